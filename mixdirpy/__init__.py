@@ -1,0 +1,1 @@
+"""Find which variables become extreme together, and how often."""

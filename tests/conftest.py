@@ -1,0 +1,28 @@
+import json
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+matplotlib.use("Agg")
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of third-party data. It is optional for users, and required in CI."""
+    path = Path(os.environ.get("MIXDIRPY_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not path.is_dir():
+        reason = f"third-party data not found in {path}; set MIXDIRPY_TEST_DATA"
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return path
+
+
+@pytest.fixture(scope="session")
+def r_values():
+    """Values that R packages computed on a synthetic sample."""
+    return json.loads((ROOT / "tests" / "data" / "r_values.json").read_text())
