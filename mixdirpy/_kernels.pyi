@@ -1,0 +1,64 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+_Integers = NDArray[np.int64]
+
+BLOCK: int
+
+def available_paths() -> list[str]: ...
+def current_path() -> str: ...
+def use_path(name: str) -> None: ...
+def apply_elementwise(function: str, values: _Floats, repeats: int = ...) -> None: ...
+def column_ranges(values: _Floats) -> tuple[_Floats, _Floats]: ...
+def top_ranks(values: _Floats, depth: int) -> tuple[_Integers, NDArray[np.intc], _Floats]: ...
+def count_exceedances(
+    n: int,
+    starts: _Integers,
+    rows: NDArray[np.intc],
+    ranks: _Floats,
+    level_variable: _Integers,
+    level_bound: _Floats,
+    truncate: bool,
+    point_starts: _Integers,
+    point_levels: _Integers,
+) -> tuple[_Integers, _Integers]: ...
+def kmeans(points: _Floats, uniforms: _Floats) -> _Floats: ...
+
+class Surface:
+    d: int
+    r: int
+    groups: int
+    width: int
+    size: int
+    def __init__(
+        self, blocks: Any, family: str, r: int, groups: int, width: int, pairwise: bool
+    ) -> None: ...
+    def values(self, A: _Floats, theta: _Floats) -> tuple[_Floats, float]: ...
+    def movable(self, A: _Floats) -> tuple[_Integers, _Integers]: ...
+    def normal_equations(self, A: _Floats, theta: _Floats, target: _Floats) -> _Floats: ...
+
+class Solver:
+    evaluations: int
+    def __init__(
+        self,
+        surface: Surface,
+        p: float,
+        theta_low: float,
+        theta_high: float,
+        max_iterations: int,
+        tolerance: float,
+        floor: float = ...,
+    ) -> None: ...
+    def run(
+        self,
+        A: _Floats,
+        theta: _Floats,
+        target: _Floats,
+        offset: float,
+        lams: _Floats,
+        alternations: int,
+        held_out: _Floats | None = ...,
+    ) -> tuple[_Floats, _Floats, _Floats, NDArray[np.uint8], _Floats]: ...

@@ -1,0 +1,9 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+# cython: initializedcheck=False, auto_pickle=False
+"""The compiled kernels. Their loops run without the GIL; callers validate the arguments."""
+
+include "kernels/common.pxi"
+include "kernels/ranks.pxi"
+include "kernels/kmeans.pxi"
+include "kernels/surface.pxi"
+include "kernels/solver.pxi"

@@ -1,0 +1,67 @@
+/* What the Cython code sees of the C kernels. */
+#ifndef MIXDIRPY_KERNELS_H
+#define MIXDIRPY_KERNELS_H
+
+#include <stddef.h>
+
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
+#define MD_X86_PATHS 1
+#endif
+
+/* The most points in a block: its rows of derivatives then stay in the first-level cache. */
+#define MD_BLOCK 128
+
+/* One column of A on one block of points that share their non-zero variables.
+ * Only the m >= 2 variables that both have in common are passed. Every row holds n doubles,
+ * and n is a multiple of 8; padding points have scale 0. */
+typedef struct {
+    int m, n;
+    const double *scale; /* largest coordinate of each point */
+    double spread;       /* largest |logx| in the block */
+    const double **x;    /* m rows: the coordinates */
+    const double **logx; /* m rows: log(x / scale) */
+    const double *a, *loga;
+    const double *theta; /* one value, or one for each pair in the order (0,1), (0,2), ... */
+    double *value;       /* the column's stdf is added here */
+    double **da;         /* m rows, overwritten; NULL when no derivative is wanted */
+    double **dtheta;     /* one row for each theta, added to */
+    /* Memory that lasts for one evaluation, where a kernel may keep repeated work. */
+    double **entry_memo; /* one double for each entry of A, at first -1 */
+    double **row_memo;   /* one row for each variable of the block */
+    double **row_key;    /* one double for each of those rows, at first -1 */
+    double *work;        /* md_work_size(m) doubles */
+    double error;        /* raised to the error estimate of any numerical integral */
+} md_column;
+
+typedef void (*md_column_kernel)(md_column *);
+
+typedef struct {
+    const char *name;
+    md_column_kernel kernel;
+} md_family;
+
+/* The kernels, as compiled for one instruction set. */
+typedef struct {
+    const char *name;
+    const md_family *families; /* ends with a NULL name */
+    void (*exp)(double *values, ptrdiff_t n);
+    void (*log)(double *values, ptrdiff_t n);
+    void (*normal_cdf)(double *values, ptrdiff_t n);
+    void (*axpy)(double *y, double a, const double *x, int n);
+    void (*gram)(double **rows, const int *slot, int count, int n, double *out, ptrdiff_t stride);
+    int (*cholesky)(double *matrix, ptrdiff_t stride, int n, int first, int last);
+    void (*cholesky_solve)(const double *factor, ptrdiff_t stride, int n, double *rhs);
+} md_path;
+
+/* The paths that this processor can run, fastest first; NULL past the last. */
+const md_path *md_available_path(int position);
+
+/* P(X <= h) for a centred normal vector. Overwrites h and cov. */
+double md_normal_cdf(int m, double *h, double *cov, double tolerance, double *work, double *error);
+
+/* The law of the other m - 1 variables given X_pivot = h_pivot, in place. */
+void md_normal_condition(int m, double *h, double *cov, int pivot);
+
+static inline size_t md_work_size(size_t m) { return 4 * m * m + 16 * m + 16; }
+
+#endif

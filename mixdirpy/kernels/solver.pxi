@@ -1,0 +1,336 @@
+# Algorithm 1: Levenberg-Marquardt with bounds and an active set, on the penalised loss
+#     F = sum of squares + lam * sum_j (sum_s a_js^p)^(1/p).
+# Gradient and curvature are those of F / 2, to match the normal equations.
+
+# Entries live in [floor, 1]. One that sits on the default floor stands for zero.
+cdef double ZERO = 1e-9
+
+
+cdef class Solver:
+    """Minimises the penalised loss on a Surface. Not thread-safe."""
+
+    cdef Surface surface
+    cdef Arena arena
+    cdef double p, floor, theta_low, theta_high, tolerance
+    cdef int max_iterations, capacity
+    cdef Py_ssize_t entries, thetas
+    cdef readonly long evaluations
+
+    # The point is A followed by theta. `position` says where in it each slot lies.
+    cdef double *point
+    cdef double *trial
+    cdef double *kept
+    cdef int *position
+    cdef int *moving
+    cdef int *pinned
+    cdef double *normal
+    cdef double *trial_normal
+    cdef double *factor
+    cdef double *gradient
+    cdef double *step
+    cdef double *rhs
+    cdef double *share
+    cdef double *row_penalty
+    cdef bint converged
+    cdef double objective
+
+    def __init__(
+        self,
+        Surface surface,
+        double p,
+        double theta_low,
+        double theta_high,
+        int max_iterations,
+        double tolerance,
+        double floor=0,
+    ):
+        self.surface, self.p, self.floor = surface, p, max(floor, ZERO)
+        self.theta_low, self.theta_high = theta_low, theta_high
+        self.max_iterations, self.tolerance = max_iterations, tolerance
+        self.entries = <Py_ssize_t>surface.d * surface.r
+        self.thetas = <Py_ssize_t>surface.groups * surface.width
+        self.arena, self.capacity = Arena(), -1
+        self.point = self.arena.doubles(self.entries + self.thetas)
+        self.trial = self.arena.doubles(self.entries + self.thetas)
+        self.kept = self.arena.doubles(self.entries + self.thetas)
+        self.share = self.arena.doubles(self.entries)
+        self.row_penalty = self.arena.doubles(surface.d)
+
+    cdef int reserve(self, int slots) except -1 with gil:
+        cdef size_t order = slots + 1
+        self.surface.reserve_derivatives(slots)
+        self.normal = self.arena.doubles(order * order)
+        self.trial_normal = self.arena.doubles(order * order)
+        self.factor = self.arena.doubles(order * order)
+        self.gradient, self.step = self.arena.doubles(order), self.arena.doubles(order)
+        self.rhs, self.position = self.arena.doubles(order), self.arena.ints(order)
+        self.moving, self.pinned = self.arena.ints(order), self.arena.ints(order)
+        self.capacity = slots
+        return 0
+
+    cdef int number(self, const double *point, bint move_A, bint move_theta) except -1 nogil:
+        cdef Py_ssize_t i
+        self.surface.assign_slots(point, move_A, move_theta)
+        if self.surface.slots > self.capacity:
+            self.reserve(self.surface.slots)
+        for i in range(self.entries):
+            if self.surface.entry_slot[i] >= 0:
+                self.position[self.surface.entry_slot[i]] = <int>i
+        for i in range(self.thetas):
+            if self.surface.theta_slot[i] >= 0:
+                self.position[self.surface.theta_slot[i]] = <int>(self.entries + i)
+        return 0
+
+    cdef double penalty(self, const double *A) noexcept nogil:
+        """P(A). Keeps each row's term and each entry's share a^p / sum a^p of its row."""
+        cdef int j, s, r = self.surface.r
+        cdef double total = 0, row
+        for j in range(self.surface.d):
+            row = 0
+            for s in range(j * r, j * r + r):
+                self.share[s] = exp(self.p * log(A[s])) if A[s] > 0 else 0
+                row += self.share[s]
+            for s in range(j * r, j * r + r):
+                self.share[s] /= row
+            self.row_penalty[j] = exp(log(row) / self.p)
+            total += self.row_penalty[j]
+        return total
+
+    cdef inline double lower(self, int slot) noexcept nogil:
+        return self.floor if slot < self.surface.entry_slots else self.theta_low
+
+    cdef inline double upper(self, int slot) noexcept nogil:
+        return 1.0 if slot < self.surface.entry_slots else self.theta_high
+
+    cdef inline double curvature(self, int u, int v, double lam) noexcept nogil:
+        """Element (u, v), u >= v, of J'J plus the penalty's concave term at weight lam."""
+        cdef double value = self.normal[<Py_ssize_t>u * (self.surface.slots + 1) + v]
+        if lam == 0 or u >= self.surface.entry_slots or u - v >= self.surface.r:
+            return value
+        cdef int a = self.position[u], b = self.position[v], j = a // self.surface.r
+        if b < j * self.surface.r:
+            return value
+        return value + (
+            0.5 * lam * (1 - self.p) * self.row_penalty[j] * self.share[a]
+            * (self.share[b] - (u == v)) / (self.point[a] * self.point[b])
+        )
+
+    cdef int find_step(self, double damping, double lam) except -1 nogil:
+        """Minimise the damped quadratic model. Returns 0 if it is not convex.
+
+        Parameters that would cross a bound are pinned to it, and the rest is solved again.
+        """
+        cdef int slots = self.surface.slots, u, v, i, t, count, crossed, attempt
+        cdef double here, mean = 0
+        cdef double *row
+        for u in range(slots):
+            here = self.point[self.position[u]]
+            self.step[u] = 0
+            self.pinned[u] = (here <= self.lower(u) and self.gradient[u] >= 0) or (
+                here >= self.upper(u) and self.gradient[u] <= 0
+            )
+            mean += self.curvature(u, u, 0) / slots
+        for attempt in range(4):
+            count = 0
+            for u in range(slots):
+                if not self.pinned[u]:
+                    self.moving[count] = u
+                    count += 1
+            for i in range(count):
+                u, row = self.moving[i], self.factor + <Py_ssize_t>i * count
+                for t in range(i + 1):
+                    row[t] = self.curvature(u, self.moving[t], lam)
+                row[i] += damping * (self.curvature(u, u, 0) + 0.01 * mean + 1e-12)
+                self.rhs[i] = -self.gradient[u]
+            for v in range(slots):
+                if self.pinned[v] and self.step[v] != 0:
+                    for i in range(count):
+                        u = self.moving[i]
+                        self.rhs[i] -= self.curvature(max(u, v), min(u, v), lam) * self.step[v]
+            for i in range((count + 63) // 64):
+                t = min(count, 64 * i + 64)
+                spend(&self.surface.clock, 4.0 * count * count)
+                if not self.surface.path.cholesky(self.factor, count, count, 64 * i, t):
+                    return 0
+            self.surface.path.cholesky_solve(self.factor, count, count, self.rhs)
+            crossed = 0
+            for i in range(count):
+                u = self.moving[i]
+                here = self.point[self.position[u]]
+                self.step[u] = min(max(self.rhs[i], self.lower(u) - here), self.upper(u) - here)
+                if self.step[u] != self.rhs[i]:
+                    self.pinned[u] = crossed = True
+            if not crossed:
+                break
+        return 1
+
+    cdef double predicted_gain(self, double lam) noexcept nogil:
+        cdef int u, v
+        cdef double change = 0, row
+        for u in range(self.surface.slots):
+            row = self.gradient[u] + 0.5 * self.curvature(u, u, lam) * self.step[u]
+            for v in range(u):
+                row += self.curvature(u, v, lam) * self.step[v]
+            change += row * self.step[u]
+        return -2 * change
+
+    cdef bint drop_zeros(self, double *A) noexcept nogil:
+        """Set entries on the floor to zero, but leave each row its last one."""
+        cdef int j, s, alive, r = self.surface.r
+        cdef bint dropped = False
+        for j in range(self.surface.d):
+            alive = 0
+            for s in range(j * r, j * r + r):
+                alive += A[s] > 0
+            for s in range(j * r, j * r + r):
+                if 0 < A[s] <= 1.001 * ZERO and alive > 1:
+                    A[s], alive, dropped = 0, alive - 1, True
+        return dropped
+
+    cdef int minimise(
+        self, const double *target, double offset, double lam, bint move_A, bint move_theta
+    ) except -1 nogil:
+        """Move self.point to a local minimum, and set self.objective."""
+        # For p < 1 the penalty's slope at zero is infinite, so an entry that gets there leaves
+        # the problem. Otherwise it waits on the floor, and may rise again.
+        cdef bint absorbing = lam > 0 and self.p < 1, dropped, settled = False
+        cdef bint waiting = move_A and not absorbing and self.floor == ZERO
+        cdef double damping = 1e-2, growth = 2, weight, gain, value, ratio, here
+        cdef Py_ssize_t size = (self.entries + self.thetas) * sizeof(double), i
+        cdef int u, slots, iteration
+        if waiting:
+            for i in range(self.entries):
+                self.point[i] = max(self.point[i], ZERO)
+        self.number(self.point, move_A, move_theta)
+        self.objective = self.evaluate(self.point, target, lam, self.normal) + offset
+
+        for iteration in range(self.max_iterations + 1):
+            if iteration == self.max_iterations or not isfinite(self.objective):
+                self.converged = False
+                break
+            slots = self.surface.slots
+            for u in range(slots):
+                self.gradient[u] = self.normal[<Py_ssize_t>slots * (slots + 1) + u]
+                if lam > 0 and u < self.surface.entry_slots:
+                    i = self.position[u]
+                    self.gradient[u] += (
+                        0.5 * lam * self.row_penalty[i // self.surface.r] * self.share[i]
+                    ) / self.point[i]
+            # The penalty lies below its tangent, so the tangent alone is always safe. Its
+            # curvature speeds up the last steps, once the support has stopped changing.
+            weight = lam if settled and absorbing else 0
+            if weight == 0 or not self.find_step(damping, weight):
+                weight = 0
+                if not self.find_step(damping, 0):
+                    damping *= 10
+                    continue
+            gain = self.predicted_gain(weight)
+            if fabs(gain) <= self.tolerance * self.objective + 1e-22:
+                break
+            if not gain > 0:
+                damping *= 4
+                continue
+
+            memcpy(self.trial, self.point, size)
+            for u in range(slots):
+                here = self.point[self.position[u]] + self.step[u]
+                self.trial[self.position[u]] = min(max(here, self.lower(u)), self.upper(u))
+            dropped = absorbing and self.drop_zeros(self.trial)
+            if dropped:
+                self.number(self.trial, move_A, move_theta)
+            value = self.evaluate(self.trial, target, lam, self.trial_normal) + offset
+            if value < self.objective:
+                ratio = 2 * min(1.0, (self.objective - value) / gain) - 1
+                damping = max(1e-10, damping * max(0.2, 1 - ratio * ratio * ratio))
+                growth, settled, self.objective = 2, not dropped, value
+                self.point, self.trial = self.trial, self.point
+                self.normal, self.trial_normal = self.trial_normal, self.normal
+            else:
+                damping, growth = max(damping * growth, 1e-5), 2 * growth
+                if dropped:
+                    self.number(self.point, move_A, move_theta)
+                self.penalty(self.point)
+        if waiting and self.drop_zeros(self.point):
+            self.objective = self.evaluate(self.point, target, lam, NULL) + offset
+        return 0
+
+    cdef double evaluate(
+        self, const double *point, const double *target, double lam, double *normal
+    ) except? -1 nogil:
+        self.evaluations += 1
+        cdef double value = self.surface.loss(point, point + self.entries, target, normal)
+        return value + lam * self.penalty(point) if lam > 0 else value
+
+    cdef void standardise(self) noexcept nogil:
+        cdef int j, s, r = self.surface.r
+        cdef double total
+        for j in range(self.surface.d):
+            total = 0
+            for s in range(j * r, j * r + r):
+                total += self.point[s]
+            for s in range(j * r, j * r + r):
+                self.point[s] /= total
+
+    def run(
+        self,
+        const double[:, ::1] A,
+        const double[:, ::1] theta,
+        const double[::1] target,
+        double offset,
+        const double[::1] lams,
+        int alternations,
+        const double[::1] held_out=None,
+    ):
+        """Algorithm 1 at each lam in turn, each started from the last preliminary estimate.
+
+        `offset` is the part of the sum of squares that merging points into rays removed. With no
+        alternations, only the preliminary estimate is computed. Returns arrays with one item a
+        lam: A before standardisation, the final theta, the objective, whether every step
+        converged, and the sum of squares on the `held_out` target.
+        """
+        self.surface.check_shapes(A, theta)
+        self.surface.check_target(target)
+        if held_out is not None:
+            self.surface.check_target(held_out)
+        cdef Py_ssize_t count = lams.shape[0], i, t, a_size = self.entries * sizeof(double)
+        cdef Py_ssize_t theta_size = self.thetas * sizeof(double)
+        results = (
+            np.empty((count, A.shape[0], A.shape[1])),
+            np.empty((count, theta.shape[0], theta.shape[1])),
+            np.empty(count),
+            np.empty(count, np.uint8),
+            np.zeros(count),
+        )
+        cdef double[:, :, ::1] out_A = results[0], out_theta = results[1]
+        cdef double[::1] objectives = results[2], scores = results[4]
+        cdef unsigned char[::1] converged = results[3]
+        cdef bint validate = held_out is not None
+        cdef double moved
+        cdef int turn
+        with nogil:
+            memcpy(self.kept, &A[0, 0], a_size)
+            memcpy(self.kept + self.entries, &theta[0, 0], theta_size)
+            for i in range(count):
+                self.converged = True
+                memcpy(self.point, self.kept, a_size + theta_size)
+                self.minimise(&target[0], offset, lams[i], True, True)
+                memcpy(self.kept, self.point, a_size + theta_size)
+                memcpy(&out_A[i, 0, 0], self.point, a_size)
+                objectives[i] = self.objective
+                for turn in range(alternations):
+                    memcpy(self.point, &out_A[i, 0, 0], a_size)
+                    self.minimise(&target[0], offset, lams[i], True, False)
+                    moved = 0
+                    for t in range(self.entries):
+                        moved = max(moved, fabs(self.point[t] - (&out_A[i, 0, 0])[t]))
+                    memcpy(&out_A[i, 0, 0], self.point, a_size)
+                    objectives[i] = self.objective
+                    self.standardise()
+                    self.minimise(&target[0], offset, 0, False, True)
+                    if turn > 0 and moved < 1e-7:
+                        break
+                memcpy(&out_theta[i, 0, 0], self.point + self.entries, theta_size)
+                converged[i] = self.converged
+                if validate:
+                    scores[i] = self.evaluate(self.point, &held_out[0], 0, NULL)
+        return results

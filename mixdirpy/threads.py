@@ -1,0 +1,61 @@
+"""Threads that stop together on Ctrl-C, and progress on a terminal."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+
+_state = threading.local()
+
+
+def check_cancelled() -> None:
+    """Raise in a worker whose pool has been abandoned. The kernels call this as they run."""
+    stop = getattr(_state, "stop", None)
+    if stop is not None and stop.is_set():
+        raise CancelledError
+
+
+def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
+    """Iterate, with a bar on standard error if that is a terminal and the work takes a second.
+
+    Only the outermost loop of the main thread shows a bar.
+    """
+    on_terminal = getattr(sys.stderr, "isatty", bool)()
+    in_main = threading.current_thread() is threading.main_thread()
+    if not (on_terminal and in_main) or getattr(_state, "showing", False):
+        yield from items
+        return
+    from tqdm import tqdm
+
+    _state.showing = True
+    try:
+        yield from tqdm(items, desc=label, total=total, delay=1.0, leave=False)
+    finally:
+        _state.showing = False
+
+
+def thread_map(
+    function: Callable[[Item], Output], items: Sequence[Item], n_jobs: int, label: str
+) -> list[Output]:
+    """Apply `function` to each item on `n_jobs` threads, and keep the order."""
+    if n_jobs == 1 or len(items) <= 1:
+        return [function(item) for item in progress(items, label)]
+    stop = threading.Event()
+    pool = ThreadPoolExecutor(
+        min(n_jobs, len(items)), initializer=setattr, initargs=(_state, "stop", stop)
+    )
+    try:
+        outputs = []
+        for future in progress([pool.submit(function, item) for item in items], label):
+            # On Windows, Ctrl-C does not end a wait that has no timeout.
+            while not wait([future], timeout=0.2).done:
+                check_cancelled()
+            outputs.append(future.result())
+        return outputs
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
