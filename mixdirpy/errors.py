@@ -1,5 +1,8 @@
 """The errors and warnings that mixdirpy raises."""
 
+import inspect
+import warnings
+
 
 class InputError(ValueError):
     """Data, a file or an argument cannot be used. The message names the cause and the value."""
@@ -19,3 +22,11 @@ class DataWarning(MixdirWarning):
 
 class ReliabilityWarning(MixdirWarning):
     """The answer exists, but rests on too little evidence or on an extreme setting."""
+
+
+def warn(message: str, category: type[MixdirWarning]) -> None:
+    """Warn at the line of the user's code that called into the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "mixdirpy":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

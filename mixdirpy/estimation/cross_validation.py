@@ -1,0 +1,199 @@
+"""Algorithm 2: K-fold cross-validation of the penalty."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mixdirpy.checks import (
+    Floats,
+    Seed,
+    check_array,
+    check_integer,
+    check_jobs,
+    check_seed,
+    reject_where,
+)
+from mixdirpy.errors import ConvergenceWarning, InputError, warn
+from mixdirpy.estimation.fit import MAX_LAM, MAX_STARTS, given_start
+from mixdirpy.estimation.problem import Problem
+from mixdirpy.estimation.result import CrossValidation
+from mixdirpy.estimation.solve import Path, smoothed, solve_path
+from mixdirpy.estimation.starts import angles, kmeans_start
+from mixdirpy.tail.sample import Data
+from mixdirpy.threads import thread_map
+
+# The automatic grid: 20 penalties over a factor of 100, moved at most this many times.
+GRID_SHAPE = np.geomspace(0.1, 10, 20)
+MOST_MOVES = 3
+
+
+class Fold:
+    """A contiguous block of rows and the rest, each ranked afresh when first needed."""
+
+    def __init__(self, problem: Problem, number: int, folds: int) -> None:
+        self.problem, self.number, self.folds = problem, number, folds
+        n = problem.sample.n
+        self.first, self.last = number * n // folds, (number + 1) * n // folds
+
+    @cached_property
+    def summaries(self) -> tuple[Problem, Floats, tuple[Floats, float]]:
+        """The training problem, its angles, and the held-out target."""
+        problem, folds = self.problem, self.folds
+        rest = np.arange(problem.sample.n - (self.last - self.first))
+        rest[self.first :] += self.last - self.first
+        train = problem.on_rows(rest, problem.k * (folds - 1) // folds)
+        points, _ = angles(train.sample), train.target
+        train.sample.release()
+        test = problem.on_rows(slice(self.first, self.last), problem.k // folds)
+        return train, points, test.target
+
+
+def make_folds(problem: Problem, folds: int) -> list[Fold]:
+    folds = check_integer("folds", folds, 2)
+    if problem.k < folds:
+        raise InputError(
+            f"k = {problem.k} is too small for {folds} folds: each held-out fold needs an extreme."
+            f" Use k >= {folds}, or fewer folds"
+        )
+    _ = problem.grid.blocks, problem.grid.levels  # computed once, before the threads need them
+    return [Fold(problem, number, folds) for number in range(folds)]
+
+
+def check_lams(lams: ArrayLike) -> Floats:
+    values = np.atleast_1d(check_array("lams", lams))
+    if values.ndim != 1 or not 1 <= len(values) <= 10_000:
+        raise InputError(f"lams must list 1 to 10,000 penalties, got shape {values.shape}")
+    reject_where("lams", values, (values < 0) | (values > MAX_LAM), f"be in [0, {MAX_LAM:g}]")
+    return values
+
+
+def score(
+    folds: list[Fold],
+    r: int,
+    lams: Floats,
+    start: tuple[Floats, Floats] | None,
+    n_starts: int,
+    seed: int,
+    n_jobs: int,
+) -> CrossValidation:
+    """Each fold follows one path from the weakest penalty to the strongest, for each start."""
+    rising, place = np.unique(lams, return_inverse=True)
+
+    def run(fold: Fold) -> tuple[Floats, Floats, bool]:
+        train, points, (held_out, offset) = fold.summaries
+
+        def from_kmeans(number: int) -> Path:
+            rng = np.random.default_rng([seed, number, fold.number])
+            A = smoothed(train, kmeans_start(points, r, rng, runs=1 if number else 5), rising[0])
+            return solve_path(train, A, train.first_theta(r), rising, held_out)
+
+        best = from_kmeans(0) if start is None else solve_path(train, *start, rising, held_out)
+        for number in range(1, n_starts if start is None else 1):
+            other = from_kmeans(number)
+            better = other.objectives < best.objectives
+            for kept, found in zip(best, other, strict=True):
+                kept[better] = found[better]
+        return best.held_out[place] + offset, best.objectives[place], bool(best.converged.all())
+
+    scores, objectives, converged = zip(*thread_map(run, folds, n_jobs, "folds"), strict=True)
+    return CrossValidation(r, lams, np.array(scores), np.array(objectives), all(converged))
+
+
+def central_lam(problem: Problem) -> float:
+    """A penalty of the right order: 0.2 / sqrt(k) on the paper's grid, at d = 4 and p = 0.4.
+
+    The loss grows with the points for each variable, and the penalty of a row of three equal
+    entries is 3^(1/p - 1).
+    """
+    size = problem.grid.q / problem.sample.d / (650 / 4)
+    return float(0.2 / np.sqrt(problem.k) * size * 3 ** (2.5 - 1 / max(problem.p, 0.01)))
+
+
+def score_automatic(problem: Problem, run: Callable[[Floats], CrossValidation]) -> CrossValidation:
+    """Score a grid, and centre it again on the best penalty while that is at one of its ends."""
+    cv = run(central_lam(problem) * GRID_SHAPE)
+    for _ in range(MOST_MOVES):
+        if cv.lams[0] < cv.best_lam < cv.lams[-1]:
+            break
+        moved = run(cv.best_lam * GRID_SHAPE)
+        # Where the curve has gone flat, a move would only follow rounding errors.
+        if moved.scores.min() > cv.scores.min() * (1 - 1e-3):
+            break
+        cv = moved
+    return cv
+
+
+def warn_unconverged(cv: CrossValidation) -> None:
+    if not cv.converged:
+        message = "some fits of the cross-validation did not converge; raise max_iterations"
+        warn(message, ConvergenceWarning)
+
+
+def cross_validate(
+    data: Data,
+    r: int,
+    lams: ArrayLike | None = None,
+    folds: int = 10,
+    k: int | None = None,
+    *,
+    family: str = "logistic",
+    p: float = 0.4,
+    points: ArrayLike | None = None,
+    start: ArrayLike | None = None,
+    start_dependence: ArrayLike | None = None,
+    convention: str = "strict",
+    estimator: str = "empirical",
+    shared: bool = True,
+    alternations: int = 1,
+    n_starts: int = 1,
+    max_iterations: int = 1000,
+    seed: Seed = 0,
+    n_jobs: int = 1,
+) -> CrossValidation:
+    """Score penalties by K-fold cross-validation (Algorithm 2 of the paper).
+
+    Folds are contiguous blocks of rows, ranked afresh. A training set uses floor(k (K - 1) / K)
+    extremes, and a held-out fold floor(k / K).
+
+    Parameters
+    ----------
+    data : array_like or DataFrame of shape (n, d)
+    r : int
+    lams : array_like, optional
+        The penalties. By default 20 of them, centred again while the best is at an end.
+    folds : int
+    n_starts : int
+        The number of k-means starts in each fold.
+
+    The other arguments are those of `fit`.
+
+    Returns
+    -------
+    CrossValidation
+
+    Examples
+    --------
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(2000)
+    >>> cv = md.cross_validate(data, 2, [0.001, 0.01, 0.1], k=100)
+    >>> cv.scores.shape, cv.converged
+    ((3,), True)
+    """
+    problem = Problem.build(
+        data, k, family, p, points, convention, estimator, shared, alternations, max_iterations
+    )
+    r, parts = problem.check_columns(r), make_folds(problem, folds)
+    given = given_start(problem, r, start, start_dependence)
+    options = (
+        check_integer("n_starts", n_starts, 1, MAX_STARTS),
+        check_seed(seed),
+        check_jobs(n_jobs),
+    )
+
+    def run(values: Floats) -> CrossValidation:
+        return score(parts, r, values, given, *options)
+
+    cv = score_automatic(problem, run) if lams is None else run(check_lams(lams))
+    warn_unconverged(cv)
+    return cv

@@ -1,0 +1,179 @@
+"""What a fit and a cross-validation return."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy.checks import Floats, read_only
+from mixdirpy.models.base import Direction, MixtureModel
+
+# Below these counts, simulations miss or invent directions in a large share of samples.
+FEW_EXTREMES = 50
+FEW_PER_DIRECTION = 10
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    """The scores of Algorithm 2.
+
+    Attributes
+    ----------
+    r : int
+    lams : ndarray of shape (m,)
+        The penalties, in the order given.
+    fold_scores : ndarray of shape (folds, m)
+        The sum of squares on each held-out fold.
+    objectives : ndarray of shape (folds, m)
+        The penalised loss of each training fit.
+    converged : bool
+        Whether every fit converged.
+
+    Examples
+    --------
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).sample(1000)
+    >>> md.cross_validate(data, 2, [0.001, 10.0], k=100).best_lam
+    0.001
+    """
+
+    r: int
+    lams: Floats
+    fold_scores: Floats
+    objectives: Floats
+    converged: bool
+
+    def __post_init__(self) -> None:
+        for array in (self.lams, self.fold_scores, self.objectives):
+            read_only(array)
+
+    @property
+    def scores(self) -> Floats:
+        """The mean held-out sum of squares at each of `lams`."""
+        return self.fold_scores.mean(axis=0)
+
+    @property
+    def standard_errors(self) -> Floats:
+        return self.fold_scores.std(axis=0, ddof=1) / np.sqrt(len(self.fold_scores))
+
+    @property
+    def best_lam(self) -> float:
+        """The penalty with the lowest score."""
+        return float(self.lams[np.argmin(self.scores)])
+
+    def to_frame(self) -> pd.DataFrame:
+        columns = {"lam": self.lams, "score": self.scores, "standard_error": self.standard_errors}
+        return pd.DataFrame(columns)
+
+    def __repr__(self) -> str:
+        return (
+            f"CrossValidation(r={self.r}, best_lam={self.best_lam:.4g}, {len(self.lams)} penalties,"
+            f" {len(self.fold_scores)} folds, converged={self.converged})"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A fitted mixture model, and how it was found.
+
+    Attributes
+    ----------
+    model : MixtureModel
+    method : str
+        "fit" (Algorithm 1), "cv" (Algorithm 3) or "auto".
+    objective : float
+        The penalised loss just before the rows of A are standardised.
+    converged : bool
+    n, k : int
+        The number of rows, and of extremes of each variable.
+    lam, p : float
+        The penalty's weight and exponent.
+    settings : dict
+        The other arguments, with the seed.
+    empirical_chi : ndarray of shape (d, d)
+    cv : CrossValidation or None
+        The cross-validation that chose `lam`.
+    notes : tuple of str
+        What the user should know about this fit.
+
+    A result read from another program's file has None or NaN for what the file lacks.
+
+    Examples
+    --------
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).sample(2000)
+    >>> result = md.detect(data)
+    >>> result.directions, result.converged
+    ([(0, 1), (1,)], True)
+    """
+
+    model: MixtureModel
+    method: str
+    objective: float
+    converged: bool
+    n: int | None = None
+    k: int | None = None
+    lam: float | None = None
+    p: float | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    empirical_chi: Floats | None = None
+    cv: CrossValidation | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.empirical_chi is not None:
+            read_only(self.empirical_chi)
+
+    @property
+    def directions(self) -> list[Direction]:
+        """The groups of variables that become extreme together, heaviest first."""
+        return self.model.directions
+
+    @property
+    def weights(self) -> Floats:
+        """The share of extreme events in each of `directions`."""
+        return self.model.weights
+
+    @property
+    def chi_errors(self) -> Floats | None:
+        """Fitted minus empirical chi of each pair, in the order (0, 1), (0, 2), ..."""
+        if self.empirical_chi is None:
+            return None
+        return (self.model.chi() - self.empirical_chi)[np.triu_indices(self.model.d, 1)]
+
+    @property
+    def cautions(self) -> list[str]:
+        """`notes`, and every other reason to doubt the result."""
+        found = [] if self.converged else ["the solver did not converge; raise max_iterations"]
+        if self.k is not None and self.k < FEW_EXTREMES:
+            found.append(
+                f"too few extremes to trust the directions: k = {self.k}, and {FEW_EXTREMES} or"
+                " more are advisable; check them with stability()"
+            )
+        if self.k is not None:
+            events = self.k * self.model.column_masses.sum() * self.weights
+            rare = int((events < FEW_PER_DIRECTION).sum())
+            if rare:
+                found.append(
+                    f"{rare} of the {len(events)} directions rest on too few extremes to trust:"
+                    f" under {FEW_PER_DIRECTION} events each"
+                )
+        return [*found, *self.notes]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a direction, heaviest first: its variables, their number, and its weight."""
+        directions = self.directions
+        sizes = [len(direction) for direction in directions]
+        return pd.DataFrame({"direction": directions, "size": sizes, "weight": self.weights})
+
+    def summary(self) -> str:
+        """The directions and weights, the settings, the goodness of fit, and any cautions."""
+        from mixdirpy.display.text import summary
+
+        return summary(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result to a file that `load` restores."""
+        from mixdirpy.io.saved import save
+
+        save(self, path)

@@ -1,0 +1,18 @@
+"""The largest requests that mixdirpy accepts. Each is checked before anything is allocated."""
+
+from mixdirpy.errors import InputError
+
+MAX_VARIABLES = 1_000
+MAX_COLUMNS = 2_000
+MAX_ROWS = 2**31 - 1
+MAX_POINTS = 2_000_000
+# Numbers in one dense array: a grid or a simulated sample (8 GB).
+MAX_CELLS = 1_000_000_000
+# Parameters that move at once. The solver holds three square matrices of this order (600 MB).
+MAX_PARAMETERS = 5_000
+
+
+def check_limit(what: str, value: int, limit: int, remedy: str = "") -> None:
+    if value > limit:
+        shown = f"{value:,}" if value < 10**18 else f"over 10^{int(value.bit_length() * 0.301)}"
+        raise InputError(f"{what} is {shown}, above the limit of {limit:,}. {remedy}".rstrip(". "))

@@ -1,0 +1,304 @@
+"""What all mixture models share: M_j = max_s a_js Z_js, with independent max-stable factors Z_s."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mixdirpy import _kernels
+from mixdirpy.checks import (
+    Floats,
+    Integers,
+    Seed,
+    check_array,
+    check_choice,
+    check_integer,
+    check_number,
+    check_seed,
+    read_only,
+    reject_where,
+)
+from mixdirpy.errors import ConvergenceWarning, InputError, warn
+from mixdirpy.limits import MAX_CELLS, MAX_COLUMNS, MAX_VARIABLES, check_limit
+from mixdirpy.models.noise import NOISES, add_noise
+from mixdirpy.tail.grid import Grid, all_pairs, as_grid
+from mixdirpy.tail.sample import check_labels
+
+Direction = tuple[Hashable, ...]
+
+
+def check_coefficients(name: str, matrix: ArrayLike) -> Floats:
+    """A (d, r) matrix with entries in [0, 1] and no empty row."""
+    A = check_array(name, matrix)
+    if A.ndim != 2 or 0 in A.shape:
+        raise InputError(f"{name} must be a matrix of shape (d, r), got shape {A.shape}")
+    check_limit(f"the number of rows of {name}", A.shape[0], MAX_VARIABLES)
+    check_limit(f"the number of columns of {name}", A.shape[1], MAX_COLUMNS)
+    reject_where(name, A, (A < 0) | (A > 1 + 1e-12), "have entries in [0, 1]")
+    if not A.any(axis=1).all():
+        raise InputError(f"row {np.argmin(A.any(axis=1))} of {name} is all zero")
+    return A
+
+
+class MixtureModel(ABC):
+    """An immutable max-stable mixture model with unit Fréchet margins.
+
+    Attributes
+    ----------
+    A : ndarray of shape (d, r)
+        Non-negative coefficients. Each row sums to 1.
+    labels : tuple
+        The variables' names, or their 0-based positions.
+    d, r : int
+    family : str
+
+    Examples
+    --------
+    >>> model = md.MaxLinear([[1, 0], [0.5, 0.5]], labels=["x", "y"])
+    >>> isinstance(model, md.MixtureModel), model.directions
+    (True, [('x', 'y'), ('y',)])
+    """
+
+    # A family describes itself to the solver here. Its kernel has the name `family`, and takes
+    # the dependence parameter as theta, of shape (1 or r, theta_width(d)).
+    family: ClassVar[str]
+    dependence_name: ClassVar[str | None]
+    pairwise: ClassVar[bool] = False
+    theta_bounds: ClassVar[tuple[float, float]] = (0.0, 1.0)
+    theta_start: ClassVar[float] = 0.5
+    grid_values: ClassVar[tuple[float, ...]] = (1 / 4, 1 / 3, 1 / 2, 3 / 4, 1)
+    grid_nonzero: ClassVar[tuple[int, ...]] = (2, 3)
+    # A family whose loss has kinks is approached through a smooth one, at each of these theta.
+    smoothing: ClassVar[tuple[str, tuple[float, ...]] | None] = None
+
+    A: Floats
+    labels: tuple[Hashable, ...]
+    d: int
+    r: int
+    theta: Floats
+
+    def __init__(self, A: ArrayLike, labels: Iterable[Hashable] | None) -> None:
+        matrix = check_coefficients("A", A)
+        sums = matrix.sum(axis=1)
+        worst = np.argmax(np.abs(sums - 1))
+        if abs(sums[worst] - 1) > 1e-5:
+            raise InputError(
+                f"each row of A must sum to 1, but row {worst} sums to {sums[worst]:.6g};"
+                " divide A by A.sum(axis=1, keepdims=True)"
+            )
+        if labels is None and isinstance(A, pd.DataFrame):
+            labels = A.index.tolist()
+        d, r = matrix.shape
+        self._set(A=matrix, d=d, r=r, labels=check_labels(labels, d))
+
+    def _set(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            self.__dict__[name] = read_only(value) if isinstance(value, np.ndarray) else value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a model cannot be changed; build a new one to set {name}")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        return (
+            self.labels == other.labels
+            and np.array_equal(self.A, other.A)
+            and (
+                self.dependence is None
+                or np.array_equal(self.dependence, other.dependence, equal_nan=True)
+            )
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.family, self.labels, self.A.shape))
+
+    def __repr__(self) -> str:
+        scalar = isinstance(self.dependence, float)
+        extra = f", {self.dependence_name}={self.dependence:.4g}" if scalar else ""
+        return f"{type(self).__name__}(d={self.d}, r={self.r}{extra})"
+
+    @property
+    def dependence(self) -> Any:
+        """The family's dependence parameter: alpha, gamma or None."""
+        return getattr(self, self.dependence_name) if self.dependence_name else None
+
+    @classmethod
+    @abstractmethod
+    def theta_width(cls, d: int) -> int:
+        """The number of dependence parameters of one column."""
+
+    @classmethod
+    @abstractmethod
+    def theta_of(cls, A: Floats, dependence: Any) -> Floats:
+        """Check a dependence parameter for the zeros of A, and turn it into theta."""
+
+    @classmethod
+    @abstractmethod
+    def from_fit(
+        cls, A: Floats, theta: Floats, shared: bool, labels: Sequence[Hashable]
+    ) -> tuple[Self, list[str]]:
+        """A valid model from the solver's output, and what the user should know about it.
+
+        theta is NaN where the grid says nothing about it.
+        """
+
+    @abstractmethod
+    def _log_factor(self, column: int, n: int, rng: np.random.Generator) -> Floats:
+        """n draws of log Z on a column's signature, of shape (size, n)."""
+
+    @abstractmethod
+    def log_extremal_functions(
+        self, column: int, position: int, n: int, rng: np.random.Generator
+    ) -> Floats:
+        """n draws of log(Z / Z[position]) given that Z[position] is extreme, of shape (size, n).
+
+        Z is a column's factor, and `position` counts within its signature.
+        """
+
+    @classmethod
+    def surface(cls, grid: Grid, r: int, groups: int) -> _kernels.Surface:
+        """The family's kernel on a grid, for r columns and 1 or r rows of theta."""
+        width = cls.theta_width(grid.d)
+        return _kernels.Surface(grid.blocks, cls.family, r, groups, width, cls.pairwise)
+
+    @classmethod
+    def evaluate(cls, grid: Grid, A: Floats, theta: Floats, tolerance: float = 1e-4) -> Floats:
+        """The stdf on a grid. The rows of A need not sum to 1."""
+        values, error = cls.surface(grid, A.shape[1], len(theta)).values(A, theta)
+        if error > tolerance:
+            warn(
+                f"a normal integral over up to {grid.blocks.widest} variables stopped at a relative"
+                f" standard error of {error:.1e}, above {tolerance:.0e}",
+                ConvergenceWarning,
+            )
+        return grid.blocks.expand(values)
+
+    def stdf(self, points: ArrayLike) -> Floats:
+        """The stable tail dependence function at points of shape (q, d), or one of shape (d,).
+
+        Examples
+        --------
+        >>> md.MixtureLogistic([[1], [1]], 0.5).stdf([[3, 4], [1, 0]]).round(12)
+        array([5., 1.])
+        """
+        values = self.evaluate(as_grid(points, self.labels), self.A, self.theta)
+        return values[0] if np.ndim(points) == 1 else values
+
+    def chi(self) -> Floats:
+        """The (d, d) tail dependence coefficients, 2 - stdf(e_j + e_t).
+
+        Examples
+        --------
+        >>> md.MaxLinear([[1, 0], [0.25, 0.75]]).chi()
+        array([[1.  , 0.25],
+               [0.25, 1.  ]])
+        """
+        member = (self.A > 0).astype(np.float32)
+        pairs = all_pairs(self.d)
+        pairs = pairs[(member @ member.T)[tuple(pairs.T)] > 0]
+        values = self.evaluate(Grid.from_subsets(self.d, [(pairs, [1.0])]), self.A, self.theta)
+        chi = np.eye(self.d)
+        chi[tuple(pairs.T)] = chi[tuple(pairs.T[::-1])] = np.clip(2 - values, 0, 1)
+        return chi
+
+    @cached_property
+    def signatures(self) -> tuple[Integers, ...]:
+        """The positions of the non-zero entries of each column of A."""
+        return tuple(read_only(np.flatnonzero(column)) for column in self.A.T)
+
+    @cached_property
+    def column_masses(self) -> Floats:
+        """Each column's term of stdf(1, ..., 1), of shape (r,)."""
+        masses = np.zeros(self.r)
+        for s, signature in enumerate(self.signatures):
+            grid = Grid(self.d, np.array([0, len(signature)]), signature, self.A[signature, s])
+            theta = self.theta[[s if len(self.theta) > 1 else 0]]
+            masses[s] = self.evaluate(grid, np.ones((self.d, 1)), theta, tolerance=1e-2)[0]
+        return read_only(masses)
+
+    def _faces(self, column: int) -> list[tuple[tuple[int, ...], float]]:
+        """The directions that a column charges, with their masses."""
+        return [(tuple(self.signatures[column].tolist()), self.column_masses[column])]
+
+    @cached_property
+    def _ranking(self) -> list[tuple[tuple[int, ...], float]]:
+        masses: dict[tuple[int, ...], float] = {}
+        for s in range(self.r):
+            for face, mass in self._faces(s):
+                if face:
+                    masses[face] = masses.get(face, 0.0) + mass
+        return sorted(masses.items(), key=lambda item: (-round(item[1], 12), item[0]))
+
+    @property
+    def directions(self) -> list[Direction]:
+        """The groups of variables that can be extreme without the others, heaviest first.
+
+        Columns that share a signature make one direction.
+        """
+        return [tuple(self.labels[j] for j in face) for face, _ in self._ranking]
+
+    @property
+    def weights(self) -> Floats:
+        """The share of extreme events in each of `directions`. The shares sum to 1."""
+        masses = np.array([mass for _, mass in self._ranking])
+        return masses / masses.sum()
+
+    def sample(
+        self, n: int, seed: Seed = 0, *, noise: str | None = None, sigma: float = 3.0
+    ) -> Floats:
+        """Draw exactly from the model (Algorithm 4 of the paper).
+
+        Parameters
+        ----------
+        n : int
+        seed : int, Generator or None
+        noise : {None, "gaussian", "frechet"}
+            "gaussian" adds independent normal noise of standard deviation `sigma`, which leaves
+            the stdf as it is. "frechet" adds unit Fréchet noise with a Gaussian copula, in which
+            two random pairs have a correlation from U(0, 0.1). That noise is as heavy as the
+            signal, so each variable alone becomes a direction too.
+        sigma : float
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+
+        Examples
+        --------
+        >>> md.MixtureLogistic([[1], [1]], 0.5).sample(1000, seed=1).shape
+        (1000, 2)
+        """
+        n = check_integer("n", n, 1)
+        check_limit("n times d", n * self.d, MAX_CELLS, "Draw several smaller samples")
+        sigma = check_number("sigma", sigma, 0, np.inf, "[)")
+        if noise is not None:
+            check_choice("noise", noise, NOISES)
+        rng = np.random.default_rng(check_seed(seed))
+        values = np.empty((n, self.d))
+        step = max(1024, 2**17 // self.d)  # rows that stay in the cache
+        for first in range(0, n, step):
+            values[first : first + step] = np.exp(self._log_sample(min(step, n - first), rng)).T
+        return values if noise is None else add_noise(values, noise, sigma, rng)
+
+    def _log_sample(self, n: int, rng: np.random.Generator) -> Floats:
+        top = np.full((self.d, n), -np.inf)
+        for s, signature in enumerate(self.signatures):
+            if len(signature) > 1:
+                factor = self._log_factor(s, n, rng)
+            else:
+                factor = -log_exponential(rng, (len(signature), n))
+            top[signature] = np.maximum(top[signature], factor + np.log(self.A[signature, s, None]))
+        return top
+
+
+def log_exponential(rng: np.random.Generator, shape: int | tuple[int, int]) -> Floats:
+    """Logarithms of standard exponential draws; minus one of them is the log of a unit Fréchet."""
+    return np.log(rng.standard_exponential(shape) + 1e-300)

@@ -1,0 +1,176 @@
+"""The mixture Hüsler–Reiss model."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mixdirpy.checks import Floats, Integers, check_array, reject_where
+from mixdirpy.errors import InputError
+from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.variogram import covariance, repair, smallest_eigenvalue
+
+
+class MixtureHuslerReiss(MixtureModel):
+    """The mixture Hüsler–Reiss model.
+
+    Parameters
+    ----------
+    A : array_like of shape (d, r)
+        Entries in [0, 1]; each row sums to 1.
+    gamma : float, or array_like of shape (d, d) or (r, d, d)
+        The variogram: one value for all pairs, one matrix, or one matrix a column. The scale is
+        that of the paper and graphicalExtremes: a pair has chi = 2 - 2 Phi(sqrt(gamma) / 2).
+        It must be a variogram on each column's variables. A pair that shares no column plays no
+        part, and may be NaN; a fit marks it so.
+    labels : sequence, optional
+        Names of the variables. By default the index of A if it is a DataFrame, or positions.
+
+    Examples
+    --------
+    >>> md.MixtureHuslerReiss([[1], [1]], gamma=1.0).chi().round(4)
+    array([[1.    , 0.6171],
+           [0.6171, 1.    ]])
+    """
+
+    family = "husler-reiss"
+    dependence_name = "gamma"
+    pairwise = True
+    # theta is sqrt(gamma), in which the stdf is nearly linear.
+    theta_bounds = (0.01, 8.0)
+    theta_start = 1.0
+    grid_values = (1 / 8, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 4, 1)
+    grid_nonzero = (2,)
+
+    gamma: Floats
+
+    def __init__(
+        self, A: ArrayLike, gamma: ArrayLike, *, labels: Iterable[Hashable] | None = None
+    ) -> None:
+        super().__init__(A, labels)
+        matrices = _check_gamma(self.A, gamma)
+        self._set(gamma=matrices, theta=_theta(matrices))
+
+    @classmethod
+    def theta_width(cls, d: int) -> int:
+        return d * (d - 1) // 2
+
+    @classmethod
+    def theta_of(cls, A: Floats, dependence: Any) -> Floats:
+        return _theta(_check_gamma(A, dependence))
+
+    @classmethod
+    def from_fit(
+        cls, A: Floats, theta: Floats, shared: bool, labels: Sequence[Hashable]
+    ) -> tuple[Self, list[str]]:
+        d, upper = len(A), np.triu_indices(len(A), 1)
+        gamma, guessed, moved = np.zeros((len(theta), d, d)), 0, 0.0
+        for group, matrix in enumerate(gamma):
+            member = (A if shared else A[:, [group]]) > 0
+            needed = (member @ member.T)[upper]
+            values = np.where(needed, theta[group] ** 2, np.nan)
+            unseen = needed & np.isnan(values)
+            if unseen.any():
+                seen = values[needed & ~unseen]
+                values[unseen] = np.median(seen) if seen.size else cls.theta_start**2
+                guessed += int(unseen.sum())
+            matrix[upper] = matrix.T[upper] = values
+            valid = repair(matrix, [np.flatnonzero(column) for column in member.T])
+            moved = max(moved, float(np.nanmax(np.abs(valid - matrix))))
+            matrix[:] = valid
+        notes = []
+        if guessed:
+            notes.append(
+                f"no point holds both variables of {guessed} pairs that share a direction, so their"
+                " gamma is not identified; it was set to the median of the others"
+            )
+        if moved > 1e-3:
+            notes.append(
+                "the fitted pairs did not form a variogram on every direction; gamma was moved by"
+                f" up to {moved:.3g} to make them one"
+            )
+        return cls(A, gamma[0] if shared else gamma, labels=labels), notes
+
+    @cached_property
+    def _gaussians(self) -> list[tuple[Floats, Floats]]:
+        """For each column: its variogram, and a square root of the covariance."""
+        found = []
+        for s, signature in enumerate(self.signatures):
+            gamma = root = _block(self.gamma, s, signature)
+            if len(signature):
+                values, vectors = np.linalg.eigh(covariance(gamma))
+                # The symmetric root is unique, so a seed gives the same draws on any LAPACK.
+                root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+            found.append((gamma, root))
+        return found
+
+    def log_extremal_functions(
+        self, column: int, position: int, n: int, rng: np.random.Generator
+    ) -> Floats:
+        gamma, root = self._gaussians[column]
+        increments = (root - root[position]) @ rng.standard_normal((len(root), n))
+        return increments - gamma[:, position, None] / 2
+
+    def _log_factor(self, column: int, n: int, rng: np.random.Generator) -> Floats:
+        # Extremal functions (Dombry, Engelke and Oesting, 2016): at each variable, go down a
+        # Poisson process and keep the functions that stay below the earlier variables' maxima.
+        arrival = rng.standard_exponential(n) + 1e-300
+        top = self.log_extremal_functions(column, 0, n, rng) - np.log(arrival)
+        for j in range(1, len(top)):
+            draws, arrival = np.arange(n), np.full(n, 1e-300)
+            while draws.size:
+                arrival = arrival + rng.standard_exponential(draws.size)
+                level = -np.log(arrival)
+                alive = level > top[j, draws]
+                draws, arrival = draws[alive], arrival[alive]
+                found = self.log_extremal_functions(column, j, draws.size, rng) + level[alive]
+                new = (found[:j] < top[:j, draws]).all(axis=0)
+                top[j:, draws[new]] = np.maximum(top[j:, draws[new]], found[j:, new])
+                draws, arrival = draws[~new], arrival[~new]
+        return top
+
+
+def _block(gamma: Floats, column: int, signature: Integers) -> Floats:
+    return (gamma if gamma.ndim == 2 else gamma[column])[np.ix_(signature, signature)]
+
+
+def _theta(gamma: Floats) -> Floats:
+    d = gamma.shape[-1]
+    rows, columns = np.triu_indices(d, 1)
+    pairs = gamma.reshape(-1, d, d)[:, rows, columns]
+    return np.ascontiguousarray(np.sqrt(np.nan_to_num(pairs, nan=1.0)))
+
+
+def _check_gamma(A: Floats, value: Any) -> Floats:
+    d, r = A.shape
+    gamma, diagonal = check_array("gamma", value, allow_nan=True), np.eye(d, dtype=bool)
+    if gamma.ndim == 0:
+        reject_where("gamma", gamma, ~(gamma > 0), "be positive")
+        gamma = gamma * ~diagonal
+    if gamma.shape not in ((d, d), (r, d, d)):
+        raise InputError(
+            f"gamma must be a number or have shape {(d, d)} or {(r, d, d)}, got shape {gamma.shape}"
+        )
+    reject_where("gamma", gamma, diagonal & ~(np.abs(gamma) < 1e-12), "have a zero diagonal")
+    mirrored = np.isclose(gamma, gamma.swapaxes(-1, -2), rtol=1e-9, atol=0, equal_nan=True)
+    reject_where("gamma", gamma, ~mirrored, "be symmetric")
+    reject_where("gamma", gamma, gamma < -1e-12 * diagonal, "not be negative")
+    for s, column in enumerate(A.T):
+        signature = np.flatnonzero(column)
+        if len(signature) < 2:
+            continue
+        block = _block(gamma, s, signature)
+        for j, t in np.argwhere(np.triu(~(block > 0), 1)):
+            raise InputError(
+                f"gamma must be positive for variables {signature[j]} and {signature[t]}, which"
+                f" share column {s} of A, got {block[j, t]:g}"
+            )
+        smallest = smallest_eigenvalue(block)
+        if smallest < -1e-9 * block.max():
+            raise InputError(
+                f"gamma is not a variogram on the variables {signature.tolist()} of column {s} of A:"
+                f" it must be conditionally negative definite (eigenvalue {smallest:.3g})"
+            )
+    return gamma

@@ -1,0 +1,110 @@
+"""The mixture logistic model."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mixdirpy.checks import Floats, check_array, reject_where
+from mixdirpy.errors import InputError
+from mixdirpy.models.base import MixtureModel, log_exponential
+
+
+class MixtureLogistic(MixtureModel):
+    """The mixture logistic model: stdf(x) = sum_s (sum_j (a_js x_j)^(1/alpha_s))^alpha_s.
+
+    Parameters
+    ----------
+    A : array_like of shape (d, r)
+        Entries in [0, 1]; each row sums to 1.
+    alpha : float, or array_like of shape (r,)
+        In (0, 1]. Near 0, the variables of a column move as one. At 1 they are independent, and
+        each is a direction of its own.
+    labels : sequence, optional
+        Names of the variables. By default the index of A if it is a DataFrame, or positions.
+
+    Examples
+    --------
+    >>> model = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], alpha=0.3)
+    >>> model.directions, model.weights
+    ([(0, 1), (1, 2)], array([0.5, 0.5]))
+    """
+
+    family = "logistic"
+    dependence_name = "alpha"
+    theta_bounds = (0.01, 0.999)
+
+    alpha: float | Floats
+
+    def __init__(
+        self, A: ArrayLike, alpha: ArrayLike, *, labels: Iterable[Hashable] | None = None
+    ) -> None:
+        super().__init__(A, labels)
+        theta = self.theta_of(self.A, alpha)
+        values = check_array("alpha", alpha)
+        self._set(theta=theta, alpha=values if values.ndim else float(values))
+
+    @classmethod
+    def theta_width(cls, d: int) -> int:
+        return 1
+
+    @classmethod
+    def theta_of(cls, A: Floats, dependence: Any) -> Floats:
+        alpha = check_array("alpha", dependence)
+        if alpha.shape not in ((), (1,), (A.shape[1],)):
+            raise InputError(
+                f"alpha must be one number or one for each of the {A.shape[1]} columns of A,"
+                f" got shape {alpha.shape}"
+            )
+        reject_where("alpha", alpha, (alpha <= 0) | (alpha > 1), "be in (0, 1]")
+        # Below this, the stdf is max-linear to the last digit, and 1 / alpha may overflow.
+        return np.maximum(alpha, 1e-18).reshape(-1, 1)
+
+    @classmethod
+    def from_fit(
+        cls, A: Floats, theta: Floats, shared: bool, labels: Sequence[Hashable]
+    ) -> tuple[Self, list[str]]:
+        alpha, notes = theta[:, 0], []
+        weak = alpha[alpha > 0.9]
+        if weak.size:
+            notes.append(
+                f"alpha = {weak.max():.3f} is close to independence, so a direction of several"
+                " variables says little: they are seldom extreme together"
+            )
+        # A column of one variable has the same law for any alpha; 1 marks that.
+        alpha = np.where(np.isnan(alpha), 1.0, alpha)
+        return cls(A, alpha[0] if shared else alpha, labels=labels), notes
+
+    def _alpha(self, column: int) -> float:
+        return float(self.theta[column if len(self.theta) > 1 else 0, 0])
+
+    def _faces(self, column: int) -> list[tuple[tuple[int, ...], float]]:
+        if self._alpha(column) < 1:
+            return super()._faces(column)
+        return [((int(j),), self.A[j, column]) for j in self.signatures[column]]
+
+    def _log_factor(self, column: int, n: int, rng: np.random.Generator) -> Floats:
+        # Z_j = (S / E_j)^alpha, with the positive stable S from Kanter's representation.
+        alpha = self._alpha(column)
+        factor = -alpha * log_exponential(rng, (len(self.signatures[column]), n))
+        if alpha < 1:
+            angle = np.pi * (1 - rng.random(n))
+            factor += (
+                alpha * np.log(np.sin(alpha * angle))
+                + (1 - alpha) * (np.log(np.sin((1 - alpha) * angle)) - log_exponential(rng, n))
+                - np.log(np.sin(angle))
+            )
+        return factor
+
+    def log_extremal_functions(
+        self, column: int, position: int, n: int, rng: np.random.Generator
+    ) -> Floats:
+        # (G / E_j)^alpha with G ~ Gamma(1 - alpha) = Gamma(2 - alpha) U^(1 / (1 - alpha)).
+        alpha, size = self._alpha(column), len(self.signatures[column])
+        draws = np.full((size, n), -np.inf)
+        if alpha < 1:
+            log_gamma = np.log(rng.gamma(2 - alpha, size=n)) - rng.exponential(1 / (1 - alpha), n)
+            draws = alpha * (log_gamma - log_exponential(rng, (size, n)))
+        draws[position] = 0
+        return draws

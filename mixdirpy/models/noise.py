@@ -1,0 +1,21 @@
+"""The two noise designs of the paper's simulation study."""
+
+import numpy as np
+
+from mixdirpy.checks import Floats
+from mixdirpy.tail.grid import all_pairs
+
+NOISES = ("gaussian", "frechet")
+
+
+def add_noise(values: Floats, noise: str, sigma: float, rng: np.random.Generator) -> Floats:
+    d = values.shape[1]
+    normal = rng.standard_normal(values.shape)
+    if noise == "gaussian":
+        return values + sigma * normal
+    from scipy.special import log_ndtr
+
+    correlation = np.eye(d)
+    for j, t in rng.permutation(all_pairs(d))[:2]:
+        correlation[j, t] = correlation[t, j] = rng.uniform(0, 0.1)
+    return values - 1 / log_ndtr(normal @ np.linalg.cholesky(correlation).T)

@@ -1,0 +1,58 @@
+"""The empirical stable tail dependence function, by any of its estimators."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mixdirpy.checks import Floats, check_choice
+from mixdirpy.tail.counts import CONVENTIONS, finite_level_stdf, plain_stdf
+from mixdirpy.tail.grid import Grid, as_grid
+from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
+
+# Each takes (sample, grid, k, convention), and returns one value a point.
+ESTIMATORS: dict[str, Callable[[Sample, Grid, int, str], Floats]] = {
+    "empirical": plain_stdf,
+    "finite-level": finite_level_stdf,
+}
+
+
+def empirical_stdf(
+    data: Data,
+    points: ArrayLike,
+    k: int,
+    convention: str = "strict",
+    *,
+    estimator: str = "empirical",
+) -> Floats:
+    """Estimate the stable tail dependence function from ranks.
+
+    Parameters
+    ----------
+    data : array_like or DataFrame of shape (n, d)
+        Large values are the extreme ones.
+    points : array_like of shape (q, d) or (d,)
+    k : int
+        The number of extremes of each variable.
+    convention : {"strict", "tailDepFun"}
+        "strict" counts the rows in which some rank exceeds n + 1/2 - k x_j, as the paper does.
+        "tailDepFun" rounds average ranks down and also counts equality. They differ only with
+        ties, or where k x_j is a half-integer.
+    estimator : {"empirical", "finite-level"}
+        "finite-level" takes out the joint exceedances that occur by chance at the level k/n.
+
+    Returns
+    -------
+    ndarray of shape (q,), or a float for one point of shape (d,)
+
+    Examples
+    --------
+    >>> x = np.arange(100.0)
+    >>> md.empirical_stdf(np.column_stack([x, x, -x]), [[1, 1, 0], [1, 0, 1]], k=10)
+    array([1., 2.])
+    """
+    check_choice("convention", convention, CONVENTIONS)
+    estimate = ESTIMATORS[check_choice("estimator", estimator, ESTIMATORS)]
+    sample = as_sample(data)
+    values = estimate(sample, as_grid(points, sample.labels), check_k(k, sample.n), convention)
+    return values[0] if np.ndim(points) == 1 else values
