@@ -1,0 +1,244 @@
+"""Real data to try the method on: Danube discharges, industry portfolios and market prices.
+
+A loader reads the `path` that it is given. Without one, it looks in the folder named by the
+environment variable ``MIXDIRPY_DATA``, then in its cache, and at last downloads the file.
+"""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy.errors import InputError
+from mixdirpy.io import sources, typed
+from mixdirpy.io.download import load_cached
+from mixdirpy.io.raw import Log, listing
+from mixdirpy.io.tables import read_table
+
+__all__ = [
+    "DanubeStations",
+    "load_danube",
+    "load_danube_stations",
+    "load_markets",
+    "load_portfolios",
+]
+
+T = TypeVar("T")
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class _Source:
+    file_name: str
+    url: str
+    sha256: str | None
+
+
+_DANUBE = _Source(
+    "danube.rda",
+    "https://raw.githubusercontent.com/sebastian-engelke/graphicalExtremes/"
+    "5248c116cb0f9f73709cc7d0c4acaf8e4a008750/data/danube.rda",
+    "9035302cb5770565c330909c193b407b769b1c59e97c503da8458c20d20dfc99",
+)
+# This file grows every month, so it has no fixed checksum.
+_PORTFOLIOS = _Source(
+    "10_Industry_Portfolios_daily_CSV.zip",
+    "https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp/"
+    "10_Industry_Portfolios_daily_CSV.zip",
+    None,
+)
+_STATIONS = [f"X{number}" for number in range(1, 32)]
+
+
+class DanubeStations(NamedTuple):
+    """The gauging stations of the upper Danube, and how water flows between them.
+
+    Attributes
+    ----------
+    info : DataFrame of shape (31, 13)
+        One row a station, labelled ``X1`` to ``X31`` like the columns of `load_danube`, with its
+        river (``RivNames``), position (``Lat``, ``Long``), mean discharge (``AveVol``) and more.
+    edges : list of 30 pairs of labels
+        Neighbouring stations, as (upstream, downstream).
+
+    Examples
+    --------
+    >>> info, edges = md.datasets.load_danube_stations()
+    >>> edges[0]
+    ('X12', 'X11')
+    """
+
+    info: pd.DataFrame
+    edges: list[tuple[str, str]]
+
+
+def load_danube(
+    path: PathLike | None = None, *, url: str | None = None, timeout: float = 60.0
+) -> pd.DataFrame:
+    """Load the discharges of 428 summer floods at 31 stations of the upper Danube basin.
+
+    The Bavarian Environment Agency measured them, Asadi, Davison and Engelke (2015) declustered
+    them, and the R package graphicalExtremes distributes them.
+
+    Parameters
+    ----------
+    path : str or path, optional
+        ``danube.rda``, a table of the events such as ``danube_declustered.csv``, or their folder.
+    url : str, optional
+        A mirror to download from, if a download is needed.
+    timeout : float
+        Seconds after which a download is given up.
+
+    Returns
+    -------
+    DataFrame of shape (428, 31)
+        Discharges in m³/s. The columns are ``X1`` to ``X31``, and the index is the year.
+
+    Examples
+    --------
+    >>> md.datasets.load_danube().shape
+    (428, 31)
+    """
+    return _load(path, ["danube_declustered.csv"], _DANUBE, _read_danube, url, timeout)
+
+
+def load_danube_stations(
+    path: PathLike | None = None, *, url: str | None = None, timeout: float = 60.0
+) -> DanubeStations:
+    """Load the coordinates, catchments and flow connections of the 31 Danube stations.
+
+    Parameters
+    ----------
+    path : str or path, optional
+        ``danube.rda``, or its folder.
+    url, timeout
+        As for `load_danube`.
+
+    Returns
+    -------
+    DanubeStations
+
+    Examples
+    --------
+    >>> md.datasets.load_danube_stations().info.loc["X1", "RivNames"]
+    'Donau'
+    """
+    return _load(path, [], _DANUBE, _read_stations, url, timeout)
+
+
+def load_portfolios(
+    path: PathLike | None = None, *, url: str | None = None, timeout: float = 60.0
+) -> pd.DataFrame:
+    """Load daily value-weighted returns of ten US industry portfolios, from July 1926.
+
+    They come from the Kenneth French Data Library, which extends and revises them.
+
+    Parameters
+    ----------
+    path : str or path, optional
+        The library's zip or CSV file, its first table alone, or their folder.
+    url, timeout
+        As for `load_danube`.
+
+    Returns
+    -------
+    DataFrame of shape (n, 10)
+        Simple returns in percent, indexed by date.
+
+    Examples
+    --------
+    >>> list(md.datasets.load_portfolios().columns[:3])
+    ['NoDur', 'Durbl', 'Manuf']
+    """
+    local = ["industry10_daily_value_weighted.csv"]
+    return _load(path, local, _PORTFOLIOS, _read_portfolios, url, timeout)
+
+
+def load_markets() -> pd.DataFrame:
+    """Load daily prices of the S&P 500, the NASDAQ Composite and WTI crude oil, 1999 to 2018.
+
+    They ship with the package arch, so nothing is downloaded.
+
+    Returns
+    -------
+    DataFrame of shape (5012, 3)
+        The columns ``SP500``, ``NASDAQ`` and ``Oil``, on the days when all three have a price.
+
+    Examples
+    --------
+    >>> md.datasets.load_markets().shape
+    (5012, 3)
+    """
+    from arch.data import nasdaq, sp500, wti
+
+    series = {
+        "SP500": sp500.load()["Adj Close"],
+        "NASDAQ": nasdaq.load()["Adj Close"],
+        "Oil": wti.load()["DCOILWTICO"],
+    }
+    return pd.concat(series, axis=1, join="inner").dropna().sort_index().rename_axis("date")
+
+
+def _load(
+    path: PathLike | None,
+    local_names: list[str],
+    source: _Source,
+    read: Callable[[Path], T],
+    url: str | None,
+    timeout: float,
+) -> T:
+    if not isinstance(timeout, Real) or not 0 < timeout < np.inf:
+        raise InputError(f"timeout must be a positive number of seconds, got {timeout!r}")
+    if path is not None and not Path(path).expanduser().is_dir():
+        return read(Path(path).expanduser())
+    names = [*local_names, source.file_name]
+    folder = os.environ.get("MIXDIRPY_DATA") if path is None else path
+    for file in (Path(folder).expanduser() / name for name in names) if folder else ():
+        if file.is_file():
+            return read(file)
+    if path is not None:
+        raise InputError(f"the folder {path} holds none of {listing(names)}")
+    return load_cached(source.file_name, url or source.url, source.sha256, read, timeout)
+
+
+def _is_r_file(path: Path) -> bool:
+    return path.suffix.lower() in (".rda", ".rdata")
+
+
+def _read_danube(path: Path) -> pd.DataFrame:
+    events = read_table(path, table="data_clustered" if _is_r_file(path) else None)
+    if list(events.columns) != _STATIONS:
+        raise InputError(f"{path}: the columns are {listing(list(events))}, not X1 to X31")
+    events.attrs = {}
+    return events
+
+
+def _read_stations(path: Path) -> DanubeStations:
+    try:
+        kind, content = sources.load(path, None, Log())
+        tables = typed.r_frames(content) if kind == "r" else {}
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    info, edges = tables.get("danube$info"), tables.get("danube$flow_edges")
+    if info is None or edges is None or len(info) != len(_STATIONS):
+        raise InputError(f"{path}: this is not danube.rda, which alone describes the stations")
+    info = info.set_axis(pd.Index(_STATIONS, name="station")).rename(columns=str)
+    return DanubeStations(info, [(f"X{a}", f"X{b}") for a, b in edges.to_numpy(dtype=int)])
+
+
+def _read_portfolios(path: Path) -> pd.DataFrame:
+    returns = read_table(path, table=1)
+    dated = isinstance(returns.index, pd.DatetimeIndex) and len(returns) > 1
+    if returns.shape[1] != 10 or not dated:
+        raise InputError(
+            f"{path}: expected dated returns of 10 portfolios, got a table of shape {returns.shape}"
+        )
+    if returns.index.to_series().diff().median() > pd.Timedelta(days=4):
+        raise InputError(f"{path}: the returns are not daily; read them with read_table")
+    returns.attrs = {"percent": list(returns.columns)}
+    return returns

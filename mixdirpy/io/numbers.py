@@ -1,0 +1,141 @@
+"""Turn columns of cells into floats, after settling their decimal mark."""
+
+import decimal
+from collections.abc import Sequence
+
+import numpy as np
+
+from mixdirpy.errors import InputError
+from mixdirpy.io.cells import Percent, is_missing, to_number
+from mixdirpy.io.raw import Log, RawTable, option
+
+
+def decimal_marks(
+    table: RawTable, names: list[str], numeric: list[int], wanted: list[int], log: Log
+) -> dict[int, str]:
+    """Find the decimal mark of each wanted column, from all numeric columns.
+
+    A value such as ``0,5`` or ``1,234.5`` settles its column. A column that has only values
+    such as ``1.234`` follows the others.
+    """
+    evidence = {j: _evidence(table.columns[j]) for j in numeric}
+    settled = {mark for mark, _ in evidence.values() if mark}
+    marks, warned = {}, False
+    for j in wanted:
+        mark, doubt = evidence[j]
+        if mark is None and len(settled) == 1:
+            mark = next(iter(settled))
+        if mark is None and doubt is not None:
+            cell = table.columns[j][doubt]
+            question = (
+                f"{table.place(doubt)}, column {names[j]!r}: {cell!r} can mean "
+                f"{to_number(cell, '.'):.10g} or {to_number(cell, ','):.10g}; "
+                f"set {option('decimal', '.')} or {option('decimal', ',')}"
+            )
+            if "," in cell:
+                raise InputError(question)
+            # Whoever separates fields by commas does not write decimal commas.
+            if table.separator != ",":
+                if table.separator == ";" or not _all_have_a_point(table.columns[j]):
+                    raise InputError(question)
+                if not warned:
+                    log.warn(f"The point was read as a decimal mark, but at {question}.")
+                warned = True
+        marks[j] = mark or "."
+    if "," in marks.values():
+        log.note("The comma is the decimal mark.")
+    return marks
+
+
+def _evidence(column: np.ndarray) -> tuple[str | None, int | None]:
+    """Return the mark that a column proves, and the first row that reads both ways."""
+    doubt = None
+    for i, cell in enumerate(column if column.dtype == object else ()):
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            point, comma = to_number(cell, "."), to_number(cell, ",")
+            if (point is None) != (comma is None):
+                return ("." if comma is None else ","), None
+            if doubt is None and point != comma:
+                doubt = i
+    return None, doubt
+
+
+def _all_have_a_point(column: np.ndarray) -> bool:
+    # Then the two readings differ by a factor 1000, which changes no rank and no return.
+    return all(is_missing(cell) or "." in str(cell) for cell in column)
+
+
+def to_floats(table: RawTable, j: int, name: str, mark: str) -> tuple[np.ndarray, bool]:
+    """Return a column as floats, with NaN where missing, and whether it had percent signs."""
+    column = table.columns[j]
+    values = _plain_floats(column) if mark == "." or column.dtype != object else None
+    percent = np.zeros(len(column), dtype=bool)
+    if values is None:
+        values = np.full(len(column), np.nan)
+        for i, cell in enumerate(column):
+            if is_missing(cell):
+                continue
+            value = _cell_to_float(cell, mark)
+            if value is None:
+                raise InputError(_not_a_number(table.place(i), name, cell, mark))
+            values[i] = value
+            percent[i] = "%" in cell if isinstance(cell, str) else isinstance(cell, Percent)
+    if np.isinf(values).any():
+        i = int(np.isinf(values).argmax())
+        raise InputError(
+            f"{table.place(i)}, column {name!r}: {str(column[i])!r} is infinite. "
+            f"To read it as missing, set {option('na_values', str(column[i]))}"
+        )
+    bare = ~percent & (np.abs(values) > 0)
+    if percent.any() and bare.any():
+        i, other = int(bare.argmax()), int(percent.argmax())
+        raise InputError(
+            f"{table.place(i)}, column {name!r}: {str(column[i])!r} has no percent sign, but "
+            f"{table.place(other)} has one; write the whole column in one unit"
+        )
+    return values, bool(percent.any())
+
+
+def _plain_floats(column: np.ndarray) -> np.ndarray | None:
+    """Convert in one pass where that is safe, which is the usual case."""
+    if column.dtype != object:
+        return column.astype(float)
+    try:
+        if "_" in "".join(column):  # float() would read 1_2 as 12
+            return None
+        return np.where(column == "", "nan", column).astype(float)
+    except (TypeError, ValueError):
+        return None
+
+
+def _cell_to_float(cell: object, mark: str) -> float | None:
+    if isinstance(cell, str):
+        return to_number(cell, mark)
+    if isinstance(cell, int | float | decimal.Decimal) and not isinstance(cell, bool):
+        return float(cell)
+    return None
+
+
+def _not_a_number(place: str, name: str, cell: object, mark: str) -> str:
+    start = f"{place}, column {name!r}: {str(cell)[:80]!r} is not a number"
+    other = "," if mark == "." else "."
+    if isinstance(cell, str) and to_number(cell, other) is not None:
+        return (
+            f"{start} with the decimal mark {mark!r}. Write the column in one style, "
+            f"or set {option('decimal', other)}"
+        )
+    return f"{start}. Correct it, or read it as missing with {option('na_values', str(cell)[:80])}"
+
+
+def blank_out(column: np.ndarray, na_values: Sequence[str]) -> np.ndarray:
+    """Empty the cells that equal one of the user's marks, as text or as a number."""
+    numbers = {to_number(text, ".") for text in na_values} - {None}
+    if column.dtype.kind == "f":
+        return np.where(np.isin(column, list(numbers)), np.nan, column)
+    if column.dtype != object:
+        return column
+    column = column.copy()
+    for i, cell in enumerate(column):
+        if str(cell) in na_values or (numbers and _cell_to_float(cell, ".") in numbers):
+            column[i] = ""
+    return column

@@ -1,0 +1,68 @@
+"""What the steps of the reader hand to each other: an unparsed table, and a log."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+#: A row of a text file or a sheet: its 1-based line number and its cells.
+Row = tuple[int, list[object]]
+
+
+@dataclass(frozen=True)
+class RawTable:
+    """A rectangle of cells that have not been interpreted yet."""
+
+    title: str
+    #: The header rows, top first, each as long as `columns`. Empty if there is no header.
+    headers: list[list[str]]
+    #: One array a column, of floats, of datetime64, or of objects (text, numbers, dates).
+    columns: list[np.ndarray]
+    #: The place of each row in the file, for messages.
+    lines: np.ndarray
+    #: What `lines` counts: "line" or "row".
+    unit: str = "row"
+    #: The field separator, if the table came from text.
+    separator: str | None = None
+
+    def place(self, row: int) -> str:
+        """Name the place of a row in the file, such as ``line 12``."""
+        return f"{self.unit} {self.lines[row]}"
+
+
+@dataclass
+class Log:
+    """What the reader did. Every warning is also a note."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def note(self, message: str) -> None:
+        """Record a step that loses nothing."""
+        self.notes.append(message)
+
+    def warn(self, message: str) -> None:
+        """Record a change or a choice that the user must know of."""
+        self.notes.append(message)
+        self.warnings.append(message)
+
+
+def option(keyword: str, value: object) -> str:
+    """Spell a setting for both Python and the command line, for a message."""
+    flag = "--" + keyword.replace("_", "-")
+    if value is True:
+        return f"{keyword}=True ({flag})"
+    if isinstance(value, str) and value.isupper():  # a placeholder, such as NAME
+        return f"{keyword}={value} ({flag} {value})"
+    shown = value if str(value).replace("-", "").isalnum() else repr(value)
+    return f"{keyword}={value!r} ({flag} {shown})"
+
+
+def listing(items: list, limit: int = 12) -> str:
+    """Quote the first items of a list, for a message."""
+    shown = ", ".join(repr(item) for item in items[:limit])
+    return shown + (f" and {len(items) - limit} more" if len(items) > limit else "")
+
+
+def count(n: int, noun: str) -> str:
+    """Write a number with its noun, such as ``1 row`` or ``3 rows``."""
+    return f"{n} {noun}" if n == 1 else f"{n} {noun}s"

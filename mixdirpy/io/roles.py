@@ -1,0 +1,272 @@
+"""Decide what each column is: the dates, a counter, text, or a variable."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy.errors import InputError
+from mixdirpy.io import dates
+from mixdirpy.io.cells import Kind, is_missing, key, kind_of, label, seconds_of_day, to_number
+from mixdirpy.io.raw import Log, RawTable, option
+
+_DATE_NAMES = {"date", "dates", "datum", "fecha", "datetime", "timestamp", "caldt", "yyyymmdd"}
+_DATE_NAMES |= {"yyyymm", "tradedate", "datadate", "дата", "日付", "日期"}
+_YEAR_NAMES = {"year", "years", "yr", "yyyy", "jahr", "annee", "ano", "anno", "jaar", "wateryear"}
+_MONTH_NAMES = {"month", "mon", "monat", "mois", "mes"}
+_DAY_NAMES = {"day", "dd", "tag", "jour", "dia"}
+# These count time or rows only if they hold whole numbers: DAY is also a ticker.
+_COUNTER_NAMES = _MONTH_NAMES | _DAY_NAMES | {"hour", "minute", "week", "weekday", "quarter", "doy"}
+_COUNTER_NAMES |= {"id", "row", "rowid", "rownum", "rownumber", "rownames", "obs", "observation"}
+_COUNTER_NAMES |= {"unnamed0", "dayofyear", "eventid"}
+# These do so only if they are also in order: Index is also a price, and T a temperature.
+_ORDINAL_NAMES = {"index", "idx", "no", "nr", "num", "number", "n", "i", "t", "event", "level0"}
+_TIME_NAMES = {"time", "zeit", "period", "data", "dt", "ds", "ts", "epoch"}
+_SHORTEST_COUNTER = 10
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The positions of the columns of each kind."""
+
+    numeric: list[int]
+    text: list[int]
+    empty: list[int]
+    #: Columns of dates, years and row numbers.
+    keys: list[int]
+    #: Those of `keys` that only their values gave away. Asking for one by name overrules that.
+    guessed: list[int]
+    #: The dates or years of the rows, if the table has any.
+    index: pd.Index | None
+
+
+def assign_roles(
+    table: RawTable,
+    names: list[str],
+    index: int | None,
+    date_order: str | None,
+    date_format: str | None,
+    log: Log,
+) -> Roles:
+    """Sort the columns by what they hold, and read the dates."""
+    kinds = [_column_kind(column) for column in table.columns]
+    numeric, keys, guessed = [], [], []
+    stamps = [j for j, kind in enumerate(kinds) if kind is Kind.DATE]
+    clocks = [j for j in stamps if seconds_of_day(_sample(table.columns[j])[0]) is not None]
+    for j, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        if j == index or kind is Kind.DATE or (kind is Kind.TEXT and _names_dates(name, False)):
+            keys.append(j)
+        elif kind is Kind.NUMBER:
+            first = all(other is Kind.MISSING for other in kinds[:j])
+            corner = first and not name and any(names)
+            if corner or _is_named_key(name, table.columns[j]):
+                keys.append(j)
+            elif _looks_like_key(table.columns[j], first):
+                keys.append(j)
+                guessed.append(j)
+            else:
+                numeric.append(j)
+    text = [j for j, kind in enumerate(kinds) if kind is Kind.TEXT and j not in keys]
+    empty = [j for j, kind in enumerate(kinds) if kind is Kind.MISSING and j not in keys]
+
+    def read(j: int, log: Log) -> np.ndarray | None:
+        return _read_times(table, j, names[j], kinds[j], j == index, date_order, date_format, log)
+
+    # Written dates come before numbers that may be dates, and those before years.
+    candidates = [j for j in keys if j not in clocks] if index is None else [index]
+    candidates.sort(key=lambda j: (kinds[j] is not Kind.DATE, not _names_dates(names[j], True)))
+    found = next(((j, t) for j in candidates if (t := read(j, log)) is not None), None)
+    if found is None:
+        return Roles(numeric, text, empty, keys, guessed, None)
+    j, times = found
+    name = names[j] or ("date" if times.dtype.kind == "M" else "year")
+    if times.dtype.kind != "M":
+        days = _join_calendar(table, names, keys, times)
+        times, name = (times, name) if days is None else (days, "date")
+    elif clocks:
+        times = _add_clock(table, times, clocks[0], names[clocks[0]])
+    if index is None:
+        _refuse_side_by_side(table, names, j, [k for k in stamps if k not in clocks], numeric)
+    return Roles(numeric, text, empty, keys, guessed, pd.Index(times, name=name))
+
+
+def _sample(column: np.ndarray) -> list[object]:
+    """Return up to about 200 filled cells from all over a column."""
+    cells = [cell for cell in column[:: max(1, len(column) // 200)] if not is_missing(cell)]
+    return cells or [cell for cell in column if not is_missing(cell)][:200]
+
+
+def _column_kind(column: np.ndarray) -> Kind:
+    if column.dtype != object:
+        if pd.isna(column).all():
+            return Kind.MISSING
+        return Kind.DATE if column.dtype.kind == "M" else Kind.NUMBER
+    kinds = [kind_of(cell) for cell in _sample(column)]
+    if not kinds:
+        return Kind.MISSING
+    # A column with a fair share of numbers is a variable with faults, which must be reported.
+    if kinds.count(Kind.DATE) >= len(kinds) / 2:
+        return Kind.DATE
+    return Kind.NUMBER if kinds.count(Kind.NUMBER) >= len(kinds) / 3 else Kind.TEXT
+
+
+def _values(column: np.ndarray) -> np.ndarray:
+    """Read a possible key as floats, with NaN for anything else."""
+    try:
+        return column.astype(float)
+    except (TypeError, ValueError):
+        numbers = [to_number(label(cell).replace(",", "."), ".") for cell in column]
+        return np.array(numbers, dtype=float)
+
+
+def _names_dates(name: str, loosely: bool) -> bool:
+    words = [key(word) for word in re.findall(r"[^\W_]+", name)]
+    return key(name) in _DATE_NAMES or (loosely and not _DATE_NAMES.isdisjoint(words))
+
+
+def _is_named_key(name: str, column: np.ndarray) -> bool:
+    word = key(name)
+    if word in _DATE_NAMES | _YEAR_NAMES or name == "#":
+        return True
+    loose_date = _names_dates(name, True)
+    if not loose_date and word not in _COUNTER_NAMES | _ORDINAL_NAMES | _TIME_NAMES:
+        return False
+    values = _values(column)
+    values = values[np.isfinite(values)]
+    whole = not (values % 1).any()
+    if word in _COUNTER_NAMES:
+        return whole or (len(values) >= _SHORTEST_COUNTER and dates.is_sorted(values))
+    if word in _TIME_NAMES or loose_date:
+        return dates.is_sorted(values) or (whole and (loose_date or word == "time"))
+    return whole and dates.is_sorted(values)
+
+
+def _looks_like_key(column: np.ndarray, first: bool) -> bool:
+    """Recognise row numbers, years and compact dates under any name."""
+    head = _values(column[:20])
+    if not np.isfinite(head).all() or (head % 1).any():
+        return False
+    values = _values(column)
+    if not np.isfinite(values).all() or (values % 1).any() or len(values) < 2:
+        return False
+    steps, n = np.diff(values), len(values)
+    days = dates.compact_dates(values)
+    if days is not None and not np.isnat(days).any():
+        in_order = dates.is_sorted(values) and steps.any()
+        return bool((in_order and (first or n >= _SHORTEST_COUNTER)) or n >= 30)
+    if (steps == 1).all() or (steps == -1).all():
+        return n >= _SHORTEST_COUNTER or (first and n >= 5 and values.min() in (0, 1))
+    if n < _SHORTEST_COUNTER or not dates.is_sorted(values):
+        return False
+    if _are_years(values):
+        return bool(steps.any() and np.mean(np.abs(steps) <= 1) >= 0.8)
+    # Row numbers after some rows were deleted, or serial dates without their weekends.
+    return bool(steps.all() and np.mean(np.abs(steps) == 1) >= 0.6)
+
+
+def _are_years(values: np.ndarray) -> bool:
+    return bool(values.min() >= 1500 and values.max() < 2200)
+
+
+def _read_times(
+    table: RawTable,
+    j: int,
+    name: str,
+    kind: Kind,
+    chosen: bool,
+    date_order: str | None,
+    date_format: str | None,
+    log: Log,
+) -> np.ndarray | None:
+    """Read a key column as dates or years. Return None if it only counts rows."""
+    column, word = table.columns[j], key(name)
+    name = name or f"number {j + 1}"
+    declared = chosen or _names_dates(name, True) or word in _YEAR_NAMES
+    gap = dates.first_missing(column)
+    if gap is not None:
+        if not declared and kind is not Kind.DATE:
+            return None
+        raise InputError(
+            f"{table.place(gap)}, column {name!r}: the date is missing. Fill it in or delete the "
+            f"{table.unit}, or name another date column with {option('index', 'NAME')}"
+        )
+    if kind is not Kind.NUMBER or (date_format is not None and (declared or j == 0)):
+        return dates.to_dates(table, j, name, date_order, date_format, log)
+    values = _values(column)
+    if not np.isfinite(values).all():
+        i = int(np.isfinite(values).argmin())
+        raise InputError(
+            f"{table.place(i)}, column {name!r}: {label(column[i])[:80]!r} is not a date, a year "
+            "or a row number, as the rest of the column is"
+        )
+    days = dates.compact_dates(values)
+    if days is not None and np.isnat(days).any():
+        if not declared and np.isnat(days).mean() > 0.1:
+            return None
+        i = int(np.isnat(days).argmax())
+        raise InputError(
+            f"{table.place(i)}, column {name!r}: {label(column[i])!r} is not a valid date"
+        )
+    if days is not None:
+        return days
+    if word in _YEAR_NAMES or (_are_years(values) and (declared or dates.is_sorted(values))):
+        return values if (values % 1).any() else values.astype(np.int64)
+    if declared or word in _TIME_NAMES:
+        days = dates.counted_dates(values, name, log)
+        if days is None and declared and not chosen and not dates.is_sorted(values):
+            raise InputError(
+                f"{table.place(0)}, column {name!r}: {label(column[0])!r} is not a date; "
+                f"set {option('date_format', 'FORMAT')}"
+            )
+        return values if days is None and chosen else days
+    return None
+
+
+def _join_calendar(
+    table: RawTable, names: list[str], keys: list[int], years: np.ndarray
+) -> np.ndarray | None:
+    """Join columns of years, months, days and hours into dates, if the table has them."""
+
+    def part(known: set[str]) -> np.ndarray | None:
+        return next((_values(table.columns[j]) for j in keys if key(names[j]) in known), None)
+
+    month, day = part(_MONTH_NAMES), part(_DAY_NAMES)
+    if month is None or not _are_years(years):
+        return None
+    days = dates.from_fields(years, month, np.ones(len(years)) if day is None else day)
+    if np.isnat(days).any():
+        raise InputError(f"{table.place(int(np.isnat(days).argmax()))} has no valid date")
+    if day is None and len(np.unique(days)) < len(days):
+        return None
+    seconds = np.zeros(len(days))
+    for name, length in (("hour", 3600), ("minute", 60)):
+        values = part({name})
+        seconds += 0 if values is None else length * np.nan_to_num(values)
+    return dates.add_seconds(days, seconds)
+
+
+def _add_clock(table: RawTable, days: np.ndarray, j: int, name: str) -> np.ndarray:
+    seconds = np.array([seconds_of_day(cell) for cell in table.columns[j]], dtype=float)
+    if np.isnan(seconds).any():
+        i = int(np.isnan(seconds).argmax())
+        cell = label(table.columns[j][i])
+        raise InputError(f"{table.place(i)}, column {name!r}: {cell!r} is not a time of day")
+    return dates.add_seconds(days.astype("datetime64[D]"), seconds)
+
+
+def _refuse_side_by_side(
+    table: RawTable, names: list[str], first: int, stamps: list[int], numeric: list[int]
+) -> None:
+    """Refuse series that stand side by side with their own dates: their rows do not line up."""
+    for j in stamps:
+        if any(first < k < j for k in numeric) and any(k > j for k in numeric):
+            pairs = zip(table.columns[first], table.columns[j], strict=True)
+            i = next((i for i, (one, other) in enumerate(pairs) if one != other), None)
+            if i is not None:
+                raise InputError(
+                    f"{table.place(i)} has two dates, {label(table.columns[first][i])!r} and "
+                    f"{label(table.columns[j][i])!r}, so its values may belong to different days. "
+                    "Align the series on one date column, or name the column that dates the whole "
+                    f"row with {option('index', names[first] or 'NAME')}"
+                )
