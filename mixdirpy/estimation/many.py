@@ -1,0 +1,76 @@
+"""What resamples, the path over k and rolling windows share: tables over many results."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy.checks import check_array
+from mixdirpy.estimation.result import Result
+from mixdirpy.models.base import Direction
+from mixdirpy.tail.grid import as_grid
+
+MOST_ROWS_SHOWN = 20
+
+
+def direction_name(direction: Direction) -> str:
+    return "{" + ", ".join(map(str, direction)) + "}"
+
+
+def plain_options(options: dict[str, Any], labels: Sequence[Any]) -> dict[str, Any]:
+    """Keywords of `detect` with tables as arrays, which a checkpoint can know by their content."""
+    plain = dict(options)
+    if plain.get("points") is not None:
+        plain["points"] = as_grid(plain["points"], labels).dense()
+    if plain.get("lams") is not None:
+        plain["lams"] = check_array("lams", plain["lams"])
+    return plain
+
+
+def shares(found: Sequence[Iterable[Direction]]) -> dict[Direction, float]:
+    """The share of the runs that found each direction, largest first."""
+    counts = Counter(direction for directions in found for direction in directions)
+    return {direction: count / len(found) for direction, count in counts.most_common()}
+
+
+def weight_table(results: Sequence[Result | None], index: pd.Index) -> pd.DataFrame:
+    """One row a result and one column a direction, heaviest on average first.
+
+    A direction that a result lacks has the weight 0, and a missing result has NaN throughout.
+    """
+    rows = [
+        {} if result is None else dict(zip(result.directions, result.weights, strict=True))
+        for result in results
+    ]
+    totals: dict[Direction, float] = {}
+    for row in rows:
+        for direction, weight in row.items():
+            totals[direction] = totals.get(direction, 0.0) + weight
+    directions = sorted(totals, key=lambda direction: -totals[direction])
+    values = [[row.get(one, 0.0) if row else np.nan for one in directions] for row in rows]
+    columns = pd.Index(directions, dtype=object, name="direction", tupleize_cols=False)
+    return pd.DataFrame(values, index, columns)
+
+
+def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int) -> list[str]:
+    """Lines of a table whose last column, a direction of any length, is not padded."""
+    kept = [header, *rows[:most]]
+    widths = [max(len(row[i]) for row in kept) for i in range(len(header) - 1)]
+    lines = ["  ".join([*map(str.rjust, row, widths), row[-1]]) for row in kept]
+    if len(rows) > most:
+        lines.append(f"and {len(rows) - most} more directions; see to_frame()")
+    return lines
+
+
+def persistence_table(weights: pd.DataFrame) -> list[str]:
+    """For each direction: how many runs found it, and its weights in those runs."""
+    values = weights.dropna().to_numpy()
+    rows = []
+    for s in np.argsort(-(values > 0).sum(axis=0), kind="stable"):
+        present = values[values[:, s] > 0, s]
+        figures = [f"{value:.3f}" for value in (present.mean(), present.min(), present.max())]
+        rows.append([f"{len(present)}/{len(values)}", *figures, direction_name(weights.columns[s])])
+    header = ["found", "mean weight", "least", "most", "direction"]
+    return text_table(header, rows, MOST_ROWS_SHOWN)

@@ -1,0 +1,187 @@
+"""Many independent pieces of work through joblib: here, in processes, or on a Dask cluster."""
+
+import re
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+from mixdirpy.checkpoint import Checkpoint, Folder
+from mixdirpy.checks import check_jobs, shown
+from mixdirpy.errors import InputError, warn
+from mixdirpy.threads import progress
+
+Piece = TypeVar("Piece")
+Output = TypeVar("Output")
+
+# A number that is not part of a column's label.
+NUMBER = re.compile(r"""(?<![\w'".])(?<!column )\d+(\.\d+)?(e[-+]?\d+)?""")
+
+
+class Finished(NamedTuple):
+    output: Any
+    warnings: list[tuple[Any, str]]
+
+
+def run_pieces(
+    function: Callable[[Piece], Output],
+    pieces: Sequence[Piece],
+    label: str = "pieces",
+    *,
+    n_jobs: int = 1,
+    scheduler: Any = None,
+    checkpoint: Folder | None = None,
+    key: Any = None,
+) -> list[Output]:
+    """Apply `function` to each piece, and keep the order.
+
+    Each kind of warning is given once, at the end, with the number of pieces that raised it.
+
+    Parameters
+    ----------
+    function : callable
+        A function of a module, or a `functools.partial` of one that holds what the pieces share.
+        Its output must depend on its arguments alone, so a piece carries its own seed.
+    pieces : sequence
+    label : str
+        What the pieces are, in the plural, for the progress bar and warnings.
+    n_jobs : int
+        Processes; -1 is one a processor. On a cluster it plays no part.
+    scheduler : str or distributed.Client, optional
+        The address of a Dask scheduler. By default the active Dask client is used, if any.
+    checkpoint : path, optional
+        A folder in which each finished piece is kept, and looked for first. A piece is known by
+        the package's version, the function's name and arguments, and `key`.
+    key : optional
+        Anything else that the outputs depend on.
+
+    Examples
+    --------
+    >>> from mixdirpy.runner import run_pieces
+    >>> run_pieces(abs, [-1, 2, -3])
+    [1, 2, 3]
+    """
+    n_jobs = check_jobs(n_jobs)
+    done: dict[int, Finished] = {}
+    store = None if checkpoint is None else Checkpoint(checkpoint, (_identity(function), key))
+    if store is not None:
+        paths = [store.path(piece) for piece in pieces]
+        done = {i: saved for i, path in enumerate(paths) if (saved := store.read(path))}
+    todo = [(i, piece) for i, piece in enumerate(pieces) if i not in done]
+    if todo:
+        with _arrivals(partial(_attempt, function), todo, n_jobs, scheduler) as arrivals:
+            for i, finished in progress(arrivals, label, len(todo)):
+                done[i] = finished
+                if store is not None:
+                    store.write(paths[i], finished)
+    ordered = [done[i] for i in range(len(pieces))]
+    _relay(ordered, label)
+    return [finished.output for finished in ordered]
+
+
+def _identity(function: Any) -> Any:
+    if isinstance(function, partial):
+        return _identity(function.func), function.args, function.keywords
+    name = getattr(function, "__qualname__", "<unnamed>")
+    if "<" in name or hasattr(function, "__func__"):
+        raise InputError(
+            "a checkpoint knows a function by its name, so it must be defined at the top of a"
+            f" module, or be a functools.partial of one; got {shown(function)}"
+        )
+    return function.__module__, name
+
+
+@contextmanager
+def _arrivals(
+    work: Callable[..., Any], calls: list[tuple[int, Any]], n_jobs: int, scheduler: Any
+) -> Iterator[Iterable[tuple[int, Finished]]]:
+    """The outputs of `work`, as they finish. Leaving early stops the workers."""
+    from joblib import Parallel, delayed
+
+    with ExitStack() as stack:
+        backend = _cluster(work, scheduler, stack)
+        parallel = Parallel(
+            min(n_jobs, len(calls)), backend, return_as="generator_unordered", batch_size=1
+        )
+        outputs = parallel(delayed(work)(*arguments) for arguments in calls)
+        try:
+            # A generator of our own, since closing joblib's would add a warning to the error.
+            yield (output for output in outputs)
+        except BaseException as error:
+            outputs.throw(error)
+
+
+def _cluster(work: Callable[..., Any], scheduler: Any, stack: ExitStack) -> Any:
+    """A joblib backend on the given or the active Dask cluster, or None."""
+    # No client can be active unless Dask has been imported.
+    if scheduler is None and sys.modules.get("distributed") is None:
+        return None
+    try:
+        from mixdirpy.dask_backend import DaskBackend, active_client, connected
+    except ImportError as error:
+        raise InputError(
+            f"scheduler={shown(scheduler)} needs Dask, which cannot be imported ({error});"
+            " install it with: pip install 'dask[distributed]'"
+        ) from None
+    client = active_client() if scheduler is None else stack.enter_context(connected(scheduler))
+    return None if client is None else DaskBackend(client, work)
+
+
+class _Recorder:
+    """Collects each thread's warnings apart.
+
+    `warnings.catch_warnings` changes the whole process, and a Dask worker runs several pieces at
+    once. So the first piece to start enters it, and the last to end leaves it.
+    """
+
+    lock = threading.Lock()
+    local = threading.local()
+    stack = ExitStack()
+    users = 0
+
+    @classmethod
+    @contextmanager
+    def recording(cls) -> Iterator[list[tuple[Any, str]]]:
+        with cls.lock:
+            if not cls.users:
+                cls.stack.enter_context(warnings.catch_warnings(action="always"))
+                warnings.showwarning = partial(cls.show, warnings.showwarning)
+            cls.users += 1
+        outer, cls.local.caught = getattr(cls.local, "caught", None), []
+        try:
+            yield cls.local.caught
+        finally:
+            cls.local.caught = outer
+            with cls.lock:
+                cls.users -= 1
+                if not cls.users:
+                    cls.stack.close()
+
+    @classmethod
+    def show(cls, usual: Callable[..., None], message: Any, category: Any, *place: Any) -> None:
+        caught = getattr(cls.local, "caught", None)
+        if caught is None:
+            usual(message, category, *place)
+        else:
+            caught.append((category, str(message)))
+
+
+def _attempt(function: Callable[[Any], Any], number: int, piece: Any) -> tuple[int, Finished]:
+    with _Recorder.recording() as caught:
+        output = function(piece)
+    return number, Finished(output, list(dict.fromkeys(caught)))
+
+
+def _relay(finished: list[Finished], label: str) -> None:
+    """Warn once for each kind of warning. Messages that differ only in numbers are one kind."""
+    kinds: dict[tuple[Any, str], dict[int, str]] = {}
+    for i, piece in enumerate(finished):
+        for category, message in piece.warnings:
+            kinds.setdefault((category, NUMBER.sub("#", message)), {}).setdefault(i, message)
+    for (category, _), messages in kinds.items():
+        first, *others = dict.fromkeys(messages.values())
+        example = ", for example" if others else ""
+        warn(f"in {len(messages)} of {len(finished)} {label}{example}: {first}", category)
