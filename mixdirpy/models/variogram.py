@@ -1,13 +1,69 @@
-"""Valid variograms: checks, and the repair of one that was fitted pair by pair."""
+"""Variograms: their link with chi, checks, and the repair of one fitted pair by pair."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Floats, Integers
+from mixdirpy.checks import Floats, Integers, check_array, reject_where
 
 # A repaired variogram keeps this smallest eigenvalue, so that R can still factorise it.
 MARGIN = 1e-6
+
+
+def gamma_to_chi(gamma: ArrayLike) -> Floats:
+    """The chi of a Hüsler–Reiss pair, 2 - 2 Phi(sqrt(gamma) / 2), entry by entry.
+
+    Parameters
+    ----------
+    gamma : float or array_like
+        On the scale of the paper and graphicalExtremes. Infinity is independence, and NaN, the mark
+        of a pair that is not identified, stays NaN.
+
+    Returns
+    -------
+    float, or ndarray of the same shape
+
+    Examples
+    --------
+    >>> md.gamma_to_chi([0, 1, np.inf]).round(4)
+    array([1.    , 0.6171, 0.    ])
+    """
+    from scipy.special import erfc
+
+    try:
+        infinite = np.asarray(gamma) == np.inf
+    except ValueError:  # ragged, which check_array reports
+        infinite = np.False_
+    values = check_array("gamma", np.where(infinite, 0, gamma) if infinite.any() else gamma, True)
+    reject_where("gamma", values, values < 0, "not be negative")
+    return erfc(np.sqrt(np.where(infinite, np.inf, values) / 8))
+
+
+def chi_to_gamma(chi: ArrayLike) -> Floats:
+    """The Hüsler–Reiss gamma of a pair with this chi, entry by entry.
+
+    A matrix converted in this way need not be a variogram as a whole.
+
+    Parameters
+    ----------
+    chi : float or array_like
+        In [0, 1]. Zero gives infinity, and NaN stays NaN.
+
+    Returns
+    -------
+    float, or ndarray of the same shape
+
+    Examples
+    --------
+    >>> md.chi_to_gamma([1, 0.5, 0]).round(4)
+    array([0.    , 1.8197,    inf])
+    """
+    from scipy.special import erfcinv
+
+    values = check_array("chi", chi, allow_nan=True)
+    reject_where("chi", values, (values < 0) | (values > 1), "be in [0, 1]")
+    return 8 * erfcinv(values) ** 2
 
 
 def covariance(gamma: Floats) -> Floats:

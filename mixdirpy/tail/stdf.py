@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mixdirpy.checks import Floats, check_choice
+from mixdirpy.tail.beta import beta_stdf
+from mixdirpy.tail.bias import bias_corrected_stdf
 from mixdirpy.tail.counts import CONVENTIONS, finite_level_stdf, plain_stdf
 from mixdirpy.tail.grid import Grid, as_grid
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
@@ -14,6 +16,8 @@ from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
 ESTIMATORS: dict[str, Callable[[Sample, Grid, int, str], Floats]] = {
     "empirical": plain_stdf,
     "finite-level": finite_level_stdf,
+    "bias-corrected": bias_corrected_stdf,
+    "beta": beta_stdf,
 }
 
 
@@ -38,8 +42,12 @@ def empirical_stdf(
         "strict" counts the rows in which some rank exceeds n + 1/2 - k x_j, as the paper does.
         "tailDepFun" rounds average ranks down and also counts equality. They differ only with
         ties, or where k x_j is a half-integer.
-    estimator : {"empirical", "finite-level"}
+    estimator : {"empirical", "finite-level", "bias-corrected", "beta"}
         "finite-level" takes out the joint exceedances that occur by chance at the level k/n.
+        "bias-corrected" subtracts an estimate of the second-order term (Beirlant et al., 2016), as
+        tailDepFun's `stdfEmpCorr` does. It takes that from n - 10 extremes, but from no more than
+        50,000 or 5 k, whichever is larger. "beta" is smooth in x: it rests on the empirical beta
+        copula (Kiriliouk et al., 2018). For these two, `convention` matters only with ties.
 
     Returns
     -------

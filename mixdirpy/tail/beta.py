@@ -1,0 +1,31 @@
+"""The empirical beta stdf (Kiriliouk, Segers and Tafakori, 2018)."""
+
+import numpy as np
+
+from mixdirpy.checks import Floats
+from mixdirpy.tail.grid import Grid
+from mixdirpy.tail.levels import combine_rows
+from mixdirpy.tail.sample import Sample
+
+
+def _reach(depth: float) -> float:
+    """A binomial count with this mean passes the result with a probability under 1e-16."""
+    return depth + 9 * np.sqrt(depth) + 30
+
+
+def beta_stdf(sample: Sample, grid: Grid, k: int, convention: str) -> Floats:
+    """(n/k) (1 - C(1 - k x/n)) for the empirical beta copula C.
+
+    C(u) is the mean over the rows of prod_j P(Beta(R_j, n + 1 - R_j) <= u_j), for the ranks R.
+    """
+    from scipy.special import betainc
+
+    n = sample.n
+
+    def stays_below(ranks: Floats, x: float) -> Floats:
+        ranks = ranks[ranks >= n + 1 - _reach(k * x)]
+        return 1 - betainc(n + 1 - ranks, ranks, min(k * x / n, 1))
+
+    depth = _reach(k * grid.values.max(initial=0)) + 1
+    products = combine_rows(sample, grid, depth, convention, stays_below, np.multiply, 1.0)
+    return np.array([(1 - product).sum() for product in products]) / k
