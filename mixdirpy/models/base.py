@@ -24,9 +24,12 @@ from mixdirpy.checks import (
 )
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.limits import MAX_CELLS, MAX_COLUMNS, MAX_VARIABLES, check_limit
+from mixdirpy.models import risk
+from mixdirpy.models.events import Levels, Variables
 from mixdirpy.models.noise import NOISES, add_noise
+from mixdirpy.models.scenarios import draw_scenarios
 from mixdirpy.tail.grid import Grid, all_pairs, as_grid
-from mixdirpy.tail.sample import check_labels
+from mixdirpy.tail.sample import Data, check_labels
 
 Direction = tuple[Hashable, ...]
 
@@ -297,6 +300,111 @@ class MixtureModel(ABC):
                 factor = -log_exponential(rng, (len(signature), n))
             top[signature] = np.maximum(top[signature], factor + np.log(self.A[signature, s, None]))
         return top
+
+    def probability(
+        self,
+        variables: Variables = None,
+        level: Levels = 0.99,
+        *,
+        how: str = "all",
+        given: Variables = None,
+        given_level: Levels | None = None,
+        draws: int = risk.DRAWS,
+        seed: Seed = 0,
+    ) -> risk.Estimate:
+        """The chance that, in one observation, variables exceed their own quantiles.
+
+        Parameters
+        ----------
+        variables : label or sequence of labels, optional
+            By default all of them.
+        level : float, sequence or dict
+            The quantile level: one for all, one for each of `variables`, or one by label.
+        how : {"all", "any"}
+            Whether all of them exceed, or at least one.
+        given : label or sequence of labels, optional
+            Variables that are all known to exceed.
+        given_level : float, sequence or dict, optional
+            Their levels. By default `level`.
+        draws, seed
+            For the simulation that takes over where the formula is too long or loses its digits.
+
+        Returns
+        -------
+        Estimate
+            A float, whose `standard_error` is that of the simulation, or 0.
+
+        Examples
+        --------
+        >>> model = md.MaxLinear([[1, 0], [0.25, 0.75]], labels=["x", "y"])
+        >>> round(model.probability(level=0.999, how="any"), 5)
+        0.00175
+        >>> round(model.probability("y", 0.999, given="x"), 2)
+        0.25
+        """
+        return risk.probability(self, variables, level, how, given, given_level, draws, seed)
+
+    def return_period(
+        self,
+        variables: Variables = None,
+        level: Levels = 0.99,
+        *,
+        how: str = "all",
+        per_year: float | None = None,
+        draws: int = risk.DRAWS,
+        seed: Seed = 0,
+    ) -> risk.Estimate:
+        """The mean number of observations between exceedances, 1 / `probability`.
+
+        It is in years if `per_year`, the number of observations in a year, is given.
+
+        Examples
+        --------
+        >>> round(md.MaxLinear([[1, 0], [0, 1]]).return_period(level=0.99, per_year=250), 6)
+        40.0
+        """
+        chance = self.probability(variables, level, how=how, draws=draws, seed=seed)
+        return risk.return_period(chance, per_year)
+
+    def scenarios(
+        self,
+        n: int,
+        variables: Variables = None,
+        level: Levels = 0.99,
+        *,
+        data: Data | None = None,
+        k: int | None = None,
+        seed: Seed = 0,
+    ) -> pd.DataFrame:
+        """Draw events in which at least one of `variables` exceeds its quantile at `level`.
+
+        The draws follow the model's multivariate generalized Pareto law exactly.
+
+        Parameters
+        ----------
+        n : int
+        variables, level
+            As in `probability`.
+        data : array_like or DataFrame of shape (rows, d), optional
+            The observations whose scale to use. Each tail is extended by a generalized Pareto fit,
+            and a variable that an event leaves out takes its value from an ordinary row.
+        k : int, optional
+            The number of values in each of those fits. Chosen from the rows by default.
+        seed : int, Generator or None
+
+        Returns
+        -------
+        DataFrame of shape (n, d)
+            Without `data`, on the Pareto scale: a variable exceeds 200 once in 200 observations,
+            and is 0 if the event leaves it out.
+
+        Examples
+        --------
+        >>> events = md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).scenarios(1000, level=0.99)
+        >>> events.shape, bool((events.max(axis=1) > 100).all())
+        ((1000, 2), True)
+        """
+        return draw_scenarios(self, n, variables, level, data, k, seed)
 
 
 def log_exponential(rng: np.random.Generator, shape: int | tuple[int, int]) -> Floats:

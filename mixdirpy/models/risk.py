@@ -1,0 +1,208 @@
+"""Probabilities of joint exceedances under a model's max-stable law.
+
+With x_j = -log(level_j), no variable of a set exceeds with probability exp(-stdf(x)). Inclusion and
+exclusion gives every other event from that, but its terms double with each variable and cancel
+when the event is very rare. Importance sampling, which only adds and multiplies, then takes over.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from mixdirpy.checks import Floats, Seed, check_choice, check_integer, check_number, check_seed
+from mixdirpy.errors import ConvergenceWarning, InputError, warn
+from mixdirpy.models.events import Clause, Levels, Variables, exceedances, is_listed
+from mixdirpy.models.shocks import draw_shocks
+from mixdirpy.threads import progress
+
+if TYPE_CHECKING:
+    from mixdirpy.models.base import MixtureModel
+
+DRAWS = 100_000
+MAX_DRAWS = 100_000_000
+# Inclusion and exclusion takes this many clauses. Where its terms are normal integrals, it takes
+# this many variables of one column, since wider integrals are slow and have only four digits.
+EXACT_CLAUSES, EXACT_INTEGRAL = 12, 4
+# A simulated answer with a larger relative standard error than this gets a warning.
+NOISY = 0.1
+
+
+class Estimate(float):
+    """A number that knows its Monte Carlo error. It is a float in every other way.
+
+    Attributes
+    ----------
+    standard_error : float
+        0 if the number comes from a formula. It does not cover the uncertainty of a fit.
+
+    Examples
+    --------
+    >>> p = md.MaxLinear([[1], [1]]).probability(level=0.99)
+    >>> round(p, 12), p.standard_error
+    (0.01, 0.0)
+    """
+
+    standard_error: float
+
+    def __new__(cls, value: float, standard_error: float = 0.0) -> Self:
+        estimate = super().__new__(cls, value)
+        estimate.standard_error = float(standard_error)
+        return estimate
+
+    def __repr__(self) -> str:
+        return f"{self:.4g} ± {self.standard_error:.2g}" if self.standard_error else str(self)
+
+    def __str__(self) -> str:
+        return float.__repr__(self)
+
+
+def probability(
+    model: MixtureModel,
+    variables: Variables,
+    level: Levels,
+    how: str,
+    given: Variables,
+    given_level: Levels | None,
+    draws: int,
+    seed: Seed,
+) -> Estimate:
+    """See `MixtureModel.probability`."""
+    asked = exceedances(variables, level, model.labels)
+    each = check_choice("how", how, ("all", "any")) == "all"
+    event = [(member,) for member in asked] if each else [asked]
+    condition = _condition(model, given, given_level, level)
+    draws = check_integer("draws", draws, 100, MAX_DRAWS)
+    rng = np.random.default_rng(check_seed(seed))
+
+    found = _evaluate(model, condition + event, draws, rng)
+    if condition:
+        base = _evaluate(model, condition, draws, rng)
+        if base == 0:
+            raise InputError(
+                f"the {len(condition)} variables of given all exceed with a probability too small"
+                " to compute; give fewer, or a lower level"
+            )
+        ratio = found / base
+        error = math.hypot(found.standard_error, ratio * base.standard_error) / base
+        found = Estimate(min(ratio, 1.0), error)
+    if found == 0:
+        warn(f"the probability is too small to find with {draws:,} draws", ConvergenceWarning)
+    elif found.standard_error > NOISY * found:
+        warn(
+            f"the simulated probability is {found!r}; raise draws above {draws:,} to narrow it",
+            ConvergenceWarning,
+        )
+    return found
+
+
+def return_period(chance: Estimate, per_year: float | None) -> Estimate:
+    """The mean wait for an event of this probability."""
+    unit = 1.0 if per_year is None else check_number("per_year", per_year, 0, np.inf, "()")
+    if chance == 0:
+        return Estimate(math.inf)
+    period = 1 / chance / unit
+    return Estimate(period, period * (chance.standard_error / chance))
+
+
+def _condition(
+    model: MixtureModel, given: Variables, given_level: Levels | None, level: Levels
+) -> list[Clause]:
+    if given is None or (isinstance(given, list | tuple | set) and not given):
+        if given_level is not None:
+            raise InputError("given_level needs variables in given, but given is empty")
+        return []
+    if given_level is None and is_listed(level):
+        raise InputError("level lists one value for each of variables, so given needs given_level")
+    names = ("given", "level" if given_level is None else "given_level")
+    members = exceedances(given, level if given_level is None else given_level, model.labels, names)
+    return [(member,) for member in members]
+
+
+def _evaluate(
+    model: MixtureModel, event: list[Clause], draws: int, rng: np.random.Generator
+) -> Estimate:
+    # Simulation does best when it starts from the rarest clause.
+    event = sorted(set(event), key=lambda clause: (sum(1 - m.level for m in clause), clause))
+    exact = by_formula(model, event)
+    return by_simulation(model, event, draws, rng) if exact is None else exact
+
+
+def by_formula(model: MixtureModel, event: list[Clause]) -> Estimate | None:
+    """Inclusion and exclusion over the clauses, or None if it is too long or too inaccurate."""
+    rates = np.zeros((len(event), model.d))
+    for row, clause in zip(rates, event, strict=True):
+        for position, level in clause:
+            row[position] = -math.log(level)
+    widest = np.count_nonzero(model.A[rates.any(axis=0)], axis=0).max()
+    if len(event) > EXACT_CLAUSES or (model.pairwise and widest > EXACT_INTEGRAL):
+        return None
+    points, signs = np.zeros((1, model.d)), np.ones(1)
+    for row in rates:
+        points, signs = np.vstack([points, np.maximum(points, row)]), np.append(signs, -signs)
+    # The signs sum to zero, so expm1 may stand for exp. It keeps the digits of a small stdf.
+    terms = signs[1:] * np.expm1(-model.stdf(points[1:]))
+    total, rounding = math.fsum(terms), 1e-10 if model.pairwise and widest > 2 else 1e-14
+    return None if rounding * np.abs(terms).sum() > 1e-6 * total else Estimate(min(total, 1.0))
+
+
+def by_simulation(
+    model: MixtureModel, event: list[Clause], draws: int, rng: np.random.Generator
+) -> Estimate:
+    """The mean of unbiased weights from `_weights`, and its standard error."""
+    step = max(1000, 2**20 // model.d)
+    sizes = [min(step, draws - first) for first in range(0, draws, step)]
+    weights = np.concatenate([_weights(model, event, n, rng) for n in progress(sizes, "draws")])
+    top = weights.max()
+    if top == 0:
+        return Estimate(0.0)
+    weights /= top  # the square of a tiny weight would underflow
+    return Estimate(min(1.0, top * weights.mean()), top * weights.std(ddof=1) / math.sqrt(draws))
+
+
+def _weights(model: MixtureModel, event: list[Clause], n: int, rng: np.random.Generator) -> Floats:
+    """Build n outcomes in which the event is forced, and weigh each by the chance of what it took.
+
+    For each clause that the shocks so far have not met, draw its shocks given that there is one.
+    Those that meet an earlier forced clause are dropped, since all of them were drawn then.
+    """
+    weights = np.ones(n)
+    top = np.full((n, model.d), -np.inf)
+    drawn_above = np.full((n, model.d), np.inf)
+    for number, clause in enumerate(event):
+        variables = np.array([member.position for member in clause])
+        rates = -np.log([member.level for member in clause])
+        bars, total = -np.log(rates), rates.sum()
+        unmet = np.flatnonzero((weights > 0) & ~(top[:, variables] >= bars).any(axis=1))
+        if not unmet.size:
+            continue
+        chance = -math.expm1(-total)
+        weights[unmet] *= chance
+        # The first shock arrives within the unit of time, and the others in what is left of it.
+        waiting = rng.poisson(np.maximum(total + np.log1p(-chance * rng.random(unmet.size)), 0))
+        true = rates[:, None] * model.A[variables] / total
+        shares = _favour_wide_columns(model, event, true) if number == 0 else true
+        rows = unmet
+        while rows.size:
+            logs, anchors, columns = draw_shocks(model, variables, rates, rows.size, rng, shares)
+            weights[rows] *= true[anchors, columns] / shares[anchors, columns]
+            kept = (logs[:, variables] >= bars).argmax(axis=1) == anchors
+            kept &= (logs < drawn_above[rows]).all(axis=1)
+            top[rows[kept]] = np.maximum(top[rows[kept]], logs[kept])
+            rows, waiting, shares = rows[waiting > 0], waiting[waiting > 0] - 1, true
+        place = np.ix_(unmet, variables)
+        weights[unmet] *= (top[place] >= bars).any(axis=1)
+        drawn_above[place] = np.minimum(drawn_above[place], bars)
+    return weights
+
+
+def _favour_wide_columns(model: MixtureModel, event: list[Clause], shares: Floats) -> Floats:
+    """Give half the draws to columns by how much of the event they reach, however light they are.
+
+    One shock that meets every clause is far likelier than two, so a light column can decide.
+    """
+    involved = sorted({member.position for clause in event for member in clause})
+    reach = (shares > 0) * np.count_nonzero(model.A[involved], axis=0) ** 4.0
+    return (shares + reach / reach.sum()) / 2

@@ -1,0 +1,97 @@
+"""Extreme scenarios: the multivariate generalized Pareto law of a model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy.checks import Floats, Integers, Seed, check_integer, check_seed, shown
+from mixdirpy.errors import InputError
+from mixdirpy.limits import MAX_CELLS, check_limit
+from mixdirpy.models.events import Levels, Variables, exceedances
+from mixdirpy.models.margins import Margin
+from mixdirpy.models.shocks import draw_shocks
+from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
+
+if TYPE_CHECKING:
+    from mixdirpy.models.base import MixtureModel
+
+
+def draw_scenarios(
+    model: MixtureModel,
+    n: int,
+    variables: Variables,
+    level: Levels,
+    data: Data | None,
+    k: int | None,
+    seed: Seed,
+) -> pd.DataFrame:
+    """See `MixtureModel.scenarios`."""
+    n = check_integer("n", n, 1)
+    check_limit("n times d", n * model.d, MAX_CELLS, "Draw several smaller samples")
+    triggers = exceedances(variables, level, model.labels)
+    chosen = np.array([member.position for member in triggers])
+    rates = np.array([1 - member.level for member in triggers])
+    sample = None if data is None else _matching(model, data)
+    rng = np.random.default_rng(check_seed(seed))
+    values = _pareto(model, n, chosen, rates, rng)
+    if sample is not None:
+        values = _on_data_scale(values, sample, check_k(k, sample.n), chosen, rates, rng)
+    return pd.DataFrame(values, columns=list(model.labels), copy=False)
+
+
+def _pareto(
+    model: MixtureModel, n: int, variables: Integers, rates: Floats, rng: np.random.Generator
+) -> Floats:
+    """n shocks that take at least one of `variables` above 1 / rate."""
+    values, filled = np.empty((n, model.d)), 0
+    while filled < n:
+        # At least one shock in len(variables) is kept.
+        size = min((n - filled) * len(variables), max(1000, 2**21 // model.d))
+        logs, anchors, _ = draw_shocks(model, variables, rates, size, rng)
+        first = (logs[:, variables] >= -np.log(rates)).argmax(axis=1)
+        kept = logs[first == anchors][: n - filled]
+        values[filled : filled + len(kept)] = np.exp(kept)
+        filled += len(kept)
+    return values
+
+
+def _matching(model: MixtureModel, data: Data) -> Sample:
+    """The data's columns in the model's order: by label if both have names, else by position."""
+    if isinstance(data, pd.DataFrame):
+        absent = [label for label in model.labels if label not in data.columns]
+        if not absent:
+            data = data[list(model.labels)]
+        elif model.labels != tuple(range(model.d)):
+            raise InputError(f"data has no column {absent[0]!r}; it has {shown(list(data))}")
+    sample = as_sample(data)
+    if sample.d != model.d:
+        raise InputError(f"data must have the model's {model.d} columns, got {sample.d}")
+    return sample
+
+
+def _on_data_scale(
+    shocks: Floats,
+    sample: Sample,
+    k: int,
+    variables: Integers,
+    rates: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """Map each shock through the margins, and lay it over an observed row with no exceedance.
+
+    A shock says nothing about the variables that it leaves out, so they keep their ordinary values.
+    """
+    margins = [Margin(sample.values[:, j], k, label) for j, label in enumerate(sample.labels)]
+    bars = [margins[j].exceeded_with(rates[[i]])[0] for i, j in enumerate(variables)]
+    calm = np.flatnonzero((sample.values[:, variables] <= bars).all(axis=1))
+    if not calm.size:
+        raise InputError(
+            f"level {1 - rates.max():g} is too low: every row of data exceeds it in some variable"
+        )
+    values = sample.values[rng.choice(calm, len(shocks))]
+    for j, margin in enumerate(margins):
+        values[:, j] = np.maximum(values[:, j], margin.exceeded_with(1 / shocks[:, j].clip(min=1)))
+    return values

@@ -1,0 +1,55 @@
+"""Draws from the Poisson process of shocks whose componentwise maximum is a model.
+
+The shocks that take variable j above 1 / x_j come at the rate x_j, and column s of A supplies the
+share a_js of them.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mixdirpy.checks import Floats, Integers
+
+if TYPE_CHECKING:
+    from mixdirpy.models.base import MixtureModel
+
+
+def draw_shocks(
+    model: MixtureModel,
+    variables: Integers,
+    rates: Floats,
+    n: int,
+    rng: np.random.Generator,
+    shares: Floats | None = None,
+) -> tuple[Floats, Integers, Integers]:
+    """n shocks, each of which takes one of `variables`, its anchor, above 1 / rate.
+
+    A shock that takes several above has several chances to be drawn. Keeping it only if its anchor
+    is the first of them leaves one.
+
+    Parameters
+    ----------
+    shares : ndarray of shape (len(variables), r), optional
+        The chance of each anchor and column, for importance sampling.
+
+    Returns
+    -------
+    The shocks' logarithms, of shape (n, d); their anchors, as places in `variables`; their columns.
+    """
+    if shares is None:
+        shares = rates[:, None] * model.A[variables]
+    codes = rng.choice(shares.size, n, p=shares.ravel() / shares.sum())
+    logs = np.full((n, model.d), -np.inf)
+    order = np.argsort(codes, kind="stable")
+    used, starts = np.unique(codes[order], return_index=True)
+    for code, rows in zip(used, np.split(order, starts[1:]), strict=False):
+        anchor, s = divmod(int(code), model.r)
+        signature = model.signatures[s]
+        position = int(np.searchsorted(signature, variables[anchor]))
+        loadings = np.log(model.A[signature, s])
+        shape = model.log_extremal_functions(s, position, len(rows), rng).T
+        size = rng.standard_exponential((len(rows), 1)) - np.log(rates[anchor])
+        logs[rows[:, None], signature] = shape + (loadings - loadings[position]) + size
+    return logs, codes // model.r, codes % model.r
