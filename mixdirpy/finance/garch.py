@@ -192,7 +192,7 @@ def _fit(values: np.ndarray, ar: int, gjr: bool, student: bool) -> _Fit:
         unit = spread / working_scale
         model = arch_model(
             values / unit,
-            mean="AR" if ar else "Constant",
+            mean="ar" if ar else "constant",
             lags=ar,
             p=1,
             o=int(bool(gjr)),

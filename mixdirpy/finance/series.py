@@ -1,6 +1,7 @@
 """Check time series on the way in, and give results the caller's type on the way out."""
 
 import warnings
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from mixdirpy.errors import DataWarning, InputError
 from mixdirpy.io.dates import show
 
-Table = pd.DataFrame | pd.Series | np.ndarray
+Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 
 
 def as_series_frame(data: ArrayLike | pd.DataFrame, notes: list[str]) -> pd.DataFrame:

@@ -55,9 +55,10 @@ def to_dates(
     attempts = {candidate: _assemble(parts, candidate) for candidate in orders}
     readings = {o: days for o, days in attempts.items() if isinstance(days, np.ndarray)}
     if not readings:
-        chosen, i = max(attempts.items(), key=lambda attempt: int(attempt[1]))
+        chosen = max(attempts, key=lambda candidate: int(attempts[candidate]))
+        i = int(attempts[chosen])
         how = f" with the {_ORDER_NAMES[chosen]}" if len(parts[i].orders) > 1 else ""
-        raise fail(int(i), f"is not a valid date{how}")
+        raise fail(i, f"is not a valid date{how}")
     if len(readings) > 1 and "dmy" in readings and re.match(r"\d+\.", texts[open_rows[0]]):
         readings = {"dmy": readings["dmy"]}  # no country puts the month first with points
     if len(readings) > 1 and "ymd" in readings:

@@ -23,14 +23,17 @@ def name_columns(table: RawTable, field: str | None, log: Log) -> tuple[RawTable
     if not rows:
         return table, [""] * len(table.columns), False
     # pandas writes the name of the index on a row of its own, under the other header rows.
-    corner = rows[-1][0] if len(rows) > 1 and not any(rows[-1][1:]) else ""
-    rows = rows[:-1] if corner else rows
+    corners = [""] * len(rows[0])
+    sparse = len(rows) == 3 and rows[-1].count("") > len(corners) / 2
+    if sparse or (len(rows) > 1 and not any(rows[-1][1:])):
+        rows, corners = rows[:-1], rows[-1]
+    corner = corners[0]
     if len(rows) == 1:
         return table, [rows[0][0] or corner, *rows[0][1:]], False
 
     level = _field_level(rows, field)
     if level is not None:
-        return _select_field(table, rows, level, corner, field, log)
+        return _select_field(table, rows, level, corners, field, log)
 
     distinct = [row for row in rows if all(row[1:]) and len(set(row[1:])) == len(row) - 1]
     worded = [row for row in distinct if not all(_UNIT.fullmatch(name) for name in row[1:])]
@@ -70,18 +73,23 @@ def _field_level(rows: list[list[str]], field: str | None) -> int | None:
 
 
 def _select_field(
-    table: RawTable, rows: list[list[str]], level: int, corner: str, field: str | None, log: Log
+    table: RawTable,
+    rows: list[list[str]],
+    level: int,
+    corners: list[str],
+    field: str | None,
+    log: Log,
 ) -> tuple[RawTable, list[str], bool]:
     fields, tickers = _spread(rows[level]), _spread(rows[1 - level])
-    start = 0 if key(fields[0]) in _QUOTE_FIELDS - {"price"} else 1  # is there a date column?
-    chosen = choose_field(list(dict.fromkeys(fields[start:])), field, log)
-    keep = [j for j in range(start, len(fields)) if fields[j] == chosen]
-    if len(keep) < len(set(tickers[start:])):
-        absent = sorted(set(tickers[start:]) - {tickers[j] for j in keep})
+    if not any(corners) and key(fields[0]) not in _QUOTE_FIELDS - {"price"}:
+        corners = ["Date", *corners[1:]]
+    quotes = [j for j, corner in enumerate(corners) if not corner]
+    chosen = choose_field(list(dict.fromkeys(fields[j] for j in quotes)), field, log)
+    keep = [j for j, corner in enumerate(corners) if corner or fields[j] == chosen]
+    if absent := sorted({tickers[j] for j in quotes} - {tickers[j] for j in keep}):
         log.warn(f"Left out {listing(absent)}, for which the file has no {chosen!r}.")
-    names = [corner or "Date"] * start + [tickers[j] for j in keep]
-    columns = table.columns[:start] + [table.columns[j] for j in keep]
-    return replace(table, columns=columns), names, True
+    names = [corners[j] or tickers[j] for j in keep]
+    return replace(table, columns=[table.columns[j] for j in keep]), names, True
 
 
 def choose_field(fields: list[str], field: str | None, log: Log) -> str:

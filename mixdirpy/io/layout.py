@@ -129,6 +129,9 @@ def find_blocks(rows: list[Row], header: int | None) -> list[Block]:
         _close_block(blocks[-1], pending, shape)
         if header is None:
             _find_numeric_header(blocks[0], shape)
+    for block in blocks:  # dashes under the header are units or a rule, not an observation
+        if len(block.body) > 1 and {*block.body[0][1]} <= {"", "-", "--", "---", "–", "—"}:
+            block.skipped.append(block.body.pop(0))
     return blocks
 
 
@@ -147,7 +150,7 @@ def _is_wide(cells: list[object], width: int) -> bool:
 
 
 def _is_summary(cells: list[object]) -> bool:
-    words = [cell for cell in cells if kind_of(cell) is Kind.TEXT]
+    words = [cell for cell in cells if kind_of(cell) in (Kind.TEXT, Kind.DATE)]
     return len(words) == 1 and bool(_SUMMARY.fullmatch(str(words[0]))) and _has_value(cells)
 
 
@@ -264,7 +267,12 @@ def to_table(block: Block, separator: str | None, header: int | None, log: Log) 
     grid = np.empty((len(block.body), width), dtype=object)
     for i, (_, cells) in enumerate(block.body):
         grid[i] = cells if len(cells) == width else (cells + [""] * width)[:width]
-    if block.above:
+    if sum(_has_value(cells[:1]) for _, cells in block.above) > 2 and header is None:
+        log.warn(
+            f"Skipped {count(len(block.above), unit)} above the table, some with numbers that do "
+            "not fit its columns. If they are a table too, save it in a file of its own."
+        )
+    elif block.above:
         log.note(f"Skipped {count(len(block.above), unit)} of text above the table.")
     for row in sorted(block.skipped, key=lambda row: row[0])[:5]:
         report = log.warn if _has_value(row[1]) and not _is_comment(row[1]) else log.note
@@ -319,8 +327,12 @@ def _report_doubtful_header(block: Block, unit: str, log: Log) -> None:
     elif len(block.headers) == 1:
         row = block.headers[0]
         numbers = [label(cell) for cell in row[1] if kind_of(cell) in _VALUES]
-        if not all(number.isdecimal() for number in numbers):
-            log.warn(
-                f"{unit.capitalize()} {row[0]} ({_text(row)[:80]!r}) was read as the header, "
-                f"though it holds numbers. If that is wrong, {remedy}."
+        if all(number.isdecimal() for number in numbers):
+            return
+        start = f"{unit} {row[0]} ({_text(row)[:80]!r})"
+        if kind_of(block.body[0][1][0]) is Kind.NUMBER and re.search(r"\d", label(row[1][0])):
+            raise InputError(
+                f"{start} mixes text and numbers, so it can be names or faulty data; "
+                f"correct it, or set {option('header', row[0])}"
             )
+        log.warn(f"The header, {start}, holds numbers. If it is data, {remedy}.")

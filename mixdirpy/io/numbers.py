@@ -129,7 +129,7 @@ def _not_a_number(place: str, name: str, cell: object, mark: str) -> str:
 
 def blank_out(column: np.ndarray, na_values: Sequence[str]) -> np.ndarray:
     """Empty the cells that equal one of the user's marks, as text or as a number."""
-    numbers = {to_number(text, ".") for text in na_values} - {None}
+    numbers = {value for text in na_values if (value := to_number(text, ".")) is not None}
     if column.dtype.kind == "f":
         return np.where(np.isin(column, list(numbers)), np.nan, column)
     if column.dtype != object:

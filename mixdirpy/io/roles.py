@@ -145,10 +145,11 @@ def _is_named_key(name: str, column: np.ndarray) -> bool:
 def _looks_like_key(column: np.ndarray, first: bool) -> bool:
     """Recognise row numbers, years and compact dates under any name."""
     head = _values(column[:20])
-    if not np.isfinite(head).all() or (head % 1).any():
+    if (head[np.isfinite(head)] % 1).any():
         return False
     values = _values(column)
-    if not np.isfinite(values).all() or (values % 1).any() or len(values) < 2:
+    values = values[np.isfinite(values)]
+    if (values % 1).any() or len(values) < max(2, 0.8 * len(column)):
         return False
     steps, n = np.diff(values), len(values)
     days = dates.compact_dates(values)
@@ -169,6 +170,11 @@ def _are_years(values: np.ndarray) -> bool:
     return bool(values.min() >= 1500 and values.max() < 2200)
 
 
+def _are_times(values: np.ndarray) -> bool:
+    values = values[np.isfinite(values)]
+    return len(values) > 0 and (_are_years(values) or dates.compact_dates(values) is not None)
+
+
 def _read_times(
     table: RawTable,
     j: int,
@@ -185,7 +191,7 @@ def _read_times(
     declared = chosen or _names_dates(name, True) or word in _YEAR_NAMES
     gap = dates.first_missing(column)
     if gap is not None:
-        if not declared and kind is not Kind.DATE:
+        if not declared and kind is not Kind.DATE and not _are_times(_values(column)):
             return None
         raise InputError(
             f"{table.place(gap)}, column {name!r}: the date is missing. Fill it in or delete the "

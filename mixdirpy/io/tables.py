@@ -335,7 +335,7 @@ def _variables(names: list[str], roles: Roles, columns: list[str] | None, log: L
     if roles.text:
         report = log.warn if any(names[j] or j for j in roles.text) else log.note
         report(f"Left out, as text: {quoted(roles.text)}.")
-    if empty := [j for j in roles.empty if names[j]]:
+    if empty := [j for j in roles.empty if names[j] or roles.numeric[0] < j < roles.numeric[-1]]:
         log.warn(f"Left out, for lack of any value: {quoted(empty)}.")
     return roles.numeric
 

@@ -1,0 +1,212 @@
+"""Losses, the GARCH filter and the chain, against formulas and simulated truth."""
+
+import argparse
+import dataclasses
+import inspect
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from mixdirpy.errors import ConvergenceWarning, DataWarning, InputError
+from mixdirpy.finance.chain import add_finance_options, finance_keywords, prepare
+from mixdirpy.finance.garch import garch_filter
+from mixdirpy.finance.losses import to_losses
+from mixdirpy.io.tables import read_table
+
+
+def simulate(n, seed, mu=5e-4, ar=0.0, omega=4e-6, alpha=0.1, gamma=0.0, beta=0.85, nu=None):
+    rng = np.random.default_rng(seed)
+    z = rng.normal(size=n) if nu is None else rng.standard_t(nu, n) * np.sqrt(1 - 2 / nu)
+    x, variance, shock = np.zeros(n), omega / (1 - alpha - gamma / 2 - beta), 0.0
+    for t in range(n):
+        variance = omega + (alpha + gamma * (shock < 0)) * shock**2 + beta * variance
+        shock = np.sqrt(variance) * z[t]
+        x[t] = mu + ar * x[t - 1] + shock
+    return x, z
+
+
+@pytest.fixture(scope="module")
+def losses():
+    days = pd.bdate_range("2015-01-01", periods=1500)
+    return pd.DataFrame({"A": simulate(1500, 1)[0], "B": simulate(1500, 2)[0]}, days)
+
+
+@pytest.fixture(scope="module")
+def fitted(losses):
+    return garch_filter(losses)
+
+
+def test_every_way_to_write_returns_gives_the_same_losses(losses):
+    prices = 50 * np.exp(-losses.cumsum())
+    simple = (prices / prices.shift() - 1).iloc[1:]
+    for result in (
+        to_losses(prices, "prices"),
+        to_losses(simple, "returns", units="fraction"),
+        to_losses(100 * simple, "returns", units="percent"),
+        to_losses(-100 * losses.iloc[1:], "returns", units="percent", log=True),
+        -to_losses(prices, "prices", tail="upper"),
+    ):
+        pd.testing.assert_frame_equal(result, losses.iloc[1:], atol=1e-13)
+    with pytest.warns(DataWarning, match="sorted oldest first"):
+        np.testing.assert_allclose(to_losses(prices[::-1], "prices"), losses.iloc[1:], atol=1e-13)
+    assert to_losses(prices["A"], "prices").name == "A"
+    assert to_losses(prices.to_numpy(), "prices").shape == (1499, 2)
+
+
+def test_units_are_announced_or_asked_for(losses):
+    simple = np.expm1(-losses)
+    for scale, word in ((1, "fractions"), (100, "percent")):
+        with pytest.warns(DataWarning, match=f"read as {word}"):
+            np.testing.assert_allclose(to_losses(scale * simple, "returns"), losses)
+    one_slip = simple.copy()
+    one_slip.iloc[5, 0] = -1.5
+    for unclear in (20 * simple, simple * [1, 100], one_slip):
+        with pytest.raises(InputError, match=r"percent or fractions.*--units percent"):
+            to_losses(unclear, "returns")
+
+
+@pytest.mark.filterwarnings("error")
+def test_percent_signs_in_the_file_settle_the_units(tmp_path):
+    (tmp_path / "r.csv").write_text("a,b\n0.02%,-0.01%\n-0.03%,0.04%\n")
+    prepared = prepare(read_table(tmp_path / "r.csv"), "returns", filter=False)
+    np.testing.assert_allclose(prepared.data, -np.log1p([[2e-4, -1e-4], [-3e-4, 4e-4]]))
+    assert "Percent signs were removed" in prepared.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("column", "keywords", "message"),
+    [
+        ([3, 0, 2], {"input": "prices"}, "column 'B' has the value 0 in row 1.*positive"),
+        ([3, np.nan, 2], {"input": "prices"}, "column 'B' has the value nan in row 1"),
+        (["x", "y"], {"input": "prices"}, "column 'B' holds .*not numbers"),
+        ([3], {"input": "prices"}, "column 'B' has 1 price"),
+        ([], {"input": "prices"}, "empty"),
+        ([1, -100], {"input": "returns", "units": "percent"}, "'B' has the value -100.*-100%"),
+        ([1, -2], {"input": "returns", "units": "fraction"}, "--units percent"),
+        (range(1, 50), {"input": "returns"}, "'B': every return is positive.*--input prices"),
+        ([1, 2], {"input": "prices", "units": "percent"}, "describe returns"),
+        ([1, 2], {"input": "levels"}, "input must be one of .*'levels'"),
+        ([1, 2], {"input": "prices", "tail": "left"}, "tail must be one of .*'left'"),
+    ],
+)
+def test_bad_input_to_losses(column, keywords, message):
+    with pytest.raises(InputError, match=message):
+        to_losses(pd.DataFrame({"B": column}), **keywords)
+
+
+def test_garch_recovers_known_parameters_and_innovations():
+    x, z = simulate(12_000, 0)
+    result = garch_filter(x)
+    params = result.params.loc[0]
+    assert params["mu"] == pytest.approx(5e-4, abs=2.5e-4)
+    assert params["omega"] == pytest.approx(4e-6, rel=0.35)
+    assert params[["alpha", "beta"]].tolist() == pytest.approx([0.1, 0.85], abs=0.025)
+    assert result.residuals.shape == z.shape
+    assert np.abs(result.residuals - z).mean() < 0.03
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_options_recover_known_parameters_for_returns_and_for_losses(sign):
+    x, z = simulate(12_000, 3, ar=0.2, alpha=0.04, gamma=0.12, nu=6)
+    result = garch_filter(sign * x, ar=1, gjr=True, student=True)
+    params = result.params.loc[0]
+    expected = [0.2, 0.04, 0.12, 0.85] if sign == 1 else [0.2, 0.16, -0.12, 0.85]
+    assert params[["ar1", "alpha", "gamma", "beta"]].tolist() == pytest.approx(expected, abs=0.03)
+    assert params["nu"] == pytest.approx(6, abs=1)
+    assert np.abs(sign * result.residuals - z[1:]).mean() < 0.03
+
+
+def test_results_follow_the_plain_recursion_in_the_users_units(losses, fitted):
+    mu, omega, alpha, beta = fitted.params.loc["B"]
+    shocks = losses["B"].to_numpy() - mu
+    variance = [fitted.volatility["B"].iloc[0] ** 2]
+    for shock in shocks[:-1]:
+        variance.append(omega + alpha * shock**2 + beta * variance[-1])
+    volatility = np.sqrt(variance)
+    np.testing.assert_allclose(fitted.volatility["B"], volatility, rtol=1e-9)
+    np.testing.assert_allclose(fitted.residuals["B"], shocks / volatility, rtol=1e-9)
+    loglikelihood = stats.norm.logpdf(shocks, scale=volatility).sum()
+    assert fitted.loglikelihood["B"] == pytest.approx(loglikelihood)
+    assert fitted.residuals.index.equals(losses.index)
+
+
+@pytest.mark.parametrize("scale", [1e-8, 100, 1e12])
+def test_scale_changes_only_the_units(losses, fitted, scale):
+    scaled = garch_filter(scale * losses)
+    np.testing.assert_allclose(scaled.residuals, fitted.residuals, atol=1e-3)
+    np.testing.assert_allclose(scaled.params / [scale, scale**2, 1, 1], fitted.params, rtol=1e-2)
+
+
+def test_ljung_box_matches_statsmodels(fitted):
+    from statsmodels.stats.diagnostic import acorr_ljungbox
+
+    residuals = fitted.residuals["B"]
+    expected = np.hstack([acorr_ljungbox(series, lags=10) for series in (residuals, residuals**2)])
+    np.testing.assert_allclose(fitted.ljung_box.loc["B"], expected, rtol=1e-8)
+    assert list(fitted.ljung_box.loc["B"].index) == list(range(1, 11))
+
+
+def test_autocorrelation_is_reported_and_an_ar_mean_removes_it():
+    x = pd.DataFrame({"A": simulate(2000, 4, ar=0.3)[0]})
+    assert "autocorrelation in the residuals of 'A'" in garch_filter(x).summary()
+    assert "in the residuals" not in garch_filter(x, ar=1).summary()
+
+
+def test_failure_to_converge_is_reported(losses, monkeypatch):
+    from arch.univariate.base import ARCHModel
+
+    fit = ARCHModel.fit
+    monkeypatch.setattr(
+        ARCHModel, "fit", lambda self, **kw: fit(self, **{**kw, "options": {"maxiter": 1}})
+    )
+    with pytest.warns(ConvergenceWarning, match="'A', 'B'"):
+        result = garch_filter(losses)
+    assert not result.converged.any()
+    assert "did not converge for 'A', 'B'" in result.summary()
+
+
+def test_bad_input_to_garch(losses, fitted):
+    with pytest.raises(InputError, match="column 'B' is constant"):
+        garch_filter(losses.assign(B=0.0))
+    with pytest.raises(InputError, match="column 'C' is constant"):
+        prepare(pd.DataFrame({"C": 1.001 ** np.arange(300)}), "prices")
+    with pytest.raises(InputError, match=r"column 'A' has 50 values.*needs 100"):
+        garch_filter(losses[:50])
+    with pytest.raises(InputError, match="column 'B' has the value inf on 2015-01-01"):
+        garch_filter(losses.assign(B=np.inf))
+    with pytest.raises(InputError, match=r"ar must be .*-1"):
+        garch_filter(losses, ar=-1)
+    with pytest.raises(InputError, match=r"shape .*\(2, 2, 2\)"):
+        garch_filter(np.ones((2, 2, 2)))
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        fitted.model = ""
+
+
+def test_chain(losses):
+    prices = np.exp(-losses.cumsum())
+    prepared = prepare(prices, "prices")
+    np.testing.assert_allclose(prepared.data, garch_filter(losses[1:]).residuals, atol=1e-3)
+    np.testing.assert_allclose(prepared.unfiltered, losses[1:], atol=1e-13)
+    gains = prepare(prices, "prices", tail="upper", filter=False)
+    np.testing.assert_allclose(gains.data, -losses[1:], atol=1e-13)
+    assert gains.garch is None
+    pd.testing.assert_frame_equal(prepare(losses).data, losses)
+    pd.testing.assert_frame_equal(prepare(losses, tail="lower").data, -losses)
+    with pytest.raises(InputError, match="filter, which is off"):
+        prepare(losses, gjr=True)
+    with pytest.raises(InputError, match="--input returns"):
+        prepare(losses, units="percent")
+
+
+def test_every_keyword_has_a_flag(losses):
+    parser = argparse.ArgumentParser()
+    add_finance_options(parser)
+    defaults = {name: p.default for name, p in inspect.signature(prepare).parameters.items()}
+    del defaults["table"]
+    assert finance_keywords(parser.parse_args([])) == defaults
+    args = parser.parse_args(["--filter", "--ar", "2", "--gjr", "--student"])
+    prepared = prepare(losses, **finance_keywords(args))
+    assert prepared.garch.model == "GJR-GARCH(1,1) with an AR(2) mean and Student errors"
+    assert prepared.data.index.equals(losses.index[2:])
