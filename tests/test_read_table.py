@@ -202,6 +202,13 @@ def test_two_digit_years_over_more_than_a_century(read, form):
     assert list(read(text).index) == list(days)
 
 
+@pytest.mark.parametrize("form", ["%m.%Y", "%m/%Y", "%Y-%m", "%Y%m", "%b-%y", "%YM%m"])
+def test_months(read, form):
+    months = pd.date_range("2019-11-01", periods=4, freq="MS")
+    text = "date,a\n" + "".join(f"{month:{form}},0.5\n" for month in months[::-1])
+    assert list(read(text).index) == list(months)
+
+
 def test_times_of_day(read):
     frame = read("Date,Time,a\n2024-01-02,9:30 AM,1.5\n2024-01-02,12:15 PM,2.5\n")
     assert [f"{t:%d %H:%M}" for t in frame.index] == ["02 09:30", "02 12:15"]

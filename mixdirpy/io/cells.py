@@ -41,6 +41,8 @@ def kind_of(cell: object) -> Kind:
     if is_missing(cell):
         return Kind.MISSING
     if isinstance(cell, str):
+        if ISO_DATE.fullmatch(cell):  # the usual first cell of a row, so it is tried first
+            return Kind.DATE
         if _PLAIN.fullmatch(cell) or any(to_number(cell, mark) is not None for mark in ".,"):
             return Kind.NUMBER
         return Kind.DATE if split_date(cell) or _TIME.fullmatch(cell) else Kind.TEXT
@@ -110,6 +112,8 @@ def to_number(text: str, mark: str) -> float | None:
 
 # Dates
 
+ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
+
 # English, German, French, Spanish, Italian, Dutch and Portuguese, without accents.
 _MONTH_NAMES = (
     "jan january januar janv janvier ene enero gen gennaio januari janeiro",
@@ -135,7 +139,7 @@ _TIME_AT_END = re.compile(rf"(?:t|,?\s+){_CLOCK}$", re.IGNORECASE)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]?\s+", re.IGNORECASE)
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/m]|年)(\d{1,2})(?:月(?:(\d{1,2})日)?)?", re.IGNORECASE)
-_MONTH_FIRST = re.compile(r"(\d{1,2})[-/](\d{4})")
+_MONTH_FIRST = re.compile(r"(\d{1,2})[-/.](\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[- /]?(\d{4})", re.IGNORECASE)
 
 

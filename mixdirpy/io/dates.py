@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.io.cells import DateParts, is_missing, label, split_date
+from mixdirpy.io.cells import ISO_DATE, DateParts, is_missing, label, split_date
 from mixdirpy.io.raw import Log, RawTable, option
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_ISO_WITHOUT_ZONE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
 STAMP = "datetime64[us]"
 
 
@@ -37,7 +36,7 @@ def to_dates(
                 raise fail(i, f"does not match date_format={date_format!r}") from None
             stamps.append(cell.replace(tzinfo=None))
         return np.array(stamps, dtype=STAMP)
-    if all(map(_ISO_WITHOUT_ZONE.fullmatch, texts)):
+    if all(map(ISO_DATE.fullmatch, texts)):
         try:
             return np.array(texts, dtype=STAMP)
         except ValueError:

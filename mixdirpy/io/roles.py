@@ -197,7 +197,12 @@ def _read_times(
             f"{table.place(gap)}, column {name!r}: the date is missing. Fill it in or delete the "
             f"{table.unit}, or name another date column with {option('index', 'NAME')}"
         )
-    if kind is not Kind.NUMBER or (date_format is not None and (declared or j == 0)):
+    month_and_year = declared and re.fullmatch(r"\d\d?\.\d{4}", label(column[0]))
+    if (
+        kind is not Kind.NUMBER
+        or month_and_year
+        or (date_format is not None and (declared or j == 0))
+    ):
         return dates.to_dates(table, j, name, date_order, date_format, log)
     values = _values(column)
     if not np.isfinite(values).all():
