@@ -1,0 +1,181 @@
+"""Results as versioned JSON. docs/results.md gives the format.
+
+A file of any version must open in every later release. A change of meaning raises VERSION and
+keeps the old reader; a new field does not, since readers skip the fields that they do not know.
+"""
+
+import json
+import os
+from typing import Any
+
+import numpy as np
+
+import mixdirpy
+from mixdirpy.checks import Floats, check_array, check_integer, shown
+from mixdirpy.errors import InputError
+from mixdirpy.estimation.result import CrossValidation, Result
+from mixdirpy.io.output import as_path, replacing
+from mixdirpy.io.tagged import decode, encode
+from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.families import get_family
+
+FORMAT = "mixdirpy-result"
+VERSION = 1
+
+_NONE = type(None)
+# The fields of a result that are stored as they are, and their types.
+_PLAIN: dict[str, tuple[type, ...]] = {
+    "method": (str,),
+    "objective": (float, int, _NONE),
+    "converged": (bool, _NONE),
+    "n": (int, _NONE),
+    "k": (int, _NONE),
+    "lam": (float, int, _NONE),
+    "p": (float, int, _NONE),
+    "settings": (dict,),
+}
+
+
+def save(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write a result, atomically: as JSON, or in the authors' R layout if `path` ends in ``.rds``.
+
+    Examples
+    --------
+    >>> result = md.detect(md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).sample(1000))
+    >>> result.save("result.json")
+    >>> md.load("result.json").model == result.model
+    True
+    """
+    if as_path(path).suffix.lower() == ".rds":
+        from mixdirpy.io.rds_result import write_rds_result
+
+        write_rds_result(result, as_path(path))
+        return
+    fields = encode(_to_fields(result)).items()
+    lines = [f' "{name}": {json.dumps(value, allow_nan=False)}' for name, value in fields]
+    with replacing(path) as file:
+        file.write("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Read a result that `Result.save` wrote, or an ``.rds`` file of the authors' R code.
+
+    Raises
+    ------
+    InputError
+        If the file is absent, damaged, of another kind, or from a newer release.
+
+    Examples
+    --------
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).sample(1000)
+    >>> md.detect(data, k=80, seed=7).save("result.json")
+    >>> result = md.load("result.json")
+    >>> result.k, result.settings["seed"]
+    (80, 7)
+    """
+    source = as_path(path)
+    if source.suffix.lower() == ".rds":
+        from mixdirpy.io.rds_result import read_rds_result
+
+        return read_rds_result(source)
+    name = repr(os.fspath(path))
+    try:
+        fields = json.loads(source.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{name} is damaged, or is not a saved result: it is not valid JSON ({error})"
+        ) from None
+    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+        raise InputError(f"{name} is not a result written by Result.save or --save")
+    version = fields.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(
+            f"{name} is in version {version} of the format, from a newer release; mixdirpy"
+            f" {mixdirpy.__version__} reads up to version {VERSION}. Upgrade mixdirpy"
+        )
+    try:
+        check_integer("version", version, 1, VERSION)
+        return _from_fields(decode(fields))
+    except (ValueError, TypeError, LookupError, OverflowError, RecursionError, OSError) as error:
+        raise InputError(f"{name} is damaged: {error}") from None
+
+
+def _listed(array: Any) -> Any:
+    return None if array is None else np.asarray(array).tolist()
+
+
+def _to_fields(result: Result) -> dict[str, Any]:
+    model, cv = result.model, result.cv
+    described = {"family": model.family, "labels": list(model.labels), "A": model.A.tolist()}
+    if model.dependence_name:
+        described[model.dependence_name] = _listed(model.dependence)
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"mixdirpy {mixdirpy.__version__}",
+        "directions": [list(direction) for direction in result.directions],
+        "weights": result.weights.tolist(),
+        "model": described,
+        **{name: getattr(result, name) for name in _PLAIN},
+        "empirical_chi": _listed(result.empirical_chi),
+        "cv": cv
+        and {
+            "r": cv.r,
+            "lams": cv.lams.tolist(),
+            "fold_scores": cv.fold_scores.tolist(),
+            "objectives": cv.objectives.tolist(),
+            "converged": cv.converged,
+        },
+        "notes": list(result.notes),
+    }
+
+
+def _field(fields: dict[str, Any], name: str, *types: type) -> Any:
+    if name not in fields:
+        raise ValueError(f"the field {name!r} is missing")
+    if type(fields[name]) not in types:
+        raise ValueError(f"the field {name!r} cannot be {shown(fields[name])}")
+    return fields[name]
+
+
+def _matrix(fields: dict[str, Any], name: str, rows: int | None, columns: int) -> Floats:
+    array = np.array(_field(fields, name, list), float)
+    if array.shape != (rows or len(array), columns):
+        raise ValueError(f"the field {name!r} has the wrong shape, {array.shape}")
+    return array
+
+
+def _model(fields: dict[str, Any]) -> MixtureModel:
+    family: Any = get_family(_field(fields, "family", str))
+    name = family.dependence_name
+    dependence = [_field(fields, name, float, int, list)] if name else []
+    return family(_field(fields, "A", list), *dependence, labels=_field(fields, "labels", list))
+
+
+def _cross_validation(fields: dict[str, Any]) -> CrossValidation:
+    lams = check_array("lams", _field(fields, "lams", list)).ravel()
+    scores = _matrix(fields, "fold_scores", None, len(lams))
+    objectives = _matrix(fields, "objectives", len(scores), len(lams))
+    converged = _field(fields, "converged", bool)
+    return CrossValidation(_field(fields, "r", int), lams, scores, objectives, converged)
+
+
+def _from_fields(fields: dict[str, Any]) -> Result:
+    model = _model(_field(fields, "model", dict))
+    chi, cv = _field(fields, "empirical_chi", list, _NONE), _field(fields, "cv", dict, _NONE)
+    notes, plain = _field(fields, "notes", list), {}
+    if not all(isinstance(note, str) for note in notes):
+        raise ValueError(f"the field 'notes' cannot be {shown(notes)}")
+    for name, types in _PLAIN.items():
+        plain[name] = _field(fields, name, *types)
+        if name in ("n", "k") and plain[name] is not None:
+            check_integer(name, plain[name], 1)
+    return Result(
+        model,
+        empirical_chi=None if chi is None else _matrix(fields, "empirical_chi", model.d, model.d),
+        cv=None if cv is None else _cross_validation(cv),
+        notes=tuple(notes),
+        **plain,
+    )
