@@ -73,7 +73,7 @@ class CrossValidation:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """A fitted mixture model, and how it was found.
 
@@ -172,8 +172,16 @@ class Result:
 
         return summary(self)
 
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        from mixdirpy.display.html import notebook_view
+
+        return notebook_view(self)
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result to a file that `load` restores."""
+        """Write the result to a file that `load` restores: JSON, or R's format for ``.rds``."""
         from mixdirpy.io.saved import save
 
         save(self, path)

@@ -34,7 +34,7 @@ def draw_scenarios(
     triggers = exceedances(variables, level, model.labels)
     chosen = np.array([member.position for member in triggers])
     rates = np.array([1 - member.level for member in triggers])
-    sample = None if data is None else _matching(model, data)
+    sample = None if data is None else matching_sample(model, data)
     rng = np.random.default_rng(check_seed(seed))
     values = _pareto(model, n, chosen, rates, rng)
     if sample is not None:
@@ -58,7 +58,7 @@ def _pareto(
     return values
 
 
-def _matching(model: MixtureModel, data: Data) -> Sample:
+def matching_sample(model: MixtureModel, data: Data) -> Sample:
     """The data's columns in the model's order: by label if both have names, else by position."""
     if isinstance(data, pd.DataFrame):
         absent = [label for label in model.labels if label not in data.columns]

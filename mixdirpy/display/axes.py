@@ -1,0 +1,79 @@
+"""What the plots share: colours, new axes, and labels drawn as they are spelt."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+from mixdirpy.checks import shown
+from mixdirpy.display.names import label_text, shortened
+from mixdirpy.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Size = tuple[float, float]
+
+BLUE, ORANGE, INK, FAINT = "#3a76af", "#d2691e", "#22303c", "#dde2e7"
+# No figure grows beyond this many inches; its text shrinks instead.
+LARGEST = 24.0
+
+
+def axes_for(ax: Axes | None, size: Size) -> Axes:
+    """The user's axes, or new ones in a figure of this size."""
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        return plt.subplots(figsize=size, layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one Matplotlib Axes, got {shown(ax)}")
+    return ax
+
+
+def tick_names(labels: Iterable[Hashable]) -> list[str]:
+    return [shortened(label_text(label), 24) for label in labels]
+
+
+def font_size(inches: float, count: int) -> float:
+    """The size in points at which `count` lines fit in a length."""
+    return max(1.0, min(9.0, 0.85 * 72 * inches / count))
+
+
+def inches(ax: Axes) -> Size:
+    return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
+
+
+def verbatim(texts: Iterable[str]) -> dict[str, Any]:
+    """Text properties under which a dollar sign is no formula, and any script finds a font."""
+    from matplotlib import rcParams
+
+    unusual = frozenset(c for text in texts for c in text if not c.isascii())
+    families = [*rcParams["font.family"], *_fallbacks(unusual, tuple(rcParams["font.family"]))]
+    return {"parse_math": False, "usetex": False, "fontfamily": families}
+
+
+@lru_cache(maxsize=32)
+def _fallbacks(characters: frozenset[str], usual: tuple[str, ...]) -> tuple[str, ...]:
+    """Installed fonts that have the characters which the usual font lacks."""
+    from matplotlib import font_manager
+
+    def lacking(path: str, wanted: frozenset[str]) -> frozenset[str]:
+        try:
+            font = font_manager.get_font(path)
+        except (OSError, RuntimeError):  # removed or broken since Matplotlib listed it
+            return wanted
+        return frozenset(c for c in wanted if not font.get_char_index(ord(c)))
+
+    properties = font_manager.FontProperties(family=list(usual))
+    missing, found = lacking(font_manager.findfont(properties), characters), []
+    for entry in font_manager.fontManager.ttflist:
+        # "Last Resort" has a placeholder for every character.
+        if missing and entry.style == "normal" and "LastResort" not in entry.name.replace(" ", ""):
+            rest = lacking(entry.fname, missing)
+            if rest != missing:
+                missing = rest
+                found.append(entry.name)
+    return tuple(found)

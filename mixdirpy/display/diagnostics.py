@@ -1,0 +1,112 @@
+"""Plots of how well a model fits."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mixdirpy.checks import shown
+from mixdirpy.display import axes
+from mixdirpy.display.facts import unpack
+from mixdirpy.errors import InputError
+from mixdirpy.estimation.result import CrossValidation, Result
+from mixdirpy.tail.grid import all_pairs
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CHI_SIZE, CV_SIZE = (4.6, 4.4), (5.6, 3.6)
+
+
+def chi(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Fitted against empirical chi, one point a pair. The pair that fits worst is named.
+
+    A fit with the finite-level estimator leaves out the joint exceedances that occur by chance,
+    which the empirical chi counts. Its points should follow the dotted line.
+
+    Parameters
+    ----------
+    result : Result
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(2000)
+    >>> md.plots.chi(md.detect(data)).collections[0].get_offsets().shape
+    (3, 2)
+    """
+    result, _ = unpack(result, None)
+    if result.empirical_chi is None:
+        raise InputError("this result holds no empirical chi: its file did not record one")
+    ax = axes.axes_for(ax, CHI_SIZE)
+    pairs = all_pairs(result.model.d)
+    x, y = result.empirical_chi[tuple(pairs.T)], result.model.chi()[tuple(pairs.T)]
+    area, opacity = (32, 0.85) if len(pairs) <= 100 else (12, 0.5)
+    ax.scatter(x, y, area, axes.BLUE, alpha=opacity, linewidths=0, rasterized=len(pairs) > 5000)
+    ax.plot([0, 1], [0, 1], color=axes.INK, linewidth=0.8, zorder=0)
+    if result.settings.get("estimator") == "finite-level" and result.k and result.n:
+        # A max-stable pair exceeds the level t together with chance 2 t - 1 + (1 - t)^(2 - chi).
+        t, limit = result.k / result.n, np.linspace(0, 1, 30)
+        seen = 2 + np.expm1((2 - limit) * np.log1p(-t)) / t
+        ax.plot(seen, limit, ":", color=axes.INK, linewidth=1, label="with chance coincidences")
+    worst = np.argmax(np.abs(y - x))
+    name = " and ".join(axes.tick_names(result.model.labels[j] for j in pairs[worst]))
+    ax.scatter(x[worst], y[worst], 3 * area, "none", edgecolors=axes.ORANGE, label="worst: " + name)
+    legend = ax.legend(loc="upper left", frameon=False, fontsize=9, handletextpad=0.4)
+    legend.set_in_layout(False)
+    legend.get_texts()[-1].set(**axes.verbatim([name]))
+    ax.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03), xlabel="empirical χ", ylabel="fitted χ")
+    ax.set_aspect("equal")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def cross_validation(cv: CrossValidation | Result, *, ax: Axes | None = None) -> Axes:
+    """The held-out score against the penalty, with a band of one standard error.
+
+    Parameters
+    ----------
+    cv : CrossValidation, or a Result of ``detect(method="cv")``
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).sample(1000)
+    >>> md.plots.cross_validation(md.cross_validate(data, 2, k=100)).get_xscale()
+    'log'
+    """
+    if isinstance(cv, Result):
+        if cv.cv is None:
+            raise InputError(
+                f"a result of method {cv.method!r} has no cross-validation; use"
+                " detect(method='cv') or cross_validate"
+            )
+        cv = cv.cv
+    if not isinstance(cv, CrossValidation):
+        raise InputError(f"cv must come from cross_validate, got {shown(cv)}")
+    ax = axes.axes_for(ax, CV_SIZE)
+    order = np.argsort(cv.lams)
+    lams, scores, errors = cv.lams[order], cv.scores[order], cv.standard_errors[order]
+    ax.plot(lams, scores, "o-", color=axes.BLUE, markersize=4, label="mean over the folds")
+    band = (scores - errors, scores + errors)
+    ax.fill_between(lams, *band, color=axes.BLUE, alpha=0.18, lw=0, label="± 1 standard error")
+    ax.axvline(cv.best_lam, color=axes.ORANGE, ls="--", label=f"best λ = {cv.best_lam:.3g}")
+    if lams[0] > 0:
+        ax.set_xscale("log")
+    elif lams[-1] > 0:
+        least = lams[lams > 0][0]
+        ax.set_xscale("symlog", linthresh=least)
+        ax.set_xlim(-0.15 * least, 1.4 * lams[-1])
+    ax.set(xlabel="penalty λ", ylabel=f"held-out sum of squares at r = {cv.r}")
+    ax.legend(frameon=False, fontsize=9)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax

@@ -1,0 +1,174 @@
+"""What the terminal, the notebook and the report all say about a result."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mixdirpy.checks import shown
+from mixdirpy.display.names import counted, direction_text, label_text
+from mixdirpy.errors import InputError
+from mixdirpy.estimation.result import Result
+from mixdirpy.models.base import MixtureModel
+from mixdirpy.tail.grid import all_pairs
+
+if TYPE_CHECKING:
+    from mixdirpy.estimation.stability import Stability
+
+Table = tuple[list[str], list[list[str]]]
+
+METHODS = {
+    "auto": "auto",
+    "cv": "cv (Algorithm 3 of the paper)",
+    "fit": "fit (Algorithm 1 of the paper)",
+}
+# A direction that the result lacks is named if this share of the resamples selected it.
+OFTEN = 0.25
+FAMILY_NAMES = {"logistic": "mixture logistic", "husler-reiss": "mixture Hüsler–Reiss"}
+
+
+def unpack(
+    result: Result | Stability, stability: Stability | None
+) -> tuple[Result, Stability | None]:
+    """A result and its resamples. A Stability stands for both."""
+    if hasattr(result, "frequencies"):
+        result, stability = result.result, result  # type: ignore[union-attr, assignment]
+    if not isinstance(result, Result):
+        raise InputError(f"result must come from detect, fit or load, got {shown(result)}")
+    if stability is not None and not hasattr(stability, "frequencies"):
+        raise InputError(f"stability must come from stability(), got {shown(stability)}")
+    if stability is not None and stability.result.model.labels != result.model.labels:
+        raise InputError(
+            f"stability is of the variables {shown(stability.result.model.labels)}, but the result"
+            f" is of {shown(result.model.labels)}"
+        )
+    return result, stability
+
+
+def headline(result: Result) -> str:
+    found = counted(len(result.directions), "extreme direction")
+    return f"{found} among {counted(result.model.d, 'variable')}"
+
+
+def direction_table(result: Result, stability: Stability | None = None) -> Table:
+    """The header and the rows. The direction, which can be long, comes last."""
+    header = ["weight", "direction"]
+    if stability is not None:
+        header[1:1] = [f"{100 * stability.level:g}% interval", "selected"]
+    rows = []
+    for direction, weight in zip(result.directions, result.weights, strict=True):
+        row = [f"{weight:.3f}" if weight >= 0.0005 else "<0.001"]
+        if stability is not None:
+            low, high = stability.weight_intervals.get(direction, (math.nan, math.nan))
+            row.append("" if math.isnan(low) else f"{low:.3f} to {high:.3f}")
+            share = stability.frequencies.get(direction, 0)
+            row.append(f"{share:.0%}" if stability.frequencies else "-")
+        rows.append([*row, direction_text(direction, result.model.d)])
+    return header, rows
+
+
+def facts(result: Result, stability: Stability | None = None) -> list[tuple[str, str]]:
+    """The model, the settings, convergence and the goodness of fit, under a name each."""
+    found = {
+        "Model": describe_model(result.model) + _interval(stability),
+        "Data": _data(result),
+        "Method": _method(result),
+        "Solver": _solver(result),
+        "Fit": _goodness(result),
+        "Halves": "" if stability is None else _resamples(result, stability),
+    }
+    return [(name, text) for name, text in found.items() if text]
+
+
+def describe_model(model: MixtureModel) -> str:
+    name = FAMILY_NAMES.get(model.family, model.family)
+    if model.dependence is None:
+        return name
+    # Only the values that act on two or more variables mean anything.
+    values = []
+    for s, signature in enumerate(model.signatures):
+        if len(signature) > 1 and model.pairwise:
+            gamma = model.dependence[s] if model.dependence.ndim == 3 else model.dependence
+            values.extend(gamma[tuple(signature[all_pairs(len(signature))].T)])
+        elif len(signature) > 1:
+            values.append(np.broadcast_to(model.dependence, model.r)[s])
+    if not values:
+        return name
+    low, high = f"{min(values):.3g}", f"{max(values):.3g}"
+    return f"{name}, {model.dependence_name} " + (f"= {low}" if low == high else f"{low} to {high}")
+
+
+def _interval(stability: Stability | None) -> str:
+    ends = None if stability is None else stability.dependence_interval
+    if stability is None or ends is None or np.ndim(ends[0]):
+        return ""
+    return f" ({100 * stability.level:g}% interval {ends[0]:.3f} to {ends[1]:.3f})"
+
+
+def _resamples(result: Result, stability: Stability) -> str:
+    text = f"{stability.n_resamples} half-samples"
+    text += f" in blocks of {stability.block} rows" if stability.block > 1 else ""
+    kept = set(result.directions)
+    others = [
+        f"{{{direction_text(direction, result.model.d)}}} in {share:.0%}"
+        for direction, share in stability.frequencies.items()
+        if direction not in kept and share >= OFTEN
+    ]
+    return text + (f"; they also selected {', '.join(others[:5])}" if others else "")
+
+
+def _data(result: Result) -> str:
+    parts = [] if result.n is None else [f"n = {result.n:,} rows"]
+    if result.k is not None:
+        remarks = [f"the top {100 * result.k / result.n:.3g}%"] if result.n else []
+        remarks += ["chosen automatically"] if result.settings.get("k_chosen") else []
+        aside = f" ({', '.join(remarks)})" if remarks else ""
+        parts.append(f"k = {result.k:,} extremes of each variable{aside}")
+    return "; ".join(parts)
+
+
+def _method(result: Result) -> str:
+    settings, parts = result.settings, [METHODS.get(result.method, result.method)]
+    if result.method != "auto" and _known(result.lam):
+        source = "" if result.cv is None else f" by {len(result.cv.fold_scores)} folds"
+        parts.append(f"lam = {result.lam:.3g}{source}")
+    if result.method != "auto" and _known(result.p):
+        parts.append(f"p = {result.p:g}")
+    if "estimator" in settings and "n_points" in settings:
+        parts.append(f"{settings['estimator']} stdf at {settings['n_points']} points")
+    if settings.get("convention", "strict") != "strict":
+        parts.append(f"{settings['convention']} convention")
+    if "seed" in settings:
+        parts.append(f"seed {settings['seed']}")
+    return ", ".join(parts)
+
+
+def _solver(result: Result) -> str:
+    if not _known(result.objective):  # another program's file does not say how its solver ended
+        return ""
+    state = "converged" if result.converged else "did NOT converge"
+    return f"{state}, objective {result.objective:.4g}"
+
+
+def _goodness(result: Result) -> str:
+    errors = result.chi_errors
+    if errors is None or not errors.size:
+        return ""
+    worst = int(np.argmax(np.abs(errors)))
+    pair = " and ".join(
+        label_text(result.model.labels[j]) for j in all_pairs(result.model.d)[worst]
+    )
+    mean = np.abs(errors).mean()
+    # Chance coincidences add up to k / n to the empirical chi, whose standard error is at most
+    # 0.5 / sqrt(k).
+    poor = result.k and result.n and mean > result.k / result.n + max(0.1, result.k**-0.5)
+    return (
+        f"{'POOR: ' if poor else ''}fitted and empirical chi differ by {mean:.3f} on average;"
+        f" at most by {abs(errors[worst]):.3f}, for {pair}"
+    )
+
+
+def _known(value: float | None) -> bool:
+    return value is not None and not math.isnan(value)

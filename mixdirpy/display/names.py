@@ -1,0 +1,42 @@
+"""Labels and directions as text."""
+
+import datetime as dt
+import unicodedata
+from collections.abc import Hashable, Sequence
+
+
+def printable(text: str) -> str:
+    """Spell out the characters that would break a line, steer a terminal or reverse the text."""
+
+    def harmful(character: str) -> bool:
+        steering = "\u202a" <= character <= "\u202e" or "\u2066" <= character <= "\u2069"
+        invalid = character in "\ufffe\uffff"
+        return steering or invalid or unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+
+    return "".join(ascii(c)[1:-1] if harmful(c) else c for c in text)
+
+
+def label_text(label: Hashable) -> str:
+    if isinstance(label, tuple):
+        return "/".join(map(label_text, label))
+    if isinstance(label, dt.datetime) and label.time() == dt.time():
+        return label.date().isoformat()
+    return printable(str(label))
+
+
+def direction_text(direction: Sequence[Hashable], d: int | None = None) -> str:
+    """The variables between commas. A long list of all `d` of them is cut short."""
+    if len(direction) == d and len(direction) > 6:
+        return f"all {d} variables"
+    names = map(label_text, direction)
+    return ", ".join(f'"{name}"' if "," in name or not name.strip() else name for name in names)
+
+
+def shortened(text: str, width: int) -> str:
+    """Cut the middle, since names of one table often differ only at one end."""
+    tail = (width - 1) // 2
+    return text if len(text) <= width else f"{text[: width - 1 - tail]}…{text[-tail:]}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")

@@ -1,0 +1,54 @@
+"""The report's table of joint exceedances: what the model says, beside what the data show."""
+
+import math
+
+import numpy as np
+
+from mixdirpy.display.facts import Table
+from mixdirpy.display.names import direction_text
+from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.models.risk import return_period
+from mixdirpy.tail.sample import Sample
+
+MOST_DIRECTIONS = 8
+DRAWS = 20_000
+
+
+def risk_table(
+    model: MixtureModel, level: float, per_year: float | None, sample: Sample | None
+) -> Table:
+    """One row for any variable, one for all, and one for each of the heaviest groups."""
+    groups = [one for one in model.directions if 1 < len(one) < model.d][:MOST_DIRECTIONS]
+    events = [("any", model.labels, f"at least one of the {model.d} variables")]
+    events += [("all", one, _all_of(one, model.d)) for one in (model.labels, *groups)]
+    header = ["probability", "once in"] + ([] if sample is None else ["expected", "observed"])
+    rows = []
+    for how, variables, name in events:
+        chance = model.probability(list(variables), level, how=how, draws=DRAWS)
+        error = f" ± {100 * chance.standard_error:.1g}%" if chance.standard_error else ""
+        wait = _rounded(return_period(chance, per_year))
+        row = [f"{100 * chance:.3g}%{error}", wait + (" rows" if per_year is None else " years")]
+        if sample is not None:
+            row += [
+                f"{sample.n * chance:,.1f}",
+                f"{_count(sample, model, variables, level, how):,}",
+            ]
+        rows.append([*row, name])
+    return [*header, "above the level"], rows
+
+
+def _all_of(direction: Direction, d: int) -> str:
+    return f"all {d} variables" if len(direction) == d else f"all of {direction_text(direction)}"
+
+
+def _rounded(value: float) -> str:
+    if math.isfinite(value) and 100 <= value < 1e9:
+        return f"{float(f'{value:.3g}'):,.0f}"
+    return f"{value:.3g}"
+
+
+def _count(sample: Sample, model: MixtureModel, chosen: Direction, level: float, how: str) -> int:
+    rows, columns, _ = sample.exceedances(sample.n * (1 - level))
+    wanted = np.isin(columns, [model.labels.index(label) for label in chosen])
+    hits = np.unique(rows[wanted], return_counts=True)[1]
+    return int((hits >= (len(chosen) if how == "all" else 1)).sum())

@@ -1,0 +1,198 @@
+"""Plots of what a fit found: its directions, and its matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mixdirpy.checks import shown
+from mixdirpy.display import axes
+from mixdirpy.display.facts import unpack
+from mixdirpy.display.names import direction_text
+from mixdirpy.errors import InputError
+from mixdirpy.estimation.damex import DamexResult
+from mixdirpy.estimation.result import Result
+from mixdirpy.models.base import Direction, MixtureModel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from mixdirpy.estimation.stability import Stability
+
+# Where a direction's name is longer than this, a grid of dots replaces the names.
+LONGEST_NAME = 42
+BARS_INCHES, DOT_INCHES = 4.6, 0.2
+
+
+def _variables(source: MixtureModel | DamexResult) -> Sequence[Hashable]:
+    if isinstance(source, MixtureModel):
+        return source.labels
+    widest_first = sorted(source.masses, key=len, reverse=True)
+    return list(dict.fromkeys(label for face in widest_first for label in face))
+
+
+def _names(source: MixtureModel | DamexResult) -> list[str] | None:
+    d = source.d if isinstance(source, MixtureModel) else None
+    names = [direction_text(direction, d) for direction in source.directions]
+    return names if max(map(len, names), default=0) <= LONGEST_NAME else None
+
+
+def _longest(labels: Sequence[Hashable]) -> int:
+    return max(map(len, axes.tick_names(labels)))
+
+
+def directions_size(source: MixtureModel | DamexResult) -> axes.Size:
+    count, names, labels = len(source.directions), _names(source), _variables(source)
+    height = 0.8 + max(1.2, count * (0.34 if count <= 12 else 0.22))
+    if names is None:
+        width, height = DOT_INCHES * len(labels), height + 0.08 * _longest(labels)
+    else:
+        width = 0.5 + 0.08 * max(map(len, names), default=0)
+    return min(BARS_INCHES + 0.4 + width, axes.LARGEST), min(height, axes.LARGEST)
+
+
+def directions(
+    result: Result | Stability | MixtureModel | DamexResult,
+    stability: Stability | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """One bar a direction, as long as its weight, heaviest on top.
+
+    Where the names would be long, a grid of dots shows each direction's variables.
+
+    Parameters
+    ----------
+    result : Result, Stability, MixtureModel or DamexResult
+    stability : Stability, optional
+        Adds each weight's interval, and the share of resamples that select the direction.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> model = md.MaxLinear([[1, 0], [0.5, 0.5]], labels=["x", "y"])
+    >>> [text.get_text() for text in md.plots.directions(model).get_yticklabels()]
+    ['x, y', 'y']
+    """
+    from matplotlib.ticker import MaxNLocator
+
+    if isinstance(result, MixtureModel | DamexResult):
+        source = result
+    else:
+        fitted, stability = unpack(result, stability)
+        source = fitted.model
+    found, weights = source.directions, source.weights
+    if not found:
+        raise InputError("there is no direction to plot; lower DAMEX's min_mass")
+    ax = axes.axes_for(ax, directions_size(source))
+    rows, size = np.arange(len(found)), axes.font_size(axes.inches(ax)[1], len(found))
+    ax.barh(rows, weights, height=0.7, color=axes.BLUE)
+    digits = 2 if weights.min() >= 0.02 else 3
+    ends, texts, caption = weights, [f"{weight:.{digits}f}" for weight in weights], "weight"
+    if stability is not None:
+        low, high = np.array([stability.weight_intervals.get(x, (np.nan, np.nan)) for x in found]).T
+        ax.hlines(rows, low, high, color=axes.INK, linewidth=1.4)
+        ends = np.fmax(weights, high)
+        caption += f" with its {100 * stability.level:g}% interval"
+    if stability is not None and stability.frequencies:
+        shares = [stability.frequencies.get(direction, 0) for direction in found]
+        texts = [f"{text} ({share:.0%})" for text, share in zip(texts, shares, strict=True)]
+        caption += " (how often selected)"
+    for row, end, text in zip(rows, ends, texts, strict=True):
+        ax.annotate(text, (end, row), (4, 0), textcoords="offset points", va="center", size=size)
+
+    right = ends.max() * (1.17 if stability is None else 1.33)
+    ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, right))
+    ax.set_xticks(ticks[ticks <= min(right, 1)])
+    names, left = _names(source), 0.0
+    if names is None:
+        labels = _variables(source)
+        left = -right * DOT_INCHES * len(labels) / BARS_INCHES
+        _draw_dots(ax, found, labels, left, axes.inches(ax)[0] * left / (left - right))
+    else:
+        ax.set_yticks(rows, names, size=size, **axes.verbatim(names))
+    ax.set(xlim=(left, right), ylim=(len(found) - 0.4, -0.6))
+    ax.set_xlabel(caption, x=(right / 2 - left) / (right - left))
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    ax.spines["bottom"].set_bounds(0, right)
+    ax.tick_params(axis="y", length=0)
+    return ax
+
+
+def _draw_dots(
+    ax: Axes, found: list[Direction], labels: Sequence[Hashable], left: float, room: float
+) -> None:
+    """Left of zero: a column for each variable, with a dark dot in each direction that holds it."""
+    x = left * (1 - (np.arange(len(labels)) + 0.5) / (len(labels) + 0.5))
+    member = np.array([[label in held for label in labels] for held in map(set, found)])
+    size = axes.font_size(room, len(labels))
+    area = 0.7 * min(size, axes.font_size(axes.inches(ax)[1], len(found))) ** 2
+    for chosen, colour in ((~member, axes.FAINT), (member, axes.INK)):
+        rows, columns = np.nonzero(chosen)
+        ax.scatter(x[columns], rows, area, colour, linewidths=0, rasterized=member.size > 5000)
+    ax.set_yticks([])
+    names, top = axes.tick_names(labels), ax.secondary_xaxis("top")
+    upright = max(map(len, names)) <= 2
+    top.set_ticks(x, names, size=size, rotation=0 if upright else 90, **axes.verbatim(names))
+    top.tick_params(length=0)
+    top.spines["top"].set_visible(False)
+
+
+def matrix_size(model: MixtureModel) -> axes.Size:
+    across, down = (0.6, 0.36) if model.r <= 12 and model.d <= 12 else (0.24, 0.22)
+    width = 1.5 + 0.08 * _longest(model.labels) + max(2.0, across * model.r)
+    return min(width, axes.LARGEST), min(0.8 + max(1.4, down * model.d), axes.LARGEST)
+
+
+def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
+    """The matrix A, with its heaviest column first. Exact zeros are blank.
+
+    Each column keeps its number in A.
+
+    Parameters
+    ----------
+    result : Result or MixtureModel
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> md.plots.matrix(md.MaxLinear([[1, 0], [0.5, 0.5]])).images[0].get_array().shape
+    (2, 2)
+    """
+    from matplotlib.colors import LinearSegmentedColormap
+
+    model = getattr(result, "model", result)
+    if not isinstance(model, MixtureModel):
+        raise InputError(f"result must be a Result or a model, got {shown(result)}")
+    ax = axes.axes_for(ax, matrix_size(model))
+    order = np.argsort(-model.column_masses, kind="stable")
+    A = model.A[:, order]
+    # The scale starts from a visible tint, so that a small entry differs from a zero.
+    colours = LinearSegmentedColormap.from_list("A", ["#d3e3f3", axes.BLUE, "#0b2545"])
+    image = ax.imshow(
+        np.ma.masked_equal(A, 0), colours, vmin=0, vmax=1, aspect="auto", interpolation="none"
+    )
+    ax.figure.colorbar(image, ax=ax, label="entry of A", aspect=max(10, min(model.d, 40)))
+    (width, height), names = axes.inches(ax), axes.tick_names(model.labels)
+    size = axes.font_size(height, model.d)
+    ax.set_yticks(range(model.d), names, size=size, **axes.verbatim(names))
+    ax.set_xticks(range(model.r), map(str, order), size=axes.font_size(width / 1.3, model.r))
+    ax.set_xlabel("column of A, heaviest first")
+    ax.hlines(np.arange(0.5, model.d - 1), -0.5, model.r - 0.5, axes.FAINT, linewidth=0.5)
+    ax.tick_params(length=0)
+    if width / model.r > 0.33 and size > 6:
+        for j, s in np.argwhere(A > 0):
+            text = f"{A[j, s]:.2f}" if A[j, s] >= 0.005 else "<.01"
+            colour = "white" if A[j, s] > 0.4 else axes.INK
+            ax.text(s, j, text, ha="center", va="center", size=size, color=colour)
+    return ax
