@@ -1,0 +1,57 @@
+"""``mixdirpy fit``."""
+
+import argparse
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from mixdirpy.cli import analysis, data, options
+from mixdirpy.estimation.cross_validation import cross_validate
+from mixdirpy.estimation.fit import fit
+from mixdirpy.estimation.result import Result
+
+DESCRIPTION = """\
+Fit a mixture model with at most R columns, by the paper's penalised least
+squares (Algorithm 1). Without --lam, cross-validation chooses the penalty
+(Algorithm 2). If you do not know R, use 'mixdirpy detect'."""
+
+EXAMPLES = """\
+examples:
+  mixdirpy fit --example --r 3
+  mixdirpy fit levels.csv --r 5 --lam 0.03 --k 42 --save result.json"""
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "fit",
+        help="fit a model with a given number of columns",
+        usage="mixdirpy fit (FILE | --example) --r R [--lam LAM] [options]",
+        description=DESCRIPTION,
+        epilog=EXAMPLES,
+    )
+    data.add_source(parser)
+    add, whole = parser.add_argument, options.at_least
+    add("-r", "--r", type=whole(1), required=True, help="the number of columns of A")
+    add("--lam", type=options.not_negative, help="the penalty's weight; more gives more zeros")
+    analysis.add_output_options(parser)
+    add = options.add_model_options(parser).add_argument
+    add("--p", type=options.positive, help="the penalty's exponent (default: 0.4)")
+    add("--folds", type=whole(2), metavar="N", help="folds that choose the penalty (default: 10)")
+    add("--starts", type=whole(1), dest="n_starts", metavar="N", help="starts (default: 10)")
+    analysis.add_assessment_options(parser, with_path=False)
+    data.add_data_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    options.require(args, "--folds", args.lam is None, "cross-validation, so leave out --lam")
+    estimate = _fit_by_folds if args.lam is None else partial(fit, lam=args.lam)
+    return analysis.analyse(args, partial(estimate, r=args.r))
+
+
+def _fit_by_folds(table: pd.DataFrame, r: int, folds: int = 10, **keywords: Any) -> Result:
+    common = {name: value for name, value in keywords.items() if name != "n_starts"}
+    cv = cross_validate(table, r, folds=folds, **common)
+    return replace(fit(table, r, cv.best_lam, **keywords), cv=cv)

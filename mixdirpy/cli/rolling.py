@@ -1,0 +1,102 @@
+"""``mixdirpy rolling``."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from mixdirpy.cli import data, options
+from mixdirpy.cli.analysis import directions_and_weights
+from mixdirpy.cli.files import as_text_cell, check_outputs, print_json, write_csv
+from mixdirpy.display.names import direction_text, printable
+from mixdirpy.errors import InputError
+from mixdirpy.finance.rolling import Rolling, rolling
+from mixdirpy.io.output import replacing
+
+PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+
+DESCRIPTION = """\
+Detect directions in a moving window, to see how they and their weights change.
+--k and --tail-fraction apply to one window."""
+
+EXAMPLES = """\
+examples:
+  mixdirpy rolling --example --window 1250 --plot weights.png
+  mixdirpy rolling returns.csv --input returns --window 2500 --step 250 --jobs -1"""
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "rolling",
+        help="follow the directions over time",
+        usage="mixdirpy rolling (FILE | --example) --window ROWS [options]",
+        description=DESCRIPTION,
+        epilog=EXAMPLES,
+    )
+    data.add_source(parser)
+    add, rows = parser.add_argument, options.at_least(1)
+    add("--window", type=rows, required=True, metavar="ROWS", help="the length of a window")
+    add("--step", type=rows, metavar="ROWS", help="between windows (default: a quarter of one)")
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object in place of the table")
+    add("--csv", metavar="FILE", help="write the weights: one row a window")
+    add("--plot", metavar="FILE", help="draw the weights over time, as .png, .pdf or .svg")
+    group = options.add_model_options(parser)
+    options.add_method_options(group)
+    options.add_cluster_options(group)
+    data.add_data_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    options.require(args, "--lams --folds --p", args.method == "cv", "--method cv")
+    if args.plot is not None and Path(args.plot).suffix.lower() not in PLOT_SUFFIXES:
+        raise InputError(f"--plot must end in one of {', '.join(PLOT_SUFFIXES)}, got {args.plot!r}")
+    check_outputs(args, "--csv", "--plot")
+    prepared = data.load_data(args)
+    windows = rolling(
+        prepared.data,
+        args.window,
+        args.step,
+        scheduler=args.scheduler,
+        checkpoint=args.checkpoint,
+        **options.model_keywords(args, args.window),
+    )
+    if args.csv is not None:
+        _write_weights(windows, args.csv)
+    if args.plot is not None:
+        _write_plot(windows, args.plot)
+    if args.json:
+        print_json(_content(windows) | {"notes": prepared.notes})
+    else:
+        print(*map(printable, windows.summary().split("\n")), sep="\n")
+    return 0
+
+
+def _write_weights(windows: Rolling, path: str) -> None:
+    weights = windows.to_frame()
+    names = ["end", *(f"{{{direction_text(direction)}}}" for direction in weights.columns)]
+    table = weights.set_axis(range(1, len(names)), axis=1)
+    ends = [as_text_cell(end) if isinstance(end, str) else end for end in windows.ends]
+    table.insert(0, 0, ends)
+    write_csv(table, names, path)
+
+
+def _write_plot(windows: Rolling, path: str) -> None:
+    from matplotlib.figure import Figure
+
+    from mixdirpy import plots
+
+    figure = Figure((10.5, 4.5), layout="constrained")
+    plots.rolling(windows, ax=figure.subplots())
+    with replacing(path) as file:
+        figure.savefig(file.buffer, format=Path(path).suffix[1:].lower(), dpi=150)
+
+
+def _content(windows: Rolling) -> dict[str, Any]:
+    entries = []
+    for start, end, result, error in zip(
+        windows.starts, windows.ends, windows.results, windows.errors, strict=True
+    ):
+        found = {} if result is None else {"k": result.k, **directions_and_weights(result)}
+        entries.append({"start": start, "end": end, **found, "error": error})
+    return {"window": windows.window, "step": windows.step, "windows": entries}

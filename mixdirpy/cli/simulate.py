@@ -1,0 +1,103 @@
+"""``mixdirpy simulate``."""
+
+import argparse
+from typing import Any
+
+import pandas as pd
+
+from mixdirpy.cli import options
+from mixdirpy.cli.files import check_outputs, write_csv
+from mixdirpy.errors import InputError
+from mixdirpy.io.saved import load
+from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.families import FAMILIES
+from mixdirpy.models.noise import NOISES
+
+DESCRIPTION = """\
+Draw from a saved result, or from a model given by --matrix, and write CSV.
+The margins are unit Frechet."""
+
+EXAMPLES = """\
+examples:
+  mixdirpy simulate result.json -n 10000 --output sample.csv
+  mixdirpy simulate result.json -n 500 --extremes 0.99
+  mixdirpy simulate --matrix "1,0;0.5,0.5;0,1" --alpha 0.3 --noise gaussian"""
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "simulate",
+        help="draw a sample, or extreme scenarios, from a model",
+        usage="mixdirpy simulate (RESULT | --matrix ROWS) [options]",
+        description=DESCRIPTION,
+        epilog=EXAMPLES,
+    )
+    add = parser.add_argument
+    add("file", nargs="?", metavar="RESULT", help="a result written by --save")
+    add("-n", "--n", type=options.at_least(1), default=1000, help="rows (default: 1000)")
+    add("--seed", type=options.at_least(0), default=0, help="the random seed (default: 0)")
+    add("-o", "--output", metavar="FILE", help="the CSV file to write (default: standard output)")
+    kind = parser.add_mutually_exclusive_group().add_argument
+    kind(
+        "--extremes",
+        type=options.fraction,
+        metavar="LEVEL",
+        help="draw only events in which a variable exceeds this quantile, on the Pareto scale",
+    )
+    kind("--noise", choices=NOISES, help="add one of the paper's two kinds of noise")
+    add("--sigma", type=options.not_negative, help="the Gaussian noise's scale (default: 3)")
+
+    add, numbers = parser.add_argument_group("a model of your own").add_argument, options.listed
+    add("--matrix", type=_matrix, metavar="ROWS", help='A, as "1,0;0.5,0.5"; each row sums to 1')
+    add("--family", choices=FAMILIES, help="the model (default: logistic)")
+    add("--alpha", type=numbers(options.positive), help="logistic: one value, or one a column")
+    add("--gamma", type=_matrix, help="husler-reiss: one value, or a matrix written like A")
+    add("--labels", type=numbers(str.strip), metavar="A,B", help="names (default: X1, X2, ...)")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    options.require(args, "--sigma", args.noise == "gaussian", "--noise gaussian")
+    if (args.file is None) == (args.matrix is None):
+        raise InputError("give a saved RESULT or --matrix, but not both")
+    options.require(args, "--family --alpha --gamma --labels", args.file is None, "--matrix")
+    check_outputs(args, "--output")
+    model = _given_model(args) if args.file is None else load(args.file).model
+    if args.extremes is None:
+        scale = {} if args.sigma is None else {"sigma": args.sigma}
+        table = pd.DataFrame(model.sample(args.n, args.seed, noise=args.noise, **scale))
+    else:
+        table = model.scenarios(args.n, level=args.extremes, seed=args.seed)
+    write_csv(table, model.labels, args.output)
+    return 0
+
+
+def _matrix(text: str) -> list[list[float]]:
+    def entry(cell: str) -> float:
+        above, slash, below = cell.partition("/")
+        return float(above) / float(below) if slash else float(above)
+
+    try:
+        rows = [[entry(cell) for cell in row.split(",")] for row in text.strip("; ").split(";")]
+        if len(set(map(len, rows))) == 1:
+            return rows
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise argparse.ArgumentTypeError(
+        f'must be rows of equal length, such as "1,0;1/3,2/3", got {text!r}'
+    )
+
+
+def _given_model(args: argparse.Namespace) -> MixtureModel:
+    name = args.family or ("logistic" if args.gamma is None else "husler-reiss")
+    family: Any = FAMILIES[name]
+    dependence = []
+    for flag, value in (("alpha", args.alpha), ("gamma", args.gamma)):
+        if (value is None) == (flag == family.dependence_name):
+            verb = "needs" if value is None else "takes no"
+            raise InputError(f"the {name} family {verb} --{flag}")
+        while isinstance(value, list) and len(value) == 1:
+            value = value[0]
+        dependence += [] if value is None else [value]
+    labels = args.labels or [f"X{j + 1}" for j in range(len(args.matrix))]
+    return family(args.matrix, *dependence, labels=labels)
