@@ -1,0 +1,80 @@
+"""``mixdirpy crosscheck``: compare mixdirpy with the R code that is installed."""
+
+import argparse
+import json
+import math
+from dataclasses import asdict
+from typing import Any
+
+from mixdirpy.errors import InputError
+from mixdirpy.io.options import add_reading_options, reading_keywords
+from mixdirpy.io.tables import read_table
+
+FAILED, NOT_COMPARED = 1, 3
+
+EPILOG = """\
+packages: authors, tailDepFun, mev, graphicalExtremes, evd, mvtnorm, cluster, fGarch
+
+exit status: 0 if some comparison ran and none failed, 1 if one failed, 2 for bad input,
+and 3 if all were skipped or, with --no-skips, any was
+
+examples:
+  mixdirpy crosscheck
+  mixdirpy crosscheck levels.csv --k 42 --packages tailDepFun,cluster --no-skips"""
+
+
+def add_parser(subparsers: Any) -> None:
+    """Register the command."""
+    parser = subparsers.add_parser(
+        "crosscheck",
+        help="compare mixdirpy with R packages and the authors' code",
+        description="Run every comparison with R that this computer allows. It needs R and rpy2.",
+        epilog=EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("file", nargs="?", metavar="FILE", help="the data (default: a built-in sample)")
+    add("--k", type=int, help="the number of extremes of each variable (default: chosen from n)")
+    add("--packages", metavar="A,B", help="compare with these alone (default: all)")
+    add(
+        "--authors",
+        metavar="FOLDER",
+        help="a checkout of the authors' code, which will be run (default: MIXDIRPY_AUTHORS)",
+    )
+    add(
+        "--authors-library",
+        metavar="FILE",
+        help="its compiled library (default: MIXDIRPY_AUTHORS_LIBRARY, or main.so in the checkout)",
+    )
+    add("--no-skips", action="store_true", help="exit with status 3 if any comparison is skipped")
+    add("--json", action="store_true", help="print one JSON object in place of the table")
+    add_reading_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the comparisons, and return the exit status."""
+    from mixdirpy.r_compat import crosscheck
+
+    keywords = reading_keywords(args)
+    if args.file is None and keywords:
+        raise InputError(f"--{next(iter(keywords)).replace('_', '-')} needs a FILE to read")
+    report = crosscheck(
+        None if args.file is None else read_table(args.file, **keywords),
+        args.k,
+        packages=None if args.packages is None else args.packages.replace(",", " ").split(),
+        authors=args.authors,
+        authors_library=args.authors_library,
+    )
+    if args.json:
+        checks = [asdict(check) for check in report.checks]
+        for check in checks:
+            if check["difference"] is not None and not math.isfinite(check["difference"]):
+                check["difference"] = None
+        fields = {"passed": report.passed, "counts": report.counts, "r_version": report.r_version}
+        print(json.dumps(fields | {"checks": checks}))
+    else:
+        print(report.summary())
+    if report.counts["fail"]:
+        return FAILED
+    return NOT_COMPARED if not report.passed or (args.no_skips and report.counts["skipped"]) else 0

@@ -1,0 +1,219 @@
+"""The paper's own R and C code, called with mixdirpy's arguments and on its scales."""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from mixdirpy.r_compat import codec
+from mixdirpy.r_compat.adapters import TAILDEPFUN, taildepfun_stdf
+from mixdirpy.r_compat.inputs import check_model, check_size, sample_arguments
+from mixdirpy.r_compat.session import RError, RUnavailableError, run
+from numpy.typing import ArrayLike
+
+from mixdirpy.checks import Floats, check_choice, check_integer, check_number
+from mixdirpy.errors import InputError
+from mixdirpy.estimation.cross_validation import check_lams
+from mixdirpy.models.base import MixtureModel, check_coefficients
+from mixdirpy.models.families import get_family
+from mixdirpy.tail.sample import Data
+
+REPOSITORY = "https://github.com/AnasMourahib/Penalized_least-squares_estimator"
+FILES = ("R/Help_functions.R", "R/Simulation_mixture_model.R", "R/main_applications.R")
+ROUTINES = {"logistic": "SSR_row_log", "husler-reiss": "SSR_row_HR"}
+# Their loss keeps the whole matrix on the C stack.
+MOST_ENTRIES = 10_000
+
+Location = str | os.PathLike[str] | None
+
+
+class AuthorsFit(NamedTuple):
+    """Their fit. `raw` is A before its rows are standardised, where `objective` is taken."""
+
+    A: Floats
+    alpha: float
+    raw: Floats
+    objective: float
+
+
+class Authors:
+    """The code of GitHub's AnasMourahib/Penalized_least-squares_estimator.
+
+    Loading it runs it, so give only a checkout that you trust. Its estimates need the R package
+    tailDepFun, and follow that convention; its simulation needs mev.
+
+    Parameters
+    ----------
+    checkout : str or path, optional
+        The repository's folder. By default the environment variable MIXDIRPY_AUTHORS.
+    library : str or path, optional
+        Its compiled library. By default MIXDIRPY_AUTHORS_LIBRARY, or else the checkout's
+        ``main.so`` (``main.dll`` on Windows).
+
+    Attributes
+    ----------
+    version : str
+        The checkout's commit, or a digest of its R files if it has no commit.
+
+    Examples
+    --------
+    >>> import os
+    >>> if os.environ.get("MIXDIRPY_AUTHORS"):
+    ...     assert md.r_compat.Authors().ed_score([[1], [1]], [[1, 0], [0.5, 0.5]]) == 0.5
+    """
+
+    def __init__(self, checkout: Location = None, library: Location = None) -> None:
+        checkout = checkout or os.environ.get("MIXDIRPY_AUTHORS")
+        library = library or os.environ.get("MIXDIRPY_AUTHORS_LIBRARY")
+        if not checkout:
+            raise RUnavailableError(
+                f"the authors' code was not given; name a checkout of {REPOSITORY} and its compiled"
+                " library with --authors and --authors-library, or with MIXDIRPY_AUTHORS and"
+                " MIXDIRPY_AUTHORS_LIBRARY"
+            )
+        self.checkout = Path(checkout).expanduser().resolve()
+        default = self.checkout / ("main.dll" if os.name == "nt" else "main.so")
+        self.library = Path(library or default).expanduser().resolve()
+        files = [self.checkout / name for name in FILES]
+        for name, file in zip(FILES, files, strict=True):
+            if not file.is_file():
+                raise InputError(f"{checkout} is not a checkout of {REPOSITORY}: it has no {name}")
+        if not self.library.is_file():
+            raise InputError(
+                f"the authors' compiled library is not at {self.library}; name it with"
+                " --authors-library or MIXDIRPY_AUTHORS_LIBRARY"
+            )
+        self._key = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+        self.version = _commit(self.checkout) or f"sha256:{self._key[:7]}"
+        try:
+            self._run("authors_load", codec.text(files), codec.text([self.library]))
+        except RError as error:
+            raise InputError(f"cannot load {self.checkout} with {self.library}. {error}") from error
+
+    def _run(self, name: str, *arguments: Any, **options: Any) -> Any:
+        return run(name, self._key, *arguments, **options)
+
+    def loss(
+        self,
+        data: Data,
+        A: ArrayLike,
+        dependence: ArrayLike,
+        lam: float,
+        *,
+        k: int,
+        points: ArrayLike,
+        family: str = "logistic",
+        p: float = 0.4,
+    ) -> float:
+        """Their penalised loss, with the arguments of `penalized_loss`.
+
+        For Hüsler–Reiss they take one gamma for all columns, and points with two non-zero entries.
+        """
+        routine = ROUTINES[check_choice("family", family, ROUTINES)]
+        values, dense, k = sample_arguments(data, points, k)
+        matrix = _check_matrix("A", A, values.shape[1])
+        theta = get_family(family).theta_of(matrix, dependence)
+        if family == "logistic":
+            dep = np.resize(theta, matrix.shape[1])
+        elif len(theta) > 1 or ((dense > 0).sum(axis=1) != 2).any():
+            raise InputError(
+                "the authors' Hüsler–Reiss loss needs one gamma for all columns, and points with"
+                " exactly two non-zero entries"
+            )
+        else:
+            dep = theta[0] ** 2
+        arguments = routine, matrix, dep, *_penalty(lam, p), dense
+        return self._run("authors_loss", *arguments, taildepfun_stdf(values, dense, k)).item()
+
+    def fold_summaries(
+        self, data: Data, points: ArrayLike, k: int, folds: int = 10
+    ) -> tuple[Floats, Floats]:
+        """`W_calculus`: the stdf of each training set and each held-out fold, as (folds, q).
+
+        Their folds are mixdirpy's if `folds` divides n.
+        """
+        values, dense, k = sample_arguments(data, points, k)
+        folds = check_integer("folds", folds, 2, min(k, len(values) // 2))
+        found = self._run("authors_folds", values, dense, k, folds, needs=TAILDEPFUN)
+        return found["train"], found["test"]
+
+    def fit(
+        self, data: Data, start: ArrayLike, lam: float, *, k: int, points: ArrayLike, p: float = 0.4
+    ) -> AuthorsFit:
+        """`param_estim_application`: a logistic fit from `start` and alpha = 0.5.
+
+        It leaves out the last update of alpha.
+        """
+        values, dense, k = sample_arguments(data, points, k)
+        arguments = _check_matrix("start", start, values.shape[1]), *_penalty(lam, p), dense
+        found = self._run("authors_fit", *arguments, taildepfun_stdf(values, dense, k))
+        return AuthorsFit(
+            found["A"], found["alpha"].item(), found["raw"], found["objective"].item()
+        )
+
+    def cross_validate(
+        self,
+        data: Data,
+        start: ArrayLike,
+        lams: ArrayLike,
+        folds: int = 10,
+        *,
+        k: int,
+        points: ArrayLike,
+        p: float = 0.4,
+    ) -> Floats:
+        """`cross_validation_application`: the score of each penalty, for logistic fits."""
+        values, dense, k = sample_arguments(data, points, k)
+        folds = check_integer("folds", folds, 2, min(k, len(values) // 2))
+        matrix, p = _check_matrix("start", start, values.shape[1]), _penalty(0, p)[1]
+        arguments = values, matrix, check_lams(lams), p, dense, k, folds
+        return self._run("authors_scores", *arguments, needs=TAILDEPFUN)
+
+    def ed_score(self, estimated: ArrayLike, true: ArrayLike) -> float:
+        """`EDS` between two matrices, without their empty columns, which it would count."""
+        wanted = check_coefficients("true", true)
+        found = _check_matrix("estimated", estimated, len(wanted))
+        found, wanted = found[:, found.any(axis=0)], wanted[:, wanted.any(axis=0)]
+        if not np.ptp((wanted > 0).sum(axis=0)):
+            raise InputError(
+                "the authors' EDS misreads a true matrix whose columns all have the same number of"
+                f" non-zero entries, here {(wanted[:, 0] > 0).sum()}"
+            )
+        return self._run("authors_ed_score", found, wanted).item()
+
+    def sample(self, model: MixtureModel, n: int, seed: int = 0) -> Floats:
+        """`N_generate_Mix_log`, or `N_generate_Mix_hr` with sigma = gamma / 4."""
+        dep = np.asarray(check_model(model, *ROUTINES).dependence)
+        if dep.ndim == 3:
+            raise InputError(f"the authors' simulation takes one gamma, got {len(dep)}")
+        size = check_size(n, model)
+        return self._run("authors_sample", model.A, dep, size, needs=("mev",), seed=seed)
+
+
+def _penalty(lam: float, p: float) -> tuple[float, float]:
+    return check_number("lam", lam, 0, np.inf, "[)"), check_number("p", p, 0, 1, "(]")
+
+
+def _check_matrix(name: str, value: ArrayLike, d: int) -> Floats:
+    matrix = check_coefficients(name, value)
+    if len(matrix) != d or matrix.size > MOST_ENTRIES:
+        raise InputError(
+            f"{name} must have {d} rows and at most {MOST_ENTRIES:,} entries, got shape"
+            f" {matrix.shape}"
+        )
+    return matrix
+
+
+def _commit(checkout: Path) -> str | None:
+    git = checkout / ".git"
+    try:
+        head = (git / "HEAD").read_text().split()[-1]
+        if (git / head).is_file():
+            head = (git / head).read_text()
+        elif head.startswith("refs/"):
+            words = (git / "packed-refs").read_text().split()
+            head = words[words.index(head) - 1]
+    except (OSError, ValueError, IndexError):
+        return None
+    return head[:7]

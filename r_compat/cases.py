@@ -1,0 +1,109 @@
+"""The inputs of the comparisons: parts of the user's data, and fixed models."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from mixdirpy.r_compat.authors import Authors
+
+from mixdirpy.checks import Floats
+from mixdirpy.errors import InputError
+from mixdirpy.models.husler_reiss import MixtureHuslerReiss
+from mixdirpy.models.logistic import MixtureLogistic
+from mixdirpy.tail.grid import make_grid
+from mixdirpy.tail.sample import Data, as_sample, check_k
+
+# R's time and memory grow fast with the data, so comparisons use at most this much of them.
+MOST_ROWS, MOST_COLUMNS = 50_000, 40
+FIT_COLUMNS = 4
+SLOW_ROWS = 1_000
+FOLDS = 4  # the authors' fold sizes are products in floating point, and quarters are exact
+
+# The design of the paper's simulations, with unequal dependence so that a mix-up shows.
+DESIGN = np.array([[1, 1, 1, 0], [1.5, 0, 0, 1.5], [0, 2.25, 0.75, 0], [0, 1.5, 0, 1.5]]) / 3
+_SITES = np.array([[0, 0], [1, 0.2], [0.3, 0.9], [1.4, 1.1], [2, 0.6], [0.1, 2]])
+GAMMA = np.linalg.norm(_SITES[:, None] - _SITES, axis=2)
+LOGISTIC = MixtureLogistic(DESIGN, [0.25, 0.4, 0.6, 0.75])
+HUSLER_REISS = MixtureHuslerReiss(DESIGN, GAMMA[:4, :4])
+
+
+class NotApplicable(Exception):
+    """The data do not allow a comparison. The message says why."""
+
+
+def built_in_sample() -> Floats:
+    return MixtureLogistic(DESIGN, 0.25).sample(1000, seed=0)
+
+
+def spread_points(d: int, count: int) -> Floats:
+    """Fixed points with uneven entries, and from 2 to d of them non-zero."""
+    rng = np.random.default_rng(0)
+    points, order = 0.1 + 1.4 * rng.random((count, d)), rng.random((count, d)).argsort(axis=1)
+    return points * (order < np.linspace(2, d, count).round()[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Some rows and columns of the data, and a k with the same tail fraction."""
+
+    values: Floats
+    k: int
+
+    @property
+    def d(self) -> int:
+        return self.values.shape[1]
+
+    @cached_property
+    def points(self) -> Floats:
+        """A grid, whose round values meet the ties and half-integers, and some uneven points."""
+        if self.d <= FIT_COLUMNS:
+            return np.vstack([make_grid(self.d, [0.25, 0.5, 1]), spread_points(self.d, 10)])
+        uneven = spread_points(self.d, 40)
+        return np.vstack([uneven, np.ceil(4 * uneven) / 4])
+
+    @cached_property
+    def grid(self) -> Floats:
+        """A small grid for fits."""
+        return make_grid(self.d, [0.4, 1] if self.d > 2 else [0.2, 0.45, 0.7, 1])
+
+    @cached_property
+    def untied(self) -> Floats:
+        """Ranks with ties broken by row order, as graphicalExtremes breaks them."""
+        return self.values.argsort(axis=0, kind="stable").argsort(axis=0) * 1.0
+
+    def __str__(self) -> str:
+        return f"{len(self.values)} x {self.d}, k = {self.k}"
+
+
+class Case:
+    """The data of one cross-check, and the authors' code if it was given."""
+
+    def __init__(self, data: Data, k: int | None, authors: Authors | None = None) -> None:
+        self.sample = as_sample(data)
+        self.k, self._authors = check_k(k, self.sample.n), authors
+
+    @property
+    def authors(self) -> Authors:
+        if self._authors is None:
+            self._authors = Authors()
+        return self._authors
+
+    def part(self, rows: int = MOST_ROWS, columns: int = MOST_COLUMNS, least_k: int = 1) -> Part:
+        """The last rows and the first columns."""
+        values = self.sample.values[-rows:, :columns]
+        k = self.k
+        if len(values) < self.sample.n:
+            k = min(max(round(k * len(values) / self.sample.n), min(k, 20)), len(values) - 1)
+        if k < least_k:
+            raise NotApplicable(f"it needs k of at least {least_k}, and k is {k}")
+        try:
+            return Part(as_sample(values).values, k)
+        except InputError as error:
+            raise NotApplicable(f"in the last {len(values)} rows, {error}") from error
+
+    def foldable(self) -> Part:
+        """Rows that split evenly, since the authors' folds are mixdirpy's only then."""
+        rows = min(self.sample.n, MOST_ROWS) // FOLDS * FOLDS
+        if rows < 10 * FOLDS:
+            raise NotApplicable(f"it needs {10 * FOLDS} rows, and there are {self.sample.n}")
+        return self.part(rows, FIT_COLUMNS, least_k=FOLDS)

@@ -1,0 +1,199 @@
+"""Run the comparisons that the installed R allows, and report each."""
+
+import math
+import os
+import textwrap
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+
+import pandas as pd
+from mixdirpy.r_compat import session, with_authors, with_packages
+from mixdirpy.r_compat.authors import Authors, Location
+from mixdirpy.r_compat.cases import Case, NotApplicable, built_in_sample
+from mixdirpy.r_compat.comparisons import Comparison
+from mixdirpy.r_compat.session import RError, RUnavailableError
+
+from mixdirpy.checks import check_choice
+from mixdirpy.errors import InputError, MixdirWarning
+from mixdirpy.models.base import MixtureModel
+from mixdirpy.tail.sample import Data
+from mixdirpy.threads import progress
+
+COMPARISONS = [*with_authors.COMPARISONS, *with_packages.COMPARISONS]
+PACKAGES = tuple(dict.fromkeys(comparison.package for comparison in COMPARISONS))
+
+
+@dataclass(frozen=True)
+class Check:
+    """The outcome of one comparison.
+
+    Attributes
+    ----------
+    package, quantity : str
+    status : {"pass", "fail", "skipped"}
+    tolerance : float
+    difference : float or None
+        The largest difference, if both sides gave an answer.
+    version : str or None
+        That of the R package, or the commit of the authors' code.
+    input : str
+        The size of the data that were compared, or the fixed model.
+    reason : str
+        Why it was skipped, or failed without an answer.
+
+    Examples
+    --------
+    >>> check = md.r_compat.crosscheck(packages=["cluster"]).checks[0]
+    >>> check.quantity, check.status
+    ('PAM cost', 'pass')
+    """
+
+    package: str
+    quantity: str
+    status: str
+    tolerance: float
+    difference: float | None = None
+    version: str | None = None
+    input: str = ""
+    reason: str = ""
+
+
+@dataclass(frozen=True, repr=False)
+class CrossCheck:
+    """The outcomes of `crosscheck`.
+
+    Attributes
+    ----------
+    checks : tuple of Check
+    r_version : str or None
+
+    Examples
+    --------
+    >>> report = md.r_compat.crosscheck(packages=["evd"])
+    >>> report.passed, report.counts
+    (True, {'pass': 2, 'fail': 0, 'skipped': 0})
+    """
+
+    checks: tuple[Check, ...]
+    r_version: str | None
+
+    @property
+    def counts(self) -> dict[str, int]:
+        statuses = [check.status for check in self.checks]
+        return {status: statuses.count(status) for status in ("pass", "fail", "skipped")}
+
+    @property
+    def passed(self) -> bool:
+        """Whether some comparison ran, and none failed."""
+        return self.counts["pass"] > 0 and self.counts["fail"] == 0
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a comparison, with the fields of `Check`."""
+        return pd.DataFrame([asdict(check) for check in self.checks])
+
+    def summary(self) -> str:
+        """A table of the comparisons, the reasons that it refers to, and the counts."""
+        reasons = list(dict.fromkeys(check.reason for check in self.checks if check.reason))
+        rows = [("package", "version", "quantity", "input", "difference", "tolerance", "result")]
+        for check in self.checks:
+            status = "FAIL" if check.status == "fail" else check.status
+            rows.append(
+                (
+                    check.package,
+                    check.version or "-",
+                    check.quantity,
+                    check.input or "-",
+                    "-" if check.difference is None else f"{check.difference:.2g}",
+                    f"{check.tolerance:g}",
+                    status + (f" [{reasons.index(check.reason) + 1}]" if check.reason else ""),
+                )
+            )
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] + [""]
+        for number, reason in enumerate(reasons, 1):
+            lines += textwrap.wrap(
+                f"[{number}] {reason}",
+                100,
+                subsequent_indent="    ",
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+        total = "{pass} passed, {fail} failed, {skipped} skipped".format(**self.counts)
+        if self.r_version:
+            total += f", with R {self.r_version}"
+        if self.counts["skipped"] == len(self.checks):
+            total += ": nothing was compared"
+        return "\n".join([*lines, total])
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def run_comparison(comparison: Comparison, case: Case) -> Check:
+    version, shown, difference = None, "", None
+    try:
+        session.require()
+        own = comparison.package == with_authors.NAME
+        version = case.authors.version if own else session.require(comparison.package)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MixdirWarning)  # about fits that nobody will use
+            given = comparison.select(case)
+            shown = "fixed model" if isinstance(given, MixtureModel) else str(given)
+            difference = float(comparison.difference(given, comparison.theirs(case, given)))
+        status = "pass" if difference <= comparison.tolerance else "fail"
+        reason = "" if math.isfinite(difference) else "the shapes differ, or a value is not finite"
+    except (RUnavailableError, NotApplicable) as error:
+        status, reason = "skipped", str(error)
+    except (RError, InputError) as error:
+        status, reason = "fail", str(error)
+    names = comparison.package, comparison.quantity
+    return Check(*names, status, comparison.tolerance, difference, version, shown, reason)
+
+
+def crosscheck(
+    data: Data | None = None,
+    k: int | None = None,
+    *,
+    packages: Iterable[str] | None = None,
+    authors: Location = None,
+    authors_library: Location = None,
+) -> CrossCheck:
+    """Compare mixdirpy with each R package that is installed, and with the authors' code.
+
+    Parameters
+    ----------
+    data : array_like or DataFrame of shape (n, d), optional
+        By default a sample of the paper's design. Each check's `input` says how much of the data
+        it took: their last rows and first columns.
+    k : int, optional
+        The number of extremes of each variable. Chosen from n by default.
+    packages : list of str, optional
+        Some of "authors", "tailDepFun", "mev", "graphicalExtremes", "evd", "mvtnorm", "cluster"
+        and "fGarch". By default all.
+    authors, authors_library : str or path, optional
+        As for `Authors`.
+
+    Returns
+    -------
+    CrossCheck
+        What is not installed is skipped, with the reason.
+
+    Examples
+    --------
+    >>> md.r_compat.crosscheck(packages=["evd", "mvtnorm"]).passed
+    True
+    """
+    asked = PACKAGES if packages is None else [packages] if isinstance(packages, str) else packages
+    wanted = {check_choice("package", name, PACKAGES) for name in asked}
+    if not wanted:
+        raise InputError("packages must name at least one package, got none")
+    case = Case(built_in_sample() if data is None else data, k)
+    if with_authors.NAME in wanted and (authors or os.environ.get("MIXDIRPY_AUTHORS")):
+        # A wrong path is bad input. A missing R is reported by each comparison.
+        with suppress(RUnavailableError):
+            case = Case(case.sample, case.k, Authors(authors, authors_library))
+    chosen = [comparison for comparison in COMPARISONS if comparison.package in wanted]
+    checks = tuple(run_comparison(each, case) for each in progress(chosen, "comparisons"))
+    return CrossCheck(checks, session.require() if session.available() else None)

@@ -1,0 +1,186 @@
+"""The embedded R: starting it on first use, saying what is missing, and calling it with values."""
+
+import importlib.metadata
+import importlib.util
+import os
+import re
+import shutil
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mixdirpy.r_compat.codec import RValue, decode, encode, plain
+
+from mixdirpy.checks import check_integer, shown
+from mixdirpy.errors import InputError
+
+IN_DEBIAN = ("cluster", "evd", "fGarch", "mvtnorm")
+_LOCK = threading.RLock()  # R has one thread
+
+
+class RUnavailableError(RuntimeError):
+    """R, rpy2 or an R package is missing or does not fit. The message says what to install.
+
+    Examples
+    --------
+    >>> try:
+    ...     md.r_compat.require("noSuchPackage")
+    ... except md.r_compat.RUnavailableError as error:
+    ...     print(error)
+    the R package noSuchPackage is not installed; in R, run install.packages("noSuchPackage")
+    """
+
+
+class RError(RuntimeError):
+    """R code stopped with an error. The message is R's.
+
+    Examples
+    --------
+    >>> try:
+    ...     md.r_compat.call("base::stop", "no luck")
+    ... except md.r_compat.RError as error:
+    ...     print(error)
+    R stopped: no luck
+    """
+
+
+def _absent() -> str | None:
+    """Why R cannot be tried at all. A wrong R_HOME would end the process, so it is checked here."""
+    home, advice = os.environ.get("R_HOME"), []
+    if home and not (Path(home) / "library" / "base").is_dir():
+        return f"R_HOME is {home!r}, which holds no R; unset it, or set it to what `R RHOME` prints"
+    if not home and os.name != "nt" and shutil.which("R") is None:
+        advice.append(
+            "R is not installed, or not on the PATH; get it from https://cran.r-project.org"
+            " (Debian: apt install r-base-core r-base-dev), or set R_HOME"
+        )
+    if importlib.util.find_spec("rpy2") is None:
+        advice.append(
+            "rpy2 is not installed; run pip install rpy2, or pip install rpy2==3.5.17 for R"
+            " before 4.5"
+        )
+    return ". ".join(advice) or None
+
+
+def mismatch_advice(rpy2_version: str, error: BaseException) -> str:
+    """What to install when this rpy2 could not load R."""
+    if isinstance(error, ModuleNotFoundError) and str(error.name).startswith("_rinterface"):
+        return (
+            f"rpy2 {rpy2_version} was built without its link to R; with R installed, run"
+            f" pip install --force-reinstall --no-cache-dir rpy2=={rpy2_version}"
+        )
+    series = tuple(map(int, re.findall(r"\d+", rpy2_version)[:2]))
+    if series >= (3, 6):
+        remedy = "with R before 4.5, run pip install rpy2==3.5.17, or else upgrade R"
+    else:
+        remedy = "with R 4.5 or later, run pip install --upgrade rpy2"
+    cause = " ".join(str(error).split())
+    return (
+        f"rpy2 {rpy2_version} cannot load this R ({cause:.200}); {remedy}. If R has changed since"
+        " rpy2 was built, reinstall rpy2 with --force-reinstall --no-cache-dir"
+    )
+
+
+@cache
+def _start() -> tuple[Any, Any] | str:
+    """rpy2.robjects and the environment of our R functions, or the reason why there are none."""
+    absent = _absent()
+    if absent:
+        return absent
+    try:
+        from rpy2 import robjects
+    except Exception as error:  # ImportError, cffi's error or RuntimeError, by rpy2's mode
+        try:
+            return mismatch_advice(importlib.metadata.version("rpy2"), error)
+        except importlib.metadata.PackageNotFoundError:
+            return f"rpy2 is only partly installed ({error}); reinstall it"
+    base = robjects.rinterface.baseenv
+    with robjects.default_converter.context():
+        functions = base["new.env"](parent=base)
+        for name in ("bridge.R", "packages.R", "authors.R"):
+            base["sys.source"](str(Path(__file__).with_name(name)), envir=functions)
+    return robjects, functions
+
+
+@contextmanager
+def running() -> Iterator[tuple[Any, Any]]:
+    """rpy2.robjects and our R functions, under rpy2's default conversion whatever the user's is."""
+    with _LOCK:
+        started = _start()
+        if isinstance(started, str):
+            raise RUnavailableError(started)
+        with started[0].default_converter.context():
+            yield started
+
+
+def invoke(name: str, *arguments: Any, seed: int | None = None) -> RValue | None:
+    """Call one of this package's R functions. What it prints or warns of is dropped."""
+    if seed is not None:
+        seed = check_integer("seed", seed, 0, 2**31 - 1)
+    request = encode({"name": name, "arguments": list(arguments), "seed": seed})
+    with running() as (robjects, functions):
+        reply = functions["serve"](robjects.rinterface.ByteSexpVector(request))
+        answer = decode(np.asarray(reply).tobytes())
+    assert answer is not None
+    error = answer.get("error")
+    if error is not None:
+        raise RError(f"R stopped: {plain(error)[0]}")
+    return answer.get("value")
+
+
+def run(name: str, *arguments: Any, needs: tuple[str, ...] = (), seed: int | None = None) -> Any:
+    """`invoke` once the packages in `needs` are found, with the answer in plain types."""
+    for package in needs:
+        require(package)
+    return plain(invoke(name, *arguments, seed=seed))
+
+
+_versions: dict[str, str] = {}
+
+
+def require(package: str = "base") -> str:
+    """Start R, load a package, and return its version. That of "base" is the version of R.
+
+    Raises
+    ------
+    RUnavailableError
+
+    Examples
+    --------
+    >>> int(md.r_compat.require().split(".")[0]) >= 4
+    True
+    """
+    if not isinstance(package, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9.]*", package):
+        raise InputError(f"package must be the name of an R package, got {shown(package)}")
+    if package not in _versions:
+        remedy = f'in R, run install.packages("{package}")'
+        if package in IN_DEBIAN:
+            remedy += f" (Debian: apt install r-cran-{package.lower()})"
+        try:
+            version = run("installed_version", package)
+        except RError as error:
+            message = f"the R package {package} does not load ({error}); {remedy}"
+            raise RUnavailableError(message) from error
+        if version is None:
+            raise RUnavailableError(f"the R package {package} is not installed; {remedy}")
+        _versions[package] = version[0]
+    return _versions[package]
+
+
+def available(package: str = "base") -> bool:
+    """Whether R starts, and has this package. `require` gives the reason if not.
+
+    Examples
+    --------
+    >>> md.r_compat.available("stats"), md.r_compat.available("noSuchPackage")
+    (True, False)
+    """
+    try:
+        require(package)
+    except RUnavailableError:
+        return False
+    return True

@@ -1,0 +1,227 @@
+"""The comparisons with R packages."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mixdirpy.r_compat import adapters, cases
+from mixdirpy.r_compat.cases import GAMMA, HUSLER_REISS, LOGISTIC, Case, NotApplicable, Part
+from mixdirpy.r_compat.comparisons import EXACT, Comparison, gap, model_stdf, sampling, values
+
+import mixdirpy as md
+from mixdirpy.checks import Floats
+
+GRID = 5, [1 / 4, 1 / 3, 1], (2, 3, 5)
+TWO_FACTORS = np.array([[0.9, 0.1], [0.55, 0.45], [0.2, 0.8]])
+GARCH_ROWS, GARCH_WARM_UP = 3000, 250
+
+
+def _stdf(quantity: str, estimator: str, rows: int, count: int | None) -> Comparison:
+    def select(case: Case) -> Part:
+        if estimator == "bias-corrected" and case.sample.n < 20:
+            raise NotApplicable(f"it needs 20 rows, and there are {case.sample.n}")
+        return case.part(rows)
+
+    def arguments(part: Part) -> tuple[Floats, Floats, int]:
+        step = 1 if count is None else len(part.points) // count
+        return part.values, part.points[::step], part.k
+
+    return values(
+        "tailDepFun",
+        quantity,
+        EXACT if estimator == "empirical" else 1e-8,
+        select,
+        lambda part: adapters.taildepfun_stdf(*arguments(part), estimator),
+        lambda part: md.empirical_stdf(*arguments(part), "tailDepFun", estimator=estimator),
+    )
+
+
+def _our_gumbel(part: Part) -> float:
+    found = md.fit(part.values, 1, 0, part.k, points=part.grid, convention="tailDepFun")
+    return found.model.dependence
+
+
+def _max_linear_part(_: Case) -> Part:
+    """tailDepFun keeps the row sums at 1 and mixdirpy frees them, so the model must be right."""
+    factors = -1 / np.log(np.random.default_rng(0).random((20_000, 1, 2)))
+    return Part((TWO_FACTORS * factors).max(axis=2), 400)
+
+
+def _their_max_linear(_: Case, part: Part) -> dict[str, Any]:
+    model, loss = adapters.taildepfun_max_linear(part.values, part.points, part.k, TWO_FACTORS)
+    return {"A": model.A, "loss": loss}
+
+
+def _max_linear_options(part: Part) -> dict[str, Any]:
+    return {"k": part.k, "points": part.points, "family": "max-linear", "convention": "tailDepFun"}
+
+
+def _max_linear_gap(part: Part, answer: dict[str, Any]) -> float:
+    return gap(md.fit(part.values, 2, 0, **_max_linear_options(part)).model.A, answer["A"])
+
+
+def _max_linear_loss_gap(part: Part, answer: dict[str, Any]) -> float:
+    ours = md.penalized_loss(part.values, answer["A"], None, 0, **_max_linear_options(part))
+    return gap(ours, answer["loss"])
+
+
+def _their_danube(_: Case, __: str) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "danube.rda"
+        table = adapters.graphical_extremes_danube(save_to=path)
+        return {"table": table.reset_index().to_numpy(), "file": path.read_bytes()}
+
+
+def _danube_gap(_: str, answer: dict[str, Any]) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "danube.rda"
+        path.write_bytes(answer["file"])
+        return gap(md.datasets.load_danube(path).reset_index().to_numpy(), answer["table"])
+
+
+def _clusters(part: Part) -> Any:
+    try:
+        return md.cluster_variables(part.values, min(part.d // 2, 5), part.k)
+    except md.InputError as error:  # too few of the variables differ
+        raise NotApplicable(str(error)) from error
+
+
+def _their_pam_cost(part: Part) -> float:
+    """Several sets of medoids may tie, so the cost is compared."""
+    ours = _clusters(part)
+    medoids, members = adapters.cluster_pam(ours.distances, len(ours.medoids))
+    return ours.distances[np.arange(part.d), medoids[members]].sum()
+
+
+@dataclass(frozen=True, eq=False)
+class _Series:
+    values: Floats
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def _volatile_series(case: Case) -> _Series:
+    """The first column if its volatility clusters. Otherwise GARCH is not identified on it."""
+    from scipy.stats import chi2
+
+    x = case.sample.values[-GARCH_ROWS:, 0]
+    if len(x) >= 4 * GARCH_WARM_UP and np.ptp(x):
+        x = x / np.abs(x).max()
+        sizes = np.square(x - x.mean()) - x.var()
+        lagged = [(sizes[lag:] * sizes[:-lag]).sum() for lag in range(1, 11)]
+        clustered = len(x) * np.square(lagged).sum() > chi2.isf(1e-9, 10) * (sizes @ sizes) ** 2
+        if clustered and abs(np.corrcoef(x[1:], x[:-1])[0, 1]) < 0.3:
+            return _Series(x, f"{len(x)} x 1")
+    prices = md.datasets.load_markets()["SP500"].to_numpy()[-GARCH_ROWS - 1 :]
+    return _Series(-np.diff(np.log(prices)), "S&P 500 losses")
+
+
+def _garch_gap(series: _Series, answer: Floats) -> float:
+    # The two start the variance differently, which the recursion forgets.
+    ours = np.asarray(md.garch_filter(series.values).residuals)
+    size = np.maximum(np.abs(answer), 1)
+    return gap((ours / size)[GARCH_WARM_UP:], (answer / size)[GARCH_WARM_UP:])
+
+
+def _one_column(d: int) -> md.MixtureHuslerReiss:
+    return md.MixtureHuslerReiss(np.ones((d, 1)), GAMMA[:d, :d])
+
+
+COMPARISONS = [
+    values(
+        "tailDepFun",
+        "selectGrid",
+        0,
+        lambda _: "d = 5",
+        lambda _: adapters.taildepfun_grid(*GRID),
+        lambda _: md.make_grid(*GRID),
+    ),
+    _stdf("stdfEmp", "empirical", cases.MOST_ROWS, None),
+    _stdf("stdfEmpCorr", "bias-corrected", cases.SLOW_ROWS, 8),
+    _stdf("empirical beta stdf", "beta", cases.SLOW_ROWS, 20),
+    values(
+        "tailDepFun",
+        "Gumbel estimate",
+        5e-4,
+        lambda case: case.part(columns=cases.FIT_COLUMNS),
+        lambda part: adapters.taildepfun_gumbel(part.values, part.grid, part.k),
+        _our_gumbel,
+    ),
+    Comparison(
+        "tailDepFun",
+        "max-linear estimate",
+        0.01,
+        _max_linear_part,
+        _their_max_linear,
+        _max_linear_gap,
+    ),
+    Comparison(
+        "tailDepFun",
+        "max-linear loss",
+        EXACT,
+        _max_linear_part,
+        _their_max_linear,
+        _max_linear_loss_gap,
+    ),
+    model_stdf("mev", "expme, logistic", EXACT, LOGISTIC, adapters.mev_stdf),
+    model_stdf("mev", "expme, Hüsler–Reiss", 1e-8, HUSLER_REISS, adapters.mev_stdf),
+    sampling("mev", "rmev, logistic", LOGISTIC, lambda _: adapters.mev_sample),
+    sampling("mev", "rmev, Hüsler–Reiss", HUSLER_REISS, lambda _: adapters.mev_sample),
+    values(
+        "graphicalExtremes",
+        "emp_chi",
+        EXACT,
+        Case.part,
+        lambda part: adapters.graphical_extremes_chi(part.values, part.k),
+        lambda part: md.empirical_chi(part.untied, part.k),
+    ),
+    values(
+        "graphicalExtremes",
+        "emp_vario",
+        EXACT,
+        lambda case: case.part(least_k=2),
+        lambda part: adapters.graphical_extremes_variogram(part.values, part.k),
+        lambda part: md.empirical_variogram(part.untied, part.k),
+    ),
+    values(
+        "graphicalExtremes",
+        "Gamma2chi",
+        EXACT,
+        lambda _: "d = 6",
+        lambda _: adapters.graphical_extremes_gamma_to_chi(GAMMA),
+        lambda _: md.gamma_to_chi(GAMMA),
+    ),
+    sampling(
+        "graphicalExtremes",
+        "rmstable, logistic",
+        LOGISTIC,
+        lambda _: adapters.graphical_extremes_sample,
+    ),
+    sampling(
+        "graphicalExtremes",
+        "rmstable, Hüsler–Reiss",
+        HUSLER_REISS,
+        lambda _: adapters.graphical_extremes_sample,
+    ),
+    Comparison(
+        "graphicalExtremes", "Danube data", 0, lambda _: "428 x 31", _their_danube, _danube_gap
+    ),
+    model_stdf("evd", "asymmetric logistic stdf", EXACT, LOGISTIC, adapters.evd_stdf),
+    sampling("evd", "rmvevd", LOGISTIC, lambda _: adapters.evd_sample),
+    model_stdf("mvtnorm", "Hüsler–Reiss mixture stdf", 1e-8, HUSLER_REISS, adapters.mvtnorm_stdf),
+    model_stdf("mvtnorm", "Hüsler–Reiss stdf, d = 4", 1e-8, _one_column(4), adapters.mvtnorm_stdf),
+    model_stdf("mvtnorm", "Hüsler–Reiss stdf, d = 6", 1e-4, _one_column(6), adapters.mvtnorm_stdf),
+    values("cluster", "PAM cost", EXACT, Case.part, _their_pam_cost, lambda p: _clusters(p).cost),
+    Comparison(
+        "fGarch",
+        "GARCH residuals (rel.)",
+        0.03,
+        _volatile_series,
+        lambda _, series: adapters.fgarch_residuals(series.values),
+        _garch_gap,
+    ),
+]
