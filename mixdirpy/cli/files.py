@@ -73,7 +73,8 @@ def _plain(value: Any) -> Any:
 def as_text_cell(label: Hashable) -> str:
     """A leading apostrophe makes a spreadsheet keep a label as text."""
     text = label_text(label)
-    return "'" + text if NOT_TEXT.match(text) else text
+    is_count = isinstance(label, int) and label >= 0  # a number already, and shown as it is
+    return "'" + text if NOT_TEXT.match(text) and not is_count else text
 
 
 def write_csv(table: pd.DataFrame, names: Sequence[Hashable], path: str | None) -> None:
