@@ -21,6 +21,16 @@ PAPER = {
     (24, 27): 0.14,
     (7, 24): 0.06,
 }
+# The estimate that the authors stored with their code, where alpha is 0.361.
+AUTHORS = np.array(
+    [
+        [0.1075034, 0, 0.1611449, 0.7313517, 0],
+        [0.2177928, 0, 0, 0.7822072, 0],
+        [0, 0.1429352, 0.0419275, 0.425908, 0.3892293],
+        [0, 0.3480554, 0, 0.6519446, 0],
+        [0.3974742, 0, 0, 0.6025258, 0],
+    ]
+)
 
 
 def draw_map(clusters: md.Clusters) -> None:
@@ -55,8 +65,10 @@ def main() -> None:
     sure = md.stability(data, k=K, n_resamples=RESAMPLES)
     # The paper's settings: its penalty, its way of counting ties, and its folds and penalties.
     fixed = md.fit(data, r=5, lam=0.03, k=K, convention="tailDepFun")
+    restarted = md.fit(data, r=5, lam=0.03, k=K, convention="tailDepFun", start=AUTHORS)
     published = md.detect(data, K, method="cv", lams=LAMS, folds=5, convention="tailDepFun")
     found = {
+        "restarted": restarted,
         "`fit`": fixed,
         "`cv`": published,
         "`auto`": sure.result,
@@ -64,7 +76,8 @@ def main() -> None:
         "DAMEX 0.5": md.damex(data, K, epsilon=0.5, min_mass=0.05),
     }
     print_comparison(PAPER, found, sure)
-    print(f"\n`fit` reached the objective {fixed.objective:.3f}; `cv` chose λ = {published.lam:g}.")
+    print(f"\nObjective: restarted {restarted.objective:.3f}, `fit` {fixed.objective:.3f}")
+    print(f"Weights of the authors' matrix: {md.MixtureLogistic(AUTHORS, 0.361).weights.round(3)}")
     save_fit(sure, "danube")
 
 

@@ -11,11 +11,13 @@ from printing import print_table
 import mixdirpy as md
 
 LEVEL = 0.99
-METHODS = ["auto", "cv"]
+# "cv" has the paper's points and penalties.
+POINTS = md.make_grid(10, [1 / 3, 1 / 2, 1], nonzero=2)
+METHODS: dict[str, dict] = {"auto": {}, "cv": {"points": POINTS, "lams": np.arange(1, 21) / 1000}}
 
 
 def compare(train: pd.DataFrame, test: pd.DataFrame) -> None:
-    models = [md.detect(train, method=method).model for method in METHODS]
+    models = [md.detect(train, method=name, **options).model for name, options in METHODS.items()]
     independent = md.MaxLinear(np.eye(train.shape[1]), labels=train.columns)
     # Each period has its own quantiles, so that the dependence is tested and not the margins.
     seen, unseen = train > train.quantile(LEVEL), test > test.quantile(LEVEL)

@@ -40,7 +40,7 @@ def main() -> None:
         "DAMEX 0.5": md.damex(data, k, epsilon=0.5, min_mass=0.02),
     }
     paper = {tuple(data.columns[j - 1] for j in group): weight for group, weight in PAPER.items()}
-    print(f"n = {len(data)}, k = {k}\n")
+    print(f"{data.index[0]:%B %Y} to {data.index[-1]:%B %Y}: n = {len(data)}, k = {k}\n")
     print_comparison(paper, found, sure)
     save_fit(sure, "portfolios")
     md.write_report(

@@ -32,25 +32,25 @@ def example(data_dir, tmp_path, monkeypatch, capsys):
 
 @pytest.fixture
 def few_portfolios(data_dir, monkeypatch):
-    """Eight years keep the scripts quick."""
-    returns = md.datasets.load_portfolios(data_dir).loc["1996":"2003"]
+    """Four years keep the scripts quick."""
+    returns = md.datasets.load_portfolios(data_dir).loc["1998":"2001"]
     monkeypatch.setattr(md.datasets, "load_portfolios", lambda: returns)
 
 
 def test_danube(example, tmp_path):
-    row = example("danube", RESAMPLES=4, LAMS=[0.1])["all 5"]
+    row = example("danube", RESAMPLES=2, LAMS=[1.0])["all 5"]
     assert float(row["`fit`"]) == pytest.approx(float(row["paper"]), abs=0.1)
     assert row["DAMEX 0.01"] == "1.00"  # as the paper reports
     assert {path.name for path in tmp_path.iterdir()} == {"danube.png", "danube_map.png"}
 
 
 def test_portfolios(example, few_portfolios, tmp_path):
-    row = example("portfolios", RESAMPLES=2, LAMS=[0.05])["all 10"]
+    row = example("portfolios", RESAMPLES=2, LAMS=[1.0])["all 10"]
     assert row["DAMEX 0.01"] == "1.00"
     assert {path.name for path in tmp_path.iterdir()} == {"portfolios.png", "portfolios.html"}
 
 
 def test_held_out_counts_are_nearer_the_model_than_independence(example, few_portfolios):
-    row = example("held_out_risk", METHODS=["auto"])["all of Manuf, Other"]
+    row = example("held_out_risk", METHODS={"auto": {}})["all of Manuf, Other"]
     observed = float(row["observed"].split()[0])
     assert abs(float(row["`auto`"]) - observed) < abs(float(row["independence"]) - observed)
