@@ -264,8 +264,12 @@ def mvtnorm_stdf(model: MixtureModel, points: ArrayLike) -> Floats:
     return run("mvtnorm_stdf", parameters, dense, needs=("mvtnorm",))
 
 
-def cluster_pam(distances: ArrayLike, n_clusters: int) -> tuple[Integers, Integers]:
+def cluster_pam(
+    distances: ArrayLike, n_clusters: int, start: Iterable[int] | None = None
+) -> tuple[Integers, Integers]:
     """`pam` on a (d, d) matrix of distances: the medoids, and each variable's cluster, from 0.
+
+    `start` gives the first medoids, which `pam` otherwise chooses.
 
     Examples
     --------
@@ -277,7 +281,12 @@ def cluster_pam(distances: ArrayLike, n_clusters: int) -> tuple[Integers, Intege
     if matrix.ndim != 2 or not np.array_equal(matrix, matrix.T):
         raise InputError(f"distances must be a symmetric matrix, got one of shape {matrix.shape}")
     count = check_integer("n_clusters", n_clusters, 1, len(matrix) - 1)
-    found = run("cluster_pam", matrix, count, needs=("cluster",))
+    first = None
+    if start is not None:
+        first = np.unique([check_integer("a medoid", j, 0, len(matrix) - 1) + 1 for j in start])
+        if len(first) != count:
+            raise InputError(f"start must hold {count} distinct medoids, got {len(first)}")
+    found = run("cluster_pam", matrix, count, first, needs=("cluster",))
     return found["medoids"].astype(np.int64) - 1, found["clusters"].astype(np.int64) - 1
 
 

@@ -9,8 +9,6 @@ authors_load <- function(key, files, library) {
   code <- new.env(parent = asNamespace("stats"))
   code$stdfEmp <- function(...) tailDepFun::stdfEmp(...)
   code$rmev <- function(...) mev::rmev(...)
-  # Their fit returns no objective, so the last answer of the optimiser is kept.
-  code$optim <- function(...) code$last_optimum <- stats::optim(...)
   for (file in files) eval(parse(file, keep.source = FALSE, encoding = "UTF-8"), code)
   checkouts[[key]] <- code
   NULL
@@ -28,23 +26,42 @@ authors_folds <- function(key, data, points, k, folds) {
   lapply(found, function(each) do.call(rbind, each))
 }
 
-authors_fit <- function(key, start, lambda, p, points, target) {
-  code <- checkouts[[key]]
-  found <- code$param_estim_application(
-    nrow(start), points, lambda, ncol(start), c(t(start)), "SSR_row_log", p, target
-  )
-  raw <- matrix(code$last_optimum$par, nrow(start), byrow = TRUE)
-  list(A = found$matrix, alpha = found$dep, raw = raw, objective = code$last_optimum$value)
+# Their fit, which also reports the optimiser's last answer. With `complete`, it keeps A within
+# [0, 1] and ends with an update of alpha, as Algorithm 1 does.
+watched_fit <- function(key, complete) {
+  fit <- checkouts[[key]]$param_estim_application
+  last <- NULL
+  environment(fit) <- list2env(parent = checkouts[[key]], list(optim = function(...) {
+    last <<- if (complete) stats::optim(..., upper = 1) else stats::optim(...)
+  }))
+  function(d, points, lambda, r, start, type, p, w) {
+    found <- fit(d, points, lambda, r, start, type, p, w)
+    if (complete) {
+      loss <- function(alpha) authors_loss(key, type, found$matrix, rep(alpha, r), 0, p, points, w)
+      found$dep <- stats::optimize(loss, c(0.01, 0.999), tol = 1e-8)$minimum
+    }
+    c(found, list(raw = matrix(last$par, d, byrow = TRUE), objective = last$value))
+  }
 }
 
-authors_scores <- function(key, data, start, lambdas, p, points, k, folds) {
+authors_fit <- function(key, start, lambda, p, points, target, complete) {
+  fit <- watched_fit(key, complete)
+  fit(nrow(start), points, lambda, ncol(start), c(t(start)), "SSR_row_log", p, target)
+}
+
+authors_scores <- function(key, data, start, lambdas, p, points, k, folds, complete) {
   code <- checkouts[[key]]
   summaries <- code$W_calculus(k, folds, data, points, nrow(points))
-  vapply(lambdas, function(lambda) {
-    code$cross_validation_application(
-      nrow(start), points, lambda, ncol(start), c(t(start)), "SSR_row_log", p, summaries, folds
-    )
+  fit <- watched_fit(key, complete)
+  fits <- list()
+  score <- code$cross_validation_application
+  environment(score) <- list2env(parent = code, list(param_estim_application = function(...) {
+    fits[[length(fits) + 1]] <<- fit(...)
+  }))
+  scores <- vapply(lambdas, function(lambda) {
+    score(nrow(start), points, lambda, ncol(start), c(t(start)), "SSR_row_log", p, summaries, folds)
   }, numeric(1))
+  list(scores = scores, fits = fits)
 }
 
 authors_ed_score <- function(key, estimated, true) checkouts[[key]]$EDS(estimated, true)

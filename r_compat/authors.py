@@ -139,18 +139,25 @@ class Authors:
         return found["train"], found["test"]
 
     def fit(
-        self, data: Data, start: ArrayLike, lam: float, *, k: int, points: ArrayLike, p: float = 0.4
+        self,
+        data: Data,
+        start: ArrayLike,
+        lam: float,
+        *,
+        k: int,
+        points: ArrayLike,
+        p: float = 0.4,
+        complete: bool = False,
     ) -> AuthorsFit:
         """`param_estim_application`: a logistic fit from `start` and alpha = 0.5.
 
-        It leaves out the last update of alpha.
+        Unlike Algorithm 1, it lets entries of A pass 1, and leaves out the last update of alpha.
+        `complete` adds both, with their loss and R's optimisers.
         """
         values, dense, k = sample_arguments(data, points, k)
         arguments = _check_matrix("start", start, values.shape[1]), *_penalty(lam, p), dense
-        found = self._run("authors_fit", *arguments, taildepfun_stdf(values, dense, k))
-        return AuthorsFit(
-            found["A"], found["alpha"].item(), found["raw"], found["objective"].item()
-        )
+        target = taildepfun_stdf(values, dense, k)
+        return _as_fit(self._run("authors_fit", *arguments, target, bool(complete)))
 
     def cross_validate(
         self,
@@ -162,13 +169,16 @@ class Authors:
         k: int,
         points: ArrayLike,
         p: float = 0.4,
-    ) -> Floats:
-        """`cross_validation_application`: the score of each penalty, for logistic fits."""
+        complete: bool = False,
+    ) -> tuple[Floats, list[list[AuthorsFit]]]:
+        """`cross_validation_application`: each penalty's score, and its fit in each fold."""
         values, dense, k = sample_arguments(data, points, k)
         folds = check_integer("folds", folds, 2, min(k, len(values) // 2))
         matrix, p = _check_matrix("start", start, values.shape[1]), _penalty(0, p)[1]
-        arguments = values, matrix, check_lams(lams), p, dense, k, folds
-        return self._run("authors_scores", *arguments, needs=TAILDEPFUN)
+        arguments = values, matrix, check_lams(lams), p, dense, k, folds, bool(complete)
+        found = self._run("authors_scores", *arguments, needs=TAILDEPFUN)
+        fits = [_as_fit(each) for each in found["fits"]]
+        return found["scores"], [fits[i : i + folds] for i in range(0, len(fits), folds)]
 
     def ed_score(self, estimated: ArrayLike, true: ArrayLike) -> float:
         """`EDS` between two matrices, without their empty columns, which it would count."""
@@ -189,6 +199,10 @@ class Authors:
             raise InputError(f"the authors' simulation takes one gamma, got {len(dep)}")
         size = check_size(n, model)
         return self._run("authors_sample", model.A, dep, size, needs=("mev",), seed=seed)
+
+
+def _as_fit(found: dict[str, Any]) -> AuthorsFit:
+    return AuthorsFit(found["matrix"], found["dep"].item(), found["raw"], found["objective"].item())
 
 
 def _penalty(lam: float, p: float) -> tuple[float, float]:

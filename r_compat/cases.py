@@ -12,6 +12,7 @@ from mixdirpy.models.husler_reiss import MixtureHuslerReiss
 from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.tail.grid import make_grid
 from mixdirpy.tail.sample import Data, as_sample, check_k
+from mixdirpy.tail.stdf import empirical_stdf
 
 # R's time and memory grow fast with the data, so comparisons use at most this much of them.
 MOST_ROWS, MOST_COLUMNS = 50_000, 40
@@ -25,6 +26,7 @@ _SITES = np.array([[0, 0], [1, 0.2], [0.3, 0.9], [1.4, 1.1], [2, 0.6], [0.1, 2]]
 GAMMA = np.linalg.norm(_SITES[:, None] - _SITES, axis=2)
 LOGISTIC = MixtureLogistic(DESIGN, [0.25, 0.4, 0.6, 0.75])
 HUSLER_REISS = MixtureHuslerReiss(DESIGN, GAMMA[:4, :4])
+TWO_FACTORS = np.array([[0.7, 0.3], [0.5, 0.5], [0.25, 0.75]])
 
 
 class NotApplicable(Exception):
@@ -48,6 +50,7 @@ class Part:
 
     values: Floats
     k: int
+    fixed: bool = False
 
     @property
     def d(self) -> int:
@@ -69,10 +72,34 @@ class Part:
     @cached_property
     def untied(self) -> Floats:
         """Ranks with ties broken by row order, as graphicalExtremes breaks them."""
-        return self.values.argsort(axis=0, kind="stable").argsort(axis=0) * 1.0
+        return self.values.argsort(axis=0, kind="stable").argsort(axis=0).astype(float)
+
+    def with_extremes(self) -> "Part":
+        """This part, unless ties leave a column with next to no extremes."""
+        margins = empirical_stdf(self.values, 0.4 * np.eye(self.d), self.k, "tailDepFun")
+        if margins.min() < 0.2:
+            raise NotApplicable("a column has so many ties that few of its values count as extreme")
+        return self
 
     def __str__(self) -> str:
-        return f"{len(self.values)} x {self.d}, k = {self.k}"
+        return "fixed sample" if self.fixed else f"{len(self.values)} x {self.d}, k = {self.k}"
+
+
+def fixed_sample(A: Floats, logistic: bool) -> Part:
+    """Draws of a max-linear mixture, or of a logistic one with alpha = 1/2.
+
+    Two optimisers need not reach the same minimum on a user's data, so their estimates are compared
+    on these. They come straight from uniform numbers, and stay the same if a sampler changes.
+    """
+    from scipy.special import ndtri
+
+    n, rng = 8000, np.random.default_rng(0)
+    common = rng.random((n, 1, A.shape[1]))
+    if logistic:  # Z = sqrt(S / E), and S = 1 / (2 N^2) is positive stable
+        factors = (-2 * ndtri(common) ** 2 * np.log(rng.random((n, *A.shape)))) ** -0.5
+    else:
+        factors = -1 / np.log(common)
+    return Part((A * factors).max(axis=2), 400, fixed=True)
 
 
 class Case:
@@ -101,9 +128,9 @@ class Case:
         except InputError as error:
             raise NotApplicable(f"in the last {len(values)} rows, {error}") from error
 
-    def foldable(self) -> Part:
+    def foldable(self, least_k: int = FOLDS) -> Part:
         """Rows that split evenly, since the authors' folds are mixdirpy's only then."""
         rows = min(self.sample.n, MOST_ROWS) // FOLDS * FOLDS
         if rows < 10 * FOLDS:
             raise NotApplicable(f"it needs {10 * FOLDS} rows, and there are {self.sample.n}")
-        return self.part(rows, FIT_COLUMNS, least_k=FOLDS)
+        return self.part(rows, FIT_COLUMNS, least_k)

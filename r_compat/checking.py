@@ -47,7 +47,7 @@ class Check:
     --------
     >>> check = md.r_compat.crosscheck(packages=["cluster"]).checks[0]
     >>> check.quantity, check.status
-    ('PAM cost', 'pass')
+    ('PAM medoids', 'pass')
     """
 
     package: str
@@ -190,7 +190,12 @@ def crosscheck(
     if not wanted:
         raise InputError("packages must name at least one package, got none")
     case = Case(built_in_sample() if data is None else data, k)
-    if with_authors.NAME in wanted and (authors or os.environ.get("MIXDIRPY_AUTHORS")):
+    authors = authors or os.environ.get("MIXDIRPY_AUTHORS")
+    if authors_library and not authors:
+        raise InputError(
+            f"the authors' library {authors_library} needs the checkout to be given too"
+        )
+    if with_authors.NAME in wanted and authors:
         # A wrong path is bad input. A missing R is reported by each comparison.
         with suppress(RUnavailableError):
             case = Case(case.sample, case.k, Authors(authors, authors_library))

@@ -100,7 +100,7 @@ graphical_sample <- function(model, n) {
 
 graphical_danube <- function(path) {
   danube <- graphicalExtremes::danube
-  if (!is.null(path)) save(danube, file = path)
+  if (!is.null(path)) save(danube, file = path, compress = FALSE)
   as.matrix(danube$data_clustered)
 }
 
@@ -131,8 +131,8 @@ mvtnorm_stdf <- function(model, points) {
   })
 }
 
-cluster_pam <- function(distances, count) {
-  found <- cluster::pam(stats::as.dist(distances), count, diss = TRUE)
+cluster_pam <- function(distances, count, start) {
+  found <- cluster::pam(stats::as.dist(distances), count, diss = TRUE, medoids = start)
   list(medoids = found$id.med, clusters = unname(found$clustering))
 }
 

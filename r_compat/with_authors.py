@@ -11,10 +11,11 @@ import mixdirpy as md
 from mixdirpy.checks import Floats
 from mixdirpy.estimation.cross_validation import make_folds
 from mixdirpy.estimation.problem import Problem
+from mixdirpy.tail.sample import Sample
 
 NAME = "authors"
 THEIRS: dict[str, Any] = {"convention": "tailDepFun"}
-LAM, LAMS = 0.001, [0.0, 0.001]
+LAM, LAMS = 0.001, [0.001, 0.01]
 
 
 def _small(case: Case) -> Part:
@@ -22,7 +23,7 @@ def _small(case: Case) -> Part:
 
 
 def _loss(family: str) -> Comparison:
-    def arguments(part: Part) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    def arguments(part: Part) -> tuple[tuple[Floats, Floats, Any, float], dict[str, Any]]:
         A = DESIGN[: part.d] * np.array([0.9, 1.2, 1, 0.7])  # rows that do not sum to 1
         if family == "logistic":
             dependence, points = cases.LOGISTIC.alpha, part.points
@@ -59,31 +60,69 @@ def _unmerged(part: Part) -> Floats:
     return points[points.max(axis=1) == 1]
 
 
+def _options(part: Part) -> dict[str, Any]:
+    return {"k": part.k, "points": part.grid}
+
+
 def _start(part: Part) -> Floats:
-    first = np.linspace(0.8, 0.3, part.d)
+    first = np.linspace(0.97, 0.03, part.d)
     return np.column_stack([first, 1 - first])
 
 
+def _informative(case: Case) -> Part:
+    """With next to no extremes, their loss falls to zero at A = 0, which is not a model."""
+    return case.part(columns=FIT_COLUMNS, least_k=10).with_extremes()
+
+
+def _fixed(_: Case) -> Part:
+    return cases.fixed_sample(np.array([[1, 0], [0.7, 0.3], [0.3, 0.7], [0, 1]]), logistic=True)
+
+
 def _their_fit(case: Case, part: Part) -> dict[str, Any]:
-    found = case.authors.fit(part.values, _start(part), LAM, k=part.k, points=part.grid)
-    return {"raw": found.raw, "alpha": found.alpha, "objective": found.objective}
+    found = case.authors.fit(part.values, _start(part), LAM, complete=True, **_options(part))
+    return {"A": found.A, "alpha": found.alpha, "objective": found.objective}
 
 
-def _fit_difference(part: Part, answer: dict[str, Any]) -> float:
-    options = {"k": part.k, "points": part.grid, **THEIRS}
-    ours = md.fit(part.values, 2, LAM, start=_start(part), **options)
-    return ours.objective / answer["objective"] - 1
+def _estimate_difference(part: Part, answer: dict[str, Any]) -> float:
+    ours = md.fit(part.values, 2, LAM, start=_start(part), **_options(part), **THEIRS).model
+    return gap([*ours.A.flat, ours.dependence], [*np.ravel(answer["A"]), answer["alpha"]])
 
 
-def _their_scores(case: Case, part: Part) -> Floats:
-    arguments = part.values, _start(part), LAMS, FOLDS
-    return case.authors.cross_validate(*arguments, k=part.k, points=part.grid)
+def _excess_objective(part: Part, answer: dict[str, Any]) -> float:
+    """How far our search ends above their minimum. It is negative if ours is the lower."""
+    lowest = min(
+        md.fit(part.values, 2, LAM, start=start, **_options(part), **THEIRS).objective
+        for start in (_start(part), None)
+    )
+    return lowest / answer["objective"] - 1
 
 
-def _score_difference(part: Part, answer: Floats) -> float:
-    options = {"k": part.k, "points": part.grid, "start": _start(part), **THEIRS}
-    ours = md.cross_validate(part.values, 2, LAMS, FOLDS, **options).scores
-    return gap(ours / answer, np.ones(len(LAMS)))
+def _their_scores(case: Case, part: Part) -> dict[str, Any]:
+    scores, fits = case.authors.cross_validate(
+        part.values, _start(part), LAMS, FOLDS, complete=part.fixed, **_options(part)
+    )
+    return {"scores": scores, "fits": [[(fit.A, fit.alpha) for fit in each] for each in fits]}
+
+
+def _score_difference(part: Part, answer: dict[str, Any]) -> float:
+    ours = md.cross_validate(
+        part.values, 2, LAMS, FOLDS, start=_start(part), **_options(part), **THEIRS
+    )
+    return gap(ours.scores / answer["scores"], np.ones(len(LAMS)))
+
+
+def _held_out_difference(part: Part, answer: dict[str, Any]) -> float:
+    """Their scores against our scores of their fits, which no choice of local minimum affects."""
+    options = _options(part) | {"k": part.k // FOLDS} | THEIRS
+    blocks = [Sample(block, tuple(range(part.d))) for block in np.split(part.values, FOLDS)]
+    ours = [
+        [
+            md.penalized_loss(block, A, alpha, 0, **options)
+            for block, (A, alpha) in zip(blocks, each, strict=True)
+        ]
+        for each in answer["fits"]
+    ]
+    return gap(np.mean(ours, axis=1), answer["scores"])
 
 
 def _estimates() -> list[Floats]:
@@ -109,14 +148,18 @@ COMPARISONS = [
         lambda case, part: case.authors.fold_summaries(part.values, _unmerged(part), part.k, FOLDS),
         _fold_difference,
     ),
-    Comparison(NAME, "fit: excess objective (rel.)", 1e-3, _small, _their_fit, _fit_difference),
+    Comparison(NAME, "fit: A and alpha", 2e-3, _fixed, _their_fit, _estimate_difference),
+    Comparison(
+        NAME, "fit: excess objective (rel.)", 1e-3, _informative, _their_fit, _excess_objective
+    ),
+    Comparison(NAME, "CV scores (rel.)", 5e-3, _fixed, _their_scores, _score_difference),
     Comparison(
         NAME,
-        "cross-validation scores (rel.)",
-        0.05,
-        Case.foldable,
+        "CV scores of their fits",
+        EXACT,
+        lambda case: case.foldable(least_k=10).with_extremes(),
         _their_scores,
-        _score_difference,
+        _held_out_difference,
     ),
     Comparison(
         NAME,

@@ -14,18 +14,19 @@ import mixdirpy as md
 from mixdirpy.checks import Floats
 
 GRID = 5, [1 / 4, 1 / 3, 1], (2, 3, 5)
-TWO_FACTORS = np.array([[0.9, 0.1], [0.55, 0.45], [0.2, 0.8]])
 GARCH_ROWS, GARCH_WARM_UP = 3000, 250
 
 
 def _stdf(quantity: str, estimator: str, rows: int, count: int | None) -> Comparison:
     def select(case: Case) -> Part:
-        if estimator == "bias-corrected" and case.sample.n < 20:
+        if estimator != "bias-corrected":
+            return case.part(rows)
+        if case.sample.n < 20:
             raise NotApplicable(f"it needs 20 rows, and there are {case.sample.n}")
-        return case.part(rows)
+        return case.part(rows).with_extremes()
 
     def arguments(part: Part) -> tuple[Floats, Floats, int]:
-        step = 1 if count is None else len(part.points) // count
+        step = 1 if count is None else max(1, len(part.points) // count)
         return part.values, part.points[::step], part.k
 
     return values(
@@ -45,12 +46,13 @@ def _our_gumbel(part: Part) -> float:
 
 def _max_linear_part(_: Case) -> Part:
     """tailDepFun keeps the row sums at 1 and mixdirpy frees them, so the model must be right."""
-    factors = -1 / np.log(np.random.default_rng(0).random((20_000, 1, 2)))
-    return Part((TWO_FACTORS * factors).max(axis=2), 400)
+    return cases.fixed_sample(cases.TWO_FACTORS, logistic=False)
 
 
 def _their_max_linear(_: Case, part: Part) -> dict[str, Any]:
-    model, loss = adapters.taildepfun_max_linear(part.values, part.points, part.k, TWO_FACTORS)
+    model, loss = adapters.taildepfun_max_linear(
+        part.values, part.points, part.k, cases.TWO_FACTORS
+    )
     return {"A": model.A, "loss": loss}
 
 
@@ -89,10 +91,28 @@ def _clusters(part: Part) -> Any:
 
 
 def _their_pam_cost(part: Part) -> float:
-    """Several sets of medoids may tie, so the cost is compared."""
+    """Ties in chi let two correct PAMs end apart, but neither can then improve on the other."""
     ours = _clusters(part)
-    medoids, members = adapters.cluster_pam(ours.distances, len(ours.medoids))
+    medoids, members = adapters.cluster_pam(ours.distances, len(ours.medoids), start=ours.medoids)
     return ours.distances[np.arange(part.d), medoids[members]].sum()
+
+
+def _grouped(_: Case) -> Part:
+    """Nine variables in three groups, with growing shares of a factor that is common to all."""
+    A = np.eye(4)[[0, 1, 2, 0, 1, 2, 0, 1, 2]] + np.linspace(0, 0.8, 9)[:, None] * np.eye(4)[3]
+    return cases.fixed_sample(A, logistic=True)
+
+
+def _their_pam(part: Part) -> Floats:
+    medoids, members = adapters.cluster_pam(
+        md.cluster_variables(part.values, 3, part.k).distances, 3
+    )
+    return medoids[members] * 1.0
+
+
+def _our_pam(part: Part) -> Floats:
+    found = md.cluster_variables(part.values, 3, part.k)
+    return np.array(found.medoids, float)[found.assignment]
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +141,7 @@ def _volatile_series(case: Case) -> _Series:
 
 
 def _garch_gap(series: _Series, answer: Floats) -> float:
-    # The two start the variance differently, which the recursion forgets.
+    # The two start the variance differently. The recursion forgets that, but the estimates do not.
     ours = np.asarray(md.garch_filter(series.values).residuals)
     size = np.maximum(np.abs(answer), 1)
     return gap((ours / size)[GARCH_WARM_UP:], (answer / size)[GARCH_WARM_UP:])
@@ -154,7 +174,7 @@ COMPARISONS = [
     Comparison(
         "tailDepFun",
         "max-linear estimate",
-        0.01,
+        2e-3,
         _max_linear_part,
         _their_max_linear,
         _max_linear_gap,
@@ -215,11 +235,19 @@ COMPARISONS = [
     model_stdf("mvtnorm", "Hüsler–Reiss mixture stdf", 1e-8, HUSLER_REISS, adapters.mvtnorm_stdf),
     model_stdf("mvtnorm", "Hüsler–Reiss stdf, d = 4", 1e-8, _one_column(4), adapters.mvtnorm_stdf),
     model_stdf("mvtnorm", "Hüsler–Reiss stdf, d = 6", 1e-4, _one_column(6), adapters.mvtnorm_stdf),
-    values("cluster", "PAM cost", EXACT, Case.part, _their_pam_cost, lambda p: _clusters(p).cost),
+    values("cluster", "PAM medoids", 0, _grouped, _their_pam, _our_pam),
+    values(
+        "cluster",
+        "PAM cost, from our medoids",
+        EXACT,
+        Case.part,
+        _their_pam_cost,
+        lambda p: _clusters(p).cost,
+    ),
     Comparison(
         "fGarch",
         "GARCH residuals (rel.)",
-        0.03,
+        0.1,
         _volatile_series,
         lambda _, series: adapters.fgarch_residuals(series.values),
         _garch_gap,

@@ -1,0 +1,87 @@
+"""What the tests that involve R share. Run as a script, it records R's answers again."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from mixdirpy.r_compat.cases import Case
+from mixdirpy.r_compat.checking import COMPARISONS
+from mixdirpy.r_compat.session import IN_DEBIAN
+
+from mixdirpy import r_compat
+
+DATA = Path(__file__).parent / "data"
+RECORDED = DATA / "r_answers.json"
+# Answers that hold third-party data are not stored.
+NOT_STORED = ("Danube data", "GARCH residuals (rel.)")
+
+
+def _missing(reason, required):
+    if required and os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def need(package="base"):
+    """Skip without this R package. CI must have R, and the packages that Debian has."""
+    try:
+        r_compat.Authors() if package == "authors" else r_compat.require(package)
+    except r_compat.RUnavailableError as error:
+        _missing(str(error), required=package in ("base", *IN_DEBIAN))
+
+
+def need_rscript():
+    if shutil.which("Rscript") is None:
+        _missing("Rscript is not installed", required=True)
+
+
+def stored_cases():
+    """A sample without ties, and one with many and a k that puts k x on half-integers."""
+    sample = np.array(json.loads((DATA / "r_values.json").read_text())["sample"])
+    return {"untied": Case(sample, 40), "tied": Case(sample.round(), 30)}
+
+
+def name(comparison):
+    return f"{comparison.package}: {comparison.quantity}"
+
+
+def as_parameters(comparisons):
+    unswapped = pytest.mark.xfail(
+        reason="cluster_variables tries no more swaps after it breaks ties between medoids"
+    )
+    return [
+        pytest.param(each, id=name(each), marks=[unswapped] if "PAM cost" in each.quantity else [])
+        for each in comparisons
+    ]
+
+
+def record():
+    answers = {}
+    for comparison in COMPARISONS:
+        if comparison.quantity not in NOT_STORED:
+            found = answers[name(comparison)] = {}
+            for label, case in stored_cases().items():
+                given = comparison.select(case)
+                if not found or ", k = " in str(given):
+                    found[label] = comparison.theirs(case, given)
+    packages = dict.fromkeys(each.package for each in COMPARISONS if each.package != "authors")
+    versions = {"R": r_compat.require(), "authors": r_compat.Authors().version}
+    versions |= {package: r_compat.require(package) for package in packages}
+    danube = r_compat.adapters.graphical_extremes_danube()
+    fields = {
+        "versions": versions,
+        "danube_chi_sums": r_compat.adapters.graphical_extremes_chi(danube, 42).sum(axis=0),
+        **answers,
+    }
+    lines = [
+        f"{json.dumps(key)}: {json.dumps(value, default=lambda array: array.tolist())}"
+        for key, value in fields.items()
+    ]
+    RECORDED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    record()
