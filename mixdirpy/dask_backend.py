@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import cloudpickle
 import distributed
 from joblib import ParallelBackendBase
 
@@ -66,9 +67,9 @@ class DaskBackend(ParallelBackendBase):
         super().__init__(nesting_level=0)
         self.client = client
         self.running: set[distributed.Future] = set()
-        # A task, unlike scattered data, is computed again if its worker is lost. The probe also
-        # makes an adaptive cluster start workers.
-        self.work = client.submit(_unwrap, _Opaque(work), pure=False)
+        # A task, unlike scattered data, is computed again if its worker is lost. As bytes, the
+        # work is not read as a task graph, and no two threads share its objects.
+        self.work = client.submit(bytes, cloudpickle.dumps(work), pure=False)
         try:
             client.wait_for_workers(1, timeout=WORKER_TIMEOUT)
         except TimeoutError:
@@ -82,7 +83,7 @@ class DaskBackend(ParallelBackendBase):
         return max(2, sum(self.client.nthreads().values()))
 
     def submit(self, func: Any, callback: Callable[[Any], None]) -> distributed.Future:
-        calls = _Opaque([arguments for _, arguments, _ in func.items])
+        calls = cloudpickle.dumps([arguments for _, arguments, _ in func.items])
         future = self.client.submit(_run_batch, self.work, calls, pure=False)
         self.running.add(future)
         future.add_done_callback(callback)
@@ -99,16 +100,6 @@ class DaskBackend(ParallelBackendBase):
             self.client.cancel(list(self.running))
 
 
-class _Opaque:
-    """Keeps Dask from reading the lists and tuples of a value as parts of a task graph."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-
-def _unwrap(wrapped: _Opaque) -> Any:
-    return wrapped.value
-
-
-def _run_batch(work: Callable[..., Any], calls: _Opaque) -> list[Any]:
-    return [work(*arguments) for arguments in calls.value]
+def _run_batch(work: bytes, calls: bytes) -> list[Any]:
+    function = cloudpickle.loads(work)
+    return [function(*arguments) for arguments in cloudpickle.loads(calls)]

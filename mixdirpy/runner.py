@@ -17,6 +17,9 @@ from mixdirpy.threads import progress
 Piece = TypeVar("Piece")
 Output = TypeVar("Output")
 
+# Enough waiting pieces for workers that join during a run.
+QUEUED_ON_CLUSTER = "256 + 2 * n_jobs"
+
 # A number that is not part of a column's label.
 NUMBER = re.compile(r"""(?<![\w'".])(?<!column )\d+(\.\d+)?(e[-+]?\d+)?""")
 
@@ -104,7 +107,11 @@ def _arrivals(
     with ExitStack() as stack:
         backend = _cluster(work, scheduler, stack)
         parallel = Parallel(
-            min(n_jobs, len(calls)), backend, return_as="generator_unordered", batch_size=1
+            min(n_jobs, len(calls)),
+            backend,
+            return_as="generator_unordered",
+            batch_size=1,
+            pre_dispatch="2 * n_jobs" if backend is None else QUEUED_ON_CLUSTER,
         )
         outputs = parallel(delayed(work)(*arguments) for arguments in calls)
         try:

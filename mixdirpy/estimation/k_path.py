@@ -32,7 +32,7 @@ class KPath:
 
     Examples
     --------
-    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(3000)
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(10_000)
     >>> md.k_path(data, ks=[100, 200]).to_frame().shape
     (2, 2)
     """
@@ -56,7 +56,7 @@ class KPath:
             f"Path over k: {first.model.family} family, method {first.method!r}, n = {first.n}",
             f"k = {', '.join(map(str, self.ks))}",
             "",
-            *persistence_table(self.to_frame()),
+            *persistence_table(self.to_frame(), first.model.d),
         ]
         few = sum(k < FEW_EXTREMES for k in self.ks)
         if few:
@@ -100,7 +100,7 @@ def k_path(
 
     Examples
     --------
-    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(3000)
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(10_000)
     >>> md.k_path(data, ks=[100, 150, 200]).persistence[0, 1]
     1.0
     """

@@ -1,7 +1,7 @@
 """What resamples, the path over k and rolling windows share: tables over many results."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,16 @@ from mixdirpy.tail.grid import as_grid
 MOST_ROWS_SHOWN = 20
 
 
-def direction_name(direction: Direction) -> str:
-    return "{" + ", ".join(map(str, direction)) + "}"
+def direction_name(direction: Direction, d: int) -> str:
+    from mixdirpy.display.names import direction_text
+
+    return direction_text(direction, d)
+
+
+def label_name(label: Hashable) -> str:
+    from mixdirpy.display.names import label_text
+
+    return label_text(label)
 
 
 def plain_options(options: dict[str, Any], labels: Sequence[Any]) -> dict[str, Any]:
@@ -64,13 +72,14 @@ def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int) 
     return lines
 
 
-def persistence_table(weights: pd.DataFrame) -> list[str]:
+def persistence_table(weights: pd.DataFrame, d: int) -> list[str]:
     """For each direction: how many runs found it, and its weights in those runs."""
     values = weights.dropna().to_numpy()
     rows = []
     for s in np.argsort(-(values > 0).sum(axis=0), kind="stable"):
         present = values[values[:, s] > 0, s]
         figures = [f"{value:.3f}" for value in (present.mean(), present.min(), present.max())]
-        rows.append([f"{len(present)}/{len(values)}", *figures, direction_name(weights.columns[s])])
+        name = direction_name(weights.columns[s], d)
+        rows.append([f"{len(present)}/{len(values)}", *figures, name])
     header = ["found", "mean weight", "least", "most", "direction"]
     return text_table(header, rows, MOST_ROWS_SHOWN)

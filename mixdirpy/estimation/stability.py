@@ -25,6 +25,7 @@ from mixdirpy.estimation.fit import fit
 from mixdirpy.estimation.many import (
     MOST_ROWS_SHOWN,
     direction_name,
+    label_name,
     plain_options,
     shares,
     text_table,
@@ -64,7 +65,7 @@ class Stability:
     frequencies : dict
         For each direction of `result` or of a resample, the share of the resamples that found it,
         largest first. A resample has half of the extremes, so a true direction is found less
-        often than it would be in fresh samples of full size.
+        often than it would be in fresh samples of full size. Empty if `reselect` was False.
     weight_intervals : dict
         (low, high) for the weight of each direction of `result`.
     dependence_interval : tuple or None
@@ -79,7 +80,7 @@ class Stability:
 
     Examples
     --------
-    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(4000)
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(10_000)
     >>> low, high = md.stability(data, k=300, n_resamples=10).weight_intervals[0, 1]
     >>> 0.4 < low < high < 0.6
     True
@@ -106,7 +107,7 @@ class Stability:
                 len(direction),
                 weights.get(direction, 0.0),
                 *self.weight_intervals.get(direction, (np.nan, np.nan)),
-                self.frequencies[direction],
+                self.frequencies.get(direction, np.nan),
             )
             for direction in weights | self.frequencies
         ]
@@ -119,7 +120,8 @@ class Stability:
         result, percent = self.result, f"{100 * self.level:g}%"
         rows = []
         for row in self.to_frame().itertuples():
-            name, frequency = direction_name(row.direction), f"{row.frequency:.2f}"
+            name, frequency = direction_name(row.direction, result.model.d), f"{row.frequency:.2f}"
+            frequency = frequency if self.frequencies else "-"
             if row.direction in self.weight_intervals:
                 ends = f"{row.low:.3f} to {row.high:.3f}"
                 rows.append([frequency, f"{row.weight:.3f}", ends, name])
@@ -151,7 +153,7 @@ class Stability:
             if model.pairwise:
                 if place[-2] >= place[-1]:
                     continue
-                names += [str(model.labels[j]) for j in place[-2:]]
+                names += [label_name(model.labels[j]) for j in place[-2:]]
             name = f"{model.dependence_name}[{', '.join(names)}]".removesuffix("[]")
             lines.append(
                 f"{name} = {value[place]:.3f},"
@@ -179,6 +181,7 @@ class Plan(NamedTuple):
     chi: Floats
     directions: list[Direction]
     block: int
+    reselect: bool
 
 
 def stability(
@@ -192,6 +195,7 @@ def stability(
     family: str | None = None,
     method: str | None = None,
     result: Result | None = None,
+    reselect: bool = True,
     n_jobs: int = 1,
     scheduler: Any = None,
     checkpoint: Folder | None = None,
@@ -219,6 +223,8 @@ def stability(
         As in `detect`: by default "logistic" and "auto", or the settings of `result`.
     result : Result, optional
         What `detect` or `fit` gave on these data, to be assessed in place of a new detection.
+    reselect : bool
+        False skips the fresh detections, which take most of the time, and gives intervals alone.
     n_jobs : int
         Processes; -1 is one a processor. The answer does not depend on it, nor on `scheduler`.
     scheduler : str or distributed.Client, optional
@@ -232,7 +238,7 @@ def stability(
 
     Examples
     --------
-    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(4000)
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(10_000)
     >>> md.stability(data, k=300, n_resamples=10).frequencies[0, 1]
     1.0
     """
@@ -245,13 +251,15 @@ def stability(
     block = 1 if block is None else check_integer(name, block, 1, sample.n // 4)
     options = plain_options(options, sample.labels)
     check_jobs(n_jobs)
+    if not isinstance(reselect, bool | np.bool_):
+        raise InputError(f"reselect must be True or False, got {shown(reselect)}")
     if result is None:
         family = "logistic" if family is None else family
         method = "auto" if method is None else method
         result = detect(sample, k, family, method, seed, **options)
     else:
         _check_result(result, sample, {"k": k, "family": family, "method": method}, options)
-    plan = _plan(sample, result, options | {"seed": seed}, block)
+    plan = _plan(sample, result, options | {"seed": seed}, block, bool(reselect))
 
     outcomes = run_pieces(
         partial(_resample, plan),
@@ -280,7 +288,7 @@ def stability(
     # The round trip through arcsin must not leave an estimate outside its own interval.
     ends = np.column_stack([np.minimum(low, model.weights), np.maximum(high, model.weights)])
     frequencies = shares(found)
-    frequencies |= {one: 0.0 for one in model.directions if one not in frequencies}
+    frequencies |= {one: 0.0 for one in model.directions if reselect and one not in frequencies}
     return Stability(
         result,
         frequencies,
@@ -307,7 +315,8 @@ def _check_result(
         )
     if not np.allclose(empirical_chi(sample, result.k), result.empirical_chi):
         raise InputError("result was fitted to other data: their empirical chi differ")
-    used = result.settings | {"k": result.k, "family": result.model.family, "method": result.method}
+    used: dict[str, Any] = dict(result.settings)
+    used |= {"k": result.k, "family": result.model.family, "method": result.method}
     for name, value in (asked | options).items():
         if value is not None and name in used and not np.array_equal(value, used[name]):
             raise InputError(f"{name} is {shown(value)}, but result has {shown(used[name])}")
@@ -315,7 +324,9 @@ def _check_result(
         raise InputError("result was fitted on points of your own; pass the same points here")
 
 
-def _plan(sample: Sample, result: Result, options: dict[str, Any], block: int) -> Plan:
+def _plan(
+    sample: Sample, result: Result, options: dict[str, Any], block: int, reselect: bool
+) -> Plan:
     assert result.k is not None and result.empirical_chi is not None
     if result.k < 2:
         raise InputError(f"stability halves the extremes, so k must be at least 2, got {result.k}")
@@ -336,6 +347,7 @@ def _plan(sample: Sample, result: Result, options: dict[str, Any], block: int) -
         result.empirical_chi,
         model.directions,
         block,
+        reselect,
     )
 
 
@@ -349,7 +361,8 @@ def _resample(plan: Plan, number: int) -> tuple[list[Direction], Estimates] | st
         return f"column {plan.labels[constant[0]]!r} is constant"
     estimate: Any = fit if plan.method == "fit" else detect
     try:
-        return estimate(half, k=k, **plan.options).directions, _refit(plan, half, k)
+        found = estimate(half, k=k, **plan.options).directions if plan.reselect else []
+        return found, _refit(plan, half, k)
     except InputError as error:
         return str(error)
 

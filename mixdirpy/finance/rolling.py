@@ -12,7 +12,13 @@ from mixdirpy.checkpoint import Folder
 from mixdirpy.checks import Floats, Seed, check_integer, check_seed
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.estimation.detect import detect
-from mixdirpy.estimation.many import persistence_table, plain_options, shares, weight_table
+from mixdirpy.estimation.many import (
+    label_name,
+    persistence_table,
+    plain_options,
+    shares,
+    weight_table,
+)
 from mixdirpy.estimation.result import FEW_EXTREMES, Result
 from mixdirpy.models.base import Direction
 from mixdirpy.runner import run_pieces
@@ -74,16 +80,16 @@ class Rolling:
             f"Rolling detection: {fitted[0].model.family} family, method {fitted[0].method!r},"
             f" k = {ks[0]}{f' to {ks[-1]}' if len(ks) > 1 else ''}",
             f"{len(self.results)} windows of {self.window} rows, {self.step} apart,"
-            f" from {_row_name(self.starts[0])} to {_row_name(self.ends[-1])}",
+            f" from {label_name(self.starts[0])} to {label_name(self.ends[-1])}",
             "",
-            *persistence_table(self.to_frame()),
+            *persistence_table(self.to_frame(), fitted[0].model.d),
         ]
         if ks[0] < FEW_EXTREMES:
             lines += ["", f"Caution: k = {ks[0]} is too few extremes to trust; widen the window."]
         if failures := self.failures:
             lines += ["", f"{len(failures)} of the windows could not be fitted:"]
             for end, why in failures[:MOST_FAILURES_SHOWN]:
-                lines.append(f"  ending at {_row_name(end)}: {why}")
+                lines.append(f"  ending at {label_name(end)}: {why}")
             if len(failures) > MOST_FAILURES_SHOWN:
                 lines.append(f"  and {len(failures) - MOST_FAILURES_SHOWN} more; see failures")
         return "\n".join(lines)
@@ -135,7 +141,7 @@ def rolling(
     --------
     >>> apart = md.MaxLinear([[1, 0], [0, 1]]).sample(2000)
     >>> together = md.MixtureLogistic([[1], [1]], 0.2).sample(2000)
-    >>> windows = md.rolling(np.vstack([apart, together]), window=2000, step=2000)
+    >>> windows = md.rolling(np.vstack([apart, together]), window=2000, step=2000, k=80)
     >>> [sorted(result.directions) for result in windows.results]
     [[(0,), (1,)], [(0, 1)]]
     """
@@ -181,7 +187,7 @@ def rolling(
     if failures := windows.failures:
         warn(
             f"{len(failures)} of {len(ordered)} windows could not be fitted; in the first, which"
-            f" ends at {_row_name(failures[0][0])}, {failures[0][1]}",
+            f" ends at {label_name(failures[0][0])}, {failures[0][1]}",
             DataWarning,
         )
     return windows
@@ -201,14 +207,10 @@ def _as_table(data: Data) -> pd.DataFrame:
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not index.is_monotonic_increasing:
         i = int(np.argmin(index[1:] >= index[:-1]))
         raise InputError(
-            f"rows must be in order of time, but {_row_name(index[i + 1])} follows"
-            f" {_row_name(index[i])}; use data.sort_index()"
+            f"rows must be in order of time, but {label_name(index[i + 1])} follows"
+            f" {label_name(index[i])}; use data.sort_index()"
         )
     return pd.DataFrame(data.to_numpy(float, na_value=np.nan), index, data.columns, copy=False)
-
-
-def _row_name(label: Any) -> str:
-    return str(label).removesuffix(" 00:00:00")
 
 
 def _detect_in(
