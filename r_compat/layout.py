@@ -94,6 +94,13 @@ def is_result(value: RValue | None) -> bool:
     return is_model(_field(value, "Estimation"))
 
 
+def results_in(value: RValue | None) -> list[RValue]:
+    """A result, or those in a list, or in lists of lists as the authors' simulations save them."""
+    if value is None or not isinstance(value.values, list):
+        return []
+    return [value] if is_result(value) else [r for item in value.values for r in results_in(item)]
+
+
 def is_model(value: RValue | None) -> bool:
     found = _field(value, "matrix", "pls_matrix")
     return found is not None and "dim" in found.attributes

@@ -23,22 +23,23 @@ def _small(case: Case) -> Part:
 
 
 def _loss(family: str) -> Comparison:
-    def arguments(part: Part) -> tuple[tuple[Floats, Floats, Any, float], dict[str, Any]]:
-        A = DESIGN[: part.d] * np.array([0.9, 1.2, 1, 0.7])  # rows that do not sum to 1
-        if family == "logistic":
-            dependence, points = cases.LOGISTIC.alpha, part.points
-        else:
-            dependence = cases.GAMMA[: part.d, : part.d]
-            points = part.points[(part.points > 0).sum(axis=1) == 2]
-        return (part.values, A, dependence, 0.03), {"k": part.k, "points": points, "family": family}
+    def arguments(part: Part) -> dict[str, Any]:
+        pairs = part.points[(part.points > 0).sum(axis=1) == 2]
+        logistic = family == "logistic"
+        return {
+            "A": DESIGN[: part.d] * np.array([0.9, 1.2, 1, 0.7]),  # rows that do not sum to 1
+            "dependence": cases.LOGISTIC.alpha if logistic else cases.GAMMA[: part.d, : part.d],
+            "lam": 0.03,
+            "k": part.k,
+            "points": part.points if logistic else pairs,
+            "family": family,
+        }
 
     def theirs(case: Case, part: Part) -> float:
-        given, keywords = arguments(part)
-        return case.authors.loss(*given, **keywords)
+        return case.authors.loss(part.values, **arguments(part))
 
     def difference(part: Part, answer: float) -> float:
-        given, keywords = arguments(part)
-        return gap(md.penalized_loss(*given, **keywords, **THEIRS), answer)
+        return gap(md.penalized_loss(part.values, **arguments(part), **THEIRS), answer)
 
     name = "logistic loss" if family == "logistic" else "Hüsler–Reiss loss"
     return Comparison(NAME, name, EXACT, _small, theirs, difference)
@@ -113,7 +114,7 @@ def _score_difference(part: Part, answer: dict[str, Any]) -> float:
 
 def _held_out_difference(part: Part, answer: dict[str, Any]) -> float:
     """Their scores against our scores of their fits, which no choice of local minimum affects."""
-    options = _options(part) | {"k": part.k // FOLDS} | THEIRS
+    options: dict[str, Any] = _options(part) | {"k": part.k // FOLDS} | THEIRS
     blocks = [Sample(block, tuple(range(part.d))) for block in np.split(part.values, FOLDS)]
     ours = [
         [

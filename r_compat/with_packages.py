@@ -107,7 +107,7 @@ def _their_pam(part: Part) -> Floats:
     medoids, members = adapters.cluster_pam(
         md.cluster_variables(part.values, 3, part.k).distances, 3
     )
-    return medoids[members] * 1.0
+    return medoids[members].astype(float)
 
 
 def _our_pam(part: Part) -> Floats:

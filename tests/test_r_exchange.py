@@ -89,7 +89,7 @@ def test_the_authors_husler_reiss_layout_is_made_valid(tmp_path):
     gamma = np.array([[1, 0.1, 3], [0.1, 1, 0.1], [3, 0.1, 1]])  # no variogram, and a unit diagonal
     estimation = {"pls_matrix": np.array([[1.0, 0], [1, 0], [1, 0]]), "pls_dep": gamma}
     runs = [{"lambda_optim": np.array([lam, 9]), "Estimation": estimation} for lam in (0.1, 0.2)]
-    path = write(tmp_path / "runs.rds", runs)
+    path = write(tmp_path / "runs.rds", [runs[:1], [None, runs[1]]])
     with pytest.raises(md.InputError, match="holds 2 results"):
         md.load(path)
     found = read_rds_result(path, 2)

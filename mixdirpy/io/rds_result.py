@@ -29,9 +29,7 @@ def read_rds_result(path: str | os.PathLike[str], number: int | None = None) -> 
 
     source = as_path(path)
     try:
-        value = codec.decode(source.read_bytes())
-        items = value.values if value and isinstance(value.values, list) else []
-        results = [value] if layout.is_result(value) else list(filter(layout.is_result, items))
+        results = layout.results_in(codec.decode(source.read_bytes()))
         if not results:
             raise InputError(
                 "it holds no result, which is a list with Estimation$matrix; for a table, use"
@@ -42,11 +40,8 @@ def read_rds_result(path: str | os.PathLike[str], number: int | None = None) -> 
                 f"it holds {len(results)} results; choose one with"
                 " mixdirpy.io.rds_result.read_rds_result(path, number)"
             )
-        chosen = results[
-            check_integer("number", 1 if number is None else number, 1, len(results)) - 1
-        ]
-        assert chosen is not None
-        return layout.result_from_r(chosen)
+        chosen = check_integer("number", 1 if number is None else number, 1, len(results))
+        return layout.result_from_r(results[chosen - 1])
     except OSError as error:
         raise InputError(f"cannot read {os.fspath(path)!r}: {error.strerror}") from error
     except InputError as error:
