@@ -13,8 +13,8 @@ OUTPUT = Path(__file__).parent / "output"
 
 def main() -> None:
     residuals = md.prepare(md.datasets.load_portfolios(), input="returns").data
-    # Ten years of trading days, every two years; the worst 5% of days count as extreme.
-    windows = md.rolling(residuals, window=2500, step=500, k=125, n_jobs=-1)
+    # Ten years of trading days, every five years; the worst 5% of days count as extreme.
+    windows = md.rolling(residuals, window=2500, step=1250, k=125, n_jobs=-1)
     print(windows.summary())
 
     OUTPUT.mkdir(exist_ok=True)

@@ -18,7 +18,7 @@ Piece = TypeVar("Piece")
 Output = TypeVar("Output")
 
 # Enough waiting pieces for workers that join during a run.
-QUEUED_ON_CLUSTER = "256 + 2 * n_jobs"
+QUEUED_ON_CLUSTER = "32 + 2 * n_jobs"
 
 # A number that is not part of a column's label.
 NUMBER = re.compile(r"""(?<![\w'".])(?<!column )\d+(\.\d+)?(e[-+]?\d+)?""")
