@@ -7,6 +7,8 @@ _Floats = NDArray[np.float64]
 _Integers = NDArray[np.int64]
 
 BLOCK: int
+BATCH: int
+EXACT: int
 
 def available_paths() -> list[str]: ...
 def current_path() -> str: ...
@@ -36,7 +38,9 @@ class Surface:
     def __init__(
         self, blocks: Any, family: str, r: int, groups: int, width: int, pairwise: bool
     ) -> None: ...
-    def values(self, A: _Floats, theta: _Floats) -> tuple[_Floats, float]: ...
+    def values(
+        self, A: _Floats, theta: _Floats, tolerance: float = ...
+    ) -> tuple[_Floats, float]: ...
     def movable(self, A: _Floats) -> tuple[_Integers, _Integers]: ...
     def normal_equations(self, A: _Floats, theta: _Floats, target: _Floats) -> _Floats: ...
 
@@ -52,6 +56,9 @@ class Solver:
         tolerance: float,
         floor: float = ...,
     ) -> None: ...
+    def fit_theta(
+        self, A: _Floats, theta: _Floats, target: _Floats, offset: float
+    ) -> tuple[_Floats, float, bool]: ...
     def run(
         self,
         A: _Floats,
@@ -62,3 +69,19 @@ class Solver:
         alternations: int,
         held_out: _Floats | None = ...,
     ) -> tuple[_Floats, _Floats, _Floats, NDArray[np.uint8], _Floats]: ...
+
+class Likelihood:
+    value: float
+    converged: bool
+    evaluations: int
+    def __init__(
+        self,
+        batches: Any,
+        A: _Floats,
+        alpha: _Floats,
+        free: NDArray[np.bool_],
+        background: float,
+        spread: float,
+    ) -> None: ...
+    def score(self) -> _Floats: ...
+    def maximise(self, goal: float, tolerance: float) -> tuple[_Floats, _Floats]: ...

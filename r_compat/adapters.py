@@ -10,6 +10,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+
+from mixdirpy.checks import Floats, Integers, check_array, check_choice, check_integer, reject_where
+from mixdirpy.errors import InputError
+from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.max_linear import MaxLinear
 from mixdirpy.r_compat import codec
 from mixdirpy.r_compat.inputs import (
     check_model,
@@ -19,12 +25,6 @@ from mixdirpy.r_compat.inputs import (
     sample_arguments,
 )
 from mixdirpy.r_compat.session import invoke, require, run
-from numpy.typing import ArrayLike
-
-from mixdirpy.checks import Floats, Integers, check_array, check_choice, check_integer, reject_where
-from mixdirpy.errors import InputError
-from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.max_linear import MaxLinear
 from mixdirpy.tail.grid import make_grid
 from mixdirpy.tail.sample import Data, as_sample, check_k
 

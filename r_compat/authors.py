@@ -6,10 +6,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from mixdirpy.r_compat import codec
-from mixdirpy.r_compat.adapters import TAILDEPFUN, taildepfun_stdf
-from mixdirpy.r_compat.inputs import check_model, check_size, sample_arguments
-from mixdirpy.r_compat.session import RError, RUnavailableError, run
 from numpy.typing import ArrayLike
 
 from mixdirpy.checks import Floats, check_choice, check_integer, check_number
@@ -17,6 +13,10 @@ from mixdirpy.errors import InputError
 from mixdirpy.estimation.cross_validation import check_lams
 from mixdirpy.models.base import MixtureModel, check_coefficients
 from mixdirpy.models.families import get_family
+from mixdirpy.r_compat import codec
+from mixdirpy.r_compat.adapters import TAILDEPFUN, taildepfun_stdf
+from mixdirpy.r_compat.inputs import check_model, check_size, sample_arguments
+from mixdirpy.r_compat.session import RError, RUnavailableError, run
 from mixdirpy.tail.sample import Data
 
 REPOSITORY = "https://github.com/AnasMourahib/Penalized_least-squares_estimator"

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from mixdirpy.r_compat.authors import Authors
 
 from mixdirpy.checks import Floats
 from mixdirpy.errors import InputError
 from mixdirpy.models.husler_reiss import MixtureHuslerReiss
 from mixdirpy.models.logistic import MixtureLogistic
+from mixdirpy.r_compat.authors import Authors
 from mixdirpy.tail.grid import make_grid
 from mixdirpy.tail.sample import Data, as_sample, check_k
 from mixdirpy.tail.stdf import empirical_stdf

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from mixdirpy.r_compat.cases import Case, spread_points
 from numpy.typing import ArrayLike
 
 from mixdirpy.checks import Floats
 from mixdirpy.models.base import MixtureModel
+from mixdirpy.r_compat.cases import Case, spread_points
 
 EXACT = 1e-10
 DRAWS = 20_000

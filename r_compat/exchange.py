@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from mixdirpy.r_compat import codec, frames, layout, session
-from mixdirpy.r_compat.codec import RValue
 
 from mixdirpy.checks import shown
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.result import Result
 from mixdirpy.models.base import MixtureModel
+from mixdirpy.r_compat import codec, frames, layout, session
+from mixdirpy.r_compat.codec import RValue
 
 
 def as_r_value(value: Any) -> Any:

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from mixdirpy.r_compat.codec import RValue, plain, text
-from mixdirpy.r_compat.labels import pack, r_names, unpack
 
 from mixdirpy.errors import InputError
+from mixdirpy.r_compat.codec import RValue, plain, text
+from mixdirpy.r_compat.labels import pack, r_names, unpack
 
 # An attribute of the data frame, with what R has no place for.
 MEMO = "mixdirpy"

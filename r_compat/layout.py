@@ -7,8 +7,6 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
-from mixdirpy.r_compat.codec import RValue, matrix, plain, text
-from mixdirpy.r_compat.labels import pack, r_names, unpack
 
 from mixdirpy.checks import Floats, check_array, shown
 from mixdirpy.errors import DataWarning, InputError, warn
@@ -16,6 +14,8 @@ from mixdirpy.estimation.result import CrossValidation, Result
 from mixdirpy.models.base import MixtureModel, check_coefficients
 from mixdirpy.models.families import get_family
 from mixdirpy.models.husler_reiss import MixtureHuslerReiss
+from mixdirpy.r_compat.codec import RValue, matrix, plain, text
+from mixdirpy.r_compat.labels import pack, r_names, unpack
 
 FORMAT = 1
 # What a missing field, or one of the wrong type or length, raises.

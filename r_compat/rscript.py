@@ -5,12 +5,11 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from mixdirpy.r_compat import codec
-from mixdirpy.r_compat.exchange import as_python, as_r_value
-
 import mixdirpy as md
 from mixdirpy.checks import check_choice
 from mixdirpy.errors import InputError, MixdirWarning
+from mixdirpy.r_compat import codec
+from mixdirpy.r_compat.exchange import as_python, as_r_value
 
 
 def r_source() -> Path:

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from mixdirpy.r_compat.codec import RValue, decode, encode, plain
 
 from mixdirpy.checks import check_integer, shown
 from mixdirpy.errors import InputError
+from mixdirpy.r_compat.codec import RValue, decode, encode, plain
 
 IN_DEBIAN = ("cluster", "evd", "fGarch", "mvtnorm")
 _LOCK = threading.RLock()  # R has one thread

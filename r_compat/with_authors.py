@@ -3,14 +3,14 @@
 from typing import Any
 
 import numpy as np
-from mixdirpy.r_compat import cases
-from mixdirpy.r_compat.cases import DESIGN, FIT_COLUMNS, FOLDS, Case, Part
-from mixdirpy.r_compat.comparisons import EXACT, Comparison, gap, sampling
 
 import mixdirpy as md
 from mixdirpy.checks import Floats
 from mixdirpy.estimation.cross_validation import make_folds
 from mixdirpy.estimation.problem import Problem
+from mixdirpy.r_compat import cases
+from mixdirpy.r_compat.cases import DESIGN, FIT_COLUMNS, FOLDS, Case, Part
+from mixdirpy.r_compat.comparisons import EXACT, Comparison, gap, sampling
 from mixdirpy.tail.sample import Sample
 
 NAME = "authors"

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from mixdirpy.r_compat import adapters, cases
-from mixdirpy.r_compat.cases import GAMMA, HUSLER_REISS, LOGISTIC, Case, NotApplicable, Part
-from mixdirpy.r_compat.comparisons import EXACT, Comparison, gap, model_stdf, sampling, values
 
 import mixdirpy as md
 from mixdirpy.checks import Floats
+from mixdirpy.r_compat import adapters, cases
+from mixdirpy.r_compat.cases import GAMMA, HUSLER_REISS, LOGISTIC, Case, NotApplicable, Part
+from mixdirpy.r_compat.comparisons import EXACT, Comparison, gap, model_stdf, sampling, values
 
 GRID = 5, [1 / 4, 1 / 3, 1], (2, 3, 5)
 GARCH_ROWS, GARCH_WARM_UP = 3000, 250

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
+from mixdirpy import r_compat
 from mixdirpy.r_compat.cases import Case
 from mixdirpy.r_compat.checking import COMPARISONS
 from mixdirpy.r_compat.session import IN_DEBIAN
-
-from mixdirpy import r_compat
 
 DATA = Path(__file__).parent / "data"
 RECORDED = DATA / "r_answers.json"
@@ -49,13 +49,7 @@ def name(comparison):
 
 
 def as_parameters(comparisons):
-    unswapped = pytest.mark.xfail(
-        reason="cluster_variables tries no more swaps after it breaks ties between medoids"
-    )
-    return [
-        pytest.param(each, id=name(each), marks=[unswapped] if "PAM cost" in each.quantity else [])
-        for each in comparisons
-    ]
+    return [pytest.param(each, id=name(each)) for each in comparisons]
 
 
 def record():

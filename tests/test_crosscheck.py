@@ -8,12 +8,12 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from mixdirpy.r_compat import adapters, cases, checking, session
 from r_support import as_parameters, need, stored_cases
 
 import mixdirpy as md
 from mixdirpy import r_compat
 from mixdirpy.cli import main
+from mixdirpy.r_compat import adapters, cases, checking, session
 
 TIED = stored_cases()["tied"]
 

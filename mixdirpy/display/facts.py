@@ -72,7 +72,7 @@ def direction_table(result: Result, stability: Stability | None = None) -> Table
 def facts(result: Result, stability: Stability | None = None) -> list[tuple[str, str]]:
     """The model, the settings, convergence and the goodness of fit, under a name each."""
     found = {
-        "Model": describe_model(result.model) + _interval(stability),
+        "Model": describe_model(result.model) + _interval(stability) + _twins(result.model),
         "Data": _data(result),
         "Method": _method(result),
         "Solver": _solver(result),
@@ -98,6 +98,13 @@ def describe_model(model: MixtureModel) -> str:
         return name
     low, high = f"{min(values):.3g}", f"{max(values):.3g}"
     return f"{name}, {model.dependence_name} " + (f"= {low}" if low == high else f"{low} to {high}")
+
+
+def _twins(model: MixtureModel) -> str:
+    used = int(model.A.any(axis=0).sum())
+    if used <= len(model.directions):
+        return ""
+    return f"; {used} columns in A, since a direction can hold events of several shapes"
 
 
 def _interval(stability: Stability | None) -> str:
@@ -131,6 +138,8 @@ def _data(result: Result) -> str:
 
 def _method(result: Result) -> str:
     settings, parts = result.settings, [METHODS.get(result.method, result.method)]
+    if "selection" in settings:
+        parts[0] += f" (directions by {settings['selection']})"
     if result.method != "auto" and _known(result.lam):
         source = "" if result.cv is None else f" by {len(result.cv.fold_scores)} folds"
         parts.append(f"lam = {result.lam:.3g}{source}")
@@ -161,11 +170,8 @@ def _goodness(result: Result) -> str:
         label_text(result.model.labels[j]) for j in all_pairs(result.model.d)[worst]
     )
     mean = np.abs(errors).mean()
-    # Chance coincidences add up to k / n to the empirical chi, whose standard error is at most
-    # 0.5 / sqrt(k).
-    poor = result.k and result.n and mean > result.k / result.n + max(0.1, result.k**-0.5)
     return (
-        f"{'POOR: ' if poor else ''}fitted and empirical chi differ by {mean:.3f} on average;"
+        f"{'POOR: ' if result.fits_poorly else ''}fitted and empirical chi differ by {mean:.3f} on average;"
         f" at most by {abs(errors[worst]):.3f}, for {pair}"
     )
 

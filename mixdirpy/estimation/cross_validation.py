@@ -24,9 +24,9 @@ from mixdirpy.estimation.starts import angles, kmeans_start
 from mixdirpy.tail.sample import Data
 from mixdirpy.threads import thread_map
 
-# The automatic grid: 20 penalties over a factor of 100, moved at most this many times.
-GRID_SHAPE = np.geomspace(0.1, 10, 20)
-MOST_MOVES = 3
+# The automatic grid: 20 penalties over a factor of 9, moved at most this many times.
+GRID_SHAPE = np.geomspace(1 / 3, 3, 20)
+MOST_MOVES = 5
 
 
 class Fold:
@@ -102,33 +102,32 @@ def score(
 
 
 def central_lam(problem: Problem) -> float:
-    """A penalty of the right order: 0.2 / sqrt(k) on the paper's grid, at d = 4 and p = 0.4.
+    """A penalty of the right order: 0.8 / sqrt(k) on the paper's grid, at d = 4 and p = 0.4.
 
-    The loss grows with the points for each variable, and the penalty of a row of three equal
-    entries is 3^(1/p - 1).
+    The loss grows with the sum of squares of a variable's entries in the grid, which is 179 in the
+    paper's. The penalty of a row of three equal entries is 3^(1/p - 1).
     """
-    size = problem.grid.q / problem.sample.d / (650 / 4)
-    return float(0.2 / np.sqrt(problem.k) * size * 3 ** (2.5 - 1 / max(problem.p, 0.01)))
+    size = np.square(problem.grid.values).sum() / problem.sample.d / 179
+    size *= problem.family.lam_factor
+    return float(0.8 / np.sqrt(problem.k) * size * 3 ** (2.5 - 1 / max(problem.p, 0.01)))
 
 
 def score_automatic(problem: Problem, run: Callable[[Floats], CrossValidation]) -> CrossValidation:
-    """Score a grid, and centre it again on the best penalty while that is at one of its ends."""
+    """Score a grid, and centre it again on the best penalty while that is at one of its ends.
+
+    The scores are nearly flat over weak penalties, which keep false entries. So the grid moves
+    only for a gain of over two standard errors across the folds.
+    """
     cv = run(central_lam(problem) * GRID_SHAPE)
     for _ in range(MOST_MOVES):
         if cv.lams[0] < cv.best_lam < cv.lams[-1]:
             break
         moved = run(cv.best_lam * GRID_SHAPE)
-        # Where the curve has gone flat, a move would only follow rounding errors.
-        if moved.scores.min() > cv.scores.min() * (1 - 1e-3):
+        gains = cv.fold_scores[:, cv.scores.argmin()] - moved.fold_scores[:, moved.scores.argmin()]
+        if not gains.mean() > 2 * gains.std(ddof=1) / np.sqrt(len(gains)) + 1e-9:
             break
         cv = moved
     return cv
-
-
-def warn_unconverged(cv: CrossValidation) -> None:
-    if not cv.converged:
-        message = "some fits of the cross-validation did not converge; raise max_iterations"
-        warn(message, ConvergenceWarning)
 
 
 def cross_validate(
@@ -162,7 +161,8 @@ def cross_validate(
     data : array_like or DataFrame of shape (n, d)
     r : int
     lams : array_like, optional
-        The penalties. By default 20 of them, centred again while the best is at an end.
+        The penalties. By default 20 of them, centred again while the best is at an end and
+        a move clearly lowers the score.
     folds : int
     n_starts : int
         The number of k-means starts in each fold.
@@ -195,5 +195,7 @@ def cross_validate(
         return score(parts, r, values, given, *options)
 
     cv = score_automatic(problem, run) if lams is None else run(check_lams(lams))
-    warn_unconverged(cv)
+    if not cv.converged:
+        message = "some fits of the cross-validation did not converge; raise max_iterations"
+        warn(message, ConvergenceWarning)
     return cv

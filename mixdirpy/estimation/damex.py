@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -62,7 +63,7 @@ def count_faces(sample: Sample, k: int, epsilon: float) -> Counter[tuple[int, ..
     kept = kept[np.argsort(rows[kept], kind="stable")]
     edges = np.flatnonzero(np.diff(rows[kept], prepend=-1, append=-1)).tolist()
     members = columns[kept].tolist()
-    return Counter(tuple(members[a:b]) for a, b in zip(edges, edges[1:], strict=False))
+    return Counter(tuple(members[a:b]) for a, b in pairwise(edges))
 
 
 def damex(

@@ -4,6 +4,7 @@ from numpy.typing import ArrayLike
 
 from mixdirpy.checks import Seed, check_choice, check_integer, check_jobs, check_seed
 from mixdirpy.errors import InputError
+from mixdirpy.estimation.automatic import detect_automatically
 from mixdirpy.estimation.cross_validation import check_lams
 from mixdirpy.estimation.fit import MAX_STARTS
 from mixdirpy.estimation.problem import Problem
@@ -45,8 +46,9 @@ def detect(
         The number of extremes of each variable. Chosen from n by default; see `result.k`.
     family : {"logistic", "husler-reiss", "max-linear"}
     method : {"auto", "cv"}
-        "auto" chooses the directions by a penalised likelihood, then fits the family on them by
-        least squares. "cv" is Algorithm 3 of the paper.
+        "auto" chooses the directions by a penalised likelihood or, where its working model does
+        not suit the data, by penalised least squares; `result.settings["selection"]` says which.
+        "cv" is Algorithm 3 of the paper.
     seed : int, Generator or None
     estimator : str, optional
         As in `empirical_stdf`. By default "finite-level" for "auto", and "empirical" for "cv".
@@ -90,9 +92,7 @@ def detect(
     max_columns = check_integer("max_columns", max_columns, 1, MAX_COLUMNS)
     settings: dict[str, object] = {"seed": seed, "k_chosen": k is None, "max_columns": max_columns}
     if automatic:
-        from mixdirpy.estimation.automatic import detect_automatically
-
-        return detect_automatically(problem, max_columns, n_jobs, settings)
+        return detect_automatically(problem, max_columns, seed, n_jobs, settings)
     return detect_by_cross_validation(
         problem,
         None if lams is None else check_lams(lams),

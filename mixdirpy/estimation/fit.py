@@ -135,7 +135,7 @@ def conclude(
     remarks = [*_tie_notes(problem), *notes, *remarks]
     if not solution.converged:
         warn(
-            f"the solver did not converge in {problem.max_iterations} steps; raise max_iterations",
+            f"a fit did not converge in {problem.max_iterations} steps; raise max_iterations",
             ConvergenceWarning,
         )
     for remark in remarks:

@@ -1,6 +1,7 @@
 """One least-squares problem: a sample, a grid, a family, and how to estimate and penalise."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -21,7 +22,7 @@ from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
 from mixdirpy.tail.stdf import ESTIMATORS
 
 # The solver stops when a step promises less than this share of the objective.
-TOLERANCE = 1e-9
+TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,9 @@ class Problem:
     shared: bool
     alternations: int
     max_iterations: int
+    # Whether the loss holds the row sums of A at 1. The paper leaves them free until the end.
+    unit_rows: bool = False
+    faces: Sequence[Sequence[int]] = ()
 
     @classmethod
     def build(
@@ -95,17 +99,28 @@ class Problem:
             return self.points
         if self.sample.d <= FULL_GRID_VARIABLES:
             return full_grid(self.sample.d, family.grid_values, family.grid_nonzero)
-        return informative_grid(self.chi, triples=3 in family.grid_nonzero)
+        return informative_grid(self.chi, 3 in family.grid_nonzero, self.faces)
+
+    @property
+    def loss_grid(self) -> Grid:
+        return self.grid.with_margins if self.unit_rows else self.grid
 
     @cached_property
     def target(self) -> tuple[Floats, float]:
         """The estimated stdf on the grid's rays, and the constant that merging them removed."""
         values = ESTIMATORS[self.estimator](self.sample, self.grid, self.k, self.convention)
-        return self.grid.blocks.merge(values)
+        margins = self.loss_grid.values[len(self.grid.values) :]
+        return self.loss_grid.blocks.merge(np.concatenate([values, margins]))
 
     def on_rows(self, rows: Any, k: int) -> "Problem":
         """The same problem on some of the rows, ranked afresh."""
         return replace(self, sample=self.sample.take(rows), k=k, points=self.grid)
+
+    def covering(self, A: Floats) -> "Problem":
+        """The same problem, with a default grid that holds every pair within a column of A."""
+        if self.points is not None or self.sample.d <= FULL_GRID_VARIABLES:
+            return self
+        return replace(self, faces=[np.flatnonzero(column).tolist() for column in A.T])
 
     def groups(self, r: int) -> int:
         return 1 if self.shared else r
@@ -131,7 +146,7 @@ class Problem:
     def solver(self, A: Floats, least_lam: float, floor: float = 0) -> _kernels.Solver:
         """A solver for starts with the zeros of A. With a floor, the zeros stay as they are."""
         r = A.shape[1]
-        surface = self.family.surface(self.grid, r, self.groups(r))
+        surface = self.family.surface(self.loss_grid, r, self.groups(r))
         if A.size + surface.groups * surface.width > MAX_PARAMETERS:
             reopens = floor == 0 and (least_lam == 0 or self.p == 1)
             count = sum(map(len, surface.movable(np.ones_like(A) if reopens else A)))

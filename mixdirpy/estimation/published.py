@@ -3,17 +3,18 @@
 from functools import partial
 from itertools import count
 
+import numpy as np
+
 from mixdirpy.checks import Floats
 from mixdirpy.estimation.cross_validation import (
     make_folds,
     score,
     score_automatic,
-    warn_unconverged,
 )
 from mixdirpy.estimation.fit import conclude
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.result import Result
-from mixdirpy.estimation.solve import search
+from mixdirpy.estimation.solve import search, solve
 from mixdirpy.threads import progress
 
 
@@ -41,8 +42,20 @@ def detect_by_cross_validation(
                 " some directions may be spurious or missing"
             )
             break
-    warn_unconverged(cv)
+    if _only_chance(problem):
+        d = problem.sample.d
+        solution = solve(problem, np.eye(d), problem.first_theta(d), cv.best_lam)
+        notes = ["no pair is extreme together more often than by chance, so each variable is alone"]
     settings = settings | {"r": r, "folds": len(parts), "n_starts": n_starts}
     settings["lams"] = None if lams is None else lams.tolist()
     solution = solution._replace(converged=solution.converged and cv.converged)
     return conclude(problem, solution, "cv", cv.best_lam, settings, cv, notes)
+
+
+def _only_chance(problem: Problem) -> bool:
+    """Independent variables have an empirical chi of k/n, with a standard error of 1 / sqrt(n).
+
+    Algorithm 3 would describe that by nearly independent factors on arbitrary groups.
+    """
+    n, pairs = problem.sample.n, np.triu_indices(problem.sample.d, 1)
+    return bool(problem.chi[pairs].max() < problem.k / n + 3 / np.sqrt(n))

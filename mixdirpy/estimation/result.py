@@ -10,7 +10,7 @@ import pandas as pd
 from mixdirpy.checks import Floats, read_only
 from mixdirpy.models.base import Direction, MixtureModel
 
-# Below these counts, simulations miss or invent directions in a large share of samples.
+# Rules of thumb for the extremes of each variable, and the events in each direction.
 FEW_EXTREMES = 50
 FEW_PER_DIRECTION = 10
 
@@ -142,13 +142,25 @@ class Result:
         return (self.model.chi() - self.empirical_chi)[np.triu_indices(self.model.d, 1)]
 
     @property
+    def fits_poorly(self) -> bool:
+        """Whether the mean gap between fitted and empirical chi is more than chance explains."""
+        errors = self.chi_errors
+        if errors is None or not errors.size or not self.k or not self.n:
+            return False
+        # Chance coincidences add up to k / n to the empirical chi, whose standard error is at
+        # most 0.5 / sqrt(k).
+        return bool(np.abs(errors).mean() > self.k / self.n + max(0.1, self.k**-0.5))
+
+    @property
     def cautions(self) -> list[str]:
         """`notes`, and every other reason to doubt the result."""
         found = [] if self.converged else ["the solver did not converge; raise max_iterations"]
+        if self.fits_poorly:
+            found.append("the model misses the empirical chi; try another k, method or family")
         if self.k is not None and self.k < FEW_EXTREMES:
             found.append(
                 f"too few extremes to trust the directions: k = {self.k}, and {FEW_EXTREMES} or"
-                " more are advisable; check them with stability()"
+                " more are advisable; check their stability"
             )
         if self.k is not None:
             events = self.k * self.model.column_masses.sum() * self.weights

@@ -40,7 +40,7 @@ def smoothed(problem: Problem, A: Floats, lam: float, floor: float = 0) -> Float
         return A
     problem.solver(A, lam, floor)  # refuses too many parameters
     name, values = problem.family.smoothing
-    surface = get_family(name).surface(problem.grid, A.shape[1], 1)
+    surface = get_family(name).surface(problem.loss_grid, A.shape[1], 1)
     for value in values:
         solver = _kernels.Solver(surface, problem.p, value, value, 100, 1e-5, floor)
         A = solver.run(A, np.full((1, 1), value), *problem.target, np.array([lam], float), 0)[0][0]
@@ -65,10 +65,10 @@ def solve(problem: Problem, A: Floats, theta: Floats, lam: float, floor: float =
     return Solution(path.A[0], path.theta[0], float(path.objectives[0]), bool(path.converged[0]))
 
 
-def solve_on_support(problem: Problem, A: Floats, theta: Floats | None = None) -> Solution:
+def solve_on_support(problem: Problem, A: Floats) -> Solution:
     """Least squares with no penalty, in which the zeros of A, and only they, are zero."""
-    A = np.where(A > 0, np.clip(A, FLOOR, 1), 0)
-    theta = problem.first_theta(A.shape[1]) if theta is None else theta
+    A = np.ascontiguousarray(np.where(A > 0, np.clip(A, FLOOR, 1), 0))
+    theta = problem.first_theta(A.shape[1])
     return solve(problem, smoothed(problem, A, 0, FLOOR), theta, 0, FLOOR)
 
 
@@ -114,7 +114,7 @@ def to_model(problem: Problem, solution: Solution) -> tuple[MixtureModel, list[s
     order = order[A.any(axis=0)[order]]
     A = np.ascontiguousarray(A[:, order])
     theta = solution.theta if problem.shared else solution.theta[order]
-    seen = problem.family.surface(problem.grid, len(order), len(theta)).movable(A)[1]
+    seen = problem.family.surface(problem.loss_grid, len(order), len(theta)).movable(A)[1]
     identified = np.full(theta.shape, np.nan)
     identified.flat[seen] = theta.flat[seen]
     model, remarks = problem.family.from_fit(A, identified, problem.shared, sample.labels)

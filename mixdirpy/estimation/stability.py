@@ -1,7 +1,7 @@
 """How sure a detection is: selection frequencies and intervals, from half-samples."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from mixdirpy.checks import (
     shown,
 )
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
+from mixdirpy.estimation.automatic import fit_directions
 from mixdirpy.estimation.detect import detect
 from mixdirpy.estimation.fit import fit
 from mixdirpy.estimation.many import (
@@ -33,11 +34,9 @@ from mixdirpy.estimation.many import (
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.resampling import Estimates, half_sample, interval
 from mixdirpy.estimation.result import Result
-from mixdirpy.estimation.solve import solve_on_support
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.runner import run_pieces
 from mixdirpy.tail.chi import empirical_chi
-from mixdirpy.tail.grid import FULL_GRID_VARIABLES, informative_grid
 from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample
 
 MAX_RESAMPLES = 1_000_000
@@ -177,8 +176,7 @@ class Plan(NamedTuple):
     method: str
     options: dict[str, Any]
     A: Floats
-    theta: Floats
-    chi: Floats
+    by_likelihood: bool
     directions: list[Direction]
     block: int
     reselect: bool
@@ -327,7 +325,7 @@ def _check_result(
 def _plan(
     sample: Sample, result: Result, options: dict[str, Any], block: int, reselect: bool
 ) -> Plan:
-    assert result.k is not None and result.empirical_chi is not None
+    assert result.k is not None
     if result.k < 2:
         raise InputError(f"stability halves the extremes, so k must be at least 2, got {result.k}")
     names = (*COMMON_SETTINGS, *METHOD_SETTINGS[result.method])
@@ -343,8 +341,7 @@ def _plan(
         result.method,
         options | repeated | {"family": model.family},
         model.A,
-        np.clip(model.theta, *model.theta_bounds),
-        result.empirical_chi,
+        result.settings.get("selection") == "likelihood",
         model.directions,
         block,
         reselect,
@@ -380,13 +377,7 @@ def _refit(plan: Plan, sample: Sample, k: int) -> Estimates:
         options.get("estimator", "finite-level") if plan.method == "auto" else "finite-level",
         options.get("shared", True),
     )
-    if problem.points is None and sample.d > FULL_GRID_VARIABLES:
-        groups = [np.flatnonzero(column).tolist() for column in plan.A.T]
-        triples = 3 in problem.family.grid_nonzero
-        problem = replace(problem, points=informative_grid(plan.chi, triples, groups))
-    start = problem.first_theta(plan.A.shape[1])
-    start[:] = plan.theta
-    solution = solve_on_support(problem, plan.A, start)
+    solution = fit_directions(problem.covering(plan.A), plan.A, plan.by_likelihood)
     # The columns keep their order, so that a parameter of each column lines up over resamples.
     A = solution.A / solution.A.sum(axis=1, keepdims=True)
     model, _ = problem.family.from_fit(A, solution.theta, problem.shared, plan.labels)

@@ -14,7 +14,7 @@ from mixdirpy.threads import check_cancelled
 
 
 cdef extern from "kernels/kernels.h" nogil:
-    enum: MD_BLOCK
+    enum: MD_BLOCK, MD_BATCH, MD_EXACT
 
     ctypedef struct md_column:
         int m, n
@@ -32,13 +32,36 @@ cdef extern from "kernels/kernels.h" nogil:
         double **row_memo
         double **row_key
         double *work
-        double error
+        double tolerance, error
+        int (*spend)(double *, double) except -1 nogil
+        double *clock
+        int stopped
 
     ctypedef void (*md_column_kernel)(md_column *) noexcept nogil
 
     ctypedef struct md_family:
         const char *name
         md_column_kernel kernel
+
+    ctypedef struct md_batch:
+        int m, count, touched
+        const int *position
+        const double *logy
+        const double *relative
+        const double *weight
+        double level, background
+        const int *columns
+        const int *starts
+        const int *variable
+        const double *loga
+        const double *powered
+        const double *alpha
+        const double *quiet_entry
+        const double *quiet_alpha
+        double *entry_score
+        double *alpha_score
+        double *work
+        int *indices
 
     ctypedef struct md_path:
         const char *name
@@ -50,12 +73,15 @@ cdef extern from "kernels/kernels.h" nogil:
         void (*gram)(double **, const int *, int, int, double *, Py_ssize_t) noexcept nogil
         int (*cholesky)(double *, Py_ssize_t, int, int, int) noexcept nogil
         void (*cholesky_solve)(const double *, Py_ssize_t, int, double *) noexcept nogil
+        double (*likelihood)(const md_batch *) noexcept nogil
 
     const md_path *md_available_path(int)
     size_t md_work_size(size_t)
+    size_t md_batch_work(size_t, size_t, size_t)
+    size_t md_batch_indices(size_t, size_t, size_t)
 
 
-BLOCK = MD_BLOCK
+BLOCK, BATCH, EXACT = MD_BLOCK, MD_BATCH, MD_EXACT
 cdef const md_path *active_path = md_available_path(0)
 
 

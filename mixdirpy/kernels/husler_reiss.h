@@ -47,14 +47,16 @@ static void husler_reiss(md_column *c)
         return;
     }
     double *eta = c->work, *cov = eta + m, *work = cov + m * m;
-    /* The errors of the m terms add in squares, to a standard error of 2e-5. */
-    const double tolerance = 2e-5 / sqrt(m);
+    /* The errors of the m terms add in squares. */
+    const double tolerance = c->tolerance / sqrt(m);
+    const double cost = m > 6 ? 1e8 : 100.0 * pow(12.0, m - 2);
     for (int i = 0; i < c->n; i++) {
         double variance = 0.0, error;
         for (int j = 0; j < m; j++) {
             const double x = c->x[j][i], y = c->a[j] * x;
             if (c->da) c->da[j][i] = 0.0;
             if (x == 0.0) continue;
+            if ((c->stopped = c->spend(c->clock, cost) < 0)) return;
             const double size = y / c->scale[i];
             husler_reiss_normal(c, i, j, eta, cov);
             const double p = md_normal_cdf(m - 1, eta, cov, tolerance / size, work, &error);

@@ -30,7 +30,12 @@ typedef struct {
     double **row_memo;   /* one row for each variable of the block */
     double **row_key;    /* one double for each of those rows, at first -1 */
     double *work;        /* md_work_size(m) doubles */
+    double tolerance;    /* the relative standard error that numerical integrals aim at */
     double error;        /* raised to the error estimate of any numerical integral */
+    /* A slow kernel reports its work here, in nanoseconds. On -1 it sets `stopped` and returns. */
+    int (*spend)(double *clock, double nanoseconds);
+    double *clock;
+    int stopped;
 } md_column;
 
 typedef void (*md_column_kernel)(md_column *);
@@ -39,6 +44,42 @@ typedef struct {
     const char *name;
     md_column_kernel kernel;
 } md_family;
+
+/* Rows in a batch of the likelihood, and the exceedances of a row that are partitioned exactly. */
+#define MD_BATCH 8
+#define MD_EXACT 6
+
+/* Rows in which the same m variables exceed the threshold, and the mixture logistic columns that
+ * hold any of them. Arrays marked "rows" have MD_BATCH doubles an item. */
+typedef struct {
+    int m, count;           /* count: the rows in use; the others have weight 0 */
+    const int *position;    /* of each variable among the m, or -1 */
+    const double *logy;     /* m rows: log(y / level), where y = -log(rank / (n + 1)) */
+    const double *relative; /* m rows: y / level */
+    const double *weight;   /* one row */
+    double level, background;
+    int touched;
+    const int *columns;
+    /* The model. Column s owns the entries starts[s]..starts[s + 1] - 1. */
+    const int *starts, *variable;
+    const double *loga, *powered; /* powered = a^(1 / alpha) */
+    const double *alpha;
+    /* Minus the score of a row with no exceedance, which is added to every score here. */
+    const double *quiet_entry, *quiet_alpha;
+    double *entry_score, *alpha_score; /* rows, overwritten: slopes in log a and log alpha */
+    double *work;                      /* md_batch_work rows */
+    int *indices;                      /* md_batch_indices ints */
+} md_batch;
+
+static inline size_t md_batch_work(size_t d, size_t r, size_t entries)
+{
+    return d + r * (8 + (1 << MD_EXACT)) + 3 * entries;
+}
+
+static inline size_t md_batch_indices(size_t d, size_t r, size_t entries)
+{
+    return d + r * (1 + MD_EXACT + (1 << MD_EXACT)) + 2 * entries;
+}
 
 /* The kernels, as compiled for one instruction set. */
 typedef struct {
@@ -51,6 +92,7 @@ typedef struct {
     void (*gram)(double **rows, const int *slot, int count, int n, double *out, ptrdiff_t stride);
     int (*cholesky)(double *matrix, ptrdiff_t stride, int n, int first, int last);
     void (*cholesky_solve)(const double *factor, ptrdiff_t stride, int n, double *rhs);
+    double (*likelihood)(const md_batch *batch);
 } md_path;
 
 /* The paths that this processor can run, fastest first; NULL past the last. */

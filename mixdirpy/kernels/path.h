@@ -3,6 +3,7 @@
 #include "simd.h"
 
 #include "husler_reiss.h"
+#include "likelihood.h"
 #include "linalg.h"
 #include "logistic.h"
 #include "max_linear.h"
@@ -35,4 +36,5 @@ static void normal_cdf_all(double *values, ptrdiff_t n)
 
 const md_path PATH_SYMBOL = {
     PATH_NAME, families, exp_all, log_all, normal_cdf_all, axpy, gram, cholesky, cholesky_solve,
+    likelihood,
 };

@@ -195,7 +195,7 @@ cdef class Solver:
         # the problem. Otherwise it waits on the floor, and may rise again.
         cdef bint absorbing = lam > 0 and self.p < 1, dropped, settled = False
         cdef bint waiting = move_A and not absorbing and self.floor == ZERO
-        cdef double damping = 1e-2, growth = 2, weight, gain, value, ratio, here
+        cdef double damping = 1e-2, growth = 2, weight, gain, value, ratio, here, earlier = INFINITY
         cdef Py_ssize_t size = (self.entries + self.thetas) * sizeof(double), i
         cdef int u, slots, iteration
         if waiting:
@@ -208,6 +208,11 @@ cdef class Solver:
             if iteration == self.max_iterations or not isfinite(self.objective):
                 self.converged = False
                 break
+            # Near a kink, the model keeps promising gains that the steps do not bring.
+            if iteration % 50 == 0:
+                if earlier - self.objective < 1000 * self.tolerance * self.objective:
+                    break
+                earlier = self.objective
             slots = self.surface.slots
             for u in range(slots):
                 self.gradient[u] = self.normal[<Py_ssize_t>slots * (slots + 1) + u]
@@ -270,6 +275,26 @@ cdef class Solver:
                 total += self.point[s]
             for s in range(j * r, j * r + r):
                 self.point[s] /= total
+
+    def fit_theta(
+        self,
+        const double[:, ::1] A,
+        const double[:, ::1] theta,
+        const double[::1] target,
+        double offset,
+    ):
+        """The last step of Algorithm 1 alone. Returns theta, the loss, and whether it converged."""
+        self.surface.check_shapes(A, theta)
+        self.surface.check_target(target)
+        result = np.array(theta)
+        cdef double[:, ::1] out = result
+        with nogil:
+            memcpy(self.point, &A[0, 0], self.entries * sizeof(double))
+            memcpy(self.point + self.entries, &theta[0, 0], self.thetas * sizeof(double))
+            self.converged = True
+            self.minimise(&target[0], offset, 0, False, True)
+            memcpy(&out[0, 0], self.point + self.entries, self.thetas * sizeof(double))
+        return result, self.objective, self.converged
 
     def run(
         self,

@@ -85,6 +85,8 @@ cdef class Surface:
         self.column.logx = <const double **>arena.rows(m)
         self.column.dtheta, self.column.entry_memo = arena.rows(thetas), arena.rows(m)
         self.column.row_memo, self.column.row_key = arena.rows(m), arena.rows(m)
+        self.column.spend, self.column.clock = spend, &self.clock
+        self.column.tolerance = 2e-4
         self.column.work = arena.doubles(md_work_size(m) if pairwise else 1)
 
     cdef int reserve_derivatives(self, size_t slots) except -1:
@@ -241,7 +243,9 @@ cdef class Surface:
                 column.dtheta[pair] = self.local_rows[self.local_of_theta[position] - 1]
             column.m = m
             self.kernel(&column)
-            cost += n * m * (1e3 * m * m if self.pairwise and m > 2 else 2.0)
+            if column.stopped:
+                return -1  # with the exception that spend has set
+            cost += 2.0 * n * m
 
         for u in range(thetas):
             self.local_of_theta[self.used_theta[u]] = 0
@@ -278,13 +282,16 @@ cdef class Surface:
                 normal[u * order + v] += normal[v * order + u]
         return normal[order * order - 1]
 
-    def values(self, const double[:, ::1] A, const double[:, ::1] theta):
-        """The stdf on the rays, and the largest standard error of an integral behind it."""
+    def values(self, const double[:, ::1] A, const double[:, ::1] theta, double tolerance=2e-5):
+        """The stdf on the rays, and the largest relative standard error of an integral behind it.
+
+        Integrals aim at `tolerance`.
+        """
         self.check_shapes(A, theta)
         result = np.empty(self.size)
         cdef double[::1] out = result
         cdef int block
-        self.column.error = 0
+        self.column.tolerance, self.column.error = tolerance, 0
         with nogil:
             self.list_entries(&A[0, 0])
             for block in range(self.blocks):

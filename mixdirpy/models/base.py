@@ -75,6 +75,8 @@ class MixtureModel(ABC):
     theta_start: ClassVar[float] = 0.5
     grid_values: ClassVar[tuple[float, ...]] = (1 / 4, 1 / 3, 1 / 2, 3 / 4, 1)
     grid_nonzero: ClassVar[tuple[int, ...]] = (2, 3)
+    # A family with more parameters to fit the noise needs a stronger default penalty.
+    lam_factor: ClassVar[float] = 1.0
     # A family whose loss has kinks is approached through a smooth one, at each of these theta.
     smoothing: ClassVar[tuple[str, tuple[float, ...]] | None] = None
 
@@ -175,7 +177,7 @@ class MixtureModel(ABC):
     @classmethod
     def evaluate(cls, grid: Grid, A: Floats, theta: Floats, tolerance: float = 1e-4) -> Floats:
         """The stdf on a grid. The rows of A need not sum to 1."""
-        values, error = cls.surface(grid, A.shape[1], len(theta)).values(A, theta)
+        values, error = cls.surface(grid, A.shape[1], len(theta)).values(A, theta, tolerance / 5)
         if error > tolerance:
             warn(
                 f"a normal integral over up to {grid.blocks.widest} variables stopped at a relative"

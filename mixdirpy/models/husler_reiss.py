@@ -39,10 +39,11 @@ class MixtureHuslerReiss(MixtureModel):
     dependence_name = "gamma"
     pairwise = True
     # theta is sqrt(gamma), in which the stdf is nearly linear.
-    theta_bounds = (0.01, 8.0)
+    theta_bounds = (0.05, 8.0)
     theta_start = 1.0
     grid_values = (1 / 8, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 4, 1)
     grid_nonzero = (2,)
+    lam_factor = 2.5
 
     gamma: Floats
 
@@ -78,6 +79,9 @@ class MixtureHuslerReiss(MixtureModel):
                 guessed += int(unseen.sum())
             matrix[upper] = matrix.T[upper] = values
             valid = repair(matrix, [np.flatnonzero(column) for column in member.T])
+            if needed.any():
+                # A repair only adds variance. Any multiple is valid too, so take the closest.
+                valid *= (np.nansum(np.sqrt(valid * matrix)) / np.nansum(valid)) ** 2
             moved = max(moved, float(np.nanmax(np.abs(valid - matrix))))
             matrix[:] = valid
         notes = []
@@ -170,7 +174,7 @@ def _check_gamma(A: Floats, value: Any) -> Floats:
         smallest = smallest_eigenvalue(block)
         if smallest < -1e-9 * block.max():
             raise InputError(
-                f"gamma is not a variogram on the variables {signature.tolist()} of column {s} of A:"
-                f" it must be conditionally negative definite (eigenvalue {smallest:.3g})"
+                f"gamma is not a variogram on the variables {signature.tolist()} of column {s}"
+                f" of A: it must be conditionally negative definite (eigenvalue {smallest:.3g})"
             )
     return gamma

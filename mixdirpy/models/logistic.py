@@ -33,7 +33,7 @@ class MixtureLogistic(MixtureModel):
 
     family = "logistic"
     dependence_name = "alpha"
-    theta_bounds = (0.01, 0.999)
+    theta_bounds = (0.02, 0.999)
 
     alpha: float | Floats
 

@@ -111,16 +111,26 @@ def cluster_variables(data: Data, n_clusters: int, k: int | None = None) -> Clus
             f"n_clusters is {count}, but at k = {k} only {len(medoids)} of the variables differ in"
             " their extremes"
         )
+    # Another choice among equally central variables can open a swap that lowers the cost.
+    while True:
+        medoids = _last_of_equals(distances, medoids)
+        cost = float(distances[:, medoids].min(axis=1).sum())
+        found = kmedoids.pam(distances, medoids.astype(np.uintp), max_iter=10_000)
+        if found.loss > cost - 1e-9:
+            break
+        medoids = np.sort(found.medoids).astype(np.int64)
     assignment = _nearest(distances, medoids)
-    for cluster in range(count):
-        members = np.flatnonzero(assignment == cluster)
-        totals = distances[np.ix_(members, members)].sum(axis=0)
-        medoids[cluster] = members[totals < totals.min() + 1e-12][-1]
-    medoids.sort()
-    assignment = _nearest(distances, medoids)
-    cost = float(distances[np.arange(sample.d), medoids[assignment]].sum())
     centres = [sample.labels[j] for j in medoids]
     return Clusters(sample.labels, centres, read_only(assignment), read_only(distances), cost, k)
+
+
+def _last_of_equals(distances: Floats, medoids: Integers) -> Integers:
+    assignment, chosen = _nearest(distances, medoids), []
+    for cluster in range(len(medoids)):
+        members = np.flatnonzero(assignment == cluster)
+        totals = distances[np.ix_(members, members)].sum(axis=0)
+        chosen.append(members[totals < totals.min() + 1e-12][-1])
+    return np.sort(chosen)
 
 
 def _nearest(distances: Floats, medoids: Integers) -> Integers:

@@ -73,6 +73,21 @@ class Grid:
     def blocks(self) -> Blocks:
         return Blocks(self.d, self.starts, self.variables, self.values)
 
+    @cached_property
+    def with_margins(self) -> "Grid":
+        """This grid, then a point on each axis that weighs 100 times the variable's other entries.
+
+        A stdf is c at c e_j, so a fit to these points keeps each row of A summing to 1.
+        """
+        axes = np.arange(self.d)
+        lengths = 10 * np.sqrt(np.bincount(self.variables, self.values**2, self.d))
+        return Grid(
+            self.d,
+            np.concatenate([self.starts, self.starts[-1] + 1 + axes]),
+            np.concatenate([self.variables, axes]),
+            np.concatenate([self.values, lengths]),
+        )
+
     def sum_entries(self, entries: Floats) -> Floats:
         """Add up one number an entry within each point."""
         return np.bincount(self.owners, entries, self.q).astype(float)
@@ -138,7 +153,8 @@ def informative_grid(chi: Floats, triples: bool, groups: Iterable[Sequence[int]]
     """A grid for many variables, on the subsets that say most about joint extremes.
 
     Pairs: each variable with its 100 most dependent partners, and every pair within one of
-    `groups`. Triples: each variable with every two of its four most dependent partners.
+    `groups`. Triples: each variable with every two of its four most dependent partners. With so
+    few values for each subset, they are centred on the level that k sets.
     """
     d = len(chi)
     partners = np.argsort(np.where(np.eye(d, dtype=bool), np.inf, -chi), axis=1, kind="stable")
@@ -148,12 +164,12 @@ def informative_grid(chi: Floats, triples: bool, groups: Iterable[Sequence[int]]
     for group in groups:
         linked[np.ix_(group, group)] = True
     parts: list[tuple[ArrayLike, Sequence[float]]] = [
-        (np.argwhere(np.triu(linked | linked.T, 1)), (1 / 3, 2 / 3, 1))
+        (np.argwhere(np.triu(linked | linked.T, 1)), (1 / 2, 1, 3 / 2))
     ]
     if triples:
         choices = itertools.combinations(range(min(4, d - 1)), 2)
         found = np.concatenate([np.column_stack([own, partners[:, two]]) for two in choices])
-        parts.append((np.unique(np.sort(found, axis=1), axis=0), (1 / 2, 1)))
+        parts.append((np.unique(np.sort(found, axis=1), axis=0), (2 / 3, 4 / 3)))
     return Grid.from_subsets(d, parts)
 
 

@@ -5,7 +5,7 @@ import numbers
 from collections import Counter
 from collections.abc import Hashable
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -69,7 +69,7 @@ class Sample:
         return Sample(self.values[rows], self.labels)
 
 
-Data = ArrayLike | pd.DataFrame | Sample
+Data: TypeAlias = ArrayLike | pd.DataFrame | Sample
 
 
 def as_sample(data: Data) -> Sample:
@@ -106,10 +106,10 @@ def as_sample(data: Data) -> Sample:
         if not wrong.size:
             raise InputError(f"column {labels[j]!r} is constant: every value is {low[j]:g}")
         value = values[wrong[0], j]
+        what = "NaN" if np.isnan(value) else f"an infinite value, {value},"
         raise InputError(
-            f"column {labels[j]!r} has {'NaN' if np.isnan(value) else f'an infinite value, {value},'}"
-            f" in row {index[wrong[0]]} ({wrong.size} of its {n} values are not finite);"
-            " drop or fill such rows first"
+            f"column {labels[j]!r} has {what} in row {index[wrong[0]]} ({wrong.size} of its {n}"
+            " values are not finite); drop or fill such rows first"
         )
     return Sample(values, labels)
 

@@ -1,0 +1,98 @@
+"""What the extremes of a sample say about a support: candidate directions, and the likelihood."""
+
+from collections import Counter
+from functools import cached_property, lru_cache
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mixdirpy import _kernels
+from mixdirpy.checks import Floats
+from mixdirpy.tail.batches import Batches
+from mixdirpy.tail.chi import joint_exceedances
+from mixdirpy.tail.sample import Sample
+
+Face = tuple[int, ...]
+
+# The coefficient of the faint singleton that each variable keeps as a guard against outliers.
+BACKGROUND = 1e-3
+# The standard deviation of the penalty that draws the columns' log alpha together.
+ALPHA_SPREAD = 0.15
+# Two variables are linked if they exceed together this many standard errors above chance.
+LINK_SCORE = 3.0
+FACES_PER_VARIABLE = 8
+# Two sets are alike if they share more than this part of their union.
+ALIKE = 0.8
+FIRST_ALPHA = 0.4
+
+
+class Evidence:
+    """The `depth` largest values of each variable.
+
+    The variables are numbered in an order that depends on the data alone, so that nothing found
+    here depends on the order of the sample's columns. Variable j is column `order[j]`.
+    """
+
+    def __init__(self, sample: Sample, depth: int) -> None:
+        n, d = sample.n, sample.d
+        self.n, self.d, self.depth = n, d, depth
+        rows, columns, ranks = sample.exceedances(depth)
+        ends = np.searchsorted(columns, np.arange(1, d))
+        keys = np.split(rows * 2.0 * n + ranks, ends)
+        self.order = np.array(sorted(range(d), key=lambda j: keys[j].tolist()))
+        variables = np.argsort(self.order)[columns]
+        by_row = np.lexsort((variables, -ranks, rows))
+        self.rows, self.variables, ranks = rows[by_row], variables[by_row], ranks[by_row]
+        self.y = -np.log(ranks / (n + 1))
+        self.level = -np.log((n + 0.5 - depth) / (n + 1))
+
+        self.joint = joint_exceedances(sample, depth)[np.ix_(self.order, self.order)]
+        chance = np.outer(np.diag(self.joint), np.diag(self.joint)) / n
+        self.linked = self.joint > chance + LINK_SCORE * np.sqrt(chance) * (1 - depth / n)
+        np.fill_diagonal(self.linked, True)
+        self._batches = lru_cache(maxsize=64)(self._pack)
+
+    def _pack(self, view: Face) -> Batches:
+        local = np.full(self.d, -1)
+        local[list(view)] = np.arange(len(view))
+        kept = np.flatnonzero(local[self.variables] >= 0)
+        variables = local[self.variables[kept]]
+        return Batches(self.n, len(view), self.level, self.rows[kept], variables, self.y[kept])
+
+    def likelihood(
+        self, view: Face, A: Floats, alpha: Floats, free: NDArray[np.bool_]
+    ) -> _kernels.Likelihood:
+        """The likelihood of the variables in `view`; A has one row for each of them."""
+        return _kernels.Likelihood(self._batches(view), A, alpha, free, BACKGROUND, ALPHA_SPREAD)
+
+    @cached_property
+    def candidates(self) -> list[Face]:
+        """Each variable's most frequent faces, those that cover the most exceedances first.
+
+        A value in the upper half of the tail makes a face with the linked variables that exceed
+        in its row. The link keeps unrelated events that share a row apart. Of faces that are
+        alike only the first counts, since the search edits entries anyway.
+        """
+        edges = np.flatnonzero(np.diff(self.rows, prepend=-1, append=-1)).tolist()
+        variables, high = self.variables.tolist(), (self.y < self.level / 2).tolist()
+        links = [frozenset(np.flatnonzero(row).tolist()) for row in self.linked]
+        counts: Counter[frozenset[int]] = Counter()
+        for first, last in pairwise(edges):
+            row = frozenset(variables[first:last])
+            counts.update({row & links[variables[i]] for i in range(first, last) if high[i]})
+        ranked = sorted((-count * len(face), sorted(face)) for face, count in counts.items())
+        faces = []
+        chosen: list[list[frozenset[int]]] = [[] for _ in range(self.d)]
+        for _, face in ranked:
+            if min(len(chosen[j]) for j in face) >= FACES_PER_VARIABLE:
+                continue
+            own = frozenset(face)
+            if any(
+                len(own & other) > ALIKE * len(own | other) for j in face for other in chosen[j]
+            ):
+                continue
+            faces.append(tuple(face))
+            for j in face:
+                chosen[j].append(own)
+        return list(dict.fromkeys([*faces, *((j,) for j in range(self.d))]))

@@ -1,0 +1,340 @@
+# Maximises the censored likelihood of kernels/likelihood.h on a fixed support. The curvature
+# starts as the covariance of the rows' scores, and follows BFGS from there.
+
+# Bounds of log a and log alpha. Ranks blur the ratio of two extremes, so a smaller alpha would
+# only fit that blur. A larger one would pass independent variables off as a direction.
+cdef double LOG_A_LOW = log(0.002), LOG_A_HIGH = log(2.0)
+cdef double LOG_ALPHA_LOW = log(0.12), LOG_ALPHA_HIGH = log(0.9)
+
+
+cdef class Likelihood:
+    """The likelihood of A and one alpha a column on batches (see mixdirpy.tail.batches).
+
+    `free` has shape (d + 1, r): it marks the entries that move, and in its last row the alphas.
+    The log alphas have a normal penalty, of standard deviation `spread`, around their mean.
+    Not thread-safe.
+    """
+
+    cdef Arena arena
+    cdef const md_path *path
+    cdef md_batch batch
+    cdef int d, r, entries, slots, dependent
+    cdef double n, precision, clock
+    cdef readonly double value
+    cdef readonly bint converged
+    cdef readonly long evaluations
+    cdef const int64_t[::1] batch_starts, batch_variables, counts
+    cdef const double[::1] logy, relative, weight
+
+    # The point is log a by column, then log alpha. `place` says where in it each slot lies.
+    cdef double *point
+    cdef int *slot
+    cdef int *place
+    cdef int *starts
+    cdef int *variable
+    cdef int *row_starts
+    cdef int *row_columns
+    cdef double *powered
+    cdef double *alpha
+    cdef double *quiet
+    cdef double *quiet_score
+    cdef double *scores
+    cdef double *sums
+    cdef double **rows
+    cdef int *row_slots
+    cdef int *position
+    cdef int *columns
+    cdef int *seen
+
+    def __init__(
+        self,
+        batches,
+        const double[:, :] A,
+        const double[:] alpha,
+        const unsigned char[:, :] free,
+        double background,
+        double spread,
+    ):
+        cdef int d = batches.d, r = A.shape[1], j, s, e = 0, size
+        if (A.shape[0], alpha.shape[0], free.shape[0], free.shape[1]) != (d, r, d + 1, r):
+            raise ValueError(f"A, alpha and free must have shapes {(d, r)}, {(r,)}, {(d + 1, r)}")
+        self.path, self.d, self.r, self.n = active_path, d, r, batches.n
+        self.precision = 1 / (spread * spread)
+        self.batch_starts, self.batch_variables = batches.starts, batches.variables
+        self.counts, self.weight = batches.counts, batches.weight
+        self.logy, self.relative = batches.logy, batches.relative
+        for j in range(d):
+            for s in range(r):
+                self.entries += A[j, s] > 0
+        size = self.entries + r
+
+        cdef Arena arena = Arena()
+        self.arena, self.point, self.quiet_score = arena, arena.doubles(size), arena.doubles(size)
+        self.slot, self.place, self.row_slots = arena.ints(size), arena.ints(size), arena.ints(size)
+        self.starts, self.variable = arena.ints(r + 1), arena.ints(self.entries)
+        self.row_starts, self.row_columns = arena.ints(d + 1), arena.ints(self.entries)
+        self.powered, self.alpha = arena.doubles(self.entries), arena.doubles(r)
+        self.quiet, self.rows = arena.doubles(r), arena.rows(size)
+        self.scores, self.sums = arena.doubles(size * MD_BATCH), arena.doubles(size * MD_BATCH)
+        self.position, self.columns, self.seen = arena.ints(d), arena.ints(r), arena.ints(r)
+
+        for s in range(r):
+            for j in range(d):
+                if A[j, s] > 0:
+                    self.variable[e] = j
+                    self.add_parameter(e, A[j, s], free[j, s])
+                    e += 1
+            self.starts[s + 1] = e
+            self.dependent += self.has_alpha(s)
+            self.add_parameter(self.entries + s, alpha[s], free[d, s] and self.has_alpha(s))
+        e = 0
+        for j in range(d):
+            for s in range(r):
+                if A[j, s] > 0:
+                    self.row_columns[e] = s
+                    e += 1
+            self.row_starts[j + 1], self.position[j] = e, -1
+
+        self.batch.level, self.batch.background = batches.level, background
+        self.batch.position, self.batch.columns = self.position, self.columns
+        self.batch.starts, self.batch.variable = self.starts, self.variable
+        self.batch.powered, self.batch.alpha = self.powered, self.alpha
+        self.batch.quiet_entry = self.quiet_score
+        self.batch.quiet_alpha = self.quiet_score + self.entries
+        self.batch.entry_score = self.scores
+        self.batch.alpha_score = self.scores + self.entries * MD_BATCH
+        self.batch.work = arena.doubles(md_batch_work(d, r, self.entries) * MD_BATCH)
+        self.batch.indices = arena.ints(md_batch_indices(d, r, self.entries))
+
+    cdef void add_parameter(self, int i, double value, bint moves) noexcept:
+        self.point[i] = min(max(log(value), self.lower(i)), self.upper(i))
+        self.slot[i] = self.slots if moves else -1
+        if moves:
+            self.place[self.slots] = i
+            self.slots += 1
+
+    cdef inline bint has_alpha(self, int s) noexcept nogil:
+        return self.starts[s + 1] - self.starts[s] > 1
+
+    cdef inline double lower(self, int i) noexcept nogil:
+        return LOG_A_LOW if i < self.entries else LOG_ALPHA_LOW
+
+    cdef inline double upper(self, int i) noexcept nogil:
+        return LOG_A_HIGH if i < self.entries else LOG_ALPHA_HIGH
+
+    cdef double prepare_columns(self, const double *point) noexcept nogil:
+        """Each column's V and its slopes in a row with no exceedance. Returns the sum of the V."""
+        cdef int s, e
+        cdef double T, logs, total = 0
+        for s in range(self.r):
+            self.alpha[s], T, logs = exp(point[self.entries + s]), 0, 0
+            for e in range(self.starts[s], self.starts[s + 1]):
+                self.powered[e] = exp(point[e] / self.alpha[s])
+                T += self.powered[e]
+                logs += self.powered[e] * point[e]
+            if T == 0:
+                continue
+            self.quiet[s] = self.batch.level * pow(T, self.alpha[s])
+            self.quiet_score[self.entries + s] = self.quiet[s] * (self.alpha[s] * log(T) - logs / T)
+            for e in range(self.starts[s], self.starts[s + 1]):
+                self.quiet_score[e] = self.quiet[s] * self.powered[e] / T
+            total += self.quiet[s]
+        return total
+
+    cdef double add_batch(self, int b, double *curvature) except? -1 nogil:
+        """A batch's log-likelihood, over that of rows with no exceedance. Adds up its scores."""
+        cdef md_batch *batch = &self.batch
+        cdef int64_t first = self.batch_starts[b]
+        cdef int u, i, s, lane, count = 0
+        cdef int64_t j
+        cdef double value = 0
+        cdef double *score
+        batch.m, batch.count = <int>(self.batch_starts[b + 1] - first), <int>self.counts[b]
+        batch.logy, batch.relative = &self.logy[first * MD_BATCH], &self.relative[first * MD_BATCH]
+        batch.weight, batch.touched = &self.weight[b * MD_BATCH], 0
+        for u in range(batch.m):
+            j = self.batch_variables[first + u]
+            self.position[j] = u
+            for i in range(self.row_starts[j], self.row_starts[j + 1]):
+                s = self.row_columns[i]
+                if not self.seen[s]:
+                    self.seen[s], self.columns[batch.touched] = True, s
+                    batch.touched += 1
+        value = self.path.likelihood(batch)
+        for u in range(batch.m):
+            self.position[self.batch_variables[first + u]] = -1
+        for u in range(batch.touched):
+            s = self.columns[u]
+            self.seen[s] = False
+            value += batch.count * self.quiet[s]
+            for j in range(self.starts[s], self.starts[s + 1] + 1):
+                i = <int>j if j < self.starts[s + 1] else self.entries + s
+                if self.slot[i] < 0:
+                    continue
+                score = self.scores + i * MD_BATCH
+                for lane in range(batch.count):
+                    self.sums[i * MD_BATCH + lane] += score[lane]
+                if curvature != NULL:
+                    # A narrow instruction set leaves the unused lanes as they were.
+                    for lane in range(batch.count, MD_BATCH):
+                        score[lane] = 0
+                    self.rows[count], self.row_slots[count] = score, self.slot[i]
+                    count += 1
+        if curvature != NULL:
+            self.path.gram(self.rows, self.row_slots, count, MD_BATCH, curvature, self.slots)
+        spend(&self.clock, 50.0 * batch.m * batch.touched + count * count)
+        return value
+
+    cdef double evaluate(
+        self, const double *point, double *gradient, double *curvature
+    ) except? -1 nogil:
+        """The penalised log-likelihood and its gradient. `curvature`, if given, must be zero."""
+        cdef int b, u, v, s, i, order = self.slots
+        cdef double value = -self.n * self.prepare_columns(point), mean = 0, term
+        self.evaluations += 1
+        self.batch.loga = point
+        memset(self.sums, 0, (self.entries + self.r) * MD_BATCH * sizeof(double))
+        for b in range(self.counts.shape[0]):
+            value += self.add_batch(b, curvature)
+        for u in range(order):
+            gradient[u] = 0
+            for i in range(MD_BATCH):
+                gradient[u] += self.sums[self.place[u] * MD_BATCH + i]
+        for u in range(order if curvature != NULL else 0):
+            for v in range(u + 1):
+                term = curvature[u * order + v] + (curvature[v * order + u] if v < u else 0)
+                term -= gradient[u] * gradient[v] / self.n
+                if self.place[u] >= self.entries and self.place[v] >= self.entries:
+                    term += self.precision * ((u == v) - 1.0 / self.dependent)
+                curvature[u * order + v] = curvature[v * order + u] = term
+        for u in range(order):
+            gradient[u] -= self.n * self.quiet_score[self.place[u]]
+        for s in range(self.r):
+            if self.has_alpha(s):
+                mean += point[self.entries + s] / self.dependent
+        for s in range(self.r):
+            if self.has_alpha(s):
+                term = point[self.entries + s] - mean
+                value -= 0.5 * self.precision * term * term
+                if self.slot[self.entries + s] >= 0:
+                    gradient[self.slot[self.entries + s]] -= self.precision * term
+        return value
+
+    def score(self):
+        """Set `value`, and return its slopes in the logs of the free parameters.
+
+        They come column by column: the entries, then alpha.
+        """
+        result = np.zeros(self.slots + 1)
+        cdef double[::1] gradient = result
+        with nogil:
+            self.value = self.evaluate(self.point, &gradient[0], NULL)
+        return result[: self.slots]
+
+    cdef double newton_step(
+        self, const double *gradient, const double *curvature, double damping, double *factor,
+        int *moving, double *step,
+    ) except? -1 nogil:
+        """Solve for the step of the parameters that no bound holds. Returns the gain it promises,
+        or NaN if the curvature is not positive definite."""
+        cdef int order = self.slots, count = 0, u, v, i
+        cdef double gain = 0
+        for u in range(order):
+            i = self.place[u]
+            if self.point[i] > self.lower(i) if gradient[u] < 0 else self.point[i] < self.upper(i):
+                moving[count] = u
+                count += 1
+        for u in range(count):
+            for v in range(u + 1):
+                factor[u * count + v] = curvature[moving[u] * order + moving[v]]
+            factor[u * count + u] += damping
+            step[u] = gradient[moving[u]]
+        for i in range((count + 63) // 64):
+            spend(&self.clock, 4.0 * count * count)
+            if not self.path.cholesky(factor, count, count, 64 * i, min(count, 64 * i + 64)):
+                return INFINITY - INFINITY
+        self.path.cholesky_solve(factor, count, count, step)
+        for u in range(order - 1, -1, -1):
+            if count and moving[count - 1] == u:
+                count -= 1
+                step[u] = step[count]
+            else:
+                step[u] = 0
+            gain += 0.5 * gradient[u] * step[u]
+        return gain
+
+    cdef void update_curvature(
+        self, double *curvature, const double *step, double *change, double *bent
+    ) noexcept nogil:
+        """BFGS, damped as Powell proposed. `change` is the fall of the gradient along the step."""
+        cdef int order = self.slots, u
+        cdef double expected = 0, found = 0, part
+        memset(bent, 0, order * sizeof(double))
+        for u in range(order):
+            self.path.axpy(bent, step[u], curvature + u * order, order)
+        for u in range(order):
+            expected += step[u] * bent[u]
+            found += step[u] * change[u]
+        if not expected > 1e-12:
+            return
+        if found < 0.2 * expected:
+            part, found = 0.8 * expected / (expected - found), 0.2 * expected
+            for u in range(order):
+                change[u] = part * change[u] + (1 - part) * bent[u]
+        for u in range(order):
+            self.path.axpy(curvature + u * order, change[u] / found, change, order)
+            self.path.axpy(curvature + u * order, -bent[u] / expected, bent, order)
+
+    def maximise(self, double goal, double tolerance):
+        """Climb until a step promises less than `tolerance`, or `goal` is clearly out of reach.
+
+        Sets `value` and `converged`, and returns A and alpha.
+        """
+        cdef int order = self.slots, size = self.entries + self.r, u, i, s, iteration
+        cdef Arena arena = self.arena
+        cdef double *curvature = arena.doubles(<size_t>order * order)
+        cdef double *factor = arena.doubles(<size_t>order * order)
+        cdef double *trial = arena.doubles(size + 5 * order)
+        cdef double *gradient = trial + size
+        cdef double *trial_gradient = gradient + order
+        cdef double *step = trial_gradient + order
+        cdef double *change = step + order
+        cdef int *moving = arena.ints(order)
+        cdef double damping = 1, gain, value, reach
+        self.converged = False
+        with nogil:
+            self.value = self.evaluate(self.point, gradient, curvature)
+            for iteration in range(500):
+                gain = self.newton_step(gradient, curvature, damping, factor, moving, step)
+                if not gain >= 0:
+                    damping = 4 * damping + 1
+                    continue
+                if gain < tolerance or self.value + 4 * gain + 1 < goal:
+                    self.converged = True
+                    break
+                reach = 1
+                for u in range(order):
+                    reach = max(reach, fabs(step[u]))
+                memcpy(trial, self.point, size * sizeof(double))
+                for u in range(order):
+                    i = self.place[u]
+                    trial[i] = min(max(trial[i] + step[u] / reach, self.lower(i)), self.upper(i))
+                    step[u] = trial[i] - self.point[i]
+                value = self.evaluate(trial, trial_gradient, NULL)
+                for u in range(order):
+                    change[u] = gradient[u] - trial_gradient[u]
+                self.update_curvature(curvature, step, change, change + order)
+                if value > self.value:
+                    self.value, damping = value, max(damping / 3, 0.1)
+                    memcpy(self.point, trial, size * sizeof(double))
+                    memcpy(gradient, trial_gradient, order * sizeof(double))
+                else:
+                    damping = 4 * damping + 1
+        results = np.zeros((self.d, self.r)), np.empty(self.r)
+        cdef double[:, ::1] A = results[0]
+        cdef double[::1] alpha = results[1]
+        for s in range(self.r):
+            alpha[s] = exp(self.point[self.entries + s])
+            for i in range(self.starts[s], self.starts[s + 1]):
+                A[self.variable[i], s] = exp(self.point[i])
+        return results
