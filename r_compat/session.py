@@ -85,6 +85,19 @@ def mismatch_advice(rpy2_version: str, error: BaseException) -> str:
     )
 
 
+@contextmanager
+def _library_path_kept() -> Iterator[None]:
+    """rpy2 puts the system's libraries first for all later processes. A Python worker would then
+    load the system's libpython in place of its own, and fail."""
+    before = os.environ.get("LD_LIBRARY_PATH")
+    try:
+        yield
+    finally:
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        if before is not None:
+            os.environ["LD_LIBRARY_PATH"] = before
+
+
 @cache
 def _start() -> tuple[Any, Any] | str:
     """rpy2.robjects and the environment of our R functions, or the reason why there are none."""
@@ -92,7 +105,8 @@ def _start() -> tuple[Any, Any] | str:
     if absent:
         return absent
     try:
-        from rpy2 import robjects
+        with _library_path_kept():
+            from rpy2 import robjects
     except Exception as error:  # ImportError, cffi's error or RuntimeError, by rpy2's mode
         try:
             return mismatch_advice(importlib.metadata.version("rpy2"), error)

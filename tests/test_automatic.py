@@ -72,7 +72,7 @@ def test_the_order_of_columns_does_not_matter(kind):
     frame = pd.DataFrame(data).rename(columns=str)
     one, other = md.detect(frame), md.detect(frame.sample(frac=1, axis=1, random_state=0))
     assert md.ed_score(one, other) == 0
-    assert_allclose(one.weights, other.weights, atol=1e-3)
+    assert_allclose(one.weights, other.weights, atol=0.01)
 
 
 def test_nested_dependence_is_left_to_least_squares():

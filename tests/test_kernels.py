@@ -85,7 +85,7 @@ def likelihood_of(y, level, A, alpha, background=0.0, spread=1e9):
     rows, variables = rows[order], variables[order]
     batches = Batches(*y.shape, level, rows, variables, y[rows, variables])
     free = np.ones((len(A) + 1, A.shape[1]), bool)
-    likelihood = _kernels.Likelihood(batches, A, alpha, free, background, spread)
+    likelihood = _kernels.Likelihood(batches, A, alpha, free, background, spread, (0.1, 0.9))
     return likelihood, likelihood.score()
 
 

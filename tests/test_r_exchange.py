@@ -274,3 +274,15 @@ def test_text_stays_text_under_any_converter_and_thread():
 def test_what_r_cannot_hold_is_refused(value, message):
     with pytest.raises(md.InputError, match=message):
         r_compat.to_r(value)
+
+
+def test_starting_r_leaves_the_library_path_of_later_processes_alone():
+    need()
+    code = """
+import os, mixdirpy as md
+before = os.environ.get("LD_LIBRARY_PATH")
+md.r_compat.require()
+print(os.environ.get("LD_LIBRARY_PATH") == before)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == "True"

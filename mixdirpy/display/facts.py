@@ -170,8 +170,9 @@ def _goodness(result: Result) -> str:
         label_text(result.model.labels[j]) for j in all_pairs(result.model.d)[worst]
     )
     mean = np.abs(errors).mean()
+    verdict = "POOR: " if result.fits_poorly else ""
     return (
-        f"{'POOR: ' if result.fits_poorly else ''}fitted and empirical chi differ by {mean:.3f} on average;"
+        f"{verdict}fitted and empirical chi differ by {mean:.3f} on average;"
         f" at most by {abs(errors[worst]):.3f}, for {pair}"
     )
 

@@ -32,7 +32,7 @@ def needs_twins(A: Floats) -> str | None:
 def misses_chi(evidence: Evidence, A: Floats, alpha: Floats) -> str | None:
     """Compares the linked pairs' joint exceedances, and allows for their sampling error."""
     involved = _large(A).any(axis=1)
-    pairs = np.triu(evidence.linked & (involved[:, None] | involved), 1)
+    pairs = np.triu(evidence.linked & (np.logical_or.outer(involved, involved)), 1)
     if not pairs.any():
         return None
     t = evidence.depth / evidence.n

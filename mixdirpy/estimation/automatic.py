@@ -23,6 +23,9 @@ from mixdirpy.threads import progress
 MOST_DEPTH = 2000
 # Large directions make the search slow, so a shallow one looks for objections first.
 PILOT_DEPTH = 300
+# The least alpha of the working model. Noise blurs the lesser extremes, and a search with tight
+# columns would explain those by false directions. Once the support is fixed, they are safe.
+SEARCH_ALPHA, FIT_ALPHA = 0.3, 0.12
 # The numbers of columns that least squares tries, and its starts at each.
 COLUMN_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 25, 32, 40, 50, 64)
 STARTS = 3
@@ -39,17 +42,18 @@ def entry_cost(depth: int) -> float:
     The logarithm guards against chance. The linear term guards against the working model's own
     error, whose gain grows in proportion to the data.
     """
-    return 0.65 * math.log(max(depth, 50)) + depth / 1000
+    return 0.7 * math.log(max(depth, 50)) + depth / 2000
 
 
 def detect_automatically(
     problem: Problem, max_columns: int, seed: int, n_jobs: int, settings: dict[str, object]
 ) -> Result:
-    evidence = Evidence(problem.sample, min(depth_of(problem), MOST_DEPTH))
+    evidence = Evidence(problem.sample, min(depth_of(problem), MOST_DEPTH), SEARCH_ALPHA)
     stepwise, notes = SupportSearch(evidence, entry_cost(evidence.depth)), []
     try:
         if evidence.depth > 2 * PILOT_DEPTH and max(map(len, evidence.candidates)) > EXACT:
-            SupportSearch(Evidence(problem.sample, PILOT_DEPTH), entry_cost(PILOT_DEPTH)).run()
+            pilot = Evidence(problem.sample, PILOT_DEPTH, SEARCH_ALPHA)
+            SupportSearch(pilot, entry_cost(PILOT_DEPTH)).run()
         if not stepwise.run():
             notes.append("the search for directions was still moving when it ran out of sweeps")
         if stepwise.A.shape[1] > max_columns:
@@ -80,7 +84,7 @@ def fit_directions(
     if not (by_likelihood and problem.family.theta_width(d)):
         return solve_on_support(replace(problem, unit_rows=True), A)
     check_limit("the number of free parameters", np.count_nonzero(A) + r, MAX_PARAMETERS)
-    evidence = Evidence(problem.sample, depth_of(problem))
+    evidence = Evidence(problem.sample, depth_of(problem), FIT_ALPHA)
     alpha = np.full(r, FIRST_ALPHA) if alpha is None else alpha
     free = np.ones((d + 1, r), bool)
     likelihood = evidence.likelihood(tuple(range(d)), A[evidence.order], alpha, free)

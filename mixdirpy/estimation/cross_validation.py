@@ -93,8 +93,9 @@ def score(
         for number in range(1, n_starts if start is None else 1):
             other = from_kmeans(number)
             better = other.objectives < best.objectives
-            for kept, found in zip(best, other, strict=True):
-                kept[better] = found[better]
+            best.held_out[better] = other.held_out[better]
+            best.converged[better] = other.converged[better]
+            best.objectives[better] = other.objectives[better]
         return best.held_out[place] + offset, best.objectives[place], bool(best.converged.all())
 
     scores, objectives, converged = zip(*thread_map(run, folds, n_jobs, "folds"), strict=True)

@@ -19,6 +19,8 @@ Face = tuple[int, ...]
 BACKGROUND = 1e-3
 # The standard deviation of the penalty that draws the columns' log alpha together.
 ALPHA_SPREAD = 0.15
+# A larger alpha would pass independent variables off as a direction.
+MOST_ALPHA = 0.9
 # Two variables are linked if they exceed together this many standard errors above chance.
 LINK_SCORE = 3.0
 FACES_PER_VARIABLE = 8
@@ -28,15 +30,15 @@ FIRST_ALPHA = 0.4
 
 
 class Evidence:
-    """The `depth` largest values of each variable.
+    """The `depth` largest values of each variable, and their likelihood for alpha >= `least_alpha`.
 
     The variables are numbered in an order that depends on the data alone, so that nothing found
     here depends on the order of the sample's columns. Variable j is column `order[j]`.
     """
 
-    def __init__(self, sample: Sample, depth: int) -> None:
+    def __init__(self, sample: Sample, depth: int, least_alpha: float) -> None:
         n, d = sample.n, sample.d
-        self.n, self.d, self.depth = n, d, depth
+        self.n, self.d, self.depth, self.bounds = n, d, depth, (least_alpha, MOST_ALPHA)
         rows, columns, ranks = sample.exceedances(depth)
         ends = np.searchsorted(columns, np.arange(1, d))
         keys = np.split(rows * 2.0 * n + ranks, ends)
@@ -64,7 +66,8 @@ class Evidence:
         self, view: Face, A: Floats, alpha: Floats, free: NDArray[np.bool_]
     ) -> _kernels.Likelihood:
         """The likelihood of the variables in `view`; A has one row for each of them."""
-        return _kernels.Likelihood(self._batches(view), A, alpha, free, BACKGROUND, ALPHA_SPREAD)
+        batches = self._batches(view)
+        return _kernels.Likelihood(batches, A, alpha, free, BACKGROUND, ALPHA_SPREAD, self.bounds)
 
     @cached_property
     def candidates(self) -> list[Face]:

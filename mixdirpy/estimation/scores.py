@@ -60,7 +60,7 @@ def smse(estimates: Iterable[MixtureModel | Result], true: MixtureModel) -> floa
     """
     from scipy.optimize import linear_sum_assignment
 
-    models = [getattr(estimate, "model", estimate) for estimate in estimates]
+    models = [each.model if isinstance(each, Result) else each for each in estimates]
     if not models:
         raise InputError("estimates must hold at least one model or result, got none")
     for model in [true, *models]:
@@ -69,7 +69,8 @@ def smse(estimates: Iterable[MixtureModel | Result], true: MixtureModel) -> floa
     r = max(model.r for model in [true, *models])
     wanted = _widened(true.A, r)
     orders = [
-        linear_sum_assignment(wanted.T @ _widened(model.A, r), maximize=True)[1] for model in models
+        linear_sum_assignment(np.dot(wanted.T, _widened(model.A, r)), maximize=True)[1]
+        for model in models
     ]
     matrices = [_widened(model.A, r)[:, order] for model, order in zip(models, orders, strict=True)]
     total = _scaled_error(matrices, wanted)

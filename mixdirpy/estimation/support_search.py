@@ -107,13 +107,13 @@ class SupportSearch:
     def _consider(self, move: Move) -> None:
         old = () if move.column is None else self._face(move.column)
         edited = sorted(set(old) ^ set(move.face))
-        touched = self.A[edited].any(axis=0)
+        touched = self.A[edited].sum(axis=0) > 0
         if move.column is not None:
             touched[move.column] = True
         members = self.A[:, touched].any(axis=1) | (self.evidence.d <= WHOLE_VIEW)
         view = np.flatnonzero(members)
         # Columns can share a face, so the key also counts the earlier ones that do.
-        earlier = np.flatnonzero(self.A[old[0], : move.column]) if old else []
+        earlier = np.flatnonzero(self.A[old[0], : move.column]).tolist() if old else []
         key = old, [self._face(s) for s in earlier].count(old), move.face
         # Views differ, so two moves could undo each other for ever; each is taken twice at most.
         if self._tried.get(key, -1) >= self._changed[view].max() or self._taken[key] == 2:

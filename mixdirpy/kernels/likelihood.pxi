@@ -1,10 +1,7 @@
 # Maximises the censored likelihood of kernels/likelihood.h on a fixed support. The curvature
 # starts as the covariance of the rows' scores, and follows BFGS from there.
 
-# Bounds of log a and log alpha. Ranks blur the ratio of two extremes, so a smaller alpha would
-# only fit that blur. A larger one would pass independent variables off as a direction.
 cdef double LOG_A_LOW = log(0.002), LOG_A_HIGH = log(2.0)
-cdef double LOG_ALPHA_LOW = log(0.12), LOG_ALPHA_HIGH = log(0.9)
 
 
 cdef class Likelihood:
@@ -19,7 +16,7 @@ cdef class Likelihood:
     cdef const md_path *path
     cdef md_batch batch
     cdef int d, r, entries, slots, dependent
-    cdef double n, precision, clock
+    cdef double n, precision, log_alpha_low, log_alpha_high, clock
     cdef readonly double value
     cdef readonly bint converged
     cdef readonly long evaluations
@@ -54,12 +51,14 @@ cdef class Likelihood:
         const unsigned char[:, :] free,
         double background,
         double spread,
+        tuple alpha_bounds,
     ):
         cdef int d = batches.d, r = A.shape[1], j, s, e = 0, size
         if (A.shape[0], alpha.shape[0], free.shape[0], free.shape[1]) != (d, r, d + 1, r):
             raise ValueError(f"A, alpha and free must have shapes {(d, r)}, {(r,)}, {(d + 1, r)}")
         self.path, self.d, self.r, self.n = active_path, d, r, batches.n
         self.precision = 1 / (spread * spread)
+        self.log_alpha_low, self.log_alpha_high = log(alpha_bounds[0]), log(alpha_bounds[1])
         self.batch_starts, self.batch_variables = batches.starts, batches.variables
         self.counts, self.weight = batches.counts, batches.weight
         self.logy, self.relative = batches.logy, batches.relative
@@ -117,10 +116,10 @@ cdef class Likelihood:
         return self.starts[s + 1] - self.starts[s] > 1
 
     cdef inline double lower(self, int i) noexcept nogil:
-        return LOG_A_LOW if i < self.entries else LOG_ALPHA_LOW
+        return LOG_A_LOW if i < self.entries else self.log_alpha_low
 
     cdef inline double upper(self, int i) noexcept nogil:
-        return LOG_A_HIGH if i < self.entries else LOG_ALPHA_HIGH
+        return LOG_A_HIGH if i < self.entries else self.log_alpha_high
 
     cdef double prepare_columns(self, const double *point) noexcept nogil:
         """Each column's V and its slopes in a row with no exceedance. Returns the sum of the V."""

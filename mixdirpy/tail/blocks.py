@@ -39,8 +39,8 @@ class Blocks:
 
     def merge(self, target: Floats) -> tuple[Floats, float]:
         """The target on the rays, and the constant that merging takes from the sum of squares."""
-        merged = np.bincount(self.ray, self.factor * target, len(self.scale))
-        return merged, float(np.square(target - self.expand(merged)).sum())
+        merged = np.asarray(np.bincount(self.ray, self.factor * target, len(self.scale)), float)
+        return merged, float(np.square(np.subtract(target, self.expand(merged))).sum())
 
     def expand(self, on_rays: Floats) -> Floats:
         return self.factor * on_rays[self.ray]

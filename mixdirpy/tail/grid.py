@@ -176,7 +176,7 @@ def informative_grid(chi: Floats, triples: bool, groups: Iterable[Sequence[int]]
 def as_grid(points: ArrayLike, labels: Sequence[Hashable]) -> Grid:
     """Check points of shape (q, d) or (d,). Named entries are matched with `labels` by name."""
     d = len(labels)
-    if isinstance(points, Sized) and getattr(points, "ndim", 1):
+    if isinstance(points, Sized) and getattr(points, "ndim", None) != 0:
         check_limit("the number of points", len(points), MAX_POINTS)
     if isinstance(points, pd.DataFrame | pd.Series):
         names = points.keys().tolist()

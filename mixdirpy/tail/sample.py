@@ -101,7 +101,7 @@ def as_sample(data: Data) -> Sample:
         values = np.require(table, float, "A")
 
     low, high = _kernels.column_ranges(values)
-    for j in np.flatnonzero(~(np.isfinite(low) & np.isfinite(high) & (low < high))):
+    for j in np.flatnonzero(~(np.isfinite(low) & np.isfinite(high) & (low < high))).tolist():
         wrong = np.flatnonzero(~np.isfinite(values[:, j]))
         if not wrong.size:
             raise InputError(f"column {labels[j]!r} is constant: every value is {low[j]:g}")
@@ -116,7 +116,7 @@ def as_sample(data: Data) -> Sample:
 
 def _as_array(data: Any) -> NDArray[Any]:
     if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "biuf":
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     try:
         array = np.asarray(data)
         if array.dtype.kind in "US" and not isinstance(data, np.ndarray):
