@@ -102,7 +102,7 @@ def dimension(most: int) -> None:
     except md.InputError as error:
         print(f"Skipped the Danube: {error}")
     rows = []
-    for d, noise, count in ((50, None, 10), (50, "gaussian", 5), (100, None, 5)):
+    for d, noise, count in ((50, None, 8), (50, "gaussian", 3), (100, None, 3)):
         runs = [alone(sparse, d, 10_000, number, noise, True) for number in range(min(count, most))]
         scores, seconds, memory, rival = map(np.array, zip(*runs, strict=True))
         best = rival[:, rival.mean(axis=0).argmin()]
@@ -113,7 +113,7 @@ def dimension(most: int) -> None:
 
 
 def growth(most: int) -> None:
-    sizes = [(d, 10**4) for d in (10, 20, 50, 100, 200, 400)] + [(10, 10**e) for e in (3, 5, 6, 7)]
+    sizes = [(d, 10**4) for d in (10, 20, 50, 100, 200)] + [(10, 10**e) for e in (3, 5, 6, 7)]
     rows = []
     for d, n in sizes:
         _, seconds, memory, _ = alone(sparse, d, n, 0, None, False)

@@ -24,6 +24,7 @@ from mixdirpy.checks import Floats
 from mixdirpy.estimation.starts import angles, kmeans_start
 from mixdirpy.tail.grid import Grid
 from mixdirpy.tail.sample import as_sample
+from mixdirpy.threads import thread_map
 
 LOGISTIC_VALUES = md.MixtureLogistic.grid_values
 LAMS = np.geomspace(0.001, 0.1, 20).tolist()
@@ -90,10 +91,10 @@ def portfolio_tasks(count: int, entropy: int = designs.ENTROPY) -> Iterator[Task
 
 
 FITS = {
-    "logistic cross-validation": (cv_tasks, 2, 1000),
-    "Danube fit": (danube_tasks, 6, 1000),
-    "portfolio fit": (portfolio_tasks, 4, 1000),
-    "Hüsler–Reiss fit": (husler_reiss_tasks, 12, 500),
+    "logistic cross-validation": (cv_tasks, 1, 1000),
+    "Danube fit": (danube_tasks, 5, 1000),
+    "portfolio fit": (portfolio_tasks, 3, 1000),
+    "Hüsler–Reiss fit": (husler_reiss_tasks, 10, 500),
 }
 
 
@@ -148,6 +149,10 @@ def simulation(most: int) -> None:
     print(markdown(["family", "d", "mixdirpy", "mev", "ratio"], rows))
 
 
+def bare_work(number: int) -> None:
+    _kernels.apply_elementwise("log then exp", np.full(1024, 1.5), 2500)
+
+
 def threads(most: int) -> None:
     task = next(cv_tasks(1))
     data = md.MixtureLogistic(np.ones((6, 1)), 0.5).sample(2000, seed=designs.ENTROPY)
@@ -156,10 +161,13 @@ def threads(most: int) -> None:
         "a fit from 40 starts, d = 6, r = 6": lambda n_jobs: clock(
             lambda: md.fit(data, 6, 0.02, n_starts=40, n_jobs=n_jobs), 3
         )[0],
+        "bare exp and log, as the machine's limit": lambda n_jobs: clock(
+            lambda: thread_map(bare_work, range(10), n_jobs, "work"), 3
+        )[0],
     }
     rows = []
     for name, work in works.items():
-        one, two = np.median([[work(1), work(2)] for _ in range(5)], axis=0)
+        one, two = np.median([[work(1), work(2)] for _ in range(7)], axis=0)
         rows.append([name, f"{1e3 * one:.0f} ms", f"{1e3 * two:.0f} ms", f"{one / two:.2f}"])
     print(markdown(["work", "one thread", "two threads", "ratio"], rows))
 

@@ -68,6 +68,7 @@ class Solver:
         lams: _Floats,
         alternations: int,
         held_out: _Floats | None = ...,
+        retry: bool = ...,
     ) -> tuple[_Floats, _Floats, _Floats, NDArray[np.uint8], _Floats]: ...
 
 class Likelihood:

@@ -4,7 +4,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
@@ -59,3 +59,16 @@ def thread_map(
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+class once(Generic[Output]):
+    """`functools.cached_property` without the lock that Python 3.11 shares among all instances,
+    which would make the folds wait for each other."""
+
+    def __init__(self, compute: Callable[[Any], Output]) -> None:
+        self.compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type) -> Output:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        return instance.__dict__.setdefault(self.compute.__name__, self.compute(instance))

@@ -1,7 +1,8 @@
 """Algorithm 2: K-fold cross-validation of the penalty."""
 
+import threading
 from collections.abc import Callable
-from functools import cached_property
+from contextlib import nullcontext
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +23,7 @@ from mixdirpy.estimation.result import CrossValidation
 from mixdirpy.estimation.solve import Path, smoothed, solve_path
 from mixdirpy.estimation.starts import angles, kmeans_start
 from mixdirpy.tail.sample import Data
-from mixdirpy.threads import thread_map
+from mixdirpy.threads import once, thread_map
 
 # The automatic grid: 20 penalties over a factor of 9, moved at most this many times.
 GRID_SHAPE = np.geomspace(1 / 3, 3, 20)
@@ -37,7 +38,7 @@ class Fold:
         n = problem.sample.n
         self.first, self.last = number * n // folds, (number + 1) * n // folds
 
-    @cached_property
+    @once
     def summaries(self) -> tuple[Problem, Floats, tuple[Floats, float]]:
         """The training problem, its angles, and the held-out target."""
         problem, folds = self.problem, self.folds
@@ -81,17 +82,26 @@ def score(
     """Each fold follows one path from the weakest penalty to the strongest, for each start."""
     rising, place = np.unique(lams, return_inverse=True)
 
+    # On a small sample the set-up is many short NumPy calls, and threads that interleave them
+    # spend their time handing over the GIL. Taking turns lets one solve while another sets up.
+    turn = threading.Lock() if folds[0].problem.sample.values.size < 50_000 else nullcontext()
+
+    def path(fold: Fold, number: int) -> Path:
+        with turn:
+            train, points, (held_out, _) = fold.summaries
+            if start is None:
+                rng = np.random.default_rng([seed, number, fold.number])
+                A, theta = kmeans_start(points, r, rng, 1 if number else 5), train.first_theta(r)
+            else:
+                A, theta = start
+        A = smoothed(train, A, rising[0]) if start is None else A
+        return solve_path(train, A, theta, rising, held_out, retry=True)
+
     def run(fold: Fold) -> tuple[Floats, Floats, bool]:
-        train, points, (held_out, offset) = fold.summaries
-
-        def from_kmeans(number: int) -> Path:
-            rng = np.random.default_rng([seed, number, fold.number])
-            A = smoothed(train, kmeans_start(points, r, rng, runs=1 if number else 5), rising[0])
-            return solve_path(train, A, train.first_theta(r), rising, held_out)
-
-        best = from_kmeans(0) if start is None else solve_path(train, *start, rising, held_out)
+        best = path(fold, 0)
+        _, _, (_, offset) = fold.summaries
         for number in range(1, n_starts if start is None else 1):
-            other = from_kmeans(number)
+            other = path(fold, number)
             better = other.objectives < best.objectives
             best.held_out[better] = other.held_out[better]
             best.converged[better] = other.converged[better]

@@ -95,7 +95,7 @@ def fit(
         solution = search(problem, r, lam, n_starts, seed, n_jobs)
         settings["n_starts"] = n_starts
     else:
-        solution = solve(problem, *given, lam)
+        solution = solve(problem, *given, lam, retry=True)
         settings["start"] = given[0].tolist()
         if start_dependence is not None:
             settings["start_dependence"] = np.asarray(start_dependence, float).tolist()

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from mixdirpy.tail.counts import CONVENTIONS
 from mixdirpy.tail.grid import FULL_GRID_VARIABLES, Grid, as_grid, full_grid, informative_grid
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
 from mixdirpy.tail.stdf import ESTIMATORS
+from mixdirpy.threads import once
 
 # The solver stops when a step promises less than this share of the objective.
 TOLERANCE = 1e-8
@@ -84,15 +84,15 @@ class Problem:
             check_integer("max_iterations", max_iterations, 1, 1_000_000),
         )
 
-    @cached_property
+    @once
     def joint(self) -> Floats:
         return joint_exceedances(self.sample, self.k)
 
-    @cached_property
+    @once
     def chi(self) -> Floats:
         return chi_from_counts(self.joint, self.k)
 
-    @cached_property
+    @once
     def grid(self) -> Grid:
         family = self.family
         if self.points is not None:
@@ -105,7 +105,7 @@ class Problem:
     def loss_grid(self) -> Grid:
         return self.grid.with_margins if self.unit_rows else self.grid
 
-    @cached_property
+    @once
     def target(self) -> tuple[Floats, float]:
         """The estimated stdf on the grid's rays, and the constant that merging them removed."""
         values = ESTIMATORS[self.estimator](self.sample, self.grid, self.k, self.convention)

@@ -54,14 +54,19 @@ def solve_path(
     lams: Floats,
     held_out: Floats | None = None,
     floor: float = 0,
+    retry: bool = False,
 ) -> Path:
-    """`lams` must rise, since each fit starts from the last and a zero never comes back."""
+    """Each of the rising `lams` starts from the last one's minimum. With `retry`, entries of A that
+    are lost get a second chance."""
     solver = problem.solver(A, lams[0], floor)
-    return Path(*solver.run(A, theta, *problem.target, lams, problem.alternations, held_out))
+    arguments = A, theta, *problem.target, lams, problem.alternations, held_out, retry
+    return Path(*solver.run(*arguments))
 
 
-def solve(problem: Problem, A: Floats, theta: Floats, lam: float, floor: float = 0) -> Solution:
-    path = solve_path(problem, A, theta, np.array([lam], float), floor=floor)
+def solve(
+    problem: Problem, A: Floats, theta: Floats, lam: float, floor: float = 0, retry: bool = False
+) -> Solution:
+    path = solve_path(problem, A, theta, np.array([lam], float), None, floor, retry)
     return Solution(path.A[0], path.theta[0], float(path.objectives[0]), bool(path.converged[0]))
 
 

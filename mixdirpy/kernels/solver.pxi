@@ -276,6 +276,30 @@ cdef class Solver:
             for s in range(j * r, j * r + r):
                 self.point[s] /= total
 
+    cdef int second_chance(
+        self, const double *start, const double *target, double offset, double lam
+    ) except -1 nogil:
+        """Descend again with the entries lost since `start` put back, and keep the lower minimum.
+
+        A long early step can lose an entry that the minimum needs. Uses self.kept.
+        """
+        cdef Py_ssize_t size = (self.entries + self.thetas) * sizeof(double), i
+        cdef double objective = self.objective
+        cdef bint converged = self.converged, lost = False
+        memcpy(self.kept, self.point, size)
+        for i in range(self.entries):
+            if start[i] > 0 and self.point[i] == 0:
+                self.point[i], lost = 0.1, True
+        if not lost:
+            return 0
+        self.standardise()
+        self.converged = True
+        self.minimise(target, offset, lam, True, True)
+        if not self.objective < objective * (1 - 1e-6):
+            memcpy(self.point, self.kept, size)
+            self.objective, self.converged = objective, converged
+        return 0
+
     def fit_theta(
         self,
         const double[:, ::1] A,
@@ -305,12 +329,14 @@ cdef class Solver:
         const double[::1] lams,
         int alternations,
         const double[::1] held_out=None,
+        bint retry=False,
     ):
         """Algorithm 1 at each lam in turn, each started from the last preliminary estimate.
 
         `offset` is the part of the sum of squares that merging points into rays removed. With no
-        alternations, only the preliminary estimate is computed. Returns arrays with one item a
-        lam: A before standardisation, the final theta, the objective, whether every step
+        alternations, only the preliminary estimate is computed. With `retry`, lost entries of A get
+        a second chance at the first lam and at every sixth after it. Returns arrays with one item
+        a lam: A before standardisation, the final theta, the objective, whether every step
         converged, and the sum of squares on the `held_out` target.
         """
         self.surface.check_shapes(A, theta)
@@ -339,6 +365,8 @@ cdef class Solver:
                 self.converged = True
                 memcpy(self.point, self.kept, a_size + theta_size)
                 self.minimise(&target[0], offset, lams[i], True, True)
+                if retry and i % 6 == 0:
+                    self.second_chance(&A[0, 0], &target[0], offset, lams[i])
                 memcpy(self.kept, self.point, a_size + theta_size)
                 memcpy(&out_A[i, 0, 0], self.point, a_size)
                 objectives[i] = self.objective
