@@ -22,9 +22,9 @@ import mixdirpy as md
 from mixdirpy import _kernels
 from mixdirpy.checks import Floats
 from mixdirpy.estimation.starts import angles, kmeans_start
+from mixdirpy.parallel.threads import thread_map
 from mixdirpy.tail.grid import Grid
 from mixdirpy.tail.sample import as_sample
-from mixdirpy.threads import thread_map
 
 LOGISTIC_VALUES = md.MixtureLogistic.grid_values
 LAMS = np.geomspace(0.001, 0.1, 20).tolist()

@@ -16,7 +16,7 @@ import numpy as np
 
 import mixdirpy as md
 from mixdirpy.checks import Floats
-from mixdirpy.runner import run_pieces
+from mixdirpy.parallel.runner import run_pieces
 
 HERE = Path(__file__).resolve().parent
 

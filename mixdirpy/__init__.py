@@ -23,14 +23,9 @@ from mixdirpy.errors import (
     ReliabilityWarning,
 )
 from mixdirpy.estimation.cross_validation import cross_validate
-from mixdirpy.estimation.damex import DamexResult, damex
-from mixdirpy.estimation.detect import detect
 from mixdirpy.estimation.fit import fit
-from mixdirpy.estimation.k_path import KPath, k_path
 from mixdirpy.estimation.problem import penalized_loss
 from mixdirpy.estimation.result import CrossValidation, Result
-from mixdirpy.estimation.scores import ed_score, smse
-from mixdirpy.estimation.stability import Stability, stability
 from mixdirpy.finance.chain import Prepared, prepare
 from mixdirpy.finance.garch import GarchResult, garch_filter
 from mixdirpy.finance.losses import to_losses
@@ -43,11 +38,16 @@ from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.models.max_linear import MaxLinear
 from mixdirpy.models.risk import Estimate
 from mixdirpy.models.variogram import chi_to_gamma, gamma_to_chi
+from mixdirpy.selection.damex import DamexResult, damex
+from mixdirpy.selection.detect import detect
+from mixdirpy.selection.scores import ed_score, smse
 from mixdirpy.tail.chi import empirical_chi
 from mixdirpy.tail.clustering import Clusters, cluster_variables
 from mixdirpy.tail.grid import make_grid
 from mixdirpy.tail.stdf import empirical_stdf
 from mixdirpy.tail.variogram import empirical_variogram
+from mixdirpy.uncertainty.k_path import KPath, k_path
+from mixdirpy.uncertainty.stability import Stability, stability
 
 __version__ = "0.1.0"
 

@@ -8,8 +8,8 @@ MAX_ROWS = 2**31 - 1
 MAX_POINTS = 2_000_000
 # Numbers in one dense array: a grid or a simulated sample (8 GB).
 MAX_CELLS = 1_000_000_000
-# Parameters that move at once. The solver holds three square matrices of this order (600 MB).
-MAX_PARAMETERS = 5_000
+# Parameters that move at once. The solver holds three square matrices of this order (860 MB).
+MAX_PARAMETERS = 6_000
 
 
 def check_limit(what: str, value: int, limit: int, remedy: str = "") -> None:

@@ -13,13 +13,13 @@ import pandas as pd
 from mixdirpy.checks import check_choice
 from mixdirpy.errors import InputError, MixdirWarning
 from mixdirpy.models.base import MixtureModel
+from mixdirpy.parallel.threads import progress
 from mixdirpy.r_compat import session, with_authors, with_packages
 from mixdirpy.r_compat.authors import Authors, Location
 from mixdirpy.r_compat.cases import Case, NotApplicable, built_in_sample
 from mixdirpy.r_compat.comparisons import Comparison
 from mixdirpy.r_compat.session import RError, RUnavailableError
 from mixdirpy.tail.sample import Data
-from mixdirpy.threads import progress
 
 COMPARISONS = [*with_authors.COMPARISONS, *with_packages.COMPARISONS]
 PACKAGES = tuple(dict.fromkeys(comparison.package for comparison in COMPARISONS))

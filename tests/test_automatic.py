@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mixdirpy as md
-from mixdirpy.estimation import adequacy
+from mixdirpy.selection import adequacy
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.ReliabilityWarning")
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import mixdirpy as md
-from mixdirpy.runner import run_pieces
+from mixdirpy.parallel.runner import run_pieces
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -108,7 +108,7 @@ def test_a_piece_that_kills_every_worker_is_an_error(cluster):
 
 
 def test_a_wrong_scheduler(monkeypatch):
-    monkeypatch.setattr("mixdirpy.dask_backend.CONNECT_TIMEOUT", 0.2)
+    monkeypatch.setattr("mixdirpy.parallel.dask_backend.CONNECT_TIMEOUT", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(md.InputError, match="no Dask scheduler answers at 'tcp://127"):
@@ -119,7 +119,7 @@ def test_a_wrong_scheduler(monkeypatch):
 
 
 def test_a_cluster_without_workers(monkeypatch):
-    monkeypatch.setattr("mixdirpy.dask_backend.WORKER_TIMEOUT", 0.2)
+    monkeypatch.setattr("mixdirpy.parallel.dask_backend.WORKER_TIMEOUT", 0.2)
     options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import mixdirpy as md
-from mixdirpy.runner import run_pieces
+from mixdirpy.parallel.runner import run_pieces
 
 CALLS = []
 
@@ -142,7 +142,7 @@ def test_progress_shows_on_a_terminal_alone(monkeypatch):
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 def test_ctrl_c_stops_busy_processes_and_keeps_what_was_finished(tmp_path):
     script = (
-        "import signal, sys, time; from mixdirpy.runner import run_pieces\n"
+        "import signal, sys, time; from mixdirpy.parallel.runner import run_pieces\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "try: run_pieces(time.sleep, [0, 3600, 3601], n_jobs=2, checkpoint=sys.argv[1])\n"
         "except KeyboardInterrupt: sys.exit(130)"
@@ -160,7 +160,7 @@ def test_ctrl_c_stops_busy_processes_and_keeps_what_was_finished(tmp_path):
 
 def test_missing_dask_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, "mixdirpy.dask_backend", raising=False)
+    monkeypatch.delitem(sys.modules, "mixdirpy.parallel.dask_backend", raising=False)
     assert run_pieces(abs, [-1]) == [1]
     with pytest.raises(md.InputError, match=r"pip install 'dask\[distributed\]'"):
         run_pieces(abs, [-1], scheduler="tcp://127.0.0.1:0")

@@ -12,11 +12,11 @@ from mixdirpy.cli.files import check_outputs, print_json
 from mixdirpy.cli.messages import held_warnings, say
 from mixdirpy.display.names import printable
 from mixdirpy.display.text import summary
-from mixdirpy.estimation.k_path import KPath, k_path
 from mixdirpy.estimation.result import Result
-from mixdirpy.estimation.stability import Stability, stability
 from mixdirpy.finance.chain import Prepared
 from mixdirpy.tail.sample import check_k
+from mixdirpy.uncertainty.k_path import KPath, k_path
+from mixdirpy.uncertainty.stability import Stability, stability
 
 
 def add_assessment_options(parser: argparse.ArgumentParser, with_path: bool) -> None:

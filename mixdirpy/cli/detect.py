@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from mixdirpy.cli import analysis, data, options
-from mixdirpy.estimation.detect import detect
+from mixdirpy.selection.detect import detect
 
 DESCRIPTION = """\
 Find the groups of variables that become extreme together, and each group's

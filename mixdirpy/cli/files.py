@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checkpoint import Checkpoint
 from mixdirpy.display.names import label_text
 from mixdirpy.errors import InputError
 from mixdirpy.io.output import as_path, check_writable, replacing
+from mixdirpy.parallel.checkpoint import Checkpoint
 
 # What a spreadsheet would run as a formula, or turn into a number or a date.
 NOT_TEXT = re.compile(r"\s*([=+\-@＝＋－＠]|[\d\s.,:/%-]*\d[\d\s.,:/%-]*([eE][+-]?\d+)?$)")

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.detect import METHODS
 from mixdirpy.models.families import FAMILIES
+from mixdirpy.selection.detect import METHODS
 from mixdirpy.tail.counts import CONVENTIONS
 from mixdirpy.tail.stdf import ESTIMATORS
 

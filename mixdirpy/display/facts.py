@@ -15,7 +15,7 @@ from mixdirpy.models.base import MixtureModel
 from mixdirpy.tail.grid import all_pairs
 
 if TYPE_CHECKING:
-    from mixdirpy.estimation.stability import Stability
+    from mixdirpy.uncertainty.stability import Stability
 
 Table = tuple[list[str], list[list[str]]]
 

@@ -24,16 +24,16 @@ from mixdirpy.display.html import escaped, list_html, pairs_html, table_html, ta
 from mixdirpy.display.names import direction_text, label_text, printable
 from mixdirpy.display.risk_table import risk_table
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.k_path import KPath
 from mixdirpy.estimation.result import Result
 from mixdirpy.finance.chain import Prepared
 from mixdirpy.io.output import check_writable, replacing
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.tail.sample import Data, Sample
+from mixdirpy.uncertainty.k_path import KPath
 
 if TYPE_CHECKING:
-    from mixdirpy.estimation.stability import Stability
     from mixdirpy.finance.garch import GarchResult
+    from mixdirpy.uncertainty.stability import Stability
 
 # The page runs no script and fetches nothing, whatever a label holds.
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"

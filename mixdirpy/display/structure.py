@@ -12,14 +12,14 @@ from mixdirpy.display import axes
 from mixdirpy.display.facts import unpack
 from mixdirpy.display.names import direction_text
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.damex import DamexResult
 from mixdirpy.estimation.result import Result
 from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.selection.damex import DamexResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from mixdirpy.estimation.stability import Stability
+    from mixdirpy.uncertainty.stability import Stability
 
 # Where a direction's name is longer than this, a grid of dots replaces the names.
 LONGEST_NAME = 42

@@ -10,7 +10,7 @@ from mixdirpy.display.names import printable
 from mixdirpy.estimation.result import Result
 
 if TYPE_CHECKING:
-    from mixdirpy.estimation.stability import Stability
+    from mixdirpy.uncertainty.stability import Stability
 
 WIDTH = 96
 

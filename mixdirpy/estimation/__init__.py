@@ -1,0 +1,1 @@
+"""Least squares for a given number of columns: Algorithms 1 and 2."""

@@ -22,8 +22,8 @@ from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.result import CrossValidation
 from mixdirpy.estimation.solve import Path, smoothed, solve_path
 from mixdirpy.estimation.starts import angles, kmeans_start
+from mixdirpy.parallel.threads import once, thread_map
 from mixdirpy.tail.sample import Data
-from mixdirpy.threads import once, thread_map
 
 # The automatic grid: 20 penalties over a factor of 9, moved at most this many times.
 GRID_SHAPE = np.geomspace(1 / 3, 3, 20)

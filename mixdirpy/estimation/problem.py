@@ -14,12 +14,12 @@ from mixdirpy.errors import InputError
 from mixdirpy.limits import MAX_COLUMNS, MAX_PARAMETERS, check_limit
 from mixdirpy.models.base import MixtureModel, check_coefficients
 from mixdirpy.models.families import get_family
+from mixdirpy.parallel.threads import once
 from mixdirpy.tail.chi import chi_from_counts, joint_exceedances
 from mixdirpy.tail.counts import CONVENTIONS
 from mixdirpy.tail.grid import FULL_GRID_VARIABLES, Grid, as_grid, full_grid, informative_grid
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
 from mixdirpy.tail.stdf import ESTIMATORS
-from mixdirpy.threads import once
 
 # The solver stops when a step promises less than this share of the objective.
 TOLERANCE = 1e-8

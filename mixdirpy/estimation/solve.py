@@ -11,7 +11,7 @@ from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.starts import DENSE_ENTRIES, angles, kmeans_start, reopened
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import get_family
-from mixdirpy.threads import thread_map
+from mixdirpy.parallel.threads import thread_map
 
 # The least value of an entry that must stay in the model.
 FLOOR = 1e-3

@@ -1,0 +1,1 @@
+"""From prices or returns to filtered losses, and detection in rolling windows."""

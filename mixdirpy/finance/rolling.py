@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checkpoint import Folder
 from mixdirpy.checks import Floats, Seed, check_integer, check_seed
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.estimation.detect import detect
-from mixdirpy.estimation.many import (
+from mixdirpy.estimation.result import FEW_EXTREMES, Result
+from mixdirpy.models.base import Direction
+from mixdirpy.parallel.checkpoint import Folder
+from mixdirpy.parallel.runner import run_pieces
+from mixdirpy.selection.detect import detect
+from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample, check_k
+from mixdirpy.uncertainty.many import (
     label_name,
     persistence_table,
     plain_options,
     shares,
     weight_table,
 )
-from mixdirpy.estimation.result import FEW_EXTREMES, Result
-from mixdirpy.models.base import Direction
-from mixdirpy.runner import run_pieces
-from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample, check_k
 
 MOST_FAILURES_SHOWN = 5
 

@@ -10,7 +10,7 @@ import os
 
 import numpy as np
 
-from mixdirpy.threads import check_cancelled
+from mixdirpy.parallel.threads import check_cancelled
 
 
 cdef extern from "kernels/kernels.h" nogil:

@@ -1,0 +1,1 @@
+"""The model families: their stdf, weights, simulation and risk figures."""

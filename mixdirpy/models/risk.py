@@ -16,7 +16,7 @@ from mixdirpy.checks import Floats, Seed, check_choice, check_integer, check_num
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.models.events import Clause, Levels, Variables, exceedances, is_listed
 from mixdirpy.models.shocks import draw_shocks
-from mixdirpy.threads import progress
+from mixdirpy.parallel.threads import progress
 
 if TYPE_CHECKING:
     from mixdirpy.models.base import MixtureModel

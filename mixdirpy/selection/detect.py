@@ -4,13 +4,13 @@ from numpy.typing import ArrayLike
 
 from mixdirpy.checks import Seed, check_choice, check_integer, check_jobs, check_seed
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.automatic import detect_automatically
 from mixdirpy.estimation.cross_validation import check_lams
 from mixdirpy.estimation.fit import MAX_STARTS
 from mixdirpy.estimation.problem import Problem
-from mixdirpy.estimation.published import detect_by_cross_validation
 from mixdirpy.estimation.result import Result
 from mixdirpy.limits import MAX_COLUMNS
+from mixdirpy.selection.automatic import detect_automatically
+from mixdirpy.selection.published import detect_by_cross_validation
 from mixdirpy.tail.sample import Data
 
 METHODS = ("auto", "cv")

@@ -15,7 +15,7 @@ from mixdirpy.estimation.fit import conclude
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.result import Result
 from mixdirpy.estimation.solve import search, solve
-from mixdirpy.threads import progress
+from mixdirpy.parallel.threads import progress
 
 
 def detect_by_cross_validation(

@@ -9,10 +9,10 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from mixdirpy.checkpoint import Checkpoint, Folder
 from mixdirpy.checks import check_jobs, shown
 from mixdirpy.errors import InputError, warn
-from mixdirpy.threads import progress
+from mixdirpy.parallel.checkpoint import Checkpoint, Folder
+from mixdirpy.parallel.threads import progress
 
 Piece = TypeVar("Piece")
 Output = TypeVar("Output")
@@ -63,7 +63,7 @@ def run_pieces(
 
     Examples
     --------
-    >>> from mixdirpy.runner import run_pieces
+    >>> from mixdirpy.parallel.runner import run_pieces
     >>> run_pieces(abs, [-1, 2, -3])
     [1, 2, 3]
     """
@@ -127,7 +127,7 @@ def _cluster(work: Callable[..., Any], scheduler: Any, stack: ExitStack) -> Any:
     if scheduler is None and sys.modules.get("distributed") is None:
         return None
     try:
-        from mixdirpy.dask_backend import DaskBackend, active_client, connected
+        from mixdirpy.parallel.dask_backend import DaskBackend, active_client, connected
     except ImportError as error:
         raise InputError(
             f"scheduler={shown(scheduler)} needs Dask, which cannot be imported ({error});"

@@ -9,8 +9,8 @@ import numpy as np
 
 from mixdirpy._kernels import EXACT
 from mixdirpy.checks import Floats
-from mixdirpy.estimation.evidence import ALIKE, Evidence
 from mixdirpy.models.logistic import MixtureLogistic
+from mixdirpy.selection.evidence import ALIKE, Evidence
 
 MOST_CHI_ERROR = 0.1
 MOST_ENTRIES = 250

@@ -8,16 +8,16 @@ import numpy as np
 from mixdirpy._kernels import EXACT
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.estimation.cross_validation import central_lam
-from mixdirpy.estimation.evidence import FIRST_ALPHA, Evidence
 from mixdirpy.estimation.fit import conclude
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.result import Result
 from mixdirpy.estimation.solve import FLOOR, Solution, search, solve_on_support
-from mixdirpy.estimation.support_search import SupportSearch, Unsuited
 from mixdirpy.limits import MAX_PARAMETERS, check_limit
 from mixdirpy.models.logistic import MixtureLogistic
+from mixdirpy.parallel.threads import progress
+from mixdirpy.selection.evidence import FIRST_ALPHA, Evidence
+from mixdirpy.selection.support_search import SupportSearch, Unsuited
 from mixdirpy.tail.sample import Sample
-from mixdirpy.threads import progress
 
 # The search looks no deeper than this, which bounds its time whatever n and k are.
 MOST_DEPTH = 2000

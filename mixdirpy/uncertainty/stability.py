@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checkpoint import Folder
 from mixdirpy.checks import (
     Floats,
     Seed,
@@ -20,10 +19,17 @@ from mixdirpy.checks import (
     shown,
 )
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
-from mixdirpy.estimation.automatic import fit_directions
-from mixdirpy.estimation.detect import detect
 from mixdirpy.estimation.fit import fit
-from mixdirpy.estimation.many import (
+from mixdirpy.estimation.problem import Problem
+from mixdirpy.estimation.result import Result
+from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.parallel.checkpoint import Folder
+from mixdirpy.parallel.runner import run_pieces
+from mixdirpy.selection.automatic import fit_directions
+from mixdirpy.selection.detect import detect
+from mixdirpy.tail.chi import empirical_chi
+from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample
+from mixdirpy.uncertainty.many import (
     MOST_ROWS_SHOWN,
     direction_name,
     label_name,
@@ -31,13 +37,7 @@ from mixdirpy.estimation.many import (
     shares,
     text_table,
 )
-from mixdirpy.estimation.problem import Problem
-from mixdirpy.estimation.resampling import Estimates, half_sample, interval
-from mixdirpy.estimation.result import Result
-from mixdirpy.models.base import Direction, MixtureModel
-from mixdirpy.runner import run_pieces
-from mixdirpy.tail.chi import empirical_chi
-from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample
+from mixdirpy.uncertainty.resampling import Estimates, half_sample, interval
 
 MAX_RESAMPLES = 1_000_000
 FEW_BLOCKS = 20

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mixdirpy.checks import Floats, Integers
-from mixdirpy.estimation.adequacy import misses_chi, needs_twins, too_tangled
-from mixdirpy.estimation.evidence import FIRST_ALPHA, Evidence, Face
-from mixdirpy.threads import progress
+from mixdirpy.parallel.threads import progress
+from mixdirpy.selection.adequacy import misses_chi, needs_twins, too_tangled
+from mixdirpy.selection.evidence import FIRST_ALPHA, Evidence, Face
 
 MOST_SWEEPS = 30
 # Up to this many variables, every move is judged on all of them.

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checkpoint import Folder
 from mixdirpy.checks import Floats, Seed, check_seed, shown
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.detect import detect
-from mixdirpy.estimation.many import persistence_table, plain_options, shares, weight_table
 from mixdirpy.estimation.result import FEW_EXTREMES, Result
 from mixdirpy.models.base import Direction
-from mixdirpy.runner import run_pieces
+from mixdirpy.parallel.checkpoint import Folder
+from mixdirpy.parallel.runner import run_pieces
+from mixdirpy.selection.detect import detect
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k, default_k
+from mixdirpy.uncertainty.many import persistence_table, plain_options, shares, weight_table
 
 
 @dataclass(frozen=True, eq=False)

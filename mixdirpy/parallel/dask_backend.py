@@ -11,6 +11,7 @@ from typing import Any
 
 import cloudpickle
 import distributed
+from distributed.comm import parse_address, registry
 from joblib import ParallelBackendBase
 
 from mixdirpy.checks import shown
@@ -49,6 +50,8 @@ def connected(scheduler: Any) -> Iterator[distributed.Client]:
             f" got {shown(scheduler)}"
         )
     try:
+        # Left to the client, an unknown protocol fails only after its timeouts.
+        registry.get_backend(parse_address(scheduler)[0])
         client = distributed.Client(scheduler, timeout=CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {scheduler!r}: {error}") from None

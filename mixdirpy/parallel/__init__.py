@@ -1,0 +1,1 @@
+"""Threads for one fit; processes, Dask and checkpoints for many."""

@@ -1,0 +1,1 @@
+"""Choosing the directions: the automatic detector, Algorithm 3 and DAMEX."""

@@ -1,0 +1,1 @@
+"""How sure a detection is: resamples, and the path over k."""
