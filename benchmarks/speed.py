@@ -145,7 +145,7 @@ def simulation(most: int) -> None:
                 options = {"n": n, "d": d, "family": family.family, "dependence": dependence}
                 slow = baselines.run_r("simulate", **options)["seconds"]
                 other = [f"{slow:.3g} s", f"{slow / fast:.1f}"]
-            rows.append([family.family, d, f"{1e3 * fast:.3g} ms", *other])
+            rows.append([family.family, d, f"{1e3 * fast:.0f} ms", *other])
     print(markdown(["family", "d", "mixdirpy", "mev", "ratio"], rows))
 
 
