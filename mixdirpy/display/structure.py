@@ -117,7 +117,8 @@ def directions(
         _draw_dots(ax, found, labels, left, axes.inches(ax)[0] * left / (left - right))
     else:
         ax.set_yticks(rows, names, size=size, **axes.verbatim(names))
-    ax.set(xlim=(left, right), ylim=(len(found) - 0.4, -0.6))
+    spare = max(0, 3 - len(found)) / 2  # a lone bar would fill the axes
+    ax.set(xlim=(left, right), ylim=(len(found) - 0.4 + spare, -0.6 - spare))
     ax.set_xlabel(caption, x=(right / 2 - left) / (right - left))
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.spines["bottom"].set_bounds(0, right)

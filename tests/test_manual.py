@@ -1,0 +1,101 @@
+"""Every example in the docstrings, the README and the docs runs."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from r_support import need
+
+import mixdirpy as md
+from mixdirpy.cli import main
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NEED_R = ("r.md", "crosscheck.md")
+NEED_DATA = re.compile(r"danube|industry10|load_portfolios")
+MODULES = [
+    module.name
+    for module in pkgutil.walk_packages(md.__path__, "mixdirpy.")
+    if not module.name.startswith("mixdirpy.r_compat")
+] + [module.name for module in pkgutil.iter_modules(md.r_compat.__path__, "mixdirpy.r_compat.")]
+pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
+
+
+@pytest.fixture
+def workplace(tmp_path, monkeypatch, request):
+    """Moves to an empty folder. Returns a function that brings the data if a text uses them."""
+    monkeypatch.chdir(tmp_path)
+
+    def provide(text):
+        if NEED_DATA.search(text):
+            shutil.copytree(request.getfixturevalue("data_dir"), tmp_path, dirs_exist_ok=True)
+            monkeypatch.setenv("MIXDIRPY_DATA", str(tmp_path))
+
+    yield provide
+    plt.close("all")
+
+
+def examples_of(name):
+    module = importlib.import_module(name)
+    found = doctest.DocTestFinder().find(module, extraglobs={"md": md, "np": np, "pd": pd})
+    return [test for test in found if test.examples]
+
+
+def steps_of(page):
+    """Each Python block, and each `mixdirpy` command of a shell block."""
+    steps = []
+    for language, text in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S):
+        if language == "python":
+            steps.append((language, text))
+        elif language == "sh":
+            lines = text.replace("\\\n", " ").splitlines()
+            steps += [(language, line) for line in lines if line.startswith("mixdirpy ")]
+    return steps
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in MODULES if "__main__" not in name and examples_of(name)]
+)
+def test_docstring_examples(name, workplace):
+    if "r_compat" in name:
+        need()
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
+    for test in examples_of(name):
+        workplace("".join(example.source for example in test.examples))
+        assert runner.run(test).failed == 0
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if steps_of(page)], ids=lambda p: p.name)
+def test_page_examples(page, workplace):
+    if page.name in NEED_R:
+        need()
+    steps, names = steps_of(page), {}
+    workplace("".join(text for _, text in steps))
+    for language, text in steps:
+        if language == "python":
+            exec(compile(text, page.name, "exec"), names)
+        else:
+            assert main(shlex.split(text, comments=True)[1:]) == 0, text
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_every_public_name_has_an_example_and_is_in_the_reference():
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    for name in md.__all__:
+        value = getattr(md, name)
+        assert re.search(rf"`{name}\b", reference), name
+        if callable(value) and not (isinstance(value, type) and issubclass(value, Exception)):
+            assert ">>>" in value.__doc__, name
