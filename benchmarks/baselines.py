@@ -95,7 +95,9 @@ def scipy_fit(task: Task, target: Floats, lam: float) -> float:
     """The two minimisations of Algorithm 1 that decide its objective."""
     d, size = len(task.start), task.start.size
     if task.family == "logistic":
-        theta, bounds = np.array([0.5]), (0.01, 0.999)
+        theta, bounds = np.array([0.5]), (0.02, 0.999)
+        levels = np.unique(task.points)
+        codes = np.searchsorted(levels, task.points)
     else:
         theta, bounds = np.ones(d * (d - 1) // 2), (1e-4, 64)
         j, t = np.nonzero(task.points)[1].reshape(-1, 2).T
@@ -103,10 +105,11 @@ def scipy_fit(task: Task, target: Floats, lam: float) -> float:
 
     def loss(entries: Floats, theta: Floats) -> float:
         A = entries.reshape(task.start.shape)
-        y = task.points[:, :, None] * A
         if task.family == "logistic":
-            fitted = (y ** (1 / theta)).sum(axis=1) ** theta
+            power = 1 / theta[0]
+            fitted = ((levels**power)[codes] @ A**power) ** theta[0]
         else:
+            y = task.points[:, :, None] * A
             u, v, sigma = y[rows, j] + 1e-300, y[rows, t] + 1e-300, np.sqrt(theta[pair, None])
             z = (np.log(u) - np.log(v)) / sigma
             fitted = u * special.ndtr(sigma / 2 + z) + v * special.ndtr(sigma / 2 - z)

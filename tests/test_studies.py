@@ -112,3 +112,15 @@ def test_a_part_of_the_study_draws_its_figure(load, args, monkeypatch):
     (text,) = study.tail(args, 2)
     assert text.count("| ED-S |") == 6 and text.count("| SMSE |") == 4
     assert (args.output / "tail.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("family", ["logistic", "husler-reiss"])
+def test_the_scipy_baseline_solves_the_same_problem(load, monkeypatch, family):
+    monkeypatch.delenv("MIXDIRPY_AUTHORS", raising=False)
+    baselines, start = load("baselines"), np.full((2, 1), 0.9)
+    data = md.MixtureLogistic([[1], [1]], 0.4).sample(500, seed=ENTROPY)
+    points = md.make_grid(2, [0.3, 0.6, 1], 2)
+    found = baselines.baseline(baselines.Task(data, 50, points, start, [0.01], family))
+    ours = md.fit(data, 1, 0.01, 50, family=family, points=points, convention="tailDepFun")
+    assert "SciPy" in baselines.baseline_name()
+    assert found.objective == pytest.approx(ours.objective, rel=1e-3)
