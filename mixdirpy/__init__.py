@@ -29,15 +29,17 @@ from mixdirpy.estimation.result import CrossValidation, Result
 from mixdirpy.finance.chain import Prepared, prepare
 from mixdirpy.finance.garch import GarchResult, garch_filter
 from mixdirpy.finance.losses import to_losses
-from mixdirpy.finance.rolling import Rolling, rolling
-from mixdirpy.io.saved import load
-from mixdirpy.io.tables import read_table
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.husler_reiss import MixtureHuslerReiss
 from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.models.max_linear import MaxLinear
 from mixdirpy.models.risk import Estimate
 from mixdirpy.models.variogram import chi_to_gamma, gamma_to_chi
+from mixdirpy.reading.tables import read_table
+from mixdirpy.repeated.k_path import KPath, k_path
+from mixdirpy.repeated.rolling import Rolling, rolling
+from mixdirpy.repeated.stability import Stability, stability
+from mixdirpy.saving.saved import load
 from mixdirpy.selection.damex import DamexResult, damex
 from mixdirpy.selection.detect import detect
 from mixdirpy.selection.scores import ed_score, smse
@@ -46,10 +48,7 @@ from mixdirpy.tail.clustering import Clusters, cluster_variables
 from mixdirpy.tail.grid import make_grid
 from mixdirpy.tail.stdf import empirical_stdf
 from mixdirpy.tail.variogram import empirical_variogram
-from mixdirpy.uncertainty.k_path import KPath, k_path
-from mixdirpy.uncertainty.stability import Stability, stability
-
-__version__ = "0.1.0"
+from mixdirpy.version import __version__ as __version__
 
 __all__ = [
     "Clusters",

@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.io import sources, typed
-from mixdirpy.io.download import load_cached
-from mixdirpy.io.raw import Log, listing
-from mixdirpy.io.tables import read_table
+from mixdirpy.names import listing
+from mixdirpy.reading import sources, typed
+from mixdirpy.reading.download import load_cached
+from mixdirpy.reading.raw import Log
+from mixdirpy.reading.tables import read_table
 
 __all__ = [
     "DanubeStations",

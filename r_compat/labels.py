@@ -4,7 +4,7 @@ import json
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from mixdirpy.io import tagged
+from mixdirpy.saving import tagged
 
 
 def pack(value: Any) -> str:

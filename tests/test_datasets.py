@@ -12,7 +12,7 @@ import pytest
 
 from mixdirpy import datasets
 from mixdirpy.errors import InputError
-from mixdirpy.io import download
+from mixdirpy.reading import download
 
 
 def published_zip():

@@ -13,7 +13,7 @@ from mixdirpy.errors import ConvergenceWarning, DataWarning, InputError
 from mixdirpy.finance.chain import add_finance_options, finance_keywords, prepare
 from mixdirpy.finance.garch import garch_filter
 from mixdirpy.finance.losses import to_losses
-from mixdirpy.io.tables import read_table
+from mixdirpy.reading.tables import read_table
 
 
 def simulate(n, seed, mu=5e-4, ar=0.0, omega=4e-6, alpha=0.1, gamma=0.0, beta=0.85, nu=None):

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from mixdirpy.errors import DataWarning, InputError
-from mixdirpy.io.tables import read_table
+from mixdirpy.reading.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from mixdirpy.errors import DataWarning, InputError
-from mixdirpy.io.options import add_reading_options, reading_keywords
-from mixdirpy.io.tables import read_table
+from mixdirpy.reading.options import add_reading_options, reading_keywords
+from mixdirpy.reading.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mixdirpy as md
-from mixdirpy.uncertainty import stability as module
-from mixdirpy.uncertainty.resampling import half_sample, interval
+from mixdirpy.repeated import stability as module
+from mixdirpy.repeated.resampling import half_sample, interval
 
 A = [[1, 0], [0.5, 0.5], [0, 1]]
 MODEL = md.MixtureLogistic(A, 0.3)

@@ -10,13 +10,13 @@ from mixdirpy.cli import options
 from mixdirpy.cli.data import data_settings, load_data, source_name
 from mixdirpy.cli.files import check_outputs, print_json
 from mixdirpy.cli.messages import held_warnings, say
-from mixdirpy.display.names import printable
 from mixdirpy.display.text import summary
 from mixdirpy.estimation.result import Result
 from mixdirpy.finance.chain import Prepared
+from mixdirpy.names import printable
+from mixdirpy.repeated.k_path import KPath, k_path
+from mixdirpy.repeated.stability import Stability, stability
 from mixdirpy.tail.sample import check_k
-from mixdirpy.uncertainty.k_path import KPath, k_path
-from mixdirpy.uncertainty.stability import Stability, stability
 
 
 def add_assessment_options(parser: argparse.ArgumentParser, with_path: bool) -> None:

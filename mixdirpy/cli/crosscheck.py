@@ -7,8 +7,8 @@ from dataclasses import asdict
 from typing import Any
 
 from mixdirpy.errors import InputError
-from mixdirpy.io.options import add_reading_options, reading_keywords
-from mixdirpy.io.tables import read_table
+from mixdirpy.reading.options import add_reading_options, reading_keywords
+from mixdirpy.reading.tables import read_table
 
 FAILED, NOT_COMPARED = 1, 3
 

@@ -11,8 +11,8 @@ from mixdirpy.cli.messages import held_warnings, say
 from mixdirpy.datasets import load_markets
 from mixdirpy.errors import InputError
 from mixdirpy.finance.chain import Prepared, add_finance_options, finance_keywords, prepare
-from mixdirpy.io.options import add_reading_options, reading_keywords
-from mixdirpy.io.tables import read_table
+from mixdirpy.reading.options import add_reading_options, reading_keywords
+from mixdirpy.reading.tables import read_table
 
 EXAMPLE = "daily prices of the S&P 500, the NASDAQ and oil, 1999 to 2018"
 

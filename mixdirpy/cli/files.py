@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy.display.names import label_text
 from mixdirpy.errors import InputError
-from mixdirpy.io.output import as_path, check_writable, replacing
+from mixdirpy.names import label_text
+from mixdirpy.output import as_path, check_writable, replacing
 from mixdirpy.parallel.checkpoint import Checkpoint
 
 # What a spreadsheet would run as a formula, or turn into a number or a date.

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from mixdirpy.display.names import printable
+from mixdirpy.names import printable
 
 
 def say(kind: str, message: str) -> None:

@@ -7,10 +7,10 @@ from typing import Any
 from mixdirpy.cli import data, options
 from mixdirpy.cli.analysis import directions_and_weights
 from mixdirpy.cli.files import as_text_cell, check_outputs, print_json, write_csv
-from mixdirpy.display.names import direction_text, printable
 from mixdirpy.errors import InputError
-from mixdirpy.finance.rolling import Rolling, rolling
-from mixdirpy.io.output import replacing
+from mixdirpy.names import direction_text, printable
+from mixdirpy.output import replacing
+from mixdirpy.repeated.rolling import Rolling, rolling
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 

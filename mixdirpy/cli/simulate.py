@@ -8,10 +8,10 @@ import pandas as pd
 from mixdirpy.cli import options
 from mixdirpy.cli.files import check_outputs, write_csv
 from mixdirpy.errors import InputError
-from mixdirpy.io.saved import load
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import FAMILIES
 from mixdirpy.models.noise import NOISES
+from mixdirpy.saving.saved import load
 
 DESCRIPTION = """\
 Draw from a saved result, or from a model given by --matrix, and write CSV.

@@ -7,8 +7,8 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from mixdirpy.checks import shown
-from mixdirpy.display.names import label_text, shortened
 from mixdirpy.errors import InputError
+from mixdirpy.names import label_text, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mixdirpy.checks import shown
-from mixdirpy.display.names import counted, direction_text, label_text
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.result import Result
 from mixdirpy.models.base import MixtureModel
+from mixdirpy.names import counted, direction_text, label_text
 from mixdirpy.tail.grid import all_pairs
 
 if TYPE_CHECKING:
-    from mixdirpy.uncertainty.stability import Stability
+    from mixdirpy.repeated.stability import Stability
 
 Table = tuple[list[str], list[list[str]]]
 

@@ -4,8 +4,8 @@ import html
 from collections.abc import Collection, Iterable
 
 from mixdirpy.display.facts import Table, direction_table, facts, headline
-from mixdirpy.display.names import printable
 from mixdirpy.estimation.result import Result
+from mixdirpy.names import printable
 
 
 def escaped(text: str) -> str:

@@ -8,11 +8,11 @@ import pandas as pd
 
 from mixdirpy.checks import check_integer
 from mixdirpy.display.axes import axes_for, verbatim
-from mixdirpy.display.names import direction_text, label_text, shortened
 from mixdirpy.errors import InputError
-from mixdirpy.finance.rolling import Rolling
 from mixdirpy.models.base import Direction
-from mixdirpy.uncertainty.k_path import KPath
+from mixdirpy.names import direction_text, label_text, shortened
+from mixdirpy.repeated.k_path import KPath
+from mixdirpy.repeated.rolling import Rolling
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -21,19 +21,19 @@ from mixdirpy.checks import check_number, shown
 from mixdirpy.display import diagnostics, facts, structure
 from mixdirpy.display.axes import Size
 from mixdirpy.display.html import escaped, list_html, pairs_html, table_html, tag
-from mixdirpy.display.names import direction_text, label_text, printable
 from mixdirpy.display.risk_table import risk_table
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.result import Result
 from mixdirpy.finance.chain import Prepared
-from mixdirpy.io.output import check_writable, replacing
 from mixdirpy.models.scenarios import matching_sample
+from mixdirpy.names import direction_text, label_text, printable
+from mixdirpy.output import check_writable, replacing
+from mixdirpy.repeated.k_path import KPath
 from mixdirpy.tail.sample import Data, Sample
-from mixdirpy.uncertainty.k_path import KPath
 
 if TYPE_CHECKING:
     from mixdirpy.finance.garch import GarchResult
-    from mixdirpy.uncertainty.stability import Stability
+    from mixdirpy.repeated.stability import Stability
 
 # The page runs no script and fetches nothing, whatever a label holds.
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from mixdirpy.display.facts import Table
-from mixdirpy.display.names import direction_text
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.models.risk import return_period
+from mixdirpy.names import direction_text
 from mixdirpy.tail.sample import Sample
 
 MOST_DIRECTIONS = 8

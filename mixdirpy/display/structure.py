@@ -10,16 +10,16 @@ import numpy as np
 from mixdirpy.checks import shown
 from mixdirpy.display import axes
 from mixdirpy.display.facts import unpack
-from mixdirpy.display.names import direction_text
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.result import Result
 from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.names import direction_text
 from mixdirpy.selection.damex import DamexResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from mixdirpy.uncertainty.stability import Stability
+    from mixdirpy.repeated.stability import Stability
 
 # Where a direction's name is longer than this, a grid of dots replaces the names.
 LONGEST_NAME = 42

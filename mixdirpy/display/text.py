@@ -6,11 +6,11 @@ import textwrap
 from typing import TYPE_CHECKING
 
 from mixdirpy.display.facts import Table, direction_table, facts, headline
-from mixdirpy.display.names import printable
 from mixdirpy.estimation.result import Result
+from mixdirpy.names import printable
 
 if TYPE_CHECKING:
-    from mixdirpy.uncertainty.stability import Stability
+    from mixdirpy.repeated.stability import Stability
 
 WIDTH = 96
 

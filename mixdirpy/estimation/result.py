@@ -194,6 +194,6 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result to a file that `load` restores: JSON, or R's format for ``.rds``."""
-        from mixdirpy.io.saved import save
+        from mixdirpy.saving.saved import save
 
         save(self, path)

@@ -11,7 +11,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.finance.garch import GarchResult, garch_filter
 from mixdirpy.finance.losses import TAILS, UNITS, to_losses
 from mixdirpy.finance.series import as_series_frame, check_choice
-from mixdirpy.io.raw import option
+from mixdirpy.names import option
 
 INPUTS = ("values", "returns", "prices")
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mixdirpy.errors import ConvergenceWarning, InputError
 from mixdirpy.finance.series import Table, as_series_frame, like
-from mixdirpy.io.raw import listing
+from mixdirpy.names import listing
 
 MIN_ROWS = 100
 MAX_AR = 30

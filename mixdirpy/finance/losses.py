@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from mixdirpy.errors import InputError
 from mixdirpy.finance.series import Table, announce, as_series_frame, check_choice, like, refuse
-from mixdirpy.io.raw import listing, option
+from mixdirpy.names import listing, option
 
 TAILS = ("lower", "upper")
 UNITS = ("percent", "fraction")

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mixdirpy.errors import DataWarning, InputError
-from mixdirpy.io.dates import show
+from mixdirpy.reading.dates import show
 
 Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 

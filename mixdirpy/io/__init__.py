@@ -1,1 +1,1 @@
-"""Reading tables, and saving results."""
+"""The released home of `read_rds_result`."""

@@ -6,7 +6,7 @@ import os
 from mixdirpy.checks import check_integer, shown
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.result import Result
-from mixdirpy.io.output import as_path, replacing
+from mixdirpy.output import as_path, replacing
 
 
 def read_rds_result(path: str | os.PathLike[str], number: int | None = None) -> Result:

@@ -26,7 +26,7 @@ class Checkpoint:
     def __init__(self, folder: Folder, job: Any) -> None:
         import joblib
 
-        from mixdirpy import __version__
+        from mixdirpy.version import __version__
 
         if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
             raise InputError(f"checkpoint must be the path of a folder, got {shown(folder)}")

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.io import dates
-from mixdirpy.io.cells import Kind, is_missing, key, kind_of, label, seconds_of_day, to_number
-from mixdirpy.io.raw import Log, RawTable, option
+from mixdirpy.names import option
+from mixdirpy.reading import dates
+from mixdirpy.reading.cells import Kind, is_missing, key, kind_of, label, seconds_of_day, to_number
+from mixdirpy.reading.raw import Log, RawTable
 
 _DATE_NAMES = {"date", "dates", "datum", "fecha", "datetime", "timestamp", "caldt", "yyyymmdd"}
 _DATE_NAMES |= {"yyyymm", "tradedate", "datadate", "дата", "日付", "日期"}

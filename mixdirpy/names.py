@@ -1,4 +1,4 @@
-"""Labels and directions as text."""
+"""Labels, directions, counts and settings as text."""
 
 import datetime as dt
 import unicodedata
@@ -40,3 +40,20 @@ def shortened(text: str, width: int) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def option(keyword: str, value: object) -> str:
+    """Spell a setting for both Python and the command line, for a message."""
+    flag = "--" + keyword.replace("_", "-")
+    if value is True:
+        return f"{keyword}=True ({flag})"
+    if isinstance(value, str) and value.isupper():  # a placeholder, such as NAME
+        return f"{keyword}={value} ({flag} {value})"
+    shown = value if str(value).replace("-", "").isalnum() else repr(value)
+    return f"{keyword}={value!r} ({flag} {shown})"
+
+
+def listing(items: list, limit: int = 12) -> str:
+    """Quote the first items of a list, for a message."""
+    shown = ", ".join(repr(item) for item in items[:limit])
+    return shown + (f" and {len(items) - limit} more" if len(items) > limit else "")

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from mixdirpy.errors import InputError
-from mixdirpy.io.cells import Percent, is_missing, to_number
-from mixdirpy.io.raw import Log, RawTable, option
+from mixdirpy.names import option
+from mixdirpy.reading.cells import Percent, is_missing, to_number
+from mixdirpy.reading.raw import Log, RawTable
 
 
 def decimal_marks(

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import DataWarning, InputError
-from mixdirpy.io import headers, layout, numbers, policies, sources, text, typed
-from mixdirpy.io.cells import label
-from mixdirpy.io.raw import Log, RawTable, listing, option
-from mixdirpy.io.roles import Roles, assign_roles
+from mixdirpy.names import listing, option
+from mixdirpy.reading import headers, layout, numbers, policies, sources, text, typed
+from mixdirpy.reading.cells import label
+from mixdirpy.reading.raw import Log, RawTable
+from mixdirpy.reading.roles import Roles, assign_roles
 
 #: The values of each keyword that takes one of a few.
 CHOICES: dict[str, tuple[str, ...]] = {

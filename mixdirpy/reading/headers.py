@@ -5,8 +5,9 @@ from collections import Counter
 from dataclasses import replace
 
 from mixdirpy.errors import InputError
-from mixdirpy.io.cells import key
-from mixdirpy.io.raw import Log, RawTable, listing, option
+from mixdirpy.names import listing, option
+from mixdirpy.reading.cells import key
+from mixdirpy.reading.raw import Log, RawTable
 
 #: The quantities to analyse when a file has several for each variable, best first.
 PREFERRED_FIELDS = ("adjclose", "adjustedclose", "adjusted", "close", "pxlast", "last", "price")

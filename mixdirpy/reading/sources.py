@@ -9,7 +9,8 @@ import zlib
 from pathlib import Path, PurePosixPath
 
 from mixdirpy.errors import InputError
-from mixdirpy.io.raw import Log, listing, option
+from mixdirpy.names import listing, option
+from mixdirpy.reading.raw import Log
 
 _COMPRESSIONS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
 _R_MARKS = (b"RDX2\n", b"RDX3\n", b"RDA2", b"RDA3", b"X\n\0\0\0", b"A\n2\n1", b"A\n3\n2")

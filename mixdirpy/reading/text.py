@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterator
 
 from mixdirpy.errors import InputError
-from mixdirpy.io.cells import Kind, kind_of
-from mixdirpy.io.raw import Log, Row, option
+from mixdirpy.names import option
+from mixdirpy.reading.cells import Kind, kind_of
+from mixdirpy.reading.raw import Log, Row
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {

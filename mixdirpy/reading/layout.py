@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mixdirpy.errors import InputError
-from mixdirpy.io.cells import Kind, kind_of, label
-from mixdirpy.io.raw import Log, RawTable, Row, count, option
+from mixdirpy.names import counted, option
+from mixdirpy.reading.cells import Kind, kind_of, label
+from mixdirpy.reading.raw import Log, RawTable, Row
 
 _VALUES = (Kind.NUMBER, Kind.DATE)
 _SUMMARY = re.compile(
@@ -269,11 +270,11 @@ def to_table(block: Block, separator: str | None, header: int | None, log: Log) 
         grid[i] = cells if len(cells) == width else (cells + [""] * width)[:width]
     if sum(_has_value(cells[:1]) for _, cells in block.above) > 2 and header is None:
         log.warn(
-            f"Skipped {count(len(block.above), unit)} above the table, some with numbers that do "
+            f"Skipped {counted(len(block.above), unit)} above the table, some with numbers that do "
             "not fit its columns. If they are a table too, save it in a file of its own."
         )
     elif block.above:
-        log.note(f"Skipped {count(len(block.above), unit)} of text above the table.")
+        log.note(f"Skipped {counted(len(block.above), unit)} of text above the table.")
     for row in sorted(block.skipped, key=lambda row: row[0])[:5]:
         report = log.warn if _has_value(row[1]) and not _is_comment(row[1]) else log.note
         report(f"Skipped {unit} {row[0]}, which is not data: {_text(row)[:80]!r}.")
@@ -310,7 +311,7 @@ def _check_lengths(block: Block, headers: list[list[str]], separator: str) -> No
             if len(cells) > most and separator == ",":
                 hint = "A number with a comma needs quotation marks. Correct the line"
             raise InputError(
-                f"line {line} has {count(len(cells), 'field')}, but {reference} {fewest}: "
+                f"line {line} has {counted(len(cells), 'field')}, but {reference} {fewest}: "
                 f"{separator.join(map(str, cells))[:80]!r}. {hint}, or set "
                 f"{option('separator', 'CHARACTER')} or {option('header', 'LINE')}"
             )

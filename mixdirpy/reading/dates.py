@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.io.cells import ISO_DATE, DateParts, is_missing, label, split_date
-from mixdirpy.io.raw import Log, RawTable, option
+from mixdirpy.names import option
+from mixdirpy.reading.cells import ISO_DATE, DateParts, is_missing, label, split_date
+from mixdirpy.reading.raw import Log, RawTable
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 STAMP = "datetime64[us]"

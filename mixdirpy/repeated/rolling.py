@@ -14,15 +14,15 @@ from mixdirpy.estimation.result import FEW_EXTREMES, Result
 from mixdirpy.models.base import Direction
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.selection.detect import detect
-from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample, check_k
-from mixdirpy.uncertainty.many import (
+from mixdirpy.repeated.many import (
     label_name,
     persistence_table,
     plain_options,
     shares,
     weight_table,
 )
+from mixdirpy.selection.detect import detect
+from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample, check_k
 
 MOST_FAILURES_SHOWN = 5
 

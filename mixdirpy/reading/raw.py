@@ -44,25 +44,3 @@ class Log:
         """Record a change or a choice that the user must know of."""
         self.notes.append(message)
         self.warnings.append(message)
-
-
-def option(keyword: str, value: object) -> str:
-    """Spell a setting for both Python and the command line, for a message."""
-    flag = "--" + keyword.replace("_", "-")
-    if value is True:
-        return f"{keyword}=True ({flag})"
-    if isinstance(value, str) and value.isupper():  # a placeholder, such as NAME
-        return f"{keyword}={value} ({flag} {value})"
-    shown = value if str(value).replace("-", "").isalnum() else repr(value)
-    return f"{keyword}={value!r} ({flag} {shown})"
-
-
-def listing(items: list, limit: int = 12) -> str:
-    """Quote the first items of a list, for a message."""
-    shown = ", ".join(repr(item) for item in items[:limit])
-    return shown + (f" and {len(items) - limit} more" if len(items) > limit else "")
-
-
-def count(n: int, noun: str) -> str:
-    """Write a number with its noun, such as ``1 row`` or ``3 rows``."""
-    return f"{n} {noun}" if n == 1 else f"{n} {noun}s"

@@ -14,9 +14,9 @@ from mixdirpy.estimation.result import FEW_EXTREMES, Result
 from mixdirpy.models.base import Direction
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
+from mixdirpy.repeated.many import persistence_table, plain_options, shares, weight_table
 from mixdirpy.selection.detect import detect
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k, default_k
-from mixdirpy.uncertainty.many import persistence_table, plain_options, shares, weight_table
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.io.cells import Percent, label
-from mixdirpy.io.dates import STAMP, from_fields
-from mixdirpy.io.raw import RawTable, Row
+from mixdirpy.reading.cells import Percent, label
+from mixdirpy.reading.dates import STAMP, from_fields
+from mixdirpy.reading.raw import RawTable, Row
 
 # The parsers below raise errors of many types on a damaged file, hence `except Exception`.
 

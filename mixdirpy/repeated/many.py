@@ -16,13 +16,13 @@ MOST_ROWS_SHOWN = 20
 
 
 def direction_name(direction: Direction, d: int) -> str:
-    from mixdirpy.display.names import direction_text
+    from mixdirpy.names import direction_text
 
     return direction_text(direction, d)
 
 
 def label_name(label: Hashable) -> str:
-    from mixdirpy.display.names import label_text
+    from mixdirpy.names import label_text
 
     return label_text(label)
 

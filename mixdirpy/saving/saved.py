@@ -14,10 +14,10 @@ import mixdirpy
 from mixdirpy.checks import Floats, check_array, check_integer, shown
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.result import CrossValidation, Result
-from mixdirpy.io.output import as_path, replacing
-from mixdirpy.io.tagged import decode, encode
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import get_family
+from mixdirpy.output import as_path, replacing
+from mixdirpy.saving.tagged import decode, encode
 
 FORMAT = "mixdirpy-result"
 VERSION = 1

@@ -25,11 +25,7 @@ from mixdirpy.estimation.result import Result
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.selection.automatic import fit_directions
-from mixdirpy.selection.detect import detect
-from mixdirpy.tail.chi import empirical_chi
-from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample
-from mixdirpy.uncertainty.many import (
+from mixdirpy.repeated.many import (
     MOST_ROWS_SHOWN,
     direction_name,
     label_name,
@@ -37,7 +33,11 @@ from mixdirpy.uncertainty.many import (
     shares,
     text_table,
 )
-from mixdirpy.uncertainty.resampling import Estimates, half_sample, interval
+from mixdirpy.repeated.resampling import Estimates, half_sample, interval
+from mixdirpy.selection.automatic import fit_directions
+from mixdirpy.selection.detect import detect
+from mixdirpy.tail.chi import empirical_chi
+from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample
 
 MAX_RESAMPLES = 1_000_000
 FEW_BLOCKS = 20

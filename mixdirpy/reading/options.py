@@ -5,7 +5,7 @@ import csv
 import inspect
 from typing import Any
 
-from mixdirpy.io.tables import CHOICES, read_table
+from mixdirpy.reading.tables import CHOICES, read_table
 
 
 def _names(text: str) -> list[str]:

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.io.cells import key, label
-from mixdirpy.io.dates import show
-from mixdirpy.io.raw import Log, RawTable, count, listing, option
-from mixdirpy.io.roles import Roles
+from mixdirpy.names import counted, listing, option
+from mixdirpy.reading.cells import key, label
+from mixdirpy.reading.dates import show
+from mixdirpy.reading.raw import Log, RawTable
+from mixdirpy.reading.roles import Roles
 
 #: Numbers that data libraries write for "no value".
 MISSING_CODES = (-99.99, -999.0, -9999.0)
@@ -48,7 +49,7 @@ def mask_codes(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
         return frame
     codes = [f"{code:g}" for code, hits in zip(MISSING_CODES, found, strict=True) if hits.any()]
     log.warn(
-        f"Read {count(int(coded.sum()), 'value')} of {' or '.join(codes)} as missing, in "
+        f"Read {counted(int(coded.sum()), 'value')} of {' or '.join(codes)} as missing, in "
         f"{listing(list(frame.columns[coded.any(axis=0)]))}. "
         f"If they are real values, set {option('keep_codes', True)}."
     )
@@ -78,7 +79,7 @@ def repeated_rows(
             )
     kept = "The copies were identical" if policy == "error" else f"The {policy} of each was kept"
     log.warn(
-        f"Dropped {count(int(drop.sum()), 'row')} with a duplicate date, such as "
+        f"Dropped {counted(int(drop.sum()), 'row')} with a duplicate date, such as "
         f"{show(frame.index[int(drop.argmax())])}. {kept}."
     )
     return drop
@@ -115,14 +116,14 @@ def apply_missing(
         )
     n = int(incomplete.sum())
     if policy == "keep":
-        log.note(f"Kept {count(n, 'row')} with missing values ({worst}).")
+        log.note(f"Kept {counted(n, 'row')} with missing values ({worst}).")
         return frame
     remedy = f"leave out the columns with many gaps by {option('columns', 'NAMES')}"
     if incomplete.all():
         raise InputError(f"no row has a value in every column ({worst}); {remedy}")
     advice = f" To keep more rows, {remedy}." if n > len(frame) / 10 else ""
     log.warn(
-        f"Dropped {count(n, 'row')} of {len(frame)} with missing values ({worst}), "
+        f"Dropped {counted(n, 'row')} of {len(frame)} with missing values ({worst}), "
         f"the first at {place}.{advice}"
     )
     return frame[~incomplete]

@@ -1,0 +1,1 @@
+"""Repeated fits: resamples, the path over k, and rolling windows."""

@@ -1,0 +1,1 @@
+"""Results in JSON and in R's ``.rds`` files."""

@@ -1,1 +1,0 @@
-"""How sure a detection is: resamples, and the path over k."""
