@@ -1,0 +1,163 @@
+"""Tell the fields of one instrument (open, high, low, close, volume) from several series."""
+
+import itertools
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy.errors import InputError
+from mixdirpy.names import label_text, listing
+from mixdirpy.reading.cells import key
+
+# Names are the second witness: they settle short tables, and those without a high and a low.
+_WORDS = {
+    "adjusted": "adjclose adjustedclose adjusted closeadj adjcloseprice adjprice",
+    "close": "close pxlast last price closelast closeprice closingprice priceclose lastprice "
+    "trdprc1 settle schluss schlusskurs zuletzt cloture dernier cierre ultimo chiusura fechamento",
+    "open": "open pxopen openprice priceopen openprc adjopen",
+    "high": "high pxhigh highprice pricehigh high1 adjhigh",
+    "low": "low pxlow lowprice pricelow low1 adjlow",
+    "volume": "volume vol pxvolume totalvolume acvoluns adjvolume volumen",
+    "other": "dividends stocksplits capitalgains marketcap",
+}
+_ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
+_ROWS, _FEWEST_ROWS, _NEIGHBOURS = 400, 10, 8
+
+
+class Bars(NamedTuple):
+    """The positions of four columns that are one instrument's prices."""
+
+    open: int
+    high: int
+    low: int
+    close: int
+
+
+def role_of(name: str) -> str | None:
+    """Return the field that a name such as ``Adj Close`` or ``4. close (USD)`` stands for."""
+    return _ROLES.get(key(re.sub(r"^\d\w?\. |(?<=\w) ?\(\w+\)$", "", name)))
+
+
+def split_name(name: str) -> tuple[str, str] | None:
+    """Split a name such as ``AAA.Close`` or ``Close_AAA`` into the instrument and the field."""
+    cuts = [(name[: cut.start()], name[cut.end() :]) for cut in re.finditer(r"[ ._:/|-]+", name)]
+    pairs = [] if role_of(name) else cuts + [cut[::-1] for cut in reversed(cuts)]
+    return next(((ticker, field) for ticker, field in pairs if ticker and role_of(field)), None)
+
+
+def find_bars(values: np.ndarray) -> Bars | None:
+    """Find a low and a high that closely bracket two other columns. Rows are oldest first."""
+    values = _latest(values)
+    # Among many series, four fall into the pattern by chance for some weeks.
+    fewest = _FEWEST_ROWS if values.shape[1] <= 8 else 20 if values.shape[1] <= 16 else 150
+    usable = np.flatnonzero((values > 0).sum(axis=0) >= fewest)
+    if len(usable) < 4:
+        return None
+    # The four prices are neighbours in the order of size.
+    order = usable[np.argsort(np.nanmean(values[:, usable], axis=0), kind="stable")]
+    for a, low in enumerate(order):
+        for b in range(a + 3, min(a + _NEIGHBOURS, len(order))):
+            if bars := _between(values, low, order[b], order[a + 1 : b]):
+                return bars
+    return None
+
+
+def _latest(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(values[-_ROWS:]), values[-_ROWS:], np.nan)
+
+
+def _between(values: np.ndarray, low: int, high: int, others: np.ndarray) -> Bars | None:
+    span = values[:, high] - values[:, low]
+    rows = (span > 0) & (values[:, low] > 0)
+    if rows.sum() < _FEWEST_ROWS or (span < 0).sum() > 0.02 * rows.sum():
+        return None
+    kept, span = values[rows], span[rows]
+    place = (kept[:, others] - kept[:, [low]]) / span[:, None]
+    # An open or a close stays in the day's range, and is now near its top, now near its bottom.
+    # A series that merely lies between two others keeps its place from one row to the next.
+    inside = ((place > -1e-6) & (place < 1 + 1e-6)).mean(axis=0) >= 0.97
+    if inside.sum() < 2:
+        return None
+    roving = np.diff(place > 0.5, axis=0).mean(axis=0) >= 0.2
+    roving &= ((place > 0.6).mean(axis=0) >= 0.1) & ((place < 0.4).mean(axis=0) >= 0.1)
+    found = others[inside & roving]
+    if len(found) < 2 or np.median(span / kept[:, high]) > 0.3:
+        return None
+
+    def overnight(pair: tuple[int, ...]) -> float:
+        return float(np.nanmean(np.abs(kept[1:, pair[0]] - kept[:-1, pair[1]])))
+
+    # Of all pairs, an open is nearest to the close before it.
+    first, last = min(itertools.permutations(found, 2), key=overnight)
+    if overnight((first, last)) > 0.9 * overnight((last, first)):
+        return None
+    return Bars(int(first), int(high), int(low), int(last))
+
+
+def _roles(names: list[str]) -> list[str | None]:
+    """Return the field of each name, also where all carry one ticker, as in ``AAA.Close``."""
+    parts = [split_name(name) for name in names]
+    tickers = {part[0] for part in parts if part}
+    if len(tickers) == 1 and not any(map(role_of, names)) and sum(map(bool, parts)) > 1:
+        return [role_of(part[1]) if part else None for part in parts]
+    return [role_of(name) for name in names]
+
+
+def _named_as_fields(roles: list[str | None]) -> bool:
+    found = set(roles) - {None}
+    return bool(found & {"close", "adjusted"}) and (
+        found >= {"high", "low"} or "volume" in found or found >= {"close", "adjusted"}
+    )
+
+
+def instrument_fields(frame: pd.DataFrame) -> list[str]:
+    """Return the columns that are fields of an instrument, or none if each is a series."""
+    frame = frame.select_dtypes("number")
+    names = [label_text(name) for name in frame.columns]
+    levels = [frame.columns.get_level_values(i) for i in range(frame.columns.nlevels)]
+    for level in levels:
+        roles = _roles([label_text(name) for name in level])
+        if _named_as_fields(roles):
+            return [name for name, role in zip(names, roles, strict=True) if role]
+    values = frame.to_numpy(dtype=float, na_value=np.nan)
+    bars = find_bars(values) or find_bars(values[::-1])
+    return [] if bars is None else [names[j] for j in sorted(bars)]
+
+
+def refuse_one_instrument(frame: pd.DataFrame) -> None:
+    """Raise InputError if the columns are an instrument's open, high, low and so on."""
+    if fields := instrument_fields(frame):
+        raise InputError(
+            f"the columns {listing(fields, 6)} are fields of one instrument, not different "
+            "variables. Pass several files, one an instrument, and their closing prices are joined "
+            "by date: mixdirpy detect AAA.csv BBB.csv --input prices, or "
+            "read_table(['AAA.csv', 'BBB.csv']); a folder or a zip does too. "
+            "From a table of several instruments, keep one column for each"
+        )
+
+
+def closing_price(names: list[str], values: np.ndarray) -> int | None:
+    """Return the position of the adjusted close among fields, or else that of the close."""
+    roles = _roles(names)
+    if "adjusted" in roles:
+        return roles.index("adjusted")
+    if "close" in roles:
+        closes = [j for j, role in enumerate(roles) if role == "close"]
+        close = min(closes, key=lambda j: "close" not in key(names[j]))
+    elif bars := find_bars(values):
+        close = bars.close
+    else:
+        return None
+    # An adjusted close is the close times a factor of at most 1, which steps up on few days.
+    values = _latest(values)
+    for j in range(len(names)):
+        both = (values[:, j] > 0) & (values[:, close] > 0)
+        factor = values[both, j] / values[both, close]
+        if roles[j] is None and len(factor) >= _FEWEST_ROWS and 0.01 < factor.min() < 0.999:
+            moves = np.median(np.abs(np.diff(np.log(values[both, close]))))
+            steady = np.median(np.abs(np.diff(np.log(factor)))) < moves / 30
+            if steady and 0.5 < factor[-1] < 1.001 and factor[-1] > 0.999 * factor[0]:
+                return j
+    return close
