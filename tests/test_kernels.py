@@ -12,7 +12,7 @@ from scipy import special, stats
 import mixdirpy as md
 from mixdirpy import _kernels
 from mixdirpy.models.families import FAMILIES
-from mixdirpy.tail.batches import Batches
+from mixdirpy.tail.batches import Batches, Margins
 from mixdirpy.tail.grid import Grid
 
 
@@ -83,18 +83,21 @@ def likelihood_of(y, level, A, alpha, background=0.0, spread=1e9):
     rows, variables = np.nonzero(y < level)
     order = np.lexsort((y[rows, variables], rows))
     rows, variables = rows[order], variables[order]
-    batches = Batches(*y.shape, level, rows, variables, y[rows, variables])
+    margins = Margins.of(~np.isnan(y)).restrict(range(len(A)), rows) if np.isnan(y).any() else None
+    batches = Batches(*y.shape, level, rows, variables, y[rows, variables], margins)
     free = np.ones((len(A) + 1, A.shape[1]), bool)
     likelihood = _kernels.Likelihood(batches, A, alpha, free, background, spread, (0.1, 0.9))
     return likelihood, likelihood.score()
 
 
+@pytest.mark.parametrize("gaps", [None, "blocks", "cells"])
 @pytest.mark.parametrize(("d", "n"), [(3, 200), (7, 40)])
-def test_likelihood_equals_the_sum_over_partitions(path, d, n):
+def test_likelihood_equals_the_sum_over_partitions(path, d, n, gaps):
     rng, alpha = np.random.default_rng(2), np.array([0.25, 0.4, 0.6])
     A = twins.random_coefficients(rng, d, 3)
     y = 1 / md.MixtureLogistic(A, alpha).sample(n, seed=rng)
     assert (y < 0.6).all(axis=1).any()
+    y = twins.with_gaps(y, gaps, rng) if gaps else y
     expected = twins.censored_log_likelihood(y, 0.6, A, alpha)
     assert likelihood_of(y, 0.6, A, alpha)[0].value == pytest.approx(expected, rel=1e-10)
 
@@ -118,10 +121,12 @@ def test_likelihood_of_many_exceedances_is_close_to_the_exact_one(path):
     assert likelihood_of(y, 1, A, alpha)[0].value == pytest.approx(expected, abs=0.01 * len(y))
 
 
-def test_score_equals_finite_differences(path):
+@pytest.mark.parametrize("gaps", [None, "cells"])
+def test_score_equals_finite_differences(path, gaps):
     rng = np.random.default_rng(4)
     point = np.vstack([twins.random_coefficients(rng, 10, 3), [0.25, 0.4, 0.6]])
     y = 1 / md.MixtureLogistic(point[:-1], point[-1]).sample(300, seed=rng)
+    y = twins.with_gaps(y, gaps, rng) if gaps else y
 
     def value(position, step):
         moved = point.copy()
@@ -132,8 +137,10 @@ def test_score_equals_finite_differences(path):
     assert_allclose(likelihood_of(y, 0.4, point[:-1], point[-1], 0.01, 0.2)[1], slopes, atol=1e-4)
 
 
-def test_maximum_likelihood_recovers_the_truth(path):
+@pytest.mark.parametrize("gaps", [None, "blocks", "cells"])
+def test_maximum_likelihood_recovers_the_truth(path, gaps):
     y = 1 / md.MixtureLogistic(twins.PAPER_A, 0.3).sample(20_000, seed=5)
+    y = twins.with_gaps(y, gaps, np.random.default_rng(5)) if gaps else y
     likelihood = likelihood_of(y, 0.3, 0.4 * (twins.PAPER_A > 0), np.full(4, 0.6))[0]
     A, alpha = likelihood.maximise(-np.inf, 1e-6)
     assert likelihood.converged and np.abs(likelihood.score()).max() < 1

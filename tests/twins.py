@@ -23,6 +23,13 @@ def random_variogram(rng, d):
     return np.square(sites[:, None] - sites).sum(axis=-1) + 0.1 * (1 - np.eye(d))
 
 
+def with_gaps(data, kind, rng):
+    """A copy in which each column lacks its own block of rows, or a quarter of its cells."""
+    n, d = data.shape
+    blocks = np.arange(n)[:, None] * d // n == np.arange(d)
+    return np.where(blocks if kind == "blocks" else rng.random((n, d)) < 0.25, np.nan, data)
+
+
 def empirical_stdf(data, points, k, convention="strict"):
     ranks, bounds = stats.rankdata(data, axis=0), len(data) + 0.5 - k * np.asarray(points)
     if convention == "strict":
@@ -63,10 +70,15 @@ def partitions(items):
 
 
 def censored_log_likelihood(y, level, A, alpha):
-    """Of the mixture logistic model, in log y, by listing every partition of each row."""
-    total = 0.0
-    for row in y:
-        u = (np.minimum(row, level)[:, None] * A) ** (1 / alpha)
+    """Of the mixture logistic model, in log y, by listing every partition of each row.
+
+    A row with NaN has the likelihood of the model without those rows of A.
+    """
+    total, alphas = 0.0, alpha
+    for whole in y:
+        row, margin = whole[~np.isnan(whole)], A[~np.isnan(whole)]
+        margin, alpha = margin[:, margin.any(axis=0)], alphas[margin.any(axis=0)]
+        u = (np.minimum(row, level)[:, None] * margin) ** (1 / alpha)
         V, q = u.sum(axis=0) ** alpha, u / u.sum(axis=0)
         rates = {}
         above = np.flatnonzero(row < level).tolist()

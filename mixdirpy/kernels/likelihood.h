@@ -10,6 +10,9 @@
  * of the column's events so far. That is exact for one more exceedance. Beyond, it is an
  * approximation: later exceedances do not revise the beliefs about earlier ones.
  *
+ * A row with missing values has the density of the margin on its present variables. That is the
+ * same model without the others' entries, so the caller sets their `powered` to zero.
+ *
  * The score runs the same steps backwards. A name that ends in _bar is a derivative of the
  * log-likelihood; one that ends in _log is a derivative in the logarithm. */
 

@@ -19,8 +19,8 @@ cdef class Likelihood:
     cdef double n, precision, log_alpha_low, log_alpha_high, clock
     cdef readonly double value
     cdef readonly bint converged
-    cdef readonly long evaluations
-    cdef const int64_t[::1] batch_starts, batch_variables, counts
+    cdef const int64_t[::1] batch_starts, batch_variables, counts, margin_starts, sizes
+    cdef const unsigned char[:, ::1] present
     cdef const double[::1] logy, relative, weight
 
     # The point is log a by column, then log alpha. `place` says where in it each slot lies.
@@ -31,10 +31,12 @@ cdef class Likelihood:
     cdef int *variable
     cdef int *row_starts
     cdef int *row_columns
-    cdef double *powered
+    cdef double *all_powered
+    cdef double *powered  # zero for the variables that the current margin lacks
     cdef double *alpha
     cdef double *quiet
     cdef double *quiet_score
+    cdef double *quiet_sums
     cdef double *scores
     cdef double *sums
     cdef double **rows
@@ -62,6 +64,8 @@ cdef class Likelihood:
         self.batch_starts, self.batch_variables = batches.starts, batches.variables
         self.counts, self.weight = batches.counts, batches.weight
         self.logy, self.relative = batches.logy, batches.relative
+        self.margin_starts, self.sizes = batches.margin_starts, batches.sizes
+        self.present = batches.present
         for j in range(d):
             for s in range(r):
                 self.entries += A[j, s] > 0
@@ -73,6 +77,7 @@ cdef class Likelihood:
         self.starts, self.variable = arena.ints(r + 1), arena.ints(self.entries)
         self.row_starts, self.row_columns = arena.ints(d + 1), arena.ints(self.entries)
         self.powered, self.alpha = arena.doubles(self.entries), arena.doubles(r)
+        self.all_powered, self.quiet_sums = arena.doubles(self.entries), arena.doubles(size)
         self.quiet, self.rows = arena.doubles(r), arena.rows(size)
         self.scores, self.sums = arena.doubles(size * MD_BATCH), arena.doubles(size * MD_BATCH)
         self.position, self.columns, self.seen = arena.ints(d), arena.ints(r), arena.ints(r)
@@ -121,22 +126,32 @@ cdef class Likelihood:
     cdef inline double upper(self, int i) noexcept nogil:
         return LOG_A_HIGH if i < self.entries else self.log_alpha_high
 
-    cdef double prepare_columns(self, const double *point) noexcept nogil:
-        """Each column's V and its slopes in a row with no exceedance. Returns the sum of the V."""
+    cdef double enter_margin(self, const double *point, int g) noexcept nogil:
+        """Each column's V and its slopes in a quiet row of margin g. Returns the sum of the V.
+
+        Margins are entered in order, and a column is kept if the last one left it the same.
+        """
         cdef int s, e
-        cdef double T, logs, total = 0
+        cdef double T, logs, powered, total = 0
+        cdef bint changed
         for s in range(self.r):
-            self.alpha[s], T, logs = exp(point[self.entries + s]), 0, 0
+            changed, T, logs = g == 0, 0, 0
             for e in range(self.starts[s], self.starts[s + 1]):
-                self.powered[e] = exp(point[e] / self.alpha[s])
-                T += self.powered[e]
-                logs += self.powered[e] * point[e]
-            if T == 0:
-                continue
-            self.quiet[s] = self.batch.level * pow(T, self.alpha[s])
-            self.quiet_score[self.entries + s] = self.quiet[s] * (self.alpha[s] * log(T) - logs / T)
-            for e in range(self.starts[s], self.starts[s + 1]):
-                self.quiet_score[e] = self.quiet[s] * self.powered[e] / T
+                powered = self.all_powered[e] * self.present[g, self.variable[e]]
+                changed |= powered != self.powered[e]
+                self.powered[e] = powered
+                T += powered
+                logs += powered * point[e]
+            if changed:
+                if T > 0:
+                    self.quiet[s] = self.batch.level * pow(T, self.alpha[s])
+                else:
+                    self.quiet[s], T = 0, 1
+                self.quiet_score[self.entries + s] = self.quiet[s] * (
+                    self.alpha[s] * log(T) - logs / T
+                )
+                for e in range(self.starts[s], self.starts[s + 1]):
+                    self.quiet_score[e] = self.quiet[s] * self.powered[e] / T
             total += self.quiet[s]
         return total
 
@@ -188,13 +203,22 @@ cdef class Likelihood:
         self, const double *point, double *gradient, double *curvature
     ) except? -1 nogil:
         """The penalised log-likelihood and its gradient. `curvature`, if given, must be zero."""
-        cdef int b, u, v, s, i, order = self.slots
-        cdef double value = -self.n * self.prepare_columns(point), mean = 0, term
-        self.evaluations += 1
+        cdef int b, g, u, v, s, i, order = self.slots, size = self.entries + self.r
+        cdef double value = 0, mean = 0, term
         self.batch.loga = point
-        memset(self.sums, 0, (self.entries + self.r) * MD_BATCH * sizeof(double))
-        for b in range(self.counts.shape[0]):
-            value += self.add_batch(b, curvature)
+        for s in range(self.r):
+            self.alpha[s] = exp(point[self.entries + s])
+            for i in range(self.starts[s], self.starts[s + 1]):
+                self.all_powered[i] = exp(point[i] / self.alpha[s])
+        memset(self.sums, 0, size * MD_BATCH * sizeof(double))
+        memset(self.quiet_sums, 0, size * sizeof(double))
+        for g in range(self.sizes.shape[0]):
+            value -= self.sizes[g] * self.enter_margin(point, g)
+            for i in range(size):
+                self.quiet_sums[i] += self.sizes[g] * self.quiet_score[i]
+            for b in range(self.margin_starts[g], self.margin_starts[g + 1]):
+                value += self.add_batch(b, curvature)
+            spend(&self.clock, 10.0 * size)
         for u in range(order):
             gradient[u] = 0
             for i in range(MD_BATCH):
@@ -207,7 +231,7 @@ cdef class Likelihood:
                     term += self.precision * ((u == v) - 1.0 / self.dependent)
                 curvature[u * order + v] = curvature[v * order + u] = term
         for u in range(order):
-            gradient[u] -= self.n * self.quiet_score[self.place[u]]
+            gradient[u] -= self.quiet_sums[self.place[u]]
         for s in range(self.r):
             if self.has_alpha(s):
                 mean += point[self.entries + s] / self.dependent

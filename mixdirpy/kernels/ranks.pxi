@@ -80,15 +80,16 @@ cdef Py_ssize_t gather(
 ) noexcept nogil:
     """Collect at least the `depth` largest values of column j, and every value tied with them.
 
-    A strided sample suggests a cut-off. If too few values pass it, all are taken.
+    A strided sample suggests a cut-off. If too few values pass it, all but NaN are taken.
     """
     cdef Py_ssize_t n = values.shape[0], i, count, size = min(n // 8, 4096)
-    cdef double cut = -INFINITY, expected = <double>depth * size / n
+    cdef double value, cut = -INFINITY, expected = <double>depth * size / n
     cdef Py_ssize_t position = <Py_ssize_t>(expected + 3 * sqrt(expected) + 2)
     if position < size:
         for i in range(size):
             items[i].row = <int>(i * (n // size))
-            items[i].key = descending_key(values[items[i].row, j])
+            value = values[items[i].row, j]
+            items[i].key = descending_key(value if value == value else -INFINITY)
         sort_ranked(items, spare, size)
         cut = values[items[position].row, j]
     while True:
@@ -108,7 +109,7 @@ def top_ranks(const double[:, :] values, Py_ssize_t depth):
     """Rank the `depth` largest values of each column, and those tied with them.
 
     Returns (starts, rows, ranks). Column j owns the slice starts[j]:starts[j + 1], largest value
-    first. Ties share their average rank, and the largest rank is n.
+    first. Ties share their average rank, the largest rank is n, and NaN is left out.
     """
     cdef Py_ssize_t n = values.shape[0], d = values.shape[1], j = 0, i, first, last, count
     depth = max(1, min(depth, n))

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from mixdirpy import _kernels
 from mixdirpy.checks import Floats
-from mixdirpy.tail.batches import Batches
-from mixdirpy.tail.chi import joint_exceedances
+from mixdirpy.tail.batches import Batches, Margins
+from mixdirpy.tail.chi import pair_exceedances, scale_to_all_rows
+from mixdirpy.tail.overlap import scarce
 from mixdirpy.tail.sample import Sample
 
 Face = tuple[int, ...]
@@ -34,6 +35,9 @@ class Evidence:
 
     The variables are numbered in an order that depends on the data alone, so that nothing found
     here depends on the order of the sample's columns. Variable j is column `order[j]`.
+
+    With missing values, `depth` stands for the top depth / n of each variable, and a row's
+    likelihood is that of its present variables. `joint` is scaled to n rows, and may hold NaN.
     """
 
     def __init__(self, sample: Sample, depth: int, least_alpha: float) -> None:
@@ -46,12 +50,19 @@ class Evidence:
         variables = np.argsort(self.order)[columns]
         by_row = np.lexsort((variables, -ranks, rows))
         self.rows, self.variables, ranks = rows[by_row], variables[by_row], ranks[by_row]
-        self.y = -np.log(ranks / (n + 1))
         self.level = -np.log((n + 0.5 - depth) / (n + 1))
+        self.y = np.minimum(-np.log(ranks / (n + 1)), self.level)
+        self.margins = None if sample.complete else Margins.of(sample.present[:, self.order])
 
-        self.joint = joint_exceedances(sample, depth)[np.ix_(self.order, self.order)]
-        chance = np.outer(np.diag(self.joint), np.diag(self.joint)) / n
-        self.linked = self.joint > chance + LINK_SCORE * np.sqrt(chance) * (1 - depth / n)
+        pairs, (joint, seen) = np.ix_(self.order, self.order), pair_exceedances(sample, depth)
+        self.joint = scale_to_all_rows(sample, depth, joint, seen)[pairs]
+        chance = seen * seen.T / np.maximum(sample.pair_counts, 1)
+        linked = joint > chance + LINK_SCORE * np.sqrt(chance) * (1 - depth / n)
+        if not sample.complete:
+            # Too few shared rows cannot show a link, so a common neighbour stands in for it.
+            ties = linked.astype(np.float32)
+            linked |= scarce(sample.pair_counts, n, depth) & (ties @ ties > 0)
+        self.linked = linked[pairs]
         np.fill_diagonal(self.linked, True)
         self._batches = lru_cache(maxsize=64)(self._pack)
 
@@ -59,8 +70,9 @@ class Evidence:
         local = np.full(self.d, -1)
         local[list(view)] = np.arange(len(view))
         kept = np.flatnonzero(local[self.variables] >= 0)
-        variables = local[self.variables[kept]]
-        return Batches(self.n, len(view), self.level, self.rows[kept], variables, self.y[kept])
+        rows, variables = self.rows[kept], local[self.variables[kept]]
+        margins = None if self.margins is None else self.margins.restrict(view, rows)
+        return Batches(self.n, len(view), self.level, rows, variables, self.y[kept], margins)
 
     def likelihood(
         self, view: Face, A: Floats, alpha: Floats, free: NDArray[np.bool_]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mixdirpy.checks import Floats
+from mixdirpy.tail.counts import gap_factors
 from mixdirpy.tail.grid import Grid
 from mixdirpy.tail.levels import combine_rows
 from mixdirpy.tail.sample import Sample
@@ -20,12 +21,10 @@ def beta_stdf(sample: Sample, grid: Grid, k: int, convention: str) -> Floats:
     """
     from scipy.special import betainc
 
-    n = sample.n
-
-    def stays_below(ranks: Floats, x: float) -> Floats:
+    def stays_below(ranks: Floats, n: int, x: float) -> Floats:
         ranks = ranks[ranks >= n + 1 - _reach(k * x)]
-        return 1 - betainc(n + 1 - ranks, ranks, min(k * x / n, 1))
+        return 1 - betainc(n + 1 - ranks, ranks, min(k * x / sample.n, 1))
 
     depth = _reach(k * grid.values.max(initial=0)) + 1
     products = combine_rows(sample, grid, depth, convention, stays_below, np.multiply, 1.0)
-    return np.array([(1 - product).sum() for product in products]) / k
+    return np.array([(1 - product).sum() for product in products]) / k * gap_factors(sample, grid)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mixdirpy.checks import Floats
 from mixdirpy.errors import InputError
+from mixdirpy.tail.counts import gap_factors
 from mixdirpy.tail.grid import Grid
 from mixdirpy.tail.levels import combine_rows
 from mixdirpy.tail.sample import Sample
@@ -37,8 +38,8 @@ def _curves(sample: Sample, grid: Grid, k: int, convention: str) -> Iterator[Flo
     """
     steps = _steps(k)[0]
 
-    def first_step(ranks: Floats, x: float) -> Floats:
-        bounds = sample.n + 1 - k * x * steps
+    def first_step(ranks: Floats, count: int, x: float) -> Floats:
+        bounds = count + 1 - k * x * steps * (count / sample.n)
         return np.searchsorted(-bounds, -ranks[ranks >= bounds[-1]]).astype(float)
 
     depth, divisor = k * grid.values.max(initial=0) + 1, k * steps
@@ -47,7 +48,7 @@ def _curves(sample: Sample, grid: Grid, k: int, convention: str) -> Iterator[Flo
 
 
 def _shrink(grid: Grid) -> Grid:
-    return Grid(grid.d, grid.starts, grid.variables, RATIO * grid.values)
+    return grid.with_values(RATIO * grid.values)
 
 
 def bias_corrected_stdf(sample: Sample, grid: Grid, k: int, convention: str) -> Floats:
@@ -78,4 +79,4 @@ def bias_corrected_stdf(sample: Sample, grid: Grid, k: int, convention: str) -> 
         slope = (powers * wide[0]).sum() / np.square(powers).sum()
         values[i] = (weights * (narrow - slope * (steps * k / k1) ** -rho)).sum() / weights.sum()
     np.maximum.at(highest, grid.owners, grid.values)
-    return np.clip(values, highest, grid.sum_entries(grid.values))
+    return np.clip(values * gap_factors(sample, grid), highest, grid.sum_entries(grid.values))

@@ -6,19 +6,52 @@ from mixdirpy.checks import Floats
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
 
 
-def joint_exceedances(sample: Sample, k: int) -> Floats:
-    """The (d, d) numbers of rows in which both ranks exceed n + 1/2 - k."""
+def pair_exceedances(sample: Sample, k: int) -> tuple[Floats, Floats]:
+    """Two (d, d) counts of the rows in which j is extreme: with t extreme, and with t present."""
     rows, columns, _ = sample.exceedances(k)
     order = np.argsort(rows, kind="stable")
     rows, columns = rows[order], columns[order]
-    rows = np.cumsum(np.diff(rows, prepend=rows[:1]) > 0)
-    counts, step = np.zeros((sample.d, sample.d)), 2**22 // sample.d
-    for first in range(0, rows.max(initial=-1) + 1, step):
+    fresh = np.diff(rows, prepend=-1) > 0
+    extreme, rows = rows[fresh], np.cumsum(fresh) - 1
+    (joint, seen), step = np.zeros((2, sample.d, sample.d)), 2**22 // sample.d
+    for first in range(0, len(extreme), step):
         part = slice(*np.searchsorted(rows, [first, first + step]))
         above = np.zeros((rows[part][-1] + 1 - first, sample.d), np.float32)
         above[rows[part] - first, columns[part]] = 1
-        counts += above.T @ above
-    return counts
+        joint += above.T @ above
+        if not sample.complete:
+            seen += above.T @ sample.present[extreme[first : first + step]].astype(np.float32)
+    if sample.complete:
+        seen += np.diag(joint)[:, None]
+    return joint, seen
+
+
+def scale_to_all_rows(sample: Sample, k: int, joint: Floats, seen: Floats) -> Floats:
+    """The joint counts that n rows would give; NaN if a pair's shared rows hold no extreme.
+
+    Shared rows hold more or fewer extremes than their share, so the scale comes from the extremes
+    that they do hold, not from their number.
+    """
+    if sample.complete:
+        return joint
+    gappy, both = sample.pair_counts < sample.n, seen + seen.T
+    return np.where(gappy, joint * (2 * k) / np.where(both > 0, both, np.nan), joint)
+
+
+def joint_exceedances(sample: Sample, k: int) -> Floats:
+    """The (d, d) numbers of rows, out of n, in which both variables are extreme."""
+    return scale_to_all_rows(sample, k, *pair_exceedances(sample, k))
+
+
+def fill_unseen(chi: Floats) -> Floats:
+    """A guess for each NaN: the strongest tie through a third variable, or else the mean chi."""
+    unseen = np.isnan(chi)
+    if not unseen.any():
+        return chi
+    filled, known = chi.copy(), chi[~unseen & ~np.eye(len(chi), dtype=bool)]
+    for j in np.flatnonzero(unseen.any(axis=1)):
+        filled[j, unseen[j]] = np.fmax.reduce(np.minimum(chi[j], chi[unseen[j]]), axis=1)
+    return np.nan_to_num(filled, nan=known.mean() if known.size else 0.5)
 
 
 def chi_from_counts(counts: Floats, k: int) -> Floats:
@@ -33,12 +66,15 @@ def empirical_chi(data: Data, k: int | None = None) -> Floats:
     Parameters
     ----------
     data : array_like or DataFrame of shape (n, d)
+        NaN is a missing value. A column's extremes are then the top k / n of its own values, and
+        a pair's joint extremes are divided by its mean number of extremes in the rows it shares.
     k : int, optional
         Chosen from n by default.
 
     Returns
     -------
     ndarray of shape (d, d)
+        NaN for a pair that shares no row, or none with an extreme.
 
     Examples
     --------

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.checks import Floats, Integers, check_integer, read_only
-from mixdirpy.errors import InputError
-from mixdirpy.tail.chi import joint_exceedances
+from mixdirpy.errors import InputError, ReliabilityWarning, warn
+from mixdirpy.tail.chi import fill_unseen, joint_exceedances
+from mixdirpy.tail.overlap import name_pairs, scarce_pairs
 from mixdirpy.tail.sample import Data, as_sample, check_k
 
 
@@ -80,6 +81,8 @@ def cluster_variables(data: Data, n_clusters: int, k: int | None = None) -> Clus
     Parameters
     ----------
     data : array_like or DataFrame of shape (n, d)
+        NaN is a missing value, as in `empirical_chi`. A pair that has no chi takes the strongest
+        tie through a third variable, with a warning.
     n_clusters : int
     k : int, optional
         The number of extremes of each variable behind chi. Chosen from n by default.
@@ -103,6 +106,13 @@ def cluster_variables(data: Data, n_clusters: int, k: int | None = None) -> Clus
     counts = np.diag(joint)
     chi = np.clip(2 - (counts[:, None] + counts - joint) / k, 0, 1)
     np.fill_diagonal(chi, 1)
+    chi, seldom = fill_unseen(chi), scarce_pairs(sample, k)
+    if len(seldom):
+        warn(
+            "the distances of pairs that are seldom or never seen together are guesses:"
+            f" {name_pairs(seldom, sample.labels)}",
+            ReliabilityWarning,
+        )
     distances = (1 - chi) / (2 * (3 - chi))
     found = kmedoids.pam(distances, count, max_iter=10_000, init="build")
     medoids = np.unique(found.medoids).astype(np.int64)

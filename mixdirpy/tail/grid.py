@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from mixdirpy.checks import Floats, Integers, check_array, check_integer, reject_where, shown
 from mixdirpy.errors import InputError
@@ -88,7 +88,17 @@ class Grid:
             np.concatenate([self.values, lengths]),
         )
 
-    def sum_entries(self, entries: Floats) -> Floats:
+    def with_values(self, values: Floats) -> "Grid":
+        """The same entries with other values."""
+        return Grid(self.d, self.starts, self.variables, values)
+
+    def select(self, kept: NDArray[np.bool_]) -> "Grid":
+        """The points that `kept` marks."""
+        starts = np.concatenate([[0], np.cumsum(np.diff(self.starts)[kept])])
+        entries = kept[self.owners]
+        return Grid(self.d, starts, self.variables[entries], self.values[entries])
+
+    def sum_entries(self, entries: Floats | Integers) -> Floats:
         """Add up one number an entry within each point."""
         return np.bincount(self.owners, entries, self.q).astype(float)
 

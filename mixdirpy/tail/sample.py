@@ -5,6 +5,7 @@ import numbers
 from collections import Counter
 from collections.abc import Hashable
 from decimal import Decimal
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -22,7 +23,7 @@ MIN_ROWS = 10
 class Ranks(NamedTuple):
     """The top of each column, largest first: column j owns starts[j]:starts[j + 1].
 
-    The largest value has rank n, and ties share their average rank.
+    A column's largest rank is its number of values, and ties share their average rank.
     """
 
     starts: Integers
@@ -31,49 +32,97 @@ class Ranks(NamedTuple):
 
 
 class Sample:
-    """Finite values of shape (n, d), with a label for each column. Build one with `as_sample`."""
+    """Values of shape (n, d), NaN where missing, and a label a column. Build one with `as_sample`.
 
-    def __init__(self, values: Floats, labels: tuple[Hashable, ...]) -> None:
+    Each column is ranked among its own values. k stands for the tail fraction k / n, so a column
+    with c values has k c / n extremes.
+    """
+
+    def __init__(
+        self, values: Floats, labels: tuple[Hashable, ...], complete: bool | None = None
+    ) -> None:
         self.values, self.labels = values, labels
         self.n, self.d = values.shape
+        self.complete = not np.isnan(values).any() if complete is None else complete
         self._ranked: tuple[int, Ranks] | None = None
+
+    @cached_property
+    def present(self) -> NDArray[np.bool_]:
+        """Where there is a value, of shape (n, d)."""
+        return np.broadcast_to(True, (self.n, self.d)) if self.complete else ~np.isnan(self.values)
+
+    @cached_property
+    def counts(self) -> Integers:
+        """The number of values of each column."""
+        return np.full(self.d, self.n) if self.complete else self.present.sum(axis=0)
+
+    @cached_property
+    def pair_counts(self) -> Integers:
+        """The (d, d) numbers of rows in which both columns have a value."""
+        counts, step = np.minimum.outer(self.counts, self.counts), 2**22 // self.d
+        gappy = np.flatnonzero(self.counts < self.n)
+        shared = np.zeros((len(gappy), len(gappy)))
+        for first in range(0, self.n if len(gappy) else 0, step):
+            part = self.present[first : first + step, gappy].astype(np.float32)
+            shared += part.T @ part
+        counts[np.ix_(gappy, gappy)] = shared
+        return counts
 
     def top(self, depth: float) -> Ranks:
         """Ranks of at least the `depth` largest values of each column. They are kept."""
         needed = math.ceil(min(depth, self.n))
         ranked = self._ranked
         if ranked is None or ranked[0] < needed:
-            ranked = self._ranked = needed, Ranks(*_kernels.top_ranks(self.values, needed))
+            starts, rows, ranks = _kernels.top_ranks(self.values, needed)
+            if not self.complete:
+                ranks -= np.repeat(self.n - self.counts, np.diff(starts))
+            ranked = self._ranked = needed, Ranks(starts, rows, ranks)
         return ranked[1]
 
     def ranks(self) -> Floats:
-        """All ranks, of shape (n, d)."""
+        """All ranks, of shape (n, d), with NaN where a value is missing."""
         _, rows, ranks = self.top(self.n)
-        full = np.empty((self.n, self.d))
-        full[rows, np.repeat(np.arange(self.d), self.n)] = ranks
+        full = np.full((self.n, self.d), np.nan)
+        full[rows, np.repeat(np.arange(self.d), self.counts)] = ranks
         return full
 
+    def uniform(self) -> Floats:
+        """rank / (count + 1), of shape (n, d), with NaN where a value is missing."""
+        return self.ranks() / (self.counts + 1)
+
+    def bounds(self, depths: float | Floats, columns: Integers) -> Floats:
+        """The ranks above which lies the share depths / n of these columns' values."""
+        counts = self.counts[columns]
+        return counts + 0.5 - depths * (counts / self.n)
+
     def exceedances(self, k: float) -> tuple[Integers, Integers, Floats]:
-        """Row, column and rank of each value whose rank exceeds n + 1/2 - k."""
+        """Row, column and rank of each value in the top k / n of its column.
+
+        These ranks are on one scale for all columns: n + 1 times the uniform score.
+        """
         starts, rows, ranks = self.top(k + 1)
         columns = np.repeat(np.arange(self.d), np.diff(starts))
-        above = ranks > self.n + 0.5 - k
-        return rows[above].astype(np.int64), columns[above], ranks[above]
+        above = ranks > self.bounds(k, np.arange(self.d))[columns]
+        columns, ranks = columns[above], ranks[above]
+        if not self.complete:
+            ranks *= ((self.n + 1) / (self.counts + 1))[columns]
+        return rows[above].astype(np.int64), columns, ranks
 
     def release(self) -> None:
         """Free the values and ranks of a sample whose summaries have all been computed."""
         self.values, self._ranked = np.empty((0, self.d)), None
+        vars(self).pop("present", None)
 
     def take(self, rows: slice | NDArray[Any]) -> "Sample":
-        """Some of the rows, to be ranked afresh."""
-        return Sample(self.values[rows], self.labels)
+        """Some of the rows, to be ranked afresh. A column may be left with no value."""
+        return Sample(self.values[rows], self.labels, self.complete or None)
 
 
 Data: TypeAlias = ArrayLike | pd.DataFrame | Sample
 
 
 def as_sample(data: Data) -> Sample:
-    """Check an array or a DataFrame. Float data are not copied."""
+    """Check an array or a DataFrame, in which NaN is a missing value. Float data are not copied."""
     if isinstance(data, Sample):
         return data
     if isinstance(data, str) or hasattr(data, "__fspath__"):
@@ -98,20 +147,31 @@ def as_sample(data: Data) -> Sample:
         if table.dtype.kind not in "biuf":
             for j in range(d):
                 _require_numbers(table[:, j], j, index)
+            table = np.where(pd.isna(table), np.nan, table)
         values = np.require(table, float, "A")
 
     low, high = _kernels.column_ranges(values)
     for j in np.flatnonzero(~(np.isfinite(low) & np.isfinite(high) & (low < high))).tolist():
-        wrong = np.flatnonzero(~np.isfinite(values[:, j]))
-        if not wrong.size:
-            raise InputError(f"column {labels[j]!r} is constant: every value is {low[j]:g}")
-        value = values[wrong[0], j]
-        what = "NaN" if np.isnan(value) else f"an infinite value, {value},"
+        _check_column(values[:, j], labels[j], index)
+    return Sample(values, labels, not np.isnan(high).any())
+
+
+def _check_column(column: Floats, label: Hashable, index: Any) -> None:
+    wrong = np.flatnonzero(np.isinf(column))
+    if wrong.size:
         raise InputError(
-            f"column {labels[j]!r} has {what} in row {index[wrong[0]]} ({wrong.size} of its {n}"
-            " values are not finite); drop or fill such rows first"
+            f"column {label!r} has an infinite value, {column[wrong[0]]}, in row {index[wrong[0]]}"
+            f" ({wrong.size} of its {len(column)} values are infinite); make them NaN to leave"
+            " them out"
         )
-    return Sample(values, labels)
+    known = column[~np.isnan(column)]
+    if len(known) < MIN_ROWS:
+        raise InputError(
+            f"column {label!r} has a value in {len(known)} of its {len(column)} rows, and needs"
+            f" at least {MIN_ROWS}; drop the column"
+        )
+    if known.min() == known.max():
+        raise InputError(f"column {label!r} is constant: every value is {known[0]:g}")
 
 
 def _as_array(data: Any) -> NDArray[Any]:

@@ -34,7 +34,8 @@ def empirical_stdf(
     Parameters
     ----------
     data : array_like or DataFrame of shape (n, d)
-        Large values are the extreme ones.
+        Large values are the extreme ones. NaN is a missing value: each column is ranked among its
+        own values, and a point uses the rows in which its non-zero variables are all present.
     points : array_like of shape (q, d) or (d,)
     k : int
         The number of extremes of each variable.
@@ -52,6 +53,7 @@ def empirical_stdf(
     Returns
     -------
     ndarray of shape (q,), or a float for one point of shape (d,)
+        NaN where a point's variables share too few rows to give an estimate.
 
     Examples
     --------

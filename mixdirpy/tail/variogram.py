@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mixdirpy.checks import Floats
+from mixdirpy.checks import Floats, Integers
 from mixdirpy.errors import InputError
 from mixdirpy.tail.sample import Data, as_sample, check_k
 
@@ -18,12 +18,15 @@ def empirical_variogram(data: Data, k: int | None = None) -> Floats:
     Parameters
     ----------
     data : array_like or DataFrame of shape (n, d)
+        NaN is a missing value. The variances then use the rows in which j and t are present, and
+        are pooled by their degrees of freedom.
     k : int, optional
         At least 2. Chosen from n by default.
 
     Returns
     -------
     ndarray of shape (d, d)
+        NaN for a pair that shares too few extreme rows.
 
     Examples
     --------
@@ -36,8 +39,9 @@ def empirical_variogram(data: Data, k: int | None = None) -> Floats:
     k = max(2, check_k(k, sample.n)) if k is None else check_k(k, sample.n)
     rows, columns, _ = sample.exceedances(k)
     counts = np.bincount(columns, minlength=sample.d)
-    if counts.min() < 2:
-        j = int(counts.argmin())
+    whole = sample.counts == sample.n
+    if (counts[whole] < 2).any():
+        j = int(np.where(whole, counts, 2).argmin())
         raise InputError(
             f"a variance needs 2 extremes, but column {sample.labels[j]!r} has {counts[j]} at"
             f" k = {k}; use a larger k"
@@ -45,9 +49,11 @@ def empirical_variogram(data: Data, k: int | None = None) -> Floats:
     extreme, rows = np.unique(rows, return_inverse=True)
     logs = np.empty((len(extreme), sample.d))
     for j, column in enumerate(sample.values.T):
-        ordered, wanted = np.sort(column), column[extreme]
+        ordered, wanted = np.sort(column)[: sample.counts[j]], column[extreme]
         below = sum(np.searchsorted(ordered, wanted, side) for side in ("left", "right")) / 2
-        logs[:, j] = -np.log(sample.n + 0.5 - below)
+        logs[:, j] = np.where(np.isnan(wanted), np.nan, -np.log(sample.counts[j] + 0.5 - below))
+    if not sample.complete:
+        return _pooled(logs + np.log(sample.counts + 1), np.split(rows, counts.cumsum()[:-1]))
     logs -= logs.mean(axis=1, keepdims=True)  # differences stay, and less cancels below
     # The sum of the d covariance matrices, as two products.
     weights = np.bincount(rows, 1 / (counts - 1)[columns])
@@ -55,3 +61,18 @@ def empirical_variogram(data: Data, k: int | None = None) -> Floats:
     total = (logs.T * weights) @ logs - (sums.T / (counts * (counts - 1))) @ sums
     half = (np.diag(total) - total) / sample.d
     return np.maximum(half + half.T, 0)
+
+
+def _pooled(logs: Floats, groups: list[Integers]) -> Floats:
+    """The variance of each difference of two columns within the groups of rows, without NaN."""
+    present, logs = 1.0 - np.isnan(logs), np.nan_to_num(logs)
+    weighted = logs.T * np.bincount(np.concatenate(groups), minlength=len(logs))
+    half = (weighted * logs.T) @ present - weighted @ logs
+    squares, freedom = half + half.T, np.zeros_like(half)
+    for rows in groups:
+        shared, sums = np.maximum(present[rows].T @ present[rows], 1), logs[rows].T @ present[rows]
+        squares -= np.square(sums - sums.T) / shared
+        freedom += shared - 1
+    gamma = np.maximum(squares, 0) / np.where(freedom > 0, freedom, np.nan)
+    np.fill_diagonal(gamma, 0)
+    return gamma
