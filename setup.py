@@ -1,10 +1,10 @@
-"""Declares the extension; everything else is in pyproject.toml."""
+"""Declares the extension and finds the packages; everything else is in pyproject.toml."""
 
 import sys
 from glob import glob
 
 from Cython.Build import cythonize
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 
 # No -march and no -ffast-math: a wheel must run on any processor, and must leave the
 # floating-point mode alone. Vector code is chosen at run time (kernels/path_portable.c).
@@ -18,4 +18,7 @@ kernels = Extension(
     extra_compile_args=FLAGS,
 )
 
-setup(ext_modules=cythonize([kernels], build_dir="build"))
+packages = find_packages(include=["mixdirpy", "mixdirpy.*"])
+packages += [f"mixdirpy.{name}" for name in find_packages(include=["r_compat", "r_compat.*"])]
+
+setup(packages=packages, ext_modules=cythonize([kernels], build_dir="build"))

@@ -45,7 +45,6 @@ class Surface:
     def normal_equations(self, A: _Floats, theta: _Floats, target: _Floats) -> _Floats: ...
 
 class Solver:
-    evaluations: int
     def __init__(
         self,
         surface: Surface,
@@ -74,7 +73,6 @@ class Solver:
 class Likelihood:
     value: float
     converged: bool
-    evaluations: int
     def __init__(
         self,
         batches: Any,

@@ -59,6 +59,12 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, got {shown(value)}")
+    return bool(value)
+
+
 def check_array(name: str, value: Any, allow_nan: bool = False) -> Floats:
     """A fresh C-ordered array of finite real numbers."""
     try:

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from mixdirpy.r_compat.rscript import r_source, serve
+from mixdirpy.r_compat.exchange.rscript import r_source, serve
 
 if __name__ == "__main__":
     if len(sys.argv) == 1:

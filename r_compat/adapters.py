@@ -6,6 +6,7 @@ Each name starts with that of its package. One that is not installed raises `RUn
 import itertools
 import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,17 +17,19 @@ from mixdirpy.checks import Floats, Integers, check_array, check_choice, check_i
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.max_linear import MaxLinear
-from mixdirpy.r_compat import codec
-from mixdirpy.r_compat.inputs import (
+from mixdirpy.r_compat.exchange.inputs import (
     check_model,
     check_size,
     dense_points,
     mixture,
     sample_arguments,
 )
-from mixdirpy.r_compat.session import invoke, require, run
+from mixdirpy.r_compat.exchange.session import add_script, invoke, require, run
+from mixdirpy.saving.rds import codec
 from mixdirpy.tail.grid import make_grid
 from mixdirpy.tail.sample import Data, as_sample, check_k
+
+add_script(Path(__file__).with_name("packages.R"))
 
 SMOOTH = ("logistic", "husler-reiss")
 TAILDEPFUN, GRAPHICAL = ("tailDepFun",), ("graphicalExtremes",)

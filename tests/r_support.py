@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from mixdirpy import r_compat
-from mixdirpy.r_compat.cases import Case
-from mixdirpy.r_compat.checking import COMPARISONS
-from mixdirpy.r_compat.session import IN_DEBIAN
+from mixdirpy.r_compat.checking.cases import Case
+from mixdirpy.r_compat.checking.run import COMPARISONS
+from mixdirpy.r_compat.exchange.session import IN_DEBIAN
 
 DATA = Path(__file__).parent / "data"
 RECORDED = DATA / "r_answers.json"

@@ -13,7 +13,10 @@ from r_support import as_parameters, need, stored_cases
 import mixdirpy as md
 from mixdirpy import r_compat
 from mixdirpy.cli import main
-from mixdirpy.r_compat import adapters, cases, checking, session
+from mixdirpy.r_compat import adapters
+from mixdirpy.r_compat.checking import cases
+from mixdirpy.r_compat.checking import run as checking
+from mixdirpy.r_compat.exchange import session
 
 TIED = stored_cases()["tied"]
 

@@ -16,6 +16,7 @@ from scipy import optimize
 import mixdirpy as md
 from mixdirpy.estimation.cross_validation import central_lam, score_automatic
 from mixdirpy.estimation.problem import Problem
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.estimation.solve import solve
 
 MODELS = {
@@ -61,7 +62,7 @@ def test_danube(data_dir):
 @pytest.mark.parametrize(("p", "lam"), [(0.4, 0.02), (0.8, 0.1), (1, 0.1), (0.4, 0)])
 @pytest.mark.parametrize("family", ["logistic", "husler-reiss"])
 def test_scipy_cannot_improve_on_the_minimum(family, p, lam):
-    problem = Problem.build(DATA, 80, family, p, None, "strict", "empirical", alternations=1)
+    problem = Problem.build(DATA, Settings.checked("fit", k=80, family=family, p=p))
     start = np.full((4, 3), 0.3) + 0.1 * np.eye(4, 3)
     solver = problem.solver(start, lam)
     found = solver.run(start, problem.first_theta(3), *problem.target, np.array([lam], float), 0)
@@ -91,7 +92,7 @@ def test_last_step_refits_alpha_on_the_standardised_matrix():
 
 
 def test_alternation_reaches_a_fixed_point():
-    problem = Problem.build(DATA, 80, "logistic", 0.4, None, "strict", "empirical", True, 200)
+    problem = Problem.build(DATA, Settings.checked("fit", k=80, alternations=200))
     found = solve(problem, twins.PAPER_A, problem.first_theta(4), 0.05)
     at_own_alpha = md.penalized_loss(DATA, found.A, found.theta[0, 0], 0.05, k=80)
     assert at_own_alpha == pytest.approx(found.objective, rel=1e-4)
@@ -137,7 +138,7 @@ def test_cross_validation_follows_algorithm_2():
 
 def test_automatic_grid_moves_to_a_best_penalty_beyond_its_end():
     data = md.MixtureLogistic(np.ones((3, 1)), 0.3).sample(600, seed=3)
-    problem = Problem.build(data, 60, "logistic", 0.4, None, "strict", "empirical")
+    problem = Problem.build(data, Settings.checked("fit", k=60))
     wanted = 300 * central_lam(problem)
 
     def run(lams):

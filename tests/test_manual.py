@@ -25,7 +25,7 @@ MODULES = [
     module.name
     for module in pkgutil.walk_packages(md.__path__, "mixdirpy.")
     if not module.name.startswith("mixdirpy.r_compat")
-] + [module.name for module in pkgutil.iter_modules(md.r_compat.__path__, "mixdirpy.r_compat.")]
+] + [module.name for module in pkgutil.walk_packages(md.r_compat.__path__, "mixdirpy.r_compat.")]
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
 
 

@@ -15,7 +15,7 @@ from r_support import need, need_rscript
 import mixdirpy as md
 from mixdirpy import r_compat
 from mixdirpy.io.rds_result import read_rds_result
-from mixdirpy.r_compat import codec, layout
+from mixdirpy.saving.rds import codec, layout
 
 A = [[1, 0], [0.4, 0.6], [0, 1]]
 ODD = ['"); stop("run', "Überlingen 水", "`a` \\n $(b)"]

@@ -7,8 +7,8 @@ import pytest
 from r_support import NOT_STORED, RECORDED, as_parameters, name, stored_cases
 
 import mixdirpy as md
-from mixdirpy.r_compat import cases, with_packages
-from mixdirpy.r_compat.checking import COMPARISONS
+from mixdirpy.r_compat.checking import cases, with_packages
+from mixdirpy.r_compat.checking.run import COMPARISONS
 
 ANSWERS = json.loads(RECORDED.read_text())
 CASES = stored_cases()

@@ -68,7 +68,7 @@ def test_changed_data_key_or_version_reuse_nothing(tmp_path, monkeypatch):
     values[2500] = 2
     assert run_pieces(partial(scaled, values), [1], checkpoint=tmp_path) == [5001]
     run_pieces(partial(scaled, values), [1], checkpoint=tmp_path, key="other")
-    monkeypatch.setattr(md, "__version__", "99")
+    monkeypatch.setattr("mixdirpy.version.__version__", "99")
     run_pieces(partial(scaled, values), [1], checkpoint=tmp_path)
     assert len(CALLS) == 4
 

@@ -131,10 +131,12 @@ def test_each_kind_of_dependence_parameter():
 def test_resamples_repeat_the_settings_of_a_result(monkeypatch):
     result = md.detect(DATA, 200, method="cv", lams=[0.01, 0.05], folds=2, p=0.5)
     calls = []
-    monkeypatch.setattr(module, "detect", lambda data, **o: calls.append((data.n, o)) or result)
+    monkeypatch.setattr(module, "estimate", lambda data, o: calls.append((data.n, o)) or result)
     md.stability(DATA, n_resamples=2, result=result)
     wanted = {"k": 100, "method": "cv", "lams": [0.01, 0.05], "folds": 2, "p": 0.5}
-    assert [(n, {name: o[name] for name in wanted}) for n, o in calls] == [(4000, wanted)] * 2
+    assert [
+        (n, {name: np.asarray(getattr(o, name)).tolist() for name in wanted}) for n, o in calls
+    ] == [(4000, wanted)] * 2
 
 
 def test_many_variables():

@@ -1,53 +1,12 @@
-"""The command line. Each command is a module whose `add_parser` sets `run`."""
+"""The command line. This file imports little, so that Ctrl-C is in hand from the start."""
 
-import argparse
-import os
+import signal
 import sys
-import warnings
-from collections.abc import Sequence
-from typing import Any, NoReturn
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
-import mixdirpy
-from mixdirpy.cli import crosscheck, detect, fit, rolling, simulate
-from mixdirpy.cli.messages import say
-from mixdirpy.errors import InputError, MixdirWarning
-
-BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
-
-EXAMPLES = """\
-examples:
-  mixdirpy detect --example
-  mixdirpy detect levels.csv --columns Inn,Isar,Lech --stability 100
-  mixdirpy detect prices.xlsx --input prices --report report.html --save result.json
-  mixdirpy simulate result.json -n 10000 --output sample.csv
-
-'mixdirpy COMMAND --help' lists a command's options."""
-
-
-class Parser(argparse.ArgumentParser):
-    """A parser whose errors take one line. Its subparsers are of the same class."""
-
-    def __init__(self, **keywords: Any) -> None:
-        keywords.setdefault("formatter_class", argparse.RawDescriptionHelpFormatter)
-        # An abbreviation in a user's script would break when a later release adds a flag.
-        keywords.setdefault("allow_abbrev", False)
-        super().__init__(**keywords)
-
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see '{self.prog} --help')")
-
-
-def build_parser() -> Parser:
-    parser = Parser(
-        prog="mixdirpy",
-        description="Find which variables become extreme together, and how often.",
-        epilog=EXAMPLES,
-    )
-    parser.add_argument("--version", action="version", version=f"mixdirpy {mixdirpy.__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (detect, fit, simulate, rolling, crosscheck):
-        command.add_parser(commands)
-    return parser
+INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -59,37 +18,27 @@ def main(argv: Sequence[str] | None = None) -> int:
     >>> main(["simulate", "--matrix", "1,0;0.5,0.5", "--alpha", "0.3", "--output", "sample.csv"])
     0
     """
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a label need not fit the terminal's encoding
-            stream.reconfigure(errors="backslashreplace")
     try:
-        args = build_parser().parse_args(argv)
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", MixdirWarning)
-            warnings.showwarning = lambda message, *_, **__: say("warning", str(message))
-            status = args.run(args)
-        sys.stdout.flush()
-        return int(status)
+        with _interrupts_deferred():
+            from mixdirpy.cli.commands import run
+        return run(argv)
     except KeyboardInterrupt:
         print("\nmixdirpy: interrupted", file=sys.stderr)
         return INTERRUPTED
-    except BrokenPipeError:
-        _drop_output()
-        return BROKEN_PIPE
-    except MemoryError:
-        say("error", "out of memory; use fewer rows or columns")
-    except InputError as error:
-        say("error", str(error))
-    except OSError as error:
-        say("error", str(error))
-        try:
-            sys.stdout.flush()
-        except OSError:
-            _drop_output()
-    return BAD_INPUT
 
 
-def _drop_output() -> None:
-    """Python flushes standard output at exit, which would fail again, and loudly."""
-    with open(os.devnull, "w") as nowhere:
-        os.dup2(nowhere.fileno(), sys.stdout.fileno())
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """Hold Ctrl-C until a block ends. NumPy, interrupted as it loads, reports a broken install."""
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not usual or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if received:
+        raise KeyboardInterrupt

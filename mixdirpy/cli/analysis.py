@@ -6,17 +6,17 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from mixdirpy.api.result import Result
 from mixdirpy.cli import options
 from mixdirpy.cli.data import data_settings, load_data, source_name
 from mixdirpy.cli.files import check_outputs, print_json
 from mixdirpy.cli.messages import held_warnings, say
-from mixdirpy.display.text import summary
-from mixdirpy.estimation.result import Result
+from mixdirpy.cli.wording import in_flags, print_summary
 from mixdirpy.finance.chain import Prepared
-from mixdirpy.names import printable
 from mixdirpy.repeated.k_path import KPath, k_path
 from mixdirpy.repeated.stability import Stability, stability
 from mixdirpy.tail.sample import check_k
+from mixdirpy.text.plain import summary
 
 
 def add_assessment_options(parser: argparse.ArgumentParser, with_path: bool) -> None:
@@ -102,9 +102,9 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     if args.json:
         print_json(_content(result, prepared, resamples, path))
     else:
-        print(summary(result, resamples))
+        print(summary(result, resamples, in_flags))
         if path is not None:
-            print("", *map(printable, path.summary().split("\n")), sep="\n")
+            print_summary("\n" + path.summary())
     return 0
 
 
@@ -146,8 +146,9 @@ def _content(
     content |= {"variables": model.labels, "family": model.family, "A": model.A}
     if model.dependence_name:
         content[model.dependence_name] = model.dependence
-    for name in ("method", "n", "k", "lam", "objective", "converged", "settings", "cautions"):
+    for name in ("method", "n", "k", "lam", "objective", "converged", "settings"):
         content[name] = getattr(result, name)
+    content["cautions"] = [in_flags(caution) for caution in result.cautions]
     content["mean_chi_error"] = None if errors is None else abs(errors).mean()
     content["notes"] = prepared.notes
     if prepared.garch is not None:

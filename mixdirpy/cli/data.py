@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mixdirpy.cli.messages import held_warnings, say
+from mixdirpy.cli.wording import in_flags
 from mixdirpy.datasets import load_markets
 from mixdirpy.errors import InputError
 from mixdirpy.finance.chain import Prepared, add_finance_options, finance_keywords, prepare
@@ -55,7 +56,7 @@ def load_data(args: argparse.Namespace) -> Prepared:
     others = [message for message in warned if not any(note in message for note in notes)]
     for message in others:
         say("warning", message)
-    return replace(prepared, notes=(*notes, *others))
+    return replace(prepared, notes=tuple(map(in_flags, (*notes, *others))))
 
 
 def _preparation(args: argparse.Namespace) -> dict[str, Any]:

@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
+from mixdirpy.api.detect import detect
 from mixdirpy.cli import analysis, data, options
-from mixdirpy.selection.detect import detect
 
 DESCRIPTION = """\
 Find the groups of variables that become extreme together, and each group's

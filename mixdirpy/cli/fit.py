@@ -7,10 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from mixdirpy.api.fit import cross_validate, fit
+from mixdirpy.api.result import Result
 from mixdirpy.cli import analysis, data, options
-from mixdirpy.estimation.cross_validation import cross_validate
-from mixdirpy.estimation.fit import fit
-from mixdirpy.estimation.result import Result
 
 DESCRIPTION = """\
 Fit a mixture model with at most R columns, by the paper's penalised least

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from mixdirpy.errors import InputError
+from mixdirpy.estimation.settings import DETECTORS
 from mixdirpy.models.families import FAMILIES
-from mixdirpy.selection.detect import METHODS
 from mixdirpy.tail.counts import CONVENTIONS
 from mixdirpy.tail.stdf import ESTIMATORS
 
@@ -38,6 +38,7 @@ def listed(parse: Callable[[str], Value]) -> Callable[[str], list[Value]]:
 
 
 fraction = checked(float, lambda value: 0 < value < 1, "a number between 0 and 1")
+finite = checked(float, math.isfinite, "a number")
 positive = checked(float, lambda value: 0 < value < math.inf, "a positive number")
 not_negative = checked(float, lambda value: 0 <= value < math.inf, "a number of at least 0")
 
@@ -74,7 +75,7 @@ def add_method_options(group: Any) -> None:
     add = group.add_argument
     add(
         "--method",
-        choices=METHODS,
+        choices=DETECTORS,
         default="auto",
         help="auto needs no tuning; cv is the paper's Algorithm 3 (default: auto)",
     )

@@ -7,8 +7,9 @@ from typing import Any
 from mixdirpy.cli import data, options
 from mixdirpy.cli.analysis import directions_and_weights
 from mixdirpy.cli.files import as_text_cell, check_outputs, print_json, write_csv
+from mixdirpy.cli.wording import in_flags, print_summary
 from mixdirpy.errors import InputError
-from mixdirpy.names import direction_text, printable
+from mixdirpy.names import direction_text
 from mixdirpy.output import replacing
 from mixdirpy.repeated.rolling import Rolling, rolling
 
@@ -68,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json(_content(windows) | {"notes": prepared.notes})
     else:
-        print(*map(printable, windows.summary().split("\n")), sep="\n")
+        print_summary(windows.summary())
     return 0
 
 
@@ -98,5 +99,5 @@ def _content(windows: Rolling) -> dict[str, Any]:
         windows.starts, windows.ends, windows.results, windows.errors, strict=True
     ):
         found = {} if result is None else {"k": result.k, **directions_and_weights(result)}
-        entries.append({"start": start, "end": end, **found, "error": error})
+        entries.append({"start": start, "end": end, **found, "error": error and in_flags(error)})
     return {"window": windows.window, "step": windows.step, "windows": entries}

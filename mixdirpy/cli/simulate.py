@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from mixdirpy.api.result import load
 from mixdirpy.cli import options
 from mixdirpy.cli.files import check_outputs, write_csv
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import FAMILIES
 from mixdirpy.models.noise import NOISES
-from mixdirpy.saving.saved import load
 
 DESCRIPTION = """\
 Draw from a saved result, or from a model given by --matrix, and write CSV.
@@ -50,8 +50,10 @@ def add_parser(commands: Any) -> None:
     add, numbers = parser.add_argument_group("a model of your own").add_argument, options.listed
     add("--matrix", type=_matrix, metavar="ROWS", help='A, as "1,0;0.5,0.5"; each row sums to 1')
     add("--family", choices=FAMILIES, help="the model (default: logistic)")
-    add("--alpha", type=numbers(options.positive), help="logistic: one value, or one a column")
-    add("--gamma", type=_matrix, help="husler-reiss: one value, or a matrix written like A")
+    for parameter, family in _parameters().items():
+        form = "a matrix written like A" if family.pairwise else "one a column"
+        parse = _matrix if family.pairwise else numbers(options.finite)
+        add(f"--{parameter}", type=parse, help=f"{family.family}: one value, or {form}")
     add("--labels", type=numbers(str.strip), metavar="A,B", help="names (default: X1, X2, ...)")
     parser.set_defaults(run=run)
 
@@ -60,7 +62,8 @@ def run(args: argparse.Namespace) -> int:
     options.require(args, "--sigma", args.noise == "gaussian", "--noise gaussian")
     if (args.file is None) == (args.matrix is None):
         raise InputError("give a saved RESULT or --matrix, but not both")
-    options.require(args, "--family --alpha --gamma --labels", args.file is None, "--matrix")
+    own = " ".join(f"--{name}" for name in ("family", *_parameters(), "labels"))
+    options.require(args, own, args.file is None, "--matrix")
     check_outputs(args, "--output")
     model = _given_model(args) if args.file is None else load(args.file).model
     if args.extremes is None:
@@ -88,11 +91,18 @@ def _matrix(text: str) -> list[list[float]]:
     )
 
 
+def _parameters() -> dict[str, type[MixtureModel]]:
+    """The name of each dependence parameter, with its family."""
+    return {one.dependence_name: one for one in FAMILIES.values() if one.dependence_name}
+
+
 def _given_model(args: argparse.Namespace) -> MixtureModel:
-    name = args.family or ("logistic" if args.gamma is None else "husler-reiss")
+    given = {flag: getattr(args, flag) for flag in _parameters()}
+    implied = [one.family for flag, one in _parameters().items() if given[flag] is not None]
+    name = args.family or (implied[-1] if implied else "logistic")
     family: Any = FAMILIES[name]
     dependence = []
-    for flag, value in (("alpha", args.alpha), ("gamma", args.gamma)):
+    for flag, value in given.items():
         if (value is None) == (flag == family.dependence_name):
             verb = "needs" if value is None else "takes no"
             raise InputError(f"the {name} family {verb} --{flag}")

@@ -1,1 +1,1 @@
-"""Results as text, plots and a report."""
+"""Plots and the HTML report."""

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mixdirpy.api.result import Result
 from mixdirpy.checks import shown
 from mixdirpy.display import axes
-from mixdirpy.display.facts import unpack
+from mixdirpy.display.arguments import unpack
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.result import CrossValidation, Result
+from mixdirpy.estimation.record import CrossValidation
 from mixdirpy.tail.grid import all_pairs
 
 if TYPE_CHECKING:

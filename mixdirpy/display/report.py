@@ -15,21 +15,22 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-import mixdirpy
-from mixdirpy import plots
+from mixdirpy.api.result import Result
 from mixdirpy.checks import check_number, shown
-from mixdirpy.display import diagnostics, facts, structure
+from mixdirpy.display import diagnostics, over_runs, structure
+from mixdirpy.display.arguments import unpack
 from mixdirpy.display.axes import Size
-from mixdirpy.display.html import escaped, list_html, pairs_html, table_html, tag
 from mixdirpy.display.risk_table import risk_table
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.result import Result
 from mixdirpy.finance.chain import Prepared
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.names import direction_text, label_text, printable
 from mixdirpy.output import check_writable, replacing
 from mixdirpy.repeated.k_path import KPath
 from mixdirpy.tail.sample import Data, Sample
+from mixdirpy.text import facts
+from mixdirpy.text.html import escaped, list_html, pairs_html, table_html, tag
+from mixdirpy.version import __version__
 
 if TYPE_CHECKING:
     from mixdirpy.finance.garch import GarchResult
@@ -79,7 +80,7 @@ def write_report(
     >>> Path("report.html").read_text("utf-8").startswith("<!DOCTYPE html>")
     True
     """
-    result, stability = facts.unpack(result, stability)
+    result, stability = unpack(result, stability)
     level = check_number("level", level, 0, 1, "()")
     if per_year is not None:
         check_number("per_year", per_year, 0, math.inf, "()")
@@ -106,7 +107,7 @@ def write_report(
         _path(k_path),
         _model(result, stability),
         _data(data, remarks, garch),
-        tag("footer", f"Made by mixdirpy {mixdirpy.__version__}."),
+        tag("footer", f"Made by mixdirpy {__version__}."),
         "</body></html>\n",
     ]
     with replacing(path) as file:
@@ -158,7 +159,7 @@ def _directions(result: Result, stability: Stability | None) -> str:
             f" “Selected” is the share of {stability.n_resamples} half-samples in which the"
             " direction was found again. The intervals take the directions as given."
         )
-    draw = partial(plots.directions, result, stability)
+    draw = partial(structure.directions, result, stability)
     return _section(
         "Directions",
         explanation,
@@ -195,7 +196,9 @@ def _goodness(result: Result) -> str:
         "Goodness of fit",
         "χ is the chance that one variable of a pair is extreme when the other is. Each point is a"
         " pair, and a good fit keeps the points near the line (the dotted one, if there are two).",
-        _figure("Fitted against empirical chi", partial(plots.chi, result), diagnostics.CHI_SIZE),
+        _figure(
+            "Fitted against empirical chi", partial(diagnostics.chi, result), diagnostics.CHI_SIZE
+        ),
     )
 
 
@@ -207,18 +210,18 @@ def _path(path: KPath | None) -> str:
         "Path over k",
         "The same detection with fewer and with more extremes. A direction that persists does not"
         " owe its place to the choice of k.",
-        _figure("The weights at each k", partial(plots.k_path, path), size),
+        _figure("The weights at each k", partial(over_runs.k_path, path), size),
     )
 
 
 def _model(result: Result, stability: Stability | None) -> str:
     size = structure.matrix_size(result.model)
     content = [
-        _figure("The matrix A", partial(plots.matrix, result), size),
+        _figure("The matrix A", partial(structure.matrix, result), size),
         pairs_html(facts.facts(result, stability)),
     ]
     if result.cv is not None:
-        draw = partial(plots.cross_validation, result)
+        draw = partial(diagnostics.cross_validation, result)
         content.append(_figure("The cross-validation curve", draw, diagnostics.CV_SIZE))
     explanation = (
         "Each column of the matrix A is one source of extremes, and each row says what share of a"

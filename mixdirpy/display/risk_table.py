@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from mixdirpy.display.facts import Table
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.models.risk import return_period
 from mixdirpy.names import direction_text
 from mixdirpy.tail.sample import Sample
+from mixdirpy.text.facts import Table
 
 MOST_DIRECTIONS = 8
 DRAWS = 20_000

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mixdirpy.api.result import Result
 from mixdirpy.checks import shown
 from mixdirpy.display import axes
-from mixdirpy.display.facts import unpack
+from mixdirpy.display.arguments import unpack
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.result import Result
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.names import direction_text
 from mixdirpy.selection.damex import DamexResult

@@ -3,27 +3,20 @@
 import threading
 from collections.abc import Callable
 from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mixdirpy.checks import (
     Floats,
-    Seed,
-    check_array,
-    check_integer,
-    check_jobs,
-    check_seed,
-    reject_where,
 )
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
-from mixdirpy.estimation.fit import MAX_LAM, MAX_STARTS, given_start
+from mixdirpy.estimation.fit import given_start
 from mixdirpy.estimation.problem import Problem
-from mixdirpy.estimation.result import CrossValidation
+from mixdirpy.estimation.record import CrossValidation
 from mixdirpy.estimation.solve import Path, smoothed, solve_path
 from mixdirpy.estimation.starts import angles, kmeans_start
 from mixdirpy.parallel.threads import once, thread_map
-from mixdirpy.tail.sample import Data
 
 # The automatic grid: 20 penalties over a factor of 9, moved at most this many times.
 GRID_SHAPE = np.geomspace(1 / 3, 3, 20)
@@ -51,8 +44,8 @@ class Fold:
         return train, points, test.target
 
 
-def make_folds(problem: Problem, folds: int) -> list[Fold]:
-    folds = check_integer("folds", folds, 2)
+def make_folds(problem: Problem) -> list[Fold]:
+    folds = problem.settings.folds
     if problem.k < folds:
         raise InputError(
             f"k = {problem.k} is too small for {folds} folds: each held-out fold needs an extreme."
@@ -62,24 +55,15 @@ def make_folds(problem: Problem, folds: int) -> list[Fold]:
     return [Fold(problem, number, folds) for number in range(folds)]
 
 
-def check_lams(lams: ArrayLike) -> Floats:
-    values = np.atleast_1d(check_array("lams", lams))
-    if values.ndim != 1 or not 1 <= len(values) <= 10_000:
-        raise InputError(f"lams must list 1 to 10,000 penalties, got shape {values.shape}")
-    reject_where("lams", values, (values < 0) | (values > MAX_LAM), f"be in [0, {MAX_LAM:g}]")
-    return values
-
-
 def score(
     folds: list[Fold],
     r: int,
     lams: Floats,
     start: tuple[Floats, Floats] | None,
     n_starts: int,
-    seed: int,
-    n_jobs: int,
 ) -> CrossValidation:
     """Each fold follows one path from the weakest penalty to the strongest, for each start."""
+    settings = folds[0].problem.settings
     rising, place = np.unique(lams, return_inverse=True)
 
     # On a small sample the set-up is many short NumPy calls, and threads that interleave them
@@ -90,7 +74,7 @@ def score(
         with turn:
             train, points, (held_out, _) = fold.summaries
             if start is None:
-                rng = np.random.default_rng([seed, number, fold.number])
+                rng = np.random.default_rng([settings.seed, number, fold.number])
                 A, theta = kmeans_start(points, r, rng, 1 if number else 5), train.first_theta(r)
             else:
                 A, theta = start
@@ -108,7 +92,8 @@ def score(
             best.objectives[better] = other.objectives[better]
         return best.held_out[place] + offset, best.objectives[place], bool(best.converged.all())
 
-    scores, objectives, converged = zip(*thread_map(run, folds, n_jobs, "folds"), strict=True)
+    outcomes = thread_map(run, folds, settings.n_jobs, "folds")
+    scores, objectives, converged = zip(*outcomes, strict=True)
     return CrossValidation(r, lams, np.array(scores), np.array(objectives), all(converged))
 
 
@@ -120,7 +105,7 @@ def central_lam(problem: Problem) -> float:
     """
     size = np.square(problem.grid.values).sum() / problem.sample.d / 179
     size *= problem.family.lam_factor
-    return float(0.8 / np.sqrt(problem.k) * size * 3 ** (2.5 - 1 / max(problem.p, 0.01)))
+    return float(0.8 / np.sqrt(problem.k) * size * 3 ** (2.5 - 1 / max(problem.settings.p, 0.01)))
 
 
 def score_automatic(problem: Problem, run: Callable[[Floats], CrossValidation]) -> CrossValidation:
@@ -141,71 +126,20 @@ def score_automatic(problem: Problem, run: Callable[[Floats], CrossValidation]) 
     return cv
 
 
-def cross_validate(
-    data: Data,
-    r: int,
-    lams: ArrayLike | None = None,
-    folds: int = 10,
-    k: int | None = None,
-    *,
-    family: str = "logistic",
-    p: float = 0.4,
-    points: ArrayLike | None = None,
-    start: ArrayLike | None = None,
-    start_dependence: ArrayLike | None = None,
-    convention: str = "strict",
-    estimator: str = "empirical",
-    shared: bool = True,
-    alternations: int = 1,
-    n_starts: int = 1,
-    max_iterations: int = 1000,
-    seed: Seed = 0,
-    n_jobs: int = 1,
+def score_penalties(
+    folds: list[Fold], r: int, start: tuple[Floats, Floats] | None = None, n_starts: int = 1
 ) -> CrossValidation:
-    """Score penalties by K-fold cross-validation (Algorithm 2 of the paper).
+    """Score the penalties of the settings, or else the automatic grid."""
+    problem = folds[0].problem
+    run = partial(score, folds, r, start=start, n_starts=n_starts)
+    lams = problem.settings.lams
+    return score_automatic(problem, run) if lams is None else run(lams)
 
-    Folds are contiguous blocks of rows, ranked afresh. A training set uses floor(k (K - 1) / K)
-    extremes, and a held-out fold floor(k / K).
 
-    Parameters
-    ----------
-    data : array_like or DataFrame of shape (n, d)
-    r : int
-    lams : array_like, optional
-        The penalties. By default 20 of them, centred again while the best is at an end and
-        a move clearly lowers the score.
-    folds : int
-    n_starts : int
-        The number of k-means starts in each fold.
-
-    The other arguments are those of `fit`.
-
-    Returns
-    -------
-    CrossValidation
-
-    Examples
-    --------
-    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(2000)
-    >>> cv = md.cross_validate(data, 2, [0.001, 0.01, 0.1], k=100)
-    >>> cv.scores.shape, cv.converged
-    ((3,), True)
-    """
-    problem = Problem.build(
-        data, k, family, p, points, convention, estimator, shared, alternations, max_iterations
-    )
-    r, parts = problem.check_columns(r), make_folds(problem, folds)
-    given = given_start(problem, r, start, start_dependence)
-    options = (
-        check_integer("n_starts", n_starts, 1, MAX_STARTS),
-        check_seed(seed),
-        check_jobs(n_jobs),
-    )
-
-    def run(values: Floats) -> CrossValidation:
-        return score(parts, r, values, given, *options)
-
-    cv = score_automatic(problem, run) if lams is None else run(check_lams(lams))
+def validate_penalties(problem: Problem) -> CrossValidation:
+    """Algorithm 2 on its own, with a warning if a fit did not converge."""
+    r, folds = problem.check_columns(problem.settings.r), make_folds(problem)
+    cv = score_penalties(folds, r, given_start(problem), problem.settings.n_starts)
     if not cv.converged:
         message = "some fits of the cross-validation did not converge; raise max_iterations"
         warn(message, ConvergenceWarning)

@@ -42,7 +42,7 @@ def smoothed(problem: Problem, A: Floats, lam: float, floor: float = 0) -> Float
     name, values = problem.family.smoothing
     surface = get_family(name).surface(problem.loss_grid, A.shape[1], 1)
     for value in values:
-        solver = _kernels.Solver(surface, problem.p, value, value, 100, 1e-5, floor)
+        solver = _kernels.Solver(surface, problem.settings.p, value, value, 100, 1e-5, floor)
         A = solver.run(A, np.full((1, 1), value), *problem.target, np.array([lam], float), 0)[0][0]
     return A
 
@@ -59,7 +59,7 @@ def solve_path(
     """Each of the rising `lams` starts from the last one's minimum. With `retry`, entries of A that
     are lost get a second chance."""
     solver = problem.solver(A, lams[0], floor)
-    arguments = A, theta, *problem.target, lams, problem.alternations, held_out, retry
+    arguments = A, theta, *problem.target, lams, problem.settings.alternations, held_out, retry
     return Path(*solver.run(*arguments))
 
 
@@ -77,7 +77,7 @@ def solve_on_support(problem: Problem, A: Floats) -> Solution:
     return solve(problem, smoothed(problem, A, 0, FLOOR), theta, 0, FLOOR)
 
 
-def search(problem: Problem, r: int, lam: float, n_starts: int, seed: int, n_jobs: int) -> Solution:
+def search(problem: Problem, r: int, lam: float, n_starts: int) -> Solution:
     """The lowest objective from `n_starts` starts.
 
     The first is the paper's. Each of the others is one k-means run, whose minimum is then
@@ -90,13 +90,13 @@ def search(problem: Problem, r: int, lam: float, n_starts: int, seed: int, n_job
         return solve(problem, smoothed(problem, A, lam), problem.first_theta(r), lam)
 
     def attempt(number: int) -> Solution:
-        rng = np.random.default_rng([seed, number])
+        rng = np.random.default_rng([problem.settings.seed, number])
         found = descend(kmeans_start(points, r, rng, runs=1 if number else 5))
         if number and found.A.size <= DENSE_ENTRIES and not found.A.all():
             found = min(found, descend(reopened(found.A, rng)), key=_rank)
         return found
 
-    return min(thread_map(attempt, range(n_starts), n_jobs, "starts"), key=_rank)
+    return min(thread_map(attempt, range(n_starts), problem.settings.n_jobs, "starts"), key=_rank)
 
 
 def _rank(solution: Solution) -> float:
@@ -118,9 +118,9 @@ def to_model(problem: Problem, solution: Solution) -> tuple[MixtureModel, list[s
     order = np.lexsort(-A[::-1])
     order = order[A.any(axis=0)[order]]
     A = np.ascontiguousarray(A[:, order])
-    theta = solution.theta if problem.shared else solution.theta[order]
+    theta = solution.theta if problem.settings.shared else solution.theta[order]
     seen = problem.family.surface(problem.loss_grid, len(order), len(theta)).movable(A)[1]
     identified = np.full(theta.shape, np.nan)
     identified.flat[seen] = theta.flat[seen]
-    model, remarks = problem.family.from_fit(A, identified, problem.shared, sample.labels)
+    model, remarks = problem.family.from_fit(A, identified, problem.settings.shared, sample.labels)
     return model, notes + remarks

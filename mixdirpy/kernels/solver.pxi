@@ -14,7 +14,6 @@ cdef class Solver:
     cdef double p, floor, theta_low, theta_high, tolerance
     cdef int max_iterations, capacity
     cdef Py_ssize_t entries, thetas
-    cdef readonly long evaluations
 
     # The point is A followed by theta. `position` says where in it each slot lies.
     cdef double *point
@@ -262,7 +261,6 @@ cdef class Solver:
     cdef double evaluate(
         self, const double *point, const double *target, double lam, double *normal
     ) except? -1 nogil:
-        self.evaluations += 1
         cdef double value = self.surface.loss(point, point + self.entries, target, normal)
         return value + lam * self.penalty(point) if lam > 0 else value
 

@@ -66,10 +66,13 @@ class MixtureModel(ABC):
     (True, [('x', 'y'), ('y',)])
     """
 
-    # A family describes itself to the solver here. Its kernel has the name `family`, and takes
-    # the dependence parameter as theta, of shape (1 or r, theta_width(d)).
+    # A family describes itself to the solver here. Its kernel, by default the one named `family`,
+    # takes the dependence parameter as theta, of shape (1 or r, theta_width(d)).
     family: ClassVar[str]
+    kernel: ClassVar[str | None] = None
     dependence_name: ClassVar[str | None]
+    # The ends of the dependence parameter's range, beyond which no interval reaches.
+    dependence_range: ClassVar[tuple[float, float]] = (0.0, np.inf)
     pairwise: ClassVar[bool] = False
     theta_bounds: ClassVar[tuple[float, float]] = (0.0, 1.0)
     theta_start: ClassVar[float] = 0.5
@@ -172,7 +175,14 @@ class MixtureModel(ABC):
     def surface(cls, grid: Grid, r: int, groups: int) -> _kernels.Surface:
         """The family's kernel on a grid, for r columns and 1 or r rows of theta."""
         width = cls.theta_width(grid.d)
-        return _kernels.Surface(grid.blocks, cls.family, r, groups, width, cls.pairwise)
+        if width not in ((grid.d * (grid.d - 1) // 2,) if cls.pairwise else (0, 1)):
+            raise InputError(
+                f"the {cls.family} family has {width} dependence parameters a column, but the"
+                " solver takes none, one, or, if the family is pairwise, one for each pair"
+            )
+        return _kernels.Surface(
+            grid.blocks, cls.kernel or cls.family, r, groups, width, cls.pairwise
+        )
 
     @classmethod
     def evaluate(cls, grid: Grid, A: Floats, theta: Floats, tolerance: float = 1e-4) -> Floats:

@@ -8,18 +8,15 @@ when the event is very rare. Importance sampling, which only adds and multiplies
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from mixdirpy.checks import Floats, Seed, check_choice, check_integer, check_number, check_seed
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.models.events import Clause, Levels, Variables, exceedances, is_listed
-from mixdirpy.models.shocks import draw_shocks
+from mixdirpy.models.shocks import Mixture, draw_shocks
 from mixdirpy.parallel.threads import progress
-
-if TYPE_CHECKING:
-    from mixdirpy.models.base import MixtureModel
 
 DRAWS = 100_000
 MAX_DRAWS = 100_000_000
@@ -60,7 +57,7 @@ class Estimate(float):
 
 
 def probability(
-    model: MixtureModel,
+    model: Mixture,
     variables: Variables,
     level: Levels,
     how: str,
@@ -108,7 +105,7 @@ def return_period(chance: Estimate, per_year: float | None) -> Estimate:
 
 
 def _condition(
-    model: MixtureModel, given: Variables, given_level: Levels | None, level: Levels
+    model: Mixture, given: Variables, given_level: Levels | None, level: Levels
 ) -> list[Clause]:
     if given is None or (isinstance(given, list | tuple | set) and not given):
         if given_level is not None:
@@ -122,7 +119,7 @@ def _condition(
 
 
 def _evaluate(
-    model: MixtureModel, event: list[Clause], draws: int, rng: np.random.Generator
+    model: Mixture, event: list[Clause], draws: int, rng: np.random.Generator
 ) -> Estimate:
     # Simulation does best when it starts from the rarest clause.
     event = sorted(set(event), key=lambda clause: (sum(1 - m.level for m in clause), clause))
@@ -130,7 +127,7 @@ def _evaluate(
     return by_simulation(model, event, draws, rng) if exact is None else exact
 
 
-def by_formula(model: MixtureModel, event: list[Clause]) -> Estimate | None:
+def by_formula(model: Mixture, event: list[Clause]) -> Estimate | None:
     """Inclusion and exclusion over the clauses, or None if it is too long or too inaccurate."""
     rates = np.zeros((len(event), model.d))
     for row, clause in zip(rates, event, strict=True):
@@ -149,7 +146,7 @@ def by_formula(model: MixtureModel, event: list[Clause]) -> Estimate | None:
 
 
 def by_simulation(
-    model: MixtureModel, event: list[Clause], draws: int, rng: np.random.Generator
+    model: Mixture, event: list[Clause], draws: int, rng: np.random.Generator
 ) -> Estimate:
     """The mean of unbiased weights from `_weights`, and its standard error."""
     step = max(1000, 2**20 // model.d)
@@ -162,7 +159,7 @@ def by_simulation(
     return Estimate(min(1.0, top * weights.mean()), top * weights.std(ddof=1) / math.sqrt(draws))
 
 
-def _weights(model: MixtureModel, event: list[Clause], n: int, rng: np.random.Generator) -> Floats:
+def _weights(model: Mixture, event: list[Clause], n: int, rng: np.random.Generator) -> Floats:
     """Build n outcomes in which the event is forced, and weigh each by the chance of what it took.
 
     For each clause that the shocks so far have not met, draw its shocks given that there is one.
@@ -198,7 +195,7 @@ def _weights(model: MixtureModel, event: list[Clause], n: int, rng: np.random.Ge
     return weights
 
 
-def _favour_wide_columns(model: MixtureModel, event: list[Clause], shares: Floats) -> Floats:
+def _favour_wide_columns(model: Mixture, event: list[Clause], shares: Floats) -> Floats:
     """Give half the draws to columns by how much of the event they reach, however light they are.
 
     One shock that meets every clause is far likelier than two, so a light column can decide.

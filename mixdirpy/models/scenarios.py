@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -12,15 +10,12 @@ from mixdirpy.errors import InputError
 from mixdirpy.limits import MAX_CELLS, check_limit
 from mixdirpy.models.events import Levels, Variables, exceedances
 from mixdirpy.models.margins import Margin
-from mixdirpy.models.shocks import draw_shocks
+from mixdirpy.models.shocks import Mixture, draw_shocks
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
-
-if TYPE_CHECKING:
-    from mixdirpy.models.base import MixtureModel
 
 
 def draw_scenarios(
-    model: MixtureModel,
+    model: Mixture,
     n: int,
     variables: Variables,
     level: Levels,
@@ -43,7 +38,7 @@ def draw_scenarios(
 
 
 def _pareto(
-    model: MixtureModel, n: int, variables: Integers, rates: Floats, rng: np.random.Generator
+    model: Mixture, n: int, variables: Integers, rates: Floats, rng: np.random.Generator
 ) -> Floats:
     """n shocks that take at least one of `variables` above 1 / rate."""
     values, filled = np.empty((n, model.d)), 0
@@ -58,7 +53,7 @@ def _pareto(
     return values
 
 
-def matching_sample(model: MixtureModel, data: Data) -> Sample:
+def matching_sample(model: Mixture, data: Data) -> Sample:
     """The data's columns in the model's order: by label if both have names, else by position."""
     if isinstance(data, pd.DataFrame):
         absent = [label for label in model.labels if label not in data.columns]

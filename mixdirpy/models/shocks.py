@@ -4,20 +4,34 @@ The shocks that take variable j above 1 / x_j come at the rate x_j, and column s
 share a_js of them.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Hashable
+from typing import ClassVar, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mixdirpy.checks import Floats, Integers
 
-if TYPE_CHECKING:
-    from mixdirpy.models.base import MixtureModel
+
+class Mixture(Protocol):
+    """What shocks, probabilities and scenarios take from a `MixtureModel`."""
+
+    pairwise: ClassVar[bool]
+    A: Floats
+    labels: tuple[Hashable, ...]
+    d: int
+    r: int
+
+    @property
+    def signatures(self) -> tuple[Integers, ...]: ...
+    def stdf(self, points: ArrayLike) -> Floats: ...
+    def log_extremal_functions(
+        self, column: int, position: int, n: int, rng: np.random.Generator
+    ) -> Floats: ...
 
 
 def draw_shocks(
-    model: MixtureModel,
+    model: Mixture,
     variables: Integers,
     rates: Floats,
     n: int,

@@ -8,6 +8,7 @@ import uuid
 from pathlib import Path
 from typing import Any
 
+from mixdirpy import version
 from mixdirpy.checks import shown
 from mixdirpy.errors import InputError, MixdirWarning, warn
 
@@ -26,8 +27,6 @@ class Checkpoint:
     def __init__(self, folder: Folder, job: Any) -> None:
         import joblib
 
-        from mixdirpy.version import __version__
-
         if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
             raise InputError(f"checkpoint must be the path of a folder, got {shown(folder)}")
         self.folder = Path(folder).expanduser()
@@ -38,7 +37,7 @@ class Checkpoint:
             raise InputError(
                 f"checkpoint must be a folder that can be written, got {str(folder)!r}: {error}"
             ) from None
-        self._job = joblib.hash((__version__, job), "sha1", coerce_mmap=True)
+        self._job = joblib.hash((version.__version__, job), "sha1", coerce_mmap=True)
         self._failed = False
 
     def path(self, piece: Any) -> Path:

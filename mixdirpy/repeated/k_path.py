@@ -1,21 +1,23 @@
 """Detection at several numbers of extremes, to see which directions persist."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, Seed, check_seed, shown
+from mixdirpy.api.result import Result
+from mixdirpy.checks import Floats, Seed, shown
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.result import FEW_EXTREMES, Result
+from mixdirpy.estimation.record import FEW_EXTREMES
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.models.base import Direction
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.repeated.many import persistence_table, plain_options, shares, weight_table
-from mixdirpy.selection.detect import detect
+from mixdirpy.repeated.many import persistence_table, shares, weight_table
+from mixdirpy.selection.methods import estimate
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k, default_k
 
 
@@ -108,10 +110,11 @@ def k_path(
         raise InputError(f"k_path takes a list, ks, in place of k={shown(options['k'])}")
     sample = as_sample(data)
     chosen = _default_ks(sample.n) if ks is None else _check_ks(ks, sample.n)
-    options = plain_options(options, sample.labels)
-    options |= {"family": family, "method": method, "seed": check_seed(seed)}
+    settings = Settings.for_detection(method, family=family, seed=seed, **options)
     results = run_pieces(
-        partial(_detect_at, sample.values, sample.labels, options),
+        partial(
+            _detect_at, sample.values, sample.labels, settings.with_plain_points(sample.labels)
+        ),
         chosen,
         "values of k",
         n_jobs=n_jobs,
@@ -134,7 +137,5 @@ def _check_ks(ks: Any, n: int) -> list[int]:
     return sorted({check_k(k, n) for k in listed})
 
 
-def _detect_at(
-    values: Floats, labels: tuple[Hashable, ...], options: dict[str, Any], k: int
-) -> Result:
-    return detect(Sample(values, labels), k, **options)
+def _detect_at(values: Floats, labels: tuple[Hashable, ...], settings: Settings, k: int) -> Result:
+    return Result.of(estimate(Sample(values, labels), replace(settings, k=k)))

@@ -1,40 +1,16 @@
 """What resamples, the path over k and rolling windows share: tables over many results."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import check_array
-from mixdirpy.estimation.result import Result
+from mixdirpy.api.result import Result
 from mixdirpy.models.base import Direction
-from mixdirpy.tail.grid import as_grid
+from mixdirpy.names import direction_text
 
 MOST_ROWS_SHOWN = 20
-
-
-def direction_name(direction: Direction, d: int) -> str:
-    from mixdirpy.names import direction_text
-
-    return direction_text(direction, d)
-
-
-def label_name(label: Hashable) -> str:
-    from mixdirpy.names import label_text
-
-    return label_text(label)
-
-
-def plain_options(options: dict[str, Any], labels: Sequence[Any]) -> dict[str, Any]:
-    """Keywords of `detect` with tables as arrays, which a checkpoint can know by their content."""
-    plain = dict(options)
-    if plain.get("points") is not None:
-        plain["points"] = as_grid(plain["points"], labels).dense()
-    if plain.get("lams") is not None:
-        plain["lams"] = check_array("lams", plain["lams"])
-    return plain
 
 
 def shares(found: Sequence[Iterable[Direction]]) -> dict[Direction, float]:
@@ -79,7 +55,7 @@ def persistence_table(weights: pd.DataFrame, d: int) -> list[str]:
     for s in np.argsort(-(values > 0).sum(axis=0), kind="stable"):
         present = values[values[:, s] > 0, s]
         figures = [f"{value:.3f}" for value in (present.mean(), present.min(), present.max())]
-        name = direction_name(weights.columns[s], d)
+        name = direction_text(weights.columns[s], d)
         rows.append([f"{len(present)}/{len(values)}", *figures, name])
     header = ["found", "mean weight", "least", "most", "direction"]
     return text_table(header, rows, MOST_ROWS_SHOWN)

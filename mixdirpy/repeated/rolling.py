@@ -8,22 +8,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, Seed, check_integer, check_seed
+from mixdirpy.api.result import Result
+from mixdirpy.checks import Floats, Seed, check_integer
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.estimation.result import FEW_EXTREMES, Result
+from mixdirpy.estimation.record import FEW_EXTREMES
+from mixdirpy.estimation.settings import Settings
+from mixdirpy.limits import MAX_ROWS, MAX_VARIABLES, check_limit
 from mixdirpy.models.base import Direction
+from mixdirpy.names import label_text
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.repeated.many import (
-    label_name,
     persistence_table,
-    plain_options,
     shares,
     weight_table,
 )
-from mixdirpy.selection.detect import detect
+from mixdirpy.selection.methods import estimate
 from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample, check_k
 
+MAX_WINDOWS = 1_000_000
 MOST_FAILURES_SHOWN = 5
 
 
@@ -80,7 +83,7 @@ class Rolling:
             f"Rolling detection: {fitted[0].model.family} family, method {fitted[0].method!r},"
             f" k = {ks[0]}{f' to {ks[-1]}' if len(ks) > 1 else ''}",
             f"{len(self.results)} windows of {self.window} rows, {self.step} apart,"
-            f" from {label_name(self.starts[0])} to {label_name(self.ends[-1])}",
+            f" from {label_text(self.starts[0])} to {label_text(self.ends[-1])}",
             "",
             *persistence_table(self.to_frame(), fitted[0].model.d),
         ]
@@ -89,7 +92,7 @@ class Rolling:
         if failures := self.failures:
             lines += ["", f"{len(failures)} of the windows could not be fitted:"]
             for end, why in failures[:MOST_FAILURES_SHOWN]:
-                lines.append(f"  ending at {label_name(end)}: {why}")
+                lines.append(f"  ending at {label_text(end)}: {why}")
             if len(failures) > MOST_FAILURES_SHOWN:
                 lines.append(f"  and {len(failures) - MOST_FAILURES_SHOWN} more; see failures")
         return "\n".join(lines)
@@ -150,6 +153,8 @@ def rolling(
     window = check_integer(f"window (the data have {n} rows)", window, MIN_ROWS, n)
     step = window // 4 if step is None else check_integer("step", step, 1)
     k = None if k is None else check_k(k, window)
+    settings = Settings.for_detection(method, k=k, family=family, seed=seed, **options)
+    check_limit("the number of windows", (n - window) // step + 1, MAX_WINDOWS, "Use a larger step")
     firsts = np.array(range((n - window) % step, n - window + 1, step))
 
     outcomes: dict[int, Result | str] = {}
@@ -161,10 +166,8 @@ def rolling(
             outcomes[first] = str(error)
     if usable:
         labels = next(iter(usable.values())).labels
-        options = plain_options(options, labels)
-        options |= {"k": k, "family": family, "method": method, "seed": check_seed(seed)}
         found = run_pieces(
-            partial(_detect_in, labels, options),
+            partial(_detect_in, labels, settings.with_plain_points(labels)),
             [sample.values for sample in usable.values()],
             "windows",
             n_jobs=n_jobs,
@@ -187,7 +190,7 @@ def rolling(
     if failures := windows.failures:
         warn(
             f"{len(failures)} of {len(ordered)} windows could not be fitted; in the first, which"
-            f" ends at {label_name(failures[0][0])}, {failures[0][1]}",
+            f" ends at {label_text(failures[0][0])}, {failures[0][1]}",
             DataWarning,
         )
     return windows
@@ -195,8 +198,13 @@ def rolling(
 
 def _as_table(data: Data) -> pd.DataFrame:
     """A frame whose windows are views. Their values are checked one window at a time."""
+    if len(shape := getattr(data, "shape", ())) == 2:
+        check_limit("the number of rows of data", shape[0], MAX_ROWS)
+        check_limit(
+            "the number of columns of data", shape[1], MAX_VARIABLES, "Are the variables in rows?"
+        )
     if isinstance(data, np.ndarray) and data.ndim == 2 and data.dtype.kind in "biuf":
-        data = pd.DataFrame(data)
+        data = pd.DataFrame(data, copy=False)
     if not isinstance(data, pd.DataFrame) or any(kind.kind not in "biuf" for kind in data.dtypes):
         sample = as_sample(data)
         columns = pd.Index(sample.labels, dtype=object, tupleize_cols=False)
@@ -207,16 +215,14 @@ def _as_table(data: Data) -> pd.DataFrame:
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not index.is_monotonic_increasing:
         i = int(np.argmin(index[1:] >= index[:-1]))
         raise InputError(
-            f"rows must be in order of time, but {label_name(index[i + 1])} follows"
-            f" {label_name(index[i])}; use data.sort_index()"
+            f"rows must be in order of time, but {label_text(index[i + 1])} follows"
+            f" {label_text(index[i])}; use data.sort_index()"
         )
     return pd.DataFrame(data.to_numpy(float, na_value=np.nan), index, data.columns, copy=False)
 
 
-def _detect_in(
-    labels: tuple[Hashable, ...], options: dict[str, Any], values: Floats
-) -> Result | str:
+def _detect_in(labels: tuple[Hashable, ...], settings: Settings, values: Floats) -> Result | str:
     try:
-        return detect(Sample(values, labels), **options)
+        return Result.of(estimate(Sample(values, labels), settings))
     except (InputError, np.linalg.LinAlgError) as error:
         return str(error)

@@ -1,16 +1,18 @@
 """How sure a detection is: selection frequencies and intervals, from half-samples."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from mixdirpy.api.result import Result
 from mixdirpy.checks import (
     Floats,
     Seed,
+    check_flag,
     check_integer,
     check_jobs,
     check_number,
@@ -19,23 +21,20 @@ from mixdirpy.checks import (
     shown,
 )
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
-from mixdirpy.estimation.fit import fit
 from mixdirpy.estimation.problem import Problem
-from mixdirpy.estimation.result import Result
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.names import direction_text, label_text
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.repeated.many import (
     MOST_ROWS_SHOWN,
-    direction_name,
-    label_name,
-    plain_options,
     shares,
     text_table,
 )
 from mixdirpy.repeated.resampling import Estimates, half_sample, interval
 from mixdirpy.selection.automatic import fit_directions
-from mixdirpy.selection.detect import detect
+from mixdirpy.selection.methods import ALGORITHMS, estimate
 from mixdirpy.tail.chi import empirical_chi
 from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample
 
@@ -43,14 +42,6 @@ MAX_RESAMPLES = 1_000_000
 FEW_BLOCKS = 20
 # The summary lists a direction that the result lacks if this share of the resamples found it.
 LEAST_SHOWN = 0.1
-
-# The settings of a result that its resamples repeat.
-COMMON_SETTINGS = ("convention", "estimator", "shared", "alternations", "max_iterations")
-METHOD_SETTINGS = {
-    "auto": ("max_columns",),
-    "cv": ("max_columns", "lams", "folds", "n_starts"),
-    "fit": ("r", "n_starts", "start", "start_dependence"),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +110,7 @@ class Stability:
         result, percent = self.result, f"{100 * self.level:g}%"
         rows = []
         for row in self.to_frame().itertuples():
-            name, frequency = direction_name(row.direction, result.model.d), f"{row.frequency:.2f}"
+            name, frequency = direction_text(row.direction, result.model.d), f"{row.frequency:.2f}"
             frequency = frequency if self.frequencies else "-"
             if row.direction in self.weight_intervals:
                 ends = f"{row.low:.3f} to {row.high:.3f}"
@@ -152,7 +143,7 @@ class Stability:
             if model.pairwise:
                 if place[-2] >= place[-1]:
                     continue
-                names += [label_name(model.labels[j]) for j in place[-2:]]
+                names += [label_text(model.labels[j]) for j in place[-2:]]
             name = f"{model.dependence_name}[{', '.join(names)}]".removesuffix("[]")
             lines.append(
                 f"{name} = {value[place]:.3f},"
@@ -173,8 +164,7 @@ class Plan(NamedTuple):
     values: Floats
     labels: tuple[Hashable, ...]
     k: int
-    method: str
-    options: dict[str, Any]
+    settings: Settings
     A: Floats
     by_likelihood: bool
     directions: list[Direction]
@@ -247,17 +237,17 @@ def stability(
     level, seed = check_number("level", level, 0, 1, "()"), check_seed(seed)
     name = f"block (the {sample.n} rows must make at least 4)"
     block = 1 if block is None else check_integer(name, block, 1, sample.n // 4)
-    options = plain_options(options, sample.labels)
     check_jobs(n_jobs)
-    if not isinstance(reselect, bool | np.bool_):
-        raise InputError(f"reselect must be True or False, got {shown(reselect)}")
+    reselect = check_flag("reselect", reselect)
+    asked = {"k": k, "family": family, "method": method}
+    asked = {name: value for name, value in asked.items() if value is not None} | options
     if result is None:
-        family = "logistic" if family is None else family
-        method = "auto" if method is None else method
-        result = detect(sample, k, family, method, seed, **options)
+        settings = Settings.for_detection(**{"method": "auto", "seed": seed} | asked)
+        result = Result.of(estimate(sample, settings))
     else:
-        _check_result(result, sample, {"k": k, "family": family, "method": method}, options)
-    plan = _plan(sample, result, options | {"seed": seed}, block, bool(reselect))
+        _check_result(result, sample)
+        settings = replace(_settings_of(result, asked), seed=seed)
+    plan = _plan(sample, result, settings, block, reselect)
 
     outcomes = run_pieces(
         partial(_resample, plan),
@@ -299,12 +289,10 @@ def stability(
     )
 
 
-def _check_result(
-    result: Any, sample: Sample, asked: dict[str, Any], options: dict[str, Any]
-) -> None:
+def _check_result(result: Any, sample: Sample) -> None:
     if not isinstance(result, Result):
         raise InputError(f"result must come from detect or fit, got {shown(result)}")
-    if result.k is None or result.empirical_chi is None or result.method not in METHOD_SETTINGS:
+    if result.k is None or result.empirical_chi is None or result.method not in ALGORITHMS:
         raise InputError("result does not record how it was fitted; call detect or fit again")
     if result.n != sample.n or result.model.labels != sample.labels:
         raise InputError(
@@ -313,36 +301,33 @@ def _check_result(
         )
     if not np.allclose(empirical_chi(sample, result.k), result.empirical_chi):
         raise InputError("result was fitted to other data: their empirical chi differ")
-    used: dict[str, Any] = dict(result.settings)
-    used |= {"k": result.k, "family": result.model.family, "method": result.method}
-    for name, value in (asked | options).items():
-        if value is not None and name in used and not np.array_equal(value, used[name]):
-            raise InputError(f"{name} is {shown(value)}, but result has {shown(used[name])}")
-    if not result.settings.get("default_points", True) and options.get("points") is None:
+
+
+def _settings_of(result: Result, asked: dict[str, Any]) -> Settings:
+    """The settings that gave `result`, with its points. Whatever else is `asked` must agree."""
+    used = Settings.of_record(result)
+    wanted = Settings.checked(**{"method": result.method} | asked)
+    for name, value in asked.items():
+        have = getattr(used, name)
+        if name != "points" and value is not None and not np.array_equal(value, have):
+            raise InputError(f"{name} is {shown(value)}, but result has {shown(have)}")
+    if not result.settings.get("default_points", True) and wanted.points is None:
         raise InputError("result was fitted on points of your own; pass the same points here")
+    return replace(used, points=wanted.points)
 
 
-def _plan(
-    sample: Sample, result: Result, options: dict[str, Any], block: int, reselect: bool
-) -> Plan:
+def _plan(sample: Sample, result: Result, settings: Settings, block: int, reselect: bool) -> Plan:
     assert result.k is not None
     if result.k < 2:
         raise InputError(f"stability halves the extremes, so k must be at least 2, got {result.k}")
-    names = (*COMMON_SETTINGS, *METHOD_SETTINGS[result.method])
-    repeated = {name: result.settings[name] for name in names if name in result.settings}
-    if result.method != "auto":
-        repeated["p"] = result.p
-    repeated |= {"lam": result.lam} if result.method == "fit" else {"method": result.method}
-    model = result.model
     return Plan(
         sample.values,
         sample.labels,
         result.k,
-        result.method,
-        options | repeated | {"family": model.family},
-        model.A,
+        settings.with_plain_points(sample.labels),
+        result.model.A,
         result.settings.get("selection") == "likelihood",
-        model.directions,
+        result.model.directions,
         block,
         reselect,
     )
@@ -351,14 +336,13 @@ def _plan(
 def _resample(plan: Plan, number: int) -> tuple[list[Direction], Estimates] | str:
     """The directions found in one half-sample and the refitted figures, or why there are none."""
     n = len(plan.values)
-    rows = half_sample(n, plan.block, np.random.default_rng([plan.options["seed"], number]))
+    rows = half_sample(n, plan.block, np.random.default_rng([plan.settings.seed, number]))
     half, k = Sample(plan.values[rows], plan.labels), max(1, plan.k * len(rows) // n)
     constant = np.flatnonzero(np.ptp(half.values, axis=0) == 0)
     if constant.size:
         return f"column {plan.labels[constant[0]]!r} is constant"
-    estimate: Any = fit if plan.method == "fit" else detect
     try:
-        found = estimate(half, k=k, **plan.options).directions if plan.reselect else []
+        found = estimate(half, replace(plan.settings, k=k)).directions if plan.reselect else []
         return found, _refit(plan, half, k)
     except InputError as error:
         return str(error)
@@ -366,21 +350,24 @@ def _resample(plan: Plan, number: int) -> tuple[list[Direction], Estimates] | st
 
 def _refit(plan: Plan, sample: Sample, k: int) -> Estimates:
     """Fit the full sample's directions with neither the penalty's bias nor that of chance."""
-    options = plan.options
+    settings = plan.settings
     problem = Problem.build(
         sample,
-        k,
-        options["family"],
-        1,
-        options.get("points"),
-        options.get("convention", "strict"),
-        options.get("estimator", "finite-level") if plan.method == "auto" else "finite-level",
-        options.get("shared", True),
+        Settings(
+            "auto",
+            k=k,
+            family=settings.family,
+            points=settings.points,
+            convention=settings.convention,
+            estimator=settings.estimator if settings.method == "auto" else "finite-level",
+            shared=settings.shared,
+            p=1,
+        ),
     )
     solution = fit_directions(problem.covering(plan.A), plan.A, plan.by_likelihood)
     # The columns keep their order, so that a parameter of each column lines up over resamples.
     A = solution.A / solution.A.sum(axis=1, keepdims=True)
-    model, _ = problem.family.from_fit(A, solution.theta, problem.shared, plan.labels)
+    model, _ = problem.family.from_fit(A, solution.theta, problem.settings.shared, plan.labels)
     return Estimates.of(model, plan.directions)
 
 
@@ -397,5 +384,7 @@ def _usable(outcomes: list[Any]) -> list[tuple[list[Direction], Estimates]]:
 def _dependence_interval(model: MixtureModel, ends: Floats) -> tuple[Any, Any] | None:
     if not (ends[1] > 0).any():
         return None
-    low, high = np.maximum(ends, 0) ** 2 if model.pairwise else np.clip(ends, 0, 1)
+    low, high = np.clip(
+        np.maximum(ends, 0) ** 2 if model.pairwise else ends, *model.dependence_range
+    )
     return (read_only(low), read_only(high)) if low.ndim else (float(low), float(high))

@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-import mixdirpy
 from mixdirpy.checks import Floats, check_array, check_integer, shown
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.result import CrossValidation, Result
+from mixdirpy.estimation.record import CrossValidation, Record
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import get_family
 from mixdirpy.output import as_path, replacing
+from mixdirpy.saving.rds.files import read_rds, write_rds
 from mixdirpy.saving.tagged import decode, encode
+from mixdirpy.version import __version__
 
 FORMAT = "mixdirpy-result"
 VERSION = 1
@@ -36,20 +37,10 @@ _PLAIN: dict[str, tuple[type, ...]] = {
 }
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
-    """Write a result, atomically: as JSON, or in the authors' R layout if `path` ends in ``.rds``.
-
-    Examples
-    --------
-    >>> result = md.detect(md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).sample(1000))
-    >>> result.save("result.json")
-    >>> md.load("result.json").model == result.model
-    True
-    """
+def save(result: Record, path: str | os.PathLike[str]) -> None:
+    """Write atomically: as JSON, or in the authors' R layout if `path` ends in ``.rds``."""
     if as_path(path).suffix.lower() == ".rds":
-        from mixdirpy.io.rds_result import write_rds_result
-
-        write_rds_result(result, as_path(path))
+        write_rds(result, as_path(path))
         return
     fields = encode(_to_fields(result)).items()
     lines = [f' "{name}": {json.dumps(value, allow_nan=False)}' for name, value in fields]
@@ -57,27 +48,11 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         file.write("{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def load(path: str | os.PathLike[str]) -> Result:
-    """Read a result that `Result.save` wrote, or an ``.rds`` file of the authors' R code.
-
-    Raises
-    ------
-    InputError
-        If the file is absent, damaged, of another kind, or from a newer release.
-
-    Examples
-    --------
-    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).sample(1000)
-    >>> md.detect(data, k=80, seed=7).save("result.json")
-    >>> result = md.load("result.json")
-    >>> result.k, result.settings["seed"]
-    (80, 7)
-    """
+def read(path: str | os.PathLike[str]) -> Record:
+    """Read what `save` wrote, or an ``.rds`` file of the authors' R code."""
     source = as_path(path)
     if source.suffix.lower() == ".rds":
-        from mixdirpy.io.rds_result import read_rds_result
-
-        return read_rds_result(source)
+        return read_rds(source)
     name = repr(os.fspath(path))
     try:
         fields = json.loads(source.read_bytes())
@@ -93,7 +68,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     if isinstance(version, int) and version > VERSION:
         raise InputError(
             f"{name} is in version {version} of the format, from a newer release; mixdirpy"
-            f" {mixdirpy.__version__} reads up to version {VERSION}. Upgrade mixdirpy"
+            f" {__version__} reads up to version {VERSION}. Upgrade mixdirpy"
         )
     try:
         check_integer("version", version, 1, VERSION)
@@ -106,7 +81,7 @@ def _listed(array: Any) -> Any:
     return None if array is None else np.asarray(array).tolist()
 
 
-def _to_fields(result: Result) -> dict[str, Any]:
+def _to_fields(result: Record) -> dict[str, Any]:
     model, cv = result.model, result.cv
     described = {"family": model.family, "labels": list(model.labels), "A": model.A.tolist()}
     if model.dependence_name:
@@ -114,7 +89,7 @@ def _to_fields(result: Result) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "version": VERSION,
-        "written_by": f"mixdirpy {mixdirpy.__version__}",
+        "written_by": f"mixdirpy {__version__}",
         "directions": [list(direction) for direction in result.directions],
         "weights": result.weights.tolist(),
         "model": described,
@@ -162,7 +137,7 @@ def _cross_validation(fields: dict[str, Any]) -> CrossValidation:
     return CrossValidation(_field(fields, "r", int), lams, scores, objectives, converged)
 
 
-def _from_fields(fields: dict[str, Any]) -> Result:
+def _from_fields(fields: dict[str, Any]) -> Record:
     model = _model(_field(fields, "model", dict))
     chi, cv = _field(fields, "empirical_chi", list, _NONE), _field(fields, "cv", dict, _NONE)
     notes, plain = _field(fields, "notes", list), {}
@@ -172,7 +147,7 @@ def _from_fields(fields: dict[str, Any]) -> Result:
         plain[name] = _field(fields, name, *types)
         if name in ("n", "k") and plain[name] is not None:
             check_integer(name, plain[name], 1)
-    return Result(
+    return Record(
         model,
         empirical_chi=None if chi is None else _matrix(fields, "empirical_chi", model.d, model.d),
         cv=None if cv is None else _cross_validation(cv),

@@ -10,9 +10,9 @@ from mixdirpy.checks import Floats, Integers
 from mixdirpy.estimation.cross_validation import central_lam
 from mixdirpy.estimation.fit import conclude
 from mixdirpy.estimation.problem import Problem
-from mixdirpy.estimation.result import Result
+from mixdirpy.estimation.record import Record
 from mixdirpy.estimation.solve import FLOOR, Solution, search, solve_on_support
-from mixdirpy.limits import MAX_PARAMETERS, check_limit
+from mixdirpy.limits import MAX_COLUMNS, MAX_PARAMETERS, check_limit
 from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.parallel.threads import progress
 from mixdirpy.selection.evidence import FIRST_ALPHA, Evidence
@@ -45,9 +45,8 @@ def entry_cost(depth: int) -> float:
     return 0.7 * math.log(max(depth, 50)) + depth / 2000
 
 
-def detect_automatically(
-    problem: Problem, max_columns: int, seed: int, n_jobs: int, settings: dict[str, object]
-) -> Result:
+def detect_automatically(problem: Problem) -> Record:
+    max_columns = problem.settings.max_columns or MAX_COLUMNS
     evidence = Evidence(problem.sample, min(depth_of(problem), MOST_DEPTH), SEARCH_ALPHA)
     stepwise, notes = SupportSearch(evidence, entry_cost(evidence.depth)), []
     try:
@@ -62,18 +61,23 @@ def detect_automatically(
             )
             raise Unsuited("it needs more than max_columns")
         A, alpha = stepwise.A, stepwise.alpha
-        settings = settings | {"selection": "likelihood"}
+        found = {"selection": "likelihood"}
     except Unsuited as objection:
-        A, alpha = _by_least_squares(problem, evidence.order, max_columns, seed, n_jobs), None
-        settings = settings | {"selection": "least squares", "objection": str(objection)}
+        A, alpha = _by_least_squares(problem, evidence.order, max_columns), None
+        found = {"selection": "least squares", "objection": str(objection)}
     A = A[np.argsort(evidence.order)]
     problem = problem.covering(A)
-    solution = fit_directions(problem, A, alpha is not None, alpha)
-    return conclude(problem, solution, "auto", 0.0, settings, notes=notes)
+    solution = fit_directions(problem, A, alpha is not None, alpha, evidence)
+    recorded = problem.recorded() | {"max_columns": max_columns} | found
+    return conclude(problem, solution, 0.0, recorded, notes=notes)
 
 
 def fit_directions(
-    problem: Problem, A: Floats, by_likelihood: bool, alpha: Floats | None = None
+    problem: Problem,
+    A: Floats,
+    by_likelihood: bool,
+    alpha: Floats | None = None,
+    searched: Evidence | None = None,
 ) -> Solution:
     """Fit the problem's family on the zeros of A, with no penalty.
 
@@ -84,7 +88,7 @@ def fit_directions(
     if not (by_likelihood and problem.family.theta_width(d)):
         return solve_on_support(replace(problem, unit_rows=True), A)
     check_limit("the number of free parameters", np.count_nonzero(A) + r, MAX_PARAMETERS)
-    evidence = Evidence(problem.sample, depth_of(problem), FIT_ALPHA)
+    evidence = _for_fitting(problem, searched)
     alpha = np.full(r, FIRST_ALPHA) if alpha is None else alpha
     free = np.ones((d + 1, r), bool)
     likelihood = evidence.likelihood(tuple(range(d)), A[evidence.order], alpha, free)
@@ -95,17 +99,22 @@ def fit_directions(
     return Solution(A, theta, loss, converged and likelihood.converged)
 
 
-def _by_least_squares(
-    problem: Problem, order: Integers, max_columns: int, seed: int, n_jobs: int
-) -> Floats:
+def _for_fitting(problem: Problem, searched: Evidence | None) -> Evidence:
+    """The evidence at full depth. That of a finished search is taken over, if it is as deep."""
+    if searched is None or searched.depth != depth_of(problem):
+        return Evidence(problem.sample, depth_of(problem), FIT_ALPHA)
+    searched.bounds = (FIT_ALPHA, searched.bounds[1])
+    return searched
+
+
+def _by_least_squares(problem: Problem, order: Integers, max_columns: int) -> Floats:
     """Algorithm 1 at one penalty, with more columns for as long as they lower its objective."""
     sample = Sample(problem.sample.values[:, order], tuple(range(len(order))))
-    problem = replace(
-        problem, sample=sample, family=MixtureLogistic, points=None, shared=True, unit_rows=True
-    )
+    settings = replace(problem.settings, shared=True)
+    problem = Problem(sample, problem.k, MixtureLogistic, None, settings, unit_rows=True)
     lam, found = central_lam(problem), list[Solution]()
     for r in progress(sorted({min(r, max_columns) for r in COLUMN_COUNTS}), "columns"):
-        found.append(search(problem, r, lam, STARTS, seed, n_jobs))
+        found.append(search(problem, r, lam, STARTS))
         objectives = [solution.objective for solution in found]
         if len(found) > 2 and min(objectives[-2:]) > 0.99 * min(objectives[:-2]):
             del found[-2:]

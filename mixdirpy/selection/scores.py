@@ -7,7 +7,7 @@ import numpy as np
 
 from mixdirpy.checks import Floats, shown
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.result import Result
+from mixdirpy.estimation.record import Record
 from mixdirpy.models.base import MixtureModel
 
 
@@ -44,7 +44,7 @@ def ed_score(estimated: Any, true: Any) -> float:
     return len(found ^ wanted) / len(found | wanted) if found or wanted else 0.0
 
 
-def smse(estimates: Iterable[MixtureModel | Result], true: MixtureModel) -> float:
+def smse(estimates: Iterable[MixtureModel | Record], true: MixtureModel) -> float:
     """The standardised mean squared error of estimates of one model.
 
     Each estimate's columns are matched with the true ones by least squares, with empty columns
@@ -60,7 +60,7 @@ def smse(estimates: Iterable[MixtureModel | Result], true: MixtureModel) -> floa
     """
     from scipy.optimize import linear_sum_assignment
 
-    models = [each.model if isinstance(each, Result) else each for each in estimates]
+    models = [each.model if isinstance(each, Record) else each for each in estimates]
     if not models:
         raise InputError("estimates must hold at least one model or result, got none")
     for model in [true, *models]:

@@ -3,9 +3,9 @@
 import html
 from collections.abc import Collection, Iterable
 
-from mixdirpy.display.facts import Table, direction_table, facts, headline
-from mixdirpy.estimation.result import Result
+from mixdirpy.estimation.record import Record
 from mixdirpy.names import printable
+from mixdirpy.text.facts import Table, direction_table, facts, headline
 
 
 def escaped(text: str) -> str:
@@ -43,7 +43,7 @@ def list_html(items: Iterable[str]) -> str:
     return "<ul>" + "\n".join(tag("li", item) for item in items) + "</ul>"
 
 
-def notebook_view(result: Result) -> str:
+def notebook_view(result: Record) -> str:
     pairs = facts(result) + [("Caution", caution) for caution in result.cautions]
     view = (
         '<div class="tex2jax_ignore mathjax_ignore">'

@@ -4,13 +4,18 @@ from typing import Any
 
 import numpy as np
 
-import mixdirpy as md
+from mixdirpy.api.fit import cross_validate, fit, penalized_loss
 from mixdirpy.checks import Floats
 from mixdirpy.estimation.cross_validation import make_folds
 from mixdirpy.estimation.problem import Problem
-from mixdirpy.r_compat import cases
-from mixdirpy.r_compat.cases import DESIGN, FIT_COLUMNS, FOLDS, Case, Part
-from mixdirpy.r_compat.comparisons import EXACT, Comparison, gap, sampling
+from mixdirpy.estimation.settings import Settings
+from mixdirpy.models.logistic import MixtureLogistic
+from mixdirpy.models.max_linear import MaxLinear
+from mixdirpy.r_compat.checking import cases
+from mixdirpy.r_compat.checking.cases import DESIGN, FIT_COLUMNS, FOLDS, Case, Part
+from mixdirpy.r_compat.checking.comparisons import EXACT, Comparison, gap, sampling
+from mixdirpy.selection.scores import ed_score
+from mixdirpy.tail.grid import make_grid
 from mixdirpy.tail.sample import Sample
 
 NAME = "authors"
@@ -39,7 +44,7 @@ def _loss(family: str) -> Comparison:
         return case.authors.loss(part.values, **arguments(part))
 
     def difference(part: Part, answer: float) -> float:
-        return gap(md.penalized_loss(part.values, **arguments(part), **THEIRS), answer)
+        return gap(penalized_loss(part.values, **arguments(part), **THEIRS), answer)
 
     name = "logistic loss" if family == "logistic" else "Hüsler–Reiss loss"
     return Comparison(NAME, name, EXACT, _small, theirs, difference)
@@ -47,17 +52,18 @@ def _loss(family: str) -> Comparison:
 
 def _fold_difference(part: Part, answer: Any) -> float:
     # No point of this grid is a multiple of another, so merging the rays loses nothing.
-    problem = Problem.build(
-        part.values, part.k, "logistic", 0.4, _unmerged(part), "tailDepFun", "empirical"
+    settings = Settings.checked(
+        "folds", k=part.k, points=_unmerged(part), convention="tailDepFun", folds=FOLDS
     )
-    summaries = [fold.summaries for fold in make_folds(problem, FOLDS)]
+    problem = Problem.build(part.values, settings)
+    summaries = [fold.summaries for fold in make_folds(problem)]
     train = [problem.grid.blocks.expand(each[0].target[0]) for each in summaries]
     test = [problem.grid.blocks.expand(each[2][0]) for each in summaries]
     return gap([train, test], answer)
 
 
 def _unmerged(part: Part) -> Floats:
-    points = md.make_grid(part.d, [0.25, 0.5, 1])
+    points = make_grid(part.d, [0.25, 0.5, 1])
     return points[points.max(axis=1) == 1]
 
 
@@ -85,14 +91,14 @@ def _their_fit(case: Case, part: Part) -> dict[str, Any]:
 
 
 def _estimate_difference(part: Part, answer: dict[str, Any]) -> float:
-    ours = md.fit(part.values, 2, LAM, start=_start(part), **_options(part), **THEIRS).model
+    ours = fit(part.values, 2, LAM, start=_start(part), **_options(part), **THEIRS).model
     return gap([*ours.A.flat, ours.dependence], [*np.ravel(answer["A"]), answer["alpha"]])
 
 
 def _excess_objective(part: Part, answer: dict[str, Any]) -> float:
     """How far our search ends above their minimum. It is negative if ours is the lower."""
     lowest = min(
-        md.fit(part.values, 2, LAM, start=start, **_options(part), **THEIRS).objective
+        fit(part.values, 2, LAM, start=start, **_options(part), **THEIRS).objective
         for start in (_start(part), None)
     )
     return lowest / answer["objective"] - 1
@@ -106,7 +112,7 @@ def _their_scores(case: Case, part: Part) -> dict[str, Any]:
 
 
 def _score_difference(part: Part, answer: dict[str, Any]) -> float:
-    ours = md.cross_validate(
+    ours = cross_validate(
         part.values, 2, LAMS, FOLDS, start=_start(part), **_options(part), **THEIRS
     )
     return gap(ours.scores / answer["scores"], np.ones(len(LAMS)))
@@ -118,7 +124,7 @@ def _held_out_difference(part: Part, answer: dict[str, Any]) -> float:
     blocks = [Sample(block, tuple(range(part.d))) for block in np.split(part.values, FOLDS)]
     ours = [
         [
-            md.penalized_loss(block, A, alpha, 0, **options)
+            penalized_loss(block, A, alpha, 0, **options)
             for block, (A, alpha) in zip(blocks, each, strict=True)
         ]
         for each in answer["fits"]
@@ -134,8 +140,8 @@ def _estimates() -> list[Floats]:
     return [A / A.sum(axis=1, keepdims=True) for A in found]
 
 
-def _ed_difference(true: md.MixtureLogistic, answer: Floats) -> float:
-    return gap([md.ed_score(md.MaxLinear(A), true) for A in _estimates()], answer)
+def _ed_difference(true: MixtureLogistic, answer: Floats) -> float:
+    return gap([ed_score(MaxLinear(A), true) for A in _estimates()], answer)
 
 
 COMPARISONS = [

@@ -1,16 +1,11 @@
 """Results as plain text."""
 
-from __future__ import annotations
-
 import textwrap
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
-from mixdirpy.display.facts import Table, direction_table, facts, headline
-from mixdirpy.estimation.result import Result
+from mixdirpy.estimation.record import Record
 from mixdirpy.names import printable
-
-if TYPE_CHECKING:
-    from mixdirpy.repeated.stability import Stability
+from mixdirpy.text.facts import Resamples, Table, direction_table, facts, headline
 
 WIDTH = 96
 
@@ -33,11 +28,14 @@ def table_text(table: Table) -> str:
     return "\n".join(lines)
 
 
-def summary(result: Result, stability: Stability | None = None) -> str:
+def summary(
+    result: Record, stability: Resamples | None = None, reword: Callable[[str], str] = str
+) -> str:
+    """`reword` is applied to each caution."""
     parts = [
         headline(result),
         table_text(direction_table(result, stability)),
         "\n".join(hanging(f"{name:<8}", text) for name, text in facts(result, stability)),
-        "\n".join(hanging("Caution: ", caution) for caution in result.cautions),
+        "\n".join(hanging("Caution: ", reword(caution)) for caution in result.cautions),
     ]
     return "\n\n".join(part for part in parts if part)

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixdirpy.api.result import Result
 from mixdirpy.checks import shown
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.result import Result
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.r_compat import codec, frames, layout, session
-from mixdirpy.r_compat.codec import RValue
+from mixdirpy.r_compat.exchange import session
+from mixdirpy.saving.rds import codec, frames, layout
+from mixdirpy.saving.rds.codec import RValue
 
 
 def as_r_value(value: Any) -> Any:
@@ -46,8 +47,10 @@ def as_python(value: RValue | None) -> Any:
         return None
     if value.inherits("data.frame"):
         return frames.frame_from_r(value)
+    if value.inherits("zoo"):
+        return frames.series_from_r(value)
     if layout.is_result(value):
-        return layout.result_from_r(value)
+        return Result.of(layout.result_from_r(value))
     if layout.is_model(value) and any(map(value.get, ("family", "dep", "pls_dep"))):
         return layout.model_from_r(value)
     if isinstance(value.values, list):
@@ -87,8 +90,8 @@ def from_r(value: Any) -> Any:
     Returns
     -------
     DataFrame, model, result, array, number, text, list or dict
-        A matrix with names becomes a DataFrame, and a vector of length 1 a plain value. What is
-        not data, such as a function, becomes None.
+        A matrix with names, an xts and a zoo series become DataFrames, and a vector of length 1 a
+        plain value. Times read as R prints them. What is not data, such as a function, is None.
 
     Examples
     --------

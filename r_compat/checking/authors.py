@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike
 
 from mixdirpy.checks import Floats, check_choice, check_integer, check_number
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.cross_validation import check_lams
+from mixdirpy.estimation.settings import check_lams
 from mixdirpy.models.base import MixtureModel, check_coefficients
 from mixdirpy.models.families import get_family
-from mixdirpy.r_compat import codec
 from mixdirpy.r_compat.adapters import TAILDEPFUN, taildepfun_stdf
-from mixdirpy.r_compat.inputs import check_model, check_size, sample_arguments
-from mixdirpy.r_compat.session import RError, RUnavailableError, run
+from mixdirpy.r_compat.exchange.inputs import check_model, check_size, sample_arguments
+from mixdirpy.r_compat.exchange.session import RError, RUnavailableError, add_script, run
+from mixdirpy.saving.rds import codec
 from mixdirpy.tail.sample import Data
+
+add_script(Path(__file__).with_name("authors.R"))
 
 REPOSITORY = "https://github.com/AnasMourahib/Penalized_least-squares_estimator"
 FILES = ("R/Help_functions.R", "R/Simulation_mixture_model.R", "R/main_applications.R")

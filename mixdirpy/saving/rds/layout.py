@@ -10,12 +10,12 @@ import numpy as np
 
 from mixdirpy.checks import Floats, check_array, shown
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.estimation.result import CrossValidation, Result
+from mixdirpy.estimation.record import CrossValidation, Record
 from mixdirpy.models.base import MixtureModel, check_coefficients
 from mixdirpy.models.families import get_family
 from mixdirpy.models.husler_reiss import MixtureHuslerReiss
-from mixdirpy.r_compat.codec import RValue, matrix, plain, text
-from mixdirpy.r_compat.labels import pack, r_names, unpack
+from mixdirpy.saving.rds.codec import RValue, matrix, plain, text
+from mixdirpy.saving.rds.labels import pack, r_names, unpack
 
 FORMAT = 1
 # What a missing field, or one of the wrong type or length, raises.
@@ -53,7 +53,7 @@ def model_to_r(model: MixtureModel) -> dict[str, Any]:
     return parameters | _directions(model) | {"mixdirpy": _memo(model, {})}
 
 
-def result_to_r(result: Result) -> dict[str, Any]:
+def result_to_r(result: Record) -> dict[str, Any]:
     model, cv, names = result.model, result.cv, r_names(result.model.labels)
     estimation = {"matrix": matrix(model.A, names), "dep": _dependence(model)}
     if model.pairwise:  # the names under which the authors keep a Hüsler–Reiss fit
@@ -180,7 +180,7 @@ def model_from_r(value: RValue) -> MixtureModel:
     return model
 
 
-def result_from_r(value: RValue) -> Result:
+def result_from_r(value: RValue) -> Record:
     try:
         return _result(value)
     except InputError:
@@ -189,7 +189,7 @@ def result_from_r(value: RValue) -> Result:
         raise InputError(f"the list is not a whole result: {error!r}") from error
 
 
-def _result(value: RValue) -> Result:
+def _result(value: RValue) -> Record:
     (model, notes), exact = _model(value, value.get("Estimation")), _exact(value)
     fields = plain(value)
 
@@ -201,14 +201,14 @@ def _result(value: RValue) -> Result:
     if exact is None:
         notes.append("the file does not say which data gave this fit, or whether it converged")
         lam = number("lambda_optim", float)
-        return Result(model, "cv", np.nan, True, lam=lam, notes=tuple(notes))
+        return Record(model, "cv", np.nan, True, lam=lam, notes=tuple(notes))
     cv, chi = fields.get("cv"), fields.get("empirical_chi")
     if chi is not None and chi.shape != (model.d, model.d):
         raise InputError(f"empirical_chi must have shape {(model.d, model.d)}, got {chi.shape}")
     if cv is not None:
         r, converged = int(cv["r"].item()), bool(cv["converged"].item())
         cv = CrossValidation(r, cv["lams"], cv["fold_scores"], cv["objectives"], converged)
-    return Result(
+    return Record(
         model,
         fields["method"].item(),
         float(fields["objective"].item()),

@@ -9,7 +9,7 @@ from mixdirpy.checks import Floats
 from mixdirpy.errors import InputError
 from mixdirpy.models.husler_reiss import MixtureHuslerReiss
 from mixdirpy.models.logistic import MixtureLogistic
-from mixdirpy.r_compat.authors import Authors
+from mixdirpy.r_compat.checking.authors import Authors
 from mixdirpy.tail.grid import make_grid
 from mixdirpy.tail.sample import Data, as_sample, check_k
 from mixdirpy.tail.stdf import empirical_stdf

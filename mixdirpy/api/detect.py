@@ -2,18 +2,11 @@
 
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Seed, check_choice, check_integer, check_jobs, check_seed
-from mixdirpy.errors import InputError
-from mixdirpy.estimation.cross_validation import check_lams
-from mixdirpy.estimation.fit import MAX_STARTS
-from mixdirpy.estimation.problem import Problem
-from mixdirpy.estimation.result import Result
-from mixdirpy.limits import MAX_COLUMNS
-from mixdirpy.selection.automatic import detect_automatically
-from mixdirpy.selection.published import detect_by_cross_validation
+from mixdirpy.api.result import Result
+from mixdirpy.checks import Seed
+from mixdirpy.estimation.settings import Settings, keywords_in
+from mixdirpy.selection.methods import estimate
 from mixdirpy.tail.sample import Data
-
-METHODS = ("auto", "cv")
 
 
 def detect(
@@ -70,36 +63,5 @@ def detect(
     >>> sorted(md.detect(data).directions)
     [(0, 1), (1, 2)]
     """
-    automatic = check_choice("method", method, METHODS) == "auto"
-    for name, value in {"lams": lams, "folds": folds, "p": p, "n_starts": n_starts}.items():
-        if automatic and value is not None:
-            raise InputError(f"{name} belongs to method='cv', but method is 'auto'")
-    problem = Problem.build(
-        data,
-        k,
-        family,
-        0.4 if p is None else p,
-        points,
-        convention,
-        estimator if estimator is not None else "finite-level" if automatic else "empirical",
-        shared,
-        alternations,
-        max_iterations,
-    )
-    seed, n_jobs, d = check_seed(seed), check_jobs(n_jobs), problem.sample.d
-    if max_columns is None:
-        max_columns = MAX_COLUMNS if automatic else min(2**d, 2 * d + 4, MAX_COLUMNS)
-    max_columns = check_integer("max_columns", max_columns, 1, MAX_COLUMNS)
-    settings: dict[str, object] = {"seed": seed, "k_chosen": k is None, "max_columns": max_columns}
-    if automatic:
-        return detect_automatically(problem, max_columns, seed, n_jobs, settings)
-    return detect_by_cross_validation(
-        problem,
-        None if lams is None else check_lams(lams),
-        10 if folds is None else folds,
-        problem.check_columns(max_columns),
-        1 if n_starts is None else check_integer("n_starts", n_starts, 1, MAX_STARTS),
-        seed,
-        n_jobs,
-        settings,
-    )
+    settings = Settings.for_detection(**keywords_in(locals()))
+    return Result.of(estimate(data, settings))

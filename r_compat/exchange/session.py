@@ -16,10 +16,12 @@ import numpy as np
 
 from mixdirpy.checks import check_integer, shown
 from mixdirpy.errors import InputError
-from mixdirpy.r_compat.codec import RValue, decode, encode, plain
+from mixdirpy.saving.rds.codec import RValue, decode, encode, plain
 
-IN_DEBIAN = ("cluster", "evd", "fGarch", "mvtnorm")
+IN_DEBIAN = ("cluster", "evd", "fGarch", "mvtnorm", "xts", "zoo")
 _LOCK = threading.RLock()  # R has one thread
+# Files of R functions that have yet to be read.
+_scripts = [Path(__file__).with_name("bridge.R")]
 
 
 class RUnavailableError(RuntimeError):
@@ -115,9 +117,12 @@ def _start() -> tuple[Any, Any] | str:
     base = robjects.rinterface.baseenv
     with robjects.default_converter.context():
         functions = base["new.env"](parent=base)
-        for name in ("bridge.R", "packages.R", "authors.R"):
-            base["sys.source"](str(Path(__file__).with_name(name)), envir=functions)
     return robjects, functions
+
+
+def add_script(path: Path) -> None:
+    """Let `invoke` call the R functions of a file. This starts no R."""
+    _scripts.append(path)
 
 
 @contextmanager
@@ -128,6 +133,10 @@ def running() -> Iterator[tuple[Any, Any]]:
         if isinstance(started, str):
             raise RUnavailableError(started)
         with started[0].default_converter.context():
+            robjects, functions = started
+            while _scripts:
+                robjects.rinterface.baseenv["sys.source"](str(_scripts[0]), envir=functions)
+                del _scripts[0]
             yield started
 
 

@@ -17,12 +17,32 @@ only_data <- function(value) {
   if (is.null(value) || is.raw(value) || isS4(value) || !(is.atomic(value) || typeof(value) == "list")) {
     return(NULL)
   }
+  if (inherits(value, "POSIXt")) value <- as_printed(as.POSIXct(value))
+  if (inherits(value, "xts")) attr(value, "index") <- xts_times(value)
   kept <- Filter(Negate(is.null), lapply(attributes(value), only_data))
   attributes(value) <- NULL
   if (is.list(value)) value <- lapply(value, only_data)
   if (is.character(value)) value <- enc2utf8(value)
   attributes(value) <- kept
   value
+}
+
+# Times in a zone that only this R knows, such as the session's, go as the clock shows them there.
+# They are marked as UTC, which Python reads as no zone.
+as_printed <- function(times) {
+  zone <- c(attr(times, "tzone"), "")[[1]]
+  if (zone == "UTC" || (nzchar(zone) && zone %in% OlsonNames())) return(times)
+  clock <- as.POSIXlt(times)
+  days <- as.numeric(as.Date(clock))
+  .POSIXct(86400 * days + 3600 * clock$hour + 60 * clock$min + clock$sec, "UTC")
+}
+
+# xts keeps bare seconds. Their zone is an attribute of the index or, in old objects, of the series.
+xts_times <- function(series) {
+  index <- attr(series, "index")
+  zone <- c(attr(index, "tzone"), attr(series, "tzone"), attr(series, ".indexTZ"), "")[[1]]
+  kind <- c(attr(index, "tclass"), attr(series, "tclass"), attr(series, ".indexCLASS"))
+  .POSIXct(as.numeric(index), if ("Date" %in% kind) "UTC" else zone)
 }
 
 quietly <- function(code) {

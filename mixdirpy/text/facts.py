@@ -1,21 +1,14 @@
 """What the terminal, the notebook and the report all say about a result."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 
-from mixdirpy.checks import shown
-from mixdirpy.errors import InputError
-from mixdirpy.estimation.result import Result
-from mixdirpy.models.base import MixtureModel
+from mixdirpy.estimation.record import Record
+from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.names import counted, direction_text, label_text
 from mixdirpy.tail.grid import all_pairs
-
-if TYPE_CHECKING:
-    from mixdirpy.repeated.stability import Stability
 
 Table = tuple[list[str], list[list[str]]]
 
@@ -29,30 +22,29 @@ OFTEN = 0.25
 FAMILY_NAMES = {"logistic": "mixture logistic", "husler-reiss": "mixture Hüsler–Reiss"}
 
 
-def unpack(
-    result: Result | Stability, stability: Stability | None
-) -> tuple[Result, Stability | None]:
-    """A result and its resamples. A Stability stands for both."""
-    if hasattr(result, "frequencies"):
-        result, stability = result.result, result  # type: ignore[union-attr, assignment]
-    if not isinstance(result, Result):
-        raise InputError(f"result must come from detect, fit or load, got {shown(result)}")
-    if stability is not None and not hasattr(stability, "frequencies"):
-        raise InputError(f"stability must come from stability(), got {shown(stability)}")
-    if stability is not None and stability.result.model.labels != result.model.labels:
-        raise InputError(
-            f"stability is of the variables {shown(stability.result.model.labels)}, but the result"
-            f" is of {shown(result.model.labels)}"
-        )
-    return result, stability
+class Resamples(Protocol):
+    """What the text takes from a `Stability`."""
+
+    @property
+    def frequencies(self) -> dict[Direction, float]: ...
+    @property
+    def weight_intervals(self) -> dict[Direction, tuple[float, float]]: ...
+    @property
+    def dependence_interval(self) -> tuple[Any, Any] | None: ...
+    @property
+    def level(self) -> float: ...
+    @property
+    def n_resamples(self) -> int: ...
+    @property
+    def block(self) -> int: ...
 
 
-def headline(result: Result) -> str:
+def headline(result: Record) -> str:
     found = counted(len(result.directions), "extreme direction")
     return f"{found} among {counted(result.model.d, 'variable')}"
 
 
-def direction_table(result: Result, stability: Stability | None = None) -> Table:
+def direction_table(result: Record, stability: Resamples | None = None) -> Table:
     """The header and the rows. The direction, which can be long, comes last."""
     header = ["weight", "direction"]
     if stability is not None:
@@ -69,7 +61,7 @@ def direction_table(result: Result, stability: Stability | None = None) -> Table
     return header, rows
 
 
-def facts(result: Result, stability: Stability | None = None) -> list[tuple[str, str]]:
+def facts(result: Record, stability: Resamples | None = None) -> list[tuple[str, str]]:
     """The model, the settings, convergence and the goodness of fit, under a name each."""
     found = {
         "Model": describe_model(result.model) + _interval(stability) + _twins(result.model),
@@ -107,14 +99,14 @@ def _twins(model: MixtureModel) -> str:
     return f"; {used} columns in A, since a direction can hold events of several shapes"
 
 
-def _interval(stability: Stability | None) -> str:
+def _interval(stability: Resamples | None) -> str:
     ends = None if stability is None else stability.dependence_interval
     if stability is None or ends is None or np.ndim(ends[0]):
         return ""
     return f" ({100 * stability.level:g}% interval {ends[0]:.3f} to {ends[1]:.3f})"
 
 
-def _resamples(result: Result, stability: Stability) -> str:
+def _resamples(result: Record, stability: Resamples) -> str:
     text = f"{stability.n_resamples} half-samples"
     text += f" in blocks of {stability.block} rows" if stability.block > 1 else ""
     kept = set(result.directions)
@@ -126,7 +118,7 @@ def _resamples(result: Result, stability: Stability) -> str:
     return text + (f"; they also selected {', '.join(others[:5])}" if others else "")
 
 
-def _data(result: Result) -> str:
+def _data(result: Record) -> str:
     parts = [] if result.n is None else [f"n = {result.n:,} rows"]
     if result.k is not None:
         remarks = [f"the top {100 * result.k / result.n:.3g}%"] if result.n else []
@@ -136,7 +128,7 @@ def _data(result: Result) -> str:
     return "; ".join(parts)
 
 
-def _method(result: Result) -> str:
+def _method(result: Record) -> str:
     settings, parts = result.settings, [METHODS.get(result.method, result.method)]
     if "selection" in settings:
         parts[0] += f" (directions by {settings['selection']})"
@@ -154,14 +146,14 @@ def _method(result: Result) -> str:
     return ", ".join(parts)
 
 
-def _solver(result: Result) -> str:
+def _solver(result: Record) -> str:
     if not _known(result.objective):  # another program's file does not say how its solver ended
         return ""
     state = "converged" if result.converged else "did NOT converge"
     return f"{state}, objective {result.objective:.4g}"
 
 
-def _goodness(result: Result) -> str:
+def _goodness(result: Record) -> str:
     errors = result.chi_errors
     if errors is None or not errors.size:
         return ""

@@ -14,11 +14,12 @@ from mixdirpy.checks import check_choice
 from mixdirpy.errors import InputError, MixdirWarning
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.parallel.threads import progress
-from mixdirpy.r_compat import session, with_authors, with_packages
-from mixdirpy.r_compat.authors import Authors, Location
-from mixdirpy.r_compat.cases import Case, NotApplicable, built_in_sample
-from mixdirpy.r_compat.comparisons import Comparison
-from mixdirpy.r_compat.session import RError, RUnavailableError
+from mixdirpy.r_compat.checking import with_authors, with_packages
+from mixdirpy.r_compat.checking.authors import Authors, Location
+from mixdirpy.r_compat.checking.cases import Case, NotApplicable, built_in_sample
+from mixdirpy.r_compat.checking.comparisons import Comparison
+from mixdirpy.r_compat.exchange import session
+from mixdirpy.r_compat.exchange.session import RError, RUnavailableError
 from mixdirpy.tail.sample import Data
 
 COMPARISONS = [*with_authors.COMPARISONS, *with_packages.COMPARISONS]

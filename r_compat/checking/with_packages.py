@@ -7,11 +7,36 @@ from typing import Any
 
 import numpy as np
 
-import mixdirpy as md
+from mixdirpy import datasets
+from mixdirpy.api.fit import fit, penalized_loss
 from mixdirpy.checks import Floats
-from mixdirpy.r_compat import adapters, cases
-from mixdirpy.r_compat.cases import GAMMA, HUSLER_REISS, LOGISTIC, Case, NotApplicable, Part
-from mixdirpy.r_compat.comparisons import EXACT, Comparison, gap, model_stdf, sampling, values
+from mixdirpy.errors import InputError
+from mixdirpy.finance.garch import garch_filter
+from mixdirpy.models.husler_reiss import MixtureHuslerReiss
+from mixdirpy.models.variogram import gamma_to_chi
+from mixdirpy.r_compat import adapters
+from mixdirpy.r_compat.checking import cases
+from mixdirpy.r_compat.checking.cases import (
+    GAMMA,
+    HUSLER_REISS,
+    LOGISTIC,
+    Case,
+    NotApplicable,
+    Part,
+)
+from mixdirpy.r_compat.checking.comparisons import (
+    EXACT,
+    Comparison,
+    gap,
+    model_stdf,
+    sampling,
+    values,
+)
+from mixdirpy.tail.chi import empirical_chi
+from mixdirpy.tail.clustering import cluster_variables
+from mixdirpy.tail.grid import make_grid
+from mixdirpy.tail.stdf import empirical_stdf
+from mixdirpy.tail.variogram import empirical_variogram
 
 GRID = 5, [1 / 4, 1 / 3, 1], (2, 3, 5)
 GARCH_ROWS, GARCH_WARM_UP = 3000, 250
@@ -35,12 +60,12 @@ def _stdf(quantity: str, estimator: str, rows: int, count: int | None) -> Compar
         EXACT if estimator == "empirical" else 1e-8,
         select,
         lambda part: adapters.taildepfun_stdf(*arguments(part), estimator),
-        lambda part: md.empirical_stdf(*arguments(part), "tailDepFun", estimator=estimator),
+        lambda part: empirical_stdf(*arguments(part), "tailDepFun", estimator=estimator),
     )
 
 
 def _our_gumbel(part: Part) -> float:
-    found = md.fit(part.values, 1, 0, part.k, points=part.grid, convention="tailDepFun")
+    found = fit(part.values, 1, 0, part.k, points=part.grid, convention="tailDepFun")
     return found.model.dependence
 
 
@@ -61,11 +86,11 @@ def _max_linear_options(part: Part) -> dict[str, Any]:
 
 
 def _max_linear_gap(part: Part, answer: dict[str, Any]) -> float:
-    return gap(md.fit(part.values, 2, 0, **_max_linear_options(part)).model.A, answer["A"])
+    return gap(fit(part.values, 2, 0, **_max_linear_options(part)).model.A, answer["A"])
 
 
 def _max_linear_loss_gap(part: Part, answer: dict[str, Any]) -> float:
-    ours = md.penalized_loss(part.values, answer["A"], None, 0, **_max_linear_options(part))
+    ours = penalized_loss(part.values, answer["A"], None, 0, **_max_linear_options(part))
     return gap(ours, answer["loss"])
 
 
@@ -80,13 +105,13 @@ def _danube_gap(_: str, answer: dict[str, Any]) -> float:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "danube.rda"
         path.write_bytes(answer["file"])
-        return gap(md.datasets.load_danube(path).reset_index().to_numpy(), answer["table"])
+        return gap(datasets.load_danube(path).reset_index().to_numpy(), answer["table"])
 
 
 def _clusters(part: Part) -> Any:
     try:
-        return md.cluster_variables(part.values, min(part.d // 2, 5), part.k)
-    except md.InputError as error:  # too few of the variables differ
+        return cluster_variables(part.values, min(part.d // 2, 5), part.k)
+    except InputError as error:  # too few of the variables differ
         raise NotApplicable(str(error)) from error
 
 
@@ -104,14 +129,12 @@ def _grouped(_: Case) -> Part:
 
 
 def _their_pam(part: Part) -> Floats:
-    medoids, members = adapters.cluster_pam(
-        md.cluster_variables(part.values, 3, part.k).distances, 3
-    )
+    medoids, members = adapters.cluster_pam(cluster_variables(part.values, 3, part.k).distances, 3)
     return medoids[members].astype(float)
 
 
 def _our_pam(part: Part) -> Floats:
-    found = md.cluster_variables(part.values, 3, part.k)
+    found = cluster_variables(part.values, 3, part.k)
     return np.array(found.medoids, float)[found.assignment]
 
 
@@ -136,19 +159,19 @@ def _volatile_series(case: Case) -> _Series:
         clustered = len(x) * np.square(lagged).sum() > chi2.isf(1e-9, 10) * (sizes @ sizes) ** 2
         if clustered and abs(np.corrcoef(x[1:], x[:-1])[0, 1]) < 0.3:
             return _Series(x, f"{len(x)} x 1")
-    prices = md.datasets.load_markets()["SP500"].to_numpy()[-GARCH_ROWS - 1 :]
+    prices = datasets.load_markets()["SP500"].to_numpy()[-GARCH_ROWS - 1 :]
     return _Series(-np.diff(np.log(prices)), "S&P 500 losses")
 
 
 def _garch_gap(series: _Series, answer: Floats) -> float:
     # The two start the variance differently. The recursion forgets that, but the estimates do not.
-    ours = np.asarray(md.garch_filter(series.values).residuals)
+    ours = np.asarray(garch_filter(series.values).residuals)
     size = np.maximum(np.abs(answer), 1)
     return gap((ours / size)[GARCH_WARM_UP:], (answer / size)[GARCH_WARM_UP:])
 
 
-def _one_column(d: int) -> md.MixtureHuslerReiss:
-    return md.MixtureHuslerReiss(np.ones((d, 1)), GAMMA[:d, :d])
+def _one_column(d: int) -> MixtureHuslerReiss:
+    return MixtureHuslerReiss(np.ones((d, 1)), GAMMA[:d, :d])
 
 
 COMPARISONS = [
@@ -158,7 +181,7 @@ COMPARISONS = [
         0,
         lambda _: "d = 5",
         lambda _: adapters.taildepfun_grid(*GRID),
-        lambda _: md.make_grid(*GRID),
+        lambda _: make_grid(*GRID),
     ),
     _stdf("stdfEmp", "empirical", cases.MOST_ROWS, None),
     _stdf("stdfEmpCorr", "bias-corrected", cases.SLOW_ROWS, 8),
@@ -197,7 +220,7 @@ COMPARISONS = [
         EXACT,
         Case.part,
         lambda part: adapters.graphical_extremes_chi(part.values, part.k),
-        lambda part: md.empirical_chi(part.untied, part.k),
+        lambda part: empirical_chi(part.untied, part.k),
     ),
     values(
         "graphicalExtremes",
@@ -205,7 +228,7 @@ COMPARISONS = [
         EXACT,
         lambda case: case.part(least_k=2),
         lambda part: adapters.graphical_extremes_variogram(part.values, part.k),
-        lambda part: md.empirical_variogram(part.untied, part.k),
+        lambda part: empirical_variogram(part.untied, part.k),
     ),
     values(
         "graphicalExtremes",
@@ -213,7 +236,7 @@ COMPARISONS = [
         EXACT,
         lambda _: "d = 6",
         lambda _: adapters.graphical_extremes_gamma_to_chi(GAMMA),
-        lambda _: md.gamma_to_chi(GAMMA),
+        lambda _: gamma_to_chi(GAMMA),
     ),
     sampling(
         "graphicalExtremes",

@@ -1,6 +1,5 @@
-"""What a fit and a cross-validation return."""
+"""What the algorithms return."""
 
-import os
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -74,38 +73,8 @@ class CrossValidation:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """A fitted mixture model, and how it was found.
-
-    Attributes
-    ----------
-    model : MixtureModel
-    method : str
-        "fit" (Algorithm 1), "cv" (Algorithm 3) or "auto".
-    objective : float
-        The penalised loss just before the rows of A are standardised.
-    converged : bool
-    n, k : int
-        The number of rows, and of extremes of each variable.
-    lam, p : float
-        The penalty's weight and exponent.
-    settings : dict
-        The other arguments, with the seed.
-    empirical_chi : ndarray of shape (d, d)
-    cv : CrossValidation or None
-        The cross-validation that chose `lam`.
-    notes : tuple of str
-        What the user should know about this fit.
-
-    A result read from another program's file has None or NaN for what the file lacks.
-
-    Examples
-    --------
-    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).sample(2000)
-    >>> result = md.detect(data)
-    >>> result.directions, result.converged
-    ([(0, 1), (1,)], True)
-    """
+class Record:
+    """A fitted model and how it was found, as plain data. `Result` documents the fields."""
 
     model: MixtureModel
     method: str
@@ -177,23 +146,3 @@ class Result:
         directions = self.directions
         sizes = [len(direction) for direction in directions]
         return pd.DataFrame({"direction": directions, "size": sizes, "weight": self.weights})
-
-    def summary(self) -> str:
-        """The directions and weights, the settings, the goodness of fit, and any cautions."""
-        from mixdirpy.display.text import summary
-
-        return summary(self)
-
-    def __repr__(self) -> str:
-        return self.summary()
-
-    def _repr_html_(self) -> str:
-        from mixdirpy.display.html import notebook_view
-
-        return notebook_view(self)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result to a file that `load` restores: JSON, or R's format for ``.rds``."""
-        from mixdirpy.saving.saved import save
-
-        save(self, path)

@@ -2,14 +2,19 @@
 
 import inspect
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import mixdirpy as md
+from mixdirpy.api.detect import detect
+from mixdirpy.api.fit import fit
 from mixdirpy.checks import check_choice
 from mixdirpy.errors import InputError, MixdirWarning
-from mixdirpy.r_compat import codec
-from mixdirpy.r_compat.exchange import as_python, as_r_value
+from mixdirpy.r_compat.exchange.values import as_python, as_r_value
+from mixdirpy.reading.tables import read_table
+from mixdirpy.saving.rds import codec
+
+VERBS: dict[str, Callable[..., Any]] = {"detect": detect, "fit": fit}
 
 
 def r_source() -> Path:
@@ -25,14 +30,14 @@ def r_source() -> Path:
 
 def _answer(folder: Path) -> Any:
     request = as_python(codec.decode((folder / "request.rds").read_bytes()))
-    verb = check_choice("verb", request["verb"], ("detect", "fit"))
-    function, keywords = getattr(md, verb), request["arguments"] or {}
+    verb = check_choice("verb", request["verb"], VERBS)
+    function, keywords = VERBS[verb], request["arguments"] or {}
     if not isinstance(keywords, dict):
         raise InputError("each argument after data must have a name of its own, as in k = 50")
     path = folder / "data.rds"
     try:
         if request["named"]:
-            data = md.read_table(path, columns=request["columns"])
+            data = read_table(path, columns=request["columns"])
         else:
             data = codec.plain(codec.decode(path.read_bytes()))
     except InputError as error:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mixdirpy.checks import Floats
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.r_compat.cases import Case, spread_points
+from mixdirpy.r_compat.checking.cases import Case, spread_points
 
 EXACT = 1e-10
 DRAWS = 20_000

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy.errors import InputError
-from mixdirpy.r_compat.codec import RValue, plain, text
-from mixdirpy.r_compat.labels import pack, r_names, unpack
+from mixdirpy.errors import DataWarning, InputError, warn
+from mixdirpy.saving.rds.codec import RValue, plain, text
+from mixdirpy.saving.rds.labels import pack, r_names, unpack
 
 # An attribute of the data frame, with what R has no place for.
 MEMO = "mixdirpy"
@@ -55,8 +55,7 @@ def _column_to_r(column: pd.Series, label: Any) -> Any:
         seconds = (naive - pd.Timestamp("1970-01-01")).dt.total_seconds().to_numpy()
         if zone is None and not (seconds[~missing] % 86_400).any():
             return RValue(np.where(missing, R_FLOAT_NA, seconds / 86_400), {"class": "Date"})
-        name = getattr(zone, "key", None) or getattr(zone, "zone", None) or "UTC"
-        attributes = {"class": text(["POSIXct", "POSIXt"]), "tzone": name}
+        attributes = {"class": text(["POSIXct", "POSIXt"]), "tzone": _zone_name(column, label)}
         return RValue(np.where(missing, R_FLOAT_NA, seconds), attributes)
     if dtype.kind == "b":
         return np.ma.array(column.to_numpy(bool, na_value=False), mask=missing)
@@ -72,6 +71,34 @@ def _column_to_r(column: pd.Series, label: Any) -> Any:
                 " A column must be all numbers, text, booleans, categories or dates"
             )
     return text(np.where(missing, None, column.to_numpy(object)))
+
+
+def _zone_name(times: pd.Series, label: Any) -> str:
+    """The name of a zone in which R prints these times as pandas does."""
+    zone, known = times.dt.tz, times.dropna()
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    if name or zone is None:
+        return name or "UTC"
+    hours = set((known.dt.tz_localize(None) - known.dt.tz_convert(None)) / pd.Timedelta(hours=1))
+    if hours <= {0}:
+        return "UTC"
+    if len(hours) == 1 and hours <= set(range(-12, 15)):
+        return f"Etc/GMT{-hours.pop():+.0f}"  # these names count hours to the west
+    warn(
+        f"R has no name for the zone {zone} of column {label!r}, so its times go as UTC, and their"
+        " dates may differ; name the zone with tz_convert",
+        DataWarning,
+    )
+    return "UTC"
+
+
+def series_from_r(value: RValue) -> pd.DataFrame:
+    """An xts or zoo series, under its index."""
+    index = pd.Index(column_from_r(value.attributes.get("index"), "index"))
+    names = value.attribute("dimnames")
+    names = list(names.values()) if isinstance(names, dict) else names
+    columns = None if names is None or names[1] is None else names[1].tolist()
+    return pd.DataFrame(plain(value), index, columns)
 
 
 def frame_from_r(value: RValue) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""The public verbs that fit, and the `Result` that they return."""

@@ -1,0 +1,89 @@
+"""The parser and its commands. Each command is a module whose `add_parser` sets `run`."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from mixdirpy.cli import crosscheck, detect, fit, rolling, simulate, wording
+from mixdirpy.cli.messages import say
+from mixdirpy.errors import InputError, MixdirWarning
+from mixdirpy.version import __version__
+
+BAD_INPUT, BROKEN_PIPE = 2, 141
+
+EXAMPLES = """\
+examples:
+  mixdirpy detect --example
+  mixdirpy detect levels.csv --columns Inn,Isar,Lech --stability 100
+  mixdirpy detect prices.xlsx --input prices --report report.html --save result.json
+  mixdirpy simulate result.json -n 10000 --output sample.csv
+
+'mixdirpy COMMAND --help' lists a command's options."""
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser whose errors take one line. Its subparsers are of the same class."""
+
+    def __init__(self, **keywords: Any) -> None:
+        keywords.setdefault("formatter_class", argparse.RawDescriptionHelpFormatter)
+        # An abbreviation in a user's script would break when a later release adds a flag.
+        keywords.setdefault("allow_abbrev", False)
+        super().__init__(**keywords)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see '{self.prog} --help')")
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="mixdirpy",
+        description="Find which variables become extreme together, and how often.",
+        epilog=EXAMPLES,
+    )
+    parser.add_argument("--version", action="version", version=f"mixdirpy {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in (detect, fit, simulate, rolling, crosscheck):
+        command.add_parser(commands)
+    for each in commands.choices.values():
+        each.set_defaults(flags=wording.flags_of(each))
+    return parser
+
+
+def run(argv: Sequence[str] | None) -> int:
+    """Parse and run a command, and turn its errors into one line and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a label need not fit the terminal's encoding
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        wording.FLAGS.set({})
+        args = build_parser().parse_args(argv)
+        wording.FLAGS.set(args.flags)
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", MixdirWarning)
+            warnings.showwarning = lambda message, *_, **__: say("warning", str(message))
+            status = args.run(args)
+        sys.stdout.flush()
+        return int(status)
+    except BrokenPipeError:
+        _drop_output()
+        return BROKEN_PIPE
+    except MemoryError:
+        say("error", "out of memory; use fewer rows or columns")
+    except InputError as error:
+        say("error", str(error))
+    except OSError as error:
+        say("error", str(error))
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _drop_output()
+    return BAD_INPUT
+
+
+def _drop_output() -> None:
+    """Python flushes standard output at exit, which would fail again, and loudly."""
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())

@@ -1,0 +1,1 @@
+"""R's serialisation of tables, models and records. No R is needed."""

@@ -1,0 +1,1 @@
+"""The exchange: calling R from Python, and mixdirpy from R."""
