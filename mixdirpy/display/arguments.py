@@ -11,7 +11,8 @@ def unpack(
 ) -> tuple[Result, Stability | None]:
     """A result and its resamples. A Stability stands for both."""
     if isinstance(result, Stability):
-        result, stability = result.result, result
+        stability = result
+        result = stability.result
     if not isinstance(result, Result):
         raise InputError(f"result must come from detect, fit or load, got {shown(result)}")
     if stability is not None and not isinstance(stability, Stability):

@@ -198,7 +198,8 @@ def rolling(
 
 def _as_table(data: Data) -> pd.DataFrame:
     """A frame whose windows are views. Their values are checked one window at a time."""
-    if len(shape := getattr(data, "shape", ())) == 2:
+    shape: Any = getattr(data, "shape", ())
+    if len(shape) == 2:
         check_limit("the number of rows of data", shape[0], MAX_ROWS)
         check_limit(
             "the number of columns of data", shape[1], MAX_VARIABLES, "Are the variables in rows?"

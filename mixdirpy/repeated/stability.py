@@ -239,10 +239,10 @@ def stability(
     block = 1 if block is None else check_integer(name, block, 1, sample.n // 4)
     check_jobs(n_jobs)
     reselect = check_flag("reselect", reselect)
-    asked = {"k": k, "family": family, "method": method}
+    asked: dict[str, Any] = {"k": k, "family": family, "method": method}
     asked = {name: value for name, value in asked.items() if value is not None} | options
     if result is None:
-        settings = Settings.for_detection(**{"method": "auto", "seed": seed} | asked)
+        settings = Settings.for_detection(asked.pop("method", "auto"), seed=seed, **asked)
         result = Result.of(estimate(sample, settings))
     else:
         _check_result(result, sample)
