@@ -226,3 +226,37 @@ def count_exceedances(
                 point_count[i] += found
             first += 64 * width
     return level_array, point_array
+
+
+cdef struct Cursor:
+    const int *row
+    const int *step
+    const int *end
+
+
+def count_by_step(list levels, Py_ssize_t size, double[::1] counts):
+    """Set `counts[i]` to the number of rows that have a step of at most i in some level.
+
+    A level is a pair of arrays: rows from 0 to size - 1, and their steps, which rise.
+    """
+    cdef Py_ssize_t m = len(levels), j, i, total = 0
+    cdef const int[::1] rows, steps
+    cdef Arena arena = Arena()
+    cdef uint64_t *seen = <uint64_t *>arena.take(size // 64 + 1, 8)
+    cdef Cursor *cursors = <Cursor *>arena.take(m, sizeof(Cursor))
+    cdef Cursor at
+    for j in range(m):
+        rows, steps = levels[j]
+        if rows.shape[0]:
+            cursors[j] = Cursor(&rows[0], &steps[0], &steps[0] + rows.shape[0])
+    with nogil:
+        for i in range(counts.shape[0]):
+            for j in range(m):
+                at = cursors[j]
+                while at.step != at.end and at.step[0] <= i:
+                    total += ~(seen[at.row[0] >> 6] >> (at.row[0] & 63)) & 1
+                    seen[at.row[0] >> 6] |= <uint64_t>1 << (at.row[0] & 63)
+                    at.row += 1
+                    at.step += 1
+                cursors[j].row, cursors[j].step = at.row, at.step
+            counts[i] = total

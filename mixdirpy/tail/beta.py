@@ -5,7 +5,7 @@ import numpy as np
 from mixdirpy.checks import Floats
 from mixdirpy.tail.counts import gap_factors
 from mixdirpy.tail.grid import Grid
-from mixdirpy.tail.levels import combine_rows
+from mixdirpy.tail.levels import LargeRows
 from mixdirpy.tail.sample import Sample
 
 
@@ -25,6 +25,12 @@ def beta_stdf(sample: Sample, grid: Grid, k: int, convention: str) -> Floats:
         ranks = ranks[ranks >= n + 1 - _reach(k * x)]
         return 1 - betainc(n + 1 - ranks, ranks, min(k * x / sample.n, 1))
 
-    depth = _reach(k * grid.values.max(initial=0)) + 1
-    products = combine_rows(sample, grid, depth, convention, stays_below, np.multiply, 1.0)
-    return np.array([(1 - product).sum() for product in products]) / k * gap_factors(sample, grid)
+    large = LargeRows(sample, _reach(k * grid.values.max(initial=0)) + 1, convention)
+    product, values = np.ones(large.size), np.zeros(grid.q)
+    for i, levels in enumerate(large.levels(grid, stays_below)):
+        for rows, chances in levels:
+            product[rows] *= chances
+        for rows, _ in levels:
+            values[i] += (1 - product[rows]).sum()
+            product[rows] = 1  # so that a row counts once
+    return values / k * gap_factors(sample, grid)

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mixdirpy import _kernels
 from mixdirpy.checks import Floats
 from mixdirpy.errors import InputError
 from mixdirpy.tail.counts import gap_factors
 from mixdirpy.tail.grid import Grid
-from mixdirpy.tail.levels import combine_rows
+from mixdirpy.tail.levels import LargeRows
 from mixdirpy.tail.sample import Sample
 
 # The published tuning: the kernel (TAU + 1) a^TAU, and the ratio of scales that estimates rho.
@@ -30,21 +32,22 @@ def _steps(k: int) -> tuple[Floats, Floats]:
     return steps, (TAU + 1) * steps**TAU / k
 
 
-def _curves(sample: Sample, grid: Grid, k: int, convention: str) -> Iterator[Floats]:
-    """For each point x, L(a_i x) / a_i at every scale.
+def _counts(large: LargeRows, n: int, grid: Grid, k: int) -> Iterator[Floats]:
+    """For each point x, k L(a_i x) at every scale. Each array is overwritten by the next.
 
     L(x) counts the rows with some rank of at least n + 1 - k x_j, over k. A row that counts at one
     scale counts at all larger ones, so it is enough to find each row's first.
     """
     steps = _steps(k)[0]
 
-    def first_step(ranks: Floats, count: int, x: float) -> Floats:
-        bounds = count + 1 - k * x * steps * (count / sample.n)
-        return np.searchsorted(-bounds, -ranks[ranks >= bounds[-1]]).astype(float)
+    def first_step(ranks: Floats, count: int, x: float) -> NDArray[np.intc]:
+        bounds = count + 1 - k * x * steps * (count / n)
+        return np.searchsorted(-bounds, -ranks[ranks >= bounds[-1]]).astype(np.intc)
 
-    depth, divisor = k * grid.values.max(initial=0) + 1, k * steps
-    for firsts in combine_rows(sample, grid, depth, convention, first_step, np.minimum, k * 1.0):
-        yield np.bincount(firsts.astype(np.intp), minlength=k + 1)[:k].cumsum() / divisor
+    counts = np.empty(k)
+    for levels in large.levels(grid, first_step):
+        _kernels.count_by_step(levels, large.size, counts)
+        yield counts
 
 
 def _shrink(grid: Grid) -> Grid:
@@ -65,18 +68,22 @@ def bias_corrected_stdf(sample: Sample, grid: Grid, k: int, convention: str) -> 
     k1 = second_order_k(sample.n, k)
     (steps, weights), (steps1, weights1) = _steps(k), _steps(k1)
     shrunk = _shrink(grid)
-    passes = [_curves(sample, each, k1, convention) for each in (grid, shrunk, _shrink(shrunk))]
-    passes.append(_curves(sample, grid, k, convention))
+    large = LargeRows(sample, max(k, k1) * grid.values.max(initial=0) + 1, convention)
+    passes = [_counts(large, sample.n, each, k1) for each in (grid, shrunk, _shrink(shrunk))]
+    passes.append(_counts(large, sample.n, grid, k))
+    inverse, logs1, powers = 1 / (k1 * steps1), np.log(steps1), np.empty(k1)
+    kernel = weights1 * inverse
     values, highest = np.empty(grid.q), np.zeros(grid.q)
-    for i, (*wide, narrow) in enumerate(zip(*passes, strict=True)):
-        whole, part, least = ((weights1 * curve).sum() for curve in wide)
+    for i, (*wide, near) in enumerate(zip(*passes, strict=True)):
+        whole, part, least = (np.einsum("i,i", kernel, counts) for counts in wide)
         with np.errstate(divide="ignore", invalid="ignore"):
             rho = 1 - np.log(abs((least / RATIO - part) / (part / RATIO - whole))) / np.log(RATIO)
         if not -np.inf < rho <= -0.1:  # too near zero to divide by, or not estimable
             rho = -1.0
-        powers = steps1**-rho
+        np.exp(np.multiply(logs1, -rho, out=powers), out=powers)
         powers -= powers.mean()
-        slope = (powers * wide[0]).sum() / np.square(powers).sum()
+        slope = np.einsum("i,i,i", powers, wide[0], inverse) / np.einsum("i,i", powers, powers)
+        narrow = near / (k * steps)
         values[i] = (weights * (narrow - slope * (steps * k / k1) ** -rho)).sum() / weights.sum()
     np.maximum.at(highest, grid.owners, grid.values)
     return np.clip(values * gap_factors(sample, grid), highest, grid.sum_entries(grid.values))

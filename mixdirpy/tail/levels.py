@@ -2,55 +2,58 @@
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from mixdirpy.checks import Floats
 from mixdirpy.tail.grid import Grid
 from mixdirpy.tail.sample import Sample
 
-# Entries that one pass keeps for reuse, at 16 bytes each.
-KEPT_ENTRIES = 2_000_000
+# Scores that one pass keeps for reuse, at up to 8 bytes each.
+KEPT_SCORES = 8_000_000
+
+# Some rows, and a score for each.
+Level: TypeAlias = tuple[NDArray[np.intc], NDArray[Any]]
 
 
-def combine_rows(
-    sample: Sample,
-    grid: Grid,
-    depth: float,
-    convention: str,
-    score: Callable[[Floats, int, float], Floats],
-    combine: np.ufunc,
-    neutral: float,
-) -> Iterator[Floats]:
-    """For each point, one number for each row that is large in one of the point's variables.
+class LargeRows:
+    """The rows with one of the `depth` largest values of a column, numbered from 0 to `size` - 1.
 
-    `score(ranks, count, x)` gets the `depth` or more largest ranks, falling, of a variable with
-    `count` values, and scores the first of them for the entry x. `combine` joins a row's scores.
-    A row may also appear as `neutral`, and does so if it lacks one of the point's variables.
-    The work for one point grows with `depth`, not with n.
+    The work for one point then grows with `depth`, not with n, and stays in the cache.
     """
-    (starts, rows, ranks), counts = sample.top(depth), sample.counts.tolist()
-    if convention == "tailDepFun":
-        ranks = np.floor(ranks)
 
-    @lru_cache(maxsize=max(4, int(KEPT_ENTRIES // min(depth, sample.n))))
-    def level(variable: int, x: float) -> tuple[NDArray[np.intp], Floats]:
-        first = starts[variable]
-        scores = score(ranks[first : starts[variable + 1]], counts[variable], x)
-        return rows[first : first + len(scores)].astype(np.intp), scores
+    def __init__(self, sample: Sample, depth: float, convention: str) -> None:
+        self.starts, rows, ranks = sample.top(depth)
+        self.ranks = np.floor(ranks) if convention == "tailDepFun" else ranks
+        places, rows = pd.factorize(rows)
+        self.places = places.astype(np.intc)
+        self.size, self.depth, self.counts = len(rows), min(depth, sample.n), sample.counts.tolist()
+        self.present = {
+            j: sample.present[rows, j] for j, count in enumerate(self.counts) if count < sample.n
+        }
 
-    joined = np.full(sample.n, neutral)
-    for first, last in zip(grid.starts[:-1], grid.starts[1:], strict=True):
-        entries = grid.variables[first:last].tolist(), grid.values[first:last].tolist()
-        levels, found = list(map(level, *entries)), [np.empty(0)]
-        gappy = [j for j in entries[0] if counts[j] < sample.n]
-        for members, scores in levels:
-            if gappy:
-                shared = sample.present[np.ix_(members, gappy)].all(axis=1)
-                members, scores = members[shared], scores[shared]
-            joined[members] = combine(joined[members], scores)
-        for members, _ in levels:
-            found.append(joined[members])
-            joined[members] = neutral  # so that a row counts once
-        yield np.concatenate(found)
+    def levels(
+        self, grid: Grid, score: Callable[[Floats, int, float], NDArray[Any]]
+    ) -> Iterator[list[Level]]:
+        """For each point, each entry's scored rows, among those with all the point's variables.
+
+        `score(ranks, count, x)` gets the largest ranks, falling, of a variable with `count` values,
+        and scores the first of them for the entry x.
+        """
+
+        @lru_cache(maxsize=max(4, int(KEPT_SCORES // self.depth)))
+        def level(variable: int, x: float) -> Level:
+            first, last = self.starts[variable : variable + 2]
+            scores = score(self.ranks[first:last], self.counts[variable], x)
+            return self.places[first : first + len(scores)], scores
+
+        for first, last in zip(grid.starts[:-1], grid.starts[1:], strict=True):
+            variables = grid.variables[first:last].tolist()
+            levels = list(map(level, variables, grid.values[first:last].tolist()))
+            for j in self.present.keys() & variables:
+                kept = [self.present[j][rows] for rows, _ in levels]
+                levels = [(a[own], b[own]) for (a, b), own in zip(levels, kept, strict=True)]
+            yield levels
