@@ -79,7 +79,7 @@ def test_percent_signs_in_the_file_settle_the_units(tmp_path):
     ("column", "keywords", "message"),
     [
         ([3, 0, 2], {"input": "prices"}, "column 'B' has the value 0 in row 1.*positive"),
-        ([3, np.nan, 2], {"input": "prices"}, "column 'B' has the value nan in row 1"),
+        ([3, np.nan, np.nan], {"input": "prices"}, "column 'B' has 1 price"),
         (["x", "y"], {"input": "prices"}, "column 'B' holds .*not numbers"),
         ([3], {"input": "prices"}, "column 'B' has 1 price"),
         ([], {"input": "prices"}, "empty"),
@@ -155,12 +155,7 @@ def test_autocorrelation_is_reported_and_an_ar_mean_removes_it():
 
 
 def test_failure_to_converge_is_reported(losses, monkeypatch):
-    from arch.univariate.base import ARCHModel
-
-    fit = ARCHModel.fit
-    monkeypatch.setattr(
-        ARCHModel, "fit", lambda self, **kw: fit(self, **{**kw, "options": {"maxiter": 1}})
-    )
+    monkeypatch.setattr("mixdirpy.finance.arch_fit._MAX_STEPS", 1)
     with pytest.warns(ConvergenceWarning, match="'A', 'B'"):
         result = garch_filter(losses)
     assert not result.converged.any()
@@ -204,9 +199,87 @@ def test_every_keyword_has_a_flag(losses):
     parser = argparse.ArgumentParser()
     add_finance_options(parser)
     defaults = {name: p.default for name, p in inspect.signature(prepare).parameters.items()}
-    del defaults["table"]
+    del defaults["table"], defaults["n_jobs"]
     assert finance_keywords(parser.parse_args([])) == defaults
     args = parser.parse_args(["--filter", "--ar", "2", "--gjr", "--student"])
     prepared = prepare(losses, **finance_keywords(args))
     assert prepared.garch.model == "GJR-GARCH(1,1) with an AR(2) mean and Student errors"
     assert prepared.data.index.equals(losses.index[2:])
+
+
+@pytest.mark.parametrize("options", [{}, {"ar": 2, "gjr": True, "student": True}])
+def test_the_fit_is_the_one_that_arch_finds_alone_and_so_is_the_forecast(options):
+    from arch import arch_model
+
+    x = 100 * simulate(1500, 5, ar=0.1, alpha=0.05, gamma=0.08, nu=7)[0]
+    lags = options.get("ar", 0)
+    model = arch_model(x, mean="ar", lags=lags, o=bool(lags) + 0, dist="t" if lags else "normal")
+    plain = model.fit(disp="off")
+    ours = garch_filter(x, **options)
+    np.testing.assert_allclose(ours.residuals, plain.std_resid[lags:], atol=2e-3)
+    forecast = plain.forecast(horizon=3)
+    state = ours.state.loc[0]
+    assert state["last"] == 1499
+    assert state["next_volatility"] ** 2 == pytest.approx(forecast.variance.iloc[-1, 0], rel=1e-3)
+    assert state["next_mean"] == pytest.approx(forecast.mean.iloc[-1, 0], abs=1e-3)
+    np.testing.assert_allclose(
+        ours.paths(np.zeros((3, 1)))[:, 0], forecast.mean.iloc[-1], atol=1e-3
+    )
+    paths = ours.paths(np.random.default_rng(0).normal(size=(200_000, 3, 1)))
+    np.testing.assert_allclose(paths.var(axis=0)[:, 0], forecast.variance.iloc[-1], rtol=0.015)
+
+
+@pytest.mark.parametrize("gjr", [False, True])
+@pytest.mark.parametrize("nu", [[], [6.0]])
+def test_the_gradient_matches_finite_differences(gjr, nu):
+    from scipy.optimize import approx_fprime
+
+    from mixdirpy.finance.arch_fit import negative_loglikelihood
+
+    x = 100 * simulate(300, 6)[0]
+    data = (x[1:], np.array([np.ones(299), x[:-1]]), 0.8, gjr)
+    params = np.array([0.05, 0.1, 0.1, 0.08, *[0.05] * gjr, 0.8, *nu])
+    expected = approx_fprime(params, lambda p: negative_loglikelihood(p, *data)[0])
+    np.testing.assert_allclose(negative_loglikelihood(params, *data)[1], expected, atol=1e-5)
+
+
+def test_processes_give_the_same_answer(losses, fitted, monkeypatch):
+    monkeypatch.setattr("mixdirpy.finance.garch._ROWS_A_PROCESS", 1)
+    shared = garch_filter(losses, n_jobs=2)
+    pd.testing.assert_frame_equal(shared.residuals, fitted.residuals, check_exact=True)
+
+
+def test_each_column_is_fitted_to_all_the_values_that_it_has(losses):
+    holed = losses.copy()
+    holed.iloc[:400, 1] = holed.iloc[700:720, 1] = holed.iloc[-5:, 1] = np.nan
+    result = garch_filter(holed, ar=1)
+    for name in holed:
+        alone = garch_filter(holed[name].dropna(), ar=1)
+        pd.testing.assert_series_equal(
+            result.residuals[name].dropna(), alone.residuals, check_freq=False
+        )
+    assert result.state["last"].tolist() == [losses.index[-1], losses.index[-6]]
+
+
+def test_a_halt_does_not_pass_for_calm():
+    x, z = simulate(2000, 7, nu=5)
+    x[1000:1060] = 0
+    with pytest.warns(DataWarning, match="in rows 1000 to 1059"):
+        result = garch_filter(x, student=True)
+    assert result.converged.all()
+    assert np.flatnonzero(np.isnan(result.residuals)).tolist() == list(range(1000, 1060))
+    assert np.nanmean(np.abs(result.residuals - z)) < 0.08
+    with pytest.warns(ConvergenceWarning, match="collapses.*--stale drop"):
+        kept = garch_filter(x, student=True, stale="keep")
+    assert np.abs(kept.residuals).max() > 50
+    assert not kept.converged.any()
+
+
+@pytest.mark.parametrize("value", ["no", 2, 0.5, []])
+def test_switches_must_be_true_or_false(losses, value):
+    switches = [(garch_filter, "gjr"), (garch_filter, "student"), (to_losses, "log")]
+    switches += [(prepare, name) for name in ("gjr", "student", "log", "filter")]
+    for function, name in switches:
+        arguments = () if function is garch_filter else ("returns",)
+        with pytest.raises(InputError, match=f"{name} must be True or False"):
+            function(losses, *arguments, **{name: value})

@@ -1,1 +1,1 @@
-"""From prices or returns to filtered losses, and detection in rolling windows."""
+"""From prices or returns to filtered losses."""

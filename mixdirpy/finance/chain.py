@@ -1,17 +1,22 @@
 """The whole way from a table to data in which large values are the extreme ones."""
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, cast
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mixdirpy.checks import check_choice, check_jobs
 from mixdirpy.errors import InputError
-from mixdirpy.finance.garch import GarchResult, garch_filter
-from mixdirpy.finance.losses import TAILS, UNITS, to_losses
-from mixdirpy.finance.series import as_series_frame, check_choice
-from mixdirpy.names import option
+from mixdirpy.finance.calendars import GAPS
+from mixdirpy.finance.flaws import NONPOSITIVE, STALE, Findings, mask_filled_returns
+from mixdirpy.finance.garch import MIN_ROWS, GarchResult, check_lags, garch_filter
+from mixdirpy.finance.losses import TAILS, UNITS, losses_of
+from mixdirpy.finance.series import announce, as_series_frame, check_flag
+from mixdirpy.finance.splits import SPLITS, Splits
+from mixdirpy.names import listing, option
+from mixdirpy.reading.instruments import refuse_one_instrument
 
 INPUTS = ("values", "returns", "prices")
 
@@ -24,12 +29,16 @@ class Prepared:
     ----------
     data : DataFrame of shape (n, d)
         Large values are the extreme ones. After a filter, these are its residuals.
+        NaN is a missing value.
     unfiltered : DataFrame
         The same before the filter: the losses, the gains or the values.
     garch : GarchResult or None
         The filter, if there was one.
     notes : tuple of str
         What was done, step by step, beginning with the notes of `read_table`.
+    flaws : DataFrame
+        One row for each filled stretch, run of zeros, likely split or gap that was found, with
+        its ``column``, ``kind``, ``first`` and ``last`` row, and a ``detail`` in words.
 
     Examples
     --------
@@ -41,6 +50,7 @@ class Prepared:
     unfiltered: pd.DataFrame
     garch: GarchResult | None
     notes: tuple[str, ...]
+    flaws: pd.DataFrame = field(default_factory=lambda: Findings().to_frame())
 
 
 def prepare(
@@ -54,6 +64,11 @@ def prepare(
     ar: int = 0,
     gjr: bool = False,
     student: bool = False,
+    stale: str = "drop",
+    splits: Splits = "warn",
+    nonpositive: str = "error",
+    gaps: str = "auto",
+    n_jobs: int = 1,
 ) -> Prepared:
     """Turn a table of values, returns or prices into data for `detect`.
 
@@ -62,7 +77,8 @@ def prepare(
     Parameters
     ----------
     table : DataFrame or array of shape (n, d)
-        One column a variable, oldest row first.
+        One column a variable, oldest row first. NaN is a missing value. A column with too few
+        values for the filter is left out with a warning, if two others remain.
     input : {"values", "returns", "prices"}
         What the table holds.
     tail : {"lower", "upper"}, optional
@@ -74,6 +90,11 @@ def prepare(
         Whether to apply `garch_filter`. The default is yes for returns and prices.
     ar, gjr, student
         The model of the filter; see `garch_filter`.
+    stale, splits, nonpositive, gaps
+        What to do with filled stretches, likely splits, prices of 0 or less, and days that some
+        series lack; see `to_losses`.
+    n_jobs : int
+        Processes for the filter; see `garch_filter`.
 
     Returns
     -------
@@ -86,36 +107,65 @@ def prepare(
     ((5011, 3), 'GARCH(1,1) with a constant mean and normal errors')
     """
     check_choice("input", input, INPUTS)
-    check_choice("tail", tail, (*TAILS, None))
-    filter = input != "values" if filter is None else filter
+    if tail is not None:
+        check_choice("tail", tail, TAILS)
+    filter = input != "values" if filter is None else check_flag("filter", filter)
+    log, ar = check_flag("log", log), check_lags(ar)
+    gjr, student = check_flag("gjr", gjr), check_flag("student", student)
+    check_choice("stale", stale, STALE)
+    n_jobs = check_jobs(n_jobs)
     if not filter and (ar or gjr or student):
         raise InputError(
             "ar, gjr and student describe the GARCH filter, which is off; "
             f"leave them out, or set {option('filter', True)}"
         )
     source = getattr(table, "attrs", {})
-    notes = list(source.get("notes", []))
+    found = Findings(list(source.get("notes", [])))
+    notes = found.notes
+    if input != "values" and isinstance(table, pd.DataFrame):
+        refuse_one_instrument(table)
     frame = as_series_frame(table, notes)
     if input == "values":
         if units is not None or log:
             raise InputError(f"units and log describe returns; set {option('input', 'returns')}")
+        if not isinstance(splits, str) or (splits, nonpositive, gaps) != ("warn", "error", "auto"):
+            raise InputError(
+                "splits, nonpositive and gaps describe prices or returns; "
+                f"set {option('input', 'prices')} or {option('input', 'returns')}"
+            )
+        if filter and stale == "drop":
+            frame = mask_filled_returns(frame, found)
         if tail == "lower":
             frame = 0.0 - frame
             notes.append("Changed the sign of the values, so that the lowest are the extreme ones.")
     else:
         frame.attrs["percent"] = source.get("percent", [])
-        losses = to_losses(frame, input, units=units, log=log, tail=tail or "lower")
-        frame = cast(pd.DataFrame, losses)
-        notes += frame.attrs.pop("notes")
+        tail = tail or "lower"
+        frame = losses_of(frame, input, found, units, log, tail, stale, splits, nonpositive, gaps)
     if not filter:
-        return Prepared(frame, frame, None, tuple(notes))
-    garch = garch_filter(frame, ar=ar, gjr=gjr, student=student)
+        return Prepared(frame, frame, None, tuple(notes), found.to_frame())
+    frame = _long_enough(frame, MIN_ROWS + ar, notes)
+    garch = garch_filter(frame, ar=ar, gjr=gjr, student=student, stale="keep", n_jobs=n_jobs)
     notes += [f"Filtered each column by {garch.model}.", *garch.diagnostics()]
-    return Prepared(cast(pd.DataFrame, garch.residuals), frame, garch, tuple(notes))
+    residuals = cast(pd.DataFrame, garch.residuals)
+    return Prepared(residuals, frame, garch, tuple(notes), found.to_frame())
+
+
+def _long_enough(frame: pd.DataFrame, needed: int, notes: list[str]) -> pd.DataFrame:
+    """One recent listing should not stop the analysis of a whole index."""
+    short = (frame.count() < needed).to_numpy()
+    if not short.any() or (~short).sum() < 2:
+        return frame
+    announce(
+        f"Left out {listing(list(frame.columns[short]))}, with fewer than the {needed} values "
+        "that the filter needs. To use all columns unfiltered, set filter=False (--no-filter).",
+        notes,
+    )
+    return frame.loc[:, ~short]
 
 
 def add_finance_options(parser: argparse.ArgumentParser) -> None:
-    """Add one flag for each keyword of `prepare` to a parser.
+    """Add one flag for each keyword of `prepare`, but `n_jobs`, to a parser.
 
     Examples
     --------
@@ -150,6 +200,33 @@ def add_finance_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--gjr", action="store_true", help="let losses and gains move the volatility differently")
     add("--student", action="store_true", help="fit the filter with Student errors")
+    add(
+        "--stale",
+        choices=STALE,
+        default="drop",
+        help="filled stretches and halts, in which a series does not move (default: drop)",
+    )
+    add(
+        "--splits",
+        type=lambda text: text if text in SPLITS else [name.strip() for name in text.split(",")],
+        default="warn",
+        metavar="{warn,adjust,keep}",
+        help="jumps that look like unadjusted splits; or the columns to adjust, as A,B "
+        "(default: warn)",
+    )
+    add(
+        "--nonpositive",
+        choices=NONPOSITIVE,
+        default="error",
+        help="prices of 0 or less, and returns of -100%% or less (default: error)",
+    )
+    add(
+        "--gaps",
+        choices=GAPS,
+        default="auto",
+        help="where a series lacks a day: skip its next return, merge the day with the next in "
+        "all series, or let the return span the gap (default: auto)",
+    )
 
 
 def finance_keywords(args: argparse.Namespace) -> dict[str, Any]:
@@ -164,5 +241,6 @@ def finance_keywords(args: argparse.Namespace) -> dict[str, Any]:
     >>> keywords["input"], keywords["filter"]
     ('returns', False)
     """
-    keywords = ("input", "tail", "units", "log", "filter", "ar", "gjr", "student")
+    keywords = ["input", "tail", "units", "log", "filter", "ar", "gjr", "student"]
+    keywords += ["stale", "splits", "nonpositive", "gaps"]
     return {name: getattr(args, name) for name in keywords}

@@ -1,24 +1,29 @@
 """Remove changing volatility from each series with a GARCH(1,1) model."""
 
-import warnings
-from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy.errors import ConvergenceWarning, InputError
-from mixdirpy.finance.series import Table, as_series_frame, like
-from mixdirpy.names import listing
+from mixdirpy.checks import check_array, check_choice, check_integer, check_jobs
+from mixdirpy.errors import ConvergenceWarning, InputError, warn
+from mixdirpy.finance.fitted import Fit
+from mixdirpy.finance.flaws import STALE, Findings, mask_filled_returns
+from mixdirpy.finance.series import Table, as_series_frame, check_flag, like
+from mixdirpy.names import listing, option
+from mixdirpy.parallel.runner import run_pieces
+from mixdirpy.parallel.threads import progress
 
 MIN_ROWS = 100
 MAX_AR = 30
 LAGS = 10
 _LEVEL = 0.05
-# The standard deviations at which a series is handed to the optimiser, until one converges.
-_WORKING_SCALES = (1.0, 10.0, 3.0)
+# A fit costs as much as this many rows besides its own, and a process as much as this many to
+# start and to import arch.
+_ROWS_A_FIT = 3_000
+_ROWS_A_PROCESS = 800_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +33,8 @@ class GarchResult:
     Attributes
     ----------
     residuals : DataFrame, Series or array of shape (n - ar, d), as the data
-        Standardised residuals: the data less their conditional mean, over `volatility`.
+        Standardised residuals: the data less their conditional mean, over `volatility`. They
+        are NaN where the data are.
     volatility : same type and shape
         Conditional standard deviations.
     params : DataFrame
@@ -43,6 +49,10 @@ class GarchResult:
         The maximised log-likelihood of each series.
     model : str
         The model, in words.
+    state : DataFrame
+        One row a series, for forecasts: ``last``, the label of its last row with a value;
+        ``next_mean`` and ``next_volatility``, for the row after that; and with an AR mean its
+        last values, ``lag1`` being the newest.
 
     Examples
     --------
@@ -58,6 +68,40 @@ class GarchResult:
     converged: pd.Series
     loglikelihood: pd.Series
     model: str
+    state: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def paths(self, residuals: ArrayLike) -> np.ndarray:
+        """Continue each series from its last value, with the given standardised residuals.
+
+        Parameters
+        ----------
+        residuals : array of shape (..., horizon, d)
+
+        Returns
+        -------
+        array of the same shape
+            Future values in the units of the data. Each one moves the volatility of the next.
+
+        Examples
+        --------
+        >>> fit = md.garch_filter(md.to_losses(md.datasets.load_markets(), "prices"))
+        >>> fit.paths(np.random.default_rng(0).normal(size=(1000, 10, 3))).shape
+        (1000, 10, 3)
+        """
+        values, d = check_array("residuals", residuals), len(self.params)
+        if values.ndim < 2 or values.shape[-1] != d:
+            raise InputError(f"residuals must have shape (..., horizon, {d}), got {values.shape}")
+        names = ["mu", "omega", "alpha", "gamma", "beta"]
+        mu, omega, alpha, gamma, beta = self.params.reindex(columns=names).fillna(0).to_numpy().T
+        slopes = self.params.filter(regex=r"^ar\d").to_numpy().T
+        lags = list(self.state.filter(regex=r"^lag\d").to_numpy().T)
+        variance = self.state["next_volatility"].to_numpy() ** 2
+        for step in np.moveaxis(values, -2, 0):
+            shock = np.sqrt(variance) * step
+            step[...] = mu + sum(a * x for a, x in zip(slopes, lags, strict=True)) + shock
+            lags = [step, *lags][: len(slopes)]
+            variance = omega + (alpha + gamma * (shock < 0)) * shock**2 + beta * variance
+        return values
 
     def diagnostics(self) -> list[str]:
         """Say which fits did not converge, and where the Ljung–Box test rejects at lag 10."""
@@ -89,7 +133,13 @@ class GarchResult:
 
 
 def garch_filter(
-    losses: ArrayLike | pd.DataFrame, *, ar: int = 0, gjr: bool = False, student: bool = False
+    losses: ArrayLike | pd.DataFrame,
+    *,
+    ar: int = 0,
+    gjr: bool = False,
+    student: bool = False,
+    stale: str = "drop",
+    n_jobs: int = 1,
 ) -> GarchResult:
     """Fit GARCH(1,1) to each column, and return the standardised residuals with diagnostics.
 
@@ -99,13 +149,19 @@ def garch_filter(
     Parameters
     ----------
     losses : DataFrame, Series or array of shape (n, d) or (n,)
-        One column a series, oldest row first, in any units, with at least 100 rows.
+        One column a series, oldest row first, in any units, with at least 100 values. NaN is a
+        missing value: the recursion pauses there, and goes on at the next value.
     ar : int
         The number of autoregressive lags in the mean, up to 30. The first `ar` rows are lost.
     gjr : bool
         Fit the asymmetry ``gamma``. It is negative where losses raise volatility more than gains.
     student : bool
         Use Student errors, with ``nu`` degrees of freedom, in place of normal ones.
+    stale : {"drop", "keep"}
+        Whether a long run of zeros, as in a halt, becomes missing values, with a warning.
+    n_jobs : int
+        The most processes to use; -1 is one a processor. A job too small to repay their start
+        runs in this one. The answer is the same for any number.
 
     Returns
     -------
@@ -114,7 +170,11 @@ def garch_filter(
     Warns
     -----
     ConvergenceWarning
-        If the fit of a column did not converge.
+        If the fit of a column did not converge, or its volatility collapsed.
+
+    References
+    ----------
+    The fits are those of the package arch, by Kevin Sheppard: https://github.com/bashtage/arch
 
     Examples
     --------
@@ -122,28 +182,43 @@ def garch_filter(
     >>> md.garch_filter(losses, ar=1).residuals.std().round(1).tolist()
     [1.0, 1.0, 1.0]
     """
-    if isinstance(ar, bool) or not isinstance(ar, Integral) or not 0 <= ar <= MAX_AR:
-        raise InputError(f"ar must be a whole number from 0 to {MAX_AR}, got {ar!r}")
+    ar, n_jobs = check_lags(ar), check_jobs(n_jobs)
+    gjr, student = check_flag("gjr", gjr), check_flag("student", student)
+    check_choice("stale", stale, STALE)
     frame = as_series_frame(losses, [])
-    for name, column in frame.items():
-        _check_series(name, column.to_numpy(), ar)
-    fits = [_fit(column.to_numpy(), int(ar), gjr, student) for _, column in frame.items()]
-    names, rows = frame.columns, frame.index[ar:]
+    if stale == "drop":
+        frame = mask_filled_returns(frame, Findings())
+    names, values = frame.columns, frame.to_numpy()
+    seen = [np.flatnonzero(~np.isnan(column)) for column in values.T]
+    series = [column[rows] for column, rows in zip(values.T, seen, strict=True)]
+    for name, column in zip(names, series, strict=True):
+        _check_series(name, column, ar)
+    fits = _fit_all(series, ar, gjr, student, n_jobs)
     for name, fit in zip(names, fits, strict=True):
         if not np.isfinite(fit.residuals).all():
             raise InputError(f"column {name!r} cannot be fitted: its residuals are not finite")
     converged = pd.Series([fit.converged for fit in fits], names, name="converged")
     if not converged.all():
-        warnings.warn(
-            f"The GARCH fit did not converge for {listing(list(names[~converged]))}. Look for "
-            "outliers and long runs of equal values, or try student=True (--student).",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+        remedy = f"Look for outliers and unadjusted splits, or try {option('student', True)}"
+        if student:
+            remedy = "Look for outliers and unadjusted splits, or try normal errors"
+        if any(fit.collapsed for fit in fits):
+            remedy = (
+                "The volatility collapses in a stretch of equal values, so that the next residual "
+                f"is huge; make such stretches missing values, as {option('stale', 'drop')} does "
+                "for zeros"
+            )
+        failed = listing(list(names[~converged]))
+        warn(f"The GARCH fit did not converge for {failed}. {remedy}.", ConvergenceWarning)
 
     def stack(columns: list[np.ndarray]) -> Table:
-        return like(pd.DataFrame(np.column_stack(columns), rows, names), losses)
+        table = np.full(values.shape, np.nan)
+        for j, (rows, column) in enumerate(zip(seen, columns, strict=True)):
+            table[rows[ar:], j] = column
+        return like(pd.DataFrame(table[ar:], frame.index[ar:], names), losses)
 
+    state = pd.DataFrame([fit.state for fit in fits], names)
+    state.insert(0, "last", list(frame.index[[rows[-1] for rows in seen]]))
     tests = pd.DataFrame(
         np.vstack([_ljung_box(fit.residuals) for fit in fits]),
         pd.MultiIndex.from_product([names.to_flat_index(), range(1, LAGS + 1)]),
@@ -158,7 +233,12 @@ def garch_filter(
         loglikelihood=pd.Series([fit.loglikelihood for fit in fits], names, name="loglikelihood"),
         model=f"{'GJR-' if gjr else ''}GARCH(1,1) with {f'an AR({ar})' if ar else 'a constant'} "
         f"mean and {'Student' if student else 'normal'} errors",
+        state=state,
     )
+
+
+def check_lags(ar: int) -> int:
+    return check_integer("ar", ar, 0, MAX_AR)
 
 
 def _check_series(name: object, values: np.ndarray, ar: int) -> None:
@@ -172,65 +252,33 @@ def _check_series(name: object, values: np.ndarray, ar: int) -> None:
         raise InputError(f"column {name!r} is constant ({values[0]:g}), so it has no volatility")
 
 
-@dataclass(frozen=True)
-class _Fit:
-    residuals: np.ndarray
-    volatility: np.ndarray
-    params: dict[str, float]
-    loglikelihood: float
-    converged: bool
+def _fit_all(series: list[np.ndarray], ar: int, gjr: bool, student: bool, n_jobs: int) -> list[Fit]:
+    fit_each = partial(_fit_each, ar=ar, gjr=gjr, student=student)
+    work = sum(len(column) + _ROWS_A_FIT for column in series)
+    workers = min(n_jobs, len(series), work // _ROWS_A_PROCESS)
+    if workers < 2:
+        return fit_each(series)
+    size = -(-len(series) // (8 * workers))
+    batches = [series[first : first + size] for first in range(0, len(series), size)]
+    done = run_pieces(fit_each, batches, "batches of GARCH fits", n_jobs=workers)
+    return [fit for batch in done for fit in batch]
 
 
-def _fit(values: np.ndarray, ar: int, gjr: bool, student: bool) -> _Fit:
-    """Fit one series at a scale that suits the optimiser, and report in its own units."""
-    from arch import arch_model
+def _fit_each(series: list[np.ndarray], ar: int, gjr: bool, student: bool) -> list[Fit]:
+    from mixdirpy.finance.arch_fit import fit_series
 
-    largest = np.abs(values).max()
-    spread = largest * np.std(values / largest)  # cannot overflow or underflow
-    fits = []
-    for working_scale in _WORKING_SCALES:
-        unit = spread / working_scale
-        model = arch_model(
-            values / unit,
-            mean="ar" if ar else "constant",
-            lags=ar,
-            p=1,
-            o=int(bool(gjr)),
-            q=1,
-            dist="t" if student else "normal",
-            rescale=False,
-        )
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # convergence is reported once, by column
-            fitted = model.fit(disp="off", show_warning=False, options={"maxiter": 500})
-        fits.append(_in_units(fitted, unit, ar, gjr, student))
-        if fits[-1].converged:
-            return fits[-1]
-    return max(fits, key=lambda fit: np.nan_to_num(fit.loglikelihood, nan=-np.inf))
-
-
-def _in_units(fitted: Any, unit: float, ar: int, gjr: bool, student: bool) -> _Fit:
-    names = ["mu", *(f"ar{lag}" for lag in range(1, ar + 1)), "omega", "alpha"]
-    names += ["gamma"] * bool(gjr) + ["beta"] + ["nu"] * bool(student)
-    params = dict(zip(names, map(float, fitted.params), strict=True))
-    params["mu"] *= unit
-    params["omega"] *= unit**2
-    volatility = np.asarray(fitted.conditional_volatility)[ar:]
-    return _Fit(
-        residuals=np.asarray(fitted.resid)[ar:] / volatility,
-        volatility=volatility * unit,
-        params=params,
-        loglikelihood=float(fitted.loglikelihood - len(volatility) * np.log(unit)),
-        converged=bool(fitted.convergence_flag == 0 and np.isfinite(fitted.loglikelihood)),
-    )
+    return [fit_series(column, ar, gjr, student) for column in progress(series, "GARCH fits")]
 
 
 def _ljung_box(residuals: np.ndarray) -> np.ndarray:
     """Return statistics and p-values, for the residuals and their squares, with a row a lag."""
-    from statsmodels.tsa.stattools import acf, q_stat
+    from scipy.special import chdtrc
 
-    # The same test as acorr_ljungbox, through the FFT, which stays fast on long series.
-    columns: list[np.ndarray] = []
+    n, lags = len(residuals), np.arange(1, LAGS + 1)
+    columns = []
     for series in (residuals, residuals**2):
-        columns.extend(q_stat(acf(series, nlags=LAGS, fft=True)[1:], len(series)))
+        x = series - series.mean()
+        products = np.array([np.einsum("i,i", x[lag:], x[: n - lag]) for lag in range(LAGS + 1)])
+        statistic = n * (n + 2) * np.cumsum((products[1:] / products[0]) ** 2 / (n - lags))
+        columns += [statistic, chdtrc(lags, statistic)]
     return np.column_stack(columns)

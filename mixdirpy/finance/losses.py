@@ -4,8 +4,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mixdirpy.checks import check_choice
 from mixdirpy.errors import InputError
-from mixdirpy.finance.series import Table, announce, as_series_frame, check_choice, like, refuse
+from mixdirpy.finance.calendars import GAPS, align_returns, returns_of_prices
+from mixdirpy.finance.flaws import (
+    NONPOSITIVE,
+    STALE,
+    Findings,
+    mask_filled_prices,
+    mask_filled_returns,
+    mask_nonpositive,
+    mask_total_losses,
+)
+from mixdirpy.finance.series import Table, announce, as_series_frame, check_flag, like, refuse
+from mixdirpy.finance.splits import Splits, handle_splits
 from mixdirpy.names import listing, option
 
 TAILS = ("lower", "upper")
@@ -23,6 +35,10 @@ def to_losses(
     units: str | None = None,
     log: bool = False,
     tail: str = "lower",
+    stale: str = "drop",
+    splits: Splits = "warn",
+    nonpositive: str = "error",
+    gaps: str = "auto",
 ) -> Table:
     """Turn prices or returns into negative log-returns, so that a large loss is a large value.
 
@@ -30,6 +46,7 @@ def to_losses(
     ----------
     data : DataFrame, Series or array of shape (n, d) or (n,)
         One column a series, oldest row first. Rows with dates are sorted if they are not.
+        NaN is a missing value, and so is a price of 0 before the first or after the last price.
     input : {"prices", "returns"}
         What `data` holds. Prices lose their first row.
     units : {"percent", "fraction"}, optional
@@ -39,11 +56,30 @@ def to_losses(
         Whether the returns are log-returns already. By default they are simple returns.
     tail : {"lower", "upper"}
         ``"lower"`` gives losses. ``"upper"`` gives gains: log-returns with their sign kept.
+    stale : {"drop", "keep"}
+        Whether a stretch in which a series does not move, as when it was filled in or trading
+        was halted, becomes missing values.
+    splits : {"warn", "adjust", "keep"} or list of column names
+        What to do with a jump that looks like an unadjusted split: warn of it, take it out of
+        the return, or keep it quietly. A list adjusts those columns only.
+    nonpositive : {"error", "drop"}
+        Whether a price of 0 or less, or a return of -100% or less, is refused or is missing.
+    gaps : {"auto", "skip", "merge", "span"}
+        Where one series lacks a day that others have, its next return covers more time than
+        theirs. ``"skip"`` leaves that return out, ``"merge"`` leaves the day out of all series so
+        that their returns cover the same time, and ``"span"`` keeps it. ``"auto"`` merges the
+        weekdays on which some series never trades; elsewhere it skips for prices, and spans for
+        returns.
 
     Returns
     -------
     DataFrame, Series or array, as `data`
         Always as fractions. On a pandas object, ``attrs["notes"]`` says what was done.
+
+    Warns
+    -----
+    DataWarning
+        Once for each kind of flaw, with the columns and the dates.
 
     Examples
     --------
@@ -52,52 +88,87 @@ def to_losses(
     >>> md.to_losses([-10.0, 10.0], "returns", units="percent").round(4)
     array([ 0.1054, -0.0953])
     """
-    check_choice("input", input, ("prices", "returns"))
-    check_choice("units", units, (*UNITS, None))
-    check_choice("tail", tail, TAILS)
-    notes: list[str] = []
-    frame = as_series_frame(data, notes)
-    if input == "prices":
-        if units is not None or log:
-            raise InputError("units and log describe returns, but input is 'prices'")
-        returns, source = _from_prices(frame), "prices"
-    else:
-        _check_for_losses(frame, units, notes)
-        if units is None:
-            marked = getattr(data, "attrs", {}).get("percent", [])
-            in_percent = _find_units(frame, marked, log, notes)
-        else:
-            in_percent = np.full(frame.shape[1], units == "percent")
-        returns = frame / np.where(in_percent, 100.0, 1.0)
-        if not log:
-            reason = "a simple return must be above -100%"
-            if not in_percent.all():
-                reason += f". If the returns are in percent, set {option('units', 'percent')}"
-            refuse(frame, returns.to_numpy() <= -1, reason)
-            returns = np.log1p(returns)
-        source = "log-returns" if log else "simple returns"
-    target = "losses (negative log-returns)" if tail == "lower" else "gains (log-returns)"
-    notes.append(f"Turned {source} into {len(returns)} rows of {target}.")
-    result = like(0.0 - returns if tail == "lower" else returns, data)
+    found = Findings()
+    frame = as_series_frame(data, found.notes)
+    frame.attrs["percent"] = getattr(data, "attrs", {}).get("percent", [])
+    losses = losses_of(frame, input, found, units, log, tail, stale, splits, nonpositive, gaps)
+    result = like(losses, data)
     if not isinstance(result, np.ndarray):
-        result.attrs = {"notes": notes}
+        result.attrs = {"notes": found.notes}
     return result
 
 
-def _from_prices(prices: pd.DataFrame) -> pd.DataFrame:
-    reason = f"a price must be positive. If these are returns, set {option('input', 'returns')}"
-    refuse(prices, prices.to_numpy() <= 0, reason)
-    if len(prices) < 2:
-        raise InputError(f"column {next(iter(prices))!r} has 1 price, and a return needs 2")
-    # The ratio comes first, so that equal moves give exactly equal returns at any price level.
-    values = prices.to_numpy()
-    return pd.DataFrame(np.log(values[1:] / values[:-1]), prices.index[1:], prices.columns)
+def losses_of(
+    frame: pd.DataFrame,
+    input: str,
+    found: Findings,
+    units: str | None,
+    log: bool,
+    tail: str,
+    stale: str,
+    splits: Splits,
+    nonpositive: str,
+    gaps: str,
+) -> pd.DataFrame:
+    """`to_losses` for a checked frame. What it finds and does is added to `found`."""
+    check_choice("input", input, ("prices", "returns"))
+    if units is not None:
+        check_choice("units", units, UNITS)
+    log = check_flag("log", log)
+    check_choice("tail", tail, TAILS)
+    check_choice("stale", stale, STALE)
+    check_choice("nonpositive", nonpositive, NONPOSITIVE)
+    check_choice("gaps", gaps, GAPS)
+    if input == "prices":
+        if units is not None or log:
+            raise InputError("units and log describe returns, but input is 'prices'")
+        frame = mask_nonpositive(frame, nonpositive, found)
+        if len(frame) < 2:
+            raise InputError(f"column {next(iter(frame))!r} has 1 price, and a return needs 2")
+        if stale == "drop":
+            frame = mask_filled_prices(frame, found)
+        returns, source = returns_of_prices(frame, gaps, found), "prices"
+    else:
+        returns = _log_returns(frame, units, log, nonpositive, found)
+        # Filled zeros are no evidence of another calendar, so gaps are looked at first.
+        returns = align_returns(returns, gaps, found)
+        if stale == "drop":
+            returns = mask_filled_returns(returns, found)
+        source = "log-returns" if log else "simple returns"
+    returns = handle_splits(returns, splits, found)
+    target = "losses (negative log-returns)" if tail == "lower" else "gains (log-returns)"
+    found.notes.append(f"Turned {source} into {len(returns)} rows of {target}.")
+    returns.attrs = {}
+    return 0.0 - returns if tail == "lower" else returns
+
+
+def _log_returns(
+    frame: pd.DataFrame, units: str | None, log: bool, nonpositive: str, found: Findings
+) -> pd.DataFrame:
+    _check_for_losses(frame, units, found.notes)
+    if units is None:
+        in_percent = _find_units(frame, frame.attrs["percent"], log, found.notes)
+    else:
+        in_percent = np.full(frame.shape[1], units == "percent")
+    returns = frame / np.where(in_percent, 100.0, 1.0)
+    if log:
+        return returns
+    if nonpositive == "drop":
+        return np.log1p(mask_total_losses(returns, found))
+    reason = "a simple return must be above -100%"
+    if not in_percent.all() and (returns < -1).any(axis=None):
+        reason += f". If the returns are in percent, set {option('units', 'percent')}"
+    reason += f". To leave such values out, set {option('nonpositive', 'drop')}"
+    refuse(frame, returns.to_numpy() <= -1, reason)
+    return np.log1p(returns)
 
 
 def _check_for_losses(returns: pd.DataFrame, units: str | None, notes: list[str]) -> None:
     """Catch prices and gross returns that were passed as returns."""
-    positive = list(returns.columns[(returns > 0).all() & (returns.nunique() > 1)])
-    if not positive or len(returns) < _ENOUGH_FOR_A_LOSS:
+    rises = (returns > 0).sum() >= _ENOUGH_FOR_A_LOSS
+    never_falls = (returns.min() > 0) & (returns.max() > returns.min())
+    positive = list(returns.columns[rises & never_falls])
+    if not positive:
         return
     message = (
         f"{listing(positive)}: every return is positive, as prices or gross returns are. "

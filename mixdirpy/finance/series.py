@@ -1,20 +1,21 @@
 """Check time series on the way in, and give results the caller's type on the way out."""
 
-import warnings
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy.errors import DataWarning, InputError
-from mixdirpy.reading.dates import show
+from mixdirpy.checks import shown
+from mixdirpy.errors import DataWarning, InputError, warn
+from mixdirpy.finance.order import row_times, time_order
+from mixdirpy.names import label_text
 
 Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 
 
 def as_series_frame(data: ArrayLike | pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Return finite floats, one column a series, oldest row first."""
+    """Return floats, one column a series, oldest row first. NaN is a missing value."""
     if isinstance(data, pd.DataFrame | pd.Series):
         frame = pd.DataFrame(data)
     else:
@@ -37,30 +38,40 @@ def as_series_frame(data: ArrayLike | pd.DataFrame, notes: list[str]) -> pd.Data
             )
     values = frame.infer_objects().to_numpy(dtype=float, na_value=np.nan)
     frame = pd.DataFrame(values, index=frame.index, columns=frame.columns)
-    refuse(frame, ~np.isfinite(values), "drop such rows first, for example with dropna()")
-    dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
-    if dated and not frame.index.is_monotonic_increasing:
-        if frame.index.hasnans:
-            raise InputError(f"the date of row {int(frame.index.isna().argmax())} is missing")
+    refuse(frame, np.isinf(values), "make it a missing value with replace([inf, -inf], nan)")
+    if (order := time_order(frame.index)) is not None:
         announce("The rows were not in order of date, and were sorted oldest first.", notes)
-        frame = frame.sort_index(kind="stable")
+        frame = frame.iloc[order]
     return frame
+
+
+def place(index: pd.Index, first: int, last: int | None = None) -> str:
+    """Name a row, or the rows from `first` to `last`, for a message."""
+    dated = row_times(index[first : first + 1]) is not None
+    start = label_text(index[first])
+    if last is None or last == first:
+        return f"on {start}" if dated else f"in row {start}"
+    return f"{'from' if dated else 'in rows'} {start} to {label_text(index[last])}"
+
+
+def runs(marked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each run of True starts, and the position after its end."""
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    return edges[::2], edges[1::2]
 
 
 def refuse(frame: pd.DataFrame, wrong: np.ndarray, reason: str) -> None:
     """Raise an error that names the first marked value, its column and its row."""
     if wrong.any():
         i, j = np.argwhere(wrong)[0]
-        dated = isinstance(frame.index, pd.DatetimeIndex)
-        place = f"on {show(frame.index[i])}" if dated else f"in row {frame.index[i]}"
-        name = list(frame.columns)[j]
-        raise InputError(f"column {name!r} has the value {frame.iat[i, j]:g} {place}; {reason}")
+        name, where = list(frame.columns)[j], place(frame.index, i)
+        raise InputError(f"column {name!r} has the value {frame.iat[i, j]:g} {where}; {reason}")
 
 
 def announce(message: str, notes: list[str]) -> None:
     """Record a note and warn of it."""
     notes.append(message)
-    warnings.warn(message, DataWarning, stacklevel=4)
+    warn(message, DataWarning)
 
 
 def like(frame: pd.DataFrame, original: object) -> Table:
@@ -73,8 +84,8 @@ def like(frame: pd.DataFrame, original: object) -> Table:
     return values[:, 0] if np.asarray(original).ndim == 1 else values
 
 
-def check_choice(keyword: str, value: object, allowed: tuple[object, ...]) -> None:
-    """Refuse a value that is not one of a few."""
-    if not isinstance(value, str | None) or value not in allowed:
-        choices = ", ".join(repr(choice) for choice in allowed)
-        raise InputError(f"{keyword} must be one of {choices}, got {value!r}")
+def check_flag(name: str, value: object) -> bool:
+    """True or False. Any other object has a truth value too, so that "no" would mean yes."""
+    if not isinstance(value, bool | np.bool_ | int | np.integer) or value not in (0, 1):
+        raise InputError(f"{name} must be True or False, got {shown(value)}")
+    return bool(value)

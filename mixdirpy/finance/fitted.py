@@ -1,0 +1,16 @@
+"""The fit of one series. A process can receive it from a worker without importing arch."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Fit:
+    residuals: np.ndarray
+    volatility: np.ndarray
+    params: dict[str, float]
+    state: dict[str, float]
+    loglikelihood: float
+    converged: bool
+    collapsed: bool
