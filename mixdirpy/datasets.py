@@ -16,9 +16,9 @@ import pandas as pd
 
 from mixdirpy.errors import InputError
 from mixdirpy.names import listing
-from mixdirpy.reading import sources, typed
+from mixdirpy.reading import r_files, sources
 from mixdirpy.reading.download import load_cached
-from mixdirpy.reading.raw import Log
+from mixdirpy.reading.raw import Log, located
 from mixdirpy.reading.tables import read_table
 
 __all__ = [
@@ -220,11 +220,9 @@ def _read_danube(path: Path) -> pd.DataFrame:
 
 
 def _read_stations(path: Path) -> DanubeStations:
-    try:
-        kind, content = sources.load(path, None, Log())
-        tables = typed.r_frames(content) if kind == "r" else {}
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+    content = sources.find_files([str(path)], None, Log())[0].content
+    with located(str(path)):
+        tables = r_files.r_frames(content, Log()) if sources.format_of(content) == "r" else {}
     info, edges = tables.get("danube$info"), tables.get("danube$flow_edges")
     if info is None or edges is None or len(info) != len(_STATIONS):
         raise InputError(f"{path}: this is not danube.rda, which alone describes the stations")

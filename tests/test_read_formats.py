@@ -4,6 +4,7 @@ import bz2
 import datetime
 import gzip
 import lzma
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -133,3 +134,24 @@ def test_r_objects(name, last):
 def test_r_file_with_several_tables_lists_them():
     with pytest.warns(DataWarning, match="holds 5 tables.*1 'm'; 2 'monthly'"):
         assert read_table(TABLES / "objects.rda").shape == (3, 2)
+
+
+@pytest.mark.parametrize("name", ["book.xls", "book.ods"])
+def test_other_workbooks(name):
+    assert_same(read_table(TABLES / name))
+
+
+@pytest.mark.parametrize("name", ["tokyo", "new_york", "dates", "zoo_series", "nested$inner"])
+def test_r_series_keep_the_days_of_their_zone(name):
+    assert list(read_table(TABLES / "zones.rda", table=name).index) == list(FRAME.index)
+
+
+@pytest.mark.parametrize("zone", ["UTC", "America/New_York", "Asia/Tokyo"])
+@pytest.mark.parametrize("name", ["frame", "xts"])
+def test_r_times_without_a_zone_keep_their_days_on_any_computer(monkeypatch, name, zone):
+    monkeypatch.setenv("TZ", zone)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert list(read_table(TABLES / "no_zone.rds", table=name).index) == list(FRAME.index)
+    said = any("2024-01-01 15:00:00 UTC is 2024-01-02" in str(one.message) for one in caught)
+    assert said == (zone != "Asia/Tokyo")

@@ -149,7 +149,7 @@ def test_changes_are_reported(read, content, message):
         ("a,b\n1.5,2\nclosed,closed\n2.5,1\n", "line 3, column 'a'"),
         ("a,b,c\n1,5,2,5,3,5\n2,5,1,5,0,5\n", "line 2 has 6 fields, but the header has 3"),
         ("a,b\n1.5,\n,2\n", "no row has a value in every column"),
-        ("d,a,e,b\n2024-01-02,1,2024-01-02,2\n2024-01-03,3,2024-01-04,5", "line 3 has two dates"),
+        ("d,a,e,b\n2023-01-02,1,2023-03-02,2\n2024-01-03,3,2024-01-04,5", "line 2 has two dates"),
     ],
 )
 def test_faults_are_named(read, content, message):

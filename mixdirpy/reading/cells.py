@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import enum
+import functools
 import math
 import re
 import unicodedata
@@ -22,9 +23,9 @@ class Percent(float):
     """A spreadsheet number that is displayed with a percent sign, in percent."""
 
 
-_MISSING = frozenset(
+MISSING_WORDS = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "null", "none", "nd", "missing"}
-    | {".", "..", "-", "--", "---", "–", "—", "?", "\\n"}
+    | {".", "..", "-", "--", "---", "–", "—", "?", "\\n", "--:--"}
     | {"#n/a", "#n/a n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 )
 
@@ -32,7 +33,7 @@ _MISSING = frozenset(
 def is_missing(cell: object) -> bool:
     """Tell whether a cell is empty, a usual word for "no value", or a spreadsheet error."""
     if isinstance(cell, str):
-        return cell.lower() in _MISSING
+        return cell.lower() in MISSING_WORDS or cell.startswith("#N/A ")
     return cell is None or (isinstance(cell, float) and math.isnan(cell))
 
 
@@ -41,7 +42,7 @@ def kind_of(cell: object) -> Kind:
     if is_missing(cell):
         return Kind.MISSING
     if isinstance(cell, str):
-        if ISO_DATE.fullmatch(cell):  # the usual first cell of a row, so it is tried first
+        if _ISO_DATE.fullmatch(cell):  # the usual first cell of a row, so it is tried first
             return Kind.DATE
         if _PLAIN.fullmatch(cell) or any(to_number(cell, mark) is not None for mark in ".,"):
             return Kind.NUMBER
@@ -112,7 +113,7 @@ def to_number(text: str, mark: str) -> float | None:
 
 # Dates
 
-ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
 
 # English, German, French, Spanish, Italian, Dutch and Portuguese, without accents.
 _MONTH_NAMES = (
@@ -193,6 +194,7 @@ def _offset(zone: str | None) -> int | None:
     return 60 * minutes * (-1 if zone[0] == "-" else 1)
 
 
+@functools.lru_cache(maxsize=1024)  # rows of one day follow each other
 def _split_day(text: str) -> DateParts | None:
     if found := _THREE_NUMBERS.fullmatch(text):
         fields = int(found[1]), int(found[3]), int(found[4])

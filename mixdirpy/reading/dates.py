@@ -8,18 +8,26 @@ import pandas as pd
 
 from mixdirpy.errors import InputError
 from mixdirpy.names import option
-from mixdirpy.reading.cells import ISO_DATE, DateParts, is_missing, label, split_date
-from mixdirpy.reading.raw import Log, RawTable
+from mixdirpy.reading.cells import DateParts, label, split_date
+from mixdirpy.reading.raw import Log, RawTable, Settings
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 STAMP = "datetime64[us]"
 
 
-def to_dates(
-    table: RawTable, j: int, name: str, order: str | None, date_format: str | None, log: Log
-) -> np.ndarray:
+def iso_dates(column: np.ndarray) -> np.ndarray | None:
+    """Read a column of ISO dates without zones in one pass, or return None."""
+    import pyarrow as pa
+
+    try:
+        return np.asarray(pa.array(column, pa.string()).cast(pa.timestamp("us")))
+    except pa.ArrowException:
+        return None
+
+
+def to_dates(table: RawTable, j: int, name: str, settings: Settings, log: Log) -> np.ndarray:
     """Read a column of written dates, or of a spreadsheet's date cells, as datetime64."""
-    column = table.columns[j]
+    column, order, date_format = table.columns[j], settings.date_order, settings.date_format
     if column.dtype.kind == "M":
         return column.astype(STAMP)
     texts = [label(cell) for cell in column]
@@ -37,11 +45,10 @@ def to_dates(
                 raise fail(i, f"does not match date_format={date_format!r}") from None
             stamps.append(cell.replace(tzinfo=None))
         return np.array(stamps, dtype=STAMP)
-    if all(map(ISO_DATE.fullmatch, texts)):
-        try:
-            return np.array(texts, dtype=STAMP)
-        except ValueError:
-            pass  # the general route names the line
+    if vague := [i for i, text in enumerate(texts) if re.fullmatch(r"\d{4}-\d\d-00", text)]:
+        log.warn(f"An unknown day or month, as in {texts[vague[0]]!r}, was read as the first.")
+        for i in vague:
+            texts[i] = texts[i].replace("-00", "-01")
 
     parts = []
     for i, text in enumerate(texts):
@@ -75,7 +82,7 @@ def to_dates(
             )
     if open_rows:
         log.note(f"Dates are written with the {_ORDER_NAMES[chosen]}.")
-    return _add_times(days, parts, log)
+    return _add_times(days, parts, settings.joined, log)
 
 
 def is_sorted(values: np.ndarray) -> bool:
@@ -117,12 +124,14 @@ def from_fields(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndar
     return days
 
 
-def _add_times(days: np.ndarray, parts: list[DateParts], log: Log) -> np.ndarray:
+def _add_times(days: np.ndarray, parts: list[DateParts], joined: bool, log: Log) -> np.ndarray:
     seconds = np.array([found.seconds for found in parts])
-    # Midnight stamps are calendar days, whatever their zone. Clock times need one zone.
-    if seconds.any() and len({found.offset for found in parts}) > 1:
+    # A daily series keeps its local days, whatever their zone. Finer times need one zone.
+    offsets = {found.offset for found in parts}
+    several = len(offsets) > 1 or (joined and offsets - {None, 0})
+    if several and seconds.any() and len(np.unique(days)) < len(days):
         seconds = seconds - np.array([found.offset or 0 for found in parts])
-        log.note("Times have different offsets, and were converted to UTC.")
+        log.note("Times were converted to UTC.")
     return add_seconds(days, seconds)
 
 
@@ -136,7 +145,7 @@ def compact_dates(values: np.ndarray) -> np.ndarray | None:
 
     The result is None unless most of the numbers are dates.
     """
-    if (values % 1).any() or np.abs(values).max() > 1e14:
+    if (values % 1).any() or np.abs(values).max() > 1e14 or are_unix_times(values):
         return None
     whole = values.astype(np.int64)
     digits = len(str(int(np.median(whole))))
@@ -153,25 +162,33 @@ def compact_dates(values: np.ndarray) -> np.ndarray | None:
     return add_seconds(days, clock // 10_000 * 3600 + clock // 100 % 100 * 60 + clock % 100)
 
 
+def are_unix_times(values: np.ndarray) -> bool:
+    """Tell Unix times by their size, and by steps that are whole minutes."""
+    distinct = np.unique(values)
+    scale = _unix_scale(distinct[0], distinct[-1])
+    if scale is None or len(distinct) < 3:
+        return False
+    minutes = np.diff(distinct) / (60 * scale)
+    return bool(np.mean((minutes > 0.5) & (np.abs(minutes - minutes.round()) < 1e-3)) >= 0.9)
+
+
+def _unix_scale(low: float, high: float) -> float | None:
+    return next((s for s in (1, 1e3, 1e6, 1e9) if 1e8 * s <= low <= high < 5e9 * s), None)
+
+
 def counted_dates(values: np.ndarray, name: str, log: Log) -> np.ndarray | None:
     """Read spreadsheet serial numbers or Unix times, or return None if the range fits neither."""
     low, high = values.min(), values.max()
     if low >= 3000 and high < 80_000:
         seconds, meaning = np.round((values - 25_569) * 86_400), "spreadsheet serial dates"
     else:
-        scale = next((s for s in (1, 1e3, 1e6, 1e9) if 1e8 * s <= low <= high < 5e9 * s), None)
+        scale = _unix_scale(low, high)
         if scale is None:
             return None
         seconds, meaning = values / scale, "Unix times"
     stamps = add_seconds(np.array("1970-01-01", dtype=STAMP), seconds)
     log.note(f"Column {name!r} holds {meaning}: {label(values[0])} is {show(stamps[0])}.")
     return stamps
-
-
-def first_missing(column: np.ndarray) -> int | None:
-    """Return the first row of a column that has no value."""
-    gaps = np.array([*map(is_missing, column)]) if column.dtype == object else pd.isna(column)
-    return int(gaps.argmax()) if gaps.any() else None
 
 
 def show(stamp: object) -> str:

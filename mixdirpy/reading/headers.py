@@ -2,39 +2,55 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
+
+import numpy as np
+import pandas as pd
 
 from mixdirpy.errors import InputError
 from mixdirpy.names import listing, option
-from mixdirpy.reading.cells import key
-from mixdirpy.reading.raw import Log, RawTable
+from mixdirpy.reading import instruments, numbers
+from mixdirpy.reading.cells import key, label
+from mixdirpy.reading.raw import Log, RawTable, Settings
 
-#: The quantities to analyse when a file has several for each variable, best first.
-PREFERRED_FIELDS = ("adjclose", "adjustedclose", "adjusted", "close", "pxlast", "last", "price")
-_QUOTE_FIELDS = {*PREFERRED_FIELDS, "open", "high", "low", "volume", "dividends", "stocksplits"}
+# What to analyse where a series has several fields and no closing price, best first.
+_OTHER_FIELDS = ("ret", "dlyret", "mthret", "obsvalue", "value")
 _UNIT = re.compile(r"|[(\[].*[)\]]|.*[%/°³²$€£].*|[a-z]{1,3}|USD|EUR|GBP|JPY|CHF|units?")
 
 
-def name_columns(table: RawTable, field: str | None, log: Log) -> tuple[RawTable, list[str], bool]:
+def name_columns(table: RawTable, settings: Settings, log: Log) -> tuple[RawTable, list[str], bool]:
     """Return the table, its column names, and whether one field of several was selected.
 
     A column without a name gets an empty one.
     """
-    rows = table.headers
+    rows, field = table.headers, settings.field
     if not rows:
         return table, [""] * len(table.columns), False
     # pandas writes the name of the index on a row of its own, under the other header rows.
     corners = [""] * len(rows[0])
-    sparse = len(rows) == 3 and rows[-1].count("") > len(corners) / 2
+    sparse = len(rows) >= 3 and rows[-1].count("") > len(corners) / 2
     if sparse or (len(rows) > 1 and not any(rows[-1][1:])):
         rows, corners = rows[:-1], rows[-1]
     corner = corners[0]
     if len(rows) == 1:
-        return table, [rows[0][0] or corner, *rows[0][1:]], False
+        names = [rows[0][0] or corner, *rows[0][1:]]
+        levels = None if table.literal else split_header(names)
+        if levels is None or {*(settings.columns or ["\0"])} <= {*names}:
+            return table, names, False
+        return _select_field(table, *levels, field, log)
 
-    level = _field_level(rows, field)
-    if level is not None:
-        return _select_field(table, rows, level, corners, field, log)
+    for level in reversed(range(len(rows))):
+        others = [row for row in rows if row is not rows[level] and any(row[1:])]
+        fields = _spread(rows[level])
+        tickers = next((_spread(row) for row in others if _crossed(_spread(row), fields)), None)
+        tickers = tickers or (_spread(others[0]) if len(rows) == 2 and others else None)
+        if tickers and _are_fields(table, fields, tickers, field):
+            if not any(corners) and (
+                key(fields[0]) == "price" or not instruments.role_of(fields[0])
+            ):
+                corners = ["Date", *corners[1:]]
+            return _select_field(table, fields, tickers, corners, field, log)
 
     distinct = [row for row in rows if all(row[1:]) and len(set(row[1:])) == len(row) - 1]
     worded = [row for row in distinct if not all(_UNIT.fullmatch(name) for name in row[1:])]
@@ -42,8 +58,8 @@ def name_columns(table: RawTable, field: str | None, log: Log) -> tuple[RawTable
         names = list((worded or distinct)[0])
         names[0] = corner or names[0] or next((row[0] for row in rows if row[0]), "")
     else:
-        levels = [*map(_spread, rows[:-1]), rows[-1]]
-        names = [" ".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
+        spread = [*map(_spread, rows[:-1]), rows[-1]]
+        names = [" ".join(filter(None, parts)) for parts in zip(*spread, strict=True)]
         names[0] = corner or rows[-1][0] or names[0]
     message = f"The header has {len(rows)} rows. The columns are named {listing(names, 4)}."
     if len(worded) > 1:
@@ -61,31 +77,61 @@ def _spread(row: list[str]) -> list[str]:
     return spread
 
 
-def _field_level(rows: list[list[str]], field: str | None) -> int | None:
-    """Find the header row that names quantities, such as Open and Close."""
-    if len(rows) != 2:
+def split_header(names: list[str]) -> tuple[list[str], list[str], list[str]] | None:
+    """Split names such as ``AAA.Open`` into fields, tickers and the names that stay whole."""
+    parts = [instruments.split_name(name) or ("", "") for name in names]
+    counts = Counter(ticker for ticker, _ in parts if ticker)
+    priced = {t for t, field in parts if instruments.role_of(field) in ("close", "adjusted")}
+    several = {ticker for ticker in priced if counts[ticker] > 1}
+    if len(several) < 2:
         return None
-    for level, row in enumerate(rows):
-        keys = [key(name) for name in row[1:] if name]
-        known = sum(name in _QUOTE_FIELDS for name in keys) > len(keys) / 2
-        if any(rows[1 - level][1:]) and (known or (field is not None and key(field) in keys)):
-            return level
-    return None
+    whole = [
+        "" if t in several else name or "Date" for (t, _), name in zip(parts, names, strict=True)
+    ]
+    return [field for _, field in parts], [ticker for ticker, _ in parts], whole
+
+
+def _crossed(tickers: list[str], fields: list[str]) -> bool:
+    """Tell whether a row has several tickers, each of which has a field only once."""
+    pairs = [pair for pair in zip(tickers[1:], fields[1:], strict=True) if all(pair)]
+    return len(set(pairs)) == len(pairs) > len({ticker for ticker, _ in pairs}) > 1
+
+
+def _are_fields(table: RawTable, fields: list[str], tickers: list[str], field: str | None) -> bool:
+    """Tell a header row of quantities, such as Open and Close, by its names or by their values."""
+    names = [name for name in fields[1:] if name]
+    if field is not None and key(field) in map(key, names):
+        return True
+    if sum(bool(instruments.role_of(name)) for name in names) > len(names) / 2:
+        return True
+    own = [j for j in range(1, len(fields)) if tickers[j] == tickers[1]]
+    crossed = len(own) >= 4 and _crossed(tickers, fields)
+    return crossed and instruments.find_bars(_sample(table, own)) is not None
+
+
+def _sample(table: RawTable, columns: list[int]) -> np.ndarray:
+    """Return the latest rows of some columns, oldest first if the first column tells that."""
+    ends = pd.Series([label(cell) for cell in table.columns[0][[0, -1]]])
+    first, last = pd.to_datetime(ends, errors="coerce", format="mixed", utc=True)
+    rows = slice(400, None, -1) if first > last else slice(-400, None)
+    return numbers.rough([table.columns[j][rows] for j in columns])
 
 
 def _select_field(
     table: RawTable,
-    rows: list[list[str]],
-    level: int,
+    fields: list[str],
+    tickers: list[str],
     corners: list[str],
     field: str | None,
     log: Log,
 ) -> tuple[RawTable, list[str], bool]:
-    fields, tickers = _spread(rows[level]), _spread(rows[1 - level])
-    if not any(corners) and key(fields[0]) not in _QUOTE_FIELDS - {"price"}:
-        corners = ["Date", *corners[1:]]
     quotes = [j for j, corner in enumerate(corners) if not corner]
-    chosen = choose_field(list(dict.fromkeys(fields[j] for j in quotes)), field, log)
+    # Each field is shown by the first ticker that has it.
+    first: dict[str, int] = {}
+    for j in sorted(quotes, key=lambda j: tickers[j] != tickers[quotes[0]]):
+        first.setdefault(fields[j], j)
+    names = list(first)
+    chosen = names[choose_field(names, lambda: _sample(table, [*first.values()]), field, log)]
     keep = [j for j, corner in enumerate(corners) if corner or fields[j] == chosen]
     if absent := sorted({tickers[j] for j in quotes} - {tickers[j] for j in keep}):
         log.warn(f"Left out {listing(absent)}, for which the file has no {chosen!r}.")
@@ -93,25 +139,46 @@ def _select_field(
     return replace(table, columns=[table.columns[j] for j in keep]), names, True
 
 
-def choose_field(fields: list[str], field: str | None, log: Log) -> str:
+def field_key(name: str) -> str:
+    """Reduce the name of a field to what it has in common with that of another series."""
+    # The USGS puts the number of the series before the code of the quantity.
+    parts = instruments.split_name(name)
+    return key(parts[1] if parts else re.sub(r"^\d+_(?=\d{5}(_|$))", "", name))
+
+
+def choose_field(
+    fields: list[str], sample: Callable[[], np.ndarray], field: str | None, log: Log
+) -> int:
     """Choose the quantity to analyse: the one asked for, the only one, or the closing price."""
-    by_key = {key(name): name for name in fields}
     if field is not None:
-        if field not in fields and key(field) not in by_key:
-            raise InputError(f"field={field!r} is not one of {listing(fields)}")
-        return field if field in fields else by_key[key(field)]
+        for reduce in (str, key, field_key):
+            if found := [j for j, name in enumerate(fields) if reduce(name) == reduce(field)]:
+                return found[0]
+        raise InputError(f"field={field!r} is not one of {listing(fields, 30)}")
     if len(fields) == 1:
-        return fields[0]
-    chosen = next((by_key[name] for name in PREFERRED_FIELDS if name in by_key), None)
+        return 0
+    keys = [key(name) for name in fields]
+    chosen = instruments.closing_price(fields, sample())
+    if chosen is None:
+        chosen = next((keys.index(name) for name in _OTHER_FIELDS if name in keys), None)
     if chosen is None:
         raise InputError(
-            f"each variable has the fields {listing(fields)}; choose with {option('field', 'NAME')}"
+            f"each variable has the fields {listing(fields, 30)}; "
+            f"choose with {option('field', 'NAME')}"
         )
     log.warn(
-        f"Used the field {chosen!r} of {listing(fields)}. "
+        f"Used the field {fields[chosen]!r} of {listing(fields)}. "
         f"To use another, set {option('field', 'NAME')}."
     )
     return chosen
+
+
+def select(names: list[str], columns: list[str]) -> list[int]:
+    """Return the positions of the user's columns."""
+    wanted = [find_column(names, name, "columns") for name in columns]
+    if len(set(wanted)) < len(wanted):
+        raise InputError(f"columns names a column twice: {listing(columns)}")
+    return wanted
 
 
 def find_column(names: list[str], wanted: str, keyword: str) -> int:
@@ -126,9 +193,10 @@ def find_column(names: list[str], wanted: str, keyword: str) -> int:
 
 
 def make_distinct(names: list[str], log: Log) -> list[str]:
-    """Name blank columns V1, V2, ... by position, and number the repeats of a name."""
-    names = [name or f"V{position}" for position, name in enumerate(names, 1)]
+    """Number the repeats of a name."""
     repeated = [name for name, n in Counter(names).items() if n > 1]
+    if not repeated:
+        return names
     distinct: list[str] = []
     for name in names:
         candidate, n = name, 0
@@ -136,6 +204,5 @@ def make_distinct(names: list[str], log: Log) -> list[str]:
             n += 1
             candidate = f"{name}.{n}"
         distinct.append(candidate)
-    if repeated:
-        log.warn(f"Several columns are named {listing(repeated)}. Repeats end in .1, .2 and so on.")
+    log.warn(f"Several columns are named {listing(repeated)}. Repeats end in .1, .2 and so on.")
     return distinct

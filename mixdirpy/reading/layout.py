@@ -16,6 +16,14 @@ _SUMMARY = re.compile(
     r"min(imum)?|max(imum)?|count|std|st\.? ?dev)\W*",
     re.IGNORECASE,
 )
+_DECLARED_CODE = re.compile(
+    r"(?:missing|no[ _]?data|fehl\w+|manquant\w*|ontbrekend\w*)[^\d-]{0,40}"
+    r"(-\d+(?:[.,]\d+)?|9{3,}(?:\.\d+)?)(?![\d-])",
+    re.IGNORECASE,
+)
+# The USGS writes the type of each column under its name, and a word where a gauge had no value.
+_RDB_TYPE = re.compile(r"\d+[sdn]")
+_RDB_CODES = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Rat", "Mnt", "Fld", "Dry", "Pr", "Tst", "***")
 
 
 @dataclass
@@ -45,7 +53,7 @@ def _text(row: Row) -> str:
     return ", ".join(label(cell) for cell in row[1] if cell != "")
 
 
-def _has_value(cells: list[object]) -> bool:
+def has_value(cells: list[object]) -> bool:
     return any(kind_of(cell) in _VALUES for cell in reversed(cells))
 
 
@@ -64,7 +72,8 @@ class _Shape:
     def __init__(self, rows: list[Row]) -> None:
         votes: dict[int, int] = {}
         widths: dict[int, int] = {}
-        for _, cells in rows[:: max(1, len(rows) // 200)]:
+        voters = 200 if not rows or len(rows[len(rows) // 2][1]) < 100 else 30
+        for _, cells in rows[:: max(1, len(rows) // voters)]:
             kinds = [kind_of(cell) for cell in cells]
             weight = sum(kind in _VALUES for kind in kinds) ** 2
             widths[_extent(cells)] = widths.get(_extent(cells), 0) + weight
@@ -109,7 +118,7 @@ def find_blocks(rows: list[Row], header: int | None) -> list[Block]:
             continue
         if not blocks and (given or header == 0):
             data = [
-                r for r in pending if _has_value(r[1]) and (given or _is_wide(r[1], shape.width))
+                r for r in pending if has_value(r[1]) and (given or _is_wide(r[1], shape.width))
             ]
             above = preamble + [r for r in pending if r not in data]
             blocks.append(Block(above=above, headers=given, body=data))
@@ -150,9 +159,14 @@ def _is_wide(cells: list[object], width: int) -> bool:
     return _extent(cells) >= width - 1 and _filled(cells) >= max(2, (width - 1) // 2)
 
 
+def is_summary_word(text: str) -> bool:
+    """Tell a word such as ``Total``, which starts a row that is no observation."""
+    return bool(_SUMMARY.fullmatch(text))
+
+
 def _is_summary(cells: list[object]) -> bool:
     words = [cell for cell in cells if kind_of(cell) in (Kind.TEXT, Kind.DATE)]
-    return len(words) == 1 and bool(_SUMMARY.fullmatch(str(words[0]))) and _has_value(cells)
+    return len(words) == 1 and is_summary_word(str(words[0])) and has_value(cells)
 
 
 def _starts_table(pending: list[Row], first: Row, previous: Block) -> bool:
@@ -167,7 +181,7 @@ def _starts_table(pending: list[Row], first: Row, previous: Block) -> bool:
     if any(row[1] == old[1] for row in headers for old in previous.headers):
         return True
     set_apart = headers[-1][0] > previous.body[-1][0] + 1
-    return set_apart and not all(_has_value(row[1]) for row in headers)
+    return set_apart and not all(has_value(row[1]) for row in headers)
 
 
 def _start_block(pending: list[Row], first: Row, shape: _Shape) -> Block:
@@ -179,7 +193,7 @@ def _start_block(pending: list[Row], first: Row, shape: _Shape) -> Block:
     wide = [i for i in wide if not _is_comment(pending[i][1]) or i == wide[0] == len(pending) - 1]
     if not wide:
         return Block(title=_title(pending, first[0]), above=pending)
-    worded = [i for i in wide if not _has_value(pending[i][1])]
+    worded = [i for i in wide if not has_value(pending[i][1])]
     last = worded[-1] if worded else wide[-1]
     below = pending[last + 1 :]
     # Under a full header, a row with numbers is data with a faulty cell. Under a row of group
@@ -195,7 +209,7 @@ def _start_block(pending: list[Row], first: Row, shape: _Shape) -> Block:
         if _is_comment(cells) or not (_is_wide(cells, width) or _is_group_row(cells, width)):
             break
         top -= 1
-    body = [row for row in below if _has_value(row[1]) and not _is_comment(row[1])]
+    body = [row for row in below if has_value(row[1]) and not _is_comment(row[1])]
     extra = [row for row in below if row not in body and not _is_comment(row[1])]
     return Block(
         title=_title(pending[:top], pending[top][0]),
@@ -217,7 +231,7 @@ def _title(above: list[Row], line: int) -> str:
 def _close_block(block: Block, below: list[Row], shape: _Shape) -> None:
     """Sort the rows under a table into footers and faulty data."""
     for row in below:
-        is_data = _has_value(row[1]) and _extent(row[1]) >= shape.width
+        is_data = has_value(row[1]) and _extent(row[1]) >= shape.width
         is_data = is_data and not _is_summary(row[1]) and not _is_comment(row[1])
         (block.body if is_data else block.skipped).append(row)
     while len(block.body) > 1 and _is_summary(block.body[-1][1]):
@@ -253,6 +267,10 @@ def to_table(block: Block, separator: str | None, header: int | None, log: Log) 
     unit = "line" if separator else "row"
     width = max(_extent(cells) for _, cells in block.body)
     headers = [[label(cell) for cell in cells] for _, cells in block.headers]
+    above = [[label(cell) for cell in cells] for _, cells in block.above]
+    codes = [code for cells in above for code in _DECLARED_CODE.findall(" ".join(cells))]
+    if len(headers) > 1 and all(map(_RDB_TYPE.fullmatch, headers[-1])):
+        headers, codes = headers[:-1], [*codes, *_RDB_CODES]
     if headers:
         headers[0][0] = re.sub(r"^#\s+(?=.)", "", headers[0][0])
         if separator == " " and headers[0][0] == "#" and len(headers[0]) > width:
@@ -268,7 +286,7 @@ def to_table(block: Block, separator: str | None, header: int | None, log: Log) 
     grid = np.empty((len(block.body), width), dtype=object)
     for i, (_, cells) in enumerate(block.body):
         grid[i] = cells if len(cells) == width else (cells + [""] * width)[:width]
-    if sum(_has_value(cells[:1]) for _, cells in block.above) > 2 and header is None:
+    if sum(has_value(cells[:1]) for _, cells in block.above) > 2 and header is None:
         log.warn(
             f"Skipped {counted(len(block.above), unit)} above the table, some with numbers that do "
             "not fit its columns. If they are a table too, save it in a file of its own."
@@ -276,12 +294,14 @@ def to_table(block: Block, separator: str | None, header: int | None, log: Log) 
     elif block.above:
         log.note(f"Skipped {counted(len(block.above), unit)} of text above the table.")
     for row in sorted(block.skipped, key=lambda row: row[0])[:5]:
-        report = log.warn if _has_value(row[1]) and not _is_comment(row[1]) else log.note
+        report = log.warn if has_value(row[1]) and not _is_comment(row[1]) else log.note
         report(f"Skipped {unit} {row[0]}, which is not data: {_text(row)[:80]!r}.")
     if header is None:
         _report_doubtful_header(block, unit, log)
     lines = np.array([line for line, _ in block.body])
-    return RawTable(block.title, headers, list(grid.T), lines, unit, separator)
+    return RawTable(
+        block.title, headers, list(grid.T), lines, unit, separator, above, codes=tuple(codes)
+    )
 
 
 def _has_row_names(block: Block, width: int) -> bool:

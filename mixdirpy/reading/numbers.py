@@ -1,14 +1,21 @@
 """Turn columns of cells into floats, after settling their decimal mark."""
 
 import decimal
+import re
+import shlex
 from collections.abc import Sequence
 
 import numpy as np
 
 from mixdirpy.errors import InputError
-from mixdirpy.names import option
-from mixdirpy.reading.cells import Percent, is_missing, to_number
+from mixdirpy.names import counted, listing, option
+from mixdirpy.reading.cells import Percent, is_missing, key, to_number
 from mixdirpy.reading.raw import Log, RawTable
+
+_CODE = re.compile(r"-999[.,]000")
+# Where a return is unknown, CRSP gives the reason as a letter.
+_RETURN_NAMES = {"ret", "retx", "dlret", "dlretx"}
+_RETURN_CODES = "ABCDEPST"
 
 
 def decimal_marks(
@@ -19,11 +26,12 @@ def decimal_marks(
     A value such as ``0,5`` or ``1,234.5`` settles its column. A column that has only values
     such as ``1.234`` follows the others.
     """
-    evidence = {j: _evidence(table.columns[j]) for j in numeric}
-    settled = {mark for mark, _ in evidence.values() if mark}
+    found = {j: evidence(table.columns[j]) for j in numeric}
+    settled = {mark for mark, _ in found.values() if mark} | ({table.mark} if table.mark else set())
+    settled = settled or {mark for code in table.codes for mark in ".," if mark in code}
     marks, warned = {}, False
     for j in wanted:
-        mark, doubt = evidence[j]
+        mark, doubt = found[j]
         if mark is None and len(settled) == 1:
             mark = next(iter(settled))
         if mark is None and doubt is not None:
@@ -48,7 +56,7 @@ def decimal_marks(
     return marks
 
 
-def _evidence(column: np.ndarray) -> tuple[str | None, int | None]:
+def evidence(column: np.ndarray) -> tuple[str | None, int | None]:
     """Return the mark that a column proves, and the first row that reads both ways."""
     doubt = None
     for i, cell in enumerate(column if column.dtype == object else ()):
@@ -56,6 +64,8 @@ def _evidence(column: np.ndarray) -> tuple[str | None, int | None]:
             point, comma = to_number(cell, "."), to_number(cell, ",")
             if (point is None) != (comma is None):
                 return ("." if comma is None else ","), None
+            if _CODE.fullmatch(cell):
+                return cell[-4], None
             if doubt is None and point != comma:
                 doubt = i
     return None, doubt
@@ -66,10 +76,12 @@ def _all_have_a_point(column: np.ndarray) -> bool:
     return all(is_missing(cell) or "." in str(cell) for cell in column)
 
 
-def to_floats(table: RawTable, j: int, name: str, mark: str) -> tuple[np.ndarray, bool]:
+def to_floats(table: RawTable, j: int, name: str, mark: str, log: Log) -> tuple[np.ndarray, bool]:
     """Return a column as floats, with NaN where missing, and whether it had percent signs."""
     column = table.columns[j]
-    values = _plain_floats(column) if mark == "." or column.dtype != object else None
+    values = plain_floats(column) if mark == "." or column.dtype != object else None
+    if values is None:
+        column = _without_codes(column, name, table.codes, log)
     percent = np.zeros(len(column), dtype=bool)
     if values is None:
         values = np.full(len(column), np.nan)
@@ -78,7 +90,7 @@ def to_floats(table: RawTable, j: int, name: str, mark: str) -> tuple[np.ndarray
                 continue
             value = _cell_to_float(cell, mark)
             if value is None:
-                raise InputError(_not_a_number(table.place(i), name, cell, mark))
+                raise InputError(_not_a_number(table.place(i), name, column[i:], mark))
             values[i] = value
             percent[i] = "%" in cell if isinstance(cell, str) else isinstance(cell, Percent)
     if np.isinf(values).any():
@@ -97,7 +109,31 @@ def to_floats(table: RawTable, j: int, name: str, mark: str) -> tuple[np.ndarray
     return values, bool(percent.any())
 
 
-def _plain_floats(column: np.ndarray) -> np.ndarray | None:
+def _without_codes(column: np.ndarray, name: str, codes: Sequence[str], log: Log) -> np.ndarray:
+    """Empty the cells that hold one of the file's own words for "no value"."""
+    words = {code for code in codes if to_number(code, ".") is None and "," not in code}
+    words |= {*_RETURN_CODES} if key(name) in _RETURN_NAMES else set()
+    coded = np.array([cell in words for cell in column] if words else [False])
+    if not coded.any():
+        return column
+    log.warn(
+        f"Read {counted(int(coded.sum()), 'code')} as missing in {name!r}: "
+        f"{listing(sorted(set(column[coded])))}."
+    )
+    return np.where(coded, "", column)
+
+
+def rough(columns: list[np.ndarray]) -> np.ndarray:
+    """Read columns as floats, with NaN for every fault, to see what they hold."""
+    mark = next(filter(None, (evidence(column)[0] for column in columns)), ".")
+    floats = []
+    for column in columns:
+        values = plain_floats(column) if mark == "." or column.dtype != object else None
+        floats.append([_cell_to_float(c, mark) for c in column] if values is None else values)
+    return np.array(floats, dtype=float).T
+
+
+def plain_floats(column: np.ndarray) -> np.ndarray | None:
     """Convert in one pass where that is safe, which is the usual case."""
     if column.dtype != object:
         return column.astype(float)
@@ -117,7 +153,8 @@ def _cell_to_float(cell: object, mark: str) -> float | None:
     return None
 
 
-def _not_a_number(place: str, name: str, cell: object, mark: str) -> str:
+def _not_a_number(place: str, name: str, cells: np.ndarray, mark: str) -> str:
+    cell = cells[0]
     start = f"{place}, column {name!r}: {str(cell)[:80]!r} is not a number"
     other = "," if mark == "." else "."
     if isinstance(cell, str) and to_number(cell, other) is not None:
@@ -125,7 +162,14 @@ def _not_a_number(place: str, name: str, cell: object, mark: str) -> str:
             f"{start} with the decimal mark {mark!r}. Write the column in one style, "
             f"or set {option('decimal', other)}"
         )
-    return f"{start}. Correct it, or read it as missing with {option('na_values', str(cell)[:80])}"
+    faults = [str(c)[:80] for c in cells if not is_missing(c) and _cell_to_float(c, mark) is None]
+    words = list(dict.fromkeys(faults))
+    if 1 < len(words) <= 6:
+        flags = " ".join(f"--na-values {shlex.quote(word)}" for word in words)
+        return (
+            f"{start}. Correct it, or read such cells as missing with na_values={words} ({flags})"
+        )
+    return f"{start}. Correct it, or read it as missing with {option('na_values', words[0])}"
 
 
 def blank_out(column: np.ndarray, na_values: Sequence[str]) -> np.ndarray:

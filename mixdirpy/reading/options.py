@@ -27,8 +27,10 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     """
     add = parser.add_argument_group("reading the file").add_argument
     add("--columns", type=_names, metavar="A,B", help="the variables to use (default: all)")
-    add("--table", metavar="N", help="number or title of the table or sheet (default: the first)")
-    add("--member", metavar="NAME", help="the file to read from a zip archive")
+    add("--table", metavar="N", help="number or title of the table or sheet to read")
+    add(
+        "--member", metavar="NAME", help="the files to read from a zip or a folder, such as '*.csv'"
+    )
     add("--encoding", metavar="NAME", help="text encoding, such as cp1250")
     add("--separator", metavar="CHARACTER", help="field separator: a character, tab or space")
     add("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="decimal mark: . or ,")

@@ -1,88 +1,79 @@
-"""The rules for rows: long tables, missing-value codes, order, duplicate dates and gaps."""
+"""The rules for rows: missing-value codes, order, duplicate dates and gaps."""
+
+import csv
+import io
+import shlex
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
 from mixdirpy.names import counted, listing, option
-from mixdirpy.reading.cells import key, label
+from mixdirpy.reading.cells import to_number
 from mixdirpy.reading.dates import show
 from mixdirpy.reading.raw import Log, RawTable
-from mixdirpy.reading.roles import Roles
 
 #: Numbers that data libraries write for "no value".
 MISSING_CODES = (-99.99, -999.0, -9999.0)
-_ID_NAMES = {"ticker", "symbol", "permno", "isin", "ric", "asset", "stock", "security", "name"}
-_ID_NAMES |= {"station", "stationid", "site", "siteno", "gauge", "series", "variable", "id", "code"}
 
 
-def find_name_column(table: RawTable, names: list[str], roles: Roles) -> int | None:
-    """Find the column that names the variable of each row, if the table is a long one."""
-    if roles.index is None:
-        return None
-    n, distinct_dates = len(roles.index), roles.index.nunique()
-    named = [j for j, name in enumerate(names) if key(name) in _ID_NAMES and j not in roles.empty]
-    dated = isinstance(roles.index, pd.DatetimeIndex)
-    others = roles.text if dated or len(roles.numeric) == 1 else []
-    for j in named + others:
-        if distinct_dates > 0.75 * n and not (j in named and j in roles.text):
-            continue
-        labels = [label(cell) for cell in table.columns[j]]
-        distinct_pairs = len(set(zip(roles.index.to_numpy(), labels, strict=True)))
-        repeats = 1 < len(set(labels)) <= n / 2 or (j in named and 1 < len(set(labels)) < n)
-        if (
-            repeats
-            and distinct_pairs >= 0.75 * n
-            and (distinct_dates < n or len(roles.numeric) == 1)
-        ):
-            return j
-    return None
+def mask_codes(columns: np.ndarray, names: list[str], declared: Sequence[str], log: Log) -> None:
+    """Put NaN in place of the usual codes for "no value", and of those that the file declares."""
+    own = [to_number(code.replace(",", "."), ".") for code in declared]
+    codes = dict.fromkeys([*MISSING_CODES, *filter(None, own)], 0)
+    affected = {}
+    for name, values in zip(names, columns, strict=True):
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        for code in (code for code in codes if low - 1 < code < high + 1):
+            # A code that passed through single precision is off in its eighth digit.
+            if (found := np.abs(values - code) < 1e-5).any():
+                values[found], affected[name] = np.nan, True
+                codes[code] += int(found.sum())
+    if affected:
+        shown = " or ".join(f"{code:g}" for code, count in codes.items() if count)
+        log.warn(
+            f"Read {counted(sum(codes.values()), 'value')} of {shown} as missing, in "
+            f"{listing(list(affected))}. If they are real values, set {option('keep_codes', True)}."
+        )
 
 
-def mask_codes(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
-    """Replace the usual codes for "no value" by NaN."""
-    values = frame.to_numpy()
-    # A code that passed through single precision is off in its eighth digit.
-    found = [np.abs(values - code) < 1e-5 for code in MISSING_CODES]
-    coded = np.logical_or.reduce(found)
-    if not coded.any():
-        return frame
-    codes = [f"{code:g}" for code, hits in zip(MISSING_CODES, found, strict=True) if hits.any()]
-    log.warn(
-        f"Read {counted(int(coded.sum()), 'value')} of {' or '.join(codes)} as missing, in "
-        f"{listing(list(frame.columns[coded.any(axis=0)]))}. "
-        f"If they are real values, set {option('keep_codes', True)}."
-    )
-    return frame.mask(coded)
-
-
-def repeated_rows(
-    frame: pd.DataFrame, labels: list[str] | None, table: RawTable, policy: str, log: Log
-) -> np.ndarray:
-    """Mark the rows to drop for a repeated date, or a repeated date and name in a long table."""
-    keys = pd.DataFrame({"date": frame.index, "name": labels or ""})
-    if policy == "keep" or not keys.duplicated().any():
-        return np.zeros(len(frame), dtype=bool)
-    drop = keys.duplicated(keep="last" if policy == "last" else "first").to_numpy()
+def drop_repeats(
+    frame: pd.DataFrame, labels: np.ndarray | None, table: RawTable, policy: str, log: Log
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Leave one row of each date, or of each date and name. Also mark the rows that stay."""
+    keys = [frame.index] if labels is None else [frame.index, pd.Index(labels)]
+    pairs = frame.index if labels is None else pd.MultiIndex.from_arrays(keys)
+    if policy == "keep" or pairs.is_unique:
+        return frame, np.ones(len(frame), dtype=bool)
+    drop = pairs.duplicated(keep="last" if policy == "last" else "first")
+    kept = f"The {policy} of each was kept"
     if policy == "error":
-        rows = pd.concat([keys, pd.DataFrame(frame.to_numpy())], axis=1)
-        conflict = drop & ~rows.duplicated().to_numpy()
+        # Rows of one date may fill each other's gaps, as those of two markets do.
+        merged = frame.groupby(keys).transform("first")
+        conflict = (frame.notna() & (frame != merged)).any(axis=1).to_numpy()
         if conflict.any():
             i = int(conflict.argmax())
-            first = int((keys == keys.iloc[i]).all(axis=1).to_numpy().argmax())
-            what = show(frame.index[i]) + (f" for {labels[i]!r}" if labels else "")
-            further = f"; if each row is of one variable, set {option('by', 'NAME')}"
+            first = int(pairs.isin([pairs[i]]).argmax())
+            what = show(frame.index[i]) + ("" if labels is None else f" for {labels[i]!r}")
+            choose = f"set {option('duplicates', 'last')} or 'first'"
+            if labels is None:
+                name = f"if a column names the series of each row, set {option('by', 'NAME')}"
+                every = f"to keep every row, set {option('duplicates', 'keep')}"
+                # Where most dates repeat, to keep one row of each would discard a series.
+                most = drop.sum() > max(2, 0.3 * len(frame))
+                choose = f"{name if most else choose}; {every}"
             raise InputError(
                 f"{table.place(first)} and {table.place(i)} both have the date {what}, with "
-                f"different values; set {option('duplicates', 'last')}, 'first'"
-                + ("" if labels else f" or 'keep'{further}")
+                f"different values; {choose}"
             )
-    kept = "The copies were identical" if policy == "error" else f"The {policy} of each was kept"
+        kept = "The copies were identical" if merged.equals(frame) else "No value was lost"
+        frame = merged
     log.warn(
         f"Dropped {counted(int(drop.sum()), 'row')} with a duplicate date, such as "
         f"{show(frame.index[int(drop.argmax())])}. {kept}."
     )
-    return drop
+    return frame[~drop], ~drop
 
 
 def oldest_first(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
@@ -118,7 +109,7 @@ def apply_missing(
     if policy == "keep":
         log.note(f"Kept {counted(n, 'row')} with missing values ({worst}).")
         return frame
-    remedy = f"leave out the columns with many gaps by {option('columns', 'NAMES')}"
+    remedy = f"set {option('missing', 'keep')}, or {_fewer_columns(gaps)}"
     if incomplete.all():
         raise InputError(f"no row has a value in every column ({worst}); {remedy}")
     advice = f" To keep more rows, {remedy}." if n > len(frame) / 10 else ""
@@ -127,3 +118,18 @@ def apply_missing(
         f"the first at {place}.{advice}"
     )
     return frame[~incomplete]
+
+
+def _fewer_columns(gaps: pd.DataFrame) -> str:
+    """Advise the columns to keep: the complete ones, or else those with the fewest gaps."""
+    counts = gaps.sum()
+    complete = (counts == 0).sum() > 1
+    names = list(gaps.columns[counts <= (0 if complete else counts.min() + len(gaps) / 20)])
+    if not 1 < len(names) < gaps.shape[1] or gaps[names].any(axis=1).all():
+        return f"leave out the columns with many gaps by {option('columns', 'NAMES')}"
+    start = "keep the complete columns" if complete else "keep the fullest columns"
+    if len(names) > 40:
+        return f"{start}, {listing(names)}, by {option('columns', 'NAMES')}"
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(names)
+    return f"{start} with columns={names} (--columns {shlex.quote(line.getvalue())})"

@@ -1,101 +1,147 @@
-"""Open a file, unpack it, and tell its format from its content."""
+"""Find the files behind a path, a folder, a pattern or a zip; unpack them; tell their formats."""
 
 import bz2
+import fnmatch
+import glob
 import gzip
 import io
 import lzma
+import os
+import re
 import zipfile
 import zlib
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from mixdirpy.errors import InputError
-from mixdirpy.names import listing, option
-from mixdirpy.reading.raw import Log
+from mixdirpy.names import listing
+from mixdirpy.reading.raw import Log, located
 
 _COMPRESSIONS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
 _R_MARKS = (b"RDX2\n", b"RDX3\n", b"RDA2", b"RDA3", b"X\n\0\0\0", b"A\n2\n1", b"A\n3\n2")
-_TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".parquet", ".rds", ".rda", ".rdata", ".gz"}
-_UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel workbook",
-    b"%PDF": "a PDF document",
-    b"\x89PNG": "an image",
-    b"\x93NUMPY": "a NumPy array",
-}
+_SUFFIX = re.compile(
+    r"(\.(csv|tsv|txt|dat|rdb|xls[xmb]?|ods|parquet|pq|rds|rda|rdata|gz|bz2|xz|zip))+$", re.I
+)
+_DESCRIPTION = re.compile(r"read_?me|licen[cs]e|metadat|(stations|sources|elements)\.txt", re.I)
+_UNREADABLE = {b"%PDF": "a PDF document", b"\x89PNG": "an image", b"\x93NUMPY": "a NumPy array"}
 _DEEPEST_NESTING = 4
+# RuntimeError is for an encrypted member.
+_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
-def load(path: Path, member: str | None, log: Log) -> tuple[str, bytes]:
-    """Return the format ("text", "xlsx", "parquet" or "r") and the unpacked content of a file."""
+@dataclass(frozen=True)
+class File:
+    """One unpacked file."""
+
+    #: Its path, for messages. That of a member of a zip goes on after the zip's.
+    path: str
+    content: bytes
+    #: Whether it was found in a folder or a zip, where not every file need be a series.
+    found: bool = False
+
+    @property
+    def stem(self) -> str:
+        """The name without its folder and its suffixes: ``BRK.B`` for ``BRK.B.csv.gz``."""
+        return _SUFFIX.sub("", Path(self.path).name) or Path(self.path).name
+
+
+def find_files(paths: list[str], member: str | None, log: Log) -> list[File]:
+    """Return the files that some paths stand for, in their order, and by name within each."""
+    files: list[File] = []
+    searched = False
+    for path in dict.fromkeys(match for given in paths for match in _matches(given)):
+        full = Path(path).expanduser()
+        with located(path):
+            names = _choose(_listed(full), member, "folder", log) if full.is_dir() else [""]
+        for name in names:
+            place = os.path.join(path, name) if name else path
+            with located(place):
+                file = File(place, _content(full / name), bool(name))
+                unpacked = _unpack(file, None if name else member, log)
+            searched = searched or unpacked[0].path != path
+            files += unpacked
+    if member is not None and not searched:
+        raise InputError(
+            f"{paths[0]}: member={member!r} was given, but the file is not a zip archive"
+        )
+    return files
+
+
+def _matches(path: str) -> list[str]:
+    """Expand a pattern such as ``*.csv``, which the shells of Windows pass on as it is."""
+    full = os.path.expanduser(path)
+    if os.path.lexists(full) or not re.search(r"[*?]|\[.+\]", path):
+        return [path]
+    found = sorted(glob.glob(full, recursive=True))
+    if not found:
+        raise InputError(f"{path}: there is no such file, and none matches it as a pattern")
+    return found
+
+
+def _listed(folder: Path) -> list[str]:
     try:
-        content = path.read_bytes()
-    except FileNotFoundError:
+        return sorted(entry.name for entry in folder.iterdir() if entry.is_file())
+    except OSError as error:
+        raise InputError(f"the folder cannot be opened: {error.strerror}") from error
+
+
+def _content(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except (FileNotFoundError, ValueError):
         raise InputError("there is no such file") from None
     except OSError as error:
         raise InputError(f"the file cannot be opened: {error.strerror}") from error
+
+
+def _unpack(file: File, member: str | None, log: Log, depth: int = 0) -> list[File]:
+    if depth == _DEEPEST_NESTING:
+        raise InputError(f"archives are nested more than {_DEEPEST_NESTING - 1} deep")
+    unpack = next((f for mark, f in _COMPRESSIONS.items() if file.content.startswith(mark)), None)
     try:
-        kind, content, member_used = _unpack(content, member, log)
+        if unpack is not None:
+            inner = [File(file.path, unpack(file.content), file.found)]
+        elif file.content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
+                if {"mimetype", "[Content_Types].xml", "xl/workbook.xml"} & {*archive.namelist()}:
+                    return [file]
+                names = _choose(archive.namelist(), member, "zip archive", log)
+                log.note(f"Read {listing(names, 4)} from the zip archive.")
+                found, member = file.found or len(names) > 1, None
+                inner = [File(f"{file.path}/{name}", archive.read(name), found) for name in names]
+        else:
+            return [file]
     except InputError:
         raise
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        RuntimeError,  # an encrypted member
-        zipfile.BadZipFile,
-        zlib.error,
-        lzma.LZMAError,
-    ) as error:
+    except (*_DAMAGE, lzma.LZMAError) as error:
         raise InputError(f"the archive is damaged or cannot be unpacked: {error}") from error
-    if member is not None and not member_used:
-        raise InputError(f"member={member!r} was given, but the file is not a zip archive")
-    return kind, content
+    return [each for one in inner for each in _unpack(one, member, log, depth + 1)]
 
 
-def _unpack(content: bytes, member: str | None, log: Log) -> tuple[str, bytes, bool]:
-    member_used = False
-    for _ in range(_DEEPEST_NESTING):
-        unpack = next((f for mark, f in _COMPRESSIONS.items() if content.startswith(mark)), None)
-        if unpack is not None:
-            content = unpack(content)
-        elif content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                names = archive.namelist()
-                if "xl/workbook.xml" in names:
-                    return "xlsx", content, member_used
-                if "mimetype" in names or "[Content_Types].xml" in names:
-                    raise InputError("this kind of office document cannot be read; save it as xlsx")
-                name = _choose_member(names, None if member_used else member)
-                log.note(f"Read {name!r} from the zip archive.")
-                content, member_used = archive.read(name), True
-        else:
-            return _format(content), content, member_used
-    raise InputError(f"archives are nested more than {_DEEPEST_NESTING - 1} deep")
-
-
-def _choose_member(names: list[str], member: str | None) -> str:
-    files = [
-        name
-        for name in names
-        if not name.endswith("/") and not PurePosixPath(name).name.startswith(".")
-    ]
+def _choose(names: list[str], member: str | None, holder: str, log: Log) -> list[str]:
+    """Return the files of a folder or a zip that `member` names, or else those with data."""
+    short = {name: PurePosixPath(name).name for name in names if not name.endswith("/")}
+    files = [name for name in short if not short[name].startswith((".", "~$"))]
     if not files:
-        raise InputError("the zip archive holds no file")
+        raise InputError(f"the {holder} holds no file")
     if member is not None:
-        found = [name for name in files if member in (name, PurePosixPath(name).name)]
-        if len(found) != 1:
+        found = [name for name in files if member in (name, short[name])] or [
+            name for name in files if fnmatch.filter([name, short[name]], member)
+        ]
+        if not found:
             raise InputError(f"member={member!r} does not name one of {listing(files)}")
-        return found[0]
-    others = [name for name in files if not PurePosixPath(name).name.lower().startswith("readme")]
-    tables = [name for name in others if PurePosixPath(name).suffix.lower() in _TABLE_SUFFIXES]
-    candidates = tables or others or files
-    if len(candidates) > 1:
-        raise InputError(
-            f"the zip archive holds {listing(candidates)}; choose with {option('member', 'NAME')}"
-        )
-    return candidates[0]
+        return found
+    others = [name for name in files if not _DESCRIPTION.match(short[name])]
+    chosen = [name for name in others if _SUFFIX.search(name)] or others or files
+    if skipped := sorted(set(files) - set(chosen)):
+        log.note(f"Not read, as no data files: {listing(skipped, 6)}.")
+    return sorted(chosen)
 
 
-def _format(content: bytes) -> str:
+def format_of(content: bytes) -> str:
+    """Return "text", "workbook", "parquet" or "r"."""
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return "workbook"
     if content.startswith(b"PAR1") and b"\0" in content:
         return "parquet"
     if content.startswith(_R_MARKS) and b"," not in content[:16]:

@@ -23,22 +23,24 @@ SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semico
 _SEPARATORS = "\t;|, "
 
 
-def split_text(
-    content: bytes, encoding: str | None, separator: str | None, log: Log
-) -> tuple[list[Row], str]:
-    """Return the rows of a delimited text file, and its separator."""
+def decode(content: bytes, encoding: str | None, log: Log) -> str:
+    """Return the text of a file, with plain line ends."""
     text = _decode(content, encoding, log).replace("\ufeff", "").rstrip("\x1a")
     if "\0" in text:
         raise InputError(
-            "the file is not text, xlsx, Parquet, rds or rda: it holds zero bytes. "
+            "the file is not text, a workbook, Parquet, rds or rda: it holds zero bytes. "
             f"If it is text, set {option('encoding', 'NAME')}"
         )
-    if not text.strip():
+    if not text or text.isspace():
         raise InputError("the file is empty")
-    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def split_lines(lines: list[str], separator: str | None, log: Log) -> tuple[list[Row], str]:
+    """Return the rows of a delimited text file, and its separator."""
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0], flags=re.IGNORECASE)
     if declared:
-        separator, lines[0] = separator or declared[1], ""
+        separator, lines = separator or declared[1], ["", *lines[1:]]
     if separator is None:
         separator = _detect_separator(lines)
     if separator != ",":
@@ -97,7 +99,7 @@ def _guess_code_page(content: bytes) -> str:
 
 def _detect_separator(lines: list[str]) -> str:
     """Choose the separator that leaves most digits inside well-formed numbers and dates."""
-    step = max(1, len(lines) // 100)
+    step = max(1, len(lines) // 100, min(len(lines) // 20, sum(map(len, lines[:100])) // 20_000))
     sample = [line for line in lines[::step] if re.search(r"\d", line)]
     sample = sample or [line for line in lines[:100] if line.strip()]
     scores = {}

@@ -1,0 +1,149 @@
+"""Join the tables of several files, sheets or blocks into one column a series, by date."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy.errors import InputError
+from mixdirpy.names import counted, listing, option
+from mixdirpy.reading import days, headers, instruments
+from mixdirpy.reading.files import time_step
+from mixdirpy.reading.interpret import Parsed, Table, parse
+from mixdirpy.reading.raw import Log, Settings, located
+
+# Names that say what is measured, but not where.
+_QUANTITY = re.compile(
+    r"v\d+|value|obs.?value|wert|valeur|valore?|kurs|cours|rate|nav|returns?|level|"
+    r"(stream)?flow|discharge|abfluss|d[eé]bit|caudal|\d+_\d{5}.*",
+    re.IGNORECASE,
+)
+_PERIOD_AT_END = re.compile(r"(?<=.)([-_ ](19|20)\d\d([-_]?\d\d){0,2})+$")
+
+
+@dataclass(frozen=True)
+class _Series:
+    values: pd.Series
+    table: Table
+    percent: bool
+    #: Pieces with the same key are one series, if they agree on the dates that they share.
+    key: tuple[str, ...]
+
+
+def join(tables: list[Table], settings: Settings, log: Log) -> Parsed:
+    """Return every date of any series, with NaN where a series has no value."""
+    _check_dates(tables, settings)
+    fields = [table.fields() for table in tables]
+    own = [[table.names[j] for j in columns] for table, columns in zip(tables, fields, strict=True)]
+    sole = Counter(names[0].casefold() for names in own if len(names) == 1)
+    stems = Counter(table.name for table in tables)
+    series, dropped = [], 0
+    for k, table in enumerate(tables):
+        with located(table.place):
+            one = _is_one_series(k, tables, own, settings)
+            field = _field(table, fields[k], settings) if one else None
+            wanted = None if field is None else [field]
+            parsed = parse(table, replace(settings, columns=None), wanted)
+        dropped += parsed.dropped
+        for name, values in parsed.frame.items():
+            name, key = str(name), (str(name),)
+            percent = name in parsed.percent
+            telling = sole[name.casefold()] == 1 and len(own[k]) == 1 and not table.labels()
+            if one and (not telling or _QUANTITY.fullmatch(name) or instruments.role_of(name)):
+                key = (_PERIOD_AT_END.sub("", table.name), name, *table.labels()[:1])
+                folder = Path(table.place).parent.name if stems[table.name] > 1 else ""
+                name = f"{folder}/{table.name}" if folder else table.name
+            series.append(_Series(values.dropna().rename(name), table, percent, key))
+    series = _stack(series, log)
+    names = headers.make_distinct([str(one.values.name) for one in series], log)
+    chosen = (
+        range(len(names)) if settings.columns is None else headers.select(names, settings.columns)
+    )
+    columns = [series[j].values.rename(names[j]).sort_index() for j in chosen]
+    if isinstance(columns[0].index, pd.DatetimeIndex):
+        columns = days.by_trading_day(columns, [series[j].table.roles.utc for j in chosen], log)
+        _compare_steps(columns, log)
+    frame = pd.concat(columns, axis=1, sort=True).rename_axis(columns[0].index.name)
+    log.note(f"Joined by date: {listing(list(frame), 6)}.")
+    return Parsed(frame, [names[j] for j in chosen if series[j].percent], dropped)
+
+
+def _check_dates(tables: list[Table], settings: Settings) -> None:
+    if settings.duplicates == "keep":
+        raise InputError("duplicates='keep' does not apply to a join; use 'first' or 'last'")
+    dated = isinstance(tables[0].roles.index, pd.DatetimeIndex)
+    for table in tables:
+        index = table.roles.index
+        with located(table.place):
+            if index is None:
+                raise InputError(
+                    "the table has no dates, by which to join it to the others; "
+                    f"name their column with {option('index', 'NAME')}"
+                )
+            if isinstance(index, pd.DatetimeIndex) != dated:
+                raise InputError(f"dates and years cannot be joined, as with {tables[0].place}")
+            if not dated and table.by is None and not index.is_unique:
+                raise InputError(
+                    f"{index[index.duplicated()][0]} repeats, so rows cannot be paired"
+                )
+
+
+def _is_one_series(k: int, tables: list[Table], names: list[list[str]], settings: Settings) -> bool:
+    """Tell a table whose columns are the fields of one series from a table of several series."""
+    table, own = tables[k], set(map(headers.field_key, names[k]))
+    if table.by is not None or table.selected or not own:
+        return False
+    if len(own) == 1 or settings.field is not None or table.is_instrument():
+        return True
+    # Two tables with the same names hold the same series only if they are of different periods.
+    for other, others in zip(tables, names, strict=True):
+        shared = own & set(map(headers.field_key, others))
+        if other is not table and len(shared) > max(len(own), len(others)) / 2:
+            common = np.isin(np.asarray(table.roles.index), np.asarray(other.roles.index))
+            if common.mean() > 0.5 or table.labels()[:1] != other.labels()[:1]:
+                return True
+    return False
+
+
+def _field(table: Table, fields: list[int], settings: Settings) -> int:
+    try:
+        return table.choose_field(settings.field)
+    except InputError:
+        if len(fields) > 1:
+            raise
+        return fields[0]  # the field is for the other tables
+
+
+def _stack(series: list[_Series], log: Log) -> list[_Series]:
+    """Put together the pieces of a series, such as its files of different years."""
+    groups = defaultdict(list)
+    for one in series:
+        groups[one.key].append(one)
+    stacked = []
+    for key, pieces in groups.items():
+        values = pd.concat([piece.values for piece in pieces])
+        repeated = values.index.duplicated()
+        agree = len(pieces) > 1 and values.groupby(level=0).nunique().le(1).all()
+        if agree and len({piece.percent for piece in pieces}) == 1:
+            log.note(f"Put together {counted(len(pieces), 'piece')} of {key[0]!r}.")
+            pieces = [replace(pieces[0], values=values[~repeated].rename(key[0]))]
+        elif len(pieces) > 1 and len(key) == 1:
+            log.warn(f"Several tables have a column {key[0]!r}, with different values.")
+            pieces = [
+                replace(p, values=p.values.rename(f"{p.table.name} {key[0]}")) for p in pieces
+            ]
+        stacked += pieces
+    return stacked
+
+
+def _compare_steps(columns: list[pd.Series], log: Log) -> None:
+    steps = {one.name: time_step(one.index) for one in columns if len(one) > 5}
+    if steps and max(steps.values()) > 3 * min(steps.values()):
+        fine, coarse = min(steps, key=lambda n: steps[n]), max(steps, key=lambda n: steps[n])
+        log.warn(
+            f"{coarse!r} has a value every {steps[coarse]:.3g} days, and {fine!r} every "
+            f"{steps[fine]:.3g}, so values of one date are for periods of different length."
+        )

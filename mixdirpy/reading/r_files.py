@@ -1,0 +1,140 @@
+"""Read the data frames, matrices and time series of R's rds and rda files, without R."""
+
+import datetime
+import warnings
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy.errors import InputError
+from mixdirpy.reading.dates import STAMP, from_fields, show
+from mixdirpy.reading.days import trading_days
+from mixdirpy.reading.raw import Log
+
+
+def r_frames(content: bytes, log: Log) -> dict[str, pd.DataFrame]:
+    """Return the tables of an unpacked R file, named as in R."""
+    import rdata
+
+    classes = {
+        **rdata.conversion.DEFAULT_CLASS_MAP,
+        "Date": lambda days, attrs: _stamps(86_400 * _floats(days)),
+        "POSIXct": partial(_times, log=log),
+        "factor": _factor,
+        "ordered": _factor,
+        "ts": _ts,
+        "zoo": lambda values, attrs: _matrix(values).set_axis(pd.Index(attrs["index"])),
+        "xts": partial(_xts, log=log),
+    }
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about subclasses, such as tibbles
+            parsed = rdata.parser.parse_data(content)
+            _lift_index_attributes(parsed.object)
+            objects = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
+        return dict(_tables(objects, ""))
+    except Exception as error:  # the parser raises errors of many types
+        raise InputError(f"the R file is damaged or cannot be read: {error!r}") from error
+
+
+def _lift_index_attributes(root: Any) -> None:
+    """Give each xts the attributes of its index, among them the zone, which rdata would drop."""
+    stack = [root]
+    while stack:
+        node = stack.pop()
+        if node.info.type.name in ("LIST", "VEC"):
+            stack += node.value
+        entry, index = node.attributes, None
+        while entry is not None and entry.info.type.name == "LIST":
+            if (entry.tag.referenced_object or entry.tag).value.value == b"index":
+                index = entry.value[0]
+            last, entry = entry, entry.value[1]
+        if index is not None and index.attributes is not None and not index.info.object:
+            last.value = (last.value[0], index.attributes)
+
+
+def _floats(values: Any) -> np.ndarray:
+    """Convert an R vector, in which a missing integer is masked."""
+    values = getattr(values, "values", values)
+    return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
+
+
+def _stamps(seconds: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(np.round(seconds * 1e6).astype(STAMP))
+
+
+def _times(values: Any, attrs: Mapping[str, Any], log: Log) -> pd.DatetimeIndex:
+    """Read seconds since 1970 as times in the zone that R would show them in."""
+    from dateutil.tz import gettz
+
+    utc = _stamps(_floats(values))
+    name = str(attrs.get("tzone", attrs.get(".indexTZ", [""]))[0] or "")
+    zone = gettz(name) if name else None
+    if zone is not None:
+        return utc.tz_localize("UTC").tz_convert(name if "/" in name else zone)
+    # Without a zone, R shows the times in that of the computer, which need not be the writer's.
+    known = utc.dropna().unique()
+    local = utc.tz_localize("UTC").tz_convert(gettz() or datetime.UTC)
+    if local.dropna().is_normalized:
+        return local
+    days = trading_days(known, True)
+    if days is None or np.any(known.second) or np.any(known.minute % 15):
+        times, reading = local, "were read in the zone of this computer"
+    else:
+        times = pd.DatetimeIndex(pd.Series(days, known).reindex(utc))
+        reading = "are one a day, and were read as the days of the zone that wrote them"
+    i = int(utc.notna().argmax())
+    message = (
+        f"The times have no known time zone. They {reading}: {utc[i]} UTC is "
+        f"{show(times[i].tz_localize(None))}. If that is wrong, set their tzone in R."
+    )
+    if message not in log.warnings:
+        log.warn(message)
+    return times
+
+
+def _factor(codes: Any, attrs: Mapping[str, Any]) -> np.ndarray:
+    levels = np.array([None, *attrs["levels"]], dtype=object)
+    return levels[np.nan_to_num(_floats(codes)).astype(int)]
+
+
+def _matrix(matrix: Any) -> pd.DataFrame:
+    frame = pd.DataFrame(_floats(matrix))
+    names = [matrix.coords.get(dim) for dim in getattr(matrix, "dims", ())] + [None, None]
+    if names[0] is not None:
+        frame.index = pd.Index(names[0].values)
+    if names[1] is not None:
+        frame.columns = pd.Index(names[1].values)
+    return frame
+
+
+def _ts(values: Any, attrs: Mapping[str, Any]) -> pd.DataFrame:
+    frame = _matrix(values)
+    start, _, frequency = attrs["tsp"]
+    if frequency in (4, 12) and start >= 1000:
+        year, month = np.divmod(round(12 * start) + 12 // frequency * np.arange(len(frame)), 12)
+        frame.index = pd.Index(from_fields(year, month + 1, np.ones(len(frame))).astype(STAMP))
+    return frame
+
+
+def _xts(values: Any, attrs: Mapping[str, Any], log: Log) -> pd.DataFrame:
+    kinds = {*attrs.get("tclass", attrs.get(".indexCLASS", ()))}
+    seconds = _floats(attrs["index"])
+    dates = kinds & {"Date", "yearmon", "yearqtr"} and not (seconds % 86_400).any()
+    return _matrix(values).set_axis(_stamps(seconds) if dates else _times(seconds, attrs, log))
+
+
+def _tables(item: Any, name: str) -> Iterator[tuple[str, pd.DataFrame]]:
+    if isinstance(item, pd.DataFrame):
+        yield name, item
+    elif isinstance(item, Mapping):
+        for part, value in item.items():
+            yield from _tables(value, f"{name}${part}" if name else str(part))
+    elif isinstance(item, list):
+        for position, value in enumerate(item, 1):
+            yield from _tables(value, f"{name}[[{position}]]")
+    elif getattr(item, "ndim", 0) == 2 and item.dtype.kind in "fi":
+        yield name, _matrix(item)
