@@ -96,7 +96,7 @@ def test_one_instrument_is_read_but_not_analysed(file):
     assert {"open", "high", "low"} <= {name.lower() for name in frame}
     nameless = frame.set_axis(range(frame.shape[1]), axis=1)
     for table in (frame, frame[:3], nameless, nameless[::-1]):
-        with pytest.raises(InputError, match="fields of one instrument.*several files"):
+        with pytest.raises(InputError, match=r"fields of one instrument.*several files"):
             refuse_one_instrument(table)
 
 

@@ -49,7 +49,8 @@ def join(tables: list[Table], settings: Settings, log: Log) -> Parsed:
             parsed = parse(table, replace(settings, columns=None), wanted)
         dropped += parsed.dropped
         for name, values in parsed.frame.items():
-            name, key = str(name), (str(name),)
+            name = str(name)
+            key: tuple[str, ...] = (name,)
             percent = name in parsed.percent
             telling = sole[name.casefold()] == 1 and len(own[k]) == 1 and not table.labels()
             if one and (not telling or _QUANTITY.fullmatch(name) or instruments.role_of(name)):

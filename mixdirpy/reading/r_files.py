@@ -19,7 +19,7 @@ def r_frames(content: bytes, log: Log) -> dict[str, pd.DataFrame]:
     """Return the tables of an unpacked R file, named as in R."""
     import rdata
 
-    classes = {
+    classes: dict[Any, Any] = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
         "Date": lambda days, attrs: _stamps(86_400 * _floats(days)),
         "POSIXct": partial(_times, log=log),

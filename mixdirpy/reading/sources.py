@@ -36,8 +36,8 @@ class File:
     #: Its path, for messages. That of a member of a zip goes on after the zip's.
     path: str
     content: bytes
-    #: Whether it was found in a folder or a zip, where not every file need be a series.
-    found: bool = False
+    #: Its name in a folder or a zip of several files, not all of which need be series.
+    member: str = ""
 
     @property
     def stem(self) -> str:
@@ -56,7 +56,7 @@ def find_files(paths: list[str], member: str | None, log: Log) -> list[File]:
         for name in names:
             place = os.path.join(path, name) if name else path
             with located(place):
-                file = File(place, _content(full / name), bool(name))
+                file = File(place, _content(full / name), name)
                 unpacked = _unpack(file, None if name else member, log)
             searched = searched or unpacked[0].path != path
             files += unpacked
@@ -100,15 +100,18 @@ def _unpack(file: File, member: str | None, log: Log, depth: int = 0) -> list[Fi
     unpack = next((f for mark, f in _COMPRESSIONS.items() if file.content.startswith(mark)), None)
     try:
         if unpack is not None:
-            inner = [File(file.path, unpack(file.content), file.found)]
+            inner = [File(file.path, unpack(file.content), file.member)]
         elif file.content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
                 if {"mimetype", "[Content_Types].xml", "xl/workbook.xml"} & {*archive.namelist()}:
                     return [file]
                 names = _choose(archive.namelist(), member, "zip archive", log)
                 log.note(f"Read {listing(names, 4)} from the zip archive.")
-                found, member = file.found or len(names) > 1, None
-                inner = [File(f"{file.path}/{name}", archive.read(name), found) for name in names]
+                several, member = len(names) > 1, None
+                inner = [
+                    File(f"{file.path}/{name}", archive.read(name), file.member or name * several)
+                    for name in names
+                ]
         else:
             return [file]
     except InputError:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from numbers import Integral
+from typing import Any
 
 import pandas as pd
 
@@ -181,10 +182,10 @@ def _read_several(files: list[sources.File], settings: Settings, log: Log) -> Pa
                 with located(file.path):
                     found = file_tables(file, settings, own)
             except NoTableError:
-                if not file.found:
+                if not file.member:
                     raise
                 found = []
-            if file.found and all(table.roles.index is None for table in found):
+            if file.member and all(table.roles.index is None for table in found):
                 skipped.append(file.path)
                 continue
             logs.append((file.path, own))
@@ -198,10 +199,9 @@ def _read_several(files: list[sources.File], settings: Settings, log: Log) -> Pa
             log.warn(f"Left out, for lack of dated numbers: {listing(skipped)}.")
         return _join(tables, logs, settings, log)
     except InputError as error:
-        if not any(file.found for file in files):
+        if not any(file.member for file in files):
             raise
-        folder = os.path.dirname(os.path.commonprefix([file.path for file in files]))
-        names = listing([file.path[len(folder) :].lstrip("/\\") for file in files], 6)
+        names = listing([file.member for file in files if file.member], 6)
         raise InputError(
             f"{error}. To read only some of {names}, set {option('member', 'PATTERN')}"
         ) from error.__cause__
@@ -230,15 +230,15 @@ def _join(tables: list[Table], logs: list[tuple[str, Log]], settings: Settings, 
 
 def _as_paths(path: object) -> list[str]:
     single = isinstance(path, str | bytes | pd.DataFrame) or hasattr(path, "read")
-    paths = list(path) if isinstance(path, Iterable) and not single else [path]
-    if not paths:
+    given: list[Any] = list(path) if isinstance(path, Iterable) and not single else [path]
+    if not given:
         raise InputError("path is an empty list; name at least one file")
-    for one in paths:
+    for one in given:
         if not isinstance(one, str | os.PathLike):
             raise InputError(f"path must be the name of a file, not a {type(one).__name__}")
         if not os.fspath(one):
             raise InputError(f"path must be the name of a file, got {shown(one)}")
-    paths = [os.fspath(one) for one in paths]
+    paths = [os.fspath(one) for one in given]
     return sorted(paths) if isinstance(path, set | frozenset) else paths
 
 
