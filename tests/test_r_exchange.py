@@ -15,6 +15,7 @@ from r_support import need, need_rscript
 import mixdirpy as md
 from mixdirpy import r_compat
 from mixdirpy.io.rds_result import read_rds_result
+from mixdirpy.r_compat.exchange.values import as_r_value
 from mixdirpy.saving.rds import codec, layout
 
 A = [[1, 0], [0.4, 0.6], [0, 1]]
@@ -159,7 +160,7 @@ def test_r_reads_our_file_and_we_read_its_copy(result, tmp_path):
 
 def test_an_r_user_gets_a_list(tmp_path):
     frame = pd.DataFrame(DATA, columns=ODD)
-    (tmp_path / "data.rds").write_bytes(codec.encode(r_compat.exchange.as_r_value(frame)))
+    (tmp_path / "data.rds").write_bytes(codec.encode(as_r_value(frame)))
     (tmp_path / "numpy.py").write_text("raise SystemExit('imported from the working folder')")
     rscript(
         """
