@@ -160,6 +160,9 @@ FILES = {
         "{d:%F},{c},{h},{l},{o},{v}",
         "c",
     ),
+    "no header": ("", "0{n} {d:%Y %m %d} {c}", "c"),
+    "Czech": ("den;měsíc;rok;hodnota", "{d:%d;%m;%Y};{v}", "v"),
+    "NRFA": ("file,by,NRFA\nstation,id,39001\ndata,last,2023-05-05", "{d:%F},{c}", "c"),
     "FRED": ("observation_date,{t}", "{d:%F},{c}", "c"),
     "ECA&D": (
         "FILE FORMAT (MISSING VALUE CODE IS -9999):\n\n01-06 STAID: Station identifier\n"
@@ -383,3 +386,22 @@ def test_a_code_that_the_file_declares(tmp_path):
     )
     assert read_table(path)["Q"].tolist() == [5]
     assert read_table(path, keep_codes=True)["Q"].tolist() == [5, -777]
+
+
+def test_blocks_that_end_early_or_hold_an_error(tmp_path):
+    header = ["7203,,,9999,,,6758,", "Date,PX_LAST,,Date,PX_LAST,,Date,PX_LAST"]
+    first, last = (rows("{d:%F},{c}", name) for name in SERIES)
+    body = [f"{a},,#N/A Invalid Security,,,{b}" for a, b in zip(first, last[:30], strict=False)]
+    with pytest.warns(DataWarning, match="Left out.*'9999'"):
+        frame = read_table(write(tmp_path / "a.csv", *header, *body, *first[30:]), missing="keep")
+    assert frame.count().to_dict() == {"7203": 39, "6758": 30}
+    assert frame["6758"].dropna().tolist() == SERIES["BBB"]["c"][:30].tolist()
+
+
+def test_months_are_joined_whatever_their_day(tmp_path):
+    for name, step in {"first": "MS", "last": "BME"}.items():
+        months = pd.date_range("2020", periods=20, freq=step)
+        pd.Series(months.month + 0.5, months, name=name).to_csv(tmp_path / f"{name}.csv")
+    frame = read_table(tmp_path)
+    assert len(frame) == 20
+    assert frame["first"].equals(frame["last"])

@@ -31,13 +31,14 @@ def file_tables(file: sources.File, settings: Settings, log: Log) -> list[Table]
     if len(found) > 1 and settings.table is None and (tables := _series(found, settings, log)):
         return tables
     raw = found[_choose([title for title, _ in found], settings.table, log)][1](log)
-    if tables := split_series(raw, settings):
-        log.note(f"Each of {len(tables)} series has its own date column.")
+    if tables := split_series(raw, settings, log):
         return tables
     return [replace(describe(raw, settings, Log()), name=file.stem)]
 
 
 def _find(content: bytes, settings: Settings, log: Log) -> list[_Found]:
+    if not content or content.isspace():
+        raise NoTableError("the file is empty")
     kind, header = sources.format_of(content), settings.header
     if kind == "text":
         return _find_in_text(text.decode(content, settings.encoding, log), settings, log)
@@ -91,7 +92,7 @@ def _series(found: list[_Found], settings: Settings, log: Log) -> list[Table]:
         try:
             with located(f"table {number}" + (f", {title!r}" if title else "")):
                 raw = cut(own)
-                table = replace(describe(raw, settings, own), place=title or f"table {number}")
+                table = describe(raw, settings, own)
         except InputError:
             if raw is not None and tables and raw.headers == tables[0].raw.headers:
                 raise
@@ -118,7 +119,9 @@ def _series(found: list[_Found], settings: Settings, log: Log) -> list[Table]:
     )
     if undated:
         log.warn(f"Left out, for lack of dates: {listing(undated)}.")
-    return [replace(table, name=name) for table, name in zip(tables, names, strict=True)]
+    return [
+        replace(table, name=name, place=name) for table, name in zip(tables, names, strict=True)
+    ]
 
 
 def time_step(index: pd.Index | None) -> float:

@@ -80,6 +80,8 @@ def _spread(row: list[str]) -> list[str]:
 def split_header(names: list[str]) -> tuple[list[str], list[str], list[str]] | None:
     """Split names such as ``AAA.Open`` into fields, tickers and the names that stay whole."""
     parts = [instruments.split_name(name) or ("", "") for name in names]
+    traded = {ticker for ticker, field in parts if instruments.role_of(field) == "volume"}
+    parts = [(name, "Price") if name in traded else p for name, p in zip(names, parts, strict=True)]
     counts = Counter(ticker for ticker, _ in parts if ticker)
     priced = {t for t, field in parts if instruments.role_of(field) in ("close", "adjusted")}
     several = {ticker for ticker in priced if counts[ticker] > 1}
@@ -151,8 +153,8 @@ def choose_field(
 ) -> int:
     """Choose the quantity to analyse: the one asked for, the only one, or the closing price."""
     if field is not None:
-        for reduce in (str, key, field_key):
-            if found := [j for j, name in enumerate(fields) if reduce(name) == reduce(field)]:
+        for ours, theirs in ((str, str), (key, key), (field_key, key), (field_key, field_key)):
+            if found := [j for j, name in enumerate(fields) if ours(name) == theirs(field)]:
                 return found[0]
         raise InputError(f"field={field!r} is not one of {listing(fields, 30)}")
     if len(fields) == 1:

@@ -101,7 +101,7 @@ def describe(raw: RawTable, settings: Settings, log: Log) -> Table:
         raw = replace(raw, columns=[numbers.blank_out(c, settings.na_values) for c in raw.columns])
     roles = assign_roles(raw, names, settings, log)
     by = headers.find_column(names, settings.by, "by") if settings.by else None
-    if settings.by != "" and not selected:
+    if settings.by != "" and not selected and (settings.field or settings.duplicates == "error"):
         rows = long.rows_of_field(raw, names, roles, settings.field)
         if rows is not None and roles.index is not None:
             raw, roles, selected = raw.rows(rows), replace(roles, index=roles.index[rows]), True

@@ -66,6 +66,7 @@ def join(tables: list[Table], settings: Settings, log: Log) -> Parsed:
     columns = [series[j].values.rename(names[j]).sort_index() for j in chosen]
     if isinstance(columns[0].index, pd.DatetimeIndex):
         columns = days.by_trading_day(columns, [series[j].table.roles.utc for j in chosen], log)
+        columns = _by_month(columns, log)
         _compare_steps(columns, log)
     frame = pd.concat(columns, axis=1, sort=True).rename_axis(columns[0].index.name)
     log.note(f"Joined by date: {listing(list(frame), 6)}.")
@@ -138,6 +139,19 @@ def _stack(series: list[_Series], log: Log) -> list[_Series]:
             ]
         stacked += pieces
     return stacked
+
+
+def _by_month(columns: list[pd.Series], log: Log) -> list[pd.Series]:
+    """Join monthly series that are dated differently, as by a month's first and last day."""
+    if not all(27 < time_step(one.index) < 32 for one in columns):
+        return columns
+    months = [pd.DatetimeIndex(one.index).to_period("M") for one in columns]
+    dates = pd.DatetimeIndex(np.concatenate([one.index for one in columns])).unique()
+    if dates.to_period("M").is_unique or not all(index.is_unique for index in months):
+        return columns
+    log.warn("The series are monthly, but dated differently. They were joined by month.")
+    starts = [index.to_timestamp().as_unit("us") for index in months]
+    return [one.set_axis(index) for one, index in zip(columns, starts, strict=True)]
 
 
 def _compare_steps(columns: list[pd.Series], log: Log) -> None:

@@ -1,5 +1,6 @@
 """Find the tables among the rows of a text file or a sheet: titles, headers, data and footers."""
 
+import itertools
 import re
 from dataclasses import dataclass, field
 
@@ -112,8 +113,10 @@ def find_blocks(rows: list[Row], header: int | None) -> list[Block]:
     shape = _Shape(rows)
     blocks: list[Block] = []
     pending: list[Row] = []
-    for row in rows:
-        if not shape.is_data(row[1]) or (not blocks and _is_preamble(row[1], shape, given)):
+    for row, below in itertools.zip_longest(rows, rows[1:]):
+        if not shape.is_data(row[1]) or (
+            not blocks and not given and _is_preamble(row, below, shape)
+        ):
             pending.append(row)
             continue
         if not blocks and (given or header == 0):
@@ -145,10 +148,12 @@ def find_blocks(rows: list[Row], header: int | None) -> list[Block]:
     return blocks
 
 
-def _is_preamble(cells: list[object], shape: _Shape, given: list[Row]) -> bool:
+def _is_preamble(row: Row, below: Row | None, shape: _Shape) -> bool:
     """Tell a row above the data that has a number in it: a title, a detail or a header."""
-    if given:
-        return False
+    cells = row[1]
+    under = below[1] if below and 2 * _filled(cells) <= min(len(cells), _filled(below[1])) else []
+    if shape.has_text_for_values(under) and not has_value(under):
+        return True  # numbers that name the groups of the header below
     return shape.has_text_for_values(cells) or (len(cells) < shape.width - 1 and len(cells) <= 2)
 
 
@@ -191,7 +196,8 @@ def _start_block(pending: list[Row], first: Row, shape: _Shape) -> Block:
     if not wide:  # a header of the wrong length must be reported, not skipped as a title
         wide = [i for i, row in enumerate(pending) if _filled(row[1]) > 1 and row is pending[-1]]
     wide = [i for i in wide if not _is_comment(pending[i][1]) or i == wide[0] == len(pending) - 1]
-    if not wide:
+    details = [cells for _, cells in pending[-3:] if len(cells) > len(first[1]) == 2]
+    if not wide or (len(details) == 3 and has_value(details[-1])):
         return Block(title=_title(pending, first[0]), above=pending)
     worded = [i for i in wide if not has_value(pending[i][1])]
     last = worded[-1] if worded else wide[-1]
@@ -326,6 +332,8 @@ def _check_lengths(block: Block, headers: list[list[str]], separator: str) -> No
         fewest, most = _extent(block.body[0][1]), len(block.body[0][1])
         reference = f"line {block.body[0][0]} has"
     for line, cells in block.body:
+        if 1 < len(cells) < fewest and _is_next_series(block.body[0][1][len(cells) :]):
+            continue
         if len(cells) < fewest or (len(cells) > most and _extent(cells) > most):
             hint = "Correct the line"
             if len(cells) > most and separator == ",":
@@ -335,6 +343,12 @@ def _check_lengths(block: Block, headers: list[list[str]], separator: str) -> No
                 f"{separator.join(map(str, cells))[:80]!r}. {hint}, or set "
                 f"{option('separator', 'CHARACTER')} or {option('header', 'LINE')}"
             )
+
+
+def _is_next_series(cells: list[object]) -> bool:
+    """Tell whether cells begin with a date of their own. That series may end before the others."""
+    filled = [cell for cell in cells if kind_of(cell) is not Kind.MISSING]
+    return len(filled) > 1 and kind_of(filled[0]) is Kind.DATE
 
 
 def _report_doubtful_header(block: Block, unit: str, log: Log) -> None:

@@ -58,21 +58,23 @@ def rows_of_field(
     table: RawTable, names: list[str], roles: Roles, field: str | None
 ) -> np.ndarray | None:
     """Mark the rows of one field, where a column names the quantity of each row."""
-    if roles.index is None or roles.index.is_unique or not roles.text:
+    if roles.index is None or roles.index.is_unique:
         return None
     if field is not None and key(field) in map(key, names):
         return None
-    labels = {j: labels_of(table.columns[j]) for j in roles.text}
+    times, n = roles.index.to_numpy(), len(roles.index)
+    few = [j for j in roles.numeric if len(pd.unique(table.columns[j][:1000])) <= min(5, n / 20)]
+    labels = {j: labels_of(table.columns[j]) for j in roles.text + few}
     if field is not None:
         return next((own == field for own in labels.values() if field in own), None)
-    times = roles.index.to_numpy()
-    for i in (i for i, name in enumerate(names) if is_id_name(name)):
+    if any(_distinct(times, own) > 0.9 * n for own in labels.values()):
+        return None
+    for i in [i for i, name in enumerate(names) if is_id_name(name)][:1] or roles.text[:1]:
         series = labels_of(table.columns[i])
-        if len(set(series)) > 1 and _distinct(times, series) <= 0.75 * len(times):
-            for j, own in labels.items():
-                if _distinct(times, series, own) == len(times) and len(set(own)) <= len(own) / 4:
-                    raise InputError(
-                        f"each {names[i]!r} has rows for the fields {listing(sorted(set(own)))} "
-                        f"of {names[j]!r}; choose with {option('field', 'NAME')}"
-                    )
+        for own in labels.values() if _distinct(times, series) <= 0.9 * n else ():
+            if _distinct(times, series, own) == n and len(set(own)) <= n / 4:
+                raise InputError(
+                    f"each series has rows for the fields {listing(sorted(set(own)))}; "
+                    f"choose with {option('field', 'NAME')}"
+                )
     return None

@@ -13,9 +13,9 @@ from mixdirpy.reading.cells import Percent, is_missing, key, to_number
 from mixdirpy.reading.raw import Log, RawTable
 
 _CODE = re.compile(r"-999[.,]000")
-# Where a return is unknown, CRSP gives the reason as a letter.
+# Where a return is unknown, CRSP gives the reason as a letter or a number.
 _RETURN_NAMES = {"ret", "retx", "dlret", "dlretx"}
-_RETURN_CODES = "ABCDEPST"
+_RETURN_CODES, _RETURN_NUMBERS = "ABCDEPST", (-44, -55, -66, -77, -88, -99)
 
 
 def decimal_marks(
@@ -93,6 +93,10 @@ def to_floats(table: RawTable, j: int, name: str, mark: str, log: Log) -> tuple[
                 raise InputError(_not_a_number(table.place(i), name, column[i:], mark))
             values[i] = value
             percent[i] = "%" in cell if isinstance(cell, str) else isinstance(cell, Percent)
+    impossible = values[values < -1] if key(name) in _RETURN_NAMES else []
+    if len(impossible) and np.isin(impossible, _RETURN_NUMBERS).all():
+        log.warn(f"Read {counted(len(impossible), 'code')} below -1 as missing in {name!r}.")
+        values[values < -1] = np.nan
     if np.isinf(values).any():
         i = int(np.isinf(values).argmax())
         raise InputError(

@@ -66,6 +66,8 @@ def assign_roles(table: RawTable, names: list[str], settings: Settings, log: Log
     """Sort the columns by what they hold, and read the dates."""
     index = None if settings.index is None else headers.find_column(names, settings.index, "index")
     kinds = [column_kind(column) for column in table.columns]
+    if Kind.DATE not in kinds and not table.literal:
+        names = _with_calendar_names(table, names)
     numeric, keys, guessed = [], [], []
     clocks = [j for j, kind in enumerate(kinds) if kind is Kind.DATE and is_clock(table.columns[j])]
     for j, (name, kind) in enumerate(zip(names, kinds, strict=True)):
@@ -116,6 +118,22 @@ def assign_roles(table: RawTable, names: list[str], settings: Settings, log: Log
     return Roles(numeric, text, empty, keys, guessed, ids, pd.Index(times, name=name), utc)
 
 
+def _with_calendar_names(table: RawTable, names: list[str]) -> list[str]:
+    """Name the neighbouring columns that count years, months and days, in any language or none."""
+    if len(table.lines) < _SHORTEST_COUNTER or any(names_dates(name, False) for name in names):
+        return names
+    heads = [key_values(column[:100]) for column in table.columns[:8]]
+    for j in range(len(heads) - 2):
+        for order in ((j, j + 1, j + 2), (j + 2, j + 1, j), (j + 2, j, j + 1)):
+            year, month, day = fields = np.array([heads[k] for k in order])
+            if np.isfinite(fields).all() and not (fields % 1).any() and _are_years(year):
+                steps = np.diff(dates.from_fields(year, month, day)) / np.timedelta64(1, "D")
+                if np.mean(np.abs(steps) == 1) >= 0.6:
+                    found = dict(zip(order, ("year", "month", "day"), strict=True))
+                    return [found.get(k, name) for k, name in enumerate(names)]
+    return names
+
+
 def is_filled(column: np.ndarray) -> np.ndarray:
     """Mark the cells that have a value."""
     return ~(
@@ -163,7 +181,7 @@ def _is_other_clock(column: np.ndarray, times: np.ndarray) -> bool:
 
 
 def are_numbered_days(column: np.ndarray, named: bool) -> bool:
-    """Tell dates written as numbers. Serial numbers need a name that says so."""
+    """Tell dates written as numbers."""
     if not named and (np.modf(key_values(column[:5]))[0] > 0).any():
         return False
     values = key_values(column)
@@ -172,7 +190,10 @@ def are_numbered_days(column: np.ndarray, named: bool) -> bool:
         return False
     if (days := dates.compact_dates(values)) is not None:
         return not np.isnat(days).any() and (named or len(values) >= _SHORTEST_COUNTER)
-    return named and dates.counted_dates(values, "", Log()) is not None
+    steps = np.abs(np.diff(values))
+    serial = values.min() > 20_000 and np.mean(steps == 1) >= 0.6 and not (values % 1).any()
+    likely = named or (serial and len(values) >= _SHORTEST_COUNTER)
+    return likely and dates.counted_dates(values, "", Log()) is not None
 
 
 def _sample(column: np.ndarray) -> list[object]:

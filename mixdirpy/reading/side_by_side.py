@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.names import option
+from mixdirpy.names import listing, option
 from mixdirpy.reading import roles
 from mixdirpy.reading.cells import Kind, key, kind_of, label
 from mixdirpy.reading.interpret import Table, describe
 from mixdirpy.reading.raw import Log, RawTable, Settings
 
 
-def split_series(raw: RawTable, settings: Settings) -> list[Table]:
+def split_series(raw: RawTable, settings: Settings, log: Log) -> list[Table]:
     """Return one table for each date column that has its own values, or else none."""
     if settings.index is not None or settings.by or raw.literal or not len(raw.lines):
         return []
@@ -23,16 +23,7 @@ def split_series(raw: RawTable, settings: Settings) -> list[Table]:
     values = [j for j, kind in enumerate(kinds) if kind is Kind.NUMBER and j not in dated]
     if len(dated) < 2 or not values:
         return []
-    if values[0] < dated[0] and values[-1] < dated[-1]:  # each date follows its values
-        cuts = [0, *(j + 1 for j in dated[:-1]), len(kinds)]
-    else:  # a column of names may stand before each date
-        lead = int(np.cumprod([kind is Kind.TEXT for kind in kinds[: dated[0]][::-1]]).sum())
-        cuts = [0, *(max(j - lead, i + 1) for i, j in itertools.pairwise(dated)), len(kinds)]
-    groups = {
-        j: list(range(start, stop))
-        for j, (start, stop) in zip(dated, itertools.pairwise(cuts), strict=True)
-        if any(start <= k < stop for k in values)
-    }
+    groups = _groups(kinds, dated, values)
     first = raw.columns[next(iter(groups), 0)]
     first = first[roles.is_filled(first)]
     if len(groups) < 2 or len(pd.unique(first)) <= 0.75 * len(first):
@@ -52,6 +43,10 @@ def split_series(raw: RawTable, settings: Settings) -> list[Table]:
     if same and not alike:
         return []
     if (alike or not all(rows.all() for rows in differ.values())) and _share_days(times):
+        log.note(f"Each of {len(tables)} series has its own date column.")
+        others = sorted(set(range(len(kinds))).difference(*groups.values()))
+        if names := [row[j] for row in raw.headers[:1] for j in others if row[j]]:
+            log.warn(f"Left out, for lack of dated numbers: {listing(names)}.")
         return tables
     j, rows = next((j, rows) for j, rows in differ.items() if rows.any())
     i, k = int(rows.argmax()), next(iter(groups))
@@ -61,6 +56,22 @@ def split_series(raw: RawTable, settings: Settings) -> list[Table]:
         "Align the series on one date column, or name the column that dates the whole "
         f"row with {option('index', raw.headers[-1][k] if raw.headers else 'NAME')}"
     )
+
+
+def _groups(kinds: list[Kind], dated: list[int], values: list[int]) -> dict[int, list[int]]:
+    """Return the columns that belong to each date column that has values."""
+    lead = 0
+    if values[0] < dated[0] and values[-1] < dated[-1]:  # each date follows its values
+        cuts = [0, *(j + 1 for j in dated[:-1]), len(kinds)]
+    else:  # a column of names may stand before each date
+        cuts = [0, *dated[1:], len(kinds)]
+        lead = int(dated[0] > 0 and kinds[dated[0] - 1] is Kind.TEXT)
+    groups = {}
+    for j, (start, stop) in zip(dated, itertools.pairwise(cuts), strict=True):
+        if own := [k for k in values if start <= k < stop]:
+            named = lead and kinds[j - 1] is Kind.TEXT
+            groups[j] = list(range(min(j - named, own[0]), max(j, own[-1]) + 1))
+    return groups
 
 
 def _is_dates(raw: RawTable, j: int, kind: Kind) -> bool:

@@ -185,7 +185,7 @@ def _read_several(files: list[sources.File], settings: Settings, log: Log) -> Pa
                 if not file.member:
                     raise
                 found = []
-            if file.member and all(table.roles.index is None for table in found):
+            if file.member and all(t.roles.index is None or not t.roles.numeric for t in found):
                 skipped.append(file.path)
                 continue
             logs.append((file.path, own))
