@@ -27,6 +27,9 @@ def count_exceedances(
     point_starts: _Integers,
     point_levels: _Integers,
 ) -> tuple[_Integers, _Integers]: ...
+def count_by_step(
+    levels: list[tuple[NDArray[np.intc], NDArray[np.intc]]], size: int, counts: _Floats
+) -> None: ...
 def kmeans(points: _Floats, uniforms: _Floats) -> _Floats: ...
 
 class Surface:

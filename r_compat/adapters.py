@@ -20,6 +20,7 @@ from mixdirpy.models.max_linear import MaxLinear
 from mixdirpy.r_compat.exchange.inputs import (
     check_model,
     check_size,
+    complete_rows,
     dense_points,
     mixture,
     sample_arguments,
@@ -27,7 +28,7 @@ from mixdirpy.r_compat.exchange.inputs import (
 from mixdirpy.r_compat.exchange.session import add_script, invoke, require, run
 from mixdirpy.saving.rds import codec
 from mixdirpy.tail.grid import make_grid
-from mixdirpy.tail.sample import Data, as_sample, check_k
+from mixdirpy.tail.sample import Data, as_sample
 
 add_script(Path(__file__).with_name("packages.R"))
 
@@ -129,9 +130,9 @@ def mev_sample(model: MixtureModel, n: int, seed: int = 0) -> Floats:
 
 
 def _graphical_summary(name: str, data: Data, k: int) -> Floats:
-    sample = as_sample(data)
+    sample, k = complete_rows(data, k)
     # It keeps rank / (n + 1) > p. The half keeps rounding away from that bound.
-    p = 1 - (check_k(k, sample.n) + 0.5) / (sample.n + 1)
+    p = 1 - (k + 0.5) / (sample.n + 1)
     return run("graphical_summary", name, sample.values, p, needs=GRAPHICAL)
 
 

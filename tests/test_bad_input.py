@@ -22,13 +22,12 @@ def with_cell(value):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (with_cell(np.nan), "column 'c' has NaN in row 17"),
-        (with_cell(np.nan).astype("Float64"), "column 'c' has NaN in row 17"),
+        (FRAME.assign(c=FRAME["c"][:9]), "column 'c' has a value in 9 of its 300 rows"),
         (with_cell(-np.inf), "column 'c' has an infinite value, -inf, in row 17"),
         (with_cell(np.inf).to_numpy(), "column 2 has an infinite"),
         (with_cell("1.5"), "column 'c' must be numeric, but row 17 holds text: '1.5'"),
         (with_cell("n/a").to_numpy().tolist(), "column 2 must be numeric, but row 17 holds text"),
-        (np.ma.masked_greater(FRAME.to_numpy(), 50), "has NaN"),
+        (np.ma.masked_greater(FRAME.to_numpy(), -np.inf), "has a value in 0"),
         (FRAME.assign(day=pd.date_range("2020", periods=300)), "column 'day' must be numeric"),
         (FRAME * 1j, "column 'a' must be numeric"),
         (FRAME.assign(b=4.0), "column 'b' is constant: every value is 4"),

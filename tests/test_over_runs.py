@@ -77,13 +77,13 @@ def test_windows_follow_a_change_and_end_at_the_last_row():
 
 def test_a_window_that_fails_loses_nothing_else():
     data = SHIFTING.copy()
-    data.iloc[:750, 0], data.iloc[2000, 1] = 1.0, np.nan
+    data.iloc[:750, 0], data.iloc[2000, 1] = 1.0, np.inf
     with pytest.warns(md.DataWarning, match="2 of 4 windows could not be fitted"):
         windows = md.rolling(data, 750, 750, k=25)
     assert [result is None for result in windows.results] == [True, False, True, False]
     assert [end for end, _ in windows.failures] == data.index[[749, 2249]].tolist()
     assert "column 'x' is constant" in windows.summary()
-    assert "column 'y' has NaN in row 2008-09-01" in windows.summary()
+    assert "column 'y' has an infinite value, inf, in row 2008-09-01" in windows.summary()
     assert windows.to_frame().isna().all(axis=1).tolist() == [True, False, True, False]
     assert windows.persistence["x", "y"] == 0.5
     assert len(over_runs.rolling(windows).collections[0].get_paths()) == 2

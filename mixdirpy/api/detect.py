@@ -35,6 +35,7 @@ def detect(
     ----------
     data : array_like or DataFrame of shape (n, d)
         Large values are the extreme ones. Only the ranks within each column matter.
+        NaN is a missing value; the rest of its row is used.
     k : int, optional
         The number of extremes of each variable. Chosen from n by default; see `result.k`.
     family : {"logistic", "husler-reiss", "max-linear"}

@@ -13,7 +13,6 @@ from mixdirpy.estimation.settings import Settings, keywords_in
 from mixdirpy.models.base import check_coefficients
 from mixdirpy.selection.methods import estimate
 from mixdirpy.tail.sample import Data
-from mixdirpy.tail.stdf import ESTIMATORS
 
 
 def fit(
@@ -42,6 +41,7 @@ def fit(
     ----------
     data : array_like or DataFrame of shape (n, d)
         Large values are the extreme ones. Only the ranks within each column matter.
+        NaN is a missing value; each point then weighs in proportion to the rows behind it.
     r : int
         The number of columns of A. Those that the penalty empties are dropped.
     lam : float
@@ -110,7 +110,8 @@ def cross_validate(
     """Score penalties by K-fold cross-validation (Algorithm 2 of the paper).
 
     Folds are contiguous blocks of rows, ranked afresh. A training set uses floor(k (K - 1) / K)
-    extremes, and a held-out fold floor(k / K).
+    extremes, and a held-out fold floor(k / K). With missing values, a fold takes a block of
+    each of 25 stretches of the rows, so that it sees every variable.
 
     Parameters
     ----------
@@ -181,7 +182,6 @@ def penalized_loss(
     if len(matrix) != problem.sample.d:
         raise InputError(f"A must have one row a variable, {problem.sample.d}, got {len(matrix)}")
     fitted = problem.family.evaluate(
-        problem.grid, matrix, problem.family.theta_of(matrix, dependence)
+        problem.compared, matrix, problem.family.theta_of(matrix, dependence)
     )
-    observed = ESTIMATORS[settings.estimator](problem.sample, problem.grid, problem.k, convention)
-    return float(np.square(fitted - observed).sum()) + lam * penalty(matrix, settings.p)
+    return float(np.square(fitted - problem.observed).sum()) + lam * penalty(matrix, settings.p)

@@ -22,12 +22,18 @@ class Result(Record):
         The penalised loss just before the rows of A are standardised.
     converged : bool
     n, k : int
-        The number of rows, and of extremes of each variable.
+        The number of rows, and of extremes of each variable. With missing values, a variable's
+        extremes are the top k / n of its own values.
+    rows_present : Series
+        The number of rows in which each variable has a value.
+    scarce_pairs : DataFrame
+        The pairs that are seldom or never seen together, with the rows that they share.
     lam, p : float
         The penalty's weight and exponent.
     settings : dict
         The other arguments, with the seed.
     empirical_chi : ndarray of shape (d, d)
+        NaN for a pair that is never seen together.
     cv : CrossValidation or None
         The cross-validation that chose `lam`.
     notes : tuple of str

@@ -24,7 +24,8 @@ def chi(result: Result, *, ax: Axes | None = None) -> Axes:
     """Fitted against empirical chi, one point a pair. The pair that fits worst is named.
 
     A fit with the finite-level estimator leaves out the joint exceedances that occur by chance,
-    which the empirical chi counts. Its points should follow the dotted line.
+    which the empirical chi counts. Its points should follow the dotted line. Pairs that are
+    seldom or never seen together are left out.
 
     Parameters
     ----------
@@ -44,8 +45,11 @@ def chi(result: Result, *, ax: Axes | None = None) -> Axes:
     result, _ = unpack(result, None)
     if result.empirical_chi is None:
         raise InputError("this result holds no empirical chi: its file did not record one")
+    known = ~np.isnan(np.asarray(result.chi_errors))
+    if not known.any():
+        raise InputError("no two variables are seen together often enough for an empirical chi")
     ax = axes.axes_for(ax, CHI_SIZE)
-    pairs = all_pairs(result.model.d)
+    pairs = all_pairs(result.model.d)[known]
     x, y = result.empirical_chi[tuple(pairs.T)], result.model.chi()[tuple(pairs.T)]
     area, opacity = (32, 0.85) if len(pairs) <= 100 else (12, 0.5)
     ax.scatter(x, y, area, axes.BLUE, alpha=opacity, linewidths=0, rasterized=len(pairs) > 5000)

@@ -190,7 +190,7 @@ def _risks(
 
 
 def _goodness(result: Result) -> str:
-    if result.empirical_chi is None:
+    if result.mean_chi_error is None:
         return ""
     return _section(
         "Goodness of fit",

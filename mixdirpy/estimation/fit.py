@@ -10,6 +10,7 @@ from mixdirpy.errors import ConvergenceWarning, InputError, ReliabilityWarning, 
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.record import CrossValidation, Record
 from mixdirpy.estimation.solve import Solution, search, solve, to_model
+from mixdirpy.tail.overlap import gap_notes, scarce_pairs
 
 
 def fit_columns(problem: Problem) -> Record:
@@ -57,7 +58,13 @@ def conclude(
 ) -> Record:
     """Turn a solution into a record, and warn of what is doubtful in it."""
     model, remarks = to_model(problem, solution)
-    remarks = [*_tie_notes(problem), *notes, *remarks]
+    sample, k = problem.sample, problem.k
+    remarks = [*_tie_notes(problem), *gap_notes(sample, k), *notes, *remarks]
+    if not sample.complete:
+        recorded = recorded | {
+            "rows_present": sample.counts.tolist(),
+            "scarce_pairs": scarce_pairs(sample, k).tolist(),
+        }
     if not solution.converged:
         steps = problem.settings.max_iterations
         warn(
@@ -71,8 +78,8 @@ def conclude(
         problem.settings.method,
         solution.objective,
         solution.converged,
-        problem.sample.n,
-        problem.k,
+        sample.n,
+        k,
         lam,
         problem.settings.p,
         recorded,
@@ -83,9 +90,12 @@ def conclude(
 
 
 def _tie_notes(problem: Problem) -> list[str]:
-    counts, k = np.diag(problem.joint), problem.k
+    sample, k = problem.sample, problem.k
+    counts = np.bincount(sample.exceedances(k)[1], minlength=sample.d)
+    due = k * sample.counts / sample.n
     return [
-        f"column {problem.sample.labels[j]!r} has so many ties that {counts[j]:.0f} of its values"
-        f" count as extreme, not k = {k}; its directions are unreliable"
-        for j in np.flatnonzero(np.abs(counts - k) > max(2, k / 3))
+        f"column {sample.labels[j]!r} has so many ties that {counts[j]} of its values count as"
+        f" extreme, not {f'k = {k}' if due[j] == k else round(due[j])}; its directions are"
+        " unreliable"
+        for j in np.flatnonzero(np.abs(counts - due) > np.maximum(2, due / 3))
     ]

@@ -12,6 +12,7 @@ from mixdirpy import _kernels
 from mixdirpy.checks import Floats, check_number
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
+from mixdirpy.estimation.weighting import Weighting
 from mixdirpy.limits import MAX_PARAMETERS, check_limit
 from mixdirpy.models.base import MixtureModel, check_coefficients
 from mixdirpy.models.families import get_family
@@ -23,6 +24,8 @@ from mixdirpy.tail.stdf import ESTIMATORS
 
 # The solver stops when a step promises less than this share of the objective.
 TOLERANCE = 1e-8
+# With missing values, each fold takes a piece of this many stretches of the rows.
+STRETCHES = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,8 @@ class Problem:
     # Whether the loss holds the row sums of A at 1. The paper leaves them free until the end.
     unit_rows: bool = False
     faces: Sequence[Sequence[int]] = ()
+    # A fold weighs its points as the whole sample does, so that folds can be compared.
+    inherited: Weighting | None = None
 
     @classmethod
     def build(cls, data: Data, settings: Settings) -> "Problem":
@@ -73,22 +78,54 @@ class Problem:
             return full_grid(self.sample.d, family.grid_values, family.grid_nonzero)
         return informative_grid(self.chi, 3 in family.grid_nonzero, self.faces)
 
+    @once
+    def estimates(self) -> Floats:
+        """The estimated stdf at each point of the grid; NaN where too many values are missing."""
+        settings = self.settings
+        return ESTIMATORS[settings.estimator](self.sample, self.grid, self.k, settings.convention)
+
+    @once
+    def weighting(self) -> Weighting | None:
+        if self.inherited is not None or self.sample.complete:
+            return self.inherited
+        return Weighting.of(self.sample, self.grid, self.estimates, self.chi)
+
+    @property
+    def effective_k(self) -> float:
+        """The extremes of a variable in the rows behind the mean point: k, if none is missing."""
+        return self.k if self.weighting is None else self.k * self.weighting.share
+
+    @property
+    def compared(self) -> Grid:
+        """The points at which the loss compares a model with the data."""
+        return self.grid if self.weighting is None else self.weighting.grid
+
+    @property
+    def observed(self) -> Floats:
+        """What the data give at `compared`."""
+        return self.estimates if self.weighting is None else self.weighting.target(self.estimates)
+
     @property
     def loss_grid(self) -> Grid:
-        return self.grid.with_margins if self.unit_rows else self.grid
+        return self.compared.with_margins if self.unit_rows else self.compared
 
     @once
     def target(self) -> tuple[Floats, float]:
         """The estimated stdf on the grid's rays, and the constant that merging them removed."""
-        values = ESTIMATORS[self.settings.estimator](
-            self.sample, self.grid, self.k, self.settings.convention
-        )
-        margins = self.loss_grid.values[len(self.grid.values) :]
-        return self.loss_grid.blocks.merge(np.concatenate([values, margins]))
+        margins = self.loss_grid.values[len(self.compared.values) :]
+        return self.loss_grid.blocks.merge(np.concatenate([self.observed, margins]))
 
     def on_rows(self, rows: Any, k: int) -> "Problem":
-        """The same problem on some of the rows, ranked afresh."""
-        return replace(self, sample=self.sample.take(rows), k=k, points=self.grid)
+        """The same problem on the rows of a fold, ranked afresh.
+
+        A block of rows could lack a variable altogether. So with missing values, `rows` counts
+        the first row of every stretch, then the second of every stretch, and so on.
+        """
+        if not self.sample.complete:
+            n = self.sample.n
+            rows = np.sort(np.argsort(np.arange(n) * STRETCHES % n, kind="stable")[rows])
+        sample = self.sample.take(rows)
+        return replace(self, sample=sample, k=k, points=self.grid, inherited=self.weighting)
 
     def covering(self, A: Floats) -> "Problem":
         """The same problem, with a default grid that holds every pair within a column of A."""

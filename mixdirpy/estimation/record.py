@@ -104,21 +104,55 @@ class Record:
         return self.model.weights
 
     @property
+    def rows_present(self) -> "pd.Series[int] | None":
+        """The number of rows in which each variable has a value."""
+        counts = self.settings.get("rows_present", self.n)
+        labels = pd.Index(self.model.labels, tupleize_cols=False)
+        return None if counts is None else pd.Series(counts, labels, name="rows")
+
+    @property
+    def scarce_pairs(self) -> pd.DataFrame:
+        """The pairs that are seldom or never seen together, with the rows that they share."""
+        labels, pairs = self.model.labels, self.settings.get("scarce_pairs", [])
+        named = [(labels[j], labels[t], rows) for j, t, rows in pairs]
+        return pd.DataFrame(named, columns=["first", "second", "rows"])
+
+    @property
     def chi_errors(self) -> Floats | None:
-        """Fitted minus empirical chi of each pair, in the order (0, 1), (0, 2), ..."""
+        """Fitted minus empirical chi of each pair, in the order (0, 1), (0, 2), ...
+
+        It is NaN for a pair that is seldom or never seen together.
+        """
         if self.empirical_chi is None:
             return None
-        return (self.model.chi() - self.empirical_chi)[np.triu_indices(self.model.d, 1)]
+        errors = self.model.chi() - self.empirical_chi
+        for j, t, _ in self.settings.get("scarce_pairs", []):
+            errors[j, t] = np.nan
+        return errors[np.triu_indices(self.model.d, 1)]
+
+    @property
+    def mean_chi_error(self) -> float | None:
+        """The mean size of those `chi_errors` that are known."""
+        errors = self.chi_errors
+        if errors is None or np.isnan(errors).all():
+            return None
+        return float(np.nanmean(np.abs(errors)))
 
     @property
     def fits_poorly(self) -> bool:
         """Whether the mean gap between fitted and empirical chi is more than chance explains."""
-        errors = self.chi_errors
-        if errors is None or not errors.size or not self.k or not self.n:
+        error = self.mean_chi_error
+        if error is None or not self.k or not self.n:
             return False
         # Chance coincidences add up to k / n to the empirical chi, whose standard error is at
         # most 0.5 / sqrt(k).
-        return bool(np.abs(errors).mean() > self.k / self.n + max(0.1, self.k**-0.5))
+        return bool(error > self.k / self.n + max(0.1, self._usual_k**-0.5))
+
+    @property
+    def _usual_k(self) -> float:
+        """The mean number of extremes of a variable, which is below k if values are missing."""
+        counts, k = self.settings.get("rows_present"), self.k or 0
+        return k * float(np.mean(counts)) / self.n if counts and self.n else k
 
     @property
     def cautions(self) -> list[str]:
@@ -132,7 +166,7 @@ class Record:
                 " more are advisable; check their stability"
             )
         if self.k is not None:
-            events = self.k * self.model.column_masses.sum() * self.weights
+            events = self._usual_k * self.model.column_masses.sum() * self.weights
             rare = int((events < FEW_PER_DIRECTION).sum())
             if rare:
                 found.append(

@@ -4,6 +4,7 @@ import numpy as np
 
 from mixdirpy import _kernels
 from mixdirpy.checks import Floats
+from mixdirpy.tail.filling import fill_from_similar_rows
 from mixdirpy.tail.sample import Sample
 
 MOST_ANGLES = 2_000
@@ -16,7 +17,7 @@ def angles(sample: Sample) -> Floats:
     n, d = sample.n, sample.d
     count = min(max(n // 10, 10), MOST_ANGLES)
     if n <= 10 * MOST_ANGLES:
-        pareto = n / (n + 1 - sample.ranks())
+        pareto = sample.counts / (sample.counts + 1 - sample.ranks())
     else:
         # Values this far down add next to nothing to the largest sums, and go unranked.
         rows, columns, ranks = sample.exceedances(10 * MOST_ANGLES)
@@ -25,6 +26,9 @@ def angles(sample: Sample) -> Floats:
         kept = np.isin(rows, chosen)
         pareto = np.ones((count, d))
         pareto[np.searchsorted(chosen, rows[kept]), columns[kept]] = values[kept]
+        pareto[~sample.present[chosen]] = np.nan
+    if not sample.complete:
+        pareto = np.nan_to_num(fill_from_similar_rows(pareto), nan=1)
     sums = pareto @ np.ones(d)
     top = np.flatnonzero(sums >= np.partition(sums, -count)[-count])[: 2 * count]
     return pareto[top] / sums[top, None]

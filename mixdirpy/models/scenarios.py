@@ -11,6 +11,7 @@ from mixdirpy.limits import MAX_CELLS, check_limit
 from mixdirpy.models.events import Levels, Variables, exceedances
 from mixdirpy.models.margins import Margin
 from mixdirpy.models.shocks import Mixture, draw_shocks
+from mixdirpy.tail.filling import fill_from_similar_rows
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
 
 
@@ -78,15 +79,17 @@ def _on_data_scale(
     """Map each shock through the margins, and lay it over an observed row with no exceedance.
 
     A shock says nothing about the variables that it leaves out, so they keep their ordinary values.
+    A gap in the row takes the value of a similar one.
     """
     margins = [Margin(sample.values[:, j], k, label) for j, label in enumerate(sample.labels)]
     bars = [margins[j].exceeded_with(rates[[i]])[0] for i, j in enumerate(variables)]
-    calm = np.flatnonzero((sample.values[:, variables] <= bars).all(axis=1))
+    ordinary = sample.values if sample.complete else fill_from_similar_rows(sample.values)
+    calm = np.flatnonzero((ordinary[:, variables] <= bars).all(axis=1))
     if not calm.size:
         raise InputError(
             f"level {1 - rates.max():g} is too low: every row of data exceeds it in some variable"
         )
-    values = sample.values[rng.choice(calm, len(shocks))]
+    values = ordinary[rng.choice(calm, len(shocks))]
     for j, margin in enumerate(margins):
         values[:, j] = np.maximum(values[:, j], margin.exceeded_with(1 / shocks[:, j].clip(min=1)))
     return values

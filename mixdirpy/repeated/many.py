@@ -1,7 +1,7 @@
 """What resamples, the path over k and rolling windows share: tables over many results."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -48,14 +48,20 @@ def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int) 
     return lines
 
 
-def persistence_table(weights: pd.DataFrame, d: int) -> list[str]:
-    """For each direction: how many runs found it, and its weights in those runs."""
+def persistence_table(
+    weights: pd.DataFrame, d: int, chances: Mapping[Direction, int] | None = None
+) -> list[str]:
+    """For each direction: how many runs found it, and its weights in those runs.
+
+    `chances` has the number of runs that could have found it; by default all.
+    """
     values = weights.dropna().to_numpy()
     rows = []
     for s in np.argsort(-(values > 0).sum(axis=0), kind="stable"):
         present = values[values[:, s] > 0, s]
         figures = [f"{value:.3f}" for value in (present.mean(), present.min(), present.max())]
         name = direction_text(weights.columns[s], d)
-        rows.append([f"{len(present)}/{len(values)}", *figures, name])
+        runs = len(values) if chances is None else chances[weights.columns[s]]
+        rows.append([f"{len(present)}/{runs}", *figures, name])
     header = ["found", "mean weight", "least", "most", "direction"]
     return text_table(header, rows, MOST_ROWS_SHOWN)

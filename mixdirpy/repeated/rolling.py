@@ -1,30 +1,34 @@
 """Detection in a moving window, to see how directions and weights change over time."""
 
+from collections import Counter
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Floats, Seed, check_integer
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.estimation.record import FEW_EXTREMES
 from mixdirpy.estimation.settings import Settings
+from mixdirpy.finance.order import check_time_order
 from mixdirpy.limits import MAX_ROWS, MAX_VARIABLES, check_limit
 from mixdirpy.models.base import Direction
-from mixdirpy.names import label_text
+from mixdirpy.names import counted, label_text
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.repeated.many import (
     persistence_table,
-    shares,
     weight_table,
 )
 from mixdirpy.selection.methods import estimate
-from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample, check_k
+from mixdirpy.tail.overlap import scarce
+from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample, check_k, check_labels
 
 MAX_WINDOWS = 1_000_000
 MOST_FAILURES_SHOWN = 5
@@ -43,6 +47,8 @@ class Rolling:
     errors : tuple of str or None
         Why a window could not be fitted; None for the others.
     window, step : int
+    labels : tuple
+        All the variables. A window's result lacks those that have too few values in it.
 
     Examples
     --------
@@ -57,6 +63,7 @@ class Rolling:
     errors: tuple[str | None, ...]
     window: int
     step: int
+    labels: tuple[Hashable, ...] = ()
 
     @property
     def failures(self) -> list[tuple[Hashable, str]]:
@@ -65,8 +72,32 @@ class Rolling:
 
     @property
     def persistence(self) -> dict[Direction, float]:
-        """The share of the fitted windows in which each direction is found, largest first."""
-        return shares([result.directions for result in self.results if result is not None])
+        """For each direction, the share that find it of the windows that hold its variables."""
+        found = Counter(one for result in self._fitted for one in result.directions)
+        chances = self._chances()
+        shares = {one: count / chances[one] for one, count in found.most_common()}
+        return dict(sorted(shares.items(), key=lambda item: -item[1]))
+
+    @property
+    def left_out(self) -> dict[Hashable, int]:
+        """The variables that had too few values in some fitted windows, and in how many."""
+        held, windows = (
+            Counter(x for one in self._fitted for x in one.model.labels),
+            len(self._fitted),
+        )
+        return {label: windows - held[label] for label in self.labels if held[label] < windows}
+
+    @property
+    def _fitted(self) -> list[Result]:
+        return [result for result in self.results if result is not None]
+
+    def _chances(self) -> dict[Direction, int]:
+        """For each direction, the number of fitted windows that hold all its variables."""
+        held = Counter(frozenset(result.model.labels) for result in self._fitted)
+        return {
+            one: sum(count for labels, count in held.items() if labels.issuperset(one))
+            for one in {one for result in self._fitted for one in result.directions}
+        }
 
     def to_frame(self) -> pd.DataFrame:
         """The weights: one row a window's end, one column a direction, and 0 where it is not found.
@@ -77,7 +108,7 @@ class Rolling:
 
     def summary(self) -> str:
         """In how many windows each direction is found, its weights there, and what failed."""
-        fitted = [result for result in self.results if result is not None]
+        fitted = self._fitted
         ks = sorted({result.k or 0 for result in fitted})
         lines = [
             f"Rolling detection: {fitted[0].model.family} family, method {fitted[0].method!r},"
@@ -85,8 +116,16 @@ class Rolling:
             f"{len(self.results)} windows of {self.window} rows, {self.step} apart,"
             f" from {label_text(self.starts[0])} to {label_text(self.ends[-1])}",
             "",
-            *persistence_table(self.to_frame(), fitted[0].model.d),
+            *persistence_table(
+                self.to_frame(), len(self.labels) or fitted[0].model.d, self._chances()
+            ),
         ]
+        if left_out := sorted(self.left_out.items(), key=lambda item: -item[1]):
+            lines += ["", "Left out where they have too few values:"]
+            for label, count in left_out[:MOST_FAILURES_SHOWN]:
+                lines.append(f"  {label_text(label)}, from {counted(count, 'window')}")
+            if len(left_out) > MOST_FAILURES_SHOWN:
+                lines.append(f"  and {len(left_out) - MOST_FAILURES_SHOWN} more; see left_out")
         if ks[0] < FEW_EXTREMES:
             lines += ["", f"Caution: k = {ks[0]} is too few extremes to trust; widen the window."]
         if failures := self.failures:
@@ -117,9 +156,9 @@ def rolling(
 ) -> Rolling:
     """Detect directions in each window of consecutive rows, ranked afresh.
 
-    The last window ends at the last row, and the others are counted back from it. A window that
-    cannot be fitted, such as one with a constant column or a missing value, is reported in a
-    warning and in `failures`.
+    The last window ends at the last row, and the others are counted back from it. A variable is
+    left out of a window in which it has too few values. A window that cannot be fitted, such as
+    one with a constant column, is reported in a warning and in `failures`.
 
     Parameters
     ----------
@@ -158,17 +197,21 @@ def rolling(
     firsts = np.array(range((n - window) % step, n - window + 1, step))
 
     outcomes: dict[int, Result | str] = {}
-    usable: dict[int, Sample] = {}
+    labels, values = check_labels(table.columns.tolist(), table.shape[1]), table.to_numpy()
+    usable = []
     for first in firsts.tolist():
+        kept = _well_covered(values[first : first + window], k)
         try:
-            usable[first] = as_sample(table.iloc[first : first + window])
+            if kept.sum() < min(2, len(kept)):
+                raise InputError("fewer than two variables have enough values")
+            as_sample(table.iloc[first : first + window, slice(None) if kept.all() else kept])
+            usable.append(first)
         except InputError as error:
             outcomes[first] = str(error)
     if usable:
-        labels = next(iter(usable.values())).labels
         found = run_pieces(
             partial(_detect_in, labels, settings.with_plain_points(labels)),
-            [sample.values for sample in usable.values()],
+            [values[first : first + window] for first in usable],
             "windows",
             n_jobs=n_jobs,
             scheduler=scheduler,
@@ -186,6 +229,7 @@ def rolling(
         tuple(outcome if isinstance(outcome, str) else None for outcome in ordered),
         window,
         step,
+        labels,
     )
     if failures := windows.failures:
         warn(
@@ -212,17 +256,23 @@ def _as_table(data: Data) -> pd.DataFrame:
         return _as_table(pd.DataFrame(sample.values, getattr(data, "axes", [None])[0], columns))
     if len(data) < MIN_ROWS:
         raise InputError(f"data must have at least {MIN_ROWS} rows, got {len(data)}")
-    index = data.index
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not index.is_monotonic_increasing:
-        i = int(np.argmin(index[1:] >= index[:-1]))
-        raise InputError(
-            f"rows must be in order of time, but {label_text(index[i + 1])} follows"
-            f" {label_text(index[i])}; use data.sort_index()"
-        )
-    return pd.DataFrame(data.to_numpy(float, na_value=np.nan), index, data.columns, copy=False)
+    check_time_order(data.index)
+    return pd.DataFrame(data.to_numpy(float, na_value=np.nan), data.index, data.columns, copy=False)
+
+
+def _well_covered(values: Floats, k: int | None) -> NDArray[np.bool_]:
+    """Which columns of a window have enough values to be placed."""
+    n, counts = len(values), np.count_nonzero(~np.isnan(values), axis=0)
+    return (counts >= MIN_ROWS) & ~scarce(counts, n, check_k(k, n))
 
 
 def _detect_in(labels: tuple[Hashable, ...], settings: Settings, values: Floats) -> Result | str:
+    kept = _well_covered(values, settings.k)
+    if not kept.all():
+        values, labels = values[:, kept], tuple(compress(labels, kept))
+        if settings.points is not None:
+            points = np.asarray(settings.points)
+            settings = replace(settings, points=points[~points[:, ~kept].any(axis=1)][:, kept])
     try:
         return Result.of(estimate(Sample(values, labels), settings))
     except (InputError, np.linalg.LinAlgError) as error:

@@ -299,7 +299,7 @@ def _check_result(result: Any, sample: Sample) -> None:
             f"result is of {result.n} rows of {shown(result.model.labels)}, but the data have"
             f" {sample.n} rows of {shown(sample.labels)}"
         )
-    if not np.allclose(empirical_chi(sample, result.k), result.empirical_chi):
+    if not np.allclose(empirical_chi(sample, result.k), result.empirical_chi, equal_nan=True):
         raise InputError("result was fitted to other data: their empirical chi differ")
 
 
@@ -338,7 +338,9 @@ def _resample(plan: Plan, number: int) -> tuple[list[Direction], Estimates] | st
     n = len(plan.values)
     rows = half_sample(n, plan.block, np.random.default_rng([plan.settings.seed, number]))
     half, k = Sample(plan.values[rows], plan.labels), max(1, plan.k * len(rows) // n)
-    constant = np.flatnonzero(np.ptp(half.values, axis=0) == 0)
+    if not half.counts.all():
+        return f"column {plan.labels[half.counts.argmin()]!r} has no value"
+    constant = np.flatnonzero(np.fmin.reduce(half.values) == np.fmax.reduce(half.values))
     if constant.size:
         return f"column {plan.labels[constant[0]]!r} is constant"
     try:

@@ -33,13 +33,16 @@ def misses_chi(evidence: Evidence, A: Floats, alpha: Floats) -> str | None:
     """Compares the linked pairs' joint exceedances, and allows for their sampling error."""
     involved = _large(A).any(axis=1)
     pairs = np.triu(evidence.linked & (np.logical_or.outer(involved, involved)), 1)
+    pairs &= ~np.isnan(evidence.joint)
     if not pairs.any():
         return None
     t = evidence.depth / evidence.n
     limit = MixtureLogistic(A / A.sum(axis=1, keepdims=True), alpha).chi()[pairs]
     expected = 2 - (1 - (1 - t) ** (2 - limit)) / t
     found = evidence.joint[pairs] / evidence.depth
-    excess = np.mean((found - expected) ** 2 - expected * (1 - expected) / evidence.depth)
+    shared = evidence.shared[pairs] / evidence.n
+    variance = expected * (1 - expected) / (evidence.depth * shared)
+    excess = np.average((found - expected) ** 2 - variance, weights=shared)
     return "it misses the empirical chi" if excess > MOST_CHI_ERROR**2 else None
 
 

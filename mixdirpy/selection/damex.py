@@ -1,6 +1,7 @@
 """DAMEX (Goix, Sabourin and Clémençon, 2017), with directions of one variable allowed."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -8,7 +9,11 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.checks import Floats, check_number, read_only
+from mixdirpy.errors import ReliabilityWarning, warn
 from mixdirpy.models.base import Direction
+from mixdirpy.selection.partial_faces import share_rows
+from mixdirpy.tail.chi import empirical_chi, fill_unseen
+from mixdirpy.tail.overlap import gap_notes
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
 
 
@@ -54,16 +59,27 @@ class DamexResult:
         )
 
 
-def count_faces(sample: Sample, k: int, epsilon: float) -> Counter[tuple[int, ...]]:
-    """For each row with a value among its column's k largest: which are among the k / epsilon."""
-    rows, columns, ranks = sample.exceedances(min(k / epsilon, sample.n))
+def count_faces(
+    sample: Sample, k: int, epsilon: float
+) -> tuple[Mapping[tuple[int, ...], float], int]:
+    """For each row with a value among its column's k largest: which are among the k / epsilon.
+
+    Returns the count of each face, and the number of those rows.
+    """
+    rows, columns, _ = sample.exceedances(min(k / epsilon, sample.n))
     extreme = np.zeros(sample.n, bool)
-    extreme[rows[ranks > sample.n + 0.5 - k]] = True
+    extreme[sample.exceedances(k)[0]] = True
+    total = int(extreme.sum())
+    if total and not sample.complete:
+        large = np.zeros((sample.n, sample.d), bool)
+        large[rows, columns] = True
+        chi = fill_unseen(empirical_chi(sample, k))
+        return share_rows(large[extreme], sample.present[extreme], sample.present, chi), total
     kept = np.flatnonzero(extreme[rows])
     kept = kept[np.argsort(rows[kept], kind="stable")]
     edges = np.flatnonzero(np.diff(rows[kept], prepend=-1, append=-1)).tolist()
     members = columns[kept].tolist()
-    return Counter(tuple(members[a:b]) for a, b in pairwise(edges))
+    return Counter(tuple(members[a:b]) for a, b in pairwise(edges)), total
 
 
 def damex(
@@ -77,6 +93,8 @@ def damex(
     Parameters
     ----------
     data : array_like or DataFrame of shape (n, d)
+        NaN is a missing value. A row with one is shared among the faces that agree with the rest
+        of it, by maximum likelihood.
     k : int, optional
         Chosen from n by default.
     epsilon : float
@@ -98,8 +116,10 @@ def damex(
     min_mass = check_number("min_mass", min_mass, 0, 1)
     sample = as_sample(data)
     k = check_k(k, sample.n)
-    counts = count_faces(sample, k, epsilon)
-    total = counts.total()
+    for note in gap_notes(sample, k):
+        warn(note, ReliabilityWarning)
+    counts, extremes = count_faces(sample, k, epsilon)
+    total = sum(counts.values())
     masses = {
         tuple(sample.labels[j] for j in face): count / total
         for face, count in sorted(counts.items(), key=lambda item: (-item[1], item[0]))
@@ -107,4 +127,4 @@ def damex(
     directions = [face for face, mass in masses.items() if mass >= min_mass]
     weights = np.array([masses[face] for face in directions])
     weights = read_only(weights / weights.sum() if directions else weights)
-    return DamexResult(directions, weights, masses, k, total, epsilon, min_mass)
+    return DamexResult(directions, weights, masses, k, extremes, epsilon, min_mass)

@@ -56,6 +56,7 @@ class Evidence:
 
         pairs, (joint, seen) = np.ix_(self.order, self.order), pair_exceedances(sample, depth)
         self.joint = scale_to_all_rows(sample, depth, joint, seen)[pairs]
+        self.shared = sample.pair_counts[pairs]
         chance = seen * seen.T / np.maximum(sample.pair_counts, 1)
         linked = joint > chance + LINK_SCORE * np.sqrt(chance) * (1 - depth / n)
         if not sample.complete:

@@ -166,7 +166,7 @@ def informative_grid(chi: Floats, triples: bool, groups: Iterable[Sequence[int]]
     `groups`. Triples: each variable with every two of its four most dependent partners. With so
     few values for each subset, they are centred on the level that k sets.
     """
-    d = len(chi)
+    d, chi = len(chi), np.nan_to_num(chi, nan=-1)
     partners = np.argsort(np.where(np.eye(d, dtype=bool), np.inf, -chi), axis=1, kind="stable")
     partners, own = partners[:, : min(d - 1, 100)], np.arange(d)
     linked = np.zeros((d, d), bool)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mixdirpy.checks import Integers
+from mixdirpy.names import counted, label_text
 from mixdirpy.tail.sample import Sample
 
 # Shared rows are scarce if they are expected to hold fewer extremes of a variable than this.
@@ -27,10 +28,37 @@ def scarce_pairs(sample: Sample, k: int) -> Integers:
 
 def name_pairs(pairs: Integers, labels: Sequence[Hashable]) -> str:
     """The first of `scarce_pairs` in words."""
-    words = {0: "never", 1: "1 row"}
-    named = [
-        f"{labels[j]} and {labels[t]} ({words.get(rows, f'{rows:,} rows')})"
-        for j, t, rows in pairs[:MOST_NAMED].tolist()
+    names = [
+        f"{label_text(labels[j])} and {label_text(labels[t])}" for j, t in pairs[:MOST_NAMED, :2]
     ]
-    rest = len(pairs) - len(named)
+    return _listed(names, pairs[:, 2])
+
+
+def _listed(names: Sequence[str], rows: Integers) -> str:
+    named = [
+        f"{name} ({counted(count, 'row') if count else 'never'})"
+        for name, count in zip(names[:MOST_NAMED], rows.tolist(), strict=False)
+    ]
+    rest = len(rows) - len(named)
     return ", ".join(named) + (f", and {rest:,} more" if rest else "")
+
+
+def gap_notes(sample: Sample, k: int) -> list[str]:
+    """Name the variables with too few rows, and the pairs of the others that share too few."""
+    if sample.complete:
+        return []
+    short, pairs, notes = scarce(sample.counts, sample.n, k), scarce_pairs(sample, k), []
+    if short.any():
+        order = np.argsort(sample.counts, kind="stable")[: short.sum()]
+        names = _listed([label_text(sample.labels[j]) for j in order], sample.counts[order])
+        notes.append(
+            f"too few rows to place {names}: a variable with under {FEW_SHARED_EXTREMES} extremes"
+            " can seem alone for lack of data"
+        )
+    pairs = pairs[~short[pairs[:, :2]].any(axis=1)]
+    if len(pairs):
+        notes.append(
+            f"seldom or never seen together: {name_pairs(pairs, sample.labels)}; their joint"
+            " extremes are inferred through the other variables, not observed"
+        )
+    return notes

@@ -19,6 +19,8 @@ METHODS = {
 }
 # A direction that the result lacks is named if this share of the resamples selected it.
 OFTEN = 0.25
+# Of the variables with missing values, the summary gives the rows of this many.
+MOST_COUNTS = 12
 FAMILY_NAMES = {"logistic": "mixture logistic", "husler-reiss": "mixture Hüsler–Reiss"}
 
 
@@ -66,6 +68,7 @@ def facts(result: Record, stability: Resamples | None = None) -> list[tuple[str,
     found = {
         "Model": describe_model(result.model) + _interval(stability) + _twins(result.model),
         "Data": _data(result),
+        "Rows": _rows(result),
         "Method": _method(result),
         "Solver": _solver(result),
         "Fit": _goodness(result),
@@ -123,9 +126,30 @@ def _data(result: Record) -> str:
     if result.k is not None:
         remarks = [f"the top {100 * result.k / result.n:.3g}%"] if result.n else []
         remarks += ["chosen automatically"] if result.settings.get("k_chosen") else []
+        whose = "a variable with no gap" if "rows_present" in result.settings else "each variable"
         aside = f" ({', '.join(remarks)})" if remarks else ""
-        parts.append(f"k = {result.k:,} extremes of each variable{aside}")
+        parts.append(f"k = {result.k:,} extremes of {whose}{aside}")
     return "; ".join(parts)
+
+
+def _rows(result: Record) -> str:
+    """How many rows each variable has, the fewest first, if any value is missing."""
+    counts, n = result.settings.get("rows_present"), result.n
+    if not counts or not n:
+        return ""
+    short = sorted((count, j) for j, count in enumerate(counts) if count < n)
+    labels, rest = result.model.labels, short[MOST_COUNTS:]
+    parts = [
+        ", ".join(f"{label_text(labels[j])} has {count:,}" for count, j in short[:MOST_COUNTS])
+    ]
+    if rest:
+        span = " to ".join(dict.fromkeys(f"{count:,}" for count, _ in (rest[0], rest[-1])))
+        parts.append(f"{len(rest):,} more with {span} (see rows_present)")
+    if len(short) < len(counts):
+        parts.append(f"{counted(len(counts) - len(short), 'variable')} with all {n:,}")
+    share = 1 - sum(counts) / (n * len(counts))
+    missing = f"{100 * share:.2g}%" if share >= 0.001 else "under 0.1%"
+    return f"{missing} of the values are missing: " + "; ".join(parts)
 
 
 def _method(result: Record) -> str:
@@ -154,14 +178,13 @@ def _solver(result: Record) -> str:
 
 
 def _goodness(result: Record) -> str:
-    errors = result.chi_errors
-    if errors is None or not errors.size:
+    errors, mean = result.chi_errors, result.mean_chi_error
+    if errors is None or mean is None:
         return ""
-    worst = int(np.argmax(np.abs(errors)))
+    worst = int(np.nanargmax(np.abs(errors)))
     pair = " and ".join(
         label_text(result.model.labels[j]) for j in all_pairs(result.model.d)[worst]
     )
-    mean = np.abs(errors).mean()
     verdict = "POOR: " if result.fits_poorly else ""
     return (
         f"{verdict}fitted and empirical chi differ by {mean:.3f} on average;"

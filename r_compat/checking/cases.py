@@ -10,8 +10,9 @@ from mixdirpy.errors import InputError
 from mixdirpy.models.husler_reiss import MixtureHuslerReiss
 from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.r_compat.checking.authors import Authors
+from mixdirpy.r_compat.exchange.inputs import complete_rows
 from mixdirpy.tail.grid import make_grid
-from mixdirpy.tail.sample import Data, as_sample, check_k
+from mixdirpy.tail.sample import Data, as_sample
 from mixdirpy.tail.stdf import empirical_stdf
 
 # R's time and memory grow fast with the data, so comparisons use at most this much of them.
@@ -106,8 +107,7 @@ class Case:
     """The data of one cross-check, and the authors' code if it was given."""
 
     def __init__(self, data: Data, k: int | None, authors: Authors | None = None) -> None:
-        self.sample = as_sample(data)
-        self.k, self._authors = check_k(k, self.sample.n), authors
+        (self.sample, self.k), self._authors = complete_rows(data, k), authors
 
     @property
     def authors(self) -> Authors:

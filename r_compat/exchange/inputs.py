@@ -3,14 +3,15 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from mixdirpy.checks import Floats, check_integer, shown
-from mixdirpy.errors import InputError
+from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.limits import MAX_CELLS
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.tail.grid import as_grid
-from mixdirpy.tail.sample import Data, as_sample, check_k
+from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample, check_k
 
 
 def dense_points(points: ArrayLike, labels: Any) -> Floats:
@@ -20,9 +21,25 @@ def dense_points(points: ArrayLike, labels: Any) -> Floats:
     return grid.dense()
 
 
-def sample_arguments(data: Data, points: ArrayLike, k: int) -> tuple[Floats, Floats, int]:
+def complete_rows(data: Data, k: int | None) -> tuple[Sample, int]:
+    """The rows with no missing value, which R's packages need, and k at the same tail fraction."""
     sample = as_sample(data)
-    return sample.values, dense_points(points, sample.labels), check_k(k, sample.n)
+    k = check_k(k, sample.n)
+    if sample.complete:
+        return sample, k
+    values = sample.values[sample.present.all(axis=1)]
+    found = f"R's packages need complete rows, and {len(values):,} of the {sample.n:,} are complete"
+    if len(values) < MIN_ROWS:
+        raise InputError(f"{found}; leave out the columns with the most gaps")
+    k = min(max(1, round(k * len(values) / sample.n)), len(values) - 1)
+    warn(f"{found}; only those are used, with k = {k}", DataWarning)
+    columns = pd.Index(sample.labels, dtype=object, tupleize_cols=False)
+    return as_sample(pd.DataFrame(values, columns=columns)), k
+
+
+def sample_arguments(data: Data, points: ArrayLike, k: int) -> tuple[Floats, Floats, int]:
+    sample, k = complete_rows(data, k)
+    return sample.values, dense_points(points, sample.labels), k
 
 
 def check_model(model: Any, *families: str) -> MixtureModel:

@@ -5,7 +5,8 @@
 #   result$directions
 #
 # data     A data frame or a numeric matrix, in which large values are the extreme ones. Columns of
-#          dates, years and row numbers are left out, and so are rows with a missing value.
+#          dates, years and row numbers are left out. NA is a missing value; the rest of its row
+#          is used.
 # ...      Named arguments of mixdirpy's detect or fit, such as k, family and seed.
 # columns  The names of the variables to use. By default all.
 # python   The Python program. By default MIXDIRPY_PYTHON, or else python3 or python on the PATH.

@@ -37,7 +37,7 @@ def _answer(folder: Path) -> Any:
     path = folder / "data.rds"
     try:
         if request["named"]:
-            data = read_table(path, columns=request["columns"])
+            data = read_table(path, columns=request["columns"], missing="keep")
         else:
             data = codec.plain(codec.decode(path.read_bytes()))
     except InputError as error:
