@@ -6,7 +6,6 @@ import datetime as dt
 import json
 import math
 import os
-import re
 import sys
 from collections.abc import Hashable, Sequence
 from contextlib import nullcontext
@@ -19,28 +18,27 @@ from mixdirpy.errors import InputError
 from mixdirpy.names import label_text
 from mixdirpy.output import as_path, check_writable, replacing
 from mixdirpy.parallel.checkpoint import Checkpoint
-
-# What a spreadsheet would run as a formula, or turn into a number or a date.
-NOT_TEXT = re.compile(r"\s*([=+\-@＝＋－＠]|[\d\s.,:/%-]*\d[\d\s.,:/%-]*([eE][+-]?\d+)?$)")
+from mixdirpy.reading import marks, sources
 
 
 def check_outputs(args: argparse.Namespace, *flags: str) -> None:
     """Refuse, before any work, a path that cannot be written or that would replace another file."""
-    taken = {} if args.file is None else {"the input file": args.file}
+    given = [args.file] if isinstance(args.file, str) else args.file or []
+    taken = [("the input file", path) for one in given for path in sources.paths_read(one)]
     for flag in (*flags, "--checkpoint"):
         path = getattr(args, flag[2:], None)
         if path is None:
             continue
         if not path:
             raise InputError(f"{flag} needs a path, got ''")
-        for name, other in taken.items():
+        for name, other in taken:
             if _same(path, other):
                 raise InputError(f"{flag} {path!r} would overwrite {name}; choose another name")
         if flag == "--checkpoint":
             Checkpoint(path, None)
         else:
             check_writable(path)
-        taken[f"the file of {flag}"] = path
+        taken.append((f"the file of {flag}", path))
 
 
 def _same(first: str, second: str) -> bool:
@@ -72,18 +70,18 @@ def _plain(value: Any) -> Any:
 
 def as_text_cell(label: Hashable) -> str:
     """A leading apostrophe makes a spreadsheet keep a label as text."""
-    text = label_text(label)
-    is_count = isinstance(label, int) and label >= 0  # a number already, and shown as it is
-    return "'" + text if NOT_TEXT.match(text) and not is_count else text
+    return marks.as_text_cell(label_text(label))
 
 
 def write_csv(table: pd.DataFrame, names: Sequence[Hashable], path: str | None) -> None:
     """Write a table under a header of `names`, to a file or to standard output."""
-    header = [as_text_cell(name) for name in names]
+    header = marks.header_cells([label_text(name) for name in names], table)
     # Excel reads UTF-8 only after a byte-order mark.
     encoding = "utf-8" if all(name.isascii() for name in header) else "utf-8-sig"
     # Where the list separator is a semicolon, one in a bare name would start a new cell.
     quoting: Any = csv.QUOTE_ALL if any(";" in name for name in header) else csv.QUOTE_MINIMAL
+    if path is None and hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")  # a code page need not have the names' letters
     with nullcontext(sys.stdout) if path is None else replacing(path, encoding) as file:
         csv.writer(file, lineterminator="\n", quoting=quoting).writerow(header)
         table.to_csv(file, header=False, index=False, lineterminator="\n")

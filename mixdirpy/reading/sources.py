@@ -67,6 +67,17 @@ def find_files(paths: list[str], member: str | None, log: Log) -> list[File]:
     return files
 
 
+def paths_read(path: str) -> list[str]:
+    """Return the paths that reading one may open, so that no output takes their place."""
+    try:
+        matches = [os.path.expanduser(match) for match in _matches(path)]
+        folders = [match for match in matches if os.path.isdir(match)]
+        inside = [os.path.join(one, name) for one in folders for name in _listed(Path(one))]
+    except InputError:
+        return [path]  # reading reports it
+    return matches + [name for name in inside if _SUFFIX.search(name)]
+
+
 def _matches(path: str) -> list[str]:
     """Expand a pattern such as ``*.csv``, which the shells of Windows pass on as it is."""
     full = os.path.expanduser(path)
