@@ -7,6 +7,7 @@ from .api.detect import detect as detect
 from .api.fit import cross_validate as cross_validate
 from .api.fit import fit as fit
 from .api.fit import penalized_loss as penalized_loss
+from .api.fit_cv import fit_cv as fit_cv
 from .api.result import Result as Result
 from .api.result import load as load
 from .display.report import write_report as write_report

@@ -148,6 +148,47 @@ def test_automatic_grid_moves_to_a_best_penalty_beyond_its_end():
     assert score_automatic(problem, run).best_lam == pytest.approx(wanted, rel=0.15)
 
 
+@pytest.mark.parametrize("k", [20, 80, 300])
+def test_automatic_grid_goes_no_lower_than_the_rate_of_chance(k):
+    problem, grids = Problem.build(DATA, Settings.checked("fit", k=k)), []
+
+    def run(lams):
+        grids.append(lams)
+        scores = np.tile(lams, (2, 1))
+        return md.CrossValidation(1, lams, scores, scores, True)
+
+    assert score_automatic(problem, run).best_lam == pytest.approx(0.4 * k / len(DATA), rel=0.01)
+    assert len({lams[0] for lams in grids}) == len(grids)
+
+
+@quiet
+@pytest.mark.parametrize("seed", [0, 1])
+def test_algorithm_3_does_not_describe_chance_in_a_large_sample(seed):
+    data = MODELS["logistic"].sample(10_000, seed=seed, noise="gaussian")
+    assert set(md.detect(data, k=800, method="cv").directions) == twins.PAPER_DIRECTIONS
+
+
+def test_fit_cv_is_algorithm_2_and_then_algorithm_1(tmp_path):
+    cv, result = md.cross_validate(DATA, 4, folds=5, k=80), md.fit_cv(DATA, 4, 80, folds=5)
+    plain = md.fit(DATA, 4, cv.best_lam, 80, n_starts=1)
+    assert (result.model, result.lam, result.settings) == (plain.model, plain.lam, plain.settings)
+    result.save(tmp_path / "fit.json")
+    assert_array_equal(md.load(tmp_path / "fit.json").cv.fold_scores, cv.fold_scores)
+    with pytest.raises(md.InputError, match="k = 9 is too small for 10 folds"):
+        md.fit_cv(DATA, 4, 9)
+
+
+@quiet
+def test_a_settled_start_keeps_husler_reiss_columns_apart():
+    truth, gains = md.MixtureHuslerReiss(twins.PAPER_A, 1.0), []
+    for seed in range(20):
+        data = truth.sample(1000, seed=seed, noise="gaussian")
+        result = md.fit_cv(data, 4, 80, family="husler-reiss", folds=2)
+        plain = md.fit(data, 4, result.lam, 80, family="husler-reiss", n_starts=1)
+        gains.append(md.ed_score(plain, truth) - md.ed_score(result, truth))
+    assert np.mean(gains) > 0.05
+
+
 @quiet
 @pytest.mark.parametrize("family", MODELS)
 def test_threads_do_not_change_the_answer(family):

@@ -14,7 +14,7 @@ from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.estimation.fit import given_start
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.record import CrossValidation
-from mixdirpy.estimation.solve import Path, smoothed, solve_path
+from mixdirpy.estimation.solve import Path, settled, smoothed, solve_path
 from mixdirpy.estimation.starts import angles, kmeans_start
 from mixdirpy.parallel.threads import once, thread_map
 
@@ -78,7 +78,9 @@ def score(
                 A, theta = kmeans_start(points, r, rng, 1 if number else 5), train.first_theta(r)
             else:
                 A, theta = start
-        A = smoothed(train, A, rising[0]) if start is None else A
+        if start is None:
+            A = settled(train, A, rising[0]) if settings.lams is None else A
+            A = smoothed(train, A, rising[0])
         return solve_path(train, A, theta, rising, held_out, retry=True)
 
     def run(fold: Fold) -> tuple[Floats, Floats, bool]:
@@ -97,15 +99,34 @@ def score(
     return CrossValidation(r, lams, np.array(scores), np.array(objectives), all(converged))
 
 
-def central_lam(problem: Problem) -> float:
-    """A penalty of the right order: 0.8 / sqrt(k) on the paper's grid, at d = 4 and p = 0.4.
+def _unit(problem: Problem) -> float:
+    """The scale of the penalty, which is 1 on the paper's logistic grid at d = 4 and p = 0.4.
 
     The loss grows with the sum of squares of a variable's entries in the grid, which is 179 in the
     paper's. The penalty of a row of three equal entries is 3^(1/p - 1).
     """
     size = np.square(problem.grid.values).sum() / problem.sample.d / 179
     size *= problem.family.lam_factor
-    return float(0.8 / np.sqrt(problem.k) * size * 3 ** (2.5 - 1 / max(problem.settings.p, 0.01)))
+    return float(size * 3 ** (2.5 - 1 / max(problem.settings.p, 0.01)))
+
+
+def central_lam(problem: Problem) -> float:
+    """A penalty of the order of the sampling error."""
+    return float(0.8 / np.sqrt(problem.k) * _unit(problem))
+
+
+def grid_centres(problem: Problem) -> tuple[float, float]:
+    """The first centre of the automatic grid, and the lowest to which it may move.
+
+    Exceedances coincide by chance at the rate k / n, in the held-out folds too. So the score
+    rewards the false entries that describe them, and cannot rule out a penalty that is weaker than
+    this bias. The grid must: its lower end stays at 0.4 k / n or above.
+    """
+    # Both factors are from simulations. As p nears 1, a small entry costs less and less; and with a
+    # parameter for each pair, columns merge at a weaker penalty.
+    factor = 20 ** max(problem.settings.p - 0.4, 0) * (0.6 if problem.family.pairwise else 1)
+    lowest = 0.4 * problem.k / problem.sample.n * _unit(problem) / GRID_SHAPE[0]
+    return factor * max(central_lam(problem), lowest), factor * lowest
 
 
 def score_automatic(problem: Problem, run: Callable[[Floats], CrossValidation]) -> CrossValidation:
@@ -114,11 +135,13 @@ def score_automatic(problem: Problem, run: Callable[[Floats], CrossValidation]) 
     The scores are nearly flat over weak penalties, which keep false entries. So the grid moves
     only for a gain of over two standard errors across the folds.
     """
-    cv = run(central_lam(problem) * GRID_SHAPE)
+    centre, lowest = grid_centres(problem)
+    cv = run(centre * GRID_SHAPE)
     for _ in range(MOST_MOVES):
-        if cv.lams[0] < cv.best_lam < cv.lams[-1]:
+        before, centre = centre, max(cv.best_lam, lowest)
+        if cv.lams[0] < cv.best_lam < cv.lams[-1] or centre == before:
             break
-        moved = run(cv.best_lam * GRID_SHAPE)
+        moved = run(centre * GRID_SHAPE)
         gains = cv.fold_scores[:, cv.scores.argmin()] - moved.fold_scores[:, moved.scores.argmin()]
         if not gains.mean() > 2 * gains.std(ddof=1) / np.sqrt(len(gains)) + 1e-9:
             break

@@ -1,5 +1,6 @@
 """Algorithm 1 from one start and from many, and the step from its output to a model."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,10 +41,36 @@ def smoothed(problem: Problem, A: Floats, lam: float, floor: float = 0) -> Float
         return A
     problem.solver(A, lam, floor)  # refuses too many parameters
     name, values = problem.family.smoothing
-    surface = get_family(name).surface(problem.loss_grid, A.shape[1], 1)
+    return _descend_in_A(problem, get_family(name), values, A, lam, floor)
+
+
+def settled(problem: Problem, A: Floats, lam: float) -> Floats:
+    """For a family with a parameter for each pair, a start that fits the starting dependence.
+
+    From a rough A, the first joint steps merge columns and loosen the pairs that this joins. The
+    entries that they lose do not come back.
+    """
+    family = problem.family
+    if not family.pairwise:
+        return A
+    problem.solver(A, lam)  # refuses too many parameters
+    return _descend_in_A(problem, family, [family.theta_start], A, lam, 0)
+
+
+def _descend_in_A(
+    problem: Problem,
+    family: type[MixtureModel],
+    values: Sequence[float],
+    A: Floats,
+    lam: float,
+    floor: float,
+) -> Floats:
+    """Minimise roughly over A, with every dependence parameter held at each value in turn."""
+    surface = family.surface(problem.loss_grid, A.shape[1], 1)
     for value in values:
+        theta = np.full((1, family.theta_width(len(A))), value)
         solver = _kernels.Solver(surface, problem.settings.p, value, value, 100, 1e-5, floor)
-        A = solver.run(A, np.full((1, 1), value), *problem.target, np.array([lam], float), 0)[0][0]
+        A = solver.run(A, theta, *problem.target, np.array([lam], float), 0)[0][0]
     return A
 
 
@@ -77,8 +104,8 @@ def solve_on_support(problem: Problem, A: Floats) -> Solution:
     return solve(problem, smoothed(problem, A, 0, FLOOR), theta, 0, FLOOR)
 
 
-def search(problem: Problem, r: int, lam: float, n_starts: int) -> Solution:
-    """The lowest objective from `n_starts` starts.
+def search(problem: Problem, r: int, lam: float, n_starts: int, settle: bool = False) -> Solution:
+    """The lowest objective from `n_starts` starts, each `settled` first if `settle`.
 
     The first is the paper's. Each of the others is one k-means run, whose minimum is then
     tried again with its zeros reopened.
@@ -87,6 +114,7 @@ def search(problem: Problem, r: int, lam: float, n_starts: int) -> Solution:
     _ = problem.target  # computed once, before the threads need it
 
     def descend(A: Floats) -> Solution:
+        A = settled(problem, A, lam) if settle else A
         return solve(problem, smoothed(problem, A, lam), problem.first_theta(r), lam)
 
     def attempt(number: int) -> Solution:

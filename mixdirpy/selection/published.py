@@ -20,7 +20,7 @@ def detect_by_cross_validation(problem: Problem) -> Record:
     folds, notes = make_folds(problem), []
     for r in progress(count(1), "columns"):
         cv = score_penalties(folds, r)
-        solution = search(problem, r, cv.best_lam, settings.n_starts)
+        solution = search(problem, r, cv.best_lam, settings.n_starts, settings.lams is None)
         if not solution.A.any(axis=0).all():
             break
         if r == max_columns:
