@@ -8,6 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7")
+# Keeps each file under 100 KiB.
+DPI = 90
 
 
 class Curve(NamedTuple):
@@ -55,24 +57,33 @@ def draw_curves(
             ax.set_xticks(curves[0].x, [f"{x:,}" for x in curves[0].x])
             ax.minorticks_off()
     figure.suptitle(title)
-    figure.legend(handles.values(), handles, loc="outside lower center", ncols=3, frameon=False)
-    figure.savefig(path, dpi=130)
+    figure.legend(
+        handles.values(),
+        handles,
+        loc="outside lower center",
+        ncols=4 if len(handles) == 4 else 3,
+        frameon=False,
+    )
+    figure.savefig(path, dpi=DPI)
 
 
-def draw_boxes(path: Path, title: str, panels: dict[str, dict[str, Any]], truth: float) -> None:
-    """One panel a method, and one box an entry."""
-    figure = Figure(figsize=(4.5 * len(panels), 4), layout="constrained")
-    axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
-    for ax, (name, entries) in zip(axes, panels.items(), strict=True):
-        ax.boxplot(list(entries.values()), medianprops={"color": "black"})
-        ax.set_xticks(range(1, len(entries) + 1), list(entries))
-        ax.axhline(truth, color=COLOURS[0], zorder=0)
-        ax.set(title=name)
+def draw_boxes(
+    path: Path, title: str, boxes: dict[str, Any], truth: float, medians: dict[str, float]
+) -> None:
+    """One box an entry, with the authors' median beside it."""
+    figure = Figure(figsize=(6, 4), layout="constrained")
+    ax, places = figure.subplots(), np.arange(1, len(boxes) + 1)
+    ax.boxplot(list(boxes.values()), medianprops={"color": "black"})
+    ax.set_xticks(places, list(boxes))
+    ax.axhline(truth, color=COLOURS[0], zorder=0, label="truth")
+    theirs = [medians[entry] for entry in boxes]
+    ax.plot(places + 0.35, theirs, "<", color=COLOURS[1], label="authors' median")
     # A few estimates lie at the solver's bounds, decades away from the rest.
-    axes[0].set_yscale("symlog", linthresh=2, linscale=2)
+    ax.set_yscale("symlog", linthresh=2, linscale=2)
     ticks = (0, 0.5, 1, 1.5, 2, 5, 10, 50)
-    axes[0].set_yticks(ticks, [str(tick) for tick in ticks])
-    largest = max(max(box, default=truth) for boxes in panels.values() for box in boxes.values())
-    axes[0].set(ylabel="estimate (log scale above 2)", ylim=(-0.05, 1.3 * max(largest, 2)))
+    ax.set_yticks(ticks, [str(tick) for tick in ticks])
+    largest = max(max(box, default=truth) for box in boxes.values())
+    ax.set(ylabel="estimate (log scale above 2)", ylim=(-0.05, 1.3 * max(largest, 2)))
     figure.suptitle(title)
-    figure.savefig(path, dpi=130)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    figure.savefig(path, dpi=DPI)

@@ -6,10 +6,10 @@ Parts:
   gamma     boxplots of the Hüsler–Reiss variogram
   size      the effect of n, with r unknown: both families, fitted by both, under both noises
   damex     DAMEX at the paper's settings, on much larger samples
-  table     auto beside cv, the authors' stored results and DAMEX
+  table     Algorithm 3 on the designs of accuracy.py
 
-The paper takes 100 samples a point, and grids of penalties set by hand. Here the default counts
-are smaller, and each grid of penalties centres itself.
+The sample count is the paper's. The grids of n, k and p are thinner than its, and each grid of
+penalties is the automatic one.
 """
 
 import argparse
@@ -44,6 +44,22 @@ TRUTHS = {
 }
 NOISES = {"Gaussian noise": "", "Fréchet noise": ", Fréchet noise"}
 BOOTSTRAPS = 50
+SAMPLES = 100
+# For the rows of `table` that are not of the paper's design.
+FEWER_SAMPLES = 25
+
+EXPONENTS = (0.2, 0.4, 0.7, 1.0)
+TAIL_FRACTIONS = (0.02, 0.04, 0.06, 0.08, 0.12, 0.2)
+# The sample sizes with r unknown, by noise, the family of the data, and the fitted one.
+SIZES = {
+    ("Gaussian noise", "logistic", "logistic"): (500, 1000, 1500, 3000, 5000),
+    ("Gaussian noise", "logistic", "husler-reiss"): (1000, 3000),
+    ("Gaussian noise", "husler-reiss", "logistic"): (500, 1000, 1500, 3000),
+    ("Gaussian noise", "husler-reiss", "husler-reiss"): (1000, 3000),
+    ("Fréchet noise", "logistic", "logistic"): (1000, 3000),
+    ("Fréchet noise", "husler-reiss", "logistic"): (1000, 3000),
+}
+DAMEX_SIZES = {"Gaussian noise": (500, 1000, 3000), "Fréchet noise": (1000, 3000)}
 
 Estimate = tuple[float, float]
 
@@ -85,7 +101,7 @@ def section(
     """Draw the curves, and give the same numbers as a table."""
     caption = f"{title}\n{samples} samples a point; bands are two standard errors"
     draw_curves(args.output / f"{name}.png", caption, curves, rows, columns, xlabel, logx)
-    xs, lines = curves[0].x, []
+    xs, lines = sorted({x for one in curves for x in one.x}), []
     for one in sorted(curves, key=lambda one: one.panel):
         errors = [f" ± {error:.3f}" for error in one.errors] if one.errors else [""] * len(one.x)
         texts = {x: f"{y:.3f}{error}" for x, y, error in zip(one.x, one.y, errors, strict=True)}
@@ -95,8 +111,12 @@ def section(
     return f"## {title}\n\n{samples} samples a point, ± one standard error; {name}.png.\n\n{table}"
 
 
+def stored(panel: tuple[int, int], label: str, scores: dict[Any, float], colour: int) -> Curve:
+    return Curve(panel, f"{label}, authors", [*scores], [*scores.values()], None, colour, ":")
+
+
 def exponent(args: argparse.Namespace, samples: int) -> Iterator[str]:
-    ns, powers, ps = (1000, 2000, 3000), (0.4, 0.5, 0.6), (0.2, 0.4, 0.6, 0.8)
+    ns, powers, ps = (1000, 3000), (0.4, 0.6), EXPONENTS
     cells = {
         (n, c, p): Cell(design_of("logistic"), n, "known r", k=round(n**c), p=p)
         for n, c, p in itertools.product(ns, powers, ps)
@@ -104,87 +124,73 @@ def exponent(args: argparse.Namespace, samples: int) -> Iterator[str]:
     found, curves = measure(dict.fromkeys(cells.values(), samples), args), []
     for (j, n), (colour, c) in itertools.product(enumerate(ns), enumerate(powers)):
         runs, label = [found[cells[n, c, p]] for p in ps], f"k = n^{c}"
+        theirs = dict(zip(authors.EXPONENTS, authors.BY_EXPONENT[n, c], strict=True))
         curves.append(curve((0, j), label, ps, [mean_of(scores(run)) for run in runs], colour))
+        curves.append(stored((0, j), label, theirs, colour))
         curves.append(curve((1, j), label, ps, [smse_of(run, "logistic") for run in runs], colour))
     title, panels = "The exponent p: logistic family, r known", [f"n = {n}" for n in ns]
     yield section(args, "exponent", title, samples, curves, ("ED-S", "SMSE"), panels, "p")
 
 
 def tail(args: argparse.Namespace, samples: int) -> Iterator[str]:
-    ns, shares, styles = (1000, 3000), authors.TAIL_FRACTIONS, {"known r": "o-", "auto": "s--"}
+    ns, shares = (1000, 3000), TAIL_FRACTIONS
     cells = {
-        (family, n, method, share): Cell(design_of(family), n, method, family, round(share * n))
-        for family, n, method, share in itertools.product(NAMES, ns, styles, shares)
+        (family, n, share): Cell(design_of(family), n, "known r", family, round(share * n))
+        for family, n, share in itertools.product(NAMES, ns, shares)
     }
     found, curves = measure(dict.fromkeys(cells.values(), samples), args), []
     for (j, family), (colour, n) in itertools.product(enumerate(NAMES), enumerate(ns)):
-        for method, style in styles.items():
-            runs = [found[cells[family, n, method, share]] for share in shares]
-            label = f"n = {n}, {'auto, r unknown' if method == 'auto' else 'r known'}"
-            distances = [mean_of(scores(run)) for run in runs]
-            curves.append(curve((0, j), label, shares, distances, colour, style))
-            errors = [smse_of(run, family) for run in runs]
-            curves.append(curve((1, j), label, shares, errors, colour, style))
-        stored = authors.KNOWN_R[family, n]
-        curves.append(
-            Curve((0, j), f"n = {n}, authors, r known", shares, stored, None, colour, ":")
-        )
-    title, panels = "The tail fraction", list(NAMES.values())
+        runs, label = [found[cells[family, n, share]] for share in shares], f"n = {n}"
+        theirs = dict(zip(authors.TAIL_FRACTIONS, authors.KNOWN_R[family, n], strict=True))
+        curves.append(curve((0, j), label, shares, [mean_of(scores(run)) for run in runs], colour))
+        curves.append(stored((0, j), label, theirs, colour))
+        curves.append(curve((1, j), label, shares, [smse_of(run, family) for run in runs], colour))
+    title, panels = "The tail fraction, r known", list(NAMES.values())
     yield section(args, "tail", title, samples, curves, ("ED-S", "SMSE"), panels, "k/n")
 
 
 def gamma(args: argparse.Namespace, samples: int) -> Iterator[str]:
-    family, methods = "husler-reiss", {"r known": "known r", "auto, r unknown": "auto"}
-    cells = {name: Cell(design_of(family), 1000, how, family, 60) for name, how in methods.items()}
-    found = measure(dict.fromkeys(cells.values(), samples), args)
+    cell = Cell(design_of("husler-reiss"), 1000, "known r", "husler-reiss", 60)
+    outcomes, boxes, lines = measure({cell: samples}, args)[cell], {}, []
     # A pair that shares no direction has no gamma: (2, 3) in truth, and others in some fits.
-    pairs = np.argwhere(np.triu(PAPER_A @ PAPER_A.T, 1))
-    panels: dict[str, dict[str, Any]] = {name: {} for name in cells}
-    lines = []
-    for (name, cell), (j, t) in itertools.product(cells.items(), pairs):
-        values = np.array([one.model.dependence[j, t] for one in found[cell] if one.model])
+    for j, t in np.argwhere(np.triu(PAPER_A @ PAPER_A.T, 1)):
+        values = np.array([one.model.dependence[j, t] for one in outcomes if one.model])
         entry, values = f"Γ{j + 1}{t + 1}", values[~np.isnan(values)]
-        panels[name][entry] = values
+        boxes[entry] = values
         quartiles = np.percentile(values, [25, 50, 75]) if values.size else [np.nan] * 3
-        lines.append([name, entry, len(values), mean_text(values), *np.round(quartiles, 2)])
-    title = "The variogram: n = 1000, k/n = 0.06, every true entry 1"
-    draw_boxes(args.output / "gamma.png", f"{title}\n{samples} samples", panels, 1.0)
-    table = markdown(["method", "entry", "fits with it", "mean", "25%", "median", "75%"], lines)
+        lines.append([entry, len(values), *np.round(quartiles, 2), authors.GAMMA_MEDIANS[entry]])
+    title = "The variogram: n = 1000, k/n = 0.06, r known"
+    caption = f"{title}\n{samples} samples"
+    draw_boxes(args.output / "gamma.png", caption, boxes, 1.0, authors.GAMMA_MEDIANS)
+    table = markdown(["entry", "fits with it", "25%", "median", "75%", "authors' median"], lines)
     yield f"## {title}\n\n{samples} samples; gamma.png.\n\n{table}"
 
 
 def size(args: argparse.Namespace, samples: int) -> Iterator[str]:
-    ns, methods = (500, 1000, 2000, 3000, 5000), ("cv", "auto")
-    cells = {
-        (data, noise, fit, method, n): Cell(design_of(data, noise), n, method, fit, n * 8 // 100)
-        for data, noise, fit, method, n in itertools.product(NAMES, NOISES, NAMES, methods, ns)
-    }
-    rivals = {
-        (data, noise, n): Cell(design_of(data, noise), n, "damex")
-        for data, noise, n in itertools.product(NAMES, NOISES, ns)
-    }
-    # DAMEX is cheap, and the best of its many settings would be flattered by a few samples.
-    counts = dict.fromkeys(cells.values(), samples) | dict.fromkeys(rivals.values(), 4 * samples)
-    found = measure(counts, args)
     curves = []
     for (i, noise), (j, data) in itertools.product(enumerate(NOISES), enumerate(NAMES)):
-        for (colour, method), fit in itertools.product(enumerate(methods), NAMES):
-            points = [mean_of(scores(found[cells[data, noise, fit, method, n]])) for n in ns]
-            kind, style = ("true family", "o-") if fit == data else ("misspecified", "s--")
-            curves.append(curve((i, j), f"{method}, {kind}", ns, points, colour, style))
-        best = [mean_of(best_damex(found[rivals[data, noise, n]], n, False)[0]) for n in ns]
-        curves.append(
-            curve((i, j), f"DAMEX at its best ({4 * samples} samples)", ns, best, 2, "^-.")
-        )
-    stored = [authors.UNKNOWN_R[n] for n in ns]
-    curves.append(Curve((0, 0), "authors, true family", ns, stored, None, 3, ":"))
+        design = design_of(data, noise)
+        for colour, fit in enumerate(NAMES):
+            ns, label = SIZES.get((noise, data, fit), ()), f"{NAMES[fit]} fit"
+            if not ns:
+                continue
+            cells = [Cell(design, n, "cv", fit, n * 8 // 100) for n in ns]
+            runs = measure(dict.fromkeys(cells, samples), args).values()
+            curves.append(curve((i, j), label, ns, [mean_of(scores(run)) for run in runs], colour))
+            if noise == "Gaussian noise" and data == "logistic":
+                theirs = authors.UNKNOWN_R if fit == data else authors.UNKNOWN_R_MISSPECIFIED
+                curves.append(stored((i, j), label, theirs, colour))
+        ns = DAMEX_SIZES[noise]
+        found = measure({Cell(design, n, "damex"): samples for n in ns}, args)
+        best = [mean_of(best_damex(run, cell.n, False)[0]) for cell, run in found.items()]
+        curves.append(curve((i, j), "DAMEX, tuned on the truth", ns, best, 2, "^-."))
     rows, panels = [f"ED-S, {noise}" for noise in NOISES], [f"{x} data" for x in NAMES.values()]
     title = "The sample size: r unknown, k/n = 0.08"
     yield section(args, "size", title, samples, curves, rows, panels, "n", logx=True)
 
 
 def damex(args: argparse.Namespace, samples: int) -> Iterator[str]:
-    ns = (10_000, 30_000, 100_000, 300_000)
+    ns = (10_000, 100_000)
     cells = {
         (data, noise, n): Cell(design_of(data, noise), n, "paper damex")
         for data, noise, n in itertools.product(NAMES, NOISES, ns)
@@ -198,29 +204,35 @@ def damex(args: argparse.Namespace, samples: int) -> Iterator[str]:
 
 
 def table(args: argparse.Namespace, samples: int) -> Iterator[str]:
-    return accuracy.tables(args, samples, (samples + 1) // 2)
+    counts = {
+        row.cell("cv"): samples if row.design.startswith("paper") else min(samples, FEWER_SAMPLES)
+        for row in accuracy.TARGETS + accuracy.OTHERS
+    }
+    lines = [
+        [
+            cell.design,
+            NAMES.get(cell.family, cell.family),
+            cell.n,
+            len(run),
+            mean_text(scores(run)),
+            f"{np.mean([outcome.weakest for outcome in run]):.0%}",
+        ]
+        for cell, run in measure(counts, args).items()
+    ]
+    header = ["data", "fit", "n", "samples", "ED-S", "λ the grid's weakest"]
+    yield f"## Algorithm 3 at k/n = 0.08\n\n{markdown(header, lines)}"
 
 
-# Each part's default number of samples. Together they take about 15 minutes on two cores.
-PARTS = {
-    "exponent": (exponent, 30),
-    "tail": (tail, 30),
-    "gamma": (gamma, 100),
-    "size": (size, 12),
-    "damex": (damex, 12),
-    "table": (table, 30),
-}
+PARTS = {part.__name__: part for part in (exponent, tail, gamma, size, damex, table)}
 
 
 def sections(args: argparse.Namespace) -> Iterator[str]:
     for name in dict.fromkeys(args.parts):
-        part, samples = PARTS[name]
-        yield from part(args, args.samples or samples)
+        yield from PARTS[name](args, args.samples)
 
 
 if __name__ == "__main__":
-    defaults = ", ".join(f"{name} {samples}" for name, (_, samples) in PARTS.items())
-    parser = make_parser(__doc__, None, f"samples a point (default: {defaults})")
+    parser = make_parser(__doc__, SAMPLES, f"samples a point (default: {SAMPLES})")
     parser.add_argument(
         "--parts", nargs="+", choices=PARTS, default=list(PARTS), help="(default: all)"
     )

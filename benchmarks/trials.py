@@ -51,6 +51,8 @@ class Outcome(NamedTuple):
     k: int | None = None
     model: md.MixtureModel | None = None
     directions: frozenset[frozenset[int]] = frozenset()
+    # Whether cross-validation chose the lower end of its grid.
+    weakest: bool = False
 
 
 def trial(entropy: int, piece: tuple[tuple[Any, ...], int]) -> tuple[Any, ...]:
@@ -65,15 +67,14 @@ def trial(entropy: int, piece: tuple[tuple[Any, ...], int]) -> tuple[Any, ...]:
         order = rng.permutation(model.d)
     started = time.perf_counter()
     if cell.method == "known r":
-        options: dict[str, Any] = {"k": cell.k, "family": cell.family, "p": cell.p}
-        lam = md.cross_validate(data, model.r, **options).best_lam
-        result = md.fit(data, model.r, lam, n_starts=1, **options)
+        result = md.fit_cv(data, model.r, cell.k, family=cell.family, p=cell.p)
     else:
         method = "cv" if cell.method == "cv" else "auto"
         result = md.detect(data[:, order], cell.k, cell.family, method)
     seconds = time.perf_counter() - started
     found = frozenset(frozenset(order[np.array(one)].tolist()) for one in result.directions)
-    return md.ed_score(found, truth), seconds, result.k, result.model, found
+    weakest = result.cv is not None and bool(result.lam == result.cv.lams[0])
+    return md.ed_score(found, truth), seconds, result.k, result.model, found, weakest
 
 
 def damex_scores(data: Floats, truth: Sequence[Any], every: bool) -> Floats:
@@ -140,9 +141,7 @@ def source_digest() -> str:
     """In a checkout, the code changes while the version stays. Old pieces must not be reused."""
     package = Path(md.__file__).parent
     files = [
-        file for part in ("estimation", "models", "tail") for file in (package / part).glob("*.py")
-    ]
-    files += [
+        *package.rglob("*.py"),
         *package.glob("_kernels*"),
         *(HERE / f"{name}.py" for name in ("designs", "trials", "coverage")),
     ]

@@ -105,12 +105,12 @@ def test_the_coverage_tables_run(load, args, monkeypatch):
 
 def test_a_part_of_the_study_draws_its_figure(load, args, monkeypatch):
     study = load("study")
-    monkeypatch.setattr(study.authors, "TAIL_FRACTIONS", (0.08,))
-    monkeypatch.setattr(study.authors, "KNOWN_R", dict.fromkeys(study.authors.KNOWN_R, (0.5,)))
+    monkeypatch.setattr(study, "TAIL_FRACTIONS", (0.08,))
     monkeypatch.setattr(study, "BOOTSTRAPS", 2)
     monkeypatch.setattr(study, "NAMES", {"logistic": "logistic"})
     (text,) = study.tail(args, 2)
-    assert text.count("| ED-S |") == 6 and text.count("| SMSE |") == 4
+    assert text.count("| ED-S |") == 4 and text.count("| SMSE |") == 2
+    assert "| n = 3000, authors | 0.016 | 0.004 | 0.000 | 0.008 |" in text
     assert (args.output / "tail.png").read_bytes().startswith(b"\x89PNG")
 
 
