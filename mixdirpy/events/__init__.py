@@ -1,0 +1,1 @@
+"""From daily series of rivers or weather to independent events."""

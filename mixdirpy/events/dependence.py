@@ -1,0 +1,110 @@
+"""Notes on extremes that come in clusters or in one season, where the method needs neither."""
+
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import bdtrc, stdtr
+
+from mixdirpy.events.seasons import MONTH_NAMES
+from mixdirpy.finance.order import row_times
+from mixdirpy.names import listing
+
+_TOP = 0.05  # the share of a variable's values that count as extreme here
+# The most that is looked at, which keeps the checks cheap on any table.
+_COLUMNS, _ROWS = 40, 100_000
+_FALSE_ALARMS = 1e-4  # for a whole table of independent rows
+_CLUSTERED = 0.2  # the share of extremes that follow another, from which it matters
+_SEASON, _SEASONAL = 4, 1.5  # months, and how many times their share of extremes they must have
+
+
+def time_notes(data: ArrayLike | pd.DataFrame) -> list[str]:
+    """Return `cluster_note` and `season_note`, as far as they have something to say.
+
+    Examples
+    --------
+    >>> from mixdirpy.events.dependence import time_notes
+    >>> time_notes(np.random.default_rng(0).normal(size=(5000, 3)))
+    []
+    """
+    return [note for note in (cluster_note(data), season_note(data)) if note]
+
+
+def cluster_note(data: ArrayLike | pd.DataFrame) -> str | None:
+    """Say so if an extreme is often followed by another, unless `decluster` made the rows."""
+    frame = pd.DataFrame(data)
+    if "window" in getattr(data, "attrs", {}):
+        return None
+    shares = {}
+    for name, seen, extreme in _extremes(frame):
+        trials, repeats = (extreme[:-1] & seen[1:]).sum(), (extreme[:-1] & extreme[1:]).sum()
+        chance = bdtrc(repeats - 1, trials, _TOP) if repeats else 1.0
+        if repeats > _CLUSTERED * trials and chance < _FALSE_ALARMS / min(frame.shape[1], _COLUMNS):
+            shares[name] = repeats / trials
+    if not shares:
+        return None
+    return (
+        f"Extremes come in clusters: in {listing(list(shares), 4)}, "
+        f"{np.mean(list(shares.values())):.0%} of the top {_TOP:.0%} of values are followed by "
+        "another. One event then counts several times, and peaks in different rows do not count "
+        "as joint. For rivers or weather, use md.decluster(data, window=9) (--decluster 9); for "
+        "prices or returns, md.prepare (--input) with its filter."
+    )
+
+
+def season_note(data: ArrayLike | pd.DataFrame) -> str | None:
+    """Say so if, year after year, extremes favour some months, unless a season was chosen."""
+    if not isinstance(data, pd.DataFrame) or "months" in data.attrs:
+        return None
+    times = row_times(data.index[-_ROWS:])
+    if times is None or times.hasnans:
+        return None
+    years, year = np.unique(times.year, return_inverse=True)
+    if len(years) < 4:
+        return None
+    cell = year * 12 + np.asarray(times.month) - 1
+    # seasons[m, s] is 1 if month m is in the season that starts with month s.
+    seasons = (np.arange(12)[:, None] - np.arange(12)) % 12 < _SEASON
+    found = {}
+    for name, seen, extreme in _extremes(data):
+        rows, hits = (
+            np.bincount(cell[marked], minlength=12 * len(years)).reshape(-1, 12)
+            for marked in (seen, extreme)
+        )
+        expected = hits.sum(axis=1, keepdims=True) * rows / rows.sum(axis=1, keepdims=True).clip(1)
+        excess = ((hits - expected) @ seasons)[hits.any(axis=1)]
+        start = int(excess.sum(axis=0).argmax())
+        count, due = (hits @ seasons)[:, start].sum(), (expected @ seasons)[:, start].sum()
+        if count <= _SEASONAL * due or len(excess) < 4:
+            continue
+        chance = bdtrc(count - 1, hits.sum(), due / hits.sum())
+        # Years are the replicates, so that one bad autumn makes no season.
+        error = excess[:, start].std(ddof=1) / np.sqrt(len(excess)) + 1e-12
+        recurs = stdtr(len(excess) - 1, -excess[:, start].mean() / error) < 0.002
+        if recurs and chance < _FALSE_ALARMS / min(data.shape[1], _COLUMNS):
+            found[name] = (count / due, start, count / hits.sum())
+    if not found:
+        return None
+    name = max(found, key=lambda name: found[name][0])
+    _, start, share = found.pop(name)
+    first, last = start + 1, (start + _SEASON - 1) % 12 + 1
+    others = f" There is a season in {listing(list(found), 4)} too." if found else ""
+    return (
+        f"Extremes come in one season: {share:.0%} of those of {name!r} fall from "
+        f"{MONTH_NAMES[first - 1]} to {MONTH_NAMES[last - 1]}.{others} A shared season looks like "
+        f"dependence, and seasons may differ in their directions. To take one, use "
+        f"md.select_months(data, '{first}-{last}') (--months {first}-{last})."
+    )
+
+
+def _extremes(frame: pd.DataFrame) -> Iterator[tuple[Hashable, np.ndarray, np.ndarray]]:
+    """For evenly spread columns: the name, which rows have a value, and which an extreme one."""
+    names = frame.columns.tolist()
+    for j in range(0, len(names), -(-len(names) // _COLUMNS) or 1):
+        values = frame.iloc[-_ROWS:, j].to_numpy(dtype=float, na_value=np.nan)
+        seen = ~np.isnan(values)
+        if seen.sum() >= 5 / _TOP:
+            extreme = values > np.quantile(values[seen], 1 - _TOP, method="higher")
+            if extreme.any():
+                yield names[j], seen, extreme
