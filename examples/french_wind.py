@@ -8,6 +8,8 @@ that the R package mev ships. The stations are called S1 to S4.
 import sys
 from pathlib import Path
 
+import numpy as np
+
 import mixdirpy as md
 from mixdirpy.events.dependence import time_notes
 
@@ -24,8 +26,8 @@ def main(path: str | Path) -> None:
         result = md.detect(events)
         print(f"\n{name}. {events.attrs['notes'][-1]}", result.summary(), sep="\n")
         level = 1 - 1 / per_year  # each station exceeds it once in a season
-        chi = md.empirical_chi(events, result.k).stack()
-        pair = list(chi[[a != b for a, b in chi.index]].idxmax())
+        chi = np.triu(md.empirical_chi(events, result.k), 1)
+        pair = [events.columns[j] for j in np.unravel_index(chi.argmax(), chi.shape)]
         wait = float(result.model.return_period(pair, level))
         print(
             f"{' and '.join(pair)} both exceed their one-year levels once in {wait:,.1f} events, "

@@ -17,6 +17,8 @@ from .errors import InputError as InputError
 from .errors import MixdirWarning as MixdirWarning
 from .errors import ReliabilityWarning as ReliabilityWarning
 from .estimation.record import CrossValidation as CrossValidation
+from .events.declustering import decluster as decluster
+from .events.seasons import select_months as select_months
 from .finance.chain import Prepared as Prepared
 from .finance.chain import prepare as prepare
 from .finance.garch import GarchResult as GarchResult

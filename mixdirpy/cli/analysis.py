@@ -8,7 +8,7 @@ from typing import Any
 
 from mixdirpy.api.result import Result
 from mixdirpy.cli import options
-from mixdirpy.cli.data import data_settings, load_data, source_name
+from mixdirpy.cli.data import data_settings, load_data, preparation_content, source_name
 from mixdirpy.cli.files import check_outputs, print_json
 from mixdirpy.cli.messages import held_warnings, say
 from mixdirpy.cli.wording import in_flags, print_summary
@@ -56,7 +56,8 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
         "--per-year",
         type=options.positive,
         metavar="ROWS",
-        help="rows in a year, for the report's return periods in years",
+        help="rows in a year, for the report's return periods in years (default: counted, with "
+        "--decluster or --months)",
     )
 
 
@@ -79,7 +80,7 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     # On a terminal, the summary's cautions would only repeat these lines.
     in_view = sys.stdout.isatty() and not args.json
     for message in dict.fromkeys([*warned, *result.cautions]):
-        if not (in_view and message in result.cautions):
+        if not (in_view and message in result.cautions) and in_flags(message) not in prepared.notes:
             say("warning", message)
 
     where = {"scheduler": args.scheduler, "checkpoint": args.checkpoint}
@@ -128,7 +129,7 @@ def _write(
             stability=resamples,
             k_path=path,
             level=args.level or 0.99,
-            per_year=args.per_year,
+            per_year=args.per_year or prepared.data.attrs.get("per_year"),
             title=f"Extreme directions in {source_name(args)}",
         )
         say("note", f"Wrote the report to {args.report}.")
@@ -150,7 +151,7 @@ def _content(
         content[name] = getattr(result, name)
     content["cautions"] = [in_flags(caution) for caution in result.cautions]
     content["mean_chi_error"] = None if errors is None else abs(errors).mean()
-    content["notes"] = prepared.notes
+    content |= preparation_content(prepared)
     if prepared.garch is not None:
         garch = prepared.garch
         content["garch"] = {

@@ -1,4 +1,4 @@
-"""From the FILE of a command to data in which large values are the extreme ones."""
+"""From the FILEs of a command to data in which large values are the extreme ones."""
 
 import argparse
 from dataclasses import replace
@@ -7,11 +7,14 @@ from typing import Any
 
 import pandas as pd
 
+from mixdirpy.cli import events
 from mixdirpy.cli.messages import held_warnings, say
 from mixdirpy.cli.wording import in_flags
 from mixdirpy.datasets import load_markets
 from mixdirpy.errors import InputError
 from mixdirpy.finance.chain import Prepared, add_finance_options, finance_keywords, prepare
+from mixdirpy.names import counted
+from mixdirpy.reading.instruments import refuse_one_instrument
 from mixdirpy.reading.options import add_reading_options, reading_keywords
 from mixdirpy.reading.tables import read_table
 
@@ -21,35 +24,41 @@ EXAMPLE = "daily prices of the S&P 500, the NASDAQ and oil, 1999 to 2018"
 def add_source(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
-        nargs="?",
+        nargs="*",
         metavar="FILE",
-        help="one column a variable: CSV, TSV, xlsx, Parquet, rds, rda, or a zip of one",
+        help="one column a variable: CSV, TSV, a spreadsheet, Parquet, rds or rda; or several "
+        "files, a folder or a zip, which are joined by date",
     )
     parser.add_argument("--example", action="store_true", help=f"in place of FILE: {EXAMPLE}")
 
 
 def add_data_options(parser: argparse.ArgumentParser) -> None:
     add_finance_options(parser)
+    events.add_options(parser)
     add_reading_options(parser)
     parser.set_defaults(input=None)  # the example's default differs
 
 
 def source_name(args: argparse.Namespace) -> str:
-    return EXAMPLE if args.example else Path(args.file).name
+    if args.example:
+        return EXAMPLE
+    first, *others = (Path(file).absolute().name for file in args.file)
+    return f"{first} and {counted(len(others), 'other file')}" if others else first
 
 
 def data_settings(args: argparse.Namespace) -> dict[str, Any]:
     """How the data were read and prepared, for a saved result to record."""
-    return {"source": source_name(args), **reading_keywords(args), **_preparation(args)}
+    steps = _preparation(args) | events.settings(args)
+    return {"source": source_name(args), **reading_keywords(args), **steps}
 
 
 def load_data(args: argparse.Namespace) -> Prepared:
     """Read and prepare, and say on standard error what was done."""
-    if args.file is None and not args.example:
+    if not args.file and not args.example:
         raise InputError("give a FILE, or --example to try the built-in prices")
     with held_warnings() as warned:
-        table = _example(args) if args.example else read_table(args.file, **reading_keywords(args))
-        prepared = prepare(table, **_preparation(args))
+        table = _example(args) if args.example else _read(args)
+        prepared = events.apply(args, prepare(table, **_preparation(args), n_jobs=args.jobs))
     notes = prepared.notes
     for note in notes:
         say("warning" if any(note in message for message in warned) else "note", note)
@@ -59,14 +68,31 @@ def load_data(args: argparse.Namespace) -> Prepared:
     return replace(prepared, notes=tuple(map(in_flags, (*notes, *others))))
 
 
+def preparation_content(prepared: Prepared) -> dict[str, Any]:
+    """What was found in the data and done to them, for ``--json``."""
+    return {
+        "notes": prepared.notes,
+        "flaws": prepared.flaws.to_dict("records"),
+        "per_year": prepared.data.attrs.get("per_year"),
+    }
+
+
+def _read(args: argparse.Namespace) -> pd.DataFrame:
+    source = args.file[0] if len(args.file) == 1 else args.file
+    table = read_table(source, **{"missing": "keep", **reading_keywords(args)})
+    if args.columns is None:  # whoever names the high and the volume means them
+        refuse_one_instrument(table)
+    return table
+
+
 def _preparation(args: argparse.Namespace) -> dict[str, Any]:
     usual = "prices" if args.example else "values"
     return finance_keywords(args) | {"input": args.input or usual}
 
 
 def _example(args: argparse.Namespace) -> pd.DataFrame:
-    if args.file is not None:
-        raise InputError(f"--example takes the place of FILE, but {args.file!r} is given too")
+    if args.file:
+        raise InputError(f"--example takes the place of FILE, but {args.file[0]!r} is given too")
     if args.input == "returns":
         raise InputError("--example holds prices, so --input cannot be returns")
     reading = reading_keywords(args)

@@ -15,14 +15,16 @@ EXAMPLES = """\
 examples:
   mixdirpy detect --example
   mixdirpy detect levels.csv --columns Inn,Isar,Lech --k 50 --stability 100
-  mixdirpy detect prices.xlsx --input prices --report report.html --per-year 252"""
+  mixdirpy detect prices.xlsx --input prices --report report.html --per-year 252
+  mixdirpy detect downloads/*.csv --input prices
+  mixdirpy detect flows.csv --decluster 9 --months 6-8"""
 
 
 def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
         "detect",
         help="find which variables become extreme together",
-        usage="mixdirpy detect (FILE | --example) [options]",
+        usage="mixdirpy detect (FILE... | --example) [options]",
         description=DESCRIPTION,
         epilog=EXAMPLES,
     )

@@ -26,7 +26,7 @@ def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
         "fit",
         help="fit a model with a given number of columns",
-        usage="mixdirpy fit (FILE | --example) --r R [--lam LAM] [options]",
+        usage="mixdirpy fit (FILE... | --example) --r R [--lam LAM] [options]",
         description=DESCRIPTION,
         epilog=EXAMPLES,
     )

@@ -67,7 +67,7 @@ def add_model_options(parser: argparse.ArgumentParser) -> Any:
     add("--max-iterations", type=at_least(1), metavar="N", help="the most steps of the solver")
     add("--seed", type=at_least(0), default=0, help="makes the run repeatable (default: 0)")
     jobs = checked(int, lambda value: value > 0 or value == -1, "a positive whole number, or -1")
-    add("--jobs", type=jobs, default=1, metavar="N", help="workers; -1 is one a processor")
+    add("--jobs", type=jobs, default=-1, metavar="N", help="workers (default: -1, one a processor)")
     return group
 
 

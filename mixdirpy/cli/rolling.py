@@ -22,14 +22,14 @@ Detect directions in a moving window, to see how they and their weights change.
 EXAMPLES = """\
 examples:
   mixdirpy rolling --example --window 1250 --plot weights.png
-  mixdirpy rolling returns.csv --input returns --window 2500 --step 250 --jobs -1"""
+  mixdirpy rolling returns.csv --input returns --window 2500 --step 250"""
 
 
 def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
         "rolling",
         help="follow the directions over time",
-        usage="mixdirpy rolling (FILE | --example) --window ROWS [options]",
+        usage="mixdirpy rolling (FILE... | --example) --window ROWS [options]",
         description=DESCRIPTION,
         epilog=EXAMPLES,
     )
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
     if args.plot is not None:
         _write_plot(windows, args.plot)
     if args.json:
-        print_json(_content(windows) | {"notes": prepared.notes})
+        print_json(_content(windows) | data.preparation_content(prepared))
     else:
         print_summary(windows.summary())
     return 0

@@ -15,7 +15,7 @@ RENAMED = {"n_jobs": "jobs", "n_resamples": "stability"}
 # Advice that only Python can follow.
 ADVICE = {
     "use data.sort_index()": "sort the rows",
-    ", for example with dropna()": "",
+    "make it a missing value with replace([inf, -inf], nan)": "leave the cell empty",
     "; divide A by A.sum(axis=1, keepdims=True)": "; divide each row by its sum",
     "; for a table, use read_table": "",
     "; read them with read_table": "",
@@ -23,6 +23,8 @@ ADVICE = {
     "shared=False": "--per-column",
 }
 
+# A call with its flag: md.decluster(data, window=9) (--decluster 9).
+_CALL = re.compile(r"\b(?:md\.\w+|prepare)\([^()]*\)(?:\.\w+)? \((--[^()]*)\)")
 _PLAIN_TEXT = r"'[\w-]+'"
 _VALUE = r"""'[^']*'|"[^"]*"|\[[^\]]*\]|[\w+-]+(?:\.\d+)?"""
 _MENTION = re.compile(
@@ -54,6 +56,7 @@ def in_flags(message: str) -> str:
     flags = FLAGS.get({})
     for python, shell in ADVICE.items():
         message = message.replace(python, shell)
+    message = _CALL.sub(r"\1", message)
 
     def reworded(match: re.Match[str]) -> str:
         name, value = match["name"], match["value"]

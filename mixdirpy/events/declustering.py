@@ -11,6 +11,8 @@ from mixdirpy.finance.order import row_times
 from mixdirpy.finance.series import as_series_frame
 from mixdirpy.names import counted
 
+MAX_WINDOW = 366
+
 
 def decluster(
     data: ArrayLike | pd.DataFrame, window: int = 9, *, months: Months | None = None
@@ -53,7 +55,7 @@ def decluster(
     1  9.0   8.0
     7  4.0   5.0
     """
-    window = check_integer("window", window, 1, 366)
+    window = check_integer("window", window, 1, MAX_WINDOW)
     notes = list(getattr(data, "attrs", {}).get("notes", []))
     frame = as_series_frame(data, notes)
     frame.attrs = getattr(data, "attrs", {}) | {"notes": notes}

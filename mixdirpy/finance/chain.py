@@ -7,13 +7,13 @@ from typing import Any, cast
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import check_choice, check_jobs
+from mixdirpy.checks import check_choice, check_flag, check_jobs
 from mixdirpy.errors import InputError
 from mixdirpy.finance.calendars import GAPS
 from mixdirpy.finance.flaws import NONPOSITIVE, STALE, Findings, mask_filled_returns
 from mixdirpy.finance.garch import MIN_ROWS, GarchResult, check_lags, garch_filter
 from mixdirpy.finance.losses import TAILS, UNITS, losses_of
-from mixdirpy.finance.series import announce, as_series_frame, check_flag
+from mixdirpy.finance.series import announce, as_series_frame
 from mixdirpy.finance.splits import SPLITS, Splits
 from mixdirpy.names import listing, option
 from mixdirpy.reading.instruments import refuse_one_instrument

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import check_array, check_choice, check_integer, check_jobs
+from mixdirpy.checks import check_array, check_choice, check_flag, check_integer, check_jobs
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.finance.fitted import Fit
 from mixdirpy.finance.flaws import STALE, Findings, mask_filled_returns
-from mixdirpy.finance.series import Table, as_series_frame, check_flag, like
+from mixdirpy.finance.series import Table, as_series_frame, like
 from mixdirpy.names import listing, option
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.parallel.threads import progress

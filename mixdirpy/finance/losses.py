@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import check_choice
+from mixdirpy.checks import check_choice, check_flag
 from mixdirpy.errors import InputError
 from mixdirpy.finance.calendars import GAPS, align_returns, returns_of_prices
 from mixdirpy.finance.flaws import (
@@ -16,7 +16,7 @@ from mixdirpy.finance.flaws import (
     mask_nonpositive,
     mask_total_losses,
 )
-from mixdirpy.finance.series import Table, announce, as_series_frame, check_flag, like, refuse
+from mixdirpy.finance.series import Table, announce, as_series_frame, like, refuse
 from mixdirpy.finance.splits import Splits, handle_splits
 from mixdirpy.names import listing, option
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import shown
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.finance.order import row_times, time_order
 from mixdirpy.names import label_text
@@ -82,10 +81,3 @@ def like(frame: pd.DataFrame, original: object) -> Table:
         return frame.iloc[:, 0].rename(original.name)
     values = frame.to_numpy(copy=True)
     return values[:, 0] if np.asarray(original).ndim == 1 else values
-
-
-def check_flag(name: str, value: object) -> bool:
-    """True or False. Any other object has a truth value too, so that "no" would mean yes."""
-    if not isinstance(value, bool | np.bool_ | int | np.integer) or value not in (0, 1):
-        raise InputError(f"{name} must be True or False, got {shown(value)}")
-    return bool(value)

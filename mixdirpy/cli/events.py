@@ -1,0 +1,48 @@
+"""The flags for daily series of rivers and weather."""
+
+import argparse
+from dataclasses import replace
+from typing import Any
+
+from mixdirpy.cli.options import checked
+from mixdirpy.errors import InputError, ReliabilityWarning, warn
+from mixdirpy.events.declustering import MAX_WINDOW, decluster
+from mixdirpy.events.dependence import time_notes
+from mixdirpy.events.seasons import check_months, select_months
+from mixdirpy.finance.chain import Prepared
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("daily series of rivers and weather").add_argument
+    add(
+        "--decluster",
+        type=checked(int, lambda days: 1 <= days <= MAX_WINDOW, f"1 to {MAX_WINDOW} days"),
+        metavar="DAYS",
+        help="turn days into events of this length: twice the longest travel time, plus one",
+    )
+    add("--months", type=_months, metavar="M-M", help="a season, such as 6-8, 11-3 or jun,jul")
+
+
+def settings(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: vars(args)[name] for name in ("decluster", "months") if vars(args)[name]}
+
+
+def apply(args: argparse.Namespace, prepared: Prepared) -> Prepared:
+    """Choose the season and make the events, and warn of what is still to be done."""
+    data = prepared.data
+    if args.months is not None:
+        data = select_months(data, args.months)
+    if args.decluster is not None:
+        data = decluster(data, args.decluster)
+    for note in time_notes(data):
+        warn(note, ReliabilityWarning)
+    return replace(prepared, data=data, notes=(*prepared.notes, *data.attrs.get("notes", [])))
+
+
+def _months(text: str) -> list[int]:
+    try:
+        return check_months(text)
+    except InputError:
+        raise argparse.ArgumentTypeError(
+            f"must be like 6,7,8 or 11-3 or jun-aug, got {text!r}"
+        ) from None
