@@ -48,7 +48,7 @@ def test_detect_prints_the_summary_of_the_library(run, table):
 
 def test_json_save_and_report(run, table, tmp_path):
     flags = "--stability 4 --block 10 --ks 100,200 --save r.json --report r.html --checkpoint kept"
-    found = strict(run(f"detect in.csv --tail-fraction 0.07 --seed 3 --json {flags}")[0])
+    found = strict(run(f"detect in.csv --tail-fraction 0.07 --seed 3 --jobs 1 --json {flags}")[0])
     sure = md.stability(table, 210, 4, 3, block=10)
     assert sorted(found["directions"]) == [["a", "b"], ["b", "c"]]
     assert (found["k"], found["weights"]) == (210, sure.result.weights.tolist())
@@ -202,6 +202,6 @@ def test_an_ascii_pipe_that_closes_early_ends_quietly():
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(line, env=ascii_only, **pipes) as process:
-        assert process.stdout.readline() == b"\\xe9,b\n"
+        assert process.stdout.readline() == "é,b\n".encode()
         process.stdout.close()
         assert (process.stderr.read(), process.wait(30)) == (b"", 141)
