@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import designs
 import numpy as np
-from trials import make_parser, markdown, mean_text, publish, run
+from trials import make_parser, markdown, mean_text, positive, publish, run
 
 import mixdirpy as md
 
@@ -20,11 +20,7 @@ GAPS = {
     "cells": "a quarter of the cells, at random",
     "apart": "variables 0 and 3 each lack a half, and are never seen together",
 }
-COLUMNS = {
-    "logistic, auto": ("paper, logistic", "auto"),
-    "Hüsler–Reiss, auto": ("paper, Hüsler–Reiss", "auto"),
-    "logistic, cv": ("paper, logistic", "cv"),
-}
+DESIGNS = ("paper, logistic", "paper, Hüsler–Reiss")
 
 
 def trial(entropy: int, piece: tuple[str, str, str, int]) -> float:
@@ -42,23 +38,25 @@ def trial(entropy: int, piece: tuple[str, str, str, int]) -> float:
 
 
 def tables(args: argparse.Namespace) -> Iterator[str]:
-    counts = {"auto": args.samples, "cv": max(2, args.samples // 8)}
+    def score(gaps: str, design: str, method: str, samples: int) -> str:
+        pieces = [(gaps, design, method, number) for number in range(samples)]
+        return mean_text(np.array(run(trial, pieces, args)))
+
     rows = [
-        [text]
-        + [
-            mean_text(
-                np.array(run(trial, [(gaps, *cell, i) for i in range(counts[cell[1]])], args))
-            )
-            for cell in COLUMNS.values()
-        ]
+        [text, *(score(gaps, design, "auto", args.samples) for design in DESIGNS)]
         for gaps, text in GAPS.items()
     ]
     yield (
-        f"## Missing values\n\nThe paper's design with Gaussian noise and n = {N}: the mean ED-S of"
-        f" {counts['auto']} samples ({counts['cv']} for cv), with its standard error.\n\n"
-        + markdown(["missing", *COLUMNS], rows)
+        f"## Missing values\n\nWith Gaussian noise and n = {N}: the mean ED-S of {args.samples}"
+        " samples, with its standard error.\n\n" + markdown(["missing", *DESIGNS], rows)
     )
+    found = score("blocks", DESIGNS[0], "cv", args.cv_samples)
+    yield f"Algorithm 3 on the second row, logistic, {args.cv_samples} samples: {found}"
 
 
 if __name__ == "__main__":
-    publish("missing", make_parser(__doc__, 200, "samples a cell (default: 200)"), tables)
+    parser = make_parser(__doc__, 100, "samples a cell (default: 100)")
+    parser.add_argument(
+        "--cv-samples", type=positive, default=20, help="for Algorithm 3 (default: 20)"
+    )
+    publish("missing", parser, tables)

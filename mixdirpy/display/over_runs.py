@@ -92,7 +92,7 @@ def rolling(result: Rolling, ax: "Axes | None" = None, *, most: int = 9) -> "Axe
 
     if not isinstance(result, Rolling):
         raise InputError(f"result must come from md.rolling, got a {type(result).__name__}")
-    labels = next(one.model.labels for one in result.results if one is not None)
+    labels = result.labels or next(one.model.labels for one in result.results if one is not None)
     names, weights = _leading(result.to_frame(), most, labels)
     ax = axes_for(ax, (10.5, 4.5))
     # The strong colours, then the pale ones, without the greys.

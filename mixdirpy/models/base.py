@@ -399,7 +399,8 @@ class MixtureModel(ABC):
             As in `probability`.
         data : array_like or DataFrame of shape (rows, d), optional
             The observations whose scale to use. Each tail is extended by a generalized Pareto fit,
-            and a variable that an event leaves out takes its value from an ordinary row.
+            and a variable that an event leaves out takes its value from an ordinary row. NaN
+            is a missing value; the scenarios have none.
         k : int, optional
             The number of values in each of those fits. Chosen from the rows by default.
         seed : int, Generator or None
