@@ -1,12 +1,14 @@
 """What the algorithms return."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mixdirpy.checks import Floats, read_only
+from mixdirpy.law.law import Law
 from mixdirpy.models.base import Direction, MixtureModel
 
 # Rules of thumb for the extremes of each variable, and the events in each direction.
@@ -88,6 +90,10 @@ class Record:
     empirical_chi: Floats | None = None
     cv: CrossValidation | None = None
     notes: tuple[str, ...] = ()
+    # None stands for the max-stable `model` itself.
+    finite_law: Law | None = None
+    # What the data show of each group that was tested.
+    verdicts: dict[Direction, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.empirical_chi is not None:
@@ -102,6 +108,21 @@ class Record:
     def weights(self) -> Floats:
         """The share of extreme events in each of `directions`."""
         return self.model.weights
+
+    @cached_property
+    def law(self) -> Law:
+        """The law behind `probability`, `return_period`, `scenarios` and `sample`."""
+        return self.finite_law or Law(self.model)
+
+    @property
+    def groups(self) -> dict[Direction, str]:
+        """Each group of two or more variables that is large together, with what the data show.
+
+        That is "lasting", "fading" or "undecided". A fading group is no direction. The groups of
+        a fit that assumes that nothing fades were not tested, and count as lasting.
+        """
+        joint = {direction: "lasting" for direction in self.directions if len(direction) > 1}
+        return joint | self.verdicts
 
     @property
     def rows_present(self) -> "pd.Series[int] | None":
