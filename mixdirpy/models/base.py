@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,18 +16,17 @@ from mixdirpy.checks import (
     Seed,
     check_array,
     check_choice,
-    check_integer,
     check_number,
     check_seed,
     read_only,
     reject_where,
 )
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
-from mixdirpy.limits import MAX_CELLS, MAX_COLUMNS, MAX_VARIABLES, check_limit
+from mixdirpy.limits import MAX_COLUMNS, MAX_VARIABLES, check_limit
 from mixdirpy.models import risk
 from mixdirpy.models.events import Levels, Variables
 from mixdirpy.models.noise import NOISES, add_noise
-from mixdirpy.models.scenarios import draw_scenarios
+from mixdirpy.models.scenarios import check_rows, draw_scenarios
 from mixdirpy.tail.grid import Grid, all_pairs, as_grid
 from mixdirpy.tail.sample import Data, check_labels
 
@@ -291,8 +290,7 @@ class MixtureModel(ABC):
         >>> md.MixtureLogistic([[1], [1]], 0.5).sample(1000, seed=1).shape
         (1000, 2)
         """
-        n = check_integer("n", n, 1)
-        check_limit("n times d", n * self.d, MAX_CELLS, "Draw several smaller samples")
+        n = check_rows(n, self.d)
         sigma = check_number("sigma", sigma, 0, np.inf, "[)")
         if noise is not None:
             check_choice("noise", noise, NOISES)
@@ -354,7 +352,8 @@ class MixtureModel(ABC):
         >>> round(model.probability("y", 0.999, given="x"), 2)
         0.25
         """
-        return risk.probability(self, variables, level, how, given, given_level, draws, seed)
+        asked = variables, level, how, given, given_level, draws, seed
+        return risk.probability(partial(risk.evaluate, self), self.labels, *asked)
 
     def return_period(
         self,

@@ -8,14 +8,16 @@ when the event is very rare. Importance sampling, which only adds and multiplies
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Self
 
 import numpy as np
 
-from mixdirpy.checks import Floats, Seed, check_choice, check_integer, check_number, check_seed
+from mixdirpy.checks import Seed, check_choice, check_integer, check_number, check_seed
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.models.events import Clause, Levels, Variables, exceedances, is_listed
-from mixdirpy.models.shocks import Mixture, draw_shocks
+from mixdirpy.models.forcing import Forced
+from mixdirpy.models.shocks import Mixture
 from mixdirpy.parallel.threads import progress
 
 DRAWS = 100_000
@@ -56,8 +58,21 @@ class Estimate(float):
         return float.__repr__(self)
 
 
+# The probability of an event, from at most so many draws.
+Evaluator = Callable[[list[Clause], int, np.random.Generator], Estimate]
+
+
+def product(factors: Iterable[Estimate]) -> Estimate:
+    """The product of independent estimates."""
+    value, error = 1.0, 0.0
+    for factor in factors:
+        value, error = value * factor, math.hypot(error * factor, value * factor.standard_error)
+    return Estimate(value, error)
+
+
 def probability(
-    model: Mixture,
+    evaluator: Evaluator,
+    labels: Sequence[Hashable],
     variables: Variables,
     level: Levels,
     how: str,
@@ -67,16 +82,16 @@ def probability(
     seed: Seed,
 ) -> Estimate:
     """See `MixtureModel.probability`."""
-    asked = exceedances(variables, level, model.labels)
+    asked = exceedances(variables, level, labels)
     each = check_choice("how", how, ("all", "any")) == "all"
     event = [(member,) for member in asked] if each else [asked]
-    condition = _condition(model, given, given_level, level)
+    condition = _condition(labels, given, given_level, level)
     draws = check_integer("draws", draws, 100, MAX_DRAWS)
     rng = np.random.default_rng(check_seed(seed))
 
-    found = _evaluate(model, condition + event, draws, rng)
+    found = evaluator(condition + event, draws, rng)
     if condition:
-        base = _evaluate(model, condition, draws, rng)
+        base = evaluator(condition, draws, rng)
         if base == 0:
             raise InputError(
                 f"the {len(condition)} variables of given all exceed with a probability too small"
@@ -105,7 +120,7 @@ def return_period(chance: Estimate, per_year: float | None) -> Estimate:
 
 
 def _condition(
-    model: Mixture, given: Variables, given_level: Levels | None, level: Levels
+    labels: Sequence[Hashable], given: Variables, given_level: Levels | None, level: Levels
 ) -> list[Clause]:
     if given is None or (isinstance(given, list | tuple | set) and not given):
         if given_level is not None:
@@ -114,13 +129,12 @@ def _condition(
     if given_level is None and is_listed(level):
         raise InputError("level lists one value for each of variables, so given needs given_level")
     names = ("given", "level" if given_level is None else "given_level")
-    members = exceedances(given, level if given_level is None else given_level, model.labels, names)
+    members = exceedances(given, level if given_level is None else given_level, labels, names)
     return [(member,) for member in members]
 
 
-def _evaluate(
-    model: Mixture, event: list[Clause], draws: int, rng: np.random.Generator
-) -> Estimate:
+def evaluate(model: Mixture, event: list[Clause], draws: int, rng: np.random.Generator) -> Estimate:
+    """The probability of an event under a model."""
     # Simulation does best when it starts from the rarest clause.
     event = sorted(set(event), key=lambda clause: (sum(1 - m.level for m in clause), clause))
     exact = by_formula(model, event)
@@ -148,58 +162,16 @@ def by_formula(model: Mixture, event: list[Clause]) -> Estimate | None:
 def by_simulation(
     model: Mixture, event: list[Clause], draws: int, rng: np.random.Generator
 ) -> Estimate:
-    """The mean of unbiased weights from `_weights`, and its standard error."""
+    """The mean of the unbiased weights of `Forced`, and its standard error.
+
+    Outcomes that descend from one root count as one draw (Chan and Lai, 2013).
+    """
     step = max(1000, 2**20 // model.d)
     sizes = [min(step, draws - first) for first in range(0, draws, step)]
-    weights = np.concatenate([_weights(model, event, n, rng) for n in progress(sizes, "draws")])
+    batches = (Forced(model, event, n, rng) for n in progress(sizes, "draws"))
+    weights = np.concatenate([np.bincount(b.roots, b.weights, len(b.roots)) for b in batches])
     top = weights.max()
     if top == 0:
         return Estimate(0.0)
     weights /= top  # the square of a tiny weight would underflow
     return Estimate(min(1.0, top * weights.mean()), top * weights.std(ddof=1) / math.sqrt(draws))
-
-
-def _weights(model: Mixture, event: list[Clause], n: int, rng: np.random.Generator) -> Floats:
-    """Build n outcomes in which the event is forced, and weigh each by the chance of what it took.
-
-    For each clause that the shocks so far have not met, draw its shocks given that there is one.
-    Those that meet an earlier forced clause are dropped, since all of them were drawn then.
-    """
-    weights = np.ones(n)
-    top = np.full((n, model.d), -np.inf)
-    drawn_above = np.full((n, model.d), np.inf)
-    for number, clause in enumerate(event):
-        variables = np.array([member.position for member in clause])
-        rates = -np.log([member.level for member in clause])
-        bars, total = -np.log(rates), rates.sum()
-        unmet = np.flatnonzero((weights > 0) & ~(top[:, variables] >= bars).any(axis=1))
-        if not unmet.size:
-            continue
-        chance = -math.expm1(-total)
-        weights[unmet] *= chance
-        # The first shock arrives within the unit of time, and the others in what is left of it.
-        waiting = rng.poisson(np.maximum(total + np.log1p(-chance * rng.random(unmet.size)), 0))
-        true = rates[:, None] * model.A[variables] / total
-        shares = _favour_wide_columns(model, event, true) if number == 0 else true
-        rows = unmet
-        while rows.size:
-            logs, anchors, columns = draw_shocks(model, variables, rates, rows.size, rng, shares)
-            weights[rows] *= true[anchors, columns] / shares[anchors, columns]
-            kept = (logs[:, variables] >= bars).argmax(axis=1) == anchors
-            kept &= (logs < drawn_above[rows]).all(axis=1)
-            top[rows[kept]] = np.maximum(top[rows[kept]], logs[kept])
-            rows, waiting, shares = rows[waiting > 0], waiting[waiting > 0] - 1, true
-        place = np.ix_(unmet, variables)
-        weights[unmet] *= (top[place] >= bars).any(axis=1)
-        drawn_above[place] = np.minimum(drawn_above[place], bars)
-    return weights
-
-
-def _favour_wide_columns(model: Mixture, event: list[Clause], shares: Floats) -> Floats:
-    """Give half the draws to columns by how much of the event they reach, however light they are.
-
-    One shock that meets every clause is far likelier than two, so a light column can decide.
-    """
-    involved = sorted({member.position for clause in event for member in clause})
-    reach = (shares > 0) * np.count_nonzero(model.A[involved], axis=0) ** 4.0
-    return (shares + reach / reach.sum()) / 2

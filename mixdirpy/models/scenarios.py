@@ -15,6 +15,13 @@ from mixdirpy.tail.filling import fill_from_similar_rows
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
 
 
+def check_rows(n: int, d: int) -> int:
+    """The number of rows to draw."""
+    n = check_integer("n", n, 1)
+    check_limit("n times d", n * d, MAX_CELLS, "Draw several smaller samples")
+    return n
+
+
 def draw_scenarios(
     model: Mixture,
     n: int,
@@ -25,8 +32,7 @@ def draw_scenarios(
     seed: Seed,
 ) -> pd.DataFrame:
     """See `MixtureModel.scenarios`."""
-    n = check_integer("n", n, 1)
-    check_limit("n times d", n * model.d, MAX_CELLS, "Draw several smaller samples")
+    n = check_rows(n, model.d)
     triggers = exceedances(variables, level, model.labels)
     chosen = np.array([member.position for member in triggers])
     rates = np.array([1 - member.level for member in triggers])
@@ -34,7 +40,7 @@ def draw_scenarios(
     rng = np.random.default_rng(check_seed(seed))
     values = _pareto(model, n, chosen, rates, rng)
     if sample is not None:
-        values = _on_data_scale(values, sample, check_k(k, sample.n), chosen, rates, rng)
+        values = _on_data_scale(values, sample, k, chosen, rates, rng)
     return pd.DataFrame(values, columns=list(model.labels), copy=False)
 
 
@@ -68,10 +74,16 @@ def matching_sample(model: Mixture, data: Data) -> Sample:
     return sample
 
 
+def fit_margins(sample: Sample, k: int | None) -> list[Margin]:
+    """The law of each column, with a tail from its k largest values."""
+    k = check_k(k, sample.n)
+    return [Margin(sample.values[:, j], k, label) for j, label in enumerate(sample.labels)]
+
+
 def _on_data_scale(
     shocks: Floats,
     sample: Sample,
-    k: int,
+    k: int | None,
     variables: Integers,
     rates: Floats,
     rng: np.random.Generator,
@@ -81,7 +93,7 @@ def _on_data_scale(
     A shock says nothing about the variables that it leaves out, so they keep their ordinary values.
     A gap in the row takes the value of a similar one.
     """
-    margins = [Margin(sample.values[:, j], k, label) for j, label in enumerate(sample.labels)]
+    margins = fit_margins(sample, k)
     bars = [margins[j].exceeded_with(rates[[i]])[0] for i, j in enumerate(variables)]
     ordinary = sample.values if sample.complete else fill_from_similar_rows(sample.values)
     calm = np.flatnonzero((ordinary[:, variables] <= bars).all(axis=1))

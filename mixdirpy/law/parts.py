@@ -1,0 +1,135 @@
+"""A law as independent sources: lasting columns, bodies, and variables on their own."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mixdirpy.checks import Floats, Integers, check_array, check_number, shown
+from mixdirpy.errors import InputError
+from mixdirpy.law.bodies import Body, GaussianBody, InvertedBody
+from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.logistic import MixtureLogistic
+
+# The tables of a Gaussian body hold their accuracy within these bounds.
+MAX_SPREAD, MAX_SKEW = 2.0, 10.0
+
+
+class Box(NamedTuple):
+    """Each of `variables` has a level between exp(-above) and exp(-below).
+
+    The bounds are rates, -log(level): `above` is inf, or `below` is 0, where there is none.
+    """
+
+    variables: Integers
+    above: Floats
+    below: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The sources of a law.
+
+    Attributes
+    ----------
+    limit : MixtureModel
+    columns : ndarray of shape (c,)
+        The columns of `limit.A` that hold several variables.
+    A : ndarray of shape (d, c)
+        Their entries.
+    alpha : ndarray of shape (c,)
+        NaN unless the family is logistic.
+    own : ndarray of shape (d,)
+        The rest of each row.
+    bodies : tuple
+    """
+
+    limit: MixtureModel
+    columns: Integers
+    A: Floats
+    alpha: Floats
+    own: Floats
+    bodies: tuple[Body, ...]
+
+    @classmethod
+    def of(cls, limit: MixtureModel, bodies: tuple[Body, ...]) -> Self:
+        A = limit.A / limit.A.sum(axis=1, keepdims=True)
+        wide = np.count_nonzero(A, axis=0) > 1
+        alpha = limit.theta[:, 0] if isinstance(limit, MixtureLogistic) else np.nan
+        alphas = np.broadcast_to(alpha, limit.r)[wide]
+        return cls(limit, np.flatnonzero(wide), A[:, wide], alphas, A[:, ~wide].sum(axis=1), bodies)
+
+    @property
+    def d(self) -> int:
+        return len(self.own)
+
+    @property
+    def logistic(self) -> bool:
+        return isinstance(self.limit, MixtureLogistic)
+
+    @cached_property
+    def entries(self) -> tuple[Integers, Integers]:
+        """The variable and the column of each non-zero entry of A, by variable."""
+        variables, columns = np.nonzero(self.A)
+        return np.ascontiguousarray(variables), np.ascontiguousarray(columns)
+
+    @cached_property
+    def home(self) -> tuple[Integers, Integers]:
+        """Each variable's body, or -1, and its place within that body."""
+        body, place = np.full(self.d, -1), np.zeros(self.d, np.int64)
+        for number, each in enumerate(self.bodies):
+            body[each.variables], place[each.variables] = number, range(len(each.variables))
+        return body, place
+
+
+def check_bodies(limit: MixtureModel, bodies: Iterable[Body]) -> tuple[Body, ...]:
+    """The bodies of a law, if they are valid and fit its limit."""
+    if not isinstance(limit, MixtureModel):
+        raise InputError(f"limit must be a mixture model, got {shown(limit)}")
+    if not isinstance(bodies, Iterable):
+        raise InputError(f"bodies must be a sequence of bodies, got {shown(bodies)}")
+    bodies = tuple(bodies)
+    if bodies and not isinstance(limit, MixtureLogistic):
+        raise InputError(f"a law with a body needs a logistic limit, got a {limit.family} one")
+    alone = limit.A[:, np.count_nonzero(limit.A, axis=0) == 1].any(axis=1)
+    taken = np.zeros(limit.d, bool)
+    for number, body in enumerate(bodies):
+        name = f"bodies[{number}]"
+        _check_body(name, body, limit.d)
+        for j in body.variables[taken[body.variables]]:
+            raise InputError(f"{name} holds variable {j}, which is in an earlier body")
+        for j in body.variables[~alone[body.variables]]:
+            raise InputError(f"{name} holds variable {j}, which has no column of its own in A")
+        taken[body.variables] = True
+    return bodies
+
+
+def _check_body(name: str, body: Body, d: int) -> None:
+    if not isinstance(body, GaussianBody | InvertedBody):
+        raise InputError(f"{name} must be a GaussianBody or an InvertedBody, got {shown(body)}")
+    variables = body.variables
+    listed = variables.dtype.kind in "iu" and variables.ndim == 1 and variables.size
+    if not (listed and 0 <= variables[0] <= variables[-1] < d) or any(
+        variables[1:] <= variables[:-1]
+    ):
+        raise InputError(
+            f"{name}.variables must be rising positions from 0 to {d - 1}, got {shown(variables)}"
+        )
+    if isinstance(body, InvertedBody):
+        check_number(f"{name}.alpha", body.alpha, 0, 1, "()")
+        return
+    check_number(f"{name}.spread", body.spread, 0, MAX_SPREAD)
+    check_number(f"{name}.skew", body.skew, -MAX_SKEW, MAX_SKEW)
+    loadings = check_array(f"{name}.loadings", body.loadings)
+    if loadings.ndim != 2 or len(loadings) != len(variables):
+        raise InputError(
+            f"{name}.loadings must have shape ({len(variables)}, p), got shape {loadings.shape}"
+        )
+    lengths = np.linalg.norm(loadings, axis=1)
+    if lengths.max() >= 1:
+        raise InputError(
+            f"each row of {name}.loadings must be shorter than 1, but row {lengths.argmax()} has"
+            f" length {lengths.max():.6g}"
+        )
