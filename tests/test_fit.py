@@ -207,6 +207,15 @@ def test_algorithm_3_finds_the_directions(family):
     assert result.lam == result.cv.best_lam and result.settings["r"] > result.model.r
 
 
+def test_chance_is_judged_on_the_rows_that_a_pair_shares():
+    data = np.random.default_rng(0).random((1200, 3))
+    data[:600, 0] = data[600:, 1] = np.nan
+    with pytest.warns(md.MixdirWarning):
+        result = md.detect(data, k=100, method="cv", lams=[0.02], folds=2)
+    assert sorted(result.directions) == [(0,), (1,), (2,)]
+    assert any("by chance" in note for note in result.notes)
+
+
 def test_what_went_wrong_is_said():
     with pytest.warns(md.ConvergenceWarning, match="did not converge in 2 steps"):
         assert not md.fit(DATA, 4, 0.02, k=80, max_iterations=2).converged

@@ -112,7 +112,7 @@ def _unit(problem: Problem) -> float:
 
 def central_lam(problem: Problem) -> float:
     """A penalty of the order of the sampling error."""
-    return float(0.8 / np.sqrt(problem.k) * _unit(problem))
+    return float(0.8 / np.sqrt(problem.effective_k) * _unit(problem))
 
 
 def grid_centres(problem: Problem) -> tuple[float, float]:

@@ -40,7 +40,10 @@ def detect_by_cross_validation(problem: Problem) -> Record:
 def _only_chance(problem: Problem) -> bool:
     """Independent variables have an empirical chi of k/n, with a standard error of 1 / sqrt(n).
 
-    Algorithm 3 would describe that by nearly independent factors on arbitrary groups.
+    Algorithm 3 would describe that by nearly independent factors on arbitrary groups. With missing
+    values, the error is that of the rows that a pair shares.
     """
     n, pairs = problem.sample.n, np.triu_indices(problem.sample.d, 1)
-    return bool(problem.chi[pairs].max() < problem.k / n + 3 / np.sqrt(n))
+    chi, rows = problem.chi[pairs], problem.sample.pair_counts[pairs]
+    seen = ~np.isnan(chi)
+    return bool(seen.any() and (chi[seen] < problem.k / n + 3 / np.sqrt(rows[seen])).all())
