@@ -16,6 +16,7 @@ def detect(
     method: str = "auto",
     seed: Seed = 0,
     *,
+    fading: bool = True,
     points: ArrayLike | None = None,
     convention: str = "strict",
     estimator: str | None = None,

@@ -91,6 +91,7 @@ class Settings:
     seed: int = _setting(0, lambda _, value: check_seed(value))
     n_jobs: int = _setting(1, lambda _, value: check_jobs(value), recorded=False)
     max_columns: int | None = _setting(None, _whole(1, MAX_COLUMNS), DETECTORS, optional=True)
+    fading: bool = _setting(True, check_flag, DETECTORS)
     p: float = _setting(
         0.4,
         partial(check_number, low=0, high=1, ends="(]"),

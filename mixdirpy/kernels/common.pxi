@@ -14,7 +14,7 @@ from mixdirpy.parallel.threads import check_cancelled
 
 
 cdef extern from "kernels/kernels.h" nogil:
-    enum: MD_BLOCK, MD_BATCH, MD_EXACT
+    enum: MD_BLOCK, MD_BATCH, MD_EXACT, MD_LEVELS, MD_PAIR_SLOPES
 
     ctypedef struct md_column:
         int m, n
@@ -63,6 +63,14 @@ cdef extern from "kernels/kernels.h" nogil:
         double *work
         int *indices
 
+    ctypedef struct md_pair:
+        int components
+        const double *weights
+        const double *first
+        const double *second
+        double rho
+        double *out
+
     ctypedef struct md_path:
         const char *name
         const md_family *families
@@ -74,6 +82,7 @@ cdef extern from "kernels/kernels.h" nogil:
         int (*cholesky)(double *, Py_ssize_t, int, int, int) noexcept nogil
         void (*cholesky_solve)(const double *, Py_ssize_t, int, double *) noexcept nogil
         double (*likelihood)(const md_batch *) noexcept nogil
+        void (*pair_cdf)(const md_pair *) noexcept nogil
 
     const md_path *md_available_path(int)
     size_t md_work_size(size_t)

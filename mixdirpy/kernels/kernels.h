@@ -81,6 +81,18 @@ static inline size_t md_batch_indices(size_t d, size_t r, size_t entries)
     return d + r * (1 + MD_EXACT + (1 << MD_EXACT)) + 2 * entries;
 }
 
+/* The levels at which a pair is compared, and the tables that pair_cdf writes. */
+#define MD_LEVELS 8
+#define MD_PAIR_SLOPES 6
+
+/* Two variables of a mixture of normal laws. pair_cdfs in pairs.pxi describes the tables. */
+typedef struct {
+    int components;
+    const double *weights, *first, *second;
+    double rho;
+    double *out;
+} md_pair;
+
 /* The kernels, as compiled for one instruction set. */
 typedef struct {
     const char *name;
@@ -93,6 +105,7 @@ typedef struct {
     int (*cholesky)(double *matrix, ptrdiff_t stride, int n, int first, int last);
     void (*cholesky_solve)(const double *factor, ptrdiff_t stride, int n, double *rhs);
     double (*likelihood)(const md_batch *batch);
+    void (*pair_cdf)(const md_pair *pair);
 } md_path;
 
 /* The paths that this processor can run, fastest first; NULL past the last. */

@@ -7,6 +7,7 @@
 #include "linalg.h"
 #include "logistic.h"
 #include "max_linear.h"
+#include "pairs.h"
 
 static const md_family families[] = {
     {"logistic", logistic},
@@ -36,5 +37,5 @@ static void normal_cdf_all(double *values, ptrdiff_t n)
 
 const md_path PATH_SYMBOL = {
     PATH_NAME, families, exp_all, log_all, normal_cdf_all, axpy, gram, cholesky, cholesky_solve,
-    likelihood,
+    likelihood, pair_cdf,
 };
