@@ -28,9 +28,11 @@ def beta_stdf(sample: Sample, grid: Grid, k: int, convention: str) -> Floats:
     large = LargeRows(sample, _reach(k * grid.values.max(initial=0)) + 1, convention)
     product, values = np.ones(large.size), np.zeros(grid.q)
     for i, levels in enumerate(large.levels(grid, stays_below)):
-        for rows, chances in levels:
+        members, found = [rows.astype(np.intp) for rows, _ in levels], [np.empty(0)]
+        for rows, (_, chances) in zip(members, levels, strict=True):
             product[rows] *= chances
-        for rows, _ in levels:
-            values[i] += (1 - product[rows]).sum()
+        for rows in members:
+            found.append(product[rows])
             product[rows] = 1  # so that a row counts once
+        values[i] = (1 - np.concatenate(found)).sum()
     return values / k * gap_factors(sample, grid)
