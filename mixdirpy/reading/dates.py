@@ -30,6 +30,10 @@ def to_dates(table: RawTable, j: int, name: str, settings: Settings, log: Log) -
     column, order, date_format = table.columns[j], settings.date_order, settings.date_format
     if column.dtype.kind == "M":
         return column.astype(STAMP)
+    codes, cells = pd.factorize(column, use_na_sentinel=False)
+    if len(cells) < len(column):  # a long table has each date many times
+        firsts = table.rows(np.unique(codes, return_index=True)[1])
+        return to_dates(firsts, j, name, settings, log)[codes]
     texts = [label(cell) for cell in column]
 
     def fail(i: int, reason: str) -> InputError:

@@ -70,7 +70,7 @@ def merge_staggered(frame: pd.DataFrame, utc: bool, log: Log) -> pd.DataFrame:
     if any(trading_days(pd.DatetimeIndex(one.index), utc) is None for one in series):
         return frame
     merged = pd.concat(by_trading_day(series, [utc] * len(series), own), axis=1, sort=True)
-    if len(merged) == len(frame.dropna(how="all")):
+    if len(merged) == len(frame.dropna(how="all")) > 0.75 * len(frame):
         return frame
     log.add(own)
     return merged

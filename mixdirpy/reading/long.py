@@ -1,5 +1,7 @@
 """Recognise a long table, in which a column names the series of each row."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -13,7 +15,8 @@ from mixdirpy.reading.roles import Roles, is_id_name, key_values
 def labels_of(column: np.ndarray) -> np.ndarray:
     """Write each cell of a column as a name."""
     codes, cells = pd.factorize(column, use_na_sentinel=False)
-    return np.array([label(cell) for cell in cells], dtype=object)[codes]
+    names = [re.sub(r"^(\d+)\.0$", r"\1", label(cell)) for cell in cells]
+    return np.array(names, dtype=object)[codes]
 
 
 def _distinct(*columns: np.ndarray) -> int:

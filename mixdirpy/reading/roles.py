@@ -222,8 +222,13 @@ def key_values(column: np.ndarray) -> np.ndarray:
     try:
         return column.astype(float)
     except (TypeError, ValueError):
-        numbers = [to_number(label(cell).replace(",", "."), ".") for cell in column]
-        return np.array(numbers, dtype=float)
+        return np.array([_any_number(label(cell)) for cell in column], dtype=float)
+
+
+def _any_number(text: str) -> float | None:
+    spellings = ((text.replace(",", "."), "."), (text, "."), (text, ","))
+    readings = (to_number(*spelling) for spelling in spellings)
+    return next((value for value in readings if value is not None), None)
 
 
 def names_time(name: str) -> bool:
