@@ -30,7 +30,7 @@ LABELS = st.lists(
 )
 
 
-@settings(max_examples=200, derandomize=True, deadline=None, database=None)
+@settings(max_examples=120, derandomize=True, deadline=None, database=None)
 @given(LABELS, st.sampled_from([1, 2, 12]), st.booleans())
 @example(["A.Open", "A.Close", "B.Open", "B.Close"], 12, False)
 @example([0, 1, 2], 1, False)

@@ -4,6 +4,7 @@ import bz2
 import datetime
 import gzip
 import lzma
+import time
 import warnings
 import zipfile
 from pathlib import Path
@@ -146,10 +147,19 @@ def test_r_series_keep_the_days_of_their_zone(name):
     assert list(read_table(TABLES / "zones.rda", table=name).index) == list(FRAME.index)
 
 
-@pytest.mark.parametrize("zone", ["UTC", "America/New_York", "Asia/Tokyo"])
+@pytest.fixture(params=["UTC", "America/New_York", "Asia/Tokyo"])
+def zone(request):
+    if not hasattr(time, "tzset"):
+        pytest.skip("the computer's zone cannot be set here")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TZ", request.param)
+        time.tzset()
+        yield request.param
+    time.tzset()
+
+
 @pytest.mark.parametrize("name", ["frame", "xts"])
-def test_r_times_without_a_zone_keep_their_days_on_any_computer(monkeypatch, name, zone):
-    monkeypatch.setenv("TZ", zone)
+def test_r_times_without_a_zone_keep_their_days_on_any_computer(name, zone):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         assert list(read_table(TABLES / "no_zone.rds", table=name).index) == list(FRAME.index)

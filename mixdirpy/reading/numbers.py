@@ -93,7 +93,7 @@ def to_floats(table: RawTable, j: int, name: str, mark: str, log: Log) -> tuple[
                 raise InputError(_not_a_number(table.place(i), name, column[i:], mark))
             values[i] = value
             percent[i] = "%" in cell if isinstance(cell, str) else isinstance(cell, Percent)
-    impossible = values[values < -1] if key(name) in _RETURN_NAMES else []
+    impossible = values[values < -1] if key(name) in _RETURN_NAMES else values[:0]
     if len(impossible) and np.isin(impossible, _RETURN_NUMBERS).all():
         log.warn(f"Read {counted(len(impossible), 'code')} below -1 as missing in {name!r}.")
         values[values < -1] = np.nan

@@ -52,7 +52,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         default=None,
         help="read -99.99, -999 and -9999 as numbers, not as missing values",
     )
-    add("--missing", choices=CHOICES["missing"], help="rows that lack a value (default: drop)")
+    add("--missing", choices=CHOICES["missing"], help="rows that lack a value (default: keep)")
     add(
         "--duplicates",
         choices=CHOICES["duplicates"],

@@ -1,8 +1,9 @@
 """Read the data frames, matrices and time series of R's rds and rda files, without R."""
 
-import datetime
 import warnings
+import zoneinfo
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -68,16 +69,15 @@ def _stamps(seconds: np.ndarray) -> pd.DatetimeIndex:
 
 def _times(values: Any, attrs: Mapping[str, Any], log: Log) -> pd.DatetimeIndex:
     """Read seconds since 1970 as times in the zone that R would show them in."""
-    from dateutil.tz import gettz
+    from dateutil.tz import tzlocal
 
     utc = _stamps(_floats(values))
     name = str(attrs.get("tzone", attrs.get(".indexTZ", [""]))[0] or "")
-    zone = gettz(name) if name else None
-    if zone is not None:
-        return utc.tz_localize("UTC").tz_convert(name if "/" in name else zone)
+    with suppress(KeyError, ValueError, OSError):  # the name is empty or unknown
+        return utc.tz_localize("UTC").tz_convert(zoneinfo.ZoneInfo(name))
     # Without a zone, R shows the times in that of the computer, which need not be the writer's.
     known = utc.dropna().unique()
-    local = utc.tz_localize("UTC").tz_convert(gettz() or datetime.UTC)
+    local = utc.tz_localize("UTC").tz_convert(tzlocal())
     if local.dropna().is_normalized:
         return local
     days = trading_days(known, True)
