@@ -26,6 +26,7 @@ def test_a_format_1_file_opens_whole(name, suffix):
     assert list(result.notes) == old["notes"]
     np.testing.assert_allclose(result.weights, old["weights"])
     assert model.probability(level=0.99) == pytest.approx(old["probability"])
+    assert result.probability(level=0.99) == pytest.approx(old["probability"])
     assert f"k = {result.k} extremes" in result.summary()
 
 

@@ -101,7 +101,7 @@ def test_the_authors_husler_reiss_layout_is_made_valid(tmp_path):
 @pytest.mark.parametrize(
     "change, message",
     [
-        ({"mixdirpy": {"format": 2}}, "upgrade mixdirpy"),
+        ({"mixdirpy": {"format": 3}}, "upgrade mixdirpy"),
         ({"mixdirpy": {"format": 1, "json": "{"}}, "not a whole result"),
         ({"objective": None}, "not a whole result"),
         ({"family": "normal"}, "got 'normal'"),

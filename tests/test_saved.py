@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from fading import hand_made
 
 import mixdirpy as md
 
@@ -25,6 +26,9 @@ def assert_same(a, b):
         assert a == b
         assert repr(a.labels) == repr(b.labels)
         assert_same(a.dependence, b.dependence)
+    elif isinstance(a, tuple):
+        for x, y in zip(a, b, strict=True):
+            assert_same(x, y)
     else:
         np.testing.assert_equal(a, b)
 
@@ -77,6 +81,62 @@ def test_version_1_still_opens():
     assert result.weights == pytest.approx(json.loads(VERSION_1.read_text())["weights"], abs=1e-8)
 
 
+@pytest.mark.parametrize("suffix", ["json", "rds"])
+@pytest.mark.parametrize("own_limit", [False, True])
+def test_a_law_comes_back_exactly(tmp_path, suffix, own_limit):
+    result = hand_made()[0]
+    if own_limit:
+        shared = md.MixtureLogistic(result.model.A, 0.5, labels=result.model.labels)
+        result = dataclasses.replace(result, model=shared)
+    result.save(tmp_path / f"law.{suffix}")
+    loaded = md.load(tmp_path / f"law.{suffix}")
+    assert_same(loaded, result)
+    assert list(loaded.groups.items()) == list(result.groups.items())
+    assert loaded.probability(["a", "b", "c"], 0.9) == result.probability(["a", "b", "c"], 0.9)
+
+
+def test_large_matrices_are_packed(tmp_path):
+    chi = np.random.default_rng(0).integers(30, size=(300, 300)) / 70
+    chi[3, 4] = np.nan
+    result = md.Result(md.MaxLinear(np.eye(300)), "fit", 1.0, True, empirical_chi=chi)
+    assert_same(restored(result, tmp_path), result)
+    path = tmp_path / "result.json"
+    assert path.stat().st_size < 3 * chi.size
+    fields = json.loads(path.read_text())
+    shape, content = fields["empirical_chi"]["$packed"]
+    for packed in ([shape, content[:-40]], [[3, 3], content], [[10**6] * 2, content], [shape, "?"]):
+        path.write_text(json.dumps(fields | {"empirical_chi": {"$packed": packed}}))
+        with pytest.raises(md.InputError, match="damaged"):
+            md.load(path)
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "message"),
+    [
+        (("law", "bodies", 0, "kind"), "t", "the kind of a body must be one of"),
+        (("law", "bodies", 0, "positions", 0), 9, "positions from 0 to 5"),
+        (("law", "bodies", 0, "loadings", 0, 0), 1.5, "loadings"),
+        (("law", "bodies", 0, "spread"), -1, "spread"),
+        (("law", "bodies", 1, "alpha"), "x", "alpha"),
+        (("law", "bodies", 1), {"kind": "inverted"}, "the field 'positions' is missing"),
+        (("verdicts", "status", 0), "maybe", "the status of a group must be one of"),
+        (("verdicts", "status"), [], "3 groups, but 0 statuses"),
+        (("joint_counts", "observed", 0), 10**6, "observed must be at most rows"),
+        (("joint_counts", "level"), 2, "the level of the counts"),
+    ],
+)
+def test_a_changed_law_is_refused(tmp_path, place, value, message):
+    path = tmp_path / "law.json"
+    hand_made()[0].save(path)
+    fields = part = json.loads(path.read_text())
+    for key in place[:-1]:
+        part = part[key]
+    part[place[-1]] = value
+    path.write_text(json.dumps(fields))
+    with pytest.raises(md.InputError, match=f"damaged: .*{message}"):
+        md.load(path)
+
+
 def test_rds_goes_to_the_r_layout(tmp_path):
     result = md.fit(DATA, 2, 0.02)
     result.save(tmp_path / "result.RDS")
@@ -87,7 +147,7 @@ def test_rds_goes_to_the_r_layout(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 2 of the format, from a newer release.*Upgrade"),
+        ({"version": 3}, "version 3 of the format, from a newer release.*Upgrade"),
         ({"version": "1"}, "damaged: version must be an integer"),
         ({"format": "other"}, "not a result"),
         ({"k": "80"}, "damaged: the field 'k' cannot be '80'"),

@@ -7,6 +7,7 @@ import numpy as np
 
 from mixdirpy.checks import Floats
 from mixdirpy.errors import ConvergenceWarning, InputError, ReliabilityWarning, warn
+from mixdirpy.estimation.joint_counts import JointCounts
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.record import CrossValidation, Record
 from mixdirpy.estimation.solve import Solution, search, solve, to_model
@@ -86,6 +87,7 @@ def conclude(
         problem.chi,
         cv,
         tuple(remarks),
+        joint_counts=JointCounts.of(sample, k, [one.tolist() for one in model.signatures]),
     )
 
 

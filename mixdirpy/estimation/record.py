@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.checks import Floats, read_only
+from mixdirpy.estimation.joint_counts import JointCounts, Miss
 from mixdirpy.law.law import Law
 from mixdirpy.models.base import Direction, MixtureModel
 
 # Rules of thumb for the extremes of each variable, and the events in each direction.
 FEW_EXTREMES = 50
 FEW_PER_DIRECTION = 10
+
+STATUSES = ("lasting", "fading", "undecided")
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +97,7 @@ class Record:
     finite_law: Law | None = None
     # What the data show of each group that was tested.
     verdicts: dict[Direction, str] = field(default_factory=dict)
+    joint_counts: JointCounts | None = None
 
     def __post_init__(self) -> None:
         if self.empirical_chi is not None:
@@ -125,6 +129,11 @@ class Record:
         return joint | self.verdicts
 
     @property
+    def per_year(self) -> float | None:
+        """The rows in a year, if `decluster` or `select_months` counted them."""
+        return self.settings.get("per_year")
+
+    @property
     def rows_present(self) -> "pd.Series[int] | None":
         """The number of rows in which each variable has a value."""
         counts = self.settings.get("rows_present", self.n)
@@ -138,6 +147,16 @@ class Record:
         named = [(labels[j], labels[t], rows) for j, t, rows in pairs]
         return pd.DataFrame(named, columns=["first", "second", "rows"])
 
+    @cached_property
+    def fitted_chi(self) -> Floats:
+        """What `empirical_chi` is compared with, of shape (d, d).
+
+        That is the law's chi at the level of k if some dependence fades, and else the limit's.
+        """
+        if self.law.bodies and self.k and self.n:
+            return read_only(self.law.chi(1 - self.k / self.n))
+        return read_only(self.model.chi())
+
     @property
     def chi_errors(self) -> Floats | None:
         """Fitted minus empirical chi of each pair, in the order (0, 1), (0, 2), ...
@@ -146,7 +165,7 @@ class Record:
         """
         if self.empirical_chi is None:
             return None
-        errors = self.model.chi() - self.empirical_chi
+        errors = self.fitted_chi - self.empirical_chi
         for j, t, _ in self.settings.get("scarce_pairs", []):
             errors[j, t] = np.nan
         return errors[np.triu_indices(self.model.d, 1)]
@@ -165,9 +184,15 @@ class Record:
         error = self.mean_chi_error
         if error is None or not self.k or not self.n:
             return False
-        # Chance coincidences add up to k / n to the empirical chi, whose standard error is at
-        # most 0.5 / sqrt(k).
-        return bool(error > self.k / self.n + max(0.1, self._usual_k**-0.5))
+        # The standard error of an empirical chi is at most 0.5 / sqrt(k). Chance coincidences add
+        # up to k / n to it, which the limit leaves out.
+        chance = 0 if self.law.bodies else self.k / self.n
+        return bool(error > chance + max(0.1, self._usual_k**-0.5))
+
+    @cached_property
+    def misses(self) -> list[Miss]:
+        """The sizes of set for which the law gets `joint_counts` wrong."""
+        return [] if self.joint_counts is None else self.joint_counts.misses(self.law)
 
     @property
     def _usual_k(self) -> float:
@@ -181,20 +206,48 @@ class Record:
         found = [] if self.converged else ["the solver did not converge; raise max_iterations"]
         if self.fits_poorly:
             found.append("the model misses the empirical chi; try another k, method or family")
+        if self.misses:
+            found.append(self._miss_caution())
         if self.k is not None and self.k < FEW_EXTREMES:
             found.append(
                 f"too few extremes to trust the directions: k = {self.k}, and {FEW_EXTREMES} or"
                 " more are advisable; check their stability"
             )
-        if self.k is not None:
-            events = self._usual_k * self.model.column_masses.sum() * self.weights
-            rare = int((events < FEW_PER_DIRECTION).sum())
-            if rare:
-                found.append(
-                    f"{rare} of the {len(events)} directions rest on too few extremes to trust:"
-                    f" under {FEW_PER_DIRECTION} events each"
-                )
+        if self.k is not None and (rare := self._rare_directions()):
+            found.append(
+                f"{rare} of the {len(self.weights)} directions rest on too few extremes to trust:"
+                f" under {FEW_PER_DIRECTION} events each"
+            )
         return [*found, *self.notes]
+
+    def _rare_directions(self) -> int:
+        """An undecided group claims nothing, nor does the rest that a dense fit leaves single."""
+        events = self._usual_k * self.model.column_masses.sum() * self.weights
+        dense = bool(self.law.bodies) or "clusters" in self.settings.get("selection", "")
+        return sum(
+            self.verdicts.get(direction) != "undecided" and not (dense and len(direction) == 1)
+            for direction, count in zip(self.directions, events, strict=True)
+            if count < FEW_PER_DIRECTION
+        )
+
+    def _miss_caution(self) -> str:
+        assert self.joint_counts is not None
+        parts = [
+            f"{miss.expected:,.{0 if miss.expected >= 10 else 1}f} in"
+            f" {'pairs' if miss.size == 2 else f'sets of {miss.size}'}, where the data have"
+            f" {miss.observed:,}"
+            for miss in self.misses
+        ]
+        remedy = "check its probabilities with md.validate(data) (--validate)"
+        if self.misses[-1].expected > self.misses[-1].observed:
+            if self.method != "auto":
+                remedy = "the dependence may fade, which detect's default method allows for"
+            elif not self.settings.get("fading", True):
+                remedy = "the dependence may fade, so leave out fading=False"
+        return (
+            f"the fit misses the joint counts above the {100 * self.joint_counts.level:.4g}% level:"
+            f" it expects {'; '.join(parts)}; {remedy}"
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """One row a direction, heaviest first: its variables, their number, and its weight."""

@@ -16,14 +16,16 @@ from mixdirpy.estimation.record import CrossValidation, Record
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import get_family
 from mixdirpy.output import as_path, replacing
+from mixdirpy.saving import laws
 from mixdirpy.saving.rds.files import read_rds, write_rds
-from mixdirpy.saving.tagged import decode, encode
+from mixdirpy.saving.tagged import compact, decode, encode
 from mixdirpy.version import __version__
 
 FORMAT = "mixdirpy-result"
-VERSION = 1
+VERSION = 2
 
 _NONE = type(None)
+_ARRAYS = (list, np.ndarray)
 # The fields of a result that are stored as they are, and their types.
 _PLAIN: dict[str, tuple[type, ...]] = {
     "method": (str,),
@@ -73,28 +75,41 @@ def read(path: str | os.PathLike[str]) -> Record:
     try:
         check_integer("version", version, 1, VERSION)
         return _from_fields(decode(fields))
+    except KeyError as error:
+        raise InputError(f"{name} is damaged: the field {error} is missing") from None
     except (ValueError, TypeError, LookupError, OverflowError, RecursionError, OSError) as error:
         raise InputError(f"{name} is damaged: {error}") from None
 
 
-def _listed(array: Any) -> Any:
-    return None if array is None else np.asarray(array).tolist()
+def _model_fields(model: MixtureModel) -> dict[str, Any]:
+    described = {"family": model.family, "labels": list(model.labels), "A": compact(model.A)}
+    if model.dependence_name:
+        described[model.dependence_name] = compact(model.dependence)
+    return described
 
 
 def _to_fields(result: Record) -> dict[str, Any]:
-    model, cv = result.model, result.cv
-    described = {"family": model.family, "labels": list(model.labels), "A": model.A.tolist()}
-    if model.dependence_name:
-        described[model.dependence_name] = _listed(model.dependence)
+    model, cv, counts = result.model, result.cv, result.joint_counts
+    law, limit = result.finite_law, laws.other_limit(result)
     return {
         "format": FORMAT,
         "version": VERSION,
         "written_by": f"mixdirpy {__version__}",
         "directions": [list(direction) for direction in result.directions],
         "weights": result.weights.tolist(),
-        "model": described,
+        "groups": [
+            {"variables": list(group), "status": status} for group, status in result.groups.items()
+        ],
+        "model": _model_fields(model),
+        "law": law
+        and {
+            "limit": limit and _model_fields(limit),
+            "bodies": [compact(laws.body_fields(body, 0)) for body in law.bodies],
+        },
+        "verdicts": compact(laws.group_fields(result.verdicts, model, 0)),
+        "joint_counts": counts and compact(laws.count_fields(counts, 0)),
         **{name: getattr(result, name) for name in _PLAIN},
-        "empirical_chi": _listed(result.empirical_chi),
+        "empirical_chi": compact(result.empirical_chi),
         "cv": cv
         and {
             "r": cv.r,
@@ -116,7 +131,7 @@ def _field(fields: dict[str, Any], name: str, *types: type) -> Any:
 
 
 def _matrix(fields: dict[str, Any], name: str, rows: int | None, columns: int) -> Floats:
-    array = np.array(_field(fields, name, list), float)
+    array = np.array(_field(fields, name, *_ARRAYS), float)
     if array.shape != (rows or len(array), columns):
         raise ValueError(f"the field {name!r} has the wrong shape, {array.shape}")
     return array
@@ -125,8 +140,8 @@ def _matrix(fields: dict[str, Any], name: str, rows: int | None, columns: int) -
 def _model(fields: dict[str, Any]) -> MixtureModel:
     family: Any = get_family(_field(fields, "family", str))
     name = family.dependence_name
-    dependence = [_field(fields, name, float, int, list)] if name else []
-    return family(_field(fields, "A", list), *dependence, labels=_field(fields, "labels", list))
+    dependence = [_field(fields, name, float, int, *_ARRAYS)] if name else []
+    return family(_field(fields, "A", *_ARRAYS), *dependence, labels=_field(fields, "labels", list))
 
 
 def _cross_validation(fields: dict[str, Any]) -> CrossValidation:
@@ -137,9 +152,22 @@ def _cross_validation(fields: dict[str, Any]) -> CrossValidation:
     return CrossValidation(_field(fields, "r", int), lams, scores, objectives, converged)
 
 
+def _since_version_2(fields: dict[str, Any], model: MixtureModel) -> dict[str, Any]:
+    law, counts = (_field(fields, name, dict, _NONE) for name in ("law", "joint_counts"))
+    if law is not None:
+        limit = _field(law, "limit", dict, _NONE)
+        limit = None if limit is None else _model(limit)
+        law = laws.read_law(model, limit, _field(law, "bodies", list), 0)
+    return {
+        "finite_law": law,
+        "verdicts": laws.read_verdicts(_field(fields, "verdicts", dict), model, 0),
+        "joint_counts": None if counts is None else laws.read_counts(counts, model.d, 0),
+    }
+
+
 def _from_fields(fields: dict[str, Any]) -> Record:
     model = _model(_field(fields, "model", dict))
-    chi, cv = _field(fields, "empirical_chi", list, _NONE), _field(fields, "cv", dict, _NONE)
+    chi, cv = _field(fields, "empirical_chi", *_ARRAYS, _NONE), _field(fields, "cv", dict, _NONE)
     notes, plain = _field(fields, "notes", list), {}
     if not all(isinstance(note, str) for note in notes):
         raise ValueError(f"the field 'notes' cannot be {shown(notes)}")
@@ -147,6 +175,8 @@ def _from_fields(fields: dict[str, Any]) -> Record:
         plain[name] = _field(fields, name, *types)
         if name in ("n", "k") and plain[name] is not None:
             check_integer(name, plain[name], 1)
+    if fields["version"] > 1:
+        plain |= _since_version_2(fields, model)
     return Record(
         model,
         empirical_chi=None if chi is None else _matrix(fields, "empirical_chi", model.d, model.d),

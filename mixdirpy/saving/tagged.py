@@ -1,16 +1,39 @@
 """Python values as strict JSON, and back. What JSON lacks becomes ``{"$tag": content}``."""
 
+import base64
 import datetime as dt
 import math
+import zlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import shown
+from mixdirpy.checks import Floats, shown
 from mixdirpy.errors import InputError
+from mixdirpy.limits import MAX_CELLS
+
+# An array with more entries than this is packed.
+MOST_LISTED = 10_000
+
+
+class Packed(NamedTuple):
+    """An array to be written as little-endian doubles in row order, through zlib and Base64."""
+
+    array: Floats
+
+
+def compact(value: Any) -> Any:
+    """The same fields, with each array as nested lists or, if it is large, packed."""
+    if isinstance(value, dict):
+        return {name: compact(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [compact(item) for item in value]
+    if isinstance(value, np.ndarray):
+        return Packed(value) if value.size > MOST_LISTED else value.tolist()
+    return value
 
 
 def encode(value: Any) -> Any:
@@ -22,6 +45,9 @@ def encode(value: Any) -> Any:
         return value
     if isinstance(value, list):
         return [encode(item) for item in value]
+    if isinstance(value, Packed):
+        content = base64.b64encode(zlib.compress(value.array.astype("<f8").tobytes(), 4))
+        return {"$packed": [list(value.array.shape), content.decode()]}
     if isinstance(value, tuple):
         return {"$tuple": encode(list(value))}
     if isinstance(value, dict):
@@ -56,11 +82,26 @@ def _array(content: list[Any]) -> Any:
     return np.array(values, name).reshape(shape)
 
 
+def _packed(content: list[Any]) -> Floats:
+    shape, text = content
+    if not all(type(length) is int for length in shape) or not 0 < math.prod(shape) <= MAX_CELLS:
+        raise ValueError(f"a packed array cannot have the shape {shown(shape)}")
+    stream, size = zlib.decompressobj(), 8 * math.prod(shape)
+    try:
+        raw = stream.decompress(base64.b64decode(text, validate=True), size + 1)
+    except zlib.error as error:
+        raise ValueError(f"a packed array cannot be unpacked ({error})") from None
+    if len(raw) != size or not stream.eof:
+        raise ValueError(f"a packed array does not hold the values of its shape, {shown(shape)}")
+    return np.frombuffer(raw, "<f8").astype(float).reshape(shape)
+
+
 _DECODERS: dict[str, Callable[[Any], Any]] = {
     "$float": float,
     "$tuple": tuple,
     "$dict": dict,
     "$array": _array,
+    "$packed": _packed,
     "$timestamp": _timestamp,
     "$period": lambda content: pd.Period(ordinal=content[0], freq=content[1]),
     "$datetime": dt.datetime.fromisoformat,

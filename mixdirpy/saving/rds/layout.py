@@ -11,13 +11,15 @@ import numpy as np
 from mixdirpy.checks import Floats, check_array, shown
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.estimation.record import CrossValidation, Record
-from mixdirpy.models.base import MixtureModel, check_coefficients
+from mixdirpy.models.base import Direction, MixtureModel, check_coefficients
 from mixdirpy.models.families import get_family
 from mixdirpy.models.husler_reiss import MixtureHuslerReiss
+from mixdirpy.saving import laws
 from mixdirpy.saving.rds.codec import RValue, matrix, plain, text
 from mixdirpy.saving.rds.labels import pack, r_names, unpack
 
-FORMAT = 1
+# A model alone is still in format 1.
+FORMAT = 2
 # What a missing field, or one of the wrong type or length, raises.
 DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError)
 
@@ -43,14 +45,29 @@ def _directions(model: MixtureModel) -> dict[str, Any]:
     }
 
 
-def _memo(model: MixtureModel, settings: dict[str, Any]) -> dict[str, Any]:
+def _memo(model: MixtureModel, settings: dict[str, Any], version: int) -> dict[str, Any]:
     exact = {"labels": model.labels, "shape": np.shape(model.dependence), "settings": settings}
-    return {"format": FORMAT, "json": pack(exact)}
+    return {"format": version, "json": pack(exact)}
 
 
 def model_to_r(model: MixtureModel) -> dict[str, Any]:
     parameters = {"matrix": matrix(model.A, r_names(model.labels)), "dep": _dependence(model)}
-    return parameters | _directions(model) | {"mixdirpy": _memo(model, {})}
+    return parameters | _directions(model) | {"mixdirpy": _memo(model, {}, 1)}
+
+
+def _groups(groups: dict[Direction, str], model: MixtureModel) -> dict[str, Any]:
+    fields, names = laws.group_fields(groups, model, 1), r_names(model.labels)
+    positions = fields["positions"]
+    named = positions if names is None else [text(names[j - 1] for j in each) for each in positions]
+    return {"variables": named, "positions": positions, "status": text(fields["status"])}
+
+
+def _law(result: Record) -> dict[str, Any]:
+    limit, bodies = laws.other_limit(result), [laws.body_fields(x, 1) for x in result.law.bodies]
+    for body in bodies:
+        if "loadings" in body:
+            body["loadings"] = matrix(body["loadings"])
+    return {"limit": limit and model_to_r(limit), "bodies": bodies}
 
 
 def result_to_r(result: Record) -> dict[str, Any]:
@@ -82,7 +99,12 @@ def result_to_r(result: Record) -> dict[str, Any]:
         },
         "notes": text(result.notes),
         "cautions": text(result.cautions),
-        "mixdirpy": _memo(model, result.settings),
+        "groups": _groups(result.groups, model),
+        "verdicts": _groups(result.verdicts, model),
+        "law": result.finite_law and _law(result),
+        "joint_counts": result.joint_counts and laws.count_fields(result.joint_counts, 1),
+        "per_year": result.per_year,
+        "mixdirpy": _memo(model, result.settings, FORMAT),
     }
 
 
@@ -221,4 +243,23 @@ def _result(value: RValue) -> Record:
         empirical_chi=chi,
         cv=cv,
         notes=tuple(fields["notes"]),
+        **(_since_format_2(value, fields, model) if fields["mixdirpy"]["format"] > 1 else {}),
     )
+
+
+def _since_format_2(value: RValue, fields: dict[str, Any], model: MixtureModel) -> dict[str, Any]:
+    law, counts = fields.get("law"), fields.get("joint_counts")
+    if law is not None:
+        stored, limit = _field(value.get("law"), "limit"), None
+        if stored is not None:
+            # Whoever renames the rows of the matrix in R renames the law's variables too.
+            found = _model(stored, stored)[0]
+            dependence = [] if found.dependence is None else [found.dependence]
+            build: Any = type(found)
+            limit = build(found.A, *dependence, labels=model.labels)
+        law = laws.read_law(model, limit, law["bodies"], 1)
+    return {
+        "finite_law": law,
+        "verdicts": laws.read_verdicts(fields["verdicts"], model, 1),
+        "joint_counts": None if counts is None else laws.read_counts(counts, model.d, 1),
+    }
