@@ -202,3 +202,13 @@ def test_a_recent_listing_does_not_stop_the_filter(prices):
     with pytest.warns(DataWarning, match="Left out 'B'"):
         assert list(prepare(prices, "prices").data) == ["A", "C"]
     assert prepare(prices, "prices", filter=False).data.count().tolist() == [299, 49, 299]
+
+
+def test_a_crash_after_a_holiday_is_kept_and_compared_with_the_same_days(prices):
+    prices.iloc[50:53, 1] = np.nan
+    prices.iloc[53:, 1] *= 0.8
+    with pytest.warns(DataWarning, match="'B' from 2023-03-13 to 2023-03-16"):
+        losses = to_losses(prices, "prices")
+    expected = TRUTH.loc[DAYS[50:54]].sum() - np.log([1, 0.8, 1])
+    np.testing.assert_allclose(losses.loc[DAYS[53]], expected)
+    assert losses.count().tolist() == [296] * 3

@@ -142,7 +142,7 @@ def directions_and_weights(result: Result) -> dict[str, Any]:
 def _content(
     result: Result, prepared: Prepared, resamples: Stability | None, path: KPath | None
 ) -> dict[str, Any]:
-    model, errors = result.model, result.chi_errors
+    model = result.model
     content = directions_and_weights(result)
     content |= {"variables": model.labels, "family": model.family, "A": model.A}
     if model.dependence_name:
@@ -150,7 +150,8 @@ def _content(
     for name in ("method", "n", "k", "lam", "objective", "converged", "settings"):
         content[name] = getattr(result, name)
     content["cautions"] = [in_flags(caution) for caution in result.cautions]
-    content["mean_chi_error"] = None if errors is None else abs(errors).mean()
+    content["mean_chi_error"] = result.mean_chi_error
+    content["rows_present"] = prepared.data.count().tolist()
     content |= preparation_content(prepared)
     if prepared.garch is not None:
         garch = prepared.garch

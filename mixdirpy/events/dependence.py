@@ -49,7 +49,7 @@ def cluster_note(data: ArrayLike | pd.DataFrame) -> str | None:
         f"{np.mean(list(shares.values())):.0%} of the top {_TOP:.0%} of values are followed by "
         "another. One event then counts several times, and peaks in different rows do not count "
         "as joint. For rivers or weather, use md.decluster(data, window=9) (--decluster 9); for "
-        "prices or returns, the GARCH filter of md.prepare(...) (--input)."
+        "prices or returns, the GARCH filter that comes with md.prepare(...) (--input prices)."
     )
 
 

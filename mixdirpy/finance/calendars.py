@@ -12,12 +12,15 @@ from mixdirpy.names import counted, listing, option
 GAPS = ("auto", "skip", "merge", "span")
 # A longer gap, in rows, is no holiday: the other series do not give up their days for it.
 _HOLIDAY = 10
+_CRASH = 5.0  # standard deviations of one row's return
 _LONG_PAUSE = pd.Timedelta(days=15)
 
 
 def returns_of_prices(prices: pd.DataFrame, policy: str, found: Findings) -> pd.DataFrame:
     """Log-returns, each dated by the later of its two prices."""
     prices = prices[~_rows_to_merge(prices, policy, found)]
+    if policy == "auto":
+        prices = prices[~_holidays_before_crashes(prices, found)]
     values = prices.to_numpy()
     # The ratio comes first, so that equal moves give exactly equal returns at any price level.
     moves = np.log(values[1:] / prices.ffill().to_numpy()[:-1])
@@ -80,6 +83,32 @@ def _rows_to_merge(frame: pd.DataFrame, policy: str, found: Findings) -> np.ndar
             found.notes,
         )
     return merged | days
+
+
+def _holidays_before_crashes(prices: pd.DataFrame, found: Findings) -> np.ndarray:
+    """Mark the rows to merge so that a crash across a short gap is not left out."""
+    merged, crashes = np.zeros(len(prices), dtype=bool), []
+    if row_times(prices.index) is None:
+        return merged
+    for name, column in prices.loc[:, prices.isna().any()].items():
+        rows = np.flatnonzero(column.notna())
+        moves, spans = np.diff(np.log(column.to_numpy()[rows])), np.diff(rows)
+        usual = np.abs(moves[(spans == 1) & (moves != 0)])
+        if len(usual) < _HOLIDAY:
+            continue
+        sizes = np.abs(moves) / (1.48 * np.median(usual))
+        for i in np.flatnonzero((spans > 1) & (spans <= _HOLIDAY + 1) & (sizes > _CRASH)):
+            crashes.append((sizes[i], name, rows[i] + 1, rows[i + 1], moves[i]))
+    flaws = []
+    for _, name, start, stop, move in sorted(crashes, key=lambda crash: -crash[0]):
+        # Among hundreds of series, some gap may hide a large move on every day.
+        if merged.sum() < max(_HOLIDAY, len(prices) / 100):
+            merged[start:stop] = True
+            flaws.append(Flaw(name, start, stop, f"{np.expm1(move):+.1%}"))
+    what = "Merged days into one return in all columns, to keep a large move across a gap"
+    advice = f"To keep those days and leave out the move, set {option('gaps', 'skip')}."
+    found.report("merged gap", prices.index, flaws, what, advice)
+    return merged
 
 
 def _short_runs(marked: np.ndarray, limit: float) -> np.ndarray:

@@ -68,8 +68,8 @@ def to_losses(
         Where one series lacks a day that others have, its next return covers more time than
         theirs. ``"skip"`` leaves that return out, ``"merge"`` leaves the day out of all series so
         that their returns cover the same time, and ``"span"`` keeps it. ``"auto"`` merges the
-        weekdays on which some series never trades; elsewhere it skips for prices, and spans for
-        returns.
+        weekdays on which some series never trades, and a holiday that ends in a crash;
+        elsewhere it skips for prices, and spans for returns.
 
     Returns
     -------
