@@ -1,16 +1,18 @@
 """Algorithm 1: the penalised least-squares estimator for a known number of columns."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mixdirpy.checks import Floats
+from mixdirpy.checks import Floats, Integers
 from mixdirpy.errors import ConvergenceWarning, InputError, ReliabilityWarning, warn
 from mixdirpy.estimation.joint_counts import JointCounts
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.record import CrossValidation, Record
 from mixdirpy.estimation.solve import Solution, search, solve, to_model
+from mixdirpy.models.base import MixtureModel
 from mixdirpy.tail.overlap import gap_notes, scarce_pairs
 
 
@@ -57,16 +59,32 @@ def conclude(
     cv: CrossValidation | None = None,
     notes: Sequence[str] = (),
 ) -> Record:
-    """Turn a solution into a record, and warn of what is doubtful in it."""
+    """Turn a solution into a record."""
     model, remarks = to_model(problem, solution)
+    outcome = solution.objective, solution.converged, lam
+    record = record_of(problem, model, *outcome, recorded, [*notes, *remarks], model.signatures)
+    return replace(record, cv=cv)
+
+
+def record_of(
+    problem: Problem,
+    model: MixtureModel,
+    objective: float,
+    converged: bool,
+    lam: float,
+    recorded: dict[str, Any],
+    notes: Sequence[str],
+    groups: Sequence[Integers],
+) -> Record:
+    """The record of a fit, with joint counts within `groups`. Warns of what is doubtful in it."""
     sample, k = problem.sample, problem.k
-    remarks = [*_tie_notes(problem), *gap_notes(sample, k), *notes, *remarks]
+    remarks = [*_tie_notes(problem), *gap_notes(sample, k), *notes]
     if not sample.complete:
         recorded = recorded | {
             "rows_present": sample.counts.tolist(),
             "scarce_pairs": scarce_pairs(sample, k).tolist(),
         }
-    if not solution.converged:
+    if not converged:
         steps = problem.settings.max_iterations
         warn(
             f"a fit did not converge in {steps} steps; raise max_iterations",
@@ -77,17 +95,16 @@ def conclude(
     return Record(
         model,
         problem.settings.method,
-        solution.objective,
-        solution.converged,
+        objective,
+        converged,
         sample.n,
         k,
         lam,
         problem.settings.p,
         recorded,
         problem.chi,
-        cv,
-        tuple(remarks),
-        joint_counts=JointCounts.of(sample, k, [one.tolist() for one in model.signatures]),
+        notes=tuple(remarks),
+        joint_counts=JointCounts.of(sample, k, [one.tolist() for one in groups]),
     )
 
 

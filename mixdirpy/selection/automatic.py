@@ -1,123 +1,142 @@
 """The automatic detector. docs/automatic-detector.md gives the reasons for its design."""
 
-import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from mixdirpy._kernels import EXACT
-from mixdirpy.checks import Floats, Integers
+from mixdirpy.checks import Floats
 from mixdirpy.estimation.cross_validation import central_lam
-from mixdirpy.estimation.fit import conclude
+from mixdirpy.estimation.fit import conclude, record_of
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.record import Record
-from mixdirpy.estimation.solve import FLOOR, Solution, search, solve_on_support
-from mixdirpy.limits import MAX_COLUMNS, MAX_PARAMETERS, check_limit
-from mixdirpy.models.logistic import MixtureLogistic
-from mixdirpy.parallel.threads import progress
-from mixdirpy.selection.evidence import FIRST_ALPHA, Evidence
-from mixdirpy.selection.support_search import SupportSearch, Unsuited
-from mixdirpy.tail.sample import Sample
+from mixdirpy.estimation.solve import FLOOR, search
+from mixdirpy.limits import MAX_COLUMNS
+from mixdirpy.models.base import Direction
+from mixdirpy.selection.assembly import assemble, stack, with_own_alphas
+from mixdirpy.selection.block import LASTING, Block
+from mixdirpy.selection.limit_fit import fit_directions
+from mixdirpy.selection.proposals import Proposals, propose
+from mixdirpy.selection.verdicts import judge
+from mixdirpy.selection.whole_rows import WholeRows, components
 
-# The search looks no deeper than this, which bounds its time whatever n and k are.
-MOST_DEPTH = 2000
-# Large directions make the search slow, so a shallow one looks for objections first.
-PILOT_DEPTH = 300
-# The least alpha of the working model. Noise blurs the lesser extremes, and a search with tight
-# columns would explain those by false directions. Once the support is fixed, they are safe.
-SEARCH_ALPHA, FIT_ALPHA = 0.3, 0.12
-# The numbers of columns that least squares tries, and its starts at each.
-COLUMN_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 25, 32, 40, 50, 64)
+# The starts of Algorithm 1, where max_columns leaves no room for the groups that were found.
 STARTS = 3
 
 
-def depth_of(problem: Problem) -> int:
-    """The likelihood sees 2 k values of each variable: the lesser ones show what else was large."""
-    return min(2 * problem.k, problem.sample.n // 2)
-
-
-def entry_cost(depth: int) -> float:
-    """The log-likelihood that an entry of A must earn.
-
-    The logarithm guards against chance. The linear term guards against the working model's own
-    error, whose gain grows in proportion to the data.
-    """
-    return 0.7 * math.log(max(depth, 50)) + depth / 2000
-
-
 def detect_automatically(problem: Problem) -> Record:
-    max_columns = problem.settings.max_columns or MAX_COLUMNS
-    evidence = Evidence(problem.sample, min(depth_of(problem), MOST_DEPTH), SEARCH_ALPHA)
-    stepwise, notes = SupportSearch(evidence, entry_cost(evidence.depth)), []
-    try:
-        if evidence.depth > 2 * PILOT_DEPTH and max(map(len, evidence.candidates)) > EXACT:
-            pilot = Evidence(problem.sample, PILOT_DEPTH, SEARCH_ALPHA)
-            SupportSearch(pilot, entry_cost(PILOT_DEPTH)).run()
-        if not stepwise.run():
-            notes.append("the search for directions was still moving when it ran out of sweeps")
-        if stepwise.A.shape[1] > max_columns:
-            notes.append(
-                f"the data support {stepwise.A.shape[1]} columns, but max_columns is {max_columns}"
-            )
-            raise Unsuited("it needs more than max_columns")
-        A, alpha = stepwise.A, stepwise.alpha
-        found = {"selection": "likelihood"}
-    except Unsuited as objection:
-        A, alpha = _by_least_squares(problem, evidence.order, max_columns), None
-        found = {"selection": "least squares", "objection": str(objection)}
-    A = A[np.argsort(evidence.order)]
+    settings, rows = problem.settings, WholeRows(problem.sample)
+    proposals = propose(rows, problem.k, settings.n_jobs)
+    blocks, notes = proposals.blocks, proposals.support.notes if proposals.support else []
+    if settings.fading:
+        judge(rows, blocks, settings.n_jobs)
+    ways = ["likelihood"] * (not all(block.nested for block in blocks))
+    ways += ["clusters"] * any(block.nested for block in blocks)
+    most = settings.max_columns or MAX_COLUMNS
+    found = {"max_columns": most, "selection": " and ".join(ways)}
+    if settings.fading and any(block.in_body.any() for block in blocks):
+        needed = sum(
+            len(block.kept) + np.sum(block.in_body | (block.own > 1e-6)) for block in blocks
+        )
+        if needed <= most:
+            return _with_bodies(problem, rows, blocks, found, notes, review=True)
+    else:
+        A, alpha = _support(problem, proposals)
+        needed = A.shape[1]
+        if needed <= most:
+            return _max_stable(problem, proposals, A, alpha, found, notes)
+    notes = [*notes, f"the data support {needed} columns, but max_columns is {most}"]
+    found |= {"selection": "least squares", "objection": "it needs more than max_columns"}
+    tight = replace(problem, unit_rows=True)
+    A = search(tight, most, central_lam(tight), STARTS).A
     problem = problem.covering(A)
-    solution = fit_directions(problem, A, alpha is not None, alpha, evidence)
-    recorded = problem.recorded() | {"max_columns": max_columns} | found
-    return conclude(problem, solution, 0.0, recorded, notes=notes)
+    solution = fit_directions(problem, A[:, A.any(axis=0)], False)
+    return conclude(problem, solution, 0.0, problem.recorded() | found, notes=notes)
 
 
-def fit_directions(
+def refit(problem: Problem, record: Record) -> Record:
+    """The record's groups and kind of law, fitted to the problem's rows."""
+    law, selection = record.law, record.settings.get("selection", "")
+    found = {"selection": selection}
+    if not law.bodies:
+        problem = problem.covering(record.model.A)
+        solution = fit_directions(problem, record.model.A, selection == "likelihood")
+        fitted = conclude(problem, solution, 0.0, problem.recorded() | found)
+        return replace(fitted, verdicts=record.verdicts)
+    rows, A = WholeRows(problem.sample), law.limit.A
+    joint = np.flatnonzero(np.count_nonzero(A, axis=0) > 1)
+    joint = joint[np.argsort(-np.count_nonzero(A[:, joint], axis=0), kind="stable")]
+    alpha = np.broadcast_to(law.limit.theta[:, 0], A.shape[1])
+    linked, in_body = A @ A.T > 0, np.zeros(len(A), bool)
+    for body in law.bodies:
+        linked[np.ix_(body.variables, body.variables)] = in_body[body.variables] = True
+    blocks = []
+    for part in map(rows.in_order, components(linked)):
+        columns = joint[A[np.ix_(part, joint)].any(axis=0)]
+        shares = A[np.ix_(part, columns)]
+        nested = "clusters" in selection and len(part) > 6 and in_body[part].all()
+        verdicts = [LASTING] * len(columns)
+        blocks.append(Block(part, shares, alpha[columns], in_body[part], nested, verdicts))
+    fitted = _with_bodies(problem, rows, blocks, found, [], review=False)
+    return replace(fitted, verdicts=record.verdicts)
+
+
+def _support(problem: Problem, proposals: Proposals) -> tuple[Floats, Floats | None]:
+    """A for a max-stable fit, and the search's alpha if all the columns are the search's."""
+    blocks, support = proposals.blocks, proposals.support
+    if support is not None and len(proposals.searched) == problem.sample.d:
+        return support.A, support.alpha
+    shares = [block.A / (1 + block.nested * block.A.sum(axis=1)[:, None]) for block in blocks]
+    return stack(blocks, shares, problem.sample.d), None
+
+
+def _max_stable(
     problem: Problem,
+    proposals: Proposals,
     A: Floats,
-    by_likelihood: bool,
-    alpha: Floats | None = None,
-    searched: Evidence | None = None,
-) -> Solution:
-    """Fit the problem's family on the zeros of A, with no penalty.
-
-    The likelihood gives the better A, and least squares the less biased dependence parameter. A
-    family with no such parameter needs A itself to adapt, so least squares fits that.
-    """
-    d, r = A.shape
-    if not (by_likelihood and problem.family.theta_width(d)):
-        return solve_on_support(replace(problem, unit_rows=True), A)
-    check_limit("the number of free parameters", np.count_nonzero(A) + r, MAX_PARAMETERS)
-    evidence = _for_fitting(problem, searched)
-    alpha = np.full(r, FIRST_ALPHA) if alpha is None else alpha
-    free = np.ones((d + 1, r), bool)
-    likelihood = evidence.likelihood(tuple(range(d)), A[evidence.order], alpha, free)
-    A = likelihood.maximise(-np.inf, 1e-4)[0][np.argsort(evidence.order)]
-    A /= A.sum(axis=1, keepdims=True)
-    solver = problem.solver(A, 0, FLOOR)
-    theta, loss, converged = solver.fit_theta(A, problem.first_theta(r), *problem.target)
-    return Solution(A, theta, loss, converged and likelihood.converged)
+    alpha: Floats | None,
+    found: dict[str, Any],
+    notes: list[str],
+) -> Record:
+    problem = problem.covering(A)
+    if proposals.support is not None and alpha is not None:
+        solution = fit_directions(problem, A, True, alpha, proposals.support.evidence)
+    else:
+        # A cluster or a single variable that least squares has no use for is no direction.
+        solution = fit_directions(problem, A, False)
+        useful = solution.A.max(axis=0) > 10 * FLOOR
+        if not useful.all():
+            solution = fit_directions(problem, solution.A[:, useful], False)
+    record = conclude(problem, solution, 0.0, problem.recorded() | found, notes=notes)
+    tested = _verdicts(problem, proposals.blocks)
+    verdicts = {group: tested[group] for group in record.directions if group in tested}
+    return replace(record, finite_law=with_own_alphas(problem, record.model), verdicts=verdicts)
 
 
-def _for_fitting(problem: Problem, searched: Evidence | None) -> Evidence:
-    """The evidence at full depth. That of a finished search is taken over, if it is as deep."""
-    if searched is None or searched.depth != depth_of(problem):
-        return Evidence(problem.sample, depth_of(problem), FIT_ALPHA)
-    searched.bounds = (FIT_ALPHA, searched.bounds[1])
-    return searched
+def _with_bodies(
+    problem: Problem,
+    rows: WholeRows,
+    blocks: list[Block],
+    found: dict[str, Any],
+    notes: list[str],
+    review: bool,
+) -> Record:
+    law, model, converged = assemble(problem, rows, blocks, review)
+    gaps = law.chi(1 - problem.k / problem.sample.n) - problem.chi
+    objective = float(np.nansum(np.square(np.triu(gaps, 1))))
+    recorded = problem.settings.recorded() | {"default_points": problem.points is None} | found
+    groups = [block.variables[block.face(s)] for block in blocks for s in range(len(block.alpha))]
+    record = record_of(problem, model, objective, converged, 0.0, recorded, notes, groups)
+    return replace(record, finite_law=law, verdicts=_verdicts(problem, blocks))
 
 
-def _by_least_squares(problem: Problem, order: Integers, max_columns: int) -> Floats:
-    """Algorithm 1 at one penalty, with more columns for as long as they lower its objective."""
-    sample = Sample(problem.sample.values[:, order], tuple(range(len(order))))
-    settings = replace(problem.settings, shared=True)
-    problem = Problem(sample, problem.k, MixtureLogistic, None, settings, unit_rows=True)
-    lam, found = central_lam(problem), list[Solution]()
-    for r in progress(sorted({min(r, max_columns) for r in COLUMN_COUNTS}), "columns"):
-        found.append(search(problem, r, lam, STARTS))
-        objectives = [solution.objective for solution in found]
-        if len(found) > 2 and min(objectives[-2:]) > 0.99 * min(objectives[:-2]):
-            del found[-2:]
-            break
-    A = min(found, key=lambda solution: solution.objective).A
-    return A[:, A.any(axis=0)]
+def _verdicts(problem: Problem, blocks: list[Block]) -> dict[Direction, str]:
+    """The largest groups first."""
+    labels = problem.sample.labels
+    found = [
+        (np.sort(block.variables[block.face(s)]).tolist(), verdict)
+        for block in blocks
+        for s, verdict in enumerate(block.verdicts)
+    ]
+    found.sort(key=lambda item: (-len(item[0]), item[0]))
+    return {tuple(labels[j] for j in group): verdict for group, verdict in found}

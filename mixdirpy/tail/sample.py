@@ -113,6 +113,13 @@ class Sample:
         self.values, self._ranked = np.empty((0, self.d)), None
         vars(self).pop("present", None)
 
+    def select(self, columns: Integers) -> "Sample":
+        """Some of the columns. All of them, in their order, keep their ranks."""
+        if np.array_equal(columns, np.arange(self.d)):
+            return self
+        labels = tuple(self.labels[j] for j in columns)
+        return Sample(self.values[:, columns], labels, self.complete or None)
+
     def take(self, rows: slice | NDArray[Any]) -> "Sample":
         """Some of the rows, to be ranked afresh. A column may be left with no value."""
         return Sample(self.values[rows], self.labels, self.complete or None)

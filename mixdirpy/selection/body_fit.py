@@ -1,0 +1,234 @@
+"""The law of a block that has a body: its lasting shares, and the copula of what fades."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mixdirpy.checks import Floats, Integers
+from mixdirpy.law.bodies import Body, GaussianBody, InvertedBody
+from mixdirpy.parallel.threads import thread_map
+from mixdirpy.selection.block import LASTING, UNDECIDED, Block, spaced
+from mixdirpy.selection.factors import completed, factor_loadings
+from mixdirpy.selection.pair_fit import (
+    PairFit,
+    PairModel,
+    PairTable,
+    Parameter,
+    fit_pairs,
+    strength,
+)
+from mixdirpy.selection.verdicts import NEEDED, VIEW
+from mixdirpy.selection.whole_rows import Mask, WholeRows
+from mixdirpy.tail.grid import all_pairs
+
+# The pairs that fit what all pairs share, for the whole block and for each group.
+SHAPE_PAIRS, GROUP_PAIRS = 90, 15
+# Beyond this many pairs, and 8 a variable, the others follow from their normal scores.
+MOST_PAIRS, CHUNK = 1500, 200
+# Centre and standard deviation of the priors. They count against the mean pair's likelihood.
+SPREAD, SKEW, ODDS_SD = (0.25, 0.15), (0.0, 1.2), 0.8
+# The part of a group's joint extremes that is taken to last, until the data say otherwise.
+LASTING_PART, LEAST_ODDS = 0.25, 0.005
+
+
+class BlockLaw(NamedTuple):
+    """A has the block's kept columns. What a row lacks to 1 belongs to its variable alone."""
+
+    A: Floats
+    alpha: Floats
+    body: Body | None
+    converged: bool
+
+
+def fit_block(
+    rows: WholeRows, block: Block, k: int, shared: bool, n_jobs: int, review: bool = True
+) -> BlockLaw:
+    """With `review`, a lasting column that the body can stand in for becomes undecided."""
+    top = min(k / rows.sample.n, 0.5)
+    table = PairTable(rows, block.variables, _shape_pairs(block))
+    model, free = _first_model(rows, block, table, top, shared)
+    moving = block.in_body[table.pairs].all(axis=1)
+    fit = _fit_shape(table, model, free, moving)
+    inside = block.variables[block.in_body]
+    if not model.odds[block.in_body].any():
+        inverted = _inverted(table, fit, moving)
+        if inverted is not None:
+            body: Body = InvertedBody(np.sort(inside), inverted)
+            return BlockLaw(fit.model.shares[0], fit.model.alpha, body, fit.converged)
+    if review and fit.model.spread:
+        _review(rows.for_tests, block, fit.model)
+    correlation, converged = _correlation(rows, block, fit.model, top, n_jobs)
+    n = max(float(np.median(rows.shared[np.ix_(inside, inside)])), 10)
+    loadings = factor_loadings(correlation, n)[np.argsort(inside)]
+    body = GaussianBody(np.sort(inside), loadings, fit.model.spread, fit.model.skew)
+    return BlockLaw(fit.model.shares[0], fit.model.alpha, body, fit.converged and converged)
+
+
+def _some_pairs(members: Integers, most: int) -> Integers:
+    """Pairs of the members that spread evenly over them."""
+    m = len(members)
+    if m * (m - 1) // 2 <= most:
+        return members[all_pairs(m)]
+    first = np.arange(most) * m // most
+    second = (first + 1 + np.random.default_rng(0).integers(m - 1, size=most)) % m
+    return members[np.sort(np.column_stack([first, second]), axis=1)]
+
+
+def _shape_pairs(block: Block) -> Integers:
+    lists = [_some_pairs(np.flatnonzero(block.in_body), SHAPE_PAIRS)]
+    for s in block.kept:
+        face = block.face(s)
+        lists.append(_some_pairs(face, GROUP_PAIRS if block.nested else 4 * len(face)))
+    return np.unique(np.vstack(lists), axis=0)
+
+
+def _first_z(table: PairTable) -> Floats:
+    return np.arctanh(np.clip(table.correlation, -0.98, 0.98))
+
+
+def _first_model(
+    rows: WholeRows, block: Block, table: PairTable, top: float, shared: bool
+) -> tuple[PairModel, list[Parameter]]:
+    own = np.where(block.in_body, np.maximum(block.own, 0.3), block.own)
+    own[own < 1e-6] = 0
+    A, alpha = block.A[:, block.kept], block.alpha[block.kept]
+    if block.nested and len(alpha):
+        alpha[:] = alpha[0]
+    odds, free = A / np.where(own > 0, own, 0.1)[:, None], []
+    for s in range(A.shape[1]):
+        face = np.flatnonzero(A[:, s])
+        parts, centre, precision = [face] if block.nested else face[:, None], 0.0, 0.02
+        if block.in_body[face].all():
+            part = LASTING_PART * _joint_part(rows, block.variables[face], top / 3, alpha[s])
+            above = odds[face, :s][:, (A[face, :s] > 0).all(axis=0)].sum(axis=1).mean()
+            odds[face, s] = max(part / (1 - part) - block.nested * above, LEAST_ODDS)
+            pairs = (A[table.pairs, s] > 0).all(axis=1).sum()
+            centre, precision = np.log(odds[face[0], s]), pairs / len(parts) / ODDS_SD**2
+        free += [Parameter("odds", (j, np.full(len(j), s)), centre, precision) for j in parts]
+    if len(alpha) and not block.nested:
+        for tied in [np.arange(len(alpha))] if shared else np.arange(len(alpha))[:, None]:
+            centre = np.average(np.log(alpha[tied]), weights=A[:, tied].sum(axis=0))
+            alpha[tied] = np.exp(centre)
+            free.append(Parameter("alpha", (tied,), centre, 25.0 * len(table.pairs)))
+    z = _first_z(table) * block.in_body[table.pairs].all(axis=1)
+    return PairModel(odds, (own > 0) * 1.0, alpha, z), free
+
+
+def _joint_part(rows: WholeRows, variables: Integers, top: float, alpha: float) -> float:
+    """The share that a logistic column would need to explain all of a group's joint extremes.
+
+    They are measured on sets of up to VIEW variables: how often all of a set are in their top.
+    """
+    from scipy.special import comb
+
+    u = rows.u[spaced(variables, 100)]
+    large, seen = (u > 1 - top).sum(axis=0), (u == u).sum(axis=0)
+    size = int(min(VIEW, max(2, np.quantile(seen[seen > 0], 0.75))))
+    large, seen = large[seen >= size], seen[seen >= size]
+    chi = (comb(large, size) / comb(seen, size)).sum() / max(top * len(seen), 1)
+    counts = np.arange(1, size + 1)
+    return min(chi / -((-1.0) ** counts * comb(size, counts) * counts**alpha).sum(), 1.5)
+
+
+def _shape(weight: float) -> list[Parameter]:
+    priors = {"spread": SPREAD, "skew": SKEW}
+    return [Parameter(kind, (), centre, weight / sd**2) for kind, (centre, sd) in priors.items()]
+
+
+def _fit_shape(table: PairTable, model: PairModel, free: list[Parameter], moving: Mask) -> PairFit:
+    """The body is Gaussian if the data do not ask for more, and no column is undecided in it."""
+    tolerance = 0.01 * len(table.pairs)
+    start = replace(model, spread=SPREAD[0], skew=SKEW[0])
+    fit = fit_pairs(table, start, free + _shape(moving.sum()), moving, tolerance=tolerance)
+    if fit.model.spread > SPREAD[0]:
+        return fit
+    plain = replace(fit.model, spread=0.0, skew=0.0)
+    gaussian = fit_pairs(table, plain, free, moving, tolerance=tolerance)
+    enough = (
+        table.sizes.mean() > 1000 and strength(table, fit.log_chances, gaussian.log_chances) < 2
+    )
+    return gaussian if enough else fit
+
+
+def _inverted(table: PairTable, rival: PairFit, moving: Mask) -> float | None:
+    """alpha of an inverted logistic body, if that fits as well as the rival with its many z."""
+    from scipy.optimize import minimize_scalar
+
+    u, counts = table.levels, table.counts[moving].sum(axis=0)
+
+    def loss(alpha: float) -> float:
+        powers = (-np.log1p(-u)) ** (1 / alpha)
+        both = np.exp(-((powers[:, None] + powers) ** alpha))
+        return -float(counts @ np.log(table.chances(both + u[:, None] + u - 1)))
+
+    best = minimize_scalar(loss, bounds=(0.05, 0.98), method="bounded", options={"xatol": 1e-3})
+    gain = -best.fun - np.vdot(table.counts[moving], rival.log_chances[moving])
+    return float(best.x) if gain > 3 * np.sqrt(moving.sum()) else None
+
+
+def _review(rows: WholeRows, block: Block, model: PairModel) -> None:
+    """A common scale mimics lasting dependence over any range that data cover."""
+    for place, s in enumerate(block.kept):
+        face = block.face(s)
+        if block.verdicts[s] != LASTING or not block.in_body[face].all():
+            continue
+        view = spaced(face, VIEW)
+        table = PairTable(rows, block.variables[view], all_pairs(len(view)))
+        moving, free = np.ones(len(table.pairs), bool), _shape(1)
+        local = replace(model, odds=model.odds[view], own=model.own[view], z=_first_z(table))
+        column = Parameter("odds", (np.arange(len(view)), np.full(len(view), place)), 0.0, 0.02)
+        full = fit_pairs(table, local, [*free, column], moving, tolerance=0.3)
+        odds = local.odds * (np.arange(local.odds.shape[1]) != place)
+        without = fit_pairs(table, replace(full.model, odds=odds), free, moving, tolerance=0.3)
+        if strength(table, full.log_chances, without.log_chances) < NEEDED:
+            block.verdicts[s] = UNDECIDED
+
+
+def _correlation(
+    rows: WholeRows, block: Block, model: PairModel, top: float, n_jobs: int
+) -> tuple[Floats, bool]:
+    """The body's correlations: those of all rows, drawn towards those that fit the tail.
+
+    The tail's mean shift, and each pair's own, count as far as they exceed their noise (James and
+    Stein's estimator).
+    """
+    inside = np.flatnonzero(block.in_body)
+    m, variables = len(inside), block.variables[inside]
+    plain = np.arctanh(np.clip(rows.correlation[np.ix_(variables, variables)], -0.99, 0.99))
+    pairs = np.unique(_some_pairs(np.arange(m), max(MOST_PAIRS, 8 * m)), axis=0)
+    local = replace(model, odds=model.odds[inside], own=model.own[inside])
+    whole = PairTable(rows, variables, pairs)
+    tail = PairTable(rows, variables, pairs, top)
+
+    def fit_some(part: slice) -> tuple[PairFit, PairFit]:
+        moving = np.ones(len(pairs[part]), bool)
+        tolerance, start = 0.02 * len(moving), replace(local, z=_first_z(whole)[part])
+        first = fit_pairs(whole.part(part), start, [], moving, tolerance=tolerance)
+        return first, fit_pairs(tail.part(part), first.model, [], moving, tolerance=tolerance)
+
+    parts = [slice(first, first + CHUNK) for first in range(0, len(pairs), CHUNK)]
+    fits = thread_map(fit_some, parts, n_jobs, "correlations")
+    z, z_tail = (np.concatenate([two[i].model.z for two in fits]) for i in (0, 1))
+    v, v_tail = (np.concatenate([two[i].variances for two in fits]) for i in (0, 1))
+    gap, noise = z_tail - z, np.maximum(v_tail - v, 0.2 * v_tail)
+    mean = np.average(gap, weights=1 / noise)
+    real = max(np.average((gap - mean) ** 2 - noise, weights=1 / noise**2), 0)
+    # Pairs share their rows, so the noise of the mean does not fall with their number.
+    shift = mean * max(0, 1 - np.median(noise) * (0.3 + 0.7 / m) / (mean**2 + 1e-12))
+    z += shift + real / (real + noise) * (gap - mean)
+
+    known = whole.sizes >= 30
+    first, second = pairs[known].T
+    fitted = np.zeros((m, m))
+    if known.any():
+        x = plain[first, second]
+        slope = np.cov(x, z[known])[0, 1] / x.var(ddof=1) if known.sum() > 20 else 1
+        fitted = z[known].mean() + slope * (plain - x.mean())
+    if len(pairs) == m * (m - 1) // 2:
+        fitted[first, second] = fitted[second, first] = z[known]
+    correlation = np.tanh(fitted)
+    np.fill_diagonal(correlation, 1)
+    seen = rows.shared[np.ix_(variables, variables)] >= 30
+    converged = all(fit.converged for two in fits for fit in two)
+    return completed(correlation, seen), converged

@@ -1,0 +1,135 @@
+"""Split the variables into blocks, and propose the groups of each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mixdirpy.checks import Floats, Integers
+from mixdirpy.selection.block import Block, spaced
+from mixdirpy.selection.clusters import nested_block
+from mixdirpy.selection.pair_fit import PairModel, PairTable, Parameter, fit_pairs
+from mixdirpy.selection.stepwise import Support, find_support
+from mixdirpy.selection.support_search import Unsuited
+from mixdirpy.selection.whole_rows import Mask, WholeRows, components
+from mixdirpy.tail.grid import all_pairs
+from mixdirpy.tail.sample import Sample
+
+# The search takes any block of up to SMALL variables, and no dense one of over LARGE.
+SMALL, LARGE = 8, 60
+# With fewer rows, the test of max-stability has too little power to clear a dense block.
+FEW_ROWS = 1000
+
+
+class Proposals(NamedTuple):
+    """`support` is what the stepwise search found on the variables in `searched`."""
+
+    blocks: list[Block]
+    searched: Integers
+    support: Support | None
+
+
+def propose(rows: WholeRows, k: int, n_jobs: int) -> Proposals:
+    weakens, dense, sparse = np.zeros(rows.d, bool), [], []
+    for variables in rows.blocks:
+        pooled = 0.0
+        if len(variables) > 1:
+            weakens[variables], pooled = rows.weakening(variables)
+        crowded = _is_dense(rows, variables, weakens[variables], pooled)
+        (dense if crowded else sparse).append(variables)
+    try:
+        searched, support = _search(rows.sample, sparse, k, n_jobs)
+    except Unsuited:
+        # Only a large direction is objected to.
+        for variables in [each for each in sparse if len(each) > 6]:
+            try:
+                _search(rows.sample, [variables], k, n_jobs)
+            except Unsuited:
+                dense.append(variables)
+        sparse = [each for each in sparse if not any(each is other for other in dense)]
+        try:
+            searched, support = _search(rows.sample, sparse, k, n_jobs)
+        except Unsuited:
+            dense, sparse = [*dense, rows.in_order(np.concatenate(sparse))], []
+            searched, support = _search(rows.sample, sparse, k, n_jobs)
+    blocks = [nested_block(rows, variables) for variables in dense]
+    if sparse:
+        blocks += _searched_blocks(rows, sparse, searched, support, weakens)
+    return Proposals(blocks, searched, support)
+
+
+def _is_dense(rows: WholeRows, variables: Integers, weakens: Mask, pooled: float) -> bool:
+    """Whether the stepwise search would be slow on a block, and its working model wrong."""
+    if len(variables) <= SMALL:
+        return False
+    if pooled > 3 and weakens.mean() > 0.5:
+        return True
+    pairs = np.ix_(variables, variables)
+    if (np.abs(rows.correlation[pairs]) * np.sqrt(rows.shared[pairs]) > 2).mean() < 0.6:
+        return False
+    if pooled > 3:
+        return True
+    unclear = len(variables) > LARGE or np.median(rows.shared[pairs]) < FEW_ROWS
+    return bool(unclear and not _is_one_column(rows, variables))
+
+
+def _is_one_column(rows: WholeRows, variables: Integers) -> bool:
+    """Whether one logistic column fits as well as it does with a Gaussian body beside it."""
+    view = spaced(variables, 12)
+    m, table = len(view), PairTable(rows.for_tests, view, all_pairs(len(view)))
+    alpha = [Parameter("alpha", (np.array([0]),), 0.0, 0.0)]
+    odds = Parameter("odds", (np.arange(m), np.zeros(m, int)), 0.0, 0.02)
+    moving = np.ones(len(table.pairs), bool)
+    model = PairModel(np.ones((m, 1)), np.zeros(m), np.array([0.5]), np.zeros(len(moving)))
+    alone = fit_pairs(table, model, alpha, ~moving)
+    model = PairModel(model.odds, np.ones(m), alone.model.alpha, model.z + 0.5)
+    both = fit_pairs(table, model, [*alpha, odds], moving, tolerance=0.5)
+    return bool(np.vdot(table.counts, both.log_chances - alone.log_chances) < 1.2 * len(moving))
+
+
+def _search(
+    sample: Sample, blocks: list[Integers], k: int, n_jobs: int
+) -> tuple[Integers, Support | None]:
+    variables = np.sort(np.concatenate([np.empty(0, int), *blocks]))
+    if len(variables) < 2:
+        return variables, None
+    return variables, find_support(sample.select(variables), k, n_jobs)
+
+
+def _searched_blocks(
+    rows: WholeRows,
+    parts: list[Integers],
+    searched: Integers,
+    support: Support | None,
+    weakens: Mask,
+) -> list[Block]:
+    """The parts, joined where a column spans them. Columns on the same variables are merged."""
+    A, alpha = np.zeros((rows.d, 0)), np.zeros(0)
+    if support is not None:
+        shares = support.A / support.A.sum(axis=1, keepdims=True)
+        faces, which = np.unique(shares > 0, axis=1, return_inverse=True)
+        merge = (which.reshape(-1, 1) == np.flatnonzero(faces.sum(axis=0) > 1)) * 1.0
+        A, weights = np.zeros((rows.d, merge.shape[1])), shares.sum(axis=0)
+        A[searched] = shares @ merge
+        alpha = (weights * support.alpha) @ merge / (weights @ merge)
+    together = A @ A.T > 0
+    linked = together.copy()
+    for part in parts:
+        linked[np.ix_(part, part)] = True
+    in_body = weakens | _unexplained(rows, A, together)
+    blocks = []
+    for part in components(linked[np.ix_(searched, searched)]):
+        variables = rows.in_order(searched[part])
+        columns = np.flatnonzero(A[variables].any(axis=0))
+        columns = columns[np.argsort(-A[:, columns].sum(axis=0), kind="stable")]
+        blocks.append(
+            Block(variables, A[np.ix_(variables, columns)], alpha[columns], in_body[variables])
+        )
+    return blocks
+
+
+def _unexplained(rows: WholeRows, A: Floats, together: Mask) -> Mask:
+    """Variables with a correlation that no column gives: a negative one, or one between variables
+    that share no column, and are directions of their own already."""
+    alone = A.sum(axis=1) < 1 - 1e-6
+    unlinked = ~together & np.outer(alone, alone) & ~np.eye(rows.d, dtype=bool)
+    return (rows.correlated & (unlinked | (rows.correlation < 0))).any(axis=1)

@@ -1,0 +1,129 @@
+"""Does a group's dependence last or fade? Whole models are compared, on the pairs of a few of its
+variables and their neighbours. docs/automatic-detector.md gives the rule in words."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mixdirpy.checks import Floats, Integers
+from mixdirpy.parallel.threads import thread_map
+from mixdirpy.selection.block import FADING, LASTING, UNDECIDED, Block, spaced
+from mixdirpy.selection.pair_fit import (
+    MOST_Z,
+    PairFit,
+    PairModel,
+    PairTable,
+    Parameter,
+    fit_pairs,
+    strength,
+)
+from mixdirpy.selection.whole_rows import Mask, WholeRows
+from mixdirpy.tail.grid import all_pairs
+
+VIEW = 8
+# Log-likelihood ratios: that a column is needed beside a Gaussian body (and more for each of its
+# free entries), that the body explains the group better, and that no sizeable part of it lasts.
+NEEDED, NEEDED_EACH, BETTER, EXCLUDED = 4.0, 0.5, 2.0, 1.5
+SIZEABLE_ODDS = 0.4
+TOLERANCE = 0.15
+
+
+def judge(rows: WholeRows, blocks: list[Block], n_jobs: int) -> None:
+    thread_map(partial(_judge, rows.for_tests), blocks, n_jobs, "groups")
+
+
+def _judge(rows: WholeRows, block: Block) -> None:
+    """Give each column its verdict, and take the variables of those that fade into the body.
+
+    Clusters are judged from the top down, and other columns from the lightest up. A column that
+    fades is left out of the later tests.
+    """
+    r = block.A.shape[1]
+    block.verdicts = [UNDECIDED] * r
+    order = range(r) if block.nested else np.argsort(block.A.sum(axis=0), kind="stable").tolist()
+    trial, settled = None, np.zeros(r)
+    for s in order:
+        view = _view(block, s)
+        if block.nested or trial is None or not np.array_equal(view, trial.view):
+            trial = _Trial(rows, block, view, s, settled)
+        block.verdicts[s] = trial.verdict(s)
+        settled[s] = trial.full.model.odds[:, s].max()
+        if block.verdicts[s] == FADING:
+            block.in_body[block.face(s)] = True
+    block.in_body &= block.in_body.sum() > 1
+
+
+def _view(block: Block, column: int) -> Integers:
+    inside = spaced(block.face(column), VIEW)
+    if block.nested:
+        return inside
+    member = block.A > 0
+    ties = member @ member[inside].sum(axis=0)
+    ties[inside] = ties.max() + 1
+    ties[np.setdiff1d(block.face(column), inside)] = 0
+    return np.sort(np.argsort(-ties, kind="stable")[:VIEW])
+
+
+class _Trial:
+    """The variables of a view, and their best fit with every column and a Gaussian body."""
+
+    def __init__(
+        self, rows: WholeRows, block: Block, view: Integers, column: int, settled: Floats
+    ) -> None:
+        self.block, self.view, self.column = block, view, column
+        self.table = table = PairTable(rows, block.variables[view], all_pairs(len(view)))
+        A = block.A[view] * np.isin(np.arange(len(block.alpha)), block.kept)
+        A[:, np.count_nonzero(A, axis=0) < 2] = 0
+        self.guess = A / np.maximum(1 - A.sum(axis=1, keepdims=True), 0.2)
+        if block.nested:
+            self.guess = np.where(A > 0, settled, 0)
+            self.guess[:, column] = SIZEABLE_ODDS
+        # A negative correlation in the body could pass for the noise that hides lasting dependence.
+        self.least_z = np.where(table.correlation < 0, -MOST_Z, 0)
+        z = np.arctanh(np.clip(table.correlation, -0.95, 0.95)) * 0.7
+        self.full = self._fit(PairModel(self.guess, np.ones(len(view)), block.alpha, z))
+
+    def _fit(self, model: PairModel, held: int = -1, still: Mask | None = None) -> PairFit:
+        free, nested = [], self.block.nested
+        for s in np.flatnonzero(model.odds.any(axis=0)).tolist():
+            face = np.flatnonzero(model.odds[:, s])
+            if s == held or (nested and s != self.column):
+                continue
+            for part in [face] if nested else face[:, None]:
+                free.append(Parameter("odds", (part, np.full(len(part), s)), 0.0, 0.02))
+            centre = np.log(self.block.alpha[s])
+            free.append(Parameter("alpha", (np.array([s]),), centre, 10.0 * (len(face) - 1)))
+        moving = np.ones(len(model.z), bool) if still is None else ~still
+        start = replace(model, z=model.z * moving)
+        return fit_pairs(self.table, start, free, moving, self.least_z, TOLERANCE)
+
+    def _with(self, model: PairModel, column: int, odds: Floats | float) -> PairModel:
+        changed, alpha = model.odds.copy(), model.alpha.copy()
+        changed[:, column], alpha[column] = odds, self.block.alpha[column]
+        return replace(model, odds=changed, alpha=alpha)
+
+    def _over(self, better: PairFit, worse: PairFit) -> float:
+        return strength(self.table, better.log_chances, worse.log_chances)
+
+    def verdict(self, column: int) -> str:
+        guess = self.guess[:, column]
+        within = (guess[self.table.pairs] > 0).all(axis=1)
+        start = self._with(self.full.model, column, 0)
+        without = self._fit(replace(start, z=np.where(within, np.maximum(start.z, 0.3), start.z)))
+        entries = 1 if self.block.nested else np.count_nonzero(guess)
+        if self._over(self.full, without) > NEEDED + NEEDED_EACH * entries:
+            return LASTING
+        sizeable = self._with(without.model, column, np.minimum(guess, SIZEABLE_ODDS))
+        if self._over(without, self._fit(sizeable, held=column)) < EXCLUDED:
+            return UNDECIDED
+        # The clusters within a block are all correlated beyond their own columns.
+        known = (
+            column > 0 if self.block.nested else self.block.in_body[self.block.face(column)].all()
+        )
+        if not known:
+            lasting = self._fit(self._with(self.full.model, column, guess), still=within)
+            if self._over(without, lasting) < BETTER:
+                return UNDECIDED
+        self.full = without
+        return FADING
