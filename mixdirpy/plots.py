@@ -1,7 +1,18 @@
 """Matplotlib plots. Each takes an optional `ax`, and returns the Axes that it drew on."""
 
 from mixdirpy.display.diagnostics import chi, cross_validation
+from mixdirpy.display.groups import chi_by_level, chi_matrix, groups
 from mixdirpy.display.over_runs import k_path, rolling
 from mixdirpy.display.structure import directions, matrix
 
-__all__ = ["chi", "cross_validation", "directions", "k_path", "matrix", "rolling"]
+__all__ = [
+    "chi",
+    "chi_by_level",
+    "chi_matrix",
+    "cross_validation",
+    "directions",
+    "groups",
+    "k_path",
+    "matrix",
+    "rolling",
+]

@@ -1,12 +1,16 @@
 """Find the extreme directions when their number is unknown."""
 
+from dataclasses import replace
+
 from numpy.typing import ArrayLike
 
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Seed
+from mixdirpy.errors import ReliabilityWarning, warn
 from mixdirpy.estimation.settings import Settings, keywords_in
+from mixdirpy.events.dependence import time_notes
 from mixdirpy.selection.methods import estimate
-from mixdirpy.tail.sample import Data
+from mixdirpy.tail.sample import Data, Sample
 
 
 def detect(
@@ -30,7 +34,7 @@ def detect(
     max_iterations: int = 1000,
     n_jobs: int = 1,
 ) -> Result:
-    """Find which variables become extreme together, and fit a mixture model to them.
+    """Find which variables become extreme together, how often, and whether that lasts.
 
     Parameters
     ----------
@@ -41,10 +45,12 @@ def detect(
         The number of extremes of each variable. Chosen from n by default; see `result.k`.
     family : {"logistic", "husler-reiss", "max-linear"}
     method : {"auto", "cv"}
-        "auto" chooses the directions by a penalised likelihood or, where its working model does
-        not suit the data, by penalised least squares; `result.settings["selection"]` says which.
-        "cv" is Algorithm 3 of the paper.
+        "auto" finds the groups by a penalised likelihood or, in dense data, from a cluster tree;
+        `result.settings["selection"]` says which. "cv" is Algorithm 3 of the paper.
     seed : int, Generator or None
+    fading : bool
+        For "auto": whether dependence may fade at higher levels. False assumes that it lasts, and
+        fits a max-stable model, as "cv" always does.
     estimator : str, optional
         As in `empirical_stdf`. By default "finite-level" for "auto", and "empirical" for "cv".
     max_columns : int, optional
@@ -59,6 +65,11 @@ def detect(
     -------
     Result
 
+    Warns
+    -----
+    ReliabilityWarning
+        Among other doubts, if the extremes come in clusters of rows, or in one season.
+
     Examples
     --------
     >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(3000)
@@ -66,4 +77,10 @@ def detect(
     [(0, 1), (1, 2)]
     """
     settings = Settings.for_detection(**keywords_in(locals()))
-    return Result.of(estimate(data, settings))
+    record = estimate(data, settings)
+    if isinstance(data, Sample):
+        return Result.of(record)
+    notes = time_notes(data)
+    for note in notes:
+        warn(note, ReliabilityWarning)
+    return Result.of(replace(record, notes=(*record.notes, *notes)), data)

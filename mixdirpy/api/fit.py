@@ -83,7 +83,7 @@ def fit(
     [(0, 1), (1, 2)]
     """
     settings = Settings.checked("fit", **keywords_in(locals()))
-    return Result.of(estimate(data, settings))
+    return Result.of(estimate(data, settings), data)
 
 
 def cross_validate(

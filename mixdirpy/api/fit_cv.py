@@ -66,4 +66,4 @@ def fit_cv(
     cv = validate_penalties(problem)
     solution = search(problem, settings.r, cv.best_lam, 1, settle=True)
     problem = replace(problem, settings=replace(settings, method="fit", lam=cv.best_lam))
-    return Result.of(conclude(problem, solution, cv.best_lam, problem.recorded(), cv))
+    return Result.of(conclude(problem, solution, cv.best_lam, problem.recorded(), cv), data)

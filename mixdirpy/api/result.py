@@ -1,18 +1,19 @@
 """The public result: a record that can print and save itself."""
 
+import math
 import os
 from dataclasses import dataclass, fields
 from typing import Self
 
 import pandas as pd
 
-from mixdirpy.checks import Floats, Seed
+from mixdirpy.checks import Floats, Seed, check_number
 from mixdirpy.estimation.record import Record
 from mixdirpy.models.events import Levels, Variables
 from mixdirpy.models.risk import DRAWS, Estimate
 from mixdirpy.saving import saved
 from mixdirpy.tail.sample import Data
-from mixdirpy.text import html, plain
+from mixdirpy.text import groups, html, plain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,9 +65,13 @@ class Result(Record):
     """
 
     @classmethod
-    def of(cls, record: Record) -> Self:
-        """The result with the fields of an algorithm's record."""
-        return cls(**{field.name: getattr(record, field.name) for field in fields(Record)})
+    def of(cls, record: Record, data: object = None) -> Self:
+        """The result with the fields of an algorithm's record, and the `per_year` of its data."""
+        values = {field.name: getattr(record, field.name) for field in fields(Record)}
+        if isinstance(data, pd.DataFrame) and "per_year" in data.attrs:
+            per_year = check_number("attrs['per_year']", data.attrs["per_year"], 0, math.inf, "()")
+            values["settings"] = record.settings | {"per_year": per_year}
+        return cls(**values)
 
     def probability(
         self,
@@ -205,9 +210,29 @@ class Result(Record):
         """
         return self.law.sample(n, seed, n_jobs=n_jobs)
 
-    def summary(self) -> str:
-        """The directions and weights, the settings, the goodness of fit, and any cautions."""
-        return plain.summary(self)
+    def group_frame(self, level: float = groups.LEVEL) -> pd.DataFrame:
+        """One row a group, each after the smallest group that holds it.
+
+        Returns
+        -------
+        DataFrame
+            A short `name`, the `status`, the `size`, the `depth` of its nesting, and the whole
+            `group`. `all` and `most` are the chances that all, and that more than half, of its
+            variables exceed their quantiles at `level`. `all_error` and `most_error` are the
+            standard errors of their simulation.
+
+        Examples
+        --------
+        >>> result = md.detect(md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).sample(5000))
+        >>> result.group_frame(0.99)[["name", "status", "size", "all"]].round(3)
+           name   status  size    all
+        0  0, 1  lasting     2  0.005
+        """
+        return groups.group_frame(self, level)
+
+    def summary(self, level: float = groups.LEVEL) -> str:
+        """The groups and how often they exceed `level`, the limit, the settings and cautions."""
+        return plain.summary(self, level=level)
 
     def __repr__(self) -> str:
         return self.summary()

@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from mixdirpy.api.result import Result
 from mixdirpy.cli import options
@@ -15,8 +15,18 @@ from mixdirpy.cli.wording import in_flags, print_summary
 from mixdirpy.finance.chain import Prepared
 from mixdirpy.repeated.k_path import KPath, k_path
 from mixdirpy.repeated.stability import Stability, stability
+from mixdirpy.repeated.validation import Validation, validate
 from mixdirpy.tail.sample import check_k
-from mixdirpy.text.plain import summary
+from mixdirpy.text.groups import LEVEL
+from mixdirpy.text.plain import MOST_GROUPS, summary, table_text
+
+
+class Checks(NamedTuple):
+    """The further fits that were asked for."""
+
+    resamples: Stability | None
+    validation: Validation | None
+    path: KPath | None
 
 
 def add_assessment_options(parser: argparse.ArgumentParser, with_path: bool) -> None:
@@ -32,7 +42,12 @@ def add_assessment_options(parser: argparse.ArgumentParser, with_path: bool) -> 
         "--block",
         type=options.at_least(1),
         metavar="ROWS",
-        help="for a time series: keep this many rows together in the half-samples",
+        help="for a time series: keep this many rows together in half-samples and held-out parts",
+    )
+    add(
+        "--validate",
+        action="store_true",
+        help="score the fit on held-out blocks of the data, beside plain counting",
     )
     if with_path:
         add("--k-path", action="store_true", help="repeat the detection at ten values of k")
@@ -50,13 +65,13 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
         "--level",
         type=options.fraction,
         metavar="Q",
-        help="the quantile level of the report's risks (default: 0.99)",
+        help="the quantile level of the probabilities (default: 0.99)",
     )
     add(
         "--per-year",
         type=options.positive,
         metavar="ROWS",
-        help="rows in a year, for the report's return periods in years (default: counted, with "
+        help="rows in a year, for return periods in years (default: counted, with "
         "--decluster or --months)",
     )
 
@@ -64,10 +79,10 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
 def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     """Run a command whose result is `estimate(data, **keywords)`."""
     wants_path = args.k_path or args.ks is not None
-    many = "--stability or --k-path" if hasattr(args, "method") else "--stability"
-    options.require(args, "--block", args.stability is not None, "--stability")
-    options.require(args, "--scheduler --checkpoint", wants_path or bool(args.stability), many)
-    options.require(args, "--level --per-year", args.report is not None, "--report")
+    resampled, either = args.stability is not None or args.validate, "--stability or --validate"
+    many = "--stability or --k-path or --validate" if hasattr(args, "method") else either
+    options.require(args, "--block", resampled, either)
+    options.require(args, "--scheduler --checkpoint", wants_path or resampled, many)
     check_outputs(args, "--save", "--report")
     prepared = load_data(args)
     data = prepared.data
@@ -83,38 +98,51 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
         if not (in_view and message in result.cautions) and in_flags(message) not in prepared.notes:
             say("warning", message)
 
-    where = {"scheduler": args.scheduler, "checkpoint": args.checkpoint}
-    resamples = path = None
-    if args.stability is not None:
-        resamples = stability(
-            data,
-            n_resamples=args.stability,
-            seed=args.seed,
-            block=args.block,
-            result=result,
-            n_jobs=args.jobs,
-            **where,
-        )
-    if wants_path:
-        keywords.pop("k", None)
-        path = k_path(data, args.ks, **keywords, **where)
-    result = replace(result, settings=result.settings | {"data": data_settings(args)})
-    _write(args, result, prepared, resamples, path)
+    checks, level = _assess(args, result, prepared, keywords), args.level or LEVEL
+    recorded = {"data": data_settings(args)} | (
+        {"per_year": args.per_year} if args.per_year else {}
+    )
+    result = replace(result, settings=result.settings | recorded)
+    _write(args, result, prepared, checks, level)
     if args.json:
-        print_json(_content(result, prepared, resamples, path))
-    else:
-        print(summary(result, resamples, in_flags))
-        if path is not None:
-            print_summary("\n" + path.summary())
+        print_json(_content(result, prepared, checks, level))
+        return 0
+    print(summary(result, checks.resamples, in_flags, level))
+    if checks.resamples is not None and result.groups:
+        print("\n" + _intervals(checks.resamples, level))
+    for more in filter(None, (checks.validation, checks.path)):
+        print_summary("\n" + more.summary())
     return 0
 
 
+def _assess(
+    args: argparse.Namespace, result: Result, prepared: Prepared, keywords: dict[str, Any]
+) -> Checks:
+    data, where = prepared.data, {"scheduler": args.scheduler, "checkpoint": args.checkpoint}
+    same = {"result": result, "seed": args.seed, "block": args.block, "n_jobs": args.jobs, **where}
+    but_k = {name: value for name, value in keywords.items() if name != "k"}
+    return Checks(
+        stability(data, n_resamples=args.stability, **same) if args.stability else None,
+        validate(data, **same) if args.validate else None,
+        k_path(data, args.ks, **but_k, **where) if args.k_path or args.ks else None,
+    )
+
+
+def _intervals(resamples: Stability, level: float) -> str:
+    frame = resamples.group_frame(level)
+    rows = [
+        [f"{row['all']:.2g}", f"{row['low']:.2g} to {row['high']:.2g}", row["name"]]
+        for row in frame.loc[frame["all"].nlargest(MOST_GROUPS).index]
+        .sort_index()
+        .to_dict("records")
+    ]
+    header = ["chance", f"{100 * resamples.level:g}% interval", "group"]
+    title = f"That all of a group exceed {100 * level:.10g}%, with the uncertainty of the fit:"
+    return f"{title}\n\n{table_text((header, rows))}"
+
+
 def _write(
-    args: argparse.Namespace,
-    result: Result,
-    prepared: Prepared,
-    resamples: Stability | None,
-    path: KPath | None,
+    args: argparse.Namespace, result: Result, prepared: Prepared, checks: Checks, level: float
 ) -> None:
     if args.save is not None:
         result.save(args.save)
@@ -126,24 +154,31 @@ def _write(
             result,
             args.report,
             data=prepared,
-            stability=resamples,
-            k_path=path,
-            level=args.level or 0.99,
-            per_year=args.per_year or prepared.data.attrs.get("per_year"),
-            title=f"Extreme directions in {source_name(args)}",
+            stability=checks.resamples,
+            k_path=checks.path,
+            validation=checks.validation,
+            level=level,
+            title=f"Joint extremes in {source_name(args)}",
         )
         say("note", f"Wrote the report to {args.report}.")
 
 
-def directions_and_weights(result: Result) -> dict[str, Any]:
-    return {"directions": result.directions, "weights": result.weights}
+def findings(result: Result) -> dict[str, Any]:
+    groups = [{"variables": group, "status": status} for group, status in result.groups.items()]
+    return {"groups": groups, "directions": result.directions, "weights": result.weights}
 
 
-def _content(
-    result: Result, prepared: Prepared, resamples: Stability | None, path: KPath | None
-) -> dict[str, Any]:
-    model = result.model
-    content = directions_and_weights(result)
+def _groups(result: Result, resamples: Stability | None, level: float) -> list[dict[str, Any]]:
+    frame = (resamples or result).group_frame(level).rename(columns={"group": "variables"})
+    frame["return_period"] = 1 / frame["all"]
+    if result.per_year is not None:
+        frame["return_period_years"] = frame["return_period"] / result.per_year
+    return list[Any](frame.to_dict("records"))
+
+
+def _content(result: Result, prepared: Prepared, checks: Checks, level: float) -> dict[str, Any]:
+    model, (resamples, validation, path) = result.model, checks
+    content = findings(result) | {"groups": _groups(result, resamples, level), "level": level}
     content |= {"variables": model.labels, "family": model.family, "A": model.A}
     if model.dependence_name:
         content[model.dependence_name] = model.dependence
@@ -152,7 +187,7 @@ def _content(
     content["cautions"] = [in_flags(caution) for caution in result.cautions]
     content["mean_chi_error"] = result.mean_chi_error
     content["rows_present"] = prepared.data.count().tolist()
-    content |= preparation_content(prepared)
+    content |= preparation_content(prepared) | {"per_year": result.per_year}
     if prepared.garch is not None:
         garch = prepared.garch
         content["garch"] = {
@@ -175,6 +210,10 @@ def _content(
                 if one not in resamples.weight_intervals
             ],
         }
+    if validation is not None:
+        names = ("deviance", "counting_deviance", "parts", "block")
+        content["validation"] = {name: getattr(validation, name) for name in names}
+        content["validation"]["counts"] = validation.to_frame().to_dict("records")
     if path is not None:
-        content["k_path"] = [{"k": one.k, **directions_and_weights(one)} for one in path.results]
+        content["k_path"] = [{"k": one.k, **findings(one)} for one in path.results]
     return content

@@ -7,16 +7,16 @@ from mixdirpy.api.detect import detect
 from mixdirpy.cli import analysis, data, options
 
 DESCRIPTION = """\
-Find the groups of variables that become extreme together, and each group's
-share of the extreme events. Large values count as extreme; for prices and
-returns, set --input, and the losses do."""
+Find the groups of variables that become extreme together, how often they do,
+and whether that lasts at ever higher levels. Large values count as extreme;
+for prices and returns, set --input, and the losses do."""
 
 EXAMPLES = """\
 examples:
   mixdirpy detect --example
   mixdirpy detect levels.csv --columns Inn,Isar,Lech --k 50 --stability 100
   mixdirpy detect prices.xlsx --input prices --report report.html --per-year 252
-  mixdirpy detect downloads/*.csv --input prices
+  mixdirpy detect downloads/*.csv --input prices --validate
   mixdirpy detect flows.csv --decluster 9 --months 6-8"""
 
 

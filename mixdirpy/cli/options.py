@@ -79,6 +79,13 @@ def add_method_options(group: Any) -> None:
         default="auto",
         help="auto needs no tuning; cv is the paper's Algorithm 3 (default: auto)",
     )
+    add(
+        "--no-fading",
+        dest="fading",
+        action="store_false",
+        default=None,
+        help="assume that all dependence lasts, as the paper's max-stable model does",
+    )
     add("--max-columns", type=at_least(1), metavar="R", help="the most columns of A")
     add("--lams", type=listed(not_negative), metavar="L,L", help="for cv: the penalties to try")
     add("--folds", type=at_least(2), metavar="N", help="for cv: the number of folds (default: 10)")
@@ -94,7 +101,7 @@ def add_cluster_options(group: Any) -> None:
 def model_keywords(args: argparse.Namespace, rows: int) -> dict[str, Any]:
     """The keywords for a fit on this many rows. What the user left out keeps its default."""
     names = ["k", "family", "estimator", "convention", "max_iterations", "seed"]
-    names += ["method", "max_columns", "lams", "folds", "p", "n_starts"]
+    names += ["method", "fading", "max_columns", "lams", "folds", "p", "n_starts"]
     keywords = {name: vars(args)[name] for name in names if vars(args).get(name) is not None}
     if args.tail_fraction is not None:
         # The margin keeps 0.29 * 100 from rounding down to 28.

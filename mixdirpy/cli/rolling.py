@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mixdirpy.cli import data, options
-from mixdirpy.cli.analysis import directions_and_weights
+from mixdirpy.cli.analysis import findings
 from mixdirpy.cli.files import as_text_cell, check_outputs, print_json, write_csv
 from mixdirpy.cli.wording import in_flags, print_summary
 from mixdirpy.errors import InputError
@@ -16,7 +16,7 @@ from mixdirpy.repeated.rolling import Rolling, rolling
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 DESCRIPTION = """\
-Detect directions in a moving window, to see how they and their weights change.
+Detect in a moving window, to see how the groups and directions change.
 --k and --tail-fraction apply to one window."""
 
 EXAMPLES = """\
@@ -40,7 +40,11 @@ def add_parser(commands: Any) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the table")
     add("--csv", metavar="FILE", help="write the weights: one row a window")
-    add("--plot", metavar="FILE", help="draw the weights over time, as .png, .pdf or .svg")
+    add(
+        "--plot",
+        metavar="FILE",
+        help="draw the groups or the weights over time, as .png, .pdf or .svg",
+    )
     group = options.add_model_options(parser)
     options.add_method_options(group)
     options.add_cluster_options(group)
@@ -98,6 +102,6 @@ def _content(windows: Rolling) -> dict[str, Any]:
     for start, end, result, error in zip(
         windows.starts, windows.ends, windows.results, windows.errors, strict=True
     ):
-        found = {} if result is None else {"k": result.k, **directions_and_weights(result)}
+        found = {} if result is None else {"k": result.k, **findings(result)}
         entries.append({"start": start, "end": end, **found, "error": error and in_flags(error)})
     return {"window": windows.window, "step": windows.step, "windows": entries}

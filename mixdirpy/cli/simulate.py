@@ -3,15 +3,16 @@
 import argparse
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from mixdirpy.api.result import load
+from mixdirpy.api.result import Result, load
 from mixdirpy.cli import options
 from mixdirpy.cli.files import check_outputs, write_csv
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import FAMILIES
-from mixdirpy.models.noise import NOISES
+from mixdirpy.models.noise import NOISES, add_noise
 
 DESCRIPTION = """\
 Draw from a saved result, or from a model given by --matrix, and write CSV.
@@ -65,14 +66,28 @@ def run(args: argparse.Namespace) -> int:
     own = " ".join(f"--{name}" for name in ("family", *_parameters(), "labels"))
     options.require(args, own, args.file is None, "--matrix")
     check_outputs(args, "--output")
-    model = _given_model(args) if args.file is None else load(args.file).model
-    if args.extremes is None:
+    result = None if args.file is None else load(args.file)
+    model = _given_model(args) if result is None else result.model
+    if result is not None and result.law.bodies:
+        table = _from_law(result, args)
+    elif args.extremes is None:
         scale = {} if args.sigma is None else {"sigma": args.sigma}
         table = pd.DataFrame(model.sample(args.n, args.seed, noise=args.noise, **scale))
     else:
         table = model.scenarios(args.n, level=args.extremes, seed=args.seed)
     write_csv(table, model.labels, args.output)
     return 0
+
+
+def _from_law(result: Result, args: argparse.Namespace) -> pd.DataFrame:
+    """Where dependence fades, the model alone is only the limit."""
+    if args.extremes is not None:
+        return result.scenarios(args.n, level=args.extremes, seed=args.seed)
+    values = -1 / np.log(result.sample(args.n, args.seed))
+    if args.noise is not None:
+        sigma, rng = 3.0 if args.sigma is None else args.sigma, np.random.default_rng(args.seed)
+        values = add_noise(values, args.noise, sigma, rng)
+    return pd.DataFrame(values)
 
 
 def _matrix(text: str) -> list[list[float]]:

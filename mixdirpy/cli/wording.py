@@ -20,6 +20,7 @@ ADVICE = {
     "; for a table, use read_table": "",
     "; read them with read_table": "",
     " with mixdirpy.io.rds_result.read_rds_result(path, number)": " in R, and save it alone",
+    "see group_frame() and to_frame()": "see --json or --report",
     "shared=False": "--per-column",
 }
 
@@ -75,7 +76,8 @@ def in_flags(message: str) -> str:
 
 def _with_value(flag: str, value: str) -> str:
     if value in ("True", "False"):
-        return flag if value == "True" else f"--no-{flag[2:]}"
+        name = flag[2:].removeprefix("no-")
+        return f"--{name}" if value == "True" else f"--no-{name}"
     return f"{flag} {value[1:-1] if re.fullmatch(_PLAIN_TEXT, value) else value}"
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,8 @@ Size = tuple[float, float]
 BLUE, ORANGE, INK, FAINT = "#3a76af", "#d2691e", "#22303c", "#dde2e7"
 # No figure grows beyond this many inches; its text shrinks instead.
 LARGEST = 24.0
+# More variables than this are not named one by one.
+MOST_NAMES = 60
 
 
 def axes_for(ax: Axes | None, size: Size) -> Axes:
@@ -35,6 +37,34 @@ def axes_for(ax: Axes | None, size: Size) -> Axes:
 
 def tick_names(labels: Iterable[Hashable]) -> list[str]:
     return [shortened(label_text(label), 24) for label in labels]
+
+
+def name_variables(ax: Axes, which: str, labels: Sequence[Hashable]) -> None:
+    """A tick for each variable on the axis "x" or "y", unless they are too many to read."""
+    axis, length = (ax.xaxis, inches(ax)[0]) if which == "x" else (ax.yaxis, inches(ax)[1])
+    if len(labels) > MOST_NAMES:
+        axis.set_ticks([])
+        axis.set_label_text(f"{len(labels):,} variables, ordered by group")
+        return
+    names, size = tick_names(labels), font_size(length, len(labels))
+    turned = which == "x" and 0.1 * max(map(len, names)) > length / len(names)
+    axis.set_ticks(range(len(names)), names, size=size, rotation=90 * turned, **verbatim(names))
+
+
+def colour(number: int) -> Any:
+    """The strong colours of a palette, then the pale ones, without the greys."""
+    from matplotlib import colormaps
+
+    palette = [i for i in (*range(0, 20, 2), *range(1, 20, 2)) if i not in (14, 15)]
+    return colormaps["tab20"](palette[number % len(palette)])
+
+
+def side_legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
+    # The names come afterwards, since some versions of legend() drop those that begin with "_".
+    key = ax.legend(handles, ["-"] * len(names), loc="center left", bbox_to_anchor=(1, 0.5))
+    key.set_frame_on(False)
+    for text, name in zip(key.get_texts(), names, strict=True):
+        text.set(text=name, **verbatim(names))
 
 
 def font_size(inches: float, count: int) -> float:

@@ -23,9 +23,10 @@ CHI_SIZE, CV_SIZE = (4.6, 4.4), (5.6, 3.6)
 def chi(result: Result, *, ax: Axes | None = None) -> Axes:
     """Fitted against empirical chi, one point a pair. The pair that fits worst is named.
 
-    A fit with the finite-level estimator leaves out the joint exceedances that occur by chance,
-    which the empirical chi counts. Its points should follow the dotted line. Pairs that are
-    seldom or never seen together are left out.
+    Where some dependence fades, the fitted chi is the law's at the level of k. Otherwise it is the
+    limit's, and a fit with the finite-level estimator leaves out the joint exceedances that occur
+    by chance: its points should follow the dotted line. Pairs that are seldom or never seen
+    together are left out.
 
     Parameters
     ----------
@@ -50,18 +51,28 @@ def chi(result: Result, *, ax: Axes | None = None) -> Axes:
         raise InputError("no two variables are seen together often enough for an empirical chi")
     ax = axes.axes_for(ax, CHI_SIZE)
     pairs = all_pairs(result.model.d)[known]
-    x, y = result.empirical_chi[tuple(pairs.T)], result.model.chi()[tuple(pairs.T)]
-    area, opacity = (32, 0.85) if len(pairs) <= 100 else (12, 0.5)
+    x, y = result.empirical_chi[tuple(pairs.T)], result.fitted_chi[tuple(pairs.T)]
+    area, opacity = (
+        (32, 0.85) if len(pairs) <= 100 else (12, 0.5) if len(pairs) <= 5000 else (4, 0.15)
+    )
     ax.scatter(x, y, area, axes.BLUE, alpha=opacity, linewidths=0, rasterized=len(pairs) > 5000)
     ax.plot([0, 1], [0, 1], color=axes.INK, linewidth=0.8, zorder=0)
-    if result.settings.get("estimator") == "finite-level" and result.k and result.n:
+    limit_only = result.settings.get("estimator") == "finite-level" and not result.law.bodies
+    if limit_only and result.k and result.n:
         # A max-stable pair exceeds the level t together with chance 2 t - 1 + (1 - t)^(2 - chi).
         t, limit = result.k / result.n, np.linspace(0, 1, 30)
         seen = 2 + np.expm1((2 - limit) * np.log1p(-t)) / t
         ax.plot(seen, limit, ":", color=axes.INK, linewidth=1, label="with chance coincidences")
     worst = np.argmax(np.abs(y - x))
     name = " and ".join(axes.tick_names(result.model.labels[j] for j in pairs[worst]))
-    ax.scatter(x[worst], y[worst], 3 * area, "none", edgecolors=axes.ORANGE, label="worst: " + name)
+    ax.scatter(
+        x[worst],
+        y[worst],
+        max(3 * area, 36),
+        "none",
+        edgecolors=axes.ORANGE,
+        label="worst: " + name,
+    )
     legend = ax.legend(loc="upper left", frameon=False, fontsize=9, handletextpad=0.4)
     legend.set_in_layout(False)
     legend.get_texts()[-1].set(**axes.verbatim([name]))

@@ -6,22 +6,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import check_integer
-from mixdirpy.display.axes import axes_for, verbatim
+from mixdirpy.checks import check_choice, check_integer
+from mixdirpy.display.axes import INK, axes_for, colour, side_legend, verbatim
 from mixdirpy.errors import InputError
-from mixdirpy.models.base import Direction
-from mixdirpy.names import direction_text, label_text, shortened
+from mixdirpy.names import label_text, shortened
 from mixdirpy.repeated.k_path import KPath
 from mixdirpy.repeated.rolling import Rolling
+from mixdirpy.text.groups import LEVEL, short_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LABEL_WIDTH = 38
 MOST_TICKS = 12
+CHI = f"mean χ of its pairs at {LEVEL:.0%}"
+MARKERS = {"lasting": "s", "undecided": "o", "fading": "v"}
 
 
-def k_path(path: KPath, ax: "Axes | None" = None, *, most: int = 20) -> "Axes":
+def k_path(
+    path: KPath, ax: "Axes | None" = None, *, most: int = 20, show: str | None = None
+) -> "Axes":
     """Draw each direction's weight at each k. A cell is blank where the direction is not found.
 
     Parameters
@@ -30,6 +34,9 @@ def k_path(path: KPath, ax: "Axes | None" = None, *, most: int = 20) -> "Axes":
     ax : matplotlib Axes, optional
     most : int
         The number of directions shown, most persistent first. The rest share one row.
+    show : {"directions", "groups"}, optional
+        "groups" draws how tight each group is, with the first letter of its status. It is the
+        default for dense fits, whose directions are mostly single variables.
 
     Returns
     -------
@@ -43,9 +50,14 @@ def k_path(path: KPath, ax: "Axes | None" = None, *, most: int = 20) -> "Axes":
     """
     if not isinstance(path, KPath):
         raise InputError(f"path must come from md.k_path, got a {type(path).__name__}")
-    frame = path.to_frame()
-    order = np.argsort(-(frame.to_numpy() > 0).sum(axis=0), kind="stable")
-    names, weights = _leading(frame.iloc[:, order], most, path.results[0].model.labels)
+    labels, statuses = path.results[0].model.labels, None
+    if _shows_groups(path, show):
+        names, chi, statuses = _groups(path, most, labels)
+        weights = np.where(pd.isna(statuses), 0, chi)
+    else:
+        frame = path.to_frame()
+        order = np.argsort(-(frame.to_numpy() > 0).sum(axis=0), kind="stable")
+        names, weights = _leading(frame.iloc[:, order], most, labels)
     ax = axes_for(ax, (8.5, 1.5 + 0.3 * max(len(names), 3)))
     top = weights.max()
     mesh = ax.pcolormesh(
@@ -53,12 +65,16 @@ def k_path(path: KPath, ax: "Axes | None" = None, *, most: int = 20) -> "Axes":
     )
     if len(path.ks) <= MOST_TICKS:
         for s, i in np.argwhere(weights > 0):
-            colour = "white" if weights[s, i] > 0.55 * top else "black"
-            text = f"{weights[s, i]:.2f}"
-            ax.text(i + 0.5, s + 0.5, text, color=colour, ha="center", va="center", size="small")
-        ax.set_title("Weight of each direction, by k")
+            ink = "white" if weights[s, i] > 0.55 * top else "black"
+            text = f"{weights[s, i]:.2f}" + ("" if statuses is None else f" {statuses[s, i][0]}")
+            ax.text(i + 0.5, s + 0.5, text, color=ink, ha="center", va="center", size="small")
+        by_group = (
+            f"Each group's {CHI.replace(' of its pairs', '')} (lasting, undecided or fading), by k"
+        )
+        ax.set_title("Weight of each direction, by k" if statuses is None else by_group)
     else:
-        ax.figure.colorbar(mesh, ax=ax, label="weight").ax.set_ylim(0, top)
+        label = "weight" if statuses is None else CHI
+        ax.figure.colorbar(mesh, ax=ax, label=label).ax.set_ylim(0, top)
     ticks = _some(len(path.ks), MOST_TICKS)
     ax.set_xticks(ticks + 0.5, [str(path.ks[i]) for i in ticks])
     ax.set_yticks(np.arange(len(names)) + 0.5, names, **verbatim(names))
@@ -68,7 +84,9 @@ def k_path(path: KPath, ax: "Axes | None" = None, *, most: int = 20) -> "Axes":
     return ax
 
 
-def rolling(result: Rolling, ax: "Axes | None" = None, *, most: int = 9) -> "Axes":
+def rolling(
+    result: Rolling, ax: "Axes | None" = None, *, most: int = 9, show: str | None = None
+) -> "Axes":
     """Stack the weights of the directions over time. A window that failed leaves a gap.
 
     Parameters
@@ -77,6 +95,9 @@ def rolling(result: Rolling, ax: "Axes | None" = None, *, most: int = 9) -> "Axe
     ax : matplotlib Axes, optional
     most : int
         The number of directions shown, heaviest on average first. The rest share one grey band.
+    show : {"directions", "groups"}, optional
+        "groups" draws how tight each group is, with a mark for its status where it is found. It
+        is the default for dense fits, whose directions are mostly single variables.
 
     Returns
     -------
@@ -88,33 +109,65 @@ def rolling(result: Rolling, ax: "Axes | None" = None, *, most: int = 9) -> "Axe
     >>> md.plots.rolling(md.rolling(data, window=2000, step=1000)).get_ylabel()
     'weight'
     """
-    import matplotlib
-
     if not isinstance(result, Rolling):
         raise InputError(f"result must come from md.rolling, got a {type(result).__name__}")
     labels = result.labels or next(one.model.labels for one in result.results if one is not None)
+    if _shows_groups(result, show):
+        return _rolling_groups(result, *_groups(result, most, labels), ax)
     names, weights = _leading(result.to_frame(), most, labels)
     ax = axes_for(ax, (10.5, 4.5))
-    # The strong colours, then the pale ones, without the greys.
-    palette = [i for i in (*range(0, 20, 2), *range(1, 20, 2)) if i not in (14, 15)]
-    colours: list[Any] = [
-        "0.82" if s == most else matplotlib.colormaps["tab20"](palette[s % len(palette)])
-        for s in range(len(names))
-    ]
+    colours = ["0.82" if s == most else colour(s) for s in range(len(names))]
     # Each window is a step about its end: a slope between two would suggest fits not made.
-    edges = _edges(result.ends, ax)
+    _, edges = _places(result.ends, ax)
     floor, bands = np.zeros(len(result.ends)), []
-    for row, colour in zip(weights, colours, strict=True):
+    for row, tint in zip(weights, colours, strict=True):
         low, high = np.repeat(floor, 2), np.repeat(floor + row, 2)
-        bands.append(ax.fill_between(np.repeat(edges, 2)[1:-1], low, high, color=colour, lw=0))
+        bands.append(ax.fill_between(np.repeat(edges, 2)[1:-1], low, high, color=tint, lw=0))
         floor = floor + row
-    # The names come afterwards, since some versions of legend() drop those that begin with "_".
-    key = ax.legend(bands[::-1], ["-"] * len(names), loc="center left", bbox_to_anchor=(1, 0.5))
-    key.set_frame_on(False)
-    for text, name in zip(key.get_texts(), names[::-1], strict=True):
-        text.set(text=name, **verbatim(names))
+    side_legend(ax, bands[::-1], names[::-1])
     ax.set(xlabel=f"end of the window of {result.window} rows", ylabel="weight")
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1))
+    return ax
+
+
+def _shows_groups(runs: KPath | Rolling, show: str | None) -> bool:
+    any_group = any(result.groups for result in runs.results if result is not None)
+    if show is None:
+        return runs.dense and any_group
+    if check_choice("show", show, ("directions", "groups")) == "groups" and not any_group:
+        raise InputError("there is no group to plot: no fit has variables that are large together")
+    return show == "groups"
+
+
+def _groups(
+    runs: KPath | Rolling, most: int, labels: Sequence[Hashable]
+) -> tuple[list[str], Any, Any]:
+    """The names, the mean chi and the statuses, one row each, of the most persistent groups."""
+    most = check_integer("most", most, 1)
+    chi, statuses = runs.group_chi().iloc[:, :most], runs.group_status().iloc[:, :most]
+    names = [short_name(group, labels, LABEL_WIDTH) for group in list[Any](chi.columns)]
+    return names, chi.to_numpy().T, statuses.to_numpy().T
+
+
+def _rolling_groups(
+    result: Rolling, names: list[str], chi: Any, statuses: Any, ax: "Axes | None"
+) -> "Axes":
+    from matplotlib.lines import Line2D
+
+    ax = axes_for(ax, (10.5, 4.5))
+    centres, edges = _places(result.ends, ax)
+    keys = []
+    for s, (values, track) in enumerate(zip(chi, statuses, strict=True)):
+        keys += ax.plot(centres, values, color=colour(s), linewidth=1.4)
+        for status, marker in MARKERS.items():
+            found = track == status
+            ax.plot(centres[found], values[found], marker, color=colour(s), markersize=4.5)
+    used = [status for status in MARKERS if (statuses == status).any()]
+    keys += [Line2D([], [], color=INK, marker=MARKERS[x], linestyle="", markersize=5) for x in used]
+    side_legend(ax, keys, [*names, *(f"found, {status}" for status in used)])
+    ax.set(xlabel=f"end of the window of {result.window} rows", ylabel=f"each group's {CHI}")
+    ax.set(xlim=(edges[0], edges[-1]), ylim=(0, None))
+    ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
@@ -122,7 +175,7 @@ def _leading(frame: pd.DataFrame, most: int, labels: Sequence[Hashable]) -> tupl
     """The names and weights, one row each, of the first directions, then of the rest together."""
     most = check_integer("most", most, 1)
     weights = frame.to_numpy().T
-    names = [_label(direction, labels) for direction in frame.columns[:most]]
+    names = [short_name(direction, labels, LABEL_WIDTH) for direction in frame.columns[:most]]
     if len(weights) <= most:
         return names, weights
     rest = len(weights) - most
@@ -130,24 +183,12 @@ def _leading(frame: pd.DataFrame, most: int, labels: Sequence[Hashable]) -> tupl
     return names, np.vstack([weights[:most], weights[most:].sum(axis=0)])
 
 
-def _label(direction: Direction, labels: Sequence[Hashable]) -> str:
-    name, lacking = direction_text(direction), [x for x in labels if x not in direction]
-    if len(name) <= LABEL_WIDTH:
-        return name
-    # Large directions look alike when cut short, and differ in what they leave out.
-    if len(lacking) < len(direction):
-        name = f"all but {direction_text(lacking)}" if lacking else f"all {len(labels)} variables"
-    if len(name) <= LABEL_WIDTH:
-        return name
-    return f"{shortened(name, LABEL_WIDTH - 5)} ({len(direction)})"
-
-
 def _some(count: int, most: int) -> Any:
     return np.arange(0, count, -(-count // most))
 
 
-def _edges(ends: pd.Index, ax: "Axes") -> Any:
-    """Where each window's step begins and ends, on an axis that is set up for these labels."""
+def _places(ends: pd.Index, ax: "Axes") -> tuple[Any, Any]:
+    """Each window's place and the edges of its step, on an axis set up for these labels."""
     from matplotlib import dates
 
     if isinstance(ends, pd.PeriodIndex):
@@ -164,6 +205,6 @@ def _edges(ends: pd.Index, ax: "Axes") -> Any:
         ticks = _some(len(ends), 6)
         names = [shortened(label_text(ends[i]), 16) for i in ticks]
         ax.set_xticks(ticks, names, **verbatim(names))
-        return np.arange(len(ends) + 1) - 0.5
+        return np.arange(len(ends)), np.arange(len(ends) + 1) - 0.5
     middles = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+    return centres, np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]

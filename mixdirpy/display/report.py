@@ -2,42 +2,47 @@
 
 from __future__ import annotations
 
-import html
-import io
 import math
 import os
-import re
-import warnings
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Iterable
 from functools import partial
-from importlib import resources
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from mixdirpy.api.result import Result
 from mixdirpy.checks import check_number, shown
-from mixdirpy.display import diagnostics, over_runs, structure
+from mixdirpy.display import diagnostics, groups, over_runs, structure
 from mixdirpy.display.arguments import unpack
-from mixdirpy.display.axes import Size
+from mixdirpy.display.page import figure, section, write_page
 from mixdirpy.display.risk_table import risk_table
 from mixdirpy.errors import InputError
 from mixdirpy.finance.chain import Prepared
 from mixdirpy.models.scenarios import matching_sample
-from mixdirpy.names import direction_text, label_text, printable
-from mixdirpy.output import check_writable, replacing
+from mixdirpy.names import counted, label_text
+from mixdirpy.output import check_writable
 from mixdirpy.repeated.k_path import KPath
+from mixdirpy.repeated.validation import Validation
 from mixdirpy.tail.sample import Data, Sample
 from mixdirpy.text import facts
-from mixdirpy.text.html import escaped, list_html, pairs_html, table_html, tag
-from mixdirpy.version import __version__
+from mixdirpy.text.groups import group_table, headline, legend, meanings, status_text
+from mixdirpy.text.html import (
+    details,
+    escaped,
+    list_html,
+    members_html,
+    pairs_html,
+    table_html,
+    tag,
+)
 
 if TYPE_CHECKING:
     from mixdirpy.finance.garch import GarchResult
     from mixdirpy.repeated.stability import Stability
 
-# The page runs no script and fetches nothing, whatever a label holds.
-POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+# A longer table or list opens on a click.
+MOST_OPEN = 15
 
 
 def write_report(
@@ -47,12 +52,13 @@ def write_report(
     data: Data | Prepared | None = None,
     stability: Stability | None = None,
     k_path: KPath | None = None,
+    validation: Validation | None = None,
     level: float = 0.99,
     per_year: float | None = None,
     title: str = "Extreme directions",
     notes: Iterable[str] = (),
 ) -> None:
-    """Write one HTML page with the directions, joint risks, goodness of fit and settings.
+    """Write one HTML page with the groups, joint risks, goodness of fit and settings.
 
     The page needs no other file and no network.
 
@@ -61,13 +67,14 @@ def write_report(
     result : Result or Stability
     path : str or path
     data : array_like, DataFrame or the output of `prepare`, optional
-        What was fitted. Adds observed counts to the risks, and the steps of `prepare`.
+        What was fitted. Adds observed counts, chi against the level, and the steps of `prepare`.
     stability : Stability, optional
     k_path : KPath, optional
+    validation : Validation, optional
     level : float
         The quantile level of the risks.
     per_year : float, optional
-        Rows in a year, for return periods in years.
+        Rows in a year, for return periods in years. By default `result.per_year`.
     title : str
     notes : sequence of str
         Further remarks on the data.
@@ -86,73 +93,73 @@ def write_report(
         check_number("per_year", per_year, 0, math.inf, "()")
     if k_path is not None and not isinstance(k_path, KPath):
         raise InputError(f"k_path must come from k_path(), got {shown(k_path)}")
+    if validation is not None and not isinstance(validation, Validation):
+        raise InputError(f"validation must come from validate(), got {shown(validation)}")
     check_writable(path)
     remarks, garch = [notes] if isinstance(notes, str) else list(map(str, notes)), None
     if isinstance(data, Prepared):
         remarks, garch, data = [*data.notes, *remarks], data.garch, data.data
     sample = None if data is None else matching_sample(result.model, data)
 
-    title, style = str(title), resources.files(__package__).joinpath("report.css")
+    per_year = per_year or result.per_year
     parts = [
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{html.escape(printable(title))}</title>",
-        f"<style>{style.read_text('utf-8')}</style></head><body>",
-        tag("h1", title),
         _lead(result),
+        _groups(result, stability, level, per_year),
+        _risks(result, stability, level, per_year, sample, filtered=garch is not None),
+        _validation(validation),
+        _goodness(result, sample),
         _directions(result, stability),
-        _risks(result, level, per_year, sample, filtered=garch is not None),
-        _goodness(result),
         _path(k_path),
         _model(result, stability),
-        _data(data, remarks, garch),
-        tag("footer", f"Made by mixdirpy {__version__}."),
-        "</body></html>\n",
+        data_section(data, remarks, garch),
     ]
-    with replacing(path) as file:
-        file.write("\n".join(part for part in parts if part))
+    write_page(path, str(title), parts)
 
 
-def _section(heading: str, explanation: str, *content: str) -> str:
-    opening = tag("h2", heading) + (tag("p", explanation) if explanation else "")
-    return "\n".join([f"<section>{opening}", *content, "</section>"])
-
-
-def _figure(name: str, draw: Callable[..., Any], size: Size) -> str:
-    """A plot as inline SVG, whose text the browser sets in its own fonts."""
-    import matplotlib.style
-    from matplotlib.figure import Figure
-
-    buffer = io.StringIO()
-    style = {"svg.fonttype": "none", "svg.hashsalt": name}
-    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        figure = Figure(size, layout="constrained")
-        draw(ax=figure.subplots())
-        blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        figure.savefig(buffer, format="svg", metadata=blank, bbox_inches="tight", dpi=150)
-    svg = buffer.getvalue()
-    # Every figure numbers its groups from 1, and a page must not repeat an id.
-    svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
-    return f'<figure role="img" aria-label="{name}">{svg}</figure>'
+def _open_if_short(content: str, lines: int, title: str) -> str:
+    return content if lines <= MOST_OPEN else details(title, content)
 
 
 def _lead(result: Result) -> str:
-    heaviest = direction_text(result.directions[0], result.model.d)
-    heaviest += " alone" if len(result.directions[0]) == 1 else " together"
-    text = (
-        f"The fit finds {facts.headline(result)}. The heaviest, with {result.weights[0]:.0%} of"
-        f" the extreme events, is {heaviest}."
-    )
+    statuses = Counter(status_text(result, group) for group in result.groups)
+    counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
+    text = headline(result) + ("." if {"assumed"} >= set(statuses) else f": {counts}.")
     box = f'<div class="cautions"><strong>Cautions</strong>{list_html(result.cautions)}</div>'
     return f'<p class="lead">{escaped(text)}</p>' + (box if result.cautions else "")
 
 
+def _groups(
+    result: Result, stability: Stability | None, level: float, per_year: float | None
+) -> str:
+    if not result.groups:
+        return ""
+    recurrence = None if stability is None else stability.group_frequencies
+    halves = "“Found again” and “same status” are shares of the half-samples."
+    draw = partial(groups.groups, result)
+    return section(
+        "Groups",
+        "",
+        list_html(f"{status.capitalize()}: {text}." for status, text in meanings(result)),
+        figure("The variables of each group", draw, groups.groups_size(result)),
+        tag("p", legend(result, level, per_year)),
+        table_html(group_table(result, level, per_year, recurrence)),
+        tag("p", halves) if recurrence else "",
+        members_html(result),
+    )
+
+
+def _validation(validation: Validation | None) -> str:
+    if validation is None:
+        return ""
+    content = table_html(validation.table()), tag("p", validation.verdict())
+    return section("Held-out check", validation.explanation(), *content)
+
+
 def _directions(result: Result, stability: Stability | None) -> str:
     explanation = (
-        "A direction is a group of variables that can be extreme together while the others are"
-        " not. Its weight is its share of all extreme events."
+        f"At ever higher levels, the fit has {facts.limit_headline(result)}. A direction is a set"
+        " of variables that can be extreme together while the others are not, so a fading group is"
+        " none. Its weight is its share of all extreme events."
     )
     if stability is not None:
         explanation += (
@@ -160,22 +167,29 @@ def _directions(result: Result, stability: Stability | None) -> str:
             " direction was found again. The intervals take the directions as given."
         )
     draw = partial(structure.directions, result, stability)
-    return _section(
-        "Directions",
+    table = facts.direction_table(result, stability)
+    return section(
+        "Directions in the limit",
         explanation,
-        _figure("The weight of each direction", draw, structure.directions_size(result.model)),
-        table_html(facts.direction_table(result, stability)),
+        figure("The weight of each direction", draw, structure.directions_size(result)),
+        _open_if_short(table_html(table), len(table[1]), "The weights as a table"),
     )
 
 
 def _risks(
-    result: Result, level: float, per_year: float | None, sample: Sample | None, filtered: bool
+    result: Result,
+    stability: Stability | None,
+    level: float,
+    per_year: float | None,
+    sample: Sample | None,
+    filtered: bool,
 ) -> str:
     explanation = (
         f"The chance that, in one row, variables exceed their own {100 * level:.10g}% quantiles,"
-        " whatever the others do. A figure after ± is the standard error of a simulation. The"
-        " uncertainty of the fit is not included."
+        " whatever the others do. A figure after ± is the standard error of a simulation."
     )
+    uncertain = "is not included" if stability is None else "is in the interval"
+    explanation += f" The uncertainty of the fit {uncertain}."
     if sample is not None:
         explanation += (
             f" “Expected” and “observed” count such rows among the {sample.n:,} of the data; where"
@@ -185,56 +199,71 @@ def _risks(
         explanation += (
             " The data are filtered, so a value is extreme relative to the volatility of its time."
         )
-    table = risk_table(result.model, level, per_year, sample)
-    return _section("Joint risks", explanation, table_html(table))
+    table = risk_table(result, level, per_year, sample, stability)
+    return section("Joint risks", explanation, table_html(table))
 
 
-def _goodness(result: Result) -> str:
-    if result.mean_chi_error is None:
-        return ""
-    return _section(
-        "Goodness of fit",
-        "χ is the chance that one variable of a pair is extreme when the other is. Each point is a"
-        " pair, and a good fit keeps the points near the line (the dotted one, if there are two).",
-        _figure(
-            "Fitted against empirical chi", partial(diagnostics.chi, result), diagnostics.CHI_SIZE
-        ),
-    )
+def _goodness(result: Result, sample: Sample | None) -> str:
+    content = []
+    if sample is not None:
+        draw = partial(groups.chi_by_level, result, sample)
+        content += [
+            tag("p", "Where dependence lasts, χ levels off; where it fades, χ falls towards 0."),
+            figure("Chi against the level", draw, groups.LEVEL_SIZE),
+        ]
+    if result.mean_chi_error is not None:
+        text = (
+            "At the level of k, each point is a pair. A good fit keeps the points near the line"
+            " (the dotted one, if there are two)."
+        )
+        draw = partial(diagnostics.chi, result)
+        content += [
+            tag("p", text),
+            figure("Fitted against empirical chi", draw, diagnostics.CHI_SIZE),
+        ]
+        if result.model.d > 5:
+            draw = partial(groups.chi_matrix, result)
+            content.append(figure("The chi of each pair", draw, groups.MATRIX_SIZE))
+    explanation = "χ is the chance that the other variables of a set are extreme when one is."
+    return section("Goodness of fit", explanation, *content) if content else ""
 
 
 def _path(path: KPath | None) -> str:
     if path is None:
         return ""
-    size = (8.5, 1.5 + 0.3 * min(max(len(path.persistence), 3), 21))
-    return _section(
+    count = path.group_status().shape[1] if path.dense else len(path.persistence)
+    size = (8.5, 1.5 + 0.3 * min(max(count, 3), 21))
+    return section(
         "Path over k",
-        "The same detection with fewer and with more extremes. A direction that persists does not"
+        "The same detection with fewer and with more extremes. A group that persists does not"
         " owe its place to the choice of k.",
-        _figure("The weights at each k", partial(over_runs.k_path, path), size),
+        figure("The fit at each k", partial(over_runs.k_path, path), size),
     )
 
 
 def _model(result: Result, stability: Stability | None) -> str:
-    size = structure.matrix_size(result.model)
+    size = structure.matrix_size(result)
     content = [
-        _figure("The matrix A", partial(structure.matrix, result), size),
+        figure("The matrix A", partial(structure.matrix, result), size),
         pairs_html(facts.facts(result, stability)),
     ]
     if result.cv is not None:
         draw = partial(diagnostics.cross_validation, result)
-        content.append(_figure("The cross-validation curve", draw, diagnostics.CV_SIZE))
+        content.append(figure("The cross-validation curve", draw, diagnostics.CV_SIZE))
     explanation = (
         "Each column of the matrix A is one source of extremes, and each row says what share of a"
         " variable's extremes comes from each source."
     )
-    return _section("Model and settings", explanation, *content)
+    return section("Model and settings", explanation, *content)
 
 
-def _data(data: Data | None, remarks: list[str], garch: GarchResult | None) -> str:
+def data_section(data: Data | None, remarks: list[str], garch: GarchResult | None) -> str:
     if isinstance(data, pd.DataFrame) and isinstance(data.index, pd.DatetimeIndex):
         first, last = label_text(data.index.min()), label_text(data.index.max())
         remarks = [*remarks, f"The {len(data):,} rows analysed run from {first} to {last}."]
-    content = [list_html(dict.fromkeys(remarks))] if remarks else []
+    remarks = list(dict.fromkeys(remarks))
+    title = f"{counted(len(remarks), 'note')} on the data"
+    content = [_open_if_short(list_html(remarks), len(remarks), title)] if remarks else []
     if garch is not None:
         tests = garch.ljung_box.xs(10, level="lag")[["pvalue", "pvalue_squared"]].to_numpy()
         header = ["variable", *garch.params.columns, "Ljung–Box p", "p of squares", "converged"]
@@ -244,5 +273,6 @@ def _data(data: Data | None, remarks: list[str], garch: GarchResult | None) -> s
                 garch.params.iterrows(), tests, garch.converged, strict=True
             )
         ]
-        content.append(table_html((header, rows), left=[0]))
-    return _section("Data", "", *content) if content else ""
+        table = table_html((header, rows), left=[0])
+        content.append(_open_if_short(table, len(rows), "The filter of each variable"))
+    return section("Data", "", *content) if content else ""

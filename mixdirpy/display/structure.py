@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from mixdirpy.api.result import Result
-from mixdirpy.checks import shown
+from mixdirpy.checks import Floats, shown
 from mixdirpy.display import axes
 from mixdirpy.display.arguments import unpack
+from mixdirpy.display.groups import name_rows
 from mixdirpy.errors import InputError
+from mixdirpy.estimation.groups import order_by_group
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.names import direction_text
 from mixdirpy.selection.damex import DamexResult
+from mixdirpy.text.facts import folded
+from mixdirpy.text.groups import namer, short_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,29 +28,57 @@ if TYPE_CHECKING:
 # Where a direction's name is longer than this, a grid of dots replaces the names.
 LONGEST_NAME = 42
 BARS_INCHES, DOT_INCHES = 4.6, 0.2
+ALONE = "alone"
 
 
-def _variables(source: MixtureModel | DamexResult) -> Sequence[Hashable]:
+def _variables(source: Result | MixtureModel | DamexResult) -> Sequence[Hashable]:
+    if isinstance(source, Result):
+        return source.model.labels
     if isinstance(source, MixtureModel):
         return source.labels
     widest_first = sorted(source.masses, key=len, reverse=True)
     return list(dict.fromkeys(label for face in widest_first for label in face))
 
 
-def _names(source: MixtureModel | DamexResult) -> list[str] | None:
-    d = source.d if isinstance(source, MixtureModel) else None
-    names = [direction_text(direction, d) for direction in source.directions]
-    return names if max(map(len, names), default=0) <= LONGEST_NAME else None
+class Bars(NamedTuple):
+    """The directions that have a bar of their own, and the weights and names of all the bars."""
+
+    directions: list[Direction]
+    weights: Floats
+    # None if a grid of dots stands for them.
+    names: list[str] | None
+
+
+def _bars(source: Result | MixtureModel | DamexResult) -> Bars:
+    """Many single variables share the last bar, unless a grid of dots can show each."""
+    found, weights = source.directions, source.weights
+    model = source.model if isinstance(source, Result) else source
+    labels, singles = _variables(source), folded(found)
+    if len(labels) <= axes.MOST_NAMES and not (isinstance(source, Result) and source.dense):
+        d = model.d if isinstance(model, MixtureModel) else None
+        names = [direction_text(direction, d) for direction in found]
+        return Bars(
+            found, weights, names if max(map(len, names), default=0) <= LONGEST_NAME else None
+        )
+    kept = sorted(set(range(len(found))) - set(singles))
+    name = namer(source, LONGEST_NAME) if isinstance(source, Result) else None
+    names = [name(found[s]) if name else short_name(found[s], labels, LONGEST_NAME) for s in kept]
+    heights = weights[kept]
+    if singles:
+        names.append(f"one of {len(singles)} variables alone")
+        heights = np.r_[heights, weights[singles].sum()]
+    return Bars([found[s] for s in kept], heights, names)
 
 
 def _longest(labels: Sequence[Hashable]) -> int:
     return max(map(len, axes.tick_names(labels)))
 
 
-def directions_size(source: MixtureModel | DamexResult) -> axes.Size:
-    count, names, labels = len(source.directions), _names(source), _variables(source)
-    height = 0.8 + max(1.2, count * (0.34 if count <= 12 else 0.22))
+def directions_size(source: Result | MixtureModel | DamexResult) -> axes.Size:
+    _, weights, names = _bars(source)
+    height = 0.8 + max(1.2, len(weights) * (0.34 if len(weights) <= 12 else 0.22))
     if names is None:
+        labels = _variables(source)
         width, height = DOT_INCHES * len(labels), height + 0.08 * _longest(labels)
     else:
         width = 0.5 + 0.08 * max(map(len, names), default=0)
@@ -61,7 +93,8 @@ def directions(
 ) -> Axes:
     """One bar a direction, as long as its weight, heaviest on top.
 
-    Where the names would be long, a grid of dots shows each direction's variables.
+    Where the names would be long, a grid of dots shows each direction's variables. For a dense
+    fit, or over 60 variables, the names are short, and the single variables share the last bar.
 
     Parameters
     ----------
@@ -82,27 +115,29 @@ def directions(
     """
     from matplotlib.ticker import MaxNLocator
 
+    source: Result | MixtureModel | DamexResult
     if isinstance(result, MixtureModel | DamexResult):
         source = result
     else:
-        fitted, stability = unpack(result, stability)
-        source = fitted.model
-    found, weights = source.directions, source.weights
-    if not found:
+        source, stability = unpack(result, stability)
+    found, weights, names = _bars(source)
+    if not len(weights):
         raise InputError("there is no direction to plot; lower DAMEX's min_mass")
     ax = axes.axes_for(ax, directions_size(source))
-    rows, size = np.arange(len(found)), axes.font_size(axes.inches(ax)[1], len(found))
+    rows, size = np.arange(len(weights)), axes.font_size(axes.inches(ax)[1], len(weights))
     ax.barh(rows, weights, height=0.7, color=axes.BLUE)
     digits = 2 if weights.min() >= 0.02 else 3
     ends, texts, caption = weights, [f"{weight:.{digits}f}" for weight in weights], "weight"
     if stability is not None:
-        low, high = np.array([stability.weight_intervals.get(x, (np.nan, np.nan)) for x in found]).T
+        low, high = np.full((2, len(weights)), np.nan)
+        for s, direction in enumerate(found):
+            low[s], high[s] = stability.weight_intervals.get(direction, (np.nan, np.nan))
         ax.hlines(rows, low, high, color=axes.INK, linewidth=1.4)
         ends = np.fmax(weights, high)
         caption += f" with its {100 * stability.level:g}% interval"
     if stability is not None and stability.frequencies:
-        shares = [stability.frequencies.get(direction, 0) for direction in found]
-        texts = [f"{text} ({share:.0%})" for text, share in zip(texts, shares, strict=True)]
+        for s, direction in enumerate(found):
+            texts[s] += f" ({stability.frequencies.get(direction, 0):.0%})"
         caption += " (how often selected)"
     for row, end, text in zip(rows, ends, texts, strict=True):
         ax.annotate(text, (end, row), (4, 0), textcoords="offset points", va="center", size=size)
@@ -110,15 +145,15 @@ def directions(
     right = ends.max() * (1.17 if stability is None else 1.33)
     ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, right))
     ax.set_xticks(ticks[ticks <= min(right, 1)])
-    names, left = _names(source), 0.0
+    left = 0.0
     if names is None:
         labels = _variables(source)
         left = -right * DOT_INCHES * len(labels) / BARS_INCHES
         _draw_dots(ax, found, labels, left, axes.inches(ax)[0] * left / (left - right))
     else:
         ax.set_yticks(rows, names, size=size, **axes.verbatim(names))
-    spare = max(0, 3 - len(found)) / 2  # a lone bar would fill the axes
-    ax.set(xlim=(left, right), ylim=(len(found) - 0.4 + spare, -0.6 - spare))
+    spare = max(0, 3 - len(rows)) / 2  # a lone bar would fill the axes
+    ax.set(xlim=(left, right), ylim=(len(rows) - 0.4 + spare, -0.6 - spare))
     ax.set_xlabel(caption, x=(right / 2 - left) / (right - left))
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.spines["bottom"].set_bounds(0, right)
@@ -145,16 +180,34 @@ def _draw_dots(
     top.spines["top"].set_visible(False)
 
 
-def matrix_size(model: MixtureModel) -> axes.Size:
-    across, down = (0.6, 0.36) if model.r <= 12 and model.d <= 12 else (0.24, 0.22)
-    width = 1.5 + 0.08 * _longest(model.labels) + max(2.0, across * model.r)
-    return min(width, axes.LARGEST), min(0.8 + max(1.4, down * model.d), axes.LARGEST)
+def _arranged(result: Result) -> tuple[Floats, list[Hashable], list[str]]:
+    """The matrix as it is drawn, with the labels of its rows and the names of its columns."""
+    model = result.model
+    order = np.argsort(-model.column_masses, kind="stable")
+    if model.d <= axes.MOST_NAMES and not result.dense:
+        return model.A[:, order], list(model.labels), list(map(str, order))
+    rows, single = order_by_group(model.labels, result.groups), np.count_nonzero(model.A, 0) == 1
+    order = order[~single[order]]
+    A, names = model.A[:, order], list(map(str, order))
+    if single.any():
+        A, names = np.column_stack([A, model.A[:, single].sum(axis=1)]), [*names, ALONE]
+    return A[rows], [model.labels[j] for j in rows], names
+
+
+def matrix_size(result: Result) -> axes.Size:
+    A, labels, _ = _arranged(result)
+    d, r = A.shape
+    across, down = (0.6, 0.36) if r <= 12 and d <= 12 else (0.45 if r <= 12 else 0.24, 0.22)
+    names, height = (_longest(labels), down * d) if d <= axes.MOST_NAMES else (24, 6.5)
+    width = 1.5 + 0.08 * names + max(2.0, across * r)
+    return min(width, axes.LARGEST), 0.8 + max(1.4, height)
 
 
 def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
     """The matrix A, with its heaviest column first. Exact zeros are blank.
 
-    Each column keeps its number in A.
+    Each column keeps its number in A. For a dense fit, or over 60 variables, the rows are ordered
+    by group, and the columns that hold one variable are summed in the last.
 
     Parameters
     ----------
@@ -175,23 +228,27 @@ def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
     model = getattr(result, "model", result)
     if not isinstance(model, MixtureModel):
         raise InputError(f"result must be a Result or a model, got {shown(result)}")
-    ax = axes.axes_for(ax, matrix_size(model))
-    order = np.argsort(-model.column_masses, kind="stable")
-    A = model.A[:, order]
+    if not isinstance(result, Result):
+        result = Result(model, "fit", np.nan, True)
+    ax = axes.axes_for(ax, matrix_size(result))
+    A, labels, columns = _arranged(result)
     # The scale starts from a visible tint, so that a small entry differs from a zero.
     colours = LinearSegmentedColormap.from_list("A", ["#d3e3f3", axes.BLUE, "#0b2545"])
     image = ax.imshow(
         np.ma.masked_equal(A, 0), colours, vmin=0, vmax=1, aspect="auto", interpolation="none"
     )
     ax.figure.colorbar(image, ax=ax, label="entry of A", aspect=max(10, min(model.d, 40)))
-    (width, height), names = axes.inches(ax), axes.tick_names(model.labels)
+    (width, height), r = axes.inches(ax), len(columns)
     size = axes.font_size(height, model.d)
-    ax.set_yticks(range(model.d), names, size=size, **axes.verbatim(names))
-    ax.set_xticks(range(model.r), map(str, order), size=axes.font_size(width / 1.3, model.r))
+    name_rows(ax, result, labels)
+    ax.set_xticks(range(r), columns, size=axes.font_size(width / 1.3, r))
+    if columns[-1] == ALONE and width / r < 0.5:
+        ax.get_xticklabels()[-1].set_rotation(90)
     ax.set_xlabel("column of A, heaviest first")
-    ax.hlines(np.arange(0.5, model.d - 1), -0.5, model.r - 0.5, axes.FAINT, linewidth=0.5)
+    if model.d <= axes.MOST_NAMES:
+        ax.hlines(np.arange(0.5, model.d - 1), -0.5, r - 0.5, axes.FAINT, linewidth=0.5)
     ax.tick_params(length=0)
-    if width / model.r > 0.33 and size > 6:
+    if width / r > 0.33 and size > 6:
         for j, s in np.argwhere(A > 0):
             text = f"{A[j, s]:.2f}" if A[j, s] >= 0.005 else "<.01"
             colour = "white" if A[j, s] > 0.4 else axes.INK

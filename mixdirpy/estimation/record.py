@@ -129,6 +129,11 @@ class Record:
         return joint | self.verdicts
 
     @property
+    def dense(self) -> bool:
+        """Whether the fit has a body or clusters, so that most directions are single variables."""
+        return bool(self.law.bodies) or "clusters" in str(self.settings.get("selection"))
+
+    @property
     def per_year(self) -> float | None:
         """The rows in a year, if `decluster` or `select_months` counted them."""
         return self.settings.get("per_year")
@@ -223,9 +228,8 @@ class Record:
     def _rare_directions(self) -> int:
         """An undecided group claims nothing, nor does the rest that a dense fit leaves single."""
         events = self._usual_k * self.model.column_masses.sum() * self.weights
-        dense = bool(self.law.bodies) or "clusters" in self.settings.get("selection", "")
         return sum(
-            self.verdicts.get(direction) != "undecided" and not (dense and len(direction) == 1)
+            self.verdicts.get(direction) != "undecided" and not (self.dense and len(direction) == 1)
             for direction, count in zip(self.directions, events, strict=True)
             if count < FEW_PER_DIRECTION
         )

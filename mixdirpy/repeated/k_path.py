@@ -17,12 +17,13 @@ from mixdirpy.models.base import Direction
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.repeated.many import persistence_table, shares, weight_table
+from mixdirpy.repeated.tracks import FollowsGroups
 from mixdirpy.selection.methods import estimate
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k, default_k
 
 
 @dataclass(frozen=True, eq=False)
-class KPath:
+class KPath(FollowsGroups):
     """The detections of `k_path`.
 
     Attributes
@@ -47,18 +48,23 @@ class KPath:
         """The share of `ks` at which each direction is found, largest first."""
         return shares([result.directions for result in self.results])
 
+    @property
+    def _index(self) -> pd.Index:
+        return pd.Index(self.ks, name="k")
+
     def to_frame(self) -> pd.DataFrame:
         """The weights: one row a k, one column a direction, and 0 where it is not found."""
-        return weight_table(self.results, pd.Index(self.ks, name="k"))
+        return weight_table(self.results, self._index)
 
     def summary(self) -> str:
-        """At how many k each direction is found, and its weights there."""
+        """At how many k each group and direction is found, and how strong it is there."""
         first = self.results[0]
         lines = [
             f"Path over k: {first.model.family} family, method {first.method!r}, n = {first.n}",
             f"k = {', '.join(map(str, self.ks))}",
             "",
-            *persistence_table(self.to_frame(), first.model.d),
+            *self._group_lines(first.model.labels),
+            *persistence_table(self.to_frame(), first.model.labels, self.dense),
         ]
         few = sum(k < FEW_EXTREMES for k in self.ks)
         if few:

@@ -26,6 +26,7 @@ from mixdirpy.repeated.many import (
     persistence_table,
     weight_table,
 )
+from mixdirpy.repeated.tracks import FollowsGroups
 from mixdirpy.selection.methods import estimate
 from mixdirpy.tail.overlap import scarce
 from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample, check_k, check_labels
@@ -35,7 +36,7 @@ MOST_FAILURES_SHOWN = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Rolling:
+class Rolling(FollowsGroups):
     """The detections of `rolling`, oldest first.
 
     Attributes
@@ -88,6 +89,10 @@ class Rolling:
         return {label: windows - held[label] for label in self.labels if held[label] < windows}
 
     @property
+    def _index(self) -> pd.Index:
+        return self.ends
+
+    @property
     def _fitted(self) -> list[Result]:
         return [result for result in self.results if result is not None]
 
@@ -107,8 +112,9 @@ class Rolling:
         return weight_table(self.results, self.ends)
 
     def summary(self) -> str:
-        """In how many windows each direction is found, its weights there, and what failed."""
+        """In how many windows each group and direction is found, how strong, and what failed."""
         fitted = self._fitted
+        labels = self.labels or fitted[0].model.labels
         ks = sorted({result.k or 0 for result in fitted})
         lines = [
             f"Rolling detection: {fitted[0].model.family} family, method {fitted[0].method!r},"
@@ -116,9 +122,8 @@ class Rolling:
             f"{len(self.results)} windows of {self.window} rows, {self.step} apart,"
             f" from {label_text(self.starts[0])} to {label_text(self.ends[-1])}",
             "",
-            *persistence_table(
-                self.to_frame(), len(self.labels) or fitted[0].model.d, self._chances()
-            ),
+            *self._group_lines(labels),
+            *persistence_table(self.to_frame(), labels, self.dense, self._chances()),
         ]
         if left_out := sorted(self.left_out.items(), key=lambda item: -item[1]):
             lines += ["", "Left out where they have too few values:"]

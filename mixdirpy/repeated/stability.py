@@ -1,12 +1,12 @@
 """How sure a detection is: selection frequencies and intervals, from half-samples."""
 
+from collections import Counter
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from mixdirpy.api.result import Result
 from mixdirpy.checks import (
@@ -18,144 +18,28 @@ from mixdirpy.checks import (
     check_number,
     check_seed,
     read_only,
-    shown,
 )
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
 from mixdirpy.estimation.problem import Problem
+from mixdirpy.estimation.record import Record
 from mixdirpy.estimation.settings import Settings
+from mixdirpy.law.law import Law
 from mixdirpy.models.base import Direction, MixtureModel
-from mixdirpy.names import direction_text, label_text
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.repeated.many import (
-    MOST_ROWS_SHOWN,
-    shares,
-    text_table,
-)
+from mixdirpy.repeated.assessment import Stability
+from mixdirpy.repeated.many import shares
+from mixdirpy.repeated.refitting import check_columns, settings_for
 from mixdirpy.repeated.resampling import Estimates, half_sample, interval
-from mixdirpy.selection.automatic import fit_directions
-from mixdirpy.selection.methods import ALGORITHMS, estimate
-from mixdirpy.tail.chi import empirical_chi
+from mixdirpy.repeated.tracks import follow
+from mixdirpy.selection.automatic import fit_directions, refit
+from mixdirpy.selection.methods import estimate
 from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample
+
+__all__ = ["Stability", "stability"]
 
 MAX_RESAMPLES = 1_000_000
 FEW_BLOCKS = 20
-# The summary lists a direction that the result lacks if this share of the resamples found it.
-LEAST_SHOWN = 0.1
-
-
-@dataclass(frozen=True, eq=False)
-class Stability:
-    """How a detection holds up on half-samples.
-
-    Attributes
-    ----------
-    result : Result
-        The detection on all rows.
-    frequencies : dict
-        For each direction of `result` or of a resample, the share of the resamples that found it,
-        largest first. A resample has half of the extremes, so a true direction is found less
-        often than it would be in fresh samples of full size. Empty if `reselect` was False.
-    weight_intervals : dict
-        (low, high) for the weight of each direction of `result`.
-    dependence_interval : tuple or None
-        (low, high) for alpha or gamma: two numbers, or two arrays of the parameter's shape with
-        NaN where it is not identified. None if the model identifies no such parameter.
-    level : float
-        The confidence level of each interval.
-    n_resamples : int
-    block : int
-        The length of the stretches of rows that were kept together.
-    seed : int
-
-    Examples
-    --------
-    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(10_000)
-    >>> low, high = md.stability(data, k=300, n_resamples=10).weight_intervals[0, 1]
-    >>> 0.4 < low < high < 0.6
-    True
-    """
-
-    result: Result
-    frequencies: dict[Direction, float]
-    weight_intervals: dict[Direction, tuple[float, float]]
-    dependence_interval: tuple[Any, Any] | None
-    level: float
-    n_resamples: int
-    block: int = 1
-    seed: int = 0
-
-    def to_frame(self) -> pd.DataFrame:
-        """One row a direction: those of `result`, heaviest first, then the others by frequency.
-
-        The others have the weight 0, and NaN for `low` and `high`.
-        """
-        weights = dict(zip(self.result.directions, self.result.weights, strict=True))
-        rows = [
-            (
-                direction,
-                len(direction),
-                weights.get(direction, 0.0),
-                *self.weight_intervals.get(direction, (np.nan, np.nan)),
-                self.frequencies.get(direction, np.nan),
-            )
-            for direction in weights | self.frequencies
-        ]
-        return pd.DataFrame(
-            rows, columns=["direction", "size", "weight", "low", "high", "frequency"]
-        )
-
-    def summary(self) -> str:
-        """Frequencies, weights and intervals, the dependence parameter, and any cautions."""
-        result, percent = self.result, f"{100 * self.level:g}%"
-        rows = []
-        for row in self.to_frame().itertuples():
-            name, frequency = direction_text(row.direction, result.model.d), f"{row.frequency:.2f}"
-            frequency = frequency if self.frequencies else "-"
-            if row.direction in self.weight_intervals:
-                ends = f"{row.low:.3f} to {row.high:.3f}"
-                rows.append([frequency, f"{row.weight:.3f}", ends, name])
-            elif row.frequency >= LEAST_SHOWN:
-                rows.append([frequency, "-", "not in the result", name])
-        blocks = f" in blocks of {self.block} rows" if self.block > 1 else ""
-        header = ["frequency", "weight", f"{percent} interval", "direction"]
-        lines = [
-            f"Stability over {self.n_resamples} half-samples{blocks}: {result.model.family} family,"
-            f" method {result.method!r}, n = {result.n}, k = {result.k}",
-            "",
-            *text_table(header, rows, max(MOST_ROWS_SHOWN, len(result.directions))),
-        ]
-        if len(rows) < len(self.frequencies):
-            rare = len(self.frequencies) - len(rows)
-            lines.append(f"Other directions, each in under {LEAST_SHOWN:.0%} of resamples: {rare}")
-        lines += ["", *self._dependence_lines(percent)]
-        lines.append("Intervals take the directions as given, and leave out any bias from k.")
-        return "\n".join([*lines, *(f"Caution: {caution}" for caution in result.cautions)])
-
-    def _dependence_lines(self, percent: str) -> list[str]:
-        if self.dependence_interval is None:
-            return []
-        model = self.result.model
-        value, low, high = map(np.asarray, (model.dependence, *self.dependence_interval))
-        lines = []
-        for place in map(tuple, np.argwhere(~np.isnan(low))):
-            names = [f"column {s}" for s in place[: -2 if model.pairwise else None]]
-            if model.pairwise:
-                if place[-2] >= place[-1]:
-                    continue
-                names += [label_text(model.labels[j]) for j in place[-2:]]
-            name = f"{model.dependence_name}[{', '.join(names)}]".removesuffix("[]")
-            lines.append(
-                f"{name} = {value[place]:.3f},"
-                f" {percent} interval {low[place]:.3f} to {high[place]:.3f}"
-            )
-        if len(lines) > MOST_ROWS_SHOWN:
-            more = len(lines) - MOST_ROWS_SHOWN
-            lines[MOST_ROWS_SHOWN:] = [f"and {more} more; see dependence_interval"]
-        return lines
-
-    def __repr__(self) -> str:
-        return self.summary()
 
 
 class Plan(NamedTuple):
@@ -170,6 +54,17 @@ class Plan(NamedTuple):
     directions: list[Direction]
     block: int
     reselect: bool
+    # The result, if it is dense, without what describes its data.
+    dense: Record | None
+
+
+class Outcome(NamedTuple):
+    """A fresh detection's directions and groups, the refitted figures, and the half's law."""
+
+    directions: list[Direction]
+    groups: dict[Direction, str]
+    estimates: Estimates
+    law: Law
 
 
 def stability(
@@ -189,11 +84,11 @@ def stability(
     checkpoint: Folder | None = None,
     **options: Any,
 ) -> Stability:
-    """Say how often each direction is found in resamples, and give intervals for the estimates.
+    """Say how often each group and direction recurs in resamples, and give intervals.
 
     A resample is half of the rows, drawn without replacement, with half of the k extremes. It is
-    used twice: a fresh detection gives the frequencies, and an unpenalised fit of the directions
-    found on all rows gives the intervals.
+    used twice. A fresh detection gives the frequencies, and the intervals of probabilities. An
+    unpenalised fit of the directions found on all rows gives those of the weights.
 
     Parameters
     ----------
@@ -213,6 +108,7 @@ def stability(
         What `detect` or `fit` gave on these data, to be assessed in place of a new detection.
     reselect : bool
         False skips the fresh detections, which take most of the time, and gives intervals alone.
+        Those of probabilities then take the groups and their status as given.
     n_jobs : int
         Processes; -1 is one a processor. The answer does not depend on it, nor on `scheduler`.
     scheduler : str or distributed.Client, optional
@@ -239,14 +135,9 @@ def stability(
     block = 1 if block is None else check_integer(name, block, 1, sample.n // 4)
     check_jobs(n_jobs)
     reselect = check_flag("reselect", reselect)
-    asked: dict[str, Any] = {"k": k, "family": family, "method": method}
-    asked = {name: value for name, value in asked.items() if value is not None} | options
+    settings = settings_for(sample, result, seed, options, k=k, family=family, method=method)
     if result is None:
-        settings = Settings.for_detection(asked.pop("method", "auto"), seed=seed, **asked)
-        result = Result.of(estimate(sample, settings))
-    else:
-        _check_result(result, sample)
-        settings = replace(_settings_of(result, asked), seed=seed)
+        result = Result.of(estimate(sample, settings), data)
     plan = _plan(sample, result, settings, block, reselect)
 
     outcomes = run_pieces(
@@ -257,7 +148,7 @@ def stability(
         scheduler=scheduler,
         checkpoint=checkpoint,
     )
-    found, draws = zip(*_usable(outcomes), strict=True)
+    found, groups, draws, laws = zip(*_usable(outcomes), strict=True)
     blocks = sample.n // block
     if block > 1 and blocks < FEW_BLOCKS:
         warn(
@@ -267,7 +158,8 @@ def stability(
         )
 
     model = result.model
-    centre, reported = _refit(plan, sample, plan.k), Estimates.of(model, plan.directions)
+    refitted, law = (model, result.law) if result.dense else _refit(plan, sample, plan.k)
+    centre, reported = (Estimates.of(one, plan.directions) for one in (refitted, model))
     weights, dependence = (
         interval(centre[i], reported[i], np.array([draw[i] for draw in draws]), blocks, level)
         for i in range(2)
@@ -286,34 +178,19 @@ def stability(
         len(found),
         block,
         seed,
+        _group_frequencies(result, groups) if reselect else {},
+        laws,
+        None if reselect else law,
     )
 
 
-def _check_result(result: Any, sample: Sample) -> None:
-    if not isinstance(result, Result):
-        raise InputError(f"result must come from detect or fit, got {shown(result)}")
-    if result.k is None or result.empirical_chi is None or result.method not in ALGORITHMS:
-        raise InputError("result does not record how it was fitted; call detect or fit again")
-    if result.n != sample.n or result.model.labels != sample.labels:
-        raise InputError(
-            f"result is of {result.n} rows of {shown(result.model.labels)}, but the data have"
-            f" {sample.n} rows of {shown(sample.labels)}"
-        )
-    if not np.allclose(empirical_chi(sample, result.k), result.empirical_chi, equal_nan=True):
-        raise InputError("result was fitted to other data: their empirical chi differ")
-
-
-def _settings_of(result: Result, asked: dict[str, Any]) -> Settings:
-    """The settings that gave `result`, with its points. Whatever else is `asked` must agree."""
-    used = Settings.of_record(result)
-    wanted = Settings.checked(**{"method": result.method} | asked)
-    for name, value in asked.items():
-        have = getattr(used, name)
-        if name != "points" and value is not None and not np.array_equal(value, have):
-            raise InputError(f"{name} is {shown(value)}, but result has {shown(have)}")
-    if not result.settings.get("default_points", True) and wanted.points is None:
-        raise InputError("result was fitted on points of your own; pass the same points here")
-    return replace(used, points=wanted.points)
+def _group_frequencies(
+    result: Result, runs: tuple[dict[Direction, str], ...]
+) -> dict[Direction, dict[str, float]]:
+    return {
+        group: {status: n / len(runs) for status, n in Counter(filter(None, track)).most_common()}
+        for group, track in follow(runs, result.dense, result.groups).items()
+    }
 
 
 def _plan(sample: Sample, result: Result, settings: Settings, block: int, reselect: bool) -> Plan:
@@ -330,29 +207,33 @@ def _plan(sample: Sample, result: Result, settings: Settings, block: int, resele
         result.model.directions,
         block,
         reselect,
+        replace(result, empirical_chi=None, joint_counts=None) if result.dense else None,
     )
 
 
-def _resample(plan: Plan, number: int) -> tuple[list[Direction], Estimates] | str:
-    """The directions found in one half-sample and the refitted figures, or why there are none."""
+def _resample(plan: Plan, number: int) -> Outcome | str:
+    """What one half-sample gives, or why it gives nothing."""
     n = len(plan.values)
     rows = half_sample(n, plan.block, np.random.default_rng([plan.settings.seed, number]))
     half, k = Sample(plan.values[rows], plan.labels), max(1, plan.k * len(rows) // n)
-    if not half.counts.all():
-        return f"column {plan.labels[half.counts.argmin()]!r} has no value"
-    constant = np.flatnonzero(np.fmin.reduce(half.values) == np.fmax.reduce(half.values))
-    if constant.size:
-        return f"column {plan.labels[constant[0]]!r} is constant"
     try:
-        found = estimate(half, replace(plan.settings, k=k)).directions if plan.reselect else []
-        return found, _refit(plan, half, k)
+        check_columns(half)
+        fresh = estimate(half, replace(plan.settings, k=k)) if plan.reselect else None
+        model, law = _refit(plan, half, k)
     except InputError as error:
         return str(error)
+    estimates = Estimates.of(model, plan.directions)
+    if fresh is None:
+        return Outcome([], {}, estimates, law)
+    return Outcome(fresh.directions, fresh.groups, estimates, fresh.law)
 
 
-def _refit(plan: Plan, sample: Sample, k: int) -> Estimates:
+def _refit(plan: Plan, sample: Sample, k: int) -> tuple[MixtureModel, Law]:
     """Fit the full sample's directions with neither the penalty's bias nor that of chance."""
     settings = plan.settings
+    if plan.dense is not None:
+        record = refit(Problem.build(sample, replace(settings, k=k)), plan.dense)
+        return record.model, record.law
     problem = Problem.build(
         sample,
         Settings(
@@ -370,10 +251,10 @@ def _refit(plan: Plan, sample: Sample, k: int) -> Estimates:
     # The columns keep their order, so that a parameter of each column lines up over resamples.
     A = solution.A / solution.A.sum(axis=1, keepdims=True)
     model, _ = problem.family.from_fit(A, solution.theta, problem.settings.shared, plan.labels)
-    return Estimates.of(model, plan.directions)
+    return model, Law(model)
 
 
-def _usable(outcomes: list[Any]) -> list[tuple[list[Direction], Estimates]]:
+def _usable(outcomes: list[Any]) -> list[Outcome]:
     failed = [outcome for outcome in outcomes if isinstance(outcome, str)]
     if failed:
         message = f"{len(failed)} of {len(outcomes)} half-samples could not be fitted: {failed[0]}"

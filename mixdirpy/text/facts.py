@@ -6,11 +6,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from mixdirpy.estimation.record import Record
+from mixdirpy.law.bodies import GaussianBody
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.names import counted, direction_text, label_text
 from mixdirpy.tail.grid import all_pairs
-
-Table = tuple[list[str], list[list[str]]]
+from mixdirpy.text.groups import Table, namer
 
 METHODS = {
     "auto": "auto",
@@ -21,6 +21,8 @@ METHODS = {
 OFTEN = 0.25
 # Of the variables with missing values, the summary gives the rows of this many.
 MOST_COUNTS = 12
+# More single variables than this among the directions share one line.
+MOST_SINGLES = 4
 FAMILY_NAMES = {"logistic": "mixture logistic", "husler-reiss": "mixture Hüsler–Reiss"}
 
 
@@ -29,6 +31,8 @@ class Resamples(Protocol):
 
     @property
     def frequencies(self) -> dict[Direction, float]: ...
+    @property
+    def group_frequencies(self) -> dict[Direction, dict[str, float]]: ...
     @property
     def weight_intervals(self) -> dict[Direction, tuple[float, float]]: ...
     @property
@@ -41,31 +45,65 @@ class Resamples(Protocol):
     def block(self) -> int: ...
 
 
-def headline(result: Record) -> str:
+def limit_headline(result: Record) -> str:
     found = counted(len(result.directions), "extreme direction")
     return f"{found} among {counted(result.model.d, 'variable')}"
 
 
-def direction_table(result: Record, stability: Resamples | None = None) -> Table:
-    """The header and the rows. The direction, which can be long, comes last."""
-    header = ["weight", "direction"]
+def folded(directions: list[Direction]) -> list[int]:
+    """The places of the single variables among the directions, if they are many."""
+    singles = [s for s, direction in enumerate(directions) if len(direction) == 1]
+    return singles if len(singles) > MOST_SINGLES else []
+
+
+def direction_table(
+    result: Record, stability: Resamples | None = None, most: int | None = None
+) -> Table:
+    """The header and the rows: the `most` heaviest, the rest, and many single variables as one."""
+    header, directions, weights = ["weight", "direction"], result.directions, result.weights
     if stability is not None:
         header[1:1] = [f"{100 * stability.level:g}% interval", "selected"]
-    rows = []
-    for direction, weight in zip(result.directions, result.weights, strict=True):
-        row = [f"{weight:.3f}" if weight >= 0.0005 else "<0.001"]
+    singles, name, rows = folded(directions), namer(result, 64), []
+    listed = sorted(set(range(len(directions))) - set(singles))
+    rest = listed[most:] if most is not None and len(listed) > most + 1 else []
+    for s in listed[: len(listed) - len(rest)]:
+        row = [_weight(weights[s])]
         if stability is not None:
-            low, high = stability.weight_intervals.get(direction, (math.nan, math.nan))
+            low, high = stability.weight_intervals.get(directions[s], (math.nan, math.nan))
             row.append("" if math.isnan(low) else f"{low:.3f} to {high:.3f}")
-            share = stability.frequencies.get(direction, 0)
+            share = stability.frequencies.get(directions[s], 0)
             row.append(f"{share:.0%}" if stability.frequencies else "-")
-        rows.append([*row, direction_text(direction, result.model.d)])
+        rows.append([*row, name(directions[s])])
+    blank = [""] * (len(header) - 2)
+    if rest:
+        rows.append([_weight(weights[rest].sum()), *blank, f"{len(rest)} lighter directions"])
+    if singles:
+        span = " to ".join(dict.fromkeys(_weight(weights[singles[i]]) for i in (-1, 0)))
+        text = f"one variable alone: {len(singles)} directions of {span} each"
+        rows.append([_weight(weights[singles].sum()), *blank, text])
     return header, rows
+
+
+def _weight(weight: float) -> str:
+    return f"{weight:.3f}" if weight >= 0.0005 else "<0.001"
+
+
+def most_directions(result: Record) -> int:
+    """How many a summary lists. In a dense fit they only repeat the groups."""
+    return 5 if result.dense else 30
+
+
+def is_abridged(result: Record) -> bool:
+    """Whether the summary's tables leave out groups, directions or variables."""
+    name, d = namer(result), result.model.d
+    cut = any(name(group) != direction_text(group, d) for group in result.groups)
+    return cut or len(result.groups) > most_directions(result) or bool(folded(result.directions))
 
 
 def facts(result: Record, stability: Resamples | None = None) -> list[tuple[str, str]]:
     """The model, the settings, convergence and the goodness of fit, under a name each."""
     found = {
+        "Law": describe_bodies(result),
         "Model": describe_model(result.model) + _interval(stability) + _twins(result.model),
         "Data": _data(result),
         "Rows": _rows(result),
@@ -75,6 +113,20 @@ def facts(result: Record, stability: Resamples | None = None) -> list[tuple[str,
         "Halves": "" if stability is None else _resamples(result, stability),
     }
     return [(name, text) for name, text in found.items() if text]
+
+
+def describe_bodies(result: Record) -> str:
+    parts = [
+        f"a Gaussian scale mixture on {len(body.variables)} variables"
+        f" ({counted(body.loadings.shape[1], 'factor')}, spread {body.spread:.2g}, skew"
+        f" {body.skew:.2g})"
+        if isinstance(body, GaussianBody)
+        else f"an inverted logistic on {len(body.variables)} variables (alpha {body.alpha:.2g})"
+        for body in result.law.bodies
+    ]
+    if len(parts) > 3:
+        parts[2:] = [f"{len(parts) - 2} more (see law.bodies)"]
+    return f"the model, with dependence that fades: {'; '.join(parts)}" if parts else ""
 
 
 def describe_model(model: MixtureModel) -> str:
@@ -114,7 +166,7 @@ def _resamples(result: Record, stability: Resamples) -> str:
     text += f" in blocks of {stability.block} rows" if stability.block > 1 else ""
     kept = set(result.directions)
     others = [
-        f"{{{direction_text(direction, result.model.d)}}} in {share:.0%}"
+        f"{{{namer(result)(direction)}}} in {share:.0%}"
         for direction, share in stability.frequencies.items()
         if direction not in kept and share >= OFTEN
     ]
@@ -156,6 +208,8 @@ def _method(result: Record) -> str:
     settings, parts = result.settings, [METHODS.get(result.method, result.method)]
     if "selection" in settings:
         parts[0] += f" (directions by {settings['selection']})"
+    if not settings.get("fading", True):
+        parts.append("assuming that nothing fades")
     if result.method != "auto" and _known(result.lam):
         source = "" if result.cv is None else f" by {len(result.cv.fold_scores)} folds"
         parts.append(f"lam = {result.lam:.3g}{source}")

@@ -3,9 +3,10 @@
 import html
 from collections.abc import Collection, Iterable
 
+from mixdirpy.estimation.groups import nested
 from mixdirpy.estimation.record import Record
-from mixdirpy.names import printable
-from mixdirpy.text.facts import Table, direction_table, facts, headline
+from mixdirpy.names import direction_text, printable
+from mixdirpy.text import facts, groups
 
 
 def escaped(text: str) -> str:
@@ -16,7 +17,7 @@ def tag(name: str, text: str) -> str:
     return f"<{name}>{escaped(text)}</{name}>"
 
 
-def table_html(table: Table, left: Collection[int] = (-1,)) -> str:
+def table_html(table: groups.Table, left: Collection[int] = (-1,)) -> str:
     """A table whose columns are numbers, except for those at the positions `left`."""
     header, rows = table
     texts = {position % len(header) for position in left}
@@ -43,12 +44,33 @@ def list_html(items: Iterable[str]) -> str:
     return "<ul>" + "\n".join(tag("li", item) for item in items) + "</ul>"
 
 
+def details(title: str, content: str) -> str:
+    """Content that opens on a click, with no script."""
+    return f"<details>{tag('summary', title)}{content}</details>"
+
+
+def members_html(result: Record) -> str:
+    """The variables of each group whose name leaves some out."""
+    name = groups.namer(result)
+    pairs = [(name(group), direction_text(group)) for group in nested(result.groups)]
+    cut = [pair for pair in pairs if pair[0] != pair[1]]
+    return details("The variables of each large group", pairs_html(cut)) if cut else ""
+
+
 def notebook_view(result: Record) -> str:
-    pairs = facts(result) + [("Caution", caution) for caution in result.cautions]
-    view = (
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<p>{tag('strong', headline(result))}</p>"
-        f"{table_html(direction_table(result))}{pairs_html(pairs)}</div>"
-    )
+    parts = [f"<p>{tag('strong', groups.headline(result))}</p>"]
+    if result.groups:
+        parts += [
+            tag("p", groups.legend(result, per_year=result.per_year)),
+            table_html(groups.group_table(result, per_year=result.per_year)),
+            list_html(f"{status}: {text}" for status, text in groups.meanings(result)),
+            members_html(result),
+        ]
+    parts += [
+        tag("p", f"In the limit of ever higher levels: {facts.limit_headline(result)}"),
+        table_html(facts.direction_table(result, most=facts.most_directions(result))),
+        pairs_html(facts.facts(result) + [("Caution", caution) for caution in result.cautions]),
+    ]
+    view = f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
     # A notebook typesets what lies between two dollar signs, unless a tag parts them.
     return view.replace("$", "<span>$</span>")

@@ -4,10 +4,12 @@ import textwrap
 from collections.abc import Callable
 
 from mixdirpy.estimation.record import Record
-from mixdirpy.names import printable
-from mixdirpy.text.facts import Resamples, Table, direction_table, facts, headline
+from mixdirpy.names import counted, printable
+from mixdirpy.text import facts, groups
 
-WIDTH = 96
+WIDTH = 100
+MOST_GROUPS = 30
+FULL_LISTS = "For the full lists, see group_frame() and to_frame()."
 
 
 def hanging(lead: str, text: str) -> str:
@@ -17,25 +19,40 @@ def hanging(lead: str, text: str) -> str:
     return lead + ("\n" + " " * len(lead)).join(lines)
 
 
-def table_text(table: Table) -> str:
+def table_text(table: groups.Table) -> str:
     """Numbers to the right, then the last column, which holds names of any width."""
     header, rows = table
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     lines = []
     for row in (header, *rows):
         cells = [cell.rjust(width) for cell, width in zip(row[:-1], widths, strict=False)]
-        lines.append(hanging("  " + "  ".join(cells) + "  ", row[-1]))
+        lines.append(hanging("  " + "  ".join(cells) + "  ", row[-1]).rstrip())
     return "\n".join(lines)
 
 
 def summary(
-    result: Record, stability: Resamples | None = None, reword: Callable[[str], str] = str
+    result: Record,
+    stability: facts.Resamples | None = None,
+    reword: Callable[[str], str] = str,
+    level: float = groups.LEVEL,
 ) -> str:
-    """`reword` is applied to each caution."""
-    parts = [
-        headline(result),
-        table_text(direction_table(result, stability)),
-        "\n".join(hanging(f"{name:<8}", text) for name, text in facts(result, stability)),
+    """`reword` is applied to each caution and hint."""
+    per_year, recurrence = result.per_year, stability and stability.group_frequencies
+    table = groups.group_table(result, level, per_year, recurrence or None, MOST_GROUPS)
+    parts = [groups.headline(result)]
+    if result.groups:
+        left_out = len(result.groups) - len(table[1])
+        parts += [
+            hanging("", groups.legend(result, level, per_year)),
+            table_text(table)
+            + (f"\n  and {counted(left_out, 'smaller group')}" if left_out else ""),
+            "\n".join(hanging(f"  {status}: ", text) for status, text in groups.meanings(result)),
+        ]
+    parts += [
+        f"In the limit of ever higher levels: {facts.limit_headline(result)}",
+        table_text(facts.direction_table(result, stability, facts.most_directions(result))),
+        reword(FULL_LISTS) if facts.is_abridged(result) else "",
+        "\n".join(hanging(f"{name:<8}", text) for name, text in facts.facts(result, stability)),
         "\n".join(hanging("Caution: ", reword(caution)) for caution in result.cautions),
     ]
     return "\n\n".join(part for part in parts if part)
