@@ -38,6 +38,8 @@ from .repeated.rolling import Rolling as Rolling
 from .repeated.rolling import rolling as rolling
 from .repeated.stability import Stability as Stability
 from .repeated.stability import stability as stability
+from .repeated.validation import Validation as Validation
+from .repeated.validation import validate as validate
 from .selection.damex import DamexResult as DamexResult
 from .selection.damex import damex as damex
 from .selection.scores import ed_score as ed_score
