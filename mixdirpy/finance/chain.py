@@ -164,8 +164,10 @@ def _long_enough(frame: pd.DataFrame, needed: int, notes: list[str]) -> pd.DataF
     return frame.loc[:, ~short]
 
 
-def add_finance_options(parser: argparse.ArgumentParser) -> None:
+def add_finance_options(parser: argparse.ArgumentParser, portfolio: bool = False) -> None:
     """Add one flag for each keyword of `prepare`, but `n_jobs`, to a parser.
+
+    With `portfolio`, the flags have the choices and defaults of `portfolio_risk`.
 
     Examples
     --------
@@ -176,18 +178,21 @@ def add_finance_options(parser: argparse.ArgumentParser) -> None:
     'prices'
     """
     add = parser.add_argument_group("returns and prices").add_argument
-    add(
-        "--input",
-        choices=INPUTS,
-        default="values",
-        help="what the file holds; returns and prices become GARCH-filtered losses "
-        "(default: values)",
-    )
-    add(
-        "--tail",
-        choices=TAILS,
-        help="which end is extreme (default: upper for values; lower, the losses, otherwise)",
-    )
+    if portfolio:
+        add("--input", choices=INPUTS[1:], default="prices", help="(default: prices)")
+    else:
+        add(
+            "--input",
+            choices=INPUTS,
+            default="values",
+            help="what the file holds; returns and prices become GARCH-filtered losses "
+            "(default: values)",
+        )
+        add(
+            "--tail",
+            choices=TAILS,
+            help="which end is extreme (default: upper for values; lower, the losses, otherwise)",
+        )
     add("--units", choices=UNITS, help="how returns are written (default: found from their size)")
     add("--log", action="store_true", help="the returns are log-returns already")
     add(
@@ -198,8 +203,11 @@ def add_finance_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--ar", type=int, default=0, metavar="LAGS", help="autoregressive lags in the filter's mean"
     )
-    add("--gjr", action="store_true", help="let losses and gains move the volatility differently")
-    add("--student", action="store_true", help="fit the filter with Student errors")
+    action, usual = (
+        (argparse.BooleanOptionalAction, " (default)") if portfolio else ("store_true", "")
+    )
+    add("--gjr", action=action, help=f"let losses and gains move the volatility differently{usual}")
+    add("--student", action=action, help=f"fit the filter with Student errors{usual}")
     add(
         "--stale",
         choices=STALE,
@@ -243,4 +251,4 @@ def finance_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """
     keywords = ["input", "tail", "units", "log", "filter", "ar", "gjr", "student"]
     keywords += ["stale", "splits", "nonpositive", "gaps"]
-    return {name: getattr(args, name) for name in keywords}
+    return {name: getattr(args, name) for name in keywords if name in args}

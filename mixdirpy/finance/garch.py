@@ -91,17 +91,43 @@ class GarchResult:
         values, d = check_array("residuals", residuals), len(self.params)
         if values.ndim < 2 or values.shape[-1] != d:
             raise InputError(f"residuals must have shape (..., horizon, {d}), got {values.shape}")
-        names = ["mu", "omega", "alpha", "gamma", "beta"]
-        mu, omega, alpha, gamma, beta = self.params.reindex(columns=names).fillna(0).to_numpy().T
-        slopes = self.params.filter(regex=r"^ar\d").to_numpy().T
-        lags = list(self.state.filter(regex=r"^lag\d").to_numpy().T)
-        variance = self.state["next_volatility"].to_numpy() ** 2
+        recursion = _Recursion(self.params, self.state)
         for step in np.moveaxis(values, -2, 0):
-            shock = np.sqrt(variance) * step
-            step[...] = mu + sum(a * x for a, x in zip(slopes, lags, strict=True)) + shock
-            lags = [step, *lags][: len(slopes)]
-            variance = omega + (alpha + gamma * (shock < 0)) * shock**2 + beta * variance
+            step[...] = recursion.mean + np.sqrt(recursion.variance) * step
+            recursion.advance(step)
         return values
+
+    def forecasts(self, later: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and volatility of each row after the fit, given the rows before it.
+
+        Parameters
+        ----------
+        later : array of shape (m, d)
+            The values that followed the data. The recursion pauses at NaN.
+
+        Returns
+        -------
+        two arrays of shape (m, d)
+
+        Examples
+        --------
+        >>> losses = md.to_losses(md.datasets.load_markets(), "prices")
+        >>> mean, volatility = md.garch_filter(losses[:-250]).forecasts(losses[-250:])
+        >>> volatility.shape
+        (250, 3)
+        """
+        values, d = check_array("later", later, allow_nan=True), len(self.params)
+        if values.ndim != 2 or values.shape[1] != d:
+            raise InputError(f"later must have shape (m, {d}), got {values.shape}")
+        recursion = _Recursion(self.params, self.state)
+        mean, variance = np.empty((2, *values.shape))
+        for t, row in enumerate(values):
+            mean[t], variance[t], lags = recursion.mean, recursion.variance, recursion.lags
+            recursion.advance(row)
+            absent = np.isnan(row)
+            recursion.variance[absent] = variance[t, absent]
+            recursion.lags = list(map(partial(np.where, absent), lags, recursion.lags))
+        return mean, np.sqrt(variance)
 
     def diagnostics(self) -> list[str]:
         """Say which fits did not converge, and where the Ljung–Box test rejects at lag 10."""
@@ -130,6 +156,26 @@ class GarchResult:
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+class _Recursion:
+    """The conditional mean and variance of each series, from the end of its fit onwards."""
+
+    def __init__(self, params: pd.DataFrame, state: pd.DataFrame) -> None:
+        names = ["mu", "omega", "alpha", "gamma", "beta"]
+        self.mu, *self.garch = params.reindex(columns=names).fillna(0).to_numpy().T
+        self.slopes = params.filter(regex=r"^ar\d").to_numpy().T
+        self.lags = list(state.filter(regex=r"^lag\d").to_numpy().T)
+        self.variance = state["next_volatility"].to_numpy() ** 2
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.mu + sum(a * x for a, x in zip(self.slopes, self.lags, strict=True))
+
+    def advance(self, values: np.ndarray) -> None:
+        (omega, alpha, gamma, beta), shock = self.garch, values - self.mean
+        self.variance = omega + (alpha + gamma * (shock < 0)) * shock**2 + beta * self.variance
+        self.lags = [values, *self.lags][: len(self.slopes)]
 
 
 def garch_filter(
