@@ -1,0 +1,149 @@
+"""One self-contained HTML page about a portfolio's risk."""
+
+import os
+from collections.abc import Iterable
+from functools import partial
+from importlib import resources
+
+import pandas as pd
+
+from mixdirpy.checks import shown
+from mixdirpy.display import portfolio as plots
+from mixdirpy.display.report import POLICY, _data, _figure, _section
+from mixdirpy.errors import InputError
+from mixdirpy.output import check_writable, replacing
+from mixdirpy.portfolio import text
+from mixdirpy.portfolio.backtest import Backtest
+from mixdirpy.portfolio.risk import PortfolioRisk
+from mixdirpy.text.html import escaped, list_html, pairs_html, table_html, tag
+from mixdirpy.version import __version__
+
+MOST_ROWS = 50
+
+
+def write_risk_report(
+    risk: PortfolioRisk,
+    path: str | os.PathLike[str],
+    *,
+    stresses: PortfolioRisk | Iterable[PortfolioRisk] = (),
+    covar: pd.DataFrame | None = None,
+    backtest: Backtest | None = None,
+    title: str = "Portfolio risk",
+) -> None:
+    """Write one HTML page with the risk, where it comes from, stress tests and a backtest.
+
+    Parameters
+    ----------
+    risk : PortfolioRisk
+    path : str or path
+    stresses : PortfolioRisk or a list of them
+        From `risk.stress`.
+    covar : DataFrame, optional
+        From `risk.covar`.
+    backtest : Backtest, optional
+    title : str
+
+    Examples
+    --------
+    >>> risk = md.portfolio_risk(md.datasets.load_markets().iloc[-1000:], draws=20_000)
+    >>> md.write_risk_report(risk, "risk.html", stresses=risk.stress({"Oil": -0.1}))
+    """
+    stresses = list(stresses) if isinstance(stresses, Iterable) else [stresses]
+    if not isinstance(risk, PortfolioRisk):
+        raise InputError(f"risk must come from portfolio_risk(), got {shown(risk)}")
+    for one in stresses:
+        if not isinstance(one, PortfolioRisk) or not one.given:
+            raise InputError(f"stresses must come from risk.stress(), got {shown(one)}")
+    if not isinstance(backtest, Backtest | None):
+        raise InputError(f"backtest must come from backtest(), got {shown(backtest)}")
+    if covar is not None and "covar" not in getattr(covar, "columns", ()):
+        raise InputError(f"covar must come from risk.covar(), got {shown(covar)}")
+    check_writable(path)
+    style, prepared = resources.files(__package__).joinpath("report.css"), risk.prepared
+    parts = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        tag("title", str(title)),
+        f"<style>{style.read_text('utf-8')}</style></head><body>",
+        tag("h1", str(title)),
+        _lead(risk, stresses, backtest),
+        _sources(risk),
+        *map(_stress, stresses),
+        "" if covar is None else _covar(covar),
+        "" if backtest is None else _backtest(backtest),
+        _data(prepared.data, list(prepared.notes), prepared.garch),
+        tag("footer", f"Made by mixdirpy {__version__}, with the seed {risk.seed}."),
+        "</body></html>\n",
+    ]
+    with replacing(path) as file:
+        file.write("\n".join(part for part in parts if part))
+
+
+def _lead(risk: PortfolioRisk, stresses: list[PortfolioRisk], test: Backtest | None) -> str:
+    answer = (
+        (f"If {text.stress_text(risk)} in" if risk.given else "In")
+        + f" {text.span(risk)}, the portfolio has a {text.level_text(1 - risk.level)} chance of"
+        f" losing more than {text.percent(risk.var)} of its value. If it does, it loses"
+        f" {text.percent(risk.es)} on average."
+    )
+    others = [
+        f"If {text.stress_text(one)}, the portfolio {'loses' if one.mean_loss >= 0 else 'gains'}"
+        f" {text.percent(abs(one.mean_loss))} on average."
+        for one in stresses
+    ]
+    cautions = list(risk.cautions)
+    if test is not None:
+        others.append(f"Backtest: {text.backtest_verdict(test)}")
+        cautions += [f"in the backtest, {caution}" for caution in test.cautions]
+    box = f'<div class="cautions"><strong>Cautions</strong>{list_html(cautions)}</div>'
+    return (
+        f'<p class="lead">{tag("strong", answer)}</p>'
+        + "".join(f'<p class="lead">{escaped(line)}</p>' for line in others)
+        + (box if cautions else "")
+        + pairs_html(text.figures(risk))
+        + tag("p", text.error_note(risk))
+    )
+
+
+def _sources(risk: PortfolioRisk) -> str:
+    draw, size = partial(plots.contributions, risk), plots.contributions_size(len(risk.groups))
+    by_group = _section(
+        "Where it comes from",
+        "The expected shortfall (ES), split among the groups of assets that move together in the"
+        " worst outcomes. A lasting group stays together however extreme the move, a fading one"
+        " loosens, and of an undecided one the data cannot tell. A negative part is a hedge.",
+        _figure("The expected shortfall by group", draw, size),
+        table_html(text.group_table(risk, MOST_ROWS)),
+    )
+    return by_group + _section(
+        "Assets",
+        "“Own” figures are those of the asset held long by itself. MES is its mean loss in the"
+        " portfolio's worst outcomes, and its part of ES is that times its weight.",
+        table_html(text.asset_table(risk, MOST_ROWS)),
+    )
+
+
+def _stress(risk: PortfolioRisk) -> str:
+    remarks = " ".join(f"Caution: {caution}." for caution in risk.cautions)
+    tables = pairs_html(text.figures(risk)), table_html(text.asset_table(risk, MOST_ROWS))
+    return _section(f"If {text.stress_text(risk)}", remarks, *tables)
+
+
+def _covar(covar: pd.DataFrame) -> str:
+    return _section(
+        "If one asset has a bad outcome",
+        "The portfolio's mean loss, value at risk (CoVaR) and expected shortfall (CoES), given that"
+        " one asset falls by its own value at risk or more.",
+        table_html(text.covar_table(covar)),
+    )
+
+
+def _backtest(test: Backtest) -> str:
+    return _section(
+        "Backtest",
+        "Each forecast is for one day, and uses only the days before it. A small p speaks against"
+        " the forecasts.",
+        _figure("Losses and their forecasts", partial(plots.backtest, test), plots.BACKTEST_SIZE),
+        pairs_html(text.backtest_facts(test)),
+    )

@@ -1,0 +1,1 @@
+"""What the fitted dependence costs a portfolio: risk, stress tests and backtests."""

@@ -1,0 +1,62 @@
+"""Tests and scores of forecasts of value at risk and expected shortfall."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mixdirpy.checks import Floats
+
+_RESAMPLES, _FEWEST_BREACHES = 2000, 5
+
+
+class Verdict(NamedTuple):
+    """A test's statistic and p-value, which are NaN where the data cannot tell."""
+
+    statistic: float
+    pvalue: float
+
+
+def quantile_scores(loss: Floats, var: Floats, level: float) -> Floats:
+    """The pinball loss of each day, whose mean is lowest for the true quantile."""
+    return (level - (loss <= var)) * (loss - var)
+
+
+def kupiec(breached: NDArray[np.bool_], level: float) -> Verdict:
+    """The likelihood ratio test that breaches come at the rate 1 - level."""
+    counts = np.array([(~breached).sum(), breached.sum()])
+    return _ratio_test(counts, len(breached) * np.array([level, 1 - level]))
+
+
+def independence(breached: NDArray[np.bool_]) -> Verdict:
+    """The likelihood ratio test that a breach is no likelier on the day after one."""
+    if not breached[:-1].any():
+        return Verdict(np.nan, np.nan)
+    pairs = np.bincount(2 * breached[:-1] + breached[1:], minlength=4).reshape(2, 2)
+    return _ratio_test(pairs, np.outer(pairs.sum(axis=1), pairs.sum(axis=0)) / pairs.sum())
+
+
+def christoffersen(breached: NDArray[np.bool_], level: float) -> Verdict:
+    """The test of conditional coverage: the rate and independence at once."""
+    statistic = kupiec(breached, level).statistic + np.nan_to_num(independence(breached).statistic)
+    return Verdict(float(statistic), float(np.exp(-statistic / 2)))
+
+
+def _ratio_test(counts: np.ndarray, expected: Floats) -> Verdict:
+    from scipy.special import chdtrc, rel_entr
+
+    statistic = max(2 * float(rel_entr(counts, expected).sum()), 0.0)
+    return Verdict(statistic, float(chdtrc(1, statistic)))
+
+
+def shortfall_test(loss: Floats, var: Floats, es: Floats) -> Verdict:
+    """The two-sided bootstrap t test that loss / es has the mean 1 on the days of a breach."""
+    residuals = loss[loss > var] / es[loss > var] - 1
+    n = len(residuals)
+    if n < _FEWEST_BREACHES or not np.ptp(residuals):
+        return Verdict(np.nan, np.nan)
+    resamples = np.random.default_rng(0).choice(residuals - residuals.mean(), (_RESAMPLES, n))
+    samples = np.vstack([residuals, resamples])
+    with np.errstate(divide="ignore"):
+        t = samples.mean(axis=1) / samples.std(axis=1, ddof=1) * np.sqrt(n)
+    return Verdict(float(t[0]), float(min(1, 2 * min((t <= t[0]).mean(), (t >= t[0]).mean()))))
