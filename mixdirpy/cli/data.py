@@ -57,7 +57,7 @@ def load_data(args: argparse.Namespace) -> Prepared:
     if not args.file and not args.example:
         raise InputError("give a FILE, or --example to try the built-in prices")
     with held_warnings() as warned:
-        table = _example(args) if args.example else _read(args)
+        table = read_example(args) if args.example else read_files(args)
         prepared = events.apply(args, prepare(table, **_preparation(args), n_jobs=args.jobs))
     notes = prepared.notes
     for note in notes:
@@ -77,7 +77,7 @@ def preparation_content(prepared: Prepared) -> dict[str, Any]:
     }
 
 
-def _read(args: argparse.Namespace) -> pd.DataFrame:
+def read_files(args: argparse.Namespace) -> pd.DataFrame:
     source = args.file[0] if len(args.file) == 1 else args.file
     table = read_table(source, **{"missing": "keep", **reading_keywords(args)})
     if args.columns is None:  # whoever names the high and the volume means them
@@ -90,7 +90,7 @@ def _preparation(args: argparse.Namespace) -> dict[str, Any]:
     return finance_keywords(args) | {"input": args.input or usual}
 
 
-def _example(args: argparse.Namespace) -> pd.DataFrame:
+def read_example(args: argparse.Namespace) -> pd.DataFrame:
     if args.file:
         raise InputError(f"--example takes the place of FILE, but {args.file[0]!r} is given too")
     if args.input == "returns":

@@ -7,7 +7,7 @@ import json
 import math
 import os
 import sys
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import nullcontext
 from typing import Any
 
@@ -20,6 +20,8 @@ from mixdirpy.output import as_path, check_writable, replacing
 from mixdirpy.parallel.checkpoint import Checkpoint
 from mixdirpy.reading import marks, sources
 
+PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+
 
 def check_outputs(args: argparse.Namespace, *flags: str) -> None:
     """Refuse, before any work, a path that cannot be written or that would replace another file."""
@@ -31,6 +33,8 @@ def check_outputs(args: argparse.Namespace, *flags: str) -> None:
             continue
         if not path:
             raise InputError(f"{flag} needs a path, got ''")
+        if flag == "--plot" and as_path(path).suffix.lower() not in PLOT_SUFFIXES:
+            raise InputError(f"--plot must end in one of {', '.join(PLOT_SUFFIXES)}, got {path!r}")
         for name, other in taken:
             if _same(path, other):
                 raise InputError(f"{flag} {path!r} would overwrite {name}; choose another name")
@@ -85,3 +89,13 @@ def write_csv(table: pd.DataFrame, names: Sequence[Hashable], path: str | None) 
     with nullcontext(sys.stdout) if path is None else replacing(path, encoding) as file:
         csv.writer(file, lineterminator="\n", quoting=quoting).writerow(header)
         table.to_csv(file, header=False, index=False, lineterminator="\n")
+
+
+def write_plot(draw: Callable[..., Any], size: tuple[float, float], path: str) -> None:
+    """Call `draw(ax=...)`, and save the figure in the format that the name ends in."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(size, layout="constrained")
+    draw(ax=figure.subplots())
+    with replacing(path) as file:
+        figure.savefig(file.buffer, format=as_path(path).suffix[1:].lower(), dpi=150)

@@ -3,21 +3,20 @@
 import argparse
 import os
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from mixdirpy.api.result import load
 from mixdirpy.cli import data, options
-from mixdirpy.cli.files import as_text_cell, check_outputs, print_json, write_csv
+from mixdirpy.cli.files import as_text_cell, check_outputs, print_json, write_csv, write_plot
 from mixdirpy.cli.messages import held_warnings, say
 from mixdirpy.cli.positions import parse_pairs, parse_weights
-from mixdirpy.cli.rolling import PLOT_SUFFIXES
 from mixdirpy.cli.wording import in_flags
+from mixdirpy.display import portfolio as plots
 from mixdirpy.errors import InputError
 from mixdirpy.finance.chain import add_finance_options, finance_keywords
-from mixdirpy.output import replacing
 from mixdirpy.portfolio import text
 from mixdirpy.portfolio.backtest import WINDOW, Backtest, backtest
 from mixdirpy.portfolio.risk import PortfolioRisk, portfolio_risk
@@ -87,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
     _check_flags(args)
     stresses = [parse_pairs("--stress", one) for one in args.stress or ()]
     with held_warnings() as warned:
-        table = data._example(args) if args.example else data._read(args)
+        table = data.read_example(args) if args.example else data.read_files(args)
         labels = table.columns.tolist()
         for moves in stresses:
             check_moves(moves, labels)
@@ -129,8 +128,6 @@ def _check_flags(args: argparse.Namespace) -> None:
         args, "--step --csv --plot --scheduler --checkpoint", args.backtest, "--backtest"
     )
     options.require(args, "--scenarios", len(args.stress or ()) < 2, "at most one --stress")
-    if args.plot is not None and Path(args.plot).suffix.lower() not in PLOT_SUFFIXES:
-        raise InputError(f"--plot must end in one of {', '.join(PLOT_SUFFIXES)}, got {args.plot!r}")
     inputs = [*args.file, *(x for x in (args.weights, args.result) if x and os.path.isfile(x))]
     paths = argparse.Namespace(**vars(args) | {"file": inputs})
     check_outputs(paths, "--report", "--scenarios", "--csv", "--plot")
@@ -151,14 +148,7 @@ def _write(
         days.insert(0, "date", [as_text_cell(x) if isinstance(x, str) else x for x in days.index])
         write_csv(days, list(days.columns), args.csv)
     if test is not None and args.plot is not None:
-        from matplotlib.figure import Figure
-
-        from mixdirpy.display import portfolio as plots
-
-        figure = Figure(plots.BACKTEST_SIZE, layout="constrained")
-        plots.backtest(test, figure.subplots())
-        with replacing(args.plot) as file:
-            figure.savefig(file.buffer, format=Path(args.plot).suffix[1:].lower(), dpi=150)
+        write_plot(partial(plots.backtest, test), plots.BACKTEST_SIZE, args.plot)
     if args.report is not None:
         from mixdirpy.display.portfolio_report import write_risk_report
 

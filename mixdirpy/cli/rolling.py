@@ -1,19 +1,16 @@
 """``mixdirpy rolling``."""
 
 import argparse
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 from mixdirpy.cli import data, options
 from mixdirpy.cli.analysis import findings
-from mixdirpy.cli.files import as_text_cell, check_outputs, print_json, write_csv
+from mixdirpy.cli.files import as_text_cell, check_outputs, print_json, write_csv, write_plot
 from mixdirpy.cli.wording import in_flags, print_summary
-from mixdirpy.errors import InputError
+from mixdirpy.display import over_runs
 from mixdirpy.names import direction_text
-from mixdirpy.output import replacing
 from mixdirpy.repeated.rolling import Rolling, rolling
-
-PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 DESCRIPTION = """\
 Detect in a moving window, to see how the groups and directions change.
@@ -54,8 +51,6 @@ def add_parser(commands: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     options.require(args, "--lams --folds --p", args.method == "cv", "--method cv")
-    if args.plot is not None and Path(args.plot).suffix.lower() not in PLOT_SUFFIXES:
-        raise InputError(f"--plot must end in one of {', '.join(PLOT_SUFFIXES)}, got {args.plot!r}")
     check_outputs(args, "--csv", "--plot")
     prepared = data.load_data(args)
     windows = rolling(
@@ -69,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
     if args.csv is not None:
         _write_weights(windows, args.csv)
     if args.plot is not None:
-        _write_plot(windows, args.plot)
+        write_plot(partial(over_runs.rolling, windows), (10.5, 4.5), args.plot)
     if args.json:
         print_json(_content(windows) | data.preparation_content(prepared))
     else:
@@ -84,17 +79,6 @@ def _write_weights(windows: Rolling, path: str) -> None:
     ends = [as_text_cell(end) if isinstance(end, str) else end for end in windows.ends]
     table.insert(0, 0, ends)
     write_csv(table, names, path)
-
-
-def _write_plot(windows: Rolling, path: str) -> None:
-    from matplotlib.figure import Figure
-
-    from mixdirpy import plots
-
-    figure = Figure((10.5, 4.5), layout="constrained")
-    plots.rolling(windows, ax=figure.subplots())
-    with replacing(path) as file:
-        figure.savefig(file.buffer, format=Path(path).suffix[1:].lower(), dpi=150)
 
 
 def _content(windows: Rolling) -> dict[str, Any]:

@@ -3,20 +3,19 @@
 import os
 from collections.abc import Iterable
 from functools import partial
-from importlib import resources
 
 import pandas as pd
 
 from mixdirpy.checks import shown
 from mixdirpy.display import portfolio as plots
-from mixdirpy.display.report import POLICY, _data, _figure, _section
+from mixdirpy.display.page import figure, section, write_page
+from mixdirpy.display.report import data_section
 from mixdirpy.errors import InputError
-from mixdirpy.output import check_writable, replacing
+from mixdirpy.output import check_writable
 from mixdirpy.portfolio import text
 from mixdirpy.portfolio.backtest import Backtest
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.text.html import escaped, list_html, pairs_html, table_html, tag
-from mixdirpy.version import __version__
 
 MOST_ROWS = 50
 
@@ -59,25 +58,16 @@ def write_risk_report(
     if covar is not None and "covar" not in getattr(covar, "columns", ()):
         raise InputError(f"covar must come from risk.covar(), got {shown(covar)}")
     check_writable(path)
-    style, prepared = resources.files(__package__).joinpath("report.css"), risk.prepared
+    prepared = risk.prepared
     parts = [
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        tag("title", str(title)),
-        f"<style>{style.read_text('utf-8')}</style></head><body>",
-        tag("h1", str(title)),
         _lead(risk, stresses, backtest),
         _sources(risk),
         *map(_stress, stresses),
         "" if covar is None else _covar(covar),
         "" if backtest is None else _backtest(backtest),
-        _data(prepared.data, list(prepared.notes), prepared.garch),
-        tag("footer", f"Made by mixdirpy {__version__}, with the seed {risk.seed}."),
-        "</body></html>\n",
+        data_section(prepared.data, list(prepared.notes), prepared.garch),
     ]
-    with replacing(path) as file:
-        file.write("\n".join(part for part in parts if part))
+    write_page(path, str(title), parts)
 
 
 def _lead(risk: PortfolioRisk, stresses: list[PortfolioRisk], test: Backtest | None) -> str:
@@ -108,15 +98,15 @@ def _lead(risk: PortfolioRisk, stresses: list[PortfolioRisk], test: Backtest | N
 
 def _sources(risk: PortfolioRisk) -> str:
     draw, size = partial(plots.contributions, risk), plots.contributions_size(len(risk.groups))
-    by_group = _section(
+    by_group = section(
         "Where it comes from",
         "The expected shortfall (ES), split among the groups of assets that move together in the"
         " worst outcomes. A lasting group stays together however extreme the move, a fading one"
         " loosens, and of an undecided one the data cannot tell. A negative part is a hedge.",
-        _figure("The expected shortfall by group", draw, size),
+        figure("The expected shortfall by group", draw, size),
         table_html(text.group_table(risk, MOST_ROWS)),
     )
-    return by_group + _section(
+    return by_group + section(
         "Assets",
         "“Own” figures are those of the asset held long by itself. MES is its mean loss in the"
         " portfolio's worst outcomes, and its part of ES is that times its weight.",
@@ -127,11 +117,11 @@ def _sources(risk: PortfolioRisk) -> str:
 def _stress(risk: PortfolioRisk) -> str:
     remarks = " ".join(f"Caution: {caution}." for caution in risk.cautions)
     tables = pairs_html(text.figures(risk)), table_html(text.asset_table(risk, MOST_ROWS))
-    return _section(f"If {text.stress_text(risk)}", remarks, *tables)
+    return section(f"If {text.stress_text(risk)}", remarks, *tables)
 
 
 def _covar(covar: pd.DataFrame) -> str:
-    return _section(
+    return section(
         "If one asset has a bad outcome",
         "The portfolio's mean loss, value at risk (CoVaR) and expected shortfall (CoES), given that"
         " one asset falls by its own value at risk or more.",
@@ -140,10 +130,10 @@ def _covar(covar: pd.DataFrame) -> str:
 
 
 def _backtest(test: Backtest) -> str:
-    return _section(
+    return section(
         "Backtest",
         "Each forecast is for one day, and uses only the days before it. A small p speaks against"
         " the forecasts.",
-        _figure("Losses and their forecasts", partial(plots.backtest, test), plots.BACKTEST_SIZE),
+        figure("Losses and their forecasts", partial(plots.backtest, test), plots.BACKTEST_SIZE),
         pairs_html(text.backtest_facts(test)),
     )
