@@ -10,6 +10,7 @@ from .api.fit import penalized_loss as penalized_loss
 from .api.fit_cv import fit_cv as fit_cv
 from .api.result import Result as Result
 from .api.result import load as load
+from .display.portfolio_report import write_risk_report as write_risk_report
 from .display.report import write_report as write_report
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataWarning as DataWarning
@@ -31,6 +32,10 @@ from .models.max_linear import MaxLinear as MaxLinear
 from .models.risk import Estimate as Estimate
 from .models.variogram import chi_to_gamma as chi_to_gamma
 from .models.variogram import gamma_to_chi as gamma_to_chi
+from .portfolio.backtest import Backtest as Backtest
+from .portfolio.backtest import backtest as backtest
+from .portfolio.risk import PortfolioRisk as PortfolioRisk
+from .portfolio.risk import portfolio_risk as portfolio_risk
 from .reading.tables import read_table as read_table
 from .repeated.k_path import KPath as KPath
 from .repeated.k_path import k_path as k_path

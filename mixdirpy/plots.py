@@ -3,12 +3,15 @@
 from mixdirpy.display.diagnostics import chi, cross_validation
 from mixdirpy.display.groups import chi_by_level, chi_matrix, groups
 from mixdirpy.display.over_runs import k_path, rolling
+from mixdirpy.display.portfolio import backtest, contributions
 from mixdirpy.display.structure import directions, matrix
 
 __all__ = [
+    "backtest",
     "chi",
     "chi_by_level",
     "chi_matrix",
+    "contributions",
     "cross_validation",
     "directions",
     "groups",

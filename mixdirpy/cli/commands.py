@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from mixdirpy.cli import crosscheck, detect, fit, rolling, simulate, wording
+from mixdirpy.cli import crosscheck, detect, fit, risk, rolling, simulate, wording
 from mixdirpy.cli.messages import say
 from mixdirpy.errors import InputError, MixdirWarning
 from mixdirpy.version import __version__
@@ -19,6 +19,7 @@ examples:
   mixdirpy detect --example
   mixdirpy detect levels.csv --columns Inn,Isar,Lech --stability 100
   mixdirpy detect prices.xlsx --input prices --report report.html --save result.json
+  mixdirpy risk prices.xlsx --weights AAA=0.6,BBB=0.4 --stress AAA=-10%
   mixdirpy simulate result.json -n 10000 --output sample.csv
 
 'mixdirpy COMMAND --help' lists a command's options."""
@@ -45,7 +46,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"mixdirpy {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (detect, fit, simulate, rolling, crosscheck):
+    for command in (detect, fit, risk, simulate, rolling, crosscheck):
         command.add_parser(commands)
     for each in commands.choices.values():
         each.set_defaults(flags=wording.flags_of(each))
