@@ -39,6 +39,7 @@ cdef class Likelihood:
     cdef double *quiet_sums
     cdef double *scores
     cdef double *sums
+    cdef double *last_curvature
     cdef double **rows
     cdef int *row_slots
     cdef int *position
@@ -324,7 +325,7 @@ cdef class Likelihood:
         cdef double *change = step + order
         cdef int *moving = arena.ints(order)
         cdef double damping = 1, gain, value, reach
-        self.converged = False
+        self.converged, self.last_curvature = False, curvature
         with nogil:
             self.value = self.evaluate(self.point, gradient, curvature)
             for iteration in range(500):
@@ -361,3 +362,28 @@ cdef class Likelihood:
             for i in range(self.starts[s], self.starts[s + 1]):
                 A[self.variable[i], s] = exp(self.point[i])
         return results
+
+    def variances(self):
+        """After `maximise`, the rough variance of the log of each free entry of A; else infinity."""
+        cdef int order = self.slots, u, i, s
+        cdef double *factor = self.arena.doubles(<size_t>order * (order + 1))
+        cdef double *unit = factor + <size_t>order * order
+        result = np.full((self.d, self.r), np.inf)
+        cdef double[:, ::1] variance = result
+        if self.last_curvature == NULL:
+            return result
+        with nogil:
+            memcpy(factor, self.last_curvature, <size_t>order * order * sizeof(double))
+            for u in range(order):
+                factor[u * order + u] += 0.01
+            if self.path.cholesky(factor, order, order, 0, order):
+                for s in range(self.r):
+                    for i in range(self.starts[s], self.starts[s + 1]):
+                        u = self.slot[i]
+                        if u >= 0:
+                            memset(unit, 0, order * sizeof(double))
+                            unit[u] = 1
+                            self.path.cholesky_solve(factor, order, order, unit)
+                            variance[self.variable[i], s] = unit[u]
+                            spend(&self.clock, <double>order * order)
+        return result

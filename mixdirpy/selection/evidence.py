@@ -2,7 +2,6 @@
 
 from collections import Counter
 from functools import cached_property, lru_cache
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -90,25 +89,34 @@ class Evidence:
         in its row. The link keeps unrelated events that share a row apart. Of faces that are
         alike only the first counts, since the search edits entries anyway.
         """
-        edges = np.flatnonzero(np.diff(self.rows, prepend=-1, append=-1)).tolist()
-        variables, high = self.variables.tolist(), (self.y < self.level / 2).tolist()
-        links = [frozenset(np.flatnonzero(row).tolist()) for row in self.linked]
-        counts: Counter[frozenset[int]] = Counter()
-        for first, last in pairwise(edges):
-            row = frozenset(variables[first:last])
-            counts.update({row & links[variables[i]] for i in range(first, last) if high[i]})
-        ranked = sorted((-count * len(face), sorted(face)) for face, count in counts.items())
+        # Sets of variables are the bits of Python's integers.
+        bits = np.array([1 << j for j in range(self.d)], object)
+        links = [sum(bits[row]) for row in self.linked]
+        first, found = np.flatnonzero(np.diff(self.rows, prepend=-1)), bits[self.variables]
+        rows = np.add.reduceat(found, first).tolist()
+        highs = np.add.reduceat(np.where(self.y < self.level / 2, found, 0), first).tolist()
+        counts: Counter[int] = Counter()
+        for (row, high), count in Counter(zip(rows, highs, strict=True)).items():
+            for own in {row & links[j] for j in _members(high)}:
+                counts[own] += count
+        ranked = sorted((-n * own.bit_count(), _members(own), own) for own, n in counts.items())
         faces = []
-        chosen: list[list[frozenset[int]]] = [[] for _ in range(self.d)]
-        for _, face in ranked:
+        chosen: list[list[int]] = [[] for _ in range(self.d)]
+        for _, face, own in ranked:
             if min(len(chosen[j]) for j in face) >= FACES_PER_VARIABLE:
                 continue
-            own = frozenset(face)
-            if any(
-                len(own & other) > ALIKE * len(own | other) for j in face for other in chosen[j]
-            ):
+            others = {other for j in face for other in chosen[j]}
+            if any((own & o).bit_count() > ALIKE * (own | o).bit_count() for o in others):
                 continue
-            faces.append(tuple(face))
+            faces.append(face)
             for j in face:
                 chosen[j].append(own)
         return list(dict.fromkeys([*faces, *((j,) for j in range(self.d))]))
+
+
+def _members(bits: int) -> Face:
+    members = []
+    while bits:
+        members.append((bits & -bits).bit_length() - 1)
+        bits &= bits - 1
+    return tuple(members)

@@ -46,10 +46,10 @@ def entry_cost(depth: int) -> float:
 def find_support(sample: Sample, k: int, n_jobs: int = 1) -> Support:
     """Raises Unsuited if the working model does not suit the data."""
     evidence = Evidence(sample, min(depth_of(k, sample.n), MOST_DEPTH), SEARCH_ALPHA)
-    if evidence.depth > 2 * PILOT_DEPTH and max(map(len, evidence.candidates)) > EXACT:
+    if evidence.depth > 4 * PILOT_DEPTH and max(map(len, evidence.candidates)) > EXACT:
         pilot = Evidence(sample, PILOT_DEPTH, SEARCH_ALPHA)
-        SupportSearch(pilot, entry_cost(PILOT_DEPTH)).run()
-    search, notes = SupportSearch(evidence, entry_cost(evidence.depth)), []
+        SupportSearch(pilot, entry_cost(PILOT_DEPTH), n_jobs).run()
+    search, notes = SupportSearch(evidence, entry_cost(evidence.depth), n_jobs), []
     if not search.run():
         notes.append("the search for directions was still moving when it ran out of sweeps")
     return Support(search.A[np.argsort(evidence.order)], search.alpha, notes, evidence)

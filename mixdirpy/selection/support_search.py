@@ -1,26 +1,29 @@
 """A stepwise search for the support of A with the highest penalised likelihood."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections import Counter, deque
+from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mixdirpy.checks import Floats, Integers
-from mixdirpy.parallel.threads import progress
+from mixdirpy._kernels import EXACT
+from mixdirpy.checks import Floats
+from mixdirpy.parallel.threads import check_cancelled, progress
 from mixdirpy.selection.adequacy import misses_chi, needs_twins, too_tangled
 from mixdirpy.selection.evidence import FIRST_ALPHA, Evidence, Face
+from mixdirpy.selection.views import Column, Outcome, View
 
 MOST_SWEEPS = 30
 # Up to this many variables, every move is judged on all of them.
 WHOLE_VIEW = 8
-# Beyond this many entries, a trial moves only the rows and the column that it edits.
-MOST_FREE = 40
-# In units of log-likelihood.
-TOLERANCE = 0.03
-# Where a new entry starts.
-NEW_SHARE = 0.25
+# A face that needs this many columns is not logistic. More columns within it would only trace
+# its shape, so none is added.
+MOST_TWINS = 3
+# With fewer exceedances than this, a trial is too short to hand to a thread.
+THREADED_SIZE = 5000
+# The trials that are started ahead of their turn, for each thread.
+AHEAD = 2
 
 
 class Unsuited(Exception):
@@ -28,18 +31,25 @@ class Unsuited(Exception):
 
 
 class Move(NamedTuple):
-    """Give a column another face. None is a new column, and an empty face removes one."""
+    """Put variables into a column, or take them out if they are in it.
+
+    None is a new column. With no variables, the column goes.
+    """
 
     column: int | None
-    face: Face
+    variables: Face
 
 
-class Local(NamedTuple):
-    """A model of the variables in a view. Columns that reach beyond the view are held fixed."""
+class Trial(NamedTuple):
+    """A move as it stands at some time: the column would go from the face `old` to `new`."""
 
-    A: Floats
-    alpha: Floats
-    inside: NDArray[np.bool_]
+    column: int | None
+    old: Face
+    new: Face
+    view: View
+
+    def run(self, cost: float) -> Outcome:
+        return self.view.trial(self.column, self.new, cost)
 
 
 class SupportSearch:
@@ -48,138 +58,168 @@ class SupportSearch:
     The margin of a mixture model on some variables is the mixture model with those rows of A. So
     a move is judged on its view alone: the variables that share a column with one that it edits.
     That keeps the work of a move independent of d when A is sparse.
+
+    Threads run the next trials ahead of their turn. One whose view has changed by then is run
+    again, so the answer is that of a single thread.
     """
 
-    def __init__(self, evidence: Evidence, cost: float) -> None:
-        self.evidence, self.cost = evidence, cost
-        self.A, self.alpha = np.eye(evidence.d), np.full(evidence.d, FIRST_ALPHA)
-        # Time counts the moves taken. A trial is not repeated until its view has changed.
-        self._time, self._changed = 0, np.zeros(evidence.d, int)
-        self._tried: dict[object, int] = {}
+    def __init__(self, evidence: Evidence, cost: float, n_jobs: int = 1) -> None:
+        self.evidence, self.cost, d = evidence, cost, evidence.d
+        self.n_jobs = n_jobs if d * evidence.depth >= THREADED_SIZE else 1
+        self._columns = {j: Column((j,), [1.0], FIRST_ALPHA) for j in range(d)}
+        self._columns_of = [{j} for j in range(d)]
+        self._next_number = d
+        self._views: dict[Face, View] = {}
+        # A variable's drift adds up the changes of log-likelihood in the views that held it. A
+        # failed trial waits until one of its variables has drifted by half its shortfall.
+        self._drift = [0.0] * d
+        self._waiting: dict[object, list[tuple[int, float]]] = {}
         self._taken: Counter[object] = Counter()
-        self._fits: dict[Face, tuple[int, Local, float]] = {}
+
+    @property
+    def A(self) -> Floats:
+        return self._matrix(self._columns)
+
+    @property
+    def alpha(self) -> Floats:
+        return np.array([column.alpha for column in self._columns.values()])
+
+    def _matrix(self, numbers: Iterable[int]) -> Floats:
+        columns = [self._columns[s] for s in numbers]
+        A = np.zeros((self.evidence.d, len(columns)))
+        for s, column in enumerate(columns):
+            A[column.face, s] = column.entries
+        return A
 
     def run(self) -> bool:
         """Sweep until no move is taken. Returns whether that happened; may raise Unsuited."""
+        pool = ThreadPoolExecutor(self.n_jobs) if self.n_jobs > 1 else None
+        try:
+            return any(not self._sweep(f"sweep {i + 1}", pool) for i in range(MOST_SWEEPS))
+        finally:
+            if pool:
+                pool.shutdown(cancel_futures=True)
+
+    def _sweep(self, label: str, pool: ThreadPoolExecutor | None) -> bool:
+        """Try every move. Returns whether any was taken."""
+        before = self._taken.total()
         additions = [Move(None, face) for face in self.evidence.candidates]
-        for sweep in range(1, MOST_SWEEPS + 1):
-            before = self._time
-            self._consider_all(additions, f"sweep {sweep}, new directions")
-            self._require(misses_chi(self.evidence, self.A, self.alpha))
-            self._consider_all(self._edits(), f"sweep {sweep}, edits")
-            self._require(needs_twins(self.A) or misses_chi(self.evidence, self.A, self.alpha))
-            if self._time == before:
-                return True
-        return False
+        self._consider(additions, f"{label}, new directions", pool)
+        if self._has_large():
+            _require(misses_chi(self.evidence, self.A, self.alpha))
+        for edits in (self._column_drops, self._entry_drops, self._entry_additions):
+            moves = [move for s in self._lightest_first() for move in edits(s)]
+            self._consider(moves, f"{label}, edits", pool)
+        if self._has_large():
+            _require(needs_twins(self.A) or misses_chi(self.evidence, self.A, self.alpha))
+        return self._taken.total() > before
 
-    @staticmethod
-    def _require(objection: str | None) -> None:
-        if objection:
-            raise Unsuited(objection)
-
-    def _consider_all(self, moves: Iterable[Move], label: str) -> None:
-        for move in progress(moves, label):
-            self._consider(move)
-        used = self.A.any(axis=0)
-        self.A, self.alpha = self.A[:, used], self.alpha[used]
-        self._fits.clear()
-
-    def _face(self, column: int) -> Face:
-        return tuple(np.flatnonzero(self.A[:, column]).tolist())
+    def _has_large(self) -> bool:
+        return any(len(column.face) > EXACT for column in self._columns.values())
 
     def _lightest_first(self) -> list[int]:
-        sums = self.A.sum(axis=0)
-        return [s for s in np.argsort(sums, kind="stable").tolist() if sums[s] > 0]
+        return sorted(self._columns, key=lambda s: sum(self._columns[s].entries))
 
-    def _edits(self) -> Iterator[Move]:
-        """Drop columns, drop entries, add entries: each from the support as it then stands."""
-        for s in self._lightest_first():
-            yield Move(s, ())
-        for s in self._lightest_first():
-            for j in sorted(self._face(s), key=self.A[:, s].__getitem__):
-                if len(self._face(s)) > 1:
-                    yield Move(s, tuple(t for t in self._face(s) if t != j))
-        for s in self._lightest_first():
-            support = self.evidence.linked[self.A[:, s] > 0].mean(axis=0)
-            for j in np.flatnonzero((support >= 0.5) & (self.A[:, s] == 0)).tolist():
-                yield Move(s, tuple(sorted((*self._face(s), j))))
+    def _column_drops(self, s: int) -> list[Move]:
+        return [Move(s, ())]
 
-    def _consider(self, move: Move) -> None:
-        old = () if move.column is None else self._face(move.column)
-        edited = sorted(set(old) ^ set(move.face))
-        touched = self.A[edited].sum(axis=0) > 0
-        if move.column is not None:
-            touched[move.column] = True
-        members = self.A[:, touched].any(axis=1) | (self.evidence.d <= WHOLE_VIEW)
-        view = np.flatnonzero(members)
-        # Columns can share a face, so the key also counts the earlier ones that do.
-        earlier = np.flatnonzero(self.A[old[0], : move.column]).tolist() if old else []
-        key = old, [self._face(s) for s in earlier].count(old), move.face
-        # Views differ, so two moves could undo each other for ever; each is taken twice at most.
-        if self._tried.get(key, -1) >= self._changed[view].max() or self._taken[key] == 2:
+    def _entry_drops(self, s: int) -> list[Move]:
+        face, entries, _ = self._columns[s]
+        return [Move(s, (j,)) for _, j in sorted(zip(entries, face, strict=True))]
+
+    def _entry_additions(self, s: int) -> list[Move]:
+        face = self._columns[s].face
+        if len(face) == 1:
+            return []
+        near = 2 * self.evidence.linked[list(face)].sum(axis=0) >= len(face)
+        return [Move(s, (j,)) for j in near.nonzero()[0].tolist() if j not in face]
+
+    def _consider(self, moves: list[Move], label: str, pool: ThreadPoolExecutor | None) -> None:
+        """Take or refuse each move in turn."""
+        ahead: deque[Trial | None] = deque()
+        started: dict[Trial, Future[Outcome]] = {}
+        for i in progress(range(len(moves)), label):
+            check_cancelled()
+            while i + len(ahead) < len(moves) and (
+                not ahead or (pool and sum(map(bool, ahead)) <= AHEAD * self.n_jobs)
+            ):
+                ahead.append(trial := self._plan(moves[i + len(ahead)]))
+                if pool and trial and trial not in started:
+                    started[trial] = pool.submit(trial.run, self.cost)
+            if not (trial := ahead.popleft()):
+                continue
+            outcome = started.pop(trial).result() if pool else trial.run(self.cost)
+            if self._settle(trial, outcome):
+                ahead.clear()
+                for stale in [t for t in started if t.view.variables not in self._views]:
+                    started.pop(stale).cancel()
+
+    def _plan(self, move: Move) -> Trial | None:
+        """The trial of a move, or None if it needs none now."""
+        if move.column is not None and move.column not in self._columns:
+            return None
+        old = () if move.column is None else self._columns[move.column].face
+        new = tuple(sorted(set(old) ^ set(move.variables))) if move.variables else ()
+        key = move.column, old, new
+        waiting = self._waiting.get(key)
+        if waiting and all(self._drift[j] <= limit for j, limit in waiting):
+            return None
+        # Views differ, so two moves could undo each other for ever; each is taken a few times only.
+        if self._taken[old, new] >= 2 * MOST_TWINS or (move.variables and not new):
+            return None
+        if move.column is None and self._crowded(new):
+            return None
+        return Trial(*key, self._view(move.variables or old, old))
+
+    def _crowded(self, face: Face) -> bool:
+        around = set.intersection(*(self._columns_of[j] for j in face))
+        twins = Counter(self._columns[s].face for s in around)
+        return (len(face) == 1 and face in twins) or max(twins.values(), default=0) >= MOST_TWINS
+
+    def _view(self, edited: Face, old: Face) -> View:
+        if self.evidence.d <= WHOLE_VIEW:
+            variables = tuple(range(self.evidence.d))
+        else:
+            faces = [self._columns[s].face for s in self._touching(edited)]
+            variables = tuple(sorted(set(old).union(*faces)))
+        if variables not in self._views:
+            columns = {s: self._columns[s] for s in self._touching(variables)}
+            self._views[variables] = View(self.evidence, variables, columns)
+        return self._views[variables]
+
+    def _touching(self, variables: Iterable[int]) -> list[int]:
+        return sorted({s for j in variables for s in self._columns_of[j]})
+
+    def _settle(self, trial: Trial, outcome: Outcome) -> bool:
+        """Record a trial's outcome. Returns whether the move was taken."""
+        variables = trial.view.variables
+        if outcome.columns is None:
+            limits = [(j, self._drift[j] + outcome.shortfall / 2) for j in variables]
+            self._waiting[trial[:3]] = limits
+            return False
+        self._taken[trial.old, trial.new] += 1
+        for s, column in outcome.columns.items():
+            if s < 0:
+                s, self._next_number = self._next_number, self._next_number + 1
+            self._replace(s, column)
+        for j in variables:
+            self._drift[j] += outcome.change
+        self._views = {v: view for v, view in self._views.items() if set(v).isdisjoint(variables)}
+        if self._has_large():
+            _require(too_tangled(self._matrix(self._touching(set(trial.old) ^ set(trial.new)))))
+        return True
+
+    def _replace(self, s: int, column: Column | None) -> None:
+        for j in self._columns[s].face if s in self._columns else ():
+            self._columns_of[j].remove(s)
+        if column is None:
+            self._columns.pop(s, None)
             return
-        self._tried[key] = self._time
-
-        columns = np.flatnonzero(self.A[view].any(axis=0))
-        current, value = self._fit(view, columns)
-        replaced = None if move.column is None else int(np.searchsorted(columns, move.column))
-        trial = _edit(current, replaced, np.searchsorted(view, move.face))
-        rows = np.isin(view, edited)
-        free = np.tile(trial.inside & trial.A[rows].any(axis=0), (len(view) + 1, 1))
-        free[:, len(columns) :] = True
-        if replaced is not None:
-            free[:, replaced] = True
-        if np.count_nonzero(trial.A[:, free[-1]]) > MOST_FREE:
-            others = [s for s in range(len(columns)) if s != replaced]
-            free[:-1, others] &= rows[:, None]
-        added = np.count_nonzero(trial.A) - np.count_nonzero(current.A)
-        goal = value + self.cost * added + 2 * TOLERANCE
-        likelihood = self.evidence.likelihood(tuple(view.tolist()), trial.A, trial.alpha, free)
-        A, alpha = likelihood.maximise(goal, TOLERANCE)
-        if likelihood.value > goal:
-            self._taken[key] += 1
-            self._take(view, columns, Local(A, alpha, trial.inside))
-            self._require(too_tangled(self.A[:, self.A[edited].any(axis=0)]))
-
-    def _fit(self, view: Integers, columns: Integers) -> tuple[Local, float]:
-        """The best fit of a view on the current support, and its log-likelihood."""
-        key = tuple(view.tolist())
-        if key not in self._fits or self._fits[key][0] < self._changed[view].max():
-            A = self.A[np.ix_(view, columns)]
-            inside = np.count_nonzero(A, axis=0) == np.count_nonzero(self.A[:, columns], axis=0)
-            free = np.tile(inside, (len(view) + 1, 1))
-            likelihood = self.evidence.likelihood(key, A, self.alpha[columns], free)
-            local = Local(*likelihood.maximise(-np.inf, TOLERANCE / 3), inside)
-            self._fits[key] = self._time, local, likelihood.value
-        return self._fits[key][1:]
-
-    def _take(self, view: Integers, columns: Integers, local: Local) -> None:
-        new = len(local.alpha) - len(columns)
-        columns = np.concatenate([columns, len(self.alpha) + np.arange(new)])[local.inside]
-        self.A, self.alpha = np.pad(self.A, ((0, 0), (0, new))), np.pad(self.alpha, (0, new))
-        self.A[np.ix_(view, columns)] = local.A[:, local.inside]
-        self.alpha[columns] = local.alpha[local.inside]
-        self._time += 1
-        self._changed[view] = self._time
+        self._columns[s] = column
+        for j in column.face:
+            self._columns_of[j].add(s)
 
 
-def _edit(current: Local, replaced: int | None, face: Integers) -> Local:
-    """The start of a trial. Columns keep their places, and new ones come last."""
-    m, r = current.A.shape
-    dependent = np.count_nonzero(current.A, axis=0) > 1
-    typical = np.exp(np.log(current.alpha[dependent]).mean()) if dependent.any() else FIRST_ALPHA
-    A, alpha = current.A.copy(), np.where(dependent, current.alpha, typical)
-    if replaced is None:
-        A = np.column_stack([A, np.zeros(m)])
-        A[face, -1] = NEW_SHARE
-    else:
-        old = current.A[:, replaced]
-        A[:, replaced] = 0
-        A[face, replaced] = np.where(old[face] > 0, old[face], NEW_SHARE * old.max())
-    # A variable that loses its last column becomes a direction of its own.
-    A = np.column_stack([A, np.eye(m)[:, ~A.any(axis=1)]])
-    new = A.shape[1] - r
-    inside = np.concatenate([current.inside, np.ones(new, bool)])
-    room = np.maximum(current.A[:, current.inside].sum(axis=1), 0.05)
-    A[:, inside] *= (room / np.maximum(A[:, inside].sum(axis=1), 1e-9))[:, None]
-    return Local(A, np.concatenate([alpha, np.full(new, typical)]), inside)
+def _require(objection: str | None) -> None:
+    if objection:
+        raise Unsuited(objection)
