@@ -88,8 +88,62 @@ class Likelihood:
         alpha_bounds: tuple[float, float],
     ) -> None: ...
     def score(self) -> _Floats: ...
+    def variances(self) -> _Floats: ...
     def maximise(self, goal: float, tolerance: float) -> tuple[_Floats, _Floats]: ...
 
 def pair_cdfs(tables: _Floats, weights: _Floats, pairs: _Integers, rho: _Floats) -> _Floats: ...
 def pair_counts(bins: NDArray[np.uint8], pairs: _Integers) -> NDArray[np.intc]: ...
 def pair_sums(bins: NDArray[np.uint8], pairs: _Integers, tables: _Floats) -> _Floats: ...
+def body_rates(
+    own: _Floats,
+    variables: _Integers,
+    loadings: _Floats,
+    factors: _Floats,
+    scale: _Floats,
+    skew: float,
+    table: _Floats,
+    low: float,
+    high: float,
+) -> None: ...
+def finish_rows(
+    logs: _Floats,
+    own: _Floats,
+    A: _Floats,
+    alpha: _Floats,
+    columns: _Integers,
+    sizes: _Floats,
+    noise: _Floats,
+    out: _Floats,
+    source: _Integers | None = ...,
+) -> None: ...
+def normal_pairs(
+    bars: _Floats,
+    tails: _Floats,
+    weights: _Floats,
+    first: _Integers,
+    second: _Integers,
+    rho: _Floats,
+    nodes: _Floats,
+    masses: _Floats,
+) -> _Floats: ...
+def density_ratios(
+    points: _Floats, means: _Floats, roots: _Floats, offsets: _Floats, freedom: float
+) -> _Floats: ...
+def cover_column(
+    cover: _Floats,
+    weights: _Floats,
+    variables: _Integers,
+    logs: _Floats,
+    later: _Floats,
+    hits: _Floats,
+    bin_rows: _Floats,
+    alpha: float,
+    quantiles: _Floats,
+    low: float,
+    high: float,
+    uniforms: _Floats,
+    chances: _Floats | None = ...,
+) -> _Floats: ...
+def normal_fit(
+    forms: _Floats, spread: float, bound: float, sweeps: int
+) -> tuple[_Floats, _Floats]: ...

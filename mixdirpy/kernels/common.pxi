@@ -71,6 +71,28 @@ cdef extern from "kernels/kernels.h" nogil:
         double rho
         double *out
 
+    ctypedef struct md_table:
+        const double *values
+        int size
+        double low, high
+
+    ctypedef struct md_cover:
+        Py_ssize_t n
+        int m, bins
+        double alpha
+        double *cover
+        double *weights
+        const int64_t *variables
+        const double *logs
+        const double *later
+        const double *hits
+        const double *bin_rows
+        md_table quantiles
+        const double *uniforms
+        double *sizes
+        double *chances
+        double *work
+
     ctypedef struct md_path:
         const char *name
         const md_family *families
@@ -83,6 +105,21 @@ cdef extern from "kernels/kernels.h" nogil:
         void (*cholesky_solve)(const double *, Py_ssize_t, int, double *) noexcept nogil
         double (*likelihood)(const md_batch *) noexcept nogil
         void (*pair_cdf)(const md_pair *) noexcept nogil
+        void (*body_rates)(
+            double *, Py_ssize_t, const double *, int, const double *, const double *, double,
+            const md_table *,
+        ) noexcept nogil
+        void (*entry_rates)(
+            double *, double *, Py_ssize_t, const double *, const double *, double, double, double
+        ) noexcept nogil
+        double (*orthant)(
+            const double *, const double *, const double *, int, const double *, const double *, int
+        ) noexcept nogil
+        void (*density_ratio)(
+            const double *, Py_ssize_t, int, const double *, const double *, double, double,
+            double *, double *,
+        ) noexcept nogil
+        void (*cover_column)(const md_cover *) noexcept nogil
 
     const md_path *md_available_path(int)
     size_t md_work_size(size_t)

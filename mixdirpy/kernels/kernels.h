@@ -3,6 +3,7 @@
 #define MIXDIRPY_KERNELS_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 #if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
 #define MD_X86_PATHS 1
@@ -93,6 +94,34 @@ typedef struct {
     double *out;
 } md_pair;
 
+/* A function at equal steps from low to high. */
+typedef struct {
+    const double *values;
+    int size;
+    double low, high;
+} md_table;
+
+/* One lasting column in n outcomes of an event. Its size is alpha log S, and is cut into bins. */
+typedef struct {
+    ptrdiff_t n;
+    int m, bins;
+    double alpha;
+    double *cover;            /* a row a variable: the chance that it is above so far; raised here */
+    double *weights;          /* multiplied by the bin's mass over its chance */
+    const int64_t *variables; /* the m rows of cover that the column holds, group by group */
+    const double *logs;       /* for each of them, log(entry * rate) */
+    const double *later;      /* at a group's last: the chance that later columns take all; else -1 */
+    const double *hits;       /* (m, bins + 1): the chance that the column takes it, at each edge */
+    /* Five rows of bins: the mass; the masses below and above; the mass times a favour; and a
+     * chance that each bin has in any case. */
+    const double *bin_rows;
+    md_table quantiles;     /* the size, at the log odds of its distribution function */
+    const double *uniforms; /* two rows */
+    double *sizes;          /* two rows, overwritten: the size and its bin */
+    double *chances;        /* NULL, or a row a bin, overwritten */
+    double *work;           /* 16 (bins + 1) doubles */
+} md_cover;
+
 /* The kernels, as compiled for one instruction set. */
 typedef struct {
     const char *name;
@@ -106,6 +135,16 @@ typedef struct {
     void (*cholesky_solve)(const double *factor, ptrdiff_t stride, int n, double *rhs);
     double (*likelihood)(const md_batch *batch);
     void (*pair_cdf)(const md_pair *pair);
+    void (*body_rates)(double *own, ptrdiff_t n, const double *loadings, int p,
+                       const double *factors, const double *scale, double skew, const md_table *t);
+    void (*entry_rates)(double *logs, double *source, ptrdiff_t n, const double *noise,
+                        const double *sizes, double alpha, double loga, double column);
+    double (*orthant)(const double *h, const double *k, const double *weights, int count,
+                      const double *sines, const double *masses, int angles);
+    void (*density_ratio)(const double *points, ptrdiff_t n, int size, const double *mean,
+                          const double *root, double freedom, double offset, double *work,
+                          double *out);
+    void (*cover_column)(const md_cover *column);
 } md_path;
 
 /* The paths that this processor can run, fastest first; NULL past the last. */

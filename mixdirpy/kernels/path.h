@@ -3,6 +3,7 @@
 #include "simd.h"
 
 #include "husler_reiss.h"
+#include "law.h"
 #include "likelihood.h"
 #include "linalg.h"
 #include "logistic.h"
@@ -37,5 +38,5 @@ static void normal_cdf_all(double *values, ptrdiff_t n)
 
 const md_path PATH_SYMBOL = {
     PATH_NAME, families, exp_all, log_all, normal_cdf_all, axpy, gram, cholesky, cholesky_solve,
-    likelihood, pair_cdf,
+    likelihood, pair_cdf, body_rates, entry_rates, orthant, density_ratio, cover_column,
 };

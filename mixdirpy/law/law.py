@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.checks import Floats, Seed, check_jobs, check_number, check_seed, read_only
-from mixdirpy.law import conditional, pairs, probabilities, sampling
+from mixdirpy.law import anchored, conditional, pairs, probabilities, sampling
 from mixdirpy.law.bodies import Body
 from mixdirpy.law.conditional import Draws
 from mixdirpy.law.parts import Parts, check_bodies
@@ -95,9 +95,7 @@ class Law:
         The arguments are those of `MixtureModel.probability`. One or two variables are exact.
         With a body, a simulation stops at a relative standard error of about 2%, or at `draws`.
         """
-        evaluator = partial(risk.evaluate, self.limit)
-        if self.bodies:
-            evaluator = partial(probabilities.evaluate, self._parts)
+        evaluator = partial(probabilities.evaluate, self._parts)
         asked = variables, level, how, given, given_level, draws, seed
         return risk.probability(evaluator, self.labels, *asked)
 
@@ -153,7 +151,7 @@ class Law:
         n, triggers = check_rows(n, self.d), exceedances(variables, level, self.labels)
         margins = [] if data is None else fit_margins(matching_sample(self.limit, data), k)
         rng = np.random.default_rng(check_seed(seed))
-        chances = -np.expm1(-conditional.given_any(self._parts, triggers, n, rng)[0])
+        chances = -np.expm1(-anchored.given_any(self._parts, triggers, n, rng)[0])
         values = 1 / chances
         for j, margin in enumerate(margins):
             values[:, j] = margin.exceeded_with(chances[:, j])
@@ -175,5 +173,5 @@ class Law:
         above, below : dict, optional
             Quantile levels, by the position of the variable. One variable may be in both.
         """
-        n, box = check_rows(n, self.d), conditional.check_box(above, below, self.d)
-        return conditional.draw(self._parts, box, n, np.random.default_rng(check_seed(seed)))
+        n, rng = check_rows(n, self.d), np.random.default_rng(check_seed(seed))
+        return conditional.draw(self._parts, n, rng, above, below)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.law.bodies import Body, InvertedBody
 from mixdirpy.law.parts import Parts
@@ -68,25 +69,11 @@ def _body_pairs(body: Body, rates: Floats, first: Integers, second: Integers) ->
     bars = margin.threshold(rates[used])[:, None] / margin.scales - body.skew
     loadings = body.loadings[used]
     rho = (loadings @ loadings.T)[first, second]
-    return normal_pairs(bars, margin.weights, first, second, rho)
+    tails = special.ndtr(-bars)
+    return _kernels.normal_pairs(bars, tails, margin.weights, first, second, rho, *legendre(32))
 
 
 def depth(rates: Floats) -> Floats:
     """-log(1 - exp(-rates)), which is its own inverse."""
     with np.errstate(divide="ignore"):
         return np.where(rates < 0.7, -np.log(-np.expm1(-rates)), -np.log1p(-np.exp(-rates)))
-
-
-def normal_pairs(
-    bars: Floats, weights: Floats, first: Integers, second: Integers, rho: Floats
-) -> Floats:
-    """The weighted sum of the chances that two normal variables are above their rows of bars."""
-    h, k, tails = bars[first], bars[second], special.ndtr(-bars)
-    p, q, start = tails[first], tails[second], np.where(rho < 0, -np.pi / 2, 0)
-    total = np.where(rho[:, None] < 0, np.maximum(p + q - 1, 0), p * q) @ weights
-    width = np.arcsin(rho) - start
-    for node, weight in zip(*legendre(32), strict=True):
-        sine = np.sin(start + width * node)[:, None]
-        density = np.exp(-((h - k) ** 2) / (4 - 4 * sine) - (h + k) ** 2 / (4 + 4 * sine))
-        total += weight * width / (2 * np.pi) * (density @ weights)
-    return total

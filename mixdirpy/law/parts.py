@@ -1,7 +1,7 @@
 """A law as independent sources: lasting columns, bodies, and variables on their own."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -11,21 +11,29 @@ from mixdirpy.checks import Floats, Integers, check_array, check_number, shown
 from mixdirpy.errors import InputError
 from mixdirpy.law.bodies import Body, GaussianBody, InvertedBody
 from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.events import independent_blocks
 from mixdirpy.models.logistic import MixtureLogistic
 
 # The tables of a Gaussian body hold their accuracy within these bounds.
 MAX_SPREAD, MAX_SKEW = 2.0, 10.0
 
 
-class Box(NamedTuple):
-    """Each of `variables` has a level between exp(-above) and exp(-below).
-
-    The bounds are rates, -log(level): `above` is inf, or `below` is 0, where there is none.
-    """
+class Conditions(NamedTuple):
+    """Each of `variables` is above (sign 1) or below (sign -1) the level exp(-rate)."""
 
     variables: Integers
-    above: Floats
-    below: Floats
+    rates: Floats
+    signs: Floats
+
+    @classmethod
+    def of(cls, above: Mapping[int, float], below: Mapping[int, float]) -> Self:
+        """From levels by position. No variable is in both."""
+        signs = np.array([1.0] * len(above) + [-1.0] * len(below))
+        levels = [*above.values(), *below.values()]
+        return cls(np.array([*above, *below], np.int64), -np.log(levels), signs)
+
+    def take(self, rows: Integers) -> "Conditions":
+        return Conditions(self.variables[rows], self.rates[rows], self.signs[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +90,20 @@ class Parts:
         for number, each in enumerate(self.bodies):
             body[each.variables], place[each.variables] = number, range(len(each.variables))
         return body, place
+
+    def blocks(self, variables: Integers) -> list[Integers]:
+        """Places in `variables`, in blocks that share no column and no body."""
+        inside = self.home[0][variables, None] == np.arange(len(self.bodies))
+        return independent_blocks(np.concatenate([inside, self.A[variables] > 0], axis=1))
+
+    def body_alone(self, variables: Integers) -> "Parts":
+        """The own parts of these variables of one body, in rising order, on uniform margins."""
+        body, m = self.bodies[self.home[0][variables[0]]], len(variables)
+        if isinstance(body, GaussianBody):
+            body = replace(body, loadings=body.loadings[self.home[1][variables]])
+        limit = MixtureLogistic(np.ones((m, 1)), 1.0)
+        none = self.columns[:0], np.empty((m, 0)), self.alpha[:0]
+        return Parts(limit, *none, np.ones(m), (replace(body, variables=np.arange(m)),))
 
 
 def check_bodies(limit: MixtureModel, bodies: Iterable[Body]) -> tuple[Body, ...]:

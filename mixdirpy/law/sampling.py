@@ -8,22 +8,23 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.law.bodies import SCALE_BOUND, GaussianBody
 from mixdirpy.law.pairs import depth
 from mixdirpy.law.parts import Parts
-from mixdirpy.law.tables import interpolate, scale_mixture, stable_table
+from mixdirpy.law.tables import scale_mixture, stable_sizes
 from mixdirpy.parallel.threads import thread_map
 
 
 @dataclass
 class Noise:
-    """All that is random in n rows. Each array has n columns.
+    """All that is random in n rows. Each array has n columns, and n is a multiple of 8.
 
     Attributes
     ----------
-    columns : ndarray
-        For each lasting column, the normal score of its stable variable S.
+    sizes : ndarray
+        For each lasting column, alpha log S of its stable variable.
     entries : ndarray
         For each of `Parts.entries`, an exponential E. The entry gives the rate (E / S)^alpha / a.
     common : ndarray
@@ -34,7 +35,7 @@ class Noise:
         For each variable, a normal score that raises its own part.
     """
 
-    columns: Floats
+    sizes: Floats
     entries: Floats
     common: Floats
     factors: list[Floats]
@@ -42,9 +43,14 @@ class Noise:
 
 
 def draw_noise(parts: Parts, n: int, rng: np.random.Generator) -> Noise:
+    """The noise of at least n rows."""
+    n += -n % 8
+    sizes = rng.standard_normal((len(parts.alpha), n))
+    for row, alpha in zip(sizes, parts.alpha.tolist(), strict=True):
+        row[:] = stable_sizes(alpha, row)
     ranks = [b.loadings.shape[1] if isinstance(b, GaussianBody) else 0 for b in parts.bodies]
     return Noise(
-        rng.standard_normal((len(parts.alpha), n)),
+        sizes,
         rng.standard_exponential((len(parts.entries[0]), n)),
         rng.standard_normal((len(ranks), n)),
         [rng.standard_normal((p, n)) for p in ranks],
@@ -52,53 +58,60 @@ def draw_noise(parts: Parts, n: int, rng: np.random.Generator) -> Noise:
     )
 
 
-def own_deviations(body: GaussianBody) -> Floats:
-    return np.sqrt(1 - (body.loadings**2).sum(axis=1))
+def own_deviations(loadings: Floats) -> Floats:
+    return np.sqrt(1 - (loadings**2).sum(axis=1))
 
 
 def scale(body: GaussianBody, scores: Floats) -> Floats:
     """W at its normal scores."""
-    return np.exp(body.spread * np.clip(scores, -SCALE_BOUND, SCALE_BOUND))
+    return np.exp(body.spread * np.minimum(np.maximum(scores, -SCALE_BOUND), SCALE_BOUND))
 
 
-def rates_of(parts: Parts, noise: Noise) -> tuple[Floats, Integers]:
-    """The rows' rates, and the column of the limit that set each or -1, both of shape (n, d)."""
-    logs = np.empty_like(noise.own)
-    alone = parts.home[0] < 0
-    logs[alone] = np.log(-special.log_ndtr(noise.own[alone]))
-    for body, common, factors in zip(parts.bodies, noise.common, noise.factors, strict=True):
-        own = noise.own[body.variables]
+def _fill(parts: Parts, noise: Noise, out: Floats, source: Integers | None) -> None:
+    """Turn noise, which is used up, into rates and their sources, or into levels alone."""
+    logs = noise.own
+    latents = list(zip(parts.bodies, noise.common, noise.factors, strict=True))
+    alone = np.flatnonzero(parts.home[0] < 0)
+    if alone.size:
+        latents.append((GaussianBody(alone, np.empty((len(alone), 0))), logs[0] * 0, logs[:0]))
+    for body, common, factors in latents:
         if isinstance(body, GaussianBody):
             margin = scale_mixture(body.spread, body.skew)
-            z = body.loadings @ factors + own_deviations(body)[:, None] * own
-            w = np.arcsinh(scale(body, common) * (z + body.skew) / margin.unit)
-            nodes = np.linspace(margin.low, margin.high, len(margin.log_rates))
-            logs[body.variables] = np.interp(w, nodes, margin.log_rates)
+            _kernels.body_rates(
+                logs,
+                np.asarray(body.variables, np.int64),
+                np.ascontiguousarray(body.loadings, float),
+                factors,
+                scale(body, common) / margin.unit,
+                body.skew,
+                margin.log_rates,
+                margin.low,
+                margin.high,
+            )
         else:
-            power = body.alpha * np.log(-special.log_ndtr(-own))
-            power -= interpolate(stable_table(body.alpha), common)
+            power = body.alpha * np.log(-special.log_ndtr(-logs[body.variables]) + 1e-300)
+            power -= stable_sizes(body.alpha, common)
             logs[body.variables] = np.log(depth(np.exp(power)) + 1e-300)
-    with np.errstate(divide="ignore"):
-        logs -= np.log(parts.own)[:, None]
-    source = np.full(logs.shape, -1)
-    sizes = [
-        interpolate(stable_table(a), u) for a, u in zip(parts.alpha, noise.columns, strict=True)
-    ]
-    for j, s, e in zip(*parts.entries, noise.entries, strict=True):
-        value = parts.alpha[s] * np.log(e + 1e-300) - sizes[s] - np.log(parts.A[j, s])
-        source[j, value < logs[j]] = parts.columns[s]
-        logs[j] = np.minimum(logs[j], value)
-    return np.exp(logs.T), source.T
+    lasting = parts.A, parts.alpha, parts.columns, noise.sizes, noise.entries
+    _kernels.finish_rows(logs, parts.own, *lasting, out, source)
+
+
+def rates_of(parts: Parts, noise: Noise, n: int) -> tuple[Floats, Integers]:
+    """The first n rows' rates, and the column of the limit that set each, or -1."""
+    rates, source = np.empty((n, parts.d)), np.empty((n, parts.d), np.int64)
+    _fill(parts, noise, rates, source)
+    return rates, source
 
 
 def uniform(rates: Floats) -> Floats:
-    """The levels of these rates, strictly between 0 and 1."""
-    return np.clip(np.exp(-rates), 1e-300, 1 - 2.0**-53)
+    """The levels of these rates, strictly between 0 and 1. The rates are overwritten."""
+    np.clip(rates, 1.2e-16, 700, out=rates)
+    return np.exp(np.negative(rates, out=rates), out=rates)
 
 
 def batch_rows(d: int) -> int:
-    """Rows whose noise stays in the cache."""
-    return max(256, 2**16 // d // 8 * 8)
+    """Rows whose noise stays in the cache. No power of 2, at which rows would share cache lines."""
+    return max(256, 2**16 // d // 64 * 64) + 8
 
 
 def sample(parts: Parts, n: int, seed: int, n_jobs: int) -> Floats:
@@ -107,8 +120,9 @@ def sample(parts: Parts, n: int, seed: int, n_jobs: int) -> Floats:
 
     def fill(first: int) -> None:
         rng = np.random.Generator(np.random.SFC64([first, seed]))
-        noise = draw_noise(parts, min(step, n - first), rng)
-        rows[first : first + step] = uniform(rates_of(parts, noise)[0])
+        out = rows[first : first + step]
+        _fill(parts, draw_noise(parts, len(out), rng), out, None)
 
-    thread_map(fill, range(0, n, step), n_jobs if n > 4 * step else 1, "rows")
+    fill(0)  # builds the tables once
+    thread_map(fill, range(step, n, step), n_jobs if n > 4 * step else 1, "rows")
     return rows

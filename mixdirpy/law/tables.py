@@ -1,4 +1,4 @@
-"""The two laws of one variable that have no closed form: a positive stable one, and W (Z + skew)."""
+"""Two laws of one variable that have no closed form: a positive stable one, and W (Z + skew)."""
 
 from functools import cache, lru_cache
 
@@ -10,6 +10,8 @@ from mixdirpy.law.bodies import SCALE_BOUND
 
 # The normal scores at which a stable law is tabulated. It is linear between them.
 SCORES = read_only(np.linspace(-37.0, 14.0, 51 * 256 + 1))
+# The same for the log odds of its distribution function.
+LOG_ODDS = read_only(np.linspace(-120.0, 90.0, 210 * 64 + 1))
 RATE_NODES = 8192
 
 
@@ -20,8 +22,9 @@ def legendre(count: int) -> tuple[Floats, Floats]:
     return read_only((nodes + 1) / 2), read_only(weights / 2)
 
 
-def interpolate(table: Floats, scores: Floats) -> Floats:
-    """A table over SCORES, at other scores."""
+def stable_sizes(alpha: float, scores: Floats) -> Floats:
+    """alpha log S at any normal scores."""
+    table = stable_table(alpha)
     place = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1.000001)
     left = place.astype(np.intp)
     return table[left] + (place - left) * (table[left + 1] - table[left])
@@ -56,15 +59,37 @@ def stable_table(alpha: float) -> Floats:
     nodes, weights = legendre(24)
     widths = np.diff(cuts, axis=0)[..., None]
     points = cuts[:-1, :, None] + widths * nodes
-    mass, hazard = widths * weights * np.exp(-points), np.exp(log_a(points) - t[:, None])
-    below = (mass * np.exp(-hazard)).sum(axis=(0, 2)) + np.where(
+    mass, ratio = widths * weights * np.exp(-points), np.exp(log_a(points) - t[:, None])
+    below = (mass * np.exp(-ratio)).sum(axis=(0, 2)) + np.where(
         cuts[0] > 1e-12, -np.expm1(-cuts[0]), 0
     )
-    above = np.exp(-cuts[-1]) - (mass * np.expm1(-hazard)).sum(axis=(0, 2))
+    above = np.exp(-cuts[-1]) - (mass * np.expm1(-ratio)).sum(axis=(0, 2))
     scores = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
     known = np.isfinite(scores)
     spline = CubicSpline(scores[known], np.arcsinh(t[known] - rising[0]))
     return read_only((1 - alpha) * (rising[0] + np.sinh(spline(SCORES))))
+
+
+@cache
+def _odds_scores() -> Floats:
+    return -np.sign(LOG_ODDS) * special.ndtri(special.expit(-np.abs(LOG_ODDS)))
+
+
+@lru_cache(maxsize=256)
+def stable_quantiles(alpha: float, tilt: float) -> Floats:
+    """alpha log S at each of LOG_ODDS, if the law of S is weighted by exp(-S tilt^(1 / alpha))."""
+    if not tilt:
+        return read_only(stable_sizes(alpha, _odds_scores()))
+    table = stable_table(alpha)
+    middles = (table[1:] + table[:-1]) / 2
+    logs = -((SCORES[1:] + SCORES[:-1]) ** 2) / 8 - hazard(middles + np.log(tilt), alpha)
+    below, above = np.logaddexp.accumulate(logs), np.logaddexp.accumulate(logs[::-1])[::-1]
+    return read_only(np.interp(LOG_ODDS, below[:-1] - above[1:], table[1:-1]))
+
+
+def hazard(logs: Floats, alpha: float | Floats) -> Floats:
+    """S x^(1 / alpha), from alpha log S + log x: given S, the hazard of a rate below x."""
+    return np.exp(np.minimum(np.maximum(logs / alpha, -600), 20))
 
 
 @cache

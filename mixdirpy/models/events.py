@@ -3,10 +3,11 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from mixdirpy.checks import check_number, shown
+from mixdirpy.checks import Integers, check_number, shown
 from mixdirpy.errors import InputError
 
 Variables = Hashable | Iterable[Hashable]
@@ -93,3 +94,15 @@ def exceedances(
         Exceedance(j, check_number(name, value, 0, 1, "()"))
         for j, value in zip(chosen, levels, strict=True)
     )
+
+
+def independent_blocks(touches: NDArray[np.bool_]) -> list[Integers]:
+    """Split rows into the blocks that share no column of `touches`."""
+    if touches.all(axis=0).any():
+        return [np.arange(len(touches))]
+    block = np.arange(len(touches))
+    for column in touches.T[touches.sum(axis=0) > 1]:
+        joined = np.zeros(len(block), bool)
+        joined[block[column]] = True
+        block[joined[block]] = block[column].min()
+    return [np.flatnonzero(block == first) for first in np.unique(block)]

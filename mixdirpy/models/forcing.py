@@ -49,7 +49,7 @@ class Forced:
     ) -> None:
         self.weights, self.roots = np.ones(n), np.arange(n)
         self.top = np.full((n, model.d), -np.inf)
-        self.source = np.zeros((n, model.d), np.int32)
+        self.source = np.zeros((n, model.d), np.int16)
         self.drawn_above = np.full((n, model.d), np.inf if ceiling is None else ceiling)
         # Kept apart until the end, so that resampling does not undo the favour.
         self._favour = np.ones(n)
@@ -62,10 +62,14 @@ class Forced:
             self._force(model, clause, event if number == 0 and len(event) > 1 else [], rng)
         self.weights *= self._favour
 
+    def families(self) -> Floats:
+        """The weights summed by root, which count as independent draws."""
+        return np.bincount(self.roots, self.weights, len(self.roots)).astype(float)
+
     def _copy(self, rows: Integers) -> None:
         self.weights[:] = self.weights.mean()
         for name in ("roots", "top", "source", "drawn_above", "_favour"):
-            setattr(self, name, getattr(self, name)[rows])
+            setattr(self, name, getattr(self, name).take(rows, axis=0))
 
     def _force(
         self, model: Mixture, clause: Clause, ahead: list[Clause], rng: np.random.Generator
@@ -82,15 +86,18 @@ class Forced:
         waiting = rng.poisson(np.maximum(total + np.log1p(-chance * rng.random(unmet.size)), 0))
         true = rates[:, None] * model.A[variables] / total
         shares = _favour_wide_columns(model, ahead, true) if ahead else true
-        rows = unmet
+        reach = np.flatnonzero(model.A[:, true.any(axis=0)].any(axis=1))
+        rows, asked = unmet, np.searchsorted(reach, variables)
         while rows.size:
-            logs, anchors, columns = draw_shocks(model, variables, rates, rows.size, rng, shares)
+            drawn = draw_shocks(model, variables, rates, rows.size, rng, shares, reach)
+            logs, anchors, columns = drawn
             self._favour[rows] *= true[anchors, columns] / shares[anchors, columns]
-            kept = (logs[:, variables] >= bars).argmax(axis=1) == anchors
-            kept &= (logs < self.drawn_above[rows]).all(axis=1)
-            hit, logs = rows[kept], logs[kept]
-            self.source[hit] = np.where(logs > top[hit], columns[kept, None], self.source[hit])
-            top[hit] = np.maximum(top[hit], logs)
+            kept = (logs[:, asked] >= bars).argmax(axis=1) == anchors
+            kept &= (logs < self.drawn_above[rows[:, None], reach]).all(axis=1)
+            hit, logs = (rows[kept, None], reach), logs[kept]
+            old = top[hit]
+            self.source[hit] = np.where(logs > old, columns[kept, None], self.source[hit])
+            top[hit] = np.maximum(old, logs)
             rows, waiting, shares = rows[waiting > 0], waiting[waiting > 0] - 1, true
         place = np.ix_(unmet, variables)
         self.weights[unmet] *= (top[place] >= bars).any(axis=1)

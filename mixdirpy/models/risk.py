@@ -13,9 +13,16 @@ from typing import Self
 
 import numpy as np
 
-from mixdirpy.checks import Seed, check_choice, check_integer, check_number, check_seed
+from mixdirpy.checks import Floats, Seed, check_choice, check_integer, check_number, check_seed
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
-from mixdirpy.models.events import Clause, Levels, Variables, exceedances, is_listed
+from mixdirpy.models.events import (
+    Clause,
+    Levels,
+    Variables,
+    exceedances,
+    independent_blocks,
+    is_listed,
+)
 from mixdirpy.models.forcing import Forced
 from mixdirpy.models.shocks import Mixture
 from mixdirpy.parallel.threads import progress
@@ -137,8 +144,13 @@ def evaluate(model: Mixture, event: list[Clause], draws: int, rng: np.random.Gen
     """The probability of an event under a model."""
     # Simulation does best when it starts from the rarest clause.
     event = sorted(set(event), key=lambda clause: (sum(1 - m.level for m in clause), clause))
-    exact = by_formula(model, event)
-    return by_simulation(model, event, draws, rng) if exact is None else exact
+    touches = np.array([model.A[[m.position for m in clause]].any(axis=0) for clause in event])
+    factors = []
+    for block in independent_blocks(touches):
+        part = [event[i] for i in block]
+        exact = by_formula(model, part)
+        factors.append(by_simulation(model, part, draws, rng) if exact is None else exact)
+    return product(factors)
 
 
 def by_formula(model: Mixture, event: list[Clause]) -> Estimate | None:
@@ -162,16 +174,17 @@ def by_formula(model: Mixture, event: list[Clause]) -> Estimate | None:
 def by_simulation(
     model: Mixture, event: list[Clause], draws: int, rng: np.random.Generator
 ) -> Estimate:
-    """The mean of the unbiased weights of `Forced`, and its standard error.
-
-    Outcomes that descend from one root count as one draw (Chan and Lai, 2013).
-    """
+    """The mean of the unbiased weights of `Forced`, and its standard error."""
     step = max(1000, 2**20 // model.d)
     sizes = [min(step, draws - first) for first in range(0, draws, step)]
     batches = (Forced(model, event, n, rng) for n in progress(sizes, "draws"))
-    weights = np.concatenate([np.bincount(b.roots, b.weights, len(b.roots)) for b in batches])
-    top = weights.max()
+    return mean_of(np.concatenate([batch.families() for batch in batches]))
+
+
+def mean_of(weights: Floats) -> Estimate:
+    """A probability, as the mean of independent weights."""
+    top, draws = weights.max(), len(weights)
     if top == 0:
         return Estimate(0.0)
-    weights /= top  # the square of a tiny weight would underflow
+    weights = weights / top  # the square of a tiny weight would underflow
     return Estimate(min(1.0, top * weights.mean()), top * weights.std(ddof=1) / math.sqrt(draws))

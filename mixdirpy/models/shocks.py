@@ -38,6 +38,7 @@ def draw_shocks(
     n: int,
     rng: np.random.Generator,
     shares: Floats | None = None,
+    reach: Integers | None = None,
 ) -> tuple[Floats, Integers, Integers]:
     """n shocks, each of which takes one of `variables`, its anchor, above 1 / rate.
 
@@ -48,6 +49,9 @@ def draw_shocks(
     ----------
     shares : ndarray of shape (len(variables), r), optional
         The chance of each anchor and column, for importance sampling.
+    reach : ndarray, optional
+        The variables to return, in rising order, in place of all d. They include all that share a
+        column with `variables`.
 
     Returns
     -------
@@ -56,7 +60,8 @@ def draw_shocks(
     if shares is None:
         shares = rates[:, None] * model.A[variables]
     codes = rng.choice(shares.size, n, p=shares.ravel() / shares.sum())
-    logs = np.full((n, model.d), -np.inf)
+    reach = np.arange(model.d) if reach is None else reach
+    logs = np.full((n, len(reach)), -np.inf)
     order = np.argsort(codes, kind="stable")
     used, starts = np.unique(codes[order], return_index=True)
     for code, rows in zip(used, np.split(order, starts[1:]), strict=False):
@@ -66,5 +71,6 @@ def draw_shocks(
         loadings = np.log(model.A[signature, s])
         shape = model.log_extremal_functions(s, position, len(rows), rng).T
         size = rng.standard_exponential((len(rows), 1)) - np.log(rates[anchor])
-        logs[rows[:, None], signature] = shape + (loadings - loadings[position]) + size
+        places = np.searchsorted(reach, signature)
+        logs[rows[:, None], places] = shape + (loadings - loadings[position]) + size
     return logs, codes // model.r, codes % model.r

@@ -1,0 +1,250 @@
+# Runs kernels/law.h, and fits a normal law to the latent variables of a Gaussian body.
+
+from libc.math cimport erfc, sin, asin, M_PI
+
+
+cdef int check_draws(Py_ssize_t n, int multiple) except -1:
+    if n == 0 or n % multiple:
+        raise ValueError(f"the draws must be a positive multiple of {multiple}, got {n}")
+    return 0
+
+
+def body_rates(
+    double[:, ::1] own,
+    const int64_t[:] variables,
+    const double[:, ::1] loadings,
+    const double[:, ::1] factors,
+    const double[::1] scale,
+    double skew,
+    const double[::1] table,
+    double low,
+    double high,
+):
+    """Replace the rows `variables` of `own` by the table at arcsinh(scale (Z + skew))."""
+    check_draws(own.shape[1], 8)
+    cdef md_table rates = md_table(&table[0], table.shape[0], low, high)
+    cdef Py_ssize_t j
+    with nogil:
+        for j in range(variables.shape[0]):
+            active_path.body_rates(
+                &own[variables[j], 0], own.shape[1], &loadings[j, 0], loadings.shape[1],
+                &factors[0, 0], &scale[0], skew, &rates,
+            )
+
+
+def finish_rows(
+    double[:, ::1] logs,
+    const double[:] own,
+    const double[:, :] A,
+    const double[:] alpha,
+    const int64_t[:] columns,
+    const double[:, ::1] sizes,
+    const double[:, ::1] noise,
+    double[:, ::1] out,
+    int64_t[:, ::1] source=None,
+):
+    """Join the own parts' log rates, of shape (d, n), to the lasting columns.
+
+    `noise` has a row for each non-zero entry of A. `out` takes up to n rows of rates, and `source`
+    their columns. Without `source`, `out` takes the levels exp(-rate). `logs` is overwritten.
+    """
+    cdef Py_ssize_t n = logs.shape[1], i, j, s, entry = 0
+    check_draws(n, 8)
+    cdef double[::1] setter = np.empty(n)
+    cdef double shift
+    cdef double *row
+    cdef bint levels = source is None
+    with nogil:
+        for j in range(logs.shape[0]):
+            row, shift = &logs[j, 0], log(own[j]) if own[j] > 0 else -INFINITY
+            for i in range(n):
+                row[i] -= shift
+                setter[i] = -1
+            for s in range(A.shape[1]):
+                if A[j, s] > 0:
+                    active_path.entry_rates(
+                        row, &setter[0], n, &noise[entry, 0], &sizes[s, 0], alpha[s],
+                        log(A[j, s]), columns[s],
+                    )
+                    entry += 1
+            for i in range(n):
+                row[i] = min(row[i], 6.5)
+            active_path.exp(row, n)
+            if levels:
+                for i in range(n):
+                    row[i] = -max(row[i], 1.2e-16)  # the level stays below 1
+                active_path.exp(row, n)
+            else:
+                for i in range(out.shape[0]):
+                    source[i, j] = <int64_t>setter[i]
+        for i in range(out.shape[0]):
+            for j in range(logs.shape[0]):
+                out[i, j] = logs[j, i]
+
+
+def normal_pairs(
+    const double[:, ::1] bars,
+    const double[:, ::1] tails,
+    const double[::1] weights,
+    const int64_t[:] first,
+    const int64_t[:] second,
+    const double[:] rho,
+    const double[::1] nodes,
+    const double[::1] masses,
+):
+    """For each pair, the weighted sum of the chances that both are above their rows of `bars`.
+
+    `tails` holds each variable's own chances. The density is integrated from the correlation 0,
+    or from -1 if rho is negative, so that nothing cancels. `nodes` and `masses` are a rule on (0, 1).
+    """
+    check_draws(nodes.shape[0], 8)
+    result = np.empty(rho.shape[0])
+    cdef double[::1] out = result, sines = np.empty(nodes.shape[0])
+    cdef Py_ssize_t i, c
+    cdef double start, width, base, p, q, clock = 0
+    with nogil:
+        for i in range(rho.shape[0]):
+            spend(&clock, 2000)
+            start, base = -M_PI / 2 if rho[i] < 0 else 0, 0
+            width = asin(rho[i]) - start
+            for c in range(nodes.shape[0]):
+                sines[c] = max(sin(start + width * nodes[c]), -1 + 1e-15)
+            for c in range(weights.shape[0]):
+                p, q = tails[first[i], c], tails[second[i], c]
+                base += weights[c] * (max(p + q - 1, 0.0) if rho[i] < 0 else p * q)
+            out[i] = base + width / (2 * M_PI) * active_path.orthant(
+                &bars[first[i], 0], &bars[second[i], 0], &weights[0], weights.shape[0],
+                &sines[0], &masses[0], nodes.shape[0],
+            )
+    return result
+
+
+def density_ratios(
+    const double[:, ::1] points,
+    const double[:, ::1] means,
+    const double[:, :, ::1] roots,
+    const double[:] offsets,
+    double freedom,
+):
+    """Densities of t laws over the standard normal one, of shape (components, n).
+
+    The t laws have the scale matrices root @ root.T, and `offsets` are added to the logarithms in
+    place of the constant that depends on `freedom`.
+    """
+    check_draws(points.shape[1], 32)
+    result = np.empty((means.shape[0], points.shape[1]))
+    cdef double[:, ::1] out = result
+    cdef int size = points.shape[0], k, a
+    cdef double[::1] work = np.empty(32 * size)
+    cdef double offset
+    with nogil:
+        for k in range(means.shape[0]):
+            offset = offsets[k]
+            for a in range(size):
+                offset -= log(roots[k, a, a])
+            active_path.density_ratio(
+                &points[0, 0], points.shape[1], size, &means[k, 0], &roots[k, 0, 0], freedom,
+                offset, &work[0], &out[k, 0],
+            )
+    return result
+
+
+def cover_column(
+    double[:, ::1] cover,
+    double[::1] weights,
+    const int64_t[::1] variables,
+    const double[::1] logs,
+    const double[::1] later,
+    const double[:, ::1] hits,
+    const double[:, ::1] bin_rows,
+    double alpha,
+    const double[::1] quantiles,
+    double low,
+    double high,
+    const double[:, ::1] uniforms,
+    double[:, ::1] chances=None,
+):
+    """See md_cover in kernels.h. Returns the sizes and their bins, of shape (2, n)."""
+    check_draws(cover.shape[1], 8)
+    result = np.empty((2, cover.shape[1]))
+    cdef double[:, ::1] sizes = result
+    cdef double[::1] work = np.empty(16 * hits.shape[1])
+    cdef md_cover c
+    c.n, c.m, c.bins, c.alpha = cover.shape[1], variables.shape[0], bin_rows.shape[1], alpha
+    c.cover, c.weights, c.sizes, c.work = &cover[0, 0], &weights[0], &sizes[0, 0], &work[0]
+    c.variables, c.logs, c.later, c.hits = &variables[0], &logs[0], &later[0], &hits[0, 0]
+    c.bin_rows, c.uniforms = &bin_rows[0, 0], &uniforms[0, 0]
+    c.quantiles = md_table(&quantiles[0], quantiles.shape[0], low, high)
+    c.chances = NULL if chances is None else &chances[0, 0]
+    with nogil:
+        active_path.cover_column(&c)
+    return result
+
+
+cdef void absorb(
+    double[::1] mean, double[:, ::1] cov, double[::1] along, double centre, double variance,
+    double precision, double pull,
+) noexcept nogil:
+    """Multiply a normal law by exp(pull t - precision t^2 / 2), for a linear function t with this
+    centre and variance, and the covariances `along`."""
+    cdef double damp = 1 / (1 + precision * variance)
+    cdef Py_ssize_t a, b
+    for a in range(mean.shape[0]):
+        mean[a] += along[a] * (pull - precision * centre) * damp
+        for b in range(mean.shape[0]):
+            cov[a, b] -= precision * damp * along[a] * along[b]
+
+
+def normal_fit(const double[:, :] forms, double spread, double bound, int sweeps):
+    """The mean and covariance of standard normal z, weighted by the product of Phi(t_j).
+
+    t = forms @ (z, 1, exp(-spread z[0])), and z[0] is held below about `bound`. This is expectation
+    propagation (Minka, 2001), with t made linear around the mean before each sweep.
+    """
+    cdef Py_ssize_t m = forms.shape[0], size = forms.shape[1] - 2, j, a, b
+    found = np.zeros(size), np.zeros((size, size))
+    cdef double[::1] mean = found[0], along = np.empty(size)
+    cdef double[:, ::1] cov = found[1], lines = np.zeros((m + 1, size + 3))
+    cdef double at = 0, shrink, centre, variance, v, c, x, ratio, bend, precision, pull
+    cdef int sweep, stage
+    with nogil:
+        # A line holds the slopes of t, its intercept, and its factor's precision and pull.
+        lines[m, 0], lines[m, size] = -8, 8 * bound
+        for sweep in range(sweeps):
+            at += (min(max(mean[0], -bound), bound) - at) * 0.7
+            shrink = exp(-spread * at)
+            for j in range(m):
+                for a in range(size):
+                    lines[j, a] = forms[j, a]
+                lines[j, 0] -= spread * shrink * forms[j, size + 1]
+                lines[j, size] = forms[j, size] + shrink * (1 + spread * at) * forms[j, size + 1]
+            for a in range(size):
+                mean[a] = 0
+                for b in range(size):
+                    cov[a, b] = a == b
+            for stage in range(sweep == 0, 2):  # put the old factors back, then revise each
+                for j in range(m + (spread > 0)):
+                    centre, variance = lines[j, size], 1e-12
+                    for a in range(size):
+                        x = 0
+                        for b in range(size):
+                            x += cov[a, b] * lines[j, b]
+                        along[a] = x
+                        centre += lines[j, a] * mean[a]
+                        variance += lines[j, a] * x
+                    precision, pull = lines[j, size + 1], lines[j, size + 2]
+                    if stage:
+                        v = variance / max(1 - precision * variance, 1e-9)
+                        c = centre + v * (precision * centre - pull)
+                        x = c / sqrt(1 + v)
+                        if x > -30:
+                            ratio = 0.7978845608028654 * exp(-x * x / 2) / erfc(-x / sqrt(2))
+                        else:
+                            ratio = -x - 1 / x
+                        bend = min(ratio * (ratio + x), 1.0)
+                        lines[j, size + 1] = bend / (1 + v * (1 - bend))
+                        x = ratio / sqrt(1 + v)
+                        lines[j, size + 2] = x + lines[j, size + 1] * (c + v * x)
+                        precision, pull = lines[j, size + 1] - precision, lines[j, size + 2] - pull
+                    absorb(mean, cov, along, centre, variance, precision, pull)
+    return found
