@@ -19,7 +19,7 @@ from mixdirpy.selection.pair_fit import (
     strength,
 )
 from mixdirpy.selection.verdicts import NEEDED, VIEW
-from mixdirpy.selection.whole_rows import Mask, WholeRows
+from mixdirpy.selection.whole_rows import FEW_ROWS, Mask, WholeRows
 from mixdirpy.tail.grid import all_pairs
 
 # The pairs that fit what all pairs share, for the whole block and for each group.
@@ -27,9 +27,9 @@ SHAPE_PAIRS, GROUP_PAIRS = 90, 15
 # Beyond this many pairs, and 8 a variable, the others follow from their normal scores.
 MOST_PAIRS, CHUNK = 1500, 200
 # Centre and standard deviation of the priors. They count against the mean pair's likelihood.
-SPREAD, SKEW, ODDS_SD = (0.25, 0.15), (0.0, 1.2), 0.8
+SPREAD, SKEW, ODDS_SD = (0.3, 0.18), (0.0, 1.2), 1.1
 # The part of a group's joint extremes that is taken to last, until the data say otherwise.
-LASTING_PART, LEAST_ODDS = 0.25, 0.005
+LASTING_PART, LEAST_ODDS = 0.2, 0.005
 
 
 class BlockLaw(NamedTuple):
@@ -100,7 +100,7 @@ def _first_model(
         face = np.flatnonzero(A[:, s])
         parts, centre, precision = [face] if block.nested else face[:, None], 0.0, 0.02
         if block.in_body[face].all():
-            part = LASTING_PART * _joint_part(rows, block.variables[face], top / 3, alpha[s])
+            part = LASTING_PART * _joint_part(rows, block.variables[face], top / 1.5, alpha[s])
             above = odds[face, :s][:, (A[face, :s] > 0).all(axis=0)].sum(axis=1).mean()
             odds[face, s] = max(part / (1 - part) - block.nested * above, LEAST_ODDS)
             pairs = (A[table.pairs, s] > 0).all(axis=1).sum()
@@ -137,18 +137,15 @@ def _shape(weight: float) -> list[Parameter]:
 
 
 def _fit_shape(table: PairTable, model: PairModel, free: list[Parameter], moving: Mask) -> PairFit:
-    """The body is Gaussian if the data do not ask for more, and no column is undecided in it."""
+    """The body is Gaussian if there are enough rows to ask for more, and they do not."""
     tolerance = 0.01 * len(table.pairs)
     start = replace(model, spread=SPREAD[0], skew=SKEW[0])
     fit = fit_pairs(table, start, free + _shape(moving.sum()), moving, tolerance=tolerance)
-    if fit.model.spread > SPREAD[0]:
+    if fit.model.spread > SPREAD[0] or table.sizes.mean() < FEW_ROWS:
         return fit
     plain = replace(fit.model, spread=0.0, skew=0.0)
     gaussian = fit_pairs(table, plain, free, moving, tolerance=tolerance)
-    enough = (
-        table.sizes.mean() > 1000 and strength(table, fit.log_chances, gaussian.log_chances) < 2
-    )
-    return gaussian if enough else fit
+    return gaussian if strength(table, fit.log_chances, gaussian.log_chances) < 2 else fit
 
 
 def _inverted(table: PairTable, rival: PairFit, moving: Mask) -> float | None:
@@ -215,7 +212,7 @@ def _correlation(
     mean = np.average(gap, weights=1 / noise)
     real = max(np.average((gap - mean) ** 2 - noise, weights=1 / noise**2), 0)
     # Pairs share their rows, so the noise of the mean does not fall with their number.
-    shift = mean * max(0, 1 - np.median(noise) * (0.3 + 0.7 / m) / (mean**2 + 1e-12))
+    shift = mean * max(0, 1 - np.median(noise) / (mean**2 + 1e-12))
     z += shift + real / (real + noise) * (gap - mean)
 
     known = whole.sizes >= 30

@@ -10,14 +10,12 @@ from mixdirpy.selection.clusters import nested_block
 from mixdirpy.selection.pair_fit import PairModel, PairTable, Parameter, fit_pairs
 from mixdirpy.selection.stepwise import Support, find_support
 from mixdirpy.selection.support_search import Unsuited
-from mixdirpy.selection.whole_rows import Mask, WholeRows, components
+from mixdirpy.selection.whole_rows import FEW_ROWS, Mask, WholeRows, components
 from mixdirpy.tail.grid import all_pairs
 from mixdirpy.tail.sample import Sample
 
 # The search takes any block of up to SMALL variables, and no dense one of over LARGE.
 SMALL, LARGE = 8, 60
-# With fewer rows, the test of max-stability has too little power to clear a dense block.
-FEW_ROWS = 1000
 
 
 class Proposals(NamedTuple):

@@ -25,7 +25,7 @@ VIEW = 8
 # Log-likelihood ratios: that a column is needed beside a Gaussian body (and more for each of its
 # free entries), that the body explains the group better, and that no sizeable part of it lasts.
 NEEDED, NEEDED_EACH, BETTER, EXCLUDED = 4.0, 0.5, 2.0, 1.5
-SIZEABLE_ODDS = 0.4
+SIZEABLE_ODDS, SIZEABLE_ALPHA = 0.4, 0.65
 TOLERANCE = 0.15
 
 
@@ -114,7 +114,8 @@ class _Trial:
         entries = 1 if self.block.nested else np.count_nonzero(guess)
         if self._over(self.full, without) > NEEDED + NEEDED_EACH * entries:
             return LASTING
-        sizeable = self._with(without.model, column, np.minimum(guess, SIZEABLE_ODDS))
+        sizeable = self._with(without.model, column, (guess > 0) * SIZEABLE_ODDS)
+        sizeable.alpha[column] = min(sizeable.alpha[column], SIZEABLE_ALPHA)
         if self._over(without, self._fit(sizeable, held=column)) < EXCLUDED:
             return UNDECIDED
         # The clusters within a block are all correlated beyond their own columns.

@@ -14,6 +14,8 @@ Mask = NDArray[np.bool_]
 # Longer samples are thinned to this many rows, and to fewer for tests, which would otherwise
 # find every small flaw of a working model significant.
 MOST_ROWS, TEST_ROWS = 1_000_000, 20_000
+# With fewer rows, a test that finds nothing has too little power to show that nothing is there.
+FEW_ROWS = 1000
 # The chance that two independent blocks are joined.
 FALSE_LINK = 0.002
 # Rows are summed in runs of this length, so that serial dependence widens a standard error.
@@ -144,7 +146,7 @@ class WholeRows:
             terms[pair] += influence
             clear[pair] |= total > 3.6 * np.sqrt(variance_of_sum(influence)) + 1e-6 * rows.n
         pooled = totals.sum() / np.sqrt(variance_of_sum(terms.sum(axis=0)) + 1e-6)
-        likely = totals > 2 * np.sqrt(variance_of_sum(terms))
+        likely = totals > 2.3 * np.sqrt(variance_of_sum(terms))
         return clear | (likely & (pooled > 3)), float(pooled)
 
 
