@@ -1,27 +1,9 @@
 """Work with R: exchange tables, models and results, and compare mixdirpy with R's packages.
 
-Importing this starts no R. The first call that needs it does, through rpy2.
+Importing this starts no R. The first call that needs it does, through rpy2. The names of
+``__init__.pyi`` load on first use, so that R's worker starts at once.
 """
 
-from mixdirpy.r_compat import adapters
-from mixdirpy.r_compat.checking.authors import Authors
-from mixdirpy.r_compat.checking.run import Check, CrossCheck, crosscheck
-from mixdirpy.r_compat.exchange.rscript import r_source
-from mixdirpy.r_compat.exchange.session import RError, RUnavailableError, available, require
-from mixdirpy.r_compat.exchange.values import call, from_r, to_r
+import lazy_loader
 
-__all__ = [
-    "Authors",
-    "Check",
-    "CrossCheck",
-    "RError",
-    "RUnavailableError",
-    "adapters",
-    "available",
-    "call",
-    "crosscheck",
-    "from_r",
-    "r_source",
-    "require",
-    "to_r",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,17 +1,20 @@
-"""``python -m mixdirpy.r_compat`` prints the path of mixdirpy.R, whose functions call it back."""
+"""``python -m mixdirpy.r_compat`` prints where the R code is, and that code calls it back."""
 
-import sys
+import argparse
 from pathlib import Path
 
-from mixdirpy.r_compat.exchange.rscript import r_source, serve
+from mixdirpy.r_compat.exchange.paths import r_package, r_source
+from mixdirpy.r_compat.exchange.worker import work
 
 if __name__ == "__main__":
-    if len(sys.argv) == 1:
-        print(r_source())
-    elif len(sys.argv) == 3 and sys.argv[1] == "--serve":
-        serve(Path(sys.argv[2]))
-    else:
-        print(
-            "usage: python -m mixdirpy.r_compat  (prints the file to source in R)", file=sys.stderr
-        )
-        sys.exit(2)
+    parser = argparse.ArgumentParser(
+        "python -m mixdirpy.r_compat", description="Print the path of a file to source in R."
+    )
+    parser.add_argument(
+        "--package", action="store_true", help="print the folder of the R package instead"
+    )
+    parser.add_argument("--work", nargs=2, help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if args.work:
+        work(Path(args.work[0]), int(args.work[1]))
+    print(r_package() if args.package else r_source())

@@ -140,3 +140,65 @@ fgarch_residuals <- function(x) {
   found <- fGarch::garchFit(~ garch(1, 1), data = x, trace = FALSE)
   as.numeric(found@residuals / found@sigma.t)
 }
+
+# chiplot gives chi-bar = 2 log(1 - u) / log P(both exceed u) - 1, and refuses a u that no row passes.
+evd_joint_shares <- function(pair, levels) {
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  highest <- max(apply(column_ranks(pair), 1, min)) / (nrow(pair) + 1)
+  vapply(levels, function(u) {
+    if (u > highest) return(0)
+    found <- evd::chiplot(pair, nq = 2, qlim = c(u, u), which = 2, trunc = FALSE, ask = FALSE)
+    (1 - u)^(2 / (found$chibar[1, "chib"] + 1))
+  }, numeric(1))
+}
+
+# Both variables of an inverted logistic pair exceed a level as two logistic ones stay below 1 - it.
+evd_inverted_chi <- function(alpha, levels) {
+  z <- -1 / log(1 - levels)
+  evd::pbvevd(cbind(z, z), dep = alpha, model = "log", mar1 = c(1, 1, 1)) / (1 - levels)
+}
+
+evd_pareto <- function(x, threshold) {
+  unit <- stats::median(x[x > threshold] - threshold)
+  found <- evd::fpot(
+    (x - threshold) / unit, 0, std.err = FALSE, method = "Nelder-Mead",
+    control = list(reltol = 1e-14, maxit = 5000)
+  )
+  c(found$estimate[["scale"]] * unit, found$estimate[["shape"]])
+}
+
+evd_cluster_maxima <- function(x, threshold, run) {
+  unname(evd::clusters(x, threshold, r = run, cmax = TRUE))
+}
+
+# The chance that all the variables of each set exceed a level, by inclusion and exclusion, for
+# X_j = max(a_j Z_j, (1 - a_j) Y_j). Z is logistic, and Y has the copula of W (normal + skew).
+mvtnorm_law <- function(law, sets, level) {
+  # log W / spread is standard normal, clipped at the bound. Simpson's rule, with the clipped mass.
+  g <- seq(-law$bound, law$bound, length.out = 65)
+  mass <- stats::dnorm(g) * c(1, rep(c(4, 2), 31), 4, 1) * (g[2] - g[1]) / 3
+  mass[c(1, 65)] <- mass[c(1, 65)] + stats::pnorm(-law$bound)
+  mass <- if (law$spread > 0) mass / sum(mass) else 1
+  w <- if (law$spread > 0) exp(law$spread * g) else 1
+  y <- vapply(level^(1 - law$a), function(u) {
+    below <- function(y) sum(mass * stats::pnorm(y / w - law$skew)) - u
+    stats::uniroot(below, c(-10, 10), extendInt = "upX", tol = 1e-13)$root
+  }, numeric(1))
+  none <- function(on) {
+    if (length(on) < 2) return(level^length(on))
+    body <- vapply(w, function(scale) {
+      upper <- y[on] / scale - law$skew
+      c(mvtnorm::pmvnorm(
+        upper = upper, corr = law$correlation[on, on], algorithm = mvtnorm::TVPACK(1e-12)
+      ))
+    }, numeric(1))
+    sum(mass * body) * level^(sum(law$a[on]^(1 / law$alpha))^law$alpha)
+  }
+  vapply(sets, function(set) {
+    subsets <- lapply(seq_len(2^length(set)) - 1, function(bits) {
+      set[bitwAnd(bits, 2^(seq_along(set) - 1)) > 0]
+    })
+    sum((-1)^lengths(subsets) * vapply(subsets, none, numeric(1)))
+  }, numeric(1))
+}

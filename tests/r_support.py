@@ -3,13 +3,16 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from mixdirpy import r_compat
-from mixdirpy.r_compat.checking.cases import Case
+from mixdirpy.r_compat.checking.cases import Case, NotApplicable
 from mixdirpy.r_compat.checking.run import COMPARISONS
 from mixdirpy.r_compat.exchange.session import IN_DEBIAN
 
@@ -25,10 +28,14 @@ def _missing(reason, required):
     pytest.skip(reason)
 
 
+def version_of(package):
+    return r_compat.Authors().version if package == "authors" else r_compat.require(package)
+
+
 def need(package="base"):
     """Skip without this R package. CI must have R, and the packages that Debian has."""
     try:
-        r_compat.Authors() if package == "authors" else r_compat.require(package)
+        version_of(package)
     except r_compat.RUnavailableError as error:
         _missing(str(error), required=package in ("base", *IN_DEBIAN))
 
@@ -36,6 +43,20 @@ def need(package="base"):
 def need_rscript():
     if shutil.which("Rscript") is None:
         _missing("Rscript is not installed", required=True)
+
+
+def r_environment(more=None):
+    return os.environ | {"MIXDIRPY_PYTHON": sys.executable, "LC_ALL": "C.UTF-8"} | (more or {})
+
+
+def rscript(code, folder, environment=None):
+    """What some R code prints."""
+    need_rscript()
+    (folder / "script.R").write_text(code, encoding="utf-8")
+    options = {"env": r_environment(environment), "capture_output": True, "encoding": "utf-8"}
+    done = subprocess.run(["Rscript", "script.R"], cwd=folder, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def stored_cases():
@@ -53,23 +74,24 @@ def as_parameters(comparisons):
 
 
 def record():
-    answers = {}
+    """Ask again whichever packages are installed, and keep the answers of the others."""
+    fields = json.loads(RECORDED.read_text())
+    fields["versions"]["R"] = r_compat.require()
     for comparison in COMPARISONS:
+        try:
+            fields["versions"][comparison.package] = version_of(comparison.package)
+        except r_compat.RUnavailableError:
+            continue
         if comparison.quantity not in NOT_STORED:
-            found = answers[name(comparison)] = {}
+            found = fields[name(comparison)] = {}
             for label, case in stored_cases().items():
-                given = comparison.select(case)
-                if not found or ", k = " in str(given):
-                    found[label] = comparison.theirs(case, given)
-    packages = dict.fromkeys(each.package for each in COMPARISONS if each.package != "authors")
-    versions = {"R": r_compat.require(), "authors": r_compat.Authors().version}
-    versions |= {package: r_compat.require(package) for package in packages}
-    danube = r_compat.adapters.graphical_extremes_danube()
-    fields = {
-        "versions": versions,
-        "danube_chi_sums": r_compat.adapters.graphical_extremes_chi(danube, 42).sum(axis=0),
-        **answers,
-    }
+                with suppress(NotApplicable):
+                    given = comparison.select(case)
+                    if not found or ", k = " in str(given):
+                        found[label] = comparison.theirs(case, given)
+    if r_compat.available("graphicalExtremes"):
+        danube = r_compat.adapters.graphical_extremes_danube()
+        fields["danube_chi_sums"] = r_compat.adapters.graphical_extremes_chi(danube, 42).sum(axis=0)
     lines = [
         f"{json.dumps(key)}: {json.dumps(value, default=lambda array: array.tolist())}"
         for key, value in fields.items()

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from r_support import need, need_rscript
+from r_support import need, rscript
 
 import mixdirpy as md
 from mixdirpy import r_compat
@@ -45,17 +45,6 @@ def assert_same(found, expected):
             assert_same(ours, wanted)
         else:
             np.testing.assert_equal(ours, wanted, err_msg=field.name)
-
-
-def rscript(code, folder):
-    need_rscript()
-    (folder / "script.R").write_text(code, encoding="utf-8")
-    environment = os.environ | {"MIXDIRPY_PYTHON": sys.executable, "LC_ALL": "C.UTF-8"}
-    done = subprocess.run(
-        ["Rscript", "script.R"], cwd=folder, env=environment, capture_output=True, encoding="utf-8"
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
 
 
 def write(path, value):

@@ -1,0 +1,130 @@
+"""One call from R: its inputs, and its answer with any error and warnings."""
+
+import hashlib
+import inspect
+import os
+import re
+import traceback
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mixdirpy.api.result import Result
+from mixdirpy.checks import check_choice
+from mixdirpy.errors import InputError, MixdirWarning
+from mixdirpy.r_compat.exchange import tables
+from mixdirpy.r_compat.exchange.values import as_python
+from mixdirpy.saving.rds import codec
+
+# The inputs of an analysis. Any others belong to a later question about it.
+ORIGIN = ("table", "reading", "series", "result", "arguments")
+# In advice, a quoted value, or a call, a flag or a truth value that R writes in another way.
+PYTHON_WORDS = re.compile(
+    r"""(?<!\w)'[^']*'|"[^"]*"|\bmd\.(?=(?:validate|stability|decluster|prepare)\b)"""
+    r"| \(--[a-z-]+(?: [\w.]+)?\)|=(?:True|False)\b"
+)
+R_WORDS = {"md.": "md_", "=True": " = TRUE", "=False": " = FALSE"}
+
+
+def reworded(advice: str) -> str:
+    def in_r(found: re.Match[str]) -> str:
+        return "" if found[0].startswith(" (--") else R_WORDS.get(found[0], found[0])
+
+    return PYTHON_WORDS.sub(in_r, advice).replace("\0", " ")
+
+
+@lru_cache(maxsize=4)
+def _result_in(content: bytes) -> Result:
+    result = as_python(codec.decode(content))
+    if not isinstance(result, Result):
+        raise InputError("the list is not a result of md_detect or md_fit")
+    return result
+
+
+@dataclass(frozen=True)
+class Request:
+    """The files that R wrote for one call."""
+
+    files: dict[str, Path]
+
+    def value(self, name: str) -> Any:
+        return codec.decode(self.files[name].read_bytes()) if name in self.files else None
+
+    def keywords(self, name: str = "arguments") -> dict[str, Any]:
+        found = as_python(self.value(name)) or {}
+        return {key: listed(value) for key, value in found.items()}
+
+    def data(self) -> Any:
+        if "table" in self.files:
+            return tables.read_frame(self.files["table"], self.keywords("reading"))
+        if "series" in self.files:
+            return tables.table_from_r(self.value("series"))
+        return codec.plain(self.value("array"))
+
+    def result(self) -> Result:
+        return _result_in(self.files["result"].read_bytes())
+
+    def analyse(self, function: Callable[..., Any]) -> Any:
+        """Call a function on the data, and on the result if there is one."""
+        given = {"result": self.result()} if "result" in self.files else {}
+        return _call(function, [self.data()], self.keywords() | given)
+
+    def call(self, function: Callable[..., Any], *first: Any, **more: Any) -> Any:
+        """Call a method of an earlier answer."""
+        return _call(function, first, self.keywords("further") | more)
+
+
+def _call(function: Callable[..., Any], first: Sequence[Any], keywords: dict[str, Any]) -> Any:
+    try:
+        inspect.signature(function).bind(*first, **keywords)
+    except TypeError as error:
+        raise InputError(f"{function.__name__}: {error}") from None
+    return function(*first, **keywords)
+
+
+# The latest answer of each function that R asks more of, with the digest of its request.
+_latest: dict[Callable[..., Any], tuple[bytes, Any]] = {}
+
+
+def recalled(request: Request, function: Callable[..., Any], afresh: bool = False) -> Any:
+    """The answer to a request. R keeps the request, so a new worker can compute it again."""
+    asked = [path for name, path in request.files.items() if name in ORIGIN]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in asked)).digest()
+    if afresh or function not in _latest or _latest[function][0] != digest:
+        _latest[function] = digest, request.analyse(function)
+    return _latest[function][1]
+
+
+def listed(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) and value.dtype == object else value
+
+
+def _condition(message: object, kind: type) -> dict[str, Any]:
+    name = re.sub(r"(?<!^)(?=[A-Z])", "_", kind.__name__).lower()
+    return {"message": codec.text([reworded(str(message))]), "class": f"mixdirpy_{name}"}
+
+
+def answer(content: bytes, folder: Path, verbs: Mapping[str, Callable[[Request], Any]]) -> bytes:
+    """Serve a request with list(value, error, warnings). No error ends the worker."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MixdirWarning)
+        try:
+            asked = as_python(codec.decode(content))
+            with suppress(OSError, TypeError):  # R's working folder may have been deleted
+                os.chdir(asked["directory"])
+            request = Request({name: folder / f"{name}.rds" for name in asked["inputs"]})
+            found = {"value": verbs[check_choice("verb", asked["verb"], verbs)](request)}
+        except InputError as error:
+            found = {"error": _condition(error, InputError)}
+        except Exception:
+            found = {"error": _condition(traceback.format_exc(limit=-3), RuntimeError)}
+    ours = {
+        (str(x.message), x.category): 0 for x in caught if issubclass(x.category, MixdirWarning)
+    }
+    return codec.encode(found | {"warnings": [_condition(*each) for each in ours]})

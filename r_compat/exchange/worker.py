@@ -1,0 +1,66 @@
+"""The process that answers one R session. package/R/mixdirpy.R starts it, and asks through files.
+
+This file imports little, so that R learns at once which process to stop.
+"""
+
+import os
+import shutil
+import signal
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn
+
+from mixdirpy.version import __version__
+
+# Seconds between looks for a request: short just after one, and longer once R is idle.
+EAGER, IDLE = 0.002, 0.03
+WATCH = 0.2
+
+
+def work(folder: Path, r_process: int) -> NoReturn:
+    """Answer each ``request.rds`` with an ``answer.rds``, until R or the folder is gone."""
+    if os.name == "posix":
+        os.setsid()  # R stops the whole group, and Ctrl-C at R's prompt does not reach it
+    threading.Thread(target=_watch, args=(folder, r_process), daemon=True).start()
+    _publish(folder / "started", f"{os.getpid()}\n{__version__}\n".encode())
+    from mixdirpy.r_compat.exchange.requests import answer
+    from mixdirpy.r_compat.exchange.verbs import VERBS
+
+    request = folder / "request.rds"
+    while True:
+        since = time.monotonic()
+        while not request.exists():
+            time.sleep(min(EAGER + (time.monotonic() - since) / 50, IDLE))
+        content = request.read_bytes()
+        request.unlink()
+        _publish(folder / "answer.rds", answer(content, folder, VERBS))
+
+
+def _publish(path: Path, content: bytes) -> None:
+    draft = path.with_suffix(".part")
+    draft.write_bytes(content)
+    draft.replace(path)
+
+
+def _is_alive(process: int) -> bool:
+    if os.name != "posix":
+        return True  # there, os.kill would end it
+    with suppress(OSError):  # a killed process keeps its number until its parent asks for it
+        return Path(f"/proc/{process}/stat").read_bytes().rpartition(b") ")[2][:1] != b"Z"
+    try:
+        os.kill(process, 0)
+    except OSError:
+        return False
+    return True
+
+
+def _watch(folder: Path, r_process: int) -> None:
+    """An R that is killed cannot stop its worker."""
+    while folder.exists() and _is_alive(r_process):
+        time.sleep(WATCH)
+    shutil.rmtree(folder, ignore_errors=True)
+    if os.name == "posix":
+        os.killpg(0, signal.SIGTERM)
+    os._exit(1)

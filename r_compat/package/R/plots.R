@@ -1,0 +1,154 @@
+# Base graphics of what Python computed. Further arguments replace those of the frame, such as main.
+
+BLUE <- "#3a76af"
+ORANGE <- "#d2691e"
+GREY <- "#8a949e"
+FAINT <- "#dde2e7"
+
+frame_of <- function(defaults, ...) {
+  arguments <- utils::modifyList(c(defaults, type = "n", bty = "n", las = 1), list(...))
+  do.call(graphics::plot, arguments, quote = TRUE)
+}
+
+shortened <- function(text, width = 32) {
+  ifelse(nchar(text) > width, paste0(substr(text, 1, width - 3), "..."), text)
+}
+
+# The lines of margin that some labels need, up to a share of the figure.
+room_for <- function(labels, side = 1) {
+  inches <- min(max(graphics::strwidth(labels, "inches")), 0.4 * graphics::par("fin")[side])
+  inches / graphics::par("csi") + 1.5
+}
+
+# One row a name, the first on top. Returns the height of each, and the margins to put back.
+rows_of <- function(names, defaults, ...) {
+  names <- shortened(names)
+  y <- rev(seq_along(names))
+  before <- graphics::par(mar = c(4, room_for(names), 3, 1))
+  frame_of(c(defaults, list(y = range(y) + c(-0.5, 0.5), yaxt = "n", ylab = "")), ...)
+  graphics::axis(2, y, names, las = 1, tick = FALSE)
+  list(y = y, before = before)
+}
+
+plot.mixdirpy_result <- function(x, which = c("groups", "chi"), most = 20, ...) {
+  if (match.arg(which) == "chi") plot_chi(x, ...) else plot_groups(x, most, ...)
+  invisible(x)
+}
+
+# Groups come before single variables, which carry most of the weight where dependence fades.
+plot_groups <- function(x, most, ...) {
+  groups <- groups_of(x)
+  shown <- utils::head(order(lengths(groups$positions) == 1), most)
+  labels <- shortened(labels_of(x), 16)
+  d <- length(labels)
+  y <- rev(seq_along(shown))
+  upright <- d > 6
+  before <- graphics::par(mar = c(if (upright) room_for(labels, 2) else 3, 4.5, 3, 6))
+  on.exit(graphics::par(before))
+  title <- "Which variables are extreme together"
+  if (length(shown) < length(groups$positions)) {
+    title <- sprintf("%s (%d of %d)", title, length(shown), length(groups$positions))
+  }
+  limits <- list(x = c(0.5, d + 0.5), y = c(0.5, length(y) + 0.5))
+  frame_of(c(limits, list(axes = FALSE, xlab = "", ylab = "", main = title)), ...)
+  graphics::abline(h = y, col = FAINT)
+  status <- ifelse(is.na(groups$status), "alone", groups$status)[shown]
+  colours <- c(lasting = BLUE, fading = ORANGE, undecided = GREY, alone = "#22303c")[status]
+  for (i in seq_along(shown)) {
+    on <- groups$positions[[shown[i]]]
+    graphics::lines(range(on), y[c(i, i)], col = colours[i], lwd = 2)
+    graphics::points(on, rep(y[i], length(on)), pch = 19, col = colours[i], cex = min(1.6, 30 / d))
+  }
+  weight <- groups$weight[shown]
+  graphics::axis(1, seq_len(d), labels, las = if (upright) 2 else 1, tick = FALSE)
+  graphics::axis(2, y, ifelse(is.na(weight), "", sprintf("%.3f", weight)), las = 1, tick = FALSE)
+  graphics::mtext("weight", 2, line = 1, at = graphics::par("usr")[4], las = 1)
+  graphics::mtext(status, 4, line = 0.5, at = y, las = 1, col = colours)
+}
+
+plot_chi <- function(x, ...) {
+  if (is.null(x$empirical_chi)) fail("this result holds no empirical chi")
+  pairs <- upper.tri(x$empirical_chi)
+  seen <- x$empirical_chi[pairs]
+  fitted <- x$fitted_chi[pairs]
+  limits <- c(0, max(seen, fitted, 0.1, na.rm = TRUE))
+  titles <- list(xlab = "empirical chi", ylab = "fitted chi", main = "One point a pair")
+  frame_of(c(list(x = limits, y = limits), titles), ...)
+  graphics::abline(0, 1, col = GREY)
+  graphics::points(seen, fitted, pch = 19, col = BLUE, cex = if (length(seen) > 100) 0.4 else 1)
+}
+
+plot.mixdirpy_stability <- function(x, most = 20, ...) {
+  table <- utils::head(x$table, most)
+  limits <- c(0, max(table$weight, table$high, na.rm = TRUE))
+  title <- sprintf("Weights, with %g%% intervals", 100 * x$level)
+  found <- ifelse(is.na(table$frequency), "", sprintf(" (%.0f%%)", 100 * table$frequency))
+  below <- if (any(nzchar(found))) "weight; in brackets, how often it was found" else "weight"
+  rows <- rows_of(
+    paste0(shortened(table$direction, 25), found), list(x = limits, xlab = below, main = title), ...
+  )
+  on.exit(graphics::par(rows$before))
+  graphics::segments(table$low, rows$y, table$high, col = BLUE, lwd = 2)
+  graphics::points(table$weight, rows$y, pch = ifelse(table$weight > 0, 19, 1), col = BLUE)
+  invisible(x)
+}
+
+plot.mixdirpy_validation <- function(x, ...) {
+  table <- x$table
+  ratios <- cbind(table$expected, table$counting) / pmax(table$observed, 0.5)
+  error <- 2 * table$standard_error / pmax(table$observed, 0.5)
+  limits <- range(0.5, 2, ratios[ratios > 0])
+  names <- sprintf("%g%%, sets of %d", 100 * table$level, table$size)
+  titles <- list(xlab = "predicted over observed", main = "Held-out joint extremes")
+  rows <- rows_of(names, c(list(x = limits, log = "x"), titles), ...)
+  on.exit(graphics::par(rows$before))
+  low <- pmax(1 - error, limits[1] / 2)
+  graphics::rect(low, rows$y - 0.4, 1 + error, rows$y + 0.4, col = FAINT, border = NA)
+  graphics::abline(v = 1, col = GREY)
+  graphics::matpoints(pmax(ratios, limits[1]), rows$y, pch = c(19, 4), col = c(BLUE, ORANGE))
+  graphics::legend(
+    "bottom", c("fit", "counting", "2 standard errors"), pch = c(19, 4, 15),
+    col = c(BLUE, ORANGE, FAINT), horiz = TRUE, bty = "n", inset = 0.97, xpd = TRUE, cex = 0.85
+  )
+  invisible(x)
+}
+
+plot.mixdirpy_risk <- function(x, which = c("assets", "groups"), most = 20, ...) {
+  parts <- 100 * if (match.arg(which) == "assets") x$by_asset else x$by_group
+  parts <- parts[utils::head(order(-abs(parts)), most)]
+  title <- sprintf("Expected shortfall at %g%%: %.2f%%", 100 * x$level, 100 * x$es)
+  below <- "contribution, in % of the portfolio's value"
+  rows <- rows_of(names(parts), list(x = range(0, parts), xlab = below, main = title), ...)
+  on.exit(graphics::par(rows$before))
+  colours <- ifelse(parts < 0, ORANGE, BLUE)
+  graphics::rect(0, rows$y - 0.35, parts, rows$y + 0.35, col = colours, border = NA)
+  invisible(x)
+}
+
+plot.mixdirpy_backtest <- function(x, ...) {
+  days <- x$table
+  dated <- is_time(days[[1]])
+  when <- if (dated) days[[1]] else as.numeric(row.names(days))
+  title <- sprintf("%d breaches, where %.1f were expected", x$breaches, x$expected_breaches)
+  titles <- list(xlab = if (dated) "" else "row", ylab = "loss and value at risk, %", main = title)
+  frame_of(c(list(x = range(when), y = 100 * range(days$loss, days$var)), titles), ...)
+  breached <- days$loss > days$var
+  graphics::lines(when, 100 * days$loss, type = "h", col = GREY)
+  graphics::lines(when, 100 * days$var, col = BLUE, lwd = 2)
+  graphics::points(when[breached], 100 * days$loss[breached], pch = 19, col = ORANGE)
+  invisible(x)
+}
+
+plot.mixdirpy_prepared <- function(x, most = 6, ...) {
+  times <- vapply(x$data, is_time, NA)
+  when <- if (any(times)) x$data[[which(times)]] else seq_len(nrow(x$data))
+  shown <- utils::head(setdiff(names(x$data), attr(x$data, "mixdirpy_index")), most)
+  before <- graphics::par(mfrow = c(length(shown), 1), mar = c(2, 4, 0.5, 1))
+  on.exit(graphics::par(before))
+  for (name in shown) {
+    limits <- list(x = range(when), y = range(x$data[[name]], na.rm = TRUE))
+    frame_of(c(limits, list(xlab = "", ylab = shortened(name, 16))), ...)
+    graphics::lines(when, x$data[[name]], col = BLUE)
+  }
+  invisible(x)
+}

@@ -1,0 +1,52 @@
+\name{md_portfolio_risk}
+\alias{md_portfolio_risk}
+\alias{md_stress}
+\alias{md_backtest}
+\alias{plot.mixdirpy_risk}
+\alias{simulate.mixdirpy_risk}
+\alias{plot.mixdirpy_backtest}
+\title{Value at Risk and Expected Shortfall of a Portfolio}
+\description{
+Each asset gets a GARCH filter and generalized Pareto tails, and \code{\link{md_detect}} fits their
+dependence. \code{md_stress} gives the same figures, given that some assets make certain moves.
+\code{md_backtest} makes one-day forecasts as they would have been made, and tests them.
+}
+\usage{
+md_portfolio_risk(prices, weights = NULL, input = "prices", level = 0.99, horizon = 1,
+  seed = 0, ..., result = NULL, columns = NULL)
+md_stress(risk, moves)
+md_backtest(prices, weights = NULL, input = "prices", level = 0.99, ..., columns = NULL)
+}
+\arguments{
+\item{prices}{A table, as in \link{mixdirpy}.}
+\item{weights}{Fractions of the portfolio's value, by name or in order; negative if short. By default equal.}
+\item{input}{\code{"prices"} or \code{"returns"}.}
+\item{level}{The level of the value at risk.}
+\item{horizon}{In rows.}
+\item{seed}{A whole number. \code{NULL} follows \code{set.seed}.}
+\item{\dots}{Further keywords of the Python function, such as \code{draws}, \code{window} and, for a backtest, \code{step}.}
+\item{result}{A fit to these assets' filtered losses, to use in place of a new one.}
+\item{columns}{The names of the variables to use. By default all.}
+\item{risk}{What \code{md_portfolio_risk} or \code{md_stress} returned.}
+\item{moves}{Simple returns by name: -0.1 is a fall of a tenth or more.}
+}
+\value{
+A \code{mixdirpy_risk} has \code{var} and \code{es}, as positive fractions of the portfolio's value;
+\code{by_asset} and \code{by_group}, which each sum to \code{es}; the tables \code{assets} and
+\code{groups}; the \code{probability} of any stress; and the fit, \code{result}.
+\code{plot(risk, "groups")} draws the split by group, and \code{simulate} draws the assets' returns.
+It keeps a copy of the prices, from which another R process computes it again when asked.
+
+A \code{mixdirpy_backtest} has a \code{table} of each day's \code{loss}, \code{var} and \code{es}, the
+number of \code{breaches}, and the \code{tests}.
+}
+\examples{
+risk <- md_portfolio_risk(EuStockMarkets, c(DAX = 0.5, CAC = 0.3, FTSE = 0.2), draws = 20000)
+risk$by_asset
+plot(risk)
+md_stress(risk, c(SMI = -0.05))$mean_loss
+simulate(risk, 3, seed = 1)
+
+test <- md_backtest(EuStockMarkets[, 1:2], window = 1600, step = 300, draws = 5000)
+plot(test)
+}

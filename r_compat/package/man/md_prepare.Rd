@@ -1,0 +1,38 @@
+\name{md_prepare}
+\alias{md_prepare}
+\alias{md_decluster}
+\alias{plot.mixdirpy_prepared}
+\title{Turn Prices into Losses, or Days into Events}
+\description{
+\code{md_prepare} turns prices or returns into losses, and removes their changing volatility by a
+GARCH(1,1) filter. \code{md_decluster} turns a daily series into events, whose peaks at different
+places may be days apart.
+}
+\usage{
+md_prepare(data, input = "values", ..., columns = NULL)
+md_decluster(data, window = NULL, ..., columns = NULL)
+}
+\arguments{
+\item{data}{A table, as in \link{mixdirpy}.}
+\item{input}{What the table holds: \code{"prices"}, \code{"returns"} or \code{"values"}.}
+\item{window}{The most days in an event; by default 9.}
+\item{\dots}{Further keywords of the Python function, such as \code{tail = "upper"} and
+  \code{filter = FALSE}, or for \code{md_decluster} \code{months = 6:8}.}
+\item{columns}{The names of the variables to use. By default all.}
+}
+\value{
+\code{md_prepare} returns a list of class \code{mixdirpy_prepared}, which any function takes as its
+table: \code{data}, the \code{unfiltered} losses, the \code{garch} parameters, any \code{flaws} in the
+prices, and \code{notes}.
+
+\code{md_decluster} returns a data frame with one row an event. With dates, its attribute
+\code{per_year} is the number of events in a year.
+}
+\examples{
+losses <- md_prepare(EuStockMarkets, "prices")
+losses$garch
+plot(losses)
+
+flows <- cbind(up = c(1, 9, 3, 2, 1, 1, 2, 4, 1), down = c(2, 3, 4, 8, 3, 2, 2, 3, 5))
+md_decluster(flows, window = 5)
+}
