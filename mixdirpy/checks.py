@@ -60,7 +60,8 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
 
 
 def check_flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    """True or False. 1 and 0 count too."""
+    if not isinstance(value, numbers.Real | np.bool_) or value not in (0, 1):
         raise InputError(f"{name} must be True or False, got {shown(value)}")
     return bool(value)
 

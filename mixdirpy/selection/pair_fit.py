@@ -113,7 +113,7 @@ class Parameter(NamedTuple):
     precision: float
 
 
-BOUNDS = {"odds": (-7.0, 7.0), "alpha": (-2.1, -0.1), "spread": (0.03, 1.0), "skew": (-3.0, 3.0)}
+BOUNDS = {"odds": (-7.0, 7.0), "alpha": (-3.0, -0.1), "spread": (0.03, 1.0), "skew": (-3.0, 3.0)}
 
 
 class PairFit(NamedTuple):
@@ -222,8 +222,8 @@ class _Problem:
         exponent = down + across - y[:, None] - y
         if width:
             alpha = model.alpha[self.columns][..., None, None]
-            x1 = a[first[:, None], self.columns][..., None, None] * y[:, None] + 1e-12
-            x2 = a[second[:, None], self.columns][..., None, None] * y + 1e-12
+            x1 = a[first[:, None], self.columns][..., None, None] * y[:, None] + 1e-9
+            x2 = a[second[:, None], self.columns][..., None, None] * y + 1e-9
             log1, log2 = np.log(x1) / alpha, np.log(x2) / alpha
             u1, u2 = np.exp(log1), np.exp(log2)
             total = u1 + u2

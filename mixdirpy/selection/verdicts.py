@@ -18,14 +18,19 @@ from mixdirpy.selection.pair_fit import (
     fit_pairs,
     strength,
 )
-from mixdirpy.selection.whole_rows import Mask, WholeRows
+from mixdirpy.selection.whole_rows import WholeRows
 from mixdirpy.tail.grid import all_pairs
 
 VIEW = 8
 # Log-likelihood ratios: that a column is needed beside a Gaussian body (and more for each of its
-# free entries), that the body explains the group better, and that no sizeable part of it lasts.
-NEEDED, NEEDED_EACH, BETTER, EXCLUDED = 4.0, 0.5, 2.0, 1.5
-SIZEABLE_ODDS, SIZEABLE_ALPHA = 0.4, 0.65
+# free entries), and that no sizeable part of the group lasts.
+NEEDED, NEEDED_EACH, EXCLUDED = 4.0, 0.5, 1.5
+# A column that adds less to any limiting chi only stands in for noise.
+LEAST_CHI = 0.015
+# A sizeable part gives a pair with no other column a limiting chi of 0.18 or more.
+SIZEABLE_ODDS, SIZEABLE_ALPHA = 0.6, 0.6
+# The z-score at which a group's dependence is seen to weaken as the level rises.
+WEAKENS = 2.3
 TOLERANCE = 0.15
 
 
@@ -71,7 +76,7 @@ class _Trial:
     def __init__(
         self, rows: WholeRows, block: Block, view: Integers, column: int, settled: Floats
     ) -> None:
-        self.block, self.view, self.column = block, view, column
+        self.rows, self.block, self.view, self.column = rows, block, view, column
         self.table = table = PairTable(rows, block.variables[view], all_pairs(len(view)))
         A = block.A[view] * np.isin(np.arange(len(block.alpha)), block.kept)
         A[:, np.count_nonzero(A, axis=0) < 2] = 0
@@ -84,7 +89,7 @@ class _Trial:
         z = np.arctanh(np.clip(table.correlation, -0.95, 0.95)) * 0.7
         self.full = self._fit(PairModel(self.guess, np.ones(len(view)), block.alpha, z))
 
-    def _fit(self, model: PairModel, held: int = -1, still: Mask | None = None) -> PairFit:
+    def _fit(self, model: PairModel, held: int = -1) -> PairFit:
         free, nested = [], self.block.nested
         for s in np.flatnonzero(model.odds.any(axis=0)).tolist():
             face = np.flatnonzero(model.odds[:, s])
@@ -93,10 +98,11 @@ class _Trial:
             for part in [face] if nested else face[:, None]:
                 free.append(Parameter("odds", (part, np.full(len(part), s)), 0.0, 0.02))
             centre = np.log(self.block.alpha[s])
-            free.append(Parameter("alpha", (np.array([s]),), centre, 10.0 * (len(face) - 1)))
-        moving = np.ones(len(model.z), bool) if still is None else ~still
-        start = replace(model, z=model.z * moving)
-        return fit_pairs(self.table, start, free, moving, self.least_z, TOLERANCE)
+            # A column at the search's bound may be far tighter than that.
+            precision = 1.0 if self.block.alpha[s] < 0.32 else 10.0 * (len(face) - 1)
+            free.append(Parameter("alpha", (np.array([s]),), centre, precision))
+        moving = np.ones(len(model.z), bool)
+        return fit_pairs(self.table, model, free, moving, self.least_z, TOLERANCE)
 
     def _with(self, model: PairModel, column: int, odds: Floats | float) -> PairModel:
         changed, alpha = model.odds.copy(), model.alpha.copy()
@@ -112,19 +118,16 @@ class _Trial:
         start = self._with(self.full.model, column, 0)
         without = self._fit(replace(start, z=np.where(within, np.maximum(start.z, 0.3), start.z)))
         entries = 1 if self.block.nested else np.count_nonzero(guess)
-        if self._over(self.full, without) > NEEDED + NEEDED_EACH * entries:
+        full = self.full.model
+        chi = np.sort(full.shares[0][:, column])[-2] * (2 - 2 ** full.alpha[column])
+        if chi > LEAST_CHI and self._over(self.full, without) > NEEDED + NEEDED_EACH * entries:
             return LASTING
+        members = self.block.variables[self.view[guess > 0]]
+        if self.rows.weakening(members)[1] < WEAKENS:
+            return UNDECIDED
         sizeable = self._with(without.model, column, (guess > 0) * SIZEABLE_ODDS)
         sizeable.alpha[column] = min(sizeable.alpha[column], SIZEABLE_ALPHA)
         if self._over(without, self._fit(sizeable, held=column)) < EXCLUDED:
             return UNDECIDED
-        # The clusters within a block are all correlated beyond their own columns.
-        known = (
-            column > 0 if self.block.nested else self.block.in_body[self.block.face(column)].all()
-        )
-        if not known:
-            lasting = self._fit(self._with(self.full.model, column, guess), still=within)
-            if self._over(without, lasting) < BETTER:
-                return UNDECIDED
         self.full = without
         return FADING

@@ -144,10 +144,15 @@ class WholeRows:
             total, influence = _shape_score(y[pair], orders[pair], floors[pair].max())
             totals[pair] += total
             terms[pair] += influence
-            clear[pair] |= total > 3.6 * np.sqrt(variance_of_sum(influence)) + 1e-6 * rows.n
-        pooled = totals.sum() / np.sqrt(variance_of_sum(terms.sum(axis=0)) + 1e-6)
-        likely = totals > 2.3 * np.sqrt(variance_of_sum(terms))
+            clear[pair] |= total > 3.6 * _error(influence)
+        pooled = totals.sum() / _error(terms.sum(axis=0))
+        likely = totals > 2.3 * _error(terms)
         return clear | (likely & (pooled > 3)), float(pooled)
+
+
+def _error(influence: Floats) -> Floats:
+    """The constant covers the coarseness of ranks, which is all that a perfect pair has."""
+    return np.sqrt(variance_of_sum(influence) + 4)
 
 
 def _shape_score(y: Floats, orders: Integers, floor: float) -> tuple[float, Floats]:
