@@ -7,7 +7,7 @@ from typing import Self
 
 import pandas as pd
 
-from mixdirpy.checks import Floats, Seed, check_number
+from mixdirpy.checks import Floats, Seed, check_integer, check_number
 from mixdirpy.estimation.record import Record
 from mixdirpy.models.events import Levels, Variables
 from mixdirpy.models.risk import DRAWS, Estimate
@@ -210,8 +210,14 @@ class Result(Record):
         """
         return self.law.sample(n, seed, n_jobs=n_jobs)
 
-    def group_frame(self, level: float = groups.LEVEL) -> pd.DataFrame:
+    def group_frame(self, level: float = groups.LEVEL, most: int | None = None) -> pd.DataFrame:
         """One row a group, each after the smallest group that holds it.
+
+        Parameters
+        ----------
+        level : float
+        most : int, optional
+            Keep no more groups than this, the outer ones first.
 
         Returns
         -------
@@ -228,7 +234,8 @@ class Result(Record):
            name   status  size    all
         0  0, 1  lasting     2  0.005
         """
-        return groups.group_frame(self, level)
+        most = None if most is None else check_integer("most", most, 1)
+        return groups.group_frame(self, level, most)
 
     def summary(self, level: float = groups.LEVEL) -> str:
         """The groups and how often they exceed `level`, the limit, the settings and cautions."""

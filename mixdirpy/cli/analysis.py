@@ -17,8 +17,8 @@ from mixdirpy.repeated.k_path import KPath, k_path
 from mixdirpy.repeated.stability import Stability, stability
 from mixdirpy.repeated.validation import Validation, validate
 from mixdirpy.tail.sample import check_k
-from mixdirpy.text.groups import LEVEL
-from mixdirpy.text.plain import MOST_GROUPS, summary, table_text
+from mixdirpy.text.groups import LEVEL, MOST_GROUPS
+from mixdirpy.text.plain import summary, table_text
 
 
 class Checks(NamedTuple):
@@ -129,12 +129,9 @@ def _assess(
 
 
 def _intervals(resamples: Stability, level: float) -> str:
-    frame = resamples.group_frame(level)
     rows = [
         [f"{row['all']:.2g}", f"{row['low']:.2g} to {row['high']:.2g}", row["name"]]
-        for row in frame.loc[frame["all"].nlargest(MOST_GROUPS).index]
-        .sort_index()
-        .to_dict("records")
+        for row in resamples.group_frame(level, MOST_GROUPS).to_dict("records")
     ]
     header = ["chance", f"{100 * resamples.level:g}% interval", "group"]
     title = f"That all of a group exceed {100 * level:.10g}%, with the uncertainty of the fit:"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -53,9 +53,13 @@ def chi(result: Result, *, ax: Axes | None = None) -> Axes:
     pairs = all_pairs(result.model.d)[known]
     x, y = result.empirical_chi[tuple(pairs.T)], result.fitted_chi[tuple(pairs.T)]
     area, opacity = (
-        (32, 0.85) if len(pairs) <= 100 else (12, 0.5) if len(pairs) <= 5000 else (4, 0.15)
+        (32, 0.85) if len(pairs) <= 100 else (12, 0.5) if len(pairs) <= 5000 else (5, 0.5)
     )
-    ax.scatter(x, y, area, axes.BLUE, alpha=opacity, linewidths=0, rasterized=len(pairs) > 5000)
+    # Of a great many points, those that would cover each other are drawn once.
+    cells = np.round(x * 300) * 301 + np.round(y * 300)
+    drawn = np.unique(cells, return_index=True)[1] if len(pairs) > 5000 else slice(None)
+    style: dict[str, Any] = {"alpha": opacity, "linewidths": 0, "rasterized": len(pairs) > 5000}
+    ax.scatter(x[drawn], y[drawn], area, axes.BLUE, **style)
     ax.plot([0, 1], [0, 1], color=axes.INK, linewidth=0.8, zorder=0)
     limit_only = result.settings.get("estimator") == "finite-level" and not result.law.bodies
     if limit_only and result.k and result.n:

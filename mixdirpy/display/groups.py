@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mixdirpy.api.result import Result
-from mixdirpy.checks import Floats, check_choice, shown
+from mixdirpy.checks import Floats, check_choice, check_integer, shown
 from mixdirpy.display import axes
 from mixdirpy.display.arguments import unpack
 from mixdirpy.errors import InputError
 from mixdirpy.estimation import joint_counts
-from mixdirpy.estimation.groups import mean_of_pairs, nested, order_by_group, positions_of
+from mixdirpy.estimation.groups import leading, mean_of_pairs, order_by_group, positions_of
 from mixdirpy.models.events import Variables, positions
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.tail.chi import empirical_chi
 from mixdirpy.tail.grid import all_pairs
 from mixdirpy.tail.sample import Data, Sample
-from mixdirpy.text.groups import namer, status_text
+from mixdirpy.text.groups import MOST_GROUPS, namer, status_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +30,7 @@ STATUS_COLOURS = {
     "undecided": "#7fa9cf",
     "fading": "#e3a566",
 }
-LEVEL_SIZE, MATRIX_SIZE = (9.0, 4.2), (7.6, 6.4)
+LEVEL_SIZE, MATRIX_SIZE = (9.0, 4.2), (8.6, 6.4)
 NAME_WIDTH = 36
 # A larger set seldom exceeds as a whole, so its curve is the mean of its pairs.
 WHOLE = 5
@@ -38,15 +38,15 @@ WHOLE = 5
 LEAST_DEPTH = 10
 
 
-def groups_size(result: Result) -> axes.Size:
-    d, name = result.model.d, namer(result, NAME_WIDTH)
-    names = 0.075 * max((len(name(group)) for group in result.groups), default=0)
+def groups_size(result: Result, most: int = MOST_GROUPS) -> axes.Size:
+    d, name, found = result.model.d, namer(result, NAME_WIDTH), leading(result.groups, most)
+    names = 0.075 * max((len(name(group)) for group in found), default=0)
     ticks = 0.08 * max(map(len, axes.tick_names(result.model.labels))) * (d <= axes.MOST_NAMES)
-    height = 1.0 + ticks + 0.24 * max(len(result.groups), 2)
+    height = 1.0 + ticks + 0.24 * max(len(found), 2)
     return 0.6 + names + min(max(0.2 * d, 3.2), 7), min(height, axes.LARGEST)
 
 
-def groups(result: Result, *, ax: Axes | None = None) -> Axes:
+def groups(result: Result, *, most: int = MOST_GROUPS, ax: Axes | None = None) -> Axes:
     """One row a group, coloured by its status over the variables that it holds.
 
     The variables are ordered by group, and a group comes below those that hold it.
@@ -54,6 +54,8 @@ def groups(result: Result, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : Result
+    most : int
+        The most groups shown, the outer ones first.
     ax : Axes, optional
 
     Returns
@@ -69,11 +71,12 @@ def groups(result: Result, *, ax: Axes | None = None) -> Axes:
     from matplotlib.patches import Patch
 
     result, _ = unpack(result, None)
-    found, labels = list(nested(result.groups)), result.model.labels
+    most = check_integer("most", most, 1)
+    found, labels = list(leading(result.groups, most)), result.model.labels
     if not found:
         raise InputError("there is no group to plot: no variables are large together")
-    ax = axes.axes_for(ax, groups_size(result))
-    ordered = [labels[j] for j in order_by_group(labels, found)]
+    ax = axes.axes_for(ax, groups_size(result, most))
+    ordered = [labels[j] for j in order_by_group(labels, result.groups)]
     statuses = [status_text(result, group) for group in found]
     for row, (group, status) in enumerate(zip(found, statuses, strict=True)):
         places = np.array(positions_of(group, ordered))
@@ -125,7 +128,7 @@ def chi_matrix(result: Result, *, ax: Axes | None = None) -> Axes:
     top = max(np.nanquantile(values, 0.999), 0.1)
     image = ax.imshow(values, "Blues", vmin=0, vmax=top, interpolation="none")
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="χ: empirical below, fitted above")
-    for group in result.groups:
+    for group in leading(result.groups, MOST_GROUPS):
         places = positions_of(group, ordered)
         if places[-1] - places[0] == len(group) - 1 < len(order) - 1:
             corner, side = (places[0] - 0.5,) * 2, len(group)
@@ -143,9 +146,9 @@ def name_rows(ax: Axes, result: Result, ordered: list[Any]) -> None:
         return
     room, name = len(ordered) * 0.16 / axes.inches(ax)[1], namer(result, 28)
     ticks: dict[float, str] = {}
-    for group in sorted(result.groups, key=len, reverse=True):
+    for group in sorted(leading(result.groups, MOST_GROUPS), key=len, reverse=True):
         middle = float(np.median(positions_of(group, ordered)))
-        if len(group) <= len(ordered) / 3 and all(abs(middle - y) > room for y in ticks):
+        if len(group) <= len(ordered) / 2 and all(abs(middle - y) > room for y in ticks):
             ticks[middle] = name(group)
     ax.set_yticks(list(ticks), list(ticks.values()), size=8, **axes.verbatim(ticks.values()))
     ax.set_ylabel("")
@@ -223,7 +226,11 @@ def _usual_sets(result: Result) -> joint_counts.Sets:
     pairs, labels = all_pairs(result.model.d), result.model.labels
     ranked = pairs[np.argsort(-result.fitted_chi[tuple(pairs.T)], kind="stable")]
     chosen = [ranked[i].tolist() for i in (0, len(ranked) // 2, -1)]
-    wide = sorted((group for group in result.groups if len(group) > 2), key=len, reverse=True)
+    wide = sorted(
+        (group for group in leading(result.groups, MOST_GROUPS) if len(group) > 2),
+        key=len,
+        reverse=True,
+    )
     chosen += [positions_of(wide[i], labels) for i in (0, len(wide) // 2, -1) if wide]
     return tuple(dict.fromkeys(map(tuple, chosen)))
 

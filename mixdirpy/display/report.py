@@ -26,7 +26,15 @@ from mixdirpy.repeated.k_path import KPath
 from mixdirpy.repeated.validation import Validation
 from mixdirpy.tail.sample import Data, Sample
 from mixdirpy.text import facts
-from mixdirpy.text.groups import group_table, headline, legend, meanings, status_text
+from mixdirpy.text.groups import (
+    MOST_GROUPS,
+    group_table,
+    headline,
+    left_out,
+    legend,
+    meanings,
+    status_text,
+)
 from mixdirpy.text.html import (
     details,
     escaped,
@@ -135,14 +143,15 @@ def _groups(
         return ""
     recurrence = None if stability is None else stability.group_frequencies
     halves = "“Found again” and “same status” are shares of the half-samples."
-    draw = partial(groups.groups, result)
+    draw, rest = partial(groups.groups, result), left_out(result)
     return section(
         "Groups",
         "",
         list_html(f"{status.capitalize()}: {text}." for status, text in meanings(result)),
         figure("The variables of each group", draw, groups.groups_size(result)),
         tag("p", legend(result, level, per_year)),
-        table_html(group_table(result, level, per_year, recurrence)),
+        table_html(group_table(result, level, per_year, recurrence, MOST_GROUPS)),
+        rest and tag("p", f"There are also {rest}."),
         tag("p", halves) if recurrence else "",
         members_html(result),
     )

@@ -15,7 +15,7 @@ from mixdirpy.display.groups import name_rows
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.groups import order_by_group
 from mixdirpy.models.base import Direction, MixtureModel
-from mixdirpy.names import direction_text
+from mixdirpy.names import counted, direction_text
 from mixdirpy.selection.damex import DamexResult
 from mixdirpy.text.facts import folded
 from mixdirpy.text.groups import namer, short_name
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 # Where a direction's name is longer than this, a grid of dots replaces the names.
 LONGEST_NAME = 42
 BARS_INCHES, DOT_INCHES = 4.6, 0.2
+MOST_BARS = 25
 ALONE = "alone"
 
 
@@ -41,16 +42,17 @@ def _variables(source: Result | MixtureModel | DamexResult) -> Sequence[Hashable
 
 
 class Bars(NamedTuple):
-    """The directions that have a bar of their own, and the weights and names of all the bars."""
+    """The directions that have a bar, and in words those that have none."""
 
     directions: list[Direction]
     weights: Floats
     # None if a grid of dots stands for them.
     names: list[str] | None
+    rest: str = ""
 
 
 def _bars(source: Result | MixtureModel | DamexResult) -> Bars:
-    """Many single variables share the last bar, unless a grid of dots can show each."""
+    """The single variables of a dense or a wide fit would dwarf or crowd the other bars."""
     found, weights = source.directions, source.weights
     model = source.model if isinstance(source, Result) else source
     labels, singles = _variables(source), folded(found)
@@ -60,14 +62,13 @@ def _bars(source: Result | MixtureModel | DamexResult) -> Bars:
         return Bars(
             found, weights, names if max(map(len, names), default=0) <= LONGEST_NAME else None
         )
-    kept = sorted(set(range(len(found))) - set(singles))
+    kept = sorted(set(range(len(found))) - set(singles)) or singles
     name = namer(source, LONGEST_NAME) if isinstance(source, Result) else None
+    kept, lighter = kept[:MOST_BARS], kept[MOST_BARS:]
     names = [name(found[s]) if name else short_name(found[s], labels, LONGEST_NAME) for s in kept]
-    heights = weights[kept]
-    if singles:
-        names.append(f"one of {len(singles)} variables alone")
-        heights = np.r_[heights, weights[singles].sum()]
-    return Bars([found[s] for s in kept], heights, names)
+    unseen = {"lighter direction": lighter, "single variable": singles * (len(found[kept[0]]) > 1)}
+    rest = [f"{counted(len(s), x)} with {weights[s].sum():.3f}" for x, s in unseen.items() if s]
+    return Bars([found[s] for s in kept], weights[kept], names, " and ".join(rest))
 
 
 def _longest(labels: Sequence[Hashable]) -> int:
@@ -75,8 +76,8 @@ def _longest(labels: Sequence[Hashable]) -> int:
 
 
 def directions_size(source: Result | MixtureModel | DamexResult) -> axes.Size:
-    _, weights, names = _bars(source)
-    height = 0.8 + max(1.2, len(weights) * (0.34 if len(weights) <= 12 else 0.22))
+    _, weights, names, _ = _bars(source)
+    height = 1.0 + max(1.2, len(weights) * (0.34 if len(weights) <= 12 else 0.22))
     if names is None:
         labels = _variables(source)
         width, height = DOT_INCHES * len(labels), height + 0.08 * _longest(labels)
@@ -94,7 +95,7 @@ def directions(
     """One bar a direction, as long as its weight, heaviest on top.
 
     Where the names would be long, a grid of dots shows each direction's variables. For a dense
-    fit, or over 60 variables, the names are short, and the single variables share the last bar.
+    fit, or over 60 variables, the names are short, and only the 25 heaviest groups have a bar.
 
     Parameters
     ----------
@@ -120,13 +121,13 @@ def directions(
         source = result
     else:
         source, stability = unpack(result, stability)
-    found, weights, names = _bars(source)
+    found, weights, names, rest = _bars(source)
     if not len(weights):
         raise InputError("there is no direction to plot; lower DAMEX's min_mass")
     ax = axes.axes_for(ax, directions_size(source))
     rows, size = np.arange(len(weights)), axes.font_size(axes.inches(ax)[1], len(weights))
     ax.barh(rows, weights, height=0.7, color=axes.BLUE)
-    digits = 2 if weights.min() >= 0.02 else 3
+    digits = 2 if weights.min() >= 0.02 else 3 if weights.max() >= 0.02 else 4
     ends, texts, caption = weights, [f"{weight:.{digits}f}" for weight in weights], "weight"
     if stability is not None:
         low, high = np.full((2, len(weights)), np.nan)
@@ -154,7 +155,9 @@ def directions(
         ax.set_yticks(rows, names, size=size, **axes.verbatim(names))
     spare = max(0, 3 - len(rows)) / 2  # a lone bar would fill the axes
     ax.set(xlim=(left, right), ylim=(len(rows) - 0.4 + spare, -0.6 - spare))
-    ax.set_xlabel(caption, x=(right / 2 - left) / (right - left))
+    ax.set_xlabel(
+        caption + (rest and f"\nnot shown: {rest}"), x=(right / 2 - left) / (right - left)
+    )
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.spines["bottom"].set_bounds(0, right)
     ax.tick_params(axis="y", length=0)
@@ -180,14 +183,25 @@ def _draw_dots(
     top.spines["top"].set_visible(False)
 
 
+def _by_group(result: Result) -> bool:
+    return result.dense or result.model.d > axes.MOST_NAMES
+
+
 def _arranged(result: Result) -> tuple[Floats, list[Hashable], list[str]]:
     """The matrix as it is drawn, with the labels of its rows and the names of its columns."""
     model = result.model
     order = np.argsort(-model.column_masses, kind="stable")
-    if model.d <= axes.MOST_NAMES and not result.dense:
+    if not _by_group(result):
         return model.A[:, order], list(model.labels), list(map(str, order))
     rows, single = order_by_group(model.labels, result.groups), np.count_nonzero(model.A, 0) == 1
-    order = order[~single[order]]
+    place = np.argsort(rows)
+    order = np.array(
+        sorted(
+            order[~single[order]],
+            key=lambda s: (place[model.signatures[s]].min(), -len(model.signatures[s])),
+        ),
+        int,
+    )
     A, names = model.A[:, order], list(map(str, order))
     if single.any():
         A, names = np.column_stack([A, model.A[:, single].sum(axis=1)]), [*names, ALONE]
@@ -198,7 +212,9 @@ def matrix_size(result: Result) -> axes.Size:
     A, labels, _ = _arranged(result)
     d, r = A.shape
     across, down = (0.6, 0.36) if r <= 12 and d <= 12 else (0.45 if r <= 12 else 0.24, 0.22)
-    names, height = (_longest(labels), down * d) if d <= axes.MOST_NAMES else (24, 6.5)
+    names, height = _longest(labels), down * d
+    if d > axes.MOST_NAMES:
+        names, height, across = 24, 6.5, min(across, 7.5 / r)
     width = 1.5 + 0.08 * names + max(2.0, across * r)
     return min(width, axes.LARGEST), 0.8 + max(1.4, height)
 
@@ -206,8 +222,8 @@ def matrix_size(result: Result) -> axes.Size:
 def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
     """The matrix A, with its heaviest column first. Exact zeros are blank.
 
-    Each column keeps its number in A. For a dense fit, or over 60 variables, the rows are ordered
-    by group, and the columns that hold one variable are summed in the last.
+    Each column keeps its number in A. For a dense fit, or over 60 variables, the rows and columns
+    are ordered by group, and the columns that hold one variable are summed in the last.
 
     Parameters
     ----------
@@ -242,9 +258,9 @@ def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
     size = axes.font_size(height, model.d)
     name_rows(ax, result, labels)
     ax.set_xticks(range(r), columns, size=axes.font_size(width / 1.3, r))
-    if columns[-1] == ALONE and width / r < 0.5:
-        ax.get_xticklabels()[-1].set_rotation(90)
-    ax.set_xlabel("column of A, heaviest first")
+    for text in ax.get_xticklabels():
+        text.set_rotation(90 * (0.08 * len(text.get_text()) > max(width / r, 0.16)))
+    ax.set_xlabel("column of A" + ("" if _by_group(result) else ", heaviest first"))
     if model.d <= axes.MOST_NAMES:
         ax.hlines(np.arange(0.5, model.d - 1), -0.5, r - 0.5, axes.FAINT, linewidth=0.5)
     ax.tick_params(length=0)

@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mixdirpy.checks import Floats
 from mixdirpy.errors import ConvergenceWarning
@@ -34,6 +35,20 @@ def nested(groups: Iterable[Direction]) -> dict[Direction, int]:
         found[ranked[i]] = depth
         waiting += [(child, depth + 1) for child in reversed(within.get(i, []))]
     return found
+
+
+def leading(groups: Iterable[Direction], most: int | None) -> dict[Direction, int]:
+    """As `nested`, but at most so many: the outer ones, then the larger.
+
+    A depth that would be cut short is left out, if the outer ones are enough to show.
+    """
+    depths = nested(groups)
+    if most is None or len(depths) <= most:
+        return depths
+    ranked = sorted(depths, key=lambda group: (depths[group], -len(group)))
+    outer = [group for group in ranked if depths[group] < depths[ranked[most]]]
+    kept = set(outer if 4 * len(outer) >= most else ranked[:most])
+    return {group: depth for group, depth in depths.items() if group in kept}
 
 
 def order_by_group(labels: Sequence[Hashable], groups: Iterable[Direction]) -> list[int]:
@@ -66,11 +81,20 @@ def all_and_most(
             every = most = law.probability(list(group), level, draws=DRAWS)
         if len(group) == 3:
             pairs = sum(law.probability(list(pair), level) for pair in combinations(group, 2))
-            most = Estimate(max(pairs - 2 * every, every), 2 * every.standard_error)
+            most = Estimate(pairs - 2 * every, 2 * every.standard_error)
         elif len(group) > 3:
             if above is None:
                 above = law.sample(min(MOST_ROWS, CELLS // law.d)) > level
-            hits = 2 * above[:, positions_of(group, law.labels)].sum(axis=1) > len(group)
-            most = Estimate(max(hits.mean(), every), math.sqrt(max(hits.sum(), 1)) / len(hits))
-        found.append((every, most))
+            most = _most(law, group, level, above)
+        found.append((every, max(most, every)))
     return found
+
+
+def _most(law: Law, group: Direction, level: float, above: NDArray[np.bool_]) -> Estimate:
+    """From plain rows or, if exceedances are rare in those, from rows that have one."""
+    chance, fewer = 1.0, len(above) // 20
+    if len(group) * (1 - level) * len(above) < fewer / 2:
+        chance = law.probability(list(group), level, how="any")
+        above = law.scenarios(fewer, list(group), level).to_numpy() > 1 / (1 - level)
+    hits = np.sum(2 * above[:, positions_of(group, law.labels)].sum(axis=1) > len(group))
+    return Estimate(chance * hits / len(above), chance * math.sqrt(max(hits, 1)) / len(above))

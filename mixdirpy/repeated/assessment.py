@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Seed, check_seed
 from mixdirpy.errors import ConvergenceWarning, InputError
-from mixdirpy.estimation.groups import nested
+from mixdirpy.estimation.groups import leading
 from mixdirpy.estimation.record import STATUSES
 from mixdirpy.law.law import Law
 from mixdirpy.models.base import Direction
@@ -20,8 +20,7 @@ from mixdirpy.names import label_text
 from mixdirpy.repeated.many import MOST_ROWS_SHOWN, text_table
 from mixdirpy.repeated.resampling import interval
 from mixdirpy.text.facts import OFTEN, folded
-from mixdirpy.text.groups import LEVEL, namer, status_text
-from mixdirpy.text.plain import MOST_GROUPS
+from mixdirpy.text.groups import LEVEL, MOST_GROUPS, namer, status_text
 
 # For each resample's probability, whose spread is far above the error of this many.
 DRAWS = 2000
@@ -138,13 +137,13 @@ class Stability:
             high = min(high, *(1 - member.level for member in members))
         return Interval(estimate, min(low, estimate), max(high, estimate))
 
-    def group_frame(self, level: float = LEVEL) -> pd.DataFrame:
+    def group_frame(self, level: float = LEVEL, most: int | None = None) -> pd.DataFrame:
         """`Result.group_frame`, with more columns.
 
         `low` and `high` are the interval of `all`. `frequency` is the share of the resamples that
         found the group, and `lasting`, `fading` and `undecided` split that by status.
         """
-        frame = self.result.group_frame(level)
+        frame = self.result.group_frame(level, most)
         groups, unknown = frame.pop("group"), 0.0 if self.group_frequencies else np.nan
         ends = [self.probability(list(group), level)[1:] for group in groups]
         frame[["low", "high"]] = np.reshape(ends, (-1, 2))
@@ -217,7 +216,7 @@ class Stability:
         ):
             return []
         groups, name, rows = result.groups, namer(result, 44), []
-        for group in (*nested(groups), *(one for one in found if one not in groups)):
+        for group in (*leading(groups, MOST_GROUPS), *(one for one in found if one not in groups)):
             shares = [found.get(group, {}).get(status, 0) for status in STATUSES]
             if group in groups or sum(shares) >= OFTEN:
                 status = status_text(result, group) if group in groups else "not found"

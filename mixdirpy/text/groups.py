@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.checks import check_number
-from mixdirpy.estimation.groups import all_and_most, nested, positions_of
+from mixdirpy.estimation.groups import all_and_most, leading, positions_of
 from mixdirpy.estimation.record import Record
 from mixdirpy.models.base import Direction
 from mixdirpy.names import counted, direction_text, shortened
@@ -15,6 +15,8 @@ Table = tuple[list[str], list[list[str]]]
 
 LEVEL = 0.99
 NAME_WIDTH = 52
+# A summary or a plot shows no more groups than this.
+MOST_GROUPS = 30
 # A simulated figure with a larger relative standard error than this is marked as rough.
 ROUGH = 0.2
 MEANINGS = {
@@ -29,9 +31,9 @@ def short_name(
     group: Direction,
     labels: Sequence[Hashable],
     width: int = NAME_WIDTH,
-    leading: Direction | None = None,
+    ranked: Direction | None = None,
 ) -> str:
-    """The variables if they fit; else what the group lacks, or the first few of `leading`."""
+    """The variables if they fit; else what the group lacks, or the first few of `ranked`."""
     name = direction_text(group, len(labels))
     if len(name) <= width:
         return name
@@ -42,7 +44,7 @@ def short_name(
     if len(name) <= width or len(group) == 1:
         return name
     for count in range(min(len(group) - 1, 5), 0, -1):
-        first, rest = direction_text((leading or group)[:count]), f" and {len(group) - count} more"
+        first, rest = direction_text((ranked or group)[:count]), f" and {len(group) - count} more"
         if len(first + rest) <= width:
             break
     return shortened(first, width - len(rest)) + rest
@@ -57,17 +59,17 @@ def namer(result: Record, width: int = NAME_WIDTH) -> Callable[[Direction], str]
             return short_name(group, labels, width)
         places = positions_of(group, labels)
         ties = np.nansum(chi[np.ix_(places, places)], axis=1)
-        leading = tuple(labels[places[i]] for i in np.argsort(-ties, kind="stable"))
-        return short_name(group, labels, width, leading)
+        ranked = tuple(labels[places[i]] for i in np.argsort(-ties, kind="stable"))
+        return short_name(group, labels, width, ranked)
 
     return name
 
 
-def group_frame(result: Record, level: float) -> pd.DataFrame:
-    """See `Result.group_frame`."""
+def group_frame(result: Record, level: float, limit: int | None = None) -> pd.DataFrame:
+    """See `Result.group_frame`. With a `limit`, only the leading groups are taken."""
     level = check_number("level (a quantile level, such as 0.99)", level, 0, 1, "()")
     statuses, name = result.groups, namer(result)
-    depths = nested(statuses)
+    depths = leading(statuses, limit)
     chances = all_and_most(result.law, tuple(depths), level)
     rows = []
     for (group, depth), (every, most) in zip(depths.items(), chances, strict=True):
@@ -110,10 +112,8 @@ def group_table(
     recurrence: dict[Direction, dict[str, float]] | None = None,
     most: int | None = None,
 ) -> Table:
-    """The `most` largest groups. A dot before a name stands for each group that holds it."""
-    frame = group_frame(result, level)
-    if most is not None:
-        frame = frame.loc[frame["size"].nlargest(most).index].sort_index()
+    """At most so many groups. A dot before a name stands for each group that holds it."""
+    frame = group_frame(result, level, most)
     header = ["status", "size", "all exceed", "most exceed", "group"]
     if recurrence:
         header[1:1] = ["found again", "same status"]
@@ -128,6 +128,12 @@ def group_table(
         cells += [str(len(group)), every, majority if len(group) > 2 else "-"]
         rows.append([*cells, "· " * min(row["depth"], 6) + row["name"]])
     return header, rows
+
+
+def left_out(result: Record) -> str:
+    """The groups beyond MOST_GROUPS, in words."""
+    count = len(result.groups) - len(leading(result.groups, MOST_GROUPS))
+    return counted(count, "smaller group") if count else ""
 
 
 def legend(result: Record, level: float = LEVEL, per_year: float | None = None) -> str:

@@ -50,19 +50,29 @@ def details(title: str, content: str) -> str:
 
 
 def members_html(result: Record) -> str:
-    """The variables of each group whose name leaves some out."""
-    name = groups.namer(result)
-    pairs = [(name(group), direction_text(group)) for group in nested(result.groups)]
-    cut = [pair for pair in pairs if pair[0] != pair[1]]
-    return details("The variables of each large group", pairs_html(cut)) if cut else ""
+    """Every group with all its variables, if the table leaves some out."""
+    name, depths = groups.namer(result), nested(result.groups)
+    if not groups.left_out(result) and all(name(one) == direction_text(one) for one in depths):
+        return ""
+    rows = [
+        [groups.status_text(result, one), str(len(one)), "· " * depth + direction_text(one)]
+        for one, depth in depths.items()
+    ]
+    return details(
+        "Every group, with all its variables", table_html((["status", "size", "variables"], rows))
+    )
 
 
 def notebook_view(result: Record) -> str:
     parts = [f"<p>{tag('strong', groups.headline(result))}</p>"]
     if result.groups:
+        rest = groups.left_out(result)
         parts += [
             tag("p", groups.legend(result, per_year=result.per_year)),
-            table_html(groups.group_table(result, per_year=result.per_year)),
+            table_html(
+                groups.group_table(result, per_year=result.per_year, most=groups.MOST_GROUPS)
+            ),
+            rest and tag("p", f"There are also {rest}."),
             list_html(f"{status}: {text}" for status, text in groups.meanings(result)),
             members_html(result),
         ]

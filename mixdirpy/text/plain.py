@@ -4,11 +4,10 @@ import textwrap
 from collections.abc import Callable
 
 from mixdirpy.estimation.record import Record
-from mixdirpy.names import counted, printable
+from mixdirpy.names import printable
 from mixdirpy.text import facts, groups
 
 WIDTH = 100
-MOST_GROUPS = 30
 FULL_LISTS = "For the full lists, see group_frame() and to_frame()."
 
 
@@ -38,14 +37,13 @@ def summary(
 ) -> str:
     """`reword` is applied to each caution and hint."""
     per_year, recurrence = result.per_year, stability and stability.group_frequencies
-    table = groups.group_table(result, level, per_year, recurrence or None, MOST_GROUPS)
+    table = groups.group_table(result, level, per_year, recurrence or None, groups.MOST_GROUPS)
     parts = [groups.headline(result)]
     if result.groups:
-        left_out = len(result.groups) - len(table[1])
+        rest = groups.left_out(result)
         parts += [
             hanging("", groups.legend(result, level, per_year)),
-            table_text(table)
-            + (f"\n  and {counted(left_out, 'smaller group')}" if left_out else ""),
+            table_text(table) + (rest and f"\n  and {rest}"),
             "\n".join(hanging(f"  {status}: ", text) for status, text in groups.meanings(result)),
         ]
     parts += [
