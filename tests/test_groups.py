@@ -56,7 +56,7 @@ def test_all_and_most_by_inclusion_and_exclusion(size, level):
     most = every if size == 2 else size * but_one - (size - 1) * every
     assert row["all"] == pytest.approx(every)
     assert row["most"] == pytest.approx(most, abs=4 * row["most_error"] + 1e-12)
-    assert row["most_error"] < 0.03 * most
+    assert row["most_error"] < 0.04 * most
 
 
 def test_the_summary_leads_with_the_groups():

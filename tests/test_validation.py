@@ -56,8 +56,8 @@ def test_a_max_stable_fit_of_gaussian_data_is_caught():
     fading, lasting = md.detect(GAUSSIAN), md.detect(GAUSSIAN, fading=False)
     assert not fading.cautions
     assert any("leave out fading=False" in caution for caution in lasting.cautions)
-    found = md.validate(GAUSSIAN, result=lasting, parts=2, n_sets=4)
-    assert found.to_frame()["missed"].iloc[-1] and "too many" in found.summary()
+    found = md.validate(GAUSSIAN, result=lasting, parts=2, n_sets=4, levels=[0.95, 0.99])
+    assert found.to_frame()["missed"].sum() >= 3 and "too many" in found.summary()
     assert found.deviance > found.counting_deviance
 
 
@@ -87,7 +87,10 @@ def test_chi_is_compared_at_the_level_of_k():
         ({"block": 601}, "from 1 to 600, got 601"),
         ({"k": 3000}, "got 3000"),
         ({"fadng": False}, "did you mean fading"),
-        ({"data": DATA.assign(c=np.arange(3000) == 7)}, "cannot be fitted: column 'c' is constant"),
+        (
+            {"data": DATA.assign(c=DATA["c"][:10]), "block": 10, "fading": False},
+            "cannot be fitted: column 'c' has no value",
+        ),
     ],
 )
 def test_bad_arguments(options, message):

@@ -250,7 +250,7 @@ def _fitted(
 ) -> list[float]:
     chi = np.empty(0) if all(whole) else result.law.chi(level)
     return [
-        joint_counts.chances(result.law, (one,), level, 10_000)[0] / (1 - level)
+        joint_counts.chances(result.law, (one,), level, 2000)[0] / (1 - level)
         if entire
         else mean_of_pairs(chi, one)
         for one, entire in zip(sets, whole, strict=True)

@@ -16,7 +16,7 @@ from mixdirpy.text.groups import Table, namer
 MOST_GROUPS = 8
 # All of a larger group seldom exceed in any row.
 LARGEST = 12
-DRAWS = 20_000
+DRAWS = 5000
 
 
 def risk_table(

@@ -15,10 +15,10 @@ from mixdirpy.law.law import Law
 from mixdirpy.models.base import Direction
 from mixdirpy.models.risk import Estimate
 
-DRAWS = 4000
+DRAWS = 2000
 # The rows that are simulated for all groups at once hold about this many values.
 CELLS = 10_000_000
-MOST_ROWS = 200_000
+MOST_ROWS = 100_000
 
 
 def nested(groups: Iterable[Direction]) -> dict[Direction, int]:

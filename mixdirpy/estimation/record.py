@@ -11,6 +11,7 @@ from mixdirpy.checks import Floats, read_only
 from mixdirpy.estimation.joint_counts import JointCounts, Miss
 from mixdirpy.law.law import Law
 from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.names import direction_text, shortened
 
 # Rules of thumb for the extremes of each variable, and the events in each direction.
 FEW_EXTREMES = 50
@@ -219,20 +220,23 @@ class Record:
                 " more are advisable; check their stability"
             )
         if self.k is not None and (rare := self._rare_directions()):
+            names = "; ".join(shortened(direction_text(one, self.model.d), 30) for one in rare[:3])
             found.append(
-                f"{rare} of the {len(self.weights)} directions rest on too few extremes to trust:"
-                f" under {FEW_PER_DIRECTION} events each"
+                f"{len(rare)} of the {len(self.weights)} directions rest on too few extremes to"
+                f" trust: under {FEW_PER_DIRECTION} events each ({names}{'; ...' * (len(rare) > 3)})"
             )
         return [*found, *self.notes]
 
-    def _rare_directions(self) -> int:
+    def _rare_directions(self) -> list[Direction]:
         """An undecided group claims nothing, nor does the rest that a dense fit leaves single."""
         events = self._usual_k * self.model.column_masses.sum() * self.weights
-        return sum(
-            self.verdicts.get(direction) != "undecided" and not (self.dense and len(direction) == 1)
+        return [
+            direction
             for direction, count in zip(self.directions, events, strict=True)
             if count < FEW_PER_DIRECTION
-        )
+            and self.verdicts.get(direction) != "undecided"
+            and not (self.dense and len(direction) == 1)
+        ]
 
     def _miss_caution(self) -> str:
         assert self.joint_counts is not None

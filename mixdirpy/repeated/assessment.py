@@ -23,7 +23,7 @@ from mixdirpy.text.facts import OFTEN, folded
 from mixdirpy.text.groups import LEVEL, MOST_GROUPS, namer, status_text
 
 # For each resample's probability, whose spread is far above the error of this many.
-DRAWS = 2000
+DRAWS = 1000
 # The summary lists a direction that the result lacks if this share of the resamples found it.
 LEAST_SHOWN = 0.1
 
