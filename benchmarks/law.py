@@ -143,9 +143,9 @@ def sample() -> None:
         import pyvinecopulib as pv
     except ImportError:
         return
-    controls = pv.FitControlsVinecop(family_set=pv.parametric, trunc_lvl=5, num_threads=2)
+    controls = pv.FitControlsVinecop(family_set=pv.families.parametric, trunc_lvl=5, num_threads=2)
     vine = pv.Vinecop.from_data(np.asfortranarray(stocks(28).sample(500)), controls=controls)
-    _, wall, cpu = timed(partial(vine.simulate, 100_000, num_threads=2))
+    _, wall, cpu = timed(partial(vine.sample, 100_000, num_threads=2))
     print(f"pyvinecopulib, 100,000 rows at d = 28: {wall:.2f} s, {cpu:.2f} CPU s")
 
 

@@ -147,3 +147,6 @@ def cover_column(
 def normal_fit(
     forms: _Floats, spread: float, bound: float, sweeps: int
 ) -> tuple[_Floats, _Floats]: ...
+def column_bins(
+    logs: _Floats, alpha: float, quantiles: _Floats, low: float, high: float, caution: float
+) -> tuple[_Floats, _Floats]: ...

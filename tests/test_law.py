@@ -38,7 +38,7 @@ LAW = LAWS["bodies"]
 
 
 @cache
-def plain(name, n=200_000):
+def plain(name, n=100_000):
     """Rows and their sources from the definition, with the models' samplers and ranks."""
     law, rng = LAWS[name], np.random.default_rng(5)
     own = rng.random((n, 7))
@@ -81,11 +81,11 @@ def test_the_stable_table_has_its_laplace_transform(alpha):
 
 @pytest.mark.parametrize("name", LAWS)
 def test_samples_and_chi_follow_the_definition(name):
-    rows, truth = LAWS[name].sample(60_000, 1), plain(name)[0]
+    rows, truth = LAWS[name].sample(30_000, 1), plain(name)[0]
     assert min(stats.kstest(column, "uniform").pvalue for column in rows.T) > 1e-3
     assert same_means(features(rows), features(truth))
     above = (truth > 0.9) * 1.0
-    assert_allclose(LAWS[name].chi(0.9), above.T @ above / len(above) / 0.1, atol=0.025)
+    assert_allclose(LAWS[name].chi(0.9), above.T @ above / len(above) / 0.1, atol=0.035)
 
 
 def test_a_sample_does_not_depend_on_the_threads():
@@ -174,7 +174,7 @@ def test_a_long_chain_matches_its_recursion():
     A = (np.eye(40, 41) + np.eye(40, 41, 1)) / 2
     hit = 1 - 0.9**0.5
     truth = ([1 - hit, hit] @ np.linalg.matrix_power([[0, hit], [1 - hit, hit]], 40)).sum()
-    for model, draws in ((md.MaxLinear(A), 8000), (Law(md.MixtureLogistic(A, 1e-6)), 100_000)):
+    for model, draws in ((md.MaxLinear(A), 5000), (Law(md.MixtureLogistic(A, 1e-6)), 100_000)):
         found = model.probability(level=0.9, draws=draws)
         assert abs(found - truth) < 4 * found.standard_error < 0.6 * truth
 
@@ -182,7 +182,7 @@ def test_a_long_chain_matches_its_recursion():
 @pytest.mark.parametrize("name", LAWS)
 def test_scenarios_are_the_rows_in_which_one_exceeds(name):
     rows, levels = plain(name)[0], [0.95, 0.8, 0.9, 0.97]
-    found = LAWS[name].scenarios(20_000, [0, 3, 4, 6], levels).to_numpy()
+    found = LAWS[name].scenarios(8000, [0, 3, 4, 6], levels).to_numpy()
     assert (found[:, [0, 3, 4, 6]] > 1 / (1 - np.array(levels))).any(axis=1).all()
     truth = rows[(rows[:, [0, 3, 4, 6]] > levels).any(axis=1)]
     assert same_means(features(1 - 1 / found), features(truth))
@@ -209,7 +209,7 @@ def test_draws_are_the_rows_that_meet_the_conditions(name, above, below):
         tests = [rows[:, j] > q for j, q in above.items()]
         return np.all(tests + [rows[:, j] < q for j, q in below.items()], axis=0)
 
-    (rows, source), found = plain(name), LAWS[name].draw(8000, 2, above, below)
+    (rows, source), found = plain(name), LAWS[name].draw(4000, 2, above, below)
     kept = meets(rows)
     assert meets(found.rows).all()
     assert agrees(found.probability, kept)

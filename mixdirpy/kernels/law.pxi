@@ -1,6 +1,6 @@
 # Runs kernels/law.h, and fits a normal law to the latent variables of a Gaussian body.
 
-from libc.math cimport erfc, sin, asin, M_PI
+from libc.math cimport M_PI, asin, erfc, expm1, sin
 
 
 cdef int check_draws(Py_ssize_t n, int multiple) except -1:
@@ -147,6 +147,56 @@ def density_ratios(
                 offset, &work[0], &out[k, 0],
             )
     return result
+
+
+def column_bins(
+    const double[::1] logs, double alpha, const double[::1] quantiles, double low, double high,
+    double caution,
+):
+    """Cut a column's sizes into bins. Returns `bin_rows` and `hits` of md_cover.
+
+    The steps are even where the column starts to take variables above, and longer beneath, down to
+    about the first decile. The share `caution` of the draws is half by mass and half even.
+    """
+    cdef Py_ssize_t m = logs.shape[0], last = quantiles.shape[0] - 1, j, b, left, right, middle
+    cdef double top = -INFINITY, core = INFINITY, odds, step
+    cdef double bottom = quantiles[<Py_ssize_t>((-2 - low) / (high - low) * last)]
+    cdef double edges[258]
+    cdef double below[258]
+    cdef double above[258]
+    cdef int count = 1
+    for j in range(m):
+        top, core = max(top, 2 * alpha - logs[j]), min(core, -alpha - logs[j])
+    top = min(top, quantiles[last]) if m else bottom
+    core = min(core, top)
+    step = max(0.8 * alpha, 0.1, (top - core) / 40)
+    edges[0], edges[1] = quantiles[last], top  # from the top down
+    while edges[count] > bottom and count < 256:
+        edges[count + 1] = edges[count] - step - 0.4 * (1 - alpha) * max(core - edges[count], 0.0)
+        count += 1
+    count += 1
+    edges[count], below[count], above[count], below[0], above[0] = -INFINITY, 0, 1, 1, 0
+    for b in range(1, count):
+        left, right = 0, last
+        while right - left > 1:
+            middle = (left + right) // 2
+            if quantiles[middle] < edges[b]:
+                left = middle
+            else:
+                right = middle
+        odds = exp(low + (high - low) * right / last)
+        below[b], above[b] = odds / (1 + odds), 1 / (1 + odds)
+    found = np.empty((5, count)), np.empty((m, count + 1))
+    cdef double[:, ::1] rows = found[0], hits = found[1]
+    for b in range(count):
+        left, right = count - b, count - b - 1
+        odds = below[right] - below[left] if below[right] < 0.5 else above[left] - above[right]
+        rows[0, b], rows[1, b], rows[2, b], rows[3, b] = odds, below[left], above[right], odds
+        rows[4, b] = caution / 2 * (odds + 1.0 / count)
+    for j in range(m):
+        for b in range(count + 1):
+            hits[j, b] = -expm1(-exp(min(max((logs[j] + edges[count - b]) / alpha, -180.0), 20.0)))
+    return found
 
 
 def cover_column(

@@ -233,12 +233,12 @@ class _Shocks:
 
     def rows(self, n: int) -> Rows:
         found, count, tried = [], 0, 0
-        size = max(1024, 2**19 // self.parts.d) if self.event else n
+        size = min(max(4 * n, 8192), max(1024, 2**19 // self.parts.d)) if self.event else n
         while count < n:
             forced = Forced(self.parts.limit, self.event, size, self.rng, self.ceiling)
             self.families.append(forced.families())
             tried, worth = tried + size, effective(self.families[-1])
-            if not count and tried > 1000 * size:
+            if not count and tried > 2 * DRAWS:
                 raise _too_rare(tried)
             if worth:
                 even = np.ptp(forced.weights[forced.weights > 0]) == 0

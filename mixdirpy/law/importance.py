@@ -14,10 +14,11 @@ import numpy as np
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.law.parts import Conditions, Parts
 from mixdirpy.law.proposals import STEP, TMixture, column_proposals
+from mixdirpy.law.tables import identity
 from mixdirpy.law.views import View, view_of
 from mixdirpy.models.risk import Estimate
 
-PILOT, LESSON, MOST_LESSONS = 768, 4096, 10
+LESSON, MOST_LESSONS = 4096, 10
 # A proposal is left as it is, if it promises the wanted error within this many draws.
 QUICK = 16_000
 
@@ -53,7 +54,7 @@ class Tally:
         self.count += len(batch.weights)
         if top > 0:
             weights = batch.weights / top  # the square of a tiny weight would underflow
-            sums = np.add.reduceat(weights, np.cumsum(counts) - counts)
+            sums = np.add.reduceat(weights, counts.cumsum() - counts)
             squares = weights @ weights - (sums * sums / (counts + 1)).sum()
             self.total += top * sums.sum()
             self.deviation = math.hypot(self.deviation, top * math.sqrt(max(squares, 0)))
@@ -87,7 +88,7 @@ class Sampler:
         variables, rates, signs = self.conditions = conditions
         up = signs > 0
         shocks = parts.A[variables] * rates[:, None]
-        drawn = (np.count_nonzero(shocks, axis=0) > (not whole)) & (parts.alpha < 1 - 1e-9)
+        drawn = ((shocks > 0).sum(axis=0) > (not whole)) & (parts.alpha < 1 - 1e-9)
         home, place = (row[variables] for row in parts.home)
         own = parts.own[variables] * rates
         # What is not drawn acts on each variable alone, at these rates.
@@ -96,12 +97,12 @@ class Sampler:
 
         self.bodies, free = [], np.ones(len(variables), bool)
         for number, body in enumerate(parts.bodies):
-            rows = np.flatnonzero(home == number)
+            rows = (home == number).nonzero()[0]
             if len(rows) > (not whole):
                 alone[rows] = (parts.A[variables[rows]] @ ~drawn) * rates[rows]
                 free[rows] = False
                 view = view_of(body, place[rows], own[rows], signs[rows])
-                mixture = _first_mixture(view, shocks[rows], alone[rows] / own[rows])
+                mixture = _first_mixture(view, shocks[rows], not parts.A[variables[rows]].any())
                 self.bodies.append(Guided(number, rows, view, mixture))
         self.met = np.where(up, -np.expm1(-alone), free)[:, None]
 
@@ -112,7 +113,7 @@ class Sampler:
             shocks[~up] = 0
         self.constant = math.exp(-tilts.sum() - alone[~up].sum())
         proposals = column_proposals(shocks, alphas, tilts)
-        self.numbers = np.flatnonzero(drawn)[[s for s, _ in proposals]]
+        self.numbers = drawn.nonzero()[0][[s for s, _ in proposals]]
         self.columns = [proposal for _, proposal in proposals]
         # The most draws at once: their chances should stay in the cache.
         self.most = min(max(2**18 // len(variables), 1024), 4096) // STEP * STEP + STEP
@@ -146,8 +147,10 @@ class Sampler:
 
         Returns the draws that may count towards the answer, and the number of those that may not.
         """
-        batch = self.run(min(PILOT, draws), rng)
+        batch = self.run(min(320 + 96 * len(self.met), 2048, draws), rng)
         tally, spent = Tally().add(batch), 0
+        if tally.error < target:
+            return tally, 0
         if tally.total:
             for body, ratios in zip(self.bodies, batch.ratios, strict=True):
                 body.mixture.reweigh(ratios, batch.weights / batch.weights.max())
@@ -174,31 +177,29 @@ class Sampler:
     def estimate(self, target: float, draws: int, rng: np.random.Generator) -> Estimate:
         """The chance of the conditions, to the relative error `target` or from `draws` draws."""
         tally, spent = self.learn(target, draws, rng)
-        while (left := draws - spent - tally.count) >= STEP:
-            if tally.count > PILOT and tally.error < target or tally.error < target / 2:
-                break
+        while (left := draws - spent - tally.count) >= STEP and tally.error >= target:
             wanted = max(tally.needs(target) - tally.count, 512) if tally.count else self.most
             tally.add(self.run(int(min(wanted, self.most, left)), rng))
         return tally.estimate
 
 
-def _first_mixture(view: View, shocks: Floats, others: Floats) -> TMixture:
+def _first_mixture(view: View, shocks: Floats, alone: bool) -> TMixture:
     """Components for the body doing all of the work, part of it, or none.
 
-    `shocks` has the rates at which the lasting columns take the variables above. `others` has the
-    rates of all other sources, over that of the body.
+    `shocks` has the rates at which the lasting columns take the variables above, and `alone`
+    says that they have none.
     """
     up, everything = view.signs > 0, np.arange(len(shocks))
     mean, covariance = view.guess(everything)
     starts, shares = [(mean, 1.1 * covariance)], [1.0]
-    unit = np.eye(view.size)
-    if not (shocks[up].any() or (others[up] > 0.3).any()):
+    unit = identity(view.size)
+    if alone:
         return TMixture([*starts, (mean, (covariance + unit) / 2)], [1.0, 0.1])
     # A shock takes the variables with the largest entries first.
-    order = np.argsort(np.where(up, shocks.sum(axis=1), -1), kind="stable")
-    down = len(up) - up.sum()
+    order = np.where(up, shocks.sum(axis=1), -1).argsort(kind="stable")
+    down = up.tolist().count(False)
     rest = view.guess(order[:down]) if down else (np.zeros(view.size), unit)
-    part = view.guess(order[: down + max((up.sum() + 1) // 3, 1)])
+    part = view.guess(order[: down + max((len(up) - down + 1) // 3, 1)])
     starts += [rest, (part[0], (part[1] + rest[1]) / 2)]
     shares += [0.6, 0.4]
     if len(up) > 8:

@@ -33,9 +33,9 @@ def both_exceed(parts: Parts, rates: Floats, first: Integers, second: Integers) 
     """
     shared = np.zeros(len(first))  # the rate of the lasting shocks that take both above
     member = parts.A > 0
-    for s in np.flatnonzero(member[rates > 0].sum(axis=0) > 1):
-        held = np.flatnonzero(member[first, s] & member[second, s])
-        x, y = (parts.A[j, s] * rates[j] for j in (first[held], second[held]))
+    for s in (member[rates > 0].sum(axis=0) > 1).nonzero()[0].tolist():
+        held, shocks = (member[first, s] & member[second, s]).nonzero()[0], parts.A[:, s] * rates
+        x, y = shocks[first[held]], shocks[second[held]]
         low, high, alpha = np.minimum(x, y), np.maximum(x, y), parts.alpha[s]
         shared[held] += low - high * np.expm1(alpha * np.log1p((low / high) ** (1 / alpha)))
     shared = np.maximum(shared, 0)
@@ -44,7 +44,7 @@ def both_exceed(parts: Parts, rates: Floats, first: Integers, second: Integers) 
     joint = q[first] * q[second]
     home, place = parts.home
     for number, body in enumerate(parts.bodies):
-        held = np.flatnonzero((home[first] == number) & (home[second] == number))
+        held = ((home[first] == number) & (home[second] == number)).nonzero()[0]
         if held.size:
             i, j = place[first[held]], place[second[held]]
             joint[held] = _body_pairs(body, own[body.variables], i, j)
@@ -64,8 +64,8 @@ def _body_pairs(body: Body, rates: Floats, first: Integers, second: Integers) ->
         x, y = (np.log(depth(rates[j])) / body.alpha for j in (first, second))
         return np.exp(-np.exp(body.alpha * np.logaddexp(x, y)))
     margin = scale_mixture(body.spread, body.skew)
-    used, places = np.unique(np.concatenate([first, second]), return_inverse=True)
-    first, second = places.reshape(2, -1)
+    used = rates.nonzero()[0]
+    first, second = used.searchsorted(first), used.searchsorted(second)
     bars = margin.threshold(rates[used])[:, None] / margin.scales - body.skew
     loadings = body.loadings[used]
     rho = (loadings @ loadings.T)[first, second]

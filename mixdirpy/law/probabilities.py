@@ -15,7 +15,7 @@ from mixdirpy.models.events import Clause, Exceedance
 from mixdirpy.models.risk import DRAWS, Estimate, by_formula, mean_of, product
 
 # A simulation stops at this relative standard error, or at less if it is given more than DRAWS.
-TARGET = 0.024
+TARGET = 0.027
 
 
 def _target(draws: int) -> float:

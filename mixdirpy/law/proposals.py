@@ -1,13 +1,13 @@
 """The laws that importance sampling draws the latent variables from, and how they learn."""
 
 import math
+from itertools import accumulate, groupby, pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers
-from mixdirpy.law.tables import LOG_ODDS, hazard, stable_quantiles
+from mixdirpy.law.tables import LOG_ODDS, identity, stable_quantiles
 
 # Degrees of freedom of the t laws, whose tails keep the weights bounded.
 FREEDOM = 16.0
@@ -37,7 +37,7 @@ class TMixture:
         self._constant -= half * math.log(FREEDOM / 2)
 
     def _roots(self, covariances: Floats) -> Floats:
-        return np.linalg.cholesky(covariances + 1e-6 * np.eye(self.size))
+        return np.linalg.cholesky(covariances + 1e-6 * identity(self.size))
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[Floats, Floats, Integers]:
         """n points, a component at a time.
@@ -47,15 +47,13 @@ class TMixture:
         The points, of shape (size, n); each component's term of the density over the normal one;
         and each component's number of points.
         """
-        counts = np.diff(np.rint(np.cumsum(self.shares) * n).astype(np.int64), prepend=0)
+        ends = [0, *(round(n * share) for share in accumulate(self.shares.tolist()))]
         noise = rng.standard_normal((self.size, n))
         noise *= np.sqrt(FREEDOM / rng.chisquare(FREEDOM, n))
-        points, first = np.empty_like(noise), 0
-        for mean, root, count in zip(self.means, self.roots, counts.tolist(), strict=True):
-            part = slice(first, first + count)
-            np.add(root @ noise[:, part], mean[:, None], out=points[:, part])
-            first += count
-        offsets = self._constant + np.log(counts / n + 1e-200)
+        points, counts = np.empty_like(noise), np.array([b - a for a, b in pairwise(ends)])
+        for k, (a, b) in enumerate(pairwise(ends)):
+            np.add(self.roots[k] @ noise[:, a:b], self.means[k, :, None], out=points[:, a:b])
+        offsets = np.log(counts + 1e-200) + (self._constant - math.log(n))
         ratios = _kernels.density_ratios(points, self.means, self.roots, offsets, FREEDOM)
         return points, ratios, counts
 
@@ -137,29 +135,9 @@ class ColumnProposal:
         caution: float,
     ) -> None:
         self.alpha, self.variables, self.logs, self.later = alpha, variables, logs, later
-        self.quantiles = stable_quantiles(alpha, tilt)
+        self.table = stable_quantiles(alpha, tilt), LOG_ODDS[0], LOG_ODDS[-1]
         self.guessing = caution > 0
-        edges = self._edges()
-        odds = np.exp(np.interp(edges, self.quantiles, LOG_ODDS))
-        above = np.concatenate([[1], 1 / (1 + odds), [0]])
-        below = np.concatenate([[0], odds * above[1:-1], [1]])
-        mass = np.where(below[1:] < 0.5, below[1:] - below[:-1], above[:-1] - above[1:])
-        defence = caution / 2 * (mass + 1 / len(mass))
-        self.bins = np.array([mass, below[:-1], above[1:], mass, defence])
-        ends = np.concatenate([[-np.inf], edges, [self.quantiles[-1]]])
-        self.hits = -np.expm1(-np.maximum(hazard(logs[:, None] + ends, alpha), 1e-80))
-
-    def _edges(self) -> Floats:
-        """Even steps where the column starts to take variables above, and longer ones beneath."""
-        alpha, quantiles = self.alpha, self.quantiles
-        top = min(2 * alpha - self.logs.min(), quantiles[-1]) if len(self.logs) else quantiles[-1]
-        core = -self.logs.max() - alpha if len(self.logs) else top
-        step = max(0.8 * alpha, 0.1, (top - core) / 40)
-        bottom = quantiles[len(quantiles) * 4 // 7 - 128]  # about the first decile
-        edges = [float(top)]
-        while edges[-1] > bottom:
-            edges.append(edges[-1] - step - 0.4 * (1 - alpha) * max(core - edges[-1], 0))
-        return np.array(edges[::-1])
+        self.bins, self.hits = _kernels.column_bins(logs, alpha, *self.table, caution)
 
     def draw(
         self, cover: Floats, weights: Floats, rng: np.random.Generator, learning: bool
@@ -168,8 +146,8 @@ class ColumnProposal:
         n = len(weights)
         chances = np.empty((self.bins.shape[1], n)) if learning and self.guessing else None
         column = self.variables, self.logs, self.later, self.hits, self.bins, self.alpha
-        table = self.quantiles, LOG_ODDS[0], LOG_ODDS[-1]
-        drawn = _kernels.cover_column(cover, weights, *column, *table, rng.random((2, n)), chances)
+        uniforms = rng.random((2, n))
+        drawn = _kernels.cover_column(cover, weights, *column, *self.table, uniforms, chances)
         self._last = None if chances is None else (drawn[1].astype(np.intp), chances)
         return drawn[0]
 
@@ -188,22 +166,23 @@ def column_proposals(
     shocks: Floats, alphas: Floats, tilts: Floats
 ) -> list[tuple[int, ColumnProposal]]:
     """The proposal of each column, widest first. `shocks` holds each entry times its rate."""
-    member: NDArray[np.bool_] = shocks > 0
-    order = np.argsort(-member.sum(axis=0), kind="stable").tolist()
-    following, plans = np.full(len(shocks), -1), []
-    for place, s in reversed(list(enumerate(order))):
-        held = np.flatnonzero(member[:, s])
-        held = held[np.argsort(following[held], kind="stable")]
-        groups, later, first = following[held].tolist(), np.full(len(held), -1.0), 0
-        for last, group in enumerate(groups):
-            if last + 1 == len(groups) or groups[last + 1] != group:
-                rest = shocks[held[first : last + 1]][:, order[place + 1 :]] if group >= 0 else None
-                later[last] = 0 if rest is None else -math.expm1(-0.7 * rest.min(axis=0).sum())
-                first = last + 1
-        following[held] = s
-        plans.append((s, held, later, max(groups, default=-1) >= 0))
-    caution = max(0.1 / max(sum(plan[3] for plan in plans), 1), 0.01)
-    return [
-        (s, ColumnProposal(alphas[s], held, np.log(shocks[held, s]), later, tilts[s], caution * on))
-        for s, held, later, on in reversed(plans)
-    ]
+    rows, columns = shocks.tolist(), shocks.T.tolist()
+    members = [[j for j, shock in enumerate(column) if shock] for column in columns]
+    following, plans = [-1] * len(rows), []
+    done: list[int] = []
+    for s in sorted(range(len(members)), key=lambda s: len(members[s])):
+        # A column's variables are grouped by the column that is drawn next for them.
+        held, later = sorted(members[s], key=following.__getitem__), []
+        for _, grouped in groupby(held, following.__getitem__):
+            group = list(grouped)
+            rate = sum(min(columns[t][j] for j in group) for t in done if rows[group[0]][t])
+            later += [-1.0] * (len(group) - 1) + [-math.expm1(-0.7 * rate)]
+        plans.append((s, held, later, any(following[j] >= 0 for j in held)))
+        for j in held:
+            following[j] = s
+        done.append(s)
+    caution, proposals = max(0.1 / max(sum(plan[3] for plan in plans), 1), 0.01), []
+    for s, held, later, guessing in reversed(plans):
+        column = np.array(held, np.int64), np.log([columns[s][j] for j in held]), np.array(later)
+        proposals.append((s, ColumnProposal(alphas[s], *column, tilts[s], caution * guessing)))
+    return proposals

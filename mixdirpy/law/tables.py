@@ -22,6 +22,11 @@ def legendre(count: int) -> tuple[Floats, Floats]:
     return read_only((nodes + 1) / 2), read_only(weights / 2)
 
 
+@lru_cache(maxsize=64)
+def identity(size: int) -> Floats:
+    return read_only(np.eye(size))
+
+
 def stable_sizes(alpha: float, scores: Floats) -> Floats:
     """alpha log S at any normal scores."""
     table = stable_table(alpha)
@@ -125,15 +130,13 @@ class ScaleMixture:
         z = self.unit * np.sinh(w)[:, None] / self.scales - skew
         below, above = special.ndtr(z) @ self.weights, special.ndtr(-z) @ self.weights
         scores = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
-        self._position = CubicSpline(scores, w)
-        self._ends = scores[0], scores[-1]
-        fine = CubicSpline(w, scores)(np.linspace(self.low, self.high, RATE_NODES))
-        self.log_rates = np.log(-special.log_ndtr(fine))
+        self._steps = np.linspace(self.low, self.high, RATE_NODES)
+        self._scores = CubicSpline(w, scores)(self._steps)
+        self.log_rates = np.log(-special.log_ndtr(self._scores))
 
     def threshold(self, rates: Floats) -> Floats:
         """The values that Y stays below with the probabilities exp(-rates)."""
-        scores = np.clip(special.ndtri_exp(-rates), *self._ends)
-        return self.unit * np.sinh(self._position(scores))
+        return self.unit * np.sinh(np.interp(special.ndtri_exp(-rates), self._scores, self._steps))
 
 
 @lru_cache(maxsize=64)

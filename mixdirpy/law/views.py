@@ -5,13 +5,14 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import special
+from scipy.linalg import lapack
 
 from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.law.bodies import SCALE_BOUND, Body, GaussianBody, InvertedBody
 from mixdirpy.law.pairs import depth
 from mixdirpy.law.sampling import own_deviations, scale
-from mixdirpy.law.tables import SCORES, hazard, scale_mixture, stable_sizes
+from mixdirpy.law.tables import SCORES, hazard, identity, scale_mixture, stable_sizes
 
 
 def resplit(loadings: Floats) -> Floats:
@@ -27,11 +28,11 @@ def resplit(loadings: Floats) -> Floats:
         return loadings
     correlation = loadings @ loadings.T
     correlation.flat[:: m + 1] = 1
-    dual = inverse = np.linalg.inv(correlation)
-    for _ in range(3):
+    dual = inverse = lapack.dgesv(correlation, identity(m))[2]
+    for _ in range(2):
         dual = inverse @ (dual / (dual * dual).sum(axis=1)[:, None])
     unit = np.sqrt((dual * dual).sum(axis=1))[:, None]
-    values, vectors = np.linalg.eigh(correlation * unit * unit.T)
+    values, vectors, _ = lapack.dsyev(correlation * unit * unit.T)
     return vectors[:, 1:] * np.sqrt(np.maximum(values[1:] - values[0], 0)) / unit
 
 
@@ -62,6 +63,7 @@ class GaussianView:
         self.forms = np.zeros((len(places), self.size + 2))
         self.forms[:, 1:-2], self.forms[:, -2] = self.loadings, body.skew
         self.forms[:, -1] = -scale_mixture(body.spread, body.skew).threshold(rates)
+        self.far = min(self.forms[:, -1].tolist()) < -15
         self.forms *= (signs / self.deviations)[:, None]
 
     def margins(self, points: Floats) -> Floats:
@@ -79,7 +81,7 @@ class GaussianView:
     def guess(self, chosen: Integers) -> tuple[Floats, Floats]:
         """About the latents' mean and covariance, given the chosen conditions."""
         spread = self.body.spread
-        sweeps = 4 if not spread else 7 if self.forms[:, -1].min() > -100 else 14
+        sweeps = 4 if not spread else 14 if self.far else 7
         return _kernels.normal_fit(self.forms[chosen], spread, SCALE_BOUND + 0.25, sweeps)
 
     def complete(self, points: Floats, scores: Floats, factors: Floats, own: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """From a user's variables and quantile levels to thresholds on a model's scale."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,12 +89,10 @@ def exceedances(
                 f" got {len(levels)}"
             )
     else:
-        levels = [level] * len(chosen)
+        levels = [level]
     name += " (a quantile level, such as 0.99)"
-    return tuple(
-        Exceedance(j, check_number(name, value, 0, 1, "()"))
-        for j, value in zip(chosen, levels, strict=True)
-    )
+    checked = [check_number(name, value, 0, 1, "()") for value in levels]
+    return tuple(map(Exceedance, chosen, cycle(checked)))
 
 
 def independent_blocks(touches: NDArray[np.bool_]) -> list[Integers]:
