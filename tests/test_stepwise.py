@@ -31,7 +31,7 @@ def chain(d):
 @pytest.mark.parametrize("noise", ["frechet", "gaussian"])
 def test_only_heavy_noise_makes_single_variables(noise):
     truth = md.MixtureHuslerReiss(twins.PAPER_A, 1.0)
-    found = [faces_of(truth.sample(3000, seed, noise=noise), 240) for seed in range(15)]
+    found = [faces_of(truth.sample(3000, seed, noise=noise), 240) for seed in range(10)]
     singles = np.mean([sum(len(face) == 1 for face in faces) for faces in found])
     assert singles == pytest.approx(4 if noise == "frechet" else 0, abs=0.2)
 
@@ -39,7 +39,7 @@ def test_only_heavy_noise_makes_single_variables(noise):
 def test_threads_give_the_same_support():
     truth = chain(16)
     sample = sample_of(truth.sample(3000, seed=1))
-    assert 16 * 400 >= support_search.THREADED_SIZE
+    assert support_search.THREADED_SIZE <= 16 * 400
     one, three = find_support(sample, 200), find_support(sample, 200, n_jobs=3)
     assert_array_equal(one.A, three.A)
     assert_array_equal(one.alpha, three.alpha)

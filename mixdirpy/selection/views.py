@@ -16,8 +16,9 @@ MOST_FREE = 40
 TOLERANCE = 0.03
 # Where a new entry starts.
 NEW_SHARE = 0.25
-# A single variable's column costs less once its entry passes this, down to this part of the cost.
-PLAIN_SHARE, LEAST_PRICE = 0.13, 0.1
+# A single variable's column costs less once its entry passes a share, down to a part of the cost.
+# The share is the first if no other variable of the view has such a column, and the last if all do.
+LONE_SHARE, COMMON_SHARE, LEAST_PRICE = 0.16, 0.08, 0.1
 # An entry stays with no trial if Wald's estimate of the loss is this many times the saving.
 # The estimate is not trusted for a loose column, which resembles its variables alone.
 SURE, LOOSE_ALPHA = 4.0, 0.75
@@ -44,7 +45,11 @@ class Outcome(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """The best fit of a view. `typical` is the alpha that a new column starts with."""
+    """The best fit of a view. `typical` is the alpha that a new column starts with.
+
+    `room` is what the moving columns hold of each row, and `alone` the rows with a sizeable
+    column of their own.
+    """
 
     A: Floats
     alpha: Floats
@@ -52,18 +57,21 @@ class Fit(NamedTuple):
     variances: Floats
     typical: float
     room: Floats
+    alone: set[int]
 
 
-def price(entries: list[float]) -> float:
+def price(entries: list[float], company: float) -> float:
     """What a column must earn, in units of the cost of an entry.
 
     A loose column looks much like a tighter one beside its variables alone, so even a large entry
     for a single variable earns little. At the full cost it would be lost. What noise and chance
-    make of such an entry is small, and that pays in full.
+    make of such an entry is small, and that pays in full. `company` is the part of the other
+    variables that are extreme alone: heavy noise seldom strikes just one.
     """
     if len(entries) != 1:
         return len(entries)
-    return min(max((PLAIN_SHARE / entries[0]) ** 2, LEAST_PRICE), 1.0)
+    share = LONE_SHARE + company * (COMMON_SHARE - LONE_SHARE)
+    return min(max((share / entries[0]) ** 2, LEAST_PRICE), 1.0)
 
 
 class View:
@@ -96,7 +104,8 @@ class View:
         typical = math.exp(sum(logs) / len(logs)) if logs else FIRST_ALPHA
         alpha[~dependent] = typical
         room = np.maximum(A @ free[0], 0.05)
-        return Fit(A, alpha, likelihood.value, likelihood.variances(), typical, room)
+        alone = set((A[:, free[0] & ~dependent] > LONE_SHARE).nonzero()[0].tolist())
+        return Fit(A, alpha, likelihood.value, likelihood.variances(), typical, room, alone)
 
     def trial(self, number: int | None, face: Face, cost: float) -> Outcome:
         """Give column `number` another face. None is a new column; an empty face removes one."""
@@ -106,7 +115,8 @@ class View:
         s = r if number is None else self._numbers.index(number)
         old = [] if number is None else [self._row[j] for j in self.columns[number].face]
         new = [self._row[j] for j in face]
-        paid = cost * price([best.A[i, s] for i in old])
+        company = len(best.alone.difference(old, new)) / max(len(self.variables) - 1, 1)
+        paid = cost * price([best.A[i, s] for i in old], company)
         if lost := [i for i in old if i not in new]:
             loss = 0.5 / min(best.variances[i, s] for i in lost)
             tight = len(old) == 1 or best.alpha[s] < LOOSE_ALPHA
@@ -123,8 +133,8 @@ class View:
         orphans = len(alpha) - r - 1
         base = best.value - paid + cost * LEAST_PRICE * orphans + 2 * TOLERANCE
         likelihood = self.evidence.likelihood(self.variables, A, alpha, free)
-        A, alpha = likelihood.maximise(base + cost * price([1.0] * len(new)), TOLERANCE)
-        shortfall = base + cost * price([A[i, s] for i in new]) - likelihood.value
+        A, alpha = likelihood.maximise(base + cost * price([1.0] * len(new), 0), TOLERANCE)
+        shortfall = base + cost * price([A[i, s] for i in new], company) - likelihood.value
         if shortfall >= 0:
             return Outcome(shortfall)
 
