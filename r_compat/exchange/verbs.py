@@ -35,7 +35,12 @@ def _report(summary: str, **fields: Any) -> Answer:
 def _result(result: Result) -> Answer:
     names = r_names(result.model.labels)
     fields = result_to_r(result) | {"fitted_chi": codec.matrix(result.fitted_chi, names, names)}
-    return {"fields": fields, "text": reworded(result.summary())}
+    return {"fields": fields}
+
+
+def _summary(request: Request) -> Answer:
+    """A result's summary simulates its groups' probabilities, so it waits until it is wanted."""
+    return {"text": reworded(request.call(request.result().summary))}
 
 
 def _flat(frame: pd.DataFrame, index: str | None = None) -> pd.DataFrame:
@@ -141,6 +146,7 @@ VERBS: dict[str, Callable[[Request], Answer | None]] = {
     "detect": lambda request: _result(request.analyse(detect)),
     "fit": lambda request: _result(request.analyse(fit)),
     "load": lambda request: _result(request.call(load)),
+    "summary": _summary,
     "prepare": _prepare,
     "decluster": _decluster,
     "stability": _stability,

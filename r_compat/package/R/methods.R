@@ -1,7 +1,18 @@
-# The methods that every answer has. Python wrote its text, so printing needs no worker.
+# The methods that every answer has.
+
+# The text of a result is written when it is wanted. Any other came with its answer.
+text_of <- function(x, ...) {
+  if (!inherits(x, "mixdirpy_result")) return(attr(x, "text"))
+  tryCatch(ask("summary", result_input(x), given(...))$text, mixdirpy_python_error = function(error) {
+    c(
+      utils::capture.output(print(as.data.frame(x), digits = 3)), sprintf("Caution: %s", x$cautions),
+      paste("\nThe full summary needs Python:", conditionMessage(error))
+    )
+  })
+}
 
 print.mixdirpy <- function(x, ...) {
-  writeLines(attr(x, "text"))
+  writeLines(text_of(x))
   invisible(x)
 }
 
@@ -10,13 +21,13 @@ as.data.frame.mixdirpy <- function(x, row.names = NULL, optional = FALSE, ...) {
   as.data.frame(x[[field]], row.names = row.names)
 }
 
-summary.mixdirpy <- function(object, ...) {
+summary.mixdirpy <- function(object, level = NULL, ...) {
   table <- switch(class(object)[1],
     mixdirpy_prepared = object$garch,
     mixdirpy_backtest = object$tests,
     as.data.frame(object)
   )
-  structure(list(text = attr(object, "text"), table = table), class = "summary.mixdirpy")
+  structure(list(text = text_of(object, level = level), table = table), class = "summary.mixdirpy")
 }
 
 print.summary.mixdirpy <- function(x, digits = 3, ...) {

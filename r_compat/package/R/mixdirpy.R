@@ -34,6 +34,8 @@ mixdirpy_fit <- function(data, r, lam, ..., columns = NULL, python = NULL) {
     stop(errorCondition(paste0(...), class = c(class, "mixdirpy_error")))
   }
 
+  no_python <- function(...) fail(..., class = "mixdirpy_python_error")
+
   find_python <- function(python = NULL) {
     if (is.null(python)) python <- getOption("mixdirpy.python", Sys.getenv("MIXDIRPY_PYTHON"))
     if (!is.character(python) || length(python) != 1 || is.na(python)) {
@@ -45,7 +47,7 @@ mixdirpy_fit <- function(data, r, lam, ..., columns = NULL, python = NULL) {
       # A link is not followed, since it is what selects a virtual environment.
       if (nzchar(found)) return(file.path(normalizePath(dirname(found)), basename(found)))
     }
-    fail(
+    no_python(
       "cannot find ", if (nzchar(python)) python else "python3", ". Install Python 3.11 or later, ",
       "run `python3 -m pip install .` in a clone of mixdirpy, and ", how_to_choose
     )
@@ -82,7 +84,7 @@ mixdirpy_fit <- function(data, r, lam, ..., columns = NULL, python = NULL) {
       system(paste0("cmd /c \"", run, " & ", mark, "\""), wait = FALSE)
     }
     if (!arrives("started")) {
-      fail(
+      no_python(
         python, " did not start mixdirpy. It must be Python 3.11 or later, with mixdirpy",
         if (!is.null(version)) paste0(" ", version), ". In a clone of mixdirpy, run\n  ",
         shQuote(python), " -m pip install .\nor else find the Python that has it, and ",
@@ -93,7 +95,7 @@ mixdirpy_fit <- function(data, r, lam, ..., columns = NULL, python = NULL) {
     worker$pid <- as.integer(started[1])
     worker$version <- started[2]
     if (!is.null(version) && version != worker$version) {
-      fail(
+      no_python(
         "this R package is mixdirpy ", version, ", but ", python, " has mixdirpy ", worker$version,
         ". To install the R package that goes with it, run\n  R CMD INSTALL \"$(", shQuote(python),
         " -m mixdirpy.r_compat --package)\"\nand restart R"

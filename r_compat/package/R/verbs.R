@@ -34,7 +34,7 @@ result_input <- function(result) {
   }
   # In the package every variable has a name, even if the result came from Python without.
   rownames(result$Estimation$matrix) <- labels_of(result)
-  list(result = structure(unclass(result), text = NULL))
+  list(result = unclass(result))
 }
 
 md_detect <- function(data, k = NULL, ..., columns = NULL) {

@@ -20,6 +20,7 @@ stopifnot(
   setequal(as.data.frame(result)$variables, c("a, b", "c, d")),
   as.data.frame(result)$status == "lasting",
   any(grepl("a, b", utils::capture.output(print(result)))),
+  grepl("95%", summary(result, level = 0.95)$text),
   identical(summary(result)$table, as.data.frame(result))
 )
 
@@ -127,3 +128,12 @@ stopifnot(
   md_python()$pid == worker,
   inherits(tryCatch(md_prepare(data.frame(x, note = "text")), warning = identity), "mixdirpy_warning")
 )
+
+# A forked R has a worker of its own, and leaves its parent's alone.
+if (.Platform$OS.type == "unix") {
+  forked <- parallel::mccollect(parallel::mcparallel(list(predict(result, "d"), md_python()$pid)))[[1]]
+  stopifnot(forked[[1]] == chance[3], forked[[2]] != worker, md_python()$pid == worker)
+}
+
+options(mixdirpy.python = "absent")
+stopifnot(any(grepl("a, b", utils::capture.output(print(result)))))
