@@ -10,6 +10,7 @@ BLOCK: int
 BATCH: int
 EXACT: int
 LEVELS: int
+CELLS: int
 
 def available_paths() -> list[str]: ...
 def current_path() -> str: ...
@@ -91,7 +92,21 @@ class Likelihood:
     def variances(self) -> _Floats: ...
     def maximise(self, goal: float, tolerance: float) -> tuple[_Floats, _Floats]: ...
 
-def pair_cdfs(tables: _Floats, weights: _Floats, pairs: _Integers, rho: _Floats) -> _Floats: ...
+def pair_likelihoods(
+    table: Any,
+    nodes: _Floats,
+    weights: _Floats,
+    a: _Floats,
+    b: _Floats,
+    alpha: _Floats,
+    columns: _Integers,
+    z: _Floats,
+    spread: float,
+    skew: float,
+) -> tuple[_Floats, _Floats, _Floats]: ...
+def shape_scores(
+    y: _Floats, logs: _Floats, growths: _Floats, orders: _Integers, pairs: _Integers, ends: _Floats
+) -> tuple[_Floats, _Floats]: ...
 def pair_counts(bins: NDArray[np.uint8], pairs: _Integers) -> NDArray[np.intc]: ...
 def pair_sums(bins: NDArray[np.uint8], pairs: _Integers, tables: _Floats) -> _Floats: ...
 def body_rates(

@@ -14,7 +14,7 @@ from mixdirpy.parallel.threads import check_cancelled
 
 
 cdef extern from "kernels/kernels.h" nogil:
-    enum: MD_BLOCK, MD_BATCH, MD_EXACT, MD_LEVELS, MD_PAIR_SLOPES
+    enum: MD_BLOCK, MD_BATCH, MD_EXACT, MD_LEVELS, MD_CELLS, MD_COMPONENTS
 
     ctypedef struct md_column:
         int m, n
@@ -64,12 +64,21 @@ cdef extern from "kernels/kernels.h" nogil:
         int *indices
 
     ctypedef struct md_pair:
-        int components
+        int components, columns, stride
+        const double *nodes
         const double *weights
+        double spread, skew, rho, rows, least
+        double b[2]
         const double *first
         const double *second
-        double rho
-        double *out
+        const double *column
+        const double *y
+        const double *margins
+        const double *counts
+        double *log_chances
+        double *score
+        double *information
+        double *work
 
     ctypedef struct md_table:
         const double *values
@@ -104,7 +113,8 @@ cdef extern from "kernels/kernels.h" nogil:
         int (*cholesky)(double *, Py_ssize_t, int, int, int) noexcept nogil
         void (*cholesky_solve)(const double *, Py_ssize_t, int, double *) noexcept nogil
         double (*likelihood)(const md_batch *) noexcept nogil
-        void (*pair_cdf)(const md_pair *) noexcept nogil
+        void (*pair_thresholds)(const md_pair *, double, double *) noexcept nogil
+        void (*pair_likelihood)(const md_pair *) noexcept nogil
         void (*body_rates)(
             double *, Py_ssize_t, const double *, int, const double *, const double *, double,
             const md_table *,

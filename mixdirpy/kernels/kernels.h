@@ -82,16 +82,25 @@ static inline size_t md_batch_indices(size_t d, size_t r, size_t entries)
     return d + r * (1 + MD_EXACT + (1 << MD_EXACT)) + 2 * entries;
 }
 
-/* The levels at which a pair is compared, and the tables that pair_cdf writes. */
+/* The levels at which a pair is compared, its cells (padded to whole vectors), and the most
+ * components of the body. */
 #define MD_LEVELS 8
-#define MD_PAIR_SLOPES 6
+#define MD_CELLS 88
+#define MD_COMPONENTS 7
 
-/* Two variables of a mixture of normal laws. pair_cdfs in pairs.pxi describes the tables. */
+/* One pair of variables of a max-mixture; pairs.h has the formulas. */
 typedef struct {
-    int components;
-    const double *weights, *first, *second;
-    double rho;
-    double *out;
+    int components, columns, stride;
+    const double *nodes, *weights; /* of the log scale of the body */
+    double spread, skew, rho, b[2];
+    const double *first, *second; /* what pair_thresholds wrote for the two variables */
+    const double *column;         /* a1, a2 and alpha of each column that holds both */
+    const double *y;              /* -log of the levels */
+    const double *margins;        /* what the edges of the distribution function add to each cell */
+    const double *counts;
+    double rows, least; /* least is added to every chance */
+    double *log_chances, *score, *information;
+    double *work; /* (6 + 3 columns) (MD_LEVELS^2 + MD_CELLS) doubles */
 } md_pair;
 
 /* A function at equal steps from low to high. */
@@ -134,7 +143,8 @@ typedef struct {
     int (*cholesky)(double *matrix, ptrdiff_t stride, int n, int first, int last);
     void (*cholesky_solve)(const double *factor, ptrdiff_t stride, int n, double *rhs);
     double (*likelihood)(const md_batch *batch);
-    void (*pair_cdf)(const md_pair *pair);
+    void (*pair_thresholds)(const md_pair *pair, double b, double *tables);
+    void (*pair_likelihood)(const md_pair *pair);
     void (*body_rates)(double *own, ptrdiff_t n, const double *loadings, int p,
                        const double *factors, const double *scale, double skew, const md_table *t);
     void (*entry_rates)(double *logs, double *source, ptrdiff_t n, const double *noise,

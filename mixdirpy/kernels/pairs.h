@@ -1,11 +1,67 @@
-/* The distribution function of a pair from a mixture of normal laws, on a grid of levels.
+/* The multinomial likelihood of one pair's table of counts under a max-mixture, with its score and
+ * Fisher information. One lane is one level of the second variable.
  *
- * Each component is a standard normal pair of correlation rho, with its own thresholds h and k.
+ * With y = -log(level), the pair's distribution function is
+ *   C(b1 y1, b2 y2) exp(b1 y1 + b2 y2 - y1 - y2) prod_s exp(a1s y1 + a2s y2 - V_s),
+ * where V_s is a logistic column's stdf, and C is the body's copula. That is a mixture of standard
+ * normal pairs of correlation rho, each with its own thresholds h and k:
  *   Phi2(h, k) = Phi(h) Phi(k) + int_0^asin(rho) exp(-(h^2 + k^2 - 2 h k sin t) / (2 cos^2 t)) dt / 2 pi
  * (Sheppard's formula), by Gauss-Legendre. Its slope in rho is the density, and that in h is
- * phi(h) Phi((k - rho h) / sqrt(1 - rho^2)). One lane is one level of the second variable. */
+ * phi(h) Phi((k - rho h) / sqrt(1 - rho^2)).
+ *
+ * Slopes come in the order atanh(rho), log b1, log b2, spread, skew, and then log a1, log a2 and
+ * log alpha of each column. */
 
-static void pair_cdf(const md_pair *p)
+#define GRID (MD_LEVELS * MD_LEVELS)
+/* A variable's tables, each with one row a component: the thresholds h, Phi(h), phi(h), and the
+ * slopes of h in log b, the spread and the skew. */
+enum { THRESHOLD, BELOW, BELL, BY_SHARE, BY_SPREAD, BY_SKEW };
+
+/* h = t / W - skew, where the mixture exceeds t with the probability 1 - exp(-b y). */
+static void pair_thresholds(const md_pair *p, double b, double *tables)
+{
+    const int L = MD_LEVELS, C = p->components;
+    double rates[MD_LEVELS], chances[MD_LEVELS], inverse[MD_COMPONENTS];
+    for (int i = 0; i < L; i++) {
+        rates[i] = fmax(b, 1e-9) * p->y[i];
+        chances[i] = -expm1(-rates[i]);
+    }
+    for (int c = 0; c < C; c++) inverse[c] = exp(-p->spread * p->nodes[c]);
+    for (int lane = 0; lane < L; lane += LANES) {
+        const vec chance = load(chances + lane);
+        vec t = splat(0.0), density = t, by_spread = t, by_skew = t, bell;
+        /* Bisection over all that the bounds of the spread and the skew allow, then Newton. */
+        double width = p->spread > 0 ? 256.0 : 8.0;
+        for (int polish = 0; polish < 3; polish += width < 0.004, width /= 2) {
+            vec beyond = density = splat(0.0);
+            for (int c = 0; c < C; c++) {
+                beyond += p->weights[c] * vnormal_cdf(p->skew - t * inverse[c], &bell);
+                density += (p->weights[c] * inverse[c]) * bell;
+            }
+            t += width < 0.004 ? (beyond - chance) / density
+                               : if_greater(beyond, chance, splat(width), splat(-width));
+        }
+        for (int c = 0; c < C; c++) {
+            double *at = tables + c * L + lane;
+            const vec h = t * inverse[c] - p->skew;
+            store(at + THRESHOLD * C * L, h);
+            store(at + BELOW * C * L, vnormal_cdf(h, &bell));
+            store(at + BELL * C * L, bell);
+            by_spread += (p->weights[c] * p->nodes[c] * inverse[c]) * bell * t;
+            by_skew += p->weights[c] * bell;
+        }
+        for (int c = 0; c < C; c++) {
+            double *at = tables + c * L + lane;
+            const vec moves = inverse[c] / density;
+            store(at + BY_SHARE * C * L, load(rates + lane) * (chance - 1.0) * moves);
+            store(at + BY_SPREAD * C * L, by_spread * moves - (p->nodes[c] * inverse[c]) * t);
+            store(at + BY_SKEW * C * L, by_skew * moves - 1.0);
+        }
+    }
+}
+
+/* Writes C to `grids`, and its first five slopes to the grids that follow. */
+INLINE void body_grids(const md_pair *p, double *grids)
 {
     /* The positive nodes of the rules of 4 and 10 points on [-1, 1], and their weights. */
     static const double nodes[7] = {
@@ -16,7 +72,7 @@ static void pair_cdf(const md_pair *p)
         0.2190863625159820, 0.1494513491505806, 0.0666713443086881};
     const int L = MD_LEVELS, first = fabs(p->rho) < 0.6 ? 0 : 2, count = first ? 10 : 4;
     const int table = p->components * L;
-    const double rho = p->rho, angle = asin(rho), inverse = 1.0 / sqrt(1.0 - rho * rho);
+    const double rho = p->rho, angle = asin(rho), root = sqrt(1.0 - rho * rho), inverse = 1 / root;
     double cross[10], square[10], mass[10];
     for (int g = 0; g < count; g++) {
         const double sine = sin(0.5 * angle * (1.0 + (g % 2 ? 1 : -1) * nodes[first + g / 2]));
@@ -26,27 +82,95 @@ static void pair_cdf(const md_pair *p)
     }
     for (int i = 0; i < L; i++) {
         for (int lane = 0; lane < L; lane += LANES) {
-            vec sums[MD_PAIR_SLOPES], unused, bell;
-            for (int s = 0; s < MD_PAIR_SLOPES; s++) sums[s] = splat(0.0);
+            vec sums[6], unused, bell;
+            for (int s = 0; s < 6; s++) sums[s] = splat(0.0);
             for (int c = 0; c < p->components; c++) {
                 const double *one = p->first + c * L + i, *two = p->second + c * L + lane;
-                const double weight = p->weights[c];
+                const double weight = p->weights[c], weighted = weight * one[BELL * table];
                 const vec h = splat(one[0]), k = load(two), product = h * k, norm = h * h + k * k;
-                vec value = one[table] * load(two + table);
+                vec value = one[BELOW * table] * load(two + BELOW * table);
                 for (int g = 0; g < count; g++)
                     value += mass[g] * vexp(cross[g] * product - square[g] * norm);
-                const vec by_h = weight * one[2 * table]
-                                 * vnormal_cdf((k - rho * h) * inverse, &bell);
-                const vec by_k = weight * load(two + 2 * table)
+                const vec by_h = weighted * vnormal_cdf((k - rho * h) * inverse, &bell);
+                const vec by_k = weight * load(two + BELL * table)
                                  * vnormal_cdf((h - rho * k) * inverse, &unused);
                 sums[0] += weight * value;
-                sums[1] += (weight * one[2 * table] * inverse) * bell;
-                sums[2] += by_h * one[3 * table];
-                sums[3] += by_k * load(two + 3 * table);
-                sums[4] += by_h * one[4 * table] + by_k * load(two + 4 * table);
-                sums[5] += by_h * one[5 * table] + by_k * load(two + 5 * table);
+                sums[1] += (weighted * root) * bell;
+                sums[2] += by_h * one[BY_SHARE * table];
+                sums[3] += by_k * load(two + BY_SHARE * table);
+                sums[4] += by_h * one[BY_SPREAD * table] + by_k * load(two + BY_SPREAD * table);
+                sums[5] += by_h * one[BY_SKEW * table] + by_k * load(two + BY_SKEW * table);
             }
-            for (int s = 0; s < MD_PAIR_SLOPES; s++) store(p->out + (s * L + i) * L + lane, sums[s]);
+            for (int s = 0; s < 6; s++) store(grids + s * GRID + i * L + lane, sums[s]);
+        }
+    }
+}
+
+/* Turns the grids of C into those of the whole distribution function. */
+INLINE void add_columns(const md_pair *p, double *grids)
+{
+    for (int at = 0; at < GRID; at += LANES) {
+        double *cell = grids + at;
+        const vec y1 = splat(p->y[at / MD_LEVELS]), y2 = load(p->y + at % MD_LEVELS);
+        vec exponent = (p->b[0] - 1.0) * y1 + (p->b[1] - 1.0) * y2;
+        for (int s = 0; s < p->columns; s++) {
+            const double *column = p->column + 3 * s, alpha = column[2];
+            const vec x1 = column[0] * y1, x2 = column[1] * y2;
+            const vec gap = vlog(x1 / x2) / alpha, size = vmax(gap, -gap), ratio = vexp(-size);
+            const vec excess = vlog(1.0 + ratio), V = vmax(x1, x2) * vexp(alpha * excess);
+            const vec lesser = ratio / (1.0 + ratio);
+            const vec part = if_greater(gap, splat(0.0), 1.0 - lesser, lesser);
+            exponent += x1 + x2 - V;
+            store(cell + (6 + 3 * s) * GRID, x1 - V * part);
+            store(cell + (7 + 3 * s) * GRID, x2 - V * (1.0 - part));
+            store(cell + (8 + 3 * s) * GRID, -alpha * V * (excess + lesser * size));
+        }
+        const vec factor = vexp(exponent), cdf = factor * load(cell);
+        for (int s = 0; s < 6 + 3 * p->columns; s++)
+            store(cell + s * GRID, load(cell + s * GRID) * (s < 6 ? factor : cdf));
+        add_to(cell + 2 * GRID, p->b[0] * y1 * cdf);
+        add_to(cell + 3 * GRID, p->b[1] * y2 * cdf);
+    }
+}
+
+/* What the inner values of a distribution function add to each cell. */
+INLINE void differences(const double *grid, double *cells)
+{
+    const int L = MD_LEVELS;
+    memset(cells, 0, MD_CELLS * sizeof(double));
+    for (int i = 0; i <= L; i++) {
+        double rise[MD_LEVELS + 2] = {0.0};
+        for (int j = 0; j < L; j++)
+            rise[j + 1] = (i < L ? grid[i * L + j] : 0.0) - (i ? grid[(i - 1) * L + j] : 0.0);
+        for (int j = 0; j <= L; j++) cells[i * (L + 1) + j] = rise[j + 1] - rise[j];
+    }
+}
+
+static void pair_likelihood(const md_pair *p)
+{
+    const int slopes = 5 + 3 * p->columns;
+    double *grids = p->work, *chances = grids + (slopes + 1) * GRID, *cells = chances + MD_CELLS;
+    body_grids(p, grids);
+    add_columns(p, grids);
+    for (int s = 0; s <= slopes; s++) differences(grids + s * GRID, chances + s * MD_CELLS);
+    for (int at = 0; at < MD_CELLS; at += LANES) {
+        const vec chance = vmax(load(chances + at) + load(p->margins + at), splat(0.0)) + p->least;
+        store(p->log_chances + at, vlog(chance));
+        store(chances + at, 1.0 / chance);
+    }
+    for (int s = 0; s < slopes; s++) {
+        vec relative[MD_CELLS / LANES], sum = splat(0.0);
+        for (int at = 0; at < MD_CELLS; at += LANES) {
+            relative[at / LANES] = load(cells + s * MD_CELLS + at) * load(chances + at);
+            sum += relative[at / LANES] * load(p->counts + at);
+        }
+        p->score[s] = total(sum);
+        for (int t = 0; t <= s; t++) {
+            sum = splat(0.0);
+            for (int at = 0; at < MD_CELLS; at += LANES)
+                sum += relative[at / LANES] * load(cells + t * MD_CELLS + at);
+            p->information[s * p->stride + t] = p->information[t * p->stride + s] =
+                p->rows * total(sum);
         }
     }
 }

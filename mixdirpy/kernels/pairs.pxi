@@ -1,34 +1,130 @@
-# Runs kernels/pairs.h over many pairs.
+# Pairs of variables over all rows: their tables of counts, the likelihood of kernels/pairs.h, and
+# a test of max-stability.
 
-LEVELS = MD_LEVELS
+LEVELS, CELLS = MD_LEVELS, MD_CELLS
 
 
-def pair_cdfs(
-    const double[:, :, :, ::1] tables,
+def pair_likelihoods(
+    table,
+    const double[::1] nodes,
     const double[::1] weights,
-    const int64_t[:, :] pairs,
-    const double[:] rho,
+    const double[:, :] a,
+    const double[:] b,
+    const double[:] alpha,
+    const int64_t[:, :] columns,
+    const double[:] z,
+    double spread,
+    double skew,
 ):
-    """Distribution functions of pairs from a mixture of normal laws, and their slopes.
+    """Each pair's log-chances, score and Fisher information (see selection.pair_table.PairTable).
 
-    `tables` has shape (variables, 6, components, LEVELS): each threshold h, Phi(h), phi(h), and
-    the slopes of h in one parameter of the variable and in two that all variables share. The
-    result has shape (pairs, 6, LEVELS, LEVELS): the value, then its slopes in rho, in the own
-    parameters of the first and the second variable, and in the shared ones.
+    `columns` lists the columns of `a` that hold both variables of each pair, and then -1.
     """
-    if (tables.shape[1], tables.shape[2], tables.shape[3]) != (6, weights.shape[0], MD_LEVELS):
-        raise ValueError(f"tables must have shape (m, 6, {weights.shape[0]}, {MD_LEVELS})")
-    result = np.empty((pairs.shape[0], MD_PAIR_SLOPES, MD_LEVELS, MD_LEVELS))
-    cdef double[:, :, :, ::1] out = result
+    cdef const int64_t[:, :] pairs = table.pairs
+    cdef const double[:, ::1] counts = table.counts
+    cdef const double[::1] y = table.y, margins = table.margins, sizes = table.sizes
+    cdef int width = columns.shape[1], slopes = 5 + 3 * width, s, side
+    cdef Py_ssize_t count = pairs.shape[0], size = 6 * nodes.shape[0] * MD_LEVELS, i, j
+    if not 0 < nodes.shape[0] == weights.shape[0] <= MD_COMPONENTS:
+        raise ValueError(f"nodes and weights must have one length, of 1 to {MD_COMPONENTS}")
+    results = np.empty((count, MD_CELLS)), np.zeros((count, slopes)), np.zeros((count, slopes, slopes))
+    cdef double[:, ::1] log_chances = results[0], score = results[1]
+    cdef double[:, :, ::1] information = results[2]
+    cdef Arena arena = Arena()
+    cdef double *tables = arena.doubles(size * b.shape[0])
+    cdef double *column = arena.doubles(3 * width)
+    cdef int *ready = arena.ints(b.shape[0])
     cdef md_pair pair
-    cdef Py_ssize_t i
-    pair.components, pair.weights = weights.shape[0], &weights[0]
+    pair.components, pair.nodes, pair.weights = nodes.shape[0], &nodes[0], &weights[0]
+    pair.spread, pair.skew, pair.y, pair.margins = spread, skew, &y[0], &margins[0]
+    pair.least, pair.stride, pair.column = table.least_chance, slopes, column
+    pair.work = arena.doubles((slopes + 1) * (MD_LEVELS * MD_LEVELS + MD_CELLS))
+    with nogil:
+        for i in range(count):
+            for side in range(2):
+                j = pairs[i, side]
+                pair.b[side] = b[j]
+                if not ready[j]:
+                    active_path.pair_thresholds(&pair, b[j], tables + j * size)
+                    ready[j] = True
+            pair.columns = 0
+            while pair.columns < width and columns[i, pair.columns] >= 0:
+                s, j = 3 * pair.columns, columns[i, pair.columns]
+                column[s], column[s + 1], column[s + 2] = a[pairs[i, 0], j], a[pairs[i, 1], j], alpha[j]
+                pair.columns += 1
+            pair.first, pair.second = tables + pairs[i, 0] * size, tables + pairs[i, 1] * size
+            pair.rho, pair.counts, pair.rows = 1 - 2 / (1 + exp(2 * z[i])), &counts[i, 0], sizes[i]
+            pair.log_chances, pair.score = &log_chances[i, 0], &score[i, 0]
+            pair.information = &information[i, 0, 0]
+            active_path.pair_likelihood(&pair)
+    return results
+
+
+def shape_scores(
+    const double[:, ::1] y,
+    const double[:, ::1] logs,
+    const double[:, ::1] growths,
+    const int64_t[:, ::1] orders,
+    const int64_t[:, :] pairs,
+    const double[:] ends,
+):
+    """Each pair's score against max-stability, and each row's influence on it.
+
+    See selection.whole_rows.WholeRows.weakening. y is -log(uniform score), NaN where missing, and
+    is censored at the pair's entry of `ends`. `logs` is log y, `growths` is exp(y) / y, and
+    `orders` sorts each row of y.
+    """
+    cdef Py_ssize_t n = y.shape[1], i, row, rank, count
+    results = np.zeros(pairs.shape[0]), np.zeros((pairs.shape[0], n))
+    cdef double[::1] totals = results[0]
+    cdef double[:, ::1] influence = results[1]
+    cdef Arena arena = Arena()
+    cdef double *slopes = arena.doubles(n)
+    cdef int *least = arena.ints(n)
+    cdef double end, log_end, ended, exposure, centre, rate, x, log_x, pulled, mean, pull
+    cdef int side, j
     with nogil:
         for i in range(pairs.shape[0]):
-            pair.first, pair.second = &tables[pairs[i, 0], 0, 0, 0], &tables[pairs[i, 1], 0, 0, 0]
-            pair.rho, pair.out = rho[i], &out[i, 0, 0, 0]
-            active_path.pair_cdf(&pair)
-    return result
+            end, ended, exposure, centre = ends[i], 0, 0, 0
+            log_end = log(end)
+            for row in range(n):
+                j = least[row] = <int>pairs[i, y[pairs[i, 1], row] < y[pairs[i, 0], row]]
+                if not y[pairs[i, 0], row] + y[pairs[i, 1], row] > 0:
+                    least[row] = -1
+                    continue
+                x = min(y[j, row], end)
+                ended += x < end
+                exposure += x
+                centre += x * min(logs[j, row], log_end)
+            if ended < 20:
+                continue
+            rate, centre = ended / exposure, centre / exposure
+            for row in range(n):
+                j, slopes[row] = least[row], 0
+                if j < 0:
+                    continue
+                x, log_x = rate * min(y[j, row], end), min(logs[j, row], log_end) - centre
+                influence[i, row] = x * log_x
+                if y[j, row] < end:
+                    influence[i, row] -= log_x + 1
+                    slopes[row] = (x * (log_x + 1) - 1) * growths[j, row]
+                totals[i] += influence[i, row]
+            # A row lowers the uniform scores of all the rows above it, which have a smaller y.
+            for side in range(2):
+                j, count, pulled, mean = <int>pairs[i, side], 0, 0, 0
+                while count < n and y[j, orders[j, count]] > 0:
+                    row = orders[j, count]
+                    pull = slopes[row] * (least[row] == j)
+                    mean += pulled + pull / 2
+                    pulled += pull
+                    count += 1
+                pulled, mean = 0, mean / count
+                for rank in range(count):
+                    row = orders[j, rank]
+                    pull = slopes[row] * (least[row] == j)
+                    influence[i, row] -= (pulled + pull / 2 - mean) / count
+                    pulled += pull
+    return results
 
 
 def pair_counts(const unsigned char[:, ::1] bins, const int64_t[:, :] pairs):

@@ -27,6 +27,7 @@ class Assembled(NamedTuple):
 
     law: Law
     model: MixtureModel
+    objective: float
     converged: bool
 
 
@@ -53,7 +54,9 @@ def assemble(problem: Problem, rows: WholeRows, blocks: list[Block], review: boo
     model: MixtureModel = limit
     if problem.family is not MixtureLogistic or (settings.shared and not one):
         model = _in_family(problem, A, np.array([mean]) if settings.shared else alpha)
-    return Assembled(law, model, all(each.converged for each in fits))
+    return Assembled(
+        law, model, sum(each.loss for each in fits), all(each.converged for each in fits)
+    )
 
 
 def stack(blocks: Sequence[Block], parts: Sequence[Floats], d: int) -> Floats:

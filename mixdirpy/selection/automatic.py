@@ -25,7 +25,7 @@ STARTS = 3
 
 
 def detect_automatically(problem: Problem) -> Record:
-    settings, rows = problem.settings, WholeRows(problem.sample)
+    settings, rows = problem.settings, WholeRows(problem.sample, problem.settings.n_jobs)
     proposals = propose(rows, problem.k, settings.n_jobs)
     blocks, notes = proposals.blocks, proposals.support.notes if proposals.support else []
     if settings.fading:
@@ -121,9 +121,7 @@ def _with_bodies(
     notes: list[str],
     review: bool,
 ) -> Record:
-    law, model, converged = assemble(problem, rows, blocks, review)
-    gaps = law.chi(1 - problem.k / problem.sample.n) - problem.chi
-    objective = float(np.nansum(np.square(np.triu(gaps, 1))))
+    law, model, objective, converged = assemble(problem, rows, blocks, review)
     recorded = problem.settings.recorded() | {"default_points": problem.points is None} | found
     groups = [block.variables[block.face(s)] for block in blocks for s in range(len(block.alpha))]
     record = record_of(problem, model, objective, converged, 0.0, recorded, notes, groups)

@@ -1,6 +1,7 @@
 """The law of a block that has a body: its lasting shares, and the copula of what fades."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,10 @@ from mixdirpy.selection.factors import completed, factor_loadings
 from mixdirpy.selection.pair_fit import (
     PairFit,
     PairModel,
-    PairTable,
     Parameter,
     fit_pairs,
-    strength,
 )
+from mixdirpy.selection.pair_table import PairTable
 from mixdirpy.selection.verdicts import NEEDED, VIEW
 from mixdirpy.selection.whole_rows import FEW_ROWS, Mask, WholeRows
 from mixdirpy.tail.grid import all_pairs
@@ -39,6 +39,8 @@ class BlockLaw(NamedTuple):
     alpha: Floats
     body: Body | None
     converged: bool
+    # The negative log-likelihood of the mean pair, for each row.
+    loss: float = 0.0
 
 
 def fit_block(
@@ -51,18 +53,23 @@ def fit_block(
     moving = block.in_body[table.pairs].all(axis=1)
     fit = _fit_shape(table, model, free, moving)
     inside = block.variables[block.in_body]
+    loss = -float(np.vdot(table.counts, fit.log_chances)) / max(table.sizes.sum(), 1)
     if not model.odds[block.in_body].any():
         inverted = _inverted(table, fit, moving)
         if inverted is not None:
             body: Body = InvertedBody(np.sort(inside), inverted)
-            return BlockLaw(fit.model.shares[0], fit.model.alpha, body, fit.converged)
+            return BlockLaw(fit.model.shares[0], fit.model.alpha, body, fit.converged, loss)
     if review and fit.model.spread:
-        _review(rows.for_tests, block, fit.model)
+        doubted = [s for s in block.kept if block.in_body[block.face(s)].all()]
+        doubted = [s for s in doubted if block.verdicts[s] == LASTING]
+        again = partial(_review, rows.for_tests, block, fit.model)
+        for s, verdict in zip(doubted, thread_map(again, doubted, n_jobs, "groups"), strict=True):
+            block.verdicts[s] = verdict
     correlation, converged = _correlation(rows, block, fit.model, top, n_jobs)
     n = max(float(np.median(rows.shared[np.ix_(inside, inside)])), 10)
     loadings = factor_loadings(correlation, n)[np.argsort(inside)]
     body = GaussianBody(np.sort(inside), loadings, fit.model.spread, fit.model.skew)
-    return BlockLaw(fit.model.shares[0], fit.model.alpha, body, fit.converged and converged)
+    return BlockLaw(fit.model.shares[0], fit.model.alpha, body, fit.converged and converged, loss)
 
 
 def _some_pairs(members: Integers, most: int) -> Integers:
@@ -145,7 +152,7 @@ def _fit_shape(table: PairTable, model: PairModel, free: list[Parameter], moving
         return fit
     plain = replace(fit.model, spread=0.0, skew=0.0)
     gaussian = fit_pairs(table, plain, free, moving, tolerance=tolerance)
-    return gaussian if strength(table, fit.log_chances, gaussian.log_chances) < 2 else fit
+    return gaussian if table.strength(fit.log_chances, gaussian.log_chances) < 2 else fit
 
 
 def _inverted(table: PairTable, rival: PairFit, moving: Mask) -> float | None:
@@ -157,29 +164,24 @@ def _inverted(table: PairTable, rival: PairFit, moving: Mask) -> float | None:
     def loss(alpha: float) -> float:
         powers = (-np.log1p(-u)) ** (1 / alpha)
         both = np.exp(-((powers[:, None] + powers) ** alpha))
-        return -float(counts @ np.log(table.chances(both + u[:, None] + u - 1)))
+        return -float(counts @ table.log_chances(both + u[:, None] + u - 1))
 
     best = minimize_scalar(loss, bounds=(0.05, 0.98), method="bounded", options={"xatol": 1e-3})
     gain = -best.fun - np.vdot(table.counts[moving], rival.log_chances[moving])
     return float(best.x) if gain > 3 * np.sqrt(moving.sum()) else None
 
 
-def _review(rows: WholeRows, block: Block, model: PairModel) -> None:
-    """A common scale mimics lasting dependence over any range that data cover."""
-    for place, s in enumerate(block.kept):
-        face = block.face(s)
-        if block.verdicts[s] != LASTING or not block.in_body[face].all():
-            continue
-        view = spaced(face, VIEW)
-        table = PairTable(rows, block.variables[view], all_pairs(len(view)))
-        moving, free = np.ones(len(table.pairs), bool), _shape(1)
-        local = replace(model, odds=model.odds[view], own=model.own[view], z=_first_z(table))
-        column = Parameter("odds", (np.arange(len(view)), np.full(len(view), place)), 0.0, 0.02)
-        full = fit_pairs(table, local, [*free, column], moving, tolerance=0.3)
-        odds = local.odds * (np.arange(local.odds.shape[1]) != place)
-        without = fit_pairs(table, replace(full.model, odds=odds), free, moving, tolerance=0.3)
-        if strength(table, full.log_chances, without.log_chances) < NEEDED:
-            block.verdicts[s] = UNDECIDED
+def _review(rows: WholeRows, block: Block, model: PairModel, column: int) -> str:
+    """Is a column still needed beside a common scale, which mimics lasting dependence?"""
+    view, place = spaced(block.face(column), VIEW), block.kept.index(column)
+    table = PairTable(rows, block.variables[view], all_pairs(len(view)))
+    moving, free = np.ones(len(table.pairs), bool), _shape(1)
+    local = replace(model, odds=model.odds[view], own=model.own[view], z=_first_z(table))
+    share = Parameter("odds", (np.arange(len(view)), np.full(len(view), place)), 0.0, 0.02)
+    full = fit_pairs(table, local, [*free, share], moving, tolerance=0.3)
+    odds = local.odds * (np.arange(local.odds.shape[1]) != place)
+    without = fit_pairs(table, replace(full.model, odds=odds), free, moving, tolerance=0.3)
+    return LASTING if table.strength(full.log_chances, without.log_chances) > NEEDED else UNDECIDED
 
 
 def _correlation(
@@ -195,8 +197,8 @@ def _correlation(
     plain = np.arctanh(np.clip(rows.correlation[np.ix_(variables, variables)], -0.99, 0.99))
     pairs = np.unique(_some_pairs(np.arange(m), max(MOST_PAIRS, 8 * m)), axis=0)
     local = replace(model, odds=model.odds[inside], own=model.own[inside])
-    whole = PairTable(rows, variables, pairs)
-    tail = PairTable(rows, variables, pairs, top)
+    count = partial(PairTable, rows, variables, pairs)
+    whole, tail = thread_map(count, [None, top], n_jobs, "pairs")
 
     def fit_some(part: slice) -> tuple[PairFit, PairFit]:
         moving = np.ones(len(pairs[part]), bool)

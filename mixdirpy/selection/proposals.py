@@ -7,10 +7,11 @@ import numpy as np
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.selection.block import Block, spaced
 from mixdirpy.selection.clusters import nested_block
-from mixdirpy.selection.pair_fit import PairModel, PairTable, Parameter, fit_pairs
+from mixdirpy.selection.pair_fit import PairModel, Parameter, fit_pairs
+from mixdirpy.selection.pair_table import PairTable
 from mixdirpy.selection.stepwise import Support, find_support
 from mixdirpy.selection.support_search import Unsuited
-from mixdirpy.selection.whole_rows import FEW_ROWS, Mask, WholeRows, components
+from mixdirpy.selection.whole_rows import FEW_ROWS, POOLED, Mask, WholeRows, components
 from mixdirpy.tail.grid import all_pairs
 from mixdirpy.tail.sample import Sample
 
@@ -59,12 +60,12 @@ def _is_dense(rows: WholeRows, variables: Integers, weakens: Mask, pooled: float
     """Whether the stepwise search would be slow on a block, and its working model wrong."""
     if len(variables) <= SMALL:
         return False
-    if pooled > 3 and weakens.mean() > 0.5:
+    if pooled > POOLED and weakens.mean() > 0.5:
         return True
     pairs = np.ix_(variables, variables)
     if (np.abs(rows.correlation[pairs]) * np.sqrt(rows.shared[pairs]) > 2).mean() < 0.6:
         return False
-    if pooled > 3:
+    if pooled > POOLED:
         return True
     unclear = len(variables) > LARGE or np.median(rows.shared[pairs]) < FEW_ROWS
     return bool(unclear and not _is_one_column(rows, variables))

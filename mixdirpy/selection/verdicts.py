@@ -13,11 +13,10 @@ from mixdirpy.selection.pair_fit import (
     MOST_Z,
     PairFit,
     PairModel,
-    PairTable,
     Parameter,
     fit_pairs,
-    strength,
 )
+from mixdirpy.selection.pair_table import PairTable
 from mixdirpy.selection.whole_rows import WholeRows
 from mixdirpy.tail.grid import all_pairs
 
@@ -35,34 +34,46 @@ TOLERANCE = 0.15
 
 
 def judge(rows: WholeRows, blocks: list[Block], n_jobs: int) -> None:
-    thread_map(partial(_judge, rows.for_tests), blocks, n_jobs, "groups")
+    """Give each column its verdict, and take the variables of those that fade into the body."""
+    for block in blocks:
+        block.verdicts = [UNDECIDED] * block.A.shape[1]
+        if block.nested:
+            _judge_clusters(rows.for_tests, block, n_jobs)
+    searched = [block for block in blocks if not block.nested]
+    thread_map(partial(_judge_columns, rows.for_tests), searched, n_jobs, "groups")
 
 
-def _judge(rows: WholeRows, block: Block) -> None:
-    """Give each column its verdict, and take the variables of those that fade into the body.
+def _judge_clusters(rows: WholeRows, block: Block, n_jobs: int) -> None:
+    """From the top down. The clusters above one keep the odds that their own tests gave."""
+    member, settled = block.A > 0, np.zeros(block.A.shape[1])
+    depths = np.cumsum(member, axis=1)[member.argmax(axis=0), np.arange(len(settled))]
 
-    Clusters are judged from the top down, and other columns from the lightest up. A column that
-    fades is left out of the later tests.
-    """
-    r = block.A.shape[1]
-    block.verdicts = [UNDECIDED] * r
-    order = range(r) if block.nested else np.argsort(block.A.sum(axis=0), kind="stable").tolist()
-    trial, settled = None, np.zeros(r)
-    for s in order:
+    def test(column: int) -> tuple[str, float]:
+        trial = _Trial(rows, block, spaced(block.face(column), VIEW), column, settled)
+        return trial.verdict(column), trial.full.model.odds[:, column].max()
+
+    for depth in np.unique(depths):
+        columns = np.flatnonzero(depths == depth).tolist()
+        for s, found in zip(columns, thread_map(test, columns, n_jobs, "groups"), strict=True):
+            block.verdicts[s], settled[s] = found
+
+
+def _judge_columns(rows: WholeRows, block: Block) -> None:
+    """From the lightest up. A column that fades is left out of the later tests."""
+    trial = None
+    for s in np.argsort(block.A.sum(axis=0), kind="stable").tolist():
         view = _view(block, s)
-        if block.nested or trial is None or not np.array_equal(view, trial.view):
-            trial = _Trial(rows, block, view, s, settled)
+        if trial is None or not np.array_equal(view, trial.view):
+            trial = _Trial(rows, block, view, s)
         block.verdicts[s] = trial.verdict(s)
-        settled[s] = trial.full.model.odds[:, s].max()
         if block.verdicts[s] == FADING:
             block.in_body[block.face(s)] = True
     block.in_body &= block.in_body.sum() > 1
 
 
 def _view(block: Block, column: int) -> Integers:
+    """Some of a column's variables, and the others that share the most columns with those."""
     inside = spaced(block.face(column), VIEW)
-    if block.nested:
-        return inside
     member = block.A > 0
     ties = member @ member[inside].sum(axis=0)
     ties[inside] = ties.max() + 1
@@ -74,7 +85,12 @@ class _Trial:
     """The variables of a view, and their best fit with every column and a Gaussian body."""
 
     def __init__(
-        self, rows: WholeRows, block: Block, view: Integers, column: int, settled: Floats
+        self,
+        rows: WholeRows,
+        block: Block,
+        view: Integers,
+        column: int,
+        settled: Floats | float = 0.0,
     ) -> None:
         self.rows, self.block, self.view, self.column = rows, block, view, column
         self.table = table = PairTable(rows, block.variables[view], all_pairs(len(view)))
@@ -110,7 +126,7 @@ class _Trial:
         return replace(model, odds=changed, alpha=alpha)
 
     def _over(self, better: PairFit, worse: PairFit) -> float:
-        return strength(self.table, better.log_chances, worse.log_chances)
+        return self.table.strength(better.log_chances, worse.log_chances)
 
     def verdict(self, column: int) -> str:
         guess = self.guess[:, column]

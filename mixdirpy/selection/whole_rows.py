@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers
+from mixdirpy.parallel.threads import thread_map
 from mixdirpy.tail.sample import Sample
 
 Mask = NDArray[np.bool_]
@@ -20,7 +22,9 @@ FEW_ROWS = 1000
 FALSE_LINK = 0.002
 # Rows are summed in runs of this length, so that serial dependence widens a standard error.
 RUN = 25
-PARTNERS = 3
+# Max-stability is tested on each variable and its closest partners. The z-scores are those that
+# count for one pair, for a block, and then for one variable of that block.
+PARTNERS, CLEAR, POOLED, LIKELY = 3, 3.6, 3.0, 2.3
 
 
 def variance_of_sum(terms: Floats) -> Floats:
@@ -37,23 +41,27 @@ class WholeRows:
     `floors` is the share of each variable that is tied at its least value, as dry days are.
     """
 
-    def __init__(self, sample: Sample, most_rows: int = MOST_ROWS) -> None:
+    def __init__(self, sample: Sample, n_jobs: int = 1, most_rows: int = MOST_ROWS) -> None:
         values = sample.values[:: -(-sample.n // most_rows)]
         self.sample, (self.n, self.d) = sample, values.shape
         self.u, self.floors = np.full((self.d, self.n), np.nan, np.float32), np.zeros(self.d)
-        for j, count in enumerate(np.count_nonzero(values == values, axis=0).tolist()):
-            column = np.ascontiguousarray(values[:, j])
-            order = np.argsort(column)[:count]
-            ordered = column[order]
-            steps = np.cumsum(np.diff(ordered, prepend=ordered[:1]) > 0)
-            if count and steps[-1] < count - 1:
-                # The seed depends on the ranks alone, and differs among the variables.
-                tiers = np.full(self.n, np.inf)
-                tiers[order] = steps
-                jitter = np.random.default_rng(zlib.crc32(tiers.tobytes())).random(self.n)
-                order = np.argsort(tiers + jitter / 2)[:count]
-                self.floors[j] = np.searchsorted(steps, 1) / count
-            self.u[j, order] = (np.arange(count) + 0.5) / max(count, 1)
+        # Threads would cost more than they save on a small table.
+        self.n_jobs = n_jobs if values.size > 200_000 else 1
+        thread_map(lambda j: self._rank(j, values[:, j]), range(self.d), self.n_jobs, "ranks")
+
+    def _rank(self, j: int, values: Floats) -> None:
+        column = np.ascontiguousarray(values)
+        count = np.count_nonzero(column == column)
+        order = np.argsort(column)[:count]
+        rises = np.diff(column[order]) > 0
+        if not rises.all():
+            # The seed depends on the ranks alone, and differs among the variables.
+            tiers = np.full(self.n, np.inf)
+            tiers[order] = np.r_[0, np.cumsum(rises)]
+            jitter = np.random.default_rng(zlib.crc32(tiers.tobytes())).random(self.n)
+            order = np.argsort(tiers + jitter / 2)[:count]
+            self.floors[j] = np.count_nonzero(tiers == 0) / count
+        self.u[j, order] = (np.arange(count) + 0.5) / max(count, 1)
 
     @property
     def for_tests(self) -> "WholeRows":
@@ -61,24 +69,29 @@ class WholeRows:
 
     @cached_property
     def _thinned(self) -> "WholeRows":
-        return WholeRows(self.sample, TEST_ROWS)
+        return WholeRows(self.sample, self.n_jobs, TEST_ROWS)
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats, Floats]:
         """Correlations of the normal scores and of their sizes, and the rows that pairs share."""
         from scipy.special import ndtri
 
-        gaps = not self.sample.complete
-        sums, step = np.zeros((5, self.d, self.d)), max(1024, 2**22 // self.d)
-        for first in range(0, self.n, step):
-            z = ndtri(self.u[:, first : first + step])
+        gaps, step = not self.sample.complete, max(2**18 // self.d, min(4 * self.d, 4096))
+
+        def sum_rows(first: int) -> Floats:
+            z, sums = ndtri(self.u[:, first : first + step]), np.empty((5, self.d, self.d))
             seen = (z == z).astype(np.float32)
             for i, scores in enumerate([z, np.abs(z) - np.float32(np.sqrt(2 / np.pi))]):
                 scores = np.nan_to_num(scores) if gaps else scores
-                products = scores @ scores.T
-                sums[i] += products
-                sums[2 + i] += scores**2 @ seen.T if gaps else np.diag(products)[:, None]
-            sums[4] += seen @ seen.T if gaps else z.shape[1]
+                sums[i] = scores @ scores.T
+                sums[2 + i] = scores**2 @ seen.T if gaps else np.diag(sums[i])[:, None]
+            sums[4] = seen @ seen.T if gaps else z.shape[1]
+            return sums
+
+        sums, firsts = np.zeros((5, self.d, self.d)), range(0, self.n, step)
+        for wave in range(0, len(firsts), 8):
+            for part in thread_map(sum_rows, firsts[wave : wave + 8], self.n_jobs, "correlations"):
+                sums += part
         norms = np.sqrt(sums[2:4] * sums[2:4].transpose(0, 2, 1))
         plain, sizes = np.clip(sums[:2] / np.maximum(norms, 1e-9), -1, 1)
         np.fill_diagonal(plain, 1)
@@ -132,56 +145,36 @@ class WholeRows:
 
     def weakening(self, block: Integers) -> tuple[Mask, float]:
         """Which variables of a block are in pairs whose dependence weakens as the level rises,
-        and the z-score of that for the whole block. No model is assumed."""
+        and the z-score of that for the whole block. No model is assumed.
+
+        With y = -log(uniform score), the smaller of a max-stable pair's two is exactly exponential.
+        If dependence weakens, its hazard falls. The statistic is minus the score of a Weibull
+        shape, censored at the tied floor. Its variance allows for the ranking (Genest, Ghoudi and
+        Rivest, 1995), which removes most of it when the pair is tight.
+        """
         rows, m = self.for_tests, len(block)
         closeness = np.abs(self.correlation[np.ix_(block, block)]) - 2 * np.eye(m)
         partners = np.argsort(-closeness, axis=1)[:, : min(PARTNERS, m - 1)]
         listed = np.column_stack([np.repeat(np.arange(m), partners.shape[1]), partners.ravel()])
+        pairs = np.unique(np.sort(listed, axis=1), axis=0)
         y = -np.log(rows.u[block].astype(float))
-        orders, floors = np.argsort(y, axis=1), rows.floors[block]
-        totals, terms, clear = np.zeros(m), np.zeros((m, rows.n)), np.zeros(m, bool)
-        for pair in np.unique(np.sort(listed, axis=1), axis=0):
-            total, influence = _shape_score(y[pair], orders[pair], floors[pair].max())
-            totals[pair] += total
-            terms[pair] += influence
-            clear[pair] |= total > 3.6 * _error(influence)
-        pooled = totals.sum() / _error(terms.sum(axis=0))
-        likely = totals > 2.3 * _error(terms)
-        return clear | (likely & (pooled > 3)), float(pooled)
+        ends = -np.log(np.maximum(rows.floors[block][pairs].max(axis=1), 0.25 / rows.n))
+        scores, influence = _kernels.shape_scores(
+            y, np.log(y), np.exp(y) / y, np.argsort(y, axis=1), pairs, ends
+        )
+        member = np.zeros((m, len(pairs)))
+        member[pairs.T, np.arange(len(pairs))] = 1
+        clear = member @ (scores > CLEAR * _error(influence)) > 0
+        pooled = float(scores.sum() / _error(influence.sum(axis=0)))
+        if pooled > POOLED and not clear.all():
+            rest = member[~clear]
+            clear[~clear] = rest @ scores > LIKELY * _error(rest @ influence)
+        return clear, pooled
 
 
 def _error(influence: Floats) -> Floats:
     """The constant covers the coarseness of ranks, which is all that a perfect pair has."""
     return np.sqrt(variance_of_sum(influence) + 4)
-
-
-def _shape_score(y: Floats, orders: Integers, floor: float) -> tuple[float, Floats]:
-    """A score against the max-stability of a pair, and each row's influence on it.
-
-    With y = -log(uniform score), the smaller of a max-stable pair's two is exactly exponential.
-    If dependence weakens with the level, its hazard falls. This is minus the score of a Weibull
-    shape, censored at the tied `floor`. The influence allows for the ranking (Genest, Ghoudi and
-    Rivest, 1995), which removes most of the variance when the pair is tight.
-    """
-    least, n = y.min(axis=0), y.shape[1]
-    end = -np.log(max(floor, 0.5 / n))
-    seen, ended = least == least, least < end
-    if ended.sum() < 20:
-        return 0.0, np.zeros(n)
-    x = np.where(ended, least, end)
-    exposure = x * seen * (ended.sum() / (x @ seen))
-    logs = np.log(x)
-    logs -= exposure @ logs / exposure.sum()
-    score = (exposure - ended) * logs - ended
-    # The slope of a row's score in its uniform score, which a higher row elsewhere lowers.
-    slope = ended * (exposure * (logs + 1) - 1) / x * np.exp(x)
-    influence = score.copy()
-    for own, order in zip(y, orders, strict=True):
-        pulls = np.where(own == least, slope, 0)[order]
-        count = np.count_nonzero(own == own)
-        pulled = (np.cumsum(pulls) - pulls / 2)[:count] / count
-        influence[order[:count]] -= pulled - pulled.mean()
-    return float(score.sum()), influence
 
 
 def components(linked: Mask) -> list[Integers]:
