@@ -75,11 +75,13 @@ def test_the_order_of_columns_does_not_matter(kind):
     assert_allclose(one.weights, other.weights, atol=0.01)
 
 
-def test_nested_dependence_is_left_to_least_squares():
-    result = md.detect(nested(3, 3, 3000, 5))
-    assert result.settings["selection"] == "least squares"
+@pytest.mark.parametrize("fading", [True, False])
+def test_nested_dependence_is_left_to_clusters(fading):
+    result = md.detect(nested(3, 3, 3000, 5), fading=fading)
+    assert result.settings["selection"] == "clusters" and "clusters" in result.summary()
     assert np.abs(result.chi_errors).mean() < 0.06
-    assert "least squares" in result.summary()
+    assert tuple(range(9)) in result.directions
+    assert {(0, 1, 2), (3, 4, 5), (6, 7, 8)} <= set(result.groups)
 
 
 def test_small_directions_raise_no_objection():

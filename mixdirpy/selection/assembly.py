@@ -39,7 +39,7 @@ def assemble(problem: Problem, rows: WholeRows, blocks: list[Block], review: boo
 
     def fit(block: Block) -> BlockLaw:
         if block.in_body.any():
-            return fit_block(rows, block, problem.k, settings.shared, inner, review)
+            return fit_block(rows, block, problem.k, replace(settings, n_jobs=inner), review)
         return _fit_lasting(problem, block)
 
     fits = thread_map(fit, blocks, settings.n_jobs // inner, "blocks")

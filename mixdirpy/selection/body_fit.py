@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixdirpy.checks import Floats, Integers
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.law.bodies import Body, GaussianBody, InvertedBody
 from mixdirpy.parallel.threads import thread_map
 from mixdirpy.selection.block import LASTING, UNDECIDED, Block, spaced
@@ -43,15 +44,13 @@ class BlockLaw(NamedTuple):
     loss: float = 0.0
 
 
-def fit_block(
-    rows: WholeRows, block: Block, k: int, shared: bool, n_jobs: int, review: bool = True
-) -> BlockLaw:
+def fit_block(rows: WholeRows, block: Block, k: int, settings: Settings, review: bool) -> BlockLaw:
     """With `review`, a lasting column that the body can stand in for becomes undecided."""
     top = min(k / rows.sample.n, 0.5)
     table = PairTable(rows, block.variables, _shape_pairs(block))
-    model, free = _first_model(rows, block, table, top, shared)
+    model, free = _first_model(rows, block, table, top, settings.shared)
     moving = block.in_body[table.pairs].all(axis=1)
-    fit = _fit_shape(table, model, free, moving)
+    fit = _fit_shape(table, model, free, moving, settings.max_iterations)
     inside = block.variables[block.in_body]
     loss = -float(np.vdot(table.counts, fit.log_chances)) / max(table.sizes.sum(), 1)
     if not model.odds[block.in_body].any():
@@ -63,11 +62,11 @@ def fit_block(
         doubted = [s for s in block.kept if block.in_body[block.face(s)].all()]
         doubted = [s for s in doubted if block.verdicts[s] == LASTING]
         again = partial(_review, rows.for_tests, block, fit.model)
-        for s, verdict in zip(doubted, thread_map(again, doubted, n_jobs, "groups"), strict=True):
+        verdicts = thread_map(again, doubted, settings.n_jobs, "groups")
+        for s, verdict in zip(doubted, verdicts, strict=True):
             block.verdicts[s] = verdict
-    correlation, converged = _correlation(rows, block, fit.model, top, n_jobs)
-    n = max(float(np.median(rows.shared[np.ix_(inside, inside)])), 10)
-    loadings = factor_loadings(correlation, n)[np.argsort(inside)]
+    correlation, converged = _correlation(rows, block, fit.model, top, settings)
+    loadings = factor_loadings(correlation, rows.usual_rows(inside))[np.argsort(inside)]
     body = GaussianBody(np.sort(inside), loadings, fit.model.spread, fit.model.skew)
     return BlockLaw(fit.model.shares[0], fit.model.alpha, body, fit.converged and converged, loss)
 
@@ -143,15 +142,16 @@ def _shape(weight: float) -> list[Parameter]:
     return [Parameter(kind, (), centre, weight / sd**2) for kind, (centre, sd) in priors.items()]
 
 
-def _fit_shape(table: PairTable, model: PairModel, free: list[Parameter], moving: Mask) -> PairFit:
+def _fit_shape(
+    table: PairTable, model: PairModel, free: list[Parameter], moving: Mask, steps: int
+) -> PairFit:
     """The body is Gaussian if there are enough rows to ask for more, and they do not."""
-    tolerance = 0.01 * len(table.pairs)
+    climb = partial(fit_pairs, table, moving=moving, tolerance=0.01 * len(moving), steps=steps)
     start = replace(model, spread=SPREAD[0], skew=SKEW[0])
-    fit = fit_pairs(table, start, free + _shape(moving.sum()), moving, tolerance=tolerance)
+    fit = climb(start, free + _shape(moving.sum()))
     if fit.model.spread > SPREAD[0] or table.sizes.mean() < FEW_ROWS:
         return fit
-    plain = replace(fit.model, spread=0.0, skew=0.0)
-    gaussian = fit_pairs(table, plain, free, moving, tolerance=tolerance)
+    gaussian = climb(replace(fit.model, spread=0.0, skew=0.0), free)
     return gaussian if table.strength(fit.log_chances, gaussian.log_chances) < 2 else fit
 
 
@@ -185,7 +185,7 @@ def _review(rows: WholeRows, block: Block, model: PairModel, column: int) -> str
 
 
 def _correlation(
-    rows: WholeRows, block: Block, model: PairModel, top: float, n_jobs: int
+    rows: WholeRows, block: Block, model: PairModel, top: float, settings: Settings
 ) -> tuple[Floats, bool]:
     """The body's correlations: those of all rows, drawn towards those that fit the tail.
 
@@ -198,16 +198,17 @@ def _correlation(
     pairs = np.unique(_some_pairs(np.arange(m), max(MOST_PAIRS, 8 * m)), axis=0)
     local = replace(model, odds=model.odds[inside], own=model.own[inside])
     count = partial(PairTable, rows, variables, pairs)
-    whole, tail = thread_map(count, [None, top], n_jobs, "pairs")
+    whole, tail = thread_map(count, [None, top], settings.n_jobs, "pairs")
 
     def fit_some(part: slice) -> tuple[PairFit, PairFit]:
         moving = np.ones(len(pairs[part]), bool)
-        tolerance, start = 0.02 * len(moving), replace(local, z=_first_z(whole)[part])
-        first = fit_pairs(whole.part(part), start, [], moving, tolerance=tolerance)
-        return first, fit_pairs(tail.part(part), first.model, [], moving, tolerance=tolerance)
+        steps, tolerance = settings.max_iterations, 0.02 * len(moving)
+        climb = partial(fit_pairs, free=[], moving=moving, tolerance=tolerance, steps=steps)
+        first = climb(whole.part(part), replace(local, z=_first_z(whole)[part]))
+        return first, climb(tail.part(part), first.model)
 
     parts = [slice(first, first + CHUNK) for first in range(0, len(pairs), CHUNK)]
-    fits = thread_map(fit_some, parts, n_jobs, "correlations")
+    fits = thread_map(fit_some, parts, settings.n_jobs, "correlations")
     z, z_tail = (np.concatenate([two[i].model.z for two in fits]) for i in (0, 1))
     v, v_tail = (np.concatenate([two[i].variances for two in fits]) for i in (0, 1))
     gap, noise = z_tail - z, np.maximum(v_tail - v, 0.2 * v_tail)
@@ -222,7 +223,8 @@ def _correlation(
     fitted = np.zeros((m, m))
     if known.any():
         x = plain[first, second]
-        slope = np.cov(x, z[known])[0, 1] / x.var(ddof=1) if known.sum() > 20 else 1
+        # The slope is drawn towards 1, which is all that a few pairs can say.
+        slope = ((x - x.mean()) @ z[known] + 0.01) / (len(x) * x.var() + 0.01)
         fitted = z[known].mean() + slope * (plain - x.mean())
     if len(pairs) == m * (m - 1) // 2:
         fitted[first, second] = fitted[second, first] = z[known]

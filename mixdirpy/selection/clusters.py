@@ -6,7 +6,8 @@ its branches. So the groups come from the correlations of all rows.
 
 import numpy as np
 
-from mixdirpy.checks import Floats, Integers
+from mixdirpy.checks import Integers
+from mixdirpy.parallel.threads import thread_map
 from mixdirpy.selection.block import Block
 from mixdirpy.selection.factors import factor_loadings
 from mixdirpy.selection.whole_rows import WholeRows
@@ -16,16 +17,15 @@ ALPHAS = (0.15, 0.65)
 MOST_CLUSTERS, LEAST_TO_SPLIT, DEPTH = 10, 16, 2
 
 
-def nested_block(rows: WholeRows, variables: Integers) -> Block:
+def nested_block(rows: WholeRows, variables: Integers, n_jobs: int) -> Block:
     correlation = rows.correlation[np.ix_(variables, variables)]
-    n = max(float(np.median(rows.shared[np.ix_(variables, variables)])), 10)
     groups = last = [np.arange(len(variables))]
     for depth in range(DEPTH):
         large = [group for group in last if not depth or len(group) >= LEAST_TO_SPLIT]
-        last = [
-            group[part] for group in large for part in _split(correlation[np.ix_(group, group)], n)
-        ]
+        splits = thread_map(lambda group: _split(rows, variables[group]), large, n_jobs, "clusters")
+        last = [group[part] for group, parts in zip(large, splits, strict=True) for part in parts]
         groups = groups + last
+    groups = [group for group in groups if not _divided(rows, variables[group])]
     A = np.zeros((len(variables), len(groups)))
     alpha = np.empty(len(groups))
     for s, group in enumerate(groups):
@@ -35,15 +35,23 @@ def nested_block(rows: WholeRows, variables: Integers) -> Block:
     return Block(variables, A, alpha, np.ones(len(variables), bool), True)
 
 
-def _split(correlation: Floats, n: float) -> list[Integers]:
+def _divided(rows: WholeRows, variables: Integers) -> bool:
+    """Whether many of the variables move against each other, and so are not large together."""
+    return bool(rows.opposed[np.ix_(variables, variables)].mean() > 0.05)
+
+
+def _split(rows: WholeRows, variables: Integers) -> list[Integers]:
     """Ward's clusters of the loadings' directions, one for each factor, refined by k-means.
 
     The direction of a variable's loadings says whom it moves with, and their length only how much.
     """
     from scipy.cluster.hierarchy import fcluster, linkage
 
-    loadings = factor_loadings(correlation, n)
-    m, count = len(loadings), min(loadings.shape[1], MOST_CLUSTERS, len(loadings) // 2)
+    # Counting half the rows keeps out the factors that noise makes where tails are heavy.
+    n = rows.usual_rows(variables) / 2
+    loadings = factor_loadings(rows.correlation[np.ix_(variables, variables)], n)
+    m, count = len(loadings), max(loadings.shape[1], 1 + _divided(rows, variables))
+    count = min(count, MOST_CLUSTERS, m // 2)
     if count < 2:
         return []
     points = loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1e-9)

@@ -18,7 +18,8 @@ from mixdirpy.selection.whole_rows import Mask
 # Gauss-Hermite nodes and weights for the logarithm of the body's scale.
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 WEIGHTS /= WEIGHTS.sum()
-MOST_Z, MOST_STEPS = 2.65, 60
+# Correlations stay within 0.99 of zero.
+MOST_Z = 2.65
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,7 @@ def fit_pairs(
     moving: Mask,
     least_z: Floats | float = -MOST_Z,
     tolerance: float = 0.05,
+    steps: int = 200,
 ) -> PairFit:
     """Damped Fisher scoring in `free`, and in z of the `moving` pairs, which are solved out."""
     problem = _Problem(table, model, free)
@@ -144,7 +146,7 @@ def fit_pairs(
     value, model, logs, score, information = assess(values, model.z)
     reach = np.array([0.25 if each.kind == "spread" else 1.5 for each in free])
     damping, converged = 0.01, False
-    for _ in range(MOST_STEPS):
+    for _ in range(steps):
         chain = problem.chain(model)
         bent = information @ chain
         flat = chain.reshape(-1, len(free)) if free else np.empty((score.size, 0))

@@ -50,7 +50,7 @@ def propose(rows: WholeRows, k: int, n_jobs: int) -> Proposals:
         except Unsuited:
             dense, sparse = [*dense, rows.in_order(np.concatenate(sparse))], []
             searched, support = _search(rows.sample, sparse, k, n_jobs)
-    blocks = [nested_block(rows, variables) for variables in dense]
+    blocks = [nested_block(rows, variables, n_jobs) for variables in dense]
     if sparse:
         blocks += _searched_blocks(rows, sparse, searched, support, weakens)
     return Proposals(blocks, searched, support)
@@ -65,9 +65,9 @@ def _is_dense(rows: WholeRows, variables: Integers, weakens: Mask, pooled: float
     pairs = np.ix_(variables, variables)
     if (np.abs(rows.correlation[pairs]) * np.sqrt(rows.shared[pairs]) > 2).mean() < 0.6:
         return False
-    if pooled > POOLED:
+    if pooled > POOLED or rows.opposed[pairs].any():
         return True
-    unclear = len(variables) > LARGE or np.median(rows.shared[pairs]) < FEW_ROWS
+    unclear = len(variables) > LARGE or rows.usual_rows(variables) < FEW_ROWS
     return bool(unclear and not _is_one_column(rows, variables))
 
 
@@ -75,6 +75,8 @@ def _is_one_column(rows: WholeRows, variables: Integers) -> bool:
     """Whether one logistic column fits as well as it does with a Gaussian body beside it."""
     view = spaced(variables, 12)
     m, table = len(view), PairTable(rows.for_tests, view, all_pairs(len(view)))
+    if table.correlation.min() > 0.99:
+        return True
     alpha = [Parameter("alpha", (np.array([0]),), 0.0, 0.0)]
     odds = Parameter("odds", (np.arange(m), np.zeros(m, int)), 0.0, 0.02)
     moving = np.ones(len(table.pairs), bool)
@@ -91,7 +93,11 @@ def _search(
     variables = np.sort(np.concatenate([np.empty(0, int), *blocks]))
     if len(variables) < 2:
         return variables, None
-    return variables, find_support(sample.select(variables), k, n_jobs)
+    support = find_support(sample.select(variables), k, n_jobs)
+    # A variable with hardly any extremes can be left with no column.
+    alone = np.eye(len(variables))[:, ~support.A.any(axis=1)]
+    alpha = np.pad(support.alpha, (0, alone.shape[1]), "edge")
+    return variables, support._replace(A=np.hstack([support.A, alone]), alpha=alpha)
 
 
 def _searched_blocks(
@@ -131,4 +137,4 @@ def _unexplained(rows: WholeRows, A: Floats, together: Mask) -> Mask:
     that share no column, and are directions of their own already."""
     alone = A.sum(axis=1) < 1 - 1e-6
     unlinked = ~together & np.outer(alone, alone) & ~np.eye(rows.d, dtype=bool)
-    return (rows.correlated & (unlinked | (rows.correlation < 0))).any(axis=1)
+    return (rows.opposed | (rows.correlated & unlinked)).any(axis=1)

@@ -107,6 +107,10 @@ class WholeRows:
     def shared(self) -> Floats:
         return self._moments[2]
 
+    def usual_rows(self, variables: Integers) -> float:
+        """The median number of rows that two of the variables share."""
+        return max(float(np.median(self.shared[np.ix_(variables, variables)])), 10)
+
     @cached_property
     def _bar(self) -> float:
         from scipy.special import ndtri
@@ -116,6 +120,11 @@ class WholeRows:
     @cached_property
     def correlated(self) -> Mask:
         return np.abs(self.correlation) * np.sqrt(self.shared) > self._bar
+
+    @cached_property
+    def opposed(self) -> Mask:
+        """The pairs with a negative correlation, which no max-stable law has."""
+        return self.correlated & (self.correlation < 0)
 
     @cached_property
     def blocks(self) -> list[Integers]:
@@ -153,7 +162,7 @@ class WholeRows:
         Rivest, 1995), which removes most of it when the pair is tight.
         """
         rows, m = self.for_tests, len(block)
-        closeness = np.abs(self.correlation[np.ix_(block, block)]) - 2 * np.eye(m)
+        closeness = self.correlation[np.ix_(block, block)] - 3 * np.eye(m)
         partners = np.argsort(-closeness, axis=1)[:, : min(PARTNERS, m - 1)]
         listed = np.column_stack([np.repeat(np.arange(m), partners.shape[1]), partners.ravel()])
         pairs = np.unique(np.sort(listed, axis=1), axis=0)
