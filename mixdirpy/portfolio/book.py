@@ -81,6 +81,8 @@ def simple_returns(losses: Floats) -> Floats:
     The exponential of a Pareto tail has no mean, so a short position would have no expected
     shortfall. Beyond a doubling of the price, the exponential therefore gives way to its tangent.
     """
+    if losses.min() >= -_DOUBLED:
+        return np.expm1(-losses)
     returns = np.expm1(np.minimum(-losses, _DOUBLED))
     far = losses < -_DOUBLED
     returns[far] -= 2 * (losses[far] + _DOUBLED)

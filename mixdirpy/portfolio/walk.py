@@ -16,7 +16,7 @@ from mixdirpy.portfolio.history import Filter
 from mixdirpy.portfolio.market import RECENT, Market, fit_market
 
 # So many times the tail's draws are valued exactly, after a ranking by log-returns.
-_SCREEN = 4
+_SCREEN = 2.5
 
 
 class Stretch(NamedTuple):
