@@ -103,7 +103,9 @@ def stretch(losses: pd.DataFrame, model: Filter) -> dict:
     quantiles = np.quantile(own_residuals, LEVELS, axis=0, method="hazen").T
     var["own GARCH"] = mean[..., None] + volatility[..., None] * quantiles
     bars = np.array([margin.quantile(np.array([0.99]))[0] for margin in market.margins])
-    stress = {name: stressed(*samples[name], later, bars) for name in samples if "plain" not in name}
+    stress = {
+        name: stressed(*samples[name], later, bars) for name in samples if "plain" not in name
+    }
     hits = ((later - moments[0]) / moments[1] > bars).sum(axis=1)
     return {"loss": own.to_numpy()[WINDOW:], "var": var, "stress": stress, "hits": hits}
 

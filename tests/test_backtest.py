@@ -150,7 +150,7 @@ def test_the_command_agrees_with_python_and_keeps_labels_as_text(prices, tmp_pat
     assert sum(one["contribution"] for one in content["by_group"]) == pytest.approx(content["es"])
     assert content["stresses"][0]["given"] == {label: 0.05}
     assert len(content["backtest"]["days"]) == len(pd.read_csv(tmp_path / "b.csv")) == 200
-    assert pd.read_csv(tmp_path / "s.csv")[label].min() >= 0.05 - 1e-9
+    assert md.read_table(tmp_path / "s.csv")[label].min() >= 0.05 - 1e-9
     page = (tmp_path / "r.html").read_text("utf-8")
     assert "<b>" not in page and "&lt;b&gt;$x$" in page
     assert page.index(f"{risk.var:.2%} of its value") < page.index("<h2>")

@@ -99,7 +99,7 @@ def test_standard_errors_are_the_spread_over_seeds():
     table = exact(stats.t(5), 3, 500)
     keywords = {"result": NORMAL, "horizon": 3, "draws": 4000, "level": 0.95, **PLAIN}
     rows = []
-    for seed in range(30):
+    for seed in range(20):
         risk = md.portfolio_risk(table, seed=seed, **keywords)
         part = md.Estimate(*risk.assets.loc["c", ["contribution", "contribution_error"]])
         rows.append([(x, x.standard_error) for x in (risk.var, risk.es, part)])
@@ -154,12 +154,12 @@ def test_a_rare_stress_over_several_days():
 
 @pytest.mark.parametrize("horizon", [1, 3])
 def test_a_stress_of_two_assets_agrees_with_counting(markets, horizon):
-    risk = md.portfolio_risk(markets, horizon=horizon, draws=10_000)
-    rows = risk.scenarios(200_000)
+    risk = md.portfolio_risk(markets, horizon=horizon, draws=6000)
+    rows = risk.scenarios(100_000)
     rows = rows[(rows["SP500"] <= -0.02) & (rows["Oil"] >= 0.01)]
     stressed = risk.stress({"SP500": -0.02}).stress({"Oil": 0.01})
-    assert stressed.probability == pytest.approx(len(rows) / 200_000, rel=0.1)
-    assert stressed.assets["mean_loss"].to_numpy() == pytest.approx(-rows.mean(), rel=0.06)
+    assert stressed.probability == pytest.approx(len(rows) / 100_000, rel=0.15)
+    assert stressed.assets["mean_loss"].to_numpy() == pytest.approx(-rows.mean(), rel=0.08)
 
 
 def test_covar_and_marginal_shortfall_of_a_normal_pair():

@@ -184,11 +184,14 @@ def backtest(
             f"window must leave days to forecast, but it is {window} and the data have"
             f" {len(losses)} returns"
         )
-    walk = Walk(book, level, window, draws, model, options.get("stale") != "keep", settings)
+    drop_stale, labels = options.get("stale") != "keep", tuple(book.index.tolist())
+    walk = Walk(labels, book.to_numpy(), level, window, draws, model, drop_stale, settings)
     firsts = range(window, len(losses), step)
+    values, dates = np.ascontiguousarray(losses), [label_text(x) for x in losses.index]
+    spans = [slice(first - window, first + step) for first in firsts]
     stretches = run_pieces(
         partial(run_stretch, walk),
-        [losses.iloc[first - window : first + step] for first in firsts],
+        [(values[span], "\n".join(dates[span])) for span in spans],
         "fits",
         n_jobs=n_jobs,
         scheduler=scheduler,

@@ -24,12 +24,11 @@ class Groups:
 
     def __init__(self, market: Market) -> None:
         self.market, law, d = market, market.law, len(market.labels)
-        asset_at = {int(place): j for j, place in enumerate(market.places)}
         place_of = {label: place for place, label in enumerate(law.limit.labels)}
         kinds: dict[tuple[int, ...], str] = {(j,): ALONE for j in range(d)}
 
         def add(places: Integers | list[int], kind: str) -> int:
-            members = tuple(sorted(asset_at[place] for place in places if place in asset_at))
+            members = tuple(np.flatnonzero(np.isin(market.places, places)).tolist())
             if len(members) < 2:
                 return -1
             kinds.setdefault(members, kind)
@@ -40,6 +39,10 @@ class Groups:
             add([place_of[label] for label in group], kind)
         # The last entry serves the source -1.
         self.of_column = np.array([*(add(one, "lasting") for one in law.limit.signatures), -1])
+        # The smallest group of each asset: itself, with any copies.
+        self.own = np.array(
+            [max(add([place], "lasting"), j) for j, place in enumerate(market.places)]
+        )
         for body in () if named else law.bodies:
             add(body.variables, "fading")
         self.members, self.kinds = list(kinds), list(kinds.values())
@@ -62,7 +65,7 @@ class Groups:
 
     def _owners(self, source: np.ndarray, side: np.ndarray) -> Integers:
         d = side.shape[-1]
-        owners = np.broadcast_to(np.arange(d), side.shape).copy()
+        owners = np.broadcast_to(self.own, side.shape).copy()
         for g in sorted(range(d, len(self.members)), key=lambda g: len(self.members[g])):
             members = np.array(self.members[g])
             sides, tied = side[..., members], members[self.in_body[members]]

@@ -27,6 +27,7 @@ from mixdirpy.tail.sample import as_sample
 RECENT = 5
 # An asset makes a large move if its residual is in this share at either end.
 LARGE = 0.1
+_NONE: Mapping[int, float] = {}
 
 
 class Days(NamedTuple):
@@ -47,7 +48,7 @@ class Market:
     garch: GarchResult | None
     margins: tuple[TwoTails, ...]
     law: Law
-    # Each asset's position in the law, which may have other variables too.
+    # Each asset's position in the law, which may have other variables too. Copies share one.
     places: Integers
     result: Result | None
 
@@ -55,14 +56,14 @@ class Market:
         self,
         n: int,
         rng: np.random.Generator,
-        above: Mapping[int, float] | None = None,
-        below: Mapping[int, float] | None = None,
+        above: Mapping[int, float] = _NONE,
+        below: Mapping[int, float] = _NONE,
     ) -> tuple[Days, float]:
         """Days on which assets pass the given levels, and the standard error of their chance."""
-        bounds = [
-            {int(self.places[j]): x for j, x in (one or {}).items()} for one in (above, below)
-        ]
-        drawn = self.law.draw(n, int(rng.integers(2**53)), above=bounds[0], below=bounds[1])
+        # Copies share a place, which keeps the last, and so the strictest, of their levels.
+        high = {int(self.places[j]): above[j] for j in sorted(above, key=above.__getitem__)}
+        low = {int(self.places[j]): below[j] for j in sorted(below, key=lambda j: -below[j])}
+        drawn = self.law.draw(n, int(rng.integers(2**53)), above=high, below=low)
         uniform = drawn.rows.T[self.places]
         side = (uniform > 1 - LARGE).astype(np.int8) - (uniform < LARGE)
         for row, margin in zip(uniform, self.margins, strict=True):
@@ -109,25 +110,34 @@ def fit_market(
     """Fit the tails, and the law unless one is given. `garch` has the columns of `residuals`."""
     labels, values = tuple(residuals.columns.tolist()), residuals.to_numpy()
     margins = tuple(map(TwoTails, values.T, labels))
+    first = _first_copies(values)
     if isinstance(dependence, Settings):
-        if len(labels) == 1:
-            dependence = Law(MaxLinear([[1.0]], labels=labels))
+        distinct = residuals.iloc[:, np.unique(first)]
+        if distinct.shape[1] == 1:
+            dependence = Law(MaxLinear([[1.0]], labels=labels[:1]))
         else:
-            dependence = Result.of(estimate(as_sample(residuals), dependence))
-    law, result = (
-        (dependence, None) if isinstance(dependence, Law) else (dependence.law, dependence)
-    )
-    return Market(labels, garch, margins, law, _places(law, labels), result)
+            dependence = Result.of(estimate(as_sample(distinct), dependence))
+    result = None if isinstance(dependence, Law) else dependence
+    law = dependence if isinstance(dependence, Law) else dependence.law
+    return Market(labels, garch, margins, law, _places(law, labels, first), result)
 
 
-def _places(law: Law, labels: tuple[Hashable, ...]) -> Integers:
-    known = {label: j for j, label in enumerate(law.limit.labels)}
-    absent = [label for label in labels if label not in known]
-    if not absent:
-        return np.array([known[label] for label in labels])
-    if list(known) == list(range(len(labels))):
+def _first_copies(values: Floats) -> Integers:
+    """The first column that equals each, but for rounding. No fitted law keeps copies equal."""
+    filled = np.nan_to_num(values)
+    unit = filled / np.linalg.norm(filled, axis=0)
+    first = (unit.T @ unit > 1 - 1e-8).argmax(axis=0)
+    return first[first]
+
+
+def _places(law: Law, labels: tuple[Hashable, ...], first: Integers) -> Integers:
+    known = {label: j for j, label in enumerate(law.labels)}
+    if law.labels == tuple(range(len(labels))) and not known.keys() & labels:
         return np.arange(len(labels))
-    raise InputError(
-        f"result has no variable {listing(absent)}; it has {shown(list(known))}. Fit it to the same"
-        " assets, or leave those columns out"
-    )
+    names = [label if label in known else labels[j] for label, j in zip(labels, first, strict=True)]
+    if absent := [name for name in names if name not in known]:
+        raise InputError(
+            f"result has no variable {listing(absent)}; it has {shown(list(known))}. Fit it to the"
+            " same assets, or leave those columns out"
+        )
+    return np.array([known[name] for name in names])

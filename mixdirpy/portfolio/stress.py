@@ -80,7 +80,7 @@ def _by_stages(
 
     Each family is resampled apart, and carries its own estimate of the chance so far.
     """
-    days = _stock(market, moves, rng)
+    days = _stock(market, moves, 5 * n, rng)
     stressed, residuals = market.only(list(moves)), days.residuals[:, list(moves)]
     goals = np.array([log_loss(move) for move in moves.values()])
     signs = np.array([-1 if move > 0 else 1 for move in moves.values()])
@@ -114,9 +114,9 @@ def _by_stages(
     return Outcomes.along(market, days, paths, np.resize(chances, n), probability)
 
 
-def _stock(market: Market, moves: Moves, rng: np.random.Generator) -> Days:
+def _stock(market: Market, moves: Moves, n: int, rng: np.random.Generator) -> Days:
     """Ordinary days, and as many with ever rarer moves, weighted to follow the law together."""
-    plain = whole_families(min(100_000, CELLS // len(market.labels)))
+    plain = whole_families(min(n, CELLS // len(market.labels)))
     each = whole_families(plain // (len(moves) * len(_STRATA)) + 1)
     parts, strata = [market.draw(plain, rng)[0]], []
     for j, move in moves.items():

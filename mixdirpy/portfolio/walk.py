@@ -1,6 +1,6 @@
 """One stretch of a backtest: a fit to the past, and a forecast for each day that follows."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from mixdirpy.checks import Floats
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.finance.flaws import Findings, mask_filled_returns
-from mixdirpy.portfolio.book import simple_returns
+from mixdirpy.portfolio.book import label_index, simple_returns
 from mixdirpy.portfolio.history import Filter
 from mixdirpy.portfolio.market import RECENT, Market, fit_market
 
@@ -30,7 +30,8 @@ class Stretch(NamedTuple):
 class Walk:
     """What the stretches share."""
 
-    weights: pd.Series
+    labels: tuple[Hashable, ...]
+    weights: Floats
     level: float
     window: int
     draws: int
@@ -45,13 +46,17 @@ class Walk:
         reasons = self.model.unusable(past)
         usable = np.array([label not in reasons for label in past.columns])
         if not self.weights[usable].any():
-            label = self.weights.index[self.weights != 0].tolist()[0]
+            label = self.labels[np.flatnonzero(self.weights)[0]]
             raise InputError(f"{label!r} {reasons[label]}")
         return fit_market(*self.model.apply(past.loc[:, usable]), self.settings), usable
 
 
-def run_stretch(walk: Walk, losses: pd.DataFrame) -> Stretch | str:
-    """Fit the first `window` rows and forecast the others, or say why that cannot be done."""
+def run_stretch(walk: Walk, rows: tuple[Floats, str]) -> Stretch | str:
+    """Fit the first `window` rows and forecast the others, or say why that cannot be done.
+
+    `rows` are the losses, and their dates as lines of text: a checkpoint knows these by content.
+    """
+    losses = pd.DataFrame(rows[0], rows[1].split("\n"), label_index(walk.labels))
     try:
         market, usable = walk.fit(losses.iloc[: walk.window])
     except (InputError, np.linalg.LinAlgError) as error:
@@ -59,12 +64,12 @@ def run_stretch(walk: Walk, losses: pd.DataFrame) -> Stretch | str:
     residuals = market.draw(walk.draws, np.random.default_rng(walk.settings.seed))[0].residuals
     quoted = losses.notna().rolling(RECENT).max().shift().to_numpy()[walk.window :] > 0
     live, later = quoted & usable, losses.to_numpy()[walk.window :]
-    held = (walk.weights.to_numpy() * live)[:, usable]
+    held = (walk.weights * live)[:, usable]
     later = later[:, usable]
     loss = -np.where(held != 0, held * np.expm1(-later), 0).sum(axis=1)
     loss[~held.any(axis=1)] = np.nan
     forecasts = daily_risk(residuals, *market.forecasts(later), held, [walk.level])[:, 0]
-    idle = (~live & (walk.weights.to_numpy() != 0)).sum(axis=0)
+    idle = (~live & (walk.weights != 0)).sum(axis=0)
     return Stretch(np.column_stack([loss, forecasts]), idle)
 
 
