@@ -17,6 +17,7 @@ from mixdirpy.selection.pair_fit import (
     PairModel,
     Parameter,
     fit_pairs,
+    inverted_alpha,
 )
 from mixdirpy.selection.pair_table import PairTable
 from mixdirpy.selection.verdicts import NEEDED, VIEW
@@ -54,7 +55,7 @@ def fit_block(rows: WholeRows, block: Block, k: int, settings: Settings, review:
     inside = block.variables[block.in_body]
     loss = -float(np.vdot(table.counts, fit.log_chances)) / max(table.sizes.sum(), 1)
     if not model.odds[block.in_body].any():
-        inverted = _inverted(table, fit, moving)
+        inverted = inverted_alpha(table, fit, moving)
         if inverted is not None:
             body: Body = InvertedBody(np.sort(inside), inverted)
             return BlockLaw(fit.model.shares[0], fit.model.alpha, body, fit.converged, loss)
@@ -153,22 +154,6 @@ def _fit_shape(
         return fit
     gaussian = climb(replace(fit.model, spread=0.0, skew=0.0), free)
     return gaussian if table.strength(fit.log_chances, gaussian.log_chances) < 2 else fit
-
-
-def _inverted(table: PairTable, rival: PairFit, moving: Mask) -> float | None:
-    """alpha of an inverted logistic body, if that fits as well as the rival with its many z."""
-    from scipy.optimize import minimize_scalar
-
-    u, counts = table.levels, table.counts[moving].sum(axis=0)
-
-    def loss(alpha: float) -> float:
-        powers = (-np.log1p(-u)) ** (1 / alpha)
-        both = np.exp(-((powers[:, None] + powers) ** alpha))
-        return -float(counts @ table.log_chances(both + u[:, None] + u - 1))
-
-    best = minimize_scalar(loss, bounds=(0.05, 0.98), method="bounded", options={"xatol": 1e-3})
-    gain = -best.fun - np.vdot(table.counts[moving], rival.log_chances[moving])
-    return float(best.x) if gain > 3 * np.sqrt(moving.sum()) else None
 
 
 def _review(rows: WholeRows, block: Block, model: PairModel, column: int) -> str:

@@ -18,7 +18,8 @@ def factor_loadings(correlation: Floats, n: float) -> Floats:
     """
     m = len(correlation)
     edge = (1 + np.sqrt(m / n)) ** 2
-    own = np.clip(1 - np.abs(correlation - np.eye(m)).max(axis=1), 0.05, 1)
+    # No own variance is above this. From below, the steps would settle on needless factors.
+    own = np.maximum(1 - np.square(correlation - np.eye(m)).max(axis=1), LEAST_OWN)
     basis = None
     for _ in range(60):
         scale = np.sqrt(own)

@@ -175,3 +175,19 @@ def fit_pairs(
         else:
             damping = max(6 * damping, 0.02)
     return PairFit(model, logs, 1 / (information[:, 0, 0] + 1e-3), converged)
+
+
+def inverted_alpha(table: PairTable, rival: PairFit, moving: Mask) -> float | None:
+    """alpha of an inverted logistic body, if on the `moving` pairs that clearly beats the rival."""
+    from scipy.optimize import minimize_scalar
+
+    u, counts = table.levels, table.counts[moving].sum(axis=0)
+
+    def loss(alpha: float) -> float:
+        powers = (-np.log1p(-u)) ** (1 / alpha)
+        both = np.exp(-((powers[:, None] + powers) ** alpha))
+        return -float(counts @ table.log_chances(both + u[:, None] + u - 1))
+
+    best = minimize_scalar(loss, bounds=(0.05, 0.98), method="bounded", options={"xatol": 1e-3})
+    gain = -best.fun - np.vdot(table.counts[moving], rival.log_chances[moving])
+    return float(best.x) if gain > 3 * np.sqrt(moving.sum()) else None

@@ -1,9 +1,11 @@
 """Split the variables into blocks, and propose the groups of each."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from mixdirpy._kernels import EXACT
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.selection.block import Block, spaced
 from mixdirpy.selection.clusters import nested_block
@@ -17,6 +19,8 @@ from mixdirpy.tail.sample import Sample
 
 # The search takes any block of up to SMALL variables, and no dense one of over LARGE.
 SMALL, LARGE = 8, 60
+# The log-likelihood that a pair can gain by chance from a correlation of its own.
+CHANCE_GAIN = 1.2
 
 
 class Proposals(NamedTuple):
@@ -28,55 +32,50 @@ class Proposals(NamedTuple):
 
 
 def propose(rows: WholeRows, k: int, n_jobs: int) -> Proposals:
-    weakens, dense, sparse = np.zeros(rows.d, bool), [], []
+    weakens, pooled = np.zeros(rows.d, bool), np.zeros(rows.d)
     for variables in rows.blocks:
-        pooled = 0.0
         if len(variables) > 1:
-            weakens[variables], pooled = rows.weakening(variables)
-        crowded = _is_dense(rows, variables, weakens[variables], pooled)
-        (dense if crowded else sparse).append(variables)
-    try:
-        searched, support = _search(rows.sample, sparse, k, n_jobs)
-    except Unsuited:
-        # Only a large direction is objected to.
-        for variables in [each for each in sparse if len(each) > 6]:
-            try:
-                _search(rows.sample, [variables], k, n_jobs)
-            except Unsuited:
-                dense.append(variables)
-        sparse = [each for each in sparse if not any(each is other for other in dense)]
+            weakens[variables], pooled[variables] = rows.weakening(variables)
+    sparse = [each for each in rows.blocks if not _is_dense(rows, each, weakens, pooled[each[0]])]
+    while True:
         try:
             searched, support = _search(rows.sample, sparse, k, n_jobs)
+            break
         except Unsuited:
-            dense, sparse = [*dense, rows.in_order(np.concatenate(sparse))], []
-            searched, support = _search(rows.sample, sparse, k, n_jobs)
-    blocks = [nested_block(rows, variables, n_jobs) for variables in dense]
+            # The objection is to large directions, which the most entangled block will hold.
+            sparse = sorted(sparse, key=partial(_entanglement, rows))[:-1]
+    blocks = [
+        (pooled[variables[0]] < POOLED and _one_column(rows, variables))
+        or nested_block(rows, variables, n_jobs)
+        for variables in rows.blocks
+        if variables[0] not in searched
+    ]
     if sparse:
         blocks += _searched_blocks(rows, sparse, searched, support, weakens)
     return Proposals(blocks, searched, support)
 
 
+def _entanglement(rows: WholeRows, variables: Integers) -> tuple[bool, float]:
+    return len(variables) > EXACT, rows.correlation[np.ix_(variables, variables)].sum(axis=0).max()
+
+
 def _is_dense(rows: WholeRows, variables: Integers, weakens: Mask, pooled: float) -> bool:
-    """Whether the stepwise search would be slow on a block, and its working model wrong."""
+    """Whether the stepwise search would be slow on a block, or its working model wrong."""
     if len(variables) <= SMALL:
         return False
-    if pooled > POOLED and weakens.mean() > 0.5:
+    if pooled > POOLED and weakens[variables].mean() > 0.5:
         return True
     pairs = np.ix_(variables, variables)
     if (np.abs(rows.correlation[pairs]) * np.sqrt(rows.shared[pairs]) > 2).mean() < 0.6:
         return False
-    if pooled > POOLED or rows.opposed[pairs].any():
-        return True
     unclear = len(variables) > LARGE or rows.usual_rows(variables) < FEW_ROWS
-    return bool(unclear and not _is_one_column(rows, variables))
+    return bool(unclear or pooled > POOLED or rows.opposed[pairs].any())
 
 
-def _is_one_column(rows: WholeRows, variables: Integers) -> bool:
-    """Whether one logistic column fits as well as it does with a Gaussian body beside it."""
+def _one_column(rows: WholeRows, variables: Integers) -> Block | None:
+    """One logistic column on the whole block, if a Gaussian body beside it adds nothing."""
     view = spaced(variables, 12)
     m, table = len(view), PairTable(rows.for_tests, view, all_pairs(len(view)))
-    if table.correlation.min() > 0.99:
-        return True
     alpha = [Parameter("alpha", (np.array([0]),), 0.0, 0.0)]
     odds = Parameter("odds", (np.arange(m), np.zeros(m, int)), 0.0, 0.02)
     moving = np.ones(len(table.pairs), bool)
@@ -84,7 +83,11 @@ def _is_one_column(rows: WholeRows, variables: Integers) -> bool:
     alone = fit_pairs(table, model, alpha, ~moving)
     model = PairModel(model.odds, np.ones(m), alone.model.alpha, model.z + 0.5)
     both = fit_pairs(table, model, [*alpha, odds], moving, tolerance=0.5)
-    return bool(np.vdot(table.counts, both.log_chances - alone.log_chances) < 1.2 * len(moving))
+    gain = np.vdot(table.counts, both.log_chances - alone.log_chances) / len(moving)
+    if gain > CHANCE_GAIN and table.correlation.min() < 0.99:
+        return None
+    size = len(variables)
+    return Block(variables, np.ones((size, 1)), alone.model.alpha, np.zeros(size, bool))
 
 
 def _search(

@@ -15,6 +15,7 @@ from mixdirpy.selection.pair_fit import (
     PairModel,
     Parameter,
     fit_pairs,
+    inverted_alpha,
 )
 from mixdirpy.selection.pair_table import PairTable
 from mixdirpy.selection.whole_rows import WholeRows
@@ -136,7 +137,9 @@ class _Trial:
         entries = 1 if self.block.nested else np.count_nonzero(guess)
         full = self.full.model
         chi = np.sort(full.shares[0][:, column])[-2] * (2 - 2 ** full.alpha[column])
-        if chi > LEAST_CHI and self._over(self.full, without) > NEEDED + NEEDED_EACH * entries:
+        needed = chi > LEAST_CHI and self._over(self.full, without) > NEEDED + NEEDED_EACH * entries
+        # A tight column can also stand in for dependence among the smallest values.
+        if needed and inverted_alpha(self.table, self.full, within) is None:
             return LASTING
         members = self.block.variables[self.view[guess > 0]]
         if self.rows.weakening(members)[1] < WEAKENS:

@@ -167,10 +167,13 @@ class WholeRows:
         listed = np.column_stack([np.repeat(np.arange(m), partners.shape[1]), partners.ravel()])
         pairs = np.unique(np.sort(listed, axis=1), axis=0)
         y = -np.log(rows.u[block].astype(float))
+        # The score of a variable with itself is the bias that the coarseness of ranks gives.
+        pairs = np.vstack([pairs, [0, 0]])
         ends = -np.log(np.maximum(rows.floors[block][pairs].max(axis=1), 0.25 / rows.n))
         scores, influence = _kernels.shape_scores(
             y, np.log(y), np.exp(y) / y, np.argsort(y, axis=1), pairs, ends
         )
+        scores, influence, pairs = scores[:-1] - scores[-1], influence[:-1], pairs[:-1]
         member = np.zeros((m, len(pairs)))
         member[pairs.T, np.arange(len(pairs))] = 1
         clear = member @ (scores > CLEAR * _error(influence)) > 0
@@ -182,7 +185,7 @@ class WholeRows:
 
 
 def _error(influence: Floats) -> Floats:
-    """The constant covers the coarseness of ranks, which is all that a perfect pair has."""
+    """The constant keeps the error of a perfect pair above zero."""
     return np.sqrt(variance_of_sum(influence) + 4)
 
 
