@@ -11,13 +11,13 @@ from mixdirpy.checks import Floats, Integers, check_integer, check_number, shown
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.law import probabilities
 from mixdirpy.law.anchored import Rows, batch_size, gather, given_any, shock_rows
-from mixdirpy.law.importance import Sampler
+from mixdirpy.law.importance import Batch, Sampler
 from mixdirpy.law.parts import Conditions, Parts
 from mixdirpy.law.proposals import effective
 from mixdirpy.law.sampling import Noise, draw_noise, rates_of, uniform
 from mixdirpy.law.tables import hazard
 from mixdirpy.law.views import above_bar
-from mixdirpy.models.events import Exceedance
+from mixdirpy.models.events import Clause, Exceedance
 from mixdirpy.models.forcing import Forced, resample
 from mixdirpy.models.risk import DRAWS, Estimate, evaluate, mean_of, product
 
@@ -153,7 +153,8 @@ class _Latent:
 
     def _impose(self, sampler: Sampler, noise: Noise, n: int) -> None:
         parts, rng, (variables, rates, signs) = self.parts, self.rng, sampler.conditions
-        pool, weights = [], np.zeros(1)
+        pool: list[Batch] = []
+        weights = np.zeros(1)
         while effective(weights) < WORTH * n and len(weights) < MOST_POOL * n:
             for _ in range(1 + len(pool) // 3):
                 pool.append(sampler.run(sampler.most, rng))
@@ -219,7 +220,9 @@ class _Shocks:
         rng: np.random.Generator,
     ) -> None:
         self.parts, self.rng, self.worth = parts, rng, 1.0
-        self.event = [(Exceedance(j, above[j]),) for j in sorted(above, key=lambda j: -above[j])]
+        self.event: list[Clause] = [
+            (Exceedance(j, above[j]),) for j in sorted(above, key=lambda j: -above[j])
+        ]
         self.rates, self.ceiling = np.zeros(parts.d), np.full(parts.d, np.inf)
         self.rates[list(below)] = -np.log(list(below.values()))
         self.ceiling[list(below)] = -np.log(self.rates[list(below)])

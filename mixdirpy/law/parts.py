@@ -115,7 +115,7 @@ def check_bodies(limit: MixtureModel, bodies: Iterable[Body]) -> tuple[Body, ...
     bodies = tuple(bodies)
     if bodies and not isinstance(limit, MixtureLogistic):
         raise InputError(f"a law with a body needs a logistic limit, got a {limit.family} one")
-    alone = limit.A[:, np.count_nonzero(limit.A, axis=0) == 1].any(axis=1)
+    alone = limit.A[:, np.count_nonzero(limit.A, axis=0) == 1].sum(axis=1) > 0
     taken = np.zeros(limit.d, bool)
     for number, body in enumerate(bodies):
         name = f"bodies[{number}]"

@@ -37,7 +37,7 @@ class TMixture:
         self._constant -= half * math.log(FREEDOM / 2)
 
     def _roots(self, covariances: Floats) -> Floats:
-        return np.linalg.cholesky(covariances + 1e-6 * identity(self.size))
+        return np.asarray(np.linalg.cholesky(covariances + 1e-6 * identity(self.size)), float)
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[Floats, Floats, Integers]:
         """n points, a component at a time.
