@@ -19,7 +19,6 @@ from trials import (
     markdown,
     mean_text,
     measure,
-    positive,
     publish,
     scores,
     standard_error,
@@ -86,12 +85,11 @@ def verdict(met: Any) -> str:
 def rivals_table(rows: list[Row], found: Outcomes) -> str:
     lines = []
     for row in rows:
-        auto, cv = scores(found[row.cell("auto")]), scores(found[row.cell("cv")])
+        auto = scores(found[row.cell("auto")])
         paper, _ = best_damex(found[row.cell("damex")], row.n, paper=True)
         best, setting = best_damex(found[row.cell("damex")], row.n, paper=False)
         stored = row.stored()
-        rivals = {"cv": (cv.mean(), standard_error(cv))}
-        rivals |= {"authors": (stored[0], 0.0)} if stored else {}
+        rivals = {"authors": (stored[0], 0.0)} if stored else {}
         rivals |= {"DAMEX": (best.mean(), standard_error(best))}
         winners = [
             f"**{name}**" if gap > 2 * math.hypot(error, standard_error(auto)) else name
@@ -104,14 +102,13 @@ def rivals_table(rows: list[Row], found: Outcomes) -> str:
                 *row[:3],
                 *aim,
                 mean_text(auto),
-                mean_text(cv),
                 f"{stored[0]:.3f}{stored[1]}" if stored else "–",
                 mean_text(paper),
                 f"{mean_text(best)} ({setting})",
                 ", ".join(winners) or "–",
             ]
         )
-    header = ["data", "fit", "n", *["target"] * (rows[0].target is not None), "auto", "cv"]
+    header = ["data", "fit", "n", *["target"] * (rows[0].target is not None), "auto"]
     header += ["authors", "DAMEX, ε = 0.01", "DAMEX, best (k, ε, min_mass)", "auto loses to"]
     return markdown(header, lines)
 
@@ -132,12 +129,12 @@ def use_table(found: Outcomes) -> str:
                 f"{same} of {len(shuffled)}",
                 *(
                     f"{np.median([outcome.seconds for outcome in outcomes]):.2f}"
-                    for outcomes in (fixed, chosen, found[row.cell("cv")])
+                    for outcomes in (fixed, chosen)
                 ),
             ]
         )
     header = ["data", "fit", "n", "median k chosen", "ED-S, k=None", "loss from k=None"]
-    header += ["same after reordering", "s, auto", "s, k=None", "s, cv"]
+    header += ["same after reordering", "s, auto", "s, k=None"]
     return markdown(header, lines)
 
 
@@ -151,16 +148,16 @@ def plain_table(found: Outcomes) -> str:
 
 
 def tables(args: argparse.Namespace, samples: int, fewer: int) -> Iterator[str]:
-    """`fewer` samples go to cv, which is slow, and to the check of the columns' order."""
+    """`fewer` samples go to the check of the columns' order."""
     found: Outcomes = {}
     for title, rows in (("Targets", TARGETS), ("Other designs", OTHERS)):
         counts = {row.cell("auto", choose): samples for row in rows for choose in (False, True)}
         counts |= {row.cell("damex"): samples for row in rows}
-        counts |= {row.cell(method): fewer for row in rows for method in ("cv", "reordered")}
+        counts |= {row.cell("reordered"): fewer for row in rows}
         found |= measure(counts, args)
         yield (
             f"## {title}\n\nED-S ± its standard error at k/n = {TAIL_FRACTION}, over {samples}"
-            f" samples a row ({fewer} for cv).\n\n{rivals_table(rows, found)}"
+            f" samples a row.\n\n{rivals_table(rows, found)}"
         )
     yield (
         "DAMEX is tuned on each row with the truth in hand: at ε = 0.01 and k = √n over min_mass,"
@@ -182,10 +179,4 @@ def tables(args: argparse.Namespace, samples: int, fewer: int) -> Iterator[str]:
 
 if __name__ == "__main__":
     parser = make_parser(__doc__, 200, "samples a row (default: 200)")
-    parser.add_argument(
-        "--cv-samples",
-        type=positive,
-        default=50,
-        help="the most samples a row for cv and for reordering (default: 50)",
-    )
-    publish("accuracy", parser, lambda a: tables(a, a.samples, min(a.samples, a.cv_samples)))
+    publish("accuracy", parser, lambda a: tables(a, a.samples, min(a.samples, 25)))

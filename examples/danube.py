@@ -62,7 +62,7 @@ def main() -> None:
     draw_map(clusters)
 
     data = floods[STATIONS]
-    sure = md.stability(data, k=K, n_resamples=RESAMPLES)
+    sure = md.stability(data, k=K, n_resamples=RESAMPLES, fading=False)
     # The paper's settings: its penalty, its way of counting ties, and its folds and penalties.
     fixed = md.fit(data, r=5, lam=0.03, k=K, convention="tailDepFun")
     restarted = md.fit(data, r=5, lam=0.03, k=K, convention="tailDepFun", start=AUTHORS)
@@ -71,14 +71,16 @@ def main() -> None:
         "restarted": restarted,
         "`fit`": fixed,
         "`cv`": published,
-        "`auto`": sure.result,
+        "no fading": sure.result,
         "DAMEX 0.01": md.damex(data, K, epsilon=0.01, min_mass=0.05),
         "DAMEX 0.5": md.damex(data, K, epsilon=0.5, min_mass=0.05),
     }
     print_comparison(PAPER, found, sure)
     print(f"\nObjective: restarted {restarted.objective:.3f}, `fit` {fixed.objective:.3f}")
     print(f"Weights of the authors' matrix: {md.MixtureLogistic(AUTHORS, 0.361).weights.round(3)}")
-    save_fit(sure, "danube")
+    whole = md.stability(floods, k=K, n_resamples=RESAMPLES)
+    print(md.detect(data, K), whole.result, whole.summary(), sep="\n\n")
+    save_fit(whole.result, "danube")
 
 
 if __name__ == "__main__":

@@ -29,20 +29,22 @@ def main() -> None:
     data = prepared.data
     k = len(data) // 20
 
-    sure = md.stability(data, k=k, n_resamples=RESAMPLES, block=250)
+    sure = md.stability(data, k=k, n_resamples=RESAMPLES, block=250, fading=False)
     # The paper's settings: its 405 points, its penalty, and its folds and penalties.
     points = md.make_grid(10, [1 / 3, 1 / 2, 1], nonzero=2)
     found = {
         "`fit`": md.fit(data, r=7, lam=0.009, k=k, points=points),
         "`cv`": md.detect(data, k, method="cv", lams=LAMS, points=points),
-        "`auto`": sure.result,
+        "no fading": sure.result,
         "DAMEX 0.01": md.damex(data, k, epsilon=0.01, min_mass=0.02),
         "DAMEX 0.5": md.damex(data, k, epsilon=0.5, min_mass=0.02),
     }
     paper = {tuple(data.columns[j - 1] for j in group): weight for group, weight in PAPER.items()}
     print(f"{data.index[0]:%B %Y} to {data.index[-1]:%B %Y}: n = {len(data)}, k = {k}\n")
     print_comparison(paper, found, sure)
-    save_fit(sure, "portfolios")
+    sure = md.stability(data, k=k, n_resamples=RESAMPLES, block=250)
+    print(sure.result, sure.summary(), md.validate(data, k=k).summary(), sep="\n\n")
+    save_fit(sure.result, "portfolios")
     md.write_report(
         sure, OUTPUT / "portfolios.html", data=prepared, per_year=252, title="Industry portfolios"
     )

@@ -41,13 +41,12 @@ def print_comparison(paper: dict[Any, float], found: dict[str, Any], sure: md.St
     print_table(["direction", "paper", *found, "selected"], rows)
 
 
-def save_fit(sure: md.Stability, name: str) -> None:
-    """The directions beside the chi plot."""
-    height = max(4.5, 0.25 * len(sure.result.directions))
+def save_fit(result: md.Result, name: str) -> None:
+    """The groups beside the chi plot."""
     figure, (left, right) = plt.subplots(
-        1, 2, figsize=(12, height), width_ratios=[3, 2], layout="constrained"
+        1, 2, figsize=(12, 4.5), width_ratios=[3, 2], layout="constrained"
     )
-    md.plots.directions(sure, ax=left)
-    md.plots.chi(sure.result, ax=right)
+    md.plots.groups(result, ax=left)
+    md.plots.chi(result, ax=right)
     figure.savefig(OUTPUT / f"{name}.png", dpi=150)
     print(f"\nThe plots are in {OUTPUT}")

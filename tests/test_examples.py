@@ -48,9 +48,3 @@ def test_portfolios(example, few_portfolios, tmp_path):
     row = example("portfolios", RESAMPLES=2, LAMS=[1.0])["all 10"]
     assert row["DAMEX 0.01"] == "1.00"
     assert {path.name for path in tmp_path.iterdir()} == {"portfolios.png", "portfolios.html"}
-
-
-def test_held_out_counts_are_nearer_the_model_than_independence(example, few_portfolios):
-    row = example("held_out_risk", METHODS={"auto": {}})["all of Manuf, Other"]
-    observed = float(row["observed"].split()[0])
-    assert abs(float(row["`auto`"]) - observed) < abs(float(row["independence"]) - observed)

@@ -72,12 +72,11 @@ def test_a_loss_and_a_missed_target_are_marked(load):
     row = accuracy.TARGETS[1]
     found = {
         row.cell("auto"): [accuracy.Outcome(score) for score in (0.2, 0.21)],
-        row.cell("cv"): [accuracy.Outcome(score) for score in (0.0, 0.4)],
         row.cell("damex"): [accuracy.Outcome(np.full((6, 11, 20), 0.5))] * 2,
     }
     line = accuracy.rivals_table([row], found).splitlines()[-1]
     assert "| 0.05 **missed** | 0.205 ± 0.005 |" in line
-    assert line.endswith("| cv, **authors** |")
+    assert line.endswith("| **authors** |")
 
 
 def test_the_accuracy_tables_run(load, args, monkeypatch):

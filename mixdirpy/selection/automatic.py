@@ -15,6 +15,7 @@ from mixdirpy.limits import MAX_COLUMNS
 from mixdirpy.models.base import Direction
 from mixdirpy.selection.assembly import assemble, stack, with_own_alphas
 from mixdirpy.selection.block import LASTING, Block
+from mixdirpy.selection.clusters import matching_alpha
 from mixdirpy.selection.limit_fit import fit_directions
 from mixdirpy.selection.proposals import Proposals, propose
 from mixdirpy.selection.verdicts import judge
@@ -66,7 +67,7 @@ def refit(problem: Problem, record: Record) -> Record:
     rows, A = WholeRows(problem.sample), law.limit.A
     joint = np.flatnonzero(np.count_nonzero(A, axis=0) > 1)
     joint = joint[np.argsort(-np.count_nonzero(A[:, joint], axis=0), kind="stable")]
-    alpha = np.broadcast_to(law.limit.theta[:, 0], A.shape[1])
+    alpha = np.resize(law.limit.theta[:, 0], A.shape[1])
     linked, in_body = A @ A.T > 0, np.zeros(len(A), bool)
     for body in law.bodies:
         linked[np.ix_(body.variables, body.variables)] = in_body[body.variables] = True
@@ -76,6 +77,8 @@ def refit(problem: Problem, record: Record) -> Record:
         shares = A[np.ix_(part, columns)]
         nested = "clusters" in selection and len(part) > 6 and in_body[part].all()
         verdicts = [LASTING] * len(columns)
+        if nested:
+            alpha[columns] = [matching_alpha(rows, np.flatnonzero(A[:, s])) for s in columns]
         blocks.append(Block(part, shares, alpha[columns], in_body[part], nested, verdicts))
     fitted = _with_bodies(problem, rows, blocks, found, [], review=False)
     return replace(fitted, verdicts=record.verdicts)

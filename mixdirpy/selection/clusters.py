@@ -18,7 +18,6 @@ MOST_CLUSTERS, LEAST_TO_SPLIT, DEPTH = 10, 16, 2
 
 
 def nested_block(rows: WholeRows, variables: Integers, n_jobs: int) -> Block:
-    correlation = rows.correlation[np.ix_(variables, variables)]
     groups = last = [np.arange(len(variables))]
     for depth in range(DEPTH):
         large = [group for group in last if not depth or len(group) >= LEAST_TO_SPLIT]
@@ -27,12 +26,17 @@ def nested_block(rows: WholeRows, variables: Integers, n_jobs: int) -> Block:
         groups = groups + last
     groups = [group for group in groups if not _divided(rows, variables[group])]
     A = np.zeros((len(variables), len(groups)))
-    alpha = np.empty(len(groups))
     for s, group in enumerate(groups):
-        mean = (correlation[np.ix_(group, group)].sum() / len(group) - 1) / (len(group) - 1)
-        # A logistic column has Kendall's tau 1 - alpha.
-        A[group, s], alpha[s] = 0.25, np.clip(1 - 2 / np.pi * np.arcsin(mean), *ALPHAS)
+        A[group, s] = 0.25
+    alpha = np.array([matching_alpha(rows, variables[group]) for group in groups])
     return Block(variables, A, alpha, np.ones(len(variables), bool), True)
+
+
+def matching_alpha(rows: WholeRows, variables: Integers) -> float:
+    """The alpha whose Kendall's tau, 1 - alpha, is that of the variables' mean correlation."""
+    m = len(variables)
+    mean = (rows.correlation[np.ix_(variables, variables)].sum() / m - 1) / (m - 1)
+    return float(np.clip(1 - 2 / np.pi * np.arcsin(min(mean, 1)), *ALPHAS))
 
 
 def _divided(rows: WholeRows, variables: Integers) -> bool:

@@ -31,6 +31,7 @@ LEAST_CHI = 0.015
 SIZEABLE_ODDS, SIZEABLE_ALPHA = 0.6, 0.6
 # The z-score at which a group's dependence is seen to weaken as the level rises.
 WEAKENS = 2.3
+JOINS = 0.2
 TOLERANCE = 0.15
 
 
@@ -69,7 +70,8 @@ def _judge_columns(rows: WholeRows, block: Block) -> None:
         block.verdicts[s] = trial.verdict(s)
         if block.verdicts[s] == FADING:
             block.in_body[block.face(s)] = True
-    block.in_body &= block.in_body.sum() > 1
+    # A variable that is a direction of its own loses nothing by joining a body that is there.
+    block.in_body = (block.in_body | (block.own > JOINS)) & (block.in_body.sum() > 1)
 
 
 def _view(block: Block, column: int) -> Integers:

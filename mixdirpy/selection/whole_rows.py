@@ -13,9 +13,9 @@ from mixdirpy.tail.sample import Sample
 
 Mask = NDArray[np.bool_]
 
-# Longer samples are thinned to this many rows, and to fewer for tests, which would otherwise
-# find every small flaw of a working model significant.
-MOST_ROWS, TEST_ROWS = 1_000_000, 20_000
+# A larger sample is thinned to this many rows and values. Tests take fewer, or they would find
+# every small flaw of a working model significant.
+FIT_SIZE, TEST_SIZE = (1_000_000, 100_000_000), (20_000, 4_000_000)
 # With fewer rows, a test that finds nothing has too little power to show that nothing is there.
 FEW_ROWS = 1000
 # The chance that two independent blocks are joined.
@@ -35,14 +35,18 @@ def variance_of_sum(terms: Floats) -> Floats:
     return np.maximum(np.square(centred).sum(axis=-1), np.square(runs).sum(axis=-1))
 
 
+def _stride(sample: Sample, size: tuple[int, int]) -> int:
+    return -(-sample.n // min(size[0], size[1] // sample.d))
+
+
 class WholeRows:
     """Uniform scores of shape (d, n), NaN where missing, with ties broken at random.
 
     `floors` is the share of each variable that is tied at its least value, as dry days are.
     """
 
-    def __init__(self, sample: Sample, n_jobs: int = 1, most_rows: int = MOST_ROWS) -> None:
-        values = sample.values[:: -(-sample.n // most_rows)]
+    def __init__(self, sample: Sample, n_jobs: int = 1, size: tuple[int, int] = FIT_SIZE) -> None:
+        values = sample.values[:: _stride(sample, size)]
         self.sample, (self.n, self.d) = sample, values.shape
         self.u, self.floors = np.full((self.d, self.n), np.nan, np.float32), np.zeros(self.d)
         # Threads would cost more than they save on a small table.
@@ -65,11 +69,11 @@ class WholeRows:
 
     @property
     def for_tests(self) -> "WholeRows":
-        return self if self.n <= TEST_ROWS else self._thinned
+        return self if _stride(self.sample, TEST_SIZE) == 1 else self._thinned
 
     @cached_property
     def _thinned(self) -> "WholeRows":
-        return WholeRows(self.sample, self.n_jobs, TEST_ROWS)
+        return WholeRows(self.sample, self.n_jobs, TEST_SIZE)
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats, Floats]:
