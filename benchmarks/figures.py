@@ -54,8 +54,8 @@ def draw_curves(
         ax.grid(alpha=0.3)
         if logx:
             ax.set_xscale("log")
-            ax.set_xticks(curves[0].x, [f"{x:,}" for x in curves[0].x])
             ax.minorticks_off()
+        ax.set_xticks(curves[0].x, [f"{x:,}" for x in curves[0].x])
     figure.suptitle(title)
     figure.legend(
         handles.values(),

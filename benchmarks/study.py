@@ -59,7 +59,6 @@ SIZES = {
     ("Fréchet noise", "logistic", "logistic"): (1000, 3000),
     ("Fréchet noise", "husler-reiss", "logistic"): (1000, 3000),
 }
-DAMEX_SIZES = {"Gaussian noise": (500, 1000, 3000), "Fréchet noise": (1000, 3000)}
 
 Estimate = tuple[float, float]
 
@@ -180,10 +179,6 @@ def size(args: argparse.Namespace, samples: int) -> Iterator[str]:
             if noise == "Gaussian noise" and data == "logistic":
                 theirs = authors.UNKNOWN_R if fit == data else authors.UNKNOWN_R_MISSPECIFIED
                 curves.append(stored((i, j), label, theirs, colour))
-        ns = DAMEX_SIZES[noise]
-        found = measure({Cell(design, n, "damex"): samples for n in ns}, args)
-        best = [mean_of(best_damex(run, cell.n, False)[0]) for cell, run in found.items()]
-        curves.append(curve((i, j), "DAMEX, tuned on the truth", ns, best, 2, "^-."))
     rows, panels = [f"ED-S, {noise}" for noise in NOISES], [f"{x} data" for x in NAMES.values()]
     title = "The sample size: r unknown, k/n = 0.08"
     yield section(args, "size", title, samples, curves, rows, panels, "n", logx=True)
