@@ -1,9 +1,9 @@
 """What a call from the R package costs beyond the same call in Python.
 
-python benchmarks/r_calls.py
+python benchmarks/r_calls.py [--cpu]
 
-It needs the R package to be installed. Each figure is the least of five, in seconds of elapsed
-time, so run it on an idle machine.
+It needs the R package to be installed. Each figure is the least of three, in seconds of elapsed
+time. On a busy Linux machine, --cpu counts the processor time of R and its worker instead.
 """
 
 import os
@@ -22,23 +22,28 @@ import mixdirpy as md
 from mixdirpy.r_compat.exchange.values import as_r_value
 from mixdirpy.saving.rds import codec
 
-REPEATS = 5
+REPEATS = 3
+CPU = "--cpu" in sys.argv
 CALLS = [
     ("md.detect(x)", "md_detect(x)"),
-    ("md.fit(x, 2, 0.02, n_starts=1)", "md_fit(x, 2, 0.02, n_starts = 1)"),
     ("md.prepare(x)", "md_prepare(x)"),
     ("result.probability(['v0', 'v1'])", "predict(result, 1:2)"),
     ("result.sample(1000)", "simulate(result, 1000)"),
 ]
 IN_R = """
 library(mixdirpy)
-seconds <- function(code) system.time(suppressWarnings(eval(code)), FALSE)[["elapsed"]]
-x <- readRDS("x.rds")
-cat(seconds(quote(md_python())), "")
-result <- suppressWarnings(md_detect(x))
-for (call in commandArgs(TRUE)[-1]) {
-  cat(min(replicate(as.integer(commandArgs(TRUE)[1]), seconds(str2lang(call)))), "")
+given <- commandArgs(TRUE)
+worker <- sprintf("/proc/%d/stat", md_python()$pid)
+used <- function() sum(proc.time()[1:2], as.numeric(scan(worker, "", quiet = TRUE)[14:15]) / 100)
+clock <- if (given[2] == "True") used else function() proc.time()[[3]]
+seconds <- function(code) {
+  start <- clock()
+  suppressWarnings(eval(code))
+  clock() - start
 }
+x <- readRDS("x.rds")
+result <- suppressWarnings(md_detect(x))
+for (call in given[-(1:2)]) cat(min(replicate(as.integer(given[1]), seconds(str2lang(call)))), "")
 """
 
 
@@ -55,15 +60,13 @@ def compare(n: int, d: int, repeats: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "x.rds").write_bytes(codec.encode(as_r_value(x)))
         Path(folder, "calls.R").write_text(IN_R)
-        command = ["Rscript", "calls.R", str(repeats), *(call for _, call in CALLS)]
+        command = ["Rscript", "calls.R", str(repeats), str(CPU), *(call for _, call in CALLS)]
         environment = os.environ | {"MIXDIRPY_PYTHON": sys.executable}
         printed = subprocess.check_output(command, cwd=folder, env=environment)
-    start, *in_r = map(float, printed.split())
-    print(f"{n:,} x {d}; the worker starts in {start:.2f}")
+    in_r, timer = map(float, printed.split()), time.process_time if CPU else time.perf_counter
+    print(f"{n:,} x {d}")
     for (python, r), total in zip(CALLS, in_r, strict=True):
-        work = min(
-            timeit.repeat(python, timer=time.perf_counter, repeat=repeats, number=1, globals=names)
-        )
+        work = min(timeit.repeat(python, timer=timer, repeat=repeats, number=1, globals=names))
         print(f"  {r:36} {total:6.3f}, of which {total - work:6.3f} beyond Python", flush=True)
 
 

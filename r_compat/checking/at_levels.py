@@ -212,6 +212,6 @@ COMPARISONS = [
     Comparison("evd", "maxima of runs that we miss", 0, _pair, _their_peaks, _peaks_missed),
     *_of_law("Gaussian body", _Design(), 1e-6),
     *_of_law("whole law", _Design((0.3, 0.2, 0.05, 0.0), 0.4, 0.5), 1e-4),
-    _of_t_copula("1 / nu, correlations", 0.02, "estimates"),
+    _of_t_copula("1 / nu, correlations", 0.01, "estimates"),
     _of_t_copula("log-likelihood", 0.5, "loglikelihood"),
 ]
