@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mixdirpy.api.result import Result
-from mixdirpy.checks import Floats, check_choice, check_integer, shown
+from mixdirpy.checks import check_choice, check_integer, shown
 from mixdirpy.display import axes
 from mixdirpy.display.arguments import unpack
 from mixdirpy.errors import InputError
 from mixdirpy.estimation import joint_counts
-from mixdirpy.estimation.groups import leading, mean_of_pairs, order_by_group, positions_of
+from mixdirpy.estimation.groups import leading, order_by_group, positions_of
 from mixdirpy.models.events import Variables, positions
 from mixdirpy.models.scenarios import matching_sample
-from mixdirpy.tail.chi import empirical_chi
 from mixdirpy.tail.grid import all_pairs
 from mixdirpy.tail.sample import Data, Sample
 from mixdirpy.text.groups import MOST_GROUPS, namer, status_text
@@ -32,8 +31,8 @@ STATUS_COLOURS = {
 }
 LEVEL_SIZE, MATRIX_SIZE = (9.0, 4.2), (8.6, 6.4)
 NAME_WIDTH = 36
-# A larger set seldom exceeds as a whole, so its curve is the mean of its pairs.
-WHOLE = 5
+# A larger set seldom exceeds as a whole, so its curve is the mean of some of its pairs.
+WHOLE, MOST_PAIRS = 5, 20
 # The data are shown up to the level that each variable exceeds this many times.
 LEAST_DEPTH = 10
 
@@ -176,8 +175,8 @@ def chi_by_level(
     sets : sequence of sequences of labels, optional
         By default a tight, a middling and a loose pair, and up to three groups.
     how : {"all", "pairs"}, optional
-        The chi of a whole set, or the mean over its pairs. By default the first for sets of up to
-        five variables, and the second for larger ones.
+        The chi of a whole set, or the mean over up to 20 of its pairs. By default the first for
+        sets of up to five variables, and the second for larger ones.
     ax : Axes, optional
 
     Returns
@@ -198,18 +197,19 @@ def chi_by_level(
         check_choice("how", how, ("all", "pairs"))
     whole = [len(one) == 2 or how == "all" or (how is None and len(one) <= WHOLE) for one in chosen]
     deepest = sample.n / 5
-    depths = np.unique(np.geomspace(min(LEAST_DEPTH, deepest / 2), deepest, 8).round()).astype(int)
+    depths = np.unique(np.geomspace(min(LEAST_DEPTH, deepest / 2), deepest, 7).round()).astype(int)
     shares = np.r_[depths[0] / 8, depths[0] / 3, depths] / sample.n
-    fitted = np.array([_fitted(result, chosen, whole, 1 - share) for share in shares])
-    seen, errors = np.transpose([_seen(sample, chosen, whole, x) for x in depths], (1, 2, 0))
 
     ax = axes.axes_for(ax, LEVEL_SIZE)
     name, lines, names = namer(result, 30), [], []
     for i, one in enumerate(chosen):
         colour, nudge = axes.colour(i), 1.025 ** (i - len(chosen) / 2)
-        lines += ax.plot(1 / shares, fitted[:, i], color=colour, linewidth=1.5)
-        bars = {"fmt": "o", "color": colour, "markersize": 4, "elinewidth": 0.7}
-        ax.errorbar(nudge * sample.n / depths, seen[i], errors[i], **bars)
+        parts = (one,) if whole[i] else _some_pairs(one)
+        fitted = [joint_counts.chances(result.law, parts, 1 - x, 1000).mean() / x for x in shares]
+        seen, errors = np.transpose([_seen(sample, parts, depth) for depth in depths])
+        lines += ax.plot(1 / shares, fitted, color=colour, linewidth=1.5)
+        bars: dict[str, Any] = {"fmt": "o", "color": colour, "markersize": 4, "elinewidth": 0.7}
+        ax.errorbar(nudge * sample.n / depths, seen, errors, **bars)
         names.append("pairs in " * (not whole[i]) + name(tuple(labels[j] for j in one)))
     ax.set_xscale("log")
     ticks = [x for x in (5, *(10**p for p in range(1, 10))) if x <= 1 / shares[0]]
@@ -245,26 +245,16 @@ def _given_sets(sets: Any, result: Result) -> joint_counts.Sets:
     return chosen
 
 
-def _fitted(
-    result: Result, sets: joint_counts.Sets, whole: list[bool], level: float
-) -> list[float]:
-    chi = np.empty(0) if all(whole) else result.law.chi(level)
-    return [
-        joint_counts.chances(result.law, (one,), level, 2000)[0] / (1 - level)
-        if entire
-        else mean_of_pairs(chi, one)
-        for one, entire in zip(sets, whole, strict=True)
-    ]
+def _some_pairs(variables: tuple[int, ...]) -> joint_counts.Sets:
+    pairs = np.array(variables)[all_pairs(len(variables))]
+    return tuple(map(tuple, np.random.default_rng(0).permutation(pairs)[:MOST_PAIRS].tolist()))
 
 
-def _seen(sample: Sample, sets: joint_counts.Sets, whole: list[bool], depth: int) -> Floats:
-    """The empirical chi of each set, and its standard error if that is known."""
-    due = joint_counts.shared_rows(sample, sets) * depth / sample.n
-    due = np.where(due >= 1, due, np.nan)
-    chi = np.minimum(joint_counts.joint_hits(sample, sets, depth)[1].sum(axis=1) / due, 1)
-    found = np.array([chi, np.sqrt(chi * (1 - chi) / due)])
-    if not all(whole):
-        pairs = empirical_chi(sample, depth)
-        for i in np.flatnonzero(np.logical_not(whole)):
-            found[:, i] = mean_of_pairs(pairs, sets[i]), 0
-    return found
+def _seen(sample: Sample, sets: joint_counts.Sets, depth: int) -> tuple[float, float]:
+    """The mean empirical chi of some sets, and its standard error."""
+    due = joint_counts.shared_rows(sample, sets).sum() * depth / sample.n
+    if due < 1:
+        return np.nan, np.nan
+    hits = joint_counts.joint_hits(sample, sets, depth)[1].sum(axis=0)
+    chi = min(hits.sum() / due, 1)
+    return chi, np.sqrt(hits @ hits * (1 - chi)) / due

@@ -14,8 +14,8 @@ from mixdirpy.tail.sample import Sample
 from mixdirpy.text.groups import Table, namer
 
 MOST_GROUPS = 8
-# All of a larger group seldom exceed in any row.
-LARGEST = 12
+# Groups near this size come first, since all of a large one seldom exceed in any row.
+TELLING_SIZE = 4
 DRAWS = 5000
 
 
@@ -26,13 +26,13 @@ def risk_table(
     sample: Sample | None,
     stability: Stability | None = None,
 ) -> Table:
-    """One row for any variable, one for all, and one for each of the largest small groups.
+    """One row for any variable, one for all, and one for each of some small groups.
 
     With missing values, an event is counted in the rows that hold all its variables.
     """
     labels, d, name = result.model.labels, result.model.d, namer(result)
-    groups = [one for one in result.groups if len(one) < min(d, LARGEST + 1)]
-    groups = sorted(groups, key=len, reverse=True)[:MOST_GROUPS]
+    groups = [one for one in result.groups if len(one) < d]
+    groups = sorted(groups, key=lambda one: abs(len(one) - TELLING_SIZE))[:MOST_GROUPS]
     events = [("any", labels, f"at least one of the {d} variables")]
     events += [("all", labels, f"all {d} variables")]
     events += [("all", one, f"all of {name(one)}") for one in groups]

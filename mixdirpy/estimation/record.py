@@ -11,7 +11,7 @@ from mixdirpy.checks import Floats, read_only
 from mixdirpy.estimation.joint_counts import JointCounts, Miss
 from mixdirpy.law.law import Law
 from mixdirpy.models.base import Direction, MixtureModel
-from mixdirpy.names import direction_text, shortened
+from mixdirpy.names import direction_text
 
 # Rules of thumb for the extremes of each variable, and the events in each direction.
 FEW_EXTREMES = 50
@@ -220,10 +220,10 @@ class Record:
                 " more are advisable; check their stability"
             )
         if self.k is not None and (rare := self._rare_directions()):
-            names = "; ".join(shortened(direction_text(one, self.model.d), 30) for one in rare[:3])
+            names = [direction_text(one[:3]) + ", ..." * (len(one) > 3) for one in rare[:3]]
             found.append(
                 f"{len(rare)} of the {len(self.weights)} directions rest on too few extremes to"
-                f" trust: under {FEW_PER_DIRECTION} events each ({names}{'; ...' * (len(rare) > 3)})"
+                f" trust: under {FEW_PER_DIRECTION} events each, as for {{{'} and {'.join(names)}}}"
             )
         return [*found, *self.notes]
 

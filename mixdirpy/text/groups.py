@@ -22,7 +22,7 @@ ROUGH = 0.2
 MEANINGS = {
     "lasting": "they stay extreme together, however high the level",
     "undecided": "they are large together, and the data cannot tell whether that lasts",
-    "fading": "they are large together, but less and less so at higher levels",
+    "fading": "they are large together, but their own tie dies away at higher levels",
     "assumed": "this fit takes every group to last, and does not test that",
 }
 
