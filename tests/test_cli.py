@@ -71,7 +71,7 @@ def test_json_stays_strict_and_warnings_go_to_standard_error(run):
 def test_the_example_runs_the_prices_chain(run, tmp_path):
     out, err = run("detect --example --json --report r.html")
     found = strict(out)
-    assert {"SP500", "NASDAQ"} <= set(found["directions"][0])
+    assert any({"SP500", "NASDAQ"} <= set(group["variables"]) for group in found["groups"])
     assert found["n"] == 5011 and all(found["garch"]["converged"].values())
     assert "GARCH(1,1)" in err and "Ljung–Box p" in (tmp_path / "r.html").read_text("utf-8")
 

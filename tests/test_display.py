@@ -190,5 +190,5 @@ def test_report_is_self_contained_and_keeps_labels_as_text(tmp_path, data, resul
     row = next(row for row in page.rows if row[-1:] == [f"all of {ODD[0]}, {ODD[1]}"])
     chance = result.model.probability(ODD[:2], 0.95)
     assert float(row[0].rstrip("%")) == pytest.approx(100 * chance, rel=0.01)
-    assert float(row[1].removesuffix(" years")) == pytest.approx(0.1 / chance, rel=0.01)
-    assert int(row[3]) == (data > data.quantile(0.95))[ODD[:2]].all(axis=1).sum()
+    assert float(row[2].removesuffix(" years")) == pytest.approx(0.1 / chance, rel=0.01)
+    assert int(row[4]) == (data > data.quantile(0.95))[ODD[:2]].all(axis=1).sum()

@@ -17,7 +17,7 @@ from mixdirpy.tail.sample import Sample
 Sets = tuple[tuple[int, ...], ...]
 
 # A record keeps the counts of up to this many sets of each size.
-KEPT = {2: 6, 3: 4, 5: 4}
+KEPT = {2: 8, 3: 6, 5: 6}
 # They are taken at a fifth of k, but at no fewer extremes than this.
 LEAST_DEPTH = 30
 # A miss is this large a factor, with a deviance of this many times its sampling variance.
