@@ -129,11 +129,14 @@ def _joint_part(rows: WholeRows, variables: Integers, top: float, alpha: float) 
     """
     from scipy.special import comb
 
-    u = rows.u[spaced(variables, 100)]
-    large, seen = (u > 1 - top).sum(axis=0), (u == u).sum(axis=0)
-    size = int(min(VIEW, max(2, np.quantile(seen[seen > 0], 0.75))))
-    large, seen = large[seen >= size], seen[seen >= size]
-    chi = (comb(large, size) / comb(seen, size)).sum() / max(top * len(seen), 1)
+    large, seen = np.zeros((2, rows.n), np.uint8)
+    for j in spaced(variables, 100):
+        large += rows.u[j] > 1 - top
+        seen += ~np.isnan(rows.u[j])
+    size = int(np.clip(np.quantile(seen[:: 1 + rows.n // 10_000], 0.75), 2, VIEW))
+    hits = large >= size
+    usable = max(top * np.count_nonzero(seen >= size), 1)
+    chi = (comb(large[hits].astype(int), size) / comb(seen[hits].astype(int), size)).sum() / usable
     counts = np.arange(1, size + 1)
     return min(chi / -((-1.0) ** counts * comb(size, counts) * counts**alpha).sum(), 1.5)
 
@@ -182,8 +185,7 @@ def _correlation(
     plain = np.arctanh(np.clip(rows.correlation[np.ix_(variables, variables)], -0.99, 0.99))
     pairs = np.unique(_some_pairs(np.arange(m), max(MOST_PAIRS, 8 * m)), axis=0)
     local = replace(model, odds=model.odds[inside], own=model.own[inside])
-    count = partial(PairTable, rows, variables, pairs)
-    whole, tail = thread_map(count, [None, top], settings.n_jobs, "pairs")
+    whole, tail = PairTable(rows, variables, pairs), PairTable(rows, variables, pairs, top)
 
     def fit_some(part: slice) -> tuple[PairFit, PairFit]:
         moving = np.ones(len(pairs[part]), bool)

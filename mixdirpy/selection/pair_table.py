@@ -1,6 +1,7 @@
 """The counts of pairs of variables between a few levels."""
 
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,11 @@ from numpy.typing import NDArray
 from mixdirpy import _kernels
 from mixdirpy._kernels import CELLS, LEVELS
 from mixdirpy.checks import Floats, Integers
+from mixdirpy.parallel.threads import thread_map
 from mixdirpy.selection.whole_rows import WholeRows, variance_of_sum
+
+# Counting takes threads beyond this many pairs times rows.
+THREADED_SIZE = 2_000_000
 
 
 class PairTable:
@@ -35,14 +40,23 @@ class PairTable:
             levels = 1 - np.geomspace(top, min(max(4 / n, top / 25), top / 5), LEVELS)
         # Levels between ranks make the margins of the counts exact.
         self.levels = np.round(levels * n) / n if n > 100 else levels
-        u = rows.u[variables]
-        self.bins = np.where(u == u, 0, LEVELS + 1).astype(np.uint8)
-        for level in self.levels:
-            self.bins += u > level
+        self.bins = np.empty((len(variables), rows.n), np.uint8)
+        jobs = rows.n_jobs if len(pairs) * rows.n > THREADED_SIZE else 1
+
+        def sort_into_bins(some: Integers) -> None:
+            u = rows.u[variables[some]]
+            bins = np.isnan(u) * np.uint8(LEVELS + 1)
+            for level in self.levels.astype(u.dtype):
+                bins += u > level
+            self.bins[some] = bins
+
+        pieces = min(len(variables), 1 + self.bins.size // 2**18)
+        thread_map(sort_into_bins, np.array_split(np.arange(len(variables)), pieces), jobs, "bins")
         self.variables, self.pairs, self.y = variables, pairs, -np.log(self.levels)
         self.correlation = rows.correlation[variables[pairs[:, 0]], variables[pairs[:, 1]]]
-        counts = _kernels.pair_counts(self.bins, pairs)[:, :-1, :-1]
-        self.counts = _padded(counts)
+        count = partial(_kernels.pair_counts, self.bins)
+        counts = np.vstack(thread_map(count, np.array_split(pairs, jobs), jobs, "pairs"))
+        self.counts = _padded(counts[:, :-1, :-1])
         self.sizes = self.counts.sum(axis=1)
         # What the edges of a distribution function, which are the levels, add to each cell.
         self.margins = self._cells(np.zeros((LEVELS, LEVELS)))
