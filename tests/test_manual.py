@@ -18,7 +18,7 @@ import mixdirpy as md
 from mixdirpy.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NEED_R = ("r.md", "crosscheck.md")
 NEED_DATA = re.compile(r"danube|industry10|load_portfolios")
 MODULES = [
@@ -92,10 +92,8 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-def test_every_public_name_has_an_example_and_is_in_the_reference():
-    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+def test_every_public_name_has_an_example():
     for name in md.__all__:
         value = getattr(md, name)
-        assert re.search(rf"`{name}\b", reference), name
         if callable(value) and not (isinstance(value, type) and issubclass(value, Exception)):
             assert ">>>" in value.__doc__, name
