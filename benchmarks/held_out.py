@@ -24,7 +24,7 @@ import mixdirpy as md
 from mixdirpy.checks import Floats
 from mixdirpy.r_compat.checking.t_copula import fit_t_copula
 
-DRAWS = 400_000
+DRAWS, VINE_DRAWS = 400_000, 100_000
 
 Events = list[tuple[int, ...]]
 Predictor = Callable[[Floats, Events, float], Floats]
@@ -96,18 +96,21 @@ def t_copula(x: Floats, events: Events, share: float) -> Floats:
 
 
 def fit_vine(x: Floats, threads: int = 1) -> Any:
-    """Seven parametric families, and five trees."""
+    """Seven parametric families and five trees, by Kendall's tau: the likelihood takes nine times
+    as long."""
     import pyvinecopulib as pv
 
-    names = "indep", "gaussian", "student", "clayton", "gumbel", "frank", "bb1"
+    names = "indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe"
     families = [getattr(pv.BicopFamily, name) for name in names]
-    controls = pv.FitControlsVinecop(family_set=families, trunc_lvl=5, num_threads=threads)
+    controls = pv.FitControlsVinecop(
+        family_set=families, trunc_lvl=5, parametric_method="itau", num_threads=threads
+    )
     u = np.asfortranarray(stats.rankdata(x, axis=0) / (len(x) + 1))
     return pv.Vinecop.from_data(u, controls=controls)
 
 
 def vine(x: Floats, events: Events, share: float) -> Floats:
-    return counting(fit_vine(x).sample(DRAWS, seeds=[1]), events, share)
+    return counting(fit_vine(x).sample(VINE_DRAWS, seeds=[1]), events, share)
 
 
 def ours(x: Floats, events: Events, share: float) -> Floats:
