@@ -9,7 +9,7 @@ from printing import OUTPUT
 import mixdirpy as md
 
 WEIGHTS = {"SP500": 0.7, "NASDAQ": 0.5, "Oil": -0.2}
-WINDOW, STEP = 2000, 250
+WINDOW, STEP = 2000, 500
 
 
 def main() -> None:

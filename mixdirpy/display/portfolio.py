@@ -39,8 +39,8 @@ def backtest(test: Backtest, ax: Axes | None = None) -> Axes:
     (loss, var, es), hit = test.to_frame().to_numpy().T, test.breached.to_numpy()
     # Thousands of days would make a heavy page as vectors.
     dense = len(x) > 3000
-    ax.vlines(x, 0, loss.clip(min=0), "#a9b4be", lw=0.6, label="loss", rasterized=dense)
-    ax.plot(x, es, color=INK, lw=0.5, alpha=0.6, label="expected shortfall")
+    ax.vlines(x, 0, loss.clip(min=0), "#b9c2ca", lw=0.6, label="loss", rasterized=dense)
+    ax.plot(x, es, color=INK, lw=0.6, label="expected shortfall")
     ax.plot(x, var, color=BLUE, lw=0.9, label=f"value at risk, {level_text(test.level)}")
     count = f"breaches: {test.breaches:,}, against {test.expected_breaches:,.1f} expected"
     ax.plot(x[hit], loss[hit], "o", color=ORANGE, ms=3.5, label=count)
@@ -80,7 +80,7 @@ def contributions(risk: PortfolioRisk, by: str = "group", ax: Axes | None = None
     if len(rest):
         names.append(counted(len(rest), "other"))
         parts.append(rest["contribution"].sum())
-    ax, names = axes_for(ax, contributions_size(len(table))), [shortened(x, 40) for x in names]
+    ax, names = axes_for(ax, contributions_size(len(parts))), [shortened(x, 40) for x in names]
     bars = ax.barh(range(len(parts)), parts, color=[BLUE if x >= 0 else ORANGE for x in parts])
     ax.bar_label(bars, [percent(x) for x in parts], padding=3, fontsize=9)
     ax.set_yticks(range(len(parts)), names, fontsize=9, **verbatim(names))

@@ -97,7 +97,8 @@ def _lead(risk: PortfolioRisk, stresses: list[PortfolioRisk], test: Backtest | N
 
 
 def _sources(risk: PortfolioRisk) -> str:
-    draw, size = partial(plots.contributions, risk), plots.contributions_size(len(risk.groups))
+    bars = len(text.group_table(risk)[1])
+    draw, size = partial(plots.contributions, risk), plots.contributions_size(bars)
     by_group = section(
         "Where it comes from",
         "The expected shortfall (ES), split among the groups of assets that move together in the"

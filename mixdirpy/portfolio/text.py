@@ -12,6 +12,8 @@ from mixdirpy.text.plain import hanging, table_text
 
 # A summary lists this many assets and groups, and sums the others.
 MOST_ROWS = 12
+# It also sums the groups with less than this share of the parts.
+SLIGHT = 0.002
 
 
 def percent(x: float) -> str:
@@ -68,6 +70,9 @@ def error_note(risk: Any) -> str:
 def largest(table: pd.DataFrame, most: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows that matter most, hedges included, by falling contribution; and the others."""
     table = table.sort_values("contribution", key=abs, ascending=False, kind="stable")
+    if "kind" in table:
+        sizes = table["contribution"].abs()
+        most = min(most, max(int((sizes >= SLIGHT * sizes.sum()).sum()), 1))
     most += len(table) == most + 1
     return table.iloc[:most].sort_values("contribution", ascending=False), table.iloc[most:]
 
