@@ -78,7 +78,7 @@ def random_events(d: int) -> Events:
 
 
 def joint_counts(x: Floats, events: Events, share: float) -> Floats:
-    """The rows in which all of an event's variables are in their top `share`. Ties fall at random."""
+    """The rows in which all variables of an event are in their top `share`, with random ties."""
     x = x[np.random.default_rng(0).permutation(len(x))].T
     large, top = np.zeros(x.shape, bool), round(share * x.shape[1])
     np.put_along_axis(large, np.argpartition(x, -top, axis=1)[:, -top:], True, axis=1)

@@ -87,7 +87,9 @@ def lasting_and_fading() -> Figure:
         curves.plot(periods, chi, color=colour, linewidth=2)
         curves.text(periods[-1], chi[-1] + 0.05, name, color=colour, ha="right")
     clouds[0].set_ylabel("level of the other")
-    curves.set(xscale="log", ylim=(0, 0.7), xlabel="level", title="χ: if one is extreme, is the other?")
+    curves.set(
+        xscale="log", ylim=(0, 0.7), xlabel="level", title="χ: if one is extreme, is the other?"
+    )
     for ax in figure.axes:
         ax.set_xticks(ticks, names)
         ax.minorticks_off()

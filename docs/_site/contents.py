@@ -61,7 +61,9 @@ def names_by_task() -> dict[str, dict[str, object]]:
         value = getattr(md, name)
         tasks[task_of(value)] |= members(name, value)
     return {
-        task: dict(sorted(found.items(), key=lambda item: (inspect.isclass(item[1]), "." in item[0])))
+        task: dict(
+            sorted(found.items(), key=lambda item: (inspect.isclass(item[1]), "." in item[0]))
+        )
         for task, found in tasks.items()
     }
 
