@@ -83,7 +83,7 @@ def test_a_benchmark_runs_on_workers_that_lack_its_files(cluster, tmp_path):
     subprocess.run(
         [sys.executable, script, *options, "--scheduler", cluster.scheduler_address], check=True
     )
-    assert (tmp_path / "study.md").read_text(encoding="utf-8").count("| r known |") == 5
+    assert (tmp_path / "study.md").read_text(encoding="utf-8").count("| Γ") == 5
     assert (tmp_path / "gamma.png").read_bytes().startswith(b"\x89PNG")
 
 

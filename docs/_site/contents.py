@@ -98,13 +98,14 @@ def remove_api(app: Sphinx, error: Exception | None) -> None:
 
 def drop_record_signature(app, what, name, value, options, signature, returned):  # type: ignore[no-untyped-def]
     """Users get results from functions, so only a model's constructor is shown."""
-    if what in ("class", "exception") and not issubclass(value, md.MixtureModel):
+    if what == "class" and not issubclass(value, md.MixtureModel):
         return "", None
     return None
 
 
 def toctree(pages: list[str], caption: str = "") -> str:
-    return "\n".join(["\n```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```\n"])
+    options = [":hidden:", f":caption: {caption}"] if caption else [":hidden:"]
+    return "\n".join(["\n```{toctree}", *options, "", *pages, "```\n"])
 
 
 def overview() -> str:

@@ -110,8 +110,9 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     print(summary(result, checks.resamples, in_flags, level))
     if checks.resamples is not None and result.groups:
         print("\n" + _intervals(checks.resamples, level))
-    for more in filter(None, (checks.validation, checks.path)):
-        print_summary("\n" + more.summary())
+    for more in (checks.validation, checks.path):
+        if more is not None:
+            print_summary("\n" + more.summary())
     return 0
 
 
@@ -209,8 +210,8 @@ def _content(result: Result, prepared: Prepared, checks: Checks, level: float) -
         }
     if validation is not None:
         names = ("deviance", "counting_deviance", "parts", "block")
-        content["validation"] = {name: getattr(validation, name) for name in names}
-        content["validation"]["counts"] = validation.to_frame().to_dict("records")
+        counts = {"counts": validation.to_frame().to_dict("records")}
+        content["validation"] = {name: getattr(validation, name) for name in names} | counts
     if path is not None:
         content["k_path"] = [{"k": one.k, **findings(one)} for one in path.results]
     return content

@@ -258,8 +258,8 @@ def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
     size = axes.font_size(height, model.d)
     name_rows(ax, result, labels)
     ax.set_xticks(range(r), columns, size=axes.font_size(width / 1.3, r))
-    for text in ax.get_xticklabels():
-        text.set_rotation(90 * (0.08 * len(text.get_text()) > max(width / r, 0.16)))
+    for tick in ax.get_xticklabels():
+        tick.set_rotation(90 * (0.08 * len(tick.get_text()) > max(width / r, 0.16)))
     ax.set_xlabel("column of A" + ("" if _by_group(result) else ", heaviest first"))
     if model.d <= axes.MOST_NAMES:
         ax.hlines(np.arange(0.5, model.d - 1), -0.5, r - 0.5, axes.FAINT, linewidth=0.5)

@@ -241,7 +241,7 @@ class _Shocks:
             forced = Forced(self.parts.limit, self.event, size, self.rng, self.ceiling)
             self.families.append(forced.families())
             tried, worth = tried + size, effective(self.families[-1])
-            if not count and tried > 2 * DRAWS:
+            if not (count or worth) and tried > 2 * DRAWS:
                 raise _too_rare(tried)
             if worth:
                 even = np.ptp(forced.weights[forced.weights > 0]) == 0

@@ -75,7 +75,7 @@ def refit(problem: Problem, record: Record) -> Record:
     for part in map(rows.in_order, components(linked)):
         columns = joint[A[np.ix_(part, joint)].any(axis=0)]
         shares = A[np.ix_(part, columns)]
-        nested = "clusters" in selection and len(part) > 6 and in_body[part].all()
+        nested = "clusters" in selection and len(part) > 6 and bool(in_body[part].all())
         verdicts = [LASTING] * len(columns)
         if nested:
             alpha[columns] = [matching_alpha(rows, np.flatnonzero(A[:, s])) for s in columns]

@@ -50,7 +50,7 @@ def fit_block(rows: WholeRows, block: Block, k: int, settings: Settings, review:
     top = min(k / rows.sample.n, 0.5)
     table = PairTable(rows, block.variables, _shape_pairs(block))
     model, free = _first_model(rows, block, table, top, settings.shared)
-    moving = block.in_body[table.pairs].all(axis=1)
+    moving = block.in_body[table.pairs[:, 0]] & block.in_body[table.pairs[:, 1]]
     fit = _fit_shape(table, model, free, moving, settings.max_iterations)
     inside = block.variables[block.in_body]
     loss = -float(np.vdot(table.counts, fit.log_chances)) / max(table.sizes.sum(), 1)
@@ -119,7 +119,7 @@ def _first_model(
             alpha[tied] = np.exp(centre)
             free.append(Parameter("alpha", (tied,), centre, 25.0 * len(table.pairs)))
     z = _first_z(table) * block.in_body[table.pairs].all(axis=1)
-    return PairModel(odds, (own > 0) * 1.0, alpha, z), free
+    return PairModel(odds, (own > 0).astype(float), alpha, z), free
 
 
 def _joint_part(rows: WholeRows, variables: Integers, top: float, alpha: float) -> float:

@@ -80,7 +80,7 @@ class _Problem:
         self.constant = np.zeros((len(first), 5 + 3 * width, len(free)))
         for i, (kind, where, _, _) in enumerate(free):
             if kind == "odds":
-                self.moved[(*where, i)] = 1
+                self.moved[where[0], where[1], i] = 1
             elif kind == "alpha":
                 self.constant[:, 7::3, i] = (columns[..., None] == where[0]).any(axis=2)
             else:
@@ -109,8 +109,10 @@ class _Problem:
     def evaluate(self, model: PairModel) -> tuple[Floats, Floats, Floats]:
         """The cells' log-chances, and each pair's score and Fisher information in its own terms."""
         nodes, weights = (NODES, WEIGHTS) if model.spread else (np.zeros(1), np.ones(1))
-        shape = model.alpha, self.columns, model.z, model.spread, model.skew
-        return _kernels.pair_likelihoods(self.table, nodes, weights, *model.shares, *shape)
+        (shares, own), shape = model.shares, (model.z, model.spread, model.skew)
+        return _kernels.pair_likelihoods(
+            self.table, nodes, weights, shares, own, model.alpha, self.columns, *shape
+        )
 
     def chain(self, model: PairModel) -> Floats:
         """The slopes of the pairs' own terms in the free parameters."""

@@ -55,7 +55,7 @@ class WholeRows:
 
     def _rank(self, j: int, values: Floats) -> None:
         column = np.ascontiguousarray(values)
-        count = np.count_nonzero(column == column)
+        count = int(np.count_nonzero(column == column))
         order = np.argsort(column)[:count]
         rises = np.diff(column[order]) > 0
         if not rises.all():
