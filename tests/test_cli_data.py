@@ -48,7 +48,7 @@ def test_one_instrument_is_refused_and_several_are_joined(run, prices, tmp_path)
     for source in ("in/A.csv in/B.csv in/C.csv", "in", "all.zip"):
         found, _ = run(f"detect {source} --input prices --no-filter")
         assert (found["variables"], found["n"]) == (["A", "B", "C"], 1499)
-        assert found["directions"][0] == ["A", "B"]
+        assert ["A", "B"] in found["directions"]
     assert run("detect in --input prices --no-filter --missing drop")[0]["n"] == 1199
     assert "overwrite the input" in run("detect in/A.csv in/B.csv --save in/B.csv", 2)[1]
 

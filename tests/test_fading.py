@@ -243,3 +243,10 @@ def test_the_pair_kernel_equals_its_definition_on_every_path(z, spread, skew):
             assert score[0, 0] == pytest.approx((value(0, 1e-5) - value(0, -1e-5)) / 2e-5, rel=2e-3)
     finally:
         _kernels.use_path(before)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_factor_with_two_heavy_tails_is_not_said_to_fade(seed):
+    rng = np.random.default_rng(seed)
+    data = rng.standard_t(3, (3000, 1)) + 0.25 * rng.normal(size=(3000, 3))
+    assert (0, 1, 2) in md.detect(data).directions

@@ -56,7 +56,7 @@ def test_a_max_stable_fit_of_gaussian_data_is_caught():
     fading, lasting = md.detect(GAUSSIAN), md.detect(GAUSSIAN, fading=False)
     assert not fading.cautions
     assert any("leave out fading=False" in caution for caution in lasting.cautions)
-    found = md.validate(GAUSSIAN, result=lasting, parts=2, n_sets=4, levels=[0.95, 0.99])
+    found = md.validate(GAUSSIAN, result=lasting)
     assert found.to_frame()["missed"].sum() >= 3 and "too many" in found.summary()
     assert found.deviance > found.counting_deviance
 

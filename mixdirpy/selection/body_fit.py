@@ -13,11 +13,14 @@ from mixdirpy.parallel.threads import thread_map
 from mixdirpy.selection.block import LASTING, UNDECIDED, Block, spaced
 from mixdirpy.selection.factors import completed, factor_loadings
 from mixdirpy.selection.pair_fit import (
+    SKEW,
+    SPREAD,
     PairFit,
     PairModel,
     Parameter,
     fit_pairs,
     inverted_alpha,
+    shape_parameters,
 )
 from mixdirpy.selection.pair_table import PairTable
 from mixdirpy.selection.verdicts import NEEDED, VIEW
@@ -28,8 +31,8 @@ from mixdirpy.tail.grid import all_pairs
 SHAPE_PAIRS, GROUP_PAIRS = 90, 15
 # Beyond this many pairs, and 8 a variable, the others follow from their normal scores.
 MOST_PAIRS, CHUNK = 1500, 200
-# Centre and standard deviation of the priors. They count against the mean pair's likelihood.
-SPREAD, SKEW, ODDS_SD = (0.3, 0.18), (0.0, 1.2), 1.1
+# The standard deviation of the prior of the log odds, against the mean pair's likelihood.
+ODDS_SD = 1.1
 # The part of a group's joint extremes that is taken to last, until the data say otherwise.
 LASTING_PART, LEAST_ODDS = 0.2, 0.005
 
@@ -141,18 +144,13 @@ def _joint_part(rows: WholeRows, variables: Integers, top: float, alpha: float) 
     return min(chi / -((-1.0) ** counts * comb(size, counts) * counts**alpha).sum(), 1.5)
 
 
-def _shape(weight: float) -> list[Parameter]:
-    priors = {"spread": SPREAD, "skew": SKEW}
-    return [Parameter(kind, (), centre, weight / sd**2) for kind, (centre, sd) in priors.items()]
-
-
 def _fit_shape(
     table: PairTable, model: PairModel, free: list[Parameter], moving: Mask, steps: int
 ) -> PairFit:
     """The body is Gaussian if there are enough rows to ask for more, and they do not."""
     climb = partial(fit_pairs, table, moving=moving, tolerance=0.01 * len(moving), steps=steps)
     start = replace(model, spread=SPREAD[0], skew=SKEW[0])
-    fit = climb(start, free + _shape(moving.sum()))
+    fit = climb(start, free + shape_parameters(moving.sum()))
     if fit.model.spread > SPREAD[0] or table.sizes.mean() < FEW_ROWS:
         return fit
     gaussian = climb(replace(fit.model, spread=0.0, skew=0.0), free)
@@ -163,7 +161,7 @@ def _review(rows: WholeRows, block: Block, model: PairModel, column: int) -> str
     """Is a column still needed beside a common scale, which mimics lasting dependence?"""
     view, place = spaced(block.face(column), VIEW), block.kept.index(column)
     table = PairTable(rows, block.variables[view], all_pairs(len(view)))
-    moving, free = np.ones(len(table.pairs), bool), _shape(1)
+    moving, free = np.ones(len(table.pairs), bool), shape_parameters(1)
     local = replace(model, odds=model.odds[view], own=model.own[view], z=_first_z(table))
     share = Parameter("odds", (np.arange(len(view)), np.full(len(view), place)), 0.0, 0.02)
     full = fit_pairs(table, local, [*free, share], moving, tolerance=0.3)

@@ -20,6 +20,8 @@ NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 WEIGHTS /= WEIGHTS.sum()
 # Correlations stay within 0.99 of zero.
 MOST_Z = 2.65
+# Centre and standard deviation of the priors. They count against the mean pair's likelihood.
+SPREAD, SKEW = (0.3, 0.18), (0.0, 1.2)
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,11 @@ class Parameter(NamedTuple):
 
 
 BOUNDS = {"odds": (-7.0, 7.0), "alpha": (-3.0, -0.1), "spread": (0.03, 1.0), "skew": (-3.0, 3.0)}
+
+
+def shape_parameters(weight: float) -> list[Parameter]:
+    priors = {"spread": SPREAD, "skew": SKEW}
+    return [Parameter(kind, (), centre, weight / sd**2) for kind, (centre, sd) in priors.items()]
 
 
 class PairFit(NamedTuple):

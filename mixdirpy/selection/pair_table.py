@@ -25,6 +25,8 @@ class PairTable:
 
     # Added to the chance of each cell, so that one wild row cannot decide a fit.
     least_chance = 2e-6
+    # The cell in which both variables are above the last level.
+    top_cell = (LEVELS + 1) ** 2 - 1
 
     def __init__(
         self, rows: WholeRows, variables: Integers, pairs: Integers, top: float | None = None

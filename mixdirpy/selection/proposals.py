@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixdirpy._kernels import EXACT
-from mixdirpy.checks import Floats, Integers
+from mixdirpy.checks import Integers
 from mixdirpy.selection.block import Block, spaced
 from mixdirpy.selection.clusters import nested_block
 from mixdirpy.selection.pair_fit import PairModel, Parameter, fit_pairs
@@ -51,7 +51,7 @@ def propose(rows: WholeRows, k: int, n_jobs: int) -> Proposals:
         if variables[0] not in searched
     ]
     if sparse:
-        blocks += _searched_blocks(rows, sparse, searched, support, weakens)
+        blocks += _searched_blocks(rows, sparse, searched, support, weakens, pooled < -POOLED)
     return Proposals(blocks, searched, support)
 
 
@@ -109,6 +109,7 @@ def _searched_blocks(
     searched: Integers,
     support: Support | None,
     weakens: Mask,
+    tightens: Mask,
 ) -> list[Block]:
     """The parts, joined where a column spans them. Columns on the same variables are merged."""
     A, alpha = np.zeros((rows.d, 0)), np.zeros(0)
@@ -123,7 +124,10 @@ def _searched_blocks(
     linked = together.copy()
     for part in parts:
         linked[np.ix_(part, part)] = True
-    in_body = weakens | _unexplained(rows, A, together)
+    alone = A.sum(axis=1) < 1 - 1e-6
+    # Where a block tightens with the level, a loose pair that weakens is no reason to give a
+    # variable a direction of its own. Events that are picked by their peaks have such pairs.
+    in_body = (weakens & (alone | ~tightens)) | _unexplained(rows, alone, together)
     blocks = []
     for part in components(linked[np.ix_(searched, searched)]):
         variables = rows.in_order(searched[part])
@@ -135,9 +139,8 @@ def _searched_blocks(
     return blocks
 
 
-def _unexplained(rows: WholeRows, A: Floats, together: Mask) -> Mask:
+def _unexplained(rows: WholeRows, alone: Mask, together: Mask) -> Mask:
     """Variables with a correlation that no column gives: a negative one, or one between variables
     that share no column, and are directions of their own already."""
-    alone = A.sum(axis=1) < 1 - 1e-6
     unlinked = ~together & np.outer(alone, alone) & ~np.eye(rows.d, dtype=bool)
     return (rows.opposed | (rows.correlated & unlinked)).any(axis=1)

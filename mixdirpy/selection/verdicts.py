@@ -11,14 +11,16 @@ from mixdirpy.parallel.threads import thread_map
 from mixdirpy.selection.block import FADING, LASTING, UNDECIDED, Block, spaced
 from mixdirpy.selection.pair_fit import (
     MOST_Z,
+    SPREAD,
     PairFit,
     PairModel,
     Parameter,
     fit_pairs,
     inverted_alpha,
+    shape_parameters,
 )
 from mixdirpy.selection.pair_table import PairTable
-from mixdirpy.selection.whole_rows import WholeRows
+from mixdirpy.selection.whole_rows import Mask, WholeRows
 from mixdirpy.tail.grid import all_pairs
 
 VIEW = 8
@@ -109,7 +111,7 @@ class _Trial:
         self.full = self._fit(PairModel(self.guess, np.ones(len(view)), block.alpha, z))
 
     def _fit(self, model: PairModel, held: int = -1) -> PairFit:
-        free, nested = [], self.block.nested
+        free, nested = shape_parameters(1) if model.spread else [], self.block.nested
         for s in np.flatnonzero(model.odds.any(axis=0)).tolist():
             face = np.flatnonzero(model.odds[:, s])
             if s == held or (nested and s != self.column):
@@ -150,5 +152,16 @@ class _Trial:
         sizeable.alpha[column] = min(sizeable.alpha[column], SIZEABLE_ALPHA)
         if self._over(without, self._fit(sizeable, held=column)) < EXCLUDED:
             return UNDECIDED
+        if self._has_heavy_tails(without, within):
+            return UNDECIDED
         self.full = without
         return FADING
+
+    def _has_heavy_tails(self, gaussian: PairFit, within: Mask) -> bool:
+        """Whether a common scale fits clearly better, and adds joint extremes to these pairs.
+
+        A factor with two heavy tails lasts, but no column fits its lower tail.
+        """
+        scaled = self._fit(replace(gaussian.model, spread=SPREAD[0]))
+        corner = (scaled.log_chances - gaussian.log_chances)[within, PairTable.top_cell]
+        return corner.mean() > 0 and self._over(scaled, gaussian) > NEEDED
