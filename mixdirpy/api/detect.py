@@ -9,8 +9,9 @@ from mixdirpy.checks import Seed
 from mixdirpy.errors import ReliabilityWarning, warn
 from mixdirpy.estimation.settings import Settings, keywords_in
 from mixdirpy.events.dependence import time_notes
+from mixdirpy.parallel.threads import meanwhile
 from mixdirpy.selection.methods import estimate
-from mixdirpy.tail.sample import Data, Sample
+from mixdirpy.tail.sample import Data, Sample, as_sample
 
 
 def detect(
@@ -77,10 +78,11 @@ def detect(
     [(0, 1), (1, 2)]
     """
     settings = Settings.for_detection(**keywords_in(locals()))
-    record = estimate(data, settings)
     if isinstance(data, Sample):
-        return Result.of(record)
-    notes = time_notes(data)
+        return Result.of(estimate(data, settings))
+    sample = as_sample(data)
+    with meanwhile(lambda: time_notes(data), settings.n_jobs) as noted:
+        record, notes = estimate(sample, settings), noted()
     for note in notes:
         warn(note, ReliabilityWarning)
     return Result.of(replace(record, notes=(*record.notes, *notes)), data)

@@ -3,7 +3,9 @@
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 Item = TypeVar("Item")
@@ -49,16 +51,36 @@ def thread_map(
         min(n_jobs, len(items)), initializer=setattr, initargs=(_state, "stop", stop)
     )
     try:
-        outputs = []
-        for future in progress([pool.submit(function, item) for item in items], label):
-            # On Windows, Ctrl-C does not end a wait that has no timeout.
-            while not wait([future], timeout=0.2).done:
-                check_cancelled()
-            outputs.append(future.result())
-        return outputs
+        futures = [pool.submit(function, item) for item in items]
+        return [_output(future) for future in progress(futures, label)]
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def meanwhile(work: Callable[[], Output], n_jobs: int) -> Iterator[Callable[[], Output]]:
+    """Do `work` on a thread of its own during the block, which gets a function for its output.
+
+    With one job, that function does the work. It fills the gaps that serial steps leave.
+    """
+    if n_jobs == 1:
+        yield work
+        return
+    stop = threading.Event()
+    pool = ThreadPoolExecutor(1, initializer=setattr, initargs=(_state, "stop", stop))
+    try:
+        yield partial(_output, pool.submit(work))
+    finally:
+        stop.set()
+        pool.shutdown()
+
+
+def _output(future: Future[Output]) -> Output:
+    # On Windows, Ctrl-C does not end a wait that has no timeout.
+    while not wait([future], timeout=0.2).done:
+        check_cancelled()
+    return future.result()
 
 
 class once(Generic[Output]):

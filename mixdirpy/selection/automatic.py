@@ -1,6 +1,7 @@
 """The automatic detector. docs/automatic-detector.md gives the reasons for its design."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from mixdirpy.estimation.record import Record
 from mixdirpy.estimation.solve import FLOOR, search
 from mixdirpy.limits import MAX_COLUMNS
 from mixdirpy.models.base import Direction
+from mixdirpy.parallel.threads import meanwhile
 from mixdirpy.selection.assembly import assemble, stack, with_own_alphas
 from mixdirpy.selection.block import LASTING, Block
 from mixdirpy.selection.clusters import matching_alpha
@@ -124,7 +126,9 @@ def _with_bodies(
     notes: list[str],
     review: bool,
 ) -> Record:
-    law, model, objective, converged = assemble(problem, rows, blocks, review)
+    with meanwhile(partial(problem.sample.top, problem.k + 1), rows.n_jobs) as ranked:
+        law, model, objective, converged = assemble(problem, rows, blocks, review)
+        ranked()
     recorded = problem.settings.recorded() | {"default_points": problem.points is None} | found
     groups = [block.variables[block.face(s)] for block in blocks for s in range(len(block.alpha))]
     record = record_of(problem, model, objective, converged, 0.0, recorded, notes, groups)

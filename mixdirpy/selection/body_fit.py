@@ -9,7 +9,7 @@ import numpy as np
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.law.bodies import Body, GaussianBody, InvertedBody
-from mixdirpy.parallel.threads import thread_map
+from mixdirpy.parallel.threads import meanwhile, thread_map
 from mixdirpy.selection.block import LASTING, UNDECIDED, Block, spaced
 from mixdirpy.selection.factors import completed, factor_loadings
 from mixdirpy.selection.pair_fit import (
@@ -62,15 +62,17 @@ def fit_block(rows: WholeRows, block: Block, k: int, settings: Settings, review:
         if inverted is not None:
             body: Body = InvertedBody(np.sort(inside), inverted)
             return BlockLaw(fit.model.shares[0], fit.model.alpha, body, fit.converged, loss)
-    if review and fit.model.spread:
-        doubted = [s for s in block.kept if block.in_body[block.face(s)].all()]
-        doubted = [s for s in doubted if block.verdicts[s] == LASTING]
-        again = partial(_review, rows.for_tests, block, fit.model)
-        verdicts = thread_map(again, doubted, settings.n_jobs, "groups")
-        for s, verdict in zip(doubted, verdicts, strict=True):
-            block.verdicts[s] = verdict
+    doubted = [s for s in block.kept if review and fit.model.spread]
+    doubted = [s for s in doubted if block.in_body[block.face(s)].all()]
+    doubted = [s for s in doubted if block.verdicts[s] == LASTING]
     correlation, converged = _correlation(rows, block, fit.model, top, settings)
-    loadings = factor_loadings(correlation, rows.usual_rows(inside))[np.argsort(inside)]
+    factors = partial(factor_loadings, correlation, rows.usual_rows(inside))
+    with meanwhile(factors, settings.n_jobs) as found:
+        again = partial(_review, rows.for_tests, block, fit.model)
+        verdicts = thread_map(again, doubted, max(settings.n_jobs - 1, 1), "groups")
+        loadings = found()[np.argsort(inside)]
+    for s, verdict in zip(doubted, verdicts, strict=True):
+        block.verdicts[s] = verdict
     body = GaussianBody(np.sort(inside), loadings, fit.model.spread, fit.model.skew)
     return BlockLaw(fit.model.shares[0], fit.model.alpha, body, fit.converged and converged, loss)
 

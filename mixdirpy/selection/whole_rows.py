@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers
-from mixdirpy.parallel.threads import thread_map
+from mixdirpy.parallel.threads import once, thread_map
 from mixdirpy.tail.sample import Sample
 
 Mask = NDArray[np.bool_]
@@ -71,7 +71,7 @@ class WholeRows:
     def for_tests(self) -> "WholeRows":
         return self if _stride(self.sample, TEST_SIZE) == 1 else self._thinned
 
-    @cached_property
+    @once
     def _thinned(self) -> "WholeRows":
         return WholeRows(self.sample, self.n_jobs, TEST_SIZE)
 
@@ -170,21 +170,39 @@ class WholeRows:
         partners = np.argsort(-closeness, axis=1)[:, : min(PARTNERS, m - 1)]
         listed = np.column_stack([np.repeat(np.arange(m), partners.shape[1]), partners.ravel()])
         pairs = np.unique(np.sort(listed, axis=1), axis=0)
-        y = -np.log(rows.u[block].astype(float))
+        # The verdicts ask about a few variables at a time, from threads of their own.
+        jobs = self.n_jobs if m > 8 else 1
+        (y, logs, growths), orders = np.empty((3, m, rows.n)), np.empty((m, rows.n), np.int64)
+
+        def transform(some: slice) -> None:
+            u = rows.u[block[some]].astype(float)
+            y[some] = -np.log(u)
+            logs[some], growths[some] = np.log(y[some]), 1 / (u * y[some])
+            orders[some] = np.argsort(y[some], axis=1)
+
+        def score(some: Integers) -> tuple[Floats, Floats, Floats]:
+            ends = -np.log(np.maximum(rows.floors[block][some].max(axis=1), 0.25 / rows.n))
+            scores, influence = _kernels.shape_scores(y, logs, growths, orders, some, ends)
+            return scores, influence, _error(influence)
+
+        step = max(2**16 // rows.n, 1)
+        thread_map(transform, [slice(i, i + step) for i in range(0, m, step)], jobs, "scores")
         # The score of a variable with itself is the bias that the coarseness of ranks gives.
-        pairs = np.vstack([pairs, [0, 0]])
-        ends = -np.log(np.maximum(rows.floors[block][pairs].max(axis=1), 0.25 / rows.n))
-        scores, influence = _kernels.shape_scores(
-            y, np.log(y), np.exp(y) / y, np.argsort(y, axis=1), pairs, ends
-        )
-        scores, influence, pairs = scores[:-1] - scores[-1], influence[:-1], pairs[:-1]
+        listed = np.vstack([pairs, [0, 0]])
+        pieces = [listed[i : i + step] for i in range(0, len(listed), step)]
+        found = zip(*thread_map(score, pieces, jobs, "pairs"), strict=True)
+        scores, influence, errors = (np.concatenate(parts) for parts in found)
+        scores, influence = scores[:-1] - scores[-1], influence[:-1]
         member = np.zeros((m, len(pairs)))
         member[pairs.T, np.arange(len(pairs))] = 1
-        clear = member @ (scores > CLEAR * _error(influence)) > 0
+        clear = member @ (scores > CLEAR * errors[:-1]) > 0
         pooled = float(scores.sum() / _error(influence.sum(axis=0)))
-        if pooled > POOLED and not clear.all():
-            rest = member[~clear]
-            clear[~clear] = rest @ scores > LIKELY * _error(rest @ influence)
+        if pooled > POOLED:
+
+            def is_likely(own: Mask) -> bool:
+                return bool(scores[own].sum() > LIKELY * _error(influence[own].sum(axis=0)))
+
+            clear[~clear] = thread_map(is_likely, list(member[~clear] > 0), jobs, "variables")
         return clear, pooled
 
 
