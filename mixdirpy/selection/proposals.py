@@ -143,4 +143,4 @@ def _unexplained(rows: WholeRows, alone: Mask, together: Mask) -> Mask:
     """Variables with a correlation that no column gives: a negative one, or one between variables
     that share no column, and are directions of their own already."""
     unlinked = ~together & np.outer(alone, alone) & ~np.eye(rows.d, dtype=bool)
-    return (rows.opposed | (rows.correlated & unlinked)).any(axis=1)
+    return np.count_nonzero(rows.opposed | (rows.correlated & unlinked), axis=1) > 0
