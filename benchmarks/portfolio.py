@@ -1,7 +1,8 @@
 """Backtests of portfolio_risk's model against its rivals, on three markets and three books.
 
 Run: python benchmarks/portfolio.py FOLDER [SET ...]
-FOLDER holds the data sets of the tests. It takes about five minutes of one processor.
+FOLDER holds the data sets of the tests. It takes about three minutes of one processor. The set
+`markets`, which ships with the package, is scored only if it is named.
 
 Every method is refitted each 250 days to the last 2,000, and is scored on the same days. The fits
 are those of `backtest`, shared here among the books and levels. Standard errors treat the stretches
@@ -32,6 +33,8 @@ BASE = "FHS"
 
 def load(folder: Path, name: str) -> pd.DataFrame:
     """Negative log-returns of the assets that have prices throughout."""
+    if name == "markets":
+        return md.to_losses(md.datasets.load_markets(), "prices", stale="keep").dropna()
     if name == "industries":
         table = md.read_table(folder / "industry10_daily_value_weighted.csv")
         return md.to_losses(table, "returns", units="percent").iloc[-WINDOW - 40 * STEP :]

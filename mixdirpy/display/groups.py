@@ -255,6 +255,6 @@ def _seen(sample: Sample, sets: joint_counts.Sets, depth: int) -> tuple[float, f
     due = joint_counts.shared_rows(sample, sets).sum() * depth / sample.n
     if due < 1:
         return np.nan, np.nan
-    hits = joint_counts.joint_hits(sample, sets, depth)[1].sum(axis=0)
-    chi = min(hits.sum() / due, 1)
-    return chi, np.sqrt(hits @ hits * (1 - chi)) / due
+    hits = joint_counts.joint_rows(sample, sets, depth)
+    chi = min(sum(map(len, hits)) / due, 1)
+    return chi, np.sqrt(joint_counts.squared_totals(hits) * (1 - chi)) / due

@@ -110,7 +110,7 @@ def record_of(
 
 def _tie_notes(problem: Problem) -> list[str]:
     sample, k = problem.sample, problem.k
-    counts = np.bincount(sample.exceedances(k)[1], minlength=sample.d)
+    counts = np.array([len(rows) for rows in sample.extreme_rows(k, range(sample.d))])
     due = k * sample.counts / sample.n
     return [
         f"column {sample.labels[j]!r} has so many ties that {counts[j]} of its values count as"

@@ -1,12 +1,12 @@
 """How often sets of variables exceed together, in the data and by a law."""
 
+import random
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from mixdirpy.checks import Floats, Integers, read_only
@@ -33,28 +33,40 @@ def choose_sets(
 
     A size of d + 1 stands for all the variables.
     """
+    # NumPy's choice would take a tenth of the time of a small fit.
+    chooser = random.Random(int(rng.integers(2**32)))
     found: dict[tuple[int, ...], None] = {}
     for asked, count in wanted.items():
         size = min(asked, d)
         pools = [group for group in groups if len(group) >= size] or [range(d)]
         for i in range(count if asked <= d + 1 else 0):
-            pool = pools[rng.integers(len(pools))] if i % 2 else range(d)
-            found[tuple(sorted(int(pool[j]) for j in rng.choice(len(pool), size, False)))] = None
+            pool = chooser.choice(pools) if i % 2 else range(d)
+            found[tuple(sorted(int(pool[j]) for j in chooser.sample(range(len(pool)), size)))] = (
+                None
+            )
     return tuple(found)
 
 
-def joint_hits(sample: Sample, sets: Sets, depth: float) -> tuple[Integers, NDArray[np.bool_]]:
-    """The rows with an extreme, and for each set whether all its variables are extreme in them.
+def joint_rows(sample: Sample, sets: Sets, depth: float) -> list[Integers]:
+    """For each set, the rows in which all its variables are in their top depth / n."""
+    used = list(set().union(*sets))
+    extreme = dict(zip(used, sample.extreme_rows(depth, used), strict=True))
+    above = dict(zip(used, np.zeros((len(used), sample.n), bool), strict=True))
+    for j, rows in extreme.items():
+        above[j][rows] = True
+    found = []
+    for first, *others in sets:
+        rows = extreme[first]
+        for j in others:
+            rows = rows[above[j][rows]]
+        found.append(rows)
+    return found
 
-    The extremes of a variable are the top depth / n of its values.
-    """
-    rows, columns, _ = sample.exceedances(depth)
-    used = np.unique(np.concatenate(sets))
-    kept = np.isin(columns, used)
-    rows, places = np.unique(rows[kept], return_inverse=True)
-    above = np.zeros((len(used), len(rows)), bool)
-    above[np.searchsorted(used, columns[kept]), places] = True
-    return rows, np.array([above[np.searchsorted(used, one)].all(axis=0) for one in sets])
+
+def squared_totals(hits: Sequence[Integers]) -> int:
+    """The sum over the rows of the squared number of `hits` that hold them."""
+    totals = np.bincount(np.concatenate(hits))
+    return int(totals @ totals)
 
 
 def shared_rows(sample: Sample, sets: Sets) -> Integers:
@@ -125,14 +137,16 @@ class JointCounts:
         """Count well beyond the level of k, where a wrong law shows."""
         sets = choose_sets(sample.d, groups, KEPT, np.random.default_rng(0))
         depth = min(k, max(k // 5, LEAST_DEPTH))
-        hits, lesser = (joint_hits(sample, sets, each)[1] for each in (depth, k))
-        sizes, dispersion = np.array([len(one) for one in sets]), np.ones(len(sets))
+        hits, lesser = (joint_rows(sample, sets, each) for each in (depth, k))
+        dispersion = np.ones(len(sets))
         # The few rows at the level itself can understate the dispersion, so those of k count too.
-        for size in np.unique(sizes):
-            totals = [each[sizes == size].sum(axis=0) for each in (hits, lesser)]
-            dispersion[sizes == size] = max(1, *(x @ x / max(x.sum(), 1) for x in totals))
-        rows = shared_rows(sample, sets)
-        return cls(1 - depth / sample.n, sets, rows, hits.sum(axis=1), dispersion)
+        for size in set(map(len, sets)):
+            chosen = [i for i, one in enumerate(sets) if len(one) == size]
+            parts = [[each[i] for i in chosen] for each in (hits, lesser)]
+            ratios = [squared_totals(part) / max(sum(map(len, part)), 1) for part in parts]
+            dispersion[chosen] = max(1, *ratios)
+        observed = np.array([len(rows) for rows in hits])
+        return cls(1 - depth / sample.n, sets, shared_rows(sample, sets), observed, dispersion)
 
     def misses(self, law: Law) -> list[Miss]:
         """The sizes of set whose total count the law gets wrong, smallest first."""

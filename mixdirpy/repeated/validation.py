@@ -270,9 +270,10 @@ def _hold_out(plan: Plan, part: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     sizes, own = np.array([len(one) for one in sets]), np.flatnonzero(plan.dealt == part)
     events, totals = [], []
     for level in plan.levels:
-        extreme, hits = joint_counts.joint_hits(whole, sets, whole.n * (1 - level))
-        extreme, hits = extreme[held[extreme]], hits[:, held[extreme]]
-        counted = joint_counts.joint_hits(rest, sets, rest.n * (1 - level))[1].sum(axis=1)
+        hits = joint_counts.joint_rows(whole, sets, whole.n * (1 - level))
+        hits = [one[held[one]] for one in hits]
+        fitted = joint_counts.joint_rows(rest, sets, rest.n * (1 - level))
+        counted = np.array([len(one) for one in fitted])
         rate = np.minimum((counted + PRIOR_COUNT) / np.maximum(seen, 1), 1 - level)
         columns = {
             "part": part,
@@ -280,13 +281,14 @@ def _hold_out(plan: Plan, part: int) -> tuple[pd.DataFrame, pd.DataFrame]:
             "size": sizes,
             "variables": [tuple(plan.labels[j] for j in one) for one in sets],
             "rows": rows,
-            "observed": hits.sum(axis=1),
+            "observed": [len(one) for one in hits],
             "expected": rows * joint_counts.chances(record.law, sets, level),
             "counting": rows * rate,
         }
         events.append(pd.DataFrame(columns))
         for size in np.unique(sizes):
-            total = np.bincount(blocks[extreme], hits[sizes == size].sum(axis=0), len(plan.dealt))
+            hit = np.concatenate([hits[i] for i in np.flatnonzero(sizes == size)])
+            total = np.bincount(blocks[hit], minlength=len(plan.dealt))
             cell = {"level": level, "size": size, "block": own, "observed": total[own]}
             totals.append(pd.DataFrame(cell))
     return pd.concat(events), pd.concat(totals)

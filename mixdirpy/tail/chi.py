@@ -9,14 +9,17 @@ from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
 def pair_exceedances(sample: Sample, k: int) -> tuple[Floats, Floats]:
     """Two (d, d) counts of the rows in which j is extreme: with t extreme, and with t present."""
     rows, columns, _ = sample.exceedances(k)
-    order = np.argsort(rows, kind="stable")
-    rows, columns = rows[order], columns[order]
-    fresh = np.diff(rows, prepend=-1) > 0
-    extreme, rows = rows[fresh], np.cumsum(fresh) - 1
-    (joint, seen), step = np.zeros((2, sample.d, sample.d)), 2**22 // sample.d
+    marked, places = np.zeros(sample.n, bool), np.empty(sample.n, np.int64)
+    marked[rows] = True
+    extreme = np.flatnonzero(marked)
+    places[extreme] = np.arange(len(extreme))
+    rows, (joint, seen), step = places[rows], np.zeros((2, sample.d, sample.d)), 2**22 // sample.d
+    if len(extreme) > step:
+        order = np.argsort(rows)
+        rows, columns = rows[order], columns[order]
     for first in range(0, len(extreme), step):
-        part = slice(*np.searchsorted(rows, [first, first + step]))
-        above = np.zeros((rows[part][-1] + 1 - first, sample.d), np.float32)
+        part = slice(*np.searchsorted(rows, [first, first + step])) if len(extreme) > step else ...
+        above = np.zeros((min(step, len(extreme) - first), sample.d), np.float32)
         above[rows[part] - first, columns[part]] = 1
         joint += above.T @ above
         if not sample.complete:

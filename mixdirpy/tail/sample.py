@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -107,6 +107,15 @@ class Sample:
         if not self.complete:
             ranks *= ((self.n + 1) / (self.counts + 1))[columns]
         return rows[above].astype(np.int64), columns, ranks
+
+    def extreme_rows(self, k: float, columns: Sequence[int]) -> list[Integers]:
+        """For each of `columns`, the rows of its `exceedances`."""
+        starts, rows, ranks = self.top(k + 1)
+        found = []
+        for j, bound in zip(columns, self.bounds(k, np.array(columns)).tolist(), strict=True):
+            own = slice(starts[j], starts[j + 1])
+            found.append(rows[own][ranks[own] > bound].astype(np.int64))
+        return found
 
     def release(self) -> None:
         """Free the values and ranks of a sample whose summaries have all been computed."""
