@@ -28,7 +28,7 @@ def main(path: str | Path) -> None:
         level = 1 - 1 / per_year  # each station exceeds it once in a season
         chi = np.triu(md.empirical_chi(events, result.k), 1)
         pair = [events.columns[j] for j in np.unravel_index(chi.argmax(), chi.shape)]
-        wait = float(result.model.return_period(pair, level))
+        wait = float(result.return_period(pair, level))
         print(
             f"{' and '.join(pair)} both exceed their one-year levels once in {wait:,.1f} events, "
             f"or {wait / per_year:,.1f} years."

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mixdirpy.models.risk import Estimate
@@ -68,13 +69,17 @@ def error_note(risk: Any) -> str:
 
 
 def largest(table: pd.DataFrame, most: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The rows that matter most, hedges included, by falling contribution; and the others."""
+    """The rows that matter most, hedges included, by falling contribution; and the others.
+
+    Assets that are not held come last.
+    """
     table = table.sort_values("contribution", key=abs, ascending=False, kind="stable")
     if "kind" in table:
         sizes = table["contribution"].abs()
         most = min(most, max(int((sizes >= SLIGHT * sizes.sum()).sum()), 1))
     most += len(table) == most + 1
-    return table.iloc[:most].sort_values("contribution", ascending=False), table.iloc[most:]
+    parts = table["contribution"].to_numpy()[:most]
+    return table.iloc[np.lexsort([-parts, parts == 0])], table.iloc[most:]
 
 
 def _part(contribution: float, es: float) -> list[str]:
