@@ -71,6 +71,12 @@ def detect(
     ReliabilityWarning
         Among other doubts, if the extremes come in clusters of rows, or in one season.
 
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, for the mixture model and, in Algorithm
+    3, `method="cv"`. Wadsworth and Tawn (2012), Biometrika 99, for max-mixtures. The automatic
+    detector is mixdirpy's own.
+
     Examples
     --------
     >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(3000)

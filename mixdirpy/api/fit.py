@@ -76,6 +76,10 @@ def fit(
     -------
     Result
 
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 3.1.
+
     Examples
     --------
     >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(5000)
@@ -130,6 +134,10 @@ def cross_validate(
     -------
     CrossValidation
 
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 3.1.
+
     Examples
     --------
     >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(2000)
@@ -167,6 +175,10 @@ def penalized_loss(
         alpha, gamma, or None for the max-linear family.
     lam, k, family, p, points, convention, estimator
         As in `fit`.
+
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 3.1.
 
     Examples
     --------

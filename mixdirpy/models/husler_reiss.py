@@ -28,6 +28,10 @@ class MixtureHuslerReiss(MixtureModel):
     labels : sequence, optional
         Names of the variables. By default the index of A if it is a DataFrame, or positions.
 
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 2.2.
+
     Examples
     --------
     >>> md.MixtureHuslerReiss([[1], [1]], gamma=1.0).chi().round(4)

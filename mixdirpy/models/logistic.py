@@ -24,6 +24,10 @@ class MixtureLogistic(MixtureModel):
     labels : sequence, optional
         Names of the variables. By default the index of A if it is a DataFrame, or positions.
 
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 2.2.
+
     Examples
     --------
     >>> model = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], alpha=0.3)

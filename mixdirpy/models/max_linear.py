@@ -21,6 +21,10 @@ class MaxLinear(MixtureModel):
     labels : sequence, optional
         Names of the variables. By default the index of A if it is a DataFrame, or positions.
 
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 2.2.
+
     Examples
     --------
     >>> float(md.MaxLinear([[1, 0], [0.5, 0.5]]).stdf([1, 1]))

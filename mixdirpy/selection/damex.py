@@ -106,6 +106,11 @@ def damex(
     -------
     DamexResult
 
+    References
+    ----------
+    Goix, Sabourin and Clémençon (2017), Sparse representation of multivariate extremes with
+    applications to anomaly detection, Journal of Multivariate Analysis 161.
+
     Examples
     --------
     >>> x = np.arange(100.0)

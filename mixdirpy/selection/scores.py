@@ -35,6 +35,10 @@ def ed_score(estimated: Any, true: Any) -> float:
     float
         0 if the sets agree, and 1 if they share no direction.
 
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 4.1.
+
     Examples
     --------
     >>> md.ed_score([(0, 1), (2,)], [(1, 0)])
@@ -51,6 +55,10 @@ def smse(estimates: Iterable[MixtureModel | Record], true: MixtureModel) -> floa
     added where the numbers differ. Each parameter's squared error is divided by the square of its
     largest estimate. A parameter that no estimate gives, or that the true model does not identify,
     counts as zero. The dependence parameter counts only within one family.
+
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 4.1.
 
     Examples
     --------

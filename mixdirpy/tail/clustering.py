@@ -91,6 +91,10 @@ def cluster_variables(data: Data, n_clusters: int, k: int | None = None) -> Clus
     -------
     Clusters
 
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 5.1.
+
     Examples
     --------
     >>> model = md.MixtureLogistic([[1, 0], [0, 1], [1, 0], [0, 1]], 0.3)

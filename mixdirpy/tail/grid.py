@@ -125,6 +125,10 @@ def make_grid(d: int, values: ArrayLike, nonzero: int | Iterable[int] = (2, 3)) 
     ndarray of shape (q, d)
         Rows in the order of tailDepFun's `selectGrid`.
 
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 4.1.
+
     Examples
     --------
     >>> md.make_grid(4, [1 / 4, 1 / 3, 1 / 2, 3 / 4, 1]).shape

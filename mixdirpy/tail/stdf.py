@@ -55,6 +55,10 @@ def empirical_stdf(
     ndarray of shape (q,), or a float for one point of shape (d,)
         NaN where a point's variables share too few rows to give an estimate.
 
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 2.3.
+
     Examples
     --------
     >>> x = np.arange(100.0)
