@@ -1,4 +1,4 @@
-"""Print every figure of docs/performance.md, each beside its baseline from the same run.
+"""Time the published method, the kernels and sparse data, each beside its baseline.
 
 The baseline of the fits is the authors' code if MIXDIRPY_AUTHORS names its checkout, and SciPy
 otherwise. Run it on an idle machine, with OPENBLAS_NUM_THREADS=1 so that one thread means one.
