@@ -34,11 +34,13 @@ autodoc_preserve_defaults = False
 autosummary_generate = False
 napoleon_google_docstring = False
 napoleon_use_ivar = True
-napoleon_use_rtype = False
+napoleon_use_rtype = napoleon_use_param = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_math_renderer = "mathml"
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
+# A browser does not let a page that is opened as a file fetch the excerpts of search results.
+html_show_search_summary = False
 html_copy_source = html_show_copyright = False
