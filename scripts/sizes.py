@@ -18,9 +18,9 @@ def closure(names: set[str]) -> set[str]:
 
 
 def mebibytes(names: set[str]) -> float:
-    """As `du -m` counts them."""
+    """In whole blocks of 4 KiB."""
     paths = [file.locate() for name in names for file in distribution(name).files or []]
-    return sum(path.stat().st_blocks for path in paths if path.exists()) / 2048
+    return sum(-(-path.stat().st_size // 4096) for path in paths if path.exists()) / 256
 
 
 if __name__ == "__main__":

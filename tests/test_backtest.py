@@ -52,11 +52,11 @@ def test_losses_are_simple_returns_and_forecasts_are_portfolio_risks(prices, tes
 def test_daily_volatility_is_archs(prices):
     losses = 100 * md.to_losses(prices[["Oil"]], "prices")
     fit = md.garch_filter(losses[:500], ar=2, gjr=True)
-    model = ARX(losses["Oil"], lags=2, volatility=GARCH(1, 1, 1))
+    model = ARX(losses["Oil"].to_numpy(), lags=2, volatility=GARCH(1, 1, 1))
     fixed = model.fix(fit.params.iloc[0].to_numpy())
     mean, volatility = fit.forecasts(losses[500:])
-    assert volatility[:, 0] == pytest.approx(fixed.conditional_volatility[500:], rel=1e-3)
-    assert mean[:, 0] == pytest.approx((losses["Oil"] - fixed.resid)[500:])
+    assert volatility[:, 0] == pytest.approx(fixed.conditional_volatility[-200:], rel=1e-3)
+    assert mean[:, 0] == pytest.approx(losses["Oil"].to_numpy()[500:] - fixed.resid[-200:])
     paused = fit.forecasts(np.insert(losses[500:], 5, np.nan, axis=0))
     assert np.array_equal(np.delete(paused, 5, axis=1), (mean, volatility))
 

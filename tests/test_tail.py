@@ -54,7 +54,9 @@ def test_ranks_equal_scipy_on_awkward_columns():
         rng.standard_cauchy(n),
     ]
     data = np.column_stack(columns)
-    expected = stats.rankdata(data, axis=0)
+    # SciPy 1.11 looks for NaN in a sum, which overflows here.
+    codes = [np.unique(column, return_inverse=True)[1] for column in data.T]
+    expected = stats.rankdata(np.column_stack(codes), axis=0)
     rows, variables, ranks = as_sample(data).exceedances(3000)
     assert len(rows) == (expected > n + 0.5 - 3000).sum()
     assert_array_equal(ranks, expected[rows, variables])

@@ -17,7 +17,8 @@ from mixdirpy.tail.sample import as_sample
 DATA = pd.DataFrame(
     md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(3000), columns=list("abc")
 )
-GAUSSIAN = stats.multivariate_normal(cov=0.4 + 0.6 * np.eye(5), seed=1).rvs(10_000)
+ROOT = np.linalg.cholesky(0.6 + 0.4 * np.eye(5))
+GAUSSIAN = np.random.default_rng(1).normal(size=(30_000, 5)) @ ROOT.T
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
 
 

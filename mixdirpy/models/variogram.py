@@ -32,9 +32,9 @@ def gamma_to_chi(gamma: ArrayLike) -> Floats:
     from scipy.special import erfc
 
     try:
-        infinite = np.asarray(gamma) == np.inf
+        infinite = np.asarray(np.asarray(gamma) == np.inf)
     except ValueError:  # ragged, which check_array reports
-        infinite = np.False_
+        infinite = np.array(False)
     values = check_array("gamma", np.where(infinite, 0, gamma) if infinite.any() else gamma, True)
     reject_where("gamma", values, values < 0, "not be negative")
     return erfc(np.sqrt(np.where(infinite, np.inf, values) / 8))

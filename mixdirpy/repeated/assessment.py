@@ -52,7 +52,8 @@ class Stability:
         (low, high) for the weight of each direction of `result`.
     dependence_interval : tuple or None
         (low, high) for alpha or gamma: two numbers, or two arrays of the parameter's shape with
-        NaN where it is not identified. None if the model identifies no such parameter.
+        NaN where it is not identified. None if the model identifies no such parameter, or no
+        resample moves it.
     level : float
         The confidence level of each interval.
     n_resamples : int

@@ -265,7 +265,8 @@ def _usable(outcomes: list[Any]) -> list[Outcome]:
 
 
 def _dependence_interval(model: MixtureModel, ends: Floats) -> tuple[Any, Any] | None:
-    if not (ends[1] > 0).any():
+    # A parameter that every resample leaves at one bound is set by that bound, not estimated.
+    if not (ends[1] > 0).any() or np.allclose(ends[0], ends[1], rtol=1e-9, atol=0):
         return None
     low, high = np.clip(
         np.maximum(ends, 0) ** 2 if model.pairwise else ends, *model.dependence_range
