@@ -250,3 +250,11 @@ def test_a_factor_with_two_heavy_tails_is_not_said_to_fade(seed):
     rng = np.random.default_rng(seed)
     data = rng.standard_t(3, (3000, 1)) + 0.25 * rng.normal(size=(3000, 3))
     assert (0, 1, 2) in md.detect(data).directions
+
+
+@pytest.mark.filterwarnings("ignore::mixdirpy.ReliabilityWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_more_variables_than_rows_that_only_hang_together_as_a_whole(seed):
+    result = md.detect(gaussian(60, 100, 0.3, seed))
+    assert max(map(len, result.groups)) > 6
+    assert result.probability(how="any") < 1 - 0.99**100

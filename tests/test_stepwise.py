@@ -12,7 +12,7 @@ import mixdirpy as md
 from mixdirpy.selection import support_search, views
 from mixdirpy.selection.evidence import Evidence
 from mixdirpy.selection.stepwise import find_support
-from mixdirpy.tail.sample import Sample
+from mixdirpy.tail.sample import Sample, as_sample
 
 
 def sample_of(data):
@@ -71,3 +71,10 @@ def test_variances_match_the_spread_of_estimates():
         assert likelihood.variances()[1 - row, 1] == np.inf
     # Ranks fix the margins, which makes the estimates steadier than the curvature says.
     assert 0.4 < np.var(logs) / np.mean(variances) < 1.3
+
+
+def test_a_variable_that_loses_every_column_gets_its_own():
+    sample = as_sample(np.random.default_rng(0).normal(size=(500, 10)))
+    search = support_search.SupportSearch(Evidence(sample, 100, 0.3), 3.0)
+    search._settle(search._plan(support_search.Move(0, ())), views.Outcome(0.0, {0: None}))
+    assert sorted(search.A.sum(axis=1)) == [1.0] * 10

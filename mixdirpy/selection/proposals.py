@@ -36,19 +36,25 @@ def propose(rows: WholeRows, k: int, n_jobs: int) -> Proposals:
     for variables in rows.blocks:
         if len(variables) > 1:
             weakens[variables], pooled[variables] = rows.weakening(variables)
-    sparse = [each for each in rows.blocks if not _is_dense(rows, each, weakens, pooled[each[0]])]
+    sparse: list[Integers] = []
+    dense: list[Integers] = []
+    for each in rows.blocks:
+        (dense if _is_dense(rows, each, weakens, pooled[each[0]]) else sparse).append(each)
     while True:
         try:
             searched, support = _search(rows.sample, sparse, k, n_jobs)
             break
         except Unsuited:
-            # The objection is to large directions, which the most entangled block will hold.
-            sparse = sorted(sparse, key=partial(_entanglement, rows))[:-1]
+            # The objection is to large directions, which the most entangled block will hold. If
+            # none is that large, there are too few rows to show that the blocks hang together.
+            *sparse, worst = sorted(sparse, key=partial(_entanglement, rows))
+            if len(worst) < EXACT:
+                sparse, worst = [], rows.in_order(np.concatenate([*sparse, worst]))
+            dense.append(worst)
     blocks = [
         (pooled[variables[0]] < POOLED and _one_column(rows, variables))
         or nested_block(rows, variables, n_jobs)
-        for variables in rows.blocks
-        if variables[0] not in searched
+        for variables in sorted(dense, key=np.min)
     ]
     if sparse:
         blocks += _searched_blocks(rows, sparse, searched, support, weakens, pooled < -POOLED)
@@ -96,11 +102,7 @@ def _search(
     variables = np.sort(np.concatenate([np.empty(0, int), *blocks]))
     if len(variables) < 2:
         return variables, None
-    support = find_support(sample.select(variables), k, n_jobs)
-    # A variable with hardly any extremes can be left with no column.
-    alone = np.eye(len(variables))[:, ~support.A.any(axis=1)]
-    alpha = np.pad(support.alpha, (0, alone.shape[1]), "edge")
-    return variables, support._replace(A=np.hstack([support.A, alone]), alpha=alpha)
+    return variables, find_support(sample.select(variables), k, n_jobs)
 
 
 def _searched_blocks(

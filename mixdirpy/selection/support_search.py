@@ -199,10 +199,11 @@ class SupportSearch:
             return False
         self._taken[trial.old, trial.new] += 1
         for s, column in outcome.columns.items():
-            if s < 0:
-                s, self._next_number = self._next_number, self._next_number + 1
             self._replace(s, column)
         for j in variables:
+            # A variable with hardly any extremes can lose every column.
+            if not self._columns_of[j]:
+                self._replace(-1, Column((j,), [1.0], FIRST_ALPHA))
             self._drift[j] += outcome.change
         self._views = {v: view for v, view in self._views.items() if set(v).isdisjoint(variables)}
         if self._has_large():
@@ -210,6 +211,9 @@ class SupportSearch:
         return True
 
     def _replace(self, s: int, column: Column | None) -> None:
+        """A negative number makes a new column."""
+        if s < 0:
+            s, self._next_number = self._next_number, self._next_number + 1
         for j in self._columns[s].face if s in self._columns else ():
             self._columns_of[j].remove(s)
         if column is None:
