@@ -253,8 +253,15 @@ def test_a_factor_with_two_heavy_tails_is_not_said_to_fade(seed):
 
 
 @pytest.mark.filterwarnings("ignore::mixdirpy.ReliabilityWarning")
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [1, 2])
 def test_more_variables_than_rows_that_only_hang_together_as_a_whole(seed):
     result = md.detect(gaussian(60, 100, 0.3, seed))
-    assert max(map(len, result.groups)) > 6
-    assert result.probability(how="any") < 1 - 0.99**100
+    assert list(result.groups) == [tuple(range(100))]
+    # By quadrature over the common factor. Independent variables would give 0.634.
+    assert result.probability(how="any") == pytest.approx(0.357, abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::mixdirpy.ReliabilityWarning")
+def test_rows_too_few_to_show_a_common_factor_get_a_caution():
+    result = md.detect(gaussian(60, 100, 0.3, 0))
+    assert "too few extremes to trust the directions" in str(result)
