@@ -311,9 +311,13 @@ def _fit_all(series: list[np.ndarray], ar: int, gjr: bool, student: bool, n_jobs
 
 
 def _fit_each(series: list[np.ndarray], ar: int, gjr: bool, student: bool) -> list[Fit]:
+    from threadpoolctl import threadpool_limits
+
     from mixdirpy.finance.arch_fit import fit_series
 
-    return [fit_series(column, ar, gjr, student) for column in progress(series, "GARCH fits")]
+    # The optimiser's rounding depends on the number of BLAS threads, which differs in a worker.
+    with threadpool_limits(1, "blas"):
+        return [fit_series(column, ar, gjr, student) for column in progress(series, "GARCH fits")]
 
 
 def _ljung_box(residuals: np.ndarray) -> np.ndarray:
