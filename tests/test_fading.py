@@ -80,15 +80,19 @@ def test_few_rows_leave_a_group_undecided_and_a_direction():
     assert result.groups[0, 1, 2] == "undecided" and (0, 1, 2) in result.directions
 
 
-def test_a_t_copula_is_not_said_to_fade():
-    data = stats.multivariate_t(shape=0.5 + 0.5 * np.eye(3), df=4, seed=6).rvs(5000)
-    result = md.detect(data)
-    assert (0, 1, 2) in result.directions
+def test_a_t_copula_is_seldom_said_to_fade():
+    results = []
+    for rng in map(np.random.default_rng, range(20)):
+        z = rng.normal(size=(5000, 4))
+        results.append(md.detect((z[:, :1] + z[:, 1:]) / np.sqrt(rng.chisquare(4, (5000, 1)))))
+    # The verdict is a statistical test; docs/accuracy.md gives its rate of error.
+    assert sum((0, 1, 2) in result.directions for result in results) >= 17
     # Both exceed 99.9% with this chance, by quadrature over the t copula's scale.
     bar, scales = stats.t.isf(0.001, 4), np.sqrt(stats.chi2.ppf(np.arange(0.5, 4000) / 4000, 4) / 4)
     pair = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]])
     truth = pair.cdf(-bar * np.column_stack([scales[:400]] * 2)).sum() / 4000
-    assert result.probability([0, 1], 0.999) == pytest.approx(truth, rel=0.3)
+    chances = [result.probability([0, 1], 0.999) for result in results]
+    assert np.median(chances) == pytest.approx(truth, rel=0.3)
 
 
 def test_independent_blocks_of_three_kinds_multiply():

@@ -15,8 +15,12 @@ from mixdirpy.cli import main
 from mixdirpy.estimation.groups import leading, nested, order_by_group
 from mixdirpy.repeated.tracks import follow
 
+# The default method, an SVD, draws other rows on another processor if eigenvalues repeat.
 GAUSSIAN = pd.DataFrame(
-    stats.multivariate_normal(cov=0.5 + 0.5 * np.eye(3), seed=2).rvs(4000), columns=list("xyz")
+    np.random.default_rng(2).multivariate_normal(
+        np.zeros(3), 0.5 + 0.5 * np.eye(3), 4000, method="cholesky"
+    ),
+    columns=list("xyz"),
 )
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import twins
 from numpy.testing import assert_array_equal
-from scipy import stats
 
 import mixdirpy as md
 from mixdirpy.selection import support_search, views
@@ -55,7 +54,8 @@ def test_skipped_trials_would_have_failed(monkeypatch):
 
 
 def test_columns_do_not_pile_up_on_a_face_that_is_not_logistic():
-    data = stats.multivariate_normal(cov=0.7 + 0.3 * np.eye(4)).rvs(10_000, random_state=3)
+    rng = np.random.default_rng(3)
+    data = rng.multivariate_normal(np.zeros(4), 0.7 + 0.3 * np.eye(4), 10_000, method="cholesky")
     assert Counter(faces_of(data, 400))[0, 1, 2, 3] <= support_search.MOST_TWINS + 1
 
 
