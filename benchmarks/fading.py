@@ -21,6 +21,9 @@ from mixdirpy.checks import Floats
 Draw = tuple[Floats, list[tuple[int, ...]]]
 LEVEL = 0.997
 SIZES = (8, 9, 10, 10, 13)
+# The variables and correlation of t copulas with 4 degrees of freedom, and the rows drawn.
+T_COPULAS = ((2, 0.5), (2, 0.97), (3, 0.5), (5, 0.5), (10, 0.5))
+T_ROWS = (1500, 5000)
 
 
 def logistic(n: int, d: int, alpha: float, rng: Generator) -> Floats:
@@ -65,6 +68,15 @@ def distance(entropy: int, piece: tuple[str, int]) -> float:
     return md.ed_score(md.detect(data), truth)
 
 
+def said_to_fade(entropy: int, piece: tuple[int, float, int, int]) -> float:
+    """1 if the variables of a t copula, whose dependence lasts, are called a fading group."""
+    d, rho, n, number = piece
+    rng = np.random.default_rng([entropy, len(DESIGNS) + 1, d, n, number])
+    z = np.sqrt(rho) * rng.normal(size=(n, 1)) + np.sqrt(1 - rho) * rng.normal(size=(n, d))
+    result = md.detect(z / np.sqrt(rng.chisquare(4, (n, 1))))
+    return float(result.groups.get(tuple(range(d))) == "fading")
+
+
 def all_exceed(factor: Callable[..., Floats], d: int, value: float) -> float:
     """The true chance that all d variables of a block exceed LEVEL."""
     if factor is inverted:
@@ -102,6 +114,12 @@ def tables(args: argparse.Namespace) -> Iterator[str]:
         f" 1e{truth.max():.0f}. log10 of fitted over true is {mean_text(gaps)}, from"
         f" {gaps.min():.2f} to {gaps.max():.2f}. The relative standard error of the simulation is"
         f" at most {errors.max():.1%}."
+    )
+    cells = [(*one, n, i) for one in T_COPULAS for n in T_ROWS for i in range(2 * args.samples)]
+    wrong = np.reshape(run(said_to_fade, cells, args), (len(T_COPULAS), len(T_ROWS), -1))
+    yield markdown(
+        ["variables", "ρ", *(f"n = {n}" for n in T_ROWS)],
+        [(*one, *map(mean_text, row)) for one, row in zip(T_COPULAS, wrong, strict=True)],
     )
 
 
