@@ -95,6 +95,15 @@ def test_a_t_copula_is_seldom_said_to_fade():
     assert np.median(chances) == pytest.approx(truth, rel=0.3)
 
 
+def test_a_very_tight_t_pair_is_seldom_said_to_fade():
+    verdicts = []
+    for rng in map(np.random.default_rng, range(30)):
+        z = rng.normal(size=(1500, 3))
+        pair = np.sqrt(0.97) * z[:, :1] + np.sqrt(0.03) * z[:, 1:]
+        verdicts.append(md.detect(pair / np.sqrt(rng.chisquare(4, (1500, 1)))).groups[0, 1])
+    assert verdicts.count("fading") <= 9
+
+
 def test_independent_blocks_of_three_kinds_multiply():
     data = np.hstack(
         [logistic(6000, 5, 0.5, 7), -logistic(6000, 9, 0.5, 8), gaussian(6000, 9, 0.5, 9)]

@@ -31,6 +31,8 @@ NEEDED, NEEDED_EACH, EXCLUDED = 4.0, 0.5, 1.5
 LEAST_CHI = 0.015
 # A sizeable part gives a pair with no other column a limiting chi of 0.18 or more.
 SIZEABLE_ODDS, SIZEABLE_ALPHA = 0.6, 0.6
+# A column with a smaller alpha is at the search's bound, and may be far tighter than that.
+AT_BOUND = 0.32
 # The z-score at which a group's dependence is seen to weaken as the level rises.
 WEAKENS = 2.3
 JOINS = 0.2
@@ -119,8 +121,7 @@ class _Trial:
             for part in [face] if nested else face[:, None]:
                 free.append(Parameter("odds", (part, np.full(len(part), s)), 0.0, 0.02))
             centre = np.log(self.block.alpha[s])
-            # A column at the search's bound may be far tighter than that.
-            precision = 1.0 if self.block.alpha[s] < 0.32 else 10.0 * (len(face) - 1)
+            precision = 1.0 if self.block.alpha[s] < AT_BOUND else 10.0 * (len(face) - 1)
             free.append(Parameter("alpha", (np.array([s]),), centre, precision))
         moving = np.ones(len(model.z), bool)
         return fit_pairs(self.table, model, free, moving, self.least_z, TOLERANCE)
@@ -149,7 +150,10 @@ class _Trial:
         if self.rows.weakening(members)[1] < WEAKENS:
             return UNDECIDED
         sizeable = self._with(without.model, column, (guess > 0) * SIZEABLE_ODDS)
-        sizeable.alpha[column] = min(sizeable.alpha[column], SIZEABLE_ALPHA)
+        # A lasting part that is looser than the data would be excluded for that alone.
+        at_bound = self.block.alpha[column] < AT_BOUND
+        loosest = full.alpha[column] if at_bound else SIZEABLE_ALPHA
+        sizeable.alpha[column] = min(sizeable.alpha[column], loosest)
         if self._over(without, self._fit(sizeable, held=column)) < EXCLUDED:
             return UNDECIDED
         if self._has_heavy_tails(without, within):
