@@ -25,6 +25,7 @@ from mixdirpy.portfolio.history import Filter
 from mixdirpy.portfolio.market import Market, fit_market
 from mixdirpy.portfolio.scores import quantile_scores
 from mixdirpy.portfolio.walk import daily_risk
+from mixdirpy.r_compat.checking.t_copula import fit_t_copula
 
 STEP, LEVELS = 250, (0.99, 0.995)
 BOOKS = ("equal", "concentrated", "long–short")
@@ -53,17 +54,8 @@ def books(d: int) -> np.ndarray:
 
 def t_copula(residuals: np.ndarray, market: Market, rng: np.random.Generator) -> np.ndarray:
     """Draws from the most likely t copula of the ranks, with the market's margins."""
-    n, d = residuals.shape
-    ranks, fits = stats.rankdata(residuals, "ordinal", axis=0) - 1, []
-    for nu in (3, 4, 5, 6, 8, 10, 13, 17, 25, 50):
-        z = special.stdtrit(nu, np.arange(1, n + 1) / (n + 1))[ranks.astype(int)]
-        shape = np.corrcoef(z.T)
-        for _ in range(10):
-            shape = (z.T * (nu + d) / (nu + (z @ np.linalg.inv(shape) * z).sum(axis=1))) @ z
-            shape /= np.sqrt(np.outer(np.diag(shape), np.diag(shape)))
-        law = stats.multivariate_t(shape=shape, df=nu)
-        fits.append((law.logpdf(z).sum() - stats.t.logpdf(z, nu).sum(), law))
-    law = max(fits, key=lambda fit: fit[0])[1]
+    fit = fit_t_copula(residuals, steps=10)
+    law = stats.multivariate_t(shape=fit.correlation, df=fit.nu)
     levels = special.stdtr(law.df, law.rvs(DRAWS, random_state=rng))
     return np.column_stack([m.quantile(u) for m, u in zip(market.margins, levels.T, strict=True)])
 

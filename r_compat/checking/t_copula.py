@@ -8,7 +8,6 @@ from scipy import special, stats
 from mixdirpy.checks import Floats
 
 DEGREES = (3, 4, 5, 6, 8, 10, 13, 17, 25, 50)
-STEPS = 15
 
 
 class TCopula(NamedTuple):
@@ -17,13 +16,13 @@ class TCopula(NamedTuple):
     correlation: Floats
 
 
-def fit_t_copula(x: Floats) -> TCopula:
+def fit_t_copula(x: Floats, steps: int = 15) -> TCopula:
     """The likeliest of DEGREES for the ranks of complete rows, with correlations by reweighting."""
     u, d, fits = stats.rankdata(x, axis=0) / (len(x) + 1), x.shape[1], []
     for nu in DEGREES:
         z = special.stdtrit(nu, u)
         shape = np.corrcoef(z.T)
-        for _ in range(STEPS):
+        for _ in range(steps):
             weights = (nu + d) / (nu + (z @ np.linalg.inv(shape) * z).sum(axis=1))
             shape = (z.T * weights) @ z
             shape /= np.sqrt(np.outer(np.diag(shape), np.diag(shape)))
