@@ -33,12 +33,6 @@ class Page(HTMLParser):
             self.rows[-1].append(data)
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def data():
     model = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1], [0, 1]], 0.3)

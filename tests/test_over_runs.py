@@ -16,12 +16,6 @@ SHIFTING = pd.DataFrame(
 )
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def results_with_many_directions(count):
     labels = [f"$\\fund_{j}^$" for j in range(count + 1)]
     found = []
