@@ -59,6 +59,10 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
+def check_quantile_level(name: str, value: Any) -> float:
+    return check_number(f"{name} (a quantile level, such as 0.99)", value, 0, 1, "()")
+
+
 def check_flag(name: str, value: Any) -> bool:
     """True or False. 1 and 0 count too."""
     if not isinstance(value, numbers.Real | np.bool_) or value not in (0, 1):

@@ -42,6 +42,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
+def level_text(level: float) -> str:
+    return f"{100 * level:.10g}%"
+
+
 def option(keyword: str, value: object) -> str:
     """Spell a setting for both Python and the command line, for a message."""
     flag = "--" + keyword.replace("_", "-")

@@ -13,6 +13,7 @@ from mixdirpy.cli.files import check_outputs, print_json
 from mixdirpy.cli.messages import held_warnings, say
 from mixdirpy.cli.wording import in_flags, print_summary
 from mixdirpy.finance.chain import Prepared
+from mixdirpy.names import level_text
 from mixdirpy.repeated.k_path import KPath, k_path
 from mixdirpy.repeated.stability import Stability, stability
 from mixdirpy.repeated.validation import Validation, validate
@@ -135,7 +136,7 @@ def _intervals(resamples: Stability, level: float) -> str:
         for row in resamples.group_frame(level, MOST_GROUPS).to_dict("records")
     ]
     header = ["chance", f"{100 * resamples.level:g}% interval", "group"]
-    title = f"That all of a group exceed {100 * level:.10g}%, with the uncertainty of the fit:"
+    title = f"That all of a group exceed {level_text(level)}, with the uncertainty of the fit:"
     return f"{title}\n\n{table_text((header, rows))}"
 
 

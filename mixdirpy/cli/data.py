@@ -52,12 +52,16 @@ def data_settings(args: argparse.Namespace) -> dict[str, Any]:
     return {"source": source_name(args), **reading_keywords(args), **steps}
 
 
-def load_data(args: argparse.Namespace) -> Prepared:
-    """Read and prepare, and say on standard error what was done."""
+def check_source(args: argparse.Namespace) -> None:
     if not args.file and not args.example:
         raise InputError("give a FILE, or --example to try the built-in prices")
+
+
+def load_data(args: argparse.Namespace) -> Prepared:
+    """Read and prepare, and say on standard error what was done."""
+    check_source(args)
     with held_warnings() as warned:
-        table = read_example(args) if args.example else read_files(args)
+        table = read_source(args)
         prepared = events.apply(args, prepare(table, **_preparation(args), n_jobs=args.jobs))
     notes = prepared.notes
     for note in notes:
@@ -77,7 +81,9 @@ def preparation_content(prepared: Prepared) -> dict[str, Any]:
     }
 
 
-def read_files(args: argparse.Namespace) -> pd.DataFrame:
+def read_source(args: argparse.Namespace) -> pd.DataFrame:
+    if args.example:
+        return _read_example(args)
     source = args.file[0] if len(args.file) == 1 else args.file
     table = read_table(source, **{"missing": "keep", **reading_keywords(args)})
     if args.columns is None:  # whoever names the high and the volume means them
@@ -90,7 +96,7 @@ def _preparation(args: argparse.Namespace) -> dict[str, Any]:
     return finance_keywords(args) | {"input": args.input or usual}
 
 
-def read_example(args: argparse.Namespace) -> pd.DataFrame:
+def _read_example(args: argparse.Namespace) -> pd.DataFrame:
     if args.file:
         raise InputError(f"--example takes the place of FILE, but {args.file[0]!r} is given too")
     if args.input == "returns":

@@ -15,7 +15,6 @@ from mixdirpy.cli.messages import held_warnings, say
 from mixdirpy.cli.positions import parse_pairs, parse_weights
 from mixdirpy.cli.wording import in_flags
 from mixdirpy.display import portfolio as plots
-from mixdirpy.errors import InputError
 from mixdirpy.finance.chain import add_finance_options, finance_keywords
 from mixdirpy.portfolio import text
 from mixdirpy.portfolio.backtest import WINDOW, Backtest, backtest
@@ -86,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
     _check_flags(args)
     stresses = [parse_pairs("--stress", one) for one in args.stress or ()]
     with held_warnings() as warned:
-        table = data.read_example(args) if args.example else data.read_files(args)
+        table = data.read_source(args)
         labels = table.columns.tolist()
         for moves in stresses:
             check_moves(moves, labels)
@@ -122,8 +121,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check_flags(args: argparse.Namespace) -> None:
-    if not args.file and not args.example:
-        raise InputError("give a FILE, or --example to try the built-in prices")
+    data.check_source(args)
     options.require(
         args, "--step --csv --plot --scheduler --checkpoint", args.backtest, "--backtest"
     )

@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
     if args.csv is not None:
         _write_weights(windows, args.csv)
     if args.plot is not None:
-        write_plot(partial(over_runs.rolling, windows), (10.5, 4.5), args.plot)
+        write_plot(partial(over_runs.rolling, windows), over_runs.ROLLING_SIZE, args.plot)
     if args.json:
         print_json(_content(windows) | data.preparation_content(prepared))
     else:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 LABEL_WIDTH = 38
 MOST_TICKS = 12
+ROLLING_SIZE = (10.5, 4.5)
 CHI = f"mean χ of its pairs at {LEVEL:.0%}"
 MARKERS = {"lasting": "s", "undecided": "o", "fading": "v"}
 
@@ -115,7 +116,7 @@ def rolling(
     if _shows_groups(result, show):
         return _rolling_groups(result, *_groups(result, most, labels), ax)
     names, weights = _leading(result.to_frame(), most, labels)
-    ax = axes_for(ax, (10.5, 4.5))
+    ax = axes_for(ax, ROLLING_SIZE)
     colours = ["0.82" if s == most else colour(s) for s in range(len(names))]
     # Each window is a step about its end: a slope between two would suggest fits not made.
     _, edges = _places(result.ends, ax)
@@ -154,7 +155,7 @@ def _rolling_groups(
 ) -> "Axes":
     from matplotlib.lines import Line2D
 
-    ax = axes_for(ax, (10.5, 4.5))
+    ax = axes_for(ax, ROLLING_SIZE)
     centres, edges = _places(result.ends, ax)
     keys = []
     for s, (values, track) in enumerate(zip(chi, statuses, strict=True)):

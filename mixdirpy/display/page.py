@@ -4,13 +4,13 @@ import io
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from importlib import resources
 from typing import Any
 
 from mixdirpy.display.axes import Size
 from mixdirpy.output import replacing
-from mixdirpy.text.html import tag
+from mixdirpy.text.html import list_html, tag
 from mixdirpy.version import __version__
 
 # The page runs no script and fetches nothing, whatever a label holds.
@@ -38,6 +38,11 @@ def write_page(path: str | os.PathLike[str], title: str, parts: Iterable[str]) -
 def section(heading: str, explanation: str, *content: str) -> str:
     opening = tag("h2", heading) + (tag("p", explanation) if explanation else "")
     return "\n".join([f"<section>{opening}", *content, "</section>"])
+
+
+def cautions_box(cautions: Sequence[str]) -> str:
+    box = f'<div class="cautions"><strong>Cautions</strong>{list_html(cautions)}</div>'
+    return box if cautions else ""
 
 
 def figure(name: str, draw: Callable[..., Any], size: Size) -> str:

@@ -10,10 +10,10 @@ from mixdirpy.checks import check_choice, shown
 from mixdirpy.display.axes import BLUE, FAINT, INK, ORANGE, Size, axes_for, verbatim
 from mixdirpy.errors import InputError
 from mixdirpy.finance.order import row_times
-from mixdirpy.names import counted, direction_text, label_text, shortened
+from mixdirpy.names import counted, direction_text, label_text, level_text, shortened
 from mixdirpy.portfolio.backtest import Backtest
 from mixdirpy.portfolio.risk import PortfolioRisk
-from mixdirpy.portfolio.text import MOST_ROWS, largest, level_text, percent
+from mixdirpy.portfolio.text import MOST_ROWS, largest, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

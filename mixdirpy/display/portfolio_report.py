@@ -8,14 +8,15 @@ import pandas as pd
 
 from mixdirpy.checks import shown
 from mixdirpy.display import portfolio as plots
-from mixdirpy.display.page import figure, section, write_page
+from mixdirpy.display.page import cautions_box, figure, section, write_page
 from mixdirpy.display.report import data_section
 from mixdirpy.errors import InputError
+from mixdirpy.names import level_text
 from mixdirpy.output import check_writable
 from mixdirpy.portfolio import text
 from mixdirpy.portfolio.backtest import Backtest
 from mixdirpy.portfolio.risk import PortfolioRisk
-from mixdirpy.text.html import escaped, list_html, pairs_html, table_html, tag
+from mixdirpy.text.html import escaped, pairs_html, table_html, tag
 
 MOST_ROWS = 50
 
@@ -73,7 +74,7 @@ def write_risk_report(
 def _lead(risk: PortfolioRisk, stresses: list[PortfolioRisk], test: Backtest | None) -> str:
     answer = (
         (f"If {text.stress_text(risk)} in" if risk.given else "In")
-        + f" {text.span(risk)}, the portfolio has a {text.level_text(1 - risk.level)} chance of"
+        + f" {text.span(risk)}, the portfolio has a {level_text(1 - risk.level)} chance of"
         f" losing more than {text.percent(risk.var)} of its value. If it does, it loses"
         f" {text.percent(risk.es)} on average."
     )
@@ -86,11 +87,10 @@ def _lead(risk: PortfolioRisk, stresses: list[PortfolioRisk], test: Backtest | N
     if test is not None:
         others.append(f"Backtest: {text.backtest_verdict(test)}")
         cautions += [f"in the backtest, {caution}" for caution in test.cautions]
-    box = f'<div class="cautions"><strong>Cautions</strong>{list_html(cautions)}</div>'
     return (
         f'<p class="lead">{tag("strong", answer)}</p>'
         + "".join(f'<p class="lead">{escaped(line)}</p>' for line in others)
-        + (box if cautions else "")
+        + cautions_box(cautions)
         + pairs_html(text.figures(risk))
         + tag("p", text.error_note(risk))
     )

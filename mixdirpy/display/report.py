@@ -15,12 +15,12 @@ from mixdirpy.api.result import Result
 from mixdirpy.checks import check_number, shown
 from mixdirpy.display import diagnostics, groups, over_runs, structure
 from mixdirpy.display.arguments import unpack
-from mixdirpy.display.page import figure, section, write_page
+from mixdirpy.display.page import cautions_box, figure, section, write_page
 from mixdirpy.display.risk_table import risk_table
 from mixdirpy.errors import InputError
 from mixdirpy.finance.chain import Prepared
 from mixdirpy.models.scenarios import matching_sample
-from mixdirpy.names import counted, label_text
+from mixdirpy.names import counted, label_text, level_text
 from mixdirpy.output import check_writable
 from mixdirpy.repeated.k_path import KPath
 from mixdirpy.repeated.validation import Validation
@@ -132,8 +132,7 @@ def _lead(result: Result) -> str:
     statuses = Counter(status_text(result, group) for group in result.groups)
     counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
     text = headline(result) + ("." if {"assumed"} >= set(statuses) else f": {counts}.")
-    box = f'<div class="cautions"><strong>Cautions</strong>{list_html(result.cautions)}</div>'
-    return f'<p class="lead">{escaped(text)}</p>' + (box if result.cautions else "")
+    return f'<p class="lead">{escaped(text)}</p>' + cautions_box(result.cautions)
 
 
 def _groups(
@@ -194,7 +193,7 @@ def _risks(
     filtered: bool,
 ) -> str:
     explanation = (
-        f"The chance that, in one row, variables exceed their own {100 * level:.10g}% quantiles,"
+        f"The chance that, in one row, variables exceed their own {level_text(level)} quantiles,"
         " whatever the others do. A figure after ± is the standard error of a simulation."
     )
     uncertain = "is not included" if stability is None else "is in the interval"

@@ -13,12 +13,11 @@ from mixdirpy.law import probabilities
 from mixdirpy.law.anchored import Rows, batch_size, gather, given_any, shock_rows
 from mixdirpy.law.importance import Batch, Sampler
 from mixdirpy.law.parts import Conditions, Parts
-from mixdirpy.law.proposals import effective
 from mixdirpy.law.sampling import Noise, draw_noise, rates_of, uniform
 from mixdirpy.law.tables import hazard
 from mixdirpy.law.views import above_bar
 from mixdirpy.models.events import Clause, Exceedance
-from mixdirpy.models.forcing import Forced, resample
+from mixdirpy.models.forcing import Forced, effective, resample
 from mixdirpy.models.risk import DRAWS, Estimate, evaluate, mean_of, product
 
 # Rows are picked from weighted draws that are worth this many times as many, but from no more than
@@ -28,14 +27,12 @@ WORTH, MOST_POOL = 2, 100
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Rows of a law, given a condition.
+    """Equally likely rows of a law, given a condition.
 
     Attributes
     ----------
     rows : ndarray of shape (n, d)
         Quantile levels, which are uniform where there is no condition.
-    weights : ndarray of shape (n,), or None
-        They sum to 1. None if they are equal.
     probability : Estimate
         That of the condition.
     source : ndarray of shape (n, d)
@@ -44,7 +41,6 @@ class Draws:
     """
 
     rows: Floats
-    weights: Floats | None
     probability: Estimate
     source: Integers
 
@@ -105,9 +101,9 @@ def draw(
         )
     if len(above) + len(below) == 1:
         low, high = next(iter(bands.values()), (sum(above.values()), sum(below.values()) or 1))
-        return Draws(uniform(rates), None, Estimate(high - low), source)
+        return Draws(uniform(rates), Estimate(high - low), source)
     share = Estimate(met / tried, math.sqrt(met * (1 - met / tried)) / tried)
-    return Draws(uniform(rates), None, product([forced.probability(), share]), source)
+    return Draws(uniform(rates), product([forced.probability(), share]), source)
 
 
 def _too_rare(count: int) -> InputError:

@@ -7,7 +7,14 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, Seed, check_jobs, check_number, check_seed, read_only
+from mixdirpy.checks import (
+    Floats,
+    Seed,
+    check_jobs,
+    check_quantile_level,
+    check_seed,
+    read_only,
+)
 from mixdirpy.law import anchored, conditional, pairs, probabilities, sampling
 from mixdirpy.law.bodies import Body
 from mixdirpy.law.conditional import Draws
@@ -115,7 +122,7 @@ class Law:
 
     def chi(self, level: float) -> Floats:
         """P(both exceed their quantiles at `level`) / (1 - level), of shape (d, d)."""
-        level = check_number("level (a quantile level, such as 0.99)", level, 0, 1, "()")
+        level = check_quantile_level("level", level)
         return pairs.chi(self._parts, level) if self.bodies else pairs.limit_chi(self.limit, level)
 
     def sample(self, n: int, seed: Seed = 0, *, n_jobs: int = -1) -> Floats:

@@ -8,17 +8,12 @@ import numpy as np
 from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.law.tables import LOG_ODDS, identity, stable_quantiles
+from mixdirpy.models.forcing import effective
 
 # Degrees of freedom of the t laws, whose tails keep the weights bounded.
 FREEDOM = 16.0
 # Draws come in multiples of this, for the kernels.
 STEP = 32
-
-
-def effective(weights: Floats) -> float:
-    """The number of equal draws that these weighted ones are worth."""
-    top = weights.max()
-    return 0.0 if top == 0 else float((weights / top).sum() ** 2 / ((weights / top) ** 2).sum())
 
 
 class TMixture:

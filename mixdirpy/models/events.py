@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from mixdirpy.checks import Integers, check_number, shown
+from mixdirpy.checks import Integers, check_quantile_level, shown
 from mixdirpy.errors import InputError
 
 Variables = Hashable | Iterable[Hashable]
@@ -90,8 +90,7 @@ def exceedances(
             )
     else:
         levels = [level]
-    name += " (a quantile level, such as 0.99)"
-    checked = [check_number(name, value, 0, 1, "()") for value in levels]
+    checked = [check_quantile_level(name, value) for value in levels]
     return tuple(map(Exceedance, chosen, cycle(checked)))
 
 

@@ -9,6 +9,12 @@ from mixdirpy.models.events import Clause
 from mixdirpy.models.shocks import Mixture, draw_shocks
 
 
+def effective(weights: Floats) -> float:
+    """The number of equal draws that these weighted ones are worth."""
+    top = weights.max()
+    return 0.0 if top == 0 else float((weights / top).sum() ** 2 / ((weights / top) ** 2).sum())
+
+
 def resample(weights: Floats, n: int, rng: np.random.Generator) -> Integers:
     """n positions in rising order, each in proportion to its weight (systematic resampling)."""
     total = np.cumsum(weights)
@@ -57,7 +63,7 @@ class Forced:
             if not self.weights.any():
                 break
             relative = self.weights / self.weights.max()
-            if relative.sum() ** 2 < 0.5 * n * (relative @ relative):
+            if effective(relative) < 0.5 * n:
                 self._copy(resample(relative, n, rng))
             self._force(model, clause, event if number == 0 and len(event) > 1 else [], rng)
         self.weights *= self._favour

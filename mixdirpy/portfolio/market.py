@@ -68,12 +68,11 @@ class Market:
         side = (uniform > 1 - LARGE).astype(np.int8) - (uniform < LARGE)
         for row, margin in zip(uniform, self.margins, strict=True):
             row[:] = margin.quantile(row)
-        weights = np.ones(n) if drawn.weights is None else drawn.weights
         days = Days(
             np.ascontiguousarray(uniform.T),
             drawn.source[:, self.places].astype(np.int16),
             side.T,
-            weights * (drawn.probability / weights.sum()),
+            np.full(n, drawn.probability / n),
         )
         return days, drawn.probability.standard_error
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.models.risk import Estimate
-from mixdirpy.names import counted, direction_text, label_text
+from mixdirpy.names import counted, direction_text, label_text, level_text
 from mixdirpy.text.facts import Table
 from mixdirpy.text.plain import hanging, table_text
 
@@ -23,10 +23,6 @@ def percent(x: float) -> str:
 
 def with_error(x: Estimate) -> str:
     return f"{percent(x)} ± {100 * x.standard_error:.{2 if x.standard_error >= 5e-5 else 3}f}"
-
-
-def level_text(level: float) -> str:
-    return f"{100 * level:.10g}%"
 
 
 def span(risk: Any) -> str:

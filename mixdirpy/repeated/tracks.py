@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.api.result import Result
-from mixdirpy.checks import check_number
+from mixdirpy.checks import check_quantile_level
 from mixdirpy.estimation.groups import mean_of_pairs, positions_of
 from mixdirpy.estimation.record import STATUSES
 from mixdirpy.models.base import Direction
@@ -81,7 +81,7 @@ class FollowsGroups:
         That is the chance that one of its variables exceeds its quantile at `level` when another
         does, averaged over its pairs.
         """
-        level = check_number("level (a quantile level, such as 0.99)", level, 0, 1, "()")
+        level = check_quantile_level("level", level)
         groups = list(self._tracks())
         values = np.full((len(self.results), len(groups)), np.nan)
         for row, result in zip(values, self.results, strict=True):

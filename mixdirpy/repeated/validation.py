@@ -14,6 +14,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.estimation import joint_counts
 from mixdirpy.estimation.groups import positions_of
 from mixdirpy.estimation.settings import Settings
+from mixdirpy.names import level_text
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.repeated.refitting import check_columns, settings_for
@@ -104,7 +105,7 @@ class Validation:
         header = ["level", "size", "observed", "fit", "counting", "deviance", "of counting", ""]
         rows = [
             [
-                f"{100 * row['level']:.10g}%",
+                level_text(row["level"]),
                 str(row["size"]),
                 f"{row['observed']:,} ± {row['standard_error']:,.0f}",
                 *(f"{row[name]:,.1f}" for name in ("expected", "counting")),

@@ -14,6 +14,7 @@ from mixdirpy.estimation.record import Record
 from mixdirpy.estimation.solve import FLOOR, search
 from mixdirpy.limits import MAX_COLUMNS
 from mixdirpy.models.base import Direction
+from mixdirpy.models.events import independent_blocks
 from mixdirpy.parallel.threads import meanwhile
 from mixdirpy.selection.assembly import assemble, stack, with_own_alphas
 from mixdirpy.selection.block import LASTING, Block
@@ -21,7 +22,7 @@ from mixdirpy.selection.clusters import matching_alpha
 from mixdirpy.selection.limit_fit import fit_directions
 from mixdirpy.selection.proposals import Proposals, propose
 from mixdirpy.selection.verdicts import judge
-from mixdirpy.selection.whole_rows import WholeRows, components
+from mixdirpy.selection.whole_rows import WholeRows
 
 # The starts of Algorithm 1, where max_columns leaves no room for the groups that were found.
 STARTS = 3
@@ -74,7 +75,7 @@ def refit(problem: Problem, record: Record) -> Record:
     for body in law.bodies:
         linked[np.ix_(body.variables, body.variables)] = in_body[body.variables] = True
     blocks = []
-    for part in map(rows.in_order, components(linked)):
+    for part in map(rows.in_order, independent_blocks(linked)):
         columns = joint[A[np.ix_(part, joint)].any(axis=0)]
         shares = A[np.ix_(part, columns)]
         nested = "clusters" in selection and len(part) > 6 and bool(in_body[part].all())

@@ -7,13 +7,14 @@ import numpy as np
 
 from mixdirpy._kernels import EXACT
 from mixdirpy.checks import Integers
+from mixdirpy.models.events import independent_blocks
 from mixdirpy.selection.block import Block, spaced
 from mixdirpy.selection.clusters import nested_block
 from mixdirpy.selection.pair_fit import PairModel, Parameter, fit_pairs
 from mixdirpy.selection.pair_table import PairTable
 from mixdirpy.selection.stepwise import Support, find_support
 from mixdirpy.selection.support_search import Unsuited
-from mixdirpy.selection.whole_rows import FEW_ROWS, POOLED, Mask, WholeRows, components
+from mixdirpy.selection.whole_rows import FEW_ROWS, POOLED, Mask, WholeRows
 from mixdirpy.tail.grid import all_pairs
 from mixdirpy.tail.sample import Sample
 
@@ -131,7 +132,7 @@ def _searched_blocks(
     # variable a direction of its own. Events that are picked by their peaks have such pairs.
     in_body = (weakens & (alone | ~tightens)) | _unexplained(rows, alone, together)
     blocks = []
-    for part in components(linked[np.ix_(searched, searched)]):
+    for part in independent_blocks(linked[np.ix_(searched, searched)]):
         variables = rows.in_order(searched[part])
         columns = np.flatnonzero(A[variables].any(axis=0))
         columns = columns[np.argsort(-A[:, columns].sum(axis=0), kind="stable")]

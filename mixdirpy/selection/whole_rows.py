@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers
+from mixdirpy.models.events import independent_blocks
 from mixdirpy.parallel.threads import once, thread_map
 from mixdirpy.tail.sample import Sample
 
@@ -146,7 +147,7 @@ class WholeRows:
                 sums = member.T @ correlation @ member
                 variances = np.maximum(np.diag(sums), sizes)
                 linked |= sums**2 * rows > self._bar**2 * np.outer(variances, variances)
-            parts = components(linked)
+            parts = independent_blocks(linked)
             if len(parts) == len(sizes):
                 return [self.in_order(np.flatnonzero(column)) for column in member.T]
             member = np.column_stack([member[:, part].sum(axis=1) for part in parts])
@@ -209,16 +210,3 @@ class WholeRows:
 def _error(influence: Floats) -> Floats:
     """The constant keeps the error of a perfect pair above zero."""
     return np.sqrt(variance_of_sum(influence) + 4)
-
-
-def components(linked: Mask) -> list[Integers]:
-    """The connected parts of a graph, each in rising order."""
-    left, parts = np.ones(len(linked), bool), []
-    while left.any():
-        part = fresh = np.arange(len(linked)) == left.argmax()
-        while fresh.any():
-            fresh = linked[fresh].any(axis=0) & ~part
-            part = part | fresh
-        parts.append(np.flatnonzero(part))
-        left &= ~part
-    return parts

@@ -5,11 +5,11 @@ from collections.abc import Callable, Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import check_number
+from mixdirpy.checks import check_quantile_level
 from mixdirpy.estimation.groups import all_and_most, leading, positions_of
 from mixdirpy.estimation.record import Record
 from mixdirpy.models.base import Direction
-from mixdirpy.names import counted, direction_text, shortened
+from mixdirpy.names import counted, direction_text, level_text, shortened
 
 Table = tuple[list[str], list[list[str]]]
 
@@ -67,7 +67,7 @@ def namer(result: Record, width: int = NAME_WIDTH) -> Callable[[Direction], str]
 
 def group_frame(result: Record, level: float, limit: int | None = None) -> pd.DataFrame:
     """See `Result.group_frame`. With a `limit`, only the leading groups are taken."""
-    level = check_number("level (a quantile level, such as 0.99)", level, 0, 1, "()")
+    level = check_quantile_level("level", level)
     statuses, name = result.groups, namer(result)
     depths = leading(statuses, limit)
     chances = all_and_most(result.law, tuple(depths), level)
@@ -139,7 +139,7 @@ def left_out(result: Record) -> str:
 def legend(result: Record, level: float = LEVEL, per_year: float | None = None) -> str:
     """What the table of groups says, in plain words."""
     text = (
-        f"In how many rows all, or more than half, of a group exceed their own {100 * level:.10g}%"
+        f"In how many rows all, or more than half, of a group exceed their own {level_text(level)}"
         " quantiles"
     )
     if per_year is not None:
