@@ -18,14 +18,14 @@ import pandas as pd
 from scipy import special, stats
 
 import mixdirpy as md
-from mixdirpy.estimation.settings import Settings
 from mixdirpy.portfolio.backtest import DRAWS, WINDOW
 from mixdirpy.portfolio.book import simple_returns
+from mixdirpy.portfolio.coverage_tests import quantile_scores
 from mixdirpy.portfolio.history import Filter
 from mixdirpy.portfolio.market import Market, fit_market
-from mixdirpy.portfolio.scores import quantile_scores
 from mixdirpy.portfolio.walk import daily_risk
 from mixdirpy.r_compat.checking.t_copula import fit_t_copula
+from mixdirpy.records.settings import Settings
 
 STEP, LEVELS = 250, (0.99, 0.995)
 BOOKS = ("equal", "concentrated", "long–short")

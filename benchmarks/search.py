@@ -9,7 +9,7 @@ from scale import sparse_model
 from trials import markdown
 
 import mixdirpy as md
-from mixdirpy.selection.stepwise import find_support
+from mixdirpy.detector.stepwise import find_support
 from mixdirpy.tail.sample import Sample
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ from trials import markdown
 import mixdirpy as md
 from mixdirpy import _kernels
 from mixdirpy.checks import Floats
-from mixdirpy.estimation.starts import angles, kmeans_start
+from mixdirpy.paper.starts import angles, kmeans_start
 from mixdirpy.parallel.threads import thread_map
 from mixdirpy.tail.grid import Grid
 from mixdirpy.tail.sample import as_sample

@@ -1,7 +1,7 @@
 """Matplotlib plots. Each takes an optional `ax`, and returns the Axes that it drew on."""
 
 from mixdirpy.display.diagnostics import chi, cross_validation
-from mixdirpy.display.groups import chi_by_level, chi_matrix, groups
+from mixdirpy.display.group_plots import chi_by_level, chi_matrix, groups
 from mixdirpy.display.over_runs import k_path, rolling
 from mixdirpy.display.portfolio import backtest, contributions
 from mixdirpy.display.structure import directions, matrix

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 import mixdirpy as md
-from mixdirpy.estimation.joint_counts import JointCounts
 from mixdirpy.law.bodies import GaussianBody, InvertedBody
 from mixdirpy.law.law import Law
+from mixdirpy.records.joint_counts import JointCounts
 from mixdirpy.tail.sample import as_sample
 
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
+from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Seed
 from mixdirpy.errors import ReliabilityWarning, warn
-from mixdirpy.estimation.settings import Settings, keywords_in
 from mixdirpy.events.dependence import time_notes
 from mixdirpy.parallel.threads import meanwhile
-from mixdirpy.selection.methods import estimate
+from mixdirpy.records.settings import Settings, keywords_in
 from mixdirpy.tail.sample import Data, Sample, as_sample
 
 

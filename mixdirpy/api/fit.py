@@ -3,15 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Seed, check_number
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.cross_validation import validate_penalties
-from mixdirpy.estimation.problem import Problem, penalty
-from mixdirpy.estimation.record import CrossValidation
-from mixdirpy.estimation.settings import Settings, keywords_in
 from mixdirpy.models.base import check_coefficients
-from mixdirpy.selection.methods import estimate
+from mixdirpy.paper.cross_validation import validate_penalties
+from mixdirpy.paper.problem import Problem, penalty
+from mixdirpy.records.record import CrossValidation
+from mixdirpy.records.settings import Settings, keywords_in
 from mixdirpy.tail.sample import Data
 
 

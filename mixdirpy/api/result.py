@@ -8,12 +8,12 @@ from typing import Self
 import pandas as pd
 
 from mixdirpy.checks import Floats, Seed, check_integer, check_number
-from mixdirpy.estimation.record import Record
-from mixdirpy.models.events import Levels, Variables
-from mixdirpy.models.risk import DRAWS, Estimate
+from mixdirpy.models.chances import DRAWS, Estimate
+from mixdirpy.models.exceedances import Levels, Variables
+from mixdirpy.records.record import Record
 from mixdirpy.saving import saved
 from mixdirpy.tail.sample import Data
-from mixdirpy.text import groups, html, plain
+from mixdirpy.text import group_tables, html, plain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -210,7 +210,9 @@ class Result(Record):
         """
         return self.law.sample(n, seed, n_jobs=n_jobs)
 
-    def group_frame(self, level: float = groups.LEVEL, most: int | None = None) -> pd.DataFrame:
+    def group_frame(
+        self, level: float = group_tables.LEVEL, most: int | None = None
+    ) -> pd.DataFrame:
         """One row a group, each after the smallest group that holds it.
 
         Parameters
@@ -235,9 +237,9 @@ class Result(Record):
         0  0, 1  lasting     2  0.005
         """
         most = None if most is None else check_integer("most", most, 1)
-        return groups.group_frame(self, level, most)
+        return group_tables.group_frame(self, level, most)
 
-    def summary(self, level: float = groups.LEVEL) -> str:
+    def summary(self, level: float = group_tables.LEVEL) -> str:
         """The groups and how often they exceed `level`, the limit, the settings and cautions."""
         return plain.summary(self, level=level)
 

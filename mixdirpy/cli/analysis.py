@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 from mixdirpy.api.result import Result
 from mixdirpy.cli import options
 from mixdirpy.cli.data import data_settings, load_data, preparation_content, source_name
-from mixdirpy.cli.files import check_outputs, print_json
 from mixdirpy.cli.messages import held_warnings, say
+from mixdirpy.cli.outputs import check_outputs, print_json
 from mixdirpy.cli.wording import in_flags, print_summary
 from mixdirpy.finance.chain import Prepared
 from mixdirpy.names import level_text
+from mixdirpy.repeated.half_samples import Stability, stability
 from mixdirpy.repeated.k_path import KPath, k_path
-from mixdirpy.repeated.stability import Stability, stability
 from mixdirpy.repeated.validation import Validation, validate
 from mixdirpy.tail.sample import check_k
-from mixdirpy.text.groups import LEVEL, MOST_GROUPS
+from mixdirpy.text.group_tables import LEVEL, MOST_GROUPS
 from mixdirpy.text.plain import summary, table_text
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.settings import DETECTORS
 from mixdirpy.models.families import FAMILIES
+from mixdirpy.records.settings import DETECTORS
 from mixdirpy.tail.counts import CONVENTIONS
 from mixdirpy.tail.stdf import ESTIMATORS
 

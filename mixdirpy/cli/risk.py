@@ -10,13 +10,13 @@ import pandas as pd
 
 from mixdirpy.api.result import load
 from mixdirpy.cli import data, options
-from mixdirpy.cli.files import as_text_cell, check_outputs, print_json, write_csv, write_plot
 from mixdirpy.cli.messages import held_warnings, say
+from mixdirpy.cli.outputs import as_text_cell, check_outputs, print_json, write_csv, write_plot
 from mixdirpy.cli.positions import parse_pairs, parse_weights
 from mixdirpy.cli.wording import in_flags
 from mixdirpy.display import portfolio as plots
 from mixdirpy.finance.chain import add_finance_options, finance_keywords
-from mixdirpy.portfolio import text
+from mixdirpy.portfolio import summaries
 from mixdirpy.portfolio.backtest import WINDOW, Backtest, backtest
 from mixdirpy.portfolio.risk import PortfolioRisk, portfolio_risk
 from mixdirpy.portfolio.stress import check_moves
@@ -115,7 +115,7 @@ def run(args: argparse.Namespace) -> int:
     parts = [one.summary() for one in (risk, *stressed)]
     if covar is not None:
         heading = "The portfolio, if one asset falls by its own value at risk or more"
-        parts.append(f"{heading}\n\n{table_text(text.covar_table(covar))}")
+        parts.append(f"{heading}\n\n{table_text(summaries.covar_table(covar))}")
     print("\n\n\n".join(parts if test is None else [*parts, test.summary()]))
     return 0
 

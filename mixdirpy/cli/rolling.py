@@ -6,7 +6,7 @@ from typing import Any
 
 from mixdirpy.cli import data, options
 from mixdirpy.cli.analysis import findings
-from mixdirpy.cli.files import as_text_cell, check_outputs, print_json, write_csv, write_plot
+from mixdirpy.cli.outputs import as_text_cell, check_outputs, print_json, write_csv, write_plot
 from mixdirpy.cli.wording import in_flags, print_summary
 from mixdirpy.display import over_runs
 from mixdirpy.names import direction_text

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mixdirpy.api.result import Result, load
 from mixdirpy.cli import options
-from mixdirpy.cli.files import check_outputs, write_csv
+from mixdirpy.cli.outputs import check_outputs, write_csv
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import FAMILIES

@@ -3,7 +3,7 @@
 from mixdirpy.api.result import Result
 from mixdirpy.checks import shown
 from mixdirpy.errors import InputError
-from mixdirpy.repeated.stability import Stability
+from mixdirpy.repeated.half_samples import Stability
 
 
 def unpack(

@@ -11,7 +11,7 @@ from mixdirpy.checks import shown
 from mixdirpy.display import axes
 from mixdirpy.display.arguments import unpack
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.record import CrossValidation
+from mixdirpy.records.record import CrossValidation
 from mixdirpy.tail.grid import all_pairs
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.names import label_text, shortened
 from mixdirpy.repeated.k_path import KPath
 from mixdirpy.repeated.rolling import Rolling
-from mixdirpy.text.groups import LEVEL, short_name
+from mixdirpy.text.group_tables import LEVEL, short_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

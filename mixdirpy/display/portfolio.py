@@ -13,7 +13,7 @@ from mixdirpy.finance.order import row_times
 from mixdirpy.names import counted, direction_text, label_text, level_text, shortened
 from mixdirpy.portfolio.backtest import Backtest
 from mixdirpy.portfolio.risk import PortfolioRisk
-from mixdirpy.portfolio.text import MOST_ROWS, largest, percent
+from mixdirpy.portfolio.summaries import MOST_ROWS, largest, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,7 +13,7 @@ from mixdirpy.display.report import data_section
 from mixdirpy.errors import InputError
 from mixdirpy.names import level_text
 from mixdirpy.output import check_writable
-from mixdirpy.portfolio import text
+from mixdirpy.portfolio import summaries
 from mixdirpy.portfolio.backtest import Backtest
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.text.html import escaped, pairs_html, table_html, tag
@@ -73,31 +73,32 @@ def write_risk_report(
 
 def _lead(risk: PortfolioRisk, stresses: list[PortfolioRisk], test: Backtest | None) -> str:
     answer = (
-        (f"If {text.stress_text(risk)} in" if risk.given else "In")
-        + f" {text.span(risk)}, the portfolio has a {level_text(1 - risk.level)} chance of"
-        f" losing more than {text.percent(risk.var)} of its value. If it does, it loses"
-        f" {text.percent(risk.es)} on average."
+        (f"If {summaries.stress_text(risk)} in" if risk.given else "In")
+        + f" {summaries.span(risk)}, the portfolio has a {level_text(1 - risk.level)} chance of"
+        f" losing more than {summaries.percent(risk.var)} of its value. If it does, it loses"
+        f" {summaries.percent(risk.es)} on average."
     )
     others = [
-        f"If {text.stress_text(one)}, the portfolio {'loses' if one.mean_loss >= 0 else 'gains'}"
-        f" {text.percent(abs(one.mean_loss))} on average."
+        f"If {summaries.stress_text(one)}, the portfolio"
+        f" {'loses' if one.mean_loss >= 0 else 'gains'}"
+        f" {summaries.percent(abs(one.mean_loss))} on average."
         for one in stresses
     ]
     cautions = list(risk.cautions)
     if test is not None:
-        others.append(f"Backtest: {text.backtest_verdict(test)}")
+        others.append(f"Backtest: {summaries.backtest_verdict(test)}")
         cautions += [f"in the backtest, {caution}" for caution in test.cautions]
     return (
         f'<p class="lead">{tag("strong", answer)}</p>'
         + "".join(f'<p class="lead">{escaped(line)}</p>' for line in others)
         + cautions_box(cautions)
-        + pairs_html(text.figures(risk))
-        + tag("p", text.error_note(risk))
+        + pairs_html(summaries.figures(risk))
+        + tag("p", summaries.error_note(risk))
     )
 
 
 def _sources(risk: PortfolioRisk) -> str:
-    bars = len(text.group_table(risk)[1])
+    bars = len(summaries.group_table(risk)[1])
     draw, size = partial(plots.contributions, risk), plots.contributions_size(bars)
     by_group = section(
         "Where it comes from",
@@ -105,20 +106,20 @@ def _sources(risk: PortfolioRisk) -> str:
         " worst outcomes. A lasting group stays together however extreme the move, a fading one"
         " loosens, and of an undecided one the data cannot tell. A negative part is a hedge.",
         figure("The expected shortfall by group", draw, size),
-        table_html(text.group_table(risk, MOST_ROWS)),
+        table_html(summaries.group_table(risk, MOST_ROWS)),
     )
     return by_group + section(
         "Assets",
         "“Own” figures are those of the asset held long by itself. MES is its mean loss in the"
         " portfolio's worst outcomes, and its part of ES is that times its weight.",
-        table_html(text.asset_table(risk, MOST_ROWS)),
+        table_html(summaries.asset_table(risk, MOST_ROWS)),
     )
 
 
 def _stress(risk: PortfolioRisk) -> str:
     remarks = " ".join(f"Caution: {caution}." for caution in risk.cautions)
-    tables = pairs_html(text.figures(risk)), table_html(text.asset_table(risk, MOST_ROWS))
-    return section(f"If {text.stress_text(risk)}", remarks, *tables)
+    tables = pairs_html(summaries.figures(risk)), table_html(summaries.asset_table(risk, MOST_ROWS))
+    return section(f"If {summaries.stress_text(risk)}", remarks, *tables)
 
 
 def _covar(covar: pd.DataFrame) -> str:
@@ -126,7 +127,7 @@ def _covar(covar: pd.DataFrame) -> str:
         "If one asset has a bad outcome",
         "The portfolio's mean loss, value at risk (CoVaR) and expected shortfall (CoES), given that"
         " one asset falls by its own value at risk or more.",
-        table_html(text.covar_table(covar)),
+        table_html(summaries.covar_table(covar)),
     )
 
 
@@ -136,5 +137,5 @@ def _backtest(test: Backtest) -> str:
         "Each forecast is for one day, and uses only the days before it. A small p speaks against"
         " the forecasts.",
         figure("Losses and their forecasts", partial(plots.backtest, test), plots.BACKTEST_SIZE),
-        pairs_html(text.backtest_facts(test)),
+        pairs_html(summaries.backtest_facts(test)),
     )

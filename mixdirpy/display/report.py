@@ -13,7 +13,7 @@ import pandas as pd
 
 from mixdirpy.api.result import Result
 from mixdirpy.checks import check_number, shown
-from mixdirpy.display import diagnostics, groups, over_runs, structure
+from mixdirpy.display import diagnostics, group_plots, over_runs, structure
 from mixdirpy.display.arguments import unpack
 from mixdirpy.display.page import cautions_box, figure, section, write_page
 from mixdirpy.display.risk_table import risk_table
@@ -26,7 +26,7 @@ from mixdirpy.repeated.k_path import KPath
 from mixdirpy.repeated.validation import Validation
 from mixdirpy.tail.sample import Data, Sample
 from mixdirpy.text import facts
-from mixdirpy.text.groups import (
+from mixdirpy.text.group_tables import (
     MOST_GROUPS,
     group_table,
     headline,
@@ -47,7 +47,7 @@ from mixdirpy.text.html import (
 
 if TYPE_CHECKING:
     from mixdirpy.finance.garch import GarchResult
-    from mixdirpy.repeated.stability import Stability
+    from mixdirpy.repeated.half_samples import Stability
 
 # A longer table or list opens on a click.
 MOST_OPEN = 15
@@ -142,12 +142,12 @@ def _groups(
         return ""
     recurrence = None if stability is None else stability.group_frequencies
     halves = "“Found again” and “same status” are shares of the half-samples."
-    draw, rest = partial(groups.groups, result), left_out(result)
+    draw, rest = partial(group_plots.groups, result), left_out(result)
     return section(
         "Groups",
         "",
         list_html(f"{status.capitalize()}: {text}." for status, text in meanings(result)),
-        figure("The variables of each group", draw, groups.groups_size(result)),
+        figure("The variables of each group", draw, group_plots.groups_size(result)),
         tag("p", legend(result, level, per_year)),
         table_html(group_table(result, level, per_year, recurrence, MOST_GROUPS)),
         rest and tag("p", f"There are also {rest}."),
@@ -214,10 +214,10 @@ def _risks(
 def _goodness(result: Result, sample: Sample | None) -> str:
     content = []
     if sample is not None:
-        draw = partial(groups.chi_by_level, result, sample)
+        draw = partial(group_plots.chi_by_level, result, sample)
         content += [
             tag("p", "Where dependence lasts, χ levels off; where it fades, χ falls towards 0."),
-            figure("Chi against the level", draw, groups.LEVEL_SIZE),
+            figure("Chi against the level", draw, group_plots.LEVEL_SIZE),
         ]
     if result.mean_chi_error is not None:
         text = (
@@ -230,8 +230,8 @@ def _goodness(result: Result, sample: Sample | None) -> str:
             figure("Fitted against empirical chi", draw, diagnostics.CHI_SIZE),
         ]
         if result.model.d > 5:
-            draw = partial(groups.chi_matrix, result)
-            content.append(figure("The chi of each pair", draw, groups.MATRIX_SIZE))
+            draw = partial(group_plots.chi_matrix, result)
+            content.append(figure("The chi of each pair", draw, group_plots.MATRIX_SIZE))
     explanation = "χ is the chance that the other variables of a set are extreme when one is."
     return section("Goodness of fit", explanation, *content) if content else ""
 

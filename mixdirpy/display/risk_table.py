@@ -7,11 +7,11 @@ import numpy as np
 
 from mixdirpy.api.result import Result
 from mixdirpy.errors import ConvergenceWarning
-from mixdirpy.estimation.groups import positions_of
-from mixdirpy.models.risk import return_period
-from mixdirpy.repeated.stability import Stability
+from mixdirpy.models.chances import return_period
+from mixdirpy.records.nesting import positions_of
+from mixdirpy.repeated.half_samples import Stability
 from mixdirpy.tail.sample import Sample
-from mixdirpy.text.groups import Table, namer
+from mixdirpy.text.group_tables import Table, namer
 
 MOST_GROUPS = 8
 # Groups near this size come first, since all of a large one seldom exceed in any row.

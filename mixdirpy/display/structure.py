@@ -8,22 +8,22 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mixdirpy.api.result import Result
+from mixdirpy.baselines.damex import DamexResult
 from mixdirpy.checks import Floats, shown
 from mixdirpy.display import axes
 from mixdirpy.display.arguments import unpack
-from mixdirpy.display.groups import name_rows
+from mixdirpy.display.group_plots import name_rows
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.groups import order_by_group
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.names import counted, direction_text
-from mixdirpy.selection.damex import DamexResult
+from mixdirpy.records.nesting import order_by_group
 from mixdirpy.text.facts import folded
-from mixdirpy.text.groups import namer, short_name
+from mixdirpy.text.group_tables import namer, short_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from mixdirpy.repeated.stability import Stability
+    from mixdirpy.repeated.half_samples import Stability
 
 # Where a direction's name is longer than this, a grid of dots replaces the names.
 LONGEST_NAME = 42

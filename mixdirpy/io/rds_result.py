@@ -3,8 +3,8 @@
 import os
 
 from mixdirpy.api.result import Result
-from mixdirpy.saving.rds.files import read_rds
-from mixdirpy.saving.rds.files import write_rds as write_rds_result
+from mixdirpy.saving.rds.result_files import read_rds
+from mixdirpy.saving.rds.result_files import write_rds as write_rds_result
 
 __all__ = ["read_rds_result", "write_rds_result"]
 

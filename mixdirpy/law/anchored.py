@@ -12,12 +12,12 @@ from scipy import special
 
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.law.bodies import GaussianBody, InvertedBody
+from mixdirpy.law.latents import above_bar
 from mixdirpy.law.pairs import depth
 from mixdirpy.law.parts import Parts
 from mixdirpy.law.sampling import Noise, draw_noise, own_deviations, rates_of, scale
-from mixdirpy.law.tables import hazard, scale_mixture, stable_sizes
-from mixdirpy.law.views import above_bar
-from mixdirpy.models.events import Clause
+from mixdirpy.law.tabulated import hazard, scale_mixture, stable_sizes
+from mixdirpy.models.exceedances import Clause
 from mixdirpy.models.forcing import Forced, add_ordinary_shocks
 
 Rows = tuple[Floats, Integers]

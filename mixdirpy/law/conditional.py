@@ -12,13 +12,13 @@ from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.law import probabilities
 from mixdirpy.law.anchored import Rows, batch_size, gather, given_any, shock_rows
 from mixdirpy.law.importance import Batch, Sampler
+from mixdirpy.law.latents import above_bar
 from mixdirpy.law.parts import Conditions, Parts
 from mixdirpy.law.sampling import Noise, draw_noise, rates_of, uniform
-from mixdirpy.law.tables import hazard
-from mixdirpy.law.views import above_bar
-from mixdirpy.models.events import Clause, Exceedance
+from mixdirpy.law.tabulated import hazard
+from mixdirpy.models.chances import DRAWS, Estimate, evaluate, mean_of, product
+from mixdirpy.models.exceedances import Clause, Exceedance
 from mixdirpy.models.forcing import Forced, effective, resample
-from mixdirpy.models.risk import DRAWS, Estimate, evaluate, mean_of, product
 
 # Rows are picked from weighted draws that are worth this many times as many, but from no more than
 # MOST_POOL times as many.

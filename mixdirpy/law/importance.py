@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mixdirpy.checks import Floats, Integers
+from mixdirpy.law.latents import View, view_of
 from mixdirpy.law.parts import Conditions, Parts
 from mixdirpy.law.proposals import STEP, TMixture, column_proposals
-from mixdirpy.law.tables import identity
-from mixdirpy.law.views import View, view_of
-from mixdirpy.models.risk import Estimate
+from mixdirpy.law.tabulated import identity
+from mixdirpy.models.chances import Estimate
 
 LESSON, MOST_LESSONS = 4096, 10
 # A proposal is left as it is, if it promises the wanted error within this many draws.

@@ -19,9 +19,9 @@ from mixdirpy.law import anchored, conditional, pairs, probabilities, sampling
 from mixdirpy.law.bodies import Body
 from mixdirpy.law.conditional import Draws
 from mixdirpy.law.parts import Parts, check_bodies
-from mixdirpy.models import risk
+from mixdirpy.models import chances
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.events import Levels, Variables, exceedances
+from mixdirpy.models.exceedances import Levels, Variables, exceedances
 from mixdirpy.models.scenarios import check_rows, fit_margins, matching_sample
 from mixdirpy.tail.sample import Data
 
@@ -94,9 +94,9 @@ class Law:
         how: str = "all",
         given: Variables = None,
         given_level: Levels | None = None,
-        draws: int = risk.DRAWS,
+        draws: int = chances.DRAWS,
         seed: Seed = 0,
-    ) -> risk.Estimate:
+    ) -> chances.Estimate:
         """The chance that, in one observation, variables exceed their own quantiles.
 
         The arguments are those of `MixtureModel.probability`. One or two variables are exact.
@@ -104,7 +104,7 @@ class Law:
         """
         evaluator = partial(probabilities.evaluate, self._parts)
         asked = variables, level, how, given, given_level, draws, seed
-        return risk.probability(evaluator, self.labels, *asked)
+        return chances.probability(evaluator, self.labels, *asked)
 
     def return_period(
         self,
@@ -113,12 +113,12 @@ class Law:
         *,
         how: str = "all",
         per_year: float | None = None,
-        draws: int = risk.DRAWS,
+        draws: int = chances.DRAWS,
         seed: Seed = 0,
-    ) -> risk.Estimate:
+    ) -> chances.Estimate:
         """1 / `probability`: in observations, or in years if `per_year` is given."""
         chance = self.probability(variables, level, how=how, draws=draws, seed=seed)
-        return risk.return_period(chance, per_year)
+        return chances.return_period(chance, per_year)
 
     def chi(self, level: float) -> Floats:
         """P(both exceed their quantiles at `level`) / (1 - level), of shape (d, d)."""
@@ -158,10 +158,10 @@ class Law:
         n, triggers = check_rows(n, self.d), exceedances(variables, level, self.labels)
         margins = [] if data is None else fit_margins(matching_sample(self.limit, data), k)
         rng = np.random.default_rng(check_seed(seed))
-        chances = -np.expm1(-anchored.given_any(self._parts, triggers, n, rng)[0])
-        values = 1 / chances
+        tails = -np.expm1(-anchored.given_any(self._parts, triggers, n, rng)[0])
+        values = 1 / tails
         for j, margin in enumerate(margins):
-            values[:, j] = margin.exceeded_with(chances[:, j])
+            values[:, j] = margin.exceeded_with(tails[:, j])
         return pd.DataFrame(values, columns=list(self.labels), copy=False)
 
     def draw(

@@ -7,7 +7,7 @@ from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.law.bodies import Body, InvertedBody
 from mixdirpy.law.parts import Parts
-from mixdirpy.law.tables import legendre, scale_mixture
+from mixdirpy.law.tabulated import legendre, scale_mixture
 from mixdirpy.models.base import MixtureModel
 
 

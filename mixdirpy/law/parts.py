@@ -11,7 +11,7 @@ from mixdirpy.checks import Floats, Integers, check_array, check_number, shown
 from mixdirpy.errors import InputError
 from mixdirpy.law.bodies import Body, GaussianBody, InvertedBody
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.events import independent_blocks
+from mixdirpy.models.exceedances import independent_blocks
 from mixdirpy.models.logistic import MixtureLogistic
 
 # The tables of a Gaussian body hold their accuracy within these bounds.

@@ -10,9 +10,9 @@ from mixdirpy.law.bodies import InvertedBody
 from mixdirpy.law.importance import Sampler
 from mixdirpy.law.pairs import both_exceed, depth
 from mixdirpy.law.parts import Conditions, Parts
-from mixdirpy.models import risk
-from mixdirpy.models.events import Clause, Exceedance
-from mixdirpy.models.risk import DRAWS, Estimate, by_formula, mean_of, product
+from mixdirpy.models import chances
+from mixdirpy.models.chances import DRAWS, Estimate, by_formula, mean_of, product
+from mixdirpy.models.exceedances import Clause, Exceedance
 
 # A simulation stops at this relative standard error, or at less if it is given more than DRAWS.
 TARGET = 0.027
@@ -24,8 +24,8 @@ def _target(draws: int) -> float:
 
 def evaluate(parts: Parts, event: list[Clause], draws: int, rng: np.random.Generator) -> Estimate:
     """The chance that every clause holds. At most one has several members."""
-    if not parts.bodies and (len(event) <= risk.EXACT_CLAUSES or not parts.logistic):
-        return risk.evaluate(parts.limit, event, draws, rng)
+    if not parts.bodies and (len(event) <= chances.EXACT_CLAUSES or not parts.logistic):
+        return chances.evaluate(parts.limit, event, draws, rng)
     above: dict[int, float] = {}
     choices: Clause = ()
     for clause in event:

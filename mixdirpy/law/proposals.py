@@ -7,7 +7,7 @@ import numpy as np
 
 from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers
-from mixdirpy.law.tables import LOG_ODDS, identity, stable_quantiles
+from mixdirpy.law.tabulated import LOG_ODDS, identity, stable_quantiles
 from mixdirpy.models.forcing import effective
 
 # Degrees of freedom of the t laws, whose tails keep the weights bounded.

@@ -13,7 +13,7 @@ from mixdirpy.checks import Floats, Integers
 from mixdirpy.law.bodies import SCALE_BOUND, GaussianBody
 from mixdirpy.law.pairs import depth
 from mixdirpy.law.parts import Parts
-from mixdirpy.law.tables import scale_mixture, stable_sizes
+from mixdirpy.law.tabulated import scale_mixture, stable_sizes
 from mixdirpy.parallel.threads import thread_map
 
 

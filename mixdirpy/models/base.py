@@ -23,8 +23,8 @@ from mixdirpy.checks import (
 )
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.limits import MAX_COLUMNS, MAX_VARIABLES, check_limit
-from mixdirpy.models import risk
-from mixdirpy.models.events import Levels, Variables
+from mixdirpy.models import chances
+from mixdirpy.models.exceedances import Levels, Variables
 from mixdirpy.models.noise import NOISES, add_noise
 from mixdirpy.models.scenarios import check_rows, draw_scenarios
 from mixdirpy.tail.grid import Grid, all_pairs, as_grid
@@ -319,9 +319,9 @@ class MixtureModel(ABC):
         how: str = "all",
         given: Variables = None,
         given_level: Levels | None = None,
-        draws: int = risk.DRAWS,
+        draws: int = chances.DRAWS,
         seed: Seed = 0,
-    ) -> risk.Estimate:
+    ) -> chances.Estimate:
         """The chance that, in one observation, variables exceed their own quantiles.
 
         Parameters
@@ -353,7 +353,7 @@ class MixtureModel(ABC):
         0.25
         """
         asked = variables, level, how, given, given_level, draws, seed
-        return risk.probability(partial(risk.evaluate, self), self.labels, *asked)
+        return chances.probability(partial(chances.evaluate, self), self.labels, *asked)
 
     def return_period(
         self,
@@ -362,9 +362,9 @@ class MixtureModel(ABC):
         *,
         how: str = "all",
         per_year: float | None = None,
-        draws: int = risk.DRAWS,
+        draws: int = chances.DRAWS,
         seed: Seed = 0,
-    ) -> risk.Estimate:
+    ) -> chances.Estimate:
         """The mean number of observations between exceedances, 1 / `probability`.
 
         It is in years if `per_year`, the number of observations in a year, is given.
@@ -375,7 +375,7 @@ class MixtureModel(ABC):
         40.0
         """
         chance = self.probability(variables, level, how=how, draws=draws, seed=seed)
-        return risk.return_period(chance, per_year)
+        return chances.return_period(chance, per_year)
 
     def scenarios(
         self,

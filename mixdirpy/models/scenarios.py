@@ -8,8 +8,8 @@ import pandas as pd
 from mixdirpy.checks import Floats, Integers, Seed, check_integer, check_seed, shown
 from mixdirpy.errors import InputError
 from mixdirpy.limits import MAX_CELLS, check_limit
-from mixdirpy.models.events import Levels, Variables, exceedances
-from mixdirpy.models.margins import Margin
+from mixdirpy.margins.margin import Margin
+from mixdirpy.models.exceedances import Levels, Variables, exceedances
 from mixdirpy.models.shocks import Mixture, draw_shocks
 from mixdirpy.tail.filling import fill_from_similar_rows
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k

@@ -11,17 +11,17 @@ from numpy.typing import ArrayLike
 
 from mixdirpy.checks import Seed, check_integer, check_seed
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.estimation.settings import Settings
 from mixdirpy.limits import MAX_CELLS, check_limit
 from mixdirpy.names import counted, label_text, listing, option
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.portfolio import scores, text
+from mixdirpy.portfolio import coverage_tests, summaries
 from mixdirpy.portfolio.book import Weights, check_weights
+from mixdirpy.portfolio.coverage_tests import Verdict
 from mixdirpy.portfolio.history import Filter, read_losses
 from mixdirpy.portfolio.risk import check_draws, check_level
-from mixdirpy.portfolio.scores import Verdict
 from mixdirpy.portfolio.walk import Stretch, Walk, run_stretch
+from mixdirpy.records.settings import Settings
 from mixdirpy.tail.sample import check_k
 
 WINDOW, DRAWS = 2000, 50_000
@@ -85,19 +85,19 @@ class Backtest:
 
     @property
     def kupiec(self) -> Verdict:
-        return scores.kupiec(self.breached.to_numpy(), self.level)
+        return coverage_tests.kupiec(self.breached.to_numpy(), self.level)
 
     @property
     def independence(self) -> Verdict:
-        return scores.independence(self.breached.to_numpy())
+        return coverage_tests.independence(self.breached.to_numpy())
 
     @property
     def christoffersen(self) -> Verdict:
-        return scores.christoffersen(self.breached.to_numpy(), self.level)
+        return coverage_tests.christoffersen(self.breached.to_numpy(), self.level)
 
     @property
     def es_test(self) -> Verdict:
-        return scores.shortfall_test(*self.to_frame().to_numpy().T)
+        return coverage_tests.shortfall_test(*self.to_frame().to_numpy().T)
 
     @property
     def es_ratio(self) -> float:
@@ -106,7 +106,7 @@ class Backtest:
     @property
     def quantile_score(self) -> float:
         loss, var, _ = self.to_frame().to_numpy().T
-        return float(scores.quantile_scores(loss, var, self.level).mean())
+        return float(coverage_tests.quantile_scores(loss, var, self.level).mean())
 
     def to_frame(self) -> pd.DataFrame:
         """The columns loss, var and es, by date."""
@@ -114,7 +114,7 @@ class Backtest:
 
     def summary(self) -> str:
         """The breaches, the tests, the score and any cautions."""
-        return text.backtest_summary(self)
+        return summaries.backtest_summary(self)
 
     def __repr__(self) -> str:
         return self.summary()

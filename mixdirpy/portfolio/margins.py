@@ -7,7 +7,7 @@ import numpy as np
 
 from mixdirpy.checks import Floats
 from mixdirpy.errors import InputError
-from mixdirpy.models.margins import FEWEST_EXCESSES, Margin
+from mixdirpy.margins.margin import FEWEST_EXCESSES, Margin
 
 # Residuals have a variance, which a shape of 1/2 would deny them.
 HEAVIEST = 0.45

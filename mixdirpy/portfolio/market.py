@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Floats, Integers, shown
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.settings import Settings
 from mixdirpy.finance.garch import GarchResult
 from mixdirpy.law.law import Law
 from mixdirpy.models.max_linear import MaxLinear
 from mixdirpy.names import listing
 from mixdirpy.portfolio.margins import TwoTails
-from mixdirpy.selection.methods import estimate
+from mixdirpy.records.settings import Settings
 from mixdirpy.tail.sample import as_sample
 
 # An asset needs a return in this many last rows, or its volatility is out of date.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixdirpy.checks import Floats, Integers
-from mixdirpy.models.risk import Estimate
+from mixdirpy.models.chances import Estimate
 from mixdirpy.portfolio.book import simple_returns
 from mixdirpy.portfolio.market import Days, Market
 

@@ -13,19 +13,19 @@ from numpy.typing import ArrayLike
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Seed, check_integer, check_jobs, check_number, check_seed, shown
 from mixdirpy.errors import DataWarning, InputError, ReliabilityWarning, warn
-from mixdirpy.estimation.settings import Settings
 from mixdirpy.finance.chain import Prepared
 from mixdirpy.law.law import Law
 from mixdirpy.limits import MAX_CELLS, check_limit
-from mixdirpy.models.risk import NOISY, Estimate
+from mixdirpy.models.chances import NOISY, Estimate
 from mixdirpy.names import label_text, listing
-from mixdirpy.portfolio import text
+from mixdirpy.portfolio import summaries
+from mixdirpy.portfolio.attribution import Groups
 from mixdirpy.portfolio.book import Weights, check_weights, label_index
-from mixdirpy.portfolio.groups import Groups
 from mixdirpy.portfolio.history import Filter, read_losses
 from mixdirpy.portfolio.market import Market, fit_market
 from mixdirpy.portfolio.outcomes import CELLS, Outcomes, Shortfall, simulate, whole_families
 from mixdirpy.portfolio.stress import Moves, check_moves, simulate_given
+from mixdirpy.records.settings import Settings
 
 MAX_HORIZON = 260
 # The most and the fewest paths by default, and the most under a stress of several days.
@@ -203,7 +203,7 @@ class PortfolioRisk:
 
     def summary(self) -> str:
         """The answer, its split by asset and by group, and any cautions."""
-        return text.risk_summary(self)
+        return summaries.risk_summary(self)
 
     def __repr__(self) -> str:
         return self.summary()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mixdirpy.checks import Floats, Integers, shown
 from mixdirpy.errors import InputError
-from mixdirpy.models.risk import Estimate
+from mixdirpy.models.chances import Estimate
 from mixdirpy.portfolio.book import log_loss, numbers_by_position
 from mixdirpy.portfolio.market import Days, Market
 from mixdirpy.portfolio.outcomes import CELLS, FAMILIES, Outcomes, total_losses, whole_families

@@ -9,11 +9,11 @@ import pandas as pd
 
 from mixdirpy.checks import Floats
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.settings import Settings
 from mixdirpy.finance.flaws import Findings, mask_filled_returns
 from mixdirpy.portfolio.book import label_index, simple_returns
 from mixdirpy.portfolio.history import Filter
 from mixdirpy.portfolio.market import RECENT, Market, fit_market
+from mixdirpy.records.settings import Settings
 
 # So many times the tail's draws are valued exactly, after a ranking by log-returns.
 _SCREEN = 2.5

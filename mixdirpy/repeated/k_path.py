@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Floats, Seed, shown
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.record import FEW_EXTREMES
-from mixdirpy.estimation.settings import Settings
 from mixdirpy.models.base import Direction
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
+from mixdirpy.records.record import FEW_EXTREMES
+from mixdirpy.records.settings import Settings
 from mixdirpy.repeated.many import persistence_table, shares, weight_table
 from mixdirpy.repeated.tracks import FollowsGroups
-from mixdirpy.selection.methods import estimate
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k, default_k
 
 

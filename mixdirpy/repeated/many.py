@@ -9,7 +9,7 @@ import pandas as pd
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Floats
 from mixdirpy.models.base import Direction
-from mixdirpy.text.groups import short_name
+from mixdirpy.text.group_tables import short_name
 
 MOST_ROWS_SHOWN = 20
 ALONE = "any one variable alone"

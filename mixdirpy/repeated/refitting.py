@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from mixdirpy.api.methods import ALGORITHMS
 from mixdirpy.api.result import Result
 from mixdirpy.checks import shown
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.settings import Settings
-from mixdirpy.selection.methods import ALGORITHMS
+from mixdirpy.records.settings import Settings
 from mixdirpy.tail.chi import empirical_chi
 from mixdirpy.tail.sample import Sample
 

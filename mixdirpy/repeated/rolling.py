@@ -11,23 +11,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Floats, Seed, check_integer
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.estimation.record import FEW_EXTREMES
-from mixdirpy.estimation.settings import Settings
 from mixdirpy.finance.order import check_time_order
 from mixdirpy.limits import MAX_ROWS, MAX_VARIABLES, check_limit
 from mixdirpy.models.base import Direction
 from mixdirpy.names import counted, label_text
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
+from mixdirpy.records.record import FEW_EXTREMES
+from mixdirpy.records.settings import Settings
 from mixdirpy.repeated.many import (
     persistence_table,
     weight_table,
 )
 from mixdirpy.repeated.tracks import FollowsGroups
-from mixdirpy.selection.methods import estimate
 from mixdirpy.tail.overlap import scarce
 from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample, check_k, check_labels
 

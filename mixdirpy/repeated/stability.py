@@ -1,274 +1,251 @@
-"""How sure a detection is: selection frequencies and intervals, from half-samples."""
+"""What `stability` returns."""
 
-from collections import Counter
-from collections.abc import Hashable
-from dataclasses import replace
-from functools import partial
+import warnings
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
 
 from mixdirpy.api.result import Result
-from mixdirpy.checks import (
-    Floats,
-    Seed,
-    check_flag,
-    check_integer,
-    check_jobs,
-    check_number,
-    check_seed,
-    read_only,
-)
-from mixdirpy.errors import InputError, ReliabilityWarning, warn
-from mixdirpy.estimation.problem import Problem
-from mixdirpy.estimation.record import Record
-from mixdirpy.estimation.settings import Settings
+from mixdirpy.checks import Seed, check_seed
+from mixdirpy.errors import ConvergenceWarning, InputError
 from mixdirpy.law.law import Law
-from mixdirpy.models.base import Direction, MixtureModel
-from mixdirpy.parallel.checkpoint import Folder
-from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.repeated.assessment import Stability
-from mixdirpy.repeated.many import shares
-from mixdirpy.repeated.refitting import check_columns, settings_for
-from mixdirpy.repeated.resampling import Estimates, half_sample, interval
-from mixdirpy.repeated.tracks import follow
-from mixdirpy.selection.automatic import fit_directions, refit
-from mixdirpy.selection.methods import estimate
-from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample
+from mixdirpy.models.base import Direction
+from mixdirpy.models.exceedances import Levels, Variables, exceedances
+from mixdirpy.names import label_text
+from mixdirpy.records.nesting import leading
+from mixdirpy.records.record import STATUSES
+from mixdirpy.repeated.many import MOST_ROWS_SHOWN, text_table
+from mixdirpy.repeated.resampling import interval
+from mixdirpy.text.facts import OFTEN, folded
+from mixdirpy.text.group_tables import LEVEL, MOST_GROUPS, namer, status_text
 
-__all__ = ["Stability", "stability"]
-
-MAX_RESAMPLES = 1_000_000
-FEW_BLOCKS = 20
+# For each resample's probability, whose spread is far above the error of this many.
+DRAWS = 1000
+# The summary lists a direction that the result lacks if this share of the resamples found it.
+LEAST_SHOWN = 0.1
 
 
-class Plan(NamedTuple):
-    """What every resample needs."""
+class Interval(NamedTuple):
+    """An estimate, and the ends of its confidence interval."""
 
-    values: Floats
-    labels: tuple[Hashable, ...]
-    k: int
-    settings: Settings
-    A: Floats
-    by_likelihood: bool
-    directions: list[Direction]
-    block: int
-    reselect: bool
-    # The result, if it is dense, without what describes its data.
-    dense: Record | None
+    estimate: float
+    low: float
+    high: float
 
 
-class Outcome(NamedTuple):
-    """A fresh detection's directions and groups, the refitted figures, and the half's law."""
+@dataclass(frozen=True, eq=False)
+class Stability:
+    """How a detection holds up on half-samples.
 
-    directions: list[Direction]
-    groups: dict[Direction, str]
-    estimates: Estimates
-    law: Law
-
-
-def stability(
-    data: Data,
-    k: int | None = None,
-    n_resamples: int = 100,
-    seed: Seed = 0,
-    *,
-    block: int | None = None,
-    level: float = 0.95,
-    family: str | None = None,
-    method: str | None = None,
-    result: Result | None = None,
-    reselect: bool = True,
-    n_jobs: int = 1,
-    scheduler: Any = None,
-    checkpoint: Folder | None = None,
-    **options: Any,
-) -> Stability:
-    """Say how often each group and direction recurs in resamples, and give intervals.
-
-    A resample is half of the rows, drawn without replacement, with half of the k extremes. It is
-    used twice. A fresh detection gives the frequencies, and the intervals of probabilities. An
-    unpenalised fit of the directions found on all rows gives those of the weights.
-
-    Parameters
+    Attributes
     ----------
-    data : array_like or DataFrame of shape (n, d)
-    k : int, optional
-        The number of extremes of each variable on all rows. Chosen by default.
-    n_resamples : int
-    seed : int, Generator or None
-    block : int, optional
-        For a time series: keep stretches of this many rows together. Take several times the
-        length of a cluster of extremes.
+    result : Result
+        The detection on all rows.
+    frequencies : dict
+        For each direction of `result` or of a resample, the share of the resamples that found it,
+        largest first. A resample has half of the extremes, so a true direction is found less
+        often than it would be in fresh samples of full size. Empty if `reselect` was False.
+    weight_intervals : dict
+        (low, high) for the weight of each direction of `result`.
+    dependence_interval : tuple or None
+        (low, high) for alpha or gamma: two numbers, or two arrays of the parameter's shape with
+        NaN where it is not identified. None if the model identifies no such parameter, or no
+        resample moves it.
     level : float
         The confidence level of each interval.
-    family, method, **options
-        As in `detect`: by default "logistic" and "auto", or the settings of `result`.
-    result : Result, optional
-        What `detect` or `fit` gave on these data, to be assessed in place of a new detection.
-    reselect : bool
-        False skips the fresh detections, which take most of the time, and gives intervals alone.
-        Those of probabilities then take the groups and their status as given.
-    n_jobs : int
-        Processes; -1 is one a processor. The answer does not depend on it, nor on `scheduler`.
-    scheduler : str or distributed.Client, optional
-        The address of a Dask scheduler. By default the active Dask client is used, if any.
-    checkpoint : path, optional
-        A folder that keeps each finished piece, so that the same call resumes where it stopped.
-
-    Returns
-    -------
-    Stability
+    n_resamples : int
+    block : int
+        The length of the stretches of rows that were kept together.
+    seed : int
+    group_frequencies : dict
+        For each group of `result` or of a resample, the share of the resamples that found it with
+        each status. In dense data, groups that share 70% of their variables count as one. Empty
+        if `reselect` was False.
+    laws : tuple of Law
+        One for each resample.
+    refitted : Law or None
+        If `reselect` was False, the law that their kind of fit gives on all rows.
 
     Examples
     --------
     >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(10_000)
-    >>> md.stability(data, k=300, n_resamples=10).frequencies[0, 1]
-    1.0
+    >>> low, high = md.stability(data, k=300, n_resamples=10).weight_intervals[0, 1]
+    >>> 0.4 < low < high < 0.6
+    True
     """
-    sample = as_sample(data)
-    if sample.n < 2 * MIN_ROWS:
-        raise InputError(f"stability needs at least {2 * MIN_ROWS} rows to halve, got {sample.n}")
-    n_resamples = check_integer("n_resamples", n_resamples, 2, MAX_RESAMPLES)
-    level, seed = check_number("level", level, 0, 1, "()"), check_seed(seed)
-    name = f"block (the {sample.n} rows must make at least 4)"
-    block = 1 if block is None else check_integer(name, block, 1, sample.n // 4)
-    check_jobs(n_jobs)
-    reselect = check_flag("reselect", reselect)
-    settings = settings_for(sample, result, seed, options, k=k, family=family, method=method)
-    if result is None:
-        result = Result.of(estimate(sample, settings), data)
-    plan = _plan(sample, result, settings, block, reselect)
 
-    outcomes = run_pieces(
-        partial(_resample, plan),
-        range(n_resamples),
-        "resamples",
-        n_jobs=n_jobs,
-        scheduler=scheduler,
-        checkpoint=checkpoint,
-    )
-    found, groups, draws, laws = zip(*_usable(outcomes), strict=True)
-    blocks = sample.n // block
-    if block > 1 and blocks < FEW_BLOCKS:
-        warn(
-            f"block = {block} cuts the rows into only {blocks} blocks, so the resamples are much"
-            f" alike; {FEW_BLOCKS} or more are advisable",
-            ReliabilityWarning,
+    result: Result
+    frequencies: dict[Direction, float]
+    weight_intervals: dict[Direction, tuple[float, float]]
+    dependence_interval: tuple[Any, Any] | None
+    level: float
+    n_resamples: int
+    block: int = 1
+    seed: int = 0
+    group_frequencies: dict[Direction, dict[str, float]] = field(default_factory=dict)
+    laws: tuple[Law, ...] = ()
+    refitted: Law | None = None
+
+    def probability(
+        self,
+        variables: Variables = None,
+        level: Levels = 0.99,
+        *,
+        how: str = "all",
+        given: Variables = None,
+        given_level: Levels | None = None,
+        draws: int = DRAWS,
+        seed: Seed = 0,
+    ) -> Interval:
+        """`Result.probability`, with an interval that includes the uncertainty of the fit.
+
+        It is Student's interval for the log-odds, from their spread over the resamples' laws.
+        `level` is the quantile level; the confidence level is the attribute of that name. `draws`
+        is for each resample.
+
+        Returns
+        -------
+        Interval
+            `estimate`, `low` and `high`.
+
+        Examples
+        --------
+        >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).sample(5000)
+        >>> estimate, low, high = md.stability(data, n_resamples=10).probability([0, 1], 0.99)
+        >>> 0.003 < low < estimate < high < 0.007
+        True
+        """
+        if len(self.laws) < 2 or self.result.n is None:
+            raise InputError("this Stability holds no laws of resamples; call stability again")
+        asked: dict[str, Any] = {"how": how, "given": given, "given_level": given_level}
+        asked |= {"variables": variables, "level": level, "seed": check_seed(seed)}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # the interval holds that error
+            halves = [
+                law.probability(**asked | {"seed": asked["seed"] + i}, draws=draws)
+                for i, law in enumerate(self.laws, 1)
+            ]
+            estimate = self.result.probability(**asked)
+            centre = estimate if self.refitted is None else self.refitted.probability(**asked)
+        odds = logit(np.clip([centre, estimate, *halves], 1e-300, 1 - 1e-16))
+        blocks = self.result.n // self.block
+        low, high = expit(interval(odds[0], odds[1], odds[2:], blocks, self.level)).tolist()
+        if given is None and how == "all":  # no likelier than its rarest part
+            members = exceedances(variables, level, self.result.model.labels)
+            high = min(high, *(1 - member.level for member in members))
+        return Interval(estimate, min(low, estimate), max(high, estimate))
+
+    def group_frame(self, level: float = LEVEL, most: int | None = None) -> pd.DataFrame:
+        """`Result.group_frame`, with more columns.
+
+        `low` and `high` are the interval of `all`. `frequency` is the share of the resamples that
+        found the group, and `lasting`, `fading` and `undecided` split that by status.
+        """
+        frame = self.result.group_frame(level, most)
+        groups, unknown = frame.pop("group"), 0.0 if self.group_frequencies else np.nan
+        ends = [self.probability(list(group), level)[1:] for group in groups]
+        frame[["low", "high"]] = np.reshape(ends, (-1, 2))
+        shares = [self.group_frequencies.get(group, {}) for group in groups]
+        frame["frequency"] = [sum(share.values(), unknown) for share in shares]
+        for status in STATUSES:
+            frame[status] = [share.get(status, unknown) for share in shares]
+        return frame.assign(group=groups)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a direction: those of `result`, heaviest first, then the others by frequency.
+
+        The others have the weight 0, and NaN for `low` and `high`.
+        """
+        weights = dict(zip(self.result.directions, self.result.weights, strict=True))
+        rows = [
+            (
+                direction,
+                len(direction),
+                weights.get(direction, 0.0),
+                *self.weight_intervals.get(direction, (np.nan, np.nan)),
+                self.frequencies.get(direction, np.nan),
+            )
+            for direction in weights | self.frequencies
+        ]
+        return pd.DataFrame(
+            rows, columns=["direction", "size", "weight", "low", "high", "frequency"]
         )
 
-    model = result.model
-    refitted, law = (model, result.law) if result.dense else _refit(plan, sample, plan.k)
-    centre, reported = (Estimates.of(one, plan.directions) for one in (refitted, model))
-    weights, dependence = (
-        interval(centre[i], reported[i], np.array([draw[i] for draw in draws]), blocks, level)
-        for i in range(2)
-    )
-    low, high = np.sin(np.clip(weights, 0, np.pi / 2)) ** 2
-    # The round trip through arcsin must not leave an estimate outside its own interval.
-    ends = np.column_stack([np.minimum(low, model.weights), np.maximum(high, model.weights)])
-    frequencies = shares(found)
-    frequencies |= {one: 0.0 for one in model.directions if reselect and one not in frequencies}
-    return Stability(
-        result,
-        frequencies,
-        {one: (a, b) for one, (a, b) in zip(model.directions, ends.tolist(), strict=True)},
-        _dependence_interval(model, np.array(dependence)),
-        level,
-        len(found),
-        block,
-        seed,
-        _group_frequencies(result, groups) if reselect else {},
-        laws,
-        None if reselect else law,
-    )
+    def summary(self) -> str:
+        """Frequencies, weights and intervals, the dependence parameter, and any cautions."""
+        result, percent = self.result, f"{100 * self.level:g}%"
+        rows, names = [], namer(result)
+        singles = len(folded(result.directions)) if result.dense else 0
+        for row in self.to_frame().itertuples():
+            if result.dense and ((row.size == 1 and singles) or not row.weight):
+                continue
+            name, frequency = names(row.direction), f"{row.frequency:.2f}"
+            frequency = frequency if self.frequencies else "-"
+            if row.direction in self.weight_intervals:
+                ends = f"{row.low:.3f} to {row.high:.3f}"
+                rows.append([frequency, f"{row.weight:.3f}", ends, name])
+            elif row.frequency >= LEAST_SHOWN:
+                rows.append([frequency, "-", "not in the result", name])
+        blocks = f" in blocks of {self.block} rows" if self.block > 1 else ""
+        header = ["frequency", "weight", f"{percent} interval", "direction"]
+        lines = [
+            f"Stability over {self.n_resamples} half-samples{blocks}: {result.model.family} family,"
+            f" method {result.method!r}, n = {result.n}, k = {result.k}",
+            "",
+            *self._group_lines(),
+            *text_table(
+                header, rows, 5 if result.dense else max(MOST_ROWS_SHOWN, len(result.directions))
+            ),
+        ]
+        if singles:
+            lines.append(f"and {singles} single variables; see to_frame()")
+        elif len(rows) < len(self.frequencies) and not result.dense:
+            rare = len(self.frequencies) - len(rows)
+            lines.append(f"Other directions, each in under {LEAST_SHOWN:.0%} of resamples: {rare}")
+        lines += ["", *self._dependence_lines(percent)]
+        lines.append("These intervals take the directions as given, and leave out any bias from k.")
+        return "\n".join([*lines, *(f"Caution: {caution}" for caution in result.cautions)])
 
+    def _group_lines(self) -> list[str]:
+        """How often each group recurs, unless the directions say the same."""
+        result, found = self.result, self.group_frequencies
+        if all(set(shares) <= {"lasting"} for shares in found.values()) and not (
+            found and result.dense
+        ):
+            return []
+        groups, name, rows = result.groups, namer(result, 44), []
+        for group in (*leading(groups, MOST_GROUPS), *(one for one in found if one not in groups)):
+            shares = [found.get(group, {}).get(status, 0) for status in STATUSES]
+            if group in groups or sum(shares) >= OFTEN:
+                status = status_text(result, group) if group in groups else "not found"
+                rows.append([*(f"{x:.2f}" for x in (sum(shares), *shares)), status, name(group)])
+        header = ["frequency", *STATUSES, "in the result", "group"]
+        return [*text_table(header, rows, MOST_GROUPS, "groups; see group_frequencies"), ""]
 
-def _group_frequencies(
-    result: Result, runs: tuple[dict[Direction, str], ...]
-) -> dict[Direction, dict[str, float]]:
-    return {
-        group: {status: n / len(runs) for status, n in Counter(filter(None, track)).most_common()}
-        for group, track in follow(runs, result.dense, result.groups).items()
-    }
+    def _dependence_lines(self, percent: str) -> list[str]:
+        if self.dependence_interval is None:
+            return []
+        model = self.result.model
+        value, low, high = map(np.asarray, (model.dependence, *self.dependence_interval))
+        lines = []
+        for place in map(tuple, np.argwhere(~np.isnan(low))):
+            names = [f"column {s}" for s in place[: -2 if model.pairwise else None]]
+            if model.pairwise:
+                if place[-2] >= place[-1]:
+                    continue
+                names += [label_text(model.labels[j]) for j in place[-2:]]
+            name = f"{model.dependence_name}[{', '.join(names)}]".removesuffix("[]")
+            lines.append(
+                f"{name} = {value[place]:.3f},"
+                f" {percent} interval {low[place]:.3f} to {high[place]:.3f}"
+            )
+        if len(lines) > MOST_ROWS_SHOWN:
+            more = len(lines) - MOST_ROWS_SHOWN
+            lines[MOST_ROWS_SHOWN:] = [f"and {more} more; see dependence_interval"]
+        return lines
 
-
-def _plan(sample: Sample, result: Result, settings: Settings, block: int, reselect: bool) -> Plan:
-    assert result.k is not None
-    if result.k < 2:
-        raise InputError(f"stability halves the extremes, so k must be at least 2, got {result.k}")
-    return Plan(
-        sample.values,
-        sample.labels,
-        result.k,
-        settings.with_plain_points(sample.labels),
-        result.model.A,
-        result.settings.get("selection") == "likelihood",
-        result.model.directions,
-        block,
-        reselect,
-        replace(result, empirical_chi=None, joint_counts=None) if result.dense else None,
-    )
-
-
-def _resample(plan: Plan, number: int) -> Outcome | str:
-    """What one half-sample gives, or why it gives nothing."""
-    n = len(plan.values)
-    rows = half_sample(n, plan.block, np.random.default_rng([plan.settings.seed, number]))
-    half, k = Sample(plan.values[rows], plan.labels), max(1, plan.k * len(rows) // n)
-    try:
-        check_columns(half)
-        fresh = estimate(half, replace(plan.settings, k=k)) if plan.reselect else None
-        model, law = _refit(plan, half, k)
-    except InputError as error:
-        return str(error)
-    estimates = Estimates.of(model, plan.directions)
-    if fresh is None:
-        return Outcome([], {}, estimates, law)
-    return Outcome(fresh.directions, fresh.groups, estimates, fresh.law)
-
-
-def _refit(plan: Plan, sample: Sample, k: int) -> tuple[MixtureModel, Law]:
-    """Fit the full sample's directions with neither the penalty's bias nor that of chance."""
-    settings = plan.settings
-    if plan.dense is not None:
-        record = refit(Problem.build(sample, replace(settings, k=k)), plan.dense)
-        return record.model, record.law
-    problem = Problem.build(
-        sample,
-        Settings(
-            "auto",
-            k=k,
-            family=settings.family,
-            points=settings.points,
-            convention=settings.convention,
-            estimator=settings.estimator if settings.method == "auto" else "finite-level",
-            shared=settings.shared,
-            p=1,
-        ),
-    )
-    solution = fit_directions(problem.covering(plan.A), plan.A, plan.by_likelihood)
-    # The columns keep their order, so that a parameter of each column lines up over resamples.
-    A = solution.A / solution.A.sum(axis=1, keepdims=True)
-    model, _ = problem.family.from_fit(A, solution.theta, problem.settings.shared, plan.labels)
-    return model, Law(model)
-
-
-def _usable(outcomes: list[Any]) -> list[Outcome]:
-    failed = [outcome for outcome in outcomes if isinstance(outcome, str)]
-    if failed:
-        message = f"{len(failed)} of {len(outcomes)} half-samples could not be fitted: {failed[0]}"
-        if len(outcomes) - len(failed) < 2:
-            raise InputError(message)
-        warn(f"{message}; they are left out", ReliabilityWarning)
-    return [outcome for outcome in outcomes if not isinstance(outcome, str)]
-
-
-def _dependence_interval(model: MixtureModel, ends: Floats) -> tuple[Any, Any] | None:
-    # A parameter that every resample leaves at one bound is set by that bound, not estimated.
-    if not (ends[1] > 0).any() or np.allclose(ends[0], ends[1], rtol=1e-9, atol=0):
-        return None
-    low, high = np.clip(
-        np.maximum(ends, 0) ** 2 if model.pairwise else ends, *model.dependence_range
-    )
-    return (read_only(low), read_only(high)) if low.ndim else (float(low), float(high))
+    def __repr__(self) -> str:
+        return self.summary()

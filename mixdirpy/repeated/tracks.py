@@ -8,11 +8,11 @@ import pandas as pd
 
 from mixdirpy.api.result import Result
 from mixdirpy.checks import check_quantile_level
-from mixdirpy.estimation.groups import mean_of_pairs, positions_of
-from mixdirpy.estimation.record import STATUSES
 from mixdirpy.models.base import Direction
+from mixdirpy.records.nesting import mean_of_pairs, positions_of
+from mixdirpy.records.record import STATUSES
 from mixdirpy.repeated.many import MOST_ROWS_SHOWN, direction_columns, text_table
-from mixdirpy.text.groups import LEVEL, short_name
+from mixdirpy.text.group_tables import LEVEL, short_name
 
 # In dense data, two groups are the same if they share this much of their variables (Jaccard).
 ALIKE = 0.7

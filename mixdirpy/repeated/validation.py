@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Floats, Integers, Seed, check_integer, check_number, check_seed, shown
 from mixdirpy.errors import InputError
-from mixdirpy.estimation import joint_counts
-from mixdirpy.estimation.groups import positions_of
-from mixdirpy.estimation.settings import Settings
 from mixdirpy.names import level_text
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
+from mixdirpy.records import joint_counts
+from mixdirpy.records.nesting import positions_of
+from mixdirpy.records.settings import Settings
 from mixdirpy.repeated.refitting import check_columns, settings_for
-from mixdirpy.selection.methods import estimate
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
-from mixdirpy.text.groups import Table
+from mixdirpy.text.group_tables import Table
 from mixdirpy.text.plain import hanging, table_text
 
 SIZES = (2, 3, 5, 8)

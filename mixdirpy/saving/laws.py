@@ -17,11 +17,11 @@ from mixdirpy.checks import (
     shown,
 )
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.joint_counts import JointCounts
-from mixdirpy.estimation.record import STATUSES, Record
 from mixdirpy.law.bodies import Body, GaussianBody, InvertedBody
 from mixdirpy.law.law import Law
 from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.records.joint_counts import JointCounts
+from mixdirpy.records.record import STATUSES, Record
 
 Fields = dict[str, Any]
 

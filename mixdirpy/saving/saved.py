@@ -12,12 +12,12 @@ import numpy as np
 
 from mixdirpy.checks import Floats, check_array, check_integer, shown
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.record import CrossValidation, Record
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import get_family
 from mixdirpy.output import as_path, replacing
+from mixdirpy.records.record import CrossValidation, Record
 from mixdirpy.saving import laws
-from mixdirpy.saving.rds.files import read_rds, write_rds
+from mixdirpy.saving.rds.result_files import read_rds, write_rds
 from mixdirpy.saving.tagged import compact, decode, encode
 from mixdirpy.version import __version__
 

@@ -5,12 +5,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mixdirpy.estimation.record import Record
 from mixdirpy.law.bodies import GaussianBody
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.names import counted, direction_text, label_text
+from mixdirpy.records.record import Record
 from mixdirpy.tail.grid import all_pairs
-from mixdirpy.text.groups import Table, namer
+from mixdirpy.text.group_tables import Table, namer
 
 METHODS = {
     "auto": "auto",

@@ -3,10 +3,10 @@
 import html
 from collections.abc import Collection, Iterable
 
-from mixdirpy.estimation.groups import nested
-from mixdirpy.estimation.record import Record
 from mixdirpy.names import direction_text, printable
-from mixdirpy.text import facts, groups
+from mixdirpy.records.nesting import nested
+from mixdirpy.records.record import Record
+from mixdirpy.text import facts, group_tables
 
 
 def escaped(text: str) -> str:
@@ -17,7 +17,7 @@ def tag(name: str, text: str) -> str:
     return f"<{name}>{escaped(text)}</{name}>"
 
 
-def table_html(table: groups.Table, left: Collection[int] = (-1,)) -> str:
+def table_html(table: group_tables.Table, left: Collection[int] = (-1,)) -> str:
     """A table whose columns are numbers, except for those at the positions `left`."""
     header, rows = table
     texts = {position % len(header) for position in left}
@@ -51,11 +51,13 @@ def details(title: str, content: str) -> str:
 
 def members_html(result: Record) -> str:
     """Every group with all its variables, if the table leaves some out."""
-    name, depths = groups.namer(result), nested(result.groups)
-    if not groups.left_out(result) and all(name(one) == direction_text(one) for one in depths):
+    name, depths = group_tables.namer(result), nested(result.groups)
+    if not group_tables.left_out(result) and all(
+        name(one) == direction_text(one) for one in depths
+    ):
         return ""
     rows = [
-        [groups.status_text(result, one), str(len(one)), "· " * depth + direction_text(one)]
+        [group_tables.status_text(result, one), str(len(one)), "· " * depth + direction_text(one)]
         for one, depth in depths.items()
     ]
     return details(
@@ -64,16 +66,18 @@ def members_html(result: Record) -> str:
 
 
 def notebook_view(result: Record) -> str:
-    parts = [f"<p>{tag('strong', groups.headline(result))}</p>"]
+    parts = [f"<p>{tag('strong', group_tables.headline(result))}</p>"]
     if result.groups:
-        rest = groups.left_out(result)
+        rest = group_tables.left_out(result)
         parts += [
-            tag("p", groups.legend(result, per_year=result.per_year)),
+            tag("p", group_tables.legend(result, per_year=result.per_year)),
             table_html(
-                groups.group_table(result, per_year=result.per_year, most=groups.MOST_GROUPS)
+                group_tables.group_table(
+                    result, per_year=result.per_year, most=group_tables.MOST_GROUPS
+                )
             ),
             rest and tag("p", f"There are also {rest}."),
-            list_html(f"{status}: {text}" for status, text in groups.meanings(result)),
+            list_html(f"{status}: {text}" for status, text in group_tables.meanings(result)),
             members_html(result),
         ]
     parts += [

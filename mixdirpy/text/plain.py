@@ -3,9 +3,9 @@
 import textwrap
 from collections.abc import Callable
 
-from mixdirpy.estimation.record import Record
 from mixdirpy.names import printable
-from mixdirpy.text import facts, groups
+from mixdirpy.records.record import Record
+from mixdirpy.text import facts, group_tables
 
 WIDTH = 100
 FULL_LISTS = "For the full lists, see group_frame() and to_frame()."
@@ -18,7 +18,7 @@ def hanging(lead: str, text: str) -> str:
     return lead + ("\n" + " " * len(lead)).join(lines)
 
 
-def table_text(table: groups.Table) -> str:
+def table_text(table: group_tables.Table) -> str:
     """Numbers to the right, then the last column, which holds names of any width."""
     header, rows = table
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
@@ -33,18 +33,22 @@ def summary(
     result: Record,
     stability: facts.Resamples | None = None,
     reword: Callable[[str], str] = str,
-    level: float = groups.LEVEL,
+    level: float = group_tables.LEVEL,
 ) -> str:
     """`reword` is applied to each caution and hint."""
     per_year, recurrence = result.per_year, stability and stability.group_frequencies
-    table = groups.group_table(result, level, per_year, recurrence or None, groups.MOST_GROUPS)
-    parts = [groups.headline(result)]
+    table = group_tables.group_table(
+        result, level, per_year, recurrence or None, group_tables.MOST_GROUPS
+    )
+    parts = [group_tables.headline(result)]
     if result.groups:
-        rest = groups.left_out(result)
+        rest = group_tables.left_out(result)
         parts += [
-            hanging("", groups.legend(result, level, per_year)),
+            hanging("", group_tables.legend(result, level, per_year)),
             table_text(table) + (rest and f"\n  and {rest}"),
-            "\n".join(hanging(f"  {status}: ", text) for status, text in groups.meanings(result)),
+            "\n".join(
+                hanging(f"  {status}: ", text) for status, text in group_tables.meanings(result)
+            ),
         ]
     parts += [
         f"In the limit of ever higher levels: {facts.limit_headline(result)}",

@@ -11,8 +11,8 @@ from mixdirpy.errors import InputError
 from mixdirpy.events.declustering import decluster
 from mixdirpy.law.bodies import SCALE_BOUND, GaussianBody, InvertedBody
 from mixdirpy.law.law import Law
+from mixdirpy.margins.margin import Margin
 from mixdirpy.models.logistic import MixtureLogistic
-from mixdirpy.models.margins import Margin
 from mixdirpy.r_compat import adapters  # noqa: F401  (it registers packages.R)
 from mixdirpy.r_compat.checking.cases import Case, NotApplicable, Part
 from mixdirpy.r_compat.checking.comparisons import EXACT, SAMPLING, Comparison, gap, values

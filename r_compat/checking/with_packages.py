@@ -34,9 +34,9 @@ from mixdirpy.r_compat.checking.comparisons import (
 )
 from mixdirpy.tail.chi import empirical_chi
 from mixdirpy.tail.clustering import cluster_variables
+from mixdirpy.tail.empirical_variogram import empirical_variogram
 from mixdirpy.tail.grid import make_grid
 from mixdirpy.tail.stdf import empirical_stdf
-from mixdirpy.tail.variogram import empirical_variogram
 
 GRID = 5, [1 / 4, 1 / 3, 1], (2, 3, 5)
 GARCH_ROWS, GARCH_WARM_UP = 3000, 250

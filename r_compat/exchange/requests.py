@@ -18,7 +18,7 @@ import numpy as np
 from mixdirpy.api.result import Result
 from mixdirpy.checks import check_choice
 from mixdirpy.errors import InputError, MixdirWarning
-from mixdirpy.r_compat.exchange import tables
+from mixdirpy.r_compat.exchange import r_tables
 from mixdirpy.r_compat.exchange.values import as_python
 from mixdirpy.saving.rds import codec
 
@@ -62,9 +62,9 @@ class Request:
 
     def data(self) -> Any:
         if "table" in self.files:
-            return tables.read_frame(self.files["table"], self.keywords("reading"))
+            return r_tables.read_frame(self.files["table"], self.keywords("reading"))
         if "series" in self.files:
-            return tables.table_from_r(self.value("series"))
+            return r_tables.table_from_r(self.value("series"))
         return codec.plain(self.value("array"))
 
     def result(self) -> Result:

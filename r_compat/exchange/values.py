@@ -11,7 +11,7 @@ from mixdirpy.checks import shown
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.r_compat.exchange import session
-from mixdirpy.saving.rds import codec, frames, layout
+from mixdirpy.saving.rds import codec, frames, lists
 from mixdirpy.saving.rds.codec import RValue
 
 
@@ -20,9 +20,9 @@ def as_r_value(value: Any) -> Any:
     if value is None:
         return None
     if isinstance(value, Result):
-        return layout.result_to_r(value)
+        return lists.result_to_r(value)
     if isinstance(value, MixtureModel):
-        return layout.model_to_r(value)
+        return lists.model_to_r(value)
     if isinstance(value, pd.DataFrame):
         return frames.frame_to_r(value)
     if isinstance(value, Mapping):
@@ -49,10 +49,10 @@ def as_python(value: RValue | None) -> Any:
         return frames.frame_from_r(value)
     if value.inherits("zoo"):
         return frames.series_from_r(value)
-    if layout.is_result(value):
-        return Result.of(layout.result_from_r(value))
-    if layout.is_model(value) and any(map(value.get, ("family", "dep", "pls_dep"))):
-        return layout.model_from_r(value)
+    if lists.is_result(value):
+        return Result.of(lists.result_from_r(value))
+    if lists.is_model(value) and any(map(value.get, ("family", "dep", "pls_dep"))):
+        return lists.model_from_r(value)
     if isinstance(value.values, list):
         names = {"names": value.attributes["names"]} if "names" in value.attributes else {}
         return codec.plain(RValue([as_python(item) for item in value.values], names))

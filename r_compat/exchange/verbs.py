@@ -10,19 +10,19 @@ from mixdirpy.api.detect import detect
 from mixdirpy.api.fit import fit
 from mixdirpy.api.result import Result, load
 from mixdirpy.checks import check_choice
-from mixdirpy.estimation.record import STATUSES
 from mixdirpy.events.declustering import decluster
 from mixdirpy.finance.chain import prepare
 from mixdirpy.portfolio.backtest import backtest
 from mixdirpy.portfolio.risk import PortfolioRisk, portfolio_risk
+from mixdirpy.r_compat.exchange.r_tables import table_to_r
 from mixdirpy.r_compat.exchange.requests import Request, listed, recalled, reworded
-from mixdirpy.r_compat.exchange.tables import table_to_r
 from mixdirpy.r_compat.exchange.values import as_r_value
-from mixdirpy.repeated.stability import stability
+from mixdirpy.records.record import STATUSES
+from mixdirpy.repeated.half_samples import stability
 from mixdirpy.repeated.validation import validate
 from mixdirpy.saving.rds import codec
 from mixdirpy.saving.rds.labels import r_names
-from mixdirpy.saving.rds.layout import result_to_r
+from mixdirpy.saving.rds.lists import result_to_r
 
 Answer = dict[str, Any]
 PREDICTIONS = ("probability", "return_period")

@@ -1,0 +1,1 @@
+"""The automatic detector, which is mixdirpy's own method."""

@@ -1,0 +1,49 @@
+"""Algorithm 3: add columns until the penalty empties one."""
+
+from itertools import count
+
+import numpy as np
+
+from mixdirpy.limits import MAX_COLUMNS
+from mixdirpy.paper.cross_validation import make_folds, score_penalties
+from mixdirpy.paper.least_squares import conclude
+from mixdirpy.paper.problem import Problem
+from mixdirpy.paper.solve import search, solve
+from mixdirpy.parallel.threads import progress
+from mixdirpy.records.record import Record
+
+
+def detect_by_cross_validation(problem: Problem) -> Record:
+    """For r = 1, 2, ...: choose lam by Algorithm 2, fit, and stop at the first empty column."""
+    settings, d = problem.settings, problem.sample.d
+    max_columns = problem.check_columns(settings.max_columns or min(2**d, 2 * d + 4, MAX_COLUMNS))
+    folds, notes = make_folds(problem), []
+    for r in progress(count(1), "columns"):
+        cv = score_penalties(folds, r)
+        solution = search(problem, r, cv.best_lam, settings.n_starts, settings.lams is None)
+        if not solution.A.any(axis=0).all():
+            break
+        if r == max_columns:
+            notes.append(
+                f"no column was empty at max_columns = {r}, so the search stopped there;"
+                " some directions may be spurious or missing"
+            )
+            break
+    if _only_chance(problem):
+        solution = solve(problem, np.eye(d), problem.first_theta(d), cv.best_lam)
+        notes = ["no pair is extreme together more often than by chance, so each variable is alone"]
+    recorded = problem.recorded() | {"max_columns": max_columns, "r": r}
+    solution = solution._replace(converged=solution.converged and cv.converged)
+    return conclude(problem, solution, cv.best_lam, recorded, cv, notes)
+
+
+def _only_chance(problem: Problem) -> bool:
+    """Independent variables have an empirical chi of k/n, with a standard error of 1 / sqrt(n).
+
+    Algorithm 3 would describe that by nearly independent factors on arbitrary groups. With missing
+    values, the error is that of the rows that a pair shares.
+    """
+    n, pairs = problem.sample.n, np.triu_indices(problem.sample.d, 1)
+    chi, rows = problem.chi[pairs], problem.sample.pair_counts[pairs]
+    seen = ~np.isnan(chi)
+    return bool(seen.any() and (chi[seen] < problem.k / n + 3 / np.sqrt(rows[seen])).all())

@@ -1,0 +1,169 @@
+"""Algorithm 2: K-fold cross-validation of the penalty."""
+
+import threading
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
+
+import numpy as np
+
+from mixdirpy.checks import (
+    Floats,
+)
+from mixdirpy.errors import ConvergenceWarning, InputError, warn
+from mixdirpy.paper.least_squares import given_start
+from mixdirpy.paper.problem import Problem
+from mixdirpy.paper.solve import Path, settled, smoothed, solve_path
+from mixdirpy.paper.starts import angles, kmeans_start
+from mixdirpy.parallel.threads import once, thread_map
+from mixdirpy.records.record import CrossValidation
+
+# The automatic grid: 20 penalties over a factor of 9, moved at most this many times.
+GRID_SHAPE = np.geomspace(1 / 3, 3, 20)
+MOST_MOVES = 5
+
+
+class Fold:
+    """A contiguous block of rows and the rest, each ranked afresh when first needed."""
+
+    def __init__(self, problem: Problem, number: int, folds: int) -> None:
+        self.problem, self.number, self.folds = problem, number, folds
+        n = problem.sample.n
+        self.first, self.last = number * n // folds, (number + 1) * n // folds
+
+    @once
+    def summaries(self) -> tuple[Problem, Floats, tuple[Floats, float]]:
+        """The training problem, its angles, and the held-out target."""
+        problem, folds = self.problem, self.folds
+        rest = np.arange(problem.sample.n - (self.last - self.first))
+        rest[self.first :] += self.last - self.first
+        train = problem.on_rows(rest, problem.k * (folds - 1) // folds)
+        points, _ = angles(train.sample), train.target
+        train.sample.release()
+        test = problem.on_rows(slice(self.first, self.last), problem.k // folds)
+        return train, points, test.target
+
+
+def make_folds(problem: Problem) -> list[Fold]:
+    folds = problem.settings.folds
+    if problem.k < folds:
+        raise InputError(
+            f"k = {problem.k} is too small for {folds} folds: each held-out fold needs an extreme."
+            f" Use k >= {folds}, or fewer folds"
+        )
+    _ = problem.grid.blocks, problem.grid.levels  # computed once, before the threads need them
+    return [Fold(problem, number, folds) for number in range(folds)]
+
+
+def score(
+    folds: list[Fold],
+    r: int,
+    lams: Floats,
+    start: tuple[Floats, Floats] | None,
+    n_starts: int,
+) -> CrossValidation:
+    """Each fold follows one path from the weakest penalty to the strongest, for each start."""
+    settings = folds[0].problem.settings
+    rising, place = np.unique(lams, return_inverse=True)
+
+    # On a small sample the set-up is many short NumPy calls, and threads that interleave them
+    # spend their time handing over the GIL. Taking turns lets one solve while another sets up.
+    turn = threading.Lock() if folds[0].problem.sample.values.size < 50_000 else nullcontext()
+
+    def path(fold: Fold, number: int) -> Path:
+        with turn:
+            train, points, (held_out, _) = fold.summaries
+            if start is None:
+                rng = np.random.default_rng([settings.seed, number, fold.number])
+                A, theta = kmeans_start(points, r, rng, 1 if number else 5), train.first_theta(r)
+            else:
+                A, theta = start
+        if start is None:
+            A = settled(train, A, rising[0]) if settings.lams is None else A
+            A = smoothed(train, A, rising[0])
+        return solve_path(train, A, theta, rising, held_out, retry=True)
+
+    def run(fold: Fold) -> tuple[Floats, Floats, bool]:
+        best = path(fold, 0)
+        _, _, (_, offset) = fold.summaries
+        for number in range(1, n_starts if start is None else 1):
+            other = path(fold, number)
+            better = other.objectives < best.objectives
+            best.held_out[better] = other.held_out[better]
+            best.converged[better] = other.converged[better]
+            best.objectives[better] = other.objectives[better]
+        return best.held_out[place] + offset, best.objectives[place], bool(best.converged.all())
+
+    outcomes = thread_map(run, folds, settings.n_jobs, "folds")
+    scores, objectives, converged = zip(*outcomes, strict=True)
+    return CrossValidation(r, lams, np.array(scores), np.array(objectives), all(converged))
+
+
+def _unit(problem: Problem) -> float:
+    """The scale of the penalty, which is 1 on the paper's logistic grid at d = 4 and p = 0.4.
+
+    The loss grows with the sum of squares of a variable's entries in the grid, which is 179 in the
+    paper's. The penalty of a row of three equal entries is 3^(1/p - 1).
+    """
+    size = np.square(problem.grid.values).sum() / problem.sample.d / 179
+    size *= problem.family.lam_factor
+    return float(size * 3 ** (2.5 - 1 / max(problem.settings.p, 0.01)))
+
+
+def central_lam(problem: Problem) -> float:
+    """A penalty of the order of the sampling error."""
+    return float(0.8 / np.sqrt(problem.effective_k) * _unit(problem))
+
+
+def grid_centres(problem: Problem) -> tuple[float, float]:
+    """The first centre of the automatic grid, and the lowest to which it may move.
+
+    Exceedances coincide by chance at the rate k / n, in the held-out folds too. So the score
+    rewards the false entries that describe them, and cannot rule out a penalty that is weaker than
+    this bias. The grid must: its lower end stays at 0.4 k / n or above.
+    """
+    # Both factors are from simulations. As p nears 1, a small entry costs less and less; and with a
+    # parameter for each pair, columns merge at a weaker penalty.
+    factor = 20 ** max(problem.settings.p - 0.4, 0) * (0.6 if problem.family.pairwise else 1)
+    lowest = 0.4 * problem.k / problem.sample.n * _unit(problem) / GRID_SHAPE[0]
+    return factor * max(central_lam(problem), lowest), factor * lowest
+
+
+def score_automatic(problem: Problem, run: Callable[[Floats], CrossValidation]) -> CrossValidation:
+    """Score a grid, and centre it again on the best penalty while that is at one of its ends.
+
+    The scores are nearly flat over weak penalties, which keep false entries. So the grid moves
+    only for a gain of over two standard errors across the folds.
+    """
+    centre, lowest = grid_centres(problem)
+    cv = run(centre * GRID_SHAPE)
+    for _ in range(MOST_MOVES):
+        before, centre = centre, max(cv.best_lam, lowest)
+        if cv.lams[0] < cv.best_lam < cv.lams[-1] or centre == before:
+            break
+        moved = run(centre * GRID_SHAPE)
+        gains = cv.fold_scores[:, cv.scores.argmin()] - moved.fold_scores[:, moved.scores.argmin()]
+        if not gains.mean() > 2 * gains.std(ddof=1) / np.sqrt(len(gains)) + 1e-9:
+            break
+        cv = moved
+    return cv
+
+
+def score_penalties(
+    folds: list[Fold], r: int, start: tuple[Floats, Floats] | None = None, n_starts: int = 1
+) -> CrossValidation:
+    """Score the penalties of the settings, or else the automatic grid."""
+    problem = folds[0].problem
+    run = partial(score, folds, r, start=start, n_starts=n_starts)
+    lams = problem.settings.lams
+    return score_automatic(problem, run) if lams is None else run(lams)
+
+
+def validate_penalties(problem: Problem) -> CrossValidation:
+    """Algorithm 2 on its own, with a warning if a fit did not converge."""
+    r, folds = problem.check_columns(problem.settings.r), make_folds(problem)
+    cv = score_penalties(folds, r, given_start(problem), problem.settings.n_starts)
+    if not cv.converged:
+        message = "some fits of the cross-validation did not converge; raise max_iterations"
+        warn(message, ConvergenceWarning)
+    return cv

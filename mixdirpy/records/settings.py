@@ -1,0 +1,187 @@
+"""The settings of a fit, checked once and then passed on whole.
+
+A new setting is one field here and one argument of its verb. It is then checked, recorded in the
+result, accepted by `stability`, `k_path` and `rolling`, and repeated in resamples.
+"""
+
+import difflib
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mixdirpy.checks import (
+    Floats,
+    check_array,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_jobs,
+    check_number,
+    check_seed,
+    reject_where,
+)
+from mixdirpy.errors import InputError
+from mixdirpy.limits import MAX_COLUMNS
+from mixdirpy.models.families import FAMILIES
+from mixdirpy.records.record import Record
+from mixdirpy.tail.counts import CONVENTIONS
+from mixdirpy.tail.grid import as_grid
+from mixdirpy.tail.stdf import ESTIMATORS
+
+MAX_LAM = 1e12
+MAX_STARTS = 100_000
+
+DETECTORS = ("auto", "cv")
+# "fit" is Algorithm 1, and "folds" is Algorithm 2.
+METHODS = (*DETECTORS, "fit", "folds")
+PENALISED = ("cv", "fit", "folds")
+# Where a method's default is not the field's.
+DEFAULTS: dict[str, dict[str, Any]] = {
+    "auto": {"estimator": "finite-level"},
+    "fit": {"n_starts": 10},
+}
+
+
+def check_lams(lams: ArrayLike) -> Floats:
+    values = np.atleast_1d(check_array("lams", lams))
+    if values.ndim != 1 or not 1 <= len(values) <= 10_000:
+        raise InputError(f"lams must list 1 to 10,000 penalties, got shape {values.shape}")
+    reject_where("lams", values, (values < 0) | (values > MAX_LAM), f"be in [0, {MAX_LAM:g}]")
+    return values
+
+
+def _setting(
+    default: Any,
+    check: Callable[[str, Any], Any] = lambda _, value: value,
+    methods: tuple[str, ...] = METHODS,
+    *,
+    optional: bool = False,
+    recorded: bool = True,
+) -> Any:
+    """A field that `methods` take. If it is `optional`, None stands for its default."""
+    rules = {"check": check, "methods": methods, "optional": optional, "recorded": recorded}
+    return field(default=default, metadata=rules)
+
+
+def _whole(low: int, high: int | None = None) -> Callable[[str, Any], int]:
+    return partial(check_integer, low=low, high=high)
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """The arguments of `detect`, `fit` and `cross_validate`, which document them.
+
+    Build one with `checked`. k, the points and the start depend on the data, so `Problem` checks
+    those.
+    """
+
+    method: str
+    k: int | None = _setting(None, recorded=False)
+    family: str = _setting("logistic", partial(check_choice, choices=FAMILIES))
+    points: ArrayLike | None = _setting(None, recorded=False)
+    convention: str = _setting("strict", partial(check_choice, choices=CONVENTIONS))
+    estimator: str = _setting("empirical", partial(check_choice, choices=ESTIMATORS), optional=True)
+    shared: bool = _setting(True, check_flag)
+    alternations: int = _setting(1, _whole(1, 10_000))
+    max_iterations: int = _setting(1000, _whole(1, 1_000_000))
+    seed: int = _setting(0, lambda _, value: check_seed(value))
+    n_jobs: int = _setting(1, lambda _, value: check_jobs(value), recorded=False)
+    max_columns: int | None = _setting(None, _whole(1, MAX_COLUMNS), DETECTORS, optional=True)
+    fading: bool = _setting(True, check_flag, DETECTORS)
+    p: float = _setting(
+        0.4,
+        partial(check_number, low=0, high=1, ends="(]"),
+        PENALISED,
+        optional=True,
+        recorded=False,
+    )
+    n_starts: int = _setting(1, _whole(1, MAX_STARTS), PENALISED, optional=True)
+    lams: Floats | None = _setting(
+        None, lambda _, value: check_lams(value), ("cv", "folds"), optional=True
+    )
+    folds: int = _setting(10, _whole(2), ("cv", "folds"), optional=True)
+    r: int = _setting(1, _whole(1, MAX_COLUMNS), ("fit", "folds"))
+    lam: float = _setting(0.0, partial(check_number, low=0, high=MAX_LAM), ("fit",), recorded=False)
+    start: ArrayLike | None = _setting(
+        None, methods=("fit", "folds"), optional=True, recorded=False
+    )
+    start_dependence: ArrayLike | None = _setting(
+        None, methods=("fit", "folds"), optional=True, recorded=False
+    )
+
+    @classmethod
+    def checked(cls, method: str, **keywords: Any) -> Self:
+        """Refuses a bad value, an unknown name, and a setting that the method would ignore."""
+        values = dict(DEFAULTS.get(check_choice("method", method, METHODS), {}))
+        for name, value in keywords.items():
+            if name not in RULES:
+                close = difflib.get_close_matches(name, [*RULES, *NEIGHBOURS], 1)
+                hint = f"; did you mean {close[0]}?" if close else ""
+                raise InputError(f"there is no setting {name!r}{hint}")
+            rules = RULES[name]
+            if value is None and rules["optional"]:
+                continue
+            if method not in rules["methods"]:
+                owners = [f"method={one!r}" for one in rules["methods"] if one in DETECTORS]
+                owner = " or ".join(owners) or "fit"
+                raise InputError(f"{name} belongs to {owner}, but method is {method!r}")
+            values[name] = rules["check"](name, value)
+        return cls(method, **values)
+
+    @classmethod
+    def for_detection(cls, method: str, **keywords: Any) -> Self:
+        return cls.checked(check_choice("method", method, DETECTORS), **keywords)
+
+    @classmethod
+    def of_record(cls, record: Record) -> Self:
+        """The settings that gave a record, but for the points, which it does not keep."""
+        known = record.settings | {"k": record.k, "lam": record.lam, "p": record.p}
+        known["family"] = record.model.family
+        taken = {name: known[name] for name in _taken_by(record.method) if name in known}
+        return cls.checked(record.method, **taken)
+
+    def recorded(self) -> dict[str, Any]:
+        """What a record's `settings` keep of these, in plain types."""
+        kept = {
+            name: getattr(self, name) for name in _taken_by(self.method) if RULES[name]["recorded"]
+        }
+        plain = {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in kept.items()}
+        return plain | {"k_chosen": self.k is None}
+
+    def with_plain_points(self, labels: Sequence[Hashable]) -> Self:
+        """With the points as an array, which a checkpoint can know by its content."""
+        if self.points is None:
+            return self
+        return replace(self, points=as_grid(self.points, labels).dense())
+
+
+RULES: dict[str, Mapping[str, Any]] = {
+    each.name: each.metadata for each in fields(Settings) if each.metadata
+}
+# Arguments of the repeated fits. Misspelt, they arrive among the settings.
+NEIGHBOURS = (
+    "block",
+    "checkpoint",
+    "ks",
+    "level",
+    "method",
+    "n_resamples",
+    "reselect",
+    "result",
+    "scheduler",
+    "step",
+    "window",
+)
+
+
+def _taken_by(method: str) -> list[str]:
+    return [name for name, rules in RULES.items() if method in rules["methods"]]
+
+
+def keywords_in(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]:
+    """A verb's `locals()` on entry, without the data and `others`: its settings."""
+    return {name: value for name, value in arguments.items() if name not in ("data", *others)}

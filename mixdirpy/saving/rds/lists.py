@@ -1,0 +1,265 @@
+"""Models and results as R lists, and back.
+
+A result starts with the two fields that the authors' code saves, `lambda_optim` and `Estimation`.
+"""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mixdirpy.checks import Floats, check_array, shown
+from mixdirpy.errors import DataWarning, InputError, warn
+from mixdirpy.models.base import Direction, MixtureModel, check_coefficients
+from mixdirpy.models.families import get_family
+from mixdirpy.models.husler_reiss import MixtureHuslerReiss
+from mixdirpy.records.record import CrossValidation, Record
+from mixdirpy.saving import laws
+from mixdirpy.saving.rds.codec import RValue, matrix, plain, text
+from mixdirpy.saving.rds.labels import pack, r_names, unpack
+
+# A model alone is still in format 1.
+FORMAT = 2
+# What a missing field, or one of the wrong type or length, raises.
+DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError)
+
+
+def _dependence(model: MixtureModel) -> Any:
+    if not model.pairwise:
+        return model.dependence
+    names = r_names(model.labels)
+    if model.dependence.ndim == 2:
+        return matrix(model.dependence, names, names)
+    return [matrix(gamma, names, names) for gamma in model.dependence]
+
+
+def _directions(model: MixtureModel) -> dict[str, Any]:
+    names, place = r_names(model.labels), {label: j for j, label in enumerate(model.labels)}
+    positions = [np.array([place[label] + 1 for label in each]) for each in model.directions]
+    named = positions if names is None else [text(names[j - 1] for j in each) for each in positions]
+    return {
+        "family": model.family,
+        "directions": named,
+        "positions": positions,
+        "weights": model.weights,
+    }
+
+
+def _memo(model: MixtureModel, settings: dict[str, Any], version: int) -> dict[str, Any]:
+    exact = {"labels": model.labels, "shape": np.shape(model.dependence), "settings": settings}
+    return {"format": version, "json": pack(exact)}
+
+
+def model_to_r(model: MixtureModel) -> dict[str, Any]:
+    parameters = {"matrix": matrix(model.A, r_names(model.labels)), "dep": _dependence(model)}
+    return parameters | _directions(model) | {"mixdirpy": _memo(model, {}, 1)}
+
+
+def _groups(groups: dict[Direction, str], model: MixtureModel) -> dict[str, Any]:
+    fields, names = laws.group_fields(groups, model, 1), r_names(model.labels)
+    positions = fields["positions"]
+    named = positions if names is None else [text(names[j - 1] for j in each) for each in positions]
+    return {"variables": named, "positions": positions, "status": text(fields["status"])}
+
+
+def _law(result: Record) -> dict[str, Any]:
+    limit, bodies = laws.other_limit(result), [laws.body_fields(x, 1) for x in result.law.bodies]
+    for body in bodies:
+        if "loadings" in body:
+            body["loadings"] = matrix(body["loadings"])
+    return {"limit": limit and model_to_r(limit), "bodies": bodies}
+
+
+def result_to_r(result: Record) -> dict[str, Any]:
+    model, cv, names = result.model, result.cv, r_names(result.model.labels)
+    estimation = {"matrix": matrix(model.A, names), "dep": _dependence(model)}
+    if model.pairwise:  # the names under which the authors keep a Hüsler–Reiss fit
+        estimation |= {"pls_matrix": estimation["matrix"], "pls_dep": estimation["dep"]}
+    chi = result.empirical_chi
+    return {
+        "lambda_optim": None if result.lam is None else float(result.lam),
+        "Estimation": estimation,
+        **_directions(model),
+        "method": result.method,
+        "objective": float(result.objective),
+        "converged": bool(result.converged),
+        "n": None if result.n is None else int(result.n),
+        "k": None if result.k is None else int(result.k),
+        "p": None if result.p is None else float(result.p),
+        "chi": matrix(model.chi(), names, names),
+        "empirical_chi": None if chi is None else matrix(chi, names, names),
+        "cv": cv
+        and {
+            "r": int(cv.r),
+            "lams": cv.lams,
+            "scores": cv.scores,
+            "fold_scores": cv.fold_scores,
+            "objectives": cv.objectives,
+            "converged": bool(cv.converged),
+        },
+        "notes": text(result.notes),
+        "cautions": text(result.cautions),
+        "groups": _groups(result.groups, model),
+        "verdicts": _groups(result.verdicts, model),
+        "law": result.finite_law and _law(result),
+        "joint_counts": result.joint_counts and laws.count_fields(result.joint_counts, 1),
+        "per_year": result.per_year,
+        "mixdirpy": _memo(model, result.settings, FORMAT),
+    }
+
+
+def _field(value: RValue | None, *names: str) -> RValue | None:
+    return None if value is None else next(filter(None, map(value.get, names)), None)
+
+
+def is_result(value: RValue | None) -> bool:
+    return is_model(_field(value, "Estimation"))
+
+
+def results_in(value: RValue | None) -> list[RValue]:
+    """A result, or those in a list, or in lists of lists as the authors' simulations save them."""
+    if value is None or not isinstance(value.values, list):
+        return []
+    return [value] if is_result(value) else [r for item in value.values for r in results_in(item)]
+
+
+def is_model(value: RValue | None) -> bool:
+    found = _field(value, "matrix", "pls_matrix")
+    return found is not None and "dim" in found.attributes
+
+
+def _exact(value: RValue) -> dict[str, Any] | None:
+    memo = plain(value.get("mixdirpy"))
+    if memo is None:
+        return None
+    if memo["format"].item() > FORMAT:
+        raise InputError(
+            f"it has format {memo['format'].item():g}, and this mixdirpy reads up to {FORMAT};"
+            " upgrade mixdirpy"
+        )
+    return unpack(memo["json"].item())
+
+
+def _labels(A: RValue, exact: dict[str, Any] | None) -> Sequence[Hashable] | None:
+    names = A.attribute("dimnames")
+    rows = (
+        None if names is None else next(iter(names.values() if isinstance(names, dict) else names))
+    )
+    rows = None if rows is None else rows.tolist()
+    return exact["labels"] if exact and rows and r_names(exact["labels"]) == rows else rows
+
+
+def _model(value: RValue, parameters: RValue | None) -> tuple[MixtureModel, list[str]]:
+    exact, stored = _exact(value), _field(parameters, "matrix", "pls_matrix")
+    assert stored is not None
+    A, labels = check_coefficients("the matrix", plain(stored)), _labels(stored, exact)
+    family, dependence = plain(value.get("family")), plain(_field(parameters, "dep", "pls_dep"))
+    if dependence is not None:
+        dependence = check_array("dep", dependence, allow_nan=True)
+        if dependence.shape == (1,) and (exact is None or exact["shape"] != (1,)):
+            dependence = dependence[0]
+    if family is not None:
+        name = family.item()
+    elif dependence is None:
+        raise InputError("it has a matrix, but neither dep nor family = 'max-linear'")
+    else:
+        name = "husler-reiss" if dependence.ndim > 1 else "logistic"
+    if exact is None and name == "husler-reiss" and np.ndim(dependence) == 2:
+        return _fitted_by_pairs(A, dependence, labels or range(len(A)))
+    build: Any = get_family(name)
+    arguments = [A] if build.dependence_name is None else [A, dependence]
+    return build(*arguments, labels=labels), []
+
+
+def _fitted_by_pairs(
+    A: Floats, gamma: Floats, labels: Sequence[Hashable]
+) -> tuple[MixtureModel, list[str]]:
+    """The authors' gamma may have ones on its diagonal, and need not be a variogram."""
+    d, least = len(A), MixtureHuslerReiss.theta_bounds[0] ** 2
+    if (
+        gamma.shape != (d, d)
+        or (gamma < 0).any()
+        or not np.allclose(gamma, gamma.T, equal_nan=True)
+    ):
+        raise InputError(
+            f"dep must be a symmetric {d} by {d} matrix with no negative entry, got {shown(gamma)}"
+        )
+    pairs = gamma[np.triu_indices(d, 1)]
+    theta = np.sqrt(np.where(pairs == 0, least, pairs))[None]
+    model, notes = MixtureHuslerReiss.from_fit(A, theta, True, labels)
+    return model, notes + [f"a gamma of 0 was raised to {least:g}"] * bool((pairs == 0).any())
+
+
+def model_from_r(value: RValue) -> MixtureModel:
+    try:
+        model, notes = _model(value, value)
+    except InputError:
+        raise
+    except DAMAGE as error:
+        raise InputError(f"the list is not a whole model: {error!r}") from error
+    for note in notes:
+        warn(note, DataWarning)
+    return model
+
+
+def result_from_r(value: RValue) -> Record:
+    try:
+        return _result(value)
+    except InputError:
+        raise
+    except DAMAGE as error:
+        raise InputError(f"the list is not a whole result: {error!r}") from error
+
+
+def _result(value: RValue) -> Record:
+    (model, notes), exact = _model(value, value.get("Estimation")), _exact(value)
+    fields = plain(value)
+
+    def number(name: str, kind: type) -> Any:
+        # Where several penalties tie, the authors store them all and fit the first.
+        found = fields.get(name)
+        return None if found is None or not found.size else kind(found.flat[0])
+
+    if exact is None:
+        notes.append("the file does not say which data gave this fit, or whether it converged")
+        lam = number("lambda_optim", float)
+        return Record(model, "cv", np.nan, True, lam=lam, notes=tuple(notes))
+    cv, chi = fields.get("cv"), fields.get("empirical_chi")
+    if chi is not None and chi.shape != (model.d, model.d):
+        raise InputError(f"empirical_chi must have shape {(model.d, model.d)}, got {chi.shape}")
+    if cv is not None:
+        r, converged = int(cv["r"].item()), bool(cv["converged"].item())
+        cv = CrossValidation(r, cv["lams"], cv["fold_scores"], cv["objectives"], converged)
+    return Record(
+        model,
+        fields["method"].item(),
+        float(fields["objective"].item()),
+        bool(fields["converged"].item()),
+        n=number("n", int),
+        k=number("k", int),
+        lam=number("lambda_optim", float),
+        p=number("p", float),
+        settings=exact["settings"],
+        empirical_chi=chi,
+        cv=cv,
+        notes=tuple(fields["notes"]),
+        **(_since_format_2(value, fields, model) if fields["mixdirpy"]["format"] > 1 else {}),
+    )
+
+
+def _since_format_2(value: RValue, fields: dict[str, Any], model: MixtureModel) -> dict[str, Any]:
+    law, counts = fields.get("law"), fields.get("joint_counts")
+    if law is not None:
+        stored, limit = _field(value.get("law"), "limit"), None
+        if stored is not None:
+            # Whoever renames the rows of the matrix in R renames the law's variables too.
+            found = _model(stored, stored)[0]
+            dependence = [] if found.dependence is None else [found.dependence]
+            build: Any = type(found)
+            limit = build(found.A, *dependence, labels=model.labels)
+        law = laws.read_law(model, limit, law["bodies"], 1)
+    return {
+        "finite_law": law,
+        "verdicts": laws.read_verdicts(fields["verdicts"], model, 1),
+        "joint_counts": None if counts is None else laws.read_counts(counts, model.d, 1),
+    }

@@ -1,0 +1,42 @@
+"""Results in R's ``.rds`` files, in the list layout of the authors' code. No R is needed."""
+
+import gzip
+import os
+
+from mixdirpy.checks import check_integer, shown
+from mixdirpy.errors import InputError
+from mixdirpy.output import as_path, replacing
+from mixdirpy.records.record import Record
+from mixdirpy.saving.rds import codec, lists
+
+
+def read_rds(path: str | os.PathLike[str], number: int | None = None) -> Record:
+    """Record `number`, from 1, of those in a file."""
+    source = as_path(path)
+    try:
+        results = lists.results_in(codec.decode(source.read_bytes()))
+        if not results:
+            raise InputError(
+                "it holds no result, which is a list with Estimation$matrix; for a table, use"
+                " read_table"
+            )
+        if number is None and len(results) > 1:
+            raise InputError(
+                f"it holds {len(results)} results; choose one with"
+                " mixdirpy.io.rds_result.read_rds_result(path, number)"
+            )
+        chosen = check_integer("number", 1 if number is None else number, 1, len(results))
+        return lists.result_from_r(results[chosen - 1])
+    except OSError as error:
+        raise InputError(f"cannot read {os.fspath(path)!r}: {error.strerror}") from error
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from error
+
+
+def write_rds(result: Record, path: str | os.PathLike[str]) -> None:
+    """Write a result for R's `readRDS`. The file is replaced whole, or not at all."""
+    if not isinstance(result, Record):
+        raise InputError(f"result must be what fit or detect returns, got {shown(result)}")
+    content = gzip.compress(codec.encode(lists.result_to_r(result)), mtime=0)
+    with replacing(path) as file:
+        file.buffer.write(content)

@@ -1,1 +1,0 @@
-"""Choosing the directions: the automatic detector, Algorithm 3 and DAMEX."""

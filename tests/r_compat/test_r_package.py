@@ -1,0 +1,209 @@
+"""The R package against Python, and the life of its worker. R CMD check runs its own tests."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from fading import hand_made
+from r_support import need_rscript, r_environment, rscript
+
+import mixdirpy as md
+from mixdirpy.r_compat.exchange.requests import reworded
+from mixdirpy.r_compat.exchange.values import as_python, as_r_value
+from mixdirpy.saving.rds import codec
+
+ROOT = Path(__file__).resolve().parents[2]
+ODD = ['"); stop("run', "Überlingen 水", " `a` \\n $(b) %s"]
+pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it lists processes through /proc")
+
+
+@pytest.fixture(scope="module")
+def library(tmp_path_factory):
+    """The environment of an R in which the package is installed."""
+    need_rscript()
+    folder = tmp_path_factory.mktemp("library")
+    ask = [sys.executable, "-P", "-m", "mixdirpy.r_compat", "--package"]
+    package = subprocess.check_output(ask, text=True).strip()
+    quick = ["--no-docs", "--no-byte-compile", "--no-test-load"]
+    subprocess.run(["R", "CMD", "INSTALL", *quick, "-l", folder, package], check=True)
+    return {"R_LIBS": str(folder), "R_DEFAULT_PACKAGES": "datasets,utils,graphics,stats,mixdirpy"}
+
+
+def read(path):
+    return as_python(codec.decode(path.read_bytes()))
+
+
+def test_the_package_has_the_version_of_python():
+    description = (md.r_compat.r_package() / "DESCRIPTION").read_text()
+    assert f"\nVersion: {md.__version__}\n" in description
+
+
+def test_r_gets_the_numbers_of_python_before_and_after_saving(library, tmp_path):
+    prices = md.datasets.load_markets().iloc[-700:].set_axis(ODD, axis=1)
+    prices.iloc[:30, 2] = np.nan
+    (tmp_path / "prices.rds").write_bytes(codec.encode(as_r_value(prices)))
+    faded = hand_made()[0]
+    faded.save(tmp_path / "faded.json")
+    (tmp_path / "numpy.py").write_text("raise SystemExit('imported from the working folder')")
+    questions = """
+        numbers <- with(x, list(
+          chance = predict(result, list(1:2, 1:3), 0.98, how = "any"),
+          faded = predict(faded, c("a", "c", "d"), given = "b", seed = 4),
+          rows = unname(as.matrix(simulate(faded, 5, seed = 3))),
+          interval = c(predict(stable, 1:2)),
+          stress = md_stress(risk, setNames(-0.02, names(risk$by_asset)[1]))$es,
+          returns = unname(as.matrix(simulate(risk, 5, seed = 3)))
+        ))
+    """
+    rscript(
+        """
+        prices <- readRDS("prices.rds")
+        losses <- md_prepare(prices, "prices")
+        x <- list(losses = losses, result = md_detect(losses, seed = 3))
+        x$faded <- md_load("faded.json")
+        x$fit <- md_fit(losses, 2, 0.02, n_starts = 2)
+        x$stable <- md_stability(losses, x$fit, n_resamples = 3, reselect = FALSE)
+        x$held <- md_validate(losses, x$fit, parts = 2)
+        weights <- setNames(c(0.7, 0.3), names(prices)[3:2])
+        x$risk <- md_portfolio_risk(prices, weights, draws = 4000, result = x$result)
+        saveRDS(x, "all.rds")
+        stopifnot(identical(as.data.frame(x$faded)$status[9], "fading"))
+        """
+        + questions
+        + 'saveRDS(numbers, "numbers.rds")',
+        tmp_path,
+        library,
+    )
+    rscript(
+        'x <- readRDS("all.rds")'
+        + questions
+        + 'stopifnot(identical(numbers, readRDS("numbers.rds")))',
+        tmp_path,
+        library,
+    )
+
+    found, numbers = read(tmp_path / "all.rds"), read(tmp_path / "numbers.rds")
+    losses = md.prepare(prices, "prices").data
+    result, fit = md.detect(losses, seed=3), md.fit(losses, 2, 0.02, n_starts=2)
+    stable = md.stability(losses, result=fit, n_resamples=3, reselect=False)
+    risk = md.portfolio_risk(prices, {ODD[1]: 0.7, ODD[0]: 0.3}, draws=4000, result=result)
+    # R's dates have no unit.
+    expected = losses.reset_index().astype({"date": found["losses"]["data"]["date"].dtype})
+    pd.testing.assert_frame_equal(found["losses"]["data"], expected, check_exact=True)
+    assert (found["result"].law, found["result"].groups) == (result.law, result.groups)
+    assert (found["fit"].model, found["faded"].law) == (fit.model, faded.law)
+    assert found["stable"]["table"]["low"].equals(stable.to_frame()["low"])
+    assert found["held"]["deviance"] == md.validate(losses, result=fit, parts=2).deviance
+    assert (found["risk"]["var"], found["risk"]["es"]) == (risk.var, risk.es)
+    expected = {
+        "chance": [result.probability(ODD[:m], 0.98, how="any") for m in (2, 3)],
+        "faded": faded.probability(["a", "c", "d"], given="b", seed=4),
+        "rows": faded.sample(5, 3),
+        "interval": stable.probability(ODD[:2]),
+        "stress": risk.stress({ODD[0]: -0.02}).es,
+        "returns": risk.scenarios(5, 3),
+    }
+    for name, value in expected.items():
+        np.testing.assert_array_equal(numbers[name], value, name)
+
+
+def group_of(leader):
+    """The living processes of a process group."""
+    found = []
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        try:
+            state, _, group = path.read_text().rpartition(") ")[2].split()[:3]
+        except OSError:
+            continue
+        if int(group) == leader and state != "Z":
+            found.append(int(path.parent.name))
+    return found
+
+
+def soon(condition, seconds):
+    end = time.monotonic() + seconds
+    while not condition() and time.monotonic() < end:
+        time.sleep(0.02)
+    return condition()
+
+
+@on_linux
+def test_calls_are_quick_and_no_process_outlives_an_interrupt_or_r(library, tmp_path):
+    (tmp_path / "script.R").write_text(
+        """
+        x <- -diff(log(EuStockMarkets))
+        result <- md_fit(x, 1, 0, n_starts = 1)
+        cat(median(replicate(9, system.time(predict(result, 1:2), FALSE)[["elapsed"]])), "\n")
+        long <- function(...) {
+          cat(md_python()$pid, "\n")
+          md_stability(x, result, n_resamples = 1e5, ...)
+        }
+        tryCatch(long(n_jobs = 2), interrupt = function(e) cat("interrupted\n"))
+        tryCatch(long(), error = function(e) cat(conditionMessage(e), "\n"))
+        long()
+        """
+    )
+    options = {"cwd": tmp_path, "env": r_environment(library | {"TMPDIR": str(tmp_path)})}
+    with subprocess.Popen(["Rscript", "script.R"], stdout=subprocess.PIPE, **options) as r:
+        try:
+            assert float(r.stdout.readline()) < 0.2
+            worker = int(r.stdout.readline())
+            assert soon(lambda: len(group_of(worker)) > 3, 30)
+            r.send_signal(signal.SIGINT)
+            assert r.stdout.readline() == b"interrupted\n" and worker not in group_of(worker)
+            assert soon(lambda: not group_of(worker), 10)
+
+            os.kill(int(r.stdout.readline()), signal.SIGKILL)
+            assert b"Python ended before it answered" in r.stdout.readline()
+            r.stdout.readline()
+            worker = int(r.stdout.readline())
+            r.kill()
+            assert soon(lambda: not group_of(worker), 10)
+        finally:
+            r.kill()
+
+
+def test_a_missing_python_or_another_version_is_explained(library, tmp_path):
+    def python(name, code):
+        (tmp_path / name).write_text(f'#!/bin/sh\nexec "{sys.executable}" {code}\n')
+        (tmp_path / name).chmod(0o755)
+
+    python("bare $(python)", '-I -S "$@"')
+    newer = "import mixdirpy.version as v, runpy, sys; v.__version__ = '9.9'; del sys.argv[1:4];"
+    newer += "runpy.run_module('mixdirpy.r_compat', run_name='__main__')"
+    python("newer", f'-c "{newer}" "$@"')
+    said = rscript(
+        """
+        for (python in c("absent", "./bare $(python)", "./newer")) {
+          options(mixdirpy.python = python)
+          cat(tryCatch(md_detect(EuStockMarkets), mixdirpy_error = conditionMessage), "\f")
+        }
+        stopifnot(length(list.files(tempdir(), "mixdirpy")) == 0)
+        """,
+        tmp_path,
+        library,
+    ).split("\f")
+    assert "cannot find absent" in said[0] and "python3 -m pip install ." in said[0]
+    assert "(python)' -m pip install ." in said[1] and "No module named 'mixdirpy'" in said[1]
+    assert "has mixdirpy 9.9" in said[2] and 'R CMD INSTALL "$(' in said[2]
+
+
+def test_advice_is_in_the_words_of_r_but_quoted_text_stays():
+    advice = "'md.validate=True' is odd: set filter=False (--no-filter), or try md.validate(data)"
+    expected = "'md.validate=True' is odd: set filter = FALSE, or try md_validate(data)"
+    assert reworded(advice) == expected
+
+
+def test_the_tutorial_runs_and_its_figures_hold(library, tmp_path):
+    command = ["Rscript", ROOT / "scripts" / "r_tutorial.R", tmp_path]
+    subprocess.run(command, env=r_environment(library), check=True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(
+        path.name for path in (ROOT / "docs" / "images").glob("r-*.png")
+    )
