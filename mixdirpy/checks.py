@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mixdirpy.errors import InputError
+from mixdirpy.messages import Message, keyword
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -20,6 +21,14 @@ Seed = int | np.random.Generator | None
 def shown(value: Any) -> str:
     """A short representation of a value for a message."""
     return reprlib.repr(value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
+
+
+def subject(name: str) -> str:
+    """What a check is about: a keyword, a keyword with a remark in brackets, or other words."""
+    word, bracket, remark = name.partition(" (")
+    if isinstance(name, Message) or not word.isidentifier():
+        return name
+    return keyword(word) + bracket + remark
 
 
 def _is_real(value: Any) -> bool:
@@ -34,7 +43,7 @@ def check_integer(name: str, value: Any, low: int, high: int | None = None) -> i
     )
     if not whole or round(value) < low or (high is not None and round(value) > high):
         allowed = f"of at least {low}" if high is None else f"from {low} to {high}"
-        raise InputError(f"{name} must be an integer {allowed}, got {shown(value)}")
+        raise InputError(subject(name) + f" must be an integer {allowed}, got {shown(value)}")
     return round(float(value)) if not isinstance(value, numbers.Integral) else int(value)
 
 
@@ -48,25 +57,25 @@ def check_number(name: str, value: Any, low: float, high: float, ends: str = "[]
     )
     if not inside:
         interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
-        raise InputError(f"{name} must be a number in {interval}, got {shown(value)}")
+        raise InputError(subject(name) + f" must be a number in {interval}, got {shown(value)}")
     return float(value)
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))
-        raise InputError(f"{name} must be one of {listed}, got {shown(value)}")
+        raise InputError(subject(name) + f" must be one of {listed}, got {shown(value)}")
     return value
 
 
 def check_quantile_level(name: str, value: Any) -> float:
-    return check_number(f"{name} (a quantile level, such as 0.99)", value, 0, 1, "()")
+    return check_number(subject(name) + " (a quantile level, such as 0.99)", value, 0, 1, "()")
 
 
 def check_flag(name: str, value: Any) -> bool:
     """True or False. 1 and 0 count too."""
     if not isinstance(value, numbers.Real | np.bool_) or value not in (0, 1):
-        raise InputError(f"{name} must be True or False, got {shown(value)}")
+        raise InputError(subject(name) + f" must be True or False, got {shown(value)}")
     return bool(value)
 
 
@@ -80,7 +89,8 @@ def check_array(name: str, value: Any, allow_nan: bool = False) -> Floats:
             raise TypeError
         array = np.array(raw, dtype=float, order="C")
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of real numbers, got {shown(value)}") from None
+        problem = f" must be an array of real numbers, got {shown(value)}"
+        raise InputError(subject(name) + problem) from None
     reject_where(name, array, np.isinf(array) if allow_nan else ~np.isfinite(array), "be finite")
     return array
 
@@ -90,7 +100,7 @@ def reject_where(name: str, array: Floats, wrong: NDArray[np.bool_], rule: str) 
     if wrong.any():
         where = tuple(np.argwhere(wrong)[0].tolist())
         entry = f"{name}[{', '.join(map(str, where))}]" if where else name
-        raise InputError(f"{name} must {rule}, but {entry} is {array[where]:g}")
+        raise InputError(subject(name) + f" must {rule}, but {entry} is {array[where]:g}")
 
 
 def check_seed(seed: Seed) -> int:

@@ -15,4 +15,5 @@ MAX_PARAMETERS = 6_000
 def check_limit(what: str, value: int, limit: int, remedy: str = "") -> None:
     if value > limit:
         shown = f"{value:,}" if value < 10**18 else f"over 10^{int(value.bit_length() * 0.301)}"
-        raise InputError(f"{what} is {shown}, above the limit of {limit:,}. {remedy}".rstrip(". "))
+        problem = what + f" is {shown}, above the limit of {limit:,}"
+        raise InputError(problem + ". " + remedy if remedy else problem)

@@ -1,4 +1,4 @@
-"""Labels, directions, counts and settings as text."""
+"""Labels, directions and counts as text."""
 
 import datetime as dt
 import unicodedata
@@ -44,17 +44,6 @@ def counted(count: int, noun: str) -> str:
 
 def level_text(level: float) -> str:
     return f"{100 * level:.10g}%"
-
-
-def option(keyword: str, value: object) -> str:
-    """Spell a setting for both Python and the command line, for a message."""
-    flag = "--" + keyword.replace("_", "-")
-    if value is True:
-        return f"{keyword}=True ({flag})"
-    if isinstance(value, str) and value.isupper():  # a placeholder, such as NAME
-        return f"{keyword}={value} ({flag} {value})"
-    shown = value if str(value).replace("-", "").isalnum() else repr(value)
-    return f"{keyword}={value!r} ({flag} {shown})"
 
 
 def listing(items: list, limit: int = 12) -> str:

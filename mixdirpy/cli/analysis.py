@@ -11,8 +11,9 @@ from mixdirpy.cli import options
 from mixdirpy.cli.data import data_settings, load_data, preparation_content, source_name
 from mixdirpy.cli.messages import held_warnings, say
 from mixdirpy.cli.outputs import check_outputs, print_json
-from mixdirpy.cli.wording import in_flags, print_summary
+from mixdirpy.cli.wording import print_summary
 from mixdirpy.finance.chain import Prepared
+from mixdirpy.messages import spelt
 from mixdirpy.names import level_text
 from mixdirpy.repeated.half_samples import Stability, stability
 from mixdirpy.repeated.k_path import KPath, k_path
@@ -96,7 +97,7 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     # On a terminal, the summary's cautions would only repeat these lines.
     in_view = sys.stdout.isatty() and not args.json
     for message in dict.fromkeys([*warned, *result.cautions]):
-        if not (in_view and message in result.cautions) and in_flags(message) not in prepared.notes:
+        if not (in_view and message in result.cautions) and spelt(message) not in prepared.notes:
             say("warning", message)
 
     checks, level = _assess(args, result, prepared, keywords), args.level or LEVEL
@@ -108,7 +109,7 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     if args.json:
         print_json(_content(result, prepared, checks, level))
         return 0
-    print(summary(result, checks.resamples, in_flags, level))
+    print(summary(result, checks.resamples, level))
     if checks.resamples is not None and result.groups:
         print("\n" + _intervals(checks.resamples, level))
     for more in (checks.validation, checks.path):
@@ -183,7 +184,7 @@ def _content(result: Result, prepared: Prepared, checks: Checks, level: float) -
         content[model.dependence_name] = model.dependence
     for name in ("method", "n", "k", "lam", "objective", "converged", "settings"):
         content[name] = getattr(result, name)
-    content["cautions"] = [in_flags(caution) for caution in result.cautions]
+    content["cautions"] = [spelt(caution) for caution in result.cautions]
     content["mean_chi_error"] = result.mean_chi_error
     content["rows_present"] = prepared.data.count().tolist()
     content |= preparation_content(prepared) | {"per_year": result.per_year}

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from mixdirpy.cli import crosscheck, detect, fit, risk, rolling, simulate, wording
 from mixdirpy.cli.messages import say
 from mixdirpy.errors import InputError, MixdirWarning
+from mixdirpy.messages import Shell, speaking
 from mixdirpy.version import __version__
 
 BAD_INPUT, BROKEN_PIPE = 2, 141
@@ -59,9 +60,16 @@ def run(argv: Sequence[str] | None) -> int:
         if hasattr(stream, "reconfigure"):  # a label need not fit the terminal's encoding
             stream.reconfigure(errors="backslashreplace")
     try:
-        wording.FLAGS.set({})
         args = build_parser().parse_args(argv)
-        wording.FLAGS.set(args.flags)
+    except InputError as error:
+        say("error", str(error))
+        return BAD_INPUT
+    with speaking(Shell(args.flags)):
+        return _run_command(args)
+
+
+def _run_command(args: argparse.Namespace) -> int:
+    try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", MixdirWarning)
             warnings.showwarning = lambda message, *_, **__: say("warning", str(message))

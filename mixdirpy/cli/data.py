@@ -9,10 +9,10 @@ import pandas as pd
 
 from mixdirpy.cli import events
 from mixdirpy.cli.messages import held_warnings, say
-from mixdirpy.cli.wording import in_flags
 from mixdirpy.datasets import load_markets
 from mixdirpy.errors import InputError
 from mixdirpy.finance.chain import Prepared, add_finance_options, finance_keywords, prepare
+from mixdirpy.messages import spelt
 from mixdirpy.names import counted
 from mixdirpy.reading.instruments import refuse_one_instrument
 from mixdirpy.reading.options import add_reading_options, reading_keywords
@@ -69,7 +69,7 @@ def load_data(args: argparse.Namespace) -> Prepared:
     others = [message for message in warned if not any(note in message for note in notes)]
     for message in others:
         say("warning", message)
-    return replace(prepared, notes=tuple(map(in_flags, (*notes, *others))))
+    return replace(prepared, notes=tuple(map(spelt, (*notes, *others))))
 
 
 def preparation_content(prepared: Prepared) -> dict[str, Any]:

@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from mixdirpy.cli.wording import in_flags
+from mixdirpy.messages import spelt
 from mixdirpy.names import printable
 
 
 def say(kind: str, message: str) -> None:
-    line = printable(" ".join(part.strip() for part in in_flags(message).splitlines()))
+    line = printable(" ".join(part.strip() for part in spelt(message).splitlines()))
     print(f"mixdirpy: {kind}: {line}", file=sys.stderr)
 
 

@@ -13,9 +13,9 @@ from mixdirpy.cli import data, options
 from mixdirpy.cli.messages import held_warnings, say
 from mixdirpy.cli.outputs import as_text_cell, check_outputs, print_json, write_csv, write_plot
 from mixdirpy.cli.positions import parse_pairs, parse_weights
-from mixdirpy.cli.wording import in_flags
 from mixdirpy.display import portfolio as plots
 from mixdirpy.finance.chain import add_finance_options, finance_keywords
+from mixdirpy.messages import spelt
 from mixdirpy.portfolio import summaries
 from mixdirpy.portfolio.backtest import WINDOW, Backtest, backtest
 from mixdirpy.portfolio.risk import PortfolioRisk, portfolio_risk
@@ -101,7 +101,7 @@ def run(args: argparse.Namespace) -> int:
         if args.backtest:
             where = {"scheduler": args.scheduler, "checkpoint": args.checkpoint}
             test = backtest(table, weights, step=args.step or 250, **shared, **where)
-            test = replace(test, cautions=tuple(map(in_flags, test.cautions)))
+            test = replace(test, cautions=tuple(map(spelt, test.cautions)))
     for note in risk.prepared.notes:
         if not any(note in message for message in warned):
             say("note", note)
@@ -110,7 +110,7 @@ def run(args: argparse.Namespace) -> int:
 
     _write(args, risk, stressed, covar, test)
     if args.json:
-        print_json(_content(risk, stressed, covar, test) | {"warnings": [*map(in_flags, warned)]})
+        print_json(_content(risk, stressed, covar, test) | {"warnings": [*map(spelt, warned)]})
         return 0
     parts = [one.summary() for one in (risk, *stressed)]
     if covar is not None:
@@ -150,7 +150,7 @@ def _write(
     if args.report is not None:
         from mixdirpy.display.portfolio_report import write_risk_report
 
-        notes = tuple(map(in_flags, risk.prepared.notes))
+        notes = tuple(map(spelt, risk.prepared.notes))
         write_risk_report(
             replace(risk, prepared=replace(risk.prepared, notes=notes)),
             args.report,
@@ -189,7 +189,7 @@ def _content(
         "seed": risk.seed,
         "weights": risk.weights.to_dict(),
         "stresses": [_risk_content(one) for one in stressed],
-        "notes": [in_flags(note) for note in risk.prepared.notes],
+        "notes": [spelt(note) for note in risk.prepared.notes],
         "flaws": risk.prepared.flaws.to_dict("records"),
     }
     if covar is not None:

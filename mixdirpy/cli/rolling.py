@@ -7,8 +7,8 @@ from typing import Any
 from mixdirpy.cli import data, options
 from mixdirpy.cli.analysis import findings
 from mixdirpy.cli.outputs import as_text_cell, check_outputs, print_json, write_csv, write_plot
-from mixdirpy.cli.wording import in_flags, print_summary
 from mixdirpy.display import over_runs
+from mixdirpy.messages import spelt
 from mixdirpy.names import direction_text
 from mixdirpy.repeated.rolling import Rolling, rolling
 
@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json(_content(windows) | data.preparation_content(prepared))
     else:
-        print_summary(windows.summary())
+        print(spelt(windows.summary()))
     return 0
 
 
@@ -87,5 +87,5 @@ def _content(windows: Rolling) -> dict[str, Any]:
         windows.starts, windows.ends, windows.results, windows.errors, strict=True
     ):
         found = {} if result is None else {"k": result.k, **findings(result)}
-        entries.append({"start": start, "end": end, **found, "error": error and in_flags(error)})
+        entries.append({"start": start, "end": end, **found, "error": error and spelt(error)})
     return {"window": windows.window, "step": windows.step, "windows": entries}

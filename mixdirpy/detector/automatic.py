@@ -15,6 +15,7 @@ from mixdirpy.detector.limit_fit import fit_directions
 from mixdirpy.detector.verdicts import judge
 from mixdirpy.detector.whole_rows import WholeRows
 from mixdirpy.limits import MAX_COLUMNS
+from mixdirpy.messages import keyword
 from mixdirpy.models.base import Direction
 from mixdirpy.models.exceedances import independent_blocks
 from mixdirpy.paper.cross_validation import central_lam
@@ -49,7 +50,10 @@ def detect_automatically(problem: Problem) -> Record:
         needed = A.shape[1]
         if needed <= most:
             return _max_stable(problem, proposals, A, alpha, found, notes)
-    notes = [*notes, f"the data support {needed} columns, but max_columns is {most}"]
+    notes = [
+        *notes,
+        f"the data support {needed} columns, but " + keyword("max_columns") + f" is {most}",
+    ]
     found |= {"selection": "least squares", "objection": "it needs more than max_columns"}
     tight = replace(problem, unit_rows=True)
     A = search(tight, most, central_lam(tight), STARTS).A

@@ -9,6 +9,7 @@ from scipy.special import bdtrc, stdtr
 
 from mixdirpy.events.seasons import MONTH_NAMES
 from mixdirpy.finance.order import row_times
+from mixdirpy.messages import phrase
 from mixdirpy.names import listing
 
 _TOP = 0.05  # the share of a variable's values that count as extreme here
@@ -44,12 +45,19 @@ def cluster_note(data: ArrayLike | pd.DataFrame) -> str | None:
             shares[name] = repeats / trials
     if not shares:
         return None
+    decluster = phrase(
+        "md.decluster(data, window=9)", shell="--decluster 9", r="md_decluster(data, window = 9)"
+    )
+    prepare = phrase("md.prepare(...)", shell="--input prices", r="md_prepare(...)")
     return (
         f"Extremes come in clusters: in {listing(list(shares), 4)}, "
-        f"{np.mean(list(shares.values())):.0%} of the top {_TOP:.0%} of values are followed by "
-        "another. One event then counts several times, and peaks in different rows do not count "
-        "as joint. For rivers or weather, use md.decluster(data, window=9) (--decluster 9); for "
-        "prices or returns, the GARCH filter that comes with md.prepare(...) (--input prices)."
+        f"{np.mean(list(shares.values())):.0%} of the top {_TOP:.0%} of values are followed "
+        "by another. One event then counts several times, and peaks in different rows do "
+        "not count as joint. For rivers or weather, use "
+        + decluster
+        + "; for prices or returns, the GARCH filter that comes with "
+        + prepare
+        + "."
     )
 
 
@@ -90,11 +98,16 @@ def season_note(data: ArrayLike | pd.DataFrame) -> str | None:
     _, start, share = found.pop(name)
     first, last = start + 1, (start + _SEASON - 1) % 12 + 1
     others = f" There is a season in {listing(list(found), 4)} too." if found else ""
+    select = phrase(
+        f"md.select_months(data, '{first}-{last}')",
+        shell=f"--months {first}-{last}",
+        r="the rows of those months alone",
+    )
     return (
         f"Extremes come in one season: {share:.0%} of those of {name!r} fall from "
-        f"{MONTH_NAMES[first - 1]} to {MONTH_NAMES[last - 1]}.{others} A shared season looks like "
-        f"dependence, and seasons may differ in their directions. To take one, use "
-        f"md.select_months(data, '{first}-{last}') (--months {first}-{last})."
+        f"{MONTH_NAMES[first - 1]} to {MONTH_NAMES[last - 1]}.{others} A shared season "
+        "looks like dependence, and seasons may differ in their directions. To take one, "
+        "use " + select + "."
     )
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from mixdirpy.checks import check_integer, shown
 from mixdirpy.errors import InputError
 from mixdirpy.finance.order import row_times
+from mixdirpy.messages import keyword
 from mixdirpy.names import counted
 
 Months: TypeAlias = int | str | Iterable[int | str]
@@ -69,7 +70,7 @@ def check_months(months: Months) -> list[int]:
         first, last = _month(ends[0]), _month(ends[-1])
         chosen += [(first - 1 + step) % 12 + 1 for step in range((last - first) % 12 + 1)]
     if not chosen:
-        raise InputError(f"months must name at least one month, got {shown(months)}")
+        raise InputError(keyword("months") + f" must name at least one month, got {shown(months)}")
     return list(dict.fromkeys(chosen))
 
 
@@ -81,7 +82,9 @@ def _month(item: object) -> int:
                 return number
     elif isinstance(item, Integral | float):
         return check_integer("a month", item, 1, 12)
-    raise InputError(f"months must be like 6,7,8 or 11-3 or jun-aug, but one is {shown(item)}")
+    raise InputError(
+        keyword("months") + f" must be like 6,7,8 or 11-3 or jun-aug, but one is {shown(item)}"
+    )
 
 
 def years_covered(times: pd.DatetimeIndex) -> float:

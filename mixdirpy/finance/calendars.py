@@ -7,7 +7,8 @@ from mixdirpy.errors import InputError
 from mixdirpy.finance.flaws import Findings, Flaw, between_values
 from mixdirpy.finance.order import row_times
 from mixdirpy.finance.series import announce, place, runs
-from mixdirpy.names import counted, listing, option
+from mixdirpy.messages import option
+from mixdirpy.names import counted, listing
 
 GAPS = ("auto", "skip", "merge", "span")
 # A longer gap, in rows, is no holiday: the other series do not give up their days for it.
@@ -33,7 +34,7 @@ def returns_of_prices(prices: pd.DataFrame, policy: str, found: Findings) -> pd.
             count = counted(prices[name].count(), "price")
             raise InputError(f"column {name!r} has {count}, and a return needs 2")
         remedy = option("gaps", "span" if policy == "merge" else "merge")
-        raise InputError(f"column {name!r} never has a price in two rows running; set {remedy}")
+        raise InputError(f"column {name!r} never has a price in two rows running; set " + remedy)
     return returns
 
 
@@ -78,8 +79,10 @@ def _rows_to_merge(frame: pd.DataFrame, policy: str, found: Findings) -> np.ndar
         announce(
             f"Merged {counted(int(days.sum()), 'row')} with the next, the first "
             f"{place(frame.index, int(days.argmax()))}, for lack of a value in "
-            f"{listing(list(frame.columns[closed.any(axis=0)]), 5)}: the returns of all columns "
-            f"then cover the same time. To keep those rows, set {option('gaps', 'skip')}.",
+            f"{listing(list(frame.columns[closed.any(axis=0)]), 5)}: the returns of all "
+            "columns then cover the same time. To keep those rows, set "
+            + option("gaps", "skip")
+            + ".",
             found.notes,
         )
     return merged | days
@@ -106,7 +109,7 @@ def _holidays_before_crashes(prices: pd.DataFrame, found: Findings) -> np.ndarra
             merged[start:stop] = True
             flaws.append(Flaw(name, start, stop, f"{np.expm1(move):+.1%}"))
     what = "Merged days into one return in all columns, to keep a large move across a gap"
-    advice = f"To keep those days and leave out the move, set {option('gaps', 'skip')}."
+    advice = "To keep those days and leave out the move, set " + option("gaps", "skip") + "."
     found.report("merged gap", prices.index, flaws, what, advice)
     return merged
 
@@ -132,13 +135,13 @@ def _across_gaps(
         for i, j in places[np.argsort(-np.abs(values[spanning]), kind="stable")]
     ]
     count = counted(len(flaws), "return")
-    merge = f"To merge holidays with the next day in all columns, set {option('gaps', 'merge')}"
+    merge = "To merge holidays with the next day in all columns, set " + option("gaps", "merge")
     if skip:
         what = f"Left out {count} that would span a gap, and so cover more time than the others"
-        advice = f"{merge}; to keep such returns, set {option('gaps', 'span')}."
+        advice = merge + "; to keep such returns, set " + option("gaps", "span") + "."
     else:
         what = f"Kept {count} that may span a gap, and so cover more time than the others"
-        advice = f"{merge}; to leave such returns out, set {option('gaps', 'skip')}."
+        advice = merge + "; to leave such returns out, set " + option("gaps", "skip") + "."
     found.report("gap", returns.index, flaws, what, advice)
     return returns.mask(spanning) if skip else returns
 

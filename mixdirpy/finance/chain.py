@@ -15,7 +15,8 @@ from mixdirpy.finance.garch import MIN_ROWS, GarchResult, check_lags, garch_filt
 from mixdirpy.finance.losses import TAILS, UNITS, losses_of
 from mixdirpy.finance.series import announce, as_series_frame
 from mixdirpy.finance.splits import SPLITS, Splits
-from mixdirpy.names import listing, option
+from mixdirpy.messages import option
+from mixdirpy.names import listing
 from mixdirpy.reading.instruments import refuse_one_instrument
 
 INPUTS = ("values", "returns", "prices")
@@ -116,8 +117,8 @@ def prepare(
     n_jobs = check_jobs(n_jobs)
     if not filter and (ar or gjr or student):
         raise InputError(
-            "ar, gjr and student describe the GARCH filter, which is off; "
-            f"leave them out, or set {option('filter', True)}"
+            "ar, gjr and student describe the GARCH filter, which is off; leave them out, "
+            "or set " + option("filter", True)
         )
     source = getattr(table, "attrs", {})
     found = Findings(list(source.get("notes", [])))
@@ -127,11 +128,13 @@ def prepare(
     frame = as_series_frame(table, notes)
     if input == "values":
         if units is not None or log:
-            raise InputError(f"units and log describe returns; set {option('input', 'returns')}")
+            raise InputError("units and log describe returns; set " + option("input", "returns"))
         if not isinstance(splits, str) or (splits, nonpositive, gaps) != ("warn", "error", "auto"):
             raise InputError(
-                "splits, nonpositive and gaps describe prices or returns; "
-                f"set {option('input', 'prices')} or {option('input', 'returns')}"
+                "splits, nonpositive and gaps describe prices or returns; set "
+                + option("input", "prices")
+                + " or "
+                + option("input", "returns")
             )
         if filter and stale == "drop":
             frame = mask_filled_returns(frame, found)
@@ -157,8 +160,10 @@ def _long_enough(frame: pd.DataFrame, needed: int, notes: list[str]) -> pd.DataF
     if not short.any() or (~short).sum() < 2:
         return frame
     announce(
-        f"Left out {listing(list(frame.columns[short]))}, with fewer than the {needed} values "
-        "that the filter needs. To use all columns unfiltered, set filter=False (--no-filter).",
+        f"Left out {listing(list(frame.columns[short]))}, with fewer than the {needed} "
+        "values that the filter needs. To use all columns unfiltered, set "
+        + option("filter", False)
+        + ".",
         notes,
     )
     return frame.loc[:, ~short]

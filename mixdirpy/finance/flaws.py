@@ -9,7 +9,8 @@ import pandas as pd
 
 from mixdirpy.finance.order import row_times
 from mixdirpy.finance.series import announce, place, refuse, runs
-from mixdirpy.names import counted, option
+from mixdirpy.messages import option, phrase
+from mixdirpy.names import counted
 
 STALE = ("drop", "keep")
 NONPOSITIVE = ("error", "drop")
@@ -47,8 +48,9 @@ class Findings:
         )
         if rest := flaws[_NAMED:]:
             columns = counted(len({f.column for f in rest}), "column")
-            named += f"; and {len(rest)} more in {columns}, listed in prepare(...).flaws (--json)"
-        announce(f"{what}: {named}. {advice}".strip(), self.notes)
+            table = phrase("prepare(...).flaws", shell="--json", r="md_prepare(...)$flaws")
+            named += f"; and {len(rest)} more in {columns}, listed in " + table
+        announce(f"{what}: " + named + (". " + advice if advice else "."), self.notes)
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.rows, columns=["column", "kind", "first", "last", "detail"])
@@ -81,12 +83,13 @@ def mask_nonpositive(prices: pd.DataFrame, policy: str, found: Findings) -> pd.D
     outside = (values == 0) & ~between_values(values > 0)
     wrong = (values <= 0) & ~outside
     if (values < 0).sum() > 0.25 * (np.abs(values) > 0).sum() > 5:
-        reason = f"a price must be positive. If these are returns, set {option('input', 'returns')}"
+        reason = "a price must be positive. If these are returns, set " + option("input", "returns")
         refuse(prices, wrong, reason)
     if policy == "error":
         reason = (
-            f"a price must be positive. To leave out the {counted(int(wrong.sum()), 'value')} of "
-            f"0 or less, set {option('nonpositive', 'drop')}"
+            "a price must be positive. To leave out the "
+            f"{counted(int(wrong.sum()), 'value')} of 0 or less, set "
+            + option("nonpositive", "drop")
         )
         refuse(prices, wrong, reason)
     what = "Read zeros before the first or after the last price as missing values"
@@ -139,13 +142,13 @@ def mask_filled_returns(returns: pd.DataFrame, found: Findings) -> pd.DataFrame:
     if not filled.any():
         return returns
     what = "Read runs of zeros, as if filled in or halted, as missing values"
-    advice = f"The value after a halt is kept, though it may span the halt. {_keep_advice()}"
+    advice = "The value after a halt is kept, though it may span the halt. " + _keep_advice()
     found.report("filled", returns.index, stretches(returns, filled), what, advice)
     return returns.mask(filled)
 
 
 def _keep_advice() -> str:
-    return f"If they are real, set {option('stale', 'keep')}."
+    return "If they are real, set " + option("stale", "keep") + "."
 
 
 def _filled_weekends(moves: np.ndarray, weekend: np.ndarray) -> np.ndarray:

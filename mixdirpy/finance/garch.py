@@ -12,7 +12,8 @@ from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.finance.fitted import Fit
 from mixdirpy.finance.flaws import STALE, Findings, mask_filled_returns
 from mixdirpy.finance.series import Table, as_series_frame, like
-from mixdirpy.names import listing, option
+from mixdirpy.messages import option
+from mixdirpy.names import listing
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.parallel.threads import progress
 
@@ -245,17 +246,18 @@ def garch_filter(
             raise InputError(f"column {name!r} cannot be fitted: its residuals are not finite")
     converged = pd.Series([fit.converged for fit in fits], names, name="converged")
     if not converged.all():
-        remedy = f"Look for outliers and unadjusted splits, or try {option('student', True)}"
+        remedy = "Look for outliers and unadjusted splits, or try " + option("student", True)
         if student:
             remedy = "Look for outliers and unadjusted splits, or try normal errors"
         if any(fit.collapsed for fit in fits):
             remedy = (
-                "The volatility collapses in a stretch of equal values, so that the next residual "
-                f"is huge; make such stretches missing values, as {option('stale', 'drop')} does "
-                "for zeros"
+                "The volatility collapses in a stretch of equal values, so that the next "
+                "residual is huge; make such stretches missing values, as "
+                + option("stale", "drop")
+                + " does for zeros"
             )
         failed = listing(list(names[~converged]))
-        warn(f"The GARCH fit did not converge for {failed}. {remedy}.", ConvergenceWarning)
+        warn(f"The GARCH fit did not converge for {failed}. " + remedy + ".", ConvergenceWarning)
 
     def stack(columns: list[np.ndarray]) -> Table:
         table = np.full(values.shape, np.nan)
@@ -290,8 +292,9 @@ def check_lags(ar: int) -> int:
 def _check_series(name: object, values: np.ndarray, ar: int) -> None:
     if len(values) < MIN_ROWS + ar:
         raise InputError(
-            f"column {name!r} has {len(values)} values, and a GARCH fit needs {MIN_ROWS + ar}; "
-            "use a longer series, or skip the filter with filter=False (--no-filter)"
+            f"column {name!r} has {len(values)} values, and a GARCH fit needs "
+            f"{MIN_ROWS + ar}; use a longer series, or skip the filter with "
+            + option("filter", False)
         )
     # Prices that grow at a fixed rate give returns that differ only by rounding.
     if np.ptp(values) <= 1e-9 * np.abs(values).max():

@@ -18,7 +18,8 @@ from mixdirpy.finance.flaws import (
 )
 from mixdirpy.finance.series import Table, announce, as_series_frame, like, refuse
 from mixdirpy.finance.splits import Splits, handle_splits
-from mixdirpy.names import listing, option
+from mixdirpy.messages import fill_in, option
+from mixdirpy.names import listing
 
 TAILS = ("lower", "upper")
 UNITS = ("percent", "fraction")
@@ -157,8 +158,8 @@ def _log_returns(
         return np.log1p(mask_total_losses(returns, found))
     reason = "a simple return must be above -100%"
     if not in_percent.all() and (returns < -1).any(axis=None):
-        reason += f". If the returns are in percent, set {option('units', 'percent')}"
-    reason += f". To leave such values out, set {option('nonpositive', 'drop')}"
+        reason += ". If the returns are in percent, set " + option("units", "percent")
+    reason += ". To leave such values out, set " + option("nonpositive", "drop")
     refuse(frame, returns.to_numpy() <= -1, reason)
     return np.log1p(returns)
 
@@ -172,11 +173,13 @@ def _check_for_losses(returns: pd.DataFrame, units: str | None, notes: list[str]
         return
     message = (
         f"{listing(positive)}: every return is positive, as prices or gross returns are. "
-        f"For prices, set {option('input', 'prices')}"
+        "For prices, set " + option("input", "prices")
     )
     if units is None:
-        raise InputError(f"column {message}; for true returns, set {option('units', 'UNITS')}")
-    announce(f"Column {message}.", notes)
+        raise InputError(
+            "column " + message + "; for true returns, set " + fill_in("units", "UNITS")
+        )
+    announce("Column " + message + ".", notes)
 
 
 def _find_units(
@@ -198,15 +201,19 @@ def _find_units(
     else:
         names = list(size.index)
         raise InputError(
-            f"the returns may be in percent or fractions: their typical size runs from "
+            "the returns may be in percent or fractions: their typical size runs from "
             f"{size.min():.3g} (column {names[size.argmin()]!r}) to {size.max():.3g} "
-            f"(column {names[size.argmax()]!r}), and the lowest is {lowest:.3g}; "
-            f"set {option('units', 'percent')} or {option('units', 'fraction')}"
+            f"(column {names[size.argmax()]!r}), and the lowest is {lowest:.3g}; set "
+            + option("units", "percent")
+            + " or "
+            + option("units", "fraction")
         )
     other, reading = ("fraction", "percent") if found == "percent" else ("percent", "fractions")
     announce(
-        f"The returns were read as {reading}, since their typical size is {size.median():.3g} and "
-        f"the lowest is {lowest:.3g}. If that is wrong, set {option('units', other)}.",
+        f"The returns were read as {reading}, since their typical size is "
+        f"{size.median():.3g} and the lowest is {lowest:.3g}. If that is wrong, set "
+        + option("units", other)
+        + ".",
         notes,
     )
     return in_percent | (found == "percent")

@@ -7,6 +7,7 @@ import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
 from mixdirpy.errors import InputError
+from mixdirpy.messages import phrase
 from mixdirpy.names import label_text
 
 # Whole numbers that are dates: their range, and how pandas reads them.
@@ -68,12 +69,12 @@ def check_time_order(index: pd.Index) -> None:
     assert times is not None
     i = int(np.argmin(times[1:] >= times[:-1]))
     if time_order(index.sort_values()) is None:  # not so for text such as 01/02/2024
-        remedy = "data.sort_index()"
+        remedy = phrase("data.sort_index()", shell="a file that is sorted by date", r="sorted rows")
     else:
         remedy = "md.prepare(data).data, which sorts them"
     raise InputError(
-        f"rows must be in order of time, but {label_text(index[i + 1])} follows"
-        f" {label_text(index[i])}; use {remedy}"
+        f"rows must be in order of time, but {label_text(index[i + 1])} follows "
+        f"{label_text(index[i])}; use " + remedy
     )
 
 

@@ -64,7 +64,7 @@ def refuse(frame: pd.DataFrame, wrong: np.ndarray, reason: str) -> None:
     if wrong.any():
         i, j = np.argwhere(wrong)[0]
         name, where = list(frame.columns)[j], place(frame.index, i)
-        raise InputError(f"column {name!r} has the value {frame.iat[i, j]:g} {where}; {reason}")
+        raise InputError(f"column {name!r} has the value {frame.iat[i, j]:g} {where}; " + reason)
 
 
 def announce(message: str, notes: list[str]) -> None:

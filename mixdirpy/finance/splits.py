@@ -9,7 +9,8 @@ import pandas as pd
 from mixdirpy.checks import check_choice, shown
 from mixdirpy.errors import InputError
 from mixdirpy.finance.flaws import Findings, Flaw
-from mixdirpy.names import counted, listing, option
+from mixdirpy.messages import keyword, option
+from mixdirpy.names import counted, listing
 
 SPLITS = ("warn", "adjust", "keep")
 Splits: TypeAlias = str | Sequence[Hashable]
@@ -29,12 +30,15 @@ def handle_splits(returns: pd.DataFrame, policy: Splits, found: Findings) -> pd.
             return returns
         chosen = names if policy == "adjust" else []
     elif not isinstance(policy, list | tuple | set | pd.Index | pd.Series | np.ndarray):
-        raise InputError(f"splits must be one of {listing(list(SPLITS))}, got {shown(policy)}")
+        raise InputError(
+            keyword("splits") + f" must be one of {listing(list(SPLITS))}, got {shown(policy)}"
+        )
     else:
         chosen = list(policy)
         if unknown := [name for name in chosen if name not in names]:
             raise InputError(
-                f"splits must be one of {listing(list(SPLITS))}, or name columns, but there is no "
+                keyword("splits")
+                + f" must be one of {listing(list(SPLITS))}, or name columns, but there is no "
                 f"column {unknown[0]!r}"
             )
     values = returns.to_numpy(copy=True)
@@ -52,9 +56,11 @@ def handle_splits(returns: pd.DataFrame, policy: Splits, found: Findings) -> pd.
     what = f"Took {counted(len(adjusted), 'split')} out of the returns"
     found.report("adjusted split", returns.index, [one[-1] for one in adjusted], what, "")
     advice = (
-        f"Nothing was changed there, since a crash can look the same. For splits, set "
-        f"{option('splits', 'adjust')}, or give it the columns to adjust; for real moves, set "
-        f"{option('splits', 'keep')}."
+        "Nothing was changed there, since a crash can look the same. For splits, set "
+        + option("splits", "adjust")
+        + ", or give it the columns to adjust; for real moves, set "
+        + option("splits", "keep")
+        + "."
     )
     what = f"Found {counted(len(kept), 'jump')} of the size of an unadjusted split"
     found.report("split", returns.index, kept, what, advice)

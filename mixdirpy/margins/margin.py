@@ -6,6 +6,7 @@ import numpy as np
 
 from mixdirpy.checks import Floats
 from mixdirpy.errors import InputError
+from mixdirpy.messages import keyword
 
 FEWEST_EXCESSES = 10
 
@@ -48,8 +49,9 @@ class Margin:
         distinct = len(np.unique(excesses))
         if distinct < FEWEST_EXCESSES:
             raise InputError(
-                f"the tail of column {label!r} cannot be fitted: it has {distinct} distinct values"
-                f" above its threshold at k = {k}, and needs {FEWEST_EXCESSES}; raise k"
+                f"the tail of column {label!r} cannot be fitted: it has {distinct} distinct "
+                f"values above its threshold at k = {k}, and needs {FEWEST_EXCESSES}; raise "
+                + keyword("k")
             )
         self.share = len(excesses) / len(ordered)
         self.shape, self.scale = fit_pareto(excesses, heaviest)

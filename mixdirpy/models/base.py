@@ -23,6 +23,7 @@ from mixdirpy.checks import (
 )
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.limits import MAX_COLUMNS, MAX_VARIABLES, check_limit
+from mixdirpy.messages import phrase
 from mixdirpy.models import chances
 from mixdirpy.models.exceedances import Levels, Variables
 from mixdirpy.models.noise import NOISES, add_noise
@@ -94,8 +95,11 @@ class MixtureModel(ABC):
         worst = np.argmax(np.abs(sums - 1))
         if abs(sums[worst] - 1) > 1e-5:
             raise InputError(
-                f"each row of A must sum to 1, but row {worst} sums to {sums[worst]:.6g};"
-                " divide A by A.sum(axis=1, keepdims=True)"
+                f"each row of A must sum to 1, but row {worst} sums to {sums[worst]:.6g}; "
+                + phrase(
+                    "divide A by A.sum(axis=1, keepdims=True)",
+                    shell="divide each row by its sum",
+                )
             )
         if labels is None and isinstance(A, pd.DataFrame):
             labels = A.index.tolist()

@@ -15,6 +15,7 @@ import numpy as np
 
 from mixdirpy.checks import Floats, Seed, check_choice, check_integer, check_number, check_seed
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
+from mixdirpy.messages import keyword
 from mixdirpy.models.exceedances import (
     Clause,
     Levels,
@@ -111,7 +112,9 @@ def probability(
         warn(f"the probability is too small to find with {draws:,} draws", ConvergenceWarning)
     elif found.standard_error > NOISY * found:
         warn(
-            f"the simulated probability is {found!r}; raise draws above {draws:,} to narrow it",
+            f"the simulated probability is {found!r}; raise "
+            + keyword("draws")
+            + f" above {draws:,} to narrow it",
             ConvergenceWarning,
         )
     return found

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mixdirpy.checks import Floats, Integers, check_array, reject_where
 from mixdirpy.errors import InputError
+from mixdirpy.messages import keyword
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.variogram import covariance, repair, smallest_eigenvalue
 
@@ -159,7 +160,9 @@ def _check_gamma(A: Floats, value: Any) -> Floats:
         gamma = gamma * ~diagonal
     if gamma.shape not in ((d, d), (r, d, d)):
         raise InputError(
-            f"gamma must be a number or have shape {(d, d)} or {(r, d, d)}, got shape {gamma.shape}"
+            keyword("gamma")
+            + f" must be a number or have shape {(d, d)} or {(r, d, d)}, got shape "
+            f"{gamma.shape}"
         )
     reject_where("gamma", gamma, diagonal & ~(np.abs(gamma) < 1e-12), "have a zero diagonal")
     mirrored = np.isclose(gamma, gamma.swapaxes(-1, -2), rtol=1e-9, atol=0, equal_nan=True)
@@ -172,8 +175,9 @@ def _check_gamma(A: Floats, value: Any) -> Floats:
         block = _block(gamma, s, signature)
         for j, t in np.argwhere(np.triu(~(block > 0), 1)):
             raise InputError(
-                f"gamma must be positive for variables {signature[j]} and {signature[t]}, which"
-                f" share column {s} of A, got {block[j, t]:g}"
+                keyword("gamma")
+                + f" must be positive for variables {signature[j]} and {signature[t]}, which "
+                f"share column {s} of A, got {block[j, t]:g}"
             )
         smallest = smallest_eigenvalue(block)
         if smallest < -1e-9 * block.max():

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from mixdirpy.checks import Floats, check_array, reject_where
 from mixdirpy.errors import InputError
+from mixdirpy.messages import keyword
 from mixdirpy.models.base import MixtureModel, log_exponential
 
 
@@ -59,8 +60,9 @@ class MixtureLogistic(MixtureModel):
         alpha = check_array("alpha", dependence)
         if alpha.shape not in ((), (1,), (A.shape[1],)):
             raise InputError(
-                f"alpha must be one number or one for each of the {A.shape[1]} columns of A,"
-                f" got shape {alpha.shape}"
+                keyword("alpha")
+                + f" must be one number or one for each of the {A.shape[1]} columns of A, got "
+                f"shape {alpha.shape}"
             )
         reject_where("alpha", alpha, (alpha <= 0) | (alpha > 1), "be in (0, 1]")
         # Below this, the stdf is max-linear to the last digit, and 1 / alpha may overflow.

@@ -5,6 +5,7 @@ from itertools import count
 import numpy as np
 
 from mixdirpy.limits import MAX_COLUMNS
+from mixdirpy.messages import keyword
 from mixdirpy.paper.cross_validation import make_folds, score_penalties
 from mixdirpy.paper.least_squares import conclude
 from mixdirpy.paper.problem import Problem
@@ -25,8 +26,10 @@ def detect_by_cross_validation(problem: Problem) -> Record:
             break
         if r == max_columns:
             notes.append(
-                f"no column was empty at max_columns = {r}, so the search stopped there;"
-                " some directions may be spurious or missing"
+                "no column was empty at "
+                + keyword("max_columns")
+                + f" = {r}, so the search stopped there; some directions may be spurious or "
+                "missing"
             )
             break
     if _only_chance(problem):

@@ -11,6 +11,7 @@ from mixdirpy.checks import (
     Floats,
 )
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
+from mixdirpy.messages import keyword
 from mixdirpy.paper.least_squares import given_start
 from mixdirpy.paper.problem import Problem
 from mixdirpy.paper.solve import Path, settled, smoothed, solve_path
@@ -48,8 +49,9 @@ def make_folds(problem: Problem) -> list[Fold]:
     folds = problem.settings.folds
     if problem.k < folds:
         raise InputError(
-            f"k = {problem.k} is too small for {folds} folds: each held-out fold needs an extreme."
-            f" Use k >= {folds}, or fewer folds"
+            keyword("k")
+            + f" = {problem.k} is too small for {folds} folds: each held-out fold needs an "
+            f"extreme. Use k >= {folds}, or fewer folds"
         )
     _ = problem.grid.blocks, problem.grid.levels  # computed once, before the threads need them
     return [Fold(problem, number, folds) for number in range(folds)]
@@ -164,6 +166,8 @@ def validate_penalties(problem: Problem) -> CrossValidation:
     r, folds = problem.check_columns(problem.settings.r), make_folds(problem)
     cv = score_penalties(folds, r, given_start(problem), problem.settings.n_starts)
     if not cv.converged:
-        message = "some fits of the cross-validation did not converge; raise max_iterations"
+        message = "some fits of the cross-validation did not converge; raise " + keyword(
+            "max_iterations"
+        )
         warn(message, ConvergenceWarning)
     return cv

@@ -8,6 +8,7 @@ import numpy as np
 
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.errors import ConvergenceWarning, InputError, ReliabilityWarning, warn
+from mixdirpy.messages import keyword, phrase
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.paper.problem import Problem
 from mixdirpy.paper.solve import Solution, search, solve, to_model
@@ -45,7 +46,8 @@ def given_start(problem: Problem) -> tuple[Floats, Floats] | None:
         wanted = problem.family.theta_of(A, dependence)
         if len(wanted) > len(theta):
             raise InputError(
-                f"start_dependence has a value for each of {r} columns, which needs shared=False"
+                f"start_dependence has a value for each of {r} columns, which needs "
+                + phrase("shared=False", shell="--per-column", r="shared = FALSE")
             )
         theta[:] = np.clip(wanted, *problem.family.theta_bounds)
     return A, theta
@@ -87,7 +89,7 @@ def record_of(
     if not converged:
         steps = problem.settings.max_iterations
         warn(
-            f"a fit did not converge in {steps} steps; raise max_iterations",
+            f"a fit did not converge in {steps} steps; raise " + keyword("max_iterations"),
             ConvergenceWarning,
         )
     for remark in remarks:

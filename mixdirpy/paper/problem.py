@@ -12,6 +12,7 @@ from mixdirpy import _kernels
 from mixdirpy.checks import Floats, check_number
 from mixdirpy.errors import InputError
 from mixdirpy.limits import MAX_PARAMETERS, check_limit
+from mixdirpy.messages import keyword
 from mixdirpy.models.base import MixtureModel, check_coefficients
 from mixdirpy.models.families import get_family
 from mixdirpy.paper.weighting import Weighting
@@ -139,7 +140,8 @@ class Problem:
     def check_columns(self, count: int) -> int:
         if math.log(count) / self.settings.p > 500:
             raise InputError(
-                f"p = {self.settings.p:g} is too small: the penalty overflows at r = {count}"
+                keyword("p")
+                + f" = {self.settings.p:g} is too small: the penalty overflows at r = {count}"
             )
         thetas = self.groups(count) * self.family.theta_width(self.sample.d)
         check_limit("the number of dependence parameters", thetas, 1000 * MAX_PARAMETERS)

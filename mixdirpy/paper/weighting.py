@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from mixdirpy.checks import Floats
 from mixdirpy.errors import InputError
+from mixdirpy.messages import keyword
 from mixdirpy.tail.counts import shared_rows
 from mixdirpy.tail.grid import Grid
 from mixdirpy.tail.sample import Sample
@@ -33,8 +34,9 @@ class Weighting(NamedTuple):
         unused = np.flatnonzero((np.bincount(used.variables, minlength=sample.d) == 0) & ~alone)
         if unused.size:
             raise InputError(
-                f"no point that holds column {sample.labels[unused[0]]!r} can be estimated: too few"
-                " rows have all its variables. Use points with two non-zero entries, or a larger k"
+                f"no point that holds column {sample.labels[unused[0]]!r} can be estimated: "
+                "too few rows have all its variables. Use points with two non-zero "
+                "entries, or a larger " + keyword("k")
             )
         rows = shared_rows(sample, used)
         mean = float(rows.mean()) if rows.any() else sample.n

@@ -11,6 +11,7 @@ from typing import Any
 from mixdirpy import version
 from mixdirpy.checks import shown
 from mixdirpy.errors import InputError, MixdirWarning, warn
+from mixdirpy.messages import keyword
 
 Folder = str | os.PathLike[str]
 
@@ -28,14 +29,17 @@ class Checkpoint:
         import joblib
 
         if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
-            raise InputError(f"checkpoint must be the path of a folder, got {shown(folder)}")
+            raise InputError(
+                keyword("checkpoint") + f" must be the path of a folder, got {shown(folder)}"
+            )
         self.folder = Path(folder).expanduser()
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self.folder).close()
         except (OSError, ValueError) as error:
             raise InputError(
-                f"checkpoint must be a folder that can be written, got {str(folder)!r}: {error}"
+                keyword("checkpoint")
+                + f" must be a folder that can be written, got {str(folder)!r}: {error}"
             ) from None
         self._job = joblib.hash((version.__version__, job), "sha1", coerce_mmap=True)
         self._failed = False

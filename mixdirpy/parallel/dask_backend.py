@@ -16,6 +16,7 @@ from joblib import ParallelBackendBase
 
 from mixdirpy.checks import shown
 from mixdirpy.errors import InputError
+from mixdirpy.messages import keyword
 
 # Seconds to wait for a scheduler's answer, and for the first worker.
 CONNECT_TIMEOUT = 10
@@ -46,8 +47,9 @@ def connected(scheduler: Any) -> Iterator[distributed.Client]:
     # An empty address would make Dask start a cluster of its own.
     if not isinstance(scheduler, str) or not scheduler.strip():
         raise InputError(
-            "scheduler must be an address such as 'tcp://127.0.0.1:8786', or a Dask client,"
-            f" got {shown(scheduler)}"
+            keyword("scheduler")
+            + " must be an address such as 'tcp://127.0.0.1:8786', or a Dask client, got "
+            f"{shown(scheduler)}"
         )
     try:
         # Left to the client, an unknown protocol fails only after its timeouts.

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from mixdirpy.checks import check_jobs, shown
 from mixdirpy.errors import InputError, warn
+from mixdirpy.messages import keyword
 from mixdirpy.parallel.checkpoint import Checkpoint, Folder
 from mixdirpy.parallel.threads import progress
 
@@ -130,8 +131,9 @@ def _cluster(work: Callable[..., Any], scheduler: Any, stack: ExitStack) -> Any:
         from mixdirpy.parallel.dask_backend import DaskBackend, active_client, connected
     except ImportError as error:
         raise InputError(
-            f"scheduler={shown(scheduler)} needs Dask, which cannot be imported ({error});"
-            " install it with: pip install 'dask[distributed]'"
+            keyword("scheduler")
+            + f" {shown(scheduler)} needs Dask, which cannot be imported ({error}); install "
+            "it with: pip install 'dask[distributed]'"
         ) from None
     client = active_client() if scheduler is None else stack.enter_context(connected(scheduler))
     return None if client is None else DaskBackend(client, work)

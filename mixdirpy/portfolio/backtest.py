@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from mixdirpy.checks import Seed, check_integer, check_seed
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.limits import MAX_CELLS, check_limit
-from mixdirpy.names import counted, label_text, listing, option
+from mixdirpy.messages import keyword, option
+from mixdirpy.names import counted, label_text, listing
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.portfolio import coverage_tests, summaries
@@ -181,8 +182,9 @@ def backtest(
     check_limit("draws times assets", draws * len(book), MAX_CELLS // 10, "Use fewer draws")
     if len(losses) <= window:
         raise InputError(
-            f"window must leave days to forecast, but it is {window} and the data have"
-            f" {len(losses)} returns"
+            keyword("window")
+            + f" must leave days to forecast, but it is {window} and the data have "
+            f"{len(losses)} returns"
         )
     drop_stale, labels = options.get("stale") != "keep", tuple(book.index.tolist())
     walk = Walk(labels, book.to_numpy(), level, window, draws, model, drop_stale, settings)
@@ -233,8 +235,8 @@ def _cautions(
         )
     if (unknown := days["loss"].isna().to_numpy()).any():
         found.append(
-            f"left out {counted(int(unknown.sum()), 'day')} on which a held asset has no return,"
-            f" the first {label_text(days.index[unknown][0])}; a last loss at a delisting is thus"
-            f" missed. For holidays, set {option('gaps', 'merge')}"
+            f"left out {counted(int(unknown.sum()), 'day')} on which a held asset has no "
+            f"return, the first {label_text(days.index[unknown][0])}; a last loss at a "
+            "delisting is thus missed. For holidays, set " + option("gaps", "merge")
         )
     return tuple(found)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from mixdirpy.checks import Floats, shown
 from mixdirpy.errors import DataWarning, InputError, warn
+from mixdirpy.messages import keyword
 from mixdirpy.names import listing
 
 Weights: TypeAlias = "Mapping[Any, float] | pd.Series | ArrayLike | None"
@@ -30,8 +31,9 @@ def check_weights(weights: Weights, labels: Sequence[Hashable]) -> pd.Series:
         listed = np.asarray(weights, dtype=object)
         if listed.shape != (len(labels),):
             raise InputError(
-                f"weights must be a dict or a Series by label, or one number for each of the"
-                f" {len(labels)} columns, got {shown(weights)}"
+                keyword("weights")
+                + " must be a dict or a Series by label, or one number for each of the "
+                f"{len(labels)} columns, got {shown(weights)}"
             )
         weights = dict(zip(labels, listed, strict=True))
     values = np.zeros(len(labels))

@@ -16,6 +16,7 @@ from mixdirpy.errors import DataWarning, InputError, ReliabilityWarning, warn
 from mixdirpy.finance.chain import Prepared
 from mixdirpy.law.law import Law
 from mixdirpy.limits import MAX_CELLS, check_limit
+from mixdirpy.messages import keyword
 from mixdirpy.models.chances import NOISY, Estimate
 from mixdirpy.names import label_text, listing
 from mixdirpy.portfolio import summaries
@@ -239,7 +240,10 @@ class _Request:
         loss = -outcomes.returns @ weights
         tail = Shortfall.of(outcomes, loss, self.level)
         if tail.es.standard_error > NOISY * abs(tail.es):
-            warn(f"the expected shortfall, {tail.es!r}, is noisy; raise draws", ReliabilityWarning)
+            warn(
+                f"the expected shortfall, {tail.es!r}, is noisy; raise " + keyword("draws"),
+                ReliabilityWarning,
+            )
         assets, groups = self._assets(tail), self._groups(tail)
         mean = outcomes.mean(loss)
         chance = outcomes.probability
@@ -357,7 +361,7 @@ def portfolio_risk(
     if result is not None and not isinstance(result, Result | Law):
         raise InputError(f"result must come from detect, fit or load, got {shown(result)}")
     if result is not None and k is not None:
-        raise InputError("k belongs to a new fit, but result is given")
+        raise InputError(keyword("k") + " belongs to a new fit, but result is given")
     dependence = result or Settings.for_detection("auto", k=k, seed=seed, n_jobs=n_jobs)
     read = read_losses(prices, input, options)
     losses, notes = read.data, list(read.notes)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.names import option
+from mixdirpy.messages import fill_in, keyword, option
 from mixdirpy.reading.cells import DateParts, label, split_date
 from mixdirpy.reading.raw import Log, RawTable, Settings
 
@@ -37,7 +37,7 @@ def to_dates(table: RawTable, j: int, name: str, settings: Settings, log: Log) -
     texts = [label(cell) for cell in column]
 
     def fail(i: int, reason: str) -> InputError:
-        return InputError(f"{table.place(i)}, column {name!r}: {texts[i][:80]!r} {reason}")
+        return InputError(f"{table.place(i)}, column {name!r}: {texts[i][:80]!r} " + reason)
 
     if date_format is not None:
         stamps = []
@@ -46,7 +46,7 @@ def to_dates(table: RawTable, j: int, name: str, settings: Settings, log: Log) -
                 if not isinstance(cell, datetime.datetime):
                     cell = datetime.datetime.strptime(texts[i], date_format)
             except (ValueError, re.error):
-                raise fail(i, f"does not match date_format={date_format!r}") from None
+                raise fail(i, "does not match " + keyword("date_format", date_format)) from None
             stamps.append(cell.replace(tzinfo=None))
         return np.array(stamps, dtype=STAMP)
     if vague := [i for i, text in enumerate(texts) if re.fullmatch(r"\d{4}-\d\d-00", text)]:
@@ -58,7 +58,7 @@ def to_dates(table: RawTable, j: int, name: str, settings: Settings, log: Log) -
     for i, text in enumerate(texts):
         found = split_date(text)
         if found is None:
-            raise fail(i, f"is not a date. Correct it, or set {option('date_format', 'FORMAT')}")
+            raise fail(i, "is not a date. Correct it, or set " + fill_in("date_format", "FORMAT"))
         parts.append(found)
 
     open_rows = [i for i, found in enumerate(parts) if len(found.orders) > 1]
@@ -81,8 +81,10 @@ def to_dates(table: RawTable, j: int, name: str, settings: Settings, log: Log) -
             i = int((days != other_days).argmax())
             raise fail(
                 i,
-                f"can mean {days[i]} or {other_days[i]}; "
-                f"set {option('date_order', chosen)} or {option('date_order', other)}",
+                f"can mean {days[i]} or {other_days[i]}; set "
+                + option("date_order", chosen)
+                + " or "
+                + option("date_order", other),
             )
     if open_rows:
         log.note(f"Dates are written with the {_ORDER_NAMES[chosen]}.")

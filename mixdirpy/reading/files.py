@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.names import counted, listing, option
+from mixdirpy.messages import fill_in, keyword
+from mixdirpy.names import counted, listing
 from mixdirpy.reading import bulk, layout, marks, r_files, sources, text, typed, workbooks
 from mixdirpy.reading.cells import label
 from mixdirpy.reading.interpret import Table, describe
@@ -114,8 +115,9 @@ def _series(found: list[_Found], settings: Settings, log: Log) -> list[Table]:
     if names is None or (wide and names is titles) or max(steps) > 3 * min(steps):
         return []
     log.note(
-        f"Each of {counted(len(tables), 'table')} is one series. "
-        f"To read one alone, set {option('table', 'N')}."
+        f"Each of {counted(len(tables), 'table')} is one series. To read one alone, set "
+        + fill_in("table", "N")
+        + "."
     )
     if undated:
         log.warn(f"Left out, for lack of dates: {listing(undated)}.")
@@ -137,7 +139,7 @@ def _choose(titles: list[str], table: int | str | None, log: Log) -> int:
         if len(titles) > 1:
             log.warn(
                 f"The file holds {len(titles)} tables, and only the first was read. To read "
-                f"another, give its number or title as {option('table', 'N')}: {menu}."
+                "another, give its number or title as " + fill_in("table", "N") + f": {menu}."
             )
         return 0
     wanted = label(table).casefold()
@@ -149,6 +151,6 @@ def _choose(titles: list[str], table: int | str | None, log: Log) -> int:
         found = [i for i, title in enumerate(folded) if wanted in title]
     if len(found) != 1:
         problem = f"{len(found)} tables" if found else "no table"
-        raise InputError(f"table={table!r} matches {problem}. The tables are: {menu}")
+        raise InputError(keyword("table", table) + f" matches {problem}. The tables are: {menu}")
     log.note(f"Read table {found[0] + 1} of {len(titles)}, {titles[found[0]] or 'untitled'!r}.")
     return found[0]

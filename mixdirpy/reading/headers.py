@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.names import listing, option
+from mixdirpy.messages import fill_in, keyword
+from mixdirpy.names import listing
 from mixdirpy.reading import instruments, numbers
 from mixdirpy.reading.cells import key, label
 from mixdirpy.reading.raw import Log, RawTable, Settings
@@ -63,7 +64,7 @@ def name_columns(table: RawTable, settings: Settings, log: Log) -> tuple[RawTabl
         names[0] = corner or rows[-1][0] or names[0]
     message = f"The header has {len(rows)} rows. The columns are named {listing(names, 4)}."
     if len(worded) > 1:
-        log.warn(f"{message} To use another row, set {option('header', 'LINE')}.")
+        log.warn(f"{message} To use another row, set " + fill_in("header", "LINE") + ".")
     else:
         log.note(message)
     return table, names, False
@@ -156,7 +157,7 @@ def choose_field(
         for ours, theirs in ((str, str), (key, key), (field_key, key), (field_key, field_key)):
             if found := [j for j, name in enumerate(fields) if ours(name) == theirs(field)]:
                 return found[0]
-        raise InputError(f"field={field!r} is not one of {listing(fields, 30)}")
+        raise InputError(keyword("field", field) + f" is not one of {listing(fields, 30)}")
     if len(fields) == 1:
         return 0
     keys = [key(name) for name in fields]
@@ -165,12 +166,13 @@ def choose_field(
         chosen = next((keys.index(name) for name in _OTHER_FIELDS if name in keys), None)
     if chosen is None:
         raise InputError(
-            f"each variable has the fields {listing(fields, 30)}; "
-            f"choose with {option('field', 'NAME')}"
+            f"each variable has the fields {listing(fields, 30)}; choose with "
+            + fill_in("field", "NAME")
         )
     log.warn(
-        f"Used the field {fields[chosen]!r} of {listing(fields)}. "
-        f"To use another, set {option('field', 'NAME')}."
+        f"Used the field {fields[chosen]!r} of {listing(fields)}. To use another, set "
+        + fill_in("field", "NAME")
+        + "."
     )
     return chosen
 
@@ -183,14 +185,16 @@ def select(names: list[str], columns: list[str]) -> list[int]:
     return wanted
 
 
-def find_column(names: list[str], wanted: str, keyword: str) -> int:
+def find_column(names: list[str], wanted: str, setting: str) -> int:
     """Return the position of a name. Letter case counts only where it tells two names apart."""
     found = [j for j, name in enumerate(names) if name == wanted]
     found = found or [j for j, name in enumerate(names) if name.casefold() == wanted.casefold()]
     if len(found) != 1:
         problem = "several columns" if found else "no column"
         known = listing([name for name in names if name], 40)
-        raise InputError(f"{keyword}: {wanted!r} matches {problem}. The columns are {known}")
+        raise InputError(
+            keyword(setting) + f": {wanted!r} matches {problem}. The columns are {known}"
+        )
     return found[0]
 
 

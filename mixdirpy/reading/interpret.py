@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.names import listing, option
+from mixdirpy.messages import fill_in, keyword, option
+from mixdirpy.names import listing
 from mixdirpy.reading import days, headers, instruments, long, numbers, policies
 from mixdirpy.reading.cells import label
 from mixdirpy.reading.raw import Log, RawTable, Settings
@@ -155,8 +156,9 @@ def _variables(table: Table, settings: Settings) -> list[int]:
             return [table.choose_field(settings.field)]
         except InputError:
             raise InputError(
-                f"field={settings.field!r} was given, but each variable has one column; "
-                f"choose among those with {option('columns', 'NAMES')}"
+                keyword("field", settings.field)
+                + " was given, but each variable has one column; choose among those with "
+                + fill_in("columns", "NAMES")
             ) from None
     if settings.columns is not None:
         wanted = headers.select(names, settings.columns)
@@ -191,17 +193,22 @@ def _variables(table: Table, settings: Settings) -> list[int]:
 def _parse_long(table: Table, by: int, settings: Settings) -> Parsed:
     raw, names, roles, log = table.raw, table.names, table.roles, table.log
     if roles.index is None:
-        raise InputError(f"a long table needs a date column; set {option('index', 'NAME')}")
+        raise InputError("a long table needs a date column; set " + fill_in("index", "NAME"))
     if settings.duplicates == "keep":
-        raise InputError("duplicates='keep' does not apply to a long table; use 'first' or 'last'")
+        raise InputError(
+            keyword("duplicates", "keep") + " does not apply to a long table; use 'first' or 'last'"
+        )
     if not set(roles.numeric) - {by}:
         raise InputError(f"no column besides {names[by]!r} holds numbers")
     try:
         field = table.choose_field(None if table.selected else settings.field)
     except InputError as error:
         raise InputError(
-            f"{error}. If {names[by]!r} does not name the variables, set {option('by', '')} "
-            f"and {option('duplicates', 'keep')}"
+            str(error)
+            + f". If {names[by]!r} does not name the variables, set "
+            + option("by", "")
+            + " and "
+            + option("duplicates", "keep")
         ) from None
     labels = long.labels_of(raw.columns[by])
     if "" in labels:

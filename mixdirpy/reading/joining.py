@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.names import counted, listing, option
+from mixdirpy.messages import fill_in, keyword
+from mixdirpy.names import counted, listing
 from mixdirpy.reading import days, headers, instruments
 from mixdirpy.reading.files import time_step
 from mixdirpy.reading.interpret import Parsed, Table, parse
@@ -75,15 +76,17 @@ def join(tables: list[Table], settings: Settings, log: Log) -> Parsed:
 
 def _check_dates(tables: list[Table], settings: Settings) -> None:
     if settings.duplicates == "keep":
-        raise InputError("duplicates='keep' does not apply to a join; use 'first' or 'last'")
+        raise InputError(
+            keyword("duplicates", "keep") + " does not apply to a join; use 'first' or 'last'"
+        )
     dated = isinstance(tables[0].roles.index, pd.DatetimeIndex)
     for table in tables:
         index = table.roles.index
         with located(table.place):
             if index is None:
                 raise InputError(
-                    "the table has no dates, by which to join it to the others; "
-                    f"name their column with {option('index', 'NAME')}"
+                    "the table has no dates, by which to join it to the others; name their "
+                    "column with " + fill_in("index", "NAME")
                 )
             if isinstance(index, pd.DatetimeIndex) != dated:
                 raise InputError(f"dates and years cannot be joined, as with {tables[0].place}")

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mixdirpy.errors import InputError
-from mixdirpy.names import counted, option
+from mixdirpy.messages import fill_in, keyword, option
+from mixdirpy.names import counted
 from mixdirpy.reading.cells import Kind, kind_of, label
 from mixdirpy.reading.raw import Log, RawTable, Row
 
@@ -107,7 +108,9 @@ def find_blocks(rows: list[Row], header: int | None) -> list[Block]:
     if header:
         given = [row for row in rows if row[0] == header]
         if not given:
-            raise InputError(f"header={header} points at a line that is empty or past the end")
+            raise InputError(
+                keyword("header", header) + " points at a line that is empty or past the end"
+            )
         preamble = [row for row in rows if row[0] < header]
         rows = [row for row in rows if row[0] > header]
     shape = _Shape(rows)
@@ -263,8 +266,11 @@ def _find_numeric_header(block: Block, shape: _Shape) -> None:
         block.headers.append(block.body.pop(0))
     elif fractional and len(rest) >= 10:
         raise InputError(
-            f"line {line} ({_text(block.body[0])[:80]!r}) has only whole numbers, unlike the rest, "
-            f"so it can be names or data; set {option('header', line)} or {option('header', 0)}"
+            f"line {line} ({_text(block.body[0])[:80]!r}) has only whole numbers, unlike "
+            "the rest, so it can be names or data; set "
+            + option("header", line)
+            + " or "
+            + option("header", 0)
         )
 
 
@@ -341,7 +347,9 @@ def _check_lengths(block: Block, headers: list[list[str]], separator: str) -> No
             raise InputError(
                 f"line {line} has {counted(len(cells), 'field')}, but {reference} {fewest}: "
                 f"{separator.join(map(str, cells))[:80]!r}. {hint}, or set "
-                f"{option('separator', 'CHARACTER')} or {option('header', 'LINE')}"
+                + fill_in("separator", "CHARACTER")
+                + " or "
+                + fill_in("header", "LINE")
             )
 
 
@@ -352,12 +360,16 @@ def _is_next_series(cells: list[object]) -> bool:
 
 
 def _report_doubtful_header(block: Block, unit: str, log: Log) -> None:
-    remedy = f"set {option('header', 'LINE')}, with 0 for no header"
+    remedy = "set " + fill_in("header", "LINE") + ", with 0 for no header"
     if not block.headers and block.above and not _is_comment(block.above[-1][1]):
         row = block.above[-1]
         log.warn(
-            f"The table has no header: {unit} {row[0]} ({_text(row)[:80]!r}) does not match its "
-            f"columns. If that is wrong, set {option('separator', 'CHARACTER')}, or {remedy}."
+            f"The table has no header: {unit} {row[0]} ({_text(row)[:80]!r}) does not match "
+            "its columns. If that is wrong, set "
+            + fill_in("separator", "CHARACTER")
+            + ", or "
+            + remedy
+            + "."
         )
     elif len(block.headers) == 1:
         row = block.headers[0]
@@ -368,6 +380,6 @@ def _report_doubtful_header(block: Block, unit: str, log: Log) -> None:
         if kind_of(block.body[0][1][0]) is Kind.NUMBER and re.search(r"\d", label(row[1][0])):
             raise InputError(
                 f"{start} mixes text and numbers, so it can be names or faulty data; "
-                f"correct it, or set {option('header', row[0])}"
+                "correct it, or set " + option("header", row[0])
             )
-        log.warn(f"The header, {start}, holds numbers. If it is data, {remedy}.")
+        log.warn(f"The header, {start}, holds numbers. If it is data, " + remedy + ".")

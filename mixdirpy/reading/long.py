@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.names import listing, option
+from mixdirpy.messages import fill_in
+from mixdirpy.names import listing
 from mixdirpy.reading.cells import key, label
 from mixdirpy.reading.raw import RawTable
 from mixdirpy.reading.roles import Roles, is_id_name, key_values
@@ -78,6 +79,6 @@ def rows_of_field(
             if _distinct(times, series, own) == n and len(set(own)) <= n / 4:
                 raise InputError(
                     f"each series has rows for the fields {listing(sorted(set(own)))}; "
-                    f"choose with {option('field', 'NAME')}"
+                    "choose with " + fill_in("field", "NAME")
                 )
     return None

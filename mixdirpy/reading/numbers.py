@@ -2,13 +2,13 @@
 
 import decimal
 import re
-import shlex
 from collections.abc import Sequence
 
 import numpy as np
 
 from mixdirpy.errors import InputError
-from mixdirpy.names import counted, listing, option
+from mixdirpy.messages import option
+from mixdirpy.names import counted, listing
 from mixdirpy.reading.cells import Percent, is_missing, key, to_number
 from mixdirpy.reading.raw import Log, RawTable
 
@@ -38,8 +38,10 @@ def decimal_marks(
             cell = table.columns[j][doubt]
             question = (
                 f"{table.place(doubt)}, column {names[j]!r}: {cell!r} can mean "
-                f"{to_number(cell, '.'):.10g} or {to_number(cell, ','):.10g}; "
-                f"set {option('decimal', '.')} or {option('decimal', ',')}"
+                f"{to_number(cell, '.'):.10g} or {to_number(cell, ','):.10g}; set "
+                + option("decimal", ".")
+                + " or "
+                + option("decimal", ",")
             )
             if "," in cell:
                 raise InputError(question)
@@ -48,7 +50,7 @@ def decimal_marks(
                 if table.separator == ";" or not _all_have_a_point(table.columns[j]):
                     raise InputError(question)
                 if not warned:
-                    log.warn(f"The point was read as a decimal mark, but at {question}.")
+                    log.warn("The point was read as a decimal mark, but at " + question + ".")
                 warned = True
         marks[j] = mark or "."
     if "," in marks.values():
@@ -100,8 +102,8 @@ def to_floats(table: RawTable, j: int, name: str, mark: str, log: Log) -> tuple[
     if np.isinf(values).any():
         i = int(np.isinf(values).argmax())
         raise InputError(
-            f"{table.place(i)}, column {name!r}: {str(column[i])!r} is infinite. "
-            f"To read it as missing, set {option('na_values', str(column[i]))}"
+            f"{table.place(i)}, column {name!r}: {str(column[i])!r} is infinite. To read it "
+            "as missing, set " + option("na_values", str(column[i]))
         )
     bare = ~percent & (np.abs(values) > 0)
     if percent.any() and bare.any():
@@ -163,17 +165,15 @@ def _not_a_number(place: str, name: str, cells: np.ndarray, mark: str) -> str:
     other = "," if mark == "." else "."
     if isinstance(cell, str) and to_number(cell, other) is not None:
         return (
-            f"{start} with the decimal mark {mark!r}. Write the column in one style, "
-            f"or set {option('decimal', other)}"
+            f"{start} with the decimal mark {mark!r}. Write the column in one style, or set "
+            + option("decimal", other)
         )
     faults = [str(c)[:80] for c in cells if not is_missing(c) and _cell_to_float(c, mark) is None]
     words = list(dict.fromkeys(faults))
     if 1 < len(words) <= 6:
-        flags = " ".join(f"--na-values {shlex.quote(word)}" for word in words)
-        return (
-            f"{start}. Correct it, or read such cells as missing with na_values={words} ({flags})"
-        )
-    return f"{start}. Correct it, or read it as missing with {option('na_values', words[0])}"
+        start += ". Correct it, or read such cells as missing with "
+        return start + option("na_values", words)
+    return f"{start}. Correct it, or read it as missing with " + option("na_values", words[0])
 
 
 def blank_out(column: np.ndarray, na_values: Sequence[str]) -> np.ndarray:

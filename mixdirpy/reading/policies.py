@@ -1,15 +1,13 @@
 """The rules for rows: missing-value codes, order, duplicate dates and gaps."""
 
-import csv
-import io
-import shlex
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.names import counted, listing, option
+from mixdirpy.messages import fill_in, option
+from mixdirpy.names import counted, listing
 from mixdirpy.reading.cells import to_number
 from mixdirpy.reading.dates import show
 from mixdirpy.reading.raw import Log, RawTable
@@ -34,7 +32,9 @@ def mask_codes(columns: np.ndarray, names: list[str], declared: Sequence[str], l
         shown = " or ".join(f"{code:g}" for code, count in codes.items() if count)
         log.warn(
             f"Read {counted(sum(codes.values()), 'value')} of {shown} as missing, in "
-            f"{listing(list(affected))}. If they are real values, set {option('keep_codes', True)}."
+            f"{listing(list(affected))}. If they are real values, set "
+            + option("keep_codes", True)
+            + "."
         )
 
 
@@ -56,16 +56,16 @@ def drop_repeats(
             i = int(conflict.argmax())
             first = int(pairs.isin([pairs[i]]).argmax())
             what = show(frame.index[i]) + ("" if labels is None else f" for {labels[i]!r}")
-            choose = f"set {option('duplicates', 'last')} or 'first'"
+            choose = "set " + option("duplicates", "last") + " or 'first'"
             if labels is None:
-                name = f"if a column names the series of each row, set {option('by', 'NAME')}"
-                every = f"to keep every row, set {option('duplicates', 'keep')}"
+                name = "if a column names the series of each row, set " + fill_in("by", "NAME")
+                every = "to keep every row, set " + option("duplicates", "keep")
                 # Where most dates repeat, to keep one row of each would discard a series.
                 most = drop.sum() > max(2, 0.3 * len(frame))
-                choose = f"{name if most else choose}; {every}"
+                choose = name if most else choose + "; " + every
             raise InputError(
                 f"{table.place(first)} and {table.place(i)} both have the date {what}, with "
-                f"different values; {choose}"
+                "different values; " + choose
             )
         kept = "The copies were identical" if merged.equals(frame) else "No value was lost"
         frame = merged
@@ -102,20 +102,20 @@ def apply_missing(
     if policy == "error":
         name = frame.columns[int(gaps.iloc[i].to_numpy().argmax())]
         raise InputError(
-            f"{place}, column {name!r}: the value is missing ({worst}). "
-            f"To drop such rows, set {option('missing', 'drop')}"
+            f"{place}, column {name!r}: the value is missing ({worst}). To drop such rows, "
+            "set " + option("missing", "drop")
         )
     n = int(incomplete.sum())
     if policy == "keep":
         log.note(f"Kept {counted(n, 'row')} with missing values ({worst}).")
         return frame
-    remedy = f"set {option('missing', 'keep')}, or {_fewer_columns(gaps)}"
+    remedy = "set " + option("missing", "keep") + ", or " + _fewer_columns(gaps)
     if incomplete.all():
-        raise InputError(f"no row has a value in every column ({worst}); {remedy}")
-    advice = f" To keep more rows, {remedy}." if n > len(frame) / 10 else ""
+        raise InputError(f"no row has a value in every column ({worst}); " + remedy)
+    advice = (" To keep more rows, " + remedy + ".") if n > len(frame) / 10 else ""
     log.warn(
-        f"Dropped {counted(n, 'row')} of {len(frame)} with missing values ({worst}), "
-        f"the first at {place}.{advice}"
+        f"Dropped {counted(n, 'row')} of {len(frame)} with missing values ({worst}), the "
+        f"first at {place}." + advice
     )
     return frame[~incomplete]
 
@@ -126,10 +126,8 @@ def _fewer_columns(gaps: pd.DataFrame) -> str:
     complete = (counts == 0).sum() > 1
     names = list(gaps.columns[counts <= (0 if complete else counts.min() + len(gaps) / 20)])
     if not 1 < len(names) < gaps.shape[1] or gaps[names].any(axis=1).all():
-        return f"leave out the columns with many gaps by {option('columns', 'NAMES')}"
+        return "leave out the columns with many gaps by " + fill_in("columns", "NAMES")
     start = "keep the complete columns" if complete else "keep the fullest columns"
     if len(names) > 40:
-        return f"{start}, {listing(names)}, by {option('columns', 'NAMES')}"
-    line = io.StringIO()
-    csv.writer(line, lineterminator="").writerow(names)
-    return f"{start} with columns={names} (--columns {shlex.quote(line.getvalue())})"
+        return f"{start}, {listing(names)}, by " + fill_in("columns", "NAMES")
+    return f"{start} with " + option("columns", names)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.names import option
+from mixdirpy.messages import fill_in
 from mixdirpy.reading import dates, headers
 from mixdirpy.reading.cells import (
     Kind,
@@ -322,8 +322,8 @@ def _read_times(
         if not declared and kind is not Kind.DATE and not _are_times(key_values(column)):
             return None
         raise InputError(
-            f"{table.place(gap)}, column {name!r}: the date is missing. Fill it in or delete the "
-            f"{table.unit}, or name another date column with {option('index', 'NAME')}"
+            f"{table.place(gap)}, column {name!r}: the date is missing. Fill it in or "
+            f"delete the {table.unit}, or name another date column with " + fill_in("index", "NAME")
         )
     month_and_year = declared and re.fullmatch(r"\d\d?\.\d{4}", label(column[0]))
     if (
@@ -356,7 +356,7 @@ def _read_times(
         if days is None and declared and not chosen and not dates.is_sorted(values):
             raise InputError(
                 f"{table.place(0)}, column {name!r}: {label(column[0])!r} is not a date; "
-                f"set {option('date_format', 'FORMAT')}"
+                "set " + fill_in("date_format", "FORMAT")
             )
         return values if days is None and chosen else days
     return None

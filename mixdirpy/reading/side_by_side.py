@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.names import listing, option
+from mixdirpy.messages import option
+from mixdirpy.names import listing
 from mixdirpy.reading import roles
 from mixdirpy.reading.cells import Kind, key, kind_of, label
 from mixdirpy.reading.interpret import Table, describe
@@ -52,9 +53,9 @@ def split_series(raw: RawTable, settings: Settings, log: Log) -> list[Table]:
     i, k = int(rows.argmax()), next(iter(groups))
     raise InputError(
         f"{raw.place(i)} has two dates, {label(raw.columns[k][i])!r} and "
-        f"{label(raw.columns[j][i])!r}, so its values may belong to different days. "
-        "Align the series on one date column, or name the column that dates the whole "
-        f"row with {option('index', raw.headers[-1][k] if raw.headers else 'NAME')}"
+        f"{label(raw.columns[j][i])!r}, so its values may belong to different days. Align "
+        "the series on one date column, or name the column that dates the whole row with "
+        + option("index", raw.headers[-1][k] if raw.headers else "NAME")
     )
 
 

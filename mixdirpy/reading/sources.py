@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from mixdirpy.errors import InputError
+from mixdirpy.messages import keyword
 from mixdirpy.names import listing
 from mixdirpy.reading.raw import Log, located
 
@@ -62,7 +63,9 @@ def find_files(paths: list[str], member: str | None, log: Log) -> list[File]:
             files += unpacked
     if member is not None and not searched:
         raise InputError(
-            f"{paths[0]}: member={member!r} was given, but the file is not a zip archive"
+            f"{paths[0]}: "
+            + keyword("member", member)
+            + " was given, but the file is not a zip archive"
         )
     return files
 
@@ -143,7 +146,7 @@ def _choose(names: list[str], member: str | None, holder: str, log: Log) -> list
             name for name in files if fnmatch.filter([name, short[name]], member)
         ]
         if not found:
-            raise InputError(f"member={member!r} does not name one of {listing(files)}")
+            raise InputError(keyword("member", member) + f" does not name one of {listing(files)}")
         return found
     others = [name for name in files if not _DESCRIPTION.match(short[name])]
     chosen = [name for name in others if _SUFFIX.search(name)] or others or files

@@ -10,7 +10,8 @@ import pandas as pd
 
 from mixdirpy.checks import check_choice, shown
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.names import listing, option
+from mixdirpy.messages import fill_in, keyword
+from mixdirpy.names import listing
 from mixdirpy.reading import policies, sources, text
 from mixdirpy.reading.cells import label
 from mixdirpy.reading.files import NoTableError, file_tables
@@ -203,7 +204,7 @@ def _read_several(files: list[sources.File], settings: Settings, log: Log) -> Pa
             raise
         names = listing([file.member for file in files if file.member], 6)
         raise InputError(
-            f"{error}. To read only some of {names}, set {option('member', 'PATTERN')}"
+            str(error) + f". To read only some of {names}, set " + fill_in("member", "PATTERN")
         ) from error.__cause__
 
 
@@ -221,7 +222,7 @@ def _join(tables: list[Table], logs: list[tuple[str, Log]], settings: Settings, 
     for message, where in places.items():
         count += message in serious
         report = log.warn if message in serious and count <= _MOST_WARNINGS else log.note
-        report(f"In {listing(where, 3)}: {message}")
+        report(f"In {listing(where, 3)}: " + message)
     if count > _MOST_WARNINGS:
         log.warn(f"{count - _MOST_WARNINGS} more warnings of single files are among the notes.")
     log.add(last)
@@ -242,11 +243,11 @@ def _as_paths(path: object) -> list[str]:
     return sorted(paths) if isinstance(path, set | frozenset) else paths
 
 
-def _as_names(names: object, keyword: str) -> list[str]:
+def _as_names(names: object, setting: str) -> list[str]:
     if isinstance(names, str | int | float):
         return [label(names)]
     if not hasattr(names, "__iter__"):
-        raise InputError(f"{keyword} must be a list of names, got {names!r}")
+        raise InputError(keyword(setting) + f" must be a list of names, got {names!r}")
     return [label(name) for name in names]
 
 
@@ -255,21 +256,25 @@ def _as_separator(separator: str | None) -> str | None:
         return None
     character = text.SEPARATOR_NAMES.get(str(separator), str(separator))
     if len(character) != 1 or character in '"\r\n':
-        raise InputError(f"separator must be one character, 'tab' or 'space', got {separator!r}")
+        raise InputError(
+            keyword("separator") + f" must be one character, 'tab' or 'space', got {separator!r}"
+        )
     return character
 
 
 def _check(settings: Settings, member: str | None) -> None:
-    for keyword, allowed in CHOICES.items():
-        value = getattr(settings, keyword)
-        if value is not None or keyword in ("missing", "duplicates"):
-            check_choice(keyword, value, allowed)
+    for name, allowed in CHOICES.items():
+        value = getattr(settings, name)
+        if value is not None or name in ("missing", "duplicates"):
+            check_choice(name, value, allowed)
     texts = {name: getattr(settings, name) for name in ("index", "date_format", "by", "field")}
-    for keyword, value in {**texts, "member": member, "encoding": settings.encoding}.items():
+    for name, value in {**texts, "member": member, "encoding": settings.encoding}.items():
         if not isinstance(value, str | None):
-            raise InputError(f"{keyword} must be text, got {value!r}")
+            raise InputError(keyword(name) + f" must be text, got {value!r}")
     header = settings.header
     if header is not None and (not isinstance(header, Integral) or header < 0):
-        raise InputError(f"header must be a line number, or 0 for no header, got {header!r}")
+        raise InputError(
+            keyword("header") + f" must be a line number, or 0 for no header, got {header!r}"
+        )
     if settings.columns == []:
         raise InputError("columns is empty; name at least one column, or leave it out")

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from mixdirpy.errors import InputError
-from mixdirpy.names import option
+from mixdirpy.messages import fill_in, keyword
 from mixdirpy.reading.cells import Kind, kind_of
 from mixdirpy.reading.raw import Log, Row
 
@@ -29,7 +29,7 @@ def decode(content: bytes, encoding: str | None, log: Log) -> str:
     if "\0" in text:
         raise InputError(
             "the file is not text, a workbook, Parquet, rds or rda: it holds zero bytes. "
-            f"If it is text, set {option('encoding', 'NAME')}"
+            "If it is text, set " + fill_in("encoding", "NAME")
         )
     if not text or text.isspace():
         raise InputError("the file is empty")
@@ -54,20 +54,20 @@ def _decode(content: bytes, encoding: str | None, log: Log) -> str:
     try:
         return content.decode(encoding or "utf-8")
     except LookupError:
-        raise InputError(f"encoding={encoding!r} is not a known text encoding") from None
+        raise InputError(keyword("encoding", encoding) + " is not a known text encoding") from None
     except UnicodeDecodeError as error:
         line = len((content[: error.start] + b"x").splitlines())
         if encoding is not None:
             raise InputError(
                 f"line {line} is not valid {encoding}: it has the bytes "
-                f"{content[error.start : error.end]!r}; set {option('encoding', 'NAME')}"
+                f"{content[error.start : error.end]!r}; set " + fill_in("encoding", "NAME")
             ) from None
     # A code page leaves no mark. Digits are the same in all of them, so only labels are at stake.
     encoding = _guess_code_page(content)
     sample = content.splitlines()[line - 1].decode(encoding, errors="replace")[:80]
     log.warn(
-        f"The file is not UTF-8. It was read as {encoding}, in which line {line} is {sample!r}. "
-        f"If that is wrong, set {option('encoding', 'NAME')}."
+        f"The file is not UTF-8. It was read as {encoding}, in which line {line} is "
+        f"{sample!r}. If that is wrong, set " + fill_in("encoding", "NAME") + "."
     )
     return content.decode(encoding, errors="replace")
 

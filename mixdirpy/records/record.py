@@ -9,6 +9,7 @@ import pandas as pd
 
 from mixdirpy.checks import Floats, read_only
 from mixdirpy.law.law import Law
+from mixdirpy.messages import keyword, phrase
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.names import direction_text
 from mixdirpy.records.joint_counts import JointCounts, Miss
@@ -209,7 +210,11 @@ class Record:
     @property
     def cautions(self) -> list[str]:
         """`notes`, and every other reason to doubt the result."""
-        found = [] if self.converged else ["the solver did not converge; raise max_iterations"]
+        found = (
+            []
+            if self.converged
+            else ["the solver did not converge; raise " + keyword("max_iterations")]
+        )
         if self.fits_poorly:
             found.append("the model misses the empirical chi; try another k, method or family")
         if self.misses:
@@ -246,15 +251,17 @@ class Record:
             f" {miss.observed:,}"
             for miss in self.misses
         ]
-        remedy = "check its probabilities with md.validate(data) (--validate)"
+        remedy = "check its probabilities with " + phrase(
+            "md.validate(data)", shell="--validate", r="md_validate(data)"
+        )
         if self.misses[-1].expected > self.misses[-1].observed:
             if self.method != "auto":
                 remedy = "the dependence may fade, which detect's default method allows for"
             elif not self.settings.get("fading", True):
-                remedy = "the dependence may fade, so leave out fading=False"
+                remedy = "the dependence may fade, so leave out " + keyword("fading", False)
         return (
-            f"the fit misses the joint counts above the {100 * self.joint_counts.level:.4g}% level:"
-            f" it expects {'; '.join(parts)}; {remedy}"
+            "the fit misses the joint counts above the "
+            f"{100 * self.joint_counts.level:.4g}% level: it expects {'; '.join(parts)}; " + remedy
         )
 
     def to_frame(self) -> pd.DataFrame:

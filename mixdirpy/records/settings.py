@@ -26,6 +26,7 @@ from mixdirpy.checks import (
 )
 from mixdirpy.errors import InputError
 from mixdirpy.limits import MAX_COLUMNS
+from mixdirpy.messages import joined, keyword
 from mixdirpy.models.families import FAMILIES
 from mixdirpy.records.record import Record
 from mixdirpy.tail.counts import CONVENTIONS
@@ -49,7 +50,9 @@ DEFAULTS: dict[str, dict[str, Any]] = {
 def check_lams(lams: ArrayLike) -> Floats:
     values = np.atleast_1d(check_array("lams", lams))
     if values.ndim != 1 or not 1 <= len(values) <= 10_000:
-        raise InputError(f"lams must list 1 to 10,000 penalties, got shape {values.shape}")
+        raise InputError(
+            keyword("lams") + f" must list 1 to 10,000 penalties, got shape {values.shape}"
+        )
     reject_where("lams", values, (values < 0) | (values > MAX_LAM), f"be in [0, {MAX_LAM:g}]")
     return values
 
@@ -126,9 +129,11 @@ class Settings:
             if value is None and rules["optional"]:
                 continue
             if method not in rules["methods"]:
-                owners = [f"method={one!r}" for one in rules["methods"] if one in DETECTORS]
-                owner = " or ".join(owners) or "fit"
-                raise InputError(f"{name} belongs to {owner}, but method is {method!r}")
+                owners = [keyword("method", one) for one in rules["methods"] if one in DETECTORS]
+                owner = joined(" or ", owners) or "fit"
+                raise InputError(
+                    keyword(name) + " belongs to " + owner + f", but method is {method!r}"
+                )
             values[name] = rules["check"](name, value)
         return cls(method, **values)
 

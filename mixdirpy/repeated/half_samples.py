@@ -23,6 +23,7 @@ from mixdirpy.checks import (
 from mixdirpy.detector.automatic import fit_directions, refit
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
 from mixdirpy.law.law import Law
+from mixdirpy.messages import keyword
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.paper.problem import Problem
 from mixdirpy.parallel.checkpoint import Folder
@@ -152,8 +153,9 @@ def stability(
     blocks = sample.n // block
     if block > 1 and blocks < FEW_BLOCKS:
         warn(
-            f"block = {block} cuts the rows into only {blocks} blocks, so the resamples are much"
-            f" alike; {FEW_BLOCKS} or more are advisable",
+            keyword("block")
+            + f" = {block} cuts the rows into only {blocks} blocks, so the resamples are much "
+            f"alike; {FEW_BLOCKS} or more are advisable",
             ReliabilityWarning,
         )
 
@@ -257,10 +259,10 @@ def _refit(plan: Plan, sample: Sample, k: int) -> tuple[MixtureModel, Law]:
 def _usable(outcomes: list[Any]) -> list[Outcome]:
     failed = [outcome for outcome in outcomes if isinstance(outcome, str)]
     if failed:
-        message = f"{len(failed)} of {len(outcomes)} half-samples could not be fitted: {failed[0]}"
+        message = f"{len(failed)} of {len(outcomes)} half-samples could not be fitted: " + failed[0]
         if len(outcomes) - len(failed) < 2:
             raise InputError(message)
-        warn(f"{message}; they are left out", ReliabilityWarning)
+        warn(message + "; they are left out", ReliabilityWarning)
     return [outcome for outcome in outcomes if not isinstance(outcome, str)]
 
 

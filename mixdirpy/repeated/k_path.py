@@ -12,6 +12,7 @@ from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Floats, Seed, shown
 from mixdirpy.errors import InputError
+from mixdirpy.messages import keyword
 from mixdirpy.models.base import Direction
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
@@ -139,7 +140,9 @@ def _default_ks(n: int) -> list[int]:
 def _check_ks(ks: Any, n: int) -> list[int]:
     listed = list(ks) if np.iterable(ks) and not isinstance(ks, str) else []
     if not listed or any(k is None for k in listed):
-        raise InputError(f"ks must list at least one number of extremes, got {shown(ks)}")
+        raise InputError(
+            keyword("ks") + f" must list at least one number of extremes, got {shown(ks)}"
+        )
     return sorted({check_k(k, n) for k in listed})
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Floats
+from mixdirpy.messages import phrase
 from mixdirpy.models.base import Direction
 from mixdirpy.text.group_tables import short_name
 
@@ -47,14 +48,15 @@ def text_table(
     header: Sequence[str],
     rows: Sequence[Sequence[str]],
     most: int,
-    rest: str = "directions; see to_frame()",
+    rest: str = "directions",
+    see: str = "to_frame()",
 ) -> list[str]:
     """Lines of a table whose last column, a direction of any length, is not padded."""
     kept = [header, *rows[:most]]
     widths = [max(len(row[i]) for row in kept) for i in range(len(header) - 1)]
     lines = ["  ".join([*map(str.rjust, row, widths), row[-1]]) for row in kept]
     if len(rows) > most:
-        lines.append(f"and {len(rows) - most} more {rest}")
+        lines.append(f"and {len(rows) - most} more {rest}; see " + phrase(see, shell="--json"))
     return lines
 
 

@@ -17,6 +17,7 @@ from mixdirpy.checks import Floats, Seed, check_integer
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.finance.order import check_time_order
 from mixdirpy.limits import MAX_ROWS, MAX_VARIABLES, check_limit
+from mixdirpy.messages import joined, keyword, phrase
 from mixdirpy.models.base import Direction
 from mixdirpy.names import counted, label_text
 from mixdirpy.parallel.checkpoint import Folder
@@ -130,16 +131,22 @@ class Rolling(FollowsGroups):
             for label, count in left_out[:MOST_FAILURES_SHOWN]:
                 lines.append(f"  {label_text(label)}, from {counted(count, 'window')}")
             if len(left_out) > MOST_FAILURES_SHOWN:
-                lines.append(f"  and {len(left_out) - MOST_FAILURES_SHOWN} more; see left_out")
+                lines.append(
+                    f"  and {len(left_out) - MOST_FAILURES_SHOWN} more; see "
+                    + phrase("left_out", shell="--json")
+                )
         if ks[0] < FEW_EXTREMES:
             lines += ["", f"Caution: k = {ks[0]} is too few extremes to trust; widen the window."]
         if failures := self.failures:
             lines += ["", f"{len(failures)} of the windows could not be fitted:"]
             for end, why in failures[:MOST_FAILURES_SHOWN]:
-                lines.append(f"  ending at {label_text(end)}: {why}")
+                lines.append(f"  ending at {label_text(end)}: " + why)
             if len(failures) > MOST_FAILURES_SHOWN:
-                lines.append(f"  and {len(failures) - MOST_FAILURES_SHOWN} more; see failures")
-        return "\n".join(lines)
+                lines.append(
+                    f"  and {len(failures) - MOST_FAILURES_SHOWN} more; see "
+                    + phrase("failures", shell="--json")
+                )
+        return joined("\n", lines)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -198,7 +205,12 @@ def rolling(
     step = window // 4 if step is None else check_integer("step", step, 1)
     k = None if k is None else check_k(k, window)
     settings = Settings.for_detection(method, k=k, family=family, seed=seed, **options)
-    check_limit("the number of windows", (n - window) // step + 1, MAX_WINDOWS, "Use a larger step")
+    check_limit(
+        "the number of windows",
+        (n - window) // step + 1,
+        MAX_WINDOWS,
+        "Use a larger " + keyword("step"),
+    )
     firsts = np.array(range((n - window) % step, n - window + 1, step))
 
     outcomes: dict[int, Result | str] = {}

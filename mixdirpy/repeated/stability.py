@@ -12,6 +12,7 @@ from mixdirpy.api.result import Result
 from mixdirpy.checks import Seed, check_seed
 from mixdirpy.errors import ConvergenceWarning, InputError
 from mixdirpy.law.law import Law
+from mixdirpy.messages import joined, phrase
 from mixdirpy.models.base import Direction
 from mixdirpy.models.exceedances import Levels, Variables, exceedances
 from mixdirpy.names import label_text
@@ -201,13 +202,15 @@ class Stability:
             ),
         ]
         if singles:
-            lines.append(f"and {singles} single variables; see to_frame()")
+            lines.append(
+                f"and {singles} single variables; see " + phrase("to_frame()", shell="--json")
+            )
         elif len(rows) < len(self.frequencies) and not result.dense:
             rare = len(self.frequencies) - len(rows)
             lines.append(f"Other directions, each in under {LEAST_SHOWN:.0%} of resamples: {rare}")
         lines += ["", *self._dependence_lines(percent)]
         lines.append("These intervals take the directions as given, and leave out any bias from k.")
-        return "\n".join([*lines, *(f"Caution: {caution}" for caution in result.cautions)])
+        return joined("\n", [*lines, *("Caution: " + caution for caution in result.cautions)])
 
     def _group_lines(self) -> list[str]:
         """How often each group recurs, unless the directions say the same."""
@@ -223,7 +226,7 @@ class Stability:
                 status = status_text(result, group) if group in groups else "not found"
                 rows.append([*(f"{x:.2f}" for x in (sum(shares), *shares)), status, name(group)])
         header = ["frequency", *STATUSES, "in the result", "group"]
-        return [*text_table(header, rows, MOST_GROUPS, "groups; see group_frequencies"), ""]
+        return [*text_table(header, rows, MOST_GROUPS, "groups", "group_frequencies"), ""]
 
     def _dependence_lines(self, percent: str) -> list[str]:
         if self.dependence_interval is None:
@@ -244,7 +247,9 @@ class Stability:
             )
         if len(lines) > MOST_ROWS_SHOWN:
             more = len(lines) - MOST_ROWS_SHOWN
-            lines[MOST_ROWS_SHOWN:] = [f"and {more} more; see dependence_interval"]
+            lines[MOST_ROWS_SHOWN:] = [
+                f"and {more} more; see " + phrase("dependence_interval", shell="--json")
+            ]
         return lines
 
     def __repr__(self) -> str:

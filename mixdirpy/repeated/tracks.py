@@ -103,5 +103,5 @@ class FollowsGroups:
             span = f"{np.nanmin(chi):.2f} to {np.nanmax(chi):.2f}"
             rows.append([found, *counts, span, short_name(group, labels, 44)])
         header = ["found", *STATUSES, f"chi at {LEVEL:.0%}", "group"]
-        table = text_table(header, rows, MOST_ROWS_SHOWN, "groups; see group_status()")
+        table = text_table(header, rows, MOST_ROWS_SHOWN, "groups", "group_status()")
         return [*table, "", "In the limit:"]

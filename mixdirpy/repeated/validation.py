@@ -261,7 +261,9 @@ def _hold_out(plan: Plan, part: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         check_columns(rest)
         record = estimate(rest, settings)
     except InputError as error:
-        raise InputError(f"the rows outside part {part + 1} cannot be fitted: {error}") from None
+        raise InputError(
+            f"the rows outside part {part + 1} cannot be fitted: " + str(error)
+        ) from None
 
     groups = [positions_of(group, plan.labels) for group in record.groups]
     rng = np.random.default_rng([settings.seed, part])

@@ -4,6 +4,7 @@ import numpy as np
 
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.errors import InputError
+from mixdirpy.messages import keyword
 from mixdirpy.tail.sample import Data, as_sample, check_k
 
 
@@ -43,8 +44,8 @@ def empirical_variogram(data: Data, k: int | None = None) -> Floats:
     if (counts[whole] < 2).any():
         j = int(np.where(whole, counts, 2).argmin())
         raise InputError(
-            f"a variance needs 2 extremes, but column {sample.labels[j]!r} has {counts[j]} at"
-            f" k = {k}; use a larger k"
+            f"a variance needs 2 extremes, but column {sample.labels[j]!r} has {counts[j]} "
+            f"at k = {k}; use a larger " + keyword("k")
         )
     extreme, rows = np.unique(rows, return_inverse=True)
     logs = np.empty((len(extreme), sample.d))

@@ -16,6 +16,7 @@ from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers, check_integer, shown
 from mixdirpy.errors import InputError
 from mixdirpy.limits import MAX_ROWS, MAX_VARIABLES, check_limit
+from mixdirpy.messages import keyword
 
 MIN_ROWS = 10
 
@@ -225,9 +226,11 @@ def check_labels(labels: Any, d: int) -> tuple[Hashable, ...]:
         plain = tuple(x.item() if isinstance(x, np.generic) else x for x in labels)
         repeated = [label for label, count in Counter(plain).items() if count > 1]
     except TypeError:
-        raise InputError(f"labels must be a list of names, got {shown(labels)}") from None
+        raise InputError(
+            keyword("labels") + f" must be a list of names, got {shown(labels)}"
+        ) from None
     if isinstance(labels, str) or len(plain) != d:
-        raise InputError(f"labels must name {d} variables, got {shown(labels)}")
+        raise InputError(keyword("labels") + f" must name {d} variables, got {shown(labels)}")
     if repeated:
         raise InputError(f"column labels must be distinct, but {repeated[0]!r} is repeated")
     return plain
@@ -244,6 +247,8 @@ def check_k(k: Any, n: int) -> int:
         return default_k(n)
     if isinstance(k, float) and 0 < k < 1:
         raise InputError(
-            f"k is a number of rows, got {k}; for that tail fraction use k={max(1, round(k * n))}"
+            keyword("k")
+            + f" is a number of rows, got {k}; for that tail fraction use "
+            + keyword("k", max(1, round(k * n)))
         )
     return check_integer(f"k (the data have {n} rows)", k, 1, n - 1)

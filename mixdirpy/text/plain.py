@@ -1,14 +1,18 @@
 """Results as plain text."""
 
 import textwrap
-from collections.abc import Callable
 
+from mixdirpy.messages import phrase, spelt
 from mixdirpy.names import printable
 from mixdirpy.records.record import Record
 from mixdirpy.text import facts, group_tables
 
 WIDTH = 100
-FULL_LISTS = "For the full lists, see group_frame() and to_frame()."
+FULL_LISTS = (
+    "For the full lists, see "
+    + phrase("group_frame() and to_frame()", shell="--json or --report")
+    + "."
+)
 
 
 def hanging(lead: str, text: str) -> str:
@@ -32,10 +36,9 @@ def table_text(table: group_tables.Table) -> str:
 def summary(
     result: Record,
     stability: facts.Resamples | None = None,
-    reword: Callable[[str], str] = str,
     level: float = group_tables.LEVEL,
 ) -> str:
-    """`reword` is applied to each caution and hint."""
+    """Its cautions and hints are in the words of the front end that is running."""
     per_year, recurrence = result.per_year, stability and stability.group_frequencies
     table = group_tables.group_table(
         result, level, per_year, recurrence or None, group_tables.MOST_GROUPS
@@ -53,8 +56,8 @@ def summary(
     parts += [
         f"In the limit of ever higher levels: {facts.limit_headline(result)}",
         table_text(facts.direction_table(result, stability, facts.most_directions(result))),
-        reword(FULL_LISTS) if facts.is_abridged(result) else "",
+        spelt(FULL_LISTS) if facts.is_abridged(result) else "",
         "\n".join(hanging(f"{name:<8}", text) for name, text in facts.facts(result, stability)),
-        "\n".join(hanging("Caution: ", reword(caution)) for caution in result.cautions),
+        "\n".join(hanging("Caution: ", spelt(caution)) for caution in result.cautions),
     ]
     return "\n\n".join(part for part in parts if part)

@@ -18,25 +18,18 @@ import numpy as np
 from mixdirpy.api.result import Result
 from mixdirpy.checks import check_choice
 from mixdirpy.errors import InputError, MixdirWarning
+from mixdirpy.messages import R, speaking, spelt
 from mixdirpy.r_compat.exchange import r_tables
 from mixdirpy.r_compat.exchange.values import as_python
 from mixdirpy.saving.rds import codec
 
 # The inputs of an analysis. Any others belong to a later question about it.
 ORIGIN = ("table", "reading", "series", "result", "arguments")
-# In advice, a quoted value, or a call, a flag or a truth value that R writes in another way.
-PYTHON_WORDS = re.compile(
-    r"""(?<!\w)'[^']*'|"[^"]*"|\bmd\.(?=(?:validate|stability|decluster|prepare)\b)"""
-    r"| \(--[a-z-]+(?: [\w.]+)?\)|=(?:True|False)\b"
-)
-R_WORDS = {"md.": "md_", "=True": " = TRUE", "=False": " = FALSE"}
 
 
 def reworded(advice: str) -> str:
-    def in_r(found: re.Match[str]) -> str:
-        return "" if found[0].startswith(" (--") else R_WORDS.get(found[0], found[0])
-
-    return PYTHON_WORDS.sub(in_r, advice).replace("\0", " ")
+    """A message in R's words. R's text cannot hold a zero byte."""
+    return spelt(advice, R).replace("\0", " ")
 
 
 @lru_cache(maxsize=4)
@@ -112,7 +105,7 @@ def _condition(message: object, kind: type) -> dict[str, Any]:
 
 def answer(content: bytes, folder: Path, verbs: Mapping[str, Callable[[Request], Any]]) -> bytes:
     """Serve a request with list(value, error, warnings). No error ends the worker."""
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, speaking(R):
         warnings.simplefilter("always", MixdirWarning)
         try:
             asked = as_python(codec.decode(content))

@@ -6,29 +6,7 @@ import sys
 
 import pytest
 
-from mixdirpy.cli import main, wording
-from mixdirpy.cli.commands import build_parser
-
-
-@pytest.mark.parametrize(
-    ("message", "wanted"),
-    [
-        ("did not converge; raise max_iterations", "did not converge; raise --max-iterations"),
-        ("pass date_order='dmy' (--date-order dmy).", "pass --date-order dmy."),
-        ("or filter=False (--no-filter)", "or --no-filter"),
-        ("does not match date_format='%d %m'", "does not match --date-format '%d %m'"),
-        ("duplicates='keep' does not apply", "--duplicates keep does not apply"),
-        ("n_resamples must be small", "--stability must be small"),
-        ("block = 50 cuts the rows", "--block = 50 cuts the rows"),
-        ("column 'max_columns' is constant", None),
-        ("max_columns.csv: the table has no header", None),
-        ("the file's k = 40 rows of a block", None),
-    ],
-)
-def test_keywords_become_flags_and_the_users_text_stays(message, wanted):
-    token = wording.FLAGS.set(build_parser().parse_args(["detect"]).flags)
-    assert wording.in_flags(message) == (wanted or message)
-    wording.FLAGS.reset(token)
+from mixdirpy.cli import main
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from fading import hand_made
 from r_support import need_rscript, r_environment, rscript
 
 import mixdirpy as md
+from mixdirpy.messages import option, phrase
 from mixdirpy.r_compat.exchange.requests import reworded
 from mixdirpy.r_compat.exchange.values import as_python, as_r_value
 from mixdirpy.saving.rds import codec
@@ -196,7 +197,8 @@ def test_a_missing_python_or_another_version_is_explained(library, tmp_path):
 
 
 def test_advice_is_in_the_words_of_r_but_quoted_text_stays():
-    advice = "'md.validate=True' is odd: set filter=False (--no-filter), or try md.validate(data)"
+    advice = "'md.validate=True' is odd: set " + option("filter", False) + ", or try "
+    advice += phrase("md.validate(data)", r="md_validate(data)")
     expected = "'md.validate=True' is odd: set filter = FALSE, or try md_validate(data)"
     assert reworded(advice) == expected
 

@@ -5,6 +5,7 @@ import os
 
 from mixdirpy.checks import check_integer, shown
 from mixdirpy.errors import InputError
+from mixdirpy.messages import phrase
 from mixdirpy.output import as_path, replacing
 from mixdirpy.records.record import Record
 from mixdirpy.saving.rds import codec, lists
@@ -17,20 +18,20 @@ def read_rds(path: str | os.PathLike[str], number: int | None = None) -> Record:
         results = lists.results_in(codec.decode(source.read_bytes()))
         if not results:
             raise InputError(
-                "it holds no result, which is a list with Estimation$matrix; for a table, use"
-                " read_table"
+                "it holds no result, which is a list with Estimation$matrix"
+                + phrase("; for a table, use read_table", shell="")
             )
         if number is None and len(results) > 1:
             raise InputError(
-                f"it holds {len(results)} results; choose one with"
-                " mixdirpy.io.rds_result.read_rds_result(path, number)"
+                f"it holds {len(results)} results; choose one "
+                + phrase("with mixdirpy.io.rds_result.read_rds_result(path, number)", shell="in R")
             )
         chosen = check_integer("number", 1 if number is None else number, 1, len(results))
         return lists.result_from_r(results[chosen - 1])
     except OSError as error:
         raise InputError(f"cannot read {os.fspath(path)!r}: {error.strerror}") from error
     except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from error
+        raise InputError(f"{os.fspath(path)}: " + str(error)) from error
 
 
 def write_rds(result: Record, path: str | os.PathLike[str]) -> None:
