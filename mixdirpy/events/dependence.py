@@ -46,9 +46,13 @@ def cluster_note(data: ArrayLike | pd.DataFrame) -> str | None:
     if not shares:
         return None
     decluster = phrase(
-        "md.decluster(data, window=9)", shell="--decluster 9", r="md_decluster(data, window = 9)"
+        "md.decluster(data, window=9) (--decluster 9)",
+        shell="--decluster 9",
+        r="md_decluster(data, window = 9)",
     )
-    prepare = phrase("md.prepare(...)", shell="--input prices", r="md_prepare(...)")
+    prepare = phrase(
+        "md.prepare(...) (--input prices)", shell="--input prices", r="md_prepare(...)"
+    )
     return (
         f"Extremes come in clusters: in {listing(list(shares), 4)}, "
         f"{np.mean(list(shares.values())):.0%} of the top {_TOP:.0%} of values are followed "
@@ -99,7 +103,7 @@ def season_note(data: ArrayLike | pd.DataFrame) -> str | None:
     first, last = start + 1, (start + _SEASON - 1) % 12 + 1
     others = f" There is a season in {listing(list(found), 4)} too." if found else ""
     select = phrase(
-        f"md.select_months(data, '{first}-{last}')",
+        f"md.select_months(data, '{first}-{last}') (--months {first}-{last})",
         shell=f"--months {first}-{last}",
         r="the rows of those months alone",
     )

@@ -12,13 +12,14 @@ import pytest
 from fading import hand_made
 
 import mixdirpy as md
+from mixdirpy.messages import Message
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "result_version_1.json"
 DATA = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(1000)
 
 
 def assert_same(a, b):
-    assert type(a) is type(b)
+    assert type(a) is type(b) or {type(a), type(b)} == {Message, str}  # files hold plain text
     if dataclasses.is_dataclass(a):
         for field in dataclasses.fields(a):
             assert_same(getattr(a, field.name), getattr(b, field.name))
