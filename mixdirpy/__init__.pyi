@@ -26,6 +26,8 @@ from .finance.chain import prepare as prepare
 from .finance.garch import GarchResult as GarchResult
 from .finance.garch import garch_filter as garch_filter
 from .finance.losses import to_losses as to_losses
+from .law.base import Law as Law
+from .margins.margin import Margin as Margin
 from .models.base import MixtureModel as MixtureModel
 from .models.chances import Estimate as Estimate
 from .models.husler_reiss import MixtureHuslerReiss as MixtureHuslerReiss
@@ -37,8 +39,10 @@ from .paper.scores import ed_score as ed_score
 from .paper.scores import smse as smse
 from .portfolio.backtest import Backtest as Backtest
 from .portfolio.backtest import backtest as backtest
+from .portfolio.forecast import portfolio_risk as portfolio_risk
 from .portfolio.risk import PortfolioRisk as PortfolioRisk
-from .portfolio.risk import portfolio_risk as portfolio_risk
+from .portfolio.through_time import RiskHistory as RiskHistory
+from .portfolio.through_time import risk_history as risk_history
 from .reading.tables import read_table as read_table
 from .records.record import CrossValidation as CrossValidation
 from .repeated.half_samples import Stability as Stability

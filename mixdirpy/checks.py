@@ -103,6 +103,23 @@ def reject_where(name: str, array: Floats, wrong: NDArray[np.bool_], rule: str) 
         raise InputError(subject(name) + f" must {rule}, but {entry} is {array[where]:g}")
 
 
+def scalar(value: Any) -> Any:
+    """A value from a file. R has no scalars, but vectors of length 1."""
+    return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+
+
+def check_positions(name: str, value: Any, d: int, first: int = 0, fewest: int = 2) -> Integers:
+    """Different positions among d variables, which a file counts from `first`."""
+    found = check_array(f"the positions of {name}", value) - first
+    whole = found.ndim == 1 and len(found) >= fewest and (found == found.round()).all()
+    if not whole or found.min() < 0 or found.max() >= d or len(set(found)) < len(found):
+        raise InputError(
+            f"{name} must hold {fewest} or more different positions from {first} to"
+            f" {d - 1 + first}, got {shown(value)}"
+        )
+    return found.astype(np.int64)
+
+
 def check_seed(seed: Seed) -> int:
     """An integer seed. None and a Generator draw one, so that a result can record it."""
     if seed is None or isinstance(seed, np.random.Generator):

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Data, a file or an argument cannot be used. The message names the cause and the value."""
 
 
+class WorkerError(RuntimeError):
+    """A process that did part of the work was killed."""
+
+
 class MixdirWarning(UserWarning):
     """Base class of every warning of mixdirpy."""
 

@@ -1,5 +1,6 @@
 """The largest requests that mixdirpy accepts. Each is checked before anything is allocated."""
 
+from mixdirpy.checks import check_integer
 from mixdirpy.errors import InputError
 
 MAX_VARIABLES = 1_000
@@ -17,3 +18,10 @@ def check_limit(what: str, value: int, limit: int, remedy: str = "") -> None:
         shown = f"{value:,}" if value < 10**18 else f"over 10^{int(value.bit_length() * 0.301)}"
         problem = what + f" is {shown}, above the limit of {limit:,}"
         raise InputError(problem + ". " + remedy if remedy else problem)
+
+
+def check_rows(n: int, d: int) -> int:
+    """The number of rows of d variables to draw."""
+    n = check_integer("n", n, 1)
+    check_limit("n times d", n * d, MAX_CELLS, "Draw several smaller samples")
+    return n

@@ -1,15 +1,20 @@
 """Find the extreme directions when their number is unknown."""
 
 from dataclasses import replace
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Seed
+from mixdirpy.covariates.conditions import with_effects
+from mixdirpy.covariates.table import read_covariates
 from mixdirpy.errors import ReliabilityWarning, warn
 from mixdirpy.events.dependence import time_notes
 from mixdirpy.parallel.threads import meanwhile
+from mixdirpy.reading.frames import as_pandas
+from mixdirpy.records.record import Record
 from mixdirpy.records.settings import Settings, keywords_in
 from mixdirpy.tail.sample import Data, Sample, as_sample
 
@@ -22,6 +27,7 @@ def detect(
     seed: Seed = 0,
     *,
     fading: bool = True,
+    covariates: Any = None,
     points: ArrayLike | None = None,
     convention: str = "strict",
     estimator: str | None = None,
@@ -47,11 +53,15 @@ def detect(
     family : {"logistic", "husler-reiss", "max-linear"}
     method : {"auto", "cv"}
         "auto" finds the groups by a penalised likelihood or, in dense data, from a cluster tree;
-        `result.settings["selection"]` says which. "cv" is Algorithm 3 of the paper.
+        `result.decisions` says which. "cv" is Algorithm 3 of the paper.
     seed : int, Generator or None
     fading : bool
         For "auto": whether dependence may fade at higher levels. False assumes that it lasts, and
         fits a max-stable model, as "cv" always does.
+    covariates : DataFrame, Series or dict, optional
+        Numbers or categories, such as the year or the season, with a row for each row of the data.
+        `Result.at` then answers for given conditions. An effect that held-out rows do not support
+        is left out.
     estimator : str, optional
         As in `empirical_stdf`. By default "finite-level" for "auto", and "empirical" for "cv".
     max_columns : int, optional
@@ -69,7 +79,7 @@ def detect(
     Warns
     -----
     ReliabilityWarning
-        Among other doubts, if the extremes come in clusters of rows, or in one season.
+        Among other doubts, if the extremes come in clusters of rows, in one season, or with a trend.
 
     References
     ----------
@@ -83,12 +93,23 @@ def detect(
     >>> sorted(md.detect(data).directions)
     [(0, 1), (1, 2)]
     """
-    settings = Settings.for_detection(**keywords_in(locals()))
-    if isinstance(data, Sample):
-        return Result.of(estimate(data, settings))
+    settings = Settings.for_detection(**keywords_in(locals(), "covariates"))
+    data = as_pandas(data)
     sample = as_sample(data)
-    with meanwhile(lambda: time_notes(data), settings.n_jobs) as noted:
-        record, notes = estimate(sample, settings), noted()
+    columns = [] if covariates is None else read_covariates(covariates, data, sample.n)
+
+    def doubts() -> list[str]:
+        return [] if isinstance(data, Sample) else time_notes(data, explained=bool(columns))
+
+    def fit_part(part: Sample) -> Record:
+        share = settings.k and max(settings.k * part.n // sample.n, 1)
+        return estimate(part, replace(settings, k=share))
+
+    with meanwhile(doubts, settings.n_jobs) as noted:
+        record = estimate(sample, settings)
+        notes = noted()
+    if columns:
+        record = with_effects(record, sample, columns, fit_part)
     for note in notes:
         warn(note, ReliabilityWarning)
     return Result.of(replace(record, notes=(*record.notes, *notes)), data)

@@ -4,6 +4,7 @@ from mixdirpy.detector.automatic import detect_automatically
 from mixdirpy.paper.column_search import detect_by_cross_validation
 from mixdirpy.paper.least_squares import fit_columns
 from mixdirpy.paper.problem import Problem
+from mixdirpy.parallel.threads import activity
 from mixdirpy.records.record import Record
 from mixdirpy.records.settings import Settings
 from mixdirpy.tail.sample import Data
@@ -12,4 +13,5 @@ ALGORITHMS = {"auto": detect_automatically, "cv": detect_by_cross_validation, "f
 
 
 def estimate(data: Data, settings: Settings) -> Record:
-    return ALGORITHMS[settings.method](Problem.build(data, settings))
+    with activity("fitting"):
+        return ALGORITHMS[settings.method](Problem.build(data, settings))

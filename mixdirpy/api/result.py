@@ -1,15 +1,21 @@
 """The public result: a record that can print and save itself."""
 
-import math
 import os
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, Seed, check_integer, check_number
-from mixdirpy.models.chances import DRAWS, Estimate
-from mixdirpy.models.exceedances import Levels, Variables
+from mixdirpy.api.in_units import InUnits
+from mixdirpy.checks import Floats, Seed, check_flag, check_integer
+from mixdirpy.covariates.conditions import record_at
+from mixdirpy.events.years import rows_a_year
+from mixdirpy.models.chances import Estimate
+from mixdirpy.models.exceedances import ByPosition, Event
+from mixdirpy.models.questions import Questions
+from mixdirpy.reading.frames import as_pandas
 from mixdirpy.records.record import Record
 from mixdirpy.saving import saved
 from mixdirpy.tail.sample import Data
@@ -17,7 +23,7 @@ from mixdirpy.text import group_tables, html, plain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Record):
+class Result(InUnits, Questions):
     """Which variables are extreme together, how often, and how that was found.
 
     Attributes
@@ -28,7 +34,14 @@ class Result(Record):
     law : Law
         What answers `probability`, `return_period`, `scenarios` and `sample`.
     model : MixtureModel
-        The max-stable limit of the law, which `directions` and `weights` describe.
+        The paper's mixture, fitted to the extremes, with every group that is not shown to fade.
+        `directions` and `weights` describe it. `law.limit` is the exact limit of the law.
+    margins : mapping or None
+        The `Margin` of each variable, by label.
+    decisions : Decisions or None
+        For "auto": the independent blocks, and how the groups of each were found and judged.
+    effects : tuple
+        What each covariate changes, if any were given.
     method : str
         "fit" (Algorithm 1), "cv" (Algorithm 3) or "auto".
     objective : float
@@ -38,7 +51,7 @@ class Result(Record):
         The number of rows, and of extremes of each variable. With missing values, a variable's
         extremes are the top k / n of its own values.
     per_year : float or None
-        The rows in a year, if `decluster` or `select_months` counted them.
+        The rows in a year, if they have dates.
     rows_present : Series
         The number of rows in which each variable has a value.
     scarce_pairs : DataFrame
@@ -68,125 +81,42 @@ class Result(Record):
     def of(cls, record: Record, data: object = None) -> Self:
         """The result with the fields of an algorithm's record, and the `per_year` of its data."""
         values = {field.name: getattr(record, field.name) for field in fields(Record)}
-        if isinstance(data, pd.DataFrame) and "per_year" in data.attrs:
-            per_year = check_number("attrs['per_year']", data.attrs["per_year"], 0, math.inf, "()")
+        per_year = rows_a_year(as_pandas(data))
+        if per_year is not None:
             values["settings"] = record.settings | {"per_year": per_year}
         return cls(**values)
 
-    def probability(
-        self,
-        variables: Variables = None,
-        level: Levels = 0.99,
-        *,
-        how: str = "all",
-        given: Variables = None,
-        given_level: Levels | None = None,
-        draws: int = DRAWS,
-        seed: Seed = 0,
-    ) -> Estimate:
-        """The chance that, in one row, variables exceed their own quantiles.
+    @property
+    def labels(self) -> tuple[Hashable, ...]:  # type: ignore[override]
+        """The names of the variables."""
+        return self.model.labels
 
-        It allows for dependence that fades as the level rises. `model.probability` does not: it
-        answers for the limit.
+    def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
+        return self.law.chance(event, draws, rng)
 
-        Parameters
-        ----------
-        variables : label or sequence of labels, optional
-            By default all of them.
-        level : float, sequence or dict
-            The quantile level: one for all, one for each of `variables`, or one by label.
-        how : {"all", "any"}
-            Whether all of them exceed, or at least one.
-        given : label or sequence of labels, optional
-            Variables that are all known to exceed.
-        given_level : float, sequence or dict, optional
-            Their levels. By default `level`.
-        draws, seed
-            For the simulation, where one is needed.
+    def _scenarios(
+        self, n: int, triggers: ByPosition, data: Data | None, k: int | None, seed: int
+    ) -> Floats:
+        return self.law._scenarios(n, triggers, data, k, seed)
 
-        Returns
-        -------
-        Estimate
-            A float, whose `standard_error` is that of the simulation, or 0.
-
-        See Also
-        --------
-        Stability.probability : An interval that includes the uncertainty of the fit.
-        validate : How such probabilities fare on rows that the fit has not seen.
-
-        Examples
-        --------
-        >>> result = md.detect(md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).sample(5000))
-        >>> round(result.probability([0, 1], 0.99), 3)
-        0.005
-        >>> round(result.probability(1, 0.99, given=0), 1)
-        0.5
-        """
-        return self.law.probability(
-            variables, level, how=how, given=given, given_level=given_level, draws=draws, seed=seed
-        )
-
-    def return_period(
-        self,
-        variables: Variables = None,
-        level: Levels = 0.99,
-        *,
-        how: str = "all",
-        per_year: float | None = None,
-        draws: int = DRAWS,
-        seed: Seed = 0,
-    ) -> Estimate:
-        """The mean number of rows between exceedances, 1 / `probability`.
-
-        It is in years if `per_year`, the number of rows in a year, is given. The rows of
-        declustered data are events, and `per_year=result.per_year` turns those into years.
-
-        Examples
-        --------
-        >>> result = md.detect(md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).sample(5000))
-        >>> round(result.return_period(0, 0.99)), round(result.return_period(0, per_year=250), 1)
-        (100, 0.4)
-        """
-        return self.law.return_period(
-            variables, level, how=how, per_year=per_year, draws=draws, seed=seed
-        )
-
-    def scenarios(
-        self,
-        n: int,
-        variables: Variables = None,
-        level: Levels = 0.99,
-        *,
-        data: Data | None = None,
-        k: int | None = None,
-        seed: Seed = 0,
-    ) -> pd.DataFrame:
-        """Draw rows in which at least one of `variables` exceeds its quantile at `level`.
+    def at(self, conditions: Mapping[Any, Any]) -> Self:
+        """The result for given values of the covariates. The result itself is for the mix seen.
 
         Parameters
         ----------
-        n : int
-        variables, level
-            As in `probability`.
-        data : array_like or DataFrame of shape (rows, d), optional
-            The observations whose scale to use. Each tail is extended by a generalized Pareto fit.
-        k : int, optional
-            The number of values in each of those fits. Chosen from the rows by default.
-        seed : int, Generator or None
-
-        Returns
-        -------
-        DataFrame of shape (n, d)
-            Without `data`, on the Pareto scale: a variable exceeds 200 once in 200 rows.
+        conditions : dict
+            A value for each covariate that has an effect.
 
         Examples
         --------
-        >>> result = md.detect(md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).sample(2000))
-        >>> events = result.scenarios(1000, level=0.99)
-        >>> events.shape, bool((events.max(axis=1) > 99).all())
-        ((1000, 2), True)
+        >>> year = np.repeat(np.arange(1941, 2021), 20)
+        >>> flows = np.random.default_rng(0).exponential(size=(1600, 2)) * (year[:, None] - 1900)
+        >>> result = md.detect(flows, covariates={"year": year})
+        >>> early, late = result.at({"year": 1950}), result.at({"year": 2010})
+        >>> round(late.return_level(0, per_year=20) / early.return_level(0, per_year=20))
+        2
         """
-        return self.law.scenarios(n, variables, level, data=data, k=k, seed=seed)
+        return self.of(record_at(self, conditions))
 
     def sample(self, n: int, seed: Seed = 0, *, n_jobs: int = -1) -> Floats:
         """Draw whole rows, ordinary and extreme, with uniform margins.
@@ -227,7 +157,9 @@ class Result(Record):
             A short `name`, the `status`, the `size`, the `depth` of its nesting, and the whole
             `group`. `all` and `most` are the chances that all, and that more than half, of its
             variables exceed their quantiles at `level`. `all_error` and `most_error` are the
-            standard errors of their simulation.
+            standard errors of their simulation. `tightness` is the mean chance that one variable
+            exceeds, given that another does. `limit_low` and `limit_high` bound what remains of
+            that at ever higher levels.
 
         Examples
         --------
@@ -249,8 +181,16 @@ class Result(Record):
     def _repr_html_(self) -> str:
         return html.notebook_view(self)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, rows: bool = True) -> None:
         """Write the result to a file that `load` restores: JSON, or R's format for ``.rds``.
+
+        Parameters
+        ----------
+        path : str or path
+        rows : bool
+            A law of smoothed rows holds the ranks of up to 6,000 rows of the data, from which the
+            margins give back their values. False puts a t copula in its place, which predicts
+            less well.
 
         Examples
         --------
@@ -259,7 +199,7 @@ class Result(Record):
         >>> md.load("result.json").model == result.model
         True
         """
-        saved.save(self, path)
+        saved.save(self if check_flag("rows", rows) else saved.without_rows(self), path)
 
 
 def load(path: str | os.PathLike[str]) -> Result:

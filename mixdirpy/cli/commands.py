@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from mixdirpy.cli import crosscheck, detect, fit, risk, rolling, simulate, wording
 from mixdirpy.cli.messages import say
-from mixdirpy.errors import InputError, MixdirWarning
+from mixdirpy.errors import InputError, MixdirWarning, WorkerError
 from mixdirpy.messages import Shell, speaking
 from mixdirpy.version import __version__
 
@@ -81,7 +81,7 @@ def _run_command(args: argparse.Namespace) -> int:
         return BROKEN_PIPE
     except MemoryError:
         say("error", "out of memory; use fewer rows or columns")
-    except InputError as error:
+    except (InputError, WorkerError) as error:
         say("error", str(error))
     except OSError as error:
         say("error", str(error))

@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
     check_outputs(args, "--output")
     result = None if args.file is None else load(args.file)
     model = _given_model(args) if result is None else result.model
-    if result is not None and result.law.bodies:
+    if result is not None and not result.law.max_stable:
         table = _from_law(result, args)
     elif args.extremes is None:
         scale = {} if args.sigma is None else {"sigma": args.sigma}

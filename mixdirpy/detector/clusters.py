@@ -7,11 +7,12 @@ its branches. So the groups come from the correlations of all rows.
 import numpy as np
 
 from mixdirpy.checks import Integers
-from mixdirpy.detector.block import Block
 from mixdirpy.detector.factors import factor_loadings
 from mixdirpy.detector.whole_rows import WholeRows
 from mixdirpy.parallel.threads import thread_map
+from mixdirpy.records.decisions import CLUSTERS, Block
 
+# The range of the first guess of a cluster's alpha.
 ALPHAS = (0.15, 0.65)
 # A set is split into at most this many clusters, and a cluster again if it has this many members.
 MOST_CLUSTERS, LEAST_TO_SPLIT, DEPTH = 10, 16, 2
@@ -27,9 +28,9 @@ def nested_block(rows: WholeRows, variables: Integers, n_jobs: int) -> Block:
     groups = [group for group in groups if not _divided(rows, variables[group])]
     A = np.zeros((len(variables), len(groups)))
     for s, group in enumerate(groups):
-        A[group, s] = 0.25
+        A[group, s] = 1 / (DEPTH + 2)
     alpha = np.array([matching_alpha(rows, variables[group]) for group in groups])
-    return Block(variables, A, alpha, np.ones(len(variables), bool), True)
+    return Block(variables, A, alpha, CLUSTERS)
 
 
 def matching_alpha(rows: WholeRows, variables: Integers) -> float:

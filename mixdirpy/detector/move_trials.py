@@ -60,17 +60,17 @@ class Fit(NamedTuple):
     alone: set[int]
 
 
-def price(entries: list[float], company: float) -> float:
+def price(entries: list[float], others_alone: float) -> float:
     """What a column must earn, in units of the cost of an entry.
 
     A loose column looks much like a tighter one beside its variables alone, so even a large entry
     for a single variable earns little. At the full cost it would be lost. What noise and chance
-    make of such an entry is small, and that pays in full. `company` is the part of the other
+    make of such an entry is small, and that pays in full. `others_alone` is the part of the other
     variables that are extreme alone: heavy noise seldom strikes just one.
     """
     if len(entries) != 1:
         return len(entries)
-    share = LONE_SHARE + company * (COMMON_SHARE - LONE_SHARE)
+    share = LONE_SHARE + others_alone * (COMMON_SHARE - LONE_SHARE)
     return min(max((share / entries[0]) ** 2, LEAST_PRICE), 1.0)
 
 
@@ -115,8 +115,8 @@ class View:
         s = r if number is None else self._numbers.index(number)
         old = [] if number is None else [self._row[j] for j in self.columns[number].face]
         new = [self._row[j] for j in face]
-        company = len(best.alone.difference(old, new)) / max(len(self.variables) - 1, 1)
-        paid = cost * price([best.A[i, s] for i in old], company)
+        others_alone = len(best.alone.difference(old, new)) / max(len(self.variables) - 1, 1)
+        paid = cost * price([best.A[i, s] for i in old], others_alone)
         if lost := [i for i in old if i not in new]:
             loss = 0.5 / min(best.variances[i, s] for i in lost)
             tight = len(old) == 1 or best.alpha[s] < LOOSE_ALPHA
@@ -130,11 +130,11 @@ class View:
         if np.count_nonzero(A * free[0]) + len(new) * (not free[0, s]) > MOST_FREE:
             free[[i for i in range(len(A)) if i not in edited]] = False
         free[:, s] = free[:, r:] = True
-        orphans = len(alpha) - r - 1
-        base = best.value - paid + cost * LEAST_PRICE * orphans + 2 * TOLERANCE
+        left_alone = len(alpha) - r - 1
+        base = best.value - paid + cost * LEAST_PRICE * left_alone + 2 * TOLERANCE
         likelihood = self.evidence.likelihood(self.variables, A, alpha, free)
         A, alpha = likelihood.maximise(base + cost * price([1.0] * len(new), 0), TOLERANCE)
-        shortfall = base + cost * price([A[i, s] for i in new], company) - likelihood.value
+        shortfall = base + cost * price([A[i, s] for i in new], others_alone) - likelihood.value
         if shortfall >= 0:
             return Outcome(shortfall)
 
@@ -158,16 +158,16 @@ class View:
         """A, alpha and the columns that may move. One more column follows those of the view."""
         m, r = best.A.shape
         # A variable that loses its last column becomes a direction of its own.
-        orphans = [i for i in old if i not in new and np.count_nonzero(best.A[i]) == 1]
-        A = np.zeros((m, r + 1 + len(orphans)))
+        left_alone = [i for i in old if i not in new and np.count_nonzero(best.A[i]) == 1]
+        A = np.zeros((m, r + 1 + len(left_alone)))
         A[:, :r] = best.A
         share = NEW_SHARE * max((A[i, s] for i in old), default=1.0)
         for i in set(old) ^ set(new):
             A[i, s] = 0.0 if i in old else share
-        for t, i in enumerate(orphans, r + 1):
+        for t, i in enumerate(left_alone, r + 1):
             A[i, t] = 1.0
         alpha = np.full(A.shape[1], best.typical)
         alpha[:r] = best.alpha
-        inside = np.array(self._inside + [True] * (1 + len(orphans)))
+        inside = np.array(self._inside + [True] * (1 + len(left_alone)))
         scale = best.room / np.maximum(A @ inside, 1e-9)
         return np.where(inside, A * scale[:, None], A), alpha, inside

@@ -5,6 +5,7 @@ each cell of a pair's table is cheap. The pairs' multinomial log-likelihoods are
 composite likelihood (Varin, Reid and Firth, 2011), which uses every row where a pair is seen.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -21,7 +22,13 @@ WEIGHTS /= WEIGHTS.sum()
 # Correlations stay within 0.99 of zero.
 MOST_Z = 2.65
 # Centre and standard deviation of the priors. They count against the mean pair's likelihood.
-SPREAD, SKEW = (0.3, 0.18), (0.0, 1.2)
+SPREAD = (0.3, 0.18)
+SKEW = (0.0, 1.2)
+# The precisions of log odds, which only keeps them finite, and of log alpha for each partner.
+ODDS_PRECISION = 0.02
+ALPHA_PRECISION = 10.0
+# A smaller first guess of alpha is at the search's bound, and the column may be far tighter.
+AT_BOUND = 0.32
 
 
 @dataclass(frozen=True)
@@ -58,9 +65,24 @@ class Parameter(NamedTuple):
 BOUNDS = {"odds": (-7.0, 7.0), "alpha": (-3.0, -0.1), "spread": (0.03, 1.0), "skew": (-3.0, 3.0)}
 
 
-def shape_parameters(weight: float) -> list[Parameter]:
+def shape_parameters() -> list[Parameter]:
     priors = {"spread": SPREAD, "skew": SKEW}
-    return [Parameter(kind, (), centre, weight / sd**2) for kind, (centre, sd) in priors.items()]
+    return [Parameter(kind, (), centre, sd**-2) for kind, (centre, sd) in priors.items()]
+
+
+def column_parameters(
+    model: PairModel, columns: Iterable[int], tied: bool = False, guess: Floats | None = None
+) -> list[Parameter]:
+    """The odds of the columns, one for all of a column if `tied`, and their alpha near `guess`."""
+    guess = model.alpha if guess is None else guess
+    free = []
+    for s in columns:
+        members = np.flatnonzero(model.odds[:, s])
+        for part in [members] if tied else members[:, None]:
+            free.append(Parameter("odds", (part, np.full(len(part), s)), 0.0, ODDS_PRECISION))
+        precision = 1.0 if guess[s] < AT_BOUND else ALPHA_PRECISION * (len(members) - 1)
+        free.append(Parameter("alpha", (np.array([s]),), np.log(guess[s]), precision))
+    return free
 
 
 class PairFit(NamedTuple):
@@ -186,8 +208,8 @@ def fit_pairs(
     return PairFit(model, logs, 1 / (information[:, 0, 0] + 1e-3), converged)
 
 
-def inverted_alpha(table: PairTable, rival: PairFit, moving: Mask) -> float | None:
-    """alpha of an inverted logistic body, if on the `moving` pairs that clearly beats the rival."""
+def fit_inverted(table: PairTable, moving: Mask) -> tuple[float, float]:
+    """alpha of an inverted logistic copula on the `moving` pairs, and its log-likelihood."""
     from scipy.optimize import minimize_scalar
 
     u, counts = table.levels, table.counts[moving].sum(axis=0)
@@ -198,5 +220,4 @@ def inverted_alpha(table: PairTable, rival: PairFit, moving: Mask) -> float | No
         return -float(counts @ table.log_chances(both + u[:, None] + u - 1))
 
     best = minimize_scalar(loss, bounds=(0.05, 0.98), method="bounded", options={"xatol": 1e-3})
-    gain = -best.fun - np.vdot(table.counts[moving], rival.log_chances[moving])
-    return float(best.x) if gain > 3 * np.sqrt(moving.sum()) else None
+    return float(best.x), -float(best.fun)

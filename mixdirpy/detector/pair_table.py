@@ -1,6 +1,5 @@
 """The counts of pairs of variables between a few levels."""
 
-from copy import copy
 from functools import partial
 from typing import Any
 
@@ -20,7 +19,7 @@ THREADED_SIZE = 2_000_000
 class PairTable:
     """Counts of `pairs` of `variables` between LEVELS levels. Pairs count within `variables`.
 
-    The levels span both tails, or with `top`, only that share of the rows.
+    The levels span both tails, unless many values are tied at their least.
     """
 
     # Added to the chance of each cell, so that one wild row cannot decide a fit.
@@ -28,17 +27,15 @@ class PairTable:
     # The cell in which both variables are above the last level.
     top_cell = (LEVELS + 1) ** 2 - 1
 
-    def __init__(
-        self, rows: WholeRows, variables: Integers, pairs: Integers, top: float | None = None
-    ) -> None:
+    def __init__(self, rows: WholeRows, variables: Integers, pairs: Integers) -> None:
         n = float(np.median(rows.shared[variables, variables]))
         floor = min(float(np.quantile(rows.floors[variables], 0.75)), 0.9)
-        if top is None and floor < 0.1:
+        if floor < 0.1:
             rarest = np.clip(5 / n, 0.003, 0.08)
             lower = np.geomspace(max(2 * rarest, floor), 0.5, 4)[:3]
             levels = np.r_[lower, 1 - np.geomspace(0.5, rarest, LEVELS - 3)]
         else:
-            top = min(top or 1, 1 - floor)
+            top = 1 - floor
             levels = 1 - np.geomspace(top, min(max(4 / n, top / 25), top / 5), LEVELS)
         # Levels between ranks make the margins of the counts exact.
         self.levels = np.round(levels * n) / n if n > 100 else levels
@@ -63,12 +60,10 @@ class PairTable:
         # What the edges of a distribution function, which are the levels, add to each cell.
         self.margins = self._cells(np.zeros((LEVELS, LEVELS)))
 
-    def part(self, chosen: slice) -> "PairTable":
-        """The same table on some of the pairs."""
-        table = copy(self)
-        table.pairs, table.correlation = self.pairs[chosen], self.correlation[chosen]
-        table.counts, table.sizes = self.counts[chosen], self.sizes[chosen]
-        return table
+    @property
+    def first_guess(self) -> Floats:
+        """atanh of each pair's correlation in a body, which is below that of its normal scores."""
+        return np.asarray(0.7 * np.arctanh(np.clip(self.correlation, -0.95, 0.95)))
 
     def log_chances(self, cdf: Floats) -> Floats:
         """Of the cells, from a distribution function of shape (LEVELS, LEVELS)."""

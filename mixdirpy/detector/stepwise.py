@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixdirpy._kernels import EXACT
 from mixdirpy.checks import Floats
 from mixdirpy.detector.evidence import Evidence
 from mixdirpy.detector.support_search import SupportSearch
@@ -13,8 +12,6 @@ from mixdirpy.tail.sample import Sample
 
 # The search looks no deeper than this, which bounds its time whatever n and k are.
 MOST_DEPTH = 2000
-# Large directions make the search slow, so a shallow one looks for objections first.
-PILOT_DEPTH = 300
 # The least alpha of the working model. Noise blurs the lesser extremes, and a search with tight
 # columns would explain those by false directions.
 SEARCH_ALPHA = 0.3
@@ -26,7 +23,6 @@ class Support(NamedTuple):
     A: Floats
     alpha: Floats
     notes: list[str]
-    evidence: Evidence
 
 
 def depth_of(k: int, n: int) -> int:
@@ -46,10 +42,8 @@ def entry_cost(depth: int) -> float:
 def find_support(sample: Sample, k: int, n_jobs: int = 1) -> Support:
     """Raises Unsuited if the working model does not suit the data."""
     evidence = Evidence(sample, min(depth_of(k, sample.n), MOST_DEPTH), SEARCH_ALPHA)
-    if evidence.depth > 4 * PILOT_DEPTH and max(map(len, evidence.candidates)) > EXACT:
-        pilot = Evidence(sample, PILOT_DEPTH, SEARCH_ALPHA)
-        SupportSearch(pilot, entry_cost(PILOT_DEPTH), n_jobs).run()
-    search, notes = SupportSearch(evidence, entry_cost(evidence.depth), n_jobs), []
+    search = SupportSearch(evidence, entry_cost(evidence.depth), n_jobs)
+    notes = []
     if not search.run():
         notes.append("the search for directions was still moving when it ran out of sweeps")
-    return Support(search.A[np.argsort(evidence.order)], search.alpha, notes, evidence)
+    return Support(search.A[np.argsort(evidence.order)], search.alpha, notes)

@@ -9,14 +9,12 @@ import numpy as np
 
 from mixdirpy._kernels import EXACT
 from mixdirpy.checks import Floats
-from mixdirpy.detector.adequacy import misses_chi, needs_twins, too_tangled
+from mixdirpy.detector.adequacy import SMALL, Unsuited, misses_chi, needs_twins, too_tangled
 from mixdirpy.detector.evidence import FIRST_ALPHA, Evidence, Face
 from mixdirpy.detector.move_trials import Column, Outcome, View
 from mixdirpy.parallel.threads import check_cancelled, progress
 
 MOST_SWEEPS = 30
-# Up to this many variables, every move is judged on all of them.
-WHOLE_VIEW = 8
 # A face that needs this many columns is not logistic. More columns within it would only trace
 # its shape, so none is added.
 MOST_TWINS = 3
@@ -24,10 +22,6 @@ MOST_TWINS = 3
 THREADED_SIZE = 5000
 # The trials that are started ahead of their turn, for each thread.
 AHEAD = 2
-
-
-class Unsuited(Exception):
-    """The working model does not suit these data. The message says how that shows."""
 
 
 class Move(NamedTuple):
@@ -105,17 +99,23 @@ class SupportSearch:
         before = self._taken.total()
         additions = [Move(None, face) for face in self.evidence.candidates]
         self._consider(additions, f"{label}, new directions", pool)
-        if self._has_large():
-            _require(misses_chi(self.evidence, self.A, self.alpha))
+        if self._has_large() and misses_chi(self.evidence, self.A, self.alpha):
+            raise Unsuited
         for edits in (self._column_drops, self._entry_drops, self._entry_additions):
             moves = [move for s in self._lightest_first() for move in edits(s)]
             self._consider(moves, f"{label}, edits", pool)
-        if self._has_large():
-            _require(needs_twins(self.A) or misses_chi(self.evidence, self.A, self.alpha))
+        self._check_suited()
         return self._taken.total() > before
 
     def _has_large(self) -> bool:
-        return any(len(column.face) > EXACT for column in self._columns.values())
+        wide = any(len(column.face) > EXACT for column in self._columns.values())
+        return wide and self.evidence.d > SMALL
+
+    def _check_suited(self) -> None:
+        if not self._has_large():
+            return
+        if needs_twins(self.A) or misses_chi(self.evidence, self.A, self.alpha):
+            raise Unsuited
 
     def _lightest_first(self) -> list[int]:
         return sorted(self._columns, key=lambda s: sum(self._columns[s].entries))
@@ -177,7 +177,7 @@ class SupportSearch:
         return (len(face) == 1 and face in twins) or max(twins.values(), default=0) >= MOST_TWINS
 
     def _view(self, edited: Face, old: Face) -> View:
-        if self.evidence.d <= WHOLE_VIEW:
+        if self.evidence.d <= SMALL:
             variables = tuple(range(self.evidence.d))
         else:
             faces = [self._columns[s].face for s in self._touching(edited)]
@@ -206,8 +206,9 @@ class SupportSearch:
                 self._replace(-1, Column((j,), [1.0], FIRST_ALPHA))
             self._drift[j] += outcome.change
         self._views = {v: view for v, view in self._views.items() if set(v).isdisjoint(variables)}
-        if self._has_large():
-            _require(too_tangled(self._matrix(self._touching(set(trial.old) ^ set(trial.new)))))
+        edited = set(trial.old) ^ set(trial.new)
+        if self._has_large() and too_tangled(self._matrix(self._touching(edited))):
+            raise Unsuited
         return True
 
     def _replace(self, s: int, column: Column | None) -> None:
@@ -222,8 +223,3 @@ class SupportSearch:
         self._columns[s] = column
         for j in column.face:
             self._columns_of[j].add(s)
-
-
-def _require(objection: str | None) -> None:
-    if objection:
-        raise Unsuited(objection)

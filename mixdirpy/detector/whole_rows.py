@@ -1,4 +1,4 @@
-"""What all the rows say, and not only the extremes: correlations, blocks, and max-stability."""
+"""What all the rows say, and not only the extremes: correlations, and max-stability."""
 
 import zlib
 from functools import cached_property
@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers
-from mixdirpy.models.exceedances import independent_blocks
 from mixdirpy.parallel.threads import once, thread_map
 from mixdirpy.tail.sample import Sample
 
@@ -19,13 +18,20 @@ Mask = NDArray[np.bool_]
 FIT_SIZE, TEST_SIZE = (1_000_000, 100_000_000), (20_000, 4_000_000)
 # With fewer rows, a test that finds nothing has too little power to show that nothing is there.
 FEW_ROWS = 1000
-# The chance that two independent blocks are joined.
-FALSE_LINK = 0.002
 # Rows are summed in runs of this length, so that serial dependence widens a standard error.
 RUN = 25
-# Max-stability is tested on each variable and its closest partners. The z-scores are those that
-# count for one pair, for a block, and then for one variable of that block.
-PARTNERS, CLEAR, POOLED, LIKELY = 3, 3.6, 3.0, 2.3
+# Max-stability is tested on each variable and so many of its closest partners.
+PARTNERS = 3
+# A pair moves against each other if its z-score is below minus this, which few among a million
+# independent pairs are.
+OPPOSED = 5.0
+
+
+def spaced(items: Integers, most: int) -> Integers:
+    """At most this many of the items, evenly spread."""
+    if len(items) <= most:
+        return items
+    return items[((np.arange(most) + 0.5) * len(items) / most).astype(int)]
 
 
 def variance_of_sum(terms: Floats) -> Floats:
@@ -36,8 +42,12 @@ def variance_of_sum(terms: Floats) -> Floats:
     return np.maximum(np.square(centred).sum(axis=-1), np.square(runs).sum(axis=-1))
 
 
-def _stride(sample: Sample, size: tuple[int, int]) -> int:
-    return -(-sample.n // min(size[0], size[1] // sample.d))
+def _thinned(sample: Sample, size: tuple[int, int]) -> Floats:
+    """Rows drawn at random, in their order. A fixed stride would meet gaps that are periodic."""
+    most = min(size[0], size[1] // sample.d)
+    if sample.n <= most:
+        return sample.values
+    return sample.values[np.sort(np.random.default_rng(0).choice(sample.n, most, replace=False))]
 
 
 class WholeRows:
@@ -47,7 +57,7 @@ class WholeRows:
     """
 
     def __init__(self, sample: Sample, n_jobs: int = 1, size: tuple[int, int] = FIT_SIZE) -> None:
-        values = sample.values[:: _stride(sample, size)]
+        values = _thinned(sample, size)
         self.sample, (self.n, self.d) = sample, values.shape
         self.u, self.floors = np.full((self.d, self.n), np.nan, np.float32), np.zeros(self.d)
         # Threads would cost more than they save on a small table.
@@ -68,13 +78,10 @@ class WholeRows:
             self.floors[j] = np.count_nonzero(tiers == 0) / count
         self.u[j, order] = (np.arange(count) + 0.5) / max(count, 1)
 
-    @property
-    def for_tests(self) -> "WholeRows":
-        return self if _stride(self.sample, TEST_SIZE) == 1 else self._thinned
-
     @once
-    def _thinned(self) -> "WholeRows":
-        return WholeRows(self.sample, self.n_jobs, TEST_SIZE)
+    def for_tests(self) -> "WholeRows":
+        small = self.n <= min(TEST_SIZE[0], TEST_SIZE[1] // self.d)
+        return self if small else WholeRows(self.sample, self.n_jobs, TEST_SIZE)
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats, Floats]:
@@ -109,6 +116,11 @@ class WholeRows:
         return self._moments[0]
 
     @property
+    def sizes(self) -> Floats:
+        """The correlations of the sizes of the normal scores."""
+        return self._moments[1]
+
+    @property
     def shared(self) -> Floats:
         return self._moments[2]
 
@@ -117,96 +129,49 @@ class WholeRows:
         return max(float(np.median(self.shared[np.ix_(variables, variables)])), 10)
 
     @cached_property
-    def _bar(self) -> float:
-        from scipy.special import ndtri
-
-        return float(-ndtri(FALSE_LINK / (2 * self.d * self.d)))
-
-    @cached_property
-    def correlated(self) -> Mask:
-        return np.abs(self.correlation) * np.sqrt(self.shared) > self._bar
-
-    @cached_property
     def opposed(self) -> Mask:
         """The pairs with a negative correlation, which no max-stable law has."""
-        return self.correlated & (self.correlation < 0)
-
-    @cached_property
-    def blocks(self) -> list[Integers]:
-        """Sets of variables that are independent of each other, as far as the data show.
-
-        Sets join if their mean scores correlate, or the mean sizes of their scores do. In a set,
-        the order of the variables depends on the data alone.
-        """
-        member = np.eye(self.d)
-        while True:
-            sizes = member.sum(axis=0)
-            rows = member.T @ self.shared @ member / np.outer(sizes, sizes)
-            linked = np.eye(len(sizes), dtype=bool)
-            for correlation in self._moments[:2]:
-                sums = member.T @ correlation @ member
-                variances = np.maximum(np.diag(sums), sizes)
-                linked |= sums**2 * rows > self._bar**2 * np.outer(variances, variances)
-            parts = independent_blocks(linked)
-            if len(parts) == len(sizes):
-                return [self.in_order(np.flatnonzero(column)) for column in member.T]
-            member = np.column_stack([member[:, part].sum(axis=1) for part in parts])
+        return self.correlation * np.sqrt(self.shared) < -OPPOSED
 
     def in_order(self, variables: Integers) -> Integers:
         """The most correlated first."""
         strength = np.square(self.correlation[np.ix_(variables, variables)]).sum(axis=1)
         return variables[np.argsort(-strength, kind="stable")]
 
-    def weakening(self, block: Integers) -> tuple[Mask, float]:
-        """Which variables of a block are in pairs whose dependence weakens as the level rises,
-        and the z-score of that for the whole block. No model is assumed.
+    def weakening(self, block: Integers) -> float:
+        """The z-score that the dependence in a block weakens as the level rises.
 
         With y = -log(uniform score), the smaller of a max-stable pair's two is exactly exponential.
         If dependence weakens, its hazard falls. The statistic is minus the score of a Weibull
         shape, censored at the tied floor. Its variance allows for the ranking (Genest, Ghoudi and
         Rivest, 1995), which removes most of it when the pair is tight.
         """
-        rows, m = self.for_tests, len(block)
+        m = len(block)
         closeness = self.correlation[np.ix_(block, block)] - 3 * np.eye(m)
         partners = np.argsort(-closeness, axis=1)[:, : min(PARTNERS, m - 1)]
         listed = np.column_stack([np.repeat(np.arange(m), partners.shape[1]), partners.ravel()])
         pairs = np.unique(np.sort(listed, axis=1), axis=0)
         # The verdicts ask about a few variables at a time, from threads of their own.
         jobs = self.n_jobs if m > 8 else 1
-        (y, logs, growths), orders = np.empty((3, m, rows.n)), np.empty((m, rows.n), np.int64)
+        (y, logs, growths), orders = np.empty((3, m, self.n)), np.empty((m, self.n), np.int64)
 
         def transform(some: slice) -> None:
-            u = rows.u[block[some]].astype(float)
+            u = self.u[block[some]].astype(float)
             y[some] = -np.log(u)
             logs[some], growths[some] = np.log(y[some]), 1 / (u * y[some])
             orders[some] = np.argsort(y[some], axis=1)
 
-        def score(some: Integers) -> tuple[Floats, Floats, Floats]:
-            ends = -np.log(np.maximum(rows.floors[block][some].max(axis=1), 0.25 / rows.n))
-            scores, influence = _kernels.shape_scores(y, logs, growths, orders, some, ends)
-            return scores, influence, _error(influence)
+        def score(some: Integers) -> tuple[Floats, Floats]:
+            ends = -np.log(np.maximum(self.floors[block][some].max(axis=1), 0.25 / self.n))
+            return _kernels.shape_scores(y, logs, growths, orders, some, ends)
 
-        step = max(2**16 // rows.n, 1)
+        step = max(2**16 // self.n, 1)
         thread_map(transform, [slice(i, i + step) for i in range(0, m, step)], jobs, "scores")
         # The score of a variable with itself is the bias that the coarseness of ranks gives.
         listed = np.vstack([pairs, [0, 0]])
         pieces = [listed[i : i + step] for i in range(0, len(listed), step)]
         found = zip(*thread_map(score, pieces, jobs, "pairs"), strict=True)
-        scores, influence, errors = (np.concatenate(parts) for parts in found)
-        scores, influence = scores[:-1] - scores[-1], influence[:-1]
-        member = np.zeros((m, len(pairs)))
-        member[pairs.T, np.arange(len(pairs))] = 1
-        clear = member @ (scores > CLEAR * errors[:-1]) > 0
-        pooled = float(scores.sum() / _error(influence.sum(axis=0)))
-        if pooled > POOLED:
-
-            def is_likely(own: Mask) -> bool:
-                return bool(scores[own].sum() > LIKELY * _error(influence[own].sum(axis=0)))
-
-            clear[~clear] = thread_map(is_likely, list(member[~clear] > 0), jobs, "variables")
-        return clear, pooled
-
-
-def _error(influence: Floats) -> Floats:
-    """The constant keeps the error of a perfect pair above zero."""
-    return np.sqrt(variance_of_sum(influence) + 4)
+        scores, influence = (np.concatenate(parts) for parts in found)
+        # The constant keeps the error of a perfect pair above zero.
+        error = np.sqrt(variance_of_sum(influence[:-1].sum(axis=0)) + 4)
+        return float((scores[:-1] - scores[-1]).sum() / error)

@@ -61,7 +61,7 @@ def chi(result: Result, *, ax: Axes | None = None) -> Axes:
     style: dict[str, Any] = {"alpha": opacity, "linewidths": 0, "rasterized": len(pairs) > 5000}
     ax.scatter(x[drawn], y[drawn], area, axes.BLUE, **style)
     ax.plot([0, 1], [0, 1], color=axes.INK, linewidth=0.8, zorder=0)
-    limit_only = result.settings.get("estimator") == "finite-level" and not result.law.bodies
+    limit_only = result.settings.get("estimator") == "finite-level" and result.law.max_stable
     if limit_only and result.k and result.n:
         # A max-stable pair exceeds the level t together with chance 2 t - 1 + (1 - t)^(2 - chi).
         t, limit = result.k / result.n, np.linspace(0, 1, 30)

@@ -23,27 +23,24 @@ from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.names import counted, label_text, level_text
 from mixdirpy.output import check_writable
 from mixdirpy.repeated.k_path import KPath
-from mixdirpy.repeated.validation import Validation
+from mixdirpy.repeated.validation import BREADTH_TITLE, Validation
 from mixdirpy.tail.sample import Data, Sample
 from mixdirpy.text import facts
 from mixdirpy.text.group_tables import (
-    MOST_GROUPS,
-    group_table,
     headline,
-    left_out,
-    legend,
-    meanings,
     status_text,
 )
 from mixdirpy.text.html import (
     details,
     escaped,
+    item_html,
     list_html,
     members_html,
     pairs_html,
     table_html,
     tag,
 )
+from mixdirpy.text.outline import groups_outline
 
 if TYPE_CHECKING:
     from mixdirpy.finance.garch import GarchResult
@@ -107,7 +104,7 @@ def write_report(
     remarks, garch = [notes] if isinstance(notes, str) else list(map(str, notes)), None
     if isinstance(data, Prepared):
         remarks, garch, data = [*data.notes, *remarks], data.garch, data.data
-    sample = None if data is None else matching_sample(result.model, data)
+    sample = None if data is None else matching_sample(result.labels, data)
 
     per_year = per_year or result.per_year
     parts = [
@@ -140,18 +137,14 @@ def _groups(
 ) -> str:
     if not result.groups:
         return ""
-    recurrence = None if stability is None else stability.group_frequencies
     halves = "“Found again” and “same status” are shares of the half-samples."
-    draw, rest = partial(group_plots.groups, result), left_out(result)
+    draw = partial(group_plots.groups, result)
     return section(
         "Groups",
         "",
-        list_html(f"{status.capitalize()}: {text}." for status, text in meanings(result)),
         figure("The variables of each group", draw, group_plots.groups_size(result)),
-        tag("p", legend(result, level, per_year)),
-        table_html(group_table(result, level, per_year, recurrence, MOST_GROUPS)),
-        rest and tag("p", f"There are also {rest}."),
-        tag("p", halves) if recurrence else "",
+        *map(item_html, groups_outline(result, stability, level, per_year)),
+        tag("p", halves) if stability and stability.group_frequencies else "",
         members_html(result),
     )
 
@@ -160,12 +153,13 @@ def _validation(validation: Validation | None) -> str:
     if validation is None:
         return ""
     content = table_html(validation.table()), tag("p", validation.verdict())
-    return section("Held-out check", validation.explanation(), *content)
+    breadth = tag("p", BREADTH_TITLE), table_html(validation.breadth_table())
+    return section("Held-out check", validation.explanation(), *content, *breadth)
 
 
 def _directions(result: Result, stability: Stability | None) -> str:
     explanation = (
-        f"At ever higher levels, the fit has {facts.limit_headline(result)}. A direction is a set"
+        f"The mixture model of the extremes has {facts.limit_headline(result)}. A direction is a set"
         " of variables that can be extreme together while the others are not, so a fading group is"
         " none. Its weight is its share of all extreme events."
     )
@@ -177,7 +171,7 @@ def _directions(result: Result, stability: Stability | None) -> str:
     draw = partial(structure.directions, result, stability)
     table = facts.direction_table(result, stability)
     return section(
-        "Directions in the limit",
+        "Extreme directions",
         explanation,
         figure("The weight of each direction", draw, structure.directions_size(result)),
         _open_if_short(table_html(table), len(table[1]), "The weights as a table"),

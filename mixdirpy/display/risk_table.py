@@ -7,7 +7,7 @@ import numpy as np
 
 from mixdirpy.api.result import Result
 from mixdirpy.errors import ConvergenceWarning
-from mixdirpy.models.chances import return_period
+from mixdirpy.models.questions import wait_for
 from mixdirpy.records.nesting import positions_of
 from mixdirpy.repeated.half_samples import Stability
 from mixdirpy.tail.sample import Sample
@@ -46,7 +46,7 @@ def risk_table(
             warnings.simplefilter("ignore", ConvergenceWarning)  # the table shows the error
             chance = result.probability(list(variables), level, how=how, draws=DRAWS)
         error = f" ± {100 * chance.standard_error:.1g}%" if chance.standard_error else ""
-        wait = _rounded(return_period(chance, per_year))
+        wait = _rounded(wait_for(chance, per_year))
         row = [f"{100 * chance:.3g}%{error}", wait + (" rows" if per_year is None else " years")]
         if stability is not None:
             _, low, high = stability.probability(list(variables), level, how=how)

@@ -90,6 +90,7 @@ def decluster(
     note += f" of at most {counted(window, 'row' if times is None else 'day')}"
     if times is not None:
         attrs["per_year"] = len(events) / years_covered(times[seen])
+        attrs["counted_rows"] = len(events)
         note += f", {attrs['per_year']:.1f} a year"
     events.attrs = attrs | {"window": window, "notes": [*attrs["notes"], note + "."]}
     return events

@@ -1,4 +1,4 @@
-"""Notes on extremes that come in clusters or in one season, where the method needs neither."""
+"""Notes on extremes that come in clusters, in one season or with a trend."""
 
 from collections.abc import Hashable, Iterator
 
@@ -17,11 +17,16 @@ _TOP = 0.05  # the share of a variable's values that count as extreme here
 _COLUMNS, _ROWS = 40, 100_000
 _FALSE_ALARMS = 1e-4  # for a whole table of independent rows
 _CLUSTERED = 0.2  # the share of extremes that follow another, from which it matters
+# A trend is tested on the mean exponential scores of this many stretches. It matters from this
+# change over the record, and dated rows, in which one is likelier, allow more false alarms.
+_STRETCHES = 20
+_TREND = 0.2
+_FALSE_TRENDS = 0.004
 _SEASON, _SEASONAL = 4, 1.5  # months, and how many times their share of extremes they must have
 
 
-def time_notes(data: ArrayLike | pd.DataFrame) -> list[str]:
-    """Return `cluster_note` and `season_note`, as far as they have something to say.
+def time_notes(data: ArrayLike | pd.DataFrame, explained: bool = False) -> list[str]:
+    """Return the notes that have something to say. Covariates make seasons and trends `explained`.
 
     Examples
     --------
@@ -29,7 +34,41 @@ def time_notes(data: ArrayLike | pd.DataFrame) -> list[str]:
     >>> time_notes(np.random.default_rng(0).normal(size=(5000, 3)))
     []
     """
-    return [note for note in (cluster_note(data), season_note(data)) if note]
+    checks = [cluster_note] if explained else [cluster_note, season_note, trend_note]
+    return [note for check in checks if (note := check(data))]
+
+
+def trend_note(data: ArrayLike | pd.DataFrame) -> str | None:
+    """Say so if the large values grow or shrink from the first rows to the last."""
+    frame = pd.DataFrame(data)
+    if len(frame) < _STRETCHES / _TOP / 2:
+        return None
+    step = -(-frame.shape[1] // _COLUMNS)
+    levels = frame.iloc[-_ROWS:, ::step].astype(float).rank(pct=True)
+    scores = -np.log1p(-levels * (1 - 1 / len(levels)))
+    means = scores.groupby(np.arange(len(scores)) * _STRETCHES // len(scores)).mean()
+    # The last column, their mean, shows a common trend that no single one does.
+    table = np.column_stack([means.fillna(means.mean()), means.mean(axis=1).fillna(1)])
+    time = np.linspace(-0.5, 0.5, _STRETCHES)
+    slopes = time @ table / (time @ time)
+    errors = (table - np.outer(time, slopes)).std(axis=0, ddof=2) / np.sqrt(time @ time)
+    chances = 2 * stdtr(_STRETCHES - 2, -np.abs(slopes) / (errors + 1e-12))
+    chances[:-1] *= means.shape[1]
+    dated = row_times(frame.index) is not None
+    shown = (chances < (_FALSE_TRENDS if dated else _FALSE_ALARMS)) & (np.abs(slopes) > _TREND)
+    if not shown.any():
+        return None
+    names = listing(list(means.columns[shown[:-1]]), 4) or "the variables as a whole"
+    advice = phrase(
+        "md.detect(data, covariates={'year': data.index.year}) (--covariates year)",
+        shell="--covariates year",
+        r="md_detect(data, covariates = data.frame(year = ...))",
+    )
+    return (
+        f"Extremes have a trend: those of {names} {'grow' if slopes[shown][0] > 0 else 'shrink'}"
+        " over the record. A common trend looks like dependence, and return levels are then those"
+        " of the mean year. To allow for it, use " + advice + "."
+    )
 
 
 def cluster_note(data: ArrayLike | pd.DataFrame) -> str | None:

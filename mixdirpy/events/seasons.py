@@ -10,6 +10,7 @@ import pandas as pd
 
 from mixdirpy.checks import check_integer, shown
 from mixdirpy.errors import InputError
+from mixdirpy.events.years import rate_of
 from mixdirpy.finance.order import row_times
 from mixdirpy.messages import keyword
 from mixdirpy.names import counted
@@ -52,10 +53,12 @@ def select_months(data: pd.DataFrame, months: Months) -> pd.DataFrame:
     if not keep.any():
         raise InputError(f"no row is dated in {names}")
     season = data[keep]
+    years = years_covered(times[keep])  # events leave months empty, so it is not theirs
     note = f"Kept the {counted(len(season), 'row')} of {names}."
     season.attrs = data.attrs | {
         "months": chosen,
-        "per_year": len(season) / years_covered(times[keep]),
+        "per_year": rate_of(times[keep]) if "window" in data.attrs else len(season) / years,
+        "counted_rows": len(season),
         "notes": [*data.attrs.get("notes", []), note],
     }
     return season

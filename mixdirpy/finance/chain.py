@@ -19,7 +19,7 @@ from mixdirpy.messages import option
 from mixdirpy.names import listing
 from mixdirpy.reading.instruments import refuse_one_instrument
 
-INPUTS = ("values", "returns", "prices")
+INPUTS = ("values", "returns", "prices", "levels")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +69,7 @@ def prepare(
     splits: Splits = "warn",
     nonpositive: str = "error",
     gaps: str = "auto",
+    spikes: str = "warn",
     n_jobs: int = 1,
 ) -> Prepared:
     """Turn a table of values, returns or prices into data for `detect`.

@@ -1,5 +1,6 @@
 """Remove changing volatility from each series with a GARCH(1,1) model."""
 
+import copy
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -92,7 +93,7 @@ class GarchResult:
         values, d = check_array("residuals", residuals), len(self.params)
         if values.ndim < 2 or values.shape[-1] != d:
             raise InputError(f"residuals must have shape (..., horizon, {d}), got {values.shape}")
-        recursion = _Recursion(self.params, self.state)
+        recursion = Recursion(self.params, self.state)
         for step in np.moveaxis(values, -2, 0):
             step[...] = recursion.mean + np.sqrt(recursion.variance) * step
             recursion.advance(step)
@@ -120,14 +121,12 @@ class GarchResult:
         values, d = check_array("later", later, allow_nan=True), len(self.params)
         if values.ndim != 2 or values.shape[1] != d:
             raise InputError(f"later must have shape (m, {d}), got {values.shape}")
-        recursion = _Recursion(self.params, self.state)
+        recursion = Recursion(self.params, self.state)
         mean, variance = np.empty((2, *values.shape))
         for t, row in enumerate(values):
-            mean[t], variance[t], lags = recursion.mean, recursion.variance, recursion.lags
-            recursion.advance(row)
-            absent = np.isnan(row)
-            recursion.variance[absent] = variance[t, absent]
-            recursion.lags = list(map(partial(np.where, absent), lags, recursion.lags))
+            mean[t] = recursion.mean
+            variance[t] = recursion.variance
+            recursion = recursion.after(row)
         return mean, np.sqrt(variance)
 
     def diagnostics(self) -> list[str]:
@@ -159,7 +158,7 @@ class GarchResult:
         return self.summary()
 
 
-class _Recursion:
+class Recursion:
     """The conditional mean and variance of each series, from the end of its fit onwards."""
 
     def __init__(self, params: pd.DataFrame, state: pd.DataFrame) -> None:
@@ -177,6 +176,19 @@ class _Recursion:
         (omega, alpha, gamma, beta), shock = self.garch, values - self.mean
         self.variance = omega + (alpha + gamma * (shock < 0)) * shock**2 + beta * self.variance
         self.lags = [values, *self.lags][: len(self.slopes)]
+
+    def copy(self) -> "Recursion":
+        """`advance` replaces the arrays and never writes to them, so a copy may share them."""
+        return copy.copy(self)
+
+    def after(self, row: np.ndarray) -> "Recursion":
+        """A copy that is one row later. A series pauses at NaN."""
+        later = self.copy()
+        later.advance(row)
+        absent = np.isnan(row)
+        later.variance = np.where(absent, self.variance, later.variance)
+        later.lags = list(map(partial(np.where, absent), self.lags, later.lags))
+        return later
 
 
 def garch_filter(
@@ -246,7 +258,7 @@ def garch_filter(
             raise InputError(f"column {name!r} cannot be fitted: its residuals are not finite")
     converged = pd.Series([fit.converged for fit in fits], names, name="converged")
     if not converged.all():
-        remedy = "Look for outliers and unadjusted splits, or try " + option("student", True)
+        remedy: str = "Look for outliers and unadjusted splits, or try " + option("student", True)
         if student:
             remedy = "Look for outliers and unadjusted splits, or try normal errors"
         if any(fit.collapsed for fit in fits):

@@ -68,6 +68,7 @@ def check_time_order(index: pd.Index) -> None:
     times = row_times(index)
     assert times is not None
     i = int(np.argmin(times[1:] >= times[:-1]))
+    remedy: str
     if time_order(index.sort_values()) is None:  # not so for text such as 01/02/2024
         remedy = phrase("data.sort_index()", shell="a file that is sorted by date", r="sorted rows")
     else:

@@ -130,6 +130,9 @@ cdef extern from "kernels/kernels.h" nogil:
             double *, double *,
         ) noexcept nogil
         void (*cover_column)(const md_cover *) noexcept nogil
+        void (*log_orthants)(
+            const double *, Py_ssize_t, int, const double *, const double *, double *
+        ) noexcept nogil
 
     const md_path *md_available_path(int)
     size_t md_work_size(size_t)

@@ -155,6 +155,8 @@ typedef struct {
                           const double *root, double freedom, double offset, double *work,
                           double *out);
     void (*cover_column)(const md_cover *column);
+    void (*log_orthants)(const double *rows, ptrdiff_t n, int m, const double *bars,
+                         const double *loadings, double *out);
 } md_path;
 
 /* The paths that this processor can run, fastest first; NULL past the last. */

@@ -1,1 +1,4 @@
-"""A law that holds at the levels that people ask about, and whose limit is a mixture model."""
+"""Laws that hold at the levels that people ask about, and whose limits are mixture models.
+
+`base` has the interface, and each other public module one kind of law.
+"""

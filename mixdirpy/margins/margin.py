@@ -1,68 +1,167 @@
-"""A variable's quantiles: observed in the bulk, and generalized Pareto in the tail."""
+"""The law of one variable: its observed quantiles, with a generalized Pareto tail at each end."""
 
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Floats
+from mixdirpy.checks import Floats, check_array, check_number, shown
 from mixdirpy.errors import InputError
-from mixdirpy.messages import keyword
+from mixdirpy.margins.pareto import FEWEST_EXCESSES, Tail
 
-FEWEST_EXCESSES = 10
-
-
-def fit_pareto(excesses: Floats, heaviest: float = np.inf) -> tuple[float, float]:
-    """The most likely shape, from -1 to `heaviest`, and scale of a generalized Pareto law.
-
-    Given the ratio of shape to scale, the best shape is the mean of log(1 + ratio x), so the search
-    has one dimension. It runs over t = log(1 + ratio max(x)).
-    """
-    from scipy.optimize import minimize_scalar
-
-    largest = excesses.max()
-
-    def profile(t: float) -> tuple[float, float, float]:
-        ratio = np.expm1(t or 1e-12)
-        mean = np.log1p(ratio * (excesses / largest)).mean()
-        shape = min(max(mean, -1.0), heaviest)
-        return np.log(shape / ratio) + (1 + 1 / shape) * mean, shape, largest * shape / ratio
-
-    best = min(np.linspace(-12, 40, 27), key=lambda t: profile(t)[0])
-    found = minimize_scalar(lambda t: profile(t)[0], bounds=(best - 2, best + 2))
-    return profile(found.x)[1:]
+# The middle is kept as this many quantiles, which are then closer than their sampling errors.
+KNOTS = 200
+# A level of exactly 0 or 1 stands for this chance, the least that a level near 1 can hold.
+LEAST_CHANCE = 1e-17
 
 
+def default_excesses(n: int) -> int:
+    """A tenth of the values up to n = 2,500, and 5 sqrt(n) beyond, so that the share falls."""
+    return max(2 * FEWEST_EXCESSES, min(n // 10, round(5 * math.sqrt(n))))
+
+
+@dataclass(frozen=True, eq=False)
 class Margin:
-    """The law of one column, with its tail fitted to the k largest values by maximum likelihood.
+    """The law of one variable, in its own units.
 
-    A column with NaN keeps the tail fraction k / n, unless that leaves too few values to fit.
-    `heaviest` bounds the tail's shape.
+    Attributes
+    ----------
+    middle : ndarray
+        The quantiles at equal steps between the two tails.
+    upper, lower : Tail or None
+        Each has a `threshold`, the `share` of the values beyond it, a `shape` and a `scale`.
+        `lower` describes the values with their sign changed. An end with no tail stops at the
+        last value that was seen.
+
+    References
+    ----------
+    McNeil and Frey (2000), doi:10.1016/S0927-5398(00)00012-8.
+
+    Examples
+    --------
+    >>> margin = md.Margin.fit(np.random.default_rng(0).exponential(size=20_000))
+    >>> round(float(margin.exceeded_with(0.001))), round(float(margin.chance_above(1.0)), 2)
+    (7, 0.37)
     """
 
-    def __init__(self, values: Floats, k: int, label: Hashable, heaviest: float = np.inf) -> None:
-        ordered = np.sort(values[~np.isnan(values)])
-        least = min(k, 2 * FEWEST_EXCESSES, len(ordered) - 1)
-        top = min(max(round(k * len(ordered) / len(values)), least), len(ordered) - 1)
-        self.threshold = ordered[-top - 1]
-        self.bulk = ordered[ordered <= self.threshold]
-        excesses = ordered[len(self.bulk) :] - self.threshold
-        distinct = len(np.unique(excesses))
-        if distinct < FEWEST_EXCESSES:
+    middle: Floats
+    upper: Tail | None
+    lower: Tail | None = None
+
+    @classmethod
+    def fit(
+        cls,
+        values: ArrayLike,
+        k: int | None = None,
+        *,
+        both_tails: bool = False,
+        heaviest: float = np.inf,
+    ) -> Self:
+        """Fit each tail to k values, with a shape of at most `heaviest`. NaN is left out.
+
+        With missing values, k stands for the same share of the values that are there.
+        """
+        column = np.asarray(values, float)
+        ordered = np.sort(column[~np.isnan(column)])
+        n = len(ordered)
+        if k is None:
+            count = default_excesses(n)
+        else:
+            count = max(round(k * n / len(column)), min(k, 2 * FEWEST_EXCESSES))
+        count = min(count, (n - 1) // (1 + both_tails))
+        upper = Tail.fit(ordered, count, heaviest)
+        lower = Tail.fit(-ordered[::-1], count, heaviest) if both_tails else None
+        low = -lower.threshold if lower else ordered[0]
+        high = upper.threshold if upper else ordered[-1]
+        inside = ordered[(ordered >= low) & (ordered <= high)]
+        places = np.linspace(-0.5, len(inside) - 0.5, min(KNOTS, len(inside) + 1))
+        middle = np.interp(places, np.arange(len(inside)), inside)
+        middle[[0, -1]] = low, high
+        return cls(middle, upper, lower)
+
+    @property
+    def end(self) -> float:
+        """The largest value that the variable can take, which may be infinite."""
+        return self.upper.end if self.upper else float(self.middle[-1])
+
+    def require_tail(self, label: Hashable) -> Self:
+        """The margin itself, if it reaches beyond the values that were seen."""
+        if self.upper is None:
             raise InputError(
-                f"the tail of column {label!r} cannot be fitted: it has {distinct} distinct "
-                f"values above its threshold at k = {k}, and needs {FEWEST_EXCESSES}; raise "
-                + keyword("k")
+                f"the tail of column {label!r} cannot be fitted: it has under {FEWEST_EXCESSES}"
+                " distinct values above its threshold; use more rows or a larger k"
             )
-        self.share = len(excesses) / len(ordered)
-        self.shape, self.scale = fit_pareto(excesses, heaviest)
+        return self
 
-    def exceeded_with(self, chance: Floats) -> Floats:
+    @property
+    def _chances(self) -> Floats:
+        """The chance of exceeding each of `middle`."""
+        first = 1 - self.lower.share if self.lower else 1.0
+        return np.linspace(first, self.upper.share if self.upper else 0.0, len(self.middle))
+
+    def exceeded_with(self, chance: ArrayLike) -> Floats:
         """The values that are exceeded with these probabilities."""
-        from scipy.special import boxcox
+        chances = np.atleast_1d(np.asarray(chance, float))
+        first, last = self._chances[[0, -1]]
+        # The steps are equal, which spares the search of np.interp.
+        steps = len(self.middle) - 1
+        places = np.clip((first - chances) * (steps / (first - last)), 0, steps)
+        left = places.astype(np.intp)
+        values = self.middle[left] + (places - left) * np.diff(self.middle, append=0)[left]
+        if self.upper:
+            far = chances < last
+            values[far] = self.upper.exceeded_with(chances[far].clip(LEAST_CHANCE))
+        if self.lower:
+            far = chances > first
+            values[far] = -self.lower.exceeded_with((1 - chances[far]).clip(LEAST_CHANCE))
+        return values.reshape(np.shape(chance))
 
-        steps = np.linspace(self.share, 1, len(self.bulk))
-        values = np.interp(chance, steps, self.bulk[::-1])
-        far = chance < self.share
-        excess = self.scale * boxcox(self.share / chance[far], self.shape)
-        values[far] = self.threshold + excess
-        return values
+    def chance_above(self, value: ArrayLike) -> Floats:
+        """The probabilities of exceeding these values."""
+        values = np.atleast_1d(np.asarray(value, float))
+        chances = np.interp(values, self.middle, self._chances, left=1.0)
+        if self.upper:
+            far = values > self.upper.threshold
+            chances[far] = self.upper.chance_above(values[far])
+        if self.lower:
+            far = -values > self.lower.threshold
+            chances[far] = 1 - self.lower.chance_above(-values[far])
+        return chances.reshape(np.shape(value))
+
+    def moved(self, shift: float, factor: float) -> Self:
+        """The margin of shift + factor x, for a positive factor."""
+
+        def move(tail: Tail | None, by: float) -> Tail | None:
+            if tail is None:
+                return None
+            return tail._replace(threshold=by + factor * tail.threshold, scale=factor * tail.scale)
+
+        middle = shift + factor * self.middle
+        return replace(
+            self, middle=middle, upper=move(self.upper, shift), lower=move(self.lower, -shift)
+        )
+
+    def fields(self) -> dict[str, Any]:
+        """Plain values for a file."""
+        ends = {"upper": self.upper, "lower": self.lower}
+        return {"middle": self.middle} | {end: one and one._asdict() for end, one in ends.items()}
+
+    @classmethod
+    def from_fields(cls, fields: Mapping[str, Any]) -> Self:
+        """The inverse of `fields`."""
+        middle = check_array("the middle of a margin", fields["middle"])
+        if middle.ndim != 1 or len(middle) < 2 or (np.diff(middle) < 0).any():
+            raise InputError(f"the middle of a margin must be rising values, got {shown(middle)}")
+        return cls(middle, _read_tail(fields.get("upper")), _read_tail(fields.get("lower")))
+
+
+def _read_tail(fields: Mapping[str, Any] | None) -> Tail | None:
+    if fields is None:
+        return None
+    tail = Tail(*(check_array(name, fields[name]).item() for name in Tail._fields))
+    check_number("the share of a tail", tail.share, 0, 1, "()")
+    check_number("the scale of a tail", tail.scale, 0, np.inf, "()")
+    return tail

@@ -1,8 +1,9 @@
 """What all mixture models share: M_j = max_s a_js Z_js, with independent max-stable factors Z_s."""
 
-from abc import ABC, abstractmethod
+import copy
+from abc import abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -21,13 +22,16 @@ from mixdirpy.checks import (
     read_only,
     reject_where,
 )
-from mixdirpy.errors import ConvergenceWarning, InputError, warn
-from mixdirpy.limits import MAX_COLUMNS, MAX_VARIABLES, check_limit
+from mixdirpy.errors import ConvergenceWarning, InputError, ReliabilityWarning, warn
+from mixdirpy.limits import MAX_COLUMNS, MAX_VARIABLES, check_limit, check_rows
 from mixdirpy.messages import phrase
-from mixdirpy.models import chances
-from mixdirpy.models.exceedances import Levels, Variables
+from mixdirpy.models import chances, counting
+from mixdirpy.models.chances import Estimate
+from mixdirpy.models.exceedances import ByPosition, Event
 from mixdirpy.models.noise import NOISES, add_noise
-from mixdirpy.models.scenarios import check_rows, draw_scenarios
+from mixdirpy.models.questions import Questions
+from mixdirpy.models.scenarios import draw_scenarios
+from mixdirpy.models.shock_rows import ShockRows
 from mixdirpy.tail.grid import Grid, all_pairs, as_grid
 from mixdirpy.tail.sample import Data, check_labels
 
@@ -47,7 +51,7 @@ def check_coefficients(name: str, matrix: ArrayLike) -> Floats:
     return A
 
 
-class MixtureModel(ABC):
+class MixtureModel(Questions):
     """An immutable max-stable mixture model with unit Fréchet margins.
 
     Attributes
@@ -88,6 +92,8 @@ class MixtureModel(ABC):
     d: int
     r: int
     theta: Floats
+    # The warning for a question about a finite level, if the model is known to be wrong there.
+    _caution: str | None = None
 
     def __init__(self, A: ArrayLike, labels: Iterable[Hashable] | None) -> None:
         matrix = check_coefficients("A", A)
@@ -315,112 +321,28 @@ class MixtureModel(ABC):
             top[signature] = np.maximum(top[signature], factor + np.log(self.A[signature, s, None]))
         return top
 
-    def probability(
-        self,
-        variables: Variables = None,
-        level: Levels = 0.99,
-        *,
-        how: str = "all",
-        given: Variables = None,
-        given_level: Levels | None = None,
-        draws: int = chances.DRAWS,
-        seed: Seed = 0,
-    ) -> chances.Estimate:
-        """The chance that, in one observation, variables exceed their own quantiles.
+    def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
+        if event.least <= 1:
+            return chances.evaluate(self, event.clauses, draws, rng)
+        exact = chances.at_least_by_formula(self, event)
+        if exact is not None:
+            return exact
+        return counting.by_anchors(ShockRows(self), event, draws, rng)
 
-        Parameters
-        ----------
-        variables : label or sequence of labels, optional
-            By default all of them.
-        level : float, sequence or dict
-            The quantile level: one for all, one for each of `variables`, or one by label.
-        how : {"all", "any"}
-            Whether all of them exceed, or at least one.
-        given : label or sequence of labels, optional
-            Variables that are all known to exceed.
-        given_level : float, sequence or dict, optional
-            Their levels. By default `level`.
-        draws, seed
-            For the simulation that takes over where the formula is too long or loses its digits.
+    def _scenarios(
+        self, n: int, triggers: ByPosition, data: Data | None, k: int | None, seed: int
+    ) -> Floats:
+        return draw_scenarios(self, n, triggers, data, k, seed)
 
-        Returns
-        -------
-        Estimate
-            A float, whose `standard_error` is that of the simulation, or 0.
+    def _on_question(self) -> None:
+        if self._caution is not None:
+            warn(self._caution, ReliabilityWarning)
 
-        Examples
-        --------
-        >>> model = md.MaxLinear([[1, 0], [0.25, 0.75]], labels=["x", "y"])
-        >>> round(model.probability(level=0.999, how="any"), 5)
-        0.00175
-        >>> round(model.probability("y", 0.999, given="x"), 2)
-        0.25
-        """
-        asked = variables, level, how, given, given_level, draws, seed
-        return chances.probability(partial(chances.evaluate, self), self.labels, *asked)
-
-    def return_period(
-        self,
-        variables: Variables = None,
-        level: Levels = 0.99,
-        *,
-        how: str = "all",
-        per_year: float | None = None,
-        draws: int = chances.DRAWS,
-        seed: Seed = 0,
-    ) -> chances.Estimate:
-        """The mean number of observations between exceedances, 1 / `probability`.
-
-        It is in years if `per_year`, the number of observations in a year, is given.
-
-        Examples
-        --------
-        >>> round(md.MaxLinear([[1, 0], [0, 1]]).return_period(level=0.99, per_year=250), 6)
-        40.0
-        """
-        chance = self.probability(variables, level, how=how, draws=draws, seed=seed)
-        return chances.return_period(chance, per_year)
-
-    def scenarios(
-        self,
-        n: int,
-        variables: Variables = None,
-        level: Levels = 0.99,
-        *,
-        data: Data | None = None,
-        k: int | None = None,
-        seed: Seed = 0,
-    ) -> pd.DataFrame:
-        """Draw events in which at least one of `variables` exceeds its quantile at `level`.
-
-        The draws follow the model's multivariate generalized Pareto law exactly.
-
-        Parameters
-        ----------
-        n : int
-        variables, level
-            As in `probability`.
-        data : array_like or DataFrame of shape (rows, d), optional
-            The observations whose scale to use. Each tail is extended by a generalized Pareto fit,
-            and a variable that an event leaves out takes its value from an ordinary row. NaN
-            is a missing value; the scenarios have none.
-        k : int, optional
-            The number of values in each of those fits. Chosen from the rows by default.
-        seed : int, Generator or None
-
-        Returns
-        -------
-        DataFrame of shape (n, d)
-            Without `data`, on the Pareto scale: a variable exceeds 200 once in 200 observations,
-            and is 0 if the event leaves it out.
-
-        Examples
-        --------
-        >>> events = md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).scenarios(1000, level=0.99)
-        >>> events.shape, bool((events.max(axis=1) > 100).all())
-        ((1000, 2), True)
-        """
-        return draw_scenarios(self, n, variables, level, data, k, seed)
+    def _with_caution(self, caution: str) -> Self:
+        """An equal model that warns when it is asked about a finite level."""
+        twin = copy.copy(self)
+        twin._set(_caution=caution)
+        return twin
 
 
 def log_exponential(rng: np.random.Generator, shape: int | tuple[int, int]) -> Floats:

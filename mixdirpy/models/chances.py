@@ -8,21 +8,16 @@ when the event is very rare. Importance sampling, which only adds and multiplies
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
 
-from mixdirpy.checks import Floats, Seed, check_choice, check_integer, check_number, check_seed
-from mixdirpy.errors import ConvergenceWarning, InputError, warn
-from mixdirpy.messages import keyword
+from mixdirpy.checks import Floats
 from mixdirpy.models.exceedances import (
     Clause,
-    Levels,
-    Variables,
-    exceedances,
+    Event,
     independent_blocks,
-    is_listed,
 )
 from mixdirpy.models.forcing import Forced
 from mixdirpy.models.shocks import Mixture
@@ -35,6 +30,8 @@ MAX_DRAWS = 100_000_000
 EXACT_CLAUSES, EXACT_INTEGRAL = 12, 4
 # A simulated answer with a larger relative standard error than this gets a warning.
 NOISY = 0.1
+# A simulation stops at this relative standard error, or at less if it is given more than DRAWS.
+TARGET = 0.027
 
 
 class Estimate(float):
@@ -66,8 +63,8 @@ class Estimate(float):
         return float.__repr__(self)
 
 
-# The probability of an event, from at most so many draws.
-Evaluator = Callable[[list[Clause], int, np.random.Generator], Estimate]
+def target_error(draws: int) -> float:
+    return TARGET * math.sqrt(min(DRAWS / draws, 1))
 
 
 def product(factors: Iterable[Estimate]) -> Estimate:
@@ -78,69 +75,12 @@ def product(factors: Iterable[Estimate]) -> Estimate:
     return Estimate(value, error)
 
 
-def probability(
-    evaluator: Evaluator,
-    labels: Sequence[Hashable],
-    variables: Variables,
-    level: Levels,
-    how: str,
-    given: Variables,
-    given_level: Levels | None,
-    draws: int,
-    seed: Seed,
-) -> Estimate:
-    """See `MixtureModel.probability`."""
-    asked = exceedances(variables, level, labels)
-    each = check_choice("how", how, ("all", "any")) == "all"
-    event = [(member,) for member in asked] if each else [asked]
-    condition = _condition(labels, given, given_level, level)
-    draws = check_integer("draws", draws, 100, MAX_DRAWS)
-    rng = np.random.default_rng(check_seed(seed))
-
-    found = evaluator(condition + event, draws, rng)
-    if condition:
-        base = evaluator(condition, draws, rng)
-        if base == 0:
-            raise InputError(
-                f"the {len(condition)} variables of given all exceed with a probability too small"
-                " to compute; give fewer, or a lower level"
-            )
-        ratio = found / base
-        error = math.hypot(found.standard_error, ratio * base.standard_error) / base
-        found = Estimate(min(ratio, 1.0), error)
-    if found == 0:
-        warn(f"the probability is too small to find with {draws:,} draws", ConvergenceWarning)
-    elif found.standard_error > NOISY * found:
-        warn(
-            f"the simulated probability is {found!r}; raise "
-            + keyword("draws")
-            + f" above {draws:,} to narrow it",
-            ConvergenceWarning,
-        )
-    return found
-
-
-def return_period(chance: Estimate, per_year: float | None) -> Estimate:
-    """The mean wait for an event of this probability."""
-    unit = 1.0 if per_year is None else check_number("per_year", per_year, 0, np.inf, "()")
-    if chance == 0:
-        return Estimate(math.inf)
-    period = 1 / chance / unit
-    return Estimate(period, period * (chance.standard_error / chance))
-
-
-def _condition(
-    labels: Sequence[Hashable], given: Variables, given_level: Levels | None, level: Levels
-) -> list[Clause]:
-    if given is None or (isinstance(given, list | tuple | set) and not given):
-        if given_level is not None:
-            raise InputError("given_level needs variables in given, but given is empty")
-        return []
-    if given_level is None and is_listed(level):
-        raise InputError("level lists one value for each of variables, so given needs given_level")
-    names = ("given", "level" if given_level is None else "given_level")
-    members = exceedances(given, level if given_level is None else given_level, labels, names)
-    return [(member,) for member in members]
+def total(terms: Iterable[tuple[float, Estimate]]) -> Estimate:
+    """The probability that is a weighted sum of independent estimates."""
+    listed = list(terms)
+    value = math.fsum(weight * term for weight, term in listed)
+    error = math.hypot(*(weight * term.standard_error for weight, term in listed))
+    return Estimate(min(max(value, 0.0), 1.0), error)
 
 
 def evaluate(model: Mixture, event: list[Clause], draws: int, rng: np.random.Generator) -> Estimate:
@@ -170,8 +110,9 @@ def by_formula(model: Mixture, event: list[Clause]) -> Estimate | None:
         points, signs = np.vstack([points, np.maximum(points, row)]), np.append(signs, -signs)
     # The signs sum to zero, so expm1 may stand for exp. It keeps the digits of a small stdf.
     terms = signs[1:] * np.expm1(-model.stdf(points[1:]))
-    total, rounding = math.fsum(terms), 1e-10 if model.pairwise and widest > 2 else 1e-14
-    return None if rounding * np.abs(terms).sum() > 1e-6 * total else Estimate(min(total, 1.0))
+    value = math.fsum(terms)
+    rounding = 1e-10 if model.pairwise and widest > 2 else 1e-14
+    return None if rounding * np.abs(terms).sum() > 1e-6 * value else Estimate(min(value, 1.0))
 
 
 def by_simulation(
@@ -191,3 +132,29 @@ def mean_of(weights: Floats) -> Estimate:
         return Estimate(0.0)
     weights = weights / top  # the square of a tiny weight would underflow
     return Estimate(min(1.0, top * weights.mean()), top * weights.std(ddof=1) / math.sqrt(draws))
+
+
+def at_least_by_formula(model: Mixture, event: Event) -> Estimate | None:
+    """The chance that `least` of `some` exceed, with all of `above`, or None as in `by_formula`.
+
+    It is the sum over k >= m of (-1)^(k - m) C(k - 1, m - 1) S_k, where S_k adds up the chances
+    that all of a set of k exceed (Jordan's formula). Collecting the terms of each stdf gives the
+    coefficient (-1)^(t - s + m) C(t - 1, s - m) to the event that t of the s variables stay below.
+    """
+    count = len(event.some)
+    touched = np.count_nonzero(model.A[event.variables], axis=0).max()
+    if count + len(event.above) > EXACT_CLAUSES or (model.pairwise and touched > EXACT_INTEGRAL):
+        return None
+    members = [*event.some.items(), *event.above.items()]
+    chosen = (np.arange(1, 2 ** len(members))[:, None] >> np.arange(len(members))) & 1
+    points = np.zeros((len(chosen), model.d))
+    for (j, level), inside in zip(members, chosen.T, strict=True):
+        points[:, j] = np.maximum(points[:, j], -math.log(level) * inside)
+    spare = count - event.least
+    sizes = range(1, count + 1)
+    factors = np.array([1] + [(-1) ** abs(t - spare) * math.comb(t - 1, spare) for t in sizes])
+    signs = factors[chosen[:, :count].sum(axis=1)] * (-1) ** chosen[:, count:].sum(axis=1)
+    terms = signs * np.expm1(-model.stdf(points))
+    value = math.fsum(terms)
+    rounding = 1e-10 if model.pairwise and touched > 2 else 1e-14
+    return None if rounding * np.abs(terms).sum() > 1e-6 * value else Estimate(min(value, 1.0))

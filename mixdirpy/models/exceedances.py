@@ -26,6 +26,65 @@ class Exceedance(NamedTuple):
 Clause = tuple[Exceedance, ...]
 
 
+# Quantile levels, by the position of the variable.
+ByPosition = Mapping[int, float]
+NO_LEVELS: ByPosition = {}
+
+
+class Event(NamedTuple):
+    """All of `above` exceed their levels, none of `below` does, and `least` or more of `some` do.
+
+    No variable of `below` is in the other two.
+    """
+
+    above: ByPosition = NO_LEVELS
+    below: ByPosition = NO_LEVELS
+    some: ByPosition = NO_LEVELS
+    least: int = 0
+
+    @classmethod
+    def of(cls, some: ByPosition, least: int, above: ByPosition = NO_LEVELS) -> "Event":
+        """The same event in its simplest form, in which `some` is a real choice or is empty."""
+        open_ones = {j: level for j, level in some.items() if level > above.get(j, 0)}
+        least -= len(some) - len(open_ones)
+        if least <= 0:
+            return cls(above)
+        if least == len(open_ones):
+            return cls({**above, **open_ones})
+        return cls(above, NO_LEVELS, open_ones, least)
+
+    @property
+    def variables(self) -> list[int]:
+        return sorted({*self.above, *self.below, *self.some})
+
+    @property
+    def clauses(self) -> list[Clause]:
+        """For an event with nothing `below`, and with `least` at most 1."""
+        clauses: list[Clause] = [(Exceedance(*each),) for each in self.above.items()]
+        if self.some:
+            clauses.append(tuple(Exceedance(*each) for each in self.some.items()))
+        return clauses
+
+    def within(self, chosen: Iterable[int]) -> "Event":
+        """The conditions on the chosen variables, which are numbered afresh in that order."""
+        place = {int(j): i for i, j in enumerate(chosen)}
+        above, below, some = (
+            {place[j]: level for j, level in levels.items() if j in place}
+            for levels in (self.above, self.below, self.some)
+        )
+        return Event(above, below, some, self.least)
+
+    def count(self, rows: NDArray[np.float64]) -> Integers:
+        """How many of `some` exceed in each of these rows of levels."""
+        return np.asarray((rows[:, list(self.some)] > list(self.some.values())).sum(axis=1))
+
+    def holds(self, rows: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Whether the event occurs in each of these rows of levels."""
+        high = (rows[:, list(self.above)] > list(self.above.values())).all(axis=1)
+        low = (rows[:, list(self.below)] <= list(self.below.values())).all(axis=1)
+        return np.asarray(high & low & (self.count(rows) >= self.least))
+
+
 def positions(name: str, variables: Variables, labels: Sequence[Hashable]) -> list[int]:
     """The positions of one label or of several; None stands for all."""
     place = {label: j for j, label in enumerate(labels)}

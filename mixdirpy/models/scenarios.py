@@ -2,46 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, Integers, Seed, check_integer, check_seed, shown
+from mixdirpy.checks import Floats, Integers, shown
 from mixdirpy.errors import InputError
-from mixdirpy.limits import MAX_CELLS, check_limit
 from mixdirpy.margins.margin import Margin
-from mixdirpy.models.exceedances import Levels, Variables, exceedances
+from mixdirpy.models.exceedances import ByPosition
 from mixdirpy.models.shocks import Mixture, draw_shocks
 from mixdirpy.tail.filling import fill_from_similar_rows
 from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
 
 
-def check_rows(n: int, d: int) -> int:
-    """The number of rows to draw."""
-    n = check_integer("n", n, 1)
-    check_limit("n times d", n * d, MAX_CELLS, "Draw several smaller samples")
-    return n
-
-
 def draw_scenarios(
-    model: Mixture,
-    n: int,
-    variables: Variables,
-    level: Levels,
-    data: Data | None,
-    k: int | None,
-    seed: Seed,
-) -> pd.DataFrame:
-    """See `MixtureModel.scenarios`."""
-    n = check_rows(n, model.d)
-    triggers = exceedances(variables, level, model.labels)
-    chosen = np.array([member.position for member in triggers])
-    rates = np.array([1 - member.level for member in triggers])
-    sample = None if data is None else matching_sample(model, data)
-    rng = np.random.default_rng(check_seed(seed))
+    model: Mixture, n: int, triggers: ByPosition, data: Data | None, k: int | None, seed: int
+) -> Floats:
+    """See `Questions.scenarios`."""
+    chosen = np.array(list(triggers))
+    rates = 1 - np.array(list(triggers.values()))
+    sample = None if data is None else matching_sample(model.labels, data)
+    rng = np.random.default_rng(seed)
     values = _pareto(model, n, chosen, rates, rng)
-    if sample is not None:
-        values = _on_data_scale(values, sample, k, chosen, rates, rng)
-    return pd.DataFrame(values, columns=list(model.labels), copy=False)
+    return values if sample is None else _on_data_scale(values, sample, k, chosen, rates, rng)
 
 
 def _pareto(
@@ -60,24 +44,25 @@ def _pareto(
     return values
 
 
-def matching_sample(model: Mixture, data: Data) -> Sample:
-    """The data's columns in the model's order: by label if both have names, else by position."""
+def matching_sample(labels: tuple[Hashable, ...], data: Data) -> Sample:
+    """The data's columns in the order of `labels`: by label if both have names, else by position."""
     if isinstance(data, pd.DataFrame):
-        absent = [label for label in model.labels if label not in data.columns]
+        absent = [label for label in labels if label not in data.columns]
         if not absent:
-            data = data[list(model.labels)]
-        elif model.labels != tuple(range(model.d)):
+            data = data[list(labels)]
+        elif labels != tuple(range(len(labels))):
             raise InputError(f"data has no column {absent[0]!r}; it has {shown(list(data))}")
     sample = as_sample(data)
-    if sample.d != model.d:
-        raise InputError(f"data must have the model's {model.d} columns, got {sample.d}")
+    if sample.d != len(labels):
+        raise InputError(f"data must have the model's {len(labels)} columns, got {sample.d}")
     return sample
 
 
 def fit_margins(sample: Sample, k: int | None) -> list[Margin]:
     """The law of each column, with a tail from its k largest values."""
-    k = check_k(k, sample.n)
-    return [Margin(sample.values[:, j], k, label) for j, label in enumerate(sample.labels)]
+    k = None if k is None else check_k(k, sample.n)
+    columns = zip(sample.labels, sample.values.T, strict=True)
+    return [Margin.fit(values, k).require_tail(label) for label, values in columns]
 
 
 def _on_data_scale(

@@ -8,6 +8,7 @@ import numpy as np
 
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.errors import ConvergenceWarning, InputError, ReliabilityWarning, warn
+from mixdirpy.margins.margins import Margins
 from mixdirpy.messages import keyword, phrase
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.paper.problem import Problem
@@ -107,6 +108,7 @@ def record_of(
         problem.chi,
         notes=tuple(remarks),
         joint_counts=JointCounts.of(sample, k, [one.tolist() for one in groups]),
+        margins=Margins.fit(sample.labels, sample.values),
     )
 
 

@@ -5,12 +5,13 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from mixdirpy.checks import check_jobs, shown
-from mixdirpy.errors import InputError, warn
+from mixdirpy.errors import InputError, WorkerError, warn
 from mixdirpy.messages import keyword
 from mixdirpy.parallel.checkpoint import Checkpoint, Folder
 from mixdirpy.parallel.threads import progress
@@ -118,6 +119,13 @@ def _arrivals(
         try:
             # A generator of our own, since closing joblib's would add a warning to the error.
             yield (output for output in outputs)
+        except BrokenExecutor as error:
+            raise WorkerError(
+                "a worker process was killed, perhaps for lack of memory; run again with "
+                + keyword("n_jobs", 1)
+                + ", or keep finished pieces with "
+                + keyword("checkpoint")
+            ) from error
         except BaseException as error:
             outputs.throw(error)
 
@@ -193,4 +201,4 @@ def _relay(finished: list[Finished], label: str) -> None:
     for (category, _), messages in kinds.items():
         first, *others = dict.fromkeys(messages.values())
         example = ", for example" if others else ""
-        warn(f"in {len(messages)} of {len(finished)} {label}{example}: {first}", category)
+        warn(f"in {len(messages)} of {len(finished)} {label}{example}: " + first, category)

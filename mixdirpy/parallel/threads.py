@@ -6,10 +6,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import partial
+from operator import length_hint
 from typing import Any, Generic, TypeVar
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
+
+# Seconds before any progress shows, and between its updates.
+DELAY = 1.0
+TICK = 0.25
 
 _state = threading.local()
 
@@ -21,23 +26,62 @@ def check_cancelled() -> None:
         raise CancelledError
 
 
-def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
-    """Iterate, with a bar on standard error if that is a terminal and the work takes a second.
-
-    Only the outermost loop of the main thread shows a bar.
-    """
+def _can_show() -> bool:
+    """Only the outermost work of the main thread shows itself, and only on a terminal."""
     on_terminal = getattr(sys.stderr, "isatty", bool)()
     in_main = threading.current_thread() is threading.main_thread()
-    if not (on_terminal and in_main) or getattr(_state, "showing", False):
-        yield from items
+    return on_terminal and in_main and not getattr(_state, "showing", False)
+
+
+@contextmanager
+def activity(label: str) -> Iterator[None]:
+    """Show the time that a block has taken, and the step that `progress` has reached within it."""
+    if not _can_show():
+        yield
         return
     from tqdm import tqdm
 
+    line = tqdm(desc=label, bar_format="{desc} [{elapsed}]", delay=DELAY, leave=False, miniters=0)
+    done = threading.Event()
+
+    def tick() -> None:
+        while not done.wait(TICK):
+            line.update(0)
+
+    ticker = threading.Thread(target=tick, daemon=True)
+    ticker.start()
     _state.showing = True
+    _state.line = line
     try:
-        yield from tqdm(items, desc=label, total=total, delay=1.0, leave=False)
+        yield
     finally:
         _state.showing = False
+        _state.line = None
+        done.set()
+        ticker.join()
+        line.close()
+
+
+def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
+    """Iterate, with a bar on standard error if that is a terminal and the work takes a second."""
+    line = getattr(_state, "line", None)
+    if line is not None:
+        outer = line.desc
+        count = total or length_hint(items)
+        for i, item in enumerate(items, 1):
+            line.desc = f"{label}: {i} of {count}" if count > 1 else label
+            yield item
+        line.desc = outer
+    elif not _can_show():
+        yield from items
+    else:
+        from tqdm import tqdm
+
+        _state.showing = True
+        try:
+            yield from tqdm(items, desc=label, total=total, delay=DELAY, leave=False)
+        finally:
+            _state.showing = False
 
 
 def thread_map(

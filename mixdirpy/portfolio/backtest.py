@@ -1,7 +1,7 @@
 """Forecasts of a portfolio's risk as they would have been made, against the losses that came."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,48 +9,56 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Seed, check_integer, check_seed
+from mixdirpy.checks import Floats, Seed, check_integer
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.limits import MAX_CELLS, check_limit
-from mixdirpy.messages import keyword, option
+from mixdirpy.messages import option
 from mixdirpy.names import counted, label_text, listing
 from mixdirpy.parallel.checkpoint import Folder
-from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.portfolio import coverage_tests, summaries
-from mixdirpy.portfolio.book import Weights, check_weights
-from mixdirpy.portfolio.coverage_tests import Verdict
-from mixdirpy.portfolio.history import Filter, read_losses
-from mixdirpy.portfolio.risk import check_draws, check_level
-from mixdirpy.portfolio.walk import Stretch, Walk, run_stretch
-from mixdirpy.records.settings import Settings
-from mixdirpy.tail.sample import check_k
+from mixdirpy.portfolio.book import Weights
+from mixdirpy.portfolio.coverage_tests import TrafficLight, Verdict
+from mixdirpy.portfolio.forecast import MAX_HORIZON, check_draws, check_level
+from mixdirpy.portfolio.history import History, Inputs
+from mixdirpy.portfolio.market import Market
+from mixdirpy.portfolio.outcomes import FAMILIES, Shortfall, along, shared_paths
+from mixdirpy.portfolio.walk import Fit, Plan, Walk
 
-WINDOW, DRAWS = 2000, 50_000
-COLUMNS = ["loss", "var", "es", "var_error", "es_error"]
+WINDOW = 2000
+DRAWS = 50_000
+COLUMNS = ["loss", "var", "es", "var_error", "es_error", "historical_var", "historical_es"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """One-day forecasts and the losses that followed. `backtest` returns it.
+    """Forecasts and the losses that followed. `backtest` returns it.
 
     Attributes
     ----------
     days : DataFrame
         By date: the ``loss``, its forecasts ``var`` and ``es``, and their simulation errors
         ``var_error`` and ``es_error``. A day with no forecast or no known loss is left out.
+        ``historical_var`` and ``historical_es`` are those of filtered historical simulation.
+        Over a horizon of several rows, the stretches do not overlap, and have their first date.
     breaches : int
         The days on which the loss was above `var`.
     expected_breaches : float
     kupiec, independence, christoffersen, es_test : (statistic, pvalue)
         The tests of the rate of breaches, of their independence from day to day, of both at once,
         and of the mean loss in a breach. A small p-value speaks against the forecasts.
+    es_too_low : (statistic, pvalue)
+        The one-sided form of `es_test`, which is McNeil and Frey's.
+    traffic_light : (zone, breaches, days)
+        The Basel zone of the last 250 forecasts.
+    challenger : Backtest
+        The same test of filtered historical simulation.
     es_ratio : float
         The mean of loss / es over the breaches; 1 is right.
     quantile_score : float
         The mean pinball loss of `var`. Lower is better, among forecasts of the same days.
     weights : Series
     level : float
-    window, step : int
+    window, step, horizon : int
+    in_money : bool
     failures : tuple of (date, str)
         The first day of each stretch whose fit failed, with the reason.
     notes, cautions : tuple of str
@@ -70,6 +78,8 @@ class Backtest:
     failures: tuple[tuple[Hashable, str], ...] = ()
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
+    horizon: int = 1
+    in_money: bool = False
 
     @property
     def breached(self) -> pd.Series:
@@ -101,6 +111,20 @@ class Backtest:
         return coverage_tests.shortfall_test(*self.to_frame().to_numpy().T)
 
     @property
+    def es_too_low(self) -> Verdict:
+        loss, var, es = self.to_frame().to_numpy().T
+        return coverage_tests.shortfall_test(loss, var, es, one_sided=True)
+
+    @property
+    def traffic_light(self) -> TrafficLight:
+        return coverage_tests.traffic_light(self.breached.to_numpy(), self.level)
+
+    @property
+    def challenger(self) -> "Backtest":
+        days = self.days.assign(var=self.days["historical_var"], es=self.days["historical_es"])
+        return replace(self, days=days.assign(var_error=np.nan, es_error=np.nan))
+
+    @property
     def es_ratio(self) -> float:
         return float((self.days["loss"] / self.days["es"])[self.breached].mean())
 
@@ -124,12 +148,16 @@ class Backtest:
 def backtest(
     prices: ArrayLike | pd.DataFrame,
     weights: Weights = None,
-    input: str = "prices",
+    input: Inputs = "prices",
     level: float = 0.99,
     window: int = WINDOW,
     step: int = 250,
     seed: Seed = 0,
     *,
+    horizon: int = 1,
+    positions: Weights = None,
+    holdings: Weights = None,
+    currencies: Mapping[Any, Any] | None = None,
     draws: int | None = None,
     k: int | None = None,
     n_jobs: int = 1,
@@ -140,12 +168,13 @@ def backtest(
     """Forecast each day's risk from the days before it, and test the forecasts.
 
     The filter, the tails and the dependence are fitted to the last `window` returns every `step`
-    days, and the volatility is updated every day. The portfolio returns to its weights each day.
+    days, and the volatility and the covariance are updated every day. The portfolio returns to its
+    weights for each forecast. Rows in which nothing moved are closed days, and are left out.
     While an asset cannot be forecast, as before its listing, its position is cash, with a warning.
 
     Parameters
     ----------
-    prices, weights, input, level, seed, k, **options
+    prices, weights, input, level, seed, horizon, positions, holdings, currencies, k, **options
         As in `portfolio_risk`.
     window, step : int
         In rows. The first forecast is for the return after the first `window`.
@@ -163,7 +192,7 @@ def backtest(
     ----------
     Kupiec (1995), Techniques for verifying the accuracy of risk measurement models, The Journal of
     Derivatives 3. Christoffersen (1998), Evaluating interval forecasts, International Economic
-    Review. McNeil and Frey (2000), doi:10.1016/S0927-5398(00)00012-8, for the test of `es`.
+    Review. McNeil and Frey (2000), doi:10.1016/S0927-5398(00)00012-8, for `es_too_low`.
 
     Examples
     --------
@@ -171,52 +200,66 @@ def backtest(
     >>> list(test.to_frame()), test.kupiec.pvalue > 0.001
     (['loss', 'var', 'es'], True)
     """
-    level, model = check_level(level), Filter.of(options)
-    window, step = check_integer("window", window, model.needed), check_integer("step", step, 1)
-    draws, k = check_draws(draws, DRAWS, level), None if k is None else check_k(k, window)
-    settings = Settings.for_detection("auto", k=k, seed=check_seed(seed))
-    # Whether a run of zeros is a halt shows only later, so each fit judges its own past.
-    read = read_losses(prices, input, options | {"stale": "keep"})
-    losses = read.data
-    book = check_weights(weights, losses.columns.tolist())
-    check_limit("draws times assets", draws * len(book), MAX_CELLS // 10, "Use fewer draws")
-    if len(losses) <= window:
-        raise InputError(
-            keyword("window")
-            + f" must leave days to forecast, but it is {window} and the data have "
-            f"{len(losses)} returns"
-        )
-    drop_stale, labels = options.get("stale") != "keep", tuple(book.index.tolist())
-    walk = Walk(labels, book.to_numpy(), level, window, draws, model, drop_stale, settings)
-    firsts = range(window, len(losses), step)
-    values, dates = np.ascontiguousarray(losses), [label_text(x) for x in losses.index]
-    spans = [slice(first - window, first + step) for first in firsts]
-    stretches = run_pieces(
-        partial(run_stretch, walk),
-        [(values[span], "\n".join(dates[span])) for span in spans],
-        "fits",
-        n_jobs=n_jobs,
-        scheduler=scheduler,
-        checkpoint=checkpoint,
-    )
-    done = {i: one for i, one in zip(firsts, stretches, strict=True) if isinstance(one, Stretch)}
-    failures = tuple(
-        (losses.index[i], one)
-        for i, one in zip(firsts, stretches, strict=True)
-        if isinstance(one, str)
-    )
-    if not done:
-        raise InputError(f"no window could be fitted: {failures[-1][1]}")
-    days = pd.concat(
-        pd.DataFrame(one.figures, losses.index[i : i + step], COLUMNS) for i, one in done.items()
-    )
+    level = check_level(level)
+    horizon = check_integer("horizon", horizon, 1, MAX_HORIZON)
+    draws = check_draws(draws, max(DRAWS // horizon, FAMILIES * horizon), level)
+    sizes: dict[str, Any] = {"level": level, "window": window, "step": step, "draws": draws}
+    held = weights, positions, holdings
+    plan = Plan.of(prices, held, input, currencies, options, **sizes, k=k, seed=seed)
+    where = {"n_jobs": n_jobs, "scheduler": scheduler, "checkpoint": checkpoint}
+    done, failures = plan.run(partial(_forecasts, horizon), horizon - 1, **where)
+    figures = np.vstack([one[0] for one in done.values()])
+    days = pd.DataFrame(figures[:, 1:], plan.history.losses.index[figures[:, 0].astype(int)], COLUMNS)
     if days["loss"].isna().all():
         raise InputError("no day after the first window has a return for every asset that is held")
-    idle = pd.Series(np.sum([one.idle for one in done.values()], axis=0), book.index)
+    book = plan.book
+    idle = pd.Series(np.sum([one[1] for one in done.values()], axis=0), book.amounts.index)
     cautions = _cautions(days, idle, failures)
     for caution in cautions:
         warn(caution, DataWarning)
-    return Backtest(days.dropna(), book, level, window, step, failures, read.notes, cautions)
+    fits = plan.walk.window, plan.walk.step, failures
+    remarks = plan.history.notes, cautions
+    return Backtest(days.dropna(), book.amounts, level, *fits, *remarks, horizon, book.in_money)
+
+
+def _forecasts(
+    horizon: int, walk: Walk, history: History, fit: Fit, offset: int
+) -> tuple[Floats, Floats]:
+    """The row and the COLUMNS of each forecast of a stretch, and each asset's days as cash."""
+    later = history.columns(fit.usable)
+    log_losses = later.losses.to_numpy()
+    rng = np.random.default_rng(walk.settings.seed)
+    size = len(fit.drawn)
+    paths = shared_paths(size, horizon, size, rng)
+    replayed = rng.integers(len(fit.past), size=paths.shape)
+    drawn = np.asfortranarray(fit.drawn, np.float32)
+    figures = []
+    idle = np.zeros(len(walk.weights))
+    for row, (market, held) in enumerate(walk.days(history, fit), walk.window):
+        idle[fit.usable] -= held != 0
+        idle += walk.weights != 0
+        came = log_losses[row : row + horizon]
+        if (offset + row - walk.window) % horizon or len(came) < horizon:
+            continue
+        gains = np.where(held != 0, later.gains(came.sum(axis=0)), 0)
+        if horizon == 1:
+            ours = _one_day(market, held @ market.mixing(), drawn)
+            theirs = _one_day(market, held, fit.past)
+        else:
+            ours = -along(market, fit.drawn, paths) @ held
+            theirs = -along(replace(market, dynamics=None), fit.past, replayed) @ held
+        tail = Shortfall.of(ours, walk.level)
+        challenger = Shortfall.of(theirs, walk.level)
+        errors = tail.var.standard_error, tail.es.standard_error
+        loss = -held @ gains if held.any() else np.nan
+        figures.append((offset + row, loss, tail.var, tail.es, *errors, challenger.var, challenger.es))
+    return np.reshape(figures, (-1, 1 + len(COLUMNS))), idle
+
+
+def _one_day(market: Market, exposures: Floats, residuals: Floats) -> Floats:
+    """The book's losses, which are linear in the residuals, if no price is taken to zero."""
+    slopes = (exposures * np.sqrt(market.state.variance)).astype(residuals.dtype)
+    return np.asarray(residuals @ slopes + exposures @ market.state.mean, float)
 
 
 def _cautions(

@@ -1,10 +1,10 @@
-"""A portfolio's weights, and the value of its positions."""
+"""What a portfolio holds: shares of its value, or amounts of money."""
 
 import difflib
 import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,37 @@ Weights: TypeAlias = "Mapping[Any, float] | pd.Series | ArrayLike | None"
 
 # Weights whose sizes add up to this are more likely percent or money than leverage.
 SUSPECT_GROSS = 20.0
-_DOUBLED = math.log(2)
+
+
+class Book(NamedTuple):
+    """For each asset, what a return of 1, or a rise of 1 in a level, gains."""
+
+    amounts: pd.Series
+    in_money: bool
+
+
+def check_book(
+    weights: Weights, positions: Weights, holdings: Weights, last_prices: pd.Series
+) -> Book:
+    """From weights, or from positions in money and units held, which may be mixed."""
+    labels = last_prices.index.tolist()
+    if positions is None and holdings is None:
+        return Book(check_weights(weights, labels), False)
+    if weights is not None:
+        raise InputError("give weights, or else positions and holdings, but not both kinds")
+    amounts = np.zeros(len(labels)) if positions is None else _amounts("position", positions, labels)
+    if holdings is not None:
+        units = _amounts("holding", holdings, labels)
+        unpriced = last_prices.index[(units != 0) & last_prices.isna().to_numpy()]
+        if len(unpriced):
+            raise InputError(
+                f"the units held of {unpriced[0]!r} have no value, since its column holds no"
+                " prices; give it in money, among the " + keyword("positions")
+            )
+        amounts += units * last_prices.fillna(0).to_numpy()
+    if not amounts.any():
+        raise InputError("the portfolio is empty: every position is 0")
+    return Book(pd.Series(amounts, label_index(labels), name="position"), True)
 
 
 def check_weights(weights: Weights, labels: Sequence[Hashable]) -> pd.Series:
@@ -27,28 +57,35 @@ def check_weights(weights: Weights, labels: Sequence[Hashable]) -> pd.Series:
     index = label_index(labels)
     if weights is None:
         return pd.Series(1 / len(labels), index, name="weight")
-    if not isinstance(weights, Mapping | pd.Series):
-        listed = np.asarray(weights, dtype=object)
-        if listed.shape != (len(labels),):
-            raise InputError(
-                keyword("weights")
-                + " must be a dict or a Series by label, or one number for each of the "
-                f"{len(labels)} columns, got {shown(weights)}"
-            )
-        weights = dict(zip(labels, listed, strict=True))
-    values = np.zeros(len(labels))
-    for position, value in numbers_by_position("weight", weights, labels).items():
-        values[position] = value
+    values = _amounts("weight", weights, labels)
     if not values.any():
         raise InputError("the portfolio is empty: every weight is 0")
     if (gross := np.abs(values).sum()) >= SUSPECT_GROSS:
         warn(
             f"The sizes of the weights add up to {gross:,.6g}. Weights are fractions of the"
-            " portfolio's value, and are not rescaled: if these are percent or money, so are the"
-            " losses.",
+            " portfolio's value, and are not rescaled. If these are percent, divide them by 100;"
+            " if they are money, give them as " + keyword("positions") + ".",
             DataWarning,
         )
     return pd.Series(values, index, name="weight")
+
+
+def _amounts(noun: str, weights: Any, labels: Sequence[Hashable]) -> Floats:
+    if isinstance(weights, numbers.Real):  # R has no vector of length 1 that is not a number
+        weights = [weights]
+    if not isinstance(weights, Mapping | pd.Series):
+        listed = np.asarray(weights, dtype=object)
+        if listed.shape != (len(labels),):
+            raise InputError(
+                keyword(f"{noun}s")
+                + " must be a dict or a Series by label, or one number for each of the "
+                f"{len(labels)} columns, got {shown(weights)}"
+            )
+        weights = dict(zip(labels, listed, strict=True))
+    values = np.zeros(len(labels))
+    for position, value in numbers_by_position(noun, weights, labels).items():
+        values[position] = value
+    return values
 
 
 def numbers_by_position(
@@ -75,22 +112,3 @@ def numbers_by_position(
 
 def label_index(labels: Sequence[Hashable], name: str = "asset") -> pd.Index:
     return pd.Index(list(labels), name=name, tupleize_cols=False)
-
-
-def simple_returns(losses: Floats) -> Floats:
-    """The simple returns of simulated negative log-returns.
-
-    The exponential of a Pareto tail has no mean, so a short position would have no expected
-    shortfall. Beyond a doubling of the price, the exponential therefore gives way to its tangent.
-    """
-    if losses.min() >= -_DOUBLED:
-        return np.expm1(-losses)
-    returns = np.expm1(np.minimum(-losses, _DOUBLED))
-    far = losses < -_DOUBLED
-    returns[far] -= 2 * (losses[far] + _DOUBLED)
-    return returns
-
-
-def log_loss(simple: float) -> float:
-    """The inverse of `simple_returns`."""
-    return -math.log1p(min(simple, 1)) - max(simple - 1, 0) / 2

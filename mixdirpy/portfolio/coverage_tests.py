@@ -7,7 +7,12 @@ from numpy.typing import NDArray
 
 from mixdirpy.checks import Floats
 
-_RESAMPLES, _FEWEST_BREACHES = 2000, 5
+_RESAMPLES = 2000
+_FEWEST_BREACHES = 5
+# The Basel rule: the forecasts that count, and the chances at which the two worse zones begin.
+_BASEL_DAYS = 250
+_YELLOW = 0.95
+_RED = 0.9999
 
 
 class Verdict(NamedTuple):
@@ -49,8 +54,11 @@ def _ratio_test(counts: np.ndarray, expected: Floats) -> Verdict:
     return Verdict(statistic, float(chdtrc(1, statistic)))
 
 
-def shortfall_test(loss: Floats, var: Floats, es: Floats) -> Verdict:
-    """The two-sided bootstrap t test that loss / es has the mean 1 on the days of a breach."""
+def shortfall_test(loss: Floats, var: Floats, es: Floats, one_sided: bool = False) -> Verdict:
+    """The bootstrap t test that loss / es has the mean 1 on the days of a breach.
+
+    McNeil and Frey's (2000) is one-sided: it looks only for a shortfall that is too low.
+    """
     residuals = loss[loss > var] / es[loss > var] - 1
     n = len(residuals)
     if n < _FEWEST_BREACHES or not np.ptp(residuals):
@@ -59,4 +67,24 @@ def shortfall_test(loss: Floats, var: Floats, es: Floats) -> Verdict:
     samples = np.vstack([residuals, resamples])
     with np.errstate(divide="ignore"):
         t = samples.mean(axis=1) / samples.std(axis=1, ddof=1) * np.sqrt(n)
-    return Verdict(float(t[0]), float(min(1, 2 * min((t <= t[0]).mean(), (t >= t[0]).mean()))))
+    higher = float(np.mean(t >= t[0]))
+    either = min(1, 2 * min(float(np.mean(t <= t[0])), higher))
+    return Verdict(float(t[0]), higher if one_sided else either)
+
+
+class TrafficLight(NamedTuple):
+    """The zone of the last forecasts, with their number and that of their breaches."""
+
+    zone: str
+    breaches: int
+    days: int
+
+
+def traffic_light(breached: NDArray[np.bool_], level: float) -> TrafficLight:
+    """The Basel Committee's (1996) zones, by the chance of at most so many breaches."""
+    from scipy.special import bdtr
+
+    last = breached[-_BASEL_DAYS:]
+    chance = bdtr(last.sum(), len(last), 1 - level) if last.any() else 0
+    zone = "green" if chance < _YELLOW else "yellow" if chance < _RED else "red"
+    return TrafficLight(zone, int(last.sum()), len(last))

@@ -1,82 +1,164 @@
-"""From a user's table to the losses and residuals that a market is fitted to."""
+"""From a user's table to each asset's past losses."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from mixdirpy.checks import check_choice, check_flag, shown
+from mixdirpy.checks import Floats, check_choice, shown
 from mixdirpy.errors import InputError
-from mixdirpy.finance.chain import Prepared, prepare
-from mixdirpy.finance.flaws import STALE
-from mixdirpy.finance.garch import MIN_ROWS, GarchResult, check_lags, garch_filter
-from mixdirpy.names import label_text, listing
-from mixdirpy.portfolio.market import RECENT
+from mixdirpy.finance.chain import prepare
+from mixdirpy.finance.order import row_times
+from mixdirpy.finance.series import as_series_frame
+from mixdirpy.limits import MAX_VARIABLES, check_limit
+from mixdirpy.messages import keyword
+from mixdirpy.names import counted, label_text, listing
+from mixdirpy.reading.frames import as_pandas
 
-READING = ("units", "log", "splits", "nonpositive", "gaps", "stale")
+READING = ("units", "log", "splits", "nonpositive", "gaps", "stale", "spikes")
+INPUTS = ("prices", "returns", "levels")
+
+Inputs = str | Mapping[Any, str]
 
 
-@dataclass(frozen=True)
-class Filter:
-    """The volatility model. Its defaults forecast better than those of `prepare`."""
+@dataclass(frozen=True, eq=False)
+class History:
+    """What is known of the assets.
 
-    filter: bool = True
-    ar: int = 0
-    gjr: bool = True
-    student: bool = True
+    Attributes
+    ----------
+    losses : DataFrame
+        Negative log-returns, as in `prepare`; or for a level, such as a yield, its fall.
+    is_level : Series of bool
+    last_prices : Series
+        In the book's currency; NaN where the table holds no prices.
+    """
 
-    @classmethod
-    def of(cls, options: dict[str, Any]) -> "Filter":
-        """Check all the options, and take those of the filter. None stands for the default."""
-        names = [field.name for field in fields(cls)]
-        if unknown := [name for name in options if name not in (*names, *READING)]:
-            raise InputError(
-                f"there is no option {shown(unknown[0])}; those for the data are"
-                f" {listing([*names, *READING])}"
-            )
-        check_choice("stale", options.get("stale", "drop"), STALE)
-        given: dict[str, Any] = {
-            name: check_lags(value) if name == "ar" else check_flag(name, value)
-            for name, value in options.items()
-            if name in names and value is not None
-        }
-        if not given.get("filter", True) and any(given.values()):
-            raise InputError("ar, gjr and student describe the GARCH filter, which is off")
-        return cls(**given)
+    losses: pd.DataFrame
+    is_level: pd.Series
+    last_prices: pd.Series
+    notes: tuple[str, ...]
+    flaws: pd.DataFrame
 
     @property
-    def needed(self) -> int:
-        return MIN_ROWS + self.ar
+    def labels(self) -> tuple[Hashable, ...]:
+        return tuple(self.losses.columns.tolist())
 
-    def apply(self, losses: pd.DataFrame, n_jobs: int = 1) -> tuple[Any, GarchResult | None]:
-        """The residuals, and the fits."""
-        if not self.filter:
-            return losses, None
-        garch = garch_filter(
-            losses, ar=self.ar, gjr=self.gjr, student=self.student, stale="keep", n_jobs=n_jobs
-        )
-        return garch.residuals, garch
+    @property
+    def returns(self) -> pd.DataFrame:
+        """What one unit held long gains in each row: a simple return, or a level's change."""
+        return self.gains(self.losses)
 
-    def unusable(self, losses: pd.DataFrame) -> dict[Any, str]:
-        """The assets that cannot be forecast from these rows, and why."""
-        reasons = {}
-        for label, column in losses.items():
-            known = column.dropna()
-            if len(known) and column.iloc[-RECENT:].isna().all():
-                reasons[label] = (
-                    f"has no recent price: its last move is at {label_text(known.index[-1])}, and"
-                    f" the data end at {label_text(losses.index[-1])}"
-                )
-            elif len(known) < self.needed:
-                reasons[label] = f"has {len(known)} returns, and a forecast needs {self.needed}"
-            elif known.nunique() == 1:
-                reasons[label] = "never moves"
-        return reasons
+    def gains(self, losses: Any) -> Any:
+        """From losses over any stretch, whose last axis is the assets."""
+        levels = self.is_level.to_numpy()
+        return np.expm1(-losses * ~levels) - losses * levels
+
+    def rows(self, chosen: Any) -> "History":
+        return replace(self, losses=self.losses.iloc[chosen])
+
+    def columns(self, chosen: np.ndarray) -> "History":
+        by_asset = self.is_level[chosen], self.last_prices[chosen]
+        return History(self.losses.loc[:, chosen], *by_asset, self.notes, self.flaws)
+
+    def stretch(self, start: Any, end: Any = None) -> slice:
+        """The rows from one date to another, both included, or those of one day, month or year."""
+        index = self.losses.index
+        times = row_times(index)
+        rows = pd.Series(np.arange(len(index)), index if times is None else times)
+        last = start if end is None else end
+        span = f"{label_text(index[0])} to {label_text(index[-1])}"
+        try:
+            found = rows.loc[start:last]
+            outside = rows.loc[:start].empty or rows.loc[last:].empty
+        except (KeyError, TypeError, ValueError):
+            raise InputError(f"{shown(start)} is not a date like those of the data, {span}") from None
+        if found.empty or (outside and end is not None):
+            asked = label_text(start) + ("" if end is None else f" to {label_text(end)}")
+            problem = "lies outside the data" if outside else "has no row in the data"
+            raise InputError(f"{asked} {problem}, whose returns run from {span}")
+        return slice(int(found.iloc[0]), int(found.iloc[-1]) + 1)
+
+    def totals(self, days: int) -> pd.DataFrame:
+        """The gains over each stretch of so many rows, by its last. A gap counts as no move."""
+        return self.gains(self.losses.fillna(0).rolling(days).sum().iloc[days - 1 :])
 
 
-def read_losses(table: ArrayLike | pd.DataFrame, input: str, options: dict[str, Any]) -> Prepared:
-    """Unfiltered negative log-returns, with what was found on the way."""
-    check_choice("input", input, ("prices", "returns"))
+def read_history(
+    table: Any, inputs: Inputs, options: dict[str, Any], currencies: Any = None
+) -> History:
+    """Check the table, convert foreign prices, and take each column's losses."""
+    table = as_pandas(table)
+    notes = list(getattr(table, "attrs", {}).get("notes", []))
+    frame = as_series_frame(table, notes)
+    frame.attrs = getattr(table, "attrs", {}) | {"notes": notes}
+    check_limit("the number of assets", frame.shape[1], MAX_VARIABLES)
+    kinds = _kinds(inputs, frame.columns)
+    if currencies is not None:
+        frame = _converted(frame, currencies, kinds)
     reading = {name: value for name, value in options.items() if name in READING}
-    return prepare(table, input, filter=False, **reading)
+    parts = []
+    for kind in kinds.unique():
+        own = {x: reading[x] for x in reading if kind != "levels" or x in ("stale", "spikes")}
+        chosen = frame.loc[:, (kinds == kind).to_numpy()]
+        parts.append(prepare(chosen, kind, tail="lower", filter=False, **own))
+    losses = parts[0].data
+    if len(parts) > 1:
+        losses = pd.concat([part.data for part in parts], axis=1, join="inner")[frame.columns]
+    return History(
+        losses,
+        kinds == "levels",
+        frame.ffill().iloc[-1].where(kinds == "prices"),
+        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        pd.concat([part.flaws for part in parts], ignore_index=True),
+    )
+
+
+def _kinds(inputs: Inputs, columns: pd.Index) -> pd.Series:
+    if not isinstance(inputs, Mapping):
+        return pd.Series(check_choice("input", inputs, INPUTS), columns)
+    unknown = [label for label in inputs if label not in columns]
+    if unknown:
+        raise InputError(f"input names {unknown[0]!r}, which is not among {listing(list(columns))}")
+    return pd.Series([check_choice("input", inputs.get(x, "prices"), INPUTS) for x in columns], columns)
+
+
+def _converted(frame: pd.DataFrame, currencies: Any, kinds: pd.Series) -> pd.DataFrame:
+    """Each named asset's price, times the column that prices its currency."""
+    if not isinstance(currencies, Mapping | pd.Series):
+        example = {frame.columns[0]: "EUR"}
+        raise InputError(
+            keyword("currencies") + " must name a column of rates for each foreign asset, as"
+            f" {example}, got {shown(currencies)}"
+        )
+    converted = frame.copy()
+    for asset, rate in currencies.items():
+        if asset not in frame.columns:
+            raise InputError(f"a currency is given for {asset!r}, which is not among the assets")
+        if rate not in frame.columns:
+            raise InputError(
+                f"the currency {rate!r} of {asset!r} is unknown: the table needs a column of that"
+                " name, with the price of one unit of it in the book's currency. It has"
+                f" {listing(list(frame.columns))}"
+            )
+        if kinds[asset] != "prices" or kinds[rate] != "prices":
+            raise InputError(f"{asset!r} and its currency {rate!r} must both be prices")
+        converted[asset] = frame[asset] * frame[rate]
+    note = f"Converted the prices of {counted(len(currencies), 'asset')} to the book's currency."
+    converted.attrs = frame.attrs | {"notes": [*frame.attrs["notes"], note]}
+    return converted
+
+
+def without_closed_days(history: History) -> History:
+    """Leave out the rows in which nothing moved, as on a weekend that was filled forward."""
+    values: Floats = history.losses.to_numpy()
+    still = ~np.nan_to_num(values).any(axis=1) & (values == 0).any(axis=1)
+    times = row_times(history.losses.index)
+    if values.shape[1] == 1:  # one price may stand still on a trading day
+        still &= times is not None and times.dayofweek >= 5
+    if not still.any():
+        return history
+    note = f"Left out {counted(int(still.sum()), 'row')} in which nothing moved, as closed days."
+    return replace(history.rows(~still), notes=(*history.notes, note))

@@ -1,142 +1,186 @@
-"""The model of the assets: a volatility filter and two tails for each, and the law that joins them.
+"""The model of the assets, from which every figure of a portfolio comes.
 
-Its losses are negative log-returns, as in `prepare`.
+A day's losses are M (mean + volatility z). The residuals z have the result's law, with a margin for
+each asset. The mean and the volatility are those of each asset's filter, and M is the mixing matrix
+of `dynamics`. Losses are minus simple returns, or the falls of levels, so a book's loss is linear.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Floats, Integers, shown
 from mixdirpy.errors import InputError
-from mixdirpy.finance.garch import GarchResult
-from mixdirpy.law.law import Law
-from mixdirpy.models.max_linear import MaxLinear
+from mixdirpy.finance.garch import Recursion
+from mixdirpy.law.base import Law
+from mixdirpy.law.max_mixture.law import MaxMixture
+from mixdirpy.margins.margin import Margin
+from mixdirpy.models.combining import independence
 from mixdirpy.names import listing
-from mixdirpy.portfolio.margins import TwoTails
+from mixdirpy.portfolio.dynamics import Dynamics, matching, robust_covariance, row_weights
+from mixdirpy.portfolio.history import History
+from mixdirpy.portfolio.volatility import Filtered
 from mixdirpy.records.settings import Settings
 from mixdirpy.tail.sample import as_sample
 
-# An asset needs a return in this many last rows, or its volatility is out of date.
-RECENT = 5
-# An asset makes a large move if its residual is in this share at either end.
-LARGE = 0.1
-_NONE: Mapping[int, float] = {}
-
-
-class Days(NamedTuple):
-    """Simulated days, one a row."""
-
-    residuals: Floats
-    # The column of the limit's A that set each value, or -1.
-    source: NDArray[np.int16]
-    # 1 for a large loss, -1 for a large gain, and 0 otherwise.
-    side: NDArray[np.int8]
-    # They sum to the probability of the condition under which the days were drawn.
-    weights: Floats
+# Residuals have a variance, which a shape of 1/2 would deny them.
+HEAVIEST = 0.45
+# The law's covariance is measured on this many rows, or on fewer that hold this many values.
+CALIBRATION_ROWS = 50_000
+CALIBRATION_CELLS = 8_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Market:
+    """The model on one day.
+
+    Attributes
+    ----------
+    places : ndarray of shape (d,)
+        Each asset's position in the law, which may have other variables too.
+    colour, shift : ndarray of shape (d, d) and (d,)
+        The linear map that gives the law's draws the mean and covariance of the real residuals.
+    dynamics : Dynamics or None
+        None without a filter, when all days are alike.
+    """
+
     labels: tuple[Hashable, ...]
-    garch: GarchResult | None
-    margins: tuple[TwoTails, ...]
+    is_level: np.ndarray
+    margins: tuple[Margin, ...]
     law: Law
-    # Each asset's position in the law, which may have other variables too. Copies share one.
     places: Integers
     result: Result | None
+    colour: Floats
+    shift: Floats
+    state: Recursion
+    dynamics: Dynamics | None
 
-    def draw(
-        self,
-        n: int,
-        rng: np.random.Generator,
-        above: Mapping[int, float] = _NONE,
-        below: Mapping[int, float] = _NONE,
-    ) -> tuple[Days, float]:
-        """Days on which assets pass the given levels, and the standard error of their chance."""
-        # Copies share a place, which keeps the last, and so the strictest, of their levels.
-        high = {int(self.places[j]): above[j] for j in sorted(above, key=above.__getitem__)}
-        low = {int(self.places[j]): below[j] for j in sorted(below, key=lambda j: -below[j])}
-        drawn = self.law.draw(n, int(rng.integers(2**53)), above=high, below=low)
-        uniform = drawn.rows.T[self.places]
-        side = (uniform > 1 - LARGE).astype(np.int8) - (uniform < LARGE)
-        for row, margin in zip(uniform, self.margins, strict=True):
-            row[:] = margin.quantile(row)
-        days = Days(
-            np.ascontiguousarray(uniform.T),
-            drawn.source[:, self.places].astype(np.int16),
-            side.T,
-            np.full(n, drawn.probability / n),
-        )
-        return days, drawn.probability.standard_error
+    def residuals(self, levels: Floats) -> Floats:
+        """From rows of the law."""
+        values = 1 - levels.T[self.places]
+        for row, margin in zip(values, self.margins, strict=True):
+            row[:] = margin.exceeded_with(row)
+        return np.asarray(values.T @ self.colour.T + self.shift)
 
-    def paths(self, residuals: Floats) -> Floats:
-        """The daily losses that follow from residuals of shape (..., horizon, d)."""
-        return residuals if self.garch is None else self.garch.paths(residuals)
+    def draw(self, n: int, rng: np.random.Generator) -> Floats:
+        """The residuals of n days."""
+        return self.residuals(self.law.sample(n, rng))
 
-    def forecasts(self, later: Floats) -> tuple[Floats, Floats]:
-        """The mean and volatility of each row that follows the fit, given those before it."""
-        if self.garch is None:
-            return np.zeros(later.shape), np.ones(later.shape)
-        return self.garch.forecasts(later)
+    @cached_property
+    def _mixings(self) -> dict[int, Floats]:
+        return {}
 
-    def tomorrow(self) -> tuple[Floats, Floats]:
-        mean, volatility = self.forecasts(np.zeros((1, len(self.labels))))
-        return mean[0], volatility[0]
+    def mixing(self, horizon: int = 1) -> Floats:
+        if self.dynamics is None:
+            return np.eye(len(self.labels))
+        if horizon not in self._mixings:
+            self._mixings[horizon] = self.dynamics.mixing(horizon)
+        return self._mixings[horizon]
 
-    def only(self, assets: list[int]) -> "Market":
-        garch = self.garch and replace(
-            self.garch, params=self.garch.params.iloc[assets], state=self.garch.state.iloc[assets]
-        )
-        return replace(
-            self,
-            labels=tuple(self.labels[j] for j in assets),
-            garch=garch,
-            margins=tuple(self.margins[j] for j in assets),
-            places=self.places[assets],
-        )
+    def returns(self, residuals: Floats, assets: Integers | slice = slice(None)) -> Floats:
+        """What one unit held long gains over paths of residuals, of shape (n, horizon, d)."""
+        mixing = self.mixing(residuals.shape[1])[assets]
+        is_price = ~self.is_level[assets]
+        lowest = np.where(is_price, -1, -np.inf)
+        state = self.state.copy()
+        total = np.zeros((len(residuals), len(mixing)))
+        for day in range(residuals.shape[1]):
+            losses = state.mean + np.sqrt(state.variance) * residuals[:, day]
+            total += np.maximum(-losses @ mixing.T, lowest) * (1 + total * is_price if day else 1)
+            if day + 1 < residuals.shape[1]:
+                state.advance(losses)
+        return total
+
+    def after(self, log_losses: Floats, losses: Floats) -> Self:
+        """The model one row later, with nothing refitted. NaN is a missing value."""
+        dynamics = self.dynamics and self.dynamics.after(losses, np.sqrt(self.state.variance))
+        return replace(self, state=self.state.after(log_losses), dynamics=dynamics)
+
+    def as_in(self, losses: Floats, volatility: Floats) -> Self:
+        """With the volatility and dependence of these past rows, held for any horizon."""
+        weights = np.full((1, len(losses)), 1 / len(losses))
+        seen = ~np.isnan(losses)
+        variance = np.nansum(volatility**2, axis=0) / np.maximum(seen.sum(axis=0), 1)
+        state = self.state.copy()
+        state.variance = np.where(seen.any(axis=0), variance, state.variance)
+        assert self.dynamics is not None
+        means = self.dynamics.means(losses, volatility, weights)
+        predicted, realised = (np.repeat(x, len(self.dynamics.predicted), axis=0) for x in means)
+        # Wild rows are what such a period is asked for, so they count in full on average.
+        realised /= row_weights((losses - self.dynamics.centre) / volatility).mean()
+        dynamics = replace(self.dynamics, predicted=predicted, realised=realised)
+        return replace(self, state=state, dynamics=dynamics)
 
 
-def fit_market(
-    residuals: pd.DataFrame, garch: GarchResult | None, dependence: Settings | Result | Law
-) -> Market:
-    """Fit the tails, and the law unless one is given. `garch` has the columns of `residuals`."""
-    labels, values = tuple(residuals.columns.tolist()), residuals.to_numpy()
-    margins = tuple(map(TwoTails, values.T, labels))
-    first = _first_copies(values)
+def simple_residuals(history: History, filtered: Filtered) -> tuple[Floats, Floats]:
+    """The losses in simple returns, and their residuals, on the rows of the filter."""
+    rows = slice(len(history.losses) - len(filtered.residuals), None)
+    losses = -history.returns.to_numpy()[rows]
+    gaps = (losses - history.losses.to_numpy()[rows]) / filtered.volatility
+    return losses, filtered.residuals.to_numpy() + gaps
+
+
+def fit_market(history: History, filtered: Filtered, dependence: Settings | Result | Law) -> Market:
+    """Fit the margins, the dynamics, and the law unless one is given.
+
+    A bare law keeps its own correlations. That of a result gets those of the residuals, since a
+    hedge needs them more exactly than a law of the extremes has them.
+    """
+    labels = history.labels
+    d = len(labels)
+    losses, residuals = simple_residuals(history, filtered)
+    margins = tuple(Margin.fit(x, both_tails=True, heaviest=HEAVIEST) for x in residuals.T)
+    bare = isinstance(dependence, Law)
     if isinstance(dependence, Settings):
-        distinct = residuals.iloc[:, np.unique(first)]
-        if distinct.shape[1] == 1:
-            dependence = Law(MaxLinear([[1.0]], labels=labels[:1]))
-        else:
-            dependence = Result.of(estimate(as_sample(distinct), dependence))
+        dependence = fit_dependence(filtered.residuals, dependence)
     result = None if isinstance(dependence, Law) else dependence
     law = dependence if isinstance(dependence, Law) else dependence.law
-    return Market(labels, garch, margins, law, _places(law, labels, first), result)
+    sizes = np.nanstd(residuals, axis=0)
+    centre = np.nanmean(residuals, axis=0)
+    covariance = _covariance(residuals - centre, sizes)
+    dynamics = filtered.garch and Dynamics.fit(losses, filtered.volatility, covariance)
+    described = labels, history.is_level.to_numpy(), margins, law, _places(law, labels), result
+    market = Market(*described, np.eye(d), np.zeros(d), filtered.state, dynamics)
+    if bare:
+        return market
+    drawn = market.draw(min(CALIBRATION_ROWS, CALIBRATION_CELLS // d), np.random.default_rng(0))
+    colour = matching(robust_covariance(drawn - drawn.mean(axis=0), sizes), covariance)
+    return replace(market, colour=colour, shift=centre - colour @ drawn.mean(axis=0))
 
 
-def _first_copies(values: Floats) -> Integers:
-    """The first column that equals each, but for rounding. No fitted law keeps copies equal."""
-    filled = np.nan_to_num(values)
-    unit = filled / np.linalg.norm(filled, axis=0)
-    first = (unit.T @ unit > 1 - 1e-8).argmax(axis=0)
-    return first[first]
+def fit_dependence(residuals: pd.DataFrame, settings: Settings) -> Result | Law:
+    if residuals.shape[1] == 1:
+        return MaxMixture(independence(residuals.columns.tolist()))
+    return Result.of(estimate(as_sample(residuals), settings))
 
 
-def _places(law: Law, labels: tuple[Hashable, ...], first: Integers) -> Integers:
+def _covariance(centred: Floats, sizes: Floats) -> Floats:
+    """Each pair on the rows that it shares, and then the nearest matrix that is a covariance."""
+    seen = ~np.isnan(centred)
+    covariance = robust_covariance(np.nan_to_num(centred), sizes)
+    if seen.all():
+        return covariance
+    present = seen.astype(float)
+    covariance *= len(centred) / np.maximum(present.T @ present, 1)
+    values, vectors = np.linalg.eigh(covariance)
+    mended = (vectors * np.abs(values)) @ vectors.T
+    scales = np.sqrt(np.diag(covariance) / np.diag(mended))
+    return np.asarray(mended * np.outer(scales, scales))
+
+
+def _places(law: Law, labels: tuple[Hashable, ...]) -> Integers:
     known = {label: j for j, label in enumerate(law.labels)}
     if law.labels == tuple(range(len(labels))) and not known.keys() & labels:
         return np.arange(len(labels))
-    names = [label if label in known else labels[j] for label, j in zip(labels, first, strict=True)]
-    if absent := [name for name in names if name not in known]:
+    if absent := [label for label in labels if label not in known]:
         raise InputError(
             f"result has no variable {listing(absent)}; it has {shown(list(known))}. Fit it to the"
             " same assets, or leave those columns out"
         )
-    return np.array([known[name] for name in names])
+    return np.array([known[label] for label in labels])

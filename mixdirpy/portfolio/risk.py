@@ -1,48 +1,38 @@
 """Value at risk and expected shortfall of a portfolio, where they come from, and stress tests."""
 
-import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from mixdirpy.api.result import Result
-from mixdirpy.checks import Seed, check_integer, check_jobs, check_number, check_seed, shown
+from mixdirpy.checks import Seed, check_flag, check_integer, check_number, check_seed, shown
 from mixdirpy.errors import DataWarning, InputError, ReliabilityWarning, warn
 from mixdirpy.finance.chain import Prepared
-from mixdirpy.law.law import Law
-from mixdirpy.limits import MAX_CELLS, check_limit
 from mixdirpy.messages import keyword
 from mixdirpy.models.chances import NOISY, Estimate
 from mixdirpy.names import label_text, listing
-from mixdirpy.portfolio import summaries
-from mixdirpy.portfolio.attribution import Groups
-from mixdirpy.portfolio.book import Weights, check_weights, label_index
-from mixdirpy.portfolio.history import Filter, read_losses
-from mixdirpy.portfolio.market import Market, fit_market
-from mixdirpy.portfolio.outcomes import CELLS, Outcomes, Shortfall, simulate, whole_families
-from mixdirpy.portfolio.stress import Moves, check_moves, simulate_given
-from mixdirpy.records.settings import Settings
+from mixdirpy.portfolio import actions, past, stress, summaries
+from mixdirpy.portfolio.book import label_index, numbers_by_position
+from mixdirpy.portfolio.moves import Move, check_moves, combined
+from mixdirpy.portfolio.outcomes import Shortfall, mean_loss, whole_families
+from mixdirpy.portfolio.rare_moves import RAREST
+from mixdirpy.portfolio.request import Request, with_errors
 
-MAX_HORIZON = 260
-# The most and the fewest paths by default, and the most under a stress of several days.
-MOST_DRAWS, FEWEST_DRAWS, STAGED_DRAWS = 200_000, 20_000, 20_000
-# The fewest paths beyond the value at risk.
-FEWEST_IN_TAIL = 20
-# Fewer returns than this say little about a tail.
-SHORT = 500
+# A past period needs this many rows to say what its covariances were.
+FEWEST_IN_PERIOD = 20
+# The real days that are shown beside a stress.
+NEAREST_DAYS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PortfolioRisk:
     """The risk of a portfolio over the next rows. `portfolio_risk` returns it.
 
-    Losses are positive fractions of the portfolio's value. Every ``error`` is the standard error
-    of the simulation, and leaves out the uncertainty of the fit.
+    Losses are positive: fractions of the portfolio's value, or money if `in_money`. Every
+    ``error`` is the standard error of the simulation, and leaves out the uncertainty of the fit.
 
     Attributes
     ----------
@@ -59,8 +49,10 @@ class PortfolioRisk:
     given : dict
         The stress, if any.
     probability : Estimate
-        The chance of that stress, or 1.
+        The chance of those moves or larger ones, or 1. It is 0 if it is below 1e-12.
     weights : Series
+        The weights, or the positions in money.
+    in_money : bool
     level : float
     horizon, draws, seed : int
     result : Result or None
@@ -83,14 +75,25 @@ class PortfolioRisk:
     groups: pd.DataFrame
     probability: Estimate
     prepared: Prepared
-    _request: "_Request" = field(repr=False)
+    _request: Request = field(repr=False)
 
-    weights = property(lambda self: self._request.weights.copy())
+    weights = property(lambda self: self._request.book.amounts.copy())
+    in_money = property(lambda self: self._request.book.in_money)
     level = property(lambda self: self._request.level)
     horizon = property(lambda self: self._request.horizon)
-    draws = property(lambda self: self._request.paths)
+    draws = property(lambda self: len(self._request.losses))
     seed = property(lambda self: self._request.seed)
     result = property(lambda self: self._request.market.result)
+
+    @classmethod
+    def _answering(cls, request: Request) -> Self:
+        tail = Shortfall.of(request.losses, request.level)
+        if tail.es.standard_error > NOISY * max(abs(tail.es), request.losses.std()):
+            advice = "raise " + keyword("draws")
+            warn(f"the expected shortfall, {tail.es!r}, is noisy; " + advice, ReliabilityWarning)
+        tables = request.asset_table(tail), request.group_table(tail)
+        figures = tail.var, tail.es, mean_loss(request.losses)
+        return cls(*figures, *tables, request.outcomes[1], request.prepared, request)
 
     @property
     def by_asset(self) -> pd.Series:
@@ -100,28 +103,53 @@ class PortfolioRisk:
     def by_group(self) -> pd.Series:
         return self.groups["contribution"].copy()
 
+    def by_desk(self, desks: "Mapping[Any, Hashable] | pd.Series") -> pd.Series:
+        """`by_asset`, summed by the desk or sector of each asset. One with none is in "other".
+
+        Examples
+        --------
+        >>> risk = md.portfolio_risk(md.datasets.load_markets().iloc[-1000:], draws=20_000)
+        >>> sorted(risk.by_desk({"SP500": "equity", "NASDAQ": "equity", "Oil": "energy"}).index)
+        ['energy', 'equity']
+        """
+        if not isinstance(desks, Mapping | pd.Series):
+            raise InputError(f"desks must give a name for each asset, got {shown(desks)}")
+        held = self.by_asset[self.weights != 0]
+        if not any(label in desks for label in held.index):
+            raise InputError(f"desks names none of the assets {listing(list(held.index))}")
+        names = label_index([desks.get(label, "other") for label in held.index], "desk")
+        return held.groupby(names, sort=False).sum().sort_values(ascending=False)
+
     @property
     def given(self) -> dict[Hashable, float]:
-        return {self._request.market.labels[j]: x for j, x in self._request.moves.items()}
+        return {self._request.market.labels[j]: x.size for j, x in self._request.moves.items()}
 
     @cached_property
     def cautions(self) -> tuple[str, ...]:
-        found, rows = list(self._request.cautions), len(self.prepared.data)
-        if self.probability * rows < self.horizon:
+        found = list(self._request.cautions)
+        rows = len(self.prepared.data)
+        if self.probability == 0:
+            found.append(
+                f"the chance of this stress is below {RAREST:g} at today's volatility, so the"
+                " answer is for exactly these moves, and rests on the assets' betas"
+            )
+        elif self.probability * rows < self.horizon:
             found.append(
                 f"a stress this rare is not expected in {rows:,} rows, so the answer rests on the"
-                " model's tails more than on the data"
+                " assets' betas more than on days like it"
             )
         return tuple(found)
 
-    def stress(self, moves: "Mapping[Any, float] | pd.Series") -> "PortfolioRisk":
+    def stress(self, moves: "Mapping[Any, float] | pd.Series", *, exactly: bool = False) -> Self:
         """The same figures, given that some assets make these moves or larger ones.
 
         Parameters
         ----------
         moves : dict or Series
             Simple returns over the horizon, by label: -0.1 is a fall of 10% or more, and 0.1 a rise
-            of 10% or more. They add to those of an earlier stress.
+            of 10% or more. For a level, it is the change. They add to those of an earlier stress.
+        exactly : bool
+            Take just these moves, and no larger ones.
 
         Returns
         -------
@@ -140,11 +168,124 @@ class PortfolioRisk:
         (True, True)
         """
         request = self._request
-        moves = request.moves | check_moves(moves, request.market.labels)
-        return replace(request, moves=moves).answer()
+        market = request.market
+        new = check_moves(moves, market.labels, market.is_level, check_flag("exactly", exactly))
+        return self._answering(request.with_moves(combined(request.moves, new, market.labels)))
+
+    @property
+    def nearest_days(self) -> pd.DataFrame:
+        """The real days most like the stress: today's book's ``loss``, and those assets' moves."""
+        if not self._request.moves:
+            raise InputError("nearest_days belongs to a stress; call stress first")
+        return past.nearest_days(self._request, NEAREST_DAYS)
+
+    def reverse_stress(self, loss: float) -> pd.Series:
+        """The likeliest returns of the assets that lose this much over the horizon.
+
+        Returns
+        -------
+        Series
+            ``attrs["probability"]`` is the chance of such a loss or a larger one, and
+            ``attrs["by_group"]`` a dict of the parts of it, largest first.
+
+        Examples
+        --------
+        >>> risk = md.portfolio_risk(md.datasets.load_markets().iloc[-1000:], draws=20_000)
+        >>> moves = risk.reverse_stress(0.08)
+        >>> round(float(moves @ risk.weights), 6), moves.attrs["probability"] < 0.01
+        (-0.08, True)
+        """
+        request = self._request
+        loss = check_number("loss", loss, 0, np.inf, "()")
+        returns = request.outcomes[0]
+        moves = stress.likeliest_moves(returns, request.weights, request.market.is_level, loss)
+        kinds, parts = request.split
+        by_group = sorted(zip(kinds, (parts @ moves).tolist(), strict=True), key=lambda x: -x[1])
+        found = pd.Series(moves, self.assets.index, name="move")
+        chance = stress.chance_of_loss(request.losses, loss)
+        found.attrs = {"loss": loss, "probability": chance, "by_group": dict(by_group)}
+        return found
+
+    def replay(self, start: Any, end: Any = None) -> pd.Series:
+        """Each of today's positions' loss under the moves of a real day, or from `start` to `end`.
+
+        Examples
+        --------
+        >>> risk = md.portfolio_risk(md.datasets.load_markets(), window=1000, draws=20_000)
+        >>> round(float(risk.replay("2008-10-15").sum()), 2)
+        0.08
+        """
+        return past.replay(self._request, self._request.history.stretch(start, end))
+
+    def worst_days(self, n: int = 10) -> pd.Series:
+        """Today's book's largest losses in the past, over the horizon, by their last day."""
+        return past.worst_days(self._request, check_integer("n", n, 1))
+
+    def as_in(self, start: Any, end: Any = None) -> Self:
+        """The risk of today's book with the volatility and dependence of a past period.
+
+        Examples
+        --------
+        >>> risk = md.portfolio_risk(md.datasets.load_markets().iloc[-3000:], draws=20_000)
+        >>> risk.as_in("2008-09-01", "2009-03-31").es > risk.es
+        True
+        """
+        request = self._request
+        if request.market.dynamics is None:
+            raise InputError("as_in needs the filter, without which all periods are alike")
+        fitted = request.history.rows(slice(-len(request.volatility), None))
+        rows = fitted.stretch(start, end)
+        losses = -fitted.returns.iloc[rows]
+        if len(losses) < FEWEST_IN_PERIOD:
+            raise InputError(f"a period needs {FEWEST_IN_PERIOD} rows, but this has {len(losses)}")
+        unknown = losses.columns[losses.isna().all().to_numpy() & (request.weights != 0)]
+        if len(unknown):
+            warn(f"{listing(list(unknown))} had no price then, and stay as today.", DataWarning)
+        market = request.market.as_in(losses.to_numpy(), request.volatility[rows])
+        period = " to ".join(map(label_text, losses.index[[0, -1]]))
+        return self._answering(replace(request, market=market, period=period))
+
+    def hedges(self) -> pd.DataFrame:
+        """For each asset, the trade that lowers the expected shortfall most, the best first.
+
+        Returns
+        -------
+        DataFrame
+            The ``trade`` to add to the weight or position, the ``es`` after it, and its ``change``.
+
+        Examples
+        --------
+        >>> risk = md.portfolio_risk(md.datasets.load_markets().iloc[-1000:], {"SP500": 1})
+        >>> risk.hedges()["trade"].round(1).iloc[0]
+        np.float64(-1.0)
+        """
+        return actions.hedges(self._request)
+
+    def changes(self, earlier: "PortfolioRisk") -> pd.Series:
+        """The change in `es` since another date or book, by its cause.
+
+        Returns
+        -------
+        Series
+            "positions", "volatility" (of each asset) and "dependence" (with the shape of the
+            tails), which sum to the change.
+
+        Examples
+        --------
+        >>> prices = md.datasets.load_markets().iloc[-1000:]
+        >>> before, now = (md.portfolio_risk(x, draws=20_000) for x in (prices[:-60], prices))
+        >>> now.changes(before).idxmax()
+        'volatility'
+        """
+        if not isinstance(earlier, PortfolioRisk):
+            raise InputError(f"earlier must come from portfolio_risk(), got {shown(earlier)}")
+        return actions.changes(earlier._request, self._request)
 
     def covar(self, assets: Any = None) -> pd.DataFrame:
         """The portfolio's risk given that one asset falls by its own value at risk or more.
+
+        That is the CoVaR of Girardi and Ergün (2013). Adrian and Brunnermeier's takes a fall of
+        exactly the value at risk, which `stress` gives with `exactly`.
 
         Parameters
         ----------
@@ -156,6 +297,8 @@ class PortfolioRisk:
         DataFrame
             One row an asset: that ``move``, and given it the portfolio's ``mean_loss``, value at
             risk (``covar``) and expected shortfall (``coes``), each with its ``..._error``.
+            ``delta_covar`` is `covar` less the value at risk when the asset has an ordinary day,
+            within one standard deviation of its mean.
 
         Examples
         --------
@@ -163,18 +306,20 @@ class PortfolioRisk:
         >>> bool((risk.covar()["covar"] > risk.var).all())
         True
         """
-        request, labels, rows = self._request, self._request.market.labels, {}
+        request = self._request
+        labels = request.market.labels
         if request.moves:
             raise InputError("covar sets its own stress; call it on the risk without one")
         chosen = labels if assets is None else [assets] if np.isscalar(assets) else assets
-        draws = min(request.draws, whole_families(math.ceil(200 / (1 - self.level))))
-        for j in check_moves(dict.fromkeys(chosen, 0), labels):
+        rows = {}
+        for j in numbers_by_position("stress", dict.fromkeys(chosen, 0), labels):
             move = min(-self.assets["var"].iloc[j], 0)
-            outcomes = replace(request, moves={j: move}, draws=draws).outcomes()
-            loss = -outcomes.returns @ request.weights.to_numpy()
-            tail = Shortfall.of(outcomes, loss, self.level)
-            figures = _with_errors(mean_loss=outcomes.mean(loss), covar=tail.var, coes=tail.es)
-            rows[labels[j]] = {"move": move, **figures}
+            loss = request.with_moves({j: Move(move)}).losses
+            tail = Shortfall.of(loss, self.level)
+            own = request.plain[:, j]
+            calm = np.quantile(request.losses[np.abs(own - own.mean()) <= own.std()], self.level)
+            figures = with_errors(mean_loss=mean_loss(loss), covar=tail.var, coes=tail.es)
+            rows[labels[j]] = {"move": move, **figures, "delta_covar": tail.var - calm}
         return pd.DataFrame(list(rows.values()), label_index(list(rows)))
 
     def scenarios(self, n: int = 10_000, seed: Seed = 0) -> pd.DataFrame:
@@ -191,12 +336,11 @@ class PortfolioRisk:
         >>> risk.scenarios(500).shape
         (500, 3)
         """
-        n, seed, request = check_integer("n", n, 1), check_seed(seed), self._request
-        draws = whole_families(max(n, FEWEST_DRAWS) if request.moves else n)
-        outcomes = replace(request, draws=draws, seed=seed, staged=draws).outcomes()
-        rng, chances = np.random.default_rng(seed), outcomes.weights
-        rows = rng.choice(draws, n, p=chances) if np.ptp(chances) else np.arange(n)
-        return pd.DataFrame(outcomes.returns[rows], columns=self.prepared.data.columns)
+        n = check_integer("n", n, 1)
+        request = replace(self._request, draws=whole_families(n), seed=check_seed(seed))
+        returns = request.given(request.draws)[0] if request.moves else request.plain
+        rows = np.random.default_rng(request.seed).permutation(len(returns))[:n]
+        return pd.DataFrame(returns[rows], columns=self.prepared.data.columns)
 
     def to_frame(self) -> pd.DataFrame:
         """A copy of `assets`."""
@@ -208,208 +352,3 @@ class PortfolioRisk:
 
     def __repr__(self) -> str:
         return self.summary()
-
-
-@dataclass(frozen=True, eq=False)
-class _Request:
-    market: Market
-    prepared: Prepared
-    weights: pd.Series
-    level: float
-    horizon: int
-    draws: int
-    seed: int
-    cautions: tuple[str, ...]
-    moves: Moves = field(default_factory=dict)
-    staged: int = STAGED_DRAWS
-
-    @property
-    def paths(self) -> int:
-        return min(self.draws, self.staged) if self.moves and self.horizon > 1 else self.draws
-
-    def outcomes(self) -> Outcomes:
-        cells = self.paths * max(len(self.weights), self.horizon)
-        check_limit("draws times assets or days", cells, MAX_CELLS // 10, "Use fewer draws")
-        rng = np.random.default_rng(self.seed)
-        if self.moves:
-            return simulate_given(self.market, self.moves, self.horizon, self.paths, rng)
-        return simulate(self.market, self.horizon, self.paths, rng)
-
-    def answer(self) -> PortfolioRisk:
-        outcomes, weights = self.outcomes(), self.weights.to_numpy()
-        loss = -outcomes.returns @ weights
-        tail = Shortfall.of(outcomes, loss, self.level)
-        if tail.es.standard_error > NOISY * abs(tail.es):
-            warn(
-                f"the expected shortfall, {tail.es!r}, is noisy; raise " + keyword("draws"),
-                ReliabilityWarning,
-            )
-        assets, groups = self._assets(tail), self._groups(tail)
-        mean = outcomes.mean(loss)
-        chance = outcomes.probability
-        return PortfolioRisk(tail.var, tail.es, mean, assets, groups, chance, self.prepared, self)
-
-    def _assets(self, tail: Shortfall) -> pd.DataFrame:
-        outcomes, rows = tail.outcomes, []
-        mes = tail.mean(-outcomes.returns[tail.rows], -outcomes.returns[tail.near])
-        for weight, returns, mean, error in zip(
-            self.weights, outcomes.returns.T, *mes, strict=True
-        ):
-            own = Shortfall.of(outcomes, loss := -returns, self.level)
-            figures = _with_errors(
-                contribution=Estimate(weight * mean + 0.0, abs(weight) * error),
-                mean_loss=outcomes.mean(loss),
-                var=own.var,
-                es=own.es,
-                mes=Estimate(mean, error),
-            )
-            rows.append({"weight": weight, **figures})
-        return pd.DataFrame(rows, self.weights.index)
-
-    def _groups(self, tail: Shortfall) -> pd.DataFrame:
-        groups, weights = Groups(self.market), self.weights.to_numpy()
-        parts = [groups.losses(tail.outcomes, rows, weights) for rows in (tail.rows, tail.near)]
-        mean, error = tail.mean(*parts)
-        table = pd.DataFrame(
-            {"kind": groups.kinds, "contribution": mean, "contribution_error": error},
-            label_index(groups.names, "group"),
-        )
-        return table[parts[0].any(axis=0)].sort_values("contribution", ascending=False)
-
-
-def _with_errors(**figures: Estimate) -> dict[str, float]:
-    columns: dict[str, float] = {}
-    for name, figure in figures.items():
-        columns |= {name: float(figure), f"{name}_error": figure.standard_error}
-    return columns
-
-
-def check_draws(draws: int | None, usual: int, level: float) -> int:
-    """Enough paths for the level, in whole families."""
-    needed = math.ceil(FEWEST_IN_TAIL / (1 - level) - 1e-6)
-    if draws is None:
-        return whole_families(max(usual, 5 * needed))
-    return whole_families(check_integer(f"draws (at level {level:g})", draws, max(needed, 1000)))
-
-
-def check_level(level: float) -> float:
-    return check_number("level", level, 0.5, 0.99999)
-
-
-def portfolio_risk(
-    prices: ArrayLike | pd.DataFrame,
-    weights: Weights = None,
-    input: str = "prices",
-    level: float = 0.99,
-    horizon: int = 1,
-    seed: Seed = 0,
-    *,
-    window: int | None = None,
-    draws: int | None = None,
-    result: Result | Law | None = None,
-    k: int | None = None,
-    n_jobs: int = 1,
-    **options: Any,
-) -> PortfolioRisk:
-    """Forecast a portfolio's value at risk and expected shortfall, and say where they come from.
-
-    Each asset gets a GARCH filter and two generalized Pareto tails, and `detect` fits the
-    dependence of the residuals. The positions are held unchanged over the horizon.
-
-    Parameters
-    ----------
-    prices : DataFrame or array of shape (n, d)
-        One column an asset, oldest row first. NaN is a missing value.
-    weights : dict or Series by label, or array of shape (d,), optional
-        Fractions of the portfolio's value, negative if short; by default equal. They are not
-        rescaled, and the rest is cash. An asset that is not named has 0, and can be stressed.
-    input : {"prices", "returns"}
-    level : float
-        From 0.5 to 0.99999.
-    horizon : int
-        In rows, up to 260.
-    seed : int, Generator or None
-    window : int, optional
-        Fit the last so many returns only.
-    draws : int, optional
-        Simulated paths. By default 200,000, or fewer for over 30 assets or days.
-    result : Result, optional
-        A fit to these assets' filtered losses, to use in place of a new one.
-    k, n_jobs
-        As in `detect`.
-    **options
-        `units`, `log`, `stale`, `splits`, `nonpositive`, `gaps`, `filter`, `ar`, `gjr` and
-        `student`, as in `prepare`. Here `gjr` and `student` are on by default.
-
-    Returns
-    -------
-    PortfolioRisk
-
-    References
-    ----------
-    McNeil and Frey (2000), doi:10.1016/S0927-5398(00)00012-8, for the filter with Pareto tails.
-
-    Examples
-    --------
-    >>> prices = md.datasets.load_markets().iloc[-1000:]
-    >>> risk = md.portfolio_risk(prices, [0.7, 0.5, -0.2], draws=20_000)
-    >>> 0.03 < risk.var < risk.es < 0.12
-    True
-    """
-    level, horizon = check_level(level), check_integer("horizon", horizon, 1, MAX_HORIZON)
-    seed, n_jobs, model = check_seed(seed), check_jobs(n_jobs), Filter.of(options)
-    if result is not None and not isinstance(result, Result | Law):
-        raise InputError(f"result must come from detect, fit or load, got {shown(result)}")
-    if result is not None and k is not None:
-        raise InputError(keyword("k") + " belongs to a new fit, but result is given")
-    dependence = result or Settings.for_detection("auto", k=k, seed=seed, n_jobs=n_jobs)
-    read = read_losses(prices, input, options)
-    losses, notes = read.data, list(read.notes)
-    if window is not None:
-        losses = losses.iloc[-check_integer("window", window, model.needed) :]
-    book = check_weights(weights, losses.columns.tolist())
-    usual = CELLS // max(len(book), horizon, len(book) * horizon // 10)
-    draws = check_draws(draws, min(max(usual, FEWEST_DRAWS), MOST_DRAWS), level)
-
-    usable = _usable(losses, book, model, notes)
-    losses, book = losses.loc[:, usable], book[usable]
-    residuals, garch = model.apply(losses, n_jobs)
-    if garch is not None:
-        notes += [f"Filtered each column by {garch.model}.", *garch.diagnostics()]
-    market = fit_market(residuals, garch, dependence)
-    prepared = Prepared(residuals, losses, garch, tuple(notes), read.flaws)
-    cautions = _cautions(losses.loc[:, book.to_numpy() != 0], market)
-    return _Request(market, prepared, book, level, horizon, draws, seed, cautions).answer()
-
-
-def _usable(losses: pd.DataFrame, book: pd.Series, model: Filter, notes: list[str]) -> np.ndarray:
-    """Refuse a held asset that cannot be forecast, and leave out any other."""
-    reasons = model.unusable(losses)
-    for label, weight in book.items():
-        if label in reasons and weight:
-            raise InputError(f"{label!r} {reasons[label]}; leave it out of the weights")
-    for label, reason in reasons.items():
-        notes.append(f"Left out {label!r}, which is not held and {reason}.")
-    if reasons:
-        warn(f"Left out {listing(list(reasons))}: not held, and cannot be forecast.", DataWarning)
-    return np.array([label not in reasons for label in book.index])
-
-
-def _cautions(held: pd.DataFrame, market: Market) -> tuple[str, ...]:
-    found = []
-    if late := held.columns[held.iloc[-1].isna()].tolist():
-        found.append(
-            f"there is no return of {listing(late)} at {label_text(held.index[-1])}, so the"
-            " volatility forecast starts from an earlier row"
-        )
-    if short := held.columns[held.count() < SHORT].tolist():
-        found.append(f"the tails of {listing(short)} rest on under {SHORT} returns")
-    for caution in found:
-        warn(caution, ReliabilityWarning)
-    if market.garch is not None and not (converged := market.garch.converged).all():
-        found.append(
-            f"the filter did not converge for {listing(list(converged.index[~converged]))}"
-        )
-    if market.result is not None and not market.result.converged:
-        found.append("the fit of the dependence did not converge")
-    return tuple(found)

@@ -1,142 +1,94 @@
-"""Paths on which some assets make given moves, however rare."""
+"""The returns of all assets under a stress, and the stress that explains a loss.
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+A stressed outcome starts as one of the simulated outcomes that come nearest to the stress. The
+stressed assets are taken the rest of the way, and each other asset follows by its regression on
+them. So a common stress is plain conditioning, and a rare one spreads as the betas say, where the
+tails of single assets would give unequal and absurd moves.
+"""
 
 import numpy as np
-import pandas as pd
 
-from mixdirpy.checks import Floats, Integers, shown
+from mixdirpy.checks import Floats
 from mixdirpy.errors import InputError
-from mixdirpy.models.chances import Estimate
-from mixdirpy.portfolio.book import log_loss, numbers_by_position
-from mixdirpy.portfolio.market import Days, Market
-from mixdirpy.portfolio.outcomes import CELLS, FAMILIES, Outcomes, total_losses, whole_families
+from mixdirpy.margins.margin import Margin
+from mixdirpy.models.chances import Estimate, mean_of
+from mixdirpy.portfolio.market import HEAVIEST, Market
+from mixdirpy.portfolio.moves import Moves, severity
+from mixdirpy.portfolio.outcomes import FAMILIES
+from mixdirpy.portfolio.rare_moves import draw_moves
 
-# A level closer to 1 than this has too few digits left.
-RAREST = 1e-12
-# Subset simulation keeps this share of the paths at each stage, and then moves each so many times.
-_KEPT, _MOVES = 0.2, 8
-# Days are added to its stock on which a stressed asset's move has these chances.
-_STRATA = (3e-2, 1e-3, 3e-5, 1e-6, 3e-8, 1e-9)
-
-# The return of each stressed position: a fall of at least that much, or if positive a rise.
-Moves = dict[int, float]
-
-
-def check_moves(moves: Any, labels: Sequence[Hashable]) -> Moves:
-    if not isinstance(moves, Mapping | pd.Series) or not len(moves):
-        example = {labels[0]: -0.1}
-        raise InputError(f"a stress must give returns by asset, as {example}, got {shown(moves)}")
-    found = numbers_by_position("stress", moves, labels)
-    for j, move in found.items():
-        if move <= -1:
-            raise InputError(
-                f"the stress of {labels[j]!r} is impossible: a return of {move:g} is a fall of"
-                f" {-move:.0%}, and no price falls by 100% or more; a fall of 10% is -0.1"
-            )
-    return found
+# The nearest outcomes are at least this share of all.
+NEAREST = 0.02
+# The plain outcomes give the chance of a loss if this many of them reach it.
+FEWEST_HITS = 100
+# Stressed assets are copies of each other if their correlations have a smaller eigenvalue.
+DEGENERATE = 1e-9
 
 
-def simulate_given(
-    market: Market, moves: Moves, horizon: int, n: int, rng: np.random.Generator
-) -> Outcomes:
-    """n paths whose returns over the whole horizon are at or beyond `moves`."""
-    if horizon > 1:
-        return _by_stages(market, moves, horizon, n, rng)
-    mean, volatility = market.tomorrow()
-    above: dict[int, float] = {}
-    below: dict[int, float] = {}
-    for j, move in moves.items():
-        level = market.margins[j].level((log_loss(move) - mean[j]) / volatility[j])
-        if (level if move > 0 else 1 - level) < RAREST:
-            raise _impossible(market, {j: move})
-        (below if move > 0 else above)[j] = min(max(level, RAREST), 1 - RAREST)
-    try:
-        days, error = market.draw(n, rng, above, below)
-    except InputError as refusal:
-        raise _impossible(market, moves, f"cannot be drawn, since {refusal}") from None
-    if not (chance := days.weights.sum()) > 0:
-        raise _impossible(market, moves)
-    paths = np.arange(n)[:, None]
-    return Outcomes.along(market, days, paths, days.weights, Estimate(chance, error))
+def stressed(
+    market: Market, plain: Floats, moves: Moves, horizon: int, n: int, rng: np.random.Generator
+) -> tuple[Floats, Estimate]:
+    """n outcomes under the stress, and the chance of its moves or larger ones.
 
-
-def _impossible(market: Market, moves: Moves, why: str = "") -> InputError:
-    why = why or f"has a chance below {RAREST:g} at today's volatility"
-    named = " with ".join(
-        f"{100 * move:+.6g}% for {market.labels[j]!r}" for j, move in moves.items()
-    )
-    return InputError(
-        f"the stress is impossible under the model: {named} {why}; try a smaller move, or a"
-        " longer horizon"
-    )
-
-
-def _by_stages(
-    market: Market, moves: Moves, horizon: int, n: int, rng: np.random.Generator
-) -> Outcomes:
-    """Subset simulation (Au and Beck, 2001): keep the paths nearest the stress, and vary them.
-
-    Each family is resampled apart, and carries its own estimate of the chance so far.
+    `plain` holds outcomes with no condition.
     """
-    days = _stock(market, moves, 5 * n, rng)
-    stressed, residuals = market.only(list(moves)), days.residuals[:, list(moves)]
-    goals = np.array([log_loss(move) for move in moves.values()])
-    signs = np.array([-1 if move > 0 else 1 for move in moves.values()])
-    units = signs * stressed.tomorrow()[1] * residuals[: len(residuals) // 2].std(axis=0)
-
-    def progress(paths: Integers) -> Floats:
-        """At least 0 on a path that meets the stress."""
-        return ((total_losses(stressed, residuals, paths) - goals) / units).min(axis=1)
-
-    paths = np.ascontiguousarray(_resample(days.weights, horizon * n, rng).reshape(horizon, n).T)
-    scores, chances, share = progress(paths), np.ones(FAMILIES), 0.5
-    family, bar = np.arange(n)[:, None] % FAMILIES, -np.inf
-    while bar < 0:
-        last, bar = bar, min(np.quantile(scores[np.resize(chances > 0, n)], 1 - _KEPT), 0)
-        passed = scores >= bar
-        chances *= passed.reshape(-1, FAMILIES).mean(axis=0)
-        if chances.mean() < RAREST or bar <= last:
-            raise _impossible(market, moves)
-        kept = _resample(np.where(passed, 1, 1e-300), n, rng)
-        paths, scores = paths[kept], scores[kept]
-        for _ in range(_MOVES * (2 if bar == 0 else 1)):
-            # A Metropolis step for each of some days, and then the test of the whole path.
-            offered = FAMILIES * rng.integers(len(residuals) // FAMILIES, size=paths.shape) + family
-            odds = share * (days.weights[offered] / days.weights[paths]).clip(max=1)
-            offered = np.where(rng.random(paths.shape) < odds, offered, paths)
-            reached = progress(offered)
-            taken = reached >= bar
-            paths[taken], scores[taken] = offered[taken], reached[taken]
-            share = min(share * np.exp(2 * (taken.mean() - 0.5)), 1)
-    probability = Estimate(chances.mean(), chances.std(ddof=1) / np.sqrt(FAMILIES))
-    return Outcomes.along(market, days, paths, np.resize(chances, n), probability)
-
-
-def _stock(market: Market, moves: Moves, n: int, rng: np.random.Generator) -> Days:
-    """Ordinary days, and as many with ever rarer moves, weighted to follow the law together."""
-    plain = whole_families(min(n, CELLS // len(market.labels)))
-    each = whole_families(plain // (len(moves) * len(_STRATA)) + 1)
-    parts, strata = [market.draw(plain, rng)[0]], []
-    for j, move in moves.items():
-        for chance in _STRATA:
-            level = chance if move > 0 else 1 - chance
-            parts.append(
-                market.draw(each, rng, **{"below" if move > 0 else "above": {j: level}})[0]
-            )
-            strata.append((j, move > 0, chance, market.margins[j].quantile(np.array([level]))[0]))
-    days = Days(*(np.concatenate(field) for field in zip(*parts, strict=True)))
-    density = np.full(len(days.weights), float(plain))
-    for j, rises, chance, bound in strata:
-        column = days.residuals[:, j]
-        density += (column <= bound if rises else column >= bound) * (each / chance)
-    within = np.concatenate([part.weights / part.weights.mean() for part in parts])
-    return days._replace(weights=within / density)
+    assets = list(moves)
+    own = plain[:, assets]
+    units = own.std(axis=0)
+    goals = np.array([move.size for move in moves.values()])
+    exact = np.array([move.exact for move in moves.values()])
+    scores = severity(own, moves, units)
+    hits = np.flatnonzero(scores >= 0)
+    fewest = round(NEAREST * len(plain))
+    if len(hits) >= fewest:
+        targets = own[np.resize(hits, n)]
+        chance = mean_of((scores >= 0).astype(float))
+    else:
+        targets, chance = draw_moves(market, moves, horizon, units, n, rng)
+    targets[:, exact] = goals[exact]
+    if exact.any():
+        wanted = np.square((own - targets.mean(axis=0)) / units).sum(axis=1)
+        starts = np.resize(np.argpartition(wanted, fewest)[:fewest], n)
+    else:
+        nearest = np.argsort(-scores)[: max(len(hits), fewest)]
+        starts = np.empty(n, np.intp)
+        starts[np.argsort(-severity(targets, moves, units))] = nearest[np.arange(n) * len(nearest) // n]
+    centred = (own - own.mean(axis=0)) / units
+    slopes = np.linalg.pinv(centred.T @ centred, DEGENERATE) @ (centred.T @ plain)
+    returns = plain[starts] + (targets - own[starts]) / units @ slopes
+    if np.abs((returns[:, assets] - targets) / units).mean() > 0.01:
+        names = " and ".join(repr(market.labels[j]) for j in assets)
+        raise InputError(f"the stress is impossible: {names} have always moved in step")
+    returns[:, assets] = targets
+    # Outcomes with one start share their noise, so they must be of one family.
+    by_start = np.argsort(starts % FAMILIES, kind="stable").reshape(FAMILIES, -1).T.ravel()
+    return np.maximum(returns[by_start], np.where(market.is_level, -np.inf, -1)), chance
 
 
-def _resample(weights: Floats, n: int, rng: np.random.Generator) -> Integers:
-    """n rows drawn by their weights, the i-th from family i mod FAMILIES."""
-    table = weights.reshape(-1, FAMILIES).T
-    rows = [rng.choice(len(one), n // FAMILIES, p=one / one.sum()) for one in table]
-    return (FAMILIES * np.column_stack(rows) + np.arange(FAMILIES)).ravel()
+def likeliest_moves(plain: Floats, weights: Floats, is_level: np.ndarray, loss: float) -> Floats:
+    """The returns that lose this much and are nearest to the mean, by Mahalanobis' distance.
+
+    A price that would fall below zero is held there, and the other assets make up the rest.
+    """
+    mean = plain.mean(axis=0)
+    covariance = np.atleast_2d(np.cov(plain.T))
+    constraints = [weights]
+    goals = [-loss]
+    while True:
+        rows = np.array(constraints)
+        pulls = np.linalg.lstsq(rows @ covariance @ rows.T, goals - rows @ mean, rcond=1e-12)[0]
+        moves = mean + covariance @ rows.T @ pulls
+        if not np.allclose(rows @ moves, goals, rtol=1e-6, atol=0):
+            raise InputError(f"the book cannot lose {loss:g}: no move of its assets costs so much")
+        j = np.where(is_level, 0, moves).argmin()
+        if is_level[j] or moves[j] >= -1 - 1e-9:
+            return np.asarray(moves)
+        constraints.append(np.eye(len(moves))[j])
+        goals.append(-1.0)
+
+
+def chance_of_loss(losses: Floats, loss: float) -> Estimate:
+    """By counting, or beyond the simulated losses by a Pareto tail, whose error is unknown."""
+    if np.sum(losses >= loss) >= FEWEST_HITS:
+        return mean_of((losses >= loss).astype(float))
+    return Estimate(float(Margin.fit(losses, heaviest=HEAVIEST).chance_above(loss)))

@@ -1,99 +1,161 @@
-"""One stretch of a backtest: a fit to the past, and a forecast for each day that follows."""
+"""Walk forward: refit now and then, and update the market every day, from the past alone."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats
+from mixdirpy.checks import Floats, Seed, check_integer, check_seed
 from mixdirpy.errors import InputError
 from mixdirpy.finance.flaws import Findings, mask_filled_returns
-from mixdirpy.portfolio.book import label_index, simple_returns
-from mixdirpy.portfolio.history import Filter
-from mixdirpy.portfolio.market import RECENT, Market, fit_market
+from mixdirpy.limits import MAX_CELLS, check_limit
+from mixdirpy.messages import keyword
+from mixdirpy.names import label_text
+from mixdirpy.parallel.runner import run_pieces
+from mixdirpy.portfolio.book import Book, Weights, check_book, label_index
+from mixdirpy.portfolio.history import History, Inputs, read_history, without_closed_days
+from mixdirpy.portfolio.market import Market, fit_market, simple_residuals
+from mixdirpy.portfolio.volatility import Filter
 from mixdirpy.records.settings import Settings
+from mixdirpy.tail.sample import check_k
 
-# So many times the tail's draws are valued exactly, after a ranking by log-returns.
-_SCREEN = 2.5
+# A position is cash once its asset has had no return in this many rows.
+RECENT = 5
 
 
-class Stretch(NamedTuple):
-    # The columns loss, var, es, var_error and es_error, one row a day.
-    figures: Floats
-    # For each asset, the days on which its position was cash.
-    idle: np.ndarray
+class Fit(NamedTuple):
+    """A market of the `usable` assets, with simulated and with real residuals."""
+
+    market: Market
+    usable: np.ndarray
+    drawn: Floats
+    past: Floats
 
 
 @dataclass(frozen=True)
 class Walk:
-    """What the stretches share."""
+    """What all stretches share. A checkpoint knows it by its content."""
 
     labels: tuple[Hashable, ...]
+    is_level: tuple[bool, ...]
     weights: Floats
     level: float
     window: int
+    step: int
     draws: int
     model: Filter
     drop_stale: bool
     settings: Settings
 
-    def fit(self, past: pd.DataFrame) -> tuple[Market, np.ndarray]:
-        """The market of the assets that can be forecast, and which those are."""
+    def history(self, losses: Floats, dates: str) -> History:
+        index = label_index(self.labels)
+        frame = pd.DataFrame(losses, dates.split("\n"), index)
+        return History(frame, pd.Series(self.is_level, index), pd.Series(np.nan, index), (), frame[:0])
+
+    def fit(self, history: History) -> Fit:
+        """To the first `window` rows."""
+        past = history.rows(slice(self.window))
         if self.drop_stale:
-            past = mask_filled_returns(past, Findings())
-        reasons = self.model.unusable(past)
-        usable = np.array([label not in reasons for label in past.columns])
+            past = replace(past, losses=mask_filled_returns(past.losses, Findings()))
+        reasons = self.model.unusable(past.losses, RECENT)
+        usable = np.array([label not in reasons for label in self.labels])
         if not self.weights[usable].any():
             label = self.labels[np.flatnonzero(self.weights)[0]]
             raise InputError(f"{label!r} {reasons[label]}")
-        return fit_market(*self.model.apply(past.loc[:, usable]), self.settings), usable
+        past = past.columns(usable)
+        filtered = self.model.apply(past.losses)
+        market = fit_market(past, filtered, self.settings)
+        drawn = market.draw(self.draws, np.random.default_rng(self.settings.seed))
+        return Fit(market, usable, drawn, np.nan_to_num(simple_residuals(past, filtered)[1]))
+
+    def days(self, history: History, fit: Fit) -> Iterator[tuple[Market, Floats]]:
+        """For each of `step` rows after the window: the market before it, and what is held."""
+        quoted = history.losses.notna().rolling(RECENT).max().shift().to_numpy() > 0
+        later = history.columns(fit.usable)
+        log_losses = later.losses.to_numpy()
+        losses = -later.returns.to_numpy()
+        market = fit.market
+        for row in range(self.window, min(self.window + self.step, len(losses))):
+            yield market, (self.weights * quoted[row])[fit.usable]
+            market = market.after(log_losses[row], losses[row])
 
 
-def run_stretch(walk: Walk, rows: tuple[Floats, str]) -> Stretch | str:
-    """Fit the first `window` rows and forecast the others, or say why that cannot be done.
+class Plan(NamedTuple):
+    """A walk over a whole table."""
 
-    `rows` are the losses, and their dates as lines of text: a checkpoint knows these by content.
-    """
-    losses = pd.DataFrame(rows[0], rows[1].split("\n"), label_index(walk.labels))
+    walk: Walk
+    history: History
+    book: Book
+
+    @classmethod
+    def of(
+        cls,
+        prices: Any,
+        held: tuple[Weights, Weights, Weights],
+        inputs: Inputs,
+        currencies: Any,
+        options: dict[str, Any],
+        *,
+        level: float,
+        window: int,
+        step: int,
+        draws: int,
+        k: int | None,
+        seed: Seed,
+    ) -> "Plan":
+        """`held` has the weights, the positions and the holdings."""
+        model = Filter.of(options)
+        window = check_integer("window", window, model.needed)
+        step = check_integer("step", step, 1)
+        k = None if k is None else check_k(k, window)
+        settings = Settings.for_detection("auto", k=k, seed=check_seed(seed))
+        # Whether a run of zeros is a halt shows only later, so each fit judges its own past.
+        history = read_history(prices, inputs, options | {"stale": "keep"}, currencies)
+        drop_stale = options.get("stale") != "keep"
+        if drop_stale:
+            history = without_closed_days(history)
+        book = check_book(*held, history.last_prices)
+        cells = draws * len(book.amounts)
+        check_limit("draws times assets", cells, MAX_CELLS // 10, "Use fewer draws")
+        if len(history.losses) <= window:
+            raise InputError(
+                keyword("window") + f" must leave days to forecast, but it is {window} and the data"
+                f" have {len(history.losses)} returns"
+            )
+        assets = history.labels, tuple(history.is_level), book.amounts.to_numpy()
+        walk = Walk(*assets, level, window, step, draws, model, drop_stale, settings)
+        return cls(walk, history, book)
+
+    def run(
+        self, measure: Callable[..., Any], ahead: int, **where: Any
+    ) -> tuple[dict[int, Any], tuple[tuple[Hashable, str], ...]]:
+        """Each stretch's `measure(walk, history, fit, offset)` by its first row, and the fits that failed.
+
+        A stretch sees `ahead` more rows, to score its last forecast.
+        """
+        walk = self.walk
+        losses = self.history.losses
+        values = np.ascontiguousarray(losses)
+        dates = [label_text(x) for x in losses.index]
+        firsts = range(walk.window, len(losses), walk.step)
+        spans = [slice(first - walk.window, first + walk.step + ahead) for first in firsts]
+        pieces = [(values[span], "\n".join(dates[span]), span.start) for span in spans]
+        found = run_pieces(partial(_stretch, measure, walk), pieces, "fits", **where)
+        outcomes = dict(zip(firsts, found, strict=True))
+        failures = tuple((losses.index[i], x) for i, x in outcomes.items() if isinstance(x, str))
+        if len(failures) == len(outcomes):
+            raise InputError(f"no window could be fitted: {failures[-1][1]}")
+        return {i: x for i, x in outcomes.items() if not isinstance(x, str)}, failures
+
+
+def _stretch(measure: Callable[..., Any], walk: Walk, piece: tuple[Floats, str, int]) -> Any:
+    """What `measure` gives, or why the fit failed."""
+    history = walk.history(*piece[:2])
     try:
-        market, usable = walk.fit(losses.iloc[: walk.window])
+        fit = walk.fit(history)
     except (InputError, np.linalg.LinAlgError) as error:
         return str(error)
-    residuals = market.draw(walk.draws, np.random.default_rng(walk.settings.seed))[0].residuals
-    quoted = losses.notna().rolling(RECENT).max().shift().to_numpy()[walk.window :] > 0
-    live, later = quoted & usable, losses.to_numpy()[walk.window :]
-    held = (walk.weights * live)[:, usable]
-    later = later[:, usable]
-    loss = -np.where(held != 0, held * np.expm1(-later), 0).sum(axis=1)
-    loss[~held.any(axis=1)] = np.nan
-    forecasts = daily_risk(residuals, *market.forecasts(later), held, [walk.level])[:, 0]
-    idle = (~live & (walk.weights != 0)).sum(axis=0)
-    return Stretch(np.column_stack([loss, forecasts]), idle)
-
-
-def daily_risk(
-    residuals: Floats, mean: Floats, volatility: Floats, held: Floats, levels: Sequence[float]
-) -> Floats:
-    """Value at risk, expected shortfall and their errors, of shape (days, levels, 4).
-
-    The same equally likely `residuals` (n, d) serve each row of the other arrays (days, d).
-    """
-    used = held.any(axis=0)
-    residuals, mean, volatility, held = (x[:, used] for x in (residuals, mean, volatility, held))
-    n, tails = len(residuals), 1 - np.asarray(levels)
-    count = min(n, max(int(_SCREEN * tails.max() * n), 500))
-    rough, ranks = residuals.astype(np.float32), np.arange(count) + 0.5
-    figures = np.empty((len(held), len(tails), 4))
-    for t, out in enumerate(figures):
-        linear = rough @ (held[t] * volatility[t]).astype(np.float32)
-        worst = residuals[np.argpartition(linear, n - count)[n - count :]]
-        loss = -np.sort(simple_returns(mean[t] + volatility[t] * worst) @ held[t])
-        for i, tail in enumerate(tails):
-            high, var, low = np.interp(n * tail * np.array([0.75, 1, 1.25]), ranks, loss)
-            excess = (loss - var).clip(min=0) / tail
-            beyond = excess.sum() / n
-            var_error = (high - low) / (tail / 2) * np.sqrt(tail * (1 - tail) / n)
-            out[i] = var, var + beyond, var_error, np.sqrt((excess @ excess / n - beyond**2) / n)
-    return figures
+    return measure(walk, history, fit, piece[2])

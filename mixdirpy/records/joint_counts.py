@@ -11,7 +11,7 @@ from scipy.special import xlogy
 
 from mixdirpy.checks import Floats, Integers, read_only
 from mixdirpy.errors import ConvergenceWarning
-from mixdirpy.law.law import Law
+from mixdirpy.law.base import Law
 from mixdirpy.tail.sample import Sample
 
 Sets = tuple[tuple[int, ...], ...]
@@ -78,7 +78,7 @@ def shared_rows(sample: Sample, sets: Sets) -> Integers:
 
 def chances(law: Law, sets: Sets, level: float, draws: int = DRAWS) -> Floats:
     """For each set, the probability that all its variables exceed the level."""
-    labels = law.limit.labels
+    labels = law.labels
     with warnings.catch_warnings():
         # An event too rare for the draws adds nothing to a count.
         warnings.simplefilter("ignore", ConvergenceWarning)

@@ -4,21 +4,31 @@ import math
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
-from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mixdirpy.checks import Floats
 from mixdirpy.errors import ConvergenceWarning
-from mixdirpy.law.law import Law
-from mixdirpy.models.base import Direction
+from mixdirpy.law.base import Law
+from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.models.chances import Estimate
+from mixdirpy.models.exceedances import Event
+from mixdirpy.records.decisions import LASTING
+from mixdirpy.records.record import Record
 
 DRAWS = 2000
 # The rows that are simulated for all groups at once hold about this many values.
 CELLS = 10_000_000
 MOST_ROWS = 100_000
+# Fewer hits among them are too rough, and a group of up to this size then gets its own simulation.
+FEWEST_HITS = 25
+MOST_ANCHORED = 40
+# A group's tightness is the mean of at most this many of its pairs.
+TIGHTNESS_PAIRS = 6
+# The record ends at the level that this many rows exceed, and a limit's chi is reached at this one.
+EDGE_ROWS = 2
+LIMIT_LEVEL = 1 - 1e-6
 
 
 def nested(groups: Iterable[Direction]) -> dict[Direction, int]:
@@ -74,27 +84,54 @@ def all_and_most(
     law: Law, groups: tuple[Direction, ...], level: float
 ) -> list[tuple[Estimate, Estimate]]:
     """For each group, the chances that all, and that more than half, of it exceed the level."""
-    above, found = None, []
+    found = []
     for group in groups:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # the caller shows the errors
             every = most = law.probability(list(group), level, draws=DRAWS)
-        if len(group) == 3:
-            pairs = sum(law.probability(list(pair), level) for pair in combinations(group, 2))
-            most = Estimate(pairs - 2 * every, 2 * every.standard_error)
-        elif len(group) > 3:
-            if above is None:
-                above = law.sample(min(MOST_ROWS, CELLS // law.d)) > level
-            most = _most(law, group, level, above)
+            if len(group) > 2:
+                most = _most(law, group, level)
         found.append((every, max(most, every)))
     return found
 
 
-def _most(law: Law, group: Direction, level: float, above: NDArray[np.bool_]) -> Estimate:
-    """From plain rows or, if exceedances are rare in those, from rows that have one."""
-    chance, fewer = 1.0, len(above) // 20
-    if len(group) * (1 - level) * len(above) < fewer / 2:
-        chance = law.probability(list(group), level, how="any")
-        above = law.scenarios(fewer, list(group), level).to_numpy() > 1 / (1 - level)
-    hits = np.sum(2 * above[:, positions_of(group, law.labels)].sum(axis=1) > len(group))
-    return Estimate(chance * hits / len(above), chance * math.sqrt(max(hits, 1)) / len(above))
+@lru_cache(maxsize=1)
+def _plain_rows(law: Law, level: float) -> NDArray[np.bool_]:
+    return law.sample(min(MOST_ROWS, CELLS // law.d)) > level
+
+
+def _most(law: Law, group: Direction, level: float) -> Estimate:
+    """A large group is counted in plain rows, which all groups share, if enough of them hit."""
+    half = len(group) // 2
+    if len(group) > 3:
+        above = _plain_rows(law, level)
+        hits = np.sum(above[:, positions_of(group, law.labels)].sum(axis=1) > half)
+        if hits >= FEWEST_HITS or len(group) > MOST_ANCHORED:
+            return Estimate(hits / len(above), math.sqrt(max(hits, 1)) / len(above))
+    return law.probability(list(group), level, how=half + 1, draws=DRAWS)
+
+
+def tightness(record: Record, group: Direction, level: float) -> tuple[float, float, float]:
+    """The mean chi of a group's pairs at a level, and a range for what remains in the limit.
+
+    Dependence seldom tightens beyond the data, so the high end is chi at the edge of the record.
+    The low end is the limit of the law if the group is seen to last, and else 0. Both allow for
+    the sampling error of a chi from k extremes.
+    """
+    places = positions_of(group, record.law.labels)
+    turns = np.linspace(0, len(places), TIGHTNESS_PAIRS, endpoint=False)
+    # Each of some members, with the next and with the one half of the group away.
+    steps = np.resize([1, max(len(places) // 2, 1)], TIGHTNESS_PAIRS)
+    ends = np.column_stack([turns, turns + steps]).astype(int) % len(places)
+    pairs = sorted({tuple(sorted(places[i] for i in pair)) for pair in ends.tolist()})
+
+    def chi(law: Law | MixtureModel, at: float) -> float:
+        rng = np.random.default_rng(0)
+        both = [law.chance(Event(dict.fromkeys(pair, at)), DRAWS, rng) for pair in pairs]
+        return min(float(np.mean(both)) / (1 - at), 1.0)
+
+    limit = chi(record.law.limit, LIMIT_LEVEL)
+    edge = chi(record.law, 1 - EDGE_ROWS / max(record.n or 0, 100))
+    error = 2 * math.sqrt(max(edge * (1 - edge), 0.01) / record.k) if record.k else 0.0
+    low = limit - error if record.groups[group] == LASTING else 0.0
+    return chi(record.law, level), max(low, 0.0), min(max(edge, limit) + error, 1.0)

@@ -8,17 +8,20 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.checks import Floats, read_only
-from mixdirpy.law.law import Law
+from mixdirpy.law.base import Law
+from mixdirpy.law.max_mixture.law import MaxMixture
+from mixdirpy.margins.margins import Margins
 from mixdirpy.messages import keyword, phrase
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.names import direction_text
+from mixdirpy.records.decisions import FADING, LASTING, UNDECIDED, Decisions
+from mixdirpy.records.effects import Effect
 from mixdirpy.records.joint_counts import JointCounts, Miss
 
 # Rules of thumb for the extremes of each variable, and the events in each direction.
 FEW_EXTREMES = 50
 FEW_PER_DIRECTION = 10
 
-STATUSES = ("lasting", "fading", "undecided")
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +103,16 @@ class Record:
     # What the data show of each group that was tested.
     verdicts: dict[Direction, str] = field(default_factory=dict)
     joint_counts: JointCounts | None = None
+    decisions: Decisions | None = None
+    margins: Margins | None = None
+    effects: tuple[Effect, ...] = ()
+    # For each class of conditions, the fit to what the covariates leave of its rows.
+    conditional: tuple["Record", ...] = ()
 
     def __post_init__(self) -> None:
+        fading = [group for group, verdict in self.verdicts.items() if verdict == FADING]
+        if fading:
+            object.__setattr__(self, "model", self.model._with_caution(_fading_caution(fading[0])))
         if self.empirical_chi is not None:
             read_only(self.empirical_chi)
 
@@ -118,26 +129,26 @@ class Record:
     @cached_property
     def law(self) -> Law:
         """The law behind `probability`, `return_period`, `scenarios` and `sample`."""
-        return self.finite_law or Law(self.model)
+        return self.finite_law or MaxMixture(self.model)
 
     @property
     def groups(self) -> dict[Direction, str]:
         """Each group of two or more variables that is large together, with what the data show.
 
         That is "lasting", "fading" or "undecided". A fading group is no direction. The groups of
-        a fit that assumes that nothing fades were not tested, and count as lasting.
+        a fit that assumes that nothing fades count as lasting, and a summary calls them assumed.
         """
-        joint = {direction: "lasting" for direction in self.directions if len(direction) > 1}
+        joint = {direction: LASTING for direction in self.directions if len(direction) > 1}
         return joint | self.verdicts
 
     @property
     def dense(self) -> bool:
-        """Whether the fit has a body or clusters, so that most directions are single variables."""
-        return bool(self.law.bodies) or "clusters" in str(self.settings.get("selection"))
+        """Whether the fit has clusters or fading groups, so that most directions are single."""
+        return self.decisions is not None and self.decisions.dense
 
     @property
     def per_year(self) -> float | None:
-        """The rows in a year, if `decluster` or `select_months` counted them."""
+        """The rows in a year, if they have dates."""
         return self.settings.get("per_year")
 
     @property
@@ -160,7 +171,7 @@ class Record:
 
         That is the law's chi at the level of k if some dependence fades, and else the limit's.
         """
-        if self.law.bodies and self.k and self.n:
+        if not self.law.max_stable and self.k and self.n:
             return read_only(self.law.chi(1 - self.k / self.n))
         return read_only(self.model.chi())
 
@@ -193,7 +204,7 @@ class Record:
             return False
         # The standard error of an empirical chi is at most 0.5 / sqrt(k). Chance coincidences add
         # up to k / n to it, which the limit leaves out.
-        chance = 0 if self.law.bodies else self.k / self.n
+        chance = self.k / self.n if self.law.max_stable else 0
         return bool(error > chance + max(0.1, self._usual_k**-0.5))
 
     @cached_property
@@ -210,11 +221,9 @@ class Record:
     @property
     def cautions(self) -> list[str]:
         """`notes`, and every other reason to doubt the result."""
-        found = (
-            []
-            if self.converged
-            else ["the solver did not converge; raise " + keyword("max_iterations")]
-        )
+        found: list[str] = []
+        if not self.converged:
+            found.append("the solver did not converge; raise " + keyword("max_iterations"))
         if self.fits_poorly:
             found.append("the model misses the empirical chi; try another k, method or family")
         if self.misses:
@@ -239,7 +248,7 @@ class Record:
             direction
             for direction, count in zip(self.directions, events, strict=True)
             if count < FEW_PER_DIRECTION
-            and self.verdicts.get(direction) != "undecided"
+            and self.verdicts.get(direction) != UNDECIDED
             and not (self.dense and len(direction) == 1)
         ]
 
@@ -251,7 +260,7 @@ class Record:
             f" {miss.observed:,}"
             for miss in self.misses
         ]
-        remedy = "check its probabilities with " + phrase(
+        remedy: str = "check its probabilities with " + phrase(
             "md.validate(data)", shell="--validate", r="md_validate(data)"
         )
         if self.misses[-1].expected > self.misses[-1].observed:
@@ -269,3 +278,12 @@ class Record:
         directions = self.directions
         sizes = [len(direction) for direction in directions]
         return pd.DataFrame({"direction": directions, "size": sizes, "weight": self.weights})
+
+
+def _fading_caution(group: Direction) -> str:
+    names = direction_text(group[:3]) + ", ..." * (len(group) > 3)
+    call = phrase("result.probability, result.return_period or result.scenarios", r="the result")
+    return (
+        f"the model leaves out groups that fade, such as {{{names}}}, so it understates joint"
+        " extremes at a finite level; ask " + call + " instead"
+    )

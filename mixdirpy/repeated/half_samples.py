@@ -20,15 +20,18 @@ from mixdirpy.checks import (
     check_seed,
     read_only,
 )
-from mixdirpy.detector.automatic import fit_directions, refit
+from mixdirpy.detector.automatic import fit_decided
+from mixdirpy.detector.limit_fit import fit_directions
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
-from mixdirpy.law.law import Law
+from mixdirpy.law.base import Law
+from mixdirpy.law.max_mixture.law import MaxMixture
+from mixdirpy.margins.margins import Margins
 from mixdirpy.messages import keyword
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.paper.problem import Problem
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.records.record import Record
+from mixdirpy.records.decisions import Decisions
 from mixdirpy.records.settings import Settings
 from mixdirpy.repeated.many import shares
 from mixdirpy.repeated.refitting import check_columns, settings_for
@@ -50,13 +53,10 @@ class Plan(NamedTuple):
     labels: tuple[Hashable, ...]
     k: int
     settings: Settings
-    A: Floats
-    by_likelihood: bool
-    directions: list[Direction]
+    model: MixtureModel
+    decisions: Decisions | None
     block: int
     reselect: bool
-    # The result, if it is dense, without what describes its data.
-    dense: Record | None
 
 
 class Outcome(NamedTuple):
@@ -66,6 +66,7 @@ class Outcome(NamedTuple):
     groups: dict[Direction, str]
     estimates: Estimates
     law: Law
+    margins: Margins
 
 
 def stability(
@@ -149,7 +150,7 @@ def stability(
         scheduler=scheduler,
         checkpoint=checkpoint,
     )
-    found, groups, draws, laws = zip(*_usable(outcomes), strict=True)
+    found, groups, draws, laws, margins = zip(*_usable(outcomes), strict=True)
     blocks = sample.n // block
     if block > 1 and blocks < FEW_BLOCKS:
         warn(
@@ -160,8 +161,8 @@ def stability(
         )
 
     model = result.model
-    refitted, law = (model, result.law) if result.dense else _refit(plan, sample, plan.k)
-    centre, reported = (Estimates.of(one, plan.directions) for one in (refitted, model))
+    refitted, law = _refit(plan, sample, plan.k, not reselect)
+    centre, reported = (Estimates.of(one, model) for one in (refitted, model))
     weights, dependence = (
         interval(centre[i], reported[i], np.array([draw[i] for draw in draws]), blocks, level)
         for i in range(2)
@@ -183,6 +184,7 @@ def stability(
         _group_frequencies(result, groups) if reselect else {},
         laws,
         None if reselect else law,
+        margins,
     )
 
 
@@ -204,12 +206,10 @@ def _plan(sample: Sample, result: Result, settings: Settings, block: int, resele
         sample.labels,
         result.k,
         settings.with_plain_points(sample.labels),
-        result.model.A,
-        result.settings.get("selection") == "likelihood",
-        result.model.directions,
+        result.model,
+        result.decisions,
         block,
         reselect,
-        replace(result, empirical_chi=None, joint_counts=None) if result.dense else None,
     )
 
 
@@ -221,39 +221,29 @@ def _resample(plan: Plan, number: int) -> Outcome | str:
     try:
         check_columns(half)
         fresh = estimate(half, replace(plan.settings, k=k)) if plan.reselect else None
-        model, law = _refit(plan, half, k)
+        model, law = _refit(plan, half, k, not plan.reselect)
     except InputError as error:
         return str(error)
-    estimates = Estimates.of(model, plan.directions)
+    estimates = Estimates.of(model, plan.model)
+    margins = Margins.fit(half.labels, half.values)
     if fresh is None:
-        return Outcome([], {}, estimates, law)
-    return Outcome(fresh.directions, fresh.groups, estimates, fresh.law)
+        return Outcome([], {}, estimates, law, margins)
+    return Outcome(fresh.directions, fresh.groups, estimates, fresh.law, margins)
 
 
-def _refit(plan: Plan, sample: Sample, k: int) -> tuple[MixtureModel, Law]:
+def _refit(plan: Plan, sample: Sample, k: int, with_law: bool) -> tuple[MixtureModel, Law]:
     """Fit the full sample's directions with neither the penalty's bias nor that of chance."""
-    settings = plan.settings
-    if plan.dense is not None:
-        record = refit(Problem.build(sample, replace(settings, k=k)), plan.dense)
+    settings = replace(plan.settings, k=k)
+    if plan.decisions is not None:
+        decisions = replace(plan.decisions, tested=plan.decisions.tested and with_law)
+        record = fit_decided(Problem.build(sample, settings), decisions)
         return record.model, record.law
-    problem = Problem.build(
-        sample,
-        Settings(
-            "auto",
-            k=k,
-            family=settings.family,
-            points=settings.points,
-            convention=settings.convention,
-            estimator=settings.estimator if settings.method == "auto" else "finite-level",
-            shared=settings.shared,
-            p=1,
-        ),
-    )
-    solution = fit_directions(problem.covering(plan.A), plan.A, plan.by_likelihood)
-    # The columns keep their order, so that a parameter of each column lines up over resamples.
+    settings = replace(settings, estimator="finite-level", p=1)
+    problem = Problem.build(sample, settings).covering(plan.model.A)
+    solution = fit_directions(problem, plan.model.A, by_likelihood=False)
     A = solution.A / solution.A.sum(axis=1, keepdims=True)
-    model, _ = problem.family.from_fit(A, solution.theta, problem.settings.shared, plan.labels)
-    return model, Law(model)
+    model, _ = problem.family.from_fit(A, solution.theta, settings.shared, plan.labels)
+    return model, MaxMixture(model)
 
 
 def _usable(outcomes: list[Any]) -> list[Outcome]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixdirpy.checks import Floats, Integers
-from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.models.base import MixtureModel
 
 
 def half_sample(n: int, block: int, rng: np.random.Generator) -> Integers:
@@ -32,17 +32,29 @@ class Estimates(NamedTuple):
     dependence: Floats
 
     @classmethod
-    def of(cls, model: MixtureModel, directions: list[Direction]) -> "Estimates":
-        """The figures of `model`, with the weights of `directions` in their order."""
+    def of(cls, model: MixtureModel, reference: MixtureModel) -> "Estimates":
+        """The figures of `model`, in the order of the directions and columns of `reference`."""
         weights = dict(zip(model.directions, model.weights, strict=True))
-        shares = np.array([weights.get(direction, 0.0) for direction in directions])
+        shares = np.array([weights.get(direction, 0.0) for direction in reference.directions])
         dependence = np.array(np.nan if model.dependence is None else model.dependence, float)
+        if len(reference.theta) > 1:
+            dependence = _by_column(model, reference)
+        elif len(model.theta) > 1:
+            dependence = dependence[0]
         if model.pairwise:
             dependence = np.sqrt(dependence)
         else:
-            several = np.array([len(signature) > 1 for signature in model.signatures])
+            several = np.array([len(signature) > 1 for signature in reference.signatures])
             dependence = np.where(several if dependence.ndim else several.any(), dependence, np.nan)
         return cls(np.arcsin(np.sqrt(np.minimum(shares, 1))), dependence)
+
+
+def _by_column(model: MixtureModel, reference: MixtureModel) -> Floats:
+    """For each column of `reference`, the parameter of the nearest column of `model`."""
+    shape = np.shape(reference.dependence)[1:]
+    distances = np.abs(reference.A[:, :, None] - model.A[:, None]).sum(axis=0)
+    distances += np.count_nonzero((reference.A[:, :, None] > 0) != (model.A[:, None] > 0), axis=0)
+    return np.asarray(np.broadcast_to(model.dependence, (model.r, *shape))[distances.argmin(1)])
 
 
 def interval(

@@ -1,40 +1,32 @@
 """What `stability` returns."""
 
-import warnings
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 from mixdirpy.api.result import Result
-from mixdirpy.checks import Seed, check_seed
-from mixdirpy.errors import ConvergenceWarning, InputError
-from mixdirpy.law.law import Law
+from mixdirpy.errors import InputError
+from mixdirpy.law.base import Law
+from mixdirpy.margins.margins import Margins
 from mixdirpy.messages import joined, phrase
 from mixdirpy.models.base import Direction
-from mixdirpy.models.exceedances import Levels, Variables, exceedances
+from mixdirpy.models.chances import Estimate
+from mixdirpy.models.exceedances import Levels, Variables
+from mixdirpy.models.questions import wait_for
 from mixdirpy.names import label_text
+from mixdirpy.records.decisions import STATUSES
 from mixdirpy.records.nesting import leading
-from mixdirpy.records.record import STATUSES
+from mixdirpy.repeated import intervals
+from mixdirpy.repeated.intervals import Interval
 from mixdirpy.repeated.many import MOST_ROWS_SHOWN, text_table
-from mixdirpy.repeated.resampling import interval
 from mixdirpy.text.facts import OFTEN, folded
 from mixdirpy.text.group_tables import LEVEL, MOST_GROUPS, namer, status_text
 
-# For each resample's probability, whose spread is far above the error of this many.
-DRAWS = 1000
 # The summary lists a direction that the result lacks if this share of the resamples found it.
 LEAST_SHOWN = 0.1
-
-
-class Interval(NamedTuple):
-    """An estimate, and the ends of its confidence interval."""
-
-    estimate: float
-    low: float
-    high: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +59,8 @@ class Stability:
         if `reselect` was False.
     laws : tuple of Law
         One for each resample.
+    margins : tuple
+        The margins of each resample.
     refitted : Law or None
         If `reselect` was False, the law that their kind of fit gives on all rows.
 
@@ -89,23 +83,18 @@ class Stability:
     group_frequencies: dict[Direction, dict[str, float]] = field(default_factory=dict)
     laws: tuple[Law, ...] = ()
     refitted: Law | None = None
+    margins: tuple[Margins, ...] = ()
 
     def probability(
-        self,
-        variables: Variables = None,
-        level: Levels = 0.99,
-        *,
-        how: str = "all",
-        given: Variables = None,
-        given_level: Levels | None = None,
-        draws: int = DRAWS,
-        seed: Seed = 0,
+        self, variables: Variables = None, level: Levels = 0.99, **question: Any
     ) -> Interval:
         """`Result.probability`, with an interval that includes the uncertainty of the fit.
 
-        It is Student's interval for the log-odds, from their spread over the resamples' laws.
-        `level` is the quantile level; the confidence level is the attribute of that name. `draws`
-        is for each resample.
+        It is Student's interval for the log-odds, from their spread over the resamples, whose
+        margins count too if the event has thresholds. Beyond the record it is widened to hold the
+        answers for dependence that lasts and that fades, unless the data rule one out. `level` is
+        the quantile level; the confidence level is the attribute of that name. `draws` is for
+        each resample.
 
         Returns
         -------
@@ -119,25 +108,43 @@ class Stability:
         >>> 0.003 < low < estimate < high < 0.007
         True
         """
+        return intervals.of_probability(self._resamples, variables, level, question)
+
+    def return_period(
+        self,
+        variables: Variables = None,
+        level: Levels = 0.99,
+        *,
+        per_year: float | None = None,
+        **question: Any,
+    ) -> Interval:
+        """`Result.return_period`, with the interval of `probability`."""
+        if per_year is None and question.get("above") is not None:
+            per_year = self.result.per_year
+        estimate, low, high = self.probability(variables, level, **question)
+        return Interval(*(wait_for(Estimate(x), per_year) for x in (estimate, high, low)))
+
+    def return_level(
+        self, variable: Hashable, years: float = 100, *, per_year: float | None = None
+    ) -> Interval:
+        """`Result.return_level`, with an interval from the margins of the resamples.
+
+        Examples
+        --------
+        >>> flows = np.random.default_rng(0).exponential(100, (2000, 2))
+        >>> _, low, high = md.stability(flows, n_resamples=20).return_level(0, 100, per_year=10)
+        >>> low < 100 * np.log(1000) < high
+        np.True_
+        """
+        return intervals.of_return_level(self._resamples, variable, years, per_year)
+
+    @property
+    def _resamples(self) -> intervals.Resamples:
         if len(self.laws) < 2 or self.result.n is None:
             raise InputError("this Stability holds no laws of resamples; call stability again")
-        asked: dict[str, Any] = {"how": how, "given": given, "given_level": given_level}
-        asked |= {"variables": variables, "level": level, "seed": check_seed(seed)}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # the interval holds that error
-            halves = [
-                law.probability(**asked | {"seed": asked["seed"] + i}, draws=draws)
-                for i, law in enumerate(self.laws, 1)
-            ]
-            estimate = self.result.probability(**asked)
-            centre = estimate if self.refitted is None else self.refitted.probability(**asked)
-        odds = logit(np.clip([centre, estimate, *halves], 1e-300, 1 - 1e-16))
         blocks = self.result.n // self.block
-        low, high = expit(interval(odds[0], odds[1], odds[2:], blocks, self.level)).tolist()
-        if given is None and how == "all":  # no likelier than its rarest part
-            members = exceedances(variables, level, self.result.model.labels)
-            high = min(high, *(1 - member.level for member in members))
-        return Interval(estimate, min(low, estimate), max(high, estimate))
+        halves = self.laws, self.margins
+        return intervals.Resamples(self.result, *halves, self.refitted, blocks, self.level)
 
     def group_frame(self, level: float = LEVEL, most: int | None = None) -> pd.DataFrame:
         """`Result.group_frame`, with more columns.

@@ -9,8 +9,8 @@ import pandas as pd
 from mixdirpy.api.result import Result
 from mixdirpy.checks import check_quantile_level
 from mixdirpy.models.base import Direction
+from mixdirpy.records.decisions import STATUSES
 from mixdirpy.records.nesting import mean_of_pairs, positions_of
-from mixdirpy.records.record import STATUSES
 from mixdirpy.repeated.many import MOST_ROWS_SHOWN, direction_columns, text_table
 from mixdirpy.text.group_tables import LEVEL, short_name
 

@@ -1,7 +1,7 @@
 """How well a fit predicts the joint extremes of rows that it has not seen."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Floats, Integers, Seed, check_integer, check_number, check_seed, shown
 from mixdirpy.errors import InputError
+from mixdirpy.law.base import Law
 from mixdirpy.names import level_text
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
@@ -28,6 +29,11 @@ SIZES = (2, 3, 5, 8)
 LEVELS = (0.8, 0.9, 0.95, 0.99, 0.995, 0.999, 0.9999)
 LEAST_EXCEEDANCES = 20
 BLOCKS = 120
+# Rows are also counted in which at least so many of up to MOST_COUNTED variables exceed.
+BREADTHS = (1, 2, 3, 5, 9, 17)
+MOST_COUNTED = 32
+BREADTH_DRAWS = 200_000
+BREADTH_TITLE = "Rows in which at least so many of the variables exceed:"
 # Counting adds this much to each count, so that it never calls an event impossible.
 PRIOR_COUNT = 0.25
 # A smaller count says too little about its own variance.
@@ -47,6 +53,10 @@ class Validation:
     block_counts : DataFrame
         The observed counts of each block, summed over the sets of each level and size.
     n, parts, block, seed : int
+    breadth : DataFrame
+        For each `level` and number `how`: the held-out rows in which at least so many of the
+        variables exceed, as `observed`, `expected` and by `counting`. It takes the rows with no
+        gap among at most 32 variables.
 
     Examples
     --------
@@ -63,6 +73,7 @@ class Validation:
     parts: int
     block: int
     seed: int
+    breadth: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def _scored(self) -> pd.DataFrame:
         observed = self.events["observed"].to_numpy()
@@ -116,6 +127,14 @@ class Validation:
         ]
         return header, rows
 
+    def breadth_table(self) -> Table:
+        """`breadth`, as text."""
+        rows = [
+            [level_text(level), f"{how}", f"{observed:,}", f"{expected:,.1f}", f"{plain:,.1f}", ""]
+            for level, how, observed, expected, plain in self.breadth.itertuples(index=False)
+        ]
+        return ["level", "at least", "observed", "fit", "counting", ""], rows
+
     def explanation(self) -> str:
         """What the table counts."""
         return (
@@ -141,7 +160,10 @@ class Validation:
         """The counts by level and size of set, and how the fit compares with counting."""
         parts = [self.explanation(), self.verdict()]
         opening, closing = (hanging("", part) for part in parts)
-        return "\n\n".join(["Held-out check", opening, table_text(self.table()), closing])
+        parts = ["Held-out check", opening, table_text(self.table()), closing]
+        if len(self.breadth):
+            parts += [BREADTH_TITLE, table_text(self.breadth_table())]
+        return "\n\n".join(parts)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -232,11 +254,13 @@ def validate(
     )
     where = {"n_jobs": n_jobs, "scheduler": scheduler, "checkpoint": checkpoint}
     outcomes = run_pieces(partial(_hold_out, plan), range(parts), "held-out parts", **where)
-    events, blocks = (pd.concat(each, ignore_index=True) for each in zip(*outcomes, strict=True))
+    tables = zip(*outcomes, strict=True)
+    events, blocks, breadth = (pd.concat(each, ignore_index=True) for each in tables)
     events = events[events["rows"] > 0].reset_index(drop=True)
     if events.empty:
         raise InputError("no held-out row holds all the variables of a set; too many are missing")
-    return Validation(events, blocks, n, parts, block, seed)
+    breadth = breadth.groupby(["level", "how"], as_index=False).sum()
+    return Validation(events, blocks, n, parts, block, seed, breadth[breadth["expected"] > 0])
 
 
 def _levels(levels: Any, n: int) -> list[float]:
@@ -249,8 +273,8 @@ def _levels(levels: Any, n: int) -> list[float]:
     return sorted({check_number(name, level, 0.5, 1 - 1 / n) for level in listed})
 
 
-def _hold_out(plan: Plan, part: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """This part's share of `Validation.events` and of `Validation.block_counts`."""
+def _hold_out(plan: Plan, part: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """This part's share of the tables of a `Validation`."""
     whole, settings = Sample(plan.values, plan.labels), plan.settings
     blocks = np.arange(whole.n) // plan.block
     held = plan.dealt[blocks] == part
@@ -294,4 +318,22 @@ def _hold_out(plan: Plan, part: int) -> tuple[pd.DataFrame, pd.DataFrame]:
             total = np.bincount(blocks[hit], minlength=len(plan.dealt))
             cell = {"level": level, "size": size, "block": own, "observed": total[own]}
             totals.append(pd.DataFrame(cell))
-    return pd.concat(events), pd.concat(totals)
+    return pd.concat(events), pd.concat(totals), _breadth(whole, held, record.law, plan.levels)
+
+
+def _breadth(whole: Sample, held: np.ndarray, law: Law, levels: list[float]) -> pd.DataFrame:
+    chosen = np.sort(np.argsort(-whole.counts, kind="stable")[:MOST_COUNTED])
+    complete = whole.present[:, chosen].all(axis=1)
+    draws = law.sample(min(BREADTH_DRAWS, MOST_COUNTED * BREADTH_DRAWS // law.d), n_jobs=1)[:, chosen]
+    size = np.sum(complete & held)
+    rows = []
+    for level in levels:
+        extreme = np.concatenate(whole.extreme_rows(whole.n * (1 - level), chosen.tolist()))
+        seen = np.bincount(extreme, minlength=whole.n)
+        drawn = (draws > level).sum(axis=1)
+        for how in (how for how in BREADTHS if how <= len(chosen)):
+            hits = complete & (seen >= how)
+            counted = (np.sum(hits & ~held) + PRIOR_COUNT) / max(np.sum(complete & ~held), 1)
+            expected = size * np.mean(drawn >= how)
+            rows.append((level, how, np.sum(hits & held), expected, size * counted))
+    return pd.DataFrame(rows, columns=["level", "how", "observed", "expected", "counting"])

@@ -6,23 +6,26 @@ keeps the old reader; a new field does not, since readers skip the fields that t
 
 import json
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mixdirpy.checks import Floats, check_array, check_integer, shown
 from mixdirpy.errors import InputError
+from mixdirpy.law.base import Law
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import get_family
 from mixdirpy.output import as_path, replacing
 from mixdirpy.records.record import CrossValidation, Record
-from mixdirpy.saving import laws
+from mixdirpy.saving import fields as parts
+from mixdirpy.saving import migration
 from mixdirpy.saving.rds.result_files import read_rds, write_rds
 from mixdirpy.saving.tagged import compact, decode, encode
 from mixdirpy.version import __version__
 
 FORMAT = "mixdirpy-result"
-VERSION = 2
+VERSION = 3
 
 _NONE = type(None)
 _ARRAYS = (list, np.ndarray)
@@ -77,7 +80,7 @@ def read(path: str | os.PathLike[str]) -> Record:
         return _from_fields(decode(fields))
     except KeyError as error:
         raise InputError(f"{name} is damaged: the field {error} is missing") from None
-    except (ValueError, TypeError, LookupError, OverflowError, RecursionError, OSError) as error:
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError, OSError) as error:
         raise InputError(f"{name} is damaged: {error}") from None
 
 
@@ -90,7 +93,6 @@ def _model_fields(model: MixtureModel) -> dict[str, Any]:
 
 def _to_fields(result: Record) -> dict[str, Any]:
     model, cv, counts = result.model, result.cv, result.joint_counts
-    law, limit = result.finite_law, laws.other_limit(result)
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -101,13 +103,9 @@ def _to_fields(result: Record) -> dict[str, Any]:
             {"variables": list(group), "status": status} for group, status in result.groups.items()
         ],
         "model": _model_fields(model),
-        "law": law
-        and {
-            "limit": limit and _model_fields(limit),
-            "bodies": [compact(laws.body_fields(body, 0)) for body in law.bodies],
-        },
-        "verdicts": compact(laws.group_fields(result.verdicts, model, 0)),
-        "joint_counts": counts and compact(laws.count_fields(counts, 0)),
+        **compact(parts.format_3_fields(result, _to_fields)),
+        "verdicts": compact(parts.group_fields(result.verdicts, model, 0)),
+        "joint_counts": counts and compact(parts.count_fields(counts, 0)),
         **{name: getattr(result, name) for name in _PLAIN},
         "empirical_chi": compact(result.empirical_chi),
         "cv": cv
@@ -152,16 +150,19 @@ def _cross_validation(fields: dict[str, Any]) -> CrossValidation:
     return CrossValidation(_field(fields, "r", int), lams, scores, objectives, converged)
 
 
+def _law_of_version_2(fields: dict[str, Any], model: MixtureModel) -> Law | None:
+    law = _field(fields, "law", dict, _NONE)
+    if law is None:
+        return None
+    limit = _field(law, "limit", dict, _NONE)
+    return migration.law_of_format_2(model, limit and _model(limit), _field(law, "bodies", list), 0)
+
+
 def _since_version_2(fields: dict[str, Any], model: MixtureModel) -> dict[str, Any]:
-    law, counts = (_field(fields, name, dict, _NONE) for name in ("law", "joint_counts"))
-    if law is not None:
-        limit = _field(law, "limit", dict, _NONE)
-        limit = None if limit is None else _model(limit)
-        law = laws.read_law(model, limit, _field(law, "bodies", list), 0)
+    counts = _field(fields, "joint_counts", dict, _NONE)
     return {
-        "finite_law": law,
-        "verdicts": laws.read_verdicts(_field(fields, "verdicts", dict), model, 0),
-        "joint_counts": None if counts is None else laws.read_counts(counts, model.d, 0),
+        "verdicts": parts.read_verdicts(_field(fields, "verdicts", dict), model, 0),
+        "joint_counts": None if counts is None else parts.read_counts(counts, model.d, 0),
     }
 
 
@@ -177,10 +178,26 @@ def _from_fields(fields: dict[str, Any]) -> Record:
             check_integer(name, plain[name], 1)
     if fields["version"] > 1:
         plain |= _since_version_2(fields, model)
-    return Record(
+    if fields["version"] == 2:
+        plain["finite_law"] = _law_of_version_2(fields, model)
+    if fields["version"] > 2:
+        plain |= parts.read_format_3(fields, model)
+        plain["conditional"] = tuple(map(_from_fields, _field(fields, "conditional", list)))
+    record = Record(
         model,
         empirical_chi=None if chi is None else _matrix(fields, "empirical_chi", model.d, model.d),
         cv=None if cv is None else _cross_validation(cv),
         notes=tuple(notes),
         **plain,
     )
+    return record if fields["version"] > 2 else migration.with_decisions(record)
+
+
+def without_rows(result: Record) -> Record:
+    """A like result whose laws hold no rows of the data."""
+    law = result.finite_law and result.finite_law.without_rows()
+    notes = result.notes
+    if law != result.finite_law:
+        notes += ("it was saved without its rows, so a t copula stands in for the smoothed rows",)
+    conditional = tuple(map(without_rows, result.conditional))
+    return replace(result, finite_law=law, notes=notes, conditional=conditional)

@@ -5,7 +5,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mixdirpy.law.bodies import GaussianBody
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.names import counted, direction_text, label_text
 from mixdirpy.records.record import Record
@@ -103,7 +102,9 @@ def is_abridged(result: Record) -> bool:
 def facts(result: Record, stability: Resamples | None = None) -> list[tuple[str, str]]:
     """The model, the settings, convergence and the goodness of fit, under a name each."""
     found = {
-        "Law": describe_bodies(result),
+        "Law": "" if result.finite_law is None else result.law.describe(),
+        "Effects": "; ".join(effect.describe(result.model.labels) for effect in result.effects),
+        "Given": result.settings.get("conditions", ""),
         "Model": describe_model(result.model) + _interval(stability) + _twins(result.model),
         "Data": _data(result),
         "Rows": _rows(result),
@@ -113,20 +114,6 @@ def facts(result: Record, stability: Resamples | None = None) -> list[tuple[str,
         "Halves": "" if stability is None else _resamples(result, stability),
     }
     return [(name, text) for name, text in found.items() if text]
-
-
-def describe_bodies(result: Record) -> str:
-    parts = [
-        f"a Gaussian scale mixture on {len(body.variables)} variables"
-        f" ({counted(body.loadings.shape[1], 'factor')}, spread {body.spread:.2g}, skew"
-        f" {body.skew:.2g})"
-        if isinstance(body, GaussianBody)
-        else f"an inverted logistic on {len(body.variables)} variables (alpha {body.alpha:.2g})"
-        for body in result.law.bodies
-    ]
-    if len(parts) > 3:
-        parts[2:] = [f"{len(parts) - 2} more (see law.bodies)"]
-    return f"the model, with dependence that fades: {'; '.join(parts)}" if parts else ""
 
 
 def describe_model(model: MixtureModel) -> str:
@@ -206,8 +193,8 @@ def _rows(result: Record) -> str:
 
 def _method(result: Record) -> str:
     settings, parts = result.settings, [METHODS.get(result.method, result.method)]
-    if "selection" in settings:
-        parts[0] += f" (directions by {settings['selection']})"
+    if result.decisions is not None:
+        parts[0] += f" (directions by {result.decisions.selection})"
     if not settings.get("fading", True):
         parts.append("assuming that nothing fades")
     if result.method != "auto" and _known(result.lam):

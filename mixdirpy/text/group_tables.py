@@ -8,7 +8,7 @@ import pandas as pd
 from mixdirpy.checks import check_quantile_level
 from mixdirpy.models.base import Direction
 from mixdirpy.names import counted, direction_text, level_text, shortened
-from mixdirpy.records.nesting import all_and_most, leading, positions_of
+from mixdirpy.records.nesting import all_and_most, leading, positions_of, tightness
 from mixdirpy.records.record import Record
 
 Table = tuple[list[str], list[list[str]]]
@@ -74,15 +74,15 @@ def group_frame(result: Record, level: float, limit: int | None = None) -> pd.Da
     rows = []
     for (group, depth), (every, most) in zip(depths.items(), chances, strict=True):
         figures = every, most, every.standard_error, most.standard_error
-        rows.append((name(group), statuses[group], len(group), depth, *figures, group))
-    names = ["name", "status", "size", "depth", "all", "most", "all_error", "most_error", "group"]
-    return pd.DataFrame(rows, columns=names)
+        described = name(group), statuses[group], len(group), depth
+        rows.append((*described, *figures, *tightness(result, group, level), group))
+    names = ["name", "status", "size", "depth", "all", "most", "all_error", "most_error"]
+    return pd.DataFrame(rows, columns=[*names, "tightness", "limit_low", "limit_high", "group"])
 
 
 def status_text(result: Record, group: Direction) -> str:
     """A group that was not tested counts as lasting, but is not said to be."""
-    tested = result.verdicts or (result.method == "auto" and result.settings.get("fading", False))
-    return result.groups[group] if tested else "assumed"
+    return result.verdicts.get(group, "assumed")
 
 
 def headline(result: Record) -> str:
@@ -114,20 +114,21 @@ def group_table(
 ) -> Table:
     """At most so many groups. A dot before a name stands for each group that holds it."""
     frame = group_frame(result, level, most)
-    header = ["status", "size", "all exceed", "most exceed", "group"]
+    header = ["size", "all exceed", "most exceed", "tightness", "in the limit", "status"]
     if recurrence:
-        header[1:1] = ["found again", "same status"]
+        header += ["found again", "same status"]
     rows = []
     for row in frame.to_dict("records"):
         group = row["group"]
-        cells = [status_text(result, group)]
+        every, majority = (_wait(row[x], row[f"{x}_error"], per_year) for x in ("all", "most"))
+        cells = [str(len(group)), every, majority if len(group) > 2 else "-"]
+        cells += [f"{row['tightness']:.0%}", f"{100 * row['limit_low']:.0f}–{row['limit_high']:.0%}"]
+        cells.append(status_text(result, group))
         if recurrence:
             shares = recurrence.get(group, {})
             cells += [f"{sum(shares.values()):.0%}", f"{shares.get(row['status'], 0):.0%}"]
-        every, majority = (_wait(row[x], row[f"{x}_error"], per_year) for x in ("all", "most"))
-        cells += [str(len(group)), every, majority if len(group) > 2 else "-"]
         rows.append([*cells, "· " * min(row["depth"], 6) + row["name"]])
-    return header, rows
+    return [*header, "group"], rows
 
 
 def left_out(result: Record) -> str:
@@ -144,7 +145,10 @@ def legend(result: Record, level: float = LEVEL, per_year: float | None = None) 
     )
     if per_year is not None:
         text += f", and the years (y) between such rows, at {per_year:.3g} rows a year"
-    return text + ":"
+    return (
+        f"{text}. Tightness is the chance that one of them exceeds when another does, at this level"
+        " and in the limit of ever higher ones:"
+    )
 
 
 def meanings(result: Record) -> list[tuple[str, str]]:

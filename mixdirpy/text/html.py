@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterable
 from mixdirpy.names import direction_text, printable
 from mixdirpy.records.nesting import nested
 from mixdirpy.records.record import Record
-from mixdirpy.text import facts, group_tables
+from mixdirpy.text import group_tables
+from mixdirpy.text.outline import Item, Terms, outline
 
 
 def escaped(text: str) -> str:
@@ -65,26 +66,15 @@ def members_html(result: Record) -> str:
     )
 
 
+def item_html(item: Item) -> str:
+    if isinstance(item, Terms):
+        return pairs_html(item.pairs) if item.pairs else ""
+    return item and tag("p", item) if isinstance(item, str) else table_html(item)
+
+
 def notebook_view(result: Record) -> str:
-    parts = [f"<p>{tag('strong', group_tables.headline(result))}</p>"]
-    if result.groups:
-        rest = group_tables.left_out(result)
-        parts += [
-            tag("p", group_tables.legend(result, per_year=result.per_year)),
-            table_html(
-                group_tables.group_table(
-                    result, per_year=result.per_year, most=group_tables.MOST_GROUPS
-                )
-            ),
-            rest and tag("p", f"There are also {rest}."),
-            list_html(f"{status}: {text}" for status, text in group_tables.meanings(result)),
-            members_html(result),
-        ]
-    parts += [
-        tag("p", f"In the limit of ever higher levels: {facts.limit_headline(result)}"),
-        table_html(facts.direction_table(result, most=facts.most_directions(result))),
-        pairs_html(facts.facts(result) + [("Caution", caution) for caution in result.cautions]),
-    ]
+    headline, *items = outline(result, None, group_tables.LEVEL)
+    parts = [f"<p>{tag('strong', str(headline))}</p>", *map(item_html, items), members_html(result)]
     view = f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
     # A notebook typesets what lies between two dollar signs, unless a tag parts them.
     return view.replace("$", "<span>$</span>")

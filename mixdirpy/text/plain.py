@@ -2,17 +2,12 @@
 
 import textwrap
 
-from mixdirpy.messages import phrase, spelt
 from mixdirpy.names import printable
 from mixdirpy.records.record import Record
 from mixdirpy.text import facts, group_tables
+from mixdirpy.text.outline import Item, Terms, outline
 
 WIDTH = 100
-FULL_LISTS = (
-    "For the full lists, see "
-    + phrase("group_frame() and to_frame()", shell="--json or --report")
-    + "."
-)
 
 
 def hanging(lead: str, text: str) -> str:
@@ -39,25 +34,11 @@ def summary(
     level: float = group_tables.LEVEL,
 ) -> str:
     """Its cautions and hints are in the words of the front end that is running."""
-    per_year, recurrence = result.per_year, stability and stability.group_frequencies
-    table = group_tables.group_table(
-        result, level, per_year, recurrence or None, group_tables.MOST_GROUPS
-    )
-    parts = [group_tables.headline(result)]
-    if result.groups:
-        rest = group_tables.left_out(result)
-        parts += [
-            hanging("", group_tables.legend(result, level, per_year)),
-            table_text(table) + (rest and f"\n  and {rest}"),
-            "\n".join(
-                hanging(f"  {status}: ", text) for status, text in group_tables.meanings(result)
-            ),
-        ]
-    parts += [
-        f"In the limit of ever higher levels: {facts.limit_headline(result)}",
-        table_text(facts.direction_table(result, stability, facts.most_directions(result))),
-        spelt(FULL_LISTS) if facts.is_abridged(result) else "",
-        "\n".join(hanging(f"{name:<8}", text) for name, text in facts.facts(result, stability)),
-        "\n".join(hanging("Caution: ", spelt(caution)) for caution in result.cautions),
-    ]
+    parts = map(_laid_out, outline(result, stability, level))
     return "\n\n".join(part for part in parts if part)
+
+
+def _laid_out(item: Item) -> str:
+    if isinstance(item, Terms):
+        return "\n".join(hanging(item.layout.format(name), text) for name, text in item.pairs)
+    return hanging("", item) if isinstance(item, str) else table_text(item)

@@ -9,8 +9,8 @@ import numpy as np
 from mixdirpy.checks import Floats
 from mixdirpy.errors import InputError
 from mixdirpy.events.declustering import decluster
-from mixdirpy.law.bodies import SCALE_BOUND, GaussianBody, InvertedBody
-from mixdirpy.law.law import Law
+from mixdirpy.law.base import Law
+from mixdirpy.law.max_mixture.bodies import SCALE_BOUND, GaussianBody, InvertedBody
 from mixdirpy.margins.margin import Margin
 from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.r_compat import adapters  # noqa: F401  (it registers packages.R)

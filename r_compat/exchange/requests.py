@@ -17,7 +17,7 @@ import numpy as np
 
 from mixdirpy.api.result import Result
 from mixdirpy.checks import check_choice
-from mixdirpy.errors import InputError, MixdirWarning
+from mixdirpy.errors import InputError, MixdirWarning, WorkerError
 from mixdirpy.messages import R, speaking, spelt
 from mixdirpy.r_compat.exchange import r_tables
 from mixdirpy.r_compat.exchange.values import as_python
@@ -115,6 +115,8 @@ def answer(content: bytes, folder: Path, verbs: Mapping[str, Callable[[Request],
             found = {"value": verbs[check_choice("verb", asked["verb"], verbs)](request)}
         except InputError as error:
             found = {"error": _condition(error, InputError)}
+        except WorkerError as error:
+            found = {"error": _condition(error, RuntimeError)}
         except Exception:
             found = {"error": _condition(traceback.format_exc(limit=-3), RuntimeError)}
     ours = {

@@ -13,11 +13,12 @@ from mixdirpy.checks import check_choice
 from mixdirpy.events.declustering import decluster
 from mixdirpy.finance.chain import prepare
 from mixdirpy.portfolio.backtest import backtest
-from mixdirpy.portfolio.risk import PortfolioRisk, portfolio_risk
+from mixdirpy.portfolio.forecast import portfolio_risk
+from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.r_compat.exchange.r_tables import table_to_r
 from mixdirpy.r_compat.exchange.requests import Request, listed, recalled, reworded
 from mixdirpy.r_compat.exchange.values import as_r_value
-from mixdirpy.records.record import STATUSES
+from mixdirpy.records.decisions import STATUSES
 from mixdirpy.repeated.half_samples import stability
 from mixdirpy.repeated.validation import validate
 from mixdirpy.saving.rds import codec

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, special, stats
 
 import mixdirpy as md
-from mixdirpy.law.bodies import GaussianBody, InvertedBody
-from mixdirpy.law.law import Law
-from mixdirpy.law.tabulated import SCORES, stable_table
+from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
+from mixdirpy.law.base import Law
+from mixdirpy.law.max_mixture.tabulated import SCORES, stable_table
 
 LASTING = np.array(
     [[0.2, 0.3, 0.1, 0.2, 0.1, 0.05, 0.3], [0.3, 0, 0.4, 0, 0, 0, 0], [0, 0, 0.2, 0.3, 0, 0, 0.7]]

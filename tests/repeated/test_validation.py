@@ -9,7 +9,7 @@ from fading import hand_made
 from scipy import stats
 
 import mixdirpy as md
-from mixdirpy.law.law import Law
+from mixdirpy.law.base import Law
 from mixdirpy.records.joint_counts import JointCounts
 from mixdirpy.repeated import validation as module
 from mixdirpy.tail.sample import as_sample

@@ -10,16 +10,19 @@ import numpy as np
 
 from mixdirpy.checks import Floats, check_array, shown
 from mixdirpy.errors import DataWarning, InputError, warn
+from mixdirpy.law.base import Law
 from mixdirpy.models.base import Direction, MixtureModel, check_coefficients
+from mixdirpy.models.combining import build
 from mixdirpy.models.families import get_family
 from mixdirpy.models.husler_reiss import MixtureHuslerReiss
 from mixdirpy.records.record import CrossValidation, Record
-from mixdirpy.saving import laws
+from mixdirpy.saving import fields as parts
+from mixdirpy.saving import migration
 from mixdirpy.saving.rds.codec import RValue, matrix, plain, text
 from mixdirpy.saving.rds.labels import pack, r_names, unpack
 
 # A model alone is still in format 1.
-FORMAT = 2
+FORMAT = 3
 # What a missing field, or one of the wrong type or length, raises.
 DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError)
 
@@ -56,18 +59,22 @@ def model_to_r(model: MixtureModel) -> dict[str, Any]:
 
 
 def _groups(groups: dict[Direction, str], model: MixtureModel) -> dict[str, Any]:
-    fields, names = laws.group_fields(groups, model, 1), r_names(model.labels)
+    fields, names = parts.group_fields(groups, model, 1), r_names(model.labels)
     positions = fields["positions"]
     named = positions if names is None else [text(names[j - 1] for j in each) for each in positions]
     return {"variables": named, "positions": positions, "status": text(fields["status"])}
 
 
-def _law(result: Record) -> dict[str, Any]:
-    limit, bodies = laws.other_limit(result), [laws.body_fields(x, 1) for x in result.law.bodies]
-    for body in bodies:
-        if "loadings" in body:
-            body["loadings"] = matrix(body["loadings"])
-    return {"limit": limit and model_to_r(limit), "bodies": bodies}
+def _in_r(fields: Any) -> Any:
+    """Plain fields in the types that the codec writes."""
+    if isinstance(fields, dict):
+        return RValue([_in_r(item) for item in fields.values()], {"names": text(fields)})
+    if isinstance(fields, list | tuple):
+        return [_in_r(item) for item in fields]
+    if isinstance(fields, np.ndarray):
+        shape = {"dim": np.array(fields.shape)} if fields.ndim > 1 else {}
+        return RValue(fields.astype(float).ravel("F"), shape)
+    return fields.item() if isinstance(fields, np.generic) else fields
 
 
 def result_to_r(result: Record) -> dict[str, Any]:
@@ -101,11 +108,16 @@ def result_to_r(result: Record) -> dict[str, Any]:
         "cautions": text(result.cautions),
         "groups": _groups(result.groups, model),
         "verdicts": _groups(result.verdicts, model),
-        "law": result.finite_law and _law(result),
-        "joint_counts": result.joint_counts and laws.count_fields(result.joint_counts, 1),
+        **{name: _in_r(x) for name, x in parts.format_3_fields(result, _nested).items()},
+        "joint_counts": result.joint_counts and parts.count_fields(result.joint_counts, 1),
         "per_year": result.per_year,
         "mixdirpy": _memo(model, result.settings, FORMAT),
     }
+
+
+def _nested(result: Record) -> RValue:
+    fields = result_to_r(result)
+    return RValue(list(fields.values()), {"names": text(fields)})
 
 
 def _field(value: RValue | None, *names: str) -> RValue | None:
@@ -166,9 +178,7 @@ def _model(value: RValue, parameters: RValue | None) -> tuple[MixtureModel, list
         name = "husler-reiss" if dependence.ndim > 1 else "logistic"
     if exact is None and name == "husler-reiss" and np.ndim(dependence) == 2:
         return _fitted_by_pairs(A, dependence, labels or range(len(A)))
-    build: Any = get_family(name)
-    arguments = [A] if build.dependence_name is None else [A, dependence]
-    return build(*arguments, labels=labels), []
+    return build(get_family(name), A, dependence, labels), []
 
 
 def _fitted_by_pairs(
@@ -230,7 +240,15 @@ def _result(value: RValue) -> Record:
     if cv is not None:
         r, converged = int(cv["r"].item()), bool(cv["converged"].item())
         cv = CrossValidation(r, cv["lams"], cv["fold_scores"], cv["objectives"], converged)
-    return Record(
+    version = fields["mixdirpy"]["format"].item()
+    later = _since_format_2(fields, model) if version > 1 else {}
+    if version == 2:
+        later["finite_law"] = _law_of_format_2(value, fields, model)
+    if version > 2:
+        later |= parts.read_format_3({"law": None, "decisions": None, "margins": None} | fields, model)
+        nested = value.get("conditional")
+        later["conditional"] = tuple(map(_result, nested.values if nested else []))
+    record = Record(
         model,
         fields["method"].item(),
         float(fields["objective"].item()),
@@ -243,23 +261,26 @@ def _result(value: RValue) -> Record:
         empirical_chi=chi,
         cv=cv,
         notes=tuple(fields["notes"]),
-        **(_since_format_2(value, fields, model) if fields["mixdirpy"]["format"] > 1 else {}),
+        **later,
     )
+    return record if version > 2 else migration.with_decisions(record)
 
 
-def _since_format_2(value: RValue, fields: dict[str, Any], model: MixtureModel) -> dict[str, Any]:
-    law, counts = fields.get("law"), fields.get("joint_counts")
-    if law is not None:
-        stored, limit = _field(value.get("law"), "limit"), None
-        if stored is not None:
-            # Whoever renames the rows of the matrix in R renames the law's variables too.
-            found = _model(stored, stored)[0]
-            dependence = [] if found.dependence is None else [found.dependence]
-            build: Any = type(found)
-            limit = build(found.A, *dependence, labels=model.labels)
-        law = laws.read_law(model, limit, law["bodies"], 1)
+def _law_of_format_2(value: RValue, fields: dict[str, Any], model: MixtureModel) -> Law | None:
+    if fields.get("law") is None:
+        return None
+    stored = _field(value.get("law"), "limit")
+    limit = None
+    if stored is not None:
+        # Whoever renames the rows of the matrix in R renames the law's variables too.
+        found = _model(stored, stored)[0]
+        limit = build(type(found), found.A, found.dependence, model.labels)
+    return migration.law_of_format_2(model, limit, fields["law"]["bodies"], 1)
+
+
+def _since_format_2(fields: dict[str, Any], model: MixtureModel) -> dict[str, Any]:
+    counts = fields.get("joint_counts")
     return {
-        "finite_law": law,
-        "verdicts": laws.read_verdicts(fields["verdicts"], model, 1),
-        "joint_counts": None if counts is None else laws.read_counts(counts, model.d, 1),
+        "verdicts": parts.read_verdicts(fields["verdicts"], model, 1),
+        "joint_counts": None if counts is None else parts.read_counts(counts, model.d, 1),
     }

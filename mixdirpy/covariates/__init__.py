@@ -1,0 +1,1 @@
+"""Margins and dependence that change with conditions, such as the year or the season."""

@@ -1,0 +1,28 @@
+/* A cheap guess of each component's share in a joint exceedance of law/normal_mixture.py. */
+
+/* For n rows, about log P(Z_j > bars[j] - rows[j] for all j), where Z_j = l_j F + noise. The law of
+ * the factor F is kept normal as each condition is imposed (assumed-density filtering). */
+static void log_orthants(const double *rows, ptrdiff_t n, int m, const double *bars,
+                         const double *loadings, double *out)
+{
+    for (ptrdiff_t i = 0; i < n; i += LANES) {
+        vec mean = splat(0.0), variance = splat(1.0), sum = splat(0.0);
+        for (int j = 0; j < m; j++) {
+            const double l = loadings[j];
+            double roots[LANES];
+            store(roots, 1.0 + l * l * (variance - 1.0));
+            for (int lane = 0; lane < LANES; lane++) roots[lane] = sqrt(roots[lane]);
+            const vec inverse = 1.0 / load(roots);
+            const vec bar = (bars[j] - load(rows + j * n + i) - l * mean) * inverse;
+            /* Beyond 35 the chance underflows, so its leading term takes over. */
+            const vec held = vmin(bar, splat(35.0));
+            vec density;
+            const vec chance = vnormal_cdf(-held, &density);
+            const vec hazard = density / chance, gain = l * variance * inverse;
+            sum += vlog(chance) - 0.5 * (bar * bar - held * held);
+            mean += gain * (hazard + bar - held);
+            variance -= gain * gain * vmin(hazard * (hazard - held), splat(1.0));
+        }
+        store(out + i, sum);
+    }
+}

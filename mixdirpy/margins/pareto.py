@@ -1,0 +1,79 @@
+"""The generalized Pareto law of the values above a threshold."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from mixdirpy.checks import Floats
+
+# A tail needs this many distinct values above its threshold.
+FEWEST_EXCESSES = 10
+# The prior of the shape is Student's t, with this centre, scale and degrees of freedom. Most tails
+# in nature and finance lie within it. Its own tails are heavy, so that enough data overrule it.
+PRIOR_CENTRE = 0.1
+PRIOR_SCALE = 0.25
+PRIOR_FREEDOM = 3
+# Below this shape the likelihood has no regular maximum.
+LEAST_SHAPE = -0.9
+# The search over log(1 + shape * largest excess / scale) narrows on grids of this many points.
+SEARCH_RANGE = (-12.0, 40.0)
+SEARCH_POINTS = 14
+SEARCH_ROUNDS = 5
+
+
+class Tail(NamedTuple):
+    """The values above `threshold` are the given `share` of all, and are generalized Pareto."""
+
+    threshold: float
+    share: float
+    shape: float
+    scale: float
+
+    @classmethod
+    def fit(cls, ordered: Floats, k: int, heaviest: float = np.inf) -> Self | None:
+        """From about the k largest of rising values, or None if too few of them differ."""
+        highest_below = ordered[-k - 1]
+        above = ordered[np.searchsorted(ordered, highest_below, "right") :]
+        if len(np.unique(above)) < min(FEWEST_EXCESSES, max(len(above) // 4, 3)):
+            return None
+        if len(above) < FEWEST_EXCESSES:
+            return None
+        # A rounded value stands for those up to half a step away.
+        threshold = (highest_below + above[0]) / 2
+        shape, scale = fit_pareto(above - threshold, heaviest)
+        return cls(float(threshold), len(above) / len(ordered), shape, scale)
+
+    @property
+    def end(self) -> float:
+        """The bound of the values, which is infinite unless the shape is negative."""
+        return self.threshold - self.scale / self.shape if self.shape < 0 else np.inf
+
+    def exceeded_with(self, chance: Floats) -> Floats:
+        return self.threshold + self.scale * special.boxcox(self.share / chance, self.shape)
+
+    def chance_above(self, value: Floats) -> Floats:
+        growth = special.inv_boxcox((value - self.threshold) / self.scale, self.shape)
+        return np.where(value < self.end, self.share / growth, 0.0)
+
+
+def fit_pareto(excesses: Floats, heaviest: float = np.inf) -> tuple[float, float]:
+    """The shape, up to `heaviest`, and the scale that maximise the likelihood times the prior.
+
+    Given the ratio of shape to scale, the likeliest shape is the mean of log(1 + ratio x), so the
+    search has one dimension.
+    """
+    largest = excesses.max()
+    low, high = SEARCH_RANGE
+    for _ in range(SEARCH_ROUNDS):
+        grid, step = np.linspace(low, high, SEARCH_POINTS, retstep=True)
+        ratios = np.expm1(np.where(grid == 0, 1e-12, grid))
+        means = np.log1p(np.outer(ratios, excesses / largest)).mean(axis=1)
+        shapes = np.clip(means, LEAST_SHAPE, heaviest)
+        losses = len(excesses) * (np.log(shapes / ratios) + (1 + 1 / shapes) * means)
+        distances = (shapes - PRIOR_CENTRE) / PRIOR_SCALE
+        losses += (PRIOR_FREEDOM + 1) / 2 * np.log1p(distances**2 / PRIOR_FREEDOM)
+        best = losses.argmin()
+        low = grid[best] - step
+        high = grid[best] + step
+    return float(shapes[best]), float(largest * shapes[best] / ratios[best])

@@ -1,0 +1,98 @@
+"""Mixture models cut from another one, and put together from several."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mixdirpy.checks import Floats, Integers
+from mixdirpy.errors import InputError
+from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.logistic import MixtureLogistic
+
+
+class Piece(NamedTuple):
+    """A model on some of the variables, whose coefficients count with a weight."""
+
+    model: MixtureModel
+    positions: Integers
+    weight: float = 1.0
+
+
+def independence(labels: Sequence[Hashable]) -> MixtureLogistic:
+    """The model in which each variable is extreme alone."""
+    return MixtureLogistic(np.eye(len(labels)), 1.0, labels=labels)
+
+
+def joint_columns(A: Floats) -> Integers:
+    """The columns that hold several variables."""
+    return np.flatnonzero(np.count_nonzero(A, axis=0) > 1)
+
+
+def build(family: Any, A: Floats, dependence: Any, labels: Sequence[Hashable] | None) -> MixtureModel:
+    """A model of any family."""
+    parameters = [dependence] if family.dependence_name else []
+    model: MixtureModel = family(A, *parameters, labels=labels)
+    return model
+
+
+def select(model: MixtureModel, positions: Integers) -> MixtureModel:
+    """The margin of a model on some variables."""
+    A = model.A[positions]
+    used = A.any(axis=0)
+    dependence = model.dependence
+    if len(model.theta) > 1:
+        dependence = dependence[used]
+    if model.pairwise:
+        dependence = dependence[..., positions, :][..., positions]
+    return build(type(model), A[:, used], dependence, [model.labels[j] for j in positions])
+
+
+def combine(pieces: Sequence[Piece], labels: Sequence[Hashable]) -> MixtureModel:
+    """The model whose stdf is the weighted sum of those of the pieces.
+
+    Its columns are the `joint_columns` of each piece in turn, and then one for each variable that
+    they leave a share to.
+    """
+    d = len(labels)
+    tied = [piece for piece in pieces if len(joint_columns(piece.model.A))]
+    families = {type(piece.model) for piece in tied}
+    if not families:
+        return independence(labels)
+    if len(families) > 1:
+        names = sorted(family.family for family in families)
+        raise InputError(f"limits of the families {names} cannot be combined in one model")
+    columns = []
+    for model, positions, weight in tied:
+        chosen = model.A[:, joint_columns(model.A)]
+        columns.append(np.zeros((d, chosen.shape[1])))
+        columns[-1][positions] = weight * chosen
+    own = 1 - np.hstack(columns).sum(axis=1)
+    A = np.hstack([*columns, np.diag(own)[:, own > 1e-9]])
+    family = families.pop()
+    return build(family, A, family.dependence_name and _dependence(tied, *A.shape), labels)
+
+
+def _dependence(pieces: Sequence[Piece], d: int, r: int) -> Any:
+    """One value for all columns if the pieces allow that, and else one a column."""
+    values: list[Any] = []
+    for model, positions, _ in pieces:
+        wide = joint_columns(model.A)
+        own = model.dependence[wide] if len(model.theta) > 1 else [model.dependence]
+        if model.pairwise:
+            own = [_embedded(matrix, positions, d) for matrix in own]
+        values += list(own) if len(model.theta) > 1 else list(own) * len(wide)
+    if pieces[0].model.pairwise:
+        low = np.fmin.reduce(values)
+        if np.array_equal(low, np.fmax.reduce(values), equal_nan=True):
+            return low
+    elif np.ptp(values) == 0:
+        return float(np.ravel(values)[0])
+    # A column of one variable has the same law at any value.
+    return np.array(values + values[:1] * (r - len(values)))
+
+
+def _embedded(matrix: Floats, positions: Integers, d: int) -> Floats:
+    whole = np.where(np.eye(d, dtype=bool), 0.0, np.nan)
+    whole[np.ix_(positions, positions)] = matrix
+    return whole

@@ -1,0 +1,276 @@
+"""The questions that a model, a law and a result all answer, each stated once."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy.checks import Seed, check_integer, check_number, check_seed, shown
+from mixdirpy.errors import ConvergenceWarning, InputError, warn
+from mixdirpy.limits import check_rows
+from mixdirpy.margins.margin import Margin
+from mixdirpy.messages import keyword
+from mixdirpy.models.chances import DRAWS, MAX_DRAWS, NOISY, Estimate
+from mixdirpy.models.exceedances import (
+    ByPosition,
+    Event,
+    Levels,
+    Variables,
+    exceedances,
+    is_listed,
+    positions,
+)
+from mixdirpy.tail.sample import Data
+
+Thresholds = Mapping[Any, float] | pd.Series
+# The level of a threshold is kept this far from 0 and 1, where its digits run out.
+LEVEL_ROOM = 1e-15
+
+
+class Questions(ABC):
+    """Joint probabilities, return periods and scenarios of labelled variables."""
+
+    labels: tuple[Hashable, ...]
+
+    @abstractmethod
+    def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
+        """The probability of an event whose variables are positions, from at most `draws` draws."""
+
+    @abstractmethod
+    def _scenarios(
+        self, n: int, triggers: ByPosition, data: Data | None, k: int | None, seed: int
+    ) -> Any:
+        """The values of `scenarios`, of shape (n, d)."""
+
+    def _margin(self, position: int) -> Margin:
+        raise InputError(
+            f"a {type(self).__name__} has no margins, so it takes no thresholds in the data's"
+            " units; ask the result of a fit, or give quantile levels"
+        )
+
+    def _rows_a_year(self) -> float | None:
+        """The unit of a return period of thresholds, if it is known."""
+        return None
+
+    def _on_question(self) -> None:  # noqa: B027
+        """Called once for each question about a finite level."""
+
+    def probability(
+        self,
+        variables: Variables = None,
+        level: Levels = 0.99,
+        *,
+        how: str | int = "all",
+        given: Variables | Thresholds = None,
+        given_level: Levels | None = None,
+        above: Thresholds | None = None,
+        draws: int = DRAWS,
+        seed: Seed = 0,
+    ) -> Estimate:
+        """The chance that, in one row, variables exceed their quantiles or given thresholds.
+
+        Parameters
+        ----------
+        variables : label or sequence of labels, optional
+            By default all of them.
+        level : float, sequence or dict
+            The quantile level: one for all, one for each of `variables`, or one by label.
+        how : {"all", "any"} or int
+            Whether all of them exceed, at least one, or at least so many.
+        given : label, sequence of labels or dict, optional
+            Variables that are all known to exceed. A dict gives their thresholds, as `above` does.
+        given_level : float, sequence or dict, optional
+            Their levels. By default `level`.
+        above : dict, optional
+            Thresholds in the data's units, by label, in place of `variables` and `level`. Only a
+            result has the margins for this.
+        draws, seed
+            For the simulation, where one is needed. It stops at a standard error of about 2%.
+
+        Returns
+        -------
+        Estimate
+            A float, whose `standard_error` is that of the simulation, or 0.
+
+        See Also
+        --------
+        Stability.probability : An interval that includes the uncertainty of the fit.
+
+        Examples
+        --------
+        >>> model = md.MaxLinear([[1, 0], [0.25, 0.75]], labels=["x", "y"])
+        >>> round(model.probability(level=0.999, how="any"), 5)
+        0.00175
+        >>> round(model.probability("y", 0.999, given="x"), 2)
+        0.25
+        """
+        asked, least, known = self._question(variables, level, how, given, given_level, above)
+        event = Event.of(asked, least, known)
+        draws = check_integer("draws", draws, 100, MAX_DRAWS)
+        rng = np.random.default_rng(check_seed(seed))
+        self._on_question()
+        found = self.chance(event, draws, rng)
+        if known:
+            base = self.chance(Event(known), draws, rng)
+            if base == 0:
+                raise InputError(
+                    f"the {len(known)} variables of given all exceed with a probability too small"
+                    " to compute; give fewer, or a lower level"
+                )
+            ratio = found / base
+            error = math.hypot(found.standard_error, ratio * base.standard_error) / base
+            found = Estimate(min(ratio, 1.0), error)
+        if found == 0:
+            warn(f"the probability is too small to find with {draws:,} draws", ConvergenceWarning)
+        elif found.standard_error > NOISY * found:
+            advice = "raise " + keyword("draws") + f" above {draws:,} to narrow it"
+            warn(f"the simulated probability is {found!r}; " + advice, ConvergenceWarning)
+        return found
+
+    def return_period(
+        self,
+        variables: Variables = None,
+        level: Levels = 0.99,
+        *,
+        per_year: float | None = None,
+        **question: Any,
+    ) -> Estimate:
+        """The mean wait for an event, 1 / `probability`, which takes the other arguments.
+
+        The wait is in years if `per_year`, the number of rows in a year, is given. With `above`,
+        that is by default the result's own, from the dates of its rows. Otherwise the wait is in
+        rows.
+
+        Examples
+        --------
+        >>> round(md.MaxLinear([[1, 0], [0, 1]]).return_period(level=0.99, per_year=250), 6)
+        40.0
+        """
+        if per_year is None and question.get("above") is not None:
+            per_year = self._rows_a_year()
+        return wait_for(self.probability(variables, level, **question), per_year)
+
+    def scenarios(
+        self,
+        n: int,
+        variables: Variables = None,
+        level: Levels = 0.99,
+        *,
+        data: Data | None = None,
+        k: int | None = None,
+        seed: Seed = 0,
+    ) -> pd.DataFrame:
+        """Draw rows in which at least one of `variables` exceeds its quantile at `level`.
+
+        A mixture model draws from its multivariate generalized Pareto law. A variable that an
+        event leaves out is then 0 or, with `data`, takes its value from an ordinary row.
+
+        Parameters
+        ----------
+        n : int
+        variables, level
+            As in `probability`.
+        data : array_like or DataFrame of shape (rows, d), optional
+            The observations whose scale to use. Each tail is extended by a generalized Pareto fit.
+            NaN is a missing value; the scenarios have none.
+        k : int, optional
+            The number of values in each of those fits. Chosen from the rows by default.
+        seed : int, Generator or None
+
+        Returns
+        -------
+        DataFrame of shape (n, d)
+            Without `data`, on the Pareto scale: a variable exceeds 200 once in 200 rows.
+
+        Examples
+        --------
+        >>> events = md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).scenarios(1000, level=0.99)
+        >>> events.shape, bool((events.max(axis=1) > 100).all())
+        ((1000, 2), True)
+        """
+        n = check_rows(n, len(self.labels))
+        triggers = dict(exceedances(variables, level, self.labels))
+        self._on_question()
+        values = self._scenarios(n, triggers, data, k, check_seed(seed))
+        return pd.DataFrame(values, columns=list(self.labels), copy=False)
+
+    def _question(
+        self,
+        variables: Variables,
+        level: Levels,
+        how: str | int = "all",
+        given: Any = None,
+        given_level: Levels | None = None,
+        above: Thresholds | None = None,
+    ) -> tuple[ByPosition, int, ByPosition]:
+        """The levels that are asked about, how many must be passed, and those known to be."""
+        asked = self._asked(variables, level, above)
+        return asked, least_of(how, len(asked)), self._known(given, given_level, level)
+
+    def _asked(self, variables: Variables, level: Levels, above: Thresholds | None) -> ByPosition:
+        if above is None:
+            return dict(exceedances(variables, level, self.labels))
+        if variables is not None:
+            raise InputError("above names the variables itself, so leave out variables and level")
+        return self._levels_of("above", above)
+
+    def _known(self, given: Any, given_level: Levels | None, level: Levels) -> ByPosition:
+        if given is None or (isinstance(given, list | tuple | set | dict) and not given):
+            if given_level is not None:
+                raise InputError("given_level needs variables in given, but given is empty")
+            return {}
+        if isinstance(given, Mapping) and given_level is None:
+            return self._levels_of("given", given)
+        if given_level is not None:
+            return dict(exceedances(given, given_level, self.labels, ("given", "given_level")))
+        if is_listed(level):
+            raise InputError(
+                "level lists one value for each of variables, so given needs given_level"
+            )
+        return dict(exceedances(given, level, self.labels, ("given", "level")))
+
+    def _levels_of(self, name: str, thresholds: Any) -> ByPosition:
+        """The quantile levels of thresholds in the data's units."""
+        if not isinstance(thresholds, Mapping | pd.Series):
+            example = {self.labels[0]: 1200}
+            raise InputError(
+                keyword(name) + f" must give thresholds by label, as {example}, got"
+                f" {shown(thresholds)}"
+            )
+        levels = {}
+        for j in positions(name, list(thresholds.keys()), self.labels):
+            label = self.labels[j]
+            margin = self._margin(j)
+            value = check_number(f"the threshold of {label!r}", thresholds[label], -np.inf, np.inf)
+            chance = float(margin.chance_above(value))
+            if chance < LEVEL_ROOM:
+                highest = float(margin.require_tail(label).exceeded_with(LEVEL_ROOM))
+                raise InputError(
+                    f"the threshold {value:g} of {label!r} cannot be reached: its fitted tail ends"
+                    f" at about {highest:.4g}. Is it in the units of the data?"
+                )
+            levels[j] = max(1 - chance, LEVEL_ROOM)
+        return levels
+
+
+def least_of(how: Any, count: int) -> int:
+    """How many of the variables must exceed."""
+    if not isinstance(how, str):
+        return check_integer(f"how (there are {count} variables)", how, 1, count)
+    if how not in ("all", "any"):
+        raise InputError(
+            keyword("how") + f" must be one of 'all', 'any' or a number of variables, got {how!r}"
+        )
+    return count if how == "all" else 1
+
+
+def wait_for(chance: Estimate, per_year: float | None) -> Estimate:
+    """The mean wait for an event of this probability, in rows or in years."""
+    unit = 1.0 if per_year is None else check_number("per_year", per_year, 0, np.inf, "()")
+    if chance == 0:
+        return Estimate(math.inf)
+    period = 1 / chance / unit
+    return Estimate(period, period * (chance.standard_error / chance))

@@ -1,0 +1,140 @@
+"""Intervals for probabilities and return levels, from the fits of half-samples."""
+
+import math
+import warnings
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from mixdirpy.api.result import Result
+from mixdirpy.checks import check_integer, check_seed
+from mixdirpy.errors import ConvergenceWarning
+from mixdirpy.law.base import Law
+from mixdirpy.margins.margins import Margins
+from mixdirpy.models.chances import MAX_DRAWS
+from mixdirpy.models.exceedances import ByPosition, Event, Levels, Variables
+from mixdirpy.records.decisions import FADING, LASTING
+from mixdirpy.repeated.resampling import interval
+from mixdirpy.units import return_levels
+
+# For each resample's probability, whose spread is far above the error of this many.
+DRAWS = 1000
+# The data tell how tight the variables are down to the level that this many rows exceed.
+KNOWN_ROWS = 10
+# The rate at which that tightness falls is taken over this factor of chances.
+FADING_SPAN = 4.0
+# A half-sample whose tail ends below a threshold counts as this share of the whole one's chance.
+LEAST_RATIO = 0.01
+# The prior of the shape holds the halves' tails together, so their spread is widened by this.
+PRIOR_WIDENING = 1.3
+
+
+class Interval(NamedTuple):
+    """An estimate, and the ends of its confidence interval."""
+
+    estimate: float
+    low: float
+    high: float
+
+
+class Resamples(NamedTuple):
+    """`refitted` is the law that the halves' kind of fit gives on all rows, if it is another."""
+
+    result: Result
+    laws: tuple[Law, ...]
+    margins: tuple[Margins, ...]
+    refitted: Law | None
+    blocks: int
+    level: float
+
+
+def of_probability(
+    resamples: Resamples, variables: Variables, level: Levels, question: dict[str, Any]
+) -> Interval:
+    """See `Stability.probability`."""
+    result = resamples.result
+    draws = check_integer("draws", question.pop("draws", DRAWS), 100, MAX_DRAWS)
+    seed = check_seed(question.pop("seed", 0))
+    rng = np.random.default_rng(seed)
+    asked, least, known = result._question(variables, level, **question)
+    in_units = question.get("above") is not None, isinstance(question.get("given"), dict)
+
+    def chance(law: Law, asked: ByPosition, known: ByPosition) -> float:
+        both = law.chance(Event.of(asked, least, known), draws, rng)
+        return both / max(law.chance(Event(known), draws, rng), 1e-300) if known else both
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the interval holds that error
+        estimate = result.probability(variables, level, seed=seed, **question)
+        halves = []
+        for i, law in enumerate(resamples.laws):
+            levels = [
+                _levels_in(result, resamples.margins[i], one) if moved else one
+                for one, moved in zip((asked, known), in_units, strict=True)
+            ]
+            halves.append(chance(law, *levels))
+        centre = estimate
+        if resamples.refitted is not None and resamples.refitted != result.law:
+            centre = chance(resamples.refitted, asked, known)
+        doubts = _lasting_or_fading(result, asked, known, lambda *x: chance(result.law, *x))
+    odds = logit(np.clip([centre, estimate, *halves], 1e-300, 1 - 1e-16))
+    low, high = interval(odds[0], odds[1], odds[2:], resamples.blocks, resamples.level)
+    # The two kinds of doubt are independent, so their squares add.
+    gaps = logit(np.clip([estimate, *doubts], 1e-300, 1 - 1e-16)) - odds[1]
+    low = expit(odds[1] - math.hypot(odds[1] - low, gaps.min()))
+    high = expit(odds[1] + math.hypot(high - odds[1], gaps.max()))
+    if not known and least == len(asked) and not in_units[0]:  # no likelier than its rarest part
+        high = min(high, 1 - max(asked.values()))
+    return Interval(estimate, min(float(low), estimate), max(float(high), estimate))
+
+
+def _levels_in(result: Result, margins: Margins, levels: ByPosition) -> ByPosition:
+    """The levels that the same thresholds have in the margins of a half-sample."""
+    moved = {}
+    for j, level in levels.items():
+        label = result.labels[j]
+        threshold = return_levels.margin_of(result, label).exceeded_with(1 - level)
+        ratio = max(float(margins[label].chance_above(threshold)) / (1 - level), LEAST_RATIO)
+        moved[j] = float(np.clip(1 - (1 - level) * ratio**PRIOR_WIDENING, 1e-15, 1 - 1e-15))
+    return moved
+
+
+def _lasting_or_fading(
+    result: Result, asked: ByPosition, known: ByPosition, chance: Callable[..., float]
+) -> list[float]:
+    """The answers if the tightness at the edge of the data stayed, and if it went on falling."""
+    labels = {result.labels[j] for j in (*asked, *known)}
+    statuses = {status for group, status in result.groups.items() if labels <= set(group)}
+    edge = KNOWN_ROWS / (result.n or 1)
+    beyond = edge / (1 - min([*asked.values(), *known.values()]))
+    if beyond <= 1 or len(labels) < 2 or not statuses or FADING_SPAN * edge > 0.5:
+        return []
+
+    def lasting_from(factor: float) -> float:
+        nearer = [{j: 1 - factor * (1 - x) for j, x in one.items()} for one in (asked, known)]
+        return float(chance(*nearer)) / (1 if known else factor)
+
+    lasting = lasting_from(beyond)
+    falls = min(lasting / max(lasting_from(FADING_SPAN * beyond), 1e-300), 1)
+    found = [] if statuses == {FADING} else [lasting]
+    if LASTING not in statuses or not result.law.max_stable:
+        found.append(lasting * falls ** math.log(beyond, FADING_SPAN))
+    return found
+
+
+def of_return_level(
+    resamples: Resamples, label: Hashable, years: float, per_year: float | None
+) -> Interval:
+    """On the scale of the log of the height above the median, where the errors are more even."""
+    result = resamples.result
+    estimate = float(return_levels.return_level(result, label, years, per_year))
+    chance = return_levels.chance_of(years, return_levels.rows_in_year(result, per_year))
+    margin = return_levels.margin_of(result, label)
+    base = float(margin.exceeded_with(min(max(0.5, 2 * chance), 1)))
+    heights = [estimate, *(float(x[label].exceeded_with(chance)) for x in resamples.margins)]
+    logs = np.log(np.maximum(np.array(heights) - base, 1e-300))
+    spread = logs[0] + PRIOR_WIDENING * (logs[1:] - logs[0])
+    ends = interval(logs[0], logs[0], spread, resamples.blocks, resamples.level)
+    return Interval(estimate, *(base + math.exp(end) for end in ends))

@@ -1,0 +1,1 @@
+"""Answers in the data's own units: return levels, design events and catalogues."""

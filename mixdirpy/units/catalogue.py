@@ -1,0 +1,38 @@
+"""Many years of simulated events, in the data's units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mixdirpy.checks import Floats, Integers
+from mixdirpy.law.base import Law
+from mixdirpy.limits import check_rows
+from mixdirpy.margins.margin import Margin
+from mixdirpy.models.chances import DRAWS
+from mixdirpy.models.exceedances import Event
+
+# With no level given, all rows are kept if they hold up to this many values. Beyond that, only
+# those are in which some variable exceeds what it does this many times a year.
+MOST_VALUES = 50_000_000
+KEPT_A_YEAR = 2.0
+
+
+def draw_years(
+    law: Law, margins: Sequence[Margin], years: int, per_year: float, level: float | None, seed: int
+) -> tuple[Floats, Integers, float | None]:
+    """The events, the year of each from 1, and the level that each exceeds, if any."""
+    rng = np.random.default_rng(seed)
+    if level is None and years * per_year * law.d > MOST_VALUES and per_year > 2 * KEPT_A_YEAR:
+        level = 1 - KEPT_A_YEAR / per_year
+    if level is None:
+        n = check_rows(max(round(years * per_year), 1), law.d)
+        levels = law.sample(n, rng)
+    else:
+        triggers = dict.fromkeys(range(law.d), level)
+        share = law.chance(Event.of(triggers, 1), 10 * DRAWS, rng)
+        n = check_rows(max(round(years * per_year * share), 1), law.d)
+        levels = law.rows_given_any(triggers, n, rng)
+    chances = np.ascontiguousarray(1 - levels.T)
+    for row, margin in zip(chances, margins, strict=True):
+        row[:] = margin.exceeded_with(row)
+    return chances.T, np.sort(rng.integers(1, years + 1, n)), level

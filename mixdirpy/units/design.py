@@ -1,0 +1,113 @@
+"""The thresholds that share a joint return period, and the likeliest of them.
+
+Thresholds are handled as normal scores z: variable j exceeds its own with the chance Phi(-z_j).
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import optimize, special
+
+from mixdirpy.checks import Floats
+from mixdirpy.errors import InputError
+from mixdirpy.law.base import Law
+from mixdirpy.margins.margin import Margin
+from mixdirpy.models.chances import DRAWS
+from mixdirpy.models.exceedances import Event
+
+# Scores stay within this of zero, where levels keep their digits.
+REACH = 7.5
+# The curve of a pair spans these differences between its two scores.
+CURVE_SPREAD = {"all": 6.0, "any": 1.6}
+# The search for the likeliest point takes this many steps, each of at most STEP in any score.
+ROUNDS = 3
+STEP = 0.3
+# The correlations that shape the density come from this many rows near the event.
+NEARBY_ROWS = 4000
+
+
+class Surface:
+    """The scores at which `least` or more of the variables exceed with a given chance."""
+
+    def __init__(self, law: Law, variables: Sequence[int], least: int, chance: float) -> None:
+        self.law = law
+        self.variables = variables
+        self.least = least
+        self.chance = chance
+
+    def excess(self, scores: Floats) -> float:
+        """The log of the event's chance over the wanted one. Every call has the same draws."""
+        levels = special.ndtr(np.clip(scores, -REACH, REACH)).tolist()
+        event = Event.of(dict(zip(self.variables, levels, strict=True)), self.least)
+        found = self.law.chance(event, DRAWS, np.random.default_rng(0))
+        return math.log(max(found, 1e-300) / self.chance)
+
+    def through(self, scores: Floats) -> Floats:
+        """The point that differs from `scores` by the same amount in each."""
+        single = -special.ndtri(self.chance)
+        low = -REACH - scores.max()
+        high = min(single + 2, REACH) - scores.min()
+        if self.excess(scores + high) > 0:
+            raise InputError(f"a chance of {self.chance:.2g} a row is too small for a design event")
+        return scores + optimize.brentq(lambda x: self.excess(scores + x), low, high, xtol=2e-4)
+
+
+def curve(surface: Surface, points: int) -> Floats:
+    """Scores of shape (points, 2), from the first variable's largest to the second's."""
+    spread = CURVE_SPREAD["all" if surface.least == 2 else "any"]
+    steps = np.linspace(1, -1, points)
+    gaps = spread * steps * np.abs(steps)  # closest where the curve bends
+    return np.array([surface.through(np.array([gap, -gap]) / 2) for gap in gaps])
+
+
+def likeliest(surface: Surface, margins: Sequence[Margin]) -> Floats:
+    """The scores of the point with the highest density in the data's units.
+
+    The copula's density is that of the Gaussian one with the correlations of rows near the event.
+    Each step climbs it along the surface's tangent plane, and returns to the surface.
+    """
+    m = len(margins)
+    scores = surface.through(np.zeros(m))
+    if m == 1:
+        return scores
+    loss = _negative_log_density(surface, margins, scores)
+    for _ in range(ROUNDS):
+        moves = STEP / 2 * np.eye(m)
+        slopes = np.array([surface.excess(scores + x) - surface.excess(scores - x) for x in moves])
+        on_plane = optimize.LinearConstraint(slopes, slopes @ scores, slopes @ scores)
+        bounds = optimize.Bounds(scores - STEP, scores + STEP)
+        best = optimize.minimize(loss, scores, method="SLSQP", bounds=bounds, constraints=on_plane).x
+        tried = [surface.through(scores + share * (best - scores)) for share in (1, 0.4)]
+        before = scores
+        scores = min([scores, *tried], key=loss)
+        if scores is before:
+            break
+    return scores
+
+
+def _negative_log_density(
+    surface: Surface, margins: Sequence[Margin], near: Floats
+) -> Callable[[Floats], float]:
+    level = float(special.ndtr(near[0] - 1))
+    rng = np.random.default_rng(0)
+    rows = surface.law.rows_given_any(dict.fromkeys(surface.variables, level), NEARBY_ROWS, rng)
+    scores = special.ndtri(rows[:, list(surface.variables)])
+    # Moments about zero, not about the mean, since these rows are a tail of the whole law.
+    moments = scores.T @ scores
+    sizes = np.sqrt(np.diag(moments))
+    precision = np.linalg.pinv(moments / np.outer(sizes, sizes))
+
+    def loss(z: Floats) -> float:
+        # The density of the scores, over the slope of each value in its score.
+        around = special.ndtr(-z[:, None] + [STEP, -STEP])
+        slopes = [np.diff(x.exceeded_with(ends))[0] for x, ends in zip(margins, around, strict=True)]
+        return float(z @ precision @ z / 2 + np.log(np.maximum(slopes, 1e-300)).sum())
+
+    return loss
+
+
+def values_at(scores: Floats, margins: Sequence[Margin]) -> Floats:
+    """Scores of shape (..., m) in the data's units."""
+    chances = special.ndtr(-scores)
+    return np.stack([x.exceeded_with(chances[..., j]) for j, x in enumerate(margins)], axis=-1)

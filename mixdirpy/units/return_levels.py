@@ -1,0 +1,47 @@
+"""From years to chances, and from chances to values in the data's units."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mixdirpy.checks import Floats, check_array, check_number, reject_where
+from mixdirpy.errors import InputError
+from mixdirpy.margins.margin import Margin
+from mixdirpy.messages import keyword
+from mixdirpy.models.exceedances import positions
+from mixdirpy.records.record import Record
+
+
+def margin_of(record: Record, label: Hashable) -> Margin:
+    if record.margins is None:
+        raise InputError(
+            "this result holds no margins, since it was saved before version 0.3.0 or by another"
+            " program; fit the data again to get answers in their units"
+        )
+    labels = record.model.labels
+    return record.margins[labels[positions("variable", [label], labels)[0]]]
+
+
+def rows_in_year(record: Record, per_year: float | None) -> float:
+    """The given number, or else the record's."""
+    rows = record.per_year if per_year is None else per_year
+    if rows is None:
+        raise InputError(
+            "the rows have no dates, so give the number of rows in a year as " + keyword("per_year")
+        )
+    return check_number("per_year", rows, 0, math.inf, "()")
+
+
+def chance_of(years: ArrayLike, per_year: float) -> Floats:
+    """The chance, in one row, of what happens once in so many years."""
+    periods = check_array("years", years)
+    reject_where("years", periods, periods * per_year <= 1, f"be above {1 / per_year:.3g}, one row")
+    return np.asarray(1 / (periods * per_year))
+
+
+def return_level(record: Record, label: Hashable, years: ArrayLike, per_year: float | None) -> Floats:
+    """See `Result.return_level`."""
+    margin = margin_of(record, label).require_tail(label)
+    return margin.exceeded_with(chance_of(years, rows_in_year(record, per_year)))
