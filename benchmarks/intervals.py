@@ -10,8 +10,8 @@ import warnings
 import numpy as np
 
 import mixdirpy as md
-from mixdirpy.law.max_mixture.bodies import GaussianBody
 from mixdirpy.law.base import Law
+from mixdirpy.law.max_mixture.bodies import GaussianBody
 
 ROWS = 2000
 # Each is a set of variables, and the level that they all exceed.

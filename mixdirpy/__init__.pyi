@@ -43,6 +43,7 @@ from .portfolio.forecast import portfolio_risk as portfolio_risk
 from .portfolio.risk import PortfolioRisk as PortfolioRisk
 from .portfolio.through_time import RiskHistory as RiskHistory
 from .portfolio.through_time import risk_history as risk_history
+from .reading.positions import read_positions as read_positions
 from .reading.tables import read_table as read_table
 from .records.record import CrossValidation as CrossValidation
 from .repeated.half_samples import Stability as Stability

@@ -3,7 +3,7 @@
 from mixdirpy.display.diagnostics import chi, cross_validation
 from mixdirpy.display.group_plots import chi_by_level, chi_matrix, groups
 from mixdirpy.display.over_runs import k_path, rolling
-from mixdirpy.display.portfolio import backtest, contributions
+from mixdirpy.display.portfolio import backtest, contributions, crash_chance, systemic_risk
 from mixdirpy.display.structure import directions, matrix
 
 __all__ = [
@@ -12,10 +12,12 @@ __all__ = [
     "chi_by_level",
     "chi_matrix",
     "contributions",
+    "crash_chance",
     "cross_validation",
     "directions",
     "groups",
     "k_path",
     "matrix",
     "rolling",
+    "systemic_risk",
 ]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import mixdirpy as md
-from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
 from mixdirpy.law.base import Law
+from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
 from mixdirpy.records.joint_counts import JointCounts
 from mixdirpy.tail.sample import as_sample
 

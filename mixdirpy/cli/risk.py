@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,25 +13,32 @@ from mixdirpy.api.result import load
 from mixdirpy.cli import data, options
 from mixdirpy.cli.messages import held_warnings, say
 from mixdirpy.cli.outputs import as_text_cell, check_outputs, print_json, write_csv, write_plot
-from mixdirpy.cli.positions import parse_pairs, parse_weights
+from mixdirpy.cli.positions import number, parse_book, parse_pairs
 from mixdirpy.display import portfolio as plots
+from mixdirpy.errors import MixdirWarning
 from mixdirpy.finance.chain import add_finance_options, finance_keywords
 from mixdirpy.messages import spelt
-from mixdirpy.portfolio import summaries
 from mixdirpy.portfolio.backtest import WINDOW, Backtest, backtest
-from mixdirpy.portfolio.risk import PortfolioRisk, portfolio_risk
-from mixdirpy.portfolio.stress import check_moves
+from mixdirpy.portfolio.briefing import Briefing
+from mixdirpy.portfolio.forecast import portfolio_risk
+from mixdirpy.portfolio.moves import check_moves
+from mixdirpy.portfolio.risk import PortfolioRisk
+from mixdirpy.portfolio.through_time import RiskHistory, risk_history
 from mixdirpy.reading.options import add_reading_options
-from mixdirpy.text.plain import table_text
+from mixdirpy.text.plain import hanging, table_text
+
+# CoVaR asks for a quantile within a tail, so its usual level is lower than that of value at risk.
+HISTORY_LEVEL = 0.95
 
 DESCRIPTION = """\
 Forecast a portfolio's value at risk and expected shortfall, and say where they
-come from. Losses are shares of the portfolio's value."""
+come from. Losses are shares of the portfolio's value, or money with --positions."""
 
 EXAMPLES = """\
 examples:
   mixdirpy risk --example --report risk.html
   mixdirpy risk prices.csv --weights AAA=0.7,BBB=0.5,CCC=-0.2 --stress AAA=-10%
+  mixdirpy risk prices.csv --positions holdings.csv --report
   mixdirpy risk prices.csv --weights book.csv --backtest --plot backtest.png"""
 
 
@@ -47,9 +55,14 @@ def add_parser(commands: Any) -> None:
     add(
         "--weights",
         metavar="A=W,B=W",
-        help="shares of the portfolio's value, negative if short; or a CSV or JSON file of them "
-        "(default: equal)",
+        help="shares of the portfolio's value, negative if short; or a file of them, such as a "
+        "fund's or a broker's holdings (default: equal)",
     )
+    add("--positions", metavar="A=M,B=M", help="the same in money; every figure is then in money")
+    add("--holdings", metavar="A=N,B=N", help="units held, which are priced at the last close")
+    add("--levels", type=options.listed(str.strip), metavar="A,B", help="the yields and spreads")
+    add("--currencies", metavar="A=EUR", help="for each foreign asset, the column of its currency")
+    add("--desks", metavar="A=D,B=D", help="sum the parts by these (default: the file's sectors)")
     add("--level", type=options.fraction, default=0.99, metavar="Q", help="(default: 0.99)")
     add("--horizon", type=count, default=1, metavar="ROWS", help="days ahead (default: 1)")
     add(
@@ -59,10 +72,26 @@ def add_parser(commands: Any) -> None:
         help="also the risk given these returns or larger ones, as -0.1 or -10%%; may be repeated",
     )
     add("--covar", action="store_true", help="also the risk given each asset's own value at risk")
-    add("--backtest", action="store_true", default=None, help="also test past one-day forecasts")
+    add("--exactly", action="store_true", default=None, help="take just the moves of --stress")
+    add("--replay", action="append", metavar="DAY[:DAY]", help="also the loss under real moves")
+    add("--worst-days", type=count, metavar="N", help="also the worst real days for this book")
+    add("--as-in", metavar="DAY:DAY", help="also the risk with the market of a past period")
+    add("--reverse", type=number, metavar="LOSS", help="also the likeliest way to lose this much")
+    add("--hedges", action="store_true", help="also the trades that lower the shortfall most")
+    add("--since", metavar="DAY", help="also what changed since (a report's default: the last row)")
+    add("--earlier", metavar="A=M,B=M", help="the book that was held then, or its file")
+    add("--backtest", action="store_true", default=None, help="also test past forecasts")
+    add("--backtest-horizon", type=count, metavar="ROWS", help="their days ahead (default: 1)")
+    add("--history", action="store_true", default=None, help="report crash risk through time")
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the tables")
-    add("--report", metavar="FILE", help="write a self-contained HTML report")
+    add(
+        "--report",
+        nargs="?",
+        const="risk.html",
+        metavar="FILE",
+        help="write an HTML report (default: risk.html)",
+    )
     add("--scenarios", metavar="FILE", help="write 10,000 simulated returns, given any --stress")
     add("--csv", metavar="FILE", help="write the backtest: one row a day")
     add("--plot", metavar="FILE", help="draw the backtest, as .png, .pdf or .svg")
@@ -86,60 +115,140 @@ def run(args: argparse.Namespace) -> int:
     stresses = [parse_pairs("--stress", one) for one in args.stress or ()]
     with held_warnings() as warned:
         table = data.read_source(args)
-        labels = table.columns.tolist()
+        shared = _keywords(args, table)
+        is_level = [args.input == "levels" or x in (args.levels or ()) for x in table]
         for moves in stresses:
-            check_moves(moves, labels)
-        weights = None if args.weights is None else parse_weights(args.weights, labels)
-        shared = finance_keywords(args) | {"n_jobs": args.jobs}
-        for name in ("level", "seed", "draws", "k", "window"):
-            if vars(args)[name] is not None:
-                shared[name] = vars(args)[name]
-        result = None if args.result is None else load(args.result)
-        risk = portfolio_risk(table, weights, horizon=args.horizon, result=result, **shared)
-        stressed = [risk.stress(moves) for moves in stresses]
-        covar, test = risk.covar() if args.covar else None, None
+            check_moves(moves, table.columns.tolist(), is_level)
+        book = _book(args, args.positions or args.weights, table, shared)
+        today = {"horizon": args.horizon, "result": args.result and load(args.result)}
+        risk = portfolio_risk(table, **book, **shared, **today)
+        stressed = [risk.stress(moves, exactly=bool(args.exactly)) for moves in stresses]
+        if args.as_in is not None:
+            stressed.append(risk.as_in(*_days(args.as_in, table)))
+        briefing = _briefing(args, risk, table, book, shared)
+        walk = {
+            "step": args.step or 250,
+            "scheduler": args.scheduler,
+            "checkpoint": args.checkpoint,
+        }
+        test = history = None
         if args.backtest:
-            where = {"scheduler": args.scheduler, "checkpoint": args.checkpoint}
-            test = backtest(table, weights, step=args.step or 250, **shared, **where)
+            test = backtest(table, **book, **shared, **walk, horizon=args.backtest_horizon or 1)
             test = replace(test, cautions=tuple(map(spelt, test.cautions)))
-    for note in risk.prepared.notes:
+        if args.history:
+            history = risk_history(table, **book, **shared | {"level": HISTORY_LEVEL}, **walk)
+    read = [note for one in book.values() for note in getattr(one, "attrs", {}).get("notes", [])]
+    for note in (*read, *risk.prepared.notes):
         if not any(note in message for message in warned):
             say("note", note)
     for message in dict.fromkeys(warned):
         say("warning", message)
-
-    _write(args, risk, stressed, covar, test)
+    _write(args, briefing, stressed, test, history)
     if args.json:
-        print_json(_content(risk, stressed, covar, test) | {"warnings": [*map(spelt, warned)]})
+        content = _content(risk, stressed, test) | briefing.content()
+        print_json(content | {"warnings": [*map(spelt, warned)]})
         return 0
     parts = [one.summary() for one in (risk, *stressed)]
-    if covar is not None:
-        heading = "The portfolio, if one asset falls by its own value at risk or more"
-        parts.append(f"{heading}\n\n{table_text(summaries.covar_table(covar))}")
+    for title, rows in briefing.first_tables() + briefing.further_tables():
+        parts.append(f"{hanging('', title)}\n\n{table_text(rows)}")
     print("\n\n\n".join(parts if test is None else [*parts, test.summary()]))
     return 0
 
 
 def _check_flags(args: argparse.Namespace) -> None:
     data.check_source(args)
-    options.require(
-        args, "--step --csv --plot --scheduler --checkpoint", args.backtest, "--backtest"
-    )
+    options.require(args, "--csv --plot --backtest-horizon", args.backtest, "--backtest")
+    walks = args.backtest or args.history
+    options.require(args, "--step --scheduler --checkpoint", walks, "--backtest")
     options.require(args, "--scenarios", len(args.stress or ()) < 2, "at most one --stress")
-    inputs = [*args.file, *(x for x in (args.weights, args.result) if x and os.path.isfile(x))]
+    options.require(args, "--exactly", args.stress, "--stress")
+    options.require(args, "--history", args.report, "--report")
+    options.require(args, "--positions --holdings", args.weights is None, "no --weights beside it")
+    named = args.weights, args.positions, args.earlier, args.result
+    inputs = [*args.file, *(x for x in named if x and os.path.isfile(x))]
     paths = argparse.Namespace(**vars(args) | {"file": inputs})
     check_outputs(paths, "--report", "--scenarios", "--csv", "--plot")
 
 
-def _write(
+def _keywords(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any]:
+    """What every forecast of this run shares."""
+    shared = finance_keywords(args) | {"n_jobs": args.jobs}
+    for name in ("level", "seed", "draws", "k", "window"):
+        if vars(args)[name] is not None:
+            shared[name] = vars(args)[name]
+    if args.levels is not None:
+        shared["input"] = dict.fromkeys(table, args.input) | dict.fromkeys(args.levels, "levels")
+    if args.currencies is not None:
+        shared["currencies"] = parse_pairs("--currencies", args.currencies, numbers=False)
+    return shared
+
+
+def _book(
+    args: argparse.Namespace, text: str | None, table: pd.DataFrame, shared: dict[str, Any]
+) -> dict[str, Any]:
+    """The keywords of what is held."""
+    book = {} if args.holdings is None else {"holdings": parse_pairs("--holdings", args.holdings)}
+    if text is not None:
+        name = "positions" if args.positions or args.holdings else "weights"
+        last = table.ffill().iloc[-1:]
+        for asset, rate in shared.get("currencies", {}).items():
+            if asset in last and rate in last:  # the forecast refuses any other by name
+                last[asset] = last[asset] * last[rate]
+        book[name] = parse_book(f"--{name}", text, last)
+    return book
+
+
+def _days(text: str, table: pd.DataFrame) -> list[Any]:
+    """One day, or the first and the last. Rows with no dates go by their numbers."""
+    days = [text] if " " in text.strip() else text.split(":", 1)
+    return [int(x) if x.isdecimal() and table.index.dtype.kind == "i" else x for x in days]
+
+
+def _briefing(
     args: argparse.Namespace,
     risk: PortfolioRisk,
+    table: pd.DataFrame,
+    book: dict[str, Any],
+    shared: dict[str, Any],
+) -> Briefing:
+    desks = next((x.attrs.get("desks") for x in book.values() if isinstance(x, pd.Series)), None)
+    if args.desks is not None:
+        desks = parse_pairs("--desks", args.desks, numbers=False)
+    earlier = None
+    if args.since or args.earlier or args.report:
+        last = risk.prepared.data.index[-2]
+        if args.since:
+            history = risk._request.history
+            last = history.losses.index[history.stretch(*_days(args.since, table))][-1]
+        past = table.loc[:last]
+        if args.earlier:
+            book = _book(args, args.earlier, past, shared)
+        # A day changes the law too little to pay for a second fit.
+        same = {} if args.since or risk.result is None else {"result": risk.result, "k": None}
+        with warnings.catch_warnings(action="ignore", category=MixdirWarning):
+            earlier = portfolio_risk(past, **book, **shared | same, horizon=args.horizon)
+    return Briefing(
+        risk,
+        earlier,
+        desks,
+        risk.hedges() if args.hedges else None,
+        risk.covar() if args.covar else None,
+        None if args.reverse is None else risk.reverse_stress(args.reverse),
+        {days.replace(":", " to "): risk.replay(*_days(days, table)) for days in args.replay or ()},
+        None if args.worst_days is None else risk.worst_days(args.worst_days),
+    )
+
+
+def _write(
+    args: argparse.Namespace,
+    briefing: Briefing,
     stressed: list[PortfolioRisk],
-    covar: pd.DataFrame | None,
     test: Backtest | None,
+    history: RiskHistory | None,
 ) -> None:
+    risk = briefing.risk
     if args.scenarios is not None:
-        returns = (stressed[0] if stressed else risk).scenarios(seed=args.seed)
+        returns = (stressed[0] if args.stress else risk).scenarios(seed=args.seed)
         write_csv(returns, list(returns.columns), args.scenarios)
     if test is not None and args.csv is not None:
         days = test.to_frame()
@@ -151,20 +260,24 @@ def _write(
         from mixdirpy.display.portfolio_report import write_risk_report
 
         notes = tuple(map(spelt, risk.prepared.notes))
+        names = ("earlier", "desks", "covar", "reverse", "replays")
         write_risk_report(
             replace(risk, prepared=replace(risk.prepared, notes=notes)),
             args.report,
             stresses=stressed,
-            covar=covar,
             backtest=test,
+            history=history,
             title=f"Portfolio risk from {data.source_name(args)}",
+            **{name: getattr(briefing, name) for name in names},
         )
         say("note", f"Wrote the report to {args.report}.")
 
 
 def _risk_content(risk: PortfolioRisk) -> dict[str, Any]:
     content: dict[str, Any] = {"given": risk.given} if risk.given else {}
-    for name in ("var", "es", "mean_loss", *["probability"] * bool(risk.given)):
+    if risk.period:
+        content["period"] = risk.period
+    for name in ("var", "es", "mean_loss") + (("probability",) if risk.given else ()):
         figure = getattr(risk, name)
         content |= {name: float(figure), f"{name}_error": figure.standard_error}
     return content | {
@@ -179,11 +292,11 @@ def _risk_content(risk: PortfolioRisk) -> dict[str, Any]:
 def _content(
     risk: PortfolioRisk,
     stressed: list[PortfolioRisk],
-    covar: pd.DataFrame | None,
     test: Backtest | None,
 ) -> dict[str, Any]:
     content = _risk_content(risk) | {
         "level": risk.level,
+        "in_money": risk.in_money,
         "horizon": risk.horizon,
         "as_of": risk.prepared.data.index[-1],
         "seed": risk.seed,
@@ -192,13 +305,19 @@ def _content(
         "notes": [spelt(note) for note in risk.prepared.notes],
         "flaws": risk.prepared.flaws.to_dict("records"),
     }
-    if covar is not None:
-        content["covar"] = covar.to_dict("index")
     if test is not None:
         plain = ["window", "step", "breaches", "expected_breaches", "quantile_score", "es_ratio"]
-        tests = ("kupiec", "independence", "christoffersen", "es_test")
+        tests = (
+            "kupiec",
+            "independence",
+            "christoffersen",
+            "es_test",
+            "es_too_low",
+            "traffic_light",
+        )
         content["backtest"] = {
-            **{name: getattr(test, name) for name in (*plain, "cautions")},
+            **{name: getattr(test, name) for name in (*plain, "horizon", "cautions")},
+            "challenger": {name: getattr(test.challenger, name) for name in plain[2:]},
             **{name: getattr(test, name)._asdict() for name in tests},
             "days": test.to_frame().assign(date=list(test.days.index)).to_dict("records"),
         }

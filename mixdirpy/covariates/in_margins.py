@@ -18,7 +18,9 @@ GAIN_ROWS = 1.0
 LEAST_SCALE = 0.1
 
 
-def fit_margin_effect(values: Floats, column: Column, tries: int) -> tuple[Covariate, Floats, Floats]:
+def fit_margin_effect(
+    values: Floats, column: Column, tries: int
+) -> tuple[Covariate, Floats, Floats]:
     """The covariate in its best form, and the shifts and growths of the columns of `values`.
 
     `tries` is the number of covariates, which share the chance of a false effect.

@@ -88,7 +88,9 @@ def fit_decided(
         "max_columns": settings.max_columns or MAX_COLUMNS,
         "selection": decisions.selection,
     }
-    groups = [block.variables[block.members(s)] for block in blocks for s in range(len(block.alpha))]
+    groups = [
+        block.variables[block.members(s)] for block in blocks for s in range(len(block.alpha))
+    ]
     outcome = whole.objective, whole.converged, 0.0
     record = record_of(problem, whole.model, *outcome, recorded, [*notes, *whole.notes], groups)
     same = law.max_stable and sum(len(joint_columns(fit.model.A)) > 0 for fit in fits) <= 1

@@ -42,10 +42,6 @@ SPREAD_PRIOR = np.array([0.3, 0.5, 0.2])
 SHARES = special.expit(np.linspace(-6, 3, 37))
 SHARE_PRIOR = (0.045, 0.7)
 SHARE_DOUBT = (0.3, 1.0)
-# The smoothed rows understate events that no row came near. So a share of them goes to a t copula
-# with heavy tails, which depends on no other column, as the mixture does.
-GUARD_SHARE = 0.0
-GUARD_FREEDOM = 2.0
 # The events of the tail's score overlap, and together count as this many. So do the pairs' tables.
 EVENTS = 1.5
 PAIRS = 2.0
@@ -108,9 +104,8 @@ def average_law(rows: WholeRows, n_jobs: int, fit: BlockFit) -> Law:
         kept, masses = _kept_rows(rows.u[fit.positions])
         whole = row_scores(filled(special.ndtri(kept), correlation(), np.random.default_rng(0)))
         noise = noise_correlation(normal_scores())
-        weights += [(1 - GUARD_SHARE) * rest, GUARD_SHARE * rest]
+        weights.append(rest)
         builders.append(lambda: SmoothedRows(labels, whole, masses, noise, blur, _freedom(spread)))
-        builders.append(lambda: StudentCopula(labels, noise, GUARD_FREEDOM))
     order = [i for i in np.argsort(weights)[::-1].tolist() if weights[i] >= LEAST_WEIGHT]
     laws = [builders[i]() for i in order]
     chosen = np.take(weights, order)

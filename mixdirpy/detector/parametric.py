@@ -66,7 +66,9 @@ def _with_gaussian_body(rows: WholeRows, fit: BlockFit) -> MaxMixture | None:
     correlation[tuple(table.pairs.T)] = np.tanh(found.model.z)
     correlation += np.triu(correlation, 1).T
     A = np.hstack([lasting, np.diag(own)[:, inside]])
-    limit = MixtureLogistic(A, np.append(found.model.alpha, np.ones(len(inside))), labels=model.labels)
+    limit = MixtureLogistic(
+        A, np.append(found.model.alpha, np.ones(len(inside))), labels=model.labels
+    )
     return MaxMixture(limit, [GaussianBody(inside, _loadings(correlation[np.ix_(inside, inside)]))])
 
 

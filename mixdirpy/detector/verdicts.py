@@ -48,7 +48,9 @@ def judge(rows: WholeRows, block: Block, n_jobs: int) -> Block:
     which = np.argsort(np.argsort(first))[which.ravel()]
     merge = (which[:, None] == np.arange(len(first))).astype(float)
     sizes = block.A.sum(axis=0)
-    merged = replace(block, A=block.A @ merge, alpha=(sizes * block.alpha) @ merge / (sizes @ merge))
+    merged = replace(
+        block, A=block.A @ merge, alpha=(sizes * block.alpha) @ merge / (sizes @ merge)
+    )
     verdicts = _of_clusters(rows, merged, n_jobs) if block.nested else _of_columns(rows, merged)
     return replace(block, verdicts=tuple(verdicts[s] for s in which))
 

@@ -12,11 +12,13 @@ from mixdirpy.errors import InputError
 from mixdirpy.finance.calendars import GAPS
 from mixdirpy.finance.flaws import NONPOSITIVE, STALE, Findings, mask_filled_returns
 from mixdirpy.finance.garch import MIN_ROWS, GarchResult, check_lags, garch_filter
-from mixdirpy.finance.losses import TAILS, UNITS, losses_of
+from mixdirpy.finance.losses import TAILS, UNITS, default_tail, losses_of
 from mixdirpy.finance.series import announce, as_series_frame
+from mixdirpy.finance.spikes import SPIKES
 from mixdirpy.finance.splits import SPLITS, Splits
 from mixdirpy.messages import option
 from mixdirpy.names import listing
+from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.instruments import refuse_one_instrument
 
 INPUTS = ("values", "returns", "prices", "levels")
@@ -81,20 +83,20 @@ def prepare(
     table : DataFrame or array of shape (n, d)
         One column a variable, oldest row first. NaN is a missing value. A column with too few
         values for the filter is left out with a warning, if two others remain.
-    input : {"values", "returns", "prices"}
-        What the table holds.
+    input : {"values", "returns", "prices", "levels"}
+        What the table holds. Levels, such as yields and spreads, move by their differences.
     tail : {"lower", "upper"}, optional
-        Which end is extreme. The default is the upper end of values, and the lower end of returns
-        and prices, that is, losses.
+        Which end is extreme. The default is the upper end of values, the rises of levels, and
+        the lower end of returns and prices, that is, losses.
     units, log
         How returns are written; see `to_losses`.
     filter : bool, optional
-        Whether to apply `garch_filter`. The default is yes for returns and prices.
+        Whether to apply `garch_filter`. The default is yes for all but values.
     ar, gjr, student
         The model of the filter; see `garch_filter`.
-    stale, splits, nonpositive, gaps
-        What to do with filled stretches, likely splits, prices of 0 or less, and days that some
-        series lack; see `to_losses`.
+    stale, splits, nonpositive, gaps, spikes
+        What to do with filled stretches, likely splits, prices of 0 or less, days that some
+        series lack, and prices that are far off for a few days; see `to_losses`.
     n_jobs : int
         Processes for the filter; see `garch_filter`.
 
@@ -121,6 +123,7 @@ def prepare(
             "ar, gjr and student describe the GARCH filter, which is off; leave them out, "
             "or set " + option("filter", True)
         )
+    table = as_pandas(table)
     source = getattr(table, "attrs", {})
     found = Findings(list(source.get("notes", [])))
     notes = found.notes
@@ -144,8 +147,9 @@ def prepare(
             notes.append("Changed the sign of the values, so that the lowest are the extreme ones.")
     else:
         frame.attrs["percent"] = source.get("percent", [])
-        tail = tail or "lower"
-        frame = losses_of(frame, input, found, units, log, tail, stale, splits, nonpositive, gaps)
+        tail = tail or default_tail(input)
+        policies = stale, splits, nonpositive, gaps, spikes
+        frame = losses_of(frame, input, found, units, log, tail, *policies)
     if not filter:
         return Prepared(frame, frame, None, tuple(notes), found.to_frame())
     frame = _long_enough(frame, MIN_ROWS + ar, notes)
@@ -191,13 +195,13 @@ def add_finance_options(parser: argparse.ArgumentParser, portfolio: bool = False
             "--input",
             choices=INPUTS,
             default="values",
-            help="what the file holds; returns and prices become GARCH-filtered losses "
-            "(default: values)",
+            help="what the file holds; returns and prices become GARCH-filtered losses, and "
+            "levels, such as yields, filtered differences (default: values)",
         )
         add(
             "--tail",
             choices=TAILS,
-            help="which end is extreme (default: upper for values; lower, the losses, otherwise)",
+            help="which end is extreme (default: upper for values and levels, else lower)",
         )
     add("--units", choices=UNITS, help="how returns are written (default: found from their size)")
     add("--log", action="store_true", help="the returns are log-returns already")
@@ -229,6 +233,12 @@ def add_finance_options(parser: argparse.ArgumentParser, portfolio: bool = False
         "(default: warn)",
     )
     add(
+        "--spikes",
+        choices=SPIKES,
+        default="warn",
+        help="prices that are many times too high or low for a few rows (default: warn)",
+    )
+    add(
         "--nonpositive",
         choices=NONPOSITIVE,
         default="error",
@@ -256,5 +266,5 @@ def finance_keywords(args: argparse.Namespace) -> dict[str, Any]:
     ('returns', False)
     """
     keywords = ["input", "tail", "units", "log", "filter", "ar", "gjr", "student"]
-    keywords += ["stale", "splits", "nonpositive", "gaps"]
+    keywords += ["stale", "splits", "nonpositive", "gaps", "spikes"]
     return {name: getattr(args, name) for name in keywords if name in args}

@@ -84,10 +84,12 @@ def mask_nonpositive(prices: pd.DataFrame, policy: str, found: Findings) -> pd.D
     wrong = (values <= 0) & ~outside
     if (values < 0).sum() > 0.25 * (np.abs(values) > 0).sum() > 5:
         reason = "a price must be positive. If these are returns, set " + option("input", "returns")
-        refuse(prices, wrong, reason)
+        refuse(prices, wrong, reason + "; for yields or spreads, set " + option("input", "levels"))
     if policy == "error":
         reason = (
-            "a price must be positive. To leave out the "
+            "a price must be positive. For yields or spreads, set "
+            + option("input", "levels")
+            + ". To leave out the "
             f"{counted(int(wrong.sum()), 'value')} of 0 or less, set "
             + option("nonpositive", "drop")
         )

@@ -16,10 +16,13 @@ from mixdirpy.finance.flaws import (
     mask_nonpositive,
     mask_total_losses,
 )
+from mixdirpy.finance.order import row_times
 from mixdirpy.finance.series import Table, announce, as_series_frame, like, refuse
+from mixdirpy.finance.spikes import SPIKES, handle_spikes
 from mixdirpy.finance.splits import Splits, handle_splits
 from mixdirpy.messages import fill_in, option
 from mixdirpy.names import listing
+from mixdirpy.reading.frames import as_pandas
 
 TAILS = ("lower", "upper")
 UNITS = ("percent", "fraction")
@@ -35,11 +38,12 @@ def to_losses(
     *,
     units: str | None = None,
     log: bool = False,
-    tail: str = "lower",
+    tail: str | None = None,
     stale: str = "drop",
     splits: Splits = "warn",
     nonpositive: str = "error",
     gaps: str = "auto",
+    spikes: str = "warn",
 ) -> Table:
     """Turn prices or returns into negative log-returns, so that a large loss is a large value.
 
@@ -48,15 +52,17 @@ def to_losses(
     data : DataFrame, Series or array of shape (n, d) or (n,)
         One column a series, oldest row first. Rows with dates are sorted if they are not.
         NaN is a missing value, and so is a price of 0 before the first or after the last price.
-    input : {"prices", "returns"}
-        What `data` holds. Prices lose their first row.
+    input : {"prices", "returns", "levels"}
+        What `data` holds. Levels, such as yields and spreads, give their differences. Prices and
+        levels lose their first row.
     units : {"percent", "fraction"}, optional
         Whether a return of 1.5% is written 1.5 or 0.015. By default the size of the returns
         decides, with a warning; where it does not, the call fails and asks for this keyword.
     log : bool
         Whether the returns are log-returns already. By default they are simple returns.
-    tail : {"lower", "upper"}
-        ``"lower"`` gives losses. ``"upper"`` gives gains: log-returns with their sign kept.
+    tail : {"lower", "upper"}, optional
+        ``"lower"`` gives losses. ``"upper"`` gives gains: log-returns with their sign kept. The
+        default is "lower", but "upper" for levels.
     stale : {"drop", "keep"}
         Whether a stretch in which a series does not move, as when it was filled in or trading
         was halted, becomes missing values.
@@ -71,6 +77,9 @@ def to_losses(
         that their returns cover the same time, and ``"span"`` keeps it. ``"auto"`` merges the
         weekdays on which some series never trades, and a holiday that ends in a crash;
         elsewhere it skips for prices, and spans for returns.
+    spikes : {"warn", "adjust", "keep"}
+        What to do with a price that is many times off for a few rows, as when pence and pounds are
+        mixed: warn of it, put it right, or keep it quietly.
 
     Returns
     -------
@@ -90,13 +99,21 @@ def to_losses(
     array([ 0.1054, -0.0953])
     """
     found = Findings()
+    data = as_pandas(data)
     frame = as_series_frame(data, found.notes)
     frame.attrs["percent"] = getattr(data, "attrs", {}).get("percent", [])
-    losses = losses_of(frame, input, found, units, log, tail, stale, splits, nonpositive, gaps)
+    policies = stale, splits, nonpositive, gaps, spikes
+    tail = default_tail(input) if tail is None else tail
+    losses = losses_of(frame, input, found, units, log, tail, *policies)
     result = like(losses, data)
     if not isinstance(result, np.ndarray):
         result.attrs = {"notes": found.notes}
     return result
+
+
+def default_tail(input: str) -> str:
+    """A rise in a yield or a spread is a lender's loss."""
+    return "upper" if input == "levels" else "lower"
 
 
 def losses_of(
@@ -110,9 +127,10 @@ def losses_of(
     splits: Splits,
     nonpositive: str,
     gaps: str,
+    spikes: str,
 ) -> pd.DataFrame:
     """`to_losses` for a checked frame. What it finds and does is added to `found`."""
-    check_choice("input", input, ("prices", "returns"))
+    check_choice("input", input, ("prices", "returns", "levels"))
     if units is not None:
         check_choice("units", units, UNITS)
     log = check_flag("log", log)
@@ -120,9 +138,15 @@ def losses_of(
     check_choice("stale", stale, STALE)
     check_choice("nonpositive", nonpositive, NONPOSITIVE)
     check_choice("gaps", gaps, GAPS)
+    check_choice("spikes", spikes, SPIKES)
+    if input != "returns" and (units is not None or log):
+        raise InputError(f"units and log describe returns, but input is {input!r}")
+    if input == "levels":
+        changes = _differences(frame, stale, gaps, found)
+        target = "falls" if tail == "lower" else "rises"
+        found.notes.append(f"Turned levels into {len(changes)} rows of {target} (differences).")
+        return 0.0 - changes if tail == "lower" else changes
     if input == "prices":
-        if units is not None or log:
-            raise InputError("units and log describe returns, but input is 'prices'")
         frame = mask_nonpositive(frame, nonpositive, found)
         if len(frame) < 2:
             raise InputError(f"column {next(iter(frame))!r} has 1 price, and a return needs 2")
@@ -136,11 +160,27 @@ def losses_of(
         if stale == "drop":
             returns = mask_filled_returns(returns, found)
         source = "log-returns" if log else "simple returns"
+    returns = handle_spikes(returns, spikes, found)
     returns = handle_splits(returns, splits, found)
     target = "losses (negative log-returns)" if tail == "lower" else "gains (log-returns)"
     found.notes.append(f"Turned {source} into {len(returns)} rows of {target}.")
     returns.attrs = {}
     return 0.0 - returns if tail == "lower" else returns
+
+
+def _differences(levels: pd.DataFrame, stale: str, gaps: str, found: Findings) -> pd.DataFrame:
+    if row_times(levels.index) is not None:  # a holiday of all series is no gap
+        levels = levels.dropna(how="any" if gaps == "merge" else "all")
+    if len(levels) < 2:
+        raise InputError(f"the levels have {len(levels)} rows, and a difference needs 2")
+    if stale == "drop":
+        levels = mask_filled_prices(levels, found)
+    before = levels.ffill() if gaps == "span" else levels
+    # Rounding makes equal steps exactly equal at any level.
+    digits = 12 - int(np.log10(np.nanmax(np.abs(levels.to_numpy())) + 1e-300))
+    changes = (levels - before.shift()).iloc[1:].round(min(digits, 300))
+    changes.attrs = {}
+    return changes
 
 
 def _log_returns(

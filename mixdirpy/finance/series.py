@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.finance.order import row_times, time_order
 from mixdirpy.names import label_text
+from mixdirpy.reading.frames import as_pandas, check_table
 
 Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 
 
 def as_series_frame(data: ArrayLike | pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Return floats, one column a series, oldest row first. NaN is a missing value."""
+    data = as_pandas(data)
     if isinstance(data, pd.DataFrame | pd.Series):
         frame = pd.DataFrame(data)
     else:
@@ -41,6 +43,7 @@ def as_series_frame(data: ArrayLike | pd.DataFrame, notes: list[str]) -> pd.Data
     if (order := time_order(frame.index)) is not None:
         announce("The rows were not in order of date, and were sorted oldest first.", notes)
         frame = frame.iloc[order]
+    check_table(frame, data)
     return frame
 
 
@@ -74,7 +77,8 @@ def announce(message: str, notes: list[str]) -> None:
 
 
 def like(frame: pd.DataFrame, original: object) -> Table:
-    """Return a frame as the kind of object that the caller passed."""
+    """Return a frame as the kind of object that the caller passed, or as pandas for its kin."""
+    original = as_pandas(original)
     if isinstance(original, pd.DataFrame):
         return frame
     if isinstance(original, pd.Series):

@@ -29,7 +29,9 @@ def joint_columns(A: Floats) -> Integers:
     return np.flatnonzero(np.count_nonzero(A, axis=0) > 1)
 
 
-def build(family: Any, A: Floats, dependence: Any, labels: Sequence[Hashable] | None) -> MixtureModel:
+def build(
+    family: Any, A: Floats, dependence: Any, labels: Sequence[Hashable] | None
+) -> MixtureModel:
     """A model of any family."""
     parameters = [dependence] if family.dependence_name else []
     model: MixtureModel = family(A, *parameters, labels=labels)

@@ -209,7 +209,9 @@ def backtest(
     where = {"n_jobs": n_jobs, "scheduler": scheduler, "checkpoint": checkpoint}
     done, failures = plan.run(partial(_forecasts, horizon), horizon - 1, **where)
     figures = np.vstack([one[0] for one in done.values()])
-    days = pd.DataFrame(figures[:, 1:], plan.history.losses.index[figures[:, 0].astype(int)], COLUMNS)
+    days = pd.DataFrame(
+        figures[:, 1:], plan.history.losses.index[figures[:, 0].astype(int)], COLUMNS
+    )
     if days["loss"].isna().all():
         raise InputError("no day after the first window has a return for every asset that is held")
     book = plan.book
@@ -252,7 +254,9 @@ def _forecasts(
         challenger = Shortfall.of(theirs, walk.level)
         errors = tail.var.standard_error, tail.es.standard_error
         loss = -held @ gains if held.any() else np.nan
-        figures.append((offset + row, loss, tail.var, tail.es, *errors, challenger.var, challenger.es))
+        figures.append(
+            (offset + row, loss, tail.var, tail.es, *errors, challenger.var, challenger.es)
+        )
     return np.reshape(figures, (-1, 1 + len(COLUMNS))), idle
 
 

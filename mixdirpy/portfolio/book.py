@@ -37,7 +37,9 @@ def check_book(
         return Book(check_weights(weights, labels), False)
     if weights is not None:
         raise InputError("give weights, or else positions and holdings, but not both kinds")
-    amounts = np.zeros(len(labels)) if positions is None else _amounts("position", positions, labels)
+    amounts = (
+        np.zeros(len(labels)) if positions is None else _amounts("position", positions, labels)
+    )
     if holdings is not None:
         units = _amounts("holding", holdings, labels)
         unpriced = last_prices.index[(units != 0) & last_prices.isna().to_numpy()]

@@ -44,7 +44,9 @@ def matching(have: Floats, want: Floats) -> Floats:
     """A matrix A with A have A' = want, which is the identity if they are equal."""
     sizes = np.sqrt(np.diag(have))
     outer = np.outer(sizes, sizes)
-    return np.asarray(sizes[:, None] * (_power(want / outer, 0.5) @ _power(have / outer, -0.5)) / sizes)
+    return np.asarray(
+        sizes[:, None] * (_power(want / outer, 0.5) @ _power(have / outer, -0.5)) / sizes
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,4 +113,6 @@ class Dynamics:
         fading = 1 - (1 - DECAYS) * (1 - SHARES.sum())
         shares = SHARES * (fading[:, None] ** np.arange(horizon)).mean(axis=1)
         shares = np.append(1 - shares.sum(), shares)
-        return matching(np.tensordot(shares, self.predicted, 1), np.tensordot(shares, self.realised, 1))
+        return matching(
+            np.tensordot(shares, self.predicted, 1), np.tensordot(shares, self.realised, 1)
+        )

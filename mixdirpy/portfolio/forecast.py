@@ -153,7 +153,9 @@ def portfolio_risk(
     if filtered.garch is not None:
         notes += [f"Filtered each column by {filtered.garch.model}.", *filtered.garch.diagnostics()]
     market = fit_market(fitted, filtered, result or settings)
-    prepared = Prepared(filtered.residuals, fitted.losses, filtered.garch, tuple(notes), history.flaws)
+    prepared = Prepared(
+        filtered.residuals, fitted.losses, filtered.garch, tuple(notes), history.flaws
+    )
     held = book.amounts.to_numpy() != 0
     groups = _groups(market, filtered.residuals.loc[:, held], None if result else settings)
     known = history, prepared, filtered.volatility
@@ -204,8 +206,8 @@ def _cautions(held: pd.DataFrame, filtered: Filtered, given: Result | Law | None
         found.append(f"the tails of {listing(short)} rest on under {SHORT} returns")
     if filtered.failed:
         found.append(
-            f"the GARCH filter failed for {listing(filtered.failed)}, so a moving average of"
-            " recent moves stands in for it"
+            f"the GARCH filter failed for {listing(filtered.failed)}, so its volatility moves only"
+            " with the running covariance"
         )
     if isinstance(given, Result) and _is_of_other_data(given, filtered.residuals):
         found.append(

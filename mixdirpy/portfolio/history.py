@@ -74,7 +74,9 @@ class History:
             found = rows.loc[start:last]
             outside = rows.loc[:start].empty or rows.loc[last:].empty
         except (KeyError, TypeError, ValueError):
-            raise InputError(f"{shown(start)} is not a date like those of the data, {span}") from None
+            raise InputError(
+                f"{shown(start)} is not a date like those of the data, {span}"
+            ) from None
         if found.empty or (outside and end is not None):
             asked = label_text(start) + ("" if end is None else f" to {label_text(end)}")
             problem = "lies outside the data" if outside else "has no row in the data"
@@ -93,7 +95,7 @@ def read_history(
     table = as_pandas(table)
     notes = list(getattr(table, "attrs", {}).get("notes", []))
     frame = as_series_frame(table, notes)
-    frame.attrs = getattr(table, "attrs", {}) | {"notes": notes}
+    frame.attrs = {"dropped_rows": 0, **getattr(table, "attrs", {}), "notes": notes}
     check_limit("the number of assets", frame.shape[1], MAX_VARIABLES)
     kinds = _kinds(inputs, frame.columns)
     if currencies is not None:
@@ -101,9 +103,17 @@ def read_history(
     reading = {name: value for name, value in options.items() if name in READING}
     parts = []
     for kind in kinds.unique():
-        own = {x: reading[x] for x in reading if kind != "levels" or x in ("stale", "spikes")}
+        own = {x: reading[x] for x in reading if kind == "returns" or x not in ("units", "log")}
         chosen = frame.loc[:, (kinds == kind).to_numpy()]
-        parts.append(prepare(chosen, kind, tail="lower", filter=False, **own))
+        parts.append(
+            prepare(
+                chosen,
+                kind,
+                tail="lower",
+                filter=False,
+                **(own if kinds.nunique() > 1 else reading),
+            )
+        )
     losses = parts[0].data
     if len(parts) > 1:
         losses = pd.concat([part.data for part in parts], axis=1, join="inner")[frame.columns]
@@ -122,7 +132,9 @@ def _kinds(inputs: Inputs, columns: pd.Index) -> pd.Series:
     unknown = [label for label in inputs if label not in columns]
     if unknown:
         raise InputError(f"input names {unknown[0]!r}, which is not among {listing(list(columns))}")
-    return pd.Series([check_choice("input", inputs.get(x, "prices"), INPUTS) for x in columns], columns)
+    return pd.Series(
+        [check_choice("input", inputs.get(x, "prices"), INPUTS) for x in columns], columns
+    )
 
 
 def _converted(frame: pd.DataFrame, currencies: Any, kinds: pd.Series) -> pd.DataFrame:

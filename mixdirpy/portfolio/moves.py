@@ -29,7 +29,9 @@ class Move(NamedTuple):
 Moves = dict[int, Move]
 
 
-def check_moves(moves: Any, labels: Sequence[Hashable], is_level: Any, exact: bool = False) -> Moves:
+def check_moves(
+    moves: Any, labels: Sequence[Hashable], is_level: Any, exact: bool = False
+) -> Moves:
     if not isinstance(moves, Mapping | pd.Series) or not len(moves):
         example = {labels[0]: -0.1}
         raise InputError(f"a stress must give returns by asset, as {example}, got {shown(moves)}")

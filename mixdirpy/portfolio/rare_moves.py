@@ -50,7 +50,9 @@ def _box(market: Market, moves: Moves, chances: dict[int, float]) -> Event:
     return Event(above, below)
 
 
-def _stock(market: Market, boxes: list[Event], n: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _stock(
+    market: Market, boxes: list[Event], n: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
     """The residuals of ordinary days and of as many within the boxes, with their chances."""
     plain = whole_families(min(n, CELLS // 2 // len(market.labels)))
     each = whole_families(plain // len(boxes) + 1)

@@ -102,7 +102,11 @@ class Request:
         kinds, parts = self.split
         returns = self.outcomes[0]
         means, errors = tail.mean(returns[tail.rows] @ parts.T, returns[tail.near] @ parts.T)
-        columns = {"kind": list(kinds.values()), "contribution": means, "contribution_error": errors}
+        columns = {
+            "kind": list(kinds.values()),
+            "contribution": means,
+            "contribution_error": errors,
+        }
         table = pd.DataFrame(columns, label_index(list(kinds), "group"))
         # Rounding is all that is left of an asset that its groups explain in full.
         real = np.abs(means) >= 1e-9 * np.abs(means).max()

@@ -48,6 +48,8 @@ class PortfolioRisk:
         The ``kind``, ``contribution`` and ``contribution_error`` of each group, largest first.
     given : dict
         The stress, if any.
+    period : str
+        The days of `as_in`, if any.
     probability : Estimate
         The chance of those moves or larger ones, or 1. It is 0 if it is below 1e-12.
     weights : Series
@@ -83,6 +85,7 @@ class PortfolioRisk:
     horizon = property(lambda self: self._request.horizon)
     draws = property(lambda self: len(self._request.losses))
     seed = property(lambda self: self._request.seed)
+    period = property(lambda self: self._request.period)
     result = property(lambda self: self._request.market.result)
 
     @classmethod

@@ -52,7 +52,9 @@ def stressed(
     else:
         nearest = np.argsort(-scores)[: max(len(hits), fewest)]
         starts = np.empty(n, np.intp)
-        starts[np.argsort(-severity(targets, moves, units))] = nearest[np.arange(n) * len(nearest) // n]
+        starts[np.argsort(-severity(targets, moves, units))] = nearest[
+            np.arange(n) * len(nearest) // n
+        ]
     centred = (own - own.mean(axis=0)) / units
     slopes = np.linalg.pinv(centred.T @ centred, DEGENERATE) @ (centred.T @ plain)
     returns = plain[starts] + (targets - own[starts]) / units @ slopes

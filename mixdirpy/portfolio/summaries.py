@@ -54,7 +54,11 @@ def stress_text(risk: Any) -> str:
     request = risk._request
     words = []
     for j, move in request.moves.items():
-        size = f"{abs(move.size):.4g}" if request.market.is_level[j] else f"{100 * abs(move.size):.4g}%"
+        size = (
+            f"{abs(move.size):.4g}"
+            if request.market.is_level[j]
+            else f"{100 * abs(move.size):.4g}%"
+        )
         verb = "rises" if move.size > 0 else "falls"
         words.append(f"{label_text(request.market.labels[j])} {verb} by {size}")
         words[-1] += "" if move.exact else " or more"
@@ -124,7 +128,13 @@ def asset_table(risk: Any, most: int = MOST_ROWS) -> Table:
     if len(rest):
         total = [_held(rest["weight"].sum(), risk), *_part(rest["contribution"].sum(), risk)]
         rows.append([*total, *[""] * len(own), counted(len(rest), "other")])
-    return ["position" if risk.in_money else "weight", "part of ES", "share", *own.values(), "asset"], rows
+    return [
+        "position" if risk.in_money else "weight",
+        "part of ES",
+        "share",
+        *own.values(),
+        "asset",
+    ], rows
 
 
 def group_table(risk: Any, most: int = MOST_ROWS) -> Table:
@@ -139,8 +149,11 @@ def group_table(risk: Any, most: int = MOST_ROWS) -> Table:
     return ["part of ES", "share", "kind", "group"], rows
 
 
-def desk_table(risk: Any, parts: pd.Series) -> Table:
-    rows = [[*_part(part, risk), label_text(desk)] for desk, part in parts.items()]
+def desk_table(risk: Any, parts: pd.Series, most: int = MOST_ROWS) -> Table:
+    shown, rest = largest(parts.to_frame("contribution"), most)
+    rows = [[*_part(part, risk), label_text(desk)] for desk, part in shown["contribution"].items()]
+    if len(rest):
+        rows.append([*_part(rest["contribution"].sum(), risk), counted(len(rest), "other")])
     return ["part of ES", "share", "desk"], rows
 
 
@@ -213,8 +226,8 @@ def reverse_text(risk: Any, moves: pd.Series) -> str:
 def heading(risk: Any) -> str:
     text = f"Loss in {span(risk)}, "
     text += "in money" if risk.in_money else "as a share of the portfolio's value"
-    if risk._request.period:
-        text += f", with the market as from {risk._request.period}"
+    if risk.period:
+        text += f", with the market as from {risk.period}"
     return f"{text}, if {stress_text(risk)}" if risk.given else text
 
 

@@ -134,7 +134,9 @@ def risk_history(
     where = {"n_jobs": n_jobs, "scheduler": scheduler, "checkpoint": checkpoint}
     done, failures = plan.run(partial(_measures, thresholds.to_numpy(), members), 0, **where)
     for date, reason in failures[:1]:
-        warn(f"{counted(len(failures), 'fit')} failed; at {label_text(date)}, {reason}", DataWarning)
+        warn(
+            f"{counted(len(failures), 'fit')} failed; at {label_text(date)}, {reason}", DataWarning
+        )
     index = plan.history.losses.index
     dates = index[np.concatenate([start + np.arange(len(one[0])) for start, one in done.items()])]
     crash, *by_asset = (np.vstack(part) for part in zip(*done.values(), strict=True))

@@ -53,7 +53,9 @@ class Walk:
     def history(self, losses: Floats, dates: str) -> History:
         index = label_index(self.labels)
         frame = pd.DataFrame(losses, dates.split("\n"), index)
-        return History(frame, pd.Series(self.is_level, index), pd.Series(np.nan, index), (), frame[:0])
+        return History(
+            frame, pd.Series(self.is_level, index), pd.Series(np.nan, index), (), frame[:0]
+        )
 
     def fit(self, history: History) -> Fit:
         """To the first `window` rows."""

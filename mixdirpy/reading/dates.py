@@ -170,16 +170,20 @@ def compact_dates(values: np.ndarray) -> np.ndarray | None:
 
 def are_unix_times(values: np.ndarray) -> bool:
     """Tell Unix times by their size, and by steps that are whole minutes."""
-    distinct = np.unique(values)
-    scale = _unix_scale(distinct[0], distinct[-1])
-    if scale is None or len(distinct) < 3:
+    seconds = unix_seconds(values)
+    if seconds is None or len(distinct := np.unique(seconds)) < 3:
         return False
-    minutes = np.diff(distinct) / (60 * scale)
+    minutes = np.diff(distinct) / 60
     return bool(np.mean((minutes > 0.5) & (np.abs(minutes - minutes.round()) < 1e-3)) >= 0.9)
 
 
-def _unix_scale(low: float, high: float) -> float | None:
-    return next((s for s in (1, 1e3, 1e6, 1e9) if 1e8 * s <= low <= high < 5e9 * s), None)
+def unix_seconds(values: np.ndarray) -> np.ndarray | None:
+    """Each value's size tells its unit, from seconds to nanoseconds, since a file may change it."""
+    seconds = np.full(len(values), np.nan)
+    for scale in (1, 1e3, 1e6, 1e9):
+        fits = (values >= 1e8 * scale) & (values < 5e9 * scale)
+        seconds[fits] = values[fits] / scale
+    return None if np.isnan(seconds).any() else seconds
 
 
 def counted_dates(values: np.ndarray, name: str, log: Log) -> np.ndarray | None:
@@ -188,10 +192,10 @@ def counted_dates(values: np.ndarray, name: str, log: Log) -> np.ndarray | None:
     if low >= 3000 and high < 80_000:
         seconds, meaning = np.round((values - 25_569) * 86_400), "spreadsheet serial dates"
     else:
-        scale = _unix_scale(low, high)
-        if scale is None:
+        unix = unix_seconds(values)
+        if unix is None:
             return None
-        seconds, meaning = values / scale, "Unix times"
+        seconds, meaning = unix, "Unix times"
     stamps = add_seconds(np.array("1970-01-01", dtype=STAMP), seconds)
     log.note(f"Column {name!r} holds {meaning}: {label(values[0])} is {show(stamps[0])}.")
     return stamps

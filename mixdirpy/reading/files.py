@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,20 @@ import pandas as pd
 from mixdirpy.errors import InputError
 from mixdirpy.messages import fill_in, keyword
 from mixdirpy.names import counted, listing
-from mixdirpy.reading import bulk, layout, marks, r_files, sources, text, typed, workbooks
+from mixdirpy.reading import (
+    bulk,
+    layout,
+    marks,
+    month_rows,
+    r_files,
+    sources,
+    text,
+    typed,
+    workbooks,
+)
 from mixdirpy.reading.cells import label
 from mixdirpy.reading.interpret import Table, describe
-from mixdirpy.reading.raw import Log, RawTable, Settings, located
+from mixdirpy.reading.raw import Log, RawTable, Row, Settings, located
 from mixdirpy.reading.side_by_side import split_series
 
 #: A table's title, and the function that cuts it into columns. Only chosen tables are checked.
@@ -34,7 +45,31 @@ def file_tables(file: sources.File, settings: Settings, log: Log) -> list[Table]
     raw = found[_choose([title for title, _ in found], settings.table, log)][1](log)
     if tables := split_series(raw, settings, log):
         return tables
+    if sources.format_of(file.content) == "NetCDF":  # its field is chosen already
+        return [replace(describe(raw, replace(settings, field=None), Log()), selected=True)]
+    raw = month_rows.by_day(raw, log)
     return [replace(describe(raw, settings, Log()), name=file.stem)]
+
+
+def rows_of_cells(content: bytes, log: Log) -> tuple[list[Row], str | None]:
+    """Return all rows of a file's first sheet or table, titles too, and any separator."""
+    if not content or content.isspace():
+        raise NoTableError("the file is empty")
+    kind = sources.format_of(content)
+    if kind == "text":
+        return text.split_lines(text.decode(content, None, log).split("\n"), None, log)
+    if kind == "workbook":
+        return next(iter(workbooks.sheet_rows(content).values()), []), None
+    frames = (
+        r_files.r_frames(content, log)
+        if kind == "r"
+        else {"": typed.read_frame(content, kind, None)}
+    )
+    for frame in frames.values():
+        raw = typed.from_frame(frame, "", False)
+        rows: list[Any] = [raw.headers[-1], *zip(*raw.columns, strict=True)]
+        return list(enumerate(map(list, rows))), None
+    raise NoTableError("the file holds no table")
 
 
 def _find(content: bytes, settings: Settings, log: Log) -> list[_Found]:
@@ -44,7 +79,10 @@ def _find(content: bytes, settings: Settings, log: Log) -> list[_Found]:
     if kind == "text":
         return _find_in_text(text.decode(content, settings.encoding, log), settings, log)
     if kind != "workbook":
-        frames = r_files.r_frames(content, log) if kind == "r" else typed.parquet_frames(content)
+        if kind == "r":
+            frames = r_files.r_frames(content, log)
+        else:
+            frames = {"": typed.read_frame(content, kind, settings.field)}
 
         def lay_out(title: str, log: Log) -> RawTable:
             return typed.from_frame(frames[title], title, settings.joined)
@@ -61,6 +99,7 @@ def _find(content: bytes, settings: Settings, log: Log) -> list[_Found]:
 
 
 def _find_in_text(content: str, settings: Settings, log: Log) -> list[_Found]:
+    content = month_rows.from_fixed_width(content)
     marked = None
     if settings.header in (None, 1) and settings.separator in (None, ","):
         marked = marks.marked_header(content)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.names import label_text
+from mixdirpy.reading import suspects
 
 # What pandas calls the column of row numbers in a file that it wrote itself.
 _UNNAMED = re.compile(r"Unnamed: \d+|index|level_0|__index_level_0__|")
@@ -47,7 +48,9 @@ def from_xarray(data: Any, field: str | None = None) -> pd.DataFrame:
     if not hasattr(data, "data_vars"):
         arrays = {data.name: data}
     else:
-        arrays = {name: x for name, x in data.data_vars.items() if x.dtype.kind in "biuf" and x.ndim}
+        arrays = {
+            name: x for name, x in data.data_vars.items() if x.dtype.kind in "biuf" and x.ndim
+        }
     if field is not None:
         if field not in arrays:
             raise InputError(f"there is no field {field!r}; there are {list(arrays)}")
@@ -126,3 +129,15 @@ def check_dates_once(index: pd.Index) -> None:
             " counts twice. To keep the last of each, use data[~data.index.duplicated('last')].",
             DataWarning,
         )
+
+
+def check_table(frame: pd.DataFrame, source: Any) -> None:
+    """Give a table of floats the warnings that a file gets, unless its `source` has had them."""
+    check_dates_once(frame.index)
+    if "dropped_rows" in getattr(source, "attrs", {}):
+        return
+    doubts = suspects.code_warnings(frame, in_file=False)
+    if not isinstance(frame.columns, pd.RangeIndex):  # simulated arrays may have true twins
+        doubts += suspects.twin_warnings(frame, in_file=False)
+    for doubt in doubts:
+        warn(doubt, DataWarning)

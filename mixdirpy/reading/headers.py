@@ -17,6 +17,9 @@ from mixdirpy.reading.raw import Log, RawTable, Settings
 
 # What to analyse where a series has several fields and no closing price, best first.
 _OTHER_FIELDS = ("ret", "dlyret", "mthret", "obsvalue", "value")
+# A series' code with its field in brackets, and the fields that are then a price or a return index.
+_CODED = re.compile(r"([^()]+?)(?:\(([A-Z#]+)\)(?:~\S+)?)?")
+_PRICE_CODES = ("P", "P#T", "PI", "RI")
 _UNIT = re.compile(r"|[(\[].*[)\]]|.*[%/°³²$€£].*|[a-z]{1,3}|USD|EUR|GBP|JPY|CHF|units?")
 
 
@@ -34,6 +37,11 @@ def name_columns(table: RawTable, settings: Settings, log: Log) -> tuple[RawTabl
     if sparse or (len(rows) > 1 and not any(rows[-1][1:])):
         rows, corners = rows[:-1], rows[-1]
     corner = corners[0]
+    if coded := _coded_fields(rows, field):
+        chosen = field or next(name for name in _PRICE_CODES if name in coded[0])
+        if field is None:
+            log.warn(_field_warning(chosen, list(dict.fromkeys(coded[0][1:]))))
+        return _select_field(table, *coded, ["Date", *corners[1:]], chosen, log)
     if len(rows) == 1:
         names = [rows[0][0] or corner, *rows[0][1:]]
         levels = None if table.literal else split_header(names)
@@ -68,6 +76,27 @@ def name_columns(table: RawTable, settings: Settings, log: Log) -> tuple[RawTabl
     else:
         log.note(message)
     return table, names, False
+
+
+def _coded_fields(rows: list[list[str]], field: str | None) -> tuple[list[str], list[str]] | None:
+    """The fields and the series' names, if a row has codes such as ``900001(RI)``."""
+    for row in rows:
+        parts = [found for cell in row[1:] if (found := _CODED.fullmatch(cell))]
+        codes = ["", *(part[1] for part in parts)]
+        fields = ["", *(part[2] or "P" for part in parts)]
+        wanted = {key(name) for name in ([field] if field else _PRICE_CODES)}
+        if len(codes) == len(row) and _crossed(codes, fields) and wanted & {*map(key, fields)}:
+            names: dict[str, str] = {}
+            for code, name in zip(codes, codes if row is rows[0] else rows[0], strict=True):
+                names.setdefault(code, name.partition(" - ")[0])
+            distinct = len(set(names.values())) == len(names)
+            return fields, [names[code] for code in codes] if distinct else codes
+    return None
+
+
+def _field_warning(chosen: str, fields: list[str]) -> str:
+    used = f"Used the field {chosen!r} of {listing(fields)}. To use another, set "
+    return used + fill_in("field", "NAME") + "."
 
 
 def _spread(row: list[str]) -> list[str]:
@@ -169,11 +198,7 @@ def choose_field(
             f"each variable has the fields {listing(fields, 30)}; choose with "
             + fill_in("field", "NAME")
         )
-    log.warn(
-        f"Used the field {fields[chosen]!r} of {listing(fields)}. To use another, set "
-        + fill_in("field", "NAME")
-        + "."
-    )
+    log.warn(_field_warning(fields[chosen], fields))
     return chosen
 
 

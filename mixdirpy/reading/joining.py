@@ -55,7 +55,7 @@ def join(tables: list[Table], settings: Settings, log: Log) -> Parsed:
             percent = name in parsed.percent
             telling = sole[name.casefold()] == 1 and len(own[k]) == 1 and not table.labels()
             if one and (not telling or _QUANTITY.fullmatch(name) or instruments.role_of(name)):
-                key = (_PERIOD_AT_END.sub("", table.name), name, *table.labels()[:1])
+                key = _key(table, name)
                 folder = Path(table.place).parent.name if stems[table.name] > 1 else ""
                 name = f"{folder}/{table.name}" if folder else table.name
             series.append(_Series(values.dropna().rename(name), table, percent, key))
@@ -72,6 +72,16 @@ def join(tables: list[Table], settings: Settings, log: Log) -> Parsed:
     frame = pd.concat(columns, axis=1, sort=True).rename_axis(columns[0].index.name)
     log.note(f"Joined by date: {listing(list(frame), 6)}.")
     return Parsed(frame, [names[j] for j in chosen if series[j].percent], dropped)
+
+
+def _key(table: Table, field: str) -> tuple[str, ...]:
+    """A series is known by its station's number, or else by its file's name without the period."""
+    if re.fullmatch(r"V\d+", field) and table.is_instrument():
+        field = "close"
+    field = instruments.role_of(field) or field
+    if table.roles.ids:
+        return table.labels()[0], field
+    return _PERIOD_AT_END.sub("", table.name), field, *table.labels()[:1]
 
 
 def _check_dates(tables: list[Table], settings: Settings) -> None:
@@ -133,8 +143,18 @@ def _stack(series: list[_Series], log: Log) -> list[_Series]:
         repeated = values.index.duplicated()
         agree = len(pieces) > 1 and values.groupby(level=0).nunique().le(1).all()
         if agree and len({piece.percent for piece in pieces}) == 1:
-            log.note(f"Put together {counted(len(pieces), 'piece')} of {key[0]!r}.")
-            pieces = [replace(pieces[0], values=values[~repeated].rename(key[0]))]
+            stems = {_PERIOD_AT_END.sub("", piece.table.name) for piece in pieces}
+            name = stems.pop() if len(stems) == 1 and len(key) > 1 else key[0]
+            done = f"Put together {counted(len(pieces), 'piece')} of {name!r}."
+            numbered = all(re.search(r"[-_ ]\d{4}$", piece.table.name) for piece in pieces)
+            if numbered and len(key) == 2 and not pieces[0].table.labels() and not repeated.any():
+                log.warn(
+                    f"{done} The numbers that end the files' names were read as years. If they are"
+                    " stations, rename the files so that they do not end in one, as 2001_station."
+                )
+            else:
+                log.note(done)
+            pieces = [replace(pieces[0], values=values[~repeated].rename(name))]
         elif len(pieces) > 1 and len(key) == 1:
             log.warn(f"Several tables have a column {key[0]!r}, with different values.")
             pieces = [

@@ -23,6 +23,8 @@ _DECLARED_CODE = re.compile(
     r"(-\d+(?:[.,]\d+)?|9{3,}(?:\.\d+)?)(?![\d-])",
     re.IGNORECASE,
 )
+# A mark of quality, which only some rows have.
+_FLAG = re.compile(r"[A-Z*]{1,2}")
 # The USGS writes the type of each column under its name, and a word where a gauge had no value.
 _RDB_TYPE = re.compile(r"\d+[sdn]")
 _RDB_CODES = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Rat", "Mnt", "Fld", "Dry", "Pr", "Tst", "***")
@@ -196,6 +198,16 @@ def _start_block(pending: list[Row], first: Row, shape: _Shape) -> Block:
     """Sort the rows above a table's first row of data into prose, headers and faulty data."""
     width = max(_extent(first[1]), min(shape.width, len(first[1])))
     wide = [i for i, row in enumerate(pending) if _is_wide(row[1], width)]
+    # The names and their units may both stand in comments.
+    named = [row for row in pending[-3:] if len(row[1]) == width and not has_value(row[1])]
+    if (
+        width > 2
+        and named == pending[-2:]
+        and len(named) == 2
+        and all(_is_comment(x[1]) for x in named)
+    ):
+        rows = [(line, [label(cells[0]).lstrip("#/ "), *cells[1:]]) for line, cells in named]
+        return Block(above=pending[:-2], headers=rows)
     if not wide:  # a header of the wrong length must be reported, not skipped as a title
         wide = [i for i, row in enumerate(pending) if _filled(row[1]) > 1 and row is pending[-1]]
     wide = [i for i in wide if not _is_comment(pending[i][1]) or i == wide[0] == len(pending) - 1]
@@ -242,6 +254,9 @@ def _close_block(block: Block, below: list[Row], shape: _Shape) -> None:
     for row in below:
         is_data = has_value(row[1]) and _extent(row[1]) >= shape.width
         is_data = is_data and not _is_summary(row[1]) and not _is_comment(row[1])
+        # A word with no digit under a column of dates is a total in some language, not a typo.
+        if kind_of(block.body[-1][1][0]) is Kind.DATE and kind_of(row[1][0]) is Kind.TEXT:
+            is_data = is_data and bool(re.search(r"\d", label(row[1][0])))
         (block.body if is_data else block.skipped).append(row)
     while len(block.body) > 1 and _is_summary(block.body[-1][1]):
         word = next(c for c in block.body[-1][1] if kind_of(c) is Kind.TEXT)
@@ -339,6 +354,10 @@ def _check_lengths(block: Block, headers: list[list[str]], separator: str) -> No
         reference = f"line {block.body[0][0]} has"
     for line, cells in block.body:
         if 1 < len(cells) < fewest and _is_next_series(block.body[0][1][len(cells) :]):
+            continue
+        if len(cells) == most + 1 and _FLAG.fullmatch(str(cells[-1])):
+            continue
+        if not headers and len(cells) == fewest - 1 and _FLAG.fullmatch(str(block.body[0][1][-1])):
             continue
         if len(cells) < fewest or (len(cells) > most and _extent(cells) > most):
             hint = "Correct the line"

@@ -19,7 +19,7 @@ _RETURN_CODES, _RETURN_NUMBERS = "ABCDEPST", (-44, -55, -66, -77, -88, -99)
 
 
 def decimal_marks(
-    table: RawTable, names: list[str], numeric: list[int], wanted: list[int], log: Log
+    table: RawTable, names: list[str], numeric: Sequence[int], wanted: list[int], log: Log
 ) -> dict[int, str]:
     """Find the decimal mark of each wanted column, from all numeric columns.
 

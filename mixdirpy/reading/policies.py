@@ -11,25 +11,28 @@ from mixdirpy.names import counted, listing
 from mixdirpy.reading.cells import to_number
 from mixdirpy.reading.dates import show
 from mixdirpy.reading.raw import Log, RawTable
+from mixdirpy.reading.suspects import find_codes
 
 #: Numbers that data libraries write for "no value".
 MISSING_CODES = (-99.99, -999.0, -9999.0)
 
 
 def mask_codes(columns: np.ndarray, names: list[str], declared: Sequence[str], log: Log) -> None:
-    """Put NaN in place of the usual codes for "no value", and of those that the file declares."""
+    """Put NaN in place of the codes for "no value" that are usual, declared or evident."""
     own = [to_number(code.replace(",", "."), ".") for code in declared]
-    codes = dict.fromkeys([*MISSING_CODES, *filter(None, own)], 0)
+    known = [*MISSING_CODES, *filter(None, own)]
+    evident = {code.column: code.value for code in find_codes(columns.T) if code.certain}
+    codes = dict.fromkeys([*known, *evident.values()], 0)
     affected = {}
-    for name, values in zip(names, columns, strict=True):
+    for j, (name, values) in enumerate(zip(names, columns, strict=True)):
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-        for code in (code for code in codes if low - 1 < code < high + 1):
+        for code in {x for x in (*known, evident.get(j, np.nan)) if low - 1 < x < high + 1}:
             # A code that passed through single precision is off in its eighth digit.
             if (found := np.abs(values - code) < 1e-5).any():
                 values[found], affected[name] = np.nan, True
                 codes[code] += int(found.sum())
     if affected:
-        shown = " or ".join(f"{code:g}" for code, count in codes.items() if count)
+        shown = " or ".join(f"{code:.10g}" for code, count in codes.items() if count)
         log.warn(
             f"Read {counted(sum(codes.values()), 'value')} of {shown} as missing, in "
             f"{listing(list(affected))}. If they are real values, set "

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.reading.dates import STAMP, from_fields, show
+from mixdirpy.reading.dates import STAMP, add_seconds, from_fields, show
 from mixdirpy.reading.days import trading_days
 from mixdirpy.reading.raw import Log
 
@@ -24,6 +24,11 @@ def r_frames(content: bytes, log: Log) -> dict[str, pd.DataFrame]:
         **rdata.conversion.DEFAULT_CLASS_MAP,
         "Date": lambda days, attrs: _stamps(86_400 * _floats(days)),
         "POSIXct": partial(_times, log=log),
+        "POSIXlt": _broken_times,
+        "yearmon": _months,
+        "yearqtr": _months,
+        "integer64": lambda bits, attrs: integer64(bits),
+        "data.frame": _data_frame,
         "factor": _factor,
         "ordered": _factor,
         "ts": _ts,
@@ -34,18 +39,23 @@ def r_frames(content: bytes, log: Log) -> dict[str, pd.DataFrame]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about subclasses, such as tibbles
             parsed = rdata.parser.parse_data(content)
-            _lift_index_attributes(parsed.object)
+            _simplify(parsed.object)
             objects = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
         return dict(_tables(objects, ""))
     except Exception as error:  # the parser raises errors of many types
         raise InputError(f"the R file is damaged or cannot be read: {error!r}") from error
 
 
-def _lift_index_attributes(root: Any) -> None:
-    """Give each xts the attributes of its index, among them the zone, which rdata would drop."""
+def _simplify(root: Any) -> None:
+    """Empty the functions, which rdata cannot convert, and keep the zone of each xts's index."""
+    from rdata.parser import RObjectType
+
     stack = [root]
     while stack:
         node = stack.pop()
+        if node.info.type.name in ("CLO", "ENV", "BCODE", "LANG"):
+            node.info.type = RObjectType.NILVALUE
+            node.attributes = None
         if node.info.type.name in ("LIST", "VEC"):
             stack += node.value
         entry, index = node.attributes, None
@@ -96,6 +106,37 @@ def _times(values: Any, attrs: Mapping[str, Any], log: Log) -> pd.DatetimeIndex:
     return times
 
 
+def integer64(bits: Any) -> np.ndarray:
+    """The package bit64 keeps whole numbers in the bits of doubles, and NA as the least of them."""
+    whole = np.ascontiguousarray(np.ma.getdata(bits), float).view(np.int64)
+    return np.where(whole == np.iinfo(np.int64).min, np.nan, whole)
+
+
+def months(years: np.ndarray) -> pd.DatetimeIndex:
+    """The first days of the months that fractions of years stand for."""
+    year, month = np.divmod(np.round(12 * years), 12)
+    return pd.DatetimeIndex(from_fields(year, month + 1, np.ones(len(year))).astype(STAMP))
+
+
+def _months(years: Any, attrs: Mapping[str, Any]) -> pd.DatetimeIndex:
+    return months(_floats(years))
+
+
+def _broken_times(parts: Any, attrs: Mapping[str, Any]) -> pd.DatetimeIndex:
+    names = ("year", "mon", "mday", "hour", "min", "sec")
+    year, month, day, hour, minute, second = (_floats(parts[name]) for name in names)
+    days = from_fields(year + 1900, month + 1, day)
+    return pd.DatetimeIndex(add_seconds(days, np.nan_to_num(3600 * hour + 60 * minute + second)))
+
+
+def _data_frame(columns: Any, attrs: Mapping[str, Any]) -> pd.DataFrame:
+    """R's scale() leaves a column as a matrix of one column."""
+    from rdata.conversion import dataframe_constructor
+
+    flat = {name: _floats(x)[:, 0] if np.shape(x)[1:] == (1,) else x for name, x in columns.items()}
+    return dataframe_constructor(flat, attrs)
+
+
 def _factor(codes: Any, attrs: Mapping[str, Any]) -> np.ndarray:
     levels = np.array([None, *attrs["levels"]], dtype=object)
     return levels[np.nan_to_num(_floats(codes)).astype(int)]
@@ -115,8 +156,7 @@ def _ts(values: Any, attrs: Mapping[str, Any]) -> pd.DataFrame:
     frame = _matrix(values)
     start, _, frequency = attrs["tsp"]
     if frequency in (4, 12) and start >= 1000:
-        year, month = np.divmod(round(12 * start) + 12 // frequency * np.arange(len(frame)), 12)
-        frame.index = pd.Index(from_fields(year, month + 1, np.ones(len(frame))).astype(STAMP))
+        frame.index = months(start + np.arange(len(frame)) / frequency)
     return frame
 
 

@@ -23,13 +23,13 @@ from mixdirpy.reading.raw import Log, RawTable, Settings
 
 _DATE_NAMES = {"date", "dates", "datum", "fecha", "datetime", "timestamp", "caldt", "yyyymmdd"}
 _DATE_NAMES |= {"yyyymm", "tradedate", "datadate", "timeperiod", "дата", "日付", "日期"}
-_YEAR_NAMES = {"year", "years", "yr", "yyyy", "jahr", "annee", "ano", "anno", "jaar", "wateryear"}
-_MONTH_NAMES = {"month", "mon", "monat", "mois", "mes"}
+YEAR_NAMES = {"year", "years", "yr", "yyyy", "jahr", "annee", "ano", "anno", "jaar", "wateryear"}
+MONTH_NAMES = {"month", "mon", "monat", "mois", "mes"}
 _DAY_NAMES = {"day", "dd", "tag", "jour", "dia"}
 _HOUR_NAMES = {"hour", "hh", "stunde", "heure", "hora", "uur"}
 # These count time or rows only if they hold whole numbers: DAY is also a ticker.
 _COUNTER_NAMES = (
-    _MONTH_NAMES | _DAY_NAMES | _HOUR_NAMES | {"minute", "week", "weekday", "quarter", "doy"}
+    MONTH_NAMES | _DAY_NAMES | _HOUR_NAMES | {"minute", "week", "weekday", "quarter", "doy"}
 )
 _COUNTER_NAMES |= {"id", "row", "rowid", "rownum", "rownumber", "rownames", "obs", "observation"}
 _COUNTER_NAMES |= {"unnamed0", "dayofyear", "eventid"}
@@ -39,6 +39,8 @@ _TIME_NAMES = {"time", "zeit", "period", "data", "dt", "ds", "ts", "epoch"}
 _ID_NAMES = {"ticker", "symbol", "permno", "isin", "ric", "asset", "stock", "security", "name"}
 _ID_NAMES |= {"station", "stationid", "site", "siteno", "gauge", "series", "variable", "id", "code"}
 _ID_NAMES |= {"stn", "staid", "stationsid", "instrument"}
+# Neighbouring columns that are named as in a date format. MM is both the month and the minute.
+_LETTERED = re.compile(r"(yy|yyyy|yr) (mm|mo) (dd|dy) ((hh|hr) ((mm|mn|mi) )?)?", re.IGNORECASE)
 _SHORTEST_COUNTER = 10
 # The units, in seconds, of Unix times, of Windows' ticks, of serial days and of decimal years.
 _CLOCK_UNITS = (1e-9, 1e-7, 1e-6, 1e-3, 1.0, 86_400.0, 31_556_952.0)
@@ -122,6 +124,10 @@ def _with_calendar_names(table: RawTable, names: list[str]) -> list[str]:
     """Name the neighbouring columns that count years, months and days, in any language or none."""
     if len(table.lines) < _SHORTEST_COUNTER or any(names_dates(name, False) for name in names):
         return names
+    for j in range(min(len(names), 8)):
+        if found := _LETTERED.match(" ".join(names[j : j + 5]) + " "):
+            parts = ["year", "month", "day", "hour", "minute"][: len(found[0].split())]
+            return [*names[:j], *parts, *names[j + len(parts) :]]
     heads = [key_values(column[:100]) for column in table.columns[:8]]
     for j in range(len(heads) - 2):
         for order in ((j, j + 1, j + 2), (j + 2, j + 1, j), (j + 2, j, j + 1)):
@@ -129,8 +135,8 @@ def _with_calendar_names(table: RawTable, names: list[str]) -> list[str]:
             if np.isfinite(fields).all() and not (fields % 1).any() and _are_years(year):
                 steps = np.diff(dates.from_fields(year, month, day)) / np.timedelta64(1, "D")
                 if np.mean(np.abs(steps) == 1) >= 0.6:
-                    found = dict(zip(order, ("year", "month", "day"), strict=True))
-                    return [found.get(k, name) for k, name in enumerate(names)]
+                    renamed = dict(zip(order, ("year", "month", "day"), strict=True))
+                    return [renamed.get(k, name) for k, name in enumerate(names)]
     return names
 
 
@@ -176,6 +182,8 @@ def _is_other_clock(column: np.ndarray, times: np.ndarray) -> bool:
     known = np.isfinite(values)
     if known.mean() < 0.8 or (len(column) < _SHORTEST_COUNTER and values[known].min() < 1e8):
         return False
+    if (unix := dates.unix_seconds(values[known])) is not None:
+        values[known] = unix
     slack = min(1.5 * 86_400, np.ptp(seconds) / 10)
     return any(np.ptp(values[known] * unit - seconds[known]) < slack for unit in _CLOCK_UNITS)
 
@@ -233,7 +241,7 @@ def _any_number(text: str) -> float | None:
 
 def names_time(name: str) -> bool:
     """Tell a name that makes a column a key, whatever it holds."""
-    return names_dates(name, True) or key(name) in _YEAR_NAMES or name == "#"
+    return names_dates(name, True) or key(name) in YEAR_NAMES or name == "#"
 
 
 def may_be_key(name: str) -> bool:
@@ -250,7 +258,7 @@ def names_dates(name: str, loosely: bool) -> bool:
 
 def _is_named_key(name: str, column: np.ndarray) -> bool:
     word = key(name)
-    if word in _DATE_NAMES | _YEAR_NAMES or name == "#":
+    if word in _DATE_NAMES | YEAR_NAMES or name == "#":
         return True
     loose_date = names_dates(name, True)
     if not loose_date and word not in _COUNTER_NAMES | _ORDINAL_NAMES | _TIME_NAMES:
@@ -312,7 +320,7 @@ def _read_times(
     """Read a key column as dates or years. Return None if it only counts rows."""
     column, word = table.columns[j], key(name)
     name = name or f"number {j + 1}"
-    declared = chosen or names_dates(name, True) or word in _YEAR_NAMES
+    declared = chosen or names_dates(name, True) or word in YEAR_NAMES
     written = kind is Kind.DATE and column.dtype == object and settings.date_format is None
     if written and (days := dates.iso_dates(column)) is not None:
         return days
@@ -349,7 +357,7 @@ def _read_times(
         )
     if days is not None:
         return days
-    if word in _YEAR_NAMES or (_are_years(values) and (declared or dates.is_sorted(values))):
+    if word in YEAR_NAMES or (_are_years(values) and (declared or dates.is_sorted(values))):
         return values if (values % 1).any() else values.astype(np.int64)
     if declared or word in _TIME_NAMES or dates.are_unix_times(values):
         days = dates.counted_dates(values, name, log)
@@ -370,7 +378,7 @@ def _join_calendar(
     def part(known: set[str]) -> np.ndarray | None:
         return next((key_values(table.columns[j]) for j in keys if key(names[j]) in known), None)
 
-    month, day = part(_MONTH_NAMES), part(_DAY_NAMES)
+    month, day = part(MONTH_NAMES), part(_DAY_NAMES)
     if month is None or not _are_years(years):
         return None
     days = dates.from_fields(years, month, np.ones(len(years)) if day is None else day)

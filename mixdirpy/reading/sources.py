@@ -18,13 +18,41 @@ from mixdirpy.messages import keyword
 from mixdirpy.names import listing
 from mixdirpy.reading.raw import Log, located
 
-_COMPRESSIONS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
+
+def _unzstd(content: bytes) -> bytes:
+    import pyarrow as pa
+
+    return bytes(pa.input_stream(pa.py_buffer(content), compression="zstd").read())
+
+
+_COMPRESSIONS = {
+    b"\x1f\x8b": gzip.decompress,
+    b"BZh": bz2.decompress,
+    b"\xfd7zXZ": lzma.decompress,
+    b"\x28\xb5\x2f\xfd": _unzstd,
+}
+# The first bytes of the formats that have types.
+_TYPED = {
+    rb"PAR1": "Parquet",
+    rb"ARROW1|FEA1": "Feather",
+    rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\x00": "Stata",
+    rb"CDF[\x01\x02\x05]|\x89HDF": "NetCDF",
+}
 _R_MARKS = (b"RDX2\n", b"RDX3\n", b"RDA2", b"RDA3", b"X\n\0\0\0", b"A\n2\n1", b"A\n3\n2")
 _SUFFIX = re.compile(
-    r"(\.(csv|tsv|txt|dat|rdb|xls[xmb]?|ods|parquet|pq|rds|rda|rdata|gz|bz2|xz|zip))+$", re.I
+    r"(\.(csv|tsv|txt|dat|dly|rdb|xls[xmb]?|ods|parquet|pq|feather|arrow|dta|nc|rds|rda|rdata|"
+    r"gz|bz2|xz|zst|zip))+$",
+    re.I,
 )
 _DESCRIPTION = re.compile(r"read_?me|licen[cs]e|metadat|(stations|sources|elements)\.txt", re.I)
-_UNREADABLE = {b"%PDF": "a PDF document", b"\x89PNG": "an image", b"\x93NUMPY": "a NumPy array"}
+_UNREADABLE = {
+    b"%PDF": "a PDF document",
+    b"\x89PNG": "an image",
+    b"\x93NUMPY": "a NumPy array",
+    b"MATLAB ": "a MATLAB file",
+    b"SQLite format": "an SQLite database",
+    b"$FL2": "an SPSS file",
+}
 _DEEPEST_NESTING = 4
 # RuntimeError is for an encrypted member.
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
@@ -156,19 +184,20 @@ def _choose(names: list[str], member: str | None, holder: str, log: Log) -> list
 
 
 def format_of(content: bytes) -> str:
-    """Return "text", "workbook", "parquet" or "r"."""
+    """Return "text", "workbook", "r", or the name of a format with types."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return "workbook"
-    if content.startswith(b"PAR1") and b"\0" in content:
-        return "parquet"
+    for start, name in _TYPED.items():
+        if re.match(start, content) and b"\0" in content:
+            return name
     if content.startswith(_R_MARKS) and b"," not in content[:16]:
         return "r"
     for mark, description in _UNREADABLE.items():
         if content.startswith(mark):
             raise InputError(f"the file is {description}; save the table as xlsx or CSV")
-    start = content[:200].lstrip(b"\xef\xbb\xbf \t\r\n").lower()
-    if start.startswith((b"<!doctype", b"<html", b"<?xml", b"<table")):
+    head = content[:200].lstrip(b"\xef\xbb\xbf \t\r\n").lower()
+    if head.startswith((b"<!doctype", b"<html", b"<?xml", b"<table")):
         raise InputError("the file is a web page or XML, not a table; save the table as CSV")
-    if start.startswith((b'{"', b"[{", b"[[", b"{\n", b"[\n")):
+    if head.startswith((b'{"', b"[{", b"[[", b"{\n", b"[\n")):
         raise InputError("the file is JSON, not a table; save the table as CSV")
     return "text"

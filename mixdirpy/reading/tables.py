@@ -12,7 +12,7 @@ from mixdirpy.checks import check_choice, shown
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.messages import fill_in, keyword
 from mixdirpy.names import listing
-from mixdirpy.reading import policies, sources, text
+from mixdirpy.reading import policies, sources, suspects, text
 from mixdirpy.reading.cells import label
 from mixdirpy.reading.files import NoTableError, file_tables
 from mixdirpy.reading.interpret import Parsed, Table, parse
@@ -57,9 +57,9 @@ def read_table(
     Parameters
     ----------
     path : str, path, or list of them
-        Delimited text, xlsx, xls, ods, Parquet, ``.rds`` or ``.rda``, plain or compressed. Several
-        files, a folder, a zip or a pattern such as ``"prices/*.csv"`` give one column a series,
-        joined by trading day.
+        Delimited text, xlsx, xls, ods, Parquet, Feather, Stata, NetCDF, ``.rds`` or ``.rda``,
+        plain or compressed. Several files, a folder, a zip or a pattern such as
+        ``"prices/*.csv"`` give one column a series, joined by trading day.
     columns : sequence of str, optional
         The variables to keep, in this order. The default is every numeric column that is not a
         date, a year or a row number.
@@ -92,7 +92,8 @@ def read_table(
     na_values : sequence of str
         Further cell contents that mean "no value".
     keep_codes : bool
-        Read -99.99, -999, -9999 and a code that the file declares as numbers, not as missing.
+        Read -99.99, -999, -9999, other negative nines that stand apart, and a code that the file
+        declares, as numbers and not as missing.
     missing : {"drop", "keep", "error"}
         What to do with a row that lacks a value in one of `columns`.
     duplicates : {"error", "first", "last", "keep"}
@@ -156,6 +157,9 @@ def read_table(
     if parsed.frame.index.name is None and not isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.reset_index(drop=True)
     frame = policies.oldest_first(frame, log).copy()
+    doubts = [] if keep_codes else suspects.code_warnings(frame, in_file=True)
+    for doubt in doubts + suspects.twin_warnings(frame, in_file=True):
+        log.warn(doubt)
     if parsed.percent:
         log.note(f"Percent signs were removed from {listing(parsed.percent)}: 1.5% is read as 1.5.")
     dropped = parsed.dropped + len(parsed.frame) - len(frame)

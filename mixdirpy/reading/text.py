@@ -28,7 +28,7 @@ def decode(content: bytes, encoding: str | None, log: Log) -> str:
     text = _decode(content, encoding, log).replace("\ufeff", "").rstrip("\x1a")
     if "\0" in text:
         raise InputError(
-            "the file is not text, a workbook, Parquet, rds or rda: it holds zero bytes. "
+            "the file is binary, and in no format that can be read; save the table as CSV. "
             "If it is text, set " + fill_in("encoding", "NAME")
         )
     if not text or text.isspace():
@@ -92,6 +92,9 @@ def _guess_code_page(content: bytes) -> str:
         lines = [line for line in content[:200_000].splitlines() if not line.isascii()]
         common = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
         best = from_bytes(b"\n".join(lines[:50]), cp_isolation=common).best()
+        # Chinese also decodes as Korean, but then holds Chinese signs, which Korean seldom has.
+        if best is not None and best.encoding == "cp949" and re.search("[一-鿿]", str(best)):
+            return "gb18030"
         if best is not None:
             return best.encoding
     return "cp1252"

@@ -1,6 +1,7 @@
-"""Lay out tables whose columns have types, those of Parquet and R, as a file would."""
+"""Lay out tables whose columns have types, such as those of Parquet and R, as a file would."""
 
 import io
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -8,15 +9,25 @@ import pandas as pd
 from mixdirpy.errors import InputError
 from mixdirpy.reading.cells import label
 from mixdirpy.reading.dates import STAMP
+from mixdirpy.reading.frames import from_xarray
 from mixdirpy.reading.raw import RawTable
 
 
-def parquet_frames(content: bytes) -> dict[str, pd.DataFrame]:
-    """Return the one table of a Parquet file."""
+def read_frame(content: bytes, kind: str, field: str | None) -> pd.DataFrame:
+    """Return the one table of a Parquet, Feather, Stata or NetCDF file."""
+    readers = {"Parquet": pd.read_parquet, "Feather": pd.read_feather, "Stata": pd.read_stata}
     try:
-        return {"": pd.read_parquet(io.BytesIO(content))}
-    except Exception as error:  # the parser raises errors of many types
-        raise InputError(f"the Parquet file is damaged: {error}") from error
+        if kind in readers:
+            return readers[kind](io.BytesIO(content))
+        import xarray
+
+        if not content.startswith(b"CDF") and not find_spec("h5netcdf"):
+            raise InputError("the file is NetCDF-4 or HDF5, which needs: pip install h5netcdf h5py")
+        return from_xarray(xarray.load_dataset(io.BytesIO(content)), field)
+    except InputError:
+        raise
+    except Exception as error:  # the parsers raise errors of many types
+        raise InputError(f"the {kind} file is damaged: {error}") from error
 
 
 def from_frame(frame: pd.DataFrame, title: str, joined: bool) -> RawTable:

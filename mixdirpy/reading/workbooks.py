@@ -55,11 +55,11 @@ def _percent_cells(content: bytes) -> Iterator[tuple[str, int, int]]:
 
         if "xl/styles.xml" not in archive.namelist():
             return
-        # A percent sign in quotation marks or after a backslash is only decoration.
+        # A percent sign in quotation marks or after \, _ or * is only decoration.
         formats = {"9", "10"} | {
             entry.attrib["numFmtId"]
             for entry in elements("xl/styles.xml", "{*}numFmts/*")
-            if "%" in re.sub(r'"[^"]*"|\\.', "", entry.get("formatCode", ""))
+            if "%" in re.sub(r'"[^"]*"|[\\_*].', "", entry.get("formatCode", ""))
         }
         styles = elements("xl/styles.xml", "{*}cellXfs/*")
         percent = {str(i) for i, style in enumerate(styles) if style.get("numFmtId") in formats}

@@ -23,7 +23,6 @@ FEW_EXTREMES = 50
 FEW_PER_DIRECTION = 10
 
 
-
 @dataclass(frozen=True, eq=False)
 class CrossValidation:
     """The scores of Algorithm 2.

@@ -324,7 +324,9 @@ def _hold_out(plan: Plan, part: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.Dat
 def _breadth(whole: Sample, held: np.ndarray, law: Law, levels: list[float]) -> pd.DataFrame:
     chosen = np.sort(np.argsort(-whole.counts, kind="stable")[:MOST_COUNTED])
     complete = whole.present[:, chosen].all(axis=1)
-    draws = law.sample(min(BREADTH_DRAWS, MOST_COUNTED * BREADTH_DRAWS // law.d), n_jobs=1)[:, chosen]
+    draws = law.sample(min(BREADTH_DRAWS, MOST_COUNTED * BREADTH_DRAWS // law.d), n_jobs=1)[
+        :, chosen
+    ]
     size = np.sum(complete & held)
     rows = []
     for level in levels:

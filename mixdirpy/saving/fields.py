@@ -50,15 +50,17 @@ def read_verdicts(fields: Fields, model: MixtureModel, first: int) -> dict[Direc
     if len(groups) != len(statuses):
         raise InputError(f"there are {len(groups)} groups, but {len(statuses)} statuses")
     return {
-        tuple(model.labels[j] for j in check_positions("a group", group, model.d, first)): check_choice(
-            "the status of a group", status, STATUSES
-        )
+        tuple(
+            model.labels[j] for j in check_positions("a group", group, model.d, first)
+        ): check_choice("the status of a group", status, STATUSES)
         for group, status in zip(groups, statuses, strict=True)
     }
 
 
 def read_counts(fields: Fields, d: int, first: int) -> JointCounts:
-    sets = tuple(tuple(check_positions("a set", one, d, first).tolist()) for one in fields["positions"])
+    sets = tuple(
+        tuple(check_positions("a set", one, d, first).tolist()) for one in fields["positions"]
+    )
     arrays = []
     for name, least in (("rows", 0), ("observed", 0), ("dispersion", 1)):
         array = check_array(name, fields[name])
@@ -127,7 +129,9 @@ def _read_effect(fields: Fields, d: int) -> Effect:
     stored = fields["covariate"]
     knots, means = (check_array(name, stored[name]) for name in ("knots", "means"))
     categories = tuple(str(scalar(one)) for one in stored["categories"])
-    shifts, growths = (check_array(x, fields[x]).reshape(d, len(means)) for x in ("shifts", "growths"))
+    shifts, growths = (
+        check_array(x, fields[x]).reshape(d, len(means)) for x in ("shifts", "growths")
+    )
     edges, classes = (check_array(name, fields[name]) for name in ("edges", "classes"))
     covariate = Covariate(scalar(stored["name"]), knots, categories, means)
     return Effect(covariate, shifts, growths, edges, classes.astype(np.int64))

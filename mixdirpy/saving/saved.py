@@ -80,7 +80,15 @@ def read(path: str | os.PathLike[str]) -> Record:
         return _from_fields(decode(fields))
     except KeyError as error:
         raise InputError(f"{name} is damaged: the field {error} is missing") from None
-    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError, OSError) as error:
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+        OSError,
+    ) as error:
         raise InputError(f"{name} is damaged: {error}") from None
 
 

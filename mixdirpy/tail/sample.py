@@ -17,6 +17,7 @@ from mixdirpy.checks import Floats, Integers, check_integer, shown
 from mixdirpy.errors import InputError
 from mixdirpy.limits import MAX_ROWS, MAX_VARIABLES, check_limit
 from mixdirpy.messages import keyword
+from mixdirpy.reading.frames import as_pandas, check_table
 
 MIN_ROWS = 10
 
@@ -144,6 +145,7 @@ def as_sample(data: Data) -> Sample:
         return data
     if isinstance(data, str) or hasattr(data, "__fspath__"):
         raise InputError(f"data must be an array or a DataFrame; load {str(data)!r} by read_table")
+    data = as_pandas(data)
     table = data if isinstance(data, pd.DataFrame) else _as_array(data)
     n, d = table.shape
     if d < 2:
@@ -170,6 +172,8 @@ def as_sample(data: Data) -> Sample:
     low, high = _kernels.column_ranges(values)
     for j in np.flatnonzero(~(np.isfinite(low) & np.isfinite(high) & (low < high))).tolist():
         _check_column(values[:, j], labels[j], index)
+    if isinstance(table, pd.DataFrame):
+        check_table(pd.DataFrame(values, table.index, table.columns, copy=False), table)
     return Sample(values, labels, not np.isnan(high).any())
 
 

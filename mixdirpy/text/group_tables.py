@@ -122,7 +122,10 @@ def group_table(
         group = row["group"]
         every, majority = (_wait(row[x], row[f"{x}_error"], per_year) for x in ("all", "most"))
         cells = [str(len(group)), every, majority if len(group) > 2 else "-"]
-        cells += [f"{row['tightness']:.0%}", f"{100 * row['limit_low']:.0f}–{row['limit_high']:.0%}"]
+        cells += [
+            f"{row['tightness']:.0%}",
+            f"{100 * row['limit_low']:.0f}–{row['limit_high']:.0%}",
+        ]
         cells.append(status_text(result, group))
         if recurrence:
             shares = recurrence.get(group, {})

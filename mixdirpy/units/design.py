@@ -77,7 +77,9 @@ def likeliest(surface: Surface, margins: Sequence[Margin]) -> Floats:
         slopes = np.array([surface.excess(scores + x) - surface.excess(scores - x) for x in moves])
         on_plane = optimize.LinearConstraint(slopes, slopes @ scores, slopes @ scores)
         bounds = optimize.Bounds(scores - STEP, scores + STEP)
-        best = optimize.minimize(loss, scores, method="SLSQP", bounds=bounds, constraints=on_plane).x
+        best = optimize.minimize(
+            loss, scores, method="SLSQP", bounds=bounds, constraints=on_plane
+        ).x
         tried = [surface.through(scores + share * (best - scores)) for share in (1, 0.4)]
         before = scores
         scores = min([scores, *tried], key=loss)
@@ -101,7 +103,9 @@ def _negative_log_density(
     def loss(z: Floats) -> float:
         # The density of the scores, over the slope of each value in its score.
         around = special.ndtr(-z[:, None] + [STEP, -STEP])
-        slopes = [np.diff(x.exceeded_with(ends))[0] for x, ends in zip(margins, around, strict=True)]
+        slopes = [
+            np.diff(x.exceeded_with(ends))[0] for x, ends in zip(margins, around, strict=True)
+        ]
         return float(z @ precision @ z / 2 + np.log(np.maximum(slopes, 1e-300)).sum())
 
     return loss

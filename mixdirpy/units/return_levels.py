@@ -41,7 +41,9 @@ def chance_of(years: ArrayLike, per_year: float) -> Floats:
     return np.asarray(1 / (periods * per_year))
 
 
-def return_level(record: Record, label: Hashable, years: ArrayLike, per_year: float | None) -> Floats:
+def return_level(
+    record: Record, label: Hashable, years: ArrayLike, per_year: float | None
+) -> Floats:
     """See `Result.return_level`."""
     margin = margin_of(record, label).require_tail(label)
     return margin.exceeded_with(chance_of(years, rows_in_year(record, per_year)))

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, special, stats
 
 import mixdirpy as md
-from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
 from mixdirpy.law.base import Law
+from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
 from mixdirpy.law.max_mixture.tabulated import SCORES, stable_table
 
 LASTING = np.array(

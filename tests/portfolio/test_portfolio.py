@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import mixdirpy as md
-from mixdirpy.law.max_mixture.bodies import GaussianBody
 from mixdirpy.law.base import Law
+from mixdirpy.law.max_mixture.bodies import GaussianBody
 from mixdirpy.margins.margin import fit_pareto
 from mixdirpy.portfolio.margins import TwoTails
 

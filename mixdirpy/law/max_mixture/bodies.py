@@ -79,7 +79,9 @@ class GaussianBody:
         loadings = check_array(f"{name}.loadings", self.loadings)
         m = len(self.variables)
         if loadings.ndim != 2 or len(loadings) != m:
-            raise InputError(f"{name}.loadings must have shape ({m}, p), got shape {loadings.shape}")
+            raise InputError(
+                f"{name}.loadings must have shape ({m}, p), got shape {loadings.shape}"
+            )
         lengths = np.linalg.norm(loadings, axis=1)
         if lengths.max() >= 1:
             raise InputError(

@@ -1,6 +1,5 @@
 """Rows of a law, given that variables are above or below their quantiles."""
 
-
 import numpy as np
 from scipy import special
 
@@ -98,5 +97,3 @@ def _impose_on_variable(
         noise.entries[entry] = np.where(
             first == place, hit, noise.entries[entry] + (first > place) * limit
         )
-
-

@@ -139,5 +139,3 @@ def _all_and_any(
     # Otherwise that difference would lose its digits, so add up by the first choice that exceeds.
     firsts = (chance(above | {j: level}, dict(choices[:i])) for i, (j, level) in enumerate(choices))
     return total([(1, term) for term in firsts])
-
-

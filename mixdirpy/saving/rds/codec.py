@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mixdirpy.errors import InputError
+from mixdirpy.reading.r_files import integer64
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,8 @@ def _walk(node: Any) -> Any:
     while pair is not None and pair.info.type.name == "LIST":
         attributes[_walk(pair.tag)] = _walk(pair.value[0])
         pair = pair.value[1]
+    if "integer64" in getattr(attributes.get("class"), "values", ()):
+        return RValue(integer64(node.value))
     return RValue(values, attributes)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import DataWarning, InputError, warn
+from mixdirpy.reading.r_files import months
 from mixdirpy.saving.rds.codec import RValue, plain, text
 from mixdirpy.saving.rds.labels import pack, r_names, unpack
 
@@ -119,9 +120,15 @@ def frame_from_r(value: RValue) -> pd.DataFrame:
 
 
 def column_from_r(column: RValue | None, name: str) -> Any:
-    if column is None or isinstance(column.values, list) or "dim" in column.attributes:
+    if (
+        column is None
+        or isinstance(column.values, list)
+        or plain(column).shape[1:] not in ((), (1,))
+    ):
         raise InputError(f"column {name!r} of the data frame is not a plain vector")
-    values = plain(column)
+    values = plain(column).ravel()
+    if column.inherits("yearmon") or column.inherits("yearqtr"):
+        return months(values)
     if column.inherits("factor"):
         codes = np.nan_to_num(values).astype(int) - 1
         levels = column.attribute("levels").tolist()

@@ -245,7 +245,9 @@ def _result(value: RValue) -> Record:
     if version == 2:
         later["finite_law"] = _law_of_format_2(value, fields, model)
     if version > 2:
-        later |= parts.read_format_3({"law": None, "decisions": None, "margins": None} | fields, model)
+        later |= parts.read_format_3(
+            {"law": None, "decisions": None, "margins": None} | fields, model
+        )
         nested = value.get("conditional")
         later["conditional"] = tuple(map(_result, nested.values if nested else []))
     record = Record(

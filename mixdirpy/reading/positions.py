@@ -1,0 +1,227 @@
+"""Read a book from a list of weights, or from the holdings file of a fund or a broker."""
+
+import json
+import os
+import re
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy.errors import DataWarning, InputError, warn
+from mixdirpy.names import label_text, listing
+from mixdirpy.reading import files, layout, numbers, sources
+from mixdirpy.reading.cells import Kind, key, kind_of, label
+from mixdirpy.reading.frames import as_pandas
+from mixdirpy.reading.raw import Log, RawTable, Row, located
+
+# What a column holds, by words in its name. The first kind that matches counts.
+_KINDS = {
+    "other": r"price|cost|gain|change|p&l|pnl|yield|return|rate|coupon|kurs(?!wert)|prix|precio|rank",
+    "weights": r"weight|gewicht|poids|peso|alloc|anteil\b|%|percent|pct|fraction|^share$",
+    "money": r"value|notional|amount|exposure|\bmv\b|wert|valeur|valor|montant|betrag|[$€£]|usd|eur",
+    "units": r"quantity|qty|shares|units|stück|anzahl|menge|quantit|cantidad|aantal",
+}
+_PERCENT = re.compile(r"%|percent|pct|prozent", re.IGNORECASE)
+_CASH = re.compile(
+    r"\bcash\b|money market|liquidit|bargeld|\bkasse\b|espèces|efectivo|"
+    r"^(usd|eur|gbp|jpy|chf|cad|aud|hkd|cny|sek|nok|dkk)$",
+    re.IGNORECASE,
+)
+_TOTAL = re.compile(r"\b((sub)?totale?s?|summe|gesamt\w*)\b|[总總合][计計]", re.IGNORECASE)
+_DESKS = ("desk", "sector", "sektor", "secteur", "book", "strategy", "industry")
+_SIDES = ("side", "longshort", "direction")
+# Weights that add up to 100 within this are in percent.
+_ROUNDING = 2.0
+
+
+def read_positions(path: str | os.PathLike[str], prices: Any, *, money: bool = False) -> pd.Series:
+    """Read what a portfolio holds, for `portfolio_risk`.
+
+    The column of the assets is the one that has the names of `prices`. Titles, totals and cash are
+    no positions, but cash counts in the total from which weights are taken.
+
+    Parameters
+    ----------
+    path : str or path
+        A table in any format of `read_table`, or a JSON object. The header tells weights, percent,
+        money and units apart. Numbers with no header are weights, or money if `money`.
+    prices : DataFrame
+        The assets' prices, whose last values turn units into money.
+    money : bool
+        Return money, for `positions`, in place of weights.
+
+    Returns
+    -------
+    Series
+        ``attrs["desks"]`` has each asset's desk or sector if the file does, and ``attrs["notes"]``
+        says how it was read.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("book.csv").write_text("Ticker,Weight (%)\\nSP500,60\\nOil,25\\nCash,15")
+    >>> md.read_positions("book.csv", md.datasets.load_markets()).to_dict()
+    {'SP500': 0.6, 'Oil': 0.25}
+    """
+    prices = as_pandas(prices)
+    if not isinstance(prices, pd.DataFrame) or prices.empty:
+        raise InputError(f"prices must be the table of the assets, got a {type(prices).__name__}")
+    log = Log()
+    found = sources.find_files([os.fspath(path)], None, log)
+    with located(os.fspath(path)):
+        if len(found) > 1:
+            raise InputError(f"a book must be one file, but this holds {len(found)}")
+        held = _read(*_rows(found[0].content, log), prices.ffill().iloc[-1], money, log)
+    held.attrs["notes"] = log.notes
+    for message in log.warnings:
+        warn(message, DataWarning)
+    return held
+
+
+def _rows(content: bytes, log: Log) -> tuple[list[Row], str | None]:
+    if not content.decode(json.detect_encoding(content), "replace").lstrip().startswith("{"):
+        return files.rows_of_cells(content, log)
+    try:
+        pairs = json.loads(content, object_pairs_hook=list)
+    except ValueError as error:
+        raise InputError(f"the file is not valid JSON: {error}") from None
+    return [
+        (i, [name, x if np.isscalar(x) else str(x)]) for i, (name, x) in enumerate(pairs, 1)
+    ], None
+
+
+def _read(
+    rows: list[Row], separator: str | None, last: pd.Series, money: bool, log: Log
+) -> pd.Series:
+    known = {label_text(name): name for name in last.index}
+    raw, names = _table(rows, separator, known)
+    texts = [[label(cell) for cell in row] for row in zip(*raw.columns, strict=True)]
+    header = raw.headers[0] if raw.headers else [""] * len(raw.columns)
+    assets = [known.get(row[names], row[names]) for row in texts]
+    unknown = np.array([row[names] not in known for row in texts])
+    cash = unknown & [any(map(_CASH.search, row)) for row in texts]
+    total = unknown & [_is_total(row, names) for row in texts]
+    column, kind = _amount_column(raw, header, names, money)
+    title = header[column] or f"column {column + 1}"
+    kept = raw.rows(~total)
+    mark = numbers.decimal_marks(kept, header, range(len(header)), [column], log)[column]
+    values, signs = numbers.to_floats(kept, column, title, mark, log)
+    assets = [asset for asset, left_out in zip(assets, total, strict=True) if not left_out]
+    cash = cash[~total]
+    if (lacking := np.isnan(values) & ~cash).any():
+        row = int(lacking.argmax())
+        raise InputError(f"{kept.place(row)}: {assets[row]!r} has no number under {title!r}")
+    values = np.nan_to_num(values)
+    for side in _columns_named(kept, header, _SIDES):
+        values = np.where([key(x) in ("short", "s", "sell") for x in side], -np.abs(values), values)
+    held = pd.Series(values, pd.Index(assets, name="asset", tupleize_cols=False))
+    if signs:
+        kind = "weights"
+    if kind == "weights":
+        if money:
+            raise InputError(f"{title!r} holds weights, not money; give the file as the weights")
+        marked = signs or bool(_PERCENT.search(title))
+        if not marked and abs(values.sum() - 100) < _ROUNDING:
+            log.warn(f"The weights add up to {values.sum():g}, so they were read as percent.")
+            marked = True
+        held = held / 100 if marked else held
+    if kind == "units":
+        held *= last.reindex(held.index).where(~cash, 1).fillna(1).to_numpy()
+    if kind != "weights" and not money:
+        if held.sum() <= 0:
+            raise InputError(
+                f"the book's value is {held.sum():g}, so give it as positions in money"
+            )
+        held /= held.sum()
+    if header[column]:
+        log.note(
+            f"Read {title!r} as {kind}" + (", at the last prices." if kind == "units" else ".")
+        )
+    if cash.any():
+        log.note(f"Counted as cash, which has no risk: {listing(list(held.index[cash]))}.")
+    held = _once(held[~cash], lots=kind != "weights" and len(header) > 2)
+    for desks in _columns_named(kept, header, _DESKS)[:1]:
+        held.attrs["desks"] = {x: desk for x, desk in zip(assets, desks, strict=True) if desk}
+    return held
+
+
+def _table(
+    rows: list[Row], separator: str | None, known: dict[str, Hashable]
+) -> tuple[RawTable, int]:
+    """The rows from the header to the last with a number, and the column of the assets."""
+    rows = [(line, cells) for line, cells in rows if any(cell != "" for cell in cells)]
+    if len(rows) == 2 and sum(label(cell) in known for cell in rows[0][1]) > 1:  # names in a row
+        pairs = zip(rows[0][1], rows[1][1], strict=False)
+        rows = [(rows[1][0], list(pair)) for pair in pairs if pair[0] != ""]
+    hits = [(j, i) for i, row in enumerate(rows) for j, x in enumerate(row[1]) if label(x) in known]
+    if not hits:
+        raise InputError(f"no column names any of the assets {listing(list(known))}")
+    names = int(np.bincount([j for j, _ in hits]).argmax())
+    first = min(i for j, i in hits if j == names)
+    width = len(rows[first][1])
+    while width > 2 and rows[first][1][width - 1] == "":
+        width -= 1
+
+    def is_holding(cells: list[object]) -> bool:
+        others = cells[:names] + cells[names + 1 :]
+        is_wide = len(cells) >= width - (width > 2) and len(cells) > names
+        return is_wide and any(kind_of(cell) is Kind.NUMBER for cell in others)
+
+    while first and is_holding(rows[first - 1][1]) and rows[first - 1][1][names] != "":
+        first -= 1
+    listed = [row for row in rows[first:] if is_holding(row[1]) or _names_one(row[1], names, known)]
+    above = [cells for _, cells in rows[:first] if len(cells) >= width and cells[width - 1] != ""]
+    width = max(len(cells) for _, cells in listed)
+    grid = np.array([(cells + [""] * width)[:width] for _, cells in listed], dtype=object)
+    headers = [[label(x) for x in (cells + [""] * width)[:width]] for cells in above[-1:]]
+    lines = np.array([line for line, _ in listed])
+    unit = "line" if separator else "row"
+    return RawTable("", headers, list(grid.T), lines, unit, separator), names
+
+
+def _names_one(cells: list[object], names: int, known: dict[str, Hashable]) -> bool:
+    return len(cells) > names and label(cells[names]) in known
+
+
+def _is_total(cells: list[str], names: int) -> bool:
+    """A firm may be called Total, so beside a ticker the word counts for nothing."""
+    words = [cells[names]] if cells[names] else [x for x in cells if kind_of(x) is Kind.TEXT]
+    return not words or any(_TOTAL.search(x) or layout.is_summary_word(x) for x in words)
+
+
+def _amount_column(raw: RawTable, header: list[str], names: int, money: bool) -> tuple[int, str]:
+    others = [j for j in range(len(header)) if j != names]
+    numeric = [j for j in others if any(kind_of(cell) is Kind.NUMBER for cell in raw.columns[j])]
+    numeric = numeric or others[:1]
+    kinds = {
+        j: next((kind for kind, words in _KINDS.items() if re.search(words, header[j].lower())), "")
+        for j in numeric
+    }
+    for wanted in ("money", "units", "weights") if money else ("weights", "money", "units"):
+        if found := [j for j in numeric if kinds[j] == wanted]:
+            return min(found, key=lambda j: not re.search("market|base", header[j].lower())), wanted
+    plain = [j for j in numeric if not kinds[j]]
+    if len(plain) != 1:
+        raise InputError(
+            f"the amounts may be any of {listing([header[j] or f'column {j + 1}' for j in numeric])};"
+            " call their column Weight, Market Value or Quantity"
+            if numeric
+            else "the file names the assets, but gives no amounts"
+        )
+    has_currency = any(re.search("[$€£¥]", str(cell)) for cell in raw.columns[plain[0]])
+    return plain[0], "money" if money or has_currency else "weights"
+
+
+def _columns_named(raw: RawTable, header: list[str], words: Iterable[str]) -> list[list[str]]:
+    places = [j for word in words for j, name in enumerate(header) if key(name).endswith(word)]
+    texts = [[label(cell) for cell in raw.columns[j]] for j in places]
+    return [column for column in texts if any(kind_of(cell) is Kind.TEXT for cell in column)]
+
+
+def _once(held: pd.Series, lots: bool) -> pd.Series:
+    """A broker lists each lot of an asset. In a plain list, a repeat is a mistake."""
+    if held.index.has_duplicates and not lots:
+        raise InputError(f"the file names {held.index[held.index.duplicated()][0]!r} twice")
+    return held.groupby(level=0, sort=False).sum()
