@@ -10,23 +10,23 @@ import warnings
 import numpy as np
 
 import mixdirpy as md
-from mixdirpy.law.base import Law
 from mixdirpy.law.max_mixture.bodies import GaussianBody
+from mixdirpy.law.max_mixture.law import MaxMixture
 
 ROWS = 2000
 # Each is a set of variables, and the level that they all exceed.
 EVENTS = (([0, 1], 0.99), ([0, 1, 2], 0.99), ([0, 1, 2], 0.999))
 
 
-def with_body(share: float, spread: float) -> Law:
+def with_body(share: float, spread: float) -> MaxMixture:
     """Three variables with the correlation 0.5, and a lasting column with this share of each."""
     A = np.column_stack([np.full(3, share), (1 - share) * np.eye(3)])
     body = GaussianBody(np.arange(3), np.full((3, 1), 0.5**0.5), spread)
-    return Law(md.MixtureLogistic(A[:, A.any(axis=0)], 0.5), (body,))
+    return MaxMixture(md.MixtureLogistic(A[:, A.any(axis=0)], 0.5), (body,))
 
 
 DESIGNS = {
-    "max-stable": Law(md.MixtureLogistic([[0.6, 0.4], [0.6, 0.4], [1, 0]], 0.4)),
+    "max-stable": MaxMixture(md.MixtureLogistic([[0.6, 0.4], [0.6, 0.4], [1, 0]], 0.4)),
     "Gaussian": with_body(0, 0),
     "mixed": with_body(0.2, 0.3),
 }

@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 
 import mixdirpy as md
-from mixdirpy.law.base import Law
 from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
+from mixdirpy.law.max_mixture.law import MaxMixture
 
 
 def limit(d: int, groups: list, entries: tuple[float, float], alpha: float = 0.6):
@@ -45,12 +45,12 @@ def river(d: int, p: int) -> GaussianBody:
     return GaussianBody(np.arange(d), loadings, 0.3, 0.5)
 
 
-def stocks(d: int, sectors: int = 4) -> Law:
+def stocks(d: int, sectors: int = 4) -> MaxMixture:
     groups = [range(d), *split(d, sectors)[::2]]
-    return Law(limit(d, groups, (0.02, 0.2)), (market(d, sectors),))
+    return MaxMixture(limit(d, groups, (0.02, 0.2)), (market(d, sectors),))
 
 
-def rare_designs() -> dict[str, tuple[Law, float]]:
+def rare_designs() -> dict[str, tuple[MaxMixture, float]]:
     d, fives, tens = 50, split(50, 5), split(50, 10)
     chain = [(j, j + 1) for j in range(49)]
     none, weak = limit(d, [], (1, 1)), partial(market, common=0.25, spread=0.1, skew=0)
@@ -60,38 +60,53 @@ def rare_designs() -> dict[str, tuple[Law, float]]:
     mixture = md.MixtureLogistic(np.repeat(np.eye(5), 10, axis=0), 0.5)
     links = limit(d, chain, (0.3, 0.49), 0.4)
     return {
-        "one factor": (Law(none, (GaussianBody(np.arange(d), np.full((d, 1), 0.55)),)), 0.9999),
-        "ten sectors": (Law(none, (market(d, 10, spread=0.15),)), 1 - 1e-6),
-        "ten sectors, wide scale": (Law(none, (market(d, 10, spread=0.8, skew=-1),)), 1 - 1e-12),
-        "river, 20 factors": (Law(none, (river(d, 20),)), 1 - 1e-10),
-        "river, two columns": (Law(limit(d, split(d, 2), (0.005, 0.4)), (river(d, 20),)), 1 - 1e-6),
-        "market column": (stocks(d), 0.997),
-        "market column, far out": (stocks(d), 1 - 1e-12),
-        "five columns, weak body": (Law(limit(d, fives, (0.005, 0.4)), (weak(d, 5),)), 0.9999),
-        "five columns, strong body": (Law(limit(d, fives, (0.05, 0.4)), (market(d, 5),)), 1 - 1e-6),
-        "ten columns, sector factors": (
-            Law(limit(d, tens, (0.05, 0.4)), (weak(d, 10, own=0.7),)),
-            0.9995,
-        ),
-        "nested columns": (Law(limit(d, nested, (0.002, 0.3)), (weak(d, 8),)), 1 - 1e-9),
-        "25 pair columns": (Law(limit(d, split(d, 25), (0.05, 0.4)), (weak(d, 5),)), 0.997),
-        "chain and body": (Law(links, (weak(d, 5),)), 0.995),
-        "inverted, five columns": (
-            Law(limit(d, fives, (0.05, 0.4)), (InvertedBody(np.arange(d), 0.42),)),
+        "one factor": (
+            MaxMixture(none, (GaussianBody(np.arange(d), np.full((d, 1), 0.55)),)),
             0.9999,
         ),
-        "five mixed blocks": (Law(limit(d, fives[2:], (0.1, 0.6)), mixed), 0.9997),
+        "ten sectors": (MaxMixture(none, (market(d, 10, spread=0.15),)), 1 - 1e-6),
+        "ten sectors, wide scale": (
+            MaxMixture(none, (market(d, 10, spread=0.8, skew=-1),)),
+            1 - 1e-12,
+        ),
+        "river, 20 factors": (MaxMixture(none, (river(d, 20),)), 1 - 1e-10),
+        "river, two columns": (
+            MaxMixture(limit(d, split(d, 2), (0.005, 0.4)), (river(d, 20),)),
+            1 - 1e-6,
+        ),
+        "market column": (stocks(d), 0.997),
+        "market column, far out": (stocks(d), 1 - 1e-12),
+        "five columns, weak body": (
+            MaxMixture(limit(d, fives, (0.005, 0.4)), (weak(d, 5),)),
+            0.9999,
+        ),
+        "five columns, strong body": (
+            MaxMixture(limit(d, fives, (0.05, 0.4)), (market(d, 5),)),
+            1 - 1e-6,
+        ),
+        "ten columns, sector factors": (
+            MaxMixture(limit(d, tens, (0.05, 0.4)), (weak(d, 10, own=0.7),)),
+            0.9995,
+        ),
+        "nested columns": (MaxMixture(limit(d, nested, (0.002, 0.3)), (weak(d, 8),)), 1 - 1e-9),
+        "25 pair columns": (MaxMixture(limit(d, split(d, 25), (0.05, 0.4)), (weak(d, 5),)), 0.997),
+        "chain and body": (MaxMixture(links, (weak(d, 5),)), 0.995),
+        "inverted, five columns": (
+            MaxMixture(limit(d, fives, (0.05, 0.4)), (InvertedBody(np.arange(d), 0.42),)),
+            0.9999,
+        ),
+        "five mixed blocks": (MaxMixture(limit(d, fives[2:], (0.1, 0.6)), mixed), 0.9997),
         "five linked bodies": (
-            Law(
+            MaxMixture(
                 limit(d, [*fives, *[range(j, j + 4) for j in (8, 18, 28, 38)]], (0.02, 0.2)),
                 tuple(flat(group, spread=0.2) for group in fives),
             ),
             0.9995,
         ),
-        "no body, five blocks": (Law(mixture), 0.99997),
-        "no body, chain": (Law(links), 0.92),
-        "no body, nested": (Law(limit(d, nested, (0.002, 0.3))), 1 - 1e-10),
-        "no body, Husler-Reiss chain": (Law(md.MixtureHuslerReiss(links.A, 1.0)), 0.92),
+        "no body, five blocks": (MaxMixture(mixture), 0.99997),
+        "no body, chain": (MaxMixture(links), 0.92),
+        "no body, nested": (MaxMixture(limit(d, nested, (0.002, 0.3))), 1 - 1e-10),
+        "no body, Husler-Reiss chain": (MaxMixture(md.MixtureHuslerReiss(links.A, 1.0)), 0.92),
     }
 
 
@@ -122,7 +137,7 @@ def rare(seeds: int, only: str) -> None:
 def speed() -> None:
     """Events like those of a held-out score: sets of 2, 3, 5 and 8 variables."""
     rng = np.random.default_rng(0)
-    gauges = Law(limit(31, [range(31), range(12)], (0.02, 0.3)), (river(31, 10),))
+    gauges = MaxMixture(limit(31, [range(31), range(12)], (0.02, 0.3)), (river(31, 10),))
     for name, law, level in (("stocks", stocks(28), 0.995), ("river", gauges, 0.9)):
         law.probability(level=level)
         for m in (2, 3, 5, 8):
@@ -161,11 +176,11 @@ def draw() -> None:
         law = stocks(d)
         laws = {
             "body": law,
-            "logistic": Law(law.limit),
-            "max-linear": Law(md.MaxLinear(law.limit.A)),
+            "logistic": MaxMixture(law.limit),
+            "max-linear": MaxMixture(md.MaxLinear(law.limit.A)),
         }
         if d == 30:
-            laws["Husler-Reiss"] = Law(md.MixtureHuslerReiss(law.limit.A, 1.0))
+            laws["Husler-Reiss"] = MaxMixture(md.MixtureHuslerReiss(law.limit.A, 1.0))
         for name, each in laws.items():
             for case, (above, below) in cases.items():
                 found, _, cpu = timed(partial(each.draw, 10_000, 0, above, below))

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from mixdirpy.errors import InputError
 from mixdirpy.messages import Message, keyword
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
 Seed = int | np.random.Generator | None
 
 

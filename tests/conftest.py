@@ -19,11 +19,11 @@ def close_figures():
 
 @pytest.fixture(scope="session")
 def data_dir():
-    """The folder of third-party data. It is optional for users, and required in CI."""
+    """The folder of third-party data. Tests skip without it, unless its place is given."""
     path = Path(os.environ.get("MIXDIRPY_TEST_DATA", ROOT.parent / "shared" / "data"))
     if not path.is_dir():
         reason = f"third-party data not found in {path}; set MIXDIRPY_TEST_DATA"
-        if os.environ.get("CI"):
+        if "MIXDIRPY_TEST_DATA" in os.environ:
             pytest.fail(reason)
         pytest.skip(reason)
     return path

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import mixdirpy as md
-from mixdirpy.law.base import Law
 from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
+from mixdirpy.law.max_mixture.law import MaxMixture
 from mixdirpy.records.joint_counts import JointCounts
 from mixdirpy.tail.sample import as_sample
 
@@ -19,7 +19,7 @@ def hand_made(n=4000, k=200):
     limit = md.MixtureLogistic(A, [0.4, 0.6, *[0.5] * 6], labels=list("abcdef"))
     loadings = np.array([[0.7, 0.1], [0.7, 0.2], [0.6, -0.3], [0.6, -0.4]])
     bodies = GaussianBody(np.arange(4), loadings, 0.3, 0.2), InvertedBody(np.array([4, 5]), 0.5)
-    law = Law(limit, bodies)
+    law = MaxMixture(limit, bodies)
     data = pd.DataFrame(law.sample(n), columns=list(limit.labels))
     verdicts = {("a", "b"): "lasting", tuple("abcd"): "undecided", ("e", "f"): "fading"}
     result = md.Result(

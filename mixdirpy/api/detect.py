@@ -79,7 +79,7 @@ def detect(
     Warns
     -----
     ReliabilityWarning
-        Among other doubts, if the extremes come in clusters of rows, in one season, or with a trend.
+        Among other doubts, if the extremes come in clusters of rows, in a season, or with a trend.
 
     References
     ----------

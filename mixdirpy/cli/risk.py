@@ -136,7 +136,8 @@ def run(args: argparse.Namespace) -> int:
             test = backtest(table, **book, **shared, **walk, horizon=args.backtest_horizon or 1)
             test = replace(test, cautions=tuple(map(spelt, test.cautions)))
         if args.history:
-            history = risk_history(table, **book, **shared | {"level": HISTORY_LEVEL}, **walk)
+            shared["level"] = HISTORY_LEVEL
+            history = risk_history(table, **book, **shared, **walk)
     read = [note for one in book.values() for note in getattr(one, "attrs", {}).get("notes", [])]
     for note in (*read, *risk.prepared.notes):
         if not any(note in message for message in warned):
@@ -224,9 +225,10 @@ def _briefing(
         if args.earlier:
             book = _book(args, args.earlier, past, shared)
         # A day changes the law too little to pay for a second fit.
-        same = {} if args.since or risk.result is None else {"result": risk.result, "k": None}
+        if not args.since and risk.result is not None:
+            shared = shared | {"result": risk.result, "k": None}
         with warnings.catch_warnings(action="ignore", category=MixdirWarning):
-            earlier = portfolio_risk(past, **book, **shared | same, horizon=args.horizon)
+            earlier = portfolio_risk(past, **book, **shared, horizon=args.horizon)
     return Briefing(
         risk,
         earlier,

@@ -147,7 +147,7 @@ def _blur_and_spread(trial: HeldOut, n: float, n_jobs: int) -> tuple[float, floa
 
 
 def _max_stability(rows: WholeRows, block: Block) -> float:
-    """From 0 to 1: the share of the groups that is seen to last, if enough rows show no weakening."""
+    """The share of the groups that is seen to last, if enough rows show no weakening."""
     if not block.kept:
         return 0.0
     sizes = block.A.sum(axis=0)[block.kept]

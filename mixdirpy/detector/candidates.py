@@ -38,8 +38,8 @@ def propose(rows: WholeRows, variables: Integers, k: int, n_jobs: int, notes: li
 def _suits_search(rows: WholeRows, variables: Integers) -> bool:
     pairs = np.ix_(variables, variables)
     if (rows.correlation[pairs] > 0).mean() > DENSE or rows.opposed[pairs].any():
-        untestable = rows.usual_rows(variables) < FEW_ROWS
-        untestable = untestable or np.median(rows.floors[variables]) > MANY_TIES
+        tied = np.median(rows.floors[variables]) > MANY_TIES
+        untestable = tied or rows.usual_rows(variables) < FEW_ROWS
         if untestable or len(variables) > LARGE or rows.opposed[pairs].any():
             return False
     return rows.for_tests.weakening(variables) < NOT_MAX_STABLE

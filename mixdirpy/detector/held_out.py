@@ -79,7 +79,7 @@ class HeldOut:
         self._uniforms = rng.random(DRAWS)
         self._training = [self._train(fold, normals) for fold in range(FOLDS)]
 
-    def _count_pairs(self, bins: Integers) -> Integers:
+    def _count_pairs(self, bins: np.ndarray) -> Integers:
         return _kernels.pair_counts(bins, self.table.pairs)[:, :-1, :-1]
 
     def _count(self, values: Floats, ordered: Floats, fold: int) -> Floats:

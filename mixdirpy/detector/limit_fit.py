@@ -68,7 +68,7 @@ def fit_block(problem: Problem, block: Block) -> BlockFit:
     return BlockFit(block, positions, problem, model, *solution[2:], notes)
 
 
-def _without(solution: Solution, columns: Floats) -> Solution:
+def _without(solution: Solution, columns: np.ndarray) -> Solution:
     theta = solution.theta if len(solution.theta) == 1 else solution.theta[~columns]
     return solution._replace(A=solution.A[:, ~columns], theta=theta)
 

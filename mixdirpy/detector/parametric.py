@@ -53,7 +53,7 @@ def _with_gaussian_body(rows: WholeRows, fit: BlockFit) -> MaxMixture | None:
     joint = joint_columns(model.A)
     own = MaxMixture(model).own_shares
     table = PairTable(rows, fit.positions, all_pairs(model.d))
-    moving = (own[table.pairs] > 0).all(axis=1)
+    moving = np.asarray((own[table.pairs] > 0).all(axis=1))
     odds = model.A[:, joint] / np.where(own > 0, own, 1)[:, None]
     alpha = np.resize(model.theta[:, 0], model.r)[joint]
     start = PairModel(odds, (own > 0).astype(float), alpha, moving * table.first_guess)

@@ -145,7 +145,7 @@ class _Trial:
 
     def verdict(self, column: int) -> str:
         held = self.guess[:, column] > 0
-        within = held[self.table.pairs].all(axis=1)
+        within = np.asarray(held[self.table.pairs].all(axis=1))
         start = self._with(self.full.model, column, 0)
         # The body takes over the column's pairs from a clear correlation.
         without = self._fit(replace(start, z=np.where(within, np.maximum(start.z, 0.3), start.z)))

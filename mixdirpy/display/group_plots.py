@@ -191,7 +191,7 @@ def chi_by_level(
     ['0, 1', '0, 1, 2']
     """
     result, _ = unpack(result, None)
-    sample, labels = matching_sample(result.model, data), result.model.labels
+    sample, labels = matching_sample(result.model.labels, data), result.model.labels
     chosen = _usual_sets(result) if sets is None else _given_sets(sets, result)
     if how is not None:
         check_choice("how", how, ("all", "pairs"))

@@ -160,7 +160,7 @@ def _lines(table: pd.DataFrame, names: list[str], ax: Axes | None, in_money: boo
 
 def _with_legend(ax: Axes, quantity: str) -> Axes:
     names = [str(line.get_label()) for line in ax.lines]
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1)}
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1)}
     legend = ax.legend(ax.lines, names, ncols=3, frameon=False, fontsize=9, **place)
     for text in legend.get_texts():
         text.set(**verbatim(names))

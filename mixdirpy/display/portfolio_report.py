@@ -123,7 +123,8 @@ def _panels(briefing: Briefing) -> str:
 
 def _verdicts(risk: PortfolioRisk, stresses: list[PortfolioRisk], test: Backtest | None) -> str:
     lines = [
-        f"If {summaries.stress_text(one)}, the portfolio {'loses' if one.mean_loss >= 0 else 'gains'}"
+        f"If {summaries.stress_text(one)}, the portfolio"
+        f" {'loses' if one.mean_loss >= 0 else 'gains'}"
         f" {summaries.amount(abs(one.mean_loss), one.in_money)} on average."
         for one in stresses
         if one.given

@@ -159,7 +159,7 @@ def _validation(validation: Validation | None) -> str:
 
 def _directions(result: Result, stability: Stability | None) -> str:
     explanation = (
-        f"The mixture model of the extremes has {facts.limit_headline(result)}. A direction is a set"
+        f"The mixture of the extremes has {facts.limit_headline(result)}. A direction is a set"
         " of variables that can be extreme together while the others are not, so a fading group is"
         " none. Its weight is its share of all extreme events."
     )

@@ -210,7 +210,7 @@ class Law(Questions):
                     anchors = zip(triggers.items(), counts, strict=True)
                     parts = [self.rows_given(Event(dict([x])), m, rng)[0] for x, m in anchors if m]
                     rows = rng.permutation(np.vstack(parts))
-                    kept = rows[rng.random(size) * event.count(rows) < 1]
+                    kept = rows[rng.random(size) * event.passed(rows) < 1]
                 yield (kept, np.empty((len(kept), 0), np.int64)), size
 
         return _collect(batches(), n)[0][0]

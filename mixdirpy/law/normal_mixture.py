@@ -272,5 +272,6 @@ class _Components:
             raise too_rare(len(weights))
         self.worth = min(self.worth, effective(weights) / n)
         order = rng.permutation(resample(weights, n, rng))
-        chosen, noise = (np.hstack([batch[i] for batch in pool]) for i in (0, 1))
+        chosen = np.hstack([batch[0] for batch in pool])
+        noise = np.hstack([batch[1] for batch in pool])
         return chosen[order], noise[:, order]

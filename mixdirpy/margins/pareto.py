@@ -19,7 +19,7 @@ LEAST_SHAPE = -0.9
 # The search over log(1 + shape * largest excess / scale) narrows on grids of this many points.
 SEARCH_RANGE = (-12.0, 40.0)
 SEARCH_POINTS = 14
-SEARCH_ROUNDS = 5
+SEARCH_ROUNDS = 7
 
 
 class Tail(NamedTuple):
@@ -57,7 +57,9 @@ class Tail(NamedTuple):
         return np.where(value < self.end, self.share / growth, 0.0)
 
 
-def fit_pareto(excesses: Floats, heaviest: float = np.inf) -> tuple[float, float]:
+def fit_pareto(
+    excesses: Floats, heaviest: float = np.inf, prior: bool = True
+) -> tuple[float, float]:
     """The shape, up to `heaviest`, and the scale that maximise the likelihood times the prior.
 
     Given the ratio of shape to scale, the likeliest shape is the mean of log(1 + ratio x), so the
@@ -71,8 +73,9 @@ def fit_pareto(excesses: Floats, heaviest: float = np.inf) -> tuple[float, float
         means = np.log1p(np.outer(ratios, excesses / largest)).mean(axis=1)
         shapes = np.clip(means, LEAST_SHAPE, heaviest)
         losses = len(excesses) * (np.log(shapes / ratios) + (1 + 1 / shapes) * means)
-        distances = (shapes - PRIOR_CENTRE) / PRIOR_SCALE
-        losses += (PRIOR_FREEDOM + 1) / 2 * np.log1p(distances**2 / PRIOR_FREEDOM)
+        if prior:
+            distances = (shapes - PRIOR_CENTRE) / PRIOR_SCALE
+            losses += (PRIOR_FREEDOM + 1) / 2 * np.log1p(distances**2 / PRIOR_FREEDOM)
         best = losses.argmin()
         low = grid[best] - step
         high = grid[best] + step

@@ -74,7 +74,7 @@ class Event(NamedTuple):
         )
         return Event(above, below, some, self.least)
 
-    def count(self, rows: NDArray[np.float64]) -> Integers:
+    def passed(self, rows: NDArray[np.float64]) -> Integers:
         """How many of `some` exceed in each of these rows of levels."""
         return np.asarray((rows[:, list(self.some)] > list(self.some.values())).sum(axis=1))
 
@@ -82,7 +82,7 @@ class Event(NamedTuple):
         """Whether the event occurs in each of these rows of levels."""
         high = (rows[:, list(self.above)] > list(self.above.values())).all(axis=1)
         low = (rows[:, list(self.below)] <= list(self.below.values())).all(axis=1)
-        return np.asarray(high & low & (self.count(rows) >= self.least))
+        return np.asarray(high & low & (self.passed(rows) >= self.least))
 
 
 def positions(name: str, variables: Variables, labels: Sequence[Hashable]) -> list[int]:

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from mixdirpy.models.exceedances import (
 )
 from mixdirpy.tail.sample import Data
 
-Thresholds = Mapping[Any, float] | pd.Series
+Thresholds: TypeAlias = Mapping[Any, float] | pd.Series
 # The level of a threshold is kept this far from 0 and 1, where its digits run out.
 LEVEL_ROOM = 1e-15
 

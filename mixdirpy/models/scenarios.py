@@ -45,7 +45,7 @@ def _pareto(
 
 
 def matching_sample(labels: tuple[Hashable, ...], data: Data) -> Sample:
-    """The data's columns in the order of `labels`: by label if both have names, else by position."""
+    """The data's columns in the order of `labels`: by name if both have any, else by place."""
     if isinstance(data, pd.DataFrame):
         absent = [label for label in labels if label not in data.columns]
         if not absent:

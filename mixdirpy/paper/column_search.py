@@ -18,7 +18,8 @@ def detect_by_cross_validation(problem: Problem) -> Record:
     """For r = 1, 2, ...: choose lam by Algorithm 2, fit, and stop at the first empty column."""
     settings, d = problem.settings, problem.sample.d
     max_columns = problem.check_columns(settings.max_columns or min(2**d, 2 * d + 4, MAX_COLUMNS))
-    folds, notes = make_folds(problem), []
+    folds = make_folds(problem)
+    notes: list[str] = []
     for r in progress(count(1), "columns"):
         cv = score_penalties(folds, r)
         solution = search(problem, r, cv.best_lam, settings.n_starts, settings.lams is None)

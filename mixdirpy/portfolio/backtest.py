@@ -257,7 +257,7 @@ def _forecasts(
         figures.append(
             (offset + row, loss, tail.var, tail.es, *errors, challenger.var, challenger.es)
         )
-    return np.reshape(figures, (-1, 1 + len(COLUMNS))), idle
+    return np.array(figures).reshape(-1, 1 + len(COLUMNS)), idle
 
 
 def _one_day(market: Market, exposures: Floats, residuals: Floats) -> Floats:

@@ -144,7 +144,9 @@ def fit_market(history: History, filtered: Filtered, dependence: Settings | Resu
     sizes = np.nanstd(residuals, axis=0)
     centre = np.nanmean(residuals, axis=0)
     covariance = _covariance(residuals - centre, sizes)
-    dynamics = filtered.garch and Dynamics.fit(losses, filtered.volatility, covariance)
+    dynamics = None
+    if filtered.garch is not None:
+        dynamics = Dynamics.fit(losses, filtered.volatility, covariance)
     described = labels, history.is_level.to_numpy(), margins, law, _places(law, labels), result
     market = Market(*described, np.eye(d), np.zeros(d), filtered.state, dynamics)
     if bare:

@@ -134,7 +134,7 @@ class Plan(NamedTuple):
     def run(
         self, measure: Callable[..., Any], ahead: int, **where: Any
     ) -> tuple[dict[int, Any], tuple[tuple[Hashable, str], ...]]:
-        """Each stretch's `measure(walk, history, fit, offset)` by its first row, and the fits that failed.
+        """Each stretch's `measure(walk, history, fit, offset)` by its first row, and the failures.
 
         A stretch sees `ahead` more rows, to score its last forecast.
         """

@@ -18,9 +18,9 @@ from mixdirpy.reading.raw import Log, RawTable, Row, located
 
 # What a column holds, by words in its name. The first kind that matches counts.
 _KINDS = {
-    "other": r"price|cost|gain|change|p&l|pnl|yield|return|rate|coupon|kurs(?!wert)|prix|precio|rank",
+    "other": r"price|cost|gain|change|p&l|pnl|yield|return|rate|coupon|kurs(?!wert)|prix|precio",
     "weights": r"weight|gewicht|poids|peso|alloc|anteil\b|%|percent|pct|fraction|^share$",
-    "money": r"value|notional|amount|exposure|\bmv\b|wert|valeur|valor|montant|betrag|[$€£]|usd|eur",
+    "money": r"value|notional|amount|exposure|\bmv\b|wert|valeur|valor|montant|[$€£]|usd|eur",
     "units": r"quantity|qty|shares|units|stück|anzahl|menge|quantit|cantidad|aantal",
 }
 _PERCENT = re.compile(r"%|percent|pct|prozent", re.IGNORECASE)
@@ -204,8 +204,9 @@ def _amount_column(raw: RawTable, header: list[str], names: int, money: bool) ->
             return min(found, key=lambda j: not re.search("market|base", header[j].lower())), wanted
     plain = [j for j in numeric if not kinds[j]]
     if len(plain) != 1:
+        titles = [header[j] or f"column {j + 1}" for j in numeric]
         raise InputError(
-            f"the amounts may be any of {listing([header[j] or f'column {j + 1}' for j in numeric])};"
+            f"the amounts may be any of {listing(titles)};"
             " call their column Weight, Market Value or Quantity"
             if numeric
             else "the file names the assets, but gives no amounts"

@@ -62,7 +62,7 @@ def code_warnings(frame: pd.DataFrame, in_file: bool) -> list[str]:
     columns: dict[float, list[int]] = {}
     for code in find_codes(values):
         columns.setdefault(code.value, []).append(code.column)
-    found = []
+    found: list[str] = []
     for value, places in columns.items():
         marked = values[:, places] == value
         text = f"{value:.10g}"
@@ -70,7 +70,7 @@ def code_warnings(frame: pd.DataFrame, in_file: bool) -> list[str]:
         in_memory = phrase(f"use data.replace({text}, np.nan)", r=f"set data[data == {text}] <- NA")
         remedy = "set " + option("na_values", text) if in_file else in_memory
         found.append(
-            f"{text} stands far apart from the other values of {listing(list(frame.columns[places]))}"
+            f"{text} stands far apart from the rest of {listing(list(frame.columns[places]))}"
             f" ({counted(int(marked.sum()), 'time')}, as at {rows}), so it may be a code for a"
             " missing value. It was kept; to read it as missing, " + remedy + "."
         )
@@ -83,7 +83,7 @@ def find_twins(frame: pd.DataFrame) -> list[tuple[Hashable, Hashable]]:
         return []
     rows = np.unique(np.linspace(1, len(frame) - 1, _STEPS).astype(int))
     ends = np.stack([frame.iloc[rows - 1].to_numpy(), frame.iloc[rows].to_numpy()])
-    positive = ~(ends <= 0).any(axis=(0, 1))
+    positive = np.asarray(~(ends <= 0).any(axis=(0, 1)))
     ends[:, :, positive] = np.log(ends[:, :, positive])
     steps = ends[1] - ends[0]
     seen = np.isfinite(steps) & (steps != 0)

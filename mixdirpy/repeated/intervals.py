@@ -75,7 +75,7 @@ def of_probability(
                 for one, moved in zip((asked, known), in_units, strict=True)
             ]
             halves.append(chance(law, *levels))
-        centre = estimate
+        centre = float(estimate)
         if resamples.refitted is not None and resamples.refitted != result.law:
             centre = chance(resamples.refitted, asked, known)
         doubts = _lasting_or_fading(result, asked, known, lambda *x: chance(result.law, *x))
@@ -86,7 +86,7 @@ def of_probability(
     low = expit(odds[1] - math.hypot(odds[1] - low, gaps.min()))
     high = expit(odds[1] + math.hypot(high - odds[1], gaps.max()))
     if not known and least == len(asked) and not in_units[0]:  # no likelier than its rarest part
-        high = min(high, 1 - max(asked.values()))
+        high = np.minimum(high, 1 - max(asked.values()))
     return Interval(estimate, min(float(low), estimate), max(float(high), estimate))
 
 
@@ -132,7 +132,7 @@ def of_return_level(
     estimate = float(return_levels.return_level(result, label, years, per_year))
     chance = return_levels.chance_of(years, return_levels.rows_in_year(result, per_year))
     margin = return_levels.margin_of(result, label)
-    base = float(margin.exceeded_with(min(max(0.5, 2 * chance), 1)))
+    base = float(margin.exceeded_with(np.clip(2 * chance, 0.5, 1)))
     heights = [estimate, *(float(x[label].exceeded_with(chance)) for x in resamples.margins)]
     logs = np.log(np.maximum(np.array(heights) - base, 1e-300))
     spread = logs[0] + PRIOR_WIDENING * (logs[1:] - logs[0])

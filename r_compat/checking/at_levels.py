@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from mixdirpy.checks import Floats
-from mixdirpy.errors import InputError
 from mixdirpy.events.declustering import decluster
-from mixdirpy.law.base import Law
 from mixdirpy.law.max_mixture.bodies import SCALE_BOUND, GaussianBody, InvertedBody
+from mixdirpy.law.max_mixture.law import MaxMixture
 from mixdirpy.margins.margin import Margin
+from mixdirpy.margins.pareto import Tail, fit_pareto
 from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.r_compat import adapters  # noqa: F401  (it registers packages.R)
 from mixdirpy.r_compat.checking.cases import Case, NotApplicable, Part
@@ -25,6 +25,7 @@ LOADINGS = np.array([[0.8, 0.3], [0.7, -0.4], [0.5, 0.5], [0.9, 0.0]])
 PAIRS, TRIPLES = (list(combinations(range(len(LOADINGS)), size)) for size in (2, 3))
 ALPHA = 0.6
 WINDOW = 9
+RETURN_ROWS = 2000
 
 
 def _pair(case: Case) -> Part:
@@ -44,7 +45,7 @@ def _their_chi(part: Part) -> Floats:
 
 
 def _inverted_chi(_: str) -> list[float]:
-    law = Law(MixtureLogistic(np.eye(2), ALPHA), (InvertedBody(np.arange(2), ALPHA),))
+    law = MaxMixture(MixtureLogistic(np.eye(2), ALPHA), (InvertedBody(np.arange(2), ALPHA),))
     return [law.chi(level)[0, 1] for level in LEVELS]
 
 
@@ -61,9 +62,9 @@ class _Design:
         return GaussianBody(np.arange(len(LOADINGS)), LOADINGS, self.spread, self.skew)
 
     @property
-    def law(self) -> Law:
+    def law(self) -> MaxMixture:
         A = np.column_stack([self.lasting, np.diag(1 - np.array(self.lasting))])
-        return Law(MixtureLogistic(A[:, A.any(axis=0)], ALPHA), (self.body,))
+        return MaxMixture(MixtureLogistic(A[:, A.any(axis=0)], ALPHA), (self.body,))
 
     def in_r(self, sets: list[tuple[int, ...]], level: float) -> Floats:
         law = {"a": np.array(self.lasting), "alpha": ALPHA, "correlation": self.body.correlation}
@@ -100,26 +101,50 @@ def _of_law(name: str, design: _Design, tolerance: float) -> list[Comparison]:
     return [chi, triples]
 
 
-def _margins(part: Part) -> list[Margin]:
-    try:
-        margins = [Margin(column, part.k, j) for j, column in enumerate(part.values.T)]
-    except InputError as error:
-        raise NotApplicable(str(error)) from error
-    if min(margin.shape for margin in margins) < -0.5:
-        raise NotApplicable("a tail ends so sharply that its likelihood has no regular maximum")
-    return margins
+def _tails(part: Part) -> list[Tail]:
+    """The margins' thresholds, with the likeliest tails: R has no prior on the shape."""
+    tails = []
+    for column in part.values.T:
+        tail = Margin.fit(column, part.k).upper
+        if tail is None:
+            raise NotApplicable("a column has too few distinct values above its threshold")
+        excesses = column[column > tail.threshold] - tail.threshold
+        shape, scale = fit_pareto(excesses, prior=False)
+        if shape < -0.5:
+            raise NotApplicable("a tail ends so sharply that its likelihood has no regular maximum")
+        tails.append(tail._replace(shape=shape, scale=scale))
+    return tails
 
 
 def _their_tails(part: Part) -> Floats:
-    pairs = zip(part.values.T, _margins(part), strict=True)
-    return np.array(
-        [run("evd_pareto", column, float(margin.threshold)) for column, margin in pairs]
-    )
+    pairs = zip(part.values.T, _tails(part), strict=True)
+    return np.array([run("evd_pareto", column, tail.threshold) for column, tail in pairs])
 
 
 def _tail_gap(part: Part, answer: Floats) -> float:
-    ours, theirs = np.array([(x.scale, x.shape) for x in _margins(part)]), np.array(answer)
-    return max(gap(ours[:, 0] / theirs[:, 0], np.ones(part.d)), gap(ours[:, 1], theirs[:, 1]))
+    ours = np.array([(tail.scale, tail.shape) for tail in _tails(part)])
+    return max(gap(ours[:, 0] / answer[:, 0], np.ones(part.d)), gap(ours[:, 1], answer[:, 1]))
+
+
+def _their_levels(function: str, part: Part) -> Floats:
+    """The values that one row in RETURN_ROWS exceeds, over ours."""
+    ratios = []
+    for column, tail in zip(part.values.T, _tails(part), strict=True):
+        theirs = run(function, column, tail.threshold, float(RETURN_ROWS))
+        ours = tail.exceeded_with(np.array(1 / RETURN_ROWS))
+        ratios.append((np.ravel(theirs)[0] - tail.threshold) / (ours - tail.threshold))
+    return np.array(ratios)
+
+
+def _of_return_levels(package: str) -> Comparison:
+    return Comparison(
+        package,
+        "return levels (rel.)",
+        0.01,
+        lambda case: case.part(columns=4),
+        lambda _, part: _their_levels(f"{package}_return_level", part),
+        lambda part, answer: gap(answer, np.ones(part.d)),
+    )
 
 
 def _storms(_: Case) -> Part:
@@ -201,6 +226,8 @@ COMPARISONS = [
         lambda _, part: _their_tails(part),
         _tail_gap,
     ),
+    _of_return_levels("evd"),
+    _of_return_levels("mev"),
     values(
         "evd",
         "declustered peaks",

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, special, stats
 
 import mixdirpy as md
-from mixdirpy.law.base import Law
 from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
+from mixdirpy.law.max_mixture.law import MaxMixture
 from mixdirpy.law.max_mixture.tabulated import SCORES, stable_table
 
 LASTING = np.array(
@@ -29,10 +29,10 @@ def with_own(lasting, alpha):
 LIMIT = with_own(LASTING, [0.6, 0.05, 0.85])
 BODIES = GaussianBody(np.arange(4), LOADINGS, 0.5, 0.7), InvertedBody(np.array([4, 5]), 0.5)
 LAWS = {
-    "bodies": Law(LIMIT, BODIES),
-    "logistic": Law(LIMIT),
-    "max-linear": Law(md.MaxLinear(LIMIT.A)),
-    "husler-reiss": Law(md.MixtureHuslerReiss(LIMIT.A, 1.5)),
+    "bodies": MaxMixture(LIMIT, BODIES),
+    "logistic": MaxMixture(LIMIT),
+    "max-linear": MaxMixture(md.MaxLinear(LIMIT.A)),
+    "husler-reiss": MaxMixture(md.MixtureHuslerReiss(LIMIT.A, 1.5)),
 }
 LAW = LAWS["bodies"]
 
@@ -109,7 +109,7 @@ def test_conditional_probabilities_agree_with_frequencies(how, level, given):
 
 
 def test_far_out_the_law_tends_to_its_limit():
-    law, level = Law(LIMIT, (GaussianBody(np.arange(6), np.full((6, 1), 0.6)),)), 1 - 1e-12
+    law, level = MaxMixture(LIMIT, (GaussianBody(np.arange(6), np.full((6, 1), 0.6)),)), 1 - 1e-12
     assert_allclose(law.chi(level), LIMIT.chi(), atol=1e-4)
     assert law.probability(2, level) == pytest.approx(1 - level, rel=1e-12)
     for how in ("all", "any"):
@@ -138,7 +138,7 @@ def one_factor(m, loading, spread, skew, level):
 def test_rare_events_match_quadrature_with_an_honest_error(case):
     loading, spread, skew, level = case
     body = GaussianBody(np.arange(50), np.full((50, 1), loading), spread, skew)
-    law = Law(md.MixtureLogistic(np.eye(50), 1), (body,))
+    law = MaxMixture(md.MixtureLogistic(np.eye(50), 1), (body,))
     assert law.probability([0, 1], level) == pytest.approx(one_factor(2, *case), rel=2e-3, abs=0)
     found = [law.probability(level=level, seed=seed) for seed in range(20)]
     scores = [(p - one) / p.standard_error for one in [one_factor(50, *case)] for p in found]
@@ -150,7 +150,7 @@ def test_rare_events_match_quadrature_with_an_honest_error(case):
 def test_a_shock_and_the_body_compete():
     """With max-linear columns, each block is taken above whole, or is left to the body."""
     lasting, level = 0.001 * np.repeat(np.eye(5), 10, axis=0), 0.99
-    law = Law(with_own(lasting, 1e-6), (GaussianBody(np.arange(50), np.full((50, 1), 0.3)),))
+    law = MaxMixture(with_own(lasting, 1e-6), (GaussianBody(np.arange(50), np.full((50, 1), 0.3)),))
     f, shock = np.linspace(-10, 15, 2001), 1 - level**0.001
     body = special.ndtr((0.3 * f - special.ndtri(level**0.999)) / np.sqrt(0.91)) ** 10
     truth = integrate.trapezoid((shock + (1 - shock) * body) ** 5 * stats.norm.pdf(f), f)
@@ -160,7 +160,7 @@ def test_a_shock_and_the_body_compete():
 
 def test_independent_blocks_multiply():
     lasting = np.r_[np.ones(10), np.zeros(10)][:, None]
-    law = Law(with_own(lasting, 0.5), (InvertedBody(np.arange(10, 20), 0.4),))
+    law = MaxMixture(with_own(lasting, 0.5), (InvertedBody(np.arange(10, 20), 0.4),))
     logistic = md.MixtureLogistic(np.ones((10, 1)), 0.5).probability(level=0.9999)
     found = law.probability(level=0.9999)
     assert_allclose([found, found.standard_error], [logistic * 1e-4 ** (10**0.4), 0], rtol=1e-6)
@@ -174,7 +174,10 @@ def test_a_long_chain_matches_its_recursion():
     A = (np.eye(40, 41) + np.eye(40, 41, 1)) / 2
     hit = 1 - 0.9**0.5
     truth = ([1 - hit, hit] @ np.linalg.matrix_power([[0, hit], [1 - hit, hit]], 40)).sum()
-    for model, draws in ((md.MaxLinear(A), 5000), (Law(md.MixtureLogistic(A, 1e-6)), 100_000)):
+    for model, draws in (
+        (md.MaxLinear(A), 5000),
+        (MaxMixture(md.MixtureLogistic(A, 1e-6)), 100_000),
+    ):
         found = model.probability(level=0.9, draws=draws)
         assert abs(found - truth) < 4 * found.standard_error < 0.6 * truth
 
@@ -231,12 +234,12 @@ def test_draws_under_rare_conditions(name):
 
 def test_impossible_conditions_and_one_variable():
     with pytest.raises(md.InputError, match="impossible"):
-        Law(md.MaxLinear([[1], [1]])).draw(10, 0, {0: 0.9}, {1: 0.5})
+        MaxMixture(md.MaxLinear([[1], [1]])).draw(10, 0, {0: 0.9}, {1: 0.5})
     with pytest.raises(md.InputError, match=r"cannot be above the level 0\.9 and below 0\.5"):
         LAW.draw(10, 0, {0: 0.9}, {0: 0.5})
     with pytest.raises(md.InputError, match="from 0 to 6, got 7"):
         LAW.draw(10, 0, {7: 0.9})
-    single = Law(md.MixtureLogistic([[1]], 1))
+    single = MaxMixture(md.MixtureLogistic([[1]], 1))
     assert single.draw(5, 0, {0: 1 - 1e-12}).rows.min() >= 1 - 1e-12
     assert single.draw(5).probability == 1
 
@@ -255,10 +258,14 @@ def test_impossible_conditions_and_one_variable():
 )
 def test_a_wrong_body_is_refused(bodies, message):
     with pytest.raises(md.InputError, match=message):
-        Law(LIMIT, bodies)
+        MaxMixture(LIMIT, bodies)
 
 
 def test_laws_compare_by_content():
-    assert pickle.loads(pickle.dumps(LAW)) == Law(LIMIT, BODIES[::-1]) != Law(LIMIT, BODIES[:1])
+    assert (
+        pickle.loads(pickle.dumps(LAW))
+        == MaxMixture(LIMIT, BODIES[::-1])
+        != MaxMixture(LIMIT, BODIES[:1])
+    )
     with pytest.raises(md.InputError, match="needs a logistic limit"):
-        Law(md.MaxLinear(LIMIT.A), BODIES)
+        MaxMixture(md.MaxLinear(LIMIT.A), BODIES)

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import mixdirpy as md
-from mixdirpy.law.base import Law
 from mixdirpy.law.max_mixture.bodies import GaussianBody
+from mixdirpy.law.max_mixture.law import MaxMixture
 from mixdirpy.margins.margin import fit_pareto
 from mixdirpy.portfolio.margins import TwoTails
 
@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.ReliabilityWarning")
 
 SCALE = 0.001  # so small that log-returns add as simple ones do
 LOADINGS = np.array([[0.9], [0.7], [0.5]])
-NORMAL = Law(md.MixtureLogistic(np.eye(3), 0.5), (GaussianBody(np.arange(3), LOADINGS),))
+NORMAL = MaxMixture(md.MixtureLogistic(np.eye(3), 0.5), (GaussianBody(np.arange(3), LOADINGS),))
 SHAPE = NORMAL.bodies[0].correlation
 PLAIN = {"input": "returns", "units": "fraction", "log": True, "filter": False}
 
@@ -108,7 +108,9 @@ def test_standard_errors_are_the_spread_over_seeds():
 
 
 def test_separate_directions_carry_the_parts_of_their_assets():
-    law = Law(md.MixtureLogistic([[1, 0, 0], [1, 0, 0], [0, 1, 0], [0, 1, 0], [0, 0, 1]], 0.4))
+    law = MaxMixture(
+        md.MixtureLogistic([[1, 0, 0], [1, 0, 0], [0, 1, 0], [0, 1, 0], [0, 0, 1]], 0.4)
+    )
     weights = [0.3, 0.3, 0.5, -0.2, 0.1]
     table = exact(stats.t(4), 5, 2000)
     risk = md.portfolio_risk(table, weights, horizon=2, result=law, draws=10_000, **PLAIN)
@@ -117,7 +119,7 @@ def test_separate_directions_carry_the_parts_of_their_assets():
 
 
 def test_an_asset_in_two_directions_is_split_by_its_row_of_A():
-    law = Law(md.MixtureLogistic([[0.7, 0.3], [1, 0], [0, 1]], 0.4))
+    law = MaxMixture(md.MixtureLogistic([[0.7, 0.3], [1, 0], [0, 1]], 0.4))
     risk = md.portfolio_risk(exact(stats.t(4), 3, 2000), {"a": 1}, result=law, **PLAIN)
     shares = (risk.by_group / risk.es).to_dict()
     assert shares == pytest.approx({("a", "b"): 0.7, ("a", "c"): 0.3}, abs=0.035)
@@ -185,7 +187,10 @@ def test_covar_and_marginal_shortfall_of_a_normal_pair():
         ({"draws": 10}, "draws .* at least 2000"),
         ({"input": "values"}, "input must be one of 'prices', 'returns'"),
         ({"studnet": True}, "no option 'studnet'"),
-        ({"result": Law(md.MaxLinear(np.eye(2), labels=["x", "Oil"]))}, "no variable 'SP500'"),
+        (
+            {"result": MaxMixture(md.MaxLinear(np.eye(2), labels=["x", "Oil"]))},
+            "no variable 'SP500'",
+        ),
     ],
 )
 def test_bad_arguments(markets, keywords, message):

@@ -9,7 +9,7 @@ from fading import hand_made
 from scipy import stats
 
 import mixdirpy as md
-from mixdirpy.law.base import Law
+from mixdirpy.law.max_mixture.law import MaxMixture
 from mixdirpy.records.joint_counts import JointCounts
 from mixdirpy.repeated import validation as module
 from mixdirpy.tail.sample import as_sample
@@ -67,7 +67,7 @@ def test_a_true_law_draws_no_caution_and_its_limit_does():
     for seed in range(10):
         counts = JointCounts.of(as_sample(law.sample(20_000, seed + 1)), 600, [range(4)])
         assert not counts.misses(law)
-    assert counts.misses(Law(law.limit))
+    assert counts.misses(MaxMixture(law.limit))
 
 
 def test_chi_is_compared_at_the_level_of_k():
