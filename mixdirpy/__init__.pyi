@@ -10,6 +10,8 @@ from .api.fit import penalized_loss as penalized_loss
 from .api.fit_cv import fit_cv as fit_cv
 from .api.result import Result as Result
 from .api.result import load as load
+from .api.support import direction_test as direction_test
+from .api.support import fit_support as fit_support
 from .baselines.damex import DamexResult as DamexResult
 from .baselines.damex import damex as damex
 from .display.portfolio_report import write_risk_report as write_risk_report
@@ -26,6 +28,8 @@ from .finance.chain import prepare as prepare
 from .finance.garch import GarchResult as GarchResult
 from .finance.garch import garch_filter as garch_filter
 from .finance.losses import to_losses as to_losses
+from .inference.inference import Inference as Inference
+from .inference.inference import asymptotic_covariance as asymptotic_covariance
 from .law.base import Law as Law
 from .margins.margin import Margin as Margin
 from .models.base import MixtureModel as MixtureModel
@@ -46,6 +50,7 @@ from .portfolio.through_time import risk_history as risk_history
 from .reading.positions import read_positions as read_positions
 from .reading.tables import read_table as read_table
 from .records.record import CrossValidation as CrossValidation
+from .repeated.comparison import compare as compare
 from .repeated.half_samples import Stability as Stability
 from .repeated.half_samples import stability as stability
 from .repeated.k_path import KPath as KPath

@@ -3,8 +3,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_Floats = NDArray[np.float64]
-_Integers = NDArray[np.int64]
+_Floats = NDArray[np.floating[Any]]
+_Integers = NDArray[np.integer[Any]]
 
 BLOCK: int
 BATCH: int

@@ -7,6 +7,8 @@ MAX_VARIABLES = 1_000
 MAX_COLUMNS = 2_000
 MAX_ROWS = 2**31 - 1
 MAX_POINTS = 2_000_000
+# Standard errors need the stdf at the maximum of every two points.
+MAX_INFERENCE_POINTS = 2_000
 # Numbers in one dense array: a grid or a simulated sample (8 GB).
 MAX_CELLS = 1_000_000_000
 # Parameters that move at once. The solver holds three square matrices of this order (860 MB).

@@ -12,6 +12,7 @@ from mixdirpy.api.in_units import InUnits
 from mixdirpy.checks import Floats, Seed, check_flag, check_integer
 from mixdirpy.covariates.conditions import record_at
 from mixdirpy.events.years import rows_a_year
+from mixdirpy.inference.inference import Inference, infer
 from mixdirpy.models.chances import Estimate
 from mixdirpy.models.exceedances import ByPosition, Event
 from mixdirpy.models.questions import Questions
@@ -43,7 +44,7 @@ class Result(InUnits, Questions):
     effects : tuple
         What each covariate changes, if any were given.
     method : str
-        "fit" (Algorithm 1), "cv" (Algorithm 3) or "auto".
+        "auto", "fit" (Algorithm 1), "cv" (Algorithm 3) or "support" (given directions).
     objective : float
         The penalised loss just before the rows of A are standardised.
     converged : bool
@@ -117,6 +118,32 @@ class Result(InUnits, Questions):
         2
         """
         return self.of(record_at(self, conditions))
+
+    def inference(self, weights: str = "identity", level: float = 0.95) -> Inference:
+        """Asymptotic standard errors and intervals of `model`, and a test of its fit.
+
+        The theory is that of `fit_support`, for independent rows and directions that were chosen
+        beforehand. Where it does not hold, there is a warning.
+
+        Parameters
+        ----------
+        weights : {"identity", "optimal"}
+            "optimal" refits with the inverse of the covariance of the estimated stdf as weights.
+        level : float
+            The confidence level.
+
+        References
+        ----------
+        Einmahl, Kiriliouk and Segers (2018), A continuous updating weighted least squares
+        estimator of tail dependence in high dimensions, Extremes 21.
+
+        Examples
+        --------
+        >>> data = md.MixtureLogistic([[1], [1]], 0.5).sample(8000)
+        >>> md.fit_support(data, [(0, 1)], k=200).inference().to_frame().loc["alpha"].round(1).tolist()
+        [0.5, 0.0, 0.5, 0.5]
+        """
+        return infer(self, weights, level)
 
     def sample(self, n: int, seed: Seed = 0, *, n_jobs: int = -1) -> Floats:
         """Draw whole rows, ordinary and extreme, with uniform margins.

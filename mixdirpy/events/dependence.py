@@ -12,6 +12,8 @@ from mixdirpy.finance.order import row_times
 from mixdirpy.messages import phrase
 from mixdirpy.names import listing
 
+CLUSTERED = "Extremes come in clusters"
+
 _TOP = 0.05  # the share of a variable's values that count as extreme here
 # The most that is looked at, which keeps the checks cheap on any table.
 _COLUMNS, _ROWS = 40, 100_000
@@ -93,7 +95,7 @@ def cluster_note(data: ArrayLike | pd.DataFrame) -> str | None:
         "md.prepare(...) (--input prices)", shell="--input prices", r="md_prepare(...)"
     )
     return (
-        f"Extremes come in clusters: in {listing(list(shares), 4)}, "
+        f"{CLUSTERED}: in {listing(list(shares), 4)}, "
         f"{np.mean(list(shares.values())):.0%} of the top {_TOP:.0%} of values are followed "
         "by another. One event then counts several times, and peaks in different rows do "
         "not count as joint. For rivers or weather, use "

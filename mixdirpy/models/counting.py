@@ -78,7 +78,7 @@ def _estimate(law: Boxes, event: Event, size: int, rows: int, rng: np.random.Gen
             continue
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # the estimate has its own error
-            exceeding = event.count(law.rows_given(box, each, rng)[0])
+            exceeding = event.passed(law.rows_given(box, each, rng)[0])
         shares = (exceeding >= event.least) / comb(np.maximum(exceeding, size), size)
         terms.append(product([chance, mean_of(shares)]))
     return mean_of(float(count) * np.array(terms)) if sampled else total((1, x) for x in terms)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from mixdirpy.checks import Integers, check_quantile_level, shown
+from mixdirpy.checks import Floats, Integers, check_quantile_level, shown
 from mixdirpy.errors import InputError
 
 Variables = Hashable | Iterable[Hashable]
@@ -74,11 +74,11 @@ class Event(NamedTuple):
         )
         return Event(above, below, some, self.least)
 
-    def passed(self, rows: NDArray[np.float64]) -> Integers:
+    def passed(self, rows: Floats) -> Integers:
         """How many of `some` exceed in each of these rows of levels."""
         return np.asarray((rows[:, list(self.some)] > list(self.some.values())).sum(axis=1))
 
-    def holds(self, rows: NDArray[np.float64]) -> NDArray[np.bool_]:
+    def holds(self, rows: Floats) -> NDArray[np.bool_]:
         """Whether the event occurs in each of these rows of levels."""
         high = (rows[:, list(self.above)] > list(self.above.values())).all(axis=1)
         low = (rows[:, list(self.below)] <= list(self.below.values())).all(axis=1)

@@ -107,6 +107,9 @@ class Record:
     effects: tuple[Effect, ...] = ()
     # For each class of conditions, the fit to what the covariates leave of its rows.
     conditional: tuple["Record", ...] = ()
+    # For a fit of given directions: the points, of shape (q, d), and the stdf's estimates there.
+    points: Floats | None = None
+    stdf: Floats | None = None
 
     def __post_init__(self) -> None:
         fading = [group for group, verdict in self.verdicts.items() if verdict == FADING]

@@ -37,8 +37,8 @@ MAX_LAM = 1e12
 MAX_STARTS = 100_000
 
 DETECTORS = ("auto", "cv")
-# "fit" is Algorithm 1, and "folds" is Algorithm 2.
-METHODS = (*DETECTORS, "fit", "folds")
+# "fit" is Algorithm 1, "folds" is Algorithm 2, and "support" fits given directions.
+METHODS = (*DETECTORS, "fit", "folds", "support")
 PENALISED = ("cv", "fit", "folds")
 # Where a method's default is not the field's.
 DEFAULTS: dict[str, dict[str, Any]] = {
@@ -114,6 +114,9 @@ class Settings:
     )
     start_dependence: ArrayLike | None = _setting(
         None, methods=("fit", "folds"), optional=True, recorded=False
+    )
+    directions: Sequence[Sequence[int]] | None = _setting(
+        None, lambda _, value: [np.ravel(one).astype(int).tolist() for one in value], ("support",)
     )
 
     @classmethod

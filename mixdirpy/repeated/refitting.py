@@ -29,8 +29,9 @@ def check_columns(part: Sample) -> None:
     """Refuse rows in which a column says nothing."""
     if not part.counts.all():
         raise InputError(f"column {part.labels[part.counts.argmin()]!r} has no value")
-    for j in np.flatnonzero(np.fmin.reduce(part.values) == np.fmax.reduce(part.values)):
-        raise InputError(f"column {part.labels[j]!r} is constant")
+    constant = np.fmin.reduce(part.values) == np.fmax.reduce(part.values)
+    if constant.any():
+        raise InputError(f"column {part.labels[constant.argmax()]!r} is constant")
 
 
 def _check_result(result: Any, sample: Sample) -> None:
@@ -43,8 +44,14 @@ def _check_result(result: Any, sample: Sample) -> None:
             f"result is of {result.n} rows of {shown(result.model.labels)}, but the data have"
             f" {sample.n} rows of {shown(sample.labels)}"
         )
-    if not np.allclose(empirical_chi(sample, result.k), result.empirical_chi, equal_nan=True):
+    if not is_fit_to(result, sample):
         raise InputError("result was fitted to other data: their empirical chi differ")
+
+
+def is_fit_to(result: Result, sample: Sample) -> bool:
+    if result.n != sample.n or result.k is None or result.empirical_chi is None:
+        return False
+    return np.allclose(empirical_chi(sample, result.k), result.empirical_chi, equal_nan=True)
 
 
 def _settings_of(result: Result, asked: dict[str, Any]) -> Settings:
@@ -56,5 +63,7 @@ def _settings_of(result: Result, asked: dict[str, Any]) -> Settings:
         if name != "points" and value is not None and not np.array_equal(value, have):
             raise InputError(f"{name} is {shown(value)}, but result has {shown(have)}")
     if not result.settings.get("default_points", True) and wanted.points is None:
+        if result.points is not None:
+            return replace(used, points=result.points)
         raise InputError("result was fitted on points of your own; pass the same points here")
     return replace(used, points=wanted.points)

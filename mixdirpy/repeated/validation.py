@@ -28,6 +28,7 @@ SIZES = (2, 3, 5, 8)
 # By default, the three highest of these that each variable exceeds in LEAST_EXCEEDANCES rows.
 LEVELS = (0.8, 0.9, 0.95, 0.99, 0.995, 0.999, 0.9999)
 LEAST_EXCEEDANCES = 20
+FEWEST_ROWS = round(LEAST_EXCEEDANCES / (1 - LEVELS[0]))
 BLOCKS = 120
 # Rows are also counted in which at least so many of up to MOST_COUNTED variables exceed.
 BREADTHS = (1, 2, 3, 5, 9, 17)
@@ -233,10 +234,11 @@ def validate(
     >>> bool(0.8 < counts["expected"][0] / counts["observed"][0] < 1.25)
     True
     """
-    sample, seed = as_sample(data), check_seed(seed)
-    n, least = sample.n, round(LEAST_EXCEEDANCES / (1 - LEVELS[0]))
-    if n < least:
-        raise InputError(f"validate needs at least {least} rows, got {n}")
+    sample = as_sample(data)
+    seed = check_seed(seed)
+    n = sample.n
+    if n < FEWEST_ROWS:
+        raise InputError(f"validate needs at least {FEWEST_ROWS} rows, got {n}")
     parts = check_integer("parts", parts, 2, min(n // 2, 100))
     name = f"block (the {n} rows must make at least {parts})"
     block = check_integer(name, max(n // BLOCKS, 1) if block is None else block, 1, n // parts)
@@ -247,7 +249,7 @@ def validate(
         sample.values,
         sample.labels,
         settings.with_plain_points(sample.labels),
-        _levels(levels, n),
+        check_levels(levels, n),
         check_integer("n_sets", n_sets, 1, 10_000),
         block,
         np.random.default_rng(seed).permutation(-(-n // block)) % parts,
@@ -263,8 +265,10 @@ def validate(
     return Validation(events, blocks, n, parts, block, seed, breadth[breadth["expected"] > 0])
 
 
-def _levels(levels: Any, n: int) -> list[float]:
+def check_levels(levels: Any, n: int) -> list[float]:
     if levels is None:
+        if n < FEWEST_ROWS:
+            raise InputError(f"held-out scores need at least {FEWEST_ROWS} rows, got {n}")
         return [level for level in LEVELS if round(n * (1 - level), 6) >= LEAST_EXCEEDANCES][-3:]
     listed = list(levels) if np.iterable(levels) and not isinstance(levels, str) else [levels]
     if not listed:

@@ -84,6 +84,7 @@ def format_3_fields(result: Record, nested: Callable[[Record], Any]) -> Fields:
         "margins": result.margins and [margin.fields() for margin in result.margins.values()],
         "effects": [_effect_fields(effect) for effect in result.effects],
         "conditional": [nested(fit) for fit in result.conditional],
+        "stdf": None if result.stdf is None else {"points": result.points, "values": result.stdf},
     }
 
 
@@ -111,7 +112,17 @@ def read_format_3(fields: Fields, model: MixtureModel) -> Fields:
         "decisions": decisions,
         "margins": margins and Margins(model.labels, map(Margin.from_fields, margins)),
         "effects": tuple(_read_effect(effect, model.d) for effect in fields["effects"]),
+        **_read_stdf(fields["stdf"], model.d),
     }
+
+
+def _read_stdf(fields: Fields | None, d: int) -> Fields:
+    if fields is None:
+        return {}
+    values = check_array("the stdf", fields["values"]).ravel()
+    points = check_array("points", fields["points"]).reshape(len(values), d)
+    reject_where("points", points, points < 0, "not be negative")
+    return {"points": points, "stdf": values}
 
 
 def _read_block(fields: Fields, d: int) -> Block:

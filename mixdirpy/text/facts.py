@@ -15,6 +15,7 @@ METHODS = {
     "auto": "auto",
     "cv": "cv (Algorithm 3 of the paper)",
     "fit": "fit (Algorithm 1 of the paper)",
+    "support": "given directions, no penalty",
 }
 # A direction that the result lacks is named if this share of the resamples selected it.
 OFTEN = 0.25
@@ -197,10 +198,11 @@ def _method(result: Record) -> str:
         parts[0] += f" (directions by {result.decisions.selection})"
     if not settings.get("fading", True):
         parts.append("assuming that nothing fades")
-    if result.method != "auto" and _known(result.lam):
+    penalised = result.method not in ("auto", "support")
+    if penalised and _known(result.lam):
         source = "" if result.cv is None else f" by {len(result.cv.fold_scores)} folds"
         parts.append(f"lam = {result.lam:.3g}{source}")
-    if result.method != "auto" and _known(result.p):
+    if penalised and _known(result.p):
         parts.append(f"p = {result.p:g}")
     if "estimator" in settings and "n_points" in settings:
         parts.append(f"{settings['estimator']} stdf at {settings['n_points']} points")

@@ -1,0 +1,1 @@
+"""Asymptotic standard errors and tests for the least-squares estimator."""
