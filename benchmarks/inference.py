@@ -65,7 +65,9 @@ def one_sample(design: str, number: int, entropy: int) -> dict[str, float]:
         group = tuple(np.flatnonzero(rng.random(model.d) < 0.5).tolist())
         if group and group not in directions:
             break
-    wider = with_direction(model, group).sample(N, rng, noise="gaussian" if "paper" in design else None)
+    wider = with_direction(model, group).sample(
+        N, rng, noise="gaussian" if "paper" in design else None
+    )
     missed = md.fit_support(wider, directions, K, family=model.family)
     found["the test of fit notices a missing direction"] = missed.inference().p_value < 0.05
     for name, rows in (("a false direction", data), ("the missing direction", wider)):
@@ -81,7 +83,9 @@ def main() -> None:
     args = parser.parse_args()
     columns = {}
     for design in DESIGNS:
-        runs = Parallel(-1)(delayed(one_sample)(design, i, args.entropy) for i in range(args.samples))
+        runs = Parallel(-1)(
+            delayed(one_sample)(design, i, args.entropy) for i in range(args.samples)
+        )
         table = pd.DataFrame(runs).astype(float)
         columns[design] = table.apply(lambda x: f"{x.mean():.2f} ± {x.sem():.2f}")
     print(pd.DataFrame(columns).to_string())

@@ -10,7 +10,12 @@ from mixdirpy.records.record import Record
 from mixdirpy.records.settings import Settings
 from mixdirpy.tail.sample import Data
 
-ALGORITHMS = {"auto": detect_automatically, "cv": detect_by_cross_validation, "fit": fit_columns, "support": fit_on_support}
+ALGORITHMS = {
+    "auto": detect_automatically,
+    "cv": detect_by_cross_validation,
+    "fit": fit_columns,
+    "support": fit_on_support,
+}
 
 
 def estimate(data: Data, settings: Settings) -> Record:

@@ -10,7 +10,8 @@ from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
 from mixdirpy.events.dependence import time_notes
-from mixdirpy.inference.score_test import DirectionTest, score_test
+from mixdirpy.inference.inference import score_test
+from mixdirpy.inference.residual_tests import DirectionTest
 from mixdirpy.models.exceedances import Variables, positions
 from mixdirpy.paper.support import check_directions
 from mixdirpy.reading.frames import as_pandas

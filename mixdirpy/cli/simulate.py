@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.api.result import Result, load
+from mixdirpy.checks import Floats
 from mixdirpy.cli import options
 from mixdirpy.cli.outputs import check_outputs, write_csv
 from mixdirpy.errors import InputError
@@ -83,7 +84,7 @@ def _from_law(result: Result, args: argparse.Namespace) -> pd.DataFrame:
     """Where dependence fades, the model alone is only the limit."""
     if args.extremes is not None:
         return result.scenarios(args.n, level=args.extremes, seed=args.seed)
-    values = -1 / np.log(result.sample(args.n, args.seed))
+    values: Floats = -1 / np.log(result.sample(args.n, args.seed))
     if args.noise is not None:
         sigma, rng = 3.0 if args.sigma is None else args.sigma, np.random.default_rng(args.seed)
         values = add_noise(values, args.noise, sigma, rng)

@@ -66,7 +66,7 @@ def _splits(apart: Floats, bins: Integers, count: int) -> list[Integers]:
     sizes = np.bincount(bins, minlength=count)
     sums = np.bincount(bins, apart, count)
     place = np.argsort(np.argsort(sums / np.maximum(sizes, 1)))
-    found = [np.zeros(count, np.int64)]
+    found: list[Integers] = [np.zeros(count, np.int64)]
 
     def explained(classes: Integers) -> float:
         rows = np.bincount(classes, sizes)

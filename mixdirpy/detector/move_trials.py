@@ -89,7 +89,7 @@ class View:
         self._best: Fit | None = None
 
     def _fit(self) -> Fit:
-        A = np.zeros((len(self.variables), len(self.columns)))
+        A: Floats = np.zeros((len(self.variables), len(self.columns)))
         for s, column in enumerate(self.columns.values()):
             for j, entry in zip(column.face, column.entries, strict=True):
                 if j in self._row:

@@ -1,5 +1,6 @@
 """Standard errors, intervals and a test of fit for a result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +13,11 @@ from mixdirpy.errors import InputError, ReliabilityWarning, warn
 from mixdirpy.events.dependence import CLUSTERED
 from mixdirpy.inference.linearised import RIDGE, WEIGHTS, Linearised
 from mixdirpy.inference.parameters import Parameters
+from mixdirpy.inference.residual_tests import DirectionTest, FitTest, Residuals
 from mixdirpy.limits import MAX_INFERENCE_POINTS, check_limit
 from mixdirpy.messages import joined, phrase, spelt
-from mixdirpy.models.base import MixtureModel
-from mixdirpy.names import listing
+from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.names import direction_text, listing
 from mixdirpy.paper.support import support_grid
 from mixdirpy.records.record import Record
 from mixdirpy.tail.grid import Grid, as_grid
@@ -35,8 +37,13 @@ class Inference:
         By parameter: alpha or gamma, the entries of A that are neither 0 nor 1, and the weights.
     covariance : DataFrame
         Singular, since rows of A and the weights sum to 1. NaN where a parameter is not identified.
-    statistic, degrees_of_freedom, p_value
-        Of the chi-squared test of fit. NaN unless the fit came from `fit_support`.
+    p_value : float
+        Of the test of fit; NaN unless the fit came from `fit_support`. It joins a chi-squared test
+        with the `direction_test` of each group of up to three variables, by Bonferroni's rule.
+    statistic, degrees_of_freedom, chi_squared_p_value
+        Of the chi-squared test alone.
+    missing_direction : tuple or None
+        The group that the residuals point to most, if its test rejects the model at 5%.
     level : float
         The confidence level of the intervals.
     weights : {"identity", "optimal"}
@@ -55,6 +62,8 @@ class Inference:
     covariance: pd.DataFrame
     statistic: float
     degrees_of_freedom: int
+    chi_squared_p_value: float
+    missing_direction: Direction | None
     p_value: float
     level: float
     weights: str
@@ -97,10 +106,15 @@ class Inference:
         if np.isnan(self.p_value):
             return "There is no test of fit for this result."
         outcome = "is rejected" if self.p_value < 0.05 else "is not rejected"
-        return (
-            f"Test of fit: chi-squared = {self.statistic:.1f} on {self.degrees_of_freedom} degrees"
-            f" of freedom, p = {self.p_value:.2g}. The model {outcome} at 5%."
+        text = (
+            f"Test of fit: p = {self.p_value:.2g}, so the model {outcome} at 5%. Chi-squared is"
+            f" {self.statistic:.1f} on {self.degrees_of_freedom} degrees of freedom."
         )
+        if self.missing_direction is not None:
+            text += (
+                f" The residuals point to a direction {{{direction_text(self.missing_direction)}}}."
+            )
+        return text
 
     def summary(self) -> str:
         """The estimates and their intervals, the test of fit, and any cautions."""
@@ -159,7 +173,7 @@ def infer(record: Record, weights: str, level: float) -> Inference:
     return Inference(
         pd.Series(parameters.reported(linear.vector), names, name="estimate"),
         pd.DataFrame(covariance, names, names),
-        *((np.nan, 0, np.nan) if observed is None else linear.test_of_fit(observed, k)),
+        *(FitTest() if observed is None else Residuals(linear, observed, k).test_of_fit()),
         level,
         weights,
         tuple(cautions),
@@ -167,6 +181,17 @@ def infer(record: Record, weights: str, level: float) -> Inference:
         f" {record.n:,}, k = {record.k:,}, {parameters.grid.q:,} points, {weights} weights",
         ends,
     )
+
+
+def score_test(null: Record, group: Sequence[int]) -> DirectionTest:
+    """See `direction_test`. `null` is a fit of given directions, and `group` holds positions."""
+    if not null.converged:
+        raise InputError("the fit without the group did not converge, so there is no test")
+    linear, observed, k = linearise(null)
+    assert observed is not None
+    for caution in doubts(null, linear):
+        warn(caution, ReliabilityWarning)
+    return Residuals(linear, observed, k).direction_test(group)
 
 
 def doubts(record: Record, linear: Linearised) -> list[str]:

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg, optimize
 
 from mixdirpy.checks import Floats
 from mixdirpy.inference.covariance import stdf_covariance
@@ -13,10 +13,8 @@ from mixdirpy.inference.parameters import Parameters
 
 WEIGHTS = ("identity", "optimal")
 # The covariance is nearly singular, and counts of k extremes have noise that it leaves out. So the
-# optimal weights add RIDGE / sqrt(k) to its diagonal, and the test leaves out the directions in
-# which its variance is below LEAST_VARIANCE / sqrt(k).
+# optimal weights add RIDGE / sqrt(k) to its diagonal.
 RIDGE = 0.3
-LEAST_VARIANCE = 0.3
 # Parameters are not identified if their information has a smaller eigenvalue, relatively.
 LEAST_INFORMATION = 1e-10
 
@@ -39,7 +37,7 @@ class Linearised:
         return cls(parameters, parameters.start, sigma)
 
     def optimally_weighted(self, ridge: float, observed: Floats | None = None) -> Self:
-        """With the inverse of the covariance as weights, and refitted if the estimates are given."""
+        """With the inverse of the covariance as weights; refitted if estimates are given."""
         values, vectors = linalg.eigh(self.sigma)
         kept = values + ridge > LEAST_INFORMATION * values[-1]
         root = (vectors[:, kept] / np.sqrt(values[kept] + ridge)).T
@@ -77,18 +75,3 @@ class Linearised:
         """Which quantities with these slopes can move while the stdf on the grid does not."""
         unseen = slopes - slopes @ self.influence @ self.jacobian
         return np.asarray(np.abs(unseen).max(axis=1, initial=0) > 1e-3)
-
-    def whitened_residuals(self, observed: Floats, k: float) -> tuple[Floats, Floats]:
-        """Residuals that are standard normal under the model, and the matrix that gives them."""
-        left = np.eye(len(observed)) - self.jacobian @ self.influence
-        values, vectors = linalg.eigh(left @ self.sigma @ left.T)
-        kept = values > LEAST_VARIANCE / np.sqrt(k)
-        whitening = (vectors[:, kept] / np.sqrt(values[kept])).T @ left
-        return np.sqrt(k) * whitening @ (observed - self.parameters.stdf(self.vector)), whitening
-
-    def test_of_fit(self, observed: Floats, k: float) -> tuple[float, int, float]:
-        """The statistic, its degrees of freedom and its p-value."""
-        residuals = self.whitened_residuals(observed, k)[0]
-        statistic = float(residuals @ residuals)
-        p_value = special.chdtrc(len(residuals), statistic) if len(residuals) else np.nan
-        return statistic, len(residuals), float(p_value)

@@ -59,7 +59,9 @@ class Parameters:
     def coefficients(self, vector: Floats) -> Floats:
         """The dependence parameters, and the entries of the rows of A that have several."""
         A, theta = self.unpack(vector)
-        return np.append(theta.flat[self._seen] ** (2 if self.model.pairwise else 1), A[self._shared])
+        return np.append(
+            theta.flat[self._seen] ** (2 if self.model.pairwise else 1), A[self._shared]
+        )
 
     def reported(self, vector: Floats) -> Floats:
         """`coefficients`, and then the weights of the directions."""
@@ -116,7 +118,9 @@ class Parameters:
         A, theta = self.unpack(vector)
         low, high = self.model.theta_bounds
         seen = theta.flat[self._seen]
-        reached = np.append((seen <= 1.001 * low) | (seen >= 0.999 * high), A[self._shared] < 2 * FLOOR)
+        reached = np.append(
+            (seen <= 1.001 * low) | (seen >= 0.999 * high), A[self._shared] < 2 * FLOOR
+        )
         return [name for name, at in zip(self.coefficient_names, reached, strict=True) if at]
 
 

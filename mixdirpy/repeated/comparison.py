@@ -74,8 +74,8 @@ def compare(
     Examples
     --------
     >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(4000)
-    >>> fits = {"two": md.fit_support(data, [(0, 1), (1, 2)]), "one": md.fit_support(data, [(0, 1, 2)])}
-    >>> md.compare(data, fits)["score"].idxmin()
+    >>> two, one = md.fit_support(data, [(0, 1), (1, 2)]), md.fit_support(data, [(0, 1, 2)])
+    >>> md.compare(data, {"two": two, "one": one})["score"].idxmin()
     'two'
     """
     sample = as_sample(data)

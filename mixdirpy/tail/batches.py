@@ -82,7 +82,7 @@ class Batches:
         opens = np.ones(len(first), bool)
         if margins is None:
             self.present, self.sizes = np.ones((1, d), bool), np.array([n])
-            margin = np.zeros_like(count)
+            margin: Integers = np.zeros_like(count)
         else:
             self.present, self.sizes, margin = *margins[:2], margins.of_row[first]
             alike = alike[np.argsort(margin[alike], kind="stable")]

@@ -108,7 +108,7 @@ def cluster_variables(data: Data, n_clusters: int, k: int | None = None) -> Clus
     k = check_k(k, sample.n)
     joint = joint_exceedances(sample, k)
     counts = np.diag(joint)
-    chi = np.clip(2 - (counts[:, None] + counts - joint) / k, 0, 1)
+    chi: Floats = np.clip(2 - (counts[:, None] + counts - joint) / k, 0, 1)
     np.fill_diagonal(chi, 1)
     chi, seldom = fill_unseen(chi), scarce_pairs(sample, k)
     if len(seldom):
@@ -119,7 +119,7 @@ def cluster_variables(data: Data, n_clusters: int, k: int | None = None) -> Clus
         )
     distances = (1 - chi) / (2 * (3 - chi))
     found = kmedoids.pam(distances, count, max_iter=10_000, init="build")
-    medoids = np.unique(found.medoids).astype(np.int64)
+    medoids: Integers = np.unique(found.medoids).astype(np.int64)
     if len(medoids) < count:
         raise InputError(
             f"n_clusters is {count}, but at k = {k} only {len(medoids)} of the variables differ in"

@@ -121,6 +121,7 @@ class ScaleMixture:
     def __init__(self, spread: float, skew: float) -> None:
         from scipy.interpolate import CubicSpline
 
+        self.weights: Floats
         nodes, self.weights = scale_nodes() if spread else (np.zeros(1), np.ones(1))
         self.scales, self.skew = np.exp(spread * nodes), skew
         self.unit = float(self.scales[0])
