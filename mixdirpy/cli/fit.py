@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from mixdirpy.api.fit import cross_validate, fit
+from mixdirpy.api.fit import fit
+from mixdirpy.api.fit_cv import fit_cv
 from mixdirpy.api.result import Result
 from mixdirpy.cli import analysis, data, options
 
@@ -38,7 +39,13 @@ def add_parser(commands: Any) -> None:
     add = options.add_model_options(parser).add_argument
     add("--p", type=options.positive, help="the penalty's exponent (default: 0.4)")
     add("--folds", type=whole(2), metavar="N", help="folds that choose the penalty (default: 10)")
-    add("--starts", type=whole(1), dest="n_starts", metavar="N", help="starts (default: 10)")
+    add(
+        "--starts",
+        type=whole(1),
+        dest="n_starts",
+        metavar="N",
+        help="starts (default: 10 with --lam, else 1)",
+    )
     analysis.add_assessment_options(parser, with_path=False)
     data.add_data_options(parser)
     parser.set_defaults(run=run)
@@ -50,7 +57,12 @@ def run(args: argparse.Namespace) -> int:
     return analysis.analyse(args, partial(estimate, r=args.r))
 
 
-def _fit_by_folds(table: pd.DataFrame, r: int, folds: int = 10, **keywords: Any) -> Result:
-    common = {name: value for name, value in keywords.items() if name != "n_starts"}
-    cv = cross_validate(table, r, folds=folds, **common)
-    return replace(fit(table, r, cv.best_lam, **keywords), cv=cv)
+def _fit_by_folds(
+    table: pd.DataFrame, r: int, n_starts: int | None = None, **keywords: Any
+) -> Result:
+    """`fit_cv` has one start. More of them are tried at the penalty that it chose."""
+    result = fit_cv(table, r, **keywords)
+    if n_starts is None or result.lam is None:
+        return result
+    keywords.pop("folds", None)
+    return replace(fit(table, r, result.lam, n_starts=n_starts, **keywords), cv=result.cv)

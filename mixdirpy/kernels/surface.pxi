@@ -4,7 +4,7 @@ cdef class Surface:
     """One family with r columns on one grid (see mixdirpy.tail.blocks). Not thread-safe.
 
     theta has shape (1 or r, width): one row if the columns share it. The width is 0, 1, or one
-    value for each pair of variables.
+    value for each pair of variables. A pairwise family of width 1 gives all pairs one value.
     """
 
     cdef Arena arena
@@ -114,7 +114,7 @@ cdef class Surface:
 
     cdef inline Py_ssize_t theta_position(self, int s, int64_t j, int64_t t) noexcept nogil:
         cdef Py_ssize_t group = <Py_ssize_t>(s if self.groups > 1 else 0) * self.width
-        return group + (j * (2 * self.d - j - 1) // 2 + t - j - 1 if self.pairwise else 0)
+        return group + (j * (2 * self.d - j - 1) // 2 + t - j - 1 if self.width > 1 else 0)
 
     cdef void list_entries(self, const double *A) noexcept nogil:
         cdef int j, s, count

@@ -84,6 +84,10 @@ class MixtureModel(Questions):
     grid_nonzero: ClassVar[tuple[int, ...]] = (2, 3)
     # A family with more parameters to fit the noise needs a stronger default penalty.
     lam_factor: ClassVar[float] = 1.0
+    # One whose columns merge at a weaker penalty needs a lower automatic grid.
+    grid_factor: ClassVar[float] = 1.0
+    # The form of the family in which Algorithm 3 looks for the directions, if that is another.
+    searched_as: ClassVar["type[MixtureModel] | None"] = None
     # A family whose loss has kinks is approached through a smooth one, at each of these theta.
     smoothing: ClassVar[tuple[str, tuple[float, ...]] | None] = None
 
@@ -184,7 +188,7 @@ class MixtureModel(Questions):
     def surface(cls, grid: Grid, r: int, groups: int) -> _kernels.Surface:
         """The family's kernel on a grid, for r columns and 1 or r rows of theta."""
         width = cls.theta_width(grid.d)
-        if width not in ((grid.d * (grid.d - 1) // 2,) if cls.pairwise else (0, 1)):
+        if width not in (1, grid.d * (grid.d - 1) // 2 if cls.pairwise else 0):
             raise InputError(
                 f"the {cls.family} family has {width} dependence parameters a column, but the"
                 " solver takes none, one, or, if the family is pairwise, one for each pair"

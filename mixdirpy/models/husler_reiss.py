@@ -49,6 +49,7 @@ class MixtureHuslerReiss(MixtureModel):
     grid_values = (1 / 8, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 4, 1)
     grid_nonzero = (2,)
     lam_factor = 2.5
+    grid_factor = 0.6
 
     gamma: Floats
 
@@ -139,6 +140,24 @@ class MixtureHuslerReiss(MixtureModel):
                 top[j:, draws[new]] = np.maximum(top[j:, draws[new]], found[j:, new])
                 draws, arrival = draws[~new], arrival[~new]
         return top
+
+
+class _OneGamma(MixtureHuslerReiss):
+    """The same gamma for all pairs, for the solver alone.
+
+    With one for each pair, a loose pair inside a large column stands in for a small column, which
+    the penalty then removes. The authors' stored runs of Algorithm 3 have one gamma too.
+    """
+
+    theta_start = 0.6
+    grid_factor = 0.36
+
+    @classmethod
+    def theta_width(cls, d: int) -> int:
+        return 1
+
+
+MixtureHuslerReiss.searched_as = _OneGamma
 
 
 def _block(gamma: Floats, column: int, signature: Integers) -> Floats:

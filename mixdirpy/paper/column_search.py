@@ -1,5 +1,6 @@
 """Algorithm 3: add columns until the penalty empties one."""
 
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -9,7 +10,7 @@ from mixdirpy.messages import keyword
 from mixdirpy.paper.cross_validation import make_folds, score_penalties
 from mixdirpy.paper.least_squares import conclude
 from mixdirpy.paper.problem import Problem
-from mixdirpy.paper.solve import search, solve
+from mixdirpy.paper.solve import FLOOR, search, solve
 from mixdirpy.parallel.threads import progress
 from mixdirpy.records.record import Record
 
@@ -18,11 +19,13 @@ def detect_by_cross_validation(problem: Problem) -> Record:
     """For r = 1, 2, ...: choose lam by Algorithm 2, fit, and stop at the first empty column."""
     settings, d = problem.settings, problem.sample.d
     max_columns = problem.check_columns(settings.max_columns or min(2**d, 2 * d + 4, MAX_COLUMNS))
-    folds = make_folds(problem)
+    family = problem.family.searched_as if settings.lams is None else None
+    searched = problem if family is None else replace(problem, family=family)
+    folds = make_folds(searched)
     notes: list[str] = []
     for r in progress(count(1), "columns"):
         cv = score_penalties(folds, r)
-        solution = search(problem, r, cv.best_lam, settings.n_starts, settings.lams is None)
+        solution = search(searched, r, cv.best_lam, settings.n_starts, settings.lams is None)
         if not solution.A.any(axis=0).all():
             break
         if r == max_columns:
@@ -33,6 +36,11 @@ def detect_by_cross_validation(problem: Problem) -> Record:
                 "missing"
             )
             break
+    if family is not None:
+        theta = np.zeros(problem.first_theta(r).shape) + solution.theta
+        solution = solve(
+            problem, solution.A, theta, cv.best_lam, min(FLOOR, solution.A[solution.A > 0].min())
+        )
     if _only_chance(problem):
         solution = solve(problem, np.eye(d), problem.first_theta(d), cv.best_lam)
         notes = ["no pair is extreme together more often than by chance, so each variable is alone"]

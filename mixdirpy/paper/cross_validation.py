@@ -7,9 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from mixdirpy.checks import (
-    Floats,
-)
+from mixdirpy.checks import Floats
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.messages import keyword
 from mixdirpy.paper.least_squares import given_start
@@ -19,9 +17,13 @@ from mixdirpy.paper.starts import angles, kmeans_start
 from mixdirpy.parallel.threads import once, thread_map
 from mixdirpy.records.record import CrossValidation
 
-# The automatic grid: 20 penalties over a factor of 9, moved at most this many times.
-GRID_SHAPE = np.geomspace(1 / 3, 3, 20)
-MOST_MOVES = 5
+# The automatic grid: 20 penalties over a factor of 2.25, moved at most this many times. The scores
+# are noisy and nearly flat, so a wider grid often picks a penalty that removes a true direction.
+GRID_SHAPE = np.geomspace(1 / 1.5, 1.5, 20)
+MOST_MOVES = 8
+# Its lower end is this share of the sampling error's penalty, or of k / n if that is more.
+ERROR_SHARE = 0.28
+CHANCE_SHARE = 0.34
 
 
 class Fold:
@@ -122,13 +124,12 @@ def grid_centres(problem: Problem) -> tuple[float, float]:
 
     Exceedances coincide by chance at the rate k / n, in the held-out folds too. So the score
     rewards the false entries that describe them, and cannot rule out a penalty that is weaker than
-    this bias. The grid must: its lower end stays at 0.4 k / n or above.
+    this bias. The lower end of the grid must.
     """
-    # Both factors are from simulations. As p nears 1, a small entry costs less and less; and with a
-    # parameter for each pair, columns merge at a weaker penalty.
-    factor = 20 ** max(problem.settings.p - 0.4, 0) * (0.6 if problem.family.pairwise else 1)
-    lowest = 0.4 * problem.k / problem.sample.n * _unit(problem) / GRID_SHAPE[0]
-    return factor * max(central_lam(problem), lowest), factor * lowest
+    # From simulations. As p nears 1, a small entry costs less and less.
+    factor = 20 ** max(problem.settings.p - 0.4, 0) * problem.family.grid_factor / GRID_SHAPE[0]
+    lowest = CHANCE_SHARE * problem.k / problem.sample.n * _unit(problem)
+    return factor * max(ERROR_SHARE * central_lam(problem), lowest), factor * lowest
 
 
 def score_automatic(problem: Problem, run: Callable[[Floats], CrossValidation]) -> CrossValidation:
