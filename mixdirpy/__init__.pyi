@@ -28,8 +28,8 @@ from .finance.chain import prepare as prepare
 from .finance.garch import GarchResult as GarchResult
 from .finance.garch import garch_filter as garch_filter
 from .finance.losses import to_losses as to_losses
+from .inference.covariance import asymptotic_covariance as asymptotic_covariance
 from .inference.inference import Inference as Inference
-from .inference.inference import asymptotic_covariance as asymptotic_covariance
 from .law.base import Law as Law
 from .margins.margin import Margin as Margin
 from .models.base import MixtureModel as MixtureModel

@@ -2,9 +2,11 @@
 
 from mixdirpy.display.diagnostics import chi, cross_validation
 from mixdirpy.display.group_plots import chi_by_level, chi_matrix, groups
+from mixdirpy.display.maps import station_map
 from mixdirpy.display.over_runs import k_path, rolling
 from mixdirpy.display.portfolio import backtest, contributions, crash_chance, systemic_risk
 from mixdirpy.display.structure import directions, matrix
+from mixdirpy.display.unit_plots import design_curves, return_levels
 
 __all__ = [
     "backtest",
@@ -14,10 +16,13 @@ __all__ = [
     "contributions",
     "crash_chance",
     "cross_validation",
+    "design_curves",
     "directions",
     "groups",
     "k_path",
     "matrix",
+    "return_levels",
     "rolling",
+    "station_map",
     "systemic_risk",
 ]

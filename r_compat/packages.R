@@ -220,3 +220,22 @@ mvtnorm_t_copula <- function(data) {
   found <- given(best)
   list(loglikelihood = -found$value, estimates = c(best, found$par))
 }
+
+evd_return_level <- function(x, threshold, rows) {
+  found <- evd_pareto(x, threshold)
+  evd::qgpd(1 / (rows * mean(x > threshold)), threshold, found[1], found[2], lower.tail = FALSE)
+}
+
+mev_return_level <- function(x, threshold, rows) {
+  found <- mev::fit.gpd(x, threshold)$estimate
+  mev::qgp(1 - 1 / (rows * mean(x > threshold)), threshold, found[["scale"]], found[["shape"]])
+}
+
+# Each gives the covariance of the empirical stdf at the points.
+taildepfun_covariance <- function(family, points, parameters, locations) {
+  switch(family,
+    "logistic" = tailDepFun::AsymVarGumbel(points, parameters, method = "WLS"),
+    "max-linear" = tailDepFun::AsymVarMaxLinear(points, parameters),
+    "husler-reiss" = tailDepFun::AsymVarBR(locations, points, parameters, method = "WLS")
+  )
+}

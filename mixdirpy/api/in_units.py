@@ -109,7 +109,7 @@ class InUnits(Record):
         variables: Variables = None,
         years: float = 100,
         *,
-        how: str = "all",
+        how: str | int = "all",
         per_year: float | None = None,
         points: int = 41,
     ) -> pd.DataFrame:

@@ -7,14 +7,17 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from mixdirpy.api.result import Result
-from mixdirpy.cli import options
-from mixdirpy.cli.data import data_settings, load_data, preparation_content, source_name
+from mixdirpy.cli import options, units
+from mixdirpy.cli.data import data_settings, load_with_covariates, preparation_content, source_name
 from mixdirpy.cli.messages import held_warnings, say
 from mixdirpy.cli.outputs import check_outputs, print_json
 from mixdirpy.cli.wording import print_summary
+from mixdirpy.display.unit_tables import UnitAnswers
 from mixdirpy.finance.chain import Prepared
+from mixdirpy.inference.inference import Inference
 from mixdirpy.messages import spelt
 from mixdirpy.names import level_text
+from mixdirpy.reading.coordinates import as_places
 from mixdirpy.repeated.half_samples import Stability, stability
 from mixdirpy.repeated.k_path import KPath, k_path
 from mixdirpy.repeated.validation import Validation, validate
@@ -29,6 +32,7 @@ class Checks(NamedTuple):
     resamples: Stability | None
     validation: Validation | None
     path: KPath | None
+    inference: Inference | None
 
 
 def add_assessment_options(parser: argparse.ArgumentParser, with_path: bool) -> None:
@@ -62,6 +66,12 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the table")
     add("--save", metavar="FILE", help="save the result, as JSON or, for R, as .rds")
+    add(
+        "--without-rows",
+        action="store_true",
+        default=None,
+        help="for --save: keep no rows of the data in the file",
+    )
     add("--report", metavar="FILE", help="write a self-contained HTML report")
     add(
         "--level",
@@ -73,8 +83,7 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
         "--per-year",
         type=options.positive,
         metavar="ROWS",
-        help="rows in a year, for return periods in years (default: counted, with "
-        "--decluster or --months)",
+        help="rows in a year, for return periods in years (default: from the dates)",
     )
 
 
@@ -86,35 +95,52 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     options.require(args, "--block", resampled, either)
     options.require(args, "--scheduler --checkpoint", wants_path or resampled, many)
     check_outputs(args, "--save", "--report")
-    prepared = load_data(args)
+    options.require(args, "--without-rows", args.save, "--save")
+    units.check_flags(args)
+    prepared, aside = load_with_covariates(args, args.covariates or [])
     data = prepared.data
+    if args.coordinates is not None:
+        as_places(args.coordinates, data.columns.tolist())
+    more = {}
+    if args.covariates:
+        more["covariates"] = units.covariates_of(args.covariates, aside, data.index)
     keywords = options.model_keywords(args, len(data))
     for k in args.ks or ():
         check_k(k, len(data))
 
     with held_warnings() as warned:
-        result = estimate(data, **keywords)
+        result = estimate(data, **keywords, **more)
     # On a terminal, the summary's cautions would only repeat these lines.
     in_view = sys.stdout.isatty() and not args.json
     for message in dict.fromkeys([*warned, *result.cautions]):
         if not (in_view and message in result.cautions) and spelt(message) not in prepared.notes:
             say("warning", message)
 
-    checks, level = _assess(args, result, prepared, keywords), args.level or LEVEL
-    recorded = {"data": data_settings(args)} | (
-        {"per_year": args.per_year} if args.per_year else {}
-    )
+    checks = _assess(args, result, prepared, keywords)
+    level = args.level or LEVEL
+    recorded: dict[str, Any] = {"data": data_settings(args)}
+    if args.per_year:
+        recorded["per_year"] = args.per_year
     result = replace(result, settings=result.settings | recorded)
-    _write(args, result, prepared, checks, level)
+    if args.save is not None:
+        result.save(args.save, rows=not args.without_rows)
+        say("note", f"Saved the result in {args.save}.")
+    result = units.at_conditions(result, args.at)
+    answers = units.answers(args, result, checks.resamples)
+    tables = answers.tables()
+    if args.report is not None:
+        _write_report(args, answers, prepared, checks, level)
     if args.json:
-        print_json(_content(result, prepared, checks, level))
+        print_json(_content(result, prepared, checks, level) | answers.content())
         return 0
     print(summary(result, checks.resamples, level))
     if checks.resamples is not None and result.groups:
         print("\n" + _intervals(checks.resamples, level))
-    for more in (checks.validation, checks.path):
-        if more is not None:
-            print_summary("\n" + more.summary())
+    for title, table in tables:
+        print(f"\n{title}:\n\n{table_text(table)}")
+    for further in (checks.inference, checks.validation, checks.path):
+        if further is not None:
+            print_summary("\n" + further.summary())
     return 0
 
 
@@ -128,6 +154,7 @@ def _assess(
         stability(data, n_resamples=args.stability, **same) if args.stability else None,
         validate(data, **same) if args.validate else None,
         k_path(data, args.ks, **but_k, **where) if args.k_path or args.ks else None,
+        result.inference(args.weights or "identity") if result.stdf is not None else None,
     )
 
 
@@ -141,26 +168,26 @@ def _intervals(resamples: Stability, level: float) -> str:
     return f"{title}\n\n{table_text((header, rows))}"
 
 
-def _write(
-    args: argparse.Namespace, result: Result, prepared: Prepared, checks: Checks, level: float
+def _write_report(
+    args: argparse.Namespace, answers: UnitAnswers, prepared: Prepared, checks: Checks, level: float
 ) -> None:
-    if args.save is not None:
-        result.save(args.save)
-        say("note", f"Saved the result in {args.save}.")
-    if args.report is not None:
-        from mixdirpy.display.report import write_report
+    from mixdirpy.display.report import write_report
 
-        write_report(
-            result,
-            args.report,
-            data=prepared,
-            stability=checks.resamples,
-            k_path=checks.path,
-            validation=checks.validation,
-            level=level,
-            title=f"Joint extremes in {source_name(args)}",
-        )
-        say("note", f"Wrote the report to {args.report}.")
+    write_report(
+        answers.result,
+        args.report,
+        data=None if args.at else prepared,  # the record is that of all conditions
+        stability=checks.resamples,
+        k_path=checks.path,
+        validation=checks.validation,
+        inference=checks.inference,
+        level=level,
+        title=f"Joint extremes in {source_name(args)}",
+        years=args.years,
+        coordinates=args.coordinates,
+        **{name: getattr(answers, name) for name in ("above", "design", "how", "given")},
+    )
+    say("note", f"Wrote the report to {args.report}.")
 
 
 def findings(result: Result) -> dict[str, Any]:
@@ -177,7 +204,8 @@ def _groups(result: Result, resamples: Stability | None, level: float) -> list[d
 
 
 def _content(result: Result, prepared: Prepared, checks: Checks, level: float) -> dict[str, Any]:
-    model, (resamples, validation, path) = result.model, checks
+    model = result.model
+    resamples, validation, path, inference = checks
     content = findings(result) | {"groups": _groups(result, resamples, level), "level": level}
     content |= {"variables": model.labels, "family": model.family, "A": model.A}
     if model.dependence_name:
@@ -214,6 +242,12 @@ def _content(result: Result, prepared: Prepared, checks: Checks, level: float) -
         names = ("deviance", "counting_deviance", "parts", "block")
         counts = {"counts": validation.to_frame().to_dict("records")}
         content["validation"] = {name: getattr(validation, name) for name in names} | counts
+    if result.effects:
+        content["effects"] = [effect.describe(model.labels) for effect in result.effects]
+    if inference is not None:
+        fields = ("p_value", "statistic", "degrees_of_freedom", "missing_direction", "weights")
+        table = {"parameters": inference.to_frame().to_dict("index")}
+        content["inference"] = {name: getattr(inference, name) for name in fields} | table
     if path is not None:
         content["k_path"] = [{"k": one.k, **findings(one)} for one in path.results]
     return content

@@ -26,8 +26,8 @@ def add_source(parser: argparse.ArgumentParser) -> None:
         "file",
         nargs="*",
         metavar="FILE",
-        help="one column a variable: CSV, TSV, a spreadsheet, Parquet, rds or rda; or several "
-        "files, a folder or a zip, which are joined by date",
+        help="one column a variable: CSV, TSV, a spreadsheet, Parquet, NetCDF, rds or rda; or "
+        "several files, a folder or a zip, which are joined by date",
     )
     parser.add_argument("--example", action="store_true", help=f"in place of FILE: {EXAMPLE}")
 
@@ -58,18 +58,26 @@ def check_source(args: argparse.Namespace) -> None:
 
 
 def load_data(args: argparse.Namespace) -> Prepared:
-    """Read and prepare, and say on standard error what was done."""
+    return load_with_covariates(args, [])[0]
+
+
+def load_with_covariates(
+    args: argparse.Namespace, names: list[str]
+) -> tuple[Prepared, pd.DataFrame]:
+    """Read and prepare, and say on standard error what was done. Columns `names` are set aside."""
     check_source(args)
     with held_warnings() as warned:
         table = read_source(args)
-        prepared = events.apply(args, prepare(table, **_preparation(args), n_jobs=args.jobs))
+        aside = table[[name for name in names if name in table]]
+        prepared = prepare(table.drop(columns=list(aside)), **_preparation(args), n_jobs=args.jobs)
+        prepared = events.apply(args, prepared, explained=bool(names))
     notes = prepared.notes
     for note in notes:
         say("warning" if any(note in message for message in warned) else "note", note)
     others = [message for message in warned if not any(note in message for note in notes)]
     for message in others:
         say("warning", message)
-    return replace(prepared, notes=tuple(map(spelt, (*notes, *others))))
+    return replace(prepared, notes=tuple(map(spelt, (*notes, *others)))), aside
 
 
 def preparation_content(prepared: Prepared) -> dict[str, Any]:

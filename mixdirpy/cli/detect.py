@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from mixdirpy.api.detect import detect
-from mixdirpy.cli import analysis, data, options
+from mixdirpy.cli import analysis, data, options, units
 
 DESCRIPTION = """\
 Find the groups of variables that become extreme together, how often they do,
@@ -17,7 +17,8 @@ examples:
   mixdirpy detect levels.csv --columns Inn,Isar,Lech --k 50 --stability 100
   mixdirpy detect prices.xlsx --input prices --report report.html --per-year 252
   mixdirpy detect downloads/*.csv --input prices --validate
-  mixdirpy detect flows.csv --decluster 9 --months 6-8"""
+  mixdirpy detect flows.csv --decluster 9 --months 6-8 --years 10,100
+  mixdirpy detect flows.csv --decluster 9 --above Inn=1200,Isar=800 --covariates year"""
 
 
 def add_parser(commands: Any) -> None:
@@ -30,6 +31,7 @@ def add_parser(commands: Any) -> None:
     )
     data.add_source(parser)
     analysis.add_output_options(parser)
+    units.add_options(parser, with_covariates=True)
     options.add_method_options(options.add_model_options(parser))
     analysis.add_assessment_options(parser, with_path=True)
     data.add_data_options(parser)

@@ -27,14 +27,14 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
     return {name: vars(args)[name] for name in ("decluster", "months") if vars(args)[name]}
 
 
-def apply(args: argparse.Namespace, prepared: Prepared) -> Prepared:
+def apply(args: argparse.Namespace, prepared: Prepared, explained: bool) -> Prepared:
     """Choose the season and make the events, and warn of what is still to be done."""
     data = prepared.data
     if args.months is not None:
         data = select_months(data, args.months)
     if args.decluster is not None:
         data = decluster(data, args.decluster)
-    for note in time_notes(data):
+    for note in time_notes(data, explained):
         warn(note, ReliabilityWarning)
     return replace(prepared, data=data, notes=(*prepared.notes, *data.attrs.get("notes", [])))
 

@@ -26,6 +26,7 @@ PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 def check_outputs(args: argparse.Namespace, *flags: str) -> None:
     """Refuse, before any work, a path that cannot be written or that would replace another file."""
     given = [args.file] if isinstance(args.file, str) else args.file or []
+    given = [*given, *filter(None, [getattr(args, "coordinates", None)])]
     taken = [("the input file", path) for one in given for path in sources.paths_read(one)]
     for flag in (*flags, "--checkpoint"):
         path = getattr(args, flag[2:], None)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mixdirpy.api.result import Result, load
 from mixdirpy.checks import Floats
-from mixdirpy.cli import options
+from mixdirpy.cli import options, units
 from mixdirpy.cli.outputs import check_outputs, write_csv
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
@@ -17,7 +17,7 @@ from mixdirpy.models.noise import NOISES, add_noise
 
 DESCRIPTION = """\
 Draw from a saved result, or from a model given by --matrix, and write CSV.
-The margins are unit Frechet."""
+The margins are unit Frechet, or with --years those of the data."""
 
 EXAMPLES = """\
 examples:
@@ -46,7 +46,19 @@ def add_parser(commands: Any) -> None:
         metavar="LEVEL",
         help="draw only events in which a variable exceeds this quantile, on the Pareto scale",
     )
+    kind(
+        "--years",
+        type=options.at_least(1),
+        help="draw a catalogue of this many years of events, in the data's units",
+    )
     kind("--noise", choices=NOISES, help="add one of the paper's two kinds of noise")
+    add(
+        "--per-year",
+        type=options.positive,
+        metavar="ROWS",
+        help="for --years, if there were no dates",
+    )
+    add("--at", metavar="C=X,C=X", help="draw for these values of the result's covariates")
     add("--sigma", type=options.not_negative, help="the Gaussian noise's scale (default: 3)")
 
     add, numbers = parser.add_argument_group("a model of your own").add_argument, options.listed
@@ -67,7 +79,13 @@ def run(args: argparse.Namespace) -> int:
     own = " ".join(f"--{name}" for name in ("family", *_parameters(), "labels"))
     options.require(args, own, args.file is None, "--matrix")
     check_outputs(args, "--output")
-    result = None if args.file is None else load(args.file)
+    options.require(args, "--years --at", args.file, "a saved RESULT")
+    options.require(args, "--per-year", args.years, "--years")
+    result = None if args.file is None else units.at_conditions(load(args.file), args.at)
+    if result is not None and args.years is not None:
+        events = result.catalogue(args.years, args.seed, per_year=args.per_year)
+        write_csv(events, list(events), args.output)
+        return 0
     model = _given_model(args) if result is None else result.model
     if result is not None and not result.law.max_stable:
         table = _from_law(result, args)

@@ -88,10 +88,14 @@ def record_at(record: Record, conditions: Any) -> Record:
     fit = record.conditional[chosen] if record.conditional else record
     assert fit.margins is not None
     moved = [x.moved(a, b) for x, a, b in zip(fit.margins.values(), shift, factor, strict=True)]
-    stated = ", ".join(f"{label_text(x)} = {label_text(v)}" for x, v in conditions.items())
+    stated = ", ".join(f"{label_text(x)} = {_text(v)}" for x, v in conditions.items())
     return replace(
         fit,
         margins=Margins(record.model.labels, moved),
         settings=fit.settings | {"per_year": record.per_year, "conditions": stated},
         effects=(),
     )
+
+
+def _text(condition: Any) -> str:
+    return f"{condition:g}" if isinstance(condition, float) else label_text(condition)

@@ -14,7 +14,7 @@ from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.combining import Piece, build, combine, joint_columns
 from mixdirpy.paper.problem import Problem
 from mixdirpy.paper.solve import FLOOR, Solution, solve_on_support, to_model
-from mixdirpy.records.decisions import LIKELIHOOD, Block
+from mixdirpy.records.decisions import FADING, LIKELIHOOD, Block
 
 # Once the support is fixed, columns may be tighter than the search allows.
 FIT_ALPHA = 0.12
@@ -57,7 +57,7 @@ def fit_block(problem: Problem, block: Block) -> BlockFit:
     A = A[order]
     if len(positions) < problem.sample.d:
         problem = replace(problem, sample=problem.sample.select(positions), points=None)
-    problem = problem.covering(A)
+    problem = _on_grid_for(problem, A, [block])
     solution = fit_directions(problem, A, block.selection == LIKELIHOOD, alpha)
     if block.nested:
         # A variable is a direction of its own only if its share stands out of the noise.
@@ -66,6 +66,11 @@ def fit_block(problem: Problem, block: Block) -> BlockFit:
         solution = _without(solution, faint)
     model, notes = to_model(problem, solution)
     return BlockFit(block, positions, problem, model, *solution[2:], notes)
+
+
+def _on_grid_for(problem: Problem, A: Floats, blocks: Sequence[Block]) -> Problem:
+    problem = problem.covering(A)
+    return problem.within(A) if any(FADING in block.verdicts for block in blocks) else problem
 
 
 def _without(solution: Solution, columns: np.ndarray) -> Solution:
@@ -87,7 +92,7 @@ def whole_model(problem: Problem, fits: Sequence[BlockFit]) -> WholeFit:
         dependence = joined.dependence[order] if len(joined.theta) > 1 else joined.dependence
         model = build(problem.family, joined.A[:, order], dependence, labels)
         return WholeFit(model, tied[0].objective, converged, notes, tied[0].problem.grid.q)
-    problem = problem.covering(joined.A)
+    problem = _on_grid_for(problem, joined.A, [fit.block for fit in fits])
     solution = fit_dependence(problem, np.array(joined.A))
     model, notes = to_model(problem, solution)
     converged = converged and solution.converged

@@ -5,20 +5,23 @@ from __future__ import annotations
 import math
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from mixdirpy.api.result import Result
 from mixdirpy.checks import check_number, shown
-from mixdirpy.display import diagnostics, group_plots, over_runs, structure
+from mixdirpy.display import diagnostics, group_plots, over_runs, structure, unit_report
 from mixdirpy.display.arguments import unpack
 from mixdirpy.display.page import cautions_box, figure, section, write_page
 from mixdirpy.display.risk_table import risk_table
+from mixdirpy.display.unit_tables import UnitAnswers
 from mixdirpy.errors import InputError
 from mixdirpy.finance.chain import Prepared
+from mixdirpy.inference.inference import Inference
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.names import counted, label_text, level_text
 from mixdirpy.output import check_writable
@@ -48,6 +51,7 @@ if TYPE_CHECKING:
 
 # A longer table or list opens on a click.
 MOST_OPEN = 15
+YEARS = (2, 10, 100)
 
 
 def write_report(
@@ -62,6 +66,13 @@ def write_report(
     per_year: float | None = None,
     title: str = "Extreme directions",
     notes: Iterable[str] = (),
+    years: Sequence[float] | None = None,
+    above: Mapping[Any, float] | Sequence[Mapping[Any, float]] = (),
+    design: Sequence[Hashable] = (),
+    how: str | int = "all",
+    given: Mapping[Any, float] | None = None,
+    coordinates: Any = None,
+    inference: Inference | None = None,
 ) -> None:
     """Write one HTML page with the groups, joint risks, goodness of fit and settings.
 
@@ -83,6 +94,16 @@ def write_report(
     title : str
     notes : sequence of str
         Further remarks on the data.
+    years : sequence of float, optional
+        The periods of the return levels. By default 2, 10 and 100, if the rows in a year are known
+        and the data are not filtered.
+    above : dict, or a sequence of them
+        Thresholds whose return period is given. `how` and `given` are as in `Result.probability`.
+    design : sequence of labels
+        The variables of a design event for each of `years`.
+    coordinates : DataFrame, dict or path, optional
+        Adds maps, as in `plots.station_map`.
+    inference : Inference, optional
 
     Examples
     --------
@@ -107,13 +128,22 @@ def write_report(
     sample = None if data is None else matching_sample(result.labels, data)
 
     per_year = per_year or result.per_year
+    if years is None:
+        known = per_year and result.margins and garch is None
+        years = [x for x in YEARS if x * per_year > 1] if known and per_year else []
+    events = [above] if isinstance(above, Mapping) else list(above)
+    periods = np.atleast_1d(years).tolist()
+    answers = UnitAnswers(result, stability, per_year, periods, events, list(design), how, given)
     parts = [
         _lead(result),
         _groups(result, stability, level, per_year),
+        unit_report.map_section(result, coordinates, level),
+        unit_report.units_section(answers, sample),
         _risks(result, stability, level, per_year, sample, filtered=garch is not None),
         _validation(validation),
         _goodness(result, sample),
         _directions(result, stability),
+        _inference(inference),
         _path(k_path),
         _model(result, stability),
         data_section(data, remarks, garch),
@@ -155,6 +185,15 @@ def _validation(validation: Validation | None) -> str:
     content = table_html(validation.table()), tag("p", validation.verdict())
     breadth = tag("p", BREADTH_TITLE), table_html(validation.breadth_table())
     return section("Held-out check", validation.explanation(), *content, *breadth)
+
+
+def _inference(inference: Inference | None) -> str:
+    if inference is None:
+        return ""
+    if not isinstance(inference, Inference):
+        raise InputError(f"inference must come from Result.inference, got {shown(inference)}")
+    content = table_html(inference.table()), cautions_box(inference.cautions)
+    return section("Standard errors", inference.verdict(), *content)
 
 
 def _directions(result: Result, stability: Stability | None) -> str:

@@ -7,10 +7,14 @@ which is all the noise that independent variables have.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Floats
+from mixdirpy.checks import Floats, check_number, shown
+from mixdirpy.errors import InputError
+from mixdirpy.limits import MAX_INFERENCE_POINTS, check_limit
+from mixdirpy.messages import phrase
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.tail.grid import Grid
+from mixdirpy.tail.grid import Grid, as_grid
 
 # The relative step of central differences. Their error is then about 1e-8.
 STEP = 1e-4
@@ -18,8 +22,51 @@ STEP = 1e-4
 CHUNK = 100_000
 
 
-def stdf_covariance(model: MixtureModel, grid: Grid, tail_fraction: float) -> Floats:
-    """k times the covariance of the estimates at the grid's points, of shape (q, q)."""
+USE_STABILITY = phrase("md.stability", shell="--stability", r="md_stability")
+
+
+def check_points(count: int) -> None:
+    remedy = "Use fewer variables or points, or " + USE_STABILITY
+    check_limit("the number of points", count, MAX_INFERENCE_POINTS, remedy)
+
+
+def asymptotic_covariance(
+    model: MixtureModel, points: ArrayLike, tail_fraction: float = 0
+) -> Floats:
+    """k times the covariance of the empirical stdf at some points, under a model.
+
+    Parameters
+    ----------
+    model : MixtureModel
+    points : array_like of shape (q, d)
+    tail_fraction : float
+        k / n. The default gives the limit, as tailDepFun's ``AsymVar`` functions do.
+
+    Returns
+    -------
+    ndarray of shape (q, q)
+
+    References
+    ----------
+    Einmahl, Kiriliouk and Segers (2018), A continuous updating weighted least squares estimator of
+    tail dependence in high dimensions, Extremes 21.
+
+    Examples
+    --------
+    >>> md.asymptotic_covariance(md.MixtureLogistic([[1], [1]], 0.7), [[1, 1]]).round(4)
+    array([[0.1705]])
+    """
+    if not isinstance(model, MixtureModel):
+        raise InputError(f"model must be a mixture model, such as result.model, got {shown(model)}")
+    grid = as_grid(points, model.labels)
+    check_points(grid.q)
+    return stdf_covariance(model, grid, check_number("tail_fraction", tail_fraction, 0, 1, "[)"))
+
+
+def stdf_covariance(
+    model: MixtureModel, grid: Grid, tail_fraction: float, derivatives: Floats | None = None
+) -> Floats:
+    """See `asymptotic_covariance`. `derivatives` may replace the model's, one for each entry."""
     variables, values, level_of_entry = grid.levels
     on_axes = np.zeros((len(values), grid.d))
     on_axes[np.arange(len(values)), variables] = values
@@ -29,7 +76,9 @@ def stdf_covariance(model: MixtureModel, grid: Grid, tail_fraction: float) -> Fl
     if tail_fraction:
         kernel = np.expm1(tail_fraction * kernel) / tail_fraction
     slopes = np.zeros((grid.q, len(values)))
-    slopes[grid.owners, level_of_entry] = _partial_derivatives(model, grid)
+    if derivatives is None:
+        derivatives = _partial_derivatives(model, grid)
+    slopes[grid.owners, level_of_entry] = derivatives
     rows = kernel[: grid.q] - slopes @ kernel[grid.q :]
     return np.asarray(rows[:, : grid.q] - rows[:, grid.q :] @ slopes.T)
 

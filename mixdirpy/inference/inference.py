@@ -5,26 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy import special
 
-from mixdirpy.checks import Floats, check_choice, check_number, shown
+from mixdirpy.checks import Floats, check_choice, check_number
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
 from mixdirpy.events.dependence import CLUSTERED
+from mixdirpy.inference.covariance import USE_STABILITY, check_points
 from mixdirpy.inference.linearised import RIDGE, WEIGHTS, Linearised
 from mixdirpy.inference.parameters import Parameters
 from mixdirpy.inference.residual_tests import DirectionTest, FitTest, Residuals
-from mixdirpy.limits import MAX_INFERENCE_POINTS, check_limit
-from mixdirpy.messages import joined, phrase, spelt
+from mixdirpy.messages import joined, spelt
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.names import direction_text, listing
 from mixdirpy.paper.support import support_grid
 from mixdirpy.records.record import Record
-from mixdirpy.tail.grid import Grid, as_grid
+from mixdirpy.tail.grid import Grid
 from mixdirpy.text.facts import describe_model
 from mixdirpy.text.plain import hanging, table_text
-
-USE_STABILITY = phrase("md.stability", shell="--stability", r="md_stability")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,9 +138,10 @@ def linearise(record: Record) -> tuple[Linearised, Floats | None, float]:
     return linear, record.stdf, record.k * shares.mean() ** 2
 
 
-def check_points(count: int) -> None:
-    remedy = "Use fewer variables or points, or " + USE_STABILITY
-    check_limit("the number of points", count, MAX_INFERENCE_POINTS, remedy)
+def estimates_of(model: MixtureModel) -> pd.Series:
+    """`Inference.estimates` alone, which needs no covariance."""
+    parameters = Parameters(model, support_grid(model.A, None))
+    return pd.Series(parameters.reported(parameters.start), parameters.names, name="estimate")
 
 
 def infer(record: Record, weights: str, level: float) -> Inference:
@@ -216,46 +214,3 @@ def doubts(record: Record, linear: Linearised) -> list[str]:
     if "rows_present" in record.settings:
         found.append("values are missing, so the errors are those of a smaller k, and are rough")
     return found
-
-
-def asymptotic_covariance(
-    model: MixtureModel, points: ArrayLike, weights: str = "identity"
-) -> pd.DataFrame:
-    """The limit of k times the covariance of the least-squares estimator, under a model.
-
-    Parameters
-    ----------
-    model : MixtureModel
-        The zeros of its A are taken as known.
-    points : array_like of shape (q, d)
-    weights : {"identity", "optimal"}
-
-    Returns
-    -------
-    DataFrame
-        By parameter: alpha or gamma, and the entries of A that are neither 0 nor 1. NaN where the
-        points do not identify one.
-
-    References
-    ----------
-    Einmahl, Kiriliouk and Segers (2018), A continuous updating weighted least squares estimator of
-    tail dependence in high dimensions, Extremes 21.
-
-    Examples
-    --------
-    >>> md.asymptotic_covariance(md.MixtureLogistic([[1], [1]], 0.5), [[1, 1]]).shape
-    (1, 1)
-    """
-    if not isinstance(model, MixtureModel):
-        raise InputError(f"model must be a mixture model, such as result.model, got {shown(model)}")
-    grid = as_grid(points, model.labels)
-    check_points(grid.q)
-    parameters = Parameters(model, grid)
-    linear = Linearised.at_model(parameters, 0)
-    if check_choice("weights", weights, WEIGHTS) == "optimal":
-        linear = linear.optimally_weighted(0)
-    slopes = parameters.coefficient_slopes(linear.vector)
-    covariance = slopes @ linear.covariance @ slopes.T
-    unknown = linear.unidentified(slopes)
-    covariance[unknown] = covariance[:, unknown] = np.nan
-    return pd.DataFrame(covariance, parameters.coefficient_names, parameters.coefficient_names)

@@ -79,9 +79,6 @@ class Parameters:
     def reported_slopes(self, vector: Floats) -> Floats:
         return _derivatives(self.reported, vector, WEIGHT_STEP)
 
-    def coefficient_slopes(self, vector: Floats) -> Floats:
-        return _derivatives(self.coefficients, vector, STEP)
-
     @cached_property
     def dependence_names(self) -> list[str]:
         model = self.model

@@ -134,6 +134,22 @@ class Problem:
             return self
         return replace(self, faces=[np.flatnonzero(column).tolist() for column in A.T])
 
+    def within(self, A: Floats) -> "Problem":
+        """The same problem on the axes, and on the points all of whose pairs share a column of A.
+
+        Where A leaves out some dependence on purpose, the other points would tighten what it has.
+        """
+        grid = self.grid
+        apart = (A > 0).astype(np.float32) @ (A > 0).T == 0
+        ends = grid.starts[1:][grid.owners]
+        kept = np.ones(grid.q, bool)
+        for step in range(1, np.diff(grid.starts).max()):
+            first = np.flatnonzero(np.arange(len(ends)) + step < ends)
+            kept[grid.owners[first[apart[grid.variables[first], grid.variables[first + step]]]]] = (
+                False
+            )
+        return replace(self, points=grid.select(kept).with_axes(np.ones(grid.d)))
+
     def groups(self, r: int) -> int:
         return 1 if self.settings.shared else r
 

@@ -133,5 +133,5 @@ def tightness(record: Record, group: Direction, level: float) -> tuple[float, fl
     limit = chi(record.law.limit, LIMIT_LEVEL)
     edge = chi(record.law, 1 - EDGE_ROWS / max(record.n or 0, 100))
     error = 2 * math.sqrt(max(edge * (1 - edge), 0.01) / record.k) if record.k else 0.0
-    low = limit - error if record.groups[group] == LASTING else 0.0
-    return chi(record.law, level), max(low, 0.0), min(max(edge, limit) + error, 1.0)
+    low = limit * edge / (edge + error) if record.groups[group] == LASTING and edge else 0.0
+    return chi(record.law, level), low, min(max(edge, limit) + error, 1.0)

@@ -79,8 +79,11 @@ class Grid:
 
         A stdf is c at c e_j, so a fit to these points keeps each row of A summing to 1.
         """
+        return self.with_axes(10 * np.sqrt(np.bincount(self.variables, self.values**2, self.d)))
+
+    def with_axes(self, lengths: Floats) -> "Grid":
+        """This grid, then a point on each axis."""
         axes = np.arange(self.d)
-        lengths = 10 * np.sqrt(np.bincount(self.variables, self.values**2, self.d))
         return Grid(
             self.d,
             np.concatenate([self.starts, self.starts[-1] + 1 + axes]),

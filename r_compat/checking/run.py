@@ -14,7 +14,7 @@ from mixdirpy.checks import check_choice
 from mixdirpy.errors import InputError, MixdirWarning
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.parallel.threads import progress
-from mixdirpy.r_compat.checking import at_levels, with_authors, with_packages
+from mixdirpy.r_compat.checking import at_levels, covariances, with_authors, with_packages
 from mixdirpy.r_compat.checking.authors import Authors, Location
 from mixdirpy.r_compat.checking.cases import Case, NotApplicable, built_in_sample
 from mixdirpy.r_compat.checking.comparisons import Comparison
@@ -22,7 +22,12 @@ from mixdirpy.r_compat.exchange import session
 from mixdirpy.r_compat.exchange.session import RError, RUnavailableError
 from mixdirpy.tail.sample import Data
 
-_ALL = [*with_authors.COMPARISONS, *with_packages.COMPARISONS, *at_levels.COMPARISONS]
+_ALL = [
+    *with_authors.COMPARISONS,
+    *with_packages.COMPARISONS,
+    *at_levels.COMPARISONS,
+    *covariances.COMPARISONS,
+]
 PACKAGES = tuple(dict.fromkeys(comparison.package for comparison in _ALL))
 COMPARISONS = sorted(_ALL, key=lambda comparison: PACKAGES.index(comparison.package))
 
@@ -75,7 +80,7 @@ class CrossCheck:
     --------
     >>> report = md.r_compat.crosscheck(packages=["evd"])
     >>> report.passed, report.counts
-    (True, {'pass': 7, 'fail': 0, 'skipped': 0})
+    (True, {'pass': 8, 'fail': 0, 'skipped': 0})
     """
 
     checks: tuple[Check, ...]

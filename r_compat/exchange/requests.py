@@ -46,6 +46,11 @@ class Request:
 
     files: dict[str, Path]
 
+    def part(self, prefix: str) -> "Request":
+        """The request whose inputs have this prefix."""
+        files = self.files.items()
+        return Request({x.removeprefix(prefix): path for x, path in files if x.startswith(prefix)})
+
     def value(self, name: str) -> Any:
         return codec.decode(self.files[name].read_bytes()) if name in self.files else None
 

@@ -1,42 +1,66 @@
-"""What the worker does for R: each verb calls the public function, and lays out its answer."""
+"""What the worker does for R: each verb calls a public function or method, and lays it out."""
 
+import inspect
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy.api.detect import detect
-from mixdirpy.api.fit import fit
-from mixdirpy.api.result import Result, load
+import mixdirpy as md
+from mixdirpy.api.result import Result
 from mixdirpy.checks import check_choice
-from mixdirpy.events.declustering import decluster
-from mixdirpy.finance.chain import prepare
-from mixdirpy.portfolio.backtest import backtest
-from mixdirpy.portfolio.forecast import portfolio_risk
+from mixdirpy.inference.inference import estimates_of
+from mixdirpy.models.combining import build
+from mixdirpy.models.families import get_family
 from mixdirpy.portfolio.risk import PortfolioRisk
+from mixdirpy.r_compat.exchange.layout import Answer, laid_out
 from mixdirpy.r_compat.exchange.r_tables import table_to_r
 from mixdirpy.r_compat.exchange.requests import Request, listed, recalled, reworded
-from mixdirpy.r_compat.exchange.values import as_r_value
-from mixdirpy.records.decisions import STATUSES
-from mixdirpy.repeated.half_samples import stability
-from mixdirpy.repeated.validation import validate
+from mixdirpy.r_compat.exchange.values import as_python, as_r_value
+from mixdirpy.reading.coordinates import as_places
 from mixdirpy.saving.rds import codec
-from mixdirpy.saving.rds.labels import r_names
-from mixdirpy.saving.rds.lists import result_to_r
 
-Answer = dict[str, Any]
 PREDICTIONS = ("probability", "return_period")
 
 
-def _report(summary: str, **fields: Any) -> Answer:
-    return {"fields": as_r_value(fields), "text": reworded(summary)}
+def _public(owner: Any, name: Any) -> Callable[..., Any]:
+    """R may call the public functions and methods, and nothing else."""
+    kind = owner if owner is md else type(owner)
+    known = md.__all__ if owner is md else [x for x in dir(kind) if not x.startswith("_")]
+    check_choice("name", name, [x for x in known if inspect.isfunction(getattr(kind, x))])
+    return getattr(owner, name)
 
 
-def _result(result: Result) -> Answer:
-    names = r_names(result.model.labels)
-    fields = result_to_r(result) | {"fitted_chi": codec.matrix(result.fitted_chi, names, names)}
-    return {"fields": fields}
+def _answer(request: Request, owner: Any, *first: Any, **more: Any) -> Any:
+    """What the function or method that R names gives. A table of data stays one."""
+    asked = request.keywords("asked")
+    found = request.call(_public(owner, asked["name"]), *first, **more)
+    return table_to_r(found) if asked.get("table") else laid_out(found)
+
+
+def _answers(request: Request) -> dict[str, Any]:
+    """The arguments that hold results, which must not be taken apart as others are."""
+    return as_python(request.value("answers")) or {}
+
+
+def _of_data(request: Request) -> Any:
+    return _answer(request, md, request.data(), **_answers(request))
+
+
+def _of_models(request: Request) -> Any:
+    def model(one: Any) -> Any:
+        return list(map(model, one)) if isinstance(one, list) else one.model
+
+    return _answer(request, md, **{name: model(x) for name, x in _answers(request).items()})
+
+
+def _model(request: Request) -> Answer:
+    asked = request.keywords("further")
+    A = pd.DataFrame(asked["A"])
+    model = build(get_family(asked["family"]), A.to_numpy(), asked.get("dependence"), list(A.index))
+    return laid_out(Result(model, "given", math.nan, True))
 
 
 def _summary(request: Request) -> Answer:
@@ -44,18 +68,8 @@ def _summary(request: Request) -> Answer:
     return {"text": reworded(request.call(request.result().summary))}
 
 
-def _flat(frame: pd.DataFrame, index: str | None = None) -> pd.DataFrame:
-    """The table with its index as a column, if that is named, and each group as one text."""
-    frame = (
-        frame.reset_index(drop=True) if index is None else frame.rename_axis(index).reset_index()
-    )
-    for name in frame.columns[frame.dtypes == np.dtype(object)]:
-        frame[name] = [", ".join(map(str, x)) if isinstance(x, tuple) else x for x in frame[name]]
-    return frame
-
-
 def _prepare(request: Request) -> Answer:
-    found = request.analyse(prepare)
+    found = request.analyse(md.prepare)
     return {
         "data": table_to_r(found.data),
         "unfiltered": table_to_r(found.unfiltered),
@@ -65,36 +79,19 @@ def _prepare(request: Request) -> Answer:
     }
 
 
-def _decluster(request: Request) -> Answer:
-    events = request.analyse(decluster)
-    return table_to_r(events) | {"per_year": events.attrs.get("per_year")}
+def _events(function: Callable[..., pd.DataFrame]) -> Callable[[Request], Answer]:
+    def verb(request: Request) -> Answer:
+        events = request.analyse(function)
+        return table_to_r(events) | {"per_year": events.attrs.get("per_year")}
 
-
-def _stability(request: Request) -> Answer:
-    found = recalled(request, stability, afresh=True)
-    groups = found.group_frequencies.items()
-    report = _report(
-        found.summary(),
-        table=_flat(found.to_frame()),
-        group_frequencies=pd.DataFrame(
-            [(group, *(shares.get(x, 0.0) for x in STATUSES)) for group, shares in groups],
-            columns=["group", *STATUSES],
-        ).pipe(_flat),
-        dependence_interval=found.dependence_interval,
-        level=found.level,
-    )
-    return report | {"result": _result(found.result)}
+    return verb
 
 
 def _intervals(request: Request) -> Answer:
-    method, sets = recalled(request, stability).probability, request.keywords("asked")["sets"]
-    return {"ends": codec.matrix([request.call(method, listed(each)) for each in sets])}
-
-
-def _validate(request: Request) -> Answer:
-    found = request.analyse(validate)
-    deviances = {"deviance": found.deviance, "counting_deviance": found.counting_deviance}
-    return _report(found.summary(), table=found.to_frame(), **deviances)
+    asked = request.keywords("asked")
+    kinds = (*PREDICTIONS, "return_level")
+    method = getattr(recalled(request, md.stability), check_choice("type", asked["type"], kinds))
+    return {"ends": codec.matrix([request.call(method, listed(each)) for each in asked["sets"]])}
 
 
 def _predict(request: Request) -> Answer:
@@ -109,55 +106,61 @@ def _sample(request: Request) -> Answer:
     return table_to_r(pd.DataFrame(request.call(result.sample), None, result.model.labels))
 
 
-def _scenarios(request: Request) -> Answer:
-    return table_to_r(request.call(request.result().scenarios, data=request.data()))
+def _places(request: Request) -> Answer:
+    places = as_places(request.keywords("further")["coordinates"], request.result().labels)
+    return {"xy": codec.matrix(places.xy), "in_degrees": places.in_degrees}
 
 
-def _stressed(request: Request) -> PortfolioRisk:
-    risk, moves = recalled(request, portfolio_risk), request.keywords("moves")
-    return risk.stress(moves) if moves else risk
+def _report(request: Request) -> None:
+    request.call(md.write_report, request.result(), data=request.data())
 
 
-def _risk_report(risk: PortfolioRisk, with_result: bool) -> Answer:
-    figures = {name: getattr(risk, name) for name in ("var", "es", "mean_loss", "probability")}
-    report = _report(
-        risk.summary(),
-        **figures,
-        standard_errors={name: figure.standard_error for name, figure in figures.items()},
-        assets=_flat(risk.assets, "asset"),
-        groups=_flat(risk.groups, "group"),
-        level=risk.level,
-        horizon=risk.horizon,
-        cautions=codec.text(map(reworded, risk.cautions)),
-    )
-    return report | {"result": _result(risk.result) if with_result and risk.result else None}
+def _risk(request: Request) -> Answer:
+    risk = recalled(request, md.portfolio_risk, afresh=True)
+    return laid_out(risk) | {"result": risk.result and laid_out(risk.result)}
 
 
-def _backtest(request: Request) -> Answer:
-    found = request.analyse(backtest)
-    figures = ("level", "breaches", "expected_breaches", "es_ratio", "quantile_score")
-    names = ["kupiec", "independence", "christoffersen", "es_test"]
-    tests = pd.DataFrame([getattr(found, name) for name in names], names, ["statistic", "pvalue"])
-    report = _report(found.summary(), tests=tests, **{x: getattr(found, x) for x in figures})
-    return report | {"table": table_to_r(found.to_frame())}
+def _risk_in(request: Request) -> PortfolioRisk:
+    """The risk after each of its steps. One that version 0.2.0 saved has its `moves` instead."""
+    risk = recalled(request, md.portfolio_risk)
+    if moves := request.keywords("moves"):
+        risk = risk.stress(moves)
+    for step in as_python(request.value("steps")) or ():
+        risk = _public(risk, step["name"])(**step["arguments"])
+    return risk
 
 
-VERBS: dict[str, Callable[[Request], Answer | None]] = {
+def _earlier(request: Request) -> dict[str, PortfolioRisk]:
+    earlier = request.part("earlier_")
+    return {"earlier": _risk_in(earlier)} if earlier.files else {}
+
+
+VERBS: dict[str, Callable[[Request], Any]] = {
     "hello": lambda _: None,
-    "detect": lambda request: _result(request.analyse(detect)),
-    "fit": lambda request: _result(request.analyse(fit)),
-    "load": lambda request: _result(request.call(load)),
+    "function": lambda request: _answer(request, md),
+    "of_data": _of_data,
+    "of_models": _of_models,
+    "of_result": lambda request: _answer(request, request.result()),
+    "of_model": lambda request: _answer(request, request.result().model),
+    "of_risk": lambda request: _answer(request, _risk_in(request), **_earlier(request)),
+    "detect": lambda request: laid_out(request.analyse(md.detect)),
+    "fit": lambda request: laid_out(request.analyse(md.fit)),
+    "model": _model,
+    "estimates": lambda request: laid_out(estimates_of(request.result().model)),
     "summary": _summary,
     "prepare": _prepare,
-    "decluster": _decluster,
-    "stability": _stability,
+    "decluster": _events(md.decluster),
+    "select_months": _events(md.select_months),
+    "stability": lambda request: laid_out(recalled(request, md.stability, afresh=True)),
     "intervals": _intervals,
-    "validate": _validate,
+    "validate": lambda request: laid_out(request.analyse(md.validate)),
     "predict": _predict,
     "sample": _sample,
-    "scenarios": _scenarios,
-    "risk": lambda request: _risk_report(recalled(request, portfolio_risk, True), True),
-    "stress": lambda request: _risk_report(_stressed(request), False),
-    "returns": lambda request: table_to_r(request.call(_stressed(request).scenarios)),
-    "backtest": _backtest,
+    "scenarios": lambda request: _answer(request, request.result(), data=request.data()),
+    "places": _places,
+    "report": _report,
+    "positions": lambda request: _answer(request, md, prices=request.data()),
+    "risk": _risk,
+    "stress": lambda request: laid_out(_risk_in(request)),
+    "risk_report": lambda request: _answer(request, md, _risk_in(request), **_earlier(request)),
 }

@@ -138,6 +138,7 @@ mixdirpy_fit <- function(data, r, lam, ..., columns = NULL, python = NULL) {
   as_argument <- function(value, name) {
     if (is.factor(value)) value <- stats::setNames(as.character(value), names(value))
     if (is.null(value) || is.data.frame(value)) return(value)
+    if (inherits(value, "integer64")) value <- stats::setNames(as.double(value), names(value))
     if (!is.list(value) && !is.atomic(value) || is.complex(value) || is.raw(value)) {
       fail(name, " must be numbers, text, TRUE or FALSE, not ", class(value)[1])
     }

@@ -113,11 +113,18 @@ plot.mixdirpy_validation <- function(x, ...) {
   invisible(x)
 }
 
+# Shares of the portfolio's value are drawn in percent, and money as it is.
+scale_of <- function(x) if (isTRUE(x$in_money)) 1 else 100
+
 plot.mixdirpy_risk <- function(x, which = c("assets", "groups"), most = 20, ...) {
-  parts <- 100 * if (match.arg(which) == "assets") x$by_asset else x$by_group
+  parts <- scale_of(x) * if (match.arg(which) == "assets") x$by_asset else x$by_group
   parts <- parts[utils::head(order(-abs(parts)), most)]
   title <- sprintf("Expected shortfall at %g%%: %.2f%%", 100 * x$level, 100 * x$es)
   below <- "contribution, in % of the portfolio's value"
+  if (isTRUE(x$in_money)) {
+    title <- sprintf("Expected shortfall at %g%%: %s", 100 * x$level, prettyNum(signif(x$es, 4), ","))
+    below <- "contribution, in money"
+  }
   rows <- rows_of(names(parts), list(x = range(0, parts), xlab = below, main = title), ...)
   on.exit(graphics::par(rows$before))
   colours <- ifelse(parts < 0, ORANGE, BLUE)
@@ -127,15 +134,17 @@ plot.mixdirpy_risk <- function(x, which = c("assets", "groups"), most = 20, ...)
 
 plot.mixdirpy_backtest <- function(x, ...) {
   days <- x$table
+  days[c("loss", "var")] <- scale_of(x) * days[c("loss", "var")]
   dated <- is_time(days[[1]])
   when <- if (dated) days[[1]] else as.numeric(row.names(days))
   title <- sprintf("%d breaches, where %.1f were expected", x$breaches, x$expected_breaches)
-  titles <- list(xlab = if (dated) "" else "row", ylab = "loss and value at risk, %", main = title)
-  frame_of(c(list(x = range(when), y = 100 * range(days$loss, days$var)), titles), ...)
+  side <- paste0("loss and value at risk", if (!isTRUE(x$in_money)) ", %")
+  titles <- list(xlab = if (dated) "" else "row", ylab = side, main = title)
+  frame_of(c(list(x = range(when), y = range(days$loss, days$var)), titles), ...)
   breached <- days$loss > days$var
-  graphics::lines(when, 100 * days$loss, type = "h", col = GREY)
-  graphics::lines(when, 100 * days$var, col = BLUE, lwd = 2)
-  graphics::points(when[breached], 100 * days$loss[breached], pch = 19, col = ORANGE)
+  graphics::lines(when, days$loss, type = "h", col = GREY)
+  graphics::lines(when, days$var, col = BLUE, lwd = 2)
+  graphics::points(when[breached], days$loss[breached], pch = 19, col = ORANGE)
   invisible(x)
 }
 

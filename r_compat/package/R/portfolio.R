@@ -11,36 +11,96 @@ md_portfolio_risk <- function(prices, weights = NULL, input = "prices", level = 
 }
 
 as_risk <- function(found, result, request) {
+  found$fields$given <- unlist(found$fields$given)
   risk <- as_report(
     found, "mixdirpy_risk",
     by_asset = stats::setNames(found$fields$assets$contribution, found$fields$assets$asset),
     by_group = stats::setNames(found$fields$groups$contribution, found$fields$groups$group),
-    given = unlist(request$moves), result = result
+    result = result
   )
   structure(risk, request = request)
 }
 
-md_stress <- function(risk, moves) {
+request_of <- function(risk, name = "risk") {
   if (!inherits(risk, "mixdirpy_risk")) {
-    fail("risk must come from md_portfolio_risk, not be ", class(risk)[1])
+    fail(name, " must come from md_portfolio_risk, not be ", class(risk)[1])
   }
+  attr(risk, "request")
+}
+
+with_earlier <- function(risk, earlier) {
+  if (is.null(earlier)) return(request_of(risk))
+  before <- request_of(earlier, "earlier")
+  c(request_of(risk), stats::setNames(before, paste0("earlier_", names(before))))
+}
+
+# A risk that follows from another by one of Python's methods.
+after_step <- function(risk, name, arguments) {
+  request <- request_of(risk)
+  step <- list(name = name, arguments = .mixdirpy$as_arguments(arguments))
+  request$steps <- c(request$steps, list(step))
+  as_risk(.mixdirpy$ask("stress", request), risk$result, request)
+}
+
+of_risk <- function(name, risk, arguments = list(), ...) {
+  call_by_name("of_risk", name, request_of(risk), arguments, ...)
+}
+
+as_day <- function(day) if (is_time(day)) format(day) else day
+
+md_stress <- function(risk, moves, exactly = FALSE) {
+  request_of(risk)
   if (!length(moves) || is.null(names(moves))) {
     fail("moves must be returns by name, as in c(DAX = -0.1)")
   }
-  request <- attr(risk, "request")
-  request$moves <- utils::modifyList(as.list(request$moves), .mixdirpy$as_argument(moves, "moves"))
-  as_risk(.mixdirpy$ask("stress", request), risk$result, request)
+  after_step(risk, "stress", list(moves = moves, exactly = exactly))
+}
+
+md_as_in <- function(risk, start, end = NULL) {
+  after_step(risk, "as_in", given(start = as_day(start), end = as_day(end)))
+}
+
+md_reverse_stress <- function(risk, loss) of_risk("reverse_stress", risk, list(loss = loss))
+
+md_replay <- function(risk, start, end = NULL) {
+  of_risk("replay", risk, given(start = as_day(start), end = as_day(end)))
+}
+
+md_worst_days <- function(risk, n = 10) of_risk("worst_days", risk, list(n = n))
+
+md_hedges <- function(risk) of_risk("hedges", risk)
+
+md_covar <- function(risk, assets = NULL) of_risk("covar", risk, given(assets = assets))
+
+md_by_desk <- function(risk, desks) of_risk("by_desk", risk, list(desks = desks))
+
+md_changes <- function(risk, earlier) {
+  call_by_name("of_risk", "changes", with_earlier(risk, earlier), list())
+}
+
+md_write_risk_report <- function(risk, path, earlier = NULL, ...) {
+  inputs <- with_earlier(risk, earlier)
+  call_by_name("risk_report", "write_risk_report", inputs, list(path = as_path(path), ...))
+  invisible(path)
+}
+
+md_read_positions <- function(path, prices, money = FALSE) {
+  arguments <- list(path = as_path(path), money = money)
+  call_by_name("positions", "read_positions", as_input(prices), arguments)
 }
 
 simulate.mixdirpy_risk <- function(object, nsim = 1, seed = NULL, ...) {
   seed <- as_seed(seed)
-  found <- ask("returns", attr(object, "request"), list(n = nsim, seed = seed, ...))
-  structure(as_frame(found, remember = FALSE), seed = seed)
+  structure(of_risk("scenarios", object, list(n = nsim, seed = seed, ...), table = TRUE), seed = seed)
 }
 
 md_backtest <- function(prices, weights = NULL, input = "prices", level = 0.99, ...,
                         columns = NULL) {
   arguments <- list(weights = weights, input = input, level = level, ...)
-  found <- analyse("backtest", prices, columns, arguments)
-  as_report(found, "mixdirpy_backtest", table = as_frame(found$table, remember = FALSE))
+  as_report(of_data("backtest", prices, columns, arguments), "mixdirpy_backtest")
+}
+
+md_risk_history <- function(prices, weights = NULL, ..., columns = NULL) {
+  found <- of_data("risk_history", prices, columns, list(weights = weights, ...))
+  as_report(found, "mixdirpy_risk_history")
 }

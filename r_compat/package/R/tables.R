@@ -1,4 +1,4 @@
-# R's tables to the worker's inputs, and back. exchange/tables.py is the other side.
+# R's tables to the worker's inputs, and back. exchange/r_tables.py is the other side.
 
 fail <- function(...) .mixdirpy$fail(..., class = "mixdirpy_input_error")
 
@@ -12,6 +12,7 @@ as_input <- function(data, columns = NULL) {
   index <- index_name <- NULL
   if (is.data.frame(data)) {
     data <- as.data.frame(data)
+    data[] <- lapply(data, plain_column)
     times <- vapply(data, is_time, NA)
     if (!is.null(attrs)) times <- times | names(data) %in% attr(data, "mixdirpy_index")
     if (sum(times) > 1 || !all(vapply(data[!times], is_variable, NA, !is.null(attrs)))) {
@@ -24,6 +25,8 @@ as_input <- function(data, columns = NULL) {
     labels <- names(data)[!times]
     data <- as.matrix(data[!times], rownames.force = is.character(attr(data, "row.names")))
     colnames(data) <- labels
+  } else if (inherits(data, "integer64")) {
+    fail("a matrix of integer64 cannot be read; make it a data frame")
   } else if (inherits(data, "zoo")) {
     loadNamespace(if (inherits(data, "xts")) "xts" else "zoo")
     index <- zoo::index(data)
@@ -50,6 +53,18 @@ as_input <- function(data, columns = NULL) {
   ))
 }
 
+# What scale() and zoo's months leave in a data frame. Python's reader takes integer64.
+plain_column <- function(x) {
+  if (inherits(x, c("yearmon", "yearqtr"))) return(first_days(unclass(x)))
+  if (inherits(x, "POSIXlt")) return(as.POSIXct(x))
+  if (is.matrix(x) && ncol(x) == 1 && !is.object(x)) x[, 1] else x
+}
+
+first_days <- function(years) {
+  months <- round(12 * as.numeric(years))
+  as.Date(ISOdate(months %/% 12, months %% 12 + 1, 1))
+}
+
 # Whole numbers may be years, dates or row numbers, which Python's reader tells from variables.
 is_variable <- function(x, known) {
   is.numeric(x) && is.null(dim(x)) && !is.object(x) && (known || any(x != round(x), na.rm = TRUE))
@@ -57,8 +72,7 @@ is_variable <- function(x, known) {
 
 months_of <- function(series) {
   if (!stats::frequency(series) %in% c(4, 12) || stats::tsp(series)[1] < 1000) return(NULL)
-  months <- round(12 * as.numeric(stats::time(series)))
-  as.Date(ISOdate(months %/% 12, months %% 12 + 1, 1))
+  first_days(stats::time(series))
 }
 
 # Times go as the clock shows them, so that each keeps the date that R prints.

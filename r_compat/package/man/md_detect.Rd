@@ -18,7 +18,8 @@ md_load(path)
 \item{r}{The most columns of the matrix A.}
 \item{lam}{The weight of the penalty. Larger values give more zeros.}
 \item{\dots}{Further keywords of the Python function, such as \code{seed}, \code{n_jobs},
-  \code{family = "husler-reiss"}, or for \code{md_detect} \code{fading = FALSE} and \code{method = "cv"}.}
+  \code{family = "husler-reiss"}, or for \code{md_detect} \code{covariates},
+  \code{fading = FALSE} and \code{method = "cv"}.}
 \item{columns}{The names of the variables to use. By default all.}
 \item{path}{A JSON or \file{.rds} file that Python, \code{saveRDS} or the authors' code wrote.}
 }
@@ -26,7 +27,7 @@ md_load(path)
 A list of class \code{mixdirpy_result}. It has these \link[=print.mixdirpy]{methods}, and among its fields:
 \item{groups}{The \code{variables} of each group, and its \code{status}: \code{"lasting"} if it stays
   together at ever higher levels, \code{"fading"} if it comes apart, or \code{"undecided"}.}
-\item{directions, weights}{The groups and single variables of the limit, and the share of extreme
+\item{directions, weights}{The groups and single variables of the mixture model, and the share of extreme
   events in each, heaviest first.}
 \item{Estimation}{The \code{matrix} A, and the dependence parameter \code{dep}.}
 \item{empirical_chi, fitted_chi, chi}{For each pair, the chance that one is extreme if the other is:

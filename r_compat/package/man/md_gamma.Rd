@@ -7,12 +7,13 @@ mixdirpy, on which a pair has \code{chi = 2 - 2 * pnorm(sqrt(Gamma) / 2)}. mev t
 that: as \code{sigma} in \code{rmev(model = "hr")}, and as \code{Lambda} in \code{expme(model = "br")}.
 }
 \usage{
-md_gamma(result, package = c("graphicalExtremes", "mev"), direction = 1)
+md_gamma(result, package = c("graphicalExtremes", "mev"), direction = NULL)
 }
 \arguments{
 \item{result}{A fit with \code{family = "husler-reiss"}.}
 \item{package}{Whose scale to use.}
-\item{direction}{Its place in \code{result$directions}; 1 is the heaviest.}
+\item{direction}{Its place in \code{result$directions}. By default the heaviest one of two or
+  more variables.}
 }
 \value{
 A valid variogram, with the names of the direction's variables.

@@ -9,29 +9,31 @@
 \description{
 Each asset gets a GARCH filter and generalized Pareto tails, and \code{\link{md_detect}} fits their
 dependence. \code{md_stress} gives the same figures, given that some assets make certain moves.
-\code{md_backtest} makes one-day forecasts as they would have been made, and tests them.
+\code{md_backtest} makes forecasts as they would have been made, and tests them.
 }
 \usage{
 md_portfolio_risk(prices, weights = NULL, input = "prices", level = 0.99, horizon = 1,
   seed = 0, ..., result = NULL, columns = NULL)
-md_stress(risk, moves)
+md_stress(risk, moves, exactly = FALSE)
 md_backtest(prices, weights = NULL, input = "prices", level = 0.99, ..., columns = NULL)
 }
 \arguments{
 \item{prices}{A table, as in \link{mixdirpy}.}
 \item{weights}{Fractions of the portfolio's value, by name or in order; negative if short. By default equal.}
-\item{input}{\code{"prices"} or \code{"returns"}.}
+\item{input}{\code{"prices"}, \code{"returns"} or \code{"levels"}, or a vector of them by name.}
 \item{level}{The level of the value at risk.}
 \item{horizon}{In rows.}
 \item{seed}{A whole number. \code{NULL} follows \code{set.seed}.}
-\item{\dots}{Further keywords of the Python function, such as \code{draws}, \code{window} and, for a backtest, \code{step}.}
+\item{\dots}{Further keywords of the Python function, such as \code{positions} in money, \code{holdings},
+  \code{currencies}, \code{draws}, \code{window} and, for a backtest, \code{step}.}
 \item{result}{A fit to these assets' filtered losses, to use in place of a new one.}
 \item{columns}{The names of the variables to use. By default all.}
 \item{risk}{What \code{md_portfolio_risk} or \code{md_stress} returned.}
 \item{moves}{Simple returns by name: -0.1 is a fall of a tenth or more.}
+\item{exactly}{Whether to take just these moves, and no larger ones.}
 }
 \value{
-A \code{mixdirpy_risk} has \code{var} and \code{es}, as positive fractions of the portfolio's value;
+A \code{mixdirpy_risk} has \code{var} and \code{es}, as positive fractions of the portfolio's value or as money;
 \code{by_asset} and \code{by_group}, which each sum to \code{es}; the tables \code{assets} and
 \code{groups}; the \code{probability} of any stress; and the fit, \code{result}.
 \code{plot(risk, "groups")} draws the split by group, and \code{simulate} draws the assets' returns.

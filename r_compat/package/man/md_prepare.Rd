@@ -1,6 +1,7 @@
 \name{md_prepare}
 \alias{md_prepare}
 \alias{md_decluster}
+\alias{[.mixdirpy_events}
 \alias{plot.mixdirpy_prepared}
 \title{Turn Prices into Losses, or Days into Events}
 \description{
@@ -14,7 +15,7 @@ md_decluster(data, window = NULL, ..., columns = NULL)
 }
 \arguments{
 \item{data}{A table, as in \link{mixdirpy}.}
-\item{input}{What the table holds: \code{"prices"}, \code{"returns"} or \code{"values"}.}
+\item{input}{What the table holds: \code{"prices"}, \code{"returns"}, \code{"levels"} or \code{"values"}.}
 \item{window}{The most days in an event; by default 9.}
 \item{\dots}{Further keywords of the Python function, such as \code{tail = "upper"} and
   \code{filter = FALSE}, or for \code{md_decluster} \code{months = 6:8}.}

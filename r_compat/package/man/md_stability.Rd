@@ -13,7 +13,9 @@ sets the fit beside plain counting.
 \usage{
 md_stability(data, result = NULL, ..., seed = 0, columns = NULL)
 md_validate(data, result = NULL, ..., seed = 0, columns = NULL)
-\method{predict}{mixdirpy_stability}(object, variables = NULL, level = 0.99, given = NULL, ...)
+\method{predict}{mixdirpy_stability}(object, variables = NULL, level = 0.99, given =
+  NULL, ..., type = c("probability", "return_period", "return_level"), given_above =
+  NULL)
 }
 \arguments{
 \item{data}{A table, as in \link{mixdirpy}.}
@@ -23,7 +25,8 @@ md_validate(data, result = NULL, ..., seed = 0, columns = NULL)
 \item{seed}{A whole number. \code{NULL} follows \code{set.seed}.}
 \item{columns}{The names of the variables to use. By default all.}
 \item{object}{What \code{md_stability} returned.}
-\item{variables, level, given}{As in \code{\link{predict.mixdirpy_result}}.}
+\item{type}{What the intervals are for. A return level takes \code{years}.}
+\item{variables, level, given, given_above}{As in \code{\link{predict.mixdirpy_result}}.}
 }
 \value{
 A \code{mixdirpy_stability} has the \code{result}, a \code{table} of the directions' frequencies and

@@ -107,6 +107,65 @@ plot(result, "chi")
 plot(risk, "groups")
 stopifnot(identical(graphics::par("mar", "mfrow"), margins))
 
+# A second stress on one asset adds to the first, and one asset needs no names.
+stopifnot(
+  md_stress(fall, c(DAX = -0.01))$given == c(DAX = -0.03),
+  md_portfolio_risk(prices[1:2], 1, draws = 5000)$es > 0
+)
+book <- md_portfolio_risk(prices, positions = c(DAX = 6e5, SMI = 4e5), draws = 5000)
+smaller <- md_portfolio_risk(prices, positions = c(DAX = 3e5, SMI = 2e5), draws = 5000)
+page <- md_write_risk_report(book, tempfile(fileext = ".html"), smaller)
+stopifnot(
+  all.equal(book$es, 1e6 * risk$es), all.equal(md_changes(book, smaller)[["positions"]], book$es / 2),
+  md_hedges(book)$es < book$es, all.equal(sum(md_reverse_stress(book, 5e4) * c(6e5, 4e5)), -5e4),
+  all.equal(sum(md_replay(book, as.Date(names(md_worst_days(book, 1))))), md_worst_days(book, 1)[[1]]),
+  all.equal(md_by_desk(book, c(DAX = "all", SMI = "all")), c(all = book$es)),
+  md_covar(book, "SMI")$covar > book$var, md_as_in(book, days[10], days[60])$es > book$es,
+  all.equal(simulate(md_stress(book, c(DAX = -0.03), TRUE), 2)$DAX, c(-0.03, -0.03)),
+  any(grepl("What changed", readLines(page, encoding = "UTF-8")))
+)
+plot(book)
+
+# Standard errors, as R's own functions give them.
+model <- md_model(rbind(a = c(1, 0), b = c(0.5, 0.5), c = c(0, 1)), 0.3)
+u <- simulate(model, 4000, seed = 1)
+own <- md_fit_support(u, list(1:2, c("b", "c")), k = 200)
+ends <- confint(own, "alpha", level = 0.999)
+stopifnot(
+  coef(own)[["alpha"]] == own$Estimation$dep, ends[1] < 0.3, 0.3 < ends[2],
+  all.equal(diff(ends[1, ])[[1]], 2 * stats::qnorm(0.9995) * sqrt(vcov(own)["alpha", "alpha"])),
+  identical(names(coef(own)), rownames(vcov(own))), md_ed_score(own, model) == 0,
+  md_direction_test(u, list(1:2, "c"), 2:3, 200)$p.value < 1e-6,
+  all.equal(md_stdf(model, c(1, 0, 1)), 2), md_empirical_chi(u, 200)["a", "c"] < 0.15,
+  all.equal(md_chi_to_gamma(md_gamma_to_chi(2)), 2), md_smse(list(own, own), model) < 0.1,
+  dim(md_asymptotic_covariance(model, md_make_grid(3, 1))) == 4,
+  md_cluster_variables(x, 2)$cost > 0, md_penalized_loss(u, own$Estimation$matrix, 0.3, 0) > 0
+)
+
+# Answers in the data's units, for the dates' own number of rows in a year.
+flows <- data.frame(day = as.Date("1950-01-01") + 7 * seq_len(4000), -100 * log(1 - u))
+rivers <- md_detect(flows)
+levels <- md_return_level(rivers, years = c(10, 100))
+event <- md_design_event(rivers, 1:2, 20)
+reopened <- md_load(md_save(rivers, tempfile(fileext = ".json")))
+stopifnot(
+  abs(levels[, "10"] / (100 * log(522)) - 1) < 0.15, identical(md_return_level(reopened), levels[, 2]),
+  abs(predict(rivers, above = event, type = "return_period") / 20 - 1) < 0.01,
+  predict(rivers, above = c(a = 400), given_above = c(b = 500)) > 0.4,
+  range(md_catalogue(rivers, 10)$year) == c(1, 10), dim(md_design_curve(rivers, 1:2, points = 5)) == c(5, 2)
+)
+year <- as.numeric(format(flows$day, "%Y"))
+flows[-1] <- flows[-1] * (year - 1900) / 50
+trend <- md_detect(flows, covariates = data.frame(year))
+stopifnot(md_return_level(md_at(trend, year = 2020)) > 1.5 * md_return_level(md_at(trend, year = 1955)))
+winter <- events[format(events$days, "%m") %in% c("12", "01", "02"), ]
+stopifnot(abs(attr(winter, "per_year") / attr(events, "per_year") - 0.25) < 0.05)
+
+# Columns that scale() made are plain numbers.
+scaled <- as.data.frame(x)
+scaled$b <- scale(scaled$b)
+stopifnot(identical(fit(scaled), expected))
+
 # Bad input is explained, and costs no worker.
 worker <- md_python()$pid
 refused(md_detect(1:3), "not integer")

@@ -1,0 +1,84 @@
+"""The flags for answers in the data's units, and for covariates."""
+
+import argparse
+from typing import Any
+
+import pandas as pd
+
+from mixdirpy.api.result import Result
+from mixdirpy.cli import options
+from mixdirpy.cli.positions import number, parse_pairs
+from mixdirpy.display.unit_tables import UnitAnswers
+from mixdirpy.errors import InputError
+from mixdirpy.events.seasons import MONTH_NAMES
+from mixdirpy.finance.order import row_times
+from mixdirpy.names import listing
+from mixdirpy.repeated.stability import Stability
+
+SEASONS = ("winter", "spring", "summer", "autumn")
+# Covariates that the dates give, unless a column has the name. Winter is December to February.
+FROM_DATES = {
+    "year": lambda times: times.year,
+    "month": lambda times: [MONTH_NAMES[month - 1] for month in times.month],
+    "season": lambda times: [SEASONS[month % 12 // 3] for month in times.month],
+}
+
+
+def add_options(parser: argparse.ArgumentParser, with_covariates: bool) -> None:
+    add = parser.add_argument_group("answers in the data's units").add_argument
+    names = options.listed(str.strip)
+    add("--years", type=options.listed(options.positive), metavar="T,T", help="give return levels")
+    add("--above", action="append", metavar="A=X,B=X", help="how often these thresholds are passed")
+    add("--given", metavar="A=X,B=X", help="for --above: thresholds that are known to be passed")
+    add("--design", type=names, metavar="A,B", help="their likeliest event for each of --years")
+    add("--how", type=_how, metavar="N", help="how many must be passed: all (default), any or N")
+    add("--coordinates", metavar="FILE", help="the stations' lon and lat, for maps in --report")
+    if with_covariates:
+        add("--covariates", type=names, metavar="C,C", help="year, month, season, or columns")
+        add("--at", metavar="C=X,C=X", help="answer for these values of the covariates")
+    parser.set_defaults(covariates=None, at=None)
+
+
+def _how(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text
+
+
+def check_flags(args: argparse.Namespace) -> None:
+    options.require(args, "--given", args.above, "--above")
+    options.require(args, "--how", args.above or args.design, "--above or --design")
+    options.require(args, "--coordinates", args.report, "--report")
+    options.require(args, "--at", args.covariates, "--covariates")
+    options.require(args, "--at", args.stability is None, "no --stability, which is of all rows")
+
+
+def covariates_of(names: list[str], columns: pd.DataFrame, rows: pd.Index) -> pd.DataFrame:
+    """For the rows that are analysed, from the table's own `columns` or else from the dates."""
+    times = row_times(rows)
+    found: dict[str, Any] = {}
+    for name in names:
+        if name in columns:
+            own = columns[name]
+            found[name] = (own if own.index.equals(rows) else own.reindex(rows)).to_numpy()
+        elif name not in FROM_DATES:
+            raise InputError(
+                f"--covariates takes columns or {listing(list(FROM_DATES))}, got {name!r}"
+            )
+        elif times is None:
+            raise InputError(f"--covariates {name} needs dates, and the table has none")
+        else:
+            found[name] = FROM_DATES[name](times)
+    return pd.DataFrame(found, rows)
+
+
+def at_conditions(result: Result, text: str | None) -> Result:
+    if text is None:
+        return result
+    pairs = parse_pairs("--at", text, numbers=False)
+    return result.at({name: number(value) for name, value in pairs.items()})
+
+
+def answers(args: argparse.Namespace, result: Result, stability: Stability | None) -> UnitAnswers:
+    above = [parse_pairs("--above", one) for one in args.above or ()]
+    given = None if args.given is None else parse_pairs("--given", args.given)
+    asked = args.years or (), above, args.design or (), args.how or "all", given
+    return UnitAnswers(result, stability, args.per_year, *asked)
