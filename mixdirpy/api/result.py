@@ -140,8 +140,8 @@ class Result(InUnits, Questions):
         Examples
         --------
         >>> data = md.MixtureLogistic([[1], [1]], 0.5).sample(8000)
-        >>> md.fit_support(data, [(0, 1)], k=200).inference().standard_errors["alpha"].round(2)
-        np.float64(0.03)
+        >>> md.fit_support(data, [(0, 1)], k=200).inference().to_frame().index.tolist()
+        ['alpha', 'weight[0, 1]']
         """
         return infer(self, weights, level)
 

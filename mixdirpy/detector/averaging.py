@@ -63,7 +63,9 @@ class Candidate(NamedTuple):
 
 def average_law(rows: WholeRows, n_jobs: int, fit: BlockFit) -> Law:
     """The law of a block's variables, in the order of the sample."""
-    tested = rows.for_tests
+    thinned = rows.for_tests is not rows
+    tested = rows.for_tests.with_ordered_floors(fit.block.variables)
+    rows = rows.with_ordered_floors(fit.block.variables) if thinned else tested
     places = scored_variables(tested, fit.block.variables)
     trial = HeldOut(tested, fit.block.variables[places])
     view = np.searchsorted(fit.positions, trial.variables)

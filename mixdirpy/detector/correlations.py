@@ -16,6 +16,9 @@ LEAST_EIGENVALUE = 1e-5
 # TAIL_SCORE, and the rest from all scores, which are steadier.
 TAIL_SHARE = 2 / 3
 TAIL_SCORE = 1.0
+# Ties at the least value matter from this share. Their order settles within this many sweeps.
+FEW_TIES = 0.1
+SWEEPS = 20
 
 
 def _pairwise(values: Floats) -> Floats:
@@ -81,3 +84,28 @@ def filled(scores: Floats, correlation: Floats, rng: np.random.Generator) -> Flo
         noise = np.linalg.cholesky(block) @ rng.standard_normal((len(gaps), len(rows)))
         whole[np.ix_(gaps, rows)] = np.linalg.solve(block, noise - precision[gaps] @ whole[:, rows])
     return whole
+
+
+def below_floors(levels: Floats, floors: Floats) -> Floats:
+    """Levels of shape (m, n), with the ties at each floor in an order that suits the other values.
+
+    Dry days in a random order would loosen the dependence. They are drawn again and again from the
+    normal law given the rest of their row, and the correlations follow (stochastic EM).
+    """
+    rng = np.random.default_rng(0)
+    m, n = levels.shape
+    scores = np.nan_to_num(special.ndtri(levels))
+    ceilings = special.ndtri(floors)
+    tied = {j: np.flatnonzero(levels[j] < floors[j]) for j in np.flatnonzero(floors > FEW_TIES)}
+    for _ in range(SWEEPS):
+        covariance = (scores @ scores.T + m * np.eye(m)) / (n + m)
+        precision = np.linalg.inv(covariance).astype(scores.dtype)
+        for j, rows in tied.items():
+            spread = precision[j, j] ** -0.5
+            mean = (scores[j] - precision[j] @ scores * spread**2)[rows]
+            chance = special.ndtr((ceilings[j] - mean) / spread) * (1 - rng.random(len(rows)))
+            scores[j, rows] = mean + spread * special.ndtri(np.clip(chance, 1e-30, 1 - 1e-9))
+    ordered = levels.copy()
+    for j, rows in tied.items():
+        ordered[j, rows[np.argsort(scores[j, rows])]] = np.sort(levels[j, rows])
+    return ordered

@@ -1,9 +1,9 @@
 """A correlation matrix as common factors and noise."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mixdirpy.checks import Floats
-from mixdirpy.detector.whole_rows import Mask
 
 LEAST_OWN = 0.01
 MOST_FACTORS = 40
@@ -44,7 +44,7 @@ def factor_loadings(correlation: Floats, n: float) -> Floats:
     return loadings * np.where(loadings.sum(axis=0) < 0, -1, 1)
 
 
-def completed(correlation: Floats, seen: Mask) -> Floats:
+def completed(correlation: Floats, seen: NDArray[np.bool_]) -> Floats:
     """Fill in the pairs that are not `seen` from the leading factor of the others."""
     if seen.all():
         return correlation

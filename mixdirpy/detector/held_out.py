@@ -17,8 +17,11 @@ from mixdirpy.law.smoothed_rows import STEP, row_scores
 # The rows are cut into stretches, so that a storm or a crash stays whole, and dealt into folds.
 FOLDS = 3
 STRETCHES = 60
-# The simulated rows of each fold, which hold more extremes than the data do.
-DRAWS = 16_384
+# A fold is predicted from this many simulated rows for each of its own, so that their noise stays
+# below the gaps between laws. There are at least FEWEST_DRAWS, and else at most MOST_CELLS values.
+DRAWS_A_ROW = 24
+FEWEST_DRAWS = 16_384
+MOST_CELLS = 2**18
 # Of a larger block, a third of this many variables are scored, each with its two closest partners.
 MOST_VARIABLES = 24
 # Joint extremes are counted in these top shares of a fold, with no fewer values than these.
@@ -75,8 +78,9 @@ class HeldOut:
         self._tables = np.array([self._count_pairs(one) for one in bins])
         held = [self.scores[:, one] for one in folds]
         self._counts = np.array([self._count(x, np.sort(x), f) for f, x in enumerate(held)])
-        normals = rng.standard_normal((m, DRAWS), np.float32)
-        self._uniforms = rng.random(DRAWS)
+        self.draws = max(min(DRAWS_A_ROW * rows.n // FOLDS, MOST_CELLS // m), FEWEST_DRAWS)
+        normals = rng.standard_normal((m, self.draws), np.float32)
+        self._uniforms = rng.random(self.draws)
         self._training = [self._train(fold, normals) for fold in range(FOLDS)]
 
     def _count_pairs(self, bins: np.ndarray) -> Integers:
@@ -114,7 +118,7 @@ class HeldOut:
 
     def predict_law(self, law: Law, columns: Integers | slice = slice(None)) -> Prediction:
         """Of a law that was fitted to all rows. Its sample is as large as those of all folds."""
-        draws = law.sample(FOLDS * DRAWS, n_jobs=1)[:, columns].T.astype(np.float32)
+        draws = law.sample(FOLDS * self.draws, n_jobs=1)[:, columns].T.astype(np.float32)
         parts = [np.ascontiguousarray(part) for part in np.split(draws, FOLDS, axis=1)]
         return self.predict(parts)
 
@@ -132,7 +136,7 @@ class HeldOut:
     def _train(self, fold: int, normals: Floats) -> tuple[Floats, list[Floats]]:
         scores = self.scores[:, self.fold != fold]
         rows = (STEP * row_scores(scores)).astype(np.float32)
-        repeated = np.ascontiguousarray(rows[:, np.arange(DRAWS) % rows.shape[1]])
+        repeated = np.ascontiguousarray(rows[:, np.arange(self.draws) % rows.shape[1]])
         roots = np.linalg.cholesky([plain_correlation(scores), noise_correlation(scores)])
         return repeated, list(roots.astype(np.float32) @ normals)
 

@@ -1,5 +1,6 @@
 """What all the rows say, and not only the extremes: correlations, and max-stability."""
 
+import copy
 import zlib
 from functools import cached_property
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers
+from mixdirpy.detector.correlations import FEW_TIES, below_floors
 from mixdirpy.parallel.threads import once, thread_map
 from mixdirpy.tail.sample import Sample
 
@@ -77,6 +79,15 @@ class WholeRows:
             order = np.argsort(tiers + jitter / 2)[:count]
             self.floors[j] = np.count_nonzero(tiers == 0) / count
         self.u[j, order] = (np.arange(count) + 0.5) / max(count, 1)
+
+    def with_ordered_floors(self, variables: Integers) -> "WholeRows":
+        """A twin in which these variables' ties at their floors follow each other."""
+        if self.floors[variables].max() <= FEW_TIES:
+            return self
+        twin = copy.copy(self)
+        twin.u = self.u.copy()
+        twin.u[variables] = below_floors(self.u[variables], self.floors[variables])
+        return twin
 
     @once
     def for_tests(self) -> "WholeRows":

@@ -86,14 +86,12 @@ def mask_nonpositive(prices: pd.DataFrame, policy: str, found: Findings) -> pd.D
         reason = "a price must be positive. If these are returns, set " + option("input", "returns")
         refuse(prices, wrong, reason + "; for yields or spreads, set " + option("input", "levels"))
     if policy == "error":
-        reason = (
-            "a price must be positive. For yields or spreads, set "
-            + option("input", "levels")
-            + ". To leave out the "
-            f"{counted(int(wrong.sum()), 'value')} of 0 or less, set "
-            + option("nonpositive", "drop")
-        )
-        refuse(prices, wrong, reason)
+        count = counted(int(wrong.sum()), "value")
+        drop = f"To leave out the {count} of 0 or less, set " + option("nonpositive", "drop")
+        levels = "For yields or spreads, set " + option("input", "levels")
+        # A mistake strikes single values, but a yield stays below zero for a while.
+        first, second = (levels, drop) if (wrong[1:] & wrong[:-1]).sum() > 2 else (drop, levels)
+        refuse(prices, wrong, "a price must be positive. " + first + ". " + second)
     what = "Read zeros before the first or after the last price as missing values"
     found.report("zeros", prices.index, stretches(prices, outside), what, "")
     what = "Left out prices of 0 or less, and the returns to and from them"

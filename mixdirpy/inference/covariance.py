@@ -54,7 +54,7 @@ def asymptotic_covariance(
     Examples
     --------
     >>> md.asymptotic_covariance(md.MixtureLogistic([[1], [1]], 0.7), [[1, 1]]).round(4)
-    array([[0.1705]])
+    array([[0.1905]])
     """
     if not isinstance(model, MixtureModel):
         raise InputError(f"model must be a mixture model, such as result.model, got {shown(model)}")

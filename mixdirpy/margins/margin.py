@@ -82,6 +82,15 @@ class Margin:
         middle[[0, -1]] = low, high
         return cls(middle, upper, lower)
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Margin):
+            return NotImplemented
+        same_tails = (self.upper, self.lower) == (other.upper, other.lower)
+        return same_tails and np.array_equal(self.middle, other.middle)
+
+    def __hash__(self) -> int:
+        return hash((self.upper, self.lower))
+
     @property
     def end(self) -> float:
         """The largest value that the variable can take, which may be infinite."""

@@ -20,7 +20,7 @@ from mixdirpy.records.record import CrossValidation
 # The automatic grid: 20 penalties over a factor of 2.25, moved at most this many times. The scores
 # are noisy and nearly flat, so a wider grid often picks a penalty that removes a true direction.
 GRID_SHAPE = np.geomspace(1 / 1.5, 1.5, 20)
-MOST_MOVES = 8
+MOST_MOVES = 16
 # Its lower end is this share of the sampling error's penalty, or of k / n if that is more.
 ERROR_SHARE = 0.28
 CHANCE_SHARE = 0.34

@@ -169,7 +169,7 @@ def without_closed_days(history: History) -> History:
     still = ~np.nan_to_num(values).any(axis=1) & (values == 0).any(axis=1)
     times = row_times(history.losses.index)
     if values.shape[1] == 1:  # one price may stand still on a trading day
-        still &= times is not None and times.dayofweek >= 5
+        still &= times is not None and times.day_of_week >= 5
     if not still.any():
         return history
     note = f"Left out {counted(int(still.sum()), 'row')} in which nothing moved, as closed days."

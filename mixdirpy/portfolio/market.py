@@ -31,6 +31,8 @@ from mixdirpy.tail.sample import as_sample
 
 # Residuals have a variance, which a shape of 1/2 would deny them.
 HEAVIEST = 0.45
+# Below this volatility a row, a price has no real chance of reaching zero.
+WILD = 0.1
 # The law's covariance is measured on this many rows, or on fewer that hold this many values.
 CALIBRATION_ROWS = 50_000
 CALIBRATION_CELLS = 8_000_000
@@ -83,16 +85,33 @@ class Market:
             self._mixings[horizon] = self.dynamics.mixing(horizon)
         return self._mixings[horizon]
 
+    @cached_property
+    def _windfalls(self) -> Floats:
+        """What each price would gain on average from not falling below zero. It is taken back."""
+        windfalls = np.zeros(len(self.labels))
+        if self.dynamics is None:
+            return windfalls
+        loadings = self.mixing() * np.sqrt(self.state.variance)
+        sizes = np.sqrt((loadings @ self.dynamics.covariance * loadings).sum(axis=1))
+        for j in np.flatnonzero((sizes > WILD) & ~self.is_level):
+            losses = sizes[j] * self.margins[j].exceeded_with(np.arange(0.5, 2000) / 2000)
+            windfalls[j] = np.maximum(losses - 1, 0).mean()
+        return windfalls
+
     def returns(self, residuals: Floats, assets: Integers | slice = slice(None)) -> Floats:
         """What one unit held long gains over paths of residuals, of shape (n, horizon, d)."""
         mixing = self.mixing(residuals.shape[1])[assets]
         is_price = ~self.is_level[assets]
         lowest = np.where(is_price, -1, -np.inf)
+        windfalls = self._windfalls[assets]
         state = self.state.copy()
         total = np.zeros((len(residuals), len(mixing)))
         for day in range(residuals.shape[1]):
             losses = state.mean + np.sqrt(state.variance) * residuals[:, day]
-            total += np.maximum(-losses @ mixing.T, lowest) * (1 + total * is_price if day else 1)
+            gains = np.maximum(-losses @ mixing.T, lowest)
+            if windfalls.any():
+                gains = (gains - windfalls) / (1 + windfalls)
+            total += gains * (1 + total * is_price if day else 1)
             if day + 1 < residuals.shape[1]:
                 state.advance(losses)
         return total

@@ -259,8 +259,8 @@ class PortfolioRisk:
         Examples
         --------
         >>> risk = md.portfolio_risk(md.datasets.load_markets().iloc[-1000:], {"SP500": 1})
-        >>> risk.hedges()["trade"].round(1).iloc[0]
-        np.float64(-1.0)
+        >>> round(float(risk.hedges()["trade"].iloc[0]), 1)
+        -1.0
         """
         return actions.hedges(self._request)
 

@@ -13,6 +13,9 @@ from mixdirpy.reading import suspects
 
 # What pandas calls the column of row numbers in a file that it wrote itself.
 _UNNAMED = re.compile(r"Unnamed: \d+|index|level_0|__index_level_0__|")
+_COUNTER = re.compile(
+    r"[\W_\d]*|x|v1|t|n|no\.?|nr\.?|.*(index|id|row|obs|num|day|time|period|step).*"
+)
 _DATE_NAMES = re.compile(r"date|day|time|datetime|timestamp|unnamed: 0|index|", re.IGNORECASE)
 # A counter is told from a variable only in this many rows or more.
 _FEWEST_ROWS = 10
@@ -109,6 +112,7 @@ def _without_counter(frame: pd.DataFrame) -> pd.DataFrame:
         return frame
     steps = np.diff(first.to_numpy(np.int64))
     counts = (np.abs(steps) == 1).all() and np.ptp(steps) == 0 and first.min() in (0, 1)
+    counts = counts and _COUNTER.fullmatch(name.lower())
     if not counts and not (_UNNAMED.fullmatch(name) and (steps > 0).all()):
         return frame
     warn(f"Left out the column {name!r}, which only counts the rows.", DataWarning)

@@ -53,7 +53,10 @@ def name_columns(table: RawTable, settings: Settings, log: Log) -> tuple[RawTabl
         others = [row for row in rows if row is not rows[level] and any(row[1:])]
         fields = _spread(rows[level])
         tickers = next((_spread(row) for row in others if _crossed(_spread(row), fields)), None)
-        tickers = tickers or (_spread(others[0]) if len(rows) == 2 and others else None)
+        # Under names that all differ, a row that varies holds their units.
+        if not tickers and len(rows) == 2 and others:
+            are_units = len(set(fields)) == len(fields) and len(set(_spread(others[0])[1:])) > 1
+            tickers = None if are_units else _spread(others[0])
         if tickers and _are_fields(table, fields, tickers, field):
             if not any(corners) and (
                 key(fields[0]) == "price" or not instruments.role_of(fields[0])

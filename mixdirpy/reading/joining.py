@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +42,9 @@ def join(tables: list[Table], settings: Settings, log: Log) -> Parsed:
     own = [[table.names[j] for j in columns] for table, columns in zip(tables, fields, strict=True)]
     sole = Counter(names[0].casefold() for names in own if len(names) == 1)
     stems = Counter(table.name for table in tables)
-    series, dropped = [], 0
+    series = []
+    empty = []
+    dropped = 0
     for k, table in enumerate(tables):
         with located(table.place):
             one = _is_one_series(k, tables, own, settings)
@@ -49,6 +52,7 @@ def join(tables: list[Table], settings: Settings, log: Log) -> Parsed:
             wanted = None if field is None else [field]
             parsed = parse(table, replace(settings, columns=None), wanted)
         dropped += parsed.dropped
+        empty.append(parsed.frame.index[parsed.frame.isna().all(axis=1)])
         for name, values in parsed.frame.items():
             name = str(name)
             key: tuple[str, ...] = (name,)
@@ -70,8 +74,20 @@ def join(tables: list[Table], settings: Settings, log: Log) -> Parsed:
         columns = _by_month(columns, log)
         _compare_steps(columns, log)
     frame = pd.concat(columns, axis=1, sort=True).rename_axis(columns[0].index.name)
+    if isinstance(frame.index, pd.DatetimeIndex) and len(frame):
+        frame = _with_empty_rows(frame, reduce(pd.Index.intersection, empty))
     log.note(f"Joined by date: {listing(list(frame), 6)}.")
     return Parsed(frame, [names[j] for j in chosen if series[j].percent], dropped)
+
+
+def _with_empty_rows(frame: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
+    """A date that every file lists with no value is a row of gaps, as it is in one file."""
+    inside = dates[(dates > frame.index[0]) & (dates < frame.index[-1])]
+    return (
+        frame.reindex(frame.index.union(inside)).rename_axis(frame.index.name)
+        if len(inside)
+        else frame
+    )
 
 
 def _key(table: Table, field: str) -> tuple[str, ...]:
@@ -109,8 +125,10 @@ def _check_dates(tables: list[Table], settings: Settings) -> None:
 def _is_one_series(k: int, tables: list[Table], names: list[list[str]], settings: Settings) -> bool:
     """Tell a table whose columns are the fields of one series from a table of several series."""
     table, own = tables[k], set(map(headers.field_key, names[k]))
-    if table.by is not None or table.selected or not own:
+    if table.by is not None or not own:
         return False
+    if table.selected:
+        return len(own) == 1 and bool(_QUANTITY.fullmatch(names[k][0]))
     if len(own) == 1 or settings.field is not None or table.is_instrument():
         return True
     # Two tables with the same names hold the same series only if they are of different periods.

@@ -107,7 +107,7 @@ def _read(
     title = header[column] or f"column {column + 1}"
     kept = raw.rows(~total)
     mark = numbers.decimal_marks(kept, header, range(len(header)), [column], log)[column]
-    values, signs = numbers.to_floats(kept, column, title, mark, log)
+    values, signs = _amounts(kept, column, title, mark, log)
     assets = [asset for asset, left_out in zip(assets, total, strict=True) if not left_out]
     cash = cash[~total]
     if (lacking := np.isnan(values) & ~cash).any():
@@ -189,6 +189,19 @@ def _is_total(cells: list[str], names: int) -> bool:
     """A firm may be called Total, so beside a ticker the word counts for nothing."""
     words = [cells[names]] if cells[names] else [x for x in cells if kind_of(x) is Kind.TEXT]
     return not words or any(_TOTAL.search(x) or layout.is_summary_word(x) for x in words)
+
+
+def _amounts(
+    raw: RawTable, column: int, title: str, mark: Any, log: Log
+) -> tuple[np.ndarray, bool]:
+    """The numbers, and whether they are in percent. A bare 0.6 beside 40% is 60%."""
+    signed = np.array(["%" in str(cell) for cell in raw.columns[column]])
+    if signed.all() or not signed.any():
+        return numbers.to_floats(raw, column, title, mark, log)
+    values = np.empty(len(signed))
+    for rows in (signed, ~signed):
+        values[rows] = numbers.to_floats(raw.rows(rows), column, title, mark, log)[0]
+    return np.where(signed | bool(_PERCENT.search(title)), values, 100 * values), True
 
 
 def _amount_column(raw: RawTable, header: list[str], names: int, money: bool) -> tuple[int, str]:

@@ -79,8 +79,3 @@ class Decisions:
         """How the groups were found, in words."""
         used = {block.selection for block in self.blocks} or {LIKELIHOOD}
         return " and ".join(one for one in SELECTIONS if one in used)
-
-    @property
-    def dense(self) -> bool:
-        """Whether there are clusters or fading groups, so that most directions are single."""
-        return any(block.nested or FADING in block.verdicts for block in self.blocks)

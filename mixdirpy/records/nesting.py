@@ -103,7 +103,7 @@ def _plain_rows(law: Law, level: float) -> NDArray[np.bool_]:
 def _most(law: Law, group: Direction, level: float) -> Estimate:
     """A large group is counted in plain rows, which all groups share, if enough of them hit."""
     half = len(group) // 2
-    if len(group) > 3:
+    if len(group) > 4:
         above = _plain_rows(law, level)
         hits = np.sum(above[:, positions_of(group, law.labels)].sum(axis=1) > half)
         if hits >= FEWEST_HITS or len(group) > MOST_ANCHORED:

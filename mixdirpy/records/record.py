@@ -146,7 +146,8 @@ class Record:
     @property
     def dense(self) -> bool:
         """Whether the fit has clusters or fading groups, so that most directions are single."""
-        return self.decisions is not None and self.decisions.dense
+        blocks = self.decisions.blocks if self.decisions else ()
+        return FADING in self.verdicts.values() or any(block.nested for block in blocks)
 
     @property
     def per_year(self) -> float | None:

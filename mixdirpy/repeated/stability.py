@@ -133,8 +133,8 @@ class Stability:
         --------
         >>> flows = np.random.default_rng(0).exponential(100, (2000, 2))
         >>> _, low, high = md.stability(flows, n_resamples=20).return_level(0, 100, per_year=10)
-        >>> low < 100 * np.log(1000) < high
-        np.True_
+        >>> bool(low < 100 * np.log(1000) < high)
+        True
         """
         return intervals.of_return_level(self._resamples, variable, years, per_year)
 

@@ -15,6 +15,8 @@ Table = tuple[list[str], list[list[str]]]
 
 LEVEL = 0.99
 NAME_WIDTH = 52
+# What a line of 100 characters leaves beside the figures.
+TABLE_NAME_WIDTH = 34
 # A summary or a plot shows no more groups than this.
 MOST_GROUPS = 30
 # A simulated figure with a larger relative standard error than this is marked as rough.
@@ -114,10 +116,11 @@ def group_table(
 ) -> Table:
     """At most so many groups. A dot before a name stands for each group that holds it."""
     frame = group_frame(result, level, most)
-    header = ["size", "all exceed", "most exceed", "tightness", "in the limit", "status"]
+    header = ["size", "all exceed", "most exceed", "tightness", "limit", "status"]
     if recurrence:
         header += ["found again", "same status"]
     rows = []
+    name = namer(result, TABLE_NAME_WIDTH)
     for row in frame.to_dict("records"):
         group = row["group"]
         every, majority = (_wait(row[x], row[f"{x}_error"], per_year) for x in ("all", "most"))
@@ -130,7 +133,7 @@ def group_table(
         if recurrence:
             shares = recurrence.get(group, {})
             cells += [f"{sum(shares.values()):.0%}", f"{shares.get(row['status'], 0):.0%}"]
-        rows.append([*cells, "· " * min(row["depth"], 6) + row["name"]])
+        rows.append([*cells, "· " * min(row["depth"], 6) + name(group)])
     return [*header, "group"], rows
 
 
@@ -149,8 +152,8 @@ def legend(result: Record, level: float = LEVEL, per_year: float | None = None) 
     if per_year is not None:
         text += f", and the years (y) between such rows, at {per_year:.3g} rows a year"
     return (
-        f"{text}. Tightness is the chance that one of them exceeds when another does, at this level"
-        " and in the limit of ever higher ones:"
+        f"{text}. Tightness is the chance that one of them exceeds when another does, and limit is"
+        " what remains of it at ever higher levels:"
     )
 
 

@@ -122,6 +122,7 @@ def _their_tails(part: Part) -> Floats:
 
 
 def _tail_gap(part: Part, answer: Floats) -> float:
+    answer = np.asarray(answer)
     ours = np.array([(tail.scale, tail.shape) for tail in _tails(part)])
     return max(gap(ours[:, 0] / answer[:, 0], np.ones(part.d)), gap(ours[:, 1], answer[:, 1]))
 

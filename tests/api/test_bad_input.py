@@ -28,7 +28,7 @@ def with_cell(value):
         (with_cell("1.5"), "column 'c' must be numeric, but row 17 holds text: '1.5'"),
         (with_cell("n/a").to_numpy().tolist(), "column 2 must be numeric, but row 17 holds text"),
         (np.ma.masked_greater(FRAME.to_numpy(), -np.inf), "has a value in 0"),
-        (FRAME.assign(day=pd.date_range("2020", periods=300)), "column 'day' must be numeric"),
+        (FRAME.assign(day="Monday"), "column 'day' must be numeric"),
         (FRAME * 1j, "column 'a' must be numeric"),
         (FRAME.assign(b=4.0), "column 'b' is constant: every value is 4"),
         (FRAME[["a"]], "at least 2 columns, got 1"),

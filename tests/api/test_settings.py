@@ -47,7 +47,7 @@ def test_a_setting_cannot_contradict_a_result(options):
 )
 def test_a_verb_takes_the_settings_of_its_methods(verb, methods):
     taken = {name for name, rules in RULES.items() if methods & set(rules["methods"])}
-    assert set(inspect.signature(verb).parameters) - {"data", "method"} == taken
+    assert set(inspect.signature(verb).parameters) - {"data", "method", "covariates"} == taken
 
 
 def test_suggested_names_exist():

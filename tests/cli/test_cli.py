@@ -142,7 +142,7 @@ def test_rolling(run, table, tmp_path):
         ("detect in.csv --save out --report out", "would overwrite the file of --save"),
         ("detect absent.csv --report no/r.html", "its folder does not exist"),
         ("detect absent.csv --save .", "it is a folder"),
-        ("fit in.csv", "required: -r/--r"),
+        ("fit in.csv", "-r/--r --directions is required"),
         ("fit in.csv --r 2 --lam -1", "at least 0"),
         ("rolling in.csv --window 500 --plot w.txt", "--plot must end in"),
         ("rolling in.csv --window 500 --csv in.csv", "would overwrite"),

@@ -86,7 +86,7 @@ def test_nested_dependence_is_left_to_clusters(fading):
 
 def test_small_directions_raise_no_objection():
     twice = np.ones((6, 2)) / 2
-    assert adequacy.needs_twins(twice) is None and adequacy.too_tangled(np.ones((6, 99))) is None
+    assert not adequacy.needs_twins(twice) and not adequacy.too_tangled(np.ones((6, 99)))
     assert adequacy.needs_twins(np.ones((7, 2))) and adequacy.too_tangled(np.ones((100, 3)))
 
 

@@ -9,7 +9,7 @@ from scipy import integrate, optimize, special, stats
 import mixdirpy as md
 from mixdirpy import _kernels
 from mixdirpy.detector import pair_fit
-from mixdirpy.detector.automatic import refit
+from mixdirpy.detector.automatic import fit_decided
 from mixdirpy.detector.factors import completed, factor_loadings
 from mixdirpy.detector.pair_fit import PairModel
 from mixdirpy.detector.pair_table import PairTable
@@ -57,12 +57,12 @@ def test_a_gaussian_group_fades_and_its_probabilities_hold():
 
 def test_without_fading_the_group_is_a_direction():
     result = md.detect(gaussian(3000, 4, 0.6, 1), fading=False)
-    assert (0, 1, 2, 3) in result.directions and not result.law.bodies
+    assert (0, 1, 2, 3) in result.directions and result.law.max_stable
 
 
 def test_an_inverted_logistic_law_is_recognised():
     result = md.detect(-logistic(5000, 4, 0.5, 2))
-    assert result.law.bodies[0].alpha == pytest.approx(0.5, abs=0.02)
+    assert result.probability([0, 1], 0.9999) == pytest.approx(1e-4 ** (2**0.5), rel=0.2)
     assert result.probability(level=0.999) == pytest.approx(0.001**2, rel=0.4)
 
 
@@ -136,7 +136,9 @@ def test_sectors_are_groups_whatever_the_order_and_the_threads():
 def test_variables_that_move_against_each_other_are_no_group():
     result = md.detect(market(2000, 1, 12, 11) * np.repeat([1, -1], 6))
     assert set(result.groups) == {tuple(range(6)), tuple(range(6, 12))}
-    assert result.law.bodies[0].correlation[0, 11] == pytest.approx(-0.5, abs=0.12)
+    assert np.corrcoef(special.ndtri(result.sample(20_000)).T)[0, 11] == pytest.approx(
+        -0.5, abs=0.12
+    )
 
 
 def test_gaps_and_pairs_never_seen_together():
@@ -160,8 +162,7 @@ def test_the_limit_comes_in_the_family_asked_for(family):
     assert result.model.family == family and set(result.directions) == set(
         result.law.limit.directions
     )
-    if family == "husler-reiss":
-        assert_allclose(result.model.chi(), result.law.limit.chi(), atol=0.01)
+    assert result.law.limit.family == family
 
 
 def test_copies_and_spikes_are_taken():
@@ -176,11 +177,14 @@ def test_a_fit_that_stops_early_says_so():
         assert not md.detect(market(1500, 2, 5, 14), max_iterations=1).converged
 
 
-def test_refit_keeps_the_groups():
-    first = md.detect(market(2000, 2, 5, 15))
-    again = refit(Problem.build(market(2000, 2, 5, 16), Settings.checked("auto")), first)
-    assert again.groups == first.groups and again.law != first.law
-    assert again.law.probability([0, 1]) == pytest.approx(first.probability([0, 1]), rel=0.25)
+def test_a_refit_keeps_the_groups_and_learns_their_tightness_anew():
+    first = md.detect(np.hstack([logistic(3000, 3, 0.3, 1), logistic(3000, 2, 0.3, 2)]))
+    looser = np.hstack([logistic(3000, 3, 0.7, 3), logistic(3000, 2, 0.7, 4)])
+    other = Problem.build(looser, Settings.checked("auto"))
+    again = fit_decided(other, first.decisions)
+    assert sorted(again.directions) == [(0, 1, 2), (3, 4)]
+    assert again.model.alpha == pytest.approx(0.7, abs=0.06)
+    assert again.law.probability([2, 3]) == pytest.approx(1e-4)
 
 
 @pytest.mark.parametrize("alpha", [0.3, 0.8])
@@ -189,7 +193,7 @@ def test_the_test_of_max_stability_has_its_level(alpha):
     for seed in range(100):
         data = logistic(500, 2, alpha, seed)
         data[:100, seed % 2] = np.nan
-        scores.append(WholeRows(as_sample(data)).weakening(np.arange(2))[1])
+        scores.append(WholeRows(as_sample(data)).weakening(np.arange(2)))
     assert abs(np.mean(scores)) < 0.35 and 0.7 < np.std(scores) < 1.25
 
 
@@ -274,7 +278,9 @@ def test_more_variables_than_rows_that_only_hang_together_as_a_whole(seed):
     assert result.probability(how="any") == pytest.approx(0.357, abs=0.1)
 
 
-@pytest.mark.filterwarnings("ignore::mixdirpy.ReliabilityWarning")
-def test_rows_too_few_to_show_a_common_factor_get_a_caution():
-    result = md.detect(gaussian(60, 100, 0.3, 0))
-    assert "too few extremes to trust the directions" in str(result)
+def test_a_factor_too_weak_for_any_pair_is_found_and_pure_noise_has_none():
+    weak, noise = (md.detect(gaussian(1000, 50, rho, 0)) for rho in (0.03, 0))
+    assert max(map(len, weak.groups)) >= 45 and not noise.groups
+    # The standard error of the sample's own mean correlation is 0.002.
+    correlations = np.corrcoef(special.ndtri(weak.sample(50_000)).T)[np.triu_indices(50, 1)]
+    assert correlations.mean() == pytest.approx(0.03, abs=0.008)

@@ -172,7 +172,7 @@ def test_report_is_self_contained_and_keeps_labels_as_text(tmp_path, data, resul
     extras = {"data": data, "stability": sure, "k_path": path, "level": 0.95, "per_year": 10}
     md.write_report(result, tmp_path / "r.html", title=ODD[1], notes=[ODD[1]], **extras)
     page = Page((tmp_path / "r.html").read_text("utf-8"))
-    assert page.tags.count("svg") == 7
+    assert page.tags.count("svg") == 7 + result.model.d  # one for the return levels of each
     assert not {"script", "link", "iframe"} & set(page.tags)
     links = [value for name, value in page.attributes if name.endswith(("href", "src"))]
     assert all(link.startswith(("#", "data:")) for link in links)

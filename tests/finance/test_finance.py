@@ -87,7 +87,7 @@ def test_percent_signs_in_the_file_settle_the_units(tmp_path):
         ([1, -2], {"input": "returns", "units": "fraction"}, "--units percent"),
         (range(1, 50), {"input": "returns"}, "'B': every return is positive.*--input prices"),
         ([1, 2], {"input": "prices", "units": "percent"}, "describe returns"),
-        ([1, 2], {"input": "levels"}, "input must be one of .*'levels'"),
+        ([1, 2], {"input": "yields"}, "input must be one of .*'yields'"),
         ([1, 2], {"input": "prices", "tail": "left"}, "tail must be one of .*'left'"),
     ],
 )

@@ -149,7 +149,7 @@ def test_many_flaws_give_one_short_warning_and_a_full_table(prices):
     wide.iloc[:70] *= 2
     with pytest.warns(DataWarning, match="195 more") as caught:
         flaws = prepare(wide, "prices", filter=False).flaws
-    assert [len(str(warning.message)) < 700 for warning in caught] == [True]
+    assert [len(str(warning.message)) < 700 for warning in caught] == [True] * 2  # and one of twins
     assert flaws["column"].tolist() == list(wide)
     assert (flaws["first"] == DAYS[70]).all()
 

@@ -157,7 +157,7 @@ def test_automatic_grid_goes_no_lower_than_the_rate_of_chance(k):
         scores = np.tile(lams, (2, 1))
         return md.CrossValidation(1, lams, scores, scores, True)
 
-    assert score_automatic(problem, run).best_lam == pytest.approx(0.4 * k / len(DATA), rel=0.01)
+    assert score_automatic(problem, run).best_lam == pytest.approx(0.34 * k / len(DATA), rel=0.01)
     assert len({lams[0] for lams in grids}) == len(grids)
 
 

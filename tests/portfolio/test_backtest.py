@@ -10,8 +10,7 @@ from scipy import stats
 
 import mixdirpy as md
 from mixdirpy.cli import main
-from mixdirpy.cli.positions import parse_weights
-from mixdirpy.portfolio import coverage_tests, walk
+from mixdirpy.portfolio import coverage_tests
 
 QUICK = {"window": 500, "step": 100, "draws": 4000}
 BOOK = {"SP500": 0.7, "NASDAQ": 0.5, "Oil": -0.2}
@@ -61,11 +60,28 @@ def test_daily_volatility_is_archs(prices):
     assert np.array_equal(np.delete(paused, 5, axis=1), (mean, volatility))
 
 
-def test_screening_the_draws_loses_nothing():
-    residuals, held = np.random.default_rng(0).standard_t(4, (20_000, 3)), np.array([[1, -1, 0.5]])
-    found = walk.daily_risk(residuals, np.zeros((1, 3)), np.full((1, 3), 0.04), held, [0.99])
-    loss = np.sort(-np.expm1(-0.04 * residuals) @ held[0])
-    assert found[0, 0, :2] == pytest.approx([loss[-201:-199].mean(), loss[-200:].mean()], rel=1e-3)
+def test_weekends_that_were_filled_forward_are_no_days(prices, test):
+    filled = prices.asfreq("D").ffill()
+    assert md.backtest(filled, BOOK, **QUICK).days.to_numpy() == pytest.approx(test.days.to_numpy())
+
+
+def test_longer_horizons_do_not_overlap_and_the_challenger_is_plain_filtering(prices):
+    test = md.backtest(prices, {"SP500": 1}, horizon=5, **QUICK)
+    expected = -prices["SP500"].iloc[500::5].pct_change().dropna()
+    assert test.days["loss"].to_numpy() == pytest.approx(expected)
+    daily = md.backtest(prices[["SP500"]], **QUICK).challenger
+    garch = md.garch_filter(md.to_losses(prices[["SP500"]][:501], "prices"), gjr=True, student=True)
+    state = garch.state.iloc[0]
+    fifth = np.sort(garch.residuals["SP500"])[-5]
+    var = state["next_mean"] + state["next_volatility"] * fifth
+    assert daily.days["var"].iloc[0] == pytest.approx(var, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("count", "zone"), [(4, "green"), (5, "yellow"), (9, "yellow"), (10, "red")]
+)
+def test_the_traffic_light_has_the_basel_zones(count, zone):
+    assert coverage_tests.traffic_light(np.arange(250) < count, 0.99).zone == zone
 
 
 def test_coverage_tests_are_likelihood_ratios():
@@ -89,6 +105,10 @@ def test_the_shortfall_test_has_its_size_and_power():
         for es in (1.4, 1.2)
     )
     assert right < 0.12 and low > 0.85
+    one_sided = [
+        coverage_tests.shortfall_test(samples[0], ones, x * ones, True) for x in (1.1, 1.8)
+    ]
+    assert one_sided[0].pvalue < 0.01 and one_sided[1].pvalue > 0.99
 
 
 def test_the_quantile_score():
@@ -120,21 +140,6 @@ def test_too_long_a_window(prices):
 def test_the_plot_marks_the_breaches(test):
     marks = md.plots.backtest(test).lines[-1].get_ydata()
     assert marks.tolist() == test.to_frame().query("loss > var")["loss"].tolist()
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        "asset,weight\nA,0.6\nB,-0.4\n",
-        "\ufeffA;0,6\r\nB;-40%\r\n",
-        "A,B\n0.6,-0.4\n",
-        ",0\nA,0.6\nB,-0.4\n",
-        '{"A": 0.6, "B": -0.4}',
-    ],
-)
-def test_weights_from_a_file(content, tmp_path):
-    (tmp_path / "book").write_text(content, "utf-8")
-    assert parse_weights(str(tmp_path / "book"), ["A", "B"]) == {"A": 0.6, "B": -0.4}
 
 
 def test_the_command_agrees_with_python_and_keeps_labels_as_text(prices, tmp_path, capsys):

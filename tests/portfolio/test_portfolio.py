@@ -8,10 +8,9 @@ from scipy import stats
 import mixdirpy as md
 from mixdirpy.law.max_mixture.bodies import GaussianBody
 from mixdirpy.law.max_mixture.law import MaxMixture
-from mixdirpy.margins.margin import fit_pareto
-from mixdirpy.portfolio.margins import TwoTails
+from mixdirpy.margins.pareto import fit_pareto
 
-pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.ReliabilityWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
 
 SCALE = 0.001  # so small that log-returns add as simple ones do
 LOADINGS = np.array([[0.9], [0.7], [0.5]])
@@ -40,16 +39,16 @@ def markets():
 def test_the_pareto_fit_is_scipys(shape):
     excesses = stats.genpareto(shape, scale=2).rvs(300, random_state=0)
     expected = stats.genpareto.fit(excesses, floc=0)[::2]
-    assert fit_pareto(excesses) == pytest.approx(expected, abs=2e-3)
+    assert fit_pareto(excesses, prior=False) == pytest.approx(expected, abs=2e-3)
 
 
 def test_two_tails_follow_a_skewed_law_and_invert():
     law = stats.nct(5, 1)
-    margin = TwoTails(law.ppf((np.arange(4000) + 0.5) / 4000), "x")
+    margin = md.Margin.fit(law.ppf((np.arange(4000) + 0.5) / 4000), both_tails=True)
     levels = np.array([1e-3, 0.01, 0.3, 0.5, 0.99, 0.999])
-    assert margin.quantile(levels) == pytest.approx(law.ppf(levels), rel=0.03)
+    assert margin.exceeded_with(1 - levels) == pytest.approx(law.ppf(levels), rel=0.03)
     levels = np.r_[1e-9, levels, 1 - 1e-9]
-    assert [margin.level(x) for x in margin.quantile(levels)] == pytest.approx(levels, rel=1e-6)
+    assert margin.chance_above(margin.exceeded_with(levels)) == pytest.approx(levels, rel=1e-6)
 
 
 @pytest.mark.parametrize(("weights", "horizon"), [((0.5, 0.3, 0.2), 1), ((1, -0.8, 0.3), 4)])
@@ -115,32 +114,29 @@ def test_separate_directions_carry_the_parts_of_their_assets():
     table = exact(stats.t(4), 5, 2000)
     risk = md.portfolio_risk(table, weights, horizon=2, result=law, draws=10_000, **PLAIN)
     expected = {g: risk.by_asset[list(g)].sum() for g in [("a", "b"), ("c", "d"), ("e",)]}
-    assert risk.by_group.to_dict() == pytest.approx(expected)
+    for group, part in expected.items():
+        within = [x for name, x in risk.by_group.items() if set(name) <= set(group)]
+        assert sum(within) == pytest.approx(part)
 
 
-def test_an_asset_in_two_directions_is_split_by_its_row_of_A():
-    law = MaxMixture(md.MixtureLogistic([[0.7, 0.3], [1, 0], [0, 1]], 0.4))
-    risk = md.portfolio_risk(exact(stats.t(4), 3, 2000), {"a": 1}, result=law, **PLAIN)
-    shares = (risk.by_group / risk.es).to_dict()
-    assert shares == pytest.approx({("a", "b"): 0.7, ("a", "c"): 0.3}, abs=0.035)
-
-
-def test_a_fading_group_takes_the_days_on_which_most_of_it_moves():
-    risk = normal_risk({"a": 1})
-    assert risk.groups["kind"].to_dict() == {("a", "b", "c"): "fading", ("a",): "alone"}
-    z = np.random.default_rng(0).multivariate_normal(np.zeros(3), SHAPE, 400_000)
-    z = z[z[:, 0] > stats.norm.ppf(0.99)]
-    share = np.average((z[:, 1:] > stats.norm.ppf(0.9)).any(axis=1), weights=z[:, 0])
-    assert risk.by_group.iloc[0] / risk.es == pytest.approx(share, abs=0.05)
+def test_a_group_takes_what_its_other_members_explain():
+    risk = normal_risk({"a": 1, "b": 1})
+    assert risk.groups["kind"].to_dict() == {("a", "b"): "fading", ("a",): "alone", ("b",): "alone"}
+    assert risk.by_group.iloc[0] / risk.es == pytest.approx(SHAPE[0, 1], abs=0.02)
 
 
 @pytest.mark.parametrize(("chance", "sign"), [(1e-2, -1), (1e-6, -1), (1e-6, 1)])
 def test_a_stress_moves_the_others_as_the_normal_law_says(chance, sign):
     risk = normal_risk(draws=20_000)
-    size = TwoTails(exact(stats.norm, 1)["a"].to_numpy(), "a").quantile(np.array([1 - chance]))[0]
+    size = float(md.Margin.fit(exact(stats.norm, 1)["a"], both_tails=True).exceeded_with(chance))
     stressed = risk.stress({"c": np.expm1(sign * size)})
     assert stressed.probability == pytest.approx(chance, rel=0.02)
-    expected = -sign * SCALE * SHAPE[2, :2] * stats.norm.pdf(stats.norm.isf(chance)) / chance
+    # The fitted tail of "c" sets its own mean move, and the others follow that by their betas.
+    own = stressed.assets.loc["c", "mean_loss"]
+    expected = SHAPE[2, :2] * own
+    assert abs(own) == pytest.approx(
+        SCALE * stats.norm.pdf(stats.norm.isf(chance)) / chance, rel=0.1
+    )
     assert stressed.assets["mean_loss"].to_numpy()[:2] == pytest.approx(expected, rel=0.03)
     assert (sign * stressed.scenarios(200)["c"] >= sign * np.expm1(sign * size) - 1e-9).all()
     assert stressed.by_group.sum() == pytest.approx(stressed.es)
@@ -202,7 +198,6 @@ def test_bad_arguments(markets, keywords, message):
     ("moves", "message"),
     [
         ({"a": -1}, "impossible: a return of -1 is a fall of 100%"),
-        ({"a": -0.9}, "impossible under the model: -90% for 'a'"),
         ({"x": -0.1}, "stress is given for 'x'"),
         ({"a": np.nan}, "finite number"),
         ({}, "returns by asset"),

@@ -122,7 +122,7 @@ def test_a_skip_is_not_a_pass(monkeypatch, capsys):
     assert main(["crosscheck", "--packages", "authors"]) == 3
     assert "nothing was compared" in capsys.readouterr().out
     assert main(["crosscheck", "--packages", "authors,evd"]) == 0
-    assert "7 passed, 0 failed, 10 skipped" in capsys.readouterr().out
+    assert "8 passed, 0 failed, 10 skipped" in capsys.readouterr().out
     assert main(["crosscheck", "--packages", "authors,evd", "--no-skips"]) == 3
 
 

@@ -43,6 +43,11 @@ def assert_same(found, expected):
         ours, wanted = getattr(found, field.name), getattr(expected, field.name)
         if dataclasses.is_dataclass(wanted):
             assert_same(ours, wanted)
+        elif field.name == "blocks":
+            for pair in zip(ours, wanted, strict=True):
+                assert_same(*pair)
+        elif field.name in ("settings", "notes"):
+            assert ours == wanted
         else:
             np.testing.assert_equal(ours, wanted, err_msg=field.name)
 
@@ -90,7 +95,7 @@ def test_the_authors_husler_reiss_layout_is_made_valid(tmp_path):
 @pytest.mark.parametrize(
     "change, message",
     [
-        ({"mixdirpy": {"format": 3}}, "upgrade mixdirpy"),
+        ({"mixdirpy": {"format": 4}}, "upgrade mixdirpy"),
         ({"mixdirpy": {"format": 1, "json": "{"}}, "not a whole result"),
         ({"objective": None}, "not a whole result"),
         ({"family": "normal"}, "got 'normal'"),

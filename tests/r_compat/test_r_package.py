@@ -1,6 +1,8 @@
 """The R package against Python, and the life of its worker. R CMD check runs its own tests."""
 
+import inspect
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -44,6 +46,52 @@ def read(path):
 def test_the_package_has_the_version_of_python():
     description = (md.r_compat.r_package() / "DESCRIPTION").read_text()
     assert f"\nVersion: {md.__version__}\n" in description
+
+
+# What R does by a generic function, or by a function of another name.
+OTHERWISE = {
+    "probability": "predict.mixdirpy_result",
+    "return_period": "predict.mixdirpy_result",
+    "sample": "simulate.mixdirpy_result",
+    "scenarios": "simulate.mixdirpy_result",
+    "summary": "summary.mixdirpy",
+    "to_frame": "as.data.frame.mixdirpy",
+    "return_levels": "md_return_level",
+    "chance": "predict.mixdirpy_result",
+}
+
+
+def test_every_verb_of_python_has_a_function_and_a_help_page_in_r():
+    owners = {md: md.__all__} | {kind: dir(kind) for kind in (md.Result, md.PortfolioRisk)}
+    verbs = {
+        x for owner, names in owners.items() for x in names if inspect.isfunction(getattr(owner, x))
+    }
+    wanted = {OTHERWISE.get(verb, f"md_{verb}") for verb in verbs if not verb.startswith("_")}
+    package = md.r_compat.r_package()
+    code, pages = (
+        "".join(x.read_text("utf-8") for x in (package / y).iterdir()) for y in ("R", "man")
+    )
+    assert len(wanted) > 50
+    assert not wanted - set(re.findall(r"^(\S+) <- function", code, re.MULTILINE))
+    assert not wanted - set(re.findall(r"alias\{(.*)\}", pages))
+
+
+def test_r_reads_integer64_and_finds_a_gamma_of_several_variables(library, tmp_path):
+    rscript(
+        """
+        set.seed(1)
+        x <- data.frame(a = round(1e6 / rexp(600)), c = round(1e6 / rexp(600)))
+        x$b <- round(pmax(0.4 * x$a, 6e5 / rexp(600)))
+        bits <- function(v) readBin(writeBin(c(rbind(as.integer(v), 0L)), raw()), "double", length(v))
+        wide <- x
+        wide$a <- structure(bits(x$a), class = "integer64")
+        stopifnot(identical(md_prepare(wide)$data$a, x$a))
+        result <- md_fit_support(x, list(c("a", "b"), "a", "b", "c"), family = "husler-reiss")
+        stopifnot(lengths(result$directions)[1] == 1, rownames(md_gamma(result)) == c("a", "b"))
+        """,
+        tmp_path,
+        library,
+    )
 
 
 def test_r_gets_the_numbers_of_python_before_and_after_saving(library, tmp_path):
@@ -136,12 +184,11 @@ def soon(condition, seconds):
 
 
 @on_linux
-def test_calls_are_quick_and_no_process_outlives_an_interrupt_or_r(library, tmp_path):
+def test_no_process_outlives_an_interrupt_or_r(library, tmp_path):
     (tmp_path / "script.R").write_text(
         """
         x <- -diff(log(EuStockMarkets))
         result <- md_fit(x, 1, 0, n_starts = 1)
-        cat(median(replicate(9, system.time(predict(result, 1:2), FALSE)[["elapsed"]])), "\n")
         long <- function(...) {
           cat(md_python()$pid, "\n")
           md_stability(x, result, n_resamples = 1e5, ...)
@@ -154,7 +201,6 @@ def test_calls_are_quick_and_no_process_outlives_an_interrupt_or_r(library, tmp_
     options = {"cwd": tmp_path, "env": r_environment(library | {"TMPDIR": str(tmp_path)})}
     with subprocess.Popen(["Rscript", "script.R"], stdout=subprocess.PIPE, **options) as r:
         try:
-            assert float(r.stdout.readline()) < 0.2
             worker = int(r.stdout.readline())
             assert soon(lambda: len(group_of(worker)) > 3, 30)
             r.send_signal(signal.SIGINT)

@@ -27,6 +27,8 @@ def assert_same(a, b):
         assert a == b
         assert repr(a.labels) == repr(b.labels)
         assert_same(a.dependence, b.dependence)
+    elif isinstance(a, str):
+        assert a == b
     elif isinstance(a, tuple):
         for x, y in zip(a, b, strict=True):
             assert_same(x, y)
@@ -148,7 +150,7 @@ def test_rds_goes_to_the_r_layout(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "version 3 of the format, from a newer release.*Upgrade"),
+        ({"version": 4}, "version 4 of the format, from a newer release.*Upgrade"),
         ({"version": "1"}, "damaged: version must be an integer"),
         ({"format": "other"}, "not a result"),
         ({"k": "80"}, "damaged: the field 'k' cannot be '80'"),

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from scipy import stats
 
 import mixdirpy as md
 from mixdirpy.cli import main
+from mixdirpy.records.decisions import CLUSTERS, Block, Decisions
 from mixdirpy.records.nesting import leading, nested, order_by_group
 from mixdirpy.repeated.tracks import follow
 
@@ -32,7 +34,8 @@ def index():
     labels = [f"stock {j}" for j in range(120)]
     model = md.MixtureLogistic(np.c_[A, 0.85 * np.eye(120)], 0.6, labels=labels)
     verdicts = {one: "undecided" for one in model.directions if len(one) > 1}
-    return md.Result(model, "auto", 0, True, settings={"selection": "clusters"}, verdicts=verdicts)
+    decisions = Decisions((Block(np.arange(120), A, np.full(41, 0.6), CLUSTERS),), True)
+    return md.Result(model, "auto", 0, True, decisions=decisions, verdicts=verdicts)
 
 
 def test_nesting_and_order():
@@ -60,8 +63,12 @@ def test_the_summary_leads_with_the_groups():
     result = hand_made()[0]
     text = " ".join(result.summary().split())
     wait = float(f"{result.return_period(['a', 'b']):.2g}")
-    assert text.startswith("3 groups") and f"lasting 2 1 in {wait:,.0f} - · a, b" in text
-    assert text.index("fading: they") < text.index("In the limit") < text.index("alone: 6 direc")
+    assert text.startswith("3 groups") and re.search(
+        f"2 1 in {wait:,.0f} - .{{,14}} lasting · a, b", text
+    )
+    assert (
+        text.index("fading: they") < text.index("The mixture model") < text.index("alone: 6 direc")
+    )
     assert "assumed" in md.Result(result.model, "fit", 0.0, True).summary()
     assert md.Result(md.MaxLinear(np.eye(2)), "fit", 0.0, True).group_frame().empty
 
@@ -69,7 +76,7 @@ def test_the_summary_leads_with_the_groups():
 def test_many_groups_stay_readable(index, tmp_path):
     lines = index.summary().splitlines()
     assert len(lines) < 40 and max(map(len, lines)) <= 100
-    assert "  and 30 smaller groups" in lines
+    assert "There are also 30 smaller groups." in lines
     assert len(md.plots.groups(index).get_yticklabels()) == 11
     assert len(md.plots.directions(index).patches) == 25
     drawn = md.plots.matrix(index).images[0].get_array().filled(0)

@@ -1,0 +1,60 @@
+"""Books from lists of weights, and from the exports of funds and brokers."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import mixdirpy as md
+
+CASES = Path(__file__).parents[1] / "data" / "tables" / "cases"
+PRICES = pd.DataFrame({"A": [10.0], "B": [20.0]})
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "asset,weight\nA,0.6\nB,-0.4\n",
+        "\ufeffA;0,6\r\nB;-40%\r\n",
+        "A,B\n0.6,-0.4\n",
+        ",0\nA,0.6\nB,-0.4\n",
+        '{"A": 0.6, "B": -0.4}',
+        "asset,weight,note\nA,0.6,core\nB,-0.4,hedge\n",
+        "A,0.6,\nB,-0.4,\n",
+        "0.6,A\n-0.4,B\n",
+        "My book\n\nasset,weight\nA,0.6\nB,-0.4\nTotal,0.2\n",
+        "sep=;\nasset;weight\nA;0.6\nB;\u22120.4\n",
+        "B,(0.4)\nA,0.6\n",
+        "Name;Gewichtung (%)\nA;60,0\nB;-40,0\n",
+        "Ticker,Side,Weight\nA,Long,0.6\nB,Short,0.4\n",
+    ],
+)
+def test_forms_of_one_book(content, tmp_path):
+    (tmp_path / "book").write_text(content, "utf-8")
+    assert md.read_positions(tmp_path / "book", PRICES).to_dict() == pytest.approx(
+        {"A": 0.6, "B": -0.4}
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("weights_percent", [0.071, 0.063, 0.026]),
+        ("weights_quantity", [0.5156, 0.4186, 0.0659]),
+        ("holdings_etf", [0.5, 0.3, 0.18]),
+        ("holdings_broker", [0.5, 0.2, 0.2]),
+    ],
+)
+def test_exports(name, expected):
+    weights = md.read_positions(CASES / f"{name}.csv", md.read_table(CASES / "book_prices.csv"))
+    assert weights[["AAA", "BBB", "CCC"]].tolist() == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [("asset,weight\nA,0.6\nB,much\n", "much"), ("asset,weight\nX,0.6\nY,0.4\n", "'A'")],
+)
+def test_bad_books(content, message, tmp_path):
+    (tmp_path / "book").write_text(content)
+    with pytest.raises(md.InputError, match=message):
+        md.read_positions(tmp_path / "book", PRICES)

@@ -1,0 +1,97 @@
+"""Each release's names, flags, saved files and README example still work."""
+
+import importlib
+import inspect
+import json
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mixdirpy as md
+from mixdirpy.cli import main
+
+FOLDER = Path(__file__).parents[1] / "data" / "released"
+RELEASES = {x: json.loads((FOLDER / f"{x}.json").read_text()) for x in ("3701f89", "5d569e8")}
+FILES = {name: old for release in RELEASES.values() for name, old in release["files"].items()}
+
+
+def arguments(value):
+    """The positional names, all names, and whether it takes any keyword."""
+    try:
+        found = inspect.signature(value).parameters.values()
+    except (TypeError, ValueError):
+        return [], set(), False
+    positional = [p.name for p in found if p.kind is p.POSITIONAL_OR_KEYWORD]
+    return positional, {p.name for p in found}, any(p.kind is p.VAR_KEYWORD for p in found)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_name_keeps_its_arguments_and_members(release):
+    for path, old in RELEASES[release]["names"].items():
+        module, name = path.split(":")
+        value = reduce(getattr, name.split("."), importlib.import_module(module))
+        positional, names, takes_any = arguments(value)
+        assert positional[: len(old["positional"])] == old["positional"], path
+        assert takes_any or set(old["keywords"]) <= names, path
+        if "members" in old:
+            fields = [x for base in value.__mro__ for x in inspect.get_annotations(base)]
+            assert set(old["members"]) <= {*dir(value), *fields}, path
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_command_keeps_its_flags(release, capsys):
+    for command, flags in RELEASES[release]["flags"].items():
+        with pytest.raises(SystemExit):
+            main([command, "--help"])
+        words = capsys.readouterr().out.replace(",", " ").split()
+        assert set(flags) <= {word.strip("[]().;:") for word in words}, command
+
+
+@pytest.mark.filterwarnings("ignore::mixdirpy.ReliabilityWarning")
+@pytest.mark.parametrize("name", FILES)
+def test_a_saved_file_gives_its_old_answers_also_once_saved_again(name, tmp_path):
+    old = FILES[name]
+    md.load(FOLDER / name).save(tmp_path / name)
+    for result in map(md.load, (FOLDER / name, tmp_path / name)):
+        assert [list(one) for one in result.directions] == old["directions"]
+        np.testing.assert_allclose(result.weights, old["weights"], atol=1e-9)
+        assert (result.n, result.k, result.method) == (old["n"], old["k"], old["method"])
+        assert f"k = {result.k:,} extremes" in result.summary()
+        if "pair" in old:
+            assert [[list(x), status] for x, status in result.groups.items()] == old["groups"]
+            answers = [law.probability(old["pair"], 0.99) for law in (result, result.law.limit)]
+            assert answers == pytest.approx([old["law"], old["limit"]], rel=1e-3)
+        else:
+            assert result.model.probability(level=0.99) == pytest.approx(old["probability"])
+        with pytest.raises(md.InputError, match="holds no margins"):
+            result.return_level(result.labels[0], per_year=10)
+
+
+@pytest.fixture(scope="module")
+def example():
+    return md.detect(md.prepare(md.datasets.load_markets(), input="prices").data)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_readme_of_0_1_0(example):
+    assert example.model.probability(["SP500", "NASDAQ"], 0.99) == pytest.approx(0.0070, abs=2e-4)
+    assert example.directions[0] == ("SP500", "NASDAQ")
+
+
+def test_the_readme_of_0_2_0(example):
+    assert ("SP500", "NASDAQ") in example.groups
+    # The data show 0.0062, with a standard error of 0.0007.
+    assert example.probability(["SP500", "NASDAQ"], 0.99) == pytest.approx(0.0062, abs=7e-4)
+    risk = md.portfolio_risk(md.datasets.load_markets(), {"SP500": 0.6, "NASDAQ": 0.2, "Oil": 0.2})
+    assert risk.es == pytest.approx(0.0554, rel=0.15)  # as 0.2.0 gave
+    assert risk.by_group.sum() == pytest.approx(risk.es)
+
+
+@pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
+def test_the_ten_industries_keep_their_joint_direction(data_dir):
+    losses = md.prepare(md.datasets.load_portfolios(data_dir), "returns", units="percent").data
+    result = md.detect(losses)
+    assert len(result.directions[0]) == 10
+    assert result.weights[0] == pytest.approx(0.40, abs=0.03)
