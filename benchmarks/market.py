@@ -1,4 +1,4 @@
-"""Time and memory on dense data: a whole stock index, the Dow beside a vine copula, and growth.
+"""Time and memory on dense data: a whole stock index, and growth.
 
 `stocks` needs R's huge::stockdata as two CSV files. In R:
     data(stockdata, package = "huge"); colnames(stockdata$data) <- stockdata$info[, 1]
@@ -19,7 +19,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from held_out import fit_vine, main_sets
 from scale import alone, timed_detect
 from trials import markdown
 
@@ -69,6 +68,8 @@ def stocks(args: argparse.Namespace) -> None:
         for python in filter(None, [args.baseline, sys.executable]):
             job = "detect", file, "--input", "prices", "--jobs", "2", "--save", saved
             print("{}: {:.1f} s, {:.0f} MiB".format(python, *command(python, *job)), flush=True)
+            job = "risk", file, "--jobs", "2", "--stress", "MMM=-0.1"
+            print("  its risk: {:.1f} s, {:.0f} MiB".format(*command(python, *job)), flush=True)
         groups = [set(group) for group in md.load(saved).groups]
     info = pd.read_csv(args.stocks / "sectors.csv")
     sectors = [set(rows.iloc[:, 0]) for _, rows in info.groupby(info.columns[1]) if len(rows) >= 20]
@@ -90,17 +91,6 @@ def _threads(name: str, data: Any) -> None:
 def threads(args: argparse.Namespace) -> None:
     for d, n in ((30, 300_000), (300, 30_000)):
         _threads(f"d = {d}, n = {n:,}", dense(d, n))
-
-
-def vine(args: argparse.Namespace) -> None:
-    x = main_sets(args.data)["dow"]().to_numpy()
-    begin, rival = time.perf_counter(), fit_vine(x, threads=2)
-    fits = time.perf_counter() - begin, fastest(lambda: md.detect(x, n_jobs=2))
-    result = md.detect(x)
-    draws = fastest(lambda: rival.sample(100_000, num_threads=2), 2)
-    times = {"fit": fits, "100,000 rows": (draws, fastest(lambda: result.sample(100_000), 5))}
-    rows = [[name, f"{a:.2f} s", f"{b:.3f} s", f"{a / b:.0f}"] for name, (a, b) in times.items()]
-    print(markdown(["28 Dow stocks", "pyvinecopulib", "mixdirpy", "ratio"], rows))
 
 
 def small(args: argparse.Namespace) -> None:
@@ -136,7 +126,7 @@ def growth(args: argparse.Namespace) -> None:
     print(markdown(["d", "n", "time", "peak memory", "of which data"], rows))
 
 
-PARTS = {part.__name__: part for part in (stocks, vine, small, threads, growth)}
+PARTS = {part.__name__: part for part in (stocks, small, threads, growth)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
@@ -144,7 +134,6 @@ if __name__ == "__main__":
     )
     parser.add_argument("parts", nargs="+", choices=PARTS)
     parser.add_argument("--stocks", type=Path, default=Path(), help="the folder of stocks.csv")
-    parser.add_argument("--data", type=Path, default=Path(), help="the folder of the Dow's prices")
     parser.add_argument("--baseline", metavar="PYTHON", help="has another release of mixdirpy")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", md.MixdirWarning)

@@ -203,24 +203,6 @@ mvtnorm_law <- function(law, sets, level) {
   }, numeric(1))
 }
 
-# The most likely t copula of three variables: its log-likelihood, 1 / nu, and its correlations.
-mvtnorm_t_copula <- function(data) {
-  u <- column_ranks(data) / (nrow(data) + 1)
-  given <- function(inverse) {
-    z <- stats::qt(u, 1 / inverse)
-    margins <- sum(stats::dt(z, 1 / inverse, log = TRUE))
-    loss <- function(rho) {
-      sigma <- matrix(c(1, rho[1], rho[2], rho[1], 1, rho[3], rho[2], rho[3], 1), 3)
-      if (min(eigen(sigma, only.values = TRUE)$values) <= 0) return(Inf)
-      margins - sum(mvtnorm::dmvt(z, sigma = sigma, df = 1 / inverse))
-    }
-    stats::optim(stats::cor(z)[upper.tri(diag(3))], loss)
-  }
-  best <- stats::optimize(function(x) given(x)$value, c(0.01, 0.5), tol = 0.002)$minimum
-  found <- given(best)
-  list(loglikelihood = -found$value, estimates = c(best, found$par))
-}
-
 evd_return_level <- function(x, threshold, rows) {
   found <- evd_pareto(x, threshold)
   evd::qgpd(1 / (rows * mean(x > threshold)), threshold, found[1], found[2], lower.tail = FALSE)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,6 @@ from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.r_compat import adapters  # noqa: F401  (it registers packages.R)
 from mixdirpy.r_compat.checking.cases import Case, NotApplicable, Part
 from mixdirpy.r_compat.checking.comparisons import EXACT, SAMPLING, Comparison, gap, values
-from mixdirpy.r_compat.checking.t_copula import fit_t_copula
 from mixdirpy.r_compat.exchange.session import run
 from mixdirpy.tail.chi import empirical_chi
 
@@ -174,34 +172,6 @@ def _peaks_missed(part: Part, answer: Floats) -> float:
     return len(np.setdiff1d(answer, decluster(part.untied[:, :1], WINDOW)))
 
 
-def _student(_: Case) -> Part:
-    """Draws of a t law with 5 degrees of freedom, straight from uniform numbers."""
-    from scipy.special import chdtri, ndtri
-
-    u = np.random.default_rng(0).random((1500, 4))
-    root = np.linalg.cholesky(_Design().body.correlation[:3, :3])
-    return Part(ndtri(u[:, :3]) @ root.T / np.sqrt(chdtri(5, u[:, 3:])), 1, fixed=True)
-
-
-def _t_gap(part: Part, answer: dict[str, Any], field: str) -> float:
-    ours = fit_t_copula(part.values)
-    if field == "loglikelihood":
-        return gap([ours.loglikelihood], answer[field])
-    return gap([1 / ours.nu, *ours.correlation[np.triu_indices(3, 1)]], answer[field])
-
-
-def _of_t_copula(quantity: str, tolerance: float, field: str) -> Comparison:
-    """R searches freely, and the rival has a grid of nu, so the two only come close."""
-    return Comparison(
-        "mvtnorm",
-        f"t copula: {quantity}",
-        tolerance,
-        _student,
-        lambda _, part: run("mvtnorm_t_copula", part.values),
-        lambda part, answer: _t_gap(part, answer, field),
-    )
-
-
 COMPARISONS = [
     values(
         "evd",
@@ -240,6 +210,4 @@ COMPARISONS = [
     Comparison("evd", "maxima of runs that we miss", 0, _pair, _their_peaks, _peaks_missed),
     *_of_law("Gaussian body", _Design(), 1e-6),
     *_of_law("whole law", _Design((0.3, 0.2, 0.05, 0.0), 0.4, 0.5), 1e-4),
-    _of_t_copula("1 / nu, correlations", 0.01, "estimates"),
-    _of_t_copula("log-likelihood", 0.5, "loglikelihood"),
 ]

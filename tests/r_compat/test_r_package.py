@@ -82,7 +82,7 @@ def test_r_reads_integer64_and_finds_a_gamma_of_several_variables(library, tmp_p
         set.seed(1)
         x <- data.frame(a = round(1e6 / rexp(600)), c = round(1e6 / rexp(600)))
         x$b <- round(pmax(0.4 * x$a, 6e5 / rexp(600)))
-        bits <- function(v) readBin(writeBin(c(rbind(as.integer(v), 0L)), raw()), "double", length(v))
+        bits <- function(v) readBin(writeBin(c(rbind(as.integer(v), 0L)), raw()), "double", 600)
         wide <- x
         wide$a <- structure(bits(x$a), class = "integer64")
         stopifnot(identical(md_prepare(wide)$data$a, x$a))
