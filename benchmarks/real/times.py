@@ -23,7 +23,6 @@ if __name__ == "__main__":
     seconds(weak[:300, :3])  # the imports are not the work
     times = pd.Series({name: seconds(load().to_numpy(float)) for name, load in EXTREMES.items()})
     print(times.round(2).to_string())
-    print(
-        f"geometric mean without colorado_rain: {np.exp(np.log(times.drop('colorado_rain')).mean()):.3f}"
-    )
+    usual = np.exp(np.log(times.drop("colorado_rain")).mean())
+    print(f"geometric mean without colorado_rain: {usual:.3f}")
     print(f"1,000 columns: {seconds(weak):.1f}")
