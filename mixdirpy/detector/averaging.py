@@ -2,7 +2,7 @@
 
 Whole rows tell apart laws with few parameters, and say whether any of them is as good as the
 smoothed rows. The joint extremes choose the blur and the scale of those, and how much of the
-paper's mixture goes with them. docs/law.md has the evidence for each constant.
+paper's mixture goes with them. docs/law.md says how the constants were chosen.
 """
 
 import math

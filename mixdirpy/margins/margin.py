@@ -14,6 +14,8 @@ from mixdirpy.margins.pareto import FEWEST_EXCESSES, Tail
 
 # The middle is kept as this many quantiles, which are then closer than their sampling errors.
 KNOTS = 200
+# Quantiles bend most next to a tail, so a small tail's share must also span this many steps.
+STEPS_A_TAIL = 8
 # A level of exactly 0 or 1 stands for this chance, the least that a level near 1 can hold.
 LEAST_CHANCE = 1e-17
 
@@ -77,7 +79,8 @@ class Margin:
         low = -lower.threshold if lower else ordered[0]
         high = upper.threshold if upper else ordered[-1]
         inside = ordered[(ordered >= low) & (ordered <= high)]
-        places = np.linspace(-0.5, len(inside) - 0.5, min(KNOTS, len(inside) + 1))
+        knots = max(KNOTS, STEPS_A_TAIL * n // max(count, default_excesses(n)))
+        places = np.linspace(-0.5, len(inside) - 0.5, min(knots, len(inside) + 1))
         middle = np.interp(places, np.arange(len(inside)), inside)
         middle[[0, -1]] = low, high
         return cls(middle, upper, lower)
