@@ -17,7 +17,7 @@ from mixdirpy.checks import Floats
 from mixdirpy.detector.correlations import filled, noise_correlation, plain_correlation
 from mixdirpy.detector.held_out import HeldOut, Prediction, scored_variables
 from mixdirpy.detector.limit_fit import BlockFit
-from mixdirpy.detector.parametric import inverted_logistic, refinements
+from mixdirpy.detector.parametric import inverted_alpha, inverted_logistic, refinements
 from mixdirpy.detector.verdicts import WEAKENS
 from mixdirpy.detector.whole_rows import FEW_ROWS, WholeRows
 from mixdirpy.law.average import Average
@@ -80,11 +80,11 @@ def average_law(rows: WholeRows, n_jobs: int, fit: BlockFit) -> Law:
     few = tuple(range(len(view)))
     freedom = fit_freedom(trial.scores, trial.correlation)
     student = StudentCopula(few, trial.correlation, freedom)
-    inverted = inverted_logistic(few, trial.table)
+    alpha = inverted_alpha(tested, fit.block.variables)
     parameters = 0 if math.isinf(freedom) else min(freedom / 5, 3)
     candidates = [
         candidate(student, parameters, lambda: StudentCopula(labels, correlation(), freedom)),
-        candidate(inverted, -0.5, lambda: inverted_logistic(labels, trial.table)),
+        candidate(inverted_logistic(few, alpha), -0.5, lambda: inverted_logistic(labels, alpha)),
     ]
     for law, parameters in refinements(tested, fit):
         score = trial.table_score(trial.predict_law(law, view)) - HANDICAP * parameters

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mixdirpy.checks import Floats
+from mixdirpy.checks import Floats, Integers
 from mixdirpy.detector.adequacy import SMALL
 from mixdirpy.detector.correlations import positive_definite
 from mixdirpy.detector.limit_fit import BlockFit, fit_dependence
 from mixdirpy.detector.pair_fit import PairModel, column_parameters, fit_inverted, fit_pairs
 from mixdirpy.detector.pair_table import PairTable
-from mixdirpy.detector.whole_rows import WholeRows
+from mixdirpy.detector.whole_rows import WholeRows, spaced
 from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
 from mixdirpy.law.max_mixture.law import MaxMixture
 from mixdirpy.models.combining import independence, joint_columns
@@ -18,10 +18,19 @@ from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.records.decisions import LASTING
 from mixdirpy.tail.grid import all_pairs
 
+# The pairs of this many variables stand for those of a whole block.
+TYPICAL_VARIABLES = 12
 
-def inverted_logistic(labels: tuple, table: PairTable) -> MaxMixture:
+
+def inverted_alpha(rows: WholeRows, variables: Integers) -> float:
+    """One alpha serves all pairs, so it is fitted to typical ones, and not to the closest."""
+    some = spaced(variables, TYPICAL_VARIABLES)
+    table = PairTable(rows, some, all_pairs(len(some)))
+    return fit_inverted(table, np.ones(len(table.pairs), bool))[0]
+
+
+def inverted_logistic(labels: tuple, alpha: float) -> MaxMixture:
     """The logistic copula upside down, whose dependence fades faster than a Gaussian one's."""
-    alpha = fit_inverted(table, np.ones(len(table.pairs), bool))[0]
     return MaxMixture(independence(labels), [InvertedBody(np.arange(len(labels)), alpha)])
 
 

@@ -174,7 +174,8 @@ def test_an_r_user_gets_a_list(tmp_path):
         """,
         tmp_path,
     )
-    assert_same(md.load(tmp_path / "detected.rds"), md.detect(frame, k=100, seed=3))
+    dated = frame.set_axis(pd.date_range("2000-01-02", periods=2000))
+    assert_same(md.load(tmp_path / "detected.rds"), md.detect(dated, k=100, seed=3))
 
 
 FRAMES = [

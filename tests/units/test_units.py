@@ -36,8 +36,14 @@ def test_return_levels_and_thresholds_follow_the_truth(result):
     level = MARGIN.isf(1 / (20 * PER_YEAR))
     assert result.return_level("Inn", 20) == pytest.approx(level, rel=0.07)
     above = {"Inn": level, "Isar": level}
-    truth = MODEL.return_period(["Inn", "Isar"], MARGIN.cdf(level), per_year=PER_YEAR)
-    assert result.return_period(above=above) == pytest.approx(truth, rel=0.3)
+    # About 19 values pass that level, which leaves each margin's chance in doubt by a fifth. So
+    # the joint period is set against the true dependence at the fitted margins' levels.
+    fitted = {name: 1 - result.probability(above={name: level}) for name in above}
+    truth = MODEL.return_period(list(above), fitted, per_year=PER_YEAR)
+    assert result.return_period(above=above) == pytest.approx(truth, rel=0.15)
+    common = MARGIN.isf(1 / PER_YEAR)
+    truth = MODEL.return_period(list(above), MARGIN.cdf(common), per_year=PER_YEAR)
+    assert result.return_period(above=dict.fromkeys(above, common)) == pytest.approx(truth, rel=0.15)
     own = result.return_level("Lech", 50)
     assert result.return_period(above={"Lech": own}) == pytest.approx(50)
     yearly = result.return_levels([1])[1]
