@@ -116,3 +116,8 @@ class Dynamics:
         return matching(
             np.tensordot(shares, self.predicted, 1), np.tensordot(shares, self.realised, 1)
         )
+
+    def long_run(self) -> Floats:
+        """The covariance of the losses at the usual volatilities, corrected by all rows alike."""
+        loadings = matching(self.predicted[0], self.realised[0]) * self.usual
+        return np.asarray(loadings @ self.covariance @ loadings.T)

@@ -19,6 +19,9 @@ from mixdirpy.portfolio.rare_moves import draw_moves
 
 # The nearest outcomes are at least this share of all.
 NEAREST = 0.02
+# A crash ends the regime of the last weeks, so its betas take this share from the long run. That
+# lowered the error on real crashes.
+LONG_RUN = 0.5
 # The plain outcomes give the chance of a loss if this many of them reach it.
 FEWEST_HITS = 100
 # Stressed assets are copies of each other if their correlations have a smaller eigenvalue.
@@ -57,6 +60,10 @@ def stressed(
         ]
     centred = (own - own.mean(axis=0)) / units
     slopes = np.linalg.pinv(centred.T @ centred, DEGENERATE) @ (centred.T @ plain)
+    if market.dynamics is not None:
+        usual = market.dynamics.long_run()[assets] / units[:, None]
+        usual = np.linalg.pinv(usual[:, assets] / units, DEGENERATE) @ usual
+        slopes += LONG_RUN * (usual - slopes)
     returns = plain[starts] + (targets - own[starts]) / units @ slopes
     if np.abs((returns[:, assets] - targets) / units).mean() > 0.01:
         names = " and ".join(repr(market.labels[j]) for j in assets)
