@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mixdirpy.checks import Floats, check_array, check_number, shown
 from mixdirpy.errors import InputError
-from mixdirpy.margins.pareto import FEWEST_EXCESSES, Tail
+from mixdirpy.margins.pareto import FEWEST_DISTINCT, FEWEST_EXCESSES, Tail
 
 # The middle is kept as this many quantiles, which are then closer than their sampling errors.
 KNOTS = 200
@@ -103,8 +103,9 @@ class Margin:
         """The margin itself, if it reaches beyond the values that were seen."""
         if self.upper is None:
             raise InputError(
-                f"the tail of column {label!r} cannot be fitted: it has under {FEWEST_EXCESSES}"
-                " distinct values above its threshold; use more rows or a larger k"
+                f"the tail of column {label!r} cannot be fitted: it needs {FEWEST_EXCESSES} values"
+                f" above its threshold, {FEWEST_DISTINCT} of them distinct; use more rows or a"
+                " larger k"
             )
         return self
 

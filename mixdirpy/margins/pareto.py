@@ -7,12 +7,14 @@ from scipy import special
 
 from mixdirpy.checks import Floats
 
-# A tail needs this many distinct values above its threshold.
+# A tail needs this many values above its threshold. Coarse rounding may leave few distinct ones,
+# but a scale and a shape need three.
 FEWEST_EXCESSES = 10
+FEWEST_DISTINCT = 3
 # The prior of the shape is Student's t, with this centre, scale and degrees of freedom. Most tails
 # in nature and finance lie within it. Its own tails are heavy, so that enough data overrule it.
-PRIOR_CENTRE = 0.1
-PRIOR_SCALE = 0.25
+PRIOR_CENTRE = 0.05
+PRIOR_SCALE = 0.3
 PRIOR_FREEDOM = 3
 # Below this shape the likelihood has no regular maximum.
 LEAST_SHAPE = -0.9
@@ -35,9 +37,7 @@ class Tail(NamedTuple):
         """From about the k largest of rising values, or None if too few of them differ."""
         highest_below = ordered[-k - 1]
         above = ordered[np.searchsorted(ordered, highest_below, "right") :]
-        if len(np.unique(above)) < min(FEWEST_EXCESSES, max(len(above) // 4, 3)):
-            return None
-        if len(above) < FEWEST_EXCESSES:
+        if len(above) < FEWEST_EXCESSES or len(np.unique(above)) < FEWEST_DISTINCT:
             return None
         # A rounded value stands for those up to half a step away.
         threshold = (highest_below + above[0]) / 2

@@ -185,6 +185,7 @@ def stability(
         laws,
         None if reselect else law,
         margins,
+        sample.uniform(),
     )
 
 

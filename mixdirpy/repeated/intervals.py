@@ -3,13 +3,14 @@
 import math
 import warnings
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
 from mixdirpy.api.result import Result
-from mixdirpy.checks import check_integer, check_seed
+from mixdirpy.checks import Floats, check_integer, check_seed
 from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.law.base import Law
 from mixdirpy.margins.margins import Margins
@@ -28,7 +29,7 @@ FADING_SPAN = 4.0
 # A half-sample whose tail ends below a threshold counts as this share of the whole one's chance.
 LEAST_RATIO = 0.01
 # The prior of the shape holds the halves' tails together, so their spread is widened by this.
-PRIOR_WIDENING = 1.3
+PRIOR_WIDENING = 1.4
 
 
 class Interval(NamedTuple):
@@ -48,6 +49,7 @@ class Resamples(NamedTuple):
     refitted: Law | None
     blocks: int
     level: float
+    rows: Floats | None
 
 
 def of_probability(
@@ -78,13 +80,15 @@ def of_probability(
         centre = float(estimate)
         if resamples.refitted is not None and resamples.refitted != result.law:
             centre = chance(resamples.refitted, asked, known)
-        doubts = _lasting_or_fading(result, asked, known, lambda *x: chance(result.law, *x))
+        by_law = partial(chance, result.law)
+        doubts = _lasting_or_fading(result, asked, known, by_law)
+        misfits = _misfits(resamples.rows, asked, least, known, by_law)
     odds = logit(np.clip([centre, estimate, *halves], 1e-300, 1 - 1e-16))
     low, high = interval(odds[0], odds[1], odds[2:], resamples.blocks, resamples.level)
-    # The two kinds of doubt are independent, so their squares add.
+    # The three kinds of doubt are independent, so their squares add.
     gaps = logit(np.clip([estimate, *doubts], 1e-300, 1 - 1e-16)) - odds[1]
-    low = expit(odds[1] - math.hypot(odds[1] - low, gaps.min()))
-    high = expit(odds[1] + math.hypot(high - odds[1], gaps.max()))
+    low = expit(odds[1] - math.hypot(odds[1] - low, gaps.min(), min(misfits)))
+    high = expit(odds[1] + math.hypot(high - odds[1], gaps.max(), max(misfits)))
     if not known and least == len(asked) and not in_units[0]:  # no likelier than its rarest part
         high = np.minimum(high, 1 - max(asked.values()))
     return Interval(estimate, min(float(low), estimate), max(float(high), estimate))
@@ -113,8 +117,8 @@ def _lasting_or_fading(
         return []
 
     def lasting_from(factor: float) -> float:
-        nearer = [{j: 1 - factor * (1 - x) for j, x in one.items()} for one in (asked, known)]
-        return float(chance(*nearer)) / (1 if known else factor)
+        nearer = chance(_nearer(asked, factor), _nearer(known, factor))
+        return float(nearer) / (1 if known else factor)
 
     lasting = lasting_from(beyond)
     falls = min(lasting / max(lasting_from(FADING_SPAN * beyond), 1e-300), 1)
@@ -122,6 +126,42 @@ def _lasting_or_fading(
     if LASTING not in statuses or not result.law.max_stable:
         found.append(lasting * falls ** math.log(beyond, FADING_SPAN))
     return found
+
+
+def _misfits(
+    rows: Floats | None,
+    asked: ByPosition,
+    least: int,
+    known: ByPosition,
+    chance: Callable[..., float],
+) -> list[float]:
+    """0, and the log odds by which the law misses this event at the nearest levels with a count.
+
+    Resamples cannot show a bias that they all share. One is added to each count, so that an event
+    that is neither seen nor expected has no misfit.
+    """
+    variables = list({*asked, *known})
+    if rows is None or len(variables) < 2:
+        return [0.0]
+    rows = rows[~np.isnan(rows[:, variables]).any(axis=1)]
+    chances = 1 - np.array([*asked.values(), *known.values()])
+    found = [0.0]
+    for count in (KNOWN_ROWS, FADING_SPAN * KNOWN_ROWS):
+        factor = max(count / max(len(rows), 1) / chances.min(), 1)
+        if factor * chances.max() >= 1:
+            continue
+        nearer, given = _nearer(asked, factor), _nearer(known, factor)
+        trials = Event(given).holds(rows).sum()
+        seen = Event.of(nearer, least, given).holds(rows).sum()
+        expected = trials * min(chance(nearer, given), 1)
+        odds = logit((np.array([seen, expected]) + 1) / (trials + 2))
+        found.append(float(odds[0] - odds[1]))
+    return found
+
+
+def _nearer(levels: ByPosition, factor: float) -> ByPosition:
+    """The levels that are exceeded so many times as often."""
+    return {j: 1 - factor * (1 - level) for j, level in levels.items()}
 
 
 def of_return_level(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.api.result import Result
+from mixdirpy.checks import Floats
 from mixdirpy.errors import InputError
 from mixdirpy.law.base import Law
 from mixdirpy.margins.margins import Margins
@@ -63,6 +64,8 @@ class Stability:
         The margins of each resample.
     refitted : Law or None
         If `reselect` was False, the law that their kind of fit gives on all rows.
+    rows : ndarray of shape (n, d) or None
+        The quantile levels of the data, against which an interval checks the law.
 
     Examples
     --------
@@ -84,6 +87,7 @@ class Stability:
     laws: tuple[Law, ...] = ()
     refitted: Law | None = None
     margins: tuple[Margins, ...] = ()
+    rows: Floats | None = field(default=None, repr=False)
 
     def probability(
         self, variables: Variables = None, level: Levels = 0.99, **question: Any
@@ -92,7 +96,8 @@ class Stability:
 
         It is Student's interval for the log-odds, from their spread over the resamples, whose
         margins count too if the event has thresholds. Beyond the record it is widened to hold the
-        answers for dependence that lasts and that fades, unless the data rule one out. `level` is
+        answers for dependence that lasts and that fades, unless the data rule one out. It is also
+        widened by as much as the law misses the count of this event within the record. `level` is
         the quantile level; the confidence level is the attribute of that name. `draws` is for
         each resample.
 
@@ -144,7 +149,9 @@ class Stability:
             raise InputError("this Stability holds no laws of resamples; call stability again")
         blocks = self.result.n // self.block
         halves = self.laws, self.margins
-        return intervals.Resamples(self.result, *halves, self.refitted, blocks, self.level)
+        return intervals.Resamples(
+            self.result, *halves, self.refitted, blocks, self.level, self.rows
+        )
 
     def group_frame(self, level: float = LEVEL, most: int | None = None) -> pd.DataFrame:
         """`Result.group_frame`, with more columns.

@@ -43,7 +43,9 @@ def test_return_levels_and_thresholds_follow_the_truth(result):
     assert result.return_period(above=above) == pytest.approx(truth, rel=0.15)
     common = MARGIN.isf(1 / PER_YEAR)
     truth = MODEL.return_period(list(above), MARGIN.cdf(common), per_year=PER_YEAR)
-    assert result.return_period(above=dict.fromkeys(above, common)) == pytest.approx(truth, rel=0.15)
+    assert result.return_period(above=dict.fromkeys(above, common)) == pytest.approx(
+        truth, rel=0.15
+    )
     own = result.return_level("Lech", 50)
     assert result.return_period(above={"Lech": own}) == pytest.approx(50)
     yearly = result.return_levels([1])[1]
