@@ -29,8 +29,9 @@ def counts(events: pd.DataFrame) -> pd.DataFrame:
             chances = [fitted.probability(above=levels[one]) for one in sets]
             expected = np.dot(chances, [len(held[one].dropna()) for one in sets])
             yearly = hits.groupby(held.index.year).sum()
-            rows[period, name] = hits.sum(), yearly.std() * np.sqrt(len(yearly)), expected
-    return pd.DataFrame(rows, ["observed", "error", "expected"]).T
+            own = sum((events[years % 2 == 0][one] > levels[one]).all(axis=1).sum() for one in sets)
+            rows[period, name] = hits.sum(), yearly.std() * np.sqrt(len(yearly)), expected, own
+    return pd.DataFrame(rows, ["observed", "error", "expected", "in the fitted years"]).T
 
 
 if __name__ == "__main__":

@@ -80,7 +80,7 @@ def contributions(risk: PortfolioRisk, by: str = "group", ax: Axes | None = None
     if not isinstance(risk, PortfolioRisk):
         raise InputError(f"risk must come from portfolio_risk(), got {shown(risk)}")
     grouped = check_choice("by", by, ("group", "asset")) == "group"
-    table = risk.groups if grouped else risk.assets
+    table = risk.groups if grouped else risk.assets[risk.weights != 0]
     top, rest = largest(table, MOST_ROWS)
     names = [direction_text(x, len(risk.assets)) if grouped else label_text(x) for x in top.index]
     parts = top["contribution"].tolist()

@@ -158,6 +158,7 @@ def _measures(
         mixing = market.mixing()
         losses = (mixing * np.sqrt(market.state.variance)).astype(np.float32) @ drawn
         losses += (mixing @ market.state.mean)[:, None]
+        np.minimum(losses, 1, out=losses, where=~market.is_level[:, None])  # a price stops at 0
         fallen = members @ (losses > thresholds[fit.usable, None]).astype(np.float32)
         crashes.append((fallen > members.sum(axis=1, keepdims=True) / 2).mean(axis=1))
         book = held.astype(np.float32) @ losses

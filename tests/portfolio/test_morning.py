@@ -158,3 +158,12 @@ def test_the_page_opens_with_the_answer_the_change_the_desks_and_the_hedge(
     assert content["weights"] == {"SP500": 2e6, "NASDAQ": 0, "Oil": -5e5}
     top = (tmp_path / "risk.html").read_text("utf-8").partition("<h2>")[0]
     assert all(x in top for x in (f"{content['es']:,.0f}", "What changed", "Stocks", "best single"))
+
+
+@pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
+def test_no_price_loses_more_than_all_after_a_collapse():
+    prices = md.datasets.load_markets().iloc[-1020:].copy()
+    prices.iloc[-10:, 1] *= 0.01
+    prices.iloc[-8:, 1] *= 0.05
+    history = md.risk_history(prices, {"NASDAQ": 1.0}, draws=4000, splits="keep")
+    assert 0.5 < history.mes["NASDAQ"].max() <= 1 + 1e-6
