@@ -94,11 +94,6 @@ class Margin:
     def __hash__(self) -> int:
         return hash((self.upper, self.lower))
 
-    @property
-    def end(self) -> float:
-        """The largest value that the variable can take, which may be infinite."""
-        return self.upper.end if self.upper else float(self.middle[-1])
-
     def require_tail(self, label: Hashable) -> Self:
         """The margin itself, if it reaches beyond the values that were seen."""
         if self.upper is None:

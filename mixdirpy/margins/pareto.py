@@ -18,6 +18,9 @@ PRIOR_SCALE = 0.3
 PRIOR_FREEDOM = 3
 # Below this shape the likelihood has no regular maximum.
 LEAST_SHAPE = -0.9
+# A negative shape gives an end, which a short record often puts too low. So such a tail goes on as
+# an exponential one from the value that one excess in this many passes.
+TURN = 1000.0
 # The search over log(1 + shape * largest excess / scale) narrows on grids of this many points.
 SEARCH_RANGE = (-12.0, 40.0)
 SEARCH_POINTS = 14
@@ -45,16 +48,25 @@ class Tail(NamedTuple):
         return cls(float(threshold), len(above) / len(ordered), shape, scale)
 
     @property
-    def end(self) -> float:
-        """The bound of the values, which is infinite unless the shape is negative."""
-        return self.threshold - self.scale / self.shape if self.shape < 0 else np.inf
+    def _turn(self) -> tuple[float, float, float]:
+        """The chance and the value at which a bounded tail turns exponential, and its scale."""
+        value = self.threshold + self.scale * special.boxcox(TURN, self.shape)
+        return self.share / TURN, value, self.scale * TURN**self.shape
 
     def exceeded_with(self, chance: Floats) -> Floats:
-        return self.threshold + self.scale * special.boxcox(self.share / chance, self.shape)
+        values = self.threshold + self.scale * special.boxcox(self.share / chance, self.shape)
+        if self.shape >= 0:
+            return values
+        least, start, scale = self._turn
+        return np.where(chance < least, start + scale * np.log(least / chance), values)
 
     def chance_above(self, value: Floats) -> Floats:
-        growth = special.inv_boxcox((value - self.threshold) / self.scale, self.shape)
-        return np.where(value < self.end, self.share / growth, 0.0)
+        least, start, scale = self._turn if self.shape < 0 else (0.0, np.inf, 1.0)
+        excess = (np.minimum(value, start) - self.threshold) / self.scale
+        chances = self.share / special.inv_boxcox(excess, self.shape)
+        far = value > start
+        chances[far] = least * np.exp((start - value[far]) / scale)
+        return chances
 
 
 def fit_pareto(

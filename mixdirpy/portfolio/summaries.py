@@ -26,7 +26,7 @@ def amount(x: float, in_money: bool) -> str:
     """A loss or a position: money to about four digits, or a share of the portfolio's value."""
     if not in_money:
         return percent(x)
-    return f"{x:z,.0f}" if abs(x) >= 1000 else f"{x:z,.2f}"
+    return f"{x:z,.0f}" if abs(x) >= 1000 or x == 0 else f"{x:z,.2f}"
 
 
 def with_error(x: Estimate, in_money: bool) -> str:
