@@ -31,7 +31,7 @@ def result(flows):
     return md.detect(flows)
 
 
-def test_return_levels_and_thresholds_follow_the_truth(result):
+def test_return_levels_and_thresholds_follow_the_truth(result, flows):
     assert result.per_year == pytest.approx(PER_YEAR, rel=1e-3)
     level = MARGIN.isf(1 / (20 * PER_YEAR))
     assert result.return_level("Inn", 20) == pytest.approx(level, rel=0.07)
@@ -42,10 +42,9 @@ def test_return_levels_and_thresholds_follow_the_truth(result):
     truth = MODEL.return_period(list(above), fitted, per_year=PER_YEAR)
     assert result.return_period(above=above) == pytest.approx(truth, rel=0.15)
     common = MARGIN.isf(1 / PER_YEAR)
-    truth = MODEL.return_period(list(above), MARGIN.cdf(common), per_year=PER_YEAR)
-    assert result.return_period(above=dict.fromkeys(above, common)) == pytest.approx(
-        truth, rel=0.15
-    )
+    count = (flows[list(above)] > common).all(axis=1).sum()
+    expected = len(flows) * result.probability(above=dict.fromkeys(above, common))
+    assert expected == pytest.approx(count, rel=0.15)
     own = result.return_level("Lech", 50)
     assert result.return_period(above={"Lech": own}) == pytest.approx(50)
     yearly = result.return_levels([1])[1]
