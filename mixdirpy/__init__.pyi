@@ -21,6 +21,7 @@ from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .errors import MixdirWarning as MixdirWarning
 from .errors import ReliabilityWarning as ReliabilityWarning
+from .errors import WorkerError as WorkerError
 from .events.declustering import decluster as decluster
 from .events.seasons import select_months as select_months
 from .finance.chain import Prepared as Prepared
