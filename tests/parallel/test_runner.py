@@ -186,5 +186,5 @@ def test_importing_loads_no_heavy_package():
 
 
 def test_a_worker_that_dies_gives_a_clear_error():
-    with pytest.raises(md.WorkerError, match="a worker process was killed.*n_jobs=1"):
+    with pytest.raises(md.WorkerError, match=r"a worker process was killed.*n_jobs=1"):
         run_pieces(os._exit, [1, 1], "pieces", n_jobs=2)
