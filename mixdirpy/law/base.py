@@ -1,9 +1,13 @@
 """The interface of a law: a copula for whole rows, whose limit is one of the paper's mixtures."""
 
+import importlib
 import math
+import os
+import pkgutil
 from abc import abstractmethod
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -307,11 +311,20 @@ def to_fields(law: Law) -> Fields:
 
 def read_law(fields: Fields, labels: tuple[Hashable, ...]) -> Law:
     """The inverse of `to_fields`."""
+    _import_kinds()
     kind = check_choice("the kind of a law", scalar(fields["kind"]), KINDS)
     law = KINDS[kind].from_fields(fields, labels)
     if law.d != len(labels):
         raise InputError(f"a law has {law.d} variables, where {len(labels)} are expected")
     return law
+
+
+@cache
+def _import_kinds() -> None:
+    """A kind is known once its module has run, and a new process may not have needed it yet."""
+    folder = os.path.dirname(__file__)
+    for module in pkgutil.walk_packages([folder], f"{__package__}."):
+        importlib.import_module(module.name)
 
 
 def batch_rows(d: int) -> int:

@@ -4,6 +4,8 @@ import dataclasses
 import datetime as dt
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -204,3 +206,18 @@ def test_saving_keeps_a_link_and_its_mode(tmp_path):
     md.load(VERSION_1).save(link)
     assert link.is_symlink()
     assert (md.load(real).k, real.stat().st_mode & 0o777) == (80, 0o600)
+
+
+@pytest.mark.parametrize("suffix", ["json", "rds"])
+def test_a_new_process_opens_a_file_as_its_first_act(tmp_path, suffix):
+    rng = np.random.default_rng(0)
+    tied = rng.standard_normal((1500, 3)) + rng.standard_normal((1500, 1))
+    tied /= np.sqrt(rng.chisquare(4, (1500, 1)))
+    result = md.detect(np.column_stack([tied, rng.standard_normal(1500)]))
+    path = tmp_path / f"result.{suffix}"
+    result.save(path)
+    script = (
+        "import sys, mixdirpy as md\nprint(float(md.load(sys.argv[1]).probability([0, 1], 0.99)))"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script, path], text=True)
+    assert float(printed) == pytest.approx(result.probability([0, 1], 0.99))
