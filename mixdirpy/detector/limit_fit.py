@@ -18,6 +18,10 @@ from mixdirpy.records.decisions import FADING, LIKELIHOOD, Block
 
 # Once the support is fixed, columns may be tighter than the search allows.
 FIT_ALPHA = 0.12
+# A step costs the cube of the number of entries of A. With more than these, least squares stops at
+# a gain of this share, since the later steps move the entries by far less than their errors.
+MANY_ENTRIES = 400
+ROUGH_TOLERANCE = 1e-3
 
 
 class BlockFit(NamedTuple):
@@ -64,13 +68,18 @@ def fit_block(problem: Problem, block: Block) -> BlockFit:
         single = np.count_nonzero(A, axis=0) == 1
         faint = single & (solution.A.sum(axis=0) < problem.k**-0.5)
         solution = _without(solution, faint)
-    model, notes = to_model(problem, solution)
+    model, notes = to_model(_with_unit_rows(problem) if block.nested else problem, solution)
     return BlockFit(block, positions, problem, model, *solution[2:], notes)
 
 
 def _on_grid_for(problem: Problem, A: Floats, blocks: Sequence[Block]) -> Problem:
     problem = problem.covering(A)
     return problem.within(A) if any(FADING in block.verdicts for block in blocks) else problem
+
+
+def _with_unit_rows(problem: Problem) -> Problem:
+    """It shares the grid, which is slow to pack for many variables."""
+    return replace(problem, points=problem.grid, unit_rows=True)
 
 
 def _without(solution: Solution, columns: np.ndarray) -> Solution:
@@ -109,7 +118,10 @@ def fit_directions(
     """
     d, r = A.shape
     if not (by_likelihood and problem.family.theta_width(d)):
-        return solve_on_support(replace(problem, unit_rows=True), A)
+        problem = _with_unit_rows(problem)
+        if np.count_nonzero(A) > MANY_ENTRIES:
+            problem = replace(problem, tolerance=ROUGH_TOLERANCE)
+        return solve_on_support(problem, A)
     check_limit("the number of free parameters", np.count_nonzero(A) + r, MAX_PARAMETERS)
     evidence = Evidence(problem.sample, depth_of(problem.k, problem.sample.n), FIT_ALPHA)
     alpha = np.full(r, FIRST_ALPHA) if alpha is None else alpha

@@ -1,4 +1,4 @@
-/* Small dense linear algebra. The solver's matrices have tens of rows, where a call to BLAS
+/* Dense linear algebra. Most of the solver's matrices have tens of rows, where a call to BLAS
  * costs more than the work, and BLAS's own threads would compete with those of the folds. */
 
 static void axpy(double *y, double a, const double *x, int n)
@@ -55,10 +55,34 @@ static void gram(double **rows, const int *slot, int count, int n, double *out, 
     }
 }
 
+#define TILE 4
+
+/* Take from the TILE x TILE entries at row i and column j the products of their rows' first n
+ * entries. Each value that is loaded serves TILE products. n is a multiple of 8. */
+INLINE void subtract_tile(double *matrix, ptrdiff_t stride, int i, int j, int n)
+{
+    double *left = matrix + i * stride;
+    const double *right = matrix + j * stride;
+    vec sums[TILE][TILE];
+    for (int u = 0; u < TILE; u++)
+        for (int v = 0; v < TILE; v++) sums[u][v] = splat(0.0);
+    for (int t = 0; t < n; t += LANES)
+        for (int u = 0; u < TILE; u++)
+            for (int v = 0; v < TILE; v++)
+                sums[u][v] += load(left + u * stride + t) * load(right + v * stride + t);
+    for (int u = 0; u < TILE; u++)
+        for (int v = 0; v < TILE; v++) left[u * stride + j + v] -= total(sums[u][v]);
+}
+
 /* Columns first..last-1 of the Cholesky factor of an n x n lower triangle, in place. The diagonal
- * holds reciprocals. Returns 0 if the matrix is not positive definite. */
+ * holds reciprocals. first is a multiple of 8, and so is last
+ * unless it is n. Returns 0 if the matrix is not positive definite. */
 static int cholesky(double *matrix, ptrdiff_t stride, int n, int first, int last)
 {
+    /* The earlier columns' part of the large rectangle beneath these columns' own rows. */
+    const int tiled = first ? n - (n - last) % TILE : last;
+    for (int i = last; i < tiled; i += TILE)
+        for (int j = first; j < last; j += TILE) subtract_tile(matrix, stride, i, j, first);
     for (int j = first; j < last; j++) {
         double *pivot_row = matrix + j * stride;
         const double pivot = pivot_row[j] - dot(pivot_row, pivot_row, j);
@@ -66,7 +90,8 @@ static int cholesky(double *matrix, ptrdiff_t stride, int n, int first, int last
         const double inverse = pivot_row[j] = 1.0 / sqrt(pivot);
         for (int i = j + 1; i < n; i++) {
             double *row = matrix + i * stride;
-            row[j] = (row[j] - dot(row, pivot_row, j)) * inverse;
+            const int done = i >= last && i < tiled ? first : 0;
+            row[j] = (row[j] - dot(row + done, pivot_row + done, j - done)) * inverse;
         }
     }
     return 1;

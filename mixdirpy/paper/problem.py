@@ -43,6 +43,7 @@ class Problem:
     faces: Sequence[Sequence[int]] = ()
     # A fold weighs its points as the whole sample does, so that folds can be compared.
     inherited: Weighting | None = None
+    tolerance: float = TOLERANCE
 
     @classmethod
     def build(cls, data: Data, settings: Settings) -> "Problem":
@@ -184,7 +185,7 @@ class Problem:
             check_limit("the number of free parameters", count, MAX_PARAMETERS, remedy)
         low, high = self.family.theta_bounds
         return _kernels.Solver(
-            surface, self.settings.p, low, high, self.settings.max_iterations, TOLERANCE, floor
+            surface, self.settings.p, low, high, self.settings.max_iterations, self.tolerance, floor
         )
 
     def recorded(self) -> dict[str, Any]:

@@ -8,12 +8,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from mixdirpy.checks import Floats
+from mixdirpy.checks import Floats, check_jobs
 from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.law.base import Law
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.models.chances import Estimate
 from mixdirpy.models.exceedances import Event
+from mixdirpy.parallel.threads import thread_map
 from mixdirpy.records.decisions import LASTING
 from mixdirpy.records.record import Record
 
@@ -24,6 +25,8 @@ MOST_ROWS = 100_000
 # Fewer hits among them are too rough, and a group of up to this size then gets its own simulation.
 FEWEST_HITS = 25
 MOST_ANCHORED = 40
+# A group of up to this size always does, since that is quick.
+SMALL_GROUP = 4
 # A group's tightness is the mean of at most this many of its pairs.
 TIGHTNESS_PAIRS = 6
 # The record ends at the level that this many rows exceed, and a limit's chi is reached at this one.
@@ -84,15 +87,18 @@ def all_and_most(
     law: Law, groups: tuple[Direction, ...], level: float
 ) -> list[tuple[Estimate, Estimate]]:
     """For each group, the chances that all, and that more than half, of it exceed the level."""
-    found = []
-    for group in groups:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # the caller shows the errors
-            every = most = law.probability(list(group), level, draws=DRAWS)
-            if len(group) > 2:
-                most = _most(law, group, level)
-        found.append((every, max(most, every)))
-    return found
+
+    def both(group: Direction) -> tuple[Estimate, Estimate]:
+        every = law.probability(list(group), level, draws=DRAWS)
+        if len(group) == 2:
+            return every, every
+        return every, max(_most(law, group, level), every)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the caller shows the errors
+        if any(len(group) > SMALL_GROUP for group in groups):
+            _plain_rows(law, level)  # once, before the threads need them
+        return thread_map(both, groups, check_jobs(-1), "groups")
 
 
 @lru_cache(maxsize=1)
@@ -103,7 +109,7 @@ def _plain_rows(law: Law, level: float) -> NDArray[np.bool_]:
 def _most(law: Law, group: Direction, level: float) -> Estimate:
     """A large group is counted in plain rows, which all groups share, if enough of them hit."""
     half = len(group) // 2
-    if len(group) > 4:
+    if len(group) > SMALL_GROUP:
         above = _plain_rows(law, level)
         hits = np.sum(above[:, positions_of(group, law.labels)].sum(axis=1) > half)
         if hits >= FEWEST_HITS or len(group) > MOST_ANCHORED:

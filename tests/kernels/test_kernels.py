@@ -13,7 +13,7 @@ import mixdirpy as md
 from mixdirpy import _kernels
 from mixdirpy.models.families import FAMILIES
 from mixdirpy.tail.batches import Batches, Margins
-from mixdirpy.tail.grid import Grid
+from mixdirpy.tail.grid import Grid, all_pairs
 
 
 @pytest.fixture(params=_kernels.available_paths())
@@ -155,6 +155,23 @@ def test_paths_give_one_answer(path):
     plain = md.fit(data, 4, 0.02, k=100, start=twins.PAPER_A), md.detect(data)
     for one, other in zip(results, plain, strict=True):
         assert_allclose(one.model.A, other.model.A, atol=1e-5)
+
+
+def test_the_solver_finds_an_exact_minimum_among_many_parameters(path):
+    # 211 parameters take four panels of the Cholesky factor, with ragged ends.
+    rng = np.random.default_rng(3)
+    d = 70
+    A = np.zeros((d, 6))
+    A[:, 0] = rng.uniform(0.5, 1, d)
+    A[np.arange(d), 1 + np.arange(d) % 2] = rng.uniform(0.5, 1, d)
+    A[np.arange(d), 3 + np.arange(d) % 3] = rng.uniform(0.5, 1, d)
+    A /= A.sum(axis=1, keepdims=True)
+    grid = Grid.from_subsets(d, [(all_pairs(d), (0.5, 1, 1.5))])
+    target = grid.blocks.merge(md.MixtureLogistic(A, 0.4).stdf(grid.dense()))
+    surface = md.MixtureLogistic.surface(grid, 6, 1)
+    solver = _kernels.Solver(surface, 1, 0.05, 0.99, 15, 1e-12, 1e-3)
+    found = solver.run((A > 0) / 3, np.array([[0.5]]), *target, np.zeros(1), 0)
+    assert_allclose(found[0][0], A, atol=1e-5)
 
 
 def test_kmeans_finds_separate_clusters():
