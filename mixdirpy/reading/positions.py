@@ -172,13 +172,23 @@ def _table(
     while first and is_holding(rows[first - 1][1]) and rows[first - 1][1][names] != "":
         first -= 1
     listed = [row for row in rows[first:] if is_holding(row[1]) or _names_one(row[1], names, known)]
-    above = [cells for _, cells in rows[:first] if len(cells) >= width and cells[width - 1] != ""]
+    above = _header_rows([[label(x) for x in cells] for _, cells in rows[:first]], width)
     width = max(len(cells) for _, cells in listed)
     grid = np.array([(cells + [""] * width)[:width] for _, cells in listed], dtype=object)
-    headers = [[label(x) for x in (cells + [""] * width)[:width]] for cells in above[-1:]]
+    parts = zip(*((cells + [""] * width)[:width] for cells in above), strict=True)
+    headers = [[" ".join(filter(None, part)) for part in parts]] if above else []
     lines = np.array([line for line, _ in listed])
     unit = "line" if separator else "row"
     return RawTable("", headers, list(grid.T), lines, unit, separator), names
+
+
+def _header_rows(rows: list[list[str]], width: int) -> list[list[str]]:
+    """The last of the rows that name the most columns, and those beneath it, as of units."""
+    full = [i for i, cells in enumerate(rows) if len(cells) >= width and cells[width - 1]]
+    if not full:
+        return []
+    words = [sum(any(map(str.isalpha, cell)) for cell in cells) for cells in rows]
+    return rows[max(reversed(full), key=words.__getitem__) :]
 
 
 def _names_one(cells: list[object], names: int, known: dict[str, Hashable]) -> bool:

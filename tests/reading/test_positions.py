@@ -27,6 +27,8 @@ PRICES = pd.DataFrame({"A": [10.0], "B": [20.0]})
         "B,(0.4)\nA,0.6\n",
         "Name;Gewichtung (%)\nA;60,0\nB;-40,0\n",
         "Ticker,Side,Weight\nA,Long,0.6\nB,Short,0.4\n",
+        "Ticker,Price,Weight\n,USD,%\nA,10,60\nB,20,-40\n",
+        "Ticker,Name,Market Value\n,,-\nA,Alpha,600\nB,Beta,-400\nCash,,800\n",
     ],
 )
 def test_forms_of_one_book(content, tmp_path):
