@@ -1,7 +1,8 @@
 """Classes of a covariate within which the dependence is about the same."""
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.covariates.table import FOLDS, Column, folds_of
@@ -31,7 +32,7 @@ def fit_classes(values: Floats, column: Column, tries: int) -> tuple[Floats, Int
     count = len(edges) + 1
     bins = bins[known]
     groups = [apart[bins == b] for b in np.unique(bins)]
-    if len(groups) < 2 or not stats.kruskal(*groups).pvalue < FALSE_EFFECT / tries:
+    if len(groups) < 2 or not scipy.stats.kruskal(*groups).pvalue < FALSE_EFFECT / tries:
         return NO_CLASSES
     errors = np.zeros(MOST_CLASSES)
     for fold in range(FOLDS):
@@ -50,7 +51,7 @@ def _distances(values: Floats, bins: Integers) -> Floats:
     """For each row, how far its large values are from those of their closest partners."""
     scores = np.empty(values.shape)
     for b in np.unique(bins):
-        ranks = stats.rankdata(values[bins == b], axis=0, nan_policy="omit")
+        ranks = scipy.stats.rankdata(values[bins == b], axis=0, nan_policy="omit")
         scores[bins == b] = special.ndtri(ranks / (np.sum(ranks > 0, axis=0) + 1))
     known = np.nan_to_num(scores)
     closeness = known.T @ known

@@ -1,7 +1,7 @@
 """The effect of a covariate on each variable's location and scale, by quantile regression."""
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.covariates.table import FOLDS, Column, folds_of, stretches_of
@@ -42,7 +42,7 @@ def _suspects(values: Floats, column: Column, false_effect: float) -> Integers:
 
     If their mean does, a common effect is likely, and all are tried.
     """
-    ranks = stats.rankdata(values, axis=0, nan_policy="omit")
+    ranks = scipy.stats.rankdata(values, axis=0, nan_policy="omit")
     scores = -np.log1p(-ranks / (np.nanmax(ranks, axis=0) + 1))
     scores = np.nan_to_num(scores - np.nanmean(scores, axis=0))
     scores = np.column_stack([scores, scores.mean(axis=1)])
@@ -57,7 +57,9 @@ def _suspects(values: Floats, column: Column, false_effect: float) -> Integers:
             sums = np.add.reduceat(one[:, None] * residuals, starts)
             variances = np.maximum(variances, np.square(sums).sum(axis=0))
         statistics = np.square(slopes).sum(axis=0) / variances
-        chances = np.minimum(chances, len(column.forms) * stats.chi2.sf(statistics, len(slopes)))
+        chances = np.minimum(
+            chances, len(column.forms) * scipy.stats.chi2.sf(statistics, len(slopes))
+        )
     if chances[-1] < false_effect / 2:
         return np.arange(values.shape[1])
     return np.flatnonzero(chances[:-1] < false_effect / 2 / values.shape[1])

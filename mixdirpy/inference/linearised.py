@@ -5,7 +5,8 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy
+from scipy import linalg
 
 from mixdirpy.checks import Floats
 from mixdirpy.inference.covariance import stdf_covariance
@@ -44,7 +45,7 @@ class Linearised:
         vector = self.vector
         if observed is not None and len(vector):
             parameters = self.parameters
-            vector = optimize.least_squares(
+            vector = scipy.optimize.least_squares(
                 lambda x: root @ (parameters.stdf(x) - observed),
                 np.clip(vector, *parameters.bounds),
                 lambda x: root @ parameters.jacobian(x),

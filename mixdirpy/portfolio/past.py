@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import signal
+import scipy
 
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.errors import DataWarning, warn
@@ -63,7 +63,7 @@ def own_var(losses: Floats, level: float, filtered: bool) -> float:
         return float(np.quantile(losses, level))
     start = np.mean(losses**2)
     # A floor keeps a stretch without moves from making the next move look infinite.
-    variances = signal.lfilter([1 - DECAY], [1, -DECAY], losses**2 - start) + 1.001 * start
+    variances = scipy.signal.lfilter([1 - DECAY], [1, -DECAY], losses**2 - start) + 1.001 * start
     return float(np.quantile(losses[1:] / np.sqrt(variances[:-1]), level) * np.sqrt(variances[-1]))
 
 

@@ -7,7 +7,8 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from mixdirpy.checks import Floats
 from mixdirpy.errors import InputError
@@ -50,7 +51,9 @@ class Surface:
         high = min(single + 2, REACH) - scores.min()
         if self.excess(scores + high) > 0:
             raise InputError(f"a chance of {self.chance:.2g} a row is too small for a design event")
-        return scores + optimize.brentq(lambda x: self.excess(scores + x), low, high, xtol=2e-4)
+        return scores + scipy.optimize.brentq(
+            lambda x: self.excess(scores + x), low, high, xtol=2e-4
+        )
 
 
 def curve(surface: Surface, points: int) -> Floats:
@@ -75,9 +78,9 @@ def likeliest(surface: Surface, margins: Sequence[Margin]) -> Floats:
     for _ in range(ROUNDS):
         moves = STEP / 2 * np.eye(m)
         slopes = np.array([surface.excess(scores + x) - surface.excess(scores - x) for x in moves])
-        on_plane = optimize.LinearConstraint(slopes, slopes @ scores, slopes @ scores)
-        bounds = optimize.Bounds(scores - STEP, scores + STEP)
-        best = optimize.minimize(
+        on_plane = scipy.optimize.LinearConstraint(slopes, slopes @ scores, slopes @ scores)
+        bounds = scipy.optimize.Bounds(scores - STEP, scores + STEP)
+        best = scipy.optimize.minimize(
             loss, scores, method="SLSQP", bounds=bounds, constraints=on_plane
         ).x
         tried = [surface.through(scores + share * (best - scores)) for share in (1, 0.4)]

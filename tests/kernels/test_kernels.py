@@ -187,10 +187,10 @@ def test_kmeans_finds_separate_clusters():
 def test_import_is_light_and_leaves_subnormal_numbers_alone():
     code = """
 import sys
-import mixdirpy, mixdirpy.r_compat
+import mixdirpy, mixdirpy.cli.commands, mixdirpy.r_compat
 tiny = sys.float_info.min
 assert tiny / 4 * 4 == tiny
-heavy = {"arch", "statsmodels", "matplotlib", "rpy2", "dask", "joblib"}
+heavy = {"arch", "statsmodels", "matplotlib", "rpy2", "dask", "joblib", "scipy.stats"}
 print(sorted(heavy & set(sys.modules)))
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
