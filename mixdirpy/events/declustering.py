@@ -10,6 +10,7 @@ from mixdirpy.events.seasons import Months, select_months, years_covered
 from mixdirpy.finance.order import row_times
 from mixdirpy.finance.series import as_series_frame
 from mixdirpy.names import counted
+from mixdirpy.reading.frames import mark_checked
 
 MAX_WINDOW = 366
 
@@ -93,7 +94,7 @@ def decluster(
         attrs["counted_rows"] = len(events)
         note += f", {attrs['per_year']:.1f} a year"
     events.attrs = attrs | {"window": window, "notes": [*attrs["notes"], note + "."]}
-    return events
+    return mark_checked(events)
 
 
 def _peaks(values: np.ndarray, first: int, last: int) -> np.ndarray:

@@ -18,7 +18,7 @@ from mixdirpy.finance.spikes import SPIKES
 from mixdirpy.finance.splits import SPLITS, Splits
 from mixdirpy.messages import option
 from mixdirpy.names import listing
-from mixdirpy.reading.frames import as_pandas
+from mixdirpy.reading.frames import as_pandas, mark_checked
 from mixdirpy.reading.instruments import refuse_one_instrument
 
 INPUTS = ("values", "returns", "prices", "levels")
@@ -150,12 +150,13 @@ def prepare(
         tail = tail or default_tail(input)
         policies = stale, splits, nonpositive, gaps, spikes
         frame = losses_of(frame, input, found, units, log, tail, *policies)
+    mark_checked(frame)
     if not filter:
         return Prepared(frame, frame, None, tuple(notes), found.to_frame())
     frame = _long_enough(frame, MIN_ROWS + ar, notes)
     garch = garch_filter(frame, ar=ar, gjr=gjr, student=student, stale="keep", n_jobs=n_jobs)
     notes += [f"Filtered each column by {garch.model}.", *garch.diagnostics()]
-    residuals = cast(pd.DataFrame, garch.residuals)
+    residuals = mark_checked(cast(pd.DataFrame, garch.residuals))
     return Prepared(residuals, frame, garch, tuple(notes), found.to_frame())
 
 

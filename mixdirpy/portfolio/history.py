@@ -15,7 +15,7 @@ from mixdirpy.finance.series import as_series_frame
 from mixdirpy.limits import MAX_VARIABLES, check_limit
 from mixdirpy.messages import keyword
 from mixdirpy.names import counted, label_text, listing
-from mixdirpy.reading.frames import as_pandas
+from mixdirpy.reading.frames import as_pandas, mark_checked
 
 READING = ("units", "log", "splits", "nonpositive", "gaps", "stale", "spikes")
 INPUTS = ("prices", "returns", "levels")
@@ -95,7 +95,8 @@ def read_history(
     table = as_pandas(table)
     notes = list(getattr(table, "attrs", {}).get("notes", []))
     frame = as_series_frame(table, notes)
-    frame.attrs = {"dropped_rows": 0, **getattr(table, "attrs", {}), "notes": notes}
+    frame.attrs = {**getattr(table, "attrs", {}), "notes": notes}
+    mark_checked(frame)
     check_limit("the number of assets", frame.shape[1], MAX_VARIABLES)
     kinds = _kinds(inputs, frame.columns)
     if currencies is not None:

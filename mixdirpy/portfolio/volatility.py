@@ -13,6 +13,7 @@ from mixdirpy.finance.flaws import STALE
 from mixdirpy.finance.garch import MIN_ROWS, GarchResult, Recursion, check_lags, garch_filter
 from mixdirpy.names import label_text, listing
 from mixdirpy.portfolio.history import READING
+from mixdirpy.reading.frames import mark_checked
 
 # Residuals have a standard deviation of 1. A filter that leaves more than this has failed.
 WIDEST_RESIDUALS = 2.5
@@ -68,12 +69,17 @@ class Filter:
             return Filtered(losses, np.ones(losses.shape), state, None, [])
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             garch = garch_filter(
-                losses, ar=self.ar, gjr=self.gjr, student=self.student, stale="keep", n_jobs=n_jobs
+                mark_checked(losses),
+                ar=self.ar,
+                gjr=self.gjr,
+                student=self.student,
+                stale="keep",
+                n_jobs=n_jobs,
             )
         failed = ~garch.converged | (pd.DataFrame(garch.residuals).std() > WIDEST_RESIDUALS)
         if failed.any():
             garch = _steadied(garch, losses.iloc[self.ar :], failed.to_numpy())
-        residuals = pd.DataFrame(garch.residuals)
+        residuals = mark_checked(pd.DataFrame(garch.residuals))
         state = Recursion(garch.params, garch.state)
         volatility = np.asarray(garch.volatility)
         return Filtered(residuals, volatility, state, garch, losses.columns[failed].tolist())

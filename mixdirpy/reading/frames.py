@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.names import label_text
+from mixdirpy.messages import phrase
+from mixdirpy.names import counted, label_text
 from mixdirpy.reading import suspects
 
 # What pandas calls the column of row numbers in a file that it wrote itself.
@@ -119,28 +120,34 @@ def _without_counter(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.iloc[:, 1:]
 
 
-def check_dates_once(index: pd.Index) -> None:
-    """Refuse a date that stands twice among dates that otherwise do not repeat.
-
-    Many repeats are several events of one day or year, and are no mistake.
-    """
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or index.is_unique:
-        return
+def _repeated_dates(index: pd.Index) -> list[str]:
+    """Many repeats are several events of one day or year, and are no mistake."""
+    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return []
     twice = index[index.duplicated()]
-    if len(twice) < len(index) / 2:
-        warn(
-            f"The date {label_text(twice[0])} stands twice ({len(twice)} rows repeat a date), so it"
-            " counts twice. To keep the last of each, use data[~data.index.duplicated('last')].",
-            DataWarning,
-        )
+    if not 0 < len(twice) < len(index) / 2:
+        return []
+    remedy = phrase("data[~data.index.duplicated('last')]", r="!duplicated(dates, fromLast = TRUE)")
+    return [
+        f"The date {label_text(twice[0])} stands twice, so it counts twice"
+        f" ({counted(len(twice), 'such row')} in all). To keep the last of each, take "
+        + remedy
+        + "."
+    ]
+
+
+def mark_checked(frame: pd.DataFrame) -> pd.DataFrame:
+    """Spare the table and its parts a second round of the same warnings."""
+    frame.attrs["checked"] = list(frame.shape)
+    return frame
 
 
 def check_table(frame: pd.DataFrame, source: Any) -> None:
     """Give a table of floats the warnings that a file gets, unless its `source` has had them."""
-    check_dates_once(frame.index)
-    if "dropped_rows" in getattr(source, "attrs", {}):
+    rows, columns = getattr(source, "attrs", {}).get("checked", (0, 0))
+    if len(frame) <= rows and frame.shape[1] <= columns:
         return
-    doubts = suspects.code_warnings(frame, in_file=False)
+    doubts = _repeated_dates(frame.index) + suspects.code_warnings(frame, in_file=False)
     if not isinstance(frame.columns, pd.RangeIndex):  # simulated arrays may have true twins
         doubts += suspects.twin_warnings(frame, in_file=False)
     for doubt in doubts:

@@ -15,6 +15,7 @@ from mixdirpy.names import listing
 from mixdirpy.reading import policies, sources, suspects, text
 from mixdirpy.reading.cells import label
 from mixdirpy.reading.files import NoTableError, file_tables
+from mixdirpy.reading.frames import mark_checked
 from mixdirpy.reading.interpret import Parsed, Table, parse
 from mixdirpy.reading.joining import join
 from mixdirpy.reading.raw import Log, Settings, located
@@ -166,7 +167,7 @@ def read_table(
     frame.attrs.update(percent=parsed.percent, dropped_rows=dropped, notes=log.notes)
     for message in log.warnings:
         warn(message, DataWarning)
-    return frame
+    return mark_checked(frame)
 
 
 def _read_one(file: sources.File, settings: Settings, log: Log) -> Parsed:

@@ -136,3 +136,26 @@ def test_an_excel_format_that_only_leaves_room_for_a_percent_sign(tmp_path):
         cell.number_format = "0.000_%"
     book.save(tmp_path / "x.xlsx")
     assert md.read_table(tmp_path / "x.xlsx")["a"].tolist() == [0.015, 0.025, 0.02]
+
+
+@pytest.mark.parametrize(
+    "verb",
+    [
+        lambda table: md.detect(md.prepare(table, "prices").data),
+        lambda table: md.portfolio_risk(table, draws=2000),
+        lambda table: md.backtest(table, window=110, step=10, draws=2000),
+        lambda table: md.detect(md.decluster(table, 2)),
+    ],
+)
+def test_a_doubt_is_voiced_once_however_many_steps_follow(verb, prices):
+    doubtful = pd.concat([prices, prices[-1:]]).assign(copy=lambda table: 2 * table["AAA"])
+    with pytest.warns(md.DataWarning) as caught:
+        verb(doubtful)
+    for words in ("2023-06-30 stands twice", "one series twice"):
+        assert sum(words in str(one.message) for one in caught) == 1
+
+
+def test_the_command_line_names_a_code_once_and_in_its_own_words(capsys):
+    main(["detect", str(CASES / "nines_gsod.csv"), "--field", "PRCP"])
+    said = capsys.readouterr().err
+    assert said.count("stands far apart") == 1 and "np.nan" not in said
