@@ -1,21 +1,19 @@
 """The law of a block: an average of a few laws, weighted by how well they predict unseen rows.
 
-Whole rows tell apart laws with few parameters, and say whether any of them is as good as the
-smoothed rows. The joint extremes choose the blur and the scale of those, and how much of the
-paper's mixture goes with them. docs/law.md says how the constants were chosen.
+Laws that claim to be exact must beat the smoothed rows. The weight that they leave goes to
+the smoothed rows, the t copula and the paper's mixture, in shares that move slowly with the data.
+docs/law.md says how the constants were chosen.
 """
 
 import math
-from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from mixdirpy.checks import Floats
 from mixdirpy.detector.correlations import filled, noise_correlation, plain_correlation
-from mixdirpy.detector.held_out import HeldOut, Prediction, scored_variables
+from mixdirpy.detector.held_out import HeldOut, scored_variables
 from mixdirpy.detector.limit_fit import BlockFit
 from mixdirpy.detector.parametric import inverted_alpha, inverted_logistic, refinements
 from mixdirpy.detector.verdicts import WEAKENS
@@ -25,146 +23,135 @@ from mixdirpy.law.base import Law
 from mixdirpy.law.max_mixture.law import MaxMixture
 from mixdirpy.law.smoothed_rows import SmoothedRows, row_scores
 from mixdirpy.law.student import StudentCopula, fit_freedom
-from mixdirpy.models.combining import select
 from mixdirpy.parallel.threads import thread_map
 from mixdirpy.records.decisions import LASTING, Block
 
 # The blurs that are weighed. The prior's centre falls with the rows, as a bandwidth does.
 BLURS = np.array([0.3, 0.5, 0.7, 0.9])
-BLUR_AT_500_ROWS = 0.7
+BLUR_AT_500_ROWS = 0.63
 BLUR_DECAY = 0.12
-BLUR_DOUBT = 0.17
-# The standard deviations of the log of the common scale that are weighed, and their prior.
-SPREADS = np.array([0.04, 0.19, 0.34])
-SPREAD_PRIOR = np.array([0.3, 0.5, 0.2])
-# The mixture's share beside the smoothed rows has a prior that is normal in its log odds. Its
-# centre moves from the first to the second share with the evidence that the block is max-stable.
-SHARES = special.expit(np.linspace(-6, 3, 37))
-SHARE_PRIOR = (0.045, 0.7)
-SHARE_DOUBT = (0.3, 1.0)
+BLUR_DOUBT = 0.35
+# The smoothed rows are averaged over having no common scale, and that of a t law. These are their
+# degrees of freedom and their prior. Far beyond the record, the average is steadier than a choice.
+FREEDOMS = (math.inf, 7.5)
+FREEDOM_PRIOR = (0.6, 0.4)
+# To be a fair rival in the pairs' tables, they take the best of these.
+TABLE_FREEDOMS = (math.inf, 15.0, 5.0)
 # The events of the tail's score overlap, and together count as this many. So do the pairs' tables.
 EVENTS = 1.5
 PAIRS = 2.0
-# What a law must gain over the smoothed rows, in the log-likelihood of a pair, for each parameter
-# that it fitted to the scored rows.
-HANDICAP = 1.0
+# What a law gains over the smoothed rows in the tail counts this many times beside the tables.
+TAIL_WEIGHT = 3.0
+# A law that is this far behind in the tables gets no weight, so its tail is not simulated.
+HOPELESS = -3.0
+# The smoothed rows took the best of several blurs and scales. A Gaussian or an inverted logistic
+# copula, which has nothing to adapt, gets this much back.
+HEAD_START = 1.2
+# The t copula takes at most this share from the smoothed rows, along a logistic curve in its gain
+# with this centre and scale. So a near tie between the two cannot swing an answer.
+MOST_STUDENT = 0.85
+STUDENT_CURVE = (2.5, 4.0)
+# The mixture's share moves from the first to the second as its groups are seen to last.
+LASTING_SHARES = (0.045, 0.95)
 # A law with a smaller weight is left out.
 LEAST_WEIGHT = 0.005
 # The smoothed rows keep no more rows than this, the most extreme ones first.
 MOST_ROWS = 6000
 
 
-class Candidate(NamedTuple):
-    """A law with few parameters: its score, and how to build it on all variables of the block."""
-
-    score: float
-    build: Callable[[], Law]
-
-
 def average_law(rows: WholeRows, n_jobs: int, fit: BlockFit) -> Law:
     """The law of a block's variables, in the order of the sample."""
+    variables = fit.block.variables
     thinned = rows.for_tests is not rows
-    tested = rows.for_tests.with_ordered_floors(fit.block.variables)
-    rows = rows.with_ordered_floors(fit.block.variables) if thinned else tested
-    places = scored_variables(tested, fit.block.variables)
-    trial = HeldOut(tested, fit.block.variables[places])
-    view = np.searchsorted(fit.positions, trial.variables)
+    tested = rows.for_tests.with_ordered_floors(variables)
+    rows = rows.with_ordered_floors(variables) if thinned else tested
+    scored = variables[scored_variables(tested, variables)]
+    trial = HeldOut(tested, scored)
+    view = np.searchsorted(fit.positions, scored)
     labels = fit.model.labels
     n = rows.usual_rows(fit.positions)
-    normal_scores = cache(lambda: special.ndtri(tested.u[fit.positions]))
-    correlation = cache(lambda: plain_correlation(normal_scores()))
+    normal_scores = special.ndtri(tested.u[fit.positions])
+    correlation = plain_correlation(normal_scores)
 
-    def candidate(law: Law, parameters: float, build: Callable[[], Law]) -> Candidate:
-        return Candidate(trial.table_score(trial.predict_law(law)) - HANDICAP * parameters, build)
+    blur, scale_weights, in_tail = _smoothing(trial, n, n_jobs)
+    in_tables = _best_table_score(trial, n)
 
-    few = tuple(range(len(view)))
-    freedom = fit_freedom(trial.scores, trial.correlation)
-    student = StudentCopula(few, trial.correlation, freedom)
-    alpha = inverted_alpha(tested, fit.block.variables)
-    parameters = 0 if math.isinf(freedom) else min(freedom / 5, 3)
-    candidates = [
-        candidate(student, parameters, lambda: StudentCopula(labels, correlation(), freedom)),
-        candidate(inverted_logistic(few, alpha), -0.5, lambda: inverted_logistic(labels, alpha)),
-    ]
-    for law, parameters in refinements(tested, fit):
-        score = trial.table_score(trial.predict_law(law, view)) - HANDICAP * parameters
-        candidates.append(Candidate(score, lambda law=law: law))  # type: ignore[misc]
+    @cache
+    def tail_gain(law: Law) -> float:
+        return TAIL_WEIGHT * (trial.tail_score_of(law, view) - in_tail)
+
+    def gain(law: Law, handicap: float) -> float:
+        """The few extremes can refute a law, but not show that it is exact."""
+        found = trial.table_score_of(law, view) - in_tables - handicap
+        return found + (min(tail_gain(law), 0) if found > HOPELESS else 0)
+
     mixture = MaxMixture(fit.model)
-    lasting = trial.predict_law(MaxMixture(select(fit.model, view)))
-    candidates.append(Candidate(trial.table_score(lasting), lambda: mixture))
+    inverted = inverted_logistic(labels, inverted_alpha(tested, variables))
+    handicaps = [(mixture, 0.0), (inverted, -HEAD_START), *refinements(tested, fit)]
+    student = StudentCopula(labels, correlation, fit_freedom(trial.scores, trial.correlation))
+    of_student = trial.table_score_of(student, view) - in_tables
+    of_student += TAIL_WEIGHT * (trial.tail_score(1, student.freedom) - in_tail)
+    of_gaussian = -math.inf
+    if math.isinf(student.freedom):
+        of_gaussian = of_student + HEAD_START
+        of_student = -math.inf
+    gains = [*(gain(*one) for one in handicaps), of_gaussian, max(of_student, 0)]
+    weights = special.softmax(PAIRS * np.array(gains))
+    laws: list[Law] = [*(law for law, _ in handicaps), student]
 
-    scores = [*(one.score for one in candidates), _best_table_score(trial, n)]
-    *weights, rest = special.softmax(PAIRS * np.array(scores)).tolist()
-    builders = [one.build for one in candidates]
-    if rest >= LEAST_WEIGHT:
-        blur, spread = _blur_and_spread(trial, n, n_jobs)
-        alone = trial.predict(trial.smoothed(blur, _freedom(spread)), tables=False)
-        share = _lasting_share(trial, alone, lasting, _max_stability(tested, fit.block))
-        share *= bool(fit.block.kept)
-        weights[-1] += share * rest
-        rest *= 1 - share
+    if weights[-1] >= LEAST_WEIGHT:
+        seen = _seen_to_last(tested, fit.block)
+        if seen > LEAST_WEIGHT:
+            seen *= special.expit(tail_gain(mixture) / PAIRS)
+        lasting = np.interp(seen, [0, 1], LASTING_SHARES) * bool(fit.block.kept)
+        share = MOST_STUDENT * special.expit((of_student - STUDENT_CURVE[0]) / STUDENT_CURVE[1])
+        weights[0] += weights[-1] * lasting
+        weights[-2] += weights[-1] * (1 - lasting) * share
+        weights[-1] *= (1 - lasting) * (1 - share)
         kept, masses = _kept_rows(rows.u[fit.positions])
-        whole = row_scores(filled(special.ndtri(kept), correlation(), np.random.default_rng(0)))
-        noise = noise_correlation(normal_scores())
-        weights.append(rest)
-        builders.append(lambda: SmoothedRows(labels, whole, masses, noise, blur, _freedom(spread)))
+        whole = row_scores(filled(special.ndtri(kept), correlation, np.random.default_rng(0)))
+        noise = noise_correlation(normal_scores)
+        laws.append(SmoothedRows(labels, whole, masses, noise, blur, FREEDOMS, scale_weights))
     order = [i for i in np.argsort(weights)[::-1].tolist() if weights[i] >= LEAST_WEIGHT]
-    laws = [builders[i]() for i in order]
+    if len(order) == 1:
+        return laws[order[0]]
     chosen = np.take(weights, order)
-    return laws[0] if len(laws) == 1 else Average(laws, chosen / chosen.sum())
+    return Average([laws[i] for i in order], chosen / chosen.sum())
 
 
 def _usual_blur(n: float) -> float:
     return min(BLUR_AT_500_ROWS * (n / 500) ** -BLUR_DECAY, BLURS[-1])
 
 
-def _freedom(spread: float) -> float:
-    """The degrees of freedom of the t law whose log scale has about this standard deviation."""
-    return 1 + 0.5 / spread**2
-
-
 def _best_table_score(trial: HeldOut, n: float) -> float:
-    """Of the smoothed rows at their best: first over the spreads, and then with less blur."""
-
-    def score(blur: float, spread: float) -> float:
-        return trial.table_score(trial.predict(trial.smoothed(blur, _freedom(spread), False)))
-
+    """Of the smoothed rows at their best: first over the scales, and then with less blur."""
     blur = _usual_blur(n)
-    best, spread = max((score(blur, spread), spread) for spread in SPREADS.tolist())
-    return max(best, score(blur / 2, spread))
+    best, freedom = max((trial.table_score(blur, x), x) for x in TABLE_FREEDOMS)
+    return max(best, trial.table_score(blur / 2, freedom))
 
 
-def _blur_and_spread(trial: HeldOut, n: float, n_jobs: int) -> tuple[float, float]:
-    """Their posterior means. A law at the mean predicts as well as the average of the laws."""
-
-    def score(pair: tuple[float, float]) -> float:
-        draws = trial.smoothed(pair[0], _freedom(pair[1]))
-        return trial.tail_score(trial.predict(draws, tables=False).counts)
-
-    pairs = [(blur, spread) for blur in BLURS.tolist() for spread in SPREADS.tolist()]
-    logs = EVENTS * np.reshape(thread_map(score, pairs, n_jobs, "blurs"), (len(BLURS), -1))
-    logs += np.log(SPREAD_PRIOR) - ((BLURS[:, None] - _usual_blur(n)) / BLUR_DOUBT) ** 2 / 2
-    posterior = special.softmax(logs)
-    return float(posterior.sum(axis=1) @ BLURS), float(posterior.sum(axis=0) @ SPREADS)
+def _smoothing(trial: HeldOut, n: float, n_jobs: int) -> tuple[float, Floats, float]:
+    """The posterior mean of the blur, the weights of FREEDOMS, and the mean score in the tail."""
+    pairs = [(blur, freedom) for blur in BLURS.tolist() for freedom in FREEDOMS]
+    found = thread_map(lambda pair: trial.tail_score(*pair), pairs, n_jobs, "blurs")
+    scores = np.reshape(found, (len(BLURS), -1))
+    prior = np.log(FREEDOM_PRIOR) - ((BLURS[:, None] - _usual_blur(n)) / BLUR_DOUBT) ** 2 / 2
+    posterior = special.softmax(EVENTS * scores + prior)
+    weights = np.maximum(posterior.sum(axis=0), LEAST_WEIGHT)
+    blur = float(posterior.sum(axis=1) @ BLURS)
+    return blur, weights / weights.sum(), float(np.vdot(posterior, scores))
 
 
-def _max_stability(rows: WholeRows, block: Block) -> float:
-    """The share of the groups that is seen to last, if enough rows show no weakening."""
+def _seen_to_last(rows: WholeRows, block: Block) -> float:
+    """The share of the groups that last, if enough rows show no weakening."""
     if not block.kept:
         return 0.0
     sizes = block.A.sum(axis=0)[block.kept]
     seen = np.average([block.verdicts[s] == LASTING for s in block.kept], weights=sizes)
-    power = min(rows.usual_rows(block.variables) / (2 * FEW_ROWS), 1) ** 2
-    return float(0.9 * seen * power * special.ndtr(WEAKENS - rows.weakening(block.variables)))
-
-
-def _lasting_share(trial: HeldOut, rows: Prediction, mixture: Prediction, seen: float) -> float:
-    """The posterior mean of the mixture's share beside the smoothed rows."""
-    logs = [trial.tail_score(x * mixture.counts + (1 - x) * rows.counts) for x in SHARES]
-    gaps = (special.logit(SHARES)[:, None] - special.logit(SHARE_PRIOR)) / SHARE_DOUBT
-    prior = np.exp(-(gaps**2) / 2) @ (np.array([1 - seen, seen]) / SHARE_DOUBT)
-    posterior = special.softmax(EVENTS * np.array(logs) + np.log(prior + 1e-300))
-    return float(special.expit(posterior @ special.logit(SHARES)))
+    seen *= min(rows.usual_rows(block.variables) / (2 * FEW_ROWS), 1) ** 2
+    if seen:
+        seen *= special.ndtr(WEAKENS - rows.weakening(block.variables))
+    return float(seen)
 
 
 def _kept_rows(levels: Floats) -> tuple[Floats, Floats]:

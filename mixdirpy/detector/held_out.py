@@ -1,8 +1,7 @@
-"""Score laws on rows that they have not seen, from simulated rows of a few variables."""
-
-from typing import NamedTuple
+"""Score laws on a few variables. The smoothed rows predict each stretch of rows from the others."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from mixdirpy import _kernels
@@ -14,32 +13,25 @@ from mixdirpy.law.base import Law
 from mixdirpy.law.normal_mixture import scale_law
 from mixdirpy.law.smoothed_rows import STEP, row_scores
 
-# The rows are cut into stretches, so that a storm or a crash stays whole, and dealt into folds.
-FOLDS = 3
+# The rows are cut into this many stretches, so that a storm or a crash stays whole.
 STRETCHES = 60
-# A fold is predicted from this many simulated rows for each of its own, so that their noise stays
-# below the gaps between laws. There are at least FEWEST_DRAWS, and else at most MOST_CELLS values.
+# Each row is blurred this many times, so that the noise of the draws stays below the gaps between
+# laws. There are at least FEWEST_DRAWS in all, and else at most MOST_CELLS values.
 DRAWS_A_ROW = 24
-FEWEST_DRAWS = 16_384
-MOST_CELLS = 2**18
+FEWEST_DRAWS = 32_768
+MOST_CELLS = 2**19
 # Of a larger block, a third of this many variables are scored, each with its two closest partners.
 MOST_VARIABLES = 24
-# Joint extremes are counted in these top shares of a fold, with no fewer values than these.
-TOPS = ((0.008, 5), (0.025, 12))
+# Joint extremes are counted in these top shares of the rows, with no fewer values than these.
+TOPS = ((0.008, 15), (0.025, 36))
 # They are counted in sets of these sizes: so many at random, and so many of close partners.
 SET_SIZES = (2, 3, 5, 8)
 RANDOM_SETS = 24
 CLOSE_SETS = 8
-# The rows are also counted by how many variables are extreme, in classes with these edges.
+# The rows are also counted by how many variables are extreme, in classes from these numbers up.
 BREADTHS = (1, 2, 3, 5, 9, 17)
-BREADTH_WEIGHT = 0.5
-
-
-class Prediction(NamedTuple):
-    """For each fold, the expected counts of joint extremes, and the pairs' tables of chances."""
-
-    counts: Floats
-    tables: Floats
+# A table is near its margins from the start, so this many steps bring it to them.
+FITTING_STEPS = 4
 
 
 def scored_variables(rows: WholeRows, variables: Integers) -> Integers:
@@ -52,104 +44,113 @@ def scored_variables(rows: WholeRows, variables: Integers) -> Integers:
 
 
 class HeldOut:
-    """The counts of each fold, for a few variables, and what the other folds predict of them."""
+    """The counts in each stretch of rows, and the scores of what laws predict of them."""
 
     def __init__(self, rows: WholeRows, variables: Integers) -> None:
         rng = np.random.default_rng(0)
         m = len(variables)
-        self.variables = variables
         gappy = special.ndtri(rows.u[variables])
         self.correlation = plain_correlation(gappy)
-        self.scores = filled(gappy, self.correlation, rng)
-        stretches = np.arange(rows.n) // max(rows.n // STRETCHES, 1)
-        self.fold = (rng.permutation(stretches[-1] + 1) % FOLDS)[stretches]
-        self.sizes = np.bincount(self.fold)
+        self.scores = filled(gappy, self.correlation, rng).astype(np.float32)
+        self._ends = np.unique(np.ceil(np.linspace(0, rows.n, STRETCHES + 1)).astype(np.int64))[1:]
+        self._tops = [min(max(round(x * rows.n), fewest) / rows.n, 0.5) for x, fewest in TOPS]
         closest = np.argsort(-self.correlation, axis=1, kind="stable")
         self._sets = _sets(closest, rng)
-        self._edges = [edge for edge in BREADTHS if edge <= m] + [m + 1]
-        self._weights = np.append(
-            np.full(len(self._sets), 1 / len(self._sets)),
-            np.full(len(self._edges) - 1, BREADTH_WEIGHT / (len(self._edges) - 1)),
-        )
+        self._classes = [edge for edge in BREADTHS if edge <= m]
+        sizes = [len(self._sets), len(self._classes)]
+        self._weights = 1 / np.repeat(sizes, sizes)
         partners = [(min(j, t), max(j, t)) for j in range(m) for t in closest[j, :3] if t != j]
         self.table = PairTable(rows, variables, np.unique(partners, axis=0))
-        folds = [self.fold == f for f in range(FOLDS)]
-        bins = [np.ascontiguousarray(self.table.bins[:, one]) for one in folds]
-        self._tables = np.array([self._count_pairs(one) for one in bins])
-        held = [self.scores[:, one] for one in folds]
-        self._counts = np.array([self._count(x, np.sort(x), f) for f, x in enumerate(held)])
-        self.draws = max(min(DRAWS_A_ROW * rows.n // FOLDS, MOST_CELLS // m), FEWEST_DRAWS)
-        normals = rng.standard_normal((m, self.draws), np.float32)
-        self._uniforms = rng.random(self.draws)
-        self._training = [self._train(fold, normals) for fold in range(FOLDS)]
+        self._tables = self._count_pairs(self.table.bins, self._ends)
+        self._counts, self._exceedances = self._count_extremes(self.scores, self._ends)
+        wanted = max(min(DRAWS_A_ROW * rows.n, MOST_CELLS // m), FEWEST_DRAWS)
+        self._repeats = -(-wanted // rows.n)
+        self.draws = self._repeats * rows.n
+        self._rows = np.repeat(
+            (STEP * row_scores(self.scores)).astype(np.float32), self._repeats, 1
+        )
+        roots = np.linalg.cholesky([self.correlation, noise_correlation(self.scores)])
+        self._noises = roots.astype(np.float32) @ rng.standard_normal((m, self.draws), np.float32)
+        self._shuffle = rng.permutation(self.draws)
 
-    def _count_pairs(self, bins: np.ndarray) -> Integers:
-        return _kernels.pair_counts(bins, self.table.pairs)[:, :-1, :-1]
+    def _count_pairs(self, bins: np.ndarray, ends: Integers) -> Integers:
+        stretches = map(np.ascontiguousarray, np.split(bins, ends[:-1], axis=1))
+        return np.array([_kernels.pair_counts(x, self.table.pairs)[:, :-1, :-1] for x in stretches])
 
-    def _count(self, values: Floats, ordered: Floats, fold: int) -> Floats:
-        """The joint extremes of rows of shape (m, n), at the top shares of a fold."""
-        size = self.sizes[fold]
-        bits = np.uint32(1) << np.arange(len(values), dtype=np.uint32)
-        counts = []
-        for share, fewest in TOPS:
-            top = min(max(round(share * size), fewest) / size, 0.5)
-            above = values >= ordered[:, [-max(round(top * values.shape[1]), 1)]]
-            above = above[:, above.any(axis=0)]
-            breadths = above.sum(axis=0)
-            patterns = bits @ above[:, breadths > 1]
-            joint = ((patterns & self._sets[:, None]) == self._sets[:, None]).sum(axis=1)
-            counts.append(np.append(joint, np.histogram(breadths, self._edges)[0]))
-        return np.array(counts)
+    def _count_extremes(self, values: np.ndarray, ends: Integers) -> tuple[Integers, Floats]:
+        """The events and the exceedances, by stretch and top share, in values of shape (m, n)."""
+        tops = [max(round(top * values.shape[1]), 1) for top in self._tops]
+        largest = np.sort(np.partition(values, -max(tops))[:, -max(tops) :])
+        counted = [_kernels.joint_extremes(values, largest[:, -x], self._sets, ends) for x in tops]
+        joint, breadths = (np.stack(part, axis=1) for part in zip(*counted, strict=True))
+        events = np.dstack([joint, np.add.reduceat(breadths, self._classes, axis=2)])
+        return events, breadths @ np.arange(len(values) + 1.0)[:, None]
 
-    def predict(self, draws: list[Floats], tables: bool = True) -> Prediction:
-        """From one simulated sample of shape (m, n) for each fold, on any scale."""
-        counts = []
-        chances = []
-        for fold, values in enumerate(draws):
-            ordered = np.sort(values)
-            n = values.shape[1]
-            counts.append((self._count(values, ordered, fold) + 0.25) * self.sizes[fold] / n)
-            if tables:
-                bins = np.zeros(values.shape, np.uint8)
-                for edges in ordered[:, (self.table.levels * n).astype(int)].T:
-                    bins += values >= edges[:, None]
-                chances.append((self._count_pairs(bins) + 0.5) / n)
-        return Prediction(np.array(counts), np.array(chances))
-
-    def predict_law(self, law: Law, columns: Integers | slice = slice(None)) -> Prediction:
-        """Of a law that was fitted to all rows. Its sample is as large as those of all folds."""
-        draws = law.sample(FOLDS * self.draws, n_jobs=1)[:, columns].T.astype(np.float32)
-        parts = [np.ascontiguousarray(part) for part in np.split(draws, FOLDS, axis=1)]
-        return self.predict(parts)
-
-    def smoothed(self, blur: float, freedom: float, for_tail: bool = True) -> list[Floats]:
-        """Smoothed rows of the other folds. All blurs and scales share their random numbers.
-
-        The noise has the correlations that suit the tail, or else those that suit all rows.
-        """
+    def _smoothed(self, blur: float, freedom: float, noise: np.ndarray) -> np.ndarray:
+        """Draws in the order of the rows. All blurs and scales share their random numbers."""
+        draws = np.float32(np.sqrt(1 - blur**2) / blur) * self._rows
+        draws += noise
         scales, masses = scale_law(freedom)
-        scale = scales[np.searchsorted(np.cumsum(masses[:-1]), self._uniforms)].astype(np.float32)
-        sharp = np.float32(np.sqrt(1 - blur**2)) * scale
-        blurred = np.float32(blur) * scale
-        return [sharp * rows + blurred * noises[for_tail] for rows, noises in self._training]
+        if len(scales) > 1:
+            counts = np.diff(np.rint(np.cumsum(masses) * self.draws).astype(int), prepend=0)
+            draws *= np.repeat(scales.astype(np.float32), counts)[self._shuffle]
+        return draws
 
-    def _train(self, fold: int, normals: Floats) -> tuple[Floats, list[Floats]]:
-        scores = self.scores[:, self.fold != fold]
-        rows = (STEP * row_scores(scores)).astype(np.float32)
-        repeated = np.ascontiguousarray(rows[:, np.arange(self.draws) % rows.shape[1]])
-        roots = np.linalg.cholesky([plain_correlation(scores), noise_correlation(scores)])
-        return repeated, list(roots.astype(np.float32) @ normals)
+    def tail_score(self, blur: float, freedom: float) -> float:
+        """The Poisson log-likelihood of the mean event, by the other stretches' smoothed rows.
 
-    def tail_score(self, expected: Floats) -> float:
-        """The Poisson log-likelihood of the mean event."""
-        return float(((self._counts * np.log(expected) - expected) @ self._weights).mean(1).sum())
+        At a blur of 1 they are the t copula. A stormy stretch has more exceedances of every
+        variable, which says nothing of their dependence, so the rates are for one exceedance.
+        """
+        draws = self._smoothed(blur, freedom, self._noises[int(blur < 1)])
+        counts, exceedances = self._count_extremes(draws, self._repeats * self._ends)
+        return self._poisson(_others(counts), _others(exceedances))
 
-    def table_score(self, prediction: Prediction) -> float:
+    def tail_score_of(self, law: Law, positions: Integers) -> float:
+        """The same for a law in which the scored variables have these positions."""
+        draws = np.ascontiguousarray(law.sample(self.draws, n_jobs=1).T[positions], np.float32)
+        return self._poisson(*self._count_extremes(draws, np.array([self.draws])))
+
+    def _poisson(self, counts: Integers, exceedances: Floats) -> float:
+        rates = (counts + 0.25) / (exceedances + 1)
+        terms = self._counts * np.log(rates) - self._exceedances * rates
+        return float((terms @ self._weights).mean(axis=1).sum())
+
+    def table_score(self, blur: float, freedom: float) -> float:
+        """That of the pairs' tables. The noise has the correlations that suit all rows."""
+        draws = self._smoothed(blur, freedom, self._noises[0])
+        bins = np.zeros(draws.shape, np.uint8)
+        for edges in np.sort(draws)[:, (self.table.levels * self.draws).astype(int)].T:
+            bins += draws >= edges[:, None]
+        chances = _others(self._count_pairs(bins, self._repeats * self._ends)) + 0.5
+        # The other stretches have other margins. Proportional fitting restores the copula's.
+        widths = np.diff(self.table.levels, prepend=0, append=1)
+        ones = np.ones(len(widths))
+        for _ in range(FITTING_STEPS):
+            chances *= (widths / (chances @ ones))[..., None]
+            chances *= (widths / (ones @ chances))[..., None, :]
+        return self._multinomial(chances)
+
+    def table_score_of(self, law: Law, positions: Integers) -> float:
+        """The same for a law in which the scored variables have these positions."""
+        levels = self.table.levels
+        both = law.pair_chances(positions[self.table.pairs], levels)
+        above = np.pad(both, ((0, 0), (1, 1), (1, 1)))
+        above[:, 0, :-1] = above[:, :-1, 0] = 1 - np.append(0, levels)
+        cells = np.diff(np.diff(above, axis=1), axis=2)
+        return self._multinomial(np.maximum(cells, 0) + 0.5 / self.draws)
+
+    def _multinomial(self, chances: Floats) -> float:
         """The log-likelihood of the mean pair's table, which spans the whole range of the data."""
-        return float((self._tables * np.log(prediction.tables)).sum() / len(self.table.pairs))
+        return float((self._tables * np.log(chances)).sum() / len(self.table.pairs))
 
 
-def _sets(closest: Integers, rng: np.random.Generator) -> Integers:
+def _others(counts: np.ndarray) -> np.ndarray:
+    """For each stretch, the sum over all other stretches."""
+    return np.asarray(counts.sum(axis=0) - counts)
+
+
+def _sets(closest: Integers, rng: np.random.Generator) -> NDArray[np.uint32]:
     """Sets of variables, as bits."""
     m = len(closest)
     sets = []

@@ -15,11 +15,15 @@ from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
 from mixdirpy.law.max_mixture.law import MaxMixture
 from mixdirpy.models.combining import independence, joint_columns
 from mixdirpy.models.logistic import MixtureLogistic
-from mixdirpy.records.decisions import LASTING
+from mixdirpy.records.decisions import FADING, LASTING
 from mixdirpy.tail.grid import all_pairs
 
 # The pairs of this many variables stand for those of a whole block.
 TYPICAL_VARIABLES = 12
+# The richer forms of the mixture are fitted to the rows that score them, so they must gain this
+# much more in the log-likelihood of a pair.
+OWN_ALPHAS = 2.0
+GAUSSIAN_BODY = 12.0
 
 
 def inverted_alpha(rows: WholeRows, variables: Integers) -> float:
@@ -35,16 +39,20 @@ def inverted_logistic(labels: tuple, alpha: float) -> MaxMixture:
 
 
 def refinements(rows: WholeRows, fit: BlockFit) -> list[tuple[MaxMixture, float]]:
-    """Richer forms of a logistic model in which some group lasts, with their extra parameters."""
+    """Richer forms of a logistic model in which some group lasts, with their handicaps."""
     model = fit.model
     if type(model) is not MixtureLogistic or LASTING not in fit.block.verdicts or fit.block.nested:
         return []
     found = []
     if len(joint_columns(model.A)) > 1 and fit.problem.settings.shared:
-        found.append((_with_own_alphas(fit), 2.0))
-    if model.d <= SMALL and np.count_nonzero(MaxMixture(model).own_shares) > 1:
-        found.append((_with_gaussian_body(rows, fit), 7.0))
-    return [(law, parameters) for law, parameters in found if law is not None]
+        found.append((_with_own_alphas(fit), OWN_ALPHAS))
+    if (
+        FADING in fit.block.verdicts
+        and model.d <= SMALL
+        and np.count_nonzero(MaxMixture(model).own_shares) > 1
+    ):
+        found.append((_with_gaussian_body(rows, fit), GAUSSIAN_BODY))
+    return [(law, handicap) for law, handicap in found if law is not None]
 
 
 def _with_own_alphas(fit: BlockFit) -> MaxMixture | None:

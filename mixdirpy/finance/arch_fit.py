@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 from arch.univariate import ARX, GARCH, ConstantMean, Normal, StudentsT
 from scipy.optimize import minimize
-from scipy.signal import lfilter
-from scipy.special import digamma, gammaln
 
+from mixdirpy import _kernels
 from mixdirpy.finance.fitted import Fit
 
 # The standard deviations at which a series is handed to the optimiser, until one converges.
@@ -46,7 +45,8 @@ def fit_series(values: np.ndarray, ar: int, gjr: bool, student: bool) -> Fit:
     fits = []
     for scale, warm in ((1.0, True), *((scale, False) for scale in _WORKING_SCALES)):
         unit = spread / scale
-        process, errors = _Process(1, int(gjr), 1), StudentsT() if student else Normal()
+        process = _Process(1, int(gjr), 1)
+        errors = StudentsT() if student else Normal()
         parts: dict[str, Any] = {"volatility": process, "distribution": errors, "rescale": False}
         x = values / unit
         model = ARX(x, lags=ar, **parts) if ar else ConstantMean(x, **parts)
@@ -77,18 +77,15 @@ def _near_optimum(x: np.ndarray, ar: int, process: GARCH, errors: Any) -> np.nda
     moments = np.einsum("it,jt", lagged, lagged)
     mean = np.linalg.pinv(moments) @ np.einsum("it,t", lagged, y)
     shocks = y - np.einsum("it,i", lagged, mean)
-    backcast, gjr = float(process.backcast(shocks)), bool(process.o)
+    backcast = float(process.backcast(shocks))
+    gjr = bool(process.o)
 
-    starts = []
     level = np.mean(shocks**2)
-    for alpha, gamma, total in itertools.product(
-        _REACTIONS, _REACTIONS if gjr else (0.0,), _PERSISTENCES
-    ):
-        point = ((1 - total) * level, alpha, gamma, total - alpha - gamma / 2)
-        variance = _variances(shocks, backcast, *point)
-        starts.append((np.sum(np.log(variance) + shocks**2 / variance), point))
-    point = min(starts, key=lambda start: start[0])[1]
-    residuals = shocks / np.sqrt(_variances(shocks, backcast, *point))
+    grid = itertools.product(_REACTIONS, _REACTIONS if gjr else (0.0,), _PERSISTENCES)
+    starts = np.array([((1 - total) * level, a, g, total - a - g / 2) for a, g, total in grid])
+    likeliest, variances = _kernels.garch_best_start(shocks, backcast, starts)
+    point = starts[likeliest]
+    residuals = shocks / np.sqrt(variances)
     volatility = point if gjr else np.delete(point, 2)
     start = np.hstack([mean, volatility, errors.starting_values(residuals)])
 
@@ -96,7 +93,7 @@ def _near_optimum(x: np.ndarray, ar: int, process: GARCH, errors: Any) -> np.nda
     rows, floor = process.constraints()
     rows = np.pad(rows, ((0, 0), (len(mean), errors.num_params)))
     best = minimize(
-        negative_loglikelihood,
+        _kernels.garch_loss,
         start,
         args=(y, lagged, backcast, gjr),
         jac=True,
@@ -108,57 +105,6 @@ def _near_optimum(x: np.ndarray, ar: int, process: GARCH, errors: Any) -> np.nda
     # A maximum on a constraint may miss it by rounding, and arch would then ignore it.
     inside = np.clip(best.x + 1e-9 * (start - best.x), *np.transpose(bounds))
     return inside if best.success and (rows @ inside >= floor).all() else None
-
-
-def _variances(
-    shocks: np.ndarray, backcast: float, omega: float, alpha: float, gamma: float, beta: float
-) -> np.ndarray:
-    news, past = np.empty(len(shocks)), shocks[:-1]
-    news[0] = (alpha + gamma / 2 + beta) * backcast
-    news[1:] = (alpha + gamma * (past < 0) if gamma else alpha) * past**2
-    return np.maximum(lfilter([1.0], [1.0, -beta], omega + news), 1e-12)
-
-
-def negative_loglikelihood(
-    params: np.ndarray, y: np.ndarray, lagged: np.ndarray, backcast: float, gjr: bool
-) -> tuple[float, np.ndarray]:
-    """arch's objective over n, and its gradient. `lagged` has a row of ones, then one a lag."""
-    m, n = lagged.shape
-    omega, alpha, beta = params[m], params[m + 1], params[m + 2 + gjr]
-    gamma = params[m + 2] if gjr else 0.0
-    shocks = y - np.einsum("it,i", lagged, params[:m])
-    variance = _variances(shocks, backcast, omega, alpha, gamma, beta)
-    squares = shocks**2
-    ratio = squares / variance
-    value, weight, by_nu = np.log(variance).sum() / 2, 1.0, []
-    if len(params) > m + 3 + gjr:
-        nu = params[-1]
-        tails = np.log1p(ratio / (nu - 2)).sum()
-        weight = (nu + 1) / (nu - 2 + ratio)
-        constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - np.log(np.pi * (nu - 2)) / 2
-        value += (nu + 1) / 2 * tails - n * constant
-        slope = digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / (nu - 2)
-        by_nu = [(tails - (weight * ratio).sum() / (nu - 2) - n * slope) / 2]
-    else:
-        value += (ratio.sum() + n * np.log(2 * np.pi)) / 2
-    # The derivative by each variance, its effect on all later ones included: the recursion run
-    # backwards.
-    direct = (1 - weight * ratio) / (2 * variance)
-    total = lfilter([1.0], [1.0, -beta], direct[::-1])[::-1]
-    first, later, fell = total[0] * backcast, total[1:], shocks[:-1] < 0
-    by_shock = weight * shocks / variance
-    by_shock[:-1] += 2 * (alpha + gamma * fell if gjr else alpha) * shocks[:-1] * later
-    news = later * squares[:-1]
-    gradient = [
-        *-np.einsum("it,t", lagged, by_shock),
-        total.sum(),
-        first + news.sum(),
-        *([first / 2 + news[fell].sum()] if gjr else []),
-        first + (later * variance[:-1]).sum(),
-        *by_nu,
-    ]
-    # For one row, the curvature is near the identity from which SLSQP starts.
-    return value / n, np.array(gradient) / n
 
 
 def _in_units(

@@ -16,7 +16,7 @@ def pair_likelihoods(
     double spread,
     double skew,
 ):
-    """Each pair's log-chances, score and Fisher information (see selection.pair_table.PairTable).
+    """Each pair's log-chances, score and Fisher information (see detector.pair_table.PairTable).
 
     `columns` lists the columns of `a` that hold both variables of each pair, and then -1.
     """
@@ -70,7 +70,7 @@ def shape_scores(
 ):
     """Each pair's score against max-stability, and each row's influence on it.
 
-    See selection.whole_rows.WholeRows.weakening. y is -log(uniform score), NaN where missing, and
+    See detector.whole_rows.WholeRows.weakening. y is -log(uniform score), NaN where missing, and
     is censored at the pair's entry of `ends`. `logs` is log y, `growths` is exp(y) / y, and
     `orders` sorts each row of y.
     """

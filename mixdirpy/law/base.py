@@ -219,6 +219,15 @@ class Law(Questions):
 
         return _collect(batches(), n)[0][0]
 
+    def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
+        """For each pair of positions, P(the first exceeds levels[a], and the second levels[b])."""
+        rng = np.random.default_rng(0)
+        chances = np.empty((len(pairs), len(levels), len(levels)))
+        for i, a, b in np.ndindex(chances.shape):
+            box = Event(dict(zip(pairs[i].tolist(), levels[[a, b]].tolist(), strict=True)))
+            chances[i, a, b] = self.box_chance(box, DRAWS, rng)
+        return chances
+
     def chi(self, level: float) -> Floats:
         """P(both exceed their quantiles at `level`) / (1 - level), of shape (d, d)."""
         level = check_quantile_level("level", level)

@@ -7,6 +7,7 @@ mixture of normal laws, with one component for each row and each value of W.
 import math
 from collections.abc import Hashable
 from functools import cached_property, lru_cache
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -15,7 +16,7 @@ from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers, check_array, read_only
 from mixdirpy.errors import InputError
 from mixdirpy.law import orthants
-from mixdirpy.law.base import Law, Rows, batch_rows, single_chance
+from mixdirpy.law.base import Fields, Law, Rows, batch_rows, single_chance
 from mixdirpy.law.max_mixture.tabulated import legendre
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.chances import Estimate, target_error
@@ -98,6 +99,14 @@ class NormalMixture(Law):
     def __getstate__(self) -> dict[str, object]:
         tables = ("limit", "_root", "_margins")
         return {name: value for name, value in vars(self).items() if name not in tables}
+
+    def fields(self) -> Fields:
+        centres = {"grid": self._grid, "codes": self._codes, "masses": self._masses}
+        return {"correlation": self.correlation, "freedom": self.freedom, **centres}
+
+    @classmethod
+    def from_fields(cls, fields: Fields, labels: tuple[Hashable, ...]) -> Self:
+        return cls(labels, **fields)
 
     @cached_property
     def _root(self) -> Floats:

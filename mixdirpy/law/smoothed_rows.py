@@ -1,7 +1,7 @@
 """The rows of the data, blurred by correlated noise and stretched by a common scale."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Self
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import special
 
 from mixdirpy.checks import Floats, Integers, check_array, check_number, reject_where, scalar
 from mixdirpy.errors import InputError
+from mixdirpy.law.average import Average
 from mixdirpy.law.base import Fields, Law
 from mixdirpy.law.normal_mixture import NormalMixture, check_correlation
 from mixdirpy.law.student import StudentCopula, check_freedom, fit_freedom, t_scores
@@ -30,10 +31,11 @@ def row_scores(normal_scores: Floats) -> Integers:
     return np.asarray(np.clip(np.rint(scores / STEP), -MOST_STEPS, MOST_STEPS), np.int16)
 
 
-class SmoothedRows(NormalMixture):
+class SmoothedRows(Average):
     """The copula of W (sqrt(1 - blur^2) x + blur Z), where x is a row of scores drawn at random.
 
-    The law of some variables depends on their own columns alone. Its dependence fades.
+    It is averaged over a few laws of W. The law of some variables depends on their own columns
+    alone, and its dependence fades.
 
     Parameters
     ----------
@@ -45,8 +47,8 @@ class SmoothedRows(NormalMixture):
         That of Z.
     blur : float
         In (0, 1).
-    freedom : float
-        W is the scale of a t law with this many degrees of freedom.
+    freedoms, weights : sequence of float
+        With each weight, W is the scale of a t law with those degrees of freedom.
     """
 
     kind = "smoothed rows"
@@ -58,18 +60,19 @@ class SmoothedRows(NormalMixture):
         masses: Floats,
         correlation: Floats,
         blur: float,
-        freedom: float,
+        freedoms: Sequence[float],
+        weights: Sequence[float] | Floats,
     ) -> None:
-        self.blur = blur
+        self.scores = scores
         self.masses = masses
+        self.correlation = correlation
+        self.blur = blur
+        self.freedoms = np.array(freedoms)
         widest = int(np.abs(scores).max())
         grid = np.arange(-widest, widest + 1) * (STEP * math.sqrt(1 - blur**2) / blur)
         codes = np.ascontiguousarray(scores + widest, np.int16)
-        super().__init__(labels, correlation, freedom, grid, codes, masses)
-
-    @property
-    def scores(self) -> Integers:
-        return self._codes - len(self._grid) // 2
+        parts = [NormalMixture(labels, correlation, x, grid, codes, masses) for x in freedoms]
+        super().__init__(parts, weights)
 
     def describe(self) -> str:
         return f"smoothed rows (blur {self.blur:.2f})"
@@ -84,7 +87,7 @@ class SmoothedRows(NormalMixture):
 
     def fields(self) -> Fields:
         arrays = {"scores": self.scores, "masses": self.masses, "correlation": self.correlation}
-        return arrays | {"blur": self.blur, "freedom": self.freedom}
+        return arrays | {"blur": self.blur, "freedoms": self.freedoms, "weights": self.weights}
 
     @classmethod
     def from_fields(cls, fields: Fields, labels: tuple[Hashable, ...]) -> Self:
@@ -99,5 +102,8 @@ class SmoothedRows(NormalMixture):
         reject_where("masses", masses, masses <= 0, "be positive")
         correlation = check_correlation(fields["correlation"], len(labels))
         blur = check_number("blur", scalar(fields["blur"]), 0, 1, "()")
-        freedom = check_freedom(fields["freedom"])
-        return cls(labels, scores.astype(np.int16), masses, correlation, blur, freedom)
+        scales = (
+            [check_freedom(x) for x in np.ravel(fields["freedoms"]).tolist()],
+            fields["weights"],
+        )
+        return cls(labels, scores.astype(np.int16), masses, correlation, blur, *scales)

@@ -8,8 +8,10 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from mixdirpy.checks import Floats, check_number, scalar
+from mixdirpy import _kernels
+from mixdirpy.checks import Floats, Integers, check_number, scalar
 from mixdirpy.law.base import Fields
+from mixdirpy.law.max_mixture.tabulated import legendre
 from mixdirpy.law.normal_mixture import NormalMixture, check_correlation
 
 # The degrees of freedom that a fit weighs, at equal steps of their inverse.
@@ -31,6 +33,17 @@ class StudentCopula(NormalMixture):
         if math.isinf(self.freedom):
             return "a Gaussian copula"
         return f"a t copula ({self.freedom:.3g} degrees of freedom)"
+
+    def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
+        bars = np.outer([self._threshold(0, level) for level in levels], 1 / self._scales)
+        first, second = np.triu_indices(len(levels))
+        rho = np.repeat(self.correlation[pairs[:, 0], pairs[:, 1]], len(first))
+        each = np.tile(first, len(pairs)), np.tile(second, len(pairs)), rho
+        tails = special.ndtr(-bars)
+        found = _kernels.normal_pairs(bars, tails, self._scale_masses, *each, *legendre(32))
+        chances = np.empty((len(pairs), len(levels), len(levels)))
+        chances[:, first, second] = chances[:, second, first] = found.reshape(len(pairs), -1)
+        return chances
 
     def fields(self) -> Fields:
         return {"correlation": self.correlation, "freedom": self.freedom}

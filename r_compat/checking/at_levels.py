@@ -7,8 +7,9 @@ import numpy as np
 
 from mixdirpy.checks import Floats
 from mixdirpy.events.declustering import decluster
-from mixdirpy.law.max_mixture.bodies import SCALE_BOUND, GaussianBody, InvertedBody
+from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
 from mixdirpy.law.max_mixture.law import MaxMixture
+from mixdirpy.law.max_mixture.tabulated import SCALE_BOUND
 from mixdirpy.margins.margin import Margin
 from mixdirpy.margins.pareto import Tail, fit_pareto
 from mixdirpy.models.logistic import MixtureLogistic

@@ -231,16 +231,22 @@ def test_the_fit_is_the_one_that_arch_finds_alone_and_so_is_the_forecast(options
 
 @pytest.mark.parametrize("gjr", [False, True])
 @pytest.mark.parametrize("nu", [[], [6.0]])
-def test_the_gradient_matches_finite_differences(gjr, nu):
+def test_the_likelihood_is_archs_and_its_gradient_matches_finite_differences(gjr, nu):
+    from arch import arch_model
     from scipy.optimize import approx_fprime
 
-    from mixdirpy.finance.arch_fit import negative_loglikelihood
+    from mixdirpy._kernels import garch_loss
 
     x = 100 * simulate(300, 6)[0]
-    data = (x[1:], np.array([np.ones(299), x[:-1]]), 0.8, gjr)
     params = np.array([0.05, 0.1, 0.1, 0.08, *[0.05] * gjr, 0.8, *nu])
-    expected = approx_fprime(params, lambda p: negative_loglikelihood(p, *data)[0])
-    np.testing.assert_allclose(negative_loglikelihood(params, *data)[1], expected, atol=1e-5)
+    model = arch_model(x, mean="AR", lags=1, o=int(gjr), dist="t" if nu else "normal")
+    fixed = model.fix(params)
+    backcast = model.volatility.backcast(model.resids(model.starting_values()))
+    data = (x[1:], np.array([np.ones(299), x[:-1]]), backcast, gjr)
+    value, gradient = garch_loss(params, *data)
+    assert value == pytest.approx(-fixed.loglikelihood / 299)
+    expected = approx_fprime(params, lambda p: garch_loss(p, *data)[0])
+    np.testing.assert_allclose(gradient, expected, atol=1e-5)
 
 
 def test_processes_give_the_same_answer(losses, fitted, monkeypatch):

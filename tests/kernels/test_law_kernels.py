@@ -103,3 +103,14 @@ def test_normal_fit_has_about_the_weighted_moments():
     mean, covariance = _kernels.normal_fit(forms, 0.3, 4.25, 10)
     assert_allclose(mean, np.average(z, axis=1, weights=weights), atol=0.15)
     assert_allclose(covariance, np.cov(z, aweights=weights), rtol=0.5)
+
+
+def test_joint_extremes(rng):
+    values = rng.random((5, 300), np.float32)
+    bars = np.linspace(0.3, 0.8, 5, dtype=np.float32)
+    sets = [[0, 1], [1, 3, 4], [0, 1, 2, 3, 4]]
+    bits = np.array([sum(2**j for j in members) for members in sets], np.uint32)
+    joint, breadths = _kernels.joint_extremes(values, bars, bits, np.array([70, 300]))
+    for i, above in enumerate(np.split(values >= bars[:, None], [70], axis=1)):
+        assert_array_equal(joint[i], [above[members].all(axis=0).sum() for members in sets])
+        assert_array_equal(breadths[i], np.bincount(above.sum(axis=0), minlength=6))

@@ -19,7 +19,7 @@ FOUR = (0, 1, 2, 3)
 CORRELATION = 0.5 + 0.5 * np.eye(4)
 LOGISTIC = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0.5, 0.5], [0.2, 0.8]], 0.5)
 SCORES = row_scores(special.ndtri(np.exp(-1 / LOGISTIC.sample(300))).T)
-ROWS = SmoothedRows(FOUR, SCORES, np.ones(300), CORRELATION, 0.6, 12.0)
+ROWS = SmoothedRows(FOUR, SCORES, np.ones(300), CORRELATION, 0.6, [np.inf, 12.0], [0.3, 0.7])
 PAIR = md.MixtureLogistic([[1], [1]], 0.5, labels=[0, 2])
 LAWS = {
     "t": StudentCopula(FOUR, CORRELATION, 5.0),
@@ -49,6 +49,15 @@ def test_probabilities_and_conditional_draws_agree_with_plain_rows(law):
     drawn = law.draw(20_000, 1, {0: 0.95}, {1: 0.8})
     assert drawn.probability == pytest.approx(len(kept) / len(rows), rel=0.08)
     assert drawn.rows[:, :4].mean(axis=0) == pytest.approx(kept.mean(axis=0), abs=0.02)
+
+
+@pytest.mark.parametrize("name", ["t", "Hüsler–Reiss", "max-mixture"])
+def test_the_tables_of_pairs_agree_with_their_single_chances(name):
+    law = LAWS[name]
+    pairs = np.array([[0, 1], [3, 1], [2, 3]])
+    levels = np.array([0.1, 0.7, 0.995])
+    one_by_one = md.Law.pair_chances(law, pairs, levels)
+    np.testing.assert_allclose(law.pair_chances(pairs, levels), one_by_one, rtol=1e-3)
 
 
 def test_very_rare_events_of_a_gaussian_copula():

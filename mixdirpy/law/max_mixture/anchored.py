@@ -4,19 +4,16 @@ One source is made to take one variable, the anchor, above. A row could come fro
 choices, and keeping it for only one of them leaves the conditional law (Karp and Luby, 1983).
 """
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
 from mixdirpy.checks import Floats, Integers
-from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
-from mixdirpy.law.max_mixture.latents import above_bar
-from mixdirpy.law.max_mixture.pairs import depth
 from mixdirpy.law.max_mixture.parts import Parts
-from mixdirpy.law.max_mixture.sampling import Noise, draw_noise, own_deviations, rates_of, scale
-from mixdirpy.law.max_mixture.tabulated import hazard, scale_mixture, stable_sizes
+from mixdirpy.law.max_mixture.sampling import Noise, draw_noise, rates_of
+from mixdirpy.law.max_mixture.scores import BodyNoise, above_bar
+from mixdirpy.law.max_mixture.tabulated import hazard, stable_sizes
 from mixdirpy.models.exceedances import Clause
 
 Rows = tuple[Floats, Integers]
@@ -115,57 +112,15 @@ def _force_own(
     limits: Floats,
     rng: np.random.Generator,
 ) -> None:
-    """Draw W or S given that the own part exceeds, then the variable, then the factors given it."""
+    """Draw the noise of each row, given that the own part of its variable exceeds."""
     homes, places = (row[variables] for row in parts.home)
     alone = homes < 0
     noise.own[variables[alone], rows[alone]] = above_bar(special.ndtri_exp(-limits[alone]), rng)
     for number in np.unique(homes[~alone]).tolist():
-        body, held = parts.bodies[number], np.flatnonzero(homes == number)
-        at, j, rates = rows[held], variables[held], limits[held]
-        if isinstance(body, InvertedBody):
-            logs = np.log(depth(rates) + 1e-300)
-            common = _scores_given(partial(_inverted_tail, body), logs, rng)
-            noise.common[number, at] = common
-            noise.own[j, at] = above_bar(
-                -special.ndtri_exp(_inverted_tail(body, logs, common)), rng
-            )
-            continue
-        bars = scale_mixture(body.spread, body.skew).threshold(rates)
-        if body.spread:
-            noise.common[number, at] = _scores_given(partial(_gaussian_tail, body), bars, rng)
-        wanted = above_bar(bars / scale(body, noise.common[number, at]) - body.skew, rng)
-        loadings, factors = body.loadings[places[held]], noise.factors[number]
-        deviations = own_deviations(loadings)
-        gaps = wanted - (loadings * factors[:, at].T).sum(axis=1) - deviations * noise.own[j, at]
-        factors[:, at] += loadings.T * gaps
-        noise.own[j, at] += deviations * gaps
-
-
-def _inverted_tail(body: InvertedBody, logs: Floats, scores: Floats) -> Floats:
-    return -hazard(stable_sizes(body.alpha, scores) + logs, body.alpha)
-
-
-def _gaussian_tail(body: GaussianBody, bars: Floats, scores: Floats) -> Floats:
-    return special.log_ndtr(body.skew - bars / scale(body, scores))
-
-
-def _scores_given(
-    log_chance: Callable[[Floats, Floats], Floats], keys: Floats, rng: np.random.Generator
-) -> Floats:
-    """For each key, a normal score weighted by exp(log_chance(key, score)), which is monotone.
-
-    It is drawn by rejection from under a staircase.
-    """
-    grid, step = np.linspace(-12, 9, 21 * 12 + 1, retstep=True)
-    distinct, which = np.unique(keys, return_inverse=True)
-    ends = log_chance(distinct[:, None], grid)
-    roof = np.maximum(ends[:, 1:], ends[:, :-1]) - np.minimum(grid[1:] ** 2, grid[:-1] ** 2) / 2
-    total = np.cumsum(np.exp(roof - roof.max(axis=1, keepdims=True)), axis=1)
-    ladder = (total / total[:, -1:] + np.arange(len(total))[:, None]).ravel()
-    scores, left = np.empty(len(keys)), np.arange(len(keys))
-    while left.size:
-        cells = np.searchsorted(ladder, which[left] + rng.uniform(1e-12, 1, len(left)))
-        scores[left] = found = grid[cells % roof.shape[1]] + step * rng.random(len(left))
-        gaps = roof.ravel()[cells] - log_chance(keys[left], found) + found**2 / 2
-        left = left[rng.standard_exponential(len(left)) < gaps]
-    return scores
+        held = homes == number
+        at = rows[held]
+        entries = variables[held], at
+        factors = noise.factors[number]
+        free = BodyNoise(noise.own[entries], noise.common[number, at], factors[:, at])
+        forced = parts.bodies[number].forced(places[held], limits[held], free, rng)
+        noise.own[entries], noise.common[number, at], factors[:, at] = forced

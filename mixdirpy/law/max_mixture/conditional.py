@@ -6,9 +6,9 @@ from scipy import special
 from mixdirpy.checks import Floats
 from mixdirpy.law.max_mixture.anchored import Rows
 from mixdirpy.law.max_mixture.importance import Batch, Sampler
-from mixdirpy.law.max_mixture.latents import above_bar
 from mixdirpy.law.max_mixture.parts import Conditions, Parts
 from mixdirpy.law.max_mixture.sampling import Noise, draw_noise, rates_of
+from mixdirpy.law.max_mixture.scores import above_bar
 from mixdirpy.law.max_mixture.tabulated import hazard
 from mixdirpy.models.chances import DRAWS
 from mixdirpy.models.forcing import effective, resample

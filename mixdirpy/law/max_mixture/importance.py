@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixdirpy.checks import Floats, Integers
-from mixdirpy.law.max_mixture.latents import View, view_of
+from mixdirpy.law.max_mixture.bodies import View
 from mixdirpy.law.max_mixture.parts import Conditions, Parts
 from mixdirpy.law.max_mixture.proposals import STEP, TMixture, column_proposals
 from mixdirpy.law.max_mixture.tabulated import identity
@@ -101,7 +101,7 @@ class Sampler:
             if len(rows) > (not whole):
                 alone[rows] = (parts.A[variables[rows]] @ ~drawn) * rates[rows]
                 free[rows] = False
-                view = view_of(body, place[rows], own[rows], signs[rows])
+                view = body.view(place[rows], own[rows], signs[rows])
                 mixture = _first_mixture(view, shocks[rows], not parts.A[variables[rows]].any())
                 self.bodies.append(Guided(number, rows, view, mixture))
         self.met = np.where(up, -np.expm1(-alone), free)[:, None]

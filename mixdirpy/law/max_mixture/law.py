@@ -6,11 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from mixdirpy.checks import Floats, check_array, check_quantile_level, scalar
+from mixdirpy.checks import Floats, Integers, check_array, check_quantile_level, scalar
 from mixdirpy.law.base import Fields, Law, Rows
 from mixdirpy.law.max_mixture import anchored, pairs, probabilities, sampling
 from mixdirpy.law.max_mixture.bodies import Body, read_body
 from mixdirpy.law.max_mixture.conditional import LatentRows
+from mixdirpy.law.max_mixture.pairs import tables
 from mixdirpy.law.max_mixture.parts import Conditions, Parts, check_bodies
 from mixdirpy.models import chances
 from mixdirpy.models.base import MixtureModel
@@ -124,6 +125,9 @@ class MaxMixture(Law):
             return super().rows_given_any(triggers, n, rng)
         clause = Event(some=triggers, least=1).clauses[0]
         return levels_of(anchored.given_any(self._parts, clause, n, rng)[0])
+
+    def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
+        return tables(self._parts, pairs, levels)
 
     def chi(self, level: float) -> Floats:
         level = check_quantile_level("level", level)

@@ -1,14 +1,11 @@
 """The chance that two variables both exceed, by formula and quadrature."""
 
 import numpy as np
-from scipy import special
 
-from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers
-from mixdirpy.law.max_mixture.bodies import Body, InvertedBody
 from mixdirpy.law.max_mixture.parts import Parts
-from mixdirpy.law.max_mixture.tabulated import legendre, scale_mixture
 from mixdirpy.models.base import MixtureModel
+from mixdirpy.tail.grid import Grid
 
 
 def limit_chi(limit: MixtureModel, level: float) -> Floats:
@@ -19,35 +16,42 @@ def limit_chi(limit: MixtureModel, level: float) -> Floats:
 def chi(parts: Parts, level: float) -> Floats:
     """`Law.chi` of a law with a body."""
     first, second = np.triu_indices(parts.d, 1)
-    values = both_exceed(parts, np.full(parts.d, -np.log(level)), first, second) / (1 - level)
+    rates = np.full(parts.d, -np.log(level))
+    values = both_exceed(parts, np.arange(parts.d), rates, first, second) / (1 - level)
     matrix = np.eye(parts.d)
     matrix[first, second] = matrix[second, first] = np.minimum(values, 1)
     return matrix
 
 
-def both_exceed(parts: Parts, rates: Floats, first: Integers, second: Integers) -> Floats:
-    """For each pair, the chance that both are above their levels exp(-rates).
+def both_exceed(
+    parts: Parts, variables: Integers, rates: Floats, first: Integers, second: Integers
+) -> Floats:
+    """The chances of pairs of events, in which `variables` are above the levels exp(-rates).
 
-    It is the product of their chances, plus the covariance of the two events. That is also the
+    Each is the product of their chances, plus the covariance of the two events. That is also the
     covariance of staying below, which needs both the columns and the body to stay below.
     """
+    shocks = parts.A[variables] * rates[:, None]
     shared = np.zeros(len(first))  # the rate of the lasting shocks that take both above
-    member = parts.A > 0
-    for s in (member[rates > 0].sum(axis=0) > 1).nonzero()[0].tolist():
-        held, shocks = (member[first, s] & member[second, s]).nonzero()[0], parts.A[:, s] * rates
-        x, y = shocks[first[held]], shocks[second[held]]
-        low, high, alpha = np.minimum(x, y), np.maximum(x, y), parts.alpha[s]
+    member = shocks > 0
+    for s in np.flatnonzero(member.sum(axis=0) > 1).tolist():
+        held = np.flatnonzero(member[first, s] & member[second, s])
+        low, high = np.sort([shocks[first[held], s], shocks[second[held], s]], axis=0)
+        alpha = parts.alpha[s]
         shared[held] += low - high * np.expm1(alpha * np.log1p((low / high) ** (1 / alpha)))
     shared = np.maximum(shared, 0)
-    own = parts.own * rates
-    q, lasting = -np.expm1(-own), parts.A.sum(axis=1) * rates
+    own = parts.own[variables] * rates
+    q = -np.expm1(-own)
+    lasting = shocks.sum(axis=1)
     joint = q[first] * q[second]
-    home, place = parts.home
+    home, place = (x[variables] for x in parts.home)
     for number, body in enumerate(parts.bodies):
-        held = ((home[first] == number) & (home[second] == number)).nonzero()[0]
+        inside = home == number
+        held = np.flatnonzero(inside[first] & inside[second])
         if held.size:
-            i, j = place[first[held]], place[second[held]]
-            joint[held] = _body_pairs(body, own[body.variables], i, j)
+            within = np.cumsum(inside) - 1
+            pairs = within[first[held]], within[second[held]]
+            joint[held] = body.restricted(place[inside]).both_exceed(own[inside], *pairs)
     # The columns take both above, one, or neither. All four terms are positive.
     x, y = lasting[first], lasting[second]
     return (
@@ -59,21 +63,17 @@ def both_exceed(parts: Parts, rates: Floats, first: Integers, second: Integers) 
     )
 
 
-def _body_pairs(body: Body, rates: Floats, first: Integers, second: Integers) -> Floats:
-    if isinstance(body, InvertedBody):
-        x, y = (np.log(depth(rates[j])) / body.alpha for j in (first, second))
-        return np.exp(-np.exp(body.alpha * np.logaddexp(x, y)))
-    margin = scale_mixture(body.spread, body.skew)
-    used = rates.nonzero()[0]
-    first, second = used.searchsorted(first), used.searchsorted(second)
-    bars = margin.threshold(rates[used])[:, None] / margin.scales - body.skew
-    loadings = body.loadings[used]
-    rho = (loadings @ loadings.T)[first, second]
-    tails = special.ndtr(-bars)
-    return _kernels.normal_pairs(bars, tails, margin.weights, first, second, rho, *legendre(32))
-
-
-def depth(rates: Floats) -> Floats:
-    """-log(1 - exp(-rates)), which is its own inverse."""
-    with np.errstate(divide="ignore"):
-        return np.where(rates < 0.7, -np.log(-np.expm1(-rates)), -np.log1p(-np.exp(-rates)))
+def tables(parts: Parts, pairs: Integers, levels: Floats) -> Floats:
+    """`Law.pair_chances`."""
+    rates = -np.log(levels)
+    size = len(levels)
+    if not parts.logistic:
+        limit = parts.limit
+        grid = Grid.from_subsets(parts.d, [(pairs[:, ::-1], rates.tolist())])
+        below = np.exp(-limit.evaluate(grid, limit.A, limit.theta)).reshape(-1, size, size)
+        return np.asarray(below + 1 - levels[:, None] - levels)
+    variables = np.repeat(np.arange(parts.d), size)
+    steps = np.indices((size, size))[:, None]
+    first, second = (size * pairs.T[:, :, None, None] + steps).reshape(2, -1)
+    chances = both_exceed(parts, variables, np.tile(rates, parts.d), first, second)
+    return chances.reshape(-1, size, size)

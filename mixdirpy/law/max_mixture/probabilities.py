@@ -6,9 +6,8 @@ import numpy as np
 
 from mixdirpy.checks import Floats, Integers
 from mixdirpy.law.max_mixture.anchored import anchored_rows
-from mixdirpy.law.max_mixture.bodies import InvertedBody
 from mixdirpy.law.max_mixture.importance import Sampler
-from mixdirpy.law.max_mixture.pairs import both_exceed, depth
+from mixdirpy.law.max_mixture.pairs import both_exceed
 from mixdirpy.law.max_mixture.parts import Conditions, Parts
 from mixdirpy.models import chances
 from mixdirpy.models.chances import Estimate, by_formula, mean_of, product, target_error, total
@@ -54,17 +53,17 @@ def _exact(parts: Parts, conditions: Conditions) -> Estimate | None:
     if signs.min() < 0:
         return None
     if len(variables) == 2:
-        spread = np.zeros(parts.d)
-        spread[variables] = rates
-        return Estimate(both_exceed(parts, spread, variables[:1], variables[1:])[0])
+        return Estimate(_pair(parts, variables, rates))
     homes = [number for number in parts.home[0][variables].tolist() if number >= 0]
     if len(set(homes)) == len(homes):
         levels = zip(variables.tolist(), np.exp(-rates).tolist(), strict=True)
         return by_formula(parts.limit, [(Exceedance(*each),) for each in levels])
-    body = parts.bodies[homes[0]]
-    if isinstance(body, InvertedBody) and not parts.A[variables].any():
-        return Estimate(math.exp(-_logistic(depth(rates)[:, None], np.array([body.alpha]))))
-    return None
+    chance = None if parts.A[variables].any() else parts.bodies[homes[0]].all_exceed(rates)
+    return None if chance is None else Estimate(chance)
+
+
+def _pair(parts: Parts, variables: Integers, rates: Floats) -> float:
+    return float(both_exceed(parts, variables, rates, np.array([0]), np.array([1]))[0])
 
 
 def _logistic(rates: Floats, alpha: Floats) -> float:
@@ -99,7 +98,7 @@ def _body_any(
         return Estimate(expected)
     body, places = parts.body_alone(variables), np.arange(m)
     if m == 2:
-        return Estimate(expected - both_exceed(body, rates, places[:1], places[1:])[0])
+        return Estimate(expected - _pair(body, places, rates))
     # Given that a variable chosen by its chance exceeds, weigh by expected / the number that do.
     weights: list[Floats] = []
     size = min(draws, max(1024, min(2**19 // m, 4096))) // 8 * 8

@@ -6,14 +6,12 @@ A row is computed as rates, -log(level), so that a level next to 1 keeps its dig
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers
-from mixdirpy.law.max_mixture.bodies import SCALE_BOUND, GaussianBody
-from mixdirpy.law.max_mixture.pairs import depth
+from mixdirpy.law.max_mixture.gaussian_body import GaussianBody
 from mixdirpy.law.max_mixture.parts import Parts
-from mixdirpy.law.max_mixture.tabulated import scale_mixture, stable_sizes
+from mixdirpy.law.max_mixture.tabulated import stable_sizes
 
 
 @dataclass
@@ -57,15 +55,6 @@ def draw_noise(parts: Parts, n: int, rng: np.random.Generator) -> Noise:
     )
 
 
-def own_deviations(loadings: Floats) -> Floats:
-    return np.sqrt(1 - (loadings**2).sum(axis=1))
-
-
-def scale(body: GaussianBody, scores: Floats) -> Floats:
-    """W at its normal scores."""
-    return np.exp(body.spread * np.minimum(np.maximum(scores, -SCALE_BOUND), SCALE_BOUND))
-
-
 def _fill(parts: Parts, noise: Noise, out: Floats, source: Integers | None) -> None:
     """Turn noise, which is used up, into rates and their sources, or into levels alone."""
     logs = noise.own
@@ -74,23 +63,7 @@ def _fill(parts: Parts, noise: Noise, out: Floats, source: Integers | None) -> N
     if alone.size:
         latents.append((GaussianBody(alone, np.empty((len(alone), 0))), logs[0] * 0, logs[:0]))
     for body, common, factors in latents:
-        if isinstance(body, GaussianBody):
-            margin = scale_mixture(body.spread, body.skew)
-            _kernels.body_rates(
-                logs,
-                np.asarray(body.variables, np.int64),
-                np.ascontiguousarray(body.loadings, float),
-                factors,
-                scale(body, common) / margin.unit,
-                body.skew,
-                margin.log_rates,
-                margin.low,
-                margin.high,
-            )
-        else:
-            power = body.alpha * np.log(-special.log_ndtr(-logs[body.variables]) + 1e-300)
-            power -= stable_sizes(body.alpha, common)
-            logs[body.variables] = np.log(depth(np.exp(power)) + 1e-300)
+        body.to_log_rates(logs, common, factors)
     lasting = parts.A, parts.alpha, parts.columns, noise.sizes, noise.entries
     _kernels.finish_rows(logs, parts.own, *lasting, out, source)
 

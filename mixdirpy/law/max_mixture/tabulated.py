@@ -6,8 +6,9 @@ import numpy as np
 from scipy import special
 
 from mixdirpy.checks import Floats, read_only
-from mixdirpy.law.max_mixture.bodies import SCALE_BOUND
 
+# The common scale of a Gaussian body is bounded, at this many standard deviations of its log.
+SCALE_BOUND = 4.0
 # The normal scores at which a stable law is tabulated. It is linear between them.
 SCORES = read_only(np.linspace(-37.0, 14.0, 51 * 256 + 1))
 # The same for the log odds of its distribution function.
@@ -90,6 +91,13 @@ def stable_quantiles(alpha: float, tilt: float) -> Floats:
     logs = -((SCORES[1:] + SCORES[:-1]) ** 2) / 8 - hazard(middles + np.log(tilt), alpha)
     below, above = np.logaddexp.accumulate(logs), np.logaddexp.accumulate(logs[::-1])[::-1]
     return read_only(np.interp(LOG_ODDS, below[:-1] - above[1:], table[1:-1]))
+
+
+def depth(rates: Floats) -> Floats:
+    """-log(1 - exp(-rates)), which is its own inverse."""
+    with np.errstate(divide="ignore"):
+        # Each form keeps its digits on its own side of log 2.
+        return np.where(rates < 0.7, -np.log(-np.expm1(-rates)), -np.log1p(-np.exp(-rates)))
 
 
 def hazard(logs: Floats, alpha: float | Floats) -> Floats:
