@@ -110,4 +110,6 @@ class Average(Law):
 
     def chi(self, level: float) -> Floats:
         level = check_quantile_level("level", level)
+        if self._rows_for_chi(level):  # one sample serves all parts
+            return super().chi(level)
         return np.asarray(sum(weight * part.chi(level) for weight, part in self._weighted))

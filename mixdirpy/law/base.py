@@ -1,6 +1,7 @@
 """The interface of a law: a copula for whole rows, whose limit is one of the paper's mixtures."""
 
 import importlib
+import itertools
 import math
 import os
 import pkgutil
@@ -231,18 +232,23 @@ class Law(Questions):
     def chi(self, level: float) -> Floats:
         """P(both exceed their quantiles at `level`) / (1 - level), of shape (d, d)."""
         level = check_quantile_level("level", level)
-        rng = np.random.default_rng(0)
-        first, second = np.triu_indices(self.d, 1)
-        n = min(math.ceil(CHI_EXCEEDANCES / (1 - level)), CHI_CELLS // self.d)
-        if len(first) > CHI_PAIRS and n * (1 - level) > CHI_EXCEEDANCES / 5:
+        if n := self._rows_for_chi(level):
             above = (self.sample(n) > level).astype(np.float32)
             joint = (above.T @ above).astype(float)
             return np.asarray(joint / np.sqrt(np.outer(np.diag(joint), np.diag(joint))))
+        rng = np.random.default_rng(0)
         matrix = np.eye(self.d)
-        for j, t in zip(first.tolist(), second.tolist(), strict=True):
+        for j, t in itertools.combinations(range(self.d), 2):
             both = self.box_chance(Event({j: level, t: level}), DRAWS, rng)
             matrix[j, t] = matrix[t, j] = min(both / (1 - level), 1)
         return matrix
+
+    def _rows_for_chi(self, level: float) -> int:
+        """0 if the pairs are better taken one at a time."""
+        n = min(math.ceil(CHI_EXCEEDANCES / (1 - level)), CHI_CELLS // self.d)
+        return (
+            n if math.comb(self.d, 2) > CHI_PAIRS and n * (1 - level) > CHI_EXCEEDANCES / 5 else 0
+        )
 
     def sample(self, n: int, seed: Seed = 0, *, n_jobs: int = -1) -> Floats:
         """Draw whole rows, ordinary and extreme, with uniform margins.

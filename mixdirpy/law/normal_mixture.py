@@ -87,6 +87,7 @@ class NormalMixture(Law):
         self._masses = masses / masses.sum()
         self._scales, self._scale_masses = scale_law(freedom)
         self._reach = float(np.arcsinh(self._scales[-1] * (grid[-1] + TABLE_REACH)))
+        self._steps = np.linspace(-self._reach, self._reach, TABLE_POINTS)
 
     @property
     def labels(self) -> tuple[Hashable, ...]:  # type: ignore[override]
@@ -115,7 +116,7 @@ class NormalMixture(Law):
     @cached_property
     def _margins(self) -> Floats:
         """Each variable's normal score, at equal steps of arcsinh(Y) up to `_reach` either way."""
-        values = np.sinh(np.linspace(-self._reach, self._reach, TABLE_POINTS))
+        values = np.sinh(self._steps)
         above = np.zeros((len(self._grid), TABLE_POINTS))
         for scale, mass in zip(self._scales, self._scale_masses, strict=True):
             chances = np.clip(self._grid[:, None] - values / scale, -36, 36)
@@ -127,8 +128,7 @@ class NormalMixture(Law):
         return np.asarray(np.sign(lower - upper) * -special.ndtri(np.minimum(upper, lower)))
 
     def _threshold(self, j: int, level: float) -> float:
-        steps = np.linspace(-self._reach, self._reach, TABLE_POINTS)
-        return math.sinh(np.interp(special.ndtri(level), self._margins[j], steps))
+        return math.sinh(np.interp(special.ndtri(level), self._margins[j], self._steps))
 
     def _levels(self, noise: Floats, rows: Integers, nodes: Integers) -> Floats:
         """From Z, of shape (d, n) with n a multiple of 8, and each draw's component."""

@@ -18,6 +18,8 @@ LOADING_STEPS = 12
 
 def one_factor(correlation: Floats) -> Floats:
     """Loadings whose products are close to the correlations, by alternating least squares."""
+    if len(correlation) == 1:
+        return np.zeros(1)
     others = correlation - np.eye(len(correlation))
     leader = np.square(others).sum(axis=1).argmax()
     signs = np.where(correlation[leader] < 0, -1, 1)

@@ -20,6 +20,10 @@ from mixdirpy.models.exceedances import Event
 
 # Larger anchors are sampled if there are more of them than this.
 MOST_ANCHORS = 64
+# Single anchors of one level are sampled too, if each would otherwise get fewer rows than this.
+ROWS_AN_ANCHOR = 250
+# Sets of more variables than this are dear anchors, which a request for few draws does without.
+CHEAP_SET = 5
 # The rows of a first pass, the least rows of one anchor, and the values of all rows of a pass.
 PILOT = 4000
 FEWEST_ROWS = 16
@@ -47,8 +51,11 @@ def by_anchors(law: Boxes, event: Event, draws: int, rng: np.random.Generator) -
     pilot = min(PILOT, most)
     expected = sum(1 - level for level in event.some.values())
     sizes = [0] if expected > COMMON * event.least or event.above else []
+    sizes.append(1)
+    if event.least <= CHEAP_SET or draws > PILOT:
+        sizes.append(event.least)
     trials = []
-    for size in dict.fromkeys([*sizes, 1, event.least]):
+    for size in dict.fromkeys(sizes):
         found = _estimate(law, event, size, pilot, rng)
         trials.append((found.standard_error / found if found else math.inf, size, found))
         if trials[-1][0] < NOISY:
@@ -63,9 +70,10 @@ def by_anchors(law: Boxes, event: Event, draws: int, rng: np.random.Generator) -
 def _estimate(law: Boxes, event: Event, size: int, rows: int, rng: np.random.Generator) -> Estimate:
     members = list(event.some)
     count = math.comb(len(members), size)
-    sampled = size > 1 and count > MOST_ANCHORS
+    most = MOST_ANCHORS if size > 1 else max(rows, PILOT) // ROWS_AN_ANCHOR
+    sampled = count > most and (size > 1 or len(set(event.some.values())) == 1)
     if sampled:
-        anchors = [tuple(rng.permutation(members)[:size].tolist()) for _ in range(MOST_ANCHORS)]
+        anchors = [tuple(rng.permutation(members)[:size].tolist()) for _ in range(most)]
     else:
         anchors = list(itertools.combinations(members, size))
     each = max(rows // len(anchors), FEWEST_ROWS)

@@ -78,7 +78,7 @@ class Problem:
             return self.points
         if self.sample.d <= FULL_GRID_VARIABLES:
             return full_grid(self.sample.d, family.grid_values, family.grid_nonzero)
-        return informative_grid(self.chi, 3 in family.grid_nonzero, self.faces)
+        return informative_grid(self.chi, 3 in family.grid_nonzero, self.faces, family.pairwise)
 
     @once
     def estimates(self) -> Floats:

@@ -6,7 +6,6 @@ from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mixdirpy.checks import Floats, check_jobs
 from mixdirpy.errors import ConvergenceWarning
@@ -19,14 +18,6 @@ from mixdirpy.records.decisions import LASTING
 from mixdirpy.records.record import Record
 
 DRAWS = 2000
-# The rows that are simulated for all groups at once hold about this many values.
-CELLS = 10_000_000
-MOST_ROWS = 100_000
-# Fewer hits among them are too rough, and a group of up to this size then gets its own simulation.
-FEWEST_HITS = 25
-MOST_ANCHORED = 40
-# A group of up to this size always does, since that is quick.
-SMALL_GROUP = 4
 # A group's tightness is the mean of at most this many of its pairs.
 TIGHTNESS_PAIRS = 6
 # The record ends at the level that this many rows exceed, and a limit's chi is reached at this one.
@@ -92,29 +83,12 @@ def all_and_most(
         every = law.probability(list(group), level, draws=DRAWS)
         if len(group) == 2:
             return every, every
-        return every, max(_most(law, group, level), every)
+        most = law.probability(list(group), level, how=len(group) // 2 + 1, draws=DRAWS)
+        return every, max(most, every)
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the caller shows the errors
-        if any(len(group) > SMALL_GROUP for group in groups):
-            _plain_rows(law, level)  # once, before the threads need them
         return thread_map(both, groups, check_jobs(-1), "groups")
-
-
-@lru_cache(maxsize=1)
-def _plain_rows(law: Law, level: float) -> NDArray[np.bool_]:
-    return law.sample(min(MOST_ROWS, CELLS // law.d)) > level
-
-
-def _most(law: Law, group: Direction, level: float) -> Estimate:
-    """A large group is counted in plain rows, which all groups share, if enough of them hit."""
-    half = len(group) // 2
-    if len(group) > SMALL_GROUP:
-        above = _plain_rows(law, level)
-        hits = np.sum(above[:, positions_of(group, law.labels)].sum(axis=1) > half)
-        if hits >= FEWEST_HITS or len(group) > MOST_ANCHORED:
-            return Estimate(hits / len(above), math.sqrt(max(hits, 1)) / len(above))
-    return law.probability(list(group), level, how=half + 1, draws=DRAWS)
 
 
 def tightness(record: Record, group: Direction, level: float) -> tuple[float, float, float]:

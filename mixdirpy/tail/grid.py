@@ -15,6 +15,10 @@ from mixdirpy.errors import InputError
 from mixdirpy.limits import MAX_CELLS, MAX_POINTS, MAX_VARIABLES, check_limit
 from mixdirpy.tail.blocks import Blocks
 
+# On a grid for many variables, each is paired with this many close partners, or with about the
+# second number from all over its group, which fix its share of that group well enough.
+PARTNERS = 100
+SPREAD_PARTNERS = 30
 # Beyond this many variables, a grid on every pair and triple gives way to chosen subsets.
 FULL_GRID_VARIABLES = 6
 
@@ -166,20 +170,29 @@ def all_pairs(d: int) -> Integers:
     return np.column_stack(np.triu_indices(d, 1))
 
 
-def informative_grid(chi: Floats, triples: bool, groups: Iterable[Sequence[int]] = ()) -> Grid:
+def informative_grid(
+    chi: Floats, triples: bool, groups: Sequence[Sequence[int]] = (), every_pair: bool = True
+) -> Grid:
     """A grid for many variables, on the subsets that say most about joint extremes.
 
-    Pairs: each variable with its 100 most dependent partners, and every pair within one of
-    `groups`. Triples: each variable with every two of its four most dependent partners. With so
-    few values for each subset, they are centred on the level that k sets.
+    Pairs: each variable with its PARTNERS most dependent partners, and every pair within one of
+    `groups`. Without `every_pair`, a group of more variables than that gets an even spread of its
+    pairs instead. Triples: each variable with every two of its four most dependent partners. With
+    so few values for each subset, they are centred on the level that k sets.
     """
-    d, chi = len(chi), np.nan_to_num(chi, nan=-1)
+    d = len(chi)
+    chi = np.nan_to_num(chi, nan=-1)
+    own = np.arange(d)
     partners = np.argsort(np.where(np.eye(d, dtype=bool), np.inf, -chi), axis=1, kind="stable")
-    partners, own = partners[:, : min(d - 1, 100)], np.arange(d)
     linked = np.zeros((d, d), bool)
-    linked[own[:, None], partners] = True
-    for group in groups:
-        linked[np.ix_(group, group)] = True
+    thinned = not every_pair and any(len(group) > PARTNERS for group in groups)
+    if not thinned:
+        linked[own[:, None], partners[:, : min(d - 1, PARTNERS)]] = True
+    for group in map(list, groups):
+        # These ranks do not depend on the order of the variables.
+        ranks = chi[group].sum(axis=1).argsort().argsort()
+        stride = max(len(group) // SPREAD_PARTNERS, 1) if thinned else 1
+        linked[np.ix_(group, group)] |= (ranks[:, None] + ranks) % stride == 0
     parts: list[tuple[ArrayLike, Sequence[float]]] = [
         (np.argwhere(np.triu(linked | linked.T, 1)), (1 / 2, 1, 3 / 2))
     ]

@@ -109,3 +109,14 @@ def test_informative_grid_grows_linearly_and_holds_the_dependent_subsets():
     subsets = {tuple(part) for part in np.split(grid.variables, grid.starts[1:-1])}
     assert {(8, 9), (8, 9, 11), (156, 158, 159)} <= subsets
     assert grid.q < 700 * d
+
+
+def test_a_large_group_gets_an_even_spread_of_its_pairs():
+    chi = np.corrcoef(np.random.default_rng(0).normal(size=(300, 50)))
+    groups = [range(300), range(5)]
+    grid = informative_grid(chi, False, groups, every_pair=False)
+    pairs = np.unique(grid.variables.reshape(-1, 2), axis=0)
+    partners = np.bincount(pairs.ravel())
+    assert partners.min() >= 29 and partners.max() <= 34
+    assert (pairs.max(axis=1) < 5).sum() == 10
+    assert informative_grid(chi, False, groups).q == 9 * 300 * 299 // 2

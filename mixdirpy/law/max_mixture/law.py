@@ -16,7 +16,7 @@ from mixdirpy.law.max_mixture.parts import Conditions, Parts, check_bodies
 from mixdirpy.models import chances
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.chances import Estimate
-from mixdirpy.models.combining import build
+from mixdirpy.models.combining import build, select
 from mixdirpy.models.exceedances import ByPosition, Event
 from mixdirpy.models.families import get_family
 from mixdirpy.models.shock_rows import ShockRows, check_worth, levels_of
@@ -95,6 +95,9 @@ class MaxMixture(Law):
             exact = chances.at_least_by_formula(self.limit, event)
             if exact is not None:
                 return exact
+        if self.max_stable and event.some and len(event.variables) < self.d:
+            part = MaxMixture(select(self.limit, np.array(event.variables)))
+            return part.chance(event.within(event.variables), draws, rng)
         return super().chance(event, draws, rng)
 
     def box_chance(self, box: Event, draws: int, rng: np.random.Generator) -> Estimate:
