@@ -1,6 +1,6 @@
 """Forecasts of a portfolio's risk as they would have been made, against the losses that came."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -20,11 +20,12 @@ from mixdirpy.portfolio.coverage_tests import TrafficLight, Verdict
 from mixdirpy.portfolio.forecast import MAX_HORIZON, check_draws, check_level
 from mixdirpy.portfolio.history import History, Inputs
 from mixdirpy.portfolio.market import Market
-from mixdirpy.portfolio.outcomes import FAMILIES, Shortfall, along, shared_paths
+from mixdirpy.portfolio.outcomes import FAMILIES, Shortfall, along, shared_paths, worst
 from mixdirpy.portfolio.walk import Fit, Plan, Walk
 
 WINDOW = 2000
 DRAWS = 50_000
+DAYS_AT_ONCE = 32
 COLUMNS = ["loss", "var", "es", "var_error", "es_error", "historical_var", "historical_es"]
 
 
@@ -234,8 +235,8 @@ def _forecasts(
     size = len(fit.drawn)
     paths = shared_paths(size, horizon, size, rng)
     replayed = rng.integers(len(fit.past), size=paths.shape)
-    drawn = np.asfortranarray(fit.drawn, np.float32)
-    figures = []
+    forecasts = []
+    outcomes = []
     idle = np.zeros(len(walk.weights))
     for row, (market, held) in enumerate(walk.days(history, fit), walk.window):
         idle[fit.usable] -= held != 0
@@ -244,26 +245,38 @@ def _forecasts(
         if (offset + row - walk.window) % horizon or len(came) < horizon:
             continue
         gains = np.where(held != 0, later.gains(came.sum(axis=0)), 0)
+        outcomes.append((offset + row, -held @ gains if held.any() else np.nan))
         if horizon == 1:
-            ours = _one_day(market, held @ market.mixing(), drawn)
-            theirs = _one_day(market, held, fit.past)
+            forecasts.append([_slopes(market, x) for x in (held @ market.mixing(), held)])
         else:
             ours = -along(market, fit.drawn, paths) @ held
             theirs = -along(replace(market, dynamics=None), fit.past, replayed) @ held
-        tail = Shortfall.of(ours, walk.level)
-        challenger = Shortfall.of(theirs, walk.level)
-        errors = tail.var.standard_error, tail.es.standard_error
-        loss = -held @ gains if held.any() else np.nan
-        figures.append(
-            (offset + row, loss, tail.var, tail.es, *errors, challenger.var, challenger.es)
-        )
-    return np.array(figures).reshape(-1, 1 + len(COLUMNS)), idle
+            forecasts.append(_figures(ours, theirs, walk.level))
+    if horizon == 1 and forecasts:
+        ours, theirs = np.swapaxes(forecasts, 0, 1)
+        days = zip(_linear_losses(ours, fit.drawn), _linear_losses(theirs, fit.past), strict=True)
+        forecasts = [_figures(*day, walk.level) for day in days]
+    return np.hstack([outcomes, forecasts]).reshape(-1, 1 + len(COLUMNS)), idle
 
 
-def _one_day(market: Market, exposures: Floats, residuals: Floats) -> Floats:
-    """The book's losses, which are linear in the residuals, if no price is taken to zero."""
-    slopes = (exposures * np.sqrt(market.state.variance)).astype(residuals.dtype)
-    return np.asarray(residuals @ slopes + exposures @ market.state.mean, float)
+def _figures(ours: Floats, theirs: Floats, level: float) -> list[Any]:
+    tail = Shortfall.of(ours, level)
+    rows, shares = worst(theirs, level)
+    errors = tail.var.standard_error, tail.es.standard_error
+    return [tail.var, tail.es, *errors, theirs[rows[-1]], shares @ theirs[rows]]
+
+
+def _slopes(market: Market, exposures: Floats) -> Floats:
+    """A day's loss is linear in the residuals, if no price is taken to zero. The mean is last."""
+    return np.append(exposures * np.sqrt(market.state.variance), exposures @ market.state.mean)
+
+
+def _linear_losses(slopes: Floats, residuals: Floats) -> Iterator[Floats]:
+    """For each day's row of slopes. Several days at once need one pass over the residuals."""
+    terms = np.vstack([residuals.T, np.ones(len(residuals))], dtype=np.float32)
+    for first in range(0, len(slopes), DAYS_AT_ONCE):
+        for losses in slopes[first : first + DAYS_AT_ONCE].astype(np.float32) @ terms:
+            yield losses.astype(float)
 
 
 def _cautions(

@@ -133,7 +133,7 @@ class Market:
         predicted, realised = (np.repeat(x, len(self.dynamics.predicted), axis=0) for x in means)
         # Wild rows are what such a period is asked for, so they count in full on average.
         realised /= row_weights((losses - self.dynamics.centre) / volatility).mean()
-        dynamics = replace(self.dynamics, predicted=predicted, realised=realised)
+        dynamics = replace(self.dynamics, predicted=predicted, realised=realised, surprise=1.0)
         return replace(self, state=state, dynamics=dynamics)
 
 

@@ -15,6 +15,8 @@ FAMILIES = 40
 # Numbers in the days drawn for one answer, and in the paths that are followed at once.
 CELLS = 6_000_000
 CHUNK = 500_000
+# One loss in this many is looked at to find roughly where the tail begins.
+STRIDE = 17
 
 
 def standard_error(influence: Floats) -> float:
@@ -31,7 +33,13 @@ def worst(loss: Floats, level: float) -> tuple[Integers, Floats]:
     """The paths beyond the value at risk, the last being at it, with shares that sum to 1."""
     size = (1 - level) * len(loss)
     count = math.ceil(size * (1 - 1e-9))
-    rows = np.argpartition(-loss, count - 1)[:count]
+    # A sample of the losses gives a bar that about twice as many pass, which spares a long search.
+    sample = loss[::STRIDE]
+    place = max(len(sample) - 2 * (count // STRIDE + 4), 0)
+    rows = np.flatnonzero(loss >= np.partition(sample, place)[place])
+    if len(rows) < count:
+        rows = np.arange(len(loss))
+    rows = rows[np.argpartition(-loss[rows], count - 1)[:count]]
     return rows, np.minimum(size - np.arange(count), 1) / size
 
 
@@ -65,7 +73,7 @@ class Shortfall:
         slope = (loss[near[0]] - loss[near[-1]]) / (2 * band)  # one over the density
         counts = np.bincount(rows % FAMILIES, minlength=FAMILIES) / len(loss)
         excess = np.bincount(rows % FAMILIES, loss[rows] - var, FAMILIES) / size
-        spreads = math.sqrt(FAMILIES) * np.std([slope * counts, excess], axis=1, ddof=1)
+        spreads = math.sqrt(FAMILIES) * np.array([slope * counts, excess]).std(axis=1, ddof=1)
         es = Estimate(shares @ loss[rows], spreads[1])
         return cls(rows, shares, Estimate(var, spreads[0]), es, near)
 

@@ -91,3 +91,13 @@ def test_too_many_assets_are_refused_before_any_fit(monkeypatch):
     monkeypatch.delattr("mixdirpy.portfolio.volatility.Filter.apply")
     with pytest.raises(md.InputError, match="assets is 1,001, above the limit"):
         md.portfolio_risk(np.ones((300, 1001)))
+
+
+def test_a_surprise_in_all_other_assets_raises_the_risk_of_one_that_was_calm():
+    returns = pd.DataFrame(0.01 * np.random.default_rng(0).normal(size=(1000, 12)))
+    returns.iloc[-1] = 0.01 * np.resize([1, -1], 12)
+    surprising = returns.copy()
+    surprising.iloc[-1, 1:] *= 2
+    options = {"weights": {0: 1}, "input": "returns", "units": "fraction", "draws": 40_000}
+    usual, raised = (md.portfolio_risk(x, **options).var for x in (returns, surprising))
+    assert 1.04 < raised / usual < 1.15
