@@ -3,7 +3,8 @@
 import json
 import os
 import re
-from collections.abc import Hashable, Iterable
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -16,24 +17,37 @@ from mixdirpy.reading.cells import Kind, key, kind_of, label
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.raw import Log, RawTable, Row, located
 
+Find = Callable[[object], Hashable | None]
+
 # What a column holds, by words in its name. The first kind that matches counts.
 _KINDS = {
     "other": r"price|cost|gain|change|p&l|pnl|yield|return|rate|coupon|kurs(?!wert)|prix|precio",
-    "weights": r"weight|gewicht|poids|peso|alloc|anteil\b|%|percent|pct|fraction|^share$",
-    "money": r"value|notional|amount|exposure|\bmv\b|wert|valeur|valor|montant|[$€£]|usd|eur",
-    "units": r"quantity|qty|shares|units|stück|anzahl|menge|quantit|cantidad|aantal",
+    "weights": r"weight|gewicht|poids|peso|alloc|anteil\b|%|percent|pct|fraction|^share$"
+    r"|^wgt|\bbps\b|[权權]重|[占佔]比",
+    "money": r"value|notional|amount|exposure|\bmv\b|wert|valeur|valor|montant|[$€£]|usd|eur|市值",
+    "units": r"quantity|qty|shares|units|stück|anzahl|menge|quantit|cantidad|aantal|[数數]量",
 }
 _PERCENT = re.compile(r"%|percent|pct|prozent", re.IGNORECASE)
+# The units that a header may name, other than percent.
+_FACTORS = {
+    r"\bbps\b|basis points": 1e-4,
+    r"[$€£('’]000|thousands|\bteur\b": 1e3,
+    r"millions?|\b(mm|mn|mio)\b": 1e6,
+}
 _CASH = re.compile(
-    r"\bcash\b|money market|liquidit|bargeld|\bkasse\b|espèces|efectivo|"
+    r"\bcash\b|money market|liquidit|bargeld|\bkasse\b|espèces|efectivo|[现現]金|"
     r"^(usd|eur|gbp|jpy|chf|cad|aud|hkd|cny|sek|nok|dkk)$",
     re.IGNORECASE,
 )
 _TOTAL = re.compile(r"\b((sub)?totale?s?|summe|gesamt\w*)\b|[总總合][计計]", re.IGNORECASE)
+_NO_ASSET = re.compile(f"{_CASH.pattern}|{_TOTAL.pattern}", re.IGNORECASE)
+_MARKET_SECTOR = re.compile(r"( \w\w)? (equity|index|curncy|comdty)$", re.IGNORECASE)
 _DESKS = ("desk", "sector", "sektor", "secteur", "book", "strategy", "industry")
 _SIDES = ("side", "longshort", "direction")
 # Weights that add up to 100 within this are in percent.
 _ROUNDING = 2.0
+# Few books hold more than this many times their value in one asset.
+_LARGEST_WEIGHT = 2.0
 
 
 def read_positions(path: str | os.PathLike[str], prices: Any, *, money: bool = False) -> pd.Series:
@@ -95,38 +109,31 @@ def _rows(content: bytes, log: Log) -> tuple[list[Row], str | None]:
 def _read(
     rows: list[Row], separator: str | None, last: pd.Series, money: bool, log: Log
 ) -> pd.Series:
-    known = {label_text(name): name for name in last.index}
-    raw, names = _table(rows, separator, known)
-    texts = [[label(cell) for cell in row] for row in zip(*raw.columns, strict=True)]
+    find = _finder(last.index)
+    raw, names = _table(rows, separator, find, list(last.index))
     header = raw.headers[0] if raw.headers else [""] * len(raw.columns)
-    assets = [known.get(row[names], row[names]) for row in texts]
-    unknown = np.array([row[names] not in known for row in texts])
-    cash = unknown & [any(map(_CASH.search, row)) for row in texts]
-    total = unknown & [_is_total(row, names) for row in texts]
     column, kind = _amount_column(raw, header, names, money)
     title = header[column] or f"column {column + 1}"
-    kept = raw.rows(~total)
-    mark = numbers.decimal_marks(kept, header, range(len(header)), [column], log)[column]
-    values, signs = _amounts(kept, column, title, mark, log)
-    assets = [asset for asset, left_out in zip(assets, total, strict=True) if not left_out]
-    cash = cash[~total]
+    raw = raw.rows(np.array([_is_position(x, names, column, find) for x in _texts(raw)]))
+    texts = _texts(raw)
+    assets = [row[names] if find(row[names]) is None else find(row[names]) for row in texts]
+    cash = _cash(texts, names, find, log)
+    mark = numbers.decimal_marks(raw, header, range(len(header)), [column], log)[column]
+    values, signs = _amounts(raw, column, title, mark, log)
     if (lacking := np.isnan(values) & ~cash).any():
         row = int(lacking.argmax())
-        raise InputError(f"{kept.place(row)}: {assets[row]!r} has no number under {title!r}")
+        raise InputError(f"{raw.place(row)}: {assets[row]!r} has no number under {title!r}")
     values = np.nan_to_num(values)
-    for side in _columns_named(kept, header, _SIDES):
+    for side in _columns_named(raw, header, _SIDES):
         values = np.where([key(x) in ("short", "s", "sell") for x in side], -np.abs(values), values)
+    values *= next((x for words, x in _FACTORS.items() if re.search(words, title.lower())), 1)
     held = pd.Series(values, pd.Index(assets, name="asset", tupleize_cols=False))
     if signs:
         kind = "weights"
     if kind == "weights":
         if money:
             raise InputError(f"{title!r} holds weights, not money; give the file as the weights")
-        marked = signs or bool(_PERCENT.search(title))
-        if not marked and abs(values.sum() - 100) < _ROUNDING:
-            log.warn(f"The weights add up to {values.sum():g}, so they were read as percent.")
-            marked = True
-        held = held / 100 if marked else held
+        held = held / 100 if signs or _PERCENT.search(title) else _bare_weights(held, title, log)
     if kind == "units":
         held *= last.reindex(held.index).where(~cash, 1).fillna(1).to_numpy()
     if kind != "weights" and not money:
@@ -139,27 +146,84 @@ def _read(
         log.note(
             f"Read {title!r} as {kind}" + (", at the last prices." if kind == "units" else ".")
         )
-    if cash.any():
-        log.note(f"Counted as cash, which has no risk: {listing(list(held.index[cash]))}.")
     held = _once(held[~cash], lots=kind != "weights" and len(header) > 2)
-    for desks in _columns_named(kept, header, _DESKS)[:1]:
+    for desks in _columns_named(raw, header, _DESKS)[:1]:
         held.attrs["desks"] = {x: desk for x, desk in zip(assets, desks, strict=True) if desk}
     return held
 
 
+def _finder(labels: Iterable[Hashable]) -> Find:
+    """The asset that a cell names, also as brk/b for BRK-B or as Bloomberg's "IBM US Equity"."""
+    exact = {label_text(name): name for name in labels}
+    counts = Counter(map(key, exact))
+    loose = {
+        key(text): name for text, name in exact.items() if key(text) and counts[key(text)] == 1
+    }
+
+    def find(cell: object) -> Hashable | None:
+        text = label(cell)
+        if text in exact or kind_of(cell) is not Kind.TEXT or _NO_ASSET.search(text):
+            return exact.get(text)
+        return loose.get(key(_MARKET_SECTOR.sub("", text)))
+
+    return find
+
+
+def _texts(raw: RawTable) -> list[list[str]]:
+    return [[label(cell) for cell in row] for row in zip(*raw.columns, strict=True)]
+
+
+def _is_position(cells: list[str], names: int, column: int, find: Find) -> bool:
+    """A row that names no asset is none if it is a total, or has no amount."""
+    if find(cells[names]) is not None:
+        return True
+    return kind_of(cells[column]) is not Kind.MISSING and not _is_total(cells, names)
+
+
+def _cash(texts: list[list[str]], names: int, find: Find, log: Log) -> np.ndarray:
+    """Words that an asset's row has too, such as its currency or "Cash" account, mark nothing."""
+    known = np.array([find(row[names]) is not None for row in texts])
+    marked = np.array([[bool(_CASH.search(cell)) for cell in row] for row in texts])
+    cash = ~known & marked[:, ~marked[known].any(axis=0)].any(axis=1)
+    blank = np.array([kind_of(row[names]) is Kind.MISSING for row in texts])
+    nameless = blank & ~cash & ~known
+    described = np.where(blank, [max(x, key=len) for x in texts], [x[names] for x in texts])
+    if cash.any():
+        log.note(f"Counted as cash, which has no risk: {listing(described[cash].tolist())}.")
+    if nameless.any():
+        log.warn(f"Counted as cash, for lack of a ticker: {listing(described[nameless].tolist())}.")
+    return np.asarray(cash | nameless)
+
+
+def _bare_weights(held: pd.Series, title: str, log: Log) -> pd.Series:
+    """Fractions, unless they add up to 100."""
+    if abs(held.sum() - 100) < _ROUNDING:
+        log.warn(f"The weights add up to {held.sum():g}, so they were read as percent.")
+        return held / 100
+    if (largest := held.abs().max()) > _LARGEST_WEIGHT:
+        log.warn(
+            f"Read {title!r} as fractions of the book, so {largest:g} is {largest:,.0%}. If that is"
+            " wrong, call the column Weight (%), Market Value or Quantity."
+        )
+    return held
+
+
 def _table(
-    rows: list[Row], separator: str | None, known: dict[str, Hashable]
+    rows: list[Row], separator: str | None, find: Find, labels: list[Hashable]
 ) -> tuple[RawTable, int]:
     """The rows from the header to the last with a number, and the column of the assets."""
     rows = [(line, cells) for line, cells in rows if any(cell != "" for cell in cells)]
-    if len(rows) == 2 and sum(label(cell) in known for cell in rows[0][1]) > 1:  # names in a row
+    if len(rows) == 2 and sum(find(x) is not None for x in rows[0][1]) > 1:  # names in a row
         pairs = zip(rows[0][1], rows[1][1], strict=False)
         rows = [(rows[1][0], list(pair)) for pair in pairs if pair[0] != ""]
-    hits = [(j, i) for i, row in enumerate(rows) for j, x in enumerate(row[1]) if label(x) in known]
+    hits = [
+        (j, i) for i, row in enumerate(rows) for j, x in enumerate(row[1]) if find(x) is not None
+    ]
     if not hits:
-        raise InputError(f"no column names any of the assets {listing(list(known))}")
-    names = int(np.bincount([j for j, _ in hits]).argmax())
-    first = min(i for j, i in hits if j == names)
+        raise InputError(f"no column names any of the assets {listing(labels)}")
+    names = Counter(j for j, _ in hits).most_common(1)[0][0]
+    named = {i for j, i in hits if j == names}
+    first = min(named)
     width = len(rows[first][1])
     while width > 2 and rows[first][1][width - 1] == "":
         width -= 1
@@ -171,8 +235,13 @@ def _table(
 
     while first and is_holding(rows[first - 1][1]) and rows[first - 1][1][names] != "":
         first -= 1
-    listed = [row for row in rows[first:] if is_holding(row[1]) or _names_one(row[1], names, known)]
     above = _header_rows([[label(x) for x in cells] for _, cells in rows[:first]], width)
+    listed = []
+    for i, row in enumerate(rows[first:], first):
+        if i in named or is_holding(row[1]):
+            listed.append(row)
+        elif above and _heads_another_table([label(x) for x in row[1]], above[0]):
+            break
     width = max(len(cells) for _, cells in listed)
     grid = np.array([(cells + [""] * width)[:width] for _, cells in listed], dtype=object)
     parts = zip(*((cells + [""] * width)[:width] for cells in above), strict=True)
@@ -182,6 +251,12 @@ def _table(
     return RawTable("", headers, list(grid.T), lines, unit, separator), names
 
 
+def _heads_another_table(cells: list[str], header: list[str]) -> bool:
+    """As of a broker's trades. The same header again only starts another account."""
+    ours = set(header) - {""}
+    return bool(ours & set(cells)) and ours != set(cells) - {""}
+
+
 def _header_rows(rows: list[list[str]], width: int) -> list[list[str]]:
     """The last of the rows that name the most columns, and those beneath it, as of units."""
     full = [i for i, cells in enumerate(rows) if len(cells) >= width and cells[width - 1]]
@@ -189,10 +264,6 @@ def _header_rows(rows: list[list[str]], width: int) -> list[list[str]]:
         return []
     words = [sum(any(map(str.isalpha, cell)) for cell in cells) for cells in rows]
     return rows[max(reversed(full), key=words.__getitem__) :]
-
-
-def _names_one(cells: list[object], names: int, known: dict[str, Hashable]) -> bool:
-    return len(cells) > names and label(cells[names]) in known
 
 
 def _is_total(cells: list[str], names: int) -> bool:

@@ -52,7 +52,9 @@ def find_codes(values: Floats) -> Iterator[Code]:
             apart = (sign * (end - others)).min() / np.ptp(others)
             needed = _APART_OTHER if not nines else _APART_NINES if repeats[j] > 1 else _APART_ONCE
             wrong_sign = nines and end < 0 <= others[0]
-            if wrong_sign or (apart > needed and end != 0):
+            # Such as -1 among amounts that are never negative, and come in finer steps.
+            below_zero = end < 0 <= others[0] and -end > _APART_OTHER * np.diff(others).min()
+            if wrong_sign or below_zero or (apart > needed and end != 0):
                 yield Code(j, end, wrong_sign or (nines and end < 0 and apart > _APART_OTHER))
 
 

@@ -28,6 +28,11 @@ PRICES = pd.DataFrame({"A": [10.0], "B": [20.0]})
         "Name;Gewichtung (%)\nA;60,0\nB;-40,0\n",
         "Ticker,Side,Weight\nA,Long,0.6\nB,Short,0.4\n",
         "Ticker,Price,Weight\n,USD,%\nA,10,60\nB,20,-40\n",
+        "Ticker,Weight (bps)\nA,6000\nB,-4000\n",
+        "Security,Position,Wgt\nA US Equity,100,0.6\nb,50,-0.4\n",
+        "Symbol,Weight,Value\nA,0.6,6\nB,-0.4,-4\nPending Activity,,0\n",
+        "Symbol,Shares,Value\nA,1,6\nB,2,-4\nCash,,8\n\nSymbol,Date,Paid\nA,2023-01-02,5\n",
+        "证券代码,持仓数量,市值\nA,1,600\nB,2,-400\n现金,,800\n合计,,1000\n",
         "Ticker,Name,Market Value\n,,-\nA,Alpha,600\nB,Beta,-400\nCash,,800\n",
     ],
 )
@@ -60,3 +65,28 @@ def test_bad_books(content, message, tmp_path):
     (tmp_path / "book").write_text(content)
     with pytest.raises(md.InputError, match=message):
         md.read_positions(tmp_path / "book", PRICES)
+
+
+@pytest.mark.parametrize("word", ["USD", "Cash"])
+def test_an_unknown_share_is_not_cash_for_its_currency_or_account(word, tmp_path):
+    (tmp_path / "book").write_text(f"Symbol,Type,Value\nA,{word},500\nZ,{word},300\nUSD,,200\n")
+    assert md.read_positions(tmp_path / "book", PRICES).to_dict() == {"A": 0.5, "Z": 0.3}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Ticker,Weight\nA,7.1\nB,6.3\n", r"7\.1 is 710%.*Weight \(%\)"),
+        ("Ticker,Position\nA,10\nB,5\n", "10 is 1,000%.*Quantity"),
+        ("Name,Ticker,Value\nAlpha,A,9\nTreasury fund,,1\n", "lack of a ticker: 'Treasury fund'"),
+    ],
+)
+def test_a_doubtful_reading_is_named(content, message, tmp_path):
+    (tmp_path / "book").write_text(content)
+    with pytest.warns(md.DataWarning, match=message):
+        md.read_positions(tmp_path / "book", PRICES)
+
+
+def test_money_in_thousands(tmp_path):
+    (tmp_path / "book").write_text("Ticker,Market Value ($000)\nA,710\nB,-30\n")
+    assert md.read_positions(tmp_path / "book", PRICES, money=True).tolist() == [710e3, -30e3]

@@ -159,3 +159,13 @@ def test_the_command_line_names_a_code_once_and_in_its_own_words(capsys):
     main(["detect", str(CASES / "nines_gsod.csv"), "--field", "PRCP"])
     said = capsys.readouterr().err
     assert said.count("stands far apart") == 1 and "np.nan" not in said
+
+
+@pytest.mark.parametrize("code", [-1, -9.9])
+def test_a_small_negative_code_among_amounts_is_named_and_kept(code):
+    rain = pd.DataFrame(
+        np.random.default_rng(0).gamma(0.5, 3, (500, 2)).round(1), columns=["a", "b"]
+    )
+    rain.loc[[5, 70], "a"] = code
+    with pytest.warns(md.DataWarning, match=f"{code} stands far apart"):
+        assert md.prepare(rain).data["a"].min() == code
