@@ -102,9 +102,11 @@ def truths(samples: int = 30, seed: int = 0) -> pd.DataFrame:
                 x = -np.log(-np.log(MARGINS[name](x)))
                 found = md.stability(x, n_resamples=20, level=0.9)
                 above = dict.fromkeys(FOUR, -np.log(-np.log1p(-share)))
-                answers.append(
-                    [*found.probability(FOUR, 1 - share), *found.probability(above=above)[1:]]
-                )
+                try:
+                    in_units = found.probability(above=above)[1:]
+                except md.InputError:  # a threshold that is taken to be out of reach is a miss
+                    in_units = (0, 0)
+                answers.append([*found.probability(FOUR, 1 - share), *in_units])
             estimate, low, high, lower, higher = np.array(answers, float).T
             rows[name, n] = {
                 "off": np.exp(np.median(np.abs(np.log(estimate / truth)))),

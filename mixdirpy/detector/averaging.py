@@ -32,9 +32,8 @@ BLUR_AT_500_ROWS = 0.63
 BLUR_DECAY = 0.12
 BLUR_DOUBT = 0.35
 # The smoothed rows are averaged over having no common scale, and that of a t law. These are their
-# degrees of freedom and their prior. Far beyond the record, the average is steadier than a choice.
-FREEDOMS = (math.inf, 7.5)
-FREEDOM_PRIOR = (0.6, 0.4)
+# degrees of freedom. Far beyond the record, the average is steadier than a choice.
+FREEDOMS = (math.inf, 9.0)
 # To be a fair rival in the pairs' tables, they take the best of these.
 TABLE_FREEDOMS = (math.inf, 15.0, 5.0)
 # The events of the tail's score overlap, and together count as this many. So do the pairs' tables.
@@ -89,25 +88,30 @@ def average_law(rows: WholeRows, n_jobs: int, fit: BlockFit) -> Law:
     inverted = inverted_logistic(labels, inverted_alpha(tested, variables))
     handicaps = [(mixture, 0.0), (inverted, -HEAD_START), *refinements(tested, fit)]
     student = StudentCopula(labels, correlation, fit_freedom(trial.scores, trial.correlation))
-    of_student = trial.table_score_of(student, view) - in_tables
-    of_student += TAIL_WEIGHT * (trial.tail_score(1, student.freedom) - in_tail)
+    of_student = -math.inf
     of_gaussian = -math.inf
+    in_its_tables = trial.table_score_of(student, view) - in_tables
+    in_its_tail = TAIL_WEIGHT * (trial.tail_score(1, student.freedom) - in_tail)
     if math.isinf(student.freedom):
-        of_gaussian = of_student + HEAD_START
-        of_student = -math.inf
+        of_gaussian = in_its_tables + min(in_its_tail, 0) + HEAD_START
+    else:
+        of_student = in_its_tables + in_its_tail
     gains = [*(gain(*one) for one in handicaps), of_gaussian, max(of_student, 0)]
     weights = special.softmax(PAIRS * np.array(gains))
     laws: list[Law] = [*(law for law, _ in handicaps), student]
 
-    if weights[-1] >= LEAST_WEIGHT:
+    # The last two weights are those of the t or Gaussian copula, and of the smoothed rows.
+    share = MOST_STUDENT * special.expit((of_student - STUDENT_CURVE[0]) / STUDENT_CURVE[1])
+    weights[-2:] += share * weights[-1] * np.array([1, -1])
+    # Whole rows cannot rule out a small lasting part beside them.
+    if fit.block.kept and weights[-2:].sum() >= LEAST_WEIGHT:
         seen = _seen_to_last(tested, fit.block)
         if seen > LEAST_WEIGHT:
             seen *= special.expit(tail_gain(mixture) / PAIRS)
-        lasting = np.interp(seen, [0, 1], LASTING_SHARES) * bool(fit.block.kept)
-        share = MOST_STUDENT * special.expit((of_student - STUDENT_CURVE[0]) / STUDENT_CURVE[1])
-        weights[0] += weights[-1] * lasting
-        weights[-2] += weights[-1] * (1 - lasting) * share
-        weights[-1] *= (1 - lasting) * (1 - share)
+        lasting = np.interp(seen, [0, 1], LASTING_SHARES)
+        weights[0] += lasting * weights[-2:].sum()
+        weights[-2:] *= 1 - lasting
+    if weights[-1] >= LEAST_WEIGHT:
         kept, masses = _kept_rows(rows.u[fit.positions])
         whole = row_scores(filled(special.ndtri(kept), correlation, np.random.default_rng(0)))
         noise = noise_correlation(normal_scores)
@@ -135,7 +139,7 @@ def _smoothing(trial: HeldOut, n: float, n_jobs: int) -> tuple[float, Floats, fl
     pairs = [(blur, freedom) for blur in BLURS.tolist() for freedom in FREEDOMS]
     found = thread_map(lambda pair: trial.tail_score(*pair), pairs, n_jobs, "blurs")
     scores = np.reshape(found, (len(BLURS), -1))
-    prior = np.log(FREEDOM_PRIOR) - ((BLURS[:, None] - _usual_blur(n)) / BLUR_DOUBT) ** 2 / 2
+    prior = -(((BLURS[:, None] - _usual_blur(n)) / BLUR_DOUBT) ** 2) / 2
     posterior = special.softmax(EVENTS * scores + prior)
     weights = np.maximum(posterior.sum(axis=0), LEAST_WEIGHT)
     blur = float(posterior.sum(axis=1) @ BLURS)
@@ -144,8 +148,6 @@ def _smoothing(trial: HeldOut, n: float, n_jobs: int) -> tuple[float, Floats, fl
 
 def _seen_to_last(rows: WholeRows, block: Block) -> float:
     """The share of the groups that last, if enough rows show no weakening."""
-    if not block.kept:
-        return 0.0
     sizes = block.A.sum(axis=0)[block.kept]
     seen = np.average([block.verdicts[s] == LASTING for s in block.kept], weights=sizes)
     seen *= min(rows.usual_rows(block.variables) / (2 * FEW_ROWS), 1) ** 2

@@ -34,9 +34,9 @@ class Margin:
     middle : ndarray
         The quantiles at equal steps between the two tails.
     upper, lower : Tail or None
-        Each has a `threshold`, the `share` of the values beyond it, a `shape` and a `scale`.
-        `lower` describes the values with their sign changed. An end with no tail stops at the
-        last value that was seen.
+        Each has a `threshold`, the `share` of the values beyond it, a `shape`, a `scale`, and
+        the number of its `excesses`. `lower` describes the values with their sign changed. An end
+        with no tail stops at the last value that was seen.
 
     References
     ----------
@@ -172,4 +172,5 @@ def _read_tail(fields: Mapping[str, Any] | None) -> Tail | None:
     tail = Tail(*(check_array(name, fields[name]).item() for name in Tail._fields))
     check_number("the share of a tail", tail.share, 0, 1, "()")
     check_number("the scale of a tail", tail.scale, 0, np.inf, "()")
+    check_number("the excesses of a tail", tail.excesses, 1, np.inf)
     return tail

@@ -19,8 +19,8 @@ PRIOR_FREEDOM = 3
 # Below this shape the likelihood has no regular maximum.
 LEAST_SHAPE = -0.9
 # A negative shape gives an end, which a short record often puts too low. So such a tail goes on as
-# an exponential one from the value that one excess in this many passes.
-TURN = 1000.0
+# an exponential one from the value that is passed once in this many records.
+RECORDS = 2
 # The search over log(1 + shape * largest excess / scale) narrows on grids of this many points.
 SEARCH_RANGE = (-12.0, 40.0)
 SEARCH_POINTS = 14
@@ -28,12 +28,16 @@ SEARCH_ROUNDS = 7
 
 
 class Tail(NamedTuple):
-    """The values above `threshold` are the given `share` of all, and are generalized Pareto."""
+    """The values above `threshold` are the given `share` of all, and are generalized Pareto.
+
+    `excesses` is the number of those that it was fitted to.
+    """
 
     threshold: float
     share: float
     shape: float
     scale: float
+    excesses: float
 
     @classmethod
     def fit(cls, ordered: Floats, k: int, heaviest: float = np.inf) -> Self | None:
@@ -45,13 +49,14 @@ class Tail(NamedTuple):
         # A rounded value stands for those up to half a step away.
         threshold = (highest_below + above[0]) / 2
         shape, scale = fit_pareto(above - threshold, heaviest)
-        return cls(float(threshold), len(above) / len(ordered), shape, scale)
+        return cls(float(threshold), len(above) / len(ordered), shape, scale, len(above))
 
     @property
     def _turn(self) -> tuple[float, float, float]:
         """The chance and the value at which a bounded tail turns exponential, and its scale."""
-        value = self.threshold + self.scale * special.boxcox(TURN, self.shape)
-        return self.share / TURN, value, self.scale * TURN**self.shape
+        wait = RECORDS * self.excesses
+        value = self.threshold + self.scale * special.boxcox(wait, self.shape)
+        return self.share / wait, value, self.scale * wait**self.shape
 
     def exceeded_with(self, chance: Floats) -> Floats:
         values = self.threshold + self.scale * special.boxcox(self.share / chance, self.shape)

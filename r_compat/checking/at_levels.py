@@ -11,7 +11,7 @@ from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
 from mixdirpy.law.max_mixture.law import MaxMixture
 from mixdirpy.law.max_mixture.tabulated import SCALE_BOUND
 from mixdirpy.margins.margin import Margin
-from mixdirpy.margins.pareto import Tail, fit_pareto
+from mixdirpy.margins.pareto import RECORDS, Tail, fit_pareto
 from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.r_compat import adapters  # noqa: F401  (it registers packages.R)
 from mixdirpy.r_compat.checking.cases import Case, NotApplicable, Part
@@ -128,10 +128,12 @@ def _tail_gap(part: Part, answer: Floats) -> float:
 
 def _their_levels(function: str, part: Part) -> Floats:
     """The values that one row in RETURN_ROWS exceeds, over ours."""
+    # Further out, a bounded tail of ours is no longer a Pareto one.
+    rows = min(RETURN_ROWS, RECORDS * len(part.values))
     ratios = []
     for column, tail in zip(part.values.T, _tails(part), strict=True):
-        theirs = run(function, column, tail.threshold, float(RETURN_ROWS))
-        ours = tail.exceeded_with(np.array(1 / RETURN_ROWS))
+        theirs = run(function, column, tail.threshold, float(rows))
+        ours = tail.exceeded_with(np.array(1 / rows))
         ratios.append((np.ravel(theirs)[0] - tail.threshold) / (ours - tail.threshold))
     return np.array(ratios)
 
