@@ -223,7 +223,8 @@ def _read_stations(path: Path) -> DanubeStations:
     content = sources.find_files([str(path)], None, Log())[0].content
     with located(str(path)):
         tables = r_files.r_frames(content, Log()) if sources.format_of(content) == "r" else {}
-    info, edges = tables.get("danube$info"), tables.get("danube$flow_edges")
+    info = tables.get("danube$info")
+    edges = tables.get("danube$flow_edges")
     if info is None or edges is None or len(info) != len(_STATIONS):
         raise InputError(f"{path}: this is not danube.rda, which alone describes the stations")
     info = info.set_axis(pd.Index(_STATIONS, name="station")).rename(columns=str)

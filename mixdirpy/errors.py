@@ -30,7 +30,9 @@ class ReliabilityWarning(MixdirWarning):
 
 def warn(message: str, category: type[MixdirWarning]) -> None:
     """Warn at the line of the user's code that called into the package."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "mixdirpy":
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)

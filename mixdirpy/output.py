@@ -55,7 +55,8 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 def replacing(path: str | os.PathLike[str], encoding: str = "utf-8") -> Iterator[TextIO]:
     """A text file that takes the place of `path`, in one step, when the block ends well."""
     with _explained(path):
-        scratch, target = _scratch(path), as_path(path)
+        scratch = _scratch(path)
+        target = as_path(path)
         if scratch is None:
             with open(target, "w", encoding=encoding, newline="") as file:
                 yield file

@@ -33,7 +33,8 @@ from mixdirpy.tail.sample import Data, as_sample
 add_script(Path(__file__).with_name("packages.R"))
 
 SMOOTH = ("logistic", "husler-reiss")
-TAILDEPFUN, GRAPHICAL = ("tailDepFun",), ("graphicalExtremes",)
+TAILDEPFUN = ("tailDepFun",)
+GRAPHICAL = ("graphicalExtremes",)
 
 
 def taildepfun_grid(d: int, values: ArrayLike, nonzero: int | Iterable[int] = (2, 3)) -> Floats:
@@ -46,7 +47,8 @@ def taildepfun_grid(d: int, values: ArrayLike, nonzero: int | Iterable[int] = (2
     """
     sizes = list(nonzero) if isinstance(nonzero, Iterable) else [nonzero]
     d = make_grid(d, values, sizes).shape[1]  # checks the arguments and the size
-    levels, kept = np.ravel(check_array("values", values)), [m for m in sizes if m <= d]
+    levels = np.ravel(check_array("values", values))
+    kept = [m for m in sizes if m <= d]
     counts = np.array(list(dict.fromkeys(kept)), float)
     return run("taildepfun_grid", d, levels[levels > 0], counts, needs=TAILDEPFUN)
 
@@ -92,7 +94,8 @@ def taildepfun_max_linear(
     >>> if md.r_compat.available("tailDepFun"):
     ...     assert taildepfun_max_linear(data, points, 200, A)[1] < 0.01
     """
-    sample, A = as_sample(data), MaxLinear(start).A
+    sample = as_sample(data)
+    A = MaxLinear(start).A
     if A.shape != (sample.d, 2):
         raise InputError(f"start must have shape {(sample.d, 2)}, got {A.shape}")
     arguments = sample_arguments(sample, points, k)
@@ -214,10 +217,8 @@ def _asymmetric_logistic(model: MixtureModel) -> dict[str, Any]:
     A = np.round(model.A * 2.0**50) / 2.0**50
     A[np.arange(d), A.argmax(axis=1)] += 1 - A.sum(axis=1)
     subsets = [each for m in range(d) for each in itertools.combinations(range(d), m + 1)]
-    weights, alphas = (
-        {each: np.zeros(len(each)) for each in subsets},
-        dict.fromkeys(subsets[d:], 1.0),
-    )
+    weights = {each: np.zeros(len(each)) for each in subsets}
+    alphas = dict.fromkeys(subsets[d:], 1.0)
     for column, alpha in zip(A.T, np.broadcast_to(model.dependence, model.r), strict=True):
         signature = tuple(np.flatnonzero(column).tolist())
         if len(signature) < 2 or alpha == 1:
@@ -262,7 +263,8 @@ def mvtnorm_stdf(model: MixtureModel, points: ArrayLike) -> Floats:
     >>> mvtnorm_stdf(md.MixtureHuslerReiss([[1], [1]], 1.0), [[1, 1]]).round(4)
     array([1.3829])
     """
-    parameters, dense = mixture(model, "husler-reiss"), dense_points(points, model.labels)
+    parameters = mixture(model, "husler-reiss")
+    dense = dense_points(points, model.labels)
     widest = ((dense > 0) @ (model.A > 0).astype(int)).max()
     check_integer("the number of variables that a point shares with a column", widest, 0, 8)
     return run("mvtnorm_stdf", parameters, dense, needs=("mvtnorm",))

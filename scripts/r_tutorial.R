@@ -20,7 +20,7 @@ near <- function(value, said, within) abs(value - said) < within
 stopifnot(
   any(lengths(result$groups$variables) == 4),
   near(years[1], 1, 0.3), years[2] < 2,
-  near(now$es, 0.061, 0.003), near(moved$es, 0.053, 0.003),
+  near(now$es, 0.057, 0.003), near(moved$es, 0.049, 0.003),
   near(crash$assets$mean_loss[crash$assets$asset == "FTSE"], 0.04, 0.005),
   file.copy(drawn, file.path(folder, images), overwrite = TRUE)
 )

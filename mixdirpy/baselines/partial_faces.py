@@ -12,7 +12,8 @@ Mask = NDArray[np.bool_]
 LEAST_CHI = 0.25
 # Rows are shared among this many of the most frequent faces, and this many rows show the gaps.
 MOST_FACES = MOST_ROWS = 1000
-MOST_ROUNDS, TOLERANCE = 2000, 1e-7
+MOST_ROUNDS = 2000
+TOLERANCE = 1e-7
 
 
 def share_rows(
@@ -28,15 +29,18 @@ def share_rows(
 
     d = large.shape[1]
     kinds, sizes, _ = Margins.of(np.hstack([large, present]))
-    large, present = kinds[:, :d], kinds[:, d:]
+    large = kinds[:, :d]
+    present = kinds[:, d:]
     tied = large @ chi > LEAST_CHI * large.sum(axis=1, keepdims=True)
     faces, _, place = Margins.of(np.vstack([large, large | (tied & ~present)]))
     frequent = np.argsort(-np.bincount(place, np.tile(sizes, 2)), kind="stable")[:MOST_FACES]
 
     # The present variables of a face that agrees are all large, and as many as the row's.
-    members, parts = faces[frequent].T.astype(np.float32), []
+    members = faces[frequent].T.astype(np.float32)
+    parts = []
     for first in range(0, len(large), MOST_ROWS):
-        above, seen = large[first : first + MOST_ROWS], present[first : first + MOST_ROWS]
+        above = large[first : first + MOST_ROWS]
+        seen = present[first : first + MOST_ROWS]
         signs = (2 * above.astype(np.float32) - seen) @ members
         rows, columns = np.nonzero(signs == above.sum(axis=1, keepdims=True))
         alone = np.setdiff1d(np.arange(len(above)), rows)
@@ -48,9 +52,11 @@ def share_rows(
     blocks = np.split(faces, range(MOST_ROWS, len(faces), MOST_ROWS))
     visible = np.concatenate([(some @ block.T > 0).mean(axis=0) for block in blocks])
     visible = np.maximum(visible, 1 / len(some))
-    counts, transposed = np.ones(len(faces)), agree.T
+    counts = np.ones(len(faces))
+    transposed = agree.T
     for _ in range(MOST_ROUNDS):
-        before, counts = counts, counts * (transposed @ (sizes / (agree @ counts))) / visible
+        before = counts
+        counts = counts * (transposed @ (sizes / (agree @ counts))) / visible
         if np.abs(counts - before).max() < TOLERANCE * counts.sum():
             break
     return {

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from mixdirpy.api.result import Result
 from mixdirpy.cli import options, units
 from mixdirpy.cli.data import data_settings, load_with_covariates, preparation_content, source_name
-from mixdirpy.cli.messages import held_warnings, say
 from mixdirpy.cli.outputs import check_outputs, print_json
+from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.cli.wording import print_summary
 from mixdirpy.display.unit_tables import UnitAnswers
 from mixdirpy.finance.chain import Prepared
@@ -90,7 +90,8 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
 def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     """Run a command whose result is `estimate(data, **keywords)`."""
     wants_path = args.k_path or args.ks is not None
-    resampled, either = args.stability is not None or args.validate, "--stability or --validate"
+    resampled = args.stability is not None or args.validate
+    either = "--stability or --validate"
     many = "--stability or --k-path or --validate" if hasattr(args, "method") else either
     options.require(args, "--block", resampled, either)
     options.require(args, "--scheduler --checkpoint", wants_path or resampled, many)
@@ -147,7 +148,8 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
 def _assess(
     args: argparse.Namespace, result: Result, prepared: Prepared, keywords: dict[str, Any]
 ) -> Checks:
-    data, where = prepared.data, {"scheduler": args.scheduler, "checkpoint": args.checkpoint}
+    data = prepared.data
+    where = {"scheduler": args.scheduler, "checkpoint": args.checkpoint}
     same = {"result": result, "seed": args.seed, "block": args.block, "n_jobs": args.jobs, **where}
     but_k = {name: value for name, value in keywords.items() if name != "k"}
     return Checks(

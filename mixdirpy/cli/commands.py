@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from mixdirpy.cli import crosscheck, detect, fit, risk, rolling, simulate, wording
-from mixdirpy.cli.messages import say
+from mixdirpy.cli.terminal import say
 from mixdirpy.errors import InputError, MixdirWarning, WorkerError
 from mixdirpy.messages import Shell, speaking
 from mixdirpy.version import __version__
 
-BAD_INPUT, BROKEN_PIPE = 2, 141
+BAD_INPUT = 2
+BROKEN_PIPE = 141
 
 EXAMPLES = """\
 examples:

@@ -7,10 +7,11 @@ from dataclasses import asdict
 from typing import Any
 
 from mixdirpy.errors import InputError
-from mixdirpy.reading.options import add_reading_options, reading_keywords
+from mixdirpy.reading.flags import add_reading_options, reading_keywords
 from mixdirpy.reading.tables import read_table
 
-FAILED, NOT_COMPARED = 1, 3
+FAILED = 1
+NOT_COMPARED = 3
 
 EPILOG = """\
 packages: authors, tailDepFun, mev, graphicalExtremes, evd, mvtnorm, cluster, fGarch

@@ -8,14 +8,14 @@ from typing import Any
 import pandas as pd
 
 from mixdirpy.cli import events
-from mixdirpy.cli.messages import held_warnings, say
+from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.datasets import load_markets
 from mixdirpy.errors import InputError
 from mixdirpy.finance.chain import Prepared, add_finance_options, finance_keywords, prepare
 from mixdirpy.messages import spelt
 from mixdirpy.names import counted
+from mixdirpy.reading.flags import add_reading_options, reading_keywords
 from mixdirpy.reading.instruments import refuse_one_instrument
-from mixdirpy.reading.options import add_reading_options, reading_keywords
 from mixdirpy.reading.tables import read_table
 
 EXAMPLE = "daily prices of the S&P 500, the NASDAQ and oil, 1999 to 2018"

@@ -36,7 +36,8 @@ def add_parser(commands: Any) -> None:
         epilog=EXAMPLES,
     )
     data.add_source(parser)
-    add, whole = parser.add_argument, options.at_least
+    add = parser.add_argument
+    whole = options.at_least
     either = parser.add_mutually_exclusive_group(required=True).add_argument
     either("-r", "--r", type=whole(1), help="the number of columns of A")
     either(

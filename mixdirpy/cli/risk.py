@@ -11,9 +11,9 @@ import pandas as pd
 
 from mixdirpy.api.result import load
 from mixdirpy.cli import data, options
-from mixdirpy.cli.messages import held_warnings, say
+from mixdirpy.cli.books import number, parse_book, parse_pairs
 from mixdirpy.cli.outputs import as_text_cell, check_outputs, print_json, write_csv, write_plot
-from mixdirpy.cli.positions import number, parse_book, parse_pairs
+from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.display import portfolio as plots
 from mixdirpy.errors import MixdirWarning
 from mixdirpy.finance.chain import add_finance_options, finance_keywords
@@ -24,7 +24,7 @@ from mixdirpy.portfolio.forecast import portfolio_risk
 from mixdirpy.portfolio.moves import check_moves
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.through_time import RiskHistory, risk_history
-from mixdirpy.reading.options import add_reading_options
+from mixdirpy.reading.flags import add_reading_options
 from mixdirpy.text.plain import hanging, table_text
 
 # CoVaR asks for a quantile within a tail, so its usual level is lower than that of value at risk.
@@ -51,7 +51,8 @@ def add_parser(commands: Any) -> None:
         epilog=EXAMPLES,
     )
     data.add_source(parser)
-    add, count = parser.add_argument_group("the question").add_argument, options.at_least(1)
+    add = parser.add_argument_group("the question").add_argument
+    count = options.at_least(1)
     add(
         "--weights",
         metavar="A=W,B=W",

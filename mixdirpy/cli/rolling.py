@@ -31,7 +31,8 @@ def add_parser(commands: Any) -> None:
         epilog=EXAMPLES,
     )
     data.add_source(parser)
-    add, rows = parser.add_argument, options.at_least(1)
+    add = parser.add_argument
+    rows = options.at_least(1)
     add("--window", type=rows, required=True, metavar="ROWS", help="the length of a window")
     add("--step", type=rows, metavar="ROWS", help="between windows (default: a quarter of one)")
     add = parser.add_argument_group("output").add_argument

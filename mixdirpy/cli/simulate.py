@@ -61,7 +61,8 @@ def add_parser(commands: Any) -> None:
     add("--at", metavar="C=X,C=X", help="draw for these values of the result's covariates")
     add("--sigma", type=options.not_negative, help="the Gaussian noise's scale (default: 3)")
 
-    add, numbers = parser.add_argument_group("a model of your own").add_argument, options.listed
+    add = parser.add_argument_group("a model of your own").add_argument
+    numbers = options.listed
     add("--matrix", type=_matrix, metavar="ROWS", help='A, as "1,0;0.5,0.5"; each row sums to 1')
     add("--family", choices=FAMILIES, help="the model (default: logistic)")
     for parameter, family in _parameters().items():
@@ -104,7 +105,8 @@ def _from_law(result: Result, args: argparse.Namespace) -> pd.DataFrame:
         return result.scenarios(args.n, level=args.extremes, seed=args.seed)
     values: Floats = -1 / np.log(result.sample(args.n, args.seed))
     if args.noise is not None:
-        sigma, rng = 3.0 if args.sigma is None else args.sigma, np.random.default_rng(args.seed)
+        sigma = 3.0 if args.sigma is None else args.sigma
+        rng = np.random.default_rng(args.seed)
         values = add_noise(values, args.noise, sigma, rng)
     return pd.DataFrame(values)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mixdirpy.api.result import Result
 from mixdirpy.cli import options
-from mixdirpy.cli.positions import number, parse_pairs
+from mixdirpy.cli.books import number, parse_pairs
 from mixdirpy.display.unit_tables import UnitAnswers
 from mixdirpy.errors import InputError
 from mixdirpy.events.seasons import MONTH_NAMES

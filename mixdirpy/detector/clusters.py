@@ -15,7 +15,9 @@ from mixdirpy.records.decisions import CLUSTERS, Block
 # The range of the first guess of a cluster's alpha.
 ALPHAS = (0.15, 0.65)
 # A set is split into at most this many clusters, and a cluster again if it has this many members.
-MOST_CLUSTERS, LEAST_TO_SPLIT, DEPTH = 10, 16, 2
+MOST_CLUSTERS = 10
+LEAST_TO_SPLIT = 16
+DEPTH = 2
 
 
 def nested_block(rows: WholeRows, variables: Integers, n_jobs: int) -> Block:
@@ -55,7 +57,8 @@ def _split(rows: WholeRows, variables: Integers) -> list[Integers]:
     # Counting half the rows keeps out the factors that noise makes where tails are heavy.
     n = rows.usual_rows(variables) / 2
     loadings = factor_loadings(rows.correlation[np.ix_(variables, variables)], n)
-    m, count = len(loadings), max(loadings.shape[1], 1 + _divided(rows, variables))
+    m = len(loadings)
+    count = max(loadings.shape[1], 1 + _divided(rows, variables))
     count = min(count, MOST_CLUSTERS, m // 2)
     if count < 2:
         return []
@@ -63,7 +66,8 @@ def _split(rows: WholeRows, variables: Integers) -> list[Integers]:
     labels = fcluster(linkage(points, "ward"), count, "maxclust")
     for _ in range(20):
         centres = np.array([points[labels == label].mean(axis=0) for label in np.unique(labels)])
-        before, labels = labels, (points @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
+        before = labels
+        labels = (points @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
         if (labels == before).all():
             break
     parts = [np.flatnonzero(labels == label) for label in np.unique(labels)]

@@ -40,20 +40,27 @@ class Evidence:
     """
 
     def __init__(self, sample: Sample, depth: int, least_alpha: float) -> None:
-        n, d = sample.n, sample.d
-        self.n, self.d, self.depth, self.bounds = n, d, depth, (least_alpha, MOST_ALPHA)
+        n = sample.n
+        d = sample.d
+        self.n = n
+        self.d = d
+        self.depth = depth
+        self.bounds = (least_alpha, MOST_ALPHA)
         rows, columns, ranks = sample.exceedances(depth)
         ends = np.searchsorted(columns, np.arange(1, d))
         keys = np.split(rows * 2.0 * n + ranks, ends)
         self.order = np.array(sorted(range(d), key=lambda j: keys[j].tolist()))
         variables = np.argsort(self.order)[columns]
         by_row = np.lexsort((variables, -ranks, rows))
-        self.rows, self.variables, ranks = rows[by_row], variables[by_row], ranks[by_row]
+        self.rows = rows[by_row]
+        self.variables = variables[by_row]
+        ranks = ranks[by_row]
         self.level = -np.log((n + 0.5 - depth) / (n + 1))
         self.y = np.minimum(-np.log(ranks / (n + 1)), self.level)
         self.margins = None if sample.complete else Margins.of(sample.present[:, self.order])
 
-        pairs, (joint, seen) = np.ix_(self.order, self.order), pair_exceedances(sample, depth)
+        pairs = np.ix_(self.order, self.order)
+        joint, seen = pair_exceedances(sample, depth)
         self.joint = scale_to_all_rows(sample, depth, joint, seen)[pairs]
         self.shared = sample.pair_counts[pairs]
         chance = seen * seen.T / np.maximum(sample.pair_counts, 1)
@@ -70,7 +77,8 @@ class Evidence:
         local = np.full(self.d, -1)
         local[list(view)] = np.arange(len(view))
         kept = np.flatnonzero(local[self.variables] >= 0)
-        rows, variables = self.rows[kept], local[self.variables[kept]]
+        rows = self.rows[kept]
+        variables = local[self.variables[kept]]
         margins = None if self.margins is None else self.margins.restrict(view, rows)
         return Batches(self.n, len(view), self.level, rows, variables, self.y[kept], margins)
 
@@ -92,7 +100,8 @@ class Evidence:
         # Sets of variables are the bits of Python's integers.
         bits = np.array([1 << j for j in range(self.d)], object)
         links = [sum(bits[row]) for row in self.linked]
-        first, found = np.flatnonzero(np.diff(self.rows, prepend=-1)), bits[self.variables]
+        first = np.flatnonzero(np.diff(self.rows, prepend=-1))
+        found = bits[self.variables]
         rows = np.add.reduceat(found, first).tolist()
         highs = np.add.reduceat(np.where(self.y < self.level / 2, found, 0), first).tolist()
         counts: Counter[int] = Counter()

@@ -31,13 +31,15 @@ def factor_loadings(correlation: Floats, n: float) -> Floats:
             basis = np.linalg.qr(scaled @ basis)[0]
             values, vectors = np.linalg.eigh(basis.T @ scaled @ basis)
             vectors = basis @ vectors
-        values, vectors = values[::-1], vectors[:, ::-1]
+        values = values[::-1]
+        vectors = vectors[:, ::-1]
         if m > 3 * MOST_FACTORS:
             basis = vectors[:, : MOST_FACTORS + 10]
         p = min(max(1, int((values > edge).sum())), MOST_FACTORS)
         loadings = scale[:, None] * vectors[:, :p] * np.sqrt(np.maximum(values[:p] - 1, 0))
         common = np.square(loadings).sum(axis=1)
-        before, own = own, np.maximum(1 - common, LEAST_OWN)
+        before = own
+        own = np.maximum(1 - common, LEAST_OWN)
         if np.abs(own / before - 1).max() < 2e-3:
             break
     loadings *= np.sqrt((1 - own) / np.maximum(common, 1e-300))[:, None]

@@ -18,10 +18,13 @@ TOLERANCE = 0.03
 NEW_SHARE = 0.25
 # A single variable's column costs less once its entry passes a share, down to a part of the cost.
 # The share is the first if no other variable of the view has such a column, and the last if all do.
-LONE_SHARE, COMMON_SHARE, LEAST_PRICE = 0.16, 0.08, 0.1
+LONE_SHARE = 0.16
+COMMON_SHARE = 0.08
+LEAST_PRICE = 0.1
 # An entry stays with no trial if Wald's estimate of the loss is this many times the saving.
 # The estimate is not trusted for a loose column, which resembles its variables alone.
-SURE, LOOSE_ALPHA = 4.0, 0.75
+SURE = 4.0
+LOOSE_ALPHA = 0.75
 # A column goes with no trial if its entries are below this, and within a standard error of zero.
 FAINT = 0.03
 
@@ -81,7 +84,9 @@ class View:
     """
 
     def __init__(self, evidence: Evidence, variables: Face, columns: dict[int, Column]) -> None:
-        self.evidence, self.variables, self.columns = evidence, variables, columns
+        self.evidence = evidence
+        self.variables = variables
+        self.columns = columns
         self._row = {j: i for i, j in enumerate(variables)}
         self._numbers = list(columns)
         self._inside = [all(j in self._row for j in c.face) for c in columns.values()]

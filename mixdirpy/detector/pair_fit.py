@@ -99,7 +99,8 @@ class _Problem:
     both variables, the spread, the skew, and log a, log a and log alpha of each shared column."""
 
     def __init__(self, table: PairTable, model: PairModel, free: list[Parameter]) -> None:
-        self.table, self.free = table, free
+        self.table = table
+        self.free = free
         first, second = table.pairs.T
         both = (model.odds[first] > 0) & (model.odds[second] > 0)
         width = both.sum(axis=1).max(initial=0)
@@ -127,7 +128,8 @@ class _Problem:
         return np.array([read[each.kind](each.where) for each in self.free])
 
     def at(self, model: PairModel, values: Floats, z: Floats) -> PairModel:
-        arrays, shape = {"odds": model.odds.copy(), "alpha": model.alpha.copy()}, {}
+        arrays = {"odds": model.odds.copy(), "alpha": model.alpha.copy()}
+        shape = {}
         for (kind, where, _, _), value in zip(self.free, values.tolist(), strict=True):
             if kind in arrays:
                 arrays[kind][where] = np.exp(value)
@@ -138,7 +140,8 @@ class _Problem:
     def evaluate(self, model: PairModel) -> tuple[Floats, Floats, Floats]:
         """The cells' log-chances, and each pair's score and Fisher information in its own terms."""
         nodes, weights = (NODES, WEIGHTS) if model.spread else (np.zeros(1), np.ones(1))
-        (shares, own), shape = model.shares, (model.z, model.spread, model.skew)
+        shares, own = model.shares
+        shape = (model.z, model.spread, model.skew)
         return _kernels.pair_likelihoods(
             self.table, nodes, weights, shares, own, model.alpha, self.columns, *shape
         )
@@ -176,7 +179,8 @@ def fit_pairs(
     values = np.clip(problem.values(model), low, high)
     value, model, logs, score, information = assess(values, model.z)
     reach = np.array([0.25 if each.kind == "spread" else 1.5 for each in free])
-    damping, converged = 0.01, False
+    damping = 0.01
+    converged = False
     for _ in range(steps):
         chain = problem.chain(model)
         bent = information @ chain
@@ -199,7 +203,8 @@ def fit_pairs(
         trial = assess(values + step, np.where(moving, np.clip(z, least_z, MOST_Z), model.z))
         if trial[0] > value:
             converged = trial[0] - value < tolerance and damping <= 0.01
-            values, damping = values + step, damping / 8
+            values = values + step
+            damping = damping / 8
             value, model, logs, score, information = trial
             if converged:
                 break
@@ -212,7 +217,8 @@ def fit_inverted(table: PairTable, moving: Mask) -> tuple[float, float]:
     """alpha of an inverted logistic copula on the `moving` pairs, and its log-likelihood."""
     from scipy.optimize import minimize_scalar
 
-    u, counts = table.levels, table.counts[moving].sum(axis=0)
+    u = table.levels
+    counts = table.counts[moving].sum(axis=0)
 
     def loss(alpha: float) -> float:
         powers = (-np.log1p(-u)) ** (1 / alpha)

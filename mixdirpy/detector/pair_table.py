@@ -51,7 +51,9 @@ class PairTable:
 
         pieces = min(len(variables), 1 + self.bins.size // 2**18)
         thread_map(sort_into_bins, np.array_split(np.arange(len(variables)), pieces), jobs, "bins")
-        self.variables, self.pairs, self.y = variables, pairs, -np.log(self.levels)
+        self.variables = variables
+        self.pairs = pairs
+        self.y = -np.log(self.levels)
         self.correlation = rows.correlation[variables[pairs[:, 0]], variables[pairs[:, 1]]]
         count = partial(_kernels.pair_counts, self.bins)
         counts = np.vstack(thread_map(count, np.array_split(pairs, jobs), jobs, "pairs"))
@@ -81,7 +83,8 @@ class PairTable:
         A proper ratio of nested models has a variance of twice its mean. The rows' terms give the
         variance, as in Vuong's test (1989), and the ratio is scaled down to match it.
         """
-        gaps, side = np.zeros((len(self.pairs), LEVELS + 2, LEVELS + 2)), LEVELS + 1
+        gaps = np.zeros((len(self.pairs), LEVELS + 2, LEVELS + 2))
+        side = LEVELS + 1
         gaps[:, :-1, :-1] = (better - worse)[:, : side * side].reshape(-1, side, side)
         terms = _kernels.pair_sums(self.bins, self.pairs, gaps)
         total = terms.sum()

@@ -58,7 +58,9 @@ class SupportSearch:
     """
 
     def __init__(self, evidence: Evidence, cost: float, n_jobs: int = 1) -> None:
-        self.evidence, self.cost, d = evidence, cost, evidence.d
+        self.evidence = evidence
+        self.cost = cost
+        d = evidence.d
         self.n_jobs = n_jobs if d * evidence.depth >= THREADED_SIZE else 1
         self._columns = {j: Column((j,), [1.0], FIRST_ALPHA) for j in range(d)}
         self._columns_of = [{j} for j in range(d)]
@@ -214,7 +216,8 @@ class SupportSearch:
     def _replace(self, s: int, column: Column | None) -> None:
         """A negative number makes a new column."""
         if s < 0:
-            s, self._next_number = self._next_number, self._next_number + 1
+            s = self._next_number
+            self._next_number = self._next_number + 1
         for j in self._columns[s].face if s in self._columns else ():
             self._columns_of[j].remove(s)
         if column is None:

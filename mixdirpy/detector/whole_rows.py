@@ -17,7 +17,8 @@ Mask = NDArray[np.bool_]
 
 # A larger sample is thinned to this many rows and values. Tests take fewer, or they would find
 # every small flaw of a working model significant.
-FIT_SIZE, TEST_SIZE = (1_000_000, 100_000_000), (20_000, 4_000_000)
+FIT_SIZE = (1_000_000, 100_000_000)
+TEST_SIZE = (20_000, 4_000_000)
 # With fewer rows, a test that finds nothing has too little power to show that nothing is there.
 FEW_ROWS = 1000
 # Rows are summed in runs of this length, so that serial dependence widens a standard error.
@@ -60,8 +61,10 @@ class WholeRows:
 
     def __init__(self, sample: Sample, n_jobs: int = 1, size: tuple[int, int] = FIT_SIZE) -> None:
         values = _thinned(sample, size)
-        self.sample, (self.n, self.d) = sample, values.shape
-        self.u, self.floors = np.full((self.d, self.n), np.nan, np.float32), np.zeros(self.d)
+        self.sample = sample
+        self.n, self.d = values.shape
+        self.u = np.full((self.d, self.n), np.nan, np.float32)
+        self.floors = np.zeros(self.d)
         # Threads would cost more than they save on a small table.
         self.n_jobs = n_jobs if values.size > 200_000 else 1
         thread_map(lambda j: self._rank(j, values[:, j]), range(self.d), self.n_jobs, "ranks")
@@ -99,10 +102,12 @@ class WholeRows:
         """Correlations of the normal scores and of their sizes, and the rows that pairs share."""
         from scipy.special import ndtri
 
-        gaps, step = not self.sample.complete, max(2**18 // self.d, min(4 * self.d, 4096))
+        gaps = not self.sample.complete
+        step = max(2**18 // self.d, min(4 * self.d, 4096))
 
         def sum_rows(first: int) -> Floats:
-            z, sums = ndtri(self.u[:, first : first + step]), np.empty((5, self.d, self.d))
+            z = ndtri(self.u[:, first : first + step])
+            sums = np.empty((5, self.d, self.d))
             seen = (z == z).astype(np.float32)
             for i, scores in enumerate([z, np.abs(z) - np.float32(np.sqrt(2 / np.pi))]):
                 scores = np.nan_to_num(scores) if gaps else scores
@@ -111,7 +116,8 @@ class WholeRows:
             sums[4] = seen @ seen.T if gaps else z.shape[1]
             return sums
 
-        sums, firsts = np.zeros((5, self.d, self.d)), range(0, self.n, step)
+        sums = np.zeros((5, self.d, self.d))
+        firsts = range(0, self.n, step)
         for wave in range(0, len(firsts), 8):
             for part in thread_map(sum_rows, firsts[wave : wave + 8], self.n_jobs, "correlations"):
                 sums += part
@@ -164,7 +170,8 @@ class WholeRows:
         pairs = np.unique(np.sort(listed, axis=1), axis=0)
         # The verdicts ask about a few variables at a time, from threads of their own.
         jobs = self.n_jobs if m > 8 else 1
-        (y, logs, growths), orders = np.empty((3, m, self.n)), np.empty((m, self.n), np.int64)
+        y, logs, growths = np.empty((3, m, self.n))
+        orders = np.empty((m, self.n), np.int64)
 
         def transform(some: slice) -> None:
             u = self.u[block[some]].astype(float)

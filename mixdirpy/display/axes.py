@@ -46,7 +46,8 @@ def name_variables(ax: Axes, which: str, labels: Sequence[Hashable]) -> None:
         axis.set_ticks([])
         axis.set_label_text(f"{len(labels):,} variables, ordered by group")
         return
-    names, size = tick_names(labels), font_size(length, len(labels))
+    names = tick_names(labels)
+    size = font_size(length, len(labels))
     turned = which == "x" and 0.1 * max(map(len, names)) > length / len(names)
     axis.set_ticks(range(len(names)), names, size=size, rotation=90 * turned, **verbatim(names))
 
@@ -98,7 +99,8 @@ def _fallbacks(characters: frozenset[str], usual: tuple[str, ...]) -> tuple[str,
         return frozenset(c for c in wanted if not font.get_char_index(ord(c)))
 
     properties = font_manager.FontProperties(family=list(usual))
-    missing, found = lacking(font_manager.findfont(properties), characters), []
+    missing = lacking(font_manager.findfont(properties), characters)
+    found = []
     for entry in font_manager.fontManager.ttflist:
         # "Last Resort" has a placeholder for every character.
         if missing and entry.style == "normal" and "LastResort" not in entry.name.replace(" ", ""):

@@ -17,7 +17,8 @@ from mixdirpy.tail.grid import all_pairs
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-CHI_SIZE, CV_SIZE = (4.6, 4.4), (5.6, 3.6)
+CHI_SIZE = (4.6, 4.4)
+CV_SIZE = (5.6, 3.6)
 
 
 def chi(result: Result, *, ax: Axes | None = None) -> Axes:
@@ -51,7 +52,8 @@ def chi(result: Result, *, ax: Axes | None = None) -> Axes:
         raise InputError("no two variables are seen together often enough for an empirical chi")
     ax = axes.axes_for(ax, CHI_SIZE)
     pairs = all_pairs(result.model.d)[known]
-    x, y = result.empirical_chi[tuple(pairs.T)], result.fitted_chi[tuple(pairs.T)]
+    x = result.empirical_chi[tuple(pairs.T)]
+    y = result.fitted_chi[tuple(pairs.T)]
     area, opacity = (
         (32, 0.85) if len(pairs) <= 100 else (12, 0.5) if len(pairs) <= 5000 else (5, 0.5)
     )
@@ -64,7 +66,8 @@ def chi(result: Result, *, ax: Axes | None = None) -> Axes:
     limit_only = result.settings.get("estimator") == "finite-level" and result.law.max_stable
     if limit_only and result.k and result.n:
         # A max-stable pair exceeds the level t together with chance 2 t - 1 + (1 - t)^(2 - chi).
-        t, limit = result.k / result.n, np.linspace(0, 1, 30)
+        t = result.k / result.n
+        limit = np.linspace(0, 1, 30)
         seen = 2 + np.expm1((2 - limit) * np.log1p(-t)) / t
         ax.plot(seen, limit, ":", color=axes.INK, linewidth=1, label="with chance coincidences")
     worst = np.argmax(np.abs(y - x))
@@ -115,7 +118,9 @@ def cross_validation(cv: CrossValidation | Result, *, ax: Axes | None = None) ->
         raise InputError(f"cv must come from cross_validate, got {shown(cv)}")
     ax = axes.axes_for(ax, CV_SIZE)
     order = np.argsort(cv.lams)
-    lams, scores, errors = cv.lams[order], cv.scores[order], cv.standard_errors[order]
+    lams = cv.lams[order]
+    scores = cv.scores[order]
+    errors = cv.standard_errors[order]
     ax.plot(lams, scores, "o-", color=axes.BLUE, markersize=4, label="mean over the folds")
     band = (scores - errors, scores + errors)
     ax.fill_between(lams, *band, color=axes.BLUE, alpha=0.18, lw=0, label="± 1 standard error")

@@ -29,16 +29,20 @@ STATUS_COLOURS = {
     "undecided": "#7fa9cf",
     "fading": "#e3a566",
 }
-LEVEL_SIZE, MATRIX_SIZE = (9.0, 4.2), (8.6, 6.4)
+LEVEL_SIZE = (9.0, 4.2)
+MATRIX_SIZE = (8.6, 6.4)
 NAME_WIDTH = 36
 # A larger set seldom exceeds as a whole, so its curve is the mean of some of its pairs.
-WHOLE, MOST_PAIRS = 5, 20
+WHOLE = 5
+MOST_PAIRS = 20
 # The data are shown up to the level that each variable exceeds this many times.
 LEAST_DEPTH = 10
 
 
 def groups_size(result: Result, most: int = MOST_GROUPS) -> axes.Size:
-    d, name, found = result.model.d, namer(result, NAME_WIDTH), leading(result.groups, most)
+    d = result.model.d
+    name = namer(result, NAME_WIDTH)
+    found = leading(result.groups, most)
     names = 0.075 * max((len(name(group)) for group in found), default=0)
     ticks = 0.08 * max(map(len, axes.tick_names(result.model.labels))) * (d <= axes.MOST_NAMES)
     height = 1.0 + ticks + 0.24 * max(len(found), 2)
@@ -71,7 +75,8 @@ def groups(result: Result, *, most: int = MOST_GROUPS, ax: Axes | None = None) -
 
     result, _ = unpack(result, None)
     most = check_integer("most", most, 1)
-    found, labels = list(leading(result.groups, most)), result.model.labels
+    found = list(leading(result.groups, most))
+    labels = result.model.labels
     if not found:
         raise InputError("there is no group to plot: no variables are large together")
     ax = axes.axes_for(ax, groups_size(result, most))
@@ -120,7 +125,8 @@ def chi_matrix(result: Result, *, ax: Axes | None = None) -> Axes:
         raise InputError("this result holds no empirical chi: its file did not record one")
     ax = axes.axes_for(ax, MATRIX_SIZE)
     order = order_by_group(result.model.labels, result.groups)
-    ordered, cells = [result.model.labels[j] for j in order], np.ix_(order, order)
+    ordered = [result.model.labels[j] for j in order]
+    cells = np.ix_(order, order)
     below = np.tri(len(order), dtype=bool)
     values = np.where(below, result.empirical_chi[cells], result.fitted_chi[cells])
     np.fill_diagonal(values, np.nan)
@@ -130,7 +136,8 @@ def chi_matrix(result: Result, *, ax: Axes | None = None) -> Axes:
     for group in leading(result.groups, MOST_GROUPS):
         places = positions_of(group, ordered)
         if places[-1] - places[0] == len(group) - 1 < len(order) - 1:
-            corner, side = (places[0] - 0.5,) * 2, len(group)
+            corner = (places[0] - 0.5,) * 2
+            side = len(group)
             ax.add_patch(Rectangle(corner, side, side, fill=False, color=axes.ORANGE, lw=0.8))
     axes.name_variables(ax, "x", ordered)
     name_rows(ax, result, ordered)
@@ -143,7 +150,8 @@ def name_rows(ax: Axes, result: Result, ordered: list[Any]) -> None:
     axes.name_variables(ax, "y", ordered)
     if len(ordered) <= axes.MOST_NAMES:
         return
-    room, name = len(ordered) * 0.16 / axes.inches(ax)[1], namer(result, 28)
+    room = len(ordered) * 0.16 / axes.inches(ax)[1]
+    name = namer(result, 28)
     ticks: dict[float, str] = {}
     for group in sorted(leading(result.groups, MOST_GROUPS), key=len, reverse=True):
         middle = float(np.median(positions_of(group, ordered)))
@@ -191,7 +199,8 @@ def chi_by_level(
     ['0, 1', '0, 1, 2']
     """
     result, _ = unpack(result, None)
-    sample, labels = matching_sample(result.model.labels, data), result.model.labels
+    sample = matching_sample(result.model.labels, data)
+    labels = result.model.labels
     chosen = _usual_sets(result) if sets is None else _given_sets(sets, result)
     if how is not None:
         check_choice("how", how, ("all", "pairs"))
@@ -201,9 +210,12 @@ def chi_by_level(
     shares = np.r_[depths[0] / 8, depths[0] / 3, depths] / sample.n
 
     ax = axes.axes_for(ax, LEVEL_SIZE)
-    name, lines, names = namer(result, 30), [], []
+    name = namer(result, 30)
+    lines = []
+    names = []
     for i, one in enumerate(chosen):
-        colour, nudge = axes.colour(i), 1.025 ** (i - len(chosen) / 2)
+        colour = axes.colour(i)
+        nudge = 1.025 ** (i - len(chosen) / 2)
         parts = (one,) if whole[i] else _some_pairs(one)
         fitted = [joint_counts.chances(result.law, parts, 1 - x, 1000).mean() / x for x in shares]
         seen, errors = np.transpose([_seen(sample, parts, depth) for depth in depths])
@@ -223,7 +235,8 @@ def chi_by_level(
 
 def _usual_sets(result: Result) -> joint_counts.Sets:
     """Pairs are ranked by the fit, since the highest empirical chi is partly luck."""
-    pairs, labels = all_pairs(result.model.d), result.model.labels
+    pairs = all_pairs(result.model.d)
+    labels = result.model.labels
     ranked = pairs[np.argsort(-result.fitted_chi[tuple(pairs.T)], kind="stable")]
     chosen = [ranked[i].tolist() for i in (0, len(ranked) // 2, -1)]
     wide = sorted(

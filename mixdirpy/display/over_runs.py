@@ -51,7 +51,8 @@ def k_path(
     """
     if not isinstance(path, KPath):
         raise InputError(f"path must come from md.k_path, got a {type(path).__name__}")
-    labels, statuses = path.results[0].model.labels, None
+    labels = path.results[0].model.labels
+    statuses = None
     if _shows_groups(path, show):
         names, chi, statuses = _groups(path, most, labels)
         weights = np.where(pd.isna(statuses), 0, chi)
@@ -120,9 +121,11 @@ def rolling(
     colours = ["0.82" if s == most else colour(s) for s in range(len(names))]
     # Each window is a step about its end: a slope between two would suggest fits not made.
     _, edges = _places(result.ends, ax)
-    floor, bands = np.zeros(len(result.ends)), []
+    floor = np.zeros(len(result.ends))
+    bands = []
     for row, tint in zip(weights, colours, strict=True):
-        low, high = np.repeat(floor, 2), np.repeat(floor + row, 2)
+        low = np.repeat(floor, 2)
+        high = np.repeat(floor + row, 2)
         bands.append(ax.fill_between(np.repeat(edges, 2)[1:-1], low, high, color=tint, lw=0))
         floor = floor + row
     side_legend(ax, bands[::-1], names[::-1])
@@ -145,7 +148,8 @@ def _groups(
 ) -> tuple[list[str], Any, Any]:
     """The names, the mean chi and the statuses, one row each, of the most persistent groups."""
     most = check_integer("most", most, 1)
-    chi, statuses = runs.group_chi().iloc[:, :most], runs.group_status().iloc[:, :most]
+    chi = runs.group_chi().iloc[:, :most]
+    statuses = runs.group_status().iloc[:, :most]
     names = [short_name(group, labels, LABEL_WIDTH) for group in list[Any](chi.columns)]
     return names, chi.to_numpy().T, statuses.to_numpy().T
 

@@ -45,9 +45,11 @@ def backtest(test: Backtest, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(test, Backtest):
         raise InputError(f"test must come from backtest(), got {shown(test)}")
-    ax, times = axes_for(ax, BACKTEST_SIZE), row_times(test.days.index)
+    ax = axes_for(ax, BACKTEST_SIZE)
+    times = row_times(test.days.index)
     x = np.arange(len(test.days)) if times is None else times.tz_localize(None).to_numpy()
-    (loss, var, es), hit = test.to_frame().to_numpy().T, test.breached.to_numpy()
+    loss, var, es = test.to_frame().to_numpy().T
+    hit = test.breached.to_numpy()
     # Thousands of days would make a heavy page as vectors.
     dense = len(x) > 3000
     ax.vlines(x, 0, loss.clip(min=0), "#b9c2ca", lw=0.6, label="loss", rasterized=dense)
@@ -89,7 +91,8 @@ def contributions(risk: PortfolioRisk, by: str = "group", ax: Axes | None = None
     if len(rest):
         names.append(counted(len(rest), "other"))
         parts.append(rest["contribution"].sum())
-    ax, names = axes_for(ax, contributions_size(len(parts))), [shortened(x, 40) for x in names]
+    ax = axes_for(ax, contributions_size(len(parts)))
+    names = [shortened(x, 40) for x in names]
     bars = ax.barh(range(len(parts)), parts, color=[BLUE if x >= 0 else ORANGE for x in parts])
     ax.bar_label(bars, [amount(x, risk.in_money) for x in parts], padding=3, fontsize=9)
     ax.set_yticks(range(len(parts)), names, fontsize=9, **verbatim(names))

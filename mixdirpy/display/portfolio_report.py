@@ -141,7 +141,8 @@ def _verdicts(risk: PortfolioRisk, stresses: list[PortfolioRisk], test: Backtest
 
 def _sources(risk: PortfolioRisk) -> str:
     bars = len(summaries.group_table(risk)[1])
-    draw, size = partial(plots.contributions, risk), plots.contributions_size(bars)
+    draw = partial(plots.contributions, risk)
+    size = plots.contributions_size(bars)
     by_group = section(
         "Where it comes from",
         "The expected shortfall (ES), split among the groups of assets that move together in the"

@@ -122,9 +122,12 @@ def write_report(
     if validation is not None and not isinstance(validation, Validation):
         raise InputError(f"validation must come from validate(), got {shown(validation)}")
     check_writable(path)
-    remarks, garch = [notes] if isinstance(notes, str) else list(map(str, notes)), None
+    remarks = [notes] if isinstance(notes, str) else list(map(str, notes))
+    garch = None
     if isinstance(data, Prepared):
-        remarks, garch, data = [*data.notes, *remarks], data.garch, data.data
+        remarks = [*data.notes, *remarks]
+        garch = data.garch
+        data = data.data
     sample = None if data is None else matching_sample(result.labels, data)
 
     per_year = per_year or result.per_year
@@ -300,7 +303,8 @@ def _model(result: Result, stability: Stability | None) -> str:
 
 def data_section(data: Data | None, remarks: list[str], garch: GarchResult | None) -> str:
     if isinstance(data, pd.DataFrame) and isinstance(data.index, pd.DatetimeIndex):
-        first, last = label_text(data.index.min()), label_text(data.index.max())
+        first = label_text(data.index.min())
+        last = label_text(data.index.max())
         remarks = [*remarks, f"The {len(data):,} rows analysed run from {first} to {last}."]
     remarks = list(dict.fromkeys(remarks))
     title = f"{counted(len(remarks), 'note')} on the data"

@@ -30,7 +30,9 @@ def risk_table(
 
     With missing values, an event is counted in the rows that hold all its variables.
     """
-    labels, d, name = result.model.labels, result.model.d, namer(result)
+    labels = result.model.labels
+    d = result.model.d
+    name = namer(result)
     groups = [one for one in result.groups if len(one) < d]
     groups = sorted(groups, key=lambda one: abs(len(one) - TELLING_SIZE))[:MOST_GROUPS]
     events = [("any", labels, f"at least one of the {d} variables")]

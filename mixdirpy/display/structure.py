@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 # Where a direction's name is longer than this, a grid of dots replaces the names.
 LONGEST_NAME = 42
-BARS_INCHES, DOT_INCHES = 4.6, 0.2
+BARS_INCHES = 4.6
+DOT_INCHES = 0.2
 MOST_BARS = 25
 ALONE = "alone"
 
@@ -53,9 +54,11 @@ class Bars(NamedTuple):
 
 def _bars(source: Result | MixtureModel | DamexResult) -> Bars:
     """The single variables of a dense or a wide fit would dwarf or crowd the other bars."""
-    found, weights = source.directions, source.weights
+    found = source.directions
+    weights = source.weights
     model = source.model if isinstance(source, Result) else source
-    labels, singles = _variables(source), folded(found)
+    labels = _variables(source)
+    singles = folded(found)
     if len(labels) <= axes.MOST_NAMES and not (isinstance(source, Result) and source.dense):
         d = model.d if isinstance(model, MixtureModel) else None
         names = [direction_text(direction, d) for direction in found]
@@ -80,7 +83,8 @@ def directions_size(source: Result | MixtureModel | DamexResult) -> axes.Size:
     height = 1.0 + max(1.2, len(weights) * (0.34 if len(weights) <= 12 else 0.22))
     if names is None:
         labels = _variables(source)
-        width, height = DOT_INCHES * len(labels), height + 0.08 * _longest(labels)
+        width = DOT_INCHES * len(labels)
+        height = height + 0.08 * _longest(labels)
     else:
         width = 0.5 + 0.08 * max(map(len, names), default=0)
     return min(BARS_INCHES + 0.4 + width, axes.LARGEST), min(height, axes.LARGEST)
@@ -125,10 +129,13 @@ def directions(
     if not len(weights):
         raise InputError("there is no direction to plot; lower DAMEX's min_mass")
     ax = axes.axes_for(ax, directions_size(source))
-    rows, size = np.arange(len(weights)), axes.font_size(axes.inches(ax)[1], len(weights))
+    rows = np.arange(len(weights))
+    size = axes.font_size(axes.inches(ax)[1], len(weights))
     ax.barh(rows, weights, height=0.7, color=axes.BLUE)
     digits = 2 if weights.min() >= 0.02 else 3 if weights.max() >= 0.02 else 4
-    ends, texts, caption = weights, [f"{weight:.{digits}f}" for weight in weights], "weight"
+    ends = weights
+    texts = [f"{weight:.{digits}f}" for weight in weights]
+    caption = "weight"
     if stability is not None:
         low, high = np.full((2, len(weights)), np.nan)
         for s, direction in enumerate(found):
@@ -176,7 +183,8 @@ def _draw_dots(
         rows, columns = np.nonzero(chosen)
         ax.scatter(x[columns], rows, area, colour, linewidths=0, rasterized=member.size > 5000)
     ax.set_yticks([])
-    names, top = axes.tick_names(labels), ax.secondary_xaxis("top")
+    names = axes.tick_names(labels)
+    top = ax.secondary_xaxis("top")
     upright = max(map(len, names)) <= 2
     top.set_ticks(x, names, size=size, rotation=0 if upright else 90, **axes.verbatim(names))
     top.tick_params(length=0)
@@ -193,7 +201,8 @@ def _arranged(result: Result) -> tuple[Floats, list[Hashable], list[str]]:
     order = np.argsort(-model.column_masses, kind="stable")
     if not _by_group(result):
         return model.A[:, order], list(model.labels), list(map(str, order))
-    rows, single = order_by_group(model.labels, result.groups), np.count_nonzero(model.A, 0) == 1
+    rows = order_by_group(model.labels, result.groups)
+    single = np.count_nonzero(model.A, 0) == 1
     place = np.argsort(rows)
     order = np.array(
         sorted(
@@ -202,9 +211,11 @@ def _arranged(result: Result) -> tuple[Floats, list[Hashable], list[str]]:
         ),
         int,
     )
-    A, names = model.A[:, order], list(map(str, order))
+    A = model.A[:, order]
+    names = list(map(str, order))
     if single.any():
-        A, names = np.column_stack([A, model.A[:, single].sum(axis=1)]), [*names, ALONE]
+        A = np.column_stack([A, model.A[:, single].sum(axis=1)])
+        names = [*names, ALONE]
     return A[rows], [model.labels[j] for j in rows], names
 
 
@@ -212,9 +223,12 @@ def matrix_size(result: Result) -> axes.Size:
     A, labels, _ = _arranged(result)
     d, r = A.shape
     across, down = (0.6, 0.36) if r <= 12 and d <= 12 else (0.45 if r <= 12 else 0.24, 0.22)
-    names, height = _longest(labels), down * d
+    names = _longest(labels)
+    height = down * d
     if d > axes.MOST_NAMES:
-        names, height, across = 24, 6.5, min(across, 7.5 / r)
+        names = 24
+        height = 6.5
+        across = min(across, 7.5 / r)
     width = 1.5 + 0.08 * names + max(2.0, across * r)
     return min(width, axes.LARGEST), 0.8 + max(1.4, height)
 
@@ -254,7 +268,8 @@ def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
         np.ma.masked_equal(A, 0), colours, vmin=0, vmax=1, aspect="auto", interpolation="none"
     )
     ax.figure.colorbar(image, ax=ax, label="entry of A", aspect=max(10, min(model.d, 40)))
-    (width, height), r = axes.inches(ax), len(columns)
+    width, height = axes.inches(ax)
+    r = len(columns)
     size = axes.font_size(height, model.d)
     name_rows(ax, result, labels)
     ax.set_xticks(range(r), columns, size=axes.font_size(width / 1.3, r))

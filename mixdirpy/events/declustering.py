@@ -108,7 +108,8 @@ def _peaks(values: np.ndarray, first: int, last: int) -> np.ndarray:
 
 def _windows(daily: pd.DataFrame, window: int) -> np.ndarray:
     """The centre, the first and the last day of each event, as three rows."""
-    before, after = (window - 1) // 2, window // 2
+    before = (window - 1) // 2
+    after = window // 2
     ranks = daily.rank() / (daily.count() + 1)
     is_peak = daily >= daily.rolling(2 * before + 1, min_periods=1, center=True).max()
     height = ranks.where(is_peak).max(axis=1).to_numpy()

@@ -16,7 +16,8 @@ CLUSTERED = "Extremes come in clusters"
 
 _TOP = 0.05  # the share of a variable's values that count as extreme here
 # The most that is looked at, which keeps the checks cheap on any table.
-_COLUMNS, _ROWS = 40, 100_000
+_COLUMNS = 40
+_ROWS = 100_000
 _FALSE_ALARMS = 1e-4  # for a whole table of independent rows
 _CLUSTERED = 0.2  # the share of extremes that follow another, from which it matters
 # A trend is tested on the mean exponential scores of this many stretches. It matters from this
@@ -80,7 +81,8 @@ def cluster_note(data: ArrayLike | pd.DataFrame) -> str | None:
         return None
     shares = {}
     for name, seen, extreme in _extremes(frame):
-        trials, repeats = (extreme[:-1] & seen[1:]).sum(), (extreme[:-1] & extreme[1:]).sum()
+        trials = (extreme[:-1] & seen[1:]).sum()
+        repeats = (extreme[:-1] & extreme[1:]).sum()
         chance = bdtrc(repeats - 1, trials, _TOP) if repeats else 1.0
         if repeats > _CLUSTERED * trials and chance < _FALSE_ALARMS / min(frame.shape[1], _COLUMNS):
             shares[name] = repeats / trials
@@ -128,7 +130,8 @@ def season_note(data: ArrayLike | pd.DataFrame) -> str | None:
         expected = hits.sum(axis=1, keepdims=True) * rows / rows.sum(axis=1, keepdims=True).clip(1)
         excess = ((hits - expected) @ seasons)[hits.any(axis=1)]
         start = int(excess.sum(axis=0).argmax())
-        count, due = (hits @ seasons)[:, start].sum(), (expected @ seasons)[:, start].sum()
+        count = (hits @ seasons)[:, start].sum()
+        due = (expected @ seasons)[:, start].sum()
         if count <= _SEASONAL * due or len(excess) < 4:
             continue
         chance = bdtrc(count - 1, hits.sum(), due / hits.sum())
@@ -141,7 +144,8 @@ def season_note(data: ArrayLike | pd.DataFrame) -> str | None:
         return None
     name = max(found, key=lambda name: found[name][0])
     _, start, share = found.pop(name)
-    first, last = start + 1, (start + _SEASON - 1) % 12 + 1
+    first = start + 1
+    last = (start + _SEASON - 1) % 12 + 1
     others = f" There is a season in {listing(list(found), 4)} too." if found else ""
     select = phrase(
         f"md.select_months(data, '{first}-{last}') (--months {first}-{last})",

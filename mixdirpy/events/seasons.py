@@ -70,7 +70,8 @@ def check_months(months: Months) -> list[int]:
     chosen: list[int] = []
     for item in items if isinstance(items, Iterable) else [items]:
         ends = re.split("[-–:]", item, maxsplit=1) if isinstance(item, str) else [item]
-        first, last = _month(ends[0]), _month(ends[-1])
+        first = _month(ends[0])
+        last = _month(ends[-1])
         chosen += [(first - 1 + step) % 12 + 1 for step in range((last - first) % 12 + 1)]
     if not chosen:
         raise InputError(keyword("months") + f" must name at least one month, got {shown(months)}")

@@ -21,12 +21,15 @@ from mixdirpy.finance.fitted import Fit
 _WORKING_SCALES = (1.0, 10.0, 3.0)
 _MAX_STEPS = 500
 # Gains in log-likelihood at which the first search stops, and arch's, which confirms it.
-_TOLERANCE, _CONFIRMED = 1e-8, 1e-2
+_TOLERANCE = 1e-8
+_CONFIRMED = 1e-2
 # arch's grid of starts: the values of alpha and of gamma, and those of the persistence.
-_REACTIONS, _PERSISTENCES = (0.01, 0.05, 0.1, 0.2), (0.5, 0.7, 0.9, 0.98)
+_REACTIONS = (0.01, 0.05, 0.1, 0.2)
+_PERSISTENCES = (0.5, 0.7, 0.9, 0.98)
 # A residual above the first number is an artefact if the volatility before it had sunk below the
 # second times its median.
-_HUGE, _SUNK = 15.0, 0.25
+_HUGE = 15.0
+_SUNK = 0.25
 
 
 class _Process(GARCH):

@@ -90,12 +90,14 @@ def _rows_to_merge(frame: pd.DataFrame, policy: str, found: Findings) -> np.ndar
 
 def _holidays_before_crashes(prices: pd.DataFrame, found: Findings) -> np.ndarray:
     """Mark the rows to merge so that a crash across a short gap is not left out."""
-    merged, crashes = np.zeros(len(prices), dtype=bool), []
+    merged = np.zeros(len(prices), dtype=bool)
+    crashes = []
     if row_times(prices.index) is None:
         return merged
     for name, column in prices.loc[:, prices.isna().any()].items():
         rows = np.flatnonzero(column.notna())
-        moves, spans = np.diff(np.log(column.to_numpy()[rows])), np.diff(rows)
+        moves = np.diff(np.log(column.to_numpy()[rows]))
+        spans = np.diff(rows)
         usual = np.abs(moves[(spans == 1) & (moves != 0)])
         if len(usual) < _HOLIDAY:
             continue
@@ -129,7 +131,8 @@ def _across_gaps(
     spanning = after_gap & ~np.isnan(values)
     if not spanning.any():
         return returns
-    names, places = list(returns.columns), np.argwhere(spanning)
+    names = list(returns.columns)
+    places = np.argwhere(spanning)
     flaws = [
         Flaw(names[j], i, i, f"{np.expm1(values[i, j]):+.1%}")
         for i, j in places[np.argsort(-np.abs(values[spanning]), kind="stable")]

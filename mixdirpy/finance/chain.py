@@ -114,8 +114,10 @@ def prepare(
     if tail is not None:
         check_choice("tail", tail, TAILS)
     filter = input != "values" if filter is None else check_flag("filter", filter)
-    log, ar = check_flag("log", log), check_lags(ar)
-    gjr, student = check_flag("gjr", gjr), check_flag("student", student)
+    log = check_flag("log", log)
+    ar = check_lags(ar)
+    gjr = check_flag("gjr", gjr)
+    student = check_flag("student", student)
     check_choice("stale", stale, STALE)
     n_jobs = check_jobs(n_jobs)
     if not filter and (ar or gjr or student):

@@ -16,7 +16,8 @@ STALE = ("drop", "keep")
 NONPOSITIVE = ("error", "drop")
 _NAMED = 5  # flaws in one warning
 # A run of unchanged values is never suspect below the first length, and always from the second.
-_SHORT_RUN, _LONG_RUN = 5, 20
+_SHORT_RUN = 5
+_LONG_RUN = 20
 _CHANCE = 1e-4  # between them, it is if a series would have one this seldom
 _NEARBY = 100  # rows on each side, which tell how often a series stands still at that time
 
@@ -124,7 +125,8 @@ def mask_filled_prices(prices: pd.DataFrame, found: Findings) -> pd.DataFrame:
         ]
         what = "Read weekend prices that repeat Friday's as missing values"
         found.report("filled", prices.index, flaws, what, _keep_advice())
-        prices, moves = prices.mask(copies), np.where(copies, np.nan, moves)
+        prices = prices.mask(copies)
+        moves = np.where(copies, np.nan, moves)
     filled = _standstills(moves)
     for j in np.flatnonzero(filled.any(axis=0)):
         rows = np.flatnonzero(prices.iloc[:, j].notna())
@@ -152,7 +154,8 @@ def _keep_advice() -> str:
 
 
 def _filled_weekends(moves: np.ndarray, weekend: np.ndarray) -> np.ndarray:
-    still, moved = moves == 0, np.abs(moves) > 0
+    still = moves == 0
+    moved = np.abs(moves) > 0
     rests = ~moved[weekend].any(axis=0) & (moved.sum(axis=0) > still[~weekend].sum(axis=0))
     return still & weekend[:, None] & rests
 

@@ -90,7 +90,8 @@ class GarchResult:
         >>> fit.paths(np.random.default_rng(0).normal(size=(1000, 10, 3))).shape
         (1000, 10, 3)
         """
-        values, d = check_array("residuals", residuals), len(self.params)
+        values = check_array("residuals", residuals)
+        d = len(self.params)
         if values.ndim < 2 or values.shape[-1] != d:
             raise InputError(f"residuals must have shape (..., horizon, {d}), got {values.shape}")
         recursion = Recursion(self.params, self.state)
@@ -118,7 +119,8 @@ class GarchResult:
         >>> volatility.shape
         (250, 3)
         """
-        values, d = check_array("later", later, allow_nan=True), len(self.params)
+        values = check_array("later", later, allow_nan=True)
+        d = len(self.params)
         if values.ndim != 2 or values.shape[1] != d:
             raise InputError(f"later must have shape (m, {d}), got {values.shape}")
         recursion = Recursion(self.params, self.state)
@@ -173,7 +175,8 @@ class Recursion:
         return self.mu + sum(a * x for a, x in zip(self.slopes, self.lags, strict=True))
 
     def advance(self, values: np.ndarray) -> None:
-        (omega, alpha, gamma, beta), shock = self.garch, values - self.mean
+        omega, alpha, gamma, beta = self.garch
+        shock = values - self.mean
         self.variance = omega + (alpha + gamma * (shock < 0)) * shock**2 + beta * self.variance
         self.lags = [values, *self.lags][: len(self.slopes)]
 
@@ -241,13 +244,16 @@ def garch_filter(
     >>> md.garch_filter(losses, ar=1).residuals.std().round(1).tolist()
     [1.0, 1.0, 1.0]
     """
-    ar, n_jobs = check_lags(ar), check_jobs(n_jobs)
-    gjr, student = check_flag("gjr", gjr), check_flag("student", student)
+    ar = check_lags(ar)
+    n_jobs = check_jobs(n_jobs)
+    gjr = check_flag("gjr", gjr)
+    student = check_flag("student", student)
     check_choice("stale", stale, STALE)
     frame = as_series_frame(losses, [])
     if stale == "drop":
         frame = mask_filled_returns(frame, Findings())
-    names, values = frame.columns, frame.to_numpy()
+    names = frame.columns
+    values = frame.to_numpy()
     seen = [np.flatnonzero(~np.isnan(column)) for column in values.T]
     series = [column[rows] for column, rows in zip(values.T, seen, strict=True)]
     for name, column in zip(names, series, strict=True):
@@ -339,7 +345,8 @@ def _ljung_box(residuals: np.ndarray) -> np.ndarray:
     """Return statistics and p-values, for the residuals and their squares, with a row a lag."""
     from scipy.special import chdtrc
 
-    n, lags = len(residuals), np.arange(1, LAGS + 1)
+    n = len(residuals)
+    lags = np.arange(1, LAGS + 1)
     columns = []
     for series in (residuals, residuals**2):
         x = series - series.mean()

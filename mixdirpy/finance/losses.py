@@ -152,7 +152,8 @@ def losses_of(
             raise InputError(f"column {next(iter(frame))!r} has 1 price, and a return needs 2")
         if stale == "drop":
             frame = mask_filled_prices(frame, found)
-        returns, source = returns_of_prices(frame, gaps, found), "prices"
+        returns = returns_of_prices(frame, gaps, found)
+        source = "prices"
     else:
         returns = _log_returns(frame, units, log, nonpositive, found)
         # Filled zeros are no evidence of another calendar, so gaps are looked at first.

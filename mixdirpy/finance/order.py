@@ -107,7 +107,8 @@ def _turns(times: pd.DatetimeIndex) -> int:
 
 
 def _from_numbers(numbers: pd.Index) -> pd.DatetimeIndex | None:
-    low, high = numbers.min(), numbers.max()
+    low = numbers.min()
+    high = numbers.max()
     years = [(1700, 2200, "%Y")] if str(numbers.name).lower() in ("year", "date") else []
     for first, last, layout in (*_CALENDAR_NUMBERS, *years):
         if first <= low and high <= last:

@@ -66,7 +66,8 @@ def refuse(frame: pd.DataFrame, wrong: np.ndarray, reason: str) -> None:
     """Raise an error that names the first marked value, its column and its row."""
     if wrong.any():
         i, j = np.argwhere(wrong)[0]
-        name, where = list(frame.columns)[j], place(frame.index, i)
+        name = list(frame.columns)[j]
+        where = place(frame.index, i)
         raise InputError(f"column {name!r} has the value {frame.iat[i, j]:g} {where}; " + reason)
 
 

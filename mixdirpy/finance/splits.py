@@ -42,7 +42,8 @@ def handle_splits(returns: pd.DataFrame, policy: Splits, found: Findings) -> pd.
                 f"column {unknown[0]!r}"
             )
     values = returns.to_numpy(copy=True)
-    adjusted, kept = [], []
+    adjusted = []
+    kept = []
     for i, j in np.argwhere(np.abs(values) > 0.35):
         if (match := _match(values[:, j], i)) is not None:
             new, old = _RATIOS[match]
@@ -69,8 +70,10 @@ def handle_splits(returns: pd.DataFrame, policy: Splits, found: Findings) -> pd.
 
 def _match(returns: np.ndarray, i: int) -> int | None:
     """A split is a usual ratio plus an ordinary day's move, between calm days."""
-    before, after = returns[max(i - _USUAL, 0) : i], returns[i + 1 : i + 1 + _USUAL]
-    before, after = np.abs(before[~np.isnan(before)]), np.abs(after[~np.isnan(after)])
+    before = returns[max(i - _USUAL, 0) : i]
+    after = returns[i + 1 : i + 1 + _USUAL]
+    before = np.abs(before[~np.isnan(before)])
+    after = np.abs(after[~np.isnan(after)])
     around = before if len(before) >= 2 * _CALM else np.r_[before, after]
     if len(around) < _CALM:
         return None

@@ -27,7 +27,8 @@ DRAWS = 100_000
 MAX_DRAWS = 100_000_000
 # Inclusion and exclusion takes this many clauses. Where its terms are normal integrals, it takes
 # this many variables of one column, since wider integrals are slow and have only four digits.
-EXACT_CLAUSES, EXACT_INTEGRAL = 12, 4
+EXACT_CLAUSES = 12
+EXACT_INTEGRAL = 4
 # A simulated answer with a larger relative standard error than this gets a warning.
 NOISY = 0.1
 # A simulation stops at this relative standard error, or at less if it is given more than DRAWS.
@@ -69,7 +70,8 @@ def target_error(draws: int) -> float:
 
 def product(factors: Iterable[Estimate]) -> Estimate:
     """The product of independent estimates."""
-    value, error = 1.0, 0.0
+    value = 1.0
+    error = 0.0
     for factor in factors:
         value, error = value * factor, math.hypot(error * factor, value * factor.standard_error)
     return Estimate(value, error)
@@ -105,9 +107,11 @@ def by_formula(model: Mixture, event: list[Clause]) -> Estimate | None:
     widest = np.count_nonzero(model.A[rates.any(axis=0)], axis=0).max()
     if len(event) > EXACT_CLAUSES or (model.pairwise and widest > EXACT_INTEGRAL):
         return None
-    points, signs = np.zeros((1, model.d)), np.ones(1)
+    points = np.zeros((1, model.d))
+    signs = np.ones(1)
     for row in rates:
-        points, signs = np.vstack([points, np.maximum(points, row)]), np.append(signs, -signs)
+        points = np.vstack([points, np.maximum(points, row)])
+        signs = np.append(signs, -signs)
     # The signs sum to zero, so expm1 may stand for exp. It keeps the digits of a small stdf.
     terms = signs[1:] * np.expm1(-model.stdf(points[1:]))
     value = math.fsum(terms)
@@ -127,7 +131,8 @@ def by_simulation(
 
 def mean_of(weights: Floats) -> Estimate:
     """A probability, as the mean of independent weights."""
-    top, draws = weights.max(), len(weights)
+    top = weights.max()
+    draws = len(weights)
     if top == 0:
         return Estimate(0.0)
     weights = weights / top  # the square of a tiny weight would underflow

@@ -131,7 +131,8 @@ def exceedances(
     names: tuple[str, str] = ("variables", "level"),
 ) -> Clause:
     """Pair each variable with its level: one number, one for each in order, or one by label."""
-    chosen, name = positions(names[0], variables, labels), names[1]
+    chosen = positions(names[0], variables, labels)
+    name = names[1]
     if isinstance(level, Mapping | pd.Series):
         by_label = dict(level.items())
         for j in chosen:

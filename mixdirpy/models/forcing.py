@@ -53,7 +53,8 @@ class Forced:
         rng: np.random.Generator,
         ceiling: Floats | None = None,
     ) -> None:
-        self.weights, self.roots = np.ones(n), np.arange(n)
+        self.weights = np.ones(n)
+        self.roots = np.arange(n)
         self.top = np.full((n, model.d), -np.inf)
         self.source = np.zeros((n, model.d), np.int16)
         self.drawn_above = np.full((n, model.d), np.inf if ceiling is None else ceiling)
@@ -82,7 +83,9 @@ class Forced:
     ) -> None:
         variables = np.array([member.position for member in clause])
         rates = -np.log([member.level for member in clause])
-        bars, total, top = -np.log(rates), rates.sum(), self.top
+        bars = -np.log(rates)
+        total = rates.sum()
+        top = self.top
         unmet = np.flatnonzero((self.weights > 0) & ~(top[:, variables] >= bars).any(axis=1))
         if not unmet.size:
             return
@@ -93,18 +96,22 @@ class Forced:
         true = rates[:, None] * model.A[variables] / total
         shares = _favour_wide_columns(model, ahead, true) if ahead else true
         reach = np.flatnonzero(model.A[:, true.any(axis=0)].any(axis=1))
-        rows, asked = unmet, np.searchsorted(reach, variables)
+        rows = unmet
+        asked = np.searchsorted(reach, variables)
         while rows.size:
             drawn = draw_shocks(model, variables, rates, rows.size, rng, shares, reach)
             logs, anchors, columns = drawn
             self._favour[rows] *= true[anchors, columns] / shares[anchors, columns]
             kept = (logs[:, asked] >= bars).argmax(axis=1) == anchors
             kept &= (logs < self.drawn_above[rows[:, None], reach]).all(axis=1)
-            hit, logs = (rows[kept, None], reach), logs[kept]
+            hit = (rows[kept, None], reach)
+            logs = logs[kept]
             old = top[hit]
             self.source[hit] = np.where(logs > old, columns[kept, None], self.source[hit])
             top[hit] = np.maximum(old, logs)
-            rows, waiting, shares = rows[waiting > 0], waiting[waiting > 0] - 1, true
+            rows = rows[waiting > 0]
+            waiting = waiting[waiting > 0] - 1
+            shares = true
         place = np.ix_(unmet, variables)
         self.weights[unmet] *= (top[place] >= bars).any(axis=1)
         self.drawn_above[place] = np.minimum(self.drawn_above[place], bars)
@@ -132,7 +139,8 @@ def add_ordinary_shocks(
             continue
         loadings = np.log(model.A[signature, s, None])
         factor = _factor_below(model, s, ceiling[:, signature].T - loadings, rng)
-        values, old = (factor + loadings).T, top[:, signature]
+        values = (factor + loadings).T
+        old = top[:, signature]
         source[:, signature] = np.where(values > old, s, source[:, signature])
         top[:, signature] = np.maximum(values, old)
 
@@ -142,23 +150,28 @@ def _factor_below(model: Mixture, column: int, ceiling: Floats, rng: np.random.G
     size, n = ceiling.shape
     if size == 1:
         return -np.log(np.exp(-ceiling) + rng.standard_exponential((1, n)))
-    top, left = np.empty((size, n)), np.arange(n)
+    top = np.empty((size, n))
+    left = np.arange(n)
     while left.size:  # rejection, for as long as it pays
         top[:, left] = model._log_factor(column, len(left), rng)
-        tried, left = len(left), left[(top[:, left] >= ceiling[:, left]).any(axis=0)]
+        tried = len(left)
+        left = left[(top[:, left] >= ceiling[:, left]).any(axis=0)]
         if tried - len(left) < tried / size:
             break
     # Extremal functions (Dombry, Engelke and Oesting, 2016), from the ceiling down.
     top[:, left], ceiling = -np.inf, ceiling.copy()
     for j in np.argsort(ceiling[:, left].min(axis=1)).tolist() if left.size else []:
-        rows, arrival = left, np.exp(-ceiling[j, left])
+        rows = left
+        arrival = np.exp(-ceiling[j, left])
         while rows.size:
             arrival = arrival + rng.standard_exponential(rows.size)
             alive = -np.log(arrival) > top[j, rows]
-            rows, arrival = rows[alive], arrival[alive]
+            rows = rows[alive]
+            arrival = arrival[alive]
             found = model.log_extremal_functions(column, j, rows.size, rng) - np.log(arrival)
             new = (found < ceiling[:, rows]).all(axis=0)
             top[:, rows[new]] = np.maximum(top[:, rows[new]], found[:, new])
-            rows, arrival = rows[~new], arrival[~new]
+            rows = rows[~new]
+            arrival = arrival[~new]
         ceiling[j] = top[j]
     return top

@@ -72,8 +72,11 @@ class MixtureHuslerReiss(MixtureModel):
     def from_fit(
         cls, A: Floats, theta: Floats, shared: bool, labels: Sequence[Hashable]
     ) -> tuple[Self, list[str]]:
-        d, upper = len(A), np.triu_indices(len(A), 1)
-        gamma, guessed, moved = np.zeros((len(theta), d, d)), 0, 0.0
+        d = len(A)
+        upper = np.triu_indices(len(A), 1)
+        gamma = np.zeros((len(theta), d, d))
+        guessed = 0
+        moved = 0.0
         for group, matrix in enumerate(gamma):
             member = (A if shared else A[:, [group]]) > 0
             needed = (member @ member.T)[upper]
@@ -129,16 +132,19 @@ class MixtureHuslerReiss(MixtureModel):
         arrival = rng.standard_exponential(n) + 1e-300
         top = self.log_extremal_functions(column, 0, n, rng) - np.log(arrival)
         for j in range(1, len(top)):
-            draws, arrival = np.arange(n), np.full(n, 1e-300)
+            draws = np.arange(n)
+            arrival = np.full(n, 1e-300)
             while draws.size:
                 arrival = arrival + rng.standard_exponential(draws.size)
                 level = -np.log(arrival)
                 alive = level > top[j, draws]
-                draws, arrival = draws[alive], arrival[alive]
+                draws = draws[alive]
+                arrival = arrival[alive]
                 found = self.log_extremal_functions(column, j, draws.size, rng) + level[alive]
                 new = (found[:j] < top[:j, draws]).all(axis=0)
                 top[j:, draws[new]] = np.maximum(top[j:, draws[new]], found[j:, new])
-                draws, arrival = draws[~new], arrival[~new]
+                draws = draws[~new]
+                arrival = arrival[~new]
         return top
 
 
@@ -173,7 +179,8 @@ def _theta(gamma: Floats) -> Floats:
 
 def _check_gamma(A: Floats, value: Any) -> Floats:
     d, r = A.shape
-    gamma, diagonal = check_array("gamma", value, allow_nan=True), np.eye(d, dtype=bool)
+    gamma = check_array("gamma", value, allow_nan=True)
+    diagonal = np.eye(d, dtype=bool)
     if gamma.ndim == 0:
         reject_where("gamma", gamma, ~(gamma > 0), "be positive")
         gamma = gamma * ~diagonal

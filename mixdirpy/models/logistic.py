@@ -72,7 +72,8 @@ class MixtureLogistic(MixtureModel):
     def from_fit(
         cls, A: Floats, theta: Floats, shared: bool, labels: Sequence[Hashable]
     ) -> tuple[Self, list[str]]:
-        alpha, notes = theta[:, 0], []
+        alpha = theta[:, 0]
+        notes = []
         weak = alpha[alpha > 0.9]
         if weak.size:
             notes.append(
@@ -108,7 +109,8 @@ class MixtureLogistic(MixtureModel):
         self, column: int, position: int, n: int, rng: np.random.Generator
     ) -> Floats:
         # (G / E_j)^alpha with G ~ Gamma(1 - alpha) = Gamma(2 - alpha) U^(1 / (1 - alpha)).
-        alpha, size = self._alpha(column), len(self.signatures[column])
+        alpha = self._alpha(column)
+        size = len(self.signatures[column])
         draws = np.full((size, n), -np.inf)
         if alpha < 1:
             log_gamma = np.log(rng.gamma(2 - alpha, size=n)) - rng.exponential(1 / (1 - alpha), n)

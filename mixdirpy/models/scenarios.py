@@ -32,7 +32,8 @@ def _pareto(
     model: Mixture, n: int, variables: Integers, rates: Floats, rng: np.random.Generator
 ) -> Floats:
     """n shocks that take at least one of `variables` above 1 / rate."""
-    values, filled = np.empty((n, model.d)), 0
+    values = np.empty((n, model.d))
+    filled = 0
     while filled < n:
         # At least one shock in len(variables) is kept.
         size = min((n - filled) * len(variables), max(1000, 2**21 // model.d))

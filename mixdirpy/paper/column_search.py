@@ -17,7 +17,8 @@ from mixdirpy.records.record import Record
 
 def detect_by_cross_validation(problem: Problem) -> Record:
     """For r = 1, 2, ...: choose lam by Algorithm 2, fit, and stop at the first empty column."""
-    settings, d = problem.settings, problem.sample.d
+    settings = problem.settings
+    d = problem.sample.d
     max_columns = problem.check_columns(settings.max_columns or min(2**d, 2 * d + 4, MAX_COLUMNS))
     family = problem.family.searched_as if settings.lams is None else None
     searched = problem if family is None else replace(problem, family=family)
@@ -55,7 +56,9 @@ def _only_chance(problem: Problem) -> bool:
     Algorithm 3 would describe that by nearly independent factors on arbitrary groups. With missing
     values, the error is that of the rows that a pair shares.
     """
-    n, pairs = problem.sample.n, np.triu_indices(problem.sample.d, 1)
-    chi, rows = problem.chi[pairs], problem.sample.pair_counts[pairs]
+    n = problem.sample.n
+    pairs = np.triu_indices(problem.sample.d, 1)
+    chi = problem.chi[pairs]
+    rows = problem.sample.pair_counts[pairs]
     seen = ~np.isnan(chi)
     return bool(seen.any() and (chi[seen] < problem.k / n + 3 / np.sqrt(rows[seen])).all())

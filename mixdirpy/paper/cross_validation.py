@@ -30,18 +30,23 @@ class Fold:
     """A contiguous block of rows and the rest, each ranked afresh when first needed."""
 
     def __init__(self, problem: Problem, number: int, folds: int) -> None:
-        self.problem, self.number, self.folds = problem, number, folds
+        self.problem = problem
+        self.number = number
+        self.folds = folds
         n = problem.sample.n
-        self.first, self.last = number * n // folds, (number + 1) * n // folds
+        self.first = number * n // folds
+        self.last = (number + 1) * n // folds
 
     @once
     def summaries(self) -> tuple[Problem, Floats, tuple[Floats, float]]:
         """The training problem, its angles, and the held-out target."""
-        problem, folds = self.problem, self.folds
+        problem = self.problem
+        folds = self.folds
         rest = np.arange(problem.sample.n - (self.last - self.first))
         rest[self.first :] += self.last - self.first
         train = problem.on_rows(rest, problem.k * (folds - 1) // folds)
-        points, _ = angles(train.sample), train.target
+        points = angles(train.sample)
+        _ = train.target
         train.sample.release()
         test = problem.on_rows(slice(self.first, self.last), problem.k // folds)
         return train, points, test.target
@@ -79,7 +84,8 @@ def score(
             train, points, (held_out, _) = fold.summaries
             if start is None:
                 rng = np.random.default_rng([settings.seed, number, fold.number])
-                A, theta = kmeans_start(points, r, rng, 1 if number else 5), train.first_theta(r)
+                A = kmeans_start(points, r, rng, 1 if number else 5)
+                theta = train.first_theta(r)
             else:
                 A, theta = start
         if start is None:
@@ -141,7 +147,8 @@ def score_automatic(problem: Problem, run: Callable[[Floats], CrossValidation]) 
     centre, lowest = grid_centres(problem)
     cv = run(centre * GRID_SHAPE)
     for _ in range(MOST_MOVES):
-        before, centre = centre, max(cv.best_lam, lowest)
+        before = centre
+        centre = max(cv.best_lam, lowest)
         if cv.lams[0] < cv.best_lam < cv.lams[-1] or centre == before:
             break
         moved = run(centre * GRID_SHAPE)
@@ -164,7 +171,8 @@ def score_penalties(
 
 def validate_penalties(problem: Problem) -> CrossValidation:
     """Algorithm 2 on its own, with a warning if a fit did not converge."""
-    r, folds = problem.check_columns(problem.settings.r), make_folds(problem)
+    r = problem.check_columns(problem.settings.r)
+    folds = make_folds(problem)
     cv = score_penalties(folds, r, given_start(problem), problem.settings.n_starts)
     if not cv.converged:
         message = "some fits of the cross-validation did not converge; raise " + keyword(

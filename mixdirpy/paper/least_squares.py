@@ -21,7 +21,8 @@ from mixdirpy.tail.overlap import gap_notes, scarce_pairs
 def fit_columns(problem: Problem) -> Record:
     """Descend from the given start, or else from the best of several k-means starts."""
     settings = problem.settings
-    r, given = problem.check_columns(settings.r), given_start(problem)
+    r = problem.check_columns(settings.r)
+    given = given_start(problem)
     recorded = problem.recorded()
     if given is None:
         solution = search(problem, r, settings.lam, settings.n_starts)
@@ -37,12 +38,15 @@ def fit_columns(problem: Problem) -> Record:
 def given_start(problem: Problem) -> tuple[Floats, Floats] | None:
     """The user's starting A and theta, if any."""
     settings = problem.settings
-    r, start, dependence = settings.r, settings.start, settings.start_dependence
+    r = settings.r
+    start = settings.start
+    dependence = settings.start_dependence
     if start is None:
         if dependence is not None:
             raise InputError("start_dependence needs a start for A too, but start is None")
         return None
-    A, theta = problem.check_start(start, r), problem.first_theta(r)
+    A = problem.check_start(start, r)
+    theta = problem.first_theta(r)
     if dependence is not None:
         wanted = problem.family.theta_of(A, dependence)
         if len(wanted) > len(theta):
@@ -80,7 +84,8 @@ def record_of(
     groups: Sequence[Integers],
 ) -> Record:
     """The record of a fit, with joint counts within `groups`. Warns of what is doubtful in it."""
-    sample, k = problem.sample, problem.k
+    sample = problem.sample
+    k = problem.k
     remarks = [*_tie_notes(problem), *gap_notes(sample, k), *notes]
     if not sample.complete:
         recorded = recorded | {
@@ -113,7 +118,8 @@ def record_of(
 
 
 def _tie_notes(problem: Problem) -> list[str]:
-    sample, k = problem.sample, problem.k
+    sample = problem.sample
+    k = problem.k
     counts = np.array([len(rows) for rows in sample.extreme_rows(k, range(sample.d))])
     due = k * sample.counts / sample.n
     return [

@@ -44,7 +44,8 @@ def ed_score(estimated: Any, true: Any) -> float:
     >>> md.ed_score([(0, 1), (2,)], [(1, 0)])
     0.5
     """
-    found, wanted = _as_sets("estimated", estimated), _as_sets("true", true)
+    found = _as_sets("estimated", estimated)
+    wanted = _as_sets("true", true)
     return len(found ^ wanted) / len(found | wanted) if found or wanted else 0.0
 
 
@@ -104,7 +105,8 @@ def _dependence(model: MixtureModel, r: int, by_column: bool) -> Floats:
         values = model.dependence.reshape(-1, model.d, model.d)[:, j, t]
         seen = member[:, j] & member[:, t]
     else:
-        values, seen = np.reshape(model.dependence, (-1, 1)), member.sum(axis=1, keepdims=True) > 1
+        values = np.reshape(model.dependence, (-1, 1))
+        seen = member.sum(axis=1, keepdims=True) > 1
     if not by_column:
         return np.where(seen.any(axis=0), values, np.nan)
     return np.where(seen, np.resize(values, seen.shape), np.nan)

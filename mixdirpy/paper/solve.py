@@ -133,7 +133,8 @@ def _rank(solution: Solution) -> float:
 
 def to_model(problem: Problem, solution: Solution) -> tuple[MixtureModel, list[str]]:
     """Standardise the rows, drop empty columns, and put the rest in the paper's order."""
-    sample, notes = problem.sample, []
+    sample = problem.sample
+    notes = []
     sums = solution.A.sum(axis=1)
     if sums.min() < 1e-6:
         vanished = [sample.labels[j] for j in np.flatnonzero(sums < 1e-6)]

@@ -14,7 +14,8 @@ DENSE_ENTRIES = 500
 
 def angles(sample: Sample) -> Floats:
     """The tenth of the rows with the largest sum on the Pareto scale, divided by that sum."""
-    n, d = sample.n, sample.d
+    n = sample.n
+    d = sample.d
     count = min(max(n // 10, 10), MOST_ANGLES)
     if n <= 10 * MOST_ANGLES:
         pareto = sample.counts / (sample.counts + 1 - sample.ranks())

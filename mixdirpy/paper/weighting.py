@@ -29,7 +29,8 @@ class Weighting(NamedTuple):
 
     @classmethod
     def of(cls, sample: Sample, grid: Grid, estimates: Floats, chi: Floats) -> "Weighting":
-        kept, alone = ~np.isnan(estimates), np.isnan(chi).sum(axis=1) == sample.d - 1
+        kept = ~np.isnan(estimates)
+        alone = np.isnan(chi).sum(axis=1) == sample.d - 1
         used = grid.select(kept)
         unused = np.flatnonzero((np.bincount(used.variables, minlength=sample.d) == 0) & ~alone)
         if unused.size:

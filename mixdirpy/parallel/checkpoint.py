@@ -53,7 +53,8 @@ class Checkpoint:
         """What was written to `path`, or None if that is absent or damaged."""
         try:
             content = path.read_bytes()
-            digest, body = content[:DIGEST_BYTES], content[DIGEST_BYTES:]
+            digest = content[:DIGEST_BYTES]
+            body = content[DIGEST_BYTES:]
             return pickle.loads(body) if digest == _checksum(path, body) else None
         except (OSError, pickle.UnpicklingError, ImportError, AttributeError):
             return None

@@ -132,7 +132,8 @@ class once(Generic[Output]):
     which would make the folds wait for each other."""
 
     def __init__(self, compute: Callable[[Any], Output]) -> None:
-        self.compute, self.__doc__ = compute, compute.__doc__
+        self.compute = compute
+        self.__doc__ = compute.__doc__
 
     def __get__(self, instance: Any, owner: type) -> Output:
         if instance is None:

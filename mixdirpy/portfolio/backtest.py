@@ -235,8 +235,8 @@ def _forecasts(
     size = len(fit.drawn)
     paths = shared_paths(size, horizon, size, rng)
     replayed = rng.integers(len(fit.past), size=paths.shape)
-    forecasts = []
-    outcomes = []
+    forecasts: list[Any] = []
+    outcomes: list[Any] = []
     idle = np.zeros(len(walk.weights))
     for row, (market, held) in enumerate(walk.days(history, fit), walk.window):
         idle[fit.usable] -= held != 0

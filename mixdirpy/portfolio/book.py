@@ -94,7 +94,8 @@ def numbers_by_position(
     noun: str, given: "Mapping[Any, Any] | pd.Series", labels: Sequence[Hashable]
 ) -> dict[int, float]:
     """Check that each label is known and comes once, and that its value is a finite number."""
-    positions, found = {label: j for j, label in enumerate(labels)}, {}
+    positions = {label: j for j, label in enumerate(labels)}
+    found = {}
     for label, value in given.items():
         if label not in positions:
             names = {str(one).casefold(): one for one in labels}

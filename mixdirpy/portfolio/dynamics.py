@@ -100,7 +100,7 @@ class Dynamics:
         start = cls(covariance, usual, centre, empty, empty, inverse / dimensions, dimensions)
         predicted, realised = start.means(losses, volatility, weights)
         excess = start.surprises(losses, volatility) - 1
-        surprise = 1 + (1 - SURPRISE_DECAY) * SURPRISE_DECAY**ages @ excess
+        surprise = 1 + (1 - SURPRISE_DECAY) * float(SURPRISE_DECAY**ages @ excess)
         return replace(start, predicted=predicted, realised=realised, surprise=surprise)
 
     def surprises(self, losses: Floats, volatility: Floats) -> Floats:

@@ -42,7 +42,8 @@ def move_text(risk: Any, label: Hashable, move: float) -> str:
 
 def span(risk: Any) -> str:
     """The horizon in words. Rows are days if most of them are a day apart."""
-    index, unit = risk.prepared.data.index, "row"
+    index = risk.prepared.data.index
+    unit = "row"
     if isinstance(index, pd.DatetimeIndex):
         apart = (index[1:] - index[:-1]).median().round("h") / pd.Timedelta(days=1)
         unit = {1: "day", 7: "week", 30: "month", 31: "month"}.get(apart, unit)

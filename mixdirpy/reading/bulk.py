@@ -24,8 +24,10 @@ def read_bulk(content: str, settings: Settings, log: Log) -> RawTable | None:
         cut = max(content.rfind("\n", 0, cut), 0)
     if head is None or cut <= head.end():
         return None
-    top, bottom = head[0].split("\n")[:-1], content[cut + 1 :].split("\n")
-    hidden, own = content.count("\n", head.end(), cut + 1), Log()
+    top = head[0].split("\n")[:-1]
+    bottom = content[cut + 1 :].split("\n")
+    hidden = content.count("\n", head.end(), cut + 1)
+    own = Log()
     try:
         rows, separator = text.split_lines(top + bottom, settings.separator, own)
         rows = [(line + hidden * (line > len(top)), cells) for line, cells in rows]
@@ -35,7 +37,8 @@ def read_bulk(content: str, settings: Settings, log: Log) -> RawTable | None:
         ends = layout.to_table(blocks[0], separator, settings.header, own)
     except InputError:
         return None
-    first, last = int(ends.lines[0]), int(ends.lines[-1])
+    first = int(ends.lines[0])
+    last = int(ends.lines[-1])
     if first > len(top) - 10 or last <= len(top):
         return None
     start = sum(len(line) + 1 for line in top[: first - 1])
@@ -54,7 +57,8 @@ def read_bulk(content: str, settings: Settings, log: Log) -> RawTable | None:
 
 def _read_between(buffer: Any, fields: int, ends: RawTable, settings: Settings) -> RawTable | None:
     """Make floats of the columns of plain numbers, and check the rest against the two ends."""
-    width, lines = len(ends.columns), np.arange(ends.lines[0], ends.lines[-1] + 1)
+    width = len(ends.columns)
+    lines = np.arange(ends.lines[0], ends.lines[-1] + 1)
     proven = {numbers.evidence(column)[0] for column in ends.columns} - {None}
     shown = proven.pop() if len(proven) == 1 else None
     mark = settings.decimal or shown or ("." if ends.separator == "," and not proven else None)
@@ -64,7 +68,8 @@ def _read_between(buffer: Any, fields: int, ends: RawTable, settings: Settings) 
     parsed = _parse(buffer, fields, [], ends.separator) if parsed is None else parsed
     if parsed is None or len(parsed) != len(lines) or fields < width:
         return None
-    columns, unparsed = [], []
+    columns = []
+    unparsed = []
     for j, column in enumerate(parsed.columns):
         values = None if j in keys else _floats(column, mark)
         if values is None:

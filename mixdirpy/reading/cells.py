@@ -100,11 +100,14 @@ def to_number(text: str, mark: str) -> float | None:
     text = text.removeprefix("'").strip("$€£¥% ")
     sign = 1.0
     if text.startswith("(") and text.endswith(")"):
-        sign, text = -1.0, text[1:-1]
+        sign = -1.0
+        text = text[1:-1]
     elif text.startswith(("-", "+")):
-        sign, text = (-1.0 if text[0] == "-" else 1.0), text[1:]
+        sign = -1.0 if text[0] == "-" else 1.0
+        text = text[1:]
     elif text.endswith("-"):
-        sign, text = -1.0, text[:-1]
+        sign = -1.0
+        text = text[:-1]
     text = text.strip("$€£¥% ")
     if _NUMBER[mark].fullmatch(text):
         return sign * float(text.translate(_DIGITS_ONLY[mark]))
@@ -177,7 +180,8 @@ def seconds_of_day(cell: object) -> float | None:
 
 
 def _seconds(clock: re.Match[str]) -> float | None:
-    hour, minute = int(clock["hour"]), int(clock["minute"])
+    hour = int(clock["hour"])
+    minute = int(clock["minute"])
     if hour > 24 or minute > 59:
         return None
     if clock["half"]:
@@ -209,7 +213,8 @@ def _split_day(text: str) -> DateParts | None:
     if found := _MONTH_FIRST.fullmatch(text):
         return DateParts((int(found[2]), int(found[1]), 1), ("ymd",))
     if found := _QUARTER.fullmatch(text):
-        year, quarter = int(found[1] or found[4]), int(found[2] or found[3])
+        year = int(found[1] or found[4])
+        quarter = int(found[2] or found[3])
         return DateParts((year, 3 * quarter - 2, 1), ("ymd",))
     if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         return DateParts((int(found[1]), int(found[2]), int(found[3])), ("ymd",))

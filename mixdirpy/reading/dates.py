@@ -27,7 +27,9 @@ def iso_dates(column: np.ndarray) -> np.ndarray | None:
 
 def to_dates(table: RawTable, j: int, name: str, settings: Settings, log: Log) -> np.ndarray:
     """Read a column of written dates, or of a spreadsheet's date cells, as datetime64."""
-    column, order, date_format = table.columns[j], settings.date_order, settings.date_format
+    column = table.columns[j]
+    order = settings.date_order
+    date_format = settings.date_format
     if column.dtype.kind == "M":
         return column.astype(STAMP)
     codes, cells = pd.factorize(column, use_na_sentinel=False)
@@ -188,14 +190,17 @@ def unix_seconds(values: np.ndarray) -> np.ndarray | None:
 
 def counted_dates(values: np.ndarray, name: str, log: Log) -> np.ndarray | None:
     """Read spreadsheet serial numbers or Unix times, or return None if the range fits neither."""
-    low, high = values.min(), values.max()
+    low = values.min()
+    high = values.max()
     if low >= 3000 and high < 80_000:
-        seconds, meaning = np.round((values - 25_569) * 86_400), "spreadsheet serial dates"
+        seconds = np.round((values - 25_569) * 86_400)
+        meaning = "spreadsheet serial dates"
     else:
         unix = unix_seconds(values)
         if unix is None:
             return None
-        seconds, meaning = unix, "Unix times"
+        seconds = unix
+        meaning = "Unix times"
     stamps = add_seconds(np.array("1970-01-01", dtype=STAMP), seconds)
     log.note(f"Column {name!r} holds {meaning}: {label(values[0])} is {show(stamps[0])}.")
     return stamps

@@ -66,7 +66,8 @@ def merge_staggered(frame: pd.DataFrame, utc: bool, log: Log) -> pd.DataFrame:
         return frame
     if frame.count().max() > 0.9 * len(frame) and frame.count().min() > 0.5 * len(frame):
         return frame
-    series, own = [frame[name].dropna() for name in frame], Log()
+    series = [frame[name].dropna() for name in frame]
+    own = Log()
     if any(trading_days(pd.DatetimeIndex(one.index), utc) is None for one in series):
         return frame
     merged = pd.concat(by_trading_day(series, [utc] * len(series), own), axis=1, sort=True)

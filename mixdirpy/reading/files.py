@@ -75,7 +75,8 @@ def rows_of_cells(content: bytes, log: Log) -> tuple[list[Row], str | None]:
 def _find(content: bytes, settings: Settings, log: Log) -> list[_Found]:
     if not content or content.isspace():
         raise NoTableError("the file is empty")
-    kind, header = sources.format_of(content), settings.header
+    kind = sources.format_of(content)
+    header = settings.header
     if kind == "text":
         return _find_in_text(text.decode(content, settings.encoding, log), settings, log)
     if kind != "workbook":
@@ -128,7 +129,8 @@ def _series(found: list[_Found], settings: Settings, log: Log) -> list[Table]:
     tables: list[Table] = []
     undated = []
     for number, (title, cut) in enumerate(found, 1):
-        own, raw = Log(), None
+        own = Log()
+        raw = None
         try:
             with located(f"table {number}" + (f", {title!r}" if title else "")):
                 raw = cut(own)

@@ -28,7 +28,8 @@ def name_columns(table: RawTable, settings: Settings, log: Log) -> tuple[RawTabl
 
     A column without a name gets an empty one.
     """
-    rows, field = table.headers, settings.field
+    rows = table.headers
+    field = settings.field
     if not rows:
         return table, [""] * len(table.columns), False
     # pandas writes the name of the index on a row of its own, under the other header rows.
@@ -233,7 +234,8 @@ def make_distinct(names: list[str], log: Log) -> list[str]:
         return names
     distinct: list[str] = []
     for name in names:
-        candidate, n = name, 0
+        candidate = name
+        n = 0
         while candidate in distinct or (n and candidate in names):
             n += 1
             candidate = f"{name}.{n}"

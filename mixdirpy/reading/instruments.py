@@ -23,7 +23,9 @@ _WORDS = {
     "other": "dividends stocksplits capitalgains marketcap",
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
-_ROWS, _FEWEST_ROWS, _NEIGHBOURS = 400, 10, 8
+_ROWS = 400
+_FEWEST_ROWS = 10
+_NEIGHBOURS = 8
 
 
 class Bars(NamedTuple):
@@ -73,7 +75,8 @@ def _between(values: np.ndarray, low: int, high: int, others: np.ndarray) -> Bar
     rows = (span > 0) & (values[:, low] > 0)
     if rows.sum() < _FEWEST_ROWS or (span < 0).sum() > 0.02 * rows.sum():
         return None
-    kept, span = values[rows], span[rows]
+    kept = values[rows]
+    span = span[rows]
     place = (kept[:, others] - kept[:, [low]]) / span[:, None]
     # An open or a close stays in the day's range, and is now near its top, now near its bottom.
     # A series that merely lies between two others keeps its place from one row to the next.

@@ -105,7 +105,9 @@ def describe(raw: RawTable, settings: Settings, log: Log) -> Table:
     if settings.by != "" and not selected and (settings.field or settings.duplicates == "error"):
         rows = long.rows_of_field(raw, names, roles, settings.field)
         if rows is not None and roles.index is not None:
-            raw, roles, selected = raw.rows(rows), replace(roles, index=roles.index[rows]), True
+            raw = raw.rows(rows)
+            roles = replace(roles, index=roles.index[rows])
+            selected = True
     if settings.by is None:
         by = long.find_name_column(raw, names, roles)
     variables = [j for j in roles.numeric if j != by]
@@ -132,13 +134,16 @@ def parse(table: Table, settings: Settings, wanted: list[int] | None = None) -> 
 
 def _floats(table: Table, wanted: list[int], settings: Settings) -> tuple[pd.DataFrame, list[str]]:
     """Return the wanted columns as floats, and the names of those with percent signs."""
-    raw, names, log = table.raw, table.names, table.log
+    raw = table.raw
+    names = table.names
+    log = table.log
     if settings.decimal is None:
         known = sorted({*table.roles.numeric, *wanted})
         marks = numbers.decimal_marks(raw, names, known, wanted, log)
     else:
         marks = dict.fromkeys(wanted, settings.decimal)
-    values, percent = np.empty((len(wanted), len(raw.lines))), []
+    values = np.empty((len(wanted), len(raw.lines)))
+    percent = []
     for row, j in zip(values, wanted, strict=True):
         row[:], signs = numbers.to_floats(raw, j, names[j], marks[j], log)
         percent += [names[j]] * signs
@@ -150,7 +155,9 @@ def _floats(table: Table, wanted: list[int], settings: Settings) -> tuple[pd.Dat
 
 def _variables(table: Table, settings: Settings) -> list[int]:
     """Return the positions of the variables of a wide table, and report the other columns."""
-    names, roles, log = table.names, table.roles, table.log
+    names = table.names
+    roles = table.roles
+    log = table.log
     if settings.field is not None and not table.selected:
         try:
             return [table.choose_field(settings.field)]
@@ -191,7 +198,10 @@ def _variables(table: Table, settings: Settings) -> list[int]:
 
 
 def _parse_long(table: Table, by: int, settings: Settings) -> Parsed:
-    raw, names, roles, log = table.raw, table.names, table.roles, table.log
+    raw = table.raw
+    names = table.names
+    roles = table.roles
+    log = table.log
     if roles.index is None:
         raise InputError("a long table needs a date column; set " + fill_in("index", "NAME"))
     if settings.duplicates == "keep":
@@ -218,7 +228,9 @@ def _parse_long(table: Table, by: int, settings: Settings) -> Parsed:
     if settings.columns is not None:
         variables = [variables[j] for j in headers.select(variables, settings.columns)]
         rows = pd.Index(labels).isin(variables)
-        raw, roles, labels = raw.rows(rows), replace(roles, index=roles.index[rows]), labels[rows]
+        raw = raw.rows(rows)
+        roles = replace(roles, index=roles.index[rows])
+        labels = labels[rows]
     values, percent = _floats(replace(table, raw=raw, roles=roles), [field], settings)
     values, keep = policies.drop_repeats(values, labels, raw, settings.duplicates, log)
     series = values.iloc[:, 0].set_axis(pd.MultiIndex.from_arrays([values.index, labels[keep]]))

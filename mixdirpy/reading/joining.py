@@ -124,7 +124,8 @@ def _check_dates(tables: list[Table], settings: Settings) -> None:
 
 def _is_one_series(k: int, tables: list[Table], names: list[list[str]], settings: Settings) -> bool:
     """Tell a table whose columns are the fields of one series from a table of several series."""
-    table, own = tables[k], set(map(headers.field_key, names[k]))
+    table = tables[k]
+    own = set(map(headers.field_key, names[k]))
     if table.by is not None or not own:
         return False
     if table.selected:
@@ -198,7 +199,8 @@ def _by_month(columns: list[pd.Series], log: Log) -> list[pd.Series]:
 def _compare_steps(columns: list[pd.Series], log: Log) -> None:
     steps = {one.name: time_step(one.index) for one in columns if len(one) > 5}
     if steps and max(steps.values()) > 3 * min(steps.values()):
-        fine, coarse = min(steps, key=lambda n: steps[n]), max(steps, key=lambda n: steps[n])
+        fine = min(steps, key=lambda n: steps[n])
+        coarse = max(steps, key=lambda n: steps[n])
         log.warn(
             f"{coarse!r} has a value every {steps[coarse]:.3g} days, and {fine!r} every "
             f"{steps[fine]:.3g}, so values of one date are for periods of different length."

@@ -223,7 +223,8 @@ def _start_block(pending: list[Row], first: Row, shape: _Shape) -> Block:
     complete = len(set(names)) == len(names) >= width - 1 and names[0] not in ("Price", "Ticker")
     detached = bool(below) and below[0][0] > pending[last][0] + 1 and width <= 3
     if (not complete or detached) and wide[-1] > last:
-        last, below = wide[-1], pending[wide[-1] + 1 :]
+        last = wide[-1]
+        below = pending[wide[-1] + 1 :]
     top = last
     while top and pending[top - 1][0] == pending[top][0] - 1:
         cells = pending[top - 1][1]
@@ -269,7 +270,8 @@ def _find_numeric_header(block: Block, shape: _Shape) -> None:
     """Recognise a first row of numeric names, such as the 0, 1, 2 that pandas writes."""
     if block.headers or len(block.body) < 2:
         return
-    (line, cells), rest = block.body[0], block.body[1:200]
+    line, cells = block.body[0]
+    rest = block.body[1:200]
     names = [label(cells[j]) for j in shape.value_columns if j < len(cells) and cells[j] != ""]
     if len(set(names)) < max(len(names), 2) or not all(name.isdecimal() for name in names):
         return
@@ -297,7 +299,8 @@ def to_table(block: Block, separator: str | None, header: int | None, log: Log) 
     above = [[label(cell) for cell in cells] for _, cells in block.above]
     codes = [code for cells in above for code in _DECLARED_CODE.findall(" ".join(cells))]
     if len(headers) > 1 and all(map(_RDB_TYPE.fullmatch, headers[-1])):
-        headers, codes = headers[:-1], [*codes, *_RDB_CODES]
+        headers = headers[:-1]
+        codes = [*codes, *_RDB_CODES]
     if headers:
         headers[0][0] = re.sub(r"^#\s+(?=.)", "", headers[0][0])
         if separator == " " and headers[0][0] == "#" and len(headers[0]) > width:
@@ -348,9 +351,11 @@ def _check_lengths(block: Block, headers: list[list[str]], separator: str) -> No
     """Refuse a row with too few or too many fields: its values may be in the wrong columns."""
     if headers:
         fewest = max(_extent(list(names)) for names in headers)
-        most, reference = max(len(names) for names in headers), "the header has"
+        most = max(len(names) for names in headers)
+        reference = "the header has"
     else:
-        fewest, most = _extent(block.body[0][1]), len(block.body[0][1])
+        fewest = _extent(block.body[0][1])
+        most = len(block.body[0][1])
         reference = f"line {block.body[0][0]} has"
     for line, cells in block.body:
         if 1 < len(cells) < fewest and _is_next_series(block.body[0][1][len(cells) :]):

@@ -28,7 +28,9 @@ def find_name_column(table: RawTable, names: list[str], roles: Roles) -> int | N
     """Find the column that names the series of each row, if the table is a long one."""
     if roles.index is None:
         return None
-    times, n, distinct_dates = roles.index.to_numpy(), len(roles.index), roles.index.nunique()
+    times = roles.index.to_numpy()
+    n = len(roles.index)
+    distinct_dates = roles.index.nunique()
     named = [j for j, name in enumerate(names) if is_id_name(name) and j not in roles.empty]
     named = [j for j in named if j not in table.literal]
     dated = isinstance(roles.index, pd.DatetimeIndex)
@@ -40,7 +42,8 @@ def find_name_column(table: RawTable, names: list[str], roles: Roles) -> int | N
         if distinct_dates > 0.75 * n and not (j in named and j in roles.text):
             continue
         labels = labels_of(table.columns[j])
-        count, pairs = len(set(labels)), _distinct(times, labels)
+        count = len(set(labels))
+        pairs = _distinct(times, labels)
         repeats = 1 < count <= n / 2 or (j in named and 1 < count < n)
         if repeats and pairs >= 0.75 * n and (distinct_dates < n or len(roles.numeric) == 1):
             scores[j] = (pairs, "" not in labels)
@@ -66,7 +69,8 @@ def rows_of_field(
         return None
     if field is not None and key(field) in map(key, names):
         return None
-    times, n = roles.index.to_numpy(), len(roles.index)
+    times = roles.index.to_numpy()
+    n = len(roles.index)
     few = [j for j in roles.numeric if len(pd.unique(table.columns[j][:1000])) <= min(5, n / 20)]
     labels = {j: labels_of(table.columns[j]) for j in roles.text + few}
     if field is not None:

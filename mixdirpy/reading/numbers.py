@@ -15,7 +15,8 @@ from mixdirpy.reading.raw import Log, RawTable
 _CODE = re.compile(r"-999[.,]000")
 # Where a return is unknown, CRSP gives the reason as a letter or a number.
 _RETURN_NAMES = {"ret", "retx", "dlret", "dlretx"}
-_RETURN_CODES, _RETURN_NUMBERS = "ABCDEPST", (-44, -55, -66, -77, -88, -99)
+_RETURN_CODES = "ABCDEPST"
+_RETURN_NUMBERS = (-44, -55, -66, -77, -88, -99)
 
 
 def decimal_marks(
@@ -29,7 +30,8 @@ def decimal_marks(
     found = {j: evidence(table.columns[j]) for j in numeric}
     settled = {mark for mark, _ in found.values() if mark} | ({table.mark} if table.mark else set())
     settled = settled or {mark for code in table.codes for mark in ".," if mark in code}
-    marks, warned = {}, False
+    marks = {}
+    warned = False
     for j in wanted:
         mark, doubt = found[j]
         if mark is None and len(settled) == 1:
@@ -63,7 +65,8 @@ def evidence(column: np.ndarray) -> tuple[str | None, int | None]:
     doubt = None
     for i, cell in enumerate(column if column.dtype == object else ()):
         if isinstance(cell, str) and ("." in cell or "," in cell):
-            point, comma = to_number(cell, "."), to_number(cell, ",")
+            point = to_number(cell, ".")
+            comma = to_number(cell, ",")
             if (point is None) != (comma is None):
                 return ("." if comma is None else ","), None
             if _CODE.fullmatch(cell):
@@ -107,7 +110,8 @@ def to_floats(table: RawTable, j: int, name: str, mark: str, log: Log) -> tuple[
         )
     bare = ~percent & (np.abs(values) > 0)
     if percent.any() and bare.any():
-        i, other = int(bare.argmax()), int(percent.argmax())
+        i = int(bare.argmax())
+        other = int(percent.argmax())
         raise InputError(
             f"{table.place(i)}, column {name!r}: {str(column[i])!r} has no percent sign, but "
             f"{table.place(other)} has one; write the whole column in one unit"

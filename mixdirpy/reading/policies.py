@@ -25,7 +25,8 @@ def mask_codes(columns: np.ndarray, names: list[str], declared: Sequence[str], l
     codes = dict.fromkeys([*known, *evident.values()], 0)
     affected = {}
     for j, (name, values) in enumerate(zip(names, columns, strict=True)):
-        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        low = np.fmin.reduce(values)
+        high = np.fmax.reduce(values)
         for code in {x for x in (*known, evident.get(j, np.nan)) if low - 1 < x < high + 1}:
             # A code that passed through single precision is off in its eighth digit.
             if (found := np.abs(values - code) < 1e-5).any():

@@ -58,11 +58,13 @@ def _simplify(root: Any) -> None:
             node.attributes = None
         if node.info.type.name in ("LIST", "VEC"):
             stack += node.value
-        entry, index = node.attributes, None
+        entry = node.attributes
+        index = None
         while entry is not None and entry.info.type.name == "LIST":
             if (entry.tag.referenced_object or entry.tag).value.value == b"index":
                 index = entry.value[0]
-            last, entry = entry, entry.value[1]
+            last = entry
+            entry = entry.value[1]
         if index is not None and index.attributes is not None and not index.info.object:
             last.value = (last.value[0], index.attributes)
 
@@ -92,7 +94,8 @@ def _times(values: Any, attrs: Mapping[str, Any], log: Log) -> pd.DatetimeIndex:
         return local
     days = trading_days(known, True)
     if days is None or np.any(known.second) or np.any(known.minute % 15):
-        times, reading = local, "were read in the zone of this computer"
+        times = local
+        reading = "were read in the zone of this computer"
     else:
         times = pd.DatetimeIndex(pd.Series(days, known).reindex(utc))
         reading = "are one a day, and were read as the days of the zone that wrote them"

@@ -70,7 +70,9 @@ def assign_roles(table: RawTable, names: list[str], settings: Settings, log: Log
     kinds = [column_kind(column) for column in table.columns]
     if Kind.DATE not in kinds and not table.literal:
         names = _with_calendar_names(table, names)
-    numeric, keys, guessed = [], [], []
+    numeric = []
+    keys = []
+    guessed = []
     clocks = [j for j, kind in enumerate(kinds) if kind is Kind.DATE and is_clock(table.columns[j])]
     for j, (name, kind) in enumerate(zip(names, kinds, strict=True)):
         if j == index or kind is Kind.DATE or (kind is Kind.TEXT and names_dates(name, False)):
@@ -116,7 +118,8 @@ def assign_roles(table: RawTable, names: list[str], settings: Settings, log: Log
     written = split_date(label(table.columns[j][0]))
     unix = kinds[j] is Kind.NUMBER and dates.are_unix_times(key_values(table.columns[j]))
     utc = table.utc or unix or (written is not None and written.offset == 0)
-    keys, guessed = sorted(keys + others), guessed + others
+    keys = sorted(keys + others)
+    guessed = guessed + others
     return Roles(numeric, text, empty, keys, guessed, ids, pd.Index(times, name=name), utc)
 
 
@@ -178,7 +181,8 @@ def _is_other_clock(column: np.ndarray, times: np.ndarray) -> bool:
     step = max(1, len(column) // 200)
     if times.dtype.kind != "M" or len(column) < 5 or not key_values(column[-1:])[0] > 1500:
         return False
-    values, seconds = key_values(column[::step]), times[::step].astype(np.int64) / 1e6
+    values = key_values(column[::step])
+    seconds = times[::step].astype(np.int64) / 1e6
     known = np.isfinite(values)
     if known.mean() < 0.8 or (len(column) < _SHORTEST_COUNTER and values[known].min() < 1e8):
         return False
@@ -282,7 +286,8 @@ def _looks_like_key(column: np.ndarray, first: bool) -> bool:
     values = values[np.isfinite(values)]
     if (values % 1).any() or len(values) < max(2, 0.8 * len(column)):
         return False
-    steps, n = np.diff(values), len(values)
+    steps = np.diff(values)
+    n = len(values)
     if n >= 5 and dates.are_unix_times(values):
         return True
     days = dates.compact_dates(values)
@@ -318,7 +323,8 @@ def _read_times(
     log: Log,
 ) -> np.ndarray | None:
     """Read a key column as dates or years. Return None if it only counts rows."""
-    column, word = table.columns[j], key(name)
+    column = table.columns[j]
+    word = key(name)
     name = name or f"number {j + 1}"
     declared = chosen or names_dates(name, True) or word in YEAR_NAMES
     written = kind is Kind.DATE and column.dtype == object and settings.date_format is None
@@ -378,7 +384,8 @@ def _join_calendar(
     def part(known: set[str]) -> np.ndarray | None:
         return next((key_values(table.columns[j]) for j in keys if key(names[j]) in known), None)
 
-    month, day = part(MONTH_NAMES), part(_DAY_NAMES)
+    month = part(MONTH_NAMES)
+    day = part(_DAY_NAMES)
     if month is None or not _are_years(years):
         return None
     days = dates.from_fields(years, month, np.ones(len(years)) if day is None else day)

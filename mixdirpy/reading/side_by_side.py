@@ -50,7 +50,8 @@ def split_series(raw: RawTable, settings: Settings, log: Log) -> list[Table]:
             log.warn(f"Left out, for lack of dated numbers: {listing(names)}.")
         return tables
     j, rows = next((j, rows) for j, rows in differ.items() if rows.any())
-    i, k = int(rows.argmax()), next(iter(groups))
+    i = int(rows.argmax())
+    k = next(iter(groups))
     raise InputError(
         f"{raw.place(i)} has two dates, {label(raw.columns[k][i])!r} and "
         f"{label(raw.columns[j][i])!r}, so its values may belong to different days. Align "
@@ -90,7 +91,8 @@ def _is_second_clock(first: pd.Index, other: pd.Index) -> bool:
     """Tell the end of each row's period from its start."""
     if len(first) != len(other) or len(first) < 2 or first.dtype != other.dtype:
         return False
-    lag, step = other.to_numpy() - first.to_numpy(), np.abs(np.diff(first.to_numpy())).min()
+    lag = other.to_numpy() - first.to_numpy()
+    step = np.abs(np.diff(first.to_numpy())).min()
     return bool((lag == lag[0]).all() and 0 * step < abs(lag[0]) < step)
 
 

@@ -149,7 +149,8 @@ def _unpack(file: File, member: str | None, log: Log, depth: int = 0) -> list[Fi
                     return [file]
                 names = _choose(archive.namelist(), member, "zip archive", log)
                 log.note(f"Read {listing(names, 4)} from the zip archive.")
-                several, member = len(names) > 1, None
+                several = len(names) > 1
+                member = None
                 inner = [
                     File(f"{file.path}/{name}", archive.read(name), file.member or name * several)
                     for name in names

@@ -180,7 +180,9 @@ def _read_one(file: sources.File, settings: Settings, log: Log) -> Parsed:
 
 
 def _read_several(files: list[sources.File], settings: Settings, log: Log) -> Parsed:
-    tables, logs, skipped = [], [], []
+    tables = []
+    logs = []
+    skipped = []
     try:
         for file in files:
             own = Log()

@@ -40,7 +40,8 @@ def split_lines(lines: list[str], separator: str | None, log: Log) -> tuple[list
     """Return the rows of a delimited text file, and its separator."""
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0], flags=re.IGNORECASE)
     if declared:
-        separator, lines = separator or declared[1], ["", *lines[1:]]
+        separator = separator or declared[1]
+        lines = ["", *lines[1:]]
     if separator is None:
         separator = _detect_separator(lines)
     if separator != ",":
@@ -77,7 +78,8 @@ def _marked_encoding(content: bytes) -> str | None:
         if content.startswith(mark):
             return encoding
     start = content[:2000]
-    even, odd = start[0::2].count(0), start[1::2].count(0)
+    even = start[0::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 50:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None

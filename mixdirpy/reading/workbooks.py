@@ -69,7 +69,8 @@ def _percent_cells(content: bytes) -> Iterator[tuple[str, int, int]]:
             target = "xl/" + links[link]["Target"].removeprefix("/xl/")
             i = 0
             for row in elements(target, "{*}sheetData/*"):
-                i, j = int(row.get("r", i + 1)), 0
+                i = int(row.get("r", i + 1))
+                j = 0
                 for cell in row:
                     letters = cell.get("r", "").rstrip("0123456789")[::-1]
                     j = sum((ord(c) - 64) * 26**k for k, c in enumerate(letters)) or j + 1

@@ -21,7 +21,8 @@ KEPT = {2: 8, 3: 6, 5: 6}
 # They are taken at a fifth of k, but at no fewer extremes than this.
 LEAST_DEPTH = 30
 # A miss is this large a factor, with a deviance of this many times its sampling variance.
-FACTOR, DEVIANCE = 1.5, 12.0
+FACTOR = 1.5
+DEVIANCE = 12.0
 # Enough for a total over several sets.
 DRAWS = 500
 
@@ -151,7 +152,8 @@ class JointCounts:
     def misses(self, law: Law) -> list[Miss]:
         """The sizes of set whose total count the law gets wrong, smallest first."""
         expected = self.rows * chances(law, self.sets, self.level)
-        sizes, found = np.array([len(one) for one in self.sets]), []
+        sizes = np.array([len(one) for one in self.sets])
+        found = []
         for size in np.unique(sizes).tolist():
             chosen = sizes == size
             miss = Miss(size, int(self.observed[chosen].sum()), float(expected[chosen].sum()))

@@ -33,7 +33,8 @@ def nested(groups: Iterable[Direction]) -> dict[Direction, int]:
     for i, held in enumerate(members):
         parent = next((s for s in reversed(range(i)) if held < members[s]), None)
         within.setdefault(parent, []).append(i)
-    found, waiting = {}, [(i, 0) for i in reversed(within.get(None, []))]
+    found = {}
+    waiting = [(i, 0) for i in reversed(within.get(None, []))]
     while waiting:
         i, depth = waiting.pop()
         found[ranked[i]] = depth

@@ -164,7 +164,8 @@ class Record:
     @property
     def scarce_pairs(self) -> pd.DataFrame:
         """The pairs that are seldom or never seen together, with the rows that they share."""
-        labels, pairs = self.model.labels, self.settings.get("scarce_pairs", [])
+        labels = self.model.labels
+        pairs = self.settings.get("scarce_pairs", [])
         named = [(labels[j], labels[t], rows) for j, t, rows in pairs]
         return pd.DataFrame(named, columns=["first", "second", "rows"])
 
@@ -218,7 +219,8 @@ class Record:
     @property
     def _usual_k(self) -> float:
         """The mean number of extremes of a variable, which is below k if values are missing."""
-        counts, k = self.settings.get("rows_present"), self.k or 0
+        counts = self.settings.get("rows_present")
+        k = self.k or 0
         return k * float(np.mean(counts)) / self.n if counts and self.n else k
 
     @property

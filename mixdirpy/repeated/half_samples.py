@@ -132,7 +132,8 @@ def stability(
     if sample.n < 2 * MIN_ROWS:
         raise InputError(f"stability needs at least {2 * MIN_ROWS} rows to halve, got {sample.n}")
     n_resamples = check_integer("n_resamples", n_resamples, 2, MAX_RESAMPLES)
-    level, seed = check_number("level", level, 0, 1, "()"), check_seed(seed)
+    level = check_number("level", level, 0, 1, "()")
+    seed = check_seed(seed)
     name = f"block (the {sample.n} rows must make at least 4)"
     block = 1 if block is None else check_integer(name, block, 1, sample.n // 4)
     check_jobs(n_jobs)
@@ -218,7 +219,8 @@ def _resample(plan: Plan, number: int) -> Outcome | str:
     """What one half-sample gives, or why it gives nothing."""
     n = len(plan.values)
     rows = half_sample(n, plan.block, np.random.default_rng([plan.settings.seed, number]))
-    half, k = Sample(plan.values[rows], plan.labels), max(1, plan.k * len(rows) // n)
+    half = Sample(plan.values[rows], plan.labels)
+    k = max(1, plan.k * len(rows) // n)
     try:
         check_columns(half)
         fresh = estimate(half, replace(plan.settings, k=k)) if plan.reselect else None

@@ -150,7 +150,8 @@ def _misfits(
         factor = max(count / max(len(rows), 1) / chances.min(), 1)
         if factor * chances.max() >= 1:
             continue
-        nearer, given = _nearer(asked, factor), _nearer(known, factor)
+        nearer = _nearer(asked, factor)
+        given = _nearer(known, factor)
         trials = Event(given).holds(rows).sum()
         seen = Event.of(nearer, least, given).holds(rows).sum()
         expected = trials * min(chance(nearer, given), 1)

@@ -83,10 +83,8 @@ class Rolling(FollowsGroups):
     @property
     def left_out(self) -> dict[Hashable, int]:
         """The variables that had too few values in some fitted windows, and in how many."""
-        held, windows = (
-            Counter(x for one in self._fitted for x in one.model.labels),
-            len(self._fitted),
-        )
+        held = Counter(x for one in self._fitted for x in one.model.labels)
+        windows = len(self._fitted)
         return {label: windows - held[label] for label in self.labels if held[label] < windows}
 
     @property
@@ -214,7 +212,8 @@ def rolling(
     firsts = np.array(range((n - window) % step, n - window + 1, step))
 
     outcomes: dict[int, Result | str] = {}
-    labels, values = check_labels(table.columns.tolist(), table.shape[1]), table.to_numpy()
+    labels = check_labels(table.columns.tolist(), table.shape[1])
+    values = table.to_numpy()
     usable = []
     for first in firsts.tolist():
         kept = _well_covered(values[first : first + window], k)
@@ -279,14 +278,16 @@ def _as_table(data: Data) -> pd.DataFrame:
 
 def _well_covered(values: Floats, k: int | None) -> NDArray[np.bool_]:
     """Which columns of a window have enough values to be placed."""
-    n, counts = len(values), np.count_nonzero(~np.isnan(values), axis=0)
+    n = len(values)
+    counts = np.count_nonzero(~np.isnan(values), axis=0)
     return (counts >= MIN_ROWS) & ~scarce(counts, n, check_k(k, n))
 
 
 def _detect_in(labels: tuple[Hashable, ...], settings: Settings, values: Floats) -> Result | str:
     kept = _well_covered(values, settings.k)
     if not kept.all():
-        values, labels = values[:, kept], tuple(compress(labels, kept))
+        values = values[:, kept]
+        labels = tuple(compress(labels, kept))
         if settings.points is not None:
             points = np.asarray(settings.points)
             settings = replace(settings, points=points[~points[:, ~kept].any(axis=1)][:, kept])

@@ -160,7 +160,8 @@ class Stability:
         found the group, and `lasting`, `fading` and `undecided` split that by status.
         """
         frame = self.result.group_frame(level, most)
-        groups, unknown = frame.pop("group"), 0.0 if self.group_frequencies else np.nan
+        groups = frame.pop("group")
+        unknown = 0.0 if self.group_frequencies else np.nan
         ends = [self.probability(list(group), level)[1:] for group in groups]
         frame[["low", "high"]] = np.reshape(ends, (-1, 2))
         shares = [self.group_frequencies.get(group, {}) for group in groups]
@@ -191,13 +192,16 @@ class Stability:
 
     def summary(self) -> str:
         """Frequencies, weights and intervals, the dependence parameter, and any cautions."""
-        result, percent = self.result, f"{100 * self.level:g}%"
-        rows, names = [], namer(result)
+        result = self.result
+        percent = f"{100 * self.level:g}%"
+        rows = []
+        names = namer(result)
         singles = len(folded(result.directions)) if result.dense else 0
         for row in self.to_frame().itertuples():
             if result.dense and ((row.size == 1 and singles) or not row.weight):
                 continue
-            name, frequency = names(row.direction), f"{row.frequency:.2f}"
+            name = names(row.direction)
+            frequency = f"{row.frequency:.2f}"
             frequency = frequency if self.frequencies else "-"
             if row.direction in self.weight_intervals:
                 ends = f"{row.low:.3f} to {row.high:.3f}"
@@ -228,12 +232,15 @@ class Stability:
 
     def _group_lines(self) -> list[str]:
         """How often each group recurs, unless the directions say the same."""
-        result, found = self.result, self.group_frequencies
+        result = self.result
+        found = self.group_frequencies
         if all(set(shares) <= {"lasting"} for shares in found.values()) and not (
             found and result.dense
         ):
             return []
-        groups, name, rows = result.groups, namer(result, 44), []
+        groups = result.groups
+        name = namer(result, 44)
+        rows = []
         for group in (*leading(groups, MOST_GROUPS), *(one for one in found if one not in groups)):
             shares = [found.get(group, {}).get(status, 0) for status in STATUSES]
             if group in groups or sum(shares) >= OFTEN:

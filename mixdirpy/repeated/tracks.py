@@ -32,7 +32,8 @@ def follow(
     def mask(group: Direction) -> int:
         return sum(1 << bits.setdefault(label, len(bits)) for label in group)
 
-    leaders, closest = {group: mask(group) for group in known}, {}
+    leaders = {group: mask(group) for group in known}
+    closest = {}
     for group, _ in Counter(group for run in runs for group in run).most_common():
         own = mask(group)
         overlaps = {x: (own & m).bit_count() / (own | m).bit_count() for x, m in leaders.items()}
@@ -86,7 +87,8 @@ class FollowsGroups:
         values = np.full((len(self.results), len(groups)), np.nan)
         for row, result in zip(values, self.results, strict=True):
             if result is not None:
-                chi, labels = result.law.chi(level), result.model.labels
+                chi = result.law.chi(level)
+                labels = result.model.labels
                 row[:] = [mean_of_pairs(chi, positions_of(group, labels)) for group in groups]
         return pd.DataFrame(values, self._index, direction_columns(groups, "group"))
 
@@ -94,7 +96,8 @@ class FollowsGroups:
         """The table of groups, if the directions alone would mislead."""
         if not self.dense:
             return []
-        rows, fitted = [], sum(result is not None for result in self.results)
+        rows = []
+        fitted = sum(result is not None for result in self.results)
         for (group, track), chi in zip(
             self._tracks().items(), self.group_chi().to_numpy().T, strict=True
         ):

@@ -147,7 +147,8 @@ class Validation:
 
     def verdict(self) -> str:
         """The fit beside counting, and where it misses."""
-        ours, plain = self.deviance, self.counting_deviance
+        ours = self.deviance
+        plain = self.counting_deviance
         rank = "better than" if ours < 0.95 * plain else "about as well as"
         rank = "worse than" if ours > 1.05 * plain else rank
         missed = self.to_frame()["missed"]
@@ -279,7 +280,8 @@ def check_levels(levels: Any, n: int) -> list[float]:
 
 def _hold_out(plan: Plan, part: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """This part's share of the tables of a `Validation`."""
-    whole, settings = Sample(plan.values, plan.labels), plan.settings
+    whole = Sample(plan.values, plan.labels)
+    settings = plan.settings
     blocks = np.arange(whole.n) // plan.block
     held = plan.dealt[blocks] == part
     rest = whole.take(~held)
@@ -298,8 +300,10 @@ def _hold_out(plan: Plan, part: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.Dat
     sets = joint_counts.choose_sets(whole.d, groups, dict.fromkeys(SIZES, plan.n_sets), rng)
     seen = joint_counts.shared_rows(rest, sets)
     rows = joint_counts.shared_rows(whole, sets) - seen
-    sizes, own = np.array([len(one) for one in sets]), np.flatnonzero(plan.dealt == part)
-    events, totals = [], []
+    sizes = np.array([len(one) for one in sets])
+    own = np.flatnonzero(plan.dealt == part)
+    events = []
+    totals = []
     for level in plan.levels:
         hits = joint_counts.joint_rows(whole, sets, whole.n * (1 - level))
         hits = [one[held[one]] for one in hits]

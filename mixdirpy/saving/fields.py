@@ -46,7 +46,8 @@ def count_fields(counts: JointCounts, first: int) -> Fields:
 
 
 def read_verdicts(fields: Fields, model: MixtureModel, first: int) -> dict[Direction, str]:
-    groups, statuses = fields["positions"], list(fields["status"])
+    groups = fields["positions"]
+    statuses = list(fields["status"])
     if len(groups) != len(statuses):
         raise InputError(f"there are {len(groups)} groups, but {len(statuses)} statuses")
     return {

@@ -100,7 +100,9 @@ def _model_fields(model: MixtureModel) -> dict[str, Any]:
 
 
 def _to_fields(result: Record) -> dict[str, Any]:
-    model, cv, counts = result.model, result.cv, result.joint_counts
+    model = result.model
+    cv = result.cv
+    counts = result.joint_counts
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -176,8 +178,10 @@ def _since_version_2(fields: dict[str, Any], model: MixtureModel) -> dict[str, A
 
 def _from_fields(fields: dict[str, Any]) -> Record:
     model = _model(_field(fields, "model", dict))
-    chi, cv = _field(fields, "empirical_chi", *_ARRAYS, _NONE), _field(fields, "cv", dict, _NONE)
-    notes, plain = _field(fields, "notes", list), {}
+    chi = _field(fields, "empirical_chi", *_ARRAYS, _NONE)
+    cv = _field(fields, "cv", dict, _NONE)
+    notes = _field(fields, "notes", list)
+    plain = {}
     if not all(isinstance(note, str) for note in notes):
         raise ValueError(f"the field 'notes' cannot be {shown(notes)}")
     for name, types in _PLAIN.items():

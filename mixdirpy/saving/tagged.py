@@ -86,7 +86,8 @@ def _packed(content: list[Any]) -> Floats:
     shape, text = content
     if not all(type(length) is int for length in shape) or not 0 < math.prod(shape) <= MAX_CELLS:
         raise ValueError(f"a packed array cannot have the shape {shown(shape)}")
-    stream, size = zlib.decompressobj(), 8 * math.prod(shape)
+    stream = zlib.decompressobj()
+    size = 8 * math.prod(shape)
     try:
         raw = stream.decompress(base64.b64decode(text, validate=True), size + 1)
     except zlib.error as error:

@@ -68,20 +68,25 @@ class Batches:
         y: Floats,
         margins: Margins | None = None,
     ) -> None:
-        self.n, self.d, self.level = n, d, level
+        self.n = n
+        self.d = d
+        self.level = level
         fresh = np.diff(rows, prepend=-1) > 0
-        first, row = np.flatnonzero(fresh), np.cumsum(fresh) - 1
+        first = np.flatnonzero(fresh)
+        row = np.cumsum(fresh) - 1
         place = np.arange(len(rows)) - first[row]
         code = variables + d * (place >= EXACT)
         order = np.argsort(row * (2 * d) + code, kind="stable")
-        variables, y = variables[order], y[order]
+        variables = variables[order]
+        y = y[order]
 
         pattern = np.add.reduceat(_words(2 * d)[code], first) if len(first) else _words(0)
         alike = np.argsort(pattern, kind="stable")
         count = np.arange(len(first))
         opens = np.ones(len(first), bool)
         if margins is None:
-            self.present, self.sizes = np.ones((1, d), bool), np.array([n])
+            self.present = np.ones((1, d), bool)
+            self.sizes = np.array([n])
             margin: Integers = np.zeros_like(count)
         else:
             self.present, self.sizes, margin = *margins[:2], margins.of_row[first]
@@ -89,7 +94,8 @@ class Batches:
             margin = margin[alike]
         pattern = pattern[alike]
         opens[1:] = (pattern[1:] != pattern[:-1]) | (margin[1:] != margin[:-1])
-        lane, batch = np.empty_like(count), np.empty_like(count)
+        lane = np.empty_like(count)
+        batch = np.empty_like(count)
         lane[alike] = (count - np.maximum.accumulate(count * opens)) % BATCH
         batch[alike] = np.cumsum(lane[alike] == 0) - 1
 

@@ -26,9 +26,11 @@ def beta_stdf(sample: Sample, grid: Grid, k: int, convention: str) -> Floats:
         return 1 - betainc(n + 1 - ranks, ranks, min(k * x / sample.n, 1))
 
     large = LargeRows(sample, _reach(k * grid.values.max(initial=0)) + 1, convention)
-    product, values = np.ones(large.size), np.zeros(grid.q)
+    product = np.ones(large.size)
+    values = np.zeros(grid.q)
     for i, levels in enumerate(large.levels(grid, stays_below)):
-        members, found = [rows.astype(np.intp) for rows, _ in levels], [np.empty(0)]
+        members = [rows.astype(np.intp) for rows, _ in levels]
+        found = [np.empty(0)]
         for rows, (_, chances) in zip(members, levels, strict=True):
             product[rows] *= chances
         for rows in members:

@@ -66,14 +66,18 @@ def bias_corrected_stdf(sample: Sample, grid: Grid, k: int, convention: str) -> 
             f" cross-validation, got {sample.n}"
         )
     k1 = second_order_k(sample.n, k)
-    (steps, weights), (steps1, weights1) = _steps(k), _steps(k1)
+    steps, weights = _steps(k)
+    steps1, weights1 = _steps(k1)
     shrunk = _shrink(grid)
     large = LargeRows(sample, max(k, k1) * grid.values.max(initial=0) + 1, convention)
     passes = [_counts(large, sample.n, each, k1) for each in (grid, shrunk, _shrink(shrunk))]
     passes.append(_counts(large, sample.n, grid, k))
-    inverse, logs1, powers = 1 / (k1 * steps1), np.log(steps1), np.empty(k1)
+    inverse = 1 / (k1 * steps1)
+    logs1 = np.log(steps1)
+    powers = np.empty(k1)
     kernel = weights1 * inverse
-    values, highest = np.empty(grid.q), np.zeros(grid.q)
+    values = np.empty(grid.q)
+    highest = np.zeros(grid.q)
     for i, (*wide, near) in enumerate(zip(*passes, strict=True)):
         whole, part, least = (np.einsum("i,i", kernel, counts) for counts in wide)
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -9,14 +9,18 @@ from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
 def pair_exceedances(sample: Sample, k: int) -> tuple[Floats, Floats]:
     """Two (d, d) counts of the rows in which j is extreme: with t extreme, and with t present."""
     rows, columns, _ = sample.exceedances(k)
-    marked, places = np.zeros(sample.n, bool), np.empty(sample.n, np.int64)
+    marked = np.zeros(sample.n, bool)
+    places = np.empty(sample.n, np.int64)
     marked[rows] = True
     extreme = np.flatnonzero(marked)
     places[extreme] = np.arange(len(extreme))
-    rows, (joint, seen), step = places[rows], np.zeros((2, sample.d, sample.d)), 2**22 // sample.d
+    rows = places[rows]
+    joint, seen = np.zeros((2, sample.d, sample.d))
+    step = 2**22 // sample.d
     if len(extreme) > step:
         order = np.argsort(rows)
-        rows, columns = rows[order], columns[order]
+        rows = rows[order]
+        columns = columns[order]
     for first in range(0, len(extreme), step):
         part = slice(*np.searchsorted(rows, [first, first + step])) if len(extreme) > step else ...
         above = np.zeros((min(step, len(extreme) - first), sample.d), np.float32)
@@ -37,7 +41,8 @@ def scale_to_all_rows(sample: Sample, k: int, joint: Floats, seen: Floats) -> Fl
     """
     if sample.complete:
         return joint
-    gappy, both = sample.pair_counts < sample.n, seen + seen.T
+    gappy = sample.pair_counts < sample.n
+    both = seen + seen.T
     return np.where(gappy, joint * (2 * k) / np.where(both > 0, both, np.nan), joint)
 
 
@@ -51,7 +56,8 @@ def fill_unseen(chi: Floats) -> Floats:
     unseen = np.isnan(chi)
     if not unseen.any():
         return chi
-    filled, known = chi.copy(), chi[~unseen & ~np.eye(len(chi), dtype=bool)]
+    filled = chi.copy()
+    known = chi[~unseen & ~np.eye(len(chi), dtype=bool)]
     for j in np.flatnonzero(unseen.any(axis=1)):
         filled[j, unseen[j]] = np.fmax.reduce(np.minimum(chi[j], chi[unseen[j]]), axis=1)
     return np.nan_to_num(filled, nan=known.mean() if known.size else 0.5)

@@ -110,7 +110,8 @@ def cluster_variables(data: Data, n_clusters: int, k: int | None = None) -> Clus
     counts = np.diag(joint)
     chi: Floats = np.clip(2 - (counts[:, None] + counts - joint) / k, 0, 1)
     np.fill_diagonal(chi, 1)
-    chi, seldom = fill_unseen(chi), scarce_pairs(sample, k)
+    chi = fill_unseen(chi)
+    seldom = scarce_pairs(sample, k)
     if len(seldom):
         warn(
             "the distances of pairs that are seldom or never seen together are guesses:"
@@ -139,7 +140,8 @@ def cluster_variables(data: Data, n_clusters: int, k: int | None = None) -> Clus
 
 
 def _last_of_equals(distances: Floats, medoids: Integers) -> Integers:
-    assignment, chosen = _nearest(distances, medoids), []
+    assignment = _nearest(distances, medoids)
+    chosen = []
     for cluster in range(len(medoids)):
         members = np.flatnonzero(assignment == cluster)
         totals = distances[np.ix_(members, members)].sum(axis=0)

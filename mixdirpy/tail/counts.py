@@ -62,15 +62,18 @@ def count_above(
     tailDepFun's convention, by floor(rank) >= n + 1/2 - k x.
     """
     depths = depth(grid.levels.values)
-    top, rows = sample.top(depths.max(initial=0) + 1), shared_rows(sample, grid)
+    top = sample.top(depths.max(initial=0) + 1)
+    rows = shared_rows(sample, grid)
     if sample.complete:
         margins, joint = _count(sample, top, grid, depths, convention)
         return Counts(rows, joint, margins[grid.levels.of_entry])
     # The rows with a gap or an exceedance, less those with a gap. An entry's own count comes from
     # a copy of its point whose other depths are 0.
-    top, lost = _gaps_first(sample, top), sample.n - rows
+    top = _gaps_first(sample, top)
+    lost = sample.n - rows
     joint = _count(sample, top, grid, depths, convention)[1] - lost
-    margins, sizes = np.empty(len(grid.values), np.int64), np.diff(grid.starts)
+    margins = np.empty(len(grid.values), np.int64)
+    sizes = np.diff(grid.starts)
     place = np.arange(len(margins)) - grid.starts[grid.owners]
     for i in range(sizes.max(initial=0)):
         alone = grid.with_values(np.where(place == i, grid.values, 0))
@@ -102,7 +105,8 @@ def finite_level_stdf(sample: Sample, grid: Grid, k: int, convention: str) -> Fl
         -np.log1p(-np.minimum(count, rows - 0.5) / rows) / t
         for count, rows in ((counts.margins, shared[grid.owners]), (counts.joint, shared))
     )
-    wanted, reached = grid.sum_entries(grid.values), grid.sum_entries(margins)
+    wanted = grid.sum_entries(grid.values)
+    reached = grid.sum_entries(margins)
     unreached = np.where(counts.rows < sample.n, np.nan, wanted)
     return np.divide(joint * wanted, reached, out=unreached, where=reached > 0)
 

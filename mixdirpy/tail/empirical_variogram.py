@@ -50,7 +50,8 @@ def empirical_variogram(data: Data, k: int | None = None) -> Floats:
     extreme, rows = np.unique(rows, return_inverse=True)
     logs = np.empty((len(extreme), sample.d))
     for j, column in enumerate(sample.values.T):
-        ordered, wanted = np.sort(column)[: sample.counts[j]], column[extreme]
+        ordered = np.sort(column)[: sample.counts[j]]
+        wanted = column[extreme]
         below = sum(np.searchsorted(ordered, wanted, side) for side in ("left", "right")) / 2
         logs[:, j] = np.where(np.isnan(wanted), np.nan, -np.log(sample.counts[j] + 0.5 - below))
     if not sample.complete:
@@ -66,12 +67,15 @@ def empirical_variogram(data: Data, k: int | None = None) -> Floats:
 
 def _pooled(logs: Floats, groups: list[Integers]) -> Floats:
     """The variance of each difference of two columns within the groups of rows, without NaN."""
-    present, logs = 1.0 - np.isnan(logs), np.nan_to_num(logs)
+    present = 1.0 - np.isnan(logs)
+    logs = np.nan_to_num(logs)
     weighted = logs.T * np.bincount(np.concatenate(groups), minlength=len(logs))
     half = (weighted * logs.T) @ present - weighted @ logs
-    squares, freedom = half + half.T, np.zeros_like(half)
+    squares = half + half.T
+    freedom = np.zeros_like(half)
     for rows in groups:
-        shared, sums = np.maximum(present[rows].T @ present[rows], 1), logs[rows].T @ present[rows]
+        shared = np.maximum(present[rows].T @ present[rows], 1)
+        sums = logs[rows].T @ present[rows]
         squares -= np.square(sums - sums.T) / shared
         freedom += shared - 1
     gamma = np.maximum(squares, 0) / np.where(freedom > 0, freedom, np.nan)

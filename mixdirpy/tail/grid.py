@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from mixdirpy.checks import Floats, Integers, check_array, check_integer, reject_where, shown
 from mixdirpy.errors import InputError
 from mixdirpy.limits import MAX_CELLS, MAX_POINTS, MAX_VARIABLES, check_limit
-from mixdirpy.tail.blocks import Blocks
+from mixdirpy.tail.packing import Blocks
 
 # On a grid for many variables, each is paired with this many close partners, or with about the
 # second number from all over its group, which fix its share of that group well enough.
@@ -35,8 +35,11 @@ class Grid:
     """q points in d variables. Point i has the entries starts[i]:starts[i + 1]."""
 
     def __init__(self, d: int, starts: Integers, variables: Integers, values: Floats) -> None:
-        self.d, self.q = d, len(starts) - 1
-        self.starts, self.variables, self.values = starts, variables, values
+        self.d = d
+        self.q = len(starts) - 1
+        self.starts = starts
+        self.variables = variables
+        self.values = values
 
     @classmethod
     def from_points(cls, points: Floats) -> "Grid":
@@ -50,7 +53,9 @@ class Grid:
 
         The first variable's value changes fastest.
         """
-        sizes, variables, values = [np.zeros(1, np.int64)], [], []
+        sizes = [np.zeros(1, np.int64)]
+        variables = []
+        values = []
         for listed, levels in parts:
             subsets = np.asarray(listed, np.int64)
             count, m = subsets.shape

@@ -30,7 +30,9 @@ class LargeRows:
         self.ranks = np.floor(ranks) if convention == "tailDepFun" else ranks
         places, rows = pd.factorize(rows)
         self.places = places.astype(np.intc)
-        self.size, self.depth, self.counts = len(rows), min(depth, sample.n), sample.counts.tolist()
+        self.size = len(rows)
+        self.depth = min(depth, sample.n)
+        self.counts = sample.counts.tolist()
         self.present = {
             j: sample.present[rows, j] for j, count in enumerate(self.counts) if count < sample.n
         }

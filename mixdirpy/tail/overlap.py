@@ -47,7 +47,9 @@ def gap_notes(sample: Sample, k: int) -> list[str]:
     """Name the variables with too few rows, and the pairs of the others that share too few."""
     if sample.complete:
         return []
-    short, pairs, notes = scarce(sample.counts, sample.n, k), scarce_pairs(sample, k), []
+    short = scarce(sample.counts, sample.n, k)
+    pairs = scarce_pairs(sample, k)
+    notes = []
     if short.any():
         order = np.argsort(sample.counts, kind="stable")[: short.sum()]
         names = _listed([label_text(sample.labels[j]) for j in order], sample.counts[order])

@@ -43,7 +43,8 @@ class Sample:
     def __init__(
         self, values: Floats, labels: tuple[Hashable, ...], complete: bool | None = None
     ) -> None:
-        self.values, self.labels = values, labels
+        self.values = values
+        self.labels = labels
         self.n, self.d = values.shape
         self.complete = not np.isnan(values).any() if complete is None else complete
         self._ranked: tuple[int, Ranks] | None = None
@@ -61,7 +62,8 @@ class Sample:
     @cached_property
     def pair_counts(self) -> Integers:
         """The (d, d) numbers of rows in which both columns have a value."""
-        counts, step = np.minimum.outer(self.counts, self.counts), 2**22 // self.d
+        counts = np.minimum.outer(self.counts, self.counts)
+        step = 2**22 // self.d
         gappy = np.flatnonzero(self.counts < self.n)
         shared = np.zeros((len(gappy), len(gappy)))
         for first in range(0, self.n if len(gappy) else 0, step):
@@ -105,7 +107,8 @@ class Sample:
         starts, rows, ranks = self.top(k + 1)
         columns = np.repeat(np.arange(self.d), np.diff(starts))
         above = ranks > self.bounds(k, np.arange(self.d))[columns]
-        columns, ranks = columns[above], ranks[above]
+        columns = columns[above]
+        ranks = ranks[above]
         if not self.complete:
             ranks *= ((self.n + 1) / (self.counts + 1))[columns]
         return rows[above].astype(np.int64), columns, ranks
@@ -121,7 +124,8 @@ class Sample:
 
     def release(self) -> None:
         """Free the values and ranks of a sample whose summaries have all been computed."""
-        self.values, self._ranked = np.empty((0, self.d)), None
+        self.values = np.empty((0, self.d))
+        self._ranked = None
         vars(self).pop("present", None)
 
     def select(self, columns: Integers) -> "Sample":
@@ -160,9 +164,11 @@ def as_sample(data: Data) -> Sample:
         for j, dtype in enumerate(table.dtypes):
             if dtype.kind not in "biuf":
                 _require_numbers(table.iloc[:, j].to_numpy(object), labels[j], table.index)
-        values, index = table.to_numpy(float, na_value=np.nan), table.index
+        values = table.to_numpy(float, na_value=np.nan)
+        index = table.index
     else:
-        labels, index = tuple(range(d)), range(n)
+        labels = tuple(range(d))
+        index = range(n)
         if table.dtype.kind not in "biuf":
             for j in range(d):
                 _require_numbers(table[:, j], j, index)

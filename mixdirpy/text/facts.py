@@ -60,10 +60,14 @@ def direction_table(
     result: Record, stability: Resamples | None = None, most: int | None = None
 ) -> Table:
     """The header and the rows: the `most` heaviest, the rest, and many single variables as one."""
-    header, directions, weights = ["weight", "direction"], result.directions, result.weights
+    header = ["weight", "direction"]
+    directions = result.directions
+    weights = result.weights
     if stability is not None:
         header[1:1] = [f"{100 * stability.level:g}% interval", "selected"]
-    singles, name, rows = folded(directions), namer(result, 64), []
+    singles = folded(directions)
+    name = namer(result, 64)
+    rows = []
     listed = sorted(set(range(len(directions))) - set(singles))
     rest = listed[most:] if most is not None and len(listed) > most + 1 else []
     for s in listed[: len(listed) - len(rest)]:
@@ -95,7 +99,8 @@ def most_directions(result: Record) -> int:
 
 def is_abridged(result: Record) -> bool:
     """Whether the summary's tables leave out groups, directions or variables."""
-    name, d = namer(result), result.model.d
+    name = namer(result)
+    d = result.model.d
     cut = any(name(group) != direction_text(group, d) for group in result.groups)
     return cut or len(result.groups) > most_directions(result) or bool(folded(result.directions))
 
@@ -131,7 +136,8 @@ def describe_model(model: MixtureModel) -> str:
             values.append(np.broadcast_to(model.dependence, model.r)[s])
     if not values:
         return name
-    low, high = f"{min(values):.3g}", f"{max(values):.3g}"
+    low = f"{min(values):.3g}"
+    high = f"{max(values):.3g}"
     return f"{name}, {model.dependence_name} " + (f"= {low}" if low == high else f"{low} to {high}")
 
 
@@ -174,11 +180,13 @@ def _data(result: Record) -> str:
 
 def _rows(result: Record) -> str:
     """How many rows each variable has, the fewest first, if any value is missing."""
-    counts, n = result.settings.get("rows_present"), result.n
+    counts = result.settings.get("rows_present")
+    n = result.n
     if not counts or not n:
         return ""
     short = sorted((count, j) for j, count in enumerate(counts) if count < n)
-    labels, rest = result.model.labels, short[MOST_COUNTS:]
+    labels = result.model.labels
+    rest = short[MOST_COUNTS:]
     parts = [
         ", ".join(f"{label_text(labels[j])} has {count:,}" for count, j in short[:MOST_COUNTS])
     ]
@@ -193,7 +201,8 @@ def _rows(result: Record) -> str:
 
 
 def _method(result: Record) -> str:
-    settings, parts = result.settings, [METHODS.get(result.method, result.method)]
+    settings = result.settings
+    parts = [METHODS.get(result.method, result.method)]
     if result.decisions is not None:
         parts[0] += f" (directions by {result.decisions.selection})"
     if not settings.get("fading", True):
@@ -221,7 +230,8 @@ def _solver(result: Record) -> str:
 
 
 def _goodness(result: Record) -> str:
-    errors, mean = result.chi_errors, result.mean_chi_error
+    errors = result.chi_errors
+    mean = result.mean_chi_error
     if errors is None or mean is None:
         return ""
     worst = int(np.nanargmax(np.abs(errors)))

@@ -46,7 +46,8 @@ def short_name(
     if len(name) <= width or len(group) == 1:
         return name
     for count in range(min(len(group) - 1, 5), 0, -1):
-        first, rest = direction_text((ranked or group)[:count]), f" and {len(group) - count} more"
+        first = direction_text((ranked or group)[:count])
+        rest = f" and {len(group) - count} more"
         if len(first + rest) <= width:
             break
     return shortened(first, width - len(rest)) + rest
@@ -54,7 +55,8 @@ def short_name(
 
 def namer(result: Record, width: int = NAME_WIDTH) -> Callable[[Direction], str]:
     """Names a large group by the variables that are most tied to the rest of it."""
-    labels, chi = result.model.labels, result.empirical_chi
+    labels = result.model.labels
+    chi = result.empirical_chi
 
     def name(group: Direction) -> str:
         if chi is None or len(group) < 3:
@@ -70,7 +72,8 @@ def namer(result: Record, width: int = NAME_WIDTH) -> Callable[[Direction], str]
 def group_frame(result: Record, level: float, limit: int | None = None) -> pd.DataFrame:
     """See `Result.group_frame`. With a `limit`, only the leading groups are taken."""
     level = check_quantile_level("level", level)
-    statuses, name = result.groups, namer(result)
+    statuses = result.groups
+    name = namer(result)
     depths = leading(statuses, limit)
     chances = all_and_most(result.law, tuple(depths), level)
     rows = []
@@ -88,7 +91,8 @@ def status_text(result: Record, group: Direction) -> str:
 
 
 def headline(result: Record) -> str:
-    count, d = len(result.groups), result.model.d
+    count = len(result.groups)
+    d = result.model.d
     if not count:
         return f"No group among the {d} variables is extreme together"
     return f"{counted(count, 'group')} of variables that are large together, among {d} variables"

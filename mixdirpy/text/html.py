@@ -52,7 +52,8 @@ def details(title: str, content: str) -> str:
 
 def members_html(result: Record) -> str:
     """Every group with all its variables, if the table leaves some out."""
-    name, depths = group_tables.namer(result), nested(result.groups)
+    name = group_tables.namer(result)
+    depths = nested(result.groups)
     if not group_tables.left_out(result) and all(
         name(one) == direction_text(one) for one in depths
     ):

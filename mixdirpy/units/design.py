@@ -5,6 +5,7 @@ Thresholds are handled as normal scores z: variable j exceeds its own with the c
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 import scipy
@@ -46,14 +47,21 @@ class Surface:
 
     def through(self, scores: Floats) -> Floats:
         """The point that differs from `scores` by the same amount in each."""
-        single = -special.ndtri(self.chance)
-        low = -REACH - scores.max()
-        high = min(single + 2, REACH) - scores.min()
-        if self.excess(scores + high) > 0:
-            raise InputError(f"a chance of {self.chance:.2g} a row is too small for a design event")
-        return scores + scipy.optimize.brentq(
-            lambda x: self.excess(scores + x), low, high, xtol=2e-4
-        )
+        excess = cache(lambda shift: self.excess(scores + shift))
+        # The search starts where so many exceedances are as likely as the event should be.
+        highest = -special.ndtri(self.chance * self.least / len(scores))
+        high = min(highest + STEP, REACH) - np.sort(scores)[self.least - 1]
+        while excess(high) > 0:
+            if high + scores.min() > REACH:
+                raise InputError(
+                    f"a chance of {self.chance:.2g} a row is too small for a design event"
+                )
+            high += 1
+        low = high - 1
+        while excess(low) < 0 and low + scores.max() > -REACH:
+            high = low
+            low -= 1
+        return scores + scipy.optimize.brentq(excess, low, high, xtol=2e-4)
 
 
 def curve(surface: Surface, points: int) -> Floats:

@@ -39,7 +39,8 @@ def _depths(part: Part) -> np.ndarray:
 
 
 def _their_chi(part: Part) -> Floats:
-    n, depths = len(part.values), _depths(part)
+    n = len(part.values)
+    depths = _depths(part)
     return run("evd_joint_shares", part.untied, 1 - (depths + 0.5) / (n + 1)) * n / depths
 
 

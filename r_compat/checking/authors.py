@@ -176,7 +176,8 @@ class Authors:
         """`cross_validation_application`: each penalty's score, and its fit in each fold."""
         values, dense, k = sample_arguments(data, points, k)
         folds = check_integer("folds", folds, 2, min(k, len(values) // 2))
-        matrix, p = _check_matrix("start", start, values.shape[1]), _penalty(0, p)[1]
+        matrix = _check_matrix("start", start, values.shape[1])
+        p = _penalty(0, p)[1]
         arguments = values, matrix, check_lams(lams), p, dense, k, folds, bool(complete)
         found = self._run("authors_scores", *arguments, needs=TAILDEPFUN)
         fits = [_as_fit(each) for each in found["fits"]]
@@ -186,7 +187,8 @@ class Authors:
         """`EDS` between two matrices, without their empty columns, which it would count."""
         wanted = check_coefficients("true", true)
         found = _check_matrix("estimated", estimated, len(wanted))
-        found, wanted = found[:, found.any(axis=0)], wanted[:, wanted.any(axis=0)]
+        found = found[:, found.any(axis=0)]
+        wanted = wanted[:, wanted.any(axis=0)]
         if not np.ptp((wanted > 0).sum(axis=0)):
             raise InputError(
                 "the authors' EDS misreads a true matrix whose columns all have the same number of"

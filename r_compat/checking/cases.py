@@ -16,7 +16,8 @@ from mixdirpy.tail.sample import Data, as_sample
 from mixdirpy.tail.stdf import empirical_stdf
 
 # R's time and memory grow fast with the data, so comparisons use at most this much of them.
-MOST_ROWS, MOST_COLUMNS = 50_000, 40
+MOST_ROWS = 50_000
+MOST_COLUMNS = 40
 FIT_COLUMNS = 4
 SLOW_ROWS = 1_000
 FOLDS = 4  # the authors' fold sizes are products in floating point, and quarters are exact
@@ -41,7 +42,8 @@ def built_in_sample() -> Floats:
 def spread_points(d: int, count: int) -> Floats:
     """Fixed points with uneven entries, and from 2 to d of them non-zero."""
     rng = np.random.default_rng(0)
-    points, order = 0.1 + 1.4 * rng.random((count, d)), rng.random((count, d)).argsort(axis=1)
+    points = 0.1 + 1.4 * rng.random((count, d))
+    order = rng.random((count, d)).argsort(axis=1)
     return points * (order < np.linspace(2, d, count).round()[:, None])
 
 
@@ -94,7 +96,8 @@ def fixed_sample(A: Floats, logistic: bool) -> Part:
     """
     from scipy.special import ndtri
 
-    n, rng = 8000, np.random.default_rng(0)
+    n = 8000
+    rng = np.random.default_rng(0)
     common = rng.random((n, 1, A.shape[1]))
     if logistic:  # Z = sqrt(S / E), and S = 1 / (2 N^2) is positive stable
         factors = (-2 * ndtri(common) ** 2 * np.log(rng.random((n, *A.shape)))) ** -0.5
@@ -107,7 +110,8 @@ class Case:
     """The data of one cross-check, and the authors' code if it was given."""
 
     def __init__(self, data: Data, k: int | None, authors: Authors | None = None) -> None:
-        (self.sample, self.k), self._authors = complete_rows(data, k), authors
+        self.sample, self.k = complete_rows(data, k)
+        self._authors = authors
 
     @property
     def authors(self) -> Authors:

@@ -36,7 +36,8 @@ class Comparison:
 
 def gap(ours: ArrayLike, theirs: ArrayLike) -> float:
     """The largest absolute difference: infinite if the shapes differ, and NaN if a value is."""
-    left, right = np.asarray(ours, float), np.asarray(theirs, float)
+    left = np.asarray(ours, float)
+    right = np.asarray(theirs, float)
     return float(np.abs(left - right).max()) if left.shape == right.shape else np.inf
 
 

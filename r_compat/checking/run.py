@@ -139,7 +139,9 @@ class CrossCheck:
 
 
 def run_comparison(comparison: Comparison, case: Case) -> Check:
-    version, shown, difference = None, "", None
+    version = None
+    shown = ""
+    difference = None
     try:
         session.require()
         own = comparison.package == with_authors.NAME
@@ -152,9 +154,11 @@ def run_comparison(comparison: Comparison, case: Case) -> Check:
         status = "pass" if difference <= comparison.tolerance else "fail"
         reason = "" if math.isfinite(difference) else "the shapes differ, or a value is not finite"
     except (RUnavailableError, NotApplicable) as error:
-        status, reason = "skipped", str(error)
+        status = "skipped"
+        reason = str(error)
     except (RError, InputError) as error:
-        status, reason = "fail", str(error)
+        status = "fail"
+        reason = str(error)
     names = comparison.package, comparison.quantity
     return Check(*names, status, comparison.tolerance, difference, version, shown, reason)
 

@@ -20,7 +20,8 @@ from mixdirpy.tail.sample import Sample
 
 NAME = "authors"
 THEIRS: dict[str, Any] = {"convention": "tailDepFun"}
-LAM, LAMS = 0.001, [0.001, 0.01]
+LAM = 0.001
+LAMS = [0.001, 0.01]
 
 
 def _small(case: Case) -> Part:

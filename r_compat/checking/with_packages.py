@@ -39,7 +39,8 @@ from mixdirpy.tail.grid import make_grid
 from mixdirpy.tail.stdf import empirical_stdf
 
 GRID = 5, [1 / 4, 1 / 3, 1], (2, 3, 5)
-GARCH_ROWS, GARCH_WARM_UP = 3000, 250
+GARCH_ROWS = 3000
+GARCH_WARM_UP = 250
 
 
 def _stdf(quantity: str, estimator: str, rows: int, count: int | None) -> Comparison:

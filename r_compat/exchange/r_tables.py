@@ -7,7 +7,7 @@ import pandas as pd
 
 from mixdirpy.errors import InputError
 from mixdirpy.reading.tables import read_table
-from mixdirpy.saving.rds import codec, frames
+from mixdirpy.saving.rds import codec, r_frames
 from mixdirpy.saving.rds.codec import RValue
 from mixdirpy.saving.rds.labels import pack, unpack
 
@@ -25,7 +25,7 @@ def table_from_r(value: RValue) -> pd.DataFrame:
     frame = pd.DataFrame(codec.plain(values), columns=codec.plain(names).tolist())
     if index is not None:
         name = None if index_name is None else codec.plain(index_name).item()
-        frame.index = pd.Index(frames.column_from_r(index, "index"), name=name)
+        frame.index = pd.Index(r_frames.column_from_r(index, "index"), name=name)
     frame = _counted_from_one(frame)
     if (memo := value.get("attrs")) is not None:
         frame.attrs = unpack(codec.plain(memo).item())
@@ -40,7 +40,7 @@ def table_to_r(frame: pd.DataFrame) -> dict[str, Any]:
         index = index - 1  # these count from 1 already, and `frame_to_r` adds 1
     return {
         "values": codec.matrix(frame, None, frame.columns),
-        "index": frames.frame_to_r(pd.DataFrame(index=index)),
+        "index": r_frames.frame_to_r(pd.DataFrame(index=index)),
         "attrs": pack(frame.attrs),
     }
 

@@ -52,7 +52,8 @@ class RError(RuntimeError):
 
 def _absent() -> str | None:
     """Why R cannot be tried at all. A wrong R_HOME would end the process, so it is checked here."""
-    home, advice = os.environ.get("R_HOME"), []
+    home = os.environ.get("R_HOME")
+    advice = []
     if home and not (Path(home) / "library" / "base").is_dir():
         return f"R_HOME is {home!r}, which holds no R; unset it, or set it to what `R RHOME` prints"
     if not home and os.name != "nt" and shutil.which("R") is None:

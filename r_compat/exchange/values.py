@@ -11,7 +11,7 @@ from mixdirpy.checks import shown
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.r_compat.exchange import session
-from mixdirpy.saving.rds import codec, frames, lists
+from mixdirpy.saving.rds import codec, lists, r_frames
 from mixdirpy.saving.rds.codec import RValue
 
 
@@ -24,7 +24,7 @@ def as_r_value(value: Any) -> Any:
     if isinstance(value, MixtureModel):
         return lists.model_to_r(value)
     if isinstance(value, pd.DataFrame):
-        return frames.frame_to_r(value)
+        return r_frames.frame_to_r(value)
     if isinstance(value, Mapping):
         return RValue([as_r_value(item) for item in value.values()], {"names": codec.text(value)})
     if isinstance(value, list | tuple) and not (value and all(map(np.isscalar, value))):
@@ -38,7 +38,7 @@ def as_r_value(value: Any) -> Any:
         raise InputError(f"R has no value for {shown(value)}, of type {type(value).__name__}")
     if array.dtype.kind == "b":
         return array
-    small = array.dtype.kind != "f" and (np.abs(array * 1.0) <= frames.LARGEST_INTEGER).all()
+    small = array.dtype.kind != "f" and (np.abs(array * 1.0) <= r_frames.LARGEST_INTEGER).all()
     return array.astype(np.int32 if small else float)
 
 
@@ -46,9 +46,9 @@ def as_python(value: RValue | None) -> Any:
     if value is None:
         return None
     if value.inherits("data.frame"):
-        return frames.frame_from_r(value)
+        return r_frames.frame_from_r(value)
     if value.inherits("zoo"):
-        return frames.series_from_r(value)
+        return r_frames.series_from_r(value)
     if lists.is_result(value):
         return Result.of(lists.result_from_r(value))
     if lists.is_model(value) and any(map(value.get, ("family", "dep", "pls_dep"))):
@@ -56,12 +56,13 @@ def as_python(value: RValue | None) -> Any:
     if isinstance(value.values, list):
         names = {"names": value.attributes["names"]} if "names" in value.attributes else {}
         return codec.plain(RValue([as_python(item) for item in value.values], names))
-    array, names = codec.plain(value), value.attribute("dimnames")
+    array = codec.plain(value)
+    names = value.attribute("dimnames")
     if array.ndim == 2 and names is not None:
         sides = names.values() if isinstance(names, dict) else names
         return pd.DataFrame(array, *(None if side is None else side.tolist() for side in sides))
     if array.ndim == 1 and "class" in value.attributes:
-        return frames.column_from_r(value, "")
+        return r_frames.column_from_r(value, "")
     return array.item() if array.shape == (1,) else array
 
 

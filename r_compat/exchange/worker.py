@@ -15,7 +15,8 @@ from typing import NoReturn
 from mixdirpy.version import __version__
 
 # Seconds between looks for a request: short just after one, and longer once R is idle.
-EAGER, IDLE = 0.002, 0.03
+EAGER = 0.002
+IDLE = 0.03
 WATCH = 0.2
 
 

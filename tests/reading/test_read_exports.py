@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 from mixdirpy.errors import DataWarning, InputError
+from mixdirpy.reading.flags import add_reading_options, reading_keywords
 from mixdirpy.reading.instruments import instrument_fields, refuse_one_instrument
-from mixdirpy.reading.options import add_reading_options, reading_keywords
 from mixdirpy.reading.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::mixdirpy.errors.DataWarning")

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from mixdirpy.errors import DataWarning, InputError
-from mixdirpy.reading.options import add_reading_options, reading_keywords
+from mixdirpy.reading.flags import add_reading_options, reading_keywords
 from mixdirpy.reading.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import special
 
 from mixdirpy.checks import Floats, Integers
+from mixdirpy.law.max_mixture.normal_draws import BodyNoise, above_bar
 from mixdirpy.law.max_mixture.parts import Parts
 from mixdirpy.law.max_mixture.sampling import Noise, draw_noise, rates_of
-from mixdirpy.law.max_mixture.scores import BodyNoise, above_bar
 from mixdirpy.law.max_mixture.tabulated import hazard, stable_sizes
 from mixdirpy.models.exceedances import Clause
 
@@ -21,7 +21,9 @@ Rows = tuple[Floats, Integers]
 
 def gather(batches: Iterator[Rows], n: int, d: int) -> Rows:
     """The first n rows of endless batches of rates and sources."""
-    rates, source, filled = np.empty((n, d)), np.empty((n, d), np.int64), 0
+    rates = np.empty((n, d))
+    source = np.empty((n, d), np.int64)
+    filled = 0
     while filled < n:
         more, origin = (part[: n - filled] for part in next(batches))
         rates[filled : filled + len(more)], source[filled : filled + len(more)] = more, origin
@@ -35,7 +37,8 @@ def batch_size(n: int, d: int) -> int:
 
 def given_any(parts: Parts, clause: Clause, n: int, rng: np.random.Generator) -> Rows:
     """The rates and sources of n rows in which the clause holds."""
-    variables, rates = np.array([m.position for m in clause]), -np.log([m.level for m in clause])
+    variables = np.array([m.position for m in clause])
+    rates = -np.log([m.level for m in clause])
     size = batch_size(n * min(len(clause), 4), parts.d)
 
     def batches() -> Iterator[Rows]:
@@ -61,7 +64,8 @@ def anchored_rows(
     chances = -np.expm1(-shares)
     codes = rng.choice(chances.size, n, p=chances.ravel() / chances.sum())
     anchors, sources = np.divmod(codes, chances.shape[1])
-    noise, limits = draw_noise(parts, n, rng), shares.ravel()[codes]
+    noise = draw_noise(parts, n, rng)
+    limits = shares.ravel()[codes]
     for code in np.unique(sources).tolist():
         rows = np.flatnonzero(sources == code)
         if code:
@@ -91,7 +95,8 @@ def _force_column(
     """
     alpha = float(parts.alpha[s])
     logs = np.log(-np.log1p(np.expm1(-limits) * (1 - rng.random(len(rows)))))
-    sizes, left = noise.sizes[s, rows], np.arange(len(rows))
+    sizes = noise.sizes[s, rows]
+    left = np.arange(len(rows))
     while left.size and alpha < 1 - 1e-9:
         left = left[rng.standard_exponential(len(left)) < hazard(sizes[left] + logs[left], alpha)]
         sizes[left] = stable_sizes(alpha, rng.standard_normal(len(left)))

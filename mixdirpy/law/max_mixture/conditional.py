@@ -6,9 +6,9 @@ from scipy import special
 from mixdirpy.checks import Floats
 from mixdirpy.law.max_mixture.anchored import Rows
 from mixdirpy.law.max_mixture.importance import Batch, Sampler
+from mixdirpy.law.max_mixture.normal_draws import above_bar
 from mixdirpy.law.max_mixture.parts import Conditions, Parts
 from mixdirpy.law.max_mixture.sampling import Noise, draw_noise, rates_of
-from mixdirpy.law.max_mixture.scores import above_bar
 from mixdirpy.law.max_mixture.tabulated import hazard
 from mixdirpy.models.chances import DRAWS
 from mixdirpy.models.forcing import effective, resample
@@ -26,7 +26,8 @@ class LatentRows:
         self.samplers: list[Sampler] = []
 
     def rows(self, n: int) -> Rows:
-        parts, (variables, rates, signs) = self.parts, self.conditions
+        parts = self.parts
+        variables, rates, signs = self.conditions
         if len(variables) and not self.samplers:
             for block in parts.blocks(variables):
                 self.samplers.append(Sampler(parts, self.conditions.take(block), whole=True))
@@ -42,7 +43,9 @@ class LatentRows:
         return found, source
 
     def _impose(self, sampler: Sampler, noise: Noise, n: int) -> None:
-        parts, rng, (variables, rates, signs) = self.parts, self.rng, sampler.conditions
+        parts = self.parts
+        rng = self.rng
+        variables, rates, signs = sampler.conditions
         pool: list[Batch] = []
         weights = np.zeros(1)
         while effective(weights) < WORTH * n and len(weights) < MOST_POOL * n:
@@ -67,7 +70,8 @@ class LatentRows:
         for condition in zip(variables, rates, signs, bars, strict=True):
             _impose_on_variable(parts, noise, *condition, rng)
         for body, latents in zip(sampler.bodies, points, strict=True):
-            held, factors = variables[body.rows], noise.factors[body.number]
+            held = variables[body.rows]
+            factors = noise.factors[body.number]
             noise.common[body.number] = latents[0]
             noise.own[held] = body.view.complete(latents, noise.own[held], factors, free[body.rows])
 
@@ -83,7 +87,8 @@ def _impose_on_variable(
 ) -> None:
     """Draw which source is the first to be above, if any. Those before it are below."""
     entries = np.flatnonzero(parts.entries[0] == j)
-    columns, n = parts.entries[1][entries], len(bars)
+    columns = parts.entries[1][entries]
+    n = len(bars)
     logs = noise.sizes[columns] + np.log(parts.A[j, columns, None] * rate)
     hazards = np.vstack([-special.log_ndtr(bars), hazard(logs, parts.alpha[columns, None])])
     first = np.full(n, len(hazards))

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers, check_array, check_number, read_only
 from mixdirpy.errors import InputError
-from mixdirpy.law.max_mixture.scores import BodyNoise, above_bar, scores_given
+from mixdirpy.law.max_mixture.normal_draws import BodyNoise, above_bar, scores_given
 from mixdirpy.law.max_mixture.tabulated import SCALE_BOUND, identity, legendre, scale_mixture
 
 # The tables of a Gaussian body hold their accuracy within these bounds.
@@ -170,13 +170,16 @@ class GaussianView:
     """
 
     def __init__(self, body: GaussianBody, places: Integers, rates: Floats, signs: Floats) -> None:
-        self.body, self.places, self.signs = body, places, signs
+        self.body = body
+        self.places = places
+        self.signs = signs
         self.loadings = resplit(body.loadings[places])
         self.deviations = own_deviations(self.loadings)
         self.size = 1 + self.loadings.shape[1]
         # A condition holds with the chance Phi(forms @ (latents, 1, 1 / W)).
         self.forms = np.zeros((len(places), self.size + 2))
-        self.forms[:, 1:-2], self.forms[:, -2] = self.loadings, body.skew
+        self.forms[:, 1:-2] = self.loadings
+        self.forms[:, -2] = body.skew
         self.forms[:, -1] = -scale_mixture(body.spread, body.skew).threshold(rates)
         self.far = min(self.forms[:, -1].tolist()) < -15
         self.forms *= (signs / self.deviations)[:, None]

@@ -18,7 +18,8 @@ from mixdirpy.law.max_mixture.proposals import STEP, TMixture, column_proposals
 from mixdirpy.law.max_mixture.tabulated import identity
 from mixdirpy.models.chances import Estimate
 
-LESSON, MOST_LESSONS = 4096, 10
+LESSON = 4096
+MOST_LESSONS = 10
 # A proposal is left as it is, if it promises the wanted error within this many draws.
 QUICK = 16_000
 
@@ -47,10 +48,13 @@ class Tally:
     """The mean of the weights of several batches, and its error."""
 
     def __init__(self) -> None:
-        self.count, self.total, self.deviation = 0, 0.0, 0.0
+        self.count = 0
+        self.total = 0.0
+        self.deviation = 0.0
 
     def add(self, batch: Batch) -> "Tally":
-        top, counts = batch.weights.max(), batch.strata[batch.strata > 0]
+        top = batch.weights.max()
+        counts = batch.strata[batch.strata > 0]
         self.count += len(batch.weights)
         if top > 0:
             weights = batch.weights / top  # the square of a tiny weight would underflow
@@ -93,9 +97,11 @@ class Sampler:
         own = parts.own[variables] * rates
         # What is not drawn acts on each variable alone, at these rates.
         alone = shocks[:, ~drawn].sum(axis=1) + own
-        shocks, alphas = shocks[:, drawn], parts.alpha[drawn]
+        shocks = shocks[:, drawn]
+        alphas = parts.alpha[drawn]
 
-        self.bodies, free = [], np.ones(len(variables), bool)
+        self.bodies = []
+        free = np.ones(len(variables), bool)
         for number, body in enumerate(parts.bodies):
             rows = (home == number).nonzero()[0]
             if len(rows) > (not whole):
@@ -127,10 +133,12 @@ class Sampler:
             points, ratios, counts = body.mixture.draw(n, rng)
             if batch.points:  # the components of two bodies must meet at random
                 order = rng.permutation(n)
-                points, ratios = points[:, order], ratios[:, order]
+                points = points[:, order]
+                ratios = ratios[:, order]
             else:
                 batch.strata = counts
-            chances, met = body.view.chances(points), self.met[body.rows]
+            chances = body.view.chances(points)
+            met = self.met[body.rows]
             if met.any():
                 chances *= 1 - met
                 chances += met
@@ -148,7 +156,8 @@ class Sampler:
         Returns the draws that may count towards the answer, and the number of those that may not.
         """
         batch = self.run(min(320 + 96 * len(self.met), 2048, draws), rng)
-        tally, spent = Tally().add(batch), 0
+        tally = Tally().add(batch)
+        spent = 0
         if tally.error < target:
             return tally, 0
         if tally.total:
@@ -156,7 +165,8 @@ class Sampler:
                 body.mixture.reweigh(ratios, batch.weights / batch.weights.max())
         if tally.needs(target) < QUICK and tally.error < 0.15:
             return tally, 0
-        size, before = min(LESSON, draws // 4), math.inf
+        size = min(LESSON, draws // 4)
+        before = math.inf
         for _ in range(MOST_LESSONS):
             if size < 256 or spent + tally.count + size > 0.45 * draws:
                 break
@@ -189,9 +199,11 @@ def _first_mixture(view: View, shocks: Floats, alone: bool) -> TMixture:
     `shocks` has the rates at which the lasting columns take the variables above, and `alone`
     says that they have none.
     """
-    up, everything = view.signs > 0, np.arange(len(shocks))
+    up = view.signs > 0
+    everything = np.arange(len(shocks))
     mean, covariance = view.guess(everything)
-    starts, shares = [(mean, 1.1 * covariance)], [1.0]
+    starts = [(mean, 1.1 * covariance)]
+    shares = [1.0]
     unit = identity(view.size)
     if alone:
         return TMixture([*starts, (mean, (covariance + unit) / 2)], [1.0, 0.1])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from mixdirpy.checks import Floats, Integers, check_number, read_only
-from mixdirpy.law.max_mixture.scores import BodyNoise, above_bar, scores_given
+from mixdirpy.law.max_mixture.normal_draws import BodyNoise, above_bar, scores_given
 from mixdirpy.law.max_mixture.tabulated import SCORES, depth, hazard, stable_sizes
 
 
@@ -84,7 +84,9 @@ class InvertedView:
     size = 1
 
     def __init__(self, body: InvertedBody, places: Integers, rates: Floats, signs: Floats) -> None:
-        self.body, self.places, self.signs = body, places, signs
+        self.body = body
+        self.places = places
+        self.signs = signs
         self.logs = np.log(depth(rates) + 1e-300)[:, None]
 
     def _hazards(self, points: Floats) -> Floats:

@@ -53,7 +53,8 @@ def both_exceed(
             pairs = within[first[held]], within[second[held]]
             joint[held] = body.restricted(place[inside]).both_exceed(own[inside], *pairs)
     # The columns take both above, one, or neither. All four terms are positive.
-    x, y = lasting[first], lasting[second]
+    x = lasting[first]
+    y = lasting[second]
     return (
         np.expm1(-x) * np.expm1(-y)
         + np.exp(-x - y) * np.expm1(shared)

@@ -83,7 +83,8 @@ class Parts:
     @cached_property
     def home(self) -> tuple[Integers, Integers]:
         """Each variable's body, or -1, and its place within that body."""
-        body, place = np.full(self.d, -1), np.zeros(self.d, np.int64)
+        body = np.full(self.d, -1)
+        place = np.zeros(self.d, np.int64)
         for number, each in enumerate(self.bodies):
             body[each.variables], place[each.variables] = number, range(len(each.variables))
         return body, place
@@ -95,7 +96,8 @@ class Parts:
 
     def body_alone(self, variables: Integers) -> "Parts":
         """The own parts of these variables of one body, in rising order, on uniform margins."""
-        body, m = self.bodies[self.home[0][variables[0]]], len(variables)
+        body = self.bodies[self.home[0][variables[0]]]
+        m = len(variables)
         limit = MixtureLogistic(np.ones((m, 1)), 1.0)
         none = self.columns[:0], np.empty((m, 0)), self.alpha[:0]
         return Parts(limit, *none, np.ones(m), (body.restricted(self.home[1][variables]),))

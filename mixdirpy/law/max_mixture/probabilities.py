@@ -16,7 +16,9 @@ from mixdirpy.models.exceedances import Clause, Exceedance
 
 def evaluate(parts: Parts, event: list[Clause], draws: int, rng: np.random.Generator) -> Estimate:
     """The chance that every clause holds. At most one has several members."""
-    if not parts.bodies and (len(event) <= chances.EXACT_CLAUSES or not parts.logistic):
+    is_pair = len(event) == 2 == sum(map(len, event))  # its own formula loses no digits
+    short = len(event) <= chances.EXACT_CLAUSES and not is_pair
+    if not parts.bodies and (short or not parts.logistic):
         return chances.evaluate(parts.limit, event, draws, rng)
     above: dict[int, float] = {}
     choices: Clause = ()
@@ -77,7 +79,8 @@ def any_exceeds(
 ) -> Estimate:
     """1 - P(no source takes a variable above). Only a body with three or more is simulated."""
     variables, rates, _ = conditions
-    homes, own = parts.home[0][variables], parts.own[variables] * rates
+    homes = parts.home[0][variables]
+    own = parts.own[variables] * rates
     rate = _logistic(parts.A[variables] * rates[:, None], parts.alpha) + own[homes < 0].sum()
     chances = [Estimate(-math.expm1(-rate))]
     for number in np.unique(homes[homes >= 0]):
@@ -96,7 +99,8 @@ def _body_any(
     expected = -np.expm1(-rates).sum()
     if m == 1:
         return Estimate(expected)
-    body, places = parts.body_alone(variables), np.arange(m)
+    body = parts.body_alone(variables)
+    places = np.arange(m)
     if m == 2:
         return Estimate(expected - _pair(body, places, rates))
     # Given that a variable chosen by its chance exceeds, weigh by expected / the number that do.
@@ -132,7 +136,8 @@ def _all_and_any(
                 event = [(Exceedance(*each),) for each in given.items()]
                 terms.append((sign, evaluate(parts, [*event, rest], draws, rng)))
             return total(terms)
-    whole, none = chance(above, {}), chance(above, dict(choices))
+    whole = chance(above, {})
+    none = chance(above, dict(choices))
     if none < 0.5 * whole:
         return total([(1, whole), (-1, none)])
     # Otherwise that difference would lose its digits, so add up by the first choice that exceeds.

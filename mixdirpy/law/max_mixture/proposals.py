@@ -24,7 +24,8 @@ class TMixture:
 
     def __init__(self, starts: list[tuple[Floats, Floats]], shares: list[float]) -> None:
         self.means = np.array([mean for mean, _ in starts])
-        self.size, self.fixed = self.means.shape[1], len(starts)
+        self.size = self.means.shape[1]
+        self.fixed = len(starts)
         self.roots = self._roots(np.array([covariance for _, covariance in starts]))
         self.shares = np.array(shares) / sum(shares)
         half = self.size / 2
@@ -45,7 +46,8 @@ class TMixture:
         ends = [0, *(round(n * share) for share in accumulate(self.shares.tolist()))]
         noise = rng.standard_normal((self.size, n))
         noise *= np.sqrt(FREEDOM / rng.chisquare(FREEDOM, n))
-        points, counts = np.empty_like(noise), np.array([b - a for a, b in pairwise(ends)])
+        points = np.empty_like(noise)
+        counts = np.array([b - a for a, b in pairwise(ends)])
         for k, (a, b) in enumerate(pairwise(ends)):
             np.add(self.roots[k] @ noise[:, a:b], self.means[k, :, None], out=points[:, a:b])
         offsets = np.log(counts + 1e-200) + (self._constant - math.log(n))
@@ -55,7 +57,8 @@ class TMixture:
     def reweigh(self, ratios: Floats, weights: Floats) -> None:
         """Share the draws out by the mass and the variance that each component answers for."""
         relative = weights / ratios.sum(axis=0)
-        mass, variance = ratios @ relative, ratios @ (relative * weights)
+        mass = ratios @ relative
+        variance = ratios @ (relative * weights)
         floor = np.where(np.arange(len(mass)) < self.fixed, 0.12 / self.fixed, 0.01)
         shares = np.maximum((mass / mass.sum() + variance / variance.sum()) / 2, floor)
         self.shares = shares / shares.sum()
@@ -70,7 +73,8 @@ class TMixture:
         fitted = [self._fit(k, points, blame[k] * weights) for k in range(len(blame))]
         first = len(fitted) == self.fixed
         moved = slice(0 if first else self.fixed, None)
-        means, covariances = [m for m, _ in fitted[moved]], [c for _, c in fitted[moved]]
+        means = [m for m, _ in fitted[moved]]
+        covariances = [c for _, c in fitted[moved]]
         shares = np.r_[self.shares[: self.fixed] * (0.15 if first else 1), self.shares[moved]]
         heaviest = weights.argmax()
         if weights[heaviest] > 0.02 * weights.sum():
@@ -82,7 +86,8 @@ class TMixture:
         self.shares = shares / shares.sum()
 
     def _fit(self, k: int, points: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        mean, covariance = self.means[k], self.roots[k] @ self.roots[k].T
+        mean = self.means[k]
+        covariance = self.roots[k] @ self.roots[k].T
         if not weights.any():
             return mean, covariance
         weights = weights / weights.max()
@@ -129,7 +134,10 @@ class ColumnProposal:
         tilt: float,
         caution: float,
     ) -> None:
-        self.alpha, self.variables, self.logs, self.later = alpha, variables, logs, later
+        self.alpha = alpha
+        self.variables = variables
+        self.logs = logs
+        self.later = later
         self.table = stable_quantiles(alpha, tilt), LOG_ODDS[0], LOG_ODDS[-1]
         self.guessing = caution > 0
         self.bins, self.hits = _kernels.column_bins(logs, alpha, *self.table, caution)
@@ -152,7 +160,8 @@ class ColumnProposal:
             return
         chosen, chances = self._last
         weights = weights / weights.sum()
-        found, expected = np.bincount(chosen, weights, len(chances)), chances @ weights
+        found = np.bincount(chosen, weights, len(chances))
+        expected = chances @ weights
         doubt = 2 * (weights @ weights) + 1e-3
         self.bins[3] *= (found + doubt) / (expected + doubt)
 
@@ -161,13 +170,16 @@ def column_proposals(
     shocks: Floats, alphas: Floats, tilts: Floats
 ) -> list[tuple[int, ColumnProposal]]:
     """The proposal of each column, widest first. `shocks` holds each entry times its rate."""
-    rows, columns = shocks.tolist(), shocks.T.tolist()
+    rows = shocks.tolist()
+    columns = shocks.T.tolist()
     members = [[j for j, shock in enumerate(column) if shock] for column in columns]
-    following, plans = [-1] * len(rows), []
+    following = [-1] * len(rows)
+    plans = []
     done: list[int] = []
     for s in sorted(range(len(members)), key=lambda s: len(members[s])):
         # A column's variables are grouped by the column that is drawn next for them.
-        held, later = sorted(members[s], key=following.__getitem__), []
+        held = sorted(members[s], key=following.__getitem__)
+        later = []
         for _, grouped in groupby(held, following.__getitem__):
             group = list(grouped)
             rate = sum(min(columns[t][j] for j in group) for t in done if rows[group[0]][t])
@@ -176,7 +188,8 @@ def column_proposals(
         for j in held:
             following[j] = s
         done.append(s)
-    caution, proposals = max(0.1 / max(sum(plan[3] for plan in plans), 1), 0.01), []
+    caution = max(0.1 / max(sum(plan[3] for plan in plans), 1), 0.01)
+    proposals = []
     for s, held, later, guessing in reversed(plans):
         column = np.array(held, np.int64), np.log([columns[s][j] for j in held]), np.array(later)
         proposals.append((s, ColumnProposal(alphas[s], *column, tilts[s], caution * guessing)))

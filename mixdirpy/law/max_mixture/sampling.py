@@ -70,7 +70,8 @@ def _fill(parts: Parts, noise: Noise, out: Floats, source: Integers | None) -> N
 
 def rates_of(parts: Parts, noise: Noise, n: int) -> tuple[Floats, Integers]:
     """The first n rows' rates, and the column of the limit that set each, or -1."""
-    rates, source = np.empty((n, parts.d)), np.empty((n, parts.d), np.int64)
+    rates = np.empty((n, parts.d))
+    source = np.empty((n, parts.d), np.int64)
     _fill(parts, noise, rates, source)
     return rates, source
 

@@ -49,7 +49,8 @@ def stable_table(alpha: float) -> Floats:
         return read_only(np.zeros(len(SCORES)))
 
     def log_a(v: Floats) -> Floats:
-        angle, rest = -np.pi * np.expm1(-v), np.pi * np.exp(-v)
+        angle = -np.pi * np.expm1(-v)
+        rest = np.pi * np.exp(-v)
 
         def log_sine(share: float, other: float) -> Floats:
             return np.log(np.sin(np.minimum(share * angle, rest + other * angle)))
@@ -65,7 +66,8 @@ def stable_table(alpha: float) -> Floats:
     nodes, weights = legendre(24)
     widths = np.diff(cuts, axis=0)[..., None]
     points = cuts[:-1, :, None] + widths * nodes
-    mass, ratio = widths * weights * np.exp(-points), np.exp(log_a(points) - t[:, None])
+    mass = widths * weights * np.exp(-points)
+    ratio = np.exp(log_a(points) - t[:, None])
     below = (mass * np.exp(-ratio)).sum(axis=(0, 2)) + np.where(
         cuts[0] > 1e-12, -np.expm1(-cuts[0]), 0
     )
@@ -89,7 +91,8 @@ def stable_quantiles(alpha: float, tilt: float) -> Floats:
     table = stable_table(alpha)
     middles = (table[1:] + table[:-1]) / 2
     logs = -((SCORES[1:] + SCORES[:-1]) ** 2) / 8 - hazard(middles + np.log(tilt), alpha)
-    below, above = np.logaddexp.accumulate(logs), np.logaddexp.accumulate(logs[::-1])[::-1]
+    below = np.logaddexp.accumulate(logs)
+    above = np.logaddexp.accumulate(logs[::-1])[::-1]
     return read_only(np.interp(LOG_ODDS, below[:-1] - above[1:], table[1:-1]))
 
 
@@ -131,13 +134,15 @@ class ScaleMixture:
 
         self.weights: Floats
         nodes, self.weights = scale_nodes() if spread else (np.zeros(1), np.ones(1))
-        self.scales, self.skew = np.exp(spread * nodes), skew
+        self.scales = np.exp(spread * nodes)
+        self.skew = skew
         self.unit = float(self.scales[0])
         reach = np.array([skew - 13, skew + 13]) * self.scales[:, None] / self.unit
         self.low, self.high = np.arcsinh([reach.min(), reach.max()]).tolist()
         w = np.linspace(self.low, self.high, 600)
         z = self.unit * np.sinh(w)[:, None] / self.scales - skew
-        below, above = special.ndtr(z) @ self.weights, special.ndtr(-z) @ self.weights
+        below = special.ndtr(z) @ self.weights
+        above = special.ndtr(-z) @ self.weights
         scores = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
         self._steps = np.linspace(self.low, self.high, RATE_NODES)
         self._scores = CubicSpline(w, scores)(self._steps)

@@ -103,7 +103,8 @@ def _walk(node: Any) -> Any:
         values = node.value
     else:
         return None
-    attributes, pair = {}, node.attributes
+    attributes = {}
+    pair = node.attributes
     while pair is not None and pair.info.type.name == "LIST":
         attributes[_walk(pair.tag)] = _walk(pair.value[0])
         pair = pair.value[1]
@@ -117,7 +118,8 @@ def plain(value: Any) -> Any:
     if not isinstance(value, RValue):
         return value
     if isinstance(value.values, list):
-        items, names = [plain(item) for item in value.values], value.attribute("names")
+        items = [plain(item) for item in value.values]
+        names = value.attribute("names")
         named = names is not None and len(set(names)) == len(items)
         return dict(zip(names, items, strict=True)) if named else items
     array = value.values

@@ -37,7 +37,8 @@ def _dependence(model: MixtureModel) -> Any:
 
 
 def _directions(model: MixtureModel) -> dict[str, Any]:
-    names, place = r_names(model.labels), {label: j for j, label in enumerate(model.labels)}
+    names = r_names(model.labels)
+    place = {label: j for j, label in enumerate(model.labels)}
     positions = [np.array([place[label] + 1 for label in each]) for each in model.directions]
     named = positions if names is None else [text(names[j - 1] for j in each) for each in positions]
     return {
@@ -59,7 +60,8 @@ def model_to_r(model: MixtureModel) -> dict[str, Any]:
 
 
 def _groups(groups: dict[Direction, str], model: MixtureModel) -> dict[str, Any]:
-    fields, names = parts.group_fields(groups, model, 1), r_names(model.labels)
+    fields = parts.group_fields(groups, model, 1)
+    names = r_names(model.labels)
     positions = fields["positions"]
     named = positions if names is None else [text(names[j - 1] for j in each) for each in positions]
     return {"variables": named, "positions": positions, "status": text(fields["status"])}
@@ -78,7 +80,9 @@ def _in_r(fields: Any) -> Any:
 
 
 def result_to_r(result: Record) -> dict[str, Any]:
-    model, cv, names = result.model, result.cv, r_names(result.model.labels)
+    model = result.model
+    cv = result.cv
+    names = r_names(result.model.labels)
     estimation = {"matrix": matrix(model.A, names), "dep": _dependence(model)}
     if model.pairwise:  # the names under which the authors keep a Hüsler–Reiss fit
         estimation |= {"pls_matrix": estimation["matrix"], "pls_dep": estimation["dep"]}
@@ -162,10 +166,13 @@ def _labels(A: RValue, exact: dict[str, Any] | None) -> Sequence[Hashable] | Non
 
 
 def _model(value: RValue, parameters: RValue | None) -> tuple[MixtureModel, list[str]]:
-    exact, stored = _exact(value), _field(parameters, "matrix", "pls_matrix")
+    exact = _exact(value)
+    stored = _field(parameters, "matrix", "pls_matrix")
     assert stored is not None
-    A, labels = check_coefficients("the matrix", plain(stored)), _labels(stored, exact)
-    family, dependence = plain(value.get("family")), plain(_field(parameters, "dep", "pls_dep"))
+    A = check_coefficients("the matrix", plain(stored))
+    labels = _labels(stored, exact)
+    family = plain(value.get("family"))
+    dependence = plain(_field(parameters, "dep", "pls_dep"))
     if dependence is not None:
         dependence = check_array("dep", dependence, allow_nan=True)
         if dependence.shape == (1,) and (exact is None or exact["shape"] != (1,)):
@@ -185,7 +192,8 @@ def _fitted_by_pairs(
     A: Floats, gamma: Floats, labels: Sequence[Hashable]
 ) -> tuple[MixtureModel, list[str]]:
     """The authors' gamma may have ones on its diagonal, and need not be a variogram."""
-    d, least = len(A), MixtureHuslerReiss.theta_bounds[0] ** 2
+    d = len(A)
+    least = MixtureHuslerReiss.theta_bounds[0] ** 2
     if (
         gamma.shape != (d, d)
         or (gamma < 0).any()
@@ -222,7 +230,8 @@ def result_from_r(value: RValue) -> Record:
 
 
 def _result(value: RValue) -> Record:
-    (model, notes), exact = _model(value, value.get("Estimation")), _exact(value)
+    model, notes = _model(value, value.get("Estimation"))
+    exact = _exact(value)
     fields = plain(value)
 
     def number(name: str, kind: type) -> Any:
@@ -234,11 +243,13 @@ def _result(value: RValue) -> Record:
         notes.append("the file does not say which data gave this fit, or whether it converged")
         lam = number("lambda_optim", float)
         return Record(model, "cv", np.nan, True, lam=lam, notes=tuple(notes))
-    cv, chi = fields.get("cv"), fields.get("empirical_chi")
+    cv = fields.get("cv")
+    chi = fields.get("empirical_chi")
     if chi is not None and chi.shape != (model.d, model.d):
         raise InputError(f"empirical_chi must have shape {(model.d, model.d)}, got {chi.shape}")
     if cv is not None:
-        r, converged = int(cv["r"].item()), bool(cv["converged"].item())
+        r = int(cv["r"].item())
+        converged = bool(cv["converged"].item())
         cv = CrossValidation(r, cv["lams"], cv["fold_scores"], cv["objectives"], converged)
     version = fields["mixdirpy"]["format"].item()
     later = _since_format_2(fields, model) if version > 1 else {}

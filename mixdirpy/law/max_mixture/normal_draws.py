@@ -35,7 +35,8 @@ def scores_given(
     roof = np.maximum(ends[:, 1:], ends[:, :-1]) - np.minimum(grid[1:] ** 2, grid[:-1] ** 2) / 2
     total = np.cumsum(np.exp(roof - roof.max(axis=1, keepdims=True)), axis=1)
     ladder = (total / total[:, -1:] + np.arange(len(total))[:, None]).ravel()
-    scores, left = np.empty(len(keys)), np.arange(len(keys))
+    scores = np.empty(len(keys))
+    left = np.arange(len(keys))
     while left.size:
         cells = np.searchsorted(ladder, which[left] + rng.uniform(1e-12, 1, len(left)))
         scores[left] = found = grid[cells % roof.shape[1]] + step * rng.random(len(left))

@@ -17,7 +17,9 @@ LARGEST_INTEGER = 2**31 - 1
 
 def frame_to_r(frame: pd.DataFrame) -> RValue:
     """Distinct text, or unnamed positions, in the index become row names; others become columns."""
-    labels, index, n = frame.columns.tolist(), frame.index, len(frame)
+    labels = frame.columns.tolist()
+    index = frame.index
+    n = len(frame)
     names = r_names(labels) or [f"V{j + 1}" for j in labels]
     columns = [_column_to_r(frame.iloc[:, j], label) for j, label in enumerate(labels)]
     rows: Any = np.ma.array([0, -n], mask=[True, False], dtype=np.int32)  # R's code for 1:n
@@ -43,7 +45,8 @@ def frame_to_r(frame: pd.DataFrame) -> RValue:
 def _column_to_r(column: pd.Series, label: Any) -> Any:
     from rdata.missing import R_FLOAT_NA
 
-    missing, dtype = column.isna().to_numpy(), column.dtype
+    missing = column.isna().to_numpy()
+    dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         codes = np.ma.array(column.cat.codes.to_numpy(np.int32) + 1, mask=missing)
         classes = text(["ordered"] * bool(dtype.ordered) + ["factor"])
@@ -76,7 +79,8 @@ def _column_to_r(column: pd.Series, label: Any) -> Any:
 
 def _zone_name(times: pd.Series, label: Any) -> str:
     """The name of a zone in which R prints these times as pandas does."""
-    zone, known = times.dt.tz, times.dropna()
+    zone = times.dt.tz
+    known = times.dropna()
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)
     if name or zone is None:
         return name or "UTC"
@@ -105,7 +109,8 @@ def series_from_r(value: RValue) -> pd.DataFrame:
 def frame_from_r(value: RValue) -> pd.DataFrame:
     names = value.attribute("names").tolist()
     columns = [column_from_r(*pair) for pair in zip(value.values, names, strict=True)]
-    frame, rows = pd.DataFrame(dict(enumerate(columns))), value.attribute("row.names")
+    frame = pd.DataFrame(dict(enumerate(columns)))
+    rows = value.attribute("row.names")
     if rows.dtype.kind == "O":
         frame.index = pd.Index(rows.tolist())
     elif rows.dtype.kind == "i" and len(rows):

@@ -20,8 +20,10 @@ class Blocks:
         sizes = np.diff(starts)
         self.widest = int(sizes.max(initial=1))
         # Point i is factor[i] times the ray at ray[i]. The zero point has factor 0.
-        self.ray, self.factor = np.zeros(len(sizes), np.int64), np.zeros(len(sizes))
-        pieces, rays = [], 0
+        self.ray = np.zeros(len(sizes), np.int64)
+        self.factor = np.zeros(len(sizes))
+        pieces = []
+        rays = 0
         for m in np.unique(sizes[sizes > 0]):
             points = np.flatnonzero(sizes == m)
             entries = starts[points, None] + np.arange(m)
@@ -34,7 +36,8 @@ class Blocks:
         widths, lengths, self.variables, self.spread, self.scale, self.x, self.logx = (
             np.concatenate(field) for field in zip(*pieces, strict=True)
         )
-        self.variable_starts, self.ray_starts = _starts(widths), _starts(lengths)
+        self.variable_starts = _starts(widths)
+        self.ray_starts = _starts(lengths)
         self.data_starts = _starts(widths * lengths)
 
     def merge(self, target: Floats) -> tuple[Floats, float]:
@@ -57,7 +60,8 @@ def _new(rows: np.ndarray) -> np.ndarray:
 
 def _pack(variables: Integers, x: Floats) -> tuple[Integers, Floats, tuple[np.ndarray, ...]]:
     """Pack points that all have m non-zero entries."""
-    m, top = x.shape[1], x.max(axis=1)
+    m = x.shape[1]
+    top = x.max(axis=1)
     logx = np.log(x) - np.log(top)[:, None]
     keys = np.hstack([variables, np.rint(logx * 2.0**44).astype(np.int64)])
     order = np.lexsort((-top, *keys.T[::-1]))
@@ -69,16 +73,19 @@ def _pack(variables: Integers, x: Floats) -> tuple[Integers, Floats, tuple[np.nd
 
     count = np.arange(len(leader))
     place = (count - np.maximum.accumulate(count * _new(variables[leader]))) % BLOCK
-    first, block = np.flatnonzero(place == 0), np.cumsum(place == 0) - 1
+    first = np.flatnonzero(place == 0)
+    block = np.cumsum(place == 0) - 1
     lengths = (np.bincount(block) + 7) // 8 * 8
     begin = _starts(lengths)
     position = begin[block] + place
     cells = (m * begin[block] + place)[:, None] + lengths[block, None] * np.arange(m)
-    padded_scale, (padded_x, padded_logx) = np.zeros(begin[-1]), np.zeros((2, m * begin[-1]))
+    padded_scale = np.zeros(begin[-1])
+    padded_x, padded_logx = np.zeros((2, m * begin[-1]))
     padded_scale[position] = scale
     padded_x[cells] = x[leader] / top[leader, None] * scale[:, None]
     padded_logx[cells] = logx[leader]
     spread = np.maximum.reduceat(-logx[leader].min(axis=1), first)
-    widths, members = np.full(len(first), m), variables[leader[first]].ravel()
+    widths = np.full(len(first), m)
+    members = variables[leader[first]].ravel()
     piece = widths, lengths, members, spread, padded_scale, padded_x, padded_logx
     return position[ray], top / scale[ray], piece
