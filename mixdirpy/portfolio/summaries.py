@@ -26,7 +26,7 @@ def amount(x: float, in_money: bool) -> str:
     """A loss or a position: money to about four digits, or a share of the portfolio's value."""
     if not in_money:
         return percent(x)
-    return f"{x:z,.0f}" if abs(x) >= 1000 or x == 0 else f"{x:z,.2f}"
+    return f"{x:z,.0f}" if abs(x) >= 1000 or x % 1 == 0 else f"{x:z,.2f}"
 
 
 def with_error(x: Estimate, in_money: bool) -> str:
@@ -182,6 +182,8 @@ def hedge_table(risk: Any, hedges: pd.DataFrame, most: int = 5) -> Table:
 
 def change_table(risk: Any, changes: pd.Series) -> Table:
     parts = [*changes.items(), ("in all", changes.sum())]
+    if risk.in_money and abs(risk.es) >= 1000:  # as many digits as the shortfall has
+        parts = [(cause, round(x)) for cause, x in parts]
     rows = [[("+" if x > 0 else "") + amount(x, risk.in_money), str(cause)] for cause, x in parts]
     return ["change in ES", "cause"], rows
 
