@@ -69,6 +69,9 @@ class Average(Law):
     def without_rows(self) -> Law:
         return Average([part.without_rows() for part in self.parts], self.weights)
 
+    def heaviest(self) -> Law:
+        return self.parts[int(self.weights.argmax())]
+
     def fields(self) -> Fields:
         return {"weights": self.weights, "parts": [to_fields(part) for part in self.parts]}
 

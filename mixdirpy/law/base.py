@@ -160,6 +160,10 @@ class Law(Questions):
         """A like law that holds no rows of the data."""
         return self
 
+    def heaviest(self) -> "Law":
+        """The law that a choice would have taken in place of an average."""
+        return self
+
     def __repr__(self) -> str:
         return f"Law({self.describe()})"
 

@@ -61,6 +61,9 @@ class Product(Law):
     def without_rows(self) -> Law:
         return Product([part.without_rows() for part in self.parts], self.positions)
 
+    def heaviest(self) -> Law:
+        return Product([part.heaviest() for part in self.parts], self.positions)
+
     def fields(self) -> Fields:
         return {"blocks": [{"positions": at, "law": to_fields(part)} for part, at in self._blocks]}
 

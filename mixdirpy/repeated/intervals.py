@@ -82,6 +82,8 @@ def of_probability(
             centre = chance(resamples.refitted, asked, known)
         by_law = partial(chance, result.law)
         doubts = _lasting_or_fading(result, asked, known, by_law)
+        if doubts:  # an average is biased if one of its laws is the true one
+            doubts.append(chance(result.law.heaviest(), asked, known))
         misfits = _misfits(resamples.rows, asked, least, known, by_law)
     odds = logit(np.clip([centre, estimate, *halves], 1e-300, 1 - 1e-16))
     low, high = interval(odds[0], odds[1], odds[2:], resamples.blocks, resamples.level)

@@ -75,6 +75,12 @@ def test_the_limit_of_an_average_is_what_it_tends_to():
     assert gaps[0] > gaps[1] > gaps[2] > 0 and gaps[2] < gaps[0] / 5
 
 
+def test_the_heaviest_law_is_taken_within_each_block():
+    average = Average([MaxMixture(PAIR), StudentCopula((0, 2), np.eye(2), np.inf)], [0.2, 0.8])
+    product = Product([average, LAWS["product"].parts[1]], [np.array([0, 2]), np.array([1, 3])])
+    assert product.heaviest().probability([0, 2], 0.99) == pytest.approx(1e-4, rel=1e-3)
+
+
 class Sometimes(md.Law):
     """Two variables that are equal in a share of the rows, and else independent."""
 
