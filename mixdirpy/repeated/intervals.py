@@ -24,6 +24,8 @@ from mixdirpy.units import return_levels
 DRAWS = 1000
 # The data tell how tight the variables are down to the level that this many rows exceed.
 KNOWN_ROWS = 10
+# The level at which so many rows hold a joint event is interpolated between this many levels.
+EDGE_STEPS = 4
 # The rate at which that tightness falls is taken over this factor of chances.
 FADING_SPAN = 4.0
 # A half-sample whose tail ends below a threshold counts as this share of the whole one's chance.
@@ -67,6 +69,10 @@ def of_probability(
         both = law.chance(Event.of(asked, least, known), draws, rng)
         return both / max(law.chance(Event(known), draws, rng), 1e-300) if known else both
 
+    def joint_chance(factor: float) -> float:
+        event = Event.of(_nearer(asked, factor), least, _nearer(known, factor))
+        return result.law.chance(event, draws, rng)
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the interval holds that error
         estimate = result.probability(variables, level, seed=seed, **question)
@@ -81,7 +87,7 @@ def of_probability(
         if resamples.refitted is not None and resamples.refitted != result.law:
             centre = chance(resamples.refitted, asked, known)
         by_law = partial(chance, result.law)
-        doubts = _lasting_or_fading(result, asked, known, by_law)
+        doubts = _lasting_or_fading(result, asked, known, by_law, joint_chance)
         if doubts:  # an average is biased if one of its laws is the true one
             doubts.append(chance(result.law.heaviest(), asked, known))
         misfits = _misfits(resamples.rows, asked, least, known, by_law)
@@ -108,24 +114,39 @@ def _levels_in(result: Result, margins: Margins, levels: ByPosition) -> ByPositi
 
 
 def _lasting_or_fading(
-    result: Result, asked: ByPosition, known: ByPosition, chance: Callable[..., float]
+    result: Result,
+    asked: ByPosition,
+    known: ByPosition,
+    chance: Callable[..., float],
+    joint_chance: Callable[[float], float],
 ) -> list[float]:
-    """The answers if the tightness at the edge of the data stayed, and if it went on falling."""
+    """The answers if the tightness that was last seen stayed, and if it went on falling.
+
+    `joint_chance` is that of the event and its conditions, at levels so many times as common.
+    """
     labels = {result.labels[j] for j in (*asked, *known)}
     statuses = {status for group, status in result.groups.items() if labels <= set(group)}
     edge = KNOWN_ROWS / (result.n or 1)
-    beyond = edge / (1 - min([*asked.values(), *known.values()]))
-    if beyond <= 1 or len(labels) < 2 or not statuses or FADING_SPAN * edge > 0.5:
+    if len(labels) < 2 or not statuses or FADING_SPAN * edge > 0.5:
         return []
+    commonest = 1 - min([*asked.values(), *known.values()])
+    beyond = edge / commonest
 
     def lasting_from(factor: float) -> float:
         nearer = chance(_nearer(asked, factor), _nearer(known, factor))
         return float(nearer) / (1 if known else factor)
 
-    lasting = lasting_from(beyond)
-    falls = min(lasting / max(lasting_from(FADING_SPAN * beyond), 1e-300), 1)
-    found = [] if statuses == {FADING} else [lasting]
-    if LASTING not in statuses or not result.law.max_stable:
+    found = []
+    if statuses != {FADING}:
+        # A joint event runs out of rows sooner than its variables do.
+        factors = np.geomspace(beyond, 0.5 / FADING_SPAN / commonest, EDGE_STEPS)
+        chances = np.maximum.accumulate([max(joint_chance(x), 1e-300) for x in factors])
+        last_seen = math.exp(np.interp(math.log(edge), np.log(chances), np.log(factors)))
+        if last_seen > 1:
+            found.append(lasting_from(last_seen))
+    if beyond > 1 and (LASTING not in statuses or not result.law.max_stable):
+        lasting = lasting_from(beyond)
+        falls = min(lasting / max(lasting_from(FADING_SPAN * beyond), 1e-300), 1)
         found.append(lasting * falls ** math.log(beyond, FADING_SPAN))
     return found
 
