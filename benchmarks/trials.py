@@ -143,7 +143,7 @@ def source_digest() -> str:
     files = [
         *package.rglob("*.py"),
         *package.glob("_kernels*"),
-        *(HERE / f"{name}.py" for name in ("designs", "trials", "coverage")),
+        *(HERE / f"{name}.py" for name in ("designs", "trials", "weight_coverage")),
     ]
     return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()
 

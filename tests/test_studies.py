@@ -16,7 +16,7 @@ ENTROPY = 7
 
 @pytest.fixture
 def load(monkeypatch):
-    """Import a script by its path, since `coverage` is also the name of a package."""
+    """Import a script afresh, by its path."""
 
     def loader(name):
         spec = importlib.util.spec_from_file_location(f"study_{name}", FOLDER / f"{name}.py")
@@ -90,7 +90,7 @@ def test_the_accuracy_tables_run(load, args, monkeypatch):
 
 
 def test_the_coverage_tables_run(load, args, monkeypatch):
-    coverage = load("coverage")
+    coverage = load("weight_coverage")
     monkeypatch.setattr(coverage, "INTERVAL_ROWS", coverage.INTERVAL_ROWS[1:3])
     monkeypatch.setattr(coverage, "FREQUENCY_ROWS", coverage.FREQUENCY_ROWS[:1])
     monkeypatch.setattr(coverage, "FREQUENCY_RESAMPLES", 2)
