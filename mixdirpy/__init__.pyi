@@ -31,7 +31,7 @@ from .finance.garch import garch_filter as garch_filter
 from .finance.losses import to_losses as to_losses
 from .inference.covariance import asymptotic_covariance as asymptotic_covariance
 from .inference.inference import Inference as Inference
-from .law.base import Law as Law
+from .law.interface import Law as Law
 from .margins.margin import Margin as Margin
 from .models.base import MixtureModel as MixtureModel
 from .models.chances import Estimate as Estimate

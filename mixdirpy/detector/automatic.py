@@ -13,7 +13,7 @@ from mixdirpy.detector.candidates import propose
 from mixdirpy.detector.limit_fit import BlockFit, fit_block, support_of, whole_model
 from mixdirpy.detector.verdicts import judge
 from mixdirpy.detector.whole_rows import WholeRows
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.law.max_mixture.law import MaxMixture
 from mixdirpy.law.product import Product
 from mixdirpy.limits import MAX_COLUMNS

@@ -19,7 +19,7 @@ from mixdirpy.detector.parametric import inverted_alpha, inverted_logistic, refi
 from mixdirpy.detector.verdicts import WEAKENS
 from mixdirpy.detector.whole_rows import FEW_ROWS, WholeRows
 from mixdirpy.law.average import Average
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.law.max_mixture.law import MaxMixture
 from mixdirpy.law.smoothed_rows import SmoothedRows, row_scores
 from mixdirpy.law.student import StudentCopula, fit_freedom

@@ -9,7 +9,7 @@ from mixdirpy.checks import Floats, Integers
 from mixdirpy.detector.correlations import filled, noise_correlation, plain_correlation
 from mixdirpy.detector.pair_table import PairTable
 from mixdirpy.detector.whole_rows import WholeRows, spaced
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.law.normal_mixture import scale_law
 from mixdirpy.law.smoothed_rows import STEP, row_scores
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mixdirpy.checks import Floats, Integers, check_array, check_quantile_level, shown
 from mixdirpy.errors import InputError
-from mixdirpy.law.base import Fields, Law, Rows, read_law, to_fields
+from mixdirpy.law.interface import Fields, Law, Rows, read_law, to_fields
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.chances import Estimate, total
 from mixdirpy.models.combining import Piece, combine, joint_columns

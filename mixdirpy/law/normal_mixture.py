@@ -16,7 +16,7 @@ from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers, check_array, read_only
 from mixdirpy.errors import InputError
 from mixdirpy.law import orthants
-from mixdirpy.law.base import Fields, Law, Rows, batch_rows, single_chance
+from mixdirpy.law.interface import Fields, Law, Rows, batch_rows, single_chance
 from mixdirpy.law.max_mixture.tabulated import legendre
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.chances import Estimate, target_error

@@ -9,7 +9,7 @@ import numpy as np
 from mixdirpy.checks import Floats, Integers, check_positions, check_quantile_level
 from mixdirpy.errors import InputError
 from mixdirpy.law.average import column_maps
-from mixdirpy.law.base import Fields, Law, Rows, read_law, to_fields
+from mixdirpy.law.interface import Fields, Law, Rows, read_law, to_fields
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.chances import Estimate, product
 from mixdirpy.models.combining import Piece, combine

@@ -10,7 +10,7 @@ from scipy import special
 from mixdirpy.checks import Floats, Integers, check_array, check_number, reject_where, scalar
 from mixdirpy.errors import InputError
 from mixdirpy.law.average import Average
-from mixdirpy.law.base import Fields, Law
+from mixdirpy.law.interface import Fields, Law
 from mixdirpy.law.normal_mixture import NormalMixture, check_correlation
 from mixdirpy.law.student import StudentCopula, check_freedom, fit_freedom, t_scores
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from mixdirpy import _kernels
 from mixdirpy.checks import Floats, Integers, check_number, scalar
-from mixdirpy.law.base import Fields
+from mixdirpy.law.interface import Fields
 from mixdirpy.law.max_mixture.tabulated import legendre
 from mixdirpy.law.normal_mixture import NormalMixture, check_correlation
 

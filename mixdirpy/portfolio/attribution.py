@@ -10,7 +10,7 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from mixdirpy.checks import Floats
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.models.base import Direction
 from mixdirpy.records.decisions import FADING, LASTING
 

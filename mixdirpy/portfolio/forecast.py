@@ -13,7 +13,7 @@ from mixdirpy.checks import Seed, check_integer, check_jobs, check_number, check
 from mixdirpy.detector.automatic import find_groups
 from mixdirpy.errors import DataWarning, InputError, ReliabilityWarning, warn
 from mixdirpy.finance.chain import Prepared
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.messages import keyword
 from mixdirpy.models.base import Direction
 from mixdirpy.names import label_text, listing

@@ -18,7 +18,7 @@ from mixdirpy.api.result import Result
 from mixdirpy.checks import Floats, Integers, shown
 from mixdirpy.errors import InputError
 from mixdirpy.finance.garch import Recursion
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.law.max_mixture.law import MaxMixture
 from mixdirpy.margins.margin import Margin
 from mixdirpy.models.combining import independence

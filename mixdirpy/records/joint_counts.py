@@ -11,7 +11,7 @@ from scipy.special import xlogy
 
 from mixdirpy.checks import Floats, Integers, read_only
 from mixdirpy.errors import ConvergenceWarning
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.tail.sample import Sample
 
 Sets = tuple[tuple[int, ...], ...]

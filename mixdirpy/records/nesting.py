@@ -9,7 +9,7 @@ import numpy as np
 
 from mixdirpy.checks import Floats, check_jobs
 from mixdirpy.errors import ConvergenceWarning
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.models.chances import Estimate
 from mixdirpy.models.exceedances import Event

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.checks import Floats, read_only
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.law.max_mixture.law import MaxMixture
 from mixdirpy.margins.margins import Margins
 from mixdirpy.messages import keyword, phrase

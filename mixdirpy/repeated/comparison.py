@@ -12,7 +12,7 @@ from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Floats, Integers, Seed, check_integer, check_seed, shown
 from mixdirpy.errors import InputError
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.law.max_mixture.law import MaxMixture
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.parallel.checkpoint import Folder

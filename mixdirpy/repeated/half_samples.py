@@ -23,7 +23,7 @@ from mixdirpy.checks import (
 from mixdirpy.detector.automatic import fit_decided
 from mixdirpy.detector.limit_fit import fit_directions
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.law.max_mixture.law import MaxMixture
 from mixdirpy.margins.margins import Margins
 from mixdirpy.messages import keyword

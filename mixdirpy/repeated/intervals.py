@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Floats, check_integer, check_seed
 from mixdirpy.errors import ConvergenceWarning
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.margins.margins import Margins
 from mixdirpy.models.chances import MAX_DRAWS
 from mixdirpy.models.exceedances import ByPosition, Event, Levels, Variables

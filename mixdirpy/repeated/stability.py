@@ -10,7 +10,7 @@ import pandas as pd
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Floats
 from mixdirpy.errors import InputError
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.margins.margins import Margins
 from mixdirpy.messages import joined, phrase
 from mixdirpy.models.base import Direction

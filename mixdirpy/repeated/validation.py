@@ -12,7 +12,7 @@ from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
 from mixdirpy.checks import Floats, Integers, Seed, check_integer, check_number, check_seed, shown
 from mixdirpy.errors import InputError
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.names import level_text
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces

@@ -19,7 +19,7 @@ from mixdirpy.checks import (
     scalar,
 )
 from mixdirpy.errors import InputError
-from mixdirpy.law.base import Fields, read_law, to_fields
+from mixdirpy.law.interface import Fields, read_law, to_fields
 from mixdirpy.margins.margin import Margin
 from mixdirpy.margins.margins import Margins
 from mixdirpy.models.base import Direction, MixtureModel

@@ -13,7 +13,7 @@ import numpy as np
 
 from mixdirpy.checks import Floats, check_array, check_integer, shown
 from mixdirpy.errors import InputError
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import get_family
 from mixdirpy.output import as_path, replacing

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mixdirpy.checks import Floats, Integers
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.limits import check_rows
 from mixdirpy.margins.margin import Margin
 from mixdirpy.models.chances import DRAWS

@@ -13,7 +13,7 @@ from scipy import special
 
 from mixdirpy.checks import Floats
 from mixdirpy.errors import InputError
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.margins.margin import Margin
 from mixdirpy.models.chances import DRAWS
 from mixdirpy.models.exceedances import Event

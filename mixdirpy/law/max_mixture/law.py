@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from mixdirpy.checks import Floats, Integers, check_array, check_quantile_level, scalar
-from mixdirpy.law.base import Fields, Law, Rows
+from mixdirpy.law.interface import Fields, Law, Rows
 from mixdirpy.law.max_mixture import anchored, pairs, probabilities, sampling
 from mixdirpy.law.max_mixture.bodies import Body, read_body
 from mixdirpy.law.max_mixture.conditional import LatentRows

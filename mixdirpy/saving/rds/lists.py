@@ -10,7 +10,7 @@ import numpy as np
 
 from mixdirpy.checks import Floats, check_array, shown
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.law.base import Law
+from mixdirpy.law.interface import Law
 from mixdirpy.models.base import Direction, MixtureModel, check_coefficients
 from mixdirpy.models.combining import build
 from mixdirpy.models.families import get_family
