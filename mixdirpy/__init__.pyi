@@ -52,12 +52,12 @@ from .reading.positions import read_positions as read_positions
 from .reading.tables import read_table as read_table
 from .records.record import CrossValidation as CrossValidation
 from .repeated.comparison import compare as compare
-from .repeated.half_samples import Stability as Stability
 from .repeated.half_samples import stability as stability
 from .repeated.k_path import KPath as KPath
 from .repeated.k_path import k_path as k_path
 from .repeated.rolling import Rolling as Rolling
 from .repeated.rolling import rolling as rolling
+from .repeated.stability import Stability as Stability
 from .repeated.validation import Validation as Validation
 from .repeated.validation import validate as validate
 from .tail.chi import empirical_chi as empirical_chi

@@ -102,8 +102,7 @@ def detect(
         return [] if isinstance(data, Sample) else time_notes(data, explained=bool(columns))
 
     def fit_part(part: Sample) -> Record:
-        share = settings.k and max(settings.k * part.n // sample.n, 1)
-        return estimate(part, replace(settings, k=share))
+        return estimate(part, settings.for_part(part.n, sample.n))
 
     with meanwhile(doubts, settings.n_jobs) as noted:
         record = estimate(sample, settings)

@@ -18,8 +18,9 @@ from mixdirpy.inference.inference import Inference
 from mixdirpy.messages import spelt
 from mixdirpy.names import level_text
 from mixdirpy.reading.coordinates import as_places
-from mixdirpy.repeated.half_samples import Stability, stability
+from mixdirpy.repeated.half_samples import stability
 from mixdirpy.repeated.k_path import KPath, k_path
+from mixdirpy.repeated.stability import Stability
 from mixdirpy.repeated.validation import Validation, validate
 from mixdirpy.tail.sample import check_k
 from mixdirpy.text.group_tables import LEVEL, MOST_GROUPS

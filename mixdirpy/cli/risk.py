@@ -27,9 +27,6 @@ from mixdirpy.portfolio.through_time import RiskHistory, risk_history
 from mixdirpy.reading.flags import add_reading_options
 from mixdirpy.text.plain import hanging, table_text
 
-# CoVaR asks for a quantile within a tail, so its usual level is lower than that of value at risk.
-HISTORY_LEVEL = 0.95
-
 DESCRIPTION = """\
 Forecast a portfolio's value at risk and expected shortfall, and say where they
 come from. Losses are shares of the portfolio's value, or money with --positions."""
@@ -137,7 +134,8 @@ def run(args: argparse.Namespace) -> int:
             test = backtest(table, **book, **shared, **walk, horizon=args.backtest_horizon or 1)
             test = replace(test, cautions=tuple(map(spelt, test.cautions)))
         if args.history:
-            shared["level"] = HISTORY_LEVEL
+            # CoVaR is a quantile within a tail, so it keeps its own, lower, level.
+            shared.pop("level", None)
             history = risk_history(table, **book, **shared, **walk)
     read = [note for one in book.values() for note in getattr(one, "attrs", {}).get("notes", [])]
     for note in (*read, *risk.prepared.notes):

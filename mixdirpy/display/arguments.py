@@ -1,9 +1,9 @@
 """What a plot or the report accepts as a result."""
 
 from mixdirpy.api.result import Result
-from mixdirpy.checks import shown
+from mixdirpy.checks import Floats, shown
 from mixdirpy.errors import InputError
-from mixdirpy.repeated.half_samples import Stability
+from mixdirpy.repeated.stability import Stability
 
 
 def unpack(
@@ -23,3 +23,10 @@ def unpack(
             f" is of {shown(result.model.labels)}"
         )
     return result, stability
+
+
+def recorded_chi(result: Result) -> Floats:
+    """The empirical chi, which the files of other programs may lack."""
+    if result.empirical_chi is None:
+        raise InputError("this result holds no empirical chi: its file did not record one")
+    return result.empirical_chi

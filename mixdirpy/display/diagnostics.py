@@ -9,7 +9,7 @@ import numpy as np
 from mixdirpy.api.result import Result
 from mixdirpy.checks import shown
 from mixdirpy.display import axes
-from mixdirpy.display.arguments import unpack
+from mixdirpy.display.arguments import recorded_chi, unpack
 from mixdirpy.errors import InputError
 from mixdirpy.records.record import CrossValidation
 from mixdirpy.tail.grid import all_pairs
@@ -45,14 +45,13 @@ def chi(result: Result, *, ax: Axes | None = None) -> Axes:
     (3, 2)
     """
     result, _ = unpack(result, None)
-    if result.empirical_chi is None:
-        raise InputError("this result holds no empirical chi: its file did not record one")
+    empirical = recorded_chi(result)
     known = ~np.isnan(np.asarray(result.chi_errors))
     if not known.any():
         raise InputError("no two variables are seen together often enough for an empirical chi")
     ax = axes.axes_for(ax, CHI_SIZE)
     pairs = all_pairs(result.model.d)[known]
-    x = result.empirical_chi[tuple(pairs.T)]
+    x = empirical[tuple(pairs.T)]
     y = result.fitted_chi[tuple(pairs.T)]
     area, opacity = (
         (32, 0.85) if len(pairs) <= 100 else (12, 0.5) if len(pairs) <= 5000 else (5, 0.5)

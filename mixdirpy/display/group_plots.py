@@ -10,7 +10,7 @@ import numpy as np
 from mixdirpy.api.result import Result
 from mixdirpy.checks import check_choice, check_integer, shown
 from mixdirpy.display import axes
-from mixdirpy.display.arguments import unpack
+from mixdirpy.display.arguments import recorded_chi, unpack
 from mixdirpy.errors import InputError
 from mixdirpy.models.exceedances import Variables, positions
 from mixdirpy.models.scenarios import matching_sample
@@ -121,14 +121,13 @@ def chi_matrix(result: Result, *, ax: Axes | None = None) -> Axes:
     from matplotlib.patches import Rectangle
 
     result, _ = unpack(result, None)
-    if result.empirical_chi is None:
-        raise InputError("this result holds no empirical chi: its file did not record one")
+    empirical = recorded_chi(result)
     ax = axes.axes_for(ax, MATRIX_SIZE)
     order = order_by_group(result.model.labels, result.groups)
     ordered = [result.model.labels[j] for j in order]
     cells = np.ix_(order, order)
     below = np.tri(len(order), dtype=bool)
-    values = np.where(below, result.empirical_chi[cells], result.fitted_chi[cells])
+    values = np.where(below, empirical[cells], result.fitted_chi[cells])
     np.fill_diagonal(values, np.nan)
     top = max(np.nanquantile(values, 0.999), 0.1)
     image = ax.imshow(values, "Blues", vmin=0, vmax=top, interpolation="none")

@@ -114,7 +114,7 @@ def crash_chance(history: RiskHistory, ax: Axes | None = None) -> Axes:
     >>> md.plots.crash_chance(history).get_ylabel()
     'chance that most crash'
     """
-    table = _checked(history).crash.iloc[:, :MOST_LINES]
+    table = check_history(history).crash.iloc[:, :MOST_LINES]
     groups = [direction_text(group, len(history.thresholds)) for group in table.columns[1:]]
     ax = _lines(table, ["the whole market", *groups], ax, False)
     ax.lines[0].set(color=INK, zorder=3)
@@ -133,7 +133,7 @@ def systemic_risk(
     3
     """
     titles = {"covar": "CoVaR", "delta_covar": "ΔCoVaR", "mes": "MES"}
-    table = getattr(_checked(history), check_choice("measure", measure, titles))
+    table = getattr(check_history(history), check_choice("measure", measure, titles))
     if assets is None:
         assets = list(table.max().nlargest(MOST_LINES).index)
     table = table.iloc[:, positions("assets", assets, tuple(table.columns))]
@@ -143,7 +143,7 @@ def systemic_risk(
     return _with_legend(ax, f"{titles[measure]} at {level_text(history.level)}")
 
 
-def _checked(history: RiskHistory) -> RiskHistory:
+def check_history(history: RiskHistory) -> RiskHistory:
     if not isinstance(history, RiskHistory):
         raise InputError(f"history must come from risk_history(), got {shown(history)}")
     return history

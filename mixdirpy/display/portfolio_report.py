@@ -77,8 +77,8 @@ def write_risk_report(
         raise InputError(f"backtest must come from backtest(), got {shown(backtest)}")
     if covar is not None and "covar" not in getattr(covar, "columns", ()):
         raise InputError(f"covar must come from risk.covar(), got {shown(covar)}")
-    if not isinstance(history, RiskHistory | None):
-        raise InputError(f"history must come from risk_history(), got {shown(history)}")
+    if history is not None:
+        plots.check_history(history)
     if reverse is not None and "by_group" not in getattr(reverse, "attrs", ()):
         raise InputError(f"reverse must come from risk.reverse_stress(), got {shown(reverse)}")
     check_writable(path)

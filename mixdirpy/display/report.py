@@ -47,7 +47,7 @@ from mixdirpy.text.outline import groups_outline
 
 if TYPE_CHECKING:
     from mixdirpy.finance.garch import GarchResult
-    from mixdirpy.repeated.half_samples import Stability
+    from mixdirpy.repeated.stability import Stability
 
 # A longer table or list opens on a click.
 MOST_OPEN = 15

@@ -9,7 +9,7 @@ from mixdirpy.api.result import Result
 from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.models.questions import wait_for
 from mixdirpy.records.nesting import positions_of
-from mixdirpy.repeated.half_samples import Stability
+from mixdirpy.repeated.stability import Stability
 from mixdirpy.tail.sample import Sample
 from mixdirpy.text.group_tables import Table, namer
 

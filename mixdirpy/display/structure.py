@@ -23,7 +23,7 @@ from mixdirpy.text.group_tables import namer, short_name
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from mixdirpy.repeated.half_samples import Stability
+    from mixdirpy.repeated.stability import Stability
 
 # Where a direction's name is longer than this, a grid of dots replaces the names.
 LONGEST_NAME = 42

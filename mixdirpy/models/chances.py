@@ -112,8 +112,13 @@ def by_formula(model: Mixture, event: list[Clause]) -> Estimate | None:
     for row in rates:
         points = np.vstack([points, np.maximum(points, row)])
         signs = np.append(signs, -signs)
+    return _signed_sum(model, points[1:], signs[1:], widest)
+
+
+def _signed_sum(model: Mixture, points: Floats, signs: Floats, widest: int) -> Estimate | None:
+    """The sum of inclusion and exclusion, or None if rounding leaves it under six digits."""
     # The signs sum to zero, so expm1 may stand for exp. It keeps the digits of a small stdf.
-    terms = signs[1:] * np.expm1(-model.stdf(points[1:]))
+    terms = signs * np.expm1(-model.stdf(points))
     value = math.fsum(terms)
     rounding = 1e-10 if model.pairwise and widest > 2 else 1e-14
     return None if rounding * np.abs(terms).sum() > 1e-6 * value else Estimate(min(value, 1.0))
@@ -159,7 +164,4 @@ def at_least_by_formula(model: Mixture, event: Event) -> Estimate | None:
     sizes = range(1, count + 1)
     factors = np.array([1] + [(-1) ** abs(t - spare) * math.comb(t - 1, spare) for t in sizes])
     signs = factors[chosen[:, :count].sum(axis=1)] * (-1) ** chosen[:, count:].sum(axis=1)
-    terms = signs * np.expm1(-model.stdf(points))
-    value = math.fsum(terms)
-    rounding = 1e-10 if model.pairwise and touched > 2 else 1e-14
-    return None if rounding * np.abs(terms).sum() > 1e-6 * value else Estimate(min(value, 1.0))
+    return _signed_sum(model, points, signs, touched)

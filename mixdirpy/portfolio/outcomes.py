@@ -29,10 +29,16 @@ def mean_loss(loss: Floats) -> Estimate:
     return Estimate(loss.mean(), standard_error(loss))
 
 
+def _tail_shares(size: float) -> Floats:
+    """Each path's share of a tail of so many paths. The last one may count in part."""
+    count = math.ceil(size * (1 - 1e-9))
+    return np.minimum(size - np.arange(count), 1) / size
+
+
 def worst(loss: Floats, level: float) -> tuple[Integers, Floats]:
     """The paths beyond the value at risk, the last being at it, with shares that sum to 1."""
-    size = (1 - level) * len(loss)
-    count = math.ceil(size * (1 - 1e-9))
+    shares = _tail_shares((1 - level) * len(loss))
+    count = len(shares)
     # A sample of the losses gives a bar that about twice as many pass, which spares a long search.
     sample = loss[::STRIDE]
     place = max(len(sample) - 2 * (count // STRIDE + 4), 0)
@@ -40,7 +46,7 @@ def worst(loss: Floats, level: float) -> tuple[Integers, Floats]:
     if len(rows) < count:
         rows = np.arange(len(loss))
     rows = rows[np.argpartition(-loss[rows], count - 1)[:count]]
-    return rows, np.minimum(size - np.arange(count), 1) / size
+    return rows, shares
 
 
 def expected_shortfall(loss: Floats, level: float) -> float:
@@ -66,15 +72,15 @@ class Shortfall:
         wide = worst(loss, level - band)[0]
         wide = wide[np.argsort(-loss[wide], kind="stable")]
         size = tail * len(loss)
-        rows = wide[: math.ceil(size * (1 - 1e-9))]
-        shares = np.minimum(size - np.arange(len(rows)), 1) / size
+        shares = _tail_shares(size)
+        rows = wide[: len(shares)]
         near = wide[int((tail - band) * len(loss)) :]
         var = loss[rows[-1]]
         slope = (loss[near[0]] - loss[near[-1]]) / (2 * band)  # one over the density
         counts = np.bincount(rows % FAMILIES, minlength=FAMILIES) / len(loss)
         excess = np.bincount(rows % FAMILIES, loss[rows] - var, FAMILIES) / size
         spreads = math.sqrt(FAMILIES) * np.array([slope * counts, excess]).std(axis=1, ddof=1)
-        es = Estimate(shares @ loss[rows], spreads[1])
+        es = Estimate(float(shares @ loss[rows]), spreads[1])
         return cls(rows, shares, Estimate(var, spreads[0]), es, near)
 
     def mean(self, in_tail: Floats, at_var: Floats) -> tuple[Floats, Floats]:

@@ -46,10 +46,6 @@ class Block:
         return self.selection == CLUSTERS
 
     @property
-    def own(self) -> Floats:
-        return np.maximum(1 - self.A.sum(axis=1), 0)
-
-    @property
     def kept(self) -> list[int]:
         """The columns that are not shown to fade."""
         return [s for s in range(len(self.alpha)) if self.verdicts[s : s + 1] != (FADING,)]

@@ -160,6 +160,12 @@ class Settings:
         plain = {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in kept.items()}
         return plain | {"k_chosen": self.k is None}
 
+    def for_part(self, rows: int, n: int) -> Self:
+        """For a fit to so many of n rows, of which the same share is to be extreme."""
+        if self.k is None:
+            return self
+        return replace(self, k=max(1, self.k * rows // n))
+
     def with_plain_points(self, labels: Sequence[Hashable]) -> Self:
         """With the points as an array, which a checkpoint can know by its content."""
         if self.points is None:

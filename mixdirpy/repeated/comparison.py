@@ -1,7 +1,6 @@
 """Score several results on the same held-out rows."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -146,7 +145,6 @@ def _chances(plan: Plan, part: int) -> Floats:
     for rival in plan.rivals:
         if isinstance(rival, Settings):
             check_columns(rest)
-            k = rival.k and max(1, rival.k * rest.n // len(plan.values))
-            rival = estimate(rest, replace(rival, k=k)).law
+            rival = estimate(rest, rival.for_part(rest.n, len(plan.values))).law
         found.append([joint_counts.chances(rival, plan.sets, x, DRAWS) for x in plan.levels])
     return np.array(found)

@@ -281,12 +281,10 @@ def check_levels(levels: Any, n: int) -> list[float]:
 def _hold_out(plan: Plan, part: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """This part's share of the tables of a `Validation`."""
     whole = Sample(plan.values, plan.labels)
-    settings = plan.settings
     blocks = np.arange(whole.n) // plan.block
     held = plan.dealt[blocks] == part
     rest = whole.take(~held)
-    if settings.k is not None:
-        settings = replace(settings, k=max(1, settings.k * rest.n // whole.n))
+    settings = plan.settings.for_part(rest.n, whole.n)
     try:
         check_columns(rest)
         record = estimate(rest, settings)

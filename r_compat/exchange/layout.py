@@ -19,9 +19,9 @@ from mixdirpy.r_compat.exchange.requests import reworded
 from mixdirpy.r_compat.exchange.values import as_r_value
 from mixdirpy.records.decisions import STATUSES
 from mixdirpy.records.record import CrossValidation
-from mixdirpy.repeated.half_samples import Stability
 from mixdirpy.repeated.k_path import KPath
 from mixdirpy.repeated.rolling import Rolling
+from mixdirpy.repeated.stability import Stability
 from mixdirpy.repeated.validation import Validation
 from mixdirpy.saving.rds import codec
 from mixdirpy.saving.rds.labels import r_names
