@@ -34,5 +34,5 @@ def warn(message: str, category: type[MixdirWarning]) -> None:
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "mixdirpy":
         frame = frame.f_back
-        level = level + 1
+        level += 1
     warnings.warn(message, category, stacklevel=level)

@@ -29,10 +29,11 @@ def fit_margin_effect(
     width = len(shape.means)
     shifts, growths = np.zeros((2, values.shape[1], width))
     features = shape.features(column.values)
+    widths = [len(form.means) for form in column.forms]
+    folds = folds_of(len(values))
     for j in _suspects(values, column, FALSE_EFFECT / tries):
         seen = ~np.isnan(values[:, j])
-        widths = [len(form.means) for form in column.forms]
-        found = _best_form(values[seen, j], features[seen], folds_of(len(values))[seen], widths)
+        found = _best_form(values[seen, j], features[seen], folds[seen], widths)
         shifts[j, : len(found[0])], growths[j, : len(found[1])] = found
     return shape, shifts, growths
 

@@ -217,7 +217,7 @@ class SupportSearch:
         """A negative number makes a new column."""
         if s < 0:
             s = self._next_number
-            self._next_number = self._next_number + 1
+            self._next_number += 1
         for j in self._columns[s].face if s in self._columns else ():
             self._columns_of[j].remove(s)
         if column is None:

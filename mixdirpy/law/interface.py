@@ -216,13 +216,17 @@ class Law(Questions):
                     kept = rows[event.holds(rows)]
                 else:
                     counts = rng.multinomial(size, chances / chances.sum()).tolist()
-                    anchors = zip(triggers.items(), counts, strict=True)
-                    parts = [self.rows_given(Event(dict([x])), m, rng)[0] for x, m in anchors if m]
+                    parts = [
+                        self.rows_given(Event({j: level}), count, rng)[0]
+                        for (j, level), count in zip(triggers.items(), counts, strict=True)
+                        if count
+                    ]
                     rows = rng.permutation(np.vstack(parts))
                     kept = rows[rng.random(size) * event.passed(rows) < 1]
                 yield (kept, np.empty((len(kept), 0), np.int64)), size
 
-        return _collect(batches(), n)[0][0]
+        (rows, _), _ = _collect(batches(), n)
+        return rows
 
     def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
         """For each pair of positions, P(the first exceeds levels[a], and the second levels[b])."""
@@ -250,9 +254,9 @@ class Law(Questions):
     def _rows_for_chi(self, level: float) -> int:
         """0 if the pairs are better taken one at a time."""
         n = min(math.ceil(CHI_EXCEEDANCES / (1 - level)), CHI_CELLS // self.d)
-        return (
-            n if math.comb(self.d, 2) > CHI_PAIRS and n * (1 - level) > CHI_EXCEEDANCES / 5 else 0
-        )
+        many_pairs = math.comb(self.d, 2) > CHI_PAIRS
+        enough_exceedances = n * (1 - level) > CHI_EXCEEDANCES / 5
+        return n if many_pairs and enough_exceedances else 0
 
     def sample(self, n: int, seed: Seed = 0, *, n_jobs: int = -1) -> Floats:
         """Draw whole rows, ordinary and extreme, with uniform margins.
@@ -375,14 +379,21 @@ def _one_bound_each(wanted: Event) -> Event:
             raise InputError(
                 f"variable {j} cannot be above the level {above[j]:g} and below {below[j]:g}"
             )
-        del (below if 1 - above[j] < below[j] else above)[j]
+        if 1 - above[j] < below[j]:
+            del below[j]
+        else:
+            del above[j]
     return Event(above, below)
 
 
 def _collect(batches: Iterator[tuple[Rows, int]], n: int) -> tuple[Rows, Estimate]:
-    """The first n kept rows of endless batches, and the share of the tried rows that was kept."""
+    """The first n kept rows of endless batches, and the share of the tried rows that was kept.
+
+    Each batch gives the rows that it kept, and the number that it tried.
+    """
     found: list[Rows] = []
-    met = tried = 0
+    met = 0
+    tried = 0
     while met < n:
         kept, size = next(batches)
         found.append(kept)
@@ -392,7 +403,9 @@ def _collect(batches: Iterator[tuple[Rows, int]], n: int) -> tuple[Rows, Estimat
             if not met:
                 raise too_rare(tried)
             raise InputError(f"the conditions are too narrow: {met} of {tried:,} rows met them")
-    rows, source = found[0] if len(found) == 1 else map(np.vstack, zip(*found, strict=True))
+    rows, source = found[0]
+    if len(found) > 1:  # stacking would copy a single batch
+        rows, source = map(np.vstack, zip(*found, strict=True))
     share = Estimate(met / tried, math.sqrt(met * (1 - met / tried)) / tried)
     return (rows[:n], source[:n]), share
 

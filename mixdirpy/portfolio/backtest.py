@@ -204,9 +204,21 @@ def backtest(
     level = check_level(level)
     horizon = check_integer("horizon", horizon, 1, MAX_HORIZON)
     draws = check_draws(draws, max(DRAWS // horizon, FAMILIES * horizon), level)
-    sizes: dict[str, Any] = {"level": level, "window": window, "step": step, "draws": draws}
-    held = weights, positions, holdings
-    plan = Plan.of(prices, held, input, currencies, options, **sizes, k=k, seed=seed)
+    plan = Plan.of(
+        prices,
+        input,
+        options,
+        weights=weights,
+        positions=positions,
+        holdings=holdings,
+        currencies=currencies,
+        level=level,
+        window=window,
+        step=step,
+        draws=draws,
+        k=k,
+        seed=seed,
+    )
     where = {"n_jobs": n_jobs, "scheduler": scheduler, "checkpoint": checkpoint}
     done, failures = plan.run(partial(_forecasts, horizon), horizon - 1, **where)
     figures = np.vstack([one[0] for one in done.values()])
@@ -220,9 +232,18 @@ def backtest(
     cautions = _cautions(days, idle, failures)
     for caution in cautions:
         warn(caution, DataWarning)
-    fits = plan.walk.window, plan.walk.step, failures
-    remarks = plan.history.notes, cautions
-    return Backtest(days.dropna(), book.amounts, level, *fits, *remarks, horizon, book.in_money)
+    return Backtest(
+        days=days.dropna(),
+        weights=book.amounts,
+        level=level,
+        window=plan.walk.window,
+        step=plan.walk.step,
+        failures=failures,
+        notes=plan.history.notes,
+        cautions=cautions,
+        horizon=horizon,
+        in_money=book.in_money,
+    )
 
 
 def _forecasts(

@@ -158,14 +158,25 @@ def portfolio_risk(
     )
     held = book.amounts.to_numpy() != 0
     groups = _groups(market, filtered.residuals.loc[:, held], None if result else settings)
-    known = history, prepared, filtered.volatility
     cautions = _cautions(fitted.losses.loc[:, held], filtered, result)
     cautions += past.disagreement(market, fitted, book.amounts.to_numpy(), level)
     for caution in cautions:
         warn(caution, ReliabilityWarning)
     if market.result is not None and not market.result.converged:
         cautions.append("the fit of the dependence did not converge")
-    request = Request(market, *known, book, groups, level, horizon, draws, seed, tuple(cautions))
+    request = Request(
+        market=market,
+        history=history,
+        prepared=prepared,
+        volatility=filtered.volatility,
+        book=book,
+        groups=groups,
+        level=level,
+        horizon=horizon,
+        draws=draws,
+        seed=seed,
+        cautions=tuple(cautions),
+    )
     return PortfolioRisk._answering(request)
 
 

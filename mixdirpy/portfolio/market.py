@@ -166,8 +166,18 @@ def fit_market(history: History, filtered: Filtered, dependence: Settings | Resu
     dynamics = None
     if filtered.garch is not None:
         dynamics = Dynamics.fit(losses, filtered.volatility, covariance)
-    described = labels, history.is_level.to_numpy(), margins, law, _places(law, labels), result
-    market = Market(*described, np.eye(d), np.zeros(d), filtered.state, dynamics)
+    market = Market(
+        labels=labels,
+        is_level=history.is_level.to_numpy(),
+        margins=margins,
+        law=law,
+        places=_places(law, labels),
+        result=result,
+        colour=np.eye(d),
+        shift=np.zeros(d),
+        state=filtered.state,
+        dynamics=dynamics,
+    )
     if bare:
         return market
     drawn = market.draw(min(CALIBRATION_ROWS, CALIBRATION_CELLS // d), np.random.default_rng(0))

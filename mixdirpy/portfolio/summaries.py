@@ -129,13 +129,8 @@ def asset_table(risk: Any, most: int = MOST_ROWS) -> Table:
     if len(rest):
         total = [_held(rest["weight"].sum(), risk), *_part(rest["contribution"].sum(), risk)]
         rows.append([*total, *[""] * len(own), counted(len(rest), "other")])
-    return [
-        "position" if risk.in_money else "weight",
-        "part of ES",
-        "share",
-        *own.values(),
-        "asset",
-    ], rows
+    held = "position" if risk.in_money else "weight"
+    return [held, "part of ES", "share", *own.values(), "asset"], rows
 
 
 def group_table(risk: Any, most: int = MOST_ROWS) -> Table:

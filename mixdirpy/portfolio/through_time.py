@@ -122,9 +122,21 @@ def risk_history(
     level = check_level(level)
     crash_level = check_number("crash_level", crash_level, 0.5, 1, "()")
     draws = check_draws(draws, max(DRAWS, round(10 / (1 - level) ** 2)), level)
-    sizes: dict[str, Any] = {"level": level, "window": window, "step": step, "draws": draws}
-    held = weights, positions, holdings
-    plan = Plan.of(prices, held, input, currencies, options, **sizes, k=k, seed=seed)
+    plan = Plan.of(
+        prices,
+        input,
+        options,
+        weights=weights,
+        positions=positions,
+        holdings=holdings,
+        currencies=currencies,
+        level=level,
+        window=window,
+        step=step,
+        draws=draws,
+        k=k,
+        seed=seed,
+    )
     labels = plan.history.labels
     thresholds = (-plan.history.returns.iloc[: plan.walk.window]).quantile(crash_level)
     first = plan.walk.fit(plan.history)

@@ -96,11 +96,13 @@ class Plan(NamedTuple):
     def of(
         cls,
         prices: Any,
-        held: tuple[Weights, Weights, Weights],
         inputs: Inputs,
-        currencies: Any,
         options: dict[str, Any],
         *,
+        weights: Weights,
+        positions: Weights,
+        holdings: Weights,
+        currencies: Any,
         level: float,
         window: int,
         step: int,
@@ -108,7 +110,7 @@ class Plan(NamedTuple):
         k: int | None,
         seed: Seed,
     ) -> "Plan":
-        """`held` has the weights, the positions and the holdings."""
+        """Check the arguments that `backtest` and `risk_history` share, and read the table."""
         model = Filter.of(options)
         window = check_integer("window", window, model.needed)
         step = check_integer("step", step, 1)
@@ -119,7 +121,7 @@ class Plan(NamedTuple):
         drop_stale = options.get("stale") != "keep"
         if drop_stale:
             history = without_closed_days(history)
-        book = check_book(*held, history.last_prices)
+        book = check_book(weights, positions, holdings, history.last_prices)
         cells = draws * len(book.amounts)
         check_limit("draws times assets", cells, MAX_CELLS // 10, "Use fewer draws")
         if len(history.losses) <= window:
@@ -127,8 +129,18 @@ class Plan(NamedTuple):
                 keyword("window") + f" must leave days to forecast, but it is {window} and the data"
                 f" have {len(history.losses)} returns"
             )
-        assets = history.labels, tuple(history.is_level), book.amounts.to_numpy()
-        walk = Walk(*assets, level, window, step, draws, model, drop_stale, settings)
+        walk = Walk(
+            labels=history.labels,
+            is_level=tuple(history.is_level),
+            weights=book.amounts.to_numpy(),
+            level=level,
+            window=window,
+            step=step,
+            draws=draws,
+            model=model,
+            drop_stale=drop_stale,
+            settings=settings,
+        )
         return cls(walk, history, book)
 
     def run(
@@ -155,9 +167,10 @@ class Plan(NamedTuple):
 
 def _stretch(measure: Callable[..., Any], walk: Walk, piece: tuple[Floats, str, int]) -> Any:
     """What `measure` gives, or why the fit failed."""
-    history = walk.history(*piece[:2])
+    losses, dates, offset = piece
+    history = walk.history(losses, dates)
     try:
         fit = walk.fit(history)
     except (InputError, np.linalg.LinAlgError) as error:
         return str(error)
-    return measure(walk, history, fit, piece[2])
+    return measure(walk, history, fit, offset)
