@@ -222,7 +222,7 @@ class Questions(ABC):
             if given_level is not None:
                 raise InputError("given_level needs variables in given, but given is empty")
             return {}
-        if isinstance(given, Mapping) and given_level is None:
+        if are_thresholds(given, given_level):
             return self._levels_of("given", given)
         if given_level is not None:
             return dict(exceedances(given, given_level, self.labels, ("given", "given_level")))
@@ -254,6 +254,11 @@ class Questions(ABC):
                 )
             levels[j] = max(1 - chance, LEVEL_ROOM)
         return levels
+
+
+def are_thresholds(given: Any, given_level: Levels | None) -> bool:
+    """Whether a condition is in the data's units, and not a list of variables."""
+    return isinstance(given, Mapping) and given_level is None
 
 
 def least_of(how: Any, count: int) -> int:

@@ -16,6 +16,7 @@ from mixdirpy.law.interface import Law
 from mixdirpy.margins.margins import Margins
 from mixdirpy.models.chances import MAX_DRAWS
 from mixdirpy.models.exceedances import ByPosition, Event, Levels, Variables
+from mixdirpy.models.questions import are_thresholds
 from mixdirpy.records.decisions import FADING, LASTING
 from mixdirpy.repeated.resampling import interval
 from mixdirpy.units import return_levels
@@ -63,7 +64,8 @@ def of_probability(
     seed = check_seed(question.pop("seed", 0))
     rng = np.random.default_rng(seed)
     asked, least, known = result._question(variables, level, **question)
-    in_units = question.get("above") is not None, isinstance(question.get("given"), dict)
+    asked_in_units = question.get("above") is not None
+    known_in_units = are_thresholds(question.get("given"), question.get("given_level"))
 
     def chance(law: Law, asked: ByPosition, known: ByPosition) -> float:
         both = law.chance(Event.of(asked, least, known), draws, rng)
@@ -78,11 +80,9 @@ def of_probability(
         estimate = result.probability(variables, level, seed=seed, **question)
         halves = []
         for i, law in enumerate(resamples.laws):
-            levels = [
-                _levels_in(result, resamples.margins[i], one) if moved else one
-                for one, moved in zip((asked, known), in_units, strict=True)
-            ]
-            halves.append(chance(law, *levels))
+            own_asked = _levels_in(result, resamples.margins[i], asked) if asked_in_units else asked
+            own_known = _levels_in(result, resamples.margins[i], known) if known_in_units else known
+            halves.append(chance(law, own_asked, own_known))
         centre = float(estimate)
         if resamples.refitted is not None and resamples.refitted != result.law:
             centre = chance(resamples.refitted, asked, known)
@@ -97,7 +97,7 @@ def of_probability(
     gaps = logit(np.clip([estimate, *doubts], 1e-300, 1 - 1e-16)) - odds[1]
     low = expit(odds[1] - math.hypot(odds[1] - low, gaps.min(), min(misfits)))
     high = expit(odds[1] + math.hypot(high - odds[1], gaps.max(), max(misfits)))
-    if not known and least == len(asked) and not in_units[0]:  # no likelier than its rarest part
+    if not known and least == len(asked) and not asked_in_units:  # no likelier than its rarest part
         high = np.minimum(high, 1 - max(asked.values()))
     return Interval(estimate, min(float(low), estimate), max(float(high), estimate))
 

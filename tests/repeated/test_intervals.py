@@ -1,5 +1,7 @@
 """Intervals for a probability that lies beyond the joint events of the record."""
 
+from types import MappingProxyType
+
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
@@ -42,3 +44,9 @@ def test_an_interval_holds_a_lasting_part_that_fading_dependence_hides():
         _, low, high = found.probability([0, 1, 2], 0.999)
         covered.append(low <= truth <= high)
     assert sum(covered) >= 8  # a 95% interval does worse in one run of a hundred
+
+
+def test_any_mapping_of_thresholds_brings_the_doubt_of_the_margins():
+    found = md.stability(lasting_and_fading(1000, 0), n_resamples=4, reselect=False, n_jobs=1)
+    plain = found.probability(above={0: 200}, given={1: 200})
+    assert found.probability(above={0: 200}, given=MappingProxyType({1: 200})) == plain
