@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, special, stats
 
-from mixdirpy.checks import Floats
+from mixdirpy._utils.checks import Floats
 
 
 class Task(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 import mixdirpy as md
-from mixdirpy.checks import Floats
+from mixdirpy._utils.checks import Floats
 from mixdirpy.models.base import Direction
 
 # Every reported figure comes from streams that start with this number. Tune on others.

@@ -16,7 +16,7 @@ from scipy import integrate, special, stats
 from trials import make_parser, markdown, mean_text, publish, run
 
 import mixdirpy as md
-from mixdirpy.checks import Floats
+from mixdirpy._utils.checks import Floats
 
 Draw = tuple[Floats, list[tuple[int, ...]]]
 LEVEL = 0.997

@@ -12,8 +12,8 @@ from designs import ENTROPY, draw, stream
 from joblib import Parallel, delayed
 
 import mixdirpy as md
-from mixdirpy.inference.parameters import Parameters
-from mixdirpy.tail.grid import Grid
+from mixdirpy.empirical.grid import Grid
+from mixdirpy.estimation.inference.parameters import Parameters
 
 N = 8000
 K = 200

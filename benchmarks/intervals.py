@@ -10,8 +10,8 @@ import warnings
 import numpy as np
 
 import mixdirpy as md
-from mixdirpy.law.max_mixture.bodies import GaussianBody
-from mixdirpy.law.max_mixture.law import MaxMixture
+from mixdirpy.laws.max_mixture.bodies import GaussianBody
+from mixdirpy.laws.max_mixture.law import MaxMixture
 
 ROWS = 2000
 # Each is a set of variables, and the level that they all exceed.

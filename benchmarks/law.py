@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 
 import mixdirpy as md
-from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
-from mixdirpy.law.max_mixture.law import MaxMixture
+from mixdirpy.laws.max_mixture.bodies import GaussianBody, InvertedBody
+from mixdirpy.laws.max_mixture.law import MaxMixture
 
 
 def limit(d: int, groups: list, entries: tuple[float, float], alpha: float = 0.6):

@@ -23,7 +23,7 @@ from scale import alone, timed_detect
 from trials import markdown
 
 import mixdirpy as md
-from mixdirpy.checks import Floats
+from mixdirpy._utils.checks import Floats
 
 SMALL = """
 import statistics, time, warnings, mixdirpy as md

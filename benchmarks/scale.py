@@ -14,7 +14,7 @@ import numpy as np
 from trials import DAMEX_EPSILONS, DAMEX_FRACTIONS, damex_k, markdown, mean_text
 
 import mixdirpy as md
-from mixdirpy.checks import Floats
+from mixdirpy._utils.checks import Floats
 
 # With tens of directions, each holds a far smaller share of the extremes than at d = 4.
 DAMEX_MASSES = np.geomspace(0.001, 0.1, 30)

@@ -9,8 +9,8 @@ from scale import sparse_model
 from trials import markdown
 
 import mixdirpy as md
-from mixdirpy.detector.stepwise import find_support
-from mixdirpy.tail.sample import Sample
+from mixdirpy.detection.stepwise import find_support
+from mixdirpy.empirical.sample import Sample
 
 if __name__ == "__main__":
     rng, rows = designs.stream("search", 0, 0), []

@@ -20,11 +20,11 @@ from trials import markdown
 
 import mixdirpy as md
 from mixdirpy import _kernels
-from mixdirpy.checks import Floats
-from mixdirpy.paper.starts import angles, kmeans_start
+from mixdirpy._utils.checks import Floats
+from mixdirpy.empirical.grid import Grid
+from mixdirpy.empirical.sample import as_sample
+from mixdirpy.estimation.starts import angles, kmeans_start
 from mixdirpy.parallel.threads import thread_map
-from mixdirpy.tail.grid import Grid
-from mixdirpy.tail.sample import as_sample
 
 LOGISTIC_VALUES = md.MixtureLogistic.grid_values
 LAMS = np.geomspace(0.001, 0.1, 20).tolist()

@@ -15,7 +15,7 @@ import designs
 import numpy as np
 
 import mixdirpy as md
-from mixdirpy.checks import Floats
+from mixdirpy._utils.checks import Floats
 from mixdirpy.parallel.runner import run_pieces
 
 HERE = Path(__file__).resolve().parent

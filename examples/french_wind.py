@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import mixdirpy as md
-from mixdirpy.events.dependence import time_notes
+from mixdirpy.preprocessing.events.dependence import time_notes
 
 WINDOW = 3  # a storm crosses the region within a day
 SEASONS = {"Winter": "nov-mar", "Summer": "may-sep"}

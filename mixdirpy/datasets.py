@@ -14,8 +14,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
-from mixdirpy.names import listing
 from mixdirpy.reading import r_files, sources
 from mixdirpy.reading.download import load_cached
 from mixdirpy.reading.raw import Log, located

@@ -1,12 +1,12 @@
 """Matplotlib plots. Each takes an optional `ax`, and returns the Axes that it drew on."""
 
-from mixdirpy.display.diagnostics import chi, cross_validation
-from mixdirpy.display.group_plots import chi_by_level, chi_matrix, groups
-from mixdirpy.display.maps import station_map
-from mixdirpy.display.over_runs import k_path, rolling
-from mixdirpy.display.portfolio import backtest, contributions, crash_chance, systemic_risk
-from mixdirpy.display.structure import directions, matrix
-from mixdirpy.display.unit_plots import design_curves, return_levels
+from mixdirpy.reporting.diagnostics import chi, cross_validation
+from mixdirpy.reporting.group_plots import chi_by_level, chi_matrix, groups
+from mixdirpy.reporting.maps import station_map
+from mixdirpy.reporting.over_runs import k_path, rolling
+from mixdirpy.reporting.portfolio import backtest, contributions, crash_chance, systemic_risk
+from mixdirpy.reporting.structure import directions, matrix
+from mixdirpy.reporting.unit_plots import design_curves, return_levels
 
 __all__ = [
     "backtest",

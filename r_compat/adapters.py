@@ -13,7 +13,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Floats, Integers, check_array, check_choice, check_integer, reject_where
+from mixdirpy._utils.checks import (
+    Floats,
+    Integers,
+    check_array,
+    check_choice,
+    check_integer,
+    reject_where,
+)
+from mixdirpy.empirical.grid import make_grid
+from mixdirpy.empirical.sample import Data, as_sample
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.max_linear import MaxLinear
@@ -27,8 +36,6 @@ from mixdirpy.r_compat.exchange.inputs import (
 )
 from mixdirpy.r_compat.exchange.session import add_script, invoke, require, run
 from mixdirpy.saving.rds import codec
-from mixdirpy.tail.grid import make_grid
-from mixdirpy.tail.sample import Data, as_sample
 
 add_script(Path(__file__).with_name("packages.R"))
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 import mixdirpy as md
-from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
-from mixdirpy.law.max_mixture.law import MaxMixture
+from mixdirpy.empirical.sample import as_sample
+from mixdirpy.laws.max_mixture.bodies import GaussianBody, InvertedBody
+from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.records.joint_counts import JointCounts
-from mixdirpy.tail.sample import as_sample
 
 
 @cache

@@ -5,18 +5,18 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from mixdirpy._utils.checks import Seed
 from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
-from mixdirpy.checks import Seed
 from mixdirpy.covariates.conditions import with_effects
 from mixdirpy.covariates.table import read_covariates
+from mixdirpy.empirical.sample import Data, Sample, as_sample
 from mixdirpy.errors import ReliabilityWarning, warn
-from mixdirpy.events.dependence import time_notes
 from mixdirpy.parallel.threads import meanwhile
+from mixdirpy.preprocessing.events.dependence import time_notes
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.records.record import Record
 from mixdirpy.records.settings import Settings, keywords_in
-from mixdirpy.tail.sample import Data, Sample, as_sample
 
 
 def detect(

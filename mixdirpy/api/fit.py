@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mixdirpy._utils.checks import Seed, check_number
 from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
-from mixdirpy.checks import Seed, check_number
+from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError
+from mixdirpy.estimation.cross_validation import validate_penalties
+from mixdirpy.estimation.problem import Problem, penalty
 from mixdirpy.models.base import check_coefficients
-from mixdirpy.paper.cross_validation import validate_penalties
-from mixdirpy.paper.problem import Problem, penalty
 from mixdirpy.records.record import CrossValidation
 from mixdirpy.records.settings import Settings, keywords_in
-from mixdirpy.tail.sample import Data
 
 
 def fit(

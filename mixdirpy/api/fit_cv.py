@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
+from mixdirpy._utils.checks import Seed
 from mixdirpy.api.result import Result
-from mixdirpy.checks import Seed
-from mixdirpy.paper.cross_validation import validate_penalties
-from mixdirpy.paper.least_squares import conclude
-from mixdirpy.paper.problem import Problem
-from mixdirpy.paper.solve import search
+from mixdirpy.empirical.sample import Data
+from mixdirpy.estimation.cross_validation import validate_penalties
+from mixdirpy.estimation.least_squares import conclude
+from mixdirpy.estimation.problem import Problem
+from mixdirpy.estimation.solve import search
 from mixdirpy.records.settings import Settings, keywords_in
-from mixdirpy.tail.sample import Data
 
 
 def fit_cv(

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Seed, check_integer, check_quantile_level, check_seed
+from mixdirpy._utils.checks import Seed, check_integer, check_quantile_level, check_seed
+from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.errors import InputError
-from mixdirpy.margins.margin import Margin
 from mixdirpy.models.exceedances import Variables, positions
 from mixdirpy.models.questions import least_of
 from mixdirpy.records.record import Record

@@ -8,18 +8,18 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.checks import Floats, Seed, check_flag, check_integer
 from mixdirpy.api.in_units import InUnits
-from mixdirpy.checks import Floats, Seed, check_flag, check_integer
 from mixdirpy.covariates.conditions import record_at
-from mixdirpy.events.years import rows_a_year
-from mixdirpy.inference.inference import Inference, infer
+from mixdirpy.empirical.sample import Data
+from mixdirpy.estimation.inference.inference import Inference, infer
 from mixdirpy.models.chances import Estimate
 from mixdirpy.models.exceedances import ByPosition, Event
 from mixdirpy.models.questions import Questions
+from mixdirpy.preprocessing.events.years import rows_a_year
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.records.record import Record
 from mixdirpy.saving import saved
-from mixdirpy.tail.sample import Data
 from mixdirpy.text import group_tables, html, plain
 
 

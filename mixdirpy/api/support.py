@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 
 from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
+from mixdirpy.empirical.sample import Data, as_sample
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
-from mixdirpy.events.dependence import time_notes
-from mixdirpy.inference.inference import score_test
-from mixdirpy.inference.residual_tests import DirectionTest
+from mixdirpy.estimation.inference.inference import score_test
+from mixdirpy.estimation.inference.residual_tests import DirectionTest
+from mixdirpy.estimation.support import check_directions
 from mixdirpy.models.exceedances import Variables, positions
-from mixdirpy.paper.support import check_directions
+from mixdirpy.preprocessing.events.dependence import time_notes
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.records.settings import Settings, keywords_in
-from mixdirpy.tail.sample import Data, as_sample
 
 
 def fit_support(

@@ -6,23 +6,23 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from mixdirpy._utils.messages import spelt
+from mixdirpy._utils.names import level_text
 from mixdirpy.api.result import Result
 from mixdirpy.cli import options, units
 from mixdirpy.cli.data import data_settings, load_with_covariates, preparation_content, source_name
 from mixdirpy.cli.outputs import check_outputs, print_json
 from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.cli.wording import print_summary
-from mixdirpy.display.unit_tables import UnitAnswers
-from mixdirpy.finance.chain import Prepared
-from mixdirpy.inference.inference import Inference
-from mixdirpy.messages import spelt
-from mixdirpy.names import level_text
+from mixdirpy.empirical.sample import check_k
+from mixdirpy.estimation.inference.inference import Inference
+from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.reading.coordinates import as_places
-from mixdirpy.repeated.half_samples import stability
-from mixdirpy.repeated.k_path import KPath, k_path
-from mixdirpy.repeated.stability import Stability
-from mixdirpy.repeated.validation import Validation, validate
-from mixdirpy.tail.sample import check_k
+from mixdirpy.reporting.unit_tables import UnitAnswers
+from mixdirpy.resampling.half_samples import stability
+from mixdirpy.resampling.k_path import KPath, k_path
+from mixdirpy.resampling.stability import Stability
+from mixdirpy.resampling.validation import Validation, validate
 from mixdirpy.text.group_tables import LEVEL, MOST_GROUPS
 from mixdirpy.text.plain import summary, table_text
 
@@ -174,7 +174,7 @@ def _intervals(resamples: Stability, level: float) -> str:
 def _write_report(
     args: argparse.Namespace, answers: UnitAnswers, prepared: Prepared, checks: Checks, level: float
 ) -> None:
-    from mixdirpy.display.report import write_report
+    from mixdirpy.reporting.report import write_report
 
     write_report(
         answers.result,

@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from mixdirpy._utils.messages import Shell, speaking
 from mixdirpy.cli import crosscheck, detect, fit, risk, rolling, simulate, wording
 from mixdirpy.cli.terminal import say
 from mixdirpy.errors import InputError, MixdirWarning, WorkerError
-from mixdirpy.messages import Shell, speaking
 from mixdirpy.version import __version__
 
 BAD_INPUT = 2

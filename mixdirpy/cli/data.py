@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from mixdirpy._utils.messages import spelt
+from mixdirpy._utils.names import counted
 from mixdirpy.cli import events
 from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.datasets import load_markets
 from mixdirpy.errors import InputError
-from mixdirpy.finance.chain import Prepared, add_finance_options, finance_keywords, prepare
-from mixdirpy.messages import spelt
-from mixdirpy.names import counted
+from mixdirpy.preprocessing.chain import Prepared, add_finance_options, finance_keywords, prepare
 from mixdirpy.reading.flags import add_reading_options, reading_keywords
 from mixdirpy.reading.instruments import refuse_one_instrument
 from mixdirpy.reading.tables import read_table

@@ -6,10 +6,10 @@ from typing import Any
 
 from mixdirpy.cli.options import checked
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
-from mixdirpy.events.declustering import MAX_WINDOW, decluster
-from mixdirpy.events.dependence import time_notes
-from mixdirpy.events.seasons import check_months, select_months
-from mixdirpy.finance.chain import Prepared
+from mixdirpy.preprocessing.chain import Prepared
+from mixdirpy.preprocessing.events.declustering import MAX_WINDOW, decluster
+from mixdirpy.preprocessing.events.dependence import time_notes
+from mixdirpy.preprocessing.events.seasons import check_months, select_months
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:

@@ -13,7 +13,7 @@ from mixdirpy.api.result import Result
 from mixdirpy.api.support import fit_support
 from mixdirpy.cli import analysis, data, options, units
 from mixdirpy.errors import InputError
-from mixdirpy.inference.linearised import WEIGHTS
+from mixdirpy.estimation.inference.linearised import WEIGHTS
 
 DESCRIPTION = """\
 Fit a mixture model with at most R columns, by the paper's penalised least

@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from mixdirpy.empirical.counts import CONVENTIONS
+from mixdirpy.empirical.stdf import ESTIMATORS
 from mixdirpy.errors import InputError
 from mixdirpy.models.families import FAMILIES
 from mixdirpy.records.settings import DETECTORS
-from mixdirpy.tail.counts import CONVENTIONS
-from mixdirpy.tail.stdf import ESTIMATORS
 
 Value = TypeVar("Value")
 

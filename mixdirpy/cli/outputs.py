@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.names import label_text
+from mixdirpy._utils.output import as_path, check_writable, replacing
 from mixdirpy.errors import InputError
-from mixdirpy.names import label_text
-from mixdirpy.output import as_path, check_writable, replacing
 from mixdirpy.parallel.checkpoint import Checkpoint
 from mixdirpy.reading import marks, sources
 

@@ -9,22 +9,22 @@ from typing import Any
 
 import pandas as pd
 
+from mixdirpy._utils.messages import spelt
 from mixdirpy.api.result import load
 from mixdirpy.cli import data, options
 from mixdirpy.cli.books import number, parse_book, parse_pairs
 from mixdirpy.cli.outputs import as_text_cell, check_outputs, print_json, write_csv, write_plot
 from mixdirpy.cli.terminal import held_warnings, say
-from mixdirpy.display import portfolio as plots
 from mixdirpy.errors import MixdirWarning
-from mixdirpy.finance.chain import add_finance_options, finance_keywords
-from mixdirpy.messages import spelt
 from mixdirpy.portfolio.backtest import WINDOW, Backtest, backtest
 from mixdirpy.portfolio.briefing import Briefing
 from mixdirpy.portfolio.forecast import portfolio_risk
 from mixdirpy.portfolio.moves import check_moves
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.through_time import RiskHistory, risk_history
+from mixdirpy.preprocessing.chain import add_finance_options, finance_keywords
 from mixdirpy.reading.flags import add_reading_options
+from mixdirpy.reporting import portfolio as plots
 from mixdirpy.text.plain import hanging, table_text
 
 DESCRIPTION = """\
@@ -258,7 +258,7 @@ def _write(
     if test is not None and args.plot is not None:
         write_plot(partial(plots.backtest, test), plots.BACKTEST_SIZE, args.plot)
     if args.report is not None:
-        from mixdirpy.display.portfolio_report import write_risk_report
+        from mixdirpy.reporting.portfolio_report import write_risk_report
 
         notes = tuple(map(spelt, risk.prepared.notes))
         names = ("earlier", "desks", "covar", "reverse", "replays")

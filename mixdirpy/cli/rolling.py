@@ -4,13 +4,13 @@ import argparse
 from functools import partial
 from typing import Any
 
+from mixdirpy._utils.messages import spelt
+from mixdirpy._utils.names import direction_text
 from mixdirpy.cli import data, options
 from mixdirpy.cli.analysis import findings
 from mixdirpy.cli.outputs import as_text_cell, check_outputs, print_json, write_csv, write_plot
-from mixdirpy.display import over_runs
-from mixdirpy.messages import spelt
-from mixdirpy.names import direction_text
-from mixdirpy.repeated.rolling import Rolling, rolling
+from mixdirpy.reporting import over_runs
+from mixdirpy.resampling.rolling import Rolling, rolling
 
 DESCRIPTION = """\
 Detect in a moving window, to see how the groups and directions change.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.checks import Floats
 from mixdirpy.api.result import Result, load
-from mixdirpy.checks import Floats
 from mixdirpy.cli import options, units
 from mixdirpy.cli.outputs import check_outputs, write_csv
 from mixdirpy.errors import InputError

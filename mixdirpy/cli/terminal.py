@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from mixdirpy.messages import spelt
-from mixdirpy.names import printable
+from mixdirpy._utils.messages import spelt
+from mixdirpy._utils.names import printable
 
 
 def say(kind: str, message: str) -> None:

@@ -5,15 +5,15 @@ from typing import Any
 
 import pandas as pd
 
+from mixdirpy._utils.names import listing
 from mixdirpy.api.result import Result
 from mixdirpy.cli import options
 from mixdirpy.cli.books import number, parse_pairs
-from mixdirpy.display.unit_tables import UnitAnswers
 from mixdirpy.errors import InputError
-from mixdirpy.events.seasons import MONTH_NAMES
-from mixdirpy.finance.order import row_times
-from mixdirpy.names import listing
-from mixdirpy.repeated.stability import Stability
+from mixdirpy.preprocessing.events.seasons import MONTH_NAMES
+from mixdirpy.preprocessing.order import row_times
+from mixdirpy.reporting.unit_tables import UnitAnswers
+from mixdirpy.resampling.stability import Stability
 
 SEASONS = ("winter", "spring", "summer", "autumn")
 # Covariates that the dates give, unless a column has the name. Winter is December to February.

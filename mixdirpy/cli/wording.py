@@ -2,8 +2,8 @@
 
 import argparse
 
-from mixdirpy.messages import spelt
-from mixdirpy.names import printable
+from mixdirpy._utils.messages import spelt
+from mixdirpy._utils.names import printable
 
 # Keywords whose flag has another name.
 RENAMED = {"n_jobs": "jobs", "n_resamples": "stability"}

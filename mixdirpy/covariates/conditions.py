@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, Integers, shown
+from mixdirpy._utils.checks import Floats, Integers, shown
+from mixdirpy._utils.names import label_text, listing
 from mixdirpy.covariates.in_dependence import NO_CLASSES, fit_classes
 from mixdirpy.covariates.in_margins import LEAST_SCALE, fit_margin_effect, scale_of
 from mixdirpy.covariates.table import Column
+from mixdirpy.empirical.margins.margins import Margins
+from mixdirpy.empirical.sample import Sample
 from mixdirpy.errors import InputError
-from mixdirpy.margins.margins import Margins
-from mixdirpy.names import label_text, listing
 from mixdirpy.records.effects import Effect
 from mixdirpy.records.record import Record
-from mixdirpy.tail.sample import Sample
 
 
 def with_effects(

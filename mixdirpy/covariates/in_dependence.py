@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 from scipy import special
 
-from mixdirpy.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.covariates.table import FOLDS, Column, folds_of
 
 # A number is cut into at most this many bins, which is one for each month.

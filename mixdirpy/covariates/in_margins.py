@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from mixdirpy.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.covariates.table import FOLDS, Column, folds_of, stretches_of
 from mixdirpy.records.effects import Covariate
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, Integers, shown
+from mixdirpy._utils.checks import Floats, Integers, shown
+from mixdirpy._utils.names import label_text
 from mixdirpy.errors import InputError
-from mixdirpy.names import label_text
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.records.effects import Covariate
 

@@ -5,7 +5,7 @@ cdef double LOG_A_LOW = log(0.002), LOG_A_HIGH = log(2.0)
 
 
 cdef class Likelihood:
-    """The likelihood of A and one alpha a column on batches (see mixdirpy.tail.batches).
+    """The likelihood of A and one alpha a column on batches (see mixdirpy.empirical.batches).
 
     `free` has shape (d + 1, r): it marks the entries that move, and in its last row the alphas.
     The log alphas have a normal penalty, of standard deviation `spread`, around their mean.

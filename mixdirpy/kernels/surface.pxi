@@ -1,7 +1,7 @@
 # A mixture model's stdf on a packed grid, with the normal equations of its least-squares loss.
 
 cdef class Surface:
-    """One family with r columns on one grid (see mixdirpy.tail.packing). Not thread-safe.
+    """One family with r columns on one grid (see mixdirpy.empirical.packing). Not thread-safe.
 
     theta has shape (1 or r, width): one row if the columns share it. The width is 0, 1, or one
     value for each pair of variables. A pairwise family of width 1 gives all pairs one value.

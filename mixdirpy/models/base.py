@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mixdirpy import _kernels
-from mixdirpy.checks import (
+from mixdirpy._utils.checks import (
     Floats,
     Integers,
     Seed,
@@ -22,9 +22,11 @@ from mixdirpy.checks import (
     read_only,
     reject_where,
 )
+from mixdirpy._utils.limits import MAX_COLUMNS, MAX_VARIABLES, check_limit, check_rows
+from mixdirpy._utils.messages import phrase
+from mixdirpy.empirical.grid import Grid, all_pairs, as_grid
+from mixdirpy.empirical.sample import Data, check_labels
 from mixdirpy.errors import ConvergenceWarning, InputError, ReliabilityWarning, warn
-from mixdirpy.limits import MAX_COLUMNS, MAX_VARIABLES, check_limit, check_rows
-from mixdirpy.messages import phrase
 from mixdirpy.models import chances, counting
 from mixdirpy.models.chances import Estimate
 from mixdirpy.models.exceedances import ByPosition, Event
@@ -32,8 +34,6 @@ from mixdirpy.models.noise import NOISES, add_noise
 from mixdirpy.models.questions import Questions
 from mixdirpy.models.scenarios import draw_scenarios
 from mixdirpy.models.shock_rows import ShockRows
-from mixdirpy.tail.grid import Grid, all_pairs, as_grid
-from mixdirpy.tail.sample import Data, check_labels
 
 Direction = tuple[Hashable, ...]
 

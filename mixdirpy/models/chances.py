@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from mixdirpy.checks import Floats
+from mixdirpy._utils.checks import Floats
 from mixdirpy.models.exceedances import (
     Clause,
     Event,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mixdirpy.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.logistic import MixtureLogistic

@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import comb
 
-from mixdirpy.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.models.chances import NOISY, Estimate, mean_of, product, target_error, total
 from mixdirpy.models.exceedances import Event

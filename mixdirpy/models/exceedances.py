@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from mixdirpy.checks import Floats, Integers, check_quantile_level, shown
+from mixdirpy._utils.checks import Floats, Integers, check_quantile_level, shown
 from mixdirpy.errors import InputError
 
 Variables = Hashable | Iterable[Hashable]

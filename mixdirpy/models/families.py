@@ -1,6 +1,6 @@
 """The model families by name."""
 
-from mixdirpy.checks import check_choice
+from mixdirpy._utils.checks import check_choice
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.husler_reiss import MixtureHuslerReiss
 from mixdirpy.models.logistic import MixtureLogistic

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mixdirpy.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.models.exceedances import Clause
 from mixdirpy.models.shocks import Mixture, draw_shocks
 

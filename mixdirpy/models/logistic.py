@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Floats, check_array, reject_where
+from mixdirpy._utils.checks import Floats, check_array, reject_where
+from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import InputError
-from mixdirpy.messages import keyword
 from mixdirpy.models.base import MixtureModel, log_exponential
 
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Floats, shown
+from mixdirpy._utils.checks import Floats, shown
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel, log_exponential
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mixdirpy.checks import Floats
-from mixdirpy.tail.grid import all_pairs
+from mixdirpy._utils.checks import Floats
+from mixdirpy.empirical.grid import all_pairs
 
 NOISES = ("gaussian", "frechet")
 

@@ -8,11 +8,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Seed, check_integer, check_number, check_seed, shown
+from mixdirpy._utils.checks import Seed, check_integer, check_number, check_seed, shown
+from mixdirpy._utils.limits import check_rows
+from mixdirpy._utils.messages import keyword
+from mixdirpy.empirical.margins.margin import Margin
+from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
-from mixdirpy.limits import check_rows
-from mixdirpy.margins.margin import Margin
-from mixdirpy.messages import keyword
 from mixdirpy.models.chances import DRAWS, MAX_DRAWS, NOISY, Estimate
 from mixdirpy.models.exceedances import (
     ByPosition,
@@ -23,7 +24,6 @@ from mixdirpy.models.exceedances import (
     is_listed,
     positions,
 )
-from mixdirpy.tail.sample import Data
 
 Thresholds: TypeAlias = Mapping[Any, float] | pd.Series
 # The level of a threshold is kept this far from 0 and 1, where its digits run out.

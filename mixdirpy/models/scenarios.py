@@ -7,13 +7,13 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, Integers, shown
+from mixdirpy._utils.checks import Floats, Integers, shown
+from mixdirpy.empirical.filling import fill_from_similar_rows
+from mixdirpy.empirical.margins.margin import Margin
+from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 from mixdirpy.errors import InputError
-from mixdirpy.margins.margin import Margin
 from mixdirpy.models.exceedances import ByPosition
 from mixdirpy.models.shocks import Mixture, draw_shocks
-from mixdirpy.tail.filling import fill_from_similar_rows
-from mixdirpy.tail.sample import Data, Sample, as_sample, check_k
 
 
 def draw_scenarios(

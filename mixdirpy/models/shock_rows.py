@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mixdirpy.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.models import chances
 from mixdirpy.models.chances import DRAWS, Estimate

@@ -10,7 +10,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers
 
 
 class Mixture(Protocol):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Floats, Integers, check_array, reject_where
+from mixdirpy._utils.checks import Floats, Integers, check_array, reject_where
 
 # A repaired variogram keeps this smallest eigenvalue, so that R can still factorise it.
 MARGIN = 1e-6

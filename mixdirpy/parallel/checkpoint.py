@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from mixdirpy import version
-from mixdirpy.checks import shown
+from mixdirpy._utils.checks import shown
+from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import InputError, MixdirWarning, warn
-from mixdirpy.messages import keyword
 
 Folder = str | os.PathLike[str]
 

@@ -14,9 +14,9 @@ import distributed
 from distributed.comm import parse_address, registry
 from joblib import ParallelBackendBase
 
-from mixdirpy.checks import shown
+from mixdirpy._utils.checks import shown
+from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import InputError
-from mixdirpy.messages import keyword
 
 # Seconds to wait for a scheduler's answer, and for the first worker.
 CONNECT_TIMEOUT = 10

@@ -10,9 +10,9 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from mixdirpy.checks import check_jobs, shown
+from mixdirpy._utils.checks import check_jobs, shown
+from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import InputError, WorkerError, warn
-from mixdirpy.messages import keyword
 from mixdirpy.parallel.checkpoint import Checkpoint, Folder
 from mixdirpy.parallel.threads import progress
 

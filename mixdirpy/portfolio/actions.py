@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats
+from mixdirpy._utils.checks import Floats
 from mixdirpy.errors import InputError
 from mixdirpy.portfolio.outcomes import expected_shortfall
 from mixdirpy.portfolio.request import Request

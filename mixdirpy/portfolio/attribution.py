@@ -9,8 +9,8 @@ from collections.abc import Hashable, Mapping
 
 import numpy as np
 
-from mixdirpy.checks import Floats
-from mixdirpy.law.interface import Law
+from mixdirpy._utils.checks import Floats
+from mixdirpy.laws.interface import Law
 from mixdirpy.models.base import Direction
 from mixdirpy.records.decisions import FADING, LASTING
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Floats, Seed, check_integer
+from mixdirpy._utils.checks import Floats, Seed, check_integer
+from mixdirpy._utils.messages import option
+from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.messages import option
-from mixdirpy.names import counted, label_text, listing
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.portfolio import coverage_tests, summaries
 from mixdirpy.portfolio.book import Weights

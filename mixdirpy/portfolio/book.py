@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Floats, shown
+from mixdirpy._utils.checks import Floats, shown
+from mixdirpy._utils.messages import keyword
+from mixdirpy._utils.names import listing
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.messages import keyword
-from mixdirpy.names import listing
 
 Weights: TypeAlias = "Mapping[Any, float] | pd.Series | ArrayLike | None"
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from mixdirpy.names import label_text
+from mixdirpy._utils.names import label_text
 from mixdirpy.portfolio import summaries
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.text.facts import Table

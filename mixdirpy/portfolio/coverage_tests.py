@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mixdirpy.checks import Floats
+from mixdirpy._utils.checks import Floats
 
 _RESAMPLES = 2000
 _FEWEST_BREACHES = 5

@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from mixdirpy.checks import Floats
+from mixdirpy._utils.checks import Floats
 
 # The running means give these shares to exponential means with these decays a row, which remember
 # about one week and ten, and the rest to all rows. docs/portfolio.md says how they were chosen.

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mixdirpy._utils.checks import Seed, check_integer, check_jobs, check_number, check_seed, shown
+from mixdirpy._utils.messages import keyword
+from mixdirpy._utils.names import label_text, listing
 from mixdirpy.api.result import Result
-from mixdirpy.checks import Seed, check_integer, check_jobs, check_number, check_seed, shown
-from mixdirpy.detector.automatic import find_groups
+from mixdirpy.detection.automatic import find_groups
+from mixdirpy.empirical.chi import empirical_chi
 from mixdirpy.errors import DataWarning, InputError, ReliabilityWarning, warn
-from mixdirpy.finance.chain import Prepared
-from mixdirpy.law.interface import Law
-from mixdirpy.messages import keyword
+from mixdirpy.estimation.problem import Problem
+from mixdirpy.laws.interface import Law
 from mixdirpy.models.base import Direction
-from mixdirpy.names import label_text, listing
-from mixdirpy.paper.problem import Problem
 from mixdirpy.portfolio import past
 from mixdirpy.portfolio.attribution import groups_of_law
 from mixdirpy.portfolio.book import Weights, check_book
@@ -27,8 +27,8 @@ from mixdirpy.portfolio.outcomes import CELLS, whole_families
 from mixdirpy.portfolio.request import Request
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.volatility import Filter, Filtered
+from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.records.settings import Settings
-from mixdirpy.tail.chi import empirical_chi
 
 MAX_HORIZON = 260
 # The most and the fewest paths by default.

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, check_choice, shown
+from mixdirpy._utils.checks import Floats, check_choice, shown
+from mixdirpy._utils.limits import MAX_VARIABLES, check_limit
+from mixdirpy._utils.messages import keyword
+from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.finance.chain import prepare
-from mixdirpy.finance.order import row_times
-from mixdirpy.finance.series import as_series_frame
-from mixdirpy.limits import MAX_VARIABLES, check_limit
-from mixdirpy.messages import keyword
-from mixdirpy.names import counted, label_text, listing
+from mixdirpy.preprocessing.chain import prepare
+from mixdirpy.preprocessing.order import row_times
+from mixdirpy.preprocessing.series import as_series_frame
 from mixdirpy.reading.frames import as_pandas, mark_checked
 
 READING = ("units", "log", "splits", "nonpositive", "gaps", "stale", "spikes")

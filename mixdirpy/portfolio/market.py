@@ -13,21 +13,21 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.checks import Floats, Integers, shown
+from mixdirpy._utils.names import listing
 from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
-from mixdirpy.checks import Floats, Integers, shown
+from mixdirpy.empirical.margins.margin import Margin
+from mixdirpy.empirical.sample import as_sample
 from mixdirpy.errors import InputError
-from mixdirpy.finance.garch import Recursion
-from mixdirpy.law.interface import Law
-from mixdirpy.law.max_mixture.law import MaxMixture
-from mixdirpy.margins.margin import Margin
+from mixdirpy.laws.interface import Law
+from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.models.combining import independence
-from mixdirpy.names import listing
 from mixdirpy.portfolio.dynamics import Dynamics, matching, robust_covariance, row_weights
 from mixdirpy.portfolio.history import History
 from mixdirpy.portfolio.volatility import Filtered
+from mixdirpy.preprocessing.garch import Recursion
 from mixdirpy.records.settings import Settings
-from mixdirpy.tail.sample import as_sample
 
 # Residuals have a variance, which a shape of 1/2 would deny them.
 HEAVIEST = 0.45

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, shown
+from mixdirpy._utils.checks import Floats, shown
 from mixdirpy.errors import InputError
 from mixdirpy.portfolio.book import numbers_by_position
 

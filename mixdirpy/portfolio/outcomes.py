@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixdirpy.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.models.chances import Estimate
 from mixdirpy.portfolio.market import Market
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from mixdirpy.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy._utils.names import listing
 from mixdirpy.errors import DataWarning, warn
-from mixdirpy.names import listing
 from mixdirpy.portfolio.history import History
 from mixdirpy.portfolio.market import Market
 from mixdirpy.portfolio.request import Request

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mixdirpy.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.errors import InputError
 from mixdirpy.models.chances import Estimate
 from mixdirpy.models.exceedances import Event

@@ -8,9 +8,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats
-from mixdirpy.finance.chain import Prepared
-from mixdirpy.limits import MAX_CELLS, check_limit
+from mixdirpy._utils.checks import Floats
+from mixdirpy._utils.limits import MAX_CELLS, check_limit
 from mixdirpy.models.base import Direction
 from mixdirpy.models.chances import Estimate
 from mixdirpy.portfolio import attribution, stress
@@ -19,6 +18,7 @@ from mixdirpy.portfolio.history import History
 from mixdirpy.portfolio.market import Market
 from mixdirpy.portfolio.moves import Moves
 from mixdirpy.portfolio.outcomes import Shortfall, mean_loss, simulate, whole_families
+from mixdirpy.preprocessing.chain import Prepared
 
 # A stress starts from at least this many plain outcomes, and has no more outcomes than this.
 STRESS_DRAWS = 20_000

@@ -8,18 +8,18 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Seed, check_flag, check_integer, check_number, check_seed, shown
+from mixdirpy._utils.checks import Seed, check_flag, check_integer, check_number, check_seed, shown
+from mixdirpy._utils.messages import keyword
+from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import DataWarning, InputError, ReliabilityWarning, warn
-from mixdirpy.finance.chain import Prepared
-from mixdirpy.messages import keyword
 from mixdirpy.models.chances import NOISY, Estimate
-from mixdirpy.names import label_text, listing
 from mixdirpy.portfolio import actions, past, stress, summaries
 from mixdirpy.portfolio.book import label_index, numbers_by_position
 from mixdirpy.portfolio.moves import Move, check_moves, combined
 from mixdirpy.portfolio.outcomes import Shortfall, mean_loss, whole_families
 from mixdirpy.portfolio.rare_moves import RAREST
 from mixdirpy.portfolio.request import Request, with_errors
+from mixdirpy.preprocessing.chain import Prepared
 
 # A past period needs this many rows to say what its covariances were.
 FEWEST_IN_PERIOD = 20

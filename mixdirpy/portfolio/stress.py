@@ -8,9 +8,9 @@ tails of single assets would give unequal and absurd moves.
 
 import numpy as np
 
-from mixdirpy.checks import Floats
+from mixdirpy._utils.checks import Floats
+from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.errors import InputError
-from mixdirpy.margins.margin import Margin
 from mixdirpy.models.chances import Estimate, mean_of
 from mixdirpy.portfolio.market import HEAVIEST, Market
 from mixdirpy.portfolio.moves import Moves, severity

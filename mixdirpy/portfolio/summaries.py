@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.names import counted, direction_text, label_text, level_text
 from mixdirpy.models.chances import Estimate
-from mixdirpy.names import counted, direction_text, label_text, level_text
 from mixdirpy.text.facts import Table
 from mixdirpy.text.plain import hanging, table_text
 

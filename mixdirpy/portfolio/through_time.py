@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, Seed, check_number
+from mixdirpy._utils.checks import Floats, Seed, check_number
+from mixdirpy._utils.names import counted, label_text, level_text
 from mixdirpy.errors import DataWarning, warn
-from mixdirpy.names import counted, label_text, level_text
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.portfolio.book import Weights, label_index
 from mixdirpy.portfolio.forecast import check_draws, check_level

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, check_choice, check_flag, shown
+from mixdirpy._utils.checks import Floats, check_choice, check_flag, shown
+from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import ConvergenceWarning, InputError
-from mixdirpy.finance.flaws import STALE
-from mixdirpy.finance.garch import MIN_ROWS, GarchResult, Recursion, check_lags, garch_filter
-from mixdirpy.names import label_text, listing
 from mixdirpy.portfolio.history import READING
+from mixdirpy.preprocessing.flaws import STALE
+from mixdirpy.preprocessing.garch import MIN_ROWS, GarchResult, Recursion, check_lags, garch_filter
 from mixdirpy.reading.frames import mark_checked
 
 # Residuals have a standard deviation of 1. A filter that leaves more than this has failed.

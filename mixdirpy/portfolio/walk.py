@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, Seed, check_integer, check_seed
+from mixdirpy._utils.checks import Floats, Seed, check_integer, check_seed
+from mixdirpy._utils.limits import MAX_CELLS, check_limit
+from mixdirpy._utils.messages import keyword
+from mixdirpy._utils.names import label_text
+from mixdirpy.empirical.sample import check_k
 from mixdirpy.errors import InputError
-from mixdirpy.finance.flaws import Findings, mask_filled_returns
-from mixdirpy.limits import MAX_CELLS, check_limit
-from mixdirpy.messages import keyword
-from mixdirpy.names import label_text
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.portfolio.book import Book, Weights, check_book, label_index
 from mixdirpy.portfolio.history import History, Inputs, read_history, without_closed_days
 from mixdirpy.portfolio.market import Market, fit_market, simple_residuals
 from mixdirpy.portfolio.volatility import Filter
+from mixdirpy.preprocessing.flaws import Findings, mask_filled_returns
 from mixdirpy.records.settings import Settings
-from mixdirpy.tail.sample import check_k
 
 # A position is cash once its asset has had no return in this many rows.
 RECENT = 5

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, shown
+from mixdirpy._utils.checks import Floats, shown
+from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.names import label_text, listing
 from mixdirpy.reading import files, sources
 from mixdirpy.reading.cells import label
 from mixdirpy.reading.frames import as_pandas

@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.messages import fill_in, keyword, option
 from mixdirpy.errors import InputError
-from mixdirpy.messages import fill_in, keyword, option
 from mixdirpy.reading.cells import DateParts, label, split_date
 from mixdirpy.reading.raw import Log, RawTable, Settings
 

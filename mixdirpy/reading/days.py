@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
-from mixdirpy.names import listing
 from mixdirpy.reading.dates import show
 from mixdirpy.reading.raw import Log
 

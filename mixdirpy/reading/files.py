@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.messages import fill_in, keyword
+from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
-from mixdirpy.messages import fill_in, keyword
-from mixdirpy.names import counted, listing
 from mixdirpy.reading import (
     bulk,
     layout,

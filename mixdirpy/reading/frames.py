@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.messages import phrase
+from mixdirpy._utils.names import counted, label_text
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.messages import phrase
-from mixdirpy.names import counted, label_text
 from mixdirpy.reading import suspects
 
 # What pandas calls the column of row numbers in a file that it wrote itself.

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.messages import fill_in, keyword
+from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
-from mixdirpy.messages import fill_in, keyword
-from mixdirpy.names import listing
 from mixdirpy.reading import instruments, numbers
 from mixdirpy.reading.cells import key, label
 from mixdirpy.reading.raw import Log, RawTable, Settings

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.names import label_text, listing
 from mixdirpy.reading.cells import key
 
 # Names are the second witness: they settle short tables, and those without a high and a low.

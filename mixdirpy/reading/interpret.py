@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.messages import fill_in, keyword, option
+from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
-from mixdirpy.messages import fill_in, keyword, option
-from mixdirpy.names import listing
 from mixdirpy.reading import days, headers, instruments, long, numbers, policies
 from mixdirpy.reading.cells import label
 from mixdirpy.reading.raw import Log, RawTable, Settings

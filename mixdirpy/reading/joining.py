@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.messages import fill_in, keyword
+from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
-from mixdirpy.messages import fill_in, keyword
-from mixdirpy.names import counted, listing
 from mixdirpy.reading import days, headers, instruments
 from mixdirpy.reading.files import time_step
 from mixdirpy.reading.interpret import Parsed, Table, parse

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mixdirpy._utils.messages import fill_in, keyword, option
+from mixdirpy._utils.names import counted
 from mixdirpy.errors import InputError
-from mixdirpy.messages import fill_in, keyword, option
-from mixdirpy.names import counted
 from mixdirpy.reading.cells import Kind, kind_of, label
 from mixdirpy.reading.raw import Log, RawTable, Row
 

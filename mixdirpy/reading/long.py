@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.messages import fill_in
+from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
-from mixdirpy.messages import fill_in
-from mixdirpy.names import listing
 from mixdirpy.reading.cells import key, label
 from mixdirpy.reading.raw import RawTable
 from mixdirpy.reading.roles import Roles, is_id_name, key_values

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mixdirpy._utils.messages import option
+from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
-from mixdirpy.messages import option
-from mixdirpy.names import counted, listing
 from mixdirpy.reading.cells import Percent, is_missing, key, to_number
 from mixdirpy.reading.raw import Log, RawTable
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.messages import fill_in, option
+from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
-from mixdirpy.messages import fill_in, option
-from mixdirpy.names import counted, listing
 from mixdirpy.reading.cells import to_number
 from mixdirpy.reading.dates import show
 from mixdirpy.reading.raw import Log, RawTable

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.names import label_text, listing
 from mixdirpy.reading import files, layout, numbers, sources
 from mixdirpy.reading.cells import Kind, key, kind_of, label
 from mixdirpy.reading.frames import as_pandas

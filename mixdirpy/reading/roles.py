@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.messages import fill_in
 from mixdirpy.errors import InputError
-from mixdirpy.messages import fill_in
 from mixdirpy.reading import dates, headers
 from mixdirpy.reading.cells import (
     Kind,

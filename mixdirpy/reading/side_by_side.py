@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.messages import option
+from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
-from mixdirpy.messages import option
-from mixdirpy.names import listing
 from mixdirpy.reading import roles
 from mixdirpy.reading.cells import Kind, key, kind_of, label
 from mixdirpy.reading.interpret import Table, describe

@@ -13,9 +13,9 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+from mixdirpy._utils.messages import keyword
+from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
-from mixdirpy.messages import keyword
-from mixdirpy.names import listing
 from mixdirpy.reading.raw import Log, located
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats
-from mixdirpy.messages import fill_in, option, phrase
-from mixdirpy.names import counted, label_text, listing
+from mixdirpy._utils.checks import Floats
+from mixdirpy._utils.messages import fill_in, option, phrase
+from mixdirpy._utils.names import counted, label_text, listing
 
 _NINES = re.compile(r"-?9{2,}(\.9+)?")
 # The other values must be this many distinct ones, for their range to mean something.

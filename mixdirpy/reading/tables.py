@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from mixdirpy.checks import check_choice, shown
+from mixdirpy._utils.checks import check_choice, shown
+from mixdirpy._utils.messages import fill_in, keyword
+from mixdirpy._utils.names import listing
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.messages import fill_in, keyword
-from mixdirpy.names import listing
 from mixdirpy.reading import policies, sources, suspects, text
 from mixdirpy.reading.cells import label
 from mixdirpy.reading.files import NoTableError, file_tables

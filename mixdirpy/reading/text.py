@@ -5,8 +5,8 @@ import csv
 import re
 from collections.abc import Iterator
 
+from mixdirpy._utils.messages import fill_in, keyword
 from mixdirpy.errors import InputError
-from mixdirpy.messages import fill_in, keyword
 from mixdirpy.reading.cells import Kind, kind_of
 from mixdirpy.reading.raw import Log, Row
 

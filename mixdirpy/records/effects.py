@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mixdirpy.checks import Floats, Integers, shown
+from mixdirpy._utils.checks import Floats, Integers, shown
+from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
-from mixdirpy.names import label_text, listing
 
 # A condition is far outside those seen if it is beyond them by this share of their range.
 FAR = 0.25

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from mixdirpy.checks import Floats, Integers, read_only
+from mixdirpy._utils.checks import Floats, Integers, read_only
+from mixdirpy.empirical.sample import Sample
 from mixdirpy.errors import ConvergenceWarning
-from mixdirpy.law.interface import Law
-from mixdirpy.tail.sample import Sample
+from mixdirpy.laws.interface import Law
 
 Sets = tuple[tuple[int, ...], ...]
 

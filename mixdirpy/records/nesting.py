@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from mixdirpy.checks import Floats, check_jobs
+from mixdirpy._utils.checks import Floats, check_jobs
 from mixdirpy.errors import ConvergenceWarning
-from mixdirpy.law.interface import Law
+from mixdirpy.laws.interface import Law
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.models.chances import Estimate
 from mixdirpy.models.exceedances import Event

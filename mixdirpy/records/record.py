@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, read_only
-from mixdirpy.law.interface import Law
-from mixdirpy.law.max_mixture.law import MaxMixture
-from mixdirpy.margins.margins import Margins
-from mixdirpy.messages import keyword, phrase
+from mixdirpy._utils.checks import Floats, read_only
+from mixdirpy._utils.messages import keyword, phrase
+from mixdirpy._utils.names import direction_text
+from mixdirpy.empirical.margins.margins import Margins
+from mixdirpy.laws.interface import Law
+from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.models.base import Direction, MixtureModel
-from mixdirpy.names import direction_text
 from mixdirpy.records.decisions import FADING, LASTING, UNDECIDED, Decisions
 from mixdirpy.records.effects import Effect
 from mixdirpy.records.joint_counts import JointCounts, Miss

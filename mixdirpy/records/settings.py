@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import (
+from mixdirpy._utils.checks import (
     Floats,
     check_array,
     check_choice,
@@ -24,14 +24,14 @@ from mixdirpy.checks import (
     check_seed,
     reject_where,
 )
+from mixdirpy._utils.limits import MAX_COLUMNS
+from mixdirpy._utils.messages import joined, keyword
+from mixdirpy.empirical.counts import CONVENTIONS
+from mixdirpy.empirical.grid import as_grid
+from mixdirpy.empirical.stdf import ESTIMATORS
 from mixdirpy.errors import InputError
-from mixdirpy.limits import MAX_COLUMNS
-from mixdirpy.messages import joined, keyword
 from mixdirpy.models.families import FAMILIES
 from mixdirpy.records.record import Record
-from mixdirpy.tail.counts import CONVENTIONS
-from mixdirpy.tail.grid import as_grid
-from mixdirpy.tail.stdf import ESTIMATORS
 
 MAX_LAM = 1e12
 MAX_STARTS = 100_000

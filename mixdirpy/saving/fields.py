@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mixdirpy.checks import (
+from mixdirpy._utils.checks import (
     check_array,
     check_choice,
     check_flag,
@@ -18,10 +18,10 @@ from mixdirpy.checks import (
     reject_where,
     scalar,
 )
+from mixdirpy.empirical.margins.margin import Margin
+from mixdirpy.empirical.margins.margins import Margins
 from mixdirpy.errors import InputError
-from mixdirpy.law.interface import Fields, read_law, to_fields
-from mixdirpy.margins.margin import Margin
-from mixdirpy.margins.margins import Margins
+from mixdirpy.laws.interface import Fields, read_law, to_fields
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.records.decisions import SELECTIONS, STATUSES, Block, Decisions
 from mixdirpy.records.effects import Covariate, Effect

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mixdirpy.checks import shown
+from mixdirpy._utils.checks import shown
 from mixdirpy.errors import InputError
-from mixdirpy.law.max_mixture.bodies import read_body
-from mixdirpy.law.max_mixture.law import MaxMixture
+from mixdirpy.laws.max_mixture.bodies import read_body
+from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.combining import joint_columns
 from mixdirpy.models.exceedances import independent_blocks

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from mixdirpy.checks import Floats, check_array, check_integer, shown
+from mixdirpy._utils.checks import Floats, check_array, check_integer, shown
+from mixdirpy._utils.output import as_path, replacing
 from mixdirpy.errors import InputError
-from mixdirpy.law.interface import Law
+from mixdirpy.laws.interface import Law
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import get_family
-from mixdirpy.output import as_path, replacing
 from mixdirpy.records.record import CrossValidation, Record
 from mixdirpy.saving import fields as parts
 from mixdirpy.saving import migration

@@ -11,9 +11,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import Floats, shown
+from mixdirpy._utils.checks import Floats, shown
+from mixdirpy._utils.limits import MAX_CELLS
 from mixdirpy.errors import InputError
-from mixdirpy.limits import MAX_CELLS
 
 # An array with more entries than this is packed.
 MOST_LISTED = 10_000

@@ -5,10 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from mixdirpy._utils.names import counted, direction_text, label_text
+from mixdirpy.empirical.grid import all_pairs
 from mixdirpy.models.base import Direction, MixtureModel
-from mixdirpy.names import counted, direction_text, label_text
 from mixdirpy.records.record import Record
-from mixdirpy.tail.grid import all_pairs
 from mixdirpy.text.group_tables import Table, namer
 
 METHODS = {

@@ -5,9 +5,9 @@ from collections.abc import Callable, Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from mixdirpy.checks import check_quantile_level
+from mixdirpy._utils.checks import check_quantile_level
+from mixdirpy._utils.names import counted, direction_text, level_text, shortened
 from mixdirpy.models.base import Direction
-from mixdirpy.names import counted, direction_text, level_text, shortened
 from mixdirpy.records.nesting import all_and_most, leading, positions_of, tightness
 from mixdirpy.records.record import Record
 

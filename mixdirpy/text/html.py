@@ -3,7 +3,7 @@
 import html
 from collections.abc import Collection, Iterable
 
-from mixdirpy.names import direction_text, printable
+from mixdirpy._utils.names import direction_text, printable
 from mixdirpy.records.nesting import nested
 from mixdirpy.records.record import Record
 from mixdirpy.text import group_tables

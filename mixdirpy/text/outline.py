@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mixdirpy.messages import phrase, spelt
+from mixdirpy._utils.messages import phrase, spelt
 from mixdirpy.records.record import Record
 from mixdirpy.text import facts, group_tables
 from mixdirpy.text.group_tables import MOST_GROUPS, Table

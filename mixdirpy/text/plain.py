@@ -2,7 +2,7 @@
 
 import textwrap
 
-from mixdirpy.names import printable
+from mixdirpy._utils.names import printable
 from mixdirpy.records.record import Record
 from mixdirpy.text import facts, group_tables
 from mixdirpy.text.outline import Item, Terms, outline

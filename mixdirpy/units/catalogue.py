@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mixdirpy.checks import Floats, Integers
-from mixdirpy.law.interface import Law
-from mixdirpy.limits import check_rows
-from mixdirpy.margins.margin import Margin
+from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy._utils.limits import check_rows
+from mixdirpy.empirical.margins.margin import Margin
+from mixdirpy.laws.interface import Law
 from mixdirpy.models.chances import DRAWS
 from mixdirpy.models.exceedances import Event
 

@@ -11,10 +11,10 @@ import numpy as np
 import scipy
 from scipy import special
 
-from mixdirpy.checks import Floats
+from mixdirpy._utils.checks import Floats
+from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.errors import InputError
-from mixdirpy.law.interface import Law
-from mixdirpy.margins.margin import Margin
+from mixdirpy.laws.interface import Law
 from mixdirpy.models.chances import DRAWS
 from mixdirpy.models.exceedances import Event
 

@@ -6,10 +6,10 @@ from collections.abc import Hashable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Floats, check_array, check_number, reject_where
+from mixdirpy._utils.checks import Floats, check_array, check_number, reject_where
+from mixdirpy._utils.messages import keyword
+from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.errors import InputError
-from mixdirpy.margins.margin import Margin
-from mixdirpy.messages import keyword
 from mixdirpy.models.exceedances import positions
 from mixdirpy.records.record import Record
 

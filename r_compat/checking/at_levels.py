@@ -5,19 +5,19 @@ from itertools import combinations
 
 import numpy as np
 
-from mixdirpy.checks import Floats
-from mixdirpy.events.declustering import decluster
-from mixdirpy.law.max_mixture.bodies import GaussianBody, InvertedBody
-from mixdirpy.law.max_mixture.law import MaxMixture
-from mixdirpy.law.max_mixture.tabulated import SCALE_BOUND
-from mixdirpy.margins.margin import Margin
-from mixdirpy.margins.pareto import RECORDS, Tail, fit_pareto
+from mixdirpy._utils.checks import Floats
+from mixdirpy.empirical.chi import empirical_chi
+from mixdirpy.empirical.margins.margin import Margin
+from mixdirpy.empirical.margins.pareto import RECORDS, Tail, fit_pareto
+from mixdirpy.laws.max_mixture.bodies import GaussianBody, InvertedBody
+from mixdirpy.laws.max_mixture.law import MaxMixture
+from mixdirpy.laws.max_mixture.tabulated import SCALE_BOUND
 from mixdirpy.models.logistic import MixtureLogistic
+from mixdirpy.preprocessing.events.declustering import decluster
 from mixdirpy.r_compat import adapters  # noqa: F401  (it registers packages.R)
 from mixdirpy.r_compat.checking.cases import Case, NotApplicable, Part
 from mixdirpy.r_compat.checking.comparisons import EXACT, SAMPLING, Comparison, gap, values
 from mixdirpy.r_compat.exchange.session import run
-from mixdirpy.tail.chi import empirical_chi
 
 LEVELS = np.array([0.9, 0.99, 0.999])
 LOADINGS = np.array([[0.8, 0.3], [0.7, -0.4], [0.5, 0.5], [0.9, 0.0]])

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Floats, check_choice, check_integer, check_number
+from mixdirpy._utils.checks import Floats, check_choice, check_integer, check_number
+from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel, check_coefficients
 from mixdirpy.models.families import get_family
@@ -17,7 +18,6 @@ from mixdirpy.r_compat.exchange.inputs import check_model, check_size, sample_ar
 from mixdirpy.r_compat.exchange.session import RError, RUnavailableError, add_script, run
 from mixdirpy.records.settings import check_lams
 from mixdirpy.saving.rds import codec
-from mixdirpy.tail.sample import Data
 
 add_script(Path(__file__).with_name("authors.R"))
 

@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from mixdirpy.checks import Floats
+from mixdirpy._utils.checks import Floats
+from mixdirpy.empirical.grid import make_grid
+from mixdirpy.empirical.sample import Data, as_sample
+from mixdirpy.empirical.stdf import empirical_stdf
 from mixdirpy.errors import InputError
 from mixdirpy.models.husler_reiss import MixtureHuslerReiss
 from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.r_compat.checking.authors import Authors
 from mixdirpy.r_compat.exchange.inputs import complete_rows
-from mixdirpy.tail.grid import make_grid
-from mixdirpy.tail.sample import Data, as_sample
-from mixdirpy.tail.stdf import empirical_stdf
 
 # R's time and memory grow fast with the data, so comparisons use at most this much of them.
 MOST_ROWS = 50_000

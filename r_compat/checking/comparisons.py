@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Floats
+from mixdirpy._utils.checks import Floats
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.r_compat.checking.cases import Case, spread_points
 

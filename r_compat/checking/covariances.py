@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixdirpy.checks import Floats
-from mixdirpy.inference.covariance import asymptotic_covariance, stdf_covariance
+from mixdirpy._utils.checks import Floats
+from mixdirpy.empirical.grid import Grid, make_grid
+from mixdirpy.estimation.inference.covariance import asymptotic_covariance, stdf_covariance
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.husler_reiss import MixtureHuslerReiss
 from mixdirpy.models.logistic import MixtureLogistic
@@ -13,7 +14,6 @@ from mixdirpy.models.max_linear import MaxLinear
 from mixdirpy.r_compat.adapters import TAILDEPFUN
 from mixdirpy.r_compat.checking.comparisons import Comparison, gap, values
 from mixdirpy.r_compat.exchange.session import run
-from mixdirpy.tail.grid import Grid, make_grid
 
 # Our derivatives are central differences.
 TOLERANCE = 1e-6

@@ -10,7 +10,8 @@ from dataclasses import asdict, dataclass
 
 import pandas as pd
 
-from mixdirpy.checks import check_choice
+from mixdirpy._utils.checks import check_choice
+from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError, MixdirWarning
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.parallel.threads import progress
@@ -20,7 +21,6 @@ from mixdirpy.r_compat.checking.cases import Case, NotApplicable, built_in_sampl
 from mixdirpy.r_compat.checking.comparisons import Comparison
 from mixdirpy.r_compat.exchange import session
 from mixdirpy.r_compat.exchange.session import RError, RUnavailableError
-from mixdirpy.tail.sample import Data
 
 _ALL = [
     *with_authors.COMPARISONS,

@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from mixdirpy._utils.checks import Floats
 from mixdirpy.api.fit import cross_validate, fit, penalized_loss
-from mixdirpy.checks import Floats
+from mixdirpy.empirical.grid import make_grid
+from mixdirpy.empirical.sample import Sample
+from mixdirpy.estimation.cross_validation import make_folds
+from mixdirpy.estimation.problem import Problem
+from mixdirpy.estimation.scores import ed_score
 from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.models.max_linear import MaxLinear
-from mixdirpy.paper.cross_validation import make_folds
-from mixdirpy.paper.problem import Problem
-from mixdirpy.paper.scores import ed_score
 from mixdirpy.r_compat.checking import cases
 from mixdirpy.r_compat.checking.cases import DESIGN, FIT_COLUMNS, FOLDS, Case, Part
 from mixdirpy.r_compat.checking.comparisons import EXACT, Comparison, gap, sampling
 from mixdirpy.records.settings import Settings
-from mixdirpy.tail.grid import make_grid
-from mixdirpy.tail.sample import Sample
 
 NAME = "authors"
 THEIRS: dict[str, Any] = {"convention": "tailDepFun"}

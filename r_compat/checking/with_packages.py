@@ -8,12 +8,17 @@ from typing import Any
 import numpy as np
 
 from mixdirpy import datasets
+from mixdirpy._utils.checks import Floats
 from mixdirpy.api.fit import fit, penalized_loss
-from mixdirpy.checks import Floats
+from mixdirpy.empirical.chi import empirical_chi
+from mixdirpy.empirical.clustering import cluster_variables
+from mixdirpy.empirical.empirical_variogram import empirical_variogram
+from mixdirpy.empirical.grid import make_grid
+from mixdirpy.empirical.stdf import empirical_stdf
 from mixdirpy.errors import InputError
-from mixdirpy.finance.garch import garch_filter
 from mixdirpy.models.husler_reiss import MixtureHuslerReiss
 from mixdirpy.models.variogram import gamma_to_chi
+from mixdirpy.preprocessing.garch import garch_filter
 from mixdirpy.r_compat import adapters
 from mixdirpy.r_compat.checking import cases
 from mixdirpy.r_compat.checking.cases import (
@@ -32,11 +37,6 @@ from mixdirpy.r_compat.checking.comparisons import (
     sampling,
     values,
 )
-from mixdirpy.tail.chi import empirical_chi
-from mixdirpy.tail.clustering import cluster_variables
-from mixdirpy.tail.empirical_variogram import empirical_variogram
-from mixdirpy.tail.grid import make_grid
-from mixdirpy.tail.stdf import empirical_stdf
 
 GRID = 5, [1 / 4, 1 / 3, 1], (2, 3, 5)
 GARCH_ROWS = 3000

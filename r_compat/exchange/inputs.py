@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy.checks import Floats, check_integer, shown
+from mixdirpy._utils.checks import Floats, check_integer, shown
+from mixdirpy._utils.limits import MAX_CELLS
+from mixdirpy.empirical.grid import as_grid
+from mixdirpy.empirical.sample import MIN_ROWS, Data, Sample, as_sample, check_k
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.limits import MAX_CELLS
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.tail.grid import as_grid
-from mixdirpy.tail.sample import MIN_ROWS, Data, Sample, as_sample, check_k
 
 
 def dense_points(points: ArrayLike, labels: Any) -> Floats:

@@ -6,27 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.names import label_text
 from mixdirpy.api.result import Result
-from mixdirpy.baselines.damex import DamexResult
-from mixdirpy.finance.garch import GarchResult
-from mixdirpy.inference.inference import Inference
-from mixdirpy.names import label_text
+from mixdirpy.empirical.clustering import Clusters
+from mixdirpy.estimation.baselines.damex import DamexResult
+from mixdirpy.estimation.inference.inference import Inference
 from mixdirpy.portfolio.backtest import Backtest
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.through_time import RiskHistory
+from mixdirpy.preprocessing.garch import GarchResult
 from mixdirpy.r_compat.exchange.r_tables import table_to_r
 from mixdirpy.r_compat.exchange.requests import reworded
 from mixdirpy.r_compat.exchange.values import as_r_value
 from mixdirpy.records.decisions import STATUSES
 from mixdirpy.records.record import CrossValidation
-from mixdirpy.repeated.k_path import KPath
-from mixdirpy.repeated.rolling import Rolling
-from mixdirpy.repeated.stability import Stability
-from mixdirpy.repeated.validation import Validation
+from mixdirpy.resampling.k_path import KPath
+from mixdirpy.resampling.rolling import Rolling
+from mixdirpy.resampling.stability import Stability
+from mixdirpy.resampling.validation import Validation
 from mixdirpy.saving.rds import codec
 from mixdirpy.saving.rds.labels import r_names
 from mixdirpy.saving.rds.lists import result_to_r
-from mixdirpy.tail.clustering import Clusters
 
 Answer = dict[str, Any]
 

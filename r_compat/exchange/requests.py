@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
+from mixdirpy._utils.checks import check_choice
+from mixdirpy._utils.messages import R, speaking, spelt
 from mixdirpy.api.result import Result
-from mixdirpy.checks import check_choice
 from mixdirpy.errors import InputError, MixdirWarning, WorkerError
-from mixdirpy.messages import R, speaking, spelt
 from mixdirpy.r_compat.exchange import r_tables
 from mixdirpy.r_compat.exchange.values import as_python
 from mixdirpy.saving.rds import codec

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from mixdirpy.checks import check_integer, shown
+from mixdirpy._utils.checks import check_integer, shown
 from mixdirpy.errors import InputError
 from mixdirpy.saving.rds.codec import RValue, decode, encode, plain
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.checks import shown
 from mixdirpy.api.result import Result
-from mixdirpy.checks import shown
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.r_compat.exchange import session

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import mixdirpy as md
+from mixdirpy._utils.checks import check_choice
 from mixdirpy.api.result import Result
-from mixdirpy.checks import check_choice
-from mixdirpy.inference.inference import estimates_of
+from mixdirpy.estimation.inference.inference import estimates_of
 from mixdirpy.models.combining import build
 from mixdirpy.models.families import get_family
 from mixdirpy.portfolio.risk import PortfolioRisk

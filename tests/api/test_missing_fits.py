@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from r_support import need, need_rscript
 
 import mixdirpy as md
-from mixdirpy.display.risk_table import risk_table
+from mixdirpy.empirical.sample import as_sample
 from mixdirpy.r_compat.exchange.inputs import complete_rows
-from mixdirpy.tail.sample import as_sample
+from mixdirpy.reporting.risk_table import risk_table
 
 MODEL = md.MixtureLogistic(twins.PAPER_A, 0.25)
 TRIO = md.MixtureLogistic([[1, 0], [1, 0], [1, 0], [0, 1]], 0.3, labels=list("abcd"))

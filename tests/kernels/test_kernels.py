@@ -11,9 +11,9 @@ from scipy import special, stats
 
 import mixdirpy as md
 from mixdirpy import _kernels
+from mixdirpy.empirical.batches import Batches, Margins
+from mixdirpy.empirical.grid import Grid, all_pairs
 from mixdirpy.models.families import FAMILIES
-from mixdirpy.tail.batches import Batches, Margins
-from mixdirpy.tail.grid import Grid, all_pairs
 
 
 @pytest.fixture(params=_kernels.available_paths())

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, special, stats
 
 from mixdirpy import _kernels
-from mixdirpy.law.max_mixture.tabulated import LOG_ODDS, legendre, stable_quantiles
+from mixdirpy.laws.max_mixture.tabulated import LOG_ODDS, legendre, stable_quantiles
 
 
 @pytest.fixture(params=_kernels.available_paths())

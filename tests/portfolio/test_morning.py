@@ -10,7 +10,7 @@ from test_portfolio import NORMAL, PLAIN, SCALE, SHAPE, exact, normal_risk
 
 import mixdirpy as md
 from mixdirpy.cli import main
-from mixdirpy.law.student import StudentCopula
+from mixdirpy.laws.student import StudentCopula
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
 

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import mixdirpy as md
-from mixdirpy.law.max_mixture.bodies import GaussianBody
-from mixdirpy.law.max_mixture.law import MaxMixture
-from mixdirpy.margins.pareto import fit_pareto
+from mixdirpy.empirical.margins.pareto import fit_pareto
+from mixdirpy.laws.max_mixture.bodies import GaussianBody
+from mixdirpy.laws.max_mixture.law import MaxMixture
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
 

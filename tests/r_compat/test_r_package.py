@@ -16,7 +16,7 @@ from fading import hand_made
 from r_support import need_rscript, r_environment, rscript
 
 import mixdirpy as md
-from mixdirpy.messages import option, phrase
+from mixdirpy._utils.messages import option, phrase
 from mixdirpy.r_compat.exchange.requests import reworded
 from mixdirpy.r_compat.exchange.values import as_python, as_r_value
 from mixdirpy.saving.rds import codec

@@ -10,10 +10,10 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from mixdirpy._utils.names import label_text
 from mixdirpy.cli import main
 from mixdirpy.cli.outputs import check_outputs, write_csv
 from mixdirpy.errors import InputError
-from mixdirpy.names import label_text
 from mixdirpy.reading.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -14,7 +14,7 @@ import pytest
 from fading import hand_made
 
 import mixdirpy as md
-from mixdirpy.messages import Message
+from mixdirpy._utils.messages import Message
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "result_version_1.json"
 DATA = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(1000)

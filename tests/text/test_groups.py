@@ -14,7 +14,7 @@ import mixdirpy as md
 from mixdirpy.cli import main
 from mixdirpy.records.decisions import CLUSTERS, Block, Decisions
 from mixdirpy.records.nesting import leading, nested, order_by_group
-from mixdirpy.repeated.tracks import follow
+from mixdirpy.resampling.tracks import follow
 
 # The default method, an SVD, draws other rows on another processor if eigenvalues repeat.
 GAUSSIAN = pd.DataFrame(

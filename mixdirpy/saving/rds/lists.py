@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mixdirpy.checks import Floats, check_array, shown
+from mixdirpy._utils.checks import Floats, check_array, shown
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.law.interface import Law
+from mixdirpy.laws.interface import Law
 from mixdirpy.models.base import Direction, MixtureModel, check_coefficients
 from mixdirpy.models.combining import build
 from mixdirpy.models.families import get_family

@@ -3,10 +3,10 @@
 import gzip
 import os
 
-from mixdirpy.checks import check_integer, shown
+from mixdirpy._utils.checks import check_integer, shown
+from mixdirpy._utils.messages import phrase
+from mixdirpy._utils.output import as_path, replacing
 from mixdirpy.errors import InputError
-from mixdirpy.messages import phrase
-from mixdirpy.output import as_path, replacing
 from mixdirpy.records.record import Record
 from mixdirpy.saving.rds import codec, lists
 

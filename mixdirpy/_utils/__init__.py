@@ -1,0 +1,1 @@
+"""Checks of arguments, messages, limits and the writing of files."""

@@ -1,0 +1,140 @@
+"""Checks of arguments. Each returns the value in its plain form, or raises InputError."""
+
+import math
+import numbers
+import os
+import reprlib
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mixdirpy._utils.messages import Message, keyword
+from mixdirpy.errors import InputError
+
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+Seed = int | np.random.Generator | None
+
+
+def shown(value: Any) -> str:
+    """A short representation of a value for a message."""
+    return reprlib.repr(value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
+
+
+def subject(name: str) -> str:
+    """What a check is about: a keyword, a keyword with a remark in brackets, or other words."""
+    word, bracket, remark = name.partition(" (")
+    if isinstance(name, Message) or not word.isidentifier():
+        return name
+    return keyword(word) + bracket + remark
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def check_integer(name: str, value: Any, low: int, high: int | None = None) -> int:
+    """An integer in [low, high]. A float counts if it is whole, as 0.08 * 1000 is."""
+    whole = _is_real(value) and (
+        isinstance(value, numbers.Integral)
+        or (math.isfinite(value) and abs(value - round(value)) < 1e-9)
+    )
+    if not whole or round(value) < low or (high is not None and round(value) > high):
+        allowed = f"of at least {low}" if high is None else f"from {low} to {high}"
+        raise InputError(subject(name) + f" must be an integer {allowed}, got {shown(value)}")
+    return round(float(value)) if not isinstance(value, numbers.Integral) else int(value)
+
+
+def check_number(name: str, value: Any, low: float, high: float, ends: str = "[]") -> float:
+    """A finite number in an interval, whose `ends` are "[]", "(]", "[)" or "()"."""
+    inside = (
+        _is_real(value)
+        and math.isfinite(value)
+        and (value > low if ends[0] == "(" else value >= low)
+        and (value < high if ends[1] == ")" else value <= high)
+    )
+    if not inside:
+        interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
+        raise InputError(subject(name) + f" must be a number in {interval}, got {shown(value)}")
+    return float(value)
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise InputError(subject(name) + f" must be one of {listed}, got {shown(value)}")
+    return value
+
+
+def check_quantile_level(name: str, value: Any) -> float:
+    return check_number(subject(name) + " (a quantile level, such as 0.99)", value, 0, 1, "()")
+
+
+def check_flag(name: str, value: Any) -> bool:
+    """True or False. 1 and 0 count too."""
+    if not isinstance(value, numbers.Real | np.bool_) or value not in (0, 1):
+        raise InputError(subject(name) + f" must be True or False, got {shown(value)}")
+    return bool(value)
+
+
+def check_array(name: str, value: Any, allow_nan: bool = False) -> Floats:
+    """A fresh C-ordered array of finite real numbers."""
+    try:
+        raw = np.asarray(value)
+        if raw.dtype.kind not in "biufO" or (
+            raw.dtype.kind == "O" and any(isinstance(item, str | bytes) for item in raw.flat)
+        ):
+            raise TypeError
+        array = np.array(raw, dtype=float, order="C")
+    except (TypeError, ValueError):
+        problem = f" must be an array of real numbers, got {shown(value)}"
+        raise InputError(subject(name) + problem) from None
+    reject_where(name, array, np.isinf(array) if allow_nan else ~np.isfinite(array), "be finite")
+    return array
+
+
+def reject_where(name: str, array: Floats, wrong: NDArray[np.bool_], rule: str) -> None:
+    """Name the first entry of `array` that breaks a rule."""
+    if wrong.any():
+        where = tuple(np.argwhere(wrong)[0].tolist())
+        entry = f"{name}[{', '.join(map(str, where))}]" if where else name
+        raise InputError(subject(name) + f" must {rule}, but {entry} is {array[where]:g}")
+
+
+def scalar(value: Any) -> Any:
+    """A value from a file. R has no scalars, but vectors of length 1."""
+    return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+
+
+def check_positions(name: str, value: Any, d: int, first: int = 0, fewest: int = 2) -> Integers:
+    """Different positions among d variables, which a file counts from `first`."""
+    found = check_array(f"the positions of {name}", value) - first
+    whole = found.ndim == 1 and len(found) >= fewest and (found == found.round()).all()
+    if not whole or found.min() < 0 or found.max() >= d or len(set(found)) < len(found):
+        raise InputError(
+            f"{name} must hold {fewest} or more different positions from {first} to"
+            f" {d - 1 + first}, got {shown(value)}"
+        )
+    return found.astype(np.int64)
+
+
+def check_seed(seed: Seed) -> int:
+    """An integer seed. None and a Generator draw one, so that a result can record it."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**53))
+    return check_integer("seed", seed, 0)
+
+
+def check_jobs(n_jobs: Any) -> int:
+    """A number of workers; -1 is one for each processor."""
+    if _is_real(n_jobs) and n_jobs == -1:
+        usable = getattr(os, "sched_getaffinity", None)
+        return len(usable(0)) if usable else os.cpu_count() or 1
+    return check_integer("n_jobs (-1 for all processors)", n_jobs, 1, 4096)
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,73 @@
+"""Write files so that a failure never leaves half of one."""
+
+import errno
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TextIO
+
+from mixdirpy._utils.checks import shown
+from mixdirpy.errors import InputError
+
+
+def as_path(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fspath(path):
+        raise InputError(f"path must name a file, got {shown(path)}")
+    return Path(os.path.expanduser(path))
+
+
+@contextmanager
+def _explained(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        reason = "its folder does not exist" if error.errno == errno.ENOENT else error.strerror
+        raise InputError(f"cannot write {os.fspath(path)!r}: {reason or error}") from None
+
+
+def _scratch(path: str | os.PathLike[str]) -> Path | None:
+    """A free name beside the file, or None for a pipe or a device, which must not be replaced."""
+    target = as_path(path)
+    if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        raise OSError(errno.EISDIR, "it is a folder")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise OSError(errno.EACCES, "it is read-only")
+    if target.exists() and not target.is_file():
+        return None
+    return Path(os.path.realpath(target)).with_name(f".mixdirpy-{secrets.token_hex(8)}.tmp")
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise now the InputError that `replacing` would raise after the work is done."""
+    with _explained(path):
+        scratch = _scratch(path)
+        if scratch is not None:
+            scratch.touch(exist_ok=False)
+            scratch.unlink()
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str], encoding: str = "utf-8") -> Iterator[TextIO]:
+    """A text file that takes the place of `path`, in one step, when the block ends well."""
+    with _explained(path):
+        scratch = _scratch(path)
+        target = as_path(path)
+        if scratch is None:
+            with open(target, "w", encoding=encoding, newline="") as file:
+                yield file
+            return
+        try:
+            with open(scratch, "x", encoding=encoding, newline="") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            with suppress(OSError):
+                shutil.copymode(target, scratch)
+            os.replace(scratch, os.path.realpath(target))
+        finally:
+            scratch.unlink(missing_ok=True)

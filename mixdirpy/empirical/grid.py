@@ -1,0 +1,235 @@
+"""The points at which a stdf is evaluated, stored by their non-zero entries."""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterable, Sequence, Sized
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from mixdirpy._utils.checks import Floats, Integers, check_array, check_integer, reject_where, shown
+from mixdirpy._utils.limits import MAX_CELLS, MAX_POINTS, MAX_VARIABLES, check_limit
+from mixdirpy.empirical.packing import Blocks
+from mixdirpy.errors import InputError
+
+# On a grid for many variables, each is paired with this many close partners, or with about the
+# second number from all over its group, which fix its share of that group well enough.
+PARTNERS = 100
+SPREAD_PARTNERS = 30
+# Beyond this many variables, a grid on every pair and triple gives way to chosen subsets.
+FULL_GRID_VARIABLES = 6
+
+
+class Levels(NamedTuple):
+    """The distinct (variable, value) of a grid, in rising order, and the level of each entry."""
+
+    variables: Integers
+    values: Floats
+    of_entry: Integers
+
+
+class Grid:
+    """q points in d variables. Point i has the entries starts[i]:starts[i + 1]."""
+
+    def __init__(self, d: int, starts: Integers, variables: Integers, values: Floats) -> None:
+        self.d = d
+        self.q = len(starts) - 1
+        self.starts = starts
+        self.variables = variables
+        self.values = values
+
+    @classmethod
+    def from_points(cls, points: Floats) -> "Grid":
+        rows, variables = np.nonzero(points)
+        starts = np.searchsorted(rows, np.arange(len(points) + 1))
+        return cls(points.shape[1], starts, variables.copy(), points[rows, variables])
+
+    @classmethod
+    def from_subsets(cls, d: int, parts: Iterable[tuple[ArrayLike, Sequence[float]]]) -> "Grid":
+        """For each (subsets of shape (count, m), values): every choice of values on each subset.
+
+        The first variable's value changes fastest.
+        """
+        sizes = [np.zeros(1, np.int64)]
+        variables = []
+        values = []
+        for listed, levels in parts:
+            subsets = np.asarray(listed, np.int64)
+            count, m = subsets.shape
+            codes = np.arange(len(levels) ** m)[:, None] // len(levels) ** np.arange(m)
+            sizes.append(np.full(count * len(codes), m))
+            variables.append(np.repeat(subsets, len(codes), axis=0).ravel())
+            values.append(np.tile(np.asarray(levels, float)[codes % len(levels)].ravel(), count))
+        starts = np.cumsum(np.concatenate(sizes))
+        return cls(d, starts, np.concatenate(variables), np.concatenate(values))
+
+    @cached_property
+    def owners(self) -> Integers:
+        """The point of each entry."""
+        return np.repeat(np.arange(self.q), np.diff(self.starts))
+
+    @cached_property
+    def levels(self) -> Levels:
+        values, codes = np.unique(self.values, return_inverse=True)
+        keys, of_entry = np.unique(self.variables * len(values) + codes, return_inverse=True)
+        variables, codes = np.divmod(keys, max(1, len(values)))
+        return Levels(variables, values[codes], of_entry)
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return Blocks(self.d, self.starts, self.variables, self.values)
+
+    @cached_property
+    def with_margins(self) -> "Grid":
+        """This grid, then a point on each axis that weighs 100 times the variable's other entries.
+
+        A stdf is c at c e_j, so a fit to these points keeps each row of A summing to 1.
+        """
+        return self.with_axes(10 * np.sqrt(np.bincount(self.variables, self.values**2, self.d)))
+
+    def with_axes(self, lengths: Floats) -> "Grid":
+        """This grid, then a point on each axis."""
+        axes = np.arange(self.d)
+        return Grid(
+            self.d,
+            np.concatenate([self.starts, self.starts[-1] + 1 + axes]),
+            np.concatenate([self.variables, axes]),
+            np.concatenate([self.values, lengths]),
+        )
+
+    def with_values(self, values: Floats) -> "Grid":
+        """The same entries with other values."""
+        return Grid(self.d, self.starts, self.variables, values)
+
+    def select(self, kept: NDArray[np.bool_]) -> "Grid":
+        """The points that `kept` marks."""
+        starts = np.concatenate([[0], np.cumsum(np.diff(self.starts)[kept])])
+        entries = kept[self.owners]
+        return Grid(self.d, starts, self.variables[entries], self.values[entries])
+
+    def sum_entries(self, entries: Floats | Integers) -> Floats:
+        """Add up one number an entry within each point."""
+        return np.bincount(self.owners, entries, self.q).astype(float)
+
+    def dense(self) -> Floats:
+        points = np.zeros((self.q, self.d))
+        points[self.owners, self.variables] = self.values
+        return points
+
+
+def make_grid(d: int, values: ArrayLike, nonzero: int | Iterable[int] = (2, 3)) -> Floats:
+    """All points that have a given number of non-zero entries, taken from `values`.
+
+    Parameters
+    ----------
+    d : int
+        The number of variables.
+    values : array_like
+        The values that a non-zero entry takes. A zero among them is ignored.
+    nonzero : int or sequence of int
+        The numbers of non-zero entries. Those above d are skipped.
+
+    Returns
+    -------
+    ndarray of shape (q, d)
+        Rows in the order of tailDepFun's `selectGrid`.
+
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 4.1.
+
+    Examples
+    --------
+    >>> md.make_grid(4, [1 / 4, 1 / 3, 1 / 2, 3 / 4, 1]).shape
+    (650, 4)
+    """
+    d = check_integer("d", d, 1, MAX_VARIABLES)
+    array = np.atleast_1d(check_array("values", values))
+    reject_where("values", array, array < 0, "not be negative")
+    levels = tuple(array[array > 0].tolist())
+    if array.ndim != 1 or not levels or len(set(levels)) < len(levels):
+        raise InputError(f"values must list distinct positive numbers, got {shown(values)}")
+    asked = list(nonzero) if isinstance(nonzero, Iterable) else [nonzero]
+    sizes = [m for m in dict.fromkeys(check_integer("nonzero", m, 1) for m in asked) if m <= d]
+    if not sizes:
+        raise InputError(f"nonzero must hold a number from 1 to d = {d}, got {shown(nonzero)}")
+    q = sum(math.comb(d, m) * len(levels) ** m for m in sizes)
+    remedy = "Use fewer values or non-zero entries, or let the fit choose its points"
+    check_limit("the number of points", q, MAX_POINTS, remedy)
+    check_limit("the number of points times d", q * d, MAX_CELLS // 10, remedy)
+    return _full_grid(d, levels, sizes).dense()
+
+
+def _full_grid(d: int, values: Sequence[float], sizes: Iterable[int]) -> Grid:
+    parts = [(list(itertools.combinations(range(d), m)), values) for m in sizes if m <= d]
+    return Grid.from_subsets(d, parts)
+
+
+full_grid = lru_cache(maxsize=16)(_full_grid)
+
+
+def all_pairs(d: int) -> Integers:
+    return np.column_stack(np.triu_indices(d, 1))
+
+
+def informative_grid(
+    chi: Floats, triples: bool, groups: Sequence[Sequence[int]] = (), every_pair: bool = True
+) -> Grid:
+    """A grid for many variables, on the subsets that say most about joint extremes.
+
+    Pairs: each variable with its PARTNERS most dependent partners, and every pair within one of
+    `groups`. Without `every_pair`, a group of more variables than that gets an even spread of its
+    pairs instead. Triples: each variable with every two of its four most dependent partners. With
+    so few values for each subset, they are centred on the level that k sets.
+    """
+    d = len(chi)
+    chi = np.nan_to_num(chi, nan=-1)
+    own = np.arange(d)
+    partners = np.argsort(np.where(np.eye(d, dtype=bool), np.inf, -chi), axis=1, kind="stable")
+    linked = np.zeros((d, d), bool)
+    thinned = not every_pair and any(len(group) > PARTNERS for group in groups)
+    if not thinned:
+        linked[own[:, None], partners[:, : min(d - 1, PARTNERS)]] = True
+    for group in map(list, groups):
+        # These ranks do not depend on the order of the variables.
+        ranks = chi[group].sum(axis=1).argsort().argsort()
+        stride = max(len(group) // SPREAD_PARTNERS, 1) if thinned else 1
+        linked[np.ix_(group, group)] |= (ranks[:, None] + ranks) % stride == 0
+    parts: list[tuple[ArrayLike, Sequence[float]]] = [
+        (np.argwhere(np.triu(linked | linked.T, 1)), (1 / 2, 1, 3 / 2))
+    ]
+    if triples:
+        choices = itertools.combinations(range(min(4, d - 1)), 2)
+        found = np.concatenate([np.column_stack([own, partners[:, two]]) for two in choices])
+        parts.append((np.unique(np.sort(found, axis=1), axis=0), (2 / 3, 4 / 3)))
+    return Grid.from_subsets(d, parts)
+
+
+def as_grid(points: ArrayLike, labels: Sequence[Hashable]) -> Grid:
+    """Check points of shape (q, d) or (d,). Named entries are matched with `labels` by name."""
+    d = len(labels)
+    if isinstance(points, Sized) and getattr(points, "ndim", None) != 0:
+        check_limit("the number of points", len(points), MAX_POINTS)
+    if isinstance(points, pd.DataFrame | pd.Series):
+        names = points.keys().tolist()
+        if len(names) == d and set(names) == set(labels):
+            points = points[list(labels)]
+        elif names != list(range(d)) and tuple(labels) != tuple(range(d)):
+            raise InputError(f"points name the variables {shown(names)}, expected {shown(labels)}")
+    array = check_array("points", points)
+    if array.ndim not in (1, 2) or array.shape[-1] != d:
+        raise InputError(f"points must have shape (q, {d}) or ({d},), got {array.shape}")
+    reject_where("points", array, array < 0, "not be negative")
+    array = array.reshape(-1, d)
+    if array.size > 100_000:
+        return Grid.from_points(array)
+    return _small_grid(array.tobytes(), d)
+
+
+@lru_cache(maxsize=8)
+def _small_grid(content: bytes, d: int) -> Grid:
+    """Repeated fits on the same points share their packing, which costs as much as a fit."""
+    return Grid.from_points(np.frombuffer(content).reshape(-1, d))

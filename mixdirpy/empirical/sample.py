@@ -1,0 +1,264 @@
+"""A checked sample, and the ranks of its largest values."""
+
+import math
+import numbers
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from decimal import Decimal
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from mixdirpy import _kernels
+from mixdirpy._utils.checks import Floats, Integers, check_integer, shown
+from mixdirpy._utils.limits import MAX_ROWS, MAX_VARIABLES, check_limit
+from mixdirpy._utils.messages import keyword
+from mixdirpy.errors import InputError
+from mixdirpy.reading.frames import as_pandas, check_table
+
+MIN_ROWS = 10
+
+
+class Ranks(NamedTuple):
+    """The top of each column, largest first: column j owns starts[j]:starts[j + 1].
+
+    A column's largest rank is its number of values, and ties share their average rank.
+    """
+
+    starts: Integers
+    rows: NDArray[np.intc]
+    ranks: Floats
+
+
+class Sample:
+    """Values of shape (n, d), NaN where missing, and a label a column. Build one with `as_sample`.
+
+    Each column is ranked among its own values. k stands for the tail fraction k / n, so a column
+    with c values has k c / n extremes.
+    """
+
+    def __init__(
+        self, values: Floats, labels: tuple[Hashable, ...], complete: bool | None = None
+    ) -> None:
+        self.values = values
+        self.labels = labels
+        self.n, self.d = values.shape
+        self.complete = not np.isnan(values).any() if complete is None else complete
+        self._ranked: tuple[int, Ranks] | None = None
+
+    @cached_property
+    def present(self) -> NDArray[np.bool_]:
+        """Where there is a value, of shape (n, d)."""
+        return np.broadcast_to(True, (self.n, self.d)) if self.complete else ~np.isnan(self.values)
+
+    @cached_property
+    def counts(self) -> Integers:
+        """The number of values of each column."""
+        return np.full(self.d, self.n) if self.complete else self.present.sum(axis=0)
+
+    @cached_property
+    def pair_counts(self) -> Integers:
+        """The (d, d) numbers of rows in which both columns have a value."""
+        counts = np.minimum.outer(self.counts, self.counts)
+        step = 2**22 // self.d
+        gappy = np.flatnonzero(self.counts < self.n)
+        shared = np.zeros((len(gappy), len(gappy)))
+        for first in range(0, self.n if len(gappy) else 0, step):
+            part = self.present[first : first + step, gappy].astype(np.float32)
+            shared += part.T @ part
+        counts[np.ix_(gappy, gappy)] = shared
+        return counts
+
+    def top(self, depth: float) -> Ranks:
+        """Ranks of at least the `depth` largest values of each column. They are kept."""
+        needed = math.ceil(min(depth, self.n))
+        ranked = self._ranked
+        if ranked is None or ranked[0] < needed:
+            starts, rows, ranks = _kernels.top_ranks(self.values, needed)
+            if not self.complete:
+                ranks -= np.repeat(self.n - self.counts, np.diff(starts))
+            ranked = self._ranked = needed, Ranks(starts, rows, ranks)
+        return ranked[1]
+
+    def ranks(self) -> Floats:
+        """All ranks, of shape (n, d), with NaN where a value is missing."""
+        _, rows, ranks = self.top(self.n)
+        full = np.full((self.n, self.d), np.nan)
+        full[rows, np.repeat(np.arange(self.d), self.counts)] = ranks
+        return full
+
+    def uniform(self) -> Floats:
+        """rank / (count + 1), of shape (n, d), with NaN where a value is missing."""
+        return self.ranks() / (self.counts + 1)
+
+    def bounds(self, depths: float | Floats, columns: Integers) -> Floats:
+        """The ranks above which lies the share depths / n of these columns' values."""
+        counts = self.counts[columns]
+        return counts + 0.5 - depths * (counts / self.n)
+
+    def exceedances(self, k: float) -> tuple[Integers, Integers, Floats]:
+        """Row, column and rank of each value in the top k / n of its column.
+
+        These ranks are on one scale for all columns: n + 1 times the uniform score.
+        """
+        starts, rows, ranks = self.top(k + 1)
+        columns = np.repeat(np.arange(self.d), np.diff(starts))
+        above = ranks > self.bounds(k, np.arange(self.d))[columns]
+        columns = columns[above]
+        ranks = ranks[above]
+        if not self.complete:
+            ranks *= ((self.n + 1) / (self.counts + 1))[columns]
+        return rows[above].astype(np.int64), columns, ranks
+
+    def extreme_rows(self, k: float, columns: Sequence[int]) -> list[Integers]:
+        """For each of `columns`, the rows of its `exceedances`."""
+        starts, rows, ranks = self.top(k + 1)
+        found = []
+        for j, bound in zip(columns, self.bounds(k, np.array(columns)).tolist(), strict=True):
+            own = slice(starts[j], starts[j + 1])
+            found.append(rows[own][ranks[own] > bound].astype(np.int64))
+        return found
+
+    def release(self) -> None:
+        """Free the values and ranks of a sample whose summaries have all been computed."""
+        self.values = np.empty((0, self.d))
+        self._ranked = None
+        vars(self).pop("present", None)
+
+    def select(self, columns: Integers) -> "Sample":
+        """Some of the columns. All of them, in their order, keep their ranks."""
+        if np.array_equal(columns, np.arange(self.d)):
+            return self
+        labels = tuple(self.labels[j] for j in columns)
+        return Sample(self.values[:, columns], labels, self.complete or None)
+
+    def take(self, rows: slice | NDArray[Any]) -> "Sample":
+        """Some of the rows, to be ranked afresh. A column may be left with no value."""
+        return Sample(self.values[rows], self.labels, self.complete or None)
+
+
+Data: TypeAlias = ArrayLike | pd.DataFrame | Sample
+
+
+def as_sample(data: Data) -> Sample:
+    """Check an array or a DataFrame, in which NaN is a missing value. Float data are not copied."""
+    if isinstance(data, Sample):
+        return data
+    if isinstance(data, str) or hasattr(data, "__fspath__"):
+        raise InputError(f"data must be an array or a DataFrame; load {str(data)!r} by read_table")
+    data = as_pandas(data)
+    table = data if isinstance(data, pd.DataFrame) else _as_array(data)
+    n, d = table.shape
+    if d < 2:
+        raise InputError(f"data must have at least 2 columns, got {d}")
+    check_limit("the number of columns of data", d, MAX_VARIABLES, "Are the variables in rows?")
+    check_limit("the number of rows of data", n, MAX_ROWS)
+    if n < MIN_ROWS:
+        raise InputError(f"data must have at least {MIN_ROWS} rows, got {n}")
+
+    if isinstance(table, pd.DataFrame):
+        labels = check_labels(table.columns.tolist(), d)
+        for j, dtype in enumerate(table.dtypes):
+            if dtype.kind not in "biuf":
+                _require_numbers(table.iloc[:, j].to_numpy(object), labels[j], table.index)
+        values = table.to_numpy(float, na_value=np.nan)
+        index = table.index
+    else:
+        labels = tuple(range(d))
+        index = range(n)
+        if table.dtype.kind not in "biuf":
+            for j in range(d):
+                _require_numbers(table[:, j], j, index)
+            table = np.where(pd.isna(table), np.nan, table)
+        values = np.require(table, float, "A")
+
+    low, high = _kernels.column_ranges(values)
+    for j in np.flatnonzero(~(np.isfinite(low) & np.isfinite(high) & (low < high))).tolist():
+        _check_column(values[:, j], labels[j], index)
+    if isinstance(table, pd.DataFrame):
+        check_table(pd.DataFrame(values, table.index, table.columns, copy=False), table)
+    return Sample(values, labels, not np.isnan(high).any())
+
+
+def _check_column(column: Floats, label: Hashable, index: Any) -> None:
+    wrong = np.flatnonzero(np.isinf(column))
+    if wrong.size:
+        raise InputError(
+            f"column {label!r} has an infinite value, {column[wrong[0]]}, in row {index[wrong[0]]}"
+            f" ({wrong.size} of its {len(column)} values are infinite); make them NaN to leave"
+            " them out"
+        )
+    known = column[~np.isnan(column)]
+    if len(known) < MIN_ROWS:
+        raise InputError(
+            f"column {label!r} has a value in {len(known)} of its {len(column)} rows, and needs"
+            f" at least {MIN_ROWS}; drop the column"
+        )
+    if known.min() == known.max():
+        raise InputError(f"column {label!r} is constant: every value is {known[0]:g}")
+
+
+def _as_array(data: Any) -> NDArray[Any]:
+    if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "biuf":
+        data = np.ma.filled(data.astype(float), np.nan)
+    try:
+        array = np.asarray(data)
+        if array.dtype.kind in "US" and not isinstance(data, np.ndarray):
+            array = np.array(data, dtype=object)  # keeps the numbers apart from the text
+    except ValueError:
+        raise InputError("data must be a table, but its rows differ in length") from None
+    if array.ndim == 1:
+        raise InputError(f"data must have at least 2 columns, got one of shape {array.shape}")
+    if array.ndim != 2:
+        raise InputError(
+            f"data must have shape (n, d), got a {type(data).__name__} of shape {array.shape}"
+        )
+    return array
+
+
+def _require_numbers(column: NDArray[Any], label: Hashable, index: Any) -> None:
+    for i, value in enumerate(column):
+        if not (isinstance(value, numbers.Real | Decimal) or value is None or value is pd.NA):
+            kind = "text" if isinstance(value, str | bytes) else f"a {type(value).__name__}"
+            raise InputError(
+                f"column {label!r} must be numeric, but row {index[i]} holds {kind}: {shown(value)}"
+            )
+
+
+def check_labels(labels: Any, d: int) -> tuple[Hashable, ...]:
+    """d distinct labels; None stands for the positions."""
+    if labels is None:
+        return tuple(range(d))
+    try:
+        plain = tuple(x.item() if isinstance(x, np.generic) else x for x in labels)
+        repeated = [label for label, count in Counter(plain).items() if count > 1]
+    except TypeError:
+        raise InputError(
+            keyword("labels") + f" must be a list of names, got {shown(labels)}"
+        ) from None
+    if isinstance(labels, str) or len(plain) != d:
+        raise InputError(keyword("labels") + f" must name {d} variables, got {shown(labels)}")
+    if repeated:
+        raise InputError(f"column labels must be distinct, but {repeated[0]!r} is repeated")
+    return plain
+
+
+def default_k(n: int) -> int:
+    """A tenth of the rows up to n = 1,600, and 4 sqrt(n) beyond, so that k/n falls to zero."""
+    return max(1, int(min(0.1 * n, 4 * math.sqrt(n))))
+
+
+def check_k(k: Any, n: int) -> int:
+    """The number of extremes of each variable; None chooses it."""
+    if k is None:
+        return default_k(n)
+    if isinstance(k, float) and 0 < k < 1:
+        raise InputError(
+            keyword("k")
+            + f" is a number of rows, got {k}; for that tail fraction use "
+            + keyword("k", max(1, round(k * n)))
+        )
+    return check_integer(f"k (the data have {n} rows)", k, 1, n - 1)

@@ -1,0 +1,121 @@
+"""The paper's two measures of error against a known truth."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mixdirpy._utils.checks import Floats, shown
+from mixdirpy.errors import InputError
+from mixdirpy.models.base import MixtureModel
+from mixdirpy.records.record import Record
+
+
+def _as_sets(name: str, value: Any) -> set[frozenset[Hashable]]:
+    try:
+        directions = list(getattr(value, "directions", value))
+        if any(isinstance(direction, str) for direction in directions):
+            raise TypeError
+        return {frozenset(direction) for direction in directions} - {frozenset()}
+    except TypeError:
+        raise InputError(
+            f"{name} must be a model, a result or a list of tuples, got {shown(value)}"
+        ) from None
+
+
+def ed_score(estimated: Any, true: Any) -> float:
+    """The Jaccard distance between two sets of directions. Its mean over samples is ED-S.
+
+    Parameters
+    ----------
+    estimated, true : model, result, or iterable of tuples
+
+    Returns
+    -------
+    float
+        0 if the sets agree, and 1 if they share no direction.
+
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 4.1.
+
+    Examples
+    --------
+    >>> md.ed_score([(0, 1), (2,)], [(1, 0)])
+    0.5
+    """
+    found = _as_sets("estimated", estimated)
+    wanted = _as_sets("true", true)
+    return len(found ^ wanted) / len(found | wanted) if found or wanted else 0.0
+
+
+def smse(estimates: Iterable[MixtureModel | Record], true: MixtureModel) -> float:
+    """The standardised mean squared error of estimates of one model.
+
+    Each estimate's columns are matched with the true ones by least squares, with empty columns
+    added where the numbers differ. Each parameter's squared error is divided by the square of its
+    largest estimate. A parameter that no estimate gives, or that the true model does not identify,
+    counts as zero. The dependence parameter counts only within one family.
+
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 4.1.
+
+    Examples
+    --------
+    >>> true = md.MixtureLogistic([[1], [1]], 0.25)
+    >>> md.smse([true, md.MixtureLogistic([[1], [1]], 0.5)], true)
+    0.125
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    models = [each.model if isinstance(each, Record) else each for each in estimates]
+    if not models:
+        raise InputError("estimates must hold at least one model or result, got none")
+    for model in [true, *models]:
+        if not isinstance(model, MixtureModel) or model.d != true.d:
+            raise InputError(f"smse needs models on the same variables, got {shown(model)}")
+    r = max(model.r for model in [true, *models])
+    wanted = _widened(true.A, r)
+    orders = [
+        linear_sum_assignment(np.dot(wanted.T, _widened(model.A, r)), maximize=True)[1]
+        for model in models
+    ]
+    matrices = [_widened(model.A, r)[:, order] for model, order in zip(models, orders, strict=True)]
+    total = _scaled_error(matrices, wanted)
+    if true.dependence is not None and all(model.family == true.family for model in models):
+        by_column = any(len(model.theta) > 1 for model in [true, *models])
+        values = [
+            _dependence(model, r, by_column)[order if by_column else 0]
+            for model, order in zip(models, orders, strict=True)
+        ]
+        total += _scaled_error(values, _dependence(true, r, by_column))
+    return total
+
+
+def _widened(A: Floats, r: int) -> Floats:
+    return np.pad(A, ((0, 0), (0, r - A.shape[1])))
+
+
+def _dependence(model: MixtureModel, r: int, by_column: bool) -> Floats:
+    """One row of parameters a column, or one in all; NaN where they are not identified."""
+    member = _widened(model.A, r).T > 0
+    if model.pairwise:
+        j, t = np.triu_indices(model.d, 1)
+        values = model.dependence.reshape(-1, model.d, model.d)[:, j, t]
+        seen = member[:, j] & member[:, t]
+    else:
+        values = np.reshape(model.dependence, (-1, 1))
+        seen = member.sum(axis=1, keepdims=True) > 1
+    if not by_column:
+        return np.where(seen.any(axis=0), values, np.nan)
+    return np.where(seen, np.resize(values, seen.shape), np.nan)
+
+
+def _scaled_error(estimates: Sequence[Floats], true: Floats) -> float:
+    stacked = np.array(estimates)
+    largest = np.nan_to_num(stacked).max(axis=0)
+    squares = np.nan_to_num(np.square(stacked - true.reshape(largest.shape))).mean(axis=0)
+    return float(
+        np.divide(squares, largest**2, out=np.zeros_like(squares), where=largest > 0).sum()
+    )

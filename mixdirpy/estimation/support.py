@@ -1,0 +1,79 @@
+"""Least squares with no penalty, for directions that the user gives."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mixdirpy._utils.checks import Floats, shown
+from mixdirpy._utils.limits import MAX_INFERENCE_POINTS
+from mixdirpy._utils.messages import keyword
+from mixdirpy.empirical.grid import (
+    FULL_GRID_VARIABLES,
+    Grid,
+    all_pairs,
+    full_grid,
+    informative_grid,
+)
+from mixdirpy.errors import InputError
+from mixdirpy.estimation.least_squares import conclude
+from mixdirpy.estimation.problem import Problem
+from mixdirpy.estimation.solve import solve_on_support
+from mixdirpy.models.exceedances import positions
+from mixdirpy.records.record import Record
+
+# Centred on the level that k sets. Three values show the asymmetry of a pair, which tells the
+# entries of A from the dependence parameter.
+VALUES = (0.4, 1.0, 1.6)
+
+
+def support_grid(A: Floats, chi: Floats | None) -> Grid:
+    """Pairs and triples, or pairs alone if those are too many for a covariance matrix."""
+    d = len(A)
+    if d <= FULL_GRID_VARIABLES:
+        return full_grid(d, VALUES, (2, 3))
+    groups = [np.flatnonzero(column).tolist() for column in A.T]
+    grid = informative_grid(A @ A.T if chi is None else chi, True, groups)
+    pairs = all_pairs(d)
+    if grid.q > MAX_INFERENCE_POINTS >= 4 * len(pairs):
+        return Grid.from_subsets(d, [(pairs, VALUES[::2])])
+    return grid
+
+
+def check_directions(directions: Any, labels: Sequence[Hashable]) -> list[list[int]]:
+    """The positions of each direction's variables."""
+    if isinstance(directions, str) or not isinstance(directions, Iterable):
+        raise InputError(
+            keyword("directions") + f" must list groups of variables, got {shown(directions)}"
+        )
+    found: list[list[int]] = []
+    for direction in directions:
+        members = sorted(positions("a direction", direction, labels))
+        if members in found:
+            raise InputError(f"the direction {shown(direction)} is given twice")
+        found.append(members)
+    return found
+
+
+def fit_on_support(problem: Problem) -> Record:
+    """The rows of A start with equal entries, and are held at the sum 1."""
+    sample = problem.sample
+    directions = problem.settings.directions or ()
+    A = np.zeros((sample.d, problem.check_columns(max(len(directions), 1))))
+    for s, members in enumerate(directions):
+        A[members, s] = 1
+    if not A.any(axis=1).all():
+        label = sample.labels[A.any(axis=1).argmin()]
+        raise InputError(
+            f"the variable {label!r} is in no direction; if it is extreme alone, add ({label!r},)"
+        )
+    grid = problem.points or support_grid(A, problem.chi)
+    tight = replace(problem, points=grid, unit_rows=True)
+    solution = solve_on_support(tight, A / A.sum(axis=1, keepdims=True))
+    recorded = tight.recorded() | {"default_points": problem.points is None}
+    record = conclude(tight, solution, 0.0, recorded)
+    if grid.q > MAX_INFERENCE_POINTS:
+        return record
+    known = ~np.isnan(tight.estimates)
+    return replace(record, points=grid.dense()[known], stdf=tight.estimates[known])

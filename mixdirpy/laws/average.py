@@ -1,0 +1,118 @@
+"""A weighted average of laws: each row comes from one of them."""
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from mixdirpy._utils.checks import Floats, Integers, check_array, check_quantile_level, shown
+from mixdirpy.errors import InputError
+from mixdirpy.laws.interface import Fields, Law, Rows, read_law, to_fields
+from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.chances import Estimate, total
+from mixdirpy.models.combining import Piece, combine, joint_columns
+from mixdirpy.models.exceedances import Event
+from mixdirpy.models.shock_rows import too_rare
+
+# The draws that find how the chance of a condition is shared among the parts.
+SHARING_DRAWS = 20_000
+
+
+def column_maps(parts: Sequence[Law]) -> list[Integers]:
+    """For each part, where `combine` puts the columns of its limit. The last entry serves -1."""
+    maps = []
+    first = 0
+    for part in parts:
+        wide = joint_columns(part.limit.A)
+        maps.append(np.full(part.limit.r + 1, -1))
+        maps[-1][wide] = first + np.arange(len(wide))
+        first += len(wide)
+    return maps
+
+
+class Average(Law):
+    """A row comes from `parts[i]` with the chance `weights[i]`. All parts have the same labels.
+
+    An average of copulas is a copula, and its stdf is the average of theirs.
+    """
+
+    kind = "average"
+
+    def __init__(self, parts: Sequence[Law], weights: Sequence[float] | Floats) -> None:
+        self.parts = tuple(parts)
+        self.weights = check_array("weights", weights)
+        valid = self.weights.shape == (len(parts),) and (self.weights > 0).all()
+        if not valid or abs(self.weights.sum() - 1) > 1e-9:
+            raise InputError(
+                f"an average of {len(parts)} laws needs as many positive weights with the sum 1,"
+                f" got {shown(weights)}"
+            )
+
+    @property
+    def labels(self) -> tuple[Hashable, ...]:  # type: ignore[override]
+        return self.parts[0].labels
+
+    @cached_property
+    def limit(self) -> MixtureModel:  # type: ignore[override]
+        everything = np.arange(self.d)
+        pieces = [Piece(part.limit, everything, weight) for weight, part in self._weighted]
+        return combine(pieces, self.labels)
+
+    @property
+    def _weighted(self) -> list[tuple[float, Law]]:
+        return list(zip(self.weights.tolist(), self.parts, strict=True))
+
+    def describe(self) -> str:
+        return " + ".join(f"{weight:.0%} {part.describe()}" for weight, part in self._weighted)
+
+    def without_rows(self) -> Law:
+        return Average([part.without_rows() for part in self.parts], self.weights)
+
+    def heaviest(self) -> Law:
+        return self.parts[int(self.weights.argmax())]
+
+    def fields(self) -> Fields:
+        return {"weights": self.weights, "parts": [to_fields(part) for part in self.parts]}
+
+    @classmethod
+    def from_fields(cls, fields: Fields, labels: tuple[Hashable, ...]) -> Self:
+        return cls([read_law(part, labels) for part in fields["parts"]], fields["weights"])
+
+    def rows(self, n: int, rng: np.random.Generator) -> Floats:
+        rows = np.empty((n, self.d))
+        owners = rng.choice(len(self.parts), n, p=self.weights)
+        for i in np.unique(owners).tolist():
+            rows[owners == i] = self.parts[i].rows(int(np.sum(owners == i)), rng)
+        return rows
+
+    def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
+        return total((weight, part.chance(event, draws, rng)) for weight, part in self._weighted)
+
+    def box_chance(self, box: Event, draws: int, rng: np.random.Generator) -> Estimate:
+        return self.chance(box, draws, rng)
+
+    @cached_property
+    def _maps(self) -> list[Integers]:
+        return column_maps(self.parts)
+
+    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Rows:
+        shares = self.weights.copy()
+        if len(box.variables) > 1:
+            shares *= [part.box_chance(box, SHARING_DRAWS, rng) for part in self.parts]
+        if not shares.any():
+            raise too_rare(SHARING_DRAWS)
+        rows = np.empty((n, self.d))
+        source = np.empty((n, self.d), np.int64)
+        owners = rng.choice(len(self.parts), n, p=shares / shares.sum())
+        for i in np.unique(owners).tolist():
+            own = owners == i
+            rows[own], columns = self.parts[i].rows_given(box, int(own.sum()), rng)
+            source[own] = self._maps[i][columns]
+        return rows, source
+
+    def chi(self, level: float) -> Floats:
+        level = check_quantile_level("level", level)
+        if self._rows_for_chi(level):  # one sample serves all parts
+            return super().chi(level)
+        return np.asarray(sum(weight * part.chi(level) for weight, part in self._weighted))

@@ -1,0 +1,419 @@
+"""The interface of a law: a copula for whole rows, whose limit is one of the paper's mixtures."""
+
+import importlib
+import itertools
+import math
+import os
+import pkgutil
+from abc import abstractmethod
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from mixdirpy._utils.checks import (
+    Floats,
+    Integers,
+    Seed,
+    check_choice,
+    check_integer,
+    check_jobs,
+    check_number,
+    check_quantile_level,
+    check_seed,
+    read_only,
+    scalar,
+    shown,
+)
+from mixdirpy._utils.limits import check_rows
+from mixdirpy.empirical.sample import Data
+from mixdirpy.errors import InputError
+from mixdirpy.models import counting
+from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.chances import DRAWS, Estimate, mean_of, product
+from mixdirpy.models.exceedances import ByPosition, Event
+from mixdirpy.models.questions import Questions
+from mixdirpy.models.scenarios import fit_margins, matching_sample
+from mixdirpy.models.shock_rows import too_rare
+from mixdirpy.parallel.threads import thread_map
+
+Fields = dict[str, Any]
+# Rows of levels, and the column of the limit that set each value, or -1.
+Rows = tuple[Floats, Integers]
+
+# The values that are drawn at once, so that they stay in the cache.
+BATCH_CELLS = 2**18
+# Drawing by rejection gives up if it keeps under this share of so many rows.
+LEAST_KEPT = 1e-4
+PATIENCE = 100_000
+# `chi` takes up to this many pairs one at a time. For more, it simulates rows that hold this many
+# exceedances of each variable, for an error of 0.01, if no more than CHI_CELLS values do.
+CHI_PAIRS = 45
+CHI_EXCEEDANCES = 2500
+CHI_CELLS = 10_000_000
+
+KINDS: dict[str, type["Law"]] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Equally likely rows of a law, given a condition.
+
+    Attributes
+    ----------
+    rows : ndarray of shape (n, d)
+        Quantile levels, which are uniform where there is no condition.
+    probability : Estimate
+        That of the condition.
+    source : ndarray of shape (n, d)
+        The column of `limit.A` that set each value, or -1 if no column of several variables did.
+    """
+
+    rows: Floats
+    probability: Estimate
+    source: Integers
+
+
+class Law(Questions):
+    """A law of whole rows with uniform margins, which answers for every level.
+
+    A new kind of law names its `kind`, and gives `limit`, `rows`, `fields` and `from_fields`.
+    Probabilities and conditional draws then come from plain simulation. To reach rare events, it
+    also gives `box_chance` and `rows_given`. A saved result opens wherever the kind is defined.
+
+    Attributes
+    ----------
+    kind : str
+        The name under which the law is saved.
+    limit : MixtureModel
+        The max-stable model that the law tends to at ever higher levels.
+    labels : tuple
+    d : int
+
+    Examples
+    --------
+    >>> class Twins(md.Law):
+    ...     kind = "twins"
+    ...     limit = md.MaxLinear([[1], [1]])
+    ...     def rows(self, n, rng):
+    ...         return np.repeat(rng.random((n, 1)), 2, axis=1)
+    ...     def fields(self):
+    ...         return {}
+    ...     @classmethod
+    ...     def from_fields(cls, fields, labels):
+    ...         return cls()
+    >>> round(Twins().probability(level=0.9), 1)
+    0.1
+    """
+
+    kind: ClassVar[str]
+    limit: MixtureModel
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            KINDS[cls.kind] = cls
+
+    @abstractmethod
+    def rows(self, n: int, rng: np.random.Generator) -> Floats:
+        """n independent rows with uniform margins, of shape (n, d)."""
+
+    @abstractmethod
+    def fields(self) -> Fields:
+        """What a file keeps, but the labels: numbers, text, arrays, and lists and dicts of them."""
+
+    @classmethod
+    @abstractmethod
+    def from_fields(cls, fields: Fields, labels: tuple[Hashable, ...]) -> Self:
+        """The inverse of `fields`. From an ``.rds`` file, a number comes as an array of one."""
+
+    @property
+    def labels(self) -> tuple[Hashable, ...]:  # type: ignore[override]
+        return self.limit.labels
+
+    @property
+    def d(self) -> int:
+        return len(self.labels)
+
+    @property
+    def max_stable(self) -> bool:
+        """Whether the law is its limit at every level."""
+        return False
+
+    @property
+    def bodies(self) -> tuple[Any, ...]:
+        """The fading copulas of a max-mixture. Other kinds of law have none."""
+        return ()
+
+    @property
+    def own_shares(self) -> Floats:
+        """For each variable, the share of its extremes that it has alone in the limit."""
+        A = self.limit.A
+        return read_only(A[:, np.count_nonzero(A, axis=0) == 1].sum(axis=1))
+
+    def describe(self) -> str:
+        """The law in a few words."""
+        return self.kind
+
+    def without_rows(self) -> "Law":
+        """A like law that holds no rows of the data."""
+        return self
+
+    def heaviest(self) -> "Law":
+        """The law that a choice would have taken in place of an average."""
+        return self
+
+    def __repr__(self) -> str:
+        return f"Law({self.describe()})"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Law):
+            return NotImplemented
+        return self.labels == other.labels and _same(to_fields(self), to_fields(other))
+
+    def __hash__(self) -> int:
+        return hash((self.kind, self.labels))
+
+    def box_chance(self, box: Event, draws: int, rng: np.random.Generator) -> Estimate:
+        """The chance that all of `box.above` exceed their levels, and none of `box.below` does."""
+        if len(box.variables) == 1:
+            return single_chance(box)
+        step = batch_rows(self.d)
+        hits = [box.holds(self.rows(step, rng)) for _ in range(0, draws, step)]
+        return mean_of(np.concatenate(hits).astype(float))
+
+    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Rows:
+        """n rows within a box, and the column of the limit that set each value, or -1."""
+
+        def batches() -> Iterator[tuple[Rows, int]]:
+            while True:
+                rows = self.rows(batch_rows(self.d), rng)
+                kept = rows[box.holds(rows)]
+                yield (kept, np.full(kept.shape, -1)), len(rows)
+
+        return _collect(batches(), n)[0]
+
+    def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
+        if event.some:
+            return counting.by_anchors(self, event, draws, rng)
+        return self.box_chance(event, draws, rng)
+
+    def rows_given_any(self, triggers: ByPosition, n: int, rng: np.random.Generator) -> Floats:
+        """n rows in which at least one of the variables exceeds its level.
+
+        A variable is made to exceed, and a row in which N do is kept with the chance 1 / N (Karp
+        and Luby, 1983). Where exceedances are common, plain rows waste less.
+        """
+        event = Event(some=triggers, least=1)
+        chances = 1 - np.array(list(triggers.values()))
+        size = min(4 * n, max(batch_rows(self.d), 16 * len(triggers)))
+
+        def batches() -> Iterator[tuple[Rows, int]]:
+            while True:
+                if chances.sum() > 1:
+                    rows = self.rows(size, rng)
+                    kept = rows[event.holds(rows)]
+                else:
+                    counts = rng.multinomial(size, chances / chances.sum()).tolist()
+                    parts = [
+                        self.rows_given(Event({j: level}), count, rng)[0]
+                        for (j, level), count in zip(triggers.items(), counts, strict=True)
+                        if count
+                    ]
+                    rows = rng.permutation(np.vstack(parts))
+                    kept = rows[rng.random(size) * event.passed(rows) < 1]
+                yield (kept, np.empty((len(kept), 0), np.int64)), size
+
+        (rows, _), _ = _collect(batches(), n)
+        return rows
+
+    def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
+        """For each pair of positions, P(the first exceeds levels[a], and the second levels[b])."""
+        rng = np.random.default_rng(0)
+        chances = np.empty((len(pairs), len(levels), len(levels)))
+        for i, a, b in np.ndindex(chances.shape):
+            box = Event(dict(zip(pairs[i].tolist(), levels[[a, b]].tolist(), strict=True)))
+            chances[i, a, b] = self.box_chance(box, DRAWS, rng)
+        return chances
+
+    def chi(self, level: float) -> Floats:
+        """P(both exceed their quantiles at `level`) / (1 - level), of shape (d, d)."""
+        level = check_quantile_level("level", level)
+        if n := self._rows_for_chi(level):
+            above = (self.sample(n) > level).astype(np.float32)
+            joint = (above.T @ above).astype(float)
+            return np.asarray(joint / np.sqrt(np.outer(np.diag(joint), np.diag(joint))))
+        rng = np.random.default_rng(0)
+        matrix = np.eye(self.d)
+        for j, t in itertools.combinations(range(self.d), 2):
+            both = self.box_chance(Event({j: level, t: level}), DRAWS, rng)
+            matrix[j, t] = matrix[t, j] = min(both / (1 - level), 1)
+        return matrix
+
+    def _rows_for_chi(self, level: float) -> int:
+        """0 if the pairs are better taken one at a time."""
+        n = min(math.ceil(CHI_EXCEEDANCES / (1 - level)), CHI_CELLS // self.d)
+        many_pairs = math.comb(self.d, 2) > CHI_PAIRS
+        enough_exceedances = n * (1 - level) > CHI_EXCEEDANCES / 5
+        return n if many_pairs and enough_exceedances else 0
+
+    def sample(self, n: int, seed: Seed = 0, *, n_jobs: int = -1) -> Floats:
+        """Draw whole rows, ordinary and extreme, with uniform margins.
+
+        Parameters
+        ----------
+        n : int
+        seed : int, Generator or None
+        n_jobs : int
+            Threads; -1 is one a processor. The rows do not depend on it.
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+        """
+        rows = np.empty((check_rows(n, self.d), self.d))
+        stream = check_seed(seed)
+        step = batch_rows(self.d)
+
+        def fill(first: int) -> None:
+            rng = np.random.Generator(np.random.SFC64([first, stream]))
+            rows[first : first + step] = self.rows(min(step, len(rows) - first), rng)
+
+        fill(0)  # builds any tables once
+        thread_map(fill, range(step, len(rows), step), check_jobs(n_jobs), "rows")
+        return rows
+
+    def draw(
+        self,
+        n: int,
+        seed: Seed = 0,
+        above: Mapping[int, float] | None = None,
+        below: Mapping[int, float] | None = None,
+    ) -> Draws:
+        """Draw n rows, given that variables are above or below their quantiles.
+
+        Parameters
+        ----------
+        n : int
+        seed : int, Generator or None
+        above, below : dict, optional
+            Quantile levels, by the position of the variable. One variable may be in both.
+        """
+        n = check_rows(n, self.d)
+        rng = np.random.default_rng(check_seed(seed))
+        wanted = Event(_levels("above", above, self.d), _levels("below", below, self.d))
+        box = _one_bound_each(wanted)
+        size = n if box == wanted else min(4 * n, batch_rows(self.d))
+
+        def batches() -> Iterator[tuple[Rows, int]]:
+            while True:
+                rows, source = self.rows_given(box, size, rng)
+                kept = slice(None) if box == wanted else wanted.holds(rows)
+                yield (rows[kept], source[kept]), size
+
+        (rows, source), share = _collect(batches(), n)
+        if len(wanted.variables) <= 1:
+            return Draws(rows, single_chance(wanted), source)
+        return Draws(rows, product([self.box_chance(box, 4 * DRAWS, rng), share]), source)
+
+    def _scenarios(
+        self, n: int, triggers: ByPosition, data: Data | None, k: int | None, seed: int
+    ) -> Floats:
+        margins = [] if data is None else fit_margins(matching_sample(self.labels, data), k)
+        chances = 1 - self.rows_given_any(triggers, n, np.random.default_rng(seed))
+        values = 1 / chances
+        for j, margin in enumerate(margins):
+            values[:, j] = margin.exceeded_with(chances[:, j])
+        return values
+
+
+def to_fields(law: Law) -> Fields:
+    return {"kind": law.kind, **law.fields()}
+
+
+def read_law(fields: Fields, labels: tuple[Hashable, ...]) -> Law:
+    """The inverse of `to_fields`."""
+    _import_kinds()
+    kind = check_choice("the kind of a law", scalar(fields["kind"]), KINDS)
+    law = KINDS[kind].from_fields(fields, labels)
+    if law.d != len(labels):
+        raise InputError(f"a law has {law.d} variables, where {len(labels)} are expected")
+    return law
+
+
+@cache
+def _import_kinds() -> None:
+    """A kind is known once its module has run, and a new process may not have needed it yet."""
+    folder = os.path.dirname(__file__)
+    for module in pkgutil.walk_packages([folder], f"{__package__}."):
+        importlib.import_module(module.name)
+
+
+def batch_rows(d: int) -> int:
+    """No power of 2, at which rows would share cache lines."""
+    return max(1024, BATCH_CELLS // d // 64 * 64) + 8
+
+
+def single_chance(box: Event) -> Estimate:
+    """The chance of a box on at most one variable."""
+    return Estimate(min(box.below.values(), default=1.0) - max(box.above.values(), default=0.0))
+
+
+def _levels(name: str, levels: Mapping[int, float] | None, d: int) -> ByPosition:
+    if not isinstance(levels, Mapping | None):
+        raise InputError(f"{name} must be a dict of levels by position, got {shown(levels)}")
+    checked = {}
+    for key, level in (levels or {}).items():
+        j = check_integer(f"a position in {name}", key, 0, d - 1)
+        checked[j] = check_number(f"{name}[{j}]", level, 0, 1, "()")
+    return dict(sorted(checked.items()))
+
+
+def _one_bound_each(wanted: Event) -> Event:
+    """Of a variable's two bounds, the rarer is forced, and the other is met by rejection."""
+    above = dict(wanted.above)
+    below = dict(wanted.below)
+    for j in above.keys() & below.keys():
+        if above[j] >= below[j]:
+            raise InputError(
+                f"variable {j} cannot be above the level {above[j]:g} and below {below[j]:g}"
+            )
+        if 1 - above[j] < below[j]:
+            del below[j]
+        else:
+            del above[j]
+    return Event(above, below)
+
+
+def _collect(batches: Iterator[tuple[Rows, int]], n: int) -> tuple[Rows, Estimate]:
+    """The first n kept rows of endless batches, and the share of the tried rows that was kept.
+
+    Each batch gives the rows that it kept, and the number that it tried.
+    """
+    found: list[Rows] = []
+    met = 0
+    tried = 0
+    while met < n:
+        kept, size = next(batches)
+        found.append(kept)
+        met += len(kept[0])
+        tried += size
+        if tried > PATIENCE and met < LEAST_KEPT * tried:
+            if not met:
+                raise too_rare(tried)
+            raise InputError(f"the conditions are too narrow: {met} of {tried:,} rows met them")
+    rows, source = found[0]
+    if len(found) > 1:  # stacking would copy a single batch
+        rows, source = map(np.vstack, zip(*found, strict=True))
+    share = Estimate(met / tried, math.sqrt(met * (1 - met / tried)) / tried)
+    return (rows[:n], source[:n]), share
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(_same(first[x], second[x]) for x in first)
+    if isinstance(first, list) and isinstance(second, list):
+        return len(first) == len(second) and all(map(_same, first, second))
+    numeric = np.asarray(first).dtype.kind == "f"
+    return bool(np.array_equal(first, second, equal_nan=numeric))

@@ -1,0 +1,137 @@
+"""The max-mixture of a mixture model and copulas whose dependence fades."""
+
+from collections.abc import Hashable, Iterable, Iterator
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from mixdirpy._utils.checks import Floats, Integers, check_array, check_quantile_level, scalar
+from mixdirpy.laws.interface import Fields, Law, Rows
+from mixdirpy.laws.max_mixture import anchored, pairs, probabilities, sampling
+from mixdirpy.laws.max_mixture.bodies import Body, read_body
+from mixdirpy.laws.max_mixture.conditional import LatentRows
+from mixdirpy.laws.max_mixture.pairs import tables
+from mixdirpy.laws.max_mixture.parts import Conditions, Parts, check_bodies
+from mixdirpy.models import chances
+from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.chances import Estimate
+from mixdirpy.models.combining import build, select
+from mixdirpy.models.exceedances import ByPosition, Event
+from mixdirpy.models.families import get_family
+from mixdirpy.models.shock_rows import ShockRows, check_worth, levels_of
+
+
+class MaxMixture(Law):
+    """X_j = max(max_s a_js Z_js, b_j Y_j): columns that last, and bodies that fade.
+
+    The Z_s are the factors of the columns of `limit` that hold several variables, and b_j is the
+    sum of row j over its other columns. In `limit` the Y_j are independent. Here those of one
+    body have its copula, on unit Fréchet margins. That dependence fades, so at ever higher levels
+    the law tends to `limit`. With no body, it is `limit` at every level.
+
+    Parameters
+    ----------
+    limit : MixtureModel
+        Logistic, if there is a body.
+    bodies : sequence of GaussianBody or InvertedBody
+        They share no variable, and b_j > 0 for each of theirs.
+
+    References
+    ----------
+    Wadsworth and Tawn (2012), Dependence modelling for spatial extremes, Biometrika 99.
+    """
+
+    kind = "max-mixture"
+
+    def __init__(self, limit: MixtureModel, bodies: Iterable[Body] = ()) -> None:
+        checked = check_bodies(limit, bodies)
+        self.limit = limit
+        self._bodies = tuple(sorted(checked, key=lambda body: body.variables[0]))
+
+    @property
+    def bodies(self) -> tuple[Body, ...]:
+        return self._bodies
+
+    @property
+    def max_stable(self) -> bool:
+        return not self.bodies
+
+    @cached_property
+    def _parts(self) -> Parts:
+        return Parts.of(self.limit, self.bodies)
+
+    def describe(self) -> str:
+        words = [body.describe() for body in self.bodies]
+        if len(self._parts.columns):
+            words.insert(0, "the mixture model")
+        return " with ".join(words) or "independence"
+
+    def fields(self) -> Fields:
+        model = self.limit
+        return {
+            "family": model.family,
+            "A": model.A,
+            "dependence": model.dependence,
+            "bodies": [body.fields() for body in self.bodies],
+        }
+
+    @classmethod
+    def from_fields(cls, fields: Fields, labels: tuple[Hashable, ...]) -> Self:
+        family = get_family(scalar(fields["family"]))
+        A = check_array("A", fields["A"])
+        limit = build(family, A, scalar(fields.get("dependence")), labels)
+        return cls(limit, [read_body(body, len(labels)) for body in fields["bodies"]])
+
+    def rows(self, n: int, rng: np.random.Generator) -> Floats:
+        if self._parts.logistic:
+            return sampling.levels(self._parts, n, rng)
+        return levels_of(1 / self.limit.sample(n, rng))
+
+    def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
+        if event.least <= 1 and not event.below:
+            return probabilities.evaluate(self._parts, event.clauses, draws, rng)
+        if self.max_stable and not event.below:
+            exact = chances.at_least_by_formula(self.limit, event)
+            if exact is not None:
+                return exact
+        if self.max_stable and event.some and len(event.variables) < self.d:
+            part = MaxMixture(select(self.limit, np.array(event.variables)))
+            return part.chance(event.within(event.variables), draws, rng)
+        return super().chance(event, draws, rng)
+
+    def box_chance(self, box: Event, draws: int, rng: np.random.Generator) -> Estimate:
+        if not box.below:
+            return probabilities.evaluate(self._parts, box.clauses, draws, rng)
+        if not self._parts.logistic:
+            return ShockRows(self.limit).box_chance(box, draws, rng)
+        return probabilities.all_hold(self._parts, Conditions.of(box.above, box.below), draws, rng)
+
+    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Rows:
+        if not self._parts.logistic:
+            return ShockRows(self.limit).rows_given(box, n, rng)
+        if len(box.above) == 1 and not box.below:
+            rates, source = anchored.given_any(self._parts, box.clauses[0], n, rng)
+            return levels_of(rates), source
+        latent = LatentRows(self._parts, Conditions.of(box.above, box.below), rng)
+
+        def batches() -> Iterator[Rows]:
+            while True:
+                yield latent.rows(anchored.batch_size(n, self.d))
+
+        rates, source = anchored.gather(batches(), n, self.d)
+        check_worth(latent.worth, n)
+        return levels_of(rates), source
+
+    def rows_given_any(self, triggers: ByPosition, n: int, rng: np.random.Generator) -> Floats:
+        if not self._parts.logistic:
+            return super().rows_given_any(triggers, n, rng)
+        clause = Event(some=triggers, least=1).clauses[0]
+        return levels_of(anchored.given_any(self._parts, clause, n, rng)[0])
+
+    def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
+        return tables(self._parts, pairs, levels)
+
+    def chi(self, level: float) -> Floats:
+        level = check_quantile_level("level", level)
+        return pairs.chi(self._parts, level) if self.bodies else pairs.limit_chi(self.limit, level)

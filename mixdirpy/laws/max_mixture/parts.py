@@ -1,0 +1,141 @@
+"""A law as independent sources: lasting columns, bodies, and variables on their own."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mixdirpy._utils.checks import Floats, Integers, shown
+from mixdirpy.errors import InputError
+from mixdirpy.laws.max_mixture.bodies import Body, GaussianBody, InvertedBody
+from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.exceedances import independent_blocks
+from mixdirpy.models.logistic import MixtureLogistic
+
+
+class Conditions(NamedTuple):
+    """Each of `variables` is above (sign 1) or below (sign -1) the level exp(-rate)."""
+
+    variables: Integers
+    rates: Floats
+    signs: Floats
+
+    @classmethod
+    def of(cls, above: Mapping[int, float], below: Mapping[int, float]) -> Self:
+        """From levels by position. No variable is in both."""
+        signs = np.array([1.0] * len(above) + [-1.0] * len(below))
+        levels = [*above.values(), *below.values()]
+        return cls(np.array([*above, *below], np.int64), -np.log(levels), signs)
+
+    def take(self, rows: Integers) -> "Conditions":
+        return Conditions(self.variables[rows], self.rates[rows], self.signs[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The sources of a law.
+
+    Attributes
+    ----------
+    limit : MixtureModel
+    columns : ndarray of shape (c,)
+        The columns of `limit.A` that hold several variables.
+    A : ndarray of shape (d, c)
+        Their entries.
+    alpha : ndarray of shape (c,)
+        NaN unless the family is logistic.
+    own : ndarray of shape (d,)
+        The rest of each row.
+    bodies : tuple
+    """
+
+    limit: MixtureModel
+    columns: Integers
+    A: Floats
+    alpha: Floats
+    own: Floats
+    bodies: tuple[Body, ...]
+
+    @classmethod
+    def of(cls, limit: MixtureModel, bodies: tuple[Body, ...]) -> Self:
+        A = limit.A / limit.A.sum(axis=1, keepdims=True)
+        wide = np.count_nonzero(A, axis=0) > 1
+        alpha = limit.theta[:, 0] if isinstance(limit, MixtureLogistic) else np.nan
+        alphas = np.broadcast_to(alpha, limit.r)[wide]
+        return cls(limit, np.flatnonzero(wide), A[:, wide], alphas, A[:, ~wide].sum(axis=1), bodies)
+
+    @property
+    def d(self) -> int:
+        return len(self.own)
+
+    @property
+    def logistic(self) -> bool:
+        return isinstance(self.limit, MixtureLogistic)
+
+    @cached_property
+    def entries(self) -> tuple[Integers, Integers]:
+        """The variable and the column of each non-zero entry of A, by variable."""
+        variables, columns = np.nonzero(self.A)
+        return np.ascontiguousarray(variables), np.ascontiguousarray(columns)
+
+    @cached_property
+    def home(self) -> tuple[Integers, Integers]:
+        """Each variable's body, or -1, and its place within that body."""
+        body = np.full(self.d, -1)
+        place = np.zeros(self.d, np.int64)
+        for number, each in enumerate(self.bodies):
+            body[each.variables], place[each.variables] = number, range(len(each.variables))
+        return body, place
+
+    def blocks(self, variables: Integers) -> list[Integers]:
+        """Places in `variables`, in blocks that share no column and no body."""
+        inside = self.home[0][variables, None] == np.arange(len(self.bodies))
+        return independent_blocks(np.concatenate([inside, self.A[variables] > 0], axis=1))
+
+    def body_alone(self, variables: Integers) -> "Parts":
+        """The own parts of these variables of one body, in rising order, on uniform margins."""
+        body = self.bodies[self.home[0][variables[0]]]
+        m = len(variables)
+        limit = MixtureLogistic(np.ones((m, 1)), 1.0)
+        none = self.columns[:0], np.empty((m, 0)), self.alpha[:0]
+        return Parts(limit, *none, np.ones(m), (body.restricted(self.home[1][variables]),))
+
+
+def check_bodies(limit: MixtureModel, bodies: Iterable[Body]) -> tuple[Body, ...]:
+    """The bodies of a law, if they are valid and fit its limit."""
+    if not isinstance(limit, MixtureModel):
+        raise InputError(f"limit must be a mixture model, got {shown(limit)}")
+    if not isinstance(bodies, Iterable):
+        raise InputError(f"bodies must be a sequence of bodies, got {shown(bodies)}")
+    bodies = tuple(bodies)
+    if bodies and not isinstance(limit, MixtureLogistic):
+        raise InputError(f"a law with a body needs a logistic limit, got a {limit.family} one")
+    alone = limit.A[:, np.count_nonzero(limit.A, axis=0) == 1].sum(axis=1) > 0
+    taken = np.zeros(limit.d, bool)
+    for number, body in enumerate(bodies):
+        name = f"bodies[{number}]"
+        _check_body(name, body, limit.d)
+        if taken[body.variables].any():
+            j = body.variables[taken[body.variables]][0]
+            raise InputError(f"{name} holds variable {j}, which is in an earlier body")
+        if not alone[body.variables].all():
+            j = body.variables[~alone[body.variables]][0]
+            raise InputError(f"{name} holds variable {j}, which has no column of its own in A")
+        taken[body.variables] = True
+    return bodies
+
+
+def _check_body(name: str, body: Body, d: int) -> None:
+    if not isinstance(body, GaussianBody | InvertedBody):
+        raise InputError(f"{name} must be a GaussianBody or an InvertedBody, got {shown(body)}")
+    variables = body.variables
+    listed = variables.dtype.kind in "iu" and variables.ndim == 1 and variables.size
+    if not (listed and 0 <= variables[0] <= variables[-1] < d) or any(
+        variables[1:] <= variables[:-1]
+    ):
+        raise InputError(
+            f"{name}.variables must be rising positions from 0 to {d - 1}, got {shown(variables)}"
+        )
+    body.check(name)

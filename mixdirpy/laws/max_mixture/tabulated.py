@@ -1,0 +1,158 @@
+"""Two laws of one variable that have no closed form: a positive stable one, and W (Z + skew)."""
+
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy import special
+
+from mixdirpy._utils.checks import Floats, read_only
+
+# The common scale of a Gaussian body is bounded, at this many standard deviations of its log.
+SCALE_BOUND = 4.0
+# The normal scores at which a stable law is tabulated. It is linear between them.
+SCORES = read_only(np.linspace(-37.0, 14.0, 51 * 256 + 1))
+# The same for the log odds of its distribution function.
+LOG_ODDS = read_only(np.linspace(-120.0, 90.0, 210 * 64 + 1))
+RATE_NODES = 8192
+
+
+@cache
+def legendre(count: int) -> tuple[Floats, Floats]:
+    """Gauss-Legendre nodes and weights on (0, 1)."""
+    nodes, weights = special.roots_legendre(count)
+    return read_only((nodes + 1) / 2), read_only(weights / 2)
+
+
+@lru_cache(maxsize=64)
+def identity(size: int) -> Floats:
+    return read_only(np.eye(size))
+
+
+def stable_sizes(alpha: float, scores: Floats) -> Floats:
+    """alpha log S at any normal scores."""
+    table = stable_table(alpha)
+    place = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1.000001)
+    left = place.astype(np.intp)
+    return table[left] + (place - left) * (table[left + 1] - table[left])
+
+
+@lru_cache(maxsize=256)
+def stable_table(alpha: float) -> Floats:
+    """alpha log S at each of SCORES, where E exp(-t S) = exp(-t^alpha).
+
+    By Kanter (1975), T = alpha / (1 - alpha) log S is log A(angle) - log E, with a uniform angle
+    and an exponential E. We integrate over v = -log(1 - angle / pi), where the integrand moves.
+    """
+    from scipy.interpolate import CubicSpline
+
+    if alpha > 1 - 1e-9:
+        return read_only(np.zeros(len(SCORES)))
+
+    def log_a(v: Floats) -> Floats:
+        angle = -np.pi * np.expm1(-v)
+        rest = np.pi * np.exp(-v)
+
+        def log_sine(share: float, other: float) -> Floats:
+            return np.log(np.sin(np.minimum(share * angle, rest + other * angle)))
+
+        power = alpha * log_sine(alpha, 1 - alpha) - log_sine(1, 0)
+        return power / (1 - alpha) + log_sine(1 - alpha, alpha)
+
+    v = np.geomspace(1e-4, 160, 1500)
+    rising = np.maximum.accumulate(log_a(v))
+    t = rising[0] + np.sinh(np.linspace(-2.62, np.arcsinh(105 / (1 - alpha)), 200))
+    ends = [t - 25 / alpha, t - 4, t, np.logaddexp(rising[0], t + np.log(40))]
+    cuts = np.maximum.accumulate([np.interp(end, rising, v, left=1e-12) for end in ends])
+    nodes, weights = legendre(24)
+    widths = np.diff(cuts, axis=0)[..., None]
+    points = cuts[:-1, :, None] + widths * nodes
+    mass = widths * weights * np.exp(-points)
+    ratio = np.exp(log_a(points) - t[:, None])
+    below = (mass * np.exp(-ratio)).sum(axis=(0, 2)) + np.where(
+        cuts[0] > 1e-12, -np.expm1(-cuts[0]), 0
+    )
+    above = np.exp(-cuts[-1]) - (mass * np.expm1(-ratio)).sum(axis=(0, 2))
+    scores = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
+    known = np.isfinite(scores)
+    spline = CubicSpline(scores[known], np.arcsinh(t[known] - rising[0]))
+    return read_only((1 - alpha) * (rising[0] + np.sinh(spline(SCORES))))
+
+
+@cache
+def _odds_scores() -> Floats:
+    return -np.sign(LOG_ODDS) * special.ndtri(special.expit(-np.abs(LOG_ODDS)))
+
+
+@lru_cache(maxsize=256)
+def stable_quantiles(alpha: float, tilt: float) -> Floats:
+    """alpha log S at each of LOG_ODDS, if the law of S is weighted by exp(-S tilt^(1 / alpha))."""
+    if not tilt:
+        return read_only(stable_sizes(alpha, _odds_scores()))
+    table = stable_table(alpha)
+    middles = (table[1:] + table[:-1]) / 2
+    logs = -((SCORES[1:] + SCORES[:-1]) ** 2) / 8 - hazard(middles + np.log(tilt), alpha)
+    below = np.logaddexp.accumulate(logs)
+    above = np.logaddexp.accumulate(logs[::-1])[::-1]
+    return read_only(np.interp(LOG_ODDS, below[:-1] - above[1:], table[1:-1]))
+
+
+def depth(rates: Floats) -> Floats:
+    """-log(1 - exp(-rates)), which is its own inverse."""
+    with np.errstate(divide="ignore"):
+        # Each form keeps its digits on its own side of log 2.
+        return np.where(rates < 0.7, -np.log(-np.expm1(-rates)), -np.log1p(-np.exp(-rates)))
+
+
+def hazard(logs: Floats, alpha: float | Floats) -> Floats:
+    """S x^(1 / alpha), from alpha log S + log x: given S, the hazard of a rate below x."""
+    return np.exp(np.minimum(np.maximum(logs / alpha, -600), 20))
+
+
+@cache
+def scale_nodes(count: int = 48) -> tuple[Floats, Floats]:
+    """Nodes and weights for a standard normal variable that is clipped at SCALE_BOUND."""
+    nodes, weights = legendre(count)
+    nodes = SCALE_BOUND * (2 * nodes - 1)
+    weights = 2 * SCALE_BOUND * weights * np.exp(-(nodes**2) / 2) / np.sqrt(2 * np.pi)
+    atom = special.ndtr(-SCALE_BOUND)
+    return np.r_[-SCALE_BOUND, nodes, SCALE_BOUND], np.r_[atom, weights, atom]
+
+
+class ScaleMixture:
+    """The law of Y = W (Z + skew), as tables over w = arcsinh(Y / unit).
+
+    Attributes
+    ----------
+    scales, weights : ndarray
+        A quadrature rule for W.
+    log_rates : ndarray
+        log(-log F(Y)), at equal steps of w from `low` to `high`.
+    """
+
+    def __init__(self, spread: float, skew: float) -> None:
+        from scipy.interpolate import CubicSpline
+
+        self.weights: Floats
+        nodes, self.weights = scale_nodes() if spread else (np.zeros(1), np.ones(1))
+        self.scales = np.exp(spread * nodes)
+        self.skew = skew
+        self.unit = float(self.scales[0])
+        reach = np.array([skew - 13, skew + 13]) * self.scales[:, None] / self.unit
+        self.low, self.high = np.arcsinh([reach.min(), reach.max()]).tolist()
+        w = np.linspace(self.low, self.high, 600)
+        z = self.unit * np.sinh(w)[:, None] / self.scales - skew
+        below = special.ndtr(z) @ self.weights
+        above = special.ndtr(-z) @ self.weights
+        scores = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
+        self._steps = np.linspace(self.low, self.high, RATE_NODES)
+        self._scores = CubicSpline(w, scores)(self._steps)
+        self.log_rates = np.log(-special.log_ndtr(self._scores))
+
+    def threshold(self, rates: Floats) -> Floats:
+        """The values that Y stays below with the probabilities exp(-rates)."""
+        return self.unit * np.sinh(np.interp(special.ndtri_exp(-rates), self._scores, self._steps))
+
+
+@lru_cache(maxsize=64)
+def scale_mixture(spread: float, skew: float) -> ScaleMixture:
+    return ScaleMixture(spread, skew)

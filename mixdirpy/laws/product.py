@@ -1,0 +1,135 @@
+"""Independent blocks of variables, each with a law of its own."""
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from mixdirpy._utils.checks import Floats, Integers, check_positions, check_quantile_level
+from mixdirpy.errors import InputError
+from mixdirpy.laws.average import column_maps
+from mixdirpy.laws.interface import Fields, Law, Rows, read_law, to_fields
+from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.chances import Estimate, product
+from mixdirpy.models.combining import Piece, combine
+from mixdirpy.models.exceedances import Event
+
+# A description names this many blocks.
+MOST_DESCRIBED = 3
+
+
+class Product(Law):
+    """The variables at `positions[i]` have the law `parts[i]`. Each variable is in one block."""
+
+    kind = "product"
+
+    def __init__(self, parts: Sequence[Law], positions: Sequence[Integers]) -> None:
+        self.parts = tuple(parts)
+        self.positions = tuple(positions)
+        places = np.concatenate(positions)
+        if not np.array_equal(np.sort(places), np.arange(len(places))):
+            raise InputError("the blocks of a law must hold each variable once")
+        labels = [label for part in parts for label in part.labels]
+        self._labels = tuple(labels[i] for i in np.argsort(places))
+        self._block_of = np.repeat(np.arange(len(parts)), [part.d for part in parts])
+        self._block_of = self._block_of[np.argsort(places)]
+
+    @property
+    def labels(self) -> tuple[Hashable, ...]:  # type: ignore[override]
+        return self._labels
+
+    @property
+    def _blocks(self) -> list[tuple[Law, Integers]]:
+        return list(zip(self.parts, self.positions, strict=True))
+
+    @cached_property
+    def limit(self) -> MixtureModel:  # type: ignore[override]
+        return combine([Piece(part.limit, places) for part, places in self._blocks], self.labels)
+
+    @property
+    def max_stable(self) -> bool:
+        return all(part.max_stable for part in self.parts)
+
+    def describe(self) -> str:
+        largest = sorted(self.parts, key=lambda part: -part.d)
+        words = [f"{part.describe()} for {part.d}" for part in largest[:MOST_DESCRIBED]]
+        if len(largest) > MOST_DESCRIBED:
+            words.append(f"{len(largest) - MOST_DESCRIBED} more")
+        return "independent blocks of variables: " + "; ".join(words)
+
+    def without_rows(self) -> Law:
+        return Product([part.without_rows() for part in self.parts], self.positions)
+
+    def heaviest(self) -> Law:
+        return Product([part.heaviest() for part in self.parts], self.positions)
+
+    def fields(self) -> Fields:
+        return {"blocks": [{"positions": at, "law": to_fields(part)} for part, at in self._blocks]}
+
+    @classmethod
+    def from_fields(cls, fields: Fields, labels: tuple[Hashable, ...]) -> Self:
+        blocks = fields["blocks"]
+        positions = [check_positions("a block", x["positions"], len(labels), 0, 1) for x in blocks]
+        parts = [
+            read_law(block["law"], tuple(labels[j] for j in places))
+            for block, places in zip(blocks, positions, strict=True)
+        ]
+        return cls(parts, positions)
+
+    def rows(self, n: int, rng: np.random.Generator) -> Floats:
+        rows = np.empty((n, self.d))
+        for part, places in self._blocks:
+            rows[:, places] = part.rows(n, rng)
+        return rows
+
+    def _touched(self, event: Event) -> list[tuple[Law, Event]]:
+        numbers = np.unique(self._block_of[event.variables]).tolist()
+        return [(self.parts[i], event.within(self.positions[i])) for i in numbers]
+
+    def box_chance(self, box: Event, draws: int, rng: np.random.Generator) -> Estimate:
+        return product(part.box_chance(own, draws, rng) for part, own in self._touched(box))
+
+    def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
+        """The number that exceed is a sum of independent counts, each capped at `least`."""
+        touched = self._touched(event)
+        if len(touched) == 1:
+            return touched[0][0].chance(touched[0][1], draws, rng)
+        if not event.some:
+            return self.box_chance(event, draws, rng)
+        masses = np.ones(1)
+        variance = 0.0
+        for part, own in touched:
+            tails = [_at_least(part, own, m, draws, rng) for m in range(event.least + 1)]
+            variance += max(x.standard_error / x if x else 0 for x in tails) ** 2
+            falling = np.minimum.accumulate(np.array(tails, float))
+            masses = np.convolve(masses, -np.diff(falling, append=0))
+            masses = np.append(masses[: event.least], masses[event.least :].sum())
+        value = min(masses[-1], 1.0)
+        return Estimate(value, value * np.sqrt(variance / len(touched)))
+
+    @cached_property
+    def _maps(self) -> list[Integers]:
+        return column_maps(self.parts)
+
+    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Rows:
+        rows = np.empty((n, self.d))
+        source = np.empty((n, self.d), np.int64)
+        for (part, places), columns in zip(self._blocks, self._maps, strict=True):
+            rows[:, places], own = part.rows_given(box.within(places), n, rng)
+            source[:, places] = columns[own]
+        return rows, source
+
+    def chi(self, level: float) -> Floats:
+        level = check_quantile_level("level", level)
+        matrix = np.full((self.d, self.d), 1 - level)
+        for part, places in self._blocks:
+            matrix[np.ix_(places, places)] = part.chi(level)
+        return matrix
+
+
+def _at_least(law: Law, event: Event, least: int, draws: int, rng: np.random.Generator) -> Estimate:
+    if least > len(event.some):
+        return Estimate(0.0)
+    simplest = Event.of(event.some, least, event.above)._replace(below=event.below)
+    return law.chance(simplest, draws, rng) if simplest.variables else Estimate(1.0)

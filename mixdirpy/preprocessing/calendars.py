@@ -1,0 +1,165 @@
+"""Returns that cover the same time in every column, where the series lack different days."""
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy._utils.messages import option
+from mixdirpy._utils.names import counted, listing
+from mixdirpy.errors import InputError
+from mixdirpy.preprocessing.flaws import Findings, Flaw, between_values
+from mixdirpy.preprocessing.order import row_times
+from mixdirpy.preprocessing.series import announce, place, runs
+
+GAPS = ("auto", "skip", "merge", "span")
+# A longer gap, in rows, is no holiday: the other series do not give up their days for it.
+_HOLIDAY = 10
+_CRASH = 5.0  # standard deviations of one row's return
+_LONG_PAUSE = pd.Timedelta(days=15)
+
+
+def returns_of_prices(prices: pd.DataFrame, policy: str, found: Findings) -> pd.DataFrame:
+    """Log-returns, each dated by the later of its two prices."""
+    prices = prices[~_rows_to_merge(prices, policy, found)]
+    if policy == "auto":
+        prices = prices[~_holidays_before_crashes(prices, found)]
+    values = prices.to_numpy()
+    # The ratio comes first, so that equal moves give exactly equal returns at any price level.
+    moves = np.log(values[1:] / prices.ffill().to_numpy()[:-1])
+    returns = pd.DataFrame(moves, prices.index[1:], prices.columns)
+    _report_pauses(prices.index, found)
+    returns = _across_gaps(returns, np.isnan(values[:-1]), policy != "span", found)
+    if (none := returns.count() == 0).any() and (~none).sum() < 2:
+        name = none.index[none].tolist()[0]
+        if prices[name].count() < 2:
+            count = counted(prices[name].count(), "price")
+            raise InputError(f"column {name!r} has {count}, and a return needs 2")
+        remedy = option("gaps", "span" if policy == "merge" else "merge")
+        raise InputError(f"column {name!r} never has a price in two rows running; set " + remedy)
+    return returns
+
+
+def align_returns(returns: pd.DataFrame, policy: str, found: Findings) -> pd.DataFrame:
+    """The same for log-returns, of which the one after a gap may or may not span it."""
+    merged = _rows_to_merge(returns, policy, found)
+    if merged.any():
+        kept = returns[~merged]
+        sums = returns.groupby(np.cumsum(~merged) - ~merged).sum().to_numpy()[: len(kept)]
+        returns = kept.where(kept.isna(), sums)
+    present = returns.notna().to_numpy()
+    after_gap = np.roll(between_values(present) & ~present, 1, axis=0)
+    return _across_gaps(returns, after_gap, policy in ("skip", "merge"), found)
+
+
+def _rows_to_merge(frame: pd.DataFrame, policy: str, found: Findings) -> np.ndarray:
+    """Mark the rows to leave out, so that the next return covers them in every column."""
+    present = frame.notna().to_numpy()
+    merged = np.zeros(len(frame), dtype=bool)
+    if present.all():
+        return merged
+    times = row_times(frame.index)
+    if times is not None:  # without dates, the caller could not tell which rows had gone
+        merged = _short_runs(~present.any(axis=1), _HOLIDAY)
+        if merged.any():
+            found.notes.append(
+                f"Left out {counted(int(merged.sum()), 'row')} on which no series has a value, "
+                f"the first {place(frame.index, int(merged.argmax()))}."
+            )
+    absent = between_values(present) & ~present & ~merged[:, None]
+    closed = np.zeros_like(absent)
+    if policy == "merge":
+        for j in np.flatnonzero(absent.any(axis=0)):
+            steps = np.diff(np.flatnonzero(present[:, j]))  # a monthly series has long ones
+            closed[:, j] = _short_runs(absent[:, j], max(_HOLIDAY, 2 * np.median(steps)))
+    elif policy == "auto" and times is not None:
+        weekday = np.asarray(times.day_of_week)
+        counts = np.array([present[weekday == day].sum(axis=0) for day in range(7)])
+        never = (counts == 0) & ((counts >= 3).sum(axis=0) >= 5)
+        closed = absent & never[weekday]
+    if (days := closed.any(axis=1)).any():
+        announce(
+            f"Merged {counted(int(days.sum()), 'row')} with the next, the first "
+            f"{place(frame.index, int(days.argmax()))}, for lack of a value in "
+            f"{listing(list(frame.columns[closed.any(axis=0)]), 5)}: the returns of all "
+            "columns then cover the same time. To keep those rows, set "
+            + option("gaps", "skip")
+            + ".",
+            found.notes,
+        )
+    return merged | days
+
+
+def _holidays_before_crashes(prices: pd.DataFrame, found: Findings) -> np.ndarray:
+    """Mark the rows to merge so that a crash across a short gap is not left out."""
+    merged = np.zeros(len(prices), dtype=bool)
+    crashes = []
+    if row_times(prices.index) is None:
+        return merged
+    for name, column in prices.loc[:, prices.isna().any()].items():
+        rows = np.flatnonzero(column.notna())
+        moves = np.diff(np.log(column.to_numpy()[rows]))
+        spans = np.diff(rows)
+        usual = np.abs(moves[(spans == 1) & (moves != 0)])
+        if len(usual) < _HOLIDAY:
+            continue
+        sizes = np.abs(moves) / (1.48 * np.median(usual))
+        for i in np.flatnonzero((spans > 1) & (spans <= _HOLIDAY + 1) & (sizes > _CRASH)):
+            crashes.append((sizes[i], name, rows[i] + 1, rows[i + 1], moves[i]))
+    flaws = []
+    for _, name, start, stop, move in sorted(crashes, key=lambda crash: -crash[0]):
+        # Among hundreds of series, some gap may hide a large move on every day.
+        if merged.sum() < max(_HOLIDAY, len(prices) / 100):
+            merged[start:stop] = True
+            flaws.append(Flaw(name, start, stop, f"{np.expm1(move):+.1%}"))
+    what = "Merged days into one return in all columns, to keep a large move across a gap"
+    advice = "To keep those days and leave out the move, set " + option("gaps", "skip") + "."
+    found.report("merged gap", prices.index, flaws, what, advice)
+    return merged
+
+
+def _short_runs(marked: np.ndarray, limit: float) -> np.ndarray:
+    short = marked.copy()
+    for start, stop in zip(*runs(marked), strict=True):
+        short[start:stop] = stop - start <= limit
+    return short
+
+
+def _across_gaps(
+    returns: pd.DataFrame, after_gap: np.ndarray, skip: bool, found: Findings
+) -> pd.DataFrame:
+    """Name the returns that follow a gap, largest first, and leave them out if `skip`."""
+    values = returns.to_numpy()
+    spanning = after_gap & ~np.isnan(values)
+    if not spanning.any():
+        return returns
+    names = list(returns.columns)
+    places = np.argwhere(spanning)
+    flaws = [
+        Flaw(names[j], i, i, f"{np.expm1(values[i, j]):+.1%}")
+        for i, j in places[np.argsort(-np.abs(values[spanning]), kind="stable")]
+    ]
+    count = counted(len(flaws), "return")
+    merge = "To merge holidays with the next day in all columns, set " + option("gaps", "merge")
+    if skip:
+        what = f"Left out {count} that would span a gap, and so cover more time than the others"
+        advice = merge + "; to keep such returns, set " + option("gaps", "span") + "."
+    else:
+        what = f"Kept {count} that may span a gap, and so cover more time than the others"
+        advice = merge + "; to leave such returns out, set " + option("gaps", "skip") + "."
+    found.report("gap", returns.index, flaws, what, advice)
+    return returns.mask(spanning) if skip else returns
+
+
+def _report_pauses(index: pd.Index, found: Findings) -> None:
+    """Dates that have no row at all make a long return in every column at once."""
+    times = row_times(index)
+    if times is None or len(times) < 3 or times.hasnans:
+        return
+    steps = times[1:] - times[:-1]
+    if (long := steps > max(_LONG_PAUSE, 10 * steps.median())).any():
+        i = int(steps.argmax())
+        announce(
+            f"The dates jump {counted(int(long.sum()), 'time')}, at most by {steps[i].days} days, "
+            f"{place(index, i, i + 1)}. The returns across a jump are kept, though they cover "
+            "more time than the rest.",
+            found.notes,
+        )

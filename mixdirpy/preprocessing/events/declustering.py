@@ -1,0 +1,124 @@
+"""Turn days into events, whose peaks at different places may be days apart."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mixdirpy._utils.checks import check_integer
+from mixdirpy._utils.names import counted
+from mixdirpy.errors import InputError
+from mixdirpy.preprocessing.events.seasons import Months, select_months, years_covered
+from mixdirpy.preprocessing.order import row_times
+from mixdirpy.preprocessing.series import as_series_frame
+from mixdirpy.reading.frames import mark_checked
+
+MAX_WINDOW = 366
+
+
+def decluster(
+    data: ArrayLike | pd.DataFrame, window: int = 9, *, months: Months | None = None
+) -> pd.DataFrame:
+    """Turn a daily series into events, each with the largest value of every variable.
+
+    The day with the highest rank in any variable is the centre of the first event, which takes
+    the `window` days around it. The highest peak outside it is the centre of the next, and so on.
+    No day belongs to two events, and values that are still falling from an earlier peak do not
+    count.
+
+    Parameters
+    ----------
+    data : DataFrame or array of shape (n, d)
+        One column a variable; large values are the extreme ones. NaN is a missing value. With
+        dates in the index, days may be absent or have several rows. Otherwise a row is a day.
+    window : int
+        The most days in an event. Peaks up to ``window // 2`` days after the centre, or
+        ``(window - 1) // 2`` before it, belong to it: take twice the longest travel time plus one.
+    months : list of int, or str, optional
+        The season, as in `select_months`. By default the whole year.
+
+    Returns
+    -------
+    DataFrame of shape (events, d)
+        Oldest first, each labelled by its centre. A variable with no value in an event is NaN.
+        With dates, ``attrs["per_year"]`` is the number of events in a year, for return periods.
+
+    References
+    ----------
+    The scheme follows Asadi, Davison and Engelke (2015), "Extremes on river networks", Annals of
+    Applied Statistics 9, 2023–2050. Here a centre must be a peak, so that the fall after a flood
+    is no event of its own, and a window is cut short where it meets a larger event.
+
+    Examples
+    --------
+    >>> flows = {"up": [1, 9, 3, 2, 1, 1, 2, 4, 1], "down": [2, 3, 4, 8, 3, 2, 2, 3, 5]}
+    >>> md.decluster(pd.DataFrame(flows), window=5)
+        up  down
+    1  9.0   8.0
+    7  4.0   5.0
+    """
+    window = check_integer("window", window, 1, MAX_WINDOW)
+    notes = list(getattr(data, "attrs", {}).get("notes", []))
+    frame = as_series_frame(data, notes)
+    frame.attrs = getattr(data, "attrs", {}) | {"notes": notes}
+    if months is not None:
+        frame = select_months(frame, months)
+    attrs = {name: frame.attrs[name] for name in ("notes", "months") if name in frame.attrs}
+    times = row_times(frame.index)
+    if times is None:
+        days = np.arange(len(frame))
+    else:
+        days = times.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
+    seen = frame.notna().any(axis=1).to_numpy()
+    if not seen.any():
+        raise InputError("the data have no value: all are missing")
+    steps = np.diff(np.unique(days))
+    if len(steps) and np.median(steps) > window:
+        raise InputError(
+            f"the rows are {np.median(steps):g} days apart, so a window of {window} days has "
+            "nothing to join; use them without declustering"
+        )
+
+    # A calendar without holes, on which no stretch without rows is longer than it need be.
+    slots = np.r_[0, np.minimum(np.diff(days), window).cumsum()]
+    daily = frame.groupby(slots).max().reindex(range(slots[-1] + 1))
+    centres, firsts, lasts = _windows(daily, window)
+    values = daily.to_numpy()
+    peaks = [_peaks(values, first, last) for first, last in zip(firsts, lasts, strict=True)]
+    labels = frame.index[np.searchsorted(slots, centres)]
+    events = pd.DataFrame(np.array(peaks), labels, frame.columns)
+
+    note = f"Turned {counted(len(frame), 'row')} into {counted(len(events), 'event')}"
+    note += f" of at most {counted(window, 'row' if times is None else 'day')}"
+    if times is not None:
+        attrs["per_year"] = len(events) / years_covered(times[seen])
+        attrs["counted_rows"] = len(events)
+        note += f", {attrs['per_year']:.1f} a year"
+    events.attrs = attrs | {"window": window, "notes": [*attrs["notes"], note + "."]}
+    return mark_checked(events)
+
+
+def _peaks(values: np.ndarray, first: int, last: int) -> np.ndarray:
+    """Each variable's largest value in a window, once the fall from an earlier peak is over."""
+    days = values[first : last + 1].copy()
+    if first > 0:
+        falling = np.logical_and.accumulate(days < values[first - 1 : last])
+        days[:-1][falling[1:]] = np.nan  # the day on which the fall ends stays
+    return np.fmax.reduce(days)
+
+
+def _windows(daily: pd.DataFrame, window: int) -> np.ndarray:
+    """The centre, the first and the last day of each event, as three rows."""
+    before = (window - 1) // 2
+    after = window // 2
+    ranks = daily.rank() / (daily.count() + 1)
+    is_peak = daily >= daily.rolling(2 * before + 1, min_periods=1, center=True).max()
+    height = ranks.where(is_peak).max(axis=1).to_numpy()
+    free = np.ones(len(daily), dtype=bool)
+    found = []
+    for centre in np.argsort(-height, kind="stable")[: np.isfinite(height).sum()].tolist():
+        if free[centre]:
+            start = max(centre - before, 0)
+            taken = start + np.flatnonzero(free[start : centre + after + 1])
+            free[taken] = False
+            found.append((centre, taken[0], taken[-1]))
+    return np.array(sorted(found)).T

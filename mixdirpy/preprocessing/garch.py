@@ -1,0 +1,356 @@
+"""Remove changing volatility from each series with a GARCH(1,1) model."""
+
+import copy
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mixdirpy._utils.checks import check_array, check_choice, check_flag, check_integer, check_jobs
+from mixdirpy._utils.messages import option
+from mixdirpy._utils.names import listing
+from mixdirpy.errors import ConvergenceWarning, InputError, warn
+from mixdirpy.parallel.runner import run_pieces
+from mixdirpy.parallel.threads import progress
+from mixdirpy.preprocessing.fitted import Fit
+from mixdirpy.preprocessing.flaws import STALE, Findings, mask_filled_returns
+from mixdirpy.preprocessing.series import Table, as_series_frame, like
+
+MIN_ROWS = 100
+MAX_AR = 30
+LAGS = 10
+_LEVEL = 0.05
+# A fit costs as much as this many rows besides its own, and a process as much as this many to
+# start and to import arch.
+_ROWS_A_FIT = 3_000
+_ROWS_A_PROCESS = 800_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GarchResult:
+    """GARCH fits of several series, in the units of the data. `garch_filter` returns it.
+
+    Attributes
+    ----------
+    residuals : DataFrame, Series or array of shape (n - ar, d), as the data
+        Standardised residuals: the data less their conditional mean, over `volatility`. They
+        are NaN where the data are.
+    volatility : same type and shape
+        Conditional standard deviations.
+    params : DataFrame
+        One row a series. The columns are ``mu``, ``ar1``, ..., ``omega``, ``alpha``, ``gamma``,
+        ``beta`` and ``nu``, as far as the model has them.
+    ljung_box : DataFrame
+        One row for each series and lag from 1 to 10. ``statistic`` and ``pvalue`` test the
+        residuals, and ``statistic_squared`` and ``pvalue_squared`` test their squares.
+    converged : Series of bool
+        Whether the optimiser converged, for each series.
+    loglikelihood : Series
+        The maximised log-likelihood of each series.
+    model : str
+        The model, in words.
+    state : DataFrame
+        One row a series, for forecasts: ``last``, the label of its last row with a value;
+        ``next_mean`` and ``next_volatility``, for the row after that; and with an AR mean its
+        last values, ``lag1`` being the newest.
+
+    Examples
+    --------
+    >>> result = md.garch_filter(md.to_losses(md.datasets.load_markets(), "prices"))
+    >>> list(result.params.columns), bool(result.converged.all())
+    (['mu', 'omega', 'alpha', 'beta'], True)
+    """
+
+    residuals: Table
+    volatility: Table
+    params: pd.DataFrame
+    ljung_box: pd.DataFrame
+    converged: pd.Series
+    loglikelihood: pd.Series
+    model: str
+    state: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def paths(self, residuals: ArrayLike) -> np.ndarray:
+        """Continue each series from its last value, with the given standardised residuals.
+
+        Parameters
+        ----------
+        residuals : array of shape (..., horizon, d)
+
+        Returns
+        -------
+        array of the same shape
+            Future values in the units of the data. Each one moves the volatility of the next.
+
+        Examples
+        --------
+        >>> fit = md.garch_filter(md.to_losses(md.datasets.load_markets(), "prices"))
+        >>> fit.paths(np.random.default_rng(0).normal(size=(1000, 10, 3))).shape
+        (1000, 10, 3)
+        """
+        values = check_array("residuals", residuals)
+        d = len(self.params)
+        if values.ndim < 2 or values.shape[-1] != d:
+            raise InputError(f"residuals must have shape (..., horizon, {d}), got {values.shape}")
+        recursion = Recursion(self.params, self.state)
+        for step in np.moveaxis(values, -2, 0):
+            step[...] = recursion.mean + np.sqrt(recursion.variance) * step
+            recursion.advance(step)
+        return values
+
+    def forecasts(self, later: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and volatility of each row after the fit, given the rows before it.
+
+        Parameters
+        ----------
+        later : array of shape (m, d)
+            The values that followed the data. The recursion pauses at NaN.
+
+        Returns
+        -------
+        two arrays of shape (m, d)
+
+        Examples
+        --------
+        >>> losses = md.to_losses(md.datasets.load_markets(), "prices")
+        >>> mean, volatility = md.garch_filter(losses[:-250]).forecasts(losses[-250:])
+        >>> volatility.shape
+        (250, 3)
+        """
+        values = check_array("later", later, allow_nan=True)
+        d = len(self.params)
+        if values.ndim != 2 or values.shape[1] != d:
+            raise InputError(f"later must have shape (m, {d}), got {values.shape}")
+        recursion = Recursion(self.params, self.state)
+        mean, variance = np.empty((2, *values.shape))
+        for t, row in enumerate(values):
+            mean[t] = recursion.mean
+            variance[t] = recursion.variance
+            recursion = recursion.after(row)
+        return mean, np.sqrt(variance)
+
+    def diagnostics(self) -> list[str]:
+        """Say which fits did not converge, and where the Ljung–Box test rejects at lag 10."""
+        last = self.ljung_box.xs(LAGS, level="lag")
+        rejects = f"The Ljung–Box test (lag {LAGS}, level {_LEVEL:.0%}) finds autocorrelation in"
+        findings = {
+            "The fit did not converge for {}.": ~self.converged,
+            rejects + " the residuals of {}; more AR lags may remove it.": last["pvalue"] < _LEVEL,
+            rejects + " the squared residuals of {}.": last["pvalue_squared"] < _LEVEL,
+        }
+        return [
+            text.format(listing(list(flags.index[flags])))
+            for text, flags in findings.items()
+            if flags.any()
+        ]
+
+    def summary(self) -> str:
+        """Return a table of the parameters, convergence and Ljung–Box p-values at lag 10."""
+        last = self.ljung_box.xs(LAGS, level="lag")
+        table = self.params.map("{:.4g}".format)
+        table["converged"] = np.where(self.converged, "yes", "NO")
+        table["Ljung–Box p"] = last["pvalue"].map("{:.2g}".format)
+        table["p of squares"] = last["pvalue_squared"].map("{:.2g}".format)
+        heading = f"{self.model}, {len(self.residuals)} rows"
+        return "\n".join([heading, table.to_string(), *self.diagnostics()])
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+class Recursion:
+    """The conditional mean and variance of each series, from the end of its fit onwards."""
+
+    def __init__(self, params: pd.DataFrame, state: pd.DataFrame) -> None:
+        names = ["mu", "omega", "alpha", "gamma", "beta"]
+        self.mu, *self.garch = params.reindex(columns=names).fillna(0).to_numpy().T
+        self.slopes = params.filter(regex=r"^ar\d").to_numpy().T
+        self.lags = list(state.filter(regex=r"^lag\d").to_numpy().T)
+        self.variance = state["next_volatility"].to_numpy() ** 2
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.mu + sum(a * x for a, x in zip(self.slopes, self.lags, strict=True))
+
+    def advance(self, values: np.ndarray) -> None:
+        omega, alpha, gamma, beta = self.garch
+        shock = values - self.mean
+        self.variance = omega + (alpha + gamma * (shock < 0)) * shock**2 + beta * self.variance
+        self.lags = [values, *self.lags][: len(self.slopes)]
+
+    def copy(self) -> "Recursion":
+        """`advance` replaces the arrays and never writes to them, so a copy may share them."""
+        return copy.copy(self)
+
+    def after(self, row: np.ndarray) -> "Recursion":
+        """A copy that is one row later. A series pauses at NaN."""
+        later = self.copy()
+        later.advance(row)
+        absent = np.isnan(row)
+        later.variance = np.where(absent, self.variance, later.variance)
+        later.lags = list(map(partial(np.where, absent), self.lags, later.lags))
+        return later
+
+
+def garch_filter(
+    losses: ArrayLike | pd.DataFrame,
+    *,
+    ar: int = 0,
+    gjr: bool = False,
+    student: bool = False,
+    stale: str = "drop",
+    n_jobs: int = 1,
+) -> GarchResult:
+    """Fit GARCH(1,1) to each column, and return the standardised residuals with diagnostics.
+
+    The model is ``x[t] = mu + ar1 x[t-1] + ... + e[t]`` with ``e[t] = s[t] z[t]`` and
+    ``s[t]**2 = omega + (alpha + gamma [e[t-1] < 0]) e[t-1]**2 + beta s[t-1]**2``.
+
+    Parameters
+    ----------
+    losses : DataFrame, Series or array of shape (n, d) or (n,)
+        One column a series, oldest row first, in any units, with at least 100 values. NaN is a
+        missing value: the recursion pauses there, and goes on at the next value.
+    ar : int
+        The number of autoregressive lags in the mean, up to 30. The first `ar` rows are lost.
+    gjr : bool
+        Fit the asymmetry ``gamma``. It is negative where losses raise volatility more than gains.
+    student : bool
+        Use Student errors, with ``nu`` degrees of freedom, in place of normal ones.
+    stale : {"drop", "keep"}
+        Whether a long run of zeros, as in a halt, becomes missing values, with a warning.
+    n_jobs : int
+        The most processes to use; -1 is one a processor. A job too small to repay their start
+        runs in this one. The answer is the same for any number.
+
+    Returns
+    -------
+    GarchResult
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the fit of a column did not converge, or its volatility collapsed.
+
+    References
+    ----------
+    The fits are those of the package arch, by Kevin Sheppard: https://github.com/bashtage/arch
+
+    Examples
+    --------
+    >>> losses = md.to_losses(md.datasets.load_markets(), "prices")
+    >>> md.garch_filter(losses, ar=1).residuals.std().round(1).tolist()
+    [1.0, 1.0, 1.0]
+    """
+    ar = check_lags(ar)
+    n_jobs = check_jobs(n_jobs)
+    gjr = check_flag("gjr", gjr)
+    student = check_flag("student", student)
+    check_choice("stale", stale, STALE)
+    frame = as_series_frame(losses, [])
+    if stale == "drop":
+        frame = mask_filled_returns(frame, Findings())
+    names = frame.columns
+    values = frame.to_numpy()
+    seen = [np.flatnonzero(~np.isnan(column)) for column in values.T]
+    series = [column[rows] for column, rows in zip(values.T, seen, strict=True)]
+    for name, column in zip(names, series, strict=True):
+        _check_series(name, column, ar)
+    fits = _fit_all(series, ar, gjr, student, n_jobs)
+    for name, fit in zip(names, fits, strict=True):
+        if not np.isfinite(fit.residuals).all():
+            raise InputError(f"column {name!r} cannot be fitted: its residuals are not finite")
+    converged = pd.Series([fit.converged for fit in fits], names, name="converged")
+    if not converged.all():
+        remedy: str = "Look for outliers and unadjusted splits, or try " + option("student", True)
+        if student:
+            remedy = "Look for outliers and unadjusted splits, or try normal errors"
+        if any(fit.collapsed for fit in fits):
+            remedy = (
+                "The volatility collapses in a stretch of equal values, so that the next "
+                "residual is huge; make such stretches missing values, as "
+                + option("stale", "drop")
+                + " does for zeros"
+            )
+        failed = listing(list(names[~converged]))
+        warn(f"The GARCH fit did not converge for {failed}. " + remedy + ".", ConvergenceWarning)
+
+    def stack(columns: list[np.ndarray]) -> Table:
+        table = np.full(values.shape, np.nan)
+        for j, (rows, column) in enumerate(zip(seen, columns, strict=True)):
+            table[rows[ar:], j] = column
+        return like(pd.DataFrame(table[ar:], frame.index[ar:], names), losses)
+
+    state = pd.DataFrame([fit.state for fit in fits], names)
+    state.insert(0, "last", list(frame.index[[rows[-1] for rows in seen]]))
+    tests = pd.DataFrame(
+        np.vstack([_ljung_box(fit.residuals) for fit in fits]),
+        pd.MultiIndex.from_product([names.to_flat_index(), range(1, LAGS + 1)]),
+        ["statistic", "pvalue", "statistic_squared", "pvalue_squared"],
+    )
+    return GarchResult(
+        residuals=stack([fit.residuals for fit in fits]),
+        volatility=stack([fit.volatility for fit in fits]),
+        params=pd.DataFrame([fit.params for fit in fits], names),
+        ljung_box=tests.rename_axis(["column", "lag"]),
+        converged=converged,
+        loglikelihood=pd.Series([fit.loglikelihood for fit in fits], names, name="loglikelihood"),
+        model=f"{'GJR-' if gjr else ''}GARCH(1,1) with {f'an AR({ar})' if ar else 'a constant'} "
+        f"mean and {'Student' if student else 'normal'} errors",
+        state=state,
+    )
+
+
+def check_lags(ar: int) -> int:
+    return check_integer("ar", ar, 0, MAX_AR)
+
+
+def _check_series(name: object, values: np.ndarray, ar: int) -> None:
+    if len(values) < MIN_ROWS + ar:
+        raise InputError(
+            f"column {name!r} has {len(values)} values, and a GARCH fit needs "
+            f"{MIN_ROWS + ar}; use a longer series, or skip the filter with "
+            + option("filter", False)
+        )
+    # Prices that grow at a fixed rate give returns that differ only by rounding.
+    if np.ptp(values) <= 1e-9 * np.abs(values).max():
+        raise InputError(f"column {name!r} is constant ({values[0]:g}), so it has no volatility")
+
+
+def _fit_all(series: list[np.ndarray], ar: int, gjr: bool, student: bool, n_jobs: int) -> list[Fit]:
+    fit_each = partial(_fit_each, ar=ar, gjr=gjr, student=student)
+    work = sum(len(column) + _ROWS_A_FIT for column in series)
+    workers = min(n_jobs, len(series), work // _ROWS_A_PROCESS)
+    if workers < 2:
+        return fit_each(series)
+    size = -(-len(series) // (8 * workers))
+    batches = [series[first : first + size] for first in range(0, len(series), size)]
+    done = run_pieces(fit_each, batches, "batches of GARCH fits", n_jobs=workers)
+    return [fit for batch in done for fit in batch]
+
+
+def _fit_each(series: list[np.ndarray], ar: int, gjr: bool, student: bool) -> list[Fit]:
+    from threadpoolctl import threadpool_limits
+
+    from mixdirpy.preprocessing.arch_fit import fit_series
+
+    # The optimiser's rounding depends on the number of BLAS threads, which differs in a worker.
+    with threadpool_limits(1, "blas"):
+        return [fit_series(column, ar, gjr, student) for column in progress(series, "GARCH fits")]
+
+
+def _ljung_box(residuals: np.ndarray) -> np.ndarray:
+    """Return statistics and p-values, for the residuals and their squares, with a row a lag."""
+    from scipy.special import chdtrc
+
+    n = len(residuals)
+    lags = np.arange(1, LAGS + 1)
+    columns = []
+    for series in (residuals, residuals**2):
+        x = series - series.mean()
+        products = np.array([np.einsum("i,i", x[lag:], x[: n - lag]) for lag in range(LAGS + 1)])
+        statistic = n * (n + 2) * np.cumsum((products[1:] / products[0]) ** 2 / (n - lags))
+        columns += [statistic, chdtrc(lags, statistic)]
+    return np.column_stack(columns)

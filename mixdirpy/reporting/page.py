@@ -1,0 +1,64 @@
+"""The frame of a self-contained HTML page, and its sections and figures."""
+
+import io
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from importlib import resources
+from typing import Any
+
+from mixdirpy._utils.output import replacing
+from mixdirpy.reporting.axes import Size
+from mixdirpy.text.html import list_html, tag
+from mixdirpy.version import __version__
+
+# The page runs no script and fetches nothing, whatever a label holds.
+POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+
+def write_page(path: str | os.PathLike[str], title: str, parts: Iterable[str]) -> None:
+    """Write pieces of HTML between a heading and a footer. Empty ones are left out."""
+    style = resources.files(__package__).joinpath("report.css").read_text("utf-8")
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        tag("title", title),
+        f"<style>{style}</style></head><body>",
+        tag("h1", title),
+        *filter(None, parts),
+        tag("footer", f"Made by mixdirpy {__version__}."),
+        "</body></html>\n",
+    ]
+    with replacing(path) as file:
+        file.write("\n".join(lines))
+
+
+def section(heading: str, explanation: str, *content: str) -> str:
+    opening = tag("h2", heading) + (tag("p", explanation) if explanation else "")
+    return "\n".join([f"<section>{opening}", *content, "</section>"])
+
+
+def cautions_box(cautions: Sequence[str]) -> str:
+    box = f'<div class="cautions"><strong>Cautions</strong>{list_html(cautions)}</div>'
+    return box if cautions else ""
+
+
+def figure(name: str, draw: Callable[..., Any], size: Size) -> str:
+    """A plot as inline SVG, whose text the browser sets in its own fonts."""
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
+    buffer = io.StringIO()
+    style = {"svg.fonttype": "none", "svg.hashsalt": name}
+    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        drawn = Figure(size, layout="constrained")
+        draw(ax=drawn.subplots())
+        blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        drawn.savefig(buffer, format="svg", metadata=blank, bbox_inches="tight", dpi=150)
+    svg = buffer.getvalue()
+    # Every figure numbers its groups from 1, and a page must not repeat an id.
+    svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
+    return f'<figure role="img" aria-label="{name}">{svg}</figure>'

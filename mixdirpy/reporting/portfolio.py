@@ -1,0 +1,171 @@
+"""Plots of a portfolio's risk and of its backtest."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy._utils.checks import check_choice, shown
+from mixdirpy._utils.names import counted, direction_text, label_text, level_text, shortened
+from mixdirpy.errors import InputError
+from mixdirpy.models.exceedances import positions
+from mixdirpy.portfolio.backtest import Backtest
+from mixdirpy.portfolio.risk import PortfolioRisk
+from mixdirpy.portfolio.summaries import MOST_ROWS, amount, largest
+from mixdirpy.portfolio.through_time import RiskHistory
+from mixdirpy.preprocessing.order import row_times
+from mixdirpy.reporting.axes import BLUE, FAINT, INK, ORANGE, Size, axes_for, verbatim
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BACKTEST_SIZE = (10.0, 4.2)
+# More lines than this cannot be told apart.
+MOST_LINES = 6
+
+
+def _mark_losses(axis: Any, in_money: bool) -> None:
+    """Few ticks, so that long amounts do not overlap."""
+    from matplotlib import ticker
+
+    axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter("{x:,.10g}" if in_money else ticker.PercentFormatter(1))
+
+
+def backtest(test: Backtest, ax: Axes | None = None) -> Axes:
+    """Each day's loss under its forecasts, with the breaches marked.
+
+    Examples
+    --------
+    >>> test = md.backtest(md.datasets.load_markets().iloc[-1501:], window=1000, step=500)
+    >>> md.plots.backtest(test).get_ylabel()
+    'loss'
+    """
+    if not isinstance(test, Backtest):
+        raise InputError(f"test must come from backtest(), got {shown(test)}")
+    ax = axes_for(ax, BACKTEST_SIZE)
+    times = row_times(test.days.index)
+    x = np.arange(len(test.days)) if times is None else times.tz_localize(None).to_numpy()
+    loss, var, es = test.to_frame().to_numpy().T
+    hit = test.breached.to_numpy()
+    # Thousands of days would make a heavy page as vectors.
+    dense = len(x) > 3000
+    ax.vlines(x, 0, loss.clip(min=0), "#b9c2ca", lw=0.6, label="loss", rasterized=dense)
+    ax.plot(x, es, color=INK, lw=0.6, label="expected shortfall")
+    ax.plot(x, var, color=BLUE, lw=0.9, label=f"value at risk, {level_text(test.level)}")
+    count = f"breaches: {test.breaches:,}, against {test.expected_breaches:,.1f} expected"
+    ax.plot(x[hit], loss[hit], "o", color=ORANGE, ms=3.5, label=count)
+    ax.set(ylabel="loss", xlabel="day of the backtest" if times is None else "")
+    ax.set_ylim(bottom=min(0, var.min()))
+    ax.margins(x=0.01)
+    _mark_losses(ax.yaxis, test.in_money)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def contributions_size(rows: int) -> Size:
+    return 8.0, 1.0 + 0.28 * min(rows, MOST_ROWS + 1)
+
+
+def contributions(risk: PortfolioRisk, by: str = "group", ax: Axes | None = None) -> Axes:
+    """The parts of the expected shortfall, by "group" or by "asset". Hedges point left.
+
+    Examples
+    --------
+    >>> risk = md.portfolio_risk(md.datasets.load_markets().iloc[-1000:], draws=20_000)
+    >>> len(md.plots.contributions(risk, "asset").patches)
+    3
+    """
+    if not isinstance(risk, PortfolioRisk):
+        raise InputError(f"risk must come from portfolio_risk(), got {shown(risk)}")
+    grouped = check_choice("by", by, ("group", "asset")) == "group"
+    table = risk.groups if grouped else risk.assets[risk.weights != 0]
+    top, rest = largest(table, MOST_ROWS)
+    names = [direction_text(x, len(risk.assets)) if grouped else label_text(x) for x in top.index]
+    parts = top["contribution"].tolist()
+    if grouped:
+        names = [f"{x} alone" if len(g) == 1 else x for x, g in zip(names, top.index, strict=True)]
+    if len(rest):
+        names.append(counted(len(rest), "other"))
+        parts.append(rest["contribution"].sum())
+    ax = axes_for(ax, contributions_size(len(parts)))
+    names = [shortened(x, 40) for x in names]
+    bars = ax.barh(range(len(parts)), parts, color=[BLUE if x >= 0 else ORANGE for x in parts])
+    ax.bar_label(bars, [amount(x, risk.in_money) for x in parts], padding=3, fontsize=9)
+    ax.set_yticks(range(len(parts)), names, fontsize=9, **verbatim(names))
+    ax.set(xlabel=f"part of the expected shortfall of {amount(risk.es, risk.in_money)}")
+    ax.set_ylim(len(parts) - 0.4, -0.6)
+    ax.margins(x=0.12)
+    ax.axvline(0, color=FAINT, zorder=0)
+    _mark_losses(ax.xaxis, risk.in_money)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def crash_chance(history: RiskHistory, ax: Axes | None = None) -> Axes:
+    """The chance, on each day, that most of the market or of a group crash together.
+
+    Examples
+    --------
+    >>> history = md.risk_history(md.datasets.load_markets().iloc[-1101:], draws=4000)
+    >>> md.plots.crash_chance(history).get_ylabel()
+    'chance that most crash'
+    """
+    table = check_history(history).crash.iloc[:, :MOST_LINES]
+    groups = [direction_text(group, len(history.thresholds)) for group in table.columns[1:]]
+    ax = _lines(table, ["the whole market", *groups], ax, False)
+    ax.lines[0].set(color=INK, zorder=3)
+    return _with_legend(ax, "chance that most crash")
+
+
+def systemic_risk(
+    history: RiskHistory, measure: str = "delta_covar", assets: Any = None, ax: Axes | None = None
+) -> Axes:
+    """The "covar", "delta_covar" or "mes" of `assets` on each day; by default, of the highest.
+
+    Examples
+    --------
+    >>> history = md.risk_history(md.datasets.load_markets().iloc[-1101:], draws=4000)
+    >>> len(md.plots.systemic_risk(history, "mes").lines)
+    3
+    """
+    titles = {"covar": "CoVaR", "delta_covar": "ΔCoVaR", "mes": "MES"}
+    table = getattr(check_history(history), check_choice("measure", measure, titles))
+    if assets is None:
+        assets = list(table.max().nlargest(MOST_LINES).index)
+    table = table.iloc[:, positions("assets", assets, tuple(table.columns))]
+    ax = _lines(
+        table, list(map(label_text, table.columns)), ax, history.in_money and measure != "mes"
+    )
+    return _with_legend(ax, f"{titles[measure]} at {level_text(history.level)}")
+
+
+def check_history(history: RiskHistory) -> RiskHistory:
+    if not isinstance(history, RiskHistory):
+        raise InputError(f"history must come from risk_history(), got {shown(history)}")
+    return history
+
+
+def _lines(table: pd.DataFrame, names: list[str], ax: Axes | None, in_money: bool) -> Axes:
+    ax = axes_for(ax, BACKTEST_SIZE)
+    times = row_times(table.index)
+    x = np.arange(len(table)) if times is None else times.tz_localize(None).to_numpy()
+    for values, name in zip(table.to_numpy().T, names, strict=True):
+        ax.plot(x, values, lw=0.9, label=shortened(name, 32))
+    ax.margins(x=0.01)
+    ax.spines[["top", "right"]].set_visible(False)
+    _mark_losses(ax.yaxis, in_money)
+    return ax
+
+
+def _with_legend(ax: Axes, quantity: str) -> Axes:
+    names = [str(line.get_label()) for line in ax.lines]
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1)}
+    legend = ax.legend(ax.lines, names, ncols=3, frameon=False, fontsize=9, **place)
+    for text in legend.get_texts():
+        text.set(**verbatim(names))
+    ax.set_ylabel(quantity)
+    return ax

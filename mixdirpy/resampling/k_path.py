@@ -1,0 +1,150 @@
+"""Detection at several numbers of extremes, to see which directions persist."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy._utils.checks import Floats, Seed, shown
+from mixdirpy._utils.messages import keyword
+from mixdirpy.api.methods import estimate
+from mixdirpy.api.result import Result
+from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k, default_k
+from mixdirpy.errors import InputError
+from mixdirpy.models.base import Direction
+from mixdirpy.parallel.checkpoint import Folder
+from mixdirpy.parallel.runner import run_pieces
+from mixdirpy.records.record import FEW_EXTREMES
+from mixdirpy.records.settings import Settings
+from mixdirpy.resampling.many import persistence_table, shares, weight_table
+from mixdirpy.resampling.tracks import FollowsGroups
+
+
+@dataclass(frozen=True, eq=False)
+class KPath(FollowsGroups):
+    """The detections of `k_path`.
+
+    Attributes
+    ----------
+    ks : tuple of int
+        The numbers of extremes, rising.
+    results : tuple of Result
+        One for each of `ks`.
+
+    Examples
+    --------
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(10_000)
+    >>> md.k_path(data, ks=[100, 200]).to_frame().shape
+    (2, 2)
+    """
+
+    ks: tuple[int, ...]
+    results: tuple[Result, ...]
+
+    @property
+    def persistence(self) -> dict[Direction, float]:
+        """The share of `ks` at which each direction is found, largest first."""
+        return shares([result.directions for result in self.results])
+
+    @property
+    def _index(self) -> pd.Index:
+        return pd.Index(self.ks, name="k")
+
+    def to_frame(self) -> pd.DataFrame:
+        """The weights: one row a k, one column a direction, and 0 where it is not found."""
+        return weight_table(self.results, self._index)
+
+    def summary(self) -> str:
+        """At how many k each group and direction is found, and how strong it is there."""
+        first = self.results[0]
+        lines = [
+            f"Path over k: {first.model.family} family, method {first.method!r}, n = {first.n}",
+            f"k = {', '.join(map(str, self.ks))}",
+            "",
+            *self._group_lines(first.model.labels),
+            *persistence_table(self.to_frame(), first.model.labels, self.dense),
+        ]
+        few = sum(k < FEW_EXTREMES for k in self.ks)
+        if few:
+            lines += ["", f"Caution: k is under {FEW_EXTREMES}, too few to trust, in {few} fits."]
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def k_path(
+    data: Data,
+    ks: Iterable[int] | None = None,
+    *,
+    family: str = "logistic",
+    method: str = "auto",
+    seed: Seed = 0,
+    n_jobs: int = 1,
+    scheduler: Any = None,
+    checkpoint: Folder | None = None,
+    **options: Any,
+) -> KPath:
+    """Detect directions at each of several k.
+
+    A small k gives a noisy answer, and a large one lets ordinary observations in. A direction that
+    persists over a wide range does not owe its place to the choice of k.
+
+    Parameters
+    ----------
+    data : array_like or DataFrame of shape (n, d)
+    ks : sequence of int, optional
+        By default ten values in equal ratios, from a quarter of the usual k to twice it.
+    family, method, seed, **options
+        As in `detect`.
+    n_jobs, scheduler, checkpoint
+        As in `stability`.
+
+    Returns
+    -------
+    KPath
+
+    Examples
+    --------
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(10_000)
+    >>> md.k_path(data, ks=[100, 150, 200]).persistence[0, 1]
+    1.0
+    """
+    if "k" in options:
+        raise InputError(f"k_path takes a list, ks, in place of k={shown(options['k'])}")
+    sample = as_sample(data)
+    chosen = _default_ks(sample.n) if ks is None else _check_ks(ks, sample.n)
+    settings = Settings.for_detection(method, family=family, seed=seed, **options)
+    results = run_pieces(
+        partial(
+            _detect_at, sample.values, sample.labels, settings.with_plain_points(sample.labels)
+        ),
+        chosen,
+        "values of k",
+        n_jobs=n_jobs,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+    )
+    return KPath(tuple(chosen), tuple(results))
+
+
+def _default_ks(n: int) -> list[int]:
+    usual = default_k(n)
+    least = max(usual / 4, min(usual, 10))
+    return sorted({round(k) for k in np.geomspace(least, 2 * usual, 10).tolist()})
+
+
+def _check_ks(ks: Any, n: int) -> list[int]:
+    listed = list(ks) if np.iterable(ks) and not isinstance(ks, str) else []
+    if not listed or any(k is None for k in listed):
+        raise InputError(
+            keyword("ks") + f" must list at least one number of extremes, got {shown(ks)}"
+        )
+    return sorted({check_k(k, n) for k in listed})
+
+
+def _detect_at(values: Floats, labels: tuple[Hashable, ...], settings: Settings, k: int) -> Result:
+    return Result.of(estimate(Sample(values, labels), replace(settings, k=k)))

@@ -1,0 +1,69 @@
+"""What resamples and held-out parts share: a result's settings, and some of its rows."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mixdirpy._utils.checks import shown
+from mixdirpy.api.methods import ALGORITHMS
+from mixdirpy.api.result import Result
+from mixdirpy.empirical.chi import empirical_chi
+from mixdirpy.empirical.sample import Sample
+from mixdirpy.errors import InputError
+from mixdirpy.records.settings import Settings
+
+
+def settings_for(
+    sample: Sample, result: Result | None, seed: int, options: dict[str, Any], **named: Any
+) -> Settings:
+    """The settings that were asked for, or those of `result`, with which they must agree."""
+    asked = {name: value for name, value in named.items() if value is not None} | options
+    if result is None:
+        return Settings.for_detection(asked.pop("method", "auto"), seed=seed, **asked)
+    _check_result(result, sample)
+    return replace(_settings_of(result, asked), seed=seed)
+
+
+def check_columns(part: Sample) -> None:
+    """Refuse rows in which a column says nothing."""
+    if not part.counts.all():
+        raise InputError(f"column {part.labels[part.counts.argmin()]!r} has no value")
+    constant = np.fmin.reduce(part.values) == np.fmax.reduce(part.values)
+    if constant.any():
+        raise InputError(f"column {part.labels[constant.argmax()]!r} is constant")
+
+
+def _check_result(result: Any, sample: Sample) -> None:
+    if not isinstance(result, Result):
+        raise InputError(f"result must come from detect or fit, got {shown(result)}")
+    if result.k is None or result.empirical_chi is None or result.method not in ALGORITHMS:
+        raise InputError("result does not record how it was fitted; call detect or fit again")
+    if result.n != sample.n or result.model.labels != sample.labels:
+        raise InputError(
+            f"result is of {result.n} rows of {shown(result.model.labels)}, but the data have"
+            f" {sample.n} rows of {shown(sample.labels)}"
+        )
+    if not is_fit_to(result, sample):
+        raise InputError("result was fitted to other data: their empirical chi differ")
+
+
+def is_fit_to(result: Result, sample: Sample) -> bool:
+    if result.n != sample.n or result.k is None or result.empirical_chi is None:
+        return False
+    return np.allclose(empirical_chi(sample, result.k), result.empirical_chi, equal_nan=True)
+
+
+def _settings_of(result: Result, asked: dict[str, Any]) -> Settings:
+    """The settings that gave `result`, with its points. Whatever else is `asked` must agree."""
+    used = Settings.of_record(result)
+    wanted = Settings.checked(**{"method": result.method} | asked)
+    for name, value in asked.items():
+        have = getattr(used, name)
+        if name != "points" and value is not None and not np.array_equal(value, have):
+            raise InputError(f"{name} is {shown(value)}, but result has {shown(have)}")
+    if not result.settings.get("default_points", True) and wanted.points is None:
+        if result.points is not None:
+            return replace(used, points=result.points)
+        raise InputError("result was fitted on points of your own; pass the same points here")
+    return replace(used, points=wanted.points)

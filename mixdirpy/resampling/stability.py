@@ -1,0 +1,277 @@
+"""What `stability` returns."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy._utils.checks import Floats
+from mixdirpy._utils.messages import joined, phrase
+from mixdirpy._utils.names import label_text
+from mixdirpy.api.result import Result
+from mixdirpy.empirical.margins.margins import Margins
+from mixdirpy.errors import InputError
+from mixdirpy.laws.interface import Law
+from mixdirpy.models.base import Direction
+from mixdirpy.models.chances import Estimate
+from mixdirpy.models.exceedances import Levels, Variables
+from mixdirpy.models.questions import wait_for
+from mixdirpy.records.decisions import STATUSES
+from mixdirpy.records.nesting import leading
+from mixdirpy.resampling import intervals
+from mixdirpy.resampling.intervals import Interval
+from mixdirpy.resampling.many import MOST_ROWS_SHOWN, text_table
+from mixdirpy.text.facts import OFTEN, folded
+from mixdirpy.text.group_tables import LEVEL, MOST_GROUPS, namer, status_text
+
+# The summary lists a direction that the result lacks if this share of the resamples found it.
+LEAST_SHOWN = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Stability:
+    """How a detection holds up on half-samples.
+
+    Attributes
+    ----------
+    result : Result
+        The detection on all rows.
+    frequencies : dict
+        For each direction of `result` or of a resample, the share of the resamples that found it,
+        largest first. A resample has half of the extremes, so a true direction is found less
+        often than it would be in fresh samples of full size. Empty if `reselect` was False.
+    weight_intervals : dict
+        (low, high) for the weight of each direction of `result`.
+    dependence_interval : tuple or None
+        (low, high) for alpha or gamma: two numbers, or two arrays of the parameter's shape with
+        NaN where it is not identified. None if the model identifies no such parameter, or no
+        resample moves it.
+    level : float
+        The confidence level of each interval.
+    n_resamples : int
+    block : int
+        The length of the stretches of rows that were kept together.
+    seed : int
+    group_frequencies : dict
+        For each group of `result` or of a resample, the share of the resamples that found it with
+        each status. In dense data, groups that share 70% of their variables count as one. Empty
+        if `reselect` was False.
+    laws : tuple of Law
+        One for each resample.
+    margins : tuple
+        The margins of each resample.
+    refitted : Law or None
+        If `reselect` was False, the law that their kind of fit gives on all rows.
+    rows : ndarray of shape (n, d) or None
+        The quantile levels of the data, against which an interval checks the law.
+
+    Examples
+    --------
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(10_000)
+    >>> low, high = md.stability(data, k=300, n_resamples=10).weight_intervals[0, 1]
+    >>> 0.4 < low < high < 0.6
+    True
+    """
+
+    result: Result
+    frequencies: dict[Direction, float]
+    weight_intervals: dict[Direction, tuple[float, float]]
+    dependence_interval: tuple[Any, Any] | None
+    level: float
+    n_resamples: int
+    block: int = 1
+    seed: int = 0
+    group_frequencies: dict[Direction, dict[str, float]] = field(default_factory=dict)
+    laws: tuple[Law, ...] = ()
+    refitted: Law | None = None
+    margins: tuple[Margins, ...] = ()
+    rows: Floats | None = field(default=None, repr=False)
+
+    def probability(
+        self, variables: Variables = None, level: Levels = 0.99, **question: Any
+    ) -> Interval:
+        """`Result.probability`, with an interval that includes the uncertainty of the fit.
+
+        It is Student's interval for the log-odds, from their spread over the resamples, whose
+        margins count too if the event has thresholds. Beyond the record it is widened to hold the
+        answers for dependence that lasts and that fades, unless the data rule one out. It is also
+        widened by as much as the law misses the count of this event within the record. `level` is
+        the quantile level; the confidence level is the attribute of that name. `draws` is for
+        each resample.
+
+        Returns
+        -------
+        Interval
+            `estimate`, `low` and `high`.
+
+        Examples
+        --------
+        >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5]], 0.3).sample(5000)
+        >>> estimate, low, high = md.stability(data, n_resamples=10).probability([0, 1], 0.99)
+        >>> 0.003 < low < estimate < high < 0.007
+        True
+        """
+        return intervals.of_probability(self._resamples, variables, level, question)
+
+    def return_period(
+        self,
+        variables: Variables = None,
+        level: Levels = 0.99,
+        *,
+        per_year: float | None = None,
+        **question: Any,
+    ) -> Interval:
+        """`Result.return_period`, with the interval of `probability`."""
+        if per_year is None and question.get("above") is not None:
+            per_year = self.result.per_year
+        estimate, low, high = self.probability(variables, level, **question)
+        return Interval(*(wait_for(Estimate(x), per_year) for x in (estimate, high, low)))
+
+    def return_level(
+        self, variable: Hashable, years: float = 100, *, per_year: float | None = None
+    ) -> Interval:
+        """`Result.return_level`, with an interval from the margins of the resamples.
+
+        Examples
+        --------
+        >>> flows = np.random.default_rng(0).exponential(100, (2000, 2))
+        >>> _, low, high = md.stability(flows, n_resamples=20).return_level(0, 100, per_year=10)
+        >>> bool(low < 100 * np.log(1000) < high)
+        True
+        """
+        return intervals.of_return_level(self._resamples, variable, years, per_year)
+
+    @property
+    def _resamples(self) -> intervals.Resamples:
+        if len(self.laws) < 2 or self.result.n is None:
+            raise InputError("this Stability holds no laws of resamples; call stability again")
+        blocks = self.result.n // self.block
+        halves = self.laws, self.margins
+        return intervals.Resamples(
+            self.result, *halves, self.refitted, blocks, self.level, self.rows
+        )
+
+    def group_frame(self, level: float = LEVEL, most: int | None = None) -> pd.DataFrame:
+        """`Result.group_frame`, with more columns.
+
+        `low` and `high` are the interval of `all`. `frequency` is the share of the resamples that
+        found the group, and `lasting`, `fading` and `undecided` split that by status.
+        """
+        frame = self.result.group_frame(level, most)
+        groups = frame.pop("group")
+        unknown = 0.0 if self.group_frequencies else np.nan
+        ends = [self.probability(list(group), level)[1:] for group in groups]
+        frame[["low", "high"]] = np.reshape(ends, (-1, 2))
+        shares = [self.group_frequencies.get(group, {}) for group in groups]
+        frame["frequency"] = [sum(share.values(), unknown) for share in shares]
+        for status in STATUSES:
+            frame[status] = [share.get(status, unknown) for share in shares]
+        return frame.assign(group=groups)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a direction: those of `result`, heaviest first, then the others by frequency.
+
+        The others have the weight 0, and NaN for `low` and `high`.
+        """
+        weights = dict(zip(self.result.directions, self.result.weights, strict=True))
+        rows = [
+            (
+                direction,
+                len(direction),
+                weights.get(direction, 0.0),
+                *self.weight_intervals.get(direction, (np.nan, np.nan)),
+                self.frequencies.get(direction, np.nan),
+            )
+            for direction in weights | self.frequencies
+        ]
+        return pd.DataFrame(
+            rows, columns=["direction", "size", "weight", "low", "high", "frequency"]
+        )
+
+    def summary(self) -> str:
+        """Frequencies, weights and intervals, the dependence parameter, and any cautions."""
+        result = self.result
+        percent = f"{100 * self.level:g}%"
+        rows = []
+        names = namer(result)
+        singles = len(folded(result.directions)) if result.dense else 0
+        for row in self.to_frame().itertuples():
+            if result.dense and ((row.size == 1 and singles) or not row.weight):
+                continue
+            name = names(row.direction)
+            frequency = f"{row.frequency:.2f}"
+            frequency = frequency if self.frequencies else "-"
+            if row.direction in self.weight_intervals:
+                ends = f"{row.low:.3f} to {row.high:.3f}"
+                rows.append([frequency, f"{row.weight:.3f}", ends, name])
+            elif row.frequency >= LEAST_SHOWN:
+                rows.append([frequency, "-", "not in the result", name])
+        blocks = f" in blocks of {self.block} rows" if self.block > 1 else ""
+        header = ["frequency", "weight", f"{percent} interval", "direction"]
+        lines = [
+            f"Stability over {self.n_resamples} half-samples{blocks}: {result.model.family} family,"
+            f" method {result.method!r}, n = {result.n}, k = {result.k}",
+            "",
+            *self._group_lines(),
+            *text_table(
+                header, rows, 5 if result.dense else max(MOST_ROWS_SHOWN, len(result.directions))
+            ),
+        ]
+        if singles:
+            lines.append(
+                f"and {singles} single variables; see " + phrase("to_frame()", shell="--json")
+            )
+        elif len(rows) < len(self.frequencies) and not result.dense:
+            rare = len(self.frequencies) - len(rows)
+            lines.append(f"Other directions, each in under {LEAST_SHOWN:.0%} of resamples: {rare}")
+        lines += ["", *self._dependence_lines(percent)]
+        lines.append("These intervals take the directions as given, and leave out any bias from k.")
+        return joined("\n", [*lines, *("Caution: " + caution for caution in result.cautions)])
+
+    def _group_lines(self) -> list[str]:
+        """How often each group recurs, unless the directions say the same."""
+        result = self.result
+        found = self.group_frequencies
+        if all(set(shares) <= {"lasting"} for shares in found.values()) and not (
+            found and result.dense
+        ):
+            return []
+        groups = result.groups
+        name = namer(result, 44)
+        rows = []
+        for group in (*leading(groups, MOST_GROUPS), *(one for one in found if one not in groups)):
+            shares = [found.get(group, {}).get(status, 0) for status in STATUSES]
+            if group in groups or sum(shares) >= OFTEN:
+                status = status_text(result, group) if group in groups else "not found"
+                rows.append([*(f"{x:.2f}" for x in (sum(shares), *shares)), status, name(group)])
+        header = ["frequency", *STATUSES, "in the result", "group"]
+        return [*text_table(header, rows, MOST_GROUPS, "groups", "group_frequencies"), ""]
+
+    def _dependence_lines(self, percent: str) -> list[str]:
+        if self.dependence_interval is None:
+            return []
+        model = self.result.model
+        value, low, high = map(np.asarray, (model.dependence, *self.dependence_interval))
+        lines = []
+        for place in map(tuple, np.argwhere(~np.isnan(low))):
+            names = [f"column {s}" for s in place[: -2 if model.pairwise else None]]
+            if model.pairwise:
+                if place[-2] >= place[-1]:
+                    continue
+                names += [label_text(model.labels[j]) for j in place[-2:]]
+            name = f"{model.dependence_name}[{', '.join(names)}]".removesuffix("[]")
+            lines.append(
+                f"{name} = {value[place]:.3f},"
+                f" {percent} interval {low[place]:.3f} to {high[place]:.3f}"
+            )
+        if len(lines) > MOST_ROWS_SHOWN:
+            more = len(lines) - MOST_ROWS_SHOWN
+            lines[MOST_ROWS_SHOWN:] = [
+                f"and {more} more; see " + phrase("dependence_interval", shell="--json")
+            ]
+        return lines
+
+    def __repr__(self) -> str:
+        return self.summary()

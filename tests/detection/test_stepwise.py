@@ -1,0 +1,80 @@
+"""The stepwise search for a support, against known truths."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+import twins
+from numpy.testing import assert_array_equal
+
+import mixdirpy as md
+from mixdirpy.detection import move_trials, support_search
+from mixdirpy.detection.evidence import Evidence
+from mixdirpy.detection.stepwise import find_support
+from mixdirpy.empirical.sample import Sample, as_sample
+
+
+def sample_of(data):
+    return Sample(data, tuple(range(data.shape[1])))
+
+
+def faces_of(data, k):
+    return [tuple(np.flatnonzero(column)) for column in find_support(sample_of(data), k).A.T]
+
+
+def chain(d):
+    A = np.array([[first <= j < first + 3 for first in range(0, d, 2)] for j in range(d)], float)
+    return md.MixtureLogistic(A / A.sum(axis=1, keepdims=True), 0.4)
+
+
+@pytest.mark.parametrize("noise", ["frechet", "gaussian"])
+def test_only_heavy_noise_makes_single_variables(noise):
+    truth = md.MixtureHuslerReiss(twins.PAPER_A, 1.0)
+    found = [faces_of(truth.sample(3000, seed, noise=noise), 240) for seed in range(10)]
+    singles = np.mean([sum(len(face) == 1 for face in faces) for faces in found])
+    assert singles == pytest.approx(4 if noise == "frechet" else 0, abs=0.2)
+
+
+def test_threads_give_the_same_support():
+    truth = chain(16)
+    sample = sample_of(truth.sample(3000, seed=1))
+    assert support_search.THREADED_SIZE <= 16 * 400
+    one, three = find_support(sample, 200), find_support(sample, 200, n_jobs=3)
+    assert_array_equal(one.A, three.A)
+    assert_array_equal(one.alpha, three.alpha)
+    assert {tuple(np.flatnonzero(column)) for column in one.A.T} == set(truth.directions)
+
+
+def test_skipped_trials_would_have_failed(monkeypatch):
+    data = chain(7).sample(2000, seed=2, noise="gaussian")
+    quick = faces_of(data, 160)
+    monkeypatch.setattr(move_trials, "SURE", np.inf)
+    monkeypatch.setattr(move_trials, "FAINT", 0.0)
+    assert sorted(faces_of(data, 160)) == sorted(quick)
+
+
+def test_columns_do_not_pile_up_on_a_face_that_is_not_logistic():
+    rng = np.random.default_rng(3)
+    data = rng.multivariate_normal(np.zeros(4), 0.7 + 0.3 * np.eye(4), 10_000, method="cholesky")
+    assert Counter(faces_of(data, 400))[0, 1, 2, 3] <= support_search.MOST_TWINS + 1
+
+
+def test_variances_match_the_spread_of_estimates():
+    truth, logs, variances = md.MixtureLogistic([[0.6, 0.4], [1, 0]], 0.4), [], []
+    for seed in range(60):
+        evidence = Evidence(sample_of(truth.sample(2000, seed)), 200, 0.3)
+        free = np.ones((3, 2), bool)
+        likelihood = evidence.likelihood((0, 1), truth.A[evidence.order], np.full(2, 0.4), free)
+        row = np.argsort(evidence.order)[0]
+        logs.append(np.log(likelihood.maximise(-np.inf, 1e-3)[0][row, 1]))
+        variances.append(likelihood.variances()[row, 1])
+        assert likelihood.variances()[1 - row, 1] == np.inf
+    # Ranks fix the margins, which makes the estimates steadier than the curvature says.
+    assert 0.4 < np.var(logs) / np.mean(variances) < 1.3
+
+
+def test_a_variable_that_loses_every_column_gets_its_own():
+    sample = as_sample(np.random.default_rng(0).normal(size=(500, 10)))
+    search = support_search.SupportSearch(Evidence(sample, 100, 0.3), 3.0)
+    search._settle(search._plan(support_search.Move(0, ())), move_trials.Outcome(0.0, {0: None}))
+    assert sorted(search.A.sum(axis=1)) == [1.0] * 10
