@@ -17,7 +17,8 @@ from mixdirpy._utils.checks import Floats, Integers, check_integer, shown
 from mixdirpy._utils.limits import MAX_ROWS, MAX_VARIABLES, check_limit
 from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import InputError
-from mixdirpy.reading.frames import as_pandas, check_table
+from mixdirpy.reading.frames import as_pandas
+from mixdirpy.reading.screening.door import check_table
 
 MIN_ROWS = 10
 

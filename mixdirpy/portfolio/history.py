@@ -15,7 +15,8 @@ from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.chain import prepare
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.preprocessing.series import as_series_frame
-from mixdirpy.reading.frames import as_pandas, mark_checked
+from mixdirpy.reading.frames import as_pandas
+from mixdirpy.reading.screening.door import mark_checked
 
 READING = ("units", "log", "splits", "nonpositive", "gaps", "stale", "spikes")
 INPUTS = ("prices", "returns", "levels")

@@ -13,7 +13,7 @@ from mixdirpy.errors import ConvergenceWarning, InputError
 from mixdirpy.portfolio.history import READING
 from mixdirpy.preprocessing.flaws import STALE
 from mixdirpy.preprocessing.garch import MIN_ROWS, GarchResult, Recursion, check_lags, garch_filter
-from mixdirpy.reading.frames import mark_checked
+from mixdirpy.reading.screening.door import mark_checked
 
 # Residuals have a standard deviation of 1. A filter that leaves more than this has failed.
 WIDEST_RESIDUALS = 2.5

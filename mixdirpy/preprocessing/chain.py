@@ -18,8 +18,9 @@ from mixdirpy.preprocessing.losses import TAILS, UNITS, default_tail, losses_of
 from mixdirpy.preprocessing.series import announce, as_series_frame
 from mixdirpy.preprocessing.spikes import SPIKES
 from mixdirpy.preprocessing.splits import SPLITS, Splits
-from mixdirpy.reading.frames import as_pandas, mark_checked
+from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.instruments import refuse_one_instrument
+from mixdirpy.reading.screening.door import mark_checked
 
 INPUTS = ("values", "returns", "prices", "levels")
 

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.names import label_text
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.preprocessing.order import row_times, time_order
-from mixdirpy.reading.frames import as_pandas, check_table
+from mixdirpy.reading.frames import as_pandas
+from mixdirpy.reading.screening.door import check_table
 
 Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 

@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.messages import phrase
-from mixdirpy._utils.names import counted, label_text
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.reading import suspects
 
 # What pandas calls the column of row numbers in a file that it wrote itself.
 _UNNAMED = re.compile(r"Unnamed: \d+|index|level_0|__index_level_0__|")
@@ -118,37 +115,3 @@ def _without_counter(frame: pd.DataFrame) -> pd.DataFrame:
         return frame
     warn(f"Left out the column {name!r}, which only counts the rows.", DataWarning)
     return frame.iloc[:, 1:]
-
-
-def _repeated_dates(index: pd.Index) -> list[str]:
-    """Many repeats are several events of one day or year, and are no mistake."""
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        return []
-    twice = index[index.duplicated()]
-    if not 0 < len(twice) < len(index) / 2:
-        return []
-    remedy = phrase("data[~data.index.duplicated('last')]", r="!duplicated(dates, fromLast = TRUE)")
-    return [
-        f"The date {label_text(twice[0])} stands twice, so it counts twice"
-        f" ({counted(len(twice), 'such row')} in all). To keep the last of each, take "
-        + remedy
-        + "."
-    ]
-
-
-def mark_checked(frame: pd.DataFrame) -> pd.DataFrame:
-    """Spare the table and its parts a second round of the same warnings."""
-    frame.attrs["checked"] = list(frame.shape)
-    return frame
-
-
-def check_table(frame: pd.DataFrame, source: Any) -> None:
-    """Give a table of floats the warnings that a file gets, unless its `source` has had them."""
-    rows, columns = getattr(source, "attrs", {}).get("checked", (0, 0))
-    if len(frame) <= rows and frame.shape[1] <= columns:
-        return
-    doubts = _repeated_dates(frame.index) + suspects.code_warnings(frame, in_file=False)
-    if not isinstance(frame.columns, pd.RangeIndex):  # simulated arrays may have true twins
-        doubts += suspects.twin_warnings(frame, in_file=False)
-    for doubt in doubts:
-        warn(doubt, DataWarning)

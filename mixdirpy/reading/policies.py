@@ -11,23 +11,18 @@ from mixdirpy.errors import InputError
 from mixdirpy.reading.cells import to_number
 from mixdirpy.reading.dates import show
 from mixdirpy.reading.raw import Log, RawTable
-from mixdirpy.reading.suspects import find_codes
-
-#: Numbers that data libraries write for "no value".
-MISSING_CODES = (-99.99, -999.0, -9999.0)
 
 
 def mask_codes(columns: np.ndarray, names: list[str], declared: Sequence[str], log: Log) -> None:
-    """Put NaN in place of the codes for "no value" that are usual, declared or evident."""
+    """Put NaN in place of the codes for "no value" that the file declares."""
     own = [to_number(code.replace(",", "."), ".") for code in declared]
-    known = [*MISSING_CODES, *filter(None, own)]
-    evident = {code.column: code.value for code in find_codes(columns.T) if code.certain}
-    codes = dict.fromkeys([*known, *evident.values()], 0)
+    known = list(filter(None, own))
+    codes = dict.fromkeys(known, 0)
     affected = {}
-    for j, (name, values) in enumerate(zip(names, columns, strict=True)):
+    for name, values in zip(names, columns, strict=True):
         low = np.fmin.reduce(values)
         high = np.fmax.reduce(values)
-        for code in {x for x in (*known, evident.get(j, np.nan)) if low - 1 < x < high + 1}:
+        for code in {x for x in known if low - 1 < x < high + 1}:
             # A code that passed through single precision is off in its eighth digit.
             if (found := np.abs(values - code) < 1e-5).any():
                 values[found], affected[name] = np.nan, True

@@ -12,13 +12,13 @@ from mixdirpy._utils.checks import check_choice, shown
 from mixdirpy._utils.messages import fill_in, keyword
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.reading import policies, sources, suspects, text
+from mixdirpy.reading import policies, sources, text
 from mixdirpy.reading.cells import label
 from mixdirpy.reading.files import NoTableError, file_tables
-from mixdirpy.reading.frames import mark_checked
 from mixdirpy.reading.interpret import Parsed, Table, parse
 from mixdirpy.reading.joining import join
 from mixdirpy.reading.raw import Log, Settings, located
+from mixdirpy.reading.screening.door import admit_file, mask_codes
 
 _MOST_WARNINGS = 10
 #: The values of each keyword that takes one of a few.
@@ -154,20 +154,20 @@ def read_table(
     with located(paths[0] if len(paths) == 1 else ""):
         if len(files) == 1:
             parsed = _read_one(files[0], settings, log)
-        frame = policies.apply_missing(parsed.frame, missing, parsed.raw, log)
+        frame, repairs = mask_codes(parsed.frame, keep_codes)
+        for repair in repairs:
+            log.warn(repair)
+        frame = policies.apply_missing(frame, missing, parsed.raw, log)
     if parsed.frame.index.name is None and not isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.reset_index(drop=True)
     frame = policies.oldest_first(frame, log).copy()
-    doubts = [] if keep_codes else suspects.code_warnings(frame, in_file=True)
-    for doubt in doubts + suspects.twin_warnings(frame, in_file=True):
-        log.warn(doubt)
     if parsed.percent:
         log.note(f"Percent signs were removed from {listing(parsed.percent)}: 1.5% is read as 1.5.")
     dropped = parsed.dropped + len(parsed.frame) - len(frame)
     frame.attrs.update(percent=parsed.percent, dropped_rows=dropped, notes=log.notes)
     for message in log.warnings:
         warn(message, DataWarning)
-    return mark_checked(frame)
+    return admit_file(frame, keep_codes)
 
 
 def _read_one(file: sources.File, settings: Settings, log: Log) -> Parsed:

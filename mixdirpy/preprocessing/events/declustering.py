@@ -10,7 +10,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.events.seasons import Months, select_months, years_covered
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.preprocessing.series import as_series_frame
-from mixdirpy.reading.frames import mark_checked
+from mixdirpy.reading.screening.door import mark_checked
 
 MAX_WINDOW = 366
 
