@@ -96,7 +96,7 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     many = "--stability or --k-path or --validate" if hasattr(args, "method") else either
     options.require(args, "--block", resampled, either)
     options.require(args, "--scheduler --checkpoint", wants_path or resampled, many)
-    check_outputs(args, "--save", "--report")
+    check_outputs(args)
     options.require(args, "--without-rows", args.save, "--save")
     units.check_flags(args)
     prepared, aside = load_with_covariates(args, args.covariates or [])

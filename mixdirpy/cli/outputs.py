@@ -6,44 +6,96 @@ import datetime as dt
 import json
 import math
 import os
+import re
 import sys
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import nullcontext
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.names import label_text
-from mixdirpy._utils.output import as_path, check_writable, replacing
+from mixdirpy._utils.output import FileKind, as_path, check_writable, first_bytes, replacing
+from mixdirpy.cli.books import number
 from mixdirpy.errors import InputError
 from mixdirpy.parallel.checkpoint import Checkpoint
 from mixdirpy.reading import marks, sources
+from mixdirpy.reporting.page import REPORT
+from mixdirpy.saving import saved
 
-PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+# What the file of each format of plot holds near its start.
+PLOT_SIGNATURES = {".png": b"\x89PNG", ".pdf": b"%PDF", ".svg": b"<svg"}
 
 
-def check_outputs(args: argparse.Namespace, *flags: str) -> None:
-    """Refuse, before any work, a path that cannot be written or that would replace another file."""
-    given = [args.file] if isinstance(args.file, str) else args.file or []
-    given = [*given, *filter(None, [getattr(args, "coordinates", None)])]
+def _first_rows(path: Path) -> list[list[str]]:
+    """Return the header and the first rows of a file, if it is CSV."""
+    with open(path, encoding="utf-8-sig", errors="replace", newline="") as file:
+        try:
+            return list(islice(csv.reader(file), 20))
+        except csv.Error:
+            return []
+
+
+def _is_simulation(path: Path) -> bool:
+    """Simulated rows have no dates or row numbers, and more digits than any measurement."""
+    rows = _first_rows(path)[1:]
+    cells = [cell for row in rows for cell in row]
+    if not all(isinstance(number(cell), float) for cell in cells):
+        return False
+    counted = all(row[0].isdigit() for row in rows if row)
+    return not counted and any(len(cell.lstrip("-0.")) > sys.float_info.dig + 1 for cell in cells)
+
+
+def _has_header(pattern: str) -> Callable[[Path], bool]:
+    return lambda path: any(re.match(pattern, ",".join(row)) for row in _first_rows(path)[:1])
+
+
+# The data are CSV too, so each table that a command writes is a kind of its own.
+SIMULATION = FileKind("a table of simulated rows", _is_simulation)
+BACKTEST = FileKind("the table of a backtest", _has_header("date,loss,var,es$"))
+WINDOWS = FileKind("a table of rolling weights", _has_header(r"end(,\{|$)"))
+
+
+def plot_kind(path: str) -> FileKind:
+    """Return the kind of plot that the name ends in."""
+    suffix = as_path(path).suffix.lower()
+    if suffix not in PLOT_SIGNATURES:
+        raise InputError(f"--plot must end in one of {', '.join(PLOT_SIGNATURES)}, got {path!r}")
+    return FileKind(f"a {suffix} plot", lambda file: PLOT_SIGNATURES[suffix] in first_bytes(file))
+
+
+def check_outputs(args: argparse.Namespace, **tables: FileKind) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace another file.
+
+    `tables` gives the kind of each flag that names a CSV file.
+    """
+    given = [args.file] if isinstance(args.file, str) else list(args.file or [])
+    for name in ("coordinates", "weights", "positions", "holdings", "earlier", "result"):
+        text = getattr(args, name, None)
+        if text and os.path.exists(os.path.expanduser(text)):
+            given.append(text)
     taken = [("the input file", path) for one in given for path in sources.paths_read(one)]
-    for flag in (*flags, "--checkpoint"):
-        path = getattr(args, flag[2:], None)
+    for name in (*tables, "save", "report", "plot", "checkpoint"):
+        path = getattr(args, name, None)
         if path is None:
             continue
         if not path:
-            raise InputError(f"{flag} needs a path, got ''")
-        if flag == "--plot" and as_path(path).suffix.lower() not in PLOT_SUFFIXES:
-            raise InputError(f"--plot must end in one of {', '.join(PLOT_SUFFIXES)}, got {path!r}")
-        for name, other in taken:
+            raise InputError(f"--{name} needs a path, got ''")
+        for role, other in taken:
             if _same(path, other):
-                raise InputError(f"{flag} {path!r} would overwrite {name}; choose another name")
-        if flag == "--checkpoint":
+                raise InputError(f"--{name} {path!r} would overwrite {role}; choose another name")
+        if name == "checkpoint":
             Checkpoint(path, None)
+        elif name == "save":
+            check_writable(path, saved.file_kind(path))
+        elif name == "plot":
+            check_writable(path, plot_kind(path))
         else:
-            check_writable(path)
-        taken.append((f"the file of {flag}", path))
+            check_writable(path, REPORT if name == "report" else tables[name])
+        taken.append((f"the file of --{name}", path))
 
 
 def _same(first: str, second: str) -> bool:
@@ -78,7 +130,9 @@ def as_text_cell(label: Hashable) -> str:
     return marks.as_text_cell(label_text(label))
 
 
-def write_csv(table: pd.DataFrame, names: Sequence[Hashable], path: str | None) -> None:
+def write_csv(
+    table: pd.DataFrame, names: Sequence[Hashable], path: str | None, kind: FileKind
+) -> None:
     """Write a table under a header of `names`, to a file or to standard output."""
     header = marks.header_cells([label_text(name) for name in names], table)
     # Excel reads UTF-8 only after a byte-order mark.
@@ -87,7 +141,7 @@ def write_csv(table: pd.DataFrame, names: Sequence[Hashable], path: str | None) 
     quoting: Any = csv.QUOTE_ALL if any(";" in name for name in header) else csv.QUOTE_MINIMAL
     if path is None and hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # a code page need not have the names' letters
-    with nullcontext(sys.stdout) if path is None else replacing(path, encoding) as file:
+    with nullcontext(sys.stdout) if path is None else replacing(path, encoding, kind=kind) as file:
         csv.writer(file, lineterminator="\n", quoting=quoting).writerow(header)
         table.to_csv(file, header=False, index=False, lineterminator="\n")
 
@@ -98,5 +152,5 @@ def write_plot(draw: Callable[..., Any], size: tuple[float, float], path: str) -
 
     figure = Figure(size, layout="constrained")
     draw(ax=figure.subplots())
-    with replacing(path) as file:
+    with replacing(path, kind=plot_kind(path)) as file:
         figure.savefig(file.buffer, format=as_path(path).suffix[1:].lower(), dpi=150)

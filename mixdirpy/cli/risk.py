@@ -1,7 +1,6 @@
 """``mixdirpy risk``."""
 
 import argparse
-import os
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -13,7 +12,15 @@ from mixdirpy._utils.messages import spelt
 from mixdirpy.api.result import load
 from mixdirpy.cli import data, options
 from mixdirpy.cli.books import number, parse_book, parse_pairs
-from mixdirpy.cli.outputs import as_text_cell, check_outputs, print_json, write_csv, write_plot
+from mixdirpy.cli.outputs import (
+    BACKTEST,
+    SIMULATION,
+    as_text_cell,
+    check_outputs,
+    print_json,
+    write_csv,
+    write_plot,
+)
 from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.errors import MixdirWarning
 from mixdirpy.portfolio.backtest import WINDOW, Backtest, backtest
@@ -164,10 +171,7 @@ def _check_flags(args: argparse.Namespace) -> None:
     options.require(args, "--exactly", args.stress, "--stress")
     options.require(args, "--history", args.report, "--report")
     options.require(args, "--positions --holdings", args.weights is None, "no --weights beside it")
-    named = args.weights, args.positions, args.earlier, args.result
-    inputs = [*args.file, *(x for x in named if x and os.path.isfile(x))]
-    paths = argparse.Namespace(**vars(args) | {"file": inputs})
-    check_outputs(paths, "--report", "--scenarios", "--csv", "--plot")
+    check_outputs(args, scenarios=SIMULATION, csv=BACKTEST)
 
 
 def _keywords(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any]:
@@ -250,11 +254,11 @@ def _write(
     risk = briefing.risk
     if args.scenarios is not None:
         returns = (stressed[0] if args.stress else risk).scenarios(seed=args.seed)
-        write_csv(returns, list(returns.columns), args.scenarios)
+        write_csv(returns, list(returns.columns), args.scenarios, SIMULATION)
     if test is not None and args.csv is not None:
         days = test.to_frame()
         days.insert(0, "date", [as_text_cell(x) if isinstance(x, str) else x for x in days.index])
-        write_csv(days, list(days.columns), args.csv)
+        write_csv(days, list(days.columns), args.csv, BACKTEST)
     if test is not None and args.plot is not None:
         write_plot(partial(plots.backtest, test), plots.BACKTEST_SIZE, args.plot)
     if args.report is not None:

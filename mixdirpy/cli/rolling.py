@@ -8,7 +8,14 @@ from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import direction_text
 from mixdirpy.cli import data, options
 from mixdirpy.cli.analysis import findings
-from mixdirpy.cli.outputs import as_text_cell, check_outputs, print_json, write_csv, write_plot
+from mixdirpy.cli.outputs import (
+    WINDOWS,
+    as_text_cell,
+    check_outputs,
+    print_json,
+    write_csv,
+    write_plot,
+)
 from mixdirpy.reporting import over_runs
 from mixdirpy.resampling.rolling import Rolling, rolling
 
@@ -52,7 +59,7 @@ def add_parser(commands: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     options.require(args, "--lams --folds --p", args.method == "cv", "--method cv")
-    check_outputs(args, "--csv", "--plot")
+    check_outputs(args, csv=WINDOWS)
     prepared = data.load_data(args)
     windows = rolling(
         prepared.data,
@@ -79,7 +86,7 @@ def _write_weights(windows: Rolling, path: str) -> None:
     table = weights.set_axis(range(1, len(names)), axis=1)
     ends = [as_text_cell(end) if isinstance(end, str) else end for end in windows.ends]
     table.insert(0, 0, ends)
-    write_csv(table, names, path)
+    write_csv(table, names, path, WINDOWS)
 
 
 def _content(windows: Rolling) -> dict[str, Any]:

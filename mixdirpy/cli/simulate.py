@@ -9,7 +9,7 @@ import pandas as pd
 from mixdirpy._utils.checks import Floats
 from mixdirpy.api.result import Result, load
 from mixdirpy.cli import options, units
-from mixdirpy.cli.outputs import check_outputs, write_csv
+from mixdirpy.cli.outputs import SIMULATION, check_outputs, write_csv
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import FAMILIES
@@ -79,13 +79,13 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("give a saved RESULT or --matrix, but not both")
     own = " ".join(f"--{name}" for name in ("family", *_parameters(), "labels"))
     options.require(args, own, args.file is None, "--matrix")
-    check_outputs(args, "--output")
+    check_outputs(args, output=SIMULATION)
     options.require(args, "--years --at", args.file, "a saved RESULT")
     options.require(args, "--per-year", args.years, "--years")
     result = None if args.file is None else units.at_conditions(load(args.file), args.at)
     if result is not None and args.years is not None:
         events = result.catalogue(args.years, args.seed, per_year=args.per_year)
-        write_csv(events, list(events), args.output)
+        write_csv(events, list(events), args.output, SIMULATION)
         return 0
     model = _given_model(args) if result is None else result.model
     if result is not None and not result.law.max_stable:
@@ -95,7 +95,7 @@ def run(args: argparse.Namespace) -> int:
         table = pd.DataFrame(model.sample(args.n, args.seed, noise=args.noise, **scale))
     else:
         table = model.scenarios(args.n, level=args.extremes, seed=args.seed)
-    write_csv(table, model.labels, args.output)
+    write_csv(table, model.labels, args.output, SIMULATION)
     return 0
 
 

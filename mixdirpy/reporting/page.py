@@ -6,15 +6,26 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
-from mixdirpy._utils.output import replacing
+from mixdirpy._utils.output import FileKind, first_bytes, replacing
 from mixdirpy.reporting.axes import Size
 from mixdirpy.text.html import list_html, tag
 from mixdirpy.version import __version__
 
 # The page runs no script and fetches nothing, whatever a label holds.
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+
+def _is_page(path: Path) -> bool:
+    """Some exports are HTML under a spreadsheet's name, so a foreign page needs the suffix too."""
+    start = first_bytes(path).lstrip().lower()
+    named = path.suffix.lower() in (".html", ".htm")
+    return POLICY.encode() in start or (named and start.startswith((b"<!doctype html", b"<html")))
+
+
+REPORT = FileKind("an HTML report", _is_page)
 
 
 def write_page(path: str | os.PathLike[str], title: str, parts: Iterable[str]) -> None:
@@ -31,7 +42,7 @@ def write_page(path: str | os.PathLike[str], title: str, parts: Iterable[str]) -
         tag("footer", f"Made by mixdirpy {__version__}."),
         "</body></html>\n",
     ]
-    with replacing(path) as file:
+    with replacing(path, kind=REPORT) as file:
         file.write("\n".join(lines))
 
 

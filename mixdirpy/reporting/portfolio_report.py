@@ -17,7 +17,7 @@ from mixdirpy.portfolio.briefing import Briefing
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.through_time import RiskHistory
 from mixdirpy.reporting import portfolio as plots
-from mixdirpy.reporting.page import cautions_box, figure, section, write_page
+from mixdirpy.reporting.page import REPORT, cautions_box, figure, section, write_page
 from mixdirpy.reporting.report import data_section
 from mixdirpy.text.html import escaped, pairs_html, table_html, tag
 
@@ -81,7 +81,7 @@ def write_risk_report(
         plots.check_history(history)
     if reverse is not None and "by_group" not in getattr(reverse, "attrs", ()):
         raise InputError(f"reverse must come from risk.reverse_stress(), got {shown(reverse)}")
-    check_writable(path)
+    check_writable(path, REPORT)
     worst = risk.worst_days(FIRST_ROWS)
     briefing = Briefing(risk, earlier, desks, risk.hedges(), covar, reverse, replays or {}, worst)
     prepared = risk.prepared

@@ -23,7 +23,7 @@ from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.reporting import diagnostics, group_plots, over_runs, structure, unit_report
 from mixdirpy.reporting.arguments import unpack
-from mixdirpy.reporting.page import cautions_box, figure, section, write_page
+from mixdirpy.reporting.page import REPORT, cautions_box, figure, section, write_page
 from mixdirpy.reporting.risk_table import risk_table
 from mixdirpy.reporting.unit_tables import UnitAnswers
 from mixdirpy.resampling.k_path import KPath
@@ -121,7 +121,7 @@ def write_report(
         raise InputError(f"k_path must come from k_path(), got {shown(k_path)}")
     if validation is not None and not isinstance(validation, Validation):
         raise InputError(f"validation must come from validate(), got {shown(validation)}")
-    check_writable(path)
+    check_writable(path, REPORT)
     remarks = [notes] if isinstance(notes, str) else list(map(str, notes))
     garch = None
     if isinstance(data, Prepared):

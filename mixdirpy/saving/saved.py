@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, check_array, check_integer, shown
-from mixdirpy._utils.output import as_path, replacing
+from mixdirpy._utils.output import FileKind, as_path, first_bytes, replacing
 from mixdirpy.errors import InputError
 from mixdirpy.laws.interface import Law
 from mixdirpy.models.base import MixtureModel
@@ -20,7 +20,7 @@ from mixdirpy.models.families import get_family
 from mixdirpy.records.record import CrossValidation, Record
 from mixdirpy.saving import fields as parts
 from mixdirpy.saving import migration
-from mixdirpy.saving.rds.result_files import read_rds, write_rds
+from mixdirpy.saving.rds.result_files import RDS_RESULT, read_rds, write_rds
 from mixdirpy.saving.tagged import compact, decode, encode
 from mixdirpy.version import __version__
 
@@ -42,6 +42,13 @@ _PLAIN: dict[str, tuple[type, ...]] = {
 }
 
 
+def file_kind(path: str | os.PathLike[str]) -> FileKind:
+    """Return the kind of file that `save` writes under this name."""
+    if as_path(path).suffix.lower() == ".rds":
+        return RDS_RESULT
+    return FileKind("a saved result", lambda file: f'"{FORMAT}"'.encode() in first_bytes(file))
+
+
 def save(result: Record, path: str | os.PathLike[str]) -> None:
     """Write atomically: as JSON, or in the authors' R layout if `path` ends in ``.rds``."""
     if as_path(path).suffix.lower() == ".rds":
@@ -49,7 +56,7 @@ def save(result: Record, path: str | os.PathLike[str]) -> None:
         return
     fields = encode(_to_fields(result)).items()
     lines = [f' "{name}": {json.dumps(value, allow_nan=False)}' for name, value in fields]
-    with replacing(path) as file:
+    with replacing(path, kind=file_kind(path)) as file:
         file.write("{\n" + ",\n".join(lines) + "\n}\n")
 
 

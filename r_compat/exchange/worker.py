@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
+from mixdirpy._utils.output import replacing
 from mixdirpy.version import __version__
 
 # Seconds between looks for a request: short just after one, and longer once R is idle.
@@ -40,9 +41,8 @@ def work(folder: Path, r_process: int) -> NoReturn:
 
 
 def _publish(path: Path, content: bytes) -> None:
-    draft = path.with_suffix(".part")
-    draft.write_bytes(content)
-    draft.replace(path)
+    with replacing(path) as file:
+        file.buffer.write(content)
 
 
 def _is_alive(process: int) -> bool:

@@ -187,14 +187,14 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     path = tmp_path / "result.json"
-    path.write_text("old")
+    path.write_text('"mixdirpy-result"')
     odd = md.Result(md.MaxLinear(np.eye(2), labels=[frozenset(), 1]), "fit", 1.0, True)
     with pytest.raises(md.InputError, match="cannot save frozenset"):
         odd.save(path)
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(md.InputError, match="No space left"):
         md.load(VERSION_1).save(path)
-    assert path.read_text() == "old"
+    assert path.read_text() == '"mixdirpy-result"'
     assert list(tmp_path.iterdir()) == [path]
 
 

@@ -2,13 +2,26 @@
 
 import gzip
 import os
+from pathlib import Path
 
 from mixdirpy._utils.checks import check_integer, shown
 from mixdirpy._utils.messages import phrase
-from mixdirpy._utils.output import as_path, replacing
+from mixdirpy._utils.output import FileKind, as_path, replacing
 from mixdirpy.errors import InputError
 from mixdirpy.records.record import Record
 from mixdirpy.saving.rds import codec, lists
+
+
+def _is_saved_result(path: Path) -> bool:
+    """Tell a result of mixdirpy from R's other objects, such as data or the authors' fits."""
+    try:
+        value = codec.decode(path.read_bytes())
+    except InputError:
+        return False
+    return value is not None and lists.is_result(value) and value.get("mixdirpy") is not None
+
+
+RDS_RESULT = FileKind("a result that mixdirpy saved", _is_saved_result)
 
 
 def read_rds(path: str | os.PathLike[str], number: int | None = None) -> Record:
@@ -39,5 +52,5 @@ def write_rds(result: Record, path: str | os.PathLike[str]) -> None:
     if not isinstance(result, Record):
         raise InputError(f"result must be what fit or detect returns, got {shown(result)}")
     content = gzip.compress(codec.encode(lists.result_to_r(result)), mtime=0)
-    with replacing(path) as file:
+    with replacing(path, kind=RDS_RESULT) as file:
         file.buffer.write(content)
