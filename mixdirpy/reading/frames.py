@@ -35,6 +35,11 @@ def as_pandas(data: Any) -> Any:
     return _without_counter(_with_dates(data)) if isinstance(data, pd.DataFrame) else data
 
 
+def as_covariates(covariates: Any, data: Any) -> Any:
+    """Return covariates with all their columns, in the row order of `as_pandas(data)`."""
+    return as_pandas(covariates)
+
+
 def _from_other(data: Any) -> Any:
     import narwhals
 

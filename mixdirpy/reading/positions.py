@@ -15,6 +15,7 @@ from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.reading import files, layout, numbers, sources
 from mixdirpy.reading.cells import Kind, key, kind_of, label
 from mixdirpy.reading.frames import as_pandas
+from mixdirpy.reading.headers import find_column
 from mixdirpy.reading.raw import Log, RawTable, Row, located
 
 Find = Callable[[object], Hashable | None]
@@ -50,7 +51,9 @@ _ROUNDING = 2.0
 _LARGEST_WEIGHT = 2.0
 
 
-def read_positions(path: str | os.PathLike[str], prices: Any, *, money: bool = False) -> pd.Series:
+def read_positions(
+    path: str | os.PathLike[str], prices: Any, *, money: bool = False, column: str | None = None
+) -> pd.Series:
     """Read what a portfolio holds, for `portfolio_risk`.
 
     The column of the assets is the one that has the names of `prices`. Titles, totals and cash are
@@ -65,6 +68,8 @@ def read_positions(path: str | os.PathLike[str], prices: Any, *, money: bool = F
         The assets' prices, whose last values turn units into money.
     money : bool
         Return money, for `positions`, in place of weights.
+    column : str, optional
+        The column that holds the book, where several could.
 
     Returns
     -------
@@ -87,7 +92,7 @@ def read_positions(path: str | os.PathLike[str], prices: Any, *, money: bool = F
     with located(os.fspath(path)):
         if len(found) > 1:
             raise InputError(f"a book must be one file, but this holds {len(found)}")
-        held = _read(*_rows(found[0].content, log), prices.ffill().iloc[-1], money, log)
+        held = _read(*_rows(found[0].content, log), prices.ffill().iloc[-1], money, column, log)
     held.attrs["notes"] = log.notes
     for message in log.warnings:
         warn(message, DataWarning)
@@ -107,12 +112,17 @@ def _rows(content: bytes, log: Log) -> tuple[list[Row], str | None]:
 
 
 def _read(
-    rows: list[Row], separator: str | None, last: pd.Series, money: bool, log: Log
+    rows: list[Row],
+    separator: str | None,
+    last: pd.Series,
+    money: bool,
+    named: str | None,
+    log: Log,
 ) -> pd.Series:
     find = _finder(last.index)
     raw, names = _table(rows, separator, find, list(last.index))
     header = raw.headers[0] if raw.headers else [""] * len(raw.columns)
-    column, kind = _amount_column(raw, header, names, money)
+    column, kind = _amount_column(raw, header, names, money, named)
     title = header[column] or f"column {column + 1}"
     raw = raw.rows(np.array([_is_position(x, names, column, find) for x in _texts(raw)]))
     texts = _texts(raw)
@@ -285,10 +295,12 @@ def _amounts(
     return np.where(signed | bool(_PERCENT.search(title)), values, 100 * values), True
 
 
-def _amount_column(raw: RawTable, header: list[str], names: int, money: bool) -> tuple[int, str]:
+def _amount_column(
+    raw: RawTable, header: list[str], names: int, money: bool, named: str | None
+) -> tuple[int, str]:
     others = [j for j in range(len(header)) if j != names]
     numeric = [j for j in others if any(kind_of(cell) is Kind.NUMBER for cell in raw.columns[j])]
-    numeric = numeric or others[:1]
+    numeric = [find_column(header, named, "column")] if named else numeric or others[:1]
     kinds = {
         j: next((kind for kind, words in _KINDS.items() if re.search(words, header[j].lower())), "")
         for j in numeric
