@@ -3,77 +3,70 @@
 import hashlib
 import os
 import pickle
-import tempfile
-import uuid
 from pathlib import Path
 from typing import Any
 
 from mixdirpy import version
 from mixdirpy._utils.checks import shown
 from mixdirpy._utils.messages import keyword
+from mixdirpy._utils.output import FileKind, as_path, check_writable, first_bytes, replacing
 from mixdirpy.errors import InputError, MixdirWarning, warn
 
 Folder = str | os.PathLike[str]
 
-DIGEST_BYTES = 32
+# Each file starts with this line, and no file without it is ever replaced.
+HEADER = b"mixdirpy checkpoint\n"
+PIECE_FILE = FileKind("a piece of a checkpoint", lambda path: first_bytes(path).startswith(HEADER))
 
 
 class Checkpoint:
-    """One file a piece, named by a hash of the package's version, the job and the piece.
+    """A folder with one file for each piece, named by a hash of the version, the job and the piece.
 
-    A file is a pickle after its checksum. The calling process alone reads and writes, so workers
-    need no shared disk.
+    A file holds the header, a line with a checksum, and a pickle. Only the calling process reads
+    and writes, so the workers need no shared disk.
     """
 
     def __init__(self, folder: Folder, job: Any) -> None:
         import joblib
 
-        if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
-            raise InputError(
-                keyword("checkpoint") + f" must be the path of a folder, got {shown(folder)}"
-            )
-        self.folder = Path(folder).expanduser()
         try:
+            self.folder = as_path(folder)
             self.folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=self.folder).close()
-        except (OSError, ValueError) as error:
+            check_writable(self.folder / "test.piece")
+        except (OSError, InputError) as error:
             raise InputError(
                 keyword("checkpoint")
-                + f" must be a folder that can be written, got {str(folder)!r}: {error}"
+                + f" must be a folder that can be written, got {shown(folder)}: {error}"
             ) from None
         self._job = joblib.hash((version.__version__, job), "sha1", coerce_mmap=True)
-        self._failed = False
+        self._has_warned = False
 
     def path(self, piece: Any) -> Path:
+        """Return the path of a piece's file."""
         import joblib
 
         return self.folder / f"{joblib.hash((self._job, piece), 'sha1', coerce_mmap=True)}.piece"
 
     def read(self, path: Path) -> Any:
-        """What was written to `path`, or None if that is absent or damaged."""
+        """Return what was written to `path`, or None if the file is absent or damaged."""
         try:
-            content = path.read_bytes()
-            digest = content[:DIGEST_BYTES]
-            body = content[DIGEST_BYTES:]
-            return pickle.loads(body) if digest == _checksum(path, body) else None
+            checksum, _, body = path.read_bytes().removeprefix(HEADER).partition(b"\n")
+            return pickle.loads(body) if checksum == _checksum(path, body) else None
         except (OSError, pickle.UnpicklingError, ImportError, AttributeError):
             return None
 
     def write(self, path: Path, value: Any) -> None:
-        """Write all or nothing. A full disk costs the checkpoint, not the run."""
+        """Write a whole file or none. A failure costs the checkpoint, and not the run."""
         body = pickle.dumps(value, protocol=5)
-        partial = path.with_name(f".{uuid.uuid4().hex}.tmp")
         try:
-            partial.write_bytes(_checksum(path, body) + body)
-            partial.replace(path)
-        except OSError as error:
-            if not self._failed:
-                warn(f"some pieces could not be saved in {self.folder}: {error}", MixdirWarning)
-            self._failed = True
-        finally:
-            partial.unlink(missing_ok=True)
+            with replacing(path, kind=PIECE_FILE) as file:
+                file.buffer.write(HEADER + _checksum(path, body) + b"\n" + body)
+        except InputError as error:
+            if not self._has_warned:
+                warn(f"some pieces could not be saved: {error}", MixdirWarning)
+            self._has_warned = True
 
 
 def _checksum(path: Path, body: bytes) -> bytes:
     # The name counts too, so that a file copied over another is seen as damaged.
-    return hashlib.sha256(path.name.encode() + body).digest()
+    return hashlib.sha256(path.name.encode() + body).hexdigest().encode()

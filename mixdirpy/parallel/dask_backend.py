@@ -18,13 +18,14 @@ from mixdirpy._utils.checks import shown
 from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import InputError
 
-# Seconds to wait for a scheduler's answer, and for the first worker.
+# A scheduler that is running answers within this many seconds.
 CONNECT_TIMEOUT = 10
+# Its first worker gets longer, since a cluster may have to start a machine for it.
 WORKER_TIMEOUT = 120
 
 
 def active_client() -> "distributed.Client | None":
-    """The default client. A task gets none: waiting on its own cluster could deadlock it."""
+    """Return the default client. A task gets None, since waiting on its cluster could deadlock."""
     try:
         distributed.get_worker()
     except ValueError:
@@ -38,7 +39,7 @@ def active_client() -> "distributed.Client | None":
 
 @contextmanager
 def connected(scheduler: Any) -> Iterator[distributed.Client]:
-    """The client that was given, or one on an address, which is closed afterwards."""
+    """Use the client that was given, or open one on an address for the length of a block."""
     if isinstance(scheduler, distributed.Client):
         if scheduler.status != "running":
             raise InputError(f"scheduler is a Dask client that is {scheduler.status}")
@@ -64,7 +65,7 @@ def connected(scheduler: Any) -> Iterator[distributed.Client]:
 
 
 class DaskBackend(ParallelBackendBase):
-    """Runs calls of one function, `work`, which holds the data and is sent only once."""
+    """A backend for calls of one function, `work`, which holds the data and is sent only once."""
 
     supports_retrieve_callback = True
 
@@ -93,8 +94,6 @@ class DaskBackend(ParallelBackendBase):
         self.running.add(future)
         future.add_done_callback(callback)
         return future
-
-    apply_async = submit  # its name up to joblib 1.4
 
     def retrieve_result_callback(self, future: distributed.Future) -> Any:
         self.running.discard(future)

@@ -8,32 +8,31 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from mixdirpy._utils.checks import check_jobs, shown
 from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import InputError, WorkerError, warn
 from mixdirpy.parallel.checkpoint import Checkpoint, Folder
-from mixdirpy.parallel.threads import progress
+from mixdirpy.parallel.threads import Item, Output, progress
 
-Piece = TypeVar("Piece")
-Output = TypeVar("Output")
-
-# Enough waiting pieces for workers that join during a run.
+# This many pieces wait on a cluster, which is enough for workers that join during a run.
 QUEUED_ON_CLUSTER = "32 + 2 * n_jobs"
 
-# A number that is not part of a column's label.
+# This matches a number that is not part of a column's label.
 NUMBER = re.compile(r"""(?<![\w'".])(?<!column )\d+(\.\d+)?(e[-+]?\d+)?""")
 
 
 class Finished(NamedTuple):
+    """The output of a piece, and the category and message of each warning that it raised."""
+
     output: Any
     warnings: list[tuple[Any, str]]
 
 
 def run_pieces(
-    function: Callable[[Piece], Output],
-    pieces: Sequence[Piece],
+    function: Callable[[Item], Output],
+    pieces: Sequence[Item],
     label: str = "pieces",
     *,
     n_jobs: int = 1,
@@ -71,13 +70,14 @@ def run_pieces(
     """
     n_jobs = check_jobs(n_jobs)
     done: dict[int, Finished] = {}
-    store = None if checkpoint is None else Checkpoint(checkpoint, (_identity(function), key))
-    if store is not None:
+    store = None
+    if checkpoint is not None:
+        store = Checkpoint(checkpoint, (_identity(function), key))
         paths = [store.path(piece) for piece in pieces]
         done = {i: saved for i, path in enumerate(paths) if (saved := store.read(path))}
     todo = [(i, piece) for i, piece in enumerate(pieces) if i not in done]
     if todo:
-        with _arrivals(partial(_attempt, function), todo, n_jobs, scheduler) as arrivals:
+        with _arrivals(partial(_run_piece, function), todo, n_jobs, scheduler) as arrivals:
             for i, finished in progress(arrivals, label, len(todo)):
                 done[i] = finished
                 if store is not None:
@@ -88,6 +88,7 @@ def run_pieces(
 
 
 def _identity(function: Any) -> Any:
+    """Return what a checkpoint knows a function by: its module, its name and its arguments."""
     if isinstance(function, partial):
         return _identity(function.func), function.args, function.keywords
     name = getattr(function, "__qualname__", "<unnamed>")
@@ -103,7 +104,7 @@ def _identity(function: Any) -> Any:
 def _arrivals(
     work: Callable[..., Any], calls: list[tuple[int, Any]], n_jobs: int, scheduler: Any
 ) -> Iterator[Iterable[tuple[int, Finished]]]:
-    """The outputs of `work`, as they finish. Leaving early stops the workers."""
+    """Give the outputs of `work` as they finish. Leaving early stops the workers."""
     from joblib import Parallel, delayed
 
     with ExitStack() as stack:
@@ -117,7 +118,7 @@ def _arrivals(
         )
         outputs = parallel(delayed(work)(*arguments) for arguments in calls)
         try:
-            # A generator of our own, since closing joblib's would add a warning to the error.
+            # This generator is our own, since closing joblib's would add a warning to the error.
             yield (output for output in outputs)
         except BrokenExecutor as error:
             raise WorkerError(
@@ -131,7 +132,7 @@ def _arrivals(
 
 
 def _cluster(work: Callable[..., Any], scheduler: Any, stack: ExitStack) -> Any:
-    """A joblib backend on the given or the active Dask cluster, or None."""
+    """Return a joblib backend on the given or the active Dask cluster, or None."""
     # No client can be active unless Dask has been imported.
     if scheduler is None and sys.modules.get("distributed") is None:
         return None
@@ -148,7 +149,7 @@ def _cluster(work: Callable[..., Any], scheduler: Any, stack: ExitStack) -> Any:
 
 
 class _Recorder:
-    """Collects each thread's warnings apart.
+    """A collector that keeps each thread's warnings apart.
 
     `warnings.catch_warnings` changes the whole process, and a Dask worker runs several pieces at
     once. So the first piece to start enters it, and the last to end leaves it.
@@ -167,7 +168,8 @@ class _Recorder:
                 cls.stack.enter_context(warnings.catch_warnings(action="always"))
                 warnings.showwarning = partial(cls.show, warnings.showwarning)
             cls.users += 1
-        outer, cls.local.caught = getattr(cls.local, "caught", None), []
+        outer = getattr(cls.local, "caught", None)
+        cls.local.caught = []
         try:
             yield cls.local.caught
         finally:
@@ -178,15 +180,16 @@ class _Recorder:
                     cls.stack.close()
 
     @classmethod
-    def show(cls, usual: Callable[..., None], message: Any, category: Any, *place: Any) -> None:
+    def show(cls, usual: Callable[..., None], message: Any, category: Any, *origin: Any) -> None:
         caught = getattr(cls.local, "caught", None)
         if caught is None:
-            usual(message, category, *place)
+            usual(message, category, *origin)
         else:
             caught.append((category, str(message)))
 
 
-def _attempt(function: Callable[[Any], Any], number: int, piece: Any) -> tuple[int, Finished]:
+def _run_piece(function: Callable[[Any], Any], number: int, piece: Any) -> tuple[int, Finished]:
+    """Run one piece, and return its number with its output and warnings."""
     with _Recorder.recording() as caught:
         output = function(piece)
     return number, Finished(output, list(dict.fromkeys(caught)))

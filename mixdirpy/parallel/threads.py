@@ -1,6 +1,6 @@
-"""Threads that stop together on Ctrl-C, and progress on a terminal."""
+"""Threads that stop together on Ctrl-C, and a progress bar on a terminal."""
 
-import sys
+import multiprocessing
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
@@ -9,79 +9,65 @@ from functools import partial
 from operator import length_hint
 from typing import Any, Generic, TypeVar
 
+from tqdm import tqdm
+
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
-# Seconds before any progress shows, and between its updates.
-DELAY = 1.0
-TICK = 0.25
 
-_state = threading.local()
+class _ThreadState(threading.local):
+    """What each thread holds for itself: a worker its pool's signal, the main thread its bar."""
+
+    stop: threading.Event | None = None
+    bar: tqdm | None = None
+
+
+_state = _ThreadState()
 
 
 def check_cancelled() -> None:
-    """Raise in a worker whose pool has been abandoned. The kernels call this as they run."""
-    stop = getattr(_state, "stop", None)
-    if stop is not None and stop.is_set():
+    """Raise in a worker whose pool has been abandoned, and keep the clock of the bar running.
+
+    The kernels call this about every 50 ms.
+    """
+    if _state.stop is not None and _state.stop.is_set():
         raise CancelledError
-
-
-def _can_show() -> bool:
-    """Only the outermost work of the main thread shows itself, and only on a terminal."""
-    on_terminal = getattr(sys.stderr, "isatty", bool)()
-    in_main = threading.current_thread() is threading.main_thread()
-    return on_terminal and in_main and not getattr(_state, "showing", False)
+    if _state.bar is not None:
+        _state.bar.update(0)
 
 
 @contextmanager
-def activity(label: str) -> Iterator[None]:
-    """Show the time that a block has taken, and the step that `progress` has reached within it."""
-    if not _can_show():
-        yield
+def activity(label: str, total: int | None = None) -> Iterator[tqdm | None]:
+    """Show a bar for a block of work, on a terminal, once the work has taken a second.
+
+    Only the outermost work of the main thread has a bar. Any other block is given None.
+    """
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    in_main_process = multiprocessing.current_process().name == "MainProcess"
+    if _state.bar is not None or not (in_main_thread and in_main_process):
+        yield None
         return
-    from tqdm import tqdm
-
-    line = tqdm(desc=label, bar_format="{desc} [{elapsed}]", delay=DELAY, leave=False, miniters=0)
-    done = threading.Event()
-
-    def tick() -> None:
-        while not done.wait(TICK):
-            line.update(0)
-
-    ticker = threading.Thread(target=tick, daemon=True)
-    ticker.start()
-    _state.showing = True
-    _state.line = line
-    try:
-        yield
-    finally:
-        _state.showing = False
-        _state.line = None
-        done.set()
-        ticker.join()
-        line.close()
+    layout = None if total else "{desc} [{elapsed}{postfix}]"
+    with tqdm(
+        desc=label, total=total, bar_format=layout, disable=None, delay=1, leave=False, miniters=0
+    ) as bar:
+        _state.bar = bar
+        try:
+            yield bar
+        finally:
+            _state.bar = None
 
 
 def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
-    """Iterate, with a bar on standard error if that is a terminal and the work takes a second."""
-    line = getattr(_state, "line", None)
-    if line is not None:
-        outer = line.desc
-        count = total or length_hint(items)
-        for i, item in enumerate(items, 1):
-            line.desc = f"{label}: {i} of {count}" if count > 1 else label
+    """Iterate with a bar. Within other work, the label shows beside the bar of that work."""
+    with activity(label, total or length_hint(items)) as own_bar:
+        for item in items:
+            if own_bar is None and _state.bar is not None:
+                _state.bar.set_postfix_str(label, refresh=False)
+                _state.bar.update(0)
             yield item
-        line.desc = outer
-    elif not _can_show():
-        yield from items
-    else:
-        from tqdm import tqdm
-
-        _state.showing = True
-        try:
-            yield from tqdm(items, desc=label, total=total, delay=DELAY, leave=False)
-        finally:
-            _state.showing = False
+            if own_bar is not None:
+                own_bar.update()
 
 
 def thread_map(
@@ -90,34 +76,34 @@ def thread_map(
     """Apply `function` to each item on `n_jobs` threads, and keep the order."""
     if n_jobs == 1 or len(items) <= 1:
         return [function(item) for item in progress(items, label)]
-    stop = threading.Event()
-    pool = ThreadPoolExecutor(
-        min(n_jobs, len(items)), initializer=setattr, initargs=(_state, "stop", stop)
-    )
-    try:
+    with _pool(min(n_jobs, len(items))) as pool:
         futures = [pool.submit(function, item) for item in items]
         return [_output(future) for future in progress(futures, label)]
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
 
 
 @contextmanager
 def meanwhile(work: Callable[[], Output], n_jobs: int) -> Iterator[Callable[[], Output]]:
-    """Do `work` on a thread of its own during the block, which gets a function for its output.
+    """Do `work` on a thread of its own during a block, which gets a function for its output.
 
-    With one job, that function does the work. It fills the gaps that serial steps leave.
+    With one job there is no thread, and that function does the work.
     """
     if n_jobs == 1:
         yield work
         return
-    stop = threading.Event()
-    pool = ThreadPoolExecutor(1, initializer=setattr, initargs=(_state, "stop", stop))
-    try:
+    with _pool(1) as pool:
         yield partial(_output, pool.submit(work))
+
+
+@contextmanager
+def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    """Start threads that stop at their next `check_cancelled` when the block is left."""
+    stop = threading.Event()
+    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_state, "stop", stop))
+    try:
+        yield pool
     finally:
         stop.set()
-        pool.shutdown()
+        pool.shutdown(cancel_futures=True)
 
 
 def _output(future: Future[Output]) -> Output:
@@ -128,8 +114,11 @@ def _output(future: Future[Output]) -> Output:
 
 
 class once(Generic[Output]):
-    """`functools.cached_property` without the lock that Python 3.11 shares among all instances,
-    which would make the folds wait for each other."""
+    """A property that is computed when it is first read, and then kept.
+
+    `functools.cached_property` does the same, but in Python 3.11 all instances share its lock, so
+    the folds of a cross-validation would wait for each other.
+    """
 
     def __init__(self, compute: Callable[[Any], Output]) -> None:
         self.compute = compute

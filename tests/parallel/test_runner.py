@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import mixdirpy as md
+from mixdirpy.parallel import threads
 from mixdirpy.parallel.runner import run_pieces
 
 CALLS = []
@@ -87,11 +88,22 @@ def test_a_damaged_piece_alone_is_redone(tmp_path, damage):
     assert file.read_bytes() == content
 
 
+def test_a_checkpoint_never_replaces_a_foreign_file(tmp_path):
+    run_pieces(abs, [-1], checkpoint=tmp_path)
+    (file,) = tmp_path.iterdir()
+    file.write_text("date,flow")
+    with pytest.warns(md.MixdirWarning, match="is not a piece of a checkpoint"):
+        assert run_pieces(abs, [-1], checkpoint=tmp_path) == [1]
+    with pytest.raises(md.InputError, match="checkpoint must be a folder"):
+        run_pieces(abs, [-1], checkpoint=file)
+    assert file.read_text() == "date,flow"
+
+
 def test_a_full_disk_does_not_lose_the_run(tmp_path, monkeypatch):
     def full(*_):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(type(tmp_path), "replace", full)
+    monkeypatch.setattr(os, "replace", full)
     with pytest.warns(md.MixdirWarning, match="could not be saved") as caught:
         assert run_pieces(abs, [-1, -2], checkpoint=tmp_path) == [1, 2]
     assert len(caught) == 1
@@ -126,17 +138,18 @@ def test_threads_keep_their_warnings_apart():
     assert [str(w.message) for w in caught] == ["in 3 of 6 pieces: odd"]
 
 
-def test_progress_shows_on_a_terminal_alone(monkeypatch):
-    import tqdm
-
-    plain = tqdm.tqdm
-    monkeypatch.setattr(tqdm, "tqdm", lambda *a, **options: plain(*a, **options | {"delay": 0}))
+def test_only_the_outermost_progress_shows_and_on_a_terminal_alone(monkeypatch):
+    plain = threads.tqdm
+    at_once = {"delay": 0, "mininterval": 0}
+    monkeypatch.setattr(threads, "tqdm", lambda **options: plain(**options | at_once))
     for terminal in (True, False):
         stream = io.StringIO()
         stream.isatty = lambda terminal=terminal: terminal
         monkeypatch.setattr(sys, "stderr", stream)
-        run_pieces(abs, range(3), "windows")
-        assert ("windows" in stream.getvalue()) == terminal
+        run_pieces(lambda _: threads.thread_map(abs, range(7), 2, "folds"), range(3), "windows")
+        text = stream.getvalue()
+        assert ("windows" in text and "3/3" in text and "folds" in text) if terminal else not text
+        assert "/7" not in text
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
