@@ -1,4 +1,4 @@
-"""The coverage of `inference`, and the size and power of its tests, at n = 8000 and k = 200.
+"""The coverage of `inference`, and the size and power of its tests, for each estimator of the stdf.
 
 python benchmarks/inference.py [--samples 200]
 """
@@ -12,24 +12,22 @@ from designs import ENTROPY, draw, stream
 from joblib import Parallel, delayed
 
 import mixdirpy as md
-from mixdirpy.empirical.grid import Grid
-from mixdirpy.estimation.inference.parameters import Parameters
+from mixdirpy.estimation.inference.inference import estimates_of
 
-N = 8000
 K = 200
 MISSING_WEIGHT = 0.15
-DESIGNS = [
-    "paper, logistic",
-    "paper, Hüsler–Reiss",
-    "random, d = 4",
-    "random, d = 6",
-    "random, d = 4, Hüsler–Reiss",
-]
-
-
-def true_values(model: md.MixtureModel, fit: md.Result) -> pd.Series:
-    parameters = Parameters(model, Grid.from_points(np.asarray(fit.points)))
-    return pd.Series(parameters.reported(parameters.start), parameters.names)
+ESTIMATORS = ("finite-level", "empirical", "beta")
+MANUAL = md.MixtureLogistic([[1, 0], [0.4, 0.6], [0, 1], [0, 1]], 0.4)
+# The number of rows of each design.
+ROWS = {
+    "the manual's model": 4000,
+    "paper, logistic": 8000,
+    "paper, Hüsler–Reiss": 8000,
+    "random, d = 4": 4000,
+    "random, d = 6": 4000,
+    "random, d = 4, Hüsler–Reiss": 4000,
+    "random, d = 4, α from 0.6 to 0.8": 4000,
+}
 
 
 def with_direction(model: md.MixtureModel, group: tuple[int, ...]) -> md.MixtureModel:
@@ -47,48 +45,55 @@ def with_direction(model: md.MixtureModel, group: tuple[int, ...]) -> md.Mixture
     return widened(brentq(excess, 1e-3, 0.999))
 
 
-def one_sample(design: str, number: int, entropy: int) -> dict[str, float]:
+def one_sample(design: str, number: int, entropy: int) -> pd.Series:
+    """Return the outcome of each check on one sample, by estimator."""
     warnings.simplefilter("ignore")
-    rng = stream(design, N, number, entropy)
-    data, directions, model = draw(design, N, rng)
-    fit = md.fit_support(data, directions, K, family=model.family)
-    truth = true_values(model, fit)
-    found = {}
-    for weights in ("identity", "optimal"):
-        inference = fit.inference(weights)
-        table = inference.to_frame().dropna().query("standard_error > 1e-9")
-        held = truth[table.index].between(table["low"], table["high"])
-        kinds = table.index.str.extract("^(A|weight)", expand=False).fillna("dependence")
-        found |= {f"{weights}: covers {x}": y for x, y in held.groupby(kinds).mean().items()}
-        found[f"{weights}: rejects the true model"] = inference.p_value < 0.05
+    n = ROWS[design]
+    rng = stream("inference, " + design, n, number, entropy)
+    if design == "the manual's model":
+        data, directions, model = MANUAL.sample(n, rng), MANUAL.directions, MANUAL
+    else:
+        data, directions, model = draw(design, n, rng)
     while True:
         group = tuple(np.flatnonzero(rng.random(model.d) < 0.5).tolist())
         if group and group not in directions:
             break
-    wider = with_direction(model, group).sample(
-        N, rng, noise="gaussian" if "paper" in design else None
-    )
-    missed = md.fit_support(wider, directions, K, family=model.family)
-    found["the test of fit notices a missing direction"] = missed.inference().p_value < 0.05
-    for name, rows in (("a false direction", data), ("the missing direction", wider)):
-        test = md.direction_test(rows, directions, group, K, family=model.family)
-        found[f"direction_test finds {name}"] = test.p_value < 0.05
-    return found
+    noise = "gaussian" if "paper" in design else None
+    with_group = with_direction(model, group).sample(n, rng, noise=noise)
+    truth = estimates_of(model)
+
+    outcomes = {}
+    for estimator in ESTIMATORS:
+        options = {"k": K, "family": model.family, "estimator": estimator}
+        fit = md.fit_support(data, directions, **options)
+        for weights in ("identity", "optimal"):
+            inference = fit.inference(weights)
+            table = inference.to_frame().dropna().query("standard_error > 1e-9")
+            covered = truth[table.index].between(table["low"], table["high"])
+            kinds = table.index.str.extract("^(A|weight)", expand=False).fillna("dependence")
+            for kind, share in covered.groupby(kinds).mean().items():
+                outcomes[estimator, f"{weights}: covers {kind}"] = share
+            outcomes[estimator, f"{weights}: rejects the true model"] = inference.p_value < 0.05
+        p_value = md.fit_support(with_group, directions, **options).inference().p_value
+        outcomes[estimator, "the test of fit notices a missing direction"] = p_value < 0.05
+        for name, rows in (("a false direction", data), ("the missing direction", with_group)):
+            p_value = md.direction_test(rows, directions, group, **options).p_value
+            outcomes[estimator, f"direction_test finds {name}"] = p_value < 0.05
+    return pd.Series(outcomes, dtype=float)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=200)
     parser.add_argument("--entropy", type=int, default=ENTROPY)
+    parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
-    columns = {}
-    for design in DESIGNS:
-        runs = Parallel(-1)(
+    for design in ROWS:
+        runs = Parallel(args.jobs)(
             delayed(one_sample)(design, i, args.entropy) for i in range(args.samples)
         )
-        table = pd.DataFrame(runs).astype(float)
-        columns[design] = table.apply(lambda x: f"{x.mean():.2f} ± {x.sem():.2f}")
-    print(pd.DataFrame(columns).to_string())
+        shares = pd.DataFrame(runs).apply(lambda x: f"{x.mean():.3f} ± {x.sem():.3f}")
+        print(design, shares.unstack(0)[list(ESTIMATORS)].to_string(), "", sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,9 @@ from mixdirpy.models.base import MixtureModel
 from mixdirpy.records.joint_counts import JointCounts
 from mixdirpy.records.record import CrossValidation, Record
 
+# These words mark the note on a column with ties, on which inference is refused.
+MANY_TIES = "has so many ties"
+
 
 def fit_columns(problem: Problem) -> Record:
     """Descend from the given start, or else from the best of several k-means starts."""
@@ -123,7 +126,7 @@ def _tie_notes(problem: Problem) -> list[str]:
     counts = np.array([len(rows) for rows in sample.extreme_rows(k, range(sample.d))])
     due = k * sample.counts / sample.n
     return [
-        f"column {sample.labels[j]!r} has so many ties that {counts[j]} of its values count as"
+        f"column {sample.labels[j]!r} {MANY_TIES} that {counts[j]} of its values count as"
         f" extreme, not {f'k = {k}' if due[j] == k else round(due[j])}; its directions are"
         " unreliable"
         for j in np.flatnonzero(np.abs(counts - due) > np.maximum(2, due / 3))

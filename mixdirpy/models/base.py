@@ -245,12 +245,18 @@ class MixtureModel(Questions):
     @cached_property
     def column_masses(self) -> Floats:
         """Each column's term of stdf(1, ..., 1), of shape (r,)."""
+        return read_only(self.masses_of(self.A, self.theta))
+
+    def masses_of(self, A: Floats, theta: Floats) -> Floats:
+        """Return the `column_masses` of other parameters, whose A has this model's zeros."""
         masses = np.zeros(self.r)
+        ones = np.ones((self.d, 1))
         for s, signature in enumerate(self.signatures):
-            grid = Grid(self.d, np.array([0, len(signature)]), signature, self.A[signature, s])
-            theta = self.theta[[s if len(self.theta) > 1 else 0]]
-            masses[s] = self.evaluate(grid, np.ones((self.d, 1)), theta, tolerance=1e-2)[0]
-        return read_only(masses)
+            # The term of column s is the stdf of its factor at the point (a_1s, ..., a_ds).
+            point = Grid(self.d, np.array([0, len(signature)]), signature, A[signature, s])
+            column_theta = theta[[s if len(theta) > 1 else 0]]
+            masses[s] = self.evaluate(point, ones, column_theta, tolerance=1e-2)[0]
+        return masses
 
     def _faces(self, column: int) -> list[tuple[tuple[int, ...], float]]:
         """The directions that a column charges, with their masses."""

@@ -1,13 +1,19 @@
-"""The covariance of the empirical stdf under a model (Einmahl, Kiriliouk and Segers, 2018).
+"""The covariance of an estimated stdf under a model (Einmahl, Kiriliouk and Segers, 2018).
 
-sqrt(k) times the error at x tends to B(x) = W(x) - sum_j l_j(x) W(x_j e_j), where l_j is a partial
-derivative of the stdf l, and Cov(W(x), W(y)) = l(x) + l(y) - l(x v y). For max-stable data at the
-level t = k / n, that covariance c is expm1(t c) / t. This keeps the noise of chance coincidences,
-which is all the noise that independent variables have.
+sqrt(k) times the error at x tends to B(x) = W(x) - sum_j l_j(x) W(x_j e_j). Here l_j is a partial
+derivative of the stdf l, and W is a Gaussian process with Cov(W(x), W(y)) = l(x) + l(y) - l(x v y),
+where x v y is the componentwise maximum.
+
+For the finite-level estimator on max-stable data, that covariance c becomes (exp(t c) - 1) / t at
+the tail fraction t = k / n. This keeps the noise of the exceedances that coincide by chance, which
+is all the noise that independent variables have.
 """
+
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from mixdirpy._utils.checks import Floats, check_number, shown
 from mixdirpy._utils.limits import MAX_INFERENCE_POINTS, check_limit
@@ -16,31 +22,31 @@ from mixdirpy.empirical.grid import Grid, as_grid
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 
-# The relative step of central differences. Their error is then about 1e-8.
-STEP = 1e-4
-# The points that are evaluated at once.
-CHUNK = 100_000
+# Central differences with this step have an error of about 1e-8.
+DIFFERENCE_STEP = 1e-4
+# The stdf is evaluated at this many points at a time, which bounds the memory.
+POINTS_PER_PASS = 100_000
 
 
-USE_STABILITY = phrase("md.stability", shell="--stability", r="md_stability")
-
-
-def check_points(count: int) -> None:
-    remedy = "Use fewer variables or points, or " + USE_STABILITY
+def check_point_count(count: int) -> None:
+    """Refuse more points than a covariance matrix can be computed for."""
+    stability = phrase("md.stability", shell="--stability", r="md_stability")
+    remedy = "Use fewer variables or points, or " + stability
     check_limit("the number of points", count, MAX_INFERENCE_POINTS, remedy)
 
 
 def asymptotic_covariance(
     model: MixtureModel, points: ArrayLike, tail_fraction: float = 0
 ) -> Floats:
-    """k times the covariance of the empirical stdf at some points, under a model.
+    """Return k times the covariance of the estimated stdf at some points, under a model.
 
     Parameters
     ----------
     model : MixtureModel
     points : array_like of shape (q, d)
     tail_fraction : float
-        k / n. The default gives the limit, as tailDepFun's ``AsymVar`` functions do.
+        The default gives the limit, as tailDepFun's ``AsymVar`` functions do. With k / n, the
+        result is the covariance of the "finite-level" estimator at that level.
 
     Returns
     -------
@@ -59,55 +65,104 @@ def asymptotic_covariance(
     if not isinstance(model, MixtureModel):
         raise InputError(f"model must be a mixture model, such as result.model, got {shown(model)}")
     grid = as_grid(points, model.labels)
-    check_points(grid.q)
-    return stdf_covariance(model, grid, check_number("tail_fraction", tail_fraction, 0, 1, "[)"))
+    check_point_count(grid.q)
+    tail_fraction = check_number("tail_fraction", tail_fraction, 0, 1, "[)")
+    return stdf_covariance(model, grid, tail_fraction)
 
 
 def stdf_covariance(
-    model: MixtureModel, grid: Grid, tail_fraction: float, derivatives: Floats | None = None
+    model: MixtureModel,
+    grid: Grid,
+    tail_fraction: float,
+    derivatives: Floats | None = None,
+    smoothing: float = 0,
 ) -> Floats:
-    """See `asymptotic_covariance`. `derivatives` may replace the model's, one for each entry."""
+    """Return the covariance of B on a grid.
+
+    Parameters
+    ----------
+    derivatives : ndarray, optional
+        The partial derivatives l_j(x), one for each entry of the grid. By default they are the
+        model's.
+    smoothing : float
+        The estimator at x is taken to be a mean over points X whose coordinates are independent,
+        with mean x_j and variance `smoothing` times x_j. To first order, that puts E[X v Y] in the
+        place of x v y.
+    """
     variables, values, level_of_entry = grid.levels
     on_axes = np.zeros((len(values), grid.d))
     on_axes[np.arange(len(values)), variables] = values
-    unions = _stdf_of_maxima(model, np.vstack([grid.dense(), on_axes]))
-    own = np.diag(unions)
-    kernel = own[:, None] + own - unions
+    points = np.vstack([grid.dense(), on_axes])
+
+    stdf = _stdf(model, points)
+    of_w = stdf[:, None] + stdf - _stdf_of_maxima(model, points, smoothing)
     if tail_fraction:
-        kernel = np.expm1(tail_fraction * kernel) / tail_fraction
-    slopes = np.zeros((grid.q, len(values)))
+        of_w = np.expm1(tail_fraction * of_w) / tail_fraction
+
     if derivatives is None:
         derivatives = _partial_derivatives(model, grid)
+    slopes = np.zeros((grid.q, len(values)))
     slopes[grid.owners, level_of_entry] = derivatives
-    rows = kernel[: grid.q] - slopes @ kernel[grid.q :]
-    return np.asarray(rows[:, : grid.q] - rows[:, grid.q :] @ slopes.T)
+    of_b_with_w = of_w[: grid.q] - slopes @ of_w[grid.q :]
+    return np.asarray(of_b_with_w[:, : grid.q] - of_b_with_w[:, grid.q :] @ slopes.T)
 
 
 def _stdf(model: MixtureModel, points: Floats) -> Floats:
     return model.evaluate(Grid.from_points(points), model.A, model.theta, tolerance=1e-3)
 
 
-def _stdf_of_maxima(model: MixtureModel, points: Floats) -> Floats:
-    """l(x v y) for all pairs of points. On a grid most maxima recur, and are evaluated once."""
+def _maximum(x: Floats, y: Floats, smoothing: float) -> Floats:
+    """Return E[max(X, Y)] for independent normal X and Y, as `stdf_covariance` describes them.
+
+    It is max(x, y) + s (phi(z) - z Phi(-z)), where s^2 is the variance of X - Y, and z is
+    |x - y| / s.
+    """
+    if not smoothing:
+        return np.maximum(x, y)
+    spread = np.sqrt(smoothing * (x + y))
+    z = np.abs(x - y) / np.where(spread > 0, spread, 1)
+    density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+    excess = spread * (density - z * special.ndtr(-z))
+    # Rounding lets distant coordinates give exactly their maximum, so that more maxima recur.
+    return np.maximum(x, y) + excess.round(6)
+
+
+def _stdf_of_maxima(model: MixtureModel, points: Floats, smoothing: float) -> Floats:
+    """Return the matrix of l(x v y) for all pairs of points.
+
+    On a grid most maxima recur, and each is evaluated once. They are told apart by a sum of random
+    64-bit words, one for each variable and value.
+    """
     first, second = np.triu_indices(len(points))
     rng = np.random.default_rng(0)
     keys = np.zeros(len(first), np.uint64)
     for column in points.T:
-        levels, codes = np.unique(column, return_inverse=True)
-        hashes = rng.integers(2**64, size=len(levels), dtype=np.uint64)
-        keys += hashes[np.maximum(codes[first], codes[second])]
-    _, distinct, which = np.unique(keys, return_index=True, return_inverse=True)
-    chunks = np.array_split(distinct, -(-len(distinct) // CHUNK))
-    found = [_stdf(model, np.maximum(points[first[x]], points[second[x]])) for x in chunks]
+        values, codes = np.unique(column, return_inverse=True)
+        table = _maximum(values[:, None], values, smoothing)
+        maxima, indices = np.unique(table, return_inverse=True)
+        words = rng.integers(2**64, size=len(maxima), dtype=np.uint64)
+        keys += words[indices].reshape(table.shape)[codes[first], codes[second]]
+    _, distinct, index_of_pair = np.unique(keys, return_index=True, return_inverse=True)
+
+    stdf = []
+    for pairs in np.array_split(distinct, math.ceil(len(distinct) / POINTS_PER_PASS)):
+        stdf.append(_stdf(model, _maximum(points[first[pairs]], points[second[pairs]], smoothing)))
     matrix = np.empty((len(points), len(points)))
-    matrix[first, second] = matrix[second, first] = np.concatenate(found)[which]
+    matrix[first, second] = np.concatenate(stdf)[index_of_pair]
+    matrix[second, first] = matrix[first, second]
     return matrix
 
 
 def _partial_derivatives(model: MixtureModel, grid: Grid) -> Floats:
-    """One for each non-zero entry of the grid."""
+    """Return l_j(x) for each non-zero entry x_j of the grid, by central differences."""
+    step = DIFFERENCE_STEP * grid.values
+    above, below = stdf_on_either_side(model, grid, step)
+    return (above - below) / (2 * step)
+
+
+def stdf_on_either_side(model: MixtureModel, grid: Grid, steps: Floats) -> list[Floats]:
+    """Return l(x + h e_j) and l(x - h e_j) for each entry x_j of the grid and its step h."""
     points = grid.dense()[grid.owners]
-    steps = np.zeros(points.shape)
-    steps[np.arange(len(points)), grid.variables] = STEP * grid.values
-    above, below = np.split(_stdf(model, np.vstack([points + steps, points - steps])), 2)
-    return (above - below) / (2 * STEP * grid.values)
+    moves = np.zeros(points.shape)
+    moves[np.arange(len(points)), grid.variables] = steps
+    return np.split(_stdf(model, np.vstack([points + moves, points - moves])), 2)

@@ -1,4 +1,4 @@
-"""Standard errors, intervals and a test of fit for a result."""
+"""Standard errors, intervals and a test of fit for given directions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,15 +10,15 @@ from scipy import special
 from mixdirpy._utils.checks import Floats, check_choice, check_number
 from mixdirpy._utils.messages import joined, spelt
 from mixdirpy._utils.names import direction_text, listing
-from mixdirpy.empirical.grid import Grid
-from mixdirpy.errors import InputError, ReliabilityWarning, warn
-from mixdirpy.estimation.inference.covariance import USE_STABILITY, check_points
-from mixdirpy.estimation.inference.linearised import RIDGE, WEIGHTS, Linearised
+from mixdirpy.errors import ReliabilityWarning, warn
+from mixdirpy.estimation.inference.bias import unbiased_fit
+from mixdirpy.estimation.inference.conditions import check_conditions
+from mixdirpy.estimation.inference.covariance import stdf_covariance
+from mixdirpy.estimation.inference.linearised import WEIGHTS, Linearised
 from mixdirpy.estimation.inference.parameters import Parameters
-from mixdirpy.estimation.inference.residual_tests import DirectionTest, FitTest, Residuals
+from mixdirpy.estimation.inference.residual_tests import SIGNIFICANCE, DirectionTest, Residuals
 from mixdirpy.estimation.support import support_grid
 from mixdirpy.models.base import Direction, MixtureModel
-from mixdirpy.preprocessing.events.dependence import CLUSTERED
 from mixdirpy.records.record import Record
 from mixdirpy.text.facts import describe_model
 from mixdirpy.text.plain import hanging, table_text
@@ -31,21 +31,24 @@ class Inference:
     Attributes
     ----------
     estimates : Series
-        By parameter: alpha or gamma, the entries of A that are neither 0 nor 1, and the weights.
+        The estimates of alpha or gamma, of the entries of A that are neither 0 nor 1, and of the
+        weights. They differ from the result's model if the weights are "optimal", or if the
+        estimator of the stdf is "empirical" or "beta", whose bias is taken out first.
     covariance : DataFrame
-        Singular, since rows of A and the weights sum to 1. NaN where a parameter is not identified.
+        It is singular, since the rows of A and the weights sum to 1. It is NaN where a parameter is
+        not identified.
     p_value : float
-        Of the test of fit; NaN unless the fit came from `fit_support`. It joins a chi-squared test
-        with the `direction_test` of each group of up to three variables, by Bonferroni's rule.
+        The p-value of the test of fit. That joins a chi-squared test with the `direction_test` of
+        each group of up to three variables, by Bonferroni's rule.
     statistic, degrees_of_freedom, chi_squared_p_value
-        Of the chi-squared test alone.
+        These describe the chi-squared test alone.
     missing_direction : tuple or None
         The group that the residuals point to most, if its test rejects the model at 5%.
     level : float
         The confidence level of the intervals.
     weights : {"identity", "optimal"}
     cautions : tuple of str
-        Each reason why the theory may not hold here.
+        What the user should know about parameters that are at a bound or not identified.
 
     Examples
     --------
@@ -66,30 +69,32 @@ class Inference:
     weights: str
     cautions: tuple[str, ...]
     _heading: str
-    # The upper end of each parameter's range. All start at 0.
-    _ends: Floats
+    # Each parameter lies between 0 and this.
+    _upper_limits: Floats
 
     @property
     def standard_errors(self) -> pd.Series:
+        """The standard error of each estimate."""
         errors = np.sqrt(np.maximum(np.diag(self.covariance), 0))
         return pd.Series(errors, self.estimates.index, name="standard_error")
 
     def to_frame(self) -> pd.DataFrame:
-        """By parameter: the `estimate`, its `standard_error`, and the interval `low` to `high`.
+        """Tabulate each `estimate`, its `standard_error`, and its interval from `low` to `high`.
 
-        The interval of a gamma is symmetric in its root, in which the stdf is nearly linear.
+        The interval of a gamma is symmetric in its square root, in which the stdf is nearly linear.
         """
         estimates = self.estimates.to_numpy()
-        reach = special.ndtri((1 + self.level) / 2) * self.standard_errors.to_numpy()
-        ends = estimates + np.outer([-1, 1], reach)
+        z = special.ndtri((1 + self.level) / 2)
+        deviations = np.outer([-z, z], self.standard_errors)
         roots = np.sqrt(estimates)
-        squares = np.maximum(roots + np.outer([-1, 1], reach / (2 * roots)), 0) ** 2
-        low, high = np.clip(np.where(np.isinf(self._ends), squares, ends), 0, self._ends)
+        through_root = np.maximum(roots + deviations / (2 * roots), 0) ** 2
+        ends = np.where(np.isinf(self._upper_limits), through_root, estimates + deviations)
+        low, high = np.clip(ends, 0, self._upper_limits)
         frame = pd.concat([self.estimates, self.standard_errors], axis=1)
         return frame.assign(low=low, high=high)
 
     def table(self) -> tuple[list[str], list[list[str]]]:
-        """The header and the rows of the summary's table, as text."""
+        """Return the header and the rows of the summary's table, as text."""
         rows = [
             [f"{value:.3f}", f"{error:.3f}", f"{low:.3f} to {high:.3f}", name]
             if error >= 0
@@ -99,10 +104,10 @@ class Inference:
         return ["estimate", "std. error", f"{100 * self.level:g}% interval", "parameter"], rows
 
     def verdict(self) -> str:
-        """The test of fit, in a sentence."""
+        """State the test of fit in a sentence."""
         if np.isnan(self.p_value):
-            return "There is no test of fit for this result."
-        outcome = "is rejected" if self.p_value < 0.05 else "is not rejected"
+            return "There is no test of fit, since the parameters leave no degree of freedom."
+        outcome = "is rejected" if self.p_value < SIGNIFICANCE else "is not rejected"
         text = (
             f"Test of fit: p = {self.p_value:.2g}, so the model {outcome} at 5%. Chi-squared is"
             f" {self.statistic:.1f} on {self.degrees_of_freedom} degrees of freedom."
@@ -114,7 +119,7 @@ class Inference:
         return text
 
     def summary(self) -> str:
-        """The estimates and their intervals, the test of fit, and any cautions."""
+        """Return the estimates and their intervals, the test of fit, and any cautions."""
         parts = [hanging("", self._heading), table_text(self.table()), hanging("", self.verdict())]
         cautions = [hanging("Caution: ", spelt(caution)) for caution in self.cautions]
         return joined("\n\n", parts + cautions)
@@ -123,94 +128,83 @@ class Inference:
         return self.summary()
 
 
-def linearise(record: Record) -> tuple[Linearised, Floats | None, float]:
-    """The estimator at a record's model, the estimated stdf if that was kept, and its k."""
-    if record.k is None or record.n is None:
-        raise InputError("this result does not record n and k, so it has no standard errors")
-    model = record.model
-    grid = support_grid(model.A, record.empirical_chi)
-    if record.points is not None:
-        grid = Grid.from_points(record.points)
-    check_points(max(grid.q, record.settings["n_points"] if record.method == "support" else 0))
-    linear = Linearised.at_model(Parameters(model, grid), record.k / record.n)
-    # With gaps, a point rests on the rows that all its variables share.
-    shares = np.array(record.settings.get("rows_present", [record.n])) / record.n
-    return linear, record.stdf, record.k * shares.mean() ** 2
-
-
-def estimates_of(model: MixtureModel) -> pd.Series:
-    """`Inference.estimates` alone, which needs no covariance."""
-    parameters = Parameters(model, support_grid(model.A, None))
-    return pd.Series(parameters.reported(parameters.start), parameters.names, name="estimate")
-
-
 def infer(record: Record, weights: str, level: float) -> Inference:
-    """See `Result.inference`."""
+    """Compute `Result.inference`, by the delta method from the covariance of the parameters."""
     check_choice("weights", weights, WEIGHTS)
     level = check_number("level", level, 0, 1, "()")
-    if not record.converged:
-        raise InputError("the fit did not converge, so it has no standard errors")
-    linear, observed, k = linearise(record)
+    fit = _linearise(record)
     if weights == "optimal":
-        if observed is None:
-            raise InputError("optimal weights refit the model, which needs a result of fit_support")
-        linear = linear.optimally_weighted(RIDGE / np.sqrt(k), observed)
-    parameters = linear.parameters
+        fit = fit.optimally_weighted()
+    parameters = fit.parameters
     names = pd.Index(parameters.names, name="parameter")
-    slopes = parameters.reported_slopes(linear.vector)
-    unknown = linear.unidentified(slopes)
-    covariance = slopes @ linear.covariance @ slopes.T / k
-    covariance[unknown] = covariance[:, unknown] = np.nan
-    cautions = doubts(record, linear)
-    if unknown.any():
-        cautions.append(f"the points do not identify {listing(list(names[unknown]), 4)}")
+
+    gradients = parameters.reported_jacobian(fit.vector)
+    covariance = gradients @ fit.covariance @ gradients.T
+    unidentified = fit.unidentified(gradients)
+    covariance[unidentified, :] = np.nan
+    covariance[:, unidentified] = np.nan
+
+    cautions = _boundary_cautions(fit)
+    if unidentified.any():
+        cautions.append(f"the points do not identify {listing(list(names[unidentified]), 4)}")
     for caution in cautions:
         warn(caution, ReliabilityWarning)
-    ends = np.ones(len(names))
-    ends[: len(parameters.dependence_names)] = record.model.dependence_range[1]
+
+    upper_limits = np.ones(len(names))
+    upper_limits[: len(parameters.dependence_names)] = record.model.dependence_range[1]
     return Inference(
-        pd.Series(parameters.reported(linear.vector), names, name="estimate"),
+        pd.Series(parameters.reported(fit.vector), names, name="estimate"),
         pd.DataFrame(covariance, names, names),
-        *(FitTest() if observed is None else Residuals(linear, observed, k).test_of_fit()),
+        *Residuals(fit).goodness_of_fit(),
         level,
         weights,
         tuple(cautions),
-        f"Asymptotic inference for the {describe_model(record.model).split(',')[0]} model: n ="
-        f" {record.n:,}, k = {record.k:,}, {parameters.grid.q:,} points, {weights} weights",
-        ends,
+        _heading(record, parameters.grid.q, weights),
+        upper_limits,
     )
 
 
 def score_test(null: Record, group: Sequence[int]) -> DirectionTest:
-    """See `direction_test`. `null` is a fit of given directions, and `group` holds positions."""
-    if not null.converged:
-        raise InputError("the fit without the group did not converge, so there is no test")
-    linear, observed, k = linearise(null)
-    assert observed is not None
-    for caution in doubts(null, linear):
+    """Compute `direction_test`, from the fit without the group and the group's positions."""
+    fit = _linearise(null)
+    for caution in _boundary_cautions(fit):
         warn(caution, ReliabilityWarning)
-    return Residuals(linear, observed, k).direction_test(group)
+    return Residuals(fit).direction_test(group)
 
 
-def doubts(record: Record, linear: Linearised) -> list[str]:
-    """The conditions of the theory that this fit does not meet."""
-    found: list[str] = []
-    if record.method != "support":
-        found.append(
-            "the directions were selected on the same rows, so the intervals are too narrow and"
-            " the estimates may be biased; fit them to other rows with fit_support, or use "
-            + USE_STABILITY
-        )
-    if bounded := linear.parameters.at_bounds(linear.vector):
-        found.append(
-            f"the estimate is at a bound for {listing(bounded, 4)}, where it is not normal; a"
-            " smaller model may do, which direction_test can tell"
-        )
-    if any(CLUSTERED in note for note in record.notes):
-        found.append(
-            "the extremes show serial dependence, and the theory takes the rows as independent;"
-            " decluster or filter them, or use " + USE_STABILITY + " in blocks"
-        )
-    if "rows_present" in record.settings:
-        found.append("values are missing, so the errors are those of a smaller k, and are rough")
-    return found
+def estimates_of(model: MixtureModel) -> pd.Series:
+    """Return a model's parameters under the names of `Inference.estimates`."""
+    parameters = Parameters(model, support_grid(model.A, None))
+    return pd.Series(parameters.reported(parameters.start), parameters.names, name="estimate")
+
+
+def _linearise(record: Record) -> Linearised:
+    """Return the unweighted fit to unbiased estimates of the stdf, or refuse the record."""
+    check_conditions(record)
+    assert record.k and record.n
+    model, grid, stdf, smoothing = unbiased_fit(record)
+    parameters = Parameters(model, grid)
+    sigma = stdf_covariance(model, grid, record.k / record.n, smoothing=smoothing)
+    return Linearised(parameters, parameters.start, stdf, record.k, sigma)
+
+
+def _boundary_cautions(fit: Linearised) -> list[str]:
+    at_bounds = fit.parameters.at_bounds(fit.vector)
+    if not at_bounds:
+        return []
+    return [
+        f"the estimate is at a bound for {listing(at_bounds, 4)}, where it is not normal and its"
+        " interval is wider than needed; a smaller model may do, which direction_test can tell"
+    ]
+
+
+def _heading(record: Record, point_count: int, weights: str) -> str:
+    family = describe_model(record.model).split(",")[0]
+    heading = (
+        f"Asymptotic inference for the {family} model: n = {record.n:,}, k = {record.k:,},"
+        f" {point_count:,} points, {weights} weights"
+    )
+    estimator = record.settings["estimator"]
+    if estimator != "finite-level":
+        heading += f". The model was fitted again, without the bias of the {estimator} stdf."
+    return heading

@@ -1,78 +1,86 @@
-"""The weighted least-squares estimator near its solution, where it is linear in the errors."""
+"""The weighted least-squares estimator near its solution, where it is linear in the errors.
 
-from dataclasses import dataclass
+With J the Jacobian of the stdf on the grid and Omega the weight matrix, errors e in the estimated
+stdf move the parameters by H e, where H = (J' Omega J)^-1 J' Omega. If Sigma is the covariance of
+e, that of the parameters is H Sigma H' (Einmahl, Kiriliouk and Segers, 2018).
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-import scipy
+from numpy.typing import NDArray
 from scipy import linalg
 
 from mixdirpy._utils.checks import Floats
-from mixdirpy.estimation.inference.covariance import stdf_covariance
 from mixdirpy.estimation.inference.parameters import Parameters
 
 WEIGHTS = ("identity", "optimal")
-# The covariance is nearly singular, and counts of k extremes have noise that it leaves out. So the
-# optimal weights add RIDGE / sqrt(k) to its diagonal.
+# Sigma is nearly singular, and counts of k extremes have noise that it leaves out. So the optimal
+# weights add RIDGE / sqrt(k) to its diagonal.
 RIDGE = 0.3
-# Parameters are not identified if their information has a smaller eigenvalue, relatively.
-LEAST_INFORMATION = 1e-10
+# An eigenvalue of Sigma or of J' Omega J counts as zero if it is below this share of the largest.
+RANK_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
-    """`sigma` is k times the covariance of the stdf's estimates. `root` whitens the residuals.
+    """A least-squares fit, with what is needed for its covariance.
 
-    The weight matrix is root' root, and None stands for the identity.
+    Attributes
+    ----------
+    parameters : Parameters
+    vector : ndarray
+        The estimate of the parameters.
+    observed : ndarray of shape (q,)
+        The estimates of the stdf to which they were fitted.
+    k : int
+        The number of extremes behind those estimates.
+    sigma : ndarray of shape (q, q)
+        k times the covariance of those estimates.
+    weight_root : ndarray, optional
+        A matrix R such that Omega = R' R. None stands for the identity.
     """
 
     parameters: Parameters
     vector: Floats
+    observed: Floats
+    k: int
     sigma: Floats
-    root: Floats | None = None
+    weight_root: Floats | None = None
 
-    @classmethod
-    def at_model(cls, parameters: Parameters, tail_fraction: float) -> Self:
-        sigma = stdf_covariance(parameters.model, parameters.grid, tail_fraction)
-        return cls(parameters, parameters.start, sigma)
-
-    def optimally_weighted(self, ridge: float, observed: Floats | None = None) -> Self:
-        """With the inverse of the covariance as weights; refitted if estimates are given."""
-        values, vectors = linalg.eigh(self.sigma)
-        kept = values + ridge > LEAST_INFORMATION * values[-1]
-        root = (vectors[:, kept] / np.sqrt(values[kept] + ridge)).T
-        vector = self.vector
-        if observed is not None and len(vector):
-            parameters = self.parameters
-            vector = scipy.optimize.least_squares(
-                lambda x: root @ (parameters.stdf(x) - observed),
-                np.clip(vector, *parameters.bounds),
-                lambda x: root @ parameters.jacobian(x),
-                parameters.bounds,
-            ).x
-        return type(self)(self.parameters, vector, self.sigma, root)
+    def optimally_weighted(self) -> Self:
+        """Fit again, with the inverse of Sigma as the weight matrix."""
+        eigenvalues, eigenvectors = linalg.eigh(self.sigma)
+        variances = eigenvalues + RIDGE / np.sqrt(self.k)
+        positive = variances > RANK_TOLERANCE * eigenvalues[-1]
+        weight_root = (eigenvectors[:, positive] / np.sqrt(variances[positive])).T
+        vector = self.parameters.least_squares(self.observed, weight_root)
+        return replace(self, vector=vector, weight_root=weight_root)
 
     @cached_property
     def jacobian(self) -> Floats:
+        """Return J, of shape (q, p)."""
         return self.parameters.jacobian(self.vector)
 
     @cached_property
-    def _weighted(self) -> Floats:
-        return self.jacobian if self.root is None else self.root @ self.jacobian
-
-    @cached_property
     def influence(self) -> Floats:
-        """What an error at each point adds to each parameter, of shape (p, q)."""
-        inverse = np.linalg.pinv(self._weighted, np.sqrt(LEAST_INFORMATION))
-        return np.asarray(inverse if self.root is None else inverse @ self.root)
+        """Return H, of shape (p, q): what an error at each point adds to each parameter."""
+        cutoff = np.sqrt(RANK_TOLERANCE)
+        if self.weight_root is None:
+            return np.linalg.pinv(self.jacobian, cutoff)
+        return np.linalg.pinv(self.weight_root @ self.jacobian, cutoff) @ self.weight_root
 
     @property
     def covariance(self) -> Floats:
-        """k times that of the parameters."""
-        return self.influence @ self.sigma @ self.influence.T
+        """Return the covariance of the parameters, H Sigma H' / k."""
+        return self.influence @ self.sigma @ self.influence.T / self.k
 
-    def unidentified(self, slopes: Floats) -> np.ndarray:
-        """Which quantities with these slopes can move while the stdf on the grid does not."""
-        unseen = slopes - slopes @ self.influence @ self.jacobian
-        return np.asarray(np.abs(unseen).max(axis=1, initial=0) > 1e-3)
+    def unidentified(self, gradients: Floats) -> NDArray[np.bool_]:
+        """Mark the quantities that can change while the stdf on the grid does not.
+
+        `gradients` has a row for each quantity, with its derivatives in the parameters.
+        """
+        in_null_space = gradients - gradients @ self.influence @ self.jacobian
+        return np.asarray(np.abs(in_null_space).max(axis=1, initial=0) > 1e-3)

@@ -1,9 +1,9 @@
 """Tests on the residuals of a fit: of the model as a whole, and of one more direction.
 
-That a group is no direction puts its column at zero, which is the edge of the parameter space, and
-leaves the column's shape unidentified. A score test needs neither. It fixes the shape, and asks
-whether the residuals lean the way that a little of this column would move the stdf. Its statistic
-is standard normal under the null, and only a positive value speaks for the direction.
+If a group is no direction, its column of A is zero. That is on the boundary of the parameter
+space, and leaves the column's shape unidentified. A score test is valid there. It fixes the shape,
+and asks whether the residuals lean the way that a little of this column would move the stdf. Its
+statistic is standard normal under the null, and only a positive value speaks for the direction.
 """
 
 import itertools
@@ -13,30 +13,31 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from mixdirpy._utils.checks import Floats
 from mixdirpy.estimation.inference.linearised import Linearised
 from mixdirpy.models.base import Direction
 
-# Counts of k extremes have noise that the theory leaves out. It would swamp the eigenvectors of the
-# residuals' covariance whose variance is below LEAST_VARIANCE / sqrt(k), so those are left out.
-LEAST_VARIANCE = 0.5
+# The test of fit reports its outcome at this level.
+SIGNIFICANCE = 0.05
+# Counts of k extremes have noise that the theory leaves out. It would swamp the principal
+# components of the residuals whose variance is below MIN_VARIANCE / sqrt(k), so those are dropped.
+MIN_VARIANCE = 0.5
 # That noise is skewed, so a one-sided test adds EXTRA_VARIANCE / sqrt(k) for it at each point.
 EXTRA_VARIANCE = 0.15
-# The share of each of its variables that a new column is given.
-SHARE = 0.05
-# The test of fit tries the groups of up to three variables, the smallest first, up to this many.
-MOST_GROUPS = 200
+# A new column has this entry for each of its variables: small enough to act as a derivative.
+NEW_COLUMN_ENTRY = 0.05
+# The test of fit tries no more groups than this, since each costs time and Bonferroni's power.
+MAX_TESTED_GROUPS = 200
 
 
 class DirectionTest(NamedTuple):
-    """A standard normal statistic, and its one-sided p-value."""
+    """The outcome of a score test: a standard normal statistic, and its one-sided p-value."""
 
     statistic: float
     p_value: float
 
 
-class FitTest(NamedTuple):
-    """`p_value` joins the chi-squared test with the score tests of small groups, by Bonferroni."""
+class GoodnessOfFit(NamedTuple):
+    """The outcome of the test of fit. `Inference` describes the fields."""
 
     statistic: float = np.nan
     degrees_of_freedom: int = 0
@@ -46,49 +47,67 @@ class FitTest(NamedTuple):
 
 
 class Residuals:
-    """The residuals in coordinates in which they are independent and standard normal."""
+    """The residuals of a fit, in coordinates in which they are independent and standard normal.
 
-    def __init__(self, linear: Linearised, observed: Floats, k: float) -> None:
-        self.parameters = linear.parameters
-        self.vector = linear.vector
-        self.fitted = self.parameters.stdf(linear.vector)
-        left = np.eye(len(observed)) - linear.jacobian @ linear.influence
-        variances, vectors = linalg.eigh(left @ linear.sigma @ left.T)
-        kept = variances > LEAST_VARIANCE / np.sqrt(k)
-        self.whitening = (vectors[:, kept] / np.sqrt(variances[kept])).T @ left
-        self.noise = EXTRA_VARIANCE / np.sqrt(k)
-        self.values = np.sqrt(k) * self.whitening @ (observed - self.fitted)
+    Errors e in the estimated stdf leave the residuals P e, where P = I - J H in the notation of
+    linearised.py. The coordinates are the principal components of P Sigma P'.
+    """
+
+    def __init__(self, fit: Linearised) -> None:
+        self.fit = fit
+        self.fitted = fit.parameters.stdf(fit.vector)
+        projection = np.eye(len(fit.observed)) - fit.jacobian @ fit.influence
+        variances, components = linalg.eigh(projection @ fit.sigma @ projection.T)
+        large = variances > MIN_VARIANCE / np.sqrt(fit.k)
+        self.whitening = (components[:, large] / np.sqrt(variances[large])).T @ projection
+        self.standardised = np.sqrt(fit.k) * self.whitening @ (fit.observed - self.fitted)
 
     def direction_test(self, group: Sequence[int]) -> DirectionTest:
-        """`group` holds positions."""
-        model = self.parameters.model
-        A, theta = self.parameters.unpack(self.vector)
-        column = SHARE * np.isin(np.arange(model.d), group)[:, None]
-        if len(theta) > 1 or not self.parameters.dependence_names:
-            # The fit says nothing of the new column's own parameter.
+        """Test whether the variables at these positions form one more direction."""
+        parameters = self.fit.parameters
+        model = parameters.model
+        A, theta = parameters.unpack(self.fit.vector)
+        column = NEW_COLUMN_ENTRY * np.isin(np.arange(model.d), group)[:, None]
+        if len(theta) > 1 or not parameters.dependence_names:
+            # The fit says nothing of the new column's own dependence parameter.
             theta = np.resize(theta, (model.r + 1, theta.shape[1]))
             theta[-1] = model.theta_start
-        wider = model.evaluate(self.parameters.grid, np.hstack([A * (1 - column), column]), theta)
-        move = self.whitening @ (wider - self.fitted)
-        variance = move @ move + self.noise * np.square(move @ self.whitening).sum()
-        statistic = float(move @ self.values / np.sqrt(variance + 1e-300))
+        alternative = model.evaluate(parameters.grid, np.hstack([A * (1 - column), column]), theta)
+        shift = self.whitening @ (alternative - self.fitted)
+        extra = EXTRA_VARIANCE / np.sqrt(self.fit.k) * np.square(shift @ self.whitening).sum()
+        statistic = float(shift @ self.standardised / np.sqrt(shift @ shift + extra + 1e-300))
         return DirectionTest(statistic, float(special.ndtr(-statistic)))
 
-    def test_of_fit(self) -> FitTest:
-        """The chi-squared test alone has little power against a light direction of one variable."""
-        if not len(self.values):
-            return FitTest()
-        model = self.parameters.model
-        statistic = float(self.values @ self.values)
-        overall = float(special.chdtrc(len(self.values), statistic))
-        known = {tuple(signature.tolist()) for signature in model.signatures}
-        small = (one for size in (1, 2, 3) for one in itertools.combinations(range(model.d), size))
-        groups = list(itertools.islice((one for one in small if one not in known), MOST_GROUPS))
+    def goodness_of_fit(self) -> GoodnessOfFit:
+        """Join the chi-squared test with the score tests of small groups, by Bonferroni's rule.
+
+        The chi-squared test alone has little power against a light direction of one variable.
+        """
+        df = len(self.standardised)
+        if not df:
+            return GoodnessOfFit()
+        statistic = float(self.standardised @ self.standardised)
+        chi_squared_p = float(special.chdtrc(df, statistic))
+        groups = self._untried_groups()
         if not groups:
-            return FitTest(statistic, len(self.values), overall, None, overall)
-        least, group = min((self.direction_test(one).p_value, one) for one in groups)
-        least *= len(groups)
-        missing = tuple(model.labels[j] for j in group) if 2 * least < 0.05 else None
-        return FitTest(
-            statistic, len(self.values), overall, missing, min(2 * overall, 2 * least, 1)
+            return GoodnessOfFit(statistic, df, chi_squared_p, None, chi_squared_p)
+
+        # Each of the two parts of the test gets half of the level.
+        smallest_p, group = min((self.direction_test(group).p_value, group) for group in groups)
+        score_p = 2 * len(groups) * smallest_p
+        labels = self.fit.parameters.model.labels
+        missing = tuple(labels[j] for j in group) if score_p < SIGNIFICANCE else None
+        p_value = min(2 * chi_squared_p, score_p, 1)
+        return GoodnessOfFit(statistic, df, chi_squared_p, missing, p_value)
+
+    def _untried_groups(self) -> list[tuple[int, ...]]:
+        """List the groups of up to three variables that are no direction, the smallest first."""
+        model = self.fit.parameters.model
+        directions = {tuple(signature.tolist()) for signature in model.signatures}
+        groups = (
+            group
+            for size in (1, 2, 3)
+            for group in itertools.combinations(range(model.d), size)
+            if group not in directions
         )
+        return list(itertools.islice(groups, MAX_TESTED_GROUPS))

@@ -9,6 +9,7 @@ from scipy import stats
 
 import mixdirpy as md
 from mixdirpy.cli import main
+from mixdirpy.estimation.inference.bias import unbiased_fit
 
 A = np.array([[1, 0], [0.6, 0.4], [0, 1]])
 MODEL = md.MixtureLogistic(A, 0.35, labels=list("abc"))
@@ -53,15 +54,31 @@ def test_the_covariance_is_that_of_simulated_estimates_even_for_independent_pair
     np.testing.assert_allclose(400 * np.var(found, axis=0), np.diag(expected), rtol=0.25)
 
 
-@pytest.mark.parametrize("weights", ["identity", "optimal"])
-def test_errors_are_the_spread_over_samples_and_the_test_has_its_size(weights):
-    fits = [md.fit_support(sample(seed=seed), DIRECTIONS, 200) for seed in range(60)]
+@pytest.mark.parametrize(
+    ("estimator", "weights"),
+    [("finite-level", "identity"), ("empirical", "optimal"), ("beta", "identity")],
+)
+def test_errors_are_the_spread_over_samples_and_the_test_has_its_size(estimator, weights):
+    samples = [sample(n=4000, seed=seed) for seed in range(50)]
+    fits = [md.fit_support(data, DIRECTIONS, 200, estimator=estimator) for data in samples]
     runs = [one.inference(weights) for one in fits]
     estimates = pd.DataFrame([run.estimates for run in runs])
     errors = pd.DataFrame([run.standard_errors for run in runs])
     assert errors.mean().to_numpy() == pytest.approx(estimates.std()[errors.columns], rel=0.25)
-    assert estimates["alpha"].mean() == pytest.approx(0.35, abs=0.015)
+    assert estimates["alpha"].mean() == pytest.approx(0.35, abs=0.01)
     assert np.mean([run.p_value < 0.05 for run in runs]) <= 0.1
+    per_degree = [run.statistic / run.degrees_of_freedom for run in runs]
+    assert np.mean(per_degree) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("convention", ["strict", "tailDepFun"])
+def test_the_empirical_stdf_without_its_bias_is_the_finite_level_one(convention):
+    data = sample(n=1000)
+    points = md.make_grid(3, [0.25, 1, 1.6])  # k x is 10.5, 42 and 67.2
+    options = {"points": points, "convention": convention, "estimator": "empirical"}
+    unbiased = unbiased_fit(md.fit_support(data, DIRECTIONS, 42, **options))
+    expected = md.empirical_stdf(data, unbiased.grid.dense(), 42, estimator="finite-level")
+    np.testing.assert_allclose(unbiased.stdf, expected)
 
 
 def test_the_table_and_the_test_are_consistent(fit):
@@ -85,20 +102,69 @@ def test_a_missing_direction_is_noticed_and_named():
 
 
 def test_the_direction_test_has_its_size_on_the_boundary():
-    tests = [md.direction_test(sample(seed=seed), DIRECTIONS, "a", 200) for seed in range(60)]
+    samples = [sample(n=4000, seed=seed) for seed in range(60)]
+    tests = [md.direction_test(x, DIRECTIONS, "a", 200, estimator="empirical") for x in samples]
     statistics = [test.statistic for test in tests]
     assert abs(np.mean(statistics)) < 0.4 and 0.7 < np.std(statistics) < 1.2
 
 
-def test_it_says_when_the_theory_does_not_hold():
-    with pytest.warns(md.ReliabilityWarning, match="selected on the same rows"):
-        assert np.isnan(md.detect(sample()).inference().p_value)
-    with pytest.warns(md.ReliabilityWarning, match="at a bound for 'alpha'"):
-        md.fit_support(sample(md.MaxLinear([[1], [1]])), [(0, 1)], 200).inference()
+def is_right(inference):
+    alpha = inference.to_frame().loc["alpha"]
+    return abs(alpha["estimate"] - 0.35) < 3 * alpha["standard_error"] and inference.p_value > 0.01
+
+
+def test_an_estimate_at_a_bound_comes_with_a_caution_and_an_interval_that_reaches_it():
+    with pytest.warns(md.ReliabilityWarning, match=r"at a bound for 'A\["):
+        table = md.fit_support(sample(), [*DIRECTIONS, ("a", "c"), "a", "c"]).inference().to_frame()
+    assert table.loc["weight[a, c]", "low"] == 0 < table.loc["weight[a, c]", "high"]
+
+
+def test_the_bias_corrected_estimator_is_refused(fit):
+    refusal = pytest.raises(md.InputError, match="fit again with estimator='finite-level'")
+    with refusal:
+        md.fit_support(sample(), DIRECTIONS, 200, estimator="bias-corrected").inference()
+    with refusal:
+        md.direction_test(sample(), DIRECTIONS, "a", 200, estimator="bias-corrected")
+    assert is_right(fit.inference())
+
+
+def test_selected_directions_are_refused_and_can_be_fitted_to_other_rows():
+    data = sample()
+    for result in (md.fit(data[:4000], 2, 0.05, 200), md.detect(data[:4000])):
+        with pytest.raises(md.InputError, match=r"selected on the same rows.*fit_support"):
+            result.inference()
+    assert is_right(md.fit_support(data[4000:], result.directions).inference())
+
+
+def test_clustered_extremes_are_refused_and_blocks_serve_instead():
+    days = np.log(sample(n=24_000)).rolling(3).max().dropna()
     with pytest.warns(md.ReliabilityWarning, match="come in clusters"):
-        serial = md.fit_support(sample().rolling(3).max().dropna(), DIRECTIONS, 200)
-    with pytest.warns(md.ReliabilityWarning, match="serial dependence"):
-        serial.inference()
+        result = md.fit_support(days, DIRECTIONS)
+    with pytest.raises(md.InputError, match=r"serial dependence.*block=30.*maxima of blocks"):
+        result.inference()
+    resamples = md.stability(days, result=result, block=30, n_resamples=20, reselect=False)
+    assert resamples.dependence_interval[0] < 0.35 < resamples.dependence_interval[1]
+    maxima = days.groupby(np.arange(len(days)) // 30).max()
+    assert is_right(md.fit_support(maxima, DIRECTIONS).inference())
+
+
+def test_a_few_missing_values_are_allowed_and_many_are_refused():
+    data = sample()
+    data.iloc[:160, 0] = np.nan
+    assert is_right(md.fit_support(data, DIRECTIONS, 200).inference())
+    data.iloc[:2000, 0] = np.nan
+    with pytest.raises(md.InputError, match=r"2,000 values are missing.*dropna"):
+        md.fit_support(data, DIRECTIONS, 200).inference()
+    assert is_right(md.fit_support(data.dropna(), DIRECTIONS, 200).inference())
+
+
+@pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
+def test_a_column_with_many_ties_and_a_k_that_counts_every_row_are_refused():
+    data = sample(n=1000)
+    with pytest.raises(md.InputError, match="continuous, but column 'c' has so many ties"):
+        md.fit_support(data.assign(c=data["c"] > 3), DIRECTIONS, 50).inference()
+    with pytest.raises(md.InputError, match="counts all 1,000 rows as extreme"):
+        md.fit_support(data, DIRECTIONS, 700, estimator="empirical").inference()
 
 
 def test_a_parameter_that_the_points_cannot_tell_has_no_error():
