@@ -145,7 +145,7 @@ cdef const md_path *active_path = md_available_path(0)
 
 
 def available_paths():
-    """The instruction sets that this processor can run, fastest first."""
+    """List the instruction sets that this processor can run, fastest first."""
     names = []
     while md_available_path(len(names)) != NULL:
         names.append(md_available_path(len(names)).name.decode())

@@ -9,10 +9,10 @@ cdef inline double squared_distance(const double *x, const double *y, int d) noe
 
 
 def kmeans(const double[:, ::1] points, const double[:, ::1] uniforms):
-    """The best of several runs of k-means++ and Lloyd's iteration.
+    """Keep the best of several runs of k-means++ and Lloyd's iteration.
 
-    `uniforms` has one row a run and one column a cluster. Returns the (clusters, d) sums of the
-    points of each cluster.
+    `uniforms` has a row for each run and a column for each cluster. The result, of shape
+    (clusters, d), is the sum of the points of each cluster.
     """
     cdef int n = points.shape[0], d = points.shape[1], r = uniforms.shape[1]
     cdef int run, i, j, s, nearest, _
@@ -23,26 +23,26 @@ def kmeans(const double[:, ::1] points, const double[:, ::1] uniforms):
     cdef Arena arena = Arena()
     cdef double *centres = arena.doubles(r * d)
     cdef double *sums = arena.doubles(r * d)
-    cdef double *gaps = arena.doubles(n)
+    cdef double *distances = arena.doubles(n)
     cdef int *sizes = arena.ints(r)
-    cdef double least = INFINITY, inertia = 0, previous, gap, mass, clock = 0
+    cdef double least = INFINITY, inertia = 0, previous, distance, mass, clock = 0
     with nogil:
         for run in range(uniforms.shape[0]):
             mass = n
             for i in range(n):
-                gaps[i] = 1
+                distances[i] = 1
             for s in range(r):
                 mass *= uniforms[run, s]
                 i = 0
-                while i < n - 1 and mass >= gaps[i]:
-                    mass -= gaps[i]
+                while i < n - 1 and mass >= distances[i]:
+                    mass -= distances[i]
                     i += 1
                 memcpy(centres + s * d, &points[i, 0], d * sizeof(double))
                 mass = 0
                 for i in range(n):
-                    gap = squared_distance(&points[i, 0], centres + s * d, d)
-                    gaps[i] = gap if s == 0 else min(gaps[i], gap)
-                    mass += gaps[i]
+                    distance = squared_distance(&points[i, 0], centres + s * d, d)
+                    distances[i] = distance if s == 0 else min(distances[i], distance)
+                    mass += distances[i]
             previous = INFINITY
             for _ in range(50):
                 spend(&clock, <double>n * r * d)
@@ -50,12 +50,14 @@ def kmeans(const double[:, ::1] points, const double[:, ::1] uniforms):
                 memset(sizes, 0, r * sizeof(int))
                 inertia = 0
                 for i in range(n):
-                    nearest, gaps[i] = 0, INFINITY
+                    nearest = 0
+                    distances[i] = INFINITY
                     for s in range(r):
-                        gap = squared_distance(&points[i, 0], centres + s * d, d)
-                        if gap < gaps[i]:
-                            nearest, gaps[i] = s, gap
-                    inertia += gaps[i]
+                        distance = squared_distance(&points[i, 0], centres + s * d, d)
+                        if distance < distances[i]:
+                            nearest = s
+                            distances[i] = distance
+                    inertia += distances[i]
                     sizes[nearest] += 1
                     for j in range(d):
                         sums[nearest * d + j] += points[i, j]

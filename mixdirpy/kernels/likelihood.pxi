@@ -1,7 +1,9 @@
 # Maximises the censored likelihood of kernels/likelihood.h on a fixed support. The curvature
 # starts as the covariance of the rows' scores, and follows BFGS from there.
 
-cdef double LOG_A_LOW = log(0.002), LOG_A_HIGH = log(2.0)
+# The entries of A are kept within these bounds. Rows are not scaled here, so an entry may pass 1.
+cdef double LOG_A_LOW = log(0.002)
+cdef double LOG_A_HIGH = log(2.0)
 
 
 cdef class Likelihood:
@@ -9,7 +11,7 @@ cdef class Likelihood:
 
     `free` has shape (d + 1, r): it marks the entries that move, and in its last row the alphas.
     The log alphas have a normal penalty, of standard deviation `spread`, around their mean.
-    Not thread-safe.
+    It is not thread-safe.
     """
 
     cdef Arena arena
@@ -23,10 +25,10 @@ cdef class Likelihood:
     cdef const unsigned char[:, ::1] present
     cdef const double[::1] logy, relative, weight
 
-    # The point is log a by column, then log alpha. `place` says where in it each slot lies.
+    # The point is log a by column, then log alpha. Each slot has an index into it.
     cdef double *point
     cdef int *slot
-    cdef int *place
+    cdef int *index_of_slot
     cdef int *starts
     cdef int *variable
     cdef int *row_starts
@@ -44,7 +46,7 @@ cdef class Likelihood:
     cdef int *row_slots
     cdef int *position
     cdef int *columns
-    cdef int *seen
+    cdef int *is_touched
 
     def __init__(
         self,
@@ -59,13 +61,21 @@ cdef class Likelihood:
         cdef int d = batches.d, r = A.shape[1], j, s, e = 0, size
         if (A.shape[0], alpha.shape[0], free.shape[0], free.shape[1]) != (d, r, d + 1, r):
             raise ValueError(f"A, alpha and free must have shapes {(d, r)}, {(r,)}, {(d + 1, r)}")
-        self.path, self.d, self.r, self.n = active_path, d, r, batches.n
+        self.path = active_path
+        self.d = d
+        self.r = r
+        self.n = batches.n
         self.precision = 1 / (spread * spread)
-        self.log_alpha_low, self.log_alpha_high = log(alpha_bounds[0]), log(alpha_bounds[1])
-        self.batch_starts, self.batch_variables = batches.starts, batches.variables
-        self.counts, self.weight = batches.counts, batches.weight
-        self.logy, self.relative = batches.logy, batches.relative
-        self.margin_starts, self.sizes = batches.margin_starts, batches.sizes
+        self.log_alpha_low = log(alpha_bounds[0])
+        self.log_alpha_high = log(alpha_bounds[1])
+        self.batch_starts = batches.starts
+        self.batch_variables = batches.variables
+        self.counts = batches.counts
+        self.weight = batches.weight
+        self.logy = batches.logy
+        self.relative = batches.relative
+        self.margin_starts = batches.margin_starts
+        self.sizes = batches.sizes
         self.present = batches.present
         for j in range(d):
             for s in range(r):
@@ -73,15 +83,27 @@ cdef class Likelihood:
         size = self.entries + r
 
         cdef Arena arena = Arena()
-        self.arena, self.point, self.quiet_score = arena, arena.doubles(size), arena.doubles(size)
-        self.slot, self.place, self.row_slots = arena.ints(size), arena.ints(size), arena.ints(size)
-        self.starts, self.variable = arena.ints(r + 1), arena.ints(self.entries)
-        self.row_starts, self.row_columns = arena.ints(d + 1), arena.ints(self.entries)
-        self.powered, self.alpha = arena.doubles(self.entries), arena.doubles(r)
-        self.all_powered, self.quiet_sums = arena.doubles(self.entries), arena.doubles(size)
-        self.quiet, self.rows = arena.doubles(r), arena.rows(size)
-        self.scores, self.sums = arena.doubles(size * MD_BATCH), arena.doubles(size * MD_BATCH)
-        self.position, self.columns, self.seen = arena.ints(d), arena.ints(r), arena.ints(r)
+        self.arena = arena
+        self.point = arena.doubles(size)
+        self.quiet_score = arena.doubles(size)
+        self.slot = arena.ints(size)
+        self.index_of_slot = arena.ints(size)
+        self.row_slots = arena.ints(size)
+        self.starts = arena.ints(r + 1)
+        self.variable = arena.ints(self.entries)
+        self.row_starts = arena.ints(d + 1)
+        self.row_columns = arena.ints(self.entries)
+        self.powered = arena.doubles(self.entries)
+        self.alpha = arena.doubles(r)
+        self.all_powered = arena.doubles(self.entries)
+        self.quiet_sums = arena.doubles(size)
+        self.quiet = arena.doubles(r)
+        self.rows = arena.rows(size)
+        self.scores = arena.doubles(size * MD_BATCH)
+        self.sums = arena.doubles(size * MD_BATCH)
+        self.position = arena.ints(d)
+        self.columns = arena.ints(r)
+        self.is_touched = arena.ints(r)
 
         for s in range(r):
             for j in range(d):
@@ -98,12 +120,17 @@ cdef class Likelihood:
                 if A[j, s] > 0:
                     self.row_columns[e] = s
                     e += 1
-            self.row_starts[j + 1], self.position[j] = e, -1
+            self.row_starts[j + 1] = e
+            self.position[j] = -1
 
-        self.batch.level, self.batch.background = batches.level, background
-        self.batch.position, self.batch.columns = self.position, self.columns
-        self.batch.starts, self.batch.variable = self.starts, self.variable
-        self.batch.powered, self.batch.alpha = self.powered, self.alpha
+        self.batch.level = batches.level
+        self.batch.background = background
+        self.batch.position = self.position
+        self.batch.columns = self.columns
+        self.batch.starts = self.starts
+        self.batch.variable = self.variable
+        self.batch.powered = self.powered
+        self.batch.alpha = self.alpha
         self.batch.quiet_entry = self.quiet_score
         self.batch.quiet_alpha = self.quiet_score + self.entries
         self.batch.entry_score = self.scores
@@ -115,7 +142,7 @@ cdef class Likelihood:
         self.point[i] = min(max(log(value), self.lower(i)), self.upper(i))
         self.slot[i] = self.slots if moves else -1
         if moves:
-            self.place[self.slots] = i
+            self.index_of_slot[self.slots] = i
             self.slots += 1
 
     cdef inline bint has_alpha(self, int s) noexcept nogil:
@@ -128,15 +155,18 @@ cdef class Likelihood:
         return LOG_A_HIGH if i < self.entries else self.log_alpha_high
 
     cdef double enter_margin(self, const double *point, int g) noexcept nogil:
-        """Each column's V and its slopes in a quiet row of margin g. Returns the sum of the V.
+        """Set each column's V and its slopes in a quiet row of margin g, and return the sum of V.
 
-        Margins are entered in order, and a column is kept if the last one left it the same.
+        A quiet row is one with no exceedance. Margins are entered in order, and a column is kept
+        if the last one left it the same.
         """
         cdef int s, e
         cdef double T, logs, powered, total = 0
         cdef bint changed
         for s in range(self.r):
-            changed, T, logs = g == 0, 0, 0
+            changed = g == 0
+            T = 0
+            logs = 0
             for e in range(self.starts[s], self.starts[s + 1]):
                 powered = self.all_powered[e] * self.present[g, self.variable[e]]
                 changed |= powered != self.powered[e]
@@ -147,7 +177,8 @@ cdef class Likelihood:
                 if T > 0:
                     self.quiet[s] = self.batch.level * pow(T, self.alpha[s])
                 else:
-                    self.quiet[s], T = 0, 1
+                    self.quiet[s] = 0
+                    T = 1
                 self.quiet_score[self.entries + s] = self.quiet[s] * (
                     self.alpha[s] * log(T) - logs / T
                 )
@@ -157,7 +188,7 @@ cdef class Likelihood:
         return total
 
     cdef double add_batch(self, int b, double *curvature) except? -1 nogil:
-        """A batch's log-likelihood, over that of rows with no exceedance. Adds up its scores."""
+        """Add up a batch's scores, and return its log-likelihood less that of quiet rows."""
         cdef md_batch *batch = &self.batch
         cdef int64_t first = self.batch_starts[b]
         cdef int u, i, s, lane, count = 0
@@ -172,15 +203,16 @@ cdef class Likelihood:
             self.position[j] = u
             for i in range(self.row_starts[j], self.row_starts[j + 1]):
                 s = self.row_columns[i]
-                if not self.seen[s]:
-                    self.seen[s], self.columns[batch.touched] = True, s
+                if not self.is_touched[s]:
+                    self.is_touched[s] = True
+                    self.columns[batch.touched] = s
                     batch.touched += 1
         value = self.path.likelihood(batch)
         for u in range(batch.m):
             self.position[self.batch_variables[first + u]] = -1
         for u in range(batch.touched):
             s = self.columns[u]
-            self.seen[s] = False
+            self.is_touched[s] = False
             value += batch.count * self.quiet[s]
             for j in range(self.starts[s], self.starts[s + 1] + 1):
                 i = <int>j if j < self.starts[s + 1] else self.entries + s
@@ -193,7 +225,8 @@ cdef class Likelihood:
                     # A narrow instruction set leaves the unused lanes as they were.
                     for lane in range(batch.count, MD_BATCH):
                         score[lane] = 0
-                    self.rows[count], self.row_slots[count] = score, self.slot[i]
+                    self.rows[count] = score
+                    self.row_slots[count] = self.slot[i]
                     count += 1
         if curvature != NULL:
             self.path.gram(self.rows, self.row_slots, count, MD_BATCH, curvature, self.slots)
@@ -203,7 +236,7 @@ cdef class Likelihood:
     cdef double evaluate(
         self, const double *point, double *gradient, double *curvature
     ) except? -1 nogil:
-        """The penalised log-likelihood and its gradient. `curvature`, if given, must be zero."""
+        """Return the penalised log-likelihood and set its gradient. `curvature` must be zero."""
         cdef int b, g, u, v, s, i, order = self.slots, size = self.entries + self.r
         cdef double value = 0, mean = 0, term
         self.batch.loga = point
@@ -223,16 +256,16 @@ cdef class Likelihood:
         for u in range(order):
             gradient[u] = 0
             for i in range(MD_BATCH):
-                gradient[u] += self.sums[self.place[u] * MD_BATCH + i]
+                gradient[u] += self.sums[self.index_of_slot[u] * MD_BATCH + i]
         for u in range(order if curvature != NULL else 0):
             for v in range(u + 1):
                 term = curvature[u * order + v] + (curvature[v * order + u] if v < u else 0)
                 term -= gradient[u] * gradient[v] / self.n
-                if self.place[u] >= self.entries and self.place[v] >= self.entries:
+                if self.index_of_slot[u] >= self.entries and self.index_of_slot[v] >= self.entries:
                     term += self.precision * ((u == v) - 1.0 / self.dependent)
                 curvature[u * order + v] = curvature[v * order + u] = term
         for u in range(order):
-            gradient[u] -= self.quiet_sums[self.place[u]]
+            gradient[u] -= self.quiet_sums[self.index_of_slot[u]]
         for s in range(self.r):
             if self.has_alpha(s):
                 mean += point[self.entries + s] / self.dependent
@@ -264,7 +297,7 @@ cdef class Likelihood:
         cdef int order = self.slots, count = 0, u, v, i
         cdef double gain = 0
         for u in range(order):
-            i = self.place[u]
+            i = self.index_of_slot[u]
             if self.point[i] > self.lower(i) if gradient[u] < 0 else self.point[i] < self.upper(i):
                 moving[count] = u
                 count += 1
@@ -290,23 +323,24 @@ cdef class Likelihood:
     cdef void update_curvature(
         self, double *curvature, const double *step, double *change, double *bent
     ) noexcept nogil:
-        """BFGS, damped as Powell proposed. `change` is the fall of the gradient along the step."""
+        """Make Powell's damped BFGS update. `change` is the fall of the gradient along the step."""
         cdef int order = self.slots, u
-        cdef double expected = 0, found = 0, part
+        cdef double expected = 0, observed = 0, part
         memset(bent, 0, order * sizeof(double))
         for u in range(order):
             self.path.axpy(bent, step[u], curvature + u * order, order)
         for u in range(order):
             expected += step[u] * bent[u]
-            found += step[u] * change[u]
+            observed += step[u] * change[u]
         if not expected > 1e-12:
             return
-        if found < 0.2 * expected:
-            part, found = 0.8 * expected / (expected - found), 0.2 * expected
+        if observed < 0.2 * expected:
+            part = 0.8 * expected / (expected - observed)
+            observed = 0.2 * expected
             for u in range(order):
                 change[u] = part * change[u] + (1 - part) * bent[u]
         for u in range(order):
-            self.path.axpy(curvature + u * order, change[u] / found, change, order)
+            self.path.axpy(curvature + u * order, change[u] / observed, change, order)
             self.path.axpy(curvature + u * order, -bent[u] / expected, bent, order)
 
     def maximise(self, double goal, double tolerance):
@@ -325,7 +359,8 @@ cdef class Likelihood:
         cdef double *change = step + order
         cdef int *moving = arena.ints(order)
         cdef double damping = 1, gain, value, reach
-        self.converged, self.last_curvature = False, curvature
+        self.converged = False
+        self.last_curvature = curvature
         with nogil:
             self.value = self.evaluate(self.point, gradient, curvature)
             for iteration in range(500):
@@ -341,7 +376,7 @@ cdef class Likelihood:
                     reach = max(reach, fabs(step[u]))
                 memcpy(trial, self.point, size * sizeof(double))
                 for u in range(order):
-                    i = self.place[u]
+                    i = self.index_of_slot[u]
                     trial[i] = min(max(trial[i] + step[u] / reach, self.lower(i)), self.upper(i))
                     step[u] = trial[i] - self.point[i]
                 value = self.evaluate(trial, trial_gradient, NULL)
@@ -349,7 +384,8 @@ cdef class Likelihood:
                     change[u] = gradient[u] - trial_gradient[u]
                 self.update_curvature(curvature, step, change, change + order)
                 if value > self.value:
-                    self.value, damping = value, max(damping / 3, 0.1)
+                    self.value = value
+                    damping = max(damping / 3, 0.1)
                     memcpy(self.point, trial, size * sizeof(double))
                     memcpy(gradient, trial_gradient, order * sizeof(double))
                 else:
@@ -364,7 +400,7 @@ cdef class Likelihood:
         return results
 
     def variances(self):
-        """After `maximise`, the rough variance of the log of each free entry of A; else infinity."""
+        """Return the rough variance of each free log a_js after `maximise`, and else infinity."""
         cdef int order = self.slots, u, i, s
         cdef double *factor = self.arena.doubles(<size_t>order * (order + 1))
         cdef double *unit = factor + <size_t>order * order

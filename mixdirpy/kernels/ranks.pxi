@@ -6,7 +6,7 @@ cdef struct Ranked:
 
 
 cdef inline uint64_t descending_key(double value) noexcept nogil:
-    """An integer that grows as the value falls. The two zeros share one key."""
+    """Return an integer that grows as the value falls. The two zeros share one key."""
     cdef uint64_t pattern
     if value == 0:
         value = 0
@@ -15,7 +15,7 @@ cdef inline uint64_t descending_key(double value) noexcept nogil:
 
 
 cdef void sort_ranked(Ranked *items, Ranked *spare, Py_ssize_t n) noexcept nogil:
-    """Stable radix sort on the highest bits in which the keys differ."""
+    """Sort stably by radix, on the highest bits in which the keys differ."""
     cdef Py_ssize_t i, j
     cdef Ranked item
     if n <= 24:
@@ -55,9 +55,10 @@ cdef void sort_ranked(Ranked *items, Ranked *spare, Py_ssize_t n) noexcept nogil
 
 
 def column_ranges(const double[:, :] values):
-    """The smallest and the largest value of each column; the largest is NaN if any value is."""
+    """Return the smallest and largest value of each column. The largest is NaN if any value is."""
     cdef Py_ssize_t n = values.shape[0], d = values.shape[1], i, j, chunk
-    low_array, high_array = np.full(d, np.inf), np.full(d, -np.inf)
+    low_array = np.full(d, np.inf)
+    high_array = np.full(d, -np.inf)
     cdef double[::1] low = low_array, high = high_array
     cdef double value, smallest, largest
     cdef bint undefined
@@ -65,13 +66,16 @@ def column_ranges(const double[:, :] values):
         # Chunks of rows stay in the cache, whichever way the array is laid out.
         for chunk in range((n + 511) // 512):
             for j in range(d):
-                smallest, largest, undefined = low[j], high[j], high[j] != high[j]
+                smallest = low[j]
+                largest = high[j]
+                undefined = high[j] != high[j]
                 for i in range(512 * chunk, min(n, 512 * chunk + 512)):
                     value = values[i, j]
                     smallest = value if value < smallest else smallest
                     largest = value if value > largest else largest
                     undefined |= value != value
-                low[j], high[j] = smallest, INFINITY - INFINITY if undefined else largest
+                low[j] = smallest
+                high[j] = INFINITY - INFINITY if undefined else largest
     return low_array, high_array
 
 
@@ -114,7 +118,8 @@ def top_ranks(const double[:, :] values, Py_ssize_t depth):
     cdef Py_ssize_t n = values.shape[0], d = values.shape[1], j = 0, i, first, last, count
     depth = max(1, min(depth, n))
     starts_array = np.zeros(d + 1, np.int64)
-    rows_array, ranks_array = np.empty(d * depth, np.intc), np.empty(d * depth)
+    rows_array = np.empty(d * depth, np.intc)
+    ranks_array = np.empty(d * depth)
     cdef int64_t[::1] starts = starts_array
     cdef int[::1] rows = rows_array
     cdef double[::1] ranks = ranks_array
@@ -175,8 +180,9 @@ def count_exceedances(
     are a set of bits, so a point costs one OR for every 64 extreme rows.
     """
     cdef Py_ssize_t levels = level_bound.shape[0], q = point_starts.shape[0] - 1
-    cdef Py_ssize_t i, t, level, w, position = 0, extremes = 0, first = 0, bit, found
-    level_array, point_array = np.zeros(levels, np.int64), np.zeros(q, np.int64)
+    cdef Py_ssize_t i, t, level, w, position = 0, extremes = 0, first = 0, bit, count
+    level_array = np.zeros(levels, np.int64)
+    point_array = np.zeros(q, np.int64)
     cdef int64_t[::1] level_count = level_array, point_count = point_array
     # Rows are taken in passes, so that the bit sets need 32 MiB at most.
     cdef Py_ssize_t width = max(1, min(min(n, rows.shape[0]) // 64 + 1, (1 << 22) // (levels + 1)))
@@ -203,7 +209,9 @@ def count_exceedances(
             level_count[level] = position - starts[i]
         while first < extremes:
             for level in range(levels):
-                own, i, position = sets + level * width, level_variable[level], 0
+                own = sets + level * width
+                i = level_variable[level]
+                position = 0
                 if level > 0 and level_variable[level - 1] == i:
                     memcpy(own, own - width, 8 * width)
                     position = level_count[level - 1]
@@ -220,10 +228,10 @@ def count_exceedances(
                     own = sets + point_levels[t] * width
                     for w in range(width):
                         joined[w] |= own[w]
-                found = 0
+                count = 0
                 for w in range(width):
-                    found += bit_count(joined[w])
-                point_count[i] += found
+                    count += bit_count(joined[w])
+                point_count[i] += count
             first += 64 * width
     return level_array, point_array
 
@@ -242,7 +250,7 @@ def count_by_step(list levels, Py_ssize_t size, double[::1] counts):
     cdef Py_ssize_t m = len(levels), j, i, total = 0
     cdef const int[::1] rows, steps
     cdef Arena arena = Arena()
-    cdef uint64_t *seen = <uint64_t *>arena.take(size // 64 + 1, 8)
+    cdef uint64_t *counted = <uint64_t *>arena.take(size // 64 + 1, 8)
     cdef Cursor *cursors = <Cursor *>arena.take(m, sizeof(Cursor))
     cdef Cursor at
     for j in range(m):
@@ -254,8 +262,8 @@ def count_by_step(list levels, Py_ssize_t size, double[::1] counts):
             for j in range(m):
                 at = cursors[j]
                 while at.step != at.end and at.step[0] <= i:
-                    total += ~(seen[at.row[0] >> 6] >> (at.row[0] & 63)) & 1
-                    seen[at.row[0] >> 6] |= <uint64_t>1 << (at.row[0] & 63)
+                    total += ~(counted[at.row[0] >> 6] >> (at.row[0] & 63)) & 1
+                    counted[at.row[0] >> 6] |= <uint64_t>1 << (at.row[0] & 63)
                     at.row += 1
                     at.step += 1
                 cursors[j].row, cursors[j].step = at.row, at.step

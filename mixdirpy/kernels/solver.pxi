@@ -3,11 +3,11 @@
 # Gradient and curvature are those of F / 2, to match the normal equations.
 
 # Entries live in [floor, 1]. One that sits on the default floor stands for zero.
-cdef double ZERO = 1e-9
+cdef double ZERO_FLOOR = 1e-9
 
 
 cdef class Solver:
-    """Minimises the penalised loss on a Surface. Not thread-safe."""
+    """A minimiser of the penalised loss on a Surface. It is not thread-safe."""
 
     cdef Surface surface
     cdef Arena arena
@@ -43,12 +43,17 @@ cdef class Solver:
         double tolerance,
         double floor=0,
     ):
-        self.surface, self.p, self.floor = surface, p, max(floor, ZERO)
-        self.theta_low, self.theta_high = theta_low, theta_high
-        self.max_iterations, self.tolerance = max_iterations, tolerance
+        self.surface = surface
+        self.p = p
+        self.floor = max(floor, ZERO_FLOOR)
+        self.theta_low = theta_low
+        self.theta_high = theta_high
+        self.max_iterations = max_iterations
+        self.tolerance = tolerance
         self.entries = <Py_ssize_t>surface.d * surface.r
         self.thetas = <Py_ssize_t>surface.groups * surface.width
-        self.arena, self.capacity = Arena(), -1
+        self.arena = Arena()
+        self.capacity = -1
         self.point = self.arena.doubles(self.entries + self.thetas)
         self.trial = self.arena.doubles(self.entries + self.thetas)
         self.kept = self.arena.doubles(self.entries + self.thetas)
@@ -61,13 +66,16 @@ cdef class Solver:
         self.normal = self.arena.doubles(order * order)
         self.trial_normal = self.arena.doubles(order * order)
         self.factor = self.arena.doubles(order * order)
-        self.gradient, self.step = self.arena.doubles(order), self.arena.doubles(order)
-        self.rhs, self.position = self.arena.doubles(order), self.arena.ints(order)
-        self.moving, self.pinned = self.arena.ints(order), self.arena.ints(order)
+        self.gradient = self.arena.doubles(order)
+        self.step = self.arena.doubles(order)
+        self.rhs = self.arena.doubles(order)
+        self.position = self.arena.ints(order)
+        self.moving = self.arena.ints(order)
+        self.pinned = self.arena.ints(order)
         self.capacity = slots
         return 0
 
-    cdef int number(self, const double *point, bint move_A, bint move_theta) except -1 nogil:
+    cdef int assign_slots(self, const double *point, bint move_A, bint move_theta) except -1 nogil:
         cdef Py_ssize_t i
         self.surface.assign_slots(point, move_A, move_theta)
         if self.surface.slots > self.capacity:
@@ -81,7 +89,7 @@ cdef class Solver:
         return 0
 
     cdef double penalty(self, const double *A) noexcept nogil:
-        """P(A). Keeps each row's term and each entry's share a^p / sum a^p of its row."""
+        """Return the penalty, and keep each row's term and each entry's share a^p / sum a^p."""
         cdef int j, s, r = self.surface.r
         cdef double total = 0, row
         for j in range(self.surface.d):
@@ -102,7 +110,7 @@ cdef class Solver:
         return 1.0 if slot < self.surface.entry_slots else self.theta_high
 
     cdef inline double curvature(self, int u, int v, double lam) noexcept nogil:
-        """Element (u, v), u >= v, of J'J plus the penalty's concave term at weight lam."""
+        """Return element (u, v), u >= v, of J'J plus the penalty's concave term at weight lam."""
         cdef double value = self.normal[<Py_ssize_t>u * (self.surface.slots + 1) + v]
         if lam == 0 or u >= self.surface.entry_slots or u - v >= self.surface.r:
             return value
@@ -182,8 +190,10 @@ cdef class Solver:
             for s in range(j * r, j * r + r):
                 alive += A[s] > 0
             for s in range(j * r, j * r + r):
-                if 0 < A[s] <= 1.001 * ZERO and alive > 1:
-                    A[s], alive, dropped = 0, alive - 1, True
+                if 0 < A[s] <= 1.001 * ZERO_FLOOR and alive > 1:
+                    A[s] = 0
+                    alive = alive - 1
+                    dropped = True
         return dropped
 
     cdef int minimise(
@@ -193,14 +203,14 @@ cdef class Solver:
         # For p < 1 the penalty's slope at zero is infinite, so an entry that gets there leaves
         # the problem. Otherwise it waits on the floor, and may rise again.
         cdef bint absorbing = lam > 0 and self.p < 1, dropped, settled = False
-        cdef bint waiting = move_A and not absorbing and self.floor == ZERO
+        cdef bint waiting = move_A and not absorbing and self.floor == ZERO_FLOOR
         cdef double damping = 1e-2, growth = 2, weight, gain, value, ratio, here, earlier = INFINITY
         cdef Py_ssize_t size = (self.entries + self.thetas) * sizeof(double), i
         cdef int u, slots, iteration
         if waiting:
             for i in range(self.entries):
-                self.point[i] = max(self.point[i], ZERO)
-        self.number(self.point, move_A, move_theta)
+                self.point[i] = max(self.point[i], ZERO_FLOOR)
+        self.assign_slots(self.point, move_A, move_theta)
         self.objective = self.evaluate(self.point, target, lam, self.normal) + offset
 
         for iteration in range(self.max_iterations + 1):
@@ -241,18 +251,21 @@ cdef class Solver:
                 self.trial[self.position[u]] = min(max(here, self.lower(u)), self.upper(u))
             dropped = absorbing and self.drop_zeros(self.trial)
             if dropped:
-                self.number(self.trial, move_A, move_theta)
+                self.assign_slots(self.trial, move_A, move_theta)
             value = self.evaluate(self.trial, target, lam, self.trial_normal) + offset
             if value < self.objective:
                 ratio = 2 * min(1.0, (self.objective - value) / gain) - 1
                 damping = max(1e-10, damping * max(0.2, 1 - ratio * ratio * ratio))
-                growth, settled, self.objective = 2, not dropped, value
+                growth = 2
+                settled = not dropped
+                self.objective = value
                 self.point, self.trial = self.trial, self.point
                 self.normal, self.trial_normal = self.trial_normal, self.normal
             else:
-                damping, growth = max(damping * growth, 1e-5), 2 * growth
+                damping = max(damping * growth, 1e-5)
+                growth = 2 * growth
                 if dropped:
-                    self.number(self.point, move_A, move_theta)
+                    self.assign_slots(self.point, move_A, move_theta)
                 self.penalty(self.point)
         if waiting and self.drop_zeros(self.point):
             self.objective = self.evaluate(self.point, target, lam, NULL) + offset
@@ -274,7 +287,7 @@ cdef class Solver:
             for s in range(j * r, j * r + r):
                 self.point[s] /= total
 
-    cdef int second_chance(
+    cdef int retry_lost_entries(
         self, const double *start, const double *target, double offset, double lam
     ) except -1 nogil:
         """Descend again with the entries lost since `start` put back, and keep the lower minimum.
@@ -287,7 +300,8 @@ cdef class Solver:
         memcpy(self.kept, self.point, size)
         for i in range(self.entries):
             if start[i] > 0 and self.point[i] == 0:
-                self.point[i], lost = 0.1, True
+                self.point[i] = 0.1
+                lost = True
         if not lost:
             return 0
         self.standardise()
@@ -295,7 +309,8 @@ cdef class Solver:
         self.minimise(target, offset, lam, True, True)
         if not self.objective < objective * (1 - 1e-6):
             memcpy(self.point, self.kept, size)
-            self.objective, self.converged = objective, converged
+            self.objective = objective
+            self.converged = converged
         return 0
 
     def fit_theta(
@@ -305,7 +320,7 @@ cdef class Solver:
         const double[::1] target,
         double offset,
     ):
-        """The last step of Algorithm 1 alone. Returns theta, the loss, and whether it converged."""
+        """Minimise over theta alone, and return theta, the loss, and whether it converged."""
         self.surface.check_shapes(A, theta)
         self.surface.check_target(target)
         result = np.array(theta)
@@ -329,11 +344,11 @@ cdef class Solver:
         const double[::1] held_out=None,
         bint retry=False,
     ):
-        """Algorithm 1 at each lam in turn, each started from the last preliminary estimate.
+        """Run Algorithm 1 at each lam in turn, each started from the last preliminary estimate.
 
         `offset` is the part of the sum of squares that merging points into rays removed. With no
-        alternations, only the preliminary estimate is computed. With `retry`, lost entries of A get
-        a second chance at the first lam and at every sixth after it. Returns arrays with one item
+        alternations, only the preliminary estimate is computed. With `retry`, lost entries of A are
+        put back once at the first lam and at every sixth after it. Returns arrays with one item
         a lam: A before standardisation, the final theta, the objective, whether every step
         converged, and the sum of squares on the `held_out` target.
         """
@@ -364,7 +379,7 @@ cdef class Solver:
                 memcpy(self.point, self.kept, a_size + theta_size)
                 self.minimise(&target[0], offset, lams[i], True, True)
                 if retry and i % 6 == 0:
-                    self.second_chance(&A[0, 0], &target[0], offset, lams[i])
+                    self.retry_lost_entries(&A[0, 0], &target[0], offset, lams[i])
                 memcpy(self.kept, self.point, a_size + theta_size)
                 memcpy(&out_A[i, 0, 0], self.point, a_size)
                 objectives[i] = self.objective

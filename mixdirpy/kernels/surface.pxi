@@ -1,7 +1,7 @@
 # A mixture model's stdf on a packed grid, with the normal equations of its least-squares loss.
 
 cdef class Surface:
-    """One family with r columns on one grid (see mixdirpy.empirical.packing). Not thread-safe.
+    """One family with r columns on a grid of mixdirpy.empirical.packing. It is not thread-safe.
 
     theta has shape (1 or r, width): one row if the columns share it. The width is 0, 1, or one
     value for each pair of variables. A pairwise family of width 1 gives all pairs one value.
@@ -56,35 +56,53 @@ cdef class Surface:
         if known.name == NULL:
             raise ValueError(f"no kernel for the family {family!r}")
         self.kernel = known.kernel
-        self.d, self.r, self.groups, self.width = blocks.d, r, groups, width
+        self.d = blocks.d
+        self.r = r
+        self.groups = groups
+        self.width = width
         self.pairwise = pairwise
-        self.variable_starts, self.variables = blocks.variable_starts, blocks.variables
-        self.ray_starts, self.data_starts = blocks.ray_starts, blocks.data_starts
-        self.x, self.logx = blocks.x, blocks.logx
-        self.scale, self.spread = blocks.scale, blocks.spread
-        self.blocks, self.size = self.spread.shape[0], self.scale.shape[0]
+        self.variable_starts = blocks.variable_starts
+        self.variables = blocks.variables
+        self.ray_starts = blocks.ray_starts
+        self.data_starts = blocks.data_starts
+        self.x = blocks.x
+        self.logx = blocks.logx
+        self.scale = blocks.scale
+        self.spread = blocks.spread
+        self.blocks = self.spread.shape[0]
+        self.size = self.scale.shape[0]
 
         cdef size_t m = blocks.widest, entries = <size_t>self.d * r
         cdef size_t thetas = m * (m - 1) // 2 + 1 if pairwise else 1
         cdef Arena arena = Arena()
         self.arena, self.widest = arena, <int>m
-        self.entry_slot, self.row_column = arena.ints(entries), arena.ints(entries)
-        self.loga, self.entry_memo = arena.doubles(entries), arena.doubles(entries)
+        self.entry_slot = arena.ints(entries)
+        self.row_column = arena.ints(entries)
+        self.loga = arena.doubles(entries)
+        self.entry_memo = arena.doubles(entries)
         self.theta_slot = arena.ints(<size_t>groups * width)
         self.local_of_theta = arena.ints(<size_t>groups * width)
         self.row_count = arena.ints(self.d)
-        self.member_count, self.touched = arena.ints(r), arena.ints(r)
+        self.member_count = arena.ints(r)
+        self.touched = arena.ints(r)
         self.members = arena.ints(m * r)
-        self.value, self.discard = arena.doubles(MD_BLOCK), arena.doubles(MD_BLOCK)
-        self.row_memo, self.row_key = arena.doubles(m * MD_BLOCK), arena.doubles(m)
-        self.column_a, self.column_loga = arena.doubles(m), arena.doubles(m)
+        self.value = arena.doubles(MD_BLOCK)
+        self.discard = arena.doubles(MD_BLOCK)
+        self.row_memo = arena.doubles(m * MD_BLOCK)
+        self.row_key = arena.doubles(m)
+        self.column_a = arena.doubles(m)
+        self.column_loga = arena.doubles(m)
         self.column_theta = arena.doubles(thetas)
-        self.column.a, self.column.loga = self.column_a, self.column_loga
-        self.column.theta, self.column.value = self.column_theta, self.value
+        self.column.a = self.column_a
+        self.column.loga = self.column_loga
+        self.column.theta = self.column_theta
+        self.column.value = self.value
         self.column.x = <const double **>arena.rows(m)
         self.column.logx = <const double **>arena.rows(m)
-        self.column.dtheta, self.column.entry_memo = arena.rows(thetas), arena.rows(m)
-        self.column.row_memo, self.column.row_key = arena.rows(m), arena.rows(m)
+        self.column.dtheta = arena.rows(thetas)
+        self.column.entry_memo = arena.rows(m)
+        self.column.row_memo = arena.rows(m)
+        self.column.row_key = arena.rows(m)
         self.column.spend, self.column.clock = spend, &self.clock
         self.column.tolerance = 2e-4
         self.column.work = arena.doubles(md_work_size(m) if pairwise else 1)
@@ -96,7 +114,8 @@ cdef class Surface:
         cdef size_t count = min(slots, m * self.r + thetas) + 1
         self.jacobian = self.arena.doubles(count * MD_BLOCK)
         self.local_rows = self.arena.rows(count + m)
-        self.local_slot, self.used_theta = self.arena.ints(count), self.arena.ints(count)
+        self.local_slot = self.arena.ints(count)
+        self.used_theta = self.arena.ints(count)
         self.column.da = self.local_rows + count
         return 0
 
@@ -148,7 +167,7 @@ cdef class Surface:
 
     cdef void assign_slots(self, const double *A, bint move_A, bint move_theta) noexcept nogil:
         """Number the non-zero entries of A, then the theta that the grid can see."""
-        cdef Py_ssize_t i, thetas = <Py_ssize_t>self.groups * self.width, seen = 0
+        cdef Py_ssize_t i, thetas = <Py_ssize_t>self.groups * self.width, identified = 0
         cdef int block, c, s, u, v
         cdef const int64_t *variables
         cdef const int *members
@@ -163,7 +182,7 @@ cdef class Surface:
             return
         self.list_entries(A)
         for block in range(self.blocks):
-            if seen == thetas:
+            if identified == thetas:
                 break
             variables = &self.variables[self.variable_starts[block]]
             for c in range(self.list_columns(block)):
@@ -173,10 +192,10 @@ cdef class Surface:
                     for v in range(u + 1, self.member_count[s]):
                         i = self.theta_position(s, variables[members[u]], variables[members[v]])
                         if self.theta_slot[i] < 0:
-                            self.theta_slot[i] = self.slots + <int>seen
-                            seen += 1
+                            self.theta_slot[i] = self.slots + <int>identified
+                            identified += 1
                 self.member_count[s] = 0
-        self.slots += <int>seen
+        self.slots += <int>identified
 
     cdef int evaluate_block(
         self, int block, const double *A, const double *theta, bint derivatives
@@ -191,7 +210,8 @@ cdef class Surface:
         cdef double cost = 0
         cdef Py_ssize_t position
         cdef const int *members
-        column.n, column.spread = n, self.spread[block]
+        column.n = n
+        column.spread = self.spread[block]
         column.scale = &self.scale[self.ray_starts[block]]
         if not derivatives:
             column.da = NULL
@@ -201,15 +221,19 @@ cdef class Surface:
 
         for c in range(self.list_columns(block)):
             s = self.touched[c]
-            m, members = self.member_count[s], self.members + s * self.widest
+            m = self.member_count[s]
+            members = self.members + s * self.widest
             self.member_count[s] = 0
             for u in range(m):
                 v = members[u]
                 entry = <int>variables[v] * self.r + s
-                self.column_a[u], self.column_loga[u] = A[entry], self.loga[entry]
-                column.x[u], column.logx[u] = x + v * n, logx + v * n
+                self.column_a[u] = A[entry]
+                self.column_loga[u] = self.loga[entry]
+                column.x[u] = x + v * n
+                column.logx[u] = logx + v * n
                 column.entry_memo[u] = self.entry_memo + entry
-                column.row_memo[u], column.row_key[u] = self.row_memo + v * n, self.row_key + v
+                column.row_memo[u] = self.row_memo + v * n
+                column.row_key[u] = self.row_key + v
                 if derivatives and self.entry_slot[entry] < 0:
                     column.da[u] = self.discard
                 elif derivatives:
@@ -222,7 +246,8 @@ cdef class Surface:
                 self.path.axpy(self.value, self.column_a[0], column.x[0], n)
                 continue
 
-            u, v = 0, 1
+            u = 0
+            v = 1
             for pair in range(m * (m - 1) // 2 if self.pairwise else self.width):
                 position = self.theta_position(s, variables[members[u]], variables[members[v]])
                 self.column_theta[pair] = theta[position]
@@ -256,7 +281,7 @@ cdef class Surface:
     cdef double loss(
         self, const double *A, const double *theta, const double *target, double *normal
     ) except? -1 nogil:
-        """The sum of squared residuals e = stdf - target.
+        """Return the sum of squared residuals e = stdf - target.
 
         If `normal` is given, its lower triangle receives [J e]'[J e], of order slots + 1.
         """
@@ -273,7 +298,8 @@ cdef class Surface:
             if normal == NULL:
                 self.path.gram(&self.value, &alone, 1, n, &total, 1)
             else:
-                self.local_rows[rows], self.local_slot[rows] = self.value, self.slots
+                self.local_rows[rows] = self.value
+                self.local_slot[rows] = self.slots
                 self.path.gram(self.local_rows, self.local_slot, rows + 1, n, normal, order)
         if normal == NULL:
             return total
@@ -283,7 +309,7 @@ cdef class Surface:
         return normal[order * order - 1]
 
     def values(self, const double[:, ::1] A, const double[:, ::1] theta, double tolerance=2e-5):
-        """The stdf on the rays, and the largest relative standard error of an integral behind it.
+        """Return the stdf on the rays, and the largest relative standard error of its integrals.
 
         Integrals aim at `tolerance`.
         """
@@ -291,7 +317,8 @@ cdef class Surface:
         result = np.empty(self.size)
         cdef double[::1] out = result
         cdef int block
-        self.column.tolerance, self.column.error = tolerance, 0
+        self.column.tolerance = tolerance
+        self.column.error = 0
         with nogil:
             self.list_entries(&A[0, 0])
             for block in range(self.blocks):
@@ -304,17 +331,17 @@ cdef class Surface:
         return result, self.column.error
 
     def movable(self, const double[:, ::1] A):
-        """Flat positions in A and in theta of the parameters that a fit can move, in order."""
+        """Return the flat indices in A and in theta of the parameters that a fit can move."""
         self.check_shapes(A, np.empty((self.groups, self.width)))
         self.assign_slots(&A[0, 0], True, True)
         slot = np.array([self.theta_slot[i] for i in range(self.groups * self.width)], int)
-        seen = np.flatnonzero(slot >= 0)
-        return np.flatnonzero(A), seen[np.argsort(slot[seen])]
+        identified = np.flatnonzero(slot >= 0)
+        return np.flatnonzero(A), identified[np.argsort(slot[identified])]
 
     def normal_equations(
         self, const double[:, ::1] A, const double[:, ::1] theta, const double[::1] target
     ):
-        """[J e]'[J e], where J has the columns of `movable` and e = stdf - target."""
+        """Return [J e]'[J e], where J has the columns of `movable` and e = stdf - target."""
         self.check_shapes(A, theta)
         self.check_target(target)
         self.assign_slots(&A[0, 0], True, True)
