@@ -1,4 +1,9 @@
-"""What all mixture models share: M_j = max_s a_js Z_js, with independent max-stable factors Z_s."""
+"""The base class of the mixture models of Mourahib, Kiriliouk and Segers (2025), section 2.2.
+
+A model is M_j = max_s a_js Z_js, with independent max-stable factors Z_s. Its stable tail
+dependence function (stdf) is l(x) = sum_s l_s(a_1s x_1, ..., a_ds x_d), where l_s is that of Z_s.
+The signature of a column s is the set of variables j with a_js > 0.
+"""
 
 import copy
 from abc import abstractmethod
@@ -39,7 +44,7 @@ Direction = tuple[Hashable, ...]
 
 
 def check_coefficients(name: str, matrix: ArrayLike) -> Floats:
-    """A (d, r) matrix with entries in [0, 1] and no empty row."""
+    """Return a (d, r) matrix with entries in [0, 1] and no empty row, or refuse it."""
     A = check_array(name, matrix)
     if A.ndim != 2 or 0 in A.shape:
         raise InputError(f"{name} must be a matrix of shape (d, r), got shape {A.shape}")
@@ -75,18 +80,20 @@ class MixtureModel(Questions):
     family: ClassVar[str]
     kernel: ClassVar[str | None] = None
     dependence_name: ClassVar[str | None]
-    # The ends of the dependence parameter's range, beyond which no interval reaches.
+    # No interval for the dependence parameter reaches beyond this range.
     dependence_range: ClassVar[tuple[float, float]] = (0.0, np.inf)
+    # A pairwise family has a dependence parameter for each pair of variables.
     pairwise: ClassVar[bool] = False
     theta_bounds: ClassVar[tuple[float, float]] = (0.0, 1.0)
     theta_start: ClassVar[float] = 0.5
+    # These are the arguments of `make_grid` that give the default points.
     grid_values: ClassVar[tuple[float, ...]] = (1 / 4, 1 / 3, 1 / 2, 3 / 4, 1)
     grid_nonzero: ClassVar[tuple[int, ...]] = (2, 3)
     # A family with more parameters to fit the noise needs a stronger default penalty.
     lam_factor: ClassVar[float] = 1.0
     # One whose columns merge at a weaker penalty needs a lower automatic grid.
     grid_factor: ClassVar[float] = 1.0
-    # The form of the family in which Algorithm 3 looks for the directions, if that is another.
+    # Algorithm 3 looks for the directions in this simpler form of the family, if there is one.
     searched_as: ClassVar["type[MixtureModel] | None"] = None
     # A family whose loss has kinks is approached through a smooth one, at each of these theta.
     smoothing: ClassVar[tuple[str, tuple[float, ...]] | None] = None
@@ -96,7 +103,7 @@ class MixtureModel(Questions):
     d: int
     r: int
     theta: Floats
-    # The warning for a question about a finite level, if the model is known to be wrong there.
+    # A question about a finite level gets this warning, if the data are known to differ there.
     _caution: str | None = None
 
     def __init__(self, A: ArrayLike, labels: Iterable[Hashable] | None) -> None:
@@ -154,7 +161,7 @@ class MixtureModel(Questions):
     @classmethod
     @abstractmethod
     def theta_width(cls, d: int) -> int:
-        """The number of dependence parameters of one column."""
+        """Return the number of dependence parameters of one column."""
 
     @classmethod
     @abstractmethod
@@ -166,27 +173,27 @@ class MixtureModel(Questions):
     def from_fit(
         cls, A: Floats, theta: Floats, shared: bool, labels: Sequence[Hashable]
     ) -> tuple[Self, list[str]]:
-        """A valid model from the solver's output, and what the user should know about it.
+        """Return a valid model from the solver's output, and what the user should know about it.
 
         theta is NaN where the grid says nothing about it.
         """
 
     @abstractmethod
     def _log_factor(self, column: int, n: int, rng: np.random.Generator) -> Floats:
-        """n draws of log Z on a column's signature, of shape (size, n)."""
+        """Draw log Z on a column's signature n times, as an array of shape (size, n)."""
 
     @abstractmethod
     def log_extremal_functions(
         self, column: int, position: int, n: int, rng: np.random.Generator
     ) -> Floats:
-        """n draws of log(Z / Z[position]) given that Z[position] is extreme, of shape (size, n).
+        """Draw log(Z / Z[position]) given that Z[position] is extreme, in the shape (size, n).
 
         Z is a column's factor, and `position` counts within its signature.
         """
 
     @classmethod
     def surface(cls, grid: Grid, r: int, groups: int) -> _kernels.Surface:
-        """The family's kernel on a grid, for r columns and 1 or r rows of theta."""
+        """Return the family's kernel on a grid, for r columns and 1 or r rows of theta."""
         width = cls.theta_width(grid.d)
         if width not in (1, grid.d * (grid.d - 1) // 2 if cls.pairwise else 0):
             raise InputError(
@@ -199,7 +206,7 @@ class MixtureModel(Questions):
 
     @classmethod
     def evaluate(cls, grid: Grid, A: Floats, theta: Floats, tolerance: float = 1e-4) -> Floats:
-        """The stdf on a grid. The rows of A need not sum to 1."""
+        """Return the stdf on a grid. The rows of A need not sum to 1."""
         values, error = cls.surface(grid, A.shape[1], len(theta)).values(A, theta, tolerance / 5)
         if error > tolerance:
             warn(
@@ -210,7 +217,7 @@ class MixtureModel(Questions):
         return grid.blocks.expand(values)
 
     def stdf(self, points: ArrayLike) -> Floats:
-        """The stable tail dependence function at points of shape (q, d), or one of shape (d,).
+        """Return the stable tail dependence function at points of shape (q, d) or (d,).
 
         Examples
         --------
@@ -221,7 +228,7 @@ class MixtureModel(Questions):
         return values[0] if np.ndim(points) == 1 else values
 
     def chi(self) -> Floats:
-        """The (d, d) tail dependence coefficients, 2 - stdf(e_j + e_t).
+        """Return the (d, d) tail dependence coefficients, 2 - stdf(e_j + e_t).
 
         Examples
         --------
@@ -231,10 +238,12 @@ class MixtureModel(Questions):
         """
         member = (self.A > 0).astype(np.float32)
         pairs = all_pairs(self.d)
-        pairs = pairs[(member @ member.T)[tuple(pairs.T)] > 0]
+        share_a_column = (member @ member.T)[tuple(pairs.T)] > 0
+        pairs = pairs[share_a_column]
         values = self.evaluate(Grid.from_subsets(self.d, [(pairs, [1.0])]), self.A, self.theta)
         chi = np.eye(self.d)
-        chi[tuple(pairs.T)] = chi[tuple(pairs.T[::-1])] = np.clip(2 - values, 0, 1)
+        j, t = pairs.T
+        chi[j, t] = chi[t, j] = np.clip(2 - values, 0, 1)
         return chi
 
     @cached_property
@@ -259,11 +268,12 @@ class MixtureModel(Questions):
         return masses
 
     def _faces(self, column: int) -> list[tuple[tuple[int, ...], float]]:
-        """The directions that a column charges, with their masses."""
+        """Return the directions to which a column gives mass, with those masses."""
         return [(tuple(self.signatures[column].tolist()), self.column_masses[column])]
 
     @cached_property
-    def _ranking(self) -> list[tuple[tuple[int, ...], float]]:
+    def _ranked_faces(self) -> list[tuple[tuple[int, ...], float]]:
+        """The directions, as positions, with their masses, heaviest first."""
         masses: dict[tuple[int, ...], float] = {}
         for s in range(self.r):
             for face, mass in self._faces(s):
@@ -277,12 +287,12 @@ class MixtureModel(Questions):
 
         Columns that share a signature make one direction.
         """
-        return [tuple(self.labels[j] for j in face) for face, _ in self._ranking]
+        return [tuple(self.labels[j] for j in face) for face, _ in self._ranked_faces]
 
     @property
     def weights(self) -> Floats:
         """The share of extreme events in each of `directions`. The shares sum to 1."""
-        masses = np.array([mass for _, mass in self._ranking])
+        masses = np.array([mass for _, mass in self._ranked_faces])
         return masses / masses.sum()
 
     def sample(
@@ -316,20 +326,22 @@ class MixtureModel(Questions):
             check_choice("noise", noise, NOISES)
         rng = np.random.default_rng(check_seed(seed))
         values = np.empty((n, self.d))
-        step = max(1024, 2**17 // self.d)  # rows that stay in the cache
+        step = max(1024, 2**17 // self.d)  # So many rows stay in the cache.
         for first in range(0, n, step):
             values[first : first + step] = np.exp(self._log_sample(min(step, n - first), rng)).T
         return values if noise is None else add_noise(values, noise, sigma, rng)
 
     def _log_sample(self, n: int, rng: np.random.Generator) -> Floats:
-        top = np.full((self.d, n), -np.inf)
+        """Draw log M n times, as an array of shape (d, n)."""
+        maxima = np.full((self.d, n), -np.inf)
         for s, signature in enumerate(self.signatures):
             if len(signature) > 1:
                 factor = self._log_factor(s, n, rng)
             else:
                 factor = -log_exponential(rng, (len(signature), n))
-            top[signature] = np.maximum(top[signature], factor + np.log(self.A[signature, s, None]))
-        return top
+            scaled = factor + np.log(self.A[signature, s, None])
+            maxima[signature] = np.maximum(maxima[signature], scaled)
+        return maxima
 
     def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
         if event.least <= 1:
@@ -349,12 +361,12 @@ class MixtureModel(Questions):
             warn(self._caution, ReliabilityWarning)
 
     def _with_caution(self, caution: str) -> Self:
-        """An equal model that warns when it is asked about a finite level."""
-        twin = copy.copy(self)
-        twin._set(_caution=caution)
-        return twin
+        """Return an equal model that warns when it is asked about a finite level."""
+        cautious = copy.copy(self)
+        cautious._set(_caution=caution)
+        return cautious
 
 
 def log_exponential(rng: np.random.Generator, shape: int | tuple[int, int]) -> Floats:
-    """Logarithms of standard exponential draws; minus one of them is the log of a unit Fréchet."""
+    """Draw log E for a standard exponential E. Then -log E is the log of a unit Fréchet."""
     return np.log(rng.standard_exponential(shape) + 1e-300)

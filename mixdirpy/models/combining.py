@@ -20,26 +20,26 @@ class Piece(NamedTuple):
 
 
 def independence(labels: Sequence[Hashable]) -> MixtureLogistic:
-    """The model in which each variable is extreme alone."""
+    """Return the model in which each variable is extreme alone."""
     return MixtureLogistic(np.eye(len(labels)), 1.0, labels=labels)
 
 
 def joint_columns(A: Floats) -> Integers:
-    """The columns that hold several variables."""
+    """Return the indices of the columns that hold several variables."""
     return np.flatnonzero(np.count_nonzero(A, axis=0) > 1)
 
 
 def build(
     family: Any, A: Floats, dependence: Any, labels: Sequence[Hashable] | None
 ) -> MixtureModel:
-    """A model of any family."""
+    """Return a model of any family, which need not have a dependence parameter."""
     parameters = [dependence] if family.dependence_name else []
     model: MixtureModel = family(A, *parameters, labels=labels)
     return model
 
 
 def select(model: MixtureModel, positions: Integers) -> MixtureModel:
-    """The margin of a model on some variables."""
+    """Return the margin of a model on some variables."""
     A = model.A[positions]
     used = A.any(axis=0)
     dependence = model.dependence
@@ -51,39 +51,41 @@ def select(model: MixtureModel, positions: Integers) -> MixtureModel:
 
 
 def combine(pieces: Sequence[Piece], labels: Sequence[Hashable]) -> MixtureModel:
-    """The model whose stdf is the weighted sum of those of the pieces.
+    """Return the model whose stdf is the weighted sum of those of the pieces.
 
     Its columns are the `joint_columns` of each piece in turn, and then one for each variable that
     they leave a share to.
     """
     d = len(labels)
-    tied = [piece for piece in pieces if len(joint_columns(piece.model.A))]
-    families = {type(piece.model) for piece in tied}
+    dependent = [piece for piece in pieces if len(joint_columns(piece.model.A))]
+    families = {type(piece.model) for piece in dependent}
     if not families:
         return independence(labels)
     if len(families) > 1:
         names = sorted(family.family for family in families)
         raise InputError(f"limits of the families {names} cannot be combined in one model")
     columns = []
-    for model, positions, weight in tied:
+    for model, positions, weight in dependent:
         chosen = model.A[:, joint_columns(model.A)]
         columns.append(np.zeros((d, chosen.shape[1])))
         columns[-1][positions] = weight * chosen
-    own = 1 - np.hstack(columns).sum(axis=1)
-    A = np.hstack([*columns, np.diag(own)[:, own > 1e-9]])
+    remainder = 1 - np.hstack(columns).sum(axis=1)
+    A = np.hstack([*columns, np.diag(remainder)[:, remainder > 1e-9]])
     family = families.pop()
-    return build(family, A, family.dependence_name and _dependence(tied, *A.shape), labels)
+    dependence = _dependence(dependent, *A.shape) if family.dependence_name else None
+    return build(family, A, dependence, labels)
 
 
 def _dependence(pieces: Sequence[Piece], d: int, r: int) -> Any:
-    """One value for all columns if the pieces allow that, and else one a column."""
+    """Return one dependence parameter if the pieces agree on it, and else one for each column."""
     values: list[Any] = []
     for model, positions, _ in pieces:
-        wide = joint_columns(model.A)
-        own = model.dependence[wide] if len(model.theta) > 1 else [model.dependence]
+        columns = joint_columns(model.A)
+        shared = len(model.theta) == 1
+        parameters = [model.dependence] if shared else list(model.dependence[columns])
         if model.pairwise:
-            own = [_embedded(matrix, positions, d) for matrix in own]
-        values += list(own) if len(model.theta) > 1 else list(own) * len(wide)
+            parameters = [_embedded(matrix, positions, d) for matrix in parameters]
+        values += parameters * len(columns) if shared else parameters
     if pieces[0].model.pairwise:
         low = np.fmin.reduce(values)
         if np.array_equal(low, np.fmax.reduce(values), equal_nan=True):
@@ -95,6 +97,7 @@ def _dependence(pieces: Sequence[Piece], d: int, r: int) -> Any:
 
 
 def _embedded(matrix: Floats, positions: Integers, d: int) -> Floats:
+    """Return a (d, d) variogram that holds `matrix` at the positions, and NaN for other pairs."""
     whole = np.where(np.eye(d, dtype=bool), 0.0, np.nan)
     whole[np.ix_(positions, positions)] = matrix
     return whole

@@ -1,8 +1,11 @@
-"""The chance that at least m of some variables exceed, under any law.
+"""The probability that at least m of some variables exceed their levels, under any law.
 
-If N of them exceed in a row, then C(N, a) sets of a variables do. So for any a up to m, the chance
-is the sum over the sets S of that size of P(S exceeds) E[1(N >= m) / C(N, a) | S exceeds]. Single
-variables are the best anchors where extremes come together, and sets of m where they seldom do.
+If N of them exceed in a row, then C(N, a) sets of a variables do. So for any a up to m,
+
+    P(N >= m) = sum_S P(all of S exceed) E[1(N >= m) / C(N, a) | all of S exceed],
+
+over the sets S of size a, which are called anchors here. Single variables are the best anchors
+where extremes come together, and sets of m where they seldom do. With a = 0 it is plain simulation.
 """
 
 import itertools
@@ -18,22 +21,22 @@ from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.models.chances import NOISY, Estimate, mean_of, product, target_error, total
 from mixdirpy.models.exceedances import Event
 
-# Larger anchors are sampled if there are more of them than this.
-MOST_ANCHORS = 64
+# A first pass of this many rows tells which size of anchor serves, and how many rows it needs.
+PILOT_ROWS = 4000
+# Each anchor needs a probability of its own, so if there are more sets than this, they are sampled.
+MAX_ANCHORS = 64
 # Single anchors of one level are sampled too, if each would otherwise get fewer rows than this.
-ROWS_AN_ANCHOR = 250
-# Sets of more variables than this are dear anchors, which a request for few draws does without.
-CHEAP_SET = 5
-# The rows of a first pass, the least rows of one anchor, and the values of all rows of a pass.
-PILOT = 4000
-FEWEST_ROWS = 16
-MOST_CELLS = 20_000_000
-# Plain rows serve if the event occurs in this share of them, since anchors then gain little.
-COMMON = 0.05
+ROWS_PER_ANCHOR = 250
+# An anchor gets at least this many rows, so that its term has a standard error.
+MIN_ROWS_PER_ANCHOR = 16
+# Larger sets than this are slow anchors, which a request for few draws does without.
+MAX_CHEAP_ANCHOR_SIZE = 5
+# A pass draws no more values than this, which take 160 MB.
+MAX_VALUES = 20_000_000
 
 
-class Boxes(Protocol):
-    """A law that answers for events with no choice in them."""
+class BoxLaw(Protocol):
+    """A law that answers for boxes: events in which each variable is above, below or free."""
 
     @property
     def d(self) -> int: ...
@@ -45,48 +48,59 @@ class Boxes(Protocol):
     ) -> tuple[Floats, Integers]: ...
 
 
-def by_anchors(law: Boxes, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
-    """Find the smallest anchors that serve, and then draw what the wanted error needs."""
-    most = min(draws, MOST_CELLS // law.d)
-    pilot = min(PILOT, most)
-    expected = sum(1 - level for level in event.some.values())
-    sizes = [0] if expected > COMMON * event.least or event.above else []
+def by_anchors(law: BoxLaw, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
+    """Find the smallest anchors that serve, and then draw the rows that the target error needs."""
+    max_rows = min(draws, MAX_VALUES // law.d)
+    pilot_rows = min(PILOT_ROWS, max_rows)
+    # By Markov's inequality, the event is no likelier than E[N] / m. If that is over 5%, or if the
+    # event has other conditions to draw from, plain simulation may be enough.
+    expected_count = sum(1 - level for level in event.some.values())
+    sizes = [0] if expected_count > 0.05 * event.least or event.above else []
     sizes.append(1)
-    if event.least <= CHEAP_SET or draws > PILOT:
+    if event.least <= MAX_CHEAP_ANCHOR_SIZE or draws > PILOT_ROWS:
         sizes.append(event.least)
-    trials = []
+
+    pilots = []
     for size in dict.fromkeys(sizes):
-        found = _estimate(law, event, size, pilot, rng)
-        trials.append((found.standard_error / found if found else math.inf, size, found))
-        if trials[-1][0] < NOISY:
+        estimate = _estimate(law, event, size, pilot_rows, rng)
+        relative_error = estimate.standard_error / estimate if estimate else math.inf
+        pilots.append((relative_error, size, estimate))
+        if relative_error < NOISY:
             break
-    error, size, found = min(trials)
-    if error <= target_error(draws) or pilot == most or not found:
-        return found
-    needed = pilot * (error / target_error(draws)) ** 2
-    return _estimate(law, event, size, min(math.ceil(needed), most), rng)
+    relative_error, size, estimate = min(pilots)
+    if relative_error <= target_error(draws) or pilot_rows == max_rows or not estimate:
+        return estimate
+    needed_rows = math.ceil(pilot_rows * (relative_error / target_error(draws)) ** 2)
+    return _estimate(law, event, size, min(needed_rows, max_rows), rng)
 
 
-def _estimate(law: Boxes, event: Event, size: int, rows: int, rng: np.random.Generator) -> Estimate:
+def _estimate(
+    law: BoxLaw, event: Event, size: int, rows: int, rng: np.random.Generator
+) -> Estimate:
+    """Estimate the sum over the anchors of one size, which share so many rows."""
     members = list(event.some)
-    count = math.comb(len(members), size)
-    most = MOST_ANCHORS if size > 1 else max(rows, PILOT) // ROWS_AN_ANCHOR
-    sampled = count > most and (size > 1 or len(set(event.some.values())) == 1)
+    anchor_count = math.comb(len(members), size)
+    max_anchors = MAX_ANCHORS if size > 1 else max(rows, PILOT_ROWS) // ROWS_PER_ANCHOR
+    one_level = len(set(event.some.values())) == 1
+    sampled = anchor_count > max_anchors and (size > 1 or one_level)
     if sampled:
-        anchors = [tuple(rng.permutation(members)[:size].tolist()) for _ in range(most)]
+        anchors = [tuple(rng.permutation(members)[:size].tolist()) for _ in range(max_anchors)]
     else:
         anchors = list(itertools.combinations(members, size))
-    each = max(rows // len(anchors), FEWEST_ROWS)
+
+    anchor_rows = max(rows // len(anchors), MIN_ROWS_PER_ANCHOR)
     terms = []
     for anchor in anchors:
         box = Event({**event.above, **{j: event.some[j] for j in anchor}}, event.below)
-        chance = law.box_chance(box, rows, rng) if box.variables else Estimate(1.0)
-        if chance == 0:
-            terms.append(chance)
+        probability = law.box_chance(box, rows, rng) if box.variables else Estimate(1.0)
+        if probability == 0:
+            terms.append(probability)
             continue
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # the estimate has its own error
-            exceeding = event.passed(law.rows_given(box, each, rng)[0])
-        shares = (exceeding >= event.least) / comb(np.maximum(exceeding, size), size)
-        terms.append(product([chance, mean_of(shares)]))
-    return mean_of(float(count) * np.array(terms)) if sampled else total((1, x) for x in terms)
+            warnings.simplefilter("ignore", ConvergenceWarning)  # The estimate has its own error.
+            counts = event.passed(law.rows_given(box, anchor_rows, rng)[0])
+        weights = (counts >= event.least) / comb(np.maximum(counts, size), size)
+        terms.append(product([probability, mean_of(weights)]))
+    if sampled:
+        return mean_of(float(anchor_count) * np.array(terms))
+    return total((1, term) for term in terms)

@@ -1,4 +1,4 @@
-"""From a user's variables and quantile levels to thresholds on a model's scale."""
+"""Events in which variables exceed their quantiles, and their checks from a user's arguments."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import cycle
@@ -24,9 +24,7 @@ class Exceedance(NamedTuple):
 
 # A clause holds if any of its exceedances does. An event is a list of clauses that must all hold.
 Clause = tuple[Exceedance, ...]
-
-
-# Quantile levels, by the position of the variable.
+# This maps the position of a variable to a quantile level.
 ByPosition = Mapping[int, float]
 NO_LEVELS: ByPosition = {}
 
@@ -44,65 +42,66 @@ class Event(NamedTuple):
 
     @classmethod
     def of(cls, some: ByPosition, least: int, above: ByPosition = NO_LEVELS) -> "Event":
-        """The same event in its simplest form, in which `some` is a real choice or is empty."""
-        open_ones = {j: level for j, level in some.items() if level > above.get(j, 0)}
-        least -= len(some) - len(open_ones)
+        """Return the event in its simplest form, in which `some` is a real choice or is empty."""
+        undecided = {j: level for j, level in some.items() if level > above.get(j, 0)}
+        least -= len(some) - len(undecided)
         if least <= 0:
             return cls(above)
-        if least == len(open_ones):
-            return cls({**above, **open_ones})
-        return cls(above, NO_LEVELS, open_ones, least)
+        if least == len(undecided):
+            return cls({**above, **undecided})
+        return cls(above, NO_LEVELS, undecided, least)
 
     @property
     def variables(self) -> list[int]:
+        """The positions of all the variables that the event is about."""
         return sorted({*self.above, *self.below, *self.some})
 
     @property
     def clauses(self) -> list[Clause]:
-        """For an event with nothing `below`, and with `least` at most 1."""
+        """The event as clauses. It must have nothing `below`, and `least` must be at most 1."""
         clauses: list[Clause] = [(Exceedance(*each),) for each in self.above.items()]
         if self.some:
             clauses.append(tuple(Exceedance(*each) for each in self.some.items()))
         return clauses
 
     def within(self, chosen: Iterable[int]) -> "Event":
-        """The conditions on the chosen variables, which are numbered afresh in that order."""
-        place = {int(j): i for i, j in enumerate(chosen)}
+        """Return the conditions on the chosen variables, numbered afresh in that order."""
+        index = {int(j): i for i, j in enumerate(chosen)}
         above, below, some = (
-            {place[j]: level for j, level in levels.items() if j in place}
+            {index[j]: level for j, level in levels.items() if j in index}
             for levels in (self.above, self.below, self.some)
         )
         return Event(above, below, some, self.least)
 
     def passed(self, rows: Floats) -> Integers:
-        """How many of `some` exceed in each of these rows of levels."""
+        """Count how many of `some` exceed in each of these rows of uniform values."""
         return np.asarray((rows[:, list(self.some)] > list(self.some.values())).sum(axis=1))
 
     def holds(self, rows: Floats) -> NDArray[np.bool_]:
-        """Whether the event occurs in each of these rows of levels."""
+        """Tell whether the event occurs in each of these rows of uniform values."""
         high = (rows[:, list(self.above)] > list(self.above.values())).all(axis=1)
         low = (rows[:, list(self.below)] <= list(self.below.values())).all(axis=1)
         return np.asarray(high & low & (self.passed(rows) >= self.least))
 
 
 def positions(name: str, variables: Variables, labels: Sequence[Hashable]) -> list[int]:
-    """The positions of one label or of several; None stands for all."""
-    place = {label: j for j, label in enumerate(labels)}
+    """Return the positions of one label or of several. None stands for all."""
+    index = {label: j for j, label in enumerate(labels)}
 
     def find(label: Any) -> int | None:
         try:
-            return place.get(label)
-        except TypeError:  # a list is no label
+            return index.get(label)
+        except TypeError:  # A list is no label.
             return None
 
     if variables is None:
-        return list(place.values())
+        return list(index.values())
     # A tuple is a direction, unless it is itself a label.
     if isinstance(variables, str) or not isinstance(variables, Iterable):
         listed = [variables]
     else:
         listed = list(variables) if find(variables) is None else [variables]
-    found: list[int] = []
+    indices: list[int] = []
     for label in listed:
         j = find(label)
         if j is None:
@@ -110,16 +109,16 @@ def positions(name: str, variables: Variables, labels: Sequence[Hashable]) -> li
                 f"{name} holds {shown(label)}, which is not one of the model's variables"
                 f" {shown(list(labels))}"
             )
-        if j in found:
+        if j in indices:
             raise InputError(f"{name} holds {shown(label)} twice")
-        found.append(j)
-    if not found:
+        indices.append(j)
+    if not indices:
         raise InputError(f"{name} must hold at least one variable, got {shown(variables)}")
-    return found
+    return indices
 
 
 def is_listed(level: Any) -> bool:
-    """Whether levels come one a variable, by position and not by label."""
+    """Tell whether the levels are a list, with one for each variable in order."""
     named = isinstance(level, str | Mapping | pd.Series)
     return isinstance(level, Iterable) and not named and getattr(level, "ndim", 1) > 0
 
@@ -131,8 +130,8 @@ def exceedances(
     names: tuple[str, str] = ("variables", "level"),
 ) -> Clause:
     """Pair each variable with its level: one number, one for each in order, or one by label."""
-    chosen = positions(names[0], variables, labels)
-    name = names[1]
+    variables_name, name = names
+    chosen = positions(variables_name, variables, labels)
     if isinstance(level, Mapping | pd.Series):
         by_label = dict(level.items())
         for j in chosen:
@@ -142,7 +141,9 @@ def exceedances(
     elif is_listed(level):
         levels = list(level)
         if isinstance(variables, set | frozenset):
-            raise InputError(f"{names[0]} is a set, which has no order; give {name} as a dict")
+            raise InputError(
+                f"{variables_name} is a set, which has no order; give {name} as a dict"
+            )
         if len(levels) != len(chosen):
             raise InputError(
                 f"{name} must be one number, or one for each of the {len(chosen)} variables,"
@@ -155,7 +156,7 @@ def exceedances(
 
 
 def independent_blocks(touches: NDArray[np.bool_]) -> list[Integers]:
-    """Split rows into the blocks that share no column of `touches`."""
+    """Split the rows of `touches` into the smallest blocks that share no column."""
     if touches.all(axis=0).any():
         return [np.arange(len(touches))]
     block = np.arange(len(touches))

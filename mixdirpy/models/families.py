@@ -14,4 +14,5 @@ FAMILIES: dict[str, type[MixtureModel]] = {
 
 
 def get_family(name: str) -> type[MixtureModel]:
+    """Return the class of the family with this name."""
     return FAMILIES[check_choice("family", name, FAMILIES)]

@@ -17,6 +17,10 @@ from mixdirpy.models.variogram import covariance, repair, smallest_eigenvalue
 class MixtureHuslerReiss(MixtureModel):
     """The mixture Hüsler–Reiss model.
 
+    A column has the stdf sum_j y_j Phi(eta_j; Sigma_j) at y_j = a_js x_j. Here Phi is a centred
+    normal distribution function, eta_j has the entries log(y_j / y_t) + gamma_jt / 2 for t != j,
+    and Sigma_j has the entries (gamma_jt + gamma_ju - gamma_tu) / 2.
+
     Parameters
     ----------
     A : array_like of shape (d, r)
@@ -73,25 +77,25 @@ class MixtureHuslerReiss(MixtureModel):
         cls, A: Floats, theta: Floats, shared: bool, labels: Sequence[Hashable]
     ) -> tuple[Self, list[str]]:
         d = len(A)
-        upper = np.triu_indices(len(A), 1)
+        upper = np.triu_indices(d, 1)
         gamma = np.zeros((len(theta), d, d))
         guessed = 0
-        moved = 0.0
-        for group, matrix in enumerate(gamma):
-            member = (A if shared else A[:, [group]]) > 0
-            needed = (member @ member.T)[upper]
-            values = np.where(needed, theta[group] ** 2, np.nan)
-            unseen = needed & np.isnan(values)
-            if unseen.any():
-                seen = values[needed & ~unseen]
-                values[unseen] = np.median(seen) if seen.size else cls.theta_start**2
-                guessed += int(unseen.sum())
+        largest_move = 0.0
+        for s, matrix in enumerate(gamma):
+            member = (A if shared else A[:, [s]]) > 0
+            share_a_column = (member @ member.T)[upper]
+            values = np.where(share_a_column, theta[s] ** 2, np.nan)
+            unknown = share_a_column & np.isnan(values)
+            if unknown.any():
+                known = values[share_a_column & ~unknown]
+                values[unknown] = np.median(known) if known.size else cls.theta_start**2
+                guessed += int(unknown.sum())
             matrix[upper] = matrix.T[upper] = values
             valid = repair(matrix, [np.flatnonzero(column) for column in member.T])
-            if needed.any():
+            if share_a_column.any():
                 # A repair only adds variance. Any multiple is valid too, so take the closest.
                 valid *= (np.nansum(np.sqrt(valid * matrix)) / np.nansum(valid)) ** 2
-            moved = max(moved, float(np.nanmax(np.abs(valid - matrix))))
+            largest_move = max(largest_move, float(np.nanmax(np.abs(valid - matrix))))
             matrix[:] = valid
         notes = []
         if guessed:
@@ -99,57 +103,60 @@ class MixtureHuslerReiss(MixtureModel):
                 f"no point holds both variables of {guessed} pairs that share a direction, so their"
                 " gamma is not identified; it was set to the median of the others"
             )
-        if moved > 1e-3:
+        if largest_move > 1e-3:
             notes.append(
                 "the fitted pairs did not form a variogram on every direction; gamma was moved by"
-                f" up to {moved:.3g} to make them one"
+                f" up to {largest_move:.3g} to make them one"
             )
         return cls(A, gamma[0] if shared else gamma, labels=labels), notes
 
     @cached_property
     def _gaussians(self) -> list[tuple[Floats, Floats]]:
-        """For each column: its variogram, and a square root of the covariance."""
-        found = []
+        """The variogram of each column, with a square root of its covariance."""
+        gaussians = []
         for s, signature in enumerate(self.signatures):
             gamma = root = _block(self.gamma, s, signature)
             if len(signature):
                 values, vectors = np.linalg.eigh(covariance(gamma))
                 # The symmetric root is unique, so a seed gives the same draws on any LAPACK.
                 root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-            found.append((gamma, root))
-        return found
+            gaussians.append((gamma, root))
+        return gaussians
 
     def log_extremal_functions(
         self, column: int, position: int, n: int, rng: np.random.Generator
     ) -> Floats:
+        # This is W_j - W_position - gamma_j,position / 2, for a Gaussian W with that variogram.
         gamma, root = self._gaussians[column]
         increments = (root - root[position]) @ rng.standard_normal((len(root), n))
         return increments - gamma[:, position, None] / 2
 
     def _log_factor(self, column: int, n: int, rng: np.random.Generator) -> Floats:
-        # Extremal functions (Dombry, Engelke and Oesting, 2016): at each variable, go down a
-        # Poisson process and keep the functions that stay below the earlier variables' maxima.
+        # This is the method of extremal functions (Dombry, Engelke and Oesting, 2016). At each
+        # variable, go down a Poisson process and keep the functions that stay below the earlier
+        # variables' maxima.
         arrival = rng.standard_exponential(n) + 1e-300
-        top = self.log_extremal_functions(column, 0, n, rng) - np.log(arrival)
-        for j in range(1, len(top)):
+        maxima = self.log_extremal_functions(column, 0, n, rng) - np.log(arrival)
+        for j in range(1, len(maxima)):
             draws = np.arange(n)
             arrival = np.full(n, 1e-300)
             while draws.size:
                 arrival = arrival + rng.standard_exponential(draws.size)
                 level = -np.log(arrival)
-                alive = level > top[j, draws]
-                draws = draws[alive]
-                arrival = arrival[alive]
-                found = self.log_extremal_functions(column, j, draws.size, rng) + level[alive]
-                new = (found[:j] < top[:j, draws]).all(axis=0)
-                top[j:, draws[new]] = np.maximum(top[j:, draws[new]], found[j:, new])
-                draws = draws[~new]
-                arrival = arrival[~new]
-        return top
+                can_raise = level > maxima[j, draws]
+                draws = draws[can_raise]
+                arrival = arrival[can_raise]
+                shocks = self.log_extremal_functions(column, j, draws.size, rng) + level[can_raise]
+                accepted = (shocks[:j] < maxima[:j, draws]).all(axis=0)
+                raised = draws[accepted]
+                maxima[j:, raised] = np.maximum(maxima[j:, raised], shocks[j:, accepted])
+                draws = draws[~accepted]
+                arrival = arrival[~accepted]
+        return maxima
 
 
 class _OneGamma(MixtureHuslerReiss):
-    """The same gamma for all pairs, for the solver alone.
+    """The family with the same gamma for all pairs, which serves the solver alone.
 
     With one for each pair, a loose pair inside a large column stands in for a small column, which
     the penalty then removes. The authors' stored runs of Algorithm 3 have one gamma too.
@@ -167,10 +174,12 @@ MixtureHuslerReiss.searched_as = _OneGamma
 
 
 def _block(gamma: Floats, column: int, signature: Integers) -> Floats:
+    """Return a column's variogram on its signature."""
     return (gamma if gamma.ndim == 2 else gamma[column])[np.ix_(signature, signature)]
 
 
 def _theta(gamma: Floats) -> Floats:
+    """Return sqrt(gamma) for each pair j < t, with 1 for a pair that plays no part."""
     d = gamma.shape[-1]
     rows, columns = np.triu_indices(d, 1)
     pairs = gamma.reshape(-1, d, d)[:, rows, columns]
@@ -178,6 +187,7 @@ def _theta(gamma: Floats) -> Floats:
 
 
 def _check_gamma(A: Floats, value: Any) -> Floats:
+    """Return gamma as one or r matrices, or refuse it if it is no variogram on some column."""
     d, r = A.shape
     gamma = check_array("gamma", value, allow_nan=True)
     diagonal = np.eye(d, dtype=bool)

@@ -20,8 +20,8 @@ class MixtureLogistic(MixtureModel):
     A : array_like of shape (d, r)
         Entries in [0, 1]; each row sums to 1.
     alpha : float, or array_like of shape (r,)
-        In (0, 1]. Near 0, the variables of a column move as one. At 1 they are independent, and
-        each is a direction of its own.
+        It lies in (0, 1]. Near 0, the variables of a column move as one. At 1 they are
+        independent, and each is a direction of its own.
     labels : sequence, optional
         Names of the variables. By default the index of A if it is a DataFrame, or positions.
 
@@ -93,7 +93,8 @@ class MixtureLogistic(MixtureModel):
         return [((int(j),), self.A[j, column]) for j in self.signatures[column]]
 
     def _log_factor(self, column: int, n: int, rng: np.random.Generator) -> Floats:
-        # Z_j = (S / E_j)^alpha, with the positive stable S from Kanter's representation.
+        # Z_j is (S / E_j)^alpha, for standard exponential E_j and a positive stable S, which comes
+        # from Kanter's representation.
         alpha = self._alpha(column)
         factor = -alpha * log_exponential(rng, (len(self.signatures[column]), n))
         if alpha < 1:
@@ -108,7 +109,8 @@ class MixtureLogistic(MixtureModel):
     def log_extremal_functions(
         self, column: int, position: int, n: int, rng: np.random.Generator
     ) -> Floats:
-        # (G / E_j)^alpha with G ~ Gamma(1 - alpha) = Gamma(2 - alpha) U^(1 / (1 - alpha)).
+        # Z_j / Z_position is (G / E_j)^alpha, for standard exponential E_j and
+        # G ~ Gamma(1 - alpha), which is drawn as Gamma(2 - alpha) U^(1 / (1 - alpha)).
         alpha = self._alpha(column)
         size = len(self.signatures[column])
         draws = np.full((size, n), -np.inf)

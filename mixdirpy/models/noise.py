@@ -1,4 +1,4 @@
-"""The two noise designs of the paper's simulation study."""
+"""The two noise designs of the simulation study of Mourahib, Kiriliouk and Segers (2025)."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ NOISES = ("gaussian", "frechet")
 
 
 def add_noise(values: Floats, noise: str, sigma: float, rng: np.random.Generator) -> Floats:
+    """Add one of the NOISES to a sample, as `MixtureModel.sample` describes them."""
     d = values.shape[1]
     normal = rng.standard_normal(values.shape)
     if noise == "gaussian":

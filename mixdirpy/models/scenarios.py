@@ -1,7 +1,5 @@
 """Extreme scenarios: the multivariate generalized Pareto law of a model."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 
 import numpy as np
@@ -19,19 +17,22 @@ from mixdirpy.models.shocks import Mixture, draw_shocks
 def draw_scenarios(
     model: Mixture, n: int, triggers: ByPosition, data: Data | None, k: int | None, seed: int
 ) -> Floats:
-    """See `Questions.scenarios`."""
-    chosen = np.array(list(triggers))
+    """Draw n rows in which some variable of `triggers` exceeds its level.
+
+    They are on the unit Pareto scale, or in the units of `data` if that is given.
+    """
+    variables = np.array(list(triggers))
     rates = 1 - np.array(list(triggers.values()))
     sample = None if data is None else matching_sample(model.labels, data)
     rng = np.random.default_rng(seed)
-    values = _pareto(model, n, chosen, rates, rng)
-    return values if sample is None else _on_data_scale(values, sample, k, chosen, rates, rng)
+    values = _pareto_shocks(model, n, variables, rates, rng)
+    return values if sample is None else _on_data_scale(values, sample, k, variables, rates, rng)
 
 
-def _pareto(
+def _pareto_shocks(
     model: Mixture, n: int, variables: Integers, rates: Floats, rng: np.random.Generator
 ) -> Floats:
-    """n shocks that take at least one of `variables` above 1 / rate."""
+    """Draw n shocks that take at least one of `variables` above 1 / rate."""
     values = np.empty((n, model.d))
     filled = 0
     while filled < n:
@@ -46,7 +47,7 @@ def _pareto(
 
 
 def matching_sample(labels: tuple[Hashable, ...], data: Data) -> Sample:
-    """The data's columns in the order of `labels`: by name if both have any, else by place."""
+    """Return the data's columns in the order of `labels`, by name if both have names."""
     if isinstance(data, pd.DataFrame):
         absent = [label for label in labels if label not in data.columns]
         if not absent:
@@ -60,7 +61,7 @@ def matching_sample(labels: tuple[Hashable, ...], data: Data) -> Sample:
 
 
 def fit_margins(sample: Sample, k: int | None) -> list[Margin]:
-    """The law of each column, with a tail from its k largest values."""
+    """Fit the law of each column, with a tail from its k largest values."""
     k = None if k is None else check_k(k, sample.n)
     columns = zip(sample.labels, sample.values.T, strict=True)
     return [Margin.fit(values, k).require_tail(label) for label, values in columns]
@@ -80,14 +81,15 @@ def _on_data_scale(
     A gap in the row takes the value of a similar one.
     """
     margins = fit_margins(sample, k)
-    bars = [margins[j].exceeded_with(rates[[i]])[0] for i, j in enumerate(variables)]
+    thresholds = [margins[j].exceeded_with(rates[[i]])[0] for i, j in enumerate(variables)]
     ordinary = sample.values if sample.complete else fill_from_similar_rows(sample.values)
-    calm = np.flatnonzero((ordinary[:, variables] <= bars).all(axis=1))
+    calm = np.flatnonzero((ordinary[:, variables] <= thresholds).all(axis=1))
     if not calm.size:
         raise InputError(
             f"level {1 - rates.max():g} is too low: every row of data exceeds it in some variable"
         )
     values = ordinary[rng.choice(calm, len(shocks))]
     for j, margin in enumerate(margins):
-        values[:, j] = np.maximum(values[:, j], margin.exceeded_with(1 / shocks[:, j].clip(min=1)))
+        tail_probabilities = 1 / shocks[:, j].clip(min=1)
+        values[:, j] = np.maximum(values[:, j], margin.exceeded_with(tail_probabilities))
     return values

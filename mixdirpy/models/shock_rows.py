@@ -9,25 +9,24 @@ from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.models import chances
 from mixdirpy.models.chances import DRAWS, Estimate
 from mixdirpy.models.exceedances import Event
-from mixdirpy.models.forcing import Forced, add_ordinary_shocks, effective, resample
+from mixdirpy.models.forcing import ForcedOutcomes, add_ordinary_shocks, effective, resample
 from mixdirpy.models.shocks import Mixture
 
-# Rows are picked from weighted draws that are worth this many times as many, but from no more than
-# MOST_POOL times as many.
+# Resampled rows seldom repeat if the weighted draws have this effective size for each row.
 WORTH = 2
+# That may take no more than this many draws for each row, which bounds the time.
 MOST_POOL = 100
-# The values of one batch of draws, which then stays in the cache.
-BATCH_CELLS = 2**19
 
 
 def too_rare(tries: int) -> InputError:
+    """Return the error for conditions that no draw met."""
     return InputError(
         f"the conditions are impossible, or too rare to draw from: none of {tries:,} tries met them"
     )
 
 
 def check_worth(worth: float, n: int) -> None:
-    """Warn if n resampled rows are worth under half as many independent ones."""
+    """Warn if the effective sample size of n resampled rows, `worth` times n, is under n / 2."""
     if worth < 0.5:
         warn(
             f"the conditions are hard to meet: the {n:,} rows repeat each other, and are worth"
@@ -37,58 +36,68 @@ def check_worth(worth: float, n: int) -> None:
 
 
 def levels_of(rates: Floats) -> Floats:
-    """exp(-rates), strictly between 0 and 1. The rates are overwritten."""
+    """Return exp(-rates), kept strictly between 0 and 1. The rates are overwritten."""
     np.clip(rates, 1.2e-16, 700, out=rates)
     return np.exp(np.negative(rates, out=rates), out=rates)
 
 
 class ShockRows:
-    """The chance of a box, and rows within it, from the model's shocks."""
+    """A model as a law of boxes: events in which each variable is above, below or free."""
 
     def __init__(self, model: Mixture) -> None:
         self.model = model
         self.d = model.d
+        # A batch of this many rows stays in the cache.
+        self._batch_rows = max(1024, 2**19 // model.d)
 
-    def _forced(self, box: Event, n: int, rng: np.random.Generator) -> Forced:
+    def _forced(self, box: Event, n: int, rng: np.random.Generator) -> ForcedOutcomes:
         ceiling = np.full(self.d, np.inf)
         ceiling[list(box.below)] = -np.log(-np.log(list(box.below.values())))
         rarest_first = sorted(box.clauses, key=lambda clause: -clause[0].level)
-        return Forced(self.model, rarest_first, n, rng, ceiling)
+        return ForcedOutcomes(self.model, rarest_first, n, rng, ceiling)
 
     def box_chance(self, box: Event, draws: int, rng: np.random.Generator) -> Estimate:
+        """Return P(none of `below` exceeds) P(all of `above` exceed | none of `below` does)."""
         if not box.below:
             return chances.evaluate(self.model, box.clauses, draws, rng)
         rates = np.zeros(self.d)
         rates[list(box.below)] = -np.log(list(box.below.values()))
-        calm = Estimate(math.exp(-self.model.stdf(rates)))
+        none_exceeds = Estimate(math.exp(-self.model.stdf(rates)))
         if not box.above:
-            return calm
-        forced = self._forced(box, min(draws, max(1024, BATCH_CELLS // self.d)), rng)
-        return chances.product([calm, chances.mean_of(forced.families())])
+            return none_exceeds
+        forced = self._forced(box, min(draws, self._batch_rows), rng)
+        return chances.product([none_exceeds, chances.mean_of(forced.weights_by_ancestor())])
 
     def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> tuple[Floats, Integers]:
-        size = min(max(4 * n, 1024), max(1024, BATCH_CELLS // self.d)) if box.above else n
-        tops = []
+        """Draw n rows with uniform margins within a box, by resampling forced outcomes.
+
+        The second array has the column of A behind each value, or -1 for a column of one variable.
+        """
+        size = min(max(4 * n, 1024), self._batch_rows) if box.above else n
+        maxima = []
         sources = []
-        count = tried = 0
-        least_worth = 1.0
+        count = 0
+        tries = 0
+        lowest_worth = 1.0
         while count < n:
             forced = self._forced(box, size, rng)
-            tried += size
-            worth = effective(forced.families())
-            if not worth:
-                if not count and tried > 2 * DRAWS:
-                    raise too_rare(tried)
+            tries += size
+            effective_size = effective(forced.weights_by_ancestor())
+            if not effective_size:
+                if not count and tries > 2 * DRAWS:
+                    raise too_rare(tries)
                 continue
-            even = np.ptp(forced.weights[forced.weights > 0]) == 0
-            wanted = round(worth) if even else max(round(worth / WORTH), size // MOST_POOL)
-            least_worth = min(least_worth, worth / wanted)
-            chosen = rng.permutation(resample(forced.weights, wanted, rng))[: n - count]
-            tops.append(forced.top[chosen])
-            sources.append(forced.source[chosen].astype(np.int64))
-            add_ordinary_shocks(self.model, tops[-1], sources[-1], forced.drawn_above[chosen], rng)
-            count += wanted
-        check_worth(least_worth, n)
+            if np.ptp(forced.weights[forced.weights > 0]) == 0:
+                taken = round(effective_size)
+            else:
+                taken = max(round(effective_size / WORTH), size // MOST_POOL)
+            lowest_worth = min(lowest_worth, effective_size / taken)
+            rows = rng.permutation(resample(forced.weights, taken, rng))[: n - count]
+            maxima.append(forced.maxima[rows])
+            sources.append(forced.source[rows].astype(np.int64))
+            add_ordinary_shocks(self.model, maxima[-1], sources[-1], forced.ceiling[rows], rng)
+            count += taken
+        check_worth(lowest_worth, n)
         source = np.vstack(sources)
-        joint = np.count_nonzero(self.model.A, axis=0) > 1
-        return levels_of(np.exp(-np.vstack(tops))), np.where(joint[source], source, -1)
+        is_joint = np.count_nonzero(self.model.A, axis=0) > 1
+        return levels_of(np.exp(-np.vstack(maxima))), np.where(is_joint[source], source, -1)

@@ -14,7 +14,7 @@ from mixdirpy._utils.checks import Floats, Integers
 
 
 class Mixture(Protocol):
-    """What shocks, probabilities and scenarios take from a `MixtureModel`."""
+    """The part of a `MixtureModel` that shocks, probabilities and scenarios need."""
 
     pairwise: ClassVar[bool]
     A: Floats
@@ -38,30 +38,33 @@ def draw_shocks(
     n: int,
     rng: np.random.Generator,
     shares: Floats | None = None,
-    reach: Integers | None = None,
+    affected: Integers | None = None,
 ) -> tuple[Floats, Integers, Integers]:
-    """n shocks, each of which takes one of `variables`, its anchor, above 1 / rate.
+    """Draw n shocks, each of which takes one of `variables`, its anchor, above 1 / rate.
 
-    A shock that takes several above has several chances to be drawn. Keeping it only if its anchor
-    is the first of them leaves one.
+    A shock that takes several above can be drawn with each as its anchor. The caller corrects for
+    that by keeping it only if its anchor is the first of them.
 
     Parameters
     ----------
     shares : ndarray of shape (len(variables), r), optional
-        The chance of each anchor and column, for importance sampling.
-    reach : ndarray, optional
+        The probability of each anchor and column, for importance sampling.
+    affected : ndarray, optional
         The variables to return, in rising order, in place of all d. They include all that share a
         column with `variables`.
 
     Returns
     -------
-    The shocks' logarithms, of shape (n, d); their anchors, as places in `variables`; their columns.
+    logs : ndarray of shape (n, d)
+        The logarithms of the shocks.
+    anchors, columns : ndarray of shape (n,)
+        Each shock's anchor, as an index into `variables`, and its column of A.
     """
     if shares is None:
         shares = rates[:, None] * model.A[variables]
     codes = rng.choice(shares.size, n, p=shares.ravel() / shares.sum())
-    reach = np.arange(model.d) if reach is None else reach
-    logs = np.full((n, len(reach)), -np.inf)
+    affected = np.arange(model.d) if affected is None else affected
+    logs = np.full((n, len(affected)), -np.inf)
     order = np.argsort(codes, kind="stable")
     used, starts = np.unique(codes[order], return_index=True)
     for code, rows in zip(used, np.split(order, starts[1:]), strict=False):
@@ -71,6 +74,6 @@ def draw_shocks(
         loadings = np.log(model.A[signature, s])
         shape = model.log_extremal_functions(s, position, len(rows), rng).T
         size = rng.standard_exponential((len(rows), 1)) - np.log(rates[anchor])
-        places = np.searchsorted(reach, signature)
-        logs[rows[:, None], places] = shape + (loadings - loadings[position]) + size
+        indices = np.searchsorted(affected, signature)
+        logs[rows[:, None], indices] = shape + (loadings - loadings[position]) + size
     return logs, codes // model.r, codes % model.r

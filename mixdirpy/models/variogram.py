@@ -8,17 +8,17 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import Floats, Integers, check_array, reject_where
 
 # A repaired variogram keeps this smallest eigenvalue, so that R can still factorise it.
-MARGIN = 1e-6
+MIN_EIGENVALUE = 1e-6
 
 
 def gamma_to_chi(gamma: ArrayLike) -> Floats:
-    """The chi of a Hüsler–Reiss pair, 2 - 2 Phi(sqrt(gamma) / 2), entry by entry.
+    """Return the chi of a Hüsler–Reiss pair, 2 - 2 Phi(sqrt(gamma) / 2), entry by entry.
 
     Parameters
     ----------
     gamma : float or array_like
-        On the scale of the paper and graphicalExtremes. Infinity is independence, and NaN, the mark
-        of a pair that is not identified, stays NaN.
+        The scale is that of the paper and graphicalExtremes. Infinity is independence, and NaN, the
+        mark of a pair that is not identified, stays NaN.
 
     Returns
     -------
@@ -33,7 +33,7 @@ def gamma_to_chi(gamma: ArrayLike) -> Floats:
 
     try:
         infinite = np.asarray(np.asarray(gamma) == np.inf)
-    except ValueError:  # ragged, which check_array reports
+    except ValueError:  # The array is ragged, which check_array reports.
         infinite = np.array(False)
     values = check_array("gamma", np.where(infinite, 0, gamma) if infinite.any() else gamma, True)
     reject_where("gamma", values, values < 0, "not be negative")
@@ -41,14 +41,14 @@ def gamma_to_chi(gamma: ArrayLike) -> Floats:
 
 
 def chi_to_gamma(chi: ArrayLike) -> Floats:
-    """The Hüsler–Reiss gamma of a pair with this chi, entry by entry.
+    """Return the Hüsler–Reiss gamma of a pair with this chi, (2 Phi^-1(1 - chi / 2))^2.
 
     A matrix converted in this way need not be a variogram as a whole.
 
     Parameters
     ----------
     chi : float or array_like
-        In [0, 1]. Zero gives infinity, and NaN stays NaN.
+        It lies in [0, 1]. Zero gives infinity, and NaN stays NaN.
 
     Returns
     -------
@@ -67,18 +67,18 @@ def chi_to_gamma(chi: ArrayLike) -> Floats:
 
 
 def covariance(gamma: Floats) -> Floats:
-    """-P Gamma P / 2 for the centring matrix P. It is positive semi-definite for a variogram."""
+    """Return -P Gamma P / 2 for the centring matrix P. A variogram makes it semi-definite."""
     means = gamma.mean(axis=0)
     return -(gamma - means - means[:, None] + means.mean()) / 2
 
 
 def smallest_eigenvalue(gamma: Floats) -> float:
-    """The covariance's smallest eigenvalue on contrasts, that is, leaving out its trivial zero."""
+    """Return the covariance's smallest eigenvalue on contrasts, which leaves out its zero."""
     return float(np.linalg.eigvalsh(covariance(gamma) + gamma.max())[0])
 
 
 def repair(gamma: Floats, signatures: Sequence[Integers]) -> Floats:
-    """A nearby matrix that is a variogram on each signature.
+    """Return a nearby matrix that is a variogram on each signature.
 
     Negative eigenvalues are clipped on one signature after another. Signatures overlap, so that
     need not end; adding c to every pair then raises every eigenvalue by c / 2, which does.
@@ -86,13 +86,13 @@ def repair(gamma: Floats, signatures: Sequence[Integers]) -> Floats:
     gamma = gamma.copy()
     blocks = [np.ix_(signature, signature) for signature in signatures if len(signature) > 2]
     for _ in range(50):
-        broken = [block for block in blocks if smallest_eigenvalue(gamma[block]) < MARGIN]
+        broken = [block for block in blocks if smallest_eigenvalue(gamma[block]) < MIN_EIGENVALUE]
         if not broken:
             return gamma
         for block in broken:
             values, vectors = np.linalg.eigh(covariance(gamma[block]))
-            clipped = (vectors * np.maximum(values, 2 * MARGIN)) @ vectors.T
+            clipped = (vectors * np.maximum(values, 2 * MIN_EIGENVALUE)) @ vectors.T
             half = np.diag(clipped) - clipped
             gamma[block] = half + half.T
-    shortfall = max(MARGIN - smallest_eigenvalue(gamma[block]) for block in blocks)
+    shortfall = max(MIN_EIGENVALUE - smallest_eigenvalue(gamma[block]) for block in blocks)
     return gamma + 2 * max(shortfall, 0) * (1 - np.eye(len(gamma)))
