@@ -10,30 +10,39 @@ from mixdirpy._kernels import BATCH, EXACT
 from mixdirpy._utils.checks import Floats, Integers
 
 
-def _words(count: int) -> NDArray[np.uint64]:
-    """Sums of random words tell sets apart; two collide with probability 2^-64."""
+def _hash_words(count: int) -> NDArray[np.uint64]:
+    """Return random words whose sums tell sets apart. Two sums collide with probability 2^-64."""
     return np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)
 
 
-class Margins(NamedTuple):
-    """The distinct sets of variables that rows have."""
+def distinct_rows(mask: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], Integers, Integers]:
+    """Return the distinct rows of a mask, how often each occurs, and which of them each row is."""
+    keys = np.zeros(len(mask), np.uint64)
+    for column, word in zip(mask.T, _hash_words(mask.shape[1]), strict=True):
+        keys += column * word
+    _, first, of_row = np.unique(keys, return_index=True, return_inverse=True)
+    return np.ascontiguousarray(mask[first]), np.bincount(of_row), of_row
 
-    present: NDArray[np.bool_]  # one row a set, one column a variable
-    sizes: Integers  # the number of rows with each set
+
+class Margins(NamedTuple):
+    """The distinct sets of variables that are present in the rows of a sample with gaps.
+
+    `present` has a row for each set, `sizes` counts the rows with that set, and `of_row` says
+    which set each row has.
+    """
+
+    present: NDArray[np.bool_]
+    sizes: Integers
     of_row: Integers
 
     @classmethod
     def of(cls, present: NDArray[np.bool_]) -> "Margins":
-        """From a mask of shape (n, d)."""
-        keys = np.zeros(len(present), np.uint64)
-        for column, word in zip(present.T, _words(present.shape[1]), strict=True):
-            keys += column * word
-        _, first, of_row = np.unique(keys, return_index=True, return_inverse=True)
-        return cls(np.ascontiguousarray(present[first]), np.bincount(of_row), of_row)
+        """Find the sets in a mask of shape (n, d)."""
+        return cls(*distinct_rows(present))
 
     def restrict(self, variables: Sequence[int], rows: Integers) -> "Margins":
-        """The sets within some of the variables; `of_row` is kept for `rows` alone."""
-        present, _, merged = Margins.of(self.present[:, list(variables)])
+        """Return the sets within some of the variables, with `of_row` for `rows` alone."""
+        present, _, merged = distinct_rows(self.present[:, list(variables)])
         sizes = np.bincount(merged, self.sizes).astype(np.int64)
         return Margins(present, sizes, merged[self.of_row[rows]])
 
@@ -41,10 +50,10 @@ class Margins(NamedTuple):
 class Batches:
     """Rows with the same present and the same exceeding variables, BATCH at a time.
 
-    Margin g has the variables `present[g]`, `sizes[g]` rows with the quiet ones, and the batches
-    margin_starts[g]:margin_starts[g + 1].
-    Batch b has the variables starts[b]:starts[b + 1]. A row's EXACT largest exceedances come
-    first. `logy` and `relative` hold BATCH values for each variable of each batch.
+    Margin g has the variables `present[g]`, and `sizes[g]` rows, with or without an exceedance.
+    Its batches are margin_starts[g]:margin_starts[g + 1]. Batch b has the variables
+    starts[b]:starts[b + 1], of which a row's EXACT largest exceedances come first. `relative` holds
+    BATCH values of y / level for each variable of each batch, and `logy` their logarithms.
 
     Parameters
     ----------
@@ -55,7 +64,7 @@ class Batches:
     rows, variables, y : ndarray
         The exceedances, sorted by row and then by y.
     margins : Margins, optional
-        With one `of_row` for each exceedance. By default no value is missing.
+        It has one `of_row` for each exceedance. By default no value is missing.
     """
 
     def __init__(
@@ -71,40 +80,48 @@ class Batches:
         self.n = n
         self.d = d
         self.level = level
-        fresh = np.diff(rows, prepend=-1) > 0
-        first = np.flatnonzero(fresh)
-        row = np.cumsum(fresh) - 1
-        place = np.arange(len(rows)) - first[row]
-        code = variables + d * (place >= EXACT)
-        order = np.argsort(row * (2 * d) + code, kind="stable")
-        variables = variables[order]
-        y = y[order]
 
-        pattern = np.add.reduceat(_words(2 * d)[code], first) if len(first) else _words(0)
-        alike = np.argsort(pattern, kind="stable")
-        count = np.arange(len(first))
-        opens = np.ones(len(first), bool)
+        # Number the rows that have an exceedance, and the exceedances within each.
+        starts_a_row = np.diff(rows, prepend=-1) > 0
+        first = np.flatnonzero(starts_a_row)
+        row = np.cumsum(starts_a_row) - 1
+        index_in_row = np.arange(len(rows)) - first[row]
+        code = variables + d * (index_in_row >= EXACT)
+        by_code = np.argsort(row * (2 * d) + code, kind="stable")
+        variables = variables[by_code]
+        y = y[by_code]
+
+        # Sort the rows by their margin, and then by the pattern of their exceedances.
+        words = _hash_words(2 * d)[code]
+        pattern = np.add.reduceat(words, first) if len(first) else words
+        order = np.argsort(pattern, kind="stable")
+        index = np.arange(len(first))
         if margins is None:
             self.present = np.ones((1, d), bool)
             self.sizes = np.array([n])
-            margin: Integers = np.zeros_like(count)
+            margin: Integers = np.zeros_like(index)
         else:
-            self.present, self.sizes, margin = *margins[:2], margins.of_row[first]
-            alike = alike[np.argsort(margin[alike], kind="stable")]
-            margin = margin[alike]
-        pattern = pattern[alike]
-        opens[1:] = (pattern[1:] != pattern[:-1]) | (margin[1:] != margin[:-1])
-        lane = np.empty_like(count)
-        batch = np.empty_like(count)
-        lane[alike] = (count - np.maximum.accumulate(count * opens)) % BATCH
-        batch[alike] = np.cumsum(lane[alike] == 0) - 1
+            self.present = margins.present
+            self.sizes = margins.sizes
+            margin = margins.of_row[first]
+            order = order[np.argsort(margin[order], kind="stable")]
+            margin = margin[order]
+        pattern = pattern[order]
 
-        leads = lane[alike] == 0
-        self.margin_starts = np.searchsorted(margin[leads], np.arange(len(self.sizes) + 1))
+        # Cut each run of like rows into batches, in which a row has one lane of the vector.
+        starts_a_run = np.ones(len(first), bool)
+        starts_a_run[1:] = (pattern[1:] != pattern[:-1]) | (margin[1:] != margin[:-1])
+        lane = np.empty_like(index)
+        lane[order] = (index - np.maximum.accumulate(index * starts_a_run)) % BATCH
+        starts_a_batch = lane[order] == 0
+        batch = np.empty_like(index)
+        batch[order] = np.cumsum(starts_a_batch) - 1
+
+        self.margin_starts = np.searchsorted(margin[starts_a_batch], np.arange(len(self.sizes) + 1))
         self.counts = np.bincount(batch)
         self.starts = np.zeros(len(self.counts) + 1, np.int64)
-        self.starts[1:] = np.cumsum(np.bincount(row)[alike[leads]])
-        item = self.starts[batch[row]] + place
+        self.starts[1:] = np.cumsum(np.bincount(row)[order[starts_a_batch]])
+        item = self.starts[batch[row]] + index_in_row
         self.variables = np.empty(self.starts[-1], np.int64)
         self.variables[item] = variables
         self.relative = np.ones(self.starts[-1] * BATCH)

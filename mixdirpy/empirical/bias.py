@@ -13,81 +13,86 @@ from mixdirpy.empirical.levels import LargeRows
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.errors import InputError
 
-# The published tuning: the kernel (TAU + 1) a^TAU, and the ratio of scales that estimates rho.
-TAU = 5
-RATIO = 0.4
-MIN_ROWS = 20
-# The second-order terms use n - 10 extremes, but no more than this or 5 k, whichever is larger.
-MOST_EXTREMES = 50_000
-
-
-def second_order_k(n: int, k: int) -> int:
-    """k_1, the number of extremes from which the bias is estimated."""
-    return min(n - 10, max(MOST_EXTREMES, 5 * k))
-
-
-def _steps(k: int) -> tuple[Floats, Floats]:
-    """The scales a_i = i / (k + 1), and the kernel's weight on each."""
-    steps = np.arange(1, k + 1) / (k + 1)
-    return steps, (TAU + 1) * steps**TAU / k
-
-
-def _counts(large: LargeRows, n: int, grid: Grid, k: int) -> Iterator[Floats]:
-    """For each point x, k L(a_i x) at every scale. Each array is overwritten by the next.
-
-    L(x) counts the rows with some rank of at least n + 1 - k x_j, over k. A row that counts at one
-    scale counts at all larger ones, so it is enough to find each row's first.
-    """
-    steps = _steps(k)[0]
-
-    def first_step(ranks: Floats, count: int, x: float) -> NDArray[np.intc]:
-        bounds = count + 1 - k * x * steps * (count / n)
-        return np.searchsorted(-bounds, -ranks[ranks >= bounds[-1]]).astype(np.intc)
-
-    counts = np.empty(k)
-    for levels in large.levels(grid, first_step):
-        _kernels.count_by_step(levels, large.size, counts)
-        yield counts
-
-
-def _shrink(grid: Grid) -> Grid:
-    return grid.with_values(RATIO * grid.values)
+# These two are the published tuning: the exponent tau of the kernel (tau + 1) a^tau, and the ratio
+# of the scales from which rho is estimated.
+KERNEL_EXPONENT = 5
+SCALE_RATIO = 0.4
+# The bias is estimated from k_1 = n - 10 extremes. The time grows with k_1, so it is capped at this
+# or at 5 k, whichever is larger.
+MAX_SECOND_ORDER_K = 50_000
 
 
 def bias_corrected_stdf(sample: Sample, grid: Grid, k: int, convention: str) -> Floats:
-    """A kernel mean of L(a x) / a over the scales a, less its estimated second-order term.
+    """Return a kernel mean of L(a x) / a over the scales a, less its second-order term.
 
-    That term is c(x) (a k / k_1)^(-rho). rho comes from how the kernel mean at k_1 changes with the
-    scale of x, and c(x) is the slope of L(a x) / a on a^(-rho) at k_1.
+    L is the empirical stdf, and the term is c(x) (a k / k_1)^(-rho). rho comes from how the kernel
+    mean at k_1 changes with the scale of x, and c(x) is the slope of L(a x) / a on a^(-rho) at k_1.
+    The result is clipped to the range of a stdf, from max(x) to sum(x).
     """
-    if sample.n < MIN_ROWS:
+    if sample.n < 20:
         raise InputError(
-            f"the bias-corrected estimator needs at least {MIN_ROWS} rows, also in each fold of a"
+            "the bias-corrected estimator needs at least 20 rows, also in each fold of a"
             f" cross-validation, got {sample.n}"
         )
-    k1 = second_order_k(sample.n, k)
-    steps, weights = _steps(k)
-    steps1, weights1 = _steps(k1)
-    shrunk = _shrink(grid)
+    k1 = min(sample.n - 10, max(MAX_SECOND_ORDER_K, 5 * k))
+    scales, weights = _kernel(k)
+    scales1, weights1 = _kernel(k1)
+    counts_to_stdf = 1 / (k1 * scales1)
+    counts_to_mean = weights1 * counts_to_stdf
+    log_scales1 = np.log(scales1)
+
     large = LargeRows(sample, max(k, k1) * grid.values.max(initial=0) + 1, convention)
-    passes = [_counts(large, sample.n, each, k1) for each in (grid, shrunk, _shrink(shrunk))]
+    shrunk = grid.with_values(SCALE_RATIO * grid.values)
+    shrunk_twice = grid.with_values(SCALE_RATIO * shrunk.values)
+    passes = [_counts(large, sample.n, each, k1) for each in (grid, shrunk, shrunk_twice)]
     passes.append(_counts(large, sample.n, grid, k))
-    inverse = 1 / (k1 * steps1)
-    logs1 = np.log(steps1)
+
     powers = np.empty(k1)
-    kernel = weights1 * inverse
     values = np.empty(grid.q)
-    highest = np.zeros(grid.q)
-    for i, (*wide, near) in enumerate(zip(*passes, strict=True)):
-        whole, part, least = (np.einsum("i,i", kernel, counts) for counts in wide)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            rho = 1 - np.log(abs((least / RATIO - part) / (part / RATIO - whole))) / np.log(RATIO)
-        if not -np.inf < rho <= -0.1:  # too near zero to divide by, or not estimable
-            rho = -1.0
-        np.exp(np.multiply(logs1, -rho, out=powers), out=powers)
+    for i, (*counts1, counts) in enumerate(zip(*passes, strict=True)):
+        rho = _rho(*(np.einsum("i,i", counts_to_mean, each) for each in counts1))
+        np.exp(np.multiply(log_scales1, -rho, out=powers), out=powers)
         powers -= powers.mean()
-        slope = np.einsum("i,i,i", powers, wide[0], inverse) / np.einsum("i,i", powers, powers)
-        narrow = near / (k * steps)
-        values[i] = (weights * (narrow - slope * (steps * k / k1) ** -rho)).sum() / weights.sum()
-    np.maximum.at(highest, grid.owners, grid.values)
-    return np.clip(values * gap_factors(sample, grid), highest, grid.sum_entries(grid.values))
+        covariance = np.einsum("i,i,i", powers, counts1[0], counts_to_stdf)
+        slope = covariance / np.einsum("i,i", powers, powers)
+        corrected = counts / (k * scales) - slope * (scales * k / k1) ** -rho
+        values[i] = (weights * corrected).sum() / weights.sum()
+    maxima = np.zeros(grid.q)
+    np.maximum.at(maxima, grid.owners, grid.values)
+    return np.clip(values * gap_factors(sample, grid), maxima, grid.sum_entries(grid.values))
+
+
+def _kernel(k: int) -> tuple[Floats, Floats]:
+    """Return the scales a_i = i / (k + 1), and the kernel's weight on each."""
+    scales = np.arange(1, k + 1) / (k + 1)
+    return scales, (KERNEL_EXPONENT + 1) * scales**KERNEL_EXPONENT / k
+
+
+def _rho(at_x: float, at_rx: float, at_rrx: float) -> float:
+    """Estimate rho from the kernel means M at x, r x and r^2 x, where r is SCALE_RATIO.
+
+    With D(x) = M(r x) / r - M(x), it is 1 - log|D(r x) / D(x)| / log r. An estimate that is
+    undefined, or too near zero to divide by, gives way to -1.
+    """
+    r = SCALE_RATIO
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rho = 1 - np.log(abs((at_rrx / r - at_rx) / (at_rx / r - at_x))) / np.log(r)
+    return rho if -np.inf < rho <= -0.1 else -1.0
+
+
+def _counts(large: LargeRows, n: int, grid: Grid, k: int) -> Iterator[Floats]:
+    """Yield k L(a_i x) at every scale, for each point x. Each array is overwritten by the next.
+
+    k L(x) counts the rows with some rank of at least n + 1 - k x_j. A row that counts at one scale
+    counts at all larger ones, so it is enough to find each row's first.
+    """
+    scales, _ = _kernel(k)
+
+    def first_scale(ranks: Floats, count: int, x: float) -> NDArray[np.intc]:
+        bounds = count + 1 - k * x * scales * (count / n)
+        return np.searchsorted(-bounds, -ranks[ranks >= bounds[-1]]).astype(np.intc)
+
+    counts = np.empty(k)
+    for levels in large.levels(grid, first_scale):
+        _kernels.count_by_step(levels, large.size, counts)
+        yield counts

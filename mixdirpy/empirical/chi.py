@@ -7,70 +7,74 @@ from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 
 
 def pair_exceedances(sample: Sample, k: int) -> tuple[Floats, Floats]:
-    """Two (d, d) counts of the rows in which j is extreme: with t extreme, and with t present."""
+    """Count the rows in which j is extreme with t extreme, and with t present, as (d, d) arrays."""
     rows, columns, _ = sample.exceedances(k)
-    marked = np.zeros(sample.n, bool)
-    places = np.empty(sample.n, np.int64)
-    marked[rows] = True
-    extreme = np.flatnonzero(marked)
-    places[extreme] = np.arange(len(extreme))
-    rows = places[rows]
-    joint, seen = np.zeros((2, sample.d, sample.d))
+    is_extreme = np.zeros(sample.n, bool)
+    is_extreme[rows] = True
+    extreme = np.flatnonzero(is_extreme)
+    indices = np.empty(sample.n, np.int64)
+    indices[extreme] = np.arange(len(extreme))
+    rows = indices[rows]
+
+    # The counts are products of indicator matrices, over blocks of rows that take 16 MiB.
     step = 2**22 // sample.d
-    if len(extreme) > step:
+    several_blocks = len(extreme) > step
+    if several_blocks:
         order = np.argsort(rows)
         rows = rows[order]
         columns = columns[order]
+    joint, trials = np.zeros((2, sample.d, sample.d))
     for first in range(0, len(extreme), step):
-        part = slice(*np.searchsorted(rows, [first, first + step])) if len(extreme) > step else ...
+        block = slice(*np.searchsorted(rows, [first, first + step])) if several_blocks else ...
         above = np.zeros((min(step, len(extreme) - first), sample.d), np.float32)
-        above[rows[part] - first, columns[part]] = 1
+        above[rows[block] - first, columns[block]] = 1
         joint += above.T @ above
         if not sample.complete:
-            seen += above.T @ sample.present[extreme[first : first + step]].astype(np.float32)
+            trials += above.T @ sample.present[extreme[first : first + step]].astype(np.float32)
     if sample.complete:
-        seen += np.diag(joint)[:, None]
-    return joint, seen
+        trials += np.diag(joint)[:, None]
+    return joint, trials
 
 
-def scale_to_all_rows(sample: Sample, k: int, joint: Floats, seen: Floats) -> Floats:
-    """The joint counts that n rows would give; NaN if a pair's shared rows hold no extreme.
+def scale_to_all_rows(sample: Sample, k: int, joint: Floats, trials: Floats) -> Floats:
+    """Scale the counts of `pair_exceedances` to the joint counts that n shared rows would give.
 
     Shared rows hold more or fewer extremes than their share, so the scale comes from the extremes
-    that they do hold, not from their number.
+    that they do hold, not from their number. If they hold none, the count is NaN.
     """
     if sample.complete:
         return joint
-    gappy = sample.pair_counts < sample.n
-    both = seen + seen.T
-    return np.where(gappy, joint * (2 * k) / np.where(both > 0, both, np.nan), joint)
+    has_gaps = sample.pair_counts < sample.n
+    extremes = trials + trials.T
+    return np.where(has_gaps, joint * (2 * k) / np.where(extremes > 0, extremes, np.nan), joint)
 
 
 def joint_exceedances(sample: Sample, k: int) -> Floats:
-    """The (d, d) numbers of rows, out of n, in which both variables are extreme."""
+    """Return the (d, d) numbers of rows, out of n, in which both variables are extreme."""
     return scale_to_all_rows(sample, k, *pair_exceedances(sample, k))
 
 
 def fill_unseen(chi: Floats) -> Floats:
-    """A guess for each NaN: the strongest tie through a third variable, or else the mean chi."""
-    unseen = np.isnan(chi)
-    if not unseen.any():
+    """Guess each chi_jt that is NaN as max_u min(chi_ju, chi_ut), or else as the mean chi."""
+    unknown = np.isnan(chi)
+    if not unknown.any():
         return chi
     filled = chi.copy()
-    known = chi[~unseen & ~np.eye(len(chi), dtype=bool)]
-    for j in np.flatnonzero(unseen.any(axis=1)):
-        filled[j, unseen[j]] = np.fmax.reduce(np.minimum(chi[j], chi[unseen[j]]), axis=1)
+    for j in np.flatnonzero(unknown.any(axis=1)):
+        filled[j, unknown[j]] = np.fmax.reduce(np.minimum(chi[j], chi[unknown[j]]), axis=1)
+    known = chi[~unknown & ~np.eye(len(chi), dtype=bool)]
     return np.nan_to_num(filled, nan=known.mean() if known.size else 0.5)
 
 
 def chi_from_counts(counts: Floats, k: int) -> Floats:
+    """Return the joint counts over k, kept to at most 1, which ties could make them pass."""
     chi = np.minimum(counts / k, 1)
     np.fill_diagonal(chi, 1)
     return chi
 
 
 def empirical_chi(data: Data, k: int | None = None) -> Floats:
-    """The share of each variable's k largest values that come with one of another's k largest.
+    """Estimate chi as the share of a variable's k largest values that meet one of another's.
 
     Parameters
     ----------
@@ -78,12 +82,12 @@ def empirical_chi(data: Data, k: int | None = None) -> Floats:
         NaN is a missing value. A column's extremes are then the top k / n of its own values, and
         a pair's joint extremes are divided by its mean number of extremes in the rows it shares.
     k : int, optional
-        Chosen from n by default.
+        It is chosen from n by default.
 
     Returns
     -------
     ndarray of shape (d, d)
-        NaN for a pair that shares no row, or none with an extreme.
+        It is NaN for a pair that shares no row, or none with an extreme.
 
     Examples
     --------

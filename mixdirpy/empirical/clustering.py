@@ -53,7 +53,7 @@ class Clusters:
         ]
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a variable: its cluster, that cluster's medoid, and its distance from it."""
+        """Tabulate each variable's cluster, that cluster's medoid, and its distance from it."""
         centres = np.array([self.labels.index(medoid) for medoid in self.medoids])[self.assignment]
         return pd.DataFrame(
             {
@@ -85,7 +85,7 @@ def cluster_variables(data: Data, n_clusters: int, k: int | None = None) -> Clus
         tie through a third variable, with a warning.
     n_clusters : int
     k : int, optional
-        The number of extremes of each variable behind chi. Chosen from n by default.
+        The number of extremes of each variable behind chi. It is chosen from n by default.
 
     Returns
     -------
@@ -111,16 +111,16 @@ def cluster_variables(data: Data, n_clusters: int, k: int | None = None) -> Clus
     chi: Floats = np.clip(2 - (counts[:, None] + counts - joint) / k, 0, 1)
     np.fill_diagonal(chi, 1)
     chi = fill_unseen(chi)
-    seldom = scarce_pairs(sample, k)
-    if len(seldom):
+    scarce = scarce_pairs(sample, k)
+    if len(scarce):
         warn(
             "the distances of pairs that are seldom or never seen together are guesses:"
-            f" {name_pairs(seldom, sample.labels)}",
+            f" {name_pairs(scarce, sample.labels)}",
             ReliabilityWarning,
         )
     distances = (1 - chi) / (2 * (3 - chi))
-    found = kmedoids.pam(distances, count, max_iter=10_000, init="build")
-    medoids: Integers = np.unique(found.medoids).astype(np.int64)
+    partition = kmedoids.pam(distances, count, max_iter=10_000, init="build")
+    medoids: Integers = np.unique(partition.medoids).astype(np.int64)
     if len(medoids) < count:
         raise InputError(
             f"n_clusters is {count}, but at k = {k} only {len(medoids)} of the variables differ in"
@@ -130,16 +130,17 @@ def cluster_variables(data: Data, n_clusters: int, k: int | None = None) -> Clus
     while True:
         medoids = _last_of_equals(distances, medoids)
         cost = float(distances[:, medoids].min(axis=1).sum())
-        found = kmedoids.pam(distances, medoids.astype(np.uintp), max_iter=10_000)
-        if found.loss > cost - 1e-9:
+        partition = kmedoids.pam(distances, medoids.astype(np.uintp), max_iter=10_000)
+        if partition.loss > cost - 1e-9:
             break
-        medoids = np.sort(found.medoids).astype(np.int64)
+        medoids = np.sort(partition.medoids).astype(np.int64)
     assignment = _nearest(distances, medoids)
     centres = [sample.labels[j] for j in medoids]
     return Clusters(sample.labels, centres, read_only(assignment), read_only(distances), cost, k)
 
 
 def _last_of_equals(distances: Floats, medoids: Integers) -> Integers:
+    """Return the last of the most central variables of each cluster."""
     assignment = _nearest(distances, medoids)
     chosen = []
     for cluster in range(len(medoids)):
@@ -150,6 +151,7 @@ def _last_of_equals(distances: Floats, medoids: Integers) -> Integers:
 
 
 def _nearest(distances: Floats, medoids: Integers) -> Integers:
+    """Assign each variable to its nearest medoid, and each medoid to itself."""
     assignment = distances[:, medoids].argmin(axis=1)
-    assignment[medoids] = np.arange(len(medoids))  # even if another medoid is as near
+    assignment[medoids] = np.arange(len(medoids))
     return assignment

@@ -22,12 +22,12 @@ def empirical_variogram(data: Data, k: int | None = None) -> Floats:
         NaN is a missing value. The variances then use the rows in which j and t are present, and
         are pooled by their degrees of freedom.
     k : int, optional
-        At least 2. Chosen from n by default.
+        It is at least 2, and is chosen from n by default.
 
     Returns
     -------
     ndarray of shape (d, d)
-        NaN for a pair that shares too few extreme rows.
+        It is NaN for a pair that shares too few extreme rows.
 
     Examples
     --------
@@ -40,44 +40,49 @@ def empirical_variogram(data: Data, k: int | None = None) -> Floats:
     k = max(2, check_k(k, sample.n)) if k is None else check_k(k, sample.n)
     rows, columns, _ = sample.exceedances(k)
     counts = np.bincount(columns, minlength=sample.d)
-    whole = sample.counts == sample.n
-    if (counts[whole] < 2).any():
-        j = int(np.where(whole, counts, 2).argmin())
+    too_few = (sample.counts == sample.n) & (counts < 2)
+    if too_few.any():
+        j = int(np.where(too_few, counts, 2).argmin())
         raise InputError(
             f"a variance needs 2 extremes, but column {sample.labels[j]!r} has {counts[j]} "
             f"at k = {k}; use a larger " + keyword("k")
         )
     extreme, rows = np.unique(rows, return_inverse=True)
+    rows_by_variable = np.split(rows, counts.cumsum()[:-1])
+
+    # This is log Y = -log(n + 1 - rank) in the extreme rows, up to the constant log(n + 1).
     logs = np.empty((len(extreme), sample.d))
     for j, column in enumerate(sample.values.T):
         ordered = np.sort(column)[: sample.counts[j]]
-        wanted = column[extreme]
-        below = sum(np.searchsorted(ordered, wanted, side) for side in ("left", "right")) / 2
-        logs[:, j] = np.where(np.isnan(wanted), np.nan, -np.log(sample.counts[j] + 0.5 - below))
+        values = column[extreme]
+        below = sum(np.searchsorted(ordered, values, side) for side in ("left", "right")) / 2
+        logs[:, j] = np.where(np.isnan(values), np.nan, -np.log(sample.counts[j] + 0.5 - below))
     if not sample.complete:
-        return _pooled(logs + np.log(sample.counts + 1), np.split(rows, counts.cumsum()[:-1]))
-    logs -= logs.mean(axis=1, keepdims=True)  # differences stay, and less cancels below
-    # The sum of the d covariance matrices, as two products.
+        return _pooled_variances(logs + np.log(sample.counts + 1), rows_by_variable)
+
+    # Centring each row leaves its differences as they are, and keeps digits from cancelling.
+    logs -= logs.mean(axis=1, keepdims=True)
+    # Two products give the sum of the d covariance matrices.
     weights = np.bincount(rows, 1 / (counts - 1)[columns])
-    sums = np.array([logs[own].sum(axis=0) for own in np.split(rows, counts.cumsum()[:-1])])
-    total = (logs.T * weights) @ logs - (sums.T / (counts * (counts - 1))) @ sums
-    half = (np.diag(total) - total) / sample.d
+    sums = np.array([logs[group].sum(axis=0) for group in rows_by_variable])
+    covariance = (logs.T * weights) @ logs - (sums.T / (counts * (counts - 1))) @ sums
+    half = (np.diag(covariance) - covariance) / sample.d
     return np.maximum(half + half.T, 0)
 
 
-def _pooled(logs: Floats, groups: list[Integers]) -> Floats:
-    """The variance of each difference of two columns within the groups of rows, without NaN."""
+def _pooled_variances(logs: Floats, groups: list[Integers]) -> Floats:
+    """Pool the variance of each difference of two columns over groups of rows, leaving out NaN."""
     present = 1.0 - np.isnan(logs)
     logs = np.nan_to_num(logs)
     weighted = logs.T * np.bincount(np.concatenate(groups), minlength=len(logs))
     half = (weighted * logs.T) @ present - weighted @ logs
     squares = half + half.T
-    freedom = np.zeros_like(half)
+    df = np.zeros_like(half)
     for rows in groups:
         shared = np.maximum(present[rows].T @ present[rows], 1)
         sums = logs[rows].T @ present[rows]
         squares -= np.square(sums - sums.T) / shared
-        freedom += shared - 1
-    gamma = np.maximum(squares, 0) / np.where(freedom > 0, freedom, np.nan)
+        df += shared - 1
+    gamma = np.maximum(squares, 0) / np.where(df > 0, df, np.nan)
     np.fill_diagonal(gamma, 0)
     return gamma

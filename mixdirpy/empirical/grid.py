@@ -15,16 +15,16 @@ from mixdirpy._utils.limits import MAX_CELLS, MAX_POINTS, MAX_VARIABLES, check_l
 from mixdirpy.empirical.packing import Blocks
 from mixdirpy.errors import InputError
 
-# On a grid for many variables, each is paired with this many close partners, or with about the
-# second number from all over its group, which fix its share of that group well enough.
-PARTNERS = 100
-SPREAD_PARTNERS = 30
-# Beyond this many variables, a grid on every pair and triple gives way to chosen subsets.
+# Beyond this many variables, a grid on every pair and triple gives way to `informative_grid`.
 FULL_GRID_VARIABLES = 6
+# There each variable is paired with this many close partners, so that the points grow only with d.
+CLOSE_PARTNERS = 100
+# In a larger group it gets about this many from all over the group, which fix its share of it.
+SPREAD_PARTNERS = 30
 
 
-class Levels(NamedTuple):
-    """The distinct (variable, value) of a grid, in rising order, and the level of each entry."""
+class GridLevels(NamedTuple):
+    """The distinct (variable, value) of a grid, in rising order, and which one each entry is."""
 
     variables: Integers
     values: Floats
@@ -32,7 +32,7 @@ class Levels(NamedTuple):
 
 
 class Grid:
-    """q points in d variables. Point i has the entries starts[i]:starts[i + 1]."""
+    """A set of q points in d variables. Point i has the entries starts[i]:starts[i + 1]."""
 
     def __init__(self, d: int, starts: Integers, variables: Integers, values: Floats) -> None:
         self.d = d
@@ -43,15 +43,17 @@ class Grid:
 
     @classmethod
     def from_points(cls, points: Floats) -> "Grid":
+        """Store points of shape (q, d)."""
         rows, variables = np.nonzero(points)
         starts = np.searchsorted(rows, np.arange(len(points) + 1))
         return cls(points.shape[1], starts, variables.copy(), points[rows, variables])
 
     @classmethod
     def from_subsets(cls, d: int, parts: Iterable[tuple[ArrayLike, Sequence[float]]]) -> "Grid":
-        """For each (subsets of shape (count, m), values): every choice of values on each subset.
+        """Make a point of every choice of values on each subset of variables.
 
-        The first variable's value changes fastest.
+        A part holds subsets, of shape (count, m), and the values that their entries take. The
+        first variable's value changes fastest.
         """
         sizes = [np.zeros(1, np.int64)]
         variables = []
@@ -72,56 +74,62 @@ class Grid:
         return np.repeat(np.arange(self.q), np.diff(self.starts))
 
     @cached_property
-    def levels(self) -> Levels:
+    def levels(self) -> GridLevels:
+        """The distinct thresholds that the points ask for."""
         values, codes = np.unique(self.values, return_inverse=True)
         keys, of_entry = np.unique(self.variables * len(values) + codes, return_inverse=True)
         variables, codes = np.divmod(keys, max(1, len(values)))
-        return Levels(variables, values[codes], of_entry)
+        return GridLevels(variables, values[codes], of_entry)
 
     @cached_property
     def blocks(self) -> Blocks:
+        """The points in the layout of the kernels."""
         return Blocks(self.d, self.starts, self.variables, self.values)
 
     @cached_property
     def with_margins(self) -> "Grid":
-        """This grid, then a point on each axis that weighs 100 times the variable's other entries.
+        """This grid, and a point on each axis that weighs 100 times the variable's other entries.
 
         A stdf is c at c e_j, so a fit to these points keeps each row of A summing to 1.
         """
         return self.with_axes(10 * np.sqrt(np.bincount(self.variables, self.values**2, self.d)))
 
     def with_axes(self, lengths: Floats) -> "Grid":
-        """This grid, then a point on each axis."""
-        axes = np.arange(self.d)
+        """Return this grid, and a point of the given length on each axis."""
+        return self.followed_by(Grid(self.d, np.arange(self.d + 1), np.arange(self.d), lengths))
+
+    def followed_by(self, other: "Grid") -> "Grid":
+        """Return the points of this grid, and then those of another."""
         return Grid(
             self.d,
-            np.concatenate([self.starts, self.starts[-1] + 1 + axes]),
-            np.concatenate([self.variables, axes]),
-            np.concatenate([self.values, lengths]),
+            np.concatenate([self.starts, self.starts[-1] + other.starts[1:]]),
+            np.concatenate([self.variables, other.variables]),
+            np.concatenate([self.values, other.values]),
         )
 
     def with_values(self, values: Floats) -> "Grid":
-        """The same entries with other values."""
+        """Return the same entries with other values."""
         return Grid(self.d, self.starts, self.variables, values)
 
     def select(self, kept: NDArray[np.bool_]) -> "Grid":
-        """The points that `kept` marks."""
+        """Return the points that `kept` marks."""
         starts = np.concatenate([[0], np.cumsum(np.diff(self.starts)[kept])])
         entries = kept[self.owners]
         return Grid(self.d, starts, self.variables[entries], self.values[entries])
 
     def sum_entries(self, entries: Floats | Integers) -> Floats:
-        """Add up one number an entry within each point."""
+        """Add up a number for each entry within each point."""
         return np.bincount(self.owners, entries, self.q).astype(float)
 
     def dense(self) -> Floats:
+        """Return the points as an array of shape (q, d)."""
         points = np.zeros((self.q, self.d))
         points[self.owners, self.variables] = self.values
         return points
 
 
 def make_grid(d: int, values: ArrayLike, nonzero: int | Iterable[int] = (2, 3)) -> Floats:
-    """All points that have a given number of non-zero entries, taken from `values`.
+    """List all points that have a given number of non-zero entries, taken from `values`.
 
     Parameters
     ----------
@@ -135,7 +143,7 @@ def make_grid(d: int, values: ArrayLike, nonzero: int | Iterable[int] = (2, 3)) 
     Returns
     -------
     ndarray of shape (q, d)
-        Rows in the order of tailDepFun's `selectGrid`.
+        The rows are in the order of tailDepFun's `selectGrid`.
 
     References
     ----------
@@ -164,6 +172,7 @@ def make_grid(d: int, values: ArrayLike, nonzero: int | Iterable[int] = (2, 3)) 
 
 
 def _full_grid(d: int, values: Sequence[float], sizes: Iterable[int]) -> Grid:
+    """Return the points of `make_grid`, for arguments that have been checked."""
     parts = [(list(itertools.combinations(range(d), m)), values) for m in sizes if m <= d]
     return Grid.from_subsets(d, parts)
 
@@ -172,39 +181,39 @@ full_grid = lru_cache(maxsize=16)(_full_grid)
 
 
 def all_pairs(d: int) -> Integers:
+    """Return the pairs j < t as rows, in the order (0, 1), (0, 2), ..."""
     return np.column_stack(np.triu_indices(d, 1))
 
 
 def informative_grid(
     chi: Floats, triples: bool, groups: Sequence[Sequence[int]] = (), every_pair: bool = True
 ) -> Grid:
-    """A grid for many variables, on the subsets that say most about joint extremes.
+    """Return a grid for many variables, on the subsets that say most about joint extremes.
 
-    Pairs: each variable with its PARTNERS most dependent partners, and every pair within one of
-    `groups`. Without `every_pair`, a group of more variables than that gets an even spread of its
-    pairs instead. Triples: each variable with every two of its four most dependent partners. With
-    so few values for each subset, they are centred on the level that k sets.
+    Each variable is paired with its CLOSE_PARTNERS most dependent partners, and with the others of
+    each of its `groups`. Without `every_pair`, a larger group than that gets an even spread of its
+    pairs instead. The `triples` join each variable with every two of its four most dependent
+    partners. Each subset has few values, so they are centred on the level that k sets.
     """
     d = len(chi)
     chi = np.nan_to_num(chi, nan=-1)
-    own = np.arange(d)
+    variables = np.arange(d)
     partners = np.argsort(np.where(np.eye(d, dtype=bool), np.inf, -chi), axis=1, kind="stable")
-    linked = np.zeros((d, d), bool)
-    thinned = not every_pair and any(len(group) > PARTNERS for group in groups)
+    paired = np.zeros((d, d), bool)
+    thinned = not every_pair and any(len(group) > CLOSE_PARTNERS for group in groups)
     if not thinned:
-        linked[own[:, None], partners[:, : min(d - 1, PARTNERS)]] = True
+        paired[variables[:, None], partners[:, : min(d - 1, CLOSE_PARTNERS)]] = True
     for group in map(list, groups):
         # These ranks do not depend on the order of the variables.
         ranks = chi[group].sum(axis=1).argsort().argsort()
         stride = max(len(group) // SPREAD_PARTNERS, 1) if thinned else 1
-        linked[np.ix_(group, group)] |= (ranks[:, None] + ranks) % stride == 0
-    parts: list[tuple[ArrayLike, Sequence[float]]] = [
-        (np.argwhere(np.triu(linked | linked.T, 1)), (1 / 2, 1, 3 / 2))
-    ]
+        paired[np.ix_(group, group)] |= (ranks[:, None] + ranks) % stride == 0
+    pairs = np.argwhere(np.triu(paired | paired.T, 1))
+    parts: list[tuple[ArrayLike, Sequence[float]]] = [(pairs, (1 / 2, 1, 3 / 2))]
     if triples:
         choices = itertools.combinations(range(min(4, d - 1)), 2)
-        found = np.concatenate([np.column_stack([own, partners[:, two]]) for two in choices])
-        parts.append((np.unique(np.sort(found, axis=1), axis=0), (2 / 3, 4 / 3)))
+        subsets = np.vstack([np.column_stack([variables, partners[:, two]]) for two in choices])
+        parts.append((np.unique(np.sort(subsets, axis=1), axis=0), (2 / 3, 4 / 3)))
     return Grid.from_subsets(d, parts)
 
 
@@ -231,5 +240,5 @@ def as_grid(points: ArrayLike, labels: Sequence[Hashable]) -> Grid:
 
 @lru_cache(maxsize=8)
 def _small_grid(content: bytes, d: int) -> Grid:
-    """Repeated fits on the same points share their packing, which costs as much as a fit."""
+    """Keep recent grids, so that repeated fits share their packing, which costs a whole fit."""
     return Grid.from_points(np.frombuffer(content).reshape(-1, d))

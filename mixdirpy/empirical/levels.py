@@ -12,11 +12,11 @@ from mixdirpy._utils.checks import Floats
 from mixdirpy.empirical.grid import Grid
 from mixdirpy.empirical.sample import Sample
 
-# Scores that one pass keeps for reuse, at up to 8 bytes each.
-KEPT_SCORES = 8_000_000
+# One pass keeps this many scores for reuse, which takes up to 64 MB.
+MAX_CACHED_SCORES = 8_000_000
 
-# Some rows, and a score for each.
-Level: TypeAlias = tuple[NDArray[np.intc], NDArray[Any]]
+# This holds some rows, and a score for each.
+ScoredRows: TypeAlias = tuple[NDArray[np.intc], NDArray[Any]]
 
 
 class LargeRows:
@@ -28,8 +28,8 @@ class LargeRows:
     def __init__(self, sample: Sample, depth: float, convention: str) -> None:
         self.starts, rows, ranks = sample.top(depth)
         self.ranks = np.floor(ranks) if convention == "tailDepFun" else ranks
-        places, rows = pd.factorize(rows)
-        self.places = places.astype(np.intc)
+        indices, rows = pd.factorize(rows)
+        self.indices = indices.astype(np.intc)
         self.size = len(rows)
         self.depth = min(depth, sample.n)
         self.counts = sample.counts.tolist()
@@ -39,23 +39,24 @@ class LargeRows:
 
     def levels(
         self, grid: Grid, score: Callable[[Floats, int, float], NDArray[Any]]
-    ) -> Iterator[list[Level]]:
-        """For each point, each entry's scored rows, among those with all the point's variables.
+    ) -> Iterator[list[ScoredRows]]:
+        """Yield, point by point, each entry's scored rows that have all the point's variables.
 
         `score(ranks, count, x)` gets the largest ranks, falling, of a variable with `count` values,
         and scores the first of them for the entry x.
         """
 
-        @lru_cache(maxsize=max(4, int(KEPT_SCORES // self.depth)))
-        def level(variable: int, x: float) -> Level:
+        @lru_cache(maxsize=max(4, int(MAX_CACHED_SCORES // self.depth)))
+        def level(variable: int, x: float) -> ScoredRows:
             first, last = self.starts[variable : variable + 2]
             scores = score(self.ranks[first:last], self.counts[variable], x)
-            return self.places[first : first + len(scores)], scores
+            return self.indices[first : first + len(scores)], scores
 
         for first, last in zip(grid.starts[:-1], grid.starts[1:], strict=True):
             variables = grid.variables[first:last].tolist()
             levels = list(map(level, variables, grid.values[first:last].tolist()))
             for j in self.present.keys() & variables:
-                kept = [self.present[j][rows] for rows, _ in levels]
-                levels = [(a[own], b[own]) for (a, b), own in zip(levels, kept, strict=True)]
+                for i, (rows, scores) in enumerate(levels):
+                    kept = self.present[j][rows]
+                    levels[i] = rows[kept], scores[kept]
             yield levels

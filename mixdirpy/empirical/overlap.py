@@ -1,4 +1,4 @@
-"""Which variables are too seldom seen together for the data to speak of their joint extremes."""
+"""Find the variables that share too few rows for the data to speak of their joint extremes."""
 
 from collections.abc import Hashable, Sequence
 
@@ -10,26 +10,27 @@ from mixdirpy._utils.names import counted, label_text
 from mixdirpy.empirical.sample import Sample
 
 # Shared rows are scarce if they are expected to hold fewer extremes of a variable than this.
-FEW_SHARED_EXTREMES = 10
-MOST_NAMED = 5
+MIN_SHARED_EXTREMES = 10
+# A note names no more variables or pairs than this, so that it stays readable.
+MAX_NAMED = 5
 
 
 def scarce(rows: Integers, n: int, k: int) -> NDArray[np.bool_]:
-    """Which numbers of rows are too few. Where half the rows are there, k is to blame instead."""
-    return rows < min(FEW_SHARED_EXTREMES * n / k, n / 2)
+    """Mark the numbers of rows that are too few. With half of the rows, k is to blame instead."""
+    return rows < min(MIN_SHARED_EXTREMES * n / k, n / 2)
 
 
 def scarce_pairs(sample: Sample, k: int) -> Integers:
-    """Rows (j, t, shared rows) for the pairs j < t that share too few, the fewest first."""
+    """Return (j, t, shared rows) for the pairs j < t that share too few, the fewest first."""
     pairs = np.argwhere(np.triu(scarce(sample.pair_counts, sample.n, k), 1))
     shared = sample.pair_counts[tuple(pairs.T)]
     return np.column_stack([pairs, shared])[np.argsort(shared, kind="stable")]
 
 
 def name_pairs(pairs: Integers, labels: Sequence[Hashable]) -> str:
-    """The first of `scarce_pairs` in words."""
+    """Name the first few of `scarce_pairs`, each with its number of shared rows."""
     names = [
-        f"{label_text(labels[j])} and {label_text(labels[t])}" for j, t in pairs[:MOST_NAMED, :2]
+        f"{label_text(labels[j])} and {label_text(labels[t])}" for j, t in pairs[:MAX_NAMED, :2]
     ]
     return _listed(names, pairs[:, 2])
 
@@ -37,7 +38,7 @@ def name_pairs(pairs: Integers, labels: Sequence[Hashable]) -> str:
 def _listed(names: Sequence[str], rows: Integers) -> str:
     named = [
         f"{name} ({counted(count, 'row') if count else 'never'})"
-        for name, count in zip(names[:MOST_NAMED], rows.tolist(), strict=False)
+        for name, count in zip(names[:MAX_NAMED], rows.tolist(), strict=False)
     ]
     rest = len(rows) - len(named)
     return ", ".join(named) + (f", and {rest:,} more" if rest else "")
@@ -54,7 +55,7 @@ def gap_notes(sample: Sample, k: int) -> list[str]:
         order = np.argsort(sample.counts, kind="stable")[: short.sum()]
         names = _listed([label_text(sample.labels[j]) for j in order], sample.counts[order])
         notes.append(
-            f"too few rows to place {names}: a variable with under {FEW_SHARED_EXTREMES} extremes"
+            f"too few rows to place {names}: a variable with under {MIN_SHARED_EXTREMES} extremes"
             " can seem alone for lack of data"
         )
     pairs = pairs[~short[pairs[:, :2]].any(axis=1)]

@@ -12,7 +12,7 @@ from mixdirpy.empirical.counts import CONVENTIONS, finite_level_stdf, plain_stdf
 from mixdirpy.empirical.grid import Grid, as_grid
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 
-# Each takes (sample, grid, k, convention), and returns one value a point.
+# Each takes (sample, grid, k, convention), and returns a value for each point.
 ESTIMATORS: dict[str, Callable[[Sample, Grid, int, str], Floats]] = {
     "empirical": plain_stdf,
     "finite-level": finite_level_stdf,
@@ -53,7 +53,7 @@ def empirical_stdf(
     Returns
     -------
     ndarray of shape (q,), or a float for one point of shape (d,)
-        NaN where a point's variables share too few rows to give an estimate.
+        It is NaN where a point's variables share too few rows to give an estimate.
 
     References
     ----------

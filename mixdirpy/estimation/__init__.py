@@ -1,1 +1,1 @@
-"""The paper's estimator: Algorithms 1 to 3, and its measures of error."""
+"""The penalised least-squares estimator of Mourahib, Kiriliouk and Segers (2025), and its peers."""

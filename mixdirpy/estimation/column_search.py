@@ -1,4 +1,4 @@
-"""Algorithm 3: add columns until the penalty empties one."""
+"""Algorithm 3 of Mourahib, Kiriliouk and Segers (2025): add columns until one is empty."""
 
 from dataclasses import replace
 from itertools import count
@@ -16,17 +16,19 @@ from mixdirpy.records.record import Record
 
 
 def detect_by_cross_validation(problem: Problem) -> Record:
-    """For r = 1, 2, ...: choose lam by Algorithm 2, fit, and stop at the first empty column."""
+    """For r = 1, 2, ..., choose lam by Algorithm 2 and fit, until a column of A is empty."""
     settings = problem.settings
     d = problem.sample.d
     max_columns = problem.check_columns(settings.max_columns or min(2**d, 2 * d + 4, MAX_COLUMNS))
-    family = problem.family.searched_as if settings.lams is None else None
-    searched = problem if family is None else replace(problem, family=family)
+    automatic_penalties = settings.lams is None
+    simpler_family = problem.family.searched_as if automatic_penalties else None
+    searched = problem if simpler_family is None else replace(problem, family=simpler_family)
+
     folds = make_folds(searched)
     notes: list[str] = []
     for r in progress(count(1), "columns"):
         cv = score_penalties(folds, r)
-        solution = search(searched, r, cv.best_lam, settings.n_starts, settings.lams is None)
+        solution = search(searched, r, cv.best_lam, settings.n_starts, settle=automatic_penalties)
         if not solution.A.any(axis=0).all():
             break
         if r == max_columns:
@@ -37,12 +39,13 @@ def detect_by_cross_validation(problem: Problem) -> Record:
                 "missing"
             )
             break
-    if family is not None:
+
+    if simpler_family is not None:
+        # The full family starts from that solution, and keeps its zeros.
         theta = np.zeros(problem.first_theta(r).shape) + solution.theta
-        solution = solve(
-            problem, solution.A, theta, cv.best_lam, min(FLOOR, solution.A[solution.A > 0].min())
-        )
-    if _only_chance(problem):
+        floor = min(FLOOR, solution.A[solution.A > 0].min())
+        solution = solve(problem, solution.A, theta, cv.best_lam, floor)
+    if _all_pairs_look_independent(problem):
         solution = solve(problem, np.eye(d), problem.first_theta(d), cv.best_lam)
         notes = ["no pair is extreme together more often than by chance, so each variable is alone"]
     recorded = problem.recorded() | {"max_columns": max_columns, "r": r}
@@ -50,15 +53,15 @@ def detect_by_cross_validation(problem: Problem) -> Record:
     return conclude(problem, solution, cv.best_lam, recorded, cv, notes)
 
 
-def _only_chance(problem: Problem) -> bool:
-    """Independent variables have an empirical chi of k/n, with a standard error of 1 / sqrt(n).
+def _all_pairs_look_independent(problem: Problem) -> bool:
+    """Tell whether no pair's empirical chi is three standard errors above that of independence.
 
-    Algorithm 3 would describe that by nearly independent factors on arbitrary groups. With missing
-    values, the error is that of the rows that a pair shares.
+    Independent variables have an empirical chi of k / n, with a standard error of 1 / sqrt(m) on m
+    shared rows. Algorithm 3 would describe that by nearly independent factors on arbitrary groups.
     """
-    n = problem.sample.n
     pairs = np.triu_indices(problem.sample.d, 1)
     chi = problem.chi[pairs]
-    rows = problem.sample.pair_counts[pairs]
-    seen = ~np.isnan(chi)
-    return bool(seen.any() and (chi[seen] < problem.k / n + 3 / np.sqrt(rows[seen])).all())
+    known = ~np.isnan(chi)
+    standard_errors = 1 / np.sqrt(problem.sample.pair_counts[pairs][known])
+    upper_bounds = problem.k / problem.sample.n + 3 * standard_errors
+    return bool(known.any() and (chi[known] < upper_bounds).all())

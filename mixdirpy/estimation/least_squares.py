@@ -1,4 +1,7 @@
-"""Algorithm 1: the penalised least-squares estimator for a known number of columns."""
+"""The penalised least-squares estimator for a known number of columns, and the record of a fit.
+
+The estimator is Algorithm 1 of Mourahib, Kiriliouk and Segers (2025).
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -39,7 +42,7 @@ def fit_columns(problem: Problem) -> Record:
 
 
 def given_start(problem: Problem) -> tuple[Floats, Floats] | None:
-    """The user's starting A and theta, if any."""
+    """Return the user's starting A and theta, if any."""
     settings = problem.settings
     r = settings.r
     start = settings.start
@@ -51,13 +54,13 @@ def given_start(problem: Problem) -> tuple[Floats, Floats] | None:
     A = problem.check_start(start, r)
     theta = problem.first_theta(r)
     if dependence is not None:
-        wanted = problem.family.theta_of(A, dependence)
-        if len(wanted) > len(theta):
+        given_theta = problem.family.theta_of(A, dependence)
+        if len(given_theta) > len(theta):
             raise InputError(
                 f"start_dependence has a value for each of {r} columns, which needs "
                 + phrase("shared=False", shell="--per-column", r="shared = FALSE")
             )
-        theta[:] = np.clip(wanted, *problem.family.theta_bounds)
+        theta[:] = np.clip(given_theta, *problem.family.theta_bounds)
     return A, theta
 
 
@@ -86,7 +89,7 @@ def record_of(
     notes: Sequence[str],
     groups: Sequence[Integers],
 ) -> Record:
-    """The record of a fit, with joint counts within `groups`. Warns of what is doubtful in it."""
+    """Return the record of a fit, with joint counts within `groups`, and warn of its doubts."""
     sample = problem.sample
     k = problem.k
     remarks = [*_tie_notes(problem), *gap_notes(sample, k), *notes]
@@ -121,13 +124,14 @@ def record_of(
 
 
 def _tie_notes(problem: Problem) -> list[str]:
+    """Name the columns whose ties put their number of extremes off by more than a third."""
     sample = problem.sample
     k = problem.k
     counts = np.array([len(rows) for rows in sample.extreme_rows(k, range(sample.d))])
-    due = k * sample.counts / sample.n
+    expected = k * sample.counts / sample.n
     return [
         f"column {sample.labels[j]!r} {MANY_TIES} that {counts[j]} of its values count as"
-        f" extreme, not {f'k = {k}' if due[j] == k else round(due[j])}; its directions are"
-        " unreliable"
-        for j in np.flatnonzero(np.abs(counts - due) > np.maximum(2, due / 3))
+        f" extreme, not {f'k = {k}' if expected[j] == k else round(expected[j])}; its directions"
+        " are unreliable"
+        for j in np.flatnonzero(np.abs(counts - expected) > np.maximum(2, expected / 3))
     ]

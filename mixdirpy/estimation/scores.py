@@ -1,4 +1,4 @@
-"""The paper's two measures of error against a known truth."""
+"""The two measures of error against a known truth of Mourahib, Kiriliouk and Segers (2025)."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
@@ -12,6 +12,7 @@ from mixdirpy.records.record import Record
 
 
 def _as_sets(name: str, value: Any) -> set[frozenset[Hashable]]:
+    """Return the directions of a model, a result or a list, each as a set."""
     try:
         directions = list(getattr(value, "directions", value))
         if any(isinstance(direction, str) for direction in directions):
@@ -24,7 +25,7 @@ def _as_sets(name: str, value: Any) -> set[frozenset[Hashable]]:
 
 
 def ed_score(estimated: Any, true: Any) -> float:
-    """The Jaccard distance between two sets of directions. Its mean over samples is ED-S.
+    """Return the Jaccard distance between two sets of directions, whose mean is ED-S.
 
     Parameters
     ----------
@@ -44,13 +45,14 @@ def ed_score(estimated: Any, true: Any) -> float:
     >>> md.ed_score([(0, 1), (2,)], [(1, 0)])
     0.5
     """
-    found = _as_sets("estimated", estimated)
-    wanted = _as_sets("true", true)
-    return len(found ^ wanted) / len(found | wanted) if found or wanted else 0.0
+    estimated_sets = _as_sets("estimated", estimated)
+    true_sets = _as_sets("true", true)
+    union = estimated_sets | true_sets
+    return len(estimated_sets ^ true_sets) / len(union) if union else 0.0
 
 
 def smse(estimates: Iterable[MixtureModel | Record], true: MixtureModel) -> float:
-    """The standardised mean squared error of estimates of one model.
+    """Return the standardised mean squared error of estimates of one model.
 
     Each estimate's columns are matched with the true ones by least squares, with empty columns
     added where the numbers differ. Each parameter's squared error is divided by the square of its
@@ -76,13 +78,13 @@ def smse(estimates: Iterable[MixtureModel | Record], true: MixtureModel) -> floa
         if not isinstance(model, MixtureModel) or model.d != true.d:
             raise InputError(f"smse needs models on the same variables, got {shown(model)}")
     r = max(model.r for model in [true, *models])
-    wanted = _widened(true.A, r)
+    true_A = _padded(true.A, r)
     orders = [
-        linear_sum_assignment(np.dot(wanted.T, _widened(model.A, r)), maximize=True)[1]
+        linear_sum_assignment(np.dot(true_A.T, _padded(model.A, r)), maximize=True)[1]
         for model in models
     ]
-    matrices = [_widened(model.A, r)[:, order] for model, order in zip(models, orders, strict=True)]
-    total = _scaled_error(matrices, wanted)
+    matrices = [_padded(model.A, r)[:, order] for model, order in zip(models, orders, strict=True)]
+    total = _scaled_error(matrices, true_A)
     if true.dependence is not None and all(model.family == true.family for model in models):
         by_column = any(len(model.theta) > 1 for model in [true, *models])
         values = [
@@ -93,29 +95,30 @@ def smse(estimates: Iterable[MixtureModel | Record], true: MixtureModel) -> floa
     return total
 
 
-def _widened(A: Floats, r: int) -> Floats:
+def _padded(A: Floats, r: int) -> Floats:
+    """Return A with empty columns added, up to r."""
     return np.pad(A, ((0, 0), (0, r - A.shape[1])))
 
 
 def _dependence(model: MixtureModel, r: int, by_column: bool) -> Floats:
-    """One row of parameters a column, or one in all; NaN where they are not identified."""
-    member = _widened(model.A, r).T > 0
+    """Return a row of parameters for each column, or one for all, with NaN if not identified."""
+    member = _padded(model.A, r).T > 0
     if model.pairwise:
         j, t = np.triu_indices(model.d, 1)
         values = model.dependence.reshape(-1, model.d, model.d)[:, j, t]
-        seen = member[:, j] & member[:, t]
+        identified = member[:, j] & member[:, t]
     else:
         values = np.reshape(model.dependence, (-1, 1))
-        seen = member.sum(axis=1, keepdims=True) > 1
+        identified = member.sum(axis=1, keepdims=True) > 1
     if not by_column:
-        return np.where(seen.any(axis=0), values, np.nan)
-    return np.where(seen, np.resize(values, seen.shape), np.nan)
+        return np.where(identified.any(axis=0), values, np.nan)
+    return np.where(identified, np.resize(values, identified.shape), np.nan)
 
 
 def _scaled_error(estimates: Sequence[Floats], true: Floats) -> float:
+    """Add up each parameter's mean squared error, divided by its largest estimate squared."""
     stacked = np.array(estimates)
     largest = np.nan_to_num(stacked).max(axis=0)
     squares = np.nan_to_num(np.square(stacked - true.reshape(largest.shape))).mean(axis=0)
-    return float(
-        np.divide(squares, largest**2, out=np.zeros_like(squares), where=largest > 0).sum()
-    )
+    scaled = np.divide(squares, largest**2, out=np.zeros_like(squares), where=largest > 0)
+    return float(scaled.sum())

@@ -23,41 +23,41 @@ from mixdirpy.estimation.solve import solve_on_support
 from mixdirpy.models.exceedances import positions
 from mixdirpy.records.record import Record
 
-# Centred on the level that k sets. Three values show the asymmetry of a pair, which tells the
-# entries of A from the dependence parameter.
-VALUES = (0.4, 1.0, 1.6)
+# The points take these values, which are centred on the level that k sets. Three values show the
+# asymmetry of a pair, which tells the entries of A from the dependence parameter.
+GRID_VALUES = (0.4, 1.0, 1.6)
 
 
 def support_grid(A: Floats, chi: Floats | None) -> Grid:
-    """Pairs and triples, or pairs alone if those are too many for a covariance matrix."""
+    """Return points on pairs and triples, or on pairs if a covariance would be too large."""
     d = len(A)
     if d <= FULL_GRID_VARIABLES:
-        return full_grid(d, VALUES, (2, 3))
+        return full_grid(d, GRID_VALUES, (2, 3))
     groups = [np.flatnonzero(column).tolist() for column in A.T]
     grid = informative_grid(A @ A.T if chi is None else chi, True, groups)
     pairs = all_pairs(d)
     if grid.q > MAX_INFERENCE_POINTS >= 4 * len(pairs):
-        return Grid.from_subsets(d, [(pairs, VALUES[::2])])
+        return Grid.from_subsets(d, [(pairs, GRID_VALUES[::2])])
     return grid
 
 
 def check_directions(directions: Any, labels: Sequence[Hashable]) -> list[list[int]]:
-    """The positions of each direction's variables."""
+    """Return the positions of each direction's variables."""
     if isinstance(directions, str) or not isinstance(directions, Iterable):
         raise InputError(
             keyword("directions") + f" must list groups of variables, got {shown(directions)}"
         )
-    found: list[list[int]] = []
+    checked: list[list[int]] = []
     for direction in directions:
         members = sorted(positions("a direction", direction, labels))
-        if members in found:
+        if members in checked:
             raise InputError(f"the direction {shown(direction)} is given twice")
-        found.append(members)
-    return found
+        checked.append(members)
+    return checked
 
 
 def fit_on_support(problem: Problem) -> Record:
-    """The rows of A start with equal entries, and are held at the sum 1."""
+    """Fit one column to each direction. The rows of A start equal, and are held at the sum 1."""
     sample = problem.sample
     directions = problem.settings.directions or ()
     A = np.zeros((sample.d, problem.check_columns(max(len(directions), 1))))
@@ -69,11 +69,11 @@ def fit_on_support(problem: Problem) -> Record:
             f"the variable {label!r} is in no direction; if it is extreme alone, add ({label!r},)"
         )
     grid = problem.points or support_grid(A, problem.chi)
-    tight = replace(problem, points=grid, unit_rows=True)
-    solution = solve_on_support(tight, A / A.sum(axis=1, keepdims=True))
-    recorded = tight.recorded() | {"default_points": problem.points is None}
-    record = conclude(tight, solution, 0.0, recorded)
+    constrained = replace(problem, points=grid, unit_rows=True)
+    solution = solve_on_support(constrained, A / A.sum(axis=1, keepdims=True))
+    recorded = constrained.recorded() | {"default_points": problem.points is None}
+    record = conclude(constrained, solution, 0.0, recorded)
     if grid.q > MAX_INFERENCE_POINTS:
         return record
-    known = ~np.isnan(tight.estimates)
-    return replace(record, points=grid.dense()[known], stdf=tight.estimates[known])
+    known = ~np.isnan(constrained.estimates)
+    return replace(record, points=grid.dense()[known], stdf=constrained.estimates[known])

@@ -1,4 +1,4 @@
-"""The points of a least-squares fit to data with missing values."""
+"""The weights of the points in a least-squares fit to data with missing values."""
 
 from typing import NamedTuple
 
@@ -14,25 +14,39 @@ from mixdirpy.errors import InputError
 
 
 class Weighting(NamedTuple):
-    """Each point weighs in proportion to the rows behind it, and the mean weight is 1.
+    """A grid on which each point weighs in proportion to the rows behind it, with mean weight 1.
 
     A stdf is homogeneous, so a point x of weight w is the point sqrt(w) x of weight 1. A point
     with no estimate is left out. Nothing would then place a variable that is never seen with
-    another, so it gets points that hold it apart.
+    another, so points e_j + e_t with the value 2 of independence are added for it.
+
+    Attributes
+    ----------
+    grid : Grid
+        The scaled points that have an estimate, and then the added ones.
+    kept : ndarray of bool
+        Which of the original points have an estimate.
+    scale : ndarray
+        sqrt(w) for each of those.
+    estimates : ndarray
+        The estimates from all rows, at the original points.
+    share : float
+        The mean share of the rows on which a point rests.
     """
 
     grid: Grid
     kept: NDArray[np.bool_]
     scale: Floats
     estimates: Floats
-    share: float  # of the rows, behind the mean point
+    share: float
 
     @classmethod
     def of(cls, sample: Sample, grid: Grid, estimates: Floats, chi: Floats) -> "Weighting":
+        """Weigh a grid, given the estimates on it and the empirical chi."""
         kept = ~np.isnan(estimates)
-        alone = np.isnan(chi).sum(axis=1) == sample.d - 1
         used = grid.select(kept)
-        unused = np.flatnonzero((np.bincount(used.variables, minlength=sample.d) == 0) & ~alone)
+        isolated = np.isnan(chi).sum(axis=1) == sample.d - 1
+        unused = np.flatnonzero((np.bincount(used.variables, minlength=sample.d) == 0) & ~isolated)
         if unused.size:
             raise InputError(
                 f"no point that holds column {sample.labels[unused[0]]!r} can be estimated: "
@@ -40,18 +54,14 @@ class Weighting(NamedTuple):
                 "entries, or a larger " + keyword("k")
             )
         rows = shared_rows(sample, used)
-        mean = float(rows.mean()) if rows.any() else sample.n
-        scale = np.sqrt(rows / mean)
-        pairs = np.argwhere(np.triu(alone[:, None] | alone, 1))
-        weighted = Grid(
-            sample.d,
-            np.concatenate([used.starts, used.starts[-1] + 2 * np.arange(1, len(pairs) + 1)]),
-            np.concatenate([used.variables, pairs.ravel()]),
-            np.concatenate([used.values * scale[used.owners], np.ones(pairs.size)]),
-        )
-        return cls(weighted, kept, scale, estimates, mean / sample.n)
+        mean_rows = float(rows.mean()) if rows.any() else sample.n
+        scale = np.sqrt(rows / mean_rows)
+        scaled = used.with_values(used.values * scale[used.owners])
+        pairs = np.argwhere(np.triu(isolated[:, None] | isolated, 1))
+        weighted = scaled.followed_by(Grid.from_subsets(sample.d, [(pairs, [1.0])]))
+        return cls(weighted, kept, scale, estimates, mean_rows / sample.n)
 
     def target(self, estimates: Floats) -> Floats:
-        """The values on `grid`. Where a fold has no estimate, that of all the rows stands in."""
+        """Return the values on `grid`. Where a fold has no estimate, that of all rows stands in."""
         known = np.where(np.isnan(estimates), self.estimates, estimates)[self.kept]
         return np.concatenate([known * self.scale, np.full(self.grid.q - len(known), 2.0)])

@@ -7,14 +7,24 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mixdirpy._utils.checks import Floats, check_number, read_only
+from mixdirpy.empirical.batches import distinct_rows
 from mixdirpy.empirical.chi import empirical_chi, fill_unseen
 from mixdirpy.empirical.overlap import gap_notes
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 from mixdirpy.errors import ReliabilityWarning, warn
-from mixdirpy.estimation.baselines.partial_faces import share_rows
 from mixdirpy.models.base import Direction
+
+Mask = NDArray[np.bool_]
+FaceCounts = Mapping[tuple[int, ...], float]
+
+# A missing variable may complete a face if its mean chi with the face's variables is above this,
+# which is well above the k / n of independent variables.
+MIN_CHI_TO_COMPLETE = 0.25
+# With missing values, products of rows and faces take this many of each, which bounds the memory.
+BLOCK_SIZE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +34,7 @@ class DamexResult:
     Attributes
     ----------
     directions : list of tuple
-        Heaviest first.
+        The heaviest comes first.
     weights : ndarray
         Their shares of the extremes that fall on a kept face. The shares sum to 1.
     masses : dict
@@ -48,6 +58,7 @@ class DamexResult:
     min_mass: float
 
     def to_frame(self) -> pd.DataFrame:
+        """Tabulate each direction's variables, their number, and its weight."""
         sizes = [len(direction) for direction in self.directions]
         return pd.DataFrame({"direction": self.directions, "size": sizes, "weight": self.weights})
 
@@ -57,29 +68,6 @@ class DamexResult:
             f" {self.n_extremes} extremes on {len(self.masses)} faces\n"
             + self.to_frame().to_string(index=False, float_format="{:.3f}".format)
         )
-
-
-def count_faces(
-    sample: Sample, k: int, epsilon: float
-) -> tuple[Mapping[tuple[int, ...], float], int]:
-    """For each row with a value among its column's k largest: which are among the k / epsilon.
-
-    Returns the count of each face, and the number of those rows.
-    """
-    rows, columns, _ = sample.exceedances(min(k / epsilon, sample.n))
-    extreme = np.zeros(sample.n, bool)
-    extreme[sample.exceedances(k)[0]] = True
-    total = int(extreme.sum())
-    if total and not sample.complete:
-        large = np.zeros((sample.n, sample.d), bool)
-        large[rows, columns] = True
-        chi = fill_unseen(empirical_chi(sample, k))
-        return share_rows(large[extreme], sample.present[extreme], sample.present, chi), total
-    kept = np.flatnonzero(extreme[rows])
-    kept = kept[np.argsort(rows[kept], kind="stable")]
-    edges = np.flatnonzero(np.diff(rows[kept], prepend=-1, append=-1)).tolist()
-    members = columns[kept].tolist()
-    return Counter(tuple(members[a:b]) for a, b in pairwise(edges)), total
 
 
 def damex(
@@ -96,9 +84,9 @@ def damex(
         NaN is a missing value. A row with one is shared among the faces that agree with the rest
         of it, by maximum likelihood.
     k : int, optional
-        Chosen from n by default.
+        It is chosen from n by default.
     epsilon : float
-        In (0, 1].
+        It lies in (0, 1].
     min_mass : float
         A face is kept if it holds at least this share of the extremes.
 
@@ -123,7 +111,7 @@ def damex(
     k = check_k(k, sample.n)
     for note in gap_notes(sample, k):
         warn(note, ReliabilityWarning)
-    counts, extremes = count_faces(sample, k, epsilon)
+    counts, extremes = _count_faces(sample, k, epsilon)
     total = sum(counts.values())
     masses = {
         tuple(sample.labels[j] for j in face): count / total
@@ -133,3 +121,79 @@ def damex(
     weights = np.array([masses[face] for face in directions])
     weights = read_only(weights / weights.sum() if directions else weights)
     return DamexResult(directions, weights, masses, k, extremes, epsilon, min_mass)
+
+
+def _count_faces(sample: Sample, k: int, epsilon: float) -> tuple[FaceCounts, int]:
+    """Return the number of extreme rows on each face, and the number of extreme rows in all.
+
+    A row is extreme if some value is among its column's k largest. Its face is the set of its
+    variables that are among their k / epsilon largest.
+    """
+    rows, columns, _ = sample.exceedances(min(k / epsilon, sample.n))
+    extreme = np.zeros(sample.n, bool)
+    extreme[sample.exceedances(k)[0]] = True
+    total = int(extreme.sum())
+    if total and not sample.complete:
+        large = np.zeros((sample.n, sample.d), bool)
+        large[rows, columns] = True
+        chi = fill_unseen(empirical_chi(sample, k))
+        return _count_hidden_faces(large[extreme], sample.present[extreme], sample, chi), total
+    kept = np.flatnonzero(extreme[rows])
+    kept = kept[np.argsort(rows[kept], kind="stable")]
+    row_starts = np.flatnonzero(np.diff(rows[kept], prepend=-1, append=-1)).tolist()
+    variables = columns[kept].tolist()
+    return Counter(tuple(variables[first:last]) for first, last in pairwise(row_starts)), total
+
+
+def _count_hidden_faces(large: Mask, present: Mask, sample: Sample, chi: Floats) -> FaceCounts:
+    """Estimate the counts by maximum likelihood (EM), where missing values hide part of a face.
+
+    `large` and `present` have a row for each extreme row. Such a row is shared among the faces
+    that agree with it on its present variables. A face's count is then divided by the share of
+    the sample's rows in which any of its variables is present.
+    """
+    from scipy.sparse import csr_array, vstack
+
+    patterns, sizes, _ = distinct_rows(np.hstack([large, present]))
+    large, present = np.hsplit(patterns, 2)
+
+    # The candidates are the faces as they were observed, and as their missing variables might
+    # complete them. A row may go to its own, or to any of the most frequent.
+    dependent = large @ chi > MIN_CHI_TO_COMPLETE * large.sum(axis=1, keepdims=True)
+    faces, _, own_face = distinct_rows(np.vstack([large, large | (dependent & ~present)]))
+    frequent = np.argsort(-np.bincount(own_face, np.tile(sizes, 2)), kind="stable")[:BLOCK_SIZE]
+
+    # A face agrees with a row if its present variables are all large, and as many as the row's.
+    members = faces[frequent].T.astype(np.float32)
+    blocks = []
+    for first in range(0, len(large), BLOCK_SIZE):
+        block = slice(first, first + BLOCK_SIZE)
+        size = len(large[block])
+        matches = (2 * large[block].astype(np.float32) - present[block]) @ members
+        rows, columns = np.nonzero(matches == large[block].sum(axis=1, keepdims=True))
+        unmatched = np.setdiff1d(np.arange(size), rows)
+        cells = np.r_[rows, unmatched], np.r_[frequent[columns], own_face[first + unmatched]]
+        blocks.append(csr_array((np.ones(len(cells[0])), cells), (size, len(faces))))
+    agrees = vstack(blocks).tocsr()
+    transposed = agrees.T
+
+    visible = _visible_shares(faces, sample)
+    counts = np.ones(len(faces))
+    for _ in range(2000):
+        previous = counts
+        counts = counts * (transposed @ (sizes / (agrees @ counts))) / visible
+        if np.abs(counts - previous).max() < 1e-7 * counts.sum():
+            break
+    return {
+        tuple(np.flatnonzero(faces[i]).tolist()): float(counts[i])
+        for i in np.flatnonzero(counts >= 0.5)
+    }
+
+
+def _visible_shares(faces: Mask, sample: Sample) -> Floats:
+    """Estimate, for each face, the share of rows in which any of its variables is present."""
+    rows = np.random.default_rng(0).permutation(sample.n)[:BLOCK_SIZE]
+    present = sample.present[rows].astype(np.float32)
+    blocks = np.split(faces, range(BLOCK_SIZE, len(faces), BLOCK_SIZE))
+    shares = np.concatenate([(present @ block.T > 0).mean(axis=0) for block in blocks])
+    return np.maximum(shares, 1 / len(rows))
