@@ -1,5 +1,7 @@
 """The empirical extremal variogram."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers
@@ -70,7 +72,7 @@ def empirical_variogram(data: Data, k: int | None = None) -> Floats:
     return np.maximum(half + half.T, 0)
 
 
-def _pooled_variances(logs: Floats, groups: list[Integers]) -> Floats:
+def _pooled_variances(logs: Floats, groups: Sequence[Integers]) -> Floats:
     """Pool the variance of each difference of two columns over groups of rows, leaving out NaN."""
     present = 1.0 - np.isnan(logs)
     logs = np.nan_to_num(logs)

@@ -12,9 +12,6 @@ from numpy.typing import NDArray
 
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats
-from mixdirpy._utils.messages import keyword
-from mixdirpy._utils.names import listing
-from mixdirpy.errors import InputError
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.starts import MAX_DENSE_ENTRIES, angles, kmeans_start, reopened
 from mixdirpy.models.base import MixtureModel
@@ -164,10 +161,11 @@ def to_model(problem: Problem, solution: Solution) -> tuple[MixtureModel, list[s
     shared = problem.settings.shared
     row_sums = solution.A.sum(axis=1)
     vanished = [labels[j] for j in np.flatnonzero(row_sums < 1e-6)]
+    notes = []
     if vanished:
-        raise InputError(
-            f"the penalty is so strong that it leaves {listing(vanished, 4)} in no direction; use a"
-            " smaller " + keyword("lams" if problem.settings.method == "cv" else "lam")
+        notes.append(
+            f"the penalty drove the rows of {vanished} to zero, and each was given to its last"
+            " column; use a smaller lam"
         )
     A = solution.A / row_sums[:, None]
     order = np.lexsort(-A[::-1])
@@ -177,4 +175,5 @@ def to_model(problem: Problem, solution: Solution) -> tuple[MixtureModel, list[s
     _, identified = problem.family.surface(problem.loss_grid, len(order), len(theta)).movable(A)
     known_theta = np.full(theta.shape, np.nan)
     known_theta.flat[identified] = theta.flat[identified]
-    return problem.family.from_fit(A, known_theta, shared, labels)
+    model, family_notes = problem.family.from_fit(A, known_theta, shared, labels)
+    return model, notes + family_notes

@@ -223,12 +223,12 @@ def test_what_went_wrong_is_said():
         assert not md.cross_validate(DATA, 4, [0.02], k=80, max_iterations=2).converged
     with pytest.warns(md.ReliabilityWarning, match="max_columns = 2"):
         md.detect(DATA, k=80, method="cv", max_columns=2)
-    with pytest.raises(md.InputError, match="in no direction; use a smaller lam"):
-        md.fit(DATA, 4, 1e6, k=80)
+    with pytest.warns(md.ReliabilityWarning) as caught:
+        result = md.fit(DATA, 4, 1e6, k=80)
+    assert "rows of [0, 1, 2, 3] to zero" in result.notes[0] and caught[0].filename == __file__
     with pytest.warns(md.ReliabilityWarning) as caught:
         md.fit(np.column_stack([DATA, DATA[:, 0] > 1]), 3, 0.02, k=80)
     assert "column 4 has so many ties" in str(caught[0].message)
-    assert caught[0].filename == __file__
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
