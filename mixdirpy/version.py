@@ -1,3 +1,3 @@
 """The release number. Saved results record it, and checkpoints are keyed by it."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"

@@ -14,7 +14,7 @@ from mixdirpy.empirical.sample import Data, Sample, as_sample
 from mixdirpy.errors import ReliabilityWarning, warn
 from mixdirpy.parallel.threads import meanwhile
 from mixdirpy.preprocessing.events.dependence import time_notes
-from mixdirpy.reading.frames import as_pandas
+from mixdirpy.reading.frames import as_covariates, as_pandas
 from mixdirpy.records.record import Record
 from mixdirpy.records.settings import Settings, keywords_in
 
@@ -76,6 +76,12 @@ def detect(
     -------
     Result
 
+    Raises
+    ------
+    InputError
+        If the columns wander like prices, hold one series twice, or have a value that may be a
+        code for a missing one. `prepare` has the keywords that settle each.
+
     Warns
     -----
     ReliabilityWarning
@@ -94,12 +100,14 @@ def detect(
     [(0, 1), (1, 2)]
     """
     settings = Settings.for_detection(**keywords_in(locals(), "covariates"))
+    covariates = None if covariates is None else as_covariates(covariates, data)
     data = as_pandas(data)
-    sample = as_sample(data)
-    columns = [] if covariates is None else read_covariates(covariates, data, sample.n)
+    sample = as_sample(data, recorded=True)
+    origin = sample.origin
+    columns = [] if covariates is None else read_covariates(covariates, data, sample)
 
     def doubts() -> list[str]:
-        return [] if isinstance(data, Sample) else time_notes(data, explained=bool(columns))
+        return [] if origin is None else time_notes(origin.table, explained=bool(columns))
 
     def fit_part(part: Sample) -> Record:
         return estimate(part, settings.for_part(part.n, sample.n))
@@ -111,4 +119,4 @@ def detect(
         record = with_effects(record, sample, columns, fit_part)
     for note in notes:
         warn(note, ReliabilityWarning)
-    return Result.of(replace(record, notes=(*record.notes, *notes)), data)
+    return Result.of(replace(record, notes=(*record.notes, *notes)), sample.origin)

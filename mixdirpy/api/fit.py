@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import Seed, check_number
 from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
-from mixdirpy.empirical.sample import Data
+from mixdirpy.empirical.sample import Data, as_sample
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.cross_validation import validate_penalties
 from mixdirpy.estimation.problem import Problem, penalty
@@ -87,7 +87,8 @@ def fit(
     [(0, 1), (1, 2)]
     """
     settings = Settings.checked("fit", **keywords_in(locals()))
-    return Result.of(estimate(data, settings), data)
+    sample = as_sample(data, recorded=True)
+    return Result.of(estimate(sample, settings), sample.origin)
 
 
 def cross_validate(

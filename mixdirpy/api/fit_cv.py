@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import Seed
 from mixdirpy.api.result import Result
-from mixdirpy.empirical.sample import Data
+from mixdirpy.empirical.sample import Data, as_sample
 from mixdirpy.estimation.cross_validation import validate_penalties
 from mixdirpy.estimation.least_squares import conclude
 from mixdirpy.estimation.problem import Problem
@@ -62,8 +62,11 @@ def fit_cv(
     ([(0, 1), (1, 2)], True)
     """
     settings = Settings.checked("folds", **keywords_in(locals()))
-    problem = Problem.build(data, settings)
+    sample = as_sample(data, recorded=True)
+    problem = Problem.build(sample, settings)
     cv = validate_penalties(problem)
     solution = search(problem, settings.r, cv.best_lam, 1, settle=True)
     problem = replace(problem, settings=replace(settings, method="fit", lam=cv.best_lam))
-    return Result.of(conclude(problem, solution, cv.best_lam, problem.recorded(), cv), data)
+    return Result.of(
+        conclude(problem, solution, cv.best_lam, problem.recorded(), cv), sample.origin
+    )

@@ -62,8 +62,8 @@ class InUnits(Record):
     ) -> pd.DataFrame:
         """`return_level` of each variable (rows) and period (columns); NaN where no tail fits."""
         periods = np.atleast_1d(years)
+        margins = [self._margin(j) for j in range(self.model.d)]
         chances = return_levels.chance_of(periods, return_levels.rows_in_year(self, per_year))
-        margins = map(self._margin, range(self.model.d))
         rows = [x.exceeded_with(chances) if x.upper else chances * np.nan for x in margins]
         labels = pd.Index(self.model.labels, name="variable", tupleize_cols=False)
         return pd.DataFrame(rows, labels, pd.Index(periods, name="years"))

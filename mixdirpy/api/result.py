@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats, Seed, check_flag, check_integer
+from mixdirpy._utils.messages import spelt
 from mixdirpy.api.in_units import InUnits
 from mixdirpy.covariates.conditions import record_at
-from mixdirpy.empirical.sample import Data
+from mixdirpy.empirical.sample import Data, Origin
 from mixdirpy.estimation.inference.inference import Inference, infer
 from mixdirpy.models.chances import Estimate
 from mixdirpy.models.exceedances import ByPosition, Event
 from mixdirpy.models.questions import Questions
 from mixdirpy.preprocessing.events.years import rows_a_year
-from mixdirpy.reading.frames import as_pandas
+from mixdirpy.preprocessing.garch import filtered_columns
 from mixdirpy.records.record import Record
 from mixdirpy.saving import saved
 from mixdirpy.text import group_tables, html, plain
@@ -67,6 +68,8 @@ class Result(InUnits, Questions):
         The cross-validation that chose `lam`.
     notes : tuple of str
         What the user should know about this fit.
+    repairs : tuple of str
+        What was mended in the data, here or by `read_table` and `prepare`.
 
     A result read from another program's file has None or NaN for what the file lacks.
 
@@ -79,12 +82,14 @@ class Result(InUnits, Questions):
     """
 
     @classmethod
-    def of(cls, record: Record, data: object = None) -> Self:
-        """The result with the fields of an algorithm's record, and the `per_year` of its data."""
+    def of(cls, record: Record, origin: Origin | None = None) -> Self:
+        """Return the result of an algorithm's record, with what is known of the user's table."""
         values = {field.name: getattr(record, field.name) for field in fields(Record)}
-        per_year = rows_a_year(as_pandas(data))
-        if per_year is not None:
-            values["settings"] = record.settings | {"per_year": per_year}
+        if origin is not None:
+            table = origin.table
+            known = {"per_year": rows_a_year(table), "filtered": filtered_columns(table)}
+            values["settings"] = record.settings | {name: x for name, x in known.items() if x}
+            values["repairs"] = tuple(map(spelt, origin.repairs))
         return cls(**values)
 
     @property

@@ -15,7 +15,6 @@ from mixdirpy.estimation.inference.residual_tests import DirectionTest
 from mixdirpy.estimation.support import check_directions
 from mixdirpy.models.exceedances import Variables, positions
 from mixdirpy.preprocessing.events.dependence import time_notes
-from mixdirpy.reading.frames import as_pandas
 from mixdirpy.records.settings import Settings, keywords_in
 
 
@@ -62,14 +61,13 @@ def fit_support(
     (0.3, True)
     """
     keywords = keywords_in(locals(), "directions")
-    data = as_pandas(data)
-    sample = as_sample(data)
+    sample = as_sample(data, recorded=True)
     chosen = check_directions(directions, sample.labels)
     record = estimate(sample, Settings.checked("support", directions=chosen, **keywords))
-    notes = time_notes(data)
+    notes = [] if sample.origin is None else time_notes(sample.origin.table)
     for note in notes:
         warn(note, ReliabilityWarning)
-    return Result.of(replace(record, notes=(*record.notes, *notes)), data)
+    return Result.of(replace(record, notes=(*record.notes, *notes)), sample.origin)
 
 
 def direction_test(
@@ -105,8 +103,8 @@ def direction_test(
     >>> md.direction_test(data, [(0, 1)], (0,), k=200).p_value < 0.01
     True
     """
-    data = as_pandas(data)
-    labels = as_sample(data).labels
+    sample = as_sample(data)
+    labels = sample.labels
     tested = sorted(positions("group", group, labels))
     others = [one for one in check_directions(directions, labels) if one != tested]
     others += [[j] for j in tested if not any(j in one for one in others)]
@@ -114,5 +112,5 @@ def direction_test(
         raise InputError(
             f"{labels[tested[0]]!r} is in no other direction, so it must be extreme alone"
         )
-    null = fit_support(data, [[labels[j] for j in one] for one in others], k, **options)
+    null = fit_support(sample, [[labels[j] for j in one] for one in others], k, **options)
     return score_test(null, tested)

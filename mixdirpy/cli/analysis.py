@@ -96,10 +96,11 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     many = "--stability or --k-path or --validate" if hasattr(args, "method") else either
     options.require(args, "--block", resampled, either)
     options.require(args, "--scheduler --checkpoint", wants_path or resampled, many)
-    check_outputs(args)
+    check_outputs(args, "--save", "--report")
     options.require(args, "--without-rows", args.save, "--save")
     units.check_flags(args)
     prepared, aside = load_with_covariates(args, args.covariates or [])
+    units.check_units(args, prepared)
     data = prepared.data
     if args.coordinates is not None:
         as_places(args.coordinates, data.columns.tolist())
@@ -218,7 +219,8 @@ def _content(result: Result, prepared: Prepared, checks: Checks, level: float) -
     content["cautions"] = [spelt(caution) for caution in result.cautions]
     content["mean_chi_error"] = result.mean_chi_error
     content["rows_present"] = prepared.data.count().tolist()
-    content |= preparation_content(prepared) | {"per_year": result.per_year}
+    content |= preparation_content(prepared)
+    content |= {"per_year": result.per_year, "repairs": result.repairs}
     if prepared.garch is not None:
         garch = prepared.garch
         content["garch"] = {

@@ -1,6 +1,7 @@
 """From the FILEs of a command to data in which large values are the extreme ones."""
 
 import argparse
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,11 @@ import pandas as pd
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted
 from mixdirpy.cli import events
+from mixdirpy.cli.preparation import add_finance_options, finance_keywords
 from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.datasets import load_markets
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing.chain import Prepared, add_finance_options, finance_keywords, prepare
+from mixdirpy.preprocessing.chain import Prepared, prepare
 from mixdirpy.reading.flags import add_reading_options, reading_keywords
 from mixdirpy.reading.instruments import refuse_one_instrument
 from mixdirpy.reading.tables import read_table
@@ -36,7 +38,6 @@ def add_data_options(parser: argparse.ArgumentParser) -> None:
     add_finance_options(parser)
     events.add_options(parser)
     add_reading_options(parser)
-    parser.set_defaults(input=None)  # the example's default differs
 
 
 def source_name(args: argparse.Namespace) -> str:
@@ -49,6 +50,7 @@ def source_name(args: argparse.Namespace) -> str:
 def data_settings(args: argparse.Namespace) -> dict[str, Any]:
     """How the data were read and prepared, for a saved result to record."""
     steps = _preparation(args) | events.settings(args)
+    steps["input"] = steps["input"] or "values"
     return {"source": source_name(args), **reading_keywords(args), **steps}
 
 
@@ -71,19 +73,23 @@ def load_with_covariates(
         aside = table[[name for name in names if name in table]]
         prepared = prepare(table.drop(columns=list(aside)), **_preparation(args), n_jobs=args.jobs)
         prepared = events.apply(args, prepared, explained=bool(names))
-    notes = prepared.notes
-    for note in notes:
-        say("warning" if any(note in message for message in warned) else "note", note)
-    others = [message for message in warned if not any(note in message for note in notes)]
-    for message in others:
-        say("warning", message)
-    return replace(prepared, notes=tuple(map(spelt, (*notes, *others)))), aside
+    say_steps(prepared.notes, prepared.repairs, warned)
+    notes = dict.fromkeys(map(spelt, (*prepared.notes, *warned)))
+    return replace(prepared, notes=tuple(notes)), aside
+
+
+def say_steps(notes: Sequence[str], repairs: Sequence[str], warned: Sequence[str]) -> None:
+    """Say each note, repair and warning once, on standard error."""
+    for message in dict.fromkeys([*notes, *warned]):
+        kind = "repaired" if message in repairs else "warning" if message in warned else "note"
+        say(kind, message)
 
 
 def preparation_content(prepared: Prepared) -> dict[str, Any]:
     """What was found in the data and done to them, for ``--json``."""
     return {
         "notes": prepared.notes,
+        "repairs": [spelt(repair) for repair in prepared.repairs],
         "flaws": prepared.flaws.to_dict("records"),
         "per_year": prepared.data.attrs.get("per_year"),
     }
@@ -100,7 +106,7 @@ def read_source(args: argparse.Namespace) -> pd.DataFrame:
 
 
 def _preparation(args: argparse.Namespace) -> dict[str, Any]:
-    usual = "prices" if args.example else "values"
+    usual = "prices" if args.example else None
     return finance_keywords(args) | {"input": args.input or usual}
 
 

@@ -10,6 +10,7 @@ from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.preprocessing.events.declustering import MAX_WINDOW, decluster
 from mixdirpy.preprocessing.events.dependence import time_notes
 from mixdirpy.preprocessing.events.seasons import check_months, select_months
+from mixdirpy.reading.screening.door import Choices, record_choices
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +35,11 @@ def apply(args: argparse.Namespace, prepared: Prepared, explained: bool) -> Prep
         data = select_months(data, args.months)
     if args.decluster is not None:
         data = decluster(data, args.decluster)
+    # What the flags kept in the days is kept in their events too.
+    choices = Choices.of(
+        data, keep_codes=args.keep_codes, keep_twins=args.keep_twins, keep_walks=bool(args.input)
+    )
+    record_choices(data, choices)
     for note in time_notes(data, explained):
         warn(note, ReliabilityWarning)
     return replace(prepared, data=data, notes=(*prepared.notes, *data.attrs.get("notes", [])))

@@ -19,7 +19,7 @@ import pandas as pd
 
 from mixdirpy._utils.names import label_text
 from mixdirpy._utils.output import FileKind, as_path, check_writable, first_bytes, replacing
-from mixdirpy.cli.books import number
+from mixdirpy.cli.books import is_file, number
 from mixdirpy.errors import InputError
 from mixdirpy.parallel.checkpoint import Checkpoint
 from mixdirpy.reading import marks, sources
@@ -67,18 +67,18 @@ def plot_kind(path: str) -> FileKind:
     return FileKind(f"a {suffix} plot", lambda file: PLOT_SIGNATURES[suffix] in first_bytes(file))
 
 
-def check_outputs(args: argparse.Namespace, **tables: FileKind) -> None:
+def check_outputs(args: argparse.Namespace, *flags: str, csv_kind: FileKind = BACKTEST) -> None:
     """Refuse, before any work, an output that cannot be written or would replace another file.
 
-    `tables` gives the kind of each flag that names a CSV file.
+    `flags` are the flags that name outputs, and `csv_kind` is what ``--csv`` writes.
     """
     given = [args.file] if isinstance(args.file, str) else list(args.file or [])
     for name in ("coordinates", "weights", "positions", "holdings", "earlier", "result"):
-        text = getattr(args, name, None)
-        if text and os.path.exists(os.path.expanduser(text)):
-            given.append(text)
+        if is_file(getattr(args, name, None)):
+            given.append(getattr(args, name))
     taken = [("the input file", path) for one in given for path in sources.paths_read(one)]
-    for name in (*tables, "save", "report", "plot", "checkpoint"):
+    kinds = {"report": REPORT, "csv": csv_kind, "scenarios": SIMULATION, "output": SIMULATION}
+    for name in (flag.removeprefix("--") for flag in (*flags, "--checkpoint")):
         path = getattr(args, name, None)
         if path is None:
             continue
@@ -94,7 +94,7 @@ def check_outputs(args: argparse.Namespace, **tables: FileKind) -> None:
         elif name == "plot":
             check_writable(path, plot_kind(path))
         else:
-            check_writable(path, REPORT if name == "report" else tables[name])
+            check_writable(path, kinds[name])
         taken.append((f"the file of --{name}", path))
 
 
@@ -131,7 +131,7 @@ def as_text_cell(label: Hashable) -> str:
 
 
 def write_csv(
-    table: pd.DataFrame, names: Sequence[Hashable], path: str | None, kind: FileKind
+    table: pd.DataFrame, names: Sequence[Hashable], path: str | None, kind: FileKind | None = None
 ) -> None:
     """Write a table under a header of `names`, to a file or to standard output."""
     header = marks.header_cells([label_text(name) for name in names], table)

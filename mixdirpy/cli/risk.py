@@ -1,6 +1,7 @@
 """``mixdirpy risk``."""
 
 import argparse
+import sys
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,7 @@ import pandas as pd
 from mixdirpy._utils.messages import spelt
 from mixdirpy.api.result import load
 from mixdirpy.cli import data, options
-from mixdirpy.cli.books import number, parse_book, parse_pairs
+from mixdirpy.cli.books import is_file, number, parse_book, parse_pairs, read_book
 from mixdirpy.cli.outputs import (
     BACKTEST,
     SIMULATION,
@@ -21,15 +22,16 @@ from mixdirpy.cli.outputs import (
     write_csv,
     write_plot,
 )
+from mixdirpy.cli.preparation import add_finance_options, finance_keywords
 from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.errors import MixdirWarning
 from mixdirpy.portfolio.backtest import WINDOW, Backtest, backtest
 from mixdirpy.portfolio.briefing import Briefing
 from mixdirpy.portfolio.forecast import portfolio_risk
+from mixdirpy.portfolio.history import read_history
 from mixdirpy.portfolio.moves import check_moves
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.through_time import RiskHistory, risk_history
-from mixdirpy.preprocessing.chain import add_finance_options, finance_keywords
 from mixdirpy.reading.flags import add_reading_options
 from mixdirpy.reporting import portfolio as plots
 from mixdirpy.text.plain import hanging, table_text
@@ -64,7 +66,8 @@ def add_parser(commands: Any) -> None:
         "fund's or a broker's holdings (default: equal)",
     )
     add("--positions", metavar="A=M,B=M", help="the same in money; every figure is then in money")
-    add("--holdings", metavar="A=N,B=N", help="units held, which are priced at the last close")
+    add("--holdings", metavar="A=N,B=N", help="units held, priced at the last close; or a file")
+    add("--column", metavar="NAME", help="the column of such a file that holds the book")
     add("--levels", type=options.listed(str.strip), metavar="A,B", help="the yields and spreads")
     add("--currencies", metavar="A=EUR", help="for each foreign asset, the column of its currency")
     add("--desks", metavar="A=D,B=D", help="sum the parts by these (default: the file's sectors)")
@@ -145,11 +148,10 @@ def run(args: argparse.Namespace) -> int:
             shared.pop("level", None)
             history = risk_history(table, **book, **shared, **walk)
     read = [note for one in book.values() for note in getattr(one, "attrs", {}).get("notes", [])]
-    for note in (*read, *risk.prepared.notes):
-        if not any(note in message for message in warned):
-            say("note", note)
-    for message in dict.fromkeys(warned):
-        say("warning", message)
+    # The summary has the repairs, so a terminal need not show them twice.
+    in_view = risk.prepared.repairs if sys.stdout.isatty() and not args.json else ()
+    notes = [note for note in (*read, *risk.prepared.notes) if note not in in_view]
+    data.say_steps(notes, risk.prepared.repairs, warned)
     _write(args, briefing, stressed, test, history)
     if args.json:
         content = _content(risk, stressed, test) | briefing.content()
@@ -171,7 +173,9 @@ def _check_flags(args: argparse.Namespace) -> None:
     options.require(args, "--exactly", args.stress, "--stress")
     options.require(args, "--history", args.report, "--report")
     options.require(args, "--positions --holdings", args.weights is None, "no --weights beside it")
-    check_outputs(args, scenarios=SIMULATION, csv=BACKTEST)
+    books = args.weights, args.positions, args.holdings, args.earlier
+    options.require(args, "--column", any(map(is_file, books)), "a file of the book")
+    check_outputs(args, "--report", "--scenarios", "--csv", "--plot")
 
 
 def _keywords(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any]:
@@ -190,16 +194,23 @@ def _keywords(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any]:
 def _book(
     args: argparse.Namespace, text: str | None, table: pd.DataFrame, shared: dict[str, Any]
 ) -> dict[str, Any]:
-    """The keywords of what is held."""
-    book = {} if args.holdings is None else {"holdings": parse_pairs("--holdings", args.holdings)}
-    if text is not None:
-        name = "positions" if args.positions or args.holdings else "weights"
-        last = table.ffill().iloc[-1:]
-        for asset, rate in shared.get("currencies", {}).items():
-            if asset in last and rate in last:  # the forecast refuses any other by name
-                last[asset] = last[asset] * last[rate]
-        book[name] = parse_book(f"--{name}", text, last)
+    """Return the keywords of what is held. `text` gives the weights or the positions."""
+    name = "positions" if args.positions or args.holdings else "weights"
+    book = {}
+    for key, given in (("holdings", args.holdings), (name, text)):
+        if given is None:
+            continue
+        if is_file(given):
+            book[key] = read_book(f"--{key}", given, _last_prices(table, shared), args.column)
+        else:
+            book[key] = parse_book(f"--{key}", given)
     return book
+
+
+def _last_prices(table: pd.DataFrame, shared: dict[str, Any]) -> pd.DataFrame:
+    """Return the row of prices at which the forecast values a unit: mended, and converted."""
+    history = read_history(table, shared["input"], shared, shared.get("currencies"))
+    return history.last_prices.to_frame().T
 
 
 def _days(text: str, table: pd.DataFrame) -> list[Any]:
@@ -264,10 +275,9 @@ def _write(
     if args.report is not None:
         from mixdirpy.reporting.portfolio_report import write_risk_report
 
-        notes = tuple(map(spelt, risk.prepared.notes))
         names = ("earlier", "desks", "covar", "reverse", "replays")
         write_risk_report(
-            replace(risk, prepared=replace(risk.prepared, notes=notes)),
+            risk,
             args.report,
             stresses=stressed,
             backtest=test,
@@ -308,6 +318,7 @@ def _content(
         "weights": risk.weights.to_dict(),
         "stresses": [_risk_content(one) for one in stressed],
         "notes": [spelt(note) for note in risk.prepared.notes],
+        "repairs": risk.repairs,
         "flaws": risk.prepared.flaws.to_dict("records"),
     }
     if test is not None:
@@ -322,6 +333,7 @@ def _content(
         )
         content["backtest"] = {
             **{name: getattr(test, name) for name in (*plain, "horizon", "cautions")},
+            "repairs": [spelt(repair) for repair in test.repairs],
             "challenger": {name: getattr(test.challenger, name) for name in plain[2:]},
             **{name: getattr(test, name)._asdict() for name in tests},
             "days": test.to_frame().assign(date=list(test.days.index)).to_dict("records"),

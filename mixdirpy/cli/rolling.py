@@ -59,7 +59,7 @@ def add_parser(commands: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     options.require(args, "--lams --folds --p", args.method == "cv", "--method cv")
-    check_outputs(args, csv=WINDOWS)
+    check_outputs(args, "--csv", "--plot", csv_kind=WINDOWS)
     prepared = data.load_data(args)
     windows = rolling(
         prepared.data,

@@ -79,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("give a saved RESULT or --matrix, but not both")
     own = " ".join(f"--{name}" for name in ("family", *_parameters(), "labels"))
     options.require(args, own, args.file is None, "--matrix")
-    check_outputs(args, output=SIMULATION)
+    check_outputs(args, "--output")
     options.require(args, "--years --at", args.file, "a saved RESULT")
     options.require(args, "--per-year", args.years, "--years")
     result = None if args.file is None else units.at_conditions(load(args.file), args.at)

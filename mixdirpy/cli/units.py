@@ -10,10 +10,12 @@ from mixdirpy.api.result import Result
 from mixdirpy.cli import options
 from mixdirpy.cli.books import number, parse_pairs
 from mixdirpy.errors import InputError
+from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.preprocessing.events.seasons import MONTH_NAMES
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.reporting.unit_tables import UnitAnswers
 from mixdirpy.resampling.stability import Stability
+from mixdirpy.units.return_levels import filtered_error
 
 SEASONS = ("winter", "spring", "summer", "autumn")
 # Covariates that the dates give, unless a column has the name. Winter is December to February.
@@ -49,6 +51,12 @@ def check_flags(args: argparse.Namespace) -> None:
     options.require(args, "--coordinates", args.report, "--report")
     options.require(args, "--at", args.covariates, "--covariates")
     options.require(args, "--at", args.stability is None, "no --stability, which is of all rows")
+
+
+def check_units(args: argparse.Namespace, prepared: Prepared) -> None:
+    """Refuse, before the fit, a question in the data's units about the filter's residuals."""
+    if prepared.garch is not None and (args.years or args.above or args.design):
+        raise filtered_error(prepared.data.columns.tolist()[0])
 
 
 def covariates_of(names: list[str], columns: pd.DataFrame, rows: pd.Index) -> pd.DataFrame:

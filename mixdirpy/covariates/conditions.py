@@ -89,10 +89,12 @@ def record_at(record: Record, conditions: Any) -> Record:
     assert fit.margins is not None
     moved = [x.moved(a, b) for x, a, b in zip(fit.margins.values(), shift, factor, strict=True)]
     stated = ", ".join(f"{label_text(x)} = {_text(v)}" for x, v in conditions.items())
+    of_table = {name: record.settings.get(name) for name in ("per_year", "filtered")}
     return replace(
         fit,
         margins=Margins(record.model.labels, moved),
-        settings=fit.settings | {"per_year": record.per_year, "conditions": stated},
+        settings=fit.settings | of_table | {"conditions": stated},
+        repairs=record.repairs,
         effects=(),
     )
 

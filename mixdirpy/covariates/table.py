@@ -8,8 +8,8 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats, Integers, shown
 from mixdirpy._utils.names import label_text
+from mixdirpy.empirical.sample import Sample
 from mixdirpy.errors import InputError
-from mixdirpy.reading.frames import as_pandas
 from mixdirpy.records.effects import Covariate
 
 # A category needs this many rows to say anything of its extremes.
@@ -28,14 +28,15 @@ class Column(NamedTuple):
     forms: list[Covariate]
 
 
-def read_covariates(covariates: Any, data: Any, n: int) -> list[Column]:
-    """One for each column. The rows must be those of the data."""
-    table = as_pandas(covariates)
+def read_covariates(covariates: Any, data: Any, sample: Sample) -> list[Column]:
+    """Return each covariate on the sample's rows. Its own rows must be those of `data`."""
+    table = covariates
     if isinstance(table, np.ndarray | list):
         table = pd.DataFrame(table)
     if not isinstance(table, pd.DataFrame | pd.Series | dict) or not len(table):
         raise InputError(f"covariates must be a table with a row for each row, got {shown(table)}")
     frame = pd.DataFrame(table)
+    n = sample.n if sample.origin is None else len(data)
     if len(frame) != n:
         raise InputError(f"covariates has {len(frame)} rows, but the data have {n}")
     indexed = isinstance(data, pd.DataFrame) and not isinstance(frame.index, pd.RangeIndex)
@@ -45,6 +46,8 @@ def read_covariates(covariates: Any, data: Any, n: int) -> list[Column]:
             f"covariates has other rows than the data: {label_text(frame.index[row])} stands where"
             f" they have {label_text(data.index[row])}; use covariates.loc[data.index]"
         )
+    if sample.origin is not None:
+        frame = frame.iloc[sample.origin.rows]
     return [_column(name, column) for name, column in frame.items()]
 
 

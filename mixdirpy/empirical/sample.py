@@ -16,9 +16,11 @@ from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers, check_integer, shown
 from mixdirpy._utils.limits import MAX_ROWS, MAX_VARIABLES, check_limit
 from mixdirpy._utils.messages import keyword
-from mixdirpy.errors import InputError
+from mixdirpy.errors import DataWarning, InputError, warn
+from mixdirpy.preprocessing.findings import Findings
+from mixdirpy.preprocessing.series import admit
 from mixdirpy.reading.frames import as_pandas
-from mixdirpy.reading.screening.door import check_table
+from mixdirpy.reading.screening.door import Choices, refuse_false_groups
 
 MIN_ROWS = 10
 
@@ -32,6 +34,14 @@ class Ranks(NamedTuple):
     starts: Integers
     rows: NDArray[np.intc]
     ranks: Floats
+
+
+class Origin(NamedTuple):
+    """A user's table once it is mended, the position that each of its rows had, and the repairs."""
+
+    table: pd.DataFrame
+    rows: Integers
+    repairs: tuple[str, ...]
 
 
 class Sample:
@@ -48,6 +58,7 @@ class Sample:
         self.labels = labels
         self.n, self.d = values.shape
         self.complete = not np.isnan(values).any() if complete is None else complete
+        self.origin: Origin | None = None
         self._ranked: tuple[int, Ranks] | None = None
 
     @cached_property
@@ -126,6 +137,7 @@ class Sample:
     def release(self) -> None:
         """Free the values and ranks of a sample whose summaries have all been computed."""
         self.values = np.empty((0, self.d))
+        self.origin = None
         self._ranked = None
         vars(self).pop("present", None)
 
@@ -144,10 +156,48 @@ class Sample:
 Data: TypeAlias = ArrayLike | pd.DataFrame | Sample
 
 
-def as_sample(data: Data) -> Sample:
-    """Check an array or a DataFrame, in which NaN is a missing value. Float data are not copied."""
+def as_sample(data: Data, *, recorded: bool = False) -> Sample:
+    """Check and mend a user's table, in which NaN is a missing value. Sound floats are not copied.
+
+    Each repair is a warning, unless the caller has it `recorded` in a result.
+    """
     if isinstance(data, Sample):
         return data
+    table = as_floats(data)
+    sample = plain_sample(table)
+    origin = admitted(table, recorded)
+    if origin.table is not table:
+        sample = plain_sample(origin.table)
+    sample.origin = origin
+    return sample
+
+
+def admitted(table: pd.DataFrame, recorded: bool = False) -> Origin:
+    """Pass a table of floats through the checks of its values; see `as_sample`."""
+    choices = Choices.of(table, has_keywords=False)
+    found = Findings()
+    mended, rows = admit(table, choices, found)
+    refuse_false_groups(mended, choices)
+    mended.attrs = table.attrs
+    for repair in [] if recorded else found.repairs:
+        warn(repair, DataWarning)
+    return Origin(mended, rows, (*table.attrs.get("repairs", ()), *found.repairs))
+
+
+def plain_sample(table: pd.DataFrame) -> Sample:
+    """Return the sample of a table of floats as it is, if each column can be ranked."""
+    if len(table) < MIN_ROWS:
+        raise InputError(f"data must have at least {MIN_ROWS} rows, got {len(table)}")
+    labels = check_labels(table.columns.tolist(), table.shape[1])
+    values = np.require(table.to_numpy(), float, "A")
+    low, high = _kernels.column_ranges(values)
+    for j in np.flatnonzero(~(np.isfinite(low) & np.isfinite(high) & (low < high))).tolist():
+        _check_column(values[:, j], labels[j], table.index)
+    return Sample(values, labels, not np.isnan(high).any())
+
+
+def as_floats(data: Any) -> pd.DataFrame:
+    """Return any kind of table as a DataFrame of floats, with its ``attrs``."""
     if isinstance(data, str) or hasattr(data, "__fspath__"):
         raise InputError(f"data must be an array or a DataFrame; load {str(data)!r} by read_table")
     data = as_pandas(data)
@@ -160,28 +210,20 @@ def as_sample(data: Data) -> Sample:
     if n < MIN_ROWS:
         raise InputError(f"data must have at least {MIN_ROWS} rows, got {n}")
 
-    if isinstance(table, pd.DataFrame):
-        labels = check_labels(table.columns.tolist(), d)
-        for j, dtype in enumerate(table.dtypes):
-            if dtype.kind not in "biuf":
-                _require_numbers(table.iloc[:, j].to_numpy(object), labels[j], table.index)
-        values = table.to_numpy(float, na_value=np.nan)
-        index = table.index
-    else:
-        labels = tuple(range(d))
-        index = range(n)
+    if not isinstance(table, pd.DataFrame):
         if table.dtype.kind not in "biuf":
             for j in range(d):
-                _require_numbers(table[:, j], j, index)
+                _require_numbers(table[:, j], j, range(n))
             table = np.where(pd.isna(table), np.nan, table)
-        values = np.require(table, float, "A")
-
-    low, high = _kernels.column_ranges(values)
-    for j in np.flatnonzero(~(np.isfinite(low) & np.isfinite(high) & (low < high))).tolist():
-        _check_column(values[:, j], labels[j], index)
-    if isinstance(table, pd.DataFrame):
-        check_table(pd.DataFrame(values, table.index, table.columns, copy=False), table)
-    return Sample(values, labels, not np.isnan(high).any())
+        return pd.DataFrame(np.require(table, float, "A"), copy=False)
+    labels = check_labels(table.columns.tolist(), d)
+    for j, dtype in enumerate(table.dtypes):
+        if dtype.kind not in "biuf":
+            _require_numbers(table.iloc[:, j].to_numpy(object), labels[j], table.index)
+    values = table.to_numpy(float, na_value=np.nan)
+    floats = pd.DataFrame(values, table.index, table.columns, copy=False)
+    floats.attrs = table.attrs
+    return floats
 
 
 def _check_column(column: Floats, label: Hashable, index: Any) -> None:

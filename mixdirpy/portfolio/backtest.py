@@ -62,7 +62,7 @@ class Backtest:
     in_money : bool
     failures : tuple of (date, str)
         The first day of each stretch whose fit failed, with the reason.
-    notes, cautions : tuple of str
+    notes, repairs, cautions : tuple of str
 
     Examples
     --------
@@ -81,6 +81,7 @@ class Backtest:
     cautions: tuple[str, ...] = ()
     horizon: int = 1
     in_money: bool = False
+    repairs: tuple[str, ...] = ()
 
     @property
     def breached(self) -> pd.Series:
@@ -171,7 +172,7 @@ def backtest(
     The filter, the tails and the dependence are fitted to the last `window` returns every `step`
     days, and the volatility and the covariance are updated every day. The portfolio returns to its
     weights for each forecast. Rows in which nothing moved are closed days, and are left out.
-    While an asset cannot be forecast, as before its listing, its position is cash, with a warning.
+    While an asset cannot be forecast, as before its listing, its position is cash.
 
     Parameters
     ----------
@@ -229,7 +230,13 @@ def backtest(
         raise InputError("no day after the first window has a return for every asset that is held")
     book = plan.book
     idle = pd.Series(np.sum([one[1] for one in done.values()], axis=0), book.amounts.index)
-    cautions = _cautions(days, idle, failures)
+    found = plan.history.found
+    if idle.any():
+        found.repair(
+            f"{listing(idle.index[idle > 0].tolist())} counted as cash on up to"
+            f" {counted(int(idle.max()), 'day')}, for lack of history or of a recent price."
+        )
+    cautions = _cautions(days, failures)
     for caution in cautions:
         warn(caution, DataWarning)
     return Backtest(
@@ -239,7 +246,8 @@ def backtest(
         window=plan.walk.window,
         step=plan.walk.step,
         failures=failures,
-        notes=plan.history.notes,
+        notes=tuple(found.notes),
+        repairs=tuple(found.repairs),
         cautions=cautions,
         horizon=horizon,
         in_money=book.in_money,
@@ -300,19 +308,12 @@ def _linear_losses(slopes: Floats, residuals: Floats) -> Iterator[Floats]:
             yield losses.astype(float)
 
 
-def _cautions(
-    days: pd.DataFrame, idle: pd.Series, failures: tuple[tuple[Hashable, str], ...]
-) -> tuple[str, ...]:
+def _cautions(days: pd.DataFrame, failures: tuple[tuple[Hashable, str], ...]) -> tuple[str, ...]:
     found = []
     if failures:
         found.append(
             f"{counted(len(failures), 'fit')} failed, and those days have no forecast; in the"
             f" first, for {label_text(failures[0][0])}, {failures[0][1]}"
-        )
-    if idle.any():
-        found.append(
-            f"{listing(idle.index[idle > 0].tolist())} counted as cash on up to"
-            f" {counted(int(idle.max()), 'day')}, for lack of history or of a recent price"
         )
     if (unknown := days["loss"].isna().to_numpy()).any():
         found.append(

@@ -11,14 +11,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import Floats, shown
-from mixdirpy._utils.messages import keyword
+from mixdirpy._utils.messages import keyword, phrase
 from mixdirpy._utils.names import listing
-from mixdirpy.errors import DataWarning, InputError, warn
+from mixdirpy.errors import InputError
+from mixdirpy.portfolio.history import History
 
 Weights: TypeAlias = "Mapping[Any, float] | pd.Series | ArrayLike | None"
 
-# Weights whose sizes add up to this are more likely percent or money than leverage.
-SUSPECT_GROSS = 20.0
+# No fund is levered so many times, so weights whose sizes add up to this are percent or money.
+LARGEST_GROSS = 20.0
 
 
 class Book(NamedTuple):
@@ -27,14 +28,17 @@ class Book(NamedTuple):
     amounts: pd.Series
     in_money: bool
 
+    def of(self, assets: np.ndarray) -> "Book":
+        """Return the book of the marked assets."""
+        return self._replace(amounts=self.amounts[assets])
 
-def check_book(
-    weights: Weights, positions: Weights, holdings: Weights, last_prices: pd.Series
-) -> Book:
-    """From weights, or from positions in money and units held, which may be mixed."""
+
+def check_book(weights: Weights, positions: Weights, holdings: Weights, history: History) -> Book:
+    """Return the book of weights, or of positions in money and units held, which may be mixed."""
+    last_prices = history.last_prices
     labels = last_prices.index.tolist()
     if positions is None and holdings is None:
-        return Book(check_weights(weights, labels), False)
+        return Book(_as_fractions(check_weights(weights, labels), history), False)
     if weights is not None:
         raise InputError("give weights, or else positions and holdings, but not both kinds")
     amounts = (
@@ -62,14 +66,30 @@ def check_weights(weights: Weights, labels: Sequence[Hashable]) -> pd.Series:
     values = _amounts("weight", weights, labels)
     if not values.any():
         raise InputError("the portfolio is empty: every weight is 0")
-    if (gross := np.abs(values).sum()) >= SUSPECT_GROSS:
-        warn(
-            f"The sizes of the weights add up to {gross:,.6g}. Weights are fractions of the"
-            " portfolio's value, and are not rescaled. If these are percent, divide them by 100;"
-            " if they are money, give them as " + keyword("positions") + ".",
-            DataWarning,
-        )
     return pd.Series(values, index, name="weight")
+
+
+def _as_fractions(weights: pd.Series, history: History) -> pd.Series:
+    """Divide weights that add up to 100 by 100, and refuse any others that are far too large."""
+    # The weight of a yield is a duration, which may be of any size.
+    shares = weights[~history.is_level.to_numpy()]
+    gross = shares.abs().sum()
+    net = shares.sum()
+    if max(gross, 2 * abs(net)) < LARGEST_GROSS:
+        return weights
+    # Whole percentages, such as three of 33, may miss 100 by their rounding.
+    if abs(net - 100) <= 1 and not weights[history.is_level.to_numpy()].any():
+        history.found.repair(f"The weights add up to {net:g}, so they were read as percent.")
+        return weights / 100
+    largest = shares.abs().argmax()
+    raise InputError(
+        f"the sizes of the weights add up to {gross:,.6g}, and that of"
+        f" {shares.index.tolist()[largest]!r} is {shares.iloc[largest]:g}, but weights are"
+        " fractions of the portfolio's value. If they are percent, "
+        + phrase("divide them by 100", shell="write them with %, as in A=40%")
+        + "; if they are money, give them as "
+        + keyword("positions")
+    )
 
 
 def _amounts(noun: str, weights: Any, labels: Sequence[Hashable]) -> Floats:

@@ -9,19 +9,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import Seed, check_integer, check_jobs, check_number, check_seed, shown
-from mixdirpy._utils.messages import keyword
+from mixdirpy._utils.messages import keyword, phrase
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.api.result import Result
 from mixdirpy.detection.automatic import find_groups
 from mixdirpy.empirical.chi import empirical_chi
-from mixdirpy.errors import DataWarning, InputError, ReliabilityWarning, warn
+from mixdirpy.empirical.sample import plain_sample
+from mixdirpy.errors import InputError, ReliabilityWarning, warn
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.laws.interface import Law
 from mixdirpy.models.base import Direction
 from mixdirpy.portfolio import past
 from mixdirpy.portfolio.attribution import groups_of_law
 from mixdirpy.portfolio.book import Weights, check_book
-from mixdirpy.portfolio.history import Inputs, read_history
+from mixdirpy.portfolio.history import History, Inputs, read_history
 from mixdirpy.portfolio.market import Market, fit_market
 from mixdirpy.portfolio.outcomes import CELLS, whole_families
 from mixdirpy.portfolio.request import Request
@@ -85,8 +86,9 @@ def portfolio_risk(
     prices : DataFrame or array of shape (n, d)
         One column an asset, oldest row first. NaN is a missing value.
     weights : dict or Series by label, or array of shape (d,), optional
-        Fractions of the portfolio's value, negative if short; by default equal. They are not
-        rescaled, and the rest is cash. An asset that is not named has 0, and can be stressed.
+        Fractions of the portfolio's value, negative if short; by default equal among the assets
+        that can be forecast. The rest is cash. Weights that add up to 100 are percent. An asset
+        that is not named has 0, and can be stressed.
     input : {"prices", "returns", "levels"}, or a dict of them by label
         A level, such as a yield or a spread, moves by differences. A column that a dict leaves
         out holds prices.
@@ -111,8 +113,8 @@ def portfolio_risk(
     k, n_jobs
         As in `detect`.
     **options
-        `units`, `log`, `stale`, `splits`, `spikes`, `nonpositive`, `gaps`, `filter`, `ar`, `gjr`
-        and `student`, as in `prepare`. Here `gjr` and `student` are on by default.
+        The keywords of `prepare` but `tail`, such as `units`, `splits` and `filter`. Here `gjr` and
+        `student` are on by default.
 
     Returns
     -------
@@ -135,26 +137,37 @@ def portfolio_risk(
     model = Filter.of(options)
     if result is not None and not isinstance(result, Result | Law):
         raise InputError(f"result must come from detect, fit or load, got {shown(result)}")
+    margins = result.margins if isinstance(result, Result) else None
+    if margins and all(margin.middle[0] > 0 for margin in margins.values()):
+        raise InputError(
+            keyword("result") + " was fitted to values that are all positive, as prices are, and"
+            " not to losses. Leave it out, or fit it with "
+            + keyword("input", "prices")
+            + phrase("; to use its dependence all the same, pass result.law", shell="", r="")
+        )
     if result is not None and k is not None:
         raise InputError(keyword("k") + " belongs to a new fit, but result is given")
     settings = Settings.for_detection("auto", k=k, seed=seed, n_jobs=check_jobs(n_jobs))
-    history = read_history(prices, input, options, currencies)
-    book = check_book(weights, positions, holdings, history.last_prices)
+    equal = weights is None and positions is None and holdings is None
+    history = read_history(prices, input, options, currencies, equal)
+    book = check_book(weights, positions, holdings, history)
     d = len(book.amounts)
     usual = CELLS // max(d, horizon, d * horizon // 10)
     draws = check_draws(draws, min(max(usual, FEWEST_DRAWS), MOST_DRAWS), level)
     rows = slice(None if window is None else -check_integer("window", window, model.needed), None)
-    notes = list(history.notes)
-    usable = _usable(history.rows(rows).losses, book.amounts, model, notes)
+    found = history.found
+    usable = _usable(history.rows(rows), None if equal else book.amounts, model)
     history = history.columns(usable)
-    book = book._replace(amounts=book.amounts[usable])
+    book = check_book(None, None, None, history) if equal else book.of(usable)
     fitted = history.rows(rows)
     filtered = model.apply(fitted.losses, settings.n_jobs)
     if filtered.garch is not None:
-        notes += [f"Filtered each column by {filtered.garch.model}.", *filtered.garch.diagnostics()]
+        found.notes.append(f"Filtered each column by {filtered.garch.model}.")
     market = fit_market(fitted, filtered, result or settings)
+    notes = tuple(dict.fromkeys(found.notes))
+    repairs = tuple(dict.fromkeys(found.repairs))
     prepared = Prepared(
-        filtered.residuals, fitted.losses, filtered.garch, tuple(notes), history.flaws
+        filtered.residuals, fitted.losses, filtered.garch, notes, found.to_frame(), repairs
     )
     held = book.amounts.to_numpy() != 0
     groups = _groups(market, filtered.residuals.loc[:, held], None if result else settings)
@@ -180,17 +193,18 @@ def portfolio_risk(
     return PortfolioRisk._answering(request)
 
 
-def _usable(losses: pd.DataFrame, book: pd.Series, model: Filter, notes: list[str]) -> np.ndarray:
-    """Refuse a held asset that cannot be forecast, and leave out any other."""
-    reasons = model.unusable(losses, RECENT)
-    for label, weight in book.items():
-        if label in reasons and weight:
-            raise InputError(f"{label!r} {reasons[label]}; leave it out of the weights")
+def _usable(history: History, amounts: pd.Series | None, model: Filter) -> np.ndarray:
+    """Refuse an asset that the user holds and that cannot be forecast, and leave out any other."""
+    reasons = model.unusable(history.losses, RECENT)
     for label, reason in reasons.items():
-        notes.append(f"Left out {label!r}, which is not held and {reason}.")
+        if len(reasons) == len(history.labels) or (amounts is not None and amounts[label]):
+            raise InputError(f"{label!r} {reason}; leave it out of the weights")
     if reasons:
-        warn(f"Left out {listing(list(reasons))}: not held, and cannot be forecast.", DataWarning)
-    return np.array([label not in reasons for label in book.index])
+        label, reason = next(iter(reasons.items()))
+        history.found.repair(
+            f"Left out {listing(list(reasons))}, which cannot be forecast: {label!r} {reason}."
+        )
+    return np.array([label not in reasons for label in history.labels])
 
 
 def _groups(market: Market, held: pd.DataFrame, settings: Settings | None) -> dict[Direction, str]:
@@ -198,7 +212,7 @@ def _groups(market: Market, held: pd.DataFrame, settings: Settings | None) -> di
     if held.shape[1] < 2:
         return {}
     if settings is not None and held.shape[1] < len(market.labels):
-        return find_groups(Problem.build(held, settings))
+        return find_groups(Problem.build(plain_sample(held), settings))
     names = {market.law.labels[j]: x for j, x in zip(market.places, market.labels, strict=True)}
     if market.result is None:
         return groups_of_law(market.law, names)
@@ -222,20 +236,21 @@ def _cautions(held: pd.DataFrame, filtered: Filtered, given: Result | Law | None
         )
     if isinstance(given, Result) and _is_of_other_data(given, filtered.residuals):
         found.append(
-            "the given result does not look like a fit to these assets' filtered losses; was it"
-            " fitted to the prices themselves? Leave it out, or fit it to what prepare returns"
+            "the joint extremes of the given result differ from those of these assets' filtered"
+            " losses, so the answer holds only as far as that result does"
         )
     return found
 
 
 def _is_of_other_data(result: Result, residuals: pd.DataFrame) -> bool:
-    """Losses take both signs, and their joint extremes are about those of the residuals."""
-    if result.margins and all(margin.middle[0] > 0 for margin in result.margins.values()):
-        return True
+    """Tell whether a result's empirical chi is far from that of the residuals."""
     shared = [label for label in residuals.columns if label in result.labels]
     if result.empirical_chi is None or not result.k or not result.n or len(shared) < 2:
         return False
     places = [result.labels.index(label) for label in shared]
     k = min(max(round(result.k / result.n * len(residuals)), 1), len(residuals) - 1)
-    gaps = empirical_chi(residuals[shared], k) - result.empirical_chi[np.ix_(places, places)]
+    gaps = (
+        empirical_chi(plain_sample(residuals[shared]), k)
+        - result.empirical_chi[np.ix_(places, places)]
+    )
     return bool(np.nanmean(np.abs(gaps[np.triu_indices(len(shared), 1)])) > OTHER_CHI)

@@ -1,7 +1,8 @@
 """From a user's table to each asset's past losses."""
 
+import re
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,20 @@ from mixdirpy._utils.limits import MAX_VARIABLES, check_limit
 from mixdirpy._utils.messages import keyword
 from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing.chain import prepare
+from mixdirpy.preprocessing.findings import Findings
+from mixdirpy.preprocessing.losses import Policies, checked_choices, conversion_note, moves_of
 from mixdirpy.preprocessing.order import row_times
+from mixdirpy.preprocessing.return_units import percent_sizes
 from mixdirpy.preprocessing.series import as_series_frame
+from mixdirpy.preprocessing.splits import check_splits
 from mixdirpy.reading.frames import as_pandas
-from mixdirpy.reading.screening.door import mark_checked
+from mixdirpy.reading.instruments import refuse_one_instrument
+from mixdirpy.reading.screening.door import refuse_twins
 
-READING = ("units", "log", "splits", "nonpositive", "gaps", "stale", "spikes")
+# The options that are keywords of `prepare`: those for any table, and those for prices.
+_CHOICES = ("na_values", "keep_codes", "duplicates", "keep_twins")
+_POLICIES = tuple(field.name for field in fields(Policies))
+READING = (*_POLICIES, *_CHOICES)
 INPUTS = ("prices", "returns", "levels")
 
 Inputs = str | Mapping[Any, str]
@@ -35,13 +43,14 @@ class History:
     is_level : Series of bool
     last_prices : Series
         In the book's currency; NaN where the table holds no prices.
+    found : Findings
+        What was done to the table. Later steps add to it.
     """
 
     losses: pd.DataFrame
     is_level: pd.Series
     last_prices: pd.Series
-    notes: tuple[str, ...]
-    flaws: pd.DataFrame
+    found: Findings
 
     @property
     def labels(self) -> tuple[Hashable, ...]:
@@ -62,10 +71,11 @@ class History:
 
     def columns(self, chosen: np.ndarray) -> "History":
         by_asset = self.is_level[chosen], self.last_prices[chosen]
-        return History(self.losses.loc[:, chosen], *by_asset, self.notes, self.flaws)
+        return History(self.losses.loc[:, chosen], *by_asset, self.found)
 
     def stretch(self, start: Any, end: Any = None) -> slice:
         """The rows from one date to another, both included, or those of one day, month or year."""
+        start, end = _unambiguous(start), _unambiguous(end)
         index = self.losses.index
         times = row_times(index)
         rows = pd.Series(np.arange(len(index)), index if times is None else times)
@@ -89,43 +99,65 @@ class History:
         return self.gains(self.losses.fillna(0).rolling(days).sum().iloc[days - 1 :])
 
 
+def _unambiguous(day: Any) -> Any:
+    """Return a day such as 15.10.2008 with its year first, and refuse one such as 01.10.2008."""
+    if not isinstance(day, str):
+        return day
+    match = re.fullmatch(r"(\d\d?)[./ -]+(\d\d?)[./ -]+(\d{4}|\d\d)([ T].*)?", day.strip())
+    if match is None:
+        return day
+    first, second, year, clock = match.groups("")
+    pairs = [(int(second), int(first)), (int(first), int(second))]
+    readings = [f"{year}-{month:02}-{date:02}" for month, date in pairs if month <= 12]
+    readings = list(dict.fromkeys(readings)) if len(year) == 4 else []
+    if len(readings) != 1:
+        example = " or ".join(readings) or "2015-10-01"
+        raise InputError(f"the day {day!r} can be read in two ways; write it as {example}")
+    return readings[0] + clock
+
+
 def read_history(
-    table: Any, inputs: Inputs, options: dict[str, Any], currencies: Any = None
+    table: Any,
+    inputs: Inputs,
+    options: dict[str, Any],
+    currencies: Any = None,
+    equal_weights: bool = False,
 ) -> History:
-    """Check the table, convert foreign prices, and take each column's losses."""
+    """Check the table, convert foreign prices, and take each column's losses.
+
+    A book may hold one series twice, as a hedge does. But `equal_weights` would count it twice.
+    """
     table = as_pandas(table)
-    notes = list(getattr(table, "attrs", {}).get("notes", []))
-    frame = as_series_frame(table, notes)
-    frame.attrs = {**getattr(table, "attrs", {}), "notes": notes}
-    mark_checked(frame)
+    choices = checked_choices(table, **{x: options[x] for x in _CHOICES if x in options})
+    policies = Policies(**{x: options[x] for x in _POLICIES if x in options})
+    found = Findings.of(table)
+    frame = as_series_frame(table, choices, found)
     check_limit("the number of assets", frame.shape[1], MAX_VARIABLES)
+    check_splits(policies.splits, frame.columns.tolist())
+    refuse_one_instrument(frame)
+    if equal_weights:
+        refuse_twins(frame, choices)
     kinds = _kinds(inputs, frame.columns)
     if currencies is not None:
         frame = _converted(frame, currencies, kinds)
-    reading = {name: value for name, value in options.items() if name in READING}
+        count = counted(len(currencies), "asset")
+        found.notes.append(f"Converted the prices of {count} to the book's currency.")
+    last_prices = pd.Series(np.nan, frame.columns)
     parts = []
     for kind in kinds.unique():
-        own = {x: reading[x] for x in reading if kind == "returns" or x not in ("units", "log")}
-        chosen = frame.loc[:, (kinds == kind).to_numpy()]
-        parts.append(
-            prepare(
-                chosen,
-                kind,
-                tail="lower",
-                filter=False,
-                **(own if kinds.nunique() > 1 else reading),
-            )
-        )
-    losses = parts[0].data
-    if len(parts) > 1:
-        losses = pd.concat([part.data for part in parts], axis=1, join="inner")[frame.columns]
-    return History(
-        losses,
-        kinds == "levels",
-        frame.ffill().iloc[-1].where(kinds == "prices"),
-        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
-        pd.concat([part.flaws for part in parts], ignore_index=True),
-    )
+        chosen = (kinds == kind).to_numpy()
+        own = policies
+        if kind != "returns" and (kinds == "returns").any():
+            own = replace(own, units=None, log=False)
+        if not isinstance(own.splits, str):
+            own = replace(own, splits=[label for label in own.splits if kinds[label] == kind])
+        moves = moves_of(frame.loc[:, chosen], kind, own, percent_sizes(table), found)
+        found.notes.append(conversion_note(kind, "lower", len(moves.rises)))
+        parts.append(0.0 - moves.rises)
+        if moves.prices is not None:
+            last_prices[chosen] = moves.prices.ffill().iloc[-1].to_numpy()
+    losses = parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, join="inner")[frame.columns]
+    return History(losses, kinds == "levels", last_prices, found)
 
 
 def _kinds(inputs: Inputs, columns: pd.Index) -> pd.Series:
@@ -160,8 +192,6 @@ def _converted(frame: pd.DataFrame, currencies: Any, kinds: pd.Series) -> pd.Dat
         if kinds[asset] != "prices" or kinds[rate] != "prices":
             raise InputError(f"{asset!r} and its currency {rate!r} must both be prices")
         converted[asset] = frame[asset] * frame[rate]
-    note = f"Converted the prices of {counted(len(currencies), 'asset')} to the book's currency."
-    converted.attrs = frame.attrs | {"notes": [*frame.attrs["notes"], note]}
     return converted
 
 
@@ -174,5 +204,6 @@ def without_closed_days(history: History) -> History:
         still &= times is not None and times.day_of_week >= 5
     if not still.any():
         return history
-    note = f"Left out {counted(int(still.sum()), 'row')} in which nothing moved, as closed days."
-    return replace(history.rows(~still), notes=(*history.notes, note))
+    count = counted(int(still.sum()), "row")
+    history.found.repair(f"Left out {count} in which nothing moved, as closed days.")
+    return history.rows(~still)

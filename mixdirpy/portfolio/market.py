@@ -18,7 +18,7 @@ from mixdirpy._utils.names import listing
 from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
 from mixdirpy.empirical.margins.margin import Margin
-from mixdirpy.empirical.sample import as_sample
+from mixdirpy.empirical.sample import Origin, plain_sample
 from mixdirpy.errors import InputError
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
@@ -188,7 +188,8 @@ def fit_market(history: History, filtered: Filtered, dependence: Settings | Resu
 def fit_dependence(residuals: pd.DataFrame, settings: Settings) -> Result | Law:
     if residuals.shape[1] == 1:
         return MaxMixture(independence(residuals.columns.tolist()))
-    return Result.of(estimate(as_sample(residuals), settings))
+    origin = Origin(residuals, np.arange(len(residuals)), ())
+    return Result.of(estimate(plain_sample(residuals), settings), origin)
 
 
 def _covariance(centred: Floats, sizes: Floats) -> Floats:

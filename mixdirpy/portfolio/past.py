@@ -5,8 +5,8 @@ import pandas as pd
 import scipy
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy._utils.names import listing
-from mixdirpy.errors import DataWarning, warn
+from mixdirpy._utils.names import label_text, listing
+from mixdirpy.errors import InputError
 from mixdirpy.portfolio.history import History
 from mixdirpy.portfolio.market import Market
 from mixdirpy.portfolio.request import Request
@@ -20,13 +20,22 @@ FEWEST_BEYOND = 5
 CHECK_DRAWS = 4000
 
 
+def refuse_unpriced(losses: pd.DataFrame, weights: Floats) -> None:
+    """Refuse a past period in which an asset that is held has no return."""
+    unknown = losses.columns[losses.isna().all().to_numpy() & (weights != 0)]
+    if len(unknown):
+        period = " to ".join(dict.fromkeys(map(label_text, losses.index[[0, -1]])))
+        raise InputError(
+            f"there is no return of {listing(list(unknown))} for {period}, so the book's loss then"
+            " is unknown; choose another period, or leave that position out of the book"
+        )
+
+
 def replay(request: Request, rows: slice) -> pd.Series:
     """Each position's loss over some rows."""
     history = request.history
     losses = history.losses.iloc[rows]
-    unknown = losses.columns[losses.isna().all().to_numpy() & (request.weights != 0)]
-    if len(unknown):
-        warn(f"{listing(list(unknown))} had no price then, and count as unmoved.", DataWarning)
+    refuse_unpriced(losses, request.weights)
     gains = history.gains(losses.sum().to_numpy())
     return pd.Series(0.0 - request.weights * gains, request.book.amounts.index, name="loss")
 

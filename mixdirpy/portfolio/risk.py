@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Seed, check_flag, check_integer, check_number, check_seed, shown
-from mixdirpy._utils.messages import keyword
+from mixdirpy._utils.messages import keyword, spelt
 from mixdirpy._utils.names import label_text, listing
-from mixdirpy.errors import DataWarning, InputError, ReliabilityWarning, warn
+from mixdirpy.errors import InputError, ReliabilityWarning, warn
 from mixdirpy.models.chances import NOISY, Estimate
 from mixdirpy.portfolio import actions, past, stress, summaries
 from mixdirpy.portfolio.book import label_index, numbers_by_position
@@ -61,6 +61,8 @@ class PortfolioRisk:
         The fitted dependence; None for one asset.
     prepared : Prepared
         The losses, the residuals, the filter and the notes on the data.
+    repairs : tuple of str
+        What was mended in the data and the book.
     cautions : tuple of str
 
     Examples
@@ -86,6 +88,7 @@ class PortfolioRisk:
     draws = property(lambda self: len(self._request.losses))
     seed = property(lambda self: self._request.seed)
     period = property(lambda self: self._request.period)
+    repairs = property(lambda self: tuple(map(spelt, self.prepared.repairs)))
     result = property(lambda self: self._request.market.result)
 
     @classmethod
@@ -241,9 +244,7 @@ class PortfolioRisk:
         losses = -fitted.returns.iloc[rows]
         if len(losses) < FEWEST_IN_PERIOD:
             raise InputError(f"a period needs {FEWEST_IN_PERIOD} rows, but this has {len(losses)}")
-        unknown = losses.columns[losses.isna().all().to_numpy() & (request.weights != 0)]
-        if len(unknown):
-            warn(f"{listing(list(unknown))} had no price then, and stay as today.", DataWarning)
+        past.refuse_unpriced(losses, request.weights)
         market = request.market.as_in(losses.to_numpy(), request.volatility[rows])
         period = " to ".join(map(label_text, losses.index[[0, -1]]))
         return self._answering(replace(request, market=market, period=period))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted, direction_text, label_text, level_text
 from mixdirpy.models.chances import Estimate
 from mixdirpy.text.facts import Table
@@ -27,6 +28,14 @@ def amount(x: float, in_money: bool) -> str:
     if not in_money:
         return percent(x)
     return f"{x:z,.0f}" if abs(x) >= 1000 or x % 1 == 0 else f"{x:z,.2f}"
+
+
+def book_text(book: pd.Series, in_money: bool) -> str:
+    """Say what a file was read to hold: each position, the gross and the net."""
+    each = "; ".join(f"{label_text(label)} {amount(x, in_money)}" for label, x in book.items())
+    gross = amount(book.abs().sum(), in_money)
+    net = amount(book.sum(), in_money)
+    return f"The book has {counted(len(book), 'position')}, {gross} gross and {net} net: {each}."
 
 
 def with_error(x: Estimate, in_money: bool) -> str:
@@ -233,7 +242,14 @@ def risk_summary(risk: Any) -> str:
     parts = [table_text(asset_table(risk)), table_text(group_table(risk))]
     if risk.given:
         parts.append(table_text(nearest_table(risk)))
-    return _summary(heading(risk), figures(risk), [*parts, error_note(risk)], risk.cautions)
+    parts.append(error_note(risk))
+    if not risk.given and not risk.period:  # a stress is read beside the risk that it stresses
+        parts.append(_repairs_text(risk.repairs))
+    return _summary(heading(risk), figures(risk), parts, risk.cautions)
+
+
+def _repairs_text(repairs: tuple[str, ...]) -> str:
+    return "\n".join(hanging("Repaired: ", spelt(repair)) for repair in repairs)
 
 
 def backtest_verdict(test: Any) -> str:
@@ -280,7 +296,8 @@ def backtest_facts(test: Any) -> list[tuple[str, str]]:
 
 
 def backtest_summary(test: Any) -> str:
-    return _summary(backtest_verdict(test), backtest_facts(test), [], test.cautions)
+    parts = [_repairs_text(test.repairs)]
+    return _summary(backtest_verdict(test), backtest_facts(test), parts, test.cautions)
 
 
 def _summary(

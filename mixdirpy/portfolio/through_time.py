@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats, Seed, check_number
+from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted, label_text, level_text
 from mixdirpy.errors import DataWarning, warn
 from mixdirpy.parallel.checkpoint import Folder
@@ -41,6 +42,7 @@ class RiskHistory:
         By date and asset, as in `PortfolioRisk.covar` and `PortfolioRisk.assets`.
     level : float
     in_money : bool
+    repairs : tuple of str
 
     Examples
     --------
@@ -57,17 +59,19 @@ class RiskHistory:
     mes: pd.DataFrame
     level: float
     in_money: bool
+    repairs: tuple[str, ...] = ()
 
     def summary(self) -> str:
         """The span, and the day on which a crash of the whole market was likeliest."""
         market = self.crash.iloc[:, 0]
         first, last = map(label_text, market.index[[0, -1]])
-        return (
+        text = (
             f"Risk on {counted(len(market), 'day')} from {first} to {last}, at"
             f" {level_text(self.level)}.\nThe chance that most assets crash together was"
             f" {market.iloc[-1]:.2%} on the last, and {market.max():.2%} at its highest, on"
             f" {label_text(market.idxmax())}."
         )
+        return "\n".join([text, *(f"Repaired: {spelt(repair)}" for repair in self.repairs)])
 
     def __repr__(self) -> str:
         return self.summary()
@@ -154,7 +158,8 @@ def risk_history(
     crash, *by_asset = (np.vstack(part) for part in zip(*done.values(), strict=True))
     covar, delta_covar, mes = (pd.DataFrame(x, dates, label_index(labels)) for x in by_asset)
     chances = pd.DataFrame(crash, dates, label_index(groups, "group"))
-    return RiskHistory(chances, thresholds, covar, delta_covar, mes, level, plan.book.in_money)
+    figures = chances, thresholds, covar, delta_covar, mes
+    return RiskHistory(*figures, level, plan.book.in_money, tuple(plan.history.found.repairs))
 
 
 def _measures(

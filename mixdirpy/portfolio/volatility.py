@@ -1,6 +1,5 @@
 """Each asset's own volatility: arch's filter, with a steady one where that fails."""
 
-import warnings
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
@@ -9,11 +8,10 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats, check_choice, check_flag, shown
 from mixdirpy._utils.names import label_text, listing
-from mixdirpy.errors import ConvergenceWarning, InputError
+from mixdirpy.errors import InputError
 from mixdirpy.portfolio.history import READING
 from mixdirpy.preprocessing.flaws import STALE
-from mixdirpy.preprocessing.garch import MIN_ROWS, GarchResult, Recursion, check_lags, garch_filter
-from mixdirpy.reading.screening.door import mark_checked
+from mixdirpy.preprocessing.garch import MIN_ROWS, GarchResult, Recursion, check_lags, fit_garch
 
 # Residuals have a standard deviation of 1. A filter that leaves more than this has failed.
 WIDEST_RESIDUALS = 2.5
@@ -67,19 +65,12 @@ class Filter:
             params = pd.DataFrame({"omega": 1.0}, losses.columns)
             state = Recursion(params, pd.DataFrame({"next_volatility": params["omega"]}))
             return Filtered(losses, np.ones(losses.shape), state, None, [])
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            garch = garch_filter(
-                mark_checked(losses),
-                ar=self.ar,
-                gjr=self.gjr,
-                student=self.student,
-                stale="keep",
-                n_jobs=n_jobs,
-            )
+        garch, _ = fit_garch(losses, self.ar, self.gjr, self.student, n_jobs)
         failed = ~garch.converged | (pd.DataFrame(garch.residuals).std() > WIDEST_RESIDUALS)
         if failed.any():
             garch = _steadied(garch, losses.iloc[self.ar :], failed.to_numpy())
-        residuals = mark_checked(pd.DataFrame(garch.residuals))
+        residuals = pd.DataFrame(garch.residuals)
+        residuals.attrs["filtered"] = True
         state = Recursion(garch.params, garch.state)
         volatility = np.asarray(garch.volatility)
         return Filtered(residuals, volatility, state, garch, losses.columns[failed].tolist())

@@ -19,7 +19,8 @@ from mixdirpy.portfolio.book import Book, Weights, check_book, label_index
 from mixdirpy.portfolio.history import History, Inputs, read_history, without_closed_days
 from mixdirpy.portfolio.market import Market, fit_market, simple_residuals
 from mixdirpy.portfolio.volatility import Filter
-from mixdirpy.preprocessing.flaws import Findings, mask_filled_returns
+from mixdirpy.preprocessing.findings import Findings
+from mixdirpy.preprocessing.flaws import mask_filled_returns
 from mixdirpy.records.settings import Settings
 
 # A position is cash once its asset has had no return in this many rows.
@@ -53,9 +54,7 @@ class Walk:
     def history(self, losses: Floats, dates: str) -> History:
         index = label_index(self.labels)
         frame = pd.DataFrame(losses, dates.split("\n"), index)
-        return History(
-            frame, pd.Series(self.is_level, index), pd.Series(np.nan, index), (), frame[:0]
-        )
+        return History(frame, pd.Series(self.is_level, index), pd.Series(np.nan, index), Findings())
 
     def fit(self, history: History) -> Fit:
         """To the first `window` rows."""
@@ -117,11 +116,13 @@ class Plan(NamedTuple):
         k = None if k is None else check_k(k, window)
         settings = Settings.for_detection("auto", k=k, seed=check_seed(seed))
         # Whether a run of zeros is a halt shows only later, so each fit judges its own past.
-        history = read_history(prices, inputs, options | {"stale": "keep"}, currencies)
+        equal = weights is None and positions is None and holdings is None
+        history = read_history(prices, inputs, options | {"stale": "keep"}, currencies, equal)
         drop_stale = options.get("stale") != "keep"
         if drop_stale:
             history = without_closed_days(history)
-        book = check_book(weights, positions, holdings, history.last_prices)
+            mask_filled_returns(history.losses, history.found)  # for the record
+        book = check_book(weights, positions, holdings, history)
         cells = draws * len(book.amounts)
         check_limit("draws times assets", cells, MAX_CELLS // 10, "Use fewer draws")
         if len(history.losses) <= window:

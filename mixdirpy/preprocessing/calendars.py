@@ -6,19 +6,22 @@ import pandas as pd
 from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing.flaws import Findings, Flaw, between_values
+from mixdirpy.preprocessing.findings import Findings, Flaw, place
+from mixdirpy.preprocessing.flaws import between_values
+from mixdirpy.preprocessing.jumps import LONGEST_HOLIDAY, SD_PER_MEDIAN
 from mixdirpy.preprocessing.order import row_times
-from mixdirpy.preprocessing.series import announce, place, runs
+from mixdirpy.preprocessing.rows import days_between
+from mixdirpy.preprocessing.series import runs
 
 GAPS = ("auto", "skip", "merge", "span")
-# A longer gap, in rows, is no holiday: the other series do not give up their days for it.
-_HOLIDAY = 10
-_CRASH = 5.0  # standard deviations of one row's return
-_LONG_PAUSE = pd.Timedelta(days=15)
+# A return of this many standard deviations counts as a crash, and is never left out unasked.
+_CRASH_SCORE = 5.0
+# Exchanges close for up to about two weeks. A longer pause of the dates is a hole in the data.
+_LONGEST_CLOSURE_DAYS = 15
 
 
 def returns_of_prices(prices: pd.DataFrame, policy: str, found: Findings) -> pd.DataFrame:
-    """Log-returns, each dated by the later of its two prices."""
+    """Return the log-returns, each dated by the later of its two prices."""
     prices = prices[~_rows_to_merge(prices, policy, found)]
     if policy == "auto":
         prices = prices[~_holidays_before_crashes(prices, found)]
@@ -26,8 +29,8 @@ def returns_of_prices(prices: pd.DataFrame, policy: str, found: Findings) -> pd.
     # The ratio comes first, so that equal moves give exactly equal returns at any price level.
     moves = np.log(values[1:] / prices.ffill().to_numpy()[:-1])
     returns = pd.DataFrame(moves, prices.index[1:], prices.columns)
-    _report_pauses(prices.index, found)
     returns = _across_gaps(returns, np.isnan(values[:-1]), policy != "span", found)
+    returns = _across_pauses(returns, prices.index, policy, found)
     if (none := returns.count() == 0).any() and (~none).sum() < 2:
         name = none.index[none].tolist()[0]
         if prices[name].count() < 2:
@@ -39,7 +42,7 @@ def returns_of_prices(prices: pd.DataFrame, policy: str, found: Findings) -> pd.
 
 
 def align_returns(returns: pd.DataFrame, policy: str, found: Findings) -> pd.DataFrame:
-    """The same for log-returns, of which the one after a gap may or may not span it."""
+    """Treat the gaps of log-returns, of which the one after a gap may or may not span it."""
     merged = _rows_to_merge(returns, policy, found)
     if merged.any():
         kept = returns[~merged]
@@ -58,7 +61,7 @@ def _rows_to_merge(frame: pd.DataFrame, policy: str, found: Findings) -> np.ndar
         return merged
     times = row_times(frame.index)
     if times is not None:  # without dates, the caller could not tell which rows had gone
-        merged = _short_runs(~present.any(axis=1), _HOLIDAY)
+        merged = _short_runs(~present.any(axis=1), LONGEST_HOLIDAY)
         if merged.any():
             found.notes.append(
                 f"Left out {counted(int(merged.sum()), 'row')} on which no series has a value, "
@@ -69,21 +72,20 @@ def _rows_to_merge(frame: pd.DataFrame, policy: str, found: Findings) -> np.ndar
     if policy == "merge":
         for j in np.flatnonzero(absent.any(axis=0)):
             steps = np.diff(np.flatnonzero(present[:, j]))  # a monthly series has long ones
-            closed[:, j] = _short_runs(absent[:, j], max(_HOLIDAY, 2 * np.median(steps)))
+            closed[:, j] = _short_runs(absent[:, j], max(LONGEST_HOLIDAY, 2 * np.median(steps)))
     elif policy == "auto" and times is not None:
         weekday = np.asarray(times.day_of_week)
         counts = np.array([present[weekday == day].sum(axis=0) for day in range(7)])
         never = (counts == 0) & ((counts >= 3).sum(axis=0) >= 5)
         closed = absent & never[weekday]
     if (days := closed.any(axis=1)).any():
-        announce(
+        found.repair(
             f"Merged {counted(int(days.sum()), 'row')} with the next, the first "
             f"{place(frame.index, int(days.argmax()))}, for lack of a value in "
             f"{listing(list(frame.columns[closed.any(axis=0)]), 5)}: the returns of all "
             "columns then cover the same time. To keep those rows, set "
             + option("gaps", "skip")
-            + ".",
-            found.notes,
+            + "."
         )
     return merged | days
 
@@ -99,15 +101,17 @@ def _holidays_before_crashes(prices: pd.DataFrame, found: Findings) -> np.ndarra
         moves = np.diff(np.log(column.to_numpy()[rows]))
         spans = np.diff(rows)
         usual = np.abs(moves[(spans == 1) & (moves != 0)])
-        if len(usual) < _HOLIDAY:
+        if len(usual) < LONGEST_HOLIDAY:
             continue
-        sizes = np.abs(moves) / (1.48 * np.median(usual))
-        for i in np.flatnonzero((spans > 1) & (spans <= _HOLIDAY + 1) & (sizes > _CRASH)):
+        sizes = np.abs(moves) / (SD_PER_MEDIAN * np.median(usual))
+        for i in np.flatnonzero(
+            (spans > 1) & (spans <= LONGEST_HOLIDAY + 1) & (sizes > _CRASH_SCORE)
+        ):
             crashes.append((sizes[i], name, rows[i] + 1, rows[i + 1], moves[i]))
     flaws = []
     for _, name, start, stop, move in sorted(crashes, key=lambda crash: -crash[0]):
         # Among hundreds of series, some gap may hide a large move on every day.
-        if merged.sum() < max(_HOLIDAY, len(prices) / 100):
+        if merged.sum() < max(LONGEST_HOLIDAY, len(prices) / 100):
             merged[start:stop] = True
             flaws.append(Flaw(name, start, stop, f"{np.expm1(move):+.1%}"))
     what = "Merged days into one return in all columns, to keep a large move across a gap"
@@ -117,6 +121,7 @@ def _holidays_before_crashes(prices: pd.DataFrame, found: Findings) -> np.ndarra
 
 
 def _short_runs(marked: np.ndarray, limit: float) -> np.ndarray:
+    """Mark the runs of marked rows that are no longer than `limit`."""
     short = marked.copy()
     for start, stop in zip(*runs(marked), strict=True):
         short[start:stop] = stop - start <= limit
@@ -145,21 +150,41 @@ def _across_gaps(
     else:
         what = f"Kept {count} that may span a gap, and so cover more time than the others"
         advice = merge + "; to leave such returns out, set " + option("gaps", "skip") + "."
-    found.report("gap", returns.index, flaws, what, advice)
+    found.report("gap", returns.index, flaws, what, advice, repaired=skip)
     return returns.mask(spanning) if skip else returns
 
 
-def _report_pauses(index: pd.Index, found: Findings) -> None:
-    """Dates that have no row at all make a long return in every column at once."""
+def _across_pauses(
+    returns: pd.DataFrame, index: pd.Index, policy: str, found: Findings
+) -> pd.DataFrame:
+    """Leave out the returns across dates that have no row at all, unless one may be a crash."""
     times = row_times(index)
-    if times is None or len(times) < 3 or times.hasnans:
-        return
-    steps = times[1:] - times[:-1]
-    if (long := steps > max(_LONG_PAUSE, 10 * steps.median())).any():
-        i = int(steps.argmax())
-        announce(
-            f"The dates jump {counted(int(long.sum()), 'time')}, at most by {steps[i].days} days, "
-            f"{place(index, i, i + 1)}. The returns across a jump are kept, though they cover "
-            "more time than the rest.",
-            found.notes,
+    if times is None or len(times) < 3 or policy == "span":
+        return returns
+    days = days_between(times)
+    pauses = days > max(_LONGEST_CLOSURE_DAYS, LONGEST_HOLIDAY * np.median(days))
+    if not pauses.any():
+        return returns
+    rows = np.flatnonzero(pauses)
+    usual = SD_PER_MEDIAN * returns.abs().where(returns != 0).median().to_numpy()
+    # Over a pause, ordinary moves add up to the square root of its length in rows.
+    spread = np.sqrt(days[rows] / np.median(days))[:, None] * usual
+    crashes = np.abs(returns.to_numpy()[rows]) > np.maximum(spread * 3, _CRASH_SCORE * usual)
+    if policy == "auto" and crashes.any():
+        i, j = np.argwhere(crashes)[0]
+        raise InputError(
+            f"the dates jump {place(index, rows[i], rows[i] + 1)}, and column"
+            f" {returns.columns.tolist()[j]!r} moves by {np.expm1(returns.iat[rows[i], j]):+.1%}"
+            " across them. If rows are missing, set "
+            + option("gaps", "skip")
+            + "; if the market was closed and this is one move, set "
+            + option("gaps", "span")
         )
+    longest = int(days.argmax())
+    found.repair(
+        f"Left out the returns across {counted(len(rows), 'jump')} of the dates, at most by"
+        f" {days[longest]:.0f} days, {place(index, longest, longest + 1)}. To keep them, set "
+        + option("gaps", "span")
+        + "."
+    )
+    return returns[~pauses]

@@ -7,6 +7,8 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Fit:
+    """The parts of a `GarchResult` for one series, and whether its volatility fell to zero."""
+
     residuals: np.ndarray
     volatility: np.ndarray
     params: dict[str, float]

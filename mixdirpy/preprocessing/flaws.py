@@ -1,60 +1,23 @@
 """Values that are no prices: zeros, negative values, and stretches that were filled in."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.messages import option, phrase
+from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import counted
+from mixdirpy.preprocessing.findings import Findings, Flaw
 from mixdirpy.preprocessing.order import row_times
-from mixdirpy.preprocessing.series import announce, place, refuse, runs
+from mixdirpy.preprocessing.series import refuse, runs
 
 STALE = ("drop", "keep")
 NONPOSITIVE = ("error", "drop")
-_NAMED = 5  # flaws in one warning
 # A run of unchanged values is never suspect below the first length, and always from the second.
 _SHORT_RUN = 5
 _LONG_RUN = 20
-_CHANCE = 1e-4  # between them, it is if a series would have one this seldom
-_NEARBY = 100  # rows on each side, which tell how often a series stands still at that time
-
-
-class Flaw(NamedTuple):
-    """Rows `first` to `last`, by position, of one column."""
-
-    column: Hashable
-    first: int
-    last: int
-    detail: str = ""
-
-
-@dataclass
-class Findings:
-    """What the steps from a table to losses found and did."""
-
-    notes: list[str] = field(default_factory=list)
-    rows: list[tuple] = field(default_factory=list)
-
-    def report(self, kind: str, index: pd.Index, flaws: list[Flaw], what: str, advice: str) -> None:
-        """Record all flaws of one kind, and give one warning that names the first few."""
-        if not flaws:
-            return
-        self.rows += [(f.column, kind, index[f.first], index[f.last], f.detail) for f in flaws]
-        named = "; ".join(
-            f"{f.column!r} {place(index, f.first, f.last)}" + (f.detail and f" ({f.detail})")
-            for f in flaws[:_NAMED]
-        )
-        if rest := flaws[_NAMED:]:
-            columns = counted(len({f.column for f in rest}), "column")
-            table = phrase("prepare(...).flaws", shell="--json", r="md_prepare(...)$flaws")
-            named += f"; and {len(rest)} more in {columns}, listed in " + table
-        announce(f"{what}: " + named + (". " + advice if advice else "."), self.notes)
-
-    def to_frame(self) -> pd.DataFrame:
-        return pd.DataFrame(self.rows, columns=["column", "kind", "first", "last", "detail"])
+# Between those lengths, a run is suspect if a series would have one with this probability.
+_SIGNIFICANCE = 1e-4
+# So many rows on each side tell how often a series stands still at that time.
+_NEARBY_ROWS = 100
 
 
 def between_values(present: np.ndarray) -> np.ndarray:
@@ -64,24 +27,24 @@ def between_values(present: np.ndarray) -> np.ndarray:
 
 
 def stretches(frame: pd.DataFrame, marked: np.ndarray) -> list[Flaw]:
-    """One flaw for each run of marked values, which missing values do not interrupt."""
+    """Return one flaw for each run of marked values, which missing values do not interrupt."""
     flaws = []
+    labels = frame.columns.tolist()
     for j in np.flatnonzero(marked.any(axis=0)):
         rows = np.flatnonzero(frame.iloc[:, j].notna())
-        name = frame.columns.tolist()[j]
         flaws += [
-            Flaw(name, rows[start], rows[stop - 1], counted(stop - start, "value"))
+            Flaw(labels[j], rows[start], rows[stop - 1], counted(stop - start, "value"))
             for start, stop in zip(*runs(marked[rows, j]), strict=True)
         ]
     return flaws
 
 
 def mask_nonpositive(prices: pd.DataFrame, policy: str, found: Findings) -> pd.DataFrame:
-    """Zeros at the ends of a series are missing values. Other prices of 0 or less may be."""
+    """Make the zeros that stand for no price missing. Refuse or drop other prices of 0 or less."""
     values = prices.to_numpy()
     if not (values <= 0).any():
         return prices
-    outside = (values == 0) & ~between_values(values > 0)
+    outside = (values == 0) & (~between_values(values > 0) | _far_from_zero(prices))
     wrong = (values <= 0) & ~outside
     if (values < 0).sum() > 0.25 * (np.abs(values) > 0).sum() > 5:
         reason = "a price must be positive. If these are returns, set " + option("input", "returns")
@@ -93,18 +56,26 @@ def mask_nonpositive(prices: pd.DataFrame, policy: str, found: Findings) -> pd.D
         # A mistake strikes single values, but a yield stays below zero for a while.
         first, second = (levels, drop) if (wrong[1:] & wrong[:-1]).sum() > 2 else (drop, levels)
         refuse(prices, wrong, "a price must be positive. " + first + ". " + second)
-    what = "Read zeros before the first or after the last price as missing values"
-    found.report("zeros", prices.index, stretches(prices, outside), what, "")
+    what = "Read prices of 0, as before a listing or after a failure, as missing values"
+    found.report("zeros", prices.index, stretches(prices, outside), what)
     what = "Left out prices of 0 or less, and the returns to and from them"
-    found.report("nonpositive", prices.index, stretches(prices, wrong), what, "")
+    found.report("nonpositive", prices.index, stretches(prices, wrong), what)
     return prices.mask(values <= 0)
 
 
+def _far_from_zero(prices: pd.DataFrame) -> np.ndarray:
+    """Mark the rows between two prices that are far above 0. A yield reaches 0 by small steps."""
+    positive = prices.where(prices > 0)
+    before = positive.ffill()
+    usual_step = (positive - before.shift()).abs().median()
+    return np.asarray(np.minimum(before, positive.bfill()) > 20 * usual_step)
+
+
 def mask_total_losses(returns: pd.DataFrame, found: Findings) -> pd.DataFrame:
-    """Simple returns of -100% or less have no logarithm."""
+    """Make simple returns of -100% or less missing values, since they have no logarithm."""
     wrong = returns.to_numpy() <= -1
     what = "Left out returns of -100% or less"
-    found.report("nonpositive", returns.index, stretches(returns, wrong), what, "")
+    found.report("nonpositive", returns.index, stretches(returns, wrong), what)
     return returns.mask(wrong)
 
 
@@ -154,10 +125,19 @@ def _keep_advice() -> str:
 
 
 def _filled_weekends(moves: np.ndarray, weekend: np.ndarray) -> np.ndarray:
+    """Mark the weekends of the series that move on most weekdays, and never at a weekend."""
     still = moves == 0
     moved = np.abs(moves) > 0
     rests = ~moved[weekend].any(axis=0) & (moved.sum(axis=0) > still[~weekend].sum(axis=0))
     return still & weekend[:, None] & rests
+
+
+def _is_pegged(moves: np.ndarray, start: int, stop: int) -> bool:
+    """Tell whether a series hardly moves around a standstill either, as a pegged currency does."""
+    around = np.abs(
+        np.r_[moves[max(start - _SHORT_RUN, 0) : start], moves[stop : stop + _SHORT_RUN]]
+    )
+    return bool(around.max() < np.median(np.abs(moves[moves != 0])) / 2)
 
 
 def _standstills(moves: np.ndarray) -> np.ndarray:
@@ -176,9 +156,13 @@ def _standstills(moves: np.ndarray) -> np.ndarray:
             ordinary[start + _SHORT_RUN : stop] = False
         overall = (still[ordinary].sum() - _SHORT_RUN) / ordinary.sum()
         for start, stop in zip(starts[long], stops[long], strict=True):
-            near = np.r_[max(start - _NEARBY, 0) : start, stop : min(stop + _NEARBY, len(rows))]
+            if _is_pegged(moves[rows, j], start, stop):
+                continue
+            near = np.r_[
+                max(start - _NEARBY_ROWS, 0) : start, stop : min(stop + _NEARBY_ROWS, len(rows))
+            ]
             around = still[near[ordinary[near]]]
             share = max((around.sum() + 1) / (len(around) + 2), overall)
-            if stop - start >= _LONG_RUN or len(rows) * share ** (stop - start) < _CHANCE:
+            if stop - start >= _LONG_RUN or len(rows) * share ** (stop - start) < _SIGNIFICANCE:
                 marked[rows[start:stop], j] = True
     return marked

@@ -1,8 +1,9 @@
 """Remove changing volatility from each series with a GARCH(1,1) model."""
 
 import copy
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,14 +15,18 @@ from mixdirpy._utils.names import listing
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.parallel.threads import progress
+from mixdirpy.preprocessing.findings import Findings
 from mixdirpy.preprocessing.fitted import Fit
-from mixdirpy.preprocessing.flaws import STALE, Findings, mask_filled_returns
-from mixdirpy.preprocessing.series import Table, as_series_frame, like
+from mixdirpy.preprocessing.flaws import STALE, mask_filled_returns
+from mixdirpy.preprocessing.series import Table, as_series_frame, like, with_record
+from mixdirpy.reading.frames import as_pandas
+from mixdirpy.reading.screening.door import Choices
 
+# Fewer values than this leave the three parameters of the volatility undetermined.
 MIN_ROWS = 100
 MAX_AR = 30
+# The Ljung–Box test is made at each lag up to this one, which is the usual for daily returns.
 LAGS = 10
-_LEVEL = 0.05
 # A fit costs as much as this many rows besides its own, and a process as much as this many to
 # start and to import arch.
 _ROWS_A_FIT = 3_000
@@ -66,11 +71,24 @@ class GarchResult:
     residuals: Table
     volatility: Table
     params: pd.DataFrame
-    ljung_box: pd.DataFrame
     converged: pd.Series
     loglikelihood: pd.Series
     model: str
     state: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @cached_property
+    def ljung_box(self) -> pd.DataFrame:
+        """The Ljung–Box tests of the residuals and of their squares, computed on first use."""
+        from statsmodels.stats.diagnostic import acorr_ljungbox
+
+        tests = []
+        for column in np.reshape(np.asarray(self.residuals), (len(self.residuals), -1)).T:
+            residuals = column[~np.isnan(column)]
+            tests.append(np.hstack([acorr_ljungbox(x, LAGS) for x in (residuals, residuals**2)]))
+        levels = [self.params.index.to_flat_index(), range(1, LAGS + 1)]
+        index = pd.MultiIndex.from_product(levels, names=["column", "lag"])
+        columns = ["statistic", "pvalue", "statistic_squared", "pvalue_squared"]
+        return pd.DataFrame(np.vstack(tests), index, columns)
 
     def paths(self, residuals: ArrayLike) -> np.ndarray:
         """Continue each series from its last value, with the given standardised residuals.
@@ -101,7 +119,7 @@ class GarchResult:
         return values
 
     def forecasts(self, later: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and volatility of each row after the fit, given the rows before it.
+        """Return the mean and volatility of each row after the fit, given the rows before it.
 
         Parameters
         ----------
@@ -134,11 +152,11 @@ class GarchResult:
     def diagnostics(self) -> list[str]:
         """Say which fits did not converge, and where the Ljung–Box test rejects at lag 10."""
         last = self.ljung_box.xs(LAGS, level="lag")
-        rejects = f"The Ljung–Box test (lag {LAGS}, level {_LEVEL:.0%}) finds autocorrelation in"
+        rejects = f"The Ljung–Box test (lag {LAGS}, level 5%) finds autocorrelation in"
         findings = {
             "The fit did not converge for {}.": ~self.converged,
-            rejects + " the residuals of {}; more AR lags may remove it.": last["pvalue"] < _LEVEL,
-            rejects + " the squared residuals of {}.": last["pvalue_squared"] < _LEVEL,
+            rejects + " the residuals of {}; more AR lags may remove it.": last["pvalue"] < 0.05,
+            rejects + " the squared residuals of {}.": last["pvalue_squared"] < 0.05,
         }
         return [
             text.format(listing(list(flags.index[flags])))
@@ -175,17 +193,18 @@ class Recursion:
         return self.mu + sum(a * x for a, x in zip(self.slopes, self.lags, strict=True))
 
     def advance(self, values: np.ndarray) -> None:
+        """Move on by one row, in which the series had these values."""
         omega, alpha, gamma, beta = self.garch
         shock = values - self.mean
         self.variance = omega + (alpha + gamma * (shock < 0)) * shock**2 + beta * self.variance
         self.lags = [values, *self.lags][: len(self.slopes)]
 
     def copy(self) -> "Recursion":
-        """`advance` replaces the arrays and never writes to them, so a copy may share them."""
+        """Return a copy. It shares the arrays, which `advance` replaces and never writes to."""
         return copy.copy(self)
 
     def after(self, row: np.ndarray) -> "Recursion":
-        """A copy that is one row later. A series pauses at NaN."""
+        """Return a copy that is one row later. A series pauses at NaN."""
         later = self.copy()
         later.advance(row)
         absent = np.isnan(row)
@@ -220,7 +239,7 @@ def garch_filter(
     student : bool
         Use Student errors, with ``nu`` degrees of freedom, in place of normal ones.
     stale : {"drop", "keep"}
-        Whether a long run of zeros, as in a halt, becomes missing values, with a warning.
+        Whether a long run of zeros, as in a halt, becomes missing values.
     n_jobs : int
         The most processes to use; -1 is one a processor. A job too small to repay their start
         runs in this one. The answer is the same for any number.
@@ -232,7 +251,7 @@ def garch_filter(
     Warns
     -----
     ConvergenceWarning
-        If the fit of a column did not converge, or its volatility collapsed.
+        If the fit of a column did not converge.
 
     References
     ----------
@@ -249,9 +268,44 @@ def garch_filter(
     gjr = check_flag("gjr", gjr)
     student = check_flag("student", student)
     check_choice("stale", stale, STALE)
-    frame = as_series_frame(losses, [])
+    losses = as_pandas(losses)
+    choices = Choices.of(losses, has_keywords=False)
+    found = Findings.of(losses)
+    frame = as_series_frame(losses, choices, found)
     if stale == "drop":
-        frame = mask_filled_returns(frame, Findings())
+        frame = mask_filled_returns(frame, found)
+    garch = checked_garch(frame, ar, gjr, student, n_jobs)
+    residuals = with_record(pd.DataFrame(garch.residuals), choices, found)
+    residuals.attrs["filtered"] = True
+    volatility = like(pd.DataFrame(garch.volatility), losses)
+    return replace(garch, residuals=like(residuals, losses), volatility=volatility)
+
+
+def checked_garch(
+    frame: pd.DataFrame, ar: int, gjr: bool, student: bool, n_jobs: int
+) -> GarchResult:
+    """Fit as `fit_garch` does. Refuse a volatility that collapsed, and warn of other failures."""
+    garch, collapsed = fit_garch(frame, ar, gjr, student, n_jobs)
+    if collapsed:
+        raise InputError(
+            f"the volatility of {listing(collapsed)} collapses in a stretch of equal values, so"
+            " that the next residual is huge; make such stretches missing values, as "
+            + option("stale", "drop")
+            + " does for zeros"
+        )
+    if not garch.converged.all():
+        failed = listing(list(frame.columns[~garch.converged]))
+        remedy = "normal errors" if student else option("student", True)
+        warn(
+            f"The GARCH fit did not converge for {failed}; try " + remedy + ".", ConvergenceWarning
+        )
+    return garch
+
+
+def fit_garch(
+    frame: pd.DataFrame, ar: int, gjr: bool, student: bool, n_jobs: int
+) -> tuple[GarchResult, list[Any]]:
+    """Fit each column of an admitted table. Also name the columns whose volatility collapsed."""
     names = frame.columns
     values = frame.to_numpy()
     seen = [np.flatnonzero(~np.isnan(column)) for column in values.T]
@@ -262,48 +316,42 @@ def garch_filter(
     for name, fit in zip(names, fits, strict=True):
         if not np.isfinite(fit.residuals).all():
             raise InputError(f"column {name!r} cannot be fitted: its residuals are not finite")
-    converged = pd.Series([fit.converged for fit in fits], names, name="converged")
-    if not converged.all():
-        remedy: str = "Look for outliers and unadjusted splits, or try " + option("student", True)
-        if student:
-            remedy = "Look for outliers and unadjusted splits, or try normal errors"
-        if any(fit.collapsed for fit in fits):
-            remedy = (
-                "The volatility collapses in a stretch of equal values, so that the next "
-                "residual is huge; make such stretches missing values, as "
-                + option("stale", "drop")
-                + " does for zeros"
-            )
-        failed = listing(list(names[~converged]))
-        warn(f"The GARCH fit did not converge for {failed}. " + remedy + ".", ConvergenceWarning)
 
-    def stack(columns: list[np.ndarray]) -> Table:
+    def stack(columns: list[np.ndarray]) -> pd.DataFrame:
         table = np.full(values.shape, np.nan)
         for j, (rows, column) in enumerate(zip(seen, columns, strict=True)):
             table[rows[ar:], j] = column
-        return like(pd.DataFrame(table[ar:], frame.index[ar:], names), losses)
+        return pd.DataFrame(table[ar:], frame.index[ar:], names)
 
     state = pd.DataFrame([fit.state for fit in fits], names)
     state.insert(0, "last", list(frame.index[[rows[-1] for rows in seen]]))
-    tests = pd.DataFrame(
-        np.vstack([_ljung_box(fit.residuals) for fit in fits]),
-        pd.MultiIndex.from_product([names.to_flat_index(), range(1, LAGS + 1)]),
-        ["statistic", "pvalue", "statistic_squared", "pvalue_squared"],
-    )
-    return GarchResult(
+    garch = GarchResult(
         residuals=stack([fit.residuals for fit in fits]),
         volatility=stack([fit.volatility for fit in fits]),
         params=pd.DataFrame([fit.params for fit in fits], names),
-        ljung_box=tests.rename_axis(["column", "lag"]),
-        converged=converged,
+        converged=pd.Series([fit.converged for fit in fits], names, name="converged"),
         loglikelihood=pd.Series([fit.loglikelihood for fit in fits], names, name="loglikelihood"),
         model=f"{'GJR-' if gjr else ''}GARCH(1,1) with {f'an AR({ar})' if ar else 'a constant'} "
         f"mean and {'Student' if student else 'normal'} errors",
         state=state,
     )
+    return garch, [name for name, fit in zip(names, fits, strict=True) if fit.collapsed]
+
+
+def filtered_columns(table: object) -> list[int]:
+    """Return the positions of the columns that hold the filter's residuals.
+
+    The filter marks its table in ``attrs["filtered"]``. The mark counts only for a column that
+    still has the size of standardised residuals, whose mean absolute value is about 0.75.
+    """
+    if not isinstance(table, pd.DataFrame) or not table.attrs.get("filtered"):
+        return []
+    sizes = table.abs().mean().to_numpy()
+    return np.flatnonzero((sizes > 0.1) & (sizes < 5)).tolist()
 
 
 def check_lags(ar: int) -> int:
+    """Check the number of autoregressive lags."""
     return check_integer("ar", ar, 0, MAX_AR)
 
 
@@ -320,6 +368,7 @@ def _check_series(name: object, values: np.ndarray, ar: int) -> None:
 
 
 def _fit_all(series: list[np.ndarray], ar: int, gjr: bool, student: bool, n_jobs: int) -> list[Fit]:
+    """Fit each series, in several processes if the work repays their start."""
     fit_each = partial(_fit_each, ar=ar, gjr=gjr, student=student)
     work = sum(len(column) + _ROWS_A_FIT for column in series)
     workers = min(n_jobs, len(series), work // _ROWS_A_PROCESS)
@@ -339,18 +388,3 @@ def _fit_each(series: list[np.ndarray], ar: int, gjr: bool, student: bool) -> li
     # The optimiser's rounding depends on the number of BLAS threads, which differs in a worker.
     with threadpool_limits(1, "blas"):
         return [fit_series(column, ar, gjr, student) for column in progress(series, "GARCH fits")]
-
-
-def _ljung_box(residuals: np.ndarray) -> np.ndarray:
-    """Return statistics and p-values, for the residuals and their squares, with a row a lag."""
-    from scipy.special import chdtrc
-
-    n = len(residuals)
-    lags = np.arange(1, LAGS + 1)
-    columns = []
-    for series in (residuals, residuals**2):
-        x = series - series.mean()
-        products = np.array([np.einsum("i,i", x[lag:], x[: n - lag]) for lag in range(LAGS + 1)])
-        statistic = n * (n + 2) * np.cumsum((products[1:] / products[0]) ** 2 / (n - lags))
-        columns += [statistic, chdtrc(lags, statistic)]
-    return np.column_stack(columns)

@@ -1,35 +1,85 @@
 """Turn prices or returns into negative log-returns."""
 
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import check_choice, check_flag
-from mixdirpy._utils.messages import fill_in, option
-from mixdirpy._utils.names import listing
+from mixdirpy._utils.checks import check_array, check_choice, check_flag
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.calendars import GAPS, align_returns, returns_of_prices
+from mixdirpy.preprocessing.findings import Findings
 from mixdirpy.preprocessing.flaws import (
     NONPOSITIVE,
     STALE,
-    Findings,
     mask_filled_prices,
     mask_filled_returns,
     mask_nonpositive,
-    mask_total_losses,
 )
+from mixdirpy.preprocessing.jumps import Quotes
 from mixdirpy.preprocessing.order import row_times
-from mixdirpy.preprocessing.series import Table, announce, as_series_frame, like, refuse
-from mixdirpy.preprocessing.spikes import SPIKES, handle_spikes
-from mixdirpy.preprocessing.splits import Splits, handle_splits
+from mixdirpy.preprocessing.return_units import UNITS, log_returns, percent_sizes
+from mixdirpy.preprocessing.rows import DUPLICATES
+from mixdirpy.preprocessing.series import Table, as_series_frame, like, with_record
+from mixdirpy.preprocessing.spacing import SPACINGS, evenly_spaced
+from mixdirpy.preprocessing.spikes import SPIKES, without_spikes
+from mixdirpy.preprocessing.splits import Splits, without_splits
 from mixdirpy.reading.frames import as_pandas
+from mixdirpy.reading.screening.door import Choices
 
 TAILS = ("lower", "upper")
-UNITS = ("percent", "fraction")
-# Daily to monthly returns have a typical size of 0.2% to 8%: above this number when they are in
-# percent, and below it when they are fractions.
-_TYPICAL_SIZE = 0.1
-_ENOUGH_FOR_A_LOSS = 30
+
+
+@dataclass(frozen=True)
+class Policies:
+    """How returns are written, and what is done about each kind of flaw; see `to_losses`."""
+
+    units: str | None = None
+    log: bool = False
+    stale: str = "drop"
+    splits: Splits = "auto"
+    nonpositive: str = "error"
+    gaps: str = "auto"
+    spikes: str = "auto"
+    spacing: str = "auto"
+
+    def __post_init__(self) -> None:
+        if self.units is not None:
+            check_choice("units", self.units, UNITS)
+        check_flag("log", self.log)
+        check_choice("stale", self.stale, STALE)
+        check_choice("nonpositive", self.nonpositive, NONPOSITIVE)
+        check_choice("gaps", self.gaps, GAPS)
+        check_choice("spikes", self.spikes, SPIKES)
+        check_choice("spacing", self.spacing, SPACINGS)
+
+
+class Moves(NamedTuple):
+    """The log-returns of each series, or the differences of levels, and any mended prices."""
+
+    rises: pd.DataFrame
+    prices: pd.DataFrame | None = None
+
+
+def checked_choices(
+    table: object,
+    na_values: Any = (),
+    keep_codes: bool = False,
+    duplicates: str = "error",
+    keep_twins: bool = False,
+    keep_walks: bool = False,
+) -> Choices:
+    """Check the keywords that settle the doubts about a table's values."""
+    return Choices.of(
+        table,
+        na_values=check_array("na_values", na_values).ravel().tolist(),
+        keep_codes=check_flag("keep_codes", keep_codes),
+        duplicates=check_choice("duplicates", duplicates, DUPLICATES),
+        keep_twins=check_flag("keep_twins", keep_twins),
+        keep_walks=keep_walks,
+    )
 
 
 def to_losses(
@@ -40,10 +90,14 @@ def to_losses(
     log: bool = False,
     tail: str | None = None,
     stale: str = "drop",
-    splits: Splits = "warn",
+    splits: Splits = "auto",
     nonpositive: str = "error",
     gaps: str = "auto",
-    spikes: str = "warn",
+    spikes: str = "auto",
+    spacing: str = "auto",
+    na_values: float | ArrayLike = (),
+    keep_codes: bool = False,
+    duplicates: str = "error",
 ) -> Table:
     """Turn prices or returns into negative log-returns, so that a large loss is a large value.
 
@@ -57,7 +111,7 @@ def to_losses(
         levels lose their first row.
     units : {"percent", "fraction"}, optional
         Whether a return of 1.5% is written 1.5 or 0.015. By default the size of the returns
-        decides, with a warning; where it does not, the call fails and asks for this keyword.
+        decides; where it does not, the call fails and asks for this keyword.
     log : bool
         Whether the returns are log-returns already. By default they are simple returns.
     tail : {"lower", "upper"}, optional
@@ -66,9 +120,9 @@ def to_losses(
     stale : {"drop", "keep"}
         Whether a stretch in which a series does not move, as when it was filled in or trading
         was halted, becomes missing values.
-    splits : {"warn", "adjust", "keep"} or list of column names
-        What to do with a jump that looks like an unadjusted split: warn of it, take it out of
-        the return, or keep it quietly. A list adjusts those columns only.
+    splits : {"auto", "adjust", "keep"} or list of column names
+        What to do with a jump that is likelier an unadjusted split than a real move: refuse it,
+        take the split out of the return, or keep it. A list adjusts those columns only.
     nonpositive : {"error", "drop"}
         Whether a price of 0 or less, or a return of -100% or less, is refused or is missing.
     gaps : {"auto", "skip", "merge", "span"}
@@ -77,19 +131,29 @@ def to_losses(
         that their returns cover the same time, and ``"span"`` keeps it. ``"auto"`` merges the
         weekdays on which some series never trades, and a holiday that ends in a crash;
         elsewhere it skips for prices, and spans for returns.
-    spikes : {"warn", "adjust", "keep"}
-        What to do with a price that is many times off for a few rows, as when pence and pounds are
-        mixed: warn of it, put it right, or keep it quietly.
+    spikes : {"auto", "adjust", "keep"}
+        What to do with a price that is many times off for a while. ``"auto"`` mends a mistake of
+        units, as when pence and pounds mix, and refuses any other. ``"adjust"`` takes out all.
+    spacing : {"auto", "day", "week", "month", "keep"}
+        A period gives one row for each, from its last price. ``"auto"`` does so where daily rows
+        go on as hourly ones, and refuses any other change of spacing.
+    na_values : float or list of float
+        Further numbers that stand for a missing value.
+    keep_codes : bool
+        Whether numbers that look like codes for a missing value, such as 999.9, are real.
+    duplicates : {"error", "first", "last", "keep"}
+        What to do with rows of one date that differ. Mere copies are left out, but for "keep".
 
     Returns
     -------
     DataFrame, Series or array, as `data`
-        Always as fractions. On a pandas object, ``attrs["notes"]`` says what was done.
+        Always as fractions. On a pandas object, ``attrs["notes"]`` says what was done, and
+        ``attrs["repairs"]`` what was mended. For an array, each repair is a DataWarning.
 
-    Warns
-    -----
-    DataWarning
-        Once for each kind of flaw, with the columns and the dates.
+    Raises
+    ------
+    InputError
+        If the data have two readings. The message names the keyword that chooses one.
 
     Examples
     --------
@@ -98,163 +162,94 @@ def to_losses(
     >>> md.to_losses([-10.0, 10.0], "returns", units="percent").round(4)
     array([ 0.1054, -0.0953])
     """
-    found = Findings()
+    check_choice("input", input, ("prices", "returns", "levels"))
+    policies = Policies(units, log, stale, splits, nonpositive, gaps, spikes, spacing)
     data = as_pandas(data)
-    frame = as_series_frame(data, found.notes)
-    frame.attrs["percent"] = getattr(data, "attrs", {}).get("percent", [])
-    policies = stale, splits, nonpositive, gaps, spikes
-    tail = default_tail(input) if tail is None else tail
-    losses = losses_of(frame, input, found, units, log, tail, *policies)
-    result = like(losses, data)
-    if not isinstance(result, np.ndarray):
-        result.attrs = {"notes": found.notes}
-    return result
-
-
-def default_tail(input: str) -> str:
-    """A rise in a yield or a spread is a lender's loss."""
-    return "upper" if input == "levels" else "lower"
+    choices = checked_choices(data, na_values, keep_codes, duplicates)
+    found = Findings.of(data)
+    frame = as_series_frame(data, choices, found)
+    losses = losses_of(frame, input, tail, policies, percent_sizes(data), found)
+    losses = with_record(losses, choices, found)
+    losses.attrs["notes"] = found.notes
+    return like(losses, data)
 
 
 def losses_of(
     frame: pd.DataFrame,
     input: str,
+    tail: str | None,
+    policies: Policies,
+    percent: pd.Series,
     found: Findings,
-    units: str | None,
-    log: bool,
-    tail: str,
-    stale: str,
-    splits: Splits,
-    nonpositive: str,
-    gaps: str,
-    spikes: str,
 ) -> pd.DataFrame:
-    """`to_losses` for a checked frame. What it finds and does is added to `found`."""
-    check_choice("input", input, ("prices", "returns", "levels"))
-    if units is not None:
-        check_choice("units", units, UNITS)
-    log = check_flag("log", log)
-    check_choice("tail", tail, TAILS)
-    check_choice("stale", stale, STALE)
-    check_choice("nonpositive", nonpositive, NONPOSITIVE)
-    check_choice("gaps", gaps, GAPS)
-    check_choice("spikes", spikes, SPIKES)
-    if input != "returns" and (units is not None or log):
+    """Return the moves of an admitted table, with the sign that makes `tail` the large values."""
+    # A rise in a yield or a spread is a lender's loss.
+    usual = "upper" if input == "levels" else "lower"
+    tail = usual if tail is None else check_choice("tail", tail, TAILS)
+    rises = moves_of(frame, input, policies, percent, found).rises
+    found.notes.append(conversion_note(input, tail, len(rises)))
+    return 0.0 - rises if tail == "lower" else rises
+
+
+def conversion_note(input: str, tail: str, rows: int) -> str:
+    """Say what a table was turned into."""
+    if input == "levels":
+        target = "falls (differences)" if tail == "lower" else "rises (differences)"
+    else:
+        target = "losses (negative log-returns)" if tail == "lower" else "gains (log-returns)"
+    return f"Turned {input} into {rows} rows of {target}."
+
+
+def moves_of(
+    frame: pd.DataFrame, input: str, policies: Policies, percent: pd.Series, found: Findings
+) -> Moves:
+    """Mend an admitted table, and take its moves. `percent` is as `percent_sizes` returns it."""
+    if input == "returns":
+        return Moves(_mended_returns(frame, policies, percent, found))
+    if policies.units is not None or policies.log:
         raise InputError(f"units and log describe returns, but input is {input!r}")
     if input == "levels":
-        changes = _differences(frame, stale, gaps, found)
-        target = "falls" if tail == "lower" else "rises"
-        found.notes.append(f"Turned levels into {len(changes)} rows of {target} (differences).")
-        return 0.0 - changes if tail == "lower" else changes
-    if input == "prices":
-        frame = mask_nonpositive(frame, nonpositive, found)
-        if len(frame) < 2:
-            raise InputError(f"column {next(iter(frame))!r} has 1 price, and a return needs 2")
-        if stale == "drop":
-            frame = mask_filled_prices(frame, found)
-        returns = returns_of_prices(frame, gaps, found)
-        source = "prices"
-    else:
-        returns = _log_returns(frame, units, log, nonpositive, found)
-        # Filled zeros are no evidence of another calendar, so gaps are looked at first.
-        returns = align_returns(returns, gaps, found)
-        if stale == "drop":
-            returns = mask_filled_returns(returns, found)
-        source = "log-returns" if log else "simple returns"
-    returns = handle_spikes(returns, spikes, found)
-    returns = handle_splits(returns, splits, found)
-    target = "losses (negative log-returns)" if tail == "lower" else "gains (log-returns)"
-    found.notes.append(f"Turned {source} into {len(returns)} rows of {target}.")
-    returns.attrs = {}
-    return 0.0 - returns if tail == "lower" else returns
+        return Moves(_differences(frame, policies, found))
+    prices = mask_nonpositive(frame, policies.nonpositive, found)
+    prices = evenly_spaced(prices, policies.spacing, found, sums=False)
+    if len(prices) < 2:
+        raise InputError(f"column {next(iter(prices))!r} has 1 price, and a return needs 2")
+    if policies.stale == "drop":
+        prices = mask_filled_prices(prices, found)
+    prices = _without_jumps(Quotes(prices, are_prices=True), policies, found)
+    return Moves(returns_of_prices(prices, policies.gaps, found), prices)
 
 
-def _differences(levels: pd.DataFrame, stale: str, gaps: str, found: Findings) -> pd.DataFrame:
+def _without_jumps(quotes: Quotes, policies: Policies, found: Findings) -> pd.DataFrame:
+    """Take out the spikes first, since each half of one looks like a split."""
+    quotes = without_spikes(quotes, policies.spikes, found)
+    return without_splits(quotes, policies.splits, found).frame
+
+
+def _mended_returns(
+    frame: pd.DataFrame, policies: Policies, percent: pd.Series, found: Findings
+) -> pd.DataFrame:
+    returns = log_returns(frame, policies.units, policies.log, policies.nonpositive, percent, found)
+    returns = evenly_spaced(returns, policies.spacing, found, sums=True)
+    returns = _without_jumps(Quotes(returns, are_prices=False), policies, found)
+    # Filled zeros are no evidence of another calendar, so gaps are looked at first.
+    returns = align_returns(returns, policies.gaps, found)
+    return mask_filled_returns(returns, found) if policies.stale == "drop" else returns
+
+
+def _differences(levels: pd.DataFrame, policies: Policies, found: Findings) -> pd.DataFrame:
+    levels = evenly_spaced(levels, policies.spacing, found, sums=False)
     if row_times(levels.index) is not None:  # a holiday of all series is no gap
-        levels = levels.dropna(how="any" if gaps == "merge" else "all")
+        levels = levels.dropna(how="any" if policies.gaps == "merge" else "all")
     if len(levels) < 2:
         raise InputError(f"the levels have {len(levels)} rows, and a difference needs 2")
-    if stale == "drop":
+    if policies.stale == "drop":
         levels = mask_filled_prices(levels, found)
-    before = levels.ffill() if gaps == "span" else levels
+    # Near zero a level doubles and halves all the time, so only mistakes of units are looked for.
+    positive = Quotes(levels.where(levels > 0), are_prices=True)
+    mended = without_spikes(positive, policies.spikes, found, units_only=True).frame
+    levels = levels.mask(levels > 0, mended)
+    before = levels.ffill() if policies.gaps == "span" else levels
     # Rounding makes equal steps exactly equal at any level.
     digits = 12 - int(np.log10(np.nanmax(np.abs(levels.to_numpy())) + 1e-300))
-    changes = (levels - before.shift()).iloc[1:].round(min(digits, 300))
-    changes.attrs = {}
-    return changes
-
-
-def _log_returns(
-    frame: pd.DataFrame, units: str | None, log: bool, nonpositive: str, found: Findings
-) -> pd.DataFrame:
-    _check_for_losses(frame, units, found.notes)
-    if units is None:
-        in_percent = _find_units(frame, frame.attrs["percent"], log, found.notes)
-    else:
-        in_percent = np.full(frame.shape[1], units == "percent")
-    returns = frame / np.where(in_percent, 100.0, 1.0)
-    if log:
-        return returns
-    if nonpositive == "drop":
-        return np.log1p(mask_total_losses(returns, found))
-    reason = "a simple return must be above -100%"
-    if not in_percent.all() and (returns < -1).any(axis=None):
-        reason += ". If the returns are in percent, set " + option("units", "percent")
-    reason += ". To leave such values out, set " + option("nonpositive", "drop")
-    refuse(frame, returns.to_numpy() <= -1, reason)
-    return np.log1p(returns)
-
-
-def _check_for_losses(returns: pd.DataFrame, units: str | None, notes: list[str]) -> None:
-    """Catch prices and gross returns that were passed as returns."""
-    rises = (returns > 0).sum() >= _ENOUGH_FOR_A_LOSS
-    never_falls = (returns.min() > 0) & (returns.max() > returns.min())
-    positive = list(returns.columns[rises & never_falls])
-    if not positive:
-        return
-    message = (
-        f"{listing(positive)}: every return is positive, as prices or gross returns are. "
-        "For prices, set " + option("input", "prices")
-    )
-    if units is None:
-        raise InputError(
-            "column " + message + "; for true returns, set " + fill_in("units", "UNITS")
-        )
-    announce("Column " + message + ".", notes)
-
-
-def _find_units(
-    returns: pd.DataFrame, marked: list[str], log: bool, notes: list[str]
-) -> np.ndarray:
-    """Tell for each column whether it is in percent. `marked` had percent signs in the file."""
-    in_percent = returns.columns.isin(marked)
-    if in_percent.any():
-        notes.append(f"{listing(list(returns.columns[in_percent]))} are marked as percent.")
-    rest = returns.loc[:, ~in_percent]
-    size = rest.abs().where(rest != 0).median().dropna()
-    if size.empty:
-        return in_percent
-    lowest = rest.min().min()
-    if size.max() < _TYPICAL_SIZE and lowest >= -1:
-        found = "fraction"
-    elif size.min() > (3 if log else 1) * _TYPICAL_SIZE and lowest < -1:
-        found = "percent"
-    else:
-        names = list(size.index)
-        raise InputError(
-            "the returns may be in percent or fractions: their typical size runs from "
-            f"{size.min():.3g} (column {names[size.argmin()]!r}) to {size.max():.3g} "
-            f"(column {names[size.argmax()]!r}), and the lowest is {lowest:.3g}; set "
-            + option("units", "percent")
-            + " or "
-            + option("units", "fraction")
-        )
-    other, reading = ("fraction", "percent") if found == "percent" else ("percent", "fractions")
-    announce(
-        f"The returns were read as {reading}, since their typical size is "
-        f"{size.median():.3g} and the lowest is {lowest:.3g}. If that is wrong, set "
-        + option("units", other)
-        + ".",
-        notes,
-    )
-    return in_percent | (found == "percent")
+    return (levels - before.shift()).iloc[1:].round(min(digits, 300))

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from mixdirpy._utils.messages import phrase
-from mixdirpy._utils.names import label_text
 from mixdirpy.errors import InputError
 
 # Whole numbers that are dates: their range, and how pandas reads them.
@@ -59,24 +57,6 @@ def time_order(index: pd.Index) -> np.ndarray | None:
     if times.is_monotonic_decreasing:  # rows of one date are newest first too
         return np.arange(len(times))[::-1]
     return np.argsort(times.asi8, kind="stable")
-
-
-def check_time_order(index: pd.Index) -> None:
-    """Refuse rows whose dates, of any type, are not oldest first."""
-    if time_order(index) is None:
-        return
-    times = row_times(index)
-    assert times is not None
-    i = int(np.argmin(times[1:] >= times[:-1]))
-    remedy: str
-    if time_order(index.sort_values()) is None:  # not so for text such as 01/02/2024
-        remedy = phrase("data.sort_index()", shell="a file that is sorted by date", r="sorted rows")
-    else:
-        remedy = "md.prepare(data).data, which sorts them"
-    raise InputError(
-        f"rows must be in order of time, but {label_text(index[i + 1])} follows "
-        f"{label_text(index[i])}; use " + remedy
-    )
 
 
 def _parse(labels: pd.Index, layout: str | None) -> pd.DatetimeIndex | None:

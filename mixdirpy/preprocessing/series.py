@@ -6,17 +6,32 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy._utils.names import label_text
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.preprocessing.order import row_times, time_order
+from mixdirpy.preprocessing.findings import Findings, place
+from mixdirpy.preprocessing.rows import one_row_a_time
 from mixdirpy.reading.frames import as_pandas
-from mixdirpy.reading.screening.door import check_table
+from mixdirpy.reading.screening.door import Choices, record_choices, without_codes
 
 Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 
 
-def as_series_frame(data: ArrayLike | pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Return floats, one column a series, oldest row first. NaN is a missing value."""
+def admit(
+    frame: pd.DataFrame, choices: Choices, found: Findings
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Mend the codes and the rows of a table of floats, or refuse it.
+
+    Every table that a user gives passes here. The second value is the position that each row had.
+    """
+    frame, repairs = without_codes(frame, choices)
+    frame, positions = one_row_a_time(frame, choices, repairs)
+    found.repair(*repairs)
+    return frame, positions
+
+
+def as_series_frame(
+    data: ArrayLike | pd.DataFrame, choices: Choices, found: Findings
+) -> pd.DataFrame:
+    """Return admitted floats, one column a series, oldest row first. NaN is a missing value."""
     data = as_pandas(data)
     if isinstance(data, pd.DataFrame | pd.Series):
         frame = pd.DataFrame(data)
@@ -32,29 +47,17 @@ def as_series_frame(data: ArrayLike | pd.DataFrame, notes: list[str]) -> pd.Data
         raise InputError(f"the data are empty: their shape is {frame.shape}")
     if frame.columns.has_duplicates:
         raise InputError(f"column {frame.columns[frame.columns.duplicated()][0]!r} appears twice")
-    for name, column in frame.items():
-        if column.dtype.kind not in "fiu" and column.infer_objects().dtype.kind not in "fiu":
+    frame = frame.infer_objects()
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind not in "fiu":
             raise InputError(
-                f"column {name!r} holds {column.dtype}, not numbers; put dates in the index, "
+                f"column {name!r} holds {dtype}, not numbers; put dates in the index, "
                 "and leave out text"
             )
-    values = frame.infer_objects().to_numpy(dtype=float, na_value=np.nan)
+    values = frame.to_numpy(dtype=float, na_value=np.nan)
     frame = pd.DataFrame(values, index=frame.index, columns=frame.columns)
     refuse(frame, np.isinf(values), "make it a missing value with replace([inf, -inf], nan)")
-    if (order := time_order(frame.index)) is not None:
-        announce("The rows were not in order of date, and were sorted oldest first.", notes)
-        frame = frame.iloc[order]
-    check_table(frame, data)
-    return frame
-
-
-def place(index: pd.Index, first: int, last: int | None = None) -> str:
-    """Name a row, or the rows from `first` to `last`, for a message."""
-    dated = row_times(index[first : first + 1]) is not None
-    start = label_text(index[first])
-    if last is None or last == first:
-        return f"on {start}" if dated else f"in row {start}"
-    return f"{'from' if dated else 'in rows'} {start} to {label_text(index[last])}"
+    return admit(frame, choices, found)[0]
 
 
 def runs(marked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,18 +75,26 @@ def refuse(frame: pd.DataFrame, wrong: np.ndarray, reason: str) -> None:
         raise InputError(f"column {name!r} has the value {frame.iat[i, j]:g} {where}; " + reason)
 
 
-def announce(message: str, notes: list[str]) -> None:
-    """Record a note and warn of it."""
-    notes.append(message)
-    warn(message, DataWarning)
+def with_record(frame: pd.DataFrame, choices: Choices, found: Findings) -> pd.DataFrame:
+    """Return a table whose ``attrs`` hold its repairs and the user's choices, for the fit."""
+    frame = frame.copy(deep=False)
+    if found.repairs:
+        frame.attrs["repairs"] = list(found.repairs)
+    record_choices(frame, choices)
+    return frame
 
 
 def like(frame: pd.DataFrame, original: object) -> Table:
-    """Return a frame as the kind of object that the caller passed, or as pandas for its kin."""
+    """Return a frame as the kind of object that the caller passed, or as pandas for its kin.
+
+    An array has no place for the record of its repairs, so they are given as warnings.
+    """
     original = as_pandas(original)
     if isinstance(original, pd.DataFrame):
         return frame
     if isinstance(original, pd.Series):
         return frame.iloc[:, 0].rename(original.name)
+    for repair in frame.attrs.get("repairs", ()):
+        warn(repair, DataWarning)
     values = frame.to_numpy(copy=True)
     return values[:, 0] if np.asarray(original).ndim == 1 else values

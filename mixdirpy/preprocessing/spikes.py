@@ -1,65 +1,106 @@
-"""Prices that are many times too high or too low for a few rows, as when pence and pounds mix."""
+"""Prices that are many times too high or too low for a while, as when pence and pounds mix."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
+from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import counted
-from mixdirpy.preprocessing.flaws import Findings, Flaw
+from mixdirpy.errors import InputError
+from mixdirpy.preprocessing.findings import Findings, Flaw, named
+from mixdirpy.preprocessing.jumps import (
+    AFTERSHOCK_ROWS,
+    WILD_VOLATILITY,
+    Misquote,
+    Quotes,
+    ends_early,
+    sizes_around,
+    volatility_around,
+)
 
-SPIKES = ("warn", "adjust", "keep")
-# Real prices do jump by this factor, but hardly ever there and back again.
-LEAST_JUMP = math.log(5)
-# The way back comes within this many values, and undoes the jump but for this log-return.
-LONGEST = 20
-SLACK = 0.35
+SPIKES = ("auto", "adjust", "keep")
+_DECADE = math.log(10)
+# Real prices do go there and back by less than this factor, as in a flash crash.
+_LEAST_JUMP = math.log(1.45)
+# A jump must also be so many standard deviations, and come back within so many rows.
+_LEAST_SCORE = 15
+_LONGEST = 20
+# An ordinary move is within this many standard deviations.
+_ORDINARY_SCORE = 5
 
 
-def handle_spikes(returns: pd.DataFrame, policy: str, found: Findings) -> pd.DataFrame:
-    """Warn of the spikes in log-returns, or take them out.
-
-    A factor near a power of ten is a mistake of units, and is divided out. Of any other, the two
-    returns are unknown.
-    """
-    if policy == "keep":
-        return returns
-    values = returns.to_numpy(copy=True)
+def without_spikes(
+    quotes: Quotes, policy: str, found: Findings, units_only: bool = False
+) -> Quotes:
+    """Divide out the mistakes of units. Refuse any other spike, or leave it out if so asked."""
+    moves = quotes.moves()
+    labels = quotes.frame.columns.tolist()
+    misquotes = []
     flaws = []
-    for j in np.flatnonzero((np.abs(values) > LEAST_JUMP).sum(axis=0) > 1):
-        column = values[:, j]
-        for start, stop in _spikes(column):
-            size = (column[start] - column[stop]) / 2
-            decimal = round(size / math.log(10)) * math.log(10)
-            is_units = abs(size - decimal) < SLACK
-            factor = math.exp(abs(decimal if is_units else size))
-            detail = f"{factor:,.0f} times too {'high' if size > 0 else 'low'}"
-            flaws.append(Flaw(returns.columns.tolist()[j], start, stop - 1, detail))
-            column[[start, stop]] -= [decimal, -decimal] if is_units else np.nan
-    spikes = counted(len(flaws), "spike")
-    if policy == "adjust":
-        found.report("adjusted spike", returns.index, flaws, f"Took {spikes} out of the prices", "")
-        return pd.DataFrame(values, returns.index, returns.columns)
-    advice = (
-        "Nothing was changed there. To put them right, set "
-        + option("spikes", "adjust")
-        + "; for real moves, set "
-        + option("spikes", "keep")
-        + "."
-    )
-    what = f"Found {spikes}, in which a price jumps and soon comes back"
-    found.report("spike", returns.index, flaws, what, advice)
-    return returns
+    doubtful = []
+    for j in np.flatnonzero((np.abs(moves) > _LEAST_JUMP).any(axis=0)).tolist():
+        for misquote, row, certain in _spikes(quotes, moves[:, j], j):
+            if units_only and not (certain and abs(misquote.excess) > _DECADE):
+                continue
+            last = (misquote.stop or len(moves)) - 1
+            detail = quotes.described(row, j, moves[row, j])
+            flaws.append(Flaw(labels[j], row, last, detail))
+            misquotes.append(misquote)
+            if not certain:
+                doubtful.append(flaws[-1])
+    if policy == "keep":
+        real = frozenset((row, x.column) for x in misquotes for row in (x.start, x.stop))
+        return replace(quotes, real=real)
+    index = quotes.frame.index
+    keep = option("spikes", "keep")
+    if doubtful and policy == "auto":
+        raise InputError(
+            f"the data have {counted(len(doubtful), 'spike')} that may be a wrong price or a real"
+            f" move: {named(doubtful, index)}. For wrong prices, set "
+            + option("spikes", "adjust")
+            + "; for real moves, set "
+            + keep
+        )
+    what = f"Took out {counted(len(flaws), 'spike')} in which a price was off by a factor"
+    found.report("adjusted spike", index, flaws, what, "If they are real, set " + keep + ".")
+    return quotes.corrected(misquotes)
 
 
-def _spikes(returns: np.ndarray) -> list[tuple[int, int]]:
-    """The rows of each jump and of its way back."""
-    jumps = np.flatnonzero(np.abs(returns) > LEAST_JUMP).tolist()
-    pairs = []
-    while len(jumps) > 1:
+def _spikes(quotes: Quotes, moves: Floats, column: int) -> Iterator[tuple[Misquote, int, bool]]:
+    """Yield each spike of a column, the row of its jump, and whether it is certainly wrong."""
+    jumps = np.flatnonzero(np.abs(moves) > _LEAST_JUMP).tolist()
+    ordinary = np.where(np.abs(moves) > _LEAST_JUMP, np.nan, moves)
+    while jumps:
         start = jumps.pop(0)
-        stop = jumps[0]
-        if stop - start <= LONGEST and abs(returns[start] + returns[stop]) < SLACK:
-            pairs.append((start, jumps.pop(0)))
-    return pairs
+        volatility = volatility_around(moves, start, start)
+        decades = round(moves[start] / _DECADE)
+        # A factor of 100 stands out even in a somewhat wilder series.
+        wild = volatility > WILD_VOLATILITY * (2 if abs(decades) >= 2 else 1)
+        if wild or not abs(moves[start]) > _LEAST_SCORE * volatility:
+            continue
+        slack = _ORDINARY_SCORE * volatility
+        in_decades = decades != 0 and abs(moves[start] - decades * _DECADE) < slack
+        of_units = in_decades and abs(decades) >= 2
+        if jumps and abs(moves[start] + moves[jumps[0]]) < math.sqrt(2) * slack:
+            stop = jumps[0]
+            nearby = sizes_around(ordinary, start, stop, AFTERSHOCK_ROWS)
+            calm = not len(nearby) or nearby.mean() < 2 * volatility
+            if of_units or (stop - start <= _LONGEST and (calm or decades != 0)):
+                jumps.pop(0)
+                excess = decades * _DECADE if in_decades else np.nan
+                yield (
+                    Misquote(column, start, stop, excess),
+                    start,
+                    of_units or (in_decades and calm),
+                )
+        elif of_units and not jumps and len(moves) - start <= _LONGEST:
+            # The way back is still to come. But a fall may be a collapse, and a rise from under
+            # one unit of money may be a reverse split.
+            before = quotes.price_before(start, column, moves[start])
+            failure = decades < 0 and ends_early(moves, start)
+            reverse_split = decades > 0 and before is not None and before < 1
+            if not failure and not reverse_split:
+                yield Misquote(column, start, None, decades * _DECADE), start, decades > 0

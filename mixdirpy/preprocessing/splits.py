@@ -1,87 +1,206 @@
-"""Jumps that look like share splits for which the prices were not adjusted."""
+"""Jumps that may be share splits for which the prices were not adjusted.
+
+Each large move gets the odds that it is a split and no real move. A split is a usual ratio plus an
+ordinary day's move, with the market. A real move comes from the tail of the series' other moves,
+and has large moves around it. Prices alone never prove a split, so none is adjusted unasked.
+"""
 
 from collections.abc import Hashable, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import check_choice, shown
+from mixdirpy._utils.checks import Floats, check_choice, shown
 from mixdirpy._utils.messages import keyword, option
 from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing.flaws import Findings, Flaw
+from mixdirpy.preprocessing.findings import Findings, Flaw, named
+from mixdirpy.preprocessing.jumps import (
+    AFTERSHOCK_ROWS,
+    WILD_VOLATILITY,
+    Misquote,
+    Quotes,
+    ends_early,
+    sizes_around,
+    volatility_around,
+)
 
-SPLITS = ("warn", "adjust", "keep")
+SPLITS = ("auto", "adjust", "keep")
 Splits: TypeAlias = str | Sequence[Hashable]
 
-# New shares for old ones. Smaller splits, such as 4-for-3, are of the size of many real crashes.
-_WHOLE = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100)
-_RATIOS = ((3, 2), (5, 2), *((n, 1) for n in _WHOLE), *((1, n) for n in _WHOLE))
-_JUMPS = np.array([np.log(old / new) for new, old in _RATIOS])
-_USUAL, _CALM = 40, 5  # rows that give the usual move, and that must be calm on each side
+_WHOLE = (*range(2, 13), 15, 16, 20, 25, 30, 35, 40, 50, 60, 75, 80, 100, 200, 1000)
+# About how often a share has each split, of new shares for old ones, in ten years of days.
+_RATES = {
+    **{(n, 1): 0.05 for n in _WHOLE},
+    **{(1, n): 0.05 for n in _WHOLE},
+    **{(2, 1): 1.0, (3, 2): 0.25, (3, 1): 0.1},
+    **dict.fromkeys([(5, 4), (4, 3), (5, 3), (5, 2), (7, 2), (2, 3), (2, 5)], 0.01),
+}
+_TEN_YEARS = 2500
+_LOG_RATIOS = np.array([np.log(old / new) for new, old in _RATES])
+_LEAST_JUMP = 0.19
+# The tail of the real moves is a power law of this index. It starts at the move of this rank
+# among those of so many rows on each side.
+_TAIL_INDEX = 3
+_TAIL_RANK = 5
+_TAIL_ROWS = 250
+# Firms split the shares that cost more than this, and merge those that cost less.
+_SPLITTING_PRICE = 20
+# A jump is a likely split above the first odds, which are more than even, since to remove a real
+# crash is the worse mistake. Below the second, it is real beyond doubt.
+_LIKELY_ODDS = 1.5
+_LEAST_ODDS = 0.02
+# For so many rows a jump rules the forecast of volatility, so even a small doubt must be settled.
+_RECENT_ROWS = 20
 
 
-def handle_splits(returns: pd.DataFrame, policy: Splits, found: Findings) -> pd.DataFrame:
-    """Warn of the likely splits in log-returns, or take them out where that is asked for."""
-    names = list(returns.columns)
-    if isinstance(policy, str):
-        if check_choice("splits", policy, SPLITS) == "keep":
-            return returns
-        chosen = names if policy == "adjust" else []
-    elif not isinstance(policy, list | tuple | set | pd.Index | pd.Series | np.ndarray):
-        raise InputError(
-            keyword("splits") + f" must be one of {listing(list(SPLITS))}, got {shown(policy)}"
-        )
-    else:
-        chosen = list(policy)
-        if unknown := [name for name in chosen if name not in names]:
+class Jump(NamedTuple):
+    """A move, the position of the split that fits it best, and the odds that it is that split."""
+
+    row: int
+    column: int
+    ratio: int
+    odds: float
+
+
+def without_splits(quotes: Quotes, policy: Splits, found: Findings) -> Quotes:
+    """Refuse the likely splits, or take them out of the columns for which that is asked."""
+    labels = quotes.frame.columns.tolist()
+    check_splits(policy, labels)
+    if isinstance(policy, str) and policy == "keep":
+        return quotes
+    moves = quotes.moves()
+    jumps = [x for x in _find_jumps(quotes, moves) if (x.row, x.column) not in quotes.real]
+    index = quotes.frame.index
+
+    def flaws(chosen: list[Jump]) -> list[Flaw]:
+        return [_flaw(quotes, moves, jump) for jump in chosen]
+
+    splits = [jump for jump in jumps if jump.odds > _LIKELY_ODDS]
+    if not isinstance(policy, str):
+        splits = [x for label in policy for x in _named_splits(jumps, labels.index(label))]
+    elif policy == "auto":
+        advice = option("splits", "adjust")
+        if not splits:
+            splits = [jump for jump in jumps if _is_pressing(jump, moves)]
+            advice = option("splits", list(dict.fromkeys(labels[x.column] for x in splits)))
+        if splits:
             raise InputError(
-                keyword("splits")
-                + f" must be one of {listing(list(SPLITS))}, or name columns, but there is no "
-                f"column {unknown[0]!r}"
+                f"the data have {counted(len(splits), 'jump')} that may be an unadjusted split or a"
+                f" real move: {named(flaws(splits), index)}. For splits, set "
+                + advice
+                + "; for real moves, set "
+                + option("splits", "keep")
             )
-    values = returns.to_numpy(copy=True)
-    adjusted = []
-    kept = []
-    for i, j in np.argwhere(np.abs(values) > 0.35):
-        if (match := _match(values[:, j], i)) is not None:
-            new, old = _RATIOS[match]
-            detail = f"{np.expm1(values[i, j]):+.0%}, likely a {new}-for-{old} split"
-            if names[j] in chosen:
-                adjusted.append((i, j, match, Flaw(names[j], i, i, detail)))
-            else:
-                kept.append(Flaw(names[j], i, i, detail))
-    for i, j, match, _ in adjusted:
-        values[i, j] -= _JUMPS[match]
-    what = f"Took {counted(len(adjusted), 'split')} out of the returns"
-    found.report("adjusted split", returns.index, [one[-1] for one in adjusted], what, "")
-    advice = (
-        "Nothing was changed there, since a crash can look the same. For splits, set "
-        + option("splits", "adjust")
-        + ", or give it the columns to adjust; for real moves, set "
-        + option("splits", "keep")
-        + "."
+    what = f"Took {counted(len(splits), 'split')} out of the returns"
+    found.report("adjusted split", index, flaws(splits), what)
+    real = [jump for jump in jumps if jump not in splits]
+    what = f"Kept {counted(len(real), 'jump')} near the ratio of a split, as more likely real"
+    advice = "To adjust one, name its column in " + keyword("splits") + "."
+    found.report("jump", index, flaws(real), what, advice, repaired=False)
+    return quotes.corrected(
+        [Misquote(x.column, None, x.row, -_LOG_RATIOS[x.ratio]) for x in splits]
     )
-    what = f"Found {counted(len(kept), 'jump')} of the size of an unadjusted split"
-    found.report("split", returns.index, kept, what, advice)
-    return pd.DataFrame(values, returns.index, returns.columns) if adjusted else returns
 
 
-def _match(returns: np.ndarray, i: int) -> int | None:
-    """A split is a usual ratio plus an ordinary day's move, between calm days."""
-    before = returns[max(i - _USUAL, 0) : i]
-    after = returns[i + 1 : i + 1 + _USUAL]
-    before = np.abs(before[~np.isnan(before)])
-    after = np.abs(after[~np.isnan(after)])
-    around = before if len(before) >= 2 * _CALM else np.r_[before, after]
-    if len(around) < _CALM:
-        return None
-    usual = max(1.48 * np.median(around), 0.01)  # the standard deviation, if they were normal
-    match = int(np.abs(_JUMPS - returns[i]).argmin())
-    # Crashes by a third are much commoner than by a half, so 3-for-2 has to fit more closely.
-    limit = min(3 * usual, 0.04) if match == 0 else min(6 * usual, 0.09)
-    sides = (before[-_CALM:], after[:_CALM])
-    calm = all(np.sqrt(np.mean(side**2)) < min(4 * usual, 0.12) for side in sides if len(side))
-    fits = abs(returns[i] - _JUMPS[match]) < limit and abs(returns[i]) > 9 * usual
-    return match if fits and calm and usual < 0.08 else None
+def check_splits(policy: Splits, labels: list[Hashable]) -> None:
+    """Refuse anything but one of SPLITS, or a list of columns."""
+    if isinstance(policy, str):
+        check_choice("splits", policy, SPLITS)
+        return
+    wanted = keyword("splits") + f" must be one of {listing(list(SPLITS))}, or name columns"
+    if not isinstance(policy, list | tuple | set | pd.Index | pd.Series | np.ndarray):
+        raise InputError(wanted + f", got {shown(policy)}")
+    if unknown := [name for name in policy if name not in labels]:
+        raise InputError(wanted + f", but there is no column {unknown[0]!r}")
+
+
+def _is_pressing(jump: Jump, moves: Floats) -> bool:
+    """Tell whether a jump is so recent, in a series so calm, that it rules the forecast."""
+    volatility = volatility_around(moves[:, jump.column], jump.row, jump.row)
+    return jump.row >= len(moves) - _RECENT_ROWS and volatility <= WILD_VOLATILITY
+
+
+def _named_splits(jumps: list[Jump], column: int) -> list[Jump]:
+    """Return the likely splits of a column that the user says has one, or else the likeliest."""
+    own = sorted((jump for jump in jumps if jump.column == column), key=lambda jump: -jump.odds)
+    return [jump for jump in own if jump.odds > _LIKELY_ODDS] or own[:1]
+
+
+def _flaw(quotes: Quotes, moves: Floats, jump: Jump) -> Flaw:
+    new, old = list(_RATES)[jump.ratio]
+    move = quotes.described(jump.row, jump.column, moves[jump.row, jump.column])
+    label = quotes.frame.columns.tolist()[jump.column]
+    return Flaw(label, jump.row, jump.row, f"{move}, as in a {new}-for-{old} split")
+
+
+def _find_jumps(quotes: Quotes, moves: Floats) -> list[Jump]:
+    """Return the moves that could be splits, oldest first."""
+    jumps = []
+    for row, column in np.argwhere(np.abs(moves) > _LEAST_JUMP).tolist():
+        ratio, odds = _split_odds(moves, row, column)
+        if odds > _LEAST_ODDS:
+            jumps.append(Jump(row, column, ratio, odds))
+    weight = _table_weight(quotes, sum(jump.odds > 100 for jump in jumps))
+    weighted = [x._replace(odds=x.odds * weight * _price_weight(quotes, moves, x)) for x in jumps]
+    return [jump for jump in weighted if jump.odds > _LEAST_ODDS]
+
+
+def _table_weight(quotes: Quotes, clear_splits: int) -> float:
+    """Return the table's rate of splits, as a share of that of prices as they were quoted.
+
+    Returns, and prices with more digits than any quote, were computed. Such a table has about as
+    many splits as it clearly shows, and one more.
+    """
+    last = quotes.frame.ffill().iloc[-1].dropna().to_numpy()
+    quoted = np.abs(last - last.round(8)) < 1e-12 * np.abs(last)
+    if quotes.are_prices and quoted.mean() > 0.5:
+        return 1.0
+    return float(np.clip((1 + clear_splits) * _TEN_YEARS / quotes.frame.size, 0.05, 1))
+
+
+def _price_weight(quotes: Quotes, moves: Floats, jump: Jump) -> float:
+    """Return the factor by which a low price makes a split rarer, and a reverse split commoner."""
+    move = moves[jump.row, jump.column]
+    price = quotes.price_before(jump.row, jump.column, move)
+    if price is None:
+        return 1.0
+    weight = float(np.clip((price / _SPLITTING_PRICE) ** 2, 0.1, 1))
+    return weight if move < 0 else 1 / weight
+
+
+def _split_odds(moves: Floats, row: int, column: int) -> tuple[int, float]:
+    """Return the position of the likeliest ratio, and its odds against a real move."""
+    series = moves[:, column]
+    move = series[row]
+    volatility = volatility_around(series, row, row)
+    sizes = np.sort(sizes_around(series, row, row, _TAIL_ROWS))
+    # Some ratio always fits a move that is not far beyond the usual ones.
+    if not abs(move) > 8 * volatility or ends_early(series, row):
+        return 0, 0.0
+    others = np.delete(moves[row], column)
+    others = others[~np.isnan(others)]
+    market = float(np.median(others)) if len(others) else 0.0
+    if len(others) == 1 and abs(market) <= _LEAST_JUMP:
+        market = 0.0  # one other series adds as much noise as it explains
+    elif abs(market) > _LEAST_JUMP:
+        # A move that most series share is a crash, unless all prices changed their unit at once.
+        exact = np.abs(_LOG_RATIOS - market) < 2 * volatility
+        if (
+            abs(move - market) < abs(move) / 2
+            and not (exact & (np.abs(_LOG_RATIOS) >= np.log(2))).any()
+        ):
+            return 0, 0.0
+        market = 0.0
+    scores = (move - market - _LOG_RATIOS) / volatility
+    # The day's own move has Student's law with 4 degrees of freedom.
+    densities = 0.375 / volatility * (1 + scores**2 / 4) ** -2.5
+    as_split = np.array(list(_RATES.values())) / _TEN_YEARS * densities
+    share = _TAIL_RANK / len(sizes) / 2
+    threshold = max(sizes[-_TAIL_RANK], volatility)
+    as_real = share * _TAIL_INDEX / abs(move) * (threshold / abs(move)) ** _TAIL_INDEX
+    nearby = sizes_around(series, row, row, AFTERSHOCK_ROWS)
+    unrest = nearby.mean() / np.minimum(sizes, _LEAST_JUMP).mean() if len(nearby) else 1.0
+    as_real *= max(unrest, 0.8) ** _TAIL_INDEX
+    return int(as_split.argmax()), float(as_split.max() / as_real)

@@ -110,6 +110,7 @@ class Record:
     # For a fit of given directions: the points, of shape (q, d), and the stdf's estimates there.
     points: Floats | None = None
     stdf: Floats | None = None
+    repairs: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         fading = [group for group, verdict in self.verdicts.items() if verdict == FADING]

@@ -51,8 +51,8 @@ def section(heading: str, explanation: str, *content: str) -> str:
     return "\n".join([f"<section>{opening}", *content, "</section>"])
 
 
-def cautions_box(cautions: Sequence[str]) -> str:
-    box = f'<div class="cautions"><strong>Cautions</strong>{list_html(cautions)}</div>'
+def cautions_box(cautions: Sequence[str], title: str = "Cautions") -> str:
+    box = f'<div class="cautions"><strong>{title}</strong>{list_html(cautions)}</div>'
     return box if cautions else ""
 
 

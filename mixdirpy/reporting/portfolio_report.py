@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mixdirpy._utils.checks import shown
+from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import level_text
 from mixdirpy._utils.output import check_writable
 from mixdirpy.errors import InputError
@@ -85,8 +86,10 @@ def write_risk_report(
     worst = risk.worst_days(FIRST_ROWS)
     briefing = Briefing(risk, earlier, desks, risk.hedges(), covar, reverse, replays or {}, worst)
     prepared = risk.prepared
+    steps = [spelt(note) for note in prepared.notes if note not in prepared.repairs]
     parts = [
         _lead(risk),
+        cautions_box(risk.repairs, "Repairs to the data"),
         _panels(briefing),
         _verdicts(risk, stresses, backtest),
         _sources(risk),
@@ -94,7 +97,7 @@ def write_risk_report(
         *(section(name, "", table_html(table)) for name, table in briefing.further_tables()),
         "" if history is None else _history(history),
         "" if backtest is None else _backtest(backtest),
-        data_section(prepared.data, list(prepared.notes), prepared.garch),
+        data_section(prepared.data, steps, prepared.garch),
     ]
     write_page(path, str(title), parts)
 
@@ -129,11 +132,13 @@ def _verdicts(risk: PortfolioRisk, stresses: list[PortfolioRisk], test: Backtest
         for one in stresses
         if one.given
     ]
+    repairs = [] if test is None else [spelt(repair) for repair in test.repairs]
     if test is not None:
         lines.append(f"Backtest: {summaries.backtest_verdict(test)}")
     return (
         "".join(f'<p class="lead">{escaped(line)}</p>' for line in lines)
         + cautions_box([f"in the backtest, {x}" for x in (test.cautions if test else ())])
+        + cautions_box([x for x in repairs if x not in risk.repairs], "Repairs in the backtest")
         + pairs_html(summaries.figures(risk))
         + tag("p", summaries.error_note(risk))
     )

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import check_number, shown
+from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted, label_text, level_text
 from mixdirpy._utils.output import check_writable
 from mixdirpy.api.result import Result
@@ -125,24 +126,26 @@ def write_report(
     remarks = [notes] if isinstance(notes, str) else list(map(str, notes))
     garch = None
     if isinstance(data, Prepared):
-        remarks = [*data.notes, *remarks]
+        remarks = [*(note for note in data.notes if spelt(note) not in result.repairs), *remarks]
         garch = data.garch
         data = data.data
     sample = None if data is None else matching_sample(result.labels, data)
 
+    filtered = garch is not None or bool(result.settings.get("filtered"))
     per_year = per_year or result.per_year
     if years is None:
-        known = per_year and result.margins and garch is None
+        known = per_year and result.margins and not filtered
         years = [x for x in YEARS if x * per_year > 1] if known and per_year else []
     events = [above] if isinstance(above, Mapping) else list(above)
     periods = np.atleast_1d(years).tolist()
     answers = UnitAnswers(result, stability, per_year, periods, events, list(design), how, given)
     parts = [
         _lead(result),
+        cautions_box(result.repairs, "Repairs to the data"),
         _groups(result, stability, level, per_year),
         unit_report.map_section(result, coordinates, level),
         unit_report.units_section(answers, sample),
-        _risks(result, stability, level, per_year, sample, filtered=garch is not None),
+        _risks(result, stability, level, per_year, sample, filtered),
         _validation(validation),
         _goodness(result, sample),
         _directions(result, stability),

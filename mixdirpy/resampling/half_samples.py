@@ -128,7 +128,7 @@ def stability(
     >>> md.stability(data, k=300, n_resamples=10).frequencies[0, 1]
     1.0
     """
-    sample = as_sample(data)
+    sample = as_sample(data, recorded=True)
     if sample.n < 2 * MIN_ROWS:
         raise InputError(f"stability needs at least {2 * MIN_ROWS} rows to halve, got {sample.n}")
     n_resamples = check_integer("n_resamples", n_resamples, 2, MAX_RESAMPLES)
@@ -140,7 +140,7 @@ def stability(
     reselect = check_flag("reselect", reselect)
     settings = settings_for(sample, result, seed, options, k=k, family=family, method=method)
     if result is None:
-        result = Result.of(estimate(sample, settings), data)
+        result = Result.of(estimate(sample, settings), sample.origin)
     plan = _plan(sample, result, settings, block, reselect)
 
     outcomes = run_pieces(

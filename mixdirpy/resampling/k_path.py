@@ -128,7 +128,7 @@ def k_path(
         scheduler=scheduler,
         checkpoint=checkpoint,
     )
-    return KPath(tuple(chosen), tuple(results))
+    return KPath(tuple(chosen), tuple(Result.of(result, sample.origin) for result in results))
 
 
 def _default_ks(n: int) -> list[int]:

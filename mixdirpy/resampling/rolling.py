@@ -12,18 +12,27 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mixdirpy._utils.checks import Floats, Seed, check_integer
-from mixdirpy._utils.limits import MAX_ROWS, MAX_VARIABLES, check_limit
+from mixdirpy._utils.limits import check_limit
 from mixdirpy._utils.messages import joined, keyword, phrase
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy.api.methods import estimate
 from mixdirpy.api.result import Result
 from mixdirpy.empirical.overlap import scarce
-from mixdirpy.empirical.sample import MIN_ROWS, Data, Sample, as_sample, check_k, check_labels
+from mixdirpy.empirical.sample import (
+    MIN_ROWS,
+    Data,
+    Origin,
+    Sample,
+    admitted,
+    as_floats,
+    check_k,
+    check_labels,
+    plain_sample,
+)
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.models.base import Direction
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.preprocessing.order import check_time_order
 from mixdirpy.records.record import FEW_EXTREMES
 from mixdirpy.records.settings import Settings
 from mixdirpy.resampling.many import (
@@ -197,7 +206,7 @@ def rolling(
     >>> [sorted(result.directions) for result in windows.results]
     [[(0,), (1,)], [(0, 1)]]
     """
-    table = _as_table(data)
+    table = as_floats(data)
     n = len(table)
     window = check_integer(f"window (the data have {n} rows)", window, MIN_ROWS, n)
     step = window // 4 if step is None else check_integer("step", step, 1)
@@ -209,6 +218,12 @@ def rolling(
         MAX_WINDOWS,
         "Use a larger " + keyword("step"),
     )
+    # A column that is constant or infinite in some window spoils only that window.
+    with np.errstate(invalid="ignore"):
+        origin = admitted(table)
+    table = pd.DataFrame(origin.table)
+    n = len(table)
+    check_integer(f"window (the data have {n} distinct rows)", window, MIN_ROWS, n)
     firsts = np.array(range((n - window) % step, n - window + 1, step))
 
     outcomes: dict[int, Result | str] = {}
@@ -220,7 +235,7 @@ def rolling(
         try:
             if kept.sum() < min(2, len(kept)):
                 raise InputError("fewer than two variables have enough values")
-            as_sample(table.iloc[first : first + window, slice(None) if kept.all() else kept])
+            plain_sample(table.iloc[first : first + window, slice(None) if kept.all() else kept])
             usable.append(first)
         except InputError as error:
             outcomes[first] = str(error)
@@ -235,7 +250,7 @@ def rolling(
         )
         outcomes.update(zip(usable, found, strict=True))
 
-    ordered = [outcomes[first] for first in firsts.tolist()]
+    ordered = [_with_origin(outcomes[first], origin) for first in firsts.tolist()]
     if all(isinstance(outcome, str) for outcome in ordered):
         raise InputError(f"no window could be fitted: {ordered[-1]}")
     windows = Rolling(
@@ -256,24 +271,11 @@ def rolling(
     return windows
 
 
-def _as_table(data: Data) -> pd.DataFrame:
-    """A frame whose windows are views. Their values are checked one window at a time."""
-    shape: Any = getattr(data, "shape", ())
-    if len(shape) == 2:
-        check_limit("the number of rows of data", shape[0], MAX_ROWS)
-        check_limit(
-            "the number of columns of data", shape[1], MAX_VARIABLES, "Are the variables in rows?"
-        )
-    if isinstance(data, np.ndarray) and data.ndim == 2 and data.dtype.kind in "biuf":
-        data = pd.DataFrame(data, copy=False)
-    if not isinstance(data, pd.DataFrame) or any(kind.kind not in "biuf" for kind in data.dtypes):
-        sample = as_sample(data)
-        columns = pd.Index(sample.labels, dtype=object, tupleize_cols=False)
-        return _as_table(pd.DataFrame(sample.values, getattr(data, "axes", [None])[0], columns))
-    if len(data) < MIN_ROWS:
-        raise InputError(f"data must have at least {MIN_ROWS} rows, got {len(data)}")
-    check_time_order(data.index)
-    return pd.DataFrame(data.to_numpy(float, na_value=np.nan), data.index, data.columns, copy=False)
+def _with_origin(outcome: Result | str, origin: Origin) -> Result | str:
+    """Let the result of a window know the repairs and the units of the table."""
+    if isinstance(outcome, str):
+        return outcome
+    return Result.of(outcome, origin._replace(table=origin.table[list(outcome.labels)]))
 
 
 def _well_covered(values: Floats, k: int | None) -> NDArray[np.bool_]:

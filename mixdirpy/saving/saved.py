@@ -134,6 +134,7 @@ def _to_fields(result: Record) -> dict[str, Any]:
             "converged": cv.converged,
         },
         "notes": list(result.notes),
+        "repairs": list(result.repairs),
     }
 
 
@@ -207,6 +208,7 @@ def _from_fields(fields: dict[str, Any]) -> Record:
         empirical_chi=None if chi is None else _matrix(fields, "empirical_chi", model.d, model.d),
         cv=None if cv is None else _cross_validation(cv),
         notes=tuple(notes),
+        repairs=tuple(map(str, fields.get("repairs", ()))),
         **plain,
     )
     return record if fields["version"] > 2 else migration.with_decisions(record)

@@ -49,5 +49,6 @@ def outline(result: Record, stability: facts.Resamples | None, level: float) -> 
         facts.direction_table(result, stability, facts.most_directions(result)),
         spelt(FULL_LISTS) if facts.is_abridged(result) else "",
         Terms(facts.facts(result, stability), "{:<8}"),
+        Terms([("Repaired", repair) for repair in result.repairs], "{}: "),
         Terms([("Caution", spelt(caution)) for caution in result.cautions], "{}: "),
     ]

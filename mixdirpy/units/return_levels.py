@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import Floats, check_array, check_number, reject_where
-from mixdirpy._utils.messages import keyword
+from mixdirpy._utils.messages import keyword, phrase
 from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.errors import InputError
 from mixdirpy.models.exceedances import positions
@@ -15,13 +15,32 @@ from mixdirpy.records.record import Record
 
 
 def margin_of(record: Record, label: Hashable) -> Margin:
+    """Return a variable's margin, if the record has one in the user's units."""
     if record.margins is None:
         raise InputError(
             "this result holds no margins, since it was saved before version 0.3.0 or by another"
             " program; fit the data again to get answers in their units"
         )
     labels = record.model.labels
-    return record.margins[labels[positions("variable", [label], labels)[0]]]
+    position = positions("variable", [label], labels)[0]
+    if position in (record.settings.get("filtered") or ()):
+        raise filtered_error(label)
+    return record.margins[labels[position]]
+
+
+def filtered_error(label: Hashable) -> InputError:
+    """Return the refusal of a threshold or a level of the GARCH filter's residuals."""
+    return InputError(
+        f"after the GARCH filter, {label!r} is in standard deviations of its own day, so the fit"
+        " has no thresholds or levels in returns. For the long run, "
+        + phrase(
+            "prepare the data with filter=False",
+            shell="fit with --no-filter",
+            r="prepare the data with filter = FALSE",
+        )
+        + "; for tomorrow, use "
+        + phrase("md.portfolio_risk", shell="'mixdirpy risk'", r="md_portfolio_risk")
+    )
 
 
 def rows_in_year(record: Record, per_year: float | None) -> float:

@@ -163,6 +163,7 @@ def _risk(risk: PortfolioRisk) -> Answer:
         groups=flat(risk.groups, "group"),
         nearest_days=flat(risk.nearest_days, "day") if risk.given else None,
         cautions=codec.text(map(reworded, risk.cautions)),
+        repairs=codec.text(risk.repairs),
         **_attributes(risk, "level horizon in_money given"),
     )
 
@@ -173,6 +174,7 @@ def _backtest(found: Backtest) -> Answer:
     report = _report(
         found.summary(),
         tests=pd.DataFrame(tests.values(), list(tests), ["statistic", "pvalue"]),
+        repairs=codec.text(map(reworded, found.repairs)),
         traffic_light=found.traffic_light._asdict(),
         challenger=_attributes(found.challenger, "breaches quantile_score"),
         **_attributes(found, "level breaches expected_breaches es_ratio quantile_score in_money"),

@@ -48,6 +48,9 @@ def table_to_r(frame: pd.DataFrame) -> dict[str, Any]:
 def read_frame(path: Path, keywords: dict[str, Any]) -> pd.DataFrame:
     """A table in which the variables have yet to be told from dates, years and row numbers."""
     try:
-        return _counted_from_one(read_table(path, missing="keep", **keywords))
+        frame = read_table(path, missing="keep", keep_codes=True, **keywords)
     except InputError as error:
         raise InputError(str(error).replace(str(path), "data")) from error
+    # The function that R called judges the codes, by its own arguments.
+    frame.attrs.get("kept", {}).pop("codes", None)
+    return _counted_from_one(frame)

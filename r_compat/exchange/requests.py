@@ -60,7 +60,9 @@ class Request:
 
     def data(self) -> Any:
         if "table" in self.files:
-            return r_tables.read_frame(self.files["table"], self.keywords("reading"))
+            arguments = self.keywords() | self.keywords("further")
+            shared = {"duplicates": arguments.get("duplicates", "error")}
+            return r_tables.read_frame(self.files["table"], self.keywords("reading") | shared)
         if "series" in self.files:
             return r_tables.table_from_r(self.value("series"))
         return codec.plain(self.value("array"))

@@ -15,6 +15,7 @@ from mixdirpy.estimation.inference.inference import estimates_of
 from mixdirpy.models.combining import build
 from mixdirpy.models.families import get_family
 from mixdirpy.portfolio.risk import PortfolioRisk
+from mixdirpy.portfolio.summaries import book_text
 from mixdirpy.r_compat.exchange.layout import Answer, laid_out
 from mixdirpy.r_compat.exchange.r_tables import table_to_r
 from mixdirpy.r_compat.exchange.requests import Request, listed, recalled, reworded
@@ -76,6 +77,7 @@ def _prepare(request: Request) -> Answer:
         "garch": found.garch and as_r_value(found.garch.params),
         "flaws": as_r_value(found.flaws.astype(str)),
         "notes": codec.text(map(reworded, found.notes)),
+        "repairs": codec.text(map(reworded, found.repairs)),
     }
 
 
@@ -113,6 +115,13 @@ def _places(request: Request) -> Answer:
 
 def _report(request: Request) -> None:
     request.call(md.write_report, request.result(), data=request.data())
+
+
+def _positions(request: Request) -> Answer:
+    book = request.call(md.read_positions, prices=request.data())
+    in_money = request.keywords("further").get("money", False)
+    read = [*book.attrs.get("notes", ()), book_text(book, in_money)]
+    return {"book": laid_out(book), "read": codec.text(map(reworded, read))}
 
 
 def _risk(request: Request) -> Answer:
@@ -159,7 +168,7 @@ VERBS: dict[str, Callable[[Request], Any]] = {
     "scenarios": lambda request: _answer(request, request.result(), data=request.data()),
     "places": _places,
     "report": _report,
-    "positions": lambda request: _answer(request, md, prices=request.data()),
+    "positions": _positions,
     "risk": _risk,
     "stress": lambda request: laid_out(_risk_in(request)),
     "risk_report": lambda request: _answer(request, md, _risk_in(request), **_earlier(request)),

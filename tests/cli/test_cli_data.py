@@ -59,13 +59,11 @@ def test_the_flags_that_messages_name_do_what_they_say(run, prices):
     prices.to_csv("p.csv")
     line = "detect p.csv --input prices --no-filter"
     line += " " + re.search(r"set (--\S+ \w+)", run(line, 2)[1])[1]
-    found, err = run(line)
-    assert {"column": "A", "kind": "split", "first": "2017-09-07"}.items() <= found["flaws"][
-        -1
-    ].items()
+    err = run(line, 2)[1]
+    assert "'A' on 2017-09-07" in err
     assert "=" not in err
     for flag in (re.search(r"For splits, set (--\S+ \w+)", err)[1], "--splits A,B"):
-        assert run(f"{line} {flag}")[0]["flaws"][-1]["kind"] == "adjusted split"
+        assert "adjusted split" in [flaw["kind"] for flaw in run(f"{line} {flag}")[0]["flaws"]]
 
 
 def test_raw_days_are_warned_of_until_the_advice_is_followed(run, tmp_path):

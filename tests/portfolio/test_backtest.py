@@ -125,10 +125,10 @@ def test_a_checkpoint_serves_when_rows_arrive(prices, test, tmp_path):
 def test_a_delisted_asset_becomes_cash(prices):
     gone = prices.copy()
     gone.iloc[551:, 2] = np.nan
-    with pytest.warns(md.DataWarning) as caught:
-        frame = md.backtest(gone, BOOK, **QUICK).to_frame()
-    said = " ".join(str(one.message) for one in caught)
-    assert "'Oil' counted as cash on up to 145 days" in said and "left out 5 days" in said
+    with pytest.warns(md.DataWarning, match="left out 5 days"):
+        test = md.backtest(gone, BOOK, **QUICK)
+    frame = test.to_frame()
+    assert "Repaired: 'Oil' counted as cash on up to 145 days" in test.summary()
     assert frame["loss"].iloc[-1] == pytest.approx(-prices.pct_change().iloc[-1] @ [0.7, 0.5, 0])
 
 

@@ -78,10 +78,11 @@ def test_a_column_with_no_weight_leaves_the_split_alone(dow):
     assert whole.by_group.sub(less.by_group, fill_value=0).abs().max() < 0.1 * whole.es
 
 
-def test_a_fit_to_prices_or_a_forecast_far_from_the_past_gets_a_caution():
+def test_a_fit_to_prices_is_refused_and_a_forecast_far_from_the_past_gets_a_caution():
     prices = md.datasets.load_markets().iloc[-800:, :2]
-    with pytest.warns(md.ReliabilityWarning, match="fitted to the prices themselves"):
-        md.portfolio_risk(prices, result=md.detect(prices), **QUICK)
+    of_prices = md.detect(md.prepare(prices, "values").data)
+    with pytest.raises(md.InputError, match="all positive, as prices are"):
+        md.portfolio_risk(prices, result=of_prices, **QUICK)
     apart = md.detect(np.random.default_rng(0).random((500, 2))).law
     with pytest.warns(md.ReliabilityWarning, match="times what the book's own past"):
         md.portfolio_risk(prices, [1, -0.8], result=apart, **QUICK)

@@ -80,7 +80,7 @@ def test_one_asset_in_simple_returns(weight):
 
 def test_identical_assets_are_one(markets):
     copies = pd.DataFrame(dict.fromkeys("abc", markets["SP500"]))
-    one, three = md.portfolio_risk(copies[["a"]]), md.portfolio_risk(copies)
+    one, three = md.portfolio_risk(copies[["a"]]), md.portfolio_risk(copies, keep_twins=True)
     assert three.es == pytest.approx(one.es, rel=0.025)
     assert three.by_group.to_dict() == pytest.approx({("a", "b", "c"): three.es})
     hedged = md.portfolio_risk(copies, {"a": 1, "b": -1}, draws=5000)
@@ -99,7 +99,7 @@ def test_standard_errors_are_the_spread_over_seeds():
     keywords = {"result": NORMAL, "horizon": 3, "draws": 4000, "level": 0.95, **PLAIN}
     rows = []
     for seed in range(20):
-        risk = md.portfolio_risk(table, seed=seed, **keywords)
+        risk = md.portfolio_risk(table, keep_twins=True, seed=seed, **keywords)
         part = md.Estimate(*risk.assets.loc["c", ["contribution", "contribution_error"]])
         rows.append([(x, x.standard_error) for x in (risk.var, risk.es, part)])
     values, errors = np.array(rows).T
@@ -214,6 +214,8 @@ def test_an_asset_with_no_recent_price_matters_only_if_held(markets, filler):
     prices = markets.copy()
     prices.iloc[-30:, 2] = filler
     with pytest.raises(md.InputError, match=r"'Oil' has no recent price.* 2018-11-"):
-        md.portfolio_risk(prices)
+        md.portfolio_risk(prices, {"Oil": 1})
+    equal = md.portfolio_risk(prices, draws=5000)
+    assert equal.weights.tolist() == [0.5, 0.5] and "Left out 'Oil'" in equal.repairs[-1]
     risk = md.portfolio_risk(prices, {"SP500": 1}, draws=5000)
     assert list(risk.by_asset.index) == ["SP500", "NASDAQ"]

@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from mixdirpy.cli.preparation import add_finance_options, finance_keywords
 from mixdirpy.errors import ConvergenceWarning, DataWarning, InputError
-from mixdirpy.preprocessing.chain import add_finance_options, finance_keywords, prepare
+from mixdirpy.preprocessing.chain import prepare
 from mixdirpy.preprocessing.garch import garch_filter
 from mixdirpy.preprocessing.losses import to_losses
 from mixdirpy.reading.tables import read_table
@@ -49,8 +50,7 @@ def test_every_way_to_write_returns_gives_the_same_losses(losses):
         -to_losses(prices, "prices", tail="upper"),
     ):
         pd.testing.assert_frame_equal(result, losses.iloc[1:], atol=1e-13)
-    with pytest.warns(DataWarning, match="sorted oldest first"):
-        np.testing.assert_allclose(to_losses(prices[::-1], "prices"), losses.iloc[1:], atol=1e-13)
+    np.testing.assert_allclose(to_losses(prices[::-1], "prices"), losses.iloc[1:], atol=1e-13)
     assert to_losses(prices["A"], "prices").name == "A"
     assert to_losses(prices.to_numpy(), "prices").shape == (1499, 2)
 
@@ -58,8 +58,9 @@ def test_every_way_to_write_returns_gives_the_same_losses(losses):
 def test_units_are_announced_or_asked_for(losses):
     simple = np.expm1(-losses)
     for scale, word in ((1, "fractions"), (100, "percent")):
-        with pytest.warns(DataWarning, match=f"read as {word}"):
-            np.testing.assert_allclose(to_losses(scale * simple, "returns"), losses)
+        found = to_losses(scale * simple, "returns")
+        np.testing.assert_allclose(found, losses)
+        assert f"read as {word}" in found.attrs["notes"][0]
     one_slip = simple.copy()
     one_slip.iloc[5, 0] = -1.5
     for unclear in (20 * simple, simple * [1, 100], one_slip):
@@ -199,7 +200,8 @@ def test_every_keyword_has_a_flag(losses):
     parser = argparse.ArgumentParser()
     add_finance_options(parser)
     defaults = {name: p.default for name, p in inspect.signature(prepare).parameters.items()}
-    del defaults["table"], defaults["n_jobs"]
+    for name in ("table", "n_jobs", "na_values", "keep_codes", "duplicates"):  # not of this group
+        del defaults[name]
     assert finance_keywords(parser.parse_args([])) == defaults
     args = parser.parse_args(["--filter", "--ar", "2", "--gjr", "--student"])
     prepared = prepare(losses, **finance_keywords(args))
@@ -275,10 +277,8 @@ def test_a_halt_does_not_pass_for_calm():
     assert result.converged.all()
     assert np.flatnonzero(np.isnan(result.residuals)).tolist() == list(range(1000, 1060))
     assert np.nanmean(np.abs(result.residuals - z)) < 0.08
-    with pytest.warns(ConvergenceWarning, match="collapses.*--stale drop"):
-        kept = garch_filter(x, student=True, stale="keep")
-    assert np.abs(kept.residuals).max() > 50
-    assert not kept.converged.any()
+    with pytest.raises(InputError, match=r"collapses.*--stale drop"):
+        garch_filter(x, student=True, stale="keep")
 
 
 @pytest.mark.parametrize("value", ["no", 2, 0.5, []])

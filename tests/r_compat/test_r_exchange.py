@@ -125,11 +125,12 @@ def test_a_failed_write_keeps_the_old_file(result, tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     path = tmp_path / "result.rds"
-    path.write_bytes(b"old")
+    result.save(path)
+    old = path.read_bytes()
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(md.InputError, match="No space"):
         result.save(path)
-    assert path.read_bytes() == b"old" and len(list(tmp_path.iterdir())) == 1
+    assert path.read_bytes() == old and len(list(tmp_path.iterdir())) == 1
 
 
 def test_r_reads_our_file_and_we_read_its_copy(result, tmp_path):

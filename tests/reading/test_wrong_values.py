@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -62,7 +61,7 @@ def test_every_kind_of_table_in_memory_keeps_its_labels_and_dates(prices):
         losses = md.prepare(table, "prices", filter=False).data
         assert list(losses) == list(prices) and (losses.index == expected.index).all()
         np.testing.assert_allclose(losses, expected)
-    assert md.detect(tables[1]).labels == ("AAA", "BBB", "CCC")
+    assert md.detect(md.prepare(tables[1], "values").data).labels == ("AAA", "BBB", "CCC")
 
 
 def test_a_counter_is_no_asset_and_a_day_cannot_stand_twice(prices):
@@ -70,49 +69,32 @@ def test_a_counter_is_no_asset_and_a_day_cannot_stand_twice(prices):
     counted.insert(0, "Unnamed: 0", np.arange(1, 131))
     assert list(md.portfolio_risk(counted, draws=2000).weights.index) == list(prices)
     twice = pd.read_csv(CASES / "repeated_last_day.csv", index_col=0, parse_dates=True)
-    with pytest.warns(md.DataWarning, match="2023-06-30"):
+    with pytest.raises(md.InputError, match=r"2023-06-30 .*37\.34 and 37\.37.*duplicates='last'"):
         md.prepare(twice, "prices")
+    assert md.prepare(twice, "prices", duplicates="last").data.index.is_unique
 
 
-def test_a_price_in_pence_is_named_and_mended_only_when_asked():
-    prices = md.read_table(CASES / "pence_spike.csv")
-    with pytest.warns(md.DataWarning, match="AAA.*2023-06-29.*spikes"):
-        kept = md.prepare(prices, "prices", filter=False)
-    assert kept.data.abs().max(axis=None) > 4 and len(kept.flaws) == 1
-    assert (
-        md.prepare(prices, "prices", filter=False, spikes="adjust").data.abs().max(axis=None) < 0.2
-    )
-
-
-def test_codes_and_twins_are_found_in_memory_too():
-    values = pd.DataFrame(np.random.default_rng(0).exponential(size=(500, 2)), columns=["a", "b"])
-    coded = values.copy()
-    coded.loc[[5, 70, 300], "a"] = 999.9
-    with pytest.warns(md.DataWarning, match=r"999\.9"):
-        md.detect(coded)
-    with pytest.warns(md.DataWarning, match="'a'.*'c'"):
-        md.detect(values.assign(c=values["a"] * 7))
+def test_a_price_in_pence_is_mended():
+    prepared = md.prepare(md.read_table(CASES / "pence_spike.csv"), "prices", filter=False)
+    assert prepared.data.abs().max(axis=None) < 0.2
+    assert re.search("AAA.*2023-06-29.*spikes", prepared.repairs[0])
 
 
 def test_minus_nines_are_missing():
-    with pytest.warns(md.DataWarning, match="-999999"):
-        table = md.read_table(CASES / "minus_nines.csv", missing="keep")
+    table = md.read_table(CASES / "minus_nines.csv", missing="keep")
     assert table.isna().sum().tolist() == [3, 2]
 
 
 @pytest.mark.parametrize(
-    ("arguments", "flag", "rows"),
+    ("arguments", "rows"),
     [
-        ("nines_gsod.csv --field PRCP", "--na-values", [34, 34]),
-        ("yields.csv --input prices --no-filter", "--input levels", [129, 129]),
+        ("nines_gsod.csv --field PRCP", [34, 34]),
+        ("yields.csv --input levels --no-filter", [129] * 2),
     ],
 )
-def test_advice_works_when_it_is_followed(arguments, flag, rows, capsys, monkeypatch):
+def test_the_command_line_counts_only_real_values(arguments, rows, capsys, monkeypatch):
     monkeypatch.chdir(CASES)
-    main(["detect", *arguments.split()])
-    pattern = flag if " " in flag else flag + r"[ =][^\s,;]*\w"
-    advice = re.search(pattern, capsys.readouterr().err)[0]
-    assert main(["detect", *arguments.split(), *shlex.split(advice), "--json"]) == 0
+    assert main(["detect", *arguments.split(), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["rows_present"] == rows
 
 
@@ -136,36 +118,3 @@ def test_an_excel_format_that_only_leaves_room_for_a_percent_sign(tmp_path):
         cell.number_format = "0.000_%"
     book.save(tmp_path / "x.xlsx")
     assert md.read_table(tmp_path / "x.xlsx")["a"].tolist() == [0.015, 0.025, 0.02]
-
-
-@pytest.mark.parametrize(
-    "verb",
-    [
-        lambda table: md.detect(md.prepare(table, "prices").data),
-        lambda table: md.portfolio_risk(table, draws=2000),
-        lambda table: md.backtest(table, window=110, step=10, draws=2000),
-        lambda table: md.detect(md.decluster(table, 2)),
-    ],
-)
-def test_a_doubt_is_voiced_once_however_many_steps_follow(verb, prices):
-    doubtful = pd.concat([prices, prices[-1:]]).assign(copy=lambda table: 2 * table["AAA"])
-    with pytest.warns(md.DataWarning) as caught:
-        verb(doubtful)
-    for words in ("2023-06-30 stands twice", "one series twice"):
-        assert sum(words in str(one.message) for one in caught) == 1
-
-
-def test_the_command_line_names_a_code_once_and_in_its_own_words(capsys):
-    main(["detect", str(CASES / "nines_gsod.csv"), "--field", "PRCP"])
-    said = capsys.readouterr().err
-    assert said.count("stands far apart") == 1 and "np.nan" not in said
-
-
-@pytest.mark.parametrize("code", [-1, -9.9])
-def test_a_small_negative_code_among_amounts_is_named_and_kept(code):
-    rain = pd.DataFrame(
-        np.random.default_rng(0).gamma(0.5, 3, (500, 2)).round(1), columns=["a", "b"]
-    )
-    rain.loc[[5, 70], "a"] = code
-    with pytest.warns(md.DataWarning, match=f"{code} stands far apart"):
-        assert md.prepare(rain).data["a"].min() == code

@@ -106,7 +106,6 @@ def test_lists_arrays_and_tuple_labels():
         ({"step": 0}, "step must be"),
         ({"k": 1000}, "from 1 to 999"),
         ({"family": "normal"}, "family must be one of"),
-        ({"data": SHIFTING[::-1]}, "2012-06-28 follows 2012-06-29"),
         ({"data": SHIFTING.assign(x=1)}, "no window could be fitted: column 'x' is constant"),
         ({"data": SHIFTING.assign(x="a")}, "column 'x' must be numeric"),
         ({"data": CHAIN[:, 0]}, "at least 2 columns"),

@@ -1,5 +1,7 @@
 """Turn days into events, whose peaks at different places may be days apart."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -8,9 +10,11 @@ from mixdirpy._utils.checks import check_integer
 from mixdirpy._utils.names import counted
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.events.seasons import Months, select_months, years_covered
+from mixdirpy.preprocessing.findings import Findings
 from mixdirpy.preprocessing.order import row_times
-from mixdirpy.preprocessing.series import as_series_frame
-from mixdirpy.reading.screening.door import mark_checked
+from mixdirpy.preprocessing.series import as_series_frame, with_record
+from mixdirpy.reading.frames import as_pandas
+from mixdirpy.reading.screening.door import Choices
 
 MAX_WINDOW = 366
 
@@ -57,12 +61,17 @@ def decluster(
     7  4.0   5.0
     """
     window = check_integer("window", window, 1, MAX_WINDOW)
-    notes = list(getattr(data, "attrs", {}).get("notes", []))
-    frame = as_series_frame(data, notes)
-    frame.attrs = getattr(data, "attrs", {}) | {"notes": notes}
+    data = as_pandas(data)
+    choices = Choices.of(data, has_keywords=False)
+    found = Findings.of(data)
+    # A day may have several rows, whose largest values count.
+    frame = as_series_frame(data, replace(choices, duplicates="keep"), found)
+    frame.attrs = getattr(data, "attrs", {}) | {"notes": found.notes}
     if months is not None:
         frame = select_months(frame, months)
-    attrs = {name: frame.attrs[name] for name in ("notes", "months") if name in frame.attrs}
+    attrs = {
+        name: frame.attrs[name] for name in ("notes", "months", "filtered") if name in frame.attrs
+    }
     times = row_times(frame.index)
     if times is None:
         days = np.arange(len(frame))
@@ -94,7 +103,7 @@ def decluster(
         attrs["counted_rows"] = len(events)
         note += f", {attrs['per_year']:.1f} a year"
     events.attrs = attrs | {"window": window, "notes": [*attrs["notes"], note + "."]}
-    return mark_checked(events)
+    return with_record(events, choices, found)
 
 
 def _peaks(values: np.ndarray, first: int, last: int) -> np.ndarray:

@@ -14,6 +14,7 @@ from mixdirpy._utils.names import counted
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.events.years import rate_of
 from mixdirpy.preprocessing.order import row_times
+from mixdirpy.reading.frames import as_pandas
 
 Months: TypeAlias = int | str | Iterable[int | str]
 # Not calendar.month_name, which follows the locale.
@@ -45,6 +46,7 @@ def select_months(data: pd.DataFrame, months: Months) -> pd.DataFrame:
     90.0
     """
     chosen = check_months(months)
+    data = as_pandas(data)
     times = row_times(data.index) if isinstance(data, pd.DataFrame | pd.Series) else None
     if times is None or times.is_year_start.all():
         raise InputError("months need a table whose rows have dates, with the month, in its index")

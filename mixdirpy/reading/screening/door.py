@@ -1,84 +1,210 @@
-"""The checks that every table of numbers passes."""
+"""The checks of values that every table passes, whether it comes from a file or from memory.
 
+Where the values leave one reading, it is taken and described in a sentence: a repair. Where they
+leave two, the table is refused, and the message names the keyword that settles it.
+
+A table's ``attrs["kept"]`` records what the user chose to keep: these codes, these twins, these
+walks, and so many repeated dates. The checks still run, so anything new is still found.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.messages import option, phrase
+from mixdirpy._utils.checks import Floats
+from mixdirpy._utils.messages import Shell, fill_in, option, phrase, spelt
 from mixdirpy._utils.names import counted, label_text, listing
-from mixdirpy.errors import DataWarning, warn
-from mixdirpy.reading.screening import suspects
+from mixdirpy.errors import InputError
+from mixdirpy.reading.screening.codes import Code, find_codes, is_code
+from mixdirpy.reading.screening.twins import find_twins
+from mixdirpy.reading.screening.walks import find_walks
 
-#: Numbers that data libraries write for "no value".
-MISSING_CODES = (-99.99, -999.0, -9999.0)
+
+@dataclass(frozen=True)
+class Choices:
+    """How the user has settled the doubts about a table, by keywords or in its ``attrs["kept"]``.
+
+    `prepare` documents the keywords. A function without them sets `has_keywords` to False, and its
+    refusals then point to `prepare`.
+    """
+
+    kept: Mapping[str, Any] = field(default_factory=dict)
+    na_values: Sequence[float] = ()
+    keep_codes: bool = False
+    keep_twins: bool = False
+    keep_walks: bool = False
+    duplicates: str = "error"
+    has_keywords: bool = True
+
+    @classmethod
+    def of(cls, table: object, **keywords: Any) -> "Choices":
+        """Join the keywords of a call to what the table records."""
+        return cls(getattr(table, "attrs", {}).get("kept", {}), **keywords)
+
+    def refusal(self, message: str) -> InputError:
+        """Return the error for a message whose advice names keywords of `prepare`."""
+        where = phrase(
+            ". Give that to md.prepare(data, ...), and use its .data here",
+            shell="",
+            r=". Give that to md_prepare(data, ...), and use its result here",
+        )
+        return InputError(message if self.has_keywords else message + where)
 
 
 def mask_codes(frame: pd.DataFrame, keep_codes: bool) -> tuple[pd.DataFrame, list[str]]:
-    """Return a file's table with NaN for the usual and the evident codes, and the repairs made."""
-    if keep_codes:
-        return frame, []
-    values = frame.to_numpy(copy=True)
-    evident = {code.column: code.value for code in suspects.find_codes(values) if code.certain}
-    codes = dict.fromkeys([*MISSING_CODES, *evident.values()], 0)
-    affected = {}
-    for j, (name, column) in enumerate(zip(frame.columns, values.T, strict=True)):
-        for code in {*MISSING_CODES, evident.get(j, np.nan)}:
-            # A code that passed through single precision is off in its eighth digit.
-            if (found := np.abs(column - code) < 1e-5).any():
-                column[found] = np.nan
-                affected[name] = True
-                codes[code] += int(found.sum())
-    if not affected:
-        return frame, []
-    shown = " or ".join(f"{code:.10g}" for code, count in codes.items() if count)
-    repair = (
-        f"Read {counted(sum(codes.values()), 'value')} of {shown} as missing, in "
-        f"{listing(list(affected))}. If they are real values, set "
-        + option("keep_codes", True)
-        + "."
-    )
-    return pd.DataFrame(values, frame.index, frame.columns), [repair]
+    """Return a file's table with NaN for the evident codes, and the repairs made."""
+    return without_codes(frame, Choices(keep_codes=keep_codes))
 
 
 def admit_file(frame: pd.DataFrame, keep_codes: bool) -> pd.DataFrame:
-    """Take the last step of `read_table`, on a table whose notes are in ``attrs["notes"]``."""
-    doubts = [] if keep_codes else suspects.code_warnings(frame, in_file=True)
-    for doubt in doubts + suspects.twin_warnings(frame, in_file=True):
-        frame.attrs["notes"].append(doubt)
-        warn(doubt, DataWarning)
-    return mark_checked(frame)
-
-
-def _repeated_dates(index: pd.Index) -> list[str]:
-    """Many repeats are several events of one day or year, and are no mistake."""
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        return []
-    twice = index[index.duplicated()]
-    if not 0 < len(twice) < len(index) / 2:
-        return []
-    remedy = phrase("data[~data.index.duplicated('last')]", r="!duplicated(dates, fromLast = TRUE)")
-    return [
-        f"The date {label_text(twice[0])} stands twice, so it counts twice"
-        f" ({counted(len(twice), 'such row')} in all). To keep the last of each, take "
-        + remedy
-        + "."
-    ]
-
-
-def mark_checked(frame: pd.DataFrame) -> pd.DataFrame:
-    """Spare the table and its parts a second round of the same warnings."""
-    frame.attrs["checked"] = list(frame.shape)
+    """Take the last step of `read_table`: record what its keywords kept, for the fit to respect."""
+    duplicates = "keep" if isinstance(frame.index, pd.DatetimeIndex) else "error"
+    record_choices(frame, Choices(keep_codes=keep_codes, duplicates=duplicates))
+    if marked := frame.attrs.get("percent"):
+        sizes = typical_sizes(pd.DataFrame(frame.to_numpy(), columns=frame.columns))
+        frame.attrs["percent_sizes"] = sizes[sizes.index.isin(marked)].dropna().to_dict()
     return frame
 
 
-def check_table(frame: pd.DataFrame, source: Any) -> None:
-    """Give a table of floats the warnings that a file gets, unless its `source` has had them."""
-    rows, columns = getattr(source, "attrs", {}).get("checked", (0, 0))
-    if len(frame) <= rows and frame.shape[1] <= columns:
+def typical_sizes(frame: pd.DataFrame) -> pd.Series:
+    """Return the median size of each column's values that are not 0."""
+    return frame.abs().where(frame != 0).median()
+
+
+def record_choices(frame: pd.DataFrame, choices: Choices) -> None:
+    """Note in ``attrs["kept"]`` what the checks would find in this table, and the user keeps."""
+    values = frame.to_numpy()
+    kept = dict(choices.kept)
+    if choices.keep_codes:
+        kept["codes"] = sorted({code.value for code in _all_codes(values, ())[1]})
+    if choices.keep_twins or kept.get("twins"):
+        columns = {j for pair in find_twins(values) for j in pair}
+        kept["twins"] = sorted(label_text(frame.columns[j]) for j in columns)
+    if choices.keep_walks:
+        kept["walks"] = [label_text(frame.columns[j]) for j in find_walks(values)]
+    if choices.duplicates == "keep":
+        repeated = pd.DataFrame(values).duplicated() if frame.index.is_unique else None
+        kept["repeats"] = int((frame.index.duplicated() if repeated is None else repeated).sum())
+    if kept := {name: value for name, value in kept.items() if value}:
+        frame.attrs["kept"] = kept
+
+
+def without_codes(frame: pd.DataFrame, choices: Choices) -> tuple[pd.DataFrame, list[str]]:
+    """Make the evident codes missing values, and refuse a value that may or may not be one."""
+    if frame.empty:
+        return frame, []
+    original = values = frame.to_numpy()
+    for value in choices.na_values:
+        values = np.where(is_code(values, value), np.nan, values)
+    repairs: list[str] = []
+    if not choices.keep_codes:
+        values, codes = _all_codes(values, choices.kept.get("codes", ()))
+        keep = option("keep_codes", True)
+        if doubtful := list(dict.fromkeys(code.value for code in codes if not code.certain)):
+            shown = [int(x) if x % 1 == 0 and abs(x) < 1e15 else x for x in doubtful]
+            raise choices.refusal(
+                f"{_described(frame, codes, doubtful[0])}, which is unlike the other values, and"
+                " may be a code for a missing one. If it is, set "
+                + option("na_values", shown[0] if len(shown) == 1 else shown)
+                + "; if it is real, set "
+                + keep
+            )
+        for value in dict.fromkeys(code.value for code in codes):
+            found = _described(frame, codes, value)
+            repairs.append(f"Read a code as missing: {found}. If it is real, set " + keep + ".")
+    if values is original:
+        return frame, repairs
+    return pd.DataFrame(values, frame.index, frame.columns), repairs
+
+
+def _all_codes(values: Floats, kept: Sequence[float]) -> tuple[Floats, list[Code]]:
+    """Return the values without any code, certain or not, but for those `kept`; and the codes."""
+    found: list[Code] = []
+    while codes := [code for code in find_codes(values) if code.value not in kept]:
+        values = values if found else values.copy()
+        evident = {code.value for code in found if code.certain}
+        for code in codes:
+            values[is_code(values[:, code.column], code.value), code.column] = np.nan
+            found.append(code._replace(certain=code.certain or code.value in evident))
+    return values, found
+
+
+def _described(frame: pd.DataFrame, codes: list[Code], value: float) -> str:
+    """Say where a code stands, and how often."""
+    columns = sorted({code.column for code in codes if code.value == value})
+    marked = is_code(frame.to_numpy()[:, columns], value)
+    first = label_text(frame.index[marked[:, 0].argmax()])
+    where = "on" if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) else "in row"
+    names = frame.columns[columns].tolist()
+    text = f"column {names[0]!r} has {value:.10g} {where} {first}"
+    if marked.sum() == 1:
+        return text
+    return f"{text} ({counted(int(marked.sum()), 'time')} in {listing(names, 5)})"
+
+
+def refuse_false_groups(frame: pd.DataFrame, choices: Choices) -> None:
+    """Refuse values that would be extreme together whatever the variables do."""
+    refuse_walks(frame, choices)
+    refuse_twins(frame, choices)
+
+
+def refuse_twins(frame: pd.DataFrame, choices: Choices) -> None:
+    """Refuse a table that holds one series twice."""
+    if choices.keep_twins:
         return
-    doubts = _repeated_dates(frame.index) + suspects.code_warnings(frame, in_file=False)
-    if not isinstance(frame.columns, pd.RangeIndex):  # simulated arrays may have true twins
-        doubts += suspects.twin_warnings(frame, in_file=False)
-    for doubt in doubts:
-        warn(doubt, DataWarning)
+    labels = frame.columns.tolist()
+    kept = set(choices.kept.get("twins", ()))
+    twins = [
+        pair for pair in find_twins(frame.to_numpy()) if label_text(labels[pair[1]]) not in kept
+    ]
+    if isinstance(frame.columns, pd.RangeIndex) and isinstance(frame.index, pd.RangeIndex):
+        # The draws of a max-linear model may have true twins, which are equal to the last digit.
+        twins = [(j, t) for j, t in twins if not frame.iloc[:, j].equals(frame.iloc[:, t])]
+    if not twins:
+        return
+    shared = frame.iloc[:, list(twins[0])].dropna()
+    first, second = shared.iloc[-1]
+    names = [labels[j] for j in twins[0]]
+    copies = [labels[copy] for _, copy in twins]
+    others = [label for label in labels if label not in copies] if len(labels) < 13 else None
+    raise choices.refusal(
+        f"columns {names[0]!r} and {names[1]!r} hold one series twice: they make the same moves"
+        f" from {label_text(shared.index[0])} to {label_text(shared.index[-1])}, where they are"
+        f" {first:g} and {second:g}. A series is always extreme together with itself, so leave out"
+        f" {listing(copies)}"
+        + phrase("", shell=" with " + _columns_flag(others))
+        + ". If they are different variables, set "
+        + option("keep_twins", True)
+    )
+
+
+def _columns_flag(labels: list[Any] | None) -> str:
+    """Return the flag that keeps these columns, or its pattern if they are too many to list."""
+    advice = fill_in("columns", "NAMES") if labels is None else option("columns", labels)
+    return spelt(advice, Shell({"columns": "--columns"}))
+
+
+def refuse_walks(frame: pd.DataFrame, choices: Choices) -> None:
+    """Refuse prices or yields that are given as values."""
+    if choices.keep_walks:
+        return
+    values = frame.to_numpy()
+    kept = set(choices.kept.get("walks", ()))
+    walks = [j for j in find_walks(values) if label_text(frame.columns[j]) not in kept]
+    if not walks:
+        return
+    names = frame.columns[walks].tolist()
+    peak = int(np.nanargmax(values[:, walks[0]]))
+    raise choices.refusal(
+        f"the values of {listing(names, 5)} wander like prices, so their largest only mark a"
+        f" period: {names[0]!r} peaks at {values[peak, walks[0]]:g} around"
+        f" {label_text(frame.index[peak])}. To study the moves of prices, set "
+        + option("input", "prices")
+        + "; for those of yields or spreads, set "
+        + option("input", "levels")
+        + "; to study the values as they are, set "
+        + option("input", "values")
+    )

@@ -109,6 +109,7 @@ def result_to_r(result: Record) -> dict[str, Any]:
             "converged": bool(cv.converged),
         },
         "notes": text(result.notes),
+        "repairs": text(result.repairs),
         "cautions": text(result.cautions),
         "groups": _groups(result.groups, model),
         "verdicts": _groups(result.verdicts, model),
@@ -274,6 +275,7 @@ def _result(value: RValue) -> Record:
         empirical_chi=chi,
         cv=cv,
         notes=tuple(fields["notes"]),
+        repairs=tuple(fields.get("repairs", ())),
         **later,
     )
     return record if version > 2 else migration.with_decisions(record)

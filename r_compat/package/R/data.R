@@ -4,12 +4,12 @@ md_read_table <- function(path, ...) {
   call_by_name("function", "read_table", NULL, list(path = as_path(path), ...), table = TRUE)
 }
 
-md_prepare <- function(data, input = "values", ..., columns = NULL) {
-  found <- analyse("prepare", data, columns, list(input = input, ...))
+md_prepare <- function(data, input = NULL, ..., columns = NULL) {
+  found <- analyse("prepare", data, columns, c(given(input = input), list(...)))
   tables <- lapply(found[c("data", "unfiltered")], as_frame)
   size <- dim(found$data$values)
   text <- c(sprintf("%d rows of %d variables, ready for md_detect", size[1], size[2]), found$notes)
-  fields <- c(tables, found[c("garch", "flaws", "notes")])
+  fields <- c(tables, found[c("garch", "flaws", "notes", "repairs")])
   as_report(list(fields = fields, text = strwrap(text, 96, exdent = 2)), "mixdirpy_prepared")
 }
 

@@ -84,9 +84,11 @@ md_write_risk_report <- function(risk, path, earlier = NULL, ...) {
   invisible(path)
 }
 
-md_read_positions <- function(path, prices, money = FALSE) {
-  arguments <- list(path = as_path(path), money = money)
-  call_by_name("positions", "read_positions", as_input(prices), arguments)
+md_read_positions <- function(path, prices, money = FALSE, column = NULL) {
+  arguments <- given(path = as_path(path), money = money, column = column)
+  found <- ask("positions", as_input(prices), arguments)
+  message(paste(strwrap(found$read, 96, exdent = 2), collapse = "\n"))
+  found$book
 }
 
 simulate.mixdirpy_risk <- function(object, nsim = 1, seed = NULL, ...) {

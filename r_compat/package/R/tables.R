@@ -15,8 +15,9 @@ as_input <- function(data, columns = NULL) {
     data[] <- lapply(data, plain_column)
     times <- vapply(data, is_time, NA)
     if (!is.null(attrs)) times <- times | names(data) %in% attr(data, "mixdirpy_index")
-    if (sum(times) > 1 || !all(vapply(data[!times], is_variable, NA, !is.null(attrs)))) {
-      return(list(table = data, reading = list(columns = columns, keep_codes = TRUE)))
+    variables <- vapply(data[!times], is_variable, NA, !is.null(attrs))
+    if (sum(times) > 1 || !all(variables) || anyDuplicated(names(data))) {
+      return(list(table = data, reading = list(columns = columns)))
     }
     if (any(times)) {
       index <- data[[which(times)]]

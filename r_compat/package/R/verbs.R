@@ -18,7 +18,7 @@ ask <- function(verb, inputs, arguments) {
 # A public function or method of Python by its `name`. `verb` says what it belongs to or takes first.
 call_by_name <- function(verb, name, inputs, arguments, table = FALSE) {
   found <- ask(verb, c(inputs, list(asked = list(name = name, table = table))), arguments)
-  if (table) as_frame(found, remember = FALSE) else found
+  if (table) as_frame(found, remember = name %in% c("read_table", "to_losses")) else found
 }
 
 of_data <- function(name, data, columns, arguments, ...) {
@@ -29,7 +29,7 @@ of_data <- function(name, data, columns, arguments, ...) {
 given <- function(...) Filter(Negate(is.null), list(...))
 
 as_report <- function(answer, class, ...) {
-  tables <- lapply(answer$tables, as_frame, remember = FALSE)
+  tables <- Map(as_frame, answer$tables, names(answer$tables) == "residuals")
   structure(c(answer$fields, tables, list(...)), text = answer$text, class = c(class, "mixdirpy"))
 }
 

@@ -10,12 +10,13 @@ GARCH(1,1) filter. \code{md_decluster} turns a daily series into events, whose p
 places may be days apart.
 }
 \usage{
-md_prepare(data, input = "values", ..., columns = NULL)
+md_prepare(data, input = NULL, ..., columns = NULL)
 md_decluster(data, window = NULL, ..., columns = NULL)
 }
 \arguments{
 \item{data}{A table, as in \link{mixdirpy}.}
-\item{input}{What the table holds: \code{"prices"}, \code{"returns"}, \code{"levels"} or \code{"values"}.}
+\item{input}{What the table holds: \code{"prices"}, \code{"returns"}, \code{"levels"} or \code{"values"}.
+  By default values, which are refused if they wander like prices.}
 \item{window}{The most days in an event; by default 9.}
 \item{\dots}{Further keywords of the Python function, such as \code{tail = "upper"} and
   \code{filter = FALSE}, or for \code{md_decluster} \code{months = 6:8}.}
@@ -24,7 +25,7 @@ md_decluster(data, window = NULL, ..., columns = NULL)
 \value{
 \code{md_prepare} returns a list of class \code{mixdirpy_prepared}, which any function takes as its
 table: \code{data}, the \code{unfiltered} losses, the \code{garch} parameters, any \code{flaws} in the
-prices, and \code{notes}.
+prices, \code{notes}, and the \code{repairs} among them, which a fit keeps.
 
 \code{md_decluster} returns a data frame with one row an event. With dates, its attribute
 \code{per_year} is the number of events in a year.

@@ -7,12 +7,13 @@
 \title{Read and Write Files}
 \description{
 \code{md_read_table} reads data in the layout in which a provider exports them, and \code{md_read_positions}
-the holdings file of a fund or a broker. \code{md_save} writes a result as JSON or \file{.rds}, which
-Python opens too. The last two write a self-contained HTML page.
+the holdings file of a fund or a broker, and says what it read: each position, the gross and the net.
+\code{md_save} writes a result as JSON or \file{.rds}, which
+Python opens too. The last two write a self-contained HTML page. None replaces a file of another kind.
 }
 \usage{
 md_read_table(path, ...)
-md_read_positions(path, prices, money = FALSE)
+md_read_positions(path, prices, money = FALSE, column = NULL)
 md_save(result, path, rows = TRUE)
 md_write_report(result, path, data = NULL, ...)
 md_write_risk_report(risk, path, earlier = NULL, ...)
@@ -25,6 +26,7 @@ md_write_risk_report(risk, path, earlier = NULL, ...)
 \item{path}{A file.}
 \item{prices}{The table of the prices of the assets.}
 \item{money}{Whether to return money in place of weights.}
+\item{column}{The column that holds the book, where several could.}
 \item{rows}{\code{FALSE} keeps no rows of the data in the file.}
 \item{earlier}{The risk of another date or book, to show what changed.}
 }

@@ -1,0 +1,90 @@
+"""What the steps from a table to the analysed data found, and what they did about it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from mixdirpy._utils.messages import phrase
+from mixdirpy._utils.names import counted, label_text
+from mixdirpy.preprocessing.order import row_times
+
+# A sentence names this many flaws, and counts the rest.
+_NAMED = 5
+
+
+class Flaw(NamedTuple):
+    """Rows `first` to `last`, by position, of one column."""
+
+    column: Hashable
+    first: int
+    last: int
+    detail: str = ""
+
+
+@dataclass
+class Findings:
+    """The `notes` describe every step, and the `repairs` are those of them that mended the data."""
+
+    notes: list[str] = field(default_factory=list)
+    repairs: list[str] = field(default_factory=list)
+    flaws: list[tuple] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, table: Any) -> "Findings":
+        """Start from what earlier steps, such as `read_table`, recorded on a table."""
+        attrs = getattr(table, "attrs", {})
+        repairs = list(attrs.get("repairs", ()))
+        return cls(list(dict.fromkeys([*attrs.get("notes", ()), *repairs])), repairs)
+
+    def repair(self, *sentences: str) -> None:
+        """Record changes to the data."""
+        self.notes += sentences
+        self.repairs += sentences
+
+    def report(
+        self,
+        kind: str,
+        index: pd.Index,
+        flaws: list[Flaw],
+        what: str,
+        advice: str = "",
+        repaired: bool = True,
+    ) -> None:
+        """Record all flaws of one kind, and one sentence that names the first few."""
+        if not flaws:
+            return
+        self.flaws += [(f.column, kind, index[f.first], index[f.last], f.detail) for f in flaws]
+        sentence: str = f"{what}: {named(flaws, index)}"
+        if len(flaws) > _NAMED:
+            table = phrase("prepare(...).flaws", shell="--json", r="md_prepare(...)$flaws")
+            sentence += ", listed in " + table
+        sentence += ". " + advice if advice else "."
+        self.notes.append(sentence)
+        if repaired:
+            self.repairs.append(sentence)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row a flaw."""
+        return pd.DataFrame(self.flaws, columns=["column", "kind", "first", "last", "detail"])
+
+
+def named(flaws: list[Flaw], index: pd.Index) -> str:
+    """Name the first few flaws, for a message."""
+    text = "; ".join(
+        f"{f.column!r} {place(index, f.first, f.last)}" + (f.detail and f" ({f.detail})")
+        for f in flaws[:_NAMED]
+    )
+    if rest := flaws[_NAMED:]:
+        text += f"; and {len(rest)} more in {counted(len({f.column for f in rest}), 'column')}"
+    return text
+
+
+def place(index: pd.Index, first: int, last: int | None = None) -> str:
+    """Name a row, or the rows from `first` to `last`, for a message."""
+    dated = row_times(index[first : first + 1]) is not None
+    start = label_text(index[first])
+    if last is None or last == first:
+        return f"on {start}" if dated else f"in row {start}"
+    return f"{'from' if dated else 'in rows'} {start} to {label_text(index[last])}"

@@ -1,0 +1,143 @@
+"""One row for each time, oldest first: rows that repeat, and series that are stamped apart."""
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy._utils.messages import option
+from mixdirpy._utils.names import counted, label_text
+from mixdirpy.preprocessing.order import row_times, time_order
+from mixdirpy.reading.screening.door import Choices
+
+DUPLICATES = ("error", "first", "last", "keep")
+#: The periods that rows may stand for, with the least and the most days between two such rows.
+PERIODS = {"day": (0.8, 4), "week": (5, 10), "month": (25, 35)}
+# Among fewer distinct rows than this, all may come equally often by chance.
+_FEWEST_DISTINCT = 20
+
+
+def one_row_a_time(
+    frame: pd.DataFrame, choices: Choices, repairs: list[str]
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Sort and join the rows. Also return the position that each row had in `frame`."""
+    positions = np.arange(len(frame))
+    if (order := time_order(frame.index)) is not None:
+        repairs.append("The rows were not in order of date, and were sorted oldest first.")
+        frame = frame.iloc[order]
+        positions = order
+    times = row_times(frame.index)
+    if times is not None and times.is_year_start.all() and not times.is_unique:
+        times = None  # a year may have several events
+    if choices.duplicates != "keep":
+        if times is None:
+            stay = ~_copied_rows(frame, choices, repairs)
+            frame = frame if stay.all() else frame[stay]
+        else:
+            frame, stay = _without_repeated_dates(frame, times, choices, repairs)
+            times = times[stay]
+        positions = positions[stay]
+    if times is not None and times.is_unique:
+        frame, stay = _on_one_clock(frame, times, repairs)
+        positions = positions[stay]
+    return frame, positions
+
+
+def period_keys(times: pd.DatetimeIndex, period: str) -> np.ndarray:
+    """Number the day, the week from Monday, or the month of each time."""
+    return times.tz_localize(None).to_period(period[0].upper()).asi8
+
+
+def period_of(days: float) -> str | None:
+    """Return the period for which rows stand that are so many days apart, if there is one."""
+    return next((name for name, (low, high) in PERIODS.items() if low <= days <= high), None)
+
+
+def days_between(times: pd.DatetimeIndex) -> np.ndarray:
+    """Return the days from each time to the next."""
+    return np.asarray((times[1:] - times[:-1]) / pd.Timedelta(days=1))
+
+
+def _copied_rows(frame: pd.DataFrame, choices: Choices, repairs: list[str]) -> np.ndarray:
+    """Mark the copies in a table without dates, if it holds each of its rows twice or more."""
+    values = frame.to_numpy()
+    none = np.zeros(len(values), dtype=bool)
+    if np.count_nonzero(values[:, 0] == values[0, 0]) == 1:
+        return none
+    hashes = pd.util.hash_pandas_object(frame, index=False)
+    counts = hashes.value_counts().to_numpy()
+    copies = int(np.gcd.reduce(counts))
+    if copies == 1 or len(counts) < _FEWEST_DISTINCT:
+        return none
+    if len(values) - len(counts) <= choices.kept.get("repeats", 0):
+        return none
+    copied = (hashes.groupby(hashes.to_numpy()).cumcount() % copies > 0).to_numpy()
+    repairs.append(
+        f"Every row stood {copies} times, so {counted(int(copied.sum()), 'row')} were left out as"
+        " copies. If they are real, set " + option("duplicates", "keep") + "."
+    )
+    return copied
+
+
+def _without_repeated_dates(
+    frame: pd.DataFrame, times: pd.DatetimeIndex, choices: Choices, repairs: list[str]
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Join the rows of each date if they agree, or as the user chose. Mark the rows that stay."""
+    repeated = times.duplicated()
+    policy = choices.duplicates
+    allowed = choices.kept.get("repeats", 0) if policy == "error" else 0
+    if repeated.sum() <= allowed:
+        return frame, np.ones(len(frame), dtype=bool)
+    joined = frame.groupby(times.asi8).transform("last" if policy == "last" else "first")
+    conflicts = (frame.notna() & (frame != joined)).to_numpy()
+    if policy == "error" and conflicts.any():
+        i, j = np.argwhere(conflicts)[0]
+        raise choices.refusal(
+            f"the date {label_text(frame.index[i])} stands twice, and column"
+            f" {frame.columns.tolist()[j]!r} has both {joined.iat[i, j]:g} and {frame.iat[i, j]:g}."
+            " To take the last row of each date, set "
+            + option("duplicates", "last")
+            + "; if they are separate events, set "
+            + option("duplicates", "keep")
+        )
+    outcome = f"The {policy} values were kept." if conflicts.any() else "No value was lost."
+    repairs.append(
+        f"Left out {counted(int(repeated.sum()), 'row')} with a repeated date, the first on"
+        f" {label_text(frame.index[repeated.argmax()])}. {outcome}"
+    )
+    return joined[~repeated], ~repeated
+
+
+def _on_one_clock(
+    frame: pd.DataFrame, times: pd.DatetimeIndex, repairs: list[str]
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Join daily, weekly or monthly series that have their own stamps within each period."""
+    unchanged = frame, np.ones(len(frame), dtype=bool)
+    present = ~np.isnan(frame.to_numpy())
+    if present.all():
+        return unchanged
+    # The column with the most values has the shortest period.
+    fullest = times[present[:, present.sum(axis=0).argmax()]]
+    period = period_of(np.median(days_between(fullest))) if len(fullest) > 2 else None
+    if period is None:
+        return unchanged
+    keys = period_keys(times, period)
+    if period == "week":
+        keys = _week_keys(frame, times)
+    last = np.r_[keys[1:] != keys[:-1], True]
+    if last.all() or pd.DataFrame(present).groupby(keys).sum().max(axis=None) > 1:
+        return unchanged
+    index = times[last].normalize() if period == "day" else times[last]
+    repairs.append(
+        f"The series are stamped at different times of the {period}, so their"
+        f" {counted(len(frame), 'row')} were joined into {counted(len(index), period)}."
+    )
+    return frame.groupby(keys).last().set_axis(index), last
+
+
+def _week_keys(frame: pd.DataFrame, times: pd.DatetimeIndex) -> np.ndarray:
+    """Number the weeks. Sunday starts the week or ends it, whichever aligns the series' moves."""
+
+    def alignment(keys: np.ndarray) -> float:
+        signs = np.sign(frame.groupby(keys).last().diff())
+        return float(np.square(signs.sum(axis=1)).sum())
+
+    return max((period_keys(times + pd.Timedelta(days=x), "week") for x in (0, 1)), key=alignment)

@@ -1,0 +1,164 @@
+"""Numbers that stand for "no value", such as -999 and 999.9, and would pass for extremes.
+
+A code is told from a real extreme by its digits, by how often it comes, and by its gap: its
+distance from the other values of its column, as a multiple of their range.
+"""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from mixdirpy._utils.checks import Floats
+
+#: The codes that data libraries use most. Below all other values, they are never real.
+USUAL_CODES = (-99.99, -999.0, -9999.0)
+# The sizes of the codes that may lie within the range of a column.
+_INNER_CODES = np.array([99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999])
+# The ends of the integer types and of single precision, and NetCDF's fill value, to 7 digits.
+_FILL_VALUES = (32767, 32768, 65535, 2.147484e9, 3.402823e38, 9.96921e36)
+# A code that passed through single precision is right to its seventh digit only.
+_PRECISION = 6e-7
+# With fewer distinct values than this, the range of a column means nothing.
+_FEWEST_VALUES = 5
+
+
+class Code(NamedTuple):
+    """A value of a column that may be a code. It is `certain` if no measurement is like it."""
+
+    column: int
+    value: float
+    certain: bool
+
+
+class _End(NamedTuple):
+    """The largest or the smallest value of a column, beside the other values."""
+
+    column: int
+    value: float
+    repeats: int
+    gap: float
+    wrong_sign: bool
+
+
+def is_code(values: Floats, code: float) -> np.ndarray:
+    """Mark the values that equal a code."""
+    return np.abs(values - code) <= _PRECISION * abs(code)
+
+
+def find_codes(values: Floats) -> list[Code]:
+    """Return the codes among values of shape (n, d). One may hide another, until it is masked."""
+    highest = np.fmax.reduce(values)
+    lowest = np.fmin.reduce(values)
+    ends = [
+        end
+        for extremes in (highest, lowest)
+        for column, value in enumerate(extremes.tolist())
+        if (end := _suspect_end(values[:, column], column, value))
+    ]
+    # A code that strikes each of twelve stations once has come twelve times.
+    counts: Counter[float] = Counter()
+    for end in ends:
+        if end.gap > 0.25 or end.wrong_sign:
+            counts[end.value] += end.repeats
+    verdicts = [(end, _verdict(end, counts[end.value])) for end in ends]
+    evident = {end.value for end, verdict in verdicts if verdict}
+    codes = [
+        Code(end.column, end.value, verdict or end.value in evident)
+        for end, verdict in verdicts
+        if verdict is not None or end.value in evident
+    ]
+    for column in np.flatnonzero(np.fmax(highest, -lowest) > _INNER_CODES[0]).tolist():
+        codes += _inner_codes(values[:, column], column, evident)
+    return codes
+
+
+def _digits(value: float) -> str:
+    """Return the significant digits, of at most seven."""
+    return f"{abs(value):.6e}".partition("e")[0].replace(".", "").rstrip("0")
+
+
+def _rounded(value: float) -> float:
+    """Undo single precision, but keep a long row of nines."""
+    return (
+        value if re.fullmatch("-?9+", f"{value:.0f}") and value % 1 == 0 else float(f"{value:.7g}")
+    )
+
+
+def _strength(value: float) -> int:
+    """Return 2 for digits that only codes have, 1 for 99 and its like, and 0 for any other."""
+    digits = _digits(value)
+    if abs(value) in _FILL_VALUES or (digits == "1" and abs(value) >= 1e20):
+        return 2
+    if re.fullmatch(r"-?9{7,}", f"{value:.0f}") or re.fullmatch(
+        r"9{3,}|9{3,}8|8{3,}|7{3,}", digits
+    ):
+        return 2
+    return int(digits == "99")
+
+
+def _suspect_end(column: Floats, position: int, extreme: float) -> _End | None:
+    """Describe an extreme, if it has the digits of a code or is a round number that repeats."""
+    if extreme == 0 or not np.isfinite(extreme):
+        return None
+    value = _rounded(extreme)
+    if not _strength(value) and len(_digits(value)) > 2:
+        return None
+    count = int((column == extreme).sum())
+    if not _strength(value) and count < 2:
+        return None
+    others = np.unique(column[np.isfinite(column) & (column != extreme)])
+    if value in USUAL_CODES and not (others < extreme).any() and len(others) < _FEWEST_VALUES:
+        return _End(position, value, count, np.inf, False)
+    if len(others) < _FEWEST_VALUES:
+        return None
+    gap = float(np.abs(others - extreme).min() / np.ptp(others))
+    # Such is -1 among amounts that are never negative, and come in much finer steps.
+    wrong_sign = extreme < 0 <= others[0] and -extreme > 5 * np.diff(others).min()
+    return _End(position, value, count, gap, bool(wrong_sign))
+
+
+def _verdict(end: _End, count: int) -> bool | None:
+    """Return True for a code, None for a real value, and False if it could be either.
+
+    A record flood may lie several ranges beyond all other floods, but it does not come twice with
+    the same digits. A value at which an instrument is capped does, but it has no gap.
+    """
+    strength = _strength(end.value)
+    certain: float
+    possible: float
+    if end.value in USUAL_CODES and (end.gap > 0.25 or end.wrong_sign):
+        return True
+    if end.wrong_sign:
+        return strength == 2 or (strength == 1 and count > 1)
+    if strength == 2:
+        certain, possible = (1, 0.25) if count > 1 else (20, 1)
+    elif strength == 1:
+        certain, possible = (3, 0.5) if count > 2 else (np.inf, 3)
+    else:
+        certain, possible = np.inf, 5
+    return end.gap > certain if end.gap > possible else None
+
+
+def _inner_codes(column: Floats, position: int, evident: set[float]) -> list[Code]:
+    """Find the codes that real values surround, by coming much more often than those do."""
+    sizes = np.abs(column)
+    large = column[sizes > _INNER_CODES[0] - 0.01]
+    nearest = _INNER_CODES[np.searchsorted(_INNER_CODES[:-1], np.abs(large) * (1 - _PRECISION))]
+    matches = np.copysign(nearest, large)[np.abs(np.abs(large) - nearest) <= _PRECISION * nearest]
+    codes = []
+    for value in np.unique(matches).tolist():
+        marked = is_code(column, value)
+        # A price that stands still repeats itself too, so a run counts once.
+        runs = int(marked[0] + (marked[1:] > marked[:-1]).sum())
+        if runs < 3 and value not in evident:
+            continue
+        others, repeats = np.unique(column[~marked & ~np.isnan(column)], return_counts=True)
+        if len(others) < _FEWEST_VALUES or not others[0] < value < others[-1]:
+            continue
+        neighbours = np.argsort(np.abs(others - value))[: 2 * _FEWEST_VALUES]
+        piled = runs >= 5 * (repeats[neighbours].mean() + 1)
+        if piled or (value in evident and marked.sum() > repeats[neighbours].max()):
+            codes.append(Code(position, value, value in evident or value in USUAL_CODES))
+    return codes
