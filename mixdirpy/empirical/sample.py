@@ -272,7 +272,7 @@ def _require_numbers(column: NDArray[Any], label: Hashable, index: Any) -> None:
 
 
 def check_labels(labels: Any, d: int) -> tuple[Hashable, ...]:
-    """d distinct labels; None stands for the positions."""
+    """Return d distinct labels. None stands for the positions."""
     if labels is None:
         return tuple(range(d))
     try:

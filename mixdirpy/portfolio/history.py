@@ -172,7 +172,7 @@ def _kinds(inputs: Inputs, columns: pd.Index) -> pd.Series:
 
 
 def _converted(frame: pd.DataFrame, currencies: Any, kinds: pd.Series) -> pd.DataFrame:
-    """Each named asset's price, times the column that prices its currency."""
+    """Multiply each named asset's price by the column that prices its currency."""
     if not isinstance(currencies, Mapping | pd.Series):
         example = {frame.columns[0]: "EUR"}
         raise InputError(

@@ -33,7 +33,7 @@ _SUNK = 0.25
 
 
 class _Process(GARCH):
-    """arch tries its grid of starts even when it is given a start. This skips the grid."""
+    """This model skips the grid of starts, which arch tries even when it is given a start."""
 
     given: np.ndarray | None = None
 
@@ -74,7 +74,7 @@ def fit_series(values: np.ndarray, ar: int, gjr: bool, student: bool) -> Fit:
 
 
 def _near_optimum(x: np.ndarray, ar: int, process: GARCH, errors: Any) -> np.ndarray | None:
-    """Parameters close to the maximum and inside arch's constraints, or None."""
+    """Return parameters close to the maximum and inside arch's constraints, or None."""
     y = x[ar:]
     lagged = np.array([np.ones(len(y)), *(x[ar - lag : -lag] for lag in range(1, ar + 1))])
     moments = np.einsum("it,jt", lagged, lagged)

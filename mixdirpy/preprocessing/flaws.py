@@ -134,10 +134,9 @@ def _filled_weekends(moves: np.ndarray, weekend: np.ndarray) -> np.ndarray:
 
 def _is_pegged(moves: np.ndarray, start: int, stop: int) -> bool:
     """Tell whether a series hardly moves around a standstill either, as a pegged currency does."""
-    around = np.abs(
-        np.r_[moves[max(start - _SHORT_RUN, 0) : start], moves[stop : stop + _SHORT_RUN]]
-    )
-    return bool(around.max() < np.median(np.abs(moves[moves != 0])) / 2)
+    before = moves[max(start - _SHORT_RUN, 0) : start]
+    around = np.abs(np.r_[before, moves[stop : stop + _SHORT_RUN]])
+    return bool(np.median(around) < np.median(np.abs(moves[moves != 0])) / 10)
 
 
 def _standstills(moves: np.ndarray) -> np.ndarray:

@@ -95,6 +95,13 @@ def test_a_thinly_traded_share_keeps_its_quiet_weeks(prices):
     assert losses.notna().all(axis=None)
 
 
+def test_a_pegged_currency_keeps_its_peg():
+    moves = MOVES.copy()
+    moves.iloc[200:260, 1] /= 100
+    moves.iloc[215:245, 1] = 0
+    np.testing.assert_allclose(to_losses(np.exp(moves.cumsum()), "prices"), -moves[1:], atol=1e-12)
+
+
 def test_zeros_at_the_ends_are_missing_and_the_last_crash_stays(prices):
     prices.iloc[:10, 1] = prices.iloc[280:, 1] = 0
     prices.iloc[279, 1] = prices.iloc[278, 1] / 17

@@ -94,6 +94,44 @@ def test_r_reads_integer64_and_finds_a_gamma_of_several_variables(library, tmp_p
     )
 
 
+def test_r_mends_and_refuses_as_python_does(library, tmp_path):
+    rscript(
+        """
+        refused <- function(code, words) {
+          said <- tryCatch({ code; "no error" }, mixdirpy_input_error = conditionMessage)
+          if (!grepl(words, said, fixed = TRUE)) stop(said)
+        }
+        set.seed(1)
+        days <- as.Date("2001-01-01") + 1:600
+        counts <- data.frame(date = days, a = rpois(600, 200), b = rpois(600, 200))
+        counts$a[5] <- 9999
+        counts$b[7] <- 999
+        refused(md_detect(counts), "na_values = 999")
+        stopifnot(sum(is.na(md_prepare(counts, na_values = 999)$data)) == 2)
+        fit <- md_detect(md_prepare(counts, na_values = 999))
+        stopifnot(grepl("9999", fit$repairs), grepl("Repaired", summary(fit)$text))
+        stopifnot(length(md_detect(md_prepare(counts, keep_codes = TRUE))$repairs) == 0)
+
+        moves <- matrix(rnorm(1200, 0, 0.01), 600)
+        prices <- data.frame(date = days, 50 * exp(apply(moves, 2, cumsum)))
+        refused(md_detect(prices), 'input = "prices"')
+        filtered <- md_detect(md_prepare(prices, "prices")$data[50:500, ])
+        refused(md_return_level(filtered), "filter = FALSE")
+        true <- md_portfolio_risk(prices, c(0.5, 0.5), draws = 2000)
+        writeLines(c("Symbol,Quantity", "X1,3", "X2,-1"), "book.csv")
+        said <- tryCatch(md_read_positions("book.csv", prices, column = "Quantity"), message = c)
+        stopifnot(grepl("gross", said$message))
+        refused(md_write_risk_report(true, "book.csv"), "will not be overwritten")
+        prices$X1[1:597] <- 2 * prices$X1[1:597]
+        refused(md_portfolio_risk(prices), 'splits = "adjust"')
+        mended <- md_portfolio_risk(prices, c(50, 50), draws = 2000, splits = "adjust")
+        stopifnot(abs(mended$var / true$var - 1) < 1e-4, length(mended$repairs) == 2)
+        """,
+        tmp_path,
+        library,
+    )
+
+
 def test_r_gets_the_numbers_of_python_before_and_after_saving(library, tmp_path):
     prices = md.datasets.load_markets().iloc[-700:].set_axis(ODD, axis=1)
     prices.iloc[:30, 2] = np.nan

@@ -107,7 +107,7 @@ def decluster(
 
 
 def _peaks(values: np.ndarray, first: int, last: int) -> np.ndarray:
-    """Each variable's largest value in a window, once the fall from an earlier peak is over."""
+    """Return each variable's largest value in a window, after the fall from an earlier peak."""
     days = values[first : last + 1].copy()
     if first > 0:
         falling = np.logical_and.accumulate(days < values[first - 1 : last])
@@ -116,7 +116,7 @@ def _peaks(values: np.ndarray, first: int, last: int) -> np.ndarray:
 
 
 def _windows(daily: pd.DataFrame, window: int) -> np.ndarray:
-    """The centre, the first and the last day of each event, as three rows."""
+    """Return the centre, the first and the last day of each event, as three rows."""
     before = (window - 1) // 2
     after = window // 2
     ranks = daily.rank() / (daily.count() + 1)

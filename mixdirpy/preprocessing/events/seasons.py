@@ -67,7 +67,7 @@ def select_months(data: pd.DataFrame, months: Months) -> pd.DataFrame:
 
 
 def check_months(months: Months) -> list[int]:
-    """The numbers of the months, from 1 to 12. A range may run over the new year."""
+    """Return the numbers of the months, from 1 to 12. A range may run over the new year."""
     items = months.split(",") if isinstance(months, str) else months
     chosen: list[int] = []
     for item in items if isinstance(items, Iterable) else [items]:
@@ -94,6 +94,6 @@ def _month(item: object) -> int:
 
 
 def years_covered(times: pd.DatetimeIndex) -> float:
-    """Years of record. Summers alone count as a year each, and months without a row do not."""
+    """Count the years of record. A summer alone is a year, and months without a row are none."""
     months = np.unique(times.year * 12 + times.month)
     return len(months) / len(np.unique(months % 12))

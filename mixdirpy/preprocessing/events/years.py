@@ -14,7 +14,7 @@ GAP_ROWS = 4
 
 
 def rows_a_year(data: Any) -> float | None:
-    """From `attrs["per_year"]`, unless rows were taken out since it was counted; else the dates."""
+    """Return `attrs["per_year"]` if no row has gone since it was counted, or else use the dates."""
     if not isinstance(data, pd.DataFrame):
         return None
     times = row_times(data.index)
@@ -26,7 +26,7 @@ def rows_a_year(data: Any) -> float | None:
 
 
 def rate_of(times: pd.DatetimeIndex) -> float | None:
-    """The sum over the calendar months of their mean number of rows.
+    """Return the sum over the calendar months of their mean number of rows.
 
     So a record of winters counts each winter as a year, and gaps do not count.
     """
