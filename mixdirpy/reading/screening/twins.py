@@ -13,6 +13,8 @@ _STRETCHES = 24
 _STEPS = 16
 # Most of the steps of twins are in one ratio to within this share, which allows for rounding.
 _TOLERANCE = 0.02
+# Twins step in opposite directions in under this share of the rows, as when shares are issued.
+_MOST_OPPOSED = 0.07
 
 
 def find_twins(values: Floats) -> list[tuple[int, int]]:
@@ -25,16 +27,22 @@ def find_twins(values: Floats) -> list[tuple[int, int]]:
     rows = (starts[:, None] + np.arange(_STEPS)).ravel()
     after = values[rows].T
     before = values[rows - 1].T
-    steps = after - before
-    first, second = _candidates(steps.reshape(d, stretches, _STEPS))
-    if not len(first):
+    steps = np.ascontiguousarray(after - before)
+    candidates = np.array(_candidates(steps.reshape(d, stretches, _STEPS)))
+    if not candidates.size:
         return []
+    signs = np.sign(np.nan_to_num(steps)).astype(np.int8)
     # A market value keeps its ratio to the price only until the number of shares changes.
     with np.errstate(divide="ignore", invalid="ignore"):
         growth = np.where((before > 0) & (after > 0), steps / before, np.nan)
-    twins = _proportional(steps[first], steps[second])
-    twins |= _proportional(growth[first], growth[second], ratio=1.0)
-    originals = dict(zip(second[twins].tolist(), first[twins].tolist(), strict=True))
+    originals: dict[int, int] = {}
+    # Taking the pairs in parts keeps their steps within the memory of the table's own.
+    for pairs in np.array_split(candidates, candidates.shape[1] // d + 1, axis=1):
+        opposed = np.count_nonzero(signs[pairs[0]] * signs[pairs[1]] < 0, axis=1)
+        first, second = pairs[:, opposed < _MOST_OPPOSED * len(rows)]
+        twins = _proportional(steps[first], steps[second])
+        twins |= _proportional(growth[first], growth[second], ratio=1.0)
+        originals.update(zip(second[twins].tolist(), first[twins].tolist(), strict=True))
     return [(original, copy) for copy, original in sorted(originals.items())]
 
 
