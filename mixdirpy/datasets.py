@@ -16,9 +16,9 @@ import pandas as pd
 
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading import r_files, sources
-from mixdirpy.reading.download import load_cached
-from mixdirpy.reading.raw import Log, located
+from mixdirpy.reading import formats, sources
+from mixdirpy.reading.log import Log, located
+from mixdirpy.reading.options import Options
 from mixdirpy.reading.tables import read_table
 
 __all__ = [
@@ -93,7 +93,7 @@ def load_danube(
     url : str, optional
         A mirror to download from, if a download is needed.
     timeout : float
-        Seconds after which a download is given up.
+        Seconds without an answer, after which a download is given up.
 
     Returns
     -------
@@ -204,7 +204,30 @@ def _load(
             return read(file)
     if path is not None:
         raise InputError(f"the folder {path} holds none of {listing(names)}")
-    return load_cached(source.file_name, url or source.url, source.sha256, read, timeout)
+    return _download(source, url or source.url, read, timeout)
+
+
+def _download(source: _Source, url: str, read: Callable[[Path], T], timeout: float) -> T:
+    """Read a file from the cache, to which it is downloaded first if it is not there."""
+    import pooch
+
+    cache = Path(os.environ.get("MIXDIRPY_CACHE") or pooch.os_cache("mixdirpy"))
+    advice = "Try again, or save the file yourself and pass its path"
+    pooch.get_logger().setLevel("WARNING")
+    try:
+        fetch = pooch.HTTPDownloader(timeout=timeout)
+        file = Path(pooch.retrieve(url, source.sha256, source.file_name, cache, downloader=fetch))
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"the download of {url} to the cache {cache} failed: {error}. {advice}, or set"
+            " MIXDIRPY_CACHE to another folder"
+        ) from error
+    try:
+        return read(file)
+    except InputError as error:
+        file.unlink()  # so that the next call downloads it again
+        reason = str(error).removeprefix(f"{file}: ")
+        raise InputError(f"the download of {url} is not the data: {reason}. {advice}") from error
 
 
 def _is_r_file(path: Path) -> bool:
@@ -220,19 +243,19 @@ def _read_danube(path: Path) -> pd.DataFrame:
 
 
 def _read_stations(path: Path) -> DanubeStations:
-    content = sources.find_files([str(path)], None, Log())[0].content
+    content = sources.one_file(path).content
     with located(str(path)):
-        tables = r_files.r_frames(content, Log()) if sources.format_of(content) == "r" else {}
+        tables = formats.read(content, Options(), Log())
     info = tables.get("danube$info")
     edges = tables.get("danube$flow_edges")
-    if info is None or edges is None or len(info) != len(_STATIONS):
+    if not isinstance(info, pd.DataFrame) or not isinstance(edges, pd.DataFrame):
         raise InputError(f"{path}: this is not danube.rda, which alone describes the stations")
     info = info.set_axis(pd.Index(_STATIONS, name="station")).rename(columns=str)
     return DanubeStations(info, [(f"X{a}", f"X{b}") for a, b in edges.to_numpy(dtype=int)])
 
 
 def _read_portfolios(path: Path) -> pd.DataFrame:
-    returns = read_table(path, table=1)
+    returns = read_table(path, table=1, missing="drop")
     dated = isinstance(returns.index, pd.DatetimeIndex) and len(returns) > 1
     if returns.shape[1] != 10 or not dated:
         raise InputError(

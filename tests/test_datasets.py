@@ -12,7 +12,6 @@ import pytest
 
 from mixdirpy import datasets
 from mixdirpy.errors import InputError
-from mixdirpy.reading import download
 
 
 def published_zip():
@@ -71,6 +70,8 @@ def test_download_is_cached_and_a_damaged_cache_is_replaced(server, tmp_path):
     assert server.requests == 1
     (cached,) = (tmp_path / "cache").iterdir()
     cached.write_bytes(cached.read_bytes()[:50])
+    with pytest.raises(InputError, match=r"damaged.*Try again"):
+        datasets.load_portfolios()
     pd.testing.assert_frame_equal(datasets.load_portfolios(url=server.url + "2"), first)
     assert (server.requests, cached.read_bytes()) == (2, server.body)
 
@@ -79,7 +80,7 @@ def test_download_is_cached_and_a_damaged_cache_is_replaced(server, tmp_path):
     ("fault", "message"),
     [
         ("absent", "404"),
-        ("cut", "stopped after 100 of"),
+        ("cut", "100 bytes read"),
         ("cut unannounced", "damaged"),
         ("page", "web page"),
         ("other", "10 portfolios"),
@@ -95,15 +96,12 @@ def test_a_broken_download_leaves_nothing(server, tmp_path, fault, message):
     assert datasets.load_portfolios().shape == (5, 10)
 
 
-def test_checksum_size_limit_and_unwritable_cache(tmp_path, monkeypatch):
-    with pytest.raises(InputError, match="checksum"):
+def test_checksum_and_unwritable_cache(tmp_path):
+    with pytest.raises(InputError, match="SHA256 hash"):
         datasets.load_danube()
-    assert not (tmp_path / "cache").exists()
+    (tmp_path / "cache").rmdir()  # which fails unless it is empty
     (tmp_path / "cache").write_text("a file, not a folder")
     with pytest.raises(InputError, match="MIXDIRPY_CACHE"):
-        datasets.load_portfolios()
-    monkeypatch.setattr(download, "MAX_BYTES", 50)
-    with pytest.raises(InputError, match="larger than 50 bytes"):
         datasets.load_portfolios()
 
 

@@ -11,10 +11,11 @@ import pandas as pd
 from mixdirpy._utils.checks import Floats, shown
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading import files, sources
-from mixdirpy.reading.cells import label
-from mixdirpy.reading.frames import as_pandas
-from mixdirpy.reading.raw import Log, located
+from mixdirpy.reading import formats, sources
+from mixdirpy.reading.cells import any_number, label
+from mixdirpy.reading.frames import to_pandas
+from mixdirpy.reading.log import Log, located
+from mixdirpy.reading.options import Options
 
 # The names of the two columns, without any unit. The first pair is in degrees.
 AXES = (("lon|long|lng|longitude", "lat|latitude"), ("x|east|easting", "y|north|northing"))
@@ -29,7 +30,7 @@ class Places(NamedTuple):
 
 
 def as_places(coordinates: Any, labels: Sequence[Hashable]) -> Places:
-    """From a table or its file, a dict of (x, y), or a pair of a table and its edges."""
+    """Return the places from a table or its file, a dict of (x, y), or a table and its edges."""
     edges: Any = ()
     if isinstance(coordinates, tuple) and len(coordinates) == 2:
         coordinates, edges = coordinates
@@ -37,18 +38,24 @@ def as_places(coordinates: Any, labels: Sequence[Hashable]) -> Places:
         coordinates = _read(os.fspath(coordinates))
     if isinstance(coordinates, Mapping):
         coordinates = pd.DataFrame.from_dict(dict(coordinates), "index", columns=["x", "y"])
-    table = as_pandas(coordinates)
+    table = to_pandas(coordinates)
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"coordinates must be a table of the stations, got {shown(table)}")
     names = [label_text(x) for x in labels]
-    columns, in_degrees = _axes(table)
-    chosen = _rows_of(table, names)[columns]
+    axes = _find_axes(list(table.columns))
+    if axes is None:
+        raise InputError(
+            f"coordinates needs the columns lon and lat, or x and y; it has {shown(list(table))}"
+        )
+    columns, in_degrees = axes
+    chosen = _rows_of(table, names).iloc[:, columns]
     xy = chosen.map(_number).to_numpy(float)
     wrong = ~np.isfinite(xy) | (np.abs(xy) > ([360, 90] if in_degrees else np.inf))
     if wrong.any():
         row, column = np.argwhere(wrong)[0]
         raise InputError(
-            f"the {columns[column]} of {names[row]!r} cannot be {shown(chosen.iat[row, column])}"
+            f"the {chosen.columns[column]} of {names[row]!r} cannot be"
+            f" {shown(chosen.iat[row, column])}"
         )
     pairs = [[label_text(x) for x in edge] for edge in edges]
     known = [(names.index(a), names.index(b)) for a, b in pairs if a in names and b in names]
@@ -56,29 +63,31 @@ def as_places(coordinates: Any, labels: Sequence[Hashable]) -> Places:
 
 
 def _read(path: str) -> pd.DataFrame:
-    log = Log()
-    content = sources.find_files([path], None, log)[0].content
+    """Return the rows under the first that names the coordinates. Titles may stand above it."""
+    content = sources.one_file(path).content
     with located(path):
-        rows = [[label(cell) for cell in row] for _, row in files.rows_of_cells(content, log)[0]]
-    table = pd.DataFrame(rows).fillna("")
-    # Titles may stand above the header, which is the first full row.
-    first = int((table != "").sum(axis=1).ge(table.shape[1] - 1).argmax()) if len(table) else 0
-    return pd.DataFrame(table.to_numpy()[first + 1 :], columns=table.iloc[first] if rows else None)
+        sheets = formats.read_rows(content, Options(), Log()).values()
+    tables = [pd.DataFrame([row.cells for row in sheet.rows()]).map(label) for sheet in sheets]
+    for table in tables:
+        for i, names in enumerate(table.to_numpy().tolist()):
+            if _find_axes(names):
+                return table.iloc[i + 1 :].set_axis(names, axis=1)
+    first = tables[0].iloc[0].tolist() if tables and len(tables[0]) else []
+    return pd.DataFrame(columns=first)
 
 
-def _axes(table: pd.DataFrame) -> tuple[list[Any], bool]:
-    words = {re.sub(r"\s*[(\[].*", "", str(name)).strip().lower(): name for name in table.columns}
+def _find_axes(names: list[Any]) -> tuple[list[int], bool] | None:
+    """Return the positions of the two coordinates among some names, and whether in degrees."""
+    plain = [re.sub(r"\s*[(\[].*", "", str(name)).strip().lower() for name in names]
     for patterns in AXES:
-        found = [[name for x, name in words.items() if re.fullmatch(one, x)] for one in patterns]
+        found = [[j for j, name in enumerate(plain) if re.fullmatch(one, name)] for one in patterns]
         if all(found):
-            return [names[0] for names in found], patterns == AXES[0]
-    raise InputError(
-        f"coordinates needs the columns lon and lat, or x and y; it has {shown(list(table))}"
-    )
+            return [positions[0] for positions in found], patterns == AXES[0]
+    return None
 
 
 def _rows_of(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """By the column, or else the index, that holds the most of the variables' names."""
+    """Return the variables' rows, by the column or the index that holds most of their names."""
     candidates = [*(column for _, column in table.items()), table.index]
     keys = max(
         (pd.Index(map(label_text, one)) for one in candidates), key=lambda x: len({*x} & {*names})
@@ -93,8 +102,6 @@ def _rows_of(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
 
 
 def _number(cell: Any) -> float:
-    """No coordinate has a mark for thousands, so a comma is a decimal one."""
-    try:
-        return float(cell.replace(",", ".") if isinstance(cell, str) else cell)
-    except (TypeError, ValueError):
-        return np.nan
+    """Read a coordinate. A comma is its decimal mark, since it needs none for thousands."""
+    value = any_number(cell.replace(",", ".") if isinstance(cell, str) else cell)
+    return np.nan if value is None else value

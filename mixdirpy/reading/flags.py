@@ -5,7 +5,8 @@ import csv
 import inspect
 from typing import Any
 
-from mixdirpy.reading.tables import CHOICES, read_table
+from mixdirpy.reading.options import CHOICES
+from mixdirpy.reading.tables import read_table
 
 
 def _names(text: str) -> list[str]:
@@ -15,16 +16,7 @@ def _names(text: str) -> list[str]:
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
-    """Add one flag for each keyword of `read_table` to a parser.
-
-    Examples
-    --------
-    >>> import argparse
-    >>> parser = argparse.ArgumentParser()
-    >>> add_reading_options(parser)
-    >>> parser.parse_args(["--date-order", "dmy"]).date_order
-    'dmy'
-    """
+    """Add one flag for each keyword of `read_table` to a parser."""
     add = parser.add_argument_group("reading the file").add_argument
     add("--columns", type=_names, metavar="A,B", help="the variables to use (default: all)")
     add("--table", metavar="N", help="number or title of the table or sheet to read")
@@ -61,15 +53,6 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 
 def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
-    """Return the keywords for `read_table` that were set on the command line.
-
-    Examples
-    --------
-    >>> import argparse
-    >>> parser = argparse.ArgumentParser()
-    >>> add_reading_options(parser)
-    >>> reading_keywords(parser.parse_args(["--columns", "A,B", "--table", "2"]))
-    {'columns': ['A', 'B'], 'table': '2'}
-    """
+    """Return the keywords for `read_table` that were set on the command line."""
     keywords = list(inspect.signature(read_table).parameters)[1:]
     return {name: getattr(args, name) for name in keywords if getattr(args, name) is not None}

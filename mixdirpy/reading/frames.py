@@ -1,122 +1,154 @@
-"""One door for tables in memory: other libraries' frames become pandas ones, with their dates."""
+"""One door for tables in memory, which gives what the same table gives as a file."""
 
-import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy.errors import DataWarning, InputError, warn
+from mixdirpy._utils.messages import phrase
+from mixdirpy.errors import InputError
+from mixdirpy.reading import calendars, header, series, words
+from mixdirpy.reading.cells import Kind
+from mixdirpy.reading.dates import AmbiguousDateError
+from mixdirpy.reading.grid import grid_of
+from mixdirpy.reading.joining import join
+from mixdirpy.reading.log import Log
+from mixdirpy.reading.options import Options
+from mixdirpy.reading.table import Table, interpret
 
-# What pandas calls the column of row numbers in a file that it wrote itself.
-_UNNAMED = re.compile(r"Unnamed: \d+|index|level_0|__index_level_0__|")
-_COUNTER = re.compile(
-    r"[\W_\d]*|x|v1|t|n|no\.?|nr\.?|.*(index|id|row|obs|num|day|time|period|step).*"
-)
-_DATE_NAMES = re.compile(r"date|day|time|datetime|timestamp|unnamed: 0|index|", re.IGNORECASE)
-# A counter is told from a variable only in this many rows or more.
-_FEWEST_ROWS = 10
+
+def to_pandas(data: Any) -> Any:
+    """Convert a table of polars, Arrow or xarray as it stands. Return anything else as it is."""
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return data
+    xarray = sys.modules.get("xarray")
+    if xarray and isinstance(data, xarray.Dataset | xarray.DataArray):
+        from mixdirpy.reading.formats.netcdf import from_xarray
+
+        return from_xarray(data)
+    if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # a lazy table of polars
+        data = data.collect()
+    if not hasattr(data, "__arrow_c_stream__"):
+        return data
+    from mixdirpy.reading.formats.arrow import from_arrow
+
+    if hasattr(data, "to_frame"):
+        return from_arrow(data.to_frame()).iloc[:, 0]
+    return from_arrow(data) if hasattr(data, "columns") or hasattr(data, "schema") else data
 
 
 def as_pandas(data: Any) -> Any:
-    """A table of polars, Arrow, xarray or pandas, with any column of dates as its index.
+    """Return a table of observations as a DataFrame of its variables, oldest row first.
 
-    A column that only counts the rows is left out. Anything else is returned as it is.
+    Its dates or years become the index, and text and row numbers are left out. A long table gives
+    one column for each series. Labels stay as they are, and ``attrs["notes"]`` and
+    ``attrs["repairs"]`` say what was done. Anything but a table is returned as it is.
     """
-    if isinstance(data, np.ndarray | pd.Series | list | dict) or data is None:
-        return data
-    if not isinstance(data, pd.DataFrame):
-        xarray = sys.modules.get("xarray")
-        if xarray and isinstance(data, xarray.Dataset | xarray.DataArray):
-            data = from_xarray(data)
-        elif type(data).__module__.partition(".")[0] != "mixdirpy":
-            data = _from_other(data)
-    return _without_counter(_with_dates(data)) if isinstance(data, pd.DataFrame) else data
+    frame = to_pandas(data)
+    if not isinstance(frame, pd.DataFrame) or frame.empty:
+        return frame
+    log = Log()
+    with _advice_for_memory():
+        table = _interpret(frame, log)
+        # Names such as AAA.Close stay whole, since the user has chosen these columns.
+        if series.named_series(table, Options(columns=table.names)):
+            result = join([table], Options(), log)
+        else:
+            result = _dated(_variables(frame, table, log), table)
+            result = calendars.merge_staggered(result, table.timeline.utc, log)
+    result = _in_order(result, log)
+    if result is frame:
+        return frame
+    result = result.copy(deep=False)
+    result.attrs = frame.attrs | {
+        "notes": [*frame.attrs.get("notes", []), *log.sentences()],
+        "repairs": [*frame.attrs.get("repairs", []), *log.sentences("repair")],
+    }
+    return result
 
 
 def as_covariates(covariates: Any, data: Any) -> Any:
-    """Return covariates with all their columns, in the row order of `as_pandas(data)`."""
-    return as_pandas(covariates)
-
-
-def _from_other(data: Any) -> Any:
-    import narwhals
-
-    table = narwhals.from_native(data, pass_through=True, allow_series=True)
-    if isinstance(table, narwhals.LazyFrame):
-        table = table.collect()
-    return table.to_pandas() if isinstance(table, narwhals.DataFrame | narwhals.Series) else data
-
-
-def from_xarray(data: Any, field: str | None = None) -> pd.DataFrame:
-    """Time runs down the rows, wherever it stands among the dimensions."""
-    if not hasattr(data, "data_vars"):
-        arrays = {data.name: data}
-    else:
-        arrays = {
-            name: x for name, x in data.data_vars.items() if x.dtype.kind in "biuf" and x.ndim
-        }
-    if field is not None:
-        if field not in arrays:
-            raise InputError(f"there is no field {field!r}; there are {list(arrays)}")
-        arrays = {field: arrays[field]}
-    if not arrays:
-        raise InputError("the dataset has no numeric variable")
-    widest = max(arrays.values(), key=lambda array: array.ndim)
-    timed = [name for name in widest.dims if widest[name].dtype.kind == "M" or name == "time"]
-    rows = timed[0] if timed else max(widest.dims, key=widest.sizes.get)
-    arrays = {name: array.squeeze() for name, array in arrays.items() if rows in array.dims}
-    tables = {name: array for name, array in arrays.items() if array.ndim > 1}
-    if not tables:
-        return pd.DataFrame({name: array.to_series() for name, array in arrays.items()})
-    if len(tables) > 1:
-        raise InputError(
-            f"the dataset has the fields {list(tables)}, each with several series; choose one, as"
-            f" data[{next(iter(tables))!r}] or, for a file, with field"
-        )
-    array = next(iter(tables.values()))
-    others = [name for name in array.dims if name != rows]
-    if len(others) > 1:
-        array = array.stack(series=others)
-    frame = array.transpose(rows, ...).to_pandas()
-    frame.columns = pd.Index(frame.columns.to_flat_index().tolist(), tupleize_cols=False)
-    return frame.dropna(axis=1, how="all")
-
-
-def _with_dates(frame: pd.DataFrame) -> pd.DataFrame:
-    if not isinstance(frame.index, pd.RangeIndex) or frame.empty:
+    """Return covariates with all their columns, in the row order that `as_pandas` gives `data`."""
+    frame = to_pandas(covariates)
+    data = to_pandas(data)
+    if not isinstance(frame, pd.DataFrame | pd.Series | dict | list | np.ndarray) or not len(frame):
         return frame
-    others = [j for j, dtype in enumerate(frame.dtypes) if dtype.kind not in "biuf"]
-    dated = {j: times for j in others if (times := _times(frame.iloc[:, j])) is not None}
-    if len(dated) != 1:
-        return frame
-    position, times = dated.popitem()
-    return frame.iloc[:, np.arange(frame.shape[1]) != position].set_axis(times)
+    frame = pd.DataFrame(frame)
+    with _advice_for_memory():
+        table = _interpret(frame, Log())
+        levels = len(table.names) - frame.shape[1]
+        written = [j for j in table.timeline.sources if table.grid.kinds[j] is Kind.DATE]
+        if written:
+            kept = [j for j in range(frame.shape[1]) if j + levels not in written]
+            return _in_order(_dated(frame.iloc[:, kept], table), Log())
+        if isinstance(data, pd.DataFrame) and len(data) == len(frame):
+            is_aligned = isinstance(frame.index, pd.RangeIndex) or frame.index.equals(data.index)
+            index = _dated(data, _interpret(data, Log())).index
+            return _in_order(frame.set_axis(index), Log()) if is_aligned else frame
+    return frame
 
 
-def _times(column: pd.Series) -> pd.DatetimeIndex | None:
-    kind = pd.api.types.infer_dtype(column)
-    if kind in ("date", "datetime", "datetime64"):
-        return pd.DatetimeIndex(column)
-    if kind == "string" and _DATE_NAMES.fullmatch(str(column.name)):
-        times = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
-        if times.notna().all():
-            return pd.DatetimeIndex(times).tz_localize(None)
-    return None
+def _interpret(frame: pd.DataFrame, log: Log) -> Table:
+    """Read a DataFrame like a file. Floats are variables, unless their name says otherwise."""
+    grid = grid_of(frame)
+    levels = len(grid.columns) - frame.shape[1]
+    names = header.column_names(grid)
+    literal = [
+        j
+        for j, (label, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True), levels)
+        if (dtype.kind == "f" and not words.role(names[j]))
+        or (dtype.kind in "fiu" and not isinstance(label, str | tuple))
+    ]
+    return interpret(replace(grid, literal=frozenset(literal)), Options(), log)
 
 
-def _without_counter(frame: pd.DataFrame) -> pd.DataFrame:
-    if frame.shape[1] < 2 or len(frame) < _FEWEST_ROWS or frame.dtypes.iloc[0].kind not in "iu":
+@contextmanager
+def _advice_for_memory() -> Iterator[None]:
+    """Give the reader's refusals advice that needs no file."""
+    try:
+        yield
+    except AmbiguousDateError as error:
+        convert = phrase("pd.to_datetime(dates, dayfirst=True), or False", r="as.Date(x, format)")
+        raise InputError(f"{str(error).partition(';')[0]}; convert them with " + convert) from None
+    except InputError as error:
+        raise InputError(str(error) + " (keywords are those of read_table, for a file)") from None
+
+
+def _variables(frame: pd.DataFrame, table: Table, log: Log) -> pd.DataFrame:
+    """Leave out the columns that are no variables, and turn numbers in text into floats."""
+    levels = len(table.names) - frame.shape[1]
+    others = {j - levels for j in table.timeline.keys if j >= levels}
+    if table.index is not None:
+        texts = [j - levels for j in table.labels if j >= levels]
+        others |= {j for j in texts if frame.dtypes.iloc[j].kind != "b"}
+    if frame.shape[1] - len(others) < 2:  # what is left could not be analysed
+        others = {j - levels for j in table.timeline.sources if j >= levels}
+    for j in table.variables:
+        variable = table.numbers[j]
+        is_text = j >= levels and pd.api.types.infer_dtype(table.grid.columns[j]) == "string"
+        if is_text and not variable.fault and not variable.percent:
+            frame = frame.copy(deep=False)
+            frame.isetitem(j - levels, variable.values)
+    if not others or len(others) == frame.shape[1]:
         return frame
-    name = frame.columns[0]
-    first = frame.iloc[:, 0]
-    if not isinstance(name, str) or first.hasnans:
+    table.note_left_out(log)
+    return frame.iloc[:, [j for j in range(frame.shape[1]) if j not in others]]
+
+
+def _dated(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Give a table the index that was found, unless it has that already."""
+    index = table.index
+    if index is None or (frame.index.dtype.kind == index.dtype.kind and frame.index.equals(index)):
         return frame
-    steps = np.diff(first.to_numpy(np.int64))
-    counts = (np.abs(steps) == 1).all() and np.ptp(steps) == 0 and first.min() in (0, 1)
-    counts = counts and _COUNTER.fullmatch(name.lower())
-    if not counts and not (_UNNAMED.fullmatch(name) and (steps > 0).all()):
-        return frame
-    warn(f"Left out the column {name!r}, which only counts the rows.", DataWarning)
-    return frame.iloc[:, 1:]
+    return frame.set_axis(index)
+
+
+def _in_order(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
+    is_dated = (
+        isinstance(frame.index, pd.DatetimeIndex) or words.role(str(frame.index.name)) == "year"
+    )
+    return calendars.oldest_first(frame, log) if is_dated else frame

@@ -2,6 +2,8 @@
 
 import itertools
 import re
+from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,21 +11,10 @@ import pandas as pd
 
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading.cells import key
+from mixdirpy.reading.words import PRICE_FIELDS, key
 
-# Names are the second witness: they settle short tables, and those without a high and a low.
-_WORDS = {
-    "adjusted": "adjclose adjustedclose adjusted closeadj adjcloseprice adjprice",
-    "close": "close pxlast last price closelast closeprice closingprice priceclose lastprice "
-    "trdprc1 settle schluss schlusskurs zuletzt cloture dernier cierre ultimo chiusura fechamento",
-    "open": "open pxopen openprice priceopen openprc adjopen",
-    "high": "high pxhigh highprice pricehigh high1 adjhigh",
-    "low": "low pxlow lowprice pricelow low1 adjlow",
-    "volume": "volume vol pxvolume totalvolume acvoluns adjvolume volumen",
-    "other": "dividends stocksplits capitalgains marketcap",
-}
-_ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
-_ROWS = 400
+#: The pattern of a low and a high is looked for in this many of the latest rows.
+SAMPLE_ROWS = 400
 _FEWEST_ROWS = 10
 _NEIGHBOURS = 8
 
@@ -39,7 +30,7 @@ class Bars(NamedTuple):
 
 def role_of(name: str) -> str | None:
     """Return the field that a name such as ``Adj Close`` or ``4. close (USD)`` stands for."""
-    return _ROLES.get(key(re.sub(r"^\d\w?\. |(?<=\w) ?\(\w+\)$", "", name)))
+    return PRICE_FIELDS.get(key(re.sub(r"^\d\w?\. |(?<=\w) ?\(\w+\)$", "", name)))
 
 
 def split_name(name: str) -> tuple[str, str] | None:
@@ -47,6 +38,22 @@ def split_name(name: str) -> tuple[str, str] | None:
     cuts = [(name[: cut.start()], name[cut.end() :]) for cut in re.finditer(r"[ ._:/|-]+", name)]
     pairs = [] if role_of(name) else cuts + [cut[::-1] for cut in reversed(cuts)]
     return next(((ticker, field) for ticker, field in pairs if ticker and role_of(field)), None)
+
+
+def split_names(names: Sequence[str]) -> tuple[list[str], list[str]] | None:
+    """Return the ticker and the field of each name, if several tickers have a price and more.
+
+    A name that is no field of such a ticker stays whole, and its field is empty.
+    """
+    parts = [split_name(name) or (name, "") for name in names]
+    traded = {ticker for ticker, field in parts if field and role_of(field) == "volume"}
+    parts = [(ticker, field or "Price" * (ticker in traded)) for ticker, field in parts]
+    counts = Counter(ticker for ticker, _ in parts)
+    priced = {t for t, field in parts if counts[t] > 1 and role_of(field) in ("close", "adjusted")}
+    if len(priced) < 2:
+        return None
+    parts = [part if part[0] in priced else (x, "") for part, x in zip(parts, names, strict=True)]
+    return [ticker for ticker, _ in parts], [field for _, field in parts]
 
 
 def find_bars(values: np.ndarray) -> Bars | None:
@@ -67,7 +74,7 @@ def find_bars(values: np.ndarray) -> Bars | None:
 
 
 def _latest(values: np.ndarray) -> np.ndarray:
-    return np.where(np.isfinite(values[-_ROWS:]), values[-_ROWS:], np.nan)
+    return np.where(np.isfinite(values[-SAMPLE_ROWS:]), values[-SAMPLE_ROWS:], np.nan)
 
 
 def _between(values: np.ndarray, low: int, high: int, others: np.ndarray) -> Bars | None:

@@ -1,207 +1,234 @@
-"""Join the tables of several files, sheets or blocks into one column a series, by date."""
+"""Join the series of one or several tables into one column each, with one row for each date."""
 
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass, replace
-from functools import reduce
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.messages import fill_in, keyword
+from mixdirpy._utils.messages import fill_in, keyword, option
 from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading import days, headers, instruments
-from mixdirpy.reading.files import time_step
-from mixdirpy.reading.interpret import Parsed, Table, parse
-from mixdirpy.reading.raw import Log, Settings, located
+from mixdirpy.reading import calendars, header, instruments, series, words
+from mixdirpy.reading.dates import show
+from mixdirpy.reading.log import Log
+from mixdirpy.reading.options import Options
+from mixdirpy.reading.series import Column
+from mixdirpy.reading.table import Table
+from mixdirpy.reading.values import report
 
-# Names that say what is measured, but not where.
-_QUANTITY = re.compile(
-    r"v\d+|value|obs.?value|wert|valeur|valore?|kurs|cours|rate|nav|returns?|level|"
-    r"(stream)?flow|discharge|abfluss|d[eé]bit|caudal|\d+_\d{5}.*",
-    re.IGNORECASE,
-)
-_PERIOD_AT_END = re.compile(r"(?<=.)([-_ ](19|20)\d\d([-_]?\d\d){0,2})+$")
+_PERIOD_AT_END = re.compile(r"(?:(?:^|[-_ ])((?:19|20)\d\d)(?:[-_]?\d\d){0,2})+$")
 
 
-@dataclass(frozen=True)
-class _Series:
-    values: pd.Series
-    table: Table
-    percent: bool
-    #: Pieces with the same key are one series, if they agree on the dates that they share.
-    key: tuple[str, ...]
+def join(tables: list[Table], options: Options, log: Log) -> pd.DataFrame:
+    """Return every date of any series. ``attrs["percent"]`` lists those with percent signs."""
+    for table in tables if len(tables) > 1 else ():
+        with log.about(table.place):
+            _check_dates(table, tables[0], options)
+    columns = []
+    for table in tables:
+        with log.about(table.place):
+            columns += _columns_of(table, tables, options, log)
+    if len(tables) > 1:
+        columns = _named_across_tables(columns, log)
+    pieces = defaultdict(list)
+    for column in columns:
+        pieces[column.series].append(column)
+    names = list(pieces)
+    names = [names[k] for k in header.find_columns(names, options.columns or [])] or names
+    columns = [column for name in names for column in pieces[name]]
+    for table in tables:
+        with log.about(table.place):
+            report({x.series: table.numbers[x.position] for x in columns if x.table is table}, log)
+    first = tables[0]
+    if len(tables) == 1 and len(columns) == len(names) and columns[0].rows is None:
+        values = np.array([first.numbers[column.position].values for column in columns])
+        frame = pd.DataFrame(values.T, first.index, names, copy=False)
+        frame = _drop_repeats(frame, first.grid.place, options, log)
+        frame = calendars.merge_staggered(frame, first.timeline.utc, log)
+    else:
+        utc = [pieces[name][0].table.timeline.utc for name in names]
+        frame = calendars.align(_stacked(columns, options, log), utc, log)
+        if len(tables) > 1:
+            calendars.check_steps(frame)
+            frame = frame.loc[frame.first_valid_index() : frame.last_valid_index()]
+        log.note(f"Joined by date: {listing(names, 6)}.")
+    signed = [x.series for x in columns if x.table.numbers[x.position].percent]
+    frame.attrs = {"percent": list(dict.fromkeys(signed))}
+    return frame
 
 
-def join(tables: list[Table], settings: Settings, log: Log) -> Parsed:
-    """Return every date of any series, with NaN where a series has no value."""
-    _check_dates(tables, settings)
-    fields = [table.fields() for table in tables]
-    own = [[table.names[j] for j in columns] for table, columns in zip(tables, fields, strict=True)]
-    sole = Counter(names[0].casefold() for names in own if len(names) == 1)
-    stems = Counter(table.name for table in tables)
-    series = []
-    empty = []
-    dropped = 0
-    for k, table in enumerate(tables):
-        with located(table.place):
-            one = _is_one_series(k, tables, own, settings)
-            field = _field(table, fields[k], settings) if one else None
-            wanted = None if field is None else [field]
-            parsed = parse(table, replace(settings, columns=None), wanted)
-        dropped += parsed.dropped
-        empty.append(parsed.frame.index[parsed.frame.isna().all(axis=1)])
-        for name, values in parsed.frame.items():
-            name = str(name)
-            key: tuple[str, ...] = (name,)
-            percent = name in parsed.percent
-            telling = sole[name.casefold()] == 1 and len(own[k]) == 1 and not table.labels()
-            if one and (not telling or _QUANTITY.fullmatch(name) or instruments.role_of(name)):
-                key = _key(table, name)
-                folder = Path(table.place).parent.name if stems[table.name] > 1 else ""
-                name = f"{folder}/{table.name}" if folder else table.name
-            series.append(_Series(values.dropna().rename(name), table, percent, key))
-    series = _stack(series, log)
-    names = headers.make_distinct([str(one.values.name) for one in series], log)
-    chosen = (
-        range(len(names)) if settings.columns is None else headers.select(names, settings.columns)
-    )
-    columns = [series[j].values.rename(names[j]).sort_index() for j in chosen]
-    if isinstance(columns[0].index, pd.DatetimeIndex):
-        columns = days.by_trading_day(columns, [series[j].table.roles.utc for j in chosen], log)
-        columns = _by_month(columns, log)
-        _compare_steps(columns, log)
-    frame = pd.concat(columns, axis=1, sort=True).rename_axis(columns[0].index.name)
-    if isinstance(frame.index, pd.DatetimeIndex) and len(frame):
-        frame = _with_empty_rows(frame, reduce(pd.Index.intersection, empty))
-    log.note(f"Joined by date: {listing(list(frame), 6)}.")
-    return Parsed(frame, [names[j] for j in chosen if series[j].percent], dropped)
+def _columns_of(table: Table, tables: list[Table], options: Options, log: Log) -> list[Column]:
+    """Return the series of one table, each with one field."""
+    is_alone = len(tables) == 1
+    field = None if options.field == table.grid.title else options.field  # NetCDF has chosen it
+    if columns := series.named_series(table, options):
+        return series.choose_field(columns, field, log)
+    if is_alone and field is not None and table.variables:
+        chosen = series.choose_field(series.one_series(table), field, log)
+        return [replace(chosen[0], series=chosen[0].field)]
+    if is_alone or not _is_one_series(table, tables, field):
+        return series.wide_columns(table, options if is_alone else Options(), log)
+    # A file with one variable may stand beside files that have the field among others.
+    is_lone = len(table.variables) == 1 or len(table.measured) == 1
+    known = {series.field_key(name) for name in table.names}
+    field = None if is_lone and series.field_key(field or "") not in known else field
+    chosen = series.choose_field(series.one_series(table), field, log)[:1]
+    if chosen[0].values().isna().all():
+        log.repair(f"The field {chosen[0].field!r} has no values.")
+    return chosen
 
 
-def _with_empty_rows(frame: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
-    """A date that every file lists with no value is a row of gaps, as it is in one file."""
-    inside = dates[(dates > frame.index[0]) & (dates < frame.index[-1])]
-    return (
-        frame.reindex(frame.index.union(inside)).rename_axis(frame.index.name)
-        if len(inside)
-        else frame
-    )
-
-
-def _key(table: Table, field: str) -> tuple[str, ...]:
-    """A series is known by its station's number, or else by its file's name without the period."""
-    if re.fullmatch(r"V\d+", field) and table.is_instrument():
-        field = "close"
-    field = instruments.role_of(field) or field
-    if table.roles.ids:
-        return table.labels()[0], field
-    return _PERIOD_AT_END.sub("", table.name), field, *table.labels()[:1]
-
-
-def _check_dates(tables: list[Table], settings: Settings) -> None:
-    if settings.duplicates == "keep":
+def _check_dates(table: Table, first: Table, options: Options) -> None:
+    if options.duplicates == "keep":
         raise InputError(
             keyword("duplicates", "keep") + " does not apply to a join; use 'first' or 'last'"
         )
-    dated = isinstance(tables[0].roles.index, pd.DatetimeIndex)
-    for table in tables:
-        index = table.roles.index
-        with located(table.place):
-            if index is None:
-                raise InputError(
-                    "the table has no dates, by which to join it to the others; name their "
-                    "column with " + fill_in("index", "NAME")
-                )
-            if isinstance(index, pd.DatetimeIndex) != dated:
-                raise InputError(f"dates and years cannot be joined, as with {tables[0].place}")
-            if not dated and table.by is None and not index.is_unique:
-                raise InputError(
-                    f"{index[index.duplicated()][0]} repeats, so rows cannot be paired"
-                )
+    if table.index is None:
+        raise InputError(
+            "the table has no dates, by which to join it to the others; name their column with "
+            + fill_in("index", "NAME")
+        )
+    if isinstance(table.index, pd.DatetimeIndex) != isinstance(first.index, pd.DatetimeIndex):
+        raise InputError(f"dates and years cannot be joined, as with {first.place}")
 
 
-def _is_one_series(k: int, tables: list[Table], names: list[list[str]], settings: Settings) -> bool:
+def _is_one_series(table: Table, tables: list[Table], field: str | None) -> bool:
     """Tell a table whose columns are the fields of one series from a table of several series."""
-    table = tables[k]
-    own = set(map(headers.field_key, names[k]))
-    if table.by is not None or not own:
-        return False
-    if table.selected:
-        return len(own) == 1 and bool(_QUANTITY.fullmatch(names[k][0]))
-    if len(own) == 1 or settings.field is not None or table.is_instrument():
-        return True
+    if len(table.measured) <= 1 or field is not None or table.is_instrument:
+        return bool(table.variables)
     # Two tables with the same names hold the same series only if they are of different periods.
-    for other, others in zip(tables, names, strict=True):
-        shared = own & set(map(headers.field_key, others))
-        if other is not table and len(shared) > max(len(own), len(others)) / 2:
-            common = np.isin(np.asarray(table.roles.index), np.asarray(other.roles.index))
-            if common.mean() > 0.5 or table.labels()[:1] != other.labels()[:1]:
+    own = {series.field_key(table.names[j]) for j in table.variables}
+    for other in tables:
+        shared = own & {series.field_key(other.names[j]) for j in other.variables}
+        if other is not table and len(shared) > max(len(own), len(other.variables)) / 2:
+            within = (table.index >= other.index.min()) & (table.index <= other.index.max())
+            if within.mean() > 0.5 or table.identifiers[:1] != other.identifiers[:1]:
                 return True
     return False
 
 
-def _field(table: Table, fields: list[int], settings: Settings) -> int:
-    try:
-        return table.choose_field(settings.field)
-    except InputError:
-        if len(fields) > 1:
-            raise
-        return fields[0]  # the field is for the other tables
-
-
-def _stack(series: list[_Series], log: Log) -> list[_Series]:
-    """Put together the pieces of a series, such as its files of different years."""
-    groups = defaultdict(list)
-    for one in series:
-        groups[one.key].append(one)
-    stacked = []
-    for key, pieces in groups.items():
-        values = pd.concat([piece.values for piece in pieces])
-        repeated = values.index.duplicated()
-        agree = len(pieces) > 1 and values.groupby(level=0).nunique().le(1).all()
-        if agree and len({piece.percent for piece in pieces}) == 1:
-            stems = {_PERIOD_AT_END.sub("", piece.table.name) for piece in pieces}
-            name = stems.pop() if len(stems) == 1 and len(key) > 1 else key[0]
-            done = f"Put together {counted(len(pieces), 'piece')} of {name!r}."
-            numbered = all(re.search(r"[-_ ]\d{4}$", piece.table.name) for piece in pieces)
-            if numbered and len(key) == 2 and not pieces[0].table.labels() and not repeated.any():
+def _named_across_tables(columns: list[Column], log: Log) -> list[Column]:
+    """Give the pieces of one series the same name, and different series different names."""
+    uses = Counter(column.field.casefold() for column in columns)
+    groups: dict[tuple[str, ...], list[Column]] = defaultdict(list)
+    for column in columns:
+        table = column.table
+        field = instruments.role_of(column.field) or column.field
+        field = "close" if re.fullmatch(r"V\d+", field) and table.is_instrument else field
+        # A file with one variable is named after that, if the name tells it from the others.
+        is_own = len(table.measured) == 1 and uses[field.casefold()] == 1 and not table.identifiers
+        is_own = is_own and not (words.QUANTITY.fullmatch(field) or instruments.role_of(field))
+        if column.series != table.name or not column.field:
+            groups[column.series, ""].append(column)
+        elif is_own or not _without_period(table):
+            groups[column.field, ""].append(replace(column, series=column.field))
+        elif table.identifiers and table.identifiers[0].isdecimal():  # the number of a station
+            groups[table.identifiers[0], field].append(column)
+        else:
+            groups[_without_period(table), field, *table.identifiers[:1]].append(column)
+    named = []
+    for (name, field, *_), pieces in groups.items():
+        stems = {_without_period(piece.table) for piece in pieces}
+        if len(pieces) == 1:
+            named.append((pieces[0].series, pieces))
+        elif _are_one_series(pieces):
+            name = stems.pop() if field and len(stems) == 1 else name
+            log.repair(f"Put together {counted(len(pieces), 'piece')} of {name!r}.")
+            if field and all(re.search(r"\D[-_ ]\d{4}$", x.table.name) for x in pieces):
                 log.warn(
-                    f"{done} The numbers that end the files' names were read as years. If they are"
-                    " stations, rename the files so that they do not end in one, as 2001_station."
+                    "The numbers that end the files' names are the years of their dates, and were"
+                    " read so. If they are stations, rename the files, as 2001_station."
                 )
-            else:
-                log.note(done)
-            pieces = [replace(pieces[0], values=values[~repeated].rename(name))]
-        elif len(pieces) > 1 and len(key) == 1:
-            log.warn(f"Several tables have a column {key[0]!r}, with different values.")
-            pieces = [
-                replace(p, values=p.values.rename(f"{p.table.name} {key[0]}")) for p in pieces
-            ]
-        stacked += pieces
-    return stacked
+            named.append((name, pieces))
+        else:
+            named += [(_full_name(piece, pieces), [piece]) for piece in pieces]
+    names = header.make_distinct([name for name, _ in named], log)
+    return [replace(x, series=y) for y, (_, own) in zip(names, named, strict=True) for x in own]
 
 
-def _by_month(columns: list[pd.Series], log: Log) -> list[pd.Series]:
-    """Join monthly series that are dated differently, as by a month's first and last day."""
-    if not all(27 < time_step(one.index) < 32 for one in columns):
-        return columns
-    months = [pd.DatetimeIndex(one.index).to_period("M") for one in columns]
-    dates = pd.DatetimeIndex(np.concatenate([one.index for one in columns])).unique()
-    if dates.to_period("M").is_unique or not all(index.is_unique for index in months):
-        return columns
-    log.warn("The series are monthly, but dated differently. They were joined by month.")
-    starts = [index.to_timestamp().as_unit("us") for index in months]
-    return [one.set_axis(index) for one, index in zip(columns, starts, strict=True)]
+def _without_period(table: Table) -> str:
+    """Return a table's name without an end such as -2023-04, if its dates are of that year."""
+    found = _PERIOD_AT_END.search(table.name)
+    years = getattr(table.index, "year", table.index)
+    if found and years.min() - 1 <= int(found[1]) <= years.max() + 1:
+        return table.name[: found.start()]
+    return table.name
 
 
-def _compare_steps(columns: list[pd.Series], log: Log) -> None:
-    steps = {one.name: time_step(one.index) for one in columns if len(one) > 5}
-    if steps and max(steps.values()) > 3 * min(steps.values()):
-        fine = min(steps, key=lambda n: steps[n])
-        coarse = max(steps, key=lambda n: steps[n])
-        log.warn(
-            f"{coarse!r} has a value every {steps[coarse]:.3g} days, and {fine!r} every "
-            f"{steps[fine]:.3g}, so values of one date are for periods of different length."
-        )
+def _are_one_series(pieces: list[Column]) -> bool:
+    """Tell pieces that are named as periods of one series, or mostly agree where they overlap."""
+    if len({piece.table.numbers[piece.position].percent for piece in pieces}) > 1:
+        return False
+    tables = [piece.table for piece in pieces]
+    if len({*map(_without_period, tables)}) == 1 < len({table.name for table in tables}):
+        return True
+    dates = pd.concat([piece.values().dropna() for piece in pieces]).groupby(level=0)
+    return not (dates.max() > dates.min())[dates.size() > 1].mean() > 0.5
+
+
+def _full_name(piece: Column, namesakes: list[Column]) -> str:
+    """Name a series after its file, and after its folder if the files' names are the same."""
+    name = piece.table.name
+    if sum(other.table.name == name for other in namesakes) > 1:
+        name = f"{Path(piece.table.place).parent.name}/{name}"
+    return name if piece.series == piece.table.name else f"{name} {piece.series}"
+
+
+def _stacked(columns: list[Column], options: Options, log: Log) -> list[pd.Series]:
+    """Put the pieces of each series below each other, with one value for each date."""
+    pieces = [column.values() for column in columns]
+    starts = np.cumsum([0, *map(len, pieces)])
+    names = np.repeat(np.array([column.series for column in columns], object), np.diff(starts))
+    values = (
+        pd.concat(pieces).rename_axis(pieces[0].index.name).to_frame().set_index(names, append=True)
+    )
+
+    def place(i: int) -> str:
+        k = int(np.searchsorted(starts, i, side="right")) - 1
+        column = columns[k]
+        row = i - starts[k] if column.rows is None else column.rows[i - starts[k]]
+        return f"{column.table.place} {column.table.grid.place(row)}".strip()
+
+    groups = _drop_repeats(values, place, options, log).iloc[:, 0].groupby(level=1, sort=False)
+    return [one.droplevel(1).sort_index().rename(name) for name, one in groups]
+
+
+def _drop_repeats(
+    frame: pd.DataFrame, place: Callable[[int], str], options: Options, log: Log
+) -> pd.DataFrame:
+    """Leave one row of each date, or of each date and name. Years may repeat in a wide table."""
+    index = frame.index
+    is_long = isinstance(index, pd.MultiIndex)
+    may_repeat = options.duplicates == "keep" or not isinstance(index, pd.DatetimeIndex)
+    if index.is_unique or (may_repeat and not is_long):
+        return frame
+    repeats = index.duplicated(keep="last" if options.duplicates == "last" else "first")
+    dates = index.get_level_values(0)
+    kept = f"The {options.duplicates} of each was kept"
+    if options.duplicates not in ("first", "last"):
+        # Rows of one date may fill each other's gaps, as those of two markets do.
+        merged = frame.groupby(level=list(range(index.nlevels))).transform("first")
+        for i, j in np.argwhere((frame.notna() & (frame != merged)).to_numpy())[:1]:
+            advice = "set " + option("duplicates", "last") + " or 'first'"
+            if not is_long and repeats.sum() > max(2, 0.3 * len(frame)):
+                # Where most dates repeat, to keep one row of each would discard a series.
+                advice = "if a column names the series of each row, set " + fill_in("by", "NAME")
+            if not is_long:
+                advice += "; to keep every row, set " + option("duplicates", "keep")
+            raise InputError(
+                f"{place(int(index.isin([index[i]]).argmax()))} and {place(i)} both have the date"
+                f" {show(dates[i])} for {index[i][1] if is_long else frame.columns[j]!r}, with"
+                f" different values, {merged.iat[i, j]:.10g} and {frame.iat[i, j]:.10g}; " + advice
+            )
+        kept = "No value was lost"
+        frame = merged
+    log.dropped_rows += int(repeats.sum())
+    log.repair(
+        f"Dropped {counted(int(repeats.sum()), 'row')} with a duplicate date, such as"
+        f" {show(dates[int(repeats.argmax())])}. {kept}."
+    )
+    return frame[~repeats]

@@ -1,409 +1,348 @@
-"""Find the tables among the rows of a text file or a sheet: titles, headers, data and footers."""
+"""Find the tables among the rows of a sheet: their titles, headers, data and footers."""
 
 import itertools
 import re
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-import numpy as np
-
-from mixdirpy._utils.messages import fill_in, keyword, option
+from mixdirpy._utils.messages import fill_in, option
 from mixdirpy._utils.names import counted
 from mixdirpy.errors import InputError
-from mixdirpy.reading.cells import Kind, kind_of, label
-from mixdirpy.reading.raw import Log, RawTable, Row
+from mixdirpy.reading import marks, words
+from mixdirpy.reading.cells import Kind, is_value, kind_of, label
+from mixdirpy.reading.grid import Grid, Row, Sheet
+from mixdirpy.reading.log import Log
+from mixdirpy.reading.options import Options
 
-_VALUES = (Kind.NUMBER, Kind.DATE)
-_SUMMARY = re.compile(
-    r"((grand |sub)?totals?|sum|summe|gesamt|totale|totaal|average|avg|mean|median|"
-    r"min(imum)?|max(imum)?|count|std|st\.? ?dev)\W*",
-    re.IGNORECASE,
-)
-_DECLARED_CODE = re.compile(
-    r"(?:missing|no[ _]?data|fehl\w+|manquant\w*|ontbrekend\w*)[^\d-]{0,40}"
-    r"(-\d+(?:[.,]\d+)?|9{3,}(?:\.\d+)?)(?![\d-])",
-    re.IGNORECASE,
-)
-# A mark of quality, which only some rows have.
-_FLAG = re.compile(r"[A-Z*]{1,2}")
-# The USGS writes the type of each column under its name, and a word where a gauge had no value.
-_RDB_TYPE = re.compile(r"\d+[sdn]")
-_RDB_CODES = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Rat", "Mnt", "Fld", "Dry", "Pr", "Tst", "***")
+# This many rows and columns show what a row of data looks like, however large the table is.
+_SAMPLED = 40
 
 
 @dataclass
 class Block:
     """The rows of one table, before they are checked and cut into columns."""
 
-    title: str = ""
     above: list[Row] = field(default_factory=list)
-    headers: list[Row] = field(default_factory=list)
+    header: list[Row] = field(default_factory=list)
     body: list[Row] = field(default_factory=list)
-    skipped: list[Row] = field(default_factory=list)
+    footer: list[Row] = field(default_factory=list)
 
-
-def _extent(cells: list[object]) -> int:
-    """Count the cells up to the last one that is filled."""
-    n = len(cells)
-    while n and cells[n - 1] == "":
-        n -= 1
-    return n
-
-
-def _filled(cells: list[object]) -> int:
-    return len(cells) - cells.count("")
-
-
-def _text(row: Row) -> str:
-    return ", ".join(label(cell) for cell in row[1] if cell != "")
-
-
-def has_value(cells: list[object]) -> bool:
-    return any(kind_of(cell) in _VALUES for cell in reversed(cells))
-
-
-def _is_comment(cells: list[object]) -> bool:
-    first = cells[0]
-    return (
-        isinstance(first, str)
-        and first.startswith(("#", "//", "```"))
-        and kind_of(first) is Kind.TEXT
-    )
+    @property
+    def title(self) -> str:
+        """Return the text that stands right above the table."""
+        top = (self.header or self.body)[0].line
+        return _text(self.above[-1]) if self.above and self.above[-1].line >= top - 2 else ""
 
 
 class _Shape:
     """What a typical row of data looks like, by a vote in which full rows count most."""
 
     def __init__(self, rows: list[Row]) -> None:
-        votes: dict[int, int] = {}
-        widths: dict[int, int] = {}
-        voters = 200 if not rows or len(rows[len(rows) // 2][1]) < 100 else 30
-        for _, cells in rows[:: max(1, len(rows) // voters)]:
-            kinds = [kind_of(cell) for cell in cells]
-            weight = sum(kind in _VALUES for kind in kinds) ** 2
-            widths[_extent(cells)] = widths.get(_extent(cells), 0) + weight
+        votes: Counter[int] = Counter()
+        widths: Counter[int] = Counter()
+        for row in rows[:: max(1, len(rows) // _SAMPLED)]:
+            kinds = [kind_of(cell) for cell in row.cells[:_SAMPLED]]
+            weight = (kinds.count(Kind.NUMBER) + kinds.count(Kind.DATE)) ** 2
+            widths[_extent(row)] += weight
             for j, kind in enumerate(kinds):
-                vote = 1 if kind in _VALUES else -1 if kind is Kind.TEXT else 0
-                votes[j] = votes.get(j, 0) + weight * vote
-        self.width = max(widths, key=lambda width: widths[width], default=0)
+                votes[j] += {Kind.MISSING: 0, Kind.TEXT: -weight}.get(kind, weight)
+        self.width = max(widths, key=widths.__getitem__, default=0)
         self.value_columns = [j for j, vote in votes.items() if vote > 0]
 
-    def is_data(self, cells: list[object]) -> bool:
+    def kinds(self, row: Row) -> list[Kind]:
+        """Return what a row has where the data have values, leaving out its gaps."""
+        kinds = (kind_of(row.cells[j]) for j in self.value_columns if j < len(row.cells))
+        return [kind for kind in kinds if kind is not Kind.MISSING]
+
+    def is_data(self, row: Row) -> bool:
         """Tell a row of data from a title or a header, by the first value that it should have."""
-        if _is_comment(cells):
-            return False
-        for j in self.value_columns:
-            kind = kind_of(cells[j]) if j < len(cells) else Kind.MISSING
-            if kind is not Kind.MISSING:
-                return kind is not Kind.TEXT
-        return not any(kind_of(cell) is Kind.TEXT for cell in cells)
-
-    def has_text_for_values(self, cells: list[object]) -> bool:
-        """Tell whether a row has text where the data have numbers or dates."""
-        return any(j < len(cells) and kind_of(cells[j]) is Kind.TEXT for j in self.value_columns)
+        cells = (row.cells[j] for j in self.value_columns if j < len(row.cells))
+        first = next((kind for kind in map(kind_of, cells) if kind is not Kind.MISSING), None)
+        if first is None:
+            return Kind.TEXT not in map(kind_of, row.cells)
+        return first is not Kind.TEXT and not _is_comment(row)
 
 
-def find_blocks(rows: list[Row], header: int | None) -> list[Block]:
-    """Split rows into tables. A table ends where a new header begins."""
-    rows = [row for row in rows if _filled(row[1])]
-    preamble: list[Row] = []
-    given: list[Row] = []
-    if header:
-        given = [row for row in rows if row[0] == header]
-        if not given:
-            raise InputError(
-                keyword("header", header) + " points at a line that is empty or past the end"
-            )
-        preamble = [row for row in rows if row[0] < header]
-        rows = [row for row in rows if row[0] > header]
+def find_blocks(sheet: Sheet, header: int | None) -> list[Block]:
+    """Split a sheet into tables. `header` is the line of the first one's names, or 0 for none."""
+    rows = [row for row in sheet.outline() if _filled(row) and row.cells != ["#"]]
+    if header is None and len(rows) > 1 and marks.marked_columns(rows[0], rows[1]):
+        header = rows[0].line
+    top = [row for row in rows if row.line <= (header or 0)]
+    if header and (not top or top[-1].line != header):
+        return []
+    rows = rows[len(top) :]
     shape = _Shape(rows)
-    blocks: list[Block] = []
-    pending: list[Row] = []
-    for row, below in itertools.zip_longest(rows, rows[1:]):
-        if not shape.is_data(row[1]) or (
-            not blocks and not given and _is_preamble(row, below, shape)
-        ):
-            pending.append(row)
+    start = _first_data(rows, shape, given=bool(header))
+    if start is None:
+        return []
+    if header is None:
+        blocks = [_open_block(rows[:start], rows[start], shape)]
+    else:
+        data = [row for row in rows[:start] if _has_value(row) and not _is_comment(row)]
+        data = [row for row in data if header or _spans(row, shape.width)]
+        blocks = [Block(top[:-1] + [x for x in rows[:start] if x not in data], top[-1:], data)]
+    between: list[Row] = []
+    for is_data, group in itertools.groupby(rows[start:], shape.is_data):
+        run = list(group)
+        if not is_data:
+            between = run
             continue
-        if not blocks and (given or header == 0):
-            data = [
-                r for r in pending if has_value(r[1]) and (given or _is_wide(r[1], shape.width))
-            ]
-            above = preamble + [r for r in pending if r not in data]
-            blocks.append(Block(above=above, headers=given, body=data))
-        elif not blocks:
-            blocks.append(_start_block(pending, row, shape))
-        elif pending:
-            if _starts_table(pending, row, blocks[-1]):
-                _close_block(blocks[-1], [r for r in pending if _is_summary(r[1])], shape)
-                blocks.append(
-                    _start_block([r for r in pending if not _is_summary(r[1])], row, shape)
-                )
-            else:  # stray text stays in the table, so that the error names its line and column
-                blocks[-1].body += [r for r in pending if not _is_comment(r[1])]
-                blocks[-1].skipped += [r for r in pending if _is_comment(r[1])]
-        blocks[-1].body.append(row)
-        pending = []
-    if blocks:
-        _close_block(blocks[-1], pending, shape)
-        if header is None:
-            _find_numeric_header(blocks[0], shape)
-    for block in blocks:  # dashes under the header are units or a rule, not an observation
-        if len(block.body) > 1 and {*block.body[0][1]} <= {"", "-", "--", "---", "–", "—"}:
-            block.skipped.append(block.body.pop(0))
+        if between and _starts_table(between, run[0], blocks[-1]):
+            _close_block(blocks[-1], [row for row in between if _is_summary(row)], shape)
+            blocks.append(_open_block([x for x in between if not _is_summary(x)], run[0], shape))
+        else:  # stray text stays in the table, so that the refusal names its line and column
+            blocks[-1].body += [row for row in between if not _is_comment(row)]
+        blocks[-1].body += run
+        between = []
+    _close_block(blocks[-1], between, shape)
+    if header is None:
+        _settle_header(blocks[0], shape, sheet.separator)
     return blocks
 
 
-def _is_preamble(row: Row, below: Row | None, shape: _Shape) -> bool:
-    """Tell a row above the data that has a number in it: a title, a detail or a header."""
-    cells = row[1]
-    under = below[1] if below and 2 * _filled(cells) <= min(len(cells), _filled(below[1])) else []
-    if shape.has_text_for_values(under) and not has_value(under):
-        return True  # numbers that name the groups of the header below
-    return shape.has_text_for_values(cells) or (len(cells) < shape.width - 1 and len(cells) <= 2)
+def _first_data(rows: list[Row], shape: _Shape, given: bool) -> int | None:
+    """Find the first row of data. A title or a header may have numbers in it too."""
+    for i, row in enumerate(rows):
+        if not shape.is_data(row):
+            continue
+        is_thin = 2 * _filled(row) <= shape.width
+        over_names = i + 1 < len(rows) and not _has_value(rows[i + 1]) and _filled(rows[i + 1]) > 1
+        if given or not (Kind.TEXT in shape.kinds(row) or (is_thin and over_names)):
+            return i
+    return next((i for i, row in enumerate(rows) if shape.is_data(row)), None)
 
 
-def _is_wide(cells: list[object], width: int) -> bool:
-    """Tell whether a row reaches across a table, as a header does and a title does not."""
-    if width <= 2:
-        return _extent(cells) >= width
-    return _extent(cells) >= width - 1 and _filled(cells) >= max(2, (width - 1) // 2)
-
-
-def is_summary_word(text: str) -> bool:
-    """Tell a word such as ``Total``, which starts a row that is no observation."""
-    return bool(_SUMMARY.fullmatch(text))
-
-
-def _is_summary(cells: list[object]) -> bool:
-    words = [cell for cell in cells if kind_of(cell) in (Kind.TEXT, Kind.DATE)]
-    return len(words) == 1 and is_summary_word(str(words[0])) and has_value(cells)
-
-
-def _starts_table(pending: list[Row], first: Row, previous: Block) -> bool:
-    headers = [
-        row
-        for row in pending
-        if _is_wide(row[1], _extent(first[1])) and not _is_comment(row[1])
-        if not _is_summary(row[1])
-    ]
-    if not headers:
-        return False
-    if any(row[1] == old[1] for row in headers for old in previous.headers):
+def _starts_table(between: list[Row], first: Row, previous: Block) -> bool:
+    """Tell whether the rows of text between two runs of data hold a new header."""
+    names = [row for row in between if _spans(row, _extent(first))]
+    names = [row for row in names if not _is_comment(row) and not _is_summary(row)]
+    if any(row.cells == old.cells for row in names for old in previous.header):
         return True
-    set_apart = headers[-1][0] > previous.body[-1][0] + 1
-    return set_apart and not all(has_value(row[1]) for row in headers)
+    set_apart = bool(names) and names[-1].line > previous.body[-1].line + 1
+    return set_apart and not all(map(_has_value, names))
 
 
-def _start_block(pending: list[Row], first: Row, shape: _Shape) -> Block:
-    """Sort the rows above a table's first row of data into prose, headers and faulty data."""
-    width = max(_extent(first[1]), min(shape.width, len(first[1])))
-    wide = [i for i, row in enumerate(pending) if _is_wide(row[1], width)]
-    # The names and their units may both stand in comments.
-    named = [row for row in pending[-3:] if len(row[1]) == width and not has_value(row[1])]
-    if (
-        width > 2
-        and named == pending[-2:]
-        and len(named) == 2
-        and all(_is_comment(x[1]) for x in named)
-    ):
-        rows = [(line, [label(cells[0]).lstrip("#/ "), *cells[1:]]) for line, cells in named]
-        return Block(above=pending[:-2], headers=rows)
-    if not wide:  # a header of the wrong length must be reported, not skipped as a title
-        wide = [i for i, row in enumerate(pending) if _filled(row[1]) > 1 and row is pending[-1]]
-    wide = [i for i in wide if not _is_comment(pending[i][1]) or i == wide[0] == len(pending) - 1]
-    details = [cells for _, cells in pending[-3:] if len(cells) > len(first[1]) == 2]
-    if not wide or (len(details) == 3 and has_value(details[-1])):
-        return Block(title=_title(pending, first[0]), above=pending)
-    worded = [i for i in wide if not has_value(pending[i][1])]
-    last = worded[-1] if worded else wide[-1]
-    below = pending[last + 1 :]
-    # Under a full header, a row with numbers is data with a faulty cell. Under a row of group
-    # or field names, it is a header of numeric names.
-    names = [cell for cell in pending[last][1] if cell != ""]
-    complete = len(set(names)) == len(names) >= width - 1 and names[0] not in ("Price", "Ticker")
-    detached = bool(below) and below[0][0] > pending[last][0] + 1 and width <= 3
-    if (not complete or detached) and wide[-1] > last:
+def _open_block(rows: list[Row], first: Row, shape: _Shape) -> Block:
+    """Sort the rows above a table's first row of data into prose, the header and faulty data."""
+    width = max(_extent(first), min(shape.width, len(first.cells)))
+    rows = _with_commented_header(rows, width)
+    plain = [row for row in rows if not _is_comment(row) or row.cells[0] == "#"]
+    # A header of the wrong length must be refused, and not skipped as a title.
+    wide = [row for row in plain if _spans(row, width)]
+    wide = wide or [row for row in plain[-1:] if _filled(row) > 1]
+    details = [row for row in plain[-3:] if len(row.cells) > len(first.cells) == 2]
+    if not wide or (len(details) == 3 and _has_value(details[-1])):
+        return Block(above=rows)
+    last = next((row for row in reversed(wide) if not _has_value(row)), wide[-1])
+    # Under a full row of names, a row with numbers is data with a faulty cell. Under a row of
+    # groups or fields, or after a gap, it is a header of numeric names.
+    names = [cell for cell in last.cells if cell != ""]
+    is_full = len(set(names)) == len(names) >= width - 1 and names[0] not in ("Price", "Ticker")
+    if not is_full or (width <= 3 and all(row.line != last.line + 1 for row in rows)):
         last = wide[-1]
-        below = pending[wide[-1] + 1 :]
-    top = last
-    while top and pending[top - 1][0] == pending[top][0] - 1:
-        cells = pending[top - 1][1]
-        if _is_comment(cells) or not (_is_wide(cells, width) or _is_group_row(cells, width)):
-            break
+    top = plain.index(last)
+    while top and plain[top - 1].line == plain[top].line - 1 and _may_group(plain[top - 1], width):
         top -= 1
-    body = [row for row in below if has_value(row[1]) and not _is_comment(row[1])]
-    extra = [row for row in below if row not in body and not _is_comment(row[1])]
+    below = [row for row in plain if row.line > last.line]
     return Block(
-        title=_title(pending[:top], pending[top][0]),
-        above=pending[:top],
-        headers=pending[top : last + 1] + extra,
-        body=body,
+        above=[row for row in rows if row.line < plain[top].line],
+        header=plain[top : plain.index(last) + 1] + [row for row in below if not _has_value(row)],
+        body=[row for row in below if _has_value(row)],
     )
 
 
-def _is_group_row(cells: list[object], width: int) -> bool:
-    """Tell a row of names for merged cells, which is mostly empty."""
-    return len(cells) >= width and (_filled(cells) > 2 or cells[0] == "" or _extent(cells) > 2)
-
-
-def _title(above: list[Row], line: int) -> str:
-    return _text(above[-1]) if above and above[-1][0] >= line - 2 else ""
+def _with_commented_header(rows: list[Row], width: int) -> list[Row]:
+    """Take the comment signs off the last one or two rows, if these name every column."""
+    rows = list(rows)
+    for i in range(len(rows) - 1, max(len(rows) - 3, -1), -1):
+        cells = [label(rows[i].cells[0]).lstrip("#/ "), *rows[i].cells[1:]]
+        row = Row(rows[i].line, cells if cells[0] else cells[1:])
+        if not _is_comment(rows[i]) or _extent(row) != width or _has_value(row):
+            break
+        if i == len(rows) - 1 or width > 2:
+            rows[i] = row
+    return rows
 
 
 def _close_block(block: Block, below: list[Row], shape: _Shape) -> None:
-    """Sort the rows under a table into footers and faulty data."""
+    """Sort the rows under a table into its footer and faulty data."""
+    dated = kind_of(block.body[-1].cells[0]) is Kind.DATE
     for row in below:
-        is_data = has_value(row[1]) and _extent(row[1]) >= shape.width
-        is_data = is_data and not _is_summary(row[1]) and not _is_comment(row[1])
+        is_data = _has_value(row) and _extent(row) >= shape.width and not _is_comment(row)
         # A word with no digit under a column of dates is a total in some language, not a typo.
-        if kind_of(block.body[-1][1][0]) is Kind.DATE and kind_of(row[1][0]) is Kind.TEXT:
-            is_data = is_data and bool(re.search(r"\d", label(row[1][0])))
-        (block.body if is_data else block.skipped).append(row)
-    while len(block.body) > 1 and _is_summary(block.body[-1][1]):
-        word = next(c for c in block.body[-1][1] if kind_of(c) is Kind.TEXT)
-        if any(word in cells for _, cells in block.body[:-1]):
+        is_total = _is_summary(row) or (dated and not re.search(r"\d", label(row.cells[0])))
+        (block.body if is_data and not is_total else block.footer).append(row)
+    while len(block.body) > 1 and _is_summary(block.body[-1]):
+        word = next(cell for cell in block.body[-1].cells if kind_of(cell) is Kind.TEXT)
+        if any(word in row.cells for row in block.body[:-1]):
             break  # a ticker such as MAX
-        block.skipped.append(block.body.pop())
+        block.footer.append(block.body.pop())
+    if len(block.body) > 1 and {*block.body[0].cells} <= {"", "-", "--", "---", "–", "—"}:
+        del block.body[0]  # dashes under the header are units or a rule
 
 
-def _find_numeric_header(block: Block, shape: _Shape) -> None:
-    """Recognise a first row of numeric names, such as the 0, 1, 2 that pandas writes."""
-    if block.headers or len(block.body) < 2:
+def _settle_header(block: Block, shape: _Shape, separator: str | None) -> None:
+    """Find a header of numbers, and refuse a first row that can be names or data."""
+    first = (block.header or block.body)[0]
+    start = f"line {first.line} ({_text(first)[:80]!r})"
+    if block.header:
+        values = [label(cell) for cell in first.cells[:_SAMPLED] if is_value(cell)]
+        like_data = re.search(r"\d", label(first.cells[0])) and is_value(block.body[0].cells[0])
+        if len(block.header) == 1 and like_data and not all(map(str.isdecimal, values)):
+            raise InputError(
+                f"{start} mixes text and numbers, so it can be names or faulty data; correct it,"
+                " or set " + option("header", first.line)
+            )
         return
-    line, cells = block.body[0]
-    rest = block.body[1:200]
-    names = [label(cells[j]) for j in shape.value_columns if j < len(cells) and cells[j] != ""]
-    if len(set(names)) < max(len(names), 2) or not all(name.isdecimal() for name in names):
+    cells = [label(cell) for row in block.body[1:_SAMPLED] for cell in row.cells[1:_SAMPLED]]
+    whole = [cell.lstrip("-").isdecimal() for cell in cells if kind_of(cell) is Kind.NUMBER]
+    names = [label(first.cells[j]) for j in shape.value_columns if j < len(first.cells)]
+    names = [name for name in names if name]
+    if not all(name.lstrip("-").isdecimal() for name in names) or len(block.body) < 2:
         return
-    counting = [int(name) - int(names[0]) for name in names] == list(range(len(names)))
-    others = [label(cell) for _, row in rest for cell in row[1:] if kind_of(cell) is Kind.NUMBER]
-    fractional = sum(not other.lstrip("-").isdecimal() for other in others) > 0.8 * len(others)
-    corner = cells[0] == "" and all(row[0] != "" for _, row in rest)
-    if corner or (counting and (names[0] == "0" or (names[0] == "1" and fractional))):
-        block.headers.append(block.body.pop(0))
-    elif fractional and len(rest) >= 10:
+    if separator == "," and shape.width == 2 and all(whole) and block.title:
         raise InputError(
-            f"line {line} ({_text(block.body[0])[:80]!r}) has only whole numbers, unlike "
-            "the rest, so it can be names or data; set "
-            + option("header", line)
+            f"{start} can be two numbers, or one with a decimal comma; set "
+            + option("header", 0)
+            + " for two columns, or "
+            + option("separator", ";")
+            + " for one"
+        )
+    if len(set(names)) < max(len(names), 2):
+        return
+    # pandas numbers its columns 0, 1, 2, and leaves the corner above its index empty.
+    counts = [int(name) - int(names[0]) for name in names] == list(range(len(names)))
+    fractional = sum(whole) < 0.2 * len(whole)
+    corner = first.cells[0] == "" and all(row.cells[0] != "" for row in block.body[1:])
+    if corner or (counts and (names[0] == "0" or (names[0] == "1" and fractional))):
+        block.header.append(block.body.pop(0))
+    elif fractional and len(block.body) > 10:
+        raise InputError(
+            f"{start} has only whole numbers, unlike the rest, so it can be names or data; set "
+            + option("header", first.line)
             + " or "
             + option("header", 0)
         )
 
 
-def to_table(block: Block, separator: str | None, header: int | None, log: Log) -> RawTable:
+def to_grid(sheet: Sheet, block: Block, options: Options, log: Log) -> Grid:
     """Check that a block is a rectangle, and cut it into columns."""
-    unit = "line" if separator else "row"
-    width = max(_extent(cells) for _, cells in block.body)
-    headers = [[label(cell) for cell in cells] for _, cells in block.headers]
-    above = [[label(cell) for cell in cells] for _, cells in block.above]
-    codes = [code for cells in above for code in _DECLARED_CODE.findall(" ".join(cells))]
-    if len(headers) > 1 and all(map(_RDB_TYPE.fullmatch, headers[-1])):
-        headers = headers[:-1]
-        codes = [*codes, *_RDB_CODES]
-    if headers:
-        headers[0][0] = re.sub(r"^#\s+(?=.)", "", headers[0][0])
-        if separator == " " and headers[0][0] == "#" and len(headers[0]) > width:
-            del headers[0][0]
-        named = max(_extent(list(names)) for names in headers)
-        if separator and named == width - 1 and _has_row_names(block, width):
-            headers = [["", *names] for names in headers]  # as R's write.table saves them
-        width = max(width, max(_extent(list(names)) for names in headers))
-    if separator:
-        _check_lengths(block, headers, separator)
-    headers = [(names + [""] * width)[:width] for names in headers]
+    header = [[label(cell) for cell in row.cells] for row in block.header]
+    above = [[label(cell) for cell in row.cells] for row in block.above]
+    codes = [code for cells in above for code in words.DECLARED_CODE.findall(" ".join(cells))]
+    if len(header) > 1 and all(map(words.USGS_TYPE.fullmatch, header[-1])):
+        del header[-1]
+        codes += words.USGS_CODES
+    literal = marks.marked_columns(block.header[0], block.body[0]) if header else {}
+    for j, name in literal.items():
+        header[0][j] = name
+    if sheet.separator and _has_row_names(block):
+        header = [["", *names] for names in header]
+    elif sheet.separator:
+        _check_lengths(block, sheet.separator)
+    width = max(len(row.cells) for row in block.header + block.body)
 
-    grid = np.empty((len(block.body), width), dtype=object)
-    for i, (_, cells) in enumerate(block.body):
-        grid[i] = cells if len(cells) == width else (cells + [""] * width)[:width]
-    if sum(has_value(cells[:1]) for _, cells in block.above) > 2 and header is None:
-        log.warn(
-            f"Skipped {counted(len(block.above), unit)} above the table, some with numbers that do "
-            "not fit its columns. If they are a table too, save it in a file of its own."
-        )
-    elif block.above:
-        log.note(f"Skipped {counted(len(block.above), unit)} of text above the table.")
-    for row in sorted(block.skipped, key=lambda row: row[0])[:5]:
-        report = log.warn if has_value(row[1]) and not _is_comment(row[1]) else log.note
-        report(f"Skipped {unit} {row[0]}, which is not data: {_text(row)[:80]!r}.")
-    if header is None:
-        _report_doubtful_header(block, unit, log)
-    lines = np.array([line for line, _ in block.body])
-    return RawTable(
-        block.title, headers, list(grid.T), lines, unit, separator, above, codes=tuple(codes)
-    )
+    def is_key(j: int) -> bool:
+        names = {row[j] for row in header if j < len(row)}
+        asked = names & {options.index, options.by} or (j == 0 and options.date_format)
+        return bool(asked) or any(words.role(name) or words.names_series(name) for name in names)
+
+    grid = sheet.cut(block.body, width, is_key)
+    if block.above:
+        log.note(f"Skipped {counted(len(block.above), 'line')} of text above the table.")
+    for row in [row for row in block.footer if _has_value(row) and not _is_comment(row)][:5]:
+        log.repair(f"Skipped line {row.line}, which is not data: {_text(row)[:80]!r}.")
+    header = [(names + [""] * width)[:width] for names in header]
+    return replace(grid, header=header, above=above, codes=(*codes,), literal=frozenset(literal))
 
 
-def _has_row_names(block: Block, width: int) -> bool:
-    if any(len(cells) >= width for _, cells in block.headers):
+def _has_row_names(block: Block) -> bool:
+    """Tell a header that has no cell above the row names, as R's write.table saves it."""
+    named = max((len(row.cells) for row in block.header), default=-2)
+    if any(len(row.cells) != named + 1 for row in block.body):
         return False
-    if any(len(cells) != width for _, cells in block.body):
+    if all(row.cells[-1] == "" for row in block.body):
         return False
-    first = [cells[0] for _, cells in block.body]
-    if kind_of(first[0]) is not Kind.NUMBER:
+    names = [row.cells[0] for row in block.body]
+    if kind_of(names[0]) is not Kind.NUMBER:
         return True
-    if not all(str(cell).isdecimal() for cell in first):
-        return False
-    return bool((np.diff([int(str(cell)) for cell in first]) >= 0).all())
+    return all(map(str.isdecimal, names)) and names == sorted(names, key=int)
 
 
-def _check_lengths(block: Block, headers: list[list[str]], separator: str) -> None:
-    """Refuse a row with too few or too many fields: its values may be in the wrong columns."""
-    if headers:
-        fewest = max(_extent(list(names)) for names in headers)
-        most = max(len(names) for names in headers)
-        reference = "the header has"
-    else:
-        fewest = _extent(block.body[0][1])
-        most = len(block.body[0][1])
-        reference = f"line {block.body[0][0]} has"
-    for line, cells in block.body:
-        if 1 < len(cells) < fewest and _is_next_series(block.body[0][1][len(cells) :]):
-            continue
-        if len(cells) == most + 1 and _FLAG.fullmatch(str(cells[-1])):
-            continue
-        if not headers and len(cells) == fewest - 1 and _FLAG.fullmatch(str(block.body[0][1][-1])):
-            continue
-        if len(cells) < fewest or (len(cells) > most and _extent(cells) > most):
-            hint = "Correct the line"
-            if len(cells) > most and separator == ",":
-                hint = "A number with a comma needs quotation marks. Correct the line"
+def _check_lengths(block: Block, separator: str) -> None:
+    """Refuse a row whose values may stand in the wrong columns.
+
+    A row may end before a column of notes or before another series with its own dates, and it may
+    go on with a flag. It may neither lack a number nor have one too many.
+    """
+    model = max(block.header, key=_extent, default=block.body[0])
+    full = [row for row in block.body if len(row.cells) >= _extent(model)][:_SAMPLED]
+    for row in block.body:
+        n = len(row.cells)
+        if n < _extent(model):
+            rests = [[x for x in map(kind_of, y.cells[n:]) if x is not Kind.MISSING] for y in full]
+            fits = bool(full) and all(Kind.NUMBER not in x or x[0] is Kind.DATE for x in rests)
+        elif n > len(model.cells) and _extent(row) > _extent(model):
+            last = _extent(model) - 1
+            is_note = not any(is_value(x.cells[last]) for x in full if len(x.cells) < n)
+            shifted = is_note and is_value(row.cells[last]) and any(len(x.cells) < n for x in full)
+            fits = not shifted and not any(map(is_value, row.cells[last + 1 :]))
+        else:
+            fits = True
+        if not fits:
+            reference = "the header" if block.header else f"line {model.line}"
+            commas = separator == "," and n > len(model.cells)
             raise InputError(
-                f"line {line} has {counted(len(cells), 'field')}, but {reference} {fewest}: "
-                f"{separator.join(map(str, cells))[:80]!r}. {hint}, or set "
+                f"line {row.line} has {counted(n, 'field')}, but {reference} has {_extent(model)}:"
+                f" {separator.join(row.cells)[:80]!r}."
+                + (" A number with a comma needs quotation marks." if commas else "")
+                + " Correct the line, or set "
                 + fill_in("separator", "CHARACTER")
                 + " or "
                 + fill_in("header", "LINE")
             )
 
 
-def _is_next_series(cells: list[object]) -> bool:
-    """Tell whether cells begin with a date of their own. That series may end before the others."""
-    filled = [cell for cell in cells if kind_of(cell) is not Kind.MISSING]
-    return len(filled) > 1 and kind_of(filled[0]) is Kind.DATE
+def _extent(row: Row) -> int:
+    """Count the cells up to the last one that is filled."""
+    n = len(row.cells)
+    while n and row.cells[n - 1] == "":
+        n -= 1
+    return n
 
 
-def _report_doubtful_header(block: Block, unit: str, log: Log) -> None:
-    remedy = "set " + fill_in("header", "LINE") + ", with 0 for no header"
-    if not block.headers and block.above and not _is_comment(block.above[-1][1]):
-        row = block.above[-1]
-        log.warn(
-            f"The table has no header: {unit} {row[0]} ({_text(row)[:80]!r}) does not match "
-            "its columns. If that is wrong, set "
-            + fill_in("separator", "CHARACTER")
-            + ", or "
-            + remedy
-            + "."
-        )
-    elif len(block.headers) == 1:
-        row = block.headers[0]
-        numbers = [label(cell) for cell in row[1] if kind_of(cell) in _VALUES]
-        if all(number.isdecimal() for number in numbers):
-            return
-        start = f"{unit} {row[0]} ({_text(row)[:80]!r})"
-        if kind_of(block.body[0][1][0]) is Kind.NUMBER and re.search(r"\d", label(row[1][0])):
-            raise InputError(
-                f"{start} mixes text and numbers, so it can be names or faulty data; "
-                "correct it, or set " + option("header", row[0])
-            )
-        log.warn(f"The header, {start}, holds numbers. If it is data, " + remedy + ".")
+def _filled(row: Row) -> int:
+    return len(row.cells) - row.cells.count("")
+
+
+def _text(row: Row) -> str:
+    return ", ".join(label(cell) for cell in row.cells[:_SAMPLED] if cell != "")
+
+
+def _has_value(row: Row) -> bool:
+    return any(map(is_value, row.cells[:_SAMPLED]))
+
+
+def _is_comment(row: Row) -> bool:
+    first: Any = row.cells[0]
+    return str(first).startswith(("#", "//", "```")) and kind_of(first) is Kind.TEXT
+
+
+def _is_summary(row: Row) -> bool:
+    texts = [cell for cell in row.cells[:_SAMPLED] if kind_of(cell) in (Kind.TEXT, Kind.DATE)]
+    return len(texts) == 1 and bool(words.SUMMARY.fullmatch(str(texts[0]))) and _has_value(row)
+
+
+def _spans(row: Row, width: int) -> bool:
+    """Tell whether a row reaches across a table, as a header does and a title does not."""
+    if width <= 2:
+        return _extent(row) >= width
+    return _extent(row) >= width - 1 and _filled(row) >= max(2, (width - 1) // 2)
+
+
+def _may_group(row: Row, width: int) -> bool:
+    """Tell a row that can belong to the header below it. One of merged cells is mostly empty."""
+    merged = len(row.cells) >= width and (row.cells[0] == "" or _extent(row) > 2)
+    return merged or _spans(row, width)

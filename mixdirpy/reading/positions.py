@@ -3,79 +3,88 @@
 import json
 import os
 import re
-from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.names import label_text, listing
+from mixdirpy._utils.messages import fill_in, phrase
+from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.reading import files, layout, numbers, sources
-from mixdirpy.reading.cells import Kind, key, kind_of, label
+from mixdirpy.reading import formats, sources, words
+from mixdirpy.reading.cells import label
 from mixdirpy.reading.frames import as_pandas
-from mixdirpy.reading.headers import find_column
-from mixdirpy.reading.raw import Log, RawTable, Row, located
-
-Find = Callable[[object], Hashable | None]
-
-# What a column holds, by words in its name. The first kind that matches counts.
-_KINDS = {
-    "other": r"price|cost|gain|change|p&l|pnl|yield|return|rate|coupon|kurs(?!wert)|prix|precio",
-    "weights": r"weight|gewicht|poids|peso|alloc|anteil\b|%|percent|pct|fraction|^share$"
-    r"|^wgt|\bbps\b|[权權]重|[占佔]比",
-    "money": r"value|notional|amount|exposure|\bmv\b|wert|valeur|valor|montant|[$€£]|usd|eur|市值",
-    "units": r"quantity|qty|shares|units|stück|anzahl|menge|quantit|cantidad|aantal|[数數]量",
-}
-_PERCENT = re.compile(r"%|percent|pct|prozent", re.IGNORECASE)
-# The units that a header may name, other than percent.
-_FACTORS = {
-    r"\bbps\b|basis points": 1e-4,
-    r"[$€£('’]000|thousands|\bteur\b": 1e3,
-    r"millions?|\b(mm|mn|mio)\b": 1e6,
-}
-_CASH = re.compile(
-    r"\bcash\b|money market|liquidit|bargeld|\bkasse\b|espèces|efectivo|[现現]金|"
-    r"^(usd|eur|gbp|jpy|chf|cad|aud|hkd|cny|sek|nok|dkk)$",
-    re.IGNORECASE,
+from mixdirpy.reading.grid import Sheet
+from mixdirpy.reading.holdings import amounts, terms
+from mixdirpy.reading.holdings.columns import choose_column
+from mixdirpy.reading.holdings.entries import find_entries
+from mixdirpy.reading.holdings.listing import (
+    Listing,
+    Section,
+    find_sections,
+    finder,
+    position_tables,
+    table_title,
 )
-_TOTAL = re.compile(r"\b((sub)?totale?s?|summe|gesamt\w*)\b|[总總合][计計]", re.IGNORECASE)
-_NO_ASSET = re.compile(f"{_CASH.pattern}|{_TOTAL.pattern}", re.IGNORECASE)
-_MARKET_SECTOR = re.compile(r"( \w\w)? (equity|index|curncy|comdty)$", re.IGNORECASE)
-_DESKS = ("desk", "sector", "sektor", "secteur", "book", "strategy", "industry")
-_SIDES = ("side", "longshort", "direction")
-# Weights that add up to 100 within this are in percent.
-_ROUNDING = 2.0
-# Few books hold more than this many times their value in one asset.
-_LARGEST_WEIGHT = 2.0
+from mixdirpy.reading.log import Log, located
+from mixdirpy.reading.options import Options
+
+#: How to ask for each measure of a book.
+_ASK_FOR = {
+    "weights": phrase("money=False", shell="--weights", r="money = FALSE"),
+    "money": phrase("money=True", shell="--positions", r="money = TRUE"),
+}
+
+
+class _Book(NamedTuple):
+    """The positions of one table, its cash if it has any, and their desks."""
+
+    positions: pd.Series
+    cash: float | None
+    #: "weights", "units", or the currency of money, which is empty if the table does not say it.
+    measure: str
+    desks: dict[Hashable, str]
 
 
 def read_positions(
-    path: str | os.PathLike[str], prices: Any, *, money: bool = False, column: str | None = None
+    path: str | os.PathLike[str],
+    prices: Any,
+    *,
+    money: bool = False,
+    units: bool = False,
+    column: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> pd.Series:
     """Read what a portfolio holds, for `portfolio_risk`.
 
-    The column of the assets is the one that has the names of `prices`. Titles, totals and cash are
-    no positions, but cash counts in the total from which weights are taken.
+    The column of the assets is the one that has the names of `prices`. Titles, totals, trades and
+    the lots of a listed position are skipped. Cash is no position, but counts in the total from
+    which weights are taken. A file that can be read as two different books is refused.
 
     Parameters
     ----------
     path : str or path
         A table in any format of `read_table`, or a JSON object. The header tells weights, percent,
-        money and units apart. Numbers with no header are weights, or money if `money`.
+        money and units apart. Numbers with no header are taken as what is asked for.
     prices : DataFrame
         The assets' prices, whose last values turn units into money.
     money : bool
         Return money, for `positions`, in place of weights.
+    units : bool
+        Return units, for `holdings`, in place of weights.
     column : str, optional
         The column that holds the book, where several could.
+    decimal, encoding : str, optional
+        As for `read_table`.
 
     Returns
     -------
     Series
-        ``attrs["desks"]`` has each asset's desk or sector if the file does, and ``attrs["notes"]``
-        says how it was read.
+        Short positions are negative. ``attrs["notes"]`` says how the file was read, and
+        ``attrs["cash"]`` is its cash in the unit of the positions.
+        ``attrs["desks"]`` has each asset's desk or sector, if the file does.
 
     Examples
     --------
@@ -87,248 +96,172 @@ def read_positions(
     prices = as_pandas(prices)
     if not isinstance(prices, pd.DataFrame) or prices.empty:
         raise InputError(f"prices must be the table of the assets, got a {type(prices).__name__}")
+    options = Options(decimal=decimal, encoding=encoding)
+    content = sources.one_file(path).content
     log = Log()
-    found = sources.find_files([os.fspath(path)], None, log)
     with located(os.fspath(path)):
-        if len(found) > 1:
-            raise InputError(f"a book must be one file, but this holds {len(found)}")
-        held = _read(*_rows(found[0].content, log), prices.ffill().iloc[-1], money, column, log)
-    held.attrs["notes"] = log.notes
-    for message in log.warnings:
+        find = finder(prices.columns)
+        sheets = _sheets(content, options, log).items()
+        sections = [one for title, sheet in sheets for one in find_sections(title, sheet, find)]
+        tables = position_tables(sections, find, options)
+        if not tables:
+            raise InputError(f"no column names any of the assets {listing(list(prices.columns))}")
+        column = None if column is None else label(column)
+        last = prices.ffill().iloc[-1]
+        wanted = "units" if units else "money" if money else "weights"
+        books = [_read(table, last, wanted, column, log) for table in _of_one_book(tables, column)]
+        if len(measures := {book.measure for book in books} - {""}) > 1:
+            raise InputError(
+                f"the tables are in {listing(sorted(measures))}, which cannot be added"
+            )
+        held = pd.concat([book.positions for book in books])
+        cash = sum(book.cash or 0.0 for book in books)
+        if wanted == "weights" and measures != {"weights"}:
+            if all(book.cash is None for book in books):
+                cash = _cash_elsewhere(sections, tables, log)
+            if (total := held.sum() + cash) <= 0:
+                raise InputError(
+                    f"the book's value is {total:g}; read it with " + _ASK_FOR["money"]
+                )
+            log.note(f"The weights are shares of the book's value, {total:,.2f}.")
+            held = held / total
+            cash = cash / total
+    held.attrs = {"notes": log.sentences(), "repairs": log.sentences("repair"), "cash": float(cash)}
+    if desks := {asset: desk for book in books for asset, desk in book.desks.items()}:
+        held.attrs["desks"] = desks
+    for message in log.sentences("warning"):
         warn(message, DataWarning)
     return held
 
 
-def _rows(content: bytes, log: Log) -> tuple[list[Row], str | None]:
-    if not content.decode(json.detect_encoding(content), "replace").lstrip().startswith("{"):
-        return files.rows_of_cells(content, log)
+def _sheets(content: bytes, options: Options, log: Log) -> dict[str, Sheet]:
+    if not re.match(rb"[\xef\xbb\xbf\xff\xfe\0\s]*\{", content):
+        return formats.read_rows(content, options, log)
     try:
         pairs = json.loads(content, object_pairs_hook=list)
     except ValueError as error:
         raise InputError(f"the file is not valid JSON: {error}") from None
-    return [
-        (i, [name, x if np.isscalar(x) else str(x)]) for i, (name, x) in enumerate(pairs, 1)
-    ], None
+    return {"": Sheet([[name, x if np.isscalar(x) else str(x)] for name, x in pairs])}
 
 
-def _read(
-    rows: list[Row],
-    separator: str | None,
-    last: pd.Series,
-    money: bool,
-    named: str | None,
-    log: Log,
-) -> pd.Series:
-    find = _finder(last.index)
-    raw, names = _table(rows, separator, find, list(last.index))
-    header = raw.headers[0] if raw.headers else [""] * len(raw.columns)
-    column, kind = _amount_column(raw, header, names, money, named)
-    title = header[column] or f"column {column + 1}"
-    raw = raw.rows(np.array([_is_position(x, names, column, find) for x in _texts(raw)]))
-    texts = _texts(raw)
-    assets = [row[names] if find(row[names]) is None else find(row[names]) for row in texts]
-    cash = _cash(texts, names, find, log)
-    mark = numbers.decimal_marks(raw, header, range(len(header)), [column], log)[column]
-    values, signs = _amounts(raw, column, title, mark, log)
-    if (lacking := np.isnan(values) & ~cash).any():
-        row = int(lacking.argmax())
-        raise InputError(f"{raw.place(row)}: {assets[row]!r} has no number under {title!r}")
-    values = np.nan_to_num(values)
-    for side in _columns_named(raw, header, _SIDES):
-        values = np.where([key(x) in ("short", "s", "sell") for x in side], -np.abs(values), values)
-    values *= next((x for words, x in _FACTORS.items() if re.search(words, title.lower())), 1)
-    held = pd.Series(values, pd.Index(assets, name="asset", tupleize_cols=False))
-    if signs:
-        kind = "weights"
-    if kind == "weights":
-        if money:
-            raise InputError(f"{title!r} holds weights, not money; give the file as the weights")
-        held = held / 100 if signs or _PERCENT.search(title) else _bare_weights(held, title, log)
-    if kind == "units":
-        held *= last.reindex(held.index).where(~cash, 1).fillna(1).to_numpy()
-    if kind != "weights" and not money:
-        if held.sum() <= 0:
-            raise InputError(
-                f"the book's value is {held.sum():g}, so give it as positions in money"
-            )
-        held /= held.sum()
-    if header[column]:
-        log.note(
-            f"Read {title!r} as {kind}" + (", at the last prices." if kind == "units" else ".")
-        )
-    held = _once(held[~cash], lots=kind != "weights" and len(header) > 2)
-    for desks in _columns_named(raw, header, _DESKS)[:1]:
-        held.attrs["desks"] = {x: desk for x, desk in zip(assets, desks, strict=True) if desk}
-    return held
-
-
-def _finder(labels: Iterable[Hashable]) -> Find:
-    """The asset that a cell names, also as brk/b for BRK-B or as Bloomberg's "IBM US Equity"."""
-    exact = {label_text(name): name for name in labels}
-    counts = Counter(map(key, exact))
-    loose = {
-        key(text): name for text, name in exact.items() if key(text) and counts[key(text)] == 1
-    }
-
-    def find(cell: object) -> Hashable | None:
-        text = label(cell)
-        if text in exact or kind_of(cell) is not Kind.TEXT or _NO_ASSET.search(text):
-            return exact.get(text)
-        return loose.get(key(_MARKET_SECTOR.sub("", text)))
-
-    return find
-
-
-def _texts(raw: RawTable) -> list[list[str]]:
-    return [[label(cell) for cell in row] for row in zip(*raw.columns, strict=True)]
-
-
-def _is_position(cells: list[str], names: int, column: int, find: Find) -> bool:
-    """A row that names no asset is none if it is a total, or has no amount."""
-    if find(cells[names]) is not None:
-        return True
-    return kind_of(cells[column]) is not Kind.MISSING and not _is_total(cells, names)
-
-
-def _cash(texts: list[list[str]], names: int, find: Find, log: Log) -> np.ndarray:
-    """Words that an asset's row has too, such as its currency or "Cash" account, mark nothing."""
-    known = np.array([find(row[names]) is not None for row in texts])
-    marked = np.array([[bool(_CASH.search(cell)) for cell in row] for row in texts])
-    cash = ~known & marked[:, ~marked[known].any(axis=0)].any(axis=1)
-    blank = np.array([kind_of(row[names]) is Kind.MISSING for row in texts])
-    nameless = blank & ~cash & ~known
-    described = np.where(blank, [max(x, key=len) for x in texts], [x[names] for x in texts])
-    if cash.any():
-        log.note(f"Counted as cash, which has no risk: {listing(described[cash].tolist())}.")
-    if nameless.any():
-        log.warn(f"Counted as cash, for lack of a ticker: {listing(described[nameless].tolist())}.")
-    return np.asarray(cash | nameless)
-
-
-def _bare_weights(held: pd.Series, title: str, log: Log) -> pd.Series:
-    """Fractions, unless they add up to 100."""
-    if abs(held.sum() - 100) < _ROUNDING:
-        log.warn(f"The weights add up to {held.sum():g}, so they were read as percent.")
-        return held / 100
-    if (largest := held.abs().max()) > _LARGEST_WEIGHT:
-        log.warn(
-            f"Read {title!r} as fractions of the book, so {largest:g} is {largest:,.0%}. If that is"
-            " wrong, call the column Weight (%), Market Value or Quantity."
-        )
-    return held
-
-
-def _table(
-    rows: list[Row], separator: str | None, find: Find, labels: list[Hashable]
-) -> tuple[RawTable, int]:
-    """The rows from the header to the last with a number, and the column of the assets."""
-    rows = [(line, cells) for line, cells in rows if any(cell != "" for cell in cells)]
-    if len(rows) == 2 and sum(find(x) is not None for x in rows[0][1]) > 1:  # names in a row
-        pairs = zip(rows[0][1], rows[1][1], strict=False)
-        rows = [(rows[1][0], list(pair)) for pair in pairs if pair[0] != ""]
-    hits = [
-        (j, i) for i, row in enumerate(rows) for j, x in enumerate(row[1]) if find(x) is not None
-    ]
-    if not hits:
-        raise InputError(f"no column names any of the assets {listing(labels)}")
-    names = Counter(j for j, _ in hits).most_common(1)[0][0]
-    named = {i for j, i in hits if j == names}
-    first = min(named)
-    width = len(rows[first][1])
-    while width > 2 and rows[first][1][width - 1] == "":
-        width -= 1
-
-    def is_holding(cells: list[object]) -> bool:
-        others = cells[:names] + cells[names + 1 :]
-        is_wide = len(cells) >= width - (width > 2) and len(cells) > names
-        return is_wide and any(kind_of(cell) is Kind.NUMBER for cell in others)
-
-    while first and is_holding(rows[first - 1][1]) and rows[first - 1][1][names] != "":
-        first -= 1
-    above = _header_rows([[label(x) for x in cells] for _, cells in rows[:first]], width)
-    listed = []
-    for i, row in enumerate(rows[first:], first):
-        if i in named or is_holding(row[1]):
-            listed.append(row)
-        elif above and _heads_another_table([label(x) for x in row[1]], above[0]):
-            break
-    width = max(len(cells) for _, cells in listed)
-    grid = np.array([(cells + [""] * width)[:width] for _, cells in listed], dtype=object)
-    parts = zip(*((cells + [""] * width)[:width] for cells in above), strict=True)
-    headers = [[" ".join(filter(None, part)) for part in parts]] if above else []
-    lines = np.array([line for line, _ in listed])
-    unit = "line" if separator else "row"
-    return RawTable("", headers, list(grid.T), lines, unit, separator), names
-
-
-def _heads_another_table(cells: list[str], header: list[str]) -> bool:
-    """As of a broker's trades. The same header again only starts another account."""
-    ours = set(header) - {""}
-    return bool(ours & set(cells)) and ours != set(cells) - {""}
-
-
-def _header_rows(rows: list[list[str]], width: int) -> list[list[str]]:
-    """The last of the rows that name the most columns, and those beneath it, as of units."""
-    full = [i for i, cells in enumerate(rows) if len(cells) >= width and cells[width - 1]]
-    if not full:
-        return []
-    words = [sum(any(map(str.isalpha, cell)) for cell in cells) for cells in rows]
-    return rows[max(reversed(full), key=words.__getitem__) :]
-
-
-def _is_total(cells: list[str], names: int) -> bool:
-    """A firm may be called Total, so beside a ticker the word counts for nothing."""
-    words = [cells[names]] if cells[names] else [x for x in cells if kind_of(x) is Kind.TEXT]
-    return not words or any(_TOTAL.search(x) or layout.is_summary_word(x) for x in words)
-
-
-def _amounts(
-    raw: RawTable, column: int, title: str, mark: Any, log: Log
-) -> tuple[np.ndarray, bool]:
-    """The numbers, and whether they are in percent. A bare 0.6 beside 40% is 60%."""
-    signed = np.array(["%" in str(cell) for cell in raw.columns[column]])
-    if signed.all() or not signed.any():
-        return numbers.to_floats(raw, column, title, mark, log)
-    values = np.empty(len(signed))
-    for rows in (signed, ~signed):
-        values[rows] = numbers.to_floats(raw.rows(rows), column, title, mark, log)[0]
-    return np.where(signed | bool(_PERCENT.search(title)), values, 100 * values), True
-
-
-def _amount_column(
-    raw: RawTable, header: list[str], names: int, money: bool, named: str | None
-) -> tuple[int, str]:
-    others = [j for j in range(len(header)) if j != names]
-    numeric = [j for j in others if any(kind_of(cell) is Kind.NUMBER for cell in raw.columns[j])]
-    numeric = [find_column(header, named, "column")] if named else numeric or others[:1]
-    kinds = {
-        j: next((kind for kind, words in _KINDS.items() if re.search(words, header[j].lower())), "")
-        for j in numeric
-    }
-    for wanted in ("money", "units", "weights") if money else ("weights", "money", "units"):
-        if found := [j for j in numeric if kinds[j] == wanted]:
-            return min(found, key=lambda j: not re.search("market|base", header[j].lower())), wanted
-    plain = [j for j in numeric if not kinds[j]]
-    if len(plain) != 1:
-        titles = [header[j] or f"column {j + 1}" for j in numeric]
+def _of_one_book(tables: list[Listing], column: str | None) -> list[Listing]:
+    """Return the tables if each has other assets, as those of stocks and of funds have."""
+    if column is not None:
+        having = [x for x in tables if column.casefold() in map(str.casefold, x.names)]
+        assets = {asset for table in having for asset in table.assets} - {None}
+        tables = [x for x in tables if x in having or not assets & {*x.assets}]
+    held = [asset for table in tables for asset in {*table.assets} - {None}]
+    if len(held) > len(set(held)):
+        places = [
+            f"{table_title(x) or x.grid.place(0)} ({listing([x.title(j) for j in x.numeric], 4)})"
+            for x in tables
+        ]
         raise InputError(
-            f"the amounts may be any of {listing(titles)};"
-            " call their column Weight, Market Value or Quantity"
-            if numeric
-            else "the file names the assets, but gives no amounts"
+            f"{len(tables)} tables list the same assets: {'; '.join(places)}. Keep only one, or"
+            " name a column that only one has with " + fill_in("column", "NAME")
         )
-    has_currency = any(re.search("[$€£¥]", str(cell)) for cell in raw.columns[plain[0]])
-    return plain[0], "money" if money or has_currency else "weights"
+    return tables
 
 
-def _columns_named(raw: RawTable, header: list[str], words: Iterable[str]) -> list[list[str]]:
-    places = [j for word in words for j, name in enumerate(header) if key(name).endswith(word)]
-    texts = [[label(cell) for cell in raw.columns[j]] for j in places]
-    return [column for column in texts if any(kind_of(cell) is Kind.TEXT for cell in column)]
+def _read(table: Listing, last: pd.Series, wanted: str, column: str | None, log: Log) -> _Book:
+    """Read the positions and the cash of one table."""
+    j, kind = choose_column(table, wanted, column)
+    kind = wanted if kind == "numbers" else kind
+    title = table.title(j)
+    if table.faults[j]:
+        raise InputError(table.faults[j])
+    if kind != wanted and (kind == "weights" or wanted == "units"):
+        raise InputError(f"{title!r} holds {kind}, not {wanted}; read it with " + _ASK_FOR[kind])
+    rows, cash = find_entries(table, j, kind, log)
+    values = amounts.with_sides(table, j, rows, log)
+    is_one_side = re.search("long|short", title.lower())  # then the other side's rows are empty
+    for i in np.flatnonzero(rows & np.isnan(values) & (not is_one_side)).tolist()[:1]:
+        place = table.grid.place(i, title)
+        raise InputError(f"{place}: {table.describe(i)!r} has no number, but {table.texts[i, j]!r}")
+    rows &= np.isfinite(values)
+    where = f" of {table_title(table)!r}" if table_title(table) else ""
+    log.note(
+        f"Read the column {title!r}{where} as {kind}, in {counted(int(rows.sum()), 'row')} from"
+        f" {table.grid.place(int(rows.argmax()))}."
+    )
+    measure = kind
+    if kind == "weights":
+        values = amounts.as_fractions(table, j, values, rows | cash, log)
+    else:
+        values = values * amounts.scale_of(table, j, log)
+    if kind != "weights" and wanted != "units":
+        values = _at_last_prices(table, values, rows, last) if kind == "units" else values
+        values = _with_cash(table, values, cash)
+        added = rows | cash if wanted == "weights" else rows
+        values = values * amounts.in_one_currency(table, j, added, kind, log)
+        measure = min(amounts.currencies_of(table, j)[rows], default="")
+    if cash.any():
+        names = [table.describe(i) for i in np.flatnonzero(cash).tolist()]
+        log.note(f"Counted as cash, which has no risk: {listing(names)}.")
+    assets = [table.describe(i) if x is None else x for i, x in enumerate(table.assets)]
+    positions = pd.Series(values, pd.Index(assets, name="asset", tupleize_cols=False))[rows]
+    if repeated := positions.index[positions.index.duplicated()].unique().tolist():
+        log.note(f"Added up the lots or accounts of {listing(repeated)}.")
+    desks = {asset: desk for asset, desk in zip(assets, _desks(table), strict=True) if desk}
+    return _Book(
+        positions.groupby(level=0, sort=False).sum(),
+        np.nansum(values[cash]) if cash.any() else None,
+        measure,
+        {asset: desks[asset] for asset in positions.index if asset in desks},
+    )
 
 
-def _once(held: pd.Series, lots: bool) -> pd.Series:
-    """A broker lists each lot of an asset. In a plain list, a repeat is a mistake."""
-    if held.index.has_duplicates and not lots:
-        raise InputError(f"the file names {held.index[held.index.duplicated()][0]!r} twice")
-    return held.groupby(level=0, sort=False).sum()
+def _at_last_prices(
+    table: Listing, units: np.ndarray, rows: np.ndarray, last: pd.Series
+) -> np.ndarray:
+    """Turn units into money. Those of cash are money already."""
+    if (unknown := rows & ~table.known).any():
+        i = int(unknown.argmax())
+        raise InputError(f"{table.grid.place(i)}: the prices have no {table.describe(i)!r}")
+    prices = np.array([1.0 if asset is None else last[asset] for asset in table.assets], float)
+    for j in table.named(terms.MULTIPLIER)[:1]:
+        prices *= np.nan_to_num(table.values[:, j], nan=1)
+    return units * prices
+
+
+def _with_cash(table: Listing, values: np.ndarray, cash: np.ndarray) -> np.ndarray:
+    """Fill in the cash that has its amount in another column than the book's."""
+    found = values.copy()
+    for i in np.flatnonzero(cash & np.isnan(values)).tolist():
+        numbers = {*table.values[i, np.isfinite(table.values[i]) & ~table.percent[i]]} - {0}
+        if len(numbers) > 1:
+            raise InputError(
+                f"{table.grid.place(i)}: the cash can be any of {sorted(map(float, numbers))};"
+                " write it in the column of the book"
+            )
+        found[i] = sum(numbers)
+    return found
+
+
+def _desks(table: Listing) -> list[str]:
+    for word in terms.DESKS:
+        for j, name in enumerate(table.names):
+            if words.key(name).endswith(word) and j not in table.numeric:
+                return list(table.texts[:, j])
+    return [""] * len(table.known)
+
+
+def _cash_elsewhere(sections: list[Section], tables: list[Listing], log: Log) -> float:
+    """Return the cash that a statement gives outside its table of positions."""
+    places = {}
+    for section in sections:
+        other = Listing(section, lambda cell: None, Options())
+        if any(section is table.section for table in tables) or other.named(terms.TRADES):
+            continue
+        for i, j in np.argwhere(np.nan_to_num(other.values) != 0):
+            if any(terms.CASH_BALANCE.search(text) for text in (other.names[j], *other.texts[i])):
+                places[float(other.values[i, j])] = other.grid.place(i)
+    if len(places) > 1:
+        raise InputError(
+            f"the cash outside the table of positions can be any of {listing(list(places), 6)}"
+            f" ({next(iter(places.values()))}), so the book's value is unclear; put the cash in a"
+            " row of that table, or read the book with " + _ASK_FOR["money"]
+        )
+    for amount, place in places.items():
+        log.note(f"Counted {amount:,.2f} in {place} as cash.")
+    return sum(places)

@@ -4,19 +4,20 @@ import warnings
 import zoneinfo
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy.errors import InputError
+from mixdirpy.reading.calendars import trading_days
 from mixdirpy.reading.dates import STAMP, add_seconds, from_fields, show
-from mixdirpy.reading.days import trading_days
-from mixdirpy.reading.raw import Log
+from mixdirpy.reading.log import Log
+from mixdirpy.reading.options import Options
 
 
-def r_frames(content: bytes, log: Log) -> dict[str, pd.DataFrame]:
+def read(content: bytes, options: Options, log: Log) -> dict[str, pd.DataFrame]:
     """Return the tables of an unpacked R file, named as in R."""
     import rdata
 
@@ -35,19 +36,19 @@ def r_frames(content: bytes, log: Log) -> dict[str, pd.DataFrame]:
         "zoo": lambda values, attrs: _matrix(values).set_axis(pd.Index(attrs["index"])),
         "xts": partial(_xts, log=log),
     }
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about subclasses, such as tibbles
-            parsed = rdata.parser.parse_data(content)
-            _simplify(parsed.object)
-            objects = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
-        return dict(_tables(objects, ""))
-    except Exception as error:  # the parser raises errors of many types
-        raise InputError(f"the R file is damaged or cannot be read: {error!r}") from error
+    with warnings.catch_warnings(action="ignore"):  # about subclasses, such as tibbles
+        parsed = rdata.parser.parse_data(content)
+        _simplify(parsed.object)
+        objects = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
+    return dict(_tables(objects, ""))
 
 
 def _simplify(root: Any) -> None:
-    """Empty the functions, which rdata cannot convert, and keep the zone of each xts's index."""
+    """Prepare R's objects for rdata, which would fail on some and lose a part of others.
+
+    Functions are emptied, and an xts keeps the zone of its index. The names of a data frame move
+    to the attribute "columns", since rdata keeps only the last column of each name.
+    """
     from rdata.parser import RObjectType
 
     stack = [root]
@@ -58,21 +59,27 @@ def _simplify(root: Any) -> None:
             node.attributes = None
         if node.info.type.name in ("LIST", "VEC"):
             stack += node.value
+        attributes = {}
         entry = node.attributes
-        index = None
         while entry is not None and entry.info.type.name == "LIST":
-            if (entry.tag.referenced_object or entry.tag).value.value == b"index":
-                index = entry.value[0]
-            last = entry
+            attributes[(entry.tag.referenced_object or entry.tag).value.value] = entry
             entry = entry.value[1]
+        if {b"names", b"row.names", b"class"} <= attributes.keys():
+            symbol = attributes[b"names"].tag.referenced_object or attributes[b"names"].tag
+            attributes[b"names"].tag = replace(
+                symbol, value=replace(symbol.value, value=b"columns")
+            )
+        index = attributes[b"index"].value[0] if b"index" in attributes else None
         if index is not None and index.attributes is not None and not index.info.object:
+            last = list(attributes.values())[-1]
             last.value = (last.value[0], index.attributes)
 
 
 def _floats(values: Any) -> np.ndarray:
     """Convert an R vector, in which a missing integer is masked."""
     values = getattr(values, "values", values)
-    return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
+    floats = np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
+    return np.where(np.isnan(floats), np.nan, floats)  # R's NA is a signalling NaN
 
 
 def _stamps(seconds: np.ndarray) -> pd.DatetimeIndex:
@@ -100,23 +107,21 @@ def _times(values: Any, attrs: Mapping[str, Any], log: Log) -> pd.DatetimeIndex:
         times = pd.DatetimeIndex(pd.Series(days, known).reindex(utc))
         reading = "are one a day, and were read as the days of the zone that wrote them"
     i = int(utc.notna().argmax())
-    message = (
+    log.warn(
         f"The times have no known time zone. They {reading}: {utc[i]} UTC is "
         f"{show(times[i].tz_localize(None))}. If that is wrong, set their tzone in R."
     )
-    if message not in log.warnings:
-        log.warn(message)
     return times
 
 
 def integer64(bits: Any) -> np.ndarray:
-    """The package bit64 keeps whole numbers in the bits of doubles, and NA as the least of them."""
+    """Read the whole numbers that bit64 keeps in the bits of doubles. The least of them is NA."""
     whole = np.ascontiguousarray(np.ma.getdata(bits), float).view(np.int64)
     return np.where(whole == np.iinfo(np.int64).min, np.nan, whole)
 
 
 def months(years: np.ndarray) -> pd.DatetimeIndex:
-    """The first days of the months that fractions of years stand for."""
+    """Return the first days of the months that fractions of years stand for."""
     year, month = np.divmod(np.round(12 * years), 12)
     return pd.DatetimeIndex(from_fields(year, month + 1, np.ones(len(year))).astype(STAMP))
 
@@ -133,11 +138,13 @@ def _broken_times(parts: Any, attrs: Mapping[str, Any]) -> pd.DatetimeIndex:
 
 
 def _data_frame(columns: Any, attrs: Mapping[str, Any]) -> pd.DataFrame:
-    """R's scale() leaves a column as a matrix of one column."""
+    """Build a data frame, in which scale() may have left a column as a matrix of one column."""
     from rdata.conversion import dataframe_constructor
 
-    flat = {name: _floats(x)[:, 0] if np.shape(x)[1:] == (1,) else x for name, x in columns.items()}
-    return dataframe_constructor(flat, attrs)
+    flat = [_floats(x)[:, 0] if np.shape(x)[1:] == (1,) else x for x in columns]
+    flat = [_floats(x) if getattr(x, "dtype", None) == np.float64 else x for x in flat]
+    numbered = {str(j): column for j, column in enumerate(flat)}
+    return dataframe_constructor(numbered, attrs).set_axis(attrs["columns"], axis=1)
 
 
 def _factor(codes: Any, attrs: Mapping[str, Any]) -> np.ndarray:

@@ -1,33 +1,25 @@
 """Read files of observations into a DataFrame of floats."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from numbers import Integral
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import check_choice, shown
-from mixdirpy._utils.messages import fill_in, keyword
-from mixdirpy._utils.names import listing
+from mixdirpy._utils.messages import fill_in, option
+from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.reading import policies, sources, text
-from mixdirpy.reading.cells import label
-from mixdirpy.reading.files import NoTableError, file_tables
-from mixdirpy.reading.interpret import Parsed, Table, parse
+from mixdirpy.reading.calendars import oldest_first
+from mixdirpy.reading.choosing import tables_of
+from mixdirpy.reading.dates import show
 from mixdirpy.reading.joining import join
-from mixdirpy.reading.raw import Log, Settings, located
+from mixdirpy.reading.log import Log, NoTableError, located
+from mixdirpy.reading.options import Options
 from mixdirpy.reading.screening.door import admit_file, mask_codes
-
-_MOST_WARNINGS = 10
-#: The values of each keyword that takes one of a few.
-CHOICES: dict[str, tuple[str, ...]] = {
-    "decimal": (".", ","),
-    "date_order": ("dmy", "mdy", "ymd"),
-    "missing": ("drop", "keep", "error"),
-    "duplicates": ("error", "first", "last", "keep"),
-}
+from mixdirpy.reading.sources import File, find_files
+from mixdirpy.reading.table import Table
 
 
 def read_table(
@@ -47,7 +39,7 @@ def read_table(
     field: str | None = None,
     na_values: Sequence[str] | str = (),
     keep_codes: bool = False,
-    missing: str = "drop",
+    missing: str = "keep",
     duplicates: str = "error",
 ) -> pd.DataFrame:
     """Read one or several files into a DataFrame of floats, oldest row first.
@@ -60,14 +52,14 @@ def read_table(
     path : str, path, or list of them
         Delimited text, xlsx, xls, ods, Parquet, Feather, Stata, NetCDF, ``.rds`` or ``.rda``,
         plain or compressed. Several files, a folder, a zip or a pattern such as
-        ``"prices/*.csv"`` give one column a series, joined by trading day.
+        ``"prices/*.csv"`` give one column a series, joined by date.
     columns : sequence of str, optional
         The variables to keep, in this order. The default is every numeric column that is not a
         date, a year or a row number.
     table : int or str, optional
         Which of several tables, sheets or R objects: its number, from 1, or its title or a
-        unique part of that. By default, tables of one series each are joined; of others the
-        first is read, with a warning.
+        unique part of that. It is needed unless the tables are one series each, or follow each
+        other in time.
     member : str, optional
         Which files of a zip archive or a folder: a name, or a pattern such as ``"*.csv"``.
     encoding : str, optional
@@ -95,7 +87,7 @@ def read_table(
     keep_codes : bool
         Read -99.99, -999, -9999, other negative nines that stand apart, and a code that the file
         declares, as numbers and not as missing.
-    missing : {"drop", "keep", "error"}
+    missing : {"keep", "drop", "error"}
         What to do with a row that lacks a value in one of `columns`.
     duplicates : {"error", "first", "last", "keep"}
         What to do with rows of the same date and different values. Identical copies are dropped,
@@ -105,8 +97,9 @@ def read_table(
     -------
     DataFrame of shape (n, d)
         Floats under string labels. The index holds the dates or the years, or else counts from 0.
-        ``attrs["notes"]`` lists what the reader did, ``attrs["dropped_rows"]`` counts the rows
-        dropped, and ``attrs["percent"]`` lists the columns that had percent signs: 1.5% is 1.5.
+        ``attrs["notes"]`` lists what the reader did, and ``attrs["repairs"]`` those notes that
+        tell of a change to the data. ``attrs["dropped_rows"]`` counts the rows dropped, and
+        ``attrs["percent"]`` lists the columns that had percent signs: 1.5% is 1.5.
 
     Raises
     ------
@@ -116,7 +109,7 @@ def read_table(
     Warns
     -----
     DataWarning
-        If rows or columns were dropped, or one of several tables or fields was chosen.
+        If the file does not say its code page or its time zone.
 
     Examples
     --------
@@ -128,160 +121,89 @@ def read_table(
     2024-03-13  3.0  1.50
     2024-03-14  2.5  1.25
     """
-    paths = _as_paths(path)
-    settings = Settings(
-        columns=None if columns is None else _as_names(columns, "columns"),
-        table=table,
-        encoding=encoding,
-        separator=_as_separator(separator),
-        decimal=decimal,
-        header=header,
-        index=index,
-        date_order=date_order,
-        date_format=date_format,
-        by=by,
-        field=field,
-        na_values=_as_names(na_values, "na_values"),
-        keep_codes=keep_codes,
-        missing=missing,
-        duplicates=duplicates,
-    )
-    _check(settings, member)
+    options = Options(**{name: value for name, value in locals().items() if name != "path"})
     log = Log()
-    files = sources.find_files(paths, member, log)
-    if len(files) > 1:
-        parsed = _read_several(files, replace(settings, joined=True), log)
-    with located(paths[0] if len(paths) == 1 else ""):
-        if len(files) == 1:
-            parsed = _read_one(files[0], settings, log)
-        frame, repairs = mask_codes(parsed.frame, keep_codes)
+    files = find_files(path, member, log)
+    with located(files[0].path if len(files) == 1 else ""), _advising_member(files):
+        tables = _tables(files, options, log)
+        frame = join(tables, options, log)
+        percent = frame.attrs["percent"]
+        frame, repairs = mask_codes(frame, keep_codes)
         for repair in repairs:
-            log.warn(repair)
-        frame = policies.apply_missing(frame, missing, parsed.raw, log)
-    if parsed.frame.index.name is None and not isinstance(frame.index, pd.DatetimeIndex):
+            log.repair(repair)
+        frame = _apply_missing(frame, tables[0], options, log)
+    if tables[0].index is None:
         frame = frame.reset_index(drop=True)
-    frame = policies.oldest_first(frame, log).copy()
-    if parsed.percent:
-        log.note(f"Percent signs were removed from {listing(parsed.percent)}: 1.5% is read as 1.5.")
-    dropped = parsed.dropped + len(parsed.frame) - len(frame)
-    frame.attrs.update(percent=parsed.percent, dropped_rows=dropped, notes=log.notes)
-    for message in log.warnings:
+    frame = oldest_first(frame, log).copy(deep=False)
+    if percent:
+        log.note(f"Percent signs were removed from {listing(percent)}: 1.5% is read as 1.5.")
+    frame.attrs = {
+        "percent": percent,
+        "dropped_rows": log.dropped_rows,
+        "notes": log.sentences(),
+        "repairs": log.sentences("repair"),
+    }
+    for message in log.sentences("warning"):
         warn(message, DataWarning)
     return admit_file(frame, keep_codes)
 
 
-def _read_one(file: sources.File, settings: Settings, log: Log) -> Parsed:
-    tables = file_tables(file, settings, log)
-    if len(tables) > 1:
-        return _join(tables, [], settings, log)
-    parsed = parse(tables[0], settings)
-    log.add(tables[0].log)
-    return parsed
-
-
-def _read_several(files: list[sources.File], settings: Settings, log: Log) -> Parsed:
+def _tables(files: list[File], options: Options, log: Log) -> list[Table]:
+    """Return the tables of all files. A folder or a zip may also hold files without any."""
+    if len(files) == 1:
+        return tables_of(files[0], options, log)
     tables = []
-    logs = []
-    skipped = []
-    try:
-        for file in files:
-            own = Log()
-            try:
-                with located(file.path):
-                    found = file_tables(file, settings, own)
-            except NoTableError:
-                if not file.member:
-                    raise
-                found = []
-            if file.member and all(t.roles.index is None or not t.roles.numeric for t in found):
-                skipped.append(file.path)
+    for file in files:
+        with log.about(file.path):
+            found = []
+            with suppress(*[NoTableError] if file.member else []):
+                found = tables_of(file, replace(options, joined=True), log)
+            if file.member and all(table.index is None or not table.variables for table in found):
+                log.repair("Left out, for lack of dated numbers.")
                 continue
-            logs.append((file.path, own))
-            for table in found:
-                tables.append(
-                    replace(table, place=f"{file.path}, {table.place}".removesuffix(", "))
-                )
-        if not tables:
-            raise InputError("no file has dates, by which to join them")
-        if skipped:
-            log.warn(f"Left out, for lack of dated numbers: {listing(skipped)}.")
-        return _join(tables, logs, settings, log)
+        tables += [replace(x, place=f"{file.path}, {x.place}".rstrip(", ")) for x in found]
+    if not tables:
+        raise InputError("no file has dates, by which to join them")
+    return tables
+
+
+@contextmanager
+def _advising_member(files: list[File]) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
-        if not any(file.member for file in files):
+        if not (names := [file.member for file in files if file.member]):
             raise
-        names = listing([file.member for file in files if file.member], 6)
+        advice = f". To read only some of {listing(names, 6)}, set " + fill_in("member", "PATTERN")
+        raise InputError(str(error) + advice) from error.__cause__
+
+
+def _apply_missing(frame: pd.DataFrame, table: Table, options: Options, log: Log) -> pd.DataFrame:
+    """Leave out the series that have no value, and keep, drop or refuse the rows with gaps."""
+    gaps = frame.isna().to_numpy()
+    if (empty := gaps.all(axis=0)).any():
+        if options.columns is not None or empty.all():
+            raise InputError(f"column {frame.columns[empty][0]!r} has no values")
+        log.repair(f"Left out, for lack of any value: {listing(list(frame.columns[empty]))}.")
+        frame = frame.loc[:, ~empty]
+        gaps = gaps[:, ~empty]
+    incomplete = gaps.any(axis=1)
+    if not incomplete.any():
+        return frame
+    totals = pd.Series(gaps.sum(axis=0), frame.columns).nlargest(5)
+    worst = ", ".join(f"{name!r} lacks {count}" for name, count in totals.items() if count)
+    rows = f"{counted(int(incomplete.sum()), 'row')} of {len(frame)} with missing values ({worst})"
+    if options.missing == "keep":
+        log.note(f"Kept {rows}.")
+        return frame
+    i, j = np.argwhere(gaps)[0]
+    has_lines = table.index is None or table.index.equals(frame.index)
+    place = table.grid.place(i) if has_lines else show(frame.index[i])
+    if options.missing == "error" or incomplete.all():
         raise InputError(
-            str(error) + f". To read only some of {names}, set " + fill_in("member", "PATTERN")
-        ) from error.__cause__
-
-
-def _join(tables: list[Table], logs: list[tuple[str, Log]], settings: Settings, log: Log) -> Parsed:
-    """Join tables, and say once what was done to several of them."""
-    last = Log()
-    parsed = join(tables, settings, last)
-    logs = logs + [(table.place, table.log) for table in tables]
-    places: dict[str, list[str]] = {}
-    for place, own in logs:
-        for message in own.notes:
-            places.setdefault(message, []).append(os.path.basename(place))
-    serious = {message for _, own in logs for message in own.warnings}
-    count = 0
-    for message, where in places.items():
-        count += message in serious
-        report = log.warn if message in serious and count <= _MOST_WARNINGS else log.note
-        report(f"In {listing(where, 3)}: " + message)
-    if count > _MOST_WARNINGS:
-        log.warn(f"{count - _MOST_WARNINGS} more warnings of single files are among the notes.")
-    log.add(last)
-    return parsed
-
-
-def _as_paths(path: object) -> list[str]:
-    single = isinstance(path, str | bytes | pd.DataFrame) or hasattr(path, "read")
-    given: list[Any] = list(path) if isinstance(path, Iterable) and not single else [path]
-    if not given:
-        raise InputError("path is an empty list; name at least one file")
-    for one in given:
-        if not isinstance(one, str | os.PathLike):
-            raise InputError(f"path must be the name of a file, not a {type(one).__name__}")
-        if not os.fspath(one):
-            raise InputError(f"path must be the name of a file, got {shown(one)}")
-    paths = [os.fspath(one) for one in given]
-    return sorted(paths) if isinstance(path, set | frozenset) else paths
-
-
-def _as_names(names: object, setting: str) -> list[str]:
-    if isinstance(names, str | int | float):
-        return [label(names)]
-    if not hasattr(names, "__iter__"):
-        raise InputError(keyword(setting) + f" must be a list of names, got {names!r}")
-    return [label(name) for name in names]
-
-
-def _as_separator(separator: str | None) -> str | None:
-    if separator is None:
-        return None
-    character = text.SEPARATOR_NAMES.get(str(separator), str(separator))
-    if len(character) != 1 or character in '"\r\n':
-        raise InputError(
-            keyword("separator") + f" must be one character, 'tab' or 'space', got {separator!r}"
+            f"{place}, column {frame.columns[j]!r}: the value is missing. To keep the {rows}, set "
+            + option("missing", "keep")
         )
-    return character
-
-
-def _check(settings: Settings, member: str | None) -> None:
-    for name, allowed in CHOICES.items():
-        value = getattr(settings, name)
-        if value is not None or name in ("missing", "duplicates"):
-            check_choice(name, value, allowed)
-    texts = {name: getattr(settings, name) for name in ("index", "date_format", "by", "field")}
-    for name, value in {**texts, "member": member, "encoding": settings.encoding}.items():
-        if not isinstance(value, str | None):
-            raise InputError(keyword(name) + f" must be text, got {value!r}")
-    header = settings.header
-    if header is not None and (not isinstance(header, Integral) or header < 0):
-        raise InputError(
-            keyword("header") + f" must be a line number, or 0 for no header, got {header!r}"
-        )
-    if settings.columns == []:
-        raise InputError("columns is empty; name at least one column, or leave it out")
+    log.dropped_rows += int(incomplete.sum())
+    log.repair(f"Dropped {rows}, the first at {place}.")
+    return frame[~incomplete]

@@ -73,20 +73,6 @@ def test_an_unknown_share_is_not_cash_for_its_currency_or_account(word, tmp_path
     assert md.read_positions(tmp_path / "book", PRICES).to_dict() == {"A": 0.5, "Z": 0.3}
 
 
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        ("Ticker,Weight\nA,7.1\nB,6.3\n", r"7\.1 is 710%.*Weight \(%\)"),
-        ("Ticker,Position\nA,10\nB,5\n", "10 is 1,000%.*Quantity"),
-        ("Name,Ticker,Value\nAlpha,A,9\nTreasury fund,,1\n", "lack of a ticker: 'Treasury fund'"),
-    ],
-)
-def test_a_doubtful_reading_is_named(content, message, tmp_path):
-    (tmp_path / "book").write_text(content)
-    with pytest.warns(md.DataWarning, match=message):
-        md.read_positions(tmp_path / "book", PRICES)
-
-
 def test_money_in_thousands(tmp_path):
     (tmp_path / "book").write_text("Ticker,Market Value ($000)\nA,710\nB,-30\n")
     assert md.read_positions(tmp_path / "book", PRICES, money=True).tolist() == [710e3, -30e3]

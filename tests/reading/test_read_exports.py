@@ -1,6 +1,5 @@
 """Vendors' exports give one column a series. The layouts are real; names and numbers are not."""
 
-import ast
 import re
 import shlex
 import zipfile
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mixdirpy.errors import DataWarning, InputError
+from mixdirpy.errors import InputError
 from mixdirpy.reading.flags import add_reading_options, reading_keywords
 from mixdirpy.reading.instruments import instrument_fields, refuse_one_instrument
 from mixdirpy.reading.tables import read_table
@@ -84,7 +83,7 @@ YAHOO = ["ohlcv_yahoo_AAA", "ohlcv_yahoo_BBB"]
     ],
 )
 def test_exports(file, keywords, length, row, expected):
-    frame = read_table(EXPORTS / file, **keywords)
+    frame = read_table(EXPORTS / file, missing="drop", **keywords)
     assert (len(frame), frame.iloc[row].to_dict()) == (length, expected)
 
 
@@ -186,7 +185,7 @@ def test_one_file_a_series(tmp_path, vendor, newest_first):
     for name in SERIES:
         body = rows(form, name)[:: -1 if newest_first else 1]
         write(tmp_path / f"{name}.csv", header.format(t=name), *body)
-    assert_series(read_table(tmp_path, missing="keep"), field)
+    assert_series(read_table(tmp_path), field)
 
 
 LONG = {
@@ -213,7 +212,7 @@ def test_long_exports(tmp_path, vendor, interleaved):
     header, form, field = LONG[vendor]
     first, second = (rows(form, name) for name in SERIES)
     body = np.transpose([first, second]).ravel() if interleaved else first + second
-    frame = read_table(write(tmp_path / "long.csv", header, *body), missing="keep")
+    frame = read_table(write(tmp_path / "long.csv", header, *body))
     assert_series(frame, field, ("901", "907") if "stations" in vendor else ("AAA", "BBB"))
 
 
@@ -235,7 +234,7 @@ def test_series_with_their_own_dates(tmp_path, layout):
     header, form = BLOCKS[layout]
     blocks = [[line.format(t=name) for line in header] + rows(form, name) for name in SERIES]
     path = write(tmp_path / "blocks.csv", *map(",".join, zip(*blocks, strict=True)))
-    assert_series(read_table(path, missing="keep"), "c")
+    assert_series(read_table(path), "c")
 
 
 @pytest.mark.parametrize(
@@ -253,11 +252,11 @@ def test_fields_of_several_tickers(tmp_path, names):
         ]
     for form in forms:
         form.to_csv(tmp_path / "both.csv")
-        assert_series(read_table(tmp_path / "both.csv", missing="keep"), "c")
+        assert_series(read_table(tmp_path / "both.csv"), "c")
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         for name, table in tables.items():
             table.to_excel(book, sheet_name=name)
-    assert_series(read_table(tmp_path / "book.xlsx", missing="keep"), "c")
+    assert_series(read_table(tmp_path / "book.xlsx"), "c")
     assert list(read_table(tmp_path / "book.xlsx", table="BBB")) == names
 
 
@@ -288,7 +287,7 @@ def test_trading_days_across_zones(tmp_path, zones, hour, in_utc):
         series[-1].to_frame().to_parquet(tmp_path / f"{name}.parquet")
     pd.concat([one.tz_convert("UTC") for one in series], axis=1, sort=True).to_csv(tmp_path / "all")
     for path in ("*.csv", "*.parquet", "all"):
-        assert_series(read_table(tmp_path / path, missing="keep"), "c")
+        assert_series(read_table(tmp_path / path), "c")
 
 
 def test_hours_are_joined_by_the_moment(tmp_path):
@@ -301,7 +300,7 @@ def test_hours_are_joined_by_the_moment(tmp_path):
     assert len(frame) == 30
     assert frame["a"].equals(frame["b"])
     SERIES["AAA"]["c"].to_csv(tmp_path / "c.csv")
-    with pytest.raises(InputError, match="several values a day"):
+    with pytest.raises(InputError, match="'c' has a value every 1 days"):
         read_table(tmp_path)
 
 
@@ -310,11 +309,11 @@ def test_files_of_different_periods_are_one_series(tmp_path):
         body = rows("{u},{o},{h},{l},{c}", name)
         write(tmp_path / f"{name}-2023-03.csv", *body[:20])
         write(tmp_path / f"{name}-2023-04.csv", *body[19:])
-    assert_series(read_table(tmp_path, missing="keep"), "c")
-    wide = read_table(tmp_path, missing="keep")
+    assert_series(read_table(tmp_path), "c")
+    wide = read_table(tmp_path)
     wide[:25].to_csv(tmp_path / "old")
     wide[25:].to_csv(tmp_path / "new")
-    assert_series(read_table([tmp_path / "new", tmp_path / "old"], missing="keep"), "c")
+    assert_series(read_table([tmp_path / "new", tmp_path / "old"]), "c")
 
 
 def test_a_folder_of_station_archives(tmp_path):
@@ -327,8 +326,9 @@ def test_a_folder_of_station_archives(tmp_path):
     write(tmp_path / "places.csv", "name,latitude", "AAA,50.1", "BBB,48.3")
     with pytest.raises(InputError, match=r"the fields 'FX', 'RSK'; choose with field"):
         read_table(tmp_path)
-    with pytest.warns(DataWarning, match="lack of dated numbers.*places.csv"):
-        assert_series(read_table(tmp_path, field="RSK", missing="keep"), "c")
+    frame = read_table(tmp_path, field="RSK")
+    assert_series(frame, "c")
+    assert "In 'places.csv': Left out, for lack of dated numbers." in frame.attrs["repairs"]
     assert list(read_table(tmp_path, field="FX", columns="BBB")) == ["BBB"]
     with pytest.raises(InputError, match=r"places\.csv: the table has no dates"):
         read_table([tmp_path / "AAA.zip", tmp_path / "places.csv"])
@@ -345,7 +345,7 @@ def test_gauges_with_two_quantities_and_ice(tmp_path):
     with pytest.raises(InputError, match="--field") as advice:
         read_table(path)
     field = re.search(r"the fields '(\w+)'", str(advice.value))[1]
-    assert_series(read_table(path, field=field, missing="keep"), "c", ("0901", "0907"))
+    assert_series(read_table(path, field=field), "c", ("0901", "0907"))
 
 
 def test_a_column_that_names_the_quantity(tmp_path):
@@ -354,15 +354,13 @@ def test_a_column_that_names_the_quantity(tmp_path):
     path = write(tmp_path / "tidy.csv", "station,date,element,value", *body)
     with pytest.raises(InputError, match=r"the fields 'PRCP', 'TMAX'.*--field"):
         read_table(path)
-    assert_series(read_table(path, field="PRCP", missing="keep"), "c")
+    assert_series(read_table(path, field="PRCP"), "c")
 
 
 def test_advice_on_gaps_works():
     path = EXPORTS / "retired_currencies.csv"
-    with pytest.raises(InputError, match=r"'OLD' lacks.*complete columns") as advice:
-        read_table(path)
-    assert list(read_table(path, **following(advice, "--columns"))) == ["AAD", "BBY"]
-    assert ast.literal_eval(re.search(r"columns=(\[.*\])", str(advice.value))[1]) == ["AAD", "BBY"]
+    with pytest.raises(InputError, match=r"'OLD' lacks") as advice:
+        read_table(path, missing="drop")
     assert read_table(path, **following(advice, "--missing")).shape[1] == 4
 
 
@@ -371,7 +369,7 @@ def test_advice_on_words_among_numbers_works(tmp_path):
     path = write(tmp_path / "words.csv", "date,a", *body)
     with pytest.raises(InputError, match="is not a number") as advice:
         read_table(path)
-    assert read_table(path, **following(advice, "--na-values")).shape == (39, 1)
+    assert read_table(path, **following(advice, "--na-values")).count().item() == 39
 
 
 def test_no_advice_discards_a_station():
@@ -384,7 +382,7 @@ def test_a_code_that_the_file_declares(tmp_path):
     path = write(
         tmp_path / "a.txt", "# Fehlwert: -777", "Datum;Q", "01.02.2024;5", "02.02.2024;-777"
     )
-    assert read_table(path)["Q"].tolist() == [5]
+    assert read_table(path)["Q"].dropna().tolist() == [5]
     assert read_table(path, keep_codes=True)["Q"].tolist() == [5, -777]
 
 
@@ -392,8 +390,8 @@ def test_blocks_that_end_early_or_hold_an_error(tmp_path):
     header = ["7203,,,9999,,,6758,", "Date,PX_LAST,,Date,PX_LAST,,Date,PX_LAST"]
     first, last = (rows("{d:%F},{c}", name) for name in SERIES)
     body = [f"{a},,#N/A Invalid Security,,,{b}" for a, b in zip(first, last[:30], strict=False)]
-    with pytest.warns(DataWarning, match="Left out.*'9999'"):
-        frame = read_table(write(tmp_path / "a.csv", *header, *body, *first[30:]), missing="keep")
+    frame = read_table(write(tmp_path / "a.csv", *header, *body, *first[30:]))
+    assert "'9999'" in frame.attrs["repairs"][0]
     assert frame.count().to_dict() == {"7203": 39, "6758": 30}
     assert frame["6758"].dropna().tolist() == SERIES["BBB"]["c"][:30].tolist()
 

@@ -14,7 +14,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from mixdirpy.errors import DataWarning, InputError
+from mixdirpy.errors import InputError
 from mixdirpy.reading.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -69,6 +69,8 @@ def test_zip_members(tmp_path):
         FRAME.astype(str),
         FRAME.rename_axis(columns="ticker").stack().to_frame("price"),
         pd.concat({"Close": FRAME}, axis=1),
+        FRAME.to_period("D"),
+        FRAME.assign(note=pd.Categorical(["x", None, "y"])),
     ],
 )
 def test_parquet(tmp_path, frame):
@@ -83,8 +85,9 @@ def test_workbook_with_a_title_an_offset_and_several_sheets(tmp_path):
         FRAME.to_excel(writer, sheet_name="Prices", startrow=3, startcol=2)
         writer.sheets["Prices"]["A1"] = "Prices in 2024"
         pd.concat({"Open": 3 * FRAME, "Close": 2 * FRAME}, axis=1).to_excel(writer, sheet_name="Q")
-    with pytest.warns(DataWarning, match="holds 2 tables.*1 'Prices'; 2 'Q'"):
-        assert_same(read_table(path))
+    with pytest.raises(InputError, match=r"holds 2 tables.*1 'Prices'; 2 'Q'"):
+        read_table(path)
+    assert_same(read_table(path, table="Prices"))
     assert_same(read_table(path, table="Q", field="Close") / 2)
 
 
@@ -111,7 +114,7 @@ def test_damaged_files(tmp_path):
 
 
 def test_r_data_frame():
-    frame = read_table(TABLES / "frame.rds", columns=["flow", "count"], missing="keep")
+    frame = read_table(TABLES / "frame.rds", columns=["flow", "count"])
     assert list(frame.index) == list(pd.date_range("2024-01-02", periods=4))
     np.testing.assert_array_equal(frame, [[4.5, 9], [np.nan, 3], [2.5, np.nan], [1.5, 7]])
 
@@ -133,8 +136,8 @@ def test_r_objects(name, last):
 
 
 def test_r_file_with_several_tables_lists_them():
-    with pytest.warns(DataWarning, match="holds 5 tables.*1 'm'; 2 'monthly'"):
-        assert read_table(TABLES / "objects.rda").shape == (3, 2)
+    with pytest.raises(InputError, match=r"holds 5 tables.*1 'm'; 2 'monthly'"):
+        read_table(TABLES / "objects.rda")
 
 
 @pytest.mark.parametrize("name", ["book.xls", "book.ods"])

@@ -2,7 +2,6 @@
 
 import argparse
 import inspect
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -100,22 +99,48 @@ def test_spellings_give_the_clean_table_without_a_warning(read, name):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (CLEAN.encode("cp1252"), "read as cp1252, in which line 1 is 'Date,Zürich,B'.*--encoding"),
         (CLEAN + "Total,3483.25,2\n", "Skipped line 5"),
         (CLEAN + BODY.split()[1], "Dropped 1 row with a duplicate date, such as 2024-01-03"),
-        (CLEAN + "2024-02-16,,1\n2024-02-17,#N/A,2", r"Dropped 2 rows of 5 .*'Zürich' lacks 2"),
         ("\n".join([HEAD, *np.roll(BODY.split(), 1)]), "were sorted"),
-        (CLEAN.replace("\n", ",note\n"), "Left out, as text: 'note'"),
         (CLEAN.replace("\n", ",\n").replace("B,", "B,C"), "lack of any value: 'C'"),
-        (CLEAN + "\nOther\n" + CLEAN.replace("998", "1"), "holds 2 tables"),
-        (CLEAN + CLEAN.replace("2024", "2025"), "holds 2 tables"),
     ],
 )
-def test_changes_are_reported(read, content, message):
-    with pytest.warns(DataWarning, match=message) as caught:
-        frame = read(content)
+def test_repairs_are_recorded_without_a_warning(read, content, message):
+    frame = read(content)
     assert_clean(frame)
-    assert str(caught[0].message) in frame.attrs["notes"]
+    (repair,) = frame.attrs["repairs"]
+    assert message in repair and repair in frame.attrs["notes"]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *((x, "cp1252") for x in ("Zürich", "Débit à Sète", "São Paulo", "°C", "£ price", "µg/m³")),
+        ("上证指数", "gbk"),
+    ],
+)
+def test_code_pages(read, name, encoding):
+    with pytest.warns(DataWarning, match="not UTF-8.*--encoding"):
+        assert list(read(CLEAN.replace("Zürich", name).encode(encoding))) == [name, "B"]
+
+
+def test_several_tables_are_joined_only_if_they_continue_each_other(read):
+    assert read(CLEAN + CLEAN.replace("2024", "2025")).to_numpy().tolist() == 2 * VALUES
+    two = CLEAN + "\nOther\n" + CLEAN.replace("998", "1")
+    with pytest.raises(InputError, match=r"holds 2 tables.*--table N.*2 'Other'"):
+        read(two)
+    assert_clean(read(two, table=1))
+    assert_clean(read("Station,Height,Latitude\nInn,197.0,47.5\n\n" + CLEAN))
+
+
+def test_only_a_column_without_numbers_is_left_out_as_text(read):
+    frame = read(CLEAN.replace("\n", ",note\n"))
+    assert_clean(frame)
+    assert any("'note'" in note for note in frame.attrs["notes"])
+    for cells in (("dry", "dry", "0.5"), ("<0.1", "<0.1", "<0.2"), ("1.5 m", "2.5 m", "3 m")):
+        lines = zip(CLEAN.split(), ("C", *cells), strict=True)
+        with pytest.raises(InputError, match=f"line 2, column 'C': '{cells[0]}' is not a number"):
+            read("\n".join(map(",".join, lines)))
 
 
 @pytest.mark.parametrize(
@@ -124,7 +149,7 @@ def test_changes_are_reported(read, content, message):
         ("", "empty"),
         (HEAD, "no rows of numbers"),
         ("<!DOCTYPE html><p>1,2</p>", "web page"),
-        (b"\xd0\xcf\x11\xe0" + bytes(50), r"\.xls"),
+        (b"\xd0\xcf\x11\xe0" + bytes(50), "workbook file is damaged"),
         (bytes(range(256)), "the file is binary"),
         (CLEAN.replace("998", "about 998"), "line 3, column 'Zürich': 'about 998' is not a number"),
         (CLEAN.replace("1234.5", "1234.5*"), "line 2, column 'Zürich'"),
@@ -148,7 +173,6 @@ def test_changes_are_reported(read, content, message):
         ("about 1.5,2.5\n1.5,2\n2.5,1\n", "line 1 .*names or faulty data"),
         ("a,b\n1.5,2\nclosed,closed\n2.5,1\n", "line 3, column 'a'"),
         ("a,b,c\n1,5,2,5,3,5\n2,5,1,5,0,5\n", "line 2 has 6 fields, but the header has 3"),
-        ("a,b\n1.5,\n,2\n", "no row has a value in every column"),
         ("d,a,e,b\n2023-01-02,1,2023-03-02,2\n2024-01-03,3,2024-01-04,5", "line 2 has two dates"),
     ],
 )
@@ -167,12 +191,12 @@ def test_faults_are_named(read, content, message):
         ({"table": 2}, "table=2 matches no table"),
         ({"member": "a.csv"}, "not a zip"),
         ({"encoding": "klingon"}, "klingon"),
-        ({"encoding": "ascii"}, "line 1 is not valid ascii"),
+        ({"encoding": "ascii"}, "encoding='ascii' does not fit"),
         ({"separator": "::"}, "one character"),
         ({"missing": "fill"}, "missing must be one of .*'fill'"),
         ({"header": -1}, "header must be"),
-        ({"header": 9}, "past the end"),
-        ({"field": "Close"}, "each variable has one column"),
+        ({"header": 9}, "no rows of numbers below header=9"),
+        ({"field": "Close"}, "'Close' is not one of 'Zürich', 'B'"),
         ({"date_format": "%d.%m"}, "line 2.*does not match"),
     ],
 )
@@ -263,9 +287,10 @@ def test_numeric_names_and_no_names(read, noise):
 
 
 def test_a_lone_column_with_decimal_commas_is_not_split_silently(read):
-    with pytest.warns(DataWarning, match="--separator"):
+    with pytest.raises(InputError, match=r"--header 0.*--separator ';'"):
         read("level\n1,5\n2,25\n")
     assert read("level\n1,5\n2,25\n", separator=";")["level"].tolist() == [1.5, 2.25]
+    assert read("level\n1,5\n2,25\n", header=0).shape == (2, 2)
     assert read("River level\n1.5\n2.25\n")["River level"].tolist() == [1.5, 2.25]
 
 
@@ -288,9 +313,7 @@ KEYS = {
 def test_keys_are_never_variables(read, noise, name, position):
     table = noise.copy()
     table.insert(position, name, KEYS[name])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        frame = read(table.to_csv(index=False))
+    frame = read(table.to_csv(index=False))
     np.testing.assert_array_equal(frame, noise)
     assert any(repr(name) in note for note in frame.attrs["notes"])
 
@@ -307,19 +330,20 @@ def test_variables_that_resemble_keys_are_kept(read, noise):
 def test_missing_values_count_only_in_the_chosen_columns(read):
     text = CLEAN.replace("998", "")
     assert len(read(text, columns=["B"])) == 3
-    assert np.isnan(read(text, missing="keep").iloc[1, 0])
+    assert np.isnan(read(text).iloc[1, 0])
     with pytest.raises(InputError, match="line 3, column 'Zürich': the value is missing"):
         read(text, missing="error")
-    with pytest.warns(DataWarning, match="Dropped 1 row of 3"):
-        assert read(CLEAN.replace("998", "ice"), na_values=["ice"]).attrs["dropped_rows"] == 1
+    dropped = read(CLEAN.replace("998", "ice"), na_values=["ice"], missing="drop")
+    assert (
+        dropped.attrs["dropped_rows"] == 1 and "Dropped 1 row of 3" in dropped.attrs["repairs"][0]
+    )
 
 
 @pytest.mark.parametrize("code", ["-99.99", "-999", "-999.00"])
 def test_missing_codes(read, code):
     text = CLEAN.replace("0.5", code)
-    with pytest.warns(DataWarning) as caught:
-        assert read(text)["B"].tolist() == [-0.25, 1.75]
-    assert "--keep-codes" in str(caught[0].message)
+    np.testing.assert_array_equal(read(text)["B"], [-0.25, np.nan, 1.75])
+    assert "--keep-codes" in read(text).attrs["repairs"][0]
     assert read(text, keep_codes=True)["B"].min() == float(code)
 
 
@@ -328,14 +352,12 @@ def test_conflicting_duplicates(read):
     with pytest.raises(InputError, match=r"line 3 and line 5 .*2024-01-03.*--duplicates last"):
         read(text)
     for policy, expected in {"first": [998], "last": [999], "keep": [998, 999]}.items():
-        with pytest.warns(DataWarning):
-            frame = read(text, duplicates=policy)
+        frame = read(text, duplicates=policy)
         assert frame["Zürich"].tolist() == [1234.5, *expected, 1250.75]
 
 
 def test_repeated_names(read):
-    with pytest.warns(DataWarning, match="Several columns are named 'a'"):
-        assert read("a,a\n1.5,2\n3,1\n").to_dict("list") == {"a": [1.5, 3], "a.1": [2, 1]}
+    assert read("a,a\n1.5,2\n3,1\n").to_dict("list") == {"a": [1.5, 3], "a.1": [2, 1]}
 
 
 @pytest.fixture
@@ -350,8 +372,8 @@ def quotes():
 def test_yahoo_headers(read, quotes, swap, level_names):
     quotes = quotes.swaplevel(axis=1) if swap else quotes
     text = (quotes if level_names else quotes.rename_axis(columns=[None, None])).to_csv()
-    with pytest.warns(DataWarning, match="Used the field 'Adj Close'"):
-        assert_clean(read(text))
+    assert_clean(read(text))
+    assert "Used the field 'Adj Close'" in read(text).attrs["repairs"][0]
     assert read(text, field="close", columns=["B"])["B"].tolist() == [0.75, 1.5, 2.75]
 
 
@@ -377,14 +399,14 @@ def test_long_tables(read):
     numbered = LONG.replace("Zürich", "101").replace("B", "202")
     assert list(read(numbered.replace("ticker", "permno"))) == ["101", "202"]
     assert list(read(numbered.replace("ticker", "firm"), by="firm")) == ["101", "202"]
+    assert_clean(read(LONG.replace("03,Zürich", "03,ZÜRICH.")))
     assert list(read(LONG.replace("B", "NA"))) == ["Zürich", "NA"]
-    assert list(read(LONG + "2024-01-02,MAX,5\n", missing="keep")) == ["Zürich", "B", "MAX"]
+    assert list(read(LONG + "2024-01-02,MAX,5\n")) == ["Zürich", "B", "MAX"]
 
 
 def test_long_tables_align_calendars(read):
     text = LONG + "2024-01-04,B,3\n2024-01-02,C,1\n"
-    with pytest.warns(DataWarning, match="Dropped 1 row of 4 .*2024-01-04"):
-        assert_clean(read(text, columns=["Zürich", "B"]))
+    assert_clean(read(text, columns=["Zürich", "B"], missing="drop"))
     with pytest.raises(InputError, match="2024-01-02 for 'B', with different values"):
         read(LONG + "2024-01-02,B,3\n")
     two_fields = LONG.replace("\n", ",1.5\n").replace("price,1.5", "bid,ask")
@@ -395,8 +417,9 @@ def test_long_tables_align_calendars(read):
 
 def test_french_tables_are_never_stacked(data_dir):
     path = data_dir / "industry10_monthly_as_published.csv"
-    with pytest.warns(DataWarning, match="holds 8 tables.*Value Weighted Returns -- Monthly"):
-        first = read_table(path)
+    with pytest.raises(InputError, match=r"holds 8 tables.*Value Weighted Returns -- Monthly"):
+        read_table(path)
+    first = read_table(path, table=1)
     expected = pd.read_csv(path, skiprows=11, nrows=1182, index_col=0)
     np.testing.assert_array_equal(first, expected)
     assert "Hlth" in first.columns

@@ -1,0 +1,226 @@
+"""Read delimited text with pandas, after finding its encoding and its separator."""
+
+import io
+import itertools
+import re
+import warnings
+from codecs import BOM_UTF8
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import charset_normalizer
+import numpy as np
+import pandas as pd
+
+from mixdirpy._utils.messages import fill_in, keyword
+from mixdirpy.errors import InputError
+from mixdirpy.reading import values, words
+from mixdirpy.reading.cells import PLAIN_NUMBER, is_missing, is_padded, is_value
+from mixdirpy.reading.grid import Grid, Row, Sheet, arrays_of
+from mixdirpy.reading.log import Log
+from mixdirpy.reading.options import Options
+
+# With more code pages to choose from, a short Western header is taken for another script.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_be", "utf_16_le", "utf_32", "cp1252", "gb2312"]
+# In order of preference: a comma may be a decimal mark, and a space may be padding.
+_SEPARATORS = "\t;|, "
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t| ])"(?:[^"]|"")*$')
+# Of a run of lines that look alike, the outline has this many from its start and from all over.
+_OUTLINED = 12
+# Before version 3.1, pandas rounds the last digit of a number unless it is told not to.
+_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+
+
+def read(content: bytes, options: Options, log: Log) -> dict[str, Sheet]:
+    """Return the text as one sheet."""
+    text = _as_utf8(content, options.encoding, log).removeprefix(BOM_UTF8).rstrip(b"\x1a")
+    if b"\r" in text:
+        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    separator = options.separator
+    if declared := re.match(rb'(?i)"?sep=(.)"?[,;\t ]*(?=\n)', text):
+        separator = separator or declared[1].decode()
+        text = text[declared.end() :]
+    if b'"' in text:
+        text = "\n".join(_join_quoted_lines(text.decode().split("\n"))).encode()
+    separator = separator or _find_separator(text)
+    if separator == " ":
+        text = b"\n".join(b" ".join(line.split()) for line in text.split(b"\n"))
+    return {"": DelimitedText(text, separator, options.decimal)}
+
+
+def _as_utf8(content: bytes, encoding: str | None, log: Log) -> bytes:
+    advice = "set " + fill_in("encoding", "NAME")
+    if encoding is not None:
+        try:
+            return content.decode(encoding).encode()
+        except (LookupError, UnicodeError) as error:
+            raise InputError(keyword("encoding", encoding) + f" does not fit: {error}") from None
+    guesses = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=np.inf)
+    if b"\0" not in content and any("utf_8" in one.could_be_from_charset for one in guesses):
+        return content  # it is never anything else, however odd its characters are
+    guess = guesses.best()
+    if guess is None or "\0" in str(guess):
+        raise InputError(
+            "the file is binary, or text in an unusual encoding; save the table as CSV in UTF-8,"
+            " or " + advice + ", such as cp1251 for Russian or cp932 for Japanese"
+        )
+    if not guess.encoding.startswith("utf"):  # digits are the same in all code pages
+        word = re.findall(r"\w{0,20}[^\0-\x7f]\w{0,20}|$", str(guess)[:10_000])[0]
+        log.warn(
+            f"The file is not UTF-8. It was read as {guess.encoding}, in which it has {word!r}. If"
+            " that is garbled, " + advice + "."
+        )
+    return str(guess).encode()
+
+
+def _join_quoted_lines(lines: list[str]) -> list[str]:
+    """Put a record whose quoted cell holds line breaks on its first line, and empty the others."""
+    for i, line in enumerate(lines):
+        if line.count('"') % 2 == 0:
+            continue
+        if line.startswith("#") or not _OPEN_QUOTE.search(line):
+            lines[i] = line.replace('"', "″")  # it quotes nothing, as in a comment or for inches
+            continue
+        last = next((k for k in range(i + 1, len(lines)) if lines[k].count('"') % 2), i)
+        swallowed = (re.split(r"[,;\t|]", other, maxsplit=1) for other in lines[i + 1 : last + 1])
+        if last == i or any(len(cells) > 1 and is_value(cells[0]) for cells in swallowed):
+            raise InputError(f"line {i + 1} ({line[:80]!r}): a quotation mark is not closed")
+        lines[i : last + 1] = [" ".join(lines[i : last + 1])] + [""] * (last - i)
+    return lines
+
+
+def _find_separator(text: bytes) -> str:
+    """Choose the separator that leaves most digits inside well-formed numbers and dates."""
+    starts = {text.rfind(b"\n", 0, k) + 1 for k in range(0, len(text), max(1, len(text) // 40))}
+    lines = [text[k : k + 300].partition(b"\n")[0].decode(errors="ignore") for k in sorted(starts)]
+    sample = [line for line in lines if re.search(r"\d", line)] or lines or [""]
+    sample = [line + '"' * (line.count('"') % 2) for line in sample]
+    scores = dict.fromkeys(_SEPARATORS, 0.0)
+    for separator in _SEPARATORS:
+        if any(separator in line for line in sample):
+            rows = [cells for cells in _split(sample, separator) if len(cells) > 1]
+            kept = "".join(cell for cells in rows for cell in cells if is_value(cell))
+            scores[separator] = 0.01 * len(rows) + sum(map(str.isdigit, kept))
+    digits = sum(map(str.isdigit, "".join(sample)))
+    if scores[" "] < digits / 2:  # spaces in a title do not make a one-column file a table
+        del scores[" "]
+    best = max(scores.values())
+    if best < digits / 10 and not any(separator in sample[-1] for separator in scores):
+        return ","
+    return next((one for one, score in scores.items() if score >= 0.8 * best > 0), ",")
+
+
+def _parse(text: bytes, **keywords: Any) -> pd.DataFrame:
+    with warnings.catch_warnings(action="ignore"):  # about columns of numbers and text
+        source = io.BytesIO(text)
+        return pd.read_csv(source, skip_blank_lines=False, keep_default_na=False, **keywords)
+
+
+def _split(lines: list[str], separator: str) -> list[list[str]]:
+    """Return the cells of some lines as text. A leading apostrophe keeps a cell as it is."""
+    if separator == " ":
+        lines = [" ".join(line.split()) for line in lines]
+    # Rows may differ in length, so pandas reads all cells as one column, with a mark for each end.
+    cells = _parse(
+        "".join(f"{line}{separator}\n{separator}" for line in ["start", *lines]).encode(),
+        lineterminator=separator,
+        sep="\r",
+        dtype=object,
+        skipinitialspace=separator != " ",
+    )["start"].tolist()
+    ends = [k for k, cell in enumerate(cells) if cell == "\n"]
+    cells = [cell if cell[:1] == "'" else cell.strip() for cell in cells]
+    return [cells[start + 1 : stop] for start, stop in itertools.pairwise(ends)]
+
+
+class DelimitedText(Sheet):
+    """Lines of text. Most lines of a large file go to floats without becoming cells of text."""
+
+    separator: str
+
+    def __init__(self, text: bytes, separator: str, decimal: str | None) -> None:
+        self.text = text if text.endswith(b"\n") else text + b"\n"
+        self.separator = separator
+        self.decimal = decimal
+        #: Where each line starts, and where the text ends.
+        self.starts = np.append(0, np.flatnonzero(np.frombuffer(self.text, np.uint8) == 10) + 1)
+
+    def rows(self) -> list[Row]:
+        return self._rows_at(np.arange(len(self.starts) - 1))
+
+    def outline(self) -> list[Row]:
+        return self._rows_at(np.flatnonzero(self._outlined))
+
+    def _rows_at(self, positions: np.ndarray) -> list[Row]:
+        lines = [self.text[self.starts[i] : self.starts[i + 1] - 1].decode() for i in positions]
+        return list(map(Row, (positions + 1).tolist(), _split(lines, self.separator)))
+
+    @cached_property
+    def _outlined(self) -> np.ndarray:
+        """Mark every line but those inside a run of equally wide lines that have numbers."""
+        characters = np.frombuffer(self.text, np.uint8)
+        bare = self.text
+        if b'"' in bare:  # a separator between quotation marks is none
+            bare = (characters * ~np.logical_xor.accumulate(characters == ord('"'))).tobytes()
+        # A line's look is its width if it starts with a number, less than 0 if one comes later.
+        separator = ord(self.separator)
+        bounds = itertools.pairwise(self.starts.tolist())
+        looks = np.array([bare.count(separator, start, stop) + 1 for start, stop in bounds])
+        number = re.compile(rf'(?!#|//)(|.*?{re.escape(self.separator)})[ "]*[-+($]?\.?\d'.encode())
+        for i in np.flatnonzero(~np.isin(characters[self.starts[:-1]], list(b"-0123456789"))):
+            found = number.match(self.text, self.starts[i])
+            looks[i] *= 0 if found is None else -1 if found[1] else 1
+        starts = np.flatnonzero(np.diff(looks, prepend=0, append=0))
+        outlined = looks == 0
+        outlined[:: max(1, len(looks) // _OUTLINED)] = True
+        outlined[np.clip(starts[:, None] + np.arange(-3, _OUTLINED), 0, len(looks) - 1)] = True
+        return outlined
+
+    def cut(self, body: list[Row], width: int, is_key: Callable[[int], bool]) -> Grid:
+        sample = super().cut(body, width, is_key)
+        hidden = np.flatnonzero(~self._outlined) + 1
+        hidden = hidden[(hidden > body[0].line) & (hidden < body[-1].line)]
+        if not len(hidden):
+            return sample
+        lines = np.sort(np.concatenate([sample.lines, hidden]))
+        proven = {values.proven_mark(column) for column in sample.columns} - {None}
+        shown = proven.pop() if len(proven) == 1 else None
+        mark = self.decimal or shown or ("." if self.separator == "," and not proven else None)
+        as_text = [
+            j
+            for j, column in enumerate(sample.columns)
+            if mark in (None, self.separator) or is_key(j) or not _are_plain(column, mark or ".")
+        ]
+        longest = max(width, *(len(row.cells) for row in body))
+        runs = np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1)
+        pieces = [memoryview(self.text)[self.starts[x[0] - 1] : self.starts[x[-1]]] for x in runs]
+        frame = _parse(
+            b"".join([f"{self.separator * longest}\n".encode(), *pieces]),
+            sep=self.separator,
+            header=0,  # the line of separators, which leaves room for the longest row
+            names=range(longest + 1),
+            skipinitialspace=self.separator != " ",
+            decimal="," if mark == "," != self.separator else ".",
+            converters=dict.fromkeys(as_text, str),
+            na_values={
+                "",
+                "NA",
+                "NaN",
+                "N/A",
+                "#N/A",
+                *words.MISSING & {x for row in body for x in row.cells},
+            },
+            low_memory=len(lines) > 100 * width,  # it takes the text in parts, and is slow if wide
+            **({} if _EXACT else {"float_precision": "round_trip"}),
+        )
+        return Grid(arrays_of(frame)[:longest], lines, self.separator, mark=shown)
+
+
+def _are_plain(cells: np.ndarray, mark: str) -> bool:
+    """Tell whether a column's first cells are numbers that lose nothing as floats."""
+    return all(
+        is_missing(cell)
+        or (PLAIN_NUMBER.fullmatch(cell.replace(mark, ".")) and not is_padded(cell))
+        for cell in cells[:: max(1, len(cells) // 3)]
+    )

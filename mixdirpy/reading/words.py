@@ -1,0 +1,130 @@
+"""The words by which vendors name columns and cells. A new vendor or language is a new word here.
+
+Names are compared by their `key`, so letter case, accents and punctuation do not count.
+"""
+
+import functools
+import re
+import unicodedata
+
+
+def key(name: str) -> str:
+    """Reduce a name to lower-case letters and digits, to compare it with known names."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())
+
+
+def by_word(lists: dict[str, str]) -> dict[str, str]:
+    """Turn the list of words for each meaning into the meaning of each word."""
+    return {key(word): meaning for meaning, words in lists.items() for word in words.split()}
+
+
+#: What a cell says where it has no value, in lower case.
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "null", "none", "nd", "missing"}
+    | {".", "..", "-", "--", "---", "–", "—", "?", "\\n", "--:--"}
+    | {"#n/a", "#n/a n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+)
+#: How the lines above a table declare a code for a missing value.
+DECLARED_CODE = re.compile(
+    r"(?:missing|no[ _]?data|fehl\w+|manquant\w*|ontbrekend\w*)[^\d-]{0,40}"
+    r"(-\d+(?:[.,]\d+)?|9{3,}(?:\.\d+)?)(?![\d-])",
+    re.IGNORECASE,
+)
+#: The USGS writes each column's type under its name, and a word where a gauge had no value.
+USGS_TYPE = re.compile(r"\d+[sdn]")
+USGS_CODES = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Rat", "Mnt", "Fld", "Dry", "Pr", "Tst", "***")
+#: Where a return is unknown, CRSP gives the reason as a letter or a number.
+CRSP_RETURNS = ("ret", "retx", "dlret", "dlretx")
+CRSP_CODES = (*"ABCDEPST", "-44", "-55", "-66", "-77", "-88", "-99")
+
+#: The label of a row that sums up the others.
+SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum|summe|gesamt|totale|totaal|average|avg|mean|median|"
+    r"min(imum)?|max(imum)?|count|std|st\.? ?dev)\W*",
+    re.IGNORECASE,
+)
+#: A cell in a header row of units.
+UNIT = re.compile(r"|[(\[].*[)\]]|.*[%/°³²$€£].*|[a-z]{1,3}|USD|EUR|GBP|JPY|CHF|units?")
+#: The name of a quality flag or a source, which stands beside a measurement.
+FLAG = re.compile(
+    r"q_\w+|qn(_\w+)?|souid|.*(flag|[qk][uv]alit|status|_attributes).*|(.*[_ ])?(qc|cd)",
+    re.IGNORECASE,
+)
+#: A name that says what is measured, but not where.
+QUANTITY = re.compile(
+    r"v\d+|value|obs.?value|wert|valeur|valore?|kurs|cours|rate|nav|returns?|level|"
+    r"(stream)?flow|discharge|abfluss|d[eé]bit|caudal|\d+_\d{5}.*",
+    re.IGNORECASE,
+)
+
+# A name only suggests a role, and the values must agree: MON is also a ticker, T a temperature.
+_ROLES = by_word(
+    {
+        "date": "date dates datum fecha datetime timestamp caldt yyyymmdd yyyymm tradedate datadate"
+        " timeperiod дата 日付 日期",
+        "time": "time zeit period data dt ds ts epoch hhmm",
+        "year": "year years yr yy yyyy jahr annee ano anno jaar wateryear",
+        "month": "month mon mo mm monat mois mes",
+        "day": "day dd dy tag jour dia",
+        "hour": "hour hh hr stunde heure hora uur",
+        "minute": "minute mn mi",
+        "dayofyear": "doy dayofyear",
+        "cycle": "week weekday quarter",
+        "id": "id row rowid rownum rownumber rownames unnamed0 eventid",
+        "counter": "index idx no nr num number n i t event level0 obs observation",
+    }
+)
+_SERIES = {"ticker", "symbol", "permno", "isin", "ric", "asset", "stock", "security", "name"}
+_SERIES |= {"station", "stationid", "site", "siteno", "gauge", "series", "variable", "id", "code"}
+_SERIES |= {"stn", "staid", "stationsid", "instrument"}
+
+#: The fields of a traded instrument.
+PRICE_FIELDS = by_word(
+    {
+        "adjusted": "adjclose adjustedclose adjusted closeadj adjcloseprice adjprice",
+        "close": "close pxlast last price closelast closeprice closingprice priceclose lastprice"
+        " trdprc1 settle schluss schlusskurs zuletzt cloture dernier cierre ultimo chiusura"
+        " fechamento",
+        "open": "open pxopen openprice priceopen openprc adjopen",
+        "high": "high pxhigh highprice pricehigh high1 adjhigh",
+        "low": "low pxlow lowprice pricelow low1 adjlow",
+        "volume": "volume vol pxvolume totalvolume acvoluns adjvolume volumen",
+        "other": "dividends stocksplits capitalgains marketcap",
+    }
+)
+#: What to analyse where a series has several fields and no closing price, best first.
+MAIN_FIELDS = ("ret", "dlyret", "mthret", "obsvalue", "value")
+#: Datastream's codes for a price or a return index, as in ``900001(RI)``, best first.
+DATASTREAM_PRICES = ("(P)", "(P#T)", "(PI)", "(RI)")
+
+# English, German, French, Spanish, Italian, Dutch and Portuguese.
+_MONTH_NAMES = (
+    "jan january januar janv janvier ene enero gen gennaio januari janeiro",
+    "feb february februar fev fevr fevrier febrero febbraio februari fevereiro",
+    "mar march marz mrz mars marzo mrt maart marco",
+    "apr april avr avril abr abril aprile",
+    "may mai mayo mag maggio mei maio",
+    "jun june juni juin junio giu giugno junho",
+    "jul july juli juil juillet julio lug luglio julho",
+    "aug august aout ago agosto augustus",
+    "sep sept september septembre septiembre set settembre setembro",
+    "oct october okt oktober octobre octubre ott ottobre out outubro",
+    "nov november novembre noviembre novembro",
+    "dec december dez dezember decembre dic diciembre dicembre dezembro",
+)
+MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+
+
+@functools.lru_cache(maxsize=2**15)  # several steps ask about each of a wide table's names
+def role(name: str) -> str:
+    """Return what a column of this name may be, such as "date", "year" or "counter", or else ""."""
+    if name == "#":
+        return "id"
+    # "Start date" may hold dates, but so may "rain to date" hold rain.
+    has_date = any(_ROLES.get(key(word)) == "date" for word in re.findall(r"[^\W_]+", name))
+    return _ROLES.get(key(re.sub(r"\s*\(.*\)$", "", name)), "time" if has_date else "")
+
+
+def names_series(name: str) -> bool:
+    """Tell the name of a column that says which series a row belongs to, such as ``ticker``."""
+    return key(name) in _SERIES
