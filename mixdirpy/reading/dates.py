@@ -51,13 +51,12 @@ def written_dates(grid: Grid, j: int, name: str, options: Options, log: Log) -> 
         local = column.tz_localize(None)
         offsets = None if column.tz is None else (local - column.tz_convert(None)).total_seconds()
         return Times(local.to_numpy(STAMP), None if offsets is None else offsets.to_numpy())
-    if options.date_format is None and isinstance(column[0], str) and _ISO.fullmatch(column[0]):
-        stamps = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
-        if not stamps.hasnans and min(map(len, map(str, column))) >= len("2024-01-31"):
-            return Times(stamps.tz_localize(None).to_numpy(STAMP))
-    codes, cells = pd.factorize(
-        column, use_na_sentinel=False
-    )  # a long table has each date many times
+    codes, cells = pd.factorize(column, use_na_sentinel=False)  # a long table repeats its dates
+    are_texts = options.date_format is None and pd.api.types.infer_dtype(cells) == "string"
+    if are_texts and _ISO.fullmatch(cells[0]) and min(map(len, cells)) >= len("2024-01-31"):
+        stamps = pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True, cache=False)
+        if not stamps.hasnans:
+            return Times(stamps.tz_localize(None).to_numpy(STAMP)[codes])
     texts = [label(cell) for cell in cells]
 
     def refusal(i: int, reason: str) -> InputError:
@@ -144,6 +143,8 @@ def numbered_dates(values: np.ndarray, named: bool) -> Times | None:
         return None
     if named and values.min() >= 3000 and values.max() < 80_000:
         return Times(add_seconds(_EPOCH, np.round((values - 25_569) * 86_400)))
+    if not named and np.abs(values).max() < 1700_01:
+        return None
     seconds = _unix_seconds(values)
     steps = np.diff(np.unique(seconds))
     in_minutes = len(steps) > 1 and np.mean(np.abs((steps + 30) % 60 - 30) < 0.01) >= 0.9

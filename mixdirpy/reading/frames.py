@@ -32,6 +32,8 @@ def to_pandas(data: Any) -> Any:
         return from_xarray(data)
     if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # a lazy table of polars
         data = data.collect()
+    if hasattr(data, "to_arrow") and not hasattr(data, "__arrow_c_stream__"):  # polars before 1.3
+        data = data.to_arrow()
     if not hasattr(data, "__arrow_c_stream__"):
         return data
     from mixdirpy.reading.formats.arrow import from_arrow
@@ -53,13 +55,7 @@ def as_pandas(data: Any) -> Any:
         return frame
     log = Log()
     with _advice_for_memory():
-        table = _interpret(frame, log)
-        # Names such as AAA.Close stay whole, since the user has chosen these columns.
-        if series.named_series(table, Options(columns=table.names)):
-            result = join([table], Options(), log)
-        else:
-            result = _dated(_variables(frame, table, log), table)
-            result = calendars.merge_staggered(result, table.timeline.utc, log)
+        result = _observations(frame, log)
     result = _in_order(result, log)
     if result is frame:
         return frame
@@ -90,6 +86,21 @@ def as_covariates(covariates: Any, data: Any) -> Any:
             index = _dated(data, _interpret(data, Log())).index
             return _in_order(frame.set_axis(index), Log()) if is_aligned else frame
     return frame
+
+
+def _observations(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """Return the variables by date. Most tables are that already, and need no closer look."""
+    index = frame.index
+    is_naive = isinstance(index, pd.DatetimeIndex) and index.tz is None and not index.hasnans
+    are_floats = all(dtype.kind == "f" for dtype in frame.dtypes) and frame.columns.nlevels == 1
+    if is_naive and are_floats and not any(words.role(str(name)) for name in frame.columns):
+        return calendars.merge_staggered(frame, False, log)
+    table = _interpret(frame, log)
+    # Names such as AAA.Close stay whole, since the user has chosen these columns.
+    if series.named_series(table, Options(columns=table.names)):
+        return join([table], Options(), log)
+    variables = _dated(_variables(frame, table, log), table)
+    return calendars.merge_staggered(variables, table.timeline.utc, log)
 
 
 def _interpret(frame: pd.DataFrame, log: Log) -> Table:
@@ -148,7 +159,6 @@ def _dated(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
 
 
 def _in_order(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
-    is_dated = (
-        isinstance(frame.index, pd.DatetimeIndex) or words.role(str(frame.index.name)) == "year"
-    )
+    has_years = words.role(str(frame.index.name)) == "year"
+    is_dated = has_years or isinstance(frame.index, pd.DatetimeIndex)
     return calendars.oldest_first(frame, log) if is_dated else frame

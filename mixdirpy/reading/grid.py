@@ -114,9 +114,10 @@ def _cells(column: pd.Series | pd.Index) -> Any:
         return pd.DatetimeIndex(column)
     if column.dtype.kind in "fiu":
         return column.to_numpy(dtype=float, na_value=np.nan)
+    if pd.api.types.infer_dtype(column) == "string":
+        codes, texts = pd.factorize(column)  # a missing cell has the code -1
+        return np.array([*map(str.strip, texts.tolist()), ""], dtype=object)[codes]
     cells = np.where(pd.isna(column), "", column.to_numpy(dtype=object))
-    if pd.api.types.infer_dtype(cells) == "string":
-        return np.array([cell.strip() for cell in cells], dtype=object)
     scalars = (cell if np.ndim(cell) == 0 else str(cell) for cell in cells)
     return np.array([x.strip() if isinstance(x, str) else x for x in scalars], dtype=object)
 

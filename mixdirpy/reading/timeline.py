@@ -60,11 +60,8 @@ def find_timeline(grid: Grid, names: list[str], options: Options, log: Log) -> T
     if not names[0] and any(names) and 0 not in grid.literal and grid.kinds[0] is Kind.NUMBER:
         keys.add(0)  # row numbers, as pandas and R write them
     # Without dates, a short name in capitals, such as MO or HR, needs values that run on.
-    cycles = {
-        j
-        for j in parts.values()
-        if not re.fullmatch("[A-Z]{2,3}", names[j]) or _runs_on(numbers[j])
-    }
+    like_tickers = {j for j in parts.values() if re.fullmatch("[A-Z]{2,3}", names[j])}
+    cycles = {j for j in parts.values() if j not in like_tickers or _runs_on(numbers[j])}
     if not dated and not years:
         return Timeline(keys=sorted(keys | cycles))
 
@@ -233,9 +230,8 @@ def _from_parts(
     """Join years with the columns of months and days, if the table has them."""
     ones = np.ones(len(years))
     if "month" in parts and "day" in parts:
-        days = dates.from_fields(
-            dates.full_years(years), numbers[parts["month"]], numbers[parts["day"]]
-        )
+        month = numbers[parts["month"]]
+        days = dates.from_fields(dates.full_years(years), month, numbers[parts["day"]])
     elif "dayofyear" in parts and dates.are_years(years):
         elapsed = numbers[parts["dayofyear"]] - 1
         days = dates.add_seconds(dates.from_fields(years, ones, ones), 86_400 * elapsed)
@@ -275,9 +271,7 @@ def _add_time_of_day(
     for j in [parts["hour"]] if "hour" in parts else timed:
         hours = np.nan_to_num(numbers[j])
         clock = hours * (10_000 if hours.max() <= 24 else 100 if hours.max() <= 2400 else 1)
-        is_time = (
-            not (hours % 1).any() and clock.max() <= 24_00_00 and (clock % 10_000 < 6000).all()
-        )
+        is_time = not (hours % 1).any() and (clock % 10_000 < 6000).all() and clock.max() <= 240_000
         if is_time and (len(np.unique(times)) < len(times) or not np.ptp(hours)):
             minutes = [parts["minute"]] if "minute" in parts else []
             seconds = dates.clock_seconds(clock) + sum(60 * numbers[k] for k in minutes)

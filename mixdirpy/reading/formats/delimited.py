@@ -96,12 +96,14 @@ def _find_separator(text: bytes) -> str:
     lines = [text[k : k + 300].partition(b"\n")[0].decode(errors="ignore") for k in sorted(starts)]
     sample = [line for line in lines if re.search(r"\d", line)] or lines or [""]
     sample = [line + '"' * (line.count('"') % 2) for line in sample]
+    present = [one for one in _SEPARATORS if any(one in line for line in sample)]
+    if len(present) == 1 and present != [" "] and present[0] in sample[-1]:
+        return present[0]
     scores = dict.fromkeys(_SEPARATORS, 0.0)
-    for separator in _SEPARATORS:
-        if any(separator in line for line in sample):
-            rows = [cells for cells in _split(sample, separator) if len(cells) > 1]
-            kept = "".join(cell for cells in rows for cell in cells if is_value(cell))
-            scores[separator] = 0.01 * len(rows) + sum(map(str.isdigit, kept))
+    for separator in present:
+        rows = [cells for cells in _split(sample, separator) if len(cells) > 1]
+        kept = "".join(cell for cells in rows for cell in cells if is_value(cell))
+        scores[separator] = 0.01 * len(rows) + sum(map(str.isdigit, kept))
     digits = sum(map(str.isdigit, "".join(sample)))
     if scores[" "] < digits / 2:  # spaces in a title do not make a one-column file a table
         del scores[" "]
@@ -144,7 +146,9 @@ class DelimitedText(Sheet):
         self.separator = separator
         self.decimal = decimal
         #: Where each line starts, and where the text ends.
-        self.starts = np.append(0, np.flatnonzero(np.frombuffer(self.text, np.uint8) == 10) + 1)
+        self.starts = np.append(
+            0, np.flatnonzero(np.frombuffer(self.text, np.uint8) == ord("\n")) + 1
+        )
 
     def rows(self) -> list[Row]:
         return self._rows_at(np.arange(len(self.starts) - 1))
@@ -164,9 +168,9 @@ class DelimitedText(Sheet):
         if b'"' in bare:  # a separator between quotation marks is none
             bare = (characters * ~np.logical_xor.accumulate(characters == ord('"'))).tobytes()
         # A line's look is its width if it starts with a number, less than 0 if one comes later.
-        separator = ord(self.separator)
-        bounds = itertools.pairwise(self.starts.tolist())
-        looks = np.array([bare.count(separator, start, stop) + 1 for start, stop in bounds])
+        others = bytes(set(range(256)) - {ord(self.separator), ord("\n")})
+        marks = np.frombuffer(bare.translate(None, others), np.uint8)
+        looks = np.diff(np.flatnonzero(marks == ord("\n")), prepend=-1)
         number = re.compile(rf'(?!#|//)(|.*?{re.escape(self.separator)})[ "]*[-+($]?\.?\d'.encode())
         for i in np.flatnonzero(~np.isin(characters[self.starts[:-1]], list(b"-0123456789"))):
             found = number.match(self.text, self.starts[i])

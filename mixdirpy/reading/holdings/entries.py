@@ -9,7 +9,7 @@ import pandas as pd
 from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import dates
-from mixdirpy.reading.cells import Kind, kind_of
+from mixdirpy.reading.cells import Kind, is_missing, kind_of
 from mixdirpy.reading.grid import Grid
 from mixdirpy.reading.holdings import terms
 from mixdirpy.reading.holdings.amounts import with_sides
@@ -30,11 +30,9 @@ def find_entries(table: Listing, column: int, kind: str, log: Log) -> tuple[np.n
     names = table.texts[:, table.asset_column]
     nameless = np.array([kind_of(name) in (Kind.MISSING, Kind.DATE) for name in names])
     nameless &= current & ~cash & ~totals & ~table.known
-    lots = _nameless_lots(amounts, nameless) | _repeats(table, column, kind, current & table.known)
+    lots = _nameless_lots(amounts, nameless) | _repeats(table, column, current & table.known)
     if lots.any():
-        log.note(
-            f"Skipped {counted(int(lots.sum()), 'row')} of lots, which their position sums up."
-        )
+        log.note(f"Skipped {counted(int(lots.sum()), 'lot')}, to count each position once.")
     if (unexplained := nameless & ~lots & (amounts != 0)).any():
         i = int(unexplained.argmax())
         raise InputError(
@@ -100,7 +98,7 @@ def _nameless_lots(amounts: np.ndarray, nameless: np.ndarray) -> np.ndarray:
     return lots
 
 
-def _repeats(table: Listing, column: int, kind: str, rows: np.ndarray) -> np.ndarray:
+def _repeats(table: Listing, column: int, rows: np.ndarray) -> np.ndarray:
     """Mark the lots of the assets that also have a row for their whole position."""
     accounts = table.accounts()
     by_asset = defaultdict(list)
@@ -115,22 +113,17 @@ def _repeats(table: Listing, column: int, kind: str, rows: np.ndarray) -> np.nda
         if 0 < len(whole) < len(own):
             lots[[i for i in own if i not in whole]] = True
             continue
-        amounts = np.nan_to_num(table.values[own, column])
-        sums = [
-            i for i in (own[0], own[-1]) if np.isclose(2 * amounts[own.index(i)], amounts.sum())
-        ]
-        blanks = {i: tuple(kind_of(text) is Kind.MISSING for text in table.texts[i]) for i in own}
-        apart = [i for i in sums if all(blanks[i] != blanks[k] for k in own if k != i)]
-        if apart:
-            lots[[i for i in own if i != apart[0]]] = True
+        if len({accounts[i] for i in own}) == len(own):
             continue
-        # Rows are added up only if something shows them to be different lots or accounts.
-        texts = {
-            (accounts[i], *(x for x in table.texts[i] if kind_of(x) is not Kind.NUMBER))
-            for i in own
-        }
-        is_list = len(table.numeric) == 1 and (kind == "weights" or len(table.names) < 3)
-        if len(texts) < len(own) and (sums or is_list):
+        # A first or last row that is the sum of the others, and has other blanks, is the position.
+        amounts = np.nan_to_num(table.values[:, column])
+        sums = [i for i in (own[0], own[-1]) if np.isclose(2 * amounts[i], amounts[own].sum())]
+        blanks = {i: [is_missing(text) for text in table.texts[i]] for i in own}
+        if whole := [i for i in sums if [*blanks.values()].count(blanks[i]) == 1]:
+            lots[[i for i in own if i != whole[0]]] = True
+            continue
+        days = {tuple(filter(split_date, table.texts[i])) for i in own}
+        if len(table.names) < 3 or (sums and len(days) < len(own)):
             raise InputError(
                 f"the file names {asset!r} twice, in {table.grid.place(own[0])} and"
                 f" {table.grid.place(own[1])}, as two lots or by mistake; give it one row"
@@ -144,11 +137,7 @@ def _of_last_date(table: Listing, kind: str, log: Log) -> np.ndarray:
     held = [(x, y) for x, y in zip(table.accounts(), table.assets, strict=True) if y is not None]
     if len({asset for _, asset in held}) == len(held):
         return everything
-    headed = {
-        terms.DATE_IN_TEXT.findall(text)[-1]
-        for text in table.section.headings
-        if terms.DATE_IN_TEXT.search(text)
-    }
+    headed = set(terms.DATE_IN_TEXT.findall(" ".join({*table.section.headings})))
     if len(headed) > 1:
         raise InputError(f"the file has the books of {listing(sorted(headed))}; keep only one")
     for j, name in enumerate(table.names):
@@ -169,7 +158,7 @@ def _of_last_date(table: Listing, kind: str, log: Log) -> np.ndarray:
         assets = pd.Series(table.assets)[table.known]
         # Each date of a history has most of the assets, and each date of a purchase has few.
         shares = assets.groupby(days[table.known]).nunique() / assets.nunique()
-        if kind == "units" or shares.min() <= 0.5:
+        if kind == "units" or terms.TRADES.search(name) or shares.min() <= 0.5:
             raise InputError(
                 f"{problem}, so its rows can be purchases or the books of several days; keep the"
                 " rows of one day, or call the column Date Acquired to add them up"

@@ -1,5 +1,6 @@
 """Find the tables of a holdings file that name the assets, and the one that has the positions."""
 
+import functools
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
@@ -96,6 +97,7 @@ def finder(labels: Iterable[Hashable]) -> Find:
     counts = Counter(map(words.key, exact))
     loose = {words.key(text): name for text, name in exact.items() if counts[words.key(text)] == 1}
 
+    @functools.cache
     def find(cell: object) -> Hashable | None:
         text = label(cell)
         is_word = terms.CASH.search(text) or terms.TOTAL.search(text)
@@ -106,6 +108,7 @@ def finder(labels: Iterable[Hashable]) -> Find:
     return find
 
 
+@functools.lru_cache(maxsize=2**16, typed=True)  # each step asks about every cell
 def _split_amount(cell: Any) -> tuple[Any, float, str]:
     """Return the bare number of a cell such as ``EUR 1,2m``, its multiple and its currency."""
     if not isinstance(cell, str):

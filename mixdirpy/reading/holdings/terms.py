@@ -99,7 +99,7 @@ NOT_HELD_TITLE = _any_of(
 )
 POSITIONS_TITLE = _any_of(r"position|holding|bestand|portefeuille")
 #: A date that belongs to a lot or to the security, and not to the statement.
-LOT_DATE = _any_of(r"acqui|purchas|bought|open|trade|entry|kauf|achat|matur|expir|divid|move")
+LOT_DATE = _any_of(r"acqui|purchas|bought|open|entry|kauf|achat|matur|expir|divid|move")
 DATE_IN_TEXT = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}")
 
 CASH_BALANCE = _any_of(
