@@ -114,9 +114,10 @@ def _by_period(series: list[pd.Series], log: Log) -> list[pd.Series]:
     if kind is None or every.to_period(kind).is_unique:
         return series
     periods = _weeks(series) if period == "week" else [own.to_period(kind) for own in stamps]
+    first = every.to_period(kind).min()
     log.repair(
         f"The series are dated differently within each {period}, and were joined by {period}, such"
-        f" as that from {show(periods[0][0].start_time)} to {periods[0][0].end_time.date()}."
+        f" as that from {show(first.start_time)} to {first.end_time.date()}."
     )
     if period == "year":  # a water year has the number of the year in which it ends
         labels = [pd.Index(own.year, np.int64, name="year") for own in periods]
@@ -134,7 +135,7 @@ def _weeks(series: list[pd.Series]) -> list[pd.PeriodIndex]:
     weeks = [pd.DatetimeIndex(one.index).to_period("W") for one in series]
     changes = [one.diff().rank().set_axis(own) for one, own in zip(series, weeks, strict=True)]
     on_sundays = [{*pd.DatetimeIndex(one.index).day_of_week} == {6} for one in series]
-    other = changes[np.argmin(on_sundays)]
+    other = changes[max(range(len(series)), key=lambda k: (not on_sundays[k], len(series[k])))]
     for k in np.flatnonzero(on_sundays):
         readings = [changes[k].set_axis(weeks[k] + lag) for lag in (0, 1)]
         gain = abs(readings[1].corr(other)) - abs(readings[0].corr(other))

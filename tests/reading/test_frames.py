@@ -66,6 +66,11 @@ def test_an_index_is_read_like_a_column():
     assert_same(as_pandas(fields), VALUES.set_axis(DAYS))
 
 
+def test_an_empty_column_does_not_keep_weeks_apart():
+    table = as_pandas(FRAMES["two weekdays"].assign(C=np.nan)[["Date", "C", "A", "B"]])
+    assert table.count().to_dict() == {"C": 0, "A": 6, "B": 6} and len(table) == 6
+
+
 def test_day_and_month_are_never_guessed():
     table = VALUES[:3].assign(Date=["01/02/1999", "01/03/1999", "01/04/1999"])
     with pytest.raises(InputError, match=r"'01/02/1999' can mean.*pd.to_datetime\(dates, dayfirst"):

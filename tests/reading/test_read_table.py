@@ -120,6 +120,7 @@ def test_repairs_are_recorded_without_a_warning(read, content, message):
     ],
 )
 def test_code_pages(read, name, encoding):
+    assert list(read(CLEAN.replace("Zürich", name).encode("utf-16"))) == [name, "B"]
     with pytest.warns(DataWarning, match="not UTF-8.*--encoding"):
         assert list(read(CLEAN.replace("Zürich", name).encode(encoding))) == [name, "B"]
 

@@ -1,8 +1,9 @@
 """The file formats, each of which is known by its first bytes.
 
-A format is one line of `FORMATS`, and a module with the function ``read(content, options, log)``.
-That returns the file's tables by title: a DataFrame where the columns have names and types, and a
-`Sheet` where the header is yet to be found. A module is imported when a file needs it.
+A format is one line of `FORMATS`, above that of text, and a module with the function
+``read(content, options, log)``. That returns the file's tables by title: a DataFrame where the
+columns have names and types, and a `Sheet` where the header is yet to be found. A module is
+imported when a file needs it.
 """
 
 import importlib
@@ -52,10 +53,10 @@ def read(content: bytes, options: Options, log: Log) -> dict[str, Sheet | pd.Dat
     """Return the sheets or tables of an unpacked file, by their titles."""
     if not content or content.isspace():
         raise NoTableError("the file is empty")
-    for start, description in _NO_TABLES.items():
-        if re.match(start, content):
-            raise InputError(f"the file is {description}; save the table as xlsx or CSV")
     kind = next(kind for kind in FORMATS if re.match(kind.start, content))
+    for start, description in _NO_TABLES.items():
+        if kind.name == "text" and re.match(start, content):
+            raise InputError(f"the file is {description}; save the table as xlsx or CSV")
     module = importlib.import_module(kind.module, __name__)
     try:
         return module.read(content, options, log)
