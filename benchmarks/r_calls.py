@@ -20,7 +20,7 @@ import pandas as pd
 
 import mixdirpy as md
 from mixdirpy.r_compat.exchange.values import as_r_value
-from mixdirpy.saving.rds import codec
+from mixdirpy.results.saving.rds import codec
 
 REPEATS = 3
 CPU = "--cpu" in sys.argv

@@ -35,7 +35,7 @@ from mixdirpy.r_compat.exchange.inputs import (
     sample_arguments,
 )
 from mixdirpy.r_compat.exchange.session import add_script, invoke, require, run
-from mixdirpy.saving.rds import codec
+from mixdirpy.results.saving.rds import codec
 
 add_script(Path(__file__).with_name("packages.R"))
 

@@ -9,7 +9,7 @@ import mixdirpy as md
 from mixdirpy.empirical.sample import as_sample
 from mixdirpy.laws.max_mixture.bodies import GaussianBody, InvertedBody
 from mixdirpy.laws.max_mixture.law import MaxMixture
-from mixdirpy.records.joint_counts import JointCounts
+from mixdirpy.results.joint_counts import JointCounts
 
 
 @cache
@@ -22,15 +22,10 @@ def hand_made(n=4000, k=200):
     law = MaxMixture(limit, bodies)
     data = pd.DataFrame(law.sample(n), columns=list(limit.labels))
     verdicts = {("a", "b"): "lasting", tuple("abcd"): "undecided", ("e", "f"): "fading"}
-    result = md.Result(
-        limit,
-        "auto",
-        1.0,
-        True,
-        n,
-        k,
+    result = md.Result.of(limit, law).with_findings(
+        n=n,
+        k=k,
         empirical_chi=md.empirical_chi(data, k),
-        finite_law=law,
         verdicts=verdicts,
         joint_counts=JointCounts.of(as_sample(data), k, [range(4)]),
     )

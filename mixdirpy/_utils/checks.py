@@ -108,16 +108,17 @@ def scalar(value: Any) -> Any:
     return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
 
 
-def check_positions(name: str, value: Any, d: int, first: int = 0, fewest: int = 2) -> Integers:
-    """Different positions among d variables, which a file counts from `first`."""
-    found = check_array(f"the positions of {name}", value) - first
-    whole = found.ndim == 1 and len(found) >= fewest and (found == found.round()).all()
-    if not whole or found.min() < 0 or found.max() >= d or len(set(found)) < len(found):
+def check_positions(name: str, value: Any, d: int, fewest: int = 2) -> Integers:
+    """Return different positions among d variables."""
+    positions = check_array(f"the positions of {name}", value)
+    whole = positions.ndim == 1 and len(positions) >= fewest and not (positions % 1).any()
+    distinct = whole and len(set(positions)) == len(positions)
+    if not distinct or positions.min() < 0 or positions.max() >= d:
         raise InputError(
-            f"{name} must hold {fewest} or more different positions from {first} to"
-            f" {d - 1 + first}, got {shown(value)}"
+            f"{name} must hold {fewest} or more different positions among {d} variables, got"
+            f" {shown(value)}"
         )
-    return found.astype(np.int64)
+    return positions.astype(np.int64)
 
 
 def check_seed(seed: Seed) -> int:

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import level_text
-from mixdirpy.api.result import Result
+from mixdirpy._utils.text import as_text, table_text
 from mixdirpy.cli import options, units
 from mixdirpy.cli.data import data_settings, load_with_covariates, preparation_content, source_name
 from mixdirpy.cli.outputs import check_outputs, print_json
 from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.cli.wording import print_summary
 from mixdirpy.empirical.sample import check_k
+from mixdirpy.errors import InputError
 from mixdirpy.estimation.inference.inference import Inference
 from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.reading.coordinates import as_places
@@ -23,8 +24,9 @@ from mixdirpy.resampling.half_samples import stability
 from mixdirpy.resampling.k_path import KPath, k_path
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.resampling.validation import Validation, validate
-from mixdirpy.text.group_tables import LEVEL, MOST_GROUPS
-from mixdirpy.text.plain import summary, table_text
+from mixdirpy.results.groups import DEFAULT_LEVEL, MOST_GROUPS
+from mixdirpy.results.result import Result
+from mixdirpy.results.summary import outline
 
 
 class Checks(NamedTuple):
@@ -65,13 +67,14 @@ def add_assessment_options(parser: argparse.ArgumentParser, with_path: bool) -> 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
+    add("--details", action="store_true", help="add the mixture model, the settings and all notes")
     add("--json", action="store_true", help="print one JSON object in place of the table")
     add("--save", metavar="FILE", help="save the result, as JSON or, for R, as .rds")
     add(
         "--without-rows",
         action="store_true",
         default=None,
-        help="for --save: keep no rows of the data in the file",
+        help="for --save: keep no rows of the data in the file, which is the default",
     )
     add("--report", metavar="FILE", help="write a self-contained HTML report")
     add(
@@ -120,13 +123,12 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
             say("warning", message)
 
     checks = _assess(args, result, prepared, keywords)
-    level = args.level or LEVEL
-    recorded: dict[str, Any] = {"data": data_settings(args)}
+    level = args.level or DEFAULT_LEVEL
+    result = replace(result, settings=result.settings | {"data": data_settings(args)})
     if args.per_year:
-        recorded["per_year"] = args.per_year
-    result = replace(result, settings=result.settings | recorded)
+        result = result.with_findings(per_year=args.per_year)
     if args.save is not None:
-        result.save(args.save, rows=not args.without_rows)
+        result.save(args.save)
         say("note", f"Saved the result in {args.save}.")
     result = units.at_conditions(result, args.at)
     answers = units.answers(args, result, checks.resamples)
@@ -136,7 +138,10 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     if args.json:
         print_json(_content(result, prepared, checks, level) | answers.content())
         return 0
-    print(summary(result, checks.resamples, level))
+    if args.details:
+        print(as_text(outline.in_detail(result.findings, result.settings, level, checks.resamples)))
+    else:
+        print(as_text(outline.first_screen(result.findings, level, checks.resamples)))
     if checks.resamples is not None and result.groups:
         print("\n" + _intervals(checks.resamples, level))
     for title, table in tables:
@@ -158,8 +163,18 @@ def _assess(
         stability(data, n_resamples=args.stability, **same) if args.stability else None,
         validate(data, **same) if args.validate else None,
         k_path(data, args.ks, **but_k, **where) if args.k_path or args.ks else None,
-        result.inference(args.weights or "identity") if result.stdf is not None else None,
+        _inference(args, result),
     )
+
+
+def _inference(args: argparse.Namespace, result: Result) -> Inference | None:
+    if result.stdf is None:
+        return None
+    try:
+        return result.inference(args.weights or "identity")
+    except InputError as error:
+        say("note", "There are no standard errors: " + str(error))
+        return None
 
 
 def _intervals(resamples: Stability, level: float) -> str:

@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
-from mixdirpy.api.detect import detect
 from mixdirpy.cli import analysis, data, options, units
+from mixdirpy.results.detect import detect
 
 DESCRIPTION = """\
 Find the groups of variables that become extreme together, how often they do,

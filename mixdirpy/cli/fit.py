@@ -7,13 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from mixdirpy.api.fit import fit
-from mixdirpy.api.fit_cv import fit_cv
-from mixdirpy.api.result import Result
-from mixdirpy.api.support import fit_support
 from mixdirpy.cli import analysis, data, options, units
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.inference.linearised import WEIGHTS
+from mixdirpy.results.fit import fit, fit_cv
+from mixdirpy.results.result import Result
+from mixdirpy.results.support import fit_support
 
 DESCRIPTION = """\
 Fit a mixture model with at most R columns, by the paper's penalised least
@@ -90,4 +89,5 @@ def _fit_by_folds(
     if n_starts is None or result.lam is None:
         return result
     keywords.pop("folds", None)
-    return replace(fit(table, r, result.lam, n_starts=n_starts, **keywords), cv=result.cv)
+    best = fit(table, r, result.lam, n_starts=n_starts, **keywords)
+    return best.with_findings(mixture=replace(best.findings.mixture, cv=result.cv))

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 from mixdirpy.empirical.counts import CONVENTIONS
 from mixdirpy.empirical.stdf import ESTIMATORS
 from mixdirpy.errors import InputError
+from mixdirpy.estimation.settings import DETECTORS
 from mixdirpy.models.families import FAMILIES
-from mixdirpy.records.settings import DETECTORS
 
 Value = TypeVar("Value")
 

@@ -24,7 +24,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.parallel.checkpoint import Checkpoint
 from mixdirpy.reading import marks, sources
 from mixdirpy.reporting.page import REPORT
-from mixdirpy.saving import saved
+from mixdirpy.results.saving import files
 
 # What the file of each format of plot holds near its start.
 PLOT_SIGNATURES = {".png": b"\x89PNG", ".pdf": b"%PDF", ".svg": b"<svg"}
@@ -90,7 +90,7 @@ def check_outputs(args: argparse.Namespace, *flags: str, csv_kind: FileKind = BA
         if name == "checkpoint":
             Checkpoint(path, None)
         elif name == "save":
-            check_writable(path, saved.file_kind(path))
+            check_writable(path, files.file_kind(path))
         elif name == "plot":
             check_writable(path, plot_kind(path))
         else:

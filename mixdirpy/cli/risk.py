@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from mixdirpy._utils.messages import spelt
-from mixdirpy.api.result import load
+from mixdirpy._utils.text import hanging, table_text
 from mixdirpy.cli import data, options
 from mixdirpy.cli.books import is_file, number, parse_book, parse_pairs, read_book
 from mixdirpy.cli.outputs import (
@@ -34,7 +34,7 @@ from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.through_time import RiskHistory, risk_history
 from mixdirpy.reading.flags import add_reading_options
 from mixdirpy.reporting import portfolio as plots
-from mixdirpy.text.plain import hanging, table_text
+from mixdirpy.results.result import load
 
 DESCRIPTION = """\
 Forecast a portfolio's value at risk and expected shortfall, and say where they

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats
-from mixdirpy.api.result import Result, load
 from mixdirpy.cli import options, units
 from mixdirpy.cli.outputs import SIMULATION, check_outputs, write_csv
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import FAMILIES
 from mixdirpy.models.noise import NOISES, add_noise
+from mixdirpy.results.result import Result, load
 
 DESCRIPTION = """\
 Draw from a saved result, or from a model given by --matrix, and write CSV.

@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from mixdirpy._utils.names import listing
-from mixdirpy.api.result import Result
 from mixdirpy.cli import options
 from mixdirpy.cli.books import number, parse_pairs
 from mixdirpy.errors import InputError
@@ -15,7 +14,8 @@ from mixdirpy.preprocessing.events.seasons import MONTH_NAMES
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.reporting.unit_tables import UnitAnswers
 from mixdirpy.resampling.stability import Stability
-from mixdirpy.units.return_levels import filtered_error
+from mixdirpy.results.result import Result
+from mixdirpy.results.units.return_levels import filtered_error
 
 SEASONS = ("winter", "spring", "summer", "autumn")
 # Covariates that the dates give, unless a column has the name. Winter is December to February.

@@ -4,72 +4,123 @@ Few rows are extreme in such data, but all rows show the market and its sectors,
 its branches. So the groups come from the correlations of all rows.
 """
 
+import math
+
 import numpy as np
 
-from mixdirpy._utils.checks import Integers
-from mixdirpy.detection.factors import factor_loadings
-from mixdirpy.detection.whole_rows import WholeRows
-from mixdirpy.parallel.threads import thread_map
-from mixdirpy.records.decisions import CLUSTERS, Block
+from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.detection.scores import spaced
+from mixdirpy.laws.correlation import leading_eigenvectors
 
-# The range of the first guess of a cluster's alpha.
-ALPHAS = (0.15, 0.65)
 # A set is split into at most this many clusters, and a cluster again if it has this many members.
-MOST_CLUSTERS = 10
+MOST_CLUSTERS = 12
 LEAST_TO_SPLIT = 16
 DEPTH = 2
+# The first guess of a cluster's alpha lies in this range.
+ALPHA_RANGE = (0.15, 0.65)
+# Whatever needs all pairs of a set is judged on at most this many of its variables.
+MOST_COMPARED = 500
+# A pair moves against each other if its z-score is below minus this, which few among a million
+# independent pairs are. A set with more than this share of such pairs is no group.
+OPPOSED_SCORE = 5.0
+OPPOSED_SHARE = 0.05
+# Factor analysis works on this many principal components, and leaves each variable at least this
+# share of its variance.
+COMPONENTS = 60
+LEAST_UNIQUENESS = 0.01
+# Its fixed-point steps, and those of k-means, end at this number if they have not settled before.
+MOST_STEPS = 60
 
 
-def nested_block(rows: WholeRows, variables: Integers, n_jobs: int) -> Block:
-    groups = last = [np.arange(len(variables))]
-    for depth in range(DEPTH):
-        large = [group for group in last if not depth or len(group) >= LEAST_TO_SPLIT]
-        splits = thread_map(lambda group: _split(rows, variables[group]), large, n_jobs, "clusters")
-        last = [group[part] for group, parts in zip(large, splits, strict=True) for part in parts]
-        groups = groups + last
-    groups = [group for group in groups if not _divided(rows, variables[group])]
-    A = np.zeros((len(variables), len(groups)))
-    for s, group in enumerate(groups):
-        A[group, s] = 1 / (DEPTH + 2)
-    alpha = np.array([matching_alpha(rows, variables[group]) for group in groups])
-    return Block(variables, A, alpha, CLUSTERS)
+class Clusterer:
+    """Splits sets of variables, given their complete normal scores and the rows behind those."""
+
+    def __init__(self, normal: Floats, rows: float) -> None:
+        self.unit = normal / np.linalg.norm(normal, axis=1, keepdims=True)
+        self.rows = rows
+
+    def columns(self) -> tuple[Floats, Floats]:
+        """Return a first guess of A and alpha, with each cluster after those that hold it."""
+        groups = []
+        alphas = []
+        waiting: list[Integers] = [np.arange(len(self.unit))]
+        for depth in range(DEPTH + 1):
+            parts: list[Integers] = []
+            for group in waiting:
+                compared = self.unit[spaced(group, MOST_COMPARED)]
+                correlation = compared @ compared.T
+                divided = opposed(correlation, self.rows).mean() > OPPOSED_SHARE
+                if not divided:
+                    groups.append(group)
+                    alphas.append(_matching_alpha(correlation))
+                if depth == 0 or (depth < DEPTH and len(group) >= LEAST_TO_SPLIT):
+                    parts += [group[part] for part in self._split(group, 1 + divided)]
+            waiting = parts
+        A = np.zeros((len(self.unit), len(groups)))
+        for s, group in enumerate(groups):
+            A[group, s] = 1 / (DEPTH + 2)
+        return A, np.array(alphas)
+
+    def _split(self, group: Integers, fewest: int) -> list[Integers]:
+        """Return Ward's clusters of the loadings' directions, one a factor, refined by k-means.
+
+        The direction of a variable's loadings says whom it moves with, and their length how much.
+        """
+        from scipy.cluster.hierarchy import fcluster, linkage
+
+        # Counting half the rows keeps out the factors that noise makes where tails are heavy.
+        loadings = factor_loadings(self.unit[group], self.rows / 2)
+        count = min(max(loadings.shape[1], fewest), MOST_CLUSTERS, len(group) // 2)
+        if count < 2:
+            return []
+        points = loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1e-9)
+        members = points[spaced(np.arange(len(group)), MOST_COMPARED)]
+        labels = fcluster(linkage(members, "ward"), count, "maxclust")
+        for _ in range(MOST_STEPS):
+            centres = np.array([members[labels == one].mean(axis=0) for one in np.unique(labels)])
+            before = labels
+            members = points
+            labels = (points @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
+            if np.array_equal(labels, before):
+                break
+        parts = [np.flatnonzero(labels == one) for one in np.unique(labels)]
+        parts = [part for part in parts if 1 < len(part) < len(group)]
+        return sorted(parts, key=lambda part: (-len(part), part[0]))
 
 
-def matching_alpha(rows: WholeRows, variables: Integers) -> float:
-    """The alpha whose Kendall's tau, 1 - alpha, is that of the variables' mean correlation."""
-    m = len(variables)
-    mean = (rows.correlation[np.ix_(variables, variables)].sum() / m - 1) / (m - 1)
-    return float(np.clip(1 - 2 / np.pi * np.arcsin(min(mean, 1)), *ALPHAS))
+def opposed(correlation: Floats, rows: float) -> np.ndarray:
+    """Return which pairs correlate negatively, as no pair of a max-stable law does."""
+    return correlation * math.sqrt(rows) < -OPPOSED_SCORE
 
 
-def _divided(rows: WholeRows, variables: Integers) -> bool:
-    """Whether many of the variables move against each other, and so are not large together."""
-    return bool(rows.opposed[np.ix_(variables, variables)].mean() > 0.05)
+def _matching_alpha(correlation: Floats) -> float:
+    """Return the alpha whose Kendall's tau, 1 - alpha, is that of the mean correlation."""
+    m = len(correlation)
+    mean = (correlation.sum() / m - 1) / (m - 1)
+    return float(np.clip(1 - 2 / np.pi * np.arcsin(min(mean, 1)), *ALPHA_RANGE))
 
 
-def _split(rows: WholeRows, variables: Integers) -> list[Integers]:
-    """Ward's clusters of the loadings' directions, one for each factor, refined by k-means.
+def factor_loadings(unit: Floats, n: float) -> Floats:
+    """Return loadings of shape (m, p), by the fixed-point steps of maximum-likelihood factors.
 
-    The direction of a variable's loadings says whom it moves with, and their length only how much.
+    The correlation is ``unit @ unit.T``. Only the factors that stand out of the noise of n rows are
+    kept, which are those beyond the edge of the Marchenko-Pastur law.
     """
-    from scipy.cluster.hierarchy import fcluster, linkage
-
-    # Counting half the rows keeps out the factors that noise makes where tails are heavy.
-    n = rows.usual_rows(variables) / 2
-    loadings = factor_loadings(rows.correlation[np.ix_(variables, variables)], n)
-    m = len(loadings)
-    count = max(loadings.shape[1], 1 + _divided(rows, variables))
-    count = min(count, MOST_CLUSTERS, m // 2)
-    if count < 2:
-        return []
-    points = loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1e-9)
-    labels = fcluster(linkage(points, "ward"), count, "maxclust")
-    for _ in range(20):
-        centres = np.array([points[labels == label].mean(axis=0) for label in np.unique(labels)])
-        before = labels
-        labels = (points @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
-        if (labels == before).all():
+    m = len(unit)
+    values, vectors = leading_eigenvectors(unit, COMPONENTS)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    compared = spaced(np.arange(m), MOST_COMPARED)
+    squares = np.square(root @ root[compared].T)
+    squares[compared, np.arange(len(compared))] = 0
+    # No uniqueness is above this start. From below, the steps would settle on needless factors.
+    uniqueness = np.maximum(1 - squares.max(axis=1), LEAST_UNIQUENESS)
+    edge = (1 + math.sqrt(m / n)) ** 2
+    for _ in range(MOST_STEPS):
+        values, vectors = np.linalg.eigh((root.T / uniqueness) @ root)
+        p = max(1, int((values > edge).sum()))
+        loadings = root @ vectors[:, -p:] * np.sqrt(np.maximum(1 - 1 / values[-p:], 0))
+        before = uniqueness
+        uniqueness = np.maximum(1 - np.square(loadings).sum(axis=1), LEAST_UNIQUENESS)
+        if np.abs(uniqueness / before - 1).max() < 2e-3:
             break
-    parts = [np.flatnonzero(labels == label) for label in np.unique(labels)]
-    parts = [part for part in parts if 1 < len(part) < m]
-    return sorted(parts, key=lambda part: (-len(part), part[0]))
+    return np.asarray(loadings)

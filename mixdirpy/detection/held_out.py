@@ -1,160 +1,210 @@
-"""Score laws on a few variables. The smoothed rows predict each stretch of rows from the others."""
+"""Score laws on a few variables. The smoothed rows predict each stretch of rows from the others.
+
+There are two scores. The pairs' tables span the whole range of the data, and have the power to
+tell laws apart. The numbers of variables that exceed at once show what the pairs hardly do: the
+rare rows in which all are extreme.
+"""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from mixdirpy import _kernels
+from mixdirpy._kernels import LEVELS
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.detection.correlations import filled, noise_correlation, plain_correlation
+from mixdirpy.detection.max_stability import closest_pairs
 from mixdirpy.detection.pair_table import PairTable
-from mixdirpy.detection.whole_rows import WholeRows, spaced
+from mixdirpy.detection.scores import Scores, spaced
 from mixdirpy.laws.interface import Law
-from mixdirpy.laws.normal_mixture import scale_law
-from mixdirpy.laws.smoothed_rows import STEP, row_scores
+from mixdirpy.laws.mixture_margins import scale_law
+from mixdirpy.laws.pooled_rows import PooledRows
+from mixdirpy.parallel.threads import once
 
 # The rows are cut into this many stretches, so that a storm or a crash stays whole.
-STRETCHES = 60
-# Each row is blurred this many times, so that the noise of the draws stays below the gaps between
-# laws. There are at least FEWEST_DRAWS in all, and else at most MOST_CELLS values.
+STRETCHES = 25
+# Each row gives this many draws, so that their noise stays below the gaps between laws. There are
+# at least FEWEST_DRAWS in all, and beyond that at most MOST_CELLS values.
 DRAWS_A_ROW = 24
-FEWEST_DRAWS = 32_768
+FEWEST_DRAWS = 16_384
 MOST_CELLS = 2**19
-# Of a larger block, a third of this many variables are scored, each with its two closest partners.
-MOST_VARIABLES = 24
-# Joint extremes are counted in these top shares of the rows, with no fewer values than these.
-TOPS = ((0.008, 15), (0.025, 36))
-# They are counted in sets of these sizes: so many at random, and so many of close partners.
-SET_SIZES = (2, 3, 5, 8)
-RANDOM_SETS = 24
-CLOSE_SETS = 8
-# The rows are also counted by how many variables are extreme, in classes from these numbers up.
-BREADTHS = (1, 2, 3, 5, 9, 17)
+# Of a larger block, a third of this many variables are scored, each with two close partners.
+MOST_VARIABLES = 15
+# Exceedances are counted at this many of the highest levels of the tables.
+COUNTED_LEVELS = 4
+ALL_LEVELS = np.ones(COUNTED_LEVELS)
+# They are counted among all scored variables, and in this many sets of close partners of each size.
+SET_SIZES = (3, 5, 8)
+SETS_A_SIZE = 5
 # A table is near its margins from the start, so this many steps bring it to them.
 FITTING_STEPS = 4
 
 
-def scored_variables(rows: WholeRows, variables: Integers) -> Integers:
-    """Places within `variables`."""
-    places = np.arange(len(variables))
+class Prediction:
+    """What a law expects of the cells that hold a count.
+
+    Attributes
+    ----------
+    tables : ndarray
+        The probabilities of the pairs' cells.
+    counts : tuple of two ndarrays
+        The expected numbers of rows in which so many of a set exceed, and their totals at each
+        level over all such cells. They may need a simulation, so they are found on first use.
+    """
+
+    def __init__(self, tables: Floats, find_counts: Callable[[], tuple[Floats, Floats]]) -> None:
+        self.tables = tables
+        self._find_counts = find_counts
+
+    @once
+    def counts(self) -> tuple[Floats, Floats]:
+        return self._find_counts()
+
+
+def scored_variables(loadings: Floats) -> Integers:
+    """Choose the variables that stand for a block, given the loadings of their correlation."""
+    variables = np.arange(len(loadings))
     if len(variables) <= MOST_VARIABLES:
-        return places
-    anchors = variables[spaced(places, MOST_VARIABLES // 3)]
-    return np.unique(np.argsort(-rows.correlation[np.ix_(anchors, variables)], axis=1)[:, :3])
+        return variables
+    anchors = spaced(variables, MOST_VARIABLES // 3)
+    closeness = loadings[anchors] @ loadings.T
+    closeness[np.arange(len(anchors)), anchors] = 1
+    return np.unique(np.argsort(-closeness, axis=1, kind="stable")[:, :3])
 
 
 class HeldOut:
-    """The counts in each stretch of rows, and the scores of what laws predict of them."""
+    """The counts in each stretch of rows, and what laws predict of them.
 
-    def __init__(self, rows: WholeRows, variables: Integers) -> None:
-        rng = np.random.default_rng(0)
-        m = len(variables)
-        gappy = special.ndtri(rows.u[variables])
-        self.correlation = plain_correlation(gappy)
-        self.scores = filled(gappy, self.correlation, rng).astype(np.float32)
-        self._ends = np.unique(np.ceil(np.linspace(0, rows.n, STRETCHES + 1)).astype(np.int64))[1:]
-        self._tops = [min(max(round(x * rows.n), fewest) / rows.n, 0.5) for x, fewest in TOPS]
-        closest = np.argsort(-self.correlation, axis=1, kind="stable")
-        self._sets = _sets(closest, rng)
-        self._classes = [edge for edge in BREADTHS if edge <= m]
-        sizes = [len(self._sets), len(self._classes)]
-        self._weights = 1 / np.repeat(sizes, sizes)
-        partners = [(min(j, t), max(j, t)) for j in range(m) for t in closest[j, :3] if t != j]
-        self.table = PairTable(rows, variables, np.unique(partners, axis=0))
-        self._tables = self._count_pairs(self.table.bins, self._ends)
-        self._counts, self._exceedances = self._count_extremes(self.scores, self._ends)
-        wanted = max(min(DRAWS_A_ROW * rows.n, MOST_CELLS // m), FEWEST_DRAWS)
-        self._repeats = -(-wanted // rows.n)
-        self.draws = self._repeats * rows.n
-        self._rows = np.repeat(
-            (STEP * row_scores(self.scores)).astype(np.float32), self._repeats, 1
-        )
-        roots = np.linalg.cholesky([self.correlation, noise_correlation(self.scores)])
-        self._noises = roots.astype(np.float32) @ rng.standard_normal((m, self.draws), np.float32)
-        self._shuffle = rng.permutation(self.draws)
+    A storm's days repeat each other, so a gain in a score must be divided by `dispersion`.
+    """
 
-    def _count_pairs(self, bins: np.ndarray, ends: Integers) -> Integers:
+    def __init__(self, scores: Scores, correlation: Floats) -> None:
+        self.table = PairTable(scores, closest_pairs(correlation, 2))
+        self._sets = _sets(correlation)
+        self._ends = np.unique(np.ceil(np.linspace(0, scores.n, STRETCHES + 1)).astype(np.int64))[
+            1:
+        ]
+        wanted = max(min(DRAWS_A_ROW * scores.n, MOST_CELLS // scores.d), FEWEST_DRAWS)
+        self._repeats = -(-wanted // scores.n)
+        self._draws = self._repeats * scores.n
+        self._missing = np.repeat(~scores.present, self._repeats, axis=1)
+        tables = self._pair_counts(self.table.bins, self._ends)
+        counts, self._exceedances = self._exceedance_counts(self.table.bins, self._ends)
+        self._table_cells = np.nonzero(tables)
+        self._count_cells = np.nonzero(counts)
+        self.dispersion = _dispersion(self.table.bins, self._ends)
+        self._table_counts = tables[self._table_cells] / len(self.table.pairs)
+        self._set_counts = counts[self._count_cells] / len(self._sets)
+
+    def table_score(self, prediction: Prediction) -> float:
+        """Return the multinomial log-likelihood of the mean pair's table."""
+        return float(self._table_counts @ np.log(prediction.tables))
+
+    def count_score(
+        self, predictions: Sequence[Prediction], mixes: Floats, by_level: Floats = ALL_LEVELS
+    ) -> Floats:
+        """Return the Poisson log-likelihood of the mean set's counts, for each row of weights."""
+        expected, totals = (np.array(x) for x in zip(*(p.counts for p in predictions), strict=True))
+        observed = self._set_counts * by_level[self._count_cells[1]]
+        used = observed > 0
+        scores = np.log(mixes @ expected[:, used]) @ observed[used] - mixes @ totals @ by_level
+        return np.asarray(scores)
+
+    def _pair_counts(self, bins: np.ndarray, ends: Integers) -> Integers:
+        """Return the tables, of shape (stretches, pairs, LEVELS + 1, LEVELS + 1)."""
         stretches = map(np.ascontiguousarray, np.split(bins, ends[:-1], axis=1))
         return np.array([_kernels.pair_counts(x, self.table.pairs)[:, :-1, :-1] for x in stretches])
 
-    def _count_extremes(self, values: np.ndarray, ends: Integers) -> tuple[Integers, Floats]:
-        """The events and the exceedances, by stretch and top share, in values of shape (m, n)."""
-        tops = [max(round(top * values.shape[1]), 1) for top in self._tops]
-        largest = np.sort(np.partition(values, -max(tops))[:, -max(tops) :])
-        counted = [_kernels.joint_extremes(values, largest[:, -x], self._sets, ends) for x in tops]
-        joint, breadths = (np.stack(part, axis=1) for part in zip(*counted, strict=True))
-        events = np.dstack([joint, np.add.reduceat(breadths, self._classes, axis=2)])
-        return events, breadths @ np.arange(len(values) + 1.0)[:, None]
+    def _exceedance_counts(self, bins: np.ndarray, ends: Integers) -> tuple[Integers, Floats]:
+        """Return the rows by stretch, level, set and number exceeding, and the exceedances."""
+        least_bins = range(LEVELS - COUNTED_LEVELS + 1, LEVELS + 1)
+        by_level = [
+            _kernels.exceedance_counts(bins, least, self._sets, ends) for least in least_bins
+        ]
+        counts = np.stack(by_level, axis=1)
+        return counts, (counts @ np.arange(len(bins) + 1.0))[..., None]
 
-    def _smoothed(self, blur: float, freedom: float, noise: np.ndarray) -> np.ndarray:
-        """Draws in the order of the rows. All blurs and scales share their random numbers."""
-        draws = np.float32(np.sqrt(1 - blur**2) / blur) * self._rows
-        draws += noise
-        scales, masses = scale_law(freedom)
-        if len(scales) > 1:
-            counts = np.diff(np.rint(np.cumsum(masses) * self.draws).astype(int), prepend=0)
-            draws *= np.repeat(scales.astype(np.float32), counts)[self._shuffle]
-        return draws
+    def _binned(self, draws: Floats) -> np.ndarray:
+        """Bin draws of shape (d, n) at their own quantiles, and give them the gaps of the data."""
+        edges = np.sort(draws)[:, (self.table.levels * self._draws).astype(int)]
+        bins = _kernels.bin_values(draws, np.ascontiguousarray(edges))
+        bins[self._missing] = LEVELS + 1
+        return bins
 
-    def tail_score(self, blur: float, freedom: float) -> float:
-        """The Poisson log-likelihood of the mean event, by the other stretches' smoothed rows.
+    def _expected(self, counts: Integers, exceedances: Floats) -> tuple[Floats, Floats]:
+        """Turn counts of draws into rates for one exceedance, and then into expected counts.
 
-        At a blur of 1 they are the t copula. A stormy stretch has more exceedances of every
-        variable, which says nothing of their dependence, so the rates are for one exceedance.
+        A stormy stretch has more exceedances of every variable, which says nothing of dependence.
         """
-        draws = self._smoothed(blur, freedom, self._noises[int(blur < 1)])
-        counts, exceedances = self._count_extremes(draws, self._repeats * self._ends)
-        return self._poisson(_others(counts), _others(exceedances))
+        possible = np.arange(counts.shape[-1]) <= _sizes(self._sets)[:, None]
+        possible[:, 0] = False
+        expected = (counts + 0.25 * possible) / (exceedances + 1) * self._exceedances
+        return expected[self._count_cells], expected.sum(axis=(0, 2, 3)) / len(self._sets)
 
-    def tail_score_of(self, law: Law, positions: Integers) -> float:
-        """The same for a law in which the scored variables have these positions."""
-        draws = np.ascontiguousarray(law.sample(self.draws, n_jobs=1).T[positions], np.float32)
-        return self._poisson(*self._count_extremes(draws, np.array([self.draws])))
+    def by_law(self, law: Law) -> Prediction:
+        """Return the prediction of a law of the scored variables."""
 
-    def _poisson(self, counts: Integers, exceedances: Floats) -> float:
-        rates = (counts + 0.25) / (exceedances + 1)
-        terms = self._counts * np.log(rates) - self._exceedances * rates
-        return float((terms @ self._weights).mean(axis=1).sum())
+        def simulated() -> tuple[Floats, Floats]:
+            rows = law.sample(self._draws, n_jobs=1)
+            bins = self._binned(np.ascontiguousarray(rows.T, np.float32))
+            return self._expected(*self._exceedance_counts(bins, np.array([self._draws])))
 
-    def table_score(self, blur: float, freedom: float) -> float:
-        """That of the pairs' tables. The noise has the correlations that suit all rows."""
-        draws = self._smoothed(blur, freedom, self._noises[0])
-        bins = np.zeros(draws.shape, np.uint8)
-        for edges in np.sort(draws)[:, (self.table.levels * self.draws).astype(int)].T:
-            bins += draws >= edges[:, None]
-        chances = _others(self._count_pairs(bins, self._repeats * self._ends)) + 0.5
+        both = law.pair_chances(self.table.pairs, self.table.levels)
+        # The rows' tables have half a draw added to each cell, so these get the same.
+        tables = self.table.cells_from_exceedances(both) + 0.5 / self._draws
+        return Prediction(tables[self._table_cells[1:]], simulated)
+
+    def by_other_rows(self, kernels: PooledRows) -> Prediction:
+        """Return the prediction of each stretch by the kernels, one a row, of all the others."""
+        rng = np.random.default_rng(0)
+        draws = kernels.correlation.draw(self._draws, rng, np.float32)
+        by_row = draws.reshape(kernels.d, -1, self._repeats)
+        by_row *= kernels.spreads[..., None]
+        by_row += kernels.centres[..., None]
+        scales, masses = scale_law(kernels.df)
+        draws *= rng.choice(scales.astype(np.float32), self._draws, p=masses)
+        bins = self._binned(draws)
+        ends = self._repeats * self._ends
+        tables = _of_others(self._pair_counts(bins, ends)) + 0.5
         # The other stretches have other margins. Proportional fitting restores the copula's.
         widths = np.diff(self.table.levels, prepend=0, append=1)
         ones = np.ones(len(widths))
         for _ in range(FITTING_STEPS):
-            chances *= (widths / (chances @ ones))[..., None]
-            chances *= (widths / (ones @ chances))[..., None, :]
-        return self._multinomial(chances)
-
-    def table_score_of(self, law: Law, positions: Integers) -> float:
-        """The same for a law in which the scored variables have these positions."""
-        levels = self.table.levels
-        both = law.pair_chances(positions[self.table.pairs], levels)
-        above = np.pad(both, ((0, 0), (1, 1), (1, 1)))
-        above[:, 0, :-1] = above[:, :-1, 0] = 1 - np.append(0, levels)
-        cells = np.diff(np.diff(above, axis=1), axis=2)
-        return self._multinomial(np.maximum(cells, 0) + 0.5 / self.draws)
-
-    def _multinomial(self, chances: Floats) -> float:
-        """The log-likelihood of the mean pair's table, which spans the whole range of the data."""
-        return float((self._tables * np.log(chances)).sum() / len(self.table.pairs))
+            tables *= (widths / (tables @ ones))[..., None]
+            tables *= (widths / (ones @ tables))[..., None, :]
+        return Prediction(
+            tables[self._table_cells],
+            lambda: self._expected(*map(_of_others, self._exceedance_counts(bins, ends))),
+        )
 
 
-def _others(counts: np.ndarray) -> np.ndarray:
-    """For each stretch, the sum over all other stretches."""
+def _dispersion(bins: np.ndarray, ends: Integers) -> float:
+    """Return the variance of the stretches' exceedances over that for independent rows.
+
+    Chance alone seldom gives more than twice that variance, so 1 is taken off.
+    """
+    starts = np.append(0, ends[:-1])
+    present = np.add.reduceat(bins <= LEVELS, starts, axis=1, dtype=float)
+    above = (bins > LEVELS - COUNTED_LEVELS) & (bins <= LEVELS)
+    counts = np.add.reduceat(above, starts, axis=1, dtype=float)
+    expected = present * (counts.sum(axis=1) / np.maximum(present.sum(axis=1), 1))[:, None]
+    ratio = np.square(counts - expected).sum() / max(expected.sum(), 1)
+    return max(float(ratio) - 1, 1.0)
+
+
+def _of_others(counts: np.ndarray) -> np.ndarray:
+    """Return, for each stretch, the sum over all other stretches."""
     return np.asarray(counts.sum(axis=0) - counts)
 
 
-def _sets(closest: Integers, rng: np.random.Generator) -> NDArray[np.uint32]:
-    """Sets of variables, as bits."""
-    m = len(closest)
-    sets = []
-    for size in {min(size, m) for size in SET_SIZES if size <= m + 1}:
-        sets += [rng.permutation(m)[:size] for _ in range(RANDOM_SETS)]
-        sets += list(closest[spaced(np.arange(m), CLOSE_SETS), :size])
+def _sets(correlation: Floats) -> NDArray[np.uint32]:
+    """Return the sets of variables whose exceedances are counted, as bits."""
+    d = len(correlation)
+    closest = np.argsort(-correlation - np.eye(d), axis=1, kind="stable")
+    anchors = spaced(np.arange(d), SETS_A_SIZE)
+    sets = [closest[j, :size] for size in (*SET_SIZES, d) for j in anchors]
     return np.unique([np.sum(1 << members) for members in sets]).astype(np.uint32)
+
+
+def _sizes(sets: NDArray[np.uint32]) -> Integers:
+    return np.array([bits.bit_count() for bits in sets.tolist()])

@@ -1,97 +1,88 @@
 """The counts of pairs of variables between a few levels."""
 
-from functools import partial
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from mixdirpy import _kernels
 from mixdirpy._kernels import CELLS, LEVELS
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.detection.whole_rows import WholeRows, variance_of_sum
-from mixdirpy.parallel.threads import thread_map
+from mixdirpy.detection.latent import LEAST_FLOOR
+from mixdirpy.detection.scores import Scores, variance_of_sum
 
-# Counting takes threads beyond this many pairs times rows.
-THREADED_SIZE = 2_000_000
+# This many of the levels lie at the median and above it, and the others mirror them below.
+UPPER_LEVELS = 5
+# The highest level is passed by this many rows, within these bounds on their share.
+TOP_ROWS = 5
+TOP_SHARES = (0.003, 0.08)
+
+
+def table_levels(scores: Scores) -> Floats:
+    """Return LEVELS quantile levels, which span both tails unless many values lie on a floor."""
+    n = float(np.median(scores.present.sum(axis=1)))
+    floor = float(np.quantile(scores.floors, 0.75))
+    rarest = float(np.clip(TOP_ROWS / n, *TOP_SHARES))
+    if floor < LEAST_FLOOR:
+        lower = np.geomspace(max(2 * rarest, floor), 0.5, LEVELS - UPPER_LEVELS, endpoint=False)
+        levels = np.append(lower, 1 - np.geomspace(0.5, rarest, UPPER_LEVELS))
+    else:
+        levels = 1 - np.geomspace(1 - floor, min(rarest, (1 - floor) / 5), LEVELS)
+    # Levels between ranks make the margins of the counts exact, if that keeps them apart.
+    rounded = np.round(levels * n) / n
+    return rounded if (np.diff(rounded, prepend=0, append=1) > 0).all() else levels
 
 
 class PairTable:
-    """Counts of `pairs` of `variables` between LEVELS levels. Pairs count within `variables`.
+    """For each of `pairs`, the rows in each cell of a grid of quantile levels.
 
-    The levels span both tails, unless many values are tied at their least.
+    Attributes
+    ----------
+    bins : ndarray of shape (d, n)
+        How many of the levels each value passes, or LEVELS + 1 where it is missing.
+    counts : ndarray of shape (pairs, CELLS)
+        The cells row by row, padded with zeros to whole vectors.
     """
 
-    # Added to the chance of each cell, so that one wild row cannot decide a fit.
-    least_chance = 2e-6
-    # The cell in which both variables are above the last level.
-    top_cell = (LEVELS + 1) ** 2 - 1
+    # This is added to the probability of each cell, so that one wild row cannot decide a fit.
+    least_probability = 2e-6
 
-    def __init__(self, rows: WholeRows, variables: Integers, pairs: Integers) -> None:
-        n = float(np.median(rows.shared[variables, variables]))
-        floor = min(float(np.quantile(rows.floors[variables], 0.75)), 0.9)
-        if floor < 0.1:
-            rarest = np.clip(5 / n, 0.003, 0.08)
-            lower = np.geomspace(max(2 * rarest, floor), 0.5, 4)[:3]
-            levels = np.r_[lower, 1 - np.geomspace(0.5, rarest, LEVELS - 3)]
-        else:
-            top = 1 - floor
-            levels = 1 - np.geomspace(top, min(max(4 / n, top / 25), top / 5), LEVELS)
-        # Levels between ranks make the margins of the counts exact.
-        self.levels = np.round(levels * n) / n if n > 100 else levels
-        self.bins = np.empty((len(variables), rows.n), np.uint8)
-        jobs = rows.n_jobs if len(pairs) * rows.n > THREADED_SIZE else 1
-
-        def sort_into_bins(some: Integers) -> None:
-            u = rows.u[variables[some]]
-            bins = np.isnan(u) * np.uint8(LEVELS + 1)
-            for level in self.levels.astype(u.dtype):
-                bins += u > level
-            self.bins[some] = bins
-
-        pieces = min(len(variables), 1 + self.bins.size // 2**18)
-        thread_map(sort_into_bins, np.array_split(np.arange(len(variables)), pieces), jobs, "bins")
-        self.variables = variables
+    def __init__(self, scores: Scores, pairs: Integers) -> None:
         self.pairs = pairs
-        self.y = -np.log(self.levels)
-        self.correlation = rows.correlation[variables[pairs[:, 0]], variables[pairs[:, 1]]]
-        count = partial(_kernels.pair_counts, self.bins)
-        counts = np.vstack(thread_map(count, np.array_split(pairs, jobs), jobs, "pairs"))
-        self.counts = _padded(counts[:, :-1, :-1])
+        self.levels = table_levels(scores)
+        self.rates = -np.log(self.levels)
+        edges = np.tile(self.levels.astype(np.float32), (scores.d, 1))
+        self.bins = _kernels.bin_values(np.ascontiguousarray(scores.uniform), edges)
+        self.counts = _padded(_kernels.pair_counts(self.bins, pairs)[:, :-1, :-1])
         self.sizes = self.counts.sum(axis=1)
-        # What the edges of a distribution function, which are the levels, add to each cell.
-        self.margins = self._cells(np.zeros((LEVELS, LEVELS)))
+        # The edges of any copula's distribution function are the levels, and add this to each cell.
+        self.margins = _padded(self.cells(np.zeros((1, LEVELS, LEVELS))))[0]
 
-    @property
-    def first_guess(self) -> Floats:
-        """atanh of each pair's correlation in a body, which is below that of its normal scores."""
-        return np.asarray(0.7 * np.arctanh(np.clip(self.correlation, -0.95, 0.95)))
+    def cells(self, cdf: Floats) -> Floats:
+        """Return the probabilities of the cells, from copulas of shape (pairs, LEVELS, LEVELS)."""
+        whole = np.zeros((len(cdf), LEVELS + 2, LEVELS + 2))
+        whole[:, 1:-1, 1:-1] = cdf
+        whole[:, -1, 1:] = whole[:, 1:, -1] = np.append(self.levels, 1)
+        return np.diff(np.diff(whole, axis=1), axis=2)
 
-    def log_chances(self, cdf: Floats) -> Floats:
-        """Of the cells, from a distribution function of shape (LEVELS, LEVELS)."""
-        return np.log(np.maximum(self._cells(cdf), 0) + self.least_chance)
+    def cells_from_exceedances(self, both: Floats) -> Floats:
+        """Return the same from the probabilities that both variables exceed their levels."""
+        cells = self.cells(both + self.levels[:, None] + self.levels - 1)
+        return np.maximum(cells, 0) + self.least_probability
 
-    def _cells(self, cdf: Floats) -> Floats:
-        whole = np.zeros((LEVELS + 2, LEVELS + 2))
-        whole[1:-1, 1:-1] = cdf
-        whole[-1, 1:] = whole[1:, -1] = [*self.levels, 1]
-        return _padded(np.diff(np.diff(whole, axis=0), axis=1)[None])[0]
+    def likelihood_ratio(self, better: Floats, worse: Floats) -> float:
+        """Return the log-likelihood ratio of two sets of log-probabilities, like `counts` in shape.
 
-    def strength(self, better: Floats, worse: Floats) -> float:
-        """The log-likelihood ratio of two sets of log-chances, as if the pairs did not overlap.
-
-        A proper ratio of nested models has a variance of twice its mean. The rows' terms give the
-        variance, as in Vuong's test (1989), and the ratio is scaled down to match it.
+        The pairs overlap, which inflates the sum of their ratios. A proper ratio of nested models
+        has a variance of twice its mean. The rows' terms give the variance, as in Vuong's test
+        (1989), and the ratio is scaled down to match it.
         """
-        gaps = np.zeros((len(self.pairs), LEVELS + 2, LEVELS + 2))
         side = LEVELS + 1
-        gaps[:, :-1, :-1] = (better - worse)[:, : side * side].reshape(-1, side, side)
-        terms = _kernels.pair_sums(self.bins, self.pairs, gaps)
+        gains = np.zeros((len(self.pairs), side + 1, side + 1))
+        gains[:, :-1, :-1] = (better - worse)[:, : side * side].reshape(-1, side, side)
+        terms = _kernels.pair_sums(self.bins, self.pairs, gains)
         total = terms.sum()
         return float(total * min(1, 2 * abs(total) / (variance_of_sum(terms) + 1e-9)))
 
 
-def _padded(tables: NDArray[Any]) -> Floats:
+def _padded(tables: np.ndarray) -> Floats:
     cells = np.zeros((len(tables), CELLS))
     cells[:, : (LEVELS + 1) ** 2] = tables.reshape(len(tables), -1)
     return cells

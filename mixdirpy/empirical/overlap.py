@@ -13,6 +13,8 @@ from mixdirpy.empirical.sample import Sample
 MIN_SHARED_EXTREMES = 10
 # A note names no more variables or pairs than this, so that it stays readable.
 MAX_NAMED = 5
+# These words mark the note on a column with ties, on which inference is refused.
+MANY_TIES = "has so many ties"
 
 
 def scarce(rows: Integers, n: int, k: int) -> NDArray[np.bool_]:
@@ -65,3 +67,15 @@ def gap_notes(sample: Sample, k: int) -> list[str]:
             " extremes are inferred through the other variables, not observed"
         )
     return notes
+
+
+def tie_notes(sample: Sample, k: int) -> list[str]:
+    """Name the columns whose ties put their number of extremes off by more than a third."""
+    counts = np.array([len(rows) for rows in sample.extreme_rows(k, range(sample.d))])
+    expected = k * sample.counts / sample.n
+    return [
+        f"column {sample.labels[j]!r} {MANY_TIES} that {counts[j]} of its values count as"
+        f" extreme, not {f'k = {k}' if expected[j] == k else round(expected[j])}; its directions"
+        " are unreliable"
+        for j in np.flatnonzero(np.abs(counts - expected) > np.maximum(2, expected / 3))
+    ]

@@ -7,15 +7,15 @@ import numpy as np
 
 from mixdirpy._utils.limits import MAX_COLUMNS
 from mixdirpy._utils.messages import keyword
-from mixdirpy.estimation.cross_validation import make_folds, score_penalties
-from mixdirpy.estimation.least_squares import conclude
+from mixdirpy.estimation.cross_validation import make_folds, score_penalties, validate_penalties
+from mixdirpy.estimation.fits import MixtureFit
+from mixdirpy.estimation.least_squares import fit_of
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.solve import FLOOR, search, solve
 from mixdirpy.parallel.threads import progress
-from mixdirpy.records.record import Record
 
 
-def detect_by_cross_validation(problem: Problem) -> Record:
+def detect_by_cross_validation(problem: Problem) -> MixtureFit:
     """For r = 1, 2, ..., choose lam by Algorithm 2 and fit, until a column of A is empty."""
     settings = problem.settings
     d = problem.sample.d
@@ -48,9 +48,15 @@ def detect_by_cross_validation(problem: Problem) -> Record:
     if _all_pairs_look_independent(problem):
         solution = solve(problem, np.eye(d), problem.first_theta(d), cv.best_lam)
         notes = ["no pair is extreme together more often than by chance, so each variable is alone"]
-    recorded = problem.recorded() | {"max_columns": max_columns, "r": r}
-    solution = solution._replace(converged=solution.converged and cv.converged)
-    return conclude(problem, solution, cv.best_lam, recorded, cv, notes)
+    fit = fit_of(problem, solution, cv.best_lam)
+    return replace(fit, converged=fit.converged and cv.converged, notes=(*notes, *fit.notes), cv=cv)
+
+
+def fit_with_chosen_penalty(problem: Problem) -> MixtureFit:
+    """Take one step of the search: choose lam for the given number of columns, and fit."""
+    cv = validate_penalties(problem)
+    solution = search(problem, problem.settings.r, cv.best_lam, 1, settle=True)
+    return replace(fit_of(problem, solution, cv.best_lam), cv=cv)
 
 
 def _all_pairs_look_independent(problem: Problem) -> bool:

@@ -11,12 +11,12 @@ import numpy as np
 from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
+from mixdirpy.estimation.fits import CrossValidation
 from mixdirpy.estimation.least_squares import given_start
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.solve import PenaltyPath, settled, smoothed, solve_path
 from mixdirpy.estimation.starts import angles, kmeans_start
 from mixdirpy.parallel.threads import once, thread_map
-from mixdirpy.records.record import CrossValidation
 
 # The automatic grid is a centre times these 20 factors. The scores are noisy and nearly flat, so a
 # wider grid often picks a penalty that removes a true direction.

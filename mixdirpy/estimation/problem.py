@@ -24,11 +24,11 @@ from mixdirpy.empirical.grid import FULL_GRID_VARIABLES, Grid, as_grid, full_gri
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 from mixdirpy.empirical.stdf import ESTIMATORS
 from mixdirpy.errors import InputError
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.estimation.weighting import Weighting
 from mixdirpy.models.base import MixtureModel, check_coefficients
 from mixdirpy.models.families import get_family
 from mixdirpy.parallel.threads import once
-from mixdirpy.records.settings import Settings
 
 # With missing values, each fold takes a block from each of this many stretches of the rows, so
 # that it also sees a variable that starts late or ends early.
@@ -204,11 +204,6 @@ class Problem:
         return _kernels.Solver(
             surface, self.settings.p, low, high, self.settings.max_iterations, self.tolerance, floor
         )
-
-    def recorded(self) -> dict[str, Any]:
-        """Return the settings and the size of the grid, for a record to keep."""
-        grid = {"n_points": self.grid.q, "default_points": self.points is None}
-        return self.settings.recorded() | grid
 
 
 def _check_points(points: ArrayLike, sample: Sample) -> Grid:

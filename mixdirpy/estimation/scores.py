@@ -8,7 +8,6 @@ import numpy as np
 from mixdirpy._utils.checks import Floats, shown
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.records.record import Record
 
 
 def _as_sets(name: str, value: Any) -> set[frozenset[Hashable]]:
@@ -51,7 +50,7 @@ def ed_score(estimated: Any, true: Any) -> float:
     return len(estimated_sets ^ true_sets) / len(union) if union else 0.0
 
 
-def smse(estimates: Iterable[MixtureModel | Record], true: MixtureModel) -> float:
+def smse(estimates: Iterable[Any], true: MixtureModel) -> float:
     """Return the standardised mean squared error of estimates of one model.
 
     Each estimate's columns are matched with the true ones by least squares, with empty columns
@@ -71,7 +70,7 @@ def smse(estimates: Iterable[MixtureModel | Record], true: MixtureModel) -> floa
     """
     from scipy.optimize import linear_sum_assignment
 
-    models = [each.model if isinstance(each, Record) else each for each in estimates]
+    models = [getattr(each, "model", each) for each in estimates]
     if not models:
         raise InputError("estimates must hold at least one model or result, got none")
     for model in [true, *models]:

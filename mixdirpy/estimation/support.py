@@ -16,12 +16,14 @@ from mixdirpy.empirical.grid import (
     full_grid,
     informative_grid,
 )
+from mixdirpy.empirical.sample import Sample
+from mixdirpy.empirical.stdf import ESTIMATORS
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.least_squares import conclude
+from mixdirpy.estimation.fits import FittedStdf, MixtureFit
+from mixdirpy.estimation.least_squares import fit_of
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.solve import solve_on_support
 from mixdirpy.models.exceedances import positions
-from mixdirpy.records.record import Record
 
 # The points take these values, which are centred on the level that k sets. Three values show the
 # asymmetry of a pair, which tells the entries of A from the dependence parameter.
@@ -56,7 +58,7 @@ def check_directions(directions: Any, labels: Sequence[Hashable]) -> list[list[i
     return checked
 
 
-def fit_on_support(problem: Problem) -> Record:
+def fit_on_support(problem: Problem) -> MixtureFit:
     """Fit one column to each direction. The rows of A start equal, and are held at the sum 1."""
     sample = problem.sample
     directions = problem.settings.directions or ()
@@ -71,9 +73,31 @@ def fit_on_support(problem: Problem) -> Record:
     grid = problem.points or support_grid(A, problem.chi)
     constrained = replace(problem, points=grid, unit_rows=True)
     solution = solve_on_support(constrained, A / A.sum(axis=1, keepdims=True))
-    recorded = constrained.recorded() | {"default_points": problem.points is None}
-    record = conclude(constrained, solution, 0.0, recorded)
+    fit = fit_of(constrained, solution, 0.0)
     if grid.q > MAX_INFERENCE_POINTS:
-        return record
+        return fit
     known = ~np.isnan(constrained.estimates)
-    return replace(record, points=grid.dense()[known], stdf=constrained.estimates[known])
+    tied_counts = _ties(constrained) if sample.complete else None
+    stdf = FittedStdf(grid.dense()[known], constrained.estimates[known], tied_counts)
+    return replace(fit, stdf=stdf)
+
+
+def _ties(problem: Problem) -> Floats | None:
+    """Return the number of values above each of the grid's levels, if ties have changed any."""
+    n = problem.sample.n
+    k = problem.k
+    variables, values, _ = problem.grid.levels
+    estimator = problem.settings.estimator
+    if estimator == "bias-corrected":
+        return None
+    if estimator == "finite-level":
+        estimator = "empirical"
+        values = -np.expm1(-k / n * values) * n / k
+
+    def count(sample: Sample, columns: Any) -> Floats:
+        axes = Grid(sample.d, np.arange(len(values) + 1), columns, values)
+        return k * ESTIMATORS[estimator](sample, axes, k, problem.settings.convention)
+
+    counts = count(problem.sample, variables)
+    untied = count(Sample(np.arange(n, dtype=float)[:, None], (0,)), np.zeros_like(variables))
+    return None if np.allclose(counts, untied) else counts

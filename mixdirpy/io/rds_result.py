@@ -2,11 +2,8 @@
 
 import os
 
-from mixdirpy.api.result import Result
-from mixdirpy.saving.rds.result_files import read_rds
-from mixdirpy.saving.rds.result_files import write_rds as write_rds_result
-
-__all__ = ["read_rds_result", "write_rds_result"]
+from mixdirpy.results.result import Result
+from mixdirpy.results.saving.rds.result_files import read_rds
 
 
 def read_rds_result(path: str | os.PathLike[str], number: int | None = None) -> Result:
@@ -25,4 +22,4 @@ def read_rds_result(path: str | os.PathLike[str], number: int | None = None) -> 
     >>> read_rds_result("fit.rds").model == result.model
     True
     """
-    return Result.of(read_rds(path, number))
+    return Result(*read_rds(path, number))

@@ -14,7 +14,7 @@ from mixdirpy.parallel.threads import check_cancelled
 
 
 cdef extern from "kernels/kernels.h" nogil:
-    enum: MD_BLOCK, MD_BATCH, MD_EXACT, MD_LEVELS, MD_CELLS, MD_COMPONENTS
+    enum: MD_BLOCK, MD_BATCH, MD_EXACT, MD_LEVELS, MD_CELLS
 
     ctypedef struct md_column:
         int m, n
@@ -64,10 +64,8 @@ cdef extern from "kernels/kernels.h" nogil:
         int *indices
 
     ctypedef struct md_pair:
-        int components, columns, stride
-        const double *nodes
-        const double *weights
-        double spread, skew, rho, rows, least
+        int columns, stride
+        double rho, rows, least
         double b[2]
         const double *first
         const double *second
@@ -113,7 +111,6 @@ cdef extern from "kernels/kernels.h" nogil:
         int (*cholesky)(double *, Py_ssize_t, int, int, int) noexcept nogil
         void (*cholesky_solve)(const double *, Py_ssize_t, int, double *) noexcept nogil
         double (*likelihood)(const md_batch *) noexcept nogil
-        void (*pair_thresholds)(const md_pair *, double, double *) noexcept nogil
         void (*pair_likelihood)(const md_pair *) noexcept nogil
         void (*body_rates)(
             double *, Py_ssize_t, const double *, int, const double *, const double *, double,
@@ -131,7 +128,7 @@ cdef extern from "kernels/kernels.h" nogil:
         ) noexcept nogil
         void (*cover_column)(const md_cover *) noexcept nogil
         void (*log_orthants)(
-            const double *, Py_ssize_t, int, const double *, const double *, double *
+            const double *, Py_ssize_t, int, const double *, double *
         ) noexcept nogil
 
     const md_path *md_available_path(int)

@@ -1,45 +1,62 @@
-# The counts of detector/held_out.py.
+# The counts of detection/held_out.py.
 
 
-def joint_extremes(
-    const float[:, ::1] values,
-    const float[:] bars,
+def exceedance_counts(
+    const unsigned char[:, ::1] bins,
+    int least_bin,
     const uint32_t[::1] sets,
     const int64_t[::1] ends,
 ):
-    """Count, in each stretch of columns of `values`, which variables reach their bars together.
+    """Count the columns of `bins` by how many variables of each set reach `least_bin`.
 
-    A stretch stops before its entry of `ends`. `sets` are bits, so there are at most 32 variables.
-    Returns the counts in which all of each set do, and those of 0, 1, 2, ... variables that do.
+    `sets` are bits, so there are at most 32 variables. The bin LEVELS + 1 marks a missing value.
+    A stretch of columns stops before its entry of `ends`. Returns an array of shape (stretches,
+    sets, variables + 1), whose counts of no variable at all are left at 0.
     """
-    cdef Py_ssize_t m = values.shape[0], n = values.shape[1], i = 0, j, s, stretch
+    cdef Py_ssize_t m = bins.shape[0], n = bins.shape[1], i = 0, j, s, stretch
     if m > 32 or ends[ends.shape[0] - 1] != n:
         raise ValueError("there must be at most 32 variables, and the stretches must cover all")
-    results = (
-        np.zeros((ends.shape[0], sets.shape[0]), np.intc),
-        np.zeros((ends.shape[0], m + 1), np.intc),
-    )
-    cdef int[:, ::1] joint = results[0], breadths = results[1]
+    result = np.zeros((ends.shape[0], sets.shape[0], m + 1), np.intc)
+    cdef int[:, :, ::1] counts = result
     cdef uint32_t[::1] patterns = np.zeros(n, np.uint32)
-    cdef uint32_t pattern, rest, bit
-    cdef const float *row
-    cdef float bar
-    cdef int count
+    cdef uint32_t bit, rest
+    cdef const unsigned char *row
+    cdef int exceeding
     with nogil:
         for j in range(m):
-            row, bar, bit = &values[j, 0], bars[j], (<uint32_t>1) << j
+            row, bit = &bins[j, 0], (<uint32_t>1) << j
             for s in range(n):
-                patterns[s] |= bit if row[s] >= bar else 0
+                patterns[s] |= bit if (row[s] >= least_bin) & (row[s] <= MD_LEVELS) else 0
         for stretch in range(ends.shape[0]):
             while i < ends[stretch]:
-                pattern = rest = patterns[i]
-                count = 0
-                while rest:
-                    rest &= rest - 1
-                    count += 1
-                breadths[stretch, count] += 1
-                if count > 1:
-                    for s in range(sets.shape[0]):
-                        joint[stretch, s] += (pattern & sets[s]) == sets[s]
+                for s in range(sets.shape[0] if patterns[i] else 0):
+                    # The bits are summed in pairs, then in fours, and then over the bytes.
+                    rest = patterns[i] & sets[s]
+                    rest -= (rest >> 1) & 0x55555555U
+                    rest = (rest & 0x33333333U) + ((rest >> 2) & 0x33333333U)
+                    rest = ((rest + (rest >> 4)) & 0x0F0F0F0FU) * 0x01010101U
+                    exceeding = rest >> 24
+                    counts[stretch, s, exceeding] += exceeding > 0
                 i += 1
-    return results
+    return result
+
+
+def bin_values(const float[:, ::1] values, const float[:, ::1] edges):
+    """For each value, count the edges of its row that it reaches. NaN gets one more than all."""
+    result = np.zeros((values.shape[0], values.shape[1]), np.uint8)
+    cdef unsigned char[:, ::1] bins = result
+    cdef Py_ssize_t n = values.shape[1], i, j, e
+    cdef const float *row
+    cdef unsigned char *out
+    cdef float edge
+    cdef unsigned char missing = edges.shape[1] + 1
+    with nogil:
+        for j in range(values.shape[0]):
+            row, out = &values[j, 0], &bins[j, 0]
+            for e in range(edges.shape[1]):
+                edge = edges[j, e]
+                for i in range(n):
+                    out[i] += row[i] >= edge
+            for i in range(n):
+                out[i] += missing * (row[i] != row[i])
+    return result

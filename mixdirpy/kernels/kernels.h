@@ -82,25 +82,22 @@ static inline size_t md_batch_indices(size_t d, size_t r, size_t entries)
     return d + r * (1 + MD_EXACT + (1 << MD_EXACT)) + 2 * entries;
 }
 
-/* The levels at which a pair is compared, its cells (padded to whole vectors), and the most
- * components of the body. */
+/* The levels at which a pair is compared, and its cells, padded to whole vectors. */
 #define MD_LEVELS 8
 #define MD_CELLS 88
-#define MD_COMPONENTS 7
 
 /* One pair of variables of a max-mixture; pairs.h has the formulas. */
 typedef struct {
-    int components, columns, stride;
-    const double *nodes, *weights; /* of the log scale of the body */
-    double spread, skew, rho, b[2];
-    const double *first, *second; /* what pair_thresholds wrote for the two variables */
+    int columns, stride;
+    double rho, b[2];
+    const double *first, *second; /* the four rows of each variable that pairs.h names */
     const double *column;         /* a1, a2 and alpha of each column that holds both */
     const double *y;              /* -log of the levels */
     const double *margins;        /* what the edges of the distribution function add to each cell */
     const double *counts;
     double rows, least; /* least is added to every chance */
     double *log_chances, *score, *information;
-    double *work; /* (6 + 3 columns) (MD_LEVELS^2 + MD_CELLS) doubles */
+    double *work; /* (4 + 3 columns) (MD_LEVELS^2 + MD_CELLS) doubles */
 } md_pair;
 
 /* A function at equal steps from low to high. */
@@ -143,7 +140,6 @@ typedef struct {
     int (*cholesky)(double *matrix, ptrdiff_t stride, int n, int first, int last);
     void (*cholesky_solve)(const double *factor, ptrdiff_t stride, int n, double *rhs);
     double (*likelihood)(const md_batch *batch);
-    void (*pair_thresholds)(const md_pair *pair, double b, double *tables);
     void (*pair_likelihood)(const md_pair *pair);
     void (*body_rates)(double *own, ptrdiff_t n, const double *loadings, int p,
                        const double *factors, const double *scale, double skew, const md_table *t);
@@ -155,8 +151,8 @@ typedef struct {
                           const double *root, double freedom, double offset, double *work,
                           double *out);
     void (*cover_column)(const md_cover *column);
-    void (*log_orthants)(const double *rows, ptrdiff_t n, int m, const double *bars,
-                         const double *loadings, double *out);
+    void (*log_orthants)(const double *bounds, ptrdiff_t n, int m, const double *loadings,
+                         double *out);
 } md_path;
 
 /* The paths that this processor can run, fastest first; NULL past the last. */

@@ -1,9 +1,9 @@
-/* A cheap guess of each component's share in a joint exceedance of law/normal_mixture.py. */
+/* A cheap guess of each component's share in a joint exceedance of laws/normal_mixture.py. */
 
-/* For n rows, about log P(Z_j > bars[j] - rows[j] for all j), where Z_j = l_j F + noise. The law of
+/* For n components, about log P(Z_j > bounds[j] for all j), where Z_j = l_j F + noise. The law of
  * the factor F is kept normal as each condition is imposed (assumed-density filtering). */
-static void log_orthants(const double *rows, ptrdiff_t n, int m, const double *bars,
-                         const double *loadings, double *out)
+static void log_orthants(const double *bounds, ptrdiff_t n, int m, const double *loadings,
+                         double *out)
 {
     for (ptrdiff_t i = 0; i < n; i += LANES) {
         vec mean = splat(0.0), variance = splat(1.0), sum = splat(0.0);
@@ -13,7 +13,7 @@ static void log_orthants(const double *rows, ptrdiff_t n, int m, const double *b
             store(roots, 1.0 + l * l * (variance - 1.0));
             for (int lane = 0; lane < LANES; lane++) roots[lane] = sqrt(roots[lane]);
             const vec inverse = 1.0 / load(roots);
-            const vec bar = (bars[j] - load(rows + j * n + i) - l * mean) * inverse;
+            const vec bar = (load(bounds + j * n + i) - l * mean) * inverse;
             /* Beyond 35 the chance underflows, so its leading term takes over. */
             const vec held = vmin(bar, splat(35.0));
             vec density;

@@ -1,17 +1,77 @@
-# The loops of law/normal_mixture.py and law/orthants.py.
+# The loops of the pooled rows and the t copula: pooling, orthant probabilities, and levels.
 
 
-def log_orthants(const double[:, ::1] rows, const double[:, ::1] bars, const double[::1] loadings):
-    """Guesses of log P(Z > bars[w] - rows[:, i]), of shape (len(bars), n), by one factor."""
-    check_draws(rows.shape[1], 8)
-    result = np.empty((bars.shape[0], rows.shape[1]))
-    cdef double[:, ::1] out = result
-    cdef Py_ssize_t w
+def greedy_pools(const float[:, ::1] points, int least, double growth):
+    """Number each point's pool. The first point that is left takes its nearest ones.
+
+    A pool has `least` points, or `growth` times those that were pooled before it, if that is more.
+    The last pool takes what would be too few for another.
+    """
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], left = n, i, j, size, kept, place
+    result = np.empty(n, np.int64)
+    cdef int64_t[::1] pool = result, index = np.arange(n)
+    cdef float[:, ::1] free_points = np.array(points.T, order="C")
+    cdef float[::1] distances = np.empty(n, np.float32), nearest = np.empty(n, np.float32)
+    cdef float first, gap, radius
+    cdef float *row
+    cdef int64_t number = 0, ties
+    cdef double clock = 0
     with nogil:
-        for w in range(bars.shape[0]):
-            active_path.log_orthants(
-                &rows[0, 0], rows.shape[1], rows.shape[0], &bars[w, 0], &loadings[0], &out[w, 0]
-            )
+        while left:
+            spend(&clock, left * d)
+            size = max(least, <Py_ssize_t>(growth * (n - left)))
+            if left < 2 * size:
+                size = left
+            memset(&distances[0], 0, left * sizeof(float))
+            for j in range(d):
+                row = &free_points[j, 0]
+                first = row[0]
+                for i in range(left):
+                    gap = row[i] - first
+                    distances[i] += gap * gap
+            # Keep the smallest distances in rising order. Few points get in, so this is cheap.
+            kept = 0
+            for i in range(left):
+                if kept < size or distances[i] < nearest[size - 1]:
+                    place = min(kept, size - 1)
+                    kept = place + 1
+                    while place and nearest[place - 1] > distances[i]:
+                        nearest[place] = nearest[place - 1]
+                        place -= 1
+                    nearest[place] = distances[i]
+            radius = nearest[size - 1]
+            ties = 0
+            for i in range(size):
+                ties += nearest[i] == radius
+            # A pooled point gives its place to the last one, and `index` finds the next first.
+            for i in range(left - 1, -1, -1):
+                if distances[i] < radius or (distances[i] == radius and ties):
+                    ties -= distances[i] == radius
+                    pool[index[i]] = number
+                    left -= 1
+                    index[i] = index[left]
+                    for j in range(d):
+                        free_points[j, i] = free_points[j, left]
+            place = 0
+            for i in range(left):
+                if index[i] < index[place]:
+                    place = i
+            index[0], index[place] = index[place], index[0]
+            for j in range(d):
+                free_points[j, 0], free_points[j, place] = free_points[j, place], free_points[j, 0]
+            number += 1
+    return result
+
+
+def log_orthants(const double[:, ::1] bounds, const double[::1] loadings):
+    """Guess log P(Z > bounds[:, i]) for each column i, as if Z had one factor."""
+    check_draws(bounds.shape[1], 8)
+    result = np.empty(bounds.shape[1])
+    cdef double[::1] out = result
+    with nogil:
+        active_path.log_orthants(
+            &bounds[0, 0], bounds.shape[1], bounds.shape[0], &loadings[0], &out[0]
+        )
     return result
 
 

@@ -3,64 +3,22 @@
  *
  * With y = -log(level), the pair's distribution function is
  *   C(b1 y1, b2 y2) exp(b1 y1 + b2 y2 - y1 - y2) prod_s exp(a1s y1 + a2s y2 - V_s),
- * where V_s is a logistic column's stdf, and C is the body's copula. That is a mixture of standard
- * normal pairs of correlation rho, each with its own thresholds h and k:
- *   Phi2(h, k) = Phi(h) Phi(k) + int_0^asin(rho) exp(-(h^2 + k^2 - 2 h k sin t) / (2 cos^2 t)) dt / 2 pi
- * (Sheppard's formula), by Gauss-Legendre. Its slope in rho is the density, and that in h is
- * phi(h) Phi((k - rho h) / sqrt(1 - rho^2)).
+ * where V_s is a logistic column's stdf, and C is the Gaussian copula of correlation rho. At the
+ * normal quantiles h and k of its two levels,
+ *   C = Phi(h) Phi(k) + int_0^asin(rho) exp(-(h^2 + k^2 - 2 h k sin t) / (2 cos^2 t)) dt / 2 pi
+ * (Sheppard's formula), by Gauss-Legendre. Its slope in rho is the density, and that in Phi(h) is
+ * Phi((k - rho h) / sqrt(1 - rho^2)).
  *
- * Slopes come in the order atanh(rho), log b1, log b2, spread, skew, and then log a1, log a2 and
- * log alpha of each column. */
+ * Slopes come in the order atanh(rho), log b1, log b2, and then log a1, log a2 and log alpha of
+ * each column. */
 
 #define GRID (MD_LEVELS * MD_LEVELS)
-/* A variable's tables, each with one row a component: the thresholds h, Phi(h), phi(h), and the
- * slopes of h in log b, the spread and the skew. */
-enum { THRESHOLD, BELOW, BELL, BY_SHARE, BY_SPREAD, BY_SKEW };
+/* The grids of C and of its three slopes come before those of the columns. */
+#define BODY_GRIDS 4
+/* A variable's rows, each with one value a level: h, Phi(h), phi(h), and Phi(h)'s slope in log b. */
+enum { THRESHOLD = 0, BELOW = MD_LEVELS, DENSITY = 2 * MD_LEVELS, BY_SHARE = 3 * MD_LEVELS };
 
-/* h = t / W - skew, where the mixture exceeds t with the probability 1 - exp(-b y). */
-static void pair_thresholds(const md_pair *p, double b, double *tables)
-{
-    const int L = MD_LEVELS, C = p->components;
-    double rates[MD_LEVELS], chances[MD_LEVELS], inverse[MD_COMPONENTS];
-    for (int i = 0; i < L; i++) {
-        rates[i] = fmax(b, 1e-9) * p->y[i];
-        chances[i] = -expm1(-rates[i]);
-    }
-    for (int c = 0; c < C; c++) inverse[c] = exp(-p->spread * p->nodes[c]);
-    for (int lane = 0; lane < L; lane += LANES) {
-        const vec chance = load(chances + lane);
-        vec t = splat(0.0), density = t, by_spread = t, by_skew = t, bell;
-        /* Bisection over all that the bounds of the spread and the skew allow, then Newton. */
-        double width = p->spread > 0 ? 256.0 : 8.0;
-        for (int polish = 0; polish < 3; polish += width < 0.004, width /= 2) {
-            vec beyond = density = splat(0.0);
-            for (int c = 0; c < C; c++) {
-                beyond += p->weights[c] * vnormal_cdf(p->skew - t * inverse[c], &bell);
-                density += (p->weights[c] * inverse[c]) * bell;
-            }
-            t += width < 0.004 ? (beyond - chance) / density
-                               : if_greater(beyond, chance, splat(width), splat(-width));
-        }
-        for (int c = 0; c < C; c++) {
-            double *at = tables + c * L + lane;
-            const vec h = t * inverse[c] - p->skew;
-            store(at + THRESHOLD * C * L, h);
-            store(at + BELOW * C * L, vnormal_cdf(h, &bell));
-            store(at + BELL * C * L, bell);
-            by_spread += (p->weights[c] * p->nodes[c] * inverse[c]) * bell * t;
-            by_skew += p->weights[c] * bell;
-        }
-        for (int c = 0; c < C; c++) {
-            double *at = tables + c * L + lane;
-            const vec moves = inverse[c] / density;
-            store(at + BY_SHARE * C * L, load(rates + lane) * (chance - 1.0) * moves);
-            store(at + BY_SPREAD * C * L, by_spread * moves - (p->nodes[c] * inverse[c]) * t);
-            store(at + BY_SKEW * C * L, by_skew * moves - 1.0);
-        }
-    }
-}
-
-/* Writes C to `grids`, and its first five slopes to the grids that follow. */
+/* Writes C to `grids`, and its slopes to the grids that follow. */
 INLINE void body_grids(const md_pair *p, double *grids)
 {
     /* The positive nodes of the rules of 4 and 10 points on [-1, 1], and their weights. */
@@ -71,7 +29,6 @@ INLINE void body_grids(const md_pair *p, double *grids)
         0.6521451548625461, 0.3478548451374538, 0.2955242247147529, 0.2692667193099963,
         0.2190863625159820, 0.1494513491505806, 0.0666713443086881};
     const int L = MD_LEVELS, first = fabs(p->rho) < 0.6 ? 0 : 2, count = first ? 10 : 4;
-    const int table = p->components * L;
     const double rho = p->rho, angle = asin(rho), root = sqrt(1.0 - rho * rho), inverse = 1 / root;
     double cross[10], square[10], mass[10];
     for (int g = 0; g < count; g++) {
@@ -82,26 +39,18 @@ INLINE void body_grids(const md_pair *p, double *grids)
     }
     for (int i = 0; i < L; i++) {
         for (int lane = 0; lane < L; lane += LANES) {
-            vec sums[6], unused, bell;
-            for (int s = 0; s < 6; s++) sums[s] = splat(0.0);
-            for (int c = 0; c < p->components; c++) {
-                const double *one = p->first + c * L + i, *two = p->second + c * L + lane;
-                const double weight = p->weights[c], weighted = weight * one[BELL * table];
-                const vec h = splat(one[0]), k = load(two), product = h * k, norm = h * h + k * k;
-                vec value = one[BELOW * table] * load(two + BELOW * table);
-                for (int g = 0; g < count; g++)
-                    value += mass[g] * vexp(cross[g] * product - square[g] * norm);
-                const vec by_h = weighted * vnormal_cdf((k - rho * h) * inverse, &bell);
-                const vec by_k = weight * load(two + BELL * table)
-                                 * vnormal_cdf((h - rho * k) * inverse, &unused);
-                sums[0] += weight * value;
-                sums[1] += (weighted * root) * bell;
-                sums[2] += by_h * one[BY_SHARE * table];
-                sums[3] += by_k * load(two + BY_SHARE * table);
-                sums[4] += by_h * one[BY_SPREAD * table] + by_k * load(two + BY_SPREAD * table);
-                sums[5] += by_h * one[BY_SKEW * table] + by_k * load(two + BY_SKEW * table);
-            }
-            for (int s = 0; s < 6; s++) store(grids + s * GRID + i * L + lane, sums[s]);
+            const double *one = p->first + i, *two = p->second + lane;
+            const vec h = splat(one[THRESHOLD]), k = load(two + THRESHOLD);
+            vec value = one[BELOW] * load(two + BELOW), density, unused;
+            for (int g = 0; g < count; g++)
+                value += mass[g] * vexp(cross[g] * h * k - square[g] * (h * h + k * k));
+            const vec by_first = vnormal_cdf((k - rho * h) * inverse, &density);
+            const vec by_second = vnormal_cdf((h - rho * k) * inverse, &unused);
+            double *cell = grids + i * L + lane;
+            store(cell, value);
+            store(cell + GRID, (one[DENSITY] * root) * density);
+            store(cell + 2 * GRID, by_first * one[BY_SHARE]);
+            store(cell + 3 * GRID, by_second * load(two + BY_SHARE));
         }
     }
 }
@@ -121,13 +70,13 @@ INLINE void add_columns(const md_pair *p, double *grids)
             const vec lesser = ratio / (1.0 + ratio);
             const vec part = if_greater(gap, splat(0.0), 1.0 - lesser, lesser);
             exponent += x1 + x2 - V;
-            store(cell + (6 + 3 * s) * GRID, x1 - V * part);
-            store(cell + (7 + 3 * s) * GRID, x2 - V * (1.0 - part));
-            store(cell + (8 + 3 * s) * GRID, -alpha * V * (excess + lesser * size));
+            store(cell + (BODY_GRIDS + 3 * s) * GRID, x1 - V * part);
+            store(cell + (BODY_GRIDS + 3 * s + 1) * GRID, x2 - V * (1.0 - part));
+            store(cell + (BODY_GRIDS + 3 * s + 2) * GRID, -alpha * V * (excess + lesser * size));
         }
         const vec factor = vexp(exponent), cdf = factor * load(cell);
-        for (int s = 0; s < 6 + 3 * p->columns; s++)
-            store(cell + s * GRID, load(cell + s * GRID) * (s < 6 ? factor : cdf));
+        for (int s = 0; s < BODY_GRIDS + 3 * p->columns; s++)
+            store(cell + s * GRID, load(cell + s * GRID) * (s < BODY_GRIDS ? factor : cdf));
         add_to(cell + 2 * GRID, p->b[0] * y1 * cdf);
         add_to(cell + 3 * GRID, p->b[1] * y2 * cdf);
     }
@@ -148,7 +97,7 @@ INLINE void differences(const double *grid, double *cells)
 
 static void pair_likelihood(const md_pair *p)
 {
-    const int slopes = 5 + 3 * p->columns;
+    const int slopes = BODY_GRIDS - 1 + 3 * p->columns;
     double *grids = p->work, *chances = grids + (slopes + 1) * GRID, *cells = chances + MD_CELLS;
     body_grids(p, grids);
     add_columns(p, grids);

@@ -6,54 +6,44 @@ LEVELS, CELLS = MD_LEVELS, MD_CELLS
 
 def pair_likelihoods(
     table,
-    const double[::1] nodes,
-    const double[::1] weights,
+    const double[:, :, ::1] thresholds,
     const double[:, :] a,
     const double[:] b,
     const double[:] alpha,
     const int64_t[:, :] columns,
-    const double[:] z,
-    double spread,
-    double skew,
+    const double[:] rho,
 ):
-    """Each pair's log-chances, score and Fisher information (see detector.pair_table.PairTable).
+    """Return each pair's log-probabilities, score and Fisher information, for a PairTable.
 
-    `columns` lists the columns of `a` that hold both variables of each pair, and then -1.
+    `thresholds` has the four rows of each variable that pairs.h names. `columns` lists the columns
+    of `a` that hold both variables of each pair, and then -1.
     """
     cdef const int64_t[:, :] pairs = table.pairs
     cdef const double[:, ::1] counts = table.counts
-    cdef const double[::1] y = table.y, margins = table.margins, sizes = table.sizes
-    cdef int width = columns.shape[1], slopes = 5 + 3 * width, s, side
-    cdef Py_ssize_t count = pairs.shape[0], size = 6 * nodes.shape[0] * MD_LEVELS, i, j
-    if not 0 < nodes.shape[0] == weights.shape[0] <= MD_COMPONENTS:
-        raise ValueError(f"nodes and weights must have one length, of 1 to {MD_COMPONENTS}")
+    cdef const double[::1] y = table.rates, margins = table.margins, sizes = table.sizes
+    cdef int width = columns.shape[1], slopes = 3 + 3 * width, s
+    cdef Py_ssize_t count = pairs.shape[0], i, first, second, shared
     results = np.empty((count, MD_CELLS)), np.zeros((count, slopes)), np.zeros((count, slopes, slopes))
     cdef double[:, ::1] log_chances = results[0], score = results[1]
     cdef double[:, :, ::1] information = results[2]
     cdef Arena arena = Arena()
-    cdef double *tables = arena.doubles(size * b.shape[0])
     cdef double *column = arena.doubles(3 * width)
-    cdef int *ready = arena.ints(b.shape[0])
     cdef md_pair pair
-    pair.components, pair.nodes, pair.weights = nodes.shape[0], &nodes[0], &weights[0]
-    pair.spread, pair.skew, pair.y, pair.margins = spread, skew, &y[0], &margins[0]
-    pair.least, pair.stride, pair.column = table.least_chance, slopes, column
+    pair.y, pair.margins = &y[0], &margins[0]
+    pair.least, pair.stride, pair.column = table.least_probability, slopes, column
     pair.work = arena.doubles((slopes + 1) * (MD_LEVELS * MD_LEVELS + MD_CELLS))
     with nogil:
         for i in range(count):
-            for side in range(2):
-                j = pairs[i, side]
-                pair.b[side] = b[j]
-                if not ready[j]:
-                    active_path.pair_thresholds(&pair, b[j], tables + j * size)
-                    ready[j] = True
+            first, second = pairs[i, 0], pairs[i, 1]
+            pair.b[0], pair.b[1] = b[first], b[second]
             pair.columns = 0
             while pair.columns < width and columns[i, pair.columns] >= 0:
-                s, j = 3 * pair.columns, columns[i, pair.columns]
-                column[s], column[s + 1], column[s + 2] = a[pairs[i, 0], j], a[pairs[i, 1], j], alpha[j]
+                s, shared = 3 * pair.columns, columns[i, pair.columns]
+                column[s], column[s + 1] = a[first, shared], a[second, shared]
+                column[s + 2] = alpha[shared]
                 pair.columns += 1
-            pair.first, pair.second = tables + pairs[i, 0] * size, tables + pairs[i, 1] * size
-            pair.rho, pair.counts, pair.rows = 1 - 2 / (1 + exp(2 * z[i])), &counts[i, 0], sizes[i]
+            pair.first, pair.second = &thresholds[first, 0, 0], &thresholds[second, 0, 0]
+            pair.rho, pair.counts, pair.rows = rho[i], &counts[i, 0], sizes[i]
             pair.log_chances, pair.score = &log_chances[i, 0], &score[i, 0]
             pair.information = &information[i, 0, 0]
             active_path.pair_likelihood(&pair)
@@ -70,7 +60,7 @@ def shape_scores(
 ):
     """Each pair's score against max-stability, and each row's influence on it.
 
-    See detector.whole_rows.WholeRows.weakening. y is -log(uniform score), NaN where missing, and
+    See detection/max_stability.py. y is -log(uniform score), NaN where missing, and
     is censored at the pair's entry of `ends`. `logs` is log y, `growths` is exp(y) / y, and
     `orders` sorts each row of y.
     """

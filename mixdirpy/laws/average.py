@@ -1,6 +1,7 @@
 """A weighted average of laws: each row comes from one of them."""
 
-from collections.abc import Hashable, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import Self
 
@@ -64,7 +65,10 @@ class Average(Law):
         return list(zip(self.weights.tolist(), self.parts, strict=True))
 
     def describe(self) -> str:
-        return " + ".join(f"{weight:.0%} {part.describe()}" for weight, part in self._weighted)
+        shares: defaultdict[str, float] = defaultdict(float)
+        for weight, part in self._weighted:
+            shares[part.describe()] += weight
+        return " + ".join(f"{share:.0%} {words}" for words, share in shares.items())
 
     def without_rows(self) -> Law:
         return Average([part.without_rows() for part in self.parts], self.weights)
@@ -110,6 +114,14 @@ class Average(Law):
             rows[own], columns = self.parts[i].rows_given(box, int(own.sum()), rng)
             source[own] = self._maps[i][columns]
         return rows, source
+
+    def parts_for(self, pairs: Integers) -> Iterator[tuple[float, Law, Integers, Integers]]:
+        for weight, part in self._weighted:
+            for share, law, inside, own_pairs in part.parts_for(pairs):
+                yield weight * share, law, inside, own_pairs
+
+    def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
+        return np.asarray(sum(w * part.pair_chances(pairs, levels) for w, part in self._weighted))
 
     def chi(self, level: float) -> Floats:
         level = check_quantile_level("level", level)

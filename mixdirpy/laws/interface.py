@@ -110,6 +110,8 @@ class Law(Questions):
 
     kind: ClassVar[str]
     limit: MixtureModel
+    # Whether the law is an estimate from the rows, which says little beyond the last of them.
+    ends_with_record: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
@@ -140,6 +142,15 @@ class Law(Questions):
     def max_stable(self) -> bool:
         """Whether the law is its limit at every level."""
         return False
+
+    @property
+    def may_last(self) -> bool:
+        """False if the dependence is known to fade altogether, however slowly."""
+        return True
+
+    def parts_for(self, pairs: Integers) -> Iterator[tuple[float, "Law", Integers, Integers]]:
+        """Yield each simple law behind some pairs, as (weight, law, which pairs, its own pairs)."""
+        yield 1.0, self, np.arange(len(pairs)), pairs
 
     @property
     def bodies(self) -> tuple[Any, ...]:

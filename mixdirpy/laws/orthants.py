@@ -1,57 +1,112 @@
-"""Normal vectors above bars, by importance sampling.
-
-The variables are drawn in turn, each above its bar given the earlier ones. Each draw is tilted by
-the saddle point of the weight, the minimax tilt, which keeps the weights nearly equal however rare
-the event is.
-"""
+"""Normal vectors above lower bounds, by importance sampling."""
 
 import numpy as np
 from scipy import special
 
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.laws.correlation import Correlation
 
 # A loading stays below this, so that each variable keeps some noise of its own.
 MOST_LOADING = 0.9995
-LOADING_STEPS = 12
+# Both iterations below settle well within this many steps.
+STEPS = 12
 
 
-def one_factor(correlation: Floats) -> Floats:
-    """Loadings whose products are close to the correlations, by alternating least squares."""
-    if len(correlation) == 1:
+def one_factor(correlation: Correlation) -> Floats:
+    """Return loadings whose products are close to the correlations (alternating least squares)."""
+    factors = correlation.loadings
+    if len(factors) == 1:
         return np.zeros(1)
-    others = correlation - np.eye(len(correlation))
-    leader = np.square(others).sum(axis=1).argmax()
-    signs = np.where(correlation[leader] < 0, -1, 1)
-    loadings = signs * np.sqrt(np.abs(others).max(axis=1))
-    for _ in range(LOADING_STEPS):
-        best = others @ loadings / np.maximum(loadings @ loadings - loadings**2, 1e-12)
+    explained = np.square(factors).sum(axis=1)
+    signs = np.where(factors @ factors[0] < 0, -1, 1)
+    loadings = signs * np.sqrt(explained / 2)
+    for _ in range(STEPS):
+        from_others = factors @ (loadings @ factors) - explained * loadings
+        best = from_others / np.maximum(loadings @ loadings - loadings**2, 1e-12)
         loadings = np.clip((loadings + best) / 2, -MOST_LOADING, MOST_LOADING)
     return loadings
 
 
-def draw_above(
-    root: Floats, bars: Floats, which: Integers, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """For each i of `which`, a draw of root @ z above bars[i], and its log weight.
+def through_factors(correlation: Correlation) -> bool:
+    """Whether there are so many variables that their factors are the cheaper thing to draw."""
+    m, p = correlation.loadings.shape
+    return correlation.is_factor_model and m > 2 * p
 
-    `root` is lower triangular. The mean of the weights of one i is the chance of its bars.
+
+def setup_cost(correlation: Correlation) -> float:
+    """Return roughly the operations that `draw_above` spends on each row of bounds."""
+    m, p = correlation.loadings.shape
+    return float(m * p**2 if through_factors(correlation) else m**3)
+
+
+def draw_above(
+    correlation: Correlation, bounds: Floats, which: Integers, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """For each i of `which`, which rises, draw Z above ``bounds[i]``.
+
+    The mean of the weights of one i is the probability that Z is above those bounds.
 
     Returns
     -------
-    The draws, of shape (m, n), and the log weights, of shape (n,).
+    draws : ndarray of shape (m, n)
+    log_weights : ndarray of shape (n,)
+    """
+    if not through_factors(correlation):
+        return _one_by_one(np.linalg.cholesky(correlation.matrix()), bounds, which, rng)
+    counts = np.bincount(which).tolist()
+    parts = [_by_factors(correlation, row, n, rng) for row, n in zip(bounds, counts, strict=True)]
+    return np.hstack([draws for draws, _ in parts]), np.hstack([logs for _, logs in parts])
+
+
+def _one_by_one(
+    root: Floats, bounds: Floats, which: Integers, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Draw the variables in turn, each above its bound given the earlier ones.
+
+    Each draw is tilted by the saddle point of the weight, the minimax tilt, which keeps the weights
+    nearly equal however rare the event is. `root` is the Cholesky factor of the correlation.
     """
     m = len(root)
     diagonal = np.diag(root)
     unit = root / diagonal[:, None]
-    scaled = np.ascontiguousarray(bars / diagonal)
+    scaled = np.ascontiguousarray(bounds / diagonal)
     hazards = _kernels.saddle_hazards(unit @ unit.T - np.eye(m), scaled)
     tilts = (hazards @ (unit - np.eye(m))).T
     z = rng.standard_exponential((m, len(which)))
-    logs = np.zeros(len(which))
+    log_weights = np.zeros(len(which))
     for j in range(m):
         tilt = tilts[j, which]
-        log_chance = special.log_ndtr(tilt + unit[j, :j] @ z[:j] - scaled[which, j])
-        z[j] = tilt - special.ndtri_exp(log_chance - z[j])
-        logs += log_chance + tilt * (tilt / 2 - z[j])
-    return root @ z, logs
+        log_probability = special.log_ndtr(tilt + unit[j, :j] @ z[:j] - scaled[which, j])
+        z[j] = tilt - special.ndtri_exp(log_probability - z[j])
+        log_weights += log_probability + tilt * (tilt / 2 - z[j])
+    return root @ z, log_weights
+
+
+def _by_factors(
+    correlation: Correlation, bounds: Floats, n: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Draw the factors from Laplace's approximation of their law given the event.
+
+    Given the factors F the variables are independent, and Z_j passes its bound b_j with the
+    probability Phi((L_j F - b_j) / u_j).
+    """
+    deviations = correlation.own_deviation[:, None]
+    slopes = correlation.loadings / deviations
+    offsets = bounds / deviations[:, 0]
+    p = slopes.shape[1]
+    mode = np.zeros(p)
+    for _ in range(STEPS):
+        t = slopes @ mode - offsets
+        hazards = np.sqrt(2 / np.pi) / special.erfcx(-t / np.sqrt(2))
+        precision = np.eye(p) + (slopes.T * (hazards * (hazards + t))) @ slopes
+        mode += np.linalg.solve(precision, hazards @ slopes - mode)
+    root = np.linalg.cholesky(precision)
+    noise = rng.standard_normal((p, n))
+    factors = mode[:, None] + np.linalg.solve(root.T, noise)
+    common = slopes @ factors
+    log_probabilities = special.log_ndtr(common - offsets[:, None])
+    log_weights = log_probabilities.sum(axis=0) - np.log(np.diag(root)).sum()
+    log_weights += (noise**2 - factors**2).sum(axis=0) / 2
+    own = -special.ndtri_exp(log_probabilities - rng.standard_exponential(common.shape))
+    return deviations * (common + own), log_weights

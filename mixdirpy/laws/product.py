@@ -1,6 +1,6 @@
 """Independent blocks of variables, each with a law of its own."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import Self
 
@@ -34,6 +34,8 @@ class Product(Law):
         self._labels = tuple(labels[i] for i in np.argsort(places))
         self._block_of = np.repeat(np.arange(len(parts)), [part.d for part in parts])
         self._block_of = self._block_of[np.argsort(places)]
+        within = np.concatenate([np.arange(part.d) for part in parts])
+        self._place_in_block = within[np.argsort(places)]
 
     @property
     def labels(self) -> tuple[Hashable, ...]:  # type: ignore[override]
@@ -70,7 +72,7 @@ class Product(Law):
     @classmethod
     def from_fields(cls, fields: Fields, labels: tuple[Hashable, ...]) -> Self:
         blocks = fields["blocks"]
-        positions = [check_positions("a block", x["positions"], len(labels), 0, 1) for x in blocks]
+        positions = [check_positions("a block", x["positions"], len(labels), 1) for x in blocks]
         parts = [
             read_law(block["law"], tuple(labels[j] for j in places))
             for block, places in zip(blocks, positions, strict=True)
@@ -119,6 +121,24 @@ class Product(Law):
             rows[:, places], own = part.rows_given(box.within(places), n, rng)
             source[:, places] = columns[own]
         return rows, source
+
+    def _by_block(self, pairs: Integers) -> Iterator[tuple[np.ndarray, Law, Integers]]:
+        """Yield which of the pairs lie within each block, its law, and their positions in it."""
+        first, second = self._block_of[pairs].T
+        for number in np.unique(first[first == second]).tolist():
+            inside = (first == number) & (second == number)
+            yield inside, self.parts[number], self._place_in_block[pairs[inside]]
+
+    def parts_for(self, pairs: Integers) -> Iterator[tuple[float, Law, Integers, Integers]]:
+        for inside, part, own_pairs in self._by_block(pairs):
+            for share, law, among, innermost in part.parts_for(own_pairs):
+                yield share, law, np.flatnonzero(inside)[among], innermost
+
+    def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
+        tables = np.tile(np.outer(1 - levels, 1 - levels), (len(pairs), 1, 1))
+        for inside, part, own_pairs in self._by_block(pairs):
+            tables[inside] = part.pair_chances(own_pairs, levels)
+        return tables
 
     def chi(self, level: float) -> Floats:
         level = check_quantile_level("level", level)

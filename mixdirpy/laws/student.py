@@ -8,16 +8,15 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from mixdirpy import _kernels
-from mixdirpy._utils.checks import Floats, Integers, check_number, scalar
+from mixdirpy._utils.checks import Floats
+from mixdirpy.laws.correlation import Correlation
 from mixdirpy.laws.interface import Fields
-from mixdirpy.laws.max_mixture.tabulated import legendre
-from mixdirpy.laws.normal_mixture import NormalMixture, check_correlation
+from mixdirpy.laws.normal_mixture import NormalMixture, check_df
 
-# The degrees of freedom that a fit weighs, at equal steps of their inverse.
-FREEDOMS = 1 / np.linspace(0.03, 0.42, 14)
+# A fit weighs these degrees of freedom, from 33 down to 2.4 in equal steps of their inverse.
+DF_GRID = 1 / np.linspace(0.03, 0.42, 14)
 # Quantiles are interpolated between these normal scores, since stdtrit is slow.
-SCORES = np.linspace(-6, 6, 241)
+SCORE_GRID = np.linspace(-6, 6, 241)
 
 
 class StudentCopula(NormalMixture):
@@ -25,66 +24,58 @@ class StudentCopula(NormalMixture):
 
     kind = "t"
 
-    def __init__(self, labels: tuple[Hashable, ...], correlation: Floats, freedom: float) -> None:
-        codes = np.zeros((len(labels), 1), np.int64)
-        super().__init__(labels, correlation, freedom, np.zeros(1), codes, np.ones(1))
+    def __init__(self, labels: tuple[Hashable, ...], correlation: Correlation, df: float) -> None:
+        ones = np.ones((len(labels), 1))
+        super().__init__(labels, 0 * ones, ones, np.ones(1), correlation, df)
 
     def describe(self) -> str:
-        if math.isinf(self.freedom):
+        if math.isinf(self.df):
             return "a Gaussian copula"
-        return f"a t copula ({self.freedom:.3g} degrees of freedom)"
+        return f"a t copula ({self.df:.3g} degrees of freedom)"
 
-    def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
-        bars = np.outer([self._threshold(0, level) for level in levels], 1 / self._scales)
-        first, second = np.triu_indices(len(levels))
-        rho = np.repeat(self.correlation[pairs[:, 0], pairs[:, 1]], len(first))
-        each = np.tile(first, len(pairs)), np.tile(second, len(pairs)), rho
-        tails = special.ndtr(-bars)
-        found = _kernels.normal_pairs(bars, tails, self._scale_masses, *each, *legendre(32))
-        chances = np.empty((len(pairs), len(levels), len(levels)))
-        chances[:, first, second] = chances[:, second, first] = found.reshape(len(pairs), -1)
-        return chances
-
-    def fields(self) -> Fields:
-        return {"correlation": self.correlation, "freedom": self.freedom}
+    @property
+    def may_last(self) -> bool:
+        return math.isfinite(self.df)
 
     @classmethod
     def from_fields(cls, fields: Fields, labels: tuple[Hashable, ...]) -> Self:
-        correlation = check_correlation(fields["correlation"], len(labels))
-        return cls(labels, correlation, check_freedom(fields["freedom"]))
-
-
-def check_freedom(value: object) -> float:
-    freedom = scalar(value)
-    return freedom if freedom == math.inf else check_number("freedom", freedom, 1, math.inf)
+        correlation = Correlation.from_field(fields["loadings"], len(labels))
+        return cls(labels, correlation, check_df(fields["df"]))
 
 
 @lru_cache(maxsize=32)
-def _quantiles(freedom: float) -> Floats:
-    return np.asarray(np.sign(SCORES) * -special.stdtrit(freedom, special.ndtr(-np.abs(SCORES))))
+def _quantiles(df: float) -> Floats:
+    return np.asarray(-np.sign(SCORE_GRID) * special.stdtrit(df, special.ndtr(-np.abs(SCORE_GRID))))
 
 
-def t_scores(normal_scores: Floats, freedom: float) -> Floats:
-    """The quantiles of Student's t at the levels of normal scores."""
-    return np.asarray(np.interp(normal_scores, SCORES, _quantiles(freedom)))
+def on_grid(normal_scores: Floats, values: Floats) -> Floats:
+    """Interpolate a function of normal scores from its values on SCORE_GRID."""
+    first, last = SCORE_GRID[[0, -1]].tolist()
+    places = (np.clip(normal_scores, first, last) - first) * ((len(values) - 1) / (last - first))
+    left = places.astype(np.int16)
+    rises = np.diff(values, append=0).astype(np.float32)
+    return np.asarray(values.astype(np.float32)[left] + (places - left) * rises[left])
 
 
-def fit_freedom(scores: Floats, correlation: Floats) -> float:
-    """The degrees of freedom, from complete normal scores of shape (m, n).
+def fit_df(scores: Floats, correlation: Floats) -> float:
+    """Return the degrees of freedom of a t copula, from complete normal scores of shape (m, n).
 
     Half of the prior is on the Gaussian copula, which is taken if it is the likelier. Otherwise
     the answer is the posterior mean of the inverse.
     """
     m, n = scores.shape
-    inverse = np.linalg.inv(correlation)
-    gaussian = -((inverse @ scores - scores) * scores).sum() / 2
-    logs = np.empty(len(FREEDOMS))
-    for i, nu in enumerate(FREEDOMS.tolist()):
-        x = t_scores(scores, nu)
-        constant = math.lgamma((nu + m) / 2) + (m - 1) * math.lgamma(nu / 2)
-        constant -= m * math.lgamma((nu + 1) / 2)
-        joint = np.log1p(((inverse @ x) * x).sum(axis=0) / nu).sum()
-        logs[i] = n * constant - (nu + m) / 2 * joint + (nu + 1) / 2 * np.log1p(x**2 / nu).sum()
-    if special.logsumexp(logs) - math.log(len(logs)) < gaussian:
+    whitening = np.linalg.inv(np.linalg.cholesky(correlation)).astype(scores.dtype)
+    gaussian = (scores**2 - (whitening @ scores) ** 2).sum(dtype=float) / 2
+    log_likelihoods = np.empty(len(DF_GRID))
+    for i, df in enumerate(DF_GRID.tolist()):
+        x = on_grid(scores, _quantiles(df))
+        constant = math.lgamma((df + m) / 2) + (m - 1) * math.lgamma(df / 2)
+        constant -= m * math.lgamma((df + 1) / 2)
+        joint = np.log1p(np.square(whitening @ x).sum(axis=0) / df).sum(dtype=float)
+        margins = np.log(1 + x**2 / df).sum(dtype=float)
+        log_likelihoods[i] = n * constant - (df + m) / 2 * joint + (df + 1) / 2 * margins
+    best = log_likelihoods.max()
+    likelihoods = np.exp(log_likelihoods - best)
+    if best + math.log(likelihoods.mean()) < gaussian:
         return math.inf
-    return float(1 / (special.softmax(logs) @ (1 / FREEDOMS)))
+    return float(1 / np.average(1 / DF_GRID, weights=likelihoods))

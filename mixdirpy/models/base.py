@@ -154,6 +154,11 @@ class MixtureModel(Questions):
         return f"{type(self).__name__}(d={self.d}, r={self.r}{extra})"
 
     @property
+    def title(self) -> str:
+        """The family's name in running text."""
+        return self.family
+
+    @property
     def dependence(self) -> Any:
         """The family's dependence parameter: alpha, gamma or None."""
         return getattr(self, self.dependence_name) if self.dependence_name else None

@@ -45,6 +45,7 @@ class MixtureHuslerReiss(MixtureModel):
     """
 
     family = "husler-reiss"
+    title = "mixture Hüsler–Reiss"
     dependence_name = "gamma"
     pairwise = True
     # theta is sqrt(gamma), in which the stdf is nearly linear.

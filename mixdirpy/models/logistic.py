@@ -37,6 +37,7 @@ class MixtureLogistic(MixtureModel):
     """
 
     family = "logistic"
+    title = "mixture logistic"
     dependence_name = "alpha"
     dependence_range = (0.0, 1.0)
     theta_bounds = (0.02, 0.999)

@@ -11,8 +11,8 @@ import numpy as np
 
 from mixdirpy._utils.checks import Floats
 from mixdirpy.laws.interface import Law
+from mixdirpy.laws.tightness import FADING, LASTING
 from mixdirpy.models.base import Direction
-from mixdirpy.records.decisions import FADING, LASTING
 
 ALONE = "alone"
 # The regressions take at most this many outcomes.

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from mixdirpy._utils.names import label_text
+from mixdirpy._utils.text import Table
 from mixdirpy.portfolio import summaries
 from mixdirpy.portfolio.risk import PortfolioRisk
-from mixdirpy.text.facts import Table
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import Seed, check_integer, check_jobs, check_number, check_seed, shown
 from mixdirpy._utils.messages import keyword, phrase
 from mixdirpy._utils.names import label_text, listing
-from mixdirpy.api.result import Result
-from mixdirpy.detection.automatic import find_groups
+from mixdirpy.detection.detector import find_groups
 from mixdirpy.empirical.chi import empirical_chi
 from mixdirpy.empirical.sample import plain_sample
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
 from mixdirpy.estimation.problem import Problem
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
+from mixdirpy.laws.tightness import far_out
 from mixdirpy.models.base import Direction
 from mixdirpy.portfolio import past
 from mixdirpy.portfolio.attribution import groups_of_law
@@ -29,7 +30,7 @@ from mixdirpy.portfolio.request import Request
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.volatility import Filter, Filtered
 from mixdirpy.preprocessing.chain import Prepared
-from mixdirpy.records.settings import Settings
+from mixdirpy.results.result import Result
 
 MAX_HORIZON = 260
 # The most and the fewest paths by default.
@@ -212,7 +213,11 @@ def _groups(market: Market, held: pd.DataFrame, settings: Settings | None) -> di
     if held.shape[1] < 2:
         return {}
     if settings is not None and held.shape[1] < len(market.labels):
-        return find_groups(Problem.build(plain_sample(held), settings))
+        places = market.places[[market.labels.index(label) for label in held]]
+        return {
+            tuple(held.columns[group]): far_out(market.law, places[group], len(held)).verdict
+            for group in find_groups(Problem.build(plain_sample(held), settings))
+        }
     names = {market.law.labels[j]: x for j, x in zip(market.places, market.labels, strict=True)}
     if market.result is None:
         return groups_of_law(market.law, names)

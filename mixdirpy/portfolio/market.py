@@ -15,11 +15,10 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats, Integers, shown
 from mixdirpy._utils.names import listing
-from mixdirpy.api.methods import estimate
-from mixdirpy.api.result import Result
 from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.empirical.sample import Origin, plain_sample
 from mixdirpy.errors import InputError
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.models.combining import independence
@@ -27,7 +26,8 @@ from mixdirpy.portfolio.dynamics import Dynamics, matching, robust_covariance, r
 from mixdirpy.portfolio.history import History
 from mixdirpy.portfolio.volatility import Filtered
 from mixdirpy.preprocessing.garch import Recursion
-from mixdirpy.records.settings import Settings
+from mixdirpy.results.estimating import estimate, with_origin
+from mixdirpy.results.result import Result
 
 # Residuals have a variance, which a shape of 1/2 would deny them.
 HEAVIEST = 0.45
@@ -189,7 +189,7 @@ def fit_dependence(residuals: pd.DataFrame, settings: Settings) -> Result | Law:
     if residuals.shape[1] == 1:
         return MaxMixture(independence(residuals.columns.tolist()))
     origin = Origin(residuals, np.arange(len(residuals)), ())
-    return Result.of(estimate(plain_sample(residuals), settings), origin)
+    return with_origin(estimate(plain_sample(residuals), settings), origin)
 
 
 def _covariance(centred: Floats, sizes: Floats) -> Floats:

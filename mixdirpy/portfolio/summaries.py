@@ -9,9 +9,8 @@ import pandas as pd
 
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted, direction_text, label_text, level_text
+from mixdirpy._utils.text import Table, hanging, table_text
 from mixdirpy.models.chances import Estimate
-from mixdirpy.text.facts import Table
-from mixdirpy.text.plain import hanging, table_text
 
 # A summary lists this many assets and groups, and sums the others.
 MOST_ROWS = 12

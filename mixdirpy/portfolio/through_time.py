@@ -18,7 +18,7 @@ from mixdirpy.portfolio.forecast import check_draws, check_level
 from mixdirpy.portfolio.history import History, Inputs
 from mixdirpy.portfolio.outcomes import worst
 from mixdirpy.portfolio.walk import Fit, Plan, Walk
-from mixdirpy.records.nesting import leading
+from mixdirpy.results.groups import leading
 
 WINDOW = 1000
 DRAWS = 10_000

@@ -14,6 +14,7 @@ from mixdirpy._utils.messages import keyword
 from mixdirpy._utils.names import label_text
 from mixdirpy.empirical.sample import check_k
 from mixdirpy.errors import InputError
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.portfolio.book import Book, Weights, check_book, label_index
 from mixdirpy.portfolio.history import History, Inputs, read_history, without_closed_days
@@ -21,7 +22,6 @@ from mixdirpy.portfolio.market import Market, fit_market, simple_residuals
 from mixdirpy.portfolio.volatility import Filter
 from mixdirpy.preprocessing.findings import Findings
 from mixdirpy.preprocessing.flaws import mask_filled_returns
-from mixdirpy.records.settings import Settings
 
 # A position is cash once its asset has had no return in this many rows.
 RECENT = 5

@@ -1,9 +1,9 @@
 """What a plot or the report accepts as a result."""
 
 from mixdirpy._utils.checks import Floats, shown
-from mixdirpy.api.result import Result
 from mixdirpy.errors import InputError
 from mixdirpy.resampling.stability import Stability
+from mixdirpy.results.result import Result
 
 
 def unpack(

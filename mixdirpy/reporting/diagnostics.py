@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mixdirpy._utils.checks import shown
-from mixdirpy.api.result import Result
 from mixdirpy.empirical.grid import all_pairs
 from mixdirpy.errors import InputError
-from mixdirpy.records.record import CrossValidation
+from mixdirpy.estimation.fits import CrossValidation
 from mixdirpy.reporting import axes
 from mixdirpy.reporting.arguments import recorded_chi, unpack
+from mixdirpy.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

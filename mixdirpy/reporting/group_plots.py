@@ -3,22 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mixdirpy._utils.checks import check_choice, check_integer, shown
-from mixdirpy.api.result import Result
 from mixdirpy.empirical.grid import all_pairs
 from mixdirpy.empirical.sample import Data, Sample
 from mixdirpy.errors import InputError
 from mixdirpy.models.exceedances import Variables, positions
 from mixdirpy.models.scenarios import matching_sample
-from mixdirpy.records import joint_counts
-from mixdirpy.records.nesting import leading, order_by_group, positions_of
 from mixdirpy.reporting import axes
 from mixdirpy.reporting.arguments import recorded_chi, unpack
-from mixdirpy.text.group_tables import MOST_GROUPS, namer, status_text
+from mixdirpy.results import joint_counts
+from mixdirpy.results.groups import (
+    MOST_GROUPS,
+    group_name,
+    leading,
+    order_by_group,
+    positions_of,
+    status_text,
+)
+from mixdirpy.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +48,7 @@ LEAST_DEPTH = 10
 
 def groups_size(result: Result, most: int = MOST_GROUPS) -> axes.Size:
     d = result.model.d
-    name = namer(result, NAME_WIDTH)
+    name = partial(group_name, result.findings, width=NAME_WIDTH)
     found = leading(result.groups, most)
     names = 0.075 * max((len(name(group)) for group in found), default=0)
     ticks = 0.08 * max(map(len, axes.tick_names(result.model.labels))) * (d <= axes.MOST_NAMES)
@@ -81,14 +88,14 @@ def groups(result: Result, *, most: int = MOST_GROUPS, ax: Axes | None = None) -
         raise InputError("there is no group to plot: no variables are large together")
     ax = axes.axes_for(ax, groups_size(result, most))
     ordered = [labels[j] for j in order_by_group(labels, result.groups)]
-    statuses = [status_text(result, group) for group in found]
+    statuses = [status_text(result.findings, group) for group in found]
     for row, (group, status) in enumerate(zip(found, statuses, strict=True)):
         places = np.array(positions_of(group, ordered))
         runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
         spans = [(run[0] - 0.5, len(run)) for run in runs]
         ax.broken_barh(spans, (row - 0.36, 0.72), color=STATUS_COLOURS[status], linewidth=0)
     ax.hlines(range(len(found)), -0.5, len(labels) - 0.5, axes.FAINT, linewidth=0.6, zorder=0)
-    names = list(map(namer(result, NAME_WIDTH), found))
+    names = list(map(partial(group_name, result.findings, width=NAME_WIDTH), found))
     size = axes.font_size(axes.inches(ax)[1], len(found))
     ax.set_yticks(range(len(found)), names, size=size, **axes.verbatim(names))
     axes.name_variables(ax, "x", ordered)
@@ -150,7 +157,7 @@ def name_rows(ax: Axes, result: Result, ordered: list[Any]) -> None:
     if len(ordered) <= axes.MOST_NAMES:
         return
     room = len(ordered) * 0.16 / axes.inches(ax)[1]
-    name = namer(result, 28)
+    name = partial(group_name, result.findings, width=28)
     ticks: dict[float, str] = {}
     for group in sorted(leading(result.groups, MOST_GROUPS), key=len, reverse=True):
         middle = float(np.median(positions_of(group, ordered)))
@@ -209,7 +216,7 @@ def chi_by_level(
     shares = np.r_[depths[0] / 8, depths[0] / 3, depths] / sample.n
 
     ax = axes.axes_for(ax, LEVEL_SIZE)
-    name = namer(result, 30)
+    name = partial(group_name, result.findings, width=30)
     lines = []
     names = []
     for i, one in enumerate(chosen):

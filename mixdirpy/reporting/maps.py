@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, check_integer, check_quantile_level
 from mixdirpy._utils.names import label_text, level_text
-from mixdirpy.api.result import Result
 from mixdirpy.models.exceedances import Event, positions
 from mixdirpy.reading.coordinates import as_places
-from mixdirpy.records.nesting import DRAWS, leading, positions_of
 from mixdirpy.reporting import axes
 from mixdirpy.reporting.arguments import unpack
-from mixdirpy.text.group_tables import namer, status_text
+from mixdirpy.results.groups import TABLE_DRAWS, group_name, leading, positions_of, status_text
+from mixdirpy.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,7 +86,7 @@ def _groups(ax: Axes, result: Result, xy: Floats, aspect: float, most: int) -> N
     angles = np.linspace(0, 2 * np.pi, 32, endpoint=False)
     width = (np.ptp(xy, axis=0) * [1, aspect]).max() or 1.0
     circle = MARGIN * width * np.column_stack([np.cos(angles), np.sin(angles) / aspect])
-    name = namer(result, 30)
+    name = partial(group_name, result.findings, width=30)
     colours: list[Any] = ["white"] * len(xy)
     handles = []
     names = []
@@ -96,7 +96,7 @@ def _groups(ax: Axes, result: Result, xy: Floats, aspect: float, most: int) -> N
         colour = axes.colour(i)
         outline = around[ConvexHull(around).vertices].T
         handles += ax.fill(*outline, facecolor=(*colour[:3], 0.07), edgecolor=colour, zorder=0)
-        names.append(f"{name(group)} ({status_text(result, group)})")
+        names.append(f"{name(group)} ({status_text(result.findings, group)})")
         for j in members:
             colours[j] = colour
     ax.scatter(xy[:, 0], xy[:, 1], 36, colours, edgecolors=axes.INK, linewidths=0.6, zorder=2)
@@ -110,7 +110,7 @@ def _groups(ax: Axes, result: Result, xy: Floats, aspect: float, most: int) -> N
 def _chances(ax: Axes, result: Result, xy: Floats, known: int, level: float) -> None:
     rng = np.random.default_rng(0)
     pairs = [Event({known: level, j: level}) for j in range(len(xy))]
-    chances = np.array([result.law.chance(pair, DRAWS, rng) for pair in pairs]) / (1 - level)
+    chances = np.array([result.law.chance(pair, TABLE_DRAWS, rng) for pair in pairs]) / (1 - level)
     style: dict[str, Any] = {"edgecolors": axes.INK, "linewidths": 0.6, "zorder": 2}
     dots = ax.scatter(
         xy[:, 0], xy[:, 1], 70, 100 * chances, cmap="YlOrRd", vmin=0, vmax=100, **style

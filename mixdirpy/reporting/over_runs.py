@@ -12,7 +12,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.reporting.axes import INK, axes_for, colour, side_legend, verbatim
 from mixdirpy.resampling.k_path import KPath
 from mixdirpy.resampling.rolling import Rolling
-from mixdirpy.text.group_tables import LEVEL, short_name
+from mixdirpy.results.groups import DEFAULT_LEVEL, short_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 LABEL_WIDTH = 38
 MOST_TICKS = 12
 ROLLING_SIZE = (10.5, 4.5)
-CHI = f"mean χ of its pairs at {LEVEL:.0%}"
+CHI = f"mean χ of its pairs at {DEFAULT_LEVEL:.0%}"
 MARKERS = {"lasting": "s", "undecided": "o", "fading": "v"}
 
 

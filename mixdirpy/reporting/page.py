@@ -9,9 +9,9 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from mixdirpy._utils.html import list_html, tag
 from mixdirpy._utils.output import FileKind, first_bytes, replacing
 from mixdirpy.reporting.axes import Size
-from mixdirpy.text.html import list_html, tag
 from mixdirpy.version import __version__
 
 # The page runs no script and fetches nothing, whatever a label holds.

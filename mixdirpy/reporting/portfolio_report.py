@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mixdirpy._utils.checks import shown
+from mixdirpy._utils.html import escaped, pairs_html, table_html, tag
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import level_text
 from mixdirpy._utils.output import check_writable
@@ -20,7 +21,6 @@ from mixdirpy.portfolio.through_time import RiskHistory
 from mixdirpy.reporting import portfolio as plots
 from mixdirpy.reporting.page import REPORT, cautions_box, figure, section, write_page
 from mixdirpy.reporting.report import data_section
-from mixdirpy.text.html import escaped, pairs_html, table_html, tag
 
 MOST_ROWS = 50
 # So many rows of each table fit on the first screen.

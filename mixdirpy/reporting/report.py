@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -13,10 +12,18 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import check_number, shown
+from mixdirpy._utils.html import (
+    details,
+    escaped,
+    item_html,
+    list_html,
+    pairs_html,
+    table_html,
+    tag,
+)
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted, label_text, level_text
 from mixdirpy._utils.output import check_writable
-from mixdirpy.api.result import Result
 from mixdirpy.empirical.sample import Data, Sample
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.inference.inference import Inference
@@ -29,22 +36,10 @@ from mixdirpy.reporting.risk_table import risk_table
 from mixdirpy.reporting.unit_tables import UnitAnswers
 from mixdirpy.resampling.k_path import KPath
 from mixdirpy.resampling.validation import BREADTH_TITLE, Validation
-from mixdirpy.text import facts
-from mixdirpy.text.group_tables import (
-    headline,
-    status_text,
-)
-from mixdirpy.text.html import (
-    details,
-    escaped,
-    item_html,
-    list_html,
-    members_html,
-    pairs_html,
-    table_html,
-    tag,
-)
-from mixdirpy.text.outline import groups_outline
+from mixdirpy.results.groups import MOST_GROUPS
+from mixdirpy.results.result import Result
+from mixdirpy.results.summary import facts, group_tables
+from mixdirpy.results.summary.outline import groups_outline, headline
 
 if TYPE_CHECKING:
     from mixdirpy.preprocessing.garch import GarchResult
@@ -131,7 +126,7 @@ def write_report(
         data = data.data
     sample = None if data is None else matching_sample(result.labels, data)
 
-    filtered = garch is not None or bool(result.settings.get("filtered"))
+    filtered = garch is not None or bool(result.findings.filtered)
     per_year = per_year or result.per_year
     if years is None:
         known = per_year and result.margins and not filtered
@@ -140,9 +135,10 @@ def write_report(
     periods = np.atleast_1d(years).tolist()
     answers = UnitAnswers(result, stability, per_year, periods, events, list(design), how, given)
     parts = [
-        _lead(result),
-        cautions_box(result.repairs, "Repairs to the data"),
+        _lead(result, level, per_year),
         _groups(result, stability, level, per_year),
+        cautions_box(result.repairs, "Repairs to the data"),
+        cautions_box(result.cautions),
         unit_report.map_section(result, coordinates, level),
         unit_report.units_section(answers, sample),
         _risks(result, stability, level, per_year, sample, filtered),
@@ -161,11 +157,8 @@ def _open_if_short(content: str, lines: int, title: str) -> str:
     return content if lines <= MOST_OPEN else details(title, content)
 
 
-def _lead(result: Result) -> str:
-    statuses = Counter(status_text(result, group) for group in result.groups)
-    counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
-    text = headline(result) + ("." if {"assumed"} >= set(statuses) else f": {counts}.")
-    return f'<p class="lead">{escaped(text)}</p>' + cautions_box(result.cautions)
+def _lead(result: Result, level: float, per_year: float | None) -> str:
+    return f'<p class="lead">{escaped(headline(result.findings, level, per_year))}</p>'
 
 
 def _groups(
@@ -173,15 +166,16 @@ def _groups(
 ) -> str:
     if not result.groups:
         return ""
-    halves = "“Found again” and “same status” are shares of the half-samples."
+    halves = "“Found again” and “same verdict” are shares of the half-samples."
     draw = partial(group_plots.groups, result)
     return section(
         "Groups",
         "",
         figure("The variables of each group", draw, group_plots.groups_size(result)),
-        *map(item_html, groups_outline(result, stability, level, per_year)),
+        *map(item_html, groups_outline(result.findings, level, per_year, MOST_GROUPS, stability)),
+        pairs_html(group_tables.meanings(result.findings)),
         tag("p", halves) if stability and stability.group_frequencies else "",
-        members_html(result),
+        group_tables.members_html(result.findings),
     )
 
 
@@ -204,9 +198,9 @@ def _inference(inference: Inference | None) -> str:
 
 def _directions(result: Result, stability: Stability | None) -> str:
     explanation = (
-        f"The mixture of the extremes has {facts.limit_headline(result)}. A direction is a set"
-        " of variables that can be extreme together while the others are not, so a fading group is"
-        " none. Its weight is its share of all extreme events."
+        f"The mixture of the extremes has {facts.limit_headline(result.findings)}. A direction is"
+        " a set of variables that can be extreme together while the others are not, so a fading"
+        " group is none. Its weight is its share of all extreme events."
     )
     if stability is not None:
         explanation += (
@@ -214,7 +208,7 @@ def _directions(result: Result, stability: Stability | None) -> str:
             " direction was found again. The intervals take the directions as given."
         )
     draw = partial(structure.directions, result, stability)
-    table = facts.direction_table(result, stability)
+    table = facts.direction_table(result.findings, stability)
     return section(
         "Extreme directions",
         explanation,
@@ -292,7 +286,7 @@ def _model(result: Result, stability: Stability | None) -> str:
     size = structure.matrix_size(result)
     content = [
         figure("The matrix A", partial(structure.matrix, result), size),
-        pairs_html(facts.facts(result, stability)),
+        pairs_html(facts.facts(result.findings, result.settings, stability)),
     ]
     if result.cv is not None:
         draw = partial(diagnostics.cross_validation, result)
@@ -321,6 +315,6 @@ def data_section(data: Data | None, remarks: list[str], garch: GarchResult | Non
                 garch.params.iterrows(), tests, garch.converged, strict=True
             )
         ]
-        table = table_html((header, rows), left=[0])
+        table = table_html((header, rows))
         content.append(_open_if_short(table, len(rows), "The filter of each variable"))
     return section("Data", "", *content) if content else ""

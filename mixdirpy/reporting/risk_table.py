@@ -2,16 +2,17 @@
 
 import math
 import warnings
+from functools import partial
 
 import numpy as np
 
-from mixdirpy.api.result import Result
+from mixdirpy._utils.text import Table
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.models.questions import wait_for
-from mixdirpy.records.nesting import positions_of
 from mixdirpy.resampling.stability import Stability
-from mixdirpy.text.group_tables import Table, namer
+from mixdirpy.results.groups import group_name, positions_of
+from mixdirpy.results.result import Result
 
 MOST_GROUPS = 8
 # Groups near this size come first, since all of a large one seldom exceed in any row.
@@ -32,7 +33,7 @@ def risk_table(
     """
     labels = result.model.labels
     d = result.model.d
-    name = namer(result)
+    name = partial(group_name, result.findings)
     groups = [one for one in result.groups if len(one) < d]
     groups = sorted(groups, key=lambda one: abs(len(one) - TELLING_SIZE))[:MOST_GROUPS]
     events = [("any", labels, f"at least one of the {d} variables")]

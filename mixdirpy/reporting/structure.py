@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, shown
 from mixdirpy._utils.names import counted, direction_text
-from mixdirpy.api.result import Result
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.baselines.damex import DamexResult
+from mixdirpy.estimation.damex import DamexResult
 from mixdirpy.models.base import Direction, MixtureModel
-from mixdirpy.records.nesting import order_by_group
 from mixdirpy.reporting import axes
 from mixdirpy.reporting.arguments import unpack
 from mixdirpy.reporting.group_plots import name_rows
-from mixdirpy.text.facts import folded
-from mixdirpy.text.group_tables import namer, short_name
+from mixdirpy.results.groups import group_name, order_by_group, short_name
+from mixdirpy.results.result import Result
+from mixdirpy.results.summary.facts import folded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,7 +66,11 @@ def _bars(source: Result | MixtureModel | DamexResult) -> Bars:
             found, weights, names if max(map(len, names), default=0) <= LONGEST_NAME else None
         )
     kept = sorted(set(range(len(found))) - set(singles)) or singles
-    name = namer(source, LONGEST_NAME) if isinstance(source, Result) else None
+    name = (
+        partial(group_name, source.findings, width=LONGEST_NAME)
+        if isinstance(source, Result)
+        else None
+    )
     kept, lighter = kept[:MOST_BARS], kept[MOST_BARS:]
     names = [name(found[s]) if name else short_name(found[s], labels, LONGEST_NAME) for s in kept]
     unseen = {"lighter direction": lighter, "single variable": singles * (len(found[kept[0]]) > 1)}
@@ -259,7 +263,7 @@ def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
     if not isinstance(model, MixtureModel):
         raise InputError(f"result must be a Result or a model, got {shown(result)}")
     if not isinstance(result, Result):
-        result = Result(model, "fit", np.nan, True)
+        result = Result.of(model)
     ax = axes.axes_for(ax, matrix_size(result))
     A, labels, columns = _arranged(result)
     # The scale starts from a visible tint, so that a small entry differs from a zero.

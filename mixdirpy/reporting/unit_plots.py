@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import check_array
 from mixdirpy._utils.names import label_text
-from mixdirpy.api.result import Result
 from mixdirpy.empirical.sample import Data
 from mixdirpy.models.exceedances import Variables, positions
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.reporting import axes
 from mixdirpy.reporting.arguments import unpack
 from mixdirpy.resampling.stability import Stability
-from mixdirpy.units.return_levels import rows_in_year
+from mixdirpy.results.result import Result
+from mixdirpy.results.units.return_levels import rows_in_year
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +60,7 @@ def return_levels(
     'log'
     """
     fit, stability = unpack(result, None)
-    rate = rows_in_year(fit, per_year)
+    rate = rows_in_year(fit.findings, per_year)
     years = np.geomspace(max(0.5, 2 / rate), max(REACH * (fit.n or 0) / rate, 100), 60)
     levels = fit.return_level(variable, years, per_year=rate)
     ax = axes.axes_for(ax, LEVELS_SIZE)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mixdirpy.api.result import Result
+from mixdirpy._utils.html import details, table_html, tag
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.reporting import maps, unit_plots
 from mixdirpy.reporting.page import figure, section
 from mixdirpy.reporting.unit_tables import UnitAnswers
-from mixdirpy.text.html import details, table_html, tag
+from mixdirpy.results.result import Result
 
 # The return levels of this many variables are drawn, and a longer table opens on a click.
 MOST_PLOTS = 6

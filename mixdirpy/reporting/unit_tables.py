@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.names import label_text
-from mixdirpy.api.result import Result
+from mixdirpy._utils.text import Table, rounded
 from mixdirpy.resampling.stability import Stability
-from mixdirpy.text.group_tables import Table, rounded
+from mixdirpy.results.result import Result
 
 
 def value_text(value: float) -> str:

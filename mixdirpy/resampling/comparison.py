@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats, Integers, Seed, check_integer, check_seed, shown
-from mixdirpy.api.methods import estimate
-from mixdirpy.api.result import Result
 from mixdirpy.empirical.sample import Data, Sample, as_sample
 from mixdirpy.errors import InputError
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.records import joint_counts
-from mixdirpy.records.nesting import positions_of
-from mixdirpy.records.settings import Settings
 from mixdirpy.resampling.refitting import check_columns, is_fit_to, settings_for
 from mixdirpy.resampling.validation import BLOCKS, SIZES, check_levels
+from mixdirpy.results import joint_counts
+from mixdirpy.results.estimating import estimate
+from mixdirpy.results.groups import positions_of
+from mixdirpy.results.result import Result
 
 # The most sets of each size, and the draws for the chance of one.
 SETS = 20

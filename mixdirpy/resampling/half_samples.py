@@ -19,26 +19,26 @@ from mixdirpy._utils.checks import (
     read_only,
 )
 from mixdirpy._utils.messages import keyword
-from mixdirpy.api.methods import estimate
-from mixdirpy.api.result import Result
-from mixdirpy.detection.automatic import fit_decided
-from mixdirpy.detection.limit_fit import fit_directions
+from mixdirpy.detection.decisions import Decisions
+from mixdirpy.detection.detector import refit
+from mixdirpy.detection.mixture import fit_directions
 from mixdirpy.empirical.margins.margins import Margins
 from mixdirpy.empirical.sample import MIN_ROWS, Data, Sample, as_sample
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
 from mixdirpy.estimation.problem import Problem
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.records.decisions import Decisions
-from mixdirpy.records.settings import Settings
 from mixdirpy.resampling.many import shares
 from mixdirpy.resampling.refitting import check_columns, settings_for
 from mixdirpy.resampling.resampling import Estimates, half_sample, interval
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.resampling.tracks import follow
+from mixdirpy.results.estimating import estimate
+from mixdirpy.results.result import Result
 
 __all__ = ["Stability", "stability"]
 
@@ -140,7 +140,7 @@ def stability(
     reselect = check_flag("reselect", reselect)
     settings = settings_for(sample, result, seed, options, k=k, family=family, method=method)
     if result is None:
-        result = Result.of(estimate(sample, settings), sample.origin)
+        result = estimate(sample, settings)
     plan = _plan(sample, result, settings, block, reselect)
 
     outcomes = run_pieces(
@@ -239,8 +239,8 @@ def _refit(plan: Plan, sample: Sample, k: int, with_law: bool) -> tuple[MixtureM
     settings = replace(plan.settings, k=k)
     if plan.decisions is not None:
         decisions = replace(plan.decisions, tested=plan.decisions.tested and with_law)
-        record = fit_decided(Problem.build(sample, settings), decisions)
-        return record.model, record.law
+        detection = refit(Problem.build(sample, settings), decisions)
+        return detection.mixture.model, detection.law
     settings = replace(settings, estimator="finite-level", p=1)
     problem = Problem.build(sample, settings).covering(plan.model.A)
     solution = fit_directions(problem, plan.model.A, by_likelihood=False)

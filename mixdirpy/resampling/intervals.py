@@ -10,16 +10,16 @@ import numpy as np
 from scipy.special import expit, logit
 
 from mixdirpy._utils.checks import Floats, check_integer, check_seed
-from mixdirpy.api.result import Result
 from mixdirpy.empirical.margins.margins import Margins
 from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.laws.interface import Law
+from mixdirpy.laws.tightness import FADING, LASTING
 from mixdirpy.models.chances import MAX_DRAWS
 from mixdirpy.models.exceedances import ByPosition, Event, Levels, Variables
 from mixdirpy.models.questions import are_thresholds
-from mixdirpy.records.decisions import FADING, LASTING
 from mixdirpy.resampling.resampling import interval
-from mixdirpy.units import return_levels
+from mixdirpy.results.result import Result
+from mixdirpy.results.units import return_levels
 
 # For each resample's probability, whose spread is far above the error of this many.
 DRAWS = 1000
@@ -107,7 +107,7 @@ def _levels_in(result: Result, margins: Margins, levels: ByPosition) -> ByPositi
     moved = {}
     for j, level in levels.items():
         label = result.labels[j]
-        threshold = return_levels.margin_of(result, label).exceeded_with(1 - level)
+        threshold = return_levels.margin_of(result.findings, label).exceeded_with(1 - level)
         ratio = max(float(margins[label].chance_above(threshold)) / (1 - level), LEAST_RATIO)
         moved[j] = float(np.clip(1 - (1 - level) * ratio**PRIOR_WIDENING, 1e-15, 1 - 1e-15))
     return moved
@@ -193,9 +193,9 @@ def of_return_level(
 ) -> Interval:
     """On the scale of the log of the height above the median, where the errors are more even."""
     result = resamples.result
-    estimate = float(return_levels.return_level(result, label, years, per_year))
-    chance = return_levels.chance_of(years, return_levels.rows_in_year(result, per_year))
-    margin = return_levels.margin_of(result, label)
+    estimate = float(return_levels.return_level(result.findings, label, years, per_year))
+    chance = return_levels.chance_of(years, return_levels.rows_in_year(result.findings, per_year))
+    margin = return_levels.margin_of(result.findings, label)
     base = float(margin.exceeded_with(np.clip(2 * chance, 0.5, 1)))
     heights = [estimate, *(float(x[label].exceeded_with(chance)) for x in resamples.margins)]
     logs = np.log(np.maximum(np.array(heights) - base, 1e-300))

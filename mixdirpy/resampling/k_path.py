@@ -10,17 +10,17 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats, Seed, shown
 from mixdirpy._utils.messages import keyword
-from mixdirpy.api.methods import estimate
-from mixdirpy.api.result import Result
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k, default_k
 from mixdirpy.errors import InputError
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.models.base import Direction
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.records.record import FEW_EXTREMES
-from mixdirpy.records.settings import Settings
 from mixdirpy.resampling.many import persistence_table, shares, weight_table
 from mixdirpy.resampling.tracks import FollowsGroups
+from mixdirpy.results.diagnostics import FEW_EXTREMES
+from mixdirpy.results.estimating import estimate, with_origin
+from mixdirpy.results.result import Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +128,7 @@ def k_path(
         scheduler=scheduler,
         checkpoint=checkpoint,
     )
-    return KPath(tuple(chosen), tuple(Result.of(result, sample.origin) for result in results))
+    return KPath(tuple(chosen), tuple(with_origin(result, sample.origin) for result in results))
 
 
 def _default_ks(n: int) -> list[int]:
@@ -147,4 +147,4 @@ def _check_ks(ks: Any, n: int) -> list[int]:
 
 
 def _detect_at(values: Floats, labels: tuple[Hashable, ...], settings: Settings, k: int) -> Result:
-    return Result.of(estimate(Sample(values, labels), replace(settings, k=k)))
+    return estimate(Sample(values, labels), replace(settings, k=k))

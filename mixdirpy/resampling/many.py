@@ -8,9 +8,9 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.messages import phrase
-from mixdirpy.api.result import Result
 from mixdirpy.models.base import Direction
-from mixdirpy.text.group_tables import short_name
+from mixdirpy.results.groups import short_name
+from mixdirpy.results.result import Result
 
 MOST_ROWS_SHOWN = 20
 ALONE = "any one variable alone"

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from mixdirpy._utils.checks import shown
-from mixdirpy.api.methods import ALGORITHMS
-from mixdirpy.api.result import Result
 from mixdirpy.empirical.chi import empirical_chi
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.errors import InputError
-from mixdirpy.records.settings import Settings
+from mixdirpy.estimation.settings import Settings
+from mixdirpy.results.result import Result
 
 
 def settings_for(
@@ -37,7 +36,7 @@ def check_columns(part: Sample) -> None:
 def _check_result(result: Any, sample: Sample) -> None:
     if not isinstance(result, Result):
         raise InputError(f"result must come from detect or fit, got {shown(result)}")
-    if result.k is None or result.empirical_chi is None or result.method not in ALGORITHMS:
+    if result.k is None or result.empirical_chi is None:
         raise InputError("result does not record how it was fitted; call detect or fit again")
     if result.n != sample.n or result.model.labels != sample.labels:
         raise InputError(
@@ -56,13 +55,13 @@ def is_fit_to(result: Result, sample: Sample) -> bool:
 
 def _settings_of(result: Result, asked: dict[str, Any]) -> Settings:
     """The settings that gave `result`, with its points. Whatever else is `asked` must agree."""
-    used = Settings.of_record(result)
+    used = Settings.of_recorded(result.settings | {"k": result.k, "lam": result.lam})
     wanted = Settings.checked(**{"method": result.method} | asked)
     for name, value in asked.items():
         have = getattr(used, name)
         if name != "points" and value is not None and not np.array_equal(value, have):
             raise InputError(f"{name} is {shown(value)}, but result has {shown(have)}")
-    if not result.settings.get("default_points", True) and wanted.points is None:
+    if result.settings.get("own_points") and wanted.points is None:
         if result.points is not None:
             return replace(used, points=result.points)
         raise InputError("result was fitted on points of your own; pass the same points here")

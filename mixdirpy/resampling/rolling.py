@@ -15,8 +15,6 @@ from mixdirpy._utils.checks import Floats, Seed, check_integer
 from mixdirpy._utils.limits import check_limit
 from mixdirpy._utils.messages import joined, keyword, phrase
 from mixdirpy._utils.names import counted, label_text
-from mixdirpy.api.methods import estimate
-from mixdirpy.api.result import Result
 from mixdirpy.empirical.overlap import scarce
 from mixdirpy.empirical.sample import (
     MIN_ROWS,
@@ -30,16 +28,18 @@ from mixdirpy.empirical.sample import (
     plain_sample,
 )
 from mixdirpy.errors import DataWarning, InputError, warn
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.models.base import Direction
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.records.record import FEW_EXTREMES
-from mixdirpy.records.settings import Settings
 from mixdirpy.resampling.many import (
     persistence_table,
     weight_table,
 )
 from mixdirpy.resampling.tracks import FollowsGroups
+from mixdirpy.results.diagnostics import FEW_EXTREMES
+from mixdirpy.results.estimating import estimate, with_origin
+from mixdirpy.results.result import Result
 
 MAX_WINDOWS = 1_000_000
 MOST_FAILURES_SHOWN = 5
@@ -275,7 +275,7 @@ def _with_origin(outcome: Result | str, origin: Origin) -> Result | str:
     """Let the result of a window know the repairs and the units of the table."""
     if isinstance(outcome, str):
         return outcome
-    return Result.of(outcome, origin._replace(table=origin.table[list(outcome.labels)]))
+    return with_origin(outcome, origin._replace(table=origin.table[list(outcome.labels)]))
 
 
 def _well_covered(values: Floats, k: int | None) -> NDArray[np.bool_]:
@@ -294,6 +294,6 @@ def _detect_in(labels: tuple[Hashable, ...], settings: Settings, values: Floats)
             points = np.asarray(settings.points)
             settings = replace(settings, points=points[~points[:, ~kept].any(axis=1)][:, kept])
     try:
-        return Result.of(estimate(Sample(values, labels), settings))
+        return estimate(Sample(values, labels), settings)
     except (InputError, np.linalg.LinAlgError) as error:
         return str(error)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,21 +11,20 @@ import pandas as pd
 from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.messages import joined, phrase
 from mixdirpy._utils.names import label_text
-from mixdirpy.api.result import Result
 from mixdirpy.empirical.margins.margins import Margins
 from mixdirpy.errors import InputError
 from mixdirpy.laws.interface import Law
+from mixdirpy.laws.tightness import VERDICTS
 from mixdirpy.models.base import Direction
 from mixdirpy.models.chances import Estimate
 from mixdirpy.models.exceedances import Levels, Variables
 from mixdirpy.models.questions import wait_for
-from mixdirpy.records.decisions import STATUSES
-from mixdirpy.records.nesting import leading
 from mixdirpy.resampling import intervals
 from mixdirpy.resampling.intervals import Interval
 from mixdirpy.resampling.many import MOST_ROWS_SHOWN, text_table
-from mixdirpy.text.facts import OFTEN, folded
-from mixdirpy.text.group_tables import LEVEL, MOST_GROUPS, namer, status_text
+from mixdirpy.results.groups import DEFAULT_LEVEL, MOST_GROUPS, group_name, leading, status_text
+from mixdirpy.results.result import Result
+from mixdirpy.results.summary.facts import OFTEN, folded
 
 # The summary lists a direction that the result lacks if this share of the resamples found it.
 LEAST_SHOWN = 0.1
@@ -153,7 +153,7 @@ class Stability:
             self.result, *halves, self.refitted, blocks, self.level, self.rows
         )
 
-    def group_frame(self, level: float = LEVEL, most: int | None = None) -> pd.DataFrame:
+    def group_frame(self, level: float = DEFAULT_LEVEL, most: int | None = None) -> pd.DataFrame:
         """`Result.group_frame`, with more columns.
 
         `low` and `high` are the interval of `all`. `frequency` is the share of the resamples that
@@ -166,7 +166,7 @@ class Stability:
         frame[["low", "high"]] = np.reshape(ends, (-1, 2))
         shares = [self.group_frequencies.get(group, {}) for group in groups]
         frame["frequency"] = [sum(share.values(), unknown) for share in shares]
-        for status in STATUSES:
+        for status in VERDICTS:
             frame[status] = [share.get(status, unknown) for share in shares]
         return frame.assign(group=groups)
 
@@ -195,7 +195,7 @@ class Stability:
         result = self.result
         percent = f"{100 * self.level:g}%"
         rows = []
-        names = namer(result)
+        names = partial(group_name, result.findings)
         singles = len(folded(result.directions)) if result.dense else 0
         for row in self.to_frame().itertuples():
             if result.dense and ((row.size == 1 and singles) or not row.weight):
@@ -239,14 +239,14 @@ class Stability:
         ):
             return []
         groups = result.groups
-        name = namer(result, 44)
+        name = partial(group_name, result.findings, width=44)
         rows = []
         for group in (*leading(groups, MOST_GROUPS), *(one for one in found if one not in groups)):
-            shares = [found.get(group, {}).get(status, 0) for status in STATUSES]
+            shares = [found.get(group, {}).get(status, 0) for status in VERDICTS]
             if group in groups or sum(shares) >= OFTEN:
-                status = status_text(result, group) if group in groups else "not found"
+                status = status_text(result.findings, group) if group in groups else "not found"
                 rows.append([*(f"{x:.2f}" for x in (sum(shares), *shares)), status, name(group)])
-        header = ["frequency", *STATUSES, "in the result", "group"]
+        header = ["frequency", *VERDICTS, "in the result", "group"]
         return [*text_table(header, rows, MOST_GROUPS, "groups", "group_frequencies"), ""]
 
     def _dependence_lines(self, percent: str) -> list[str]:

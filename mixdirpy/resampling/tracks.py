@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import check_quantile_level
-from mixdirpy.api.result import Result
+from mixdirpy.laws.tightness import VERDICTS
 from mixdirpy.models.base import Direction
-from mixdirpy.records.decisions import STATUSES
-from mixdirpy.records.nesting import mean_of_pairs, positions_of
 from mixdirpy.resampling.many import MOST_ROWS_SHOWN, direction_columns, text_table
-from mixdirpy.text.group_tables import LEVEL, short_name
+from mixdirpy.results.groups import DEFAULT_LEVEL, mean_of_pairs, positions_of, short_name
+from mixdirpy.results.result import Result
 
 # In dense data, two groups are the same if they share this much of their variables (Jaccard).
 ALIKE = 0.7
@@ -76,7 +75,7 @@ class FollowsGroups:
         values = np.array(list(tracks.values()), object).reshape(-1, len(self.results))
         return pd.DataFrame(values.T, self._index, direction_columns(tracks, "group"), dtype=object)
 
-    def group_chi(self, level: float = LEVEL) -> pd.DataFrame:
+    def group_chi(self, level: float = DEFAULT_LEVEL) -> pd.DataFrame:
         """How tight each group of `group_status` is by each fit, whether found there or not.
 
         That is the chance that one of its variables exceeds its quantile at `level` when another
@@ -102,9 +101,9 @@ class FollowsGroups:
             self._tracks().items(), self.group_chi().to_numpy().T, strict=True
         ):
             found = f"{len(track) - track.count(None)}/{fitted}"
-            counts = [str(track.count(status)) for status in STATUSES]
+            counts = [str(track.count(status)) for status in VERDICTS]
             span = f"{np.nanmin(chi):.2f} to {np.nanmax(chi):.2f}"
             rows.append([found, *counts, span, short_name(group, labels, 44)])
-        header = ["found", *STATUSES, f"chi at {LEVEL:.0%}", "group"]
+        header = ["found", *VERDICTS, f"chi at {DEFAULT_LEVEL:.0%}", "group"]
         table = text_table(header, rows, MOST_ROWS_SHOWN, "groups", "group_status()")
         return [*table, "", "In the limit:"]

@@ -18,19 +18,18 @@ from mixdirpy._utils.checks import (
     shown,
 )
 from mixdirpy._utils.names import level_text
-from mixdirpy.api.methods import estimate
-from mixdirpy.api.result import Result
+from mixdirpy._utils.text import Table, hanging, table_text
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 from mixdirpy.errors import InputError
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.records import joint_counts
-from mixdirpy.records.nesting import positions_of
-from mixdirpy.records.settings import Settings
 from mixdirpy.resampling.refitting import check_columns, settings_for
-from mixdirpy.text.group_tables import Table
-from mixdirpy.text.plain import hanging, table_text
+from mixdirpy.results import joint_counts
+from mixdirpy.results.estimating import estimate
+from mixdirpy.results.groups import positions_of
+from mixdirpy.results.result import Result
 
 SIZES = (2, 3, 5, 8)
 # By default, the three highest of these that each variable exceeds in LEAST_EXCEEDANCES rows.

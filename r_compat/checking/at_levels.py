@@ -109,7 +109,7 @@ def _tails(part: Part) -> list[Tail]:
         if tail is None:
             raise NotApplicable("a column has too few distinct values above its threshold")
         excesses = column[column > tail.threshold] - tail.threshold
-        shape, scale = fit_pareto(excesses, prior=False)
+        shape, scale = fit_pareto(excesses, prior=None)
         if shape < -0.5:
             raise NotApplicable("a tail ends so sharply that its likelihood has no regular maximum")
         tails.append(tail._replace(shape=shape, scale=scale))

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import Floats, check_choice, check_integer, check_number
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError
+from mixdirpy.estimation.settings import check_lams
 from mixdirpy.models.base import MixtureModel, check_coefficients
 from mixdirpy.models.families import get_family
 from mixdirpy.r_compat.adapters import TAILDEPFUN, taildepfun_stdf
 from mixdirpy.r_compat.exchange.inputs import check_model, check_size, sample_arguments
 from mixdirpy.r_compat.exchange.session import RError, RUnavailableError, add_script, run
-from mixdirpy.records.settings import check_lams
-from mixdirpy.saving.rds import codec
+from mixdirpy.results.saving.rds import codec
 
 add_script(Path(__file__).with_name("authors.R"))
 

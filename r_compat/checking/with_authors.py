@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 
 from mixdirpy._utils.checks import Floats
-from mixdirpy.api.fit import cross_validate, fit, penalized_loss
 from mixdirpy.empirical.grid import make_grid
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.estimation.cross_validation import make_folds
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.scores import ed_score
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.models.max_linear import MaxLinear
 from mixdirpy.r_compat.checking import cases
 from mixdirpy.r_compat.checking.cases import DESIGN, FIT_COLUMNS, FOLDS, Case, Part
 from mixdirpy.r_compat.checking.comparisons import EXACT, Comparison, gap, sampling
-from mixdirpy.records.settings import Settings
+from mixdirpy.results.fit import cross_validate, fit, penalized_loss
 
 NAME = "authors"
 THEIRS: dict[str, Any] = {"convention": "tailDepFun"}
@@ -54,7 +54,7 @@ def _loss(family: str) -> Comparison:
 def _fold_difference(part: Part, answer: Any) -> float:
     # No point of this grid is a multiple of another, so merging the rays loses nothing.
     settings = Settings.checked(
-        "folds", k=part.k, points=_unmerged(part), convention="tailDepFun", folds=FOLDS
+        "fit_cv", k=part.k, points=_unmerged(part), convention="tailDepFun", folds=FOLDS
     )
     problem = Problem.build(part.values, settings)
     summaries = [fold.summaries for fold in make_folds(problem)]

@@ -9,7 +9,6 @@ import numpy as np
 
 from mixdirpy import datasets
 from mixdirpy._utils.checks import Floats
-from mixdirpy.api.fit import fit, penalized_loss
 from mixdirpy.empirical.chi import empirical_chi
 from mixdirpy.empirical.clustering import cluster_variables
 from mixdirpy.empirical.empirical_variogram import empirical_variogram
@@ -37,6 +36,7 @@ from mixdirpy.r_compat.checking.comparisons import (
     sampling,
     values,
 )
+from mixdirpy.results.fit import fit, penalized_loss
 
 GRID = 5, [1 / 4, 1 / 3, 1], (2, 3, 5)
 GARCH_ROWS = 3000

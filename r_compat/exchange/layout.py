@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.names import label_text
-from mixdirpy.api.result import Result
 from mixdirpy.empirical.clustering import Clusters
-from mixdirpy.estimation.baselines.damex import DamexResult
+from mixdirpy.estimation.damex import DamexResult
+from mixdirpy.estimation.fits import CrossValidation
 from mixdirpy.estimation.inference.inference import Inference
+from mixdirpy.laws.tightness import VERDICTS
 from mixdirpy.portfolio.backtest import Backtest
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.through_time import RiskHistory
@@ -18,15 +19,14 @@ from mixdirpy.preprocessing.garch import GarchResult
 from mixdirpy.r_compat.exchange.r_tables import table_to_r
 from mixdirpy.r_compat.exchange.requests import reworded
 from mixdirpy.r_compat.exchange.values import as_r_value
-from mixdirpy.records.decisions import STATUSES
-from mixdirpy.records.record import CrossValidation
 from mixdirpy.resampling.k_path import KPath
 from mixdirpy.resampling.rolling import Rolling
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.resampling.validation import Validation
-from mixdirpy.saving.rds import codec
-from mixdirpy.saving.rds.labels import r_names
-from mixdirpy.saving.rds.lists import result_to_r
+from mixdirpy.results.result import Result
+from mixdirpy.results.saving.rds import codec
+from mixdirpy.results.saving.rds.labels import r_names
+from mixdirpy.results.saving.rds.lists import result_to_r
 
 Answer = dict[str, Any]
 
@@ -87,18 +87,20 @@ def _named(items: dict[Any, Any]) -> Any:
 @laid_out.register
 def _result(result: Result) -> Answer:
     names = r_names(result.model.labels)
-    fields = result_to_r(result) | {"fitted_chi": codec.matrix(result.fitted_chi, names, names)}
+    fields = result_to_r(result.settings, result.findings) | {
+        "fitted_chi": codec.matrix(result.fitted_chi, names, names)
+    }
     return {"fields": fields}
 
 
 @laid_out.register
 def _stability(found: Stability) -> Answer:
     groups = found.group_frequencies.items()
-    rows = [(group, *(shares.get(x, 0.0) for x in STATUSES)) for group, shares in groups]
+    rows = [(group, *(shares.get(x, 0.0) for x in VERDICTS)) for group, shares in groups]
     report = _report(
         found.summary(),
         table=flat(found.to_frame()),
-        group_frequencies=flat(pd.DataFrame(rows, columns=["group", *STATUSES])),
+        group_frequencies=flat(pd.DataFrame(rows, columns=["group", *VERDICTS])),
         **_attributes(found, "dependence_interval level"),
     )
     return report | {"result": laid_out(found.result)}

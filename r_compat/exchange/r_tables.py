@@ -7,9 +7,9 @@ import pandas as pd
 
 from mixdirpy.errors import InputError
 from mixdirpy.reading.tables import read_table
-from mixdirpy.saving.rds import codec, r_frames
-from mixdirpy.saving.rds.codec import RValue
-from mixdirpy.saving.rds.labels import pack, unpack
+from mixdirpy.results.saving.rds import codec, r_frames
+from mixdirpy.results.saving.rds.codec import RValue
+from mixdirpy.results.saving.rds.labels import pack, unpack
 
 
 def _counted_from_one(frame: pd.DataFrame) -> pd.DataFrame:

@@ -17,11 +17,11 @@ import numpy as np
 
 from mixdirpy._utils.checks import check_choice
 from mixdirpy._utils.messages import R, speaking, spelt
-from mixdirpy.api.result import Result
 from mixdirpy.errors import InputError, MixdirWarning, WorkerError
 from mixdirpy.r_compat.exchange import r_tables
 from mixdirpy.r_compat.exchange.values import as_python
-from mixdirpy.saving.rds import codec
+from mixdirpy.results.result import Result
+from mixdirpy.results.saving.rds import codec
 
 # The inputs of an analysis. Any others belong to a later question about it.
 ORIGIN = ("table", "reading", "series", "result", "arguments")

@@ -16,7 +16,7 @@ import numpy as np
 
 from mixdirpy._utils.checks import check_integer, shown
 from mixdirpy.errors import InputError
-from mixdirpy.saving.rds.codec import RValue, decode, encode, plain
+from mixdirpy.results.saving.rds.codec import RValue, decode, encode, plain
 
 IN_DEBIAN = ("cluster", "evd", "fGarch", "mvtnorm", "xts", "zoo")
 _LOCK = threading.RLock()  # R has one thread

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import shown
-from mixdirpy.api.result import Result
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.r_compat.exchange import session
-from mixdirpy.saving.rds import codec, lists, r_frames
-from mixdirpy.saving.rds.codec import RValue
+from mixdirpy.results.result import Result
+from mixdirpy.results.saving.rds import codec, lists, r_frames
+from mixdirpy.results.saving.rds.codec import RValue
 
 
 def as_r_value(value: Any) -> Any:
@@ -20,7 +20,7 @@ def as_r_value(value: Any) -> Any:
     if value is None:
         return None
     if isinstance(value, Result):
-        return lists.result_to_r(value)
+        return lists.result_to_r(value.settings, value.findings)
     if isinstance(value, MixtureModel):
         return lists.model_to_r(value)
     if isinstance(value, pd.DataFrame):
@@ -50,7 +50,7 @@ def as_python(value: RValue | None) -> Any:
     if value.inherits("zoo"):
         return r_frames.series_from_r(value)
     if lists.is_result(value):
-        return Result.of(lists.result_from_r(value))
+        return Result(*lists.result_from_r(value))
     if lists.is_model(value) and any(map(value.get, ("family", "dep", "pls_dep"))):
         return lists.model_from_r(value)
     if isinstance(value.values, list):

@@ -1,7 +1,6 @@
 """What the worker does for R: each verb calls a public function or method, and lays it out."""
 
 import inspect
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +9,6 @@ import pandas as pd
 
 import mixdirpy as md
 from mixdirpy._utils.checks import check_choice
-from mixdirpy.api.result import Result
 from mixdirpy.estimation.inference.inference import estimates_of
 from mixdirpy.models.combining import build
 from mixdirpy.models.families import get_family
@@ -21,7 +19,8 @@ from mixdirpy.r_compat.exchange.r_tables import table_to_r
 from mixdirpy.r_compat.exchange.requests import Request, listed, recalled, reworded
 from mixdirpy.r_compat.exchange.values import as_python, as_r_value
 from mixdirpy.reading.coordinates import as_places
-from mixdirpy.saving.rds import codec
+from mixdirpy.results.result import Result
+from mixdirpy.results.saving.rds import codec
 
 PREDICTIONS = ("probability", "return_period")
 
@@ -61,7 +60,7 @@ def _model(request: Request) -> Answer:
     asked = request.keywords("further")
     A = pd.DataFrame(asked["A"])
     model = build(get_family(asked["family"]), A.to_numpy(), asked.get("dependence"), list(A.index))
-    return laid_out(Result(model, "given", math.nan, True))
+    return laid_out(Result.of(model))
 
 
 def _summary(request: Request) -> Answer:

@@ -43,7 +43,10 @@ def strict(out):
 
 
 def test_detect_prints_the_summary_of_the_library(run, table):
-    assert run("detect in.csv --k 200")[0] == md.detect(table, 200).summary() + "\n"
+    result = md.detect(table, 200)
+    first_screen, advice = run("detect in.csv --k 200")[0].split("Next: ")
+    assert first_screen == result.summary().split("Next: ")[0] and "--details" in advice
+    assert run("detect in.csv --k 200 --details")[0] == result.summary(details=True) + "\n"
 
 
 def test_json_save_and_report(run, table, tmp_path):

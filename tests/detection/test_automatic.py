@@ -62,7 +62,7 @@ def test_weights_and_alpha_approach_the_truth():
 def test_known_supports(d, faces):
     result = md.detect(md.MixtureLogistic(from_faces(d, faces), 0.35).sample(3000, seed=2))
     assert set(result.directions) == set(faces)
-    assert result.settings["selection"] == "likelihood" and result.settings["k_chosen"]
+    assert result.decisions.selection == "likelihood" and result.settings["k"] is None
 
 
 @pytest.mark.parametrize("kind", ["few extremes", "ties", "nested"])
@@ -78,7 +78,7 @@ def test_the_order_of_columns_does_not_matter(kind):
 @pytest.mark.parametrize("fading", [True, False])
 def test_nested_dependence_is_left_to_clusters(fading):
     result = md.detect(nested(3, 3, 3000, 5), fading=fading)
-    assert result.settings["selection"] == "clusters" and "clusters" in result.summary()
+    assert result.decisions.selection == "clusters" and "clusters" in result.summary(details=True)
     assert np.abs(result.chi_errors).mean() < 0.06
     assert tuple(range(9)) in result.directions
     assert {(0, 1, 2), (3, 4, 5), (6, 7, 8)} <= set(result.groups)

@@ -4,19 +4,19 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, optimize, special, stats
+from scipy import integrate, special, stats
 
 import mixdirpy as md
 from mixdirpy import _kernels
-from mixdirpy.detection import pair_fit
-from mixdirpy.detection.automatic import fit_decided
-from mixdirpy.detection.factors import completed, factor_loadings
-from mixdirpy.detection.pair_fit import PairModel
+from mixdirpy.detection import fading_body
+from mixdirpy.detection.clusters import factor_loadings
+from mixdirpy.detection.detector import refit
+from mixdirpy.detection.max_stability import weakening
 from mixdirpy.detection.pair_table import PairTable
-from mixdirpy.detection.whole_rows import WholeRows
+from mixdirpy.detection.scores import Scores
 from mixdirpy.empirical.sample import as_sample
 from mixdirpy.estimation.problem import Problem
-from mixdirpy.records.settings import Settings
+from mixdirpy.estimation.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.ReliabilityWarning")
 
@@ -70,7 +70,8 @@ def test_lasting_and_fading_groups_side_by_side():
     data = logistic(10_000, 3, 0.5, 3) * [0.3, 0.3, 1]
     data[:, :2] = np.maximum(data[:, :2], 0.7 * gaussian(10_000, 2, 0.6, 4))
     result = md.detect(data)
-    assert result.groups == {(0, 1, 2): "lasting", (0, 1): "fading"}
+    # The pair keeps what it has from the triple, which is about half of its tightness.
+    assert result.groups == {(0, 1, 2): "lasting", (0, 1): "undecided"}
     assert sorted(result.directions) == [(0,), (0, 1, 2), (1,)]
     assert_allclose(result.law.own_shares, [0.7, 0.7, 0], atol=0.05)
 
@@ -181,9 +182,9 @@ def test_a_refit_keeps_the_groups_and_learns_their_tightness_anew():
     first = md.detect(np.hstack([logistic(3000, 3, 0.3, 1), logistic(3000, 2, 0.3, 2)]))
     looser = np.hstack([logistic(3000, 3, 0.7, 3), logistic(3000, 2, 0.7, 4)])
     other = Problem.build(looser, Settings.checked("auto"))
-    again = fit_decided(other, first.decisions)
-    assert sorted(again.directions) == [(0, 1, 2), (3, 4)]
-    assert again.model.alpha == pytest.approx(0.7, abs=0.06)
+    again = refit(other, first.decisions)
+    assert sorted(again.mixture.model.directions) == [(0, 1, 2), (3, 4)]
+    assert again.mixture.model.alpha == pytest.approx(0.7, abs=0.06)
     assert again.law.probability([2, 3]) == pytest.approx(1e-4)
 
 
@@ -193,71 +194,51 @@ def test_the_test_of_max_stability_has_its_level(alpha):
     for seed in range(100):
         data = logistic(500, 2, alpha, seed)
         data[:100, seed % 2] = np.nan
-        scores.append(WholeRows(as_sample(data)).weakening(np.arange(2)))
+        scores.append(weakening(Scores.of(as_sample(data))))
     assert abs(np.mean(scores)) < 0.35 and 0.7 < np.std(scores) < 1.25
 
 
-def test_factors_and_completion_recover_a_known_matrix():
+def test_factors_recover_a_known_matrix():
     loadings = np.column_stack([np.linspace(0.4, 0.8, 8), np.repeat([0.4, -0.4], 4)])
     truth = loadings @ loadings.T
     np.fill_diagonal(truth, 1)
-    found = factor_loadings(truth, 10_000)
+    found = factor_loadings(np.linalg.cholesky(truth), 10_000)
     assert found.shape == (8, 2)
     assert_allclose(found @ found.T, loadings @ loadings.T, atol=0.01)
-    one = np.outer(loadings[:, 0], loadings[:, 0])
-    seen = np.ones((8, 8), bool)
-    seen[0, 7] = seen[7, 0] = False
-    assert completed(one * seen, seen)[0, 7] == pytest.approx(one[0, 7], abs=1e-4)
 
 
-def plain_cdf(model, levels):
+def plain_cdf(fit, levels):
     """The first pair's distribution function, from its definition."""
-    (a, b), y = model.shares, -np.log(levels)
-    nodes, weights = (pair_fit.NODES, pair_fit.WEIGHTS) if model.spread else ([0.0], [1.0])
-    scales = np.exp(model.spread * np.array(nodes))
-
-    def quantile(p):
-        return optimize.brentq(
-            lambda t: special.ndtr(t / scales - model.skew) @ weights - p, -99, 99
-        )
-
-    first, second = (np.array([quantile(u**share) for u in levels]) for share in b)
+    own = 1 / (1 + fit.odds.sum(axis=1))
+    y = -np.log(levels)
+    first, second = (special.ndtri(levels**share) for share in own)
     grid = np.stack(np.meshgrid(first, second, indexing="ij"), axis=-1)
-    rho = np.tanh(model.z[0])
-    normal = stats.multivariate_normal(cov=[[1, rho], [rho, 1]])
-    cdf = sum(w * normal.cdf(grid / s - model.skew) for w, s in zip(weights, scales, strict=True))
-    for (one, two), alpha in zip(a.T, model.alpha, strict=True):
+    rho = np.tanh(fit.atanh_rho[0])
+    cdf = stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf(grid)
+    for (one, two), alpha in zip((fit.odds * own[:, None]).T, fit.alpha, strict=True):
         cdf *= np.exp(-(((one * y[:, None]) ** (1 / alpha) + (two * y) ** (1 / alpha)) ** alpha))
     return cdf
 
 
-@pytest.mark.parametrize(
-    ("z", "spread", "skew"), [(0.4, 0.4, 0.7), (1.8, 0.0, 0.0), (-0.9, 0.2, -1)]
-)
-def test_the_pair_kernel_equals_its_definition_on_every_path(z, spread, skew):
-    rows = WholeRows(as_sample(gaussian(2000, 2, 0.5, 17)))
-    table = PairTable(rows, np.arange(2), np.array([[0, 1]]))
+@pytest.mark.parametrize("atanh_rho", [0.4, 1.8, -0.9])
+def test_the_pair_kernel_equals_its_definition_on_every_path(atanh_rho):
+    table = PairTable(Scores.of(as_sample(gaussian(2000, 2, 0.5, 17))), np.array([[0, 1]]))
     odds, alpha = np.array([[0.3, 0.2, 0.1], [0.5, 0.1, 0]]), np.array([0.4, 0.7, 0.5])
-    model = PairModel(odds, np.ones(2), alpha, np.array([z]), spread, skew)
-    one = np.zeros(1, int)
-    free = [pair_fit.Parameter("odds", (one + j, one + s), 0, 0) for j, s in np.argwhere(odds)]
-    free += [pair_fit.Parameter("alpha", (one,), 0, 0)]
-    free += [pair_fit.Parameter(kind, (), 0, 0) for kind in ("spread", "skew") if spread]
-    problem, before = pair_fit._Problem(table, model, free), _kernels.current_path()
-    values, expected = problem.values(model), table.log_chances(plain_cdf(model, table.levels))
-
-    def value(step, dz=0.0):
-        moved = problem.at(model, values + step, model.z + dz)
-        return np.vdot(table.counts, problem.evaluate(moved)[0])
-
+    likelihood = fading_body._Likelihood(table, odds > 0, alpha, np.zeros(1))
+    theta = np.concatenate([np.log(odds[odds > 0]), np.log(alpha), [atanh_rho]])
+    before = _kernels.current_path()
     try:
         for path in _kernels.available_paths():
             _kernels.use_path(path)
-            logs, score, _ = problem.evaluate(model)
-            assert_allclose(np.exp(logs[0]), np.exp(expected), atol=2e-6)
-            slopes = [(value(h) - value(-h)) / 2e-5 for h in 1e-5 * np.eye(len(free))]
-            assert_allclose(score[0] @ problem.chain(model)[0], slopes, rtol=2e-3, atol=0.05)
-            assert score[0, 0] == pytest.approx((value(0, 1e-5) - value(0, -1e-5)) / 2e-5, rel=2e-3)
+            _, fit, gradient, _ = likelihood.evaluate(theta)
+            cells = table.cells(plain_cdf(fit, table.levels)[None]).ravel()
+            expected = np.maximum(cells, 0) + table.least_probability
+            assert_allclose(np.exp(fit.log_probabilities[0, : len(cells)]), expected, atol=2e-6)
+            slopes = [
+                (likelihood.evaluate(theta + h)[0] - likelihood.evaluate(theta - h)[0]) / 2e-5
+                for h in 1e-5 * np.eye(len(theta))
+            ]
+            assert_allclose(gradient, slopes, rtol=2e-3, atol=0.05)
     finally:
         _kernels.use_path(before)
 

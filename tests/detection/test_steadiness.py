@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.ReliabilityWarning")
 def test_an_untested_group_is_not_said_to_last():
     data = gaussian(3000, 4, 0.6, 1)
     for result in (md.detect(data, max_columns=3), md.detect(data, fading=False)):
-        assert result.groups and "stay extreme together" not in result.summary()
+        assert result.groups and "lasting" not in result.summary(details=True)
 
 
 def test_a_model_that_leaves_out_a_fading_group_names_the_right_call():
@@ -22,10 +22,11 @@ def test_a_model_that_leaves_out_a_fading_group_names_the_right_call():
         result.model.probability([0, 1])
 
 
-def test_a_fading_group_does_not_tighten_the_ones_within_it(data_dir):
-    flows = md.read_table(data_dir / "fields" / "france_rivers.csv.gz", missing="keep")
-    result = md.detect(md.decluster(flows, 9))
-    assert result.groups[result.labels] == "fading"
+def test_a_fading_group_does_not_tighten_the_ones_within_it():
+    clusters = np.hstack([logistic(6000, 4, 0.3, seed) for seed in range(4)])
+    result = md.detect(np.maximum(0.4 * clusters, 0.6 * gaussian(6000, 16, 0.4, 9)))
+    fading = [group for group, verdict in result.groups.items() if verdict == "fading"]
+    assert fading == [result.labels] and len(result.groups) == 5
     within = np.triu(result.model.chi(), 1) > 0
     assert result.model.chi()[within] == pytest.approx(result.empirical_chi[within], abs=0.12)
 

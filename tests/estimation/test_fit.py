@@ -16,8 +16,8 @@ from scipy import optimize
 import mixdirpy as md
 from mixdirpy.estimation.cross_validation import central_lam, score_automatic
 from mixdirpy.estimation.problem import Problem
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.estimation.solve import solve
-from mixdirpy.records.settings import Settings
 
 MODELS = {
     "logistic": md.MixtureLogistic(twins.PAPER_A, 0.25),
@@ -171,7 +171,7 @@ def test_algorithm_3_does_not_describe_chance_in_a_large_sample(seed):
 def test_fit_cv_is_algorithm_2_and_then_algorithm_1(tmp_path):
     cv, result = md.cross_validate(DATA, 4, folds=5, k=80), md.fit_cv(DATA, 4, 80, folds=5)
     plain = md.fit(DATA, 4, cv.best_lam, 80, n_starts=1)
-    assert (result.model, result.lam, result.settings) == (plain.model, plain.lam, plain.settings)
+    assert (result.model, result.lam, result.method) == (plain.model, plain.lam, plain.method)
     result.save(tmp_path / "fit.json")
     assert_array_equal(md.load(tmp_path / "fit.json").cv.fold_scores, cv.fold_scores)
     with pytest.raises(md.InputError, match="k = 9 is too small for 10 folds"):
@@ -204,7 +204,7 @@ def test_algorithm_3_finds_the_directions(family):
     data = MODELS[family].sample(10_000, seed=4)
     result = md.detect(data, k=300, family=family, method="cv", lams=[0.008, 0.012])
     assert set(result.directions) == twins.PAPER_DIRECTIONS
-    assert result.lam == result.cv.best_lam and result.settings["r"] > result.model.r
+    assert result.lam == result.cv.best_lam and result.cv.r > result.model.r
 
 
 def test_chance_is_judged_on_the_rows_that_a_pair_shares():

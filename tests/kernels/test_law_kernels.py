@@ -105,12 +105,26 @@ def test_normal_fit_has_about_the_weighted_moments():
     assert_allclose(covariance, np.cov(z, aweights=weights), rtol=0.5)
 
 
-def test_joint_extremes(rng):
+def test_bins_and_exceedance_counts(rng):
     values = rng.random((5, 300), np.float32)
-    bars = np.linspace(0.3, 0.8, 5, dtype=np.float32)
-    sets = [[0, 1], [1, 3, 4], [0, 1, 2, 3, 4]]
+    values[2, ::7] = np.nan
+    edges = np.sort(rng.random((5, _kernels.LEVELS), np.float32))
+    bins = _kernels.bin_values(values, edges)
+    passed = (values[:, :, None] >= edges[:, None]).sum(axis=2)
+    assert_array_equal(bins, np.where(np.isnan(values), _kernels.LEVELS + 1, passed))
+    sets = [[0, 1], [1, 2, 4], [0, 1, 2, 3, 4]]
     bits = np.array([sum(2**j for j in members) for members in sets], np.uint32)
-    joint, breadths = _kernels.joint_extremes(values, bars, bits, np.array([70, 300]))
-    for i, above in enumerate(np.split(values >= bars[:, None], [70], axis=1)):
-        assert_array_equal(joint[i], [above[members].all(axis=0).sum() for members in sets])
-        assert_array_equal(breadths[i], np.bincount(above.sum(axis=0), minlength=6))
+    counts = _kernels.exceedance_counts(bins, 5, bits, np.array([70, 300]))
+    for stretch, above in zip(counts, np.split(passed >= 5, [70], axis=1), strict=True):
+        for row, members in zip(stretch, sets, strict=True):
+            assert_array_equal(row[1:], np.bincount(above[members].sum(axis=0), minlength=6)[1:])
+
+
+def test_greedy_pools(rng):
+    points = rng.normal(size=(403, 3)).astype(np.float32)
+    expected = np.full(len(points), -1)
+    while len(free := np.flatnonzero(expected < 0)):
+        size = max(5, int(0.05 * (len(points) - len(free))))
+        nearest = free[np.argsort(((points[free] - points[free[0]]) ** 2).sum(axis=1))]
+        expected[nearest[:size] if len(free) >= 2 * size else free] = expected.max() + 1
+    assert_array_equal(_kernels.greedy_pools(points, 5, 0.05), expected)

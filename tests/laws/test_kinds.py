@@ -7,26 +7,29 @@ from fading import hand_made
 from scipy import special, stats
 
 import mixdirpy as md
+from mixdirpy.laws import pooled_rows
 from mixdirpy.laws.average import Average
+from mixdirpy.laws.correlation import Correlation
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.product import Product
-from mixdirpy.laws.smoothed_rows import SmoothedRows, row_scores
 from mixdirpy.laws.student import StudentCopula
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
 
 FOUR = (0, 1, 2, 3)
-CORRELATION = 0.5 + 0.5 * np.eye(4)
+CORRELATION = Correlation(np.linalg.cholesky(0.5 + 0.5 * np.eye(4)))
 LOGISTIC = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0.5, 0.5], [0.2, 0.8]], 0.5)
-SCORES = row_scores(special.ndtri(np.exp(-1 / LOGISTIC.sample(300))).T)
-ROWS = SmoothedRows(FOUR, SCORES, np.ones(300), CORRELATION, 0.6, [np.inf, 12.0], [0.3, 0.7])
+SCORES = pooled_rows.row_scores(special.ndtri(np.exp(-1 / LOGISTIC.sample(300))).T)
+KERNELS = pooled_rows.smoothed_rows(FOUR, SCORES, CORRELATION, 0.6, np.inf)
+POOLS = pooled_rows.pooled(KERNELS)
+ROWS = Average([POOLS, POOLS.with_df(12.0)], [0.3, 0.7])
 PAIR = md.MixtureLogistic([[1], [1]], 0.5, labels=[0, 2])
 LAWS = {
     "t": StudentCopula(FOUR, CORRELATION, 5.0),
-    "smoothed rows": ROWS,
+    "pooled rows": ROWS,
     "average": Average([ROWS, MaxMixture(LOGISTIC)], [0.7, 0.3]),
     "product": Product(
-        [MaxMixture(PAIR), StudentCopula((1, 3), CORRELATION[:2, :2], np.inf)],
+        [MaxMixture(PAIR), StudentCopula((1, 3), CORRELATION.select([0, 1]), np.inf)],
         [np.array([0, 2]), np.array([1, 3])],
     ),
     "Hüsler–Reiss": MaxMixture(md.MixtureHuslerReiss(LOGISTIC.A, 1.0)),
@@ -51,7 +54,7 @@ def test_probabilities_and_conditional_draws_agree_with_plain_rows(law):
     assert drawn.rows[:, :4].mean(axis=0) == pytest.approx(kept.mean(axis=0), abs=0.02)
 
 
-@pytest.mark.parametrize("name", ["t", "Hüsler–Reiss", "max-mixture"])
+@pytest.mark.parametrize("name", LAWS)
 def test_the_tables_of_pairs_agree_with_their_single_chances(name):
     law = LAWS[name]
     pairs = np.array([[0, 1], [3, 1], [2, 3]])
@@ -76,7 +79,9 @@ def test_the_limit_of_an_average_is_what_it_tends_to():
 
 
 def test_the_heaviest_law_is_taken_within_each_block():
-    average = Average([MaxMixture(PAIR), StudentCopula((0, 2), np.eye(2), np.inf)], [0.2, 0.8])
+    average = Average(
+        [MaxMixture(PAIR), StudentCopula((0, 2), Correlation(np.eye(2)), np.inf)], [0.2, 0.8]
+    )
     product = Product([average, LAWS["product"].parts[1]], [np.array([0, 2]), np.array([1, 3])])
     assert product.heaviest().probability([0, 2], 0.99) == pytest.approx(1e-4, rel=1e-3)
 
@@ -105,7 +110,7 @@ class Sometimes(md.Law):
 @pytest.mark.parametrize("suffix", ["json", "rds"])
 def test_a_new_kind_is_saved_and_gives_a_portfolios_risk(suffix, tmp_path):
     law = Sometimes(0.4, ("a", "b"))
-    md.Result(law.limit, "given", 0.0, True, finite_law=law).save(tmp_path / f"r.{suffix}")
+    md.Result.of(law.limit, law).save(tmp_path / f"r.{suffix}")
     result = md.load(tmp_path / f"r.{suffix}")
     assert result.law == law
     assert result.probability(level=0.9) == pytest.approx(0.04 + 0.006, rel=0.05)
@@ -116,12 +121,36 @@ def test_a_new_kind_is_saved_and_gives_a_portfolios_risk(suffix, tmp_path):
     assert risk.var == pytest.approx(0.001 * np.sqrt(2) * stats.norm.isf(0.01 / 0.6), rel=0.02)
 
 
-def test_a_result_can_be_saved_without_its_rows(tmp_path):
-    result = md.Result(LOGISTIC, "auto", 0.0, True, finite_law=LAWS["average"])
-    result.save(tmp_path / "r.json", rows=False)
-    assert "scores" not in (tmp_path / "r.json").read_text()
-    again = md.load(tmp_path / "r.json")
-    assert again.probability([1, 2], 0.95) == pytest.approx(
-        result.probability([1, 2], 0.95), rel=0.2
+def test_pools_hold_five_rows_and_keep_the_kernels_moments_and_probabilities():
+    assert POOLS.masses.min() >= 5 and POOLS.masses.sum() == 300
+    for power in (1, 2):
+        moments = [
+            (x.centres**power + (power - 1) * x.spreads**2) @ x.masses for x in (KERNELS, POOLS)
+        ]
+        np.testing.assert_allclose(*np.divide(moments, 300), atol=0.005)
+    assert POOLS.probability([1, 2], 0.95) == pytest.approx(
+        KERNELS.probability([1, 2], 0.95), rel=0.1
     )
-    assert "without its rows" in again.summary()
+
+
+def test_hundreds_of_variables_exceed_together_through_their_factors():
+    d, rho = 300, 0.5
+    law = StudentCopula(tuple(range(d)), Correlation(np.full((d, 1), np.sqrt(rho))), np.inf)
+    factor = np.linspace(-9, 14, 5000)
+    weights = special.ndtr(factor - np.sqrt(2) * stats.norm.isf(0.01)) ** d * stats.norm.pdf(factor)
+    assert law.probability(level=0.99) == pytest.approx(
+        weights.sum() * (factor[1] - factor[0]), rel=0.1
+    )
+    drawn = law.draw(2000, 0, dict.fromkeys(range(d - 1), 0.99)).rows[:, -1]
+    assert special.ndtri(drawn).mean() == pytest.approx(
+        np.sqrt(rho) * np.average(factor, weights=weights), abs=0.07
+    )
+
+
+def test_factors_of_many_variables_are_close_to_their_correlations():
+    rng = np.random.default_rng(0)
+    loadings = rng.uniform(0.2, 0.5, (150, 3))
+    rows = loadings @ rng.normal(size=(3, 4000))
+    rows += np.sqrt(1 - (loadings**2).sum(axis=1))[:, None] * rng.normal(size=rows.shape)
+    errors = Correlation.of_rows(rows).matrix() - Correlation(loadings).matrix()
+    assert np.abs(errors).mean() < 0.015

@@ -64,7 +64,7 @@ def test_it_is_detected_printed_and_saved(tmp_path, suffix):
     result = md.detect(DATA, family="gumbel")
     assert sorted(result.directions) == [(0, 1), (1, 2)]
     assert result.model.power == pytest.approx(3, rel=0.15)
-    assert "gumbel, power = " in result.summary()
+    assert "gumbel, power = " in result.summary(details=True)
     result.save(tmp_path / f"result.{suffix}")
     assert md.load(tmp_path / f"result.{suffix}").model == result.model
 

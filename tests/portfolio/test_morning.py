@@ -10,6 +10,7 @@ from test_portfolio import NORMAL, PLAIN, SCALE, SHAPE, exact, normal_risk
 
 import mixdirpy as md
 from mixdirpy.cli import main
+from mixdirpy.laws.correlation import Correlation
 from mixdirpy.laws.student import StudentCopula
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
@@ -71,7 +72,8 @@ def test_the_best_hedges_of_a_normal_book(normal):
 @pytest.mark.parametrize("cause", ["positions", "volatility", "dependence"])
 def test_a_change_with_one_cause(normal, cause):
     table = exact(stats.norm, 3) * (1.5 if cause == "volatility" else 1)
-    law = StudentCopula((0, 1, 2), np.eye(3), np.inf) if cause == "dependence" else NORMAL
+    independent = StudentCopula((0, 1, 2), Correlation(np.eye(3)), np.inf)
+    law = independent if cause == "dependence" else NORMAL
     weights = [1, 0, 0.4] if cause == "positions" else W
     later = md.portfolio_risk(table, weights, result=law, draws=60_000, **PLAIN)
     parts = later.changes(normal)

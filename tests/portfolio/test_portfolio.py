@@ -39,7 +39,7 @@ def markets():
 def test_the_pareto_fit_is_scipys(shape):
     excesses = stats.genpareto(shape, scale=2).rvs(300, random_state=0)
     expected = stats.genpareto.fit(excesses, floc=0)[::2]
-    assert fit_pareto(excesses, prior=False) == pytest.approx(expected, abs=2e-3)
+    assert fit_pareto(excesses, prior=None) == pytest.approx(expected, abs=2e-3)
 
 
 def test_two_tails_follow_a_skewed_law_and_invert():

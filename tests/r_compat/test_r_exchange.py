@@ -16,7 +16,7 @@ import mixdirpy as md
 from mixdirpy import r_compat
 from mixdirpy.io.rds_result import read_rds_result
 from mixdirpy.r_compat.exchange.values import as_r_value
-from mixdirpy.saving.rds import codec, lists
+from mixdirpy.results.saving.rds import codec, lists
 
 A = [[1, 0], [0.4, 0.6], [0, 1]]
 ODD = ['"); stop("run', "Überlingen 水", "`a` \\n $(b)"]
@@ -66,7 +66,7 @@ def test_a_result_comes_back_whole_from_a_file(result, tmp_path):
 
 @pytest.mark.parametrize("model", MODELS, ids=repr)
 def test_every_kind_of_model_and_label_comes_back(model, tmp_path):
-    bare = md.Result(model, "fit", np.nan, False)
+    bare = md.Result.of(model)
     bare.save(tmp_path / "bare.rds")
     assert_same(md.load(tmp_path / "bare.rds"), bare)
 
@@ -75,7 +75,9 @@ def test_the_authors_danube_fit_opens(data_dir, tmp_path):
     found = md.load(data_dir / "authors_danube_result.rds")
     np.testing.assert_allclose(found.weights, [0.468, 0.170, 0.155, 0.143, 0.065], atol=6e-4)
     assert found.lam == 0.03 and found.model.alpha == pytest.approx(0.361, abs=1e-3)
-    assert found.directions[0] == (0, 1, 2, 3, 4) and "whether it converged" in found.summary()
+    assert found.directions[0] == (0, 1, 2, 3, 4) and "whether it converged" in found.summary(
+        details=True
+    )
     found.save(tmp_path / "again.json")
     assert md.load(tmp_path / "again.json").model == found.model
 
@@ -95,25 +97,29 @@ def test_the_authors_husler_reiss_layout_is_made_valid(tmp_path):
 @pytest.mark.parametrize(
     "change, message",
     [
-        ({"mixdirpy": {"format": 4}}, "upgrade mixdirpy"),
+        ({"mixdirpy": {"format": 5}}, "upgrade mixdirpy"),
         ({"mixdirpy": {"format": 1, "json": "{"}}, "not a whole result"),
-        ({"objective": None}, "not a whole result"),
+        ({"objective": "low"}, "not a whole result"),
         ({"family": "normal"}, "got 'normal'"),
         ({"Estimation": {"matrix": np.ones((3, 1)), "dep": 1.5}}, "alpha is 1.5"),
         ({"Estimation": 3}, "holds no result"),
-        ({"empirical_chi": np.eye(2)}, "empirical_chi must have shape"),
+        ({"empirical_chi": np.eye(2)}, "'empirical_chi' has the wrong shape"),
     ],
 )
 def test_a_damaged_result_is_explained(result, tmp_path, change, message):
     with pytest.raises(md.InputError, match=f"bad.rds: .*{message}"):
-        md.load(write(tmp_path / "bad.rds", lists.result_to_r(result) | change))
+        md.load(
+            write(
+                tmp_path / "bad.rds", lists.result_to_r(result.settings, result.findings) | change
+            )
+        )
 
 
 def test_other_files_are_explained(result, tmp_path):
     path = tmp_path / "result.rds"
     with pytest.raises(md.InputError, match="cannot read"):
         md.load(path)
-    whole = codec.encode(lists.result_to_r(result))
+    whole = codec.encode(lists.result_to_r(result.settings, result.findings))
     for content in (b"", b"a,b\n1,2\n", whole[: len(whole) // 2], gzip.compress(whole)[:-20]):
         path.write_bytes(content)
         with pytest.raises(md.InputError, match="not R data"):

@@ -19,7 +19,7 @@ import mixdirpy as md
 from mixdirpy._utils.messages import option, phrase
 from mixdirpy.r_compat.exchange.requests import reworded
 from mixdirpy.r_compat.exchange.values import as_python, as_r_value
-from mixdirpy.saving.rds import codec
+from mixdirpy.results.saving.rds import codec
 
 ROOT = Path(__file__).resolve().parents[2]
 ODD = ['"); stop("run', "Überlingen 水", " `a` \\n $(b) %s"]
@@ -58,6 +58,7 @@ OTHERWISE = {
     "to_frame": "as.data.frame.mixdirpy",
     "return_levels": "md_return_level",
     "chance": "predict.mixdirpy_result",
+    "with_findings": "md_model",
 }
 
 

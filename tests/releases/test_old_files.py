@@ -20,14 +20,21 @@ def test_a_format_1_file_opens_whole(name, suffix):
     assert type(result) is md.Result and model.family == old["family"]
     assert (repr(model.labels), repr(result.directions)) == (old["labels"], old["directions"])
     assert (model.A.tolist(), model.theta.tolist()) == (old["A"], old["theta"])
-    assert {field: getattr(result, field) for field in old["plain"]} == old["plain"]
+    plain = dict(old["plain"])
+    settings = dict(plain.pop("settings"))
+    assert {field: getattr(result, field) for field in plain} == plain
+    assert result.findings.mixture.n_points == settings.pop("n_points")
+    assert (result.settings["k"] is None) == settings.pop("k_chosen")
+    assert result.settings["own_points"] != settings.pop("default_points")
+    settings.pop("selection", None)  # a finding, not a setting
+    assert settings.items() <= result.settings.items()
     assert result.empirical_chi.tolist() == old["empirical_chi"]
     assert (result.cv and result.cv.fold_scores.tolist()) == old["fold_scores"]
     assert list(result.notes) == old["notes"]
     np.testing.assert_allclose(result.weights, old["weights"])
     assert model.probability(level=0.99) == pytest.approx(old["probability"])
     assert result.probability(level=0.99) == pytest.approx(old["probability"])
-    assert f"k = {result.k} extremes" in result.summary()
+    assert f"k = {result.k} extremes" in result.summary(details=True)
 
 
 def test_an_old_result_can_be_resampled():

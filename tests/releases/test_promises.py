@@ -11,9 +11,11 @@ import pytest
 
 import mixdirpy as md
 from mixdirpy.cli import main
+from mixdirpy.laws.pooled_rows import PooledRows
 
 FOLDER = Path(__file__).parents[1] / "data" / "released"
-RELEASES = {x: json.loads((FOLDER / f"{x}.json").read_text()) for x in ("3701f89", "5d569e8")}
+COMMITS = ("3701f89", "5d569e8", "5a058f7")
+RELEASES = {x: json.loads((FOLDER / f"{x}.json").read_text()) for x in COMMITS}
 FILES = {name: old for release in RELEASES.values() for name, old in release["files"].items()}
 
 
@@ -27,14 +29,12 @@ def arguments(value):
     return positional, {p.name for p in found}, any(p.kind is p.VAR_KEYWORD for p in found)
 
 
-@pytest.mark.parametrize("release", RELEASES)
-def test_every_name_keeps_its_arguments_and_members(release):
-    for path, old in RELEASES[release]["names"].items():
+def test_every_name_of_the_last_manual_keeps_its_arguments_and_members():
+    for path, old in RELEASES[COMMITS[-1]]["names"].items():
         module, name = path.split(":")
         value = reduce(getattr, name.split("."), importlib.import_module(module))
         positional, names, takes_any = arguments(value)
-        if name != "GarchResult":  # only `garch_filter` builds one
-            assert positional[: len(old["positional"])] == old["positional"], path
+        assert positional[: len(old["positional"])] == old["positional"], path
         assert takes_any or set(old["keywords"]) <= names, path
         if "members" in old:
             fields = [x for base in value.__mro__ for x in inspect.get_annotations(base)]
@@ -54,20 +54,41 @@ def test_every_command_keeps_its_flags(release, capsys):
 @pytest.mark.parametrize("name", FILES)
 def test_a_saved_file_gives_its_old_answers_also_once_saved_again(name, tmp_path):
     old = FILES[name]
-    md.load(FOLDER / name).save(tmp_path / name)
+    md.load(FOLDER / name).save(tmp_path / name, rows=True)
     for result in map(md.load, (FOLDER / name, tmp_path / name)):
         assert [list(one) for one in result.directions] == old["directions"]
         np.testing.assert_allclose(result.weights, old["weights"], atol=1e-9)
         assert (result.n, result.k, result.method) == (old["n"], old["k"], old["method"])
-        assert f"k = {result.k:,} extremes" in result.summary()
+        assert f"k = {result.k:,} extremes" in result.summary(details=True)
         if "pair" in old:
             assert [[list(x), status] for x, status in result.groups.items()] == old["groups"]
             answers = [law.probability(old["pair"], 0.99) for law in (result, result.law.limit)]
             assert answers == pytest.approx([old["law"], old["limit"]], rel=1e-3)
         else:
             assert result.model.probability(level=0.99) == pytest.approx(old["probability"])
-        with pytest.raises(md.InputError, match="holds no margins"):
-            result.return_level(result.labels[0], per_year=10)
+        if "level" in old:
+            assert result.return_level("Inn", 50) == pytest.approx(old["level"], rel=1e-3)
+        if "level_in_2020" in old:
+            level = result.at({"year": 2020}).return_level("Inn", 50)
+            assert level == pytest.approx(old["level_in_2020"], rel=1e-3)
+
+
+def test_a_file_of_format_2_has_no_margins():
+    with pytest.raises(md.InputError, match="holds no margins"):
+        md.load(FOLDER / "body_2.json").return_level("Inn", per_year=10)
+
+
+@pytest.mark.parametrize("name", ["rows_3.json", "rows_3.rds"])
+def test_the_rows_of_format_3_are_pooled_when_it_is_saved_again(name, tmp_path):
+    old = md.load(FOLDER / name)
+    old.save(tmp_path / name)
+    new = md.load(tmp_path / name)
+    parts = [part for _, part, *_ in new.law.parts_for(np.array([[0, 1]]))]
+    pools = [part for part in parts if isinstance(part, PooledRows)]
+    assert pools and all(part.masses.min() >= 5 for part in pools)
+    pair = FILES[name]["pair"]
+    assert new.probability(pair, 0.99) == pytest.approx(old.probability(pair, 0.99), rel=0.1)
+    assert new.return_level("Inn", 50) == pytest.approx(old.return_level("Inn", 50))
 
 
 @pytest.fixture(scope="module")

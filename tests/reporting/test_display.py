@@ -42,7 +42,11 @@ def data():
 @pytest.fixture(scope="module")
 def result(data):
     cv = md.cross_validate(data, 2, [0.1, 0.0, 0.01], folds=3)
-    return dataclasses.replace(md.fit(data, 2, 0.1, seed=11), cv=cv)
+    return with_mixture(md.fit(data, 2, 0.1, seed=11), cv=cv)
+
+
+def with_mixture(result, **changes):
+    return result.with_findings(mixture=dataclasses.replace(result.findings.mixture, **changes))
 
 
 @pytest.fixture(scope="module")
@@ -59,10 +63,10 @@ def large():
 
 
 def test_summary_gives_settings_fit_and_cautions(result):
-    text = " ".join(result.summary().split())
+    text = " ".join(result.summary(details=True).split())
     for part in (
         "2 extreme directions among 4 variables",
-        f"{result.weights[0]:.3f} {', '.join(ODD[1:])}",
+        f"{', '.join(ODD[1:])} {result.weights[0]:.3f}",
         f"alpha = {result.model.alpha:.3g}",
         f"k = {result.k} extremes",
         "chosen automatically",
@@ -75,17 +79,18 @@ def test_summary_gives_settings_fit_and_cautions(result):
     assert repr(result) == result.summary()
 
     chi = 1 - result.empirical_chi
-    doubtful = dataclasses.replace(result, converged=False, k=20, settings={}, empirical_chi=chi)
+    doubtful = with_mixture(result, converged=False).with_findings(k=20, empirical_chi=chi)
+    doubtful = dataclasses.replace(doubtful, settings=result.settings | {"k": 20})
     for part in ("did NOT converge", "Caution: too few extremes", "POOR"):
-        assert part in doubtful.summary()
-    assert "chosen" not in doubtful.summary()
+        assert part in doubtful.summary(details=True)
+    assert "chosen" not in doubtful.summary(details=True)
 
 
 def test_a_bare_result_can_be_shown(tmp_path):
     model = md.MixtureHuslerReiss(np.ones((2, 1)), 2.0, labels=["a\x1b[2J\n", "b, c"])
-    bare = md.Result(model, "fit", np.nan, True)
-    assert r'a\x1b[2J\n, "b, c"' in bare.summary()
-    assert "gamma = 2" in bare.summary() and "nan" not in bare.summary()
+    bare = md.Result.of(model)
+    assert r'a\x1b[2J\n, "b, c"' in bare.summary(details=True)
+    assert "gamma = 2" in bare.summary(details=True) and "nan" not in bare.summary(details=True)
     md.write_report(bare, tmp_path / "bare.html")
     assert "Goodness" not in (tmp_path / "bare.html").read_text("utf-8")
 
@@ -148,23 +153,23 @@ def test_chi_and_cross_validation_show_the_results_numbers(result):
 def test_the_dotted_line_is_where_a_true_model_falls():
     model = md.MixtureLogistic(np.ones((2, 1)), 0.8)
     chi = md.empirical_chi(model.sample(100_000), 20_000)
-    settings = {"estimator": "finite-level"}
-    true = md.Result(model, "auto", 0.0, True, 100_000, 20_000, 0.0, 1.0, settings, chi)
+    true = md.Result.of(model).with_findings(n=100_000, k=20_000, empirical_chi=chi)
+    true = dataclasses.replace(true, settings={"method": "auto", "estimator": "finite-level"})
     seen, limit = md.plots.chi(true).lines[1].get_data()
     assert np.interp(model.chi()[0, 1], limit, seen) == pytest.approx(chi[0, 1], abs=0.012)
 
 
 def test_bad_plot_requests(result, sure, large):
     with pytest.raises(md.InputError, match="has no cross-validation"):
-        md.plots.cross_validation(dataclasses.replace(result, cv=None))
+        md.plots.cross_validation(with_mixture(result, cv=None))
     with pytest.raises(md.InputError, match="no empirical chi"):
-        md.plots.chi(dataclasses.replace(result, empirical_chi=None))
+        md.plots.chi(result.with_findings(empirical_chi=None))
     with pytest.raises(md.InputError, match="ax must be one"):
         md.plots.matrix(result, ax=plt.subplots(1, 2)[1])
     with pytest.raises(md.InputError, match="result must come from"):
         md.plots.directions("result.json")
     with pytest.raises(md.InputError, match="stability is of the variables"):
-        md.plots.directions(dataclasses.replace(result, model=large), sure)
+        md.plots.directions(md.Result.of(large), sure)
 
 
 def test_report_is_self_contained_and_keeps_labels_as_text(tmp_path, data, result, sure):

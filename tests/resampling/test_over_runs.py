@@ -23,7 +23,7 @@ def results_with_many_directions(count):
         A = np.eye(count + 1)
         A[j + 1] = A[j]
         model = md.MaxLinear(A[:, A.any(axis=0)], labels=labels)
-        found.append(md.Result(model, "auto", 0.0, True, 1000, 60))
+        found.append(md.Result.of(model).with_findings(n=1000, k=60))
     return tuple(found)
 
 
@@ -156,5 +156,5 @@ def test_plots_refuse_other_objects():
 def test_a_large_direction_is_named_by_what_it_lacks():
     A = np.array([[1, 0]] * 7 + [[0, 1]])
     model = md.MaxLinear(A, labels=[f"station {j}" for j in range(8)])
-    ax = over_runs.k_path(md.KPath((60,), (md.Result(model, "auto", 0.0, True, 1000, 60),)))
+    ax = over_runs.k_path(md.KPath((60,), (md.Result.of(model).with_findings(n=1000, k=60),)))
     assert [tick.get_text() for tick in ax.get_yticklabels()] == ["all but station 7", "station 7"]

@@ -1,7 +1,5 @@
 """Held-out counts, and the caution where a law misses the joint counts."""
 
-import dataclasses
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,8 +9,8 @@ from scipy import stats
 import mixdirpy as md
 from mixdirpy.empirical.sample import as_sample
 from mixdirpy.laws.max_mixture.law import MaxMixture
-from mixdirpy.records.joint_counts import JointCounts
 from mixdirpy.resampling import validation as module
+from mixdirpy.results.joint_counts import JointCounts
 
 DATA = pd.DataFrame(
     md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(3000), columns=list("abc")
@@ -73,7 +71,7 @@ def test_a_true_law_draws_no_caution_and_its_limit_does():
 def test_chi_is_compared_at_the_level_of_k():
     result = hand_made()[0]
     assert result.mean_chi_error < 0.04 and not result.cautions
-    limit = dataclasses.replace(result, finite_law=None, verdicts={})
+    limit = result.with_findings(law=MaxMixture(result.model), verdicts={})
     assert limit.mean_chi_error > 0.1 and "1 of the 8 directions rest on" in limit.cautions[-1]
 
 

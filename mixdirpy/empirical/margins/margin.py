@@ -1,27 +1,42 @@
-"""The law of one variable: its observed quantiles, with a generalized Pareto tail at each end."""
+"""The law of one variable: a table of quantiles, with a generalized Pareto tail at each end."""
 
+import dataclasses
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import Floats, check_array, check_number, shown
-from mixdirpy.empirical.margins.pareto import FEWEST_DISTINCT, FEWEST_EXCESSES, Tail
+from mixdirpy._utils.checks import Floats, check_array, check_choice, check_number, scalar, shown
+from mixdirpy.empirical.margins.pareto import (
+    FEWEST_DISTINCT,
+    FEWEST_EXCESSES,
+    USUAL_PRIOR,
+    ShapePrior,
+    Tail,
+)
 from mixdirpy.errors import InputError
 
 # The middle is kept as this many quantiles, which are then closer than their sampling errors.
 KNOTS = 200
+# Quantiles lie at least this many values apart, so that the table is not the sorted column.
+LEAST_SPACING = 5
 # Quantiles bend most next to a tail, so a small tail's share must also span this many steps.
 STEPS_A_TAIL = 8
 # A level of exactly 0 or 1 stands for this chance, the least that a level near 1 can hold.
 LEAST_CHANCE = 1e-17
+# Values of one sign cannot cross 0 if their mean is this many deviations further from it than
+# their median, as with flows. A temperature that happens to stay positive is not so skewed.
+SKEW_OF_AMOUNTS = 0.1
+
+# These are the special kinds of margin. A fit takes the first that suits the values.
+KINDS: dict[str, type["Margin"]] = {}
 
 
 def default_excesses(n: int) -> int:
-    """A tenth of the values up to n = 2,500, and 5 sqrt(n) beyond, so that the share falls."""
+    """Return a tenth of the values up to n = 2,500, and 5 sqrt(n) beyond, a falling share."""
     return max(2 * FEWEST_EXCESSES, min(n // 10, round(5 * math.sqrt(n))))
 
 
@@ -35,8 +50,10 @@ class Margin:
         The quantiles at equal steps between the two tails.
     upper, lower : Tail or None
         Each has a `threshold`, the `share` of the values beyond it, a `shape`, a `scale`, and
-        the number of its `excesses`. `lower` describes the values with their sign changed. An end
-        with no tail stops at the last value that was seen.
+        the number of its `excesses`, and the `end` that no value passes. `lower` describes the
+        values with their sign changed. A side with no tail stops at the last of `middle`.
+    floor : float
+        The share of the values that equal the first of `middle`, as dry days do.
 
     References
     ----------
@@ -49,9 +66,15 @@ class Margin:
     (7, 0.37)
     """
 
+    kind: ClassVar[str] = "continuous"
+
     middle: Floats
     upper: Tail | None
     lower: Tail | None = None
+    floor: float = 0.0
+
+    def __init_subclass__(cls) -> None:
+        KINDS[cls.kind] = cls
 
     @classmethod
     def fit(
@@ -61,7 +84,8 @@ class Margin:
         *,
         both_tails: bool = False,
         heaviest: float = np.inf,
-    ) -> Self:
+        prior: ShapePrior = USUAL_PRIOR,
+    ) -> "Margin":
         """Fit each tail to k values, with a shape of at most `heaviest`. NaN is left out.
 
         With missing values, k stands for the same share of the values that are there.
@@ -74,28 +98,55 @@ class Margin:
         else:
             count = max(round(k * n / len(column)), min(k, 2 * FEWEST_EXCESSES))
         count = min(count, (n - 1) // (1 + both_tails))
-        upper = Tail.fit(ordered, count, heaviest)
-        lower = Tail.fit(-ordered[::-1], count, heaviest) if both_tails else None
+        kind = next((one for one in KINDS.values() if one.suits(ordered, count)), Margin)
+        return kind.from_ordered(ordered, count, both_tails, prior._replace(heaviest=heaviest))
+
+    @classmethod
+    def suits(cls, ordered: Floats, count: int) -> bool:
+        """Tell whether this kind describes rising values, with `count` of them in the tail."""
+        return True
+
+    @classmethod
+    def from_ordered(cls, ordered: Floats, count: int, both_tails: bool, prior: ShapePrior) -> Self:
+        """Fit rising values, with `count` of them in each tail."""
+        upper = Tail.fit(ordered, count, prior, _natural_bound(ordered))
+        lower = Tail.fit(-ordered[::-1], count, prior) if both_tails else None
+        tied = int(np.searchsorted(ordered, ordered[0], "right"))
+        on_floor = tied if tied >= LEAST_SPACING and lower is None else 0
         low = -lower.threshold if lower else ordered[0]
         high = upper.threshold if upper else ordered[-1]
-        inside = ordered[(ordered >= low) & (ordered <= high)]
-        knots = max(KNOTS, STEPS_A_TAIL * n // max(count, default_excesses(n)))
-        places = np.linspace(-0.5, len(inside) - 0.5, min(knots, len(inside) + 1))
-        middle = np.interp(places, np.arange(len(inside)), inside)
-        middle[[0, -1]] = low, high
-        return cls(middle, upper, lower)
+        inside = ordered[on_floor:]
+        inside = inside[(inside >= low) & (inside <= high)]
+        n = len(ordered)
+        knots = max(KNOTS, STEPS_A_TAIL * n // max(upper.excesses if upper else count, 1))
+        middle = _quantile_table(inside, int(knots)) if len(inside) else np.array([low, high])
+        if lower or on_floor:
+            middle[0] = low
+        if upper:
+            middle[-1] = high
+        return cls(middle, upper, lower, on_floor / n)
+
+    def without_rows(self, n: int) -> Self:
+        """Return the margin of n values with a table so coarse that it is not the sorted column."""
+        first, last = self._chances[[0, -1]]
+        knots = max(round(n * (first - last)) // LEAST_SPACING, 2)
+        if len(self.middle) <= knots + 1:
+            return self
+        middle = _quantile_table(self.middle, knots)
+        middle[-1] = self.middle[-1] if self.upper else middle[-1]
+        return replace(self, middle=middle)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Margin):
             return NotImplemented
-        same_tails = (self.upper, self.lower) == (other.upper, other.lower)
-        return same_tails and np.array_equal(self.middle, other.middle)
+        same = {**vars(self), "middle": None} == {**vars(other), "middle": None}
+        return same and np.array_equal(self.middle, other.middle)
 
     def __hash__(self) -> int:
         return hash((self.upper, self.lower))
 
     def require_tail(self, label: Hashable) -> Self:
-        """The margin itself, if it reaches beyond the values that were seen."""
+        """Return the margin itself, if it reaches beyond the values that were seen."""
         if self.upper is None:
             raise InputError(
                 f"the tail of column {label!r} cannot be fitted: it needs {FEWEST_EXCESSES} values"
@@ -106,12 +157,14 @@ class Margin:
 
     @property
     def _chances(self) -> Floats:
-        """The chance of exceeding each of `middle`."""
-        first = 1 - self.lower.share if self.lower else 1.0
-        return np.linspace(first, self.upper.share if self.upper else 0.0, len(self.middle))
+        """The probability of exceeding each of `middle`."""
+        first = 1 - self.lower.share if self.lower else 1 - self.floor
+        last = self.upper.share if self.upper else 0.0
+        # Nothing lies between the floor and the tail if nearly all days are dry.
+        return np.linspace(max(first, last * (1 + 1e-9)), last, len(self.middle))
 
     def exceeded_with(self, chance: ArrayLike) -> Floats:
-        """The values that are exceeded with these probabilities."""
+        """Return the values that are exceeded with these probabilities."""
         chances = np.atleast_1d(np.asarray(chance, float))
         first, last = self._chances[[0, -1]]
         # The steps are equal, which spares the search of np.interp.
@@ -128,7 +181,7 @@ class Margin:
         return values.reshape(np.shape(chance))
 
     def chance_above(self, value: ArrayLike) -> Floats:
-        """The probabilities of exceeding these values."""
+        """Return the probabilities of exceeding these values."""
         values = np.atleast_1d(np.asarray(value, float))
         chances = np.interp(values, self.middle, self._chances, left=1.0)
         if self.upper:
@@ -140,37 +193,80 @@ class Margin:
         return chances.reshape(np.shape(value))
 
     def moved(self, shift: float, factor: float) -> Self:
-        """The margin of shift + factor x, for a positive factor."""
+        """Return the margin of shift + factor x, for a positive factor."""
 
         def move(tail: Tail | None, by: float) -> Tail | None:
             if tail is None:
                 return None
-            return tail._replace(threshold=by + factor * tail.threshold, scale=factor * tail.scale)
+            threshold, end = (by + factor * value for value in (tail.threshold, tail.end))
+            return tail._replace(threshold=threshold, scale=factor * tail.scale, end=end)
 
         middle = shift + factor * self.middle
         return replace(
             self, middle=middle, upper=move(self.upper, shift), lower=move(self.lower, -shift)
         )
 
+    def within(self, other: "Margin") -> Self:
+        """Return the margin with the floor and the end of another, which it then never passes."""
+        middle = self.middle
+        if other.floor or other.middle[0] >= 0:
+            least = other.middle[0] if other.floor else 0.0
+            middle = np.maximum(middle, least)
+            middle[0] = least if other.floor and self.floor else middle[0]
+        upper = self.upper
+        if upper and other.upper:
+            middle = np.minimum(middle, other.upper.end)
+            upper = upper._replace(threshold=float(middle[-1]), end=other.upper.end)
+        return replace(self, middle=middle, upper=upper)
+
     def fields(self) -> dict[str, Any]:
-        """Plain values for a file."""
+        """Return plain values for a file."""
         ends = {"upper": self.upper, "lower": self.lower}
-        return {"middle": self.middle} | {end: one and one._asdict() for end, one in ends.items()}
+        return {"kind": self.kind} | vars(self) | {x: y and y._asdict() for x, y in ends.items()}
 
     @classmethod
-    def from_fields(cls, fields: Mapping[str, Any]) -> Self:
-        """The inverse of `fields`."""
+    def from_fields(cls, fields: Mapping[str, Any]) -> "Margin":
+        """Return the margin that `fields` described."""
+        kinds = {Margin.kind: Margin} | KINDS
+        kind = kinds[check_choice("the kind of a margin", scalar(fields["kind"]), kinds)]
         middle = check_array("the middle of a margin", fields["middle"])
         if middle.ndim != 1 or len(middle) < 2 or (np.diff(middle) < 0).any():
             raise InputError(f"the middle of a margin must be rising values, got {shown(middle)}")
-        return cls(middle, _read_tail(fields.get("upper")), _read_tail(fields.get("lower")))
+        upper, lower = (_read_tail(fields.get(side)) for side in ("upper", "lower"))
+        names = [each.name for each in dataclasses.fields(kind)][3:]
+        numbers = {name: check_array(name, fields[name]).item() for name in names}
+        check_number("the floor of a margin", numbers["floor"], 0, 1, "[)")
+        return kind(middle, upper, lower, **numbers)
+
+
+def _quantile_table(ordered: Floats, most: int) -> Floats:
+    """Return at most so many quantiles at equal steps. No end of the table is a single value."""
+    knots = max(min(most, len(ordered) // LEAST_SPACING + 1), 2)
+    places = np.linspace(-0.5, len(ordered) - 0.5, knots)
+    table = np.interp(places, np.arange(len(ordered)), ordered)
+    edge = min(LEAST_SPACING, len(ordered))
+    table[0] = min(max(ordered[:edge].mean(), ordered[0]), table[1])
+    table[-1] = max(min(ordered[-edge:].mean(), ordered[-1]), table[-2])
+    return np.asarray(table)
+
+
+def _natural_bound(ordered: Floats) -> float:
+    """Return 0 for the negatives of amounts, as for low flows, and else infinity."""
+    if ordered[-1] >= 0:
+        return math.inf
+    skew = (ordered[len(ordered) // 2] - ordered.mean()) / ordered.std()
+    return 0.0 if skew > SKEW_OF_AMOUNTS else math.inf
 
 
 def _read_tail(fields: Mapping[str, Any] | None) -> Tail | None:
     if fields is None:
         return None
-    tail = Tail(*(check_array(name, fields[name]).item() for name in Tail._fields))
+    *finite, end = Tail._fields
+    numbers = [check_array(name, fields[name]).item() for name in finite]
+    tail = Tail._make([*numbers, scalar(fields[end])])
     check_number("the share of a tail", tail.share, 0, 1, "()")
     check_number("the scale of a tail", tail.scale, 0, np.inf, "()")
     check_number("the excesses of a tail", tail.excesses, 1, np.inf)
+    if not tail.end >= tail.threshold:
+        raise InputError(f"a tail cannot end at {shown(tail.end)}, before its threshold")
     return tail

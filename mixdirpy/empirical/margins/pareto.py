@@ -1,5 +1,6 @@
 """The generalized Pareto law of the values above a threshold."""
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,26 +12,48 @@ from mixdirpy._utils.checks import Floats
 # but a scale and a shape need three.
 FEWEST_EXCESSES = 10
 FEWEST_DISTINCT = 3
-# The prior of the shape is Student's t, with this centre, scale and degrees of freedom. Most tails
-# in nature and finance lie within it. Its own tails are heavy, so that enough data overrule it.
-PRIOR_CENTRE = 0.05
-PRIOR_SCALE = 0.3
-PRIOR_FREEDOM = 3
+# The prior of the shape is Student's t with these degrees of freedom. Its tails are heavy, so that
+# enough data overrule it.
+PRIOR_DF = 3
 # Below this shape the likelihood has no regular maximum.
 LEAST_SHAPE = -0.9
 # A negative shape gives an end, which a short record often puts too low. So such a tail goes on as
 # an exponential one from the value that is passed once in this many records.
 RECORDS = 2
+# A fit is refuted if it expects this many values above the record, as happens once in 100 samples.
+# The threshold is then raised until it expects no more than the second number, but so many values
+# must remain. Groundwater that reaches the surface has such a tail.
+REFUTING_COUNT = 4.6
+PLAUSIBLE_COUNT = 1.2
+FEWEST_REFITTED = 30
+# A largest value that repeats this often, and twice as often as the next, is a cap.
+FEWEST_CAPPED = 5
 # The search over log(1 + shape * largest excess / scale) narrows on grids of this many points.
 SEARCH_RANGE = (-12.0, 40.0)
 SEARCH_POINTS = 14
 SEARCH_ROUNDS = 7
 
 
+class ShapePrior(NamedTuple):
+    """What is known of the shape beforehand. By default most tails in nature and finance fit in.
+
+    `weight` is what one excess counts for, which is below 1 if excesses come in clusters.
+    """
+
+    centre: float = 0.05
+    scale: float = 0.3
+    weight: float = 1.0
+    heaviest: float = math.inf
+
+
+USUAL_PRIOR = ShapePrior()
+
+
 class Tail(NamedTuple):
     """The values above `threshold` are the given `share` of all, and are generalized Pareto.
 
-    `excesses` is the number of those that it was fitted to.
+    `excesses` is the number of those that it was fitted to. No value exceeds `end`, which is a cap
+    that values reach, or a natural bound that they only approach.
     """
 
     threshold: float
@@ -38,62 +61,104 @@ class Tail(NamedTuple):
     shape: float
     scale: float
     excesses: float
+    end: float = math.inf
 
     @classmethod
-    def fit(cls, ordered: Floats, k: int, heaviest: float = np.inf) -> Self | None:
-        """From about the k largest of rising values, or None if too few of them differ."""
-        highest_below = ordered[-k - 1]
+    def fit(
+        cls, ordered: Floats, k: int, prior: ShapePrior = USUAL_PRIOR, bound: float = math.inf
+    ) -> Self | None:
+        """Fit about the k largest of rising values, or return None if too few of them differ."""
+        tail = cls._fit_top(ordered, k, prior, bound)
+        if tail is None or tail._expected_above(ordered) < REFUTING_COUNT:
+            return tail
+        while k >= 2 * FEWEST_REFITTED and tail._expected_above(ordered) > PLAUSIBLE_COUNT:
+            k //= 2
+            tail = cls._fit_top(ordered, k, prior, bound) or tail
+        return tail
+
+    @classmethod
+    def _fit_top(cls, ordered: Floats, k: int, prior: ShapePrior, bound: float) -> Self | None:
+        capped = _count_at_cap(ordered)
+        highest_below = ordered[max(len(ordered) - k - capped - 1, 0)]
         above = ordered[np.searchsorted(ordered, highest_below, "right") :]
-        if len(above) < FEWEST_EXCESSES or len(np.unique(above)) < FEWEST_DISTINCT:
+        if len(above) - capped < FEWEST_EXCESSES or len(np.unique(above)) < FEWEST_DISTINCT:
             return None
         # A rounded value stands for those up to half a step away.
-        threshold = (highest_below + above[0]) / 2
-        shape, scale = fit_pareto(above - threshold, heaviest)
-        return cls(float(threshold), len(above) / len(ordered), shape, scale, len(above))
+        threshold = float(highest_below + above[0]) / 2
+        reach = math.inf if capped else bound - threshold
+        shape, scale = fit_pareto(above - threshold, prior, capped, reach)
+        end = float(above[-1]) if capped else bound
+        return cls(threshold, len(above) / len(ordered), shape, scale, len(above), end)
+
+    def _expected_above(self, ordered: Floats) -> float:
+        return len(ordered) * float(self.chance_above(ordered[-1:])[0])
 
     @property
     def _turn(self) -> tuple[float, float, float]:
-        """The chance and the value at which a bounded tail turns exponential, and its scale."""
+        """The probability and value at which a bounded tail turns exponential, and its scale."""
         wait = RECORDS * self.excesses
         value = self.threshold + self.scale * special.boxcox(wait, self.shape)
+        if self.shape >= 0 or value >= self.end:
+            return 0.0, math.inf, 1.0
         return self.share / wait, value, self.scale * wait**self.shape
 
     def exceeded_with(self, chance: Floats) -> Floats:
-        values = self.threshold + self.scale * special.boxcox(self.share / chance, self.shape)
-        if self.shape >= 0:
-            return values
+        excesses = self.scale * special.boxcox(self.share / chance, self.shape)
+        values = np.array(self.threshold + excesses)
         least, start, scale = self._turn
-        return np.where(chance < least, start + scale * np.log(least / chance), values)
+        far = chance < least
+        # This shape is 0, unless the tail must close in on a natural bound.
+        shape = 0.0 if math.isinf(start) else -scale / (self.end - start)
+        values[far] = start + scale * special.boxcox(least / chance[far], shape)
+        return np.minimum(values, self.end)
 
     def chance_above(self, value: Floats) -> Floats:
-        least, start, scale = self._turn if self.shape < 0 else (0.0, np.inf, 1.0)
-        excess = (np.minimum(value, start) - self.threshold) / self.scale
-        chances = self.share / special.inv_boxcox(excess, self.shape)
-        far = value > start
-        chances[far] = least * np.exp((start - value[far]) / scale)
-        return chances
+        least, start, scale = self._turn
+        excess = (np.minimum(value, min(start, self.end)) - self.threshold) / self.scale
+        chances = np.array(self.share / special.inv_boxcox(excess, self.shape))
+        far = (value > start) & (value < self.end)
+        shape = 0.0 if math.isinf(start) else -scale / (self.end - start)
+        chances[far] = least / special.inv_boxcox((value[far] - start) / scale, shape)
+        return np.where(value < self.end, chances, 0.0)
+
+
+def _count_at_cap(ordered: Floats) -> int:
+    """Return how many values are tied at the top, if they pile up there as at a cap, and else 0."""
+    first = int(np.searchsorted(ordered, ordered[-1]))
+    tied = len(ordered) - first
+    next_tied = first - int(np.searchsorted(ordered, ordered[first - 1]))
+    return tied if first and tied >= max(FEWEST_CAPPED, 2 * next_tied + 1) else 0
 
 
 def fit_pareto(
-    excesses: Floats, heaviest: float = np.inf, prior: bool = True
+    excesses: Floats,
+    prior: ShapePrior | None = USUAL_PRIOR,
+    censored: int = 0,
+    reach: float = math.inf,
 ) -> tuple[float, float]:
-    """The shape, up to `heaviest`, and the scale that maximise the likelihood times the prior.
+    """Return the shape and the scale that maximise the likelihood times the prior.
 
-    Given the ratio of shape to scale, the likeliest shape is the mean of log(1 + ratio x), so the
-    search has one dimension.
+    The last `censored` excesses are only lower bounds, and the law must end within `reach`. Given
+    the ratio of shape to scale, the likeliest shape is the sum of log(1 + ratio x) over the number
+    of exact excesses, so the search has one dimension.
     """
     largest = excesses.max()
+    exact = len(excesses) - censored
     low, high = SEARCH_RANGE
+    if math.isfinite(reach):
+        high = max(math.log1p(-largest / reach), low)
+    top = high
     for _ in range(SEARCH_ROUNDS):
         grid, step = np.linspace(low, high, SEARCH_POINTS, retstep=True)
         ratios = np.expm1(np.where(grid == 0, 1e-12, grid))
-        means = np.log1p(np.outer(ratios, excesses / largest)).mean(axis=1)
-        shapes = np.clip(means, LEAST_SHAPE, heaviest)
-        losses = len(excesses) * (np.log(shapes / ratios) + (1 + 1 / shapes) * means)
-        if prior:
-            distances = (shapes - PRIOR_CENTRE) / PRIOR_SCALE
-            losses += (PRIOR_FREEDOM + 1) / 2 * np.log1p(distances**2 / PRIOR_FREEDOM)
+        logs = np.log1p(np.outer(ratios, excesses / largest))
+        totals = logs.sum(axis=1)
+        shapes = np.clip(totals / exact, LEAST_SHAPE, prior.heaviest if prior else math.inf)
+        losses = exact * np.log(shapes / ratios) + totals / shapes + logs[:, :exact].sum(axis=1)
+        if prior is not None:
+            distances = (shapes - prior.centre) / prior.scale
+            losses = prior.weight * losses + (PRIOR_DF + 1) / 2 * np.log1p(distances**2 / PRIOR_DF)
         best = losses.argmin()
         low = grid[best] - step
-        high = grid[best] + step
+        high = min(grid[best] + step, top)
     return float(shapes[best]), float(largest * shapes[best] / ratios[best])

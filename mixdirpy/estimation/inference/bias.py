@@ -20,10 +20,10 @@ import numpy as np
 
 from mixdirpy._utils.checks import Floats
 from mixdirpy.empirical.grid import Grid
+from mixdirpy.estimation.inference.conditions import SupportFit
 from mixdirpy.estimation.inference.covariance import stdf_on_either_side
 from mixdirpy.estimation.inference.parameters import Parameters
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.records.record import Record
 
 
 class UnbiasedFit(NamedTuple):
@@ -38,28 +38,35 @@ class UnbiasedFit(NamedTuple):
     smoothing: float = 0.0
 
 
-def unbiased_fit(record: Record) -> UnbiasedFit:
+def unbiased_fit(fit: SupportFit) -> UnbiasedFit:
     """Remove the bias from the estimates that a fit of given directions kept, and fit again."""
-    assert record.points is not None and record.stdf is not None and record.k and record.n
-    estimator = record.settings["estimator"]
-    if estimator == "finite-level":
-        return UnbiasedFit(record.model, Grid.from_points(record.points), record.stdf)
+    points, values, tied_counts = fit.stdf
+    estimator = fit.estimator
+    if estimator == "finite-level" and tied_counts is None:
+        return UnbiasedFit(fit.model, Grid.from_points(points), values)
 
     # This is k x_j, the number of values of each variable that lie above the point's level.
-    counts = record.k * record.points
-    if estimator == "empirical":
+    counts = fit.k * points
+    if tied_counts is not None:
+        given = Grid.from_points(points)
+        counts[given.owners, given.variables] = tied_counts[given.levels.of_entry]
+    elif estimator == "empirical":
         # The ranks are whole numbers, and the conventions differ at a half-integer.
-        threshold = record.n + 0.5 - counts
-        strict = record.settings["convention"] == "strict"
-        counts = record.n - (np.floor(threshold) if strict else np.ceil(threshold) - 1)
-    t = record.k / record.n
-    grid = Grid.from_points(-np.log1p(-counts / record.n) / t)
-    stdf = -np.log1p(-t * record.stdf) / t
-    model = _refit(record.model, grid, stdf)
-    if estimator == "empirical":
+        threshold = fit.n + 0.5 - counts
+        strict = fit.convention == "strict"
+        counts = fit.n - (np.floor(threshold) if strict else np.ceil(threshold) - 1)
+    t = fit.k / fit.n
+    grid = Grid.from_points(-np.log1p(-counts / fit.n) / t)
+    if estimator == "finite-level":
+        # That estimator scales its value from the realised point back to the given one.
+        stdf = values * grid.sum_entries(grid.values) / points.sum(axis=1)
+    else:
+        stdf = -np.log1p(-t * values) / t
+    model = _refit(fit.model, grid, stdf)
+    if estimator != "beta":
         return UnbiasedFit(model, grid, stdf)
 
-    smoothing = 1 / record.k
+    smoothing = 1 / fit.k
     stdf = stdf - _smoothing_bias(model, grid, smoothing)
     return UnbiasedFit(_refit(model, grid, stdf), grid, stdf, smoothing)
 

@@ -1,51 +1,74 @@
 """The conditions of the asymptotic theory. A fit that does not meet them is refused."""
 
-import numpy as np
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from mixdirpy._utils.messages import keyword, phrase
+from mixdirpy.empirical.overlap import MANY_TIES
 from mixdirpy.errors import InputError
+from mixdirpy.estimation.fits import FittedStdf, MixtureFit
 from mixdirpy.estimation.inference.covariance import check_point_count
-from mixdirpy.estimation.least_squares import MANY_TIES
+from mixdirpy.models.base import MixtureModel
 from mixdirpy.preprocessing.events.dependence import CLUSTERED
-from mixdirpy.records.record import Record
 
 # With missing values, the points rest on different rows, which adds noise that the covariance
 # leaves out. The test of fit keeps its size while there are at most this many of them per row.
 MAX_MISSING_PER_ROW = 0.02
 
 
-def check_conditions(record: Record) -> None:
+class SupportFit(NamedTuple):
+    """A fit of given directions to n rows with k extremes, which meets the conditions."""
+
+    model: MixtureModel
+    stdf: FittedStdf
+    n: int
+    k: int
+    estimator: str
+    convention: str
+
+
+def check_conditions(
+    fit: MixtureFit,
+    settings: Mapping[str, Any],
+    notes: Sequence[str],
+    *,
+    n: int | None,
+    k: int | None,
+    missing: int,
+) -> SupportFit:
     """Refuse a fit whose intervals or p-values would be wrong, and say what to do instead."""
-    _check_directions_were_given(record)
-    check_point_count(record.settings["n_points"])
-    if not record.converged:
+    if settings["method"] != "support" or not n or not k:
+        raise _selected_directions_error()
+    check_point_count(fit.n_points or 0)
+    if fit.stdf is None:
+        raise InputError("this result does not hold its estimates of the stdf; fit it again")
+    if not fit.converged:
         raise InputError(
             "the fit did not converge, so it has no standard errors or tests; raise "
             + keyword("max_iterations")
         )
-    _check_estimator(record)
-    _check_rows(record)
+    checked = SupportFit(fit.model, fit.stdf, n, k, settings["estimator"], settings["convention"])
+    _check_estimator(checked)
+    _check_rows(n, missing, notes)
+    return checked
 
 
-def _check_directions_were_given(record: Record) -> None:
-    if record.method == "support" and record.n and record.k:
-        return
+def _selected_directions_error() -> InputError:
     refit = phrase(
         "md.fit_support(other_rows, result.directions).inference()",
         shell="mixdirpy fit --directions",
         r="md_inference(md_fit_support(other_rows, result$directions))",
     )
     stability = phrase("md.stability(data, result=result)", shell="--stability", r="md_stability")
-    raise InputError(
+    return InputError(
         "the directions of this result were selected on the same rows, by an estimator that the"
         " theory does not cover, so its standard errors would be wrong. Fit the directions to other"
         " rows with " + refit + ", or resample these rows with " + stability
     )
 
 
-def _check_estimator(record: Record) -> None:
-    assert record.points is not None and record.stdf is not None and record.n and record.k
-    estimator = record.settings["estimator"]
+def _check_estimator(fit: SupportFit) -> None:
+    estimator = fit.estimator
     if estimator == "bias-corrected":
         # Its correction is estimated from nearly all rows. What it leaves of the bias, and the
         # noise that it adds, depend on the centre of the copula.
@@ -54,17 +77,16 @@ def _check_estimator(record: Record) -> None:
             " and variance depend on the ordinary rows, which the model does not describe; fit"
             " again with " + keyword("estimator", "finite-level")
         )
-    largest_count = record.k * max(record.points.max(), record.stdf.max())
-    if estimator != "finite-level" and largest_count >= record.n - 0.5:
+    largest_count = fit.k * max(fit.stdf.points.max(), fit.stdf.values.max())
+    if estimator != "finite-level" and largest_count >= fit.n - 0.5:
         raise InputError(
-            f"at k = {record.k:,}, some point counts all {record.n:,} rows as extreme, so the bias"
+            f"at k = {fit.k:,}, some point counts all {fit.n:,} rows as extreme, so the bias"
             f" of the {estimator!r} estimator cannot be taken out; use a smaller " + keyword("k")
         )
 
 
-def _check_rows(record: Record) -> None:
-    assert record.n
-    if any(CLUSTERED in note for note in record.notes):
+def _check_rows(n: int, missing: int, notes: Sequence[str]) -> None:
+    if any(CLUSTERED in note for note in notes):
         resample = phrase(
             "md.stability(data, result=result, block=30)",
             shell="mixdirpy detect --stability --block 30",
@@ -77,20 +99,19 @@ def _check_rows(record: Record) -> None:
             + ". For tests, fit the maxima of blocks of 30 rows. A block should be ten times as"
             " long as a cluster of extremes"
         )
-    for note in record.notes:
+    for note in notes:
         if MANY_TIES in note:
             raise InputError(
                 "the theory takes the variables as continuous, but "
                 + note.partition(";")[0]
                 + ". Use its values before they were rounded, or leave it out"
             )
-    missing = int(np.sum(record.n - np.array(record.settings.get("rows_present", record.n))))
-    if missing > MAX_MISSING_PER_ROW * record.n:
+    if missing > MAX_MISSING_PER_ROW * n:
         complete = phrase("data.dropna()", shell="--missing drop", r="na.omit(data)")
         stability = phrase("md.stability", shell="mixdirpy detect --stability", r="md_stability")
         raise InputError(
-            f"{missing:,} values are missing in the {record.n:,} rows, and the theory allows for no"
-            f" more than {int(MAX_MISSING_PER_ROW * record.n):,}. Fit the complete rows, with "
+            f"{missing:,} values are missing in the {n:,} rows, and the theory allows for no"
+            f" more than {int(MAX_MISSING_PER_ROW * n):,}. Fit the complete rows, with "
             + complete
             + ", or get intervals from all rows with "
             + stability

@@ -10,18 +10,16 @@ from scipy import special
 from mixdirpy._utils.checks import Floats, check_choice, check_number
 from mixdirpy._utils.messages import joined, spelt
 from mixdirpy._utils.names import direction_text, listing
+from mixdirpy._utils.text import hanging, table_text
 from mixdirpy.errors import ReliabilityWarning, warn
 from mixdirpy.estimation.inference.bias import unbiased_fit
-from mixdirpy.estimation.inference.conditions import check_conditions
+from mixdirpy.estimation.inference.conditions import SupportFit
 from mixdirpy.estimation.inference.covariance import stdf_covariance
 from mixdirpy.estimation.inference.linearised import WEIGHTS, Linearised
 from mixdirpy.estimation.inference.parameters import Parameters
 from mixdirpy.estimation.inference.residual_tests import SIGNIFICANCE, DirectionTest, Residuals
 from mixdirpy.estimation.support import support_grid
 from mixdirpy.models.base import Direction, MixtureModel
-from mixdirpy.records.record import Record
-from mixdirpy.text.facts import describe_model
-from mixdirpy.text.plain import hanging, table_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,11 +126,11 @@ class Inference:
         return self.summary()
 
 
-def infer(record: Record, weights: str, level: float) -> Inference:
+def infer(support: SupportFit, weights: str, level: float) -> Inference:
     """Compute `Result.inference`, by the delta method from the covariance of the parameters."""
     check_choice("weights", weights, WEIGHTS)
     level = check_number("level", level, 0, 1, "()")
-    fit = _linearise(record)
+    fit = _linearise(support)
     if weights == "optimal":
         fit = fit.optimally_weighted()
     parameters = fit.parameters
@@ -151,7 +149,7 @@ def infer(record: Record, weights: str, level: float) -> Inference:
         warn(caution, ReliabilityWarning)
 
     upper_limits = np.ones(len(names))
-    upper_limits[: len(parameters.dependence_names)] = record.model.dependence_range[1]
+    upper_limits[: len(parameters.dependence_names)] = support.model.dependence_range[1]
     return Inference(
         pd.Series(parameters.reported(fit.vector), names, name="estimate"),
         pd.DataFrame(covariance, names, names),
@@ -159,12 +157,12 @@ def infer(record: Record, weights: str, level: float) -> Inference:
         level,
         weights,
         tuple(cautions),
-        _heading(record, parameters.grid.q, weights),
+        _heading(support, parameters.grid.q, weights),
         upper_limits,
     )
 
 
-def score_test(null: Record, group: Sequence[int]) -> DirectionTest:
+def score_test(null: SupportFit, group: Sequence[int]) -> DirectionTest:
     """Compute `direction_test`, from the fit without the group and the group's positions."""
     fit = _linearise(null)
     for caution in _boundary_cautions(fit):
@@ -178,14 +176,12 @@ def estimates_of(model: MixtureModel) -> pd.Series:
     return pd.Series(parameters.reported(parameters.start), parameters.names, name="estimate")
 
 
-def _linearise(record: Record) -> Linearised:
-    """Return the unweighted fit to unbiased estimates of the stdf, or refuse the record."""
-    check_conditions(record)
-    assert record.k and record.n
-    model, grid, stdf, smoothing = unbiased_fit(record)
+def _linearise(support: SupportFit) -> Linearised:
+    """Return the unweighted fit to unbiased estimates of the stdf."""
+    model, grid, stdf, smoothing = unbiased_fit(support)
     parameters = Parameters(model, grid)
-    sigma = stdf_covariance(model, grid, record.k / record.n, smoothing=smoothing)
-    return Linearised(parameters, parameters.start, stdf, record.k, sigma)
+    sigma = stdf_covariance(model, grid, support.k / support.n, smoothing=smoothing)
+    return Linearised(parameters, parameters.start, stdf, support.k, sigma)
 
 
 def _boundary_cautions(fit: Linearised) -> list[str]:
@@ -198,13 +194,12 @@ def _boundary_cautions(fit: Linearised) -> list[str]:
     ]
 
 
-def _heading(record: Record, point_count: int, weights: str) -> str:
-    family = describe_model(record.model).split(",")[0]
+def _heading(support: SupportFit, point_count: int, weights: str) -> str:
     heading = (
-        f"Asymptotic inference for the {family} model: n = {record.n:,}, k = {record.k:,},"
-        f" {point_count:,} points, {weights} weights"
+        f"Asymptotic inference for the {support.model.title} model: n = {support.n:,},"
+        f" k = {support.k:,}, {point_count:,} points, {weights} weights"
     )
-    estimator = record.settings["estimator"]
+    estimator = support.estimator
     if estimator != "finite-level":
         heading += f". The model was fitted again, without the bias of the {estimator} stdf."
     return heading

@@ -26,10 +26,10 @@ Body: TypeAlias = GaussianBody | InvertedBody
 View: TypeAlias = GaussianView | InvertedView
 
 
-def read_body(fields: Mapping[str, Any], d: int, first: int = 0) -> Body:
-    """The inverse of a body's `fields`, whose positions count from `first`."""
+def read_body(fields: Mapping[str, Any], d: int) -> Body:
+    """Return the body that its `fields` describe."""
     kind = check_choice("the kind of a body", scalar(fields["kind"]), ("gaussian", "inverted"))
-    variables = check_positions("a body", fields["positions"], d, first)
+    variables = check_positions("a body", fields["positions"], d)
     if kind == "inverted":
         return InvertedBody(variables, scalar(fields["alpha"]))
     loadings = check_array("loadings", fields["loadings"])

@@ -1,6 +1,7 @@
 """The max-mixture of a mixture model and copulas whose dependence fades."""
 
 from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -56,6 +57,19 @@ class MaxMixture(Law):
     @property
     def max_stable(self) -> bool:
         return not self.bodies
+
+    @property
+    def may_last(self) -> bool:
+        return len(self._parts.columns) > 0
+
+    def select(self, positions: Integers) -> "MaxMixture":
+        """Return the law of some variables, in this order."""
+        bodies = []
+        for body in self.bodies:
+            inside = np.flatnonzero(np.isin(positions, body.variables))
+            part = body.restricted(np.searchsorted(body.variables, positions[inside]))
+            bodies += [replace(part, variables=inside)] if len(inside) else []
+        return MaxMixture(select(self.limit, positions), bodies)
 
     @cached_property
     def _parts(self) -> Parts:

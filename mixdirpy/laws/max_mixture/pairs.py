@@ -73,8 +73,8 @@ def tables(parts: Parts, pairs: Integers, levels: Floats) -> Floats:
         grid = Grid.from_subsets(parts.d, [(pairs[:, ::-1], rates.tolist())])
         below = np.exp(-limit.evaluate(grid, limit.A, limit.theta)).reshape(-1, size, size)
         return np.asarray(below + 1 - levels[:, None] - levels)
-    variables = np.repeat(np.arange(parts.d), size)
+    variables, places = np.unique(pairs, return_inverse=True)
     steps = np.indices((size, size))[:, None]
-    first, second = (size * pairs.T[:, :, None, None] + steps).reshape(2, -1)
-    chances = both_exceed(parts, variables, np.tile(rates, parts.d), first, second)
-    return chances.reshape(-1, size, size)
+    first, second = (size * places.reshape(-1, 2).T[..., None, None] + steps).reshape(2, -1)
+    at_levels = np.repeat(variables, size), np.tile(rates, len(variables))
+    return both_exceed(parts, *at_levels, first, second).reshape(-1, size, size)

@@ -61,7 +61,8 @@ def mask_codes(frame: pd.DataFrame, keep_codes: bool) -> tuple[pd.DataFrame, lis
 
 def admit_file(frame: pd.DataFrame, keep_codes: bool) -> pd.DataFrame:
     """Take the last step of `read_table`: record what its keywords kept, for the fit to respect."""
-    duplicates = "keep" if isinstance(frame.index, pd.DatetimeIndex) else "error"
+    repeats = isinstance(frame.index, pd.DatetimeIndex) and not frame.index.is_unique
+    duplicates = "keep" if repeats else "error"
     record_choices(frame, Choices(keep_codes=keep_codes, duplicates=duplicates))
     if marked := frame.attrs.get("percent"):
         sizes = typical_sizes(pd.DataFrame(frame.to_numpy(), columns=frame.columns))

@@ -27,7 +27,8 @@ summary.mixdirpy <- function(object, level = NULL, ...) {
     mixdirpy_backtest = object$tests,
     as.data.frame(object)
   )
-  structure(list(text = text_of(object, level = level), table = table), class = "summary.mixdirpy")
+  text <- text_of(object, level = level, details = TRUE)
+  structure(list(text = text, table = table), class = "summary.mixdirpy")
 }
 
 print.summary.mixdirpy <- function(x, digits = 3, ...) {

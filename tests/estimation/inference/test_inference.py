@@ -76,7 +76,7 @@ def test_the_empirical_stdf_without_its_bias_is_the_finite_level_one(convention)
     data = sample(n=1000)
     points = md.make_grid(3, [0.25, 1, 1.6])  # k x is 10.5, 42 and 67.2
     options = {"points": points, "convention": convention, "estimator": "empirical"}
-    unbiased = unbiased_fit(md.fit_support(data, DIRECTIONS, 42, **options))
+    unbiased = unbiased_fit(md.fit_support(data, DIRECTIONS, 42, **options)._support_fit())
     expected = md.empirical_stdf(data, unbiased.grid.dense(), 42, estimator="finite-level")
     np.testing.assert_allclose(unbiased.stdf, expected)
 
@@ -220,3 +220,10 @@ def test_the_command_gives_the_numbers_of_python(fit, tmp_path, capsys):
     assert "Standard errors" in (tmp_path / "r.html").read_text("utf-8")
     assert main(["fit", *flags, "--r=2"]) == 0
     assert json.loads(capsys.readouterr().out)["lam"] == md.fit_cv(sample(), 2, 200).lam
+
+
+@pytest.mark.parametrize("estimator", ["finite-level", "empirical", "beta"])
+def test_rounded_values_keep_the_true_model_also_after_saving(estimator, tmp_path):
+    data = (4 * np.log(sample()) + np.array([0, 0.3, 0.6])).round()
+    md.fit_support(data, DIRECTIONS, 200, estimator=estimator).save(tmp_path / "fit.rds")
+    assert is_right(md.load(tmp_path / "fit.rds").inference())

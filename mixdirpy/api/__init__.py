@@ -1,1 +1,0 @@
-"""The public verbs that fit, and the `Result` that they return."""

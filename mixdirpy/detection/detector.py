@@ -1,0 +1,189 @@
+"""The automatic detector, step by step. docs/method.md describes each step under the same name."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mixdirpy._utils.checks import Integers
+from mixdirpy._utils.messages import keyword
+from mixdirpy.detection.blocks import find_blocks
+from mixdirpy.detection.decisions import LEAST_SQUARES, Block, Decisions
+from mixdirpy.detection.fading_body import fit_with_body
+from mixdirpy.detection.groups import propose_groups
+from mixdirpy.detection.latent import Latent
+from mixdirpy.detection.mixture import BlockFit, fit_block, whole_model, with_own_alphas
+from mixdirpy.detection.scores import Scores
+from mixdirpy.detection.stacking import stack_laws
+from mixdirpy.estimation.cross_validation import central_lam
+from mixdirpy.estimation.fits import MixtureFit
+from mixdirpy.estimation.problem import Problem
+from mixdirpy.estimation.solve import search
+from mixdirpy.laws.interface import Law
+from mixdirpy.laws.max_mixture.law import MaxMixture
+from mixdirpy.laws.product import Product
+from mixdirpy.laws.tightness import FADING, LASTING, far_out
+from mixdirpy.models.combining import independence, joint_columns
+from mixdirpy.models.logistic import MixtureLogistic
+from mixdirpy.parallel.threads import thread_map
+
+# Algorithm 1 takes this many starts, where max_columns leaves no room for the groups.
+STARTS = 3
+# The richer forms of the mixture are fitted to the rows that score them, so they owe this much
+# log-likelihood: the form with one alpha a column, and that with a Gaussian body.
+OWN_ALPHAS_COST = 2.0
+BODY_COST = 11.0
+
+
+class Detection(NamedTuple):
+    """The paper's mixture, the law, and the groups with their verdicts."""
+
+    mixture: MixtureFit
+    law: Law
+    decisions: Decisions
+
+
+class _BlockResult(NamedTuple):
+    fit: BlockFit
+    law: Law
+
+
+def detect_automatically(problem: Problem) -> Detection:
+    """Split the variables into independent blocks, detect within each, and join the answers."""
+    sample = problem.sample
+    scores = Scores.of(sample, problem.settings.n_jobs)
+    blocks = find_blocks(scores, problem.k / sample.n)
+    outer, inner = _threads(blocks, problem)
+    results = thread_map(partial(_detect_block, problem, scores, inner), blocks, outer, "blocks")
+    return _within_max_columns(problem, scores, _joined(problem, results))
+
+
+def _detect_block(
+    problem: Problem, scores: Scores, n_jobs: int, variables: Integers
+) -> _BlockResult:
+    """Find a block's groups, fit its mixture and its law, and read the verdicts from the law."""
+    latent = Latent(scores, problem.sample.labels, variables)
+    block, notes = propose_groups(problem.sample, variables, latent, problem.k, n_jobs)
+    if not problem.settings.fading:
+        fit = fit_block(problem, block, notes)
+        return _BlockResult(fit, MaxMixture(fit.model))
+    block, with_body = _drop_needless_columns(block, latent)
+    fit = fit_block(problem, block, notes)
+    law = stack_laws(latent, _mixture_laws(fit, with_body))
+    judged = _with_verdicts(block, law, latent.scores.usual_rows)
+    if judged.dropped != block.dropped:
+        fit = fit_block(problem, judged, notes)
+    return _BlockResult(fit._replace(block=judged), law)
+
+
+def refit(problem: Problem, decisions: Decisions) -> Detection:
+    """Fit the mixture and the law again, on other rows, but keep the groups and their verdicts."""
+    scores = Scores.of(problem.sample, problem.settings.n_jobs) if decisions.tested else None
+    results = []
+    for block in decisions.blocks:
+        fit = fit_block(problem, block)
+        law: Law = MaxMixture(fit.model)
+        if scores is not None:
+            latent = Latent(scores, problem.sample.labels, block.variables)
+            law = stack_laws(latent, _mixture_laws(fit, _drop_needless_columns(block, latent)[1]))
+        results.append(_BlockResult(fit, law))
+    return _joined(problem, results)._replace(decisions=decisions)
+
+
+def find_groups(problem: Problem) -> list[Integers]:
+    """Return the positions of each group's variables, with no law and so with no verdicts."""
+    sample = problem.sample
+    n_jobs = problem.settings.n_jobs
+    scores = Scores.of(sample, n_jobs)
+    groups = []
+    for variables in find_blocks(scores, problem.k / sample.n):
+        latent = Latent(scores, sample.labels, variables)
+        groups += propose_groups(sample, variables, latent, problem.k, n_jobs)[0].groups
+    return groups
+
+
+def _drop_needless_columns(block: Block, latent: Latent) -> tuple[Block, MaxMixture | None]:
+    """Drop the columns that a Gaussian body replaces, and return the law with that body too."""
+    if block.nested:
+        return block, None
+    with_body = fit_with_body(latent.scores.for_tests(), block.A, block.alpha)
+    if with_body is None:
+        return block, None
+    dropped = tuple(np.flatnonzero(~with_body.columns).tolist())
+    return replace(block, dropped=dropped), with_body.law(latent.labels).select(latent.sample_order)
+
+
+def _mixture_laws(fit: BlockFit, with_body: MaxMixture | None) -> list[tuple[MaxMixture, float]]:
+    """Return the paper's mixture and its richer forms as laws, each with its cost."""
+    laws = [(MaxMixture(fit.model), 0.0)]
+    if (with_alphas := with_own_alphas(fit)) is not None:
+        laws.append((MaxMixture(with_alphas), OWN_ALPHAS_COST))
+    if with_body is not None and isinstance(fit.model, MixtureLogistic):
+        laws.append((with_body, BODY_COST))
+    return laws
+
+
+def _with_verdicts(block: Block, law: Law, rows: float) -> Block:
+    """Give each group its verdict, and bring the directions into line with those.
+
+    A group that fades is no direction. One that lasts is a direction, unless the law owes that to
+    a larger group, and has a body in its place.
+    """
+    ordered = np.sort(block.variables)
+    groups = [np.searchsorted(ordered, group) for group in block.groups]
+    verdicts = tuple(far_out(law, group, rows).verdict for group in groups)
+    kept = [set(groups[s]) for s in block.kept if verdicts[s] != FADING]
+
+    def is_dropped(s: int) -> bool:
+        if verdicts[s] == LASTING and s in block.dropped:
+            return bool(law.bodies) and any(set(groups[s]) <= other for other in kept)
+        return verdicts[s] == FADING or s in block.dropped
+
+    dropped = tuple(filter(is_dropped, range(len(groups))))
+    return replace(block, verdicts=verdicts, dropped=dropped, rows=rows)
+
+
+def _threads(blocks: Sequence[Integers], problem: Problem) -> tuple[int, int]:
+    """Return the threads among the blocks, and within one. A large block takes them all."""
+    n_jobs = problem.settings.n_jobs
+    large = 2 * max(map(len, blocks), default=0) > problem.sample.d
+    return (1, n_jobs) if large else (n_jobs, 1)
+
+
+def _joined(problem: Problem, results: Sequence[_BlockResult]) -> Detection:
+    """Join the blocks as independent parts, with one more part for the variables in no block."""
+    fits = [result.fit for result in results]
+    laws = [result.law for result in results]
+    positions = [fit.positions for fit in fits]
+    alone = np.setdiff1d(np.arange(problem.sample.d), np.concatenate([[], *positions]))
+    if len(alone):
+        laws.append(MaxMixture(independence([problem.sample.labels[j] for j in alone])))
+        positions.append(alone)
+    law = laws[0] if len(laws) == 1 else Product(laws, positions)
+    decisions = Decisions(tuple(fit.block for fit in fits), problem.settings.fading)
+    return Detection(whole_model(problem, fits), law, decisions)
+
+
+def _within_max_columns(problem: Problem, scores: Scores, detection: Detection) -> Detection:
+    """If the mixture has more columns than the user allows, let Algorithm 1 choose so many."""
+    allowed = problem.settings.max_columns
+    needed = detection.mixture.model.r
+    if allowed is None or needed <= allowed:
+        return detection
+    constrained = replace(problem, unit_rows=True)
+    A = search(constrained, allowed, central_lam(constrained), STARTS).A
+    A = A / A.sum(axis=1, keepdims=True)
+    A = A[:, joint_columns(A)]
+    block = Block(
+        np.arange(len(A)), A, np.full(A.shape[1], problem.family.theta_start), LEAST_SQUARES
+    )
+    note = f"the data support {needed} columns, but " + keyword("max_columns") + f" is {allowed}"
+    fit = fit_block(problem, block, [note])
+    if not problem.settings.fading:
+        return _joined(problem, [_BlockResult(fit, MaxMixture(fit.model))])
+    # To drop a group that fades would take more columns, so all stay.
+    verdicts = _with_verdicts(block, detection.law, scores.usual_rows).verdicts
+    fit = fit._replace(block=replace(block, verdicts=verdicts))
+    return _joined(problem, [_BlockResult(fit, detection.law)])

@@ -1,0 +1,95 @@
+"""How often one variable of a group is extreme when another is, near and far out, by a law.
+
+The tightness of a group at a level is the mean chi of its pairs. The group's verdict follows from
+the range of its tightness far out, so that the word and the law cannot disagree.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.laws.interface import Law
+
+LASTING = "lasting"
+FADING = "fading"
+UNDECIDED = "undecided"
+VERDICTS = (LASTING, FADING, UNDECIDED)
+
+# A verdict compares the tightness at one row in a million with that at one row in twenty.
+USUAL_SHARE = 0.05
+FAR_SHARE = 1e-6
+# A group lasts if its whole range far out keeps this part of the usual tightness, and fades if
+# none of the range does.
+KEPT = 0.5
+# A pool has five rows, so the pooled rows know the levels that this many rows exceed, and no more.
+EDGE_ROWS = 5
+# The range allows for this many standard errors, which leave 5% on either side.
+STANDARD_ERRORS = 1.645
+# A group is judged on at most this many of its pairs.
+MOST_PAIRS = 15
+
+
+class FarOut(NamedTuple):
+    """A group's tightness at the usual level, and far out with the two ends of a range."""
+
+    usual: float
+    far: float
+    low: float
+    high: float
+
+    @property
+    def verdict(self) -> str:
+        if self.low >= KEPT * self.usual:
+            return LASTING
+        # Even independent variables have a tightness of USUAL_SHARE, which is not lost but chance.
+        return FADING if self.high < KEPT * (self.usual - USUAL_SHARE) else UNDECIDED
+
+
+def pairs_of(group: Sequence[int] | Integers) -> Integers:
+    """Return all pairs of a small group, and a fixed random choice of those of a large one."""
+    members = np.sort(group)
+    if math.comb(len(members), 2) <= MOST_PAIRS:
+        return np.array(list(itertools.combinations(members, 2)))
+    rng = np.random.default_rng(0)
+    first = np.resize(rng.permutation(len(members)), MOST_PAIRS)
+    second = (first + rng.integers(1, len(members), MOST_PAIRS)) % len(members)
+    return np.sort(members[np.column_stack([first, second])], axis=1)
+
+
+def tightness(law: Law, pairs: Integers, level: float) -> float:
+    """Return the mean probability that one of a pair exceeds the level if the other does."""
+    return float(_chi(law, pairs, 1 - level).mean())
+
+
+def _chi(law: Law, pairs: Integers, share: float) -> Floats:
+    both = law.pair_chances(pairs, np.array([1 - share]))
+    return np.minimum(both.ravel() / share, 1.0)
+
+
+def far_out(law: Law, group: Sequence[int] | Integers, n: float) -> FarOut:
+    """Return the tightness of a group, by a law that was fitted to n rows.
+
+    The range holds three kinds of doubt. The pooled rows know nothing beyond the record, so their
+    part may stay as tight as it was at its edge. One tight pair must not speak for a loose group,
+    so the range reaches down to what the median pair keeps. And the tightness has a sampling
+    error, which is applied to its log odds.
+    """
+    pairs = pairs_of(group)
+    edge_share = float(np.clip(EDGE_ROWS / n, FAR_SHARE, USUAL_SHARE))
+    by_pair = np.zeros((4, len(pairs)))
+    for weight, part, inside, own_pairs in law.parts_for(pairs):
+        at_usual = _chi(part, own_pairs, USUAL_SHARE)
+        at_far = _chi(part, own_pairs, FAR_SHARE)
+        at_edge = _chi(part, own_pairs, edge_share) if part.ends_with_record else at_far
+        ends = part.may_last * at_far, np.maximum(at_far, at_edge)
+        by_pair[:, inside] += weight * np.array([at_usual, at_far, *ends])
+    usual, far, low, high = np.minimum(by_pair.mean(axis=1), 1 - 1e-12).tolist()
+    low = min(low, usual * float(np.median(by_pair[2] / np.maximum(by_pair[0], FAR_SHARE))))
+    error = STANDARD_ERRORS / math.sqrt(USUAL_SHARE * n * max(usual * (1 - usual), USUAL_SHARE))
+    low, high = special.expit(special.logit([low, high]) + np.array([-error, error])).tolist()
+    return FarOut(usual, far, low, high)

@@ -1,0 +1,127 @@
+"""The effect of a covariate on each variable's location and scale, by quantile regression."""
+
+import numpy as np
+import scipy
+
+from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.results.covariates.table import FOLDS, Column, folds_of, stretches_of
+from mixdirpy.results.effects import Covariate
+
+# The quantiles that are regressed, within the values above any tied least value.
+LEVELS = np.array([0.3, 0.5, 0.7, 0.85, 0.95])
+STEPS = 15
+# The chance that a covariate with no effect gets as far as the held-out rows.
+FALSE_EFFECT = 0.04
+# A form with more parameters must lower the held-out loss by that of this many rows for each.
+GAIN_ROWS = 1.0
+# No row's scale is below this share of the mean one.
+LEAST_SCALE = 0.1
+
+
+def fit_margin_effect(
+    values: Floats, column: Column, tries: int
+) -> tuple[Covariate, Floats, Floats]:
+    """The covariate in its best form, and the shifts and growths of the columns of `values`.
+
+    `tries` is the number of covariates, which share the chance of a false effect.
+    """
+    shape = column.forms[-1]
+    width = len(shape.means)
+    shifts, growths = np.zeros((2, values.shape[1], width))
+    features = shape.features(column.values)
+    widths = [len(form.means) for form in column.forms]
+    folds = folds_of(len(values))
+    for j in _suspects(values, column, FALSE_EFFECT / tries):
+        seen = ~np.isnan(values[:, j])
+        found = _best_form(values[seen, j], features[seen], folds[seen], widths)
+        shifts[j, : len(found[0])], growths[j, : len(found[1])] = found
+    return shape, shifts, growths
+
+
+def _suspects(values: Floats, column: Column, false_effect: float) -> Integers:
+    """The variables whose large values go with the covariate, by a test of exponential scores.
+
+    If their mean does, a common effect is likely, and all are tried.
+    """
+    ranks = scipy.stats.rankdata(values, axis=0, nan_policy="omit")
+    scores = -np.log1p(-ranks / (np.nanmax(ranks, axis=0) + 1))
+    scores = np.nan_to_num(scores - np.nanmean(scores, axis=0))
+    scores = np.column_stack([scores, scores.mean(axis=1)])
+    chances = np.ones(scores.shape[1])
+    for form in column.forms:
+        basis = np.linalg.qr(form.features(column.values))[0]
+        slopes = basis.T @ scores
+        residuals = scores - basis @ slopes
+        starts = np.flatnonzero(np.diff(stretches_of(len(values)), prepend=-1))
+        variances = residuals.var(axis=0)
+        for one in basis.T:  # serial dependence widens the error
+            sums = np.add.reduceat(one[:, None] * residuals, starts)
+            variances = np.maximum(variances, np.square(sums).sum(axis=0))
+        statistics = np.square(slopes).sum(axis=0) / variances
+        chances = np.minimum(
+            chances, len(column.forms) * scipy.stats.chi2.sf(statistics, len(slopes))
+        )
+    if chances[-1] < false_effect / 2:
+        return np.arange(values.shape[1])
+    return np.flatnonzero(chances[:-1] < false_effect / 2 / values.shape[1])
+
+
+def _quantile_slopes(x: Floats, features: Floats, levels: Floats) -> Floats:
+    """The intercept and slopes at each level, by reweighted least squares."""
+    design = np.column_stack([np.ones(len(x)), features])
+    coefficients = np.zeros((len(levels), design.shape[1]))
+    coefficients[:, 0] = np.quantile(x, levels)
+    # Residuals nearer to 0 than this are smoothed, which steadies the steps and the estimate.
+    floor = 0.05 * np.ptp(coefficients[:, 0]) + 1e-12
+    for _ in range(STEPS):
+        residuals = x - coefficients @ design.T
+        weights = 1 / np.maximum(np.abs(residuals), floor)
+        pull = (weights * residuals + 2 * levels[:, None] - 1) @ design
+        curvature = (weights[:, None, :] * design.T) @ design
+        coefficients += (np.linalg.pinv(curvature) @ pull[..., None])[..., 0]
+    return coefficients
+
+
+def _forms(x: Floats, features: Floats, levels: Floats) -> list[tuple[Floats, Floats]]:
+    """The shift and growth of a change in scale alone, in location alone, and in both."""
+    coefficients = _quantile_slopes(x, features, levels)
+    quantiles = coefficients[:, 0]
+    # The error of a slope is that of a quantile: sqrt(p (1 - p)) over the density.
+    errors = np.sqrt(levels * (1 - levels)) * np.abs(np.gradient(quantiles, levels)) + 1e-12
+    origin = 0.0 if x.min() >= 0 else quantiles[0]
+    found = []
+    for shapes in ([[-origin, 1.0]], [[1.0, 0.0]], [[1.0, 0.0], [0.0, 1.0]]):
+        design = np.column_stack([np.ones(len(levels)), quantiles]) @ np.transpose(shapes)
+        slopes = np.linalg.lstsq(design / errors[:, None], coefficients[:, 1:] / errors[:, None])[0]
+        shift, growth = np.transpose(shapes) @ slopes
+        found.append((shift, growth))
+    return found
+
+
+def scale_of(growths: Floats) -> Floats:
+    return np.asarray(np.maximum(1 + growths, LEAST_SCALE))
+
+
+def _best_form(
+    x: Floats, features: Floats, folds: Integers, widths: list[int]
+) -> tuple[Floats, Floats]:
+    """The form with the least pinball loss on held-out rows, which may be no effect at all."""
+    tied = np.mean(x == x.min())
+    levels = tied + (1 - tied) * LEVELS
+    none = np.zeros(0), np.zeros(0)
+
+    def candidates(rows: np.ndarray) -> list[tuple[Floats, Floats]]:
+        return [none, *(one for p in widths for one in _forms(x[rows], features[rows, :p], levels))]
+
+    losses = np.zeros(1 + 3 * len(widths))
+    for fold in range(FOLDS):
+        held = folds == fold
+        for i, (shift, growth) in enumerate(candidates(~held)):
+            location = features[:, : len(shift)] @ shift
+            scale = scale_of(features[:, : len(shift)] @ growth)
+            quantiles = np.quantile(((x - location) / scale)[~held], levels)
+            gaps = (x - location)[held] - np.outer(quantiles, scale[held])
+            losses[i] += (gaps * (levels[:, None] - (gaps < 0))).sum()
+    extra = np.array([0, *(count - 1 for p in widths for count in (p, p, 2 * p))])
+    best = np.argmin(losses + GAIN_ROWS * extra * losses[0] / len(x))
+    return candidates(np.ones(len(x), bool))[best]

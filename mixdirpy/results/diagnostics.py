@@ -1,0 +1,136 @@
+"""The reasons to doubt a fit: how it compares with the data, and how few extremes it rests on."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from mixdirpy._utils.checks import Floats, read_only
+from mixdirpy._utils.messages import keyword, phrase
+from mixdirpy._utils.names import direction_text
+from mixdirpy.laws.tightness import UNDECIDED
+from mixdirpy.results.findings import Findings
+
+# These are rules of thumb for the extremes of each variable, and for the events in each direction.
+FEW_EXTREMES = 50
+FEW_PER_DIRECTION = 10
+# A fit is poor if its chi is off by more than this on average, beyond what chance explains.
+POOR_CHI_ERROR = 0.1
+# That average is taken over at most this many pairs.
+MOST_CHECKED_PAIRS = 100
+
+
+@lru_cache(maxsize=2)
+def fitted_chi(findings: Findings) -> Floats:
+    """Return the law's chi at the level of k if some dependence fades, and else the model's."""
+    if not findings.law.max_stable and findings.k and findings.n:
+        return read_only(findings.law.chi(1 - findings.k / findings.n))
+    return read_only(findings.model.chi())
+
+
+def _known_chi(findings: Findings) -> Floats | None:
+    """Return the empirical chi, with NaN for the pairs that are seldom or never seen together."""
+    if findings.empirical_chi is None:
+        return None
+    chi = findings.empirical_chi.copy()
+    chi[tuple(findings.scarce_pairs[:, :2].T)] = np.nan
+    return chi
+
+
+def chi_errors(findings: Findings) -> Floats | None:
+    """Return fitted minus empirical chi for each pair, in the order (0, 1), (0, 2), and so on."""
+    chi = _known_chi(findings)
+    if chi is None:
+        return None
+    return np.asarray((fitted_chi(findings) - chi)[np.triu_indices(len(chi), 1)])
+
+
+def mean_size(errors: Floats | None) -> float | None:
+    if errors is None or np.isnan(errors).all():
+        return None
+    return float(np.nanmean(np.abs(errors)))
+
+
+def fits_poorly(findings: Findings) -> bool:
+    """Tell whether the mean gap between fitted and empirical chi is more than chance explains."""
+    chi = _known_chi(findings)
+    if chi is None or not findings.k or not findings.n:
+        return False
+    pairs = np.column_stack(np.triu_indices(len(chi), 1))
+    pairs = pairs[np.random.default_rng(0).permutation(len(pairs))[:MOST_CHECKED_PAIRS]]
+    share = findings.k / findings.n
+    fitted = findings.law.pair_chances(pairs, np.array([1 - share])).ravel() / share
+    error = mean_size(fitted - chi[tuple(pairs.T)])
+    # The standard error of an empirical chi is at most 0.5 / sqrt(k).
+    return error is not None and error > max(POOR_CHI_ERROR, 1 / math.sqrt(_usual_k(findings)))
+
+
+@lru_cache(maxsize=2)
+def cautions(findings: Findings) -> tuple[str, ...]:
+    """Return every reason to doubt the findings, with their notes last."""
+    reasons: list[str] = []
+    if not findings.mixture.converged:
+        reasons.append("the solver did not converge; raise " + keyword("max_iterations"))
+    if fits_poorly(findings):
+        reasons.append("the model misses the empirical chi; try another k, method or family")
+    reasons += _missed_counts(findings)
+    if findings.k is not None and findings.k < FEW_EXTREMES:
+        reasons.append(
+            f"too few extremes to trust the directions: k = {findings.k}, and {FEW_EXTREMES} or"
+            " more are advisable; check their stability"
+        )
+    return (*reasons, *_rare_directions(findings), *findings.notes)
+
+
+def _usual_k(findings: Findings) -> float:
+    """Return the mean number of extremes of a variable, which is below k if values are missing."""
+    k = findings.k or 0
+    if findings.counts is None or not findings.n:
+        return k
+    return k * float(findings.counts.mean()) / findings.n
+
+
+def _rare_directions(findings: Findings) -> list[str]:
+    """Name the directions with few events. Undecided groups and leftover singles claim nothing."""
+    model = findings.model
+    if findings.k is None:
+        return []
+    events = _usual_k(findings) * model.column_masses.sum() * model.weights
+    rare = [
+        direction
+        for direction, count in zip(model.directions, events, strict=True)
+        if count < FEW_PER_DIRECTION
+        and findings.verdicts.get(direction) != UNDECIDED
+        and not (findings.verdicts and len(direction) == 1)
+    ]
+    if not rare:
+        return []
+    names = [direction_text(one[:3]) + ", ..." * (len(one) > 3) for one in rare[:3]]
+    return [
+        f"{len(rare)} of the {len(events)} directions rest on too few extremes to trust: under"
+        f" {FEW_PER_DIRECTION} events each, as for {{{'} and {'.join(names)}}}"
+    ]
+
+
+def _missed_counts(findings: Findings) -> list[str]:
+    counts = findings.joint_counts
+    misses = [] if counts is None else counts.misses(findings.law)
+    if counts is None or not misses:
+        return []
+    parts = [
+        f"{miss.expected:,.{0 if miss.expected >= 10 else 1}f} in"
+        f" {'pairs' if miss.size == 2 else f'sets of {miss.size}'}, where the data have"
+        f" {miss.observed:,}"
+        for miss in misses
+    ]
+    validate = phrase("md.validate(data)", shell="--validate", r="md_validate(data)")
+    remedy: str = "check its probabilities with " + validate
+    if misses[-1].expected > misses[-1].observed:
+        if findings.decisions is None:
+            remedy = "the dependence may fade, which detect's default method allows for"
+        elif not findings.decisions.tested:
+            remedy = "the dependence may fade, so leave out " + keyword("fading", False)
+    return [
+        f"the fit misses the joint counts above the {100 * counts.level:.4g}% level: it expects"
+        f" {'; '.join(parts)}; " + remedy
+    ]

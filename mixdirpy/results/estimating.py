@@ -1,0 +1,108 @@
+"""From a sample and settings to a result, by the method that the settings name."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mixdirpy._utils.messages import keyword, spelt
+from mixdirpy.detection.decisions import Decisions
+from mixdirpy.detection.detector import detect_automatically
+from mixdirpy.empirical.margins.margins import Margins
+from mixdirpy.empirical.overlap import gap_notes, scarce_pairs, tie_notes
+from mixdirpy.empirical.sample import Origin, Sample
+from mixdirpy.errors import ConvergenceWarning, ReliabilityWarning, warn
+from mixdirpy.estimation.column_search import detect_by_cross_validation, fit_with_chosen_penalty
+from mixdirpy.estimation.fits import MixtureFit
+from mixdirpy.estimation.least_squares import fit_columns
+from mixdirpy.estimation.problem import Problem
+from mixdirpy.estimation.settings import Settings
+from mixdirpy.estimation.support import fit_on_support
+from mixdirpy.laws.interface import Law
+from mixdirpy.laws.max_mixture.law import MaxMixture
+from mixdirpy.models.base import Direction
+from mixdirpy.parallel.threads import activity
+from mixdirpy.preprocessing.events.years import rows_a_year
+from mixdirpy.preprocessing.garch import filtered_columns
+from mixdirpy.results.findings import Findings
+from mixdirpy.results.joint_counts import JointCounts
+from mixdirpy.results.result import Result
+
+# These are the paper's estimators, which give a max-stable model and no other law.
+MAX_STABLE_METHODS = {
+    "cv": detect_by_cross_validation,
+    "fit": fit_columns,
+    "fit_cv": fit_with_chosen_penalty,
+    "support": fit_on_support,
+}
+
+
+def estimate(sample: Sample, settings: Settings) -> Result:
+    """Fit the dependence and the margins, and warn of what is doubtful in them."""
+    problem = Problem.build(sample, settings)
+    with activity("fitting"):
+        if settings.method == "auto":
+            findings = _findings(problem, *detect_automatically(problem))
+        else:
+            mixture = MAX_STABLE_METHODS[settings.method](problem)
+            findings = _findings(problem, mixture, MaxMixture(mixture.model))
+    if not findings.mixture.converged:
+        advice = "raise " + keyword("max_iterations")
+        steps = settings.max_iterations
+        warn(f"a fit did not converge in {steps} steps; " + advice, ConvergenceWarning)
+    for note in findings.notes:
+        warn(note, ReliabilityWarning)
+    return with_origin(Result(settings.recorded(), findings), sample.origin)
+
+
+def with_origin(result: Result, origin: Origin | None) -> Result:
+    """Add what is known of the user's table: its rows a year, its filter and its repairs."""
+    if origin is None:
+        return result
+    return result.with_findings(
+        per_year=rows_a_year(origin.table),
+        filtered=tuple(filtered_columns(origin.table)),
+        repairs=tuple(map(spelt, origin.repairs)),
+    )
+
+
+def with_notes(result: Result, notes: list[str]) -> Result:
+    """Warn of further doubts, and keep them in the result."""
+    for note in notes:
+        warn(note, ReliabilityWarning)
+    return result.with_findings(notes=(*result.notes, *notes))
+
+
+def _findings(
+    problem: Problem, mixture: MixtureFit, law: Law, decisions: Decisions | None = None
+) -> Findings:
+    """Put beside a fit the summaries of the data against which it is checked."""
+    sample = problem.sample
+    k = problem.k
+    blocks = decisions.blocks if decisions else ()
+    groups = [group for block in blocks for group in block.groups] or mixture.model.signatures
+    findings = Findings(
+        replace(mixture, notes=()),
+        law,
+        _verdicts(sample, decisions) if decisions else {},
+        decisions,
+        Margins.fit(sample.labels, sample.values),
+        n=sample.n,
+        k=k,
+        empirical_chi=problem.chi,
+        joint_counts=JointCounts.of(sample, k, [group.tolist() for group in groups]),
+        notes=(*tie_notes(sample, k), *gap_notes(sample, k), *mixture.notes),
+    )
+    if sample.complete:
+        return findings
+    return replace(findings, counts=np.array(sample.counts), scarce_pairs=scarce_pairs(sample, k))
+
+
+def _verdicts(sample: Sample, decisions: Decisions) -> dict[Direction, str]:
+    """Return the verdict of each group by its labels, with the largest groups first."""
+    judged = [
+        (group.tolist(), verdict)
+        for block in decisions.blocks
+        for group, verdict in zip(block.groups, block.verdicts, strict=False)
+    ]
+    judged.sort(key=lambda item: (-len(item[0]), item[0]))
+    return {tuple(sample.labels[j] for j in group): verdict for group, verdict in judged}

@@ -1,0 +1,250 @@
+"""The paper's estimator for a known number of columns, its cross-validation and its objective."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mixdirpy._utils.checks import Seed, check_number
+from mixdirpy.empirical.sample import Data, as_sample
+from mixdirpy.errors import InputError
+from mixdirpy.estimation.cross_validation import validate_penalties
+from mixdirpy.estimation.fits import CrossValidation
+from mixdirpy.estimation.problem import Problem, penalty
+from mixdirpy.estimation.settings import Settings, keywords_in
+from mixdirpy.models.base import check_coefficients
+from mixdirpy.results.estimating import estimate
+from mixdirpy.results.result import Result
+
+
+def fit(
+    data: Data,
+    r: int,
+    lam: float,
+    k: int | None = None,
+    *,
+    family: str = "logistic",
+    p: float = 0.4,
+    points: ArrayLike | None = None,
+    start: ArrayLike | None = None,
+    start_dependence: ArrayLike | None = None,
+    convention: str = "strict",
+    estimator: str = "empirical",
+    shared: bool = True,
+    alternations: int = 1,
+    n_starts: int = 10,
+    max_iterations: int = 1000,
+    seed: Seed = 0,
+    n_jobs: int = 1,
+) -> Result:
+    """Fit a mixture model with at most r columns (Algorithm 1 of the paper).
+
+    Parameters
+    ----------
+    data : array_like or DataFrame of shape (n, d)
+        Large values are the extreme ones. Only the ranks within each column matter.
+        NaN is a missing value; each point then weighs in proportion to the rows behind it.
+    r : int
+        The number of columns of A. Those that the penalty empties are dropped.
+    lam : float
+        The weight of the penalty sum_j (sum_s a_js^p)^(1/p). Larger values give more zeros.
+    k : int, optional
+        The number of extremes of each variable. Chosen from n by default.
+    family : {"logistic", "husler-reiss", "max-linear"}
+    p : float
+        The penalty's exponent, in (0, 1].
+    points : array_like of shape (q, d), optional
+        Where the stdf is compared. By default the paper's grid up to six variables, and a grid
+        on the most informative pairs and triples beyond.
+    start : array_like of shape (d, r), optional
+        Descend from this matrix alone. With p < 1 and lam > 0, its zeros stay zero.
+    start_dependence : array_like, optional
+        The alpha or gamma that goes with `start`. By default alpha = 0.5 and gamma = 1.
+    convention, estimator : str
+        As in `empirical_stdf`.
+    shared : bool
+        Whether the columns share one dependence parameter.
+    alternations : int
+        The most rounds of updating A, then the dependence parameter. The paper makes one.
+    n_starts : int
+        The number of k-means starts, if `start` is not given. The lowest objective wins.
+    max_iterations : int
+        The most steps of each minimisation.
+    seed : int, Generator or None
+    n_jobs : int
+        Threads; -1 is one a processor. The answer does not depend on it.
+
+    Returns
+    -------
+    Result
+
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 3.1.
+
+    Examples
+    --------
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(5000)
+    >>> sorted(md.fit(data, r=2, lam=0.02, k=200).directions)
+    [(0, 1), (1, 2)]
+    """
+    settings = Settings.checked("fit", **keywords_in(locals()))
+    return estimate(as_sample(data, recorded=True), settings)
+
+
+def fit_cv(
+    data: Data,
+    r: int,
+    k: int | None = None,
+    *,
+    family: str = "logistic",
+    p: float = 0.4,
+    folds: int = 10,
+    points: ArrayLike | None = None,
+    convention: str = "strict",
+    estimator: str = "empirical",
+    shared: bool = True,
+    alternations: int = 1,
+    max_iterations: int = 1000,
+    seed: Seed = 0,
+    n_jobs: int = 1,
+) -> Result:
+    """Choose the penalty on the automatic grid, and fit at most r columns from one start.
+
+    This is one step of ``detect(method="cv")``. A Hüsler–Reiss start is first fitted to the
+    starting variogram, which finds the directions more often than `cross_validate` and `fit` do.
+
+    Parameters
+    ----------
+    data : array_like or DataFrame of shape (n, d)
+    r : int
+    folds : int
+        As in `cross_validate`.
+
+    The other arguments are those of `fit`.
+
+    Returns
+    -------
+    Result
+        Its `lam` is the chosen penalty, and its `cv` holds the scores.
+
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers, arXiv:2506.15272, Algorithms 1 and 2.
+
+    Examples
+    --------
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(3000)
+    >>> result = md.fit_cv(data, r=2, k=150)
+    >>> sorted(result.directions), result.lam == result.cv.best_lam
+    ([(0, 1), (1, 2)], True)
+    """
+    settings = Settings.checked("fit_cv", **keywords_in(locals()))
+    return estimate(as_sample(data, recorded=True), settings)
+
+
+def cross_validate(
+    data: Data,
+    r: int,
+    lams: ArrayLike | None = None,
+    folds: int = 10,
+    k: int | None = None,
+    *,
+    family: str = "logistic",
+    p: float = 0.4,
+    points: ArrayLike | None = None,
+    start: ArrayLike | None = None,
+    start_dependence: ArrayLike | None = None,
+    convention: str = "strict",
+    estimator: str = "empirical",
+    shared: bool = True,
+    alternations: int = 1,
+    n_starts: int = 1,
+    max_iterations: int = 1000,
+    seed: Seed = 0,
+    n_jobs: int = 1,
+) -> CrossValidation:
+    """Score penalties by K-fold cross-validation (Algorithm 2 of the paper).
+
+    Folds are contiguous blocks of rows, ranked afresh. A training set uses floor(k (K - 1) / K)
+    extremes, and a held-out fold floor(k / K). With missing values, a fold takes a block of
+    each of 25 stretches of the rows, so that it sees every variable.
+
+    Parameters
+    ----------
+    data : array_like or DataFrame of shape (n, d)
+    r : int
+    lams : array_like, optional
+        The penalties. By default 20 of them, centred again while the best is at an end and
+        a move clearly lowers the score.
+    folds : int
+    n_starts : int
+        The number of k-means starts in each fold.
+
+    The other arguments are those of `fit`.
+
+    Returns
+    -------
+    CrossValidation
+
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 3.1.
+
+    Examples
+    --------
+    >>> data = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(2000)
+    >>> cv = md.cross_validate(data, 2, [0.001, 0.01, 0.1], k=100)
+    >>> cv.scores.shape, cv.converged
+    ((3,), True)
+    """
+    settings = Settings.checked("fit_cv", **keywords_in(locals()))
+    return validate_penalties(Problem.build(data, settings))
+
+
+def penalized_loss(
+    data: Data,
+    A: ArrayLike,
+    dependence: ArrayLike | None,
+    lam: float,
+    *,
+    k: int | None = None,
+    family: str = "logistic",
+    p: float = 0.4,
+    points: ArrayLike | None = None,
+    convention: str = "strict",
+    estimator: str = "empirical",
+) -> float:
+    """The objective of `fit`: the sum of squares on the points, plus lam times the penalty.
+
+    The penalty is sum_j (sum_s a_js^p)^(1/p).
+
+    Parameters
+    ----------
+    data : array_like or DataFrame of shape (n, d)
+    A : array_like of shape (d, r)
+        Entries in [0, 1]. Its rows need not sum to 1.
+    dependence : array_like or None
+        alpha, gamma, or None for the max-linear family.
+    lam, k, family, p, points, convention, estimator
+        As in `fit`.
+
+    References
+    ----------
+    Mourahib, Kiriliouk and Segers (2025), arXiv:2506.15272, section 3.1.
+
+    Examples
+    --------
+    >>> x = np.arange(100.0)
+    >>> data = np.column_stack([x, x])
+    >>> round(md.penalized_loss(data, [[1], [1]], None, 0.5, k=12, family="max-linear"), 9)
+    1.0
+    """
+    settings = Settings.checked("fit", **keywords_in(locals(), "A", "dependence", "lam"))
+    problem = Problem.build(data, settings)
+    lam = check_number("lam", lam, 0, np.inf, "[)")
+    matrix = check_coefficients("A", A)
+    if len(matrix) != problem.sample.d:
+        raise InputError(f"A must have one row a variable, {problem.sample.d}, got {len(matrix)}")
+    fitted = problem.family.evaluate(
+        problem.compared, matrix, problem.family.theta_of(matrix, dependence)
+    )
+    return float(np.square(fitted - problem.observed).sum()) + lam * penalty(matrix, settings.p)

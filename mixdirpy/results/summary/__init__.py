@@ -1,0 +1,1 @@
+"""A result in words and tables, for the terminal, the notebook and the report."""

@@ -1,0 +1,260 @@
+"""The details of a fit: its directions, its settings, and how well it fits."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+from mixdirpy._utils.names import counted, direction_text, label_text
+from mixdirpy._utils.text import Table
+from mixdirpy.empirical.grid import all_pairs
+from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.results import diagnostics
+from mixdirpy.results.findings import Findings
+from mixdirpy.results.groups import group_name
+
+METHODS = {
+    "auto": "auto",
+    "cv": "cv (Algorithm 3 of the paper)",
+    "fit": "fit (Algorithm 1 of the paper)",
+    "fit_cv": "fit (Algorithm 1 of the paper)",
+    "support": "given directions, no penalty",
+}
+# A direction that the result lacks is named if this share of the resamples selected it.
+OFTEN = 0.25
+# Of the variables with missing values, the summary gives the rows of this many.
+MOST_COUNTS = 12
+# More single variables than this among the directions share one line.
+MOST_SINGLES = 4
+# A direction is named in at most this many characters.
+DIRECTION_WIDTH = 64
+
+
+class Resamples(Protocol):
+    """The part of a `Stability` that a summary shows."""
+
+    @property
+    def frequencies(self) -> dict[Direction, float]: ...
+    @property
+    def group_frequencies(self) -> dict[Direction, dict[str, float]]: ...
+    @property
+    def weight_intervals(self) -> dict[Direction, tuple[float, float]]: ...
+    @property
+    def dependence_interval(self) -> tuple[Any, Any] | None: ...
+    @property
+    def level(self) -> float: ...
+    @property
+    def n_resamples(self) -> int: ...
+    @property
+    def block(self) -> int: ...
+
+
+def limit_headline(findings: Findings) -> str:
+    named = counted(len(findings.model.directions), "extreme direction")
+    return f"{named} among {counted(findings.model.d, 'variable')}"
+
+
+def folded(directions: list[Direction]) -> list[int]:
+    """Return the indices of the single variables among the directions, if they are many."""
+    singles = [s for s, direction in enumerate(directions) if len(direction) == 1]
+    return singles if len(singles) > MOST_SINGLES else []
+
+
+def direction_table(
+    findings: Findings, stability: Resamples | None = None, most: int | None = None
+) -> Table:
+    """Tabulate the `most` heaviest directions, the rest, and many single variables as one."""
+    header = ["direction", "weight"]
+    directions = findings.model.directions
+    weights = findings.model.weights
+    if stability is not None:
+        header += [f"{100 * stability.level:g}% interval", "selected"]
+    singles = folded(directions)
+    rows = []
+    listed = sorted(set(range(len(directions))) - set(singles))
+    rest = listed[most:] if most is not None and len(listed) > most + 1 else []
+    for s in listed[: len(listed) - len(rest)]:
+        row = [_weight(weights[s])]
+        if stability is not None:
+            low, high = stability.weight_intervals.get(directions[s], (math.nan, math.nan))
+            row.append("" if math.isnan(low) else f"{low:.3f} to {high:.3f}")
+            share = stability.frequencies.get(directions[s], 0)
+            row.append(f"{share:.0%}" if stability.frequencies else "-")
+        rows.append([group_name(findings, directions[s], DIRECTION_WIDTH), *row])
+    blank = [""] * (len(header) - 2)
+    if rest:
+        rows.append([f"{len(rest)} lighter directions", _weight(weights[rest].sum()), *blank])
+    if singles:
+        span = " to ".join(dict.fromkeys(_weight(weights[singles[i]]) for i in (-1, 0)))
+        text = f"one variable alone: {len(singles)} directions of {span} each"
+        rows.append([text, _weight(weights[singles].sum()), *blank])
+    return header, rows
+
+
+def _weight(weight: float) -> str:
+    return f"{weight:.3f}" if weight >= 0.0005 else "<0.001"
+
+
+def most_directions(findings: Findings) -> int:
+    """Return how many directions a summary lists. In a dense fit they only repeat the groups."""
+    return 5 if findings.dense else 30
+
+
+def is_abridged(findings: Findings) -> bool:
+    """Tell whether the summary's tables leave out groups, directions or variables."""
+    d = findings.model.d
+    cut = any(group_name(findings, group) != direction_text(group, d) for group in findings.groups)
+    return (
+        cut
+        or len(findings.groups) > most_directions(findings)
+        or bool(folded(findings.model.directions))
+    )
+
+
+def facts(
+    findings: Findings, settings: Mapping[str, Any], stability: Resamples | None = None
+) -> list[tuple[str, str]]:
+    """Describe the model, the settings, convergence and the fit, under a name each."""
+    named = {
+        "Law": "" if findings.law.max_stable else findings.law.describe(),
+        "Effects": "; ".join(effect.describe(findings.model.labels) for effect in findings.effects),
+        "Given": findings.conditions,
+        "Model": describe_model(findings.model) + _interval(stability) + _twins(findings.model),
+        "Data": _data(findings, settings),
+        "Rows": _rows(findings),
+        "Method": _method(findings, settings),
+        "Solver": _solver(findings),
+        "Fit": _goodness(findings),
+        "Halves": "" if stability is None else _resamples(findings, stability),
+    }
+    return [(name, text) for name, text in named.items() if text]
+
+
+def describe_model(model: MixtureModel) -> str:
+    name = model.title
+    if model.dependence is None:
+        return name
+    # Only the values that act on two or more variables mean anything.
+    values = []
+    for s, signature in enumerate(model.signatures):
+        if len(signature) > 1 and model.pairwise:
+            gamma = model.dependence[s] if model.dependence.ndim == 3 else model.dependence
+            values.extend(gamma[tuple(signature[all_pairs(len(signature))].T)])
+        elif len(signature) > 1:
+            values.append(np.broadcast_to(model.dependence, model.r)[s])
+    if not values:
+        return name
+    low = f"{min(values):.3g}"
+    high = f"{max(values):.3g}"
+    return f"{name}, {model.dependence_name} " + (f"= {low}" if low == high else f"{low} to {high}")
+
+
+def _twins(model: MixtureModel) -> str:
+    used = int(model.A.any(axis=0).sum())
+    if used <= len(model.directions):
+        return ""
+    return f"; {used} columns in A, since a direction can hold events of several shapes"
+
+
+def _interval(stability: Resamples | None) -> str:
+    ends = None if stability is None else stability.dependence_interval
+    if stability is None or ends is None or np.ndim(ends[0]):
+        return ""
+    return f" ({100 * stability.level:g}% interval {ends[0]:.3f} to {ends[1]:.3f})"
+
+
+def _resamples(findings: Findings, stability: Resamples) -> str:
+    text = f"{stability.n_resamples} half-samples"
+    text += f" in blocks of {stability.block} rows" if stability.block > 1 else ""
+    kept = set(findings.model.directions)
+    others = [
+        f"{{{group_name(findings, direction)}}} in {share:.0%}"
+        for direction, share in stability.frequencies.items()
+        if direction not in kept and share >= OFTEN
+    ]
+    return text + (f"; they also selected {', '.join(others[:5])}" if others else "")
+
+
+def _data(findings: Findings, settings: Mapping[str, Any]) -> str:
+    parts = [] if findings.n is None else [f"n = {findings.n:,} rows"]
+    if findings.k is not None:
+        remarks = [f"the top {100 * findings.k / findings.n:.3g}%"] if findings.n else []
+        remarks += ["chosen automatically"] if settings.get("k", 0) is None else []
+        whose = "a variable with no gap" if findings.counts is not None else "each variable"
+        aside = f" ({', '.join(remarks)})" if remarks else ""
+        parts.append(f"k = {findings.k:,} extremes of {whose}{aside}")
+    return "; ".join(parts)
+
+
+def _rows(findings: Findings) -> str:
+    """Say how many rows each variable has, the fewest first, if any value is missing."""
+    counts = [] if findings.counts is None else findings.counts.tolist()
+    n = findings.n
+    if not counts or not n:
+        return ""
+    short = sorted((count, j) for j, count in enumerate(counts) if count < n)
+    labels = findings.model.labels
+    rest = short[MOST_COUNTS:]
+    parts = [
+        ", ".join(f"{label_text(labels[j])} has {count:,}" for count, j in short[:MOST_COUNTS])
+    ]
+    if rest:
+        span = " to ".join(dict.fromkeys(f"{count:,}" for count, _ in (rest[0], rest[-1])))
+        parts.append(f"{len(rest):,} more with {span} (see rows_present)")
+    if len(short) < len(counts):
+        parts.append(f"{counted(len(counts) - len(short), 'variable')} with all {n:,}")
+    share = 1 - sum(counts) / (n * len(counts))
+    missing = f"{100 * share:.2g}%" if share >= 0.001 else "under 0.1%"
+    return f"{missing} of the values are missing: " + "; ".join(parts)
+
+
+def _method(findings: Findings, settings: Mapping[str, Any]) -> str:
+    mixture = findings.mixture
+    parts = [METHODS.get(settings["method"], settings["method"])]
+    if findings.decisions is not None:
+        parts[0] += f" (directions by {findings.decisions.selection})"
+    if not settings.get("fading", True):
+        parts.append("assuming that nothing fades")
+    penalised = settings["method"] not in ("auto", "support")
+    if penalised and _known(mixture.lam):
+        source = "" if mixture.cv is None else f" by {len(mixture.cv.fold_scores)} folds"
+        parts.append(f"lam = {mixture.lam:.3g}{source}")
+    if penalised and _known(settings.get("p")):
+        parts.append(f"p = {settings['p']:g}")
+    if "estimator" in settings and mixture.n_points:
+        parts.append(f"{settings['estimator']} stdf at {mixture.n_points} points")
+    if settings.get("convention", "strict") != "strict":
+        parts.append(f"{settings['convention']} convention")
+    if "seed" in settings:
+        parts.append(f"seed {settings['seed']}")
+    return ", ".join(parts)
+
+
+def _solver(findings: Findings) -> str:
+    if not _known(
+        findings.mixture.objective
+    ):  # another program's file does not say how its solver ended
+        return ""
+    state = "converged" if findings.mixture.converged else "did NOT converge"
+    return f"{state}, objective {findings.mixture.objective:.4g}"
+
+
+def _goodness(findings: Findings) -> str:
+    errors = diagnostics.chi_errors(findings)
+    mean = diagnostics.mean_size(errors)
+    if errors is None or mean is None:
+        return ""
+    worst = int(np.nanargmax(np.abs(errors)))
+    pair = " and ".join(
+        label_text(findings.model.labels[j]) for j in all_pairs(findings.model.d)[worst]
+    )
+    verdict = "POOR: " if diagnostics.fits_poorly(findings) else ""
+    return (
+        f"{verdict}fitted and empirical chi differ by {mean:.3f} on average;"
+        f" at most by {abs(errors[worst]):.3f}, for {pair}"
+    )
+
+
+def _known(value: float | None) -> bool:
+    return value is not None and not math.isnan(value)

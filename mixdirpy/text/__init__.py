@@ -1,1 +1,0 @@
-"""A record as plain text and as HTML."""
