@@ -196,7 +196,7 @@ def _both_above(
     bounds: Floats, masses: Floats, first: Integers, second: Integers, rho: Floats
 ) -> Floats:
     """Return the probabilities that pairs of normal variables pass their rows of bounds."""
-    padded = np.pad(np.maximum(-bounds, -36), ((0, 0), (0, -len(masses) % 8)))
+    padded = np.pad(np.maximum(-bounds, -36, order="C"), ((0, 0), (0, -len(masses) % 8)))
     _kernels.apply_elementwise("normal_cdf", padded.reshape(-1))
     tails = padded[:, : len(masses)]
     kept = np.flatnonzero((tails * masses > NEGLIGIBLE * (tails @ masses)[:, None]).any(axis=0))
