@@ -1,15 +1,15 @@
 """Numbers by asset, from a flag or a file: weights, and the moves of a stress."""
 
+import argparse
 import csv
 import os
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.portfolio.summaries import book_text
+from mixdirpy.portfolio.summary.wording import book_text
 from mixdirpy.reading.positions import read_positions
 
 
@@ -18,25 +18,23 @@ def is_file(text: str | None) -> bool:
     return text is not None and os.path.exists(os.path.expanduser(text))
 
 
-def read_book(flag: str, path: str, prices: pd.DataFrame, column: str | None) -> pd.Series:
+def read_book(flag: str, path: str, prices: pd.DataFrame, args: argparse.Namespace) -> pd.Series:
     """Read the weights, the money or the units of a file, and say what it holds.
 
     `prices` has one row, the last prices in the book's currency.
     """
-    in_money = flag != "--weights"
-    book = read_positions(path, prices, money=in_money, column=column)
-    book.attrs["notes"] = [*book.attrs.get("notes", ()), book_text(book, in_money)]
-    if flag != "--holdings":
-        return book
-    # Only an amount that was read as units follows the prices.
-    if not np.allclose(read_positions(path, 2 * prices, money=True, column=column), 2 * book):
-        raise InputError(
-            f"--holdings takes units, but the amounts in {path!r} read as money. If they are, give"
-            " the file as --positions; if not, call their column Quantity, or name it with --column"
-        )
-    units = book / prices.iloc[-1].reindex(book.index)
-    units.attrs = book.attrs
-    return units
+    book = read_positions(
+        path,
+        prices,
+        money=flag == "--positions",
+        units=flag == "--holdings",
+        column=args.column,
+        decimal=args.decimal,
+        encoding=args.encoding,
+    )
+    worth = book * prices.iloc[-1].reindex(book.index) if flag == "--holdings" else book
+    book.attrs["summary"] = book_text(worth, flag != "--weights")
+    return book
 
 
 def parse_book(flag: str, text: str) -> Any:
@@ -52,7 +50,7 @@ def parse_book(flag: str, text: str) -> Any:
 
 
 def parse_pairs(flag: str, text: str, numbers: bool = True) -> dict[str, Any]:
-    """A=0.6,B=-40%. A pair whose name holds a comma goes in double quotes."""
+    """Parse A=0.6,B=-40%. A pair whose name holds a comma goes in double quotes."""
     cells = next(csv.reader([text.replace("\n", " ")], skipinitialspace=True), [])
     for cell in cells or [""]:
         if "=" not in cell:
@@ -65,7 +63,7 @@ def parse_pairs(flag: str, text: str, numbers: bool = True) -> dict[str, Any]:
 
 
 def number(text: str) -> float | str:
-    """Text that is no number stays text, for the library to refuse by its asset's name."""
+    """Read a number or a percentage. Other text stays, for the library to refuse by name."""
     text = text.strip()
     try:
         return float(text[:-1]) / 100 if text.endswith("%") else float(text)

@@ -49,6 +49,12 @@ def add_finance_options(parser: argparse.ArgumentParser, portfolio: bool = False
     add("--gjr", action=action, help=f"let losses and gains move the volatility differently{usual}")
     add("--student", action=action, help=f"fit the filter with Student errors{usual}")
     add(
+        "--no-synchronise",
+        dest="synchronise",
+        action="store_false",
+        help="do not look for markets that follow others by a day, as Tokyo follows New York",
+    )
+    add(
         "--stale",
         choices=STALE,
         default="drop",
@@ -93,7 +99,7 @@ def add_finance_options(parser: argparse.ArgumentParser, portfolio: bool = False
 
 def finance_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords for `prepare` from a parsed command line."""
-    keywords = ["input", "tail", "units", "log", "filter", "ar", "gjr", "student"]
+    keywords = ["input", "tail", "units", "log", "filter", "ar", "gjr", "student", "synchronise"]
     keywords += ["stale", "splits", "nonpositive", "gaps", "spikes", "spacing", "keep_twins"]
     given = {name: getattr(args, name) for name in keywords if name in args}
     # These flags belong to the reader, and hold for the later steps too.

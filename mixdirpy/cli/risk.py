@@ -1,7 +1,6 @@
-"""``mixdirpy risk``."""
+"""The command ``mixdirpy risk``."""
 
 import argparse
-import sys
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -10,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from mixdirpy._utils.messages import spelt
-from mixdirpy._utils.text import hanging, table_text
+from mixdirpy._utils.text import Item, as_text
 from mixdirpy.cli import data, options
 from mixdirpy.cli.books import is_file, number, parse_book, parse_pairs, read_book
 from mixdirpy.cli.outputs import (
@@ -26,14 +25,15 @@ from mixdirpy.cli.preparation import add_finance_options, finance_keywords
 from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.errors import MixdirWarning
 from mixdirpy.portfolio.backtest import WINDOW, Backtest, backtest
-from mixdirpy.portfolio.briefing import Briefing
 from mixdirpy.portfolio.forecast import portfolio_risk
 from mixdirpy.portfolio.history import read_history
 from mixdirpy.portfolio.moves import check_moves
 from mixdirpy.portfolio.risk import PortfolioRisk
+from mixdirpy.portfolio.summary import outline
 from mixdirpy.portfolio.through_time import RiskHistory, risk_history
 from mixdirpy.reading.flags import add_reading_options
 from mixdirpy.reporting import portfolio as plots
+from mixdirpy.reporting.portfolio_briefing import Briefing
 from mixdirpy.results.result import load
 
 DESCRIPTION = """\
@@ -44,7 +44,7 @@ EXAMPLES = """\
 examples:
   mixdirpy risk --example --report risk.html
   mixdirpy risk prices.csv --weights AAA=0.7,BBB=0.5,CCC=-0.2 --stress AAA=-10%
-  mixdirpy risk prices.csv --positions holdings.csv --report
+  mixdirpy risk prices.csv --positions holdings.csv --horizon 10 --trade AAA=-1e6 --report
   mixdirpy risk prices.csv --weights book.csv --backtest --plot backtest.png"""
 
 
@@ -69,7 +69,11 @@ def add_parser(commands: Any) -> None:
     add("--holdings", metavar="A=N,B=N", help="units held, priced at the last close; or a file")
     add("--column", metavar="NAME", help="the column of such a file that holds the book")
     add("--levels", type=options.listed(str.strip), metavar="A,B", help="the yields and spreads")
-    add("--currencies", metavar="A=EUR", help="for each foreign asset, the column of its currency")
+    add(
+        "--currencies",
+        metavar="A=EURUSD,B=1/USDJPY",
+        help="for each foreign asset, the column that multiplies its price, or after 1/ divides it",
+    )
     add("--desks", metavar="A=D,B=D", help="sum the parts by these (default: the file's sectors)")
     add("--level", type=options.fraction, default=0.99, metavar="Q", help="(default: 0.99)")
     add("--horizon", type=count, default=1, metavar="ROWS", help="days ahead (default: 1)")
@@ -86,12 +90,14 @@ def add_parser(commands: Any) -> None:
     add("--as-in", metavar="DAY:DAY", help="also the risk with the market of a past period")
     add("--reverse", type=number, metavar="LOSS", help="also the likeliest way to lose this much")
     add("--hedges", action="store_true", help="also the trades that lower the shortfall most")
+    add("--trade", action="append", metavar="A=M,B=M", help="also the risk after this trade")
     add("--since", metavar="DAY", help="also what changed since (a report's default: the last row)")
     add("--earlier", metavar="A=M,B=M", help="the book that was held then, or its file")
     add("--backtest", action="store_true", default=None, help="also test past forecasts")
     add("--backtest-horizon", type=count, metavar="ROWS", help="their days ahead (default: 1)")
     add("--history", action="store_true", default=None, help="report crash risk through time")
     add = parser.add_argument_group("output").add_argument
+    add("--details", action="store_true", help="add the groups, the standard errors and all notes")
     add("--json", action="store_true", help="print one JSON object in place of the tables")
     add(
         "--report",
@@ -147,21 +153,50 @@ def run(args: argparse.Namespace) -> int:
             # CoVaR is a quantile within a tail, so it keeps its own, lower, level.
             shared.pop("level", None)
             history = risk_history(table, **book, **shared, **walk)
-    read = [note for one in book.values() for note in getattr(one, "attrs", {}).get("notes", [])]
-    # The summary has the repairs, so a terminal need not show them twice.
-    in_view = risk.prepared.repairs if sys.stdout.isatty() and not args.json else ()
-    notes = [note for note in (*read, *risk.prepared.notes) if note not in in_view]
-    data.say_steps(notes, risk.prepared.repairs, warned)
+    _say_what_was_read(args, book, risk)
+    cautions = {*risk.cautions, *(test.cautions if test else ())}
+    for message in dict.fromkeys(warned):
+        if args.json or spelt(message) not in cautions:  # a summary has its own cautions
+            say("warning", message)
     _write(args, briefing, stressed, test, history)
     if args.json:
         content = _content(risk, stressed, test) | briefing.content()
         print_json(content | {"warnings": [*map(spelt, warned)]})
-        return 0
-    parts = [one.summary() for one in (risk, *stressed)]
-    for title, rows in briefing.first_tables() + briefing.further_tables():
-        parts.append(f"{hanging('', title)}\n\n{table_text(rows)}")
-    print("\n\n\n".join(parts if test is None else [*parts, test.summary()]))
+    else:
+        print(_text(args, briefing, stressed, test))
     return 0
+
+
+def _say_what_was_read(args: argparse.Namespace, book: dict[str, Any], risk: PortfolioRisk) -> None:
+    """Say what a holdings file holds. JSON has no summary, so there the repairs are said too."""
+    for held in book.values():
+        attrs = getattr(held, "attrs", {})
+        notes = attrs.get("notes", ()) if args.details else attrs.get("repairs", ())
+        data.say_steps(
+            [*notes, *filter(None, [attrs.get("summary")])], attrs.get("repairs", ()), ()
+        )
+    if args.json:
+        data.say_steps(risk.prepared.repairs, risk.prepared.repairs, ())
+
+
+def _text(
+    args: argparse.Namespace,
+    briefing: Briefing,
+    stressed: list[PortfolioRisk],
+    test: Backtest | None,
+) -> str:
+    """Return the risk, and then each answer that a flag asked for."""
+    risk = briefing.risk
+    titled = briefing.first_tables() + briefing.further_tables()
+    parts: list[list[Item]]
+    if args.details:
+        parts = [outline.in_detail(one) for one in (risk, *stressed)]
+    else:
+        is_all = not (stressed or titled or test or args.report)
+        parts = [outline.first_screen(risk, next_step=is_all)]
+        parts += [outline.beside(one, risk) for one in stressed]
+    parts += [[title, table] for title, table in titled]
+    return "\n\n\n".join([*map(as_text, parts), *([] if test is None else [test.summary()])])
 
 
 def _check_flags(args: argparse.Namespace) -> None:
@@ -179,7 +214,7 @@ def _check_flags(args: argparse.Namespace) -> None:
 
 
 def _keywords(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any]:
-    """What every forecast of this run shares."""
+    """Return the keywords that every forecast of this run shares."""
     shared = finance_keywords(args) | {"n_jobs": args.jobs}
     for name in ("level", "seed", "draws", "k", "window"):
         if vars(args)[name] is not None:
@@ -201,7 +236,7 @@ def _book(
         if given is None:
             continue
         if is_file(given):
-            book[key] = read_book(f"--{key}", given, _last_prices(table, shared), args.column)
+            book[key] = read_book(f"--{key}", given, _last_prices(table, shared), args)
         else:
             book[key] = parse_book(f"--{key}", given)
     return book
@@ -214,7 +249,7 @@ def _last_prices(table: pd.DataFrame, shared: dict[str, Any]) -> pd.DataFrame:
 
 
 def _days(text: str, table: pd.DataFrame) -> list[Any]:
-    """One day, or the first and the last. Rows with no dates go by their numbers."""
+    """Return one day, or the first and the last. Rows with no dates go by their numbers."""
     days = [text] if " " in text.strip() else text.split(":", 1)
     return [int(x) if x.isdecimal() and table.index.dtype.kind == "i" else x for x in days]
 
@@ -233,7 +268,7 @@ def _briefing(
     if args.since or args.earlier or args.report:
         last = risk.prepared.data.index[-2]
         if args.since:
-            history = risk._request.history
+            history = risk._simulation.history
             last = history.losses.index[history.stretch(*_days(args.since, table))][-1]
         past = table.loc[:last]
         if args.earlier:
@@ -243,15 +278,18 @@ def _briefing(
             shared = shared | {"result": risk.result, "k": None}
         with warnings.catch_warnings(action="ignore", category=MixdirWarning):
             earlier = portfolio_risk(past, **book, **shared, horizon=args.horizon)
+    replays = {days.replace(":", " to "): _days(days, table) for days in args.replay or ()}
+    trades = {trade: parse_pairs("--trade", trade) for trade in args.trade or ()}
     return Briefing(
-        risk,
-        earlier,
-        desks,
-        risk.hedges() if args.hedges else None,
-        risk.covar() if args.covar else None,
-        None if args.reverse is None else risk.reverse_stress(args.reverse),
-        {days.replace(":", " to "): risk.replay(*_days(days, table)) for days in args.replay or ()},
-        None if args.worst_days is None else risk.worst_days(args.worst_days),
+        risk=risk,
+        earlier=earlier,
+        desks=desks,
+        hedges=risk.hedges() if args.hedges else None,
+        covar=risk.covar() if args.covar else None,
+        reverse=None if args.reverse is None else risk.reverse_stress(args.reverse),
+        replays={name: risk.replay(*days) for name, days in replays.items()},
+        worst_days=None if args.worst_days is None else risk.worst_days(args.worst_days),
+        trades={name: risk.with_positions(trade, add=True) for name, trade in trades.items()},
     )
 
 
@@ -275,7 +313,7 @@ def _write(
     if args.report is not None:
         from mixdirpy.reporting.portfolio_report import write_risk_report
 
-        names = ("earlier", "desks", "covar", "reverse", "replays")
+        names = ("earlier", "desks", "covar", "reverse", "replays", "trades")
         write_risk_report(
             risk,
             args.report,
@@ -316,6 +354,7 @@ def _content(
         "as_of": risk.prepared.data.index[-1],
         "seed": risk.seed,
         "weights": risk.weights.to_dict(),
+        "leaders": risk.leaders,
         "stresses": [_risk_content(one) for one in stressed],
         "notes": [spelt(note) for note in risk.prepared.notes],
         "repairs": risk.repairs,

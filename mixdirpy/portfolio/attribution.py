@@ -8,53 +8,127 @@ These are regressions on the simulated returns, so a small change in the data mo
 from collections.abc import Hashable, Mapping
 
 import numpy as np
+import pandas as pd
 
-from mixdirpy._utils.checks import Floats
-from mixdirpy.laws.interface import Law
-from mixdirpy.laws.tightness import FADING, LASTING
+from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.detection.detector import find_groups
+from mixdirpy.empirical.sample import plain_sample
+from mixdirpy.estimation.problem import Problem
+from mixdirpy.estimation.settings import Settings
+from mixdirpy.laws.tightness import FADING, LASTING, far_out
 from mixdirpy.models.base import Direction
+from mixdirpy.portfolio.market import USUAL_CELLS, ResidualLaw
 
 ALONE = "alone"
-# The regressions take at most this many outcomes.
-MOST_ROWS = 50_000
+# The regressions take between these numbers of outcomes, and fewer the more assets there are.
+_FEWEST_ROWS = 4000
+_MOST_ROWS = 50_000
 
 
-def groups_of_law(law: Law, labels: Mapping[Hashable, Hashable]) -> dict[Direction, str]:
-    """The groups of a bare law, under the assets' `labels` for its own."""
-    found = {tuple(law.labels[j] for j in body.variables): FADING for body in law.bodies}
-    found |= {one: LASTING for one in law.limit.directions if len(one) > 1}
-    return {tuple(labels[x] for x in group if x in labels): kind for group, kind in found.items()}
+class GroupFinder:
+    """The groups of the assets that a book holds, found when they are first asked for.
 
-
-def split(
-    plain: Floats, weights: Floats, labels: tuple[Hashable, ...], groups: Mapping[Direction, str]
-) -> tuple[dict[Direction, str], Floats]:
-    """The groups and single assets that are held, and each one's loss for a unit of each return.
-
-    The rows of the matrix sum to minus the weights.
+    `settings` are those of the law's fit, or None if the user gave the law or its result.
     """
-    d = len(labels)
-    covariance = np.atleast_2d(np.cov(plain[:MOST_ROWS].T))
-    units = np.sqrt(np.diag(covariance)) + 1e-300
-    # Row j gives what is left of asset j's return, in terms of all returns.
-    left = np.eye(d)
-    kinds: dict[Direction, str] = {}
-    parts = []
-    for group in sorted(groups, key=len, reverse=True):
-        inside = set(group)
-        members = [j for j, label in enumerate(labels) if label in inside and weights[j]]
-        name = tuple(labels[j] for j in members)
-        if len(members) < 2 or name in kinds:
-            continue
-        scaled = left[members] / units[members, None]
-        others = scaled.sum(axis=0) - scaled
-        moved = others @ covariance
-        slopes = (moved * left[members]).sum(axis=1) / ((moved * others).sum(axis=1) + 1e-12)
-        explained = np.maximum(slopes, 0)[:, None] * others
-        left[members] -= explained
-        kinds[name] = groups[group]
-        parts.append(weights[members] @ explained)
-    for j in np.flatnonzero(weights):
-        kinds[labels[j],] = ALONE
-        parts.append(weights[j] * left[j])
-    return kinds, -np.array(parts)
+
+    def __init__(
+        self, law: ResidualLaw, residuals: pd.DataFrame, settings: Settings | None
+    ) -> None:
+        self._law = law
+        self._residuals = residuals
+        self._settings = settings
+        self._known: dict[bytes, dict[Direction, str]] = {}
+
+    def among(self, held: np.ndarray) -> dict[Direction, str]:
+        """Return the groups and their kinds. A column that is not held must not change them."""
+        if held.tobytes() not in self._known:
+            self._known[held.tobytes()] = self._find(held) if held.sum() > 1 else {}
+        return self._known[held.tobytes()]
+
+    def _find(self, held: np.ndarray) -> dict[Direction, str]:
+        copula = self._law.copula
+        if self._settings is not None and not held.all():
+            residuals = self._residuals.loc[:, held]
+            places = self._law.places[held]
+            found = find_groups(Problem.build(plain_sample(residuals), self._settings))
+            return {
+                tuple(residuals.columns[group]): far_out(
+                    copula, places[group], len(residuals)
+                ).verdict
+                for group in found
+            }
+        if self._law.result is not None:
+            groups = self._law.result.groups
+        else:
+            groups = {tuple(copula.labels[j] for j in x.variables): FADING for x in copula.bodies}
+            groups |= {one: LASTING for one in copula.limit.directions if len(one) > 1}
+        places = self._law.places
+        names = dict(zip((copula.labels[j] for j in places), self._residuals.columns, strict=True))
+        return {
+            tuple(names[x] for x in group if x in names): kind for group, kind in groups.items()
+        }
+
+
+class GroupSplit:
+    """The regressions of the split, fitted to outcomes with no condition.
+
+    Attributes
+    ----------
+    kinds : dict
+        The kind of each group of held assets, and then ALONE for each of those assets.
+    """
+
+    def __init__(
+        self,
+        outcomes: Floats,
+        held: np.ndarray,
+        labels: tuple[Hashable, ...],
+        groups: Mapping[Direction, str],
+    ) -> None:
+        self._held = np.flatnonzero(held)
+        places = {labels[j]: i for i, j in enumerate(self._held)}
+        rows = np.clip(USUAL_CELLS // 2 // len(places), _FEWEST_ROWS, _MOST_ROWS)
+        left = outcomes.T[self._held, :rows].astype(float)
+        left -= left.mean(axis=1, keepdims=True)
+        self._units = np.sqrt(np.square(left).mean(axis=1)) + 1e-300
+        left /= self._units[:, None]
+        self.kinds: dict[Direction, str] = {}
+        self._steps: list[tuple[Integers, Floats]] = []
+        self._shares: list[Floats] = []
+        for group in sorted(groups, key=len, reverse=True):
+            members = np.sort([places[label] for label in group if label in places])
+            name = tuple(labels[self._held[i]] for i in members)
+            if len(members) < 2 or name in self.kinds:
+                continue
+            own = left[members]
+            others = own.sum(axis=0) - own
+            products = np.einsum("jn,jn->j", own, others) / own.shape[1]
+            variances = np.einsum("jn,jn->j", others, others) / own.shape[1]
+            slopes = np.maximum(products, 0) / (variances + 1e-9)
+            left[members] = own - slopes[:, None] * others
+            self.kinds[name] = groups[group]
+            self._steps.append((members, slopes))
+            self._shares.append(slopes * products)
+        self.kinds |= {(label,): ALONE for label in places}
+
+    def of_returns(self, returns: Floats, amounts: Floats) -> Floats:
+        """Split a linear book's loss in each row of `returns`, in the order of `kinds`."""
+        left = returns[:, self._held] / self._units
+        exposures = -amounts[self._held] * self._units
+        parts = []
+        for members, slopes in self._steps:
+            own = left[:, members]
+            explained = slopes * (own.sum(axis=1, keepdims=True) - own)
+            left[:, members] = own - explained
+            parts.append(explained @ exposures[members])
+        return np.column_stack([*parts, left * exposures])
+
+    def by_variance(self, asset_parts: Floats) -> Floats:
+        """Split each asset's part of any loss by the shares of its variance that groups explain."""
+        own = asset_parts[:, self._held]
+        alone = np.ones(len(self._held))
+        parts = []
+        for (members, _), shares in zip(self._steps, self._shares, strict=True):
+            alone[members] -= shares
+            parts.append(own[:, members] @ shares)
+        return np.column_stack([*parts, own * alone])

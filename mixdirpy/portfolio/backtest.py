@@ -1,32 +1,30 @@
 """Forecasts of a portfolio's risk as they would have been made, against the losses that came."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import Floats, Seed, check_integer
-from mixdirpy._utils.messages import option
+from mixdirpy._utils.checks import Seed, check_integer
 from mixdirpy._utils.names import counted, label_text, listing
+from mixdirpy._utils.text import as_text
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.parallel.checkpoint import Folder
-from mixdirpy.portfolio import coverage_tests, summaries
+from mixdirpy.portfolio import coverage_tests
 from mixdirpy.portfolio.book import Weights
 from mixdirpy.portfolio.coverage_tests import TrafficLight, Verdict
+from mixdirpy.portfolio.daily_forecasts import COLUMNS, forecast_segment
 from mixdirpy.portfolio.forecast import MAX_HORIZON, check_draws, check_level
-from mixdirpy.portfolio.history import History, Inputs
-from mixdirpy.portfolio.market import Market
-from mixdirpy.portfolio.outcomes import FAMILIES, Shortfall, along, shared_paths, worst
-from mixdirpy.portfolio.walk import Fit, Plan, Walk
+from mixdirpy.portfolio.history import Inputs
+from mixdirpy.portfolio.summary.backtest import outline
+from mixdirpy.portfolio.walk import WalkForward
+from mixdirpy.preprocessing.holidays import Closures
 
 WINDOW = 2000
-DRAWS = 50_000
-DAYS_AT_ONCE = 32
-COLUMNS = ["loss", "var", "es", "var_error", "es_error", "historical_var", "historical_es"]
+_DRAWS = 20_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,9 +35,10 @@ class Backtest:
     ----------
     days : DataFrame
         By date: the ``loss``, its forecasts ``var`` and ``es``, and their simulation errors
-        ``var_error`` and ``es_error``. A day with no forecast or no known loss is left out.
-        ``historical_var`` and ``historical_es`` are those of filtered historical simulation.
-        Over a horizon of several rows, the stretches do not overlap, and have their first date.
+        ``var_error`` and ``es_error``. All are 0 on a day on which every held market is closed,
+        and the tests leave such a day out. ``historical_var`` and ``historical_es`` are those of
+        filtered historical simulation, scaled by the square root of the horizon. Over a horizon of
+        several rows, the periods do not overlap, and have their first date.
     breaches : int
         The days on which the loss was above `var`.
     expected_breaches : float
@@ -89,24 +88,32 @@ class Backtest:
         return (self.days["loss"] > self.days["var"]).rename("breached")
 
     @property
+    def _open_days(self) -> pd.DataFrame:
+        return self.days[self.days[["loss", "var"]].any(axis=1)]
+
+    @property
+    def _open_breaches(self) -> np.ndarray:
+        return (self._open_days["loss"] > self._open_days["var"]).to_numpy()
+
+    @property
     def breaches(self) -> int:
         return int(self.breached.sum())
 
     @property
     def expected_breaches(self) -> float:
-        return (1 - self.level) * len(self.days)
+        return (1 - self.level) * len(self._open_days)
 
     @property
     def kupiec(self) -> Verdict:
-        return coverage_tests.kupiec(self.breached.to_numpy(), self.level)
+        return coverage_tests.kupiec(self._open_breaches, self.level)
 
     @property
     def independence(self) -> Verdict:
-        return coverage_tests.independence(self.breached.to_numpy())
+        return coverage_tests.independence(self._open_breaches)
 
     @property
     def christoffersen(self) -> Verdict:
-        return coverage_tests.christoffersen(self.breached.to_numpy(), self.level)
+        return coverage_tests.christoffersen(self._open_breaches, self.level)
 
     @property
     def es_test(self) -> Verdict:
@@ -119,7 +126,7 @@ class Backtest:
 
     @property
     def traffic_light(self) -> TrafficLight:
-        return coverage_tests.traffic_light(self.breached.to_numpy(), self.level)
+        return coverage_tests.traffic_light(self._open_breaches, self.level)
 
     @property
     def challenger(self) -> "Backtest":
@@ -136,12 +143,12 @@ class Backtest:
         return float(coverage_tests.quantile_scores(loss, var, self.level).mean())
 
     def to_frame(self) -> pd.DataFrame:
-        """The columns loss, var and es, by date."""
+        """Return the columns loss, var and es, by date."""
         return self.days[COLUMNS[:3]].copy()
 
     def summary(self) -> str:
-        """The breaches, the tests, the score and any cautions."""
-        return summaries.backtest_summary(self)
+        """Describe the breaches, the tests, the score and any cautions."""
+        return as_text(outline(self))
 
     def __repr__(self) -> str:
         return self.summary()
@@ -170,8 +177,9 @@ def backtest(
     """Forecast each day's risk from the days before it, and test the forecasts.
 
     The filter, the tails and the dependence are fitted to the last `window` returns every `step`
-    days, and the volatility and the covariance are updated every day. The portfolio returns to its
-    weights for each forecast. Rows in which nothing moved are closed days, and are left out.
+    days, and the volatilities of the assets and of the book are updated every day. The portfolio
+    returns to its weights for each forecast. A market that is closed counts as unchanged, and its
+    holidays as known in advance. Rows in which nothing moved are left out.
     While an asset cannot be forecast, as before its listing, its position is cash.
 
     Parameters
@@ -181,7 +189,7 @@ def backtest(
     window, step : int
         In rows. The first forecast is for the return after the first `window`.
     draws : int, optional
-        Simulated days for each fit; by default 50,000.
+        Simulated paths for each fit; by default 20,000, or fewer over a longer horizon.
     n_jobs, scheduler, checkpoint
         As in `rolling`. The fits are counted from the first row, so a checkpoint still serves
         when new rows arrive.
@@ -204,8 +212,8 @@ def backtest(
     """
     level = check_level(level)
     horizon = check_integer("horizon", horizon, 1, MAX_HORIZON)
-    draws = check_draws(draws, max(DRAWS // horizon, FAMILIES * horizon), level)
-    plan = Plan.of(
+    draws = check_draws(draws, _DRAWS // horizon, level)
+    walk = WalkForward.of(
         prices,
         input,
         options,
@@ -214,111 +222,61 @@ def backtest(
         holdings=holdings,
         currencies=currencies,
         level=level,
+        horizon=horizon,
         window=window,
         step=step,
         draws=draws,
         k=k,
         seed=seed,
     )
-    where = {"n_jobs": n_jobs, "scheduler": scheduler, "checkpoint": checkpoint}
-    done, failures = plan.run(partial(_forecasts, horizon), horizon - 1, **where)
-    figures = np.vstack([one[0] for one in done.values()])
-    days = pd.DataFrame(
-        figures[:, 1:], plan.history.losses.index[figures[:, 0].astype(int)], COLUMNS
+    done, failures = walk.run(
+        forecast_segment, n_jobs=n_jobs, scheduler=scheduler, checkpoint=checkpoint
     )
-    if days["loss"].isna().all():
-        raise InputError("no day after the first window has a return for every asset that is held")
-    book = plan.book
-    idle = pd.Series(np.sum([one[1] for one in done.values()], axis=0), book.amounts.index)
-    found = plan.history.found
-    if idle.any():
+    rows, figures, idle = zip(*done.values(), strict=True)
+    days = pd.DataFrame(np.vstack(figures), walk.history.losses.index[np.hstack(rows)], COLUMNS)
+    if not days["var"].any():
+        raise InputError("no period after the first window has a return of an asset that is held")
+    amounts = walk.book.amounts
+    found = walk.history.found
+    idle_days = pd.Series(np.sum(idle, axis=0), amounts.index)
+    if idle_days.any():
         found.repair(
-            f"{listing(idle.index[idle > 0].tolist())} counted as cash on up to"
-            f" {counted(int(idle.max()), 'day')}, for lack of history or of a recent price."
+            f"{listing(amounts.index[idle_days > 0].tolist())} counted as cash on up to"
+            f" {counted(int(idle_days.max()), 'day')}, for lack of history or of a recent price."
         )
-    cautions = _cautions(days, failures)
+    cautions = _cautions(walk, failures)
     for caution in cautions:
         warn(caution, DataWarning)
     return Backtest(
-        days=days.dropna(),
-        weights=book.amounts,
+        days=days,
+        weights=amounts,
         level=level,
-        window=plan.walk.window,
-        step=plan.walk.step,
+        window=walk.settings.window,
+        step=walk.settings.step,
         failures=failures,
         notes=tuple(found.notes),
         repairs=tuple(found.repairs),
         cautions=cautions,
         horizon=horizon,
-        in_money=book.in_money,
+        in_money=walk.book.in_money,
     )
 
 
-def _forecasts(
-    horizon: int, walk: Walk, history: History, fit: Fit, offset: int
-) -> tuple[Floats, Floats]:
-    """The row and the COLUMNS of each forecast of a stretch, and each asset's days as cash."""
-    later = history.columns(fit.usable)
-    log_losses = later.losses.to_numpy()
-    rng = np.random.default_rng(walk.settings.seed)
-    size = len(fit.drawn)
-    paths = shared_paths(size, horizon, size, rng)
-    replayed = rng.integers(len(fit.past), size=paths.shape)
-    forecasts: list[Any] = []
-    outcomes: list[Any] = []
-    idle = np.zeros(len(walk.weights))
-    for row, (market, held) in enumerate(walk.days(history, fit), walk.window):
-        idle[fit.usable] -= held != 0
-        idle += walk.weights != 0
-        came = log_losses[row : row + horizon]
-        if (offset + row - walk.window) % horizon or len(came) < horizon:
-            continue
-        gains = np.where(held != 0, later.gains(came.sum(axis=0)), 0)
-        outcomes.append((offset + row, -held @ gains if held.any() else np.nan))
-        if horizon == 1:
-            forecasts.append([_slopes(market, x) for x in (held @ market.mixing(), held)])
-        else:
-            ours = -along(market, fit.drawn, paths) @ held
-            theirs = -along(replace(market, dynamics=None), fit.past, replayed) @ held
-            forecasts.append(_figures(ours, theirs, walk.level))
-    if horizon == 1 and forecasts:
-        ours, theirs = np.swapaxes(forecasts, 0, 1)
-        days = zip(_linear_losses(ours, fit.drawn), _linear_losses(theirs, fit.past), strict=True)
-        forecasts = [_figures(*day, walk.level) for day in days]
-    return np.hstack([outcomes, forecasts]).reshape(-1, 1 + len(COLUMNS)), idle
-
-
-def _figures(ours: Floats, theirs: Floats, level: float) -> list[Any]:
-    tail = Shortfall.of(ours, level)
-    rows, shares = worst(theirs, level)
-    errors = tail.var.standard_error, tail.es.standard_error
-    return [tail.var, tail.es, *errors, theirs[rows[-1]], shares @ theirs[rows]]
-
-
-def _slopes(market: Market, exposures: Floats) -> Floats:
-    """A day's loss is linear in the residuals, if no price is taken to zero. The mean is last."""
-    return np.append(exposures * np.sqrt(market.state.variance), exposures @ market.state.mean)
-
-
-def _linear_losses(slopes: Floats, residuals: Floats) -> Iterator[Floats]:
-    """For each day's row of slopes. Several days at once need one pass over the residuals."""
-    terms = np.vstack([residuals.T, np.ones(len(residuals))], dtype=np.float32)
-    for first in range(0, len(slopes), DAYS_AT_ONCE):
-        for losses in slopes[first : first + DAYS_AT_ONCE].astype(np.float32) @ terms:
-            yield losses.astype(float)
-
-
-def _cautions(days: pd.DataFrame, failures: tuple[tuple[Hashable, str], ...]) -> tuple[str, ...]:
+def _cautions(walk: WalkForward, failures: tuple[tuple[Hashable, str], ...]) -> tuple[str, ...]:
     found = []
     if failures:
         found.append(
             f"{counted(len(failures), 'fit')} failed, and those days have no forecast; in the"
             f" first, for {label_text(failures[0][0])}, {failures[0][1]}"
         )
-    if (unknown := days["loss"].isna().to_numpy()).any():
+    held = walk.history.losses.loc[:, walk.book.held]
+    closures = Closures(held.to_numpy())
+    halted = (closures.closed & ~closures.holidays())[walk.settings.window :]
+    if halted.any():
+        first = held.index[walk.settings.window + halted.any(axis=1).argmax()]
         found.append(
-            f"left out {counted(int(unknown.sum()), 'day')} on which a held asset has no "
-            f"return, the first {label_text(days.index[unknown][0])}; a last loss at a "
-            "delisting is thus missed. For holidays, set " + option("gaps", "merge")
+            f"the prices of {listing(held.columns[halted.any(axis=0)].tolist())} stop for more than"
+            f" a holiday, first at {label_text(first)}, so a loss at a halt or a delisting is"
+            " missed"
         )
     return tuple(found)

@@ -4,7 +4,8 @@ import difflib
 import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,54 +20,95 @@ from mixdirpy.portfolio.history import History
 Weights: TypeAlias = "Mapping[Any, float] | pd.Series | ArrayLike | None"
 
 # No fund is levered so many times, so weights whose sizes add up to this are percent or money.
-LARGEST_GROSS = 20.0
+_LARGEST_GROSS = 20.0
 
 
-class Book(NamedTuple):
-    """For each asset, what a return of 1, or a rise of 1 in a level, gains."""
+@dataclass(frozen=True, eq=False)
+class Book:
+    """For each asset, `amounts` holds what a return of 1, or a rise of 1 in a level, gains."""
 
     amounts: pd.Series
     in_money: bool
 
+    @property
+    def held(self) -> np.ndarray:
+        """The marks of the assets on which the book depends."""
+        return self.amounts.to_numpy() != 0
+
     def of(self, assets: np.ndarray) -> "Book":
         """Return the book of the marked assets."""
-        return self._replace(amounts=self.amounts[assets])
+        return Book(self.amounts[assets], self.in_money)
+
+    def losses(self, returns: Floats) -> Floats:
+        """Return the book's loss in each row of the assets' returns."""
+        return 0.0 - np.einsum("nj,j->n", returns, self.amounts.to_numpy(), dtype=float)
+
+    def parts(self, returns: Floats) -> Floats:
+        """Return each asset's part of those losses, in the shape of `returns`."""
+        return 0.0 - returns * self.amounts.to_numpy()
 
 
 def check_book(weights: Weights, positions: Weights, holdings: Weights, history: History) -> Book:
     """Return the book of weights, or of positions in money and units held, which may be mixed."""
-    last_prices = history.last_prices
-    labels = last_prices.index.tolist()
     if positions is None and holdings is None:
-        return Book(_as_fractions(check_weights(weights, labels), history), False)
-    if weights is not None:
+        book = Book(_as_fractions(_weights(weights, history), history), False)
+    elif weights is None:
+        book = Book(_money(positions, holdings, history), True)
+    else:
         raise InputError("give weights, or else positions and holdings, but not both kinds")
-    amounts = (
-        np.zeros(len(labels)) if positions is None else _amounts("position", positions, labels)
-    )
-    if holdings is not None:
-        units = _amounts("holding", holdings, labels)
-        unpriced = last_prices.index[(units != 0) & last_prices.isna().to_numpy()]
-        if len(unpriced):
-            raise InputError(
-                f"the units held of {unpriced[0]!r} have no value, since its column holds no"
-                " prices; give it in money, among the " + keyword("positions")
-            )
-        amounts += units * last_prices.fillna(0).to_numpy()
+    if not book.held.any():
+        raise InputError(f"the portfolio is empty: every {book.amounts.name} is 0")
+    return book
+
+
+def traded_book(
+    old: Book, positions: Weights, holdings: Weights, add: bool, history: History
+) -> Book:
+    """Return the book that `PortfolioRisk.with_positions` describes."""
+    if positions is None and holdings is None:
+        raise InputError("give the positions or the holdings of the other book")
+    amounts = _money(positions, holdings, history)
+    gross = amounts[~history.is_level.to_numpy()].abs().sum()
+    in_money = old.in_money or holdings is not None or gross >= _LARGEST_GROSS
+    if add and in_money != old.in_money:
+        raise InputError(
+            f"this book is in fractions of its value, so a trade of {gross:,.6g} in money cannot be"
+            " added; give the trade as a fraction, or the book as " + keyword("positions")
+        )
+    if add:
+        amounts += old.amounts
     if not amounts.any():
         raise InputError("the portfolio is empty: every position is 0")
-    return Book(pd.Series(amounts, label_index(labels), name="position"), True)
+    return Book(amounts.rename("position" if in_money else "weight"), in_money)
 
 
-def check_weights(weights: Weights, labels: Sequence[Hashable]) -> pd.Series:
-    """One weight for each label: 0 where none is given, and equal ones for None."""
-    index = label_index(labels)
+def _money(positions: Weights, holdings: Weights, history: History) -> pd.Series:
+    """Return the positions, plus the units held at their last prices."""
+    labels = history.labels
+    amounts = np.zeros(len(labels))
+    if positions is not None:
+        amounts += _amounts("position", positions, labels)
+    if holdings is not None:
+        units = _amounts("holding", holdings, labels)
+        last_prices = history.last_prices.to_numpy()
+        for j in np.flatnonzero((units != 0) & np.isnan(last_prices)):
+            raise InputError(
+                f"the units held of {labels[j]!r} have no value, since its column holds no"
+                " prices; give it in money, among the " + keyword("positions")
+            )
+        amounts += units * np.nan_to_num(last_prices)
+    return pd.Series(amounts, label_index(labels), name="position")
+
+
+def _weights(weights: Weights, history: History) -> pd.Series:
+    """Return a weight for each column. By default, all but the exchange rates weigh the same."""
     if weights is None:
-        return pd.Series(1 / len(labels), index, name="weight")
-    values = _amounts("weight", weights, labels)
-    if not values.any():
-        raise InputError("the portfolio is empty: every weight is 0")
-    return pd.Series(values, index, name="weight")
+        rates = {rate.column for rate in history.rates.values()}
+        values = np.array([label not in rates for label in history.labels], dtype=float)
+        values /= max(values.sum(), 1)
+    else:
+        values = _amounts("weight", weights, history.labels)
+    return pd.Series(values, label_index(history.labels), name="weight")
 
 
 def _as_fractions(weights: pd.Series, history: History) -> pd.Series:
@@ -75,7 +117,7 @@ def _as_fractions(weights: pd.Series, history: History) -> pd.Series:
     shares = weights[~history.is_level.to_numpy()]
     gross = shares.abs().sum()
     net = shares.sum()
-    if max(gross, 2 * abs(net)) < LARGEST_GROSS:
+    if max(gross, 2 * abs(net)) < _LARGEST_GROSS:
         return weights
     # Whole percentages, such as three of 33, may miss 100 by their rounding.
     if abs(net - 100) <= 1 and not weights[history.is_level.to_numpy()].any():
@@ -134,4 +176,5 @@ def numbers_by_position(
 
 
 def label_index(labels: Sequence[Hashable], name: str = "asset") -> pd.Index:
+    """Return an index in which a tuple is one label."""
     return pd.Index(list(labels), name=name, tupleize_cols=False)

@@ -9,7 +9,7 @@ from mixdirpy._utils.checks import Floats
 
 _RESAMPLES = 2000
 _FEWEST_BREACHES = 5
-# The Basel rule: the forecasts that count, and the chances at which the two worse zones begin.
+# The Basel rule: the forecasts that count, and the levels at which the two worse zones begin.
 _BASEL_DAYS = 250
 _YELLOW = 0.95
 _RED = 0.9999
@@ -23,18 +23,18 @@ class Verdict(NamedTuple):
 
 
 def quantile_scores(loss: Floats, var: Floats, level: float) -> Floats:
-    """The pinball loss of each day, whose mean is lowest for the true quantile."""
+    """Return the pinball loss of each day, whose mean is lowest for the true quantile."""
     return (level - (loss <= var)) * (loss - var)
 
 
 def kupiec(breached: NDArray[np.bool_], level: float) -> Verdict:
-    """The likelihood ratio test that breaches come at the rate 1 - level."""
+    """Test by the likelihood ratio that breaches come at the rate 1 - level (Kupiec, 1995)."""
     counts = np.array([(~breached).sum(), breached.sum()])
     return _ratio_test(counts, len(breached) * np.array([level, 1 - level]))
 
 
 def independence(breached: NDArray[np.bool_]) -> Verdict:
-    """The likelihood ratio test that a breach is no likelier on the day after one."""
+    """Test by the likelihood ratio that a breach is no likelier on the day after one."""
     if not breached[:-1].any():
         return Verdict(np.nan, np.nan)
     pairs = np.bincount(2 * breached[:-1] + breached[1:], minlength=4).reshape(2, 2)
@@ -42,7 +42,7 @@ def independence(breached: NDArray[np.bool_]) -> Verdict:
 
 
 def christoffersen(breached: NDArray[np.bool_], level: float) -> Verdict:
-    """The test of conditional coverage: the rate and independence at once."""
+    """Test the rate and independence at once, by the sum of their statistics."""
     statistic = kupiec(breached, level).statistic + np.nan_to_num(independence(breached).statistic)
     return Verdict(float(statistic), float(np.exp(-statistic / 2)))
 
@@ -55,7 +55,7 @@ def _ratio_test(counts: np.ndarray, expected: Floats) -> Verdict:
 
 
 def shortfall_test(loss: Floats, var: Floats, es: Floats, one_sided: bool = False) -> Verdict:
-    """The bootstrap t test that loss / es has the mean 1 on the days of a breach.
+    """Test by a bootstrap of the t statistic that loss / es has the mean 1 on the days of a breach.
 
     McNeil and Frey's (2000) is one-sided: it looks only for a shortfall that is too low.
     """
@@ -81,10 +81,10 @@ class TrafficLight(NamedTuple):
 
 
 def traffic_light(breached: NDArray[np.bool_], level: float) -> TrafficLight:
-    """The Basel Committee's (1996) zones, by the chance of at most so many breaches."""
+    """Find the Basel Committee's (1996) zone, by the probability of at most so many breaches."""
     from scipy.special import bdtr
 
     last = breached[-_BASEL_DAYS:]
-    chance = bdtr(last.sum(), len(last), 1 - level) if last.any() else 0
-    zone = "green" if chance < _YELLOW else "yellow" if chance < _RED else "red"
+    probability = bdtr(last.sum(), len(last), 1 - level) if last.any() else 0
+    zone = "green" if probability < _YELLOW else "yellow" if probability < _RED else "red"
     return TrafficLight(zone, int(last.sum()), len(last))

@@ -1,158 +1,138 @@
-"""Dependence and a common volatility that move from day to day.
+"""The covariance of the assets, corrected by how it has lately fared.
 
-The assets' own volatilities and a fixed correlation predict a covariance of the losses. Two running
-means are kept, of that prediction and of the products of the losses that came. The mixing matrix
-takes the first to the second, and tomorrow's losses are mixed by it. So every book's variance is
-corrected by how it has lately fared, and a book that has never moved stays still. All losses are
-also scaled by a common volatility, which follows how surprising the last few rows were.
+The assets' own volatilities and a fixed correlation predict a covariance for each past row. Let P
+be a running mean of those predictions, and S the same mean of the products of the losses that came.
+With a matrix A for which A P A' = S, today's prediction T becomes A T A'. A combination of assets
+that has never moved then stays still, whatever the single volatilities say.
+
+All these matrices are those of the leading principal components, which are all there are for a few
+dozen assets. What the components leave of an asset keeps its own volatility.
 """
 
-from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 
 from mixdirpy._utils.checks import Floats
+from mixdirpy.models.forcing import resample
+from mixdirpy.portfolio.volatility import Filtered
+from mixdirpy.preprocessing.factors import principal_components
 
-# The running means give these shares to exponential means with these decays a row, which remember
-# about one week and ten, and the rest to all rows. docs/portfolio.md says how they were chosen.
-SHARES = np.array([0.15, 0.6])
-DECAYS = np.array([0.85, 0.98])
-# A row's surprise is its squared Mahalanobis distance over the usual one, up to a bound. The common
-# volatility is a small power of the exponential mean of the surprises.
-MOST_SURPRISE = 8.0
-SURPRISE_DECAY = 0.5
-SURPRISE_POWER = 0.11
-# A row whose squared residuals have a larger mean than this counts as if they had this one.
-WILDEST = 4.0
-# Smaller eigenvalues, in units of the assets' variances, are rounding errors of zero.
-LEAST_EIGENVALUE = 1e-11
-
-
-def row_weights(residuals: Floats) -> Floats:
-    """A whole row is scaled down, so that a linear relation among the assets survives."""
-    squares = np.fmax(np.square(residuals), 0).sum(axis=1)  # a gap counts as 0
-    return np.asarray(WILDEST / np.maximum(squares / residuals.shape[1], WILDEST))
+#: A running mean gives these shares to two exponential means with these decays a row, which
+#: remember about a week and five months, and the rest to the mean of all rows.
+SHARES = np.array([0.25, 0.55])
+DECAYS = np.array([0.85, 0.99])
+#: A squared move counts as at most this many times its variance, so that no day rules a forecast.
+LARGEST_SQUARE = 16.0
+# This many components are enough for a market with its sectors and industries.
+_COMPONENTS = 40
+# A smaller variance, relative to the largest, is a rounding error of zero.
+_LEAST_VARIANCE = 1e-12
 
 
-def robust_covariance(centred: Floats, sizes: Floats) -> Floats:
-    """Of rows with no gap, whose columns have about the standard deviations `sizes`."""
-    return np.asarray((centred.T * row_weights(centred / sizes)) @ centred / len(centred))
+class Mixing(NamedTuple):
+    """The map z -> z + left (right' z) + shift of the residuals z. Both sides have few columns."""
+
+    left: Floats
+    right: Floats
+    shift: Floats
+
+    def apply(self, residuals: Floats) -> Floats:
+        """Change residuals of shape (d, n) in place."""
+        left, right, shift = (x.astype(residuals.dtype) for x in self)
+        residuals += np.column_stack([left, shift]) @ np.vstack(
+            [right.T @ residuals, np.ones(residuals.shape[1], residuals.dtype)]
+        )
+        return residuals
+
+
+def mean_decay(decay: float | Floats, horizon: int) -> Floats:
+    """Return the mean of decay^k over the rows of a horizon, which is 1 for a single row."""
+    return np.asarray(np.power.outer(decay, np.arange(horizon)).mean(axis=-1))
+
+
+def row_weights(filtered: Filtered, row: int, horizon: int, period: slice | None) -> Floats:
+    """Return the weights of the rows before `row` in a running mean, or in that of a period."""
+    weights = np.zeros(row)
+    if period is not None or filtered.garch is None:
+        weights[period or slice(filtered.fitted_rows)] = 1
+        return weights / weights.sum()
+    shares = SHARES * mean_decay(DECAYS, horizon)
+    weights += shares * (1 - DECAYS) @ np.power.outer(DECAYS, np.arange(row)[::-1])
+    weights[: filtered.fitted_rows] += (1 - weights.sum()) / filtered.fitted_rows
+    return weights
+
+
+def fit_mixing(
+    filtered: Filtered, weights: Floats, volatility: Floats, drawn: Floats | None
+) -> Mixing:
+    """Return the map that gives residuals the corrected covariance, at this `volatility`.
+
+    `weights` are those of the past rows. `drawn` holds residuals of the law, of shape (d, n),
+    whose mean and covariance are replaced too. With None, the law keeps its own.
+    """
+    rows = slice(len(weights))
+    # Each asset is in units of its usual volatility, and each row in units of its own.
+    past = filtered.past_volatility[rows] / filtered.usual_volatility
+    residuals = filtered.losses[rows] / filtered.past_volatility[rows]
+    past /= np.sqrt(np.mean(np.square(past), axis=1, keepdims=True))
+    residuals *= _shrinkage(np.mean(np.square(residuals), axis=1))[:, None]
+    losses = residuals * past
+    basis = principal_components(losses[: filtered.fitted_rows], _COMPONENTS)[1]
+    realised = _covariance(losses @ basis * np.sqrt(len(weights) * weights)[:, None])
+    # P is the covariance of residuals at the volatilities of rows that are drawn by their weights.
+    residuals = residuals[: filtered.fitted_rows]
+    rng = np.random.default_rng(0)
+    partners = rng.permutation(resample(weights, len(residuals), rng))
+    predicted = _covariance((residuals * past[partners]) @ basis)
+    today = volatility / filtered.usual_volatility
+    right = today[:, None] * basis
+    correction = _matching(predicted, realised)
+    if drawn is None:
+        change = basis @ (correction - np.eye(len(correction)))
+        return Mixing(change / today[:, None], right, np.zeros(len(today)))
+    wanted = correction @ _covariance(residuals @ right) @ correction.T
+    return _recoloured(drawn, right, wanted)
+
+
+def _recoloured(drawn: Floats, right: Floats, wanted: Floats) -> Mixing:
+    """Centre the draws, and give their components right' z the `wanted` covariance.
+
+    Each asset follows the components by its regression on them.
+    """
+    d, n = drawn.shape
+    means = drawn.mean(axis=1, dtype=float)
+    scores = (right.T.astype(drawn.dtype) @ drawn).T - means @ right
+    slopes = np.linalg.pinv(right).T
+    if d > len(wanted):
+        covariances = drawn @ scores.astype(drawn.dtype) / n
+        slopes = covariances @ _power(_covariance(scores), -1)
+    scores *= _shrinkage(np.einsum("jn,jn->n", drawn, drawn) / d)[:, None]
+    left = slopes @ (_matching(_covariance(scores), wanted) - np.eye(len(wanted)))
+    return Mixing(left, right, -means - left @ (means @ right))
+
+
+def _shrinkage(mean_squares: Floats) -> Floats:
+    """Return the factors that bound wild rows. A whole row shrinks, so that its hedges survive."""
+    return np.sqrt(LARGEST_SQUARE / np.maximum(mean_squares, LARGEST_SQUARE))
+
+
+def _covariance(rows: Floats) -> Floats:
+    return rows.T @ rows / len(rows)
 
 
 def _power(matrix: Floats, exponent: float) -> Floats:
     values, vectors = np.linalg.eigh(matrix)
-    kept = values > LEAST_EIGENVALUE
+    kept = values > _LEAST_VARIANCE * values[-1]
     return np.asarray((vectors[:, kept] * values[kept] ** exponent) @ vectors[:, kept].T)
 
 
-def matching(have: Floats, want: Floats) -> Floats:
-    """A matrix A with A have A' = want, which is the identity if they are equal."""
-    sizes = np.sqrt(np.diag(have))
-    outer = np.outer(sizes, sizes)
-    return np.asarray(
-        sizes[:, None] * (_power(want / outer, 0.5) @ _power(have / outer, -0.5)) / sizes
-    )
+def _matching(have: Floats, want: Floats) -> Floats:
+    """Return the A with A have A' = want that does not rotate the whitened variables.
 
-
-@dataclass(frozen=True, eq=False)
-class Dynamics:
-    """`predicted` and `realised` each hold the mean over all rows, and then the exponential means.
-
-    Attributes
-    ----------
-    covariance : ndarray of shape (d, d)
-        That of the residuals.
-    usual : ndarray of shape (d,)
-        Each asset's usual volatility.
-    centre : ndarray of shape (d,)
-        Its mean loss.
-    gauge : ndarray of shape (d, d)
-        The matrix of the quadratic form that gives a row's surprise.
-    dimensions : float
-        The number of assets, in which copies of one count once.
-    surprise : float
-        The exponential mean of the surprises, which is 1 in usual times.
+    It leaves alone any direction in which `have` has no variance.
     """
-
-    covariance: Floats
-    usual: Floats
-    centre: Floats
-    predicted: Floats
-    realised: Floats
-    gauge: Floats
-    dimensions: float
-    surprise: float = 1.0
-
-    @classmethod
-    def fit(cls, losses: Floats, volatility: Floats, covariance: Floats) -> Self:
-        """From arrays of shape (n, d), with NaN where a loss is missing."""
-        n = len(losses)
-        ages = np.arange(n)[::-1]
-        recent = (1 - DECAYS[:, None]) * DECAYS[:, None] ** ages
-        weights = np.vstack([np.full(n, 1 / n), recent + DECAYS[:, None] ** n / n])
-        empty = np.empty(0)
-        usual = np.nanmedian(volatility, 0)
-        centre = np.nanmean(losses, 0)
-        # The ridge keeps new rows from seeming surprising only because they were not fitted.
-        inverse = np.linalg.inv(covariance + len(covariance) / n * np.diag(np.diag(covariance)))
-        dimensions = float(np.vdot(inverse, covariance))
-        start = cls(covariance, usual, centre, empty, empty, inverse / dimensions, dimensions)
-        predicted, realised = start.means(losses, volatility, weights)
-        excess = start.surprises(losses, volatility) - 1
-        surprise = 1 + (1 - SURPRISE_DECAY) * float(SURPRISE_DECAY**ages @ excess)
-        return replace(start, predicted=predicted, realised=realised, surprise=surprise)
-
-    def surprises(self, losses: Floats, volatility: Floats) -> Floats:
-        """That of a row with a gap, or of a closed day, is 1."""
-        residuals = (losses - self.centre) / volatility
-        found = np.minimum((residuals @ self.gauge * residuals).sum(axis=1), MOST_SURPRISE)
-        return np.where(np.isnan(found) | ~losses.any(axis=1), 1, found)
-
-    def means(self, losses: Floats, volatility: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """The predicted and realised covariances, for each row of `weights`.
-
-        Rows count in inverse proportion to their predicted variance, so that no crisis outweighs
-        the rest. A missing loss enters both as noise of the usual size, and so corrects nothing.
-        """
-        seen = ~np.isnan(losses)
-        gaps = np.where(seen, losses - self.centre, 0)
-        sizes = np.where(seen, volatility, self.usual)
-        weights = weights / np.square(sizes / self.usual).mean(axis=1)
-        robust = row_weights(gaps / sizes)
-        sizes = sizes * seen
-        unseen = (weights @ ~seen * self.usual**2)[:, None] * np.eye(len(self.usual))
-        predicted = (sizes.T * weights[:, None]) @ sizes * self.covariance
-        realised = (gaps.T * (weights * robust)[:, None]) @ gaps
-        return predicted + unseen, realised + unseen
-
-    def after(self, losses: Floats, volatility: Floats) -> Self:
-        """One row later."""
-        keep = np.append(1, DECAYS)[:, None, None]
-        predicted, realised = self.means(losses[None], volatility[None], np.ones((1, 1)))
-        news = self.surprises(losses[None], volatility[None])[0]
-        return replace(
-            self,
-            surprise=SURPRISE_DECAY * self.surprise + (1 - SURPRISE_DECAY) * news,
-            predicted=keep * self.predicted + (1 - keep) * predicted,
-            realised=keep * self.realised + (1 - keep) * realised,
-        )
-
-    def mixing(self, horizon: int = 1) -> Floats:
-        """Over a longer horizon the recent rows count for less, as they will on its later days."""
-        fading = 1 - (1 - DECAYS) * (1 - SHARES.sum())
-        shares = SHARES * (fading[:, None] ** np.arange(horizon)).mean(axis=1)
-        shares = np.append(1 - shares.sum(), shares)
-        d = len(self.usual)
-        predicted, realised = (
-            shares @ x.reshape(-1, d * d) for x in (self.predicted, self.realised)
-        )
-        # One or two assets say little about a common volatility.
-        power = SURPRISE_POWER * self.dimensions / (self.dimensions + 2)
-        power *= np.mean(SURPRISE_DECAY ** np.arange(horizon))
-        return self.surprise**power * matching(predicted.reshape(d, d), realised.reshape(d, d))
-
-    def long_run(self) -> Floats:
-        """The covariance of the losses at the usual volatilities, corrected by all rows alike."""
-        loadings = matching(self.predicted[0], self.realised[0]) * self.usual
-        return np.asarray(loadings @ self.covariance @ loadings.T)
+    identity = np.eye(len(have))
+    whitening = _power(have, -0.5)
+    change = _power(whitening @ want @ whitening, 0.5) - identity
+    return identity + _power(have, 0.5) @ change @ whitening

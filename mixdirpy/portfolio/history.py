@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,18 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats, check_choice, shown
 from mixdirpy._utils.limits import MAX_VARIABLES, check_limit
-from mixdirpy._utils.messages import keyword
 from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
+from mixdirpy.portfolio.currencies import Rate, check_currencies, conversion_text, in_book_currency
+from mixdirpy.preprocessing.alignment import catches_up
 from mixdirpy.preprocessing.findings import Findings
-from mixdirpy.preprocessing.losses import Policies, checked_choices, conversion_note, moves_of
+from mixdirpy.preprocessing.losses import (
+    Policies,
+    checked_choices,
+    conversion_note,
+    extremes_of,
+    moves_of,
+)
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.preprocessing.return_units import percent_sizes
 from mixdirpy.preprocessing.series import as_series_frame
@@ -43,6 +51,10 @@ class History:
     is_level : Series of bool
     last_prices : Series
         In the book's currency; NaN where the table holds no prices.
+    rates : dict
+        The exchange rate by which each foreign asset was converted.
+    spans : bool or None
+        Whether the loss after a holiday covers it, as `catches_up` tells.
     found : Findings
         What was done to the table. Later steps add to it.
     """
@@ -50,31 +62,36 @@ class History:
     losses: pd.DataFrame
     is_level: pd.Series
     last_prices: pd.Series
+    rates: Mapping[Hashable, Rate]
+    spans: bool | None
     found: Findings
 
-    @property
+    @cached_property
     def labels(self) -> tuple[Hashable, ...]:
         return tuple(self.losses.columns.tolist())
 
-    @property
-    def returns(self) -> pd.DataFrame:
-        """What one unit held long gains in each row: a simple return, or a level's change."""
-        return self.gains(self.losses)
-
     def gains(self, losses: Any) -> Any:
-        """From losses over any stretch, whose last axis is the assets."""
+        """Return what a unit held long gains, from `losses` whose last axis is the assets."""
         levels = self.is_level.to_numpy()
+        if not levels.any():
+            return np.expm1(-losses)
         return np.expm1(-losses * ~levels) - losses * levels
 
     def rows(self, chosen: Any) -> "History":
         return replace(self, losses=self.losses.iloc[chosen])
 
     def columns(self, chosen: np.ndarray) -> "History":
-        by_asset = self.is_level[chosen], self.last_prices[chosen]
-        return History(self.losses.loc[:, chosen], *by_asset, self.found)
+        if chosen.all():
+            return self
+        return replace(
+            self,
+            losses=self.losses.loc[:, chosen],
+            is_level=self.is_level[chosen],
+            last_prices=self.last_prices[chosen],
+        )
 
     def stretch(self, start: Any, end: Any = None) -> slice:
-        """The rows from one date to another, both included, or those of one day, month or year."""
+        """Return the rows from one date to another, both included, or of one day, month or year."""
         start, end = _unambiguous(start), _unambiguous(end)
         index = self.losses.index
         times = row_times(index)
@@ -93,10 +110,6 @@ class History:
             problem = "lies outside the data" if outside else "has no row in the data"
             raise InputError(f"{asked} {problem}, whose returns run from {span}")
         return slice(int(found.iloc[0]), int(found.iloc[-1]) + 1)
-
-    def totals(self, days: int) -> pd.DataFrame:
-        """The gains over each stretch of so many rows, by its last. A gap counts as no move."""
-        return self.gains(self.losses.fillna(0).rolling(days).sum().iloc[days - 1 :])
 
 
 def _unambiguous(day: Any) -> Any:
@@ -138,10 +151,9 @@ def read_history(
     if equal_weights:
         refuse_twins(frame, choices)
     kinds = _kinds(inputs, frame.columns)
-    if currencies is not None:
-        frame = _converted(frame, currencies, kinds)
-        count = counted(len(currencies), "asset")
-        found.notes.append(f"Converted the prices of {count} to the book's currency.")
+    rates = check_currencies(currencies, kinds)
+    if rates:
+        frame = in_book_currency(frame, rates)
     last_prices = pd.Series(np.nan, frame.columns)
     parts = []
     for kind in kinds.unique():
@@ -152,12 +164,15 @@ def read_history(
         if not isinstance(own.splits, str):
             own = replace(own, splits=[label for label in own.splits if kinds[label] == kind])
         moves = moves_of(frame.loc[:, chosen], kind, own, percent_sizes(table), found)
-        found.notes.append(conversion_note(kind, "lower", len(moves.rises)))
+        found.notes.append(conversion_note(kind, extremes_of(kind, "lower"), len(moves.rises)))
         parts.append(0.0 - moves.rises)
         if moves.prices is not None:
             last_prices[chosen] = moves.prices.ffill().iloc[-1].to_numpy()
     losses = parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, join="inner")[frame.columns]
-    return History(losses, kinds == "levels", last_prices, found)
+    if rates:
+        found.notes.append(conversion_text(rates, last_prices))
+    spans = catches_up(policies.gaps, (kinds == "returns").any())
+    return History(losses, kinds == "levels", last_prices, rates, spans, found)
 
 
 def _kinds(inputs: Inputs, columns: pd.Index) -> pd.Series:
@@ -169,30 +184,6 @@ def _kinds(inputs: Inputs, columns: pd.Index) -> pd.Series:
     return pd.Series(
         [check_choice("input", inputs.get(x, "prices"), INPUTS) for x in columns], columns
     )
-
-
-def _converted(frame: pd.DataFrame, currencies: Any, kinds: pd.Series) -> pd.DataFrame:
-    """Multiply each named asset's price by the column that prices its currency."""
-    if not isinstance(currencies, Mapping | pd.Series):
-        example = {frame.columns[0]: "EUR"}
-        raise InputError(
-            keyword("currencies") + " must name a column of rates for each foreign asset, as"
-            f" {example}, got {shown(currencies)}"
-        )
-    converted = frame.copy()
-    for asset, rate in currencies.items():
-        if asset not in frame.columns:
-            raise InputError(f"a currency is given for {asset!r}, which is not among the assets")
-        if rate not in frame.columns:
-            raise InputError(
-                f"the currency {rate!r} of {asset!r} is unknown: the table needs a column of that"
-                " name, with the price of one unit of it in the book's currency. It has"
-                f" {listing(list(frame.columns))}"
-            )
-        if kinds[asset] != "prices" or kinds[rate] != "prices":
-            raise InputError(f"{asset!r} and its currency {rate!r} must both be prices")
-        converted[asset] = frame[asset] * frame[rate]
-    return converted
 
 
 def without_closed_days(history: History) -> History:

@@ -1,8 +1,11 @@
 """The model of the assets, from which every figure of a portfolio comes.
 
-A day's losses are M (mean + volatility z). The residuals z have the result's law, with a margin for
-each asset. The mean and the volatility are those of each asset's filter, and M is the mixing matrix
-of `dynamics`. Losses are minus simple returns, or the falls of levels, so a book's loss is linear.
+An asset's synchronised loss in a row is its volatility times a residual. The residuals have the
+fitted law, with a margin for each asset, and are mixed to the covariance of `dynamics`. Along a
+path, each row's move feeds the volatility of the next. At the end, the followers have not yet seen
+the last row's news, but have caught up with what came before the first.
+
+Losses are minus simple returns, or the falls of levels, so that a book's loss is linear in them.
 """
 
 from collections.abc import Hashable
@@ -13,7 +16,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers, shown
+from mixdirpy._utils.limits import MAX_CELLS, check_limit
 from mixdirpy._utils.names import listing
 from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.empirical.sample import Origin, plain_sample
@@ -22,188 +27,255 @@ from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.models.combining import independence
-from mixdirpy.portfolio.dynamics import Dynamics, matching, robust_covariance, row_weights
-from mixdirpy.portfolio.history import History
+from mixdirpy.parallel.threads import progress, thread_map
+from mixdirpy.portfolio.currencies import Conversion
+from mixdirpy.portfolio.dynamics import LARGEST_SQUARE, Mixing, fit_mixing, row_weights
+from mixdirpy.portfolio.shortfall import FAMILIES, whole_families
 from mixdirpy.portfolio.volatility import Filtered
-from mixdirpy.preprocessing.garch import Recursion
 from mixdirpy.results.estimating import estimate, with_origin
 from mixdirpy.results.result import Result
 
-# Residuals have a variance, which a shape of 1/2 would deny them.
-HEAVIEST = 0.45
-# Below this volatility a row, a price has no real chance of reaching zero.
-WILD = 0.1
-# The law's covariance is measured on this many rows, or on fewer that hold this many values.
-CALIBRATION_ROWS = 50_000
-CALIBRATION_CELLS = 8_000_000
+#: Residuals have a variance, which a Pareto shape of 1/2 would deny them.
+HEAVIEST_SHAPE = 0.45
+#: An answer draws about this many values, unless it needs more to have enough paths.
+USUAL_CELLS = 6_000_000
+# Along a path, the volatility reacts to a move by this share of what the filter does. The whole
+# reaction compounds to losses over months that the long records of stock indices do not show.
+_FEEDBACK = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Market:
-    """The model on one day.
+class ResidualLaw:
+    """The law of a row's residuals, with their margins.
 
     Attributes
     ----------
     places : ndarray of shape (d,)
-        Each asset's position in the law, which may have other variables too.
-    colour, shift : ndarray of shape (d, d) and (d,)
-        The linear map that gives the law's draws the mean and covariance of the real residuals.
-    dynamics : Dynamics or None
-        None without a filter, when all days are alike.
+        Each asset's position in `copula`, which may have other variables too.
+    result : Result or None
+        The fit that gave the copula.
+    is_given : bool
+        Whether the user gave a bare law, which then keeps its own correlations.
     """
 
-    labels: tuple[Hashable, ...]
-    is_level: np.ndarray
-    margins: tuple[Margin, ...]
-    law: Law
+    copula: Law
     places: Integers
+    margins: tuple[Margin, ...]
     result: Result | None
-    colour: Floats
-    shift: Floats
-    state: Recursion
-    dynamics: Dynamics | None
+    is_given: bool
+    n_jobs: int
+
+    @classmethod
+    def fit(cls, filtered: Filtered, dependence: Settings | Result | Law, n_jobs: int) -> Self:
+        """Fit the margins, and the copula unless one is given."""
+        priced = filtered.priced[: filtered.fitted_rows]
+        columns = np.where(priced, filtered.simple_residuals, np.nan).T
+        margins = tuple(
+            Margin.fit(column - np.nanmean(column), both_tails=True, heaviest=HEAVIEST_SHAPE)
+            for column in progress(columns, "margins")
+        )
+        is_given = isinstance(dependence, Law)
+        if isinstance(dependence, Settings):
+            dependence = _fit_dependence(filtered.residuals, dependence)
+        result = None if isinstance(dependence, Law) else dependence
+        copula = dependence if isinstance(dependence, Law) else dependence.law
+        places = _places(copula, filtered.history.labels)
+        return cls(copula, places, margins, result, is_given, n_jobs)
 
     def residuals(self, levels: Floats) -> Floats:
-        """From rows of the law."""
-        values = 1 - levels.T[self.places]
-        for row, margin in zip(values, self.margins, strict=True):
-            row[:] = margin.exceeded_with(row)
-        return np.asarray(values.T @ self.colour.T + self.shift)
+        """Turn rows of the copula into residuals of shape (d, n)."""
+        return self._from_tails(_signed_tails(levels.T[self.places]))
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
-        """The residuals of n days."""
-        return self.residuals(self.law.sample(n, rng))
+        """Draw residuals of shape (d, n), in single precision."""
+        check_limit("draws times assets", n * self.copula.d, MAX_CELLS, "Use fewer draws")
+        tails = np.empty((len(self.places), n), np.float32)
+        step = max(USUAL_CELLS // self.copula.d, 2048)
+        for first in progress(range(0, n, step), "scenarios"):
+            levels = self.copula.sample(min(step, n - first), rng, n_jobs=self.n_jobs)
+            tails[:, first : first + step] = _signed_tails(levels).T[self.places]
+        return self._from_tails(tails)
+
+    def _from_tails(self, tails: Floats) -> Floats:
+        def convert(assets: Integers) -> None:
+            for j in assets:
+                row = tails[j].astype(float)
+                tails[j] = self.margins[j].exceeded_with(np.where(row >= 0, row, 1 + row))
+
+        batches = np.array_split(np.arange(len(tails)), tails.size // 500_000 + 1)
+        thread_map(convert, batches, self.n_jobs, "margins")
+        return tails
+
+
+def _signed_tails(levels: Floats) -> Floats:
+    """Return 1 - u above the median and -u below it, which keeps both tails in single precision."""
+    return np.rint(levels) - levels
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """The model for `horizon` rows from `row` on, with the rows of residuals that its paths share.
+
+    Attributes
+    ----------
+    period : slice or None
+        The past rows whose volatility and covariance take the place of today's.
+    days : ndarray of shape (d, m)
+        The mixed residuals.
+    paths : ndarray of shape (horizon, n)
+        The columns of `days` that each path goes through.
+    """
+
+    filtered: Filtered
+    law: ResidualLaw
+    row: int
+    horizon: int
+    period: slice | None
+    mixing: Mixing
+    days: Floats
+    paths: Integers
+
+    @classmethod
+    def of(
+        cls,
+        filtered: Filtered,
+        law: ResidualLaw,
+        horizon: int,
+        draws: int,
+        seed: int,
+        period: slice | None = None,
+    ) -> Self:
+        """Draw the paths that start after the fitted rows."""
+        row = filtered.fitted_rows
+        days, paths = _draw_paths(law, horizon, draws, seed)
+        weights = row_weights(filtered, row, horizon, period)
+        volatility = _volatility(filtered, row, horizon, period).mean(axis=0)
+        mixing = fit_mixing(filtered, weights, volatility, None if law.is_given else days)
+        return cls(filtered, law, row, horizon, period, mixing, mixing.apply(days), paths)
+
+    def redrawn(self, draws: int, seed: int) -> Self:
+        """Return the same model with other paths."""
+        days, paths = _draw_paths(self.law, self.horizon, draws, seed)
+        return replace(self, days=self.mixing.apply(days), paths=paths)
+
+    def later(self, row: int, unmixed: Floats | None = None) -> Self:
+        """Return the model from a later row on, with nothing refitted.
+
+        Given new residuals of the law, it also has that row's correlations, and paths of one row.
+        """
+        if unmixed is None:
+            return replace(self, row=row)
+        weights = row_weights(self.filtered, row, 1, None)
+        mixing = fit_mixing(
+            self.filtered, weights, self.filtered.volatility_ahead(row, 1)[0], unmixed
+        )
+        paths = np.arange(unmixed.shape[1])[None]
+        return replace(self, row=row, mixing=mixing, days=mixing.apply(unmixed.copy()), paths=paths)
+
+    @property
+    def labels(self) -> tuple[Hashable, ...]:
+        return self.filtered.history.labels
 
     @cached_property
-    def _mixings(self) -> dict[int, Floats]:
+    def is_level(self) -> np.ndarray:
+        return self.filtered.history.is_level.to_numpy()
+
+    @cached_property
+    def lowest_returns(self) -> Floats:
+        """The least that each asset can gain: a price stops at 0, and a level does not."""
+        return np.where(self.is_level, -np.inf, -1.0)
+
+    @cached_property
+    def conversion(self) -> Conversion:
+        return Conversion.of(self.filtered.history.rates, self.labels)
+
+    @cached_property
+    def _feedback(self) -> Floats:
+        """The parameters of `simulate_paths`, under which the mean variance stays at today's."""
+        feedback = np.tile([1.0, 0, 0, 0], (len(self.days), 1))
+        if self.filtered.garch is None or self.horizon == 1:
+            return feedback
+        params = self.filtered.garch.params.reindex(columns=["alpha", "gamma", "beta"]).fillna(0)
+        alpha, gamma, beta = params.to_numpy().T
+        beta = beta + (1 - _FEEDBACK) * (alpha + gamma / 2)
+        some = self.days[:, :5000]
+        squares = np.minimum(np.square(some), LARGEST_SQUARE)
+        mean_square = squares.mean(axis=1) + 1e-30
+        reaction = _FEEDBACK * (alpha + gamma * (squares * (some < 0)).mean(axis=1) / mean_square)
+        beta = np.minimum(beta, 1 - reaction).clip(0)
+        omega = np.maximum(1 - reaction - beta, 0)
+        scale = _FEEDBACK / mean_square
+        return np.column_stack([omega, scale * alpha, scale * gamma, beta])
+
+    def follow(self, days: Floats, paths: Integers, assets: Integers, in_full: bool) -> Floats:
+        """Return what one unit of each of `assets` gains over each path, of shape (n, assets).
+
+        `days` has a row for each of them. With `in_full`, the followers catch up with all the news,
+        and otherwise `assets` must be all.
+        """
+        is_level = self.is_level[assets]
+        volatility = _volatility(self.filtered, self.row, self.horizon, self.period)
+        gains, last_row = _kernels.simulate_paths(
+            np.ascontiguousarray(days, np.float32),
+            np.ascontiguousarray(paths),
+            np.ascontiguousarray(volatility[:, assets].T),
+            self._feedback[assets],
+            self.filtered.mean_losses[assets],
+            is_level.astype(np.uint8),
+            LARGEST_SQUARE,
+        )
+        log_losses: Floats = np.zeros((len(assets), 1))
+        if self.period is None:
+            log_losses = self.filtered.foretold(self.row)[assets, None]
+        leads = self.filtered.aligned.leads
+        if leads and not in_full:
+            news = -np.where(is_level[:, None], last_row, np.log1p(last_row.clip(-0.999)))
+            log_losses = log_losses - leads.unseen(news.T).T
+        for j in np.flatnonzero(log_losses.any(axis=1)):
+            gains[j] += -log_losses[j] if is_level[j] else (1 + gains[j]) * np.expm1(-log_losses[j])
+        return gains.T
+
+    def expected_returns(self) -> Floats:
+        """Return the mean gain of each asset over the horizon."""
+        if self.period is not None:
+            return np.zeros(len(self.days))
+        return self.filtered.expected_returns(self.row, self.horizon)
+
+    def returns(self, in_full: bool) -> Floats:
+        """Return the gains of all assets over the market's own paths, which all books share."""
+        in_full = in_full or not self.filtered.aligned.leads
+        if in_full not in self._returns:
+            assets = np.arange(len(self.days))
+            self._returns[in_full] = self.follow(self.days, self.paths, assets, in_full)
+        return self._returns[in_full]
+
+    @cached_property
+    def _returns(self) -> dict[bool, Floats]:
         return {}
 
-    def mixing(self, horizon: int = 1) -> Floats:
-        if self.dynamics is None:
-            return np.eye(len(self.labels))
-        if horizon not in self._mixings:
-            self._mixings[horizon] = self.dynamics.mixing(horizon)
-        return self._mixings[horizon]
 
-    @cached_property
-    def _windfalls(self) -> Floats:
-        """What each price would gain on average from not falling below zero. It is taken back."""
-        windfalls = np.zeros(len(self.labels))
-        if self.dynamics is None:
-            return windfalls
-        loadings = self.mixing() * np.sqrt(self.state.variance)
-        sizes = np.sqrt((loadings @ self.dynamics.covariance * loadings).sum(axis=1))
-        for j in np.flatnonzero((sizes > WILD) & ~self.is_level):
-            losses = sizes[j] * self.margins[j].exceeded_with(np.arange(0.5, 2000) / 2000)
-            windfalls[j] = np.maximum(losses - 1, 0).mean()
-        return windfalls
-
-    def returns(self, residuals: Floats, assets: Integers | slice = slice(None)) -> Floats:
-        """What one unit held long gains over paths of residuals, of shape (n, horizon, d)."""
-        mixing = self.mixing(residuals.shape[1])[assets]
-        is_price = ~self.is_level[assets]
-        lowest = np.where(is_price, -1, -np.inf)
-        windfalls = self._windfalls[assets]
-        state = self.state.copy()
-        total = np.zeros((len(residuals), len(mixing)))
-        for day in range(residuals.shape[1]):
-            losses = state.mean + np.sqrt(state.variance) * residuals[:, day]
-            gains = np.maximum(-losses @ mixing.T, lowest)
-            if windfalls.any():
-                gains = (gains - windfalls) / (1 + windfalls)
-            total += gains * (1 + total * is_price if day else 1)
-            if day + 1 < residuals.shape[1]:
-                state.advance(losses)
-        return total
-
-    def after(self, log_losses: Floats, losses: Floats) -> Self:
-        """The model one row later, with nothing refitted. NaN is a missing value."""
-        dynamics = self.dynamics and self.dynamics.after(losses, np.sqrt(self.state.variance))
-        return replace(self, state=self.state.after(log_losses), dynamics=dynamics)
-
-    def as_in(self, losses: Floats, volatility: Floats) -> Self:
-        """With the volatility and dependence of these past rows, held for any horizon."""
-        weights = np.full((1, len(losses)), 1 / len(losses))
-        seen = ~np.isnan(losses)
-        variance = np.nansum(volatility**2, axis=0) / np.maximum(seen.sum(axis=0), 1)
-        state = self.state.copy()
-        state.variance = np.where(seen.any(axis=0), variance, state.variance)
-        assert self.dynamics is not None
-        means = self.dynamics.means(losses, volatility, weights)
-        predicted, realised = (np.repeat(x, len(self.dynamics.predicted), axis=0) for x in means)
-        # Wild rows are what such a period is asked for, so they count in full on average.
-        realised /= row_weights((losses - self.dynamics.centre) / volatility).mean()
-        dynamics = replace(self.dynamics, predicted=predicted, realised=realised, surprise=1.0)
-        return replace(self, state=state, dynamics=dynamics)
+def _volatility(filtered: Filtered, row: int, horizon: int, period: slice | None) -> Floats:
+    if period is None:
+        return filtered.volatility_ahead(row, horizon)
+    return np.tile(np.sqrt(np.square(filtered.past_volatility[period]).mean(axis=0)), (horizon, 1))
 
 
-def simple_residuals(history: History, filtered: Filtered) -> tuple[Floats, Floats]:
-    """The losses in simple returns, and their residuals, on the rows of the filter."""
-    rows = slice(len(history.losses) - len(filtered.residuals), None)
-    losses = -history.returns.to_numpy()[rows]
-    gaps = (losses - history.losses.to_numpy()[rows]) / filtered.volatility
-    return losses, filtered.residuals.to_numpy() + gaps
+def _draw_paths(law: ResidualLaw, horizon: int, n: int, seed: int) -> tuple[Floats, Integers]:
+    """Draw rows of residuals, and n paths through them. Paths share rows, but none repeats one."""
+    check_limit("draws times the horizon", n * horizon, MAX_CELLS // 10, "Use fewer draws")
+    rng = np.random.default_rng(seed)
+    affordable = min(n * min(horizon, 3), USUAL_CELLS // len(law.places))
+    size = whole_families(max(n, affordable, FAMILIES * horizon))
+    days = law.draw(size, rng)
+    shifts = FAMILIES * rng.choice(size // FAMILIES, horizon, replace=False)
+    return days, (shifts[:, None] + np.arange(n)) % size
 
 
-def fit_market(history: History, filtered: Filtered, dependence: Settings | Result | Law) -> Market:
-    """Fit the margins, the dynamics, and the law unless one is given.
-
-    A bare law keeps its own correlations. That of a result gets those of the residuals, since a
-    hedge needs them more exactly than a law of the extremes has them.
-    """
-    labels = history.labels
-    d = len(labels)
-    losses, residuals = simple_residuals(history, filtered)
-    margins = tuple(Margin.fit(x, both_tails=True, heaviest=HEAVIEST) for x in residuals.T)
-    bare = isinstance(dependence, Law)
-    if isinstance(dependence, Settings):
-        dependence = fit_dependence(filtered.residuals, dependence)
-    result = None if isinstance(dependence, Law) else dependence
-    law = dependence if isinstance(dependence, Law) else dependence.law
-    sizes = np.nanstd(residuals, axis=0)
-    centre = np.nanmean(residuals, axis=0)
-    covariance = _covariance(residuals - centre, sizes)
-    dynamics = None
-    if filtered.garch is not None:
-        dynamics = Dynamics.fit(losses, filtered.volatility, covariance)
-    market = Market(
-        labels=labels,
-        is_level=history.is_level.to_numpy(),
-        margins=margins,
-        law=law,
-        places=_places(law, labels),
-        result=result,
-        colour=np.eye(d),
-        shift=np.zeros(d),
-        state=filtered.state,
-        dynamics=dynamics,
-    )
-    if bare:
-        return market
-    drawn = market.draw(min(CALIBRATION_ROWS, CALIBRATION_CELLS // d), np.random.default_rng(0))
-    colour = matching(robust_covariance(drawn - drawn.mean(axis=0), sizes), covariance)
-    return replace(market, colour=colour, shift=centre - colour @ drawn.mean(axis=0))
-
-
-def fit_dependence(residuals: pd.DataFrame, settings: Settings) -> Result | Law:
+def _fit_dependence(residuals: pd.DataFrame, settings: Settings) -> Result | Law:
     if residuals.shape[1] == 1:
         return MaxMixture(independence(residuals.columns.tolist()))
     origin = Origin(residuals, np.arange(len(residuals)), ())
     return with_origin(estimate(plain_sample(residuals), settings), origin)
-
-
-def _covariance(centred: Floats, sizes: Floats) -> Floats:
-    """Each pair on the rows that it shares, and then the nearest matrix that is a covariance."""
-    seen = ~np.isnan(centred)
-    covariance = robust_covariance(np.nan_to_num(centred), sizes)
-    if seen.all():
-        return covariance
-    present = seen.astype(float)
-    covariance *= len(centred) / np.maximum(present.T @ present, 1)
-    values, vectors = np.linalg.eigh(covariance)
-    mended = (vectors * np.abs(values)) @ vectors.T
-    scales = np.sqrt(np.diag(covariance) / np.diag(mended))
-    return np.asarray(mended * np.outer(scales, scales))
 
 
 def _places(law: Law, labels: tuple[Hashable, ...]) -> Integers:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats, shown
 from mixdirpy.errors import InputError
-from mixdirpy.portfolio.book import numbers_by_position
+from mixdirpy.portfolio.book import label_index, numbers_by_position
+from mixdirpy.portfolio.currencies import Rate, parse_rate
 
 
 class Move(NamedTuple):
@@ -19,10 +20,11 @@ class Move(NamedTuple):
 
     @property
     def sign(self) -> int:
-        """A move of 0 stands for any fall."""
+        """The direction of the move, where a move of 0 stands for any fall."""
         return 1 if self.size > 0 else -1
 
     def allows(self, size: float) -> bool:
+        """Tell whether a move of this size meets the stress."""
         return size == self.size if self.exact else self.sign * (size - self.size) >= 0
 
 
@@ -32,21 +34,29 @@ Moves = dict[int, Move]
 def check_moves(
     moves: Any, labels: Sequence[Hashable], is_level: Any, exact: bool = False
 ) -> Moves:
+    """Return the moves by position. A move of "1/USDJPY" stands for the opposite one of USDJPY."""
     if not isinstance(moves, Mapping | pd.Series) or not len(moves):
         example = {labels[0]: -0.1}
         raise InputError(f"a stress must give returns by asset, as {example}, got {shown(moves)}")
-    found = numbers_by_position("stress", moves, labels)
+    rates = [parse_rate(label, labels) or Rate(label, 1) for label in moves.keys()]  # noqa: SIM118
+    sizes = pd.Series(
+        [size for _, size in moves.items()], label_index([x[0] for x in rates]), object
+    )
+    found = numbers_by_position("stress", sizes, labels)
     for j, move in found.items():
         if move <= -1 and not is_level[j]:
             raise InputError(
                 f"the stress of {labels[j]!r} is impossible: a return of {move:g} is a fall of"
                 f" {-move:.0%}, and no price falls by 100% or more; a fall of 10% is -0.1"
             )
-    return {j: Move(size, exact) for j, size in found.items()}
+    return {
+        j: Move(size if rate.power > 0 else -size / (1 + size), exact)
+        for (j, size), rate in zip(found.items(), rates, strict=True)
+    }
 
 
 def combined(earlier: Moves, later: Moves, labels: Sequence[Hashable]) -> Moves:
-    """Both stresses at once. Of two moves of one asset, the one that implies the other stays."""
+    """Join two stresses. Of two moves of one asset, the one that implies the other stays."""
     both = earlier | later
     for j in earlier.keys() & later.keys():
         pairs = (earlier[j], later[j]), (later[j], earlier[j])
@@ -61,6 +71,6 @@ def combined(earlier: Moves, later: Moves, labels: Sequence[Hashable]) -> Moves:
 
 
 def severity(returns: Floats, moves: Moves, units: Floats) -> Floats:
-    """For each row of the stressed assets' returns, a score that is at least 0 if it meets all."""
+    """Score each row of the stressed assets' returns: at least 0 if it makes all the moves."""
     goals, signs = np.array([(move.size, move.sign) for move in moves.values()]).T
     return np.asarray((signs * (returns - goals) / units).min(axis=1))

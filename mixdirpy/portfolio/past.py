@@ -1,47 +1,117 @@
-"""Today's book on the days of the past: replays, and the check of a forecast against them."""
+"""Today's book on the days of the past."""
+
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
+from mixdirpy.portfolio.backfill import backfill
+from mixdirpy.portfolio.book import Book
+from mixdirpy.portfolio.currencies import Conversion
 from mixdirpy.portfolio.history import History
-from mixdirpy.portfolio.market import Market
-from mixdirpy.portfolio.request import Request
+from mixdirpy.portfolio.moves import Moves
+from mixdirpy.portfolio.revaluation import RevaluedBook
+from mixdirpy.preprocessing.alignment import align
+from mixdirpy.preprocessing.holidays import Closures
 
-# The check scales the book's own past losses by their exponential volatility, with this decay.
-DECAY = 0.94
-# Two sound forecasts seldom differ by this factor.
-DISAGREEMENT = 2.0
-# It is made at no higher level than this many past rows exceed.
-FEWEST_BEYOND = 5
-CHECK_DRAWS = 4000
+# An asset needs this many returns of its own, before its relation to the others can stand in.
+_FEWEST_RETURNS = 200
 
 
-def refuse_unpriced(losses: pd.DataFrame, weights: Floats) -> None:
-    """Refuse a past period in which an asset that is held has no return."""
-    unknown = losses.columns[losses.isna().all().to_numpy() & (weights != 0)]
-    if len(unknown):
-        period = " to ".join(dict.fromkeys(map(label_text, losses.index[[0, -1]])))
-        raise InputError(
-            f"there is no return of {listing(list(unknown))} for {period}, so the book's loss then"
-            " is unknown; choose another period, or leave that position out of the book"
+class PastMoves:
+    """The whole record of the assets, with estimates where one was not listed or was halted."""
+
+    def __init__(self, history: History) -> None:
+        self.history = history
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        """The marks of the missing losses that are no holiday."""
+        closures = Closures(self.history.losses.to_numpy())
+        return ~closures.present & ~closures.holidays()
+
+    @cached_property
+    def _log_losses(self) -> Floats:
+        """The losses at the closes, with 0 on a holiday, and NaN where no estimate can be made."""
+        losses = self.history.losses.fillna(0).to_numpy()
+        if not self._gaps.any():
+            return losses
+        aligned = align(self.history.losses, self.history.spans, synchronise=True)
+        estimates = backfill(np.where(self._gaps, np.nan, aligned.synchronised), self._gaps)
+        estimates -= np.diff(aligned.following, axis=0)
+        return np.where(self._gaps, estimates, losses)
+
+    def estimated(self, rows: slice, held: np.ndarray) -> list:
+        """Name the held assets that have estimates in these rows, and refuse if one cannot have."""
+        lacking = held & self._gaps[rows].any(axis=0)
+        if not lacking.any():
+            return []
+        losses = self.history.losses
+        counts = losses.count().to_numpy()
+        period = " to ".join(dict.fromkeys(map(label_text, losses.index[rows][[0, -1]])))
+        advice = "; choose another period, or leave that position out of the book"
+        if (short := lacking & (counts < _FEWEST_RETURNS)).any():
+            raise InputError(
+                f"there are no returns of {listing(list(losses.columns[short]))} for {period}, and"
+                f" {counts[short].max()} returns are too few to estimate them from the other"
+                f" assets, which takes {_FEWEST_RETURNS}" + advice
+            )
+        if (alone := lacking & np.isnan(self._log_losses[rows]).any(axis=0)).any():
+            raise InputError(
+                f"there are no returns of {listing(list(losses.columns[alone]))} for {period}, and"
+                " no asset with a longer record has any to estimate them from" + advice
+            )
+        return losses.columns[lacking].tolist()
+
+    def replay(self, book: Book | RevaluedBook, rows: slice) -> pd.Series:
+        """Return each position's loss over some rows."""
+        estimated = self.estimated(rows, book.held)
+        needs_estimates = self._gaps[rows].any(axis=0) & book.held
+        losses = self._log_losses if needs_estimates.any() else self.history.losses.to_numpy()
+        gains = self.history.gains(np.nansum(losses[rows], axis=0, keepdims=True))
+        name = f"loss, estimated for {listing(estimated)}" if estimated else "loss"
+        replayed = pd.Series(book.parts(gains)[0], book.amounts.index, name=name)
+        replayed.attrs["estimated"] = estimated
+        return replayed
+
+    def _totals(self, days: int) -> pd.DataFrame:
+        """Return the gains over each stretch of so many rows, by its last."""
+        losses = self.history.losses
+        sums = np.cumsum(np.vstack([np.zeros(losses.shape[1]), np.nan_to_num(self._log_losses)]), 0)
+        gains = self.history.gains(sums[days:] - sums[:-days])
+        return pd.DataFrame(gains, losses.index[days - 1 :], losses.columns, copy=False)
+
+    def worst_days(self, book: Book | RevaluedBook, days: int, n: int) -> pd.Series:
+        """Return the n largest losses over so many rows."""
+        totals = self._totals(days)
+        losses = book.losses(totals.to_numpy())
+        chosen = _apart(np.argsort(-losses), days, n)
+        worst = pd.Series(losses[chosen], totals.index[chosen], name="loss")
+        gaps = self._gaps[np.add.outer(chosen, np.arange(days)).astype(int).ravel()].any(axis=0)
+        worst.attrs["estimated"] = totals.columns[gaps & book.held].tolist()
+        return worst
+
+    def nearest_days(
+        self, book: Book | RevaluedBook, moves: Moves, days: int, n: int
+    ) -> pd.DataFrame:
+        """Return the n stretches in which the stressed assets came nearest to their moves."""
+        totals = self._totals(days)
+        quoted = Conversion.of(self.history.rates, self.history.labels).to_quoted(totals.to_numpy())
+        moved = pd.DataFrame(quoted[:, list(moves)], totals.index, totals.columns[list(moves)])
+        goals = [move.size for move in moves.values()]
+        distances = np.square((moved - goals) / moved.std()).sum(axis=1).to_numpy()
+        chosen = _apart(np.argsort(distances), days, n)
+        losses = pd.Series(
+            book.losses(totals.to_numpy()[chosen]), totals.index[chosen], name="loss"
         )
-
-
-def replay(request: Request, rows: slice) -> pd.Series:
-    """Each position's loss over some rows."""
-    history = request.history
-    losses = history.losses.iloc[rows]
-    refuse_unpriced(losses, request.weights)
-    gains = history.gains(losses.sum().to_numpy())
-    return pd.Series(0.0 - request.weights * gains, request.book.amounts.index, name="loss")
+        return pd.concat([losses, moved.iloc[chosen]], axis=1)
 
 
 def _apart(order: Integers, days: int, n: int) -> list[int]:
-    """The first n of these stretches that do not overlap."""
+    """Return the first n of these stretches that do not overlap."""
     chosen: list[int] = []
     for row in order.tolist():
         if len(chosen) == n:
@@ -49,46 +119,3 @@ def _apart(order: Integers, days: int, n: int) -> list[int]:
         if all(abs(row - other) >= days for other in chosen):
             chosen.append(row)
     return chosen
-
-
-def worst_days(request: Request, n: int) -> pd.Series:
-    losses = -request.history.totals(request.horizon) @ request.weights
-    return losses.iloc[_apart(np.argsort(-losses.to_numpy()), request.horizon, n)].rename("loss")
-
-
-def nearest_days(request: Request, n: int) -> pd.DataFrame:
-    """The stretches in which the stressed assets came nearest to their moves."""
-    totals = request.history.totals(request.horizon)
-    moved = totals.iloc[:, list(request.moves)]
-    goals = [move.size for move in request.moves.values()]
-    distances = np.square((moved - goals) / moved.std()).sum(axis=1).to_numpy()
-    table = pd.concat([(-totals @ request.weights).rename("loss"), moved], axis=1)
-    return table.iloc[_apart(np.argsort(distances), request.horizon, n)]
-
-
-def own_var(losses: Floats, level: float, filtered: bool) -> float:
-    """Tomorrow's value at risk from the book's own past losses alone."""
-    if not filtered:
-        return float(np.quantile(losses, level))
-    start = np.mean(losses**2)
-    # A floor keeps a stretch without moves from making the next move look infinite.
-    variances = scipy.signal.lfilter([1 - DECAY], [1, -DECAY], losses**2 - start) + 1.001 * start
-    return float(np.quantile(losses[1:] / np.sqrt(variances[:-1]), level) * np.sqrt(variances[-1]))
-
-
-def disagreement(market: Market, history: History, weights: Floats, level: float) -> list[str]:
-    """A caution, if the model's one-day value at risk is far from that of the book's own past."""
-    returns = history.returns.fillna(0).to_numpy()
-    past = -returns @ weights
-    if past.std() <= 1e-6 * returns.std(axis=0) @ np.abs(weights):
-        return []  # a perfect hedge has only rounding errors to compare
-    level = min(max(level, 0.9), 0.99, 1 - FEWEST_BEYOND / len(past))
-    days = market.draw(CHECK_DRAWS, np.random.default_rng(0))
-    ours = np.quantile(-market.returns(days[:, None]) @ weights, level)
-    theirs = own_var(past, level, market.dynamics is not None)
-    if theirs <= 0 or 1 / DISAGREEMENT < ours / theirs < DISAGREEMENT:
-        return []
-    return [
-        f"the one-day value at risk is {ours / theirs:.2g} times what the book's own past losses"
-        " suggest; look for a wrong price or a change of regime, and run a backtest"
-    ]

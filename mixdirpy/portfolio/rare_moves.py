@@ -1,4 +1,4 @@
-"""How far the stressed assets move, given that they meet a stress, and the chance that they do."""
+"""How far the stressed assets move, given that they meet a rare stress, and how likely that is."""
 
 import math
 
@@ -9,139 +9,171 @@ from mixdirpy.errors import InputError
 from mixdirpy.models.chances import Estimate
 from mixdirpy.models.exceedances import Event
 from mixdirpy.models.forcing import resample
-from mixdirpy.portfolio.market import Market
+from mixdirpy.portfolio.calibration import CalibratedBook
+from mixdirpy.portfolio.market import USUAL_CELLS
 from mixdirpy.portfolio.moves import Moves, severity
-from mixdirpy.portfolio.outcomes import CELLS, FAMILIES, along, standard_error, whole_families
+from mixdirpy.portfolio.shortfall import FAMILIES, standard_error, whole_families
 
-# A smaller chance is not told from 0, since a level this close to 1 has too few digits left.
-RAREST = 1e-12
-# For one day, days are added on which the stressed assets make these shares of their moves.
-SHARES_OF_MOVE = (0.3, 0.5, 0.7, 0.85, 1.0, 1.2)
-# For several days, they are added on which one asset's move has these chances.
-CHANCES = (3e-2, 1e-3, 3e-5, 1e-6, 3e-8, 1e-9)
+#: A smaller probability is not told from 0, since a level this close to 1 has too few digits left.
+LEAST_PROBABILITY = 1e-12
+# For one row, days are added on which the stressed assets make these shares of their moves.
+_SHARES_OF_MOVE = (0.3, 0.5, 0.7, 0.85, 1.0, 1.2)
+# For several rows, days are added on which one asset's move has these probabilities.
+_TAIL_PROBABILITIES = (3e-2, 1e-3, 3e-5, 1e-6, 3e-8, 1e-9)
 # Subset simulation keeps this share of the paths at each stage, and then varies each so many times.
-KEPT = 0.2
-VARIATIONS = 8
-# It follows at most this many paths, and fewer if they would hold over STAGE_CELLS values.
-MOST_PATHS = 8000
-FEWEST_PATHS = 1000
-STAGE_CELLS = 400_000
+_KEPT_SHARE = 0.2
+_VARIATIONS = 8
+# It follows at most this many paths, and no stock of days or of paths is smaller than the second.
+_MOST_PATHS = 8000
+_FEWEST_PATHS = 2000
+
+Sampled = tuple[Floats, Floats, Estimate]
 
 
-def draw_moves(
-    market: Market, moves: Moves, horizon: int, units: Floats, n: int, rng: np.random.Generator
-) -> tuple[Floats, Estimate]:
-    """n rows of the stressed assets' returns, and the chance of the stress.
+class StressedAssets:
+    """The model of the stressed assets alone. `units` are their standard deviations."""
 
-    If that is too small to find, it is 0, and each row is the stress itself.
-    """
-    found = (_in_one_day if horizon == 1 else _by_stages)(market, moves, horizon, units, n, rng)
-    if found is None or found[2] < RAREST:
-        return np.tile([move.size for move in moves.values()], (n, 1)), Estimate(0.0)
-    returns, weights, chance = found
-    return returns[rng.permutation(resample(weights, n, rng))], chance
+    def __init__(self, calibrated: CalibratedBook, moves: Moves, units: Floats) -> None:
+        self.market = market = calibrated.market
+        self.moves = moves
+        self.units = units
+        conversion = market.conversion
+        rates = conversion.rates[np.isin(conversion.assets, list(moves))]
+        self.assets = np.array(list(dict.fromkeys([*moves, *rates.tolist()])))
+        self.conversion = conversion.among(self.assets)
+        # The stretch for the book needs all assets, so here it only scales each asset.
+        raw = market.returns(in_full=True)[:, self.assets]
+        stretched = calibrated.returns(in_full=True)[:, self.assets]
+        self.scales = stretched.std(axis=0, dtype=float) / raw.std(axis=0, dtype=float)
+        self.shifts = stretched.mean(axis=0, dtype=float) - self.scales * raw.mean(
+            axis=0, dtype=float
+        )
 
+    def draw(self, n: int, rng: np.random.Generator) -> tuple[Floats, Estimate]:
+        """Return n rows of the stressed assets' returns, and the probability of the stress.
 
-def _box(market: Market, moves: Moves, chances: dict[int, float]) -> Event:
-    """The event of the law in which each of these assets moves its way with its chance."""
-    clipped = {j: min(max(chance, RAREST), 0.9) for j, chance in chances.items()}
-    above = {int(market.places[j]): 1 - x for j, x in clipped.items() if moves[j].sign < 0}
-    below = {int(market.places[j]): x for j, x in clipped.items() if moves[j].sign > 0}
-    return Event(above, below)
+        If that is too small to find, it is 0, and each row is the stress itself.
+        """
+        found = self._in_one_row(n, rng) if self.market.horizon == 1 else self._by_stages(n, rng)
+        if found is None or found[2] < LEAST_PROBABILITY:
+            return np.tile([move.size for move in self.moves.values()], (n, 1)), Estimate(0.0)
+        returns, weights, probability = found
+        return returns[rng.permutation(resample(weights, n, rng))], probability
 
+    def _returns(self, days: Floats, paths: Integers) -> Floats:
+        """Return the stressed assets' quoted returns, for paths of shape (n, horizon)."""
+        returns = self.market.follow(days, paths.T, self.assets, in_full=True)
+        returns = np.maximum(
+            self.shifts + self.scales * returns, self.market.lowest_returns[self.assets]
+        )
+        return self.conversion.to_quoted(returns)[:, : len(self.moves)]
 
-def _stock(
-    market: Market, boxes: list[Event], n: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """The residuals of ordinary days and of as many within the boxes, with their chances."""
-    plain = whole_families(min(n, CELLS // 2 // len(market.labels)))
-    each = whole_families(plain // len(boxes) + 1)
-    parts = [market.law.sample(plain, rng)]
-    drawn = []
-    for box in boxes:
-        try:
-            found = market.law.draw(each, rng, box.above, box.below)
-        except InputError:  # the law cannot reach this box, and the others must do
-            continue
-        if found.probability > 0:
-            parts.append(found.rows)
-            drawn.append((box, found.probability))
-    levels = np.vstack(parts)
-    density = plain + sum(box.holds(levels) * each / chance for box, chance in drawn)
-    return market.residuals(levels), np.broadcast_to(1 / density, len(levels))
+    def _box(self, probabilities: dict[int, float]) -> Event:
+        """Return the event of the law in which each asset moves its way with its probability."""
+        above = {}
+        below = {}
+        for j, probability in probabilities.items():
+            tail = min(max(probability, LEAST_PROBABILITY), 0.9)
+            if self.moves[j].sign < 0:
+                above[int(self.market.law.places[j])] = 1 - tail
+            else:
+                below[int(self.market.law.places[j])] = tail
+        return Event(above, below)
 
+    def _stock(self, boxes: list[Event], n: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Draw residuals of ordinary days and of as many within the boxes, with their weights."""
+        law = self.market.law
+        plain = whole_families(min(n, max(USUAL_CELLS // 2 // law.copula.d, _FEWEST_PATHS)))
+        each = whole_families(plain // len(boxes) + 1)
+        parts = [law.copula.sample(plain, rng)]
+        drawn = []
+        for box in boxes:
+            try:
+                found = law.copula.draw(each, rng, box.above, box.below)
+            except InputError:  # the law cannot reach this box, and the others must do
+                continue
+            if found.probability > 0:
+                parts.append(found.rows)
+                drawn.append((box, found.probability))
+        levels = np.vstack(parts)
+        density = plain + sum(box.holds(levels) * each / mass for box, mass in drawn)
+        days = self.market.mixing.apply(law.residuals(levels))[self.assets]
+        return days, np.broadcast_to(1 / density, len(levels))
 
-def _in_one_day(
-    market: Market, moves: Moves, _: int, units: Floats, n: int, rng: np.random.Generator
-) -> tuple[Floats, Floats, Estimate] | None:
-    """By importance sampling."""
-    assets = np.array(list(moves))
-    # How far each asset's loss moves with its own residual, when the others follow it.
-    probe = market.draw(FEWEST_PATHS, rng)
-    slopes = market.returns(probe[:, None], assets).std(axis=0) / probe[:, assets].std(axis=0)
-    boxes = []
-    for share in SHARES_OF_MOVE:
-        chances = {}
-        for (j, move), slope in zip(moves.items(), slopes, strict=True):
-            above = float(market.margins[j].chance_above(-share * move.size / slope))
-            chances[j] = above if move.sign < 0 else 1 - above
-        boxes.append(_box(market, moves, chances))
-    days, weights = _stock(market, boxes, 4 * n, rng)
-    returns = along(market, days, np.arange(len(days))[:, None], assets)
-    weights = weights * (severity(returns, moves, units) >= 0)
-    if not weights.any():
-        return None
-    return returns, weights, Estimate(weights.sum(), len(weights) * standard_error(weights))
-
-
-def _by_stages(
-    market: Market, moves: Moves, horizon: int, units: Floats, n: int, rng: np.random.Generator
-) -> tuple[Floats, Floats, Estimate] | None:
-    """Subset simulation (Au and Beck, 2001): keep the paths nearest the stress, and vary them.
-
-    Each family is resampled apart, and carries its own estimate of the chance so far.
-    """
-    assets = np.array(list(moves))
-    affordable = STAGE_CELLS // (horizon * len(market.labels))
-    n = whole_families(max(min(n, MOST_PATHS, affordable), FEWEST_PATHS))
-    boxes = [_box(market, moves, {j: chance}) for j in moves for chance in CHANCES]
-    days, weights = _stock(market, boxes, 5 * n, rng)
-
-    def score(paths: Integers) -> Floats:
-        return severity(along(market, days, paths, assets), moves, units)
-
-    paths = np.ascontiguousarray(_by_family(weights, horizon * n, rng).reshape(horizon, n).T)
-    scores = score(paths)
-    chances = np.ones(FAMILIES)
-    family = np.arange(n)[:, None] % FAMILIES
-    varied = 0.5
-    bar = -math.inf
-    while bar < 0:
-        last = bar
-        bar = min(float(np.quantile(scores[np.resize(chances > 0, n)], 1 - KEPT)), 0)
-        passed = scores >= bar
-        chances *= passed.reshape(-1, FAMILIES).mean(axis=0)
-        if chances.mean() < RAREST or bar <= last:
+    def _in_one_row(self, n: int, rng: np.random.Generator) -> Sampled | None:
+        """Sample by importance, with days on which the assets make parts of their moves."""
+        sizes = np.zeros(len(self.assets))
+        sizes[: len(self.moves)] = [move.size for move in self.moves.values()]
+        sizes = self.conversion.to_book(sizes) - self.market.expected_returns()[self.assets]
+        margins = [self.market.law.margins[j] for j in self.moves]
+        levels = np.arange(0.5, _FEWEST_PATHS) / _FEWEST_PATHS
+        # This is how far each residual must go, if the other assets follow it.
+        spreads = np.array([margin.exceeded_with(levels).std() for margin in margins])
+        residuals = -sizes[: len(margins)] / self.units * spreads
+        boxes = []
+        for share in _SHARES_OF_MOVE:
+            probabilities = {}
+            for (j, move), margin, residual in zip(
+                self.moves.items(), margins, residuals, strict=True
+            ):
+                above = float(margin.chance_above(share * residual))
+                probabilities[j] = above if move.sign < 0 else 1 - above
+            boxes.append(self._box(probabilities))
+        days, weights = self._stock(boxes, 4 * n, rng)
+        returns = self._returns(days, np.arange(len(weights))[:, None])
+        weights = weights * (severity(returns, self.moves, self.units) >= 0)
+        if not weights.any():
             return None
-        kept = _by_family(np.where(passed, 1, 1e-300), n, rng)
-        paths = paths[kept]
-        scores = scores[kept]
-        for _ in range(VARIATIONS * (2 if bar == 0 else 1)):
-            # A Metropolis step for each of some days, and then the test of the whole path.
-            offered = FAMILIES * rng.integers(len(days) // FAMILIES, size=paths.shape) + family
-            odds = varied * (weights[offered] / weights[paths]).clip(max=1)
-            offered = np.where(rng.random(paths.shape) < odds, offered, paths)
-            reached = score(offered)
-            taken = reached >= bar
-            paths[taken] = offered[taken]
-            scores[taken] = reached[taken]
-            varied = min(varied * np.exp(2 * (taken.mean() - 0.5)), 1)
-    chance = Estimate(chances.mean(), standard_error(chances))
-    return along(market, days, paths, assets), np.resize(chances, n), chance
+        return returns, weights, Estimate(weights.sum(), len(weights) * standard_error(weights))
+
+    def _by_stages(self, n: int, rng: np.random.Generator) -> Sampled | None:
+        """Keep the paths nearest the stress and vary them, stage by stage (Au and Beck, 2001).
+
+        Each family is resampled apart, and carries its own estimate of the probability so far.
+        """
+        horizon = self.market.horizon
+        n = whole_families(max(min(n, 10 * _MOST_PATHS // horizon, _MOST_PATHS), _FEWEST_PATHS))
+        boxes = [self._box({j: tail}) for j in self.moves for tail in _TAIL_PROBABILITIES]
+        days, weights = self._stock(boxes, 5 * n, rng)
+
+        def score(paths: Integers) -> Floats:
+            return severity(self._returns(days, paths), self.moves, self.units)
+
+        paths = np.ascontiguousarray(_by_family(weights, horizon * n, rng).reshape(horizon, n).T)
+        scores = score(paths)
+        probabilities = np.ones(FAMILIES)
+        family = np.arange(n)[:, None] % FAMILIES
+        share_varied = 0.5
+        threshold = -math.inf
+        while threshold < 0:
+            previous = threshold
+            alive = scores[np.resize(probabilities > 0, n)]
+            threshold = min(float(np.quantile(alive, 1 - _KEPT_SHARE)), 0)
+            passed = scores >= threshold
+            probabilities *= passed.reshape(-1, FAMILIES).mean(axis=0)
+            if probabilities.mean() < LEAST_PROBABILITY or threshold <= previous:
+                return None
+            kept = _by_family(np.where(passed, 1, 1e-300), n, rng)
+            paths = paths[kept]
+            scores = scores[kept]
+            for _ in range(_VARIATIONS * (2 if threshold == 0 else 1)):
+                # Some days take a Metropolis step, and the whole path must then pass again.
+                offered = (
+                    FAMILIES * rng.integers(len(weights) // FAMILIES, size=paths.shape) + family
+                )
+                odds = share_varied * (weights[offered] / weights[paths]).clip(max=1)
+                offered = np.where(rng.random(paths.shape) < odds, offered, paths)
+                reached = score(offered)
+                taken = reached >= threshold
+                paths[taken] = offered[taken]
+                scores[taken] = reached[taken]
+                share_varied = min(share_varied * np.exp(2 * (taken.mean() - 0.5)), 1)
+        probability = Estimate(probabilities.mean(), standard_error(probabilities))
+        return self._returns(days, paths), np.resize(probabilities, n), probability
 
 
 def _by_family(weights: Floats, n: int, rng: np.random.Generator) -> Integers:
-    """n rows drawn by their weights, the i-th from family i mod FAMILIES."""
+    """Draw n rows by their weights, the i-th from family i mod FAMILIES."""
     table = weights.reshape(-1, FAMILIES).T
     rows = [rng.choice(len(one), n // FAMILIES, p=one / one.sum()) for one in table]
     return (FAMILIES * np.column_stack(rows) + np.arange(FAMILIES)).ravel()

@@ -1,7 +1,7 @@
 """Value at risk and expected shortfall of a portfolio, where they come from, and stress tests."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,20 +11,22 @@ import pandas as pd
 from mixdirpy._utils.checks import Seed, check_flag, check_integer, check_number, check_seed, shown
 from mixdirpy._utils.messages import keyword, spelt
 from mixdirpy._utils.names import label_text, listing
+from mixdirpy._utils.text import as_text
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
-from mixdirpy.models.chances import NOISY, Estimate
-from mixdirpy.portfolio import actions, past, stress, summaries
-from mixdirpy.portfolio.book import label_index, numbers_by_position
-from mixdirpy.portfolio.moves import Move, check_moves, combined
-from mixdirpy.portfolio.outcomes import Shortfall, mean_loss, whole_families
-from mixdirpy.portfolio.rare_moves import RAREST
-from mixdirpy.portfolio.request import Request, with_errors
+from mixdirpy.models.chances import NOISY
+from mixdirpy.portfolio import actions
+from mixdirpy.portfolio.book import Book, Weights, label_index, traded_book
+from mixdirpy.portfolio.calibration import CalibratedBook
+from mixdirpy.portfolio.cautions import book_cautions, stress_cautions
+from mixdirpy.portfolio.moves import check_moves, combined
+from mixdirpy.portfolio.revaluation import RevaluedBook
+from mixdirpy.portfolio.shortfall import mean_loss
+from mixdirpy.portfolio.simulation import Simulation
+from mixdirpy.portfolio.summary import outline
 from mixdirpy.preprocessing.chain import Prepared
 
-# A past period needs this many rows to say what its covariances were.
-FEWEST_IN_PERIOD = 20
-# The real days that are shown beside a stress.
-NEAREST_DAYS = 3
+# A stress is shown beside this many real days.
+_NEAREST_DAYS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,12 +48,14 @@ class PortfolioRisk:
         mean loss when the portfolio loses `var` or more. Each has a column ``..._error``.
     groups : DataFrame
         The ``kind``, ``contribution`` and ``contribution_error`` of each group, largest first.
+    leaders : dict
+        For each asset that follows others by a row, as Tokyo follows New York, those others.
     given : dict
         The stress, if any.
     period : str
         The days of `as_in`, if any.
     probability : Estimate
-        The chance of those moves or larger ones, or 1. It is 0 if it is below 1e-12.
+        The probability of those moves or larger ones, or 1. It is 0 if it is below 1e-12.
     weights : Series
         The weights, or the positions in money.
     in_money : bool
@@ -72,34 +76,51 @@ class PortfolioRisk:
     (True, True)
     """
 
-    var: Estimate
-    es: Estimate
-    mean_loss: Estimate
-    assets: pd.DataFrame
-    groups: pd.DataFrame
-    probability: Estimate
     prepared: Prepared
-    _request: Request = field(repr=False)
+    _simulation: Simulation
+    # These are the cautions about the fit, and those about the book.
+    _fit_cautions: tuple[str, ...]
+    _book_cautions: tuple[str, ...]
 
-    weights = property(lambda self: self._request.book.amounts.copy())
-    in_money = property(lambda self: self._request.book.in_money)
-    level = property(lambda self: self._request.level)
-    horizon = property(lambda self: self._request.horizon)
-    draws = property(lambda self: len(self._request.losses))
-    seed = property(lambda self: self._request.seed)
-    period = property(lambda self: self._request.period)
+    var = property(lambda self: self._simulation.tail.var)
+    es = property(lambda self: self._simulation.tail.es)
+    mean_loss = property(lambda self: mean_loss(self._simulation.losses))
+    probability = property(lambda self: self._simulation.probability)
+    weights = property(lambda self: self._simulation.book.amounts.copy())
+    in_money = property(lambda self: self._simulation.book.in_money)
+    level = property(lambda self: self._simulation.level)
+    horizon = property(lambda self: self._simulation.market.horizon)
+    draws = property(lambda self: len(self._simulation.losses))
+    seed = property(lambda self: self._simulation.seed)
     repairs = property(lambda self: tuple(map(spelt, self.prepared.repairs)))
-    result = property(lambda self: self._request.market.result)
+    result = property(lambda self: self._simulation.market.law.result)
 
     @classmethod
-    def _answering(cls, request: Request) -> Self:
-        tail = Shortfall.of(request.losses, request.level)
-        if tail.es.standard_error > NOISY * max(abs(tail.es), request.losses.std()):
+    def _of_book(
+        cls, simulation: Simulation, prepared: Prepared, cautions: tuple[str, ...]
+    ) -> Self:
+        """Return the risk of a new book, and warn of every doubt about it."""
+        risk = cls(prepared, simulation, cautions, tuple(book_cautions(simulation)))
+        for caution in (*cautions, *risk._book_cautions):
+            warn(caution, ReliabilityWarning)
+        return risk._with()
+
+    def _with(self, **changes: Any) -> Self:
+        """Return the risk under a changed simulation, and warn if its shortfall is noisy."""
+        simulation = replace(self._simulation, **changes)
+        es = simulation.tail.es
+        if es.standard_error > NOISY * max(abs(es), simulation.losses.std()):
             advice = "raise " + keyword("draws")
-            warn(f"the expected shortfall, {tail.es!r}, is noisy; " + advice, ReliabilityWarning)
-        tables = request.asset_table(tail), request.group_table(tail)
-        figures = tail.var, tail.es, mean_loss(request.losses)
-        return cls(*figures, *tables, request.outcomes[1], request.prepared, request)
+            warn(f"the expected shortfall, {es!r}, is noisy; " + advice, ReliabilityWarning)
+        return replace(self, _simulation=simulation)
+
+    @cached_property
+    def assets(self) -> pd.DataFrame:
+        return self._simulation.asset_table()
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        return self._simulation.group_table()
 
     @property
     def by_asset(self) -> pd.Series:
@@ -110,7 +131,7 @@ class PortfolioRisk:
         return self.groups["contribution"].copy()
 
     def by_desk(self, desks: "Mapping[Any, Hashable] | pd.Series") -> pd.Series:
-        """`by_asset`, summed by the desk or sector of each asset. One with none is in "other".
+        """Sum `by_asset` by the desk or sector of each asset. One with none is in "other".
 
         Examples
         --------
@@ -120,40 +141,99 @@ class PortfolioRisk:
         """
         if not isinstance(desks, Mapping | pd.Series):
             raise InputError(f"desks must give a name for each asset, got {shown(desks)}")
-        held = self.by_asset[self.weights != 0]
+        held = self.by_asset[self._simulation.book.held]
         if not any(label in desks for label in held.index):
             raise InputError(f"desks names none of the assets {listing(list(held.index))}")
         names = label_index([desks.get(label, "other") for label in held.index], "desk")
         return held.groupby(names, sort=False).sum().sort_values(ascending=False)
 
     @property
-    def given(self) -> dict[Hashable, float]:
-        return {self._request.market.labels[j]: x.size for j, x in self._request.moves.items()}
+    def leaders(self) -> dict[Hashable, tuple]:
+        market = self._simulation.market
+        found = market.filtered.aligned.leads.by_follower(market.labels)
+        return {label: leaders for followers, leaders in found.items() for label in followers}
 
-    @cached_property
+    @property
+    def given(self) -> dict[Hashable, float]:
+        labels = self._simulation.market.labels
+        return {labels[j]: move.size for j, move in self._simulation.moves.items()}
+
+    @property
+    def period(self) -> str:
+        rows = self._simulation.market.period
+        days = [] if rows is None else self.prepared.unfiltered.index[rows][[0, -1]]
+        return " to ".join(map(label_text, days))
+
+    @property
     def cautions(self) -> tuple[str, ...]:
-        found = list(self._request.cautions)
-        rows = len(self.prepared.data)
-        if self.probability == 0:
-            found.append(
-                f"the chance of this stress is below {RAREST:g} at today's volatility, so the"
-                " answer is for exactly these moves, and rests on the assets' betas"
-            )
-        elif self.probability * rows < self.horizon:
-            found.append(
-                f"a stress this rare is not expected in {rows:,} rows, so the answer rests on the"
-                " assets' betas more than on days like it"
-            )
+        found = [*self._fit_cautions, *self._book_cautions, *stress_cautions(self._simulation)]
+        if self.result is not None and not self.result.converged:
+            found.append("the fit of the dependence did not converge")
         return tuple(found)
 
+    def with_positions(
+        self, positions: Weights = None, *, holdings: Weights = None, add: bool = False
+    ) -> Self:
+        """Return the risk of another book, on the same fit and the same paths.
+
+        Parameters
+        ----------
+        positions, holdings : dict, Series or array
+            The whole new book, as in `portfolio_risk`. If this risk is of weights, then positions
+            of their size are weights too.
+        add : bool
+            Add them to this book, as a trade.
+
+        Examples
+        --------
+        >>> prices = md.datasets.load_markets().iloc[-1000:]
+        >>> risk = md.portfolio_risk(prices, positions={"NASDAQ": 1e6}, draws=20_000)
+        >>> risk.with_positions({"SP500": -1e6}, add=True).es < risk.es / 2
+        True
+        """
+        old = self._simulation
+        if check_flag("add", add) and not isinstance(old.book, Book):
+            raise InputError("a trade cannot be added to a revalued risk; add it to the function")
+        book = traded_book(old.calibrated.book, positions, holdings, add, old.history)
+        new = replace(old, calibrated=CalibratedBook(old.market, book), book=book)
+        return self._of_book(new, self.prepared, self._fit_cautions)
+
+    def revalued(self, gains: Callable[[pd.DataFrame], Any]) -> Self:
+        """Return the risk of a book that your own function prices, on this risk's scenarios.
+
+        Parameters
+        ----------
+        gains : callable
+            It takes a DataFrame of returns like that of `scenarios`, with any number of rows, and
+            returns the book's gain in money for each row. To split the risk among the assets, it
+            is called a few times for each asset, with the returns of some assets set to 0.
+
+        Returns
+        -------
+        PortfolioRisk
+            Its `weights` are the positions of the linear book that comes nearest.
+
+        Examples
+        --------
+        >>> risk = md.portfolio_risk(md.datasets.load_markets().iloc[-1000:], draws=20_000)
+        >>> protected = risk.revalued(lambda returns: 1e6 * returns["SP500"].clip(lower=-0.02))
+        >>> round(protected.es)
+        20000
+        """
+        simulation = self._simulation
+        return self._with(book=RevaluedBook(gains, self.weights.index, simulation.plain))
+
     def stress(self, moves: "Mapping[Any, float] | pd.Series", *, exactly: bool = False) -> Self:
-        """The same figures, given that some assets make these moves or larger ones.
+        """Return the same figures, given that some assets make these moves or larger ones.
+
+        A market that closes earlier counts with what it then loses at its next close.
 
         Parameters
         ----------
         moves : dict or Series
             Simple returns over the horizon, by label: -0.1 is a fall of 10% or more, and 0.1 a rise
-            of 10% or more. For a level, it is the change. They add to those of an earlier stress.
+            of 10% or more. For a level, it is the change. A foreign asset moves in its own
+            currency. The moves add to those of an earlier stress.
         exactly : bool
             Take just these moves, and no larger ones.
 
@@ -173,25 +253,27 @@ class PortfolioRisk:
         >>> fall.probability < 0.01, fall.mean_loss > risk.var
         (True, True)
         """
-        request = self._request
-        market = request.market
+        market = self._simulation.market
         new = check_moves(moves, market.labels, market.is_level, check_flag("exactly", exactly))
-        return self._answering(request.with_moves(combined(request.moves, new, market.labels)))
+        return self._with(moves=combined(self._simulation.moves, new, market.labels))
 
     @property
     def nearest_days(self) -> pd.DataFrame:
         """The real days most like the stress: today's book's ``loss``, and those assets' moves."""
-        if not self._request.moves:
+        simulation = self._simulation
+        if not simulation.moves:
             raise InputError("nearest_days belongs to a stress; call stress first")
-        return past.nearest_days(self._request, NEAREST_DAYS)
+        return simulation.past.nearest_days(
+            simulation.book, simulation.moves, self.horizon, _NEAREST_DAYS
+        )
 
     def reverse_stress(self, loss: float) -> pd.Series:
-        """The likeliest returns of the assets that lose this much over the horizon.
+        """Return the likeliest returns of the assets that lose this much over the horizon.
 
         Returns
         -------
         Series
-            ``attrs["probability"]`` is the chance of such a loss or a larger one, and
+            ``attrs["probability"]`` is the probability of such a loss or a larger one, and
             ``attrs["by_group"]`` a dict of the parts of it, largest first.
 
         Examples
@@ -201,19 +283,13 @@ class PortfolioRisk:
         >>> round(float(moves @ risk.weights), 6), moves.attrs["probability"] < 0.01
         (-0.08, True)
         """
-        request = self._request
-        loss = check_number("loss", loss, 0, np.inf, "()")
-        returns = request.outcomes[0]
-        moves = stress.likeliest_moves(returns, request.weights, request.market.is_level, loss)
-        kinds, parts = request.split
-        by_group = sorted(zip(kinds, (parts @ moves).tolist(), strict=True), key=lambda x: -x[1])
-        found = pd.Series(moves, self.assets.index, name="move")
-        chance = stress.chance_of_loss(request.losses, loss)
-        found.attrs = {"loss": loss, "probability": chance, "by_group": dict(by_group)}
-        return found
+        return actions.reverse_stress(self._simulation, check_number("loss", loss, 0, np.inf, "()"))
 
     def replay(self, start: Any, end: Any = None) -> pd.Series:
-        """Each of today's positions' loss under the moves of a real day, or from `start` to `end`.
+        """Return each position's loss under the moves of a real day, or from `start` to `end`.
+
+        An asset with no prices for that time is estimated from its relation to the others, and is
+        listed in ``attrs["estimated"]``.
 
         Examples
         --------
@@ -221,14 +297,16 @@ class PortfolioRisk:
         >>> round(float(risk.replay("2008-10-15").sum()), 2)
         0.08
         """
-        return past.replay(self._request, self._request.history.stretch(start, end))
+        simulation = self._simulation
+        return simulation.past.replay(simulation.book, simulation.history.stretch(start, end))
 
     def worst_days(self, n: int = 10) -> pd.Series:
-        """Today's book's largest losses in the past, over the horizon, by their last day."""
-        return past.worst_days(self._request, check_integer("n", n, 1))
+        """Return today's book's largest losses in the past, over the horizon, by their last day."""
+        simulation = self._simulation
+        return simulation.past.worst_days(simulation.book, self.horizon, check_integer("n", n, 1))
 
     def as_in(self, start: Any, end: Any = None) -> Self:
-        """The risk of today's book with the volatility and dependence of a past period.
+        """Return the risk of today's book with the volatility and dependence of a past period.
 
         Examples
         --------
@@ -236,21 +314,13 @@ class PortfolioRisk:
         >>> risk.as_in("2008-09-01", "2009-03-31").es > risk.es
         True
         """
-        request = self._request
-        if request.market.dynamics is None:
-            raise InputError("as_in needs the filter, without which all periods are alike")
-        fitted = request.history.rows(slice(-len(request.volatility), None))
-        rows = fitted.stretch(start, end)
-        losses = -fitted.returns.iloc[rows]
-        if len(losses) < FEWEST_IN_PERIOD:
-            raise InputError(f"a period needs {FEWEST_IN_PERIOD} rows, but this has {len(losses)}")
-        past.refuse_unpriced(losses, request.weights)
-        market = request.market.as_in(losses.to_numpy(), request.volatility[rows])
-        period = " to ".join(map(label_text, losses.index[[0, -1]]))
-        return self._answering(replace(request, market=market, period=period))
+        calibrated, estimated = self._simulation.as_in(start, end)
+        note = f"the moves of {listing(estimated)} in that period are estimated from the others"
+        risk = replace(self, _book_cautions=(*self._book_cautions, note)) if estimated else self
+        return risk._with(calibrated=calibrated)
 
     def hedges(self) -> pd.DataFrame:
-        """For each asset, the trade that lowers the expected shortfall most, the best first.
+        """Find for each asset the trade that lowers the expected shortfall most, the best first.
 
         Returns
         -------
@@ -263,10 +333,10 @@ class PortfolioRisk:
         >>> round(float(risk.hedges()["trade"].iloc[0]), 1)
         -1.0
         """
-        return actions.hedges(self._request)
+        return actions.hedges(self._simulation)
 
     def changes(self, earlier: "PortfolioRisk") -> pd.Series:
-        """The change in `es` since another date or book, by its cause.
+        """Split the change in `es` since another date or book by its cause.
 
         Returns
         -------
@@ -283,10 +353,10 @@ class PortfolioRisk:
         """
         if not isinstance(earlier, PortfolioRisk):
             raise InputError(f"earlier must come from portfolio_risk(), got {shown(earlier)}")
-        return actions.changes(earlier._request, self._request)
+        return actions.changes(earlier._simulation, self._simulation)
 
     def covar(self, assets: Any = None) -> pd.DataFrame:
-        """The portfolio's risk given that one asset falls by its own value at risk or more.
+        """Return the portfolio's risk given that one asset falls by its own value at risk or more.
 
         That is the CoVaR of Girardi and Ergün (2013). Adrian and Brunnermeier's takes a fall of
         exactly the value at risk, which `stress` gives with `exactly`.
@@ -310,29 +380,16 @@ class PortfolioRisk:
         >>> bool((risk.covar()["covar"] > risk.var).all())
         True
         """
-        request = self._request
-        labels = request.market.labels
-        if request.moves:
-            raise InputError("covar sets its own stress; call it on the risk without one")
-        chosen = labels if assets is None else [assets] if np.isscalar(assets) else assets
-        rows = {}
-        for j in numbers_by_position("stress", dict.fromkeys(chosen, 0), labels):
-            move = min(-self.assets["var"].iloc[j], 0)
-            loss = request.with_moves({j: Move(move)}).losses
-            tail = Shortfall.of(loss, self.level)
-            own = request.plain[:, j]
-            calm = np.quantile(request.losses[np.abs(own - own.mean()) <= own.std()], self.level)
-            figures = with_errors(mean_loss=mean_loss(loss), covar=tail.var, coes=tail.es)
-            rows[labels[j]] = {"move": move, **figures, "delta_covar": tail.var - calm}
-        return pd.DataFrame(list(rows.values()), label_index(list(rows)))
+        return actions.covar(self._simulation, assets)
 
     def scenarios(self, n: int = 10_000, seed: Seed = 0) -> pd.DataFrame:
-        """Equally likely simple returns of the assets over the horizon, given any stress.
+        """Draw equally likely simple returns of the assets over the horizon, given any stress.
 
         Returns
         -------
         DataFrame of shape (n, d)
-            An optimiser such as skfolio takes it in place of past returns.
+            They are in the book's currency. An optimiser such as skfolio takes them in place of
+            past returns.
 
         Examples
         --------
@@ -340,19 +397,17 @@ class PortfolioRisk:
         >>> risk.scenarios(500).shape
         (500, 3)
         """
-        n = check_integer("n", n, 1)
-        request = replace(self._request, draws=whole_families(n), seed=check_seed(seed))
-        returns = request.given(request.draws)[0] if request.moves else request.plain
-        rows = np.random.default_rng(request.seed).permutation(len(returns))[:n]
-        return pd.DataFrame(returns[rows], columns=self.prepared.data.columns)
+        returns = self._simulation.scenarios(check_integer("n", n, 1), check_seed(seed))
+        return pd.DataFrame(returns, columns=self.prepared.data.columns, copy=False)
 
     def to_frame(self) -> pd.DataFrame:
-        """A copy of `assets`."""
+        """Return a copy of `assets`."""
         return self.assets.copy()
 
-    def summary(self) -> str:
-        """The answer, its split by asset and by group, and any cautions."""
-        return summaries.risk_summary(self)
+    def summary(self, details: bool = False) -> str:
+        """Say how much the book may lose and from where, and with `details` what lies behind."""
+        in_detail = check_flag("details", details)
+        return as_text(outline.in_detail(self) if in_detail else outline.first_screen(self))
 
     def __repr__(self) -> str:
         return self.summary()

@@ -4,100 +4,119 @@ A stressed outcome starts as one of the simulated outcomes that come nearest to 
 stressed assets are taken the rest of the way, and each other asset follows by its regression on
 them. So a common stress is plain conditioning, and a rare one spreads as the betas say, where the
 tails of single assets would give unequal and absurd moves.
+
+Markets that close earlier take their whole share of the news, and a foreign asset moves in its own
+currency, which then compounds with its exchange rate.
 """
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats
+from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.errors import InputError
 from mixdirpy.models.chances import Estimate, mean_of
-from mixdirpy.portfolio.market import HEAVIEST, Market
+from mixdirpy.portfolio.calibration import CalibratedBook
+from mixdirpy.portfolio.market import HEAVIEST_SHAPE, Market
 from mixdirpy.portfolio.moves import Moves, severity
-from mixdirpy.portfolio.outcomes import FAMILIES
-from mixdirpy.portfolio.rare_moves import draw_moves
+from mixdirpy.portfolio.rare_moves import StressedAssets
+from mixdirpy.portfolio.shortfall import FAMILIES
 
+#: A stress starts from at least this many outcomes with no condition.
+STRESS_DRAWS = 20_000
 # The nearest outcomes are at least this share of all.
-NEAREST = 0.02
-# A crash ends the regime of the last weeks, so its betas take this share from the long run. That
-# lowered the error on real crashes.
-LONG_RUN = 0.5
-# The plain outcomes give the chance of a loss if this many of them reach it.
-FEWEST_HITS = 100
+_NEAREST_SHARE = 0.02
+# A crash ends the regime of the last weeks, so its betas take this share from the long run.
+_LONG_RUN_SHARE = 0.5
+# The outcomes give the probability of a loss if this many of them reach it.
+_FEWEST_HITS = 100
 # Stressed assets are copies of each other if their correlations have a smaller eigenvalue.
-DEGENERATE = 1e-9
+_LEAST_EIGENVALUE = 1e-9
 
 
 def stressed(
-    market: Market, plain: Floats, moves: Moves, horizon: int, n: int, rng: np.random.Generator
+    calibrated: CalibratedBook, moves: Moves, n: int, rng: np.random.Generator
 ) -> tuple[Floats, Estimate]:
-    """n outcomes under the stress, and the chance of its moves or larger ones.
-
-    `plain` holds outcomes with no condition.
-    """
+    """Return n outcomes under the stress, and the probability of its moves or larger ones."""
+    calibrated = calibrated.with_paths(STRESS_DRAWS)
+    market = calibrated.market
+    plain = market.conversion.to_quoted(calibrated.returns(in_full=True))
     assets = list(moves)
-    own = plain[:, assets]
+    own = plain[:, assets].astype(float)
     units = own.std(axis=0)
-    goals = np.array([move.size for move in moves.values()])
-    exact = np.array([move.exact for move in moves.values()])
     scores = severity(own, moves, units)
     hits = np.flatnonzero(scores >= 0)
-    fewest = round(NEAREST * len(plain))
+    fewest = round(_NEAREST_SHARE * len(plain))
     if len(hits) >= fewest:
         targets = own[np.resize(hits, n)]
-        chance = mean_of((scores >= 0).astype(float))
+        probability = mean_of((scores >= 0).astype(float))
     else:
-        targets, chance = draw_moves(market, moves, horizon, units, n, rng)
-    targets[:, exact] = goals[exact]
+        targets, probability = StressedAssets(calibrated, moves, units).draw(n, rng)
+    exact = np.array([move.exact for move in moves.values()])
+    targets[:, exact] = [move.size for move in moves.values() if move.exact]
     if exact.any():
-        wanted = np.square((own - targets.mean(axis=0)) / units).sum(axis=1)
-        starts = np.resize(np.argpartition(wanted, fewest)[:fewest], n)
+        distances = np.square((own - targets.mean(axis=0)) / units).sum(axis=1)
+        starts = np.resize(np.argpartition(distances, fewest)[:fewest], n)
     else:
+        # The severest target starts from the severest outcome.
         nearest = np.argsort(-scores)[: max(len(hits), fewest)]
-        starts = np.empty(n, np.intp)
-        starts[np.argsort(-severity(targets, moves, units))] = nearest[
-            np.arange(n) * len(nearest) // n
-        ]
-    centred = (own - own.mean(axis=0)) / units
-    slopes = np.linalg.pinv(centred.T @ centred, DEGENERATE) @ (centred.T @ plain)
-    if market.dynamics is not None:
-        usual = market.dynamics.long_run()[assets] / units[:, None]
-        usual = np.linalg.pinv(usual[:, assets] / units, DEGENERATE) @ usual
-        slopes += LONG_RUN * (usual - slopes)
-    returns = plain[starts] + (targets - own[starts]) / units @ slopes
+        starts = nearest[np.arange(n) * len(nearest) // n]
+        targets = targets[np.argsort(-severity(targets, moves, units))]
+    # Outcomes with one start share their noise, so they must be of one family.
+    order = np.argsort(starts % FAMILIES, kind="stable").reshape(FAMILIES, -1).T.ravel()
+    starts = starts[order]
+    targets = targets[order]
+    returns = (_betas(market, plain, assets).T @ (targets - own[starts]).T).T
+    returns += plain.T[:, starts].T
     if np.abs((returns[:, assets] - targets) / units).mean() > 0.01:
         names = " and ".join(repr(market.labels[j]) for j in assets)
         raise InputError(f"the stress is impossible: {names} have always moved in step")
     returns[:, assets] = targets
-    # Outcomes with one start share their noise, so they must be of one family.
-    by_start = np.argsort(starts % FAMILIES, kind="stable").reshape(FAMILIES, -1).T.ravel()
-    return np.maximum(returns[by_start], np.where(market.is_level, -np.inf, -1)), chance
+    np.maximum(returns, market.lowest_returns, out=returns)
+    return market.conversion.to_book(returns), probability
 
 
-def likeliest_moves(plain: Floats, weights: Floats, is_level: np.ndarray, loss: float) -> Floats:
-    """The returns that lose this much and are nearest to the mean, by Mahalanobis' distance.
+def _betas(market: Market, plain: Floats, assets: list[int]) -> Floats:
+    """Return the slopes of all assets on the stressed ones, of shape (len(assets), d)."""
+    betas = _slopes(plain, assets, np.ones(len(plain)))
+    filtered = market.filtered
+    if filtered.garch is None or market.period is not None:
+        return betas
+    # In the long run every row counts alike, whatever its volatility.
+    weights = 1 / np.square(filtered.past_volatility / filtered.usual_volatility).mean(axis=1)
+    long_run = _slopes(market.conversion.to_quoted(-filtered.losses), assets, weights)
+    return betas + _LONG_RUN_SHARE * (long_run - betas)
 
-    A price that would fall below zero is held there, and the other assets make up the rest.
+
+def _slopes(returns: Floats, assets: list[int] | Integers, weights: Floats) -> Floats:
+    own = returns[:, assets].astype(float)
+    own -= np.average(own, axis=0, weights=weights)
+    units = own.std(axis=0)
+    weighted = (own / units).T * weights
+    inverse = np.linalg.pinv(weighted @ (own / units), _LEAST_EIGENVALUE)
+    return inverse @ np.einsum("kn,nj->kj", weighted, returns, dtype=float) / units[:, None]
+
+
+def likeliest_moves(returns: Floats, amounts: Floats, lowest: Floats, loss: float) -> Floats:
+    """Return the moves that lose this much and are nearest to the mean, by Mahalanobis' distance.
+
+    They are the mean plus a multiple of each asset's covariance with the book. A price that would
+    fall below zero is held there, and the other assets make up the rest.
     """
-    mean = plain.mean(axis=0)
-    covariance = np.atleast_2d(np.cov(plain.T))
-    constraints = [weights]
-    goals = [-loss]
-    while True:
-        rows = np.array(constraints)
-        pulls = np.linalg.lstsq(rows @ covariance @ rows.T, goals - rows @ mean, rcond=1e-12)[0]
-        moves = mean + covariance @ rows.T @ pulls
-        if not np.allclose(rows @ moves, goals, rtol=1e-6, atol=0):
-            raise InputError(f"the book cannot lose {loss:g}: no move of its assets costs so much")
-        j = np.where(is_level, 0, moves).argmin()
-        if is_level[j] or moves[j] >= -1 - 1e-9:
+    mean = returns.mean(axis=0, dtype=float)
+    gains = np.einsum("nj,j->n", returns, amounts, dtype=float)
+    covariances = np.einsum("nj,n->j", returns, gains - gains.mean(), dtype=float)
+    stopped = np.zeros(len(mean), dtype=bool)
+    while (variance := covariances[~stopped] @ amounts[~stopped]) > 0:
+        start = np.where(stopped, lowest, mean)
+        moves = start - np.where(stopped, 0, covariances) * (loss + start @ amounts) / variance
+        if (moves >= lowest - 1e-9).all():
             return np.asarray(moves)
-        constraints.append(np.eye(len(moves))[j])
-        goals.append(-1.0)
+        stopped |= moves < lowest
+    raise InputError(f"the book cannot lose {loss:g}: no move of its assets costs so much")
 
 
-def chance_of_loss(losses: Floats, loss: float) -> Estimate:
-    """By counting, or beyond the simulated losses by a Pareto tail, whose error is unknown."""
-    if np.sum(losses >= loss) >= FEWEST_HITS:
+def probability_of_loss(losses: Floats, loss: float) -> Estimate:
+    """Count the losses as large, or go beyond them by a Pareto tail, whose error is unknown."""
+    if np.sum(losses >= loss) >= _FEWEST_HITS:
         return mean_of((losses >= loss).astype(float))
-    return Estimate(float(Margin.fit(losses, heaviest=HEAVIEST).chance_above(loss)))
+    return Estimate(float(Margin.fit(losses, heaviest=HEAVIEST_SHAPE).chance_above(loss)))

@@ -13,19 +13,22 @@ from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted, label_text, level_text
 from mixdirpy.errors import DataWarning, warn
 from mixdirpy.parallel.checkpoint import Folder
-from mixdirpy.portfolio.book import Weights, label_index
+from mixdirpy.portfolio.book import Book, Weights, label_index
+from mixdirpy.portfolio.book_variance import BookVariance
 from mixdirpy.portfolio.forecast import check_draws, check_level
-from mixdirpy.portfolio.history import History, Inputs
-from mixdirpy.portfolio.outcomes import worst
-from mixdirpy.portfolio.walk import Fit, Plan, Walk
+from mixdirpy.portfolio.history import Inputs
+from mixdirpy.portfolio.market import Market
+from mixdirpy.portfolio.shortfall import worst
+from mixdirpy.portfolio.walk import WalkForward, WalkSettings
 from mixdirpy.results.groups import leading
 
-WINDOW = 1000
-DRAWS = 10_000
-# The groups that are followed, beside the whole market.
-MOST_GROUPS = 8
+_DRAWS = 10_000
+# This many groups are followed, beside the whole market.
+_MOST_GROUPS = 8
 # The value at risk on an asset's ordinary days is taken from this many of the draws.
-CALM_DRAWS = 2000
+_ORDINARY_DRAWS = 2000
+# The correlations are renewed after this many rows, and the volatilities after each.
+_CORRELATION_ROWS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +65,7 @@ class RiskHistory:
     repairs: tuple[str, ...] = ()
 
     def summary(self) -> str:
-        """The span, and the day on which a crash of the whole market was likeliest."""
+        """Describe the span, and the day on which a crash of the whole market was likeliest."""
         market = self.crash.iloc[:, 0]
         first, last = map(label_text, market.index[[0, -1]])
         text = (
@@ -82,7 +85,7 @@ def risk_history(
     weights: Weights = None,
     input: Inputs = "prices",
     level: float = 0.95,
-    window: int = WINDOW,
+    window: int = 1000,
     step: int = 250,
     seed: Seed = 0,
     *,
@@ -125,8 +128,8 @@ def risk_history(
     """
     level = check_level(level)
     crash_level = check_number("crash_level", crash_level, 0.5, 1, "()")
-    draws = check_draws(draws, max(DRAWS, round(10 / (1 - level) ** 2)), level)
-    plan = Plan.of(
+    draws = check_draws(draws, max(_DRAWS, round(10 / (1 - level) ** 2)), level)
+    walk = WalkForward.of(
         prices,
         input,
         options,
@@ -135,57 +138,76 @@ def risk_history(
         holdings=holdings,
         currencies=currencies,
         level=level,
+        horizon=1,
         window=window,
         step=step,
         draws=draws,
         k=k,
         seed=seed,
     )
-    labels = plan.history.labels
-    thresholds = (-plan.history.returns.iloc[: plan.walk.window]).quantile(crash_level)
-    first = plan.walk.fit(plan.history)
-    found = leading(first.market.result.groups, MOST_GROUPS) if first.market.result else {}
-    groups = list(dict.fromkeys([first.market.labels, *found]))
-    members = np.array([[label in group for group in groups] for label in labels], np.float32)
-    where = {"n_jobs": n_jobs, "scheduler": scheduler, "checkpoint": checkpoint}
-    done, failures = plan.run(partial(_measures, thresholds.to_numpy(), members), 0, **where)
+    history = walk.history
+    labels = history.labels
+    thresholds = (-history.gains(history.losses.iloc[:window])).quantile(crash_level)
+    first = walk.settings.fit(walk.segments()[window])[0]
+    found = leading(first.law.result.groups, _MOST_GROUPS) if first.law.result else {}
+    groups = list(dict.fromkeys([first.labels, *found]))
+    members = np.array([label_index(labels).isin(group) for group in groups], np.float32)
+    measure = partial(_measures, thresholds.to_numpy(), members)
+    done, failures = walk.run(measure, n_jobs=n_jobs, scheduler=scheduler, checkpoint=checkpoint)
     for date, reason in failures[:1]:
         warn(
             f"{counted(len(failures), 'fit')} failed; at {label_text(date)}, {reason}", DataWarning
         )
-    index = plan.history.losses.index
+    index = history.losses.index
     dates = index[np.concatenate([start + np.arange(len(one[0])) for start, one in done.items()])]
     crash, *by_asset = (np.vstack(part) for part in zip(*done.values(), strict=True))
     covar, delta_covar, mes = (pd.DataFrame(x, dates, label_index(labels)) for x in by_asset)
     chances = pd.DataFrame(crash, dates, label_index(groups, "group"))
     figures = chances, thresholds, covar, delta_covar, mes
-    return RiskHistory(*figures, level, plan.book.in_money, tuple(plan.history.found.repairs))
+    return RiskHistory(*figures, level, walk.book.in_money, tuple(history.found.repairs))
 
 
 def _measures(
-    thresholds: Floats, members: Floats, walk: Walk, history: History, fit: Fit, _: int
+    thresholds: Floats,
+    members: Floats,
+    settings: WalkSettings,
+    market: Market,
+    usable: np.ndarray,
+    offset: int,
 ) -> list[Floats]:
-    """The chances of a crash, CoVaR, ΔCoVaR and MES of each day of a stretch."""
-    drawn = np.ascontiguousarray(fit.drawn.T, np.float32)
-    members = members[fit.usable].T
-    count = round((1 - walk.level) * drawn.shape[1])
+    """Return the probabilities of a crash, CoVaR, ΔCoVaR and MES for each day of a segment.
+
+    As in a stress, each day's news counts in full, even for the markets that close earlier.
+    """
+    filtered = market.filtered
+    members = members[:, usable]
+    amounts = settings.amounts[usable]
+    book = Book(pd.Series(amounts), False)
+    variance = BookVariance(filtered, amounts)
+    unmixed = market.law.draw(settings.draws, np.random.default_rng(settings.detection.seed))
     crashes = []
-    by_asset = []
-    for market, held in walk.days(history, fit):
-        mixing = market.mixing()
-        losses = (mixing * np.sqrt(market.state.variance)).astype(np.float32) @ drawn
-        losses += (mixing @ market.state.mean)[:, None]
-        np.minimum(losses, 1, out=losses, where=~market.is_level[:, None])  # a price stops at 0
-        fallen = members @ (losses > thresholds[fit.usable, None]).astype(np.float32)
+    by_asset = np.full((3, len(filtered.losses) - settings.window, len(usable)), np.nan)
+    for day, row in enumerate(range(settings.window, len(filtered.losses))):
+        market = market.later(row, unmixed if day % _CORRELATION_ROWS == 0 else None)
+        returns = market.returns(in_full=True)
+        losses = -returns.T
+        fallen = members @ (losses > thresholds[usable, None]).astype(np.float32)
         crashes.append((fallen > members.sum(axis=1, keepdims=True) / 2).mean(axis=1))
-        book = held.astype(np.float32) @ losses
-        distressed = book[np.argpartition(losses, -count, axis=1)[:, -count:]]
-        covar = np.quantile(distressed, walk.level, axis=1)
-        some = losses[:, :CALM_DRAWS]
-        calm = np.abs(some - some.mean(axis=1, keepdims=True)) <= some.std(axis=1, keepdims=True)
-        ordered = np.sort(np.where(calm, book[:CALM_DRAWS], np.inf), axis=1)
-        usual = ordered[np.arange(len(calm)), (walk.level * (calm.sum(axis=1) - 1)).astype(int)]
-        rows, shares = worst(book, walk.level)
-        by_asset.append(np.full((3, len(fit.usable)), np.nan))
-        by_asset[-1][:, fit.usable] = covar, covar - usual, losses[:, rows] @ shares
-    return [np.array(crashes), *np.swapaxes(by_asset, 0, 1)]
+        own = book.losses(returns)
+        scale = variance.scale_of(own, 1, in_full=True) or np.inf
+        own += (np.sqrt(variance.ahead(row, 1, in_full=True)) / scale - 1) * (own - own.mean())
+        by_asset[:, day, usable] = _systemic_risk(losses, own, settings.level)
+    return [np.array(crashes), *by_asset]
+
+
+def _systemic_risk(losses: Floats, book: Floats, level: float) -> tuple[Floats, Floats, Floats]:
+    """Return each asset's CoVaR, ΔCoVaR and MES, from its `losses` and those of the `book`."""
+    count = round((1 - level) * len(book))
+    distressed = book[np.argpartition(losses, -count, axis=1)[:, -count:]]
+    covar = np.quantile(distressed, level, axis=1)
+    some = losses[:, :_ORDINARY_DRAWS]
+    ordinary = np.abs(some - some.mean(axis=1, keepdims=True)) <= some.std(axis=1, keepdims=True)
+    ordered = np.sort(np.where(ordinary, book[:_ORDINARY_DRAWS], np.inf), axis=1)
+    usual = ordered[np.arange(len(some)), (level * (ordinary.sum(axis=1) - 1)).astype(int)]
+    rows, shares = worst(book, level)
+    return covar, covar - usual, losses[:, rows] @ shares

@@ -1,7 +1,7 @@
 """Walk forward: refit now and then, and update the market every day, from the past alone."""
 
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,76 +18,74 @@ from mixdirpy.estimation.settings import Settings
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.portfolio.book import Book, Weights, check_book, label_index
 from mixdirpy.portfolio.history import History, Inputs, read_history, without_closed_days
-from mixdirpy.portfolio.market import Market, fit_market, simple_residuals
+from mixdirpy.portfolio.market import Market, ResidualLaw
 from mixdirpy.portfolio.volatility import Filter
 from mixdirpy.preprocessing.findings import Findings
 from mixdirpy.preprocessing.flaws import mask_filled_returns
+from mixdirpy.preprocessing.jumps import LONGEST_HOLIDAY
+from mixdirpy.preprocessing.order import row_times
 
-# A position is cash once its asset has had no return in this many rows.
-RECENT = 5
 
+class Segment(NamedTuple):
+    """The log losses of one window and of the rows after it, and the table's row of the first.
 
-class Fit(NamedTuple):
-    """A market of the `usable` assets, with simulated and with real residuals."""
+    `dates` holds the rows' labels, one a line, and `times` their times in seconds, if any.
+    """
 
-    market: Market
-    usable: np.ndarray
-    drawn: Floats
-    past: Floats
+    losses: Floats
+    dates: str
+    times: np.ndarray | None
+    offset: int
 
 
 @dataclass(frozen=True)
-class Walk:
-    """What all stretches share. A checkpoint knows it by its content."""
+class WalkSettings:
+    """What all segments share. A checkpoint knows it by its content."""
 
     labels: tuple[Hashable, ...]
     is_level: tuple[bool, ...]
-    weights: Floats
+    spans: bool | None
+    amounts: Floats
     level: float
+    horizon: int
     window: int
     step: int
     draws: int
     model: Filter
     drop_stale: bool
-    settings: Settings
+    detection: Settings
 
-    def history(self, losses: Floats, dates: str) -> History:
-        index = label_index(self.labels)
-        frame = pd.DataFrame(losses, dates.split("\n"), index)
-        return History(frame, pd.Series(self.is_level, index), pd.Series(np.nan, index), Findings())
-
-    def fit(self, history: History) -> Fit:
-        """To the first `window` rows."""
-        past = history.rows(slice(self.window))
+    def fit(self, segment: Segment) -> tuple[Market, np.ndarray]:
+        """Fit the market to the window. Also mark the assets that it has, which can be forecast."""
+        columns = label_index(self.labels)
+        dates = segment.dates.split("\n")
+        index = dates if segment.times is None else pd.to_datetime(segment.times, unit="s")
+        losses = pd.DataFrame(segment.losses, index, columns)
+        window = losses.iloc[: self.window]
         if self.drop_stale:
-            past = replace(past, losses=mask_filled_returns(past.losses, Findings()))
-        reasons = self.model.unusable(past.losses, RECENT)
+            window = mask_filled_returns(window, Findings())
+        reasons = self.model.unusable(window, LONGEST_HOLIDAY + 1)
         usable = np.array([label not in reasons for label in self.labels])
-        if not self.weights[usable].any():
-            label = self.labels[np.flatnonzero(self.weights)[0]]
+        if not self.amounts[usable].any():
+            label = self.labels[np.flatnonzero(self.amounts)[0]]
             raise InputError(f"{label!r} {reasons[label]}")
-        past = past.columns(usable)
-        filtered = self.model.apply(past.losses)
-        market = fit_market(past, filtered, self.settings)
-        drawn = market.draw(self.draws, np.random.default_rng(self.settings.seed))
-        return Fit(market, usable, drawn, np.nan_to_num(simple_residuals(past, filtered)[1]))
-
-    def days(self, history: History, fit: Fit) -> Iterator[tuple[Market, Floats]]:
-        """For each of `step` rows after the window: the market before it, and what is held."""
-        quoted = history.losses.notna().rolling(RECENT).max().shift().to_numpy() > 0
-        later = history.columns(fit.usable)
-        log_losses = later.losses.to_numpy()
-        losses = -later.returns.to_numpy()
-        market = fit.market
-        for row in range(self.window, min(self.window + self.step, len(losses))):
-            yield market, (self.weights * quoted[row])[fit.usable]
-            market = market.after(log_losses[row], losses[row])
+        history = History(
+            losses=pd.concat([window, losses.iloc[self.window :]]),
+            is_level=pd.Series(self.is_level, columns),
+            last_prices=pd.Series(np.nan, columns),
+            rates={},
+            spans=self.spans,
+            found=Findings(),
+        )
+        filtered = self.model.apply(history.columns(usable), self.window)
+        law = ResidualLaw.fit(filtered, self.detection, n_jobs=1)
+        return Market.of(filtered, law, self.horizon, self.draws, self.detection.seed), usable
 
 
-class Plan(NamedTuple):
+class WalkForward(NamedTuple):
     """A walk over a whole table."""
 
-    walk: Walk
+    settings: WalkSettings
     history: History
     book: Book
 
@@ -103,18 +101,19 @@ class Plan(NamedTuple):
         holdings: Weights,
         currencies: Any,
         level: float,
+        horizon: int,
         window: int,
         step: int,
         draws: int,
         k: int | None,
         seed: Seed,
-    ) -> "Plan":
+    ) -> "WalkForward":
         """Check the arguments that `backtest` and `risk_history` share, and read the table."""
         model = Filter.of(options)
-        window = check_integer("window", window, model.needed)
+        window = check_integer("window", window, model.rows_needed)
         step = check_integer("step", step, 1)
         k = None if k is None else check_k(k, window)
-        settings = Settings.for_detection("auto", k=k, seed=check_seed(seed))
+        detection = Settings.for_detection("auto", k=k, seed=check_seed(seed))
         # Whether a run of zeros is a halt shows only later, so each fit judges its own past.
         equal = weights is None and positions is None and holdings is None
         history = read_history(prices, inputs, options | {"stale": "keep"}, currencies, equal)
@@ -123,55 +122,65 @@ class Plan(NamedTuple):
             history = without_closed_days(history)
             mask_filled_returns(history.losses, history.found)  # for the record
         book = check_book(weights, positions, holdings, history)
-        cells = draws * len(book.amounts)
-        check_limit("draws times assets", cells, MAX_CELLS // 10, "Use fewer draws")
+        check_limit("draws times assets", draws * len(book.amounts), MAX_CELLS, "Use fewer draws")
         if len(history.losses) <= window:
             raise InputError(
                 keyword("window") + f" must leave days to forecast, but it is {window} and the data"
                 f" have {len(history.losses)} returns"
             )
-        walk = Walk(
+        settings = WalkSettings(
             labels=history.labels,
             is_level=tuple(history.is_level),
-            weights=book.amounts.to_numpy(),
+            spans=history.spans,
+            amounts=book.amounts.to_numpy(),
             level=level,
+            horizon=horizon,
             window=window,
             step=step,
             draws=draws,
             model=model,
             drop_stale=drop_stale,
-            settings=settings,
+            detection=detection,
         )
-        return cls(walk, history, book)
+        return cls(settings, history, book)
 
-    def run(
-        self, measure: Callable[..., Any], ahead: int, **where: Any
-    ) -> tuple[dict[int, Any], tuple[tuple[Hashable, str], ...]]:
-        """Each stretch's `measure(walk, history, fit, offset)` by its first row, and the failures.
-
-        A stretch sees `ahead` more rows, to score its last forecast.
-        """
-        walk = self.walk
+    def segments(self) -> dict[int, Segment]:
+        """Return the segments by their first forecast. Each reaches to the end of its last one."""
+        settings = self.settings
         losses = self.history.losses
         values = np.ascontiguousarray(losses)
-        dates = [label_text(x) for x in losses.index]
-        firsts = range(walk.window, len(losses), walk.step)
-        spans = [slice(first - walk.window, first + walk.step + ahead) for first in firsts]
-        pieces = [(values[span], "\n".join(dates[span]), span.start) for span in spans]
-        found = run_pieces(partial(_stretch, measure, walk), pieces, "fits", **where)
-        outcomes = dict(zip(firsts, found, strict=True))
-        failures = tuple((losses.index[i], x) for i, x in outcomes.items() if isinstance(x, str))
+        dates = [label_text(day) for day in losses.index]
+        times = row_times(losses.index)
+        seconds = None if times is None else times.tz_localize(None).as_unit("s").asi8
+        segments = {}
+        for first in range(settings.window, len(losses), settings.step):
+            rows = slice(first - settings.window, first + settings.step + settings.horizon - 1)
+            own_times = None if seconds is None else seconds[rows]
+            segments[first] = Segment(values[rows], "\n".join(dates[rows]), own_times, rows.start)
+        return segments
+
+    def run(
+        self, measure: Callable[..., Any], **where: Any
+    ) -> tuple[dict[int, Any], tuple[tuple[Hashable, str], ...]]:
+        """Call ``measure(settings, market, usable, offset)`` for each segment.
+
+        Return its answers by their first rows, and the first day and the reason of each failed fit.
+        """
+        segments = self.segments()
+        work = partial(_measured, measure, self.settings)
+        found = run_pieces(work, list(segments.values()), "fits", **where)
+        outcomes = dict(zip(segments, found, strict=True))
+        days = self.history.losses.index
+        failures = tuple((days[row], x) for row, x in outcomes.items() if isinstance(x, str))
         if len(failures) == len(outcomes):
             raise InputError(f"no window could be fitted: {failures[-1][1]}")
-        return {i: x for i, x in outcomes.items() if not isinstance(x, str)}, failures
+        return {row: x for row, x in outcomes.items() if not isinstance(x, str)}, failures
 
 
-def _stretch(measure: Callable[..., Any], walk: Walk, piece: tuple[Floats, str, int]) -> Any:
-    """What `measure` gives, or why the fit failed."""
-    losses, dates, offset = piece
-    history = walk.history(losses, dates)
+def _measured(measure: Callable[..., Any], settings: WalkSettings, segment: Segment) -> Any:
+    """Return what `measure` gives, or why the fit failed."""
     try:
-        fit = walk.fit(history)
+        market, usable = settings.fit(segment)
     except (InputError, np.linalg.LinAlgError) as error:
         return str(error)
-    return measure(walk, history, fit, offset)
+    return measure(settings, market, usable, segment.offset)

@@ -1,4 +1,4 @@
-"""Returns that cover the same time in every column, where the series lack different days."""
+"""Which returns are kept, where the series lack different days."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.findings import Findings, Flaw, place
 from mixdirpy.preprocessing.flaws import between_values
-from mixdirpy.preprocessing.jumps import LONGEST_HOLIDAY, SD_PER_MEDIAN
+from mixdirpy.preprocessing.jumps import LONGEST_HOLIDAY, SD_PER_MEDIAN, last_values
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.preprocessing.rows import days_between
 from mixdirpy.preprocessing.series import runs
@@ -22,23 +22,38 @@ _LONGEST_CLOSURE_DAYS = 15
 
 def returns_of_prices(prices: pd.DataFrame, policy: str, found: Findings) -> pd.DataFrame:
     """Return the log-returns, each dated by the later of its two prices."""
-    prices = prices[~_rows_to_merge(prices, policy, found)]
-    if policy == "auto":
-        prices = prices[~_holidays_before_crashes(prices, found)]
+    if (merged := _rows_to_merge(prices, policy, found)).any():
+        prices = prices[~merged]
     values = prices.to_numpy()
     # The ratio comes first, so that equal moves give exactly equal returns at any price level.
-    moves = np.log(values[1:] / prices.ffill().to_numpy()[:-1])
-    returns = pd.DataFrame(moves, prices.index[1:], prices.columns)
-    returns = _across_gaps(returns, np.isnan(values[:-1]), policy != "span", found)
-    returns = _across_pauses(returns, prices.index, policy, found)
-    if (none := returns.count() == 0).any() and (~none).sum() < 2:
-        name = none.index[none].tolist()[0]
-        if prices[name].count() < 2:
-            count = counted(prices[name].count(), "price")
-            raise InputError(f"column {name!r} has {count}, and a return needs 2")
-        remedy = option("gaps", "span" if policy == "merge" else "merge")
-        raise InputError(f"column {name!r} never has a price in two rows running; set " + remedy)
-    return returns
+    moves = np.log(values[1:] / last_values(prices)[1:])
+    returns = pd.DataFrame(moves, prices.index[1:], prices.columns, copy=False)
+    after_gap = np.isnan(values[:-1])
+    isolated = _isolated_columns(prices, after_gap, policy)
+    if policy == "auto" and after_gap.any():
+        after_halt = np.isnan(last_values(prices, LONGEST_HOLIDAY)[1:]) | isolated
+        if count := int((after_gap & ~after_halt & ~np.isnan(moves)).sum()):
+            found.notes.append(
+                "A closed market counts as unchanged, and catches up when it opens. That keeps"
+                f" {counted(count, 'return')} after a holiday."
+            )
+        after_gap = after_halt
+    returns = _across_gaps(returns, after_gap, policy != "span", found)
+    return _across_pauses(returns, prices.index, policy, found)
+
+
+def _isolated_columns(prices: pd.DataFrame, after_gap: np.ndarray, policy: str) -> np.ndarray:
+    """Mark the columns with no return of one row, such as weekly ones. Two others must remain."""
+    has_return = prices.notna().to_numpy()[1:] & (~after_gap | (policy == "span"))
+    isolated = ~has_return.any(axis=0)
+    if not isolated.any() or (~isolated).sum() >= 2:
+        return isolated
+    name = prices.columns[isolated].tolist()[0]
+    if prices[name].count() < 2:
+        count = counted(prices[name].count(), "price")
+        raise InputError(f"column {name!r} has {count}, and a return needs 2")
+    remedy = option("gaps", "span" if policy == "merge" else "merge")
+    raise InputError(f"column {name!r} never has a price in two rows running; set " + remedy)
 
 
 def align_returns(returns: pd.DataFrame, policy: str, found: Findings) -> pd.DataFrame:
@@ -88,36 +103,6 @@ def _rows_to_merge(frame: pd.DataFrame, policy: str, found: Findings) -> np.ndar
             + "."
         )
     return merged | days
-
-
-def _holidays_before_crashes(prices: pd.DataFrame, found: Findings) -> np.ndarray:
-    """Mark the rows to merge so that a crash across a short gap is not left out."""
-    merged = np.zeros(len(prices), dtype=bool)
-    crashes = []
-    if row_times(prices.index) is None:
-        return merged
-    for name, column in prices.loc[:, prices.isna().any()].items():
-        rows = np.flatnonzero(column.notna())
-        moves = np.diff(np.log(column.to_numpy()[rows]))
-        spans = np.diff(rows)
-        usual = np.abs(moves[(spans == 1) & (moves != 0)])
-        if len(usual) < LONGEST_HOLIDAY:
-            continue
-        sizes = np.abs(moves) / (SD_PER_MEDIAN * np.median(usual))
-        for i in np.flatnonzero(
-            (spans > 1) & (spans <= LONGEST_HOLIDAY + 1) & (sizes > _CRASH_SCORE)
-        ):
-            crashes.append((sizes[i], name, rows[i] + 1, rows[i + 1], moves[i]))
-    flaws = []
-    for _, name, start, stop, move in sorted(crashes, key=lambda crash: -crash[0]):
-        # Among hundreds of series, some gap may hide a large move on every day.
-        if merged.sum() < max(LONGEST_HOLIDAY, len(prices) / 100):
-            merged[start:stop] = True
-            flaws.append(Flaw(name, start, stop, f"{np.expm1(move):+.1%}"))
-    what = "Merged days into one return in all columns, to keep a large move across a gap"
-    advice = "To keep those days and leave out the move, set " + option("gaps", "skip") + "."
-    found.report("merged gap", prices.index, flaws, what, advice)
-    return merged
 
 
 def _short_runs(marked: np.ndarray, limit: float) -> np.ndarray:

@@ -9,6 +9,7 @@ from mixdirpy._utils.checks import check_choice, check_flag, check_jobs
 from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
+from mixdirpy.preprocessing.alignment import align, catches_up
 from mixdirpy.preprocessing.findings import Findings
 from mixdirpy.preprocessing.flaws import mask_filled_returns
 from mixdirpy.preprocessing.garch import (
@@ -18,7 +19,7 @@ from mixdirpy.preprocessing.garch import (
     checked_garch,
     filtered_columns,
 )
-from mixdirpy.preprocessing.losses import TAILS, Policies, checked_choices, losses_of
+from mixdirpy.preprocessing.losses import TAILS, Policies, checked_choices, extremes_of, losses_of
 from mixdirpy.preprocessing.return_units import percent_sizes
 from mixdirpy.preprocessing.series import as_series_frame, with_record
 from mixdirpy.preprocessing.splits import Splits
@@ -37,7 +38,8 @@ class Prepared:
     ----------
     data : DataFrame of shape (n, d)
         Large values are the extreme ones. After a filter, these are its residuals.
-        NaN is a missing value.
+        NaN is a missing value. For prices, returns and levels, ``attrs["extremes"]`` says what
+        the large values are: "losses", "gains", "rises" or "falls".
     unfiltered : DataFrame
         The same before the filter: the losses, the gains or the values.
     garch : GarchResult or None
@@ -75,6 +77,7 @@ def prepare(
     ar: int = 0,
     gjr: bool = False,
     student: bool = False,
+    synchronise: bool = True,
     stale: str = "drop",
     splits: Splits = "auto",
     nonpositive: str = "error",
@@ -90,6 +93,7 @@ def prepare(
     """Turn a table of values, returns or prices into data for `detect`.
 
     Returns and prices go through `to_losses` and `garch_filter`. Values stay as they are.
+    Before the filter, markets that close hours apart or on different holidays are aligned.
     A flaw that has one reading is mended and recorded, and one that has two is refused.
 
     Parameters
@@ -109,6 +113,9 @@ def prepare(
         Whether to apply `garch_filter`. The default is yes for all but values.
     ar, gjr, student
         The model of the filter; see `garch_filter`.
+    synchronise : bool
+        Whether the filter looks for series that follow others by a row, as Tokyo follows New
+        York, and moves the part that follows to the row of its leaders.
     stale, splits, nonpositive, gaps, spikes, spacing
         What to do with the flaws of prices and returns; see `to_losses`.
     na_values, keep_codes, duplicates
@@ -117,7 +124,7 @@ def prepare(
         Whether columns that make the same moves are different variables. By default they are
         refused, as one series twice.
     n_jobs : int
-        Processes for the filter; see `garch_filter`.
+        Threads for the filter; see `garch_filter`.
 
     Returns
     -------
@@ -135,6 +142,7 @@ def prepare(
     ar = check_lags(ar)
     gjr = check_flag("gjr", gjr)
     student = check_flag("student", student)
+    synchronise = check_flag("synchronise", synchronise)
     n_jobs = check_jobs(n_jobs)
     if not filter and (ar or gjr or student):
         raise InputError(
@@ -158,7 +166,12 @@ def prepare(
     garch = None
     if filter:
         frame = _long_enough(frame, MIN_ROWS + ar, found)
-        garch = checked_garch(frame, ar, gjr, student, n_jobs)
+        regular = frame
+        if kind != "values":
+            aligned = align(frame, catches_up(policies.gaps, kind == "returns"), synchronise)
+            aligned.record(found)
+            regular = aligned.evened()
+        garch = checked_garch(regular, ar, gjr, student, n_jobs)
         found.notes.append(f"Filtered each column by {garch.model}.")
     unfiltered = with_record(frame, choices, found)
     data = (
@@ -166,6 +179,8 @@ def prepare(
     )
     if filter or (kind == "values" and filtered_columns(table)):
         data.attrs["filtered"] = True
+    if kind != "values":
+        data.attrs["extremes"] = unfiltered.attrs["extremes"] = extremes_of(kind, tail)
     notes = tuple(found.notes)
     return Prepared(data, unfiltered, garch, notes, found.to_frame(), tuple(found.repairs))
 

@@ -1,6 +1,6 @@
 """What the steps from a table to the analysed data found, and what they did about it."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from mixdirpy._utils.messages import phrase
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy.preprocessing.order import row_times
 
-# A sentence names this many flaws, and counts the rest.
+# A sentence names this many flaws or series, and counts the rest.
 _NAMED = 5
 
 
@@ -38,10 +38,10 @@ class Findings:
         repairs = list(attrs.get("repairs", ()))
         return cls(list(dict.fromkeys([*attrs.get("notes", ()), *repairs])), repairs)
 
-    def repair(self, *sentences: str) -> None:
+    def repair(self, *sentences: str, first: bool = False) -> None:
         """Record changes to the data."""
         self.notes += sentences
-        self.repairs += sentences
+        self.repairs = [*sentences, *self.repairs] if first else [*self.repairs, *sentences]
 
     def report(
         self,
@@ -79,6 +79,14 @@ def named(flaws: list[Flaw], index: pd.Index) -> str:
     if rest := flaws[_NAMED:]:
         text += f"; and {len(rest)} more in {counted(len({f.column for f in rest}), 'column')}"
     return text
+
+
+def names_text(labels: Sequence[Hashable] | pd.Index) -> str:
+    """Name a few series as a sentence would, and count the rest."""
+    texts = [label_text(label) for label in labels[: _NAMED + 1]]
+    if len(labels) > _NAMED + 1:
+        texts[_NAMED - 1 :] = [f"{len(labels) - _NAMED + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
 
 
 def place(index: pd.Index, first: int, last: int | None = None) -> str:

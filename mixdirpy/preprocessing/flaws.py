@@ -6,6 +6,7 @@ import pandas as pd
 from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import counted
 from mixdirpy.preprocessing.findings import Findings, Flaw
+from mixdirpy.preprocessing.jumps import last_values
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.preprocessing.series import refuse, runs
 
@@ -58,7 +59,7 @@ def mask_nonpositive(prices: pd.DataFrame, policy: str, found: Findings) -> pd.D
         refuse(prices, wrong, "a price must be positive. " + first + ". " + second)
     what = "Read prices of 0, as before a listing or after a failure, as missing values"
     found.report("zeros", prices.index, stretches(prices, outside), what)
-    what = "Left out prices of 0 or less, and the returns to and from them"
+    what = "Left out prices of 0 or less"
     found.report("nonpositive", prices.index, stretches(prices, wrong), what)
     return prices.mask(values <= 0)
 
@@ -82,7 +83,7 @@ def mask_total_losses(returns: pd.DataFrame, found: Findings) -> pd.DataFrame:
 def mask_filled_prices(prices: pd.DataFrame, found: Findings) -> pd.DataFrame:
     """Make the copies in a filled stretch missing values, and keep the price that was copied."""
     values = prices.to_numpy()
-    moves = values - prices.ffill().shift().to_numpy()
+    moves = values - last_values(prices)
     times = row_times(prices.index)
     if (
         times is not None
@@ -106,7 +107,7 @@ def mask_filled_prices(prices: pd.DataFrame, found: Findings) -> pd.DataFrame:
             filled[rows[filled[rows, j].argmin() - 1], j] = False
     what = "Read prices that stand still, as if filled in or halted, as missing values"
     found.report("filled", prices.index, stretches(prices, filled), what, _keep_advice())
-    return prices.mask(filled)
+    return prices.mask(filled) if filled.any() else prices
 
 
 def mask_filled_returns(returns: pd.DataFrame, found: Findings) -> pd.DataFrame:

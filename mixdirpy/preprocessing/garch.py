@@ -13,11 +13,9 @@ from mixdirpy._utils.checks import check_array, check_choice, check_flag, check_
 from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
-from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.parallel.threads import progress
 from mixdirpy.preprocessing.findings import Findings
-from mixdirpy.preprocessing.fitted import Fit
 from mixdirpy.preprocessing.flaws import STALE, mask_filled_returns
+from mixdirpy.preprocessing.garch_fit import fit_columns
 from mixdirpy.preprocessing.series import Table, as_series_frame, like, with_record
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.screening.door import Choices
@@ -27,10 +25,6 @@ MIN_ROWS = 100
 MAX_AR = 30
 # The Ljung–Box test is made at each lag up to this one, which is the usual for daily returns.
 LAGS = 10
-# A fit costs as much as this many rows besides its own, and a process as much as this many to
-# start and to import arch.
-_ROWS_A_FIT = 3_000
-_ROWS_A_PROCESS = 800_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -241,8 +235,7 @@ def garch_filter(
     stale : {"drop", "keep"}
         Whether a long run of zeros, as in a halt, becomes missing values.
     n_jobs : int
-        The most processes to use; -1 is one a processor. A job too small to repay their start
-        runs in this one. The answer is the same for any number.
+        The number of threads; -1 is one a processor. The answer is the same for any number.
 
     Returns
     -------
@@ -255,7 +248,8 @@ def garch_filter(
 
     References
     ----------
-    The fits are those of the package arch, by Kevin Sheppard: https://github.com/bashtage/arch
+    The likelihood and its constraints are those of the package arch, by Kevin Sheppard:
+    https://github.com/bashtage/arch
 
     Examples
     --------
@@ -306,36 +300,33 @@ def fit_garch(
     frame: pd.DataFrame, ar: int, gjr: bool, student: bool, n_jobs: int
 ) -> tuple[GarchResult, list[Any]]:
     """Fit each column of an admitted table. Also name the columns whose volatility collapsed."""
-    names = frame.columns
+    labels = frame.columns
     values = frame.to_numpy()
-    seen = [np.flatnonzero(~np.isnan(column)) for column in values.T]
-    series = [column[rows] for column, rows in zip(values.T, seen, strict=True)]
-    for name, column in zip(names, series, strict=True):
-        _check_series(name, column, ar)
-    fits = _fit_all(series, ar, gjr, student, n_jobs)
-    for name, fit in zip(names, fits, strict=True):
-        if not np.isfinite(fit.residuals).all():
-            raise InputError(f"column {name!r} cannot be fitted: its residuals are not finite")
-
-    def stack(columns: list[np.ndarray]) -> pd.DataFrame:
-        table = np.full(values.shape, np.nan)
-        for j, (rows, column) in enumerate(zip(seen, columns, strict=True)):
-            table[rows[ar:], j] = column
-        return pd.DataFrame(table[ar:], frame.index[ar:], names)
-
-    state = pd.DataFrame([fit.state for fit in fits], names)
-    state.insert(0, "last", list(frame.index[[rows[-1] for rows in seen]]))
+    _check_columns(labels, values, ar)
+    fits = fit_columns(values, ar, gjr, student, n_jobs)
+    names = ["mu", *(f"ar{lag}" for lag in range(1, ar + 1)), "omega", "alpha", "gamma", "beta"]
+    params = pd.DataFrame(fits.params, labels, [*names, "nu"])
+    params = params.drop(columns=["gamma"] * (not gjr) + ["nu"] * (not student))
+    # Sorting puts each column's rows with a value last, in their order.
+    newest = np.argsort(~np.isnan(values), axis=0, kind="stable")[: -ar - 2 : -1]
+    lags = np.take_along_axis(values, newest[:ar], axis=0)
+    state = {
+        "last": list(frame.index[newest[0]]),
+        "next_mean": fits.params[:, 0] + (fits.params[:, 1 : ar + 1].T * lags).sum(axis=0),
+        "next_volatility": fits.next_volatility,
+        **{f"lag{lag}": row for lag, row in enumerate(lags, 1)},
+    }
     garch = GarchResult(
-        residuals=stack([fit.residuals for fit in fits]),
-        volatility=stack([fit.volatility for fit in fits]),
-        params=pd.DataFrame([fit.params for fit in fits], names),
-        converged=pd.Series([fit.converged for fit in fits], names, name="converged"),
-        loglikelihood=pd.Series([fit.loglikelihood for fit in fits], names, name="loglikelihood"),
+        residuals=pd.DataFrame(fits.residuals.T[ar:], frame.index[ar:], labels, copy=False),
+        volatility=pd.DataFrame(fits.volatility.T[ar:], frame.index[ar:], labels, copy=False),
+        params=params,
+        converged=pd.Series(fits.converged & ~fits.collapsed, labels, name="converged"),
+        loglikelihood=pd.Series(fits.loglikelihood, labels, name="loglikelihood"),
         model=f"{'GJR-' if gjr else ''}GARCH(1,1) with {f'an AR({ar})' if ar else 'a constant'} "
         f"mean and {'Student' if student else 'normal'} errors",
-        state=state,
+        state=pd.DataFrame(state, labels),
     )
-    return garch, [name for name, fit in zip(names, fits, strict=True) if fit.collapsed]
+    return garch, labels[fits.collapsed].tolist()
 
 
 def filtered_columns(table: object) -> list[int]:
@@ -355,36 +346,23 @@ def check_lags(ar: int) -> int:
     return check_integer("ar", ar, 0, MAX_AR)
 
 
-def _check_series(name: object, values: np.ndarray, ar: int) -> None:
-    if len(values) < MIN_ROWS + ar:
+def _check_columns(labels: pd.Index, values: np.ndarray, ar: int) -> None:
+    counts = np.count_nonzero(~np.isnan(values), axis=0)
+    for j in np.flatnonzero(counts < MIN_ROWS + ar):
         raise InputError(
-            f"column {name!r} has {len(values)} values, and a GARCH fit needs "
+            f"column {labels.tolist()[j]!r} has {counts[j]} values, and a GARCH fit needs "
             f"{MIN_ROWS + ar}; use a longer series, or skip the filter with "
             + option("filter", False)
         )
-    # Prices that grow at a fixed rate give returns that differ only by rounding.
-    if np.ptp(values) <= 1e-9 * np.abs(values).max():
-        raise InputError(f"column {name!r} is constant ({values[0]:g}), so it has no volatility")
+    for j in np.flatnonzero(are_constant(values)):
+        raise InputError(
+            f"column {labels.tolist()[j]!r} is constant ({np.nanmax(values[:, j]):g}), so it has no"
+            " volatility"
+        )
 
 
-def _fit_all(series: list[np.ndarray], ar: int, gjr: bool, student: bool, n_jobs: int) -> list[Fit]:
-    """Fit each series, in several processes if the work repays their start."""
-    fit_each = partial(_fit_each, ar=ar, gjr=gjr, student=student)
-    work = sum(len(column) + _ROWS_A_FIT for column in series)
-    workers = min(n_jobs, len(series), work // _ROWS_A_PROCESS)
-    if workers < 2:
-        return fit_each(series)
-    size = -(-len(series) // (8 * workers))
-    batches = [series[first : first + size] for first in range(0, len(series), size)]
-    done = run_pieces(fit_each, batches, "batches of GARCH fits", n_jobs=workers)
-    return [fit for batch in done for fit in batch]
-
-
-def _fit_each(series: list[np.ndarray], ar: int, gjr: bool, student: bool) -> list[Fit]:
-    from threadpoolctl import threadpool_limits
-
-    from mixdirpy.preprocessing.arch_fit import fit_series
-
-    # The optimiser's rounding depends on the number of BLAS threads, which differs in a worker.
-    with threadpool_limits(1, "blas"):
-        return [fit_series(column, ar, gjr, student) for column in progress(series, "GARCH fits")]
+def are_constant(values: np.ndarray) -> np.ndarray:
+    """Mark the columns that differ only by rounding, as the returns of a fixed rate do."""
+    highest = np.fmax.reduce(values)
+    lowest = np.fmin.reduce(values)
+    return highest - lowest <= 1e-9 * np.maximum(highest, -lowest)

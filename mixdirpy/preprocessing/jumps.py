@@ -1,6 +1,7 @@
 """What spikes and splits share: the moves of a table, and prices that are off by a factor."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -39,12 +40,13 @@ class Quotes:
     are_prices: bool
     real: frozenset[tuple[int | None, int]] = frozenset()
 
+    @cached_property
     def moves(self) -> Floats:
-        """Return the log-return to each value, across holidays too, or NaN."""
+        """The log-return to each value, across holidays too, or NaN."""
         if not self.are_prices:
             return self.frame.to_numpy()
-        before = self.frame.ffill(limit=LONGEST_HOLIDAY).shift()
-        return np.log(self.frame.to_numpy() / before.to_numpy())
+        moves = last_values(self.frame, LONGEST_HOLIDAY)
+        return np.log(np.divide(self.frame.to_numpy(), moves, out=moves), out=moves)
 
     def price_before(self, row: int, column: int, move: float) -> float | None:
         """Return the price from which a move started, if the table has prices."""
@@ -70,7 +72,20 @@ class Quotes:
                 values[start, column] -= excess
             if stop is not None:
                 values[stop, column] += excess
-        return Quotes(pd.DataFrame(values, self.frame.index, self.frame.columns), self.are_prices)
+        return Quotes(
+            pd.DataFrame(values, self.frame.index, self.frame.columns, copy=False), self.are_prices
+        )
+
+
+def last_values(frame: pd.DataFrame, limit: int | None = None) -> Floats:
+    """Return the last value before each row, across a gap of at most `limit` rows."""
+    values = frame.to_numpy()
+    before = np.empty_like(values)
+    before[:1] = np.nan
+    before[1:] = values[:-1]
+    gappy = np.isnan(values).any(axis=0)
+    before[1:, gappy] = frame.iloc[:-1, gappy].ffill(limit=limit).to_numpy()
+    return before
 
 
 def ends_early(moves: Floats, row: int) -> bool:

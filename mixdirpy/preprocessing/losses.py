@@ -18,7 +18,7 @@ from mixdirpy.preprocessing.flaws import (
     mask_filled_returns,
     mask_nonpositive,
 )
-from mixdirpy.preprocessing.jumps import Quotes
+from mixdirpy.preprocessing.jumps import LONGEST_HOLIDAY, Quotes
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.preprocessing.return_units import UNITS, log_returns, percent_sizes
 from mixdirpy.preprocessing.rows import DUPLICATES
@@ -127,10 +127,10 @@ def to_losses(
         Whether a price of 0 or less, or a return of -100% or less, is refused or is missing.
     gaps : {"auto", "skip", "merge", "span"}
         Where one series lacks a day that others have, its next return covers more time than
-        theirs. ``"skip"`` leaves that return out, ``"merge"`` leaves the day out of all series so
-        that their returns cover the same time, and ``"span"`` keeps it. ``"auto"`` merges the
-        weekdays on which some series never trades, and a holiday that ends in a crash;
-        elsewhere it skips for prices, and spans for returns.
+        theirs. ``"auto"`` keeps that return after a holiday of up to 10 rows, leaves it out after
+        a longer halt, and merges the weekdays on which some series never trades. ``"skip"`` leaves
+        all such returns out, ``"span"`` keeps all, and ``"merge"`` leaves the day out of all
+        series, so that their returns cover the same time.
     spikes : {"auto", "adjust", "keep"}
         What to do with a price that is many times off for a while. ``"auto"`` mends a mistake of
         units, as when pence and pounds mix, and refuses any other. ``"adjust"`` takes out all.
@@ -183,21 +183,27 @@ def losses_of(
     found: Findings,
 ) -> pd.DataFrame:
     """Return the moves of an admitted table, with the sign that makes `tail` the large values."""
-    # A rise in a yield or a spread is a lender's loss.
-    usual = "upper" if input == "levels" else "lower"
-    tail = usual if tail is None else check_choice("tail", tail, TAILS)
+    extremes = extremes_of(input, tail)
     rises = moves_of(frame, input, policies, percent, found).rises
-    found.notes.append(conversion_note(input, tail, len(rises)))
-    return 0.0 - rises if tail == "lower" else rises
+    found.notes.append(conversion_note(input, extremes, len(rises)))
+    return 0.0 - rises if extremes in ("losses", "falls") else rises
 
 
-def conversion_note(input: str, tail: str, rows: int) -> str:
-    """Say what a table was turned into."""
+def extremes_of(input: str, tail: str | None) -> str:
+    """Name the moves that count as extreme. For a yield they are rises, which cost a lender."""
+    if tail is not None:
+        check_choice("tail", tail, TAILS)
     if input == "levels":
-        target = "falls (differences)" if tail == "lower" else "rises (differences)"
-    else:
-        target = "losses (negative log-returns)" if tail == "lower" else "gains (log-returns)"
-    return f"Turned {input} into {rows} rows of {target}."
+        return "falls" if tail == "lower" else "rises"
+    return "gains" if tail == "upper" else "losses"
+
+
+def conversion_note(input: str, extremes: str, rows: int) -> str:
+    """Say what a table was turned into."""
+    measure = {"losses": "negative log-returns", "gains": "log-returns"}.get(
+        extremes, "differences"
+    )
+    return f"Turned {input} into {rows} rows of {extremes} ({measure})."
 
 
 def moves_of(
@@ -249,7 +255,9 @@ def _differences(levels: pd.DataFrame, policies: Policies, found: Findings) -> p
     positive = Quotes(levels.where(levels > 0), are_prices=True)
     mended = without_spikes(positive, policies.spikes, found, units_only=True).frame
     levels = levels.mask(levels > 0, mended)
-    before = levels.ffill() if policies.gaps == "span" else levels
+    before = levels
+    if policies.gaps in ("auto", "span"):
+        before = levels.ffill(limit=LONGEST_HOLIDAY if policies.gaps == "auto" else None)
     # Rounding makes equal steps exactly equal at any level.
     digits = 12 - int(np.log10(np.nanmax(np.abs(levels.to_numpy())) + 1e-300))
     return (levels - before.shift()).iloc[1:].round(min(digits, 300))

@@ -1,4 +1,4 @@
-"""One row for each time, oldest first: rows that repeat, and series that are stamped apart."""
+"""One row for each time, oldest first, and the periods for which rows stand."""
 
 import numpy as np
 import pandas as pd
@@ -33,10 +33,6 @@ def one_row_a_time(
             frame = frame if stay.all() else frame[stay]
         else:
             frame, stay = _without_repeated_dates(frame, times, choices, repairs)
-            times = times[stay]
-        positions = positions[stay]
-    if times is not None and times.is_unique:
-        frame, stay = _on_one_clock(frame, times, repairs)
         positions = positions[stay]
     return frame, positions
 
@@ -104,40 +100,3 @@ def _without_repeated_dates(
         f" {label_text(frame.index[repeated.argmax()])}. {outcome}"
     )
     return joined[~repeated], ~repeated
-
-
-def _on_one_clock(
-    frame: pd.DataFrame, times: pd.DatetimeIndex, repairs: list[str]
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """Join daily, weekly or monthly series that have their own stamps within each period."""
-    unchanged = frame, np.ones(len(frame), dtype=bool)
-    present = ~np.isnan(frame.to_numpy())
-    if present.all():
-        return unchanged
-    # The column with the most values has the shortest period.
-    fullest = times[present[:, present.sum(axis=0).argmax()]]
-    period = period_of(np.median(days_between(fullest))) if len(fullest) > 2 else None
-    if period is None:
-        return unchanged
-    keys = period_keys(times, period)
-    if period == "week":
-        keys = _week_keys(frame, times)
-    last = np.r_[keys[1:] != keys[:-1], True]
-    if last.all() or pd.DataFrame(present).groupby(keys).sum().max(axis=None) > 1:
-        return unchanged
-    index = times[last].normalize() if period == "day" else times[last]
-    repairs.append(
-        f"The series are stamped at different times of the {period}, so their"
-        f" {counted(len(frame), 'row')} were joined into {counted(len(index), period)}."
-    )
-    return frame.groupby(keys).last().set_axis(index), last
-
-
-def _week_keys(frame: pd.DataFrame, times: pd.DatetimeIndex) -> np.ndarray:
-    """Number the weeks. Sunday starts the week or ends it, whichever aligns the series' moves."""
-
-    def alignment(keys: np.ndarray) -> float:
-        signs = np.sign(frame.groupby(keys).last().diff())
-        return float(np.square(signs.sum(axis=1)).sum())
-
-    return max((period_keys(times + pd.Timedelta(days=x), "week") for x in (0, 1)), key=alignment)

@@ -34,7 +34,7 @@ def as_series_frame(
     """Return admitted floats, one column a series, oldest row first. NaN is a missing value."""
     data = as_pandas(data)
     if isinstance(data, pd.DataFrame | pd.Series):
-        frame = pd.DataFrame(data)
+        frame = data if isinstance(data, pd.DataFrame) else as_pandas(data.to_frame())
     else:
         try:
             array = np.ma.filled(np.ma.asarray(data).astype(float), np.nan)

@@ -36,12 +36,12 @@ def without_spikes(
     quotes: Quotes, policy: str, found: Findings, units_only: bool = False
 ) -> Quotes:
     """Divide out the mistakes of units. Refuse any other spike, or leave it out if so asked."""
-    moves = quotes.moves()
+    moves = quotes.moves
     labels = quotes.frame.columns.tolist()
     misquotes = []
     flaws = []
     doubtful = []
-    for j in np.flatnonzero((np.abs(moves) > _LEAST_JUMP).any(axis=0)).tolist():
+    for j in np.flatnonzero(((moves > _LEAST_JUMP) | (moves < -_LEAST_JUMP)).any(axis=0)).tolist():
         for misquote, row, certain in _spikes(quotes, moves[:, j], j):
             if units_only and not (certain and abs(misquote.excess) > _DECADE):
                 continue

@@ -70,7 +70,7 @@ def without_splits(quotes: Quotes, policy: Splits, found: Findings) -> Quotes:
     check_splits(policy, labels)
     if isinstance(policy, str) and policy == "keep":
         return quotes
-    moves = quotes.moves()
+    moves = quotes.moves
     jumps = [x for x in _find_jumps(quotes, moves) if (x.row, x.column) not in quotes.real]
     index = quotes.frame.index
 
@@ -138,10 +138,12 @@ def _flaw(quotes: Quotes, moves: Floats, jump: Jump) -> Flaw:
 def _find_jumps(quotes: Quotes, moves: Floats) -> list[Jump]:
     """Return the moves that could be splits, oldest first."""
     jumps = []
-    for row, column in np.argwhere(np.abs(moves) > _LEAST_JUMP).tolist():
+    for row, column in np.argwhere((moves > _LEAST_JUMP) | (moves < -_LEAST_JUMP)).tolist():
         ratio, odds = _split_odds(moves, row, column)
         if odds > _LEAST_ODDS:
             jumps.append(Jump(row, column, ratio, odds))
+    if not jumps:
+        return []
     weight = _table_weight(quotes, sum(jump.odds > 100 for jump in jumps))
     weighted = [x._replace(odds=x.odds * weight * _price_weight(quotes, moves, x)) for x in jumps]
     return [jump for jump in weighted if jump.odds > _LEAST_ODDS]
@@ -153,7 +155,7 @@ def _table_weight(quotes: Quotes, clear_splits: int) -> float:
     Returns, and prices with more digits than any quote, were computed. Such a table has about as
     many splits as it clearly shows, and one more.
     """
-    last = quotes.frame.ffill().iloc[-1].dropna().to_numpy()
+    last = quotes.frame.iloc[-_RECENT_ROWS:].ffill().iloc[-1].dropna().to_numpy()
     quoted = np.abs(last - last.round(8)) < 1e-12 * np.abs(last)
     if quotes.are_prices and quoted.mean() > 0.5:
         return 1.0

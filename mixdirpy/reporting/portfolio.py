@@ -13,7 +13,8 @@ from mixdirpy.errors import InputError
 from mixdirpy.models.exceedances import positions
 from mixdirpy.portfolio.backtest import Backtest
 from mixdirpy.portfolio.risk import PortfolioRisk
-from mixdirpy.portfolio.summaries import MOST_ROWS, amount, largest
+from mixdirpy.portfolio.summary.tables import MOST_ROWS, group_name, largest, part_cells
+from mixdirpy.portfolio.summary.wording import amount
 from mixdirpy.portfolio.through_time import RiskHistory
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.reporting.axes import BLUE, FAINT, INK, ORANGE, Size, axes_for, verbatim
@@ -27,7 +28,7 @@ MOST_LINES = 6
 
 
 def _mark_losses(axis: Any, in_money: bool) -> None:
-    """Few ticks, so that long amounts do not overlap."""
+    """Use few ticks, so that long amounts do not overlap."""
     from matplotlib import ticker
 
     axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -35,7 +36,7 @@ def _mark_losses(axis: Any, in_money: bool) -> None:
 
 
 def backtest(test: Backtest, ax: Axes | None = None) -> Axes:
-    """Each day's loss under its forecasts, with the breaches marked.
+    """Draw each day's loss under its forecasts, with the breaches marked.
 
     Examples
     --------
@@ -71,7 +72,7 @@ def contributions_size(rows: int) -> Size:
 
 
 def contributions(risk: PortfolioRisk, by: str = "group", ax: Axes | None = None) -> Axes:
-    """The parts of the expected shortfall, by "group" or by "asset". Hedges point left.
+    """Draw the parts of the expected shortfall, by "group" or by "asset". Hedges point left.
 
     Examples
     --------
@@ -82,21 +83,24 @@ def contributions(risk: PortfolioRisk, by: str = "group", ax: Axes | None = None
     if not isinstance(risk, PortfolioRisk):
         raise InputError(f"risk must come from portfolio_risk(), got {shown(risk)}")
     grouped = check_choice("by", by, ("group", "asset")) == "group"
-    table = risk.groups if grouped else risk.assets[risk.weights != 0]
+    table = risk.groups if grouped else risk.assets[risk._simulation.book.held]
     top, rest = largest(table, MOST_ROWS)
-    names = [direction_text(x, len(risk.assets)) if grouped else label_text(x) for x in top.index]
+    names = [group_name(risk, x) if grouped else label_text(x) for x in top.index]
     parts = top["contribution"].tolist()
-    if grouped:
-        names = [f"{x} alone" if len(g) == 1 else x for x, g in zip(names, top.index, strict=True)]
-    if len(rest):
+    label = f"part of the expected shortfall of {amount(risk.es, risk.in_money)}"
+    others = rest["contribution"].sum()
+    # One bar for hundreds of small parts would leave no room for the largest.
+    if abs(others) > 3 * max(map(abs, parts)):
+        label += f"; the {len(rest):,} others bring {amount(others, risk.in_money)}"
+    elif len(rest):
         names.append(counted(len(rest), "other"))
-        parts.append(rest["contribution"].sum())
+        parts.append(others)
     ax = axes_for(ax, contributions_size(len(parts)))
     names = [shortened(x, 40) for x in names]
     bars = ax.barh(range(len(parts)), parts, color=[BLUE if x >= 0 else ORANGE for x in parts])
-    ax.bar_label(bars, [amount(x, risk.in_money) for x in parts], padding=3, fontsize=9)
+    ax.bar_label(bars, [part_cells(risk, x)[0] for x in parts], padding=3, fontsize=9)
     ax.set_yticks(range(len(parts)), names, fontsize=9, **verbatim(names))
-    ax.set(xlabel=f"part of the expected shortfall of {amount(risk.es, risk.in_money)}")
+    ax.set(xlabel=label)
     ax.set_ylim(len(parts) - 0.4, -0.6)
     ax.margins(x=0.12)
     ax.axvline(0, color=FAINT, zorder=0)
@@ -106,7 +110,7 @@ def contributions(risk: PortfolioRisk, by: str = "group", ax: Axes | None = None
 
 
 def crash_chance(history: RiskHistory, ax: Axes | None = None) -> Axes:
-    """The chance, on each day, that most of the market or of a group crash together.
+    """Draw the chance, on each day, that most of the market or of a group crash together.
 
     Examples
     --------
@@ -124,7 +128,7 @@ def crash_chance(history: RiskHistory, ax: Axes | None = None) -> Axes:
 def systemic_risk(
     history: RiskHistory, measure: str = "delta_covar", assets: Any = None, ax: Axes | None = None
 ) -> Axes:
-    """The "covar", "delta_covar" or "mes" of `assets` on each day; by default, of the highest.
+    """Draw the "covar", "delta_covar" or "mes" of `assets`, by default of the highest, by day.
 
     Examples
     --------

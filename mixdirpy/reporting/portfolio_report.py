@@ -8,23 +8,25 @@ from typing import Any
 import pandas as pd
 
 from mixdirpy._utils.checks import shown
-from mixdirpy._utils.html import escaped, pairs_html, table_html, tag
+from mixdirpy._utils.html import details, pairs_html, table_html, tag
 from mixdirpy._utils.messages import spelt
-from mixdirpy._utils.names import level_text
+from mixdirpy._utils.names import counted
 from mixdirpy._utils.output import check_writable
 from mixdirpy.errors import InputError
-from mixdirpy.portfolio import summaries
 from mixdirpy.portfolio.backtest import Backtest
-from mixdirpy.portfolio.briefing import Briefing
 from mixdirpy.portfolio.risk import PortfolioRisk
+from mixdirpy.portfolio.summary import backtest as backtest_text
+from mixdirpy.portfolio.summary import outline, tables, wording
 from mixdirpy.portfolio.through_time import RiskHistory
 from mixdirpy.reporting import portfolio as plots
 from mixdirpy.reporting.page import REPORT, cautions_box, figure, section, write_page
+from mixdirpy.reporting.portfolio_briefing import Briefing
 from mixdirpy.reporting.report import data_section
 
-MOST_ROWS = 50
+# A table below the first screen has up to this many rows.
+_MOST_ROWS = 25
 # So many rows of each table fit on the first screen.
-FIRST_ROWS = 5
+_FIRST_ROWS = 5
 
 
 def write_risk_report(
@@ -39,9 +41,10 @@ def write_risk_report(
     reverse: pd.Series | None = None,
     replays: Mapping[str, pd.Series] | None = None,
     history: RiskHistory | None = None,
+    trades: Mapping[str, PortfolioRisk] | None = None,
     title: str = "Portfolio risk",
 ) -> None:
-    """Write one HTML page that opens with the risk, what changed, its drivers and a hedge.
+    """Write one HTML page that opens with the risk, its sources, what changed and a hedge.
 
     Parameters
     ----------
@@ -61,6 +64,8 @@ def write_risk_report(
     replays : dict, optional
         From `risk.replay`, each under a name for its days.
     history : RiskHistory, optional
+    trades : dict, optional
+        From `risk.with_positions` or `risk.revalued`, each under a name.
     title : str
 
     Examples
@@ -82,95 +87,102 @@ def write_risk_report(
         plots.check_history(history)
     if reverse is not None and "by_group" not in getattr(reverse, "attrs", ()):
         raise InputError(f"reverse must come from risk.reverse_stress(), got {shown(reverse)}")
+    for one in (trades or {}).values():
+        if not isinstance(one, PortfolioRisk):
+            raise InputError(f"trades must come from risk.with_positions(), got {shown(one)}")
     check_writable(path, REPORT)
-    worst = risk.worst_days(FIRST_ROWS)
-    briefing = Briefing(risk, earlier, desks, risk.hedges(), covar, reverse, replays or {}, worst)
-    prepared = risk.prepared
-    steps = [spelt(note) for note in prepared.notes if note not in prepared.repairs]
+    briefing = Briefing(
+        risk=risk,
+        earlier=earlier,
+        desks=desks,
+        hedges=risk.hedges(),
+        covar=covar,
+        reverse=reverse,
+        replays=replays or {},
+        worst_days=risk.worst_days(_FIRST_ROWS),
+        trades=trades or {},
+    )
     parts = [
-        _lead(risk),
-        cautions_box(risk.repairs, "Repairs to the data"),
+        _finding(risk, stresses, backtest),
+        _picture(risk, "asset", int(risk._simulation.book.held.sum())),
         _panels(briefing),
-        _verdicts(risk, stresses, backtest),
         _sources(risk),
         *map(_stress, stresses),
         *(section(name, "", table_html(table)) for name, table in briefing.further_tables()),
         "" if history is None else _history(history),
         "" if backtest is None else _backtest(backtest),
-        data_section(prepared.data, steps, prepared.garch),
+        _data(risk, backtest),
     ]
     write_page(path, str(title), parts)
 
 
-def _lead(risk: PortfolioRisk) -> str:
-    var, es = (summaries.amount(x, risk.in_money) for x in (risk.var, risk.es))
-    answer = (
-        (f"If {summaries.stress_text(risk)} in" if risk.given else "In")
-        + f" {summaries.span(risk)}, the portfolio has a {level_text(1 - risk.level)} chance of"
-        f" losing more than {var}{'' if risk.in_money else ' of its value'}. If it does, it loses"
-        f" {es} on average."
-    )
-    return f'<p class="lead">{tag("strong", answer)}</p>' + cautions_box(risk.cautions)
+def _finding(risk: PortfolioRisk, stresses: list[PortfolioRisk], test: Backtest | None) -> str:
+    """Return the answer, a sentence on each stress and on the backtest, and any cautions."""
+    sentences = [outline.alignment_text(risk), *map(outline.headline, stresses)]
+    cautions = list(risk.cautions)
+    if test is not None:
+        sentences.append(f"Backtest: {backtest_text.verdict(test)}")
+        cautions += [f"in the backtest, {caution}" for caution in test.cautions]
+    if repairs := outline.data_repairs(risk):
+        sentences.append(f"The data needed {counted(len(repairs), 'repair')}, listed at the end.")
+    answer = f'<p class="lead">{tag("strong", outline.headline(risk))}</p>'
+    return answer + "".join(tag("p", x) for x in sentences if x) + cautions_box(cautions)
+
+
+def _picture(risk: PortfolioRisk, by: str, bars: int) -> str:
+    draw = partial(plots.contributions, risk, by)
+    return figure(f"The expected shortfall by {by}", draw, plots.contributions_size(bars))
 
 
 def _panels(briefing: Briefing) -> str:
-    """The small tables of the first screen, side by side."""
-    risk = briefing.risk
-    header, rows = summaries.asset_table(risk, FIRST_ROWS)
-    drivers = [*header[1:3], header[-1]], [[*row[1:3], row[-1]] for row in rows]
-    tables = briefing.first_tables(FIRST_ROWS)
-    tables.insert(briefing.earlier is not None, ("The main drivers", drivers))
-    panels = [f"<div>{tag('h3', name)}{table_html(table)}</div>" for name, table in tables]
-    return f'<div class="panels">{"".join(panels)}</div>'
-
-
-def _verdicts(risk: PortfolioRisk, stresses: list[PortfolioRisk], test: Backtest | None) -> str:
-    lines = [
-        f"If {summaries.stress_text(one)}, the portfolio"
-        f" {'loses' if one.mean_loss >= 0 else 'gains'}"
-        f" {summaries.amount(abs(one.mean_loss), one.in_money)} on average."
-        for one in stresses
-        if one.given
-    ]
-    repairs = [] if test is None else [spelt(repair) for repair in test.repairs]
-    if test is not None:
-        lines.append(f"Backtest: {summaries.backtest_verdict(test)}")
-    return (
-        "".join(f'<p class="lead">{escaped(line)}</p>' for line in lines)
-        + cautions_box([f"in the backtest, {x}" for x in (test.cautions if test else ())])
-        + cautions_box([x for x in repairs if x not in risk.repairs], "Repairs in the backtest")
-        + pairs_html(summaries.figures(risk))
-        + tag("p", summaries.error_note(risk))
-    )
+    """Return the small tables of the first screen, side by side."""
+    sources = tables.asset_table(briefing.risk, _FIRST_ROWS, details=False)
+    titled = [("The largest parts", sources), *briefing.first_tables(_FIRST_ROWS)]
+    panels = [f"<div>{tag('h3', name)}{table_html(table)}</div>" for name, table in titled]
+    return f'<div class="panels" style="display:flex;flex-wrap:wrap">{"".join(panels)}</div>'
 
 
 def _sources(risk: PortfolioRisk) -> str:
-    bars = len(summaries.group_table(risk)[1])
-    draw = partial(plots.contributions, risk)
-    size = plots.contributions_size(bars)
+    assets = [table_html(tables.asset_table(risk, _MOST_ROWS))]
+    if (count := len(risk.assets)) > _MOST_ROWS + 1:
+        assets.append(details(f"All {count:,} assets", table_html(tables.asset_table(risk, count))))
+    groups = tables.group_table(risk, _MOST_ROWS)
     by_group = section(
-        "Where it comes from",
-        "The expected shortfall (ES), split among the groups of assets that move together in the"
-        " worst outcomes. A lasting group stays together however extreme the move, a fading one"
+        "By group",
+        "Each group of assets that move together takes the part of the expected shortfall that its"
+        " members share. A lasting group stays together however extreme the move, a fading one"
         " loosens, and of an undecided one the data cannot tell. A negative part is a hedge.",
-        figure("The expected shortfall by group", draw, size),
-        table_html(summaries.group_table(risk, MOST_ROWS)),
+        _picture(risk, "group", len(groups[1])) if len(groups[1]) > 2 else "",
+        table_html(groups),
     )
     return by_group + section(
-        "Assets",
-        "“Own” figures are those of the asset held long by itself. MES is its mean loss in the"
-        " portfolio's worst outcomes, and its part of ES is that times its weight.",
-        table_html(summaries.asset_table(risk, MOST_ROWS)),
+        "By asset",
+        outline.TERMS,
+        *assets,
+        pairs_html(tables.figures(risk)),
+        tag("p", outline.error_text(risk)),
     )
 
 
 def _stress(risk: PortfolioRisk) -> str:
     remarks = " ".join(f"Caution: {caution}." for caution in risk.cautions)
-    tables = [pairs_html(summaries.figures(risk)), table_html(summaries.asset_table(risk))]
+    content = [pairs_html(tables.figures(risk)), table_html(tables.asset_table(risk))]
     if not risk.given:
-        return section(f"With the market as from {risk.period}", remarks, *tables)
-    tables.insert(1, table_html(summaries.nearest_table(risk)))
-    return section(f"If {summaries.stress_text(risk)}", remarks, *tables)
+        return section(f"With the market as from {risk.period}", remarks, *content)
+    content.insert(1, table_html(tables.nearest_table(risk)))
+    return section(f"If {wording.stress_text(risk)}", remarks, *content)
+
+
+def _data(risk: PortfolioRisk, test: Backtest | None) -> str:
+    """Return what was read and repaired."""
+    prepared = risk.prepared
+    steps = [spelt(note) for note in prepared.notes if note not in prepared.repairs]
+    in_backtest = [spelt(repair) for repair in (test.repairs if test else ())]
+    return (
+        data_section(prepared.data, steps, prepared.garch)
+        + cautions_box(risk.repairs, "Repairs to the data")
+        + cautions_box([x for x in in_backtest if x not in risk.repairs], "Repairs in the backtest")
+    )
 
 
 def _history(history: RiskHistory) -> str:
@@ -188,5 +200,5 @@ def _backtest(test: Backtest) -> str:
         "Backtest",
         "Each forecast uses only the days before it. A small p speaks against the forecasts.",
         figure("Losses and their forecasts", partial(plots.backtest, test), plots.BACKTEST_SIZE),
-        pairs_html(summaries.backtest_facts(test)),
+        pairs_html(backtest_text.facts(test)),
     )

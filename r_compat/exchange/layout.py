@@ -157,7 +157,7 @@ def _garch(found: GarchResult) -> Answer:
 @laid_out.register
 def _risk(risk: PortfolioRisk) -> Answer:
     figures = _attributes(risk, "var es mean_loss probability")
-    return _report(
+    report = _report(
         risk.summary(),
         **figures,
         standard_errors={name: figure.standard_error for name, figure in figures.items()},
@@ -166,8 +166,10 @@ def _risk(risk: PortfolioRisk) -> Answer:
         nearest_days=flat(risk.nearest_days, "day") if risk.given else None,
         cautions=codec.text(map(reworded, risk.cautions)),
         repairs=codec.text(risk.repairs),
+        leaders={_text(label): codec.text(map(_text, x)) for label, x in risk.leaders.items()},
         **_attributes(risk, "level horizon in_money given"),
     )
+    return report | {"details": reworded(risk.summary(details=True))}
 
 
 @laid_out.register

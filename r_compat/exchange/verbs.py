@@ -13,7 +13,7 @@ from mixdirpy.estimation.inference.inference import estimates_of
 from mixdirpy.models.combining import build
 from mixdirpy.models.families import get_family
 from mixdirpy.portfolio.risk import PortfolioRisk
-from mixdirpy.portfolio.summaries import book_text
+from mixdirpy.portfolio.summary.wording import book_text
 from mixdirpy.r_compat.exchange.layout import Answer, laid_out
 from mixdirpy.r_compat.exchange.r_tables import table_to_r
 from mixdirpy.r_compat.exchange.requests import Request, listed, recalled, reworded
@@ -118,8 +118,10 @@ def _report(request: Request) -> None:
 
 def _positions(request: Request) -> Answer:
     book = request.call(md.read_positions, prices=request.data())
-    in_money = request.keywords("further").get("money", False)
-    read = [*book.attrs.get("notes", ()), book_text(book, in_money)]
+    asked = request.keywords("further")
+    read = list(book.attrs.get("notes", ()))
+    if not asked.get("units"):
+        read.append(book_text(book, asked.get("money", False)))
     return {"book": laid_out(book), "read": codec.text(map(reworded, read))}
 
 

@@ -72,9 +72,9 @@ def test_longer_horizons_do_not_overlap_and_the_challenger_is_plain_filtering(pr
     daily = md.backtest(prices[["SP500"]], **QUICK).challenger
     garch = md.garch_filter(md.to_losses(prices[["SP500"]][:501], "prices"), gjr=True, student=True)
     state = garch.state.iloc[0]
-    fifth = np.sort(garch.residuals["SP500"])[-5]
-    var = state["next_mean"] + state["next_volatility"] * fifth
+    var = state["next_volatility"] * np.sort(garch.residuals["SP500"])[-5]
     assert daily.days["var"].iloc[0] == pytest.approx(var, rel=0.02)
+    assert test.challenger.days["var"].iloc[0] == pytest.approx(np.sqrt(5) * var, rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -125,10 +125,10 @@ def test_a_checkpoint_serves_when_rows_arrive(prices, test, tmp_path):
 def test_a_delisted_asset_becomes_cash(prices):
     gone = prices.copy()
     gone.iloc[551:, 2] = np.nan
-    with pytest.warns(md.DataWarning, match="left out 5 days"):
+    with pytest.warns(md.DataWarning, match="'Oil' stop for more than a holiday"):
         test = md.backtest(gone, BOOK, **QUICK)
     frame = test.to_frame()
-    assert "Repaired: 'Oil' counted as cash on up to 145 days" in test.summary()
+    assert "Repaired: 'Oil' counted as cash on up to 150 days" in test.summary()
     assert frame["loss"].iloc[-1] == pytest.approx(-prices.pct_change().iloc[-1] @ [0.7, 0.5, 0])
 
 

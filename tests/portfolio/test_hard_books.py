@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import mixdirpy as md
+from mixdirpy._utils.limits import MAX_VARIABLES
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
 
@@ -90,15 +91,24 @@ def test_a_fit_to_prices_is_refused_and_a_forecast_far_from_the_past_gets_a_caut
 
 def test_too_many_assets_are_refused_before_any_fit(monkeypatch):
     monkeypatch.delattr("mixdirpy.portfolio.volatility.Filter.apply")
-    with pytest.raises(md.InputError, match="assets is 1,001, above the limit"):
-        md.portfolio_risk(np.ones((300, 1001)))
+    with pytest.raises(md.InputError, match=f"assets is {MAX_VARIABLES + 1:,}, above the limit"):
+        md.portfolio_risk(np.ones((30, MAX_VARIABLES + 1)))
 
 
-def test_a_surprise_in_all_other_assets_raises_the_risk_of_one_that_was_calm():
-    returns = pd.DataFrame(0.01 * np.random.default_rng(0).normal(size=(1000, 12)))
-    returns.iloc[-1] = 0.01 * np.resize([1, -1], 12)
-    surprising = returns.copy()
-    surprising.iloc[-1, 1:] *= 2
-    options = {"weights": {0: 1}, "input": "returns", "units": "fraction", "draws": 40_000}
-    usual, raised = (md.portfolio_risk(x, **options).var for x in (returns, surprising))
-    assert 1.04 < raised / usual < 1.15
+@pytest.mark.parametrize("book", [{"KO": 1}, {"KO": 1, "PG": -1}, {"KO": 1, "GE": 1e-6}])
+def test_a_crash_of_a_column_that_is_not_held_leaves_the_shortfall_alone(dow, book):
+    crashed = dow.copy()
+    crashed.iloc[-1, crashed.columns.get_loc("GE")] *= 0.85
+    held = {label: weight for label, weight in book.items() if label != "GE"}
+    alone = md.portfolio_risk(dow[list(held)], held, draws=60_000)
+    risk = md.portfolio_risk(crashed, book, draws=60_000)
+    assert risk.es == pytest.approx(alone.es, rel=0.05)
+
+
+def test_a_pair_among_more_assets_than_components_has_its_own_risk():
+    rng = np.random.default_rng(0)
+    returns = 0.01 * (rng.normal(size=(1000, 120)) + rng.normal(size=(1000, 1)))
+    returns[:, 1] = returns[:, 0] + 0.002 * rng.normal(size=1000)
+    apart = md.detect(rng.normal(size=(300, 120)))
+    risk = md.portfolio_risk(returns, {0: 1, 1: -1}, result=apart, filter=False, **RETURNS, **QUICK)
+    assert risk.var == pytest.approx(0.002 * stats.norm.ppf(0.99), rel=0.07)

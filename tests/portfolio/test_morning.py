@@ -83,7 +83,7 @@ def test_a_change_with_one_cause(normal, cause):
 
 def test_money_units_and_currencies_are_the_same_book(prices, book):
     shares = md.portfolio_risk(prices, {"SP500": 2, "Oil": -0.5}, **QUICK)
-    assert book.es == pytest.approx(1e6 * shares.es) and f"{book.es:,.0f} ±" in book.summary()
+    assert book.es == pytest.approx(1e6 * shares.es) and f"{book.es:,.0f} ±" in book.summary(True)
     units = {"Oil": -5e5 / prices["Oil"].ffill().iloc[-1]}
     mixed = md.portfolio_risk(prices, positions={"SP500": 2e6}, holdings=units, **QUICK)
     assert mixed.es == pytest.approx(book.es)

@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import inspect
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -156,7 +157,7 @@ def test_autocorrelation_is_reported_and_an_ar_mean_removes_it():
 
 
 def test_failure_to_converge_is_reported(losses, monkeypatch):
-    monkeypatch.setattr("mixdirpy.preprocessing.arch_fit._MAX_STEPS", 1)
+    monkeypatch.setattr("mixdirpy.preprocessing.garch_fit._MAX_STEPS", 1)
     with pytest.warns(ConvergenceWarning, match="'A', 'B'"):
         result = garch_filter(losses)
     assert not result.converged.any()
@@ -232,27 +233,25 @@ def test_the_fit_is_the_one_that_arch_finds_alone_and_so_is_the_forecast(options
 
 
 @pytest.mark.parametrize("gjr", [False, True])
-@pytest.mark.parametrize("nu", [[], [6.0]])
-def test_the_likelihood_is_archs_and_its_gradient_matches_finite_differences(gjr, nu):
+@pytest.mark.parametrize("student", [False, True])
+@pytest.mark.parametrize("alpha", [0.0, 0.1, 0.15])  # on a bound, inside, and at unit persistence
+def test_the_likelihood_is_archs_and_arch_finds_no_higher_one(gjr, student, alpha):
     from arch import arch_model
-    from scipy.optimize import approx_fprime
 
-    from mixdirpy._kernels import garch_loss
-
-    x = 100 * simulate(300, 6)[0]
-    params = np.array([0.05, 0.1, 0.1, 0.08, *[0.05] * gjr, 0.8, *nu])
-    model = arch_model(x, mean="AR", lags=1, o=int(gjr), dist="t" if nu else "normal")
-    fixed = model.fix(params)
-    backcast = model.volatility.backcast(model.resids(model.starting_values()))
-    data = (x[1:], np.array([np.ones(299), x[:-1]]), backcast, gjr)
-    value, gradient = garch_loss(params, *data)
-    assert value == pytest.approx(-fixed.loglikelihood / 299)
-    expected = approx_fprime(params, lambda p: garch_loss(p, *data)[0])
-    np.testing.assert_allclose(gradient, expected, atol=1e-5)
+    x = 100 * simulate(600, 6, alpha=alpha, beta=0.8499, omega=1e-7 if alpha > 0.1 else 4e-6)[0]
+    x /= x.std()
+    ours = garch_filter(x, ar=1, gjr=gjr, student=student)
+    model = arch_model(x, mean="AR", lags=1, o=int(gjr), dist="t" if student else "normal")
+    params = ours.params.loc[0].to_numpy()
+    assert ours.converged.all()
+    assert ours.loglikelihood[0] == pytest.approx(model.fix(params).loglikelihood)
+    with warnings.catch_warnings(action="ignore"):
+        improved = model.fit(disp="off", starting_values=params)
+    assert improved.loglikelihood < ours.loglikelihood[0] + 1e-3
 
 
-def test_processes_give_the_same_answer(losses, fitted, monkeypatch):
-    monkeypatch.setattr("mixdirpy.preprocessing.garch._ROWS_A_PROCESS", 1)
+def test_threads_give_the_same_answer(losses, fitted, monkeypatch):
+    monkeypatch.setattr("mixdirpy.preprocessing.garch_fit._BATCH_VALUES", 1)
     shared = garch_filter(losses, n_jobs=2)
     pd.testing.assert_frame_equal(shared.residuals, fitted.residuals, check_exact=True)
 

@@ -21,8 +21,12 @@ def prices():
     return 50 * np.exp(MOVES.cumsum())
 
 
-def assert_true_but(losses, column="B", missing=()):
+def assert_true_but(losses, column="B", missing=(), caught_up=()):
+    """The return after a short gap covers it, and so is the sum of the true ones."""
     expected = TRUTH.copy()
+    for row in caught_up:
+        first = min(x for x in range(row + 1) if set(range(x, row)) <= set(missing))
+        expected.loc[DAYS[row], column] = TRUTH.loc[DAYS[first : row + 1], column].sum()
     expected.loc[DAYS[list(missing)], column] = np.nan
     np.testing.assert_allclose(losses, expected, atol=1e-12)
 
@@ -66,14 +70,14 @@ def test_clean_prices_and_rows_without_dates_are_left_alone(prices):
     [
         (range(40), 40, range(1, 41)),
         (range(270, 300), 269, range(270, 300)),
-        (range(100, 106), 99, range(100, 107)),
+        (range(100, 106), 99, range(100, 106)),
     ],
     ids=["start", "end", "halt"],
 )
 def test_filled_prices_become_missing(prices, rows, copied, missing):
     prices.iloc[rows, 1] = prices.iloc[copied, 1]
     losses = to_losses(prices, "prices")
-    assert_true_but(losses, missing=missing)
+    assert_true_but(losses, missing=missing, caught_up=[106] * (rows[0] == 100))
     assert f"'B' from {DAYS[rows[0]].date()} to {DAYS[rows[-1]].date()}" in repairs(losses)
     assert to_losses(prices, "prices", **advice(repairs(losses))[0]).notna().all(axis=None)
 
@@ -116,7 +120,8 @@ def test_the_advice_on_impossible_values_works(prices):
     prices.iloc[50, 1] = -12.5
     with pytest.raises(InputError, match=r"'B' has the value -12\.5 on 2023-03-13") as error:
         to_losses(prices, "prices")
-    assert_true_but(to_losses(prices, "prices", **advice(error.value)[0]), missing=[50, 51])
+    dropped = to_losses(prices, "prices", **advice(error.value)[0])
+    assert_true_but(dropped, missing=[50], caught_up=[51])
     returns = np.expm1(MOVES[1:])
     with pytest.raises(InputError) as error:
         to_losses(returns, "prices")
@@ -170,13 +175,13 @@ def test_a_price_in_other_units_is_mended(prices, rows, factor, input):
     assert to_losses(table, input, spikes="keep").abs().max(axis=None) > 2
 
 
-@pytest.mark.parametrize(("row", "factor", "missing"), [(70, 3.3, [70, 71]), (299, 0.01, [])])
+@pytest.mark.parametrize(("row", "factor", "missing"), [(70, 3.3, [70]), (299, 0.01, [])])
 def test_any_other_spike_is_refused(prices, row, factor, missing):
     prices.iloc[row, 1] *= factor
     with pytest.raises(InputError, match=f"'B' on {DAYS[row].date()}") as error:
         to_losses(prices, "prices")
     adjust, keep = advice(error.value)
-    assert_true_but(to_losses(prices, "prices", **adjust), missing=missing)
+    assert_true_but(to_losses(prices, "prices", **adjust), "B", missing, [x + 1 for x in missing])
     kept = to_losses(prices, "prices", **keep)
     assert (kept - TRUTH).loc[DAYS[row], "B"] == pytest.approx(-np.log(factor))
 
@@ -184,7 +189,7 @@ def test_any_other_spike_is_refused(prices, row, factor, missing):
 @pytest.mark.parametrize("code", [0, -99.99, -999, 9999, 99999.9])
 def test_a_code_among_prices_is_missing(prices, code):
     prices.iloc[[40, 200], 1] = code
-    assert_true_but(to_losses(prices, "prices"), missing=[40, 41, 200, 201])
+    assert_true_but(to_losses(prices, "prices"), missing=[40, 200], caught_up=[41, 201])
 
 
 def test_daily_rows_that_go_on_as_hourly_ones_become_days(prices):
@@ -239,12 +244,14 @@ def test_many_splits_give_one_short_refusal_and_a_full_table():
 
 
 @pytest.mark.filterwarnings("ignore::mixdirpy.DataWarning")
-def test_a_holiday_never_gives_returns_of_unequal_length_unasked(prices):
+def test_a_holiday_keeps_every_return_and_a_long_halt_does_not(prices):
     prices.iloc[50, 1] = prices.iloc[100:130, 2] = np.nan
-    skipped = to_losses(prices, "prices")
-    assert "'B' on 2023-03-14" in repairs(skipped)
+    kept = to_losses(prices, "prices")
+    assert kept["B"].sum() == pytest.approx(TRUTH["B"].sum())
+    assert kept.count().tolist() == [299, 298, 268] and "'C' on 2023-07-03" in repairs(kept)
+    skipped = to_losses(prices, "prices", gaps="skip")
     np.testing.assert_allclose(skipped, TRUTH.where(prices.diff()[1:].notna()), atol=1e-12)
-    merge, span = advice(repairs(skipped))
+    merge, span = advice(repairs(kept))
     both_days = TRUTH.loc[DAYS[50:52]].sum()
     merged = to_losses(prices, "prices", **merge)
     np.testing.assert_allclose(merged.loc[DAYS[51]], both_days)
@@ -293,13 +300,3 @@ def test_a_recent_listing_does_not_stop_the_filter(prices):
     prepared = prepare(prices, "prices")
     assert list(prepared.data) == ["A", "C"] and "Left out 'B'" in prepared.repairs[0]
     assert prepare(prices, "prices", filter=False).data.count().tolist() == [299, 49, 299]
-
-
-def test_a_crash_after_a_holiday_is_kept_and_compared_with_the_same_days(prices):
-    prices.iloc[50:53, 1] = np.nan
-    prices.iloc[53:, 1] *= 0.8
-    losses = to_losses(prices, "prices")
-    assert "'B' from 2023-03-13 to 2023-03-16" in repairs(losses)
-    expected = TRUTH.loc[DAYS[50:54]].sum() - np.log([1, 0.8, 1])
-    np.testing.assert_allclose(losses.loc[DAYS[53]], expected)
-    assert losses.count().tolist() == [296] * 3

@@ -222,8 +222,7 @@ def test_a_day_in_an_argument_has_one_reading_or_none(prices):
     with pytest.raises(md.InputError, match="2001-10-01 or 2001-01-10"):
         risk.replay("01.10.2001", "09.10.2001")
     assert risk.replay("15.10.2001").equals(risk.replay("2001-10-15"))
-    with pytest.raises(md.InputError, match="no return of 'C' for 2001-02-01"):
-        risk.replay("2001-02-01")
+    assert risk.replay("2001-02-01").attrs["estimated"] == ["C"]
 
 
 def test_real_extremes_stay(data_dir):

@@ -18,7 +18,13 @@ as_risk <- function(found, result, request) {
     by_group = stats::setNames(found$fields$groups$contribution, found$fields$groups$group),
     result = result
   )
-  structure(risk, request = request)
+  structure(risk, request = request, details = found$details)
+}
+
+summary.mixdirpy_risk <- function(object, ...) {
+  # A risk that an earlier release saved has all its details in its text.
+  text <- c(attr(object, "details"), attr(object, "text"))[1]
+  structure(list(text = text, table = as.data.frame(object)), class = "summary.mixdirpy")
 }
 
 request_of <- function(risk, name = "risk") {
@@ -60,6 +66,43 @@ md_as_in <- function(risk, start, end = NULL) {
   after_step(risk, "as_in", given(start = as_day(start), end = as_day(end)))
 }
 
+md_with_positions <- function(risk, positions = NULL, holdings = NULL, add = FALSE) {
+  after_step(risk, "with_positions", given(positions = positions, holdings = holdings, add = add))
+}
+
+# Python cannot call an R function, so the scenarios are priced here.
+md_revalued <- function(risk, gains, nsim = 20000, seed = 0) {
+  request_of(risk)
+  if (!is.function(gains)) fail("gains must be a function of a data frame of returns")
+  losses_of <- function(returns) {
+    found <- gains(returns)
+    if (length(dim(found)) == 2) found <- rowSums(found)
+    if (!is.numeric(found) || length(found) != nrow(returns) || !all(is.finite(found))) {
+      fail("gains must return one finite number for each of the ", nrow(returns), " rows of returns")
+    }
+    -as.vector(found)
+  }
+  returns <- stats::simulate(risk, nsim, seed)
+  losses <- losses_of(returns)
+  worst <- order(losses, decreasing = TRUE)[seq_len(max(round(nsim * (1 - risk$level)), 1))]
+  es <- mean(losses[worst])
+  in_tail <- returns[worst, , drop = FALSE]
+  # Each asset gets the loss that its move adds, in the order of the columns and in its reverse.
+  added <- function(assets) {
+    moved <- in_tail * 0
+    totals <- mean(losses_of(moved))
+    for (asset in assets) {
+      moved[[asset]] <- in_tail[[asset]]
+      totals <- c(totals, mean(losses_of(moved)))
+    }
+    stats::setNames(diff(totals), assets)[names(returns)]
+  }
+  parts <- (added(names(returns)) + added(rev(names(returns)))) / 2
+  held <- parts != 0
+  parts[held] <- parts[held] + (es - sum(parts)) / sum(held)
+  list(var = min(losses[worst]), es = es, mean_loss = mean(losses), by_asset = parts)
+}
+
 md_reverse_stress <- function(risk, loss) of_risk("reverse_stress", risk, list(loss = loss))
 
 md_replay <- function(risk, start, end = NULL) {
@@ -84,8 +127,12 @@ md_write_risk_report <- function(risk, path, earlier = NULL, ...) {
   invisible(path)
 }
 
-md_read_positions <- function(path, prices, money = FALSE, column = NULL) {
-  arguments <- given(path = as_path(path), money = money, column = column)
+md_read_positions <- function(path, prices, money = FALSE, column = NULL, units = FALSE,
+                              decimal = NULL, encoding = NULL) {
+  arguments <- given(
+    path = as_path(path), money = money, units = units, column = column, decimal = decimal,
+    encoding = encoding
+  )
   found <- ask("positions", as_input(prices), arguments)
   message(paste(strwrap(found$read, 96, exdent = 2), collapse = "\n"))
   found$book

@@ -36,7 +36,9 @@ md_by_desk(risk, desks)
 }
 \value{
 \code{md_hedges} and \code{md_covar} return a data frame by asset, and \code{md_as_in} a risk. The others return a
-named vector. That of \code{md_reverse_stress} has the attributes \code{probability} and \code{by_group}.
+named vector. That of \code{md_replay} names in its attribute \code{estimated} the assets that had no
+prices then, and whose moves come from their relation to the others.
+That of \code{md_reverse_stress} has the attributes \code{probability} and \code{by_group}.
 }
 \examples{
 risk <- md_portfolio_risk(EuStockMarkets[1:800, 1:2], positions = c(DAX = 2e6), draws = 5000)

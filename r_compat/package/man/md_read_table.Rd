@@ -13,7 +13,8 @@ Python opens too. The last two write a self-contained HTML page. None replaces a
 }
 \usage{
 md_read_table(path, ...)
-md_read_positions(path, prices, money = FALSE, column = NULL)
+md_read_positions(path, prices, money = FALSE, column = NULL, units = FALSE,
+  decimal = NULL, encoding = NULL)
 md_save(result, path, rows = TRUE)
 md_write_report(result, path, data = NULL, ...)
 md_write_risk_report(risk, path, earlier = NULL, ...)
@@ -25,7 +26,8 @@ md_write_risk_report(risk, path, earlier = NULL, ...)
 \item{\dots}{Further keywords of the Python function.}
 \item{path}{A file.}
 \item{prices}{The table of the prices of the assets.}
-\item{money}{Whether to return money in place of weights.}
+\item{money, units}{Whether to return money, or units, in place of weights.}
+\item{decimal, encoding}{The decimal mark and the encoding of the file, where they are in doubt.}
 \item{column}{The column that holds the book, where several could.}
 \item{rows}{\code{FALSE} keeps no rows of the data in the file.}
 \item{earlier}{The risk of another date or book, to show what changed.}

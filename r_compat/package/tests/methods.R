@@ -114,6 +114,12 @@ stopifnot(
 )
 book <- md_portfolio_risk(prices, positions = c(DAX = 6e5, SMI = 4e5), draws = 5000)
 smaller <- md_portfolio_risk(prices, positions = c(DAX = 3e5, SMI = 2e5), draws = 5000)
+linear <- md_revalued(book, function(returns) 6e5 * returns$DAX + 4e5 * returns$SMI)
+stopifnot(
+  all.equal(md_with_positions(smaller, c(DAX = 3e5, SMI = 2e5), add = TRUE)$es, book$es),
+  abs(linear$by_asset / book$by_asset - 1) < 0.15, all.equal(sum(linear$by_asset), linear$es),
+  !length(book$leaders), grepl("standard error", summary(book)$text)
+)
 page <- md_write_risk_report(book, tempfile(fileext = ".html"), smaller)
 stopifnot(
   all.equal(book$es, 1e6 * risk$es), all.equal(md_changes(book, smaller)[["positions"]], book$es / 2),

@@ -1,0 +1,1 @@
+"""What the terminal and the report both say about a risk and a backtest."""

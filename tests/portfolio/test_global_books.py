@@ -1,0 +1,217 @@
+"""Books across time zones and currencies, long horizons, and young assets."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from zones import CORRELATION, OWN, SHARED, with_holidays, world
+
+import mixdirpy as md
+from mixdirpy.cli import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
+
+QUICK = {"draws": 20_000}
+CASES = Path(__file__).parents[1] / "data" / "tables" / "kinds"
+Z = stats.norm.ppf(0.99)
+
+
+@pytest.fixture(scope="module")
+def prices():
+    return world()
+
+
+@pytest.fixture(scope="module")
+def risk(prices):
+    return md.portfolio_risk(prices, positions={"Tokyo": 1e6}, **QUICK)
+
+
+def test_ten_days_have_the_correlation_and_the_risk_of_the_truth(prices):
+    risk = md.portfolio_risk(prices, horizon=10, filter=False, **QUICK)
+    # Tokyo misses three quarters of the last day's news, and the record has the same loss.
+    record = np.log(prices).diff(10).corr()
+    np.testing.assert_allclose(risk.scenarios().corr(), record, atol=0.05)
+    truth = Z * np.sqrt(9.4 * SHARED**2 + 10 * OWN**2 / 3)
+    assert risk.var - risk.mean_loss == pytest.approx(truth, rel=0.1)
+
+
+def test_a_crash_in_new_york_is_expected_in_tokyo(prices, risk):
+    crashed = prices.copy()
+    crashed.iloc[-1, 2] *= 0.95
+    later = md.portfolio_risk(crashed, positions={"Tokyo": 1e6}, **QUICK)
+    assert 20_000 < later.mean_loss - risk.mean_loss < 40_000
+    assert set(risk.leaders) == {"Tokyo", "London"} and "follow NewYork" in risk.summary()
+
+
+def test_a_stress_reaches_the_markets_that_had_closed(risk):
+    stressed = risk.stress({"NewYork": -0.05}, exactly=True)
+    assert stressed.mean_loss - risk.mean_loss == pytest.approx(5e4 * CORRELATION, rel=0.15)
+
+
+def test_a_series_hedged_by_its_later_copy_risks_one_day():
+    index = md.datasets.load_markets()["SP500"].iloc[-1000:]
+    pair = pd.DataFrame({"early": index, "late": index.shift()}).dropna()
+    hedged = md.portfolio_risk(pair, [1, -1], horizon=10, **QUICK)
+    one_day = md.portfolio_risk(pair[["early"]], **QUICK)
+    assert hedged.mean_loss == pytest.approx(index.pct_change().iloc[-1], abs=1e-4)
+    assert hedged.es - hedged.mean_loss == pytest.approx(one_day.es, rel=0.25)
+
+
+def test_a_closed_market_catches_up_with_the_others():
+    prices = world(800, each=4).filter(like="London")
+    prices.iloc[-2:, 1:] *= 0.95
+    prices.iloc[-2:, 0] = np.nan
+    missed = 1 - (prices.iloc[-1] / prices.iloc[-3]).mean()
+    risk = md.portfolio_risk(prices, {"London0": 1}, **QUICK)
+    assert risk.mean_loss == pytest.approx(missed, rel=0.15) and not risk.cautions
+
+
+def test_a_backtest_forecasts_every_day_and_knows_the_holidays():
+    prices = with_holidays(world(1801))
+    options = {"level": 0.9, "window": 800, "step": 500, "draws": 4000}
+    test = md.backtest(prices, {"Tokyo": 1}, **options)
+    came = -prices["Tokyo"].ffill().pct_change().iloc[801:]
+    np.testing.assert_allclose(test.days["loss"], came, atol=1e-12)
+    closed = prices["Tokyo"].iloc[801:].isna()
+    assert not test.days["var"][closed].any()
+    assert test.expected_breaches == pytest.approx(0.1 * (~closed).sum())
+    assert test.kupiec.pvalue > 0.01 and not test.cautions
+    unaligned = md.backtest(prices, {"Tokyo": 1}, synchronise=False, **options)
+    assert test.quantile_score < 0.85 * unaligned.quantile_score
+
+
+def test_sixty_calm_days_are_near_the_square_root_of_time():
+    calm = md.datasets.load_markets().loc[:"2017-06-30", ["SP500"]]
+    day, quarter = (md.portfolio_risk(calm, horizon=x, **QUICK).es for x in (1, 60))
+    assert 7 < quarter / day < 10
+
+
+def test_a_smoothed_price_risks_more_over_ten_days():
+    news = 0.01 * np.random.default_rng(0).normal(size=2001)
+    prices = pd.DataFrame({"fund": np.exp(np.cumsum(news[1:] + news[:-1]) / 2)})
+    risk = md.portfolio_risk(prices, horizon=10, filter=False, **QUICK)
+    assert risk.var - risk.mean_loss == pytest.approx(Z * 0.01 * np.sqrt(9.5), rel=0.1)
+
+
+def test_a_young_bank_is_carried_through_2008(data_dir):
+    whole = pd.read_csv(data_dir / "us_financials_prices.csv.gz", index_col=0, parse_dates=True)
+    whole = whole[["SP500", "BAC", "C", "JPM", "WFC", "MS", "PNC"]]
+    options = {
+        "positions": {"BAC": 1e6, "JPM": 1e6},
+        "window": 500,
+        "splits": "keep",
+        "draws": 2000,
+    }
+    young = whole.assign(BAC=whole["BAC"].loc["2015":])
+    full, cut = (md.portfolio_risk(x, **options) for x in (whole, young))
+    real, estimate = (x.replay("2008-09-01", "2009-03-06") for x in (full, cut))
+    assert 0.6 < estimate["BAC"] / real["BAC"] < 1.4 and estimate["JPM"] == pytest.approx(
+        real["JPM"]
+    )
+    assert (real.attrs["estimated"], estimate.attrs["estimated"]) == ([], ["BAC"])
+    assert cut.worst_days(3).attrs["estimated"] == ["BAC"]
+
+
+def test_a_replay_refuses_an_asset_with_too_little_history(prices):
+    young = prices.assign(London=prices["London"][-150:])
+    risk = md.portfolio_risk(young, draws=2000)
+    for past in (risk.replay, risk.as_in):
+        with pytest.raises(
+            md.InputError, match=r"'London' for 2011-01-03.*149 returns are too few"
+        ):
+            past("2011-01-03", "2011-06-30")
+    assert risk.with_positions({"Tokyo": 1}).replay("2011-01-03").any()
+
+
+def test_a_young_asset_keeps_its_volatility_and_its_correlation():
+    whole = world(each=3).filter(like="London")
+    young = whole.assign(London0=whole["London0"][-400:])
+    scenarios = md.portfolio_risk(young, {"London1": 1}, filter=False, **QUICK).scenarios()
+    assert scenarios["London0"].std() == pytest.approx(np.hypot(SHARED, OWN), rel=0.07)
+    assert scenarios.corr().iloc[0, 1] == pytest.approx(
+        young.pct_change().corr().iloc[0, 1], abs=0.03
+    )
+
+
+def test_a_foreign_asset_compounds_with_its_currency():
+    table = md.read_table(CASES / "rate_per_dollar.csv")
+    risk = md.portfolio_risk(
+        table, positions={"TOKY": 1e6}, currencies={"TOKY": "1/USDJPY"}, **QUICK
+    )
+    for rate in ({"1/USDJPY": -0.05}, {"USDJPY": 1 / 0.95 - 1}):
+        assert risk.stress({"TOKY": -0.1, **rate}, exactly=True).mean_loss == pytest.approx(145_000)
+    both = risk.scenarios(200_000)
+    in_yen = (1 + both["TOKY"]) * (1 + both["USDJPY"]) - 1
+    counted = ((in_yen <= -0.015) & (both["USDJPY"] >= 0.004)).mean()
+    assert risk.stress({"TOKY": -0.015, "USDJPY": 0.004}).probability == pytest.approx(
+        counted, rel=0.2
+    )
+    assert md.portfolio_risk(table, currencies={"TOKY": "1/USDJPY"}).weights.tolist() == [1, 0]
+
+
+def test_the_command_names_the_direction_of_a_rate_and_the_worth(capsys):
+    flags = ["--holdings", "TOKY=100", "--currencies", "TOKY=1/USDJPY", "--draws", "20000"]
+    assert main(["risk", str(CASES / "rate_per_dollar.csv"), *flags]) == 0
+    text = " ".join(capsys.readouterr().out.split())
+    assert "TOKY is divided by USDJPY" in text and "TOKY 2,000" in text
+
+
+def test_a_night_is_riskier_than_an_hour():
+    table = md.read_table(CASES / "hourly_sessions.csv")
+    night, hour = (md.portfolio_risk(x, **QUICK) for x in (table, table[:-2]))
+    assert (night.var, hour.var) == pytest.approx((0.028, 0.0056), rel=0.15)
+    assert "night" in night.summary().partition(".")[0] and "hour" in hour.summary()
+
+
+def test_another_book_on_the_same_fit_is_that_of_a_new_fit(prices, risk):
+    book = {"Tokyo": 1e6, "NewYork": -5e5}
+    fresh = md.portfolio_risk(prices, positions=book, **QUICK)
+    for other in (risk.with_positions(book), risk.with_positions({"NewYork": -5e5}, add=True)):
+        assert other.es == pytest.approx(fresh.es) and other.result is risk.result
+        pd.testing.assert_series_equal(other.by_group, fresh.by_group)
+    assert other.changes(risk)["positions"] == pytest.approx(other.es - risk.es)
+    units = risk.with_positions(holdings={"Tokyo": 1e6 / prices["Tokyo"].iloc[-1]})
+    assert units.es == pytest.approx(risk.es)
+    with pytest.raises(md.InputError, match="position is given for 'Paris'"):
+        risk.with_positions({"Paris": 1})
+
+
+def test_a_linear_function_gives_the_risk_of_its_positions(risk):
+    book = risk.with_positions({"Tokyo": 1e6, "NewYork": -5e5})
+    revalued = book.revalued(lambda returns: returns @ book.weights)
+    assert (revalued.var, revalued.es) == pytest.approx((book.var, book.es), rel=1e-5)
+    pd.testing.assert_frame_equal(revalued.assets, book.assets, rtol=1e-4)
+    assert revalued.by_group.sum() == pytest.approx(revalued.es)
+
+
+def test_an_option_has_the_risk_of_its_payoff(prices, risk):
+    def gains(returns):
+        return (
+            1e6 * returns["Tokyo"] * (1 + returns["London"]) - 1e6 * returns["NewYork"].abs() - 50
+        )
+
+    revalued = risk.revalued(gains)
+    losses = -gains(risk.scenarios(100_000, seed=1))
+    assert revalued.var == pytest.approx(losses.quantile(0.99), rel=0.04)
+    assert revalued.by_asset.sum() == pytest.approx(revalued.es)
+    assert abs(revalued.by_asset["London"]) < 0.03 * revalued.es
+    assert revalued.stress({"NewYork": 0.2}, exactly=True).by_asset["NewYork"] == pytest.approx(
+        2e5, abs=50
+    )
+    day = -gains(prices.pct_change()).loc["2012-03-05"]
+    assert revalued.replay("2012-03-05").sum() == pytest.approx(day)
+
+
+@pytest.mark.parametrize(
+    ("gains", "message"),
+    [
+        (3, "needs a function"),
+        (lambda returns: 1.0, "one gain for each of the 20,000 rows"),
+        (lambda returns: returns["Tokyo"].where(returns["Tokyo"] > 0), "a gain of nan"),
+    ],
+)
+def test_a_bad_function_is_refused(risk, gains, message):
+    with pytest.raises(md.InputError, match=message):
+        risk.revalued(gains)
