@@ -41,7 +41,7 @@ class Surface:
     width: int
     size: int
     def __init__(
-        self, blocks: Any, family: str, r: int, groups: int, width: int, pairwise: bool
+        self, blocks: Any, family: str, pattern: Any, groups: int, width: int, pairwise: bool
     ) -> None: ...
     def values(
         self, A: _Floats, theta: _Floats, tolerance: float = ...
@@ -74,6 +74,8 @@ class Solver:
         held_out: _Floats | None = ...,
         retry: bool = ...,
     ) -> tuple[_Floats, _Floats, _Floats, NDArray[np.uint8], _Floats]: ...
+
+class SparseSolver(Solver): ...
 
 class Likelihood:
     value: float

@@ -3,8 +3,12 @@
 from mixdirpy._utils.checks import check_integer
 from mixdirpy.errors import InputError
 
-MAX_VARIABLES = 1_000
-MAX_COLUMNS = 2_000
+MAX_VARIABLES = 10_000
+# Whatever needs a matrix of all pairs takes no more variables than this: the paper's estimators,
+# the Hüsler–Reiss family, and the empirical chi that a result keeps.
+MAX_PAIRWISE_VARIABLES = 1_000
+# A model has a column for each variable alone, beside those of its groups.
+MAX_COLUMNS = 2 * MAX_VARIABLES
 MAX_ROWS = 2**31 - 1
 MAX_POINTS = 2_000_000
 # Standard errors need the stdf at the maximum of every two points.
@@ -23,7 +27,7 @@ def check_limit(what: str, value: int, limit: int, remedy: str = "") -> None:
 
 
 def check_rows(n: int, d: int) -> int:
-    """The number of rows of d variables to draw."""
+    """Check the number of rows of d variables to draw."""
     n = check_integer("n", n, 1)
     check_limit("n times d", n * d, MAX_CELLS, "Draw several smaller samples")
     return n

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixdirpy._utils.checks import Integers
+from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES, check_limit
 from mixdirpy._utils.messages import keyword
 from mixdirpy.detection.blocks import find_blocks
 from mixdirpy.detection.decisions import LEAST_SQUARES, Block, Decisions
@@ -25,7 +26,7 @@ from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.product import Product
 from mixdirpy.laws.tightness import FADING, LASTING, far_out
-from mixdirpy.models.combining import independence, joint_columns
+from mixdirpy.models.combining import independence
 from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.parallel.threads import thread_map
 
@@ -172,10 +173,13 @@ def _within_max_columns(problem: Problem, scores: Scores, detection: Detection) 
     needed = detection.mixture.model.r
     if allowed is None or needed <= allowed:
         return detection
+    what = "the number of variables for a fit within " + keyword("max_columns")
+    check_limit(
+        what, problem.sample.d, MAX_PAIRWISE_VARIABLES, f"The data support {needed} columns"
+    )
     constrained = replace(problem, unit_rows=True)
-    A = search(constrained, allowed, central_lam(constrained), STARTS).A
-    A = A / A.sum(axis=1, keepdims=True)
-    A = A[:, joint_columns(A)]
+    found = search(constrained, allowed, central_lam(constrained), STARTS).coefficients
+    A = np.asarray(found.with_unit_rows().take_columns(found.joint_columns))
     block = Block(
         np.arange(len(A)), A, np.full(A.shape[1], problem.family.theta_start), LEAST_SQUARES
     )

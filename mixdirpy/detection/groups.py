@@ -12,7 +12,7 @@ from mixdirpy.detection.latent import LEAST_FLOOR, Latent
 from mixdirpy.detection.max_stability import weakening
 from mixdirpy.detection.stepwise import find_support
 from mixdirpy.empirical.sample import Sample
-from mixdirpy.models.combining import joint_columns
+from mixdirpy.models.coefficients import Coefficients
 
 # The search would be slow on a dense block of more variables than the first number, and on any of
 # more than the second.
@@ -34,7 +34,7 @@ def propose_groups(
         with suppress(Unsuited):
             support = find_support(sample.select(variables), k, n_jobs)
             A = support.A / support.A.sum(axis=1, keepdims=True)
-            joint = joint_columns(A)
+            joint = Coefficients.of(A).joint_columns
             order = joint[np.argsort(-A[:, joint].sum(axis=0), kind="stable")]
             return Block(variables, A[:, order], support.alpha[order], LIKELIHOOD), support.notes
     A, alpha = Clusterer(latent.normal, latent.scores.usual_rows).columns()

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.empirical.grid import spaced as spaced
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.parallel.threads import thread_map
 
@@ -23,13 +24,6 @@ MOST_TESTED_ROWS = 20_000
 THREADED_VALUES = 200_000
 # Terms are summed in runs of this many rows, so that serial dependence widens a standard error.
 RUN_LENGTH = 25
-
-
-def spaced(items: Integers, most: int) -> Integers:
-    """Return at most this many of the items, evenly spread."""
-    if len(items) <= most:
-        return items
-    return items[((np.arange(most) + 0.5) * len(items) / most).astype(int)]
 
 
 def thinned_rows(n: int, most: int) -> Integers | slice:

@@ -2,8 +2,19 @@
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats
+from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
+
+
+def checked_variables(d: int) -> Integers:
+    """Return the variables on whose pairs a fit is checked: all, or a fixed sample of very many.
+
+    Even steps could miss a whole group, where the columns come in a repeating order. Saved files
+    rely on this choice, so it takes the golden-ratio sequence and no random generator.
+    """
+    keys = np.arange(d) * 2654435761 % 2**32
+    return np.sort(np.argsort(keys)[:MAX_PAIRWISE_VARIABLES])
 
 
 def pair_exceedances(sample: Sample, k: int) -> tuple[Floats, Floats]:

@@ -17,10 +17,14 @@ from mixdirpy.errors import InputError
 
 # Beyond this many variables, a grid on every pair and triple gives way to `informative_grid`.
 FULL_GRID_VARIABLES = 6
-# There each variable is paired with this many close partners, so that the points grow only with d.
+# There all pairs are used for up to this many variables, beyond which they would add little.
 CLOSE_PARTNERS = 100
-# In a larger group it gets about this many from all over the group, which fix its share of it.
-SPREAD_PARTNERS = 30
+# In `group_grid` a variable has this many partners in each of its groups. The error of its entry in
+# A then comes mostly from its own few extremes.
+SPREAD_PARTNERS = 16
+# Each subset of those grids has few values, so they are centred on the level that k sets.
+PAIR_VALUES = (1 / 2, 1, 3 / 2)
+TRIPLE_VALUES = (2 / 3, 4 / 3)
 
 
 class GridLevels(NamedTuple):
@@ -185,36 +189,64 @@ def all_pairs(d: int) -> Integers:
     return np.column_stack(np.triu_indices(d, 1))
 
 
-def informative_grid(
-    chi: Floats, triples: bool, groups: Sequence[Sequence[int]] = (), every_pair: bool = True
-) -> Grid:
-    """Return a grid for many variables, on the subsets that say most about joint extremes.
+def informative_grid(chi: Floats, triples: bool, groups: Sequence[Integers] = ()) -> Grid:
+    """Return a grid on the subsets of variables that say most about joint extremes.
 
     Each variable is paired with its CLOSE_PARTNERS most dependent partners, and with the others of
-    each of its `groups`. Without `every_pair`, a larger group than that gets an even spread of its
-    pairs instead. The `triples` join each variable with every two of its four most dependent
-    partners. Each subset has few values, so they are centred on the level that k sets.
+    each of its `groups`. The `triples` join each variable with every two of its four most dependent
+    partners.
     """
     d = len(chi)
     chi = np.nan_to_num(chi, nan=-1)
     variables = np.arange(d)
     partners = np.argsort(np.where(np.eye(d, dtype=bool), np.inf, -chi), axis=1, kind="stable")
     paired = np.zeros((d, d), bool)
-    thinned = not every_pair and any(len(group) > CLOSE_PARTNERS for group in groups)
-    if not thinned:
-        paired[variables[:, None], partners[:, : min(d - 1, CLOSE_PARTNERS)]] = True
-    for group in map(list, groups):
-        # These ranks do not depend on the order of the variables.
-        ranks = chi[group].sum(axis=1).argsort().argsort()
-        stride = max(len(group) // SPREAD_PARTNERS, 1) if thinned else 1
-        paired[np.ix_(group, group)] |= (ranks[:, None] + ranks) % stride == 0
+    paired[variables[:, None], partners[:, : min(d - 1, CLOSE_PARTNERS)]] = True
+    for group in groups:
+        paired[np.ix_(group, group)] = True
     pairs = np.argwhere(np.triu(paired | paired.T, 1))
-    parts: list[tuple[ArrayLike, Sequence[float]]] = [(pairs, (1 / 2, 1, 3 / 2))]
+    parts: list[tuple[ArrayLike, Sequence[float]]] = [(pairs, PAIR_VALUES)]
     if triples:
         choices = itertools.combinations(range(min(4, d - 1)), 2)
         subsets = np.vstack([np.column_stack([variables, partners[:, two]]) for two in choices])
-        parts.append((np.unique(np.sort(subsets, axis=1), axis=0), (2 / 3, 4 / 3)))
+        parts.append((_distinct(subsets, d), TRIPLE_VALUES))
     return Grid.from_subsets(d, parts)
+
+
+def group_grid(d: int, triples: bool, groups: Sequence[Integers]) -> Grid:
+    """Return a grid on the axes and within the groups, whose size grows in step with theirs.
+
+    The members of a group stand on a circle in the order given. Each is paired with those at a few
+    distances, near and far, and makes a triple with the next two.
+    """
+    pairs: list[Integers] = [np.empty((0, 2), np.int64)]
+    trios: list[Integers] = [np.empty((0, 3), np.int64)]
+    for group in groups:
+        m = len(group)
+        indices = np.arange(m)
+        for distance in 1 + spaced(np.arange(m // 2), SPREAD_PARTNERS // 2):
+            pairs.append(np.stack([group, np.roll(group, -distance)], axis=1))
+        if triples and m > 2:
+            trios.append(group[(indices[:, None] + np.arange(3)) % m])
+    parts = [
+        (_distinct(np.vstack(pairs), d), PAIR_VALUES),
+        (_distinct(np.vstack(trios), d), TRIPLE_VALUES),
+    ]
+    return Grid.from_subsets(d, parts).with_axes(np.ones(d))
+
+
+def _distinct(subsets: Integers, d: int) -> Integers:
+    """Return each subset of the d variables once, in rising order."""
+    shape = (d,) * subsets.shape[1]
+    codes = np.unique(np.ravel_multi_index(tuple(np.sort(subsets, axis=1).T), shape))
+    return np.column_stack(np.unravel_index(codes, shape))
+
+
+def spaced(items: Integers, most: int) -> Integers:
+    """Return at most this many of the items, evenly spread."""
+    if len(items) <= most:
+        return items
+    return items[((np.arange(most) + 0.5) * len(items) / most).astype(int)]
 
 
 def as_grid(points: ArrayLike, labels: Sequence[Hashable]) -> Grid:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from mixdirpy._utils.checks import Integers
 from mixdirpy._utils.names import counted, label_text
+from mixdirpy.empirical.chi import checked_variables
 from mixdirpy.empirical.sample import Sample
 
 # Shared rows are scarce if they are expected to hold fewer extremes of a variable than this.
@@ -23,10 +24,21 @@ def scarce(rows: Integers, n: int, k: int) -> NDArray[np.bool_]:
 
 
 def scarce_pairs(sample: Sample, k: int) -> Integers:
-    """Return (j, t, shared rows) for the pairs j < t that share too few, the fewest first."""
-    pairs = np.argwhere(np.triu(scarce(sample.pair_counts, sample.n, k), 1))
-    shared = sample.pair_counts[tuple(pairs.T)]
-    return np.column_stack([pairs, shared])[np.argsort(shared, kind="stable")]
+    """Return (j, t, shared rows) for the checked pairs j < t that share too few, fewest first."""
+    variables = checked_variables(sample.d)
+    counts = sample.select(variables).pair_counts
+    pairs = np.argwhere(np.triu(scarce(counts, sample.n, k), 1))
+    shared = counts[tuple(pairs.T)]
+    return np.column_stack([variables[pairs], shared])[np.argsort(shared, kind="stable")]
+
+
+def isolated_variables(sample: Sample, k: int) -> NDArray[np.bool_]:
+    """Mark the variables that are never seen with another in a row where either is extreme."""
+    rows = sample.exceedances(k)[0]
+    has_extreme = np.bincount(rows, minlength=sample.n) > 0
+    telling = has_extreme & (sample.present.sum(axis=1) > 1)
+    # If a variable is present in such a row, the extreme is its own or that of a partner.
+    return np.asarray(~sample.present[telling].any(axis=0))
 
 
 def name_pairs(pairs: Integers, labels: Sequence[Hashable]) -> str:

@@ -5,7 +5,6 @@ from itertools import count
 
 import numpy as np
 
-from mixdirpy._utils.limits import MAX_COLUMNS
 from mixdirpy._utils.messages import keyword
 from mixdirpy.estimation.cross_validation import make_folds, score_penalties, validate_penalties
 from mixdirpy.estimation.fits import MixtureFit
@@ -19,7 +18,7 @@ def detect_by_cross_validation(problem: Problem) -> MixtureFit:
     """For r = 1, 2, ..., choose lam by Algorithm 2 and fit, until a column of A is empty."""
     settings = problem.settings
     d = problem.sample.d
-    max_columns = problem.check_columns(settings.max_columns or min(2**d, 2 * d + 4, MAX_COLUMNS))
+    max_columns = problem.check_columns(settings.max_columns or min(2**d, 2 * d + 4))
     automatic_penalties = settings.lams is None
     simpler_family = problem.family.searched_as if automatic_penalties else None
     searched = problem if simpler_family is None else replace(problem, family=simpler_family)

@@ -16,23 +16,35 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mixdirpy import _kernels
-from mixdirpy._utils.checks import Floats, check_number
-from mixdirpy._utils.limits import MAX_PARAMETERS, check_limit
+from mixdirpy._utils.checks import Floats, Integers, check_number
+from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES, MAX_PARAMETERS, check_limit
 from mixdirpy._utils.messages import keyword
-from mixdirpy.empirical.chi import chi_from_counts, joint_exceedances
-from mixdirpy.empirical.grid import FULL_GRID_VARIABLES, Grid, as_grid, full_grid, informative_grid
+from mixdirpy.empirical.chi import empirical_chi
+from mixdirpy.empirical.grid import (
+    CLOSE_PARTNERS,
+    FULL_GRID_VARIABLES,
+    Grid,
+    as_grid,
+    full_grid,
+    group_grid,
+    informative_grid,
+)
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 from mixdirpy.empirical.stdf import ESTIMATORS
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.estimation.weighting import Weighting
 from mixdirpy.models.base import MixtureModel, check_coefficients
+from mixdirpy.models.coefficients import Coefficients, Matrix
 from mixdirpy.models.families import get_family
 from mixdirpy.parallel.threads import once
 
 # With missing values, each fold takes a block from each of this many stretches of the rows, so
 # that it also sees a variable that starts late or ends early.
 STRETCHES = 25
+# Beyond this many entries of a fixed support, conjugate gradients find a step faster than the
+# Cholesky factor does.
+MANY_ENTRIES = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +71,7 @@ class Problem:
     points: Grid | None
     settings: Settings
     unit_rows: bool = False
-    groups: Sequence[Sequence[int]] = ()
+    groups: Sequence[Integers] = ()
     given_weighting: Weighting | None = None
     tolerance: float = 1e-8
 
@@ -67,19 +79,19 @@ class Problem:
     def build(cls, data: Data, settings: Settings) -> "Problem":
         """Check the data, the points and k, and return their problem."""
         sample = as_sample(data)
+        family = get_family(settings.family)
+        if settings.method != "auto" or family.pairwise:
+            remedy = "Only detect takes more, with its default method and another family than "
+            what = "the number of variables for a fit that compares all pairs"
+            check_limit(what, sample.d, MAX_PAIRWISE_VARIABLES, remedy + "Hüsler–Reiss")
         points = None if settings.points is None else _check_points(settings.points, sample)
         k = check_k(settings.k, sample.n)
-        return cls(sample, k, get_family(settings.family), points, settings)
-
-    @once
-    def joint(self) -> Floats:
-        """The (d, d) numbers of rows in which both variables are extreme."""
-        return joint_exceedances(self.sample, self.k)
+        return cls(sample, k, family, points, settings)
 
     @once
     def chi(self) -> Floats:
         """The empirical chi of each pair, of shape (d, d)."""
-        return chi_from_counts(self.joint, self.k)
+        return empirical_chi(self.sample, self.k)
 
     @once
     def grid(self) -> Grid:
@@ -89,7 +101,16 @@ class Problem:
             return self.points
         if self.sample.d <= FULL_GRID_VARIABLES:
             return full_grid(self.sample.d, family.grid_values, family.grid_nonzero)
-        return informative_grid(self.chi, 3 in family.grid_nonzero, self.groups, family.pairwise)
+        triples = 3 in family.grid_nonzero
+        if self._keeps_to_groups:
+            return group_grid(self.sample.d, triples, self.groups)
+        return informative_grid(self.chi, triples, self.groups)
+
+    @property
+    def _keeps_to_groups(self) -> bool:
+        """Whether the default grid is a `group_grid`. A pairwise family needs every pair."""
+        many = self.sample.d > CLOSE_PARTNERS
+        return many and bool(self.groups) and self.points is None and not self.family.pairwise
 
     @once
     def estimates(self) -> Floats:
@@ -102,7 +123,7 @@ class Problem:
         """The weights of the points, or None if no value is missing."""
         if self.given_weighting is not None or self.sample.complete:
             return self.given_weighting
-        return Weighting.of(self.sample, self.grid, self.estimates, self.chi)
+        return Weighting.of(self.sample, self.grid, self.estimates, self.k)
 
     @property
     def effective_k(self) -> float:
@@ -143,25 +164,34 @@ class Problem:
         sample = self.sample.take(rows)
         return replace(self, sample=sample, k=k, points=self.grid, given_weighting=self.weighting)
 
-    def covering(self, A: Floats) -> "Problem":
-        """Return the same problem with a default grid that holds the pairs within A's columns."""
+    def covering(self, A: Matrix, order: Integers | None = None) -> "Problem":
+        """Return the same problem with a default grid that holds pairs within A's columns.
+
+        Where the grid must choose among those, it goes by this `order` of the variables.
+        """
         if self.points is not None or self.sample.d <= FULL_GRID_VARIABLES:
             return self
-        return replace(self, groups=[np.flatnonzero(column).tolist() for column in A.T])
+        order = np.arange(self.sample.d) if order is None else order
+        A = Coefficients.of(A).take_rows(order)
+        return replace(self, groups=[order[A.rows[entries]] for entries in A.by_column])
 
-    def within(self, A: Floats) -> "Problem":
+    def within(self, A: Coefficients) -> "Problem":
         """Return the same problem on the axes and the points whose pairs all share a column of A.
 
         Where A leaves out some dependence on purpose, the other points would tighten what it has.
         """
+        if self._keeps_to_groups:
+            return self
         grid = self.grid
-        share_a_column = (A > 0).astype(np.float32) @ (A > 0).T > 0
+        member = np.asarray(A.take_columns(A.joint_columns)) > 0
         ends = grid.starts[1:][grid.owners]
         kept = np.ones(grid.q, bool)
         for lag in range(1, np.diff(grid.starts).max()):
             # These are the pairs of entries of one point that lie `lag` apart.
             first = np.flatnonzero(np.arange(len(ends)) + lag < ends)
-            apart = ~share_a_column[grid.variables[first], grid.variables[first + lag]]
+            apart = ~(member[grid.variables[first]] & member[grid.variables[first + lag]]).any(
+                axis=1
+            )
             kept[grid.owners[first[apart]]] = False
         return replace(self, points=grid.select(kept).with_axes(np.ones(grid.d)))
 
@@ -175,6 +205,7 @@ class Problem:
                 keyword("p")
                 + f" = {self.settings.p:g} is too small: the penalty overflows at r = {r}"
             )
+        check_limit("the number of entries of A", self.sample.d * r, 1000 * MAX_PARAMETERS)
         theta_size = self._theta_rows(r) * self.family.theta_width(self.sample.d)
         check_limit("the number of dependence parameters", theta_size, 1000 * MAX_PARAMETERS)
         return r
@@ -191,19 +222,22 @@ class Problem:
         width = self.family.theta_width(self.sample.d)
         return np.full((self._theta_rows(r), width), self.family.theta_start)
 
-    def solver(self, A: Floats, smallest_lam: float, floor: float = 0) -> _kernels.Solver:
-        """Return a solver for starts with the zeros of A. With a floor, no zero comes or goes."""
-        r = A.shape[1]
-        surface = self.family.surface(self.loss_grid, r, self._theta_rows(r))
-        if A.size + surface.groups * surface.width > MAX_PARAMETERS:
+    def solver(self, A: Coefficients, smallest_lam: float, floor: float = 0) -> _kernels.Solver:
+        """Return a solver for the listed entries of A. With a floor, no zero comes or goes."""
+        surface = self.family.surface(self.loss_grid, A, self._theta_rows(A.shape[1]))
+        kind = _kernels.Solver
+        fixed_support = floor > 0 and smallest_lam == 0 and not self.family.pairwise
+        if fixed_support and len(A.values) > MANY_ENTRIES and self.loss_grid.blocks.widest <= 3:
+            kind = _kernels.SparseSolver
+        elif len(A.values) + surface.groups * surface.width > MAX_PARAMETERS:
             zeros_can_rise = floor == 0 and (smallest_lam == 0 or self.settings.p == 1)
-            count = sum(map(len, surface.movable(np.ones_like(A) if zeros_can_rise else A)))
+            moving = np.ones_like(A.values) if zeros_can_rise else A.values
+            count = sum(map(len, surface.movable(moving)))
             remedy = "Use fewer columns or variables, a shared parameter, or p < 1 and lam > 0"
             check_limit("the number of free parameters", count, MAX_PARAMETERS, remedy)
         low, high = self.family.theta_bounds
-        return _kernels.Solver(
-            surface, self.settings.p, low, high, self.settings.max_iterations, self.tolerance, floor
-        )
+        steps = self.settings.max_iterations
+        return kind(surface, self.settings.p, low, high, steps, self.tolerance, floor)
 
 
 def _check_points(points: ArrayLike, sample: Sample) -> Grid:

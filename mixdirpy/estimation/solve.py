@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.starts import MAX_DENSE_ENTRIES, angles, kmeans_start, reopened
 from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.coefficients import Coefficients
 from mixdirpy.models.families import get_family
 from mixdirpy.parallel.threads import thread_map
 
@@ -39,10 +39,14 @@ class PenaltyPath(NamedTuple):
 class Solution(NamedTuple):
     """The minimum at one penalty. The rows of A need not sum to 1 yet."""
 
-    A: Floats
+    coefficients: Coefficients
     theta: Floats
     objective: float
     converged: bool
+
+    @property
+    def A(self) -> Floats:
+        return np.asarray(self.coefficients)
 
 
 def solve_path(
@@ -59,9 +63,12 @@ def solve_path(
     With a `floor`, the zeros of A stay as they are. With `retry`, the solver also descends with
     the entries that it lost put back, and keeps the lower minimum.
     """
-    solver = problem.solver(A, lams[0], floor)
+    solver = problem.solver(Coefficients.with_zeros(A), lams[0], floor)
     alternations = problem.settings.alternations
-    return PenaltyPath(*solver.run(A, theta, *problem.target, lams, alternations, held_out, retry))
+    values, *rest = solver.run(
+        A.ravel(), theta, *problem.target, lams, alternations, held_out, retry
+    )
+    return PenaltyPath(values.reshape(-1, *A.shape), *rest)  # type: ignore[arg-type]
 
 
 def solve(
@@ -69,14 +76,22 @@ def solve(
 ) -> Solution:
     """Minimise at one penalty, as `solve_path` does."""
     path = solve_path(problem, A, theta, np.array([lam], float), None, floor, retry)
-    return Solution(path.A[0], path.theta[0], float(path.objectives[0]), bool(path.converged[0]))
+    minimum = Coefficients.of(path.A[0])
+    return Solution(minimum, path.theta[0], float(path.objectives[0]), bool(path.converged[0]))
 
 
-def solve_on_support(problem: Problem, A: Floats) -> Solution:
+def solve_on_support(problem: Problem, A: Coefficients) -> Solution:
     """Minimise with no penalty, so that the zeros of A, and only they, are zero."""
-    A = np.ascontiguousarray(np.where(A > 0, np.clip(A, FLOOR, 1), 0))
+    A = A.with_values(np.clip(A.values, FLOOR, 1))
+    solver = problem.solver(A, 0, FLOOR)
+    if problem.family.smoothing is not None:
+        name, thetas = problem.family.smoothing
+        A = _descend_in_A(problem, get_family(name), thetas, A, 0, FLOOR)
     theta = problem.first_theta(A.shape[1])
-    return solve(problem, smoothed(problem, A, 0, FLOOR), theta, 0, FLOOR)
+    alternations = problem.settings.alternations
+    path = PenaltyPath(*solver.run(A.values, theta, *problem.target, np.zeros(1), alternations))
+    minimum = A.with_values(path.A[0])
+    return Solution(minimum, path.theta[0], float(path.objectives[0]), bool(path.converged[0]))
 
 
 def search(problem: Problem, r: int, lam: float, n_starts: int, settle: bool = False) -> Solution:
@@ -108,13 +123,13 @@ def _objective(solution: Solution) -> float:
     return solution.objective if np.isfinite(solution.objective) else np.inf
 
 
-def smoothed(problem: Problem, A: Floats, lam: float, floor: float = 0) -> Floats:
+def smoothed(problem: Problem, A: Floats, lam: float) -> Floats:
     """Improve a start for a family whose loss has kinks, along smooth approximations of it."""
     if problem.family.smoothing is None:
         return A
-    problem.solver(A, lam, floor)  # This refuses too many parameters.
     name, thetas = problem.family.smoothing
-    return _descend_in_A(problem, get_family(name), thetas, A, lam, floor)
+    start = Coefficients.with_zeros(A)
+    return np.asarray(_descend_in_A(problem, get_family(name), thetas, start, lam, 0))
 
 
 def settled(problem: Problem, A: Floats, lam: float) -> Floats:
@@ -126,28 +141,28 @@ def settled(problem: Problem, A: Floats, lam: float) -> Floats:
     family = problem.family
     if not family.pairwise:
         return A
-    problem.solver(A, lam)  # This refuses too many parameters.
-    return _descend_in_A(problem, family, [family.theta_start], A, lam, 0)
+    start = Coefficients.with_zeros(A)
+    return np.asarray(_descend_in_A(problem, family, [family.theta_start], start, lam, 0))
 
 
 def _descend_in_A(
     problem: Problem,
     family: type[MixtureModel],
     thetas: Sequence[float],
-    A: Floats,
+    A: Coefficients,
     lam: float,
     floor: float,
-) -> Floats:
+) -> Coefficients:
     """Minimise roughly over A, with every dependence parameter held at each value in turn."""
-    surface = family.surface(problem.loss_grid, A.shape[1], 1)
+    kind = type(problem.solver(A, lam, floor))  # This refuses too many parameters.
+    surface = family.surface(problem.loss_grid, A, 1)
     p = problem.settings.p
     lams = np.array([lam], float)
     for value in thetas:
-        theta = np.full((1, family.theta_width(len(A))), value)
-        solver = _kernels.Solver(
-            surface, p, value, value, max_iterations=100, tolerance=1e-5, floor=floor
-        )
-        A = PenaltyPath(*solver.run(A, theta, *problem.target, lams, alternations=0)).A[0]
+        theta = np.full((1, family.theta_width(A.shape[0])), value)
+        solver = kind(surface, p, value, value, max_iterations=100, tolerance=1e-5, floor=floor)
+        path = PenaltyPath(*solver.run(A.values, theta, *problem.target, lams, alternations=0))
+        A = A.with_values(path.A[0])
     return A
 
 
@@ -159,7 +174,7 @@ def to_model(problem: Problem, solution: Solution) -> tuple[MixtureModel, list[s
     """
     labels = problem.sample.labels
     shared = problem.settings.shared
-    row_sums = solution.A.sum(axis=1)
+    row_sums = solution.coefficients.row_sums()
     vanished = [labels[j] for j in np.flatnonzero(row_sums < 1e-6)]
     notes = []
     if vanished:
@@ -167,12 +182,11 @@ def to_model(problem: Problem, solution: Solution) -> tuple[MixtureModel, list[s
             f"the penalty drove the rows of {vanished} to zero, and each was given to its last"
             " column; use a smaller lam"
         )
-    A = solution.A / row_sums[:, None]
-    order = np.lexsort(-A[::-1])
-    order = order[A.any(axis=0)[order]]
-    A = np.ascontiguousarray(A[:, order])
+    A = solution.coefficients.with_unit_rows()
+    order = A.paper_order()
+    A = A.take_columns(order)
     theta = solution.theta if shared else solution.theta[order]
-    _, identified = problem.family.surface(problem.loss_grid, len(order), len(theta)).movable(A)
+    _, identified = problem.family.surface(problem.loss_grid, A, len(theta)).movable(A.values)
     known_theta = np.full(theta.shape, np.nan)
     known_theta.flat[identified] = theta.flat[identified]
     model, family_notes = problem.family.from_fit(A, known_theta, shared, labels)

@@ -23,6 +23,7 @@ from mixdirpy.estimation.fits import FittedStdf, MixtureFit
 from mixdirpy.estimation.least_squares import fit_of
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.solve import solve_on_support
+from mixdirpy.models.coefficients import Coefficients
 from mixdirpy.models.exceedances import positions
 
 # The points take these values, which are centred on the level that k sets. Three values show the
@@ -35,7 +36,7 @@ def support_grid(A: Floats, chi: Floats | None) -> Grid:
     d = len(A)
     if d <= FULL_GRID_VARIABLES:
         return full_grid(d, GRID_VALUES, (2, 3))
-    groups = [np.flatnonzero(column).tolist() for column in A.T]
+    groups = [np.flatnonzero(column) for column in A.T]
     grid = informative_grid(A @ A.T if chi is None else chi, True, groups)
     pairs = all_pairs(d)
     if grid.q > MAX_INFERENCE_POINTS >= 4 * len(pairs):
@@ -72,7 +73,7 @@ def fit_on_support(problem: Problem) -> MixtureFit:
         )
     grid = problem.points or support_grid(A, problem.chi)
     constrained = replace(problem, points=grid, unit_rows=True)
-    solution = solve_on_support(constrained, A / A.sum(axis=1, keepdims=True))
+    solution = solve_on_support(constrained, Coefficients.of(A).with_unit_rows())
     fit = fit_of(constrained, solution, 0.0)
     if grid.q > MAX_INFERENCE_POINTS:
         return fit

@@ -9,6 +9,7 @@ from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.messages import keyword
 from mixdirpy.empirical.counts import shared_rows
 from mixdirpy.empirical.grid import Grid
+from mixdirpy.empirical.overlap import isolated_variables
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.errors import InputError
 
@@ -41,11 +42,11 @@ class Weighting(NamedTuple):
     share: float
 
     @classmethod
-    def of(cls, sample: Sample, grid: Grid, estimates: Floats, chi: Floats) -> "Weighting":
-        """Weigh a grid, given the estimates on it and the empirical chi."""
+    def of(cls, sample: Sample, grid: Grid, estimates: Floats, k: int) -> "Weighting":
+        """Weigh a grid, given the estimates on it."""
         kept = ~np.isnan(estimates)
         used = grid.select(kept)
-        isolated = np.isnan(chi).sum(axis=1) == sample.d - 1
+        isolated = isolated_variables(sample, k)
         unused = np.flatnonzero((np.bincount(used.variables, minlength=sample.d) == 0) & ~isolated)
         if unused.size:
             raise InputError(
@@ -57,7 +58,14 @@ class Weighting(NamedTuple):
         mean_rows = float(rows.mean()) if rows.any() else sample.n
         scale = np.sqrt(rows / mean_rows)
         scaled = used.with_values(used.values * scale[used.owners])
-        pairs = np.argwhere(np.triu(isolated[:, None] | isolated, 1))
+        pairs = np.array(
+            [
+                sorted([j, t])
+                for j in np.flatnonzero(isolated).tolist()
+                for t in range(sample.d)
+                if t > j or not isolated[t]
+            ]
+        ).reshape(-1, 2)
         weighted = scaled.followed_by(Grid.from_subsets(sample.d, [(pairs, [1.0])]))
         return cls(weighted, kept, scale, estimates, mean_rows / sample.n)
 

@@ -50,7 +50,7 @@ cdef class Solver:
         self.theta_high = theta_high
         self.max_iterations = max_iterations
         self.tolerance = tolerance
-        self.entries = <Py_ssize_t>surface.d * surface.r
+        self.entries = surface.entries
         self.thetas = <Py_ssize_t>surface.groups * surface.width
         self.arena = Arena()
         self.capacity = -1
@@ -63,9 +63,7 @@ cdef class Solver:
     cdef int reserve(self, int slots) except -1 with gil:
         cdef size_t order = slots + 1
         self.surface.reserve_derivatives(slots)
-        self.normal = self.arena.doubles(order * order)
-        self.trial_normal = self.arena.doubles(order * order)
-        self.factor = self.arena.doubles(order * order)
+        self.reserve_equations(order)
         self.gradient = self.arena.doubles(order)
         self.step = self.arena.doubles(order)
         self.rhs = self.arena.doubles(order)
@@ -74,6 +72,16 @@ cdef class Solver:
         self.pinned = self.arena.ints(order)
         self.capacity = slots
         return 0
+
+    cdef int reserve_equations(self, size_t order) except -1:
+        self.normal = self.arena.doubles(order * order)
+        self.trial_normal = self.arena.doubles(order * order)
+        self.factor = self.arena.doubles(order * order)
+        return 0
+
+    cdef const double *loss_gradient(self) noexcept nogil:
+        """Return J'e, which is the last row of the normal equations."""
+        return self.normal + <Py_ssize_t>self.surface.slots * (self.surface.slots + 1)
 
     cdef int assign_slots(self, const double *point, bint move_A, bint move_theta) except -1 nogil:
         cdef Py_ssize_t i
@@ -90,14 +98,14 @@ cdef class Solver:
 
     cdef double penalty(self, const double *A) noexcept nogil:
         """Return the penalty, and keep each row's term and each entry's share a^p / sum a^p."""
-        cdef int j, s, r = self.surface.r
+        cdef int j, s
         cdef double total = 0, row
         for j in range(self.surface.d):
             row = 0
-            for s in range(j * r, j * r + r):
+            for s in range(self.surface.row_starts[j], self.surface.row_starts[j + 1]):
                 self.share[s] = exp(self.p * log(A[s])) if A[s] > 0 else 0
                 row += self.share[s]
-            for s in range(j * r, j * r + r):
+            for s in range(self.surface.row_starts[j], self.surface.row_starts[j + 1]):
                 self.share[s] /= row
             self.row_penalty[j] = exp(log(row) / self.p)
             total += self.row_penalty[j]
@@ -112,30 +120,50 @@ cdef class Solver:
     cdef inline double curvature(self, int u, int v, double lam) noexcept nogil:
         """Return element (u, v), u >= v, of J'J plus the penalty's concave term at weight lam."""
         cdef double value = self.normal[<Py_ssize_t>u * (self.surface.slots + 1) + v]
-        if lam == 0 or u >= self.surface.entry_slots or u - v >= self.surface.r:
+        if lam == 0 or u >= self.surface.entry_slots or u - v >= self.surface.longest_row:
             return value
-        cdef int a = self.position[u], b = self.position[v], j = a // self.surface.r
-        if b < j * self.surface.r:
+        cdef int a = self.position[u], b = self.position[v], j = <int>self.surface.row_of[a]
+        if b < self.surface.row_starts[j]:
             return value
         return value + (
             0.5 * lam * (1 - self.p) * self.row_penalty[j] * self.share[a]
             * (self.share[b] - (u == v)) / (self.point[a] * self.point[b])
         )
 
-    cdef int find_step(self, double damping, double lam) except -1 nogil:
-        """Minimise the damped quadratic model. Returns 0 if it is not convex.
-
-        Parameters that would cross a bound are pinned to it, and the rest is solved again.
-        """
-        cdef int slots = self.surface.slots, u, v, i, t, count, crossed, attempt
-        cdef double here, mean = 0
-        cdef double *row
-        for u in range(slots):
+    cdef void pin_at_bounds(self) noexcept nogil:
+        """Clear the step, and pin the parameters that the gradient presses against a bound."""
+        cdef int u
+        cdef double here
+        for u in range(self.surface.slots):
             here = self.point[self.position[u]]
             self.step[u] = 0
             self.pinned[u] = (here <= self.lower(u) and self.gradient[u] >= 0) or (
                 here >= self.upper(u) and self.gradient[u] <= 0
             )
+
+    cdef bint pin_crossings(self) noexcept nogil:
+        """Cut the step back to the bounds, pin what it took beyond them, and say if it took any."""
+        cdef int u
+        cdef double here, allowed
+        cdef bint crossed = False
+        for u in range(self.surface.slots):
+            here = self.point[self.position[u]]
+            allowed = min(max(self.step[u], self.lower(u) - here), self.upper(u) - here)
+            if allowed != self.step[u] and not self.pinned[u]:
+                self.step[u] = allowed
+                self.pinned[u] = crossed = True
+        return crossed
+
+    cdef int find_step(self, double damping, double lam) except -1 nogil:
+        """Minimise the damped quadratic model. Returns 0 if it is not convex.
+
+        Parameters that would cross a bound are pinned to it, and the rest is solved again.
+        """
+        cdef int slots = self.surface.slots, u, v, i, t, count, attempt
+        cdef double mean = 0
+        cdef double *row
+        self.pin_at_bounds()
+        for u in range(slots):
             mean += self.curvature(u, u, 0) / slots
         for attempt in range(4):
             count = 0
@@ -160,18 +188,13 @@ cdef class Solver:
                 if not self.surface.path.cholesky(self.factor, count, count, 64 * i, t):
                     return 0
             self.surface.path.cholesky_solve(self.factor, count, count, self.rhs)
-            crossed = 0
             for i in range(count):
-                u = self.moving[i]
-                here = self.point[self.position[u]]
-                self.step[u] = min(max(self.rhs[i], self.lower(u) - here), self.upper(u) - here)
-                if self.step[u] != self.rhs[i]:
-                    self.pinned[u] = crossed = True
-            if not crossed:
+                self.step[self.moving[i]] = self.rhs[i]
+            if not self.pin_crossings():
                 break
         return 1
 
-    cdef double predicted_gain(self, double lam) noexcept nogil:
+    cdef double predicted_gain(self, double lam) except? -1 nogil:
         cdef int u, v
         cdef double change = 0, row
         for u in range(self.surface.slots):
@@ -183,13 +206,13 @@ cdef class Solver:
 
     cdef bint drop_zeros(self, double *A) noexcept nogil:
         """Set entries on the floor to zero, but leave each row its last one."""
-        cdef int j, s, alive, r = self.surface.r
+        cdef int j, s, alive
         cdef bint dropped = False
         for j in range(self.surface.d):
             alive = 0
-            for s in range(j * r, j * r + r):
+            for s in range(self.surface.row_starts[j], self.surface.row_starts[j + 1]):
                 alive += A[s] > 0
-            for s in range(j * r, j * r + r):
+            for s in range(self.surface.row_starts[j], self.surface.row_starts[j + 1]):
                 if 0 < A[s] <= 1.001 * ZERO_FLOOR and alive > 1:
                     A[s] = 0
                     alive = alive - 1
@@ -224,11 +247,11 @@ cdef class Solver:
                 earlier = self.objective
             slots = self.surface.slots
             for u in range(slots):
-                self.gradient[u] = self.normal[<Py_ssize_t>slots * (slots + 1) + u]
+                self.gradient[u] = self.loss_gradient()[u]
                 if lam > 0 and u < self.surface.entry_slots:
                     i = self.position[u]
                     self.gradient[u] += (
-                        0.5 * lam * self.row_penalty[i // self.surface.r] * self.share[i]
+                        0.5 * lam * self.row_penalty[self.surface.row_of[i]] * self.share[i]
                     ) / self.point[i]
             # The penalty lies below its tangent, so the tangent alone is always safe. Its
             # curvature speeds up the last steps, once the support has stopped changing.
@@ -278,13 +301,13 @@ cdef class Solver:
         return value + lam * self.penalty(point) if lam > 0 else value
 
     cdef void standardise(self) noexcept nogil:
-        cdef int j, s, r = self.surface.r
+        cdef int j, s
         cdef double total
         for j in range(self.surface.d):
             total = 0
-            for s in range(j * r, j * r + r):
+            for s in range(self.surface.row_starts[j], self.surface.row_starts[j + 1]):
                 total += self.point[s]
-            for s in range(j * r, j * r + r):
+            for s in range(self.surface.row_starts[j], self.surface.row_starts[j + 1]):
                 self.point[s] /= total
 
     cdef int retry_lost_entries(
@@ -315,7 +338,7 @@ cdef class Solver:
 
     def fit_theta(
         self,
-        const double[:, ::1] A,
+        const double[::1] A,
         const double[:, ::1] theta,
         const double[::1] target,
         double offset,
@@ -326,7 +349,7 @@ cdef class Solver:
         result = np.array(theta)
         cdef double[:, ::1] out = result
         with nogil:
-            memcpy(self.point, &A[0, 0], self.entries * sizeof(double))
+            memcpy(self.point, &A[0], self.entries * sizeof(double))
             memcpy(self.point + self.entries, &theta[0, 0], self.thetas * sizeof(double))
             self.converged = True
             self.minimise(&target[0], offset, 0, False, True)
@@ -335,7 +358,7 @@ cdef class Solver:
 
     def run(
         self,
-        const double[:, ::1] A,
+        const double[::1] A,
         const double[:, ::1] theta,
         const double[::1] target,
         double offset,
@@ -359,37 +382,38 @@ cdef class Solver:
         cdef Py_ssize_t count = lams.shape[0], i, t, a_size = self.entries * sizeof(double)
         cdef Py_ssize_t theta_size = self.thetas * sizeof(double)
         results = (
-            np.empty((count, A.shape[0], A.shape[1])),
+            np.empty((count, A.shape[0])),
             np.empty((count, theta.shape[0], theta.shape[1])),
             np.empty(count),
             np.empty(count, np.uint8),
             np.zeros(count),
         )
-        cdef double[:, :, ::1] out_A = results[0], out_theta = results[1]
+        cdef double[:, ::1] out_A = results[0]
+        cdef double[:, :, ::1] out_theta = results[1]
         cdef double[::1] objectives = results[2], scores = results[4]
         cdef unsigned char[::1] converged = results[3]
         cdef bint validate = held_out is not None
         cdef double moved
         cdef int turn
         with nogil:
-            memcpy(self.kept, &A[0, 0], a_size)
+            memcpy(self.kept, &A[0], a_size)
             memcpy(self.kept + self.entries, &theta[0, 0], theta_size)
             for i in range(count):
                 self.converged = True
                 memcpy(self.point, self.kept, a_size + theta_size)
                 self.minimise(&target[0], offset, lams[i], True, True)
                 if retry and i % 6 == 0:
-                    self.retry_lost_entries(&A[0, 0], &target[0], offset, lams[i])
+                    self.retry_lost_entries(&A[0], &target[0], offset, lams[i])
                 memcpy(self.kept, self.point, a_size + theta_size)
-                memcpy(&out_A[i, 0, 0], self.point, a_size)
+                memcpy(&out_A[i, 0], self.point, a_size)
                 objectives[i] = self.objective
                 for turn in range(alternations):
-                    memcpy(self.point, &out_A[i, 0, 0], a_size)
+                    memcpy(self.point, &out_A[i, 0], a_size)
                     self.minimise(&target[0], offset, lams[i], True, False)
                     moved = 0
                     for t in range(self.entries):
-                        moved = max(moved, fabs(self.point[t] - (&out_A[i, 0, 0])[t]))
-                    memcpy(&out_A[i, 0, 0], self.point, a_size)
+                        moved = max(moved, fabs(self.point[t] - out_A[i, t]))
+                    memcpy(&out_A[i, 0], self.point, a_size)
                     objectives[i] = self.objective
                     self.standardise()
                     self.minimise(&target[0], offset, 0, False, True)

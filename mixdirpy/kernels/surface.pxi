@@ -1,8 +1,9 @@
 # A mixture model's stdf on a packed grid, with the normal equations of its least-squares loss.
 
 cdef class Surface:
-    """One family with r columns on a grid of mixdirpy.empirical.packing. It is not thread-safe.
+    """One family on a grid of mixdirpy.empirical.packing. It is not thread-safe.
 
+    It is built for the entries that a `Coefficients` lists, and A is the vector of their values.
     theta has shape (1 or r, width): one row if the columns share it. The width is 0, 1, or one
     value for each pair of variables. A pairwise family of width 1 gives all pairs one value.
     """
@@ -17,6 +18,9 @@ cdef class Surface:
     cdef const int64_t[::1] variable_starts, variables, ray_starts, data_starts
     cdef const double[::1] x, logx, scale, spread
     cdef double clock
+    cdef readonly int entries
+    cdef int longest_row
+    cdef const int64_t[::1] row_starts, row_of, column_of
 
     # Parameters that move have a slot in the normal equations; the others have -1.
     cdef int slots, entry_slots
@@ -25,7 +29,7 @@ cdef class Surface:
 
     # The non-zero entries of A, row by row.
     cdef int *row_count
-    cdef int *row_column
+    cdef int *row_entry
     cdef double *loga
     cdef double *entry_memo
 
@@ -33,7 +37,9 @@ cdef class Surface:
     cdef md_column column
     cdef int widest
     cdef int *member_count
+    cdef int *member_start
     cdef int *members
+    cdef int *member_entry
     cdef int *touched
     cdef int *local_slot
     cdef int *local_of_theta
@@ -48,7 +54,7 @@ cdef class Surface:
     cdef double *column_loga
     cdef double *column_theta
 
-    def __init__(self, blocks, str family, int r, int groups, int width, bint pairwise):
+    def __init__(self, blocks, str family, pattern, int groups, int width, bint pairwise):
         self.path = active_path
         cdef const md_family *known = self.path.families
         while known.name != NULL and strcmp(known.name, family.encode()) != 0:
@@ -57,7 +63,16 @@ cdef class Surface:
             raise ValueError(f"no kernel for the family {family!r}")
         self.kernel = known.kernel
         self.d = blocks.d
+        if pattern.shape[0] != self.d:
+            raise ValueError(f"A has {pattern.shape[0]} rows, expected {self.d}")
+        cdef int r = pattern.shape[1], j, s
         self.r = r
+        self.row_starts = pattern.row_starts
+        self.row_of = pattern.rows
+        self.column_of = pattern.columns
+        self.entries = self.column_of.shape[0]
+        for j in range(self.d):
+            self.longest_row = max(self.longest_row, self.row_starts[j + 1] - self.row_starts[j])
         self.groups = groups
         self.width = width
         self.pairwise = pairwise
@@ -72,12 +87,12 @@ cdef class Surface:
         self.blocks = self.spread.shape[0]
         self.size = self.scale.shape[0]
 
-        cdef size_t m = blocks.widest, entries = <size_t>self.d * r
+        cdef size_t m = blocks.widest, entries = self.entries
         cdef size_t thetas = m * (m - 1) // 2 + 1 if pairwise else 1
         cdef Arena arena = Arena()
         self.arena, self.widest = arena, <int>m
         self.entry_slot = arena.ints(entries)
-        self.row_column = arena.ints(entries)
+        self.row_entry = arena.ints(entries)
         self.loga = arena.doubles(entries)
         self.entry_memo = arena.doubles(entries)
         self.theta_slot = arena.ints(<size_t>groups * width)
@@ -85,7 +100,13 @@ cdef class Surface:
         self.row_count = arena.ints(self.d)
         self.member_count = arena.ints(r)
         self.touched = arena.ints(r)
-        self.members = arena.ints(m * r)
+        self.members = arena.ints(entries)
+        self.member_entry = arena.ints(entries)
+        self.member_start = arena.ints(r + 1)
+        for j in range(self.entries):
+            self.member_start[self.column_of[j] + 1] += 1
+        for s in range(r):
+            self.member_start[s + 1] += self.member_start[s]
         self.value = arena.doubles(MD_BLOCK)
         self.discard = arena.doubles(MD_BLOCK)
         self.row_memo = arena.doubles(m * MD_BLOCK)
@@ -110,8 +131,9 @@ cdef class Surface:
     cdef int reserve_derivatives(self, size_t slots) except -1:
         """Make room for the derivatives of a block, given the most parameters that can move."""
         cdef size_t m = self.widest
-        cdef size_t thetas = self.groups * (m * (m - 1) // 2 if self.pairwise else 1)
-        cdef size_t count = min(slots, m * self.r + thetas) + 1
+        cdef size_t groups = min(<size_t>self.groups, m * self.longest_row)
+        cdef size_t thetas = groups * (m * (m - 1) // 2 if self.pairwise else 1)
+        cdef size_t count = min(slots, m * self.longest_row + thetas) + 1
         self.jacobian = self.arena.doubles(count * MD_BLOCK)
         self.local_rows = self.arena.rows(count + m)
         self.local_slot = self.arena.ints(count)
@@ -119,9 +141,9 @@ cdef class Surface:
         self.column.da = self.local_rows + count
         return 0
 
-    cdef int check_shapes(self, const double[:, ::1] A, const double[:, ::1] theta) except -1:
-        received = (A.shape[0], A.shape[1]), (theta.shape[0], theta.shape[1])
-        expected = (self.d, self.r), (self.groups, self.width)
+    cdef int check_shapes(self, const double[::1] A, const double[:, ::1] theta) except -1:
+        received = A.shape[0], (theta.shape[0], theta.shape[1])
+        expected = self.entries, (self.groups, self.width)
         if received != expected:
             raise ValueError(f"A and theta have shapes {received}, expected {expected}")
         return 0
@@ -136,14 +158,14 @@ cdef class Surface:
         return group + (j * (2 * self.d - j - 1) // 2 + t - j - 1 if self.width > 1 else 0)
 
     cdef void list_entries(self, const double *A) noexcept nogil:
-        cdef int j, s, count
+        cdef int j, entry, count
         for j in range(self.d):
             count = 0
-            for s in range(self.r):
-                if A[j * self.r + s] > 0:
-                    self.row_column[j * self.r + count] = s
-                    self.loga[j * self.r + s] = log(A[j * self.r + s])
-                    self.entry_memo[j * self.r + s] = -1
+            for entry in range(self.row_starts[j], self.row_starts[j + 1]):
+                if A[entry] > 0:
+                    self.row_entry[self.row_starts[j] + count] = entry
+                    self.loga[entry] = log(A[entry])
+                    self.entry_memo[entry] = -1
                     count += 1
             self.row_count[j] = count
 
@@ -153,15 +175,17 @@ cdef class Surface:
         The caller sets member_count back to zero.
         """
         cdef int64_t first = self.variable_starts[block], j
-        cdef int v, i, s, count = 0
+        cdef int v, i, s, entry, count = 0
         for v in range(self.variable_starts[block + 1] - first):
             j = self.variables[first + v]
             for i in range(self.row_count[j]):
-                s = self.row_column[j * self.r + i]
+                entry = self.row_entry[self.row_starts[j] + i]
+                s = <int>self.column_of[entry]
                 if self.member_count[s] == 0:
                     self.touched[count] = s
                     count += 1
-                self.members[s * self.widest + self.member_count[s]] = v
+                self.members[self.member_start[s] + self.member_count[s]] = v
+                self.member_entry[self.member_start[s] + self.member_count[s]] = entry
                 self.member_count[s] += 1
         return count
 
@@ -172,7 +196,7 @@ cdef class Surface:
         cdef const int64_t *variables
         cdef const int *members
         self.slots = 0
-        for i in range(self.d * self.r):
+        for i in range(self.entries):
             self.entry_slot[i] = self.slots if move_A and A[i] > 0 else -1
             self.slots += move_A and A[i] > 0
         self.entry_slots = self.slots
@@ -187,7 +211,7 @@ cdef class Surface:
             variables = &self.variables[self.variable_starts[block]]
             for c in range(self.list_columns(block)):
                 s = self.touched[c]
-                members = self.members + s * self.widest
+                members = self.members + self.member_start[s]
                 for u in range(self.member_count[s]):
                     for v in range(u + 1, self.member_count[s]):
                         i = self.theta_position(s, variables[members[u]], variables[members[v]])
@@ -222,11 +246,11 @@ cdef class Surface:
         for c in range(self.list_columns(block)):
             s = self.touched[c]
             m = self.member_count[s]
-            members = self.members + s * self.widest
+            members = self.members + self.member_start[s]
             self.member_count[s] = 0
             for u in range(m):
                 v = members[u]
-                entry = <int>variables[v] * self.r + s
+                entry = self.member_entry[self.member_start[s] + u]
                 self.column_a[u] = A[entry]
                 self.column_loga[u] = self.loga[entry]
                 column.x[u] = x + v * n
@@ -278,6 +302,18 @@ cdef class Surface:
         spend(&self.clock, 100 + cost + 0.1 * n * rows * rows)
         return rows
 
+    cdef inline int linearise(
+        self, int block, const double *A, const double *theta, const double *target, bint derivatives
+    ) except -1 nogil:
+        """Put a block's residuals into self.value, as the row after those of its derivatives."""
+        cdef int rows = self.evaluate_block(block, A, theta, derivatives)
+        cdef int n = <int>(self.ray_starts[block + 1] - self.ray_starts[block])
+        self.path.axpy(self.value, -1, target + self.ray_starts[block], n)
+        if derivatives:
+            self.local_rows[rows] = self.value
+            self.local_slot[rows] = self.slots
+        return rows
+
     cdef double loss(
         self, const double *A, const double *theta, const double *target, double *normal
     ) except? -1 nogil:
@@ -292,14 +328,11 @@ cdef class Surface:
         if normal != NULL:
             memset(normal, 0, order * order * sizeof(double))
         for block in range(self.blocks):
-            rows = self.evaluate_block(block, A, theta, normal != NULL)
+            rows = self.linearise(block, A, theta, target, normal != NULL)
             n = <int>(self.ray_starts[block + 1] - self.ray_starts[block])
-            self.path.axpy(self.value, -1, target + self.ray_starts[block], n)
             if normal == NULL:
                 self.path.gram(&self.value, &alone, 1, n, &total, 1)
             else:
-                self.local_rows[rows] = self.value
-                self.local_slot[rows] = self.slots
                 self.path.gram(self.local_rows, self.local_slot, rows + 1, n, normal, order)
         if normal == NULL:
             return total
@@ -308,7 +341,7 @@ cdef class Surface:
                 normal[u * order + v] += normal[v * order + u]
         return normal[order * order - 1]
 
-    def values(self, const double[:, ::1] A, const double[:, ::1] theta, double tolerance=2e-5):
+    def values(self, const double[::1] A, const double[:, ::1] theta, double tolerance=2e-5):
         """Return the stdf on the rays, and the largest relative standard error of its integrals.
 
         Integrals aim at `tolerance`.
@@ -320,9 +353,9 @@ cdef class Surface:
         self.column.tolerance = tolerance
         self.column.error = 0
         with nogil:
-            self.list_entries(&A[0, 0])
+            self.list_entries(&A[0])
             for block in range(self.blocks):
-                self.evaluate_block(block, &A[0, 0], &theta[0, 0], False)
+                self.evaluate_block(block, &A[0], &theta[0, 0], False)
                 memcpy(
                     &out[self.ray_starts[block]],
                     self.value,
@@ -330,24 +363,24 @@ cdef class Surface:
                 )
         return result, self.column.error
 
-    def movable(self, const double[:, ::1] A):
-        """Return the flat indices in A and in theta of the parameters that a fit can move."""
+    def movable(self, const double[::1] A):
+        """Return the indices in A and in the flat theta of the parameters that a fit can move."""
         self.check_shapes(A, np.empty((self.groups, self.width)))
-        self.assign_slots(&A[0, 0], True, True)
+        self.assign_slots(&A[0], True, True)
         slot = np.array([self.theta_slot[i] for i in range(self.groups * self.width)], int)
         identified = np.flatnonzero(slot >= 0)
         return np.flatnonzero(A), identified[np.argsort(slot[identified])]
 
     def normal_equations(
-        self, const double[:, ::1] A, const double[:, ::1] theta, const double[::1] target
+        self, const double[::1] A, const double[:, ::1] theta, const double[::1] target
     ):
         """Return [J e]'[J e], where J has the columns of `movable` and e = stdf - target."""
         self.check_shapes(A, theta)
         self.check_target(target)
-        self.assign_slots(&A[0, 0], True, True)
+        self.assign_slots(&A[0], True, True)
         self.reserve_derivatives(self.slots)
         result = np.empty((self.slots + 1, self.slots + 1))
         cdef double[:, ::1] normal = result
         with nogil:
-            self.loss(&A[0, 0], &theta[0, 0], &target[0], &normal[0, 0])
+            self.loss(&A[0], &theta[0, 0], &target[0], &normal[0, 0])
         return np.tril(result) + np.tril(result, -1).T

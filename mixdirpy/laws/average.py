@@ -12,7 +12,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.laws.interface import Fields, Law, Rows, read_law, to_fields
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.chances import Estimate, total
-from mixdirpy.models.combining import Piece, combine, joint_columns
+from mixdirpy.models.combining import Piece, combine
 from mixdirpy.models.exceedances import Event
 from mixdirpy.models.shock_rows import too_rare
 
@@ -25,7 +25,7 @@ def column_maps(parts: Sequence[Law]) -> list[Integers]:
     maps = []
     first = 0
     for part in parts:
-        wide = joint_columns(part.limit.A)
+        wide = part.limit.coefficients.joint_columns
         maps.append(np.full(part.limit.r + 1, -1))
         maps[-1][wide] = first + np.arange(len(wide))
         first += len(wide)
@@ -69,6 +69,9 @@ class Average(Law):
         for weight, part in self._weighted:
             shares[part.describe()] += weight
         return " + ".join(f"{share:.0%} {words}" for words, share in shares.items())
+
+    def select(self, positions: Integers) -> Law:
+        return Average([part.select(positions) for part in self.parts], self.weights)
 
     def without_rows(self) -> Law:
         return Average([part.without_rows() for part in self.parts], self.weights)

@@ -23,7 +23,6 @@ from mixdirpy._utils.checks import (
     check_number,
     check_quantile_level,
     check_seed,
-    read_only,
     scalar,
     shown,
 )
@@ -160,12 +159,15 @@ class Law(Questions):
     @property
     def own_shares(self) -> Floats:
         """For each variable, the share of its extremes that it has alone in the limit."""
-        A = self.limit.A
-        return read_only(A[:, np.count_nonzero(A, axis=0) == 1].sum(axis=1))
+        return self.limit.coefficients.own_shares
 
     def describe(self) -> str:
         """The law in a few words."""
         return self.kind
+
+    def select(self, positions: Integers) -> "Law":
+        """Return the law of some variables, in this order."""
+        raise InputError(f"a law of the kind {self.kind!r} cannot give that of some variables")
 
     def without_rows(self) -> "Law":
         """A like law that holds no rows of the data."""

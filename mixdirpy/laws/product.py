@@ -60,6 +60,14 @@ class Product(Law):
             words.append(f"{len(largest) - MOST_DESCRIBED} more")
         return "independent blocks of variables: " + "; ".join(words)
 
+    def select(self, positions: Integers) -> Law:
+        blocks = self._block_of[positions]
+        held = {i: np.flatnonzero(blocks == i) for i in np.unique(blocks).tolist()}
+        parts = [
+            self.parts[i].select(self._place_in_block[positions[at]]) for i, at in held.items()
+        ]
+        return Product(parts, list(held.values()))
+
     def without_rows(self) -> Law:
         return Product([part.without_rows() for part in self.parts], self.positions)
 

@@ -20,20 +20,19 @@ from mixdirpy._utils.checks import (
     Floats,
     Integers,
     Seed,
-    check_array,
     check_choice,
     check_number,
     check_seed,
     read_only,
-    reject_where,
 )
-from mixdirpy._utils.limits import MAX_COLUMNS, MAX_VARIABLES, check_limit, check_rows
+from mixdirpy._utils.limits import check_rows
 from mixdirpy._utils.messages import phrase
 from mixdirpy.empirical.grid import Grid, all_pairs, as_grid
 from mixdirpy.empirical.sample import Data, check_labels
 from mixdirpy.errors import ConvergenceWarning, InputError, ReliabilityWarning, warn
 from mixdirpy.models import chances, counting
 from mixdirpy.models.chances import Estimate
+from mixdirpy.models.coefficients import Coefficients, Matrix, as_coefficients
 from mixdirpy.models.exceedances import ByPosition, Event
 from mixdirpy.models.noise import NOISES, add_noise
 from mixdirpy.models.questions import Questions
@@ -45,15 +44,7 @@ Direction = tuple[Hashable, ...]
 
 def check_coefficients(name: str, matrix: ArrayLike) -> Floats:
     """Return a (d, r) matrix with entries in [0, 1] and no empty row, or refuse it."""
-    A = check_array(name, matrix)
-    if A.ndim != 2 or 0 in A.shape:
-        raise InputError(f"{name} must be a matrix of shape (d, r), got shape {A.shape}")
-    check_limit(f"the number of rows of {name}", A.shape[0], MAX_VARIABLES)
-    check_limit(f"the number of columns of {name}", A.shape[1], MAX_COLUMNS)
-    reject_where(name, A, (A < 0) | (A > 1 + 1e-12), "have entries in [0, 1]")
-    if not A.any(axis=1).all():
-        raise InputError(f"row {np.argmin(A.any(axis=1))} of {name} is all zero")
-    return A
+    return np.asarray(as_coefficients(name, matrix))
 
 
 class MixtureModel(Questions):
@@ -63,6 +54,8 @@ class MixtureModel(Questions):
     ----------
     A : ndarray of shape (d, r)
         Non-negative coefficients. Each row sums to 1.
+    coefficients : Coefficients
+        The non-zero entries of A, from which A itself is built when it is first read.
     labels : tuple
         The variables' names, or their 0-based positions.
     d, r : int
@@ -98,7 +91,7 @@ class MixtureModel(Questions):
     # A family whose loss has kinks is approached through a smooth one, at each of these theta.
     smoothing: ClassVar[tuple[str, tuple[float, ...]] | None] = None
 
-    A: Floats
+    coefficients: Coefficients
     labels: tuple[Hashable, ...]
     d: int
     r: int
@@ -107,8 +100,8 @@ class MixtureModel(Questions):
     _caution: str | None = None
 
     def __init__(self, A: ArrayLike, labels: Iterable[Hashable] | None) -> None:
-        matrix = check_coefficients("A", A)
-        sums = matrix.sum(axis=1)
+        matrix = as_coefficients("A", A)
+        sums = matrix.row_sums()
         worst = np.argmax(np.abs(sums - 1))
         if abs(sums[worst] - 1) > 1e-5:
             raise InputError(
@@ -121,7 +114,7 @@ class MixtureModel(Questions):
         if labels is None and isinstance(A, pd.DataFrame):
             labels = A.index.tolist()
         d, r = matrix.shape
-        self._set(A=matrix, d=d, r=r, labels=check_labels(labels, d))
+        self._set(coefficients=matrix, d=d, r=r, labels=check_labels(labels, d))
 
     def _set(self, **fields: Any) -> None:
         for name, value in fields.items():
@@ -138,7 +131,7 @@ class MixtureModel(Questions):
             return NotImplemented
         return (
             self.labels == other.labels
-            and np.array_equal(self.A, other.A)
+            and self.coefficients == other.coefficients
             and (
                 self.dependence is None
                 or np.array_equal(self.dependence, other.dependence, equal_nan=True)
@@ -146,12 +139,16 @@ class MixtureModel(Questions):
         )
 
     def __hash__(self) -> int:
-        return hash((self.family, self.labels, self.A.shape))
+        return hash((self.family, self.labels, self.d, self.r))
 
     def __repr__(self) -> str:
         scalar = isinstance(self.dependence, float)
         extra = f", {self.dependence_name}={self.dependence:.4g}" if scalar else ""
         return f"{type(self).__name__}(d={self.d}, r={self.r}{extra})"
+
+    @cached_property
+    def A(self) -> Floats:
+        return read_only(np.asarray(self.coefficients))
 
     @property
     def title(self) -> str:
@@ -170,13 +167,13 @@ class MixtureModel(Questions):
 
     @classmethod
     @abstractmethod
-    def theta_of(cls, A: Floats, dependence: Any) -> Floats:
+    def theta_of(cls, A: Matrix, dependence: Any) -> Floats:
         """Check a dependence parameter for the zeros of A, and turn it into theta."""
 
     @classmethod
     @abstractmethod
     def from_fit(
-        cls, A: Floats, theta: Floats, shared: bool, labels: Sequence[Hashable]
+        cls, A: Matrix, theta: Floats, shared: bool, labels: Sequence[Hashable]
     ) -> tuple[Self, list[str]]:
         """Return a valid model from the solver's output, and what the user should know about it.
 
@@ -197,8 +194,8 @@ class MixtureModel(Questions):
         """
 
     @classmethod
-    def surface(cls, grid: Grid, r: int, groups: int) -> _kernels.Surface:
-        """Return the family's kernel on a grid, for r columns and 1 or r rows of theta."""
+    def surface(cls, grid: Grid, A: Coefficients, groups: int) -> _kernels.Surface:
+        """Return the family's kernel on a grid, for the entries of A and 1 or r rows of theta."""
         width = cls.theta_width(grid.d)
         if width not in (1, grid.d * (grid.d - 1) // 2 if cls.pairwise else 0):
             raise InputError(
@@ -206,13 +203,14 @@ class MixtureModel(Questions):
                 " solver takes none, one, or, if the family is pairwise, one for each pair"
             )
         return _kernels.Surface(
-            grid.blocks, cls.kernel or cls.family, r, groups, width, cls.pairwise
+            grid.blocks, cls.kernel or cls.family, A, groups, width, cls.pairwise
         )
 
     @classmethod
-    def evaluate(cls, grid: Grid, A: Floats, theta: Floats, tolerance: float = 1e-4) -> Floats:
+    def evaluate(cls, grid: Grid, A: Matrix, theta: Floats, tolerance: float = 1e-4) -> Floats:
         """Return the stdf on a grid. The rows of A need not sum to 1."""
-        values, error = cls.surface(grid, A.shape[1], len(theta)).values(A, theta, tolerance / 5)
+        A = Coefficients.of(A)
+        values, error = cls.surface(grid, A, len(theta)).values(A.values, theta, tolerance / 5)
         if error > tolerance:
             warn(
                 f"a normal integral over up to {grid.blocks.widest} variables stopped at a relative"
@@ -229,7 +227,7 @@ class MixtureModel(Questions):
         >>> md.MixtureLogistic([[1], [1]], 0.5).stdf([[3, 4], [1, 0]]).round(12)
         array([5., 1.])
         """
-        values = self.evaluate(as_grid(points, self.labels), self.A, self.theta)
+        values = self.evaluate(as_grid(points, self.labels), self.coefficients, self.theta)
         return values[0] if np.ndim(points) == 1 else values
 
     def chi(self) -> Floats:
@@ -241,11 +239,13 @@ class MixtureModel(Questions):
         array([[1.  , 0.25],
                [0.25, 1.  ]])
         """
-        member = (self.A > 0).astype(np.float32)
+        joint = self.coefficients.take_columns(self.coefficients.joint_columns)
+        member = (np.asarray(joint) > 0).astype(np.float32)
         pairs = all_pairs(self.d)
         share_a_column = (member @ member.T)[tuple(pairs.T)] > 0
         pairs = pairs[share_a_column]
-        values = self.evaluate(Grid.from_subsets(self.d, [(pairs, [1.0])]), self.A, self.theta)
+        grid = Grid.from_subsets(self.d, [(pairs, [1.0])])
+        values = self.evaluate(grid, self.coefficients, self.theta)
         chi = np.eye(self.d)
         j, t = pairs.T
         chi[j, t] = chi[t, j] = np.clip(2 - values, 0, 1)
@@ -254,22 +254,34 @@ class MixtureModel(Questions):
     @cached_property
     def signatures(self) -> tuple[Integers, ...]:
         """The positions of the non-zero entries of each column of A."""
-        return tuple(read_only(np.flatnonzero(column)) for column in self.A.T)
+        A = self.coefficients
+        return tuple(read_only(A.rows[entries]) for entries in A.by_column)
+
+    def entries_of(self, column: int) -> Floats:
+        """Return the entries of a column of A on its signature."""
+        return self.coefficients.values[self.coefficients.by_column[column]]
 
     @cached_property
     def column_masses(self) -> Floats:
         """Each column's term of stdf(1, ..., 1), of shape (r,)."""
-        return read_only(self.masses_of(self.A, self.theta))
+        return read_only(self.masses_of(self.coefficients.values, self.theta))
 
-    def masses_of(self, A: Floats, theta: Floats) -> Floats:
-        """Return the `column_masses` of other parameters, whose A has this model's zeros."""
-        masses = np.zeros(self.r)
-        ones = np.ones((self.d, 1))
-        for s, signature in enumerate(self.signatures):
-            # The term of column s is the stdf of its factor at the point (a_1s, ..., a_ds).
-            point = Grid(self.d, np.array([0, len(signature)]), signature, A[signature, s])
-            column_theta = theta[[s if len(theta) > 1 else 0]]
-            masses[s] = self.evaluate(point, ones, column_theta, tolerance=1e-2)[0]
+    def masses_of(self, values: Floats, theta: Floats) -> Floats:
+        """Return the `column_masses` for other values of the non-zero entries of A, and of theta.
+
+        The term of column s is the stdf of its factor at the point (a_1s, ..., a_ds).
+        """
+        A = self.coefficients
+        masses = np.bincount(A.columns, values, self.r).astype(float)
+        factor = Coefficients.of(np.ones((self.d, 1)))
+        distinct, which = np.unique(theta, axis=0, return_inverse=True)
+        which = np.broadcast_to(which.ravel(), self.r)[A.joint_columns]
+        for i in np.unique(which):
+            columns = A.joint_columns[which == i]
+            entries = np.concatenate([A.by_column[s] for s in columns])
+            starts = np.append(0, np.cumsum(A.sizes[columns]))
+            points = Grid(self.d, starts, A.rows[entries], values[entries])
+            masses[columns] = self.evaluate(points, factor, distinct[[i]], tolerance=1e-2)
         return masses
 
     def _faces(self, column: int) -> list[tuple[tuple[int, ...], float]]:
@@ -344,7 +356,7 @@ class MixtureModel(Questions):
                 factor = self._log_factor(s, n, rng)
             else:
                 factor = -log_exponential(rng, (len(signature), n))
-            scaled = factor + np.log(self.A[signature, s, None])
+            scaled = factor + np.log(self.entries_of(s))[:, None]
             maxima[signature] = np.maximum(maxima[signature], scaled)
         return maxima
 

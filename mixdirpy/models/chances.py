@@ -98,7 +98,11 @@ def evaluate(model: Mixture, event: list[Clause], draws: int, rng: np.random.Gen
     """Return the probability that all clauses hold, as a product over independent blocks."""
     # Simulation does best when it starts from the rarest clause.
     event = sorted(set(event), key=lambda clause: (sum(1 - m.level for m in clause), clause))
-    touches = np.array([model.A[[m.position for m in clause]].any(axis=0) for clause in event])
+    owners = np.repeat(np.arange(len(event)), [len(clause) for clause in event])
+    A = model.coefficients.take_rows([member.position for clause in event for member in clause])
+    A = A.take_columns(A.joint_columns)
+    touches = np.zeros((len(event), A.shape[1]), bool)
+    touches[owners[A.rows], A.columns] = True
     factors = []
     for block in independent_blocks(touches):
         clauses = [event[i] for i in block]
@@ -109,13 +113,14 @@ def evaluate(model: Mixture, event: list[Clause], draws: int, rng: np.random.Gen
 
 def by_formula(model: Mixture, event: list[Clause]) -> Estimate | None:
     """Apply inclusion and exclusion to the clauses. None says that it is too long or inaccurate."""
+    variables = sorted({member.position for clause in event for member in clause})
+    widest = model.coefficients.take_rows(variables).sizes.max()
+    if _too_long(model, len(event), widest):
+        return None
     rates = np.zeros((len(event), model.d))
     for row, clause in zip(rates, event, strict=True):
         for position, level in clause:
             row[position] = -math.log(level)
-    widest = np.count_nonzero(model.A[rates.any(axis=0)], axis=0).max()
-    if _too_long(model, len(event), widest):
-        return None
     points = np.zeros((1, model.d))
     signs = np.ones(1)
     for row in rates:
@@ -134,7 +139,7 @@ def at_least_by_formula(model: Mixture, event: Event) -> Estimate | None:
     """
     s = len(event.some)
     members = [*event.some.items(), *event.above.items()]
-    widest = np.count_nonzero(model.A[event.variables], axis=0).max()
+    widest = model.coefficients.take_rows(event.variables).sizes.max()
     if _too_long(model, len(members), widest):
         return None
     subsets = (np.arange(1, 2 ** len(members))[:, None] >> np.arange(len(members))) & 1

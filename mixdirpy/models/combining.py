@@ -8,6 +8,7 @@ import numpy as np
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.coefficients import Coefficients
 from mixdirpy.models.logistic import MixtureLogistic
 
 
@@ -21,17 +22,12 @@ class Piece(NamedTuple):
 
 def independence(labels: Sequence[Hashable]) -> MixtureLogistic:
     """Return the model in which each variable is extreme alone."""
-    return MixtureLogistic(np.eye(len(labels)), 1.0, labels=labels)
+    d = len(labels)
+    identity = Coefficients((d, d), np.arange(d), np.arange(d), np.ones(d))
+    return MixtureLogistic(identity, 1.0, labels=labels)
 
 
-def joint_columns(A: Floats) -> Integers:
-    """Return the indices of the columns that hold several variables."""
-    return np.flatnonzero(np.count_nonzero(A, axis=0) > 1)
-
-
-def build(
-    family: Any, A: Floats, dependence: Any, labels: Sequence[Hashable] | None
-) -> MixtureModel:
+def build(family: Any, A: Any, dependence: Any, labels: Sequence[Hashable] | None) -> MixtureModel:
     """Return a model of any family, which need not have a dependence parameter."""
     parameters = [dependence] if family.dependence_name else []
     model: MixtureModel = family(A, *parameters, labels=labels)
@@ -40,37 +36,40 @@ def build(
 
 def select(model: MixtureModel, positions: Integers) -> MixtureModel:
     """Return the margin of a model on some variables."""
-    A = model.A[positions]
-    used = A.any(axis=0)
+    A = model.coefficients.take_rows(positions)
+    used = np.flatnonzero(A.sizes)
     dependence = model.dependence
     if len(model.theta) > 1:
         dependence = dependence[used]
     if model.pairwise:
         dependence = dependence[..., positions, :][..., positions]
-    return build(type(model), A[:, used], dependence, [model.labels[j] for j in positions])
+    return build(
+        type(model), A.take_columns(used), dependence, [model.labels[j] for j in positions]
+    )
 
 
 def combine(pieces: Sequence[Piece], labels: Sequence[Hashable]) -> MixtureModel:
     """Return the model whose stdf is the weighted sum of those of the pieces.
 
-    Its columns are the `joint_columns` of each piece in turn, and then one for each variable that
+    Its columns are the joint columns of each piece in turn, and then one for each variable that
     they leave a share to.
     """
     d = len(labels)
-    dependent = [piece for piece in pieces if len(joint_columns(piece.model.A))]
+    dependent = [piece for piece in pieces if len(piece.model.coefficients.joint_columns)]
     families = {type(piece.model) for piece in dependent}
     if not families:
         return independence(labels)
     if len(families) > 1:
         names = sorted(family.family for family in families)
         raise InputError(f"limits of the families {names} cannot be combined in one model")
-    columns = []
+    entries = []
+    r = 0
     for model, positions, weight in dependent:
-        chosen = model.A[:, joint_columns(model.A)]
-        columns.append(np.zeros((d, chosen.shape[1])))
-        columns[-1][positions] = weight * chosen
-    remainder = 1 - np.hstack(columns).sum(axis=1)
-    A = np.hstack([*columns, np.diag(remainder)[:, remainder > 1e-9]])
+        joint = model.coefficients.take_columns(model.coefficients.joint_columns)
+        entries.append((positions[joint.rows], r + joint.columns, weight * joint.values))
+        r += joint.shape[1]
+    rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+    A = Coefficients.from_entries((d, r), rows, columns, values).with_own_columns(1e-9)
     family = families.pop()
     dependence = _dependence(dependent, *A.shape) if family.dependence_name else None
     return build(family, A, dependence, labels)
@@ -80,7 +79,7 @@ def _dependence(pieces: Sequence[Piece], d: int, r: int) -> Any:
     """Return one dependence parameter if the pieces agree on it, and else one for each column."""
     values: list[Any] = []
     for model, positions, _ in pieces:
-        columns = joint_columns(model.A)
+        columns = model.coefficients.joint_columns
         shared = len(model.theta) == 1
         parameters = [model.dependence] if shared else list(model.dependence[columns])
         if model.pairwise:

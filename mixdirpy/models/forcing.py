@@ -104,9 +104,10 @@ class ForcedOutcomes:
         rate_left = np.maximum(total_rate + np.log1p(-probability * rng.random(unmet.size)), 0)
         shocks_left = rng.poisson(rate_left)
 
-        shares = rates[:, None] * model.A[variables] / total_rate
+        shares = rates[:, None] * np.asarray(model.coefficients.take_rows(variables)) / total_rate
         proposal = _favour_wide_columns(model, aim, shares) if aim else shares
-        affected = np.flatnonzero(model.A[:, shares.any(axis=0)].any(axis=1))
+        A = model.coefficients
+        affected = np.unique(A.rows[shares.any(axis=0)[A.columns]])
         in_clause = np.searchsorted(affected, variables)
         rows = unmet
         while rows.size:
@@ -136,7 +137,7 @@ def _favour_wide_columns(model: Mixture, event: list[Clause], shares: Floats) ->
     One shock that meets every clause is far likelier than two, so a light column can decide.
     """
     involved = sorted({member.position for clause in event for member in clause})
-    favour = (shares > 0) * np.count_nonzero(model.A[involved], axis=0) ** 4.0
+    favour = (shares > 0) * model.coefficients.take_rows(involved).sizes ** 4.0
     return (shares + favour / favour.sum()) / 2
 
 
@@ -150,7 +151,7 @@ def add_ordinary_shocks(
     for s, signature in enumerate(model.signatures):
         if not len(signature):
             continue
-        loadings = np.log(model.A[signature, s, None])
+        loadings = np.log(model.entries_of(s))[:, None]
         factor = _factor_below(model, s, ceiling[:, signature].T - loadings, rng)
         values = (factor + loadings).T
         previous = maxima[:, signature]

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import Floats, Integers, check_array, reject_where
+from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES, check_limit
 from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.coefficients import Matrix
 from mixdirpy.models.variogram import covariance, repair, smallest_eigenvalue
 
 
@@ -62,6 +64,7 @@ class MixtureHuslerReiss(MixtureModel):
         self, A: ArrayLike, gamma: ArrayLike, *, labels: Iterable[Hashable] | None = None
     ) -> None:
         super().__init__(A, labels)
+        check_limit("the number of variables of this family", self.d, MAX_PAIRWISE_VARIABLES)
         matrices = _check_gamma(self.A, gamma)
         self._set(gamma=matrices, theta=_theta(matrices))
 
@@ -70,20 +73,21 @@ class MixtureHuslerReiss(MixtureModel):
         return d * (d - 1) // 2
 
     @classmethod
-    def theta_of(cls, A: Floats, dependence: Any) -> Floats:
-        return _theta(_check_gamma(A, dependence))
+    def theta_of(cls, A: Matrix, dependence: Any) -> Floats:
+        return _theta(_check_gamma(np.asarray(A), dependence))
 
     @classmethod
     def from_fit(
-        cls, A: Floats, theta: Floats, shared: bool, labels: Sequence[Hashable]
+        cls, A: Matrix, theta: Floats, shared: bool, labels: Sequence[Hashable]
     ) -> tuple[Self, list[str]]:
-        d = len(A)
+        support = np.asarray(A) > 0
+        d = len(support)
         upper = np.triu_indices(d, 1)
         gamma = np.zeros((len(theta), d, d))
         guessed = 0
         largest_move = 0.0
         for s, matrix in enumerate(gamma):
-            member = (A if shared else A[:, [s]]) > 0
+            member = support if shared else support[:, [s]]
             share_a_column = (member @ member.T)[upper]
             values = np.where(share_a_column, theta[s] ** 2, np.nan)
             unknown = share_a_column & np.isnan(values)

@@ -10,6 +10,7 @@ from mixdirpy._utils.checks import Floats, check_array, reject_where
 from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel, log_exponential
+from mixdirpy.models.coefficients import Matrix
 
 
 class MixtureLogistic(MixtureModel):
@@ -48,7 +49,7 @@ class MixtureLogistic(MixtureModel):
         self, A: ArrayLike, alpha: ArrayLike, *, labels: Iterable[Hashable] | None = None
     ) -> None:
         super().__init__(A, labels)
-        theta = self.theta_of(self.A, alpha)
+        theta = self.theta_of(self.coefficients, alpha)
         values = check_array("alpha", alpha)
         self._set(theta=theta, alpha=values if values.ndim else float(values))
 
@@ -57,7 +58,7 @@ class MixtureLogistic(MixtureModel):
         return 1
 
     @classmethod
-    def theta_of(cls, A: Floats, dependence: Any) -> Floats:
+    def theta_of(cls, A: Matrix, dependence: Any) -> Floats:
         alpha = check_array("alpha", dependence)
         if alpha.shape not in ((), (1,), (A.shape[1],)):
             raise InputError(
@@ -71,7 +72,7 @@ class MixtureLogistic(MixtureModel):
 
     @classmethod
     def from_fit(
-        cls, A: Floats, theta: Floats, shared: bool, labels: Sequence[Hashable]
+        cls, A: Matrix, theta: Floats, shared: bool, labels: Sequence[Hashable]
     ) -> tuple[Self, list[str]]:
         alpha = theta[:, 0]
         notes = []
@@ -91,7 +92,8 @@ class MixtureLogistic(MixtureModel):
     def _faces(self, column: int) -> list[tuple[tuple[int, ...], float]]:
         if self._alpha(column) < 1:
             return super()._faces(column)
-        return [((int(j),), self.A[j, column]) for j in self.signatures[column]]
+        members = zip(self.signatures[column].tolist(), self.entries_of(column), strict=True)
+        return [((j,), entry) for j, entry in members]
 
     def _log_factor(self, column: int, n: int, rng: np.random.Generator) -> Floats:
         # Z_j is (S / E_j)^alpha, for standard exponential E_j and a positive stable S, which comes

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import Floats, shown
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel, log_exponential
+from mixdirpy.models.coefficients import Matrix
 
 
 class MaxLinear(MixtureModel):
@@ -37,14 +38,14 @@ class MaxLinear(MixtureModel):
 
     def __init__(self, A: ArrayLike, *, labels: Iterable[Hashable] | None = None) -> None:
         super().__init__(A, labels)
-        self._set(theta=self.theta_of(self.A, None))
+        self._set(theta=self.theta_of(self.coefficients, None))
 
     @classmethod
     def theta_width(cls, d: int) -> int:
         return 0
 
     @classmethod
-    def theta_of(cls, A: Floats, dependence: Any) -> Floats:
+    def theta_of(cls, A: Matrix, dependence: Any) -> Floats:
         if dependence is not None:
             raise InputError(
                 f"the max-linear family has no dependence parameter, got {shown(dependence)}"
@@ -53,7 +54,7 @@ class MaxLinear(MixtureModel):
 
     @classmethod
     def from_fit(
-        cls, A: Floats, theta: Floats, shared: bool, labels: Sequence[Hashable]
+        cls, A: Matrix, theta: Floats, shared: bool, labels: Sequence[Hashable]
     ) -> tuple[Self, list[str]]:
         return cls(A, labels=labels), []
 

@@ -99,5 +99,5 @@ class ShockRows:
             count += taken
         check_worth(lowest_worth, n)
         source = np.vstack(sources)
-        is_joint = np.count_nonzero(self.model.A, axis=0) > 1
+        is_joint = self.model.coefficients.sizes > 1
         return levels_of(np.exp(-np.vstack(maxima))), np.where(is_joint[source], source, -1)

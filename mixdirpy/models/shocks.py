@@ -11,19 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.models.coefficients import Coefficients
 
 
 class Mixture(Protocol):
     """The part of a `MixtureModel` that shocks, probabilities and scenarios need."""
 
     pairwise: ClassVar[bool]
-    A: Floats
+    coefficients: Coefficients
     labels: tuple[Hashable, ...]
     d: int
     r: int
 
     @property
     def signatures(self) -> tuple[Integers, ...]: ...
+    def entries_of(self, column: int) -> Floats: ...
     def stdf(self, points: ArrayLike) -> Floats: ...
     def _log_factor(self, column: int, n: int, rng: np.random.Generator) -> Floats: ...
     def log_extremal_functions(
@@ -61,7 +63,7 @@ def draw_shocks(
         Each shock's anchor, as an index into `variables`, and its column of A.
     """
     if shares is None:
-        shares = rates[:, None] * model.A[variables]
+        shares = rates[:, None] * np.asarray(model.coefficients.take_rows(variables))
     codes = rng.choice(shares.size, n, p=shares.ravel() / shares.sum())
     affected = np.arange(model.d) if affected is None else affected
     logs = np.full((n, len(affected)), -np.inf)
@@ -71,7 +73,7 @@ def draw_shocks(
         anchor, s = divmod(int(code), model.r)
         signature = model.signatures[s]
         position = int(np.searchsorted(signature, variables[anchor]))
-        loadings = np.log(model.A[signature, s])
+        loadings = np.log(model.entries_of(s))
         shape = model.log_extremal_functions(s, position, len(rows), rng).T
         size = rng.standard_exponential((len(rows), 1)) - np.log(rates[anchor])
         indices = np.searchsorted(affected, signature)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mixdirpy._utils.checks import shown
-from mixdirpy.empirical.grid import all_pairs
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.fits import CrossValidation
 from mixdirpy.reporting import axes
 from mixdirpy.reporting.arguments import recorded_chi, unpack
+from mixdirpy.results.diagnostics import checked_pairs
 from mixdirpy.results.result import Result
 
 if TYPE_CHECKING:
@@ -50,9 +50,10 @@ def chi(result: Result, *, ax: Axes | None = None) -> Axes:
     if not known.any():
         raise InputError("no two variables are seen together often enough for an empirical chi")
     ax = axes.axes_for(ax, CHI_SIZE)
-    pairs = all_pairs(result.model.d)[known]
-    x = empirical[tuple(pairs.T)]
-    y = result.fitted_chi[tuple(pairs.T)]
+    pairs = checked_pairs(result.findings)[known]
+    upper = np.triu_indices(len(empirical), 1)
+    x = empirical[upper][known]
+    y = result.fitted_chi[upper][known]
     area, opacity = (
         (32, 0.85) if len(pairs) <= 100 else (12, 0.5) if len(pairs) <= 5000 else (5, 0.5)
     )

@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mixdirpy._utils.checks import check_choice, check_integer, shown
-from mixdirpy.empirical.grid import all_pairs
+from mixdirpy.empirical.chi import checked_variables
 from mixdirpy.empirical.sample import Data, Sample
 from mixdirpy.errors import InputError
+from mixdirpy.laws.tightness import pairs_of
 from mixdirpy.models.exceedances import Variables, positions
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.reporting import axes
 from mixdirpy.reporting.arguments import recorded_chi, unpack
 from mixdirpy.results import joint_counts
+from mixdirpy.results.diagnostics import checked_pairs
 from mixdirpy.results.groups import (
     MOST_GROUPS,
     group_name,
@@ -41,7 +43,6 @@ MATRIX_SIZE = (8.6, 6.4)
 NAME_WIDTH = 36
 # A larger set seldom exceeds as a whole, so its curve is the mean of some of its pairs.
 WHOLE = 5
-MOST_PAIRS = 20
 # The data are shown up to the level that each variable exceeds this many times.
 LEAST_DEPTH = 10
 
@@ -110,6 +111,8 @@ def groups(result: Result, *, most: int = MOST_GROUPS, ax: Axes | None = None) -
 def chi_matrix(result: Result, *, ax: Axes | None = None) -> Axes:
     """The chi of each pair: empirical below the diagonal and fitted above, ordered by group.
 
+    Of more than 1,000 variables it shows those of `Result.checked`.
+
     Parameters
     ----------
     result : Result
@@ -130,8 +133,9 @@ def chi_matrix(result: Result, *, ax: Axes | None = None) -> Axes:
     result, _ = unpack(result, None)
     empirical = recorded_chi(result)
     ax = axes.axes_for(ax, MATRIX_SIZE)
-    order = order_by_group(result.model.labels, result.groups)
-    ordered = [result.model.labels[j] for j in order]
+    labels = [result.labels[j] for j in checked_variables(len(result.labels))]
+    order = order_by_group(labels, result.groups)
+    ordered = [labels[j] for j in order]
     cells = np.ix_(order, order)
     below = np.tri(len(order), dtype=bool)
     values = np.where(below, empirical[cells], result.fitted_chi[cells])
@@ -141,9 +145,9 @@ def chi_matrix(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="χ: empirical below, fitted above")
     for group in leading(result.groups, MOST_GROUPS):
         places = positions_of(group, ordered)
-        if places[-1] - places[0] == len(group) - 1 < len(order) - 1:
+        if places and places[-1] - places[0] == len(places) - 1 < len(order) - 1:
             corner = (places[0] - 0.5,) * 2
-            side = len(group)
+            side = len(places)
             ax.add_patch(Rectangle(corner, side, side, fill=False, color=axes.ORANGE, lw=0.8))
     axes.name_variables(ax, "x", ordered)
     name_rows(ax, result, ordered)
@@ -160,8 +164,9 @@ def name_rows(ax: Axes, result: Result, ordered: list[Any]) -> None:
     name = partial(group_name, result.findings, width=28)
     ticks: dict[float, str] = {}
     for group in sorted(leading(result.groups, MOST_GROUPS), key=len, reverse=True):
-        middle = float(np.median(positions_of(group, ordered)))
-        if len(group) <= len(ordered) / 2 and all(abs(middle - y) > room for y in ticks):
+        places = positions_of(group, ordered)
+        middle = float(np.median(places or 0))
+        if 0 < len(places) <= len(ordered) / 2 and all(abs(middle - y) > room for y in ticks):
             ticks[middle] = name(group)
     ax.set_yticks(list(ticks), list(ticks.values()), size=8, **axes.verbatim(ticks.values()))
     ax.set_ylabel("")
@@ -189,7 +194,7 @@ def chi_by_level(
     sets : sequence of sequences of labels, optional
         By default a tight, a middling and a loose pair, and up to three groups.
     how : {"all", "pairs"}, optional
-        The chi of a whole set, or the mean over up to 20 of its pairs. By default the first for
+        The chi of a whole set, or the mean over up to 15 of its pairs. By default the first for
         sets of up to five variables, and the second for larger ones.
     ax : Axes, optional
 
@@ -241,9 +246,10 @@ def chi_by_level(
 
 def _usual_sets(result: Result) -> joint_counts.Sets:
     """Pairs are ranked by the fit, since the highest empirical chi is partly luck."""
-    pairs = all_pairs(result.model.d)
+    pairs = checked_pairs(result.findings)
+    fitted = result.fitted_chi
     labels = result.model.labels
-    ranked = pairs[np.argsort(-result.fitted_chi[tuple(pairs.T)], kind="stable")]
+    ranked = pairs[np.argsort(-fitted[np.triu_indices(len(fitted), 1)], kind="stable")]
     chosen = [ranked[i].tolist() for i in (0, len(ranked) // 2, -1)]
     wide = sorted(
         (group for group in leading(result.groups, MOST_GROUPS) if len(group) > 2),
@@ -265,8 +271,7 @@ def _given_sets(sets: Any, result: Result) -> joint_counts.Sets:
 
 
 def _some_pairs(variables: tuple[int, ...]) -> joint_counts.Sets:
-    pairs = np.array(variables)[all_pairs(len(variables))]
-    return tuple(map(tuple, np.random.default_rng(0).permutation(pairs)[:MOST_PAIRS].tolist()))
+    return tuple(map(tuple, pairs_of(variables).tolist()))
 
 
 def _seen(sample: Sample, sets: joint_counts.Sets, depth: int) -> tuple[float, float]:

@@ -206,7 +206,7 @@ def _arranged(result: Result) -> tuple[Floats, list[Hashable], list[str]]:
     if not _by_group(result):
         return model.A[:, order], list(model.labels), list(map(str, order))
     rows = order_by_group(model.labels, result.groups)
-    single = np.count_nonzero(model.A, 0) == 1
+    single = model.coefficients.sizes == 1
     place = np.argsort(rows)
     order = np.array(
         sorted(
@@ -215,10 +215,10 @@ def _arranged(result: Result) -> tuple[Floats, list[Hashable], list[str]]:
         ),
         int,
     )
-    A = model.A[:, order]
+    A = np.asarray(model.coefficients.take_columns(order))
     names = list(map(str, order))
     if single.any():
-        A = np.column_stack([A, model.A[:, single].sum(axis=1)])
+        A = np.column_stack([A, model.coefficients.own_shares])
         names = [*names, ALONE]
     return A[rows], [model.labels[j] for j in rows], names
 

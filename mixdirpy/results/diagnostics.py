@@ -5,10 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats, read_only
+from mixdirpy._utils.checks import Floats, Integers, read_only
 from mixdirpy._utils.messages import keyword, phrase
 from mixdirpy._utils.names import direction_text
+from mixdirpy.empirical.chi import checked_variables
+from mixdirpy.empirical.grid import all_pairs
 from mixdirpy.laws.tightness import UNDECIDED
+from mixdirpy.models.combining import select
 from mixdirpy.results.findings import Findings
 
 # These are rules of thumb for the extremes of each variable, and for the events in each direction.
@@ -22,19 +25,33 @@ MOST_CHECKED_PAIRS = 100
 
 @lru_cache(maxsize=2)
 def fitted_chi(findings: Findings) -> Floats:
-    """Return the law's chi at the level of k if some dependence fades, and else the model's."""
-    if not findings.law.max_stable and findings.k and findings.n:
-        return read_only(findings.law.chi(1 - findings.k / findings.n))
-    return read_only(findings.model.chi())
+    """Return the law's chi at the level of k if some dependence fades, and else the model's.
+
+    Like the empirical chi, it is that of the `checked_variables`.
+    """
+    law = findings.law
+    checked = checked_variables(law.d)
+    if law.max_stable or not findings.k or not findings.n:
+        return read_only(select(findings.model, checked).chi())
+    if len(checked) < law.d:
+        law = law.select(checked)
+    return read_only(law.chi(1 - findings.k / findings.n))
+
+
+def checked_pairs(findings: Findings) -> Integers:
+    """Return the positions of the two variables of each of the `chi_errors`."""
+    checked = checked_variables(len(findings.labels))
+    return checked[all_pairs(len(checked))]
 
 
 def _known_chi(findings: Findings) -> Floats | None:
-    """Return the empirical chi, with NaN for the pairs that are seldom or never seen together."""
+    """Return the empirical chi of each checked pair, or NaN if it is seldom or never seen."""
     if findings.empirical_chi is None:
         return None
     chi = findings.empirical_chi.copy()
-    chi[tuple(findings.scarce_pairs[:, :2].T)] = np.nan
-    return chi
+    scarce = np.searchsorted(checked_variables(len(findings.labels)), findings.scarce_pairs[:, :2])
+    chi[tuple(scarce.T)] = np.nan
+    return chi[np.triu_indices(len(chi), 1)]
 
 
 def chi_errors(findings: Findings) -> Floats | None:
@@ -42,10 +59,12 @@ def chi_errors(findings: Findings) -> Floats | None:
     chi = _known_chi(findings)
     if chi is None:
         return None
-    return np.asarray((fitted_chi(findings) - chi)[np.triu_indices(len(chi), 1)])
+    fitted = fitted_chi(findings)
+    return np.asarray(fitted[np.triu_indices(len(fitted), 1)] - chi)
 
 
 def mean_size(errors: Floats | None) -> float | None:
+    """Return the mean absolute value of the errors that are known, or None."""
     if errors is None or np.isnan(errors).all():
         return None
     return float(np.nanmean(np.abs(errors)))
@@ -56,11 +75,11 @@ def fits_poorly(findings: Findings) -> bool:
     chi = _known_chi(findings)
     if chi is None or not findings.k or not findings.n:
         return False
-    pairs = np.column_stack(np.triu_indices(len(chi), 1))
-    pairs = pairs[np.random.default_rng(0).permutation(len(pairs))[:MOST_CHECKED_PAIRS]]
+    chosen = np.random.default_rng(0).permutation(len(chi))[:MOST_CHECKED_PAIRS]
+    pairs = checked_pairs(findings)[chosen]
     share = findings.k / findings.n
     fitted = findings.law.pair_chances(pairs, np.array([1 - share])).ravel() / share
-    error = mean_size(fitted - chi[tuple(pairs.T)])
+    error = mean_size(fitted - chi[chosen])
     # The standard error of an empirical chi is at most 0.5 / sqrt(k).
     return error is not None and error > max(POOR_CHI_ERROR, 1 / math.sqrt(_usual_k(findings)))
 

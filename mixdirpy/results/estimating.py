@@ -7,6 +7,7 @@ import numpy as np
 from mixdirpy._utils.messages import keyword, spelt
 from mixdirpy.detection.decisions import Decisions
 from mixdirpy.detection.detector import detect_automatically
+from mixdirpy.empirical.chi import checked_variables, empirical_chi
 from mixdirpy.empirical.margins.margins import Margins
 from mixdirpy.empirical.overlap import gap_notes, scarce_pairs, tie_notes
 from mixdirpy.empirical.sample import Origin, Sample
@@ -88,7 +89,7 @@ def _findings(
         Margins.fit(sample.labels, sample.values),
         n=sample.n,
         k=k,
-        empirical_chi=problem.chi,
+        empirical_chi=empirical_chi(sample.select(checked_variables(sample.d)), k),
         joint_counts=JointCounts.of(sample, k, [group.tolist() for group in groups]),
         notes=(*tie_notes(sample, k), *gap_notes(sample, k), *mixture.notes),
     )

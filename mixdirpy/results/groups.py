@@ -10,6 +10,7 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats, check_jobs, check_quantile_level
 from mixdirpy._utils.names import direction_text, shortened
+from mixdirpy.empirical.chi import checked_variables
 from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.tightness import FarOut, far_out, pairs_of, tightness
@@ -110,9 +111,12 @@ def group_name(findings: Findings, group: Direction, width: int = NAME_WIDTH) ->
     labels = findings.labels
     if findings.empirical_chi is None or len(group) < 3:
         return short_name(group, labels, width)
-    positions = findings.positions_of(group)
-    ties = np.nansum(findings.empirical_chi[np.ix_(positions, positions)], axis=1)
-    ranked = tuple(labels[positions[i]] for i in np.argsort(-ties, kind="stable"))
+    positions = np.array(findings.positions_of(group))
+    checked = checked_variables(len(labels))
+    indices = np.flatnonzero(np.isin(checked, positions))
+    ties = np.zeros(len(labels))
+    ties[checked[indices]] = np.nansum(findings.empirical_chi[np.ix_(indices, indices)], axis=1)
+    ranked = tuple(labels[j] for j in positions[np.argsort(-ties[positions], kind="stable")])
     return short_name(group, labels, width, ranked)
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mixdirpy as md
-from mixdirpy.empirical.grid import informative_grid
+from mixdirpy.empirical.grid import group_grid, informative_grid
 from mixdirpy.empirical.sample import as_sample
 
 
@@ -112,11 +112,7 @@ def test_informative_grid_grows_linearly_and_holds_the_dependent_subsets():
 
 
 def test_a_large_group_gets_an_even_spread_of_its_pairs():
-    chi = np.corrcoef(np.random.default_rng(0).normal(size=(300, 50)))
-    groups = [range(300), range(5)]
-    grid = informative_grid(chi, False, groups, every_pair=False)
-    pairs = np.unique(grid.variables.reshape(-1, 2), axis=0)
-    partners = np.bincount(pairs.ravel())
-    assert partners.min() >= 29 and partners.max() <= 34
+    grid = group_grid(300, False, [np.arange(300), np.arange(5)])
+    pairs = np.unique(grid.select(np.diff(grid.starts) == 2).variables.reshape(-1, 2), axis=0)
+    assert np.bincount(pairs.ravel()).tolist() == [20] * 5 + [16] * 295
     assert (pairs.max(axis=1) < 5).sum() == 10
-    assert informative_grid(chi, False, groups).q == 9 * 300 * 299 // 2

@@ -18,6 +18,7 @@ from mixdirpy.estimation.cross_validation import central_lam, score_automatic
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.estimation.solve import solve
+from mixdirpy.models.coefficients import Coefficients
 
 MODELS = {
     "logistic": md.MixtureLogistic(twins.PAPER_A, 0.25),
@@ -64,9 +65,11 @@ def test_danube(data_dir):
 def test_scipy_cannot_improve_on_the_minimum(family, p, lam):
     problem = Problem.build(DATA, Settings.checked("fit", k=80, family=family, p=p))
     start = np.full((4, 3), 0.3) + 0.1 * np.eye(4, 3)
-    solver = problem.solver(start, lam)
-    found = solver.run(start, problem.first_theta(3), *problem.target, np.array([lam], float), 0)
+    solver = problem.solver(Coefficients.with_zeros(start), lam)
+    lams = np.array([lam], float)
+    found = solver.run(start.ravel(), problem.first_theta(3), *problem.target, lams, 0)
     A, theta, objective, converged, _ = (item[0] for item in found)
+    A = A.reshape(4, 3)
     observed = twins.empirical_stdf(DATA, problem.grid.dense(), 80)
     free = A > 0 if p < 1 and lam > 0 else np.ones(A.shape, bool)
 

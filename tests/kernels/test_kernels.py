@@ -13,6 +13,7 @@ import mixdirpy as md
 from mixdirpy import _kernels
 from mixdirpy.empirical.batches import Batches, Margins
 from mixdirpy.empirical.grid import Grid, all_pairs
+from mixdirpy.models.coefficients import Coefficients
 from mixdirpy.models.families import FAMILIES
 
 
@@ -64,7 +65,8 @@ def test_derivatives_equal_finite_differences(path, name, groups):
     theta = rng.uniform(
         *((0.9, 1.1) if family.pairwise else (0.2, 0.7)), (groups, family.theta_width(d))
     )
-    surface = family.surface(grid, 3, groups)
+    surface = family.surface(grid, Coefficients.with_zeros(A), groups)
+    A = A.ravel()
     target = grid.blocks.merge(rng.uniform(1, 2, grid.q))[0]
 
     slopes = []
@@ -157,7 +159,8 @@ def test_paths_give_one_answer(path):
         assert_allclose(one.model.A, other.model.A, atol=1e-5)
 
 
-def test_the_solver_finds_an_exact_minimum_among_many_parameters(path):
+@pytest.mark.parametrize("kind", [_kernels.Solver, _kernels.SparseSolver])
+def test_the_solver_finds_an_exact_minimum_among_many_parameters(path, kind):
     # 211 parameters take four panels of the Cholesky factor, with ragged ends.
     rng = np.random.default_rng(3)
     d = 70
@@ -168,10 +171,10 @@ def test_the_solver_finds_an_exact_minimum_among_many_parameters(path):
     A /= A.sum(axis=1, keepdims=True)
     grid = Grid.from_subsets(d, [(all_pairs(d), (0.5, 1, 1.5))])
     target = grid.blocks.merge(md.MixtureLogistic(A, 0.4).stdf(grid.dense()))
-    surface = md.MixtureLogistic.surface(grid, 6, 1)
-    solver = _kernels.Solver(surface, 1, 0.05, 0.99, 15, 1e-12, 1e-3)
-    found = solver.run((A > 0) / 3, np.array([[0.5]]), *target, np.zeros(1), 0)
-    assert_allclose(found[0][0], A, atol=1e-5)
+    entries = Coefficients.of(A)
+    solver = kind(md.MixtureLogistic.surface(grid, entries, 1), 1, 0.05, 0.99, 15, 1e-12, 1e-3)
+    found = solver.run(np.full(3 * d, 1 / 3), np.array([[0.5]]), *target, np.zeros(1), 0)
+    assert_allclose(found[0][0], entries.values, atol=1e-5)
 
 
 def test_kmeans_finds_separate_clusters():

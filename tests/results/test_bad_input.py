@@ -38,7 +38,7 @@ def with_cell(value):
         ([[1, 2], [3]], "rows differ in length"),
         (None, r"shape \(n, d\)"),
         ("prices.csv", "read_table"),
-        (np.zeros((20, 1001)), "1,001, above the limit of 1,000"),
+        (np.zeros((20, 10_001)), "10,001, above the limit of 10,000"),
     ],
 )
 def test_bad_data(verb, data, message):

@@ -34,7 +34,8 @@ class Parameters:
         self._free = model.A > 0
         self._free[self._largest] = False
         self._fractions = (model.A > 0) & self._free.any(axis=1, keepdims=True)
-        _, theta_indices = model.surface(grid, model.r, len(model.theta)).movable(model.A)
+        A = model.coefficients
+        _, theta_indices = model.surface(grid, A, len(model.theta)).movable(A.values)
         self._theta_indices = np.sort(theta_indices)
         self.start = np.append(model.A[self._free], model.theta.flat[self._theta_indices])
 
@@ -89,7 +90,8 @@ class Parameters:
         A, theta = self.unpack(vector)
         dependence = theta.flat[self._theta_indices] ** (2 if model.pairwise else 1)
         masses = dict.fromkeys(model.directions, 0.0)
-        for signature, mass in zip(model.signatures, model.masses_of(A, theta), strict=True):
+        column_masses = model.masses_of(A[model.A > 0], theta)
+        for signature, mass in zip(model.signatures, column_masses, strict=True):
             direction = tuple(model.labels[j] for j in signature)
             if direction in masses:
                 masses[direction] += mass

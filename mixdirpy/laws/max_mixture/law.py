@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats, Integers, check_array, check_quantile_level, scalar
+from mixdirpy._utils.checks import Floats, Integers, check_quantile_level, scalar
 from mixdirpy.laws.interface import Fields, Law, Rows
 from mixdirpy.laws.max_mixture import anchored, pairs, probabilities, sampling
 from mixdirpy.laws.max_mixture.bodies import Body, read_body
@@ -85,7 +85,7 @@ class MaxMixture(Law):
         model = self.limit
         return {
             "family": model.family,
-            "A": model.A,
+            "A": model.coefficients.field(),
             "dependence": model.dependence,
             "bodies": [body.fields() for body in self.bodies],
         }
@@ -93,8 +93,7 @@ class MaxMixture(Law):
     @classmethod
     def from_fields(cls, fields: Fields, labels: tuple[Hashable, ...]) -> Self:
         family = get_family(scalar(fields["family"]))
-        A = check_array("A", fields["A"])
-        limit = build(family, A, scalar(fields.get("dependence")), labels)
+        limit = build(family, fields["A"], scalar(fields.get("dependence")), labels)
         return cls(limit, [read_body(body, len(labels)) for body in fields["bodies"]])
 
     def rows(self, n: int, rng: np.random.Generator) -> Floats:

@@ -71,7 +71,9 @@ def tables(parts: Parts, pairs: Integers, levels: Floats) -> Floats:
     if not parts.logistic:
         limit = parts.limit
         grid = Grid.from_subsets(parts.d, [(pairs[:, ::-1], rates.tolist())])
-        below = np.exp(-limit.evaluate(grid, limit.A, limit.theta)).reshape(-1, size, size)
+        below = np.exp(-limit.evaluate(grid, limit.coefficients, limit.theta)).reshape(
+            -1, size, size
+        )
         return np.asarray(below + 1 - levels[:, None] - levels)
     variables, places = np.unique(pairs, return_inverse=True)
     steps = np.indices((size, size))[:, None]

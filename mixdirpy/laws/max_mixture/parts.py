@@ -60,11 +60,11 @@ class Parts:
 
     @classmethod
     def of(cls, limit: MixtureModel, bodies: tuple[Body, ...]) -> Self:
-        A = limit.A / limit.A.sum(axis=1, keepdims=True)
-        wide = np.count_nonzero(A, axis=0) > 1
+        A = limit.coefficients.with_unit_rows()
+        joint = A.joint_columns
         alpha = limit.theta[:, 0] if isinstance(limit, MixtureLogistic) else np.nan
-        alphas = np.broadcast_to(alpha, limit.r)[wide]
-        return cls(limit, np.flatnonzero(wide), A[:, wide], alphas, A[:, ~wide].sum(axis=1), bodies)
+        alphas = np.broadcast_to(alpha, limit.r)[joint]
+        return cls(limit, joint, np.asarray(A.take_columns(joint)), alphas, A.own_shares, bodies)
 
     @property
     def d(self) -> int:
@@ -112,7 +112,7 @@ def check_bodies(limit: MixtureModel, bodies: Iterable[Body]) -> tuple[Body, ...
     bodies = tuple(bodies)
     if bodies and not isinstance(limit, MixtureLogistic):
         raise InputError(f"a law with a body needs a logistic limit, got a {limit.family} one")
-    alone = limit.A[:, np.count_nonzero(limit.A, axis=0) == 1].sum(axis=1) > 0
+    alone = limit.coefficients.own_shares > 0
     taken = np.zeros(limit.d, bool)
     for number, body in enumerate(bodies):
         name = f"bodies[{number}]"

@@ -24,6 +24,7 @@ from mixdirpy._utils.checks import (
     shown,
 )
 from mixdirpy.detection.decisions import SELECTIONS, Block, Decisions
+from mixdirpy.empirical.chi import checked_variables
 from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.empirical.margins.margins import Margins
 from mixdirpy.errors import InputError
@@ -193,12 +194,14 @@ def _stdf(fields: Fields, d: int) -> FittedStdf:
 
 
 def _chi(value: Any, d: int) -> Floats:
-    return _array("empirical_chi", value, (d, d), allow_nan=True)
+    size = len(checked_variables(d))
+    return _array("empirical_chi", value, (size, size), allow_nan=True)
 
 
 def _scarce_pairs(value: Any, d: int) -> Integers:
     pairs = _whole("scarce_pairs", value, (-1, 3))
-    _whole("scarce_pairs", pairs[:, :2], (-1, 2), d - 1)
+    unchecked = ~np.isin(pairs[:, :2], checked_variables(d))
+    reject_where("scarce_pairs", pairs[:, :2].astype(float), unchecked, "hold checked variables")
     return pairs
 
 

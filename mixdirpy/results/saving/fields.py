@@ -83,7 +83,7 @@ def group_fields(groups: Mapping[Direction, str], findings: Findings) -> Fields:
 
 
 def model_fields(model: MixtureModel) -> Fields:
-    fields = {"family": model.family, "labels": list(model.labels), "A": model.A}
+    fields = {"family": model.family, "labels": list(model.labels), "A": model.coefficients.field()}
     if model.dependence_name:
         fields[model.dependence_name] = model.dependence
     return fields

@@ -13,7 +13,6 @@ from mixdirpy.laws.max_mixture.bodies import read_body
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.tightness import FADING, UNDECIDED
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.combining import joint_columns
 from mixdirpy.models.exceedances import independent_blocks
 from mixdirpy.results.saving.checking import read_model, read_verdicts
 
@@ -63,7 +62,7 @@ def _decisions(fields: Fields, model: MixtureModel, law: MaxMixture) -> Fields:
     selection = next((one for one in (CLUSTERS, LEAST_SQUARES) if one in words), LIKELIHOOD)
     labels = model.labels
     judged = read_verdicts(fields["verdicts"], labels)
-    columns = list(model.A.T[joint_columns(model.A)])
+    columns = list(model.A.T[model.coefficients.joint_columns])
     groups = [tuple(labels[j] for j in np.flatnonzero(column)) for column in columns]
     verdicts = [judged.get(group, UNDECIDED) for group in groups]
     for group, verdict in judged.items():

@@ -44,6 +44,8 @@ def encode(value: Any) -> Any:
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, list):
+        if set(map(type, value)) == {float} and math.isfinite(sum(value)):
+            return value
         return [encode(item) for item in value]
     if isinstance(value, Packed):
         content = base64.b64encode(zlib.compress(value.array.astype("<f8").tobytes(), 4))
@@ -113,7 +115,7 @@ _DECODERS: dict[str, Callable[[Any], Any]] = {
 def decode(value: Any) -> Any:
     """The inverse of `encode`. Content that it did not write raises what its parser raises."""
     if isinstance(value, list):
-        return [decode(item) for item in value]
+        return value if set(map(type, value)) == {float} else [decode(item) for item in value]
     if not isinstance(value, dict):
         return value
     plain = {key: decode(item) for key, item in value.items()}

@@ -151,7 +151,7 @@ def describe_model(model: MixtureModel) -> str:
 
 
 def _twins(model: MixtureModel) -> str:
-    used = int(model.A.any(axis=0).sum())
+    used = np.count_nonzero(model.coefficients.sizes)
     if used <= len(model.directions):
         return ""
     return f"; {used} columns in A, since a direction can hold events of several shapes"
@@ -246,9 +246,8 @@ def _goodness(findings: Findings) -> str:
     if errors is None or mean is None:
         return ""
     worst = int(np.nanargmax(np.abs(errors)))
-    pair = " and ".join(
-        label_text(findings.model.labels[j]) for j in all_pairs(findings.model.d)[worst]
-    )
+    variables = diagnostics.checked_pairs(findings)[worst]
+    pair = " and ".join(label_text(findings.labels[j]) for j in variables)
     verdict = "POOR: " if diagnostics.fits_poorly(findings) else ""
     return (
         f"{verdict}fitted and empirical chi differ by {mean:.3f} on average;"

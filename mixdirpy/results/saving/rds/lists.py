@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, check_array, check_integer, shown
+from mixdirpy.empirical.chi import checked_variables
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.laws.interface import Fields
 from mixdirpy.laws.max_mixture.law import MaxMixture
-from mixdirpy.models.base import Direction, MixtureModel, check_coefficients
-from mixdirpy.models.combining import build
+from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.models.coefficients import Coefficients, as_coefficients
+from mixdirpy.models.combining import build, select
 from mixdirpy.models.families import get_family
 from mixdirpy.models.husler_reiss import MixtureHuslerReiss
 from mixdirpy.results.diagnostics import cautions
@@ -42,6 +44,17 @@ def _dependence(model: MixtureModel) -> Any:
     return [matrix(gamma, names, names) for gamma in model.dependence]
 
 
+def _parameters(model: MixtureModel) -> dict[str, Any]:
+    """Return A and the dependence parameter. Of very many variables, A is given by its entries."""
+    names = r_names(model.labels)
+    A = model.coefficients.field()
+    if isinstance(A, np.ndarray):
+        return {"matrix": matrix(A, names), "dep": _dependence(model)}
+    entries = _in_r(A | {"rows": A["rows"] + 1, "columns": A["columns"] + 1})
+    no_columns = matrix(np.empty((model.d, 0)), names)
+    return {"matrix": no_columns, "entries": entries, "dep": _dependence(model)}
+
+
 def _directions(model: MixtureModel) -> dict[str, Any]:
     names = r_names(model.labels)
     place = {label: j for j, label in enumerate(model.labels)}
@@ -65,8 +78,7 @@ def _memo(model: MixtureModel, settings: Mapping[str, Any], version: int) -> dic
 
 
 def model_to_r(model: MixtureModel) -> dict[str, Any]:
-    parameters = {"matrix": matrix(model.A, r_names(model.labels)), "dep": _dependence(model)}
-    return parameters | _directions(model) | {"mixdirpy": _memo(model, {}, MODEL_VERSION)}
+    return _parameters(model) | _directions(model) | {"mixdirpy": _memo(model, {}, MODEL_VERSION)}
 
 
 def _groups(groups: dict[Direction, str], findings: Findings) -> dict[str, Any]:
@@ -99,8 +111,9 @@ def result_to_r(settings: Mapping[str, Any], findings: Findings) -> dict[str, An
     fields = result_fields(settings, replace(findings, conditional=()))
     model = findings.mixture.model
     cv = findings.mixture.cv
-    names = r_names(model.labels)
-    estimation = {"matrix": matrix(model.A, names), "dep": _dependence(model)}
+    checked = select(model, checked_variables(model.d))
+    names = r_names(checked.labels)
+    estimation = _parameters(model)
     if model.pairwise:  # the names under which the authors keep a Hüsler–Reiss fit
         estimation |= {"pls_matrix": estimation["matrix"], "pls_dep": estimation["dep"]}
     chi = findings.empirical_chi
@@ -111,7 +124,7 @@ def result_to_r(settings: Mapping[str, Any], findings: Findings) -> dict[str, An
         **_directions(model),
         "groups": _groups(findings.groups, findings),
         "verdicts": _groups(findings.verdicts, findings),
-        "chi": None if chi is None else matrix(model.chi(), names, names),
+        "chi": None if chi is None else matrix(checked.chi(), names, names),
         "empirical_chi": None if chi is None else matrix(chi, names, names),
         "cv": cv and fields["cv"] | {"scores": cv.scores},
         "joint_counts": _shifted(fields["joint_counts"], 1),
@@ -170,7 +183,10 @@ def _model(value: RValue, parameters: RValue | None) -> tuple[MixtureModel, list
     exact = _exact(value)
     stored = _field(parameters, "matrix", "pls_matrix")
     assert stored is not None
-    A = check_coefficients("the matrix", plain(stored))
+    entries = plain(_field(parameters, "entries"))
+    if entries is not None:
+        entries |= {"rows": entries["rows"] - 1, "columns": entries["columns"] - 1}
+    A = as_coefficients("the matrix", entries or plain(stored))
     labels = _labels(stored, exact)
     family = plain(value.get("family"))
     dependence = plain(_field(parameters, "dep", "pls_dep"))
@@ -185,15 +201,15 @@ def _model(value: RValue, parameters: RValue | None) -> tuple[MixtureModel, list
     else:
         name = "husler-reiss" if dependence.ndim > 1 else "logistic"
     if exact is None and name == "husler-reiss" and np.ndim(dependence) == 2:
-        return _fitted_by_pairs(A, dependence, labels or range(len(A)))
+        return _fitted_by_pairs(A, dependence, labels or range(A.shape[0]))
     return build(get_family(name), A, dependence, labels), []
 
 
 def _fitted_by_pairs(
-    A: Floats, gamma: Floats, labels: Sequence[Hashable]
+    A: Coefficients, gamma: Floats, labels: Sequence[Hashable]
 ) -> tuple[MixtureModel, list[str]]:
     """The authors' gamma may have ones on its diagonal, and need not be a variogram."""
-    d = len(A)
+    d = A.shape[0]
     least = MixtureHuslerReiss.theta_bounds[0] ** 2
     if (
         gamma.shape != (d, d)

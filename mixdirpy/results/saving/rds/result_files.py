@@ -55,6 +55,6 @@ def write_rds(
     settings: Mapping[str, Any], findings: Findings, path: str | os.PathLike[str]
 ) -> None:
     """Write a result for R's `readRDS`. The file is replaced whole, or not at all."""
-    content = gzip.compress(codec.encode(lists.result_to_r(settings, findings)), mtime=0)
+    content = gzip.compress(codec.encode(lists.result_to_r(settings, findings)), 4, mtime=0)
     with replacing(path, kind=RDS_RESULT) as file:
         file.buffer.write(content)
