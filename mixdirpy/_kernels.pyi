@@ -175,6 +175,10 @@ def mixture_levels(values: _Floats, scales: _Floats, tables: _Floats, reach: flo
 def fit_garch_rows(
     values: _Floats, lags: int, gjr: bool, student: bool, steps: int
 ) -> tuple[_Floats, _Floats, NDArray[np.uint8], _Floats, _Floats]: ...
+def quantile_knots() -> _Floats: ...
+def look_up_quantiles(
+    levels: _Floats, places: NDArray[np.int64], tables: _Floats, out: _Floats
+) -> None: ...
 def simulate_paths(
     days: NDArray[np.float32],
     paths: NDArray[np.int64],

@@ -1,9 +1,53 @@
-# The recursions of a portfolio's forecast: paths of the assets, and running means of squares.
+# The inner loops of a portfolio's forecast: residuals, paths, and running means of squares.
 
-from libc.math cimport sqrtf
+from libc.math cimport fabsf, sqrtf
 
 cdef enum:
     PATH_BLOCK = 512
+    # A table of quantiles has 2^KNOT_BITS knots for each halving of the tail's probability.
+    KNOT_BITS = 4
+    HALVINGS = 52
+
+
+def quantile_knots():
+    """Return the tail probabilities of the tables of `look_up_quantiles`, rising to just over 1/2.
+
+    They are the floats whose last bits are 0, so that a probability's own bits tell its place.
+    """
+    steps = 1 + np.arange(2**KNOT_BITS) / 2**KNOT_BITS
+    return np.outer(0.5 ** np.arange(HALVINGS + 1, 0, -1), steps).ravel()[: 2 - 2**KNOT_BITS]
+
+
+def look_up_quantiles(
+    const double[:, :] levels,
+    const int64_t[::1] places,
+    const float[:, :, ::1] tables,
+    float[:, :] out,
+):
+    """Fill out[j, i] with the quantile of asset j at levels[i, places[j]], by linear interpolation.
+
+    tables[j, 0] holds its quantiles at the `quantile_knots`, and tables[j, 1] those at 1 less them.
+    """
+    cdef Py_ssize_t n = levels.shape[0], block, j, i, place
+    cdef int shift = 52 - KNOT_BITS, upper
+    cdef uint64_t bits, first_knot = <uint64_t>(1022 - HALVINGS) << KNOT_BITS
+    cdef uint64_t last_bits = (<uint64_t>1 << shift) - 1
+    cdef double level, tail, least = 0.5 ** (HALVINGS + 1), step = 1.0 / (last_bits + 1), clock = 0
+    cdef const float *knot
+    with nogil:
+        # A block of rows stays in the cache while its columns are read.
+        for block in range((n + PATH_BLOCK - 1) // PATH_BLOCK):
+            spend(&clock, 4.0 * PATH_BLOCK * places.shape[0])
+            for j in range(places.shape[0]):
+                place = places[j]
+                for i in range(block * PATH_BLOCK, min((block + 1) * PATH_BLOCK, n)):
+                    level = levels[i, place]
+                    upper = level > 0.5
+                    tail = min(level, 1 - level)
+                    tail = tail if tail > least else least
+                    memcpy(&bits, &tail, sizeof(double))
+                    knot = &tables[j, upper, <Py_ssize_t>((bits >> shift) - first_knot)]
+                    out[j, i] = knot[0] + <int64_t>(bits & last_bits) * step * (knot[1] - knot[0])
 
 
 def simulate_paths(
@@ -32,8 +76,8 @@ def simulate_paths(
     cdef float variances[PATH_BLOCK]
     cdef float gains[PATH_BLOCK]
     cdef float sums[PATH_BLOCK]
-    cdef float omega, alpha, gamma, beta, mean, size, lowest, compounds, square, negative
-    cdef float cap = largest_square, one = 1, zero = 0
+    cdef float omega, alpha, gamma, beta, mean, size, lowest, compounds, z, news
+    cdef float largest = sqrt(largest_square), one = 1, half = 0.5
     cdef const float *own
     cdef double clock = 0
     with nogil:
@@ -57,14 +101,22 @@ def simulate_paths(
                     size = -volatility[j, day]
                     for i in range(count):
                         residuals[i] = own[paths[day, first + i]]
+                    # The bounds have loops of their own, in which the compiler needs no branch.
                     for i in range(count):
-                        gains[i] = max(size * sqrtf(variances[i]) * residuals[i] - mean, lowest)
+                        gains[i] = size * sqrtf(variances[i]) * residuals[i] - mean
+                    for i in range(count):
+                        gains[i] = max(lowest, gains[i])
+                    for i in range(count):
                         sums[i] += gains[i] * (one + compounds * sums[i])
+                    if day == horizon - 1:
+                        break
                     for i in range(count):
-                        square = min(residuals[i] * residuals[i], cap)
-                        negative = residuals[i] < zero
-                        variances[i] *= (alpha + gamma * negative) * square + beta
-                        variances[i] += omega
+                        residuals[i] = max(-largest, min(largest, residuals[i]))
+                    for i in range(count):
+                        z = residuals[i]
+                        # z (z - |z|) / 2 is the square of a negative z, and 0 for any other.
+                        news = z * (alpha * z + gamma * (z - fabsf(z)) * half)
+                        variances[i] = omega + (news + beta) * variances[i]
                 memcpy(&lasts[j, first], gains, count * sizeof(float))
                 memcpy(&totals[j, first], sums, count * sizeof(float))
     return total_array, last_array

@@ -12,7 +12,7 @@ from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats
 from mixdirpy.portfolio.dynamics import DECAYS, LARGEST_SQUARE, SHARES, mean_decay
 from mixdirpy.portfolio.shortfall import expected_shortfall
-from mixdirpy.portfolio.volatility import Filtered
+from mixdirpy.portfolio.volatility import Filtered, Rows
 
 # The dispersion of the assets enters by this power of its exponential mean, with this decay a row.
 _DISPERSION_POWER = 0.22
@@ -61,14 +61,15 @@ class BookVariance:
     def _last_row(self, in_full: bool) -> "_LossRecord":
         return self._synchronised if in_full else self._at_closes
 
-    def ahead(self, row: int, horizon: int, in_full: bool = False) -> float:
+    def ahead(self, row: Rows, horizon: int, in_full: bool = False) -> Floats:
         """Return the variance of the loss over so many rows from `row` on."""
         squares = np.square(self._filtered.volatility_ahead(row, horizon) @ self._sizes)
-        variance = squares[-1] * self._last_row(in_full).relative_variance(row, horizon)
-        if horizon > 1:
-            variance += squares[:-1].sum() * self._synchronised.relative_variance(row, horizon)
-            variance *= self._synchronised.variance_ratio(horizon)
-        return float(variance)
+        last_row = squares[..., -1] * self._last_row(in_full).relative_variance(row, horizon)
+        if horizon == 1:
+            return last_row
+        record = self._synchronised
+        earlier_rows = squares[..., :-1].sum(axis=-1) * record.relative_variance(row, horizon)
+        return (earlier_rows + last_row) * record.variance_ratio(horizon)
 
     def within(self, period: slice, horizon: int, in_full: bool = False) -> float:
         """Return the variance over a horizon of rows like those of a past period."""
@@ -119,7 +120,7 @@ class _LossRecord:
         self._means *= excess
         self.standardised = scores[weights[fitted] >= weights[fitted].max() / 2] / np.sqrt(excess)
 
-    def relative_variance(self, rows: int | slice, horizon: int) -> Floats:
+    def relative_variance(self, rows: Rows | slice, horizon: int) -> Floats:
         """Return the forecast of (y / g)^2. Over a longer horizon, the last rows count for less."""
         shares = SHARES * mean_decay(DECAYS, horizon)
         running = (1 - shares.sum()) * self._means[0, rows] + shares @ self._means[1:, rows]

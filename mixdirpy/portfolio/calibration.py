@@ -65,7 +65,7 @@ class CalibratedBook:
         losses = self._unstretched(in_full)
         simulated = self._variance.scale_of(losses, market.horizon, in_full)
         if market.period is None:
-            wanted = self._variance.ahead(market.row, market.horizon, in_full)
+            wanted = float(self._variance.ahead(market.row, market.horizon, in_full))
         else:
             wanted = self._variance.within(market.period, market.horizon, in_full)
         return float(np.sqrt(wanted) / simulated) if simulated else 1.0

@@ -5,7 +5,7 @@ import numpy as np
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.portfolio.book_variance import BookVariance
 from mixdirpy.portfolio.market import Market
-from mixdirpy.portfolio.shortfall import Shortfall, worst
+from mixdirpy.portfolio.shortfall import Shortfall, tail_shares
 from mixdirpy.portfolio.walk import WalkSettings
 from mixdirpy.preprocessing.holidays import Closures
 
@@ -23,66 +23,55 @@ def forecast_segment(
     log_losses = history.losses.to_numpy()
     horizon = settings.horizon
     days = np.arange(settings.window, min(settings.window + settings.step, len(log_losses)))
-    starts = days[
-        ((offset + days - settings.window) % horizon == 0) & (days + horizon <= len(log_losses))
-    ]
-    books: dict[bytes, _TradedBook] = {}
+    on_schedule = (offset + days - settings.window) % horizon == 0
+    starts = days[on_schedule & (days + horizon <= len(log_losses))]
+    came = log_losses[np.add.outer(starts, np.arange(horizon))]
+    # A market that does not open is unchanged, so the positions at risk differ from day to day.
+    amounts = np.where(np.isnan(came).all(axis=1), 0, settings.amounts[usable])
     figures = np.zeros((len(starts), len(COLUMNS)))
-    for i, row in enumerate(starts.tolist()):
-        came = log_losses[row : row + horizon]
-        # A market that does not open is unchanged.
-        amounts = np.where(np.isnan(came).all(axis=0), 0, settings.amounts[usable])
-        if not amounts.any():
-            continue
-        if amounts.tobytes() not in books:
-            books[amounts.tobytes()] = _TradedBook(market, amounts, settings.level)
-        loss = -history.gains(np.nansum(came, axis=0)) @ amounts
-        figures[i] = loss, *books[amounts.tobytes()].forecast(row)
+    figures[:, 0] -= (history.gains(np.nansum(came, axis=1)) * amounts).sum(axis=1)
+    periods: dict[bytes, list[int]] = {}
+    for i in np.flatnonzero(amounts.any(axis=1)).tolist():
+        periods.setdefault(amounts[i].tobytes(), []).append(i)
+    for alike in periods.values():
+        figures[alike, 1:] = _forecasts(market, amounts[alike[0]], starts[alike], settings.level)
     closures = Closures(log_losses)
     idle = np.full(len(usable), len(days))
     idle[usable] = (~closures.present & ~closures.holidays())[days].sum(axis=0)
     return offset + starts, figures, idle * (settings.amounts != 0)
 
 
-class _TradedBook:
-    """The positions whose markets are open, and their forecasts in order of time."""
+def _forecasts(market: Market, amounts: Floats, starts: Integers, level: float) -> Floats:
+    """Return the COLUMNS after the loss, for one book and the periods from these rows on."""
+    variance = BookVariance(market.filtered, amounts)
+    _, firsts, blocks = np.unique(
+        (starts - market.row) // _SHAPE_ROWS, return_index=True, return_inverse=True
+    )
+    shapes = [
+        _shape(market.later(row), amounts, variance, level) for row in starts[firsts].tolist()
+    ]
+    figures = np.sqrt(variance.ahead(starts, market.horizon))[:, None] * np.array(shapes)[blocks]
+    means = -market.filtered.expected_returns(starts, market.horizon) @ amounts[:, None]
+    historical = _historical(market, amounts, starts, level)
+    return np.hstack([means + figures[:, :2], figures[:, 2:], means + historical])
 
-    def __init__(self, market: Market, amounts: Floats, level: float) -> None:
-        self.market = market
-        self.amounts = amounts
-        self.level = level
-        filtered = market.filtered
-        self.variance = BookVariance(filtered, amounts)
-        self.exposures = filtered.aligned.leads.at_the_closes(amounts)
-        self.shape: Floats = np.zeros(4)
-        self.shape_row = -_SHAPE_ROWS
 
-    def forecast(self, row: int) -> Floats:
-        """Return the COLUMNS after the loss, for the period from this row on."""
-        market = self.market
-        if row >= self.shape_row + _SHAPE_ROWS:
-            self.shape = self._shape(row)
-            self.shape_row = row
-        mean = -market.filtered.expected_returns(row, market.horizon) @ self.amounts
-        figures = np.sqrt(self.variance.ahead(row, market.horizon)) * self.shape
-        return np.r_[mean + figures[:2], figures[2:], mean + self._historical(row)]
+def _shape(market: Market, amounts: Floats, variance: BookVariance, level: float) -> list[float]:
+    """Return the value at risk, the shortfall and their errors, for a variance of 1."""
+    returns = market.returns(in_full=False)
+    losses = -(returns @ amounts.astype(returns.dtype)).astype(float)
+    losses -= losses.mean()
+    tail = Shortfall.of(losses / (variance.scale_of(losses, market.horizon) or np.inf), level)
+    return [tail.var, tail.es, tail.var.standard_error, tail.es.standard_error]
 
-    def _shape(self, row: int) -> Floats:
-        """Return the value at risk, the shortfall and their errors, for a variance of 1."""
-        returns = self.market.later(row).returns(in_full=False)
-        losses = -(returns @ self.amounts.astype(returns.dtype)).astype(float)
-        losses -= losses.mean()
-        tail = Shortfall.of(
-            losses / (self.variance.scale_of(losses, self.market.horizon) or np.inf), self.level
-        )
-        return np.array([tail.var, tail.es, tail.var.standard_error, tail.es.standard_error])
 
-    def _historical(self, row: int) -> Floats:
-        """Return the value at risk and the shortfall of the real residuals, at this volatility."""
-        filtered = self.market.filtered
-        horizon = self.market.horizon
-        scales = np.sqrt(np.square(filtered.aligned.scales_ahead(row, horizon)).sum(axis=0))
-        exposures = self.exposures if horizon == 1 else self.amounts
-        losses = filtered.simple_residuals @ (exposures * filtered.volatility[row] * scales)
-        rows, shares = worst(losses, self.level)
-        return np.array([losses[rows[-1]], shares @ losses[rows]])
+def _historical(market: Market, amounts: Floats, starts: Integers, level: float) -> Floats:
+    """Return the value at risk and the shortfall of the real residuals, at each volatility."""
+    filtered = market.filtered
+    if market.horizon == 1:
+        amounts = filtered.aligned.leads.at_the_closes(amounts)
+    scales = np.linalg.norm(filtered.aligned.scales_ahead(starts, market.horizon), axis=1)
+    losses = (amounts * filtered.volatility[starts] * scales) @ filtered.simple_residuals.T
+    shares = tail_shares((1 - level) * losses.shape[1])
+    largest = np.sort(np.partition(losses, -len(shares))[:, -len(shares) :])[:, ::-1]
+    return np.column_stack([largest[:, -1], largest @ shares])

@@ -27,7 +27,7 @@ from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.models.combining import independence
-from mixdirpy.parallel.threads import progress, thread_map
+from mixdirpy.parallel.threads import progress
 from mixdirpy.portfolio.currencies import Conversion
 from mixdirpy.portfolio.dynamics import LARGEST_SQUARE, Mixing, fit_mixing, row_weights
 from mixdirpy.portfolio.shortfall import FAMILIES, whole_families
@@ -82,34 +82,29 @@ class ResidualLaw:
         places = _places(copula, filtered.history.labels)
         return cls(copula, places, margins, result, is_given, n_jobs)
 
-    def residuals(self, levels: Floats) -> Floats:
-        """Turn rows of the copula into residuals of shape (d, n)."""
-        return self._from_tails(_signed_tails(levels.T[self.places]))
+    @cached_property
+    def _tables(self) -> Floats:
+        """Each margin's quantiles in its lower and its upper half, of shape (d, 2, knots)."""
+        tails = _kernels.quantile_knots()
+        probabilities = np.array([1 - tails, tails])
+        return np.array([x.exceeded_with(probabilities).astype(np.float32) for x in self.margins])
+
+    def residuals(self, levels: Floats, out: Floats | None = None) -> Floats:
+        """Turn rows of the copula into residuals of shape (d, n), in single precision."""
+        if out is None:
+            out = np.empty((len(self.places), len(levels)), np.float32)
+        _kernels.look_up_quantiles(levels, self.places.astype(np.int64), self._tables, out)
+        return out
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
-        """Draw residuals of shape (d, n), in single precision."""
+        """Draw the residuals of n rows."""
         check_limit("draws times assets", n * self.copula.d, MAX_CELLS, "Use fewer draws")
-        tails = np.empty((len(self.places), n), np.float32)
+        drawn = np.empty((len(self.places), n), np.float32)
         step = max(USUAL_CELLS // self.copula.d, 2048)
         for first in progress(range(0, n, step), "scenarios"):
             levels = self.copula.sample(min(step, n - first), rng, n_jobs=self.n_jobs)
-            tails[:, first : first + step] = _signed_tails(levels).T[self.places]
-        return self._from_tails(tails)
-
-    def _from_tails(self, tails: Floats) -> Floats:
-        def convert(assets: Integers) -> None:
-            for j in assets:
-                row = tails[j].astype(float)
-                tails[j] = self.margins[j].exceeded_with(np.where(row >= 0, row, 1 + row))
-
-        batches = np.array_split(np.arange(len(tails)), tails.size // 500_000 + 1)
-        thread_map(convert, batches, self.n_jobs, "margins")
-        return tails
-
-
-def _signed_tails(levels: Floats) -> Floats:
-    """Return 1 - u above the median and -u below it, which keeps both tails in single precision."""
-    return np.rint(levels) - levels
+            self.residuals(levels, drawn[:, first : first + step])
+        return drawn
 
 
 @dataclass(frozen=True, eq=False)

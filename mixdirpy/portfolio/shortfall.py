@@ -25,7 +25,7 @@ def mean_loss(loss: Floats) -> Estimate:
     return Estimate(loss.mean(), standard_error(loss))
 
 
-def _tail_shares(size: float) -> Floats:
+def tail_shares(size: float) -> Floats:
     """Return each path's share of a tail of so many paths. The last one may count in part."""
     count = math.ceil(size * (1 - 1e-9))
     return np.minimum(size - np.arange(count), 1) / size
@@ -33,7 +33,7 @@ def _tail_shares(size: float) -> Floats:
 
 def worst(loss: Floats, level: float) -> tuple[Integers, Floats]:
     """Return the paths beyond the value at risk, the last being at it, and shares that sum to 1."""
-    shares = _tail_shares((1 - level) * len(loss))
+    shares = tail_shares((1 - level) * len(loss))
     count = len(shares)
     # A sample of the losses gives a bar that about twice as many pass, which spares a long search.
     sample = loss[::_STRIDE]
@@ -71,7 +71,7 @@ class Shortfall:
         wide = worst(loss, level - band)[0]
         wide = wide[np.argsort(-loss[wide], kind="stable")]
         size = tail * len(loss)
-        shares = _tail_shares(size)
+        shares = tail_shares(size)
         rows = wide[: len(shares)]
         near = wide[int((tail - band) * len(loss)) :]
         var = loss[rows[-1]]

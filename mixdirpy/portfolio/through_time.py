@@ -145,6 +145,7 @@ def risk_history(
         k=k,
         seed=seed,
     )
+    window = walk.settings.window
     history = walk.history
     labels = history.labels
     thresholds = (-history.gains(history.losses.iloc[:window])).quantile(crash_level)

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Floats, check_choice, check_flag, shown
+from mixdirpy._utils.checks import Floats, Integers, check_choice, check_flag, shown
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.portfolio.backfill import backfill
@@ -21,6 +21,9 @@ _WIDEST_RESIDUALS = 2.5
 # A forecast follows this power of the filter's volatility. The running means of `dynamics` react
 # to the same news, so the full power would count it twice.
 _DAMPING = 0.85
+
+#: The first row of a forecast, or those of several forecasts.
+Rows = int | Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,21 +83,21 @@ class Filtered:
         """The standardised `losses` of the fitted rows."""
         return (self.losses / self.volatility[:-1] / self.aligned.scales())[: self.fitted_rows]
 
-    def volatility_ahead(self, row: int, horizon: int) -> Floats:
-        """Return the volatility of so many rows from `row` on, of shape (horizon, d).
+    def volatility_ahead(self, row: Rows, horizon: int) -> Floats:
+        """Return the volatility of so many rows from `row` on, of shape (..., horizon, d).
 
         It stays at that of the first. A return to the long-run level forecasts worse, even over
         sixty days: calm and stormy times outlast what a GARCH(1,1) fit says.
         """
-        return self.damped_volatility[row] * self.aligned.scales_ahead(row, horizon)
+        return self.damped_volatility[row, None] * self.aligned.scales_ahead(row, horizon)
 
-    def foretold(self, row: int) -> Floats:
+    def foretold(self, row: Rows) -> Floats:
         """Return the part of a row's log losses that the earlier rows foretell."""
         aligned = self.aligned
         lags = self.autoregression[row - self.fitted_rows]
         return aligned.following[row] + aligned.pending[row] + lags
 
-    def expected_returns(self, row: int, horizon: int) -> Floats:
+    def expected_returns(self, row: Rows, horizon: int) -> Floats:
         """Return the mean gain of each asset over so many rows from `row` on."""
         return self.history.gains(self.foretold(row) + horizon * self._drift)
 

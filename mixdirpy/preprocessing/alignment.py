@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Floats
+from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy._utils.messages import option
 from mixdirpy.preprocessing.findings import Findings, names_text
 from mixdirpy.preprocessing.holidays import Closures, expected_news
@@ -51,13 +51,16 @@ class Aligned:
             return self.reopening[:-1]
         return self.reopening[:-1] * self.nights.scales(self.nights.rows)
 
-    def scales_ahead(self, row: int, count: int) -> Floats:
-        """Return those factors for so many rows from `row` on, if no market closes in them."""
-        scales = np.ones((count, self.moves.shape[1]))
-        scales[0] = self.reopening[row]
+    def scales_ahead(self, rows: int | Integers, count: int) -> Floats:
+        """Return those factors for so many rows from each of `rows` on, if no market closes then.
+
+        The last two axes of the answer have the shape (count, d).
+        """
+        scales = np.ones((*np.shape(rows), count, self.moves.shape[1]))
+        scales[..., 0, :] = self.reopening[rows]
         if self.nights is not None:
-            nights = np.r_[self.nights.rows[row:], self.nights.ahead(count)]
-            scales *= self.nights.scales(nights[:count])
+            nights = np.r_[self.nights.rows, self.nights.ahead(count)]
+            scales *= self.nights.scales(nights[np.add.outer(rows, np.arange(count))])
         return scales
 
     def evened(self) -> pd.DataFrame:

@@ -27,7 +27,7 @@ class Nights:
 
     def scales(self, nights: np.ndarray) -> Floats:
         """Return the factor of each series' volatility, for rows of which these are nights."""
-        return np.where(nights[:, None], self.ratios, 1.0)
+        return np.where(nights[..., None], self.ratios, 1.0)
 
     def ahead(self, count: int) -> np.ndarray:
         """Tell which of the next rows will be nights, by what usually followed this time of day."""

@@ -1,6 +1,7 @@
 """The recursions of a portfolio's forecast, against plain loops."""
 
 import numpy as np
+from scipy import stats
 
 from mixdirpy import _kernels
 
@@ -36,3 +37,18 @@ def test_running_squares_are_bounded_exponential_means():
         means.append(means[-1] + weight * (1 - decays) * (bounded - means[-1]))
     found = _kernels.running_squares(squares, weights, 1.5, decays, shares, 4)
     np.testing.assert_allclose(found.T, means)
+
+
+def test_tabulated_quantiles_are_those_of_the_law_into_both_far_tails():
+    laws = [stats.t(3), stats.gumbel_r()]
+    tails = _kernels.quantile_knots()
+    tables = np.array([[law.ppf(tails), law.isf(tails)] for law in laws], np.float32)
+    levels = np.random.default_rng(0).random((700, 3))
+    levels[:4] = np.array([[1e-12, 0.5, 1 - 1e-9, 2.0**-53]]).T
+    found = np.empty((2, 700), np.float32)
+    _kernels.look_up_quantiles(levels, np.array([2, 0]), tables, found)
+    np.testing.assert_allclose(
+        found, [laws[0].ppf(levels[:, 2]), laws[1].ppf(levels[:, 0])], 1e-3, 1e-3
+    )
+    _kernels.look_up_quantiles(np.array([[0.0], [1.0]]), np.array([0]), tables, found)
+    assert found[0, :2].tolist() == tables[0, :, 0].tolist()

@@ -114,10 +114,10 @@ stopifnot(
 )
 book <- md_portfolio_risk(prices, positions = c(DAX = 6e5, SMI = 4e5), draws = 5000)
 smaller <- md_portfolio_risk(prices, positions = c(DAX = 3e5, SMI = 2e5), draws = 5000)
-linear <- md_revalued(book, function(returns) 6e5 * returns$DAX + 4e5 * returns$SMI)
+linear <- md_revalued(book, function(returns) 6e5 * returns$DAX + 4e5 * returns$SMI, nsim = 5000)
 stopifnot(
   all.equal(md_with_positions(smaller, c(DAX = 3e5, SMI = 2e5), add = TRUE)$es, book$es),
-  abs(linear$by_asset / book$by_asset - 1) < 0.15, all.equal(sum(linear$by_asset), linear$es),
+  all.equal(linear$by_asset, book$by_asset, 1e-5), all.equal(linear$var, book$var, 1e-5),
   !length(book$leaders), grepl("standard error", summary(book)$text)
 )
 page <- md_write_risk_report(book, tempfile(fileext = ".html"), smaller)
