@@ -1,8 +1,7 @@
 """Time the GARCH filter of many series, against arch's own loop over the columns.
 
 Run: python benchmarks/garch_speed.py [PRICES.csv]
-Without a file, 452 series of 1,257 days are simulated. Times include the start of the processes,
-and not the imports of this one.
+Without a file, 452 series of 1,257 days are simulated. Times leave out the imports.
 """
 
 import sys
@@ -28,6 +27,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     given = sys.argv[1:]
     losses = np.asarray(md.to_losses(md.read_table(given[0]), "prices")) if given else simulated()
+    prices = 100 * np.exp(-np.nancumsum(losses, axis=0))
     work = {
         "arch alone": lambda: [
             arch_model(x / x.std(), rescale=False).fit(disp="off", show_warning=False)
@@ -35,12 +35,14 @@ def main() -> None:
         ],
         "garch_filter": lambda: md.garch_filter(losses),
         "garch_filter, all cores": lambda: md.garch_filter(losses, n_jobs=-1),
+        "prepare": lambda: md.prepare(prices, "prices", splits="keep"),
+        "prepare, all cores": lambda: md.prepare(prices, "prices", splits="keep", n_jobs=-1),
     }
     for name, run in work.items():
         wall, own = time.perf_counter(), time.process_time()
         run()
         wall, own = time.perf_counter() - wall, time.process_time() - own
-        print(f"{name:25} {wall:5.1f} s, of which this process computed for {own:.1f} s")
+        print(f"{name:25} {wall:5.2f} s, and {own:.2f} s of processor time")
 
 
 if __name__ == "__main__":

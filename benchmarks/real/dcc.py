@@ -9,6 +9,7 @@ import warnings
 
 import multiarch
 import numpy as np
+from portfolio import AS_GIVEN
 from real_sets import table
 
 import mixdirpy as md
@@ -25,7 +26,7 @@ if __name__ == "__main__":
     model = {"vol": "gjr", "dist": "t", "copula": "t"}
 
     def ours():
-        test = md.backtest(prices, weights, level=LEVEL, window=WINDOW, step=STEP, stale="keep")
+        test = md.backtest(prices, weights, level=LEVEL, window=WINDOW, step=STEP, **AS_GIVEN)
         return test.to_frame()["var"]
 
     def theirs():

@@ -24,6 +24,8 @@ from scipy import signal, stats
 import mixdirpy as md
 
 WINDOW, STEP, LEVEL = 1500, 500, 0.99
+# These prices are adjusted, so their large moves are real.
+AS_GIVEN = {"stale": "keep", "splits": "keep"}
 RIVALS = ["historical", "own GARCH", "DCC"]
 
 
@@ -73,7 +75,7 @@ def dcc(shocks: np.ndarray, news: float = 0.015, decay: float = 0.975) -> np.nda
 
 
 def forecasts(returns: np.ndarray, weights: np.ndarray) -> pd.DataFrame:
-    """The value at risk of each day after the first window, by the rivals."""
+    """The value at risk of each day after the first window, by the rivals and their blend."""
     book = returns @ weights
     means, volatilities = map(np.array, zip(*map(garch, returns.T), strict=True))
     shocks = (returns - means) / volatilities.T
@@ -81,6 +83,8 @@ def forecasts(returns: np.ndarray, weights: np.ndarray) -> pd.DataFrame:
     mean = means @ weights
     own_mean, own = garch(book)
     moving = np.sqrt(np.einsum("ti,tij,tj->t", exposure, dcc(shocks), exposure))
+    unrest = np.minimum(shocks**2, 16).mean(axis=1)
+    unrest = past_average(unrest, 0.8, unrest[:WINDOW].mean())
 
     def scaled(centre: float, volatility: np.ndarray) -> np.ndarray:
         quantile = np.quantile(((book - centre) / volatility)[:WINDOW], 1 - LEVEL)
@@ -92,6 +96,7 @@ def forecasts(returns: np.ndarray, weights: np.ndarray) -> pd.DataFrame:
             "historical": -(mean + np.quantile(replayed, 1 - LEVEL, axis=0)),
             "own GARCH": scaled(own_mean, own),
             "DCC": scaled(mean, moving),
+            "blend": scaled(mean, np.sqrt(moving * own) * unrest**0.25),
         }
     )
 
@@ -105,7 +110,7 @@ def backtests(prices: pd.DataFrame) -> pd.DataFrame:
         var = pd.concat([forecasts(returns[t - WINDOW : t + STEP], weights) for t in starts])
         var.index = prices.index[WINDOW + 1 :]
         book = pd.Series(weights, prices.columns)
-        test = md.backtest(prices, book, level=LEVEL, window=WINDOW, step=STEP, stale="keep")
+        test = md.backtest(prices, book, level=LEVEL, window=WINDOW, step=STEP, **AS_GIVEN)
         var["ours"] = test.to_frame()["var"]
         excess = var.rsub(-returns[WINDOW:] @ weights, axis=0).dropna()
         score = (excess * (LEVEL - (excess < 0))).mean()
@@ -120,7 +125,7 @@ def backtests(prices: pd.DataFrame) -> pd.DataFrame:
 
 
 def betas_in_stress(prices: pd.DataFrame, asset: str, move: float, horizon: int) -> pd.Series:
-    risk = md.portfolio_risk(prices.iloc[-WINDOW:], horizon=horizon, draws=5000, stale="keep")
+    risk = md.portfolio_risk(prices.iloc[-WINDOW:], horizon=horizon, draws=5000, **AS_GIVEN)
     losses = risk.stress({asset: move}).assets["mean_loss"]
     return losses / losses[asset]
 

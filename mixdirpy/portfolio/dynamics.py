@@ -39,10 +39,12 @@ class Mixing(NamedTuple):
 
     def apply(self, residuals: Floats) -> Floats:
         """Change residuals of shape (d, n) in place."""
-        left, right, shift = (x.astype(residuals.dtype) for x in self)
-        residuals += np.column_stack([left, shift]) @ np.vstack(
-            [right.T @ residuals, np.ones(residuals.shape[1], residuals.dtype)]
-        )
+        left, right, shift = (part.astype(residuals.dtype) for part in self)
+        scores = right.T @ residuals
+        # A few assets at a time need no second array of the size of the residuals.
+        for first in range(0, len(residuals), _COMPONENTS):
+            assets = slice(first, first + _COMPONENTS)
+            residuals[assets] += left[assets] @ scores + shift[assets, None]
         return residuals
 
 

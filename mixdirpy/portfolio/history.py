@@ -53,6 +53,8 @@ class History:
         In the book's currency; NaN where the table holds no prices.
     rates : dict
         The exchange rate by which each foreign asset was converted.
+    conversion : str
+        The sentence that says so.
     spans : bool or None
         Whether the loss after a holiday covers it, as `catches_up` tells.
     found : Findings
@@ -63,6 +65,7 @@ class History:
     is_level: pd.Series
     last_prices: pd.Series
     rates: Mapping[Hashable, Rate]
+    conversion: str
     spans: bool | None
     found: Findings
 
@@ -169,10 +172,11 @@ def read_history(
         if moves.prices is not None:
             last_prices[chosen] = moves.prices.ffill().iloc[-1].to_numpy()
     losses = parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, join="inner")[frame.columns]
-    if rates:
-        found.notes.append(conversion_text(rates, last_prices))
+    conversion = conversion_text(rates, last_prices) if rates else ""
+    if conversion:
+        found.notes.append(conversion)
     spans = catches_up(policies.gaps, (kinds == "returns").any())
-    return History(losses, kinds == "levels", last_prices, rates, spans, found)
+    return History(losses, kinds == "levels", last_prices, rates, conversion, spans, found)
 
 
 def _kinds(inputs: Inputs, columns: pd.Index) -> pd.Series:

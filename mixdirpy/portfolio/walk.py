@@ -74,6 +74,7 @@ class WalkSettings:
             is_level=pd.Series(self.is_level, columns),
             last_prices=pd.Series(np.nan, columns),
             rates={},
+            conversion="",
             spans=self.spans,
             found=Findings(),
         )

@@ -151,6 +151,14 @@ def test_a_foreign_asset_compounds_with_its_currency():
     assert md.portfolio_risk(table, currencies={"TOKY": "1/USDJPY"}).weights.tolist() == [1, 0]
 
 
+def test_a_fixed_rate_converts_and_adds_no_risk(prices):
+    pegged = md.portfolio_risk(
+        prices.assign(peg=8.0), holdings={"Tokyo": 8}, currencies={"Tokyo": "1/peg"}, draws=2000
+    )
+    assert pegged.weights["Tokyo"] == pytest.approx(prices["Tokyo"].iloc[-1])
+    assert "divided by peg, last 8" in pegged.summary()
+
+
 def test_the_command_names_the_direction_of_a_rate_and_the_worth(capsys):
     flags = ["--holdings", "TOKY=100", "--currencies", "TOKY=1/USDJPY", "--draws", "20000"]
     assert main(["risk", str(CASES / "rate_per_dollar.csv"), *flags]) == 0

@@ -8,7 +8,6 @@ import numpy as np
 from mixdirpy._utils.messages import phrase, spelt
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy._utils.text import Item, Terms
-from mixdirpy.portfolio.currencies import conversion_text
 from mixdirpy.portfolio.summary import tables
 from mixdirpy.portfolio.summary.wording import amount, probability_text, span_text, stress_text
 from mixdirpy.preprocessing.alignment import leads_text
@@ -66,13 +65,8 @@ def alignment_text(risk: Any) -> str:
     """Say who follows whom, and which way each exchange rate was applied."""
     market = risk._simulation.market
     leads = market.filtered.aligned.leads
-    history = market.filtered.history
-    sentences = []
-    if leads:
-        sentences.append(leads_text(leads.by_follower(market.labels)) + ".")
-    if history.rates:
-        sentences.append(conversion_text(history.rates, history.last_prices))
-    return " ".join(sentences)
+    following = leads_text(leads.by_follower(market.labels)) + ". " if leads else ""
+    return (following + market.filtered.history.conversion).strip()
 
 
 def data_repairs(risk: Any) -> list[str]:
