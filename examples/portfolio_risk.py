@@ -17,12 +17,16 @@ def main() -> None:
     risk = md.portfolio_risk(prices, WEIGHTS, window=WINDOW)
     # A crash, and one in which the hedge fails.
     stresses = [risk.stress({"NASDAQ": -0.10}), risk.stress({"NASDAQ": -0.05, "Oil": 0.05})]
+    without_hedge = risk.with_positions({"Oil": 0.2}, add=True)
     test = md.backtest(prices, WEIGHTS, window=WINDOW, step=STEP)
     print(risk, *stresses, test, sep="\n\n\n")
 
     OUTPUT.mkdir(exist_ok=True)
     path = OUTPUT / "portfolio_risk.html"
-    md.write_risk_report(risk, path, stresses=stresses, covar=risk.covar(), backtest=test)
+    trades = {"close the hedge": without_hedge}
+    md.write_risk_report(
+        risk, path, stresses=stresses, covar=risk.covar(), backtest=test, trades=trades
+    )
     print(f"\nWrote {path}")
 
 
