@@ -1,9 +1,9 @@
 """The variance of one book's loss, from the past of the positions that it holds.
 
-Let g[t] be the sum of the positions' sizes times their volatilities, and y[t] the loss that today's
-positions would have had. The variance of the next loss is g^2 times a running mean of (y / g)^2,
-times a small power of how far the assets have lately strayed from each other. So it is exact for a
-hedge among any number of columns, and a column that is not held has no say in it.
+Let y[t] be the loss that today's positions would have had, and g[t] the volatility that the assets'
+own volatilities predict for it. The variance of the next loss is g^2 times a running mean of
+(y / g)^2, times a small power of how far the assets have lately strayed from each other. So it is
+exact for a hedge among any number of columns, and a column that is not held has no say in it.
 """
 
 import numpy as np
@@ -14,6 +14,9 @@ from mixdirpy.portfolio.dynamics import DECAYS, LARGEST_SQUARE, SHARES, mean_dec
 from mixdirpy.portfolio.shortfall import expected_shortfall
 from mixdirpy.portfolio.volatility import Filtered, Rows
 
+# The predicted volatility is a geometric mean. It gives this weight to the sum of the positions'
+# volatilities, and the rest to that under a fixed correlation, which is too nervous for a hedge.
+_GROSS_WEIGHT = 0.25
 # The dispersion of the assets enters by this power of its exponential mean, with this decay a row.
 _DISPERSION_POWER = 0.22
 _DISPERSION_DECAY = 0.5
@@ -44,31 +47,29 @@ class BookVariance:
 
     def __init__(self, filtered: Filtered, amounts: Floats) -> None:
         self._filtered = filtered
-        self._sizes = np.abs(amounts)
-        exposures = self._sizes * filtered.usual_volatility
-        gross = filtered.past_volatility @ self._sizes
+        exposures = np.abs(amounts) * filtered.usual_volatility
         coverage = np.einsum("tj,j->t", filtered.priced, exposures) / exposures.sum()
         weights = coverage**_COVERAGE_POWER + 1e-9
         dispersion = _dispersion(filtered, exposures)
 
-        def record(holding: Floats) -> _LossRecord:
-            return _LossRecord(filtered, filtered.losses @ holding, gross, weights, dispersion)
-
         leads = filtered.aligned.leads
-        self._synchronised = record(amounts)
-        self._at_closes = record(leads.at_the_closes(amounts)) if leads else self._synchronised
+        self._synchronised = self._at_closes = _LossRecord(filtered, amounts, weights, dispersion)
+        if leads:
+            at_closes = leads.at_the_closes(amounts)
+            self._at_closes = _LossRecord(filtered, at_closes, weights, dispersion)
 
     def _last_row(self, in_full: bool) -> "_LossRecord":
         return self._synchronised if in_full else self._at_closes
 
     def ahead(self, row: Rows, horizon: int, in_full: bool = False) -> Floats:
         """Return the variance of the loss over so many rows from `row` on."""
-        squares = np.square(self._filtered.volatility_ahead(row, horizon) @ self._sizes)
-        last_row = squares[..., -1] * self._last_row(in_full).relative_variance(row, horizon)
+        volatility = self._filtered.volatility_ahead(row, horizon)
+        last, record = self._last_row(in_full), self._synchronised
+        last_row = last.predicted(volatility[..., -1, :]) * last.relative_variance(row, horizon)
         if horizon == 1:
             return last_row
-        record = self._synchronised
-        earlier_rows = squares[..., :-1].sum(axis=-1) * record.relative_variance(row, horizon)
+        earlier_rows = record.predicted(volatility[..., :-1, :]).sum(axis=-1)
+        earlier_rows *= record.relative_variance(row, horizon)
         return (earlier_rows + last_row) * record.variance_ratio(horizon)
 
     def within(self, period: slice, horizon: int, in_full: bool = False) -> float:
@@ -102,12 +103,14 @@ class _LossRecord:
     """
 
     def __init__(
-        self, filtered: Filtered, losses: Floats, gross: Floats, weights: Floats, dispersion: Floats
+        self, filtered: Filtered, amounts: Floats, weights: Floats, dispersion: Floats
     ) -> None:
-        self.losses = losses
+        self._filtered = filtered
+        self._amounts = amounts
         self._dispersion = dispersion
+        self.losses = losses = filtered.losses @ amounts
         fitted = slice(filtered.fitted_rows)
-        ratios = losses / gross
+        ratios = losses / np.sqrt(self.predicted(filtered.past_volatility))
         usual = bounded_variance(ratios[fitted], weights[fitted])
         self._means = np.full((1 + len(DECAYS), len(losses) + 1), usual)
         if filtered.garch is not None:
@@ -119,6 +122,12 @@ class _LossRecord:
         excess = bounded_variance(scores, weights[fitted]) or 1.0
         self._means *= excess
         self.standardised = scores[weights[fitted] >= weights[fitted].max() / 2] / np.sqrt(excess)
+
+    def predicted(self, volatility: Floats) -> Floats:
+        """Return g^2, from volatilities whose last axis is the assets."""
+        correlated = self._filtered.predicted_variance(volatility * self._amounts)
+        gross = np.square(volatility @ np.abs(self._amounts))
+        return correlated ** (1 - _GROSS_WEIGHT) * gross**_GROSS_WEIGHT + 1e-300
 
     def relative_variance(self, rows: Rows | slice, horizon: int) -> Floats:
         """Return the forecast of (y / g)^2. Over a longer horizon, the last rows count for less."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from mixdirpy._utils.checks import Floats
 from mixdirpy.models.forcing import resample
-from mixdirpy.portfolio.volatility import Filtered
+from mixdirpy.portfolio.volatility import COMPONENTS, Filtered
 from mixdirpy.preprocessing.factors import principal_components
 
 #: A running mean gives these shares to two exponential means with these decays a row, which
@@ -24,8 +24,6 @@ SHARES = np.array([0.25, 0.55])
 DECAYS = np.array([0.85, 0.99])
 #: A squared move counts as at most this many times its variance, so that no day rules a forecast.
 LARGEST_SQUARE = 16.0
-# This many components are enough for a market with its sectors and industries.
-_COMPONENTS = 40
 # A smaller variance, relative to the largest, is a rounding error of zero.
 _LEAST_VARIANCE = 1e-12
 
@@ -42,8 +40,8 @@ class Mixing(NamedTuple):
         left, right, shift = (part.astype(residuals.dtype) for part in self)
         scores = right.T @ residuals
         # A few assets at a time need no second array of the size of the residuals.
-        for first in range(0, len(residuals), _COMPONENTS):
-            assets = slice(first, first + _COMPONENTS)
+        for first in range(0, len(residuals), COMPONENTS):
+            assets = slice(first, first + COMPONENTS)
             residuals[assets] += left[assets] @ scores + shift[assets, None]
         return residuals
 
@@ -80,7 +78,7 @@ def fit_mixing(
     past /= np.sqrt(np.mean(np.square(past), axis=1, keepdims=True))
     residuals *= _shrinkage(np.mean(np.square(residuals), axis=1))[:, None]
     losses = residuals * past
-    basis = principal_components(losses[: filtered.fitted_rows], _COMPONENTS)[1]
+    basis = principal_components(losses[: filtered.fitted_rows], COMPONENTS)[1]
     realised = _covariance(losses @ basis * np.sqrt(len(weights) * weights)[:, None])
     # P is the covariance of residuals at the volatilities of rows that are drawn by their weights.
     residuals = residuals[: filtered.fitted_rows]

@@ -13,6 +13,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.portfolio.backfill import backfill
 from mixdirpy.portfolio.history import READING, History
 from mixdirpy.preprocessing.alignment import Aligned, align
+from mixdirpy.preprocessing.factors import principal_components
 from mixdirpy.preprocessing.flaws import STALE
 from mixdirpy.preprocessing.garch import MIN_ROWS, GarchResult, are_constant, check_lags, fit_garch
 
@@ -21,6 +22,10 @@ _WIDEST_RESIDUALS = 2.5
 # A forecast follows this power of the filter's volatility. The running means of `dynamics` react
 # to the same news, so the full power would count it twice.
 _DAMPING = 0.85
+#: This many principal components are enough for a market with its sectors and industries.
+COMPONENTS = 40
+# A residual counts as at most this much in a covariance, so that no single day rules it.
+_LARGEST_RESIDUAL = 6.0
 
 #: The first row of a forecast, or those of several forecasts.
 Rows = int | Integers
@@ -82,6 +87,20 @@ class Filtered:
     def simple_residuals(self) -> Floats:
         """The standardised `losses` of the fitted rows."""
         return (self.losses / self.volatility[:-1] / self.aligned.scales())[: self.fitted_rows]
+
+    @cached_property
+    def _factor_model(self) -> tuple[Floats, Floats]:
+        """The loadings of the residuals on their principal components, and the variances left."""
+        residuals = self.simple_residuals.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+        variances, vectors = principal_components(residuals, COMPONENTS)
+        loadings = vectors * np.sqrt(variances)
+        totals = np.einsum("tj,tj->j", residuals, residuals) / len(residuals)
+        return loadings, np.maximum(totals - np.square(loadings).sum(axis=1), 1e-6)
+
+    def predicted_variance(self, exposures: Floats) -> Floats:
+        """Return the variance of residuals times `exposures`, under their fixed covariance."""
+        loadings, own = self._factor_model
+        return np.square(exposures @ loadings).sum(axis=-1) + np.square(exposures) @ own
 
     def volatility_ahead(self, row: Rows, horizon: int) -> Floats:
         """Return the volatility of so many rows from `row` on, of shape (..., horizon, d).
