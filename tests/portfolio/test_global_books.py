@@ -156,7 +156,7 @@ def test_a_fixed_rate_converts_and_adds_no_risk(prices):
         prices.assign(peg=8.0), holdings={"Tokyo": 8}, currencies={"Tokyo": "1/peg"}, draws=2000
     )
     assert pegged.weights["Tokyo"] == pytest.approx(prices["Tokyo"].iloc[-1])
-    assert "divided by peg, last 8" in pegged.summary()
+    assert "divided by peg, last 8" in " ".join(pegged.summary().split())
 
 
 def test_the_command_names_the_direction_of_a_rate_and_the_worth(capsys):
