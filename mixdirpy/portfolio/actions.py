@@ -13,7 +13,7 @@ from mixdirpy.parallel.threads import progress
 from mixdirpy.portfolio import stress
 from mixdirpy.portfolio.book import Book, label_index, numbers_by_position
 from mixdirpy.portfolio.calibration import CalibratedBook
-from mixdirpy.portfolio.moves import Move
+from mixdirpy.portfolio.moves import AssetMove
 from mixdirpy.portfolio.shortfall import expected_shortfall, mean_loss, worst
 from mixdirpy.portfolio.simulation import Simulation, with_errors
 
@@ -114,7 +114,7 @@ def covar(simulation: Simulation, assets: Any) -> pd.DataFrame:
     for j in progress(numbers_by_position("stress", dict.fromkeys(chosen, 0), labels), "CoVaR"):
         own = quoted[:, j].astype(float)
         move = min(own[worst(-own, level)[0][-1]], 0)
-        stressed = replace(simulation, moves={j: Move(move)})
+        stressed = replace(simulation, moves={j: AssetMove(move)})
         ordinary = np.quantile(losses[np.abs(own - own.mean()) <= own.std()], level)
         tail = stressed.tail
         figures = with_errors(mean_loss=mean_loss(stressed.losses), covar=tail.var, coes=tail.es)

@@ -12,7 +12,7 @@ from mixdirpy.portfolio.book import label_index, numbers_by_position
 from mixdirpy.portfolio.currencies import Rate, parse_rate
 
 
-class Move(NamedTuple):
+class AssetMove(NamedTuple):
     """A return, or a level's change. Unless it is `exact`, a larger one the same way counts too."""
 
     size: float
@@ -28,7 +28,7 @@ class Move(NamedTuple):
         return size == self.size if self.exact else self.sign * (size - self.size) >= 0
 
 
-Moves = dict[int, Move]
+Moves = dict[int, AssetMove]
 
 
 def check_moves(
@@ -50,7 +50,7 @@ def check_moves(
                 f" {-move:.0%}, and no price falls by 100% or more; a fall of 10% is -0.1"
             )
     return {
-        j: Move(size if rate.power > 0 else -size / (1 + size), exact)
+        j: AssetMove(size if rate.power > 0 else -size / (1 + size), exact)
         for (j, size), rate in zip(found.items(), rates, strict=True)
     }
 

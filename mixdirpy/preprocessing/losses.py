@@ -56,7 +56,7 @@ class Policies:
         check_choice("spacing", self.spacing, SPACINGS)
 
 
-class Moves(NamedTuple):
+class MendedMoves(NamedTuple):
     """The log-returns of each series, or the differences of levels, and any mended prices."""
 
     rises: pd.DataFrame
@@ -208,14 +208,14 @@ def conversion_note(input: str, extremes: str, rows: int) -> str:
 
 def moves_of(
     frame: pd.DataFrame, input: str, policies: Policies, percent: pd.Series, found: Findings
-) -> Moves:
+) -> MendedMoves:
     """Mend an admitted table, and take its moves. `percent` is as `percent_sizes` returns it."""
     if input == "returns":
-        return Moves(_mended_returns(frame, policies, percent, found))
+        return MendedMoves(_mended_returns(frame, policies, percent, found))
     if policies.units is not None or policies.log:
         raise InputError(f"units and log describe returns, but input is {input!r}")
     if input == "levels":
-        return Moves(_differences(frame, policies, found))
+        return MendedMoves(_differences(frame, policies, found))
     prices = mask_nonpositive(frame, policies.nonpositive, found)
     prices = evenly_spaced(prices, policies.spacing, found, sums=False)
     if len(prices) < 2:
@@ -223,7 +223,7 @@ def moves_of(
     if policies.stale == "drop":
         prices = mask_filled_prices(prices, found)
     prices = _without_jumps(Quotes(prices, are_prices=True), policies, found)
-    return Moves(returns_of_prices(prices, policies.gaps, found), prices)
+    return MendedMoves(returns_of_prices(prices, policies.gaps, found), prices)
 
 
 def _without_jumps(quotes: Quotes, policies: Policies, found: Findings) -> pd.DataFrame:
