@@ -135,15 +135,30 @@ def finish_rows(
     source: _Integers | None = ...,
 ) -> None: ...
 def normal_pairs(
-    bars: _Floats,
-    tails: _Floats,
-    weights: _Floats,
-    first: _Integers,
-    second: _Integers,
-    rho: _Floats,
-    nodes: _Floats,
-    masses: _Floats,
+    bars: _Floats, weights: _Floats, first: _Integers, second: _Integers, rho: _Floats
 ) -> _Floats: ...
+def mixture_tails(
+    centres: _Floats,
+    spreads: _Floats,
+    masses: _Floats,
+    scales: _Floats,
+    scale_masses: _Floats,
+    end: float,
+    size: int,
+) -> _Floats: ...
+def pareto_search(
+    excesses: _Floats,
+    exact: int,
+    low: float,
+    high: float,
+    least_shape: float,
+    most_shape: float,
+    weight: float,
+    centre: float,
+    scale: float,
+    df: float,
+) -> tuple[float, float]: ...
+def inverse_lookups(tables: _Floats, rows: _Integers, values: _Floats) -> _Floats: ...
 def density_ratios(
     points: _Floats, means: _Floats, roots: _Floats, offsets: _Floats, freedom: float
 ) -> _Floats: ...

@@ -21,8 +21,8 @@ from mixdirpy.models.logistic import MixtureLogistic
 
 # Once the support is fixed, alpha may fall to this, so columns may be tighter than in the search.
 FIT_ALPHA = 0.12
-# With MANY_ENTRIES in A, least squares stops at a gain of this share of the loss, since the later
-# steps move the entries by far less than their errors.
+# For clusters, or with MANY_ENTRIES in A, least squares stops at a gain of this share of the loss.
+# The later steps move the entries by about 0.002, which is far less than their errors.
 ROUGH_TOLERANCE = 1e-3
 
 
@@ -53,10 +53,12 @@ def fit_block(problem: Problem, block: Block, notes: Sequence[str] = ()) -> Bloc
     problem = problem.covering(A, np.argsort(order))
     if block.dropped:
         problem = problem.within(A)
-    solution = fit_directions(problem, A, block.selection == LIKELIHOOD, alpha)
     if block.nested:
-        solution = _without_faint_singles(solution, problem.k)
-    model, remarks = to_model(_with_unit_rows(problem) if block.nested else problem, solution)
+        problem = replace(_with_unit_rows(problem), tolerance=ROUGH_TOLERANCE)
+        solution = _without_faint_singles(solve_on_support(problem, A), problem.k)
+    else:
+        solution = fit_directions(problem, A, block.selection == LIKELIHOOD, alpha)
+    model, remarks = to_model(problem, solution)
     return BlockFit(block, positions, problem, model, *solution[2:], [*notes, *remarks])
 
 

@@ -82,39 +82,63 @@ def finish_rows(
                 out[i, j] = logs[j, i]
 
 
+cdef tuple legendre_rule(int count):
+    nodes, masses = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, masses / 2
+
+
+# Gauss-Legendre rules on (0, 1), one after another: that of m nodes starts at m - 8.
+cdef double[:, ::1] RULES = np.hstack([legendre_rule(8), legendre_rule(16), legendre_rule(32)])
+
+
 def normal_pairs(
     const double[:, ::1] bars,
-    const double[:, ::1] tails,
     const double[::1] weights,
     const int64_t[:] first,
     const int64_t[:] second,
     const double[:] rho,
-    const double[::1] nodes,
-    const double[::1] masses,
 ):
-    """For each pair, the weighted sum of the chances that both are above their rows of `bars`.
+    """For each pair, the weighted sum of the probabilities that both pass their rows of `bars`.
 
-    `tails` holds each variable's own chances. The density is integrated from the correlation 0,
-    or from -1 if rho is negative, so that nothing cancels. `nodes` and `masses` are a rule on (0, 1).
+    By Plackett's identity, the density is integrated over the correlation: from 0, or from -1 if
+    rho is negative, so that nothing cancels. A short integral needs few nodes.
     """
-    check_draws(nodes.shape[0], 8)
+    cdef Py_ssize_t size = weights.shape[0], padded = (size + 7) // 8 * 8, i, c
     result = np.empty(rho.shape[0])
-    cdef double[::1] out = result, sines = np.empty(nodes.shape[0])
-    cdef Py_ssize_t i, c
-    cdef double start, width, base, p, q, clock = 0
+    cdef double[::1] out = result
+    cdef double[:, ::1] tails = np.zeros((bars.shape[0], padded)), kept = np.empty((3, size))
+    cdef double sines[32]
+    cdef const double *p
+    cdef const double *q
+    cdef double start, width, base, clock = 0
+    cdef int count, nodes
     with nogil:
+        for i in range(bars.shape[0]):
+            spend(&clock, 5.0 * size)
+            for c in range(size):
+                tails[i, c] = max(-bars[i, c], -36.0)  # further out, Phi underflows
+            active_path.normal_cdf(&tails[i, 0], padded)
         for i in range(rho.shape[0]):
-            spend(&clock, 2000)
-            start, base = -M_PI / 2 if rho[i] < 0 else 0, 0
+            spend(&clock, 500 + 20.0 * size)
+            p = &tails[first[i], 0]
+            q = &tails[second[i], 0]
+            base = 0
+            for c in range(size):
+                base += weights[c] * (max(p[c] + q[c] - 1, 0.0) if rho[i] < 0 else p[c] * q[c])
+            # The sum is at least `base`, and no term is above the smaller of its two tails.
+            count = 0
+            for c in range(size):
+                kept[0, count] = bars[first[i], c]
+                kept[1, count] = bars[second[i], c]
+                kept[2, count] = weights[c]
+                count += weights[c] * min(p[c], q[c]) > 1e-8 * base
+            start = -M_PI / 2 if rho[i] < 0 else 0
             width = asin(rho[i]) - start
-            for c in range(nodes.shape[0]):
-                sines[c] = max(sin(start + width * nodes[c]), -1 + 1e-15)
-            for c in range(weights.shape[0]):
-                p, q = tails[first[i], c], tails[second[i], c]
-                base += weights[c] * (max(p + q - 1, 0.0) if rho[i] < 0 else p * q)
+            nodes = 32 if rho[i] < 0 or rho[i] > 0.92 else 16 if rho[i] > 0.6 else 8
+            for c in range(nodes):
+                sines[c] = max(sin(start + width * RULES[0, nodes - 8 + c]), -1 + 1e-15)
             out[i] = base + width / (2 * M_PI) * active_path.orthant(
-                &bars[first[i], 0], &bars[second[i], 0], &weights[0], weights.shape[0],
-                &sines[0], &masses[0], nodes.shape[0],
+                &kept[0, 0], &kept[1, 0], &kept[2, 0], count, sines, &RULES[1, nodes - 8], nodes
             )
     return result
 

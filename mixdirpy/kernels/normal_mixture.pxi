@@ -122,6 +122,100 @@ def saddle_hazards(const double[:, ::1] excess, const double[:, ::1] bars):
     return result
 
 
+# A tail is computed at this many points, and is interpolated by cubics between them.
+cdef enum:
+    TAIL_POINTS = 96
+
+
+cdef inline double cubic(const double *values, double fraction) noexcept nogil:
+    """Interpolate between TAIL_POINTS values at equal steps on [0, 1]. It is flat beyond 1."""
+    cdef double position = min(fraction, 1.0) * (TAIL_POINTS - 1)
+    cdef int first = min(max(<int>position - 1, 0), TAIL_POINTS - 4)
+    cdef double t = position - first
+    values += first
+    return (
+        (t - 1) * (t - 2) * (t * values[3] - (t - 3) * values[0]) * (1.0 / 6)
+        + t * (t - 3) * ((t - 2) * values[1] - (t - 1) * values[2]) * 0.5
+    )
+
+
+def mixture_tails(
+    const double[:, :] centres,
+    const double[:, :] spreads,
+    const double[::1] masses,
+    const double[::1] scales,
+    const double[::1] scale_masses,
+    double end,
+    int size,
+):
+    """For each row, return P(W (centre + spread Z) > y) at `size` values of y.
+
+    Those lie at equal steps of arcsinh(y), from 0 to `end` times the last of the `scales` of W.
+    The tail is first found without W, up to `end`, and is then averaged over W.
+    """
+    cdef Py_ssize_t pools = masses.shape[0], j, c, w
+    result = np.empty((centres.shape[0], size))
+    cdef double[:, ::1] out = result
+    reach = np.arcsinh(scales[scales.shape[0] - 1] * end)
+    cdef const double[::1] fractions = np.sinh(np.linspace(0, reach, TAIL_POINTS)) / end
+    cdef double[::1] fine = np.zeros((size + 7) // 8 * 8)
+    cdef double unscaled[TAIL_POINTS]
+    cdef double tail[TAIL_POINTS]
+    cdef double terms[TAIL_POINTS]
+    cdef double score, step, lowest, clock = 0
+    cdef int i
+    with nogil:
+        for j in range(centres.shape[0]):
+            spend(&clock, 4.0 * TAIL_POINTS * (pools + 20))
+            for i in range(TAIL_POINTS):
+                unscaled[i] = tail[i] = 1e-300  # This keeps the logarithms finite.
+            for c in range(pools):
+                score = centres[j, c] / spreads[j, c]
+                step = end / (TAIL_POINTS - 1) / spreads[j, c]
+                for i in range(TAIL_POINTS):
+                    terms[i] = max(score - i * step, -36.0)
+                active_path.normal_cdf(terms, TAIL_POINTS)
+                active_path.axpy(unscaled, masses[c], terms, TAIL_POINTS)
+            active_path.log(unscaled, TAIL_POINTS)
+            for w in range(scales.shape[0]):
+                step = 1 / scales[w]
+                for i in range(TAIL_POINTS):
+                    terms[i] = cubic(unscaled, fractions[i] * step)
+                active_path.exp(terms, TAIL_POINTS)
+                active_path.axpy(tail, scale_masses[w], terms, TAIL_POINTS)
+            active_path.log(tail, TAIL_POINTS)
+            for i in range(size):
+                fine[i] = cubic(tail, i / (size - 1.0))
+            active_path.exp(&fine[0], fine.shape[0])
+            lowest = 1 - 1e-16
+            for i in range(size):
+                lowest = min(lowest, fine[i])
+                out[j, i] = lowest
+    return result
+
+
+def inverse_lookups(const double[:, ::1] tables, const int64_t[:] rows, const double[:] values):
+    """Return where each value lies in its row of rising `tables`, from 0 at its start to 1."""
+    result = np.empty(values.shape[0])
+    cdef double[::1] out = result
+    cdef Py_ssize_t last = tables.shape[1] - 1, i, low, high, middle
+    cdef const double *table
+    cdef double fraction
+    for i in range(values.shape[0]):
+        table = &tables[rows[i], 0]
+        low = 0
+        high = last
+        while high - low > 1:
+            middle = (low + high) // 2
+            if table[middle] <= values[i]:
+                low = middle
+            else:
+                high = middle
+        fraction = (values[i] - table[low]) / max(table[high] - table[low], 1e-300)
+        out[i] = (low + min(max(fraction, 0.0), 1.0)) / last
+    return result
+
+
 def mixture_levels(
     double[:, ::1] values, const double[::1] scales, const double[:, ::1] tables, double reach
 ):

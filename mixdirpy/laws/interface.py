@@ -368,6 +368,18 @@ def batch_rows(d: int) -> int:
     return max(1024, BATCH_CELLS // d // 64 * 64) + 8
 
 
+def pair_cells(pairs: Integers, levels: Floats) -> tuple[Integers, Floats, Integers, Integers]:
+    """List the exceedances behind `Law.pair_chances`, and the two that make each of its cells.
+
+    The four arrays are each exceedance's variable and level, and each cell's first and second.
+    """
+    size = len(levels)
+    pair, cell = np.divmod(np.arange(len(pairs) * size**2), size**2)
+    first = 2 * size * pair + cell // size
+    second = 2 * size * pair + size + cell % size
+    return pairs.repeat(size), levels[np.arange(pairs.size * size) % size], first, second
+
+
 def single_chance(box: Event) -> Estimate:
     """The chance of a box on at most one variable."""
     return Estimate(min(box.below.values(), default=1.0) - max(box.above.values(), default=0.0))

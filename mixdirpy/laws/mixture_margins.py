@@ -7,21 +7,15 @@ import numpy as np
 from scipy import special
 
 from mixdirpy import _kernels
-from mixdirpy._utils.checks import Floats, read_only
+from mixdirpy._utils.checks import Floats, Integers, read_only
 
 # W takes the quantiles of a t law's scale at these normal scores. It is therefore bounded, so the
 # dependence fades in the end, but only beyond probabilities of about 1e-9.
 SCALE_SCORES = np.arange(-3.0, 6.1, 0.75)
 # A table reaches this many spreads beyond the last centre, where the probability is 1e-19.
 REACH = 9.0
-# Each tail is computed at this many points, and is then interpolated by cubics to the second
-# number, between which straight lines are exact to about 1e-4.
-COARSE_POINTS = 96
-FINE_POINTS = 384
-# Probabilities are kept above this, so that they have logarithms.
-TINY = 1e-300
-# Variables are tabulated in batches of about this many numbers, which stay in the cache.
-BATCH_CELLS = 2**17
+# Each tail is tabulated at this many points, between which straight lines are exact to about 1e-4.
+TAIL_POINTS = 384
 
 
 @lru_cache(maxsize=256)
@@ -41,72 +35,42 @@ class MixtureMargins:
     """
 
     def __init__(self, centres: Floats, spreads: Floats, masses: Floats, df: float) -> None:
-        self._centres = centres
-        self._spreads = spreads
-        self._masses = masses
-        self._scales, self._scale_masses = scale_law(df)
-        end = float((np.abs(centres) + REACH * spreads).max())
-        self._unscaled = np.linspace(0, end, COARSE_POINTS)
-        self._reach = math.asinh(self._scales[-1] * end)
-        self._steps = np.linspace(-self._reach, self._reach, 2 * FINE_POINTS - 1)
-        coarse = np.sinh(np.linspace(0, self._reach, COARSE_POINTS))
-        self._to_scaled = _CubicRule(np.outer(1 / self._scales, coarse).ravel() / end)
-        self._to_fine = _CubicRule(np.linspace(0, 1, FINE_POINTS))
-        self._tables = np.empty((len(centres), len(self._steps)))
-        self._ready = np.zeros(len(centres), bool)
+        self._centres = np.asarray(centres, float)
+        self._spreads = np.asarray(spreads, float)
+        self._weights = masses, *scale_law(df)
+        self._end = float((np.abs(centres) + REACH * spreads).max())
+        self._reach = math.asinh(scale_law(df)[0][-1] * self._end)
+        self._tables = np.full((len(centres), 2 * TAIL_POINTS - 1), -np.inf)
+        self._has_upper = np.zeros(len(centres), bool)
+        self._has_lower = np.zeros(len(centres), bool)
 
-    def _prepare(self, positions: np.ndarray) -> None:
-        """Tabulate whole batches, so that not even the rounding depends on earlier questions."""
-        size = max(BATCH_CELLS // (COARSE_POINTS * len(self._masses)), 1)
-        for number in np.unique(positions[~self._ready[positions]] // size):
-            batch = slice(number * size, (number + 1) * size)
-            centres = self._centres[batch]
-            spreads = self._spreads[batch]
-            lower = special.ndtri(self._tail(-centres, spreads))
-            upper = -special.ndtri(self._tail(centres, spreads))
-            self._tables[batch] = np.hstack([lower[:, :0:-1], upper])
-            self._ready[batch] = True
+    def _scores(self, positions: Integers, sign: int) -> Floats:
+        """Return the normal scores of Y at the steps from 0 up, or with the sign -1 from 0 down."""
+        pools = sign * self._centres[positions], self._spreads[positions]
+        tails = _kernels.mixture_tails(*pools, *self._weights, self._end, TAIL_POINTS)
+        return np.asarray(-sign * special.ndtri(tails))
 
-    def _tail(self, centres: Floats, spreads: Floats) -> Floats:
-        """Return P(Y > y) at the steps from 0 up: first without W, and then averaged over W."""
-        scores = np.subtract(centres[:, None, :], self._unscaled[:, None], order="C")
-        scores /= spreads[:, None, :]
-        np.maximum(scores, -36, out=scores)  # further out, Phi underflows
-        _kernels.apply_elementwise("normal_cdf", scores.reshape(-1))
-        logs = self._to_scaled(np.log(scores @ self._masses + TINY))
-        by_scale = np.exp(logs).reshape(len(centres), len(self._scales), COARSE_POINTS)
-        tail = np.exp(self._to_fine(np.log(self._scale_masses @ by_scale + TINY)))
-        return np.asarray(np.minimum.accumulate(np.minimum(tail, 1 - 1e-16), axis=1))
+    def _prepare(self, positions: Integers, scores: Floats | float) -> None:
+        """Tabulate the upper tails of these variables, and the lower ones that `scores` reach."""
+        middle = TAIL_POINTS - 1
+        if len(missing := positions[~self._has_upper[positions]]):
+            missing = np.unique(missing)
+            self._tables[missing, middle:] = self._scores(missing, 1)
+            self._has_upper[missing] = True
+        reached = scores <= self._tables[positions, middle]
+        if len(missing := positions[reached & ~self._has_lower[positions]]):
+            missing = np.unique(missing)
+            self._tables[missing, :middle] = self._scores(missing, -1)[:, :0:-1]
+            self._has_lower[missing] = True
 
-    def thresholds(self, positions: list[int], levels: list[float]) -> Floats:
+    def thresholds(self, positions: Integers, levels: Floats) -> Floats:
         """Return the quantile of Y at each level, for the variable at each position."""
-        self._prepare(np.array(positions))
-        scores = special.ndtri(levels).tolist()
-        pairs = zip(positions, scores, strict=True)
-        return np.sinh([np.interp(score, self._tables[j], self._steps) for j, score in pairs])
+        scores = special.ndtri(levels)
+        self._prepare(positions, scores)
+        fractions = _kernels.inverse_lookups(self._tables, positions, scores)
+        return np.sinh(self._reach * (2 * fractions - 1))
 
     def to_levels(self, values: Floats, scales: Floats) -> None:
         """Replace (d, n) values of centre + spread Z by the quantile levels of W times them."""
-        self._prepare(np.arange(len(values)))
+        self._prepare(np.arange(len(values)), -np.inf)
         _kernels.mixture_levels(values, scales, self._tables, self._reach)
-
-
-class _CubicRule:
-    """Lagrange interpolation from COARSE_POINTS equal steps on [0, 1]. It is flat beyond 1."""
-
-    def __init__(self, points: Floats) -> None:
-        places = np.minimum(points, 1) * (COARSE_POINTS - 1)
-        first = np.clip(places.astype(int) - 1, 0, COARSE_POINTS - 4)
-        t = places - first
-        self._nodes = first + np.arange(4)[:, None]
-        self._weights = np.array(
-            [
-                -(t - 1) * (t - 2) * (t - 3) / 6,
-                t * (t - 2) * (t - 3) / 2,
-                -t * (t - 1) * (t - 3) / 2,
-                t * (t - 1) * (t - 2) / 6,
-            ]
-        )
-
-    def __call__(self, values: Floats) -> Floats:
-        return np.asarray(np.einsum("vkp,kp->vp", values[:, self._nodes], self._weights))

@@ -16,8 +16,7 @@ from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers, check_number, scalar
 from mixdirpy.laws import orthants
 from mixdirpy.laws.correlation import Correlation
-from mixdirpy.laws.interface import Fields, Law, Rows, batch_rows, single_chance
-from mixdirpy.laws.max_mixture.tabulated import legendre
+from mixdirpy.laws.interface import Fields, Law, Rows, batch_rows, pair_cells, single_chance
 from mixdirpy.laws.mixture_margins import MixtureMargins, scale_law
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.chances import Estimate, target_error
@@ -30,10 +29,6 @@ from mixdirpy.models.shock_rows import MOST_POOL, WORTH, check_worth, too_rare
 # power of it, which guards against a guess that is too low.
 DEFENSIVE_SHARE = 0.2
 DEFENSIVE_POWER = 0.6
-# A pair leaves out the components with less than this share of either variable's probability.
-NEGLIGIBLE = 1e-10
-# The nodes of the quadrature that gives a pair's probability.
-PAIR_NODES = 32
 # A batch has this many draws. It spends about this many operations on setting up its components,
 # but takes enough of them for a standard error.
 BATCH = 1000
@@ -128,27 +123,24 @@ class NormalMixture(Law):
         return part
 
     def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
-        variables, places = np.unique(pairs, return_inverse=True)
-        at_levels = np.repeat(variables, len(levels)).tolist()
-        bounds = self._bounds(at_levels, np.tile(levels, len(variables)).tolist())
-        steps = np.indices((len(levels), len(levels)))[:, None]
-        first, second = (len(levels) * places.reshape(-1, 2).T[..., None, None] + steps).reshape(
-            2, -1
-        )
-        rho = np.repeat(self.correlation.of_pairs(pairs), len(levels) ** 2)
-        cells = _both_above(bounds, self._component_masses, first, second, rho)
-        return cells.reshape(len(pairs), len(levels), len(levels))
+        size = len(levels)
+        variables, at_levels, first, second = pair_cells(pairs, levels)
+        rho = np.repeat(self.correlation.of_pairs(pairs), size**2)
+        bounds = self._bounds(variables, at_levels)
+        cells = _kernels.normal_pairs(bounds, self._component_masses, first, second, rho)
+        return cells.reshape(len(pairs), size, size)
 
-    @property
+    @cached_property
     def _component_masses(self) -> Floats:
         """The probabilities of the components, which are numbered by W and then by pool."""
         return np.outer(self._scale_masses, self._probabilities).ravel()
 
-    def _bounds(self, variables: list[int], levels: list[float]) -> Floats:
+    def _bounds(self, variables: Integers, levels: Floats) -> Floats:
         """Return what Z must pass in each component, for each variable to pass its level."""
         scaled = self._margins.thresholds(variables, levels)[:, None, None] / self._scales[:, None]
-        bounds = (scaled - self.centres[variables, None]) / self.spreads[variables, None]
-        return np.asarray(bounds.reshape(len(variables), -1))
+        bounds = scaled - self.centres[variables, None]
+        bounds /= self.spreads[variables, None]
+        return np.ascontiguousarray(bounds.reshape(len(variables), -1))
 
     def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
         if event.some and len(event.variables) < self.d:
@@ -192,19 +184,6 @@ class NormalMixture(Law):
         return self._levels(noise, pools, nodes)[:n]
 
 
-def _both_above(
-    bounds: Floats, masses: Floats, first: Integers, second: Integers, rho: Floats
-) -> Floats:
-    """Return the probabilities that pairs of normal variables pass their rows of bounds."""
-    padded = np.pad(np.maximum(-bounds, -36, order="C"), ((0, 0), (0, -len(masses) % 8)))
-    _kernels.apply_elementwise("normal_cdf", padded.reshape(-1))
-    tails = padded[:, : len(masses)]
-    kept = np.flatnonzero((tails * masses > NEGLIGIBLE * (tails @ masses)[:, None]).any(axis=0))
-    bounds, tails = (np.take(values, kept, axis=1) for values in (bounds, tails))
-    rule = legendre(PAIR_NODES)
-    return _kernels.normal_pairs(bounds, tails, masses[kept], first, second, rho, *rule)
-
-
 class _Components:
     """The components of a mixture, as one box sees them.
 
@@ -218,7 +197,8 @@ class _Components:
         self.variables = sorted(levels, key=lambda j: -signs[j] * (levels[j] - 0.5))
         self.signs = np.array([signs[j] for j in self.variables])[:, None]
         self.correlation = Correlation(self.signs * law.correlation.loadings[self.variables])
-        self.bounds = self.signs * law._bounds(self.variables, [levels[j] for j in self.variables])
+        ordered = np.array([levels[j] for j in self.variables])
+        self.bounds = self.signs * law._bounds(np.array(self.variables), ordered)
         self.masses = law._component_masses
         self.worth = 1.0
 
@@ -243,7 +223,7 @@ class _Components:
         """Return the probability of a box on two variables, by quadrature."""
         first, second = np.array([[0], [1]])
         rho = self.correlation.matrix()[0, 1:]
-        value = _both_above(self.bounds, self.masses, first, second, rho)[0]
+        value = _kernels.normal_pairs(self.bounds, self.masses, first, second, rho)[0]
         return Estimate(min(max(value, 0.0), 1.0))
 
     def _batch(self, n: int, rng: np.random.Generator) -> tuple[Integers, Floats, Floats]:

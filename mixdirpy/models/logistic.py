@@ -89,6 +89,14 @@ class MixtureLogistic(MixtureModel):
     def _alpha(self, column: int) -> float:
         return float(self.theta[column if len(self.theta) > 1 else 0, 0])
 
+    def masses_of(self, values: Floats, theta: Floats) -> Floats:
+        columns = self.coefficients.columns
+        alpha = np.broadcast_to(theta[:, 0], self.r)
+        largest = np.zeros(self.r)
+        np.maximum.at(largest, columns, values)
+        powers = (values / largest[columns]) ** (1 / alpha[columns])
+        return np.asarray(largest * np.bincount(columns, powers, self.r) ** alpha)
+
     def _faces(self, column: int) -> list[tuple[tuple[int, ...], float]]:
         if self._alpha(column) < 1:
             return super()._faces(column)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, special, stats
 
 from mixdirpy import _kernels
-from mixdirpy.laws.max_mixture.tabulated import LOG_ODDS, legendre, stable_quantiles
+from mixdirpy.laws.max_mixture.tabulated import LOG_ODDS, stable_quantiles
 
 
 @pytest.fixture(params=_kernels.available_paths())
@@ -43,7 +43,7 @@ def test_finish_rows(rng):
     assert_array_equal(source, np.array([-1, 4, 7])[parts.argmin(axis=0).T[:21]])
 
 
-@pytest.mark.parametrize("rho", [-0.7, 0, 0.4, 0.98])
+@pytest.mark.parametrize("rho", [-0.7, 0, 0.4, 0.6, 0.9, 0.98])
 def test_normal_pairs(rng, rho):
     for h, k in [(-1, 0.5), (2, 2.5), (7, 7)]:
         bars, pair, z = (
@@ -52,9 +52,7 @@ def test_normal_pairs(rng, rho):
             np.linspace(h, 16, 40001),
         )
         given = special.ndtr((rho * z - k) / np.sqrt(1 - rho**2))
-        found = _kernels.normal_pairs(
-            bars, special.ndtr(-bars), np.ones(1), *pair, np.array([rho], float), *legendre(32)
-        )
+        found = _kernels.normal_pairs(bars, np.ones(1), *pair, np.array([rho], float))
         assert_allclose(found, integrate.simpson(given * stats.norm.pdf(z), x=z), rtol=1e-3)
 
 

@@ -11,7 +11,6 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
 
 from mixdirpy._utils.checks import Floats
 from mixdirpy.estimation.inference.parameters import Parameters
@@ -52,7 +51,7 @@ class Linearised:
 
     def optimally_weighted(self) -> Self:
         """Fit again, with the inverse of Sigma as the weight matrix."""
-        eigenvalues, eigenvectors = linalg.eigh(self.sigma)
+        eigenvalues, eigenvectors = np.linalg.eigh(self.sigma)
         variances = eigenvalues + RIDGE / np.sqrt(self.k)
         positive = variances > RANK_TOLERANCE * eigenvalues[-1]
         weight_root = (eigenvectors[:, positive] / np.sqrt(variances[positive])).T

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from mixdirpy.estimation.inference.linearised import Linearised
 from mixdirpy.models.base import Direction
@@ -57,7 +57,7 @@ class Residuals:
         self.fit = fit
         self.fitted = fit.parameters.stdf(fit.vector)
         projection = np.eye(len(fit.observed)) - fit.jacobian @ fit.influence
-        variances, components = linalg.eigh(projection @ fit.sigma @ projection.T)
+        variances, components = np.linalg.eigh(projection @ fit.sigma @ projection.T)
         large = variances > MIN_VARIANCE / np.sqrt(fit.k)
         self.whitening = (components[:, large] / np.sqrt(variances[large])).T @ projection
         self.standardised = np.sqrt(fit.k) * self.whitening @ (fit.observed - self.fitted)

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 from scipy import special
-from scipy.linalg import lapack
 
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers, check_array, check_number, read_only
 from mixdirpy.errors import InputError
 from mixdirpy.laws.max_mixture.normal_draws import BodyNoise, above_bar, scores_given
-from mixdirpy.laws.max_mixture.tabulated import SCALE_BOUND, identity, legendre, scale_mixture
+from mixdirpy.laws.max_mixture.tabulated import SCALE_BOUND, scale_mixture
 
 # The tables of a Gaussian body hold their accuracy within these bounds.
 MAX_SPREAD = 2.0
@@ -89,9 +88,8 @@ class GaussianBody:
     def both_exceed(self, rates: Floats, first: Integers, second: Integers) -> Floats:
         margin = scale_mixture(self.spread, self.skew)
         bars = margin.threshold(rates)[:, None] / margin.scales - self.skew
-        rho = (self.loadings @ self.loadings.T)[first, second]
-        tails = special.ndtr(-bars)
-        return _kernels.normal_pairs(bars, tails, margin.weights, first, second, rho, *legendre(32))
+        rho = np.einsum("ij,ij->i", self.loadings[first], self.loadings[second])
+        return _kernels.normal_pairs(bars, margin.weights, first, second, rho)
 
     def all_exceed(self, rates: Floats) -> None:
         """There is no formula."""
@@ -148,11 +146,11 @@ def resplit(loadings: Floats) -> Floats:
         return loadings
     correlation = loadings @ loadings.T
     correlation.flat[:: m + 1] = 1
-    dual = inverse = lapack.dgesv(correlation, identity(m))[2]
+    dual = inverse = np.linalg.inv(correlation)
     for _ in range(2):
         dual = inverse @ (dual / (dual * dual).sum(axis=1)[:, None])
     unit = np.sqrt((dual * dual).sum(axis=1))[:, None]
-    values, vectors, _ = lapack.dsyev(correlation * unit * unit.T)
+    values, vectors = np.linalg.eigh(correlation * unit * unit.T, "U")
     return vectors[:, 1:] * np.sqrt(np.maximum(values[1:] - values[0], 0)) / unit
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.empirical.grid import Grid
+from mixdirpy.laws.interface import pair_cells
 from mixdirpy.laws.max_mixture.parts import Parts
 from mixdirpy.models.base import MixtureModel
 
@@ -32,14 +33,16 @@ def both_exceed(
     covariance of staying below, which needs both the columns and the body to stay below.
     """
     shocks = parts.A[variables] * rates[:, None]
-    shared = np.zeros(len(first))  # the rate of the lasting shocks that take both above
     member = shocks > 0
-    for s in np.flatnonzero(member.sum(axis=0) > 1).tolist():
-        held = np.flatnonzero(member[first, s] & member[second, s])
-        low, high = np.sort([shocks[first[held], s], shocks[second[held], s]], axis=0)
-        alpha = parts.alpha[s]
-        shared[held] += low - high * np.expm1(alpha * np.log1p((low / high) ** (1 / alpha)))
-    shared = np.maximum(shared, 0)
+    held, columns = np.nonzero(member[first] & member[second])
+    one = shocks[first[held], columns]
+    other = shocks[second[held], columns]
+    low = np.minimum(one, other)
+    high = np.maximum(one, other)
+    alpha = parts.alpha[columns]
+    by_column = low - high * np.expm1(alpha * np.log1p((low / high) ** (1 / alpha)))
+    # This is the rate of the lasting shocks that take both above.
+    shared = np.maximum(np.bincount(held, by_column, len(first)), 0)
     own = parts.own[variables] * rates
     q = -np.expm1(-own)
     lasting = shocks.sum(axis=1)
@@ -75,8 +78,5 @@ def tables(parts: Parts, pairs: Integers, levels: Floats) -> Floats:
             -1, size, size
         )
         return np.asarray(below + 1 - levels[:, None] - levels)
-    variables, places = np.unique(pairs, return_inverse=True)
-    steps = np.indices((size, size))[:, None]
-    first, second = (size * places.reshape(-1, 2).T[..., None, None] + steps).reshape(2, -1)
-    at_levels = np.repeat(variables, size), np.tile(rates, len(variables))
-    return both_exceed(parts, *at_levels, first, second).reshape(-1, size, size)
+    variables, at_levels, first, second = pair_cells(pairs, levels)
+    return both_exceed(parts, variables, -np.log(at_levels), first, second).reshape(-1, size, size)

@@ -28,6 +28,21 @@ def identity(size: int) -> Floats:
     return read_only(np.eye(size))
 
 
+def _interpolated(points: Floats, nodes: Floats, values: Floats) -> Floats:
+    """Evaluate the cubic through the four nodes around each point, in Newton's form.
+
+    SciPy's splines would take longer to import than a fit takes to run.
+    """
+    differences = [values]
+    for order in (1, 2, 3):
+        differences.append(np.diff(differences[-1]) / (nodes[order:] - nodes[:-order]))
+    first = np.clip(np.searchsorted(nodes, points) - 2, 0, len(nodes) - 4)
+    result = differences[3][first]
+    for order in (2, 1, 0):
+        result = differences[order][first] + (points - nodes[first + order]) * result
+    return result
+
+
 def stable_sizes(alpha: float, scores: Floats) -> Floats:
     """alpha log S at any normal scores."""
     table = stable_table(alpha)
@@ -43,8 +58,6 @@ def stable_table(alpha: float) -> Floats:
     By Kanter (1975), T = alpha / (1 - alpha) log S is log A(angle) - log E, with a uniform angle
     and an exponential E. We integrate over v = -log(1 - angle / pi), where the integrand moves.
     """
-    from scipy.interpolate import CubicSpline
-
     if alpha > 1 - 1e-9:
         return read_only(np.zeros(len(SCORES)))
 
@@ -74,8 +87,8 @@ def stable_table(alpha: float) -> Floats:
     above = np.exp(-cuts[-1]) - (mass * np.expm1(-ratio)).sum(axis=(0, 2))
     scores = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
     known = np.isfinite(scores)
-    spline = CubicSpline(scores[known], np.arcsinh(t[known] - rising[0]))
-    return read_only((1 - alpha) * (rising[0] + np.sinh(spline(SCORES))))
+    heights = _interpolated(SCORES, scores[known], np.arcsinh(t[known] - rising[0]))
+    return read_only((1 - alpha) * (rising[0] + np.sinh(heights)))
 
 
 @cache
@@ -130,8 +143,6 @@ class ScaleMixture:
     """
 
     def __init__(self, spread: float, skew: float) -> None:
-        from scipy.interpolate import CubicSpline
-
         self.weights: Floats
         nodes, self.weights = scale_nodes() if spread else (np.zeros(1), np.ones(1))
         self.scales = np.exp(spread * nodes)
@@ -145,7 +156,7 @@ class ScaleMixture:
         above = special.ndtr(-z) @ self.weights
         scores = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
         self._steps = np.linspace(self.low, self.high, RATE_NODES)
-        self._scores = CubicSpline(w, scores)(self._steps)
+        self._scores = _interpolated(self._steps, w, scores)
         self.log_rates = np.log(-special.log_ndtr(self._scores))
 
     def threshold(self, rates: Floats) -> Floats:
