@@ -6,6 +6,7 @@ from mixdirpy.reporting.maps import station_map
 from mixdirpy.reporting.over_runs import k_path, rolling
 from mixdirpy.reporting.portfolio import backtest, contributions, crash_chance, systemic_risk
 from mixdirpy.reporting.structure import directions, matrix
+from mixdirpy.reporting.time_plots import lags, simulated_year
 from mixdirpy.reporting.unit_plots import design_curves, return_levels
 
 __all__ = [
@@ -20,9 +21,11 @@ __all__ = [
     "directions",
     "groups",
     "k_path",
+    "lags",
     "matrix",
     "return_levels",
     "rolling",
+    "simulated_year",
     "station_map",
     "systemic_risk",
 ]

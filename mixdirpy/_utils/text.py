@@ -30,6 +30,11 @@ def rounded(value: float) -> str:
     return f"{float(f'{value:.2g}'):,.0f}" if 10 <= value < 1e7 else f"{value:.2g}"
 
 
+def value_text(value: float) -> str:
+    """Return three significant digits, which is more than a return level is known to."""
+    return f"{float(f'{value:.3g}'):,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
 def hanging(lead: str, text: str) -> str:
     """Return `lead`, and then `text` wrapped to the right of it."""
     room = max(WIDTH - len(lead), 30)

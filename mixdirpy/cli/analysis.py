@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import level_text
 from mixdirpy._utils.text import as_text, table_text
@@ -27,6 +29,7 @@ from mixdirpy.resampling.validation import Validation, validate
 from mixdirpy.results.groups import DEFAULT_LEVEL, MOST_GROUPS
 from mixdirpy.results.result import Result
 from mixdirpy.results.summary import outline
+from mixdirpy.results.units.in_years import events_a_year, rows_in_year
 
 
 class Checks(NamedTuple):
@@ -51,7 +54,7 @@ def add_assessment_options(parser: argparse.ArgumentParser, with_path: bool) -> 
         "--block",
         type=options.at_least(1),
         metavar="ROWS",
-        help="for a time series: keep this many rows together in half-samples and held-out parts",
+        help="rows that stay together in resamples and held-out parts (raw days: a year)",
     )
     add(
         "--validate",
@@ -104,13 +107,13 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     units.check_flags(args)
     prepared, aside = load_with_covariates(args, args.covariates or [])
     units.check_units(args, prepared)
+    keywords = options.model_keywords(args, len(prepared.data))
     data = prepared.data
     if args.coordinates is not None:
         as_places(args.coordinates, data.columns.tolist())
     more = {}
     if args.covariates:
         more["covariates"] = units.covariates_of(args.covariates, aside, data.index)
-    keywords = options.model_keywords(args, len(data))
     for k in args.ks or ():
         check_k(k, len(data))
 
@@ -126,7 +129,7 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     level = args.level or DEFAULT_LEVEL
     result = replace(result, settings=result.settings | {"data": data_settings(args)})
     if args.per_year:
-        result = result.with_findings(per_year=args.per_year)
+        result = result.with_findings(per_year=rows_in_year(result.findings, args.per_year))
     if args.save is not None:
         result.save(args.save)
         say("note", f"Saved the result in {args.save}.")
@@ -204,7 +207,12 @@ def _write_report(
         title=f"Joint extremes in {source_name(args)}",
         years=args.years,
         coordinates=args.coordinates,
-        **{name: getattr(answers, name) for name in ("above", "design", "how", "given")},
+        above=answers.thresholds if args.above else (),
+        below=answers.thresholds if args.below else (),
+        **{
+            name: getattr(answers, name)
+            for name in ("design", "how", "given", "within", "duration")
+        },
     )
     say("note", f"Wrote the report to {args.report}.")
 
@@ -218,7 +226,11 @@ def _groups(result: Result, resamples: Stability | None, level: float) -> list[d
     frame = (resamples or result).group_frame(level).rename(columns={"group": "variables"})
     frame["return_period"] = 1 / frame["all"]
     if result.per_year is not None:
-        frame["return_period_years"] = frame["return_period"] / result.per_year
+        rates = [
+            events_a_year(result.findings, group, level, chance, result.per_year)
+            for group, chance in zip(frame["variables"], frame["all"], strict=True)
+        ]
+        frame["return_period_years"] = 1 / pd.Series(rates, frame.index, float)
     return list[Any](frame.to_dict("records"))
 
 
@@ -226,7 +238,7 @@ def _content(result: Result, prepared: Prepared, checks: Checks, level: float) -
     model = result.model
     resamples, validation, path, inference = checks
     content = findings(result) | {"groups": _groups(result, resamples, level), "level": level}
-    content |= {"variables": model.labels, "family": model.family, "A": model.A}
+    content |= {"variables": model.labels, "family": model.family, "A": model.coefficients.field()}
     if model.dependence_name:
         content[model.dependence_name] = model.dependence
     for name in ("method", "n", "k", "lam", "objective", "converged", "settings"):
@@ -236,6 +248,7 @@ def _content(result: Result, prepared: Prepared, checks: Checks, level: float) -
     content["rows_present"] = prepared.data.count().tolist()
     content |= preparation_content(prepared)
     content |= {"per_year": result.per_year, "repairs": result.repairs}
+    content["lags"] = result.lags.tolist()
     if prepared.garch is not None:
         garch = prepared.garch
         content["garch"] = {
@@ -260,7 +273,8 @@ def _content(result: Result, prepared: Prepared, checks: Checks, level: float) -
         }
     if validation is not None:
         names = ("deviance", "counting_deviance", "parts", "block")
-        counts = {"counts": validation.to_frame().to_dict("records")}
+        tables = {"counts": validation.to_frame(), "years": validation.years}
+        counts = {name: table.to_dict("records") for name, table in tables.items()}
         content["validation"] = {name: getattr(validation, name) for name in names} | counts
     if result.effects:
         content["effects"] = [effect.describe(model.labels) for effect in result.effects]

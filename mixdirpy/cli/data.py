@@ -11,6 +11,7 @@ import pandas as pd
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted
 from mixdirpy.cli import events
+from mixdirpy.cli.options import is_of_low_values
 from mixdirpy.cli.preparation import add_finance_options, finance_keywords
 from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.datasets import load_markets
@@ -72,7 +73,7 @@ def load_with_covariates(
         table = read_source(args)
         aside = table[[name for name in names if name in table]]
         prepared = prepare(table.drop(columns=list(aside)), **_preparation(args), n_jobs=args.jobs)
-        prepared = events.apply(args, prepared, explained=bool(names))
+        prepared = events.apply(args, prepared)
     say_steps(prepared.notes, prepared.repairs, warned)
     notes = dict.fromkeys(map(spelt, (*prepared.notes, *warned)))
     return replace(prepared, notes=tuple(notes)), aside
@@ -107,7 +108,8 @@ def read_source(args: argparse.Namespace) -> pd.DataFrame:
 
 def _preparation(args: argparse.Namespace) -> dict[str, Any]:
     usual = "prices" if args.example else None
-    return finance_keywords(args) | {"input": args.input or usual}
+    tail = None if is_of_low_values(args) else args.tail
+    return finance_keywords(args) | {"input": args.input or usual, "tail": tail}
 
 
 def _read_example(args: argparse.Namespace) -> pd.DataFrame:

@@ -17,8 +17,8 @@ examples:
   mixdirpy detect levels.csv --columns Inn,Isar,Lech --k 50 --stability 100
   mixdirpy detect prices.xlsx --input prices --report report.html --per-year 252
   mixdirpy detect downloads/*.csv --input prices --validate
-  mixdirpy detect flows.csv --decluster 9 --months 6-8 --years 10,100
-  mixdirpy detect flows.csv --decluster 9 --above Inn=1200,Isar=800 --covariates year"""
+  mixdirpy detect flows.csv --years 10,100 --above Inn=1200,Isar=800 --within 7
+  mixdirpy detect flows.csv --tail lower --years 10 --below Inn=90 --duration 30"""
 
 
 def add_parser(commands: Any) -> None:

@@ -4,11 +4,10 @@ import argparse
 from dataclasses import replace
 from typing import Any
 
-from mixdirpy.cli.options import checked
-from mixdirpy.errors import InputError, ReliabilityWarning, warn
+from mixdirpy.cli.options import checked, is_of_low_values
+from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.preprocessing.events.declustering import MAX_WINDOW, decluster
-from mixdirpy.preprocessing.events.dependence import time_notes
 from mixdirpy.preprocessing.events.seasons import check_months, select_months
 from mixdirpy.reading.screening.door import Choices, record_choices
 
@@ -28,20 +27,18 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
     return {name: vars(args)[name] for name in ("decluster", "months") if vars(args)[name]}
 
 
-def apply(args: argparse.Namespace, prepared: Prepared, explained: bool) -> Prepared:
-    """Choose the season and make the events, and warn of what is still to be done."""
+def apply(args: argparse.Namespace, prepared: Prepared) -> Prepared:
+    """Choose the season and make the events."""
     data = prepared.data
     if args.months is not None:
         data = select_months(data, args.months)
     if args.decluster is not None:
-        data = decluster(data, args.decluster)
+        data = decluster(data, args.decluster, tail="lower" if is_of_low_values(args) else "upper")
     # What the flags kept in the days is kept in their events too.
     choices = Choices.of(
         data, keep_codes=args.keep_codes, keep_twins=args.keep_twins, keep_walks=bool(args.input)
     )
     record_choices(data, choices)
-    for note in time_notes(data, explained):
-        warn(note, ReliabilityWarning)
     return replace(prepared, data=data, notes=(*prepared.notes, *data.attrs.get("notes", [])))
 
 

@@ -98,11 +98,19 @@ def add_cluster_options(group: Any) -> None:
     add("--checkpoint", metavar="DIR", help="keep finished fits here, and resume from them")
 
 
+def is_of_low_values(args: argparse.Namespace) -> bool:
+    """Tell whether --tail is for the fit. For prices, returns and levels it is for `prepare`."""
+    holds_values = args.input == "values" or not (args.input or args.example)
+    return bool(args.tail == "lower" and holds_values)
+
+
 def model_keywords(args: argparse.Namespace, rows: int) -> dict[str, Any]:
     """The keywords for a fit on this many rows. What the user left out keeps its default."""
     names = ["k", "family", "estimator", "convention", "max_iterations", "seed"]
     names += ["method", "fading", "max_columns", "lams", "folds", "p", "n_starts"]
     keywords = {name: vars(args)[name] for name in names if vars(args).get(name) is not None}
+    if is_of_low_values(args):
+        keywords["tail"] = "lower"
     if args.tail_fraction is not None:
         # The margin keeps 0.29 * 100 from rounding down to 28.
         keywords["k"] = math.floor(args.tail_fraction * rows * (1 + 1e-12))

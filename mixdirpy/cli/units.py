@@ -15,7 +15,7 @@ from mixdirpy.preprocessing.order import row_times
 from mixdirpy.reporting.unit_tables import UnitAnswers
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.results.result import Result
-from mixdirpy.results.units.return_levels import filtered_error
+from mixdirpy.results.units.thresholds import check_side, filtered_error
 
 SEASONS = ("winter", "spring", "summer", "autumn")
 # Covariates that the dates give, unless a column has the name. Winter is December to February.
@@ -31,6 +31,10 @@ def add_options(parser: argparse.ArgumentParser, with_covariates: bool) -> None:
     names = options.listed(str.strip)
     add("--years", type=options.listed(options.positive), metavar="T,T", help="give return levels")
     add("--above", action="append", metavar="A=X,B=X", help="how often these thresholds are passed")
+    add("--below", action="append", metavar="A=X,B=X", help="the same, with --tail lower")
+    rows = options.at_least(1)
+    add("--within", type=rows, metavar="ROWS", help="each within so many rows (default: the lags)")
+    add("--duration", type=rows, metavar="ROWS", help="on so many rows running")
     add("--given", metavar="A=X,B=X", help="for --above: thresholds that are known to be passed")
     add("--design", type=names, metavar="A,B", help="their likeliest event for each of --years")
     add("--how", type=_how, metavar="N", help="how many must be passed: all (default), any or N")
@@ -46,8 +50,10 @@ def _how(text: str) -> str | int:
 
 
 def check_flags(args: argparse.Namespace) -> None:
-    options.require(args, "--given", args.above, "--above")
-    options.require(args, "--how", args.above or args.design, "--above or --design")
+    thresholds = args.above or args.below
+    options.require(args, "--given --duration", thresholds, "--above or --below")
+    options.require(args, "--how --within", thresholds or args.design, "--above or --design")
+    check_side(options.is_of_low_values(args), args.above, args.below)
     options.require(args, "--coordinates", args.report, "--report")
     options.require(args, "--at", args.covariates, "--covariates")
     options.require(args, "--at", args.stability is None, "no --stability, which is of all rows")
@@ -55,7 +61,7 @@ def check_flags(args: argparse.Namespace) -> None:
 
 def check_units(args: argparse.Namespace, prepared: Prepared) -> None:
     """Refuse, before the fit, a question in the data's units about the filter's residuals."""
-    if prepared.garch is not None and (args.years or args.above or args.design):
+    if prepared.garch is not None and (args.years or args.above or args.below or args.design):
         raise filtered_error(prepared.data.columns.tolist()[0])
 
 
@@ -86,7 +92,8 @@ def at_conditions(result: Result, text: str | None) -> Result:
 
 
 def answers(args: argparse.Namespace, result: Result, stability: Stability | None) -> UnitAnswers:
-    above = [parse_pairs("--above", one) for one in args.above or ()]
+    side = "--below" if args.below else "--above"
+    thresholds = [parse_pairs(side, one) for one in args.below or args.above or ()]
     given = None if args.given is None else parse_pairs("--given", args.given)
-    asked = args.years or (), above, args.design or (), args.how or "all", given
-    return UnitAnswers(result, stability, args.per_year, *asked)
+    asked = args.years or (), thresholds, args.design or (), args.how or "all", given
+    return UnitAnswers(result, stability, args.per_year, *asked, args.within, args.duration)

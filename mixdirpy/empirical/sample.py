@@ -18,6 +18,8 @@ from mixdirpy._utils.limits import MAX_ROWS, MAX_VARIABLES, check_limit
 from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.preprocessing.findings import Findings
+from mixdirpy.preprocessing.garch import filtered_columns
+from mixdirpy.preprocessing.order import row_times
 from mixdirpy.preprocessing.series import admit
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.screening.door import Choices, refuse_false_groups
@@ -44,16 +46,39 @@ class Origin(NamedTuple):
     repairs: tuple[str, ...]
 
 
+class RowOrder(NamedTuple):
+    """The times of the rows, if they have any, and whether the rows follow each other."""
+
+    times: pd.DatetimeIndex | None = None
+    consecutive: bool = False
+
+
+UNORDERED = RowOrder()
+
+
 class Sample:
     """Values of shape (n, d), NaN where missing, and a label a column. Build one with `as_sample`.
 
     Each column is ranked among its own values. k stands for the tail fraction k / n, so a column
     with c values has k c / n extremes.
+
+    Attributes
+    ----------
+    order : RowOrder
+    negated : bool
+        Whether the values have had their sign changed, so that the lowest are the extreme ones.
     """
 
     def __init__(
-        self, values: Floats, labels: tuple[Hashable, ...], complete: bool | None = None
+        self,
+        values: Floats,
+        labels: tuple[Hashable, ...],
+        complete: bool | None = None,
+        order: RowOrder = UNORDERED,
+        negated: bool = False,
     ) -> None:
+        self.order = order
+        self.negated = negated
         self.values = values
         self.labels = labels
         self.n, self.d = values.shape
@@ -146,11 +171,31 @@ class Sample:
         if np.array_equal(columns, np.arange(self.d)):
             return self
         labels = tuple(self.labels[j] for j in columns)
-        return Sample(self.values[:, columns], labels, self.complete or None)
+        values = self.values[:, columns]
+        return Sample(values, labels, self.complete or None, self.order, self.negated)
 
     def take(self, rows: slice | NDArray[Any]) -> "Sample":
         """Some of the rows, to be ranked afresh. A column may be left with no value."""
-        return Sample(self.values[rows], self.labels, self.complete or None)
+        order = self.order
+        if order.times is not None:
+            order = order._replace(times=order.times[rows])
+        return Sample(self.values[rows], self.labels, self.complete or None, order, self.negated)
+
+    def with_values(self, values: Floats) -> "Sample":
+        """Other values of the same variables and rows."""
+        return Sample(values, self.labels, None, self.order, self.negated)
+
+    def towards(self, tail: str) -> "Sample":
+        """The sample with the sign that makes the values of this tail the large ones."""
+        if self.negated == (tail == "lower"):
+            return self
+        turned = Sample(0.0 - self.values, self.labels, self.complete, self.order, not self.negated)
+        turned.origin = self.origin
+        return turned
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker gets the values, but not their ranks or the user's table."""
+        return Sample, (self.values, self.labels, self.complete, self.order, self.negated)
 
 
 Data: TypeAlias = ArrayLike | pd.DataFrame | Sample
@@ -169,7 +214,14 @@ def as_sample(data: Data, *, recorded: bool = False) -> Sample:
     if origin.table is not table:
         sample = plain_sample(origin.table)
     sample.origin = origin
+    sample.order = order_of(origin.table)
     return sample
+
+
+def order_of(table: pd.DataFrame) -> RowOrder:
+    """Return the order of a table. Events and the residuals of a filter count as independent."""
+    independent = "window" in table.attrs or bool(filtered_columns(table))
+    return RowOrder(row_times(table.index), consecutive=not independent)
 
 
 def admitted(table: pd.DataFrame, recorded: bool = False) -> Origin:

@@ -89,6 +89,7 @@ class Settings:
     method: str
     k: int | None = _setting(None)
     family: str = _setting("logistic", partial(check_choice, choices=FAMILIES))
+    tail: str = _setting("upper", partial(check_choice, choices=("upper", "lower")))
     points: ArrayLike | None = _setting(None, recorded=False)
     convention: str = _setting("strict", partial(check_choice, choices=CONVENTIONS))
     estimator: str = _setting("empirical", partial(check_choice, choices=ESTIMATORS), optional=True)

@@ -34,12 +34,15 @@ from mixdirpy.reporting.arguments import unpack
 from mixdirpy.reporting.page import REPORT, cautions_box, figure, section, write_page
 from mixdirpy.reporting.risk_table import risk_table
 from mixdirpy.reporting.unit_tables import UnitAnswers
+from mixdirpy.resampling.held_out_years import years_table
 from mixdirpy.resampling.k_path import KPath
-from mixdirpy.resampling.validation import BREADTH_TITLE, Validation
+from mixdirpy.resampling.validation import BREADTH_TITLE, YEARS_TITLE, Validation
 from mixdirpy.results.groups import MOST_GROUPS
 from mixdirpy.results.result import Result
 from mixdirpy.results.summary import facts, group_tables
-from mixdirpy.results.summary.outline import groups_outline, headline
+from mixdirpy.results.summary.finding import headline
+from mixdirpy.results.summary.outline import groups_outline
+from mixdirpy.results.units.thresholds import check_side
 
 if TYPE_CHECKING:
     from mixdirpy.preprocessing.garch import GarchResult
@@ -64,6 +67,9 @@ def write_report(
     notes: Iterable[str] = (),
     years: Sequence[float] | None = None,
     above: Mapping[Any, float] | Sequence[Mapping[Any, float]] = (),
+    below: Mapping[Any, float] | Sequence[Mapping[Any, float]] = (),
+    within: int | None = None,
+    duration: int | None = None,
     design: Sequence[Hashable] = (),
     how: str | int = "all",
     given: Mapping[Any, float] | None = None,
@@ -93,8 +99,9 @@ def write_report(
     years : sequence of float, optional
         The periods of the return levels. By default 2, 10 and 100, if the rows in a year are known
         and the data are not filtered.
-    above : dict, or a sequence of them
-        Thresholds whose return period is given. `how` and `given` are as in `Result.probability`.
+    above, below : dict, or a sequence of them
+        Thresholds whose return period is given. `how` and `given` are as in `Result.probability`,
+        and `within` and `duration` as in `Result.annual_probability`.
     design : sequence of labels
         The variables of a design event for each of `years`.
     coordinates : DataFrame, dict or path, optional
@@ -131,9 +138,11 @@ def write_report(
     if years is None:
         known = per_year and result.margins and not filtered
         years = [x for x in YEARS if x * per_year > 1] if known and per_year else []
-    events = [above] if isinstance(above, Mapping) else list(above)
-    periods = np.atleast_1d(years).tolist()
-    answers = UnitAnswers(result, stability, per_year, periods, events, list(design), how, given)
+    check_side(result.findings.lower, above or None, below or None)
+    events = [x for side in (above, below) for x in ([side] if isinstance(side, Mapping) else side)]
+    asked = np.atleast_1d(years).tolist(), events, list(design), how, given, within, duration
+    answers = UnitAnswers(result, stability, per_year, *asked)
+    turned = sample and sample.towards(result.findings.tail)
     parts = [
         _lead(result, level, per_year),
         _groups(result, stability, level, per_year),
@@ -141,9 +150,10 @@ def write_report(
         cautions_box(result.cautions),
         unit_report.map_section(result, coordinates, level),
         unit_report.units_section(answers, sample),
-        _risks(result, stability, level, per_year, sample, filtered),
+        unit_report.time_section(result, sample),
+        _risks(result, stability, level, per_year, turned, filtered),
         _validation(validation),
-        _goodness(result, sample),
+        _goodness(result, turned),
         _directions(result, stability),
         _inference(inference),
         _path(k_path),
@@ -184,7 +194,12 @@ def _validation(validation: Validation | None) -> str:
         return ""
     content = table_html(validation.table()), tag("p", validation.verdict())
     breadth = tag("p", BREADTH_TITLE), table_html(validation.breadth_table())
-    return section("Held-out check", validation.explanation(), *content, *breadth)
+    years = (
+        tag("p", YEARS_TITLE) + table_html(years_table(validation.years))
+        if len(validation.years)
+        else ""
+    )
+    return section("Held-out check", validation.explanation(), *content, *breadth, years)
 
 
 def _inference(inference: Inference | None) -> str:

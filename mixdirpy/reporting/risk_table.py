@@ -3,13 +3,13 @@
 import math
 import warnings
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from mixdirpy._utils.text import Table
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.errors import ConvergenceWarning
-from mixdirpy.models.questions import wait_for
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.results.groups import group_name, positions_of
 from mixdirpy.results.result import Result
@@ -48,8 +48,12 @@ def risk_table(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # the table shows the error
             chance = result.probability(list(variables), level, how=how, draws=DRAWS)
+            same_row: dict[str, Any] = {"how": how, "draws": DRAWS} | (
+                {"within": 1} if per_year else {}
+            )
+            period = result.return_period(list(variables), level, per_year=per_year, **same_row)
         error = f" ± {100 * chance.standard_error:.1g}%" if chance.standard_error else ""
-        wait = _rounded(wait_for(chance, per_year))
+        wait = _rounded(period)
         row = [f"{100 * chance:.3g}%{error}", wait + (" rows" if per_year is None else " years")]
         if stability is not None:
             _, low, high = stability.probability(list(variables), level, how=how)

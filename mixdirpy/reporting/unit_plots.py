@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import check_array
+from mixdirpy._utils.checks import Floats, check_array
 from mixdirpy._utils.names import label_text
-from mixdirpy.empirical.sample import Data
+from mixdirpy.empirical.sample import Data, Sample
 from mixdirpy.models.exceedances import Variables, positions
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.reporting import axes
 from mixdirpy.reporting.arguments import unpack
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.results.result import Result
-from mixdirpy.results.units.return_levels import rows_in_year
+from mixdirpy.results.units.in_years import rows_in_year
+from mixdirpy.years.calendar import on_calendar
+from mixdirpy.years.maxima import FULL_SHARE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +47,8 @@ def return_levels(
         A Stability adds its interval.
     variable : label
     data : array_like or DataFrame, optional
-        Adds the record. Of n values, the i-th largest has the chance i / (n + 1).
+        Adds the record, in which the i-th most extreme of n values has the probability i / (n + 1).
+        Where rows depend on each other, those are the most extreme values of each year.
     per_year : float, optional
         As in `Result.return_level`.
     ax : Axes, optional
@@ -61,26 +65,49 @@ def return_levels(
     """
     fit, stability = unpack(result, None)
     rate = rows_in_year(fit.findings, per_year)
-    years = np.geomspace(max(0.5, 2 / rate), max(REACH * (fit.n or 0) / rate, 100), 60)
+    time = fit.findings.time
+    shortest = 1.0 if time else max(0.5, 2 / rate / _share_of_year(fit, variable))
+    years = np.geomspace(shortest, max(REACH * (fit.n or 0) / rate, 100), 60)
     levels = fit.return_level(variable, years, per_year=rate)
     ax = axes.axes_for(ax, LEVELS_SIZE)
     ax.plot(years, levels, color=axes.BLUE, label="fit")
     if stability is not None:
-        ends = np.array([stability.return_level(variable, x, per_year=rate)[1:] for x in years])
+        _, low, high = stability.return_level(variable, years, per_year=rate)
         label = f"{100 * stability.level:g}% interval"
-        ax.fill_between(years, *ends.T, color=axes.BLUE, alpha=0.15, linewidth=0, label=label)
+        ax.fill_between(years, low, high, color=axes.BLUE, alpha=0.15, linewidth=0, label=label)
     if data is not None:
-        values = matching_sample(fit.labels, data).values[:, fit.labels.index(variable)]
-        falling = np.sort(values[~np.isnan(values)])[::-1]
-        periods = (len(falling) + 1) / np.arange(1, len(falling) + 1) / rate
+        periods, values = _record(fit, variable, matching_sample(fit.labels, data), rate)
         seen = periods >= years[0]
-        ax.scatter(periods[seen], falling[seen], 12, axes.INK, label="record", zorder=3)
+        label = "record" if time is None else "each year of the record"
+        ax.scatter(periods[seen], values[seen], 12, axes.INK, label=label, zorder=3)
     name = label_text(variable)
     ax.set(xscale="log", xlabel="return period, years")
     ax.xaxis.set_major_formatter("{x:,g}")
     ax.set_ylabel(name, **axes.verbatim([name]))
-    ax.legend(frameon=False, loc="upper left")
+    ax.legend(frameon=False, loc="upper right" if fit.findings.lower else "upper left")
     return ax
+
+
+def _share_of_year(result: Result, variable: Hashable) -> float:
+    coverage = result.findings.coverage
+    return 1.0 if coverage is None else coverage[result.findings.position_of(variable)].sum()
+
+
+def _record(
+    result: Result, variable: Hashable, sample: Sample, per_year: float
+) -> tuple[Floats, Floats]:
+    """Return the empirical return periods of a variable's extremes, and their values."""
+    sign = -1 if result.findings.lower else 1
+    values = sign * sample.values[:, result.findings.position_of(variable)]
+    record = on_calendar(values[:, None], sample.order.times) if result.findings.time else None
+    if record is not None:
+        years = record.years if record.calendar.step else np.arange(len(values)) // per_year
+        by_year = pd.Series(record.values[:, 0]).groupby(years)
+        values = by_year.max()[by_year.count() >= FULL_SHARE * by_year.count().max()].to_numpy()
+    falling = np.sort(values[~np.isnan(values)])[::-1]
+    shares = np.arange(1, len(falling) + 1) / (len(falling) + 1)
+    rates = -np.log1p(-shares) if record else shares * per_year * _share_of_year(result, variable)
+    return 1 / rates, sign * falling
 
 
 def design_curves(
@@ -90,6 +117,7 @@ def design_curves(
     data: Data | None = None,
     *,
     how: str | int = "all",
+    within: int | None = None,
     per_year: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -102,7 +130,7 @@ def design_curves(
     years : float or sequence of float
     data : array_like or DataFrame, optional
         Adds the record.
-    how, per_year
+    how, within, per_year
         As in `Result.design_curve`.
     ax : Axes, optional
 
@@ -119,19 +147,20 @@ def design_curves(
     result = unpack(result, None)[0]
     chosen = positions("variables", variables, result.labels)
     periods = np.atleast_1d(check_array("years", years)).tolist()
-    curves = [result.design_curve(variables, x, how=how, per_year=per_year) for x in periods]
+    keywords: dict[str, Any] = {"how": how, "within": within, "per_year": per_year}
+    curves = [result.design_curve(variables, x, **keywords) for x in periods]
     ax = axes.axes_for(ax, DESIGN_SIZE)
     if data is not None:
         record = matching_sample(result.labels, data).values[:, chosen]
         ax.scatter(record[:, 0], record[:, 1], 8, "#8a949e", label="record", rasterized=True)
     for i, (period, curve) in enumerate(zip(periods, curves, strict=True)):
         ax.plot(*curve.to_numpy().T, color=axes.colour(i), label=f"{period:,g} years")
-        event = result.design_event(variables, period, how=how, per_year=per_year)
+        event = result.design_event(variables, period, **keywords)
         ax.scatter(event.iloc[0], event.iloc[1], 60, color=axes.colour(i), marker="D", zorder=3)
     first, second = names = [label_text(result.labels[j]) for j in chosen]
     ax.set_xlabel(first, **axes.verbatim(names))
     ax.set_ylabel(second, **axes.verbatim(names))
     passed = "Both are" if how in ("all", "both", 2) else "Either is"
-    ax.set_title(f"{passed} exceeded once in so many years; ◆ is the likeliest event", size=10)
+    ax.set_title(f"{passed} passed once in so many years; ◆ is the likeliest event", size=10)
     ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     return ax

@@ -7,7 +7,7 @@ import numpy as np
 
 from mixdirpy._utils.html import details, table_html, tag
 from mixdirpy.empirical.sample import Sample
-from mixdirpy.reporting import maps, unit_plots
+from mixdirpy.reporting import maps, time_plots, unit_plots
 from mixdirpy.reporting.page import figure, section
 from mixdirpy.reporting.unit_tables import UnitAnswers
 from mixdirpy.results.result import Result
@@ -26,7 +26,7 @@ def units_section(answers: UnitAnswers, sample: Sample | None) -> str:
         )
     result = answers.result
     fitted = [row["variable"] for row in answers.return_levels if not np.isnan(row["level"])]
-    asked = [label for above in answers.above for label in above] + list(answers.design)
+    asked = [label for event in answers.thresholds for label in event] + list(answers.design)
     drawn = [label for label in dict.fromkeys(asked + fitted) if label in fitted][:MOST_PLOTS]
     options: dict[str, Any] = {"data": sample, "per_year": answers.per_year}
     panels = []
@@ -37,21 +37,38 @@ def units_section(answers: UnitAnswers, sample: Sample | None) -> str:
         content.append(f'<div class="panels">{"".join(panels)}</div>')
     if len(answers.design) == 2:
         periods = list(answers.design_events)
-        draw = partial(
-            unit_plots.design_curves, result, answers.design, periods, how=answers.how, **options
-        )
+        curves = result, answers.design, periods, sample
+        draw = partial(unit_plots.design_curves, *curves, **answers.design_keywords)
         content.append(figure("Design curves", draw, unit_plots.DESIGN_SIZE))
     explanation = (
-        "A return level is the value that a variable exceeds once in so many years, on average."
-        " Each variable's tail is a generalized Pareto fit to its largest values."
+        "A return level is the value that a variable passes in one separate event in so many years,"
+        " on average. Each variable's tail is a generalized Pareto fit to its most extreme values."
     )
     return section("In the data's units", explanation, *content) if content else ""
+
+
+def time_section(result: Result, sample: Sample | None) -> str:
+    time = result.findings.time
+    if time is None:
+        return ""
+    content = []
+    if len(time.lags.links):
+        content.append(figure("The lags", partial(time_plots.lags, result), time_plots.LAGS_SIZE))
+    has_tails = result.margins and all(margin.upper for margin in result.margins.values())
+    if sample is not None and has_tails and not {"year", "day"} & set(result.labels):
+        draw = partial(time_plots.simulated_year, result, sample)
+        content.append(figure("A real and a simulated year", draw, time_plots.YEAR_SIZE))
+    explanation = (
+        "The answers in years come from a simulation of whole years, which has the season, the lags"
+        " and the persistence of the record."
+    )
+    return section("Through the year", explanation, *content) if content else ""
 
 
 def map_section(result: Result, coordinates: Any, level: float) -> str:
     if coordinates is None:
         return ""
-    central = result.labels[int(result.fitted_chi.sum(axis=1).argmax())]
+    central = result.checked[int(result.fitted_chi.sum(axis=1).argmax())]
     draw = partial(maps.station_map, result, coordinates, level=level)
     return section(
         "Map",

@@ -9,30 +9,32 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.names import label_text
-from mixdirpy._utils.text import Table, rounded
+from mixdirpy._utils.text import Table, rounded, value_text
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.results.result import Result
 
-
-def value_text(value: float) -> str:
-    """Three significant digits, which is more than a return level is known to."""
-    if np.isnan(value):
-        return "-"
-    return f"{float(f'{value:.3g}'):,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
+# A design event is for this many years, unless others are asked for.
+DESIGN_YEARS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class UnitAnswers:
-    """Return levels for `years`, the return periods of `above`, and design events of `design`."""
+    """Return levels for `years`, the frequencies of `thresholds`, and design events of `design`."""
 
     result: Result
     stability: Stability | None = None
     per_year: float | None = None
     years: Sequence[float] = ()
-    above: Sequence[Mapping[Any, float]] = ()
+    thresholds: Sequence[Mapping[Any, float]] = ()
     design: Sequence[Hashable] = ()
     how: str | int = "all"
     given: Mapping[Any, float] | None = None
+    within: int | None = None
+    duration: int | None = None
+
+    @property
+    def side(self) -> str:
+        return "below" if self.result.findings.lower else "above"
 
     @cached_property
     def return_levels(self) -> list[dict[str, Any]]:
@@ -41,37 +43,56 @@ class UnitAnswers:
         table = self.result.return_levels(self.years, per_year=self.per_year)
         rows = []
         for label, levels in table.iterrows():
-            for years, level in levels.items():
-                rows.append({"variable": label, "years": years, "level": level})
-                if self.stability is not None and not np.isnan(level):
-                    ends = self.stability.return_level(label, years, per_year=self.per_year)
-                    rows[-1] |= {"low": ends.low, "high": ends.high}
+            found = pd.DataFrame({"years": self.years, "level": levels.to_numpy()})
+            if self.stability is not None and levels.notna().all():
+                ends = self.stability.return_level(label, self.years, per_year=self.per_year)
+                found = found.assign(low=ends.low, high=ends.high)
+            rows += [{"variable": label, **row} for row in found.to_dict("records")]
         return rows
 
     @cached_property
     def events(self) -> list[dict[str, Any]]:
-        """The interval is that of the probability."""
-        rate = self.per_year or self.result.per_year
+        """`low` and `high` are the interval of the probability of one row."""
         rows = []
-        for above in self.above:
-            question: dict[str, Any] = {"above": above, "how": self.how, "given": self.given}
-            chance = self.result.probability(**question)
-            rows.append(question | {"probability": float(chance)})
-            if rate and chance and not self.given:
-                rows[-1]["return_period_years"] = 1 / chance / rate
+        for thresholds in self.thresholds:
+            event: dict[str, Any] = {self.side: thresholds, "how": self.how, "given": self.given}
+            row = event | {"probability": float(self.result.probability(**event))}
             if self.stability is not None:
-                ends = self.stability.probability(**question)
-                rows[-1] |= {"low": ends.low, "high": ends.high}
+                _, row["low"], row["high"] = self.stability.probability(**event)
+            is_known = (self.per_year or self.result.per_year) and not self.given
+            rows.append(row | self._in_years(event) if is_known or self._spans else row)
         return rows
+
+    @property
+    def _spans(self) -> dict[str, int]:
+        spans = {"within": self.within, "duration": self.duration}
+        return {name: rows for name, rows in spans.items() if rows is not None}
+
+    def _in_years(self, event: dict[str, Any]) -> dict[str, Any]:
+        question: dict[str, Any] = event | self._spans | {"per_year": self.per_year}
+        period: Any = self.result.return_period(**question)
+        question.pop("given")
+        found = {
+            "within": period.within,
+            "duration": self.duration or 1,
+            "annual_probability": float(self.result.annual_probability(**question)),
+            "return_period_years": float(period),
+        }
+        if self.stability is not None:
+            found["return_period_interval"] = self.stability.return_period(**question)[1:]
+        return found
 
     @cached_property
     def design_events(self) -> pd.DataFrame:
         """By variable and return period."""
-        options: dict[str, Any] = {"how": self.how, "per_year": self.per_year}
-        periods = (self.years if len(self.years) else [100]) if len(self.design) else []
+        periods = (self.years if len(self.years) else [DESIGN_YEARS]) if len(self.design) else []
         return pd.DataFrame(
-            {x: self.result.design_event(self.design, x, **options) for x in periods}
+            {x: self.result.design_event(self.design, x, **self.design_keywords) for x in periods}
         )
+
+    @property
+    def design_keywords(self) -> dict[str, Any]:
+        return {"how": self.how, "within": self.within, "per_year": self.per_year}
 
     def content(self) -> dict[str, Any]:
         """The answers as plain values."""
@@ -86,7 +107,7 @@ class UnitAnswers:
         interval = "" if self.stability is None else f", with {self.stability.level:.0%} intervals"
         found = [
             (f"Return levels{interval}", self._level_table()),
-            (f"The chance of thresholds in one row{interval}", self._event_table()),
+            (f"How often the thresholds are passed{interval}", self._event_table()),
             (
                 f"The likeliest thresholds for a joint return period, if {self._rule}",
                 self._designs(),
@@ -105,32 +126,39 @@ class UnitAnswers:
             ends = (
                 f" ({value_text(row['low'])} to {value_text(row['high'])})" if "low" in row else ""
             )
-            cells.setdefault(row["variable"], []).append(value_text(row["level"]) + ends)
-        header = [*(f"{years:,g} years" for years in self.years), "variable"]
-        return header, [[*row, label_text(label)] for label, row in cells.items()]
+            level = "-" if np.isnan(row["level"]) else value_text(row["level"])
+            cells.setdefault(row["variable"], []).append(level + ends)
+        header = ["variable", *(f"{years:,g} years" for years in self.years)]
+        return header, [[label_text(label), *row] for label, row in cells.items()]
 
     def _event_table(self) -> Table:
         rows = []
         for row in self.events:
-            chance = f"{row['probability']:.2g}"
-            years = row.get("return_period_years")
-            wait = "-" if years is None else rounded(years)
-            if "low" in row:
-                chance += f" ({row['low']:.2g} to {row['high']:.2g})"
-            if "low" in row and years:
-                ends = [years * row["probability"] / row[end] for end in ("high", "low")]
-                wait += f" ({rounded(ends[0])} to {rounded(ends[1])})"
-            event = _thresholds(row["above"], " and " if self.how == "all" else ", ")
-            event += "" if self.how == "all" else f": {self._rule}"
-            event += f", given {_thresholds(self.given, ' and ')}" if self.given else ""
-            rows.append([chance, wait, event])
-        return ["chance", "once in (years)", "event"], rows
+            cells = [self._event_text(row), f"{row['probability']:.2g}"]
+            cells[1] += f" ({row['low']:.2g} to {row['high']:.2g})" if "low" in row else ""
+            if "within" in row:
+                wait = rounded(row["return_period_years"])
+                if ends := row.get("return_period_interval"):
+                    wait += f" ({rounded(ends[0])} to {rounded(ends[1])})"
+                cells += [f"{100 * row['annual_probability']:.2g}%".replace("1e+02", "100"), wait]
+            rows.append(cells)
+        header = ["event", "chance in one row", "in a year", "once in (years)"]
+        return header[: len(rows[0]) if rows else 0], rows
+
+    def _event_text(self, row: Mapping[str, Any]) -> str:
+        time = self.result.findings.time
+        span = time.calendar.span_text if time else "{} rows".format
+        text = self._thresholds(row[self.side], " and " if self.how == "all" else ", ")
+        text += "" if self.how == "all" else f": {self._rule}"
+        text += f", within {span(row['within'])}" if row.get("within", 1) > 1 else ""
+        text += f", for {span(row['duration'])}" if row.get("duration", 1) > 1 else ""
+        return text + (f", given {self._thresholds(self.given, ' and ')}" if self.given else "")
+
+    def _thresholds(self, thresholds: Mapping[Any, float], link: str) -> str:
+        sign = "<" if self.result.findings.lower else ">"
+        return link.join(f"{label_text(name)} {sign} {x:,g}" for name, x in thresholds.items())
 
     def _designs(self) -> Table:
         events = self.design_events
-        rows = [[*map(value_text, row), label_text(label)] for label, row in events.iterrows()]
-        return [*(f"{years:,g} years" for years in events), "variable"], rows
-
-
-def _thresholds(thresholds: Mapping[Any, float], link: str) -> str:
-    return link.join(f"{label_text(label)} > {value:,g}" for label, value in thresholds.items())
+        rows = [[label_text(label), *map(value_text, row)] for label, row in events.iterrows()]
+        return ["variable", *(f"{years:,g} years" for years in events)], rows

@@ -28,11 +28,10 @@ SETS = 20
 DRAWS = 4000
 
 
-class Plan(NamedTuple):
+class Contest(NamedTuple):
     """Each rival is a law to score as it is, or the settings of a fit to repeat."""
 
-    values: Floats
-    labels: tuple[Hashable, ...]
+    sample: Sample
     rivals: list[Law | Settings]
     sets: joint_counts.Sets
     levels: list[float]
@@ -83,6 +82,10 @@ def compare(
     n = sample.n
     parts = check_integer("parts", parts, 2, min(n // 2, 100))
     block = check_integer("block", max(n // BLOCKS, 1) if block is None else block, 1, n // parts)
+    tails = {one.findings.tail for one in named.values() if isinstance(one, Result)}
+    if len(tails) > 1:
+        raise InputError("results must all be of one tail, but some are upper and some lower")
+    sample = sample.towards(tails.pop() if tails else "upper")
     rivals = [_rival(sample, name, one) for name, one in named.items()]
     found = [one.groups for one in named.values() if isinstance(one, Result)]
     groups = sorted({tuple(positions_of(x, sample.labels)) for each in found for x in each})
@@ -90,8 +93,8 @@ def compare(
     sets = joint_counts.choose_sets(sample.d, groups, dict.fromkeys(SIZES, SETS), rng)
     block_of_row = np.arange(n) // block
     part_of_block = rng.permutation(block_of_row[-1] + 1) % parts
-    described = sample.values, sample.labels, rivals, sets, check_levels(levels, n)
-    plan = Plan(*described, part_of_block[block_of_row])
+    described = sample, rivals, sets, check_levels(levels, n)
+    plan = Contest(*described, part_of_block[block_of_row])
     where = {"n_jobs": n_jobs, "scheduler": scheduler, "checkpoint": checkpoint}
     chances = np.array(run_pieces(partial(_chances, plan), range(parts), "held-out parts", **where))
 
@@ -138,13 +141,13 @@ def _rival(sample: Sample, name: Hashable, one: Result | Law | MixtureModel) -> 
     return settings_for(sample, one, one.settings.get("seed", 0), {})
 
 
-def _chances(plan: Plan, part: int) -> Floats:
+def _chances(plan: Contest, part: int) -> Floats:
     """By rival, level and set, from the rows outside one part."""
-    rest = Sample(plan.values, plan.labels).take(plan.part_of_row != part)
+    rest = plan.sample.take(plan.part_of_row != part)
     found = []
     for rival in plan.rivals:
         if isinstance(rival, Settings):
             check_columns(rest)
-            rival = estimate(rest, rival.for_part(rest.n, len(plan.values))).law
+            rival = estimate(rest, rival.for_part(rest.n, plan.sample.n)).law
         found.append([joint_counts.chances(rival, plan.sets, x, DRAWS) for x in plan.levels])
     return np.array(found)

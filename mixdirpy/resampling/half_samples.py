@@ -1,7 +1,7 @@
 """How sure a detection is: selection frequencies and intervals, from half-samples."""
 
+import math
 from collections import Counter
-from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 
 from mixdirpy._utils.checks import (
     Floats,
+    Integers,
     Seed,
     check_flag,
     check_integer,
@@ -22,9 +23,9 @@ from mixdirpy._utils.messages import keyword
 from mixdirpy.detection.decisions import Decisions
 from mixdirpy.detection.detector import refit
 from mixdirpy.detection.mixture import fit_directions
-from mixdirpy.empirical.margins.margins import Margins
 from mixdirpy.empirical.sample import MIN_ROWS, Data, Sample, as_sample
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
+from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
@@ -32,12 +33,14 @@ from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
+from mixdirpy.resampling.intervals import Resamples
 from mixdirpy.resampling.many import shares
-from mixdirpy.resampling.refitting import check_columns, settings_for
-from mixdirpy.resampling.resampling import Estimates, half_sample, interval
+from mixdirpy.resampling.refitting import check_columns, settings_for, whole_years
+from mixdirpy.resampling.resampling import Estimates, half_of_years, half_sample, interval
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.resampling.tracks import follow
-from mixdirpy.results.estimating import estimate
+from mixdirpy.results.estimating import as_fitted, estimate, series_of, with_margins_and_time
+from mixdirpy.results.findings import Findings
 from mixdirpy.results.result import Result
 
 __all__ = ["Stability", "stability"]
@@ -46,27 +49,25 @@ MAX_RESAMPLES = 1_000_000
 FEW_BLOCKS = 20
 
 
-class Plan(NamedTuple):
-    """What every resample needs."""
+class Resampling(NamedTuple):
+    """What every resample needs. `aligned` is the sample with the result's lags taken out."""
 
-    values: Floats
-    labels: tuple[Hashable, ...]
+    sample: Sample
+    aligned: Sample
     k: int
     settings: Settings
     model: MixtureModel
     decisions: Decisions | None
     block: int
+    years: Integers | None
     reselect: bool
 
 
 class Outcome(NamedTuple):
-    """A fresh detection's directions and groups, the refitted figures, and the half's law."""
+    """The refitted figures of the result's directions, and the findings of the half-sample."""
 
-    directions: list[Direction]
-    groups: dict[Direction, str]
     estimates: Estimates
-    law: Law
-    margins: Margins
+    findings: Findings
 
 
 def stability(
@@ -100,8 +101,8 @@ def stability(
     n_resamples : int
     seed : int, Generator or None
     block : int, optional
-        For a time series: keep stretches of this many rows together. Take several times the
-        length of a cluster of extremes.
+        Keep stretches of this many rows together. By default, rows that depend on earlier ones are
+        drawn as whole years, and others one by one.
     level : float
         The confidence level of each interval.
     family, method, **options
@@ -135,13 +136,13 @@ def stability(
     level = check_number("level", level, 0, 1, "()")
     seed = check_seed(seed)
     name = f"block (the {sample.n} rows must make at least 4)"
-    block = 1 if block is None else check_integer(name, block, 1, sample.n // 4)
+    block = None if block is None else check_integer(name, block, 1, sample.n // 4)
     check_jobs(n_jobs)
     reselect = check_flag("reselect", reselect)
     settings = settings_for(sample, result, seed, options, k=k, family=family, method=method)
     if result is None:
         result = estimate(sample, settings)
-    plan = _plan(sample, result, settings, block, reselect)
+    plan = _plan(sample.towards(settings.tail), result, settings, block, reselect)
 
     outcomes = run_pieces(
         partial(_resample, plan),
@@ -151,9 +152,9 @@ def stability(
         scheduler=scheduler,
         checkpoint=checkpoint,
     )
-    found, groups, draws, laws, margins = zip(*_usable(outcomes), strict=True)
-    blocks = sample.n // block
-    if block > 1 and blocks < FEW_BLOCKS:
+    draws, halves = zip(*_usable(outcomes), strict=True)
+    blocks = sample.n // plan.block if plan.years is None else int(plan.years[-1]) + 1
+    if block is not None and block > 1 and blocks < FEW_BLOCKS:
         warn(
             keyword("block")
             + f" = {block} cuts the rows into only {blocks} blocks, so the resamples are much "
@@ -162,7 +163,7 @@ def stability(
         )
 
     model = result.model
-    refitted, law = _refit(plan, sample, plan.k, not reselect)
+    refitted, law = _refit(plan, plan.aligned, plan.k, not reselect)
     centre, reported = (Estimates.of(one, model) for one in (refitted, model))
     weights, dependence = (
         interval(centre[i], reported[i], np.array([draw[i] for draw in draws]), blocks, level)
@@ -171,7 +172,7 @@ def stability(
     low, high = np.sin(np.clip(weights, 0, np.pi / 2)) ** 2
     # The round trip through arcsin must not leave an estimate outside its own interval.
     ends = np.column_stack([np.minimum(low, model.weights), np.maximum(high, model.weights)])
-    frequencies = shares(found)
+    frequencies = shares([half.model.directions for half in halves]) if reselect else {}
     frequencies |= {one: 0.0 for one in model.directions if reselect and one not in frequencies}
     return Stability(
         result,
@@ -179,14 +180,19 @@ def stability(
         {one: (a, b) for one, (a, b) in zip(model.directions, ends.tolist(), strict=True)},
         _dependence_interval(model, np.array(dependence)),
         level,
-        len(found),
-        block,
+        len(halves),
+        plan.block,
         seed,
-        _group_frequencies(result, groups) if reselect else {},
-        laws,
-        None if reselect else law,
-        margins,
-        sample.uniform(),
+        _group_frequencies(result, tuple(half.groups for half in halves)) if reselect else {},
+        Resamples(
+            result,
+            tuple(replace(half, per_year=result.per_year) for half in halves),
+            None if reselect or plan.aligned is not plan.sample else law,
+            blocks,
+            level,
+            rows := plan.sample.uniform(),
+            rows if plan.aligned is plan.sample else plan.aligned.uniform(),
+        ),
     )
 
 
@@ -199,42 +205,50 @@ def _group_frequencies(
     }
 
 
-def _plan(sample: Sample, result: Result, settings: Settings, block: int, reselect: bool) -> Plan:
+def _plan(
+    sample: Sample, result: Result, settings: Settings, block: int | None, reselect: bool
+) -> Resampling:
     assert result.k is not None
     if result.k < 2:
         raise InputError(f"stability halves the extremes, so k must be at least 2, got {result.k}")
-    return Plan(
-        sample.values,
-        sample.labels,
-        result.k,
-        settings.with_plain_points(sample.labels),
-        result.model,
-        result.decisions,
-        block,
-        reselect,
-    )
+    findings = result.findings
+    aligned = as_fitted(sample, findings)
+    years = whole_years(sample) if block is None and findings.time else None
+    if years is not None:
+        block = round(sample.n / (years[-1] + 1))
+    elif block is None:
+        block = 1 if findings.time is None else sample.n // FEW_BLOCKS
+    settings = settings.with_plain_points(sample.labels)
+    fitted = result.model, result.decisions
+    return Resampling(sample, aligned, result.k, settings, *fitted, block, years, reselect)
 
 
-def _resample(plan: Plan, number: int) -> Outcome | str:
+def _resample(plan: Resampling, number: int) -> Outcome | str:
     """What one half-sample gives, or why it gives nothing."""
-    n = len(plan.values)
-    rows = half_sample(n, plan.block, np.random.default_rng([plan.settings.seed, number]))
-    half = Sample(plan.values[rows], plan.labels)
-    k = max(1, plan.k * len(rows) // n)
+    n = plan.sample.n
+    rng = np.random.default_rng([plan.settings.seed, number])
+    rows = half_sample(n, plan.block, rng) if plan.years is None else half_of_years(plan.years, rng)
+    half = plan.sample.take(rows)
+    if plan.block == 1:
+        half.order = half.order._replace(consecutive=False)
+    aligned = half if plan.aligned is plan.sample else plan.aligned.take(rows)
+    settings = replace(plan.settings, k=max(1, plan.k * len(rows) // n))
     try:
         check_columns(half)
-        fresh = estimate(half, replace(plan.settings, k=k)) if plan.reselect else None
-        model, law = _refit(plan, half, k, not plan.reselect)
+        findings = estimate(half, settings).findings if plan.reselect else None
+        model, law = _refit(plan, aligned, settings.k, not plan.reselect)
+        if findings is None:
+            findings = Findings(MixtureFit(model, math.nan, True), law, decisions=plan.decisions)
+            findings = with_margins_and_time(findings, half, series_of(half), settings)
     except InputError as error:
         return str(error)
-    estimates = Estimates.of(model, plan.model)
-    margins = Margins.fit(half.labels, half.values)
-    if fresh is None:
-        return Outcome([], {}, estimates, law, margins)
-    return Outcome(fresh.directions, fresh.groups, estimates, fresh.law, margins)
+    kept = replace(findings, empirical_chi=None, joint_counts=None, decisions=None)
+    return Outcome(Estimates.of(model, plan.model), kept)
 
 
-def _refit(plan: Plan, sample: Sample, k: int, with_law: bool) -> tuple[MixtureModel, Law]:
+def _refit(
+    plan: Resampling, sample: Sample, k: int | None, with_law: bool
+) -> tuple[MixtureModel, Law]:
     """Fit the full sample's directions with neither the penalty's bias nor that of chance."""
     settings = replace(plan.settings, k=k)
     if plan.decisions is not None:
@@ -242,10 +256,10 @@ def _refit(plan: Plan, sample: Sample, k: int, with_law: bool) -> tuple[MixtureM
         detection = refit(Problem.build(sample, settings), decisions)
         return detection.mixture.model, detection.law
     settings = replace(settings, estimator="finite-level", p=1)
-    problem = Problem.build(sample, settings).covering(plan.model.A)
-    solution = fit_directions(problem, plan.model.A, by_likelihood=False)
-    A = solution.A / solution.A.sum(axis=1, keepdims=True)
-    model, _ = problem.family.from_fit(A, solution.theta, settings.shared, plan.labels)
+    problem = Problem.build(sample, settings).covering(plan.model.coefficients)
+    solution = fit_directions(problem, plan.model.coefficients, by_likelihood=False)
+    A = solution.coefficients.with_unit_rows()
+    model, _ = problem.family.from_fit(A, solution.theta, settings.shared, sample.labels)
     return model, MaxMixture(model)
 
 

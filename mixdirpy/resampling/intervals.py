@@ -1,25 +1,31 @@
-"""Intervals for probabilities and return levels, from the fits of half-samples."""
+"""Intervals for probabilities, frequencies and return levels, from the fits of half-samples."""
 
 import math
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import expit, logit
 
-from mixdirpy._utils.checks import Floats, check_integer, check_seed
-from mixdirpy.empirical.margins.margins import Margins
+from mixdirpy._utils.checks import Floats, check_array, check_integer, check_jobs, check_seed
 from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.tightness import FADING, LASTING
+from mixdirpy.models.chances import DRAWS as USUAL_DRAWS
 from mixdirpy.models.chances import MAX_DRAWS
 from mixdirpy.models.exceedances import ByPosition, Event, Levels, Variables
-from mixdirpy.models.questions import are_thresholds
+from mixdirpy.parallel.threads import thread_map
 from mixdirpy.resampling.resampling import interval
+from mixdirpy.results.findings import Findings
 from mixdirpy.results.result import Result
-from mixdirpy.results.units import return_levels
+from mixdirpy.results.units import in_years
+from mixdirpy.results.units.thresholds import are_thresholds, in_levels, margin_of
+from mixdirpy.years.frequencies import Frequency, Years
+
+Answer = TypeVar("Answer")
 
 # For each resample's probability, whose spread is far above the error of this many.
 DRAWS = 1000
@@ -33,6 +39,10 @@ FADING_SPAN = 4.0
 LEAST_RATIO = 0.01
 # The prior of the shape holds the halves' tails together, so their spread is widened by this.
 PRIOR_WIDENING = 1.4
+# Each half-sample runs this share of the simulation of years, whose noise is below their spread.
+EFFORT = 0.1
+# The limits of a return level are followed from short periods to long ones in steps of this ratio.
+PERIOD_STEP = 2**0.25
 
 
 class Interval(NamedTuple):
@@ -43,16 +53,49 @@ class Interval(NamedTuple):
     high: float
 
 
-class Resamples(NamedTuple):
-    """`refitted` is the law that the halves' kind of fit gives on all rows, if it is another."""
+@dataclass(frozen=True, eq=False)
+class Resamples:
+    """The fits of half-samples, each made of half of so many `blocks` of rows.
+
+    `refitted` is the law that the halves' kind of fit gives on all rows, if it is another. `rows`
+    has the quantile levels of the data, and `aligned_rows` the same with the lags taken out.
+    """
 
     result: Result
-    laws: tuple[Law, ...]
-    margins: tuple[Margins, ...]
+    halves: tuple[Findings, ...]
     refitted: Law | None
     blocks: int
     level: float
-    rows: Floats | None
+    rows: Floats
+    aligned_rows: Floats
+    _years: dict[float | None, list[Years]] = field(default_factory=dict)
+
+    def in_years(
+        self, answer: Callable[[Findings, Years], Answer], per_year: float | None
+    ) -> list[Answer]:
+        """Return the answer of each half-sample. The variables that it simulates are kept."""
+        if per_year not in self._years:
+            self._years[per_year] = [in_years.years_of(x, per_year, EFFORT) for x in self.halves]
+
+        def answer_of(number: int) -> Answer:
+            years = self._years[per_year][number]
+            found = answer(self.halves[number], years)
+            years.release()
+            return found
+
+        threads = check_jobs(-1) if self.result.findings.time else 1
+        return thread_map(answer_of, range(len(self.halves)), threads, "resamples")
+
+    def across_lags(self) -> "Resamples":
+        """Return the resamples of rows in which each variable is moved back by its lag."""
+        if self.result.findings.unaligned_law is None:
+            return self
+        result = self.result.with_findings(unaligned_law=None)
+        halves = tuple(replace(half, unaligned_law=None) for half in self.halves)
+        return replace(self, result=result, halves=halves, refitted=None, rows=self.aligned_rows)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_years": {}}
 
 
 def of_probability(
@@ -63,58 +106,131 @@ def of_probability(
     draws = check_integer("draws", question.pop("draws", DRAWS), 100, MAX_DRAWS)
     seed = check_seed(question.pop("seed", 0))
     rng = np.random.default_rng(seed)
-    asked, least, known = result._question(variables, level, **question)
-    asked_in_units = question.get("above") is not None
+    keywords = in_levels(result.findings, variables, level, question)
+    asked, least, known = result.law._question(**keywords)
+    asked_in_units = _is_in_units(question)
     known_in_units = are_thresholds(question.get("given"), question.get("given_level"))
-
-    def chance(law: Law, asked: ByPosition, known: ByPosition) -> float:
-        both = law.chance(Event.of(asked, least, known), draws, rng)
-        return both / max(law.chance(Event(known), draws, rng), 1e-300) if known else both
-
-    def joint_chance(factor: float) -> float:
-        event = Event.of(_nearer(asked, factor), least, _nearer(known, factor))
-        return result.law.chance(event, draws, rng)
-
+    chance = partial(_conditional, least, draws, rng)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the interval holds that error
         estimate = result.probability(variables, level, seed=seed, **question)
         halves = []
-        for i, law in enumerate(resamples.laws):
-            own_asked = _levels_in(result, resamples.margins[i], asked) if asked_in_units else asked
-            own_known = _levels_in(result, resamples.margins[i], known) if known_in_units else known
-            halves.append(chance(law, own_asked, own_known))
+        for half in resamples.halves:
+            own_asked = _levels_in(result, half, asked) if asked_in_units else asked
+            own_known = _levels_in(result, half, known) if known_in_units else known
+            halves.append(chance(half.row_law, own_asked, own_known))
         centre = float(estimate)
         if resamples.refitted is not None and resamples.refitted != result.law:
             centre = chance(resamples.refitted, asked, known)
-        by_law = partial(chance, result.law)
-        doubts = _lasting_or_fading(result, asked, known, by_law, joint_chance)
-        if doubts:  # an average is biased if one of its laws is the true one
-            doubts.append(chance(result.law.heaviest(), asked, known))
-        misfits = _misfits(resamples.rows, asked, least, known, by_law)
-    odds = logit(np.clip([centre, estimate, *halves], 1e-300, 1 - 1e-16))
+        down, up = _doubts(
+            result, result.law, resamples.rows, asked, known, least, chance, estimate
+        )
+    odds = _log_odds([centre, estimate, *halves])
     low, high = interval(odds[0], odds[1], odds[2:], resamples.blocks, resamples.level)
-    # The three kinds of doubt are independent, so their squares add.
-    gaps = logit(np.clip([estimate, *doubts], 1e-300, 1 - 1e-16)) - odds[1]
-    low = expit(odds[1] - math.hypot(odds[1] - low, gaps.min(), min(misfits)))
-    high = expit(odds[1] + math.hypot(high - odds[1], gaps.max(), max(misfits)))
+    # The kinds of doubt are independent, so their squares add.
+    low = expit(odds[1] - math.hypot(odds[1] - low, down))
+    high = expit(odds[1] + math.hypot(high - odds[1], up))
     if not known and least == len(asked) and not asked_in_units:  # no likelier than its rarest part
         high = np.minimum(high, 1 - max(asked.values()))
     return Interval(estimate, min(float(low), estimate), max(float(high), estimate))
 
 
-def _levels_in(result: Result, margins: Margins, levels: ByPosition) -> ByPosition:
-    """The levels that the same thresholds have in the margins of a half-sample."""
+def of_frequency(
+    resamples: Resamples,
+    variables: Variables,
+    level: Levels,
+    per_year: float | None,
+    keywords: dict[str, Any],
+) -> tuple[Frequency, ...]:
+    """Return an event's frequency, and the lower and upper ends of its interval."""
+    result = resamples.result
+    findings = result.findings
+    draws = check_integer("draws", keywords.pop("draws", DRAWS), 100, MAX_DRAWS)
+    seed = check_seed(keywords.pop("seed", 0))
+    question = in_years.question_of(findings, variables, level, keywords)
+    estimate = in_years.frequency_of(findings, question, per_year, USUAL_DRAWS, seed)
+    if not estimate.rate:
+        return estimate, estimate, estimate
+    if findings.time is None and question.within == question.duration == 1:
+        of_row = {name: x for name, x in keywords.items() if name not in ("within", "duration")}
+        row = of_probability(resamples, variables, level, of_row | {"draws": draws, "seed": seed})
+        return estimate, *(estimate.times(end / row.estimate) for end in row[1:])
+    asked = {j: 1 - share for j, share in question.shares.items()}
+
+    def rate_in(half: Findings, years: Years) -> float:
+        levels = _levels_in(result, half, asked) if _is_in_units(keywords) else asked
+        own = question._replace(shares={j: 1 - x for j, x in levels.items()})
+        return max(years.frequency(own, draws, seed).rate / estimate.rate, LEAST_RATIO)
+
+    spans_lags = findings.time is None or question.within >= findings.time.lags.span([*asked])
+    law = findings.law if spans_lags else findings.row_law
+    rows = resamples.aligned_rows if spans_lags else resamples.rows
+    chance = partial(_conditional, question.least, draws, np.random.default_rng(seed))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        logs = np.log(resamples.in_years(rate_in, per_year))
+        by_law = chance(law, asked, {})
+        down, up = _doubts(result, law, rows, asked, {}, question.least, chance, by_law)
+    low, high = interval(np.zeros(()), np.zeros(()), logs, resamples.blocks, resamples.level)
+    factors = math.exp(-math.hypot(low, down)), math.exp(math.hypot(high, up))
+    return estimate, *map(estimate.times, factors)
+
+
+def _is_in_units(question: Mapping[str, Any]) -> bool:
+    return question.get("above") is not None or question.get("below") is not None
+
+
+def _log_odds(probabilities: list[float]) -> Floats:
+    return np.asarray(logit(np.clip(probabilities, 1e-300, 1 - 1e-16)))
+
+
+def _conditional(
+    least: int, draws: int, rng: np.random.Generator, law: Law, asked: ByPosition, known: ByPosition
+) -> float:
+    both = law.chance(Event.of(asked, least, known), draws, rng)
+    return both / max(law.chance(Event(known), draws, rng), 1e-300) if known else both
+
+
+def _doubts(
+    result: Result,
+    law: Law,
+    rows: Floats,
+    asked: ByPosition,
+    known: ByPosition,
+    least: int,
+    chance: Callable[[Law, ByPosition, ByPosition], float],
+    estimate: float,
+) -> tuple[float, float]:
+    """Return by how much, in log odds down and up, a bias that all resamples share may move it."""
+    by_law = partial(chance, law)
+
+    def joint_chance(factor: float) -> float:
+        event = Event.of(_nearer(asked, factor), least, _nearer(known, factor))
+        return law.chance(event, DRAWS, np.random.default_rng(0))
+
+    answers = _lasting_or_fading(result, law, asked, known, by_law, joint_chance)
+    if answers:  # an average is biased if one of its laws is the true one
+        answers.append(chance(law.heaviest(), asked, known))
+    gaps = _log_odds([estimate, *answers]) - _log_odds([estimate])
+    misfits = _misfits(rows, asked, least, known, by_law)
+    return math.hypot(gaps.min(), min(misfits)), math.hypot(gaps.max(), max(misfits))
+
+
+def _levels_in(result: Result, half: Findings, levels: ByPosition) -> ByPosition:
+    """Return the levels that the same thresholds have in the margins of a half-sample."""
     moved = {}
     for j, level in levels.items():
         label = result.labels[j]
-        threshold = return_levels.margin_of(result.findings, label).exceeded_with(1 - level)
-        ratio = max(float(margins[label].chance_above(threshold)) / (1 - level), LEAST_RATIO)
-        moved[j] = float(np.clip(1 - (1 - level) * ratio**PRIOR_WIDENING, 1e-15, 1 - 1e-15))
+        threshold = margin_of(result.findings, label).exceeded_with(1 - level)
+        ratio = float(margin_of(half, label).chance_above(threshold)) / (1 - level)
+        share = (1 - level) * max(ratio, LEAST_RATIO) ** PRIOR_WIDENING
+        moved[j] = float(np.clip(1 - share, 1e-15, 1 - 1e-15))
     return moved
 
 
 def _lasting_or_fading(
     result: Result,
+    law: Law,
     asked: ByPosition,
     known: ByPosition,
     chance: Callable[..., float],
@@ -144,7 +260,7 @@ def _lasting_or_fading(
         last_seen = math.exp(np.interp(math.log(edge), np.log(chances), np.log(factors)))
         if last_seen > 1:
             found.append(lasting_from(last_seen))
-    if beyond > 1 and (LASTING not in statuses or not result.law.max_stable):
+    if beyond > 1 and (LASTING not in statuses or not law.max_stable):
         lasting = lasting_from(beyond)
         falls = min(lasting / max(lasting_from(FADING_SPAN * beyond), 1e-300), 1)
         found.append(lasting * falls ** math.log(beyond, FADING_SPAN))
@@ -152,7 +268,7 @@ def _lasting_or_fading(
 
 
 def _misfits(
-    rows: Floats | None,
+    rows: Floats,
     asked: ByPosition,
     least: int,
     known: ByPosition,
@@ -164,7 +280,7 @@ def _misfits(
     that is neither seen nor expected has no misfit.
     """
     variables = list({*asked, *known})
-    if rows is None or len(variables) < 2:
+    if len(variables) < 2:
         return [0.0]
     rows = rows[~np.isnan(rows[:, variables]).any(axis=1)]
     chances = 1 - np.array([*asked.values(), *known.values()])
@@ -189,16 +305,35 @@ def _nearer(levels: ByPosition, factor: float) -> ByPosition:
 
 
 def of_return_level(
-    resamples: Resamples, label: Hashable, years: float, per_year: float | None
-) -> Interval:
-    """On the scale of the log of the height above the median, where the errors are more even."""
-    result = resamples.result
-    estimate = float(return_levels.return_level(result.findings, label, years, per_year))
-    chance = return_levels.chance_of(years, return_levels.rows_in_year(result.findings, per_year))
-    margin = return_levels.margin_of(result.findings, label)
-    base = float(margin.exceeded_with(np.clip(2 * chance, 0.5, 1)))
-    heights = [estimate, *(float(x[label].exceeded_with(chance)) for x in resamples.margins)]
-    logs = np.log(np.maximum(np.array(heights) - base, 1e-300))
+    resamples: Resamples, label: Hashable, years: Any, per_year: float | None
+) -> Floats:
+    """Return the levels, their lower limits and their upper limits, each in the shape of `years`.
+
+    The interval is Student's for the log of the height above the median, where the errors are more
+    even. Its lower limit rises at least as fast as the level of the flattest half-sample.
+    """
+    findings = resamples.result.findings
+    asked = check_array("years", years)
+    whole = in_years.years_of(findings, per_year)
+    estimates = in_years.levels_for(findings, label, asked, whole)
+    j = findings.position_of(label)
+    margin = margin_of(findings, label)
+    steps = np.arange(
+        math.log(min(asked.min(), 1), PERIOD_STEP) // 1, math.log(asked.max(), PERIOD_STEP)
+    )
+    steps = PERIOD_STEP**steps
+    periods = np.union1d(steps[whole.share_for(j, 1 / steps) < 0.25], asked)
+
+    def levels_in(half: Findings, years: Years) -> Floats:
+        return margin_of(half, label).exceeded_with(years.share_for(j, 1 / periods).clip(max=1))
+
+    levels = np.array([levels_in(findings, whole), *resamples.in_years(levels_in, per_year)])
+    base = margin.exceeded_with(np.clip(2 * whole.share_for(j, 1 / periods), 0.5, 1))
+    logs = np.log(np.maximum(levels - base, 1e-3 * (levels[0] - base) + 1e-300))
     spread = logs[0] + PRIOR_WIDENING * (logs[1:] - logs[0])
-    ends = interval(logs[0], logs[0], spread, resamples.blocks, resamples.level)
-    return Interval(estimate, *(base + math.exp(end) for end in ends))
+    low, high = base + np.exp(interval(logs[0], logs[0], spread, resamples.blocks, resamples.level))
+    least_rises = np.append(0, np.cumsum(np.diff(levels, axis=1).min(axis=0)))
+    low = np.minimum(least_rises + np.maximum.accumulate(low - least_rises), levels[0])
+    high = np.minimum(np.maximum(high, levels[0]), margin.upper.end if margin.upper else np.inf)
+    ends = np.array([low, high])[:, np.searchsorted(periods, asked)]
+    return np.array([estimates, *(0.0 - ends[::-1] if findings.lower else ends)])

@@ -1,6 +1,6 @@
 """Detection at several numbers of extremes, to see which directions persist."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Floats, Seed, shown
+from mixdirpy._utils.checks import Seed, shown
 from mixdirpy._utils.messages import keyword
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k, default_k
 from mixdirpy.errors import InputError
@@ -119,9 +119,7 @@ def k_path(
     chosen = _default_ks(sample.n) if ks is None else _check_ks(ks, sample.n)
     settings = Settings.for_detection(method, family=family, seed=seed, **options)
     results = run_pieces(
-        partial(
-            _detect_at, sample.values, sample.labels, settings.with_plain_points(sample.labels)
-        ),
+        partial(_detect_at, sample, settings.with_plain_points(sample.labels)),
         chosen,
         "values of k",
         n_jobs=n_jobs,
@@ -146,5 +144,5 @@ def _check_ks(ks: Any, n: int) -> list[int]:
     return sorted({check_k(k, n) for k in listed})
 
 
-def _detect_at(values: Floats, labels: tuple[Hashable, ...], settings: Settings, k: int) -> Result:
-    return estimate(Sample(values, labels), replace(settings, k=k))
+def _detect_at(sample: Sample, settings: Settings, k: int) -> Result:
+    return estimate(sample, replace(settings, k=k))

@@ -5,12 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from mixdirpy._utils.checks import shown
-from mixdirpy.empirical.chi import empirical_chi
+from mixdirpy._utils.checks import Integers, shown
+from mixdirpy.empirical.chi import checked_variables, empirical_chi
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
+from mixdirpy.results.estimating import as_fitted
 from mixdirpy.results.result import Result
+from mixdirpy.years.calendar import on_calendar
+
+# Resamples and held-out parts keep years whole if there are at least this many.
+FEWEST_YEARS = 6
 
 
 def settings_for(
@@ -22,6 +27,15 @@ def settings_for(
         return Settings.for_detection(asked.pop("method", "auto"), seed=seed, **asked)
     _check_result(result, sample)
     return replace(_settings_of(result, asked), seed=seed)
+
+
+def whole_years(sample: Sample) -> Integers | None:
+    """Number each row's year from 0, if the rows are regular and there are enough years."""
+    record = on_calendar(sample.values, sample.order.times)
+    if record is None:
+        return None
+    years = np.unique(record.years[record.places], return_inverse=True)[1]
+    return years if years[-1] + 1 >= FEWEST_YEARS else None
 
 
 def check_columns(part: Sample) -> None:
@@ -50,7 +64,9 @@ def _check_result(result: Any, sample: Sample) -> None:
 def is_fit_to(result: Result, sample: Sample) -> bool:
     if result.n != sample.n or result.k is None or result.empirical_chi is None:
         return False
-    return np.allclose(empirical_chi(sample, result.k), result.empirical_chi, equal_nan=True)
+    sample = as_fitted(sample, result.findings)
+    checked = sample.select(checked_variables(sample.d))
+    return np.allclose(empirical_chi(checked, result.k), result.empirical_chi, equal_nan=True)
 
 
 def _settings_of(result: Result, asked: dict[str, Any]) -> Settings:

@@ -21,6 +21,12 @@ def half_sample(n: int, block: int, rng: np.random.Generator) -> Integers:
     return np.flatnonzero(np.roll(chosen[np.arange(n) * count // n], rng.integers(n)))
 
 
+def half_of_years(years: Integers, rng: np.random.Generator) -> Integers:
+    """The rows, in order, of half of the years, which are numbered from 0."""
+    count = years[-1] + 1
+    return np.flatnonzero((rng.permutation(count) < count // 2)[years])
+
+
 class Estimates(NamedTuple):
     """A model's figures on scales where their variance depends little on their value.
 

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ from mixdirpy.empirical.sample import (
     as_floats,
     check_k,
     check_labels,
+    order_of,
     plain_sample,
 )
 from mixdirpy.errors import DataWarning, InputError, warn
@@ -229,6 +229,7 @@ def rolling(
     outcomes: dict[int, Result | str] = {}
     labels = check_labels(table.columns.tolist(), table.shape[1])
     values = table.to_numpy()
+    whole = Sample(values, labels, order=order_of(origin.table))
     usable = []
     for first in firsts.tolist():
         kept = _well_covered(values[first : first + window], k)
@@ -241,8 +242,8 @@ def rolling(
             outcomes[first] = str(error)
     if usable:
         found = run_pieces(
-            partial(_detect_in, labels, settings.with_plain_points(labels)),
-            [values[first : first + window] for first in usable],
+            partial(_detect_in, settings.with_plain_points(labels)),
+            [whole.take(slice(first, first + window)) for first in usable],
             "windows",
             n_jobs=n_jobs,
             scheduler=scheduler,
@@ -285,15 +286,14 @@ def _well_covered(values: Floats, k: int | None) -> NDArray[np.bool_]:
     return (counts >= MIN_ROWS) & ~scarce(counts, n, check_k(k, n))
 
 
-def _detect_in(labels: tuple[Hashable, ...], settings: Settings, values: Floats) -> Result | str:
-    kept = _well_covered(values, settings.k)
+def _detect_in(settings: Settings, window: Sample) -> Result | str:
+    kept = _well_covered(window.values, settings.k)
     if not kept.all():
-        values = values[:, kept]
-        labels = tuple(compress(labels, kept))
+        window = window.select(np.flatnonzero(kept))
         if settings.points is not None:
             points = np.asarray(settings.points)
             settings = replace(settings, points=points[~points[:, ~kept].any(axis=1)][:, kept])
     try:
-        return estimate(Sample(values, labels), settings)
+        return estimate(window, settings)
     except (InputError, np.linalg.LinAlgError) as error:
         return str(error)

@@ -1,5 +1,6 @@
 """What `stability` returns."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import partial
@@ -7,24 +8,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.messages import joined, phrase
 from mixdirpy._utils.names import label_text
-from mixdirpy.empirical.margins.margins import Margins
 from mixdirpy.errors import InputError
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.tightness import VERDICTS
 from mixdirpy.models.base import Direction
-from mixdirpy.models.chances import Estimate
 from mixdirpy.models.exceedances import Levels, Variables
-from mixdirpy.models.questions import wait_for
 from mixdirpy.resampling import intervals
 from mixdirpy.resampling.intervals import Interval
 from mixdirpy.resampling.many import MOST_ROWS_SHOWN, text_table
 from mixdirpy.results.groups import DEFAULT_LEVEL, MOST_GROUPS, group_name, leading, status_text
 from mixdirpy.results.result import Result
 from mixdirpy.results.summary.facts import OFTEN, folded
+from mixdirpy.results.units import in_years
 
 # The summary lists a direction that the result lacks if this share of the resamples found it.
 LEAST_SHOWN = 0.1
@@ -52,20 +51,14 @@ class Stability:
         The confidence level of each interval.
     n_resamples : int
     block : int
-        The length of the stretches of rows that were kept together.
+        The length of the stretches of rows that were kept together, which is a year for raw days.
     seed : int
     group_frequencies : dict
         For each group of `result` or of a resample, the share of the resamples that found it with
         each status. In dense data, groups that share 70% of their variables count as one. Empty
         if `reselect` was False.
-    laws : tuple of Law
-        One for each resample.
-    margins : tuple
-        The margins of each resample.
-    refitted : Law or None
-        If `reselect` was False, the law that their kind of fit gives on all rows.
-    rows : ndarray of shape (n, d) or None
-        The quantile levels of the data, against which an interval checks the law.
+    resamples : Resamples
+        The fits of the half-samples, from which the intervals come.
 
     Examples
     --------
@@ -84,10 +77,12 @@ class Stability:
     block: int = 1
     seed: int = 0
     group_frequencies: dict[Direction, dict[str, float]] = field(default_factory=dict)
-    laws: tuple[Law, ...] = ()
-    refitted: Law | None = None
-    margins: tuple[Margins, ...] = ()
-    rows: Floats | None = field(default=None, repr=False)
+    resamples: intervals.Resamples | None = field(default=None, repr=False)
+
+    @property
+    def laws(self) -> tuple[Law, ...]:
+        """The law of each resample."""
+        return tuple(half.row_law for half in self._resamples.halves)
 
     def probability(
         self, variables: Variables = None, level: Levels = 0.99, **question: Any
@@ -115,6 +110,18 @@ class Stability:
         """
         return intervals.of_probability(self._resamples, variables, level, question)
 
+    def annual_probability(
+        self,
+        variables: Variables = None,
+        level: Levels = 0.99,
+        *,
+        per_year: float | None = None,
+        **question: Any,
+    ) -> Interval:
+        """`Result.annual_probability`, with an interval that allows for what `probability` does."""
+        found = intervals.of_frequency(self._resamples, variables, level, per_year, question)
+        return Interval(*(frequency.annual_probability for frequency in found))
+
     def return_period(
         self,
         variables: Variables = None,
@@ -123,14 +130,18 @@ class Stability:
         per_year: float | None = None,
         **question: Any,
     ) -> Interval:
-        """`Result.return_period`, with the interval of `probability`."""
-        if per_year is None and question.get("above") is not None:
-            per_year = self.result.per_year
-        estimate, low, high = self.probability(variables, level, **question)
-        return Interval(*(wait_for(Estimate(x), per_year) for x in (estimate, high, low)))
+        """`Result.return_period`, with the interval of `annual_probability` or `probability`."""
+        findings = self.result.findings
+        if in_years.is_in_years(findings, per_year, question):
+            found = intervals.of_frequency(self._resamples, variables, level, per_year, question)
+            estimate, low, high = (frequency.rate for frequency in found)
+        else:
+            rows = in_years.rows_in_unit(findings, per_year, question)
+            estimate, low, high = (rows * x for x in self.probability(variables, level, **question))
+        return Interval(*(1 / rate if rate else math.inf for rate in (estimate, high, low)))
 
     def return_level(
-        self, variable: Hashable, years: float = 100, *, per_year: float | None = None
+        self, variable: Hashable, years: ArrayLike = 100, *, per_year: float | None = None
     ) -> Interval:
         """`Result.return_level`, with an interval from the margins of the resamples.
 
@@ -141,17 +152,14 @@ class Stability:
         >>> bool(low < 100 * np.log(1000) < high)
         True
         """
-        return intervals.of_return_level(self._resamples, variable, years, per_year)
+        found = intervals.of_return_level(self._resamples, variable, years, per_year)
+        return Interval(*(found if found.ndim > 1 else found.tolist()))
 
     @property
     def _resamples(self) -> intervals.Resamples:
-        if len(self.laws) < 2 or self.result.n is None:
-            raise InputError("this Stability holds no laws of resamples; call stability again")
-        blocks = self.result.n // self.block
-        halves = self.laws, self.margins
-        return intervals.Resamples(
-            self.result, *halves, self.refitted, blocks, self.level, self.rows
-        )
+        if self.resamples is None:
+            raise InputError("this Stability holds no fits of resamples; call stability again")
+        return self.resamples
 
     def group_frame(self, level: float = DEFAULT_LEVEL, most: int | None = None) -> pd.DataFrame:
         """`Result.group_frame`, with more columns.
@@ -162,7 +170,8 @@ class Stability:
         frame = self.result.group_frame(level, most)
         groups = frame.pop("group")
         unknown = 0.0 if self.group_frequencies else np.nan
-        ends = [self.probability(list(group), level)[1:] for group in groups]
+        across_lags = self._resamples.across_lags()
+        ends = [intervals.of_probability(across_lags, list(x), level, {})[1:] for x in groups]
         frame[["low", "high"]] = np.reshape(ends, (-1, 2))
         shares = [self.group_frequencies.get(group, {}) for group in groups]
         frame["frequency"] = [sum(share.values(), unknown) for share in shares]
@@ -208,7 +217,7 @@ class Stability:
                 rows.append([frequency, f"{row.weight:.3f}", ends, name])
             elif row.frequency >= LEAST_SHOWN:
                 rows.append([frequency, "-", "not in the result", name])
-        blocks = f" in blocks of {self.block} rows" if self.block > 1 else ""
+        blocks = f" in blocks of {self.block:,} rows" if self.block > 1 else ""
         header = ["frequency", "weight", f"{percent} interval", "direction"]
         lines = [
             f"Stability over {self.n_resamples} half-samples{blocks}: {result.model.family} family,"

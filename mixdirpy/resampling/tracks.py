@@ -86,7 +86,7 @@ class FollowsGroups:
         values = np.full((len(self.results), len(groups)), np.nan)
         for row, result in zip(values, self.results, strict=True):
             if result is not None:
-                chi = result.law.chi(level)
+                chi = result.findings.law.chi(level)
                 labels = result.model.labels
                 row[:] = [mean_of_pairs(chi, positions_of(group, labels)) for group in groups]
         return pd.DataFrame(values, self._index, direction_columns(groups, "group"))

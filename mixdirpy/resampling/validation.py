@@ -1,6 +1,6 @@
 """How well a fit predicts the joint extremes of rows that it has not seen."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import (
-    Floats,
     Integers,
     Seed,
     check_integer,
@@ -25,11 +24,13 @@ from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.resampling.refitting import check_columns, settings_for
+from mixdirpy.resampling.held_out_years import score_years, totals, years_table
+from mixdirpy.resampling.refitting import check_columns, settings_for, whole_years
 from mixdirpy.results import joint_counts
-from mixdirpy.results.estimating import estimate
+from mixdirpy.results.estimating import estimate, series_of
 from mixdirpy.results.groups import positions_of
 from mixdirpy.results.result import Result
+from mixdirpy.years.calendar import on_calendar
 
 SIZES = (2, 3, 5, 8)
 # By default, the three highest of these that each variable exceeds in LEAST_EXCEEDANCES rows.
@@ -42,6 +43,10 @@ BREADTHS = (1, 2, 3, 5, 9, 17)
 MOST_COUNTED = 32
 BREADTH_DRAWS = 200_000
 BREADTH_TITLE = "Rows in which at least so many of the variables exceed:"
+YEARS_TITLE = (
+    "Held-out years that have an event, and the deviance of the fit and of three simple rivals,"
+    " which is better if lower:"
+)
 # Counting adds this much to each count, so that it never calls an event impossible.
 PRIOR_COUNT = 0.25
 # A smaller count says too little about its own variance.
@@ -65,6 +70,11 @@ class Validation:
         For each `level` and number `how`: the held-out rows in which at least so many of the
         variables exceed, as `observed`, `expected` and by `counting`. It takes the rows with no
         gap among at most 32 variables.
+    years : DataFrame
+        For raw days, whole years are held out. For each kind of `question`, this has the `observed`
+        and `expected` numbers of years with such an event. It also has the mean Bernoulli deviance
+        of the `fit`, of `counting` years, of a Gumbel law for `annual maxima`, and of an
+        exponential law for `peaks`. It is empty for rows that are independent or have no dates.
 
     Examples
     --------
@@ -82,6 +92,7 @@ class Validation:
     block: int
     seed: int
     breadth: pd.DataFrame = field(default_factory=pd.DataFrame)
+    years: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def _scored(self) -> pd.DataFrame:
         observed = self.events["observed"].to_numpy()
@@ -146,7 +157,7 @@ class Validation:
     def explanation(self) -> str:
         """What the table counts."""
         return (
-            f"The {self.n:,} rows were dealt into {self.parts} parts, in blocks of {self.block}."
+            f"The {self.n:,} rows were dealt into {self.parts} parts, in blocks of {self.block:,}."
             " Each part was predicted from the others, by a fit and by plain counting. The counts"
             " are of rows in which all of a set of variables exceed the level, summed over random"
             " sets of each size."
@@ -172,23 +183,24 @@ class Validation:
         parts = ["Held-out check", opening, table_text(self.table()), closing]
         if len(self.breadth):
             parts += [BREADTH_TITLE, table_text(self.breadth_table())]
+        if len(self.years):
+            parts += [hanging("", YEARS_TITLE), table_text(years_table(self.years))]
         return "\n\n".join(parts)
 
     def __repr__(self) -> str:
         return self.summary()
 
 
-class Plan(NamedTuple):
-    """What every part needs."""
+class Parts(NamedTuple):
+    """What every part needs. `blocks` has the block of each row, and `dealt` the part of each."""
 
-    values: Floats
-    labels: tuple[Hashable, ...]
+    sample: Sample
     settings: Settings
     levels: list[float]
     n_sets: int
-    block: int
-    # The part of each block.
+    blocks: Integers
     dealt: Integers
+    by_year: bool
 
 
 def validate(
@@ -225,7 +237,7 @@ def validate(
         Quantile levels. By default three, up to what each variable exceeds 20 times.
     parts : int
     block : int, optional
-        The rows in a block. By default n / 120.
+        The rows in a block. By default a year for raw days, and else n / 120.
     n_sets : int
         The most sets of each size, in each part.
     family, method, result, seed, n_jobs, scheduler, checkpoint, **options
@@ -249,28 +261,37 @@ def validate(
         raise InputError(f"validate needs at least {FEWEST_ROWS} rows, got {n}")
     parts = check_integer("parts", parts, 2, min(n // 2, 100))
     name = f"block (the {n} rows must make at least {parts})"
-    block = check_integer(name, max(n // BLOCKS, 1) if block is None else block, 1, n // parts)
     settings = settings_for(sample, result, seed, options, k=k, family=family, method=method)
+    sample = sample.towards(settings.tail)
+    years = whole_years(sample) if block is None and series_of(sample) else None
+    if years is not None and years[-1] + 1 >= parts:
+        blocks = years
+        block = round(n / (years[-1] + 1))
+    else:
+        block = check_integer(name, max(n // BLOCKS, 1) if block is None else block, 1, n // parts)
+        blocks = np.arange(n) // block
     if settings.k is not None:
         settings = replace(settings, k=check_k(settings.k, n))
-    plan = Plan(
-        sample.values,
-        sample.labels,
+    plan = Parts(
+        sample,
         settings.with_plain_points(sample.labels),
         check_levels(levels, n),
         check_integer("n_sets", n_sets, 1, 10_000),
-        block,
-        np.random.default_rng(seed).permutation(-(-n // block)) % parts,
+        blocks,
+        np.random.default_rng(seed).permutation(blocks[-1] + 1) % parts,
+        by_year=blocks is years and sample.order.times is not None,
     )
     where = {"n_jobs": n_jobs, "scheduler": scheduler, "checkpoint": checkpoint}
     outcomes = run_pieces(partial(_hold_out, plan), range(parts), "held-out parts", **where)
     tables = zip(*outcomes, strict=True)
-    events, blocks, breadth = (pd.concat(each, ignore_index=True) for each in tables)
+    events, counts, breadth, scores = (pd.concat(each, ignore_index=True) for each in tables)
     events = events[events["rows"] > 0].reset_index(drop=True)
     if events.empty:
         raise InputError("no held-out row holds all the variables of a set; too many are missing")
     breadth = breadth.groupby(["level", "how"], as_index=False).sum()
-    return Validation(events, blocks, n, parts, block, seed, breadth[breadth["expected"] > 0])
+    breadth = breadth[breadth["expected"] > 0]
+    by_year = totals(scores) if len(scores) else scores
+    return Validation(events, counts, n, parts, block, seed, breadth, by_year)
 
 
 def check_levels(levels: Any, n: int) -> list[float]:
@@ -285,22 +306,22 @@ def check_levels(levels: Any, n: int) -> list[float]:
     return sorted({check_number(name, level, 0.5, 1 - 1 / n) for level in listed})
 
 
-def _hold_out(plan: Plan, part: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """This part's share of the tables of a `Validation`."""
-    whole = Sample(plan.values, plan.labels)
-    blocks = np.arange(whole.n) // plan.block
+def _hold_out(plan: Parts, part: int) -> tuple[pd.DataFrame, ...]:
+    """Return this part's share of the tables of a `Validation`."""
+    whole = plan.sample
+    blocks = plan.blocks
     held = plan.dealt[blocks] == part
     rest = whole.take(~held)
     settings = plan.settings.for_part(rest.n, whole.n)
     try:
         check_columns(rest)
-        record = estimate(rest, settings)
+        fit = estimate(rest, settings)
     except InputError as error:
         raise InputError(
             f"the rows outside part {part + 1} cannot be fitted: " + str(error)
         ) from None
 
-    groups = [positions_of(group, plan.labels) for group in record.groups]
+    groups = [positions_of(group, whole.labels) for group in fit.groups]
     rng = np.random.default_rng([settings.seed, part])
     sets = joint_counts.choose_sets(whole.d, groups, dict.fromkeys(SIZES, plan.n_sets), rng)
     seen = joint_counts.shared_rows(rest, sets)
@@ -308,7 +329,7 @@ def _hold_out(plan: Plan, part: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.Dat
     sizes = np.array([len(one) for one in sets])
     own = np.flatnonzero(plan.dealt == part)
     events = []
-    totals = []
+    by_block = []
     for level in plan.levels:
         hits = joint_counts.joint_rows(whole, sets, whole.n * (1 - level))
         hits = [one[held[one]] for one in hits]
@@ -319,10 +340,10 @@ def _hold_out(plan: Plan, part: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.Dat
             "part": part,
             "level": level,
             "size": sizes,
-            "variables": [tuple(plan.labels[j] for j in one) for one in sets],
+            "variables": [tuple(whole.labels[j] for j in one) for one in sets],
             "rows": rows,
             "observed": [len(one) for one in hits],
-            "expected": rows * joint_counts.chances(record.law, sets, level),
+            "expected": rows * joint_counts.chances(fit.law, sets, level),
             "counting": rows * rate,
         }
         events.append(pd.DataFrame(columns))
@@ -330,8 +351,13 @@ def _hold_out(plan: Plan, part: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.Dat
             hit = np.concatenate([hits[i] for i in np.flatnonzero(sizes == size)])
             total = np.bincount(blocks[hit], minlength=len(plan.dealt))
             cell = {"level": level, "size": size, "block": own, "observed": total[own]}
-            totals.append(pd.DataFrame(cell))
-    return pd.concat(events), pd.concat(totals), _breadth(whole, held, record.law, plan.levels)
+            by_block.append(pd.DataFrame(cell))
+    scores = pd.DataFrame()
+    if plan.by_year and (record := on_calendar(whole.values, whole.order.times)):
+        held_years = np.isin(record.years, record.years[record.places][held])
+        scores = score_years(record, held_years, fit)
+    breadth = _breadth(whole, held, fit.law, plan.levels)
+    return pd.concat(events), pd.concat(by_block), breadth, scores
 
 
 def _breadth(whole: Sample, held: np.ndarray, law: Law, levels: list[float]) -> pd.DataFrame:

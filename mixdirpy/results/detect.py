@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import Seed
 from mixdirpy.empirical.sample import Data, Sample, as_sample
 from mixdirpy.estimation.settings import Settings, keywords_in
-from mixdirpy.preprocessing.events.dependence import time_notes
+from mixdirpy.preprocessing.events.dependence import trend_note
 from mixdirpy.reading.frames import as_covariates, as_pandas
 from mixdirpy.results.covariates.conditions import with_effects
 from mixdirpy.results.covariates.table import read_covariates
@@ -24,6 +24,7 @@ def detect(
     method: str = "auto",
     seed: Seed = 0,
     *,
+    tail: str = "upper",
     fading: bool = True,
     covariates: Any = None,
     points: ArrayLike | None = None,
@@ -44,8 +45,8 @@ def detect(
     Parameters
     ----------
     data : array_like or DataFrame of shape (n, d)
-        Large values are the extreme ones. Only the ranks within each column matter.
-        NaN is a missing value; the rest of its row is used.
+        NaN is a missing value; the rest of its row is used. Rows may be raw hours, days, weeks or
+        months: the fit then finds their season, their persistence and the lags between variables.
     k : int, optional
         The number of extremes of each variable. Chosen from n by default; see `result.k`.
     family : {"logistic", "husler-reiss", "max-linear"}
@@ -53,6 +54,9 @@ def detect(
         "auto" finds the groups by a penalised likelihood or, in dense data, from a cluster tree;
         `result.decisions` says which. "cv" is Algorithm 3 of the paper.
     seed : int, Generator or None
+    tail : {"upper", "lower"}
+        Which values are the extreme ones. "lower" is for droughts and frosts. Its answers are in
+        the data's own sign, and its questions take `below` in place of `above`.
     fading : bool
         For "auto": whether dependence may fade at higher levels. False assumes that it lasts, and
         fits a max-stable model, as "cv" always does.
@@ -83,7 +87,7 @@ def detect(
     Warns
     -----
     ReliabilityWarning
-        Among other doubts, if the extremes come in clusters of rows, in a season, or with a trend.
+        Among other doubts, if the extremes have a trend that no covariate allows for.
 
     References
     ----------
@@ -100,7 +104,7 @@ def detect(
     settings = Settings.for_detection(**keywords_in(locals(), "covariates"))
     covariates = None if covariates is None else as_covariates(covariates, data)
     data = as_pandas(data)
-    sample = as_sample(data, recorded=True)
+    sample = as_sample(data, recorded=True).towards(settings.tail)
     columns = [] if covariates is None else read_covariates(covariates, data, sample)
     result = estimate(sample, settings)
     if columns:
@@ -109,5 +113,6 @@ def detect(
             return estimate(part, settings.for_part(part.n, sample.n)).findings
 
         result = replace(result, findings=with_effects(result.findings, sample, columns, fit_part))
-    origin = sample.origin
-    return with_notes(result, time_notes(origin.table, explained=bool(columns)) if origin else [])
+    dated = result.per_year is not None
+    note = not columns and trend_note(sample.values, sample.labels, dated, sample.negated)
+    return with_notes(result, [note] if note else [])

@@ -6,7 +6,7 @@ import numpy as np
 
 from mixdirpy._utils.messages import keyword, spelt
 from mixdirpy.detection.decisions import Decisions
-from mixdirpy.detection.detector import detect_automatically
+from mixdirpy.detection.detector import detect_automatically, refit
 from mixdirpy.empirical.chi import checked_variables, empirical_chi
 from mixdirpy.empirical.margins.margins import Margins
 from mixdirpy.empirical.overlap import gap_notes, scarce_pairs, tie_notes
@@ -24,9 +24,12 @@ from mixdirpy.models.base import Direction
 from mixdirpy.parallel.threads import activity
 from mixdirpy.preprocessing.events.years import rows_a_year
 from mixdirpy.preprocessing.garch import filtered_columns
+from mixdirpy.preprocessing.order import row_times
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.joint_counts import JointCounts
 from mixdirpy.results.result import Result
+from mixdirpy.years.calendar import coverage_of, is_regular, on_calendar
+from mixdirpy.years.time_model import TimeModel, TimeSeries, pooled_margins, time_series
 
 # These are the paper's estimators, which give a max-stable model and no other law.
 MAX_STABLE_METHODS = {
@@ -38,14 +41,21 @@ MAX_STABLE_METHODS = {
 
 
 def estimate(sample: Sample, settings: Settings) -> Result:
-    """Fit the dependence and the margins, and warn of what is doubtful in them."""
-    problem = Problem.build(sample, settings)
+    """Fit the dependence, the margins and the course of time, and warn of what is doubtful."""
+    sample = sample.towards(settings.tail)
     with activity("fitting"):
+        series = series_of(sample)
         if settings.method == "auto":
+            aligned = sample
+            if series is not None and series.lags.rows.any():
+                aligned = sample.with_values(series.lags.aligned(series.record))
+            problem = Problem.build(aligned, settings)
             findings = _findings(problem, *detect_automatically(problem))
         else:
+            problem = Problem.build(sample, settings)
             mixture = MAX_STABLE_METHODS[settings.method](problem)
             findings = _findings(problem, mixture, MaxMixture(mixture.model))
+        findings = with_margins_and_time(findings, sample, series, settings)
     if not findings.mixture.converged:
         advice = "raise " + keyword("max_iterations")
         steps = settings.max_iterations
@@ -55,13 +65,48 @@ def estimate(sample: Sample, settings: Settings) -> Result:
     return with_origin(Result(settings.recorded(), findings), sample.origin)
 
 
+def series_of(sample: Sample) -> TimeSeries | None:
+    """Return the sample as a time series, unless its rows are independent."""
+    return time_series(sample.values, sample.order.times) if sample.order.consecutive else None
+
+
+def with_margins_and_time(
+    findings: Findings, sample: Sample, series: TimeSeries | None, settings: Settings
+) -> Findings:
+    """Add what answers in the data's units and in years need."""
+    coverage = coverage_of(sample.values, sample.order.times)
+    findings = replace(findings, lower=sample.negated, coverage=coverage)
+    if series is None:
+        return replace(findings, margins=Margins.fit(sample.labels, sample.values))
+    margins = pooled_margins(sample.labels, series.record)
+    findings = replace(findings, margins=margins, time=TimeModel.fit(series, [*margins.values()]))
+    if findings.decisions is None or not series.lags.rows.any():
+        return findings
+    unaligned = refit(Problem.build(sample, settings), findings.decisions).law
+    return replace(findings, unaligned_law=unaligned)
+
+
+def as_fitted(sample: Sample, findings: Findings) -> Sample:
+    """Return a sample with the sign and the lags with which the groups were found."""
+    sample = sample.towards(findings.tail)
+    if findings.time is None or findings.unaligned_law is None:
+        return sample
+    record = on_calendar(sample.values, sample.order.times)
+    return sample.with_values(findings.time.lags.aligned(record)) if record else sample
+
+
 def with_origin(result: Result, origin: Origin | None) -> Result:
     """Add what is known of the user's table: its rows a year, its filter and its repairs."""
     if origin is None:
         return result
+    table = origin.table
+    times = row_times(table.index)
     return result.with_findings(
-        per_year=rows_a_year(origin.table),
-        filtered=tuple(filtered_columns(origin.table)),
+        per_year=rows_a_year(table),
+        extremes=table.attrs.get("extremes", ""),
+        rows_are_events="window" in table.attrs or (times is not None and not is_regular(times)),
+        days_an_event=table.attrs.get("days_an_event"),
+        filtered=tuple(filtered_columns(table)),
         repairs=tuple(map(spelt, origin.repairs)),
     )
 
@@ -86,7 +131,6 @@ def _findings(
         law,
         _verdicts(sample, decisions) if decisions else {},
         decisions,
-        Margins.fit(sample.labels, sample.values),
         n=sample.n,
         k=k,
         empirical_chi=empirical_chi(sample.select(checked_variables(sample.d)), k),

@@ -15,8 +15,10 @@ from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.tightness import FADING, LASTING
 from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.models.exceedances import positions
 from mixdirpy.results.effects import Effect
 from mixdirpy.results.joint_counts import JointCounts
+from mixdirpy.years.time_model import TimeModel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +27,21 @@ class Findings:
 
     Attributes
     ----------
+    law : Law
+        The law from which the groups are read. If there are lags, it is that of rows in which each
+        variable is moved back by its lag, and `unaligned_law` is that of the rows as they are.
+    time : TimeModel or None
+        None stands for rows that do not depend on each other.
+    coverage : ndarray of shape (d, 12) or None
+        Each month's share of the rows, or 0 where a variable does not run, if any does not.
+    lower : bool
+        Whether the low values are the extreme ones. All else then describes their negatives.
+    extremes : str
+        What the large values are, such as "losses", if that is known.
+    rows_are_events : bool
+        Whether the rows are known not to follow each other at a regular step.
+    days_an_event : float or None
+        The mean length of an event, if `decluster` made the rows.
     counts : ndarray of shape (d,) or None
         The number of values of each variable, if any is missing.
     scarce_pairs : ndarray of shape (m, 3)
@@ -43,6 +60,10 @@ class Findings:
     decisions: Decisions | None = None
     margins: Margins | None = None
 
+    unaligned_law: Law | None = None
+    time: TimeModel | None = None
+    coverage: Floats | None = None
+
     n: int | None = None
     k: int | None = None
     counts: Integers | None = None
@@ -51,6 +72,10 @@ class Findings:
     joint_counts: JointCounts | None = None
 
     per_year: float | None = None
+    lower: bool = False
+    extremes: str = ""
+    rows_are_events: bool = False
+    days_an_event: float | None = None
     filtered: tuple[int, ...] = ()
     repairs: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -82,6 +107,14 @@ class Findings:
     def labels(self) -> tuple[Hashable, ...]:
         return self.mixture.model.labels
 
+    @property
+    def row_law(self) -> Law:
+        return self.unaligned_law or self.law
+
+    @property
+    def tail(self) -> str:
+        return "lower" if self.lower else "upper"
+
     @cached_property
     def groups(self) -> dict[Direction, str]:
         """The verdicts, and "lasting" for the directions of a fit that assumes that all last."""
@@ -97,6 +130,11 @@ class Findings:
     @cached_property
     def _positions(self) -> dict[Hashable, int]:
         return {label: j for j, label in enumerate(self.labels)}
+
+    def position_of(self, label: Hashable) -> int:
+        """Return a variable's position, or refuse a label that the fit does not have."""
+        known = isinstance(label, Hashable) and label in self._positions
+        return self._positions[label] if known else positions("variable", [label], self.labels)[0]
 
     def positions_of(self, group: Direction) -> list[int]:
         return sorted(self._positions[label] for label in group)

@@ -21,6 +21,7 @@ def fit(
     lam: float,
     k: int | None = None,
     *,
+    tail: str = "upper",
     family: str = "logistic",
     p: float = 0.4,
     points: ArrayLike | None = None,
@@ -48,6 +49,8 @@ def fit(
         The weight of the penalty sum_j (sum_s a_js^p)^(1/p). Larger values give more zeros.
     k : int, optional
         The number of extremes of each variable. Chosen from n by default.
+    tail : {"upper", "lower"}
+        As in `detect`.
     family : {"logistic", "husler-reiss", "max-linear"}
     p : float
         The penalty's exponent, in (0, 1].
@@ -95,6 +98,7 @@ def fit_cv(
     r: int,
     k: int | None = None,
     *,
+    tail: str = "upper",
     family: str = "logistic",
     p: float = 0.4,
     folds: int = 10,
@@ -148,6 +152,7 @@ def cross_validate(
     folds: int = 10,
     k: int | None = None,
     *,
+    tail: str = "upper",
     family: str = "logistic",
     p: float = 0.4,
     points: ArrayLike | None = None,
@@ -197,7 +202,7 @@ def cross_validate(
     ((3,), True)
     """
     settings = Settings.checked("fit_cv", **keywords_in(locals()))
-    return validate_penalties(Problem.build(data, settings))
+    return validate_penalties(Problem.build(as_sample(data).towards(tail), settings))
 
 
 def penalized_loss(

@@ -9,24 +9,19 @@ from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import Floats, Seed, check_flag, check_integer, check_quantile_level
 from mixdirpy._utils.html import item_html, notebook_html
 from mixdirpy._utils.text import as_text
 from mixdirpy.detection.decisions import Decisions
-from mixdirpy.empirical.margins.margin import Margin
+from mixdirpy.empirical.chi import checked_variables
 from mixdirpy.empirical.margins.margins import Margins
-from mixdirpy.empirical.sample import Data
 from mixdirpy.estimation.fits import CrossValidation, MixtureFit
 from mixdirpy.estimation.inference.conditions import SupportFit, check_conditions
 from mixdirpy.estimation.inference.inference import Inference, infer
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.models.base import Direction, MixtureModel
-from mixdirpy.models.chances import Estimate
-from mixdirpy.models.exceedances import ByPosition, Event, Variables
-from mixdirpy.models.questions import Questions
 from mixdirpy.results import diagnostics
 from mixdirpy.results.covariates.conditions import findings_at
 from mixdirpy.results.effects import Effect
@@ -36,7 +31,7 @@ from mixdirpy.results.joint_counts import JointCounts
 from mixdirpy.results.saving import files
 from mixdirpy.results.saving.fields import without_rows
 from mixdirpy.results.summary import group_tables, outline
-from mixdirpy.results.units import catalogue, design, return_levels
+from mixdirpy.results.units import catalogue, design, in_years, thresholds
 
 Value = TypeVar("Value")
 
@@ -55,7 +50,7 @@ class _Finding(Generic[Value]):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Questions):
+class Result:
     """Which variables are extreme together, how often, and how that was found.
 
     Attributes
@@ -65,12 +60,15 @@ class Result(Questions):
         "lasting" if at least half of the group's tightness remains at one row in a million,
         "fading" if less does, and "undecided" if the data cannot tell.
     law : Law
-        What answers `probability`, `return_period`, `scenarios` and `sample`.
+        The law of one row, which answers `probability`, `scenarios` and `sample`.
+    lags : Series
+        How many rows after an event's start each variable peaks. The groups and `model` are of rows
+        in which each variable is moved back by its lag.
     model : MixtureModel
         The paper's mixture, fitted to the extremes, with every group that is not shown to fade.
         `directions` and `weights` describe it. `law.limit` is the exact limit of the law.
     margins : mapping or None
-        The `Margin` of each variable, by label.
+        The `Margin` of each variable, by label. With ``tail="lower"`` it is that of its negative.
     decisions : Decisions or None
         For "auto": the independent blocks, and how the groups of each were found and judged.
     effects : tuple
@@ -95,8 +93,11 @@ class Result(Questions):
         What was asked, with the seed. None stands for a choice that was left to the method.
     findings : Findings
         All that was found, as plain data. The other attributes show its parts.
+    checked : tuple
+        The variables on whose pairs the fit is checked: all of up to 1,000, and else a fixed sample
+        of 1,000. `empirical_chi`, `fitted_chi`, `chi_errors` and `scarce_pairs` are of those.
     empirical_chi : ndarray of shape (d, d)
-        NaN for a pair that is never seen together. None beyond 1,000 variables.
+        NaN for a pair that is never seen together.
     cv : CrossValidation or None
         The cross-validation that chose `lam`.
     notes : tuple of str
@@ -117,10 +118,10 @@ class Result(Questions):
     settings: dict[str, Any]
     findings: Findings
 
-    labels = _Finding[tuple[Hashable, ...]]()  # type: ignore[assignment]
+    labels = _Finding[tuple[Hashable, ...]]()
     groups = _Finding[dict[Direction, str]]()
     verdicts = _Finding[dict[Direction, str]]()
-    law = _Finding[Law]()
+    law = _Finding[Law]("row_law")
     margins = _Finding[Margins | None]()
     decisions = _Finding[Decisions | None]()
     dense = _Finding[bool]()
@@ -170,6 +171,12 @@ class Result(Questions):
         return self.findings.mixture.stdf and self.findings.mixture.stdf.values
 
     @property
+    def lags(self) -> "pd.Series[int]":
+        time = self.findings.time
+        labels = pd.Index(self.labels, tupleize_cols=False)
+        return pd.Series(time.lags.rows if time else 0, labels, name="rows")
+
+    @property
     def rows_present(self) -> "pd.Series[int] | None":
         counts = self.n if self.findings.counts is None else self.findings.counts
         labels = pd.Index(self.labels, tupleize_cols=False)
@@ -180,6 +187,10 @@ class Result(Questions):
         pairs = self.findings.scarce_pairs.tolist()
         named = [(self.labels[j], self.labels[t], rows) for j, t, rows in pairs]
         return pd.DataFrame(named, columns=["first", "second", "rows"])
+
+    @property
+    def checked(self) -> tuple[Hashable, ...]:
+        return tuple(self.labels[j] for j in checked_variables(len(self.labels)))
 
     @property
     def fitted_chi(self) -> Floats:
@@ -201,145 +212,16 @@ class Result(Questions):
         """`notes`, and every other reason to doubt the result."""
         return list(diagnostics.cautions(self.findings))
 
-    def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
-        return self.law.chance(event, draws, rng)
-
-    def _scenarios(
-        self, n: int, triggers: ByPosition, data: Data | None, k: int | None, seed: int
-    ) -> Floats:
-        return self.law._scenarios(n, triggers, data, k, seed)
-
-    def _margin(self, position: int) -> Margin:
-        return return_levels.margin_of(self.findings, self.labels[position])
-
-    def _rows_a_year(self) -> float | None:
-        return self.per_year
-
-    def return_level(
-        self, variable: Hashable, years: ArrayLike = 100, *, per_year: float | None = None
-    ) -> Any:
-        """The value that a variable exceeds once in so many years, on average.
-
-        Parameters
-        ----------
-        variable : label
-        years : float or array_like
-        per_year : float, optional
-            The rows in a year. By default it comes from their dates.
-
-        Returns
-        -------
-        float, or an array like `years`
-
-        See Also
-        --------
-        Stability.return_level : The same, with an interval.
-
-        Examples
-        --------
-        >>> flows = np.random.default_rng(0).exponential(100, (5000, 2))
-        >>> round(md.detect(flows).return_level(0, years=10, per_year=10), -2)
-        500.0
-        """
-        levels = return_levels.return_level(self.findings, variable, years, per_year)
-        return levels if levels.ndim else float(levels)
-
-    def return_levels(
-        self, years: ArrayLike = (2, 10, 50, 100), *, per_year: float | None = None
-    ) -> pd.DataFrame:
-        """`return_level` of each variable (rows) and period (columns); NaN where no tail fits."""
-        return return_levels.return_levels(self.findings, years, per_year)
-
-    def design_event(
-        self,
-        variables: Variables = None,
-        years: float = 100,
-        *,
-        how: str | int = "all",
-        per_year: float | None = None,
-    ) -> pd.Series:
-        """The likeliest of the thresholds that are passed together once in so many years.
-
-        Parameters
-        ----------
-        variables : sequence of labels, optional
-            By default all of them.
-        years : float
-        how : {"all", "any"} or int
-            As in `probability`. "both" and "either" serve too.
-        per_year : float, optional
-            As in `return_level`.
-
-        Returns
-        -------
-        Series
-            A threshold for each variable, in the data's units.
-
-        Examples
-        --------
-        >>> result = md.detect(np.log(md.MixtureLogistic([[1], [1]], 0.5).sample(3000)))
-        >>> event = result.design_event(years=100, per_year=10)
-        >>> round(result.return_period(above=event, per_year=10))
-        100
-        """
-        return design.design_event(self.findings, variables, years, how, per_year)
-
-    def design_curve(
-        self,
-        variables: Variables = None,
-        years: float = 100,
-        *,
-        how: str | int = "all",
-        per_year: float | None = None,
-        points: int = 41,
-    ) -> pd.DataFrame:
-        """Pairs of thresholds that both ("all") or either ("any") pass once in so many years.
-
-        Returns
-        -------
-        DataFrame of shape (points, 2)
-
-        Examples
-        --------
-        >>> result = md.detect(np.log(md.MixtureLogistic([[1], [1]], 0.5).sample(3000)))
-        >>> result.design_curve(years=100, how="either", per_year=10).shape
-        (41, 2)
-        """
-        return design.design_curve(self.findings, variables, years, how, per_year, points)
-
-    def catalogue(
-        self,
-        years: int = 10_000,
-        seed: Seed = 0,
-        *,
-        per_year: float | None = None,
-        level: float | None = None,
-    ) -> pd.DataFrame:
-        """Simulate the events of many years, in the data's units.
-
-        Parameters
-        ----------
-        years : int
-        seed : int, Generator or None
-        per_year : float, optional
-            As in `return_level`.
-        level : float, optional
-            Keep only the rows in which some variable exceeds this quantile. By default all rows
-            are kept, unless they hold over 50 million values. The level is then what a variable
-            exceeds twice a year. ``attrs["level"]`` records it.
-
-        Returns
-        -------
-        DataFrame
-            One row an event, one column a variable, and its "year", from 1.
-
-        Examples
-        --------
-        >>> result = md.detect(np.log(md.MixtureLogistic([[1], [1]], 0.5).sample(3000)))
-        >>> result.catalogue(years=1000, per_year=10).shape
-        (10000, 3)
-        """
-        return catalogue.catalogue(self.findings, years, seed, per_year, level)
+    # Each of these is defined, with its documentation, in a file of its own topic.
+    probability = thresholds.probability
+    scenarios = thresholds.scenarios
+    annual_probability = in_years.annual_probability
+    return_period = in_years.return_period
+    return_level = in_years.return_level
+    return_levels = in_years.return_levels
+    design_event = design.design_event
+    design_curve = design.design_curve
+    catalogue = catalogue.catalogue
 
     def at(self, conditions: Mapping[Any, Any]) -> Self:
         """The result for given values of the covariates. The result itself is for the mix seen.

@@ -12,7 +12,7 @@ from mixdirpy.estimation.inference.residual_tests import DirectionTest
 from mixdirpy.estimation.settings import Settings, keywords_in
 from mixdirpy.estimation.support import check_directions
 from mixdirpy.models.exceedances import Variables, positions
-from mixdirpy.preprocessing.events.dependence import time_notes
+from mixdirpy.preprocessing.events.dependence import cluster_note
 from mixdirpy.results.estimating import estimate, with_notes
 from mixdirpy.results.result import Result
 
@@ -22,6 +22,7 @@ def fit_support(
     directions: Iterable[Iterable[Hashable]],
     k: int | None = None,
     *,
+    tail: str = "upper",
     family: str = "logistic",
     shared: bool = True,
     points: ArrayLike | None = None,
@@ -39,7 +40,7 @@ def fit_support(
     points : array_like of shape (q, d), optional
         By default the pairs and triples with the values 0.4, 1 and 1.6, or fewer beyond six
         variables.
-    k, family, shared, convention, estimator, max_iterations
+    k, tail, family, shared, convention, estimator, max_iterations
         As in `fit`.
 
     Returns
@@ -63,7 +64,8 @@ def fit_support(
     sample = as_sample(data, recorded=True)
     chosen = check_directions(directions, sample.labels)
     result = estimate(sample, Settings.checked("support", directions=chosen, **keywords))
-    return with_notes(result, time_notes(sample.origin.table) if sample.origin else [])
+    note = sample.origin and cluster_note(sample.origin.table * (-1 if tail == "lower" else 1))
+    return with_notes(result, [note] if note else [])
 
 
 def direction_test(

@@ -86,7 +86,7 @@ def _named(items: dict[Any, Any]) -> Any:
 
 @laid_out.register
 def _result(result: Result) -> Answer:
-    names = r_names(result.model.labels)
+    names = r_names(result.checked)
     fields = result_to_r(result.settings, result.findings) | {
         "fitted_chi": codec.matrix(result.fitted_chi, names, names)
     }

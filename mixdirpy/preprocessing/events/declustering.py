@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import check_integer
+from mixdirpy._utils.checks import check_choice, check_integer
 from mixdirpy._utils.names import counted
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.events.seasons import Months, select_months, years_covered
@@ -20,7 +20,11 @@ MAX_WINDOW = 366
 
 
 def decluster(
-    data: ArrayLike | pd.DataFrame, window: int = 9, *, months: Months | None = None
+    data: ArrayLike | pd.DataFrame,
+    window: int = 9,
+    *,
+    months: Months | None = None,
+    tail: str = "upper",
 ) -> pd.DataFrame:
     """Turn a daily series into events, each with the largest value of every variable.
 
@@ -32,13 +36,15 @@ def decluster(
     Parameters
     ----------
     data : DataFrame or array of shape (n, d)
-        One column a variable; large values are the extreme ones. NaN is a missing value. With
+        One column a variable; NaN is a missing value. With
         dates in the index, days may be absent or have several rows. Otherwise a row is a day.
     window : int
         The most days in an event. Peaks up to ``window // 2`` days after the centre, or
         ``(window - 1) // 2`` before it, belong to it: take twice the longest travel time plus one.
     months : list of int, or str, optional
         The season, as in `select_months`. By default the whole year.
+    tail : {"upper", "lower"}
+        "lower" makes events of the lowest values, which keep their sign.
 
     Returns
     -------
@@ -61,6 +67,7 @@ def decluster(
     7  4.0   5.0
     """
     window = check_integer("window", window, 1, MAX_WINDOW)
+    sign = -1.0 if check_choice("tail", tail, ("upper", "lower")) == "lower" else 1.0
     data = as_pandas(data)
     choices = Choices.of(data, has_keywords=False)
     found = Findings.of(data)
@@ -70,7 +77,9 @@ def decluster(
     if months is not None:
         frame = select_months(frame, months)
     attrs = {
-        name: frame.attrs[name] for name in ("notes", "months", "filtered") if name in frame.attrs
+        name: frame.attrs[name]
+        for name in ("notes", "months", "filtered", "extremes")
+        if name in frame.attrs
     }
     times = row_times(frame.index)
     if times is None:
@@ -89,15 +98,16 @@ def decluster(
 
     # A calendar without holes, on which no stretch without rows is longer than it need be.
     slots = np.r_[0, np.minimum(np.diff(days), window).cumsum()]
-    daily = frame.groupby(slots).max().reindex(range(slots[-1] + 1))
+    daily = (sign * frame).groupby(slots).max().reindex(range(slots[-1] + 1))
     centres, firsts, lasts = _windows(daily, window)
     values = daily.to_numpy()
     peaks = [_peaks(values, first, last) for first, last in zip(firsts, lasts, strict=True)]
     labels = frame.index[np.searchsorted(slots, centres)]
-    events = pd.DataFrame(np.array(peaks), labels, frame.columns)
+    events = pd.DataFrame(sign * np.array(peaks), labels, frame.columns)
 
     note = f"Turned {counted(len(frame), 'row')} into {counted(len(events), 'event')}"
     note += f" of at most {counted(window, 'row' if times is None else 'day')}"
+    attrs["days_an_event"] = len(np.unique(days)) / len(events)
     if times is not None:
         attrs["per_year"] = len(events) / years_covered(times[seen])
         attrs["counted_rows"] = len(events)

@@ -1,6 +1,6 @@
-"""Notes on extremes that come in clusters, in one season or with a trend."""
+"""Notes on extremes that come in clusters, or with a trend."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,6 @@ from scipy.special import bdtrc, stdtr
 
 from mixdirpy._utils.messages import phrase
 from mixdirpy._utils.names import listing
-from mixdirpy.preprocessing.events.seasons import MONTH_NAMES
-from mixdirpy.preprocessing.order import row_times
 
 CLUSTERED = "Extremes come in clusters"
 
@@ -25,25 +23,13 @@ _CLUSTERED = 0.2  # the share of extremes that follow another, from which it mat
 _STRETCHES = 20
 _TREND = 0.2
 _FALSE_TRENDS = 0.004
-_SEASON, _SEASONAL = 4, 1.5  # months, and how many times their share of extremes they must have
 
 
-def time_notes(data: ArrayLike | pd.DataFrame, explained: bool = False) -> list[str]:
-    """Return the notes that have something to say. Covariates make seasons and trends `explained`.
-
-    Examples
-    --------
-    >>> from mixdirpy.preprocessing.events.dependence import time_notes
-    >>> time_notes(np.random.default_rng(0).normal(size=(5000, 3)))
-    []
-    """
-    checks = [cluster_note] if explained else [cluster_note, season_note, trend_note]
-    return [note for check in checks if (note := check(data))]
-
-
-def trend_note(data: ArrayLike | pd.DataFrame) -> str | None:
-    """Say so if the large values grow or shrink from the first rows to the last."""
-    frame = pd.DataFrame(data)
+def trend_note(
+    values: np.ndarray, labels: Sequence[Hashable], dated: bool, negated: bool
+) -> str | None:
+    """Say so if the extremes grow or shrink from the first rows to the last."""
+    frame = pd.DataFrame(values, columns=pd.Index(labels, tupleize_cols=False), copy=False)
     if len(frame) < _STRETCHES / _TOP / 2:
         return None
     step = -(-frame.shape[1] // _COLUMNS)
@@ -57,7 +43,6 @@ def trend_note(data: ArrayLike | pd.DataFrame) -> str | None:
     errors = (table - np.outer(time, slopes)).std(axis=0, ddof=2) / np.sqrt(time @ time)
     chances = 2 * stdtr(_STRETCHES - 2, -np.abs(slopes) / (errors + 1e-12))
     chances[:-1] *= means.shape[1]
-    dated = row_times(frame.index) is not None
     shown = (chances < (_FALSE_TRENDS if dated else _FALSE_ALARMS)) & (np.abs(slopes) > _TREND)
     if not shown.any():
         return None
@@ -67,8 +52,9 @@ def trend_note(data: ArrayLike | pd.DataFrame) -> str | None:
         shell="--covariates year",
         r="md_detect(data, covariates = data.frame(year = ...))",
     )
+    change = ("fall", "rise") if negated else ("grow", "shrink")
     return (
-        f"Extremes have a trend: those of {names} {'grow' if slopes[shown][0] > 0 else 'shrink'}"
+        f"Extremes have a trend: those of {names} {change[int(slopes[shown][0] < 0)]}"
         " over the record. A common trend looks like dependence, and return levels are then those"
         " of the mean year. To allow for it, use " + advice + "."
     )
@@ -88,75 +74,10 @@ def cluster_note(data: ArrayLike | pd.DataFrame) -> str | None:
             shares[name] = repeats / trials
     if not shares:
         return None
-    decluster = phrase(
-        "md.decluster(data, window=9) (--decluster 9)",
-        shell="--decluster 9",
-        r="md_decluster(data, window = 9)",
-    )
-    prepare = phrase(
-        "md.prepare(...) (--input prices)", shell="--input prices", r="md_prepare(...)"
-    )
     return (
-        f"{CLUSTERED}: in {listing(list(shares), 4)}, "
-        f"{np.mean(list(shares.values())):.0%} of the top {_TOP:.0%} of values are followed "
-        "by another. One event then counts several times, and peaks in different rows do "
-        "not count as joint. For rivers or weather, use "
-        + decluster
-        + "; for prices or returns, the GARCH filter that comes with "
-        + prepare
-        + "."
-    )
-
-
-def season_note(data: ArrayLike | pd.DataFrame) -> str | None:
-    """Say so if, year after year, extremes favour some months, unless a season was chosen."""
-    if not isinstance(data, pd.DataFrame) or "months" in data.attrs:
-        return None
-    times = row_times(data.index[-_ROWS:])
-    if times is None or times.hasnans:
-        return None
-    years, year = np.unique(times.year, return_inverse=True)
-    if len(years) < 4:
-        return None
-    cell = year * 12 + np.asarray(times.month) - 1
-    # seasons[m, s] is 1 if month m is in the season that starts with month s.
-    seasons = (np.arange(12)[:, None] - np.arange(12)) % 12 < _SEASON
-    found = {}
-    for name, seen, extreme in _extremes(data):
-        rows, hits = (
-            np.bincount(cell[marked], minlength=12 * len(years)).reshape(-1, 12)
-            for marked in (seen, extreme)
-        )
-        expected = hits.sum(axis=1, keepdims=True) * rows / rows.sum(axis=1, keepdims=True).clip(1)
-        excess = ((hits - expected) @ seasons)[hits.any(axis=1)]
-        start = int(excess.sum(axis=0).argmax())
-        count = (hits @ seasons)[:, start].sum()
-        due = (expected @ seasons)[:, start].sum()
-        if count <= _SEASONAL * due or len(excess) < 4:
-            continue
-        chance = bdtrc(count - 1, hits.sum(), due / hits.sum())
-        # Years are the replicates, so that one bad autumn makes no season.
-        error = excess[:, start].std(ddof=1) / np.sqrt(len(excess)) + 1e-12
-        recurs = stdtr(len(excess) - 1, -excess[:, start].mean() / error) < 0.002
-        if recurs and chance < _FALSE_ALARMS / min(data.shape[1], _COLUMNS):
-            found[name] = (count / due, start, count / hits.sum())
-    if not found:
-        return None
-    name = max(found, key=lambda name: found[name][0])
-    _, start, share = found.pop(name)
-    first = start + 1
-    last = (start + _SEASON - 1) % 12 + 1
-    others = f" There is a season in {listing(list(found), 4)} too." if found else ""
-    select = phrase(
-        f"md.select_months(data, '{first}-{last}') (--months {first}-{last})",
-        shell=f"--months {first}-{last}",
-        r="the rows of those months alone",
-    )
-    return (
-        f"Extremes come in one season: {share:.0%} of those of {name!r} fall from "
-        f"{MONTH_NAMES[first - 1]} to {MONTH_NAMES[last - 1]}.{others} A shared season "
-        "looks like dependence, and seasons may differ in their directions. To take one, "
-        "use " + select + "."
+        f"{CLUSTERED}: in {listing(list(shares), 4)}, {np.mean(list(shares.values())):.0%} of the"
+        f" top {_TOP:.0%} of values are followed by another. The fit rests on fewer separate"
+        " events than it has extremes, so it has no standard errors."
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from mixdirpy._utils.checks import Floats, Integers, shown
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.empirical.margins.margins import Margins
-from mixdirpy.empirical.sample import Sample
+from mixdirpy.empirical.sample import UNORDERED, Sample
 from mixdirpy.errors import InputError
 from mixdirpy.results.covariates.in_dependence import NO_CLASSES, fit_classes
 from mixdirpy.results.covariates.in_margins import LEAST_SCALE, fit_margin_effect, scale_of
@@ -50,10 +51,15 @@ def with_effects(
             break
     if not any(effect.kept for effect in effects):
         return replace(findings, effects=tuple(effects))
-    margins = Margins.fit(sample.labels, values)
-    steady = Sample(values, sample.labels)
-    fits = [estimate(steady.take(members == c)) for c in range(members.max() + 1)]
-    conditional = tuple(replace(fit, margins=margins) for fit in fits)
+    steady = sample.with_values(values)
+    whole = estimate(steady)
+    conditional: tuple[Findings, ...] = (whole,)
+    if members.any():
+        # A class has scattered rows, so its margins and its course of time are those of all rows.
+        steady.order = UNORDERED
+        shared = partial(replace, margins=whole.margins, time=whole.time, coverage=whole.coverage)
+        fits = [estimate(steady.take(members == c)) for c in range(members.max() + 1)]
+        conditional = tuple(map(shared, fits))
     return replace(findings, effects=tuple(effects), conditional=conditional)
 
 
@@ -99,6 +105,9 @@ def findings_at(findings: Findings, conditions: Any) -> Findings:
         fit,
         margins=Margins(findings.labels, moved),
         per_year=findings.per_year,
+        extremes=findings.extremes,
+        rows_are_events=findings.rows_are_events,
+        days_an_event=findings.days_an_event,
         filtered=findings.filtered,
         repairs=findings.repairs,
         effects=(),

@@ -13,7 +13,6 @@ import numpy as np
 from mixdirpy._utils.checks import (
     Floats,
     Integers,
-    check_array,
     check_choice,
     check_flag,
     check_integer,
@@ -39,6 +38,8 @@ from mixdirpy.models.families import get_family
 from mixdirpy.results.effects import Covariate, Effect
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.joint_counts import JointCounts
+from mixdirpy.results.saving.arrays import read_array, read_whole
+from mixdirpy.results.saving.time_fields import read_coverage, read_time
 
 Value = TypeVar("Value")
 
@@ -78,14 +79,21 @@ def read_result(fields: Fields) -> tuple[dict[str, Any], Findings]:
         read_verdicts(fields["verdicts"], model.labels),
         _optional(fields["decisions"], lambda decisions: _decisions(decisions, d)),
         _optional(fields["margins"], lambda margins: _margins(margins, model.labels)),
+        unaligned_law=_optional(fields["unaligned_law"], lambda x: read_law(x, model.labels)),
+        time=_optional(fields["time"], lambda time: read_time(time, d)),
+        coverage=_optional(fields["coverage"], lambda coverage: read_coverage(coverage, d)),
         n=n,
         k=_optional(fields["k"], lambda k: check_integer("k", scalar(k), 1, n and n - 1)),
-        counts=_optional(fields["rows_present"], lambda x: _whole("rows_present", x, (d,), n)),
+        counts=_optional(fields["rows_present"], lambda x: read_whole("rows_present", x, (d,), n)),
         scarce_pairs=_scarce_pairs(fields["scarce_pairs"], d),
         empirical_chi=_optional(fields["empirical_chi"], lambda chi: _chi(chi, d)),
         joint_counts=_optional(fields["joint_counts"], lambda counts: _joint_counts(counts, d)),
         per_year=_optional(fields["per_year"], lambda rows: _positive("per_year", rows)),
-        filtered=tuple(_whole("filtered", fields["filtered"], (-1,), d - 1).tolist()),
+        lower=check_flag("lower", scalar(fields["lower"])),
+        extremes=_texts("extremes", [fields["extremes"]])[0],
+        rows_are_events=check_flag("rows_are_events", scalar(fields["rows_are_events"])),
+        days_an_event=_optional(fields["days_an_event"], lambda x: _positive("days_an_event", x)),
+        filtered=tuple(read_whole("filtered", fields["filtered"], (-1,), d - 1).tolist()),
         repairs=_texts("repairs", fields["repairs"]),
         notes=_texts("notes", fields["notes"]),
         effects=effects,
@@ -136,25 +144,6 @@ def _positive(name: str, value: Any) -> float:
     return check_number(name, scalar(value), 0, math.inf, "()")
 
 
-def _array(name: str, value: Any, shape: tuple[int, ...], allow_nan: bool = False) -> Floats:
-    """Return an array of a shape, in which -1 is any length. An empty one has lost its shape."""
-    array = check_array(name, value, allow_nan)
-    if not array.size and (0 in shape or -1 in shape):
-        return array.reshape([max(length, 0) for length in shape])
-    lengths = zip(shape, array.shape, strict=False)
-    if array.ndim != len(shape) or any(wanted not in (-1, length) for wanted, length in lengths):
-        raise InputError(f"the field {name!r} has the wrong shape, {array.shape}")
-    return array
-
-
-def _whole(name: str, value: Any, shape: tuple[int, ...], most: int | None = None) -> Integers:
-    array = _array(name, value, shape)
-    largest = 2**53 if most is None else most
-    wrong = (array < 0) | (array > largest) | (array % 1 != 0)
-    reject_where(name, array, wrong, f"be whole numbers from 0 to {largest}")
-    return array.astype(np.int64)
-
-
 def _mixture_fit(fields: Fields, model: MixtureModel) -> MixtureFit:
     objective = math.nan if fields["objective"] is None else scalar(fields["objective"])
     if not isinstance(objective, float | int):
@@ -171,35 +160,37 @@ def _mixture_fit(fields: Fields, model: MixtureModel) -> MixtureFit:
 
 
 def _cross_validation(fields: Fields) -> CrossValidation:
-    lams = _array("lams", fields["lams"], (-1,))
-    scores = _array("fold_scores", fields["fold_scores"], (-1, len(lams)), allow_nan=True)
+    lams = read_array("lams", fields["lams"], (-1,))
+    scores = read_array("fold_scores", fields["fold_scores"], (-1, len(lams)), allow_nan=True)
     if not scores.size:
         raise InputError("the field 'fold_scores' is empty")
-    objectives = _array("objectives", fields["objectives"], scores.shape, allow_nan=True)
+    objectives = read_array("objectives", fields["objectives"], scores.shape, allow_nan=True)
     r = check_integer("r", scalar(fields["r"]), 1)
     converged = check_flag("converged", scalar(fields["converged"]))
     return CrossValidation(r, lams, scores, objectives, converged)
 
 
 def _stdf(fields: Fields, d: int) -> FittedStdf:
-    values = _array("values", fields["values"], (-1,))
-    points = _array("points", fields["points"], (len(values), d))
+    values = read_array("values", fields["values"], (-1,))
+    points = read_array("points", fields["points"], (len(values), d))
     reject_where("points", points, points < 0, "not be negative")
     if not len(values) or not points.any(axis=1).all():
         raise InputError("every one of the points must have a positive entry")
     entries = np.nonzero(points)
     levels = len(set(zip(entries[1].tolist(), points[entries].tolist(), strict=True)))
-    tied = _optional(fields["tied_counts"], lambda counts: _array("tied_counts", counts, (levels,)))
+    tied = _optional(
+        fields["tied_counts"], lambda counts: read_array("tied_counts", counts, (levels,))
+    )
     return FittedStdf(points, values, tied)
 
 
 def _chi(value: Any, d: int) -> Floats:
     size = len(checked_variables(d))
-    return _array("empirical_chi", value, (size, size), allow_nan=True)
+    return read_array("empirical_chi", value, (size, size), allow_nan=True)
 
 
 def _scarce_pairs(value: Any, d: int) -> Integers:
-    pairs = _whole("scarce_pairs", value, (-1, 3))
+    pairs = read_whole("scarce_pairs", value, (-1, 3))
     unchecked = ~np.isin(pairs[:, :2], checked_variables(d))
     reject_where("scarce_pairs", pairs[:, :2].astype(float), unchecked, "hold checked variables")
     return pairs
@@ -213,8 +204,8 @@ def _margins(fields: Any, labels: tuple[Hashable, ...]) -> Margins:
 
 def _joint_counts(fields: Fields, d: int) -> JointCounts:
     sets = tuple(tuple(check_positions("a set", x, d).tolist()) for x in _list(fields, "positions"))
-    rows, observed = (_whole(name, fields[name], (len(sets),)) for name in ("rows", "observed"))
-    dispersion = _array("dispersion", fields["dispersion"], (len(sets),))
+    rows, observed = (read_whole(name, fields[name], (len(sets),)) for name in ("rows", "observed"))
+    dispersion = read_array("dispersion", fields["dispersion"], (len(sets),))
     reject_where("dispersion", dispersion, dispersion < 1, "be at least 1")
     reject_where("observed", observed.astype(float), observed > rows, "be at most rows")
     level = check_number("the level of the counts", scalar(fields["level"]), 0, 1, "()")
@@ -230,9 +221,9 @@ def _decisions(fields: Fields, d: int) -> Decisions:
 
 def _block(fields: Fields, d: int) -> Block:
     variables = check_positions("a block", fields["variables"], d)
-    alpha = _array("alpha", fields["alpha"], (-1,))
+    alpha = read_array("alpha", fields["alpha"], (-1,))
     reject_where("alpha", alpha, (alpha <= 0) | (alpha > 1), "be in (0, 1]")
-    A = _array("A", fields["A"], (len(variables), len(alpha)))
+    A = read_array("A", fields["A"], (len(variables), len(alpha)))
     reject_where("A", A, (A < 0) | (A > 1 + 1e-9), "have entries in [0, 1]")
     if (np.count_nonzero(A, axis=0) < 2).any():
         raise InputError("every column of a block must hold two or more variables")
@@ -242,7 +233,7 @@ def _block(fields: Fields, d: int) -> Block:
     if len(verdicts) not in (0, len(alpha)):
         raise InputError(f"a block has {len(alpha)} columns, but {len(verdicts)} verdicts")
     selection = check_choice("a selection", scalar(fields["selection"]), SELECTIONS)
-    dropped = tuple(_whole("dropped", fields["dropped"], (-1,), len(alpha) - 1).tolist())
+    dropped = tuple(read_whole("dropped", fields["dropped"], (-1,), len(alpha) - 1).tolist())
     rows = check_number("the rows of a block", scalar(fields["rows"]), 0, math.inf)
     return Block(variables, A, alpha, selection, verdicts, dropped, rows)
 
@@ -252,15 +243,15 @@ def _effect(fields: Fields, d: int) -> Effect:
     name = scalar(stored["name"])
     if not isinstance(name, Hashable):
         raise InputError(f"a covariate cannot be named {shown(name)}")
-    knots = _array("knots", stored["knots"], (-1,))
+    knots = read_array("knots", stored["knots"], (-1,))
     categories = _texts("categories", stored["categories"])
     if not categories and (len(knots) < 2 or (np.diff(knots) <= 0).any()):
         raise InputError(f"the knots of a covariate must rise, got {shown(knots)}")
     features = (len(categories) or len(knots)) - 1
-    means = _array("means", stored["means"], (features,))
-    shifts, growths = (_array(x, fields[x], (d, features)) for x in ("shifts", "growths"))
-    edges = _array("edges", fields["edges"], (-1,))
-    classes = _whole("classes", fields["classes"], (-1,))
+    means = read_array("means", stored["means"], (features,))
+    shifts, growths = (read_array(x, fields[x], (d, features)) for x in ("shifts", "growths"))
+    edges = read_array("edges", fields["edges"], (-1,))
+    classes = read_whole("classes", fields["classes"], (-1,))
     if len(classes) not in (0, len(edges) + 1):
         raise InputError(f"{len(edges)} edges cannot part {len(classes)} classes")
     return Effect(Covariate(name, knots, categories, means), shifts, growths, edges, classes)

@@ -1,5 +1,6 @@
 """A result as plain fields, which JSON and R's lists share. docs/saving.md gives the format."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -48,6 +49,9 @@ def result_fields(settings: Mapping[str, Any], findings: Findings) -> Fields:
     return {
         "model": model_fields(mixture.model),
         "law": None if model_is_law else to_fields(findings.law),
+        "unaligned_law": findings.unaligned_law and to_fields(findings.unaligned_law),
+        "time": findings.time and dataclasses.asdict(findings.time),
+        "coverage": findings.coverage,
         "verdicts": group_fields(findings.verdicts, findings),
         "decisions": decisions
         and {"tested": decisions.tested, "blocks": [_block_fields(x) for x in decisions.blocks]},
@@ -67,6 +71,10 @@ def result_fields(settings: Mapping[str, Any], findings: Findings) -> Fields:
         "n_points": mixture.n_points,
         "settings": dict(settings),
         "per_year": findings.per_year,
+        "lower": findings.lower,
+        "extremes": findings.extremes,
+        "rows_are_events": findings.rows_are_events,
+        "days_an_event": findings.days_an_event,
         "rows_present": findings.counts,
         "scarce_pairs": findings.scarce_pairs,
         "filtered": np.array(findings.filtered, np.int64),

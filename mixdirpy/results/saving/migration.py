@@ -106,6 +106,8 @@ def _from_3(fields: Fields) -> Fields:
     return (
         fields
         | moved
+        | dict.fromkeys(["unaligned_law", "time", "coverage", "days_an_event"])
+        | {"lower": False, "extremes": "", "rows_are_events": False}
         | {
             "settings": settings,
             "law": fields["law"] and _law_of_3(fields["law"]),

@@ -1,20 +1,16 @@
 """What a summary of a result says, in order. The terminal and the notebook each lay it out."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 from mixdirpy._utils.messages import phrase, spelt
-from mixdirpy._utils.names import counted, label_text
-from mixdirpy._utils.text import Item, Terms, rounded
-from mixdirpy.models.base import Direction
+from mixdirpy._utils.names import counted
+from mixdirpy._utils.text import Item, Terms
 from mixdirpy.results import diagnostics, groups
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.summary import facts, group_tables
+from mixdirpy.results.summary.finding import FIRST_GROUPS, headline
 
-# The first screen shows this many groups, and its sentence spells out this many variables.
-FIRST_GROUPS = 12
-MOST_SPELT = 4
 NEXT_STEP = phrase(
     "result.probability([...], 0.99) gives the chance of any joint extreme, and"
     " print(result.summary(details=True)) shows the method's details",
@@ -22,40 +18,15 @@ NEXT_STEP = phrase(
     r="predict(result, ...) gives the chance of any joint extreme, and summary(result) shows the"
     " method's details",
 )
+NEXT_IN_YEARS = phrase(
+    "result.return_levels() and result.annual_probability({side}={{...}}) answer in years, and"
+    " print(result.summary(details=True)) shows the method's details",
+    shell="add --years 10,100 for return levels, --{side} A=X,B=Y for a joint event, or --report"
+    " report.html for a page with pictures",
+    r="md_return_level(result) and md_annual_probability(result, {side} = c(...)) answer in years,"
+    " and summary(result) shows the method's details",
+)
 FULL_LISTS = phrase("group_frame() and to_frame()", shell="--json or --report")
-
-
-def headline(findings: Findings, level: float, per_year: float | None) -> str:
-    """Answer the question for the main group: who is extreme together, and how often."""
-    if not findings.groups:
-        return f"No group among the {len(findings.labels):,} variables is extreme together."
-    shown = groups.leading(findings.groups, FIRST_GROUPS)
-    tight = {group: groups.tightness_of(findings, group, level)[0] for group in shown}
-    # A larger group is more of a finding, unless it is much looser.
-    group = max(tight, key=lambda group: tight[group] * math.sqrt(len(group) - 1))
-    tightness = tight[group]
-    odds = f"1-in-{rounded(1 / (1 - level))}"
-    others = "the other does too, with a chance of" if len(group) == 2 else "so do, on average,"
-    text = (
-        f"{_spelt_out(findings, group)} are extreme together. When one has a {odds} value,"
-        f" {others} {tightness:.0%}" + ("." if len(group) == 2 else " of the others.")
-    )
-    probability = group_tables.all_at_once(findings, group, level)
-    if not probability:
-        return text
-    wait = f"{rounded(1 / probability)} rows"
-    if per_year is not None:
-        wait = f"{rounded(1 / probability / per_year)} years"
-    return f"{text} {'Both' if len(group) == 2 else 'All'} have one at once every {wait}."
-
-
-def _spelt_out(findings: Findings, group: Direction) -> str:
-    if len(group) <= MOST_SPELT:
-        *first, last = map(label_text, group)
-        return f"{', '.join(first)} and {last}"
-    if len(group) == len(findings.labels):
-        return f"All {len(group):,} variables"
-    return f"{len(group):,} variables ({groups.group_name(findings, group)})"
 
 
 def groups_outline(
@@ -76,7 +47,10 @@ def groups_outline(
 def first_screen(findings: Findings, level: float, stability: facts.Resamples | None) -> list[Item]:
     """Return the answer, one table, at most one note, and the next thing to try."""
     notes = [*findings.repairs, *map(spelt, diagnostics.cautions(findings))]
-    lines = [("Next", spelt(NEXT_STEP) + ".")]
+    step = spelt(NEXT_STEP)
+    if findings.per_year and findings.margins and not findings.filtered:
+        step = spelt(NEXT_IN_YEARS).format(side="below" if findings.lower else "above")
+    lines = [("Next", step + ".")]
     if notes:
         more = f" (The details have {counted(len(notes) - 1, 'more note')}.)" if notes[1:] else ""
         lines.insert(0, ("Note", notes[0].rstrip(".") + "." + more))

@@ -1,70 +1,140 @@
-"""Many years of simulated events, in the data's units."""
+"""Many simulated years, in the data's units."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import (
-    Floats,
-    Integers,
-    Seed,
-    check_integer,
-    check_quantile_level,
-    check_seed,
-)
+from mixdirpy._utils.checks import Floats, Seed, check_integer, check_quantile_level, check_seed
 from mixdirpy._utils.limits import check_rows
-from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.errors import InputError
 from mixdirpy.laws.interface import Law
 from mixdirpy.models.chances import DRAWS
 from mixdirpy.models.exceedances import Event
+from mixdirpy.parallel.threads import progress
 from mixdirpy.results.findings import Findings
-from mixdirpy.results.units.return_levels import margin_of, rows_in_year
+from mixdirpy.results.units.in_years import rows_in_year, years_of
+from mixdirpy.results.units.thresholds import Fit, margin_of, values_at
 
 # With no level given, all rows are kept if they hold up to this many values. Beyond that, only
-# those are in which some variable exceeds what it does this many times a year.
+# those are in which some variable passes what it does in this many rows a year.
 MOST_VALUES = 50_000_000
 KEPT_A_YEAR = 2.0
+# Years in order of time are simulated and ranked in batches of this many rows, or of one year.
+BATCH_ROWS = 2**18
+
+Batch = tuple[Floats, dict[str, np.ndarray]]
 
 
 def catalogue(
-    findings: Findings, years: int, seed: Seed, per_year: float | None, level: float | None
+    result: Fit,
+    years: int = 10_000,
+    seed: Seed = 0,
+    *,
+    per_year: float | None = None,
+    level: float | None = None,
 ) -> pd.DataFrame:
-    """Compute `Result.catalogue`."""
+    """Simulate many years, in the data's units.
+
+    A fit to rows that depend on earlier ones gives whole years in order of time, with their
+    seasons, spells and lags. A fit to separate events gives separate events.
+
+    Parameters
+    ----------
+    years : int
+    seed : int, Generator or None
+    per_year : float, optional
+        As in `return_level`.
+    level : float, optional
+        Keep only the rows in which some variable passes this quantile level. By default all rows
+        are kept, unless they hold over 50 million values. The level is then what a variable
+        passes in two rows a year. ``attrs["level"]`` records it.
+
+    Returns
+    -------
+    DataFrame
+        One column a variable, and the "year", from 1. Rows in order of time also have their "day"
+        of the year, from 1, if the data had dates.
+
+    Examples
+    --------
+    >>> result = md.detect(np.log(md.MixtureLogistic([[1], [1]], 0.5).sample(3000)))
+    >>> result.catalogue(years=1000, per_year=10).shape
+    (10000, 3)
+    """
+    findings = result.findings
     labels = findings.labels
-    if "year" in labels:
-        raise InputError("a variable is called 'year', which is the catalogue's own column")
-    values, year, level = draw_years(
-        findings.law,
-        [margin_of(findings, label).require_tail(label) for label in labels],
-        check_integer("years", years, 1),
-        rows_in_year(findings, per_year),
-        None if level is None else check_quantile_level("level", level),
-        check_seed(seed),
-    )
-    events = pd.DataFrame(values, columns=pd.Index(labels, tupleize_cols=False), copy=False)
-    events["year"] = year
+    for label in labels:
+        margin_of(findings, label).require_tail(label)
+    years = check_integer("years", years, 1)
+    rows = rows_in_year(findings, per_year)
+    level = None if level is None else check_quantile_level("level", level)
+    if level is None and years * rows * len(labels) > MOST_VALUES and rows > 2 * KEPT_A_YEAR:
+        level = 1 - KEPT_A_YEAR / rows
+    rng = np.random.default_rng(check_seed(seed))
+    if findings.time is None:
+        batches = iter([_separate_events(findings, years, rows, level, rng)])
+    else:
+        batches = _whole_years(findings, years, per_year, level, rng)
+    frames = []
+    for shares, times in batches:
+        for name in times.keys() & set(labels):
+            raise InputError(f"a variable is called {name!r}, which is the catalogue's own column")
+        for label, row in zip(labels, shares, strict=True):
+            runs = ~np.isnan(row)
+            row[runs] = values_at(findings, label, row[runs])
+        columns = pd.Index(labels, tupleize_cols=False)
+        frames.append(pd.DataFrame(shares.T, columns=columns, copy=False).assign(**times))
+    events = pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
     events.attrs = {"years": years, "level": level}
     return events
 
 
-def draw_years(
-    law: Law, margins: Sequence[Margin], years: int, per_year: float, level: float | None, seed: int
-) -> tuple[Floats, Integers, float | None]:
-    """The events, the year of each from 1, and the level that each exceeds, if any."""
-    rng = np.random.default_rng(seed)
-    if level is None and years * per_year * law.d > MOST_VALUES and per_year > 2 * KEPT_A_YEAR:
-        level = 1 - KEPT_A_YEAR / per_year
+def _separate_events(
+    findings: Findings, years: int, per_year: float, level: float | None, rng: np.random.Generator
+) -> Batch:
+    """Return the probability of passing each value, of shape (d, n), and the year of each row."""
+    levels = _draw_levels(findings.law, years * per_year, level, rng)
+    shares = np.ascontiguousarray(1 - levels.T)
+    year = np.sort(rng.integers(1, years + 1, len(levels)))
+    if findings.coverage is not None:
+        by_month = findings.coverage.max(axis=0)
+        months = rng.choice(12, len(year), p=by_month / by_month.sum())
+        shares[findings.coverage[:, months] == 0] = np.nan
+    return shares, {"year": year}
+
+
+def _draw_levels(law: Law, rows: float, level: float | None, rng: np.random.Generator) -> Floats:
     if level is None:
-        n = check_rows(max(round(years * per_year), 1), law.d)
-        levels = law.sample(n, rng)
-    else:
-        triggers = dict.fromkeys(range(law.d), level)
-        share = law.chance(Event.of(triggers, 1), 10 * DRAWS, rng)
-        n = check_rows(max(round(years * per_year * share), 1), law.d)
-        levels = law.rows_given_any(triggers, n, rng)
-    chances = np.ascontiguousarray(1 - levels.T)
-    for row, margin in zip(chances, margins, strict=True):
-        row[:] = margin.exceeded_with(row)
-    return chances.T, np.sort(rng.integers(1, years + 1, n)), level
+        return law.sample(check_rows(max(round(rows), 1), law.d), rng)
+    triggers = dict.fromkeys(range(law.d), level)
+    share = law.chance(Event.of(triggers, 1), 10 * DRAWS, rng)
+    return law.rows_given_any(triggers, check_rows(max(round(rows * share), 1), law.d), rng)
+
+
+def _whole_years(
+    findings: Findings,
+    years: int,
+    per_year: float | None,
+    level: float | None,
+    rng: np.random.Generator,
+) -> Iterator[Batch]:
+    """Yield what `_separate_events` returns, for batches of years in order of time."""
+    assert findings.time is not None
+    simulator = years_of(findings, per_year)
+    calendar = findings.time.calendar
+    d = len(findings.labels)
+    length = len(calendar.days) if calendar.step else max(round(simulator.per_year), 1)
+    check_rows(max(round(years * length * min((1 - (level or 0)) * d, 1)), 1), d)
+    batch_years = max(BATCH_ROWS // length, 1)
+    for first in progress(range(0, years, batch_years), "years"):
+        n = min(batch_years, years - first) * length
+        shares = simulator.shares_in_time(batch_years * length, n, rng)
+        rows = np.arange(n)
+        if level is not None:
+            rows = np.flatnonzero((shares < 1 - level).any(axis=0))
+        times: dict[str, np.ndarray] = {"year": first + 1 + rows // length}
+        if calendar.step:
+            days = 1 + calendar.days[rows % length]
+            times["day"] = days if calendar.step < 1 else days.astype(int)
+        yield (shares if level is None else shares[:, rows]), times

@@ -5,7 +5,7 @@ Thresholds are handled as normal scores z: variable j exceeds its own with the c
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,15 +13,16 @@ import pandas as pd
 import scipy
 from scipy import special
 
-from mixdirpy._utils.checks import Floats, check_integer
+from mixdirpy._utils.checks import Floats, check_array, check_integer
 from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.errors import InputError
 from mixdirpy.laws.interface import Law
-from mixdirpy.models.chances import DRAWS
-from mixdirpy.models.exceedances import Event, Variables, positions
-from mixdirpy.models.questions import least_of
+from mixdirpy.models.exceedances import Variables
 from mixdirpy.results.findings import Findings
-from mixdirpy.results.units.return_levels import chance_of, margin_of, rows_in_year
+from mixdirpy.results.units.in_years import levels_for, question_of, years_of
+from mixdirpy.results.units.thresholds import Fit, margin_of, values_at
+from mixdirpy.years.frequencies import Years
+from mixdirpy.years.simulation import Question
 
 # These are a pair's words for "all" and "any".
 SYNONYMS = {"both": "all", "either": "any"}
@@ -37,71 +38,128 @@ NEARBY_ROWS = 4000
 
 
 def design_event(
-    findings: Findings, variables: Variables, years: float, how: Any, per_year: float | None
+    result: Fit,
+    variables: Variables = None,
+    years: float = 100,
+    *,
+    how: str | int = "all",
+    within: int | None = None,
+    per_year: float | None = None,
 ) -> pd.Series:
-    """Compute `Result.design_event`."""
-    surface, margins, labels = _surface(findings, variables, years, how, per_year)
-    return pd.Series(
-        values_at(likeliest(surface, margins), margins), labels, name=f"{years:g} years"
-    )
+    """The likeliest of the thresholds that are passed together once in so many years.
+
+    Parameters
+    ----------
+    variables : sequence of labels, optional
+        By default all of them.
+    years : float
+    how : {"all", "any"} or int
+        As in `probability`. "both" and "either" serve too.
+    within, per_year
+        As in `annual_probability`.
+
+    Returns
+    -------
+    Series
+        A threshold for each variable, in the data's units.
+
+    Examples
+    --------
+    >>> result = md.detect(np.log(md.MixtureLogistic([[1], [1]], 0.5).sample(3000)))
+    >>> event = result.design_event(years=100, per_year=10)
+    >>> round(result.return_period(above=event, per_year=10))
+    100
+    """
+    findings = result.findings
+    surface, labels = _surface(findings, variables, years, how, within, per_year)
+    scores = likeliest(surface, [margin_of(findings, label) for label in labels])
+    return pd.Series(_values(findings, labels, scores), labels, name=f"{years:g} years")
 
 
 def design_curve(
+    result: Fit,
+    variables: Variables = None,
+    years: float = 100,
+    *,
+    how: str | int = "all",
+    within: int | None = None,
+    per_year: float | None = None,
+    points: int = 41,
+) -> pd.DataFrame:
+    """Pairs of thresholds that both ("all") or either ("any") pass once in so many years.
+
+    Returns
+    -------
+    DataFrame of shape (points, 2)
+
+    Examples
+    --------
+    >>> result = md.detect(np.log(md.MixtureLogistic([[1], [1]], 0.5).sample(3000)))
+    >>> result.design_curve(years=100, how="either", per_year=10).shape
+    (41, 2)
+    """
+    surface, labels = _surface(result.findings, variables, years, how, within, per_year)
+    if len(labels) != 2:
+        raise InputError(f"a design curve is of two variables, got {len(labels)}")
+    scores = curve(surface, check_integer("points", points, 2, 10_000))
+    return pd.DataFrame(_values(result.findings, labels, scores), columns=labels)
+
+
+def _surface(
     findings: Findings,
     variables: Variables,
     years: float,
     how: Any,
+    within: int | None,
     per_year: float | None,
-    points: int,
-) -> pd.DataFrame:
-    """Compute `Result.design_curve`."""
-    surface, margins, labels = _surface(findings, variables, years, how, per_year)
-    if len(labels) != 2:
-        raise InputError(f"a design curve is of two variables, got {len(labels)}")
-    scores = curve(surface, check_integer("points", points, 2, 10_000))
-    return pd.DataFrame(values_at(scores, margins), columns=labels)
+) -> tuple["Surface", pd.Index]:
+    question = question_of(
+        findings, variables, 0.99, {"how": SYNONYMS.get(how, how), "within": within}
+    )
+    labels = pd.Index([findings.labels[j] for j in question.shares], tupleize_cols=False)
+    periods = check_array("years", years)
+    if periods.ndim:
+        raise InputError(f"years must be one number, got {periods.size}")
+    for label in labels:
+        margin_of(findings, label).require_tail(label)
+    in_years = years_of(findings, per_year)
+    levels_for(findings, labels[0], periods, in_years)
+    return Surface(in_years, findings.law, question, float(periods)), labels
 
 
-def _surface(
-    findings: Findings, variables: Variables, years: float, how: Any, per_year: float | None
-) -> tuple["Surface", list[Margin], pd.Index]:
-    chosen = positions("variables", variables, findings.labels)
-    labels = pd.Index([findings.labels[j] for j in chosen], tupleize_cols=False)
-    margins = [margin_of(findings, label).require_tail(label) for label in labels]
-    chance = chance_of(years, rows_in_year(findings, per_year))
-    if chance.ndim:
-        raise InputError(f"years must be one number, got {chance.size}")
-    least = least_of(SYNONYMS.get(how, how), len(chosen))
-    return Surface(findings.law, chosen, least, float(chance)), margins, labels
+def _values(findings: Findings, labels: pd.Index, scores: Floats) -> Floats:
+    """Return scores of shape (..., m) in the data's units."""
+    shares = np.moveaxis(special.ndtr(-scores), -1, 0)
+    return np.stack(list(map(partial(values_at, findings), labels, shares)), axis=-1)
 
 
 class Surface:
-    """The scores at which `least` or more of the variables exceed with a given chance."""
+    """The scores at which an event like `question` has a given return period."""
 
-    def __init__(self, law: Law, variables: Sequence[int], least: int, chance: float) -> None:
+    def __init__(self, years: Years, law: Law, question: Question, period: float) -> None:
+        self.years = years
         self.law = law
-        self.variables = variables
-        self.least = least
-        self.chance = chance
+        self.question = question
+        self.variables = list(question.shares)
+        self.least = question.least
+        self.period = period
 
     def excess(self, scores: Floats) -> float:
-        """The log of the event's chance over the wanted one. Every call has the same draws."""
-        levels = special.ndtr(np.clip(scores, -REACH, REACH)).tolist()
-        event = Event.of(dict(zip(self.variables, levels, strict=True)), self.least)
-        found = self.law.chance(event, DRAWS, np.random.default_rng(0))
-        return math.log(max(found, 1e-300) / self.chance)
+        """Return the log of the event's rate over the wanted one. All calls have the same draws."""
+        shares = special.ndtr(-np.clip(scores, -REACH, REACH)).tolist()
+        question = self.question._replace(shares=dict(zip(self.variables, shares, strict=True)))
+        return math.log(max(self.years.frequency(question).rate, 1e-300) * self.period)
 
     def through(self, scores: Floats) -> Floats:
         """The point that differs from `scores` by the same amount in each."""
         excess = cache(lambda shift: self.excess(scores + shift))
         # The search starts where so many exceedances are as likely as the event should be.
-        highest = -special.ndtri(self.chance * self.least / len(scores))
+        share = 1 / (self.period * self.years.per_year)
+        highest = -special.ndtri(share * self.least / len(scores))
         high = min(highest + STEP, REACH) - np.sort(scores)[self.least - 1]
         while excess(high) > 0:
             if high + scores.min() > REACH:
-                raise InputError(
-                    f"a chance of {self.chance:.2g} a row is too small for a design event"
-                )
+                raise InputError(f"{self.period:g} years are too many for a design event")
             high += 1
         low = high - 1
         while excess(low) < 0 and low + scores.max() > -REACH:
@@ -166,9 +224,3 @@ def _negative_log_density(
         return float(z @ precision @ z / 2 + np.log(np.maximum(slopes, 1e-300)).sum())
 
     return loss
-
-
-def values_at(scores: Floats, margins: Sequence[Margin]) -> Floats:
-    """Scores of shape (..., m) in the data's units."""
-    chances = special.ndtr(-scores)
-    return np.stack([x.exceeded_with(chances[..., j]) for j, x in enumerate(margins)], axis=-1)

@@ -9,6 +9,10 @@ md_return_level <- function(result, variables = NULL, years = 100, per_year = NU
   drop(matrix(unlist(levels), length(variables), byrow = TRUE, dimnames = list(variables, years)))
 }
 
+md_annual_probability <- function(result, variables = NULL, ...) {
+  of_result("annual_probability", result, of_variables(result, variables, ...))
+}
+
 md_design_event <- function(result, variables = NULL, years = 100, ...) {
   of_result("design_event", result, of_variables(result, variables, years = years, ...))
 }

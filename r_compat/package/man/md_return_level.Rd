@@ -1,5 +1,6 @@
 \name{md_return_level}
 \alias{md_return_level}
+\alias{md_annual_probability}
 \alias{md_design_event}
 \alias{md_design_curve}
 \alias{md_catalogue}
@@ -16,6 +17,7 @@ or the chance that each station is extreme when one is. For the return period of
 }
 \usage{
 md_return_level(result, variables = NULL, years = 100, per_year = NULL)
+md_annual_probability(result, variables = NULL, ...)
 md_design_event(result, variables = NULL, years = 100, ...)
 md_design_curve(result, variables = NULL, years = 100, ...)
 md_catalogue(result, years = 10000, seed = 0, ...)
@@ -44,6 +46,7 @@ model <- md_model(rbind(Inn = c(0.8, 0.2), Isar = c(1, 0)), 0.4)
 flows <- -300 * log(simulate(model, 1000, seed = 1)^-1 - 1) + 2000
 result <- md_detect(flows)
 md_return_level(result, years = c(10, 100), per_year = 10)
+md_annual_probability(result, variables = NULL, ...)
 md_design_event(result, years = 100, per_year = 10)
 predict(result, above = c(Inn = 3500, Isar = 3600), type = "return_period", per_year = 10)
 md_station_map(result, data.frame(name = c("Inn", "Isar"), lon = c(13, 12), lat = c(48.4, 48.6)))

@@ -33,6 +33,7 @@ MODEL_VERSION = 1
 # R leaves out a field that is set to NULL, so these may be absent.
 NULLABLE = ["law", "decisions", "margins", "stdf", "joint_counts", "empirical_chi", "cv"]
 NULLABLE += ["n", "k", "p", "n_points", "per_year", "rows_present", "lambda_optim"]
+NULLABLE += ["unaligned_law", "time", "coverage", "days_an_event"]
 
 
 def _dependence(model: MixtureModel) -> Any:

@@ -1,0 +1,307 @@
+"""Questions in years: annual probabilities, return periods and return levels."""
+
+import math
+from collections.abc import Hashable, Mapping
+from functools import lru_cache, partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mixdirpy._utils.checks import (
+    Floats,
+    Seed,
+    check_array,
+    check_integer,
+    check_number,
+    check_seed,
+    reject_where,
+)
+from mixdirpy._utils.messages import keyword
+from mixdirpy.errors import ConvergenceWarning, InputError, warn
+from mixdirpy.models.base import Direction
+from mixdirpy.models.chances import DRAWS, MAX_DRAWS, Estimate
+from mixdirpy.models.exceedances import Levels, Variables, exceedances
+from mixdirpy.models.questions import least_of
+from mixdirpy.parallel.threads import progress
+from mixdirpy.results.findings import Findings
+from mixdirpy.results.units.thresholds import (
+    Fit,
+    Thresholds,
+    in_levels,
+    margin_of,
+    probability,
+    values_at,
+)
+from mixdirpy.years.frequencies import Frequency, Years
+from mixdirpy.years.simulation import Question
+
+# No year has more days than this, even with some room for a rounded number of events.
+MOST_DAYS = 400
+
+
+class YearlyEstimate(Estimate):
+    """An `Estimate` that says `within` how many rows the fit took the variables for one event."""
+
+    within: int = 1
+    span: str = ""
+
+    @classmethod
+    def of(cls, estimate: Estimate, question: Question, findings: Findings) -> Self:
+        yearly = cls(estimate, estimate.standard_error)
+        yearly.within = question.within
+        if findings.time is not None and question.within > 1:
+            yearly.span = findings.time.calendar.span_text(question.within)
+        return yearly
+
+    def __repr__(self) -> str:
+        return super().__repr__() + (self.span and f" (within {self.span})")
+
+
+def rows_in_year(findings: Findings, per_year: float | None) -> float:
+    """Return the given number, or else that of the fit's dates."""
+    rows = findings.per_year if per_year is None else per_year
+    if rows is None:
+        raise InputError(
+            "the rows have no dates, so give the number of rows in a year as " + keyword("per_year")
+        )
+    rows = check_number("per_year", rows, 0, math.inf, "()")
+    if findings.days_an_event and rows * findings.days_an_event > MOST_DAYS:
+        events = 365.25 / findings.days_an_event
+        raise InputError(
+            keyword("per_year")
+            + f" is {rows:g}, but after declustering it counts events and not days. A year of 365"
+            f" days has {events:.1f} of them, so set " + keyword("per_year", round(events, 1))
+        )
+    return rows
+
+
+def years_of(findings: Findings, per_year: float | None, effort: float = 1.0) -> Years:
+    """Return what answers in years for these findings. Its simulation is kept for later calls."""
+    rows = rows_in_year(findings, per_year)
+    if findings.time is not None and findings.time.calendar.step and findings.per_year:
+        # The calendar also has the rows that the table lacks.
+        rows = round(rows / findings.per_year, 2) * len(findings.time.calendar.days)
+    return (_recent_years if effort == 1 else _years)(findings, rows, effort)
+
+
+def _years(findings: Findings, per_year: float, effort: float) -> Years:
+    return Years(
+        findings.row_law,
+        findings.law,
+        lambda j: margin_of(findings, findings.labels[j]),
+        findings.time,
+        findings.coverage,
+        per_year,
+        effort,
+    )
+
+
+# A simulation may take 130 MB, so only those of the last few results are kept.
+_recent_years = lru_cache(maxsize=3)(_years)
+
+
+def question_of(
+    findings: Findings, variables: Variables, level: Levels, asked: Mapping[str, Any]
+) -> Question:
+    """Check a question in years. Without `within`, it spans the lags between its variables."""
+    keywords = in_levels(findings, variables, level, asked)
+    levels = dict(exceedances(keywords.pop("variables"), keywords.pop("level"), findings.labels))
+    least = least_of(keywords.pop("how", "all"), len(levels))
+    within = keywords.pop("within", None)
+    duration = keywords.pop("duration", 1)
+    for name in keywords.keys() - {"given", "given_level"}:
+        raise InputError(f"a question in years has no argument {name!r}")
+    if any(value is not None for value in keywords.values()):
+        raise InputError(keyword("given") + " is for the probability of one row, not for years")
+    lags = findings.time.lags.span(list(levels)) if findings.time and least > 1 else 1
+    # Beyond a year, these no longer describe one year's events.
+    most = math.ceil(findings.per_year or 100_000)
+    within = lags if within is None else check_integer("within", within, 1, most)
+    duration = check_integer("duration", duration, 1, most)
+    if findings.rows_are_events and max(within, duration) > 1:
+        raise InputError(
+            keyword("within" if within > 1 else "duration")
+            + " counts rows that follow each other, but the rows of this fit are separate events;"
+            " fit the days themselves"
+        )
+    return Question({j: 1 - x for j, x in levels.items()}, least, within, duration)
+
+
+def frequency_of(
+    findings: Findings, question: Question, per_year: float | None, draws: int, seed: Seed
+) -> Frequency:
+    draws = check_integer("draws", draws, 100, MAX_DRAWS)
+    found = years_of(findings, per_year).frequency(question, draws, check_seed(seed))
+    if not found.rate:
+        warn("the event is too rare to find by simulation", ConvergenceWarning)
+    return found
+
+
+def annual_probability(
+    result: Fit,
+    variables: Variables = None,
+    level: Levels = 0.99,
+    *,
+    above: Thresholds | None = None,
+    below: Thresholds | None = None,
+    how: str | int = "all",
+    within: int | None = None,
+    duration: int = 1,
+    per_year: float | None = None,
+    draws: int = DRAWS,
+    seed: Seed = 0,
+) -> YearlyEstimate:
+    """The probability that a year has at least one such event.
+
+    Parameters
+    ----------
+    variables, level, above, below, how, draws, seed
+        As in `probability`.
+    within : int, optional
+        Each variable passes its threshold on some row of so many in a row. 1 asks for the same
+        row. By default it spans the lags that the fit found between the variables.
+    duration : int
+        The event holds on so many rows running.
+    per_year : float, optional
+        The rows in a year. By default it comes from their dates.
+
+    Returns
+    -------
+    Estimate
+        A float, with the `standard_error` of the simulation, and the `within` that was used.
+
+    Examples
+    --------
+    >>> days = pd.DataFrame(np.random.default_rng(0).gumbel(size=(7300, 2))).ewm(3).mean()
+    >>> result = md.detect(days.set_axis(pd.date_range("2001", periods=7300)))
+    >>> flood = {0: result.return_level(0, 10)}
+    >>> round(result.annual_probability(above=flood), 2)
+    0.1
+    >>> bool(result.annual_probability(above=flood, duration=3) < 0.05)
+    True
+    """
+    asked = {"above": above, "below": below, "how": how, "within": within, "duration": duration}
+    question = question_of(result.findings, variables, level, asked)
+    found = frequency_of(result.findings, question, per_year, draws, seed)
+    return YearlyEstimate.of(found.annual_probability, question, result.findings)
+
+
+def is_in_years(findings: Findings, per_year: float | None, question: Mapping[str, Any]) -> bool:
+    """Tell whether a return period is in years, and not in rows."""
+    if any(question.get(name) is not None for name in ("within", "duration")):
+        return True
+    in_units = any(question.get(name) is not None for name in ("above", "below"))
+    dated = in_units and findings.per_year is not None
+    return (per_year is not None or dated) and question.get("given") is None
+
+
+def return_period(
+    result: Fit,
+    variables: Variables = None,
+    level: Levels = 0.99,
+    *,
+    per_year: float | None = None,
+    draws: int = DRAWS,
+    seed: Seed = 0,
+    **question: Any,
+) -> Estimate:
+    """The mean wait between separate events, which `annual_probability` describes.
+
+    An event with the return period T happens in a year with the probability 1 - exp(-1 / T). The
+    wait is in years if thresholds are given and the rows had dates, or if `per_year`, `within` or
+    `duration` is given. Otherwise it is in rows, and is 1 / `probability`.
+
+    Examples
+    --------
+    >>> result = md.detect(md.MixtureLogistic([[1], [1]], 0.5).sample(5000))
+    >>> round(result.return_period([0], 0.99, per_year=10))
+    10
+    """
+    findings = result.findings
+    if is_in_years(findings, per_year, question):
+        asked = question_of(findings, variables, level, question)
+        rate, _, error = frequency_of(findings, asked, per_year, draws, seed)
+        wait = Estimate(1 / rate, error / rate) if rate else Estimate(math.inf)
+        return YearlyEstimate.of(wait, asked, findings)
+    chance = probability(result, variables, level, draws=draws, seed=seed, **question)
+    unit = rows_in_unit(findings, per_year, question)
+    return (
+        Estimate(1 / chance / unit, chance.standard_error / chance**2 / unit)
+        if chance
+        else Estimate(math.inf)
+    )
+
+
+def rows_in_unit(findings: Findings, per_year: float | None, question: Mapping[str, Any]) -> float:
+    """Return the rows in the unit of a return period that is not counted by events."""
+    unconditional = {**question, "given": None}
+    return rows_in_year(findings, per_year) if is_in_years(findings, per_year, unconditional) else 1
+
+
+def events_a_year(
+    findings: Findings, group: Direction, level: float, probability: float, per_year: float
+) -> float:
+    """Return how often a whole group passes a level, given the probability across its lags."""
+    if findings.time is None and findings.coverage is None:
+        return probability * per_year
+    question = question_of(findings, list(group), level, {})
+    return years_of(findings, per_year).frequency(question).rate
+
+
+def levels_for(findings: Findings, label: Hashable, periods: Floats, years: Years) -> Floats:
+    """Return the values that a variable passes once in so many years."""
+    margin_of(findings, label).require_tail(label)
+    reject_where("years", periods, periods <= 0, "be above 0")
+    shares = years.share_for(findings.position_of(label), 1 / periods)
+    reject_where("years", periods, shares >= 1, f"be longer, as {label!r} has fewer events")
+    return values_at(findings, label, shares)
+
+
+def return_level(
+    result: Fit, variable: Hashable, years: ArrayLike = 100, *, per_year: float | None = None
+) -> Any:
+    """The value that a variable passes in one separate event in so many years, on average.
+
+    Parameters
+    ----------
+    variable : label
+    years : float or array_like
+    per_year : float, optional
+        The rows in a year. By default it comes from their dates.
+
+    Returns
+    -------
+    float, or an array like `years`
+
+    See Also
+    --------
+    Stability.return_level : The same with an interval.
+
+    Examples
+    --------
+    >>> flows = np.random.default_rng(0).exponential(100, (4000, 2))
+    >>> round(md.detect(flows).return_level(0, years=10, per_year=10), -2)
+    500.0
+    """
+    findings = result.findings
+    margin_of(findings, variable)
+    periods = check_array("years", years)
+    levels = levels_for(findings, variable, periods, years_of(findings, per_year))
+    return levels if levels.ndim else float(levels)
+
+
+def return_levels(
+    result: Fit, years: ArrayLike = (2, 10, 50, 100), *, per_year: float | None = None
+) -> pd.DataFrame:
+    """`return_level` of each variable (rows) and period (columns), or NaN where no tail fits."""
+    findings = result.findings
+    periods = np.atleast_1d(years)
+    level_of = partial(return_level, result, years=periods, per_year=per_year)
+    rows = [
+        level_of(label) if margin_of(findings, label).upper else np.full(len(periods), np.nan)
+        for label in progress(findings.labels, "return levels")
+    ]
+    labels = pd.Index(findings.labels, name="variable", tupleize_cols=False)
+    return pd.DataFrame(rows, labels, pd.Index(periods, name="years"))

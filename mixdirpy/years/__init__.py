@@ -1,0 +1,1 @@
+"""From rows in order of time to answers in years: seasons, lags, spells and separate events."""

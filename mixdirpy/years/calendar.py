@@ -1,0 +1,209 @@
+"""Put dated rows on a regular grid of time, and say which rows a year has."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy._utils.checks import Floats, Integers
+
+DAYS = 365
+HOURS_A_WEEK = 168
+MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+# Rows are regular if this share of their steps is within the tolerance of the median step. Business
+# days reach the share, and months stay within the tolerance.
+REGULAR_SHARE = 0.7
+STEP_TOLERANCE = 0.15
+# From a step of this many days, rows are counted in months. Beyond the second they are annual.
+MONTHLY_STEP = 26
+LONGEST_STEP = 200
+# Rows that are less than a minute apart, in days, have too long a year to simulate.
+SHORTEST_STEP = 1 / 1441
+# A date or an hour belongs to the calendar if it has this share of the values of the fullest one.
+COVERED_SHARE = 0.25
+# A gap of more rows than this is cut out, since it tells nothing of how rows follow each other.
+LONGEST_GAP = 10
+# A grid is not built if it would have this many times the rows of the table.
+MOST_SPARSE = 20
+# A season shows only in a record of at least this many days, which is two years less a few weeks.
+SHORTEST_RECORD = 700
+# A month needs this many rows to show that a variable does not run in it.
+FEWEST_IN_MONTH = 8
+UNITS = (("quarter", 91.25), ("month", 30.42), ("week", 7), ("day", 1), ("hour", 1 / 24))
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """The rows of a usual year.
+
+    Attributes
+    ----------
+    step : float
+        The days from one row to the next, or 0 if the rows have no dates. Those count as days.
+    offset : float
+        The time of a year's first row, in days.
+    dates, hours : ndarray
+        1 for each day of the year, and for each hour of the week, that has rows.
+    seasonal : bool
+        Whether the record is long enough to show a season.
+    """
+
+    step: float
+    offset: float
+    dates: Floats
+    hours: Floats
+    seasonal: bool
+
+    @cached_property
+    def days(self) -> Floats:
+        """The time of each row of a year that starts on a Monday, in days from its start."""
+        days = self.offset + self.days_a_row * np.arange(round(DAYS / self.days_a_row))
+        days = np.minimum(days, DAYS - 1e-6)
+        hours = np.round(24 * days, 6).astype(int) % HOURS_A_WEEK
+        return days[(self.dates[days.astype(int)] > 0) & (self.hours[hours] > 0)]
+
+    @property
+    def days_a_row(self) -> float:
+        return self.step or 1.0
+
+    def rows_in(self, days: float) -> int:
+        """Return the number of rows in so many days, and at least 1."""
+        return max(round(days / self.days_a_row), 1)
+
+    def span_text(self, rows: float) -> str:
+        """Return so many rows in words, such as "2 days"."""
+        unit, length = next((x for x in UNITS if self.step > 0.95 * x[1]), ("minute", 1 / 1440))
+        count = round(rows * self.step / length)
+        if not self.step:
+            unit, count = "row", round(rows)
+        return f"{count:,} {unit}{'s' * (count != 1)}"
+
+
+UNDATED = Calendar(0.0, 0.0, np.ones(DAYS), np.ones(HOURS_A_WEEK), seasonal=False)
+
+
+class Record(NamedTuple):
+    """A table on its calendar. A row that the table lacks is all NaN.
+
+    `days` and `years` give the time of each row. `places` says where each row of the table went.
+    """
+
+    values: Floats
+    days: Floats
+    years: Integers
+    places: Integers
+    calendar: Calendar
+
+    @property
+    def slots(self) -> Integers:
+        """The nearest row of a usual year, for each row."""
+        days = self.calendar.days
+        return np.searchsorted((days[1:] + days[:-1]) / 2, self.days)
+
+
+def months_of(days: Floats) -> Integers:
+    """Return the month, from 0, of times in days from the start of a year."""
+    return np.searchsorted(MONTH_STARTS, days, "right") - 1
+
+
+def on_calendar(values: Floats, times: pd.DatetimeIndex | None) -> Record | None:
+    """Return the record of rising times, or None if they are irregular or annual."""
+    if times is None:
+        rows = np.arange(len(values))
+        return Record(values, (rows % DAYS).astype(float), rows // DAYS, rows, UNDATED)
+    found = _grid_of(times.tz_localize(None))
+    if found is None:
+        return None
+    grid, places, step = found
+    days = _days_of(grid, step)
+    seen = np.zeros(len(grid), bool)
+    seen[places] = ~np.isnan(values).all(axis=1)
+    hours = np.asarray(24 * grid.day_of_week + grid.hour)
+    span = (grid[-1] - grid[0]).days
+    calendar = Calendar(
+        step,
+        step / 2 if step > 1.5 else float(days[0] % step),
+        _covered_dates(days, seen, step) if span >= SHORTEST_RECORD else UNDATED.dates,
+        _covered(hours, seen, HOURS_A_WEEK) if step <= 1 else UNDATED.hours,
+        seasonal=span >= SHORTEST_RECORD,
+    )
+    kept = (calendar.dates[days.astype(int)] > 0) & (calendar.hours[hours] > 0)
+    gap_numbers = np.cumsum(seen)
+    kept &= np.bincount(gap_numbers, kept)[gap_numbers] <= LONGEST_GAP + 1
+    kept |= seen
+    places = np.maximum(np.cumsum(kept)[places] - 1, 0)
+    if len(values) != kept.sum() or (np.diff(places) != 1).any():
+        gridded = np.full((kept.sum(), values.shape[1]), np.nan)
+        present = ~np.isnan(values).all(axis=1)
+        gridded[places[present]] = values[present]
+        values = gridded
+    return Record(values, days[kept], np.asarray(grid.year[kept], np.int64), places, calendar)
+
+
+def is_regular(times: pd.DatetimeIndex) -> bool:
+    """Tell whether rows follow each other at one step of less than a year, but for gaps."""
+    return _grid_of(times.tz_localize(None)) is not None
+
+
+def _grid_of(times: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Integers, float] | None:
+    """Return a grid that spans the times, the place of each on it, and its step in days."""
+    if times.hasnans or not times.is_monotonic_increasing:
+        return None
+    elapsed = np.asarray((times - times[0]) / pd.Timedelta(days=1))
+    steps = np.diff(elapsed)
+    step = float(np.quantile(steps, 0.5, method="lower"))
+    is_usual = np.abs(steps - step) <= STEP_TOLERANCE * step
+    if not SHORTEST_STEP < step < LONGEST_STEP or is_usual.mean() < REGULAR_SHARE:
+        return None
+    if elapsed[-1] / step > MOST_SPARSE * len(times):
+        return None
+    if step < MONTHLY_STEP:
+        step = round(step * 86_400) / 86_400 if step < 1 else round(step)
+        places = np.round(elapsed / step).astype(np.int64)
+        seconds = np.round(86_400 * step * np.arange(places[-1] + 1)).astype(np.int64)
+        return times[0] + pd.to_timedelta(seconds, unit="s"), places, float(step)
+    months = round(step * 12 / DAYS)
+    places = np.asarray(12 * (times.year - times.year[0]) + times.month - times.month[0]) // months
+    grid = pd.date_range(times[0].normalize().replace(day=1), None, places[-1] + 1, f"{months}MS")
+    return grid, places.astype(np.int64), months * DAYS / 12
+
+
+def _days_of(grid: pd.DatetimeIndex, step: float) -> Floats:
+    """Return the times within a year of 365 days. A month's row stands in its middle."""
+    if step >= MONTHLY_STEP:
+        return np.asarray((grid.month - 0.5) * DAYS / 12)
+    days = np.asarray(grid.day_of_year - 1 + (grid - grid.normalize()) / pd.Timedelta(days=1))
+    return np.asarray(days - (grid.is_leap_year & (days >= MONTH_STARTS[2])))
+
+
+def _covered(cells: Integers, seen: np.ndarray, size: int) -> Floats:
+    """Return 1 for each cell whose rows are seen often enough, or that the grid never meets."""
+    rows = np.bincount(cells, minlength=size)
+    shares = np.bincount(cells, seen, size) / np.maximum(rows, 1)
+    return np.asarray((shares >= COVERED_SHARE * shares.max()) | (rows == 0), float)
+
+
+def _covered_dates(days: Floats, seen: np.ndarray, step: float) -> Floats:
+    width = max(step, 1.0)
+    cells = _covered((days / width).astype(int), seen, DAYS)
+    dates = cells[((np.arange(DAYS) + 0.5) / width).astype(int)]
+    # A date that is left out alone is a holiday, or has fallen on weekends.
+    return np.maximum(dates, np.roll(dates, 2) * np.roll(dates, -2))
+
+
+def coverage_of(values: Floats, times: pd.DatetimeIndex | None) -> Floats | None:
+    """Return, for each variable and month, that month's share of the rows, if the variable runs.
+
+    Returns None unless some variable is left out of a month in which others run.
+    """
+    present = ~np.isnan(values)
+    if times is None or times.hasnans or present.all() or times.year.nunique() < 2:
+        return None
+    months = np.asarray(times.month - 1)
+    rows = np.bincount(months, minlength=12)
+    shares = np.array([present[months == month].sum(axis=0) for month in range(12)]).T
+    shares = shares / np.maximum(rows, 1)
+    lacking = (shares < COVERED_SHARE * shares.max(axis=1)[:, None]) & (rows >= FEWEST_IN_MONTH)
+    return np.asarray(~lacking * rows / rows.sum()) if lacking.any() else None

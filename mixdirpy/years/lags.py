@@ -1,0 +1,130 @@
+"""Find by how many rows the extremes of one variable follow those of another.
+
+Each variable is linked to the one whose large values correlate most with its own, at the best lag.
+The links form a maximum spanning forest, along which the lags add up.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.years.calendar import Calendar, Record
+from mixdirpy.years.season import Anomalies
+
+# The search reaches this many days, but no fewer and no more rows than these.
+LONGEST_LAG = 10
+LAG_ROWS = (2, 72)
+# Only the excess of an anomaly over this counts, since floods may travel faster than low water.
+LARGE = 0.8
+# Every variable is compared with this many others, so that the work grows in step with d.
+LANDMARKS = 48
+# A link needs this correlation, which must also be this many times 1 / sqrt(n).
+WEAKEST_LINK = 0.15
+LINK_SCORE = 6.0
+# A lag must raise the correlation by this much, and by this many standard errors. They come from
+# the spread of the gain over this many stretches of the record.
+LEAST_GAIN = 0.02
+GAIN_SCORE = 3.0
+STRETCHES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Lags:
+    """Who follows whom.
+
+    Attributes
+    ----------
+    rows : ndarray of shape (d,)
+        How many rows after an event's start each variable peaks.
+    links : ndarray of shape (m, 2)
+        The positions of a leader and its follower, for each link with a lag, strongest first.
+    correlations : ndarray of shape (m, 2 reach + 1)
+        For each link, the correlation of large values with the follower -reach to reach rows later.
+    """
+
+    rows: Integers
+    links: Integers
+    correlations: Floats
+
+    @classmethod
+    def find(cls, anomalies: Anomalies, calendar: Calendar) -> Self:
+        excesses = _standardised_excesses(anomalies)
+        d, n = excesses.shape
+        reach = min(int(np.clip(calendar.rows_in(LONGEST_LAG), *LAG_ROWS)), n // STRETCHES)
+        landmarks = np.unique(np.linspace(0, d - 1, LANDMARKS).round().astype(int))
+        shifts = range(-reach, reach + 1)
+        by_lag = np.array([excesses @ np.roll(excesses[landmarks], lag, 1).T for lag in shifts])
+        forest = _spanning_forest(by_lag.max(axis=0), landmarks, n)
+        rows = np.zeros(d, np.int64)
+        found = []
+        for first, second in _links_from_roots(forest):
+            known = np.searchsorted(landmarks, first)
+            if known < len(landmarks) and landmarks[known] == first:
+                correlations = by_lag[:, second, known]
+            else:
+                correlations = by_lag[::-1, first, np.searchsorted(landmarks, second)]
+            lag = int(correlations.argmax()) - reach
+            lag *= _is_clear(excesses[first], excesses[second], lag)
+            rows[second] = rows[first] + lag
+            if lag:
+                order = 1 if lag > 0 else -1
+                found.append(([first, second][::order], correlations[::order]))
+        found.sort(key=lambda link: -link[1].max())
+        links = np.array([link for link, _ in found], np.int64).reshape(-1, 2)
+        curves = np.array([curve for _, curve in found], float).reshape(-1, len(shifts))
+        return cls(rows - rows.min(), links, curves.round(3))
+
+    def moved_back(self, series: Floats) -> Floats:
+        """Return series of shape (d, n) with each moved back by its lag, in a circle."""
+        moved = np.array(series)
+        for lag in np.unique(self.rows[self.rows > 0]):
+            moved[self.rows == lag] = np.roll(series[self.rows == lag], -lag, axis=1)
+        return moved
+
+    def aligned(self, record: Record) -> Floats:
+        """Return the rows of the table, with each variable moved back by its lag."""
+        return self.moved_back(record.values.T).T[record.places]
+
+    def span(self, variables: list[int]) -> int:
+        """Return the rows from the first peak of some variables to the last, both included."""
+        return int(np.ptp(self.rows[variables])) + 1
+
+
+def _standardised_excesses(anomalies: Anomalies) -> Floats:
+    """Return the excesses, centred and with unit length. A missing value is at the mean."""
+    present = anomalies.present
+    excesses = np.maximum(anomalies.anomalies - np.float32(LARGE), 0) * present
+    excesses -= excesses.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True).clip(1)
+    excesses *= present
+    return np.asarray(excesses / (np.linalg.norm(excesses, axis=1, keepdims=True) + 1e-9))
+
+
+def _spanning_forest(strengths: Floats, landmarks: Integers, n: int) -> sparse.csr_array:
+    """Return the strongest links that form no circle, from strengths of shape (d, landmarks)."""
+    variables, columns = np.nonzero(strengths > max(WEAKEST_LINK, LINK_SCORE / np.sqrt(n)))
+    ends = variables.astype(np.int32), landmarks[columns].astype(np.int32)
+    graph = sparse.csr_array((2 - strengths[variables, columns], ends), (len(strengths),) * 2)
+    return sparse.csr_array(csgraph.minimum_spanning_tree(graph))
+
+
+def _links_from_roots(forest: sparse.csr_array) -> list[tuple[int, int]]:
+    """Return each link as (parent, child), after the link that leads to its parent."""
+    _, trees = csgraph.connected_components(forest, directed=False)
+    _, roots, sizes = np.unique(trees, return_index=True, return_counts=True)
+    links = []
+    for root in roots[sizes > 1]:
+        order, parents = csgraph.breadth_first_order(forest, root, directed=False)
+        links += [(int(parents[child]), int(child)) for child in order[1:]]
+    return links
+
+
+def _is_clear(first: Floats, second: Floats, lag: int) -> bool:
+    """Tell whether a lag raises the correlation of two series by more than chance would."""
+    gains = second * (np.roll(first, lag) - first)
+    by_stretch = np.array([part.sum() for part in np.array_split(gains, STRETCHES)])
+    error = by_stretch.std(ddof=1) * np.sqrt(STRETCHES)
+    return bool(by_stretch.sum() > max(LEAST_GAIN, GAIN_SCORE * error))

@@ -1,0 +1,117 @@
+"""Bring the simulated annual maxima of each variable towards those of the record.
+
+Heat waves and droughts crowd into a few years, more than the process makes them. Values are
+compared by their rarity, -log P(X > x). For spells of 1, 3, 9, ... rows, the record keeps the mean
+and the L-scale of the annual maxima of that rarity. A threshold is then moved to the rarity that
+has the same place among the simulated maxima.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import ndimage
+
+from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.empirical.margins.margin import Margin
+from mixdirpy.years.calendar import Record
+
+# Each duration is this many times the last, up to this share of a year.
+DURATION_STEP = 3
+LONGEST_SHARE = 1 / 8
+# A year counts if it has this share of the values of the fullest one. Fewer years than the second
+# number are not used.
+FULL_SHARE = 0.8
+FEWEST_YEARS = 4
+# For n Gumbel maxima, n times the variance of their mean is this many squared L-scales, and n times
+# that of their log L-scale is about the second number.
+MEAN_VARIANCE = 3.4
+SCALE_VARIANCE = 0.8
+# The record gets the weight T / (T + this), where T is the chi-squared statistic of its difference
+# from the simulation. This is the mean of T by chance.
+CHANCE_STATISTIC = 2.0
+# The move is linear between these numbers of L-scales from the mean, where nine in ten maxima lie.
+# Above them it stays as it is, and below them it dies away over the next span of rarity.
+LINEAR_RANGE = np.array([-2.3, 3.5])
+TAPER = 2.0
+# No probability that a double can hold beside 1 is rarer than this.
+MOST_RARITY = 40.0
+
+
+class RarityMap(NamedTuple):
+    """The knots of a rising function between rarities in the data and in the simulation."""
+
+    data: Floats
+    simulated: Floats
+
+
+UNMOVED = RarityMap(np.array([0, MOST_RARITY]), np.array([0, MOST_RARITY]))
+
+
+@dataclass(frozen=True, eq=False)
+class AnnualMaxima:
+    """`moments` has the shape (d, durations, 2), and `years` counts each variable's maxima."""
+
+    moments: Floats
+    years: Integers
+
+    @classmethod
+    def fit(cls, record: Record, margins: Sequence[Margin]) -> Self:
+        starts = np.flatnonzero(np.diff(record.years, prepend=record.years[0] - 1))
+        longest = max(LONGEST_SHARE * len(record.calendar.days), 1)
+        durations = DURATION_STEP ** np.arange(1 + int(np.log(longest) / np.log(DURATION_STEP)))
+        moments = np.ones((len(margins), len(durations), 2))
+        years = np.zeros(len(margins), np.int64)
+        for j, margin in enumerate(margins):
+            values = np.nan_to_num(record.values[:, j], nan=-np.inf)
+            counts = np.add.reduceat(values > -np.inf, starts, dtype=np.int64)
+            full = counts >= FULL_SHARE * counts.max()
+            if full.sum() < FEWEST_YEARS:
+                continue
+            years[j] = full.sum()
+            for i, duration in enumerate(durations.tolist()):
+                maxima = annual_maxima(values, starts, duration)[full]
+                moments[j, i] = l_moments(rarities_of(maxima, margin))
+        return cls(moments, years)
+
+    def durations_around(self, duration: int) -> dict[int, float]:
+        """Return the one or two kept durations that stand for one, each with its weight."""
+        place = min(np.log(duration) / np.log(DURATION_STEP), self.moments.shape[1] - 1)
+        below, part = divmod(round(place, 9), 1)
+        weights = {int(below): 1 - part, int(below) + 1: part}
+        return {DURATION_STEP**i: weight for i, weight in weights.items() if weight}
+
+    def rarity_map(self, j: int, duration: int, simulated: Floats) -> RarityMap:
+        """Return the map for a kept duration, given the rarities of the simulated maxima."""
+        mean, scale = l_moments(simulated)
+        seen_mean, seen_scale = self.moments[j, round(np.log(duration) / np.log(DURATION_STEP))]
+        shift = seen_mean - mean
+        stretch = np.log(seen_scale / scale)
+        statistic = (shift / scale) ** 2 / MEAN_VARIANCE + stretch**2 / SCALE_VARIANCE
+        statistic *= self.years[j]
+        weight = statistic / (statistic + CHANCE_STATISTIC)
+        in_data = mean + weight * shift + scale * np.exp(weight * stretch) * LINEAR_RANGE
+        knots = np.array([in_data, mean + scale * LINEAR_RANGE]).clip([1e-3, 2e-3])
+        body = np.full((2, 1), max(knots.min() - TAPER, 0))
+        return RarityMap(*np.hstack([0 * body, body, knots, knots[:, -1:] + MOST_RARITY]))
+
+
+def annual_maxima(values: Floats, starts: Integers, duration: int) -> Floats:
+    """Return the highest value that so many rows running pass, in the year from each start."""
+    lows = ndimage.minimum_filter1d(values, duration) if duration > 1 else values
+    return np.maximum.reduceat(lows, starts)
+
+
+def rarities_of(values: Floats, margin: Margin) -> Floats:
+    """Return -log P(X > x). A value that many rows share stands in the middle of them."""
+    values = np.maximum(values, margin.middle[0])
+    just_below = values - 1e-5 * (margin.middle[-1] - margin.middle[0])
+    chances = (margin.chance_above(values) + margin.chance_above(just_below)) / 2
+    return np.asarray(-np.log(np.maximum(chances, np.exp(-MOST_RARITY))))
+
+
+def l_moments(values: Floats) -> tuple[float, float]:
+    """Return the mean and the L-scale, which is half of the mean distance between two values."""
+    scale = np.mean(np.linspace(-1, 1, len(values)) * np.sort(values))
+    return float(values.mean()), max(float(scale), 1e-3)

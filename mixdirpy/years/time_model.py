@@ -1,0 +1,134 @@
+"""What a fit knows of time, and whether rows need such a model at all."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from mixdirpy._utils.checks import Floats
+from mixdirpy.empirical.margins.margin import Margin
+from mixdirpy.empirical.margins.margins import Margins
+from mixdirpy.empirical.margins.pareto import USUAL_PRIOR, ShapePrior
+from mixdirpy.years.calendar import Calendar, Record, months_of, on_calendar
+from mixdirpy.years.lags import Lags
+from mixdirpy.years.maxima import AnnualMaxima
+from mixdirpy.years.process import Process
+from mixdirpy.years.season import Anomalies, anomalies_of
+
+# Fewer rows than this say too little about how they follow each other.
+FEWEST_ROWS = 100
+# The test for serial dependence takes at most this many variables, and rows of each.
+TESTED_VARIABLES = 40
+TESTED_ROWS = 100_000
+# It asks whether the top fifth of a variable's values come in runs. Their correlation from one row
+# to the next must pass this, and this many standard errors. Rows with no dates are often events
+# already, so they need more.
+TESTED_SHARE = 0.2
+LEAST_CORRELATION = {"dated": 0.05, "undated": 0.15}
+SERIAL_SCORE = 4.5
+# An event is a run of rows above this quantile level. Runs are separate events if this many days
+# lie between them.
+EVENT_LEVEL = 0.99
+SEPARATION = 7
+# The shapes of the variables' tails get a common prior, whose scale is their spread within these
+# bounds. Its centre counts the usual prior as this many variables.
+POOLED_SCALES = (0.1, USUAL_PRIOR.scale)
+USUAL_PRIOR_WEIGHT = 2
+
+
+class TimeSeries(NamedTuple):
+    """Rows on their calendar that depend on earlier rows."""
+
+    record: Record
+    anomalies: Anomalies
+    lags: Lags
+
+
+def time_series(values: Floats, times: pd.DatetimeIndex | None) -> TimeSeries | None:
+    """Return the rows as a time series, or None if they are irregular or independent."""
+    record = on_calendar(values, times) if len(values) >= FEWEST_ROWS else None
+    if record is None:
+        return None
+    in_runs = _come_in_runs(record)
+    if not in_runs and times is None:
+        return None
+    anomalies = anomalies_of(record)
+    lags = Lags.find(anomalies, record.calendar)
+    return TimeSeries(record, anomalies, lags) if in_runs or len(lags.links) else None
+
+
+def _come_in_runs(record: Record) -> bool:
+    least = LEAST_CORRELATION["dated" if record.calendar.step else "undated"]
+    every = -(-record.values.shape[1] // TESTED_VARIABLES)
+    for column in record.values[-TESTED_ROWS:, ::every].T:
+        seen = column[~np.isnan(column)]
+        large = seen > np.quantile(seen, 1 - TESTED_SHARE) if len(seen) else seen
+        if large.any():
+            centred = large - large.mean()
+            correlation = centred[1:] @ centred[:-1] / (centred @ centred)
+            if correlation > max(least, SERIAL_SCORE / np.sqrt(len(seen))):
+                return True
+    return False
+
+
+@dataclass(frozen=True, eq=False)
+class TimeModel:
+    """The season, the lags and the persistence of rows in order of time.
+
+    Attributes
+    ----------
+    event_rows : float
+        The mean number of rows that an event spends above the 99% level.
+    by_month : ndarray of shape (12,)
+        The share of those rows that falls in each month.
+    """
+
+    calendar: Calendar
+    lags: Lags
+    process: Process
+    maxima: AnnualMaxima
+    event_rows: float
+    by_month: Floats
+
+    @classmethod
+    def fit(cls, series: TimeSeries, margins: Sequence[Margin]) -> Self:
+        record = series.record
+        levels = [margin.exceeded_with(1 - EVENT_LEVEL) for margin in margins]
+        extreme = record.values >= np.array(levels)
+        events = sum(count_events(np.flatnonzero(x), record.calendar) for x in extreme.T)
+        by_month = np.bincount(months_of(record.days), extreme.sum(axis=1), 12)
+        return cls(
+            record.calendar,
+            series.lags,
+            Process.fit(record, series.anomalies, series.lags),
+            AnnualMaxima.fit(record, margins),
+            max(extreme.sum() / max(events, 1), 1.0),
+            (by_month / max(by_month.sum(), 1)).round(2),
+        )
+
+
+def count_events(rows: np.ndarray, calendar: Calendar) -> int:
+    """Return the number of separate events among rising row numbers."""
+    return int(len(rows) and 1 + np.count_nonzero(np.diff(rows) > calendar.rows_in(SEPARATION)))
+
+
+def pooled_margins(labels: Sequence[Hashable], record: Record) -> Margins:
+    """Fit margins whose tails count each event once, and borrow their shapes from each other.
+
+    A first fit of each variable gives the prior of the second, as in empirical Bayes. That prior
+    has heavy tails, so a variable of another kind keeps its own shape.
+    """
+    columns = record.values.T
+    weights = []
+    shapes = []
+    for column in columns:
+        tail = Margin.fit(column).upper
+        rows = np.flatnonzero(column > (tail.threshold if tail else np.inf))
+        weights.append(count_events(rows, record.calendar) / len(rows) if tail else 1.0)
+        shapes += [tail.shape] if tail else []
+    centre = np.mean([*shapes, *[USUAL_PRIOR.centre] * USUAL_PRIOR_WEIGHT])
+    scale = np.clip(np.std(shapes or [0]), *POOLED_SCALES)
+    priors = (ShapePrior(float(centre), float(scale), weight) for weight in weights)
+    return Margins(labels, (Margin.fit(x, prior=y) for x, y in zip(columns, priors, strict=True)))
