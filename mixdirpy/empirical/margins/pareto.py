@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
+from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats
 
 # A tail needs this many values above its threshold. Coarse rounding may leave few distinct ones,
@@ -28,10 +29,8 @@ PLAUSIBLE_COUNT = 1.2
 FEWEST_REFITTED = 30
 # A largest value that repeats this often, and twice as often as the next, is a cap.
 FEWEST_CAPPED = 5
-# The search over log(1 + shape * largest excess / scale) narrows on grids of this many points.
+# The search for log(1 + shape * largest excess / scale) starts on this range.
 SEARCH_RANGE = (-12.0, 40.0)
-SEARCH_POINTS = 14
-SEARCH_ROUNDS = 7
 
 
 class ShapePrior(NamedTuple):
@@ -147,18 +146,17 @@ def fit_pareto(
     low, high = SEARCH_RANGE
     if math.isfinite(reach):
         high = max(math.log1p(-largest / reach), low)
-    top = high
-    for _ in range(SEARCH_ROUNDS):
-        grid, step = np.linspace(low, high, SEARCH_POINTS, retstep=True)
-        ratios = np.expm1(np.where(grid == 0, 1e-12, grid))
-        logs = np.log1p(np.outer(ratios, excesses / largest))
-        totals = logs.sum(axis=1)
-        shapes = np.clip(totals / exact, LEAST_SHAPE, prior.heaviest if prior else math.inf)
-        losses = exact * np.log(shapes / ratios) + totals / shapes + logs[:, :exact].sum(axis=1)
-        if prior is not None:
-            distances = (shapes - prior.centre) / prior.scale
-            losses = prior.weight * losses + (PRIOR_DF + 1) / 2 * np.log1p(distances**2 / PRIOR_DF)
-        best = losses.argmin()
-        low = grid[best] - step
-        high = min(grid[best] + step, top)
-    return float(shapes[best]), float(largest * shapes[best] / ratios[best])
+    centre, width, weight, heaviest = prior or ShapePrior(scale=math.inf)
+    shape, ratio = _kernels.pareto_search(
+        np.asarray(excesses / largest, float),
+        exact,
+        low,
+        high,
+        LEAST_SHAPE,
+        heaviest,
+        weight,
+        centre,
+        width,
+        PRIOR_DF,
+    )
+    return shape, float(largest * shape / ratio)
