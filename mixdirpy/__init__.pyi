@@ -34,6 +34,7 @@ from .models.variogram import gamma_to_chi as gamma_to_chi
 from .portfolio.backtest import Backtest as Backtest
 from .portfolio.backtest import backtest as backtest
 from .portfolio.forecast import portfolio_risk as portfolio_risk
+from .portfolio.holdings import read_positions as read_positions
 from .portfolio.risk import PortfolioRisk as PortfolioRisk
 from .portfolio.through_time import RiskHistory as RiskHistory
 from .portfolio.through_time import risk_history as risk_history
@@ -44,7 +45,6 @@ from .preprocessing.events.seasons import select_months as select_months
 from .preprocessing.garch import GarchResult as GarchResult
 from .preprocessing.garch import garch_filter as garch_filter
 from .preprocessing.losses import to_losses as to_losses
-from .reading.positions import read_positions as read_positions
 from .reading.tables import read_table as read_table
 from .reporting.portfolio_report import write_risk_report as write_risk_report
 from .reporting.report import write_report as write_report

@@ -169,3 +169,11 @@ def test_no_price_loses_more_than_all_after_a_collapse():
     prices.iloc[-8:, 1] *= 0.05
     history = md.risk_history(prices, {"NASDAQ": 1.0}, draws=4000, splits="keep")
     assert 0.5 < history.mes["NASDAQ"].max() <= 1 + 1e-6
+
+
+def test_units_are_valued_at_a_mended_last_price(prices, tmp_path):
+    (tmp_path / "units.csv").write_text("Symbol,Quantity\nOil,10\n")
+    slipped = prices.copy()
+    slipped.iloc[-1, 2] *= 100
+    book = md.read_positions(tmp_path / "units.csv", slipped, money=True)
+    assert book["Oil"] == pytest.approx(10 * prices["Oil"].iloc[-1])
