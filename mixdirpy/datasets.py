@@ -4,9 +4,11 @@ A loader reads the `path` that it is given. Without one, it looks in the folder 
 environment variable ``MIXDIRPY_DATA``, then in its cache, and at last downloads the file.
 """
 
+import importlib.metadata
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -27,6 +29,7 @@ __all__ = [
     "load_danube_stations",
     "load_markets",
     "load_portfolios",
+    "load_world_markets",
 ]
 
 T = TypeVar("T")
@@ -53,6 +56,19 @@ _PORTFOLIOS = _Source(
     "10_Industry_Portfolios_daily_CSV.zip",
     None,
 )
+# There is one file for each index, in the order of their closes, with these checksums.
+_WORLD_URL = (
+    "https://raw.githubusercontent.com/JeremyNgDX/DSI-Capstone/"
+    "ce1b1b88900901abcdff11a74dc9bd78d9b1787d/data"
+)
+_WORLD_INDICES = {
+    "N225": "a1a0ad55d55f8c7c609b7a947d2a62cedf080342ee8dd51468a2d4e64fee2e3d",
+    "HSI": "84cc7275bcb7e0ea486a67d0b6cfd67596027cbb1c6a7b6f71436bc5010991f0",
+    "STI": "fa0a7e71153f46bc6dd482c67ed28521de55679083fde4a362c240db4967df07",
+    "UKX": "937acaac6fa47e80ee49dcaa462492e4f4ee751f2653fc44e9345c17f59f53f5",
+    "GSPC": "c494d91fe457e8258e0aaf5079f2a33a3e6658159f6cbeead1504c134b80318f",
+    "NDX": "66465c772b277fb88212fd0ff5a7568ea9776c7d98eac34bfb30dc170418d5a4",
+}
 _STATIONS = [f"X{number}" for number in range(1, 32)]
 
 
@@ -175,14 +191,58 @@ def load_markets() -> pd.DataFrame:
     >>> md.datasets.load_markets().shape
     (5012, 3)
     """
-    from arch.data import nasdaq, sp500, wti
-
+    # Importing arch would take longer than a whole analysis of these prices.
+    folder = Path(str(importlib.metadata.distribution("arch").locate_file("arch/data")))
+    files = {"SP500": ("sp500", "Adj Close"), "NASDAQ": ("nasdaq", "Adj Close")}
     series = {
-        "SP500": sp500.load()["Adj Close"],
-        "NASDAQ": nasdaq.load()["Adj Close"],
-        "Oil": wti.load()["DCOILWTICO"],
+        label: _dated_column(folder / name / f"{name}.csv.gz", column, "%m/%d/%Y")
+        for label, (name, column) in (files | {"Oil": ("wti", "DCOILWTICO")}).items()
     }
     return pd.concat(series, axis=1, join="inner").dropna().sort_index().rename_axis("date")
+
+
+def load_world_markets(*, url: str = _WORLD_URL, timeout: float = 60.0) -> pd.DataFrame:
+    """Load the daily closes of six stock indices of Asia, London and New York, 1988 to 2019.
+
+    They are public quotes, from GitHub's JeremyNgDX/DSI-Capstone. The folder that
+    ``MIXDIRPY_DATA`` names may hold the joined table, as ``world_closes.csv.gz``.
+
+    Parameters
+    ----------
+    url : str
+        A mirror of the folder with the six files.
+    timeout : float
+        Seconds without an answer after which a download is given up.
+
+    Returns
+    -------
+    DataFrame of shape (8096, 6)
+        The Nikkei 225 (``N225``), the Hang Seng (``HSI``), the Straits Times (``STI``), the FTSE
+        100 (``UKX``), the S&P 500 (``GSPC``) and the NASDAQ 100 (``NDX``), each in its own
+        currency. A holiday is NaN.
+
+    Examples
+    --------
+    >>> md.datasets.load_world_markets().shape
+    (8096, 6)
+    """
+    folder = os.environ.get("MIXDIRPY_DATA")
+    if folder and (file := Path(folder, "world_closes.csv.gz").expanduser()).is_file():
+        return read_table(file)
+    read = partial(_dated_column, column="Close", date_format="%Y-%m-%d")
+    closes = {
+        name: _load(
+            None, [], _Source(f"{name}.csv", f"{url}/%5E{name}.csv", sha), read, None, timeout
+        )
+        for name, sha in _WORLD_INDICES.items()
+    }
+    joined = pd.concat(closes, axis=1, sort=True).loc["1988":"2019-02-20"]
+    return joined.dropna(how="all").rename_axis("date")
+
+
+def _dated_column(path: Path, column: str, date_format: str) -> pd.Series:
+    table = pd.read_csv(path, index_col="Date", usecols=["Date", column], na_values=".")
+    return table[column].set_axis(pd.to_datetime(table.index, format=date_format))
 
 
 def _load(

@@ -3,6 +3,8 @@
 import dataclasses
 import http.server
 import io
+import subprocess
+import sys
 import threading
 import time
 import zipfile
@@ -139,6 +141,15 @@ def test_wrong_local_files_are_named(server, data_dir, tmp_path):
     with pytest.raises(InputError, match="holds none of"):
         datasets.load_danube(tmp_path)
     assert server.requests == 0
+
+
+def test_an_ordinary_answer_imports_no_slow_package():
+    job = (
+        "import sys, mixdirpy as md;"
+        "md.portfolio_risk(md.datasets.load_markets()[-600:]).summary();"
+        "print(*{'arch', 'statsmodels', 'scipy.stats'} & set(sys.modules))"
+    )
+    assert not subprocess.check_output([sys.executable, "-c", job], text=True).strip()
 
 
 def test_markets_are_aligned():

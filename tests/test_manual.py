@@ -20,7 +20,7 @@ from mixdirpy.cli import main
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NEED_R = ("r.md", "crosscheck.md")
-NEED_DATA = re.compile(r"danube|industry10|load_portfolios")
+NEED_DATA = re.compile(r"danube|industry10|load_portfolios|load_world")
 MODULES = [
     module.name
     for module in pkgutil.walk_packages(md.__path__, "mixdirpy.")
