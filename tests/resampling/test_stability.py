@@ -76,9 +76,9 @@ def test_blocks_see_through_repeated_rows():
                 data, None, 40, result=result, reselect=False, block=block
             ).dependence_interval
         )
-        for block in (None, 60)
+        for block in (1, None, 60)
     ]
-    assert widths[1] > 1.5 * widths[0]
+    assert min(widths[1:]) > 1.5 * widths[0]
 
 
 def test_the_seed_and_the_ranks_decide(found):

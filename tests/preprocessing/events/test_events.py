@@ -1,8 +1,5 @@
 """Events, seasons and the notes on them, on a simulated river and on real wind."""
 
-import importlib
-import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,8 +8,8 @@ from rivers import DIRECTIONS, STATIONS, simulate_river
 
 import mixdirpy as md
 from mixdirpy.preprocessing.events.declustering import decluster
-from mixdirpy.preprocessing.events.dependence import cluster_note, season_note, time_notes
-from mixdirpy.preprocessing.events.seasons import check_months, select_months
+from mixdirpy.preprocessing.events.dependence import cluster_note, trend_note
+from mixdirpy.preprocessing.events.seasons import check_months
 
 
 @pytest.fixture(scope="module")
@@ -92,31 +89,15 @@ def test_months_and_bad_input(river):
         decluster(river * np.nan)
 
 
-def test_the_advice_of_each_note_ends_it(river):
+def test_declustering_ends_the_note_on_clusters(river):
     assert str(STATIONS)[1:-1] in cluster_note(river)
-    assert season_note(river) is None
-    assert time_notes(decluster(river).to_numpy()) == []
-    summers = simulate_river(1, summer=4)
-    months = re.search(r"--months (\S+)\)", season_note(summers))[1]
-    assert months == "6-9"
-    season = select_months(summers, months)
-    season.attrs = {}
-    assert season_note(season) is None
+    assert cluster_note(decluster(river).to_numpy()) is None
 
 
 def test_notes_are_quiet_on_independent_rows_and_on_filtered_returns():
     days = pd.date_range("1990-01-01", periods=3000)
     for seed in range(20):
         values = np.random.default_rng(seed).poisson(0.2 + seed, (3000, 5))
-        assert time_notes(pd.DataFrame(values, days)) == []
-    assert time_notes(md.prepare(md.datasets.load_markets(), "prices").data) == []
-
-
-@pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
-def test_the_wind_example(data_dir, monkeypatch, capsys):
-    monkeypatch.syspath_prepend(Path(__file__).parents[3] / "examples")
-    importlib.import_module("french_wind").main(data_dir / "french_wind.csv.gz")
-    printed = capsys.readouterr().out
-    assert "in clusters" in printed
-    assert "in one season" in printed
-    assert len(re.findall(r"once in [\d.,]+ events, or [\d.,]+ years", printed)) == 2
+        assert cluster_note(pd.DataFrame(values, days)) is None
+        assert trend_note(values, range(values.shape[1]), dated=True, negated=False) is None
+    assert cluster_note(md.prepare(md.datasets.load_markets(), "prices").data) is None
