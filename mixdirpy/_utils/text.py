@@ -12,7 +12,7 @@ Table = tuple[list[str], list[list[str]]]
 
 WIDTH = 100
 # A cell that starts like this holds a figure.
-_FIGURE = re.compile(r"[-−+~<>]?[\d.]|-?$|nan|inf|too rare")
+_FIGURE = re.compile(r"[-−+~<>]?[\d.]|-?$|nan|inf|too rare|~?once ")
 
 
 class Terms(NamedTuple):

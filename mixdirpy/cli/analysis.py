@@ -1,7 +1,6 @@
 """What `detect` and `fit` share: read, estimate, assess, then print and write."""
 
 import argparse
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,13 +8,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from mixdirpy._utils.messages import spelt
-from mixdirpy._utils.names import level_text
-from mixdirpy._utils.text import as_text, table_text
+from mixdirpy._utils.names import printable
+from mixdirpy._utils.text import Table, Terms, as_text
 from mixdirpy.cli import options, units
-from mixdirpy.cli.data import data_settings, load_with_covariates, preparation_content, source_name
+from mixdirpy.cli.data import data_settings, load_data, preparation_content, say_steps, source_name
 from mixdirpy.cli.outputs import check_outputs, print_json
 from mixdirpy.cli.terminal import held_warnings, say
-from mixdirpy.cli.wording import print_summary
 from mixdirpy.empirical.sample import check_k
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.inference.inference import Inference
@@ -26,9 +24,12 @@ from mixdirpy.resampling.half_samples import stability
 from mixdirpy.resampling.k_path import KPath, k_path
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.resampling.validation import Validation, validate
-from mixdirpy.results.groups import DEFAULT_LEVEL, MOST_GROUPS
+from mixdirpy.results.groups import DEFAULT_LEVEL
 from mixdirpy.results.result import Result
 from mixdirpy.results.summary import outline
+from mixdirpy.results.summary.finding import FIRST_GROUPS
+from mixdirpy.results.summary.next_steps import next_steps, note
+from mixdirpy.results.summary.words import row_noun
 from mixdirpy.results.units.in_years import events_a_year, rows_in_year
 
 
@@ -105,7 +106,7 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     check_outputs(args, "--save", "--report")
     options.require(args, "--without-rows", args.save, "--save")
     units.check_flags(args)
-    prepared, aside = load_with_covariates(args, args.covariates or [])
+    prepared, aside, warned = load_data(args, args.covariates or [])
     units.check_units(args, prepared)
     keywords = options.model_keywords(args, len(prepared.data))
     data = prepared.data
@@ -117,13 +118,17 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     for k in args.ks or ():
         check_k(k, len(data))
 
-    with held_warnings() as warned:
+    with held_warnings() as doubts:
         result = estimate(data, **keywords, **more)
-    # On a terminal, the summary's cautions would only repeat these lines.
-    in_view = sys.stdout.isatty() and not args.json
-    for message in dict.fromkeys([*warned, *result.cautions]):
-        if not (in_view and message in result.cautions) and spelt(message) not in prepared.notes:
-            say("warning", message)
+    warned += doubts
+    if args.json:
+        say_steps(prepared.notes, prepared.repairs, [*warned, *result.cautions])
+    elif args.details:
+        in_summary = {*map(spelt, (*result.repairs, *result.cautions))}
+        notes, others = (
+            [x for x in xs if spelt(x) not in in_summary] for xs in (prepared.notes, warned)
+        )
+        say_steps(notes, (), others)
 
     checks = _assess(args, result, prepared, keywords)
     level = args.level or DEFAULT_LEVEL
@@ -135,24 +140,40 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
         say("note", f"Saved the result in {args.save}.")
     result = units.at_conditions(result, args.at)
     answers = units.answers(args, result, checks.resamples)
-    tables = answers.tables()
     if args.report is not None:
         _write_report(args, answers, prepared, checks, level)
     if args.json:
         print_json(_content(result, prepared, checks, level) | answers.content())
-        return 0
-    if args.details:
-        print(as_text(outline.in_detail(result.findings, result.settings, level, checks.resamples)))
     else:
-        print(as_text(outline.first_screen(result.findings, level, checks.resamples)))
-    if checks.resamples is not None and result.groups:
-        print("\n" + _intervals(checks.resamples, level))
-    for title, table in tables:
-        print(f"\n{title}:\n\n{table_text(table)}")
-    for further in (checks.inference, checks.validation, checks.path):
-        if further is not None:
-            print_summary("\n" + further.summary())
+        print(_text(args, answers, checks, level, warned))
     return 0
+
+
+def _text(
+    args: argparse.Namespace, answers: UnitAnswers, checks: Checks, level: float, warned: list[str]
+) -> str:
+    """Return the summary, each answer that a flag asked for, and then the note and next steps."""
+    result = answers.result
+    tables = answers.tables()
+    if checks.resamples is not None and result.groups and not tables:
+        tables = [_intervals(checks.resamples, level)]
+    if args.details:
+        items = outline.in_detail(result.findings, result.settings, level, checks.resamples)
+    else:
+        items = outline.answer(result.findings, level, checks.resamples)
+    for title, table in tables:
+        items += [f"{title}:", table]
+    further = [x.summary() for x in (checks.inference, checks.validation, checks.path) if x]
+    parts = [as_text(items), *map(spelt, further)]
+    if not args.details:
+        last_lines = note(result.findings, warned)
+        if not (tables or further or args.report):
+            last_lines += next_steps(result.findings, level)
+        elif tables and checks.resamples is None and not args.at:
+            last_lines.append(("Next", "add --stability 100 for intervals."))
+        parts.append(as_text([Terms(last_lines, "{}: ")]))
+    lines = "\n\n".join(filter(None, parts)).split("\n")
+    return "\n".join(map(printable, lines))
 
 
 def _assess(
@@ -180,14 +201,14 @@ def _inference(args: argparse.Namespace, result: Result) -> Inference | None:
         return None
 
 
-def _intervals(resamples: Stability, level: float) -> str:
+def _intervals(resamples: Stability, level: float) -> tuple[str, Table]:
     rows = [
-        [f"{row['all']:.2g}", f"{row['low']:.2g} to {row['high']:.2g}", row["name"]]
-        for row in resamples.group_frame(level, MOST_GROUPS).to_dict("records")
+        [row["name"], f"{row['all']:.2g}", f"{row['low']:.2g} to {row['high']:.2g}"]
+        for row in resamples.group_frame(level, FIRST_GROUPS).to_dict("records")
     ]
-    header = ["chance", f"{100 * resamples.level:g}% interval", "group"]
-    title = f"That all of a group exceed {level_text(level)}, with the uncertainty of the fit:"
-    return f"{title}\n\n{table_text((header, rows))}"
+    header = ["group", "chance", f"{100 * resamples.level:g}% interval"]
+    noun = row_noun(resamples.result.findings)
+    return f"The chance in one {noun} that all of a group are that extreme", (header, rows)
 
 
 def _write_report(

@@ -8,13 +8,15 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from mixdirpy._utils.messages import Shell, speaking
-from mixdirpy.cli import crosscheck, detect, fit, risk, rolling, simulate, wording
+from mixdirpy.cli import crosscheck, detect, fit, risk, rolling, simulate
 from mixdirpy.cli.terminal import say
 from mixdirpy.errors import InputError, MixdirWarning, WorkerError
 from mixdirpy.version import __version__
 
 BAD_INPUT = 2
 BROKEN_PIPE = 141
+# Keywords of the library whose flag has another name.
+RENAMED = {"n_jobs": "jobs", "n_resamples": "stability"}
 
 EXAMPLES = """\
 examples:
@@ -51,8 +53,18 @@ def build_parser() -> Parser:
     for command in (detect, fit, risk, simulate, rolling, crosscheck):
         command.add_parser(commands)
     for each in commands.choices.values():
-        each.set_defaults(flags=wording.flags_of(each))
+        each.set_defaults(flags=_flags_of(each))
     return parser
+
+
+def _flags_of(parser: argparse.ArgumentParser) -> dict[str, str]:
+    """Return the flag that stands for each of the library's keywords in one command."""
+    flags = {
+        action.dest: next(flag for flag in action.option_strings if flag.startswith("--"))
+        for action in parser._actions
+        if action.option_strings
+    }
+    return flags | {name: flags[dest] for name, dest in RENAMED.items() if dest in flags}
 
 
 def run(argv: Sequence[str] | None) -> int:

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -22,6 +22,14 @@ from mixdirpy.reading.instruments import refuse_one_instrument
 from mixdirpy.reading.tables import read_table
 
 EXAMPLE = "daily prices of the S&P 500, the NASDAQ and oil, 1999 to 2018"
+
+
+class Loaded(NamedTuple):
+    """The prepared data, the columns that were set aside, and the warnings on the way."""
+
+    prepared: Prepared
+    covariates: pd.DataFrame
+    warnings: list[str]
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
@@ -60,30 +68,26 @@ def check_source(args: argparse.Namespace) -> None:
         raise InputError("give a FILE, or --example to try the built-in prices")
 
 
-def load_data(args: argparse.Namespace) -> Prepared:
-    return load_with_covariates(args, [])[0]
-
-
-def load_with_covariates(
-    args: argparse.Namespace, names: list[str]
-) -> tuple[Prepared, pd.DataFrame]:
-    """Read and prepare, and say on standard error what was done. Columns `names` are set aside."""
+def load_data(args: argparse.Namespace, aside: Sequence[str] = ()) -> Loaded:
+    """Read and prepare the data. The columns named in `aside` are kept out of them."""
     check_source(args)
     with held_warnings() as warned:
         table = read_source(args)
-        aside = table[[name for name in names if name in table]]
-        prepared = prepare(table.drop(columns=list(aside)), **_preparation(args), n_jobs=args.jobs)
-        prepared = events.apply(args, prepared)
-    say_steps(prepared.notes, prepared.repairs, warned)
-    notes = dict.fromkeys(map(spelt, (*prepared.notes, *warned)))
-    return replace(prepared, notes=tuple(notes)), aside
+        covariates = table[[name for name in aside if name in table]]
+        table = table.drop(columns=list(covariates))
+        prepared = events.apply(args, prepare(table, **_preparation(args), n_jobs=args.jobs))
+    notes = tuple(dict.fromkeys(map(spelt, (*prepared.notes, *warned))))
+    return Loaded(replace(prepared, notes=notes), covariates, warned)
 
 
 def say_steps(notes: Sequence[str], repairs: Sequence[str], warned: Sequence[str]) -> None:
     """Say each note, repair and warning once, on standard error."""
-    for message in dict.fromkeys([*notes, *warned]):
-        kind = "repaired" if message in repairs else "warning" if message in warned else "note"
-        say(kind, message)
+    kinds: dict[str, str] = {}
+    for kind, messages in (("note", notes), ("warning", warned)):
+        kinds |= dict.fromkeys(map(spelt, messages), kind)
+    repaired = set(map(spelt, repairs))
+    for message, kind in kinds.items():
+        say("repaired" if message in repaired else kind, message)
 
 
 def preparation_content(prepared: Prepared) -> dict[str, Any]:
@@ -100,7 +104,7 @@ def read_source(args: argparse.Namespace) -> pd.DataFrame:
     if args.example:
         return _read_example(args)
     source = args.file[0] if len(args.file) == 1 else args.file
-    table = read_table(source, **{"missing": "keep", **reading_keywords(args)})
+    table = read_table(source, **reading_keywords(args))
     if args.columns is None:  # whoever names the high and the volume means them
         refuse_one_instrument(table)
     return table

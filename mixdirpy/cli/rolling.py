@@ -60,7 +60,8 @@ def add_parser(commands: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     options.require(args, "--lams --folds --p", args.method == "cv", "--method cv")
     check_outputs(args, "--csv", "--plot", csv_kind=WINDOWS)
-    prepared = data.load_data(args)
+    prepared, _, warned = data.load_data(args)
+    data.say_steps(prepared.notes, prepared.repairs, warned)
     windows = rolling(
         prepared.data,
         args.window,

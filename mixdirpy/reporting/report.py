@@ -176,15 +176,12 @@ def _groups(
 ) -> str:
     if not result.groups:
         return ""
-    halves = "“Found again” and “same verdict” are shares of the half-samples."
     draw = partial(group_plots.groups, result)
     return section(
         "Groups",
         "",
         figure("The variables of each group", draw, group_plots.groups_size(result)),
         *map(item_html, groups_outline(result.findings, level, per_year, MOST_GROUPS, stability)),
-        pairs_html(group_tables.meanings(result.findings)),
-        tag("p", halves) if stability and stability.group_frequencies else "",
         group_tables.members_html(result.findings),
     )
 

@@ -4,6 +4,8 @@ import csv
 import io
 import json
 import os
+import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -46,7 +48,19 @@ def test_detect_prints_the_summary_of_the_library(run, table):
     result = md.detect(table, 200)
     first_screen, advice = run("detect in.csv --k 200")[0].split("Next: ")
     assert first_screen == result.summary().split("Next: ")[0] and "--details" in advice
-    assert run("detect in.csv --k 200 --details")[0] == result.summary(details=True) + "\n"
+    out, err = run("detect in.csv --k 200 --details")
+    assert out == result.summary(details=True) + "\n" and "note: Not analysed" in err
+
+
+def test_the_first_screen_has_one_note_and_a_next_step_that_works(run, table):
+    table.sample(frac=1, random_state=0).rename(columns={"a": "a, b = 'c'"}).to_csv("mixed.csv")
+    out, err = run("detect mixed.csv --k 40")
+    text = " ".join(out.split())
+    assert err == "" and text.count("Note: ") == 1
+    assert "Note: The rows were not in order" in text and "have 1 more note" in text
+    assert "too few extremes" in run("detect mixed.csv --k 40 --details")[0]
+    flags = shlex.split(re.search("Next: add (.*) for answers", text)[1])
+    assert main(["detect", "mixed.csv", "--k", "40", *flags]) == 0
 
 
 def test_json_save_and_report(run, table, tmp_path):

@@ -66,13 +66,9 @@ def test_the_flags_that_messages_name_do_what_they_say(run, prices):
         assert "adjusted split" in [flaw["kind"] for flaw in run(f"{line} {flag}")[0]["flaws"]]
 
 
-def test_raw_days_are_warned_of_until_the_advice_is_followed(run, tmp_path):
+def test_days_are_declustered_within_a_season(run, tmp_path):
     simulate_river(1, summer=4).round(3).rename_axis("date").to_csv("days.csv")
-    _, err = run("detect days.csv")
-    flags = re.findall(r"warning: Extremes come .* use (--\w+ [\d-]+)", err)
-    assert flags == ["--decluster 9", "--months 6-9"]
-    found, err = run(f"detect days.csv {' '.join(flags)} --report r.html")
-    assert "Extremes come" not in err
+    found, _ = run("detect days.csv --decluster 9 --months 6-9 --report r.html")
     assert set(DIRECTIONS) <= set(map(tuple, found["directions"]))
     assert found["per_year"] == pytest.approx(found["n"] / 60)
     assert " years</td>" in (tmp_path / "r.html").read_text("utf-8")

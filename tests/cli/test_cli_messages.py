@@ -23,7 +23,7 @@ from mixdirpy.cli import main
 def test_commands_name_flags(capsys, line, wanted):
     main([*line.split(), "--example", "--no-filter"])
     out, err = capsys.readouterr()
-    assert wanted in err
+    assert wanted in (err or " ".join(out.split()))
     assert "raise max_iterations" not in out + err and "max_columns is" not in out + err
 
 

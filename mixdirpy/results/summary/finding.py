@@ -1,17 +1,17 @@
 """The sentences that open a summary: who is extreme together, how often, and when."""
 
 import math
+from collections.abc import Hashable
 
 import numpy as np
 
-from mixdirpy._utils.names import label_text, level_text
-from mixdirpy._utils.text import rounded, value_text
+from mixdirpy._utils.names import label_text
+from mixdirpy._utils.text import value_text
 from mixdirpy.models.base import Direction
 from mixdirpy.preprocessing.events.seasons import MONTH_NAMES
 from mixdirpy.results import groups
 from mixdirpy.results.findings import Findings
-from mixdirpy.results.summary import group_tables
-from mixdirpy.results.units.in_years import events_a_year
+from mixdirpy.results.summary import group_tables, words
 from mixdirpy.results.units.thresholds import values_at
 from mixdirpy.years.calendar import months_of
 from mixdirpy.years.time_model import TimeModel
@@ -20,75 +20,92 @@ from mixdirpy.years.time_model import TimeModel
 FIRST_GROUPS = 12
 MOST_SPELT = 4
 MOST_LAGS = 2
-# For each kind of extremes that `prepare` makes: what the variables do, and what one move is.
-WORDS = {
-    "losses": ("lose", "loss"),
-    "gains": ("gain", "gain"),
-    "rises": ("rise", "rise"),
-    "falls": ("fall", "fall"),
-}
 # Extremes have a season if this share of them falls in at most half of the months of the record.
 SEASON_SHARE = 0.75
 
 
 def headline(findings: Findings, level: float, per_year: float | None) -> str:
     """Answer the question for the main group, and say how extremes run in time."""
-    together = _together(findings, level, per_year)
-    return f"{together} {_course(findings, findings.time)}" if findings.time else together
+    sentences = _together(findings, level, per_year) if findings.groups else [_apart(findings)]
+    if findings.time is not None:
+        sentences.append(_course(findings, findings.time))
+    return " ".join(filter(None, sentences))
 
 
-def _together(findings: Findings, level: float, per_year: float | None) -> str:
-    plain = ("are low", "low") if findings.lower else ("are high", "high")
-    verb, move = WORDS.get(findings.extremes, plain)
-    if not findings.groups:
-        return f"No two of the {len(findings.labels):,} variables {verb} together, beyond chance."
+def tightness_by_group(findings: Findings, level: float) -> dict[Direction, float]:
+    """Return the tightness of each group of the first screen."""
     shown = groups.leading(findings.groups, FIRST_GROUPS)
-    tight = {group: groups.tightness_of(findings, group, level)[0] for group in shown}
+    return {group: groups.tightness_of(findings, group, level)[0] for group in shown}
+
+
+def thresholds_of(findings: Findings, group: Direction, level: float) -> dict[Hashable, float]:
+    """Return the quantiles of a small group in the data's units, if the fit has such units."""
+    margins = findings.margins
+    if not margins or findings.filtered or len(group) > MOST_SPELT:
+        return {}
+    if not all(margins[label].upper for label in group):
+        return {}
+    return {label: float(values_at(findings, label, np.array(1 - level))) for label in group}
+
+
+def _apart(findings: Findings) -> str:
+    count = len(findings.labels)
+    if count > 2:
+        return f"No two of the {count:,} variables {words.together(findings)}, beyond chance."
+    return f"{_spelt_out(findings, findings.labels)} {words.together(findings)} only by chance."
+
+
+def _together(findings: Findings, level: float, per_year: float | None) -> list[str]:
+    tightness = tightness_by_group(findings, level)
     # A larger group is more of a finding, unless it is much looser.
-    group = max(tight, key=lambda group: tight[group] * math.sqrt(len(group) - 1))
-    odds = f"1-in-{rounded(1 / (1 - level))}"
-    others = f"on average {tight[group]:.0%} of the others do too"
+    group = max(tightness, key=lambda group: tightness[group] * math.sqrt(len(group) - 1))
+    others = f"on average {tightness[group]:.0%} of the others do too"
     if len(group) == 2:
-        others = f"the other does too, {tight[group]:.0%} of the time"
-    return (
-        f"{_spelt_out(findings, group)} {verb} together. When one has a {odds} {move}, {others}."
-        + _all_at_once(findings, group, level, per_year)
-    )
+        others = f"the other does too, {tightness[group]:.0%} of the time"
+    sentences = [
+        f"{_spelt_out(findings, group)} {words.together(findings)}.",
+        f"When one {words.being_extreme(findings, level)}, {others}.",
+    ]
+    tightest = max(tightness, key=tightness.__getitem__)
+    if len(group) > group_tables.MOST_AT_ONCE and tightest != group:
+        group = tightest
+        is_small = len(group) <= MOST_SPELT
+        name = _spelt_out(findings, group) if is_small else groups.group_name(findings, group)
+        sentences.append(f"Among {name}, it is {tightness[group]:.0%}.")
+    return [*sentences, _all_at_once(findings, group, level, per_year)]
 
 
 def _all_at_once(findings: Findings, group: Direction, level: float, per_year: float | None) -> str:
-    probability = group_tables.all_at_once(findings, group, level)
-    if not probability:
+    often = group_tables.frequency_text(findings, group, level, per_year).lstrip("~")
+    if often in ("-", group_tables.TOO_RARE):
         return ""
-    subject = "Both" if len(group) == 2 else "All"
-    what = "have one"
-    margins = findings.margins
-    in_units = margins and not findings.filtered and len(group) <= MOST_SPELT
-    if margins and in_units and all(margins[label].upper for label in group):
-        values = [value_text(float(values_at(findings, x, np.array(1 - level)))) for x in group]
+    subject = "Both" if len(group) == 2 else f"All {len(group)}"
+    verb = "do so"
+    if thresholds := thresholds_of(findings, group, level):
+        values = words.and_list([value_text(value) for value in thresholds.values()])
         side = "fall below" if findings.lower else "pass"
-        quantile = level_text(1 - level if findings.lower else level)
-        what = f"{side} their {quantile} levels ({_joined(values)})"
-    span = findings.time.lags.span(findings.positions_of(group)) if findings.time else 1
-    when = f"within {findings.time.calendar.span_text(span)}" if findings.time and span > 1 else ""
-    if per_year is None:
-        return f" {subject} {what} {when or 'at once'} in 1 row in {rounded(1 / probability)}."
-    rate = events_a_year(findings, group, level, probability, per_year)
-    often = f"{rounded(rate)} times a year" if rate > 1 else f"once in {rounded(1 / rate)} years"
-    return f" {subject} {what} {when or 'at once'} about {often}." if rate else ""
+        verb = f"{side} their {words.quantile_text(findings, level)} levels ({values})"
+    when = "at once"
+    if findings.time and (span := findings.time.lags.span(findings.positions_of(group))) > 1:
+        when = f"within {findings.time.calendar.span_text(span)}"
+    return f"{subject} {verb} {when} about {often}."
 
 
 def _course(findings: Findings, time: TimeModel) -> str:
     """Say who follows whom, how long extremes last, and in which season they come."""
-    clauses = []
-    for leader, follower in time.lags.links[:MOST_LAGS]:
-        lag = time.calendar.span_text(time.lags.rows[follower] - time.lags.rows[leader])
-        names = label_text(findings.labels[follower]), label_text(findings.labels[leader])
-        clauses.append(f"{names[0]} follows {names[1]} by {lag}")
+    leaders: dict[tuple[int, int], list[str]] = {}
+    for leader, follower in time.lags.links[:MOST_LAGS].tolist():
+        lag = time.lags.rows[follower] - time.lags.rows[leader]
+        leaders.setdefault((follower, lag), []).append(label_text(findings.labels[leader]))
+    clauses = [
+        f"{label_text(findings.labels[follower])} follows {words.and_list(names)} by"
+        f" {time.calendar.span_text(lag)}"
+        for (follower, lag), names in leaders.items()
+    ]
     if more := len(time.lags.links[MOST_LAGS:]):
-        clauses.append(f"{more:,} more {'has' if more == 1 else 'have'} a lag")
+        clauses.append(f"{more:,} more {'pair has' if more == 1 else 'pairs have'} a lag")
     lasting = f"last about {time.calendar.span_text(time.event_rows)}{_season(time)}."
-    return f"{_joined(clauses)}; extremes {lasting}" if clauses else f"Extremes {lasting}"
+    return f"{words.and_list(clauses)}; extremes {lasting}" if clauses else f"Extremes {lasting}"
 
 
 def _season(time: TimeModel) -> str:
@@ -105,11 +122,7 @@ def _season(time: TimeModel) -> str:
 
 def _spelt_out(findings: Findings, group: Direction) -> str:
     if len(group) <= MOST_SPELT:
-        return _joined(list(map(label_text, group)))
+        return words.and_list(list(map(label_text, group)))
     if len(group) == len(findings.labels):
         return f"All {len(group):,} variables"
     return f"{len(group):,} variables ({groups.group_name(findings, group)})"
-
-
-def _joined(words: list[str]) -> str:
-    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else words[0]

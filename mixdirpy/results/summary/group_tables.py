@@ -1,16 +1,19 @@
 """The table of a result's groups: how tight each is, and how often it is extreme as a whole."""
 
 import warnings
+from functools import lru_cache
 
 from mixdirpy._utils.html import details, table_html
-from mixdirpy._utils.names import counted, direction_text, level_text
-from mixdirpy._utils.text import Table, rounded
+from mixdirpy._utils.names import counted, direction_text
+from mixdirpy._utils.text import Table
 from mixdirpy.errors import ConvergenceWarning
-from mixdirpy.laws.tightness import FAR_SHARE
+from mixdirpy.laws.tightness import FAR_SHARE, UNDECIDED
 from mixdirpy.models.base import Direction
 from mixdirpy.models.chances import Estimate
 from mixdirpy.results import groups
 from mixdirpy.results.findings import Findings
+from mixdirpy.results.summary import words
+from mixdirpy.results.units.in_years import events_a_year
 
 # A line of 100 characters leaves this many for a name, beside the figures.
 NAME_WIDTH = 32
@@ -18,15 +21,12 @@ NAME_WIDTH = 32
 MOST_AT_ONCE = 12
 # A simulated figure with a larger relative standard error than this is marked as rough.
 ROUGH_ERROR = 0.2
-MEANINGS = {
-    "lasting": "far out, at least half of the usual tightness remains",
-    "undecided": "the data cannot tell whether half of the usual tightness remains far out",
-    "fading": "far out, less than half of the usual tightness remains",
-    "assumed": "this fit takes every group to last, and does not check that",
-}
+TOO_RARE = "too rare"
+VERDICTS = "Where the data can tell, a group is lasting if it keeps half of its tightness there."
+ASSUMED = "This fit assumes that every group lasts, and does not check that."
 
 
-def all_at_once(findings: Findings, group: Direction, level: float) -> Estimate | None:
+def _all_at_once(findings: Findings, group: Direction, level: float) -> Estimate | None:
     """Return the probability that a whole group exceeds the level, unless the group is large."""
     if len(group) > MOST_AT_ONCE:
         return None
@@ -35,17 +35,21 @@ def all_at_once(findings: Findings, group: Direction, level: float) -> Estimate 
         return groups.at_least(findings.law, group, level, len(group))
 
 
-def _frequency(probability: Estimate | None, per_year: float | None) -> str:
+@lru_cache(maxsize=256)
+def frequency_text(
+    findings: Findings, group: Direction, level: float, per_year: float | None
+) -> str:
+    """Say how often a whole group passes a level. In years, that counts separate events."""
+    probability = _all_at_once(findings, group, level)
     if probability is None:
         return "-"
-    if probability <= probability.standard_error:
-        return "too rare"
+    rate = float(probability)
+    if per_year is not None:
+        rate = events_a_year(findings, group, level, probability, per_year)
+    if probability <= probability.standard_error or not rate:
+        return TOO_RARE
     mark = "~" if probability.standard_error > ROUGH_ERROR * probability else ""
-    if per_year is None:
-        return f"{mark}1 in {rounded(1 / probability)}"
-    if probability * per_year > 1:
-        return f"{mark}{rounded(probability * per_year)} a year"
-    return f"{mark}1 in {rounded(1 / probability / per_year)} years"
+    return mark + words.how_often(rate, "year" if per_year else words.row_noun(findings))
 
 
 def group_table(
@@ -55,43 +59,49 @@ def group_table(
     most: int,
     recurrence: dict[Direction, dict[str, float]] | None = None,
 ) -> Table:
-    """Tabulate at most so many groups. A dot before a name stands for each group that holds it."""
-    header = ["group", "size", "tightness", "far out", "verdict", "all at once"]
-    if recurrence:
-        header += ["found again", "same verdict"]
+    """Tabulate at most so many groups. A dot before a name stands for each group that holds it.
+
+    An undecided group gets no verdict, and a column that would be empty is left out.
+    """
+    header = ["group", "size", "tightness", "far out", "verdict", "all at once", "found again"]
     rows = []
     for group, depth in groups.leading(findings.groups, most).items():
         at_level, far = groups.tightness_of(findings, group, level)
+        verdict = groups.status_text(findings, group)
         dots = "· " * min(depth, 6)
-        row = [
-            dots + groups.group_name(findings, group, NAME_WIDTH),
-            f"{len(group):,}",
-            f"{at_level:.0%}",
-            f"{far.far:.0%} ({100 * far.low:.0f} to {100 * far.high:.0f})",
-            groups.status_text(findings, group),
-            _frequency(all_at_once(findings, group, level), per_year),
-        ]
-        if recurrence:
-            shares = recurrence.get(group, {})
-            row += [f"{sum(shares.values()):.0%}", f"{shares.get(findings.groups[group], 0):.0%}"]
-        rows.append(row)
-    return header, rows
+        rows.append(
+            [
+                dots + groups.group_name(findings, group, NAME_WIDTH),
+                f"{len(group):,}",
+                f"{at_level:.0%}",
+                f"{far.far:.0%} ({100 * far.low:.0f} to {100 * far.high:.0f})",
+                "" if verdict == UNDECIDED else verdict,
+                frequency_text(findings, group, level, per_year),
+                f"{sum(recurrence.get(group, {}).values()):.0%}" if recurrence else "",
+            ]
+        )
+    filled = [j for j in range(len(header)) if any(row[j] not in ("", "-") for row in rows)]
+    return [header[j] for j in filled], [[row[j] for j in filled] for row in rows]
 
 
-def legend(findings: Findings, level: float, most: int) -> str:
-    """Say what the table's columns mean, and how many groups it leaves out."""
-    text = (
-        f"Tightness is the chance that one of a group passes its {level_text(level)} level when"
-        f" another does. Far out is the same at 1 in {1 / FAR_SHARE:,.0f}, with its range."
-    )
-    rest = len(findings.groups) - len(groups.leading(findings.groups, most))
-    return f"{text} The table leaves out {counted(rest, 'smaller group')}." if rest else text
-
-
-def meanings(findings: Findings) -> list[tuple[str, str]]:
-    """Return the verdicts that occur, each with what it means."""
-    used = {groups.status_text(findings, group) for group in findings.groups}
-    return [(status, text) for status, text in MEANINGS.items() if status in used]
+def legend(findings: Findings, level: float, table: Table) -> str:
+    """Say what the columns of the table of groups mean, and how many groups it leaves out."""
+    header, rows = table
+    sentences = [
+        f"Tightness is the chance that one of a group {words.being_extreme(findings, level)} when"
+        " another does.",
+        f"Far out is the same at 1 in {1 / FAR_SHARE:,.0f}, with its range.",
+    ]
+    if "verdict" in header:
+        sentences.append(VERDICTS if findings.verdicts else ASSUMED)
+    if "found again" in header:
+        sentences.append("Found again is the share of the half-samples that have the group.")
+    if findings.filtered:
+        noun = words.row_noun(findings)
+        sentences.append(f"Each move is measured against the volatility of its {noun}.")
+    if rest := len(findings.groups) - len(rows):
+        sentences.append(f"The table leaves out {counted(rest, 'smaller group')}.")
+    return " ".join(sentences)
 
 
 def members_html(findings: Findings) -> str:

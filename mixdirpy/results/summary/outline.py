@@ -4,28 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from mixdirpy._utils.messages import phrase, spelt
-from mixdirpy._utils.names import counted
 from mixdirpy._utils.text import Item, Terms
 from mixdirpy.results import diagnostics, groups
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.summary import facts, group_tables
 from mixdirpy.results.summary.finding import FIRST_GROUPS, headline
+from mixdirpy.results.summary.next_steps import next_steps, note
 
-NEXT_STEP = phrase(
-    "result.probability([...], 0.99) gives the chance of any joint extreme, and"
-    " print(result.summary(details=True)) shows the method's details",
-    shell="add --report report.html for a page with pictures, or --details for the method",
-    r="predict(result, ...) gives the chance of any joint extreme, and summary(result) shows the"
-    " method's details",
-)
-NEXT_IN_YEARS = phrase(
-    "result.return_levels() and result.annual_probability({side}={{...}}) answer in years, and"
-    " print(result.summary(details=True)) shows the method's details",
-    shell="add --years 10,100 for return levels, --{side} A=X,B=Y for a joint event, or --report"
-    " report.html for a page with pictures",
-    r="md_return_level(result) and md_annual_probability(result, {side} = c(...)) answer in years,"
-    " and summary(result) shows the method's details",
-)
 FULL_LISTS = phrase("group_frame() and to_frame()", shell="--json or --report")
 
 
@@ -41,24 +26,21 @@ def groups_outline(
         return []
     recurrence = None if stability is None else stability.group_frequencies
     table = group_tables.group_table(findings, level, per_year, most, recurrence)
-    return [table, group_tables.legend(findings, level, most)]
+    return [table, group_tables.legend(findings, level, table)]
 
 
-def first_screen(findings: Findings, level: float, stability: facts.Resamples | None) -> list[Item]:
-    """Return the answer, one table, at most one note, and the next thing to try."""
-    notes = [*findings.repairs, *map(spelt, diagnostics.cautions(findings))]
-    step = spelt(NEXT_STEP)
-    if findings.per_year and findings.margins and not findings.filtered:
-        step = spelt(NEXT_IN_YEARS).format(side="below" if findings.lower else "above")
-    lines = [("Next", step + ".")]
-    if notes:
-        more = f" (The details have {counted(len(notes) - 1, 'more note')}.)" if notes[1:] else ""
-        lines.insert(0, ("Note", notes[0].rstrip(".") + "." + more))
+def answer(findings: Findings, level: float, stability: facts.Resamples | None) -> list[Item]:
+    """Return the finding in words, and the table of the leading groups."""
     return [
         headline(findings, level, findings.per_year),
         *groups_outline(findings, level, findings.per_year, FIRST_GROUPS, stability),
-        Terms(lines, "{}: "),
     ]
+
+
+def first_screen(findings: Findings, level: float, stability: facts.Resamples | None) -> list[Item]:
+    """Return the answer, at most one note, and the next thing to try."""
+    last_lines = note(findings) + next_steps(findings, level)
+    return [*answer(findings, level, stability), Terms(last_lines, "{}: ")]
 
 
 def in_detail(
@@ -69,7 +51,6 @@ def in_detail(
     return [
         headline(findings, level, findings.per_year),
         *groups_outline(findings, level, findings.per_year, groups.MOST_GROUPS, stability),
-        Terms(group_tables.meanings(findings), "  {}: "),
         f"The mixture model of the extremes has {facts.limit_headline(findings)}.",
         facts.direction_table(findings, stability, facts.most_directions(findings)),
         f"For the full lists, see {spelt(FULL_LISTS)}." if facts.is_abridged(findings) else "",

@@ -63,12 +63,15 @@ def test_the_summary_leads_with_the_groups():
     text = " ".join(result.summary().split())
     wait = float(f"{result.return_period(['a', 'b']):.2g}")
     tightness = result.probability("a", given="b")
-    assert text.startswith("a and b are extreme together") and f"every {wait:,.0f} rows" in text
-    assert re.search(f"· a, b 2 {tightness:.0%} .{{,20}} lasting 1 in {wait:,.0f}", text)
-    assert "mixture" not in text and "Next: " in text
+    assert (
+        text.startswith("a and b are high together") and f"about once in {wait:,.0f} rows" in text
+    )
+    assert re.search(f"· a, b 2 {tightness:.0%} .{{,20}} lasting once in {wait:,.0f}", text)
+    assert "mixture" not in text and "undecided" not in text
+    assert 0 < eval(re.search(r"Next: (.*\)) asks", text)[1], {"result": result}) < 0.001
     text = result.summary(details=True)
     assert (
-        text.index("fading: far") < text.index("The mixture model") < text.index("alone: 6 direc")
+        text.index("Tightness is") < text.index("The mixture model") < text.index("alone: 6 direc")
     )
     assert "assumed" in md.Result.of(result.model).summary()
     assert md.Result.of(md.MaxLinear(np.eye(2))).group_frame().empty
@@ -138,11 +141,17 @@ def test_an_interval_holds_a_gaussian_probability(reselect):
     assert (frame["low"] < frame["all"]).all() and ("in the result" in repr(sure)) == reselect
 
 
-def test_clusters_are_noted_and_events_give_years():
+def test_the_summary_counts_separate_events_in_years():
     days = pd.date_range("1990", periods=8000)
     flows = GAUSSIAN.loc[GAUSSIAN.index.repeat(2)].set_axis(days).ewm(alpha=0.3).mean()
-    with pytest.warns(md.ReliabilityWarning, match="come in clusters"):
-        assert any("come in clusters" in note for note in md.detect(flows).cautions)
+    result = md.detect(flows)
+    both = flows.gt(flows.quantile(0.99)).all(axis=1)
+    floods = (both[both].index.to_series().diff().dt.days.fillna(99) > 7).sum()
+    sentence, cell = re.findall(r"once in ([\d.]+) years", " ".join(result.summary().split()))[:2]
+    assert sentence == cell and 21.9 / float(cell) == pytest.approx(floods, abs=2 * floods**0.5)
+    wait = result.return_period(list("xyz"), per_year=result.per_year)
+    assert float(cell) == pytest.approx(wait, rel=0.05)
+    assert wait > 1.1 / (365 * result.probability(list("xyz")))
     events = md.decluster(flows, 9)
     result = md.detect(events)
     assert result.per_year == pytest.approx(len(events) / 21.9, rel=0.01)
