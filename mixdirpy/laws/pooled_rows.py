@@ -22,6 +22,8 @@ LEAST_POOL_SIZE = 5
 POOL_GROWTH = 0.012
 # Centres and spreads are rounded to this many decimals, far below any bandwidth. Files halve by it.
 DECIMALS = 2
+# No score of any sample is half as large as this, so a file with a wider pool is damaged.
+MOST_SPREAD = 20
 
 # The constants below were chosen on held-out rows of real data; docs/method.md says which.
 # Rows are taken as quantiles of Student's t with these degrees of freedom. They keep the largest
@@ -72,7 +74,8 @@ class PooledRows(NormalMixture):
                 f" got {centres.shape} and {spreads.shape}"
             )
         reject_where("masses", masses, masses <= 0, "be positive")
-        reject_where("spreads", spreads, spreads <= 0, "be positive")
+        wrong = (spreads <= 0) | (spreads > MOST_SPREAD)
+        reject_where("spreads", spreads, wrong, f"be in (0, {MOST_SPREAD}]")
         reject_where("centres", centres, np.abs(centres) > 1000 * spreads, "be within 1000 spreads")
         correlation = Correlation.from_field(fields["loadings"], len(labels))
         return cls(labels, centres, spreads, masses, correlation, check_df(fields["df"]))

@@ -19,7 +19,15 @@ def read_array(name: str, value: Any, shape: tuple[int, ...], allow_nan: bool = 
     return array
 
 
+def read_between(name: str, value: Any, shape: tuple[int, ...], low: float, high: float) -> Floats:
+    """Return an array of a shape, whose entries all lie from `low` to `high`."""
+    array = read_array(name, value, shape)
+    reject_where(name, array, (array < low) | (array > high), f"be from {low:g} to {high:g}")
+    return array
+
+
 def read_whole(name: str, value: Any, shape: tuple[int, ...], most: int | None = None) -> Integers:
+    """Return an array of a shape, whose entries are whole numbers from 0 to `most`."""
     array = read_array(name, value, shape)
     largest = 2**53 if most is None else most
     wrong = (array < 0) | (array > largest) | (array % 1 != 0)

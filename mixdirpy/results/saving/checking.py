@@ -1,4 +1,4 @@
-"""From the plain fields of a file to a result's parts. Whatever could fail later is refused here.
+"""Build a result's parts from the plain fields of a file, and refuse what could fail later.
 
 A number from an ``.rds`` file comes as an array of one, since R has no scalars.
 """
@@ -22,6 +22,7 @@ from mixdirpy._utils.checks import (
     scalar,
     shown,
 )
+from mixdirpy._utils.limits import MAX_ROWS
 from mixdirpy.detection.decisions import SELECTIONS, Block, Decisions
 from mixdirpy.empirical.chi import checked_variables
 from mixdirpy.empirical.margins.margin import Margin
@@ -38,10 +39,14 @@ from mixdirpy.models.families import get_family
 from mixdirpy.results.effects import Covariate, Effect
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.joint_counts import JointCounts
-from mixdirpy.results.saving.arrays import read_array, read_whole
+from mixdirpy.results.saving.arrays import read_array, read_between, read_whole
 from mixdirpy.results.saving.time_fields import read_coverage, read_time
+from mixdirpy.years.calendar import DAYS, SHORTEST_STEP
 
 Value = TypeVar("Value")
+
+# A tail's shape is about the mean log ratio of its values, and no two doubles have a larger one.
+MOST_SHAPE = 1500
 
 
 @contextmanager
@@ -70,7 +75,7 @@ def read_result(fields: Fields) -> tuple[dict[str, Any], Findings]:
     Settings.of_recorded(settings)
     model = read_model(fields["model"])
     d = model.d
-    n = _optional(fields["n"], lambda n: check_integer("n", scalar(n), 1))
+    n = _optional(fields["n"], lambda n: check_integer("n", scalar(n), 1, MAX_ROWS))
     effects = tuple(_effect(effect, d) for effect in _list(fields, "effects"))
     conditional = tuple(read_result(fit)[1] for fit in _list(fields, "conditional"))
     findings = Findings(
@@ -101,6 +106,8 @@ def read_result(fields: Fields) -> tuple[dict[str, Any], Findings]:
         conditions=_texts("conditions", [fields["conditions"]])[0],
     )
     _check_conditional(findings)
+    if findings.time and findings.time.calendar.step and findings.per_year:
+        check_number("per_year", findings.per_year, 0, (DAYS + 1) / SHORTEST_STEP)
     return settings, findings
 
 
@@ -172,8 +179,7 @@ def _cross_validation(fields: Fields) -> CrossValidation:
 
 def _stdf(fields: Fields, d: int) -> FittedStdf:
     values = read_array("values", fields["values"], (-1,))
-    points = read_array("points", fields["points"], (len(values), d))
-    reject_where("points", points, points < 0, "not be negative")
+    points = read_between("points", fields["points"], (len(values), d), 0, math.inf)
     if not len(values) or not points.any(axis=1).all():
         raise InputError("every one of the points must have a positive entry")
     entries = np.nonzero(points)
@@ -199,14 +205,16 @@ def _scarce_pairs(value: Any, d: int) -> Integers:
 def _margins(fields: Any, labels: tuple[Hashable, ...]) -> Margins:
     if not isinstance(fields, list) or len(fields) != len(labels):
         raise InputError(f"there must be {len(labels)} margins, got {shown(fields)}")
-    return Margins(labels, map(Margin.from_fields, fields))
+    margins = Margins(labels, map(Margin.from_fields, fields))
+    shapes = [tail.shape for one in margins.values() for tail in (one.upper, one.lower) if tail]
+    read_between("the shape of a tail", shapes, (-1,), -MOST_SHAPE, MOST_SHAPE)
+    return margins
 
 
 def _joint_counts(fields: Fields, d: int) -> JointCounts:
     sets = tuple(tuple(check_positions("a set", x, d).tolist()) for x in _list(fields, "positions"))
     rows, observed = (read_whole(name, fields[name], (len(sets),)) for name in ("rows", "observed"))
-    dispersion = read_array("dispersion", fields["dispersion"], (len(sets),))
-    reject_where("dispersion", dispersion, dispersion < 1, "be at least 1")
+    dispersion = read_between("dispersion", fields["dispersion"], (len(sets),), 1, math.inf)
     reject_where("observed", observed.astype(float), observed > rows, "be at most rows")
     level = check_number("the level of the counts", scalar(fields["level"]), 0, 1, "()")
     return JointCounts(level, sets, rows, observed, dispersion)
@@ -223,8 +231,7 @@ def _block(fields: Fields, d: int) -> Block:
     variables = check_positions("a block", fields["variables"], d)
     alpha = read_array("alpha", fields["alpha"], (-1,))
     reject_where("alpha", alpha, (alpha <= 0) | (alpha > 1), "be in (0, 1]")
-    A = read_array("A", fields["A"], (len(variables), len(alpha)))
-    reject_where("A", A, (A < 0) | (A > 1 + 1e-9), "have entries in [0, 1]")
+    A = read_between("A", fields["A"], (len(variables), len(alpha)), 0, 1 + 1e-9)
     if (np.count_nonzero(A, axis=0) < 2).any():
         raise InputError("every column of a block must hold two or more variables")
     verdicts = tuple(
@@ -248,7 +255,7 @@ def _effect(fields: Fields, d: int) -> Effect:
     if not categories and (len(knots) < 2 or (np.diff(knots) <= 0).any()):
         raise InputError(f"the knots of a covariate must rise, got {shown(knots)}")
     features = (len(categories) or len(knots)) - 1
-    means = read_array("means", stored["means"], (features,))
+    means = read_between("means", stored["means"], (features,), 0, 1)
     shifts, growths = (read_array(x, fields[x], (d, features)) for x in ("shifts", "growths"))
     edges = read_array("edges", fields["edges"], (-1,))
     classes = read_whole("classes", fields["classes"], (-1,))

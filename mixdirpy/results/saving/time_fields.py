@@ -9,21 +9,23 @@ from mixdirpy._utils.checks import (
     check_flag,
     check_integer,
     check_number,
-    reject_where,
     scalar,
 )
 from mixdirpy._utils.limits import MAX_ROWS
 from mixdirpy.errors import InputError
 from mixdirpy.laws.interface import Fields
-from mixdirpy.results.saving.arrays import read_array, read_whole
+from mixdirpy.results.saving.arrays import read_array, read_between, read_whole
 from mixdirpy.years.calendar import DAYS, HOURS_A_WEEK, LONGEST_STEP, SHORTEST_STEP, Calendar
 from mixdirpy.years.chain import Chain
 from mixdirpy.years.lags import LAG_ROWS, Lags
-from mixdirpy.years.maxima import AnnualMaxima
+from mixdirpy.years.maxima import MOST_RARITY, AnnualMaxima
 from mixdirpy.years.noise import Noise
 from mixdirpy.years.process import Process
 from mixdirpy.years.season import ANNUAL_HARMONICS, Season, harmonics
 from mixdirpy.years.time_model import TimeModel
+
+# The process describes scores whose variance is about 1, so a coefficient beyond this is damage.
+MOST_COEFFICIENT = 1e4
 
 
 def read_time(fields: Fields, d: int) -> TimeModel:
@@ -31,27 +33,37 @@ def read_time(fields: Fields, d: int) -> TimeModel:
     calendar = _calendar(fields["calendar"])
     lags = fields["lags"]
     links = read_whole("links", lags["links"], (-1, 2), d - 1)
-    moments = read_array("moments", fields["maxima"]["moments"], (d, -1, 2))
-    reject_where("moments", moments[..., 1], moments[..., 1] <= 0, "be positive")
     return TimeModel(
         calendar,
         Lags(
             read_whole("rows", lags["rows"], (d,), d * LAG_ROWS[1]),
             links,
-            read_array("correlations", lags["correlations"], (len(links), -1)),
+            read_between("correlations", lags["correlations"], (len(links), -1), -1, 1),
         ),
         _process(fields["process"], d, calendar),
-        AnnualMaxima(moments, read_whole("years", fields["maxima"]["years"], (d,))),
+        _annual_maxima(fields["maxima"], d),
         check_number("event_rows", scalar(fields["event_rows"]), 1, MAX_ROWS),
-        read_array("by_month", fields["by_month"], (12,)),
+        read_between("by_month", fields["by_month"], (12,), 0, 1),
     )
 
 
 def read_coverage(value: Any, d: int) -> Floats:
-    coverage = read_array("coverage", value, (d, 12))
-    wrong = (coverage < 0) | ~coverage.any(axis=1, keepdims=True)
-    reject_where("coverage", coverage, wrong, "give each variable a share of the year")
+    """Return each month's share of the rows, for each variable."""
+    coverage = read_between("coverage", value, (d, 12), 0, 1)
+    if not coverage.any(axis=1).all():
+        raise InputError("coverage must give each variable a share of the year")
     return coverage
+
+
+def _coefficients(fields: Fields, name: str, shape: tuple[int, ...]) -> Floats:
+    return read_between(name, fields[name], shape, -MOST_COEFFICIENT, MOST_COEFFICIENT)
+
+
+def _annual_maxima(fields: Fields, d: int) -> AnnualMaxima:
+    moments = read_between("moments", fields["moments"], (d, -1, 2), 0, MOST_RARITY)
+    if not moments.size or not moments[..., 1].all():
+        raise InputError("moments must give each variable's annual maxima a positive L-scale")
+    return AnnualMaxima(moments, read_whole("years", fields["years"], (d,)))
 
 
 def _calendar(fields: Fields) -> Calendar:
@@ -72,7 +84,7 @@ def _process(fields: Fields, d: int, calendar: Calendar) -> Process:
     season = fields["season"]
     annual = check_integer("annual", scalar(season["annual"]), 0, ANNUAL_HARMONICS)
     shape = d, harmonics(np.zeros(1), annual, calendar).shape[1]
-    components = read_array("components", fields["components"], (d, -1))
+    components = _coefficients(fields, "components", (d, -1))
     count = components.shape[1]
     noise = fields["noise"]
     edges = read_array("edges", noise["edges"], (-1,))
@@ -80,13 +92,13 @@ def _process(fields: Fields, d: int, calendar: Calendar) -> Process:
         raise InputError("the edges of the noise must rise from 0 to 1")
     bands = len(edges) - 1
     return Process(
-        Season(annual, *(read_array(x, season[x], shape) for x in ("means", "variances"))),
+        Season(annual, *(_coefficients(season, x, shape) for x in ("means", "variances"))),
         components,
         _chain(fields["chain"], d, count, len(calendar.days)),
         Noise(
             edges,
-            read_array("roots", noise["roots"], (bands, count, count, 2)),
-            read_array("own", noise["own"], (d, bands)),
+            _coefficients(noise, "roots", (bands, count, count, 2)),
+            _coefficients(noise, "own", (d, bands)),
         ),
     )
 
@@ -100,5 +112,5 @@ def _chain(fields: Fields, d: int, components: int, rows_a_year: int) -> Chain:
     if not in_order or steps[:, 1].max() >= pools or steps[:, 2].min() < 1:
         raise InputError("the steps of the chain must lead from each pool to a pool, in order")
     check_integer("the number of steps of the chain", steps[:, 2].sum(), 1, 20 * MAX_ROWS)
-    centres = read_array("centres", fields["centres"], (components, pools))
-    return Chain(centres, read_array("spreads", fields["spreads"], (d, pools)), slots, steps)
+    centres = _coefficients(fields, "centres", (components, pools))
+    return Chain(centres, _coefficients(fields, "spreads", (d, pools)), slots, steps)
