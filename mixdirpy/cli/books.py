@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 
 from mixdirpy.errors import InputError
-from mixdirpy.portfolio.summary.wording import book_text
 from mixdirpy.reading.positions import read_positions
 
 
@@ -19,11 +18,8 @@ def is_file(text: str | None) -> bool:
 
 
 def read_book(flag: str, path: str, prices: pd.DataFrame, args: argparse.Namespace) -> pd.Series:
-    """Read the weights, the money or the units of a file, and say what it holds.
-
-    `prices` has one row, the last prices in the book's currency.
-    """
-    book = read_positions(
+    """Read the weights, the money or the units of a file. `prices` turn units into money."""
+    return read_positions(
         path,
         prices,
         money=flag == "--positions",
@@ -32,9 +28,6 @@ def read_book(flag: str, path: str, prices: pd.DataFrame, args: argparse.Namespa
         decimal=args.decimal,
         encoding=args.encoding,
     )
-    worth = book * prices.iloc[-1].reindex(book.index) if flag == "--holdings" else book
-    book.attrs["summary"] = book_text(worth, flag != "--weights")
-    return book
 
 
 def parse_book(flag: str, text: str) -> Any:

@@ -27,9 +27,10 @@ from mixdirpy.errors import MixdirWarning
 from mixdirpy.portfolio.backtest import WINDOW, Backtest, backtest
 from mixdirpy.portfolio.forecast import portfolio_risk
 from mixdirpy.portfolio.history import read_history
+from mixdirpy.portfolio.holdings import GivenBook
 from mixdirpy.portfolio.moves import check_moves
 from mixdirpy.portfolio.risk import PortfolioRisk
-from mixdirpy.portfolio.summary import outline
+from mixdirpy.portfolio.summary import outline, wording
 from mixdirpy.portfolio.through_time import RiskHistory, risk_history
 from mixdirpy.reading.flags import add_reading_options
 from mixdirpy.reporting import portfolio as plots
@@ -71,8 +72,9 @@ def add_parser(commands: Any) -> None:
     add("--levels", type=options.listed(str.strip), metavar="A,B", help="the yields and spreads")
     add(
         "--currencies",
-        metavar="A=EURUSD,B=1/USDJPY",
-        help="for each foreign asset, the column that multiplies its price, or after 1/ divides it",
+        metavar="A=EURUSD,JPY=1/USDJPY",
+        help="for each foreign asset, or each currency of the book's file, the column that "
+        "multiplies its prices, or after 1/ divides them; or none",
     )
     add("--desks", metavar="A=D,B=D", help="sum the parts by these (default: the file's sectors)")
     add("--level", type=options.fraction, default=0.99, metavar="Q", help="(default: 0.99)")
@@ -169,12 +171,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _say_what_was_read(args: argparse.Namespace, book: dict[str, Any], risk: PortfolioRisk) -> None:
     """Say what a holdings file holds. JSON has no summary, so there the repairs are said too."""
-    for held in book.values():
-        attrs = getattr(held, "attrs", {})
-        notes = attrs.get("notes", ()) if args.details else attrs.get("repairs", ())
-        data.say_steps(
-            [*notes, *filter(None, [attrs.get("summary")])], attrs.get("repairs", ()), ()
-        )
+    if any(isinstance(part, pd.Series) for part in book.values()):
+        say("note", wording.book_text(risk.weights[risk.weights != 0], risk.in_money))
     if args.json:
         data.say_steps(risk.prepared.repairs, risk.prepared.repairs, ())
 
@@ -187,6 +185,8 @@ def _text(
 ) -> str:
     """Return the risk, and then each answer that a flag asked for."""
     risk = briefing.risk
+    if not (args.since or args.earlier):  # only the report compares with the last row unasked
+        briefing = replace(briefing, earlier=None)
     titled = briefing.first_tables() + briefing.further_tables()
     parts: list[list[Item]]
     if args.details:
@@ -221,7 +221,9 @@ def _keywords(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any]:
             shared[name] = vars(args)[name]
     if args.levels is not None:
         shared["input"] = dict.fromkeys(table, args.input) | dict.fromkeys(args.levels, "levels")
-    if args.currencies is not None:
+    if args.currencies == "none":
+        shared["currencies"] = {}
+    elif args.currencies is not None:
         shared["currencies"] = parse_pairs("--currencies", args.currencies, numbers=False)
     return shared
 
@@ -236,7 +238,8 @@ def _book(
         if given is None:
             continue
         if is_file(given):
-            book[key] = read_book(f"--{key}", given, _last_prices(table, shared), args)
+            prices = table if key == "holdings" else _last_prices(table, shared)
+            book[key] = read_book(f"--{key}", given, prices, args)
         else:
             book[key] = parse_book(f"--{key}", given)
     return book
@@ -244,8 +247,14 @@ def _book(
 
 def _last_prices(table: pd.DataFrame, shared: dict[str, Any]) -> pd.DataFrame:
     """Return the row of prices at which the forecast values a unit: mended, and converted."""
-    history = read_history(table, shared["input"], shared, shared.get("currencies"))
-    return history.last_prices.to_frame().T
+    # The rate of a whole currency must wait for the file, which tells the assets that have it.
+    rates = {
+        name: rate
+        for name, rate in shared.get("currencies", {}).items()
+        if name in table and name != rate.removeprefix("1/")
+    }
+    given = GivenBook(positions={}, currencies=rates)
+    return read_history(table, shared["input"], shared, given).last_prices.to_frame().T
 
 
 def _days(text: str, table: pd.DataFrame) -> list[Any]:

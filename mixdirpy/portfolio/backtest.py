@@ -14,11 +14,11 @@ from mixdirpy._utils.text import as_text
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.portfolio import coverage_tests
-from mixdirpy.portfolio.book import Weights
 from mixdirpy.portfolio.coverage_tests import TrafficLight, Verdict
 from mixdirpy.portfolio.daily_forecasts import COLUMNS, forecast_segment
 from mixdirpy.portfolio.forecast import MAX_HORIZON, check_draws, check_level
 from mixdirpy.portfolio.history import Inputs
+from mixdirpy.portfolio.holdings import GivenBook, Weights
 from mixdirpy.portfolio.summary.backtest import outline
 from mixdirpy.portfolio.walk import WalkForward
 from mixdirpy.preprocessing.holidays import Closures
@@ -217,10 +217,7 @@ def backtest(
         prices,
         input,
         options,
-        weights=weights,
-        positions=positions,
-        holdings=holdings,
-        currencies=currencies,
+        GivenBook(weights, positions, holdings, currencies),
         level=level,
         horizon=horizon,
         window=window,

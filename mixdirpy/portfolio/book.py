@@ -5,19 +5,17 @@ import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import Floats, shown
 from mixdirpy._utils.messages import keyword, phrase
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.portfolio.history import History
-
-Weights: TypeAlias = "Mapping[Any, float] | pd.Series | ArrayLike | None"
+from mixdirpy.portfolio.holdings import GivenBook, Weights
 
 # No fund is levered so many times, so weights whose sizes add up to this are percent or money.
 _LARGEST_GROSS = 20.0
@@ -48,8 +46,9 @@ class Book:
         return 0.0 - returns * self.amounts.to_numpy()
 
 
-def check_book(weights: Weights, positions: Weights, holdings: Weights, history: History) -> Book:
+def check_book(given: GivenBook, history: History) -> Book:
     """Return the book of weights, or of positions in money and units held, which may be mixed."""
+    weights, positions, holdings, _ = given
     if positions is None and holdings is None:
         book = Book(_as_fractions(_weights(weights, history), history), False)
     elif weights is None:

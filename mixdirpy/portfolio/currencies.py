@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats, Integers, shown
-from mixdirpy._utils.messages import keyword
+from mixdirpy._utils.messages import keyword, phrase
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
+from mixdirpy.portfolio.holdings import GivenBook
 from mixdirpy.preprocessing.findings import names_text
 from mixdirpy.preprocessing.jumps import LONGEST_HOLIDAY
+from mixdirpy.reading.holdings.terms import CURRENCY_CODES
 
 
 class Rate(NamedTuple):
@@ -30,20 +32,31 @@ def parse_rate(text: Any, columns: Sequence[Hashable] | pd.Index) -> Rate | None
     return Rate(inverse[1], -1) if inverse and inverse[1] in columns else None
 
 
-def check_currencies(currencies: Any, kinds: pd.Series) -> dict[Hashable, Rate]:
-    """Return the rate of each foreign asset. `kinds` says what each column holds."""
-    if currencies is None:
-        return {}
+def check_currencies(given: GivenBook, kinds: pd.Series) -> dict[Hashable, Rate]:
+    """Return the rate of each foreign asset. `kinds` says what each column holds.
+
+    A rate is given for an asset, or for the code of a currency that the holdings file names.
+    """
+    currencies = {} if given.currencies is None else given.currencies
     if not isinstance(currencies, Mapping | pd.Series):
         example = {kinds.index[0]: "EURUSD"}
         raise InputError(
             keyword("currencies") + " must name a column of rates for each foreign asset, as"
             f" {example}, got {shown(currencies)}"
         )
+    quoted_in = {asset: code for asset, code in given.quoted_in.items() if asset in kinds.index}
+    # A daily job may give the rate of a currency in which nothing is held today.
+    unused = [x for x in dict(currencies) if x not in kinds.index and _is_code(x)]
+    codes = {*quoted_in.values(), *unused} if quoted_in else set()
+    texts = {asset: currencies[code] for asset, code in quoted_in.items() if code in currencies}
+    texts |= {name: text for name, text in currencies.items() if name not in codes}
     rates = {}
-    for asset, text in currencies.items():
+    for asset, text in texts.items():
         if asset not in kinds.index:
-            raise InputError(f"a currency is given for {asset!r}, which is not among the assets")
+            raise InputError(
+                f"a currency is given for {asset!r}, which is neither an asset nor a currency that"
+                " the holdings file names"
+            )
         rate = parse_rate(text, kinds.index)
         if rate is None:
             raise InputError(
@@ -53,7 +66,7 @@ def check_currencies(currencies: Any, kinds: pd.Series) -> dict[Hashable, Rate]:
             )
         if kinds[asset] != "prices" or kinds[rate.column] != "prices":
             raise InputError(f"{asset!r} and its currency {rate.column!r} must both be prices")
-        if rate.column in currencies:
+        if rate.column in texts:
             raise InputError(
                 f"{rate.column!r} is the currency of {asset!r}, so it cannot have a currency"
                 " itself; give a column of the cross rate"
@@ -62,14 +75,55 @@ def check_currencies(currencies: Any, kinds: pd.Series) -> dict[Hashable, Rate]:
     return rates
 
 
+def _is_code(name: Hashable) -> bool:
+    return bool(re.fullmatch(CURRENCY_CODES, str(name)))
+
+
+def unconverted_text(given: GivenBook, rates: Mapping[Hashable, Rate], columns: pd.Index) -> str:
+    """Say if the holdings file has currencies that got no rate, and refuse to add up their units.
+
+    One currency needs no rate, since it is the book's. An empty `currencies` says that none does.
+    """
+    quoted_in = given.quoted_in
+    codes = sorted({code for asset, code in quoted_in.items() if asset not in rates})
+    if len(codes) < 2 or (given.currencies is not None and not len(given.currencies)):
+        return ""
+    advice = _rates_advice(sorted(set(quoted_in.values())), columns)
+    if given.holdings is not None:
+        raise InputError(
+            f"the holdings are quoted in {names_text(codes)}, so their values cannot be added up. "
+            + advice
+            + ". If all prices are in one currency already, set "
+            + phrase("currencies={}", shell="--currencies none", r="currencies = list()")
+        )
+    return (
+        f"The assets are quoted in {names_text(codes)}, and the risk of those currencies is left"
+        " out. " + advice + "."
+    )
+
+
+def _rates_advice(codes: list[str], columns: pd.Index) -> str:
+    """Propose the rates, for the book's currency against which the table has most of them."""
+    names = {re.sub("[^A-Z]", "", str(column).upper())[:6]: str(column) for column in columns}
+
+    def rates_into(base: str) -> dict[str, str]:
+        divided = {code: f"1/{names[base + code]}" for code in codes if base + code in names}
+        return divided | {code: names[code + base] for code in codes if code + base in names}
+
+    base = max(codes, key=lambda code: (len(rates_into(code)), code == "USD"))
+    known = rates_into(base)
+    rates = {code: known.get(code, code + base) for code in codes if code != base}
+    lacking = "" if len(known) == len(rates) else "add columns of exchange rates, and "
+    return f"For a book in {base}, {lacking}set " + keyword("currencies", rates)
+
+
 def in_book_currency(prices: pd.DataFrame, rates: Mapping[Hashable, Rate]) -> pd.DataFrame:
     """Convert the foreign prices. Over a holiday of the currency market, its last rate holds."""
     quotes = prices[[rate.column for rate in rates.values()]]
     quotes = quotes.where(quotes > 0).ffill(limit=LONGEST_HOLIDAY).to_numpy()
+    powers = [rate.power for rate in rates.values()]
     values = prices.to_numpy(copy=True)
-    values[:, prices.columns.get_indexer(list(rates))] *= quotes ** [
-        x.power for x in rates.values()
-    ]
+    values[:, prices.columns.get_indexer(list(rates))] *= quotes**powers
     return pd.DataFrame(values, prices.index, prices.columns, copy=False)
 
 
@@ -84,7 +138,7 @@ def conversion_text(rates: Mapping[Hashable, Rate], last_prices: pd.Series) -> s
         f" {last_prices[rate.column]:.6g}"
         for rate, names in assets.items()
     ]
-    return "For the book's currency, " + "; ".join(clauses) + "."
+    return f"For the book's currency, {'; '.join(clauses)}." if clauses else ""
 
 
 class Conversion(NamedTuple):

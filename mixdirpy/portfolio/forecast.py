@@ -15,10 +15,11 @@ from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
 from mixdirpy.portfolio.attribution import GroupFinder
-from mixdirpy.portfolio.book import Book, Weights, check_book
+from mixdirpy.portfolio.book import Book, check_book
 from mixdirpy.portfolio.calibration import CalibratedBook
 from mixdirpy.portfolio.cautions import result_cautions
 from mixdirpy.portfolio.history import History, Inputs, read_history
+from mixdirpy.portfolio.holdings import GivenBook, Weights
 from mixdirpy.portfolio.market import USUAL_CELLS, Market, ResidualLaw
 from mixdirpy.portfolio.past import PastMoves
 from mixdirpy.portfolio.risk import PortfolioRisk
@@ -99,7 +100,8 @@ def portfolio_risk(
         The units held, which are priced at the last close and added to `positions`.
     currencies : dict, optional
         For each foreign asset, the column that prices its currency in the book's, such as
-        "EURUSD". Write "1/USDJPY" for a column that is quoted the other way round.
+        "EURUSD". Write "1/USDJPY" for a column that is quoted the other way round. If the book is
+        from `read_positions`, a key may be a currency that its file names, such as "JPY".
     window : int, optional
         Fit the last so many returns only.
     draws : int, optional
@@ -133,16 +135,16 @@ def portfolio_risk(
     model = Filter.of(options)
     _check_result(result, k)
     settings = Settings.for_detection("auto", k=k, seed=seed, n_jobs=check_jobs(n_jobs))
-    is_equal = weights is None and positions is None and holdings is None
-    history = read_history(prices, input, options, currencies, is_equal)
-    book = check_book(weights, positions, holdings, history)
+    given = GivenBook(weights, positions, holdings, currencies)
+    history = read_history(prices, input, options, given)
+    book = check_book(given, history)
     d = len(book.amounts)
     affordable = USUAL_CELLS // max(d, horizon, d * horizon // 10)
     draws = check_draws(draws, min(max(affordable, STRESS_DRAWS), _MOST_DRAWS), level)
     first = None if window is None else -check_integer("window", window, model.rows_needed)
-    usable = _usable(history.rows(slice(first, None)), None if is_equal else book, model)
+    usable = _usable(history.rows(slice(first, None)), book if given.parts else None, model)
     history = history.columns(usable)
-    book = check_book(None, None, None, history) if is_equal else book.of(usable)
+    book = book.of(usable) if given.parts else check_book(given, history)
     fitted = history.rows(slice(first, None))
 
     filtered = model.apply(fitted, len(fitted.losses), settings.n_jobs)

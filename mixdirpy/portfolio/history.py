@@ -11,9 +11,17 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats, check_choice, shown
 from mixdirpy._utils.limits import MAX_VARIABLES, check_limit
+from mixdirpy._utils.messages import joined
 from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.portfolio.currencies import Rate, check_currencies, conversion_text, in_book_currency
+from mixdirpy.portfolio.currencies import (
+    Rate,
+    check_currencies,
+    conversion_text,
+    in_book_currency,
+    unconverted_text,
+)
+from mixdirpy.portfolio.holdings import GivenBook
 from mixdirpy.preprocessing.alignment import catches_up
 from mixdirpy.preprocessing.findings import Findings
 from mixdirpy.preprocessing.losses import (
@@ -54,7 +62,7 @@ class History:
     rates : dict
         The exchange rate by which each foreign asset was converted.
     conversion : str
-        The sentence that says so.
+        The sentences that say so, and that name any currency with no rate.
     spans : bool or None
         Whether the loss after a holiday covers it, as `catches_up` tells.
     found : Findings
@@ -132,29 +140,22 @@ def _unambiguous(day: Any) -> Any:
     return readings[0] + clock
 
 
-def read_history(
-    table: Any,
-    inputs: Inputs,
-    options: dict[str, Any],
-    currencies: Any = None,
-    equal_weights: bool = False,
-) -> History:
-    """Check the table, convert foreign prices, and take each column's losses.
-
-    A book may hold one series twice, as a hedge does. But `equal_weights` would count it twice.
-    """
+def read_history(table: Any, inputs: Inputs, options: dict[str, Any], given: GivenBook) -> History:
+    """Check the table, convert foreign prices, and take each column's losses."""
     table = as_pandas(table)
     choices = checked_choices(table, **{x: options[x] for x in _CHOICES if x in options})
     policies = Policies(**{x: options[x] for x in _POLICIES if x in options})
-    found = Findings.of(table)
+    found = Findings.of(table, *given.parts)
     frame = as_series_frame(table, choices, found)
     check_limit("the number of assets", frame.shape[1], MAX_VARIABLES)
     check_splits(policies.splits, frame.columns.tolist())
     refuse_one_instrument(frame)
-    if equal_weights:
+    # A book may hold one series twice, as a hedge does. But equal weights would count it twice.
+    if not given.parts:
         refuse_twins(frame, choices)
     kinds = _kinds(inputs, frame.columns)
-    rates = check_currencies(currencies, kinds)
+    rates = check_currencies(given, kinds)
+    unconverted = unconverted_text(given, rates, frame.columns)
     if rates:
         frame = in_book_currency(frame, rates)
     last_prices = pd.Series(np.nan, frame.columns)
@@ -172,9 +173,8 @@ def read_history(
         if moves.prices is not None:
             last_prices[chosen] = moves.prices.ffill().iloc[-1].to_numpy()
     losses = parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, join="inner")[frame.columns]
-    conversion = conversion_text(rates, last_prices) if rates else ""
-    if conversion:
-        found.notes.append(conversion)
+    conversion = joined(" ", filter(None, [conversion_text(rates, last_prices), unconverted]))
+    found.notes += filter(None, [conversion])
     spans = catches_up(policies.gaps, (kinds == "returns").any())
     return History(losses, kinds == "levels", last_prices, rates, conversion, spans, found)
 

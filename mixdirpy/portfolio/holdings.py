@@ -1,15 +1,39 @@
-"""A holdings file, with its units valued at prices that are sound."""
+"""The book as a user gives it: by keywords, or in a holdings file."""
 
 import functools
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from mixdirpy.preprocessing.findings import Findings
 from mixdirpy.preprocessing.jumps import Quotes
 from mixdirpy.preprocessing.spikes import without_spikes
 from mixdirpy.reading import positions
 from mixdirpy.reading.frames import as_pandas
+
+Weights: TypeAlias = "Mapping[Any, float] | pd.Series | ArrayLike | None"
+
+
+class GivenBook(NamedTuple):
+    """The keywords of `portfolio_risk` that say what is held, before they are checked."""
+
+    weights: Weights = None
+    positions: Weights = None
+    holdings: Weights = None
+    currencies: Mapping[Any, Any] | None = None
+
+    @property
+    def parts(self) -> list[Any]:
+        """Those of the weights, the positions and the holdings that are given."""
+        return [x for x in (self.weights, self.positions, self.holdings) if x is not None]
+
+    @property
+    def quoted_in(self) -> dict[Hashable, str]:
+        """The code of each asset's currency, as far as a holdings file has told it."""
+        tables = [getattr(part, "attrs", {}).get("currencies", {}) for part in self.parts]
+        return {asset: code for table in tables for asset, code in table.items()}
 
 
 @functools.wraps(positions.read_positions)

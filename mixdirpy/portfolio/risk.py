@@ -15,9 +15,10 @@ from mixdirpy._utils.text import as_text
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
 from mixdirpy.models.chances import NOISY
 from mixdirpy.portfolio import actions
-from mixdirpy.portfolio.book import Book, Weights, label_index, traded_book
+from mixdirpy.portfolio.book import Book, label_index, traded_book
 from mixdirpy.portfolio.calibration import CalibratedBook
 from mixdirpy.portfolio.cautions import book_cautions, stress_cautions
+from mixdirpy.portfolio.holdings import Weights
 from mixdirpy.portfolio.moves import check_moves, combined
 from mixdirpy.portfolio.revaluation import RevaluedBook
 from mixdirpy.portfolio.shortfall import mean_loss

@@ -13,10 +13,11 @@ from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted, label_text, level_text
 from mixdirpy.errors import DataWarning, warn
 from mixdirpy.parallel.checkpoint import Folder
-from mixdirpy.portfolio.book import Book, Weights, label_index
+from mixdirpy.portfolio.book import Book, label_index
 from mixdirpy.portfolio.book_variance import BookVariance
 from mixdirpy.portfolio.forecast import check_draws, check_level
 from mixdirpy.portfolio.history import Inputs
+from mixdirpy.portfolio.holdings import GivenBook, Weights
 from mixdirpy.portfolio.market import Market
 from mixdirpy.portfolio.shortfall import worst
 from mixdirpy.portfolio.walk import WalkForward, WalkSettings
@@ -133,10 +134,7 @@ def risk_history(
         prices,
         input,
         options,
-        weights=weights,
-        positions=positions,
-        holdings=holdings,
-        currencies=currencies,
+        GivenBook(weights, positions, holdings, currencies),
         level=level,
         horizon=1,
         window=window,

@@ -11,13 +11,13 @@ import pandas as pd
 from mixdirpy._utils.checks import Floats, Seed, check_integer, check_seed
 from mixdirpy._utils.limits import MAX_CELLS, check_limit
 from mixdirpy._utils.messages import keyword
-from mixdirpy._utils.names import label_text
 from mixdirpy.empirical.sample import check_k
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.portfolio.book import Book, Weights, check_book, label_index
+from mixdirpy.portfolio.book import Book, check_book, label_index
 from mixdirpy.portfolio.history import History, Inputs, read_history, without_closed_days
+from mixdirpy.portfolio.holdings import GivenBook
 from mixdirpy.portfolio.market import Market, ResidualLaw
 from mixdirpy.portfolio.volatility import Filter
 from mixdirpy.preprocessing.findings import Findings
@@ -29,11 +29,10 @@ from mixdirpy.preprocessing.order import row_times
 class Segment(NamedTuple):
     """The log losses of one window and of the rows after it, and the table's row of the first.
 
-    `dates` holds the rows' labels, one a line, and `times` their times in seconds, if any.
+    `times` holds the rows' times in seconds, if they have any.
     """
 
     losses: Floats
-    dates: str
     times: np.ndarray | None
     offset: int
 
@@ -58,8 +57,9 @@ class WalkSettings:
     def fit(self, segment: Segment) -> tuple[Market, np.ndarray]:
         """Fit the market to the window. Also mark the assets that it has, which can be forecast."""
         columns = label_index(self.labels)
-        dates = segment.dates.split("\n")
-        index = dates if segment.times is None else pd.to_datetime(segment.times, unit="s")
+        index: pd.Index = pd.RangeIndex(len(segment.losses)) + segment.offset
+        if segment.times is not None:
+            index = pd.to_datetime(segment.times, unit="s")
         losses = pd.DataFrame(segment.losses, index, columns)
         window = losses.iloc[: self.window]
         if self.drop_stale:
@@ -96,11 +96,8 @@ class WalkForward(NamedTuple):
         prices: Any,
         inputs: Inputs,
         options: dict[str, Any],
+        given: GivenBook,
         *,
-        weights: Weights,
-        positions: Weights,
-        holdings: Weights,
-        currencies: Any,
         level: float,
         horizon: int,
         window: int,
@@ -116,13 +113,12 @@ class WalkForward(NamedTuple):
         k = None if k is None else check_k(k, window)
         detection = Settings.for_detection("auto", k=k, seed=check_seed(seed))
         # Whether a run of zeros is a halt shows only later, so each fit judges its own past.
-        equal = weights is None and positions is None and holdings is None
-        history = read_history(prices, inputs, options | {"stale": "keep"}, currencies, equal)
+        history = read_history(prices, inputs, options | {"stale": "keep"}, given)
         drop_stale = options.get("stale") != "keep"
         if drop_stale:
             history = without_closed_days(history)
             mask_filled_returns(history.losses, history.found)  # for the record
-        book = check_book(weights, positions, holdings, history)
+        book = check_book(given, history)
         check_limit("draws times assets", draws * len(book.amounts), MAX_CELLS, "Use fewer draws")
         if len(history.losses) <= window:
             raise InputError(
@@ -150,14 +146,13 @@ class WalkForward(NamedTuple):
         settings = self.settings
         losses = self.history.losses
         values = np.ascontiguousarray(losses)
-        dates = [label_text(day) for day in losses.index]
         times = row_times(losses.index)
         seconds = None if times is None else times.tz_localize(None).as_unit("s").asi8
         segments = {}
         for first in range(settings.window, len(losses), settings.step):
             rows = slice(first - settings.window, first + settings.step + settings.horizon - 1)
             own_times = None if seconds is None else seconds[rows]
-            segments[first] = Segment(values[rows], "\n".join(dates[rows]), own_times, rows.start)
+            segments[first] = Segment(values[rows], own_times, rows.start)
         return segments
 
     def run(

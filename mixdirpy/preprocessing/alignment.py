@@ -75,9 +75,11 @@ class Aligned:
         if not self.leads:
             return ""
         return (
-            f"{leads_text(self.leads.by_follower(self.moves.columns.tolist()))}, as markets do that"
-            " close earlier. So the part of each move that follows was counted on the day of its"
-            " leaders. To keep the rows as they are, set " + option("synchronise", False) + "."
+            f"{leads_text(self.leads.by_follower(self.moves.columns.tolist()))}. A market that"
+            " closes earlier does so, and the part of each move that follows was counted on the"
+            " day of its leaders. To keep the rows as they are, set "
+            + option("synchronise", False)
+            + "."
         )
 
     def record(self, found: Findings) -> None:
@@ -98,7 +100,7 @@ def leads_text(leaders: dict[tuple, tuple]) -> str:
         f"{names_text(followers)} follow{'s' * (len(followers) == 1)} {names_text(leading)}"
         for followers, leading in list(leaders.items())[:3]
     ]
-    return "; ".join(clauses) + " a day later"
+    return "; ".join([clauses[0] + " a day later", *clauses[1:]])
 
 
 def catches_up(gaps: str, are_returns: bool) -> bool | None:

@@ -95,12 +95,10 @@ def _rows_to_merge(frame: pd.DataFrame, policy: str, found: Findings) -> np.ndar
         closed = absent & never[weekday]
     if (days := closed.any(axis=1)).any():
         found.repair(
-            f"Merged {counted(int(days.sum()), 'row')} with the next, the first "
-            f"{place(frame.index, int(days.argmax()))}, for lack of a value in "
-            f"{listing(list(frame.columns[closed.any(axis=0)]), 5)}: the returns of all "
-            "columns then cover the same time. To keep those rows, set "
-            + option("gaps", "skip")
-            + "."
+            f"Merged {counted(int(days.sum()), 'row')} with the next, the first"
+            f" {place(frame.index, int(days.argmax()))}, since the market of"
+            f" {listing(list(frame.columns[closed.any(axis=0)]), 3)} is closed on those days. To"
+            " keep them, set " + option("gaps", "skip") + "."
         )
     return merged | days
 

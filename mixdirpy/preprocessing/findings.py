@@ -32,11 +32,12 @@ class Findings:
     flaws: list[tuple] = field(default_factory=list)
 
     @classmethod
-    def of(cls, table: Any) -> "Findings":
-        """Start from what earlier steps, such as `read_table`, recorded on a table."""
-        attrs = getattr(table, "attrs", {})
-        repairs = list(attrs.get("repairs", ()))
-        return cls(list(dict.fromkeys([*attrs.get("notes", ()), *repairs])), repairs)
+    def of(cls, *tables: Any) -> "Findings":
+        """Start from what earlier steps, such as `read_table`, recorded on some tables."""
+        records = [getattr(table, "attrs", {}) for table in tables]
+        notes = [note for record in records for note in record.get("notes", ())]
+        repairs = [repair for record in records for repair in record.get("repairs", ())]
+        return cls(list(dict.fromkeys([*notes, *repairs])), repairs)
 
     def repair(self, *sentences: str, first: bool = False) -> None:
         """Record changes to the data."""

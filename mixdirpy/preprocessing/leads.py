@@ -97,15 +97,13 @@ class Leads:
         """Return the labels of the leaders, under those of the series that follow just them."""
         follows = self.slopes[:, : self.count] != 0
         patterns, which = np.unique(follows, axis=0, return_inverse=True)
-        found = {}
-        for i in np.argsort(-np.bincount(which.ravel()), kind="stable"):
-            leaders = np.flatnonzero(
-                self.weights[:, np.flatnonzero(patterns[i])].any(axis=1)
-            ).tolist()
-            followers = np.flatnonzero(which == i).tolist()
-            if len(leaders):
-                found[tuple(labels[j] for j in followers)] = tuple(labels[j] for j in leaders)
-        return found
+        leads = self.weights[:, : self.count] != 0
+        leaders = [tuple(labels[j] for j in np.flatnonzero(leads @ x)) for x in patterns]
+        followers: dict[tuple, list] = {}
+        for j in np.flatnonzero(follows.any(axis=1)):
+            followers.setdefault(leaders[which.ravel()[j]], []).append(labels[j])
+        ordered = sorted(followers.items(), key=lambda pair: -len(pair[1]))
+        return {tuple(following): leading for leading, following in ordered}
 
 
 def find_leads(moves: Floats) -> Leads:

@@ -45,6 +45,7 @@ class _Book(NamedTuple):
     #: "weights", "units", or the currency of money, which is empty if the table does not say it.
     measure: str
     desks: dict[Hashable, str]
+    currencies: dict[Hashable, str]
 
 
 def read_positions(
@@ -84,7 +85,8 @@ def read_positions(
     Series
         Short positions are negative. ``attrs["notes"]`` says how the file was read, and
         ``attrs["cash"]`` is its cash in the unit of the positions.
-        ``attrs["desks"]`` has each asset's desk or sector, if the file does.
+        ``attrs["desks"]`` and ``attrs["currencies"]`` have each asset's desk or sector and the
+        currency in which it is quoted, if the file does.
 
     Examples
     --------
@@ -129,6 +131,8 @@ def read_positions(
     held.attrs = {"notes": log.sentences(), "repairs": log.sentences("repair"), "cash": float(cash)}
     if desks := {asset: desk for book in books for asset, desk in book.desks.items()}:
         held.attrs["desks"] = desks
+    if currencies := {asset: code for book in books for asset, code in book.currencies.items()}:
+        held.attrs["currencies"] = currencies
     for message in log.sentences("warning"):
         warn(message, DataWarning)
     return held
@@ -203,11 +207,13 @@ def _read(table: Listing, last: pd.Series, wanted: str, column: str | None, log:
     if repeated := positions.index[positions.index.duplicated()].unique().tolist():
         log.note(f"Added up the lots or accounts of {listing(repeated)}.")
     desks = {asset: desk for asset, desk in zip(assets, _desks(table), strict=True) if desk}
+    codes = zip(assets, amounts.currencies_of(table, table.asset_column), rows, strict=True)
     return _Book(
         positions.groupby(level=0, sort=False).sum(),
         np.nansum(values[cash]) if cash.any() else None,
         measure,
         {asset: desks[asset] for asset in positions.index if asset in desks},
+        {asset: str(code).upper() for asset, code, is_held in codes if code and is_held},
     )
 
 

@@ -150,7 +150,7 @@ class Briefing:
         loss = moves.attrs["loss"]
         group, part = next(iter(moves.attrs["by_group"].items()))
         title = (
-            f"The likeliest way to lose {self._amount(loss)}. The chance of so much is"
+            f"The likeliest way to lose {self._amount(loss)}. The chance of such a loss is"
             f" {wording.probability_text(moves.attrs['probability'])}, and {part / loss:.0%} of it"
             f" comes from {tables.group_name(risk, group)}."
         )

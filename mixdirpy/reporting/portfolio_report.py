@@ -106,8 +106,8 @@ def write_risk_report(
         _finding(risk, stresses, backtest),
         _picture(risk, "asset", int(risk._simulation.book.held.sum())),
         _panels(briefing),
-        _sources(risk),
         *map(_stress, stresses),
+        _sources(risk),
         *(section(name, "", table_html(table)) for name, table in briefing.further_tables()),
         "" if history is None else _history(history),
         "" if backtest is None else _backtest(backtest),
@@ -118,11 +118,12 @@ def write_risk_report(
 
 def _finding(risk: PortfolioRisk, stresses: list[PortfolioRisk], test: Backtest | None) -> str:
     """Return the answer, a sentence on each stress and on the backtest, and any cautions."""
-    sentences = [outline.alignment_text(risk), *map(outline.headline, stresses)]
+    sentences = [*map(outline.headline, stresses)]
     cautions = list(risk.cautions)
     if test is not None:
         sentences.append(f"Backtest: {backtest_text.verdict(test)}")
         cautions += [f"in the backtest, {caution}" for caution in test.cautions]
+    sentences.append(outline.alignment_text(risk))
     if repairs := outline.data_repairs(risk):
         sentences.append(f"The data needed {counted(len(repairs), 'repair')}, listed at the end.")
     answer = f'<p class="lead">{tag("strong", outline.headline(risk))}</p>'
@@ -165,11 +166,11 @@ def _sources(risk: PortfolioRisk) -> str:
 
 
 def _stress(risk: PortfolioRisk) -> str:
-    remarks = " ".join(f"Caution: {caution}." for caution in risk.cautions)
+    remarks = " ".join(map(wording.sentence, risk.cautions))
     content = [pairs_html(tables.figures(risk)), table_html(tables.asset_table(risk))]
     if not risk.given:
         return section(f"With the market as from {risk.period}", remarks, *content)
-    content.insert(1, table_html(tables.nearest_table(risk)))
+    content.append(table_html(tables.nearest_table(risk)))
     return section(f"If {wording.stress_text(risk)}", remarks, *content)
 
 
@@ -177,6 +178,7 @@ def _data(risk: PortfolioRisk, test: Backtest | None) -> str:
     """Return what was read and repaired."""
     prepared = risk.prepared
     steps = [spelt(note) for note in prepared.notes if note not in prepared.repairs]
+    steps.append(wording.book_text(risk.weights[risk.weights != 0], risk.in_money))
     in_backtest = [spelt(repair) for repair in (test.repairs if test else ())]
     return (
         data_section(prepared.data, steps, prepared.garch)

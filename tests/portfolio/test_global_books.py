@@ -1,5 +1,7 @@
 """Books across time zones and currencies, long horizons, and young assets."""
 
+import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -164,13 +166,55 @@ def test_the_command_names_the_direction_of_a_rate_and_the_worth(capsys):
     assert main(["risk", str(CASES / "rate_per_dollar.csv"), *flags]) == 0
     text = " ".join(capsys.readouterr().out.split())
     assert "TOKY is divided by USDJPY" in text and "TOKY 2,000" in text
+    assert float(re.search(r"more than ([\d.]+)", text)[1]) == pytest.approx(46, rel=0.15)
 
 
-def test_a_night_is_riskier_than_an_hour():
+@pytest.fixture
+def statement(tmp_path):
+    """A broker's file of 100 shares in yen and 10 in dollars, and their prices with the rate."""
+    table = md.read_table(CASES / "rate_per_dollar.csv")
+    table["ALDR"] = 50 * np.exp(np.random.default_rng(0).normal(0, 0.01, len(table))[::-1].cumsum())
+    table.to_csv(tmp_path / "prices.csv")
+    (tmp_path / "book.csv").write_text(
+        "Symbol,Currency,Quantity,Value in USD\nTOKY,JPY,100,2000\nALDR,USD,10,500\n"
+    )
+    return table, tmp_path
+
+
+def test_units_in_several_currencies_are_not_added_and_the_advice_works(statement, capsys):
+    table, folder = statement
+    command = ["risk", str(folder / "prices.csv"), "--holdings", str(folder / "book.csv")]
+    assert main(command) == 2
+    advice = re.findall(r"--currencies [^ .\n]+", capsys.readouterr().err)
+    assert advice == ["--currencies JPY=1/USDJPY", "--currencies none"]
+    for flag, worth in zip(advice, (2000, 300_000), strict=True):
+        assert main([*command, *flag.split(), "--draws", "2000", "--json"]) == 0
+        assert json.loads(capsys.readouterr().out)["weights"]["TOKY"] == pytest.approx(worth)
+    units = md.read_positions(folder / "book.csv", table, units=True)
+    with pytest.raises(md.InputError, match="quoted in JPY and USD"):
+        md.backtest(table, holdings=units, window=100)
+
+
+def test_a_rate_for_a_currency_is_that_of_its_assets(statement):
+    table, folder = statement
+    book = md.read_positions(folder / "book.csv", table, money=True)
+    by_code, by_asset, without = (
+        md.portfolio_risk(table, positions=book, currencies=rates, draws=2000)
+        for rates in ({"JPY": "1/USDJPY", "GBP": "GBPUSD"}, {"TOKY": "1/USDJPY"}, None)
+    )
+    assert by_code.es == by_asset.es != without.es
+    assert "risk of those currencies is left out" in " ".join(without.summary().split())
+    assert any("'Value in USD'" in note for note in by_code.prepared.notes)
+
+
+def test_a_night_is_riskier_than_an_hour(capsys):
     table = md.read_table(CASES / "hourly_sessions.csv")
     night, hour = (md.portfolio_risk(x, **QUICK) for x in (table, table[:-2]))
     assert (night.var, hour.var) == pytest.approx((0.028, 0.0056), rel=0.15)
-    assert "night" in night.summary().partition(".")[0] and "hour" in hour.summary()
+    assert "In the hour after" in hour.summary()
+    assert main(["risk", str(CASES / "hourly_sessions.csv"), "--draws", "20000"]) == 0
+    text = capsys.readouterr().out
+    assert text.startswith("In the night after") and f"{night.var:.2%}" in text
 
 
 def test_another_book_on_the_same_fit_is_that_of_a_new_fit(prices, risk):

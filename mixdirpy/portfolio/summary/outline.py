@@ -9,12 +9,18 @@ from mixdirpy._utils.messages import phrase, spelt
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy._utils.text import Item, Terms
 from mixdirpy.portfolio.summary import tables
-from mixdirpy.portfolio.summary.wording import amount, probability_text, span_text, stress_text
+from mixdirpy.portfolio.summary.wording import (
+    amount,
+    probability_text,
+    sentence,
+    span_text,
+    stress_text,
+)
 from mixdirpy.preprocessing.alignment import leads_text
 from mixdirpy.preprocessing.findings import names_text
 
 #: The first screen lists this many assets.
-FIRST_ROWS = 6
+FIRST_ROWS = 8
 # The sentence names up to this many assets, if they bring most of the shortfall.
 _NAMED_SOURCES = 3
 TERMS = (
@@ -33,11 +39,12 @@ def headline(risk: Any) -> str:
         when += f", with the market as from {risk.period}"
     if risk.given:
         verb = "loses" if risk.mean_loss >= 0 else "gains"
-        return (
-            f"If {stress_text(risk)} in {when}, the book {verb}"
-            f" {amount(abs(risk.mean_loss), risk.in_money)}{of_value} on average, and {odds} its"
-            f" loss is above {var}."
-        )
+        mean = amount(abs(risk.mean_loss), risk.in_money)
+        outcome = f"If {stress_text(risk)} in {when}, the book {verb} {mean}{of_value}"
+        # Exact moves of all that is held leave nothing to chance.
+        if var == es == amount(risk.mean_loss, risk.in_money):
+            return outcome + "."
+        return f"{outcome} on average, and {odds} its loss is above {var}."
     return (
         f"In {when}, the book loses more than {var}{of_value} (its value at risk) {odds}, and then"
         f" {es} on average (its expected shortfall){_sources(risk)}."
@@ -66,7 +73,7 @@ def alignment_text(risk: Any) -> str:
     market = risk._simulation.market
     leads = market.filtered.aligned.leads
     following = leads_text(leads.by_follower(market.labels)) + ". " if leads else ""
-    return (following + market.filtered.history.conversion).strip()
+    return (following + spelt(market.filtered.history.conversion)).strip()
 
 
 def data_repairs(risk: Any) -> list[str]:
@@ -78,7 +85,7 @@ def data_repairs(risk: Any) -> list[str]:
 def first_screen(risk: Any, next_step: bool = True) -> list[Item]:
     """Return the answer, one table, at most one note, and the next thing to try."""
     lines = _one_note([*data_repairs(risk), *risk.cautions])
-    if next_step:
+    if next_step and not risk.given:
         lines.append(("Next", _next_step(risk)))
     return [*_answer(risk), alignment_text(risk), Terms(lines, "{}: ")]
 
@@ -92,7 +99,7 @@ def beside(stressed: Any, risk: Any) -> list[Item]:
 def _answer(risk: Any) -> list[Item]:
     remark = ""
     if risk.given:
-        remark = f"The chance of so much is {probability_text(risk.probability)}."
+        remark = f"The chance of such a shock is {probability_text(risk.probability)}."
     if risk.given and risk.leaders:
         remark += " Markets that close earlier count with their next close."
     return [headline(risk), tables.asset_table(risk, FIRST_ROWS, details=False), remark]
@@ -100,7 +107,7 @@ def _answer(risk: Any) -> list[Item]:
 
 def _one_note(notes: list[str]) -> list[tuple[str, str]]:
     more = f" (The details have {counted(len(notes) - 1, 'more note')}.)" if notes[1:] else ""
-    return [("Note", note.rstrip(".") + "." + more) for note in notes[:1]]
+    return [("Note", sentence(note) + more) for note in notes[:1]]
 
 
 def _next_step(risk: Any) -> str:
@@ -126,7 +133,7 @@ def in_detail(risk: Any) -> list[Item]:
     prepared = risk.prepared
     steps = [("Step", spelt(note)) for note in prepared.notes if note not in prepared.repairs]
     repairs = [("Repaired", repair) for repair in risk.repairs]
-    cautions = [("Caution", caution) for caution in risk.cautions]
+    cautions = [("Caution", sentence(caution)) for caution in risk.cautions]
     # A stress is read beside the risk that it stresses, which tells of the data.
     is_plain = not risk.given and not risk.period
     return [
@@ -135,7 +142,7 @@ def in_detail(risk: Any) -> list[Item]:
         tables.asset_table(risk),
         tables.group_table(risk),
         tables.nearest_table(risk) if risk.given else "",
-        f"{TERMS} {error_text(risk)}",
+        error_text(risk) if risk.given else f"{TERMS} {error_text(risk)}",
         Terms((steps + repairs) * is_plain + cautions, "{}: "),
     ]
 

@@ -38,7 +38,7 @@ def part_cells(risk: Any, contribution: float) -> list[str]:
     share = contribution / risk.es if risk.es > 0 else 0
     if risk.in_money and abs(risk.es) >= 1000:  # no part needs more digits than the whole has
         contribution = round(contribution)
-    digits = 1 if 0 < abs(share) < 0.02 else 0
+    digits = 1 if 0 < abs(share) < 0.0095 else 0
     return [wording.amount(contribution, risk.in_money), f"{share:z.{digits}%}" if share else ""]
 
 
@@ -65,22 +65,22 @@ def figures(risk: Any) -> list[tuple[str, str]]:
         probability = risk.probability
         error = f" (± {probability.standard_error / probability:.0%})" if probability else ""
         pairs.insert(0, ("Mean loss", wording.with_error(risk.mean_loss, risk.in_money)))
-        pairs.append(("Chance of so much", wording.probability_text(probability) + error))
+        pairs.append(("Chance of such a shock", wording.probability_text(probability) + error))
     return pairs
 
 
 def asset_table(risk: Any, most: int = MOST_ROWS, details: bool = True) -> Table:
     """List the assets' parts. With `details`, add their own figures, and the assets not held."""
-    assets = risk.assets if details else risk.assets[risk._simulation.book.held]
-    if risk.given and not details:
-        return _stress_table(risk, assets, most)
+    held = risk.assets[risk._simulation.book.held]
+    if risk.given:
+        return _stress_table(risk, held, most)
+    assets = risk.assets if details else held
     shown, rest = largest(assets, most)
-    own = {"mean_loss": "mean loss"} if risk.given else {}
-    own |= {"var": "own VaR", "es": "own ES", "mes": "MES"} if details else {}
+    own = {"var": "own VaR", "es": "own ES", "mes": "MES"} if details else {}
 
     def cells(row: pd.Series) -> list[str]:
-        held = wording.position_text(row["weight"], risk.in_money)
-        return [held, *part_cells(risk, row["contribution"])]
+        position = wording.position_text(row["weight"], risk.in_money)
+        return [position, *part_cells(risk, row["contribution"])]
 
     rows = [
         [label_text(label), *cells(row), *(wording.move_text(risk, label, row[x]) for x in own)]
@@ -88,8 +88,8 @@ def asset_table(risk: Any, most: int = MOST_ROWS, details: bool = True) -> Table
     ]
     if len(rest):
         rows.append([counted(len(rest), "other"), *cells(rest.sum()), *[""] * len(own)])
-    held = "position" if risk.in_money else "weight"
-    return ["asset", held, "part of shortfall", "share", *own.values()], rows
+    title = "position" if risk.in_money else "weight"
+    return ["asset", title, "part of shortfall", "share", *own.values()], rows
 
 
 def _stress_table(risk: Any, assets: pd.DataFrame, most: int) -> Table:

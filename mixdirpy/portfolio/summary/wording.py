@@ -14,8 +14,13 @@ _LISTED_POSITIONS = 50
 _UNITS = {"1min": "minute", "1h": "hour", "1D": "day", "7D": "week", "30D": "month", "31D": "month"}
 
 
+def sentence(clause: str) -> str:
+    """Give a clause, such as a caution, a capital letter and a full stop."""
+    return clause[:1].upper() + clause[1:].rstrip(".") + "."
+
+
 def percent(share: float) -> str:
-    return f"{100 * share:z,.{3 if 5e-6 <= abs(share) < 1e-3 else 2}f}%"
+    return f"{100 * share:z,.{3 if 5e-6 <= abs(share) < 9.95e-4 else 2}f}%"
 
 
 def amount(size: float, in_money: bool) -> str:
@@ -26,7 +31,8 @@ def amount(size: float, in_money: bool) -> str:
 
 
 def position_text(size: float, in_money: bool) -> str:
-    return amount(size, True) if in_money else f"{size:z,.4g}"
+    """Write a position in money, or a weight in percent."""
+    return amount(size, True) if in_money else f"{size:z,.{2 if 0 < abs(size) < 0.01 else 1}%}"
 
 
 def book_text(book: pd.Series, in_money: bool) -> str:

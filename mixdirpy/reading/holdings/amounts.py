@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from mixdirpy._utils.messages import phrase
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading.cells import is_missing
@@ -146,6 +147,8 @@ def in_one_currency(
         )
         if kind == "money":
             advice += ". If the values are converted already, name their column so"
+        as_units = phrase("units=True", shell="--holdings", r="units = TRUE")
+        advice += ". Or read its quantities with " + as_units + ", and give the exchange rates"
         raise InputError(
             f"the positions under {table.title(column)!r} are in {listing(distinct)}, which cannot"
             " be added up; " + advice

@@ -1,6 +1,5 @@
 """Events, seasons and the notes on them, on a simulated river and on real wind."""
 
-
 import numpy as np
 import pandas as pd
 import pytest
