@@ -1,6 +1,6 @@
 """Time and memory on dense data: a whole stock index, and growth.
 
-`stocks` and `risk` need R's huge::stockdata as two CSV files. In R:
+`stocks` needs R's huge::stockdata as two CSV files. In R:
     data(stockdata, package = "huge"); colnames(stockdata$data) <- stockdata$info[, 1]
     write.csv(stockdata$data, "stocks.csv", row.names = FALSE)
     write.csv(stockdata$info, "sectors.csv", row.names = FALSE)
@@ -8,7 +8,6 @@
 
 import argparse
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -25,8 +24,6 @@ from trials import markdown
 
 import mixdirpy as md
 from mixdirpy._utils.checks import Floats
-from mixdirpy.laws.correlation import Correlation
-from mixdirpy.laws.student import StudentCopula
 
 SMALL = """
 import statistics, time, warnings, mixdirpy as md
@@ -39,11 +36,6 @@ for seed in range(31):
     md.detect(data)
     times.append(time.perf_counter() - begin)
 print(statistics.median(times))
-"""
-
-RISK = """
-import sys, mixdirpy as md
-md.portfolio_risk(md.read_table(sys.argv[1]), splits="adjust", n_jobs=2).by_group
 """
 
 
@@ -90,42 +82,6 @@ def stocks(args: argparse.Namespace) -> None:
     _threads("452 stocks", losses)
 
 
-def risk(args: argparse.Namespace) -> None:
-    file = args.stocks.resolve() / "stocks.csv"
-    for python in filter(None, [args.baseline, sys.executable]):
-        print("{}: {:.1f} s, {:.0f} MiB".format(python, *command(python, "-c", RISK, file)))
-    prices = md.read_table(file)
-    fitted = md.portfolio_risk(prices, splits="adjust", n_jobs=2)
-    book = dict(
-        zip(prices, np.random.default_rng(0).normal(1e5, 1e5, prices.shape[1]), strict=True)
-    )
-    begin = time.perf_counter()
-    fresh = md.portfolio_risk(prices, positions=book, splits="adjust", n_jobs=2)
-    seconds = time.perf_counter() - begin
-    again = fastest(lambda: fitted.with_positions(book).es)
-    ratio = fitted.with_positions(book).es / fresh.es
-    print(
-        f"a new fit {seconds:.1f} s, with_positions {again:.3f} s, ratio of shortfalls {ratio:.4f}"
-    )
-
-
-def timed_book(d: int) -> tuple[float, float]:
-    """Return the seconds and the peak MiB of a portfolio's risk, under the law of `dense`."""
-    loadings = np.zeros((d, 11))
-    loadings[:, 0] = 0.8
-    loadings[np.arange(d), 1 + np.arange(d) * 10 // d] = 0.6
-    law = StudentCopula(tuple(range(d)), Correlation(loadings / np.sqrt(2)), 6)
-    prices = 100 * np.exp(0.02 * dense(d, 2500).cumsum(axis=0))
-    begin = time.perf_counter()
-    md.portfolio_risk(prices, result=law, splits="keep", spikes="keep", n_jobs=2).summary()
-    return time.perf_counter() - begin, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
-def books(args: argparse.Namespace) -> None:
-    for d in (1000, 3000, 10_000):
-        print("{:,} assets: {:.1f} s, {:.0f} MiB".format(d, *alone(timed_book, d)), flush=True)
-
-
 def _threads(name: str, data: Any) -> None:
     one, two = (fastest(lambda jobs=jobs: md.detect(data, n_jobs=jobs)) for jobs in (1, 2))
     print(f"{name}: one thread {one:.2f} s, two {two:.2f} s, ratio {one / two:.2f}", flush=True)
@@ -169,7 +125,7 @@ def growth(args: argparse.Namespace) -> None:
     print(markdown(["d", "n", "time", "peak memory", "of which data"], rows))
 
 
-PARTS = {part.__name__: part for part in (stocks, risk, books, small, threads, growth)}
+PARTS = {part.__name__: part for part in (stocks, small, threads, growth)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

@@ -98,9 +98,9 @@ class Leads:
         follows = self.slopes[:, : self.count] != 0
         patterns, which = np.unique(follows, axis=0, return_inverse=True)
         leads = self.weights[:, : self.count] != 0
-        leaders = [tuple(labels[j] for j in np.flatnonzero(leads @ x)) for x in patterns]
+        leaders = [tuple(labels[j] for j in np.flatnonzero(leads @ x).tolist()) for x in patterns]
         followers: dict[tuple, list] = {}
-        for j in np.flatnonzero(follows.any(axis=1)):
+        for j in np.flatnonzero(follows.any(axis=1)).tolist():
             followers.setdefault(leaders[which.ravel()[j]], []).append(labels[j])
         ordered = sorted(followers.items(), key=lambda pair: -len(pair[1]))
         return {tuple(following): leading for leading, following in ordered}
