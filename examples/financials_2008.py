@@ -18,7 +18,7 @@ FIRST, LAST = "2003", "2009-06"
 
 
 def main(path: str | Path) -> None:
-    prices = md.read_table(path, missing="keep").loc[FIRST:LAST]
+    prices = md.read_table(path).loc[FIRST:LAST]
     history = md.risk_history(prices, {"SP500": 1.0}, n_jobs=-1)
     print(history)
 
