@@ -1,6 +1,6 @@
-"""Run the tutorials, and renew their printed answers and the manual's pictures.
+"""Run the manual's pages, and renew their printed answers and their pictures.
 
-    python scripts/tutorials.py
+    python scripts/tutorials.py [PAGE ...]
 
 A ``text`` block right after a Python block gets what that prints, and a picture right after either
 gets its plot. scripts/r_tutorial.R does the R tutorial.
@@ -9,6 +9,7 @@ gets its plot. scripts/r_tutorial.R does the R tutorial.
 import contextlib
 import io
 import re
+import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -24,7 +25,10 @@ import mixdirpy as md
 
 ROOT = Path(__file__).resolve().parents[1]
 IMAGES = ROOT / "docs" / "images"
-PAGES = ["README.md", "docs/concepts.md", "docs/tutorials/portfolio.md", "docs/tutorials/rivers.md"]
+PAGES = [
+    ROOT / "docs" / f"{name}.md"
+    for name in ("groups", "models", "tutorials/portfolio", "tutorials/rivers")
+]
 STEP = re.compile(
     r"(?P<block>```python\n(?P<code>.*?)```\n)"
     r"(?P<printed>\n```text\n.*?```\n)?"
@@ -99,10 +103,12 @@ def lasting_and_fading() -> Figure:
 
 def main() -> None:
     plt.switch_backend("agg")
-    save(lasting_and_fading(), "lasting-fading.png")
+    pages = [Path(name).resolve() for name in sys.argv[1:]]
+    if not pages:
+        save(lasting_and_fading(), "lasting-fading.png")
     with TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        for page in PAGES:
-            renew(ROOT / page)
+        for page in pages or PAGES:
+            renew(page)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Every example in the docstrings, the README and the docs runs."""
 
 import doctest
+import functools
 import importlib
 import pkgutil
 import re
@@ -16,6 +17,7 @@ from r_support import need
 
 import mixdirpy as md
 from mixdirpy.cli import main
+from mixdirpy.cli.commands import build_parser
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -90,6 +92,20 @@ def test_page_examples(page, workplace):
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
+
+
+def test_the_flags_that_pages_name_exist():
+    commands = build_parser()._subparsers._group_actions[0].choices.values()
+    flags = {flag for command in commands for flag in command._option_string_actions}
+    for page in PAGES:
+        named = set(re.findall(r"`(--[a-z][a-z-]*)", page.read_text("utf-8")))
+        assert named <= flags | {"--version"}, page.name
+
+
+def test_the_functions_that_pages_name_exist():
+    for page in PAGES:
+        for name in re.findall(r"`md\.((?:\w+\.)*\w+)", page.read_text("utf-8")):
+            assert functools.reduce(getattr, name.split("."), md), page.name
 
 
 def test_every_public_name_has_an_example():

@@ -86,7 +86,7 @@ def test_a_t_copula_is_seldom_said_to_fade():
     for rng in map(np.random.default_rng, range(20)):
         z = rng.normal(size=(5000, 4))
         results.append(md.detect((z[:, :1] + z[:, 1:]) / np.sqrt(rng.chisquare(4, (5000, 1)))))
-    # The verdict is a statistical test; docs/accuracy.md gives its rate of error.
+    # The verdict is a statistical test; docs/evidence.md gives its rate of error.
     assert sum((0, 1, 2) in result.directions for result in results) >= 17
     # Both exceed 99.9% with this chance, by quadrature over the t copula's scale.
     bar, scales = stats.t.isf(0.001, 4), np.sqrt(stats.chi2.ppf(np.arange(0.5, 4000) / 4000, 4) / 4)
