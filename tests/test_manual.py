@@ -104,7 +104,8 @@ def test_the_flags_that_pages_name_exist():
 
 def test_the_functions_that_pages_name_exist():
     for page in PAGES:
-        for name in re.findall(r"`md\.((?:\w+\.)*\w+)", page.read_text("utf-8")):
+        named = set(re.findall(r"`md\.((?:\w+\.)*\w+)", page.read_text("utf-8")))
+        for name in named - {"name", "NAME"}:  # these stand for any function
             assert functools.reduce(getattr, name.split("."), md), page.name
 
 
