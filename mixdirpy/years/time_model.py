@@ -117,18 +117,17 @@ def count_events(rows: np.ndarray, calendar: Calendar) -> int:
 def pooled_margins(labels: Sequence[Hashable], record: Record) -> Margins:
     """Fit margins whose tails count each event once, and borrow their shapes from each other.
 
-    A first fit of each variable gives the prior of the second, as in empirical Bayes. That prior
-    has heavy tails, so a variable of another kind keeps its own shape.
+    A first fit of each variable gives the threshold and the prior of the second, as in empirical
+    Bayes. That prior has heavy tails, so a variable of another kind keeps its own shape.
     """
-    columns = record.values.T
-    weights = []
-    shapes = []
-    for column in columns:
-        tail = Margin.fit(column).upper
-        rows = np.flatnonzero(column > (tail.threshold if tail else np.inf))
-        weights.append(count_events(rows, record.calendar) / len(rows) if tail else 1.0)
-        shapes += [tail.shape] if tail else []
-    centre = np.mean([*shapes, *[USUAL_PRIOR.centre] * USUAL_PRIOR_WEIGHT])
-    scale = np.clip(np.std(shapes or [0]), *POOLED_SCALES)
-    priors = (ShapePrior(float(centre), float(scale), weight) for weight in weights)
-    return Margins(labels, (Margin.fit(x, prior=y) for x, y in zip(columns, priors, strict=True)))
+    margins = [Margin.fit(column) for column in record.values.T]
+    tails = {j: margin.upper for j, margin in enumerate(margins) if margin.upper}
+    shapes = [tail.shape for tail in tails.values()]
+    centre = float(np.mean([*shapes, *[USUAL_PRIOR.centre] * USUAL_PRIOR_WEIGHT]))
+    scale = float(np.clip(np.std(shapes or [0]), *POOLED_SCALES))
+    for j, tail in tails.items():
+        column = record.values[:, j]
+        rows = np.flatnonzero(column > tail.threshold)
+        prior = ShapePrior(centre, scale, count_events(rows, record.calendar) / len(rows))
+        margins[j] = Margin.fit(column[~np.isnan(column)], len(rows), prior=prior)
+    return Margins(labels, margins)
