@@ -29,6 +29,10 @@ ENOUGH_EVENTS = 80
 # The level at which it has so many is found by this many halvings, and lies above this share.
 SEARCH_STEPS = 7
 COMMONEST_SHARE = 0.5
+# The law and the simulation differ on how many rows have a joint event. The answer takes their
+# geometric mean, which predicts held-out years better than either. Each count gets this many rows
+# more, so that a small one moves nothing.
+PRIOR_ROWS = 30
 # Spells thin out faster than their rows do. That power is measured over this factor of shares, and
 # is at most the second number.
 POWER_SPAN = 4.0
@@ -212,11 +216,38 @@ class Years:
 
     def _simulated(self, question: Question, draws: int, seed: int) -> Frequency:
         """Count the event, or else a commoner one, and go on from that by the ratio of the law."""
-        enough = ENOUGH_EVENTS * math.sqrt(self._effort)
-        events, found = self._counted(question)
-        rarest = min(question.shares.values())
-        if events >= enough or rarest >= COMMONEST_SHARE:
+        edge = self._common_enough(question)
+        events, found = self._counted(edge)
+        positions = list(question.shares)
+        spans_lags = self._time is None or question.within >= self._time.lags.span(positions)
+        law = self._event_law if spans_lags else self._row_law
+        at_edge = _chance(law, edge, draws, seed)
+        if self._time is not None and 1 < len(positions) == question.least:
+            by_law = at_edge * self._simulation.n * self._running_share(positions)
+            simulated = self._simulation.rows_together(
+                edge.shares, self._time.lags.rows * spans_lags
+            )
+            found = found.times(math.sqrt((by_law + PRIOR_ROWS) / (simulated + PRIOR_ROWS)))
+        if edge is question:
             return found
+        asked = _chance(law, question, draws, seed)
+        if not asked or not at_edge or not found.rate:
+            return Frequency(0.0, 0.0)
+        power = 1.0
+        if question.duration > 1:
+            share = min(POWER_SPAN * min(edge.shares.values()), 0.9)
+            nearer = _at_least_as_common(edge, share)
+            rise = math.log(max(self._counted(nearer)[0], 1) / max(events, 1))
+            power = rise / math.log(max(_chance(law, nearer, draws, seed) / at_edge, 1.01))
+            power = min(max(power, 1.0), MOST_POWER)
+        return found.times(min(asked / at_edge, 1.0) ** power, asked.standard_error / asked)
+
+    def _common_enough(self, question: Question) -> Question:
+        """Return the question, with its rarest thresholds lowered until it has enough events."""
+        enough = ENOUGH_EVENTS * math.sqrt(self._effort)
+        rarest = min(question.shares.values())
+        if rarest >= COMMONEST_SHARE or self._counted(question)[0] >= enough:
+            return question
         low = math.log(rarest)
         high = math.log(COMMONEST_SHARE)
         for _ in range(SEARCH_STEPS):
@@ -225,20 +256,11 @@ class Years:
                 high = middle
             else:
                 low = middle
-        edge = _at_least_as_common(question, math.exp(high))
-        found = self._counted(edge)[1]
-        spans_lags = self._time is None or question.within >= self._time.lags.span([*edge.shares])
-        law = self._event_law if spans_lags else self._row_law
-        asked, at_edge = (_chance(law, x, draws, seed) for x in (question, edge))
-        if not asked or not at_edge or not found.rate:
-            return Frequency(0.0, 0.0)
-        power = 1.0
-        if question.duration > 1:
-            nearer = _at_least_as_common(edge, min(POWER_SPAN * math.exp(high), 0.9))
-            rise = math.log(max(self._counted(nearer)[0], 1) / max(self._counted(edge)[0], 1))
-            power = rise / math.log(max(_chance(law, nearer, draws, seed) / at_edge, 1.01))
-            power = min(max(power, 1.0), MOST_POWER)
-        return found.times(min(asked / at_edge, 1.0) ** power, asked.standard_error / asked)
+        return _at_least_as_common(question, math.exp(high))
+
+    def _running_share(self, positions: list[int]) -> float:
+        """Return the share of the rows in which all these variables run."""
+        return 1.0 if self._coverage is None else float(self._coverage[positions].min(axis=0).sum())
 
     def _tabulate(self, j: int) -> tuple[Floats, Floats]:
         """Return rising rarities of one variable's threshold, and the log rates and log hazards."""
@@ -277,7 +299,7 @@ class Years:
         highest = maxima.annual_maxima(scores[: starts[-1] + year], starts, duration)
         margin = self._margin_of(j)
         values = margin.exceeded_with(np.exp(-np.interp(highest, quantiles, rarities)))
-        return self._time.maxima.rarity_map(j, duration, maxima.rarities_of(values, margin))
+        return self._time.maxima.rarity_map(j, duration, values, margin)
 
 
 def _at_least_as_common(question: Question, share: float) -> Question:

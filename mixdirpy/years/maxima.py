@@ -3,7 +3,8 @@
 Heat waves and droughts crowd into a few years, more than the process makes them. Values are
 compared by their rarity, -log P(X > x). For spells of 1, 3, 9, ... rows, the record keeps the mean
 and the L-scale of the annual maxima of that rarity. A threshold is then moved to the rarity that
-has the same place among the simulated maxima.
+has the same place among the simulated maxima. It is also moved a part of the way to its place under
+a Gumbel law for the maxima in their own units, whose errors differ from those of the margin.
 """
 
 from collections.abc import Sequence
@@ -33,8 +34,14 @@ SCALE_VARIANCE = 0.8
 CHANCE_STATISTIC = 2.0
 # The move is linear between these numbers of L-scales from the mean, where nine in ten maxima lie.
 # Above them it stays as it is, and below them it dies away over the next span of rarity.
-LINEAR_RANGE = np.array([-2.3, 3.5])
+LINEAR_RANGE = (-2.3, 3.5)
 TAPER = 2.0
+# The map has its knots at these numbers of L-scales, and the Gumbel law has these weights there. It
+# has none at the last, which is near the 200-year level, since its tail is too light for floods.
+PLACES = np.array([-2.3, -1.0, 0.5, 2.0, 3.5, 7.0])
+GUMBEL_WEIGHTS = np.array([0.3, 0.3, 0.3, 0.3, 0.3, 0.0])
+# The Gumbel law may pass the end of a bounded margin, so its rarity differs by at most this.
+MOST_DISAGREEMENT = 2.0
 # No probability that a double can hold beside 1 is rarer than this.
 MOST_RARITY = 40.0
 
@@ -51,7 +58,10 @@ UNMOVED = RarityMap(np.array([0, MOST_RARITY]), np.array([0, MOST_RARITY]))
 
 @dataclass(frozen=True, eq=False)
 class AnnualMaxima:
-    """`moments` has the shape (d, durations, 2), and `years` counts each variable's maxima."""
+    """`years` counts each variable's maxima, and `moments` has the shape (d, durations, 4).
+
+    It holds the mean and the L-scale of their rarities, and then those of their values.
+    """
 
     moments: Floats
     years: Integers
@@ -61,7 +71,7 @@ class AnnualMaxima:
         starts = np.flatnonzero(np.diff(record.years, prepend=record.years[0] - 1))
         longest = max(LONGEST_SHARE * len(record.calendar.days), 1)
         durations = DURATION_STEP ** np.arange(1 + int(np.log(longest) / np.log(DURATION_STEP)))
-        moments = np.ones((len(margins), len(durations), 2))
+        moments = np.ones((len(margins), len(durations), 4))
         years = np.zeros(len(margins), np.int64)
         for j, margin in enumerate(margins):
             values = np.nan_to_num(record.values[:, j], nan=-np.inf)
@@ -72,7 +82,8 @@ class AnnualMaxima:
             years[j] = full.sum()
             for i, duration in enumerate(durations.tolist()):
                 maxima = annual_maxima(values, starts, duration)[full]
-                moments[j, i] = l_moments(rarities_of(maxima, margin))
+                maxima = np.maximum(maxima, margin.middle[0])
+                moments[j, i] = *l_moments(rarities_of(maxima, margin)), *l_moments(maxima)
         return cls(moments, years)
 
     def durations_around(self, duration: int) -> dict[int, float]:
@@ -82,17 +93,24 @@ class AnnualMaxima:
         weights = {int(below): 1 - part, int(below) + 1: part}
         return {DURATION_STEP**i: weight for i, weight in weights.items() if weight}
 
-    def rarity_map(self, j: int, duration: int, simulated: Floats) -> RarityMap:
-        """Return the map for a kept duration, given the rarities of the simulated maxima."""
-        mean, scale = l_moments(simulated)
-        seen_mean, seen_scale = self.moments[j, round(np.log(duration) / np.log(DURATION_STEP))]
+    def rarity_map(self, j: int, duration: int, simulated: Floats, margin: Margin) -> RarityMap:
+        """Return the map for a kept duration, given the values of the simulated maxima."""
+        mean, scale = l_moments(rarities_of(simulated, margin))
+        moments = self.moments[j, round(np.log(duration) / np.log(DURATION_STEP))]
+        seen_mean, seen_scale, value_mean, value_scale = moments
         shift = seen_mean - mean
         stretch = np.log(seen_scale / scale)
         statistic = (shift / scale) ** 2 / MEAN_VARIANCE + stretch**2 / SCALE_VARIANCE
         statistic *= self.years[j]
         weight = statistic / (statistic + CHANCE_STATISTIC)
-        in_data = mean + weight * shift + scale * np.exp(weight * stretch) * LINEAR_RANGE
-        knots = np.array([in_data, mean + scale * LINEAR_RANGE]).clip([1e-3, 2e-3])
+        in_simulation = mean + scale * PLACES
+        moves = weight * shift + scale * np.expm1(weight * stretch) * PLACES.clip(*LINEAR_RANGE)
+        in_data = in_simulation + moves
+        disagreement = rarities_of(value_mean + value_scale * PLACES, margin) - in_data
+        in_data += GUMBEL_WEIGHTS * disagreement.clip(-MOST_DISAGREEMENT, MOST_DISAGREEMENT)
+        knots = np.maximum.accumulate(np.maximum([in_data, in_simulation], 0), axis=1)
+        # The small steps keep the knots apart.
+        knots += 1e-3 * np.arange(1, len(PLACES) + 1)
         body = np.full((2, 1), max(knots.min() - TAPER, 0))
         return RarityMap(*np.hstack([0 * body, body, knots, knots[:, -1:] + MOST_RARITY]))
 
@@ -114,4 +132,4 @@ def rarities_of(values: Floats, margin: Margin) -> Floats:
 def l_moments(values: Floats) -> tuple[float, float]:
     """Return the mean and the L-scale, which is half of the mean distance between two values."""
     scale = np.mean(np.linspace(-1, 1, len(values)) * np.sort(values))
-    return float(values.mean()), max(float(scale), 1e-3)
+    return float(values.mean()), max(float(scale), 1e-6 * float(np.abs(values).mean()), 1e-12)

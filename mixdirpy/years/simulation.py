@@ -48,11 +48,21 @@ class Simulation:
             self.n, np.uint8 if len(question.shares) < 2**8 else np.uint16
         )
         for j, share in question.shares.items():
-            scores, quantiles, rarities = self.column(j)
-            threshold = np.float32(np.interp(-np.log(share), rarities, quantiles))
-            counts += _over_rows(np.logical_or, scores > threshold, question.within).view(np.uint8)
+            passed = _over_rows(np.logical_or, self._passes(j, share), question.within)
+            counts += passed.view(np.uint8)
         happens = counts >= question.least
         return np.flatnonzero(_over_rows(np.logical_and, happens, question.duration))
+
+    def rows_together(self, shares: Mapping[int, float], lags: Integers) -> int:
+        """Count the rows in which all variables pass, once each is moved back by its lag."""
+        together = np.ones(self.n, bool)
+        for j, share in shares.items():
+            together &= np.roll(self._passes(j, share), -lags[j])
+        return int(np.count_nonzero(together))
+
+    def _passes(self, j: int, share: float) -> np.ndarray:
+        scores, quantiles, rarities = self.column(j)
+        return scores > np.float32(np.interp(-np.log(share), rarities, quantiles))
 
 
 def _column(scores: Floats) -> Column:

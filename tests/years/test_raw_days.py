@@ -32,7 +32,7 @@ def in_years(rows, above, **time):
 def test_the_lag_is_found_and_said(result):
     assert result.lags.to_dict() == {"Mill": 0, "Town": 2, "Ford": 0}
     assert "Town follows Mill by 2 days" in " ".join(result.summary().split())
-    assert any({"Mill", "Town"} <= set(group) for group in result.named_groups)
+    assert any({0, 1} <= set(group) for group in result.groups)
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_intervals_resample_years_and_rise_with_the_period(days):
 
 
 def test_held_out_years_are_scored_beside_the_rivals(days):
-    scores = md.validate(days.iloc[: 365 * 30], folds=2).years.set_index("question")
+    scores = md.validate(days.iloc[: 365 * 30], parts=2).years.set_index("question")
     assert len(scores) == 4
     assert scores["expected"].sum() == pytest.approx(scores["observed"].sum(), rel=0.15)
     assert scores["fit"].sum() < 1.1 * scores["counting"].sum()

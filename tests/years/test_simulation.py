@@ -29,7 +29,7 @@ def test_the_rows_of_an_event(least, within, duration):
 
 def test_the_scores_of_a_variable():
     rng = np.random.default_rng(0)
-    pools = rng.integers(0, 7, 100).astype(np.int32)
+    pools = rng.integers(0, 7, 100)
     centres, spreads, noise, scales, means, deviations = (
         rng.random(size, np.float32) for size in (7, 7, 30, 30, 12, 12)
     )

@@ -60,8 +60,9 @@ def _coefficients(fields: Fields, name: str, shape: tuple[int, ...]) -> Floats:
 
 
 def _annual_maxima(fields: Fields, d: int) -> AnnualMaxima:
-    moments = read_between("moments", fields["moments"], (d, -1, 2), 0, MOST_RARITY)
-    if not moments.size or not moments[..., 1].all():
+    moments = read_array("moments", fields["moments"], (d, -1, 4))
+    read_between("moments", moments[..., :2], (d, -1, 2), 0, MOST_RARITY)
+    if not moments.size or (moments[..., 1::2] <= 0).any():
         raise InputError("moments must give each variable's annual maxima a positive L-scale")
     return AnnualMaxima(moments, read_whole("years", fields["years"], (d,)))
 
