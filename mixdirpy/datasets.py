@@ -1,4 +1,4 @@
-"""Real data to try the method on: Danube discharges, industry portfolios and market prices.
+"""Real data to try the method on: river flows, industry portfolios and market prices.
 
 A loader reads the `path` that it is given. Without one, it looks in the folder named by the
 environment variable ``MIXDIRPY_DATA``, then in its cache, and at last downloads the file.
@@ -27,6 +27,7 @@ __all__ = [
     "DanubeStations",
     "load_danube",
     "load_danube_stations",
+    "load_delaware",
     "load_markets",
     "load_portfolios",
     "load_world_markets",
@@ -49,6 +50,18 @@ _DANUBE = _Source(
     "5248c116cb0f9f73709cc7d0c4acaf8e4a008750/data/danube.rda",
     "9035302cb5770565c330909c193b407b769b1c59e97c503da8458c20d20dfc99",
 )
+_DELAWARE = _Source(
+    "usgs_daily_streamflow_cms.csv",
+    "https://raw.githubusercontent.com/TrevorJA/SynHydro/91c8378ea3c32e38c04e144c0b61784d7c30f812/"
+    "examples/example_data/usgs_daily_streamflow_cms.csv",
+    "c86f34609edff6122ca2b30bd6b0dad73896e0fe1d935879a356cbf7c6272b42",
+)
+_DELAWARE_GAUGES = {
+    "USGS-01434000": "Port Jervis",
+    "USGS-01438500": "Montague",
+    "USGS-01440000": "Flat Brook",
+    "USGS-01463500": "Trenton",
+}
 # This file grows every month, so it has no fixed checksum.
 _PORTFOLIOS = _Source(
     "10_Industry_Portfolios_daily_CSV.zip",
@@ -146,6 +159,35 @@ def load_danube_stations(
     'Donau'
     """
     return _load(path, [], _DANUBE, _read_stations, url, timeout)
+
+
+def load_delaware(
+    path: PathLike | None = None, *, url: str | None = None, timeout: float = 60.0
+) -> pd.DataFrame:
+    """Load 80 years of daily flows at four gauges of the Delaware basin, from 1945 to May 2025.
+
+    The U.S. Geological Survey measured them, and GitHub's TrevorJA/SynHydro distributes them.
+
+    Parameters
+    ----------
+    path : str or path, optional
+        ``usgs_daily_streamflow_cms.csv``, ``delaware_flows.csv.gz``, or their folder.
+    url, timeout
+        As in `load_danube`.
+
+    Returns
+    -------
+    DataFrame of shape (29345, 4)
+        Flows in m³/s. Port Jervis, Montague and Trenton lie on the river in this order, and Flat
+        Brook joins it below Montague.
+
+    Examples
+    --------
+    >>> md.datasets.load_delaware().shape
+    (29345, 4)
+    """
+    flows = _load(path, ["delaware_flows.csv.gz"], _DELAWARE, read_table, url, timeout)
+    return flows.rename(columns=_DELAWARE_GAUGES).round(3).rename_axis("date")
 
 
 def load_portfolios(

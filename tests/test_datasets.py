@@ -9,6 +9,7 @@ import threading
 import time
 import zipfile
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -160,3 +161,11 @@ def test_markets_are_aligned():
     assert len(prices) > 5000
     assert (prices > 0).all().all()
     assert prices["Oil"].tolist() == wti.load().loc[prices.index, "DCOILWTICO"].tolist()
+
+
+def test_the_delaware_gauges_get_their_names(tmp_path):
+    days = pd.date_range("1945-01-01", periods=30)
+    flows = pd.DataFrame({"USGS-01463500": np.linspace(348.29721, 900, 30)}, days)
+    flows.assign(**{"USGS-01440000": np.arange(30) % 7 + 1}).to_csv(tmp_path / "gauges.csv")
+    loaded = md.datasets.load_delaware(tmp_path / "gauges.csv")
+    assert loaded.loc["1945-01-01"].to_dict() == {"Trenton": 348.297, "Flat Brook": 1}

@@ -22,7 +22,7 @@ from mixdirpy.cli.commands import build_parser
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NEED_R = ("r.md", "crosscheck.md")
-NEED_DATA = re.compile(r"danube|industry10|load_portfolios|load_world")
+NEED_DATA = re.compile(r"danube|delaware|industry10|load_portfolios|load_world")
 MODULES = [
     module.name
     for module in pkgutil.walk_packages(md.__path__, "mixdirpy.")
