@@ -167,5 +167,5 @@ def test_the_delaware_gauges_get_their_names(tmp_path):
     days = pd.date_range("1945-01-01", periods=30)
     flows = pd.DataFrame({"USGS-01463500": np.linspace(348.29721, 900, 30)}, days)
     flows.assign(**{"USGS-01440000": np.arange(30) % 7 + 1}).to_csv(tmp_path / "gauges.csv")
-    loaded = md.datasets.load_delaware(tmp_path / "gauges.csv")
+    loaded = datasets.load_delaware(tmp_path / "gauges.csv")
     assert loaded.loc["1945-01-01"].to_dict() == {"Trenton": 348.297, "Flat Brook": 1}

@@ -14,6 +14,7 @@ from mixdirpy.cli import main
 from mixdirpy.laws.pooled_rows import PooledRows
 
 FOLDER = Path(__file__).parents[1] / "data" / "released"
+CHANGELOG = (Path(__file__).parents[2] / "CHANGELOG.md").read_text("utf-8")
 COMMITS = ("3701f89", "5d569e8", "5a058f7")
 RELEASES = {x: json.loads((FOLDER / f"{x}.json").read_text()) for x in COMMITS}
 FILES = {name: old for release in RELEASES.values() for name, old in release["files"].items()}
@@ -38,7 +39,8 @@ def test_every_name_of_the_last_manual_keeps_its_arguments_and_members():
         assert takes_any or set(old["keywords"]) <= names, path
         if "members" in old:
             fields = [x for base in value.__mro__ for x in inspect.get_annotations(base)]
-            assert set(old["members"]) <= {*dir(value), *fields}, path
+            for gone in set(old["members"]) - {*dir(value), *fields}:
+                assert f"`{name}.{gone}`" in CHANGELOG, "what is gone needs an upgrade step"
 
 
 @pytest.mark.parametrize("release", RELEASES)

@@ -27,7 +27,7 @@ Batch = tuple[Floats, dict[str, np.ndarray]]
 
 
 def catalogue(
-    result: Fit,
+    self: Fit,
     years: int = 10_000,
     seed: Seed = 0,
     *,
@@ -62,7 +62,7 @@ def catalogue(
     >>> result.catalogue(years=1000, per_year=10).shape
     (10000, 3)
     """
-    findings = result.findings
+    findings = self.findings
     labels = findings.labels
     for label in labels:
         margin_of(findings, label).require_tail(label)

@@ -38,7 +38,7 @@ NEARBY_ROWS = 4000
 
 
 def design_event(
-    result: Fit,
+    self: Fit,
     variables: Variables = None,
     years: float = 100,
     *,
@@ -70,14 +70,14 @@ def design_event(
     >>> round(result.return_period(above=event, per_year=10))
     100
     """
-    findings = result.findings
+    findings = self.findings
     surface, labels = _surface(findings, variables, years, how, within, per_year)
     scores = likeliest(surface, [margin_of(findings, label) for label in labels])
     return pd.Series(_values(findings, labels, scores), labels, name=f"{years:g} years")
 
 
 def design_curve(
-    result: Fit,
+    self: Fit,
     variables: Variables = None,
     years: float = 100,
     *,
@@ -98,11 +98,11 @@ def design_curve(
     >>> result.design_curve(years=100, how="either", per_year=10).shape
     (41, 2)
     """
-    surface, labels = _surface(result.findings, variables, years, how, within, per_year)
+    surface, labels = _surface(self.findings, variables, years, how, within, per_year)
     if len(labels) != 2:
         raise InputError(f"a design curve is of two variables, got {len(labels)}")
     scores = curve(surface, check_integer("points", points, 2, 10_000))
-    return pd.DataFrame(_values(result.findings, labels, scores), columns=labels)
+    return pd.DataFrame(_values(self.findings, labels, scores), columns=labels)
 
 
 def _surface(

@@ -140,7 +140,7 @@ def frequency_of(
 
 
 def annual_probability(
-    result: Fit,
+    self: Fit,
     variables: Variables = None,
     level: Levels = 0.99,
     *,
@@ -183,9 +183,9 @@ def annual_probability(
     True
     """
     asked = {"above": above, "below": below, "how": how, "within": within, "duration": duration}
-    question = question_of(result.findings, variables, level, asked)
-    found = frequency_of(result.findings, question, per_year, draws, seed)
-    return YearlyEstimate.of(found.annual_probability, question, result.findings)
+    question = question_of(self.findings, variables, level, asked)
+    found = frequency_of(self.findings, question, per_year, draws, seed)
+    return YearlyEstimate.of(found.annual_probability, question, self.findings)
 
 
 def is_in_years(findings: Findings, per_year: float | None, question: Mapping[str, Any]) -> bool:
@@ -198,7 +198,7 @@ def is_in_years(findings: Findings, per_year: float | None, question: Mapping[st
 
 
 def return_period(
-    result: Fit,
+    self: Fit,
     variables: Variables = None,
     level: Levels = 0.99,
     *,
@@ -219,13 +219,13 @@ def return_period(
     >>> round(result.return_period([0], 0.99, per_year=10))
     10
     """
-    findings = result.findings
+    findings = self.findings
     if is_in_years(findings, per_year, question):
         asked = question_of(findings, variables, level, question)
         rate, _, error = frequency_of(findings, asked, per_year, draws, seed)
         wait = Estimate(1 / rate, error / rate) if rate else Estimate(math.inf)
         return YearlyEstimate.of(wait, asked, findings)
-    chance = probability(result, variables, level, draws=draws, seed=seed, **question)
+    chance = probability(self, variables, level, draws=draws, seed=seed, **question)
     unit = rows_in_unit(findings, per_year, question)
     return (
         Estimate(1 / chance / unit, chance.standard_error / chance**2 / unit)
@@ -260,7 +260,7 @@ def levels_for(findings: Findings, label: Hashable, periods: Floats, years: Year
 
 
 def return_level(
-    result: Fit, variable: Hashable, years: ArrayLike = 100, *, per_year: float | None = None
+    self: Fit, variable: Hashable, years: ArrayLike = 100, *, per_year: float | None = None
 ) -> Any:
     """The value that a variable passes in one separate event in so many years, on average.
 
@@ -285,7 +285,7 @@ def return_level(
     >>> round(md.detect(flows).return_level(0, years=10, per_year=10), -2)
     500.0
     """
-    findings = result.findings
+    findings = self.findings
     margin_of(findings, variable)
     periods = check_array("years", years)
     levels = levels_for(findings, variable, periods, years_of(findings, per_year))
@@ -293,12 +293,12 @@ def return_level(
 
 
 def return_levels(
-    result: Fit, years: ArrayLike = (2, 10, 50, 100), *, per_year: float | None = None
+    self: Fit, years: ArrayLike = (2, 10, 50, 100), *, per_year: float | None = None
 ) -> pd.DataFrame:
     """`return_level` of each variable (rows) and period (columns), or NaN where no tail fits."""
-    findings = result.findings
+    findings = self.findings
     periods = np.atleast_1d(years)
-    level_of = partial(return_level, result, years=periods, per_year=per_year)
+    level_of = partial(return_level, self, years=periods, per_year=per_year)
     rows = [
         level_of(label) if margin_of(findings, label).upper else np.full(len(periods), np.nan)
         for label in progress(findings.labels, "return levels")

@@ -135,7 +135,7 @@ def _levels_of(findings: Findings, name: str, thresholds: Any) -> dict[Hashable,
 
 
 def probability(
-    result: Fit,
+    self: Fit,
     variables: Variables = None,
     level: Levels = 0.99,
     *,
@@ -177,12 +177,12 @@ def probability(
     0.01
     """
     question = {"given": given, "given_level": given_level, "above": above, "below": below}
-    keywords = in_levels(result.findings, variables, level, question)
-    return result.findings.row_law.probability(**keywords, how=how, draws=draws, seed=seed)
+    keywords = in_levels(self.findings, variables, level, question)
+    return self.findings.row_law.probability(**keywords, how=how, draws=draws, seed=seed)
 
 
 def scenarios(
-    result: Fit,
+    self: Fit,
     n: int,
     variables: Variables = None,
     level: Levels = 0.99,
@@ -199,7 +199,7 @@ def scenarios(
     >>> bool((result.scenarios(100, level=0.99).max(axis=1) > 100).all())
     True
     """
-    findings = result.findings
+    findings = self.findings
     if data is not None:
         data = matching_sample(findings.labels, data).towards(findings.tail)
     rows = findings.row_law.scenarios(n, variables, level, data=data, k=k, seed=seed)
