@@ -1,132 +1,156 @@
-"""One call from R: its inputs, and its answer with any error and warnings."""
+"""Answer one request from R, which is a list of calls of mixdirpy's public functions.
 
-import hashlib
+A call is data: the `name` of a function or method, the object that it is `on`, its `first`
+arguments and its named `arguments`. Any of these may be a table, a result, or another call, such as
+the one that made a portfolio's risk. R writes each of those to a file that is named by its digest.
+"""
+
 import inspect
 import os
 import re
+import threading
 import traceback
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from mixdirpy._utils.checks import check_choice
-from mixdirpy._utils.messages import R, speaking, spelt
+import mixdirpy as md
+from mixdirpy._utils.messages import Keyword, R, speaking
 from mixdirpy.errors import InputError, MixdirWarning, WorkerError
-from mixdirpy.r_compat.exchange import r_tables
+from mixdirpy.r_compat.exchange.drawing import drawing
+from mixdirpy.r_compat.exchange.functions import FUNCTIONS, PLOTS
+from mixdirpy.r_compat.exchange.layout import REPORTS, laid_out, reworded
+from mixdirpy.r_compat.exchange.tables import table_from_r, table_to_r
 from mixdirpy.r_compat.exchange.values import as_python
-from mixdirpy.results.result import Result
 from mixdirpy.results.saving.rds import codec
+from mixdirpy.results.saving.rds.codec import RValue
 
-# The inputs of an analysis. Any others belong to a later question about it.
-ORIGIN = ("table", "reading", "series", "result", "arguments")
-
-
-def reworded(advice: str) -> str:
-    """A message in R's words. R's text cannot hold a zero byte."""
-    return spelt(advice, R).replace("\0", " ")
-
-
-@lru_cache(maxsize=4)
-def _result_in(content: bytes) -> Result:
-    result = as_python(codec.decode(content))
-    if not isinstance(result, Result):
-        raise InputError("the list is not a result of md_detect or md_fit")
-    return result
+# The worker keeps this many tables, results and answers. It computes any older one again.
+MOST_KEPT = 12
+# The checks of arguments end with the value that they got. These put their phrases in R's words.
+IN_R = {
+    r"must be True or False": "must be TRUE or FALSE",
+    r"got True$": "got TRUE",
+    r"got False$": "got FALSE",
+    r"got None$": "got NULL",
+    r"got nan$": "got NA",
+    r"got (-?\d+)\.0$": r"got \1",
+    r"must come from (?:md\.|risk\.)?(\w+)(?:\(\))?, got": r"must come from md_\1, got",
+}
 
 
-@dataclass(frozen=True)
-class Request:
-    """The files that R wrote for one call."""
+@dataclass
+class Server:
+    """Evaluates the calls that R writes to `folder`. `ask_r` sends R a question and waits."""
 
-    files: dict[str, Path]
+    folder: Path
+    ask_r: Callable[[bytes], bytes]
+    _kept: dict[str, Any] = field(default_factory=dict)
+    _r_is_asked: threading.Lock = field(default_factory=threading.Lock)
 
-    def part(self, prefix: str) -> "Request":
-        """The request whose inputs have this prefix."""
-        files = self.files.items()
-        return Request({x.removeprefix(prefix): path for x, path in files if x.startswith(prefix)})
+    def answer(self, content: bytes) -> bytes:
+        """Serve a request with list(values, error, warnings). No error ends the worker."""
+        with warnings.catch_warnings(record=True) as caught, speaking(R):
+            warnings.simplefilter("always", MixdirWarning)
+            try:
+                request = codec.plain(codec.decode(content))
+                with suppress(OSError, AttributeError):  # R's working folder may have been deleted
+                    os.chdir(request["directory"].item())
+                lay_out = table_to_r if request["table"].item() else laid_out
+                found = {"values": [lay_out(self._fresh(name)) for name in request["calls"]]}
+            except InputError as error:
+                found = {"error": _condition(str(error), InputError)}
+            except WorkerError as error:
+                found = {"error": _condition(str(error), RuntimeError)}
+            except Exception:
+                found = {"error": _condition(traceback.format_exc(limit=-3), RuntimeError)}
+        said = [(str(x.message), x.category) for x in caught]
+        ours = dict.fromkeys(each for each in said if issubclass(each[1], MixdirWarning))
+        return codec.encode(found | {"warnings": [_condition(*each) for each in ours]})
 
-    def value(self, name: str) -> Any:
-        return codec.decode(self.files[name].read_bytes()) if name in self.files else None
+    def _fresh(self, digest: str) -> Any:
+        """Evaluate a call even if its answer is known, so that it warns again."""
+        value = self._evaluated(digest)
+        return self._keep(digest, value) if type(value) in REPORTS else value
 
-    def keywords(self, name: str = "arguments") -> dict[str, Any]:
-        found = as_python(self.value(name)) or {}
-        return {key: listed(value) for key, value in found.items()}
+    def _recalled(self, digest: str) -> Any:
+        known = digest in self._kept
+        return self._keep(digest, self._kept[digest] if known else self._evaluated(digest))
 
-    def data(self) -> Any:
-        if "table" in self.files:
-            arguments = self.keywords() | self.keywords("further")
-            shared = {"duplicates": arguments.get("duplicates", "error")}
-            return r_tables.read_frame(self.files["table"], self.keywords("reading") | shared)
-        if "series" in self.files:
-            return r_tables.table_from_r(self.value("series"))
-        return codec.plain(self.value("array"))
+    def _keep(self, digest: str, value: Any) -> Any:
+        self._kept.pop(digest, None)
+        self._kept[digest] = value
+        if len(self._kept) > MOST_KEPT:
+            del self._kept[next(iter(self._kept))]
+        return value
 
-    def result(self) -> Result:
-        return _result_in(self.files["result"].read_bytes())
+    def _evaluated(self, digest: str) -> Any:
+        node = codec.decode((self.folder / f"{digest}.rds").read_bytes())
+        assert node is not None
+        if node.inherits("mixdirpy_data"):
+            return table_from_r(node)
+        if node.inherits("mixdirpy_function"):
+            return partial(self._in_r, digest)
+        if node.inherits("mixdirpy_result"):
+            result = as_python(node)
+            if not isinstance(result, md.Result):
+                raise InputError("the list is not a result of md_detect or md_fit")
+            return result
+        call = {name: self._argument(node.get(name)) for name in node.attribute("names")}
+        return _called(call["name"], call["on"], call["first"] or [], call["arguments"] or {})
 
-    def analyse(self, function: Callable[..., Any]) -> Any:
-        """Call a function on the data, and on the result if there is one."""
-        given = {"result": self.result()} if "result" in self.files else {}
-        return _call(function, [self.data()], self.keywords() | given)
+    def _argument(self, value: RValue | None) -> Any:
+        if value is not None and value.inherits("mixdirpy_digest"):
+            return self._recalled(codec.plain(value).item())
+        if value is None or "class" in value.attributes or not isinstance(value.values, list):
+            found = as_python(value)
+            is_text = isinstance(found, np.ndarray) and found.dtype == object
+            return found.tolist() if is_text else found
+        items = [self._argument(item) for item in value.values]
+        names = value.attribute("names")
+        return items if names is None else dict(zip(names, items, strict=True))
 
-    def call(self, function: Callable[..., Any], *first: Any, **more: Any) -> Any:
-        """Call a method of an earlier answer."""
-        return _call(function, first, self.keywords("further") | more)
+    def _in_r(self, digest: str, table: pd.DataFrame) -> Any:
+        """Call a function of the user's in R. If it fails there, R raises its own error."""
+        question = codec.encode({"callback": digest, "table": table_to_r(table)})
+        with self._r_is_asked:
+            return codec.plain(codec.decode(self.ask_r(question)))
 
 
-def _call(function: Callable[..., Any], first: Sequence[Any], keywords: dict[str, Any]) -> Any:
+def _called(name: str, owner: Any, first: list[Any], arguments: dict[str, Any]) -> Any:
+    """Call a public function or method, or read a public attribute. R can reach nothing else."""
+    if owner is None and name in FUNCTIONS:
+        member = FUNCTIONS[name]
+    elif name.startswith("_") or name not in (md.__all__ if owner is None else dir(owner)):
+        raise InputError(f"a {type(owner).__name__} has no {name!r}")
+    else:
+        member = getattr(md if owner is None else owner, name)
+    if not callable(member):
+        return member
     try:
-        inspect.signature(function).bind(*first, **keywords)
+        inspect.signature(member).bind(*first, **arguments)
     except TypeError as error:
-        raise InputError(f"{function.__name__}: {error}") from None
-    return function(*first, **keywords)
+        raise InputError(str(error).replace("keyword argument", "argument")) from None
+    call = partial(member, *first, **arguments)
+    return drawing(call) if name in PLOTS else call()
 
 
-# The latest answer of each function that R asks more of, with the digest of its request.
-_latest: dict[Callable[..., Any], tuple[bytes, Any]] = {}
-
-
-def recalled(request: Request, function: Callable[..., Any], afresh: bool = False) -> Any:
-    """The answer to a request. R keeps the request, so a new worker can compute it again."""
-    asked = [path for name, path in request.files.items() if name in ORIGIN]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in asked)).digest()
-    if afresh or function not in _latest or _latest[function][0] != digest:
-        _latest[function] = digest, request.analyse(function)
-    return _latest[function][1]
-
-
-def listed(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray) and value.dtype == object else value
-
-
-def _condition(message: object, kind: type) -> dict[str, Any]:
+def _condition(message: str, kind: type) -> dict[str, Any]:
+    """Return the message and the class of an R condition, and the arguments that it names."""
     name = re.sub(r"(?<!^)(?=[A-Z])", "_", kind.__name__).lower()
-    return {"message": codec.text([reworded(str(message))]), "class": f"mixdirpy_{name}"}
-
-
-def answer(content: bytes, folder: Path, verbs: Mapping[str, Callable[[Request], Any]]) -> bytes:
-    """Serve a request with list(value, error, warnings). No error ends the worker."""
-    with warnings.catch_warnings(record=True) as caught, speaking(R):
-        warnings.simplefilter("always", MixdirWarning)
-        try:
-            asked = as_python(codec.decode(content))
-            with suppress(OSError, TypeError):  # R's working folder may have been deleted
-                os.chdir(asked["directory"])
-            request = Request({name: folder / f"{name}.rds" for name in asked["inputs"]})
-            found = {"value": verbs[check_choice("verb", asked["verb"], verbs)](request)}
-        except InputError as error:
-            found = {"error": _condition(error, InputError)}
-        except WorkerError as error:
-            found = {"error": _condition(error, RuntimeError)}
-        except Exception:
-            found = {"error": _condition(traceback.format_exc(limit=-3), RuntimeError)}
-    ours = {
-        (str(x.message), x.category): 0 for x in caught if issubclass(x.category, MixdirWarning)
+    keywords = [part.name for part in getattr(message, "parts", ()) if isinstance(part, Keyword)]
+    text = reworded(message)
+    for python, r in IN_R.items():
+        text = re.sub(python, r, text)
+    return {
+        "message": codec.text([text]),
+        "class": f"mixdirpy_{name}",
+        "arguments": codec.text(dict.fromkeys(keywords)),
     }
-    return codec.encode(found | {"warnings": [_condition(*each) for each in ours]})

@@ -27,17 +27,26 @@ def work(folder: Path, r_process: int) -> NoReturn:
         os.setsid()  # R stops the whole group, and Ctrl-C at R's prompt does not reach it
     threading.Thread(target=_watch, args=(folder, r_process), daemon=True).start()
     _publish(folder / "started", f"{os.getpid()}\n{__version__}\n".encode())
-    from mixdirpy.r_compat.exchange.requests import answer
-    from mixdirpy.r_compat.exchange.verbs import VERBS
+    from mixdirpy.r_compat.exchange.requests import Server
 
-    request = folder / "request.rds"
+    def exchange(answer: bytes) -> bytes:
+        _publish(folder / "answer.rds", answer)
+        return _awaited(folder / "request.rds")
+
+    server = Server(folder, exchange)
+    request = _awaited(folder / "request.rds")
     while True:
-        since = time.monotonic()
-        while not request.exists():
-            time.sleep(min(EAGER + (time.monotonic() - since) / 50, IDLE))
-        content = request.read_bytes()
-        request.unlink()
-        _publish(folder / "answer.rds", answer(content, folder, VERBS))
+        request = exchange(server.answer(request))
+
+
+def _awaited(path: Path) -> bytes:
+    """Wait for a file, and take it."""
+    since = time.monotonic()
+    while not path.exists():
+        time.sleep(min(EAGER + (time.monotonic() - since) / 50, IDLE))
+    content = path.read_bytes()
+    path.unlink()
+    return content
 
 
 def _publish(path: Path, content: bytes) -> None:

@@ -3,8 +3,7 @@
 # Names, from names or from positions among the columns that are analysed.
 as_labels <- function(group, data, columns) {
   if (!is.numeric(group)) return(as_list(as.character(group)))
-  labels <- colnames(md_empirical_chi(data, columns = columns))
-  as_list(positions_as_names(group, labels, "a direction"))
+  as_list(positions_as_names(group, variables_in(data, columns), "a direction"))
 }
 
 as_directions <- function(directions, data, columns) {
@@ -14,7 +13,7 @@ as_directions <- function(directions, data, columns) {
 
 md_fit_support <- function(data, directions, k = NULL, ..., columns = NULL) {
   arguments <- c(given(directions = as_directions(directions, data, columns), k = k), list(...))
-  as_result(of_data("fit_support", data, columns, arguments))
+  of_data("fit_support", data, columns, arguments)
 }
 
 md_direction_test <- function(data, directions, group, k = NULL, ..., columns = NULL) {
@@ -31,21 +30,22 @@ md_direction_test <- function(data, directions, group, k = NULL, ..., columns = 
 
 md_inference <- function(result, weights = "identity", level = 0.95) {
   found <- of_result("inference", result, list(weights = weights, level = level))
-  as_report(found, "mixdirpy_inference", covariance = found$covariance, result = result)
+  found$result <- result
+  found
 }
 
 md_asymptotic_covariance <- function(result, points, tail_fraction = 0) {
-  inputs <- list(answers = list(model = bare_result(result)))
-  arguments <- list(points = points, tail_fraction = tail_fraction)
-  call_by_name("of_models", "asymptotic_covariance", inputs, arguments)
+  of_nothing("asymptotic_covariance", list(
+    model = model_of(result), points = points, tail_fraction = tail_fraction
+  ))
 }
 
 md_compare <- function(data, results, ..., columns = NULL) {
   if (inherits(results, "mixdirpy") || !is.list(results)) fail("results must be a list of results")
   shown <- if (is.null(names(results))) character(length(results)) else names(results)
   names(results) <- make.unique(ifelse(nzchar(shown), shown, seq_along(results)))
-  inputs <- c(as_input(data, columns), list(answers = list(results = lapply(results, bare_result))))
-  call_by_name("of_data", "compare", inputs, list(...))
+  results <- lapply(results, checked, "result", "each of results")
+  of_data("compare", data, columns, list(results = results, ...))
 }
 
 coef.mixdirpy_inference <- function(object, ...) {
@@ -62,7 +62,7 @@ confint.mixdirpy_inference <- function(object, parm, level = 0.95, ...) {
 }
 
 # The estimates need no theory, so they come with no warning about it.
-coef.mixdirpy_result <- function(object, ...) ask("estimates", result_input(object), list())
+coef.mixdirpy_result <- function(object, ...) value_of(python_call("estimates", list(model_of(object))))
 
 vcov.mixdirpy_result <- function(object, ...) stats::vcov(md_inference(object, ...))
 

@@ -1,14 +1,16 @@
 # The methods that every answer has.
 
-# The text of a result is written when it is wanted. Any other came with its answer.
-text_of <- function(x, ...) {
-  if (!inherits(x, "mixdirpy_result")) return(attr(x, "text"))
-  tryCatch(ask("summary", result_input(x), given(...))$text, mixdirpy_python_error = function(error) {
+# The text of a result is written when it is wanted, since that simulates. Any other came with its answer.
+text_of <- function(x, details = FALSE, level = NULL) {
+  if (!inherits(x, "mixdirpy_result")) return(c(if (details) attr(x, "details"), attr(x, "text"))[1])
+  without_python <- function(error) {
     c(
       utils::capture.output(print(as.data.frame(x), digits = 3)), sprintf("Caution: %s", x$cautions),
       paste("\nThe full summary needs Python:", conditionMessage(error))
     )
-  })
+  }
+  arguments <- given(level = level, details = details)
+  tryCatch(of_answer("summary", x, arguments), mixdirpy_python_error = without_python)
 }
 
 print.mixdirpy <- function(x, ...) {
@@ -27,13 +29,15 @@ summary.mixdirpy <- function(object, level = NULL, ...) {
     mixdirpy_backtest = object$tests,
     as.data.frame(object)
   )
-  text <- text_of(object, level = level, details = TRUE)
-  structure(list(text = text, table = table), class = "summary.mixdirpy")
+  # The text of any other answer has its table in it.
+  is_apart <- inherits(object, c("mixdirpy_prepared", "mixdirpy_backtest"))
+  found <- list(text = text_of(object, TRUE, level), table = table)
+  structure(found, print_table = is_apart, class = "summary.mixdirpy")
 }
 
 print.summary.mixdirpy <- function(x, digits = 3, ...) {
   writeLines(x$text)
-  if (!is.null(x$table)) {
+  if (isTRUE(attr(x, "print_table")) && !is.null(x$table)) {
     cat("\n")
     print(x$table, digits = digits, ...)
   }
@@ -42,6 +46,7 @@ print.summary.mixdirpy <- function(x, digits = 3, ...) {
 
 # An answer that holds a fit predicts and simulates by it.
 fit_in <- function(object) {
+  if (inherits(object, "mixdirpy_result")) return(object)
   if (is.null(object[["result"]])) fail("this ", class(object)[1], " holds no fit; see md_detect")
   object[["result"]]
 }

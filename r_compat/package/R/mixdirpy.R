@@ -21,7 +21,7 @@ mixdirpy_fit <- function(data, r, lam, ..., columns = NULL, python = NULL) {
   .mixdirpy$bare("fit", data, list(r = r, lam = lam, ...), columns, python)
 }
 
-# R and the worker (exchange/worker.py) share a private folder. R writes its inputs and then
+# R and the worker (exchange/worker.py) share a private folder. R writes the parts of a call and then
 # request.rds, and the worker writes answer.rds. Only data cross, never code.
 .mixdirpy <- local(envir = new.env(parent = baseenv()), {
   worker <- NULL
@@ -30,8 +30,20 @@ mixdirpy_fit <- function(data, r, lam, ..., columns = NULL, python = NULL) {
   version <- NULL
   home <- NULL
 
-  fail <- function(..., class = NULL) {
-    stop(errorCondition(paste0(...), class = c(class, "mixdirpy_error")))
+  fail <- function(..., class = "mixdirpy_input_error", arguments = character()) {
+    class <- c(class, "mixdirpy_error")
+    stop(errorCondition(paste0(...), arguments = arguments, class = class, call = users_call()))
+  }
+
+  # A condition is reported for the latest call of a public function from outside the package.
+  users_call <- function() {
+    public <- "^(mixdirpy::)?(md_|mixdirpy_)|[.]mixdirpy(_[a-z_]+)?$"
+    calls <- sys.calls()
+    parents <- sys.parents()
+    for (i in rev(seq_along(calls))) {
+      is_own <- environmentName(topenv(sys.frame(parents[i]))) == "mixdirpy"
+      if (!is_own && grepl(public, deparse(calls[[i]][[1]], nlines = 1))) return(calls[[i]])
+    }
   }
 
   no_python <- function(...) fail(..., class = "mixdirpy_python_error")
@@ -134,72 +146,210 @@ mixdirpy_fit <- function(data, r, lam, ..., columns = NULL, python = NULL) {
     paste(if (file.exists(log)) utils::tail(readLines(log, warn = FALSE), 5), collapse = "\n")
   }
 
-  # Python takes a named vector as a dict.
-  as_argument <- function(value, name) {
-    if (is.factor(value)) value <- stats::setNames(as.character(value), names(value))
-    if (is.null(value) || is.data.frame(value)) return(value)
-    if (inherits(value, "integer64")) value <- stats::setNames(as.double(value), names(value))
-    if (!is.list(value) && !is.atomic(value) || is.complex(value) || is.raw(value)) {
-      fail(name, " must be numbers, text, TRUE or FALSE, not ", class(value)[1])
-    }
-    twice <- names(value)[duplicated(names(value))]
-    if (length(twice)) fail(name, " has the name '", twice[1], "' twice")
-    if (is.list(value)) lapply(value, as_argument, name)
-    else if (!is.null(names(value))) as.list(value)
-    else if (is.character(value)) enc2utf8(value)
-    else value
-  }
+  is_time <- function(x) inherits(x, c("Date", "POSIXt"))
 
-  as_arguments <- function(arguments) {
+  # The parts of a request. Each becomes a file, and exchange/requests.py describes them.
+  part <- function(kind, ...) structure(list(...), class = c(kind, "mixdirpy_part"))
+
+  python_call <- function(name, first = list(), arguments = list(), on = NULL) {
     named <- names(arguments)
     if (length(arguments) && (is.null(named) || !all(nzchar(named)) || anyDuplicated(named))) {
       fail("each further argument must have a name of its own, as in k = 50")
     }
-    Map(as_argument, arguments, named)
+    part(
+      "mixdirpy_call", name = name, on = on, first = lapply(first, as_argument, "data"),
+      arguments = Map(as_argument, arguments, named)
+    )
   }
 
-  # Each of `inputs` becomes a file, by whose content the worker knows what it has seen before.
-  ask <- function(verb, inputs = list(), python = NULL) {
-    force(inputs)  # it may hold a call of its own
+  # Python takes a named vector as a dict, and a day as text.
+  as_argument <- function(value, name) {
+    if (is.null(value) || inherits(value, "mixdirpy_part")) return(value)
+    if (is.data.frame(value) || inherits(value, "zoo")) return(plain_frame(value))
+    if (is.factor(value)) value <- stats::setNames(as.character(value), names(value))
+    if (is_time(value) && length(value) == 1) value <- format(value)
+    if (inherits(value, "integer64")) value <- stats::setNames(as.double(value), names(value))
+    if (!is.list(value) && !is.atomic(value) || is.complex(value) || is.raw(value)) {
+      fail(name, " must be numbers, text, TRUE or FALSE, not ", class(value)[1], arguments = name)
+    }
+    twice <- names(value)[duplicated(names(value))]
+    if (length(twice)) fail(name, " has the name '", twice[1], "' twice", arguments = name)
+    if (is.list(value) || !is.null(names(value))) {
+      items <- lapply(unname(value), as_argument, name)
+      if (is.null(names(value))) items else stats::setNames(items, enc2utf8(names(value)))
+    } else if (is.character(value)) {
+      enc2utf8(value)
+    } else {
+      value
+    }
+  }
+
+  # A table of observations. Python finds its dates and checks it, as it does any DataFrame.
+  as_data <- function(data, columns = NULL) {
+    if (inherits(data, "mixdirpy_prepared")) data <- data$data
+    if (!is.null(columns) && !is.character(columns)) {
+      fail("columns must be names of columns of data", arguments = "columns")
+    }
+    frame <- plain_frame(data)
+    attrs <- attr(data, "mixdirpy_attrs")
+    times <- names(frame)[vapply(frame, is_time, NA)]
+    index <- intersect(c(attr(data, "mixdirpy_index"), times), names(frame))
+    part(
+      "mixdirpy_data", data = frame, index = if (length(index) == 1) index, attrs = attrs,
+      columns = if (!is.null(columns)) enc2utf8(columns)
+    )
+  }
+
+  # Any table as a data frame of plain columns, with no attribute but the names of its rows.
+  plain_frame <- function(data) {
+    if (is.data.frame(data)) {
+      columns <- lapply(unclass(data), plain_column, is.null(attr(data, "mixdirpy_attrs")))
+      rows <- attr(data, "row.names")
+    } else {
+      values <- plain_matrix(data)
+      columns <- lapply(seq_len(ncol(values)), function(j) as.double(values[, j]))
+      names(columns) <- if (is.null(colnames(values))) character(ncol(values)) else colnames(values)
+      rows <- rownames(values)
+    }
+    unnamed <- is.na(names(columns)) | !nzchar(names(columns))
+    names(columns) <- enc2utf8(replace(names(columns), unnamed, paste0("V", which(unnamed))))
+    times <- lapply(times_of(data), plain_column, TRUE)
+    rows <- if (is.character(rows) && !length(times)) enc2utf8(rows) else .set_row_names(NROW(data))
+    structure(c(times, columns), row.names = rows, class = "data.frame")
+  }
+
+  plain_matrix <- function(data) {
+    values <- data
+    if (inherits(data, "zoo")) {
+      loadNamespace(if (inherits(data, "xts")) "xts" else "zoo")
+      values <- as.matrix(zoo::coredata(data))
+    } else if (stats::is.ts(data)) {
+      values <- as.matrix(unclass(data))
+    }
+    if (inherits(values, "integer64")) fail("a matrix of integer64 cannot be read; make it a data frame")
+    if (!is.matrix(values) || !is.numeric(values)) {
+      kind <- if (is.matrix(values)) paste("a matrix of", typeof(values)) else class(values)[1]
+      fail("data must be a data frame, a numeric matrix, or a ts, zoo or xts series, not ", kind)
+    }
+    values
+  }
+
+  # The times of a series, as a list of one column or of none. A ts has them if it counts in years
+  # of the calendar, and its rows are years, quarters, months, weeks or days.
+  times_of <- function(series) {
+    if (inherits(series, "zoo")) {
+      index <- zoo::index(series)
+      if (is_time(index) || inherits(index, c("yearmon", "yearqtr"))) return(list(date = index))
+      if (inherits(series, "zooreg") && zoo::is.regular(series, TRUE)) series <- stats::as.ts(series)
+    }
+    if (!stats::is.ts(series) || stats::tsp(series)[1] < 1000) return(list())
+    years <- as.numeric(stats::time(series))
+    first <- as.Date(ISOdate(floor(years[1]), 1, 1)) + round(365 * years[1] %% 1)
+    switch(as.character(floor(stats::frequency(series))),
+      "1" = list(year = floor(years)),
+      "4" = ,
+      "12" = list(date = first_days(years)),
+      "52" = list(date = first + 7 * (seq_along(years) - 1)),
+      "365" = list(date = first + seq_along(years) - 1)
+    )
+  }
+
+  first_days <- function(years) {
+    months <- round(12 * as.numeric(years))
+    as.Date(ISOdate(months %/% 12, months %% 12 + 1, 1))
+  }
+
+  # Python looks for years and row numbers only among integers, which R users type as doubles.
+  plain_column <- function(x, typed) {
+    if (inherits(x, c("yearmon", "yearqtr"))) return(first_days(unclass(x)))
+    if (inherits(x, "POSIXt")) return(in_named_zone(as.POSIXct(x)))
+    if (is.character(x)) return(enc2utf8(as.vector(x)))
+    if (is.object(x) || !is.double(x) || NCOL(x) > 1) return(x)
+    whole <- typed && isTRUE(all(x == round(x) & abs(x) <= .Machine$integer.max))
+    if (whole) as.integer(x) else as.vector(x)
+  }
+
+  # Times in a zone that has no name go as the clock shows them, which Python reads from "UTC".
+  in_named_zone <- function(times) {
+    zone <- c(attr(times, "tzone"), "")[[1]]
+    if (!nzchar(zone)) zone <- suppressWarnings(Sys.timezone())
+    if (zone %in% OlsonNames()) return(.POSIXct(as.numeric(times), zone))
+    clock <- as.POSIXlt(times)
+    seconds <- 3600 * clock$hour + 60 * clock$min + clock$sec
+    .POSIXct(86400 * as.numeric(as.Date(clock)) + seconds, "UTC")
+  }
+
+  put <- function(value, name) {
+    saveRDS(value, in_folder("draft"), compress = FALSE, version = 2)
+    if (missing(name)) name <- unname(tools::md5sum(in_folder("draft")))
+    file.rename(in_folder("draft"), in_folder(paste0(name, ".rds")))
+    name
+  }
+
+  # Writes each part within a value to a file, and leaves the digest of that file in its place.
+  # `sent` holds the parts by digest. A function stays in R, and only its name goes.
+  written <- function(value, sent) {
+    is_call <- inherits(value, "mixdirpy_call")
+    if (is_call || is.list(value) && !is.object(value)) value[] <- lapply(value, written, sent)
+    if (!inherits(value, "mixdirpy_part")) return(value)
+    digest <- if (!is_call) Find(function(old) identical(sent[[old]], value), sent$large)
+    if (is.null(digest)) {
+      digest <- put(if (inherits(value, "mixdirpy_function")) replace(value, "f", NULL) else value)
+      sent[[digest]] <- value
+      if (!is_call) sent$large <- c(sent$large, digest)
+    }
+    structure(digest, class = "mixdirpy_digest")
+  }
+
+  exchange <- function(request) {
+    put(request, "request")
+    if (!arrives("answer.rds")) {
+      said <- last_words()
+      fail("Python ended before it answered; it may have run out of memory.\n", said, class = NULL)
+    }
+    on.exit(unlink(in_folder("answer.rds")))
+    readRDS(in_folder("answer.rds"))
+  }
+
+  # Returns the values of a list of calls. With `table`, they are tables of data.
+  ask <- function(calls, table = FALSE, python = NULL) {
+    force(calls)  # they may hold a request of their own
+    if (ours() && isTRUE(worker$busy)) fail("a function that mixdirpy calls cannot call mixdirpy")
     python <- find_python(python)
-    answer <- NULL
-    on.exit(if (is.null(answer)) end())  # an interrupt, or a worker that failed
+    on.exit(if (ours() && !isFALSE(worker$busy)) end())  # an interrupt, or a worker that failed
     if (!running() || worker$python != python) {
       end()
       start(python)
     }
     worker$busy <- TRUE
-    inputs <- Filter(Negate(is.null), inputs)
-    request <- list(verb = verb, inputs = as.list(names(inputs)), directory = getwd())
-    files <- c(inputs, list(draft = request))
-    for (name in names(files)) {
-      saveRDS(files[[name]], in_folder(paste0(name, ".rds")), compress = FALSE, version = 2)
+    sent <- new.env()
+    digests <- vapply(calls, written, "", sent, USE.NAMES = FALSE)
+    answer <- exchange(list(calls = digests, table = table, directory = getwd()))
+    failure <- NULL
+    while (!is.null(answer$callback)) {
+      f <- sent[[answer$callback]]$f
+      answer <- exchange(tryCatch(f(answer$table), error = function(error) {
+        failure <<- error
+        NULL
+      }))
     }
-    file.rename(in_folder("draft.rds"), in_folder("request.rds"))
-    if (!arrives("answer.rds")) {
-      fail("Python ended before it answered; it may have run out of memory.\n", last_words())
-    }
-    answer <- readRDS(in_folder("answer.rds"))
-    unlink(in_folder(paste0(c("answer", names(inputs)), ".rds")))
+    unlink(in_folder(paste0(setdiff(names(sent), "large"), ".rds")))
     worker$busy <- FALSE
+    if (!is.null(failure)) stop(failure)
     for (each in answer$warnings) {
-      warning(warningCondition(each$message, class = c(each$class, "mixdirpy_warning")))
+      class <- c(each$class, "mixdirpy_warning")
+      warning(warningCondition(each$message, class = class, call = users_call()))
     }
-    if (!is.null(answer$error)) fail(answer$error$message, class = answer$error$class)
-    answer$value
+    error <- answer$error
+    if (!is.null(error)) fail(error$message, class = error$class, arguments = error$arguments)
+    answer$values
   }
 
-  bare <- function(verb, data, arguments, columns, python) {
-    if (!is.data.frame(data) && !(is.matrix(data) && is.numeric(data))) {
-      fail("data must be a data frame or a numeric matrix, not ", class(data)[1])
-    }
-    named <- !is.null(colnames(data))
-    if (!is.null(columns) && !(named && is.character(columns))) {
-      fail("columns must be names of columns of data")
-    }
-    if (is.data.frame(data)) data <- as.data.frame(data)
-    inputs <- if (named) list(table = data, reading = list(columns = columns)) else list(array = data)
-    ask(verb, c(inputs, list(arguments = as_arguments(arguments))), python)$fields
+  # Here a matrix with no names keeps none, so that its directions are positions.
+  bare <- function(name, data, arguments, columns, python) {
+    unnamed <- is.matrix(data) && is.null(colnames(data)) && is.null(columns)
+    data <- if (unnamed) unname(plain_matrix(data)) else as_data(data, columns)
+    unclass(ask(list(python_call(name, list(data), arguments)), python = python)[[1]])
   }
 
   environment()

@@ -1,12 +1,11 @@
 # The published estimator, its rivals and scores, and the summaries of the tail.
 
 md_fit_cv <- function(data, r, k = NULL, ..., columns = NULL) {
-  as_result(of_data("fit_cv", data, columns, c(given(r = r, k = k), list(...))))
+  of_data("fit_cv", data, columns, c(given(r = r, k = k), list(...)))
 }
 
 md_cross_validate <- function(data, r, lams = NULL, ..., columns = NULL) {
-  found <- of_data("cross_validate", data, columns, c(given(r = r, lams = lams), list(...)))
-  as_report(found, "mixdirpy_cross_validation")
+  of_data("cross_validate", data, columns, c(given(r = r, lams = lams), list(...)))
 }
 
 md_penalized_loss <- function(data, A, dependence, lam, ..., columns = NULL) {
@@ -14,12 +13,11 @@ md_penalized_loss <- function(data, A, dependence, lam, ..., columns = NULL) {
 }
 
 md_damex <- function(data, k = NULL, ..., columns = NULL) {
-  as_report(of_data("damex", data, columns, c(given(k = k), list(...))), "mixdirpy_damex")
+  of_data("damex", data, columns, c(given(k = k), list(...)))
 }
 
 md_cluster_variables <- function(data, n_clusters, k = NULL, columns = NULL) {
-  found <- of_data("cluster_variables", data, columns, given(n_clusters = n_clusters, k = k))
-  as_report(found, "mixdirpy_clusters")
+  of_data("cluster_variables", data, columns, given(n_clusters = n_clusters, k = k))
 }
 
 md_empirical_chi <- function(data, k = NULL, columns = NULL) {
@@ -31,17 +29,18 @@ md_empirical_variogram <- function(data, k = NULL, columns = NULL) {
 }
 
 by_pair <- function(name, data, k, columns) {
-  data <- md_prepare(data, filter = FALSE, columns = columns)$data
-  labels <- setdiff(names(data), attr(data, "mixdirpy_index"))
-  structure(of_data(name, data, NULL, given(k = k)), dimnames = list(labels, labels))
+  found <- of_data(name, data, columns, given(k = k))
+  structure(found, dimnames = rep(list(variables_in(data, columns)), 2))
 }
+
+variables_in <- function(data, columns) of_data("variables", data, columns, list())
 
 md_empirical_stdf <- function(data, points, k, ..., columns = NULL) {
   of_data("empirical_stdf", data, columns, list(points = points, k = k, ...))
 }
 
 md_make_grid <- function(d, values, nonzero = c(2, 3)) {
-  call_by_name("function", "make_grid", NULL, list(d = d, values = values, nonzero = nonzero))
+  of_nothing("make_grid", list(d = d, values = values, nonzero = nonzero))
 }
 
 md_chi_to_gamma <- function(chi) entry_by_entry("chi_to_gamma", list(chi = chi))
@@ -50,28 +49,25 @@ md_gamma_to_chi <- function(gamma) entry_by_entry("gamma_to_chi", list(gamma = g
 
 entry_by_entry <- function(name, argument) {
   values <- argument[[1]]
-  values[] <- call_by_name("function", name, NULL, lapply(argument, unname))
+  values[] <- of_nothing(name, lapply(argument, unname))
   values
 }
 
 md_model <- function(A, dependence = NULL, family = "logistic") {
   if (!is.matrix(A)) fail("A must be a matrix with one row a variable, not ", class(A)[1])
   if (is.null(rownames(A))) rownames(A) <- paste0("V", seq_len(nrow(A)))
-  as_result(ask("model", NULL, given(A = A, dependence = unname(dependence), family = family)))
+  of_nothing("model", given(A = A, dependence = unname(dependence), family = family))
 }
 
-md_stdf <- function(result, points) {
-  call_by_name("of_model", "stdf", result_input(result), list(points = points))
-}
+md_stdf <- function(result, points) of_answer("stdf", model_of(result), list(points = points))
 
 md_ed_score <- function(estimated, true) {
-  answers <- list(estimated = bare_result(estimated), true = bare_result(true))
-  call_by_name("of_models", "ed_score", list(answers = answers), list())
+  of_nothing("ed_score", list(estimated = model_of(estimated, "estimated"), true = model_of(true, "true")))
 }
 
 md_smse <- function(estimates, true) {
-  answers <- list(estimates = unname(lapply(estimates, bare_result)), true = bare_result(true))
-  call_by_name("of_models", "smse", list(answers = answers), list())
+  models <- unname(lapply(estimates, model_of, "each of estimates"))
+  of_nothing("smse", list(estimates = models, true = model_of(true, "true")))
 }
 
-bare_result <- function(result) result_input(result)$result
+model_of <- function(result, name = "result") python_call("model", on = checked(result, "result", name))

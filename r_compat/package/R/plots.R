@@ -30,8 +30,10 @@ rows_of <- function(names, defaults, ...) {
   list(y = y, before = before)
 }
 
-plot.mixdirpy_result <- function(x, which = c("groups", "chi"), most = 20, ...) {
-  if (match.arg(which) == "chi") plot_chi(x, ...) else plot_groups(x, most, ...)
+plot.mixdirpy_result <- function(x, which = c("groups", "chi", "return_levels", "design_curves", "lags",
+                                              "simulated_year", "chi_by_level"), most = 20, ...) {
+  which <- one_of(which)
+  switch(which, groups = plot_groups(x, most, ...), chi = plot_chi(x, ...), drawn(which, x, ...))
   invisible(x)
 }
 
@@ -60,10 +62,11 @@ plot_groups <- function(x, most, ...) {
     graphics::points(on, rep(y[i], length(on)), pch = 19, col = colours[i], cex = min(1.6, 30 / d))
   }
   weight <- groups$weight[shown]
+  size <- graphics::par("cex")
   graphics::axis(1, seq_len(d), labels, las = if (upright) 2 else 1, tick = FALSE)
   graphics::axis(2, y, ifelse(is.na(weight), "", sprintf("%.3f", weight)), las = 1, tick = FALSE)
-  graphics::mtext("weight", 2, line = 1, at = graphics::par("usr")[4], las = 1)
-  graphics::mtext(status, 4, line = 0.5, at = y, las = 1, col = colours)
+  graphics::mtext("weight", 2, line = 1, at = graphics::par("usr")[4], las = 1, cex = size)
+  graphics::mtext(status, 4, line = 0.5, at = y, las = 1, col = colours, cex = size)
 }
 
 plot_chi <- function(x, ...) {
@@ -78,7 +81,8 @@ plot_chi <- function(x, ...) {
   graphics::points(seen, fitted, pch = 19, col = BLUE, cex = if (length(seen) > 100) 0.4 else 1)
 }
 
-plot.mixdirpy_stability <- function(x, most = 20, ...) {
+plot.mixdirpy_stability <- function(x, which = c("weights", "return_levels"), most = 20, ...) {
+  if (one_of(which) == "return_levels") return(drawn("return_levels", x, ...))
   table <- utils::head(x$table, most)
   limits <- c(0, max(table$weight, table$high, na.rm = TRUE))
   title <- sprintf("Weights, with %g%% intervals", 100 * x$level)
@@ -117,7 +121,7 @@ plot.mixdirpy_validation <- function(x, ...) {
 scale_of <- function(x) if (isTRUE(x$in_money)) 1 else 100
 
 plot.mixdirpy_risk <- function(x, which = c("assets", "groups"), most = 20, ...) {
-  parts <- scale_of(x) * if (match.arg(which) == "assets") x$by_asset else x$by_group
+  parts <- scale_of(x) * if (one_of(which) == "assets") x$by_asset else x$by_group
   parts <- parts[utils::head(order(-abs(parts)), most)]
   title <- sprintf("Expected shortfall at %g%%: %.2f%%", 100 * x$level, 100 * x$es)
   below <- "contribution, in % of the portfolio's value"

@@ -1,15 +1,16 @@
 # What a result answers.
 
-of_result <- function(name, result, arguments, ...) {
-  call_by_name("of_result", name, result_input(result), arguments, ...)
-}
+of_result <- function(name, result, ...) of_answer(name, checked(result, "result"), ...)
+
+# A stability answers many of a result's questions, and adds intervals.
+either <- function(result) checked(result, c("result", "stability"))
 
 md_group_frame <- function(result, level = 0.99, most = NULL) {
-  of_result("group_frame", result, given(level = level, most = most))
+  of_answer("group_frame", either(result), given(level = level, most = most))
 }
 
 labels_of <- function(result) {
-  A <- result$Estimation$matrix
+  A <- fit_in(result)$Estimation$matrix
   if (is.null(rownames(A))) paste0("V", seq_len(nrow(A))) else rownames(A)
 }
 
@@ -44,7 +45,7 @@ positions_as_names <- function(variables, labels, name) {
   if (!is.numeric(variables) || !all(variables %in% seq_along(labels))) {
     fail(
       name, " must be names, or positions from 1 to ", length(labels), "; got ",
-      if (is.atomic(variables)) toString(variables, width = 60) else class(variables)[1]
+      if (is.atomic(variables)) toString(variables, width = 60) else class(variables)[1], arguments = name
     )
   }
   labels[variables]
@@ -59,47 +60,76 @@ as_sets <- function(variables, result) {
   list(sets = unname(sets), shown = unname(shown))
 }
 
-# Python's `given` takes both the variables that exceed their quantiles, and thresholds.
-question <- function(result, arguments, given, given_above) {
-  if (!is.null(given) && !is.null(given_above)) fail("give given or given_above, but not both")
-  arguments$given <- if (is.null(given)) given_above else as_names(given, result, "given")
-  arguments
-}
-
-shown_as <- function(asked, arguments) {
-  above <- arguments[["above"]]
-  if (is.null(above)) asked$shown else paste(names(above), ">", above, collapse = ", ")
-}
-
 predict.mixdirpy_result <- function(object, variables = NULL, level = 0.99,
-                                    type = c("probability", "return_period"), given = NULL,
-                                    se.fit = FALSE, ..., given_above = NULL) {
+                                    type = c("probability", "annual_probability", "return_period",
+                                             "return_level"),
+                                    given = NULL, se.fit = FALSE, ..., given_above = NULL,
+                                    given_below = NULL) {
+  type <- one_of(type)
+  if (type == "return_level") return(md_return_level(object, variables, ...))
+  # Python's `given` takes both the variables that exceed their quantiles, and thresholds.
+  known <- Filter(Negate(is.null), list(as_names(given, object, "given"), given_above, given_below))
+  if (length(known) > 1) fail("give only one of given, given_above and given_below")
+  if (length(c(given_above, given_below)) && is.null(given_below) == is_lower(object)) {
+    side <- if (is_lower(object)) c("low", "given_below") else c("high", "given_above")
+    fail("this fit is of the ", side[1], " values, so it takes ", side[2], arguments = side[2])
+  }
+  question <- list(level = level, ...)
+  for (side in c("above", "below")) {
+    if (length(question[[side]]) && is.null(names(question[[side]]))) {
+      example <- deparse(stats::setNames(1200, labels_of(object)[1]))
+      fail(side, " must be thresholds by name, as in ", example, arguments = side)
+    }
+  }
+  if (length(known)) question$given <- known[[1]]
   asked <- as_sets(variables, object)
-  arguments <- question(object, list(level = level, ...), given, given_above)
-  asked$shown <- shown_as(asked, arguments)
-  inputs <- c(result_input(object), list(asked = list(type = match.arg(type), sets = asked$sets)))
-  found <- ask("predict", inputs, arguments)
-  fit <- stats::setNames(found$fit, asked$shown)
-  if (isTRUE(se.fit)) list(fit = fit, se.fit = stats::setNames(found$se, asked$shown)) else fit
+  on <- in_python(object)
+  found <- .mixdirpy$ask(lapply(asked$sets, function(set) python_call(type, list(set), question, on)))
+  shown <- question_names(asked$shown, question, found)
+  if (inherits(object, "mixdirpy_stability")) return(as_intervals(found, shown))
+  fit <- stats::setNames(unlist(found), shown)
+  if (!isTRUE(se.fit)) return(fit)
+  list(fit = fit, se.fit = stats::setNames(vapply(found, attr, 0, "se"), shown))
+}
+
+predict.mixdirpy_stability <- function(object, variables = NULL, level = 0.99, given = NULL, ...) {
+  predict.mixdirpy_result(object, variables, level, given = given, ...)
+}
+
+is_lower <- function(result) isTRUE(fit_in(result)$lower)
+
+# Each answer is named by its question, and by the time within which the fit took it for one event.
+question_names <- function(shown, question, found) {
+  signs <- c(above = ">", below = "<")
+  for (side in intersect(names(signs), names(Filter(length, question)))) {
+    thresholds <- unlist(question[[side]])
+    shown <- paste(names(thresholds), signs[side], signif(thresholds, 6), collapse = ", ")
+  }
+  spans <- vapply(found, function(x) c(attr(x, "within"), "")[1], "")
+  paste0(shown, ifelse(nzchar(spans), sprintf(" (within %s)", spans), ""))
+}
+
+as_intervals <- function(found, shown) {
+  ends <- do.call(rbind, lapply(found, function(x) cbind(x$estimate, x$low, x$high)))
+  structure(ends, dimnames = list(shown, c("fit", "lwr", "upr")))
 }
 
 simulate.mixdirpy_result <- function(object, nsim = 1, seed = NULL, variables = NULL, level = NULL,
                                      data = NULL, ...) {
   seed <- as_seed(seed)
-  arguments <- list(n = nsim, seed = seed, ...)
-  found <- if (is.null(variables) && is.null(level) && is.null(data)) {
-    ask("sample", result_input(object), arguments)
+  arguments <- list(n = as_count(nsim, "nsim"), seed = seed, ...)
+  event <- given(variables = as_names(variables, object), level = level, data = as_data(data))
+  call <- if (length(event)) {
+    python_call("scenarios", list(), c(arguments, event), on = object)
   } else {
-    inputs <- c(result_input(object), if (!is.null(data)) as_input(data))
-    event <- given(variables = as_names(variables, object), level = level)
-    ask("scenarios", c(inputs, list(asked = list(name = "scenarios", table = TRUE))), c(arguments, event))
+    python_call("sample", list(object), arguments)
   }
-  structure(as_frame(found, remember = FALSE), seed = seed)
+  structure(value_of(call, table = TRUE), seed = seed)
 }
 
 md_gamma <- function(result, package = c("graphicalExtremes", "mev"), direction = NULL) {
-  result_input(result)
-  package <- match.arg(package)
+  checked(result, "result")
+  package <- one_of(package)
   if (result$family != "husler-reiss") {
     fail("a ", result$family, " result has no Gamma; fit with family = \"husler-reiss\"")
   }

@@ -2,15 +2,27 @@
 
 md_return_level <- function(result, variables = NULL, years = 100, per_year = NULL) {
   arguments <- given(years = years, per_year = per_year)
-  variables <- as_names(if (is.null(variables)) labels_of(result) else variables, result)
-  levels <- lapply(variables, function(name) {
-    of_result("return_level", result, c(list(variable = name), arguments))
-  })
-  drop(matrix(unlist(levels), length(variables), byrow = TRUE, dimnames = list(variables, years)))
+  on <- in_python(either(result))
+  is_stability <- inherits(result, "mixdirpy_stability")
+  labels <- as_names(if (is.null(variables)) labels_of(result) else unlist(variables), result)
+  if (is.null(variables) && !is_stability) {
+    levels <- t(of_answer("return_levels", on, arguments)[-1])
+  } else {
+    levels <- .mixdirpy$ask(lapply(labels, function(x) python_call("return_level", list(x), arguments, on)))
+  }
+  if (is_stability) {
+    shown <- if (length(years) > 1) paste0(rep(labels, each = length(years)), ", ", years) else labels
+    return(as_intervals(levels, shown))
+  }
+  drop(matrix(unlist(levels), length(labels), byrow = TRUE, dimnames = list(labels, years)))
 }
 
-md_annual_probability <- function(result, variables = NULL, ...) {
-  of_result("annual_probability", result, of_variables(result, variables, ...))
+md_annual_probability <- function(result, variables = NULL, level = 0.99, ...) {
+  stats::predict(either(result), variables, level, type = "annual_probability", ...)
+}
+
+md_return_period <- function(result, variables = NULL, level = 0.99, ...) {
+  stats::predict(either(result), variables, level, type = "return_period", ...)
 }
 
 md_design_event <- function(result, variables = NULL, years = 100, ...) {
@@ -22,17 +34,17 @@ md_design_curve <- function(result, variables = NULL, years = 100, ...) {
 }
 
 of_variables <- function(result, variables, ...) {
-  c(given(variables = as_names(variables, result)), list(...))
+  c(given(variables = as_names(variables, either(result))), list(...))
 }
 
 md_catalogue <- function(result, years = 10000, seed = 0, ...) {
   of_result("catalogue", result, list(years = years, seed = as_seed(seed), ...), table = TRUE)
 }
 
-md_at <- function(result, ...) as_result(of_result("at", result, list(conditions = list(...))))
+md_at <- function(result, ...) of_result("at", result, list(conditions = list(...)))
 
 md_station_map <- function(result, coordinates, given = NULL, level = 0.99, most = 8, ...) {
-  places <- ask("places", result_input(result), list(coordinates = as_path(coordinates)))
+  places <- value_of(python_call("places", list(checked(result, "result"), as_path(coordinates))))
   xy <- places$xy
   labels <- labels_of(result)
   sides <- if (places$in_degrees) c("longitude", "latitude") else c("x", "y")

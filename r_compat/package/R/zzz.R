@@ -18,7 +18,7 @@ installed_from <- local({
 .onUnload <- function(libpath) md_stop()
 
 md_python <- function() {
-  .mixdirpy$ask("hello")
+  .mixdirpy$ask(list())
   mget(c("python", "version", "pid"), .mixdirpy$worker)
 }
 

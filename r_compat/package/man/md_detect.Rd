@@ -4,7 +4,9 @@
 \alias{md_load}
 \title{Find the Groups of Variables That Are Extreme Together}
 \description{
-\code{md_detect} needs no tuning. \code{md_fit} is the published estimator, at a given number of
+\code{md_detect} needs no tuning, and takes up to 10,000 variables. Its rows may be raw hours, days, weeks or
+months: it then finds their season, how long extremes last, and the lags between variables.
+\code{md_fit} is the published estimator, at a given number of
 columns and penalty. \code{md_load} opens a saved result.
 }
 \usage{
@@ -18,7 +20,7 @@ md_load(path)
 \item{r}{The most columns of the matrix A.}
 \item{lam}{The weight of the penalty. Larger values give more zeros.}
 \item{\dots}{Further keywords of the Python function, such as \code{seed}, \code{n_jobs},
-  \code{family = "husler-reiss"}, or for \code{md_detect} \code{covariates},
+  \code{tail = "lower"} for droughts and frosts, \code{family = "husler-reiss"}, or for \code{md_detect} \code{covariates},
   \code{fading = FALSE} and \code{method = "cv"}.}
 \item{columns}{The names of the variables to use. By default all.}
 \item{path}{A JSON or \file{.rds} file that Python, \code{saveRDS} or the authors' code wrote.}
@@ -26,12 +28,16 @@ md_load(path)
 \value{
 A list of class \code{mixdirpy_result}. It has these \link[=print.mixdirpy]{methods}, and among its fields:
 \item{groups}{The \code{variables} of each group, and its \code{status}: \code{"lasting"} if it stays
-  together at ever higher levels, \code{"fading"} if it comes apart, or \code{"undecided"}.}
+  together at ever higher levels, \code{"fading"} if it comes apart, or \code{"undecided"}.
+  \code{\link{md_group_frame}} gives the ranges from which these words follow.}
+\item{lags}{How many rows after the start of an event each variable peaks.}
 \item{directions, weights}{The groups and single variables of the mixture model, and the share of extreme
   events in each, heaviest first.}
-\item{Estimation}{The \code{matrix} A, and the dependence parameter \code{dep}.}
+\item{Estimation}{The \code{matrix} A, and the dependence parameter \code{dep}. Beyond 1,000
+  variables, \code{entries} holds the \code{rows}, \code{columns} and \code{values} of A in place of the matrix.}
 \item{empirical_chi, fitted_chi, chi}{For each pair, the chance that one is extreme if the other is:
-  in the data, as fitted, and in the limit.}
+  in the data, as fitted, and in the limit. Beyond 1,000 variables, they are of a sample of 1,000.}
+\item{repairs}{What was mended in the data.}
 \item{cautions}{Any reasons to doubt the result.}
 }
 \references{

@@ -2,6 +2,7 @@
 \alias{md_fit_cv}
 \alias{md_cross_validate}
 \alias{md_penalized_loss}
+\alias{plot.mixdirpy_cross_validation}
 \title{Choose the Penalty by Cross-Validation}
 \description{
 \code{md_fit_cv} chooses the penalty and fits. \code{md_cross_validate} scores penalties, and
@@ -23,7 +24,7 @@ md_penalized_loss(data, A, dependence, lam, ..., columns = NULL)
 \item{lam}{The weight of the penalty.}
 }
 \value{
-A result; a list with the \code{table} of scores and the \code{best_lam}; or a number.
+A result; a list with the \code{table} of scores and the \code{best_lam}, which \code{plot} draws; or a number.
 }
 \examples{
 losses <- -diff(log(EuStockMarkets))

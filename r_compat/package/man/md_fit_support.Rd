@@ -13,8 +13,12 @@
 \description{
 \code{md_fit_support} fits directions of your choice by least squares, with no penalty. \code{md_inference}
 gives asymptotic standard errors and a test of fit, after Einmahl, Kiriliouk and Segers (2018). It
-warns where that theory does not hold: at a bound, after selection on the same rows, or with serial
-dependence. \code{md_direction_test} tests whether one more group is a direction.
+refuses a fit for which that theory does not hold: one whose directions were selected on the same
+rows, whose rows are serially dependent or have many gaps or ties, or whose estimator is
+\code{"bias-corrected"}. So \code{vcov} and \code{confint} need a fit of \code{md_fit_support}, while \code{coef}
+takes any. For the uncertainty of \code{\link{md_detect}}, see \code{\link{md_stability}}.
+
+\code{md_direction_test} tests whether one more group is a direction.
 \code{md_asymptotic_covariance} is the limit of k times the covariance of the empirical stdf under a model.
 }
 \usage{
@@ -29,9 +33,9 @@ md_asymptotic_covariance(result, points, tail_fraction = 0)
 \arguments{
 \item{data}{A table, as in \link{mixdirpy}.}
 \item{k}{The number of extremes of each variable. Chosen from the number of rows by default.}
-\item{result}{A fit or a model, such as \code{\link{md_detect}} returns.}
+\item{result}{What \code{md_fit_support} returned, or for \code{md_asymptotic_covariance} any fit or model.}
 \item{points}{A matrix with one row a point, and one column a variable.}
-\item{\dots}{Further keywords of the Python function.}
+\item{\dots}{Further keywords of the Python function, such as \code{family}, \code{points} and \code{estimator}.}
 \item{columns}{The names of the variables to use. By default all.}
 \item{directions}{A list of groups, each given by names or positions.}
 \item{group}{The names or positions of the group to test.}

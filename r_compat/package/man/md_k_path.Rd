@@ -1,6 +1,8 @@
 \name{md_k_path}
 \alias{md_k_path}
 \alias{md_rolling}
+\alias{plot.mixdirpy_k_path}
+\alias{plot.mixdirpy_rolling}
 \title{Repeat the Detection over k or over Time}
 \description{
 \code{md_k_path} repeats \code{\link{md_detect}} with several numbers of extremes, and \code{md_rolling} in
@@ -18,10 +20,10 @@ md_rolling(data, window, step = NULL, ..., columns = NULL)
 \item{window, step}{The rows in a window, and between the starts of two.}
 }
 \value{
-A list with a \code{table} of the weights in each run, and the \code{results} of the runs.
+A list with a \code{table} of the weights in each run, and the \code{results} of the runs. \code{plot} draws it.
 }
 \examples{
 losses <- -diff(log(EuStockMarkets))
-md_k_path(losses[, 1:2], c(80, 160), fading = FALSE)
+plot(md_k_path(losses[, 1:2], c(80, 160), fading = FALSE))
 md_rolling(losses[, 1:2], 900, 900, fading = FALSE)
 }

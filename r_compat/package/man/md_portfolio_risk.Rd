@@ -3,7 +3,6 @@
 \alias{md_stress}
 \alias{md_backtest}
 \alias{plot.mixdirpy_risk}
-\alias{summary.mixdirpy_risk}
 \alias{simulate.mixdirpy_risk}
 \alias{plot.mixdirpy_backtest}
 \title{Value at Risk and Expected Shortfall of a Portfolio}
@@ -24,12 +23,12 @@ md_backtest(prices, weights = NULL, input = "prices", level = 0.99, ..., columns
 \item{weights}{Fractions of the portfolio's value, by name or in order; negative if short. By default equal.}
 \item{input}{\code{"prices"}, \code{"returns"} or \code{"levels"}, or a vector of them by name.}
 \item{level}{The level of the value at risk.}
-\item{horizon}{In rows.}
+\item{horizon}{The number of rows ahead, such as 10 for ten days.}
 \item{seed}{A whole number. \code{NULL} follows \code{set.seed}.}
 \item{\dots}{Further keywords of the Python function, such as \code{positions} in money, \code{holdings},
   \code{currencies}, \code{draws}, \code{window} and, for a backtest, \code{step} and
   \code{horizon}. \code{currencies = c(SAP = "EURUSD", Sony = "1/USDJPY")} multiplies one price by
-  a column of rates, and divides the other.}
+  a column of rates, and divides the other. The keywords of \code{\link{md_prepare}} settle a refusal of the prices.}
 \item{result}{A fit to these assets' filtered losses, to use in place of a new one.}
 \item{columns}{The names of the variables to use. By default all.}
 \item{risk}{What \code{md_portfolio_risk} or \code{md_stress} returned.}
@@ -41,7 +40,8 @@ md_backtest(prices, weights = NULL, input = "prices", level = 0.99, ..., columns
 A \code{mixdirpy_risk} has \code{var} and \code{es}, as positive fractions of the portfolio's value or as money;
 \code{by_asset} and \code{by_group}, which each sum to \code{es}; the tables \code{assets} and
 \code{groups}; the \code{probability} of any stress; and the fit, \code{result}. \code{leaders} lists
-the assets that each asset follows by a day. \code{summary} adds the details to the printed answer.
+the assets that each asset follows by a day, and \code{repairs} what was mended in the data and the book.
+\code{summary} adds the details to the printed answer.
 \code{plot(risk, "groups")} draws the split by group, and \code{simulate} draws the assets' returns.
 It keeps a copy of the prices, from which another R process computes it again when asked.
 

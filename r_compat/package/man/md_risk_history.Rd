@@ -1,5 +1,6 @@
 \name{md_risk_history}
 \alias{md_risk_history}
+\alias{plot.mixdirpy_risk_history}
 \title{The Risk of Joint Crashes Through Time}
 \description{
 Each day has the forecasts that the days before it gave.
@@ -15,7 +16,8 @@ md_risk_history(prices, weights = NULL, ..., columns = NULL)
 }
 \value{
 A list of data frames by day: the \code{table} of the chances that most of a group crash, and \code{covar},
-\code{delta_covar} and \code{mes} by asset.
+\code{delta_covar} and \code{mes} by asset. \code{plot(history)} draws the chances, and
+\code{plot(history, "systemic_risk")} draws \code{delta_covar}.
 }
 \examples{
 md_risk_history(EuStockMarkets[1:650, 1:2], window = 600, draws = 2000)

@@ -9,8 +9,8 @@ rows in which at least one of \code{variables} exceeds.
 }
 \usage{
 \method{predict}{mixdirpy_result}(object, variables = NULL, level = 0.99,
-  type = c("probability", "return_period"), given = NULL, se.fit = FALSE, ...,
-  given_above = NULL)
+  type = c("probability", "annual_probability", "return_period", "return_level"),
+  given = NULL, se.fit = FALSE, ..., given_above = NULL, given_below = NULL)
 \method{simulate}{mixdirpy_result}(object, nsim = 1, seed = NULL, variables = NULL,
   level = NULL, data = NULL, ...)
 }
@@ -18,9 +18,9 @@ rows in which at least one of \code{variables} exceeds.
 \item{object}{What \code{\link{md_detect}} or \code{md_fit} returned.}
 \item{variables}{Names or positions; by default all. For \code{predict}, a list asks for several sets.}
 \item{level}{The quantile level: one for all, one for each variable, or a named vector.}
-\item{type}{A return period is in rows, or in years with \code{per_year}.}
+\item{type}{The chance of one row, or an answer in years as \code{\link{md_return_level}} describes it.}
 \item{given}{Variables that are all known to exceed.}
-\item{given_above}{Thresholds by name that are all known to be passed.}
+\item{given_above, given_below}{Thresholds by name that are all known to be passed.}
 \item{se.fit}{Whether to give the standard error of the simulation too. For the uncertainty of the
   fit, see \code{\link{md_stability}}.}
 \item{nsim}{The number of rows.}
@@ -28,7 +28,8 @@ rows in which at least one of \code{variables} exceeds.
 \item{data}{The table whose scale the draws take.}
 \item{\dots}{Further keywords of Python's \code{probability}, \code{return_period}, \code{sample} or
   \code{scenarios}, such as \code{how = "any"}, \code{how = 3}, thresholds in the units of the data as
-  \code{above = c(Inn = 1200)}, \code{given_level} and \code{per_year}.}
+  \code{above = c(Inn = 1200)} or, for a fit of the lower tail, as \code{below};
+  \code{given_level} and \code{per_year}.}
 }
 \value{
 \code{predict} returns one number a set, or with \code{se.fit} a list of \code{fit} and \code{se.fit}.
