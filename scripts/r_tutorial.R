@@ -1,26 +1,30 @@
-# Runs the code of the R tutorial, and draws its plots: Rscript scripts/r_tutorial.R [FOLDER]
-# It needs the R package to be installed.
+# Runs the R code of the manual, and checks what its text says: Rscript scripts/r_tutorial.R
+# It needs the R package to be installed. The code that calls tailDepFun runs only if that is too.
 
 script <- sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 docs <- file.path(dirname(gsub("~+~", " ", script, fixed = TRUE)), "..", "docs")
-folder <- c(commandArgs(trailingOnly = TRUE), file.path(docs, "images"))[1]
+has_taildepfun <- requireNamespace("tailDepFun", quietly = TRUE)
 
-page <- readLines(file.path(docs, "tutorials", "r.md"), encoding = "UTF-8")
-fences <- startsWith(page, "```")
-code <- page[cumsum(fences) %% 2 == 1 & !fences]
-images <- sub(".*/(.*\\.png)\\)$", "\\1", grep("^!\\[", page, value = TRUE))
+run <- function(page) {
+  lines <- readLines(file.path(docs, page), encoding = "UTF-8")
+  blocks <- Filter(function(block) block[1] == "```r", split(lines, cumsum(startsWith(lines, "```"))))
+  for (block in blocks) {
+    # The file that stands without the package has a test of its own.
+    skipped <- c("source(", if (!has_taildepfun) "tailDepFun::")
+    if (any(sapply(skipped, grepl, block, fixed = TRUE))) next
+    source(exprs = parse(text = block[-1]), print.eval = TRUE)
+  }
+}
+near <- function(value, said, within) abs(value - said) <= within
 
-drawn <- file.path(tempdir(), paste0(seq_along(images), ".png"))
-grDevices::png(file.path(tempdir(), "%d.png"), 1000, 600, res = 130)
-source(exprs = parse(text = code), print.eval = TRUE)
-invisible(grDevices::dev.off())
+run("r.md")
+stopifnot(near(protected$es, 3e4, 1), risk$es > 3e4)
 
-# What the text says of the answers.
-near <- function(value, said, within) abs(value - said) < within
+run("tutorials/r.md")
 stopifnot(
-  any(lengths(result$groups$variables) == 4),
-  near(years[1], 1, 0.3), years[2] < 2,
-  near(now$es, 0.057, 0.003), near(moved$es, 0.049, 0.003),
-  near(crash$assets$mean_loss[crash$assets$asset == "FTSE"], 0.04, 0.005),
-  file.copy(drawn, file.path(folder, images), overwrite = TRUE)
+  any(lengths(found$groups$variables) == 4),
+  near(c(coef(model)[["alpha"]], confint(model, "alpha")), c(0.6, 0.54, 0.65), 0.005),
+  near(test$p_value, 0.8, 0.1), near(pair$p.value, 0.06, 0.005), near(years, 1.1, 0.05),
+  near(coef(same)[["alpha"]], 0.5836, 1e-4)
 )
+if (has_taildepfun) stopifnot(all.equal(stdf, their_stdf), near(theirs$theta, 0.5836, 1e-4))

@@ -82,7 +82,13 @@ def _style(artist: Any) -> Mark:
         return {"fill": colour}
     is_diamond = len(artist.get_paths()[0].vertices) == 5  # four corners, and the first again
     size = np.sqrt(artist.get_sizes()[0]) / (4 if is_diamond else 6)
-    return {"col": colour, "lty": 0, "lwd": 1, "pch": SYMBOLS["D" if is_diamond else "o"], "cex": size}
+    return {
+        "col": colour,
+        "lty": 0,
+        "lwd": 1,
+        "pch": SYMBOLS["D" if is_diamond else "o"],
+        "cex": size,
+    }
 
 
 def _colour(colour: Any) -> str:

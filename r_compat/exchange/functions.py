@@ -37,9 +37,11 @@ def _positions(path: str, prices: pd.DataFrame, **options: Any) -> dict[str, Any
     return {"book": book, "read": list(map(reworded, read))}
 
 
+LOADERS = {x: getattr(md.datasets, x) for x in md.datasets.__all__ if x.startswith("load_")}
 PLOTS = {f"plots.{name}": getattr(md.plots, name) for name in md.plots.__all__}
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **PLOTS,
+    **LOADERS,
     "estimates": estimates_of,
     "model": _model,
     "places": _places,

@@ -74,7 +74,9 @@ def _named(items: "pd.Series | dict[Any, Any]", attrs: Mapping[Any, Any] = {}) -
     """Return a named vector with these attributes."""
     values = np.array([value for _, value in items.items()])
     values = values.astype(float) if values.dtype.kind in "fiu" else codec.text(values)
-    attributes = {name: _named(x) if isinstance(x, dict) else _field(x) for name, x in attrs.items()}
+    attributes = {
+        name: _named(x) if isinstance(x, dict) else _field(x) for name, x in attrs.items()
+    }
     return RValue(values, attributes | {"names": codec.text(map(_text, items.keys()))})
 
 
@@ -113,7 +115,10 @@ def _table(found: Any) -> Fields:
 
 def _prepared(found: md.Prepared) -> Fields:
     garch = found.garch and as_r_value(found.garch.params)
-    return _data_tables(found, "data unfiltered") | {"garch": garch, "flaws": found.flaws.astype(str)}
+    return _data_tables(found, "data unfiltered") | {
+        "garch": garch,
+        "flaws": found.flaws.astype(str),
+    }
 
 
 def _garch(found: md.GarchResult) -> Fields:

@@ -3,6 +3,7 @@
 import inspect
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,11 +14,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from fading import hand_made
-from r_support import need_rscript, r_environment, rscript
+from r_support import DATA, need_rscript, r_environment, rscript
 
 import mixdirpy as md
 from mixdirpy._utils.messages import option, phrase
-from mixdirpy.r_compat.exchange.requests import reworded
+from mixdirpy.r_compat.exchange.layout import reworded
 from mixdirpy.r_compat.exchange.values import as_python, as_r_value
 from mixdirpy.results.saving.rds import codec
 
@@ -51,7 +52,6 @@ def test_the_package_has_the_version_of_python():
 # What R does by a generic function, or by a function of another name.
 OTHERWISE = {
     "probability": "predict.mixdirpy_result",
-    "return_period": "predict.mixdirpy_result",
     "sample": "simulate.mixdirpy_result",
     "scenarios": "simulate.mixdirpy_result",
     "summary": "summary.mixdirpy",
@@ -77,7 +77,8 @@ def test_every_verb_of_python_has_a_function_and_a_help_page_in_r():
     assert not wanted - set(re.findall(r"alias\{(.*)\}", pages))
 
 
-def test_r_reads_integer64_and_finds_a_gamma_of_several_variables(library, tmp_path):
+def test_r_mends_and_refuses_as_python_does_and_opens_old_answers(library, tmp_path):
+    shutil.copy(DATA / "released" / "r_answers_3.rds", tmp_path)
     rscript(
         """
         set.seed(1)
@@ -89,15 +90,7 @@ def test_r_reads_integer64_and_finds_a_gamma_of_several_variables(library, tmp_p
         stopifnot(identical(md_prepare(wide)$data$a, x$a))
         result <- md_fit_support(x, list(c("a", "b"), "a", "b", "c"), family = "husler-reiss")
         stopifnot(lengths(result$directions)[1] == 1, rownames(md_gamma(result)) == c("a", "b"))
-        """,
-        tmp_path,
-        library,
-    )
 
-
-def test_r_mends_and_refuses_as_python_does(library, tmp_path):
-    rscript(
-        """
         refused <- function(code, words) {
           said <- tryCatch({ code; "no error" }, mixdirpy_input_error = conditionMessage)
           if (!grepl(words, said, fixed = TRUE)) stop(said)
@@ -116,7 +109,7 @@ def test_r_mends_and_refuses_as_python_does(library, tmp_path):
         moves <- matrix(rnorm(1200, 0, 0.01), 600)
         prices <- data.frame(date = days, 50 * exp(apply(moves, 2, cumsum)))
         refused(md_detect(prices), 'input = "prices"')
-        filtered <- md_detect(md_prepare(prices, "prices")$data[50:500, ])
+        filtered <- md_detect(md_prepare(prices, "prices")$data[50:500, 2:3])
         refused(md_return_level(filtered), "filter = FALSE")
         true <- md_portfolio_risk(prices, c(0.5, 0.5), draws = 2000)
         writeLines(c("Symbol,Quantity", "X1,3", "X2,-1"), "book.csv")
@@ -127,6 +120,14 @@ def test_r_mends_and_refuses_as_python_does(library, tmp_path):
         refused(md_portfolio_risk(prices), 'splits = "adjust"')
         mended <- md_portfolio_risk(prices, c(50, 50), draws = 2000, splits = "adjust")
         stopifnot(abs(mended$var / true$var - 1) < 1e-4, length(mended$repairs) == 2)
+
+        # Version 0.3.0 saved these, and gave these answers.
+        old <- readRDS("r_answers_3.rds")
+        stopifnot(
+          abs(md_worst_days(old$risk, 1) - 0.04936976) < 1e-8,
+          md_stress(old$risk, c(b = -0.01))$given == c(a = -0.02, b = -0.01),
+          abs(predict(old$stability, level = 0.95)[1] - 0.01482706) < 1e-8
+        )
         """,
         tmp_path,
         library,
@@ -147,6 +148,7 @@ def test_r_gets_the_numbers_of_python_before_and_after_saving(library, tmp_path)
           rows = unname(as.matrix(simulate(faded, 5, seed = 3))),
           interval = c(predict(stable, 1:2)),
           stress = md_stress(risk, setNames(-0.02, names(risk$by_asset)[1]))$es,
+          capped = md_stress(capped, setNames(-0.01, names(risk$by_asset)[2]))$mean_loss,
           returns = unname(as.matrix(simulate(risk, 5, seed = 3)))
         ))
     """
@@ -161,7 +163,12 @@ def test_r_gets_the_numbers_of_python_before_and_after_saving(library, tmp_path)
         x$held <- md_validate(losses, x$fit, parts = 2)
         weights <- setNames(c(0.7, 0.3), names(prices)[3:2])
         x$risk <- md_portfolio_risk(prices, weights, draws = 4000, result = x$result)
+        x$capped <- md_revalued(x$risk, function(returns) 1e6 * pmax(returns[[1]], -0.02))
         saveRDS(x, "all.rds")
+        # A validation is saved without the data that it came from.
+        value <- writeBin(losses$data[[2]][100], raw(), endian = "big")
+        holds_data <- function(answer) length(grepRaw(value, serialize(answer, NULL), fixed = TRUE))
+        stopifnot(holds_data(x$stable) == 1, !holds_data(x$held), !holds_data(x$result))
         stopifnot(identical(as.data.frame(x$faded)$status[9], "fading"))
         """
         + questions
@@ -182,6 +189,7 @@ def test_r_gets_the_numbers_of_python_before_and_after_saving(library, tmp_path)
     result, fit = md.detect(losses, seed=3), md.fit(losses, 2, 0.02, n_starts=2)
     stable = md.stability(losses, result=fit, n_resamples=3, reselect=False)
     risk = md.portfolio_risk(prices, {ODD[1]: 0.7, ODD[0]: 0.3}, draws=4000, result=result)
+    capped = risk.revalued(lambda returns: 1e6 * returns[ODD[0]].clip(lower=-0.02))
     # R's dates have no unit.
     expected = losses.reset_index().astype({"date": found["losses"]["data"]["date"].dtype})
     pd.testing.assert_frame_equal(found["losses"]["data"], expected, check_exact=True)
@@ -196,10 +204,62 @@ def test_r_gets_the_numbers_of_python_before_and_after_saving(library, tmp_path)
         "rows": faded.sample(5, 3),
         "interval": stable.probability(ODD[:2]),
         "stress": risk.stress({ODD[0]: -0.02}).es,
+        "capped": capped.stress({ODD[1]: -0.01}).mean_loss,
         "returns": risk.scenarios(5, 3),
     }
     for name, value in expected.items():
         np.testing.assert_array_equal(numbers[name], value, name)
+
+
+def test_r_answers_in_years_as_python_does_from_every_kind_of_dates(library, tmp_path):
+    rng = np.random.default_rng(0)
+    flow = pd.Series(rng.gumbel(size=2202)).ewm(2).mean().to_numpy()
+    rivers = {"Mill": flow[2:], "Town": flow[:-2] + 0.2 * rng.gumbel(size=2200)}
+    days = pd.DataFrame(rivers, pd.date_range("2001-01-01", periods=2200, name="date"))
+    hours = days.set_axis(pd.date_range("2001-03-20", periods=2200, freq="h", tz="Europe/Berlin"))
+    (tmp_path / "days.rds").write_bytes(codec.encode(as_r_value(days)))
+    rscript(
+        """
+        days <- readRDS("days.rds")
+        x <- as.matrix(days[-1])
+        midnights <- as.POSIXct(format(days$date))
+        kinds <- list(
+          ts(x, 2001, frequency = 365.25), data.frame(x, when = midnights), zoo::zoo(x, days$date),
+          xts::xts(x, as.POSIXct(format(days$date), "America/Denver")), days[2200:1, ]
+        )
+        for (kind in kinds) {
+          read <- md_prepare(kind)$data
+          stopifnot(inherits(read[[1]], "Date"), read[[1]] == days$date, read[-1] == x)
+        }
+        hours <- seq(as.POSIXct("2001-03-20", "Europe/Berlin"), by = "hour", length.out = 2200)
+        low <- md_detect(kinds[[1]], tail = "lower")
+        levels <- md_return_level(low, years = 2)
+        chance <- md_annual_probability(low, below = levels)
+        stopifnot(grepl("^Mill < .*within 3 days", names(chance)), diff(low$lags) == 2)
+        saveRDS(lapply(list(
+          levels = levels, chance = chance,
+          spell = md_return_period(low, below = levels["Mill"], duration = 2),
+          year = as.matrix(md_catalogue(low, 1)),
+          clock = as.numeric(md_prepare(xts::xts(x, hours))$data$date)
+        ), unname), "found.rds")
+        plot(low, "lags")
+        plot(low, "simulated_year", data = days)
+        """,
+        tmp_path,
+        library | {"TZ": "Asia/Tokyo"},
+    )
+    low = md.detect(days, tail="lower")
+    levels = low.return_levels(2)[2]
+    expected = {
+        "levels": levels,
+        "chance": low.annual_probability(below=levels),
+        "spell": low.return_period(below=levels[["Mill"]], duration=2),
+        "year": low.catalogue(1),
+        "clock": md.prepare(hours).data.index.as_unit("s").astype("int64"),
+    }
+    found = read(tmp_path / "found.rds")
+    for name, value in expected.items():
+        np.testing.assert_array_equal(found[name], value, name)
 
 
 def group_of(leader):
@@ -288,9 +348,6 @@ def test_advice_is_in_the_words_of_r_but_quoted_text_stays():
     assert reworded(advice) == expected
 
 
-def test_the_tutorial_runs_and_its_figures_hold(library, tmp_path):
-    command = ["Rscript", ROOT / "scripts" / "r_tutorial.R", tmp_path]
+def test_the_manual_runs_and_its_figures_hold(library):
+    command = ["Rscript", ROOT / "scripts" / "r_tutorial.R"]
     subprocess.run(command, env=r_environment(library), check=True)
-    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(
-        path.name for path in (ROOT / "docs" / "images").glob("r-*.png")
-    )

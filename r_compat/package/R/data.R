@@ -4,6 +4,11 @@ md_read_table <- function(path, ...) {
   of_nothing("read_table", list(path = as_path(path), ...), table = TRUE)
 }
 
+md_dataset <- function(name = c("markets", "danube", "portfolios"), path = NULL) {
+  name <- one_of(name)
+  of_nothing(paste0("load_", name), given(path = as_path(path)), table = TRUE)
+}
+
 md_prepare <- function(data, input = NULL, ..., columns = NULL) {
   of_data("prepare", data, columns, c(given(input = input), list(...)))
 }

@@ -78,7 +78,9 @@ plot_chi <- function(x, ...) {
   titles <- list(xlab = "empirical chi", ylab = "fitted chi", main = "One point a pair")
   frame_of(c(list(x = limits, y = limits), titles), ...)
   graphics::abline(0, 1, col = GREY)
-  graphics::points(seen, fitted, pch = 19, col = BLUE, cex = if (length(seen) > 100) 0.4 else 1)
+  # Of many pairs, those that would cover each other are drawn once.
+  shown <- !duplicated(complex(real = round(seen, 3), imaginary = round(fitted, 3)))
+  graphics::points(seen[shown], fitted[shown], pch = 19, col = BLUE, cex = if (length(seen) > 100) 0.4 else 1)
 }
 
 plot.mixdirpy_stability <- function(x, which = c("weights", "return_levels"), most = 20, ...) {

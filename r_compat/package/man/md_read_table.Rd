@@ -1,5 +1,6 @@
 \name{md_read_table}
 \alias{md_read_table}
+\alias{md_dataset}
 \alias{md_read_positions}
 \alias{md_save}
 \alias{md_write_report}
@@ -8,11 +9,13 @@
 \description{
 \code{md_read_table} reads data in the layout in which a provider exports them, and \code{md_read_positions}
 the holdings file of a fund or a broker, and says what it read: each position, the gross and the net.
+\code{md_dataset} loads real data to try the package on.
 \code{md_save} writes a result as JSON or \file{.rds}, which
 Python opens too. The last two write a self-contained HTML page. None replaces a file of another kind.
 }
 \usage{
 md_read_table(path, ...)
+md_dataset(name = c("markets", "danube", "portfolios"), path = NULL)
 md_read_positions(path, prices, money = FALSE, column = NULL, units = FALSE,
   decimal = NULL, encoding = NULL)
 md_save(result, path, rows = FALSE)
@@ -28,6 +31,9 @@ md_write_risk_report(risk, path, earlier = NULL, ..., covar = FALSE, reverse = N
   \code{stability}, \code{validation}, \code{k_path} and \code{inference} for a result, and \code{stresses},
   a named list of \code{trades}, \code{backtest} and \code{history} for a risk.}
 \item{path}{A file.}
+\item{name}{Daily prices of the S&P 500, the NASDAQ and oil, which come with the Python package; floods of
+  the upper Danube; or daily returns of ten US industries. The last two are downloaded, unless
+  \code{path} names a copy.}
 \item{prices}{The table of the prices of the assets.}
 \item{money, units}{Whether to return money, or units, in place of weights.}
 \item{decimal, encoding}{The decimal mark and the encoding of the file, where they are in doubt.}
@@ -48,4 +54,5 @@ path <- tempfile(fileext = ".csv")
 writeLines(c("Ticker,Weight", "DAX,0.6", "CAC,0.4"), path)
 md_read_positions(path, EuStockMarkets)
 unlink(path)
+head(md_dataset("markets"))
 }

@@ -29,6 +29,7 @@ stopifnot(
   identical(names(chance), c("pair", "a, c", "d")),
   chance[1] > 0.007, abs(chance[2:3] / c(1e-4, 0.01) - 1) < 1e-6,
   all.equal(predict(result, 1:2, type = "return")[[1]], 1 / chance[[1]]),
+  all.equal(md_annual_probability(result, "a", per_year = 10)[[1]], 1 - exp(-0.1), 0.01),
   all.equal(predict(result, "b", given = 1)[[1]], chance[[1]] / 0.01),
   all.equal(predict(result, c("a", "c"), c(c = 0.9, a = 0.99))[[1]], 1e-3),
   predict(result, "a", se.fit = TRUE)$se.fit == 0
@@ -104,6 +105,7 @@ for (each in list(result, losses, stable, held, risk)) {
   stopifnot(length(utils::capture.output(summary(each))) > 1, nrow(as.data.frame(each)) > 1)
 }
 plot(result, "chi")
+plot(stable, "return_levels", variable = "b", per_year = 20, data = x, xlim = c(1, 50))
 plot(risk, "groups")
 stopifnot(identical(graphics::par("mar", "mfrow"), margins))
 
@@ -114,13 +116,17 @@ stopifnot(
 )
 book <- md_portfolio_risk(prices, positions = c(DAX = 6e5, SMI = 4e5), draws = 5000)
 smaller <- md_portfolio_risk(prices, positions = c(DAX = 3e5, SMI = 2e5), draws = 5000)
-linear <- md_revalued(book, function(returns) 6e5 * returns$DAX + 4e5 * returns$SMI, nsim = 5000)
+linear <- md_revalued(book, function(returns) 6e5 * returns$DAX + 4e5 * returns$SMI)
 stopifnot(
   all.equal(md_with_positions(smaller, c(DAX = 3e5, SMI = 2e5), add = TRUE)$es, book$es),
   all.equal(linear$by_asset, book$by_asset, 1e-5), all.equal(linear$var, book$var, 1e-5),
   !length(book$leaders), grepl("standard error", summary(book)$text)
 )
-page <- md_write_risk_report(book, tempfile(fileext = ".html"), smaller)
+page <- md_write_risk_report(
+  book, tempfile(fileext = ".html"), smaller, trades = list(repriced = linear), reverse = 5e4,
+  replays = list(August = days[c(30, 40)])
+)
+page <- readLines(page, encoding = "UTF-8")
 stopifnot(
   all.equal(book$es, 1e6 * risk$es), all.equal(md_changes(book, smaller)[["positions"]], book$es / 2),
   md_hedges(book)$es < book$es, all.equal(sum(md_reverse_stress(book, 5e4) * c(6e5, 4e5)), -5e4),
@@ -128,7 +134,7 @@ stopifnot(
   all.equal(md_by_desk(book, c(DAX = "all", SMI = "all")), c(all = book$es)),
   md_covar(book, "SMI")$covar > book$var, md_as_in(book, days[10], days[60])$es > book$es,
   all.equal(simulate(md_stress(book, c(DAX = -0.03), TRUE), 2)$DAX, c(-0.03, -0.03)),
-  any(grepl("What changed", readLines(page, encoding = "UTF-8")))
+  vapply(c("What changed", "repriced", "August"), function(words) any(grepl(words, page)), NA)
 )
 plot(book)
 
@@ -189,9 +195,18 @@ refused(md_gamma(result), "husler-reiss")
 refused(md_gamma(gaussian, direction = 9), "got 9")
 refused(md_stress(risk, -0.1), "by name")
 refused(md_portfolio_risk(prices, c(DAX = 0.5, DAX = 0.5)), "'DAX' twice")
+refused(predict(result, above = 3), "by name, as in c(a = 1200)")
+refused(predict(result, type = "odds"), "type must be one of")
+refused(md_detect(x, fading = 2), "TRUE or FALSE, got 2")
+refused(simulate(result, 0), "nsim")
+refused(md_revalued(book, function(returns) 1), "one number for each")
+refused(md_revalued(book, function(returns) md_gamma_to_chi(1)), "cannot call mixdirpy")
+refusal <- tryCatch(md_detect(prices), error = identity)
 stopifnot(
-  md_python()$pid == worker,
-  inherits(tryCatch(md_prepare(data.frame(x, note = "text")), warning = identity), "mixdirpy_warning")
+  "input" %in% refusal$arguments, identical(conditionCall(refusal), quote(md_detect(prices))),
+  tryCatch(md_revalued(book, function(returns) stop("my own")), error = conditionMessage) == "my own",
+  identical(names(md_prepare(data.frame(x, note = "text"))$data), colnames(x)),
+  md_python()$pid == worker
 )
 
 # A forked R has a worker of its own, and leaves its parent's alone.
