@@ -17,9 +17,10 @@ def drawing(plot: Callable[..., Any]) -> dict[str, Any]:
     """Let a plot draw on new axes, and return its two axes, its marks and its legend."""
     from matplotlib.figure import Figure
 
-    ax = Figure(figsize=(7, 4.5)).subplots()
+    figure = Figure(figsize=(7, 4.5))
+    ax = figure.subplots()
     plot(ax=ax)
-    ax.figure.draw_without_rendering()
+    figure.draw_without_rendering()
     legend = ax.get_legend()
     keys = zip(legend.legend_handles, legend.get_texts(), strict=True) if legend else ()  # type: ignore[arg-type]
     artists = sorted([*ax.collections, *ax.lines, *ax.texts], key=lambda artist: artist.zorder)
@@ -72,7 +73,7 @@ def _style(artist: Any) -> Mark:
     if isinstance(artist, Line2D):
         return {
             "col": _colour(artist.get_color()),
-            "lty": {"None": 0, "-": 1}.get(artist.get_linestyle(), 2),
+            "lty": {"None": 0, "-": 1}.get(str(artist.get_linestyle()), 2),
             "lwd": artist.get_linewidth(),
             "pch": SYMBOLS.get(str(artist.get_marker()), np.nan),
             "cex": artist.get_markersize() / 6,
@@ -80,7 +81,7 @@ def _style(artist: Any) -> Mark:
     colour = _colour(np.ravel(artist.get_facecolor())[:4])
     if not isinstance(artist, PathCollection):
         return {"fill": colour}
-    is_diamond = len(artist.get_paths()[0].vertices) == 5  # four corners, and the first again
+    is_diamond = len(artist.get_paths()[0]) == 5  # four corners, and the first again
     size = np.sqrt(artist.get_sizes()[0]) / (4 if is_diamond else 6)
     return {
         "col": colour,

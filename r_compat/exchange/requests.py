@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 
 import mixdirpy as md
+from mixdirpy._utils.checks import check_choice
 from mixdirpy._utils.messages import Keyword, R, speaking
 from mixdirpy.errors import InputError, MixdirWarning, WorkerError
 from mixdirpy.r_compat.exchange.drawing import drawing
@@ -57,6 +58,7 @@ class Server:
 
     def answer(self, content: bytes) -> bytes:
         """Serve a request with list(values, error, warnings). No error ends the worker."""
+        found: dict[str, Any]
         with warnings.catch_warnings(record=True) as caught, speaking(R):
             warnings.simplefilter("always", MixdirWarning)
             try:
@@ -128,10 +130,10 @@ def _called(name: str, owner: Any, first: list[Any], arguments: dict[str, Any]) 
     """Call a public function or method, or read a public attribute. R can reach nothing else."""
     if owner is None and name in FUNCTIONS:
         member = FUNCTIONS[name]
-    elif name.startswith("_") or name not in (md.__all__ if owner is None else dir(owner)):
-        raise InputError(f"a {type(owner).__name__} has no {name!r}")
     else:
-        member = getattr(md if owner is None else owner, name)
+        owner = md if owner is None else owner
+        public = [each for each in dir(owner) if not each.startswith("_")]
+        member = getattr(owner, check_choice("name", name, public))
     if not callable(member):
         return member
     try:
