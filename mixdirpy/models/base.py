@@ -109,6 +109,7 @@ class MixtureModel(Questions):
                 + phrase(
                     "divide A by A.sum(axis=1, keepdims=True)",
                     shell="divide each row by its sum",
+                    r="divide A by rowSums(A)",
                 )
             )
         if labels is None and isinstance(A, pd.DataFrame):

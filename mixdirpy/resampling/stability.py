@@ -230,7 +230,8 @@ class Stability:
         ]
         if singles:
             lines.append(
-                f"and {singles} single variables; see " + phrase("to_frame()", shell="--json")
+                f"and {singles} single variables; see "
+                + phrase("to_frame()", shell="--json", r="as.data.frame")
             )
         elif len(rows) < len(self.frequencies) and not result.dense:
             rare = len(self.frequencies) - len(rows)

@@ -131,6 +131,10 @@ def _stability(found: md.Stability) -> Fields:
     return _table(found) | {"group_frequencies": pd.DataFrame(rows, columns=["group", *VERDICTS])}
 
 
+def _rolling(found: md.Rolling) -> Fields:
+    return _table(found) | {"failures": dict(found.failures)}
+
+
 def _inference(found: md.Inference) -> Fields:
     names = found.estimates.index
     covariance = codec.matrix(found.covariance, names, names)
@@ -177,7 +181,7 @@ REPORTS: dict[type, tuple[str, str, Callable[[Any], Fields]]] = {
     md.DamexResult: ("damex", "directions weights k", _table),
     md.Clusters: ("clusters", "groups medoids cost", _table),
     md.KPath: ("k_path", "results", _table),
-    md.Rolling: ("rolling", "results", _table),
+    md.Rolling: ("rolling", "results left_out", _rolling),
     md.PortfolioRisk: (
         "risk",
         "by_asset by_group leaders level horizon in_money cautions repairs result",

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mixdirpy._utils.messages import phrase, spelt
+from mixdirpy._utils.messages import keyword, phrase, spelt
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy._utils.text import Item, Terms
 from mixdirpy.portfolio.summary import tables
@@ -122,8 +122,8 @@ def _next_step(risk: Any) -> str:
         " trades, and print(risk.summary(details=True)) shows the method's details.",
         shell=f"add --stress {quoted} to try a shock, --report for a page with pictures, or"
         " --details for the method.",
-        r=f"md_stress(risk, c(`{name}` = {size:g})) tries a shock, md_hedges(risk) finds the best"
-        " trades, and summary(risk) shows the method's details.",
+        r=f"md_stress(risk, {spelt(keyword('moves', {name: size}))}) tries a shock,"
+        " md_hedges(risk) finds the best trades, and summary(risk) shows the method's details.",
     )
     return spelt(step)
 

@@ -11,7 +11,9 @@ from mixdirpy.results.summary import facts, group_tables
 from mixdirpy.results.summary.finding import FIRST_GROUPS, headline
 from mixdirpy.results.summary.next_steps import next_steps, note
 
-FULL_LISTS = phrase("group_frame() and to_frame()", shell="--json or --report")
+FULL_LISTS = phrase(
+    "group_frame() and to_frame()", shell="--json or --report", r="md_group_frame and as.data.frame"
+)
 
 
 def groups_outline(

@@ -21,6 +21,7 @@ md_rolling(data, window, step = NULL, ..., columns = NULL)
 }
 \value{
 A list with a \code{table} of the weights in each run, and the \code{results} of the runs. \code{plot} draws it.
+That of \code{md_rolling} also has the \code{failures} of any windows, and the variables that some \code{left_out}.
 }
 \examples{
 losses <- -diff(log(EuStockMarkets))

@@ -49,10 +49,10 @@ A \code{mixdirpy_backtest} has a \code{table} of each day's \code{loss}, \code{v
 number of \code{breaches}, and the \code{tests}.
 }
 \examples{
-risk <- md_portfolio_risk(EuStockMarkets, c(DAX = 0.5, CAC = 0.3, FTSE = 0.2), draws = 20000)
+risk <- md_portfolio_risk(EuStockMarkets, c(DAX = 0.5, CAC = 0.3, FTSE = 0.2), draws = 5000)
 risk$by_asset
 plot(risk)
-md_stress(risk, c(SMI = -0.05))$mean_loss
+md_stress(risk, c(SMI = -0.03))$mean_loss
 simulate(risk, 3, seed = 1)
 
 test <- md_backtest(EuStockMarkets[, 1:2], window = 1600, step = 300, draws = 5000)

@@ -42,7 +42,7 @@ For raw days, \code{years} scores annual probabilities on held-out years, beside
 }
 \examples{
 losses <- -diff(log(EuStockMarkets))[, c("DAX", "CAC")]
-stability <- md_stability(losses, n_resamples = 5)  # the default, 100, is advisable
+stability <- md_stability(losses, n_resamples = 3)  # the default, 100, is advisable
 predict(stability, level = 0.99)
 
 validation <- md_validate(losses, parts = 2)

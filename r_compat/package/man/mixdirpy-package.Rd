@@ -26,6 +26,6 @@ its field \code{arguments} lists them. Every error is a
 \code{mixdirpy_error}, and every warning a \code{mixdirpy_warning}.
 }
 \examples{
-losses <- -diff(log(EuStockMarkets))
+losses <- -diff(log(EuStockMarkets[, 1:3]))
 md_detect(losses)
 }

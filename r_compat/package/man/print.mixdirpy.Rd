@@ -40,7 +40,7 @@ Without Python, it prints as its table, and has the plots \code{"groups"} and \c
 one row for each direction or group; one that fades has no weight.
 }
 \examples{
-losses <- -diff(log(EuStockMarkets))
+losses <- -diff(log(EuStockMarkets[, 1:3]))
 result <- md_detect(losses)
 summary(result)
 plot(result, "chi")
