@@ -130,6 +130,7 @@ cdef extern from "kernels/kernels.h" nogil:
         void (*log_orthants)(
             const double *, Py_ssize_t, int, const double *, double *
         ) noexcept nogil
+        void (*normals_below)(double *, double *, Py_ssize_t) noexcept nogil
 
     const md_path *md_available_path(int)
     size_t md_work_size(size_t)

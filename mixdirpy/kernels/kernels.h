@@ -153,6 +153,7 @@ typedef struct {
     void (*cover_column)(const md_cover *column);
     void (*log_orthants)(const double *bounds, ptrdiff_t n, int m, const double *loadings,
                          double *out);
+    void (*normals_below)(double *bounds, double *draws, ptrdiff_t n);
 } md_path;
 
 /* The paths that this processor can run, fastest first; NULL past the last. */

@@ -75,6 +75,18 @@ def log_orthants(const double[:, ::1] bounds, const double[::1] loadings):
     return result
 
 
+def normals_below(bounds, exponentials):
+    """Return normal draws below `bounds`, made from exponential ones, and log Phi(bounds)."""
+    cdef Py_ssize_t n = bounds.size, padded = (n + 8) // 8 * 8
+    result = np.zeros((2, padded))
+    result[0, :n] = bounds.ravel()
+    result[1, :n] = exponentials.ravel()
+    cdef double[:, ::1] rows = result
+    with nogil:
+        active_path.normals_below(&rows[0, 0], &rows[1, 0], padded)
+    return result[1, :n].reshape(bounds.shape), result[0, :n].reshape(bounds.shape)
+
+
 cdef inline double normal_hazard(double u) noexcept nogil:
     if u > 30:  # the quotient would underflow, and the series is exact to 1e-8
         return u + 1 / u - 2 / (u * u * u)

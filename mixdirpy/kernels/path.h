@@ -40,5 +40,5 @@ static void normal_cdf_all(double *values, ptrdiff_t n)
 const md_path PATH_SYMBOL = {
     PATH_NAME, families, exp_all, log_all, normal_cdf_all, axpy, gram, cholesky, cholesky_solve,
     likelihood, pair_likelihood,
-    body_rates, entry_rates, orthant, density_ratio, cover_column, log_orthants,
+    body_rates, entry_rates, orthant, density_ratio, cover_column, log_orthants, normals_below,
 };

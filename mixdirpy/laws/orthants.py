@@ -77,8 +77,9 @@ def _one_by_one(
     log_weights = np.zeros(len(which))
     for j in range(m):
         tilt = tilts[j, which]
-        log_probability = special.log_ndtr(tilt + unit[j, :j] @ z[:j] - scaled[which, j])
-        z[j] = tilt - special.ndtri_exp(log_probability - z[j])
+        room = tilt + unit[j, :j] @ z[:j] - scaled[which, j]
+        below, log_probability = _kernels.normals_below(room, z[j])
+        z[j] = tilt - below
         log_weights += log_probability + tilt * (tilt / 2 - z[j])
     return root @ z, log_weights
 
@@ -105,8 +106,8 @@ def _by_factors(
     noise = rng.standard_normal((p, n))
     factors = mode[:, None] + np.linalg.solve(root.T, noise)
     common = slopes @ factors
-    log_probabilities = special.log_ndtr(common - offsets[:, None])
+    exponentials = rng.standard_exponential(common.shape)
+    below, log_probabilities = _kernels.normals_below(common - offsets[:, None], exponentials)
     log_weights = log_probabilities.sum(axis=0) - np.log(np.diag(root)).sum()
     log_weights += (noise**2 - factors**2).sum(axis=0) / 2
-    own = -special.ndtri_exp(log_probabilities - rng.standard_exponential(common.shape))
-    return deviations * (common + own), log_weights
+    return deviations * (common - below), log_weights

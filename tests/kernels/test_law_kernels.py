@@ -126,3 +126,20 @@ def test_greedy_pools(rng):
         nearest = free[np.argsort(((points[free] - points[free[0]]) ** 2).sum(axis=1))]
         expected[nearest[:size] if len(free) >= 2 * size else free] = expected.max() + 1
     assert_array_equal(_kernels.greedy_pools(points, 5, 0.05), expected)
+
+
+def test_normals_below(rng):
+    bounds, exponentials = np.linspace(-30, 8, 301), rng.exponential(size=301) ** 3
+    draws, logs = _kernels.normals_below(bounds, exponentials)
+    assert_allclose(logs, special.log_ndtr(bounds), rtol=1e-10, atol=1e-14)
+    near = special.log_ndtr(bounds) - exponentials > -600
+    expected = special.ndtri_exp(special.log_ndtr(bounds) - exponentials)
+    assert_allclose(draws[near], expected[near], atol=1e-6)
+    far, _ = _kernels.normals_below(np.array([-40.0, -200.0]), np.ones(2))
+    assert_allclose(far, [-40 - 1 / 40, -200 - 1 / 200], atol=1e-4)
+
+
+def test_order_statistics(rng):
+    values = np.array([rng.standard_cauchy(999), rng.integers(5, size=999), np.ones(999)], "f")
+    ranks = np.array([0, 1, 1, 500, 997, 998])
+    assert_array_equal(_kernels.order_statistics(values, ranks), np.sort(values)[:, ranks])
