@@ -17,7 +17,7 @@ from mixdirpy._utils.checks import Floats, check_array, check_integer
 from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.errors import InputError
 from mixdirpy.laws.interface import Law
-from mixdirpy.models.exceedances import Variables
+from mixdirpy.models.exceedances import Event, Variables
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.units.in_years import levels_for, question_of, years_of
 from mixdirpy.results.units.thresholds import Fit, margin_of, values_at
@@ -35,6 +35,8 @@ ROUNDS = 3
 STEP = 0.3
 # The correlations that shape the density come from this many rows near the event.
 NEARBY_ROWS = 4000
+# Up to this many variables, differences of the event's rate give its slopes closely.
+FEW_VARIABLES = 4
 
 
 def design_event(
@@ -150,6 +152,21 @@ class Surface:
         question = self.question._replace(shares=dict(zip(self.variables, shares, strict=True)))
         return math.log(max(self.years.frequency(question).rate, 1e-300) * self.period)
 
+    def slopes(self, scores: Floats) -> Floats:
+        """Return the change of `excess` over a short step in each score.
+
+        If many variables must all pass, each slope is below the simulation error of `excess`. The
+        step then keeps that share of the rows within the event which pass the raised score too.
+        """
+        m = len(scores)
+        if self.least < m or m <= FEW_VARIABLES:
+            moves = STEP / 2 * np.eye(m)
+            return np.array([self.excess(scores + x) - self.excess(scores - x) for x in moves])
+        event = Event(dict(zip(self.variables, special.ndtr(scores).tolist(), strict=True)))
+        rows, _ = self.law.rows_given(event, NEARBY_ROWS, np.random.default_rng(0))
+        kept = (rows[:, self.variables] > special.ndtr(scores + STEP / 2)).sum(axis=0)
+        return np.asarray(np.log((kept + 0.5) / (NEARBY_ROWS + 1)))
+
     def through(self, scores: Floats) -> Floats:
         """The point that differs from `scores` by the same amount in each."""
         excess = cache(lambda shift: self.excess(scores + shift))
@@ -186,14 +203,13 @@ def likeliest(surface: Surface, margins: Sequence[Margin]) -> Floats:
     scores = surface.through(np.zeros(m))
     if m == 1:
         return scores
-    loss = _negative_log_density(surface, margins, scores)
+    loss, gradient = _negative_log_density(surface, margins, scores)
     for _ in range(ROUNDS):
-        moves = STEP / 2 * np.eye(m)
-        slopes = np.array([surface.excess(scores + x) - surface.excess(scores - x) for x in moves])
+        slopes = surface.slopes(scores)
         on_plane = scipy.optimize.LinearConstraint(slopes, slopes @ scores, slopes @ scores)
         bounds = scipy.optimize.Bounds(scores - STEP, scores + STEP)
         best = scipy.optimize.minimize(
-            loss, scores, method="SLSQP", bounds=bounds, constraints=on_plane
+            loss, scores, jac=gradient, method="SLSQP", bounds=bounds, constraints=on_plane
         ).x
         tried = [surface.through(scores + share * (best - scores)) for share in (1, 0.4)]
         before = scores
@@ -205,7 +221,8 @@ def likeliest(surface: Surface, margins: Sequence[Margin]) -> Floats:
 
 def _negative_log_density(
     surface: Surface, margins: Sequence[Margin], near: Floats
-) -> Callable[[Floats], float]:
+) -> tuple[Callable[[Floats], float], Callable[[Floats], Floats]]:
+    """Return minus the log density of the scores in the data's units, and its gradient."""
     level = float(special.ndtr(near[0] - 1))
     rng = np.random.default_rng(0)
     rows = surface.law.rows_given_any(dict.fromkeys(surface.variables, level), NEARBY_ROWS, rng)
@@ -215,12 +232,18 @@ def _negative_log_density(
     sizes = np.sqrt(np.diag(moments))
     precision = np.linalg.pinv(moments / np.outer(sizes, sizes))
 
-    def loss(z: Floats) -> float:
-        # The density of the scores, over the slope of each value in its score.
-        around = special.ndtr(-z[:, None] + [STEP, -STEP])
-        slopes = [
-            np.diff(x.exceeded_with(ends))[0] for x, ends in zip(margins, around, strict=True)
-        ]
-        return float(z @ precision @ z / 2 + np.log(np.maximum(slopes, 1e-300)).sum())
+    def log_slopes(z: Floats) -> Floats:
+        """Return the log of each value's slope in its score, for scores of shape (m, ...)."""
+        around = special.ndtr(np.add.outer(-z, [STEP, -STEP]))
+        values = [x.exceeded_with(ends) for x, ends in zip(margins, around, strict=True)]
+        return np.log(np.maximum(np.diff(values)[..., 0], 1e-300))
 
-    return loss
+    def loss(z: Floats) -> float:
+        return float(z @ precision @ z / 2 + log_slopes(z).sum())
+
+    def gradient(z: Floats) -> Floats:
+        # Each slope depends on its own score alone, so one small step of all serves.
+        step = 1e-6
+        return precision @ z + np.diff(log_slopes(np.add.outer(z, [0, step])))[:, 0] / step
+
+    return loss, gradient
