@@ -11,13 +11,14 @@ from mixdirpy._utils.checks import Integers
 from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES, check_limit
 from mixdirpy._utils.messages import keyword
 from mixdirpy.detection.blocks import find_blocks
+from mixdirpy.detection.candidates import Candidates
 from mixdirpy.detection.decisions import LEAST_SQUARES, Block, Decisions
-from mixdirpy.detection.fading_body import fit_with_body
 from mixdirpy.detection.groups import propose_groups
 from mixdirpy.detection.latent import Latent
 from mixdirpy.detection.mixture import BlockFit, fit_block, whole_model, with_own_alphas
 from mixdirpy.detection.scores import Scores
 from mixdirpy.detection.stacking import stack_laws
+from mixdirpy.detection.verdicts import drop_needless_columns, with_verdicts
 from mixdirpy.estimation.cross_validation import central_lam
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.estimation.problem import Problem
@@ -25,10 +26,9 @@ from mixdirpy.estimation.solve import search
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.product import Product
-from mixdirpy.laws.tightness import FADING, LASTING, far_out
 from mixdirpy.models.combining import independence
 from mixdirpy.models.logistic import MixtureLogistic
-from mixdirpy.parallel.threads import thread_map
+from mixdirpy.parallel.threads import meanwhile, thread_map
 
 # Algorithm 1 takes this many starts, where max_columns leaves no room for the groups.
 STARTS = 3
@@ -66,14 +66,15 @@ def _detect_block(
 ) -> _BlockResult:
     """Find a block's groups, fit its mixture and its law, and read the verdicts from the law."""
     latent = Latent(scores, problem.sample.labels, variables)
-    block, notes = propose_groups(problem.sample, variables, latent, problem.k, n_jobs)
     if not problem.settings.fading:
-        fit = fit_block(problem, block, notes)
+        fit = fit_block(problem, *propose_groups(problem.sample, latent, problem.k, n_jobs))
         return _BlockResult(fit, MaxMixture(fit.model))
-    block, with_body = _drop_needless_columns(block, latent)
-    fit = fit_block(problem, block, notes)
-    law = stack_laws(latent, _mixture_laws(fit, with_body))
-    judged = _with_verdicts(block, law, latent.scores.usual_rows)
+    with meanwhile(partial(Candidates, latent, ahead=n_jobs > 1), n_jobs) as candidates:
+        block, notes = propose_groups(problem.sample, latent, problem.k, n_jobs)
+        block, with_body = drop_needless_columns(block, latent)
+        fit = fit_block(problem, block, notes)
+        law = _law_of(candidates(), fit, with_body)
+    judged = with_verdicts(block, law, latent.scores.usual_rows, n_jobs)
     if judged.dropped != block.dropped:
         fit = fit_block(problem, judged, notes)
     return _BlockResult(fit._replace(block=judged), law)
@@ -88,7 +89,7 @@ def refit(problem: Problem, decisions: Decisions) -> Detection:
         law: Law = MaxMixture(fit.model)
         if scores is not None:
             latent = Latent(scores, problem.sample.labels, block.variables)
-            law = stack_laws(latent, _mixture_laws(fit, _drop_needless_columns(block, latent)[1]))
+            law = _law_of(Candidates(latent), fit, drop_needless_columns(block, latent)[1])
         results.append(_BlockResult(fit, law))
     return _joined(problem, results)._replace(decisions=decisions)
 
@@ -101,49 +102,18 @@ def find_groups(problem: Problem) -> list[Integers]:
     groups = []
     for variables in find_blocks(scores, problem.k / sample.n):
         latent = Latent(scores, sample.labels, variables)
-        groups += propose_groups(sample, variables, latent, problem.k, n_jobs)[0].groups
+        groups += propose_groups(sample, latent, problem.k, n_jobs)[0].groups
     return groups
 
 
-def _drop_needless_columns(block: Block, latent: Latent) -> tuple[Block, MaxMixture | None]:
-    """Drop the columns that a Gaussian body replaces, and return the law with that body too."""
-    if block.nested:
-        return block, None
-    with_body = fit_with_body(latent.scores.for_tests(), block.A, block.alpha)
-    if with_body is None:
-        return block, None
-    dropped = tuple(np.flatnonzero(~with_body.columns).tolist())
-    return replace(block, dropped=dropped), with_body.law(latent.labels).select(latent.sample_order)
-
-
-def _mixture_laws(fit: BlockFit, with_body: MaxMixture | None) -> list[tuple[MaxMixture, float]]:
-    """Return the paper's mixture and its richer forms as laws, each with its cost."""
-    laws = [(MaxMixture(fit.model), 0.0)]
+def _law_of(candidates: Candidates, fit: BlockFit, with_body: MaxMixture | None) -> Law:
+    """Weigh the paper's mixture and its richer forms against the other candidates."""
+    richer = []
     if (with_alphas := with_own_alphas(fit)) is not None:
-        laws.append((MaxMixture(with_alphas), OWN_ALPHAS_COST))
+        richer.append((MaxMixture(with_alphas), OWN_ALPHAS_COST))
     if with_body is not None and isinstance(fit.model, MixtureLogistic):
-        laws.append((with_body, BODY_COST))
-    return laws
-
-
-def _with_verdicts(block: Block, law: Law, rows: float) -> Block:
-    """Give each group its verdict, and bring the directions into line with those.
-
-    A group that fades is no direction. One that lasts is a direction, unless the law owes that to
-    a larger group, and has a body in its place.
-    """
-    ordered = np.sort(block.variables)
-    groups = [np.searchsorted(ordered, group) for group in block.groups]
-    verdicts = tuple(far_out(law, group, rows).verdict for group in groups)
-    kept = [set(groups[s]) for s in block.kept if verdicts[s] != FADING]
-
-    def is_dropped(s: int) -> bool:
-        if verdicts[s] == LASTING and s in block.dropped:
-            return bool(law.bodies) and any(set(groups[s]) <= other for other in kept)
-        return verdicts[s] == FADING or s in block.dropped
-
-    dropped = tuple(filter(is_dropped, range(len(groups))))
-    return replace(block, verdicts=verdicts, dropped=dropped, rows=rows)
+        richer.append((with_body, BODY_COST))
+    return stack_laws(candidates, candidates.of_mixture(MaxMixture(fit.model), richer))
 
 
 def _threads(blocks: Sequence[Integers], problem: Problem) -> tuple[int, int]:
@@ -188,6 +158,6 @@ def _within_max_columns(problem: Problem, scores: Scores, detection: Detection) 
     if not problem.settings.fading:
         return _joined(problem, [_BlockResult(fit, MaxMixture(fit.model))])
     # To drop a group that fades would take more columns, so all stay.
-    verdicts = _with_verdicts(block, detection.law, scores.usual_rows).verdicts
+    verdicts = with_verdicts(block, detection.law, scores.usual_rows).verdicts
     fit = fit._replace(block=replace(block, verdicts=verdicts))
     return _joined(problem, [_BlockResult(fit, detection.law)])

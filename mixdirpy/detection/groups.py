@@ -4,7 +4,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from mixdirpy._utils.checks import Integers
 from mixdirpy.detection.adequacy import SMALL, Unsuited
 from mixdirpy.detection.clusters import Clusterer, opposed
 from mixdirpy.detection.decisions import CLUSTERS, LIKELIHOOD, Block
@@ -26,10 +25,9 @@ NOT_MAX_STABLE = 3.0
 FEW_ROWS = 1000
 
 
-def propose_groups(
-    sample: Sample, variables: Integers, latent: Latent, k: int, n_jobs: int
-) -> tuple[Block, list[str]]:
+def propose_groups(sample: Sample, latent: Latent, k: int, n_jobs: int) -> tuple[Block, list[str]]:
     """Return a block with a column for each group, and what the user should know of the search."""
+    variables = latent.variables
     if len(variables) <= SMALL or _suits_search(latent):
         with suppress(Unsuited):
             support = find_support(sample.select(variables), k, n_jobs)

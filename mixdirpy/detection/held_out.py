@@ -5,6 +5,7 @@ tell laws apart. The numbers of variables that exceed at once show what the pair
 rare rows in which all are extreme.
 """
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -13,10 +14,11 @@ from numpy.typing import NDArray
 from mixdirpy import _kernels
 from mixdirpy._kernels import LEVELS
 from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.detection.common_draws import CommonDraws
 from mixdirpy.detection.max_stability import closest_pairs
 from mixdirpy.detection.pair_table import PairTable
 from mixdirpy.detection.scores import Scores, spaced
-from mixdirpy.laws.interface import Law
+from mixdirpy.laws.interface import Law, batch_rows
 from mixdirpy.laws.mixture_margins import scale_law
 from mixdirpy.laws.pooled_rows import PooledRows
 from mixdirpy.parallel.threads import once
@@ -81,9 +83,8 @@ class HeldOut:
     def __init__(self, scores: Scores, correlation: Floats) -> None:
         self.table = PairTable(scores, closest_pairs(correlation, 2))
         self._sets = _sets(correlation)
-        self._ends = np.unique(np.ceil(np.linspace(0, scores.n, STRETCHES + 1)).astype(np.int64))[
-            1:
-        ]
+        cuts = np.ceil(np.linspace(0, scores.n, STRETCHES + 1)).astype(np.int64)
+        self._ends = np.unique(cuts[1:])
         wanted = max(min(DRAWS_A_ROW * scores.n, MOST_CELLS // scores.d), FEWEST_DRAWS)
         self._repeats = -(-wanted // scores.n)
         self._draws = self._repeats * scores.n
@@ -126,8 +127,8 @@ class HeldOut:
 
     def _binned(self, draws: Floats) -> np.ndarray:
         """Bin draws of shape (d, n) at their own quantiles, and give them the gaps of the data."""
-        edges = np.sort(draws)[:, (self.table.levels * self._draws).astype(int)]
-        bins = _kernels.bin_values(draws, np.ascontiguousarray(edges))
+        ranks = (self.table.levels * self._draws).astype(np.int64)
+        bins = _kernels.bin_values(draws, _kernels.order_statistics(draws, ranks))
         bins[self._missing] = LEVELS + 1
         return bins
 
@@ -145,8 +146,11 @@ class HeldOut:
         """Return the prediction of a law of the scored variables."""
 
         def simulated() -> tuple[Floats, Floats]:
-            rows = law.sample(self._draws, n_jobs=1)
-            bins = self._binned(np.ascontiguousarray(rows.T, np.float32))
+            draws = np.empty((law.d, self._draws), np.float32)
+            for first in range(0, self._draws, batch_rows(law.d)):
+                batch = draws[:, first : first + batch_rows(law.d)]
+                batch[:] = law.rows(batch.shape[1], CommonDraws(np.random.SFC64([first, 0]))).T
+            bins = self._binned(draws)
             return self._expected(*self._exceedance_counts(bins, np.array([self._draws])))
 
         both = law.pair_chances(self.table.pairs, self.table.levels)
@@ -156,13 +160,14 @@ class HeldOut:
 
     def by_other_rows(self, kernels: PooledRows) -> Prediction:
         """Return the prediction of each stretch by the kernels, one a row, of all the others."""
-        rng = np.random.default_rng(0)
+        rng = CommonDraws(np.random.PCG64(0))
         draws = kernels.correlation.draw(self._draws, rng, np.float32)
         by_row = draws.reshape(kernels.d, -1, self._repeats)
         by_row *= kernels.spreads[..., None]
         by_row += kernels.centres[..., None]
-        scales, masses = scale_law(kernels.df)
-        draws *= rng.choice(scales.astype(np.float32), self._draws, p=masses)
+        if math.isfinite(kernels.df):
+            scales, masses = scale_law(kernels.df)
+            draws *= rng.choice(scales.astype(np.float32), self._draws, p=masses)
         bins = self._binned(draws)
         ends = self._repeats * self._ends
         tables = _of_others(self._pair_counts(bins, ends)) + 0.5

@@ -41,6 +41,8 @@ class Latent:
 
     Attributes
     ----------
+    variables : ndarray of shape (m,)
+        The positions of the block in the sample.
     scores : Scores
     labels : tuple
     correlations : LatentCorrelations
@@ -51,6 +53,7 @@ class Latent:
     """
 
     def __init__(self, scores: Scores, labels: Sequence[Hashable], variables: Integers) -> None:
+        self.variables = variables
         self.scores = scores.select(variables)
         self.labels = tuple(labels[j] for j in variables)
         self.correlations = LatentCorrelations(self.scores)

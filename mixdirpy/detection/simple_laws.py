@@ -35,21 +35,23 @@ def with_likeliest_alpha(law: MaxMixture, table: PairTable, variables: Integers)
     Least squares takes alpha from the extremes alone. If the model holds for all rows, their
     tables give it far more closely. The log-likelihood is nearly a parabola in log alpha.
     """
-    model = law.limit
-
-    def scaled(log_factor: float) -> MaxMixture:
-        alpha = np.minimum(model.dependence * np.exp(log_factor), 1)
-        return MaxMixture(MixtureLogistic(model.A, alpha, labels=model.labels))
+    scored = law.select(variables)
 
     def likelihood(log_factor: float) -> float:
-        both = scaled(log_factor).pair_chances(variables[table.pairs], table.levels)
+        both = _with_alpha_times(scored, log_factor).pair_chances(table.pairs, table.levels)
         logs = np.log(table.cells_from_exceedances(both)).reshape(len(both), -1)
         return float(np.vdot(logs, table.counts[:, : logs.shape[1]]))
 
     steps = np.array([-ALPHA_REACH, 0, ALPHA_REACH])
     parabola = np.polynomial.Polynomial.fit(steps, list(map(likelihood, steps)), 2)
     grid = np.linspace(-ALPHA_REACH, ALPHA_REACH, 41)
-    return scaled(grid[parabola(grid).argmax()])
+    return _with_alpha_times(law, grid[parabola(grid).argmax()])
+
+
+def _with_alpha_times(law: MaxMixture, log_factor: float) -> MaxMixture:
+    model = law.limit
+    alpha = np.minimum(model.dependence * np.exp(log_factor), 1)
+    return MaxMixture(MixtureLogistic(model.coefficients, alpha, labels=model.labels))
 
 
 def inverted_alpha(scores: Scores) -> float:

@@ -205,11 +205,20 @@ def informative_grid(chi: Floats, triples: bool, groups: Sequence[Integers] = ()
     for group in groups:
         paired[np.ix_(group, group)] = True
     pairs = np.argwhere(np.triu(paired | paired.T, 1))
-    parts: list[tuple[ArrayLike, Sequence[float]]] = [(pairs, PAIR_VALUES)]
+    trios = np.empty((0, 3), np.int64)
     if triples:
         choices = itertools.combinations(range(min(4, d - 1)), 2)
-        subsets = np.vstack([np.column_stack([variables, partners[:, two]]) for two in choices])
-        parts.append((_distinct(subsets, d), TRIPLE_VALUES))
+        trios = np.vstack([np.column_stack([variables, partners[:, two]]) for two in choices])
+    return _grid_on(d, pairs.tobytes(), _distinct(trios, d).tobytes())
+
+
+@lru_cache(maxsize=1)
+def _grid_on(d: int, pairs: bytes, trios: bytes) -> Grid:
+    """Keep the last grid, since a resample is fitted twice, and packing costs as much as a fit."""
+    parts = [
+        (np.frombuffer(pairs, np.int64).reshape(-1, 2), PAIR_VALUES),
+        (np.frombuffer(trios, np.int64).reshape(-1, 3), TRIPLE_VALUES),
+    ]
     return Grid.from_subsets(d, parts)
 
 

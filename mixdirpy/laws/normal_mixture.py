@@ -124,10 +124,14 @@ class NormalMixture(Law):
 
     def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
         size = len(levels)
-        variables, at_levels, first, second = pair_cells(pairs, levels)
+        _, _, first, second = pair_cells(pairs, levels)
+        # A variable that is in several pairs gets its bounds once.
+        variables, which = np.unique(pairs.ravel(), return_inverse=True)
+        rows = np.add.outer(size * which, np.arange(size)).ravel()
         rho = np.repeat(self.correlation.of_pairs(pairs), size**2)
-        bounds = self._bounds(variables, at_levels)
-        cells = _kernels.normal_pairs(bounds, self._component_masses, first, second, rho)
+        bounds = self._bounds(variables.repeat(size), np.tile(levels, len(variables)))
+        masses = self._component_masses
+        cells = _kernels.normal_pairs(bounds, masses, rows[first], rows[second], rho)
         return cells.reshape(len(pairs), size, size)
 
     @cached_property

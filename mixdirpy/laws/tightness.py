@@ -14,6 +14,7 @@ from scipy import special
 
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.laws.interface import Law
+from mixdirpy.parallel.threads import thread_map
 
 LASTING = "lasting"
 FADING = "fading"
@@ -32,6 +33,8 @@ EDGE_ROWS = 5
 STANDARD_ERRORS = 1.645
 # A group is judged on at most this many of its pairs.
 MOST_PAIRS = 15
+# The law is asked for this many pairs at a time, whose tables then stay in the cache.
+BATCH_PAIRS = 100
 
 
 class FarOut(NamedTuple):
@@ -72,22 +75,44 @@ def _chi(law: Law, pairs: Integers, share: float) -> Floats:
 
 
 def far_out(law: Law, group: Sequence[int] | Integers, n: float) -> FarOut:
-    """Return the tightness of a group, by a law that was fitted to n rows.
+    """Return the tightness of a group, by a law that was fitted to n rows."""
+    return far_out_of_each(law, [group], n)[0]
+
+
+def far_out_of_each(
+    law: Law, groups: Sequence[Sequence[int] | Integers], n: float, n_jobs: int = 1
+) -> list[FarOut]:
+    """Return `far_out` of several groups, whose pairs are computed together."""
+    if not groups:
+        return []
+    by_group = [pairs_of(group) for group in groups]
+    pairs, which = np.unique(np.vstack(by_group), axis=0, return_inverse=True)
+    edge_share = float(np.clip(EDGE_ROWS / n, FAR_SHARE, USUAL_SHARE))
+
+    def of_pairs(pairs: Integers) -> Floats:
+        by_pair = np.zeros((4, len(pairs)))
+        for weight, part, inside, own_pairs in law.parts_for(pairs):
+            at_usual = _chi(part, own_pairs, USUAL_SHARE)
+            at_far = _chi(part, own_pairs, FAR_SHARE)
+            at_edge = _chi(part, own_pairs, edge_share) if part.ends_with_record else at_far
+            ends = part.may_last * at_far, np.maximum(at_far, at_edge)
+            by_pair[:, inside] += weight * np.array([at_usual, at_far, *ends])
+        return by_pair
+
+    batches = np.array_split(pairs, math.ceil(len(pairs) / BATCH_PAIRS))
+    by_pair = np.hstack(thread_map(of_pairs, batches, n_jobs, "verdicts"))[:, which.ravel()]
+    starts = np.cumsum([len(own) for own in by_group])[:-1]
+    return [_with_range(own, n) for own in np.split(by_pair, starts, axis=1)]
+
+
+def _with_range(by_pair: Floats, n: float) -> FarOut:
+    """Return a group's tightness, from the four figures of `FarOut` for each of its pairs.
 
     The range holds three kinds of doubt. The pooled rows know nothing beyond the record, so their
     part may stay as tight as it was at its edge. One tight pair must not speak for a loose group,
     so the range reaches down to what the median pair keeps. And the tightness has a sampling
     error, which is applied to its log odds.
     """
-    pairs = pairs_of(group)
-    edge_share = float(np.clip(EDGE_ROWS / n, FAR_SHARE, USUAL_SHARE))
-    by_pair = np.zeros((4, len(pairs)))
-    for weight, part, inside, own_pairs in law.parts_for(pairs):
-        at_usual = _chi(part, own_pairs, USUAL_SHARE)
-        at_far = _chi(part, own_pairs, FAR_SHARE)
-        at_edge = _chi(part, own_pairs, edge_share) if part.ends_with_record else at_far
-        ends = part.may_last * at_far, np.maximum(at_far, at_edge)
-        by_pair[:, inside] += weight * np.array([at_usual, at_far, *ends])
     usual, far, low, high = np.minimum(by_pair.mean(axis=1), 1 - 1e-12).tolist()
     low = min(low, usual * float(np.median(by_pair[2] / np.maximum(by_pair[0], FAR_SHARE))))
     error = STANDARD_ERRORS / math.sqrt(USUAL_SHARE * n * max(usual * (1 - usual), USUAL_SHARE))

@@ -6,6 +6,7 @@ from scipy import stats
 from test_fading import all_exceed_gaussian, gaussian, logistic
 
 import mixdirpy as md
+from mixdirpy.detection.common_draws import CommonDraws
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.ReliabilityWarning")
 
@@ -44,3 +45,14 @@ def test_extremes_under_noise_keep_a_lasting_law(seed):
     truth = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.25)
     result = md.detect(truth.sample(3000, seed, noise="gaussian"))
     assert result.law.max_stable and set(result.groups.values()) == {"lasting"}
+
+
+def test_remembered_draws_are_those_of_a_plain_generator():
+    def draws(rng):
+        first = rng.standard_normal((3, 10), np.float32)
+        first *= 2
+        return np.concatenate([first.ravel(), rng.random(5), rng.standard_normal(7)])
+
+    expected = draws(np.random.default_rng(4))
+    for _ in range(2):
+        assert np.array_equal(draws(CommonDraws(np.random.PCG64(4))), expected)

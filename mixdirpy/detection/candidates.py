@@ -1,0 +1,179 @@
+"""The laws that compete for the weight of a block. stacking.py weighs them."""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mixdirpy._utils.checks import Floats
+from mixdirpy.detection.held_out import ALL_LEVELS, HeldOut, Prediction, scored_variables
+from mixdirpy.detection.latent import Latent, LatentCorrelations
+from mixdirpy.detection.max_stability import weakening
+from mixdirpy.detection.simple_laws import (
+    inverted_alpha,
+    inverted_logistic,
+    logistic,
+    with_likeliest_alpha,
+)
+from mixdirpy.laws import pooled_rows
+from mixdirpy.laws.correlation import Correlation
+from mixdirpy.laws.interface import Law
+from mixdirpy.laws.max_mixture.law import MaxMixture
+from mixdirpy.laws.pooled_rows import PooledRows
+from mixdirpy.laws.student import StudentCopula, fit_df
+from mixdirpy.models.logistic import MixtureLogistic
+from mixdirpy.parallel.threads import once
+
+# The pooled rows come with no common scale, and with that of a t law. These are their degrees of
+# freedom. Far beyond the record, the average of the two is steadier than a choice.
+SCALE_DFS = (math.inf, 12.0)
+# Single rows stand in for the pools, at this multiple of the bandwidth since pooling widens them.
+POOLING_FACTOR = 1.1
+# A law must also beat the rows at a narrow bandwidth, which suits tight data.
+NARROW_FACTOR = 0.65
+NARROW_DF = 30.0
+# A rare lasting part is too tight for the mixture of all extremes to show. This alpha tries it.
+RARE_ALPHA = 0.5
+# Dependence tightens towards the tail if the z-score of its weakening is below this.
+TIGHTENING_SCORE = -3.0
+
+
+@dataclass(eq=False)
+class Candidate:
+    """A law that is scored on a few variables, and is built in full only if it earns weight."""
+
+    predict: Callable[[], Prediction]
+    build: Callable[[], Law]
+
+    @once
+    def prediction(self) -> Prediction:
+        return self.predict()
+
+
+Weights = dict[Candidate, float]
+
+
+class Mixtures(NamedTuple):
+    """The candidates that rest on the paper's mixture.
+
+    Attributes
+    ----------
+    fitted : Candidate
+        The mixture as it was fitted, which is a part of the flexible mix.
+    lasting : dict
+        The forms of it that may replace that mix, each with the log-likelihood that it owes.
+    rare : list
+        A tight logistic law that may join another law, if the family is logistic.
+    """
+
+    fitted: Candidate
+    lasting: dict[Candidate, float]
+    rare: list[Candidate]
+
+
+class Candidates:
+    """The laws of one block that need no groups, and the held-out rows that score all laws.
+
+    With `ahead`, what the flexible mix may need is computed at once, which suits a spare thread.
+
+    Attributes
+    ----------
+    pools, student
+        The pooled rows and the t copula, which are parts of the flexible mix.
+    fading
+        The simple laws whose dependence fades, and which may replace that mix.
+    tightens : bool
+        Whether the dependence of the data grows towards the tail.
+    """
+
+    def __init__(self, latent: Latent, ahead: bool = False) -> None:
+        self._latent = latent
+        self._labels = tuple(latent.labels[j] for j in latent.sample_order)
+        self.rows = latent.scores.usual_rows
+        correlation = latent.correlations.factors()
+        self._scored = scored_variables(correlation.loadings)
+        # The noise has the correlations of the upper halves, which are nearer those of the tail.
+        self._noise = LatentCorrelations(latent.scores, bound=0.0).factors()
+        self._bandwidth = pooled_rows.default_bandwidth(self.rows)
+        tested, normal = latent.for_tests(self._scored)
+        plain = correlation.select(self._scored)
+        self.held_out = HeldOut(tested, plain.matrix())
+        self.tightens = weakening(tested) < TIGHTENING_SCORE * math.sqrt(self.held_out.dispersion)
+        self._tested_rows = pooled_rows.row_scores(normal)
+
+        wide = POOLING_FACTOR * self._bandwidth
+        self.pools = [
+            Candidate(
+                partial(self._by_rows, self._noise.select(self._scored), wide, df),
+                partial(self._pooled_with, df),
+            )
+            for df in SCALE_DFS
+        ]
+        narrow = self._by_rows(plain, NARROW_FACTOR * self._bandwidth, NARROW_DF)
+        self._rivals = [*(pools.prediction for pools in self.pools), narrow]
+
+        df = fit_df(normal, plain.matrix())
+        self.student = self._of(
+            StudentCopula(latent.labels, correlation, df).select(latent.sample_order)
+        )
+        self.fading = [self._of_family(inverted_logistic, inverted_alpha(tested))]
+        if math.isinf(df):
+            self.fading.append(self.student)
+        if ahead:
+            for candidate in (*self.pools, self.student):
+                _ = candidate.prediction.counts
+                candidate.build()
+
+    def of_mixture(self, mixture: MaxMixture, richer: list[tuple[MaxMixture, float]]) -> Mixtures:
+        """Return the candidates of the paper's mixture, and of richer forms with their costs."""
+        fitted = self._of(mixture)
+        lasting = {self._of(law): cost for law, cost in richer}
+        if type(mixture.limit) is not MixtureLogistic:
+            return Mixtures(fitted, {fitted: 0.0} | lasting, [])
+        positions = self._latent.positions[self._scored]
+        likeliest = self._of(with_likeliest_alpha(mixture, self.held_out.table, positions))
+        # By Akaike's rule, that alpha costs 1.
+        return Mixtures(fitted, {likeliest: 1.0} | lasting, [self._of_family(logistic, RARE_ALPHA)])
+
+    def table_gain(self, candidate: Candidate) -> float:
+        """Return by how much a law beats the best of the smoothed rows in the pairs' tables."""
+        best = max(map(self.held_out.table_score, self._rivals))
+        return self.held_out.table_score(candidate.prediction) - best
+
+    def count_gain(self, weights: Weights, by_level: Floats = ALL_LEVELS) -> float:
+        """Return by how much a mix beats the best of the smoothed rows in the counts."""
+        predictions = [candidate.prediction for candidate in weights]
+        score = self.held_out.count_score(predictions, np.array([[*weights.values()]]), by_level)
+        rivals = self.held_out.count_score(self._rivals, np.eye(len(self._rivals)), by_level)
+        return float(score[0] - rivals.max())
+
+    def _of(self, law: MaxMixture | StudentCopula) -> Candidate:
+        positions = self._latent.positions[self._scored]
+        return Candidate(partial(self.held_out.by_law, law.select(positions)), lambda: law)
+
+    def _of_family(
+        self, family: Callable[[tuple[Hashable, ...], float], Law], alpha: float
+    ) -> Candidate:
+        scored = family(tuple(self._scored.tolist()), alpha)
+        return Candidate(
+            partial(self.held_out.by_law, scored), partial(family, self._labels, alpha)
+        )
+
+    def _by_rows(self, noise: Correlation, bandwidth: float, df: float) -> Prediction:
+        labels = tuple(self._scored.tolist())
+        kernels = pooled_rows.smoothed_rows(labels, self._tested_rows, noise, bandwidth, df)
+        return self.held_out.by_other_rows(kernels)
+
+    @once
+    def _pooled(self) -> PooledRows:
+        rows = pooled_rows.row_scores(self._latent.normal)
+        kernels = pooled_rows.smoothed_rows(
+            self._latent.labels, rows, self._noise, self._bandwidth, math.inf
+        )
+        return pooled_rows.pooled(kernels).select(self._latent.sample_order)
+
+    def _pooled_with(self, df: float) -> PooledRows:
+        return self._pooled.with_df(df)
