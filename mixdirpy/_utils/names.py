@@ -25,9 +25,9 @@ def label_text(label: Hashable) -> str:
 
 
 def direction_text(direction: Sequence[Hashable], d: int | None = None) -> str:
-    """The variables between commas. A long list of all `d` of them is cut short."""
+    """Return the variables between commas. A long list of all `d` of them is cut short."""
     if len(direction) == d and len(direction) > 6:
-        return f"all {d} variables"
+        return f"all {d:,} variables"
     names = map(label_text, direction)
     return ", ".join(f'"{name}"' if "," in name or not name.strip() else name for name in names)
 

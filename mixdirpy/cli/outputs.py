@@ -42,7 +42,7 @@ def _first_rows(path: Path) -> list[list[str]]:
 def _is_simulation(path: Path) -> bool:
     """Simulated rows have no dates or row numbers, and more digits than any measurement."""
     rows = _first_rows(path)[1:]
-    cells = [cell for row in rows for cell in row]
+    cells = [cell for row in rows for cell in row if cell]
     if not all(isinstance(number(cell), float) for cell in cells):
         return False
     counted = all(row[0].isdigit() for row in rows if row)

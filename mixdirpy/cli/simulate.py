@@ -9,11 +9,13 @@ import pandas as pd
 from mixdirpy._utils.checks import Floats
 from mixdirpy.cli import options, units
 from mixdirpy.cli.outputs import SIMULATION, check_outputs, write_csv
+from mixdirpy.cli.terminal import say
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import FAMILIES
 from mixdirpy.models.noise import NOISES, add_noise
 from mixdirpy.results.result import Result, load
+from mixdirpy.results.summary.words import quantile_text
 
 DESCRIPTION = """\
 Draw from a saved result, or from a model given by --matrix, and write CSV.
@@ -23,6 +25,7 @@ EXAMPLES = """\
 examples:
   mixdirpy simulate result.json -n 10000 --output sample.csv
   mixdirpy simulate result.json -n 500 --extremes 0.99
+  mixdirpy simulate result.json --years 1000 --output catalogue.csv
   mixdirpy simulate --matrix "1,0;0.5,0.5;0,1" --alpha 0.3 --noise gaussian"""
 
 
@@ -49,7 +52,7 @@ def add_parser(commands: Any) -> None:
     kind(
         "--years",
         type=options.at_least(1),
-        help="draw a catalogue of this many years of events, in the data's units",
+        help="draw a catalogue of this many whole years, in the data's units",
     )
     kind("--noise", choices=NOISES, help="add one of the paper's two kinds of noise")
     add(
@@ -85,6 +88,9 @@ def run(args: argparse.Namespace) -> int:
     result = None if args.file is None else units.at_conditions(load(args.file), args.at)
     if result is not None and args.years is not None:
         events = result.catalogue(args.years, args.seed, per_year=args.per_year)
+        if level := events.attrs["level"]:
+            kept = f"passes its {quantile_text(result.findings, round(level, 4))} level"
+            say("note", f"So many years keep only the rows in which some variable {kept}.")
         write_csv(events, list(events), args.output, SIMULATION)
         return 0
     model = _given_model(args) if result is None else result.model

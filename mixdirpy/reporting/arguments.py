@@ -9,7 +9,7 @@ from mixdirpy.results.result import Result
 def unpack(
     result: Result | Stability, stability: Stability | None
 ) -> tuple[Result, Stability | None]:
-    """A result and its resamples. A Stability stands for both."""
+    """Return a result and its resamples. A Stability stands for both."""
     if isinstance(result, Stability):
         stability = result
         result = stability.result
@@ -26,7 +26,7 @@ def unpack(
 
 
 def recorded_chi(result: Result) -> Floats:
-    """The empirical chi, which the files of other programs may lack."""
+    """Return the empirical chi, which the files of other programs may lack."""
     if result.empirical_chi is None:
         raise InputError("this result holds no empirical chi: its file did not record one")
     return result.empirical_chi

@@ -23,7 +23,7 @@ MOST_NAMES = 60
 
 
 def axes_for(ax: Axes | None, size: Size) -> Axes:
-    """The user's axes, or new ones in a figure of this size."""
+    """Return the user's axes, or new ones in a figure of this size."""
     from matplotlib.axes import Axes
 
     if ax is None:
@@ -40,7 +40,7 @@ def tick_names(labels: Iterable[Hashable]) -> list[str]:
 
 
 def name_variables(ax: Axes, which: str, labels: Sequence[Hashable]) -> None:
-    """A tick for each variable on the axis "x" or "y", unless they are too many to read."""
+    """Put a tick for each variable on the axis "x" or "y", unless they are too many to read."""
     axis, length = (ax.xaxis, inches(ax)[0]) if which == "x" else (ax.yaxis, inches(ax)[1])
     if len(labels) > MOST_NAMES:
         axis.set_ticks([])
@@ -53,7 +53,7 @@ def name_variables(ax: Axes, which: str, labels: Sequence[Hashable]) -> None:
 
 
 def colour(number: int) -> Any:
-    """The strong colours of a palette, then the pale ones, without the greys."""
+    """Return the strong colours of a palette, then the pale ones, without the greys."""
     from matplotlib import colormaps
 
     palette = [i for i in (*range(0, 20, 2), *range(1, 20, 2)) if i not in (14, 15)]
@@ -69,7 +69,7 @@ def side_legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
 
 
 def font_size(inches: float, count: int) -> float:
-    """The size in points at which `count` lines fit in a length."""
+    """Return the size in points at which `count` lines fit in a length."""
     return max(1.0, min(9.0, 0.85 * 72 * inches / count))
 
 
@@ -78,7 +78,7 @@ def inches(ax: Axes) -> Size:
 
 
 def verbatim(texts: Iterable[str]) -> dict[str, Any]:
-    """Text properties under which a dollar sign is no formula, and any script finds a font."""
+    """Return text properties under which "$" starts no formula, and any script finds a font."""
     from matplotlib import rcParams
 
     unusual = frozenset(c for text in texts for c in text if not c.isascii())
@@ -88,7 +88,7 @@ def verbatim(texts: Iterable[str]) -> dict[str, Any]:
 
 @lru_cache(maxsize=32)
 def _fallbacks(characters: frozenset[str], usual: tuple[str, ...]) -> tuple[str, ...]:
-    """Installed fonts that have the characters which the usual font lacks."""
+    """Return installed fonts that have the characters which the usual font lacks."""
     from matplotlib import font_manager
 
     def lacking(path: str, wanted: frozenset[str]) -> frozenset[str]:

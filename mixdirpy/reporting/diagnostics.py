@@ -22,7 +22,7 @@ CV_SIZE = (5.6, 3.6)
 
 
 def chi(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Fitted against empirical chi, one point a pair. The pair that fits worst is named.
+    """Plot fitted against empirical chi, one point a pair. The pair that fits worst is named.
 
     Where some dependence fades, the fitted chi is the law's at the level of k. Otherwise it is the
     limit's, and a fit with the finite-level estimator leaves out the joint exceedances that occur
@@ -90,7 +90,7 @@ def chi(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def cross_validation(cv: CrossValidation | Result, *, ax: Axes | None = None) -> Axes:
-    """The held-out score against the penalty, with a band of one standard error.
+    """Plot the held-out score against the penalty, with a band of one standard error.
 
     Parameters
     ----------

@@ -12,7 +12,7 @@ from mixdirpy._utils.checks import check_choice, check_integer, shown
 from mixdirpy.empirical.chi import checked_variables
 from mixdirpy.empirical.sample import Data, Sample
 from mixdirpy.errors import InputError
-from mixdirpy.laws.tightness import pairs_of
+from mixdirpy.laws.tightness import UNDECIDED, pairs_of
 from mixdirpy.models.exceedances import Variables, positions
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.reporting import axes
@@ -28,6 +28,7 @@ from mixdirpy.results.groups import (
     status_text,
 )
 from mixdirpy.results.result import Result
+from mixdirpy.results.summary import words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,10 +42,37 @@ STATUS_COLOURS = {
 LEVEL_SIZE = (9.0, 4.2)
 MATRIX_SIZE = (8.6, 6.4)
 NAME_WIDTH = 36
+# Up to this many variables, a report opens with a figure for every pair.
+MOST_IN_GRID = 8
 # A larger set seldom exceeds as a whole, so its curve is the mean of some of its pairs.
 WHOLE = 5
 # The data are shown up to the level that each variable exceeds this many times.
 LEAST_DEPTH = 10
+
+
+def grid_size(result: Result) -> axes.Size:
+    names = 0.085 * max(map(len, axes.tick_names(result.labels)))
+    d = len(result.labels)
+    return 1.2 + names + max(0.95 * d, 3.0), 1.1 + 0.42 * d + (names if names > 0.9 else 0)
+
+
+def pair_grid(result: Result, level: float, *, ax: Axes) -> None:
+    """Plot the tightness of each pair of a few variables, in percent and across their lags."""
+    order = order_by_group(result.labels, result.groups)
+    tightness = np.array(result.findings.law.chi(level))[np.ix_(order, order)]
+    np.fill_diagonal(tightness, np.nan)
+    ax.imshow(tightness, "Blues", vmin=0, vmax=1, aspect="auto", interpolation="none")
+    for row, column in np.argwhere(~np.isnan(tightness)):
+        colour = "white" if tightness[row, column] > 0.55 else axes.INK
+        ax.text(
+            column, row, f"{tightness[row, column]:.0%}", color=colour, ha="center", va="center"
+        )
+    for axis in "xy":
+        axes.name_variables(ax, axis, [result.labels[j] for j in order])
+    extreme = words.being_extreme(result.findings, level)
+    ax.set_title(f"When one {extreme}, how often does the other?", size=10, loc="left")
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
 
 
 def groups_size(result: Result, most: int = MOST_GROUPS) -> axes.Size:
@@ -58,7 +86,7 @@ def groups_size(result: Result, most: int = MOST_GROUPS) -> axes.Size:
 
 
 def groups(result: Result, *, most: int = MOST_GROUPS, ax: Axes | None = None) -> Axes:
-    """One row a group, coloured by its status over the variables that it holds.
+    """Plot each group as a bar over the variables that it holds, coloured by its verdict.
 
     The variables are ordered by group, and a group comes below those that hold it.
 
@@ -102,14 +130,15 @@ def groups(result: Result, *, most: int = MOST_GROUPS, ax: Axes | None = None) -
     axes.name_variables(ax, "x", ordered)
     ax.set(xlim=(-0.5, len(labels) - 0.5), ylim=(len(found) - 0.4, -0.6))
     keys = [Patch(color=c, label=x) for x, c in STATUS_COLOURS.items() if x in statuses]
-    ax.legend(handles=keys, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
+    if set(statuses) != {UNDECIDED}:
+        ax.legend(handles=keys, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
     return ax
 
 
 def chi_matrix(result: Result, *, ax: Axes | None = None) -> Axes:
-    """The chi of each pair: empirical below the diagonal and fitted above, ordered by group.
+    """Plot the chi of each pair, empirical below the diagonal and fitted above, by group.
 
     Of more than 1,000 variables it shows those of `Result.checked`.
 
@@ -180,7 +209,7 @@ def chi_by_level(
     how: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Empirical chi (dots) and fitted chi (lines) against the level, for pairs and groups.
+    """Plot empirical chi (dots) and fitted chi (lines) against the level, for some sets.
 
     The chi of a set is the chance that all its variables exceed the level, given that one does.
     It levels off where dependence lasts, and falls towards 0 where it fades. Bars are one
@@ -210,7 +239,7 @@ def chi_by_level(
     ['0, 1', '0, 1, 2']
     """
     result, _ = unpack(result, None)
-    sample = matching_sample(result.model.labels, data)
+    sample = matching_sample(result.model.labels, data).towards(result.findings.tail)
     labels = result.model.labels
     chosen = _usual_sets(result) if sets is None else _given_sets(sets, result)
     if how is not None:
@@ -229,14 +258,14 @@ def chi_by_level(
         nudge = 1.025 ** (i - len(chosen) / 2)
         parts = (one,) if whole[i] else _some_pairs(one)
         fitted = [joint_counts.chances(result.law, parts, 1 - x, 1000).mean() / x for x in shares]
-        seen, errors = np.transpose([_seen(sample, parts, depth) for depth in depths])
+        seen, errors = np.transpose([_empirical_chi(sample, parts, depth) for depth in depths])
         lines += ax.plot(1 / shares, fitted, color=colour, linewidth=1.5)
         bars: dict[str, Any] = {"fmt": "o", "color": colour, "markersize": 4, "elinewidth": 0.7}
         ax.errorbar(nudge * sample.n / depths, seen, errors, **bars)
         names.append("pairs in " * (not whole[i]) + name(tuple(labels[j] for j in one)))
     ax.set_xscale("log")
     ticks = [x for x in (5, *(10**p for p in range(1, 10))) if x <= 1 / shares[0]]
-    ax.set_xticks(ticks, [f"{100 - 100 / x:.10g}%" for x in ticks])
+    ax.set_xticks(ticks, [words.quantile_text(result.findings, 1 - 1 / x) for x in ticks])
     ax.minorticks_off()
     ax.set(xlabel="quantile level", ylabel="χ: data (dots) and fit (lines)", ylim=(0, None))
     axes.side_legend(ax, lines, names)
@@ -245,7 +274,7 @@ def chi_by_level(
 
 
 def _usual_sets(result: Result) -> joint_counts.Sets:
-    """Pairs are ranked by the fit, since the highest empirical chi is partly luck."""
+    """Choose pairs and groups. The fit ranks the pairs, since the top empirical chi is luck."""
     pairs = checked_pairs(result.findings)
     fitted = result.fitted_chi
     labels = result.model.labels
@@ -274,8 +303,8 @@ def _some_pairs(variables: tuple[int, ...]) -> joint_counts.Sets:
     return tuple(map(tuple, pairs_of(variables).tolist()))
 
 
-def _seen(sample: Sample, sets: joint_counts.Sets, depth: int) -> tuple[float, float]:
-    """The mean empirical chi of some sets, and its standard error."""
+def _empirical_chi(sample: Sample, sets: joint_counts.Sets, depth: int) -> tuple[float, float]:
+    """Return the mean empirical chi of some sets, and its standard error."""
     due = joint_counts.shared_rows(sample, sets).sum() * depth / sample.n
     if due < 1:
         return np.nan, np.nan

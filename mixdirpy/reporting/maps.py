@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, check_integer, check_quantile_level
-from mixdirpy._utils.names import label_text, level_text
+from mixdirpy._utils.names import label_text
+from mixdirpy.laws.tightness import UNDECIDED
 from mixdirpy.models.exceedances import Event, positions
 from mixdirpy.reading.coordinates import as_places
 from mixdirpy.reporting import axes
 from mixdirpy.reporting.arguments import unpack
 from mixdirpy.results.groups import TABLE_DRAWS, group_name, leading, positions_of, status_text
 from mixdirpy.results.result import Result
+from mixdirpy.results.summary import words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,7 +60,7 @@ def station_map(
     --------
     >>> result = md.detect(md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(2000))
     >>> md.plots.station_map(result, {0: (0, 0), 1: (2, 1), 2: (3, 3)}, given=0).get_title()
-    'The chance of exceeding the 99% quantile when 0 does'
+    'The chance that a station passes its 99% level when 0 does'
     """
     result = unpack(result, None)[0]
     level = check_quantile_level("level", level)
@@ -74,7 +76,7 @@ def station_map(
         _chances(ax, result, xy, known, level)
     xlabel, ylabel = ("longitude", "latitude") if in_degrees else ("x", "y")
     ax.set(aspect=aspect, xlabel=xlabel, ylabel=ylabel)
-    ax.margins(0.07)
+    ax.margins(0.12)
     if len(xy) <= axes.MOST_NAMES:
         _name(ax, xy, aspect, axes.tick_names(result.labels))
     return ax
@@ -96,15 +98,15 @@ def _groups(ax: Axes, result: Result, xy: Floats, aspect: float, most: int) -> N
         colour = axes.colour(i)
         outline = around[ConvexHull(around).vertices].T
         handles += ax.fill(*outline, facecolor=(*colour[:3], 0.07), edgecolor=colour, zorder=0)
-        names.append(f"{name(group)} ({status_text(result.findings, group)})")
+        verdict = status_text(result.findings, group)
+        names.append(name(group) if verdict == UNDECIDED else f"{name(group)} ({verdict})")
         for j in members:
             colours[j] = colour
     ax.scatter(xy[:, 0], xy[:, 1], 36, colours, edgecolors=axes.INK, linewidths=0.6, zorder=2)
     if handles:
         axes.side_legend(ax, handles, names)
-    ax.set_title(
-        "Groups that are large together; a station has its smallest group's colour", size=10
-    )
+    together = words.together(result.findings)
+    ax.set_title(f"Groups that {together}; a station has its smallest group's colour", size=10)
 
 
 def _chances(ax: Axes, result: Result, xy: Floats, known: int, level: float) -> None:
@@ -118,12 +120,13 @@ def _chances(ax: Axes, result: Result, xy: Floats, known: int, level: float) -> 
     ax.scatter(xy[known, 0], xy[known, 1], 260, facecolors="none", **style)
     ax.figure.colorbar(dots, ax=ax, shrink=0.7, label="chance, %")
     name = label_text(result.labels[known])
-    title = f"The chance of exceeding the {level_text(level)} quantile when {name} does"
+    extreme = words.being_extreme(result.findings, level)
+    title = f"The chance that a station {extreme} when {name} does"
     ax.set_title(title, size=10, **axes.verbatim([name]))
 
 
 def _name(ax: Axes, xy: Floats, aspect: float, names: list[str]) -> None:
-    """Each name goes on the side away from the nearest station."""
+    """Write each name on the side away from the nearest station."""
     flat = xy * [1, aspect]
     gaps = flat[:, None] - flat
     distances = np.hypot(*gaps.T) + np.diag(np.full(len(xy), np.inf))

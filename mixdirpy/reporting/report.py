@@ -12,26 +12,20 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import check_number, shown
-from mixdirpy._utils.html import (
-    details,
-    escaped,
-    item_html,
-    list_html,
-    pairs_html,
-    table_html,
-    tag,
-)
+from mixdirpy._utils.html import details, escaped, item_html, list_html, table_html, tag
 from mixdirpy._utils.messages import spelt
-from mixdirpy._utils.names import counted, label_text, level_text
+from mixdirpy._utils.names import counted, label_text
 from mixdirpy._utils.output import check_writable
 from mixdirpy.empirical.sample import Data, Sample
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.inference.inference import Inference
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.preprocessing.chain import Prepared
-from mixdirpy.reporting import diagnostics, group_plots, over_runs, structure, unit_report
+from mixdirpy.reporting import group_plots, over_runs, unit_report
 from mixdirpy.reporting.arguments import unpack
-from mixdirpy.reporting.page import REPORT, cautions_box, figure, section, write_page
+from mixdirpy.reporting.axes import MOST_NAMES
+from mixdirpy.reporting.method_report import method_section
+from mixdirpy.reporting.page import REPORT, cautions_box, figure, open_if_short, section, write_page
 from mixdirpy.reporting.risk_table import risk_table
 from mixdirpy.reporting.unit_tables import UnitAnswers
 from mixdirpy.resampling.held_out_years import years_table
@@ -39,7 +33,7 @@ from mixdirpy.resampling.k_path import KPath
 from mixdirpy.resampling.validation import BREADTH_TITLE, YEARS_TITLE, Validation
 from mixdirpy.results.groups import MOST_GROUPS
 from mixdirpy.results.result import Result
-from mixdirpy.results.summary import facts, group_tables
+from mixdirpy.results.summary import group_tables, words
 from mixdirpy.results.summary.finding import headline
 from mixdirpy.results.summary.outline import groups_outline
 from mixdirpy.results.units.thresholds import check_side
@@ -48,8 +42,7 @@ if TYPE_CHECKING:
     from mixdirpy.preprocessing.garch import GarchResult
     from mixdirpy.resampling.stability import Stability
 
-# A longer table or list opens on a click.
-MOST_OPEN = 15
+# These return periods are given, unless others are asked for.
 YEARS = (2, 10, 100)
 
 
@@ -63,7 +56,7 @@ def write_report(
     validation: Validation | None = None,
     level: float = 0.99,
     per_year: float | None = None,
-    title: str = "Extreme directions",
+    title: str = "Joint extremes",
     notes: Iterable[str] = (),
     years: Sequence[float] | None = None,
     above: Mapping[Any, float] | Sequence[Mapping[Any, float]] = (),
@@ -76,9 +69,9 @@ def write_report(
     coordinates: Any = None,
     inference: Inference | None = None,
 ) -> None:
-    """Write one HTML page with the groups, joint risks, goodness of fit and settings.
+    """Write one HTML page with the finding, what was read, the answers and their checks.
 
-    The page needs no other file and no network.
+    The page needs no other file and no network, and no row of the data can be rebuilt from it.
 
     Parameters
     ----------
@@ -98,7 +91,7 @@ def write_report(
         Further remarks on the data.
     years : sequence of float, optional
         The periods of the return levels. By default 2, 10 and 100, if the rows in a year are known
-        and the data are not filtered.
+        and the data are up to 60 variables that are not filtered.
     above, below : dict, or a sequence of them
         Thresholds whose return period is given. `how` and `given` are as in `Result.probability`,
         and `within` and `duration` as in `Result.annual_probability`.
@@ -136,54 +129,44 @@ def write_report(
     filtered = garch is not None or bool(result.findings.filtered)
     per_year = per_year or result.per_year
     if years is None:
-        known = per_year and result.margins and not filtered
-        years = [x for x in YEARS if x * per_year > 1] if known and per_year else []
+        is_few = len(result.labels) <= MOST_NAMES
+        has_levels = per_year and result.margins and not filtered and is_few
+        years = [x for x in YEARS if x * per_year > 1] if has_levels and per_year else []
     check_side(result.findings.lower, above or None, below or None)
     events = [x for side in (above, below) for x in ([side] if isinstance(side, Mapping) else side)]
     asked = np.atleast_1d(years).tolist(), events, list(design), how, given, within, duration
     answers = UnitAnswers(result, stability, per_year, *asked)
     turned = sample and sample.towards(result.findings.tail)
     parts = [
-        _lead(result, level, per_year),
+        f'<p class="lead">{escaped(headline(result.findings, level, per_year))}</p>',
         _groups(result, stability, level, per_year),
-        cautions_box(result.repairs, "Repairs to the data"),
-        cautions_box(result.cautions),
         unit_report.map_section(result, coordinates, level),
-        unit_report.units_section(answers, None),
-        unit_report.time_section(result, None),
-        _risks(result, stability, level, per_year, turned, filtered),
+        data_section(data, remarks, garch, result.repairs, result.cautions),
+        unit_report.units_section(answers, sample),
+        unit_report.time_section(answers, sample),
+        _risks(result, stability, level, turned),
         _validation(validation),
-        _goodness(result, turned),
-        _directions(result, stability),
         _inference(inference),
         _path(k_path),
-        _model(result, stability),
-        data_section(data, remarks, garch),
+        method_section(result, stability, turned),
     ]
     write_page(path, str(title), parts)
-
-
-def _open_if_short(content: str, lines: int, title: str) -> str:
-    return content if lines <= MOST_OPEN else details(title, content)
-
-
-def _lead(result: Result, level: float, per_year: float | None) -> str:
-    return f'<p class="lead">{escaped(headline(result.findings, level, per_year))}</p>'
 
 
 def _groups(
     result: Result, stability: Stability | None, level: float, per_year: float | None
 ) -> str:
-    if not result.groups:
-        return ""
-    draw = partial(group_plots.groups, result)
-    return section(
-        "Groups",
-        "",
-        figure("The variables of each group", draw, group_plots.groups_size(result)),
-        *map(item_html, groups_outline(result.findings, level, per_year, MOST_GROUPS, stability)),
-        group_tables.members_html(result.findings),
-    )
+    """Return the picture of the finding, and the table of the groups."""
+    picture = ""
+    if len(result.labels) <= group_plots.MOST_IN_GRID:
+        grid = partial(group_plots.pair_grid, result, level)
+        picture = figure("The tightness of each pair", grid, group_plots.grid_size(result))
+    elif result.groups:
+        draw = partial(group_plots.groups, result)
+        picture = figure("The variables of each group", draw, group_plots.groups_size(result))
+    table = groups_outline(result.findings, level, per_year, MOST_GROUPS, stability)
+    members = group_tables.members_html(result.findings)
+    return "\n".join(["<section>", picture, *map(item_html, table), members, "</section>"])
 
 
 def _validation(validation: Validation | None) -> str:
@@ -208,77 +191,20 @@ def _inference(inference: Inference | None) -> str:
     return section("Standard errors", inference.verdict(), *content)
 
 
-def _directions(result: Result, stability: Stability | None) -> str:
-    explanation = (
-        f"The mixture of the extremes has {facts.limit_headline(result.findings)}. A direction is"
-        " a set of variables that can be extreme together while the others are not, so a fading"
-        " group is none. Its weight is its share of all extreme events."
-    )
-    if stability is not None:
-        explanation += (
-            f" “Selected” is the share of {stability.n_resamples} half-samples in which the"
-            " direction was found again. The intervals take the directions as given."
-        )
-    draw = partial(structure.directions, result, stability)
-    table = facts.direction_table(result.findings, stability)
-    return section(
-        "Extreme directions",
-        explanation,
-        figure("The weight of each direction", draw, structure.directions_size(result)),
-        _open_if_short(table_html(table), len(table[1]), "The weights as a table"),
-    )
-
-
-def _risks(
-    result: Result,
-    stability: Stability | None,
-    level: float,
-    per_year: float | None,
-    sample: Sample | None,
-    filtered: bool,
-) -> str:
-    explanation = (
-        f"The chance that, in one row, variables exceed their own {level_text(level)} quantiles,"
-        " whatever the others do. A figure after ± is the standard error of a simulation."
-    )
+def _risks(result: Result, stability: Stability | None, level: float, sample: Sample | None) -> str:
+    findings = result.findings
     uncertain = "is not included" if stability is None else "is in the interval"
-    explanation += f" The uncertainty of the fit {uncertain}."
+    explanation = (
+        f"This is the chance that, in one {words.row_noun(findings)}, each variable of an event"
+        f" {words.being_extreme(findings, level)}. The uncertainty of the fit {uncertain}."
+    )
     if sample is not None:
         explanation += (
-            f" “Expected” and “observed” count such rows among the {sample.n:,} of the data; where"
-            " they differ widely, do not rely on the model for that event."
+            f" “Expected” and “observed” count such rows among the {sample.n:,} of the data. Where"
+            " they differ widely, do not rely on the fit for that event."
         )
-    if filtered:
-        explanation += (
-            " The data are filtered, so a value is extreme relative to the volatility of its time."
-        )
-    table = risk_table(result, level, per_year, sample, stability)
-    return section("Joint risks", explanation, table_html(table))
-
-
-def _goodness(result: Result, sample: Sample | None) -> str:
-    content = []
-    if sample is not None:
-        draw = partial(group_plots.chi_by_level, result, sample)
-        content += [
-            tag("p", "Where dependence lasts, χ levels off; where it fades, χ falls towards 0."),
-            figure("Chi against the level", draw, group_plots.LEVEL_SIZE),
-        ]
-    if result.mean_chi_error is not None:
-        text = (
-            "At the level of k, each point is a pair. A good fit keeps the points near the line"
-            " (the dotted one, if there are two)."
-        )
-        draw = partial(diagnostics.chi, result)
-        content += [
-            tag("p", text),
-            figure("Fitted against empirical chi", draw, diagnostics.CHI_SIZE),
-        ]
-        if result.model.d > 5:
-            draw = partial(group_plots.chi_matrix, result)
-            content.append(figure("The chi of each pair", draw, group_plots.MATRIX_SIZE))
-    explanation = "χ is the chance that the other variables of a set are extreme when one is."
-    return section("Goodness of fit", explanation, *content) if content else ""
+    table = table_html(risk_table(result, level, sample, stability))
+    return section("Joint extremes" if sample is None else "Fit and record", explanation, table)
 
 
 def _path(path: KPath | None) -> str:
@@ -294,30 +220,27 @@ def _path(path: KPath | None) -> str:
     )
 
 
-def _model(result: Result, stability: Stability | None) -> str:
-    size = structure.matrix_size(result)
-    content = [
-        figure("The matrix A", partial(structure.matrix, result), size),
-        pairs_html(facts.facts(result.findings, result.settings, stability)),
-    ]
-    if result.cv is not None:
-        draw = partial(diagnostics.cross_validation, result)
-        content.append(figure("The cross-validation curve", draw, diagnostics.CV_SIZE))
-    explanation = (
-        "Each column of the matrix A is one source of extremes, and each row says what share of a"
-        " variable's extremes comes from each source."
-    )
-    return section("Model and settings", explanation, *content)
-
-
-def data_section(data: Data | None, remarks: list[str], garch: GarchResult | None) -> str:
-    if isinstance(data, pd.DataFrame) and isinstance(data.index, pd.DatetimeIndex):
-        first = label_text(data.index.min())
-        last = label_text(data.index.max())
-        remarks = [*remarks, f"The {len(data):,} rows analysed run from {first} to {last}."]
+def data_section(
+    data: Data | None,
+    remarks: list[str],
+    garch: GarchResult | None,
+    repairs: Sequence[str] = (),
+    cautions: Sequence[str] = (),
+) -> str:
+    """Return what was read, what was repaired, and the reasons for doubt."""
+    extent = ""
+    if isinstance(data, pd.DataFrame):
+        extent = f"The data are {counted(len(data), 'row')} of {counted(data.shape[1], 'variable')}"
+        if isinstance(data.index, pd.DatetimeIndex):
+            extent += f", from {label_text(data.index.min())} to {label_text(data.index.max())}"
+        extent += "."
     remarks = list(dict.fromkeys(remarks))
     title = f"{counted(len(remarks), 'note')} on the data"
-    content = [_open_if_short(list_html(remarks), len(remarks), title)] if remarks else []
+    content = [
+        open_if_short(list_html(remarks), len(remarks), title) if remarks else "",
+        cautions_box(repairs, "Repairs to the data"),
+        cautions_box(list(map(spelt, cautions))),
+    ]
     if garch is not None:
         tests = garch.ljung_box.xs(10, level="lag")[["pvalue", "pvalue_squared"]].to_numpy()
         header = ["variable", *garch.params.columns, "Ljung–Box p", "p of squares", "converged"]
@@ -327,6 +250,5 @@ def data_section(data: Data | None, remarks: list[str], garch: GarchResult | Non
                 garch.params.iterrows(), tests, garch.converged, strict=True
             )
         ]
-        table = table_html((header, rows))
-        content.append(_open_if_short(table, len(rows), "The filter of each variable"))
-    return section("Data", "", *content) if content else ""
+        content.append(details("The filter of each variable", table_html((header, rows))))
+    return section("What was read", extent, *content) if extent or any(content) else ""

@@ -53,7 +53,7 @@ class Bars(NamedTuple):
 
 
 def _bars(source: Result | MixtureModel | DamexResult) -> Bars:
-    """The single variables of a dense or a wide fit would dwarf or crowd the other bars."""
+    """Choose the bars. The single variables of a dense or wide fit would crowd the others."""
     found = source.directions
     weights = source.weights
     model = source.model if isinstance(source, Result) else source
@@ -100,7 +100,7 @@ def directions(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """One bar a direction, as long as its weight, heaviest on top.
+    """Plot a bar for each direction, as long as its weight, with the heaviest on top.
 
     Where the names would be long, a grid of dots shows each direction's variables. For a dense
     fit, or over 60 variables, the names are short, and only the 25 heaviest groups have a bar.
@@ -178,7 +178,7 @@ def directions(
 def _draw_dots(
     ax: Axes, found: list[Direction], labels: Sequence[Hashable], left: float, room: float
 ) -> None:
-    """Left of zero: a column for each variable, with a dark dot in each direction that holds it."""
+    """Draw a column for each variable, left of zero, with a dark dot where a direction has it."""
     x = left * (1 - (np.arange(len(labels)) + 0.5) / (len(labels) + 0.5))
     member = np.array([[label in held for label in labels] for held in map(set, found)])
     size = axes.font_size(room, len(labels))
@@ -200,7 +200,7 @@ def _by_group(result: Result) -> bool:
 
 
 def _arranged(result: Result) -> tuple[Floats, list[Hashable], list[str]]:
-    """The matrix as it is drawn, with the labels of its rows and the names of its columns."""
+    """Return the matrix as it is drawn, the labels of its rows and the names of its columns."""
     model = result.model
     order = np.argsort(-model.column_masses, kind="stable")
     if not _by_group(result):
@@ -238,7 +238,7 @@ def matrix_size(result: Result) -> axes.Size:
 
 
 def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
-    """The matrix A, with its heaviest column first. Exact zeros are blank.
+    """Plot the matrix A, with its heaviest column first. Exact zeros are blank.
 
     Each column keeps its number in A. For a dense fit, or over 60 variables, the rows and columns
     are ordered by group, and the columns that hold one variable are summed in the last.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def _time_of(result: Result) -> TimeModel:
 
 
 def lags(result: Result, *, ax: Axes | None = None) -> Axes:
-    """For the strongest lags: how the large values of two variables correlate at each delay.
+    """Plot, for the strongest lags, how the large values of two variables correlate by delay.
 
     Examples
     --------
@@ -54,7 +54,8 @@ def lags(result: Result, *, ax: Axes | None = None) -> Axes:
     ax = axes.axes_for(ax, LAGS_SIZE)
     lines = []
     names = []
-    for i, (link, curve) in enumerate(zip(time.lags.links[:MOST_LINKS], time.lags.correlations)):  # noqa: B905
+    for i, link in enumerate(time.lags.links[:MOST_LINKS]):
+        curve = time.lags.correlations[i]
         delays = np.arange(len(curve)) - len(curve) // 2
         lines += ax.plot(delays, curve, color=axes.colour(i), linewidth=1.5)
         ax.scatter(delays[curve.argmax()], curve.max(), 25, color=axes.colour(i), zorder=3)
@@ -77,7 +78,7 @@ def simulated_year(
     seed: Seed = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """A year of the record, and beside it one of `Result.catalogue`.
+    """Plot a year of the record, and beside it one of `Result.catalogue`.
 
     Each is the median year, by the most extreme value of the first variable.
 
@@ -115,15 +116,21 @@ def simulated_year(
     ax = axes.axes_for(ax, YEAR_SIZE)
     lines = []
     for i in range(len(labels)):
-        style = {"color": axes.colour(i), "linewidth": 0.9}
-        lines += ax.plot(record.days[real_rows], record.values[real_rows, i], **style)  # type: ignore[arg-type]
-        ax.plot(offset + calendar.days[: len(drawn_rows)], drawn[drawn_rows, i], **style)  # type: ignore[arg-type]
+        style: dict[str, Any] = {"color": axes.colour(i), "linewidth": 0.9}
+        # As pixels, the record leaves no exact value in a file that is passed on.
+        lines += ax.plot(
+            record.days[real_rows], record.values[real_rows, i], rasterized=True, **style
+        )
+        ax.plot(offset + calendar.days[: len(drawn_rows)], drawn[drawn_rows, i], **style)
+    if result.findings.lower and min(np.nanmin(record.values), np.nanmin(drawn)) > 0:
+        ax.set_yscale("log")  # low flows would lie flat on the axis
+        ax.yaxis.set_major_formatter("{x:,g}")
     ax.axvline((first + last + offset) / 2, color=axes.INK, linewidth=0.8)
     months = [m for m in range(12) if first - 1 <= MONTH_STARTS[m] <= last] if calendar.step else []
     months = months[:: 1 + len(months) // 7]
     ticks = np.append(MONTH_STARTS[months], offset + MONTH_STARTS[months])
     ax.set_xticks(ticks, 2 * [MONTH_NAMES[month][:3] for month in months])
-    real = f"The year {record.years[real_rows[0]]}" if calendar.step else "365 rows of the record"
+    real = "A year of the record" if calendar.step else "365 rows of the record"
     ax.set_title(real, loc="left", size=10)
     ax.set_title("A simulated year", loc="right", size=10)
     axes.side_legend(ax, lines, list(map(label_text, labels)))

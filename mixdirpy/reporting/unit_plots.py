@@ -29,6 +29,8 @@ LEVELS_SIZE = (6.4, 4.0)
 DESIGN_SIZE = (6.4, 5.2)
 # The curve of return levels reaches this many times the length of the record.
 REACH = 10
+# Each point of a design curve takes a search, and this many make a smooth line.
+CURVE_POINTS = 21
 
 
 def return_levels(
@@ -39,7 +41,7 @@ def return_levels(
     per_year: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """One variable's return level against the return period.
+    """Plot one variable's return level against the return period.
 
     Parameters
     ----------
@@ -79,7 +81,9 @@ def return_levels(
         periods, values = _record(fit, variable, matching_sample(fit.labels, data), rate)
         seen = periods >= years[0]
         label = "record" if time is None else "each year of the record"
-        ax.scatter(periods[seen], values[seen], 12, axes.INK, label=label, zorder=3)
+        ax.scatter(
+            periods[seen], values[seen], 12, axes.INK, label=label, zorder=3, rasterized=True
+        )
     name = label_text(variable)
     ax.set(xscale="log", xlabel="return period, years")
     ax.xaxis.set_major_formatter("{x:,g}")
@@ -121,7 +125,7 @@ def design_curves(
     per_year: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The thresholds of a pair that share a return period, with the likeliest event on each curve.
+    """Plot the thresholds of a pair that share a return period, and the likeliest of them.
 
     Parameters
     ----------
@@ -148,7 +152,7 @@ def design_curves(
     chosen = positions("variables", variables, result.labels)
     periods = np.atleast_1d(check_array("years", years)).tolist()
     keywords: dict[str, Any] = {"how": how, "within": within, "per_year": per_year}
-    curves = [result.design_curve(variables, x, **keywords) for x in periods]
+    curves = [result.design_curve(variables, x, points=CURVE_POINTS, **keywords) for x in periods]
     ax = axes.axes_for(ax, DESIGN_SIZE)
     if data is not None:
         record = matching_sample(result.labels, data).values[:, chosen]

@@ -1,5 +1,6 @@
 """The sections of a report that are in the data's units, and its maps."""
 
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
@@ -8,16 +9,16 @@ import numpy as np
 from mixdirpy._utils.html import details, table_html, tag
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.reporting import maps, time_plots, unit_plots
-from mixdirpy.reporting.page import figure, section
+from mixdirpy.reporting.page import MOST_OPEN, figure, section
 from mixdirpy.reporting.unit_tables import UnitAnswers
 from mixdirpy.results.result import Result
 
-# The return levels of this many variables are drawn, and a longer table opens on a click.
+# The return levels of this many variables are drawn.
 MOST_PLOTS = 6
-MOST_OPEN = 15
 
 
 def units_section(answers: UnitAnswers, sample: Sample | None) -> str:
+    """Return the tables of the answers, with plots of return levels and design curves."""
     content = []
     for title, table in answers.tables():
         shown = table_html(table)
@@ -25,19 +26,18 @@ def units_section(answers: UnitAnswers, sample: Sample | None) -> str:
             tag("h3", title) + shown if len(table[1]) <= MOST_OPEN else details(title, shown)
         )
     result = answers.result
-    fitted = [row["variable"] for row in answers.return_levels if not np.isnan(row["level"])]
-    asked = [label for event in answers.thresholds for label in event] + list(answers.design)
-    drawn = [label for label in dict.fromkeys(asked + fitted) if label in fitted][:MOST_PLOTS]
+    with_levels = {row["variable"] for row in answers.return_levels if not np.isnan(row["level"])}
+    drawn = [label for label in _asked_first(answers) if label in with_levels][:MOST_PLOTS]
     options: dict[str, Any] = {"data": sample, "per_year": answers.per_year}
     panels = []
     for i, label in enumerate(drawn):
         draw = partial(unit_plots.return_levels, answers.stability or result, label, **options)
         panels.append(figure(f"Return levels {i + 1}", draw, (4.4, 3.0)))
     if panels:
-        content.append(f'<div class="panels">{"".join(panels)}</div>')
+        content.append(f'<div class="panels wide">{"".join(panels)}</div>')
     if len(answers.design) == 2:
-        periods = list(answers.design_events)
-        curves = result, answers.design, periods, sample
+        # The record is left out, since each of its points would show two values of one row.
+        curves = result, answers.design, list(answers.design_events)
         draw = partial(unit_plots.design_curves, *curves, **answers.design_keywords)
         content.append(figure("Design curves", draw, unit_plots.DESIGN_SIZE))
     explanation = (
@@ -47,7 +47,15 @@ def units_section(answers: UnitAnswers, sample: Sample | None) -> str:
     return section("In the data's units", explanation, *content) if content else ""
 
 
-def time_section(result: Result, sample: Sample | None) -> str:
+def _asked_first(answers: UnitAnswers) -> list[Hashable]:
+    """Return the variables, with those first that a question names."""
+    asked = [label for event in answers.thresholds for label in event]
+    return list(dict.fromkeys([*asked, *answers.design, *answers.result.labels]))
+
+
+def time_section(answers: UnitAnswers, sample: Sample | None) -> str:
+    """Return the plot of the lags, and that of a real and a simulated year."""
+    result = answers.result
     time = result.findings.time
     if time is None:
         return ""
@@ -55,8 +63,10 @@ def time_section(result: Result, sample: Sample | None) -> str:
     if len(time.lags.links):
         content.append(figure("The lags", partial(time_plots.lags, result), time_plots.LAGS_SIZE))
     has_tails = result.margins and all(margin.upper for margin in result.margins.values())
-    if sample is not None and has_tails and not {"year", "day"} & set(result.labels):
-        draw = partial(time_plots.simulated_year, result, sample)
+    has_units = has_tails and not result.findings.filtered
+    if sample is not None and has_units and not {"year", "day"} & set(result.labels):
+        # One variable of a year that is not named gives away no row.
+        draw = partial(time_plots.simulated_year, result, sample, _asked_first(answers)[:1])
         content.append(figure("A real and a simulated year", draw, time_plots.YEAR_SIZE))
     explanation = (
         "The answers in years come from a simulation of whole years, which has the season, the lags"

@@ -1,6 +1,6 @@
 """Answers in the data's units, as titled tables for the terminal and the report."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.names import label_text
+from mixdirpy._utils.names import counted, label_text
 from mixdirpy._utils.text import Table, rounded, value_text
 from mixdirpy.resampling.stability import Stability
+from mixdirpy.results.groups import DEFAULT_LEVEL
 from mixdirpy.results.result import Result
+from mixdirpy.results.summary.words import row_noun
+from mixdirpy.results.units.design import SYNONYMS
+from mixdirpy.results.units.in_years import question_of
 
 # A design event is for this many years, unless others are asked for.
 DESIGN_YEARS = 100
@@ -31,6 +35,9 @@ class UnitAnswers:
     given: Mapping[Any, float] | None = None
     within: int | None = None
     duration: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "how", SYNONYMS.get(str(self.how), self.how))
 
     @property
     def side(self) -> str:
@@ -84,36 +91,49 @@ class UnitAnswers:
 
     @cached_property
     def design_events(self) -> pd.DataFrame:
-        """By variable and return period."""
+        """The thresholds of the design events, by variable and return period."""
         periods = (self.years if len(self.years) else [DESIGN_YEARS]) if len(self.design) else []
         return pd.DataFrame(
             {x: self.result.design_event(self.design, x, **self.design_keywords) for x in periods}
         )
+
+    @cached_property
+    def design_intervals(self) -> dict[float, tuple[float, float]]:
+        """The interval of the return period of each design event, if there are resamples."""
+        if self.stability is None:
+            return {}
+        events: Any = self.design_events
+        question = self.design_keywords
+        return {
+            years: self.stability.return_period(**question | {self.side: events[years]})[1:]
+            for years in events
+        }
 
     @property
     def design_keywords(self) -> dict[str, Any]:
         return {"how": self.how, "within": self.within, "per_year": self.per_year}
 
     def content(self) -> dict[str, Any]:
-        """The answers as plain values."""
+        """Return the answers as plain values."""
         found = {
             "return_levels": self.return_levels,
             "events": self.events,
             "design_events": self.design_events.to_dict(),
+            "design_intervals": self.design_intervals,
         }
         return {name: value for name, value in found.items() if value}
 
     def tables(self) -> list[tuple[str, Table]]:
-        interval = "" if self.stability is None else f", with {self.stability.level:.0%} intervals"
-        found = [
-            (f"Return levels{interval}", self._level_table()),
-            (f"How often the thresholds are passed{interval}", self._event_table()),
-            (
-                f"The likeliest thresholds for a joint return period, if {self._rule}",
-                self._designs(),
-            ),
-        ]
-        return [(title, table) for title, table in found if table[1]]
+        """Return the table of each kind of answer that was asked for, with its title."""
+        titled = []
+        if self.return_levels:
+            titled.append(("Return levels", self._level_table()))
+        if self.events:
+            titled.append(("How often the thresholds are passed", self._event_table()))
+        if len(self.design):
+            titled.append((self._design_title, self._designs()))
+        intervals = "" if self.stability is None else f", with {self.stability.level:.0%} intervals"
+        return [(title + intervals, table) for title, table in titled]
 
     @property
     def _rule(self) -> str:
@@ -123,35 +143,40 @@ class UnitAnswers:
     def _level_table(self) -> Table:
         cells: dict[Hashable, list[str]] = {}
         for row in self.return_levels:
-            ends = (
-                f" ({value_text(row['low'])} to {value_text(row['high'])})" if "low" in row else ""
-            )
-            level = "-" if np.isnan(row["level"]) else value_text(row["level"])
-            cells.setdefault(row["variable"], []).append(level + ends)
-        header = ["variable", *(f"{years:,g} years" for years in self.years)]
+            level = [row[name] for name in ("level", "low", "high") if name in row]
+            text = "-" if np.isnan(row["level"]) else _with_interval(value_text, *level)
+            cells.setdefault(row["variable"], []).append(text)
+        header = ["variable", *map(_years_text, self.years)]
         return header, [[label_text(label), *row] for label, row in cells.items()]
 
     def _event_table(self) -> Table:
-        rows = []
+        """Tabulate the events. One that spans several rows has no chance in one row."""
+        of_row = f"chance in one {row_noun(self.result.findings)}"
+        table = []
         for row in self.events:
-            cells = [self._event_text(row), f"{row['probability']:.2g}"]
-            cells[1] += f" ({row['low']:.2g} to {row['high']:.2g})" if "low" in row else ""
+            cells = {"event": self._event_text(row)}
             if "within" in row:
-                wait = rounded(row["return_period_years"])
-                if ends := row.get("return_period_interval"):
-                    wait += f" ({rounded(ends[0])} to {rounded(ends[1])})"
-                cells += [f"{100 * row['annual_probability']:.2g}%".replace("1e+02", "100"), wait]
-            rows.append(cells)
-        header = ["event", "chance in one row", "in a year", "once in (years)"]
-        return header[: len(rows[0]) if rows else 0], rows
+                period = row["return_period_years"], *row.get("return_period_interval", ())
+                cells["once in (years)"] = _with_interval(rounded, *period)
+                cells["chance in a year"] = f"{rounded(100 * row['annual_probability'])}%"
+            if row.get("within", 1) == row.get("duration", 1) == 1:
+                chance = [row[name] for name in ("probability", "low", "high") if name in row]
+                cells[of_row] = _with_interval("{:.2g}".format, *chance)
+            table.append(cells)
+        header = list(dict.fromkeys(name for cells in table for name in cells))
+        return header, [[cells.get(name, "-") for name in header] for cells in table]
+
+    def _span(self, rows: int) -> str:
+        time = self.result.findings.time
+        return (
+            time.calendar.span_text(rows) if time else counted(rows, row_noun(self.result.findings))
+        )
 
     def _event_text(self, row: Mapping[str, Any]) -> str:
-        time = self.result.findings.time
-        span = time.calendar.span_text if time else "{} rows".format
         text = self._thresholds(row[self.side], " and " if self.how == "all" else ", ")
-        text += "" if self.how == "all" else f": {self._rule}"
-        text += f", within {span(row['within'])}" if row.get("within", 1) > 1 else ""
-        text += f", for {span(row['duration'])}" if row.get("duration", 1) > 1 else ""
+        text += "" if self.how == "all" or len(row[self.side]) == 1 else f": {self._rule}"
+        text += f", within {self._span(row['within'])}" if row.get("within", 1) > 1 else ""
+        text += f", for {self._span(row['duration'])}" if row.get("duration", 1) > 1 else ""
         return text + (f", given {self._thresholds(self.given, ' and ')}" if self.given else "")
 
     def _thresholds(self, thresholds: Mapping[Any, float], link: str) -> str:
@@ -161,4 +186,23 @@ class UnitAnswers:
     def _designs(self) -> Table:
         events = self.design_events
         rows = [[label_text(label), *map(value_text, row)] for label, row in events.iterrows()]
-        return ["variable", *(f"{years:,g} years" for years in events)], rows
+        if intervals := self.design_intervals.values():
+            spans = [f"{rounded(low)} to {rounded(high)} years" for low, high in intervals]
+            rows.append(["interval of the period", *spans])
+        return ["variable", *map(_years_text, events)], rows
+
+    @property
+    def _design_title(self) -> str:
+        asked = {"how": self.how, "within": self.within}
+        rows = question_of(self.result.findings, list(self.design), DEFAULT_LEVEL, asked).within
+        within = f" within {self._span(rows)}" if rows > 1 else ""
+        return f"The likeliest thresholds for a joint return period, if {self._rule}{within}"
+
+
+def _years_text(years: Any) -> str:
+    return "1 year" if years == 1 else f"{years:,g} years"
+
+
+def _with_interval(as_text: Callable[[float], str], estimate: float, *ends: float) -> str:
+    """Return an estimate, with the ends of its interval if there are any."""
+    return as_text(estimate) + (f" ({' to '.join(map(as_text, ends))})" if ends else "")

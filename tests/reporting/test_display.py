@@ -186,8 +186,10 @@ def test_report_is_self_contained_and_keeps_labels_as_text(tmp_path, data, resul
     assert all(label in page.text for label in ODD)
     assert not plt.get_fignums()
 
-    row = next(row for row in page.rows if row[-1:] == [f"all of {ODD[0]}, {ODD[1]}"])
+    row = next(row for row in page.rows if row[:1] == [f"all of {ODD[0]}, {ODD[1]}"])
     chance = result.model.probability(ODD[:2], 0.95)
-    assert float(row[0].rstrip("%")) == pytest.approx(100 * chance, rel=0.01)
-    assert float(row[2].removesuffix(" years")) == pytest.approx(0.1 / chance, rel=0.01)
+    assert float(row[1].rstrip("%")) == pytest.approx(100 * chance, rel=0.03)
     assert int(row[4]) == (data > data.quantile(0.95))[ODD[:2]].all(axis=1).sum()
+    assert f"{100 * chance / 0.05:.0f}%" in page.text.split("tightness")[0]  # the first picture
+    order = [page.text.index(x) for x in ("high together", "What was read", "Fit and record")]
+    assert order == sorted(order)

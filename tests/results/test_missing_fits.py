@@ -103,7 +103,7 @@ def test_the_rows_are_recorded_shown_and_saved(apart, suffix, tmp_path):
 
 
 def test_the_report_counts_events_in_the_rows_that_could_show_them(apart, tmp_path):
-    header, rows = risk_table(md.Result.of(TRIO), 0.95, None, as_sample(apart.fillna({"b": 0})))
+    header, rows = risk_table(md.Result.of(TRIO), 0.95, as_sample(apart.fillna({"b": 0})))
     for row in (dict(zip(header, row, strict=True)) for row in rows):
         assert row["in rows"] == "1,500"
     with pytest.warns(md.ReliabilityWarning):

@@ -52,7 +52,8 @@ def _apart(findings: Findings) -> str:
     count = len(findings.labels)
     if count > 2:
         return f"No two of the {count:,} variables {words.together(findings)}, beyond chance."
-    return f"{_spelt_out(findings, findings.labels)} {words.together(findings)} only by chance."
+    names = _spelt_out(findings, findings.labels)
+    return f"{names} {words.together(findings)} no more often than by chance."
 
 
 def _together(findings: Findings, level: float, per_year: float | None) -> list[str]:
@@ -85,7 +86,8 @@ def _all_at_once(findings: Findings, group: Direction, level: float, per_year: f
         values = words.and_list([value_text(value) for value in thresholds.values()])
         side = "fall below" if findings.lower else "pass"
         verb = f"{side} their {words.quantile_text(findings, level)} levels ({values})"
-    when = "at once"
+    noun = words.row_noun(findings)
+    when = f"{'on' if noun == 'day' else 'in'} the same {noun}"
     if findings.time and (span := findings.time.lags.span(findings.positions_of(group))) > 1:
         when = f"within {findings.time.calendar.span_text(span)}"
     return f"{subject} {verb} {when} about {often}."

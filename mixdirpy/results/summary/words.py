@@ -51,9 +51,10 @@ def being_extreme(findings: Findings, level: float) -> str:
 
 def how_often(rate: float, unit: str) -> str:
     """Return a number of events in one unit, such as a year, in words."""
+    each = f"an {unit}" if unit in ("hour", "event") else f"a {unit}"
     if rounded(rate) == "1" or rounded(1 / rate) == "1":
-        return f"once a {unit}"
-    return f"{rounded(rate)} times a {unit}" if rate > 1 else f"once in {rounded(1 / rate)} {unit}s"
+        return f"once {each}"
+    return f"{rounded(rate)} times {each}" if rate > 1 else f"once in {rounded(1 / rate)} {unit}s"
 
 
 def and_list(words: list[str]) -> str:

@@ -107,9 +107,11 @@ def test_format_3_keeps_its_rows_only_on_request(name, tmp_path):
 
 
 def test_a_report_does_not_depend_on_the_values_of_the_rows(tmp_path):
+    """It draws a year of the first variable, and the others' annual maxima without their dates."""
     result, flows = fitted("days")
     pages = []
-    for table in (flows, flows**1.1):
+    maxima = flows.groupby(flows.index.year).max()
+    for table in (flows, flows.mask(flows < maxima.min(), 0.9 * flows).assign(a=flows["a"])):
         options = {"data": table, "years": [2], "design": ["a", "b"]}
         md.write_report(result, tmp_path / "report.html", **options)
         pages.append((tmp_path / "report.html").read_text())
