@@ -1,8 +1,8 @@
-"""Can `detect` tell dependence that lasts from dependence that fades, and how far do its
-probabilities reach?
+"""Can `detect` tell dependence that lasts from dependence that fades, and answer far out?
 
 Variables with a Gaussian or an inverted logistic copula are often large together, yet in the limit
-each is extreme alone. Their true extreme directions are single variables.
+each is extreme alone. Their true extreme directions are single variables. Where the rows come from
+two laws, the pairs hardly show the rarer one, which decides the chance that all are extreme.
 """
 
 import argparse
@@ -21,9 +21,6 @@ from mixdirpy._utils.checks import Floats
 Draw = tuple[Floats, list[tuple[int, ...]]]
 LEVEL = 0.997
 SIZES = (8, 9, 10, 10, 13)
-# The variables and correlation of t copulas with 4 degrees of freedom, and the rows drawn.
-T_COPULAS = ((2, 0.5), (2, 0.97), (3, 0.5), (5, 0.5), (10, 0.5))
-T_ROWS = (1500, 5000)
 
 
 def logistic(n: int, d: int, alpha: float, rng: Generator) -> Floats:
@@ -68,13 +65,47 @@ def distance(entropy: int, piece: tuple[str, int]) -> float:
     return md.ed_score(md.detect(data), truth)
 
 
-def said_to_fade(entropy: int, piece: tuple[int, float, int, int]) -> float:
-    """1 if the variables of a t copula, whose dependence lasts, are called a fading group."""
-    d, rho, n, number = piece
-    rng = np.random.default_rng([entropy, len(DESIGNS) + 1, d, n, number])
+def student(n: int, d: int, rho: float, rng: Generator) -> Floats:
     z = np.sqrt(rho) * rng.normal(size=(n, 1)) + np.sqrt(1 - rho) * rng.normal(size=(n, d))
-    result = md.detect(z / np.sqrt(rng.chisquare(4, (n, 1))))
-    return float(result.groups.get(tuple(range(d))) == "fading")
+    return z / np.sqrt(rng.chisquare(4, (n, 1)))
+
+
+# These are laws of four variables. The dependence of the first two lasts.
+WORDS = {
+    "logistic, α = 0.6": (logistic, 0.6),
+    "t with 4 degrees of freedom, ρ = 0.5": (student, 0.5),
+    "Gaussian, ρ = 0.5": (gaussian, 0.5),
+    "inverted logistic, α = 0.5": (inverted, 0.5),
+}
+WORD_ROWS = (500, 3000)
+# These are laws of ten variables. Each part is a sampler, its parameter and its share of the rows.
+MIXED = {
+    "inverted and Gaussian": [(inverted, 0.7, 0.85), (gaussian, 0.6, 0.15)],
+    "inverted and weak Gaussian": [(inverted, 0.7, 0.7), (gaussian, 0.45, 0.3)],
+    "inverted and logistic": [(inverted, 0.65, 0.97), (logistic, 0.6, 0.03)],
+    "Gaussian and logistic": [(gaussian, 0.4, 0.9), (logistic, 0.4, 0.1)],
+    "inverted alone": [(inverted, 0.7, 1)],
+    "Gaussian alone": [(gaussian, 0.4, 1)],
+}
+
+
+def word(entropy: int, piece: tuple[str, int, int]) -> str:
+    """Return the verdict on the largest group that is found."""
+    name, n, number = piece
+    sampler, dependence = WORDS[name]
+    rng = np.random.default_rng([entropy, len(DESIGNS) + 1, list(WORDS).index(name), n, number])
+    groups = md.detect(sampler(n, 4, dependence, rng)).groups
+    return groups[max(groups, key=len)] if groups else "no group"
+
+
+def mixed_error(entropy: int, piece: tuple[str, int]) -> float:
+    """Return log10 of the fitted over the true chance that all ten variables exceed LEVEL."""
+    name, number = piece
+    rng = np.random.default_rng([entropy, len(DESIGNS) + 2, list(MIXED).index(name), number])
+    parts = [law(round(10_000 * share), 10, value, rng) for law, value, share in MIXED[name]]
+    levels = np.vstack([stats.rankdata(part, axis=0) / (len(part) + 1) for part in parts])
+    truth = sum(share * all_exceed(law, 10, value) for law, value, share in MIXED[name])
+    return np.log10(md.detect(rng.permutation(levels)).probability(level=LEVEL) / truth)
 
 
 def all_exceed(factor: Callable[..., Floats], d: int, value: float) -> float:
@@ -103,6 +134,26 @@ def blocks(entropy: int, number: int) -> tuple[float, float, float]:
     return truth, np.log10(found) - truth, found.standard_error / found
 
 
+def word_table(args: argparse.Namespace) -> str:
+    cells = [(name, n) for name in WORDS for n in WORD_ROWS]
+    pieces = [(*cell, number) for cell in cells for number in range(args.samples)]
+    words = np.reshape(run(word, pieces, args), (len(cells), -1))
+    verdicts = ["lasting", "undecided", "fading"]
+    shares = ([mean_text(row == verdict) for verdict in verdicts] for row in words)
+    rows = [(*cell, *share) for cell, share in zip(cells, shares, strict=True)]
+    return markdown(["data", "n", *verdicts], rows)
+
+
+def mixed_table(args: argparse.Namespace) -> str:
+    pieces = [(name, number) for name in MIXED for number in range(max(2, args.samples // 5))]
+    errors = np.reshape(run(mixed_error, pieces, args), (len(MIXED), -1))
+    rows = [
+        (name, f"{10 ** np.median(np.abs(row)):.1f}", mean_text(row))
+        for name, row in zip(MIXED, errors, strict=True)
+    ]
+    return markdown(["rows from", "typical factor", "log10 of fitted over true"], rows)
+
+
 def tables(args: argparse.Namespace) -> Iterator[str]:
     warnings.simplefilter("ignore", md.MixdirWarning)
     pieces = [(name, number) for name in DESIGNS for number in range(args.samples)]
@@ -115,12 +166,8 @@ def tables(args: argparse.Namespace) -> Iterator[str]:
         f" {gaps.min():.2f} to {gaps.max():.2f}. The relative standard error of the simulation is"
         f" at most {errors.max():.1%}."
     )
-    cells = [(*one, n, i) for one in T_COPULAS for n in T_ROWS for i in range(2 * args.samples)]
-    wrong = np.reshape(run(said_to_fade, cells, args), (len(T_COPULAS), len(T_ROWS), -1))
-    yield markdown(
-        ["variables", "ρ", *(f"n = {n}" for n in T_ROWS)],
-        [(*one, *map(mean_text, row)) for one, row in zip(T_COPULAS, wrong, strict=True)],
-    )
+    yield word_table(args)
+    yield mixed_table(args)
 
 
 if __name__ == "__main__":

@@ -20,9 +20,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from real_sets import EXTREMES, Sets, cached
-from rivals import DRAWS, RIVALS, Events, Predictor, counts, frequencies, smoothed_rows, uniform
-from scipy import special, stats
+from real_sets import EXTREMES, LEFT_OUT, Sets, cached
+from rivals import DRAWS, RIVALS, Events, Predictor, counts, frequencies, uniform
+from scipy import special
 
 import mixdirpy as md
 
@@ -70,24 +70,27 @@ def scores(x: np.ndarray, predict: Predictor) -> dict[str, float]:
     return {"near": near, "far": far, "breadth": breadth}
 
 
-def compare(sets: Sets, own: tuple[Predictor, ...] = (smoothed_rows, ours)) -> pd.DataFrame:
+def compare(sets: Sets) -> pd.DataFrame:
     """Deviances over the best rival's: a row for each test and set, a column for each predictor."""
     tables = {}
     for name, load in sets.items():
         x = load().to_numpy(float)
         found = {rival.__name__: cached(scores)(x, rival) for rival in RIVALS}
         best = pd.DataFrame(found).min(axis=1)
-        found |= {predict.__name__: scores(x, predict) for predict in own}
+        found["mixdirpy"] = scores(x, ours)
         tables[name] = pd.DataFrame(found).div(best, axis=0)
     return pd.concat(tables).swaplevel().dropna().sort_index()
 
 
-def verdict(ratios: pd.DataFrame) -> pd.DataFrame:
-    by_test = ratios.groupby(level=0)
-    return pd.concat({"mean": by_test.agg(stats.gmean), "worst": by_test.max()})
+def means(ratios: pd.DataFrame) -> pd.DataFrame:
+    """Return each test's geometric mean over the sets, and its standard error."""
+    logs = np.log(ratios).groupby(level=0)
+    return pd.concat({"mean": np.exp(logs.mean()), "error": np.exp(logs.mean()) * logs.sem()})
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     found = compare({name: EXTREMES[name] for name in sys.argv[1:] or EXTREMES})
-    print(found.round(2).to_string(), verdict(found).round(2).to_string(), sep="\n\n")
+    left_out = found[found.index.isin(LEFT_OUT, level=1)]
+    summary = pd.concat({"all": means(found), "left out": means(left_out)})
+    print(found.round(2).to_string(), summary.round(3).to_string(), sep="\n\n")

@@ -78,6 +78,16 @@ EXTREMES: Sets = {
     "french_wind": lambda: table("french_wind.csv.gz").dropna(),
     **{name: partial(field, name, kind) for name, kind in table("fields/index.csv").kind.items()},
 }
+# These sets shaped none of the constants of the law.
+LEFT_OUT = [
+    "uk_stocks",
+    "la_traffic",
+    "ecb_fx",
+    "colorado_rain",
+    "french_wind",
+    "new_england_power_prices",
+    "financials",
+]
 
 PRICES: Sets = {
     "dow": lambda: dow().iloc[-5001:, :20],

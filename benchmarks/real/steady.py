@@ -15,7 +15,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from real_sets import EXTREMES, Sets
+from real_sets import EXTREMES, LEFT_OUT, Sets
 from scipy import integrate, special, stats
 
 import mixdirpy as md
@@ -121,8 +121,11 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     found = swings(EXTREMES)
     print(found.nlargest(10).round(1).to_string())
-    print(
-        f"within a factor of 2: {(found <= 2).mean():.0%} of {len(found)};",
-        f"worst {found.max():.1f}\n",
-    )
+    left_out = found[found.index.isin(LEFT_OUT, level=0)]
+    for name, each in {"all": found, "left out": left_out}.items():
+        steady = each <= 2
+        share = f"{steady.mean():.2f} ± {steady.sem():.2f} of {len(each)}"
+        print(
+            f"{name}: {share} are within a factor of 2; the worst is {each.max():.1f}", flush=True
+        )
     print(truths().round(2).to_string())
