@@ -7,29 +7,17 @@ from typing import Self
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats, Integers, check_array, check_quantile_level, shown
+from mixdirpy._utils.checks import Floats, Integers, check_array, shown
 from mixdirpy.errors import InputError
-from mixdirpy.laws.interface import Fields, Law, Rows, read_law, to_fields
+from mixdirpy.laws.interface import Fields, Law, read_law, to_fields
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.chances import Estimate, total
 from mixdirpy.models.combining import Piece, combine
 from mixdirpy.models.exceedances import Event
 from mixdirpy.models.shock_rows import too_rare
 
-# The draws that find how the chance of a condition is shared among the parts.
+# This many draws find how the probability of a condition is shared among the parts.
 SHARING_DRAWS = 20_000
-
-
-def column_maps(parts: Sequence[Law]) -> list[Integers]:
-    """For each part, where `combine` puts the columns of its limit. The last entry serves -1."""
-    maps = []
-    first = 0
-    for part in parts:
-        wide = part.limit.coefficients.joint_columns
-        maps.append(np.full(part.limit.r + 1, -1))
-        maps[-1][wide] = first + np.arange(len(wide))
-        first += len(wide)
-    return maps
 
 
 class Average(Law):
@@ -99,24 +87,18 @@ class Average(Law):
     def box_chance(self, box: Event, draws: int, rng: np.random.Generator) -> Estimate:
         return self.chance(box, draws, rng)
 
-    @cached_property
-    def _maps(self) -> list[Integers]:
-        return column_maps(self.parts)
-
-    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Rows:
+    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Floats:
         shares = self.weights.copy()
         if len(box.variables) > 1:
             shares *= [part.box_chance(box, SHARING_DRAWS, rng) for part in self.parts]
         if not shares.any():
             raise too_rare(SHARING_DRAWS)
         rows = np.empty((n, self.d))
-        source = np.empty((n, self.d), np.int64)
         owners = rng.choice(len(self.parts), n, p=shares / shares.sum())
         for i in np.unique(owners).tolist():
             own = owners == i
-            rows[own], columns = self.parts[i].rows_given(box, int(own.sum()), rng)
-            source[own] = self._maps[i][columns]
-        return rows, source
+            rows[own] = self.parts[i].rows_given(box, int(own.sum()), rng)
+        return rows
 
     def parts_for(self, pairs: Integers) -> Iterator[tuple[float, Law, Integers, Integers]]:
         for weight, part in self._weighted:
@@ -125,9 +107,3 @@ class Average(Law):
 
     def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
         return np.asarray(sum(w * part.pair_chances(pairs, levels) for w, part in self._weighted))
-
-    def chi(self, level: float) -> Floats:
-        level = check_quantile_level("level", level)
-        if self._rows_for_chi(level):  # one sample serves all parts
-            return super().chi(level)
-        return np.asarray(sum(weight * part.chi(level) for weight, part in self._weighted))

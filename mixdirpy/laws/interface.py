@@ -1,17 +1,17 @@
 """The interface of a law: a copula for whole rows, whose limit is one of the paper's mixtures."""
 
 import importlib
-import itertools
 import math
 import os
 import pkgutil
 from abc import abstractmethod
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mixdirpy._utils.checks import (
     Floats,
@@ -27,11 +27,12 @@ from mixdirpy._utils.checks import (
     shown,
 )
 from mixdirpy._utils.limits import check_rows
+from mixdirpy.empirical.grid import all_pairs
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError
 from mixdirpy.models import counting
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.chances import DRAWS, Estimate, mean_of, product
+from mixdirpy.models.chances import DRAWS, Estimate, mean_of, product, total
 from mixdirpy.models.exceedances import ByPosition, Event
 from mixdirpy.models.questions import Questions
 from mixdirpy.models.scenarios import fit_margins, matching_sample
@@ -39,19 +40,19 @@ from mixdirpy.models.shock_rows import too_rare
 from mixdirpy.parallel.threads import thread_map
 
 Fields = dict[str, Any]
-# Rows of levels, and the column of the limit that set each value, or -1.
-Rows = tuple[Floats, Integers]
 
-# The values that are drawn at once, so that they stay in the cache.
+# This many values are drawn at once, so that they stay in the cache.
 BATCH_CELLS = 2**18
-# Drawing by rejection gives up if it keeps under this share of so many rows.
-LEAST_KEPT = 1e-4
-PATIENCE = 100_000
-# `chi` takes up to this many pairs one at a time. For more, it simulates rows that hold this many
-# exceedances of each variable, for an error of 0.01, if no more than CHI_CELLS values do.
+# Drawing by rejection gives up if it accepts under this share of so many rows.
+LEAST_ACCEPTED = 1e-4
+TRIAL_ROWS = 100_000
+# `chi` computes up to this many pairs. For more, it simulates rows that hold this many exceedances
+# of each variable, for an error of 0.01, if no more than CHI_CELLS values come near that.
 CHI_PAIRS = 45
 CHI_EXCEEDANCES = 2500
 CHI_CELLS = 10_000_000
+# Each pair may need thousands of values, so no more than this many are computed at once.
+PAIRS_AT_ONCE = 500
 
 KINDS: dict[str, type["Law"]] = {}
 
@@ -65,14 +66,11 @@ class Draws:
     rows : ndarray of shape (n, d)
         Quantile levels, which are uniform where there is no condition.
     probability : Estimate
-        That of the condition.
-    source : ndarray of shape (n, d)
-        The column of `limit.A` that set each value, or -1 if no column of several variables did.
+        The probability of the condition.
     """
 
     rows: Floats
     probability: Estimate
-    source: Integers
 
 
 class Law(Questions):
@@ -80,7 +78,8 @@ class Law(Questions):
 
     A new kind of law names its `kind`, and gives `limit`, `rows`, `fields` and `from_fields`.
     Probabilities and conditional draws then come from plain simulation. To reach rare events, it
-    also gives `box_chance` and `rows_given`. A saved result opens wherever the kind is defined.
+    also gives `box_chance` and `rows_given`, for boxes: events in which each variable is above a
+    level, below one, or free. A saved result opens wherever the kind is defined.
 
     Attributes
     ----------
@@ -118,16 +117,16 @@ class Law(Questions):
 
     @abstractmethod
     def rows(self, n: int, rng: np.random.Generator) -> Floats:
-        """n independent rows with uniform margins, of shape (n, d)."""
+        """Draw n independent rows with uniform margins, of shape (n, d)."""
 
     @abstractmethod
     def fields(self) -> Fields:
-        """What a file keeps, but the labels: numbers, text, arrays, and lists and dicts of them."""
+        """Return what a file keeps, but the labels: numbers, text, arrays, lists and dicts."""
 
     @classmethod
     @abstractmethod
     def from_fields(cls, fields: Fields, labels: tuple[Hashable, ...]) -> Self:
-        """The inverse of `fields`. From an ``.rds`` file, a number comes as an array of one."""
+        """Rebuild a law from its `fields`. An ``.rds`` file gives a number as an array of one."""
 
     @property
     def labels(self) -> tuple[Hashable, ...]:  # type: ignore[override]
@@ -156,13 +155,8 @@ class Law(Questions):
         """The fading copulas of a max-mixture. Other kinds of law have none."""
         return ()
 
-    @property
-    def own_shares(self) -> Floats:
-        """For each variable, the share of its extremes that it has alone in the limit."""
-        return self.limit.coefficients.own_shares
-
     def describe(self) -> str:
-        """The law in a few words."""
+        """Name the law in a few words."""
         return self.kind
 
     def select(self, positions: Integers) -> "Law":
@@ -170,11 +164,11 @@ class Law(Questions):
         raise InputError(f"a law of the kind {self.kind!r} cannot give that of some variables")
 
     def without_rows(self) -> "Law":
-        """A like law that holds no rows of the data."""
+        """Return nearly the same law, with pools in place of any rows of the data."""
         return self
 
     def heaviest(self) -> "Law":
-        """The law that a choice would have taken in place of an average."""
+        """Return the law that a choice would have taken in place of an average."""
         return self
 
     def __repr__(self) -> str:
@@ -189,60 +183,52 @@ class Law(Questions):
         return hash((self.kind, self.labels))
 
     def box_chance(self, box: Event, draws: int, rng: np.random.Generator) -> Estimate:
-        """The chance that all of `box.above` exceed their levels, and none of `box.below` does."""
+        """Return the probability that all of `box.above` exceed, and none of `box.below` does."""
         if len(box.variables) == 1:
             return single_chance(box)
         step = batch_rows(self.d)
         hits = [box.holds(self.rows(step, rng)) for _ in range(0, draws, step)]
         return mean_of(np.concatenate(hits).astype(float))
 
-    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Rows:
-        """n rows within a box, and the column of the limit that set each value, or -1."""
-
-        def batches() -> Iterator[tuple[Rows, int]]:
-            while True:
-                rows = self.rows(batch_rows(self.d), rng)
-                kept = rows[box.holds(rows)]
-                yield (kept, np.full(kept.shape, -1)), len(rows)
-
-        return _collect(batches(), n)[0]
+    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Floats:
+        """Draw n rows within a box."""
+        size = batch_rows(self.d)
+        return _by_rejection(lambda: self.rows(size, rng), box.holds, n)[0]
 
     def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
-        if event.some:
-            return counting.by_anchors(self, event, draws, rng)
-        return self.box_chance(event, draws, rng)
+        if not event.some:
+            return self.box_chance(event, draws, rng)
+        if len(event.some) == 2 and event.least == 1 and not (event.above or event.below):
+            expected_count = Estimate(sum(1 - level for level in event.some.values()))
+            both = self.box_chance(Event(event.some), draws, rng)
+            return total([(1, expected_count), (-1, both)])
+        return counting.by_anchors(self, event, draws, rng)
 
     def rows_given_any(self, triggers: ByPosition, n: int, rng: np.random.Generator) -> Floats:
-        """n rows in which at least one of the variables exceeds its level.
+        """Draw n rows in which at least one of the variables exceeds its level.
 
-        A variable is made to exceed, and a row in which N do is kept with the chance 1 / N (Karp
-        and Luby, 1983). Where exceedances are common, plain rows waste less.
+        A variable is made to exceed, and a row in which N do is kept with the probability 1 / N
+        (Karp and Luby, 1983). Where exceedances are common, plain rows waste less.
         """
         event = Event(some=triggers, least=1)
-        chances = 1 - np.array(list(triggers.values()))
+        shares = 1 - np.array(list(triggers.values()))
         size = min(4 * n, max(batch_rows(self.d), 16 * len(triggers)))
+        if shares.sum() > 1:
+            return _by_rejection(lambda: self.rows(size, rng), event.holds, n)[0]
 
-        def batches() -> Iterator[tuple[Rows, int]]:
-            while True:
-                if chances.sum() > 1:
-                    rows = self.rows(size, rng)
-                    kept = rows[event.holds(rows)]
-                else:
-                    counts = rng.multinomial(size, chances / chances.sum()).tolist()
-                    parts = [
-                        self.rows_given(Event({j: level}), count, rng)[0]
-                        for (j, level), count in zip(triggers.items(), counts, strict=True)
-                        if count
-                    ]
-                    rows = rng.permutation(np.vstack(parts))
-                    kept = rows[rng.random(size) * event.passed(rows) < 1]
-                yield (kept, np.empty((len(kept), 0), np.int64)), size
+        def forced() -> Floats:
+            counts = rng.multinomial(size, shares / shares.sum()).tolist()
+            parts = [
+                self.rows_given(Event({j: level}), count, rng)
+                for (j, level), count in zip(triggers.items(), counts, strict=True)
+                if count
+            ]
+            return rng.permutation(np.vstack(parts))
 
-        (rows, _), _ = _collect(batches(), n)
-        return rows
+        return _by_rejection(forced, lambda rows: rng.random(size) * event.passed(rows) < 1, n)[0]
 
     def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
-        """For each pair of positions, P(the first exceeds levels[a], and the second levels[b])."""
+        """Return P(the first exceeds levels[a], and the second levels[b]), for each pair."""
         rng = np.random.default_rng(0)
         chances = np.empty((len(pairs), len(levels), len(levels)))
         for i, a, b in np.ndindex(chances.shape):
@@ -251,25 +237,24 @@ class Law(Questions):
         return chances
 
     def chi(self, level: float) -> Floats:
-        """P(both exceed their quantiles at `level`) / (1 - level), of shape (d, d)."""
+        """Return P(both exceed their quantiles at `level`) / (1 - level), of shape (d, d)."""
         level = check_quantile_level("level", level)
-        if n := self._rows_for_chi(level):
-            above = (self.sample(n) > level).astype(np.float32)
-            joint = (above.T @ above).astype(float)
-            return np.asarray(joint / np.sqrt(np.outer(np.diag(joint), np.diag(joint))))
-        rng = np.random.default_rng(0)
-        matrix = np.eye(self.d)
-        for j, t in itertools.combinations(range(self.d), 2):
-            both = self.box_chance(Event({j: level, t: level}), DRAWS, rng)
-            matrix[j, t] = matrix[t, j] = min(both / (1 - level), 1)
-        return matrix
-
-    def _rows_for_chi(self, level: float) -> int:
-        """0 if the pairs are better taken one at a time."""
         n = min(math.ceil(CHI_EXCEEDANCES / (1 - level)), CHI_CELLS // self.d)
-        many_pairs = math.comb(self.d, 2) > CHI_PAIRS
-        enough_exceedances = n * (1 - level) > CHI_EXCEEDANCES / 5
-        return n if many_pairs and enough_exceedances else 0
+        if math.comb(self.d, 2) <= CHI_PAIRS or n * (1 - level) <= CHI_EXCEEDANCES / 5:
+            return self._chi_by_pairs(level)
+        above = (self.sample(n) > level).astype(np.float32)
+        joint = (above.T @ above).astype(float)
+        return np.asarray(joint / np.sqrt(np.outer(np.diag(joint), np.diag(joint))))
+
+    def _chi_by_pairs(self, level: float) -> Floats:
+        matrix = np.eye(self.d)
+        pairs = all_pairs(self.d)
+        for start in range(0, len(pairs), PAIRS_AT_ONCE):
+            some = pairs[start : start + PAIRS_AT_ONCE]
+            both = self.pair_chances(some, np.array([level])).ravel()
+            first, second = some.T
+            matrix[first, second] = matrix[second, first] = np.minimum(both / (1 - level), 1)
+        return matrix
 
     def sample(self, n: int, seed: Seed = 0, *, n_jobs: int = -1) -> Floats:
         """Draw whole rows, ordinary and extreme, with uniform margins.
@@ -317,36 +302,33 @@ class Law(Questions):
         rng = np.random.default_rng(check_seed(seed))
         wanted = Event(_levels("above", above, self.d), _levels("below", below, self.d))
         box = _one_bound_each(wanted)
-        size = n if box == wanted else min(4 * n, batch_rows(self.d))
-
-        def batches() -> Iterator[tuple[Rows, int]]:
-            while True:
-                rows, source = self.rows_given(box, size, rng)
-                kept = slice(None) if box == wanted else wanted.holds(rows)
-                yield (rows[kept], source[kept]), size
-
-        (rows, source), share = _collect(batches(), n)
+        if box == wanted:
+            rows, share = self.rows_given(box, n, rng), Estimate(1.0)
+        else:
+            size = min(4 * n, batch_rows(self.d))
+            rows, share = _by_rejection(lambda: self.rows_given(box, size, rng), wanted.holds, n)
         if len(wanted.variables) <= 1:
-            return Draws(rows, single_chance(wanted), source)
-        return Draws(rows, product([self.box_chance(box, 4 * DRAWS, rng), share]), source)
+            return Draws(rows, single_chance(wanted))
+        return Draws(rows, product([self.box_chance(box, 4 * DRAWS, rng), share]))
 
     def _scenarios(
         self, n: int, triggers: ByPosition, data: Data | None, k: int | None, seed: int
     ) -> Floats:
         margins = [] if data is None else fit_margins(matching_sample(self.labels, data), k)
-        chances = 1 - self.rows_given_any(triggers, n, np.random.default_rng(seed))
-        values = 1 / chances
+        shares = 1 - self.rows_given_any(triggers, n, np.random.default_rng(seed))
+        values = 1 / shares
         for j, margin in enumerate(margins):
-            values[:, j] = margin.exceeded_with(chances[:, j])
+            values[:, j] = margin.exceeded_with(shares[:, j])
         return values
 
 
 def to_fields(law: Law) -> Fields:
+    """Return what a file keeps of a law, with its kind."""
     return {"kind": law.kind, **law.fields()}
 
 
 def read_law(fields: Fields, labels: tuple[Hashable, ...]) -> Law:
-    """The inverse of `to_fields`."""
+    """Return the law that `to_fields` described."""
     _import_kinds()
     kind = check_choice("the kind of a law", scalar(fields["kind"]), KINDS)
     law = KINDS[kind].from_fields(fields, labels)
@@ -357,14 +339,14 @@ def read_law(fields: Fields, labels: tuple[Hashable, ...]) -> Law:
 
 @cache
 def _import_kinds() -> None:
-    """A kind is known once its module has run, and a new process may not have needed it yet."""
+    """Run every module of this folder, so that a new process knows each kind of law."""
     folder = os.path.dirname(__file__)
     for module in pkgutil.walk_packages([folder], f"{__package__}."):
         importlib.import_module(module.name)
 
 
 def batch_rows(d: int) -> int:
-    """No power of 2, at which rows would share cache lines."""
+    """Return the size of a batch. It is no power of 2, at which rows would share cache lines."""
     return max(1024, BATCH_CELLS // d // 64 * 64) + 8
 
 
@@ -381,7 +363,7 @@ def pair_cells(pairs: Integers, levels: Floats) -> tuple[Integers, Floats, Integ
 
 
 def single_chance(box: Event) -> Estimate:
-    """The chance of a box on at most one variable."""
+    """Return the probability of a box on at most one variable."""
     return Estimate(min(box.below.values(), default=1.0) - max(box.above.values(), default=0.0))
 
 
@@ -396,7 +378,7 @@ def _levels(name: str, levels: Mapping[int, float] | None, d: int) -> ByPosition
 
 
 def _one_bound_each(wanted: Event) -> Event:
-    """Of a variable's two bounds, the rarer is forced, and the other is met by rejection."""
+    """Keep the rarer of each variable's two bounds. The other is then met by rejection."""
     above = dict(wanted.above)
     below = dict(wanted.below)
     for j in above.keys() & below.keys():
@@ -411,28 +393,24 @@ def _one_bound_each(wanted: Event) -> Event:
     return Event(above, below)
 
 
-def _collect(batches: Iterator[tuple[Rows, int]], n: int) -> tuple[Rows, Estimate]:
-    """The first n kept rows of endless batches, and the share of the tried rows that was kept.
-
-    Each batch gives the rows that it kept, and the number that it tried.
-    """
-    found: list[Rows] = []
+def _by_rejection(
+    propose: Callable[[], Floats], accept: Callable[[Floats], NDArray[np.bool_]], n: int
+) -> tuple[Floats, Estimate]:
+    """Return the first n accepted rows of batches of proposals, and the share that was accepted."""
+    batches = []
     met = 0
     tried = 0
     while met < n:
-        kept, size = next(batches)
-        found.append(kept)
-        met += len(kept[0])
-        tried += size
-        if tried > PATIENCE and met < LEAST_KEPT * tried:
+        rows = propose()
+        batches.append(rows[accept(rows)])
+        met += len(batches[-1])
+        tried += len(rows)
+        if tried > TRIAL_ROWS and met < LEAST_ACCEPTED * tried:
             if not met:
                 raise too_rare(tried)
             raise InputError(f"the conditions are too narrow: {met} of {tried:,} rows met them")
-    rows, source = found[0]
-    if len(found) > 1:  # stacking would copy a single batch
-        rows, source = map(np.vstack, zip(*found, strict=True))
     share = Estimate(met / tried, math.sqrt(met * (1 - met / tried)) / tried)
-    return (rows[:n], source[:n]), share
+    return np.vstack(batches)[:n], share
 
 
 def _same(first: Any, second: Any) -> bool:

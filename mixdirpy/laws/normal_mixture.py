@@ -16,14 +16,14 @@ from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers, check_number, scalar
 from mixdirpy.laws import orthants
 from mixdirpy.laws.correlation import Correlation
-from mixdirpy.laws.interface import Fields, Law, Rows, batch_rows, pair_cells, single_chance
+from mixdirpy.laws.interface import Fields, Law, batch_rows, pair_cells, single_chance
 from mixdirpy.laws.mixture_margins import MixtureMargins, scale_law
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.chances import Estimate, target_error
 from mixdirpy.models.combining import independence
 from mixdirpy.models.exceedances import Event
-from mixdirpy.models.forcing import effective, resample
-from mixdirpy.models.shock_rows import MOST_POOL, WORTH, check_worth, too_rare
+from mixdirpy.models.forcing import effective_size, resample
+from mixdirpy.models.shock_rows import EFFECTIVE_A_ROW, MOST_DRAWS_A_ROW, check_repeats, too_rare
 
 # Components are drawn mostly by their guessed probability. This share of them is drawn by this
 # power of it, which guards against a guess that is too low.
@@ -157,7 +157,7 @@ class NormalMixture(Law):
         components = _Components(self, box)
         return components.pair() if len(box.variables) == 2 else components.estimate(draws, rng)
 
-    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Rows:
+    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Floats:
         components = _Components(self, box) if box.variables else None
         rows = np.empty((n, self.d))
         step = batch_rows(self.d)
@@ -168,13 +168,13 @@ class NormalMixture(Law):
             else:
                 rows[first : first + step] = self._within(components, count, rng)
         if components is not None:
-            check_worth(components.worth, n)
+            check_repeats(components.efficiency, n)
         # Rounding may leave a value a hair on the wrong side.
         for j, level in box.above.items():
             np.maximum(rows[:, j], np.nextafter(level, 1), out=rows[:, j])
         for j, level in box.below.items():
             np.minimum(rows[:, j], np.nextafter(level, 0), out=rows[:, j])
-        return rows, np.full(rows.shape, -1)
+        return rows
 
     def _within(self, components: "_Components", n: int, rng: np.random.Generator) -> Floats:
         """Draw the variables of the box, and then move plain draws of the others to suit them."""
@@ -204,7 +204,7 @@ class _Components:
         ordered = np.array([levels[j] for j in self.variables])
         self.bounds = self.signs * law._bounds(np.array(self.variables), ordered)
         self.masses = law._component_masses
-        self.worth = 1.0
+        self.efficiency = 1.0
 
     @cached_property
     def log_guesses(self) -> Floats:
@@ -265,12 +265,15 @@ class _Components:
             return chosen[order], noise[:, order]
         batches = []
         weights = np.zeros(1)
-        while effective(weights) < WORTH * n and len(weights) < MOST_POOL * n / 4:
-            batches.append(self._batch(max(WORTH * n, BATCH), rng))
+        while (
+            effective_size(weights) < EFFECTIVE_A_ROW * n
+            and len(weights) < MOST_DRAWS_A_ROW * n / 4
+        ):
+            batches.append(self._batch(max(EFFECTIVE_A_ROW * n, BATCH), rng))
             weights = np.concatenate([batch[2].ravel() for batch in batches])
         if not weights.any():
             raise too_rare(len(weights))
-        self.worth = min(self.worth, effective(weights) / n)
+        self.efficiency = min(self.efficiency, effective_size(weights) / n)
         order = rng.permutation(resample(weights, n, rng))
         chosen = np.hstack([batch[0] for batch in batches])
         noise = np.hstack([batch[1] for batch in batches])

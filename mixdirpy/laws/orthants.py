@@ -29,7 +29,7 @@ def one_factor(correlation: Correlation) -> Floats:
 
 
 def through_factors(correlation: Correlation) -> bool:
-    """Whether there are so many variables that their factors are the cheaper thing to draw."""
+    """Tell whether there are so many variables that their factors are cheaper to draw."""
     m, p = correlation.loadings.shape
     return correlation.is_factor_model and m > 2 * p
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers, check_positions, check_quantile_level
 from mixdirpy.errors import InputError
-from mixdirpy.laws.average import column_maps
-from mixdirpy.laws.interface import Fields, Law, Rows, read_law, to_fields
+from mixdirpy.laws.interface import Fields, Law, read_law, to_fields
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.chances import Estimate, product
 from mixdirpy.models.combining import Piece, combine
@@ -27,15 +26,14 @@ class Product(Law):
     def __init__(self, parts: Sequence[Law], positions: Sequence[Integers]) -> None:
         self.parts = tuple(parts)
         self.positions = tuple(positions)
-        places = np.concatenate(positions)
-        if not np.array_equal(np.sort(places), np.arange(len(places))):
+        listed = np.concatenate(positions)
+        order = np.argsort(listed)
+        if not np.array_equal(listed[order], np.arange(len(listed))):
             raise InputError("the blocks of a law must hold each variable once")
         labels = [label for part in parts for label in part.labels]
-        self._labels = tuple(labels[i] for i in np.argsort(places))
-        self._block_of = np.repeat(np.arange(len(parts)), [part.d for part in parts])
-        self._block_of = self._block_of[np.argsort(places)]
-        within = np.concatenate([np.arange(part.d) for part in parts])
-        self._place_in_block = within[np.argsort(places)]
+        self._labels = tuple(labels[i] for i in order)
+        self._block_of = np.repeat(np.arange(len(parts)), [part.d for part in parts])[order]
+        self._index_in_block = np.concatenate([np.arange(part.d) for part in parts])[order]
 
     @property
     def labels(self) -> tuple[Hashable, ...]:  # type: ignore[override]
@@ -47,7 +45,7 @@ class Product(Law):
 
     @cached_property
     def limit(self) -> MixtureModel:  # type: ignore[override]
-        return combine([Piece(part.limit, places) for part, places in self._blocks], self.labels)
+        return combine([Piece(part.limit, indices) for part, indices in self._blocks], self.labels)
 
     @property
     def max_stable(self) -> bool:
@@ -64,7 +62,7 @@ class Product(Law):
         blocks = self._block_of[positions]
         held = {i: np.flatnonzero(blocks == i) for i in np.unique(blocks).tolist()}
         parts = [
-            self.parts[i].select(self._place_in_block[positions[at]]) for i, at in held.items()
+            self.parts[i].select(self._index_in_block[positions[at]]) for i, at in held.items()
         ]
         return Product(parts, list(held.values()))
 
@@ -82,18 +80,19 @@ class Product(Law):
         blocks = fields["blocks"]
         positions = [check_positions("a block", x["positions"], len(labels), 1) for x in blocks]
         parts = [
-            read_law(block["law"], tuple(labels[j] for j in places))
-            for block, places in zip(blocks, positions, strict=True)
+            read_law(block["law"], tuple(labels[j] for j in indices))
+            for block, indices in zip(blocks, positions, strict=True)
         ]
         return cls(parts, positions)
 
     def rows(self, n: int, rng: np.random.Generator) -> Floats:
         rows = np.empty((n, self.d))
-        for part, places in self._blocks:
-            rows[:, places] = part.rows(n, rng)
+        for part, indices in self._blocks:
+            rows[:, indices] = part.rows(n, rng)
         return rows
 
     def _touched(self, event: Event) -> list[tuple[Law, Event]]:
+        """Return the law of each block that an event touches, with its conditions there."""
         numbers = np.unique(self._block_of[event.variables]).tolist()
         return [(self.parts[i], event.within(self.positions[i])) for i in numbers]
 
@@ -118,24 +117,18 @@ class Product(Law):
         value = min(masses[-1], 1.0)
         return Estimate(value, value * np.sqrt(variance / len(touched)))
 
-    @cached_property
-    def _maps(self) -> list[Integers]:
-        return column_maps(self.parts)
-
-    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Rows:
+    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Floats:
         rows = np.empty((n, self.d))
-        source = np.empty((n, self.d), np.int64)
-        for (part, places), columns in zip(self._blocks, self._maps, strict=True):
-            rows[:, places], own = part.rows_given(box.within(places), n, rng)
-            source[:, places] = columns[own]
-        return rows, source
+        for part, indices in self._blocks:
+            rows[:, indices] = part.rows_given(box.within(indices), n, rng)
+        return rows
 
     def _by_block(self, pairs: Integers) -> Iterator[tuple[np.ndarray, Law, Integers]]:
         """Yield which of the pairs lie within each block, its law, and their positions in it."""
         first, second = self._block_of[pairs].T
         for number in np.unique(first[first == second]).tolist():
             inside = (first == number) & (second == number)
-            yield inside, self.parts[number], self._place_in_block[pairs[inside]]
+            yield inside, self.parts[number], self._index_in_block[pairs[inside]]
 
     def parts_for(self, pairs: Integers) -> Iterator[tuple[float, Law, Integers, Integers]]:
         for inside, part, own_pairs in self._by_block(pairs):
@@ -151,12 +144,13 @@ class Product(Law):
     def chi(self, level: float) -> Floats:
         level = check_quantile_level("level", level)
         matrix = np.full((self.d, self.d), 1 - level)
-        for part, places in self._blocks:
-            matrix[np.ix_(places, places)] = part.chi(level)
+        for part, indices in self._blocks:
+            matrix[np.ix_(indices, indices)] = part.chi(level)
         return matrix
 
 
 def _at_least(law: Law, event: Event, least: int, draws: int, rng: np.random.Generator) -> Estimate:
+    """Return the probability of an event with another number of `some` that must exceed."""
     if least > len(event.some):
         return Estimate(0.0)
     simplest = Event.of(event.some, least, event.above)._replace(below=event.below)

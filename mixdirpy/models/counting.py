@@ -16,7 +16,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import comb
 
-from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats
 from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.models.chances import NOISY, Estimate, mean_of, product, target_error, total
 from mixdirpy.models.exceedances import Event
@@ -43,9 +43,7 @@ class BoxLaw(Protocol):
 
     def box_chance(self, box: Event, draws: int, rng: np.random.Generator) -> Estimate: ...
 
-    def rows_given(
-        self, box: Event, n: int, rng: np.random.Generator
-    ) -> tuple[Floats, Integers]: ...
+    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Floats: ...
 
 
 def by_anchors(law: BoxLaw, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
@@ -98,7 +96,7 @@ def _estimate(
             continue
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # The estimate has its own error.
-            counts = event.passed(law.rows_given(box, anchor_rows, rng)[0])
+            counts = event.passed(law.rows_given(box, anchor_rows, rng))
         weights = (counts >= event.least) / comb(np.maximum(counts, size), size)
         terms.append(product([probability, mean_of(weights)]))
     if sampled:

@@ -12,7 +12,7 @@ from mixdirpy.models.exceedances import Clause
 from mixdirpy.models.shocks import Mixture, draw_shocks
 
 
-def effective(weights: Floats) -> float:
+def effective_size(weights: Floats) -> float:
     """Return the effective sample size of weighted draws, (sum w)^2 / sum w^2."""
     largest = weights.max()
     if largest == 0:
@@ -44,8 +44,8 @@ class ForcedOutcomes:
     ----------
     weights : ndarray of shape (n,)
         Their mean is unbiased for the event's probability.
-    maxima, source : ndarray of shape (n, d)
-        The logarithm of the largest shock so far, and its column.
+    maxima : ndarray of shape (n, d)
+        The logarithm of the largest shock so far.
     ceiling : ndarray of shape (n, d)
         The shocks that are left to draw are those that stay below this.
     ancestors : ndarray of shape (n,)
@@ -63,7 +63,6 @@ class ForcedOutcomes:
         self.weights = np.ones(n)
         self.ancestors = np.arange(n)
         self.maxima = np.full((n, model.d), -np.inf)
-        self.source = np.zeros((n, model.d), np.int16)
         self.ceiling = np.full((n, model.d), np.inf if ceiling is None else ceiling)
         # This joins the weights only at the end, so that resampling does not undo the proposal.
         self._likelihood_ratio = np.ones(n)
@@ -71,7 +70,7 @@ class ForcedOutcomes:
             if not self.weights.any():
                 break
             relative = self.weights / self.weights.max()
-            if effective(relative) < 0.5 * n:
+            if effective_size(relative) < 0.5 * n:
                 self._keep(resample(relative, n, rng))
             self._force(model, clause, event if number == 0 and len(event) > 1 else [], rng)
         self.weights *= self._likelihood_ratio
@@ -83,7 +82,7 @@ class ForcedOutcomes:
     def _keep(self, rows: Integers) -> None:
         """Replace the outcomes by these rows of them, with equal weights."""
         self.weights[:] = self.weights.mean()
-        for name in ("ancestors", "maxima", "source", "ceiling", "_likelihood_ratio"):
+        for name in ("ancestors", "maxima", "ceiling", "_likelihood_ratio"):
             setattr(self, name, getattr(self, name).take(rows, axis=0))
 
     def _force(
@@ -118,10 +117,7 @@ class ForcedOutcomes:
             kept = (logs[:, in_clause] >= thresholds).argmax(axis=1) == anchors
             kept &= (logs < self.ceiling[rows[:, None], affected]).all(axis=1)
             cells = rows[kept, None], affected
-            logs = logs[kept]
-            previous = self.maxima[cells]
-            self.source[cells] = np.where(logs > previous, columns[kept, None], self.source[cells])
-            self.maxima[cells] = np.maximum(previous, logs)
+            self.maxima[cells] = np.maximum(self.maxima[cells], logs[kept])
             rows = rows[shocks_left > 0]
             shocks_left = shocks_left[shocks_left > 0] - 1
             proposal = shares
@@ -142,21 +138,15 @@ def _favour_wide_columns(model: Mixture, event: list[Clause], shares: Floats) ->
 
 
 def add_ordinary_shocks(
-    model: Mixture, maxima: Floats, source: Integers, ceiling: Floats, rng: np.random.Generator
+    model: Mixture, maxima: Floats, ceiling: Floats, rng: np.random.Generator
 ) -> None:
-    """Raise `maxima` by the shocks that stay below `ceiling`, and note their columns in `source`.
-
-    All three have the shape (n, d), and `maxima` and `ceiling` are logarithms.
-    """
+    """Raise `maxima` by the shocks that stay below `ceiling`. Both are (n, d) logarithms."""
     for s, signature in enumerate(model.signatures):
         if not len(signature):
             continue
         loadings = np.log(model.entries_of(s))[:, None]
         factor = _factor_below(model, s, ceiling[:, signature].T - loadings, rng)
-        values = (factor + loadings).T
-        previous = maxima[:, signature]
-        source[:, signature] = np.where(values > previous, s, source[:, signature])
-        maxima[:, signature] = np.maximum(values, previous)
+        maxima[:, signature] = np.maximum(maxima[:, signature], (factor + loadings).T)
 
 
 def _factor_below(model: Mixture, column: int, ceiling: Floats, rng: np.random.Generator) -> Floats:

@@ -1,33 +1,23 @@
-"""The questions that a model, a law and a result all answer, each stated once."""
+"""The questions that a model and a law both answer, at quantile levels.
+
+A result turns thresholds in the data's units into levels, and then asks its law.
+"""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Seed, check_integer, check_number, check_seed, shown
+from mixdirpy._utils.checks import Seed, check_integer, check_number, check_seed
 from mixdirpy._utils.limits import check_rows
 from mixdirpy._utils.messages import keyword
-from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.models.chances import DRAWS, MAX_DRAWS, NOISY, Estimate
-from mixdirpy.models.exceedances import (
-    ByPosition,
-    Event,
-    Levels,
-    Variables,
-    exceedances,
-    is_listed,
-    positions,
-)
-
-Thresholds: TypeAlias = Mapping[Any, float] | pd.Series
-# The level of a threshold is kept this far from 0 and 1, where its digits run out.
-LEVEL_ROOM = 1e-15
+from mixdirpy.models.exceedances import ByPosition, Event, Levels, Variables, exceedances, is_listed
 
 
 class Questions(ABC):
@@ -37,26 +27,16 @@ class Questions(ABC):
 
     @abstractmethod
     def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
-        """The probability of an event whose variables are positions, from at most `draws` draws."""
+        """Return the probability of an event, from a simulation of at most `draws` draws."""
 
     @abstractmethod
     def _scenarios(
         self, n: int, triggers: ByPosition, data: Data | None, k: int | None, seed: int
     ) -> Any:
-        """The values of `scenarios`, of shape (n, d)."""
-
-    def _margin(self, position: int) -> Margin:
-        raise InputError(
-            f"a {type(self).__name__} has no margins, so it takes no thresholds in the data's"
-            " units; ask the result of a fit, or give quantile levels"
-        )
-
-    def _rows_a_year(self) -> float | None:
-        """The unit of a return period of thresholds, if it is known."""
-        return None
+        """Return the values of `scenarios`, of shape (n, d)."""
 
     def _on_question(self) -> None:  # noqa: B027
-        """Called once for each question about a finite level."""
+        """This is called once for each question about a finite level."""
 
     def probability(
         self,
@@ -64,13 +44,12 @@ class Questions(ABC):
         level: Levels = 0.99,
         *,
         how: str | int = "all",
-        given: Variables | Thresholds = None,
+        given: Variables = None,
         given_level: Levels | None = None,
-        above: Thresholds | None = None,
         draws: int = DRAWS,
         seed: Seed = 0,
     ) -> Estimate:
-        """The chance that, in one row, variables exceed their quantiles or given thresholds.
+        """Return the probability that, in one row, variables exceed their quantiles.
 
         Parameters
         ----------
@@ -80,13 +59,10 @@ class Questions(ABC):
             The quantile level: one for all, one for each of `variables`, or one by label.
         how : {"all", "any"} or int
             Whether all of them exceed, at least one, or at least so many.
-        given : label, sequence of labels or dict, optional
-            Variables that are all known to exceed. A dict gives their thresholds, as `above` does.
+        given : label or sequence of labels, optional
+            Variables that are all known to exceed.
         given_level : float, sequence or dict, optional
             Their levels. By default `level`.
-        above : dict, optional
-            Thresholds in the data's units, by label, in place of `variables` and `level`. Only a
-            result has the margins for this.
         draws, seed
             For the simulation, where one is needed. It stops at a standard error of about 2%.
 
@@ -107,7 +83,7 @@ class Questions(ABC):
         >>> round(model.probability("y", 0.999, given="x"), 2)
         0.25
         """
-        asked, least, known = self._question(variables, level, how, given, given_level, above)
+        asked, least, known = self._question(variables, level, how, given, given_level)
         event = Event.of(asked, least, known)
         draws = check_integer("draws", draws, 100, MAX_DRAWS)
         rng = np.random.default_rng(check_seed(seed))
@@ -138,20 +114,21 @@ class Questions(ABC):
         per_year: float | None = None,
         **question: Any,
     ) -> Estimate:
-        """The mean wait for an event, 1 / `probability`, which takes the other arguments.
+        """Return the mean wait for an event, 1 / `probability`, which takes the other arguments.
 
-        The wait is in years if `per_year`, the number of rows in a year, is given. With `above`,
-        that is by default the result's own, from the dates of its rows. Otherwise the wait is in
-        rows.
+        The wait is in rows, or in years if `per_year` gives the number of rows in a year.
 
         Examples
         --------
         >>> round(md.MaxLinear([[1, 0], [0, 1]]).return_period(level=0.99, per_year=250), 6)
         40.0
         """
-        if per_year is None and question.get("above") is not None:
-            per_year = self._rows_a_year()
-        return wait_for(self.probability(variables, level, **question), per_year)
+        rows = 1.0 if per_year is None else check_number("per_year", per_year, 0, np.inf, "()")
+        probability = self.probability(variables, level, **question)
+        if probability == 0:
+            return Estimate(math.inf)
+        period = 1 / probability / rows
+        return Estimate(period, period * (probability.standard_error / probability))
 
     def scenarios(
         self,
@@ -202,67 +179,34 @@ class Questions(ABC):
         variables: Variables,
         level: Levels,
         how: str | int = "all",
-        given: Any = None,
+        given: Variables = None,
         given_level: Levels | None = None,
-        above: Thresholds | None = None,
     ) -> tuple[ByPosition, int, ByPosition]:
-        """The levels that are asked about, how many must be passed, and those known to be."""
-        asked = self._asked(variables, level, above)
+        """Return the levels that are asked about, how many must be passed, and the known ones."""
+        asked = dict(exceedances(variables, level, self.labels))
         return asked, least_of(how, len(asked)), self._known(given, given_level, level)
 
-    def _asked(self, variables: Variables, level: Levels, above: Thresholds | None) -> ByPosition:
-        if above is None:
-            return dict(exceedances(variables, level, self.labels))
-        if variables is not None:
-            raise InputError("above names the variables itself, so leave out variables and level")
-        return self._levels_of("above", above)
-
-    def _known(self, given: Any, given_level: Levels | None, level: Levels) -> ByPosition:
+    def _known(self, given: Variables, given_level: Levels | None, level: Levels) -> ByPosition:
         if given is None or (isinstance(given, list | tuple | set | dict) and not given):
             if given_level is not None:
                 raise InputError("given_level needs variables in given, but given is empty")
             return {}
-        if are_thresholds(given, given_level):
-            return self._levels_of("given", given)
         if given_level is not None:
             return dict(exceedances(given, given_level, self.labels, ("given", "given_level")))
+        if isinstance(given, Mapping):
+            raise InputError(
+                f"a {type(self).__name__} has no margins, so it takes no thresholds in the data's"
+                " units; ask the result of a fit, or give quantile levels as given_level"
+            )
         if is_listed(level):
             raise InputError(
                 "level lists one value for each of variables, so given needs given_level"
             )
         return dict(exceedances(given, level, self.labels, ("given", "level")))
 
-    def _levels_of(self, name: str, thresholds: Any) -> ByPosition:
-        """The quantile levels of thresholds in the data's units."""
-        if not isinstance(thresholds, Mapping | pd.Series):
-            example = {self.labels[0]: 1200}
-            raise InputError(
-                keyword(name) + f" must give thresholds by label, as {example}, got"
-                f" {shown(thresholds)}"
-            )
-        levels = {}
-        for j in positions(name, list(thresholds.keys()), self.labels):
-            label = self.labels[j]
-            margin = self._margin(j)
-            value = check_number(f"the threshold of {label!r}", thresholds[label], -np.inf, np.inf)
-            chance = float(margin.chance_above(value))
-            if chance < LEVEL_ROOM:
-                highest = float(margin.require_tail(label).exceeded_with(LEVEL_ROOM))
-                raise InputError(
-                    f"the threshold {value:g} of {label!r} cannot be reached: its fitted tail ends"
-                    f" at about {highest:.4g}. Is it in the units of the data?"
-                )
-            levels[j] = max(1 - chance, LEVEL_ROOM)
-        return levels
-
-
-def are_thresholds(given: Any, given_level: Levels | None) -> bool:
-    """Whether a condition is in the data's units, and not a list of variables."""
-    return isinstance(given, Mapping) and given_level is None
-
 
 def least_of(how: Any, count: int) -> int:
-    """How many of the variables must exceed."""
+    """Return how many of `count` variables must exceed."""
     if not isinstance(how, str):
         return check_integer(f"how (there are {count} variables)", how, 1, count)
     if how not in ("all", "any"):
@@ -270,12 +214,3 @@ def least_of(how: Any, count: int) -> int:
             keyword("how") + f" must be one of 'all', 'any' or a number of variables, got {how!r}"
         )
     return count if how == "all" else 1
-
-
-def wait_for(chance: Estimate, per_year: float | None) -> Estimate:
-    """The mean wait for an event of this probability, in rows or in years."""
-    unit = 1.0 if per_year is None else check_number("per_year", per_year, 0, np.inf, "()")
-    if chance == 0:
-        return Estimate(math.inf)
-    period = 1 / chance / unit
-    return Estimate(period, period * (chance.standard_error / chance))

@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.models import chances
 from mixdirpy.models.chances import DRAWS, Estimate
 from mixdirpy.models.exceedances import Event
-from mixdirpy.models.forcing import ForcedOutcomes, add_ordinary_shocks, effective, resample
+from mixdirpy.models.forcing import ForcedOutcomes, add_ordinary_shocks, effective_size, resample
 from mixdirpy.models.shocks import Mixture
 
 # Resampled rows seldom repeat if the weighted draws have this effective size for each row.
-WORTH = 2
+EFFECTIVE_A_ROW = 2
 # That may take no more than this many draws for each row, which bounds the time.
-MOST_POOL = 100
+MOST_DRAWS_A_ROW = 100
 
 
 def too_rare(tries: int) -> InputError:
@@ -25,12 +25,12 @@ def too_rare(tries: int) -> InputError:
     )
 
 
-def check_worth(worth: float, n: int) -> None:
-    """Warn if the effective sample size of n resampled rows, `worth` times n, is under n / 2."""
-    if worth < 0.5:
+def check_repeats(efficiency: float, n: int) -> None:
+    """Warn if the effective size of n resampled rows, `efficiency` times n, is under n / 2."""
+    if efficiency < 0.5:
         warn(
             f"the conditions are hard to meet: the {n:,} rows repeat each other, and are worth"
-            f" about {max(round(worth * n), 1):,} independent ones",
+            f" about {max(round(efficiency * n), 1):,} independent ones",
             ConvergenceWarning,
         )
 
@@ -68,36 +68,29 @@ class ShockRows:
         forced = self._forced(box, min(draws, self._batch_rows), rng)
         return chances.product([none_exceeds, chances.mean_of(forced.weights_by_ancestor())])
 
-    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> tuple[Floats, Integers]:
-        """Draw n rows with uniform margins within a box, by resampling forced outcomes.
-
-        The second array has the column of A behind each value, or -1 for a column of one variable.
-        """
+    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Floats:
+        """Draw n rows with uniform margins within a box, by resampling forced outcomes."""
         size = min(max(4 * n, 1024), self._batch_rows) if box.above else n
         maxima = []
-        sources = []
         count = 0
         tries = 0
-        lowest_worth = 1.0
+        efficiency = 1.0
         while count < n:
             forced = self._forced(box, size, rng)
             tries += size
-            effective_size = effective(forced.weights_by_ancestor())
-            if not effective_size:
+            independent = effective_size(forced.weights_by_ancestor())
+            if not independent:
                 if not count and tries > 2 * DRAWS:
                     raise too_rare(tries)
                 continue
             if np.ptp(forced.weights[forced.weights > 0]) == 0:
-                taken = round(effective_size)
+                taken = round(independent)
             else:
-                taken = max(round(effective_size / WORTH), size // MOST_POOL)
-            lowest_worth = min(lowest_worth, effective_size / taken)
+                taken = max(round(independent / EFFECTIVE_A_ROW), size // MOST_DRAWS_A_ROW)
+            efficiency = min(efficiency, independent / taken)
             rows = rng.permutation(resample(forced.weights, taken, rng))[: n - count]
             maxima.append(forced.maxima[rows])
-            sources.append(forced.source[rows].astype(np.int64))
-            add_ordinary_shocks(self.model, maxima[-1], sources[-1], forced.ceiling[rows], rng)
+            add_ordinary_shocks(self.model, maxima[-1], forced.ceiling[rows], rng)
             count += taken
-        check_worth(lowest_worth, n)
-        source = np.vstack(sources)
-        is_joint = self.model.coefficients.sizes > 1
-        return levels_of(np.exp(-np.vstack(maxima))), np.where(is_joint[source], source, -1)
+        check_repeats(efficiency, n)
+        return levels_of(np.exp(-np.vstack(maxima)))

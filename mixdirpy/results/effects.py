@@ -13,7 +13,7 @@ from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
 
 # A condition is far outside those seen if it is beyond them by this share of their range.
-FAR = 0.25
+FAR_OUTSIDE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Covariate:
     means: Floats
 
     def features(self, values: Floats) -> Floats:
-        """Of shape (n, p), from numbers or from the positions of categories."""
+        """Return the centred regressors, of shape (n, p), of numbers or of category numbers."""
         if self.categories:
             return (values[:, None] == np.arange(1, len(self.categories))) - self.means
         ramps = np.maximum(values[:, None] - self.knots[:-1], 0)
@@ -40,7 +40,7 @@ class Covariate:
         return np.asarray(ramps / np.ptp(self.knots) - self.means)
 
     def value_of(self, condition: Any) -> float:
-        """A user's condition, as `features` takes it."""
+        """Check a user's condition, and return it as `features` takes it."""
         if self.categories:
             if label_text(condition) not in self.categories:
                 raise InputError(
@@ -51,7 +51,8 @@ class Covariate:
         if not isinstance(condition, numbers.Real) or not math.isfinite(condition):
             raise InputError(f"the covariate {self.name!r} is a number, got {shown(condition)}")
         low, high = self.knots[[0, -1]]
-        if not low - FAR * (high - low) <= condition <= high + FAR * (high - low):
+        room = FAR_OUTSIDE * (high - low)
+        if not low - room <= condition <= high + room:
             warn(
                 f"{self.name} = {condition:g} is far outside the {low:g} to {high:g} that the data"
                 " cover, so the answer assumes that its effect goes on in a straight line",

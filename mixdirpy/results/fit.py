@@ -218,7 +218,7 @@ def penalized_loss(
     convention: str = "strict",
     estimator: str = "empirical",
 ) -> float:
-    """The objective of `fit`: the sum of squares on the points, plus lam times the penalty.
+    """Return the objective of `fit`: the sum of squares on the points, plus lam times the penalty.
 
     The penalty is sum_j (sum_s a_js^p)^(1/p).
 

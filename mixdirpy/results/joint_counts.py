@@ -16,21 +16,21 @@ from mixdirpy.laws.interface import Law
 
 Sets = tuple[tuple[int, ...], ...]
 
-# A record keeps the counts of up to this many sets of each size.
-KEPT = {2: 8, 3: 6, 5: 6}
+# A result keeps the counts of up to this many sets of each size.
+SETS_BY_SIZE = {2: 8, 3: 6, 5: 6}
 # They are taken at a fifth of k, but at no fewer extremes than this.
 LEAST_DEPTH = 30
-# A miss is this large a factor, with a deviance of this many times its sampling variance.
-FACTOR = 1.5
-DEVIANCE = 12.0
-# Enough for a total over several sets.
+# A law misses a count if it is off by this factor, and by this many times the usual deviance.
+MISS_FACTOR = 1.5
+MISS_DEVIANCE = 12.0
+# So few draws for each set are enough for a total over several.
 DRAWS = 500
 
 
 def choose_sets(
     d: int, groups: Sequence[Sequence[int]], wanted: dict[int, int], rng: np.random.Generator
 ) -> Sets:
-    """Up to wanted[size] random sets of each size: half of any variables, and half within groups.
+    """Draw up to wanted[size] sets of each size: half of any variables, and half within groups.
 
     A size of d + 1 stands for all the variables.
     """
@@ -42,14 +42,13 @@ def choose_sets(
         pools = [group for group in groups if len(group) >= size] or [range(d)]
         for i in range(count if asked <= d + 1 else 0):
             pool = chooser.choice(pools) if i % 2 else range(d)
-            found[tuple(sorted(int(pool[j]) for j in chooser.sample(range(len(pool)), size)))] = (
-                None
-            )
+            members = [int(pool[j]) for j in chooser.sample(range(len(pool)), size)]
+            found[tuple(sorted(members))] = None
     return tuple(found)
 
 
 def joint_rows(sample: Sample, sets: Sets, depth: float) -> list[Integers]:
-    """For each set, the rows in which all its variables are in their top depth / n."""
+    """Return the rows in which all variables of each set are in their top depth / n."""
     used = list(set().union(*sets))
     extreme = dict(zip(used, sample.extreme_rows(depth, used), strict=True))
     above = dict(zip(used, np.zeros((len(used), sample.n), bool), strict=True))
@@ -65,20 +64,20 @@ def joint_rows(sample: Sample, sets: Sets, depth: float) -> list[Integers]:
 
 
 def squared_totals(hits: Sequence[Integers]) -> int:
-    """The sum over the rows of the squared number of `hits` that hold them."""
+    """Return the sum over the rows of the squared number of `hits` that hold them."""
     totals = np.bincount(np.concatenate(hits))
     return int(totals @ totals)
 
 
 def shared_rows(sample: Sample, sets: Sets) -> Integers:
-    """For each set, the number of rows in which all its variables have a value."""
+    """Count the rows in which all variables of each set have a value."""
     if sample.complete:
         return np.full(len(sets), sample.n)
     return np.array([sample.present[:, list(one)].all(axis=1).sum() for one in sets])
 
 
 def chances(law: Law, sets: Sets, level: float, draws: int = DRAWS) -> Floats:
-    """For each set, the probability that all its variables exceed the level."""
+    """Return the probability that all variables of each set exceed the level."""
     labels = law.labels
     with warnings.catch_warnings():
         # An event too rare for the draws adds nothing to a count.
@@ -88,15 +87,16 @@ def chances(law: Law, sets: Sets, level: float, draws: int = DRAWS) -> Floats:
 
 
 def deviance(observed: Floats, expected: Floats) -> Floats:
-    """The Poisson deviance of each count."""
+    """Return the Poisson deviance of each count."""
     expected = np.maximum(expected, 1e-9)
     return 2 * (xlogy(observed, observed / expected) - observed + expected)
 
 
 def is_miss(observed: float, expected: float, dispersion: float) -> bool:
-    """Whether a count is far from what was expected, and further than chance explains."""
-    far = max(observed, expected) > FACTOR * min(observed, expected)
-    return bool(far and deviance(np.array(observed), np.array(expected)) > DEVIANCE * dispersion)
+    """Tell whether a count is far from what was expected, and further than chance explains."""
+    far = max(observed, expected) > MISS_FACTOR * min(observed, expected)
+    clear = deviance(np.array(observed), np.array(expected)) > MISS_DEVIANCE * dispersion
+    return bool(far and clear)
 
 
 class Miss(NamedTuple):
@@ -136,7 +136,7 @@ class JointCounts:
     @classmethod
     def of(cls, sample: Sample, k: int, groups: Sequence[Sequence[int]]) -> "JointCounts":
         """Count well beyond the level of k, where a wrong law shows."""
-        sets = choose_sets(sample.d, groups, KEPT, np.random.default_rng(0))
+        sets = choose_sets(sample.d, groups, SETS_BY_SIZE, np.random.default_rng(0))
         depth = min(k, max(k // 5, LEAST_DEPTH))
         hits, lesser = (joint_rows(sample, sets, each) for each in (depth, k))
         dispersion = np.ones(len(sets))
@@ -150,7 +150,7 @@ class JointCounts:
         return cls(1 - depth / sample.n, sets, shared_rows(sample, sets), observed, dispersion)
 
     def misses(self, law: Law) -> list[Miss]:
-        """The sizes of set whose total count the law gets wrong, smallest first."""
+        """Return the sizes of set whose total count the law gets wrong, smallest first."""
         expected = self.rows * chances(law, self.sets, self.level)
         sizes = np.array([len(one) for one in self.sets])
         found = []

@@ -73,7 +73,7 @@ def test_lasting_and_fading_groups_side_by_side():
     # The pair keeps what it has from the triple, which is about half of its tightness.
     assert result.groups == {(0, 1, 2): "lasting", (0, 1): "undecided"}
     assert sorted(result.directions) == [(0,), (0, 1, 2), (1,)]
-    assert_allclose(result.law.own_shares, [0.7, 0.7, 0], atol=0.05)
+    assert_allclose(result.law.limit.coefficients.own_shares, [0.7, 0.7, 0], atol=0.05)
 
 
 def test_few_rows_leave_a_group_undecided_and_a_direction():

@@ -39,7 +39,7 @@ LAW = LAWS["bodies"]
 
 @cache
 def plain(name, n=100_000):
-    """Rows and their sources from the definition, with the models' samplers and ranks."""
+    """Rows from the definition, with the models' samplers and ranks."""
     law, rng = LAWS[name], np.random.default_rng(5)
     own = rng.random((n, 7))
     if law.bodies:
@@ -48,10 +48,10 @@ def plain(name, n=100_000):
         own[:, :4] = (y.argsort(axis=0).argsort(axis=0) + 0.5) / n
         own[:, 4:6] = -np.expm1(-1 / md.MixtureLogistic([[1], [1]], 0.5).sample(n, 1))
     parts = np.zeros((4, n, 7))
-    parts[0] = -law.own_shares / np.log(own)
+    parts[0] = -law.limit.coefficients.own_shares / np.log(own)
     for s, held in enumerate(law.limit.signatures[:3]):
         parts[s + 1][:, held] = np.exp(law.limit._log_factor(s, n, rng)).T * LASTING[held, s]
-    return np.exp(-1 / parts.max(axis=0)), parts.argmax(axis=0) - 1
+    return np.exp(-1 / parts.max(axis=0))
 
 
 def agrees(found, met):
@@ -64,10 +64,9 @@ def same_means(first, second):
     return (np.abs(first.mean(axis=0) - second.mean(axis=0)) <= 4.5 * error + 1e-3).all()
 
 
-def features(rows, source=None):
+def features(rows):
     pairs = np.abs(rows - np.roll(rows, 1, axis=1))
-    sources = [] if source is None else [source == s for s in range(3)]
-    return np.hstack([rows, rows > 0.97, pairs, *sources])
+    return np.hstack([rows, rows > 0.97, pairs])
 
 
 @pytest.mark.parametrize("alpha", [0.02, 0.3, 0.6, 0.99])
@@ -81,7 +80,7 @@ def test_the_stable_table_has_its_laplace_transform(alpha):
 
 @pytest.mark.parametrize("name", LAWS)
 def test_samples_and_chi_follow_the_definition(name):
-    rows, truth = LAWS[name].sample(30_000, 1), plain(name)[0]
+    rows, truth = LAWS[name].sample(30_000, 1), plain(name)
     assert min(stats.kstest(column, "uniform").pvalue for column in rows.T) > 1e-3
     assert same_means(features(rows), features(truth))
     above = (truth > 0.9) * 1.0
@@ -95,7 +94,7 @@ def test_a_sample_does_not_depend_on_the_threads():
 @pytest.mark.parametrize("chosen", [[0, 1, 2], [0, 1, 3, 6], [3, 4, 5], [0, 4, 6], range(7)])
 @pytest.mark.parametrize("level", [0.3, 0.95])
 def test_probabilities_agree_with_frequencies(chosen, level):
-    above = plain("bodies")[0][:, chosen] > level
+    above = plain("bodies")[:, chosen] > level
     assert agrees(LAW.probability(chosen, level), above.all(axis=1))
     assert agrees(LAW.probability(chosen, level, how="any"), above.any(axis=1))
 
@@ -103,7 +102,7 @@ def test_probabilities_agree_with_frequencies(chosen, level):
 @pytest.mark.parametrize(("how", "level"), [("all", 0.9), ("any", 0.6), ("any", 0.97)])
 @pytest.mark.parametrize("given", [[3, 5], [1, 3]])
 def test_conditional_probabilities_agree_with_frequencies(how, level, given):
-    rows = plain("bodies")[0]
+    rows = plain("bodies")
     met = getattr(rows[(rows[:, given] > 0.5).all(axis=1), :3] > level, how)(axis=1)
     assert agrees(LAW.probability([0, 1, 2], level, how=how, given=given, given_level=0.5), met)
 
@@ -184,7 +183,7 @@ def test_a_long_chain_matches_its_recursion():
 
 @pytest.mark.parametrize("name", LAWS)
 def test_scenarios_are_the_rows_in_which_one_exceeds(name):
-    rows, levels = plain(name)[0], [0.95, 0.8, 0.9, 0.97]
+    rows, levels = plain(name), [0.95, 0.8, 0.9, 0.97]
     found = LAWS[name].scenarios(8000, [0, 3, 4, 6], levels).to_numpy()
     assert (found[:, [0, 3, 4, 6]] > 1 / (1 - np.array(levels))).any(axis=1).all()
     truth = rows[(rows[:, [0, 3, 4, 6]] > levels).any(axis=1)]
@@ -212,11 +211,11 @@ def test_draws_are_the_rows_that_meet_the_conditions(name, above, below):
         tests = [rows[:, j] > q for j, q in above.items()]
         return np.all(tests + [rows[:, j] < q for j, q in below.items()], axis=0)
 
-    (rows, source), found = plain(name), LAWS[name].draw(4000, 2, above, below)
+    rows, found = plain(name), LAWS[name].draw(4000, 2, above, below)
     kept = meets(rows)
     assert meets(found.rows).all()
     assert agrees(found.probability, kept)
-    assert same_means(features(found.rows, found.source), features(rows[kept], source[kept]))
+    assert same_means(features(found.rows), features(rows[kept]))
 
 
 @pytest.mark.parametrize("name", LAWS)

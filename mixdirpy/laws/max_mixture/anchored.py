@@ -4,80 +4,58 @@ One source is made to take one variable, the anchor, above. A row could come fro
 choices, and keeping it for only one of them leaves the conditional law (Karp and Luby, 1983).
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import special
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.laws.max_mixture.normal_draws import BodyNoise, above_bar
-from mixdirpy.laws.max_mixture.parts import Parts
+from mixdirpy.laws.max_mixture.normal_draws import BodyNoise, normal_above
+from mixdirpy.laws.max_mixture.parts import Conditions, Parts
 from mixdirpy.laws.max_mixture.sampling import Noise, draw_noise, rates_of
 from mixdirpy.laws.max_mixture.tabulated import hazard, stable_sizes
-from mixdirpy.models.exceedances import Clause
-
-Rows = tuple[Floats, Integers]
-
-
-def gather(batches: Iterator[Rows], n: int, d: int) -> Rows:
-    """The first n rows of endless batches of rates and sources."""
-    rates = np.empty((n, d))
-    source = np.empty((n, d), np.int64)
-    filled = 0
-    while filled < n:
-        more, origin = (part[: n - filled] for part in next(batches))
-        rates[filled : filled + len(more)], source[filled : filled + len(more)] = more, origin
-        filled += len(more)
-    return rates, source
 
 
 def batch_size(n: int, d: int) -> int:
+    """Return a little over n rows, or as many as stay in the cache. It is an odd multiple of 8."""
     return min(n + n // 4 + 200, max(1024, 2**19 // d)) // 16 * 16 + 8
 
 
-def given_any(parts: Parts, clause: Clause, n: int, rng: np.random.Generator) -> Rows:
-    """The rates and sources of n rows in which the clause holds."""
-    variables = np.array([m.position for m in clause])
-    rates = -np.log([m.level for m in clause])
-    size = batch_size(n * min(len(clause), 4), parts.d)
-
-    def batches() -> Iterator[Rows]:
-        while True:
-            rows, source, anchors, agrees = anchored_rows(parts, variables, rates, size, rng)
-            kept = agrees & ((rows[:, variables] < rates).argmax(axis=1) == anchors)
-            yield rows[kept], source[kept]
-
-    return gather(batches(), n, parts.d)
+def rates_given_any(parts: Parts, triggers: Conditions, n: int, rng: np.random.Generator) -> Floats:
+    """Draw the rates of n rows in which at least one of the triggers exceeds."""
+    size = batch_size(n * min(len(triggers.variables), 4), parts.d)
+    rates = np.empty((n, parts.d))
+    filled = 0
+    while filled < n:
+        batch = _anchored_rates(parts, triggers, size, rng)[: n - filled]
+        rates[filled : filled + len(batch)] = batch
+        filled += len(batch)
+    return rates
 
 
-def anchored_rows(
-    parts: Parts, variables: Integers, rates: Floats, n: int, rng: np.random.Generator
-) -> tuple[Floats, Integers, Integers, Integers]:
-    """n rows, a multiple of 8, each given that one source takes one of `variables` above.
+def _anchored_rates(parts: Parts, triggers: Conditions, n: int, rng: np.random.Generator) -> Floats:
+    """Draw n rows, a multiple of 8, each given that one source takes one trigger above.
 
-    Returns
-    -------
-    The rates and the sources; the anchors, as places in `variables`; and whether the chosen source
-    is the one that set the anchor's value.
+    A row is returned only if that source set the anchor's value, and no earlier trigger exceeds.
     """
-    shares = np.column_stack([parts.own[variables], parts.A[variables]]) * rates[:, None]
-    chances = -np.expm1(-shares)
-    codes = rng.choice(chances.size, n, p=chances.ravel() / chances.sum())
-    anchors, sources = np.divmod(codes, chances.shape[1])
+    variables, thresholds, _ = triggers
+    # A variable's first source is its own part, and the others are the lasting columns.
+    by_source = np.column_stack([parts.own[variables], parts.A[variables]]) * thresholds[:, None]
+    probabilities = -np.expm1(-by_source)
+    codes = rng.choice(probabilities.size, n, p=probabilities.ravel() / probabilities.sum())
+    anchors, sources = np.divmod(codes, probabilities.shape[1])
     noise = draw_noise(parts, n, rng)
-    limits = shares.ravel()[codes]
+    limits = by_source.ravel()[codes]
     for code in np.unique(sources).tolist():
         rows = np.flatnonzero(sources == code)
         if code:
             _force_column(parts, code - 1, noise, rows, variables[anchors[rows]], limits[rows], rng)
         else:
             _force_own(parts, noise, rows, variables[anchors[rows]], limits[rows], rng)
-    found, source = rates_of(parts, noise, n)
-    agrees = source[np.arange(n), variables[anchors]] == np.append(-1, parts.columns)[sources]
+    rates, setters = rates_of(parts, noise, n)
+    cells = np.arange(n), variables[anchors]
     # The tables may leave an anchor a hair short of its level.
-    place = np.arange(n), variables[anchors]
-    found[place] = np.minimum(found[place], rates[anchors] * (1 - 1e-9))
-    return found, source, anchors, agrees
+    rates[cells] = np.minimum(rates[cells], thresholds[anchors] * (1 - 1e-9))
+    is_first = (rates[:, variables] < thresholds).argmax(axis=1) == anchors
+    return rates[is_first & (setters[cells] == np.append(-1, parts.columns)[sources])]
 
 
 def _force_column(
@@ -118,14 +96,15 @@ def _force_own(
     rng: np.random.Generator,
 ) -> None:
     """Draw the noise of each row, given that the own part of its variable exceeds."""
-    homes, places = (row[variables] for row in parts.home)
-    alone = homes < 0
-    noise.own[variables[alone], rows[alone]] = above_bar(special.ndtri_exp(-limits[alone]), rng)
-    for number in np.unique(homes[~alone]).tolist():
-        held = homes == number
+    bodies = parts.body_of[variables]
+    indices = parts.index_in_body[variables]
+    alone = bodies < 0
+    noise.own[variables[alone], rows[alone]] = normal_above(special.ndtri_exp(-limits[alone]), rng)
+    for number in np.unique(bodies[~alone]).tolist():
+        held = bodies == number
         at = rows[held]
         entries = variables[held], at
         factors = noise.factors[number]
         free = BodyNoise(noise.own[entries], noise.common[number, at], factors[:, at])
-        forced = parts.bodies[number].forced(places[held], limits[held], free, rng)
+        forced = parts.bodies[number].forced(indices[held], limits[held], free, rng)
         noise.own[entries], noise.common[number, at], factors[:, at] = forced

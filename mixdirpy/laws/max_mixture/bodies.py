@@ -3,16 +3,16 @@
 A rate stands for the level exp(-rate). Each kind of body has these methods:
 
 both_exceed(rates, first, second)
-    The chances that pairs of its variables are both above their levels.
+    Returns the probabilities that pairs of its variables are both above their levels.
 all_exceed(rates)
-    The chance that so many of its variables are, or None if it has no formula.
+    Returns the probability that so many of its variables are, or None if it has no formula.
 to_log_rates(own, common, factors)
     Turns the own scores of its variables, in place, into the logs of their rates.
-forced(places, rates, noise, rng)
-    The noise of rows, each given that its variable in `places` is above its level.
-view(places, rates, signs)
-    A few normal latent variables, given which each condition of an event has a known chance, and a
-    first guess of where they lie when the conditions hold.
+forced(indices, rates, noise, rng)
+    Draws the noise of rows, each given that its variable in `indices` is above its level.
+view(indices, rates, signs)
+    Returns a few normal latent variables, given which each condition of an event has a known
+    probability, with a first guess of where they lie when the conditions hold.
 """
 
 from collections.abc import Mapping

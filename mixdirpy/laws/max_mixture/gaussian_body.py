@@ -9,7 +9,7 @@ from scipy import special
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers, check_array, check_number, read_only
 from mixdirpy.errors import InputError
-from mixdirpy.laws.max_mixture.normal_draws import BodyNoise, above_bar, scores_given
+from mixdirpy.laws.max_mixture.normal_draws import BodyNoise, normal_above, scores_given
 from mixdirpy.laws.max_mixture.tabulated import SCALE_BOUND, scale_mixture
 
 # The tables of a Gaussian body hold their accuracy within these bounds.
@@ -24,7 +24,7 @@ class GaussianBody:
     Z is normal with unit variances and the correlations `loadings @ loadings.T` off the diagonal.
     W = exp(spread G), with G standard normal, clipped at SCALE_BOUND. At spread = 0 this is the
     Gaussian copula. Otherwise it is like a skewed t copula over the range of any data, but fades
-    in the end, since W is bounded.
+    in the end, since W is bounded. Only files of format 2 have a spread or a skew.
 
     Attributes
     ----------
@@ -61,9 +61,9 @@ class GaussianBody:
         shape = {"spread": float(self.spread), "skew": float(self.skew)}
         return {"kind": "gaussian", "positions": self.variables, "loadings": self.loadings, **shape}
 
-    def restricted(self, places: Integers) -> "GaussianBody":
-        """The copula of some of its variables, numbered afresh."""
-        return replace(self, variables=np.arange(len(places)), loadings=self.loadings[places])
+    def restricted(self, indices: Integers) -> "GaussianBody":
+        """Return the copula of some of its variables, numbered afresh."""
+        return replace(self, variables=np.arange(len(indices)), loadings=self.loadings[indices])
 
     def check(self, name: str) -> None:
         check_number(f"{name}.spread", self.spread, 0, MAX_SPREAD)
@@ -82,17 +82,17 @@ class GaussianBody:
             )
 
     def scale(self, scores: Floats) -> Floats:
-        """W at its normal scores."""
+        """Return W at its normal scores."""
         return np.exp(self.spread * np.minimum(np.maximum(scores, -SCALE_BOUND), SCALE_BOUND))
 
     def both_exceed(self, rates: Floats, first: Integers, second: Integers) -> Floats:
         margin = scale_mixture(self.spread, self.skew)
-        bars = margin.threshold(rates)[:, None] / margin.scales - self.skew
+        bounds = margin.threshold(rates)[:, None] / margin.scales - self.skew
         rho = np.einsum("ij,ij->i", self.loadings[first], self.loadings[second])
-        return _kernels.normal_pairs(bars, margin.weights, first, second, rho)
+        return _kernels.normal_pairs(bounds, margin.weights, first, second, rho)
 
     def all_exceed(self, rates: Floats) -> None:
-        """There is no formula."""
+        """Return None, since there is no formula."""
 
     def to_log_rates(self, own: Floats, common: Floats, factors: Floats) -> None:
         margin = scale_mixture(self.spread, self.skew)
@@ -109,35 +109,35 @@ class GaussianBody:
         )
 
     def forced(
-        self, places: Integers, rates: Floats, noise: BodyNoise, rng: np.random.Generator
+        self, indices: Integers, rates: Floats, noise: BodyNoise, rng: np.random.Generator
     ) -> BodyNoise:
         """Draw W given that the variable exceeds, then the variable, then the factors given it."""
         own, common, factors = noise
-        bars = scale_mixture(self.spread, self.skew).threshold(rates)
+        bounds = scale_mixture(self.spread, self.skew).threshold(rates)
         if self.spread:
-            common = scores_given(self._log_chance, bars, rng)
-        wanted = above_bar(bars / self.scale(common) - self.skew, rng)
-        loadings = self.loadings[places]
+            common = scores_given(self._log_chance, bounds, rng)
+        wanted = normal_above(bounds / self.scale(common) - self.skew, rng)
+        loadings = self.loadings[indices]
         deviations = own_deviations(loadings)
         gaps = wanted - (loadings * factors.T).sum(axis=1) - deviations * own
         return BodyNoise(own + deviations * gaps, common, factors + loadings.T * gaps)
 
-    def _log_chance(self, bars: Floats, scores: Floats) -> Floats:
-        return special.log_ndtr(self.skew - bars / self.scale(scores))
+    def _log_chance(self, bounds: Floats, scores: Floats) -> Floats:
+        return special.log_ndtr(self.skew - bounds / self.scale(scores))
 
-    def view(self, places: Integers, rates: Floats, signs: Floats) -> "GaussianView":
-        return GaussianView(self, places, rates, signs)
+    def view(self, indices: Integers, rates: Floats, signs: Floats) -> "GaussianView":
+        return GaussianView(self, indices, rates, signs)
 
 
 def own_deviations(loadings: Floats) -> Floats:
     return np.sqrt(1 - (loadings**2).sum(axis=1))
 
 
-def resplit(loadings: Floats) -> Floats:
-    """Loadings with the same correlations, no more factors than needed, and large own variances.
+def with_most_own_variance(loadings: Floats) -> Floats:
+    """Return loadings with the same correlations, few factors, and large own variances.
 
-    The larger the own variances, the smoother is each chance as a function of the factors. They
-    approach the largest product that leaves the rest of the matrix positive semi-definite.
+    The larger the own variances, the smoother is each probability as a function of the factors.
+    They approach the largest product that leaves the rest of the matrix positive semi-definite.
     """
     m, p = loadings.shape
     if m == 1 or p == 0:
@@ -159,23 +159,23 @@ class GaussianView:
 
     Parameters
     ----------
-    places : ndarray of shape (m,)
+    indices : ndarray of shape (m,)
         The event's variables, within the body.
     rates : ndarray of shape (m,)
-        Those of the levels of their own parts.
+        The rates of the levels that their own parts must pass.
     signs : ndarray of shape (m,)
         1 for above, and -1 for below.
     """
 
-    def __init__(self, body: GaussianBody, places: Integers, rates: Floats, signs: Floats) -> None:
+    def __init__(self, body: GaussianBody, indices: Integers, rates: Floats, signs: Floats) -> None:
         self.body = body
-        self.places = places
+        self.indices = indices
         self.signs = signs
-        self.loadings = resplit(body.loadings[places])
+        self.loadings = with_most_own_variance(body.loadings[indices])
         self.deviations = own_deviations(self.loadings)
         self.size = 1 + self.loadings.shape[1]
         # A condition holds with the chance Phi(forms @ (latents, 1, 1 / W)).
-        self.forms = np.zeros((len(places), self.size + 2))
+        self.forms = np.zeros((len(indices), self.size + 2))
         self.forms[:, 1:-2] = self.loadings
         self.forms[:, -2] = body.skew
         self.forms[:, -1] = -scale_mixture(body.spread, body.skew).threshold(rates)
@@ -183,7 +183,7 @@ class GaussianView:
         self.forms *= (signs / self.deviations)[:, None]
 
     def margins(self, points: Floats) -> Floats:
-        """The normal scores of the conditions' chances, of shape (m, n)."""
+        """Return the normal scores of the conditions' probabilities, of shape (m, n)."""
         terms = np.empty((self.size + 2, points.shape[1]))
         terms[:-2], terms[-2], terms[-1] = points, 1, self.body.scale(-points[0])
         return self.forms @ terms
@@ -195,7 +195,7 @@ class GaussianView:
         return chances
 
     def guess(self, chosen: Integers) -> tuple[Floats, Floats]:
-        """About the latents' mean and covariance, given the chosen conditions."""
+        """Approximate the latents' mean and covariance, given the chosen conditions."""
         spread = self.body.spread
         sweeps = 4 if not spread else 14 if self.far else 7
         return _kernels.normal_fit(self.forms[chosen], spread, SCALE_BOUND + 0.25, sweeps)
@@ -206,7 +206,7 @@ class GaussianView:
         `factors` and `own` come as free noise. Returns the own scores in the body's terms.
         """
         wanted = self.loadings @ points[1:] + self.deviations[:, None] * scores
-        loadings = self.body.loadings[self.places]
+        loadings = self.body.loadings[self.indices]
         deviations = own_deviations(loadings)[:, None]
         correlation = loadings @ loadings.T
         np.fill_diagonal(correlation, 1)

@@ -1,7 +1,7 @@
 """Importance sampling of the latent variables, for conditions on variables that hang together.
 
-Given the latent variables, the variables are independent, so the chance of the conditions is a
-product. The bodies' latents are drawn first, from mixtures with a component for each way in which
+Given the latent variables, the variables are independent, so the probability of the conditions is
+a product. The bodies' latents are drawn first, from mixtures with a component for each way in which
 the event can come about. Each lasting column is then drawn given all before it.
 """
 
@@ -18,14 +18,15 @@ from mixdirpy.laws.max_mixture.proposals import STEP, TMixture, column_proposals
 from mixdirpy.laws.max_mixture.tabulated import identity
 from mixdirpy.models.chances import Estimate
 
-LESSON = 4096
-MOST_LESSONS = 10
-# A proposal is left as it is, if it promises the wanted error within this many draws.
-QUICK = 16_000
+# The proposals adapt in up to this many rounds, of this many draws each.
+MOST_ROUNDS = 10
+ROUND_DRAWS = 4096
+# They are left as they are, if they promise the wanted error within this many draws.
+CHEAP_DRAWS = 16_000
 
 
-class Guided(NamedTuple):
-    """A body, its conditions as places in the event, and the proposal for its latents."""
+class BodyProposal(NamedTuple):
+    """A body, its conditions as indices into the event, and the proposal for its latents."""
 
     number: int
     rows: Integers
@@ -44,7 +45,7 @@ class Batch:
     strata: Integers
 
 
-class Tally:
+class RunningMean:
     """The mean of the weights of several batches, and its error."""
 
     def __init__(self) -> None:
@@ -52,7 +53,7 @@ class Tally:
         self.total = 0.0
         self.deviation = 0.0
 
-    def add(self, batch: Batch) -> "Tally":
+    def add(self, batch: Batch) -> "RunningMean":
         top = batch.weights.max()
         counts = batch.strata[batch.strata > 0]
         self.count += len(batch.weights)
@@ -70,7 +71,7 @@ class Tally:
         return self.deviation / self.total if self.total else 1.0
 
     def needs(self, target: float) -> float:
-        """The number of such draws that would bring the relative error to `target`."""
+        """Return the number of such draws that would bring the relative error to `target`."""
         return self.count * (self.error / target) ** 2
 
     @property
@@ -79,7 +80,7 @@ class Tally:
 
 
 class Sampler:
-    """Weighted draws of the latents, whose mean weight is the chance of the conditions.
+    """Weighted draws of the latents, whose mean weight is the probability of the conditions.
 
     Parameters
     ----------
@@ -93,7 +94,8 @@ class Sampler:
         up = signs > 0
         shocks = parts.A[variables] * rates[:, None]
         drawn = ((shocks > 0).sum(axis=0) > (not whole)) & (parts.alpha < 1 - 1e-9)
-        home, place = (row[variables] for row in parts.home)
+        bodies = parts.body_of[variables]
+        indices = parts.index_in_body[variables]
         own = parts.own[variables] * rates
         # What is not drawn acts on each variable alone, at these rates.
         alone = shocks[:, ~drawn].sum(axis=1) + own
@@ -103,15 +105,17 @@ class Sampler:
         self.bodies = []
         free = np.ones(len(variables), bool)
         for number, body in enumerate(parts.bodies):
-            rows = (home == number).nonzero()[0]
+            rows = (bodies == number).nonzero()[0]
             if len(rows) > (not whole):
                 alone[rows] = (parts.A[variables[rows]] @ ~drawn) * rates[rows]
                 free[rows] = False
-                view = body.view(place[rows], own[rows], signs[rows])
+                view = body.view(indices[rows], own[rows], signs[rows])
                 mixture = _first_mixture(view, shocks[rows], not parts.A[variables[rows]].any())
-                self.bodies.append(Guided(number, rows, view, mixture))
+                self.bodies.append(BodyProposal(number, rows, view, mixture))
+        # This is the probability that each condition is met without any latent variable.
         self.met = np.where(up, -np.expm1(-alone), free)[:, None]
 
+        # A column keeps the variables that must stay below there with the probability exp(-tilt).
         tilts = np.zeros(len(alphas))
         if not up.all():
             top = shocks[~up].max(axis=0) + 1e-300
@@ -121,12 +125,13 @@ class Sampler:
         proposals = column_proposals(shocks, alphas, tilts)
         self.numbers = drawn.nonzero()[0][[s for s, _ in proposals]]
         self.columns = [proposal for _, proposal in proposals]
-        # The most draws at once: their chances should stay in the cache.
-        self.most = min(max(2**18 // len(variables), 1024), 4096) // STEP * STEP + STEP
+        # The probabilities of a batch should stay in the cache.
+        self.batch_size = min(max(2**18 // len(variables), 1024), 4096) // STEP * STEP + STEP
 
-    def run(self, n: int, rng: np.random.Generator, learning: bool = False) -> Batch:
-        """About n draws."""
+    def run(self, n: int, rng: np.random.Generator, adapting: bool = False) -> Batch:
+        """Make about n draws."""
         n = max(n // STEP, 1) * STEP
+        # This is the probability that each condition is met, given the latents drawn so far.
         cover = np.repeat(self.met, n, axis=1)
         batch = Batch(np.full(n, self.constant), [], [], [], np.array([n]))
         for body in self.bodies:
@@ -146,55 +151,56 @@ class Sampler:
             batch.weights /= ratios.sum(axis=0)
             batch.points.append(points)
             batch.ratios.append(ratios)
-        batch.sizes = [column.draw(cover, batch.weights, rng, learning) for column in self.columns]
+        batch.sizes = [column.draw(cover, batch.weights, rng, adapting) for column in self.columns]
         batch.weights *= cover.prod(axis=0)
         return batch
 
-    def learn(self, target: float, draws: int, rng: np.random.Generator) -> tuple[Tally, int]:
+    def adapt(self, target: float, draws: int, rng: np.random.Generator) -> tuple[RunningMean, int]:
         """Improve the proposals while that pays.
 
         Returns the draws that may count towards the answer, and the number of those that may not.
         """
         batch = self.run(min(320 + 96 * len(self.met), 2048, draws), rng)
-        tally = Tally().add(batch)
+        mean = RunningMean().add(batch)
         spent = 0
-        if tally.error < target:
-            return tally, 0
-        if tally.total:
+        if mean.error < target:
+            return mean, 0
+        if mean.total:
             for body, ratios in zip(self.bodies, batch.ratios, strict=True):
                 body.mixture.reweigh(ratios, batch.weights / batch.weights.max())
-        if tally.needs(target) < QUICK and tally.error < 0.15:
-            return tally, 0
-        size = min(LESSON, draws // 4)
+        if mean.needs(target) < CHEAP_DRAWS and mean.error < 0.15:
+            return mean, 0
+        size = min(ROUND_DRAWS, draws // 4)
         before = math.inf
-        for _ in range(MOST_LESSONS):
-            if size < 256 or spent + tally.count + size > 0.45 * draws:
+        for _ in range(MOST_ROUNDS):
+            if size < 256 or spent + mean.count + size > 0.45 * draws:
                 break
-            batch = self.run(size, rng, learning=True)
-            tally, spent = Tally().add(batch), spent + tally.count
-            if not tally.total:
+            batch = self.run(size, rng, adapting=True)
+            mean, spent = RunningMean().add(batch), spent + mean.count
+            if not mean.total:
                 continue
             weights = batch.weights / batch.weights.max()
             for body, points, ratios in zip(self.bodies, batch.points, batch.ratios, strict=True):
                 body.mixture.refit(points, ratios, weights)
             for column in self.columns:
                 column.refit(weights)
-            if tally.error < 0.06 or 0.9 * before < tally.error < 0.1:
+            if mean.error < 0.06 or 0.9 * before < mean.error < 0.1:
                 break
-            before = tally.error
-        return (Tally(), spent + tally.count) if spent else (tally, 0)
+            before = mean.error
+        # Draws that chose a proposal would bias the answer, so they are not counted.
+        return (RunningMean(), spent + mean.count) if spent else (mean, 0)
 
     def estimate(self, target: float, draws: int, rng: np.random.Generator) -> Estimate:
-        """The chance of the conditions, to the relative error `target` or from `draws` draws."""
-        tally, spent = self.learn(target, draws, rng)
-        while (left := draws - spent - tally.count) >= STEP and tally.error >= target:
-            wanted = max(tally.needs(target) - tally.count, 512) if tally.count else self.most
-            tally.add(self.run(int(min(wanted, self.most, left)), rng))
-        return tally.estimate
+        """Return the probability, to the relative error `target` or from `draws` draws."""
+        mean, spent = self.adapt(target, draws, rng)
+        while (left := draws - spent - mean.count) >= STEP and mean.error >= target:
+            wanted = max(mean.needs(target) - mean.count, 512) if mean.count else self.batch_size
+            mean.add(self.run(int(min(wanted, self.batch_size, left)), rng))
+        return mean.estimate
 
 
 def _first_mixture(view: View, shocks: Floats, alone: bool) -> TMixture:
-    """Components for the body doing all of the work, part of it, or none.
+    """Return components in which the body meets all of the conditions, some of them, or none.
 
     `shocks` has the rates at which the lasting columns take the variables above, and `alone`
     says that they have none.

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from mixdirpy._utils.checks import Floats, Integers, check_number, read_only
-from mixdirpy.laws.max_mixture.normal_draws import BodyNoise, above_bar, scores_given
-from mixdirpy.laws.max_mixture.tabulated import SCORES, depth, hazard, stable_sizes
+from mixdirpy.laws.max_mixture.normal_draws import BodyNoise, normal_above, scores_given
+from mixdirpy.laws.max_mixture.tabulated import SCORES, complement_rate, hazard, stable_sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,52 +42,52 @@ class InvertedBody:
     def fields(self) -> dict[str, Any]:
         return {"kind": "inverted", "positions": self.variables, "alpha": float(self.alpha)}
 
-    def restricted(self, places: Integers) -> "InvertedBody":
-        """The copula of some of its variables, numbered afresh."""
-        return replace(self, variables=np.arange(len(places)))
+    def restricted(self, indices: Integers) -> "InvertedBody":
+        """Return the copula of some of its variables, numbered afresh."""
+        return replace(self, variables=np.arange(len(indices)))
 
     def check(self, name: str) -> None:
         check_number(f"{name}.alpha", self.alpha, 0, 1, "()")
 
     def both_exceed(self, rates: Floats, first: Integers, second: Integers) -> Floats:
-        logs = np.log(depth(rates)) / self.alpha
+        logs = np.log(complement_rate(rates)) / self.alpha
         return np.exp(-np.exp(self.alpha * np.logaddexp(logs[first], logs[second])))
 
     def all_exceed(self, rates: Floats) -> float:
-        logs = np.log(depth(rates)) / self.alpha
+        logs = np.log(complement_rate(rates)) / self.alpha
         return math.exp(-math.exp(self.alpha * np.logaddexp.reduce(logs)))
 
     def to_log_rates(self, own: Floats, common: Floats, factors: Floats) -> None:
         power = self.alpha * np.log(-special.log_ndtr(-own[self.variables]) + 1e-300)
         power -= stable_sizes(self.alpha, common)
-        own[self.variables] = np.log(depth(np.exp(power)) + 1e-300)
+        own[self.variables] = np.log(complement_rate(np.exp(power)) + 1e-300)
 
     def forced(
-        self, places: Integers, rates: Floats, noise: BodyNoise, rng: np.random.Generator
+        self, indices: Integers, rates: Floats, noise: BodyNoise, rng: np.random.Generator
     ) -> BodyNoise:
         """Draw S given that the variable exceeds, and then the variable."""
-        logs = np.log(depth(rates) + 1e-300)
+        logs = np.log(complement_rate(rates) + 1e-300)
         common = scores_given(self._log_chance, logs, rng)
-        own = above_bar(-special.ndtri_exp(self._log_chance(logs, common)), rng)
+        own = normal_above(-special.ndtri_exp(self._log_chance(logs, common)), rng)
         return BodyNoise(own, common, noise.factors)
 
     def _log_chance(self, logs: Floats, scores: Floats) -> Floats:
         return -hazard(stable_sizes(self.alpha, scores) + logs, self.alpha)
 
-    def view(self, places: Integers, rates: Floats, signs: Floats) -> "InvertedView":
-        return InvertedView(self, places, rates, signs)
+    def view(self, indices: Integers, rates: Floats, signs: Floats) -> "InvertedView":
+        return InvertedView(self, indices, rates, signs)
 
 
 class InvertedView:
-    """As `GaussianView`. The one latent variable is the score of S."""
+    """The body as one event sees it, like `GaussianView`. Its latent variable is the score of S."""
 
     size = 1
 
-    def __init__(self, body: InvertedBody, places: Integers, rates: Floats, signs: Floats) -> None:
+    def __init__(self, body: InvertedBody, indices: Integers, rates: Floats, signs: Floats) -> None:
         self.body = body
-        self.places = places
+        self.indices = indices
         self.signs = signs
-        self.logs = np.log(depth(rates) + 1e-300)[:, None]
+        self.logs = np.log(complement_rate(rates) + 1e-300)[:, None]
 
     def _hazards(self, points: Floats) -> Floats:
         return hazard(stable_sizes(self.body.alpha, points[0]) + self.logs, self.body.alpha)
@@ -104,9 +104,8 @@ class InvertedView:
         logs = np.log(self.chances(scores[None])[chosen] + 1e-300).sum(axis=0) - scores**2 / 2
         weights = np.exp(logs - logs.max())
         mean = np.average(scores, weights=weights)
-        return np.array([mean]), np.array(
-            [[np.average((scores - mean) ** 2, weights=weights) + 0.01]]
-        )
+        variance = np.average((scores - mean) ** 2, weights=weights) + 0.01
+        return np.array([mean]), np.array([[variance]])
 
     def complete(self, points: Floats, scores: Floats, factors: Floats, own: Floats) -> Floats:
         return scores

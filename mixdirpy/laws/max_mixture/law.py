@@ -1,6 +1,6 @@
 """The max-mixture of a mixture model and copulas whose dependence fades."""
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -8,10 +8,9 @@ from typing import Self
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers, check_quantile_level, scalar
-from mixdirpy.laws.interface import Fields, Law, Rows
-from mixdirpy.laws.max_mixture import anchored, pairs, probabilities, sampling
+from mixdirpy.laws.interface import Fields, Law
+from mixdirpy.laws.max_mixture import anchored, conditional, probabilities, sampling
 from mixdirpy.laws.max_mixture.bodies import Body, read_body
-from mixdirpy.laws.max_mixture.conditional import LatentRows
 from mixdirpy.laws.max_mixture.pairs import tables
 from mixdirpy.laws.max_mixture.parts import Conditions, Parts, check_bodies
 from mixdirpy.models import chances
@@ -20,11 +19,11 @@ from mixdirpy.models.chances import Estimate
 from mixdirpy.models.combining import build, select
 from mixdirpy.models.exceedances import ByPosition, Event
 from mixdirpy.models.families import get_family
-from mixdirpy.models.shock_rows import ShockRows, check_worth, levels_of
+from mixdirpy.models.shock_rows import ShockRows, levels_of
 
 
 class MaxMixture(Law):
-    """X_j = max(max_s a_js Z_js, b_j Y_j): columns that last, and bodies that fade.
+    """The copula of X_j = max(max_s a_js Z_js, b_j Y_j), whose columns last and whose bodies fade.
 
     The Z_s are the factors of the columns of `limit` that hold several variables, and b_j is the
     sum of row j over its other columns. In `limit` the Y_j are independent. Here those of one
@@ -102,49 +101,42 @@ class MaxMixture(Law):
         return levels_of(1 / self.limit.sample(n, rng))
 
     def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
-        if event.least <= 1 and not event.below:
-            return probabilities.evaluate(self._parts, event.clauses, draws, rng)
-        if self.max_stable and not event.below:
+        if event.some and self.max_stable and not event.below:
+            if event.least == 1:
+                return self.limit.chance(event, draws, rng)
             exact = chances.at_least_by_formula(self.limit, event)
             if exact is not None:
                 return exact
-        if self.max_stable and event.some and len(event.variables) < self.d:
-            part = MaxMixture(select(self.limit, np.array(event.variables)))
+        if event.some and len(event.variables) < self.d:
+            part = self.select(np.array(event.variables))
             return part.chance(event.within(event.variables), draws, rng)
         return super().chance(event, draws, rng)
 
     def box_chance(self, box: Event, draws: int, rng: np.random.Generator) -> Estimate:
-        if not box.below:
-            return probabilities.evaluate(self._parts, box.clauses, draws, rng)
         if not self._parts.logistic:
             return ShockRows(self.limit).box_chance(box, draws, rng)
-        return probabilities.all_hold(self._parts, Conditions.of(box.above, box.below), draws, rng)
+        return probabilities.all_hold(self._parts, Conditions.of(box), draws, rng)
 
-    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Rows:
+    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Floats:
         if not self._parts.logistic:
             return ShockRows(self.limit).rows_given(box, n, rng)
         if len(box.above) == 1 and not box.below:
-            rates, source = anchored.given_any(self._parts, box.clauses[0], n, rng)
-            return levels_of(rates), source
-        latent = LatentRows(self._parts, Conditions.of(box.above, box.below), rng)
-
-        def batches() -> Iterator[Rows]:
-            while True:
-                yield latent.rows(anchored.batch_size(n, self.d))
-
-        rates, source = anchored.gather(batches(), n, self.d)
-        check_worth(latent.worth, n)
-        return levels_of(rates), source
+            return self.rows_given_any(box.above, n, rng)
+        return levels_of(conditional.rates_given(self._parts, Conditions.of(box), n, rng))
 
     def rows_given_any(self, triggers: ByPosition, n: int, rng: np.random.Generator) -> Floats:
         if not self._parts.logistic:
             return super().rows_given_any(triggers, n, rng)
-        clause = Event(some=triggers, least=1).clauses[0]
-        return levels_of(anchored.given_any(self._parts, clause, n, rng)[0])
+        return levels_of(
+            anchored.rates_given_any(self._parts, Conditions.of(Event(triggers)), n, rng)
+        )
 
     def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
         return tables(self._parts, pairs, levels)
 
     def chi(self, level: float) -> Floats:
         level = check_quantile_level("level", level)
-        return pairs.chi(self._parts, level) if self.bodies else pairs.limit_chi(self.limit, level)
+        if self.bodies:
+            return self._chi_by_pairs(level)
+        # Both of a max-stable pair stay below with the probability level^(2 - chi).
+        return 1 - level + level**2 * np.expm1(-np.log(level) * self.limit.chi()) / (1 - level)

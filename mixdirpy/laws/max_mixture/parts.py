@@ -1,6 +1,6 @@
 """A law as independent sources: lasting columns, bodies, and variables on their own."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -11,7 +11,7 @@ from mixdirpy._utils.checks import Floats, Integers, shown
 from mixdirpy.errors import InputError
 from mixdirpy.laws.max_mixture.bodies import Body, GaussianBody, InvertedBody
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.exceedances import independent_blocks
+from mixdirpy.models.exceedances import Event, independent_blocks
 from mixdirpy.models.logistic import MixtureLogistic
 
 
@@ -23,11 +23,10 @@ class Conditions(NamedTuple):
     signs: Floats
 
     @classmethod
-    def of(cls, above: Mapping[int, float], below: Mapping[int, float]) -> Self:
-        """From levels by position. No variable is in both."""
-        signs = np.array([1.0] * len(above) + [-1.0] * len(below))
-        levels = [*above.values(), *below.values()]
-        return cls(np.array([*above, *below], np.int64), -np.log(levels), signs)
+    def of(cls, box: Event) -> Self:
+        levels = dict(sorted(box.above.items()) + sorted(box.below.items()))
+        signs = np.array([1.0] * len(box.above) + [-1.0] * len(box.below))
+        return cls(np.array(list(levels), np.int64), -np.log(list(levels.values())), signs)
 
     def take(self, rows: Integers) -> "Conditions":
         return Conditions(self.variables[rows], self.rates[rows], self.signs[rows])
@@ -45,9 +44,9 @@ class Parts:
     A : ndarray of shape (d, c)
         Their entries.
     alpha : ndarray of shape (c,)
-        NaN unless the family is logistic.
+        Their dependence parameters, or NaN unless the family is logistic.
     own : ndarray of shape (d,)
-        The rest of each row.
+        The rest of each row of `limit.A`, which a variable has alone in the limit.
     bodies : tuple
     """
 
@@ -81,30 +80,28 @@ class Parts:
         return np.ascontiguousarray(variables), np.ascontiguousarray(columns)
 
     @cached_property
-    def home(self) -> tuple[Integers, Integers]:
-        """Each variable's body, or -1, and its place within that body."""
-        body = np.full(self.d, -1)
-        place = np.zeros(self.d, np.int64)
-        for number, each in enumerate(self.bodies):
-            body[each.variables], place[each.variables] = number, range(len(each.variables))
-        return body, place
+    def body_of(self) -> Integers:
+        """The number of each variable's body, or -1 if it is in none."""
+        numbers = np.full(self.d, -1)
+        for number, body in enumerate(self.bodies):
+            numbers[body.variables] = number
+        return numbers
+
+    @cached_property
+    def index_in_body(self) -> Integers:
+        indices = np.zeros(self.d, np.int64)
+        for body in self.bodies:
+            indices[body.variables] = range(len(body.variables))
+        return indices
 
     def blocks(self, variables: Integers) -> list[Integers]:
-        """Places in `variables`, in blocks that share no column and no body."""
-        inside = self.home[0][variables, None] == np.arange(len(self.bodies))
+        """Return indices into `variables`, in blocks that share no column and no body."""
+        inside = self.body_of[variables, None] == np.arange(len(self.bodies))
         return independent_blocks(np.concatenate([inside, self.A[variables] > 0], axis=1))
-
-    def body_alone(self, variables: Integers) -> "Parts":
-        """The own parts of these variables of one body, in rising order, on uniform margins."""
-        body = self.bodies[self.home[0][variables[0]]]
-        m = len(variables)
-        limit = MixtureLogistic(np.ones((m, 1)), 1.0)
-        none = self.columns[:0], np.empty((m, 0)), self.alpha[:0]
-        return Parts(limit, *none, np.ones(m), (body.restricted(self.home[1][variables]),))
 
 
 def check_bodies(limit: MixtureModel, bodies: Iterable[Body]) -> tuple[Body, ...]:
-    """The bodies of a law, if they are valid and fit its limit."""
+    """Return the bodies of a law, if they are valid and fit its limit."""
     if not isinstance(limit, MixtureModel):
         raise InputError(f"limit must be a mixture model, got {shown(limit)}")
     if not isinstance(bodies, Iterable):

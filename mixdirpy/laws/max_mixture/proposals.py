@@ -1,4 +1,4 @@
-"""The laws that importance sampling draws the latent variables from, and how they learn."""
+"""The laws that importance sampling draws the latent variables from, and how they adapt."""
 
 import math
 from itertools import accumulate, groupby, pairwise
@@ -8,10 +8,10 @@ import numpy as np
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.laws.max_mixture.tabulated import LOG_ODDS, identity, stable_quantiles
-from mixdirpy.models.forcing import effective
+from mixdirpy.models.forcing import effective_size
 
-# Degrees of freedom of the t laws, whose tails keep the weights bounded.
-FREEDOM = 16.0
+# The t laws have these degrees of freedom. Their heavy tails keep the weights bounded.
+PROPOSAL_DF = 16.0
 # Draws come in multiples of this, for the kernels.
 STEP = 32
 
@@ -19,7 +19,7 @@ STEP = 32
 class TMixture:
     """A mixture of t laws for standard normal variables.
 
-    Its first components are the defence: they keep their place and a share of the draws.
+    Its first components are defensive: they never move, and always get a share of the draws.
     """
 
     def __init__(self, starts: list[tuple[Floats, Floats]], shares: list[float]) -> None:
@@ -29,14 +29,14 @@ class TMixture:
         self.roots = self._roots(np.array([covariance for _, covariance in starts]))
         self.shares = np.array(shares) / sum(shares)
         half = self.size / 2
-        self._constant = math.lgamma(FREEDOM / 2 + half) - math.lgamma(FREEDOM / 2)
-        self._constant -= half * math.log(FREEDOM / 2)
+        self._constant = math.lgamma(PROPOSAL_DF / 2 + half) - math.lgamma(PROPOSAL_DF / 2)
+        self._constant -= half * math.log(PROPOSAL_DF / 2)
 
     def _roots(self, covariances: Floats) -> Floats:
         return np.asarray(np.linalg.cholesky(covariances + 1e-6 * identity(self.size)), float)
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[Floats, Floats, Integers]:
-        """n points, a component at a time.
+        """Draw n points, a component at a time.
 
         Returns
         -------
@@ -45,13 +45,13 @@ class TMixture:
         """
         ends = [0, *(round(n * share) for share in accumulate(self.shares.tolist()))]
         noise = rng.standard_normal((self.size, n))
-        noise *= np.sqrt(FREEDOM / rng.chisquare(FREEDOM, n))
+        noise *= np.sqrt(PROPOSAL_DF / rng.chisquare(PROPOSAL_DF, n))
         points = np.empty_like(noise)
         counts = np.array([b - a for a, b in pairwise(ends)])
         for k, (a, b) in enumerate(pairwise(ends)):
             np.add(self.roots[k] @ noise[:, a:b], self.means[k, :, None], out=points[:, a:b])
         offsets = np.log(counts + 1e-200) + (self._constant - math.log(n))
-        ratios = _kernels.density_ratios(points, self.means, self.roots, offsets, FREEDOM)
+        ratios = _kernels.density_ratios(points, self.means, self.roots, offsets, PROPOSAL_DF)
         return points, ratios, counts
 
     def reweigh(self, ratios: Floats, weights: Floats) -> None:
@@ -64,13 +64,16 @@ class TMixture:
         self.shares = shares / shares.sum()
 
     def refit(self, points: Floats, ratios: Floats, weights: Floats) -> None:
-        """A step of EM (Cappé et al., 2008), and a new component at the heaviest draw.
+        """Take a step of EM (Cappé et al., 2008), and add a component at the heaviest draw.
 
         Uneven weights are flattened, which takes a component only part of the way.
         """
         self.reweigh(ratios, weights)
-        blame = ratios / ratios.sum(axis=0)
-        fitted = [self._fit(k, points, blame[k] * weights) for k in range(len(blame))]
+        responsibilities = ratios / ratios.sum(axis=0)
+        fitted = [
+            self._fit(k, points, responsibilities[k] * weights)
+            for k in range(len(responsibilities))
+        ]
         first = len(fitted) == self.fixed
         moved = slice(0 if first else self.fixed, None)
         means = [m for m, _ in fitted[moved]]
@@ -79,33 +82,35 @@ class TMixture:
         heaviest = weights.argmax()
         if weights[heaviest] > 0.02 * weights.sum():
             means.append(points[:, heaviest])
-            covariances.append(fitted[blame[:, heaviest].argmax()][1])
+            covariances.append(fitted[responsibilities[:, heaviest].argmax()][1])
             shares = np.append(shares, 0.1)
         self.means = np.vstack([self.means[: self.fixed], means])
         self.roots = np.vstack([self.roots[: self.fixed], self._roots(np.array(covariances))])
         self.shares = shares / shares.sum()
 
     def _fit(self, k: int, points: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Move a component towards the weighted moments, as far as the effective size allows."""
         mean = self.means[k]
         covariance = self.roots[k] @ self.roots[k].T
         if not weights.any():
             return mean, covariance
         weights = weights / weights.max()
+        # Weights are flattened until they are worth enough draws for a covariance.
         for _ in range(8):
-            worth = effective(weights)
-            if worth > 20 + 3 * self.size:
+            independent = effective_size(weights)
+            if independent > 20 + 3 * self.size:
                 break
             weights = weights**0.7
         weights = weights / weights.sum()
         centre = points @ weights
         gaps = points - centre[:, None]
-        trust = worth / (worth + 2 * self.size)
+        trust = independent / (independent + 2 * self.size)
         covariance = trust * (gaps * weights) @ gaps.T + (1 - trust) * covariance
-        return mean + worth / (worth + 3) * (centre - mean), covariance
+        return mean + independent / (independent + 3) * (centre - mean), covariance
 
 
 class ColumnProposal:
-    """Draws one lasting column's size, alpha log S, given all that was drawn before it.
+    """The proposal for one lasting column's size, alpha log S, given all that was drawn before it.
 
     The sizes are cut into bins. A bin's chance is its mass, times the chance that the column's
     variables then end above their levels. For those that later columns hold too, that is a guess,
@@ -114,14 +119,15 @@ class ColumnProposal:
     Parameters
     ----------
     variables : ndarray of shape (m,)
-        Those of the event that the column may take above, as places in the event.
+        Those of the event that the column may take above, as indices into the event.
     logs : ndarray of shape (m,)
         log(entry * rate) of each.
     later : ndarray of shape (m,)
-        See md_cover in kernels.h.
+        The variables come in groups. The last of each has the guessed probability that later
+        columns take its whole group above, and the others have -1.
     tilt : float
         The column keeps the variables that must stay below there with the chance exp(-tilt).
-    caution : float
+    defensive : float
         The share of the draws that ignore the guess.
     """
 
@@ -132,22 +138,22 @@ class ColumnProposal:
         logs: Floats,
         later: Floats,
         tilt: float,
-        caution: float,
+        defensive: float,
     ) -> None:
         self.alpha = alpha
         self.variables = variables
         self.logs = logs
         self.later = later
         self.table = stable_quantiles(alpha, tilt), LOG_ODDS[0], LOG_ODDS[-1]
-        self.guessing = caution > 0
-        self.bins, self.hits = _kernels.column_bins(logs, alpha, *self.table, caution)
+        self.guessing = defensive > 0
+        self.bins, self.hits = _kernels.column_bins(logs, alpha, *self.table, defensive)
 
     def draw(
-        self, cover: Floats, weights: Floats, rng: np.random.Generator, learning: bool
+        self, cover: Floats, weights: Floats, rng: np.random.Generator, adapting: bool
     ) -> Floats:
         """Draw the sizes, raise `cover` by what they take above, and correct `weights`."""
         n = len(weights)
-        chances = np.empty((self.bins.shape[1], n)) if learning and self.guessing else None
+        chances = np.empty((self.bins.shape[1], n)) if adapting and self.guessing else None
         column = self.variables, self.logs, self.later, self.hits, self.bins, self.alpha
         uniforms = rng.random((2, n))
         drawn = _kernels.cover_column(cover, weights, *column, *self.table, uniforms, chances)
@@ -162,14 +168,14 @@ class ColumnProposal:
         weights = weights / weights.sum()
         found = np.bincount(chosen, weights, len(chances))
         expected = chances @ weights
-        doubt = 2 * (weights @ weights) + 1e-3
-        self.bins[3] *= (found + doubt) / (expected + doubt)
+        prior = 2 * (weights @ weights) + 1e-3
+        self.bins[3] *= (found + prior) / (expected + prior)
 
 
 def column_proposals(
     shocks: Floats, alphas: Floats, tilts: Floats
 ) -> list[tuple[int, ColumnProposal]]:
-    """The proposal of each column, widest first. `shocks` holds each entry times its rate."""
+    """Return the proposal of each column, widest first. `shocks` has each entry times its rate."""
     rows = shocks.tolist()
     columns = shocks.T.tolist()
     members = [[j for j, shock in enumerate(column) if shock] for column in columns]
@@ -188,9 +194,9 @@ def column_proposals(
         for j in held:
             following[j] = s
         done.append(s)
-    caution = max(0.1 / max(sum(plan[3] for plan in plans), 1), 0.01)
+    defensive = max(0.1 / max(sum(plan[3] for plan in plans), 1), 0.01)
     proposals = []
     for s, held, later, guessing in reversed(plans):
         column = np.array(held, np.int64), np.log([columns[s][j] for j in held]), np.array(later)
-        proposals.append((s, ColumnProposal(alphas[s], *column, tilts[s], caution * guessing)))
+        proposals.append((s, ColumnProposal(alphas[s], *column, tilts[s], defensive * guessing)))
     return proposals

@@ -40,7 +40,7 @@ class Noise:
 
 
 def draw_noise(parts: Parts, n: int, rng: np.random.Generator) -> Noise:
-    """The noise of at least n rows."""
+    """Draw the noise of at least n rows."""
     n += -n % 8
     sizes = rng.standard_normal((len(parts.alpha), n))
     for row, alpha in zip(sizes, parts.alpha.tolist(), strict=True):
@@ -59,7 +59,7 @@ def _fill(parts: Parts, noise: Noise, out: Floats, source: Integers | None) -> N
     """Turn noise, which is used up, into rates and their sources, or into levels alone."""
     logs = noise.own
     latents = list(zip(parts.bodies, noise.common, noise.factors, strict=True))
-    alone = np.flatnonzero(parts.home[0] < 0)
+    alone = np.flatnonzero(parts.body_of < 0)
     if alone.size:
         latents.append((GaussianBody(alone, np.empty((len(alone), 0))), logs[0] * 0, logs[:0]))
     for body, common, factors in latents:
@@ -69,7 +69,7 @@ def _fill(parts: Parts, noise: Noise, out: Floats, source: Integers | None) -> N
 
 
 def rates_of(parts: Parts, noise: Noise, n: int) -> tuple[Floats, Integers]:
-    """The first n rows' rates, and the column of the limit that set each, or -1."""
+    """Return the first n rows' rates, and the column of the limit that set each, or -1."""
     rates = np.empty((n, parts.d))
     source = np.empty((n, parts.d), np.int64)
     _fill(parts, noise, rates, source)
@@ -77,7 +77,7 @@ def rates_of(parts: Parts, noise: Noise, n: int) -> tuple[Floats, Integers]:
 
 
 def levels(parts: Parts, n: int, rng: np.random.Generator) -> Floats:
-    """n rows with uniform margins."""
+    """Draw n rows with uniform margins."""
     rows = np.empty((n, parts.d))
     _fill(parts, draw_noise(parts, n, rng), rows, None)
     return rows

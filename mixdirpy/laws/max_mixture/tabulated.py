@@ -9,16 +9,17 @@ from mixdirpy._utils.checks import Floats, read_only
 
 # The common scale of a Gaussian body is bounded, at this many standard deviations of its log.
 SCALE_BOUND = 4.0
-# The normal scores at which a stable law is tabulated. It is linear between them.
+# A stable law is tabulated at these normal scores, and is linear between them.
 SCORES = read_only(np.linspace(-37.0, 14.0, 51 * 256 + 1))
-# The same for the log odds of its distribution function.
+# A second table has it at these log odds of its distribution function.
 LOG_ODDS = read_only(np.linspace(-120.0, 90.0, 210 * 64 + 1))
+# The margin of a Gaussian body is tabulated at this many points.
 RATE_NODES = 8192
 
 
 @cache
 def legendre(count: int) -> tuple[Floats, Floats]:
-    """Gauss-Legendre nodes and weights on (0, 1)."""
+    """Return Gauss-Legendre nodes and weights on (0, 1)."""
     nodes, weights = special.roots_legendre(count)
     return read_only((nodes + 1) / 2), read_only(weights / 2)
 
@@ -44,7 +45,7 @@ def _interpolated(points: Floats, nodes: Floats, values: Floats) -> Floats:
 
 
 def stable_sizes(alpha: float, scores: Floats) -> Floats:
-    """alpha log S at any normal scores."""
+    """Return alpha log S at any normal scores."""
     table = stable_table(alpha)
     place = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1.000001)
     left = place.astype(np.intp)
@@ -53,7 +54,7 @@ def stable_sizes(alpha: float, scores: Floats) -> Floats:
 
 @lru_cache(maxsize=256)
 def stable_table(alpha: float) -> Floats:
-    """alpha log S at each of SCORES, where E exp(-t S) = exp(-t^alpha).
+    """Return alpha log S at each of SCORES, where E exp(-t S) = exp(-t^alpha).
 
     By Kanter (1975), T = alpha / (1 - alpha) log S is log A(angle) - log E, with a uniform angle
     and an exponential E. We integrate over v = -log(1 - angle / pi), where the integrand moves.
@@ -98,7 +99,7 @@ def _odds_scores() -> Floats:
 
 @lru_cache(maxsize=256)
 def stable_quantiles(alpha: float, tilt: float) -> Floats:
-    """alpha log S at each of LOG_ODDS, if the law of S is weighted by exp(-S tilt^(1 / alpha))."""
+    """Return alpha log S at each of LOG_ODDS, with S weighted by exp(-S tilt^(1 / alpha))."""
     if not tilt:
         return read_only(stable_sizes(alpha, _odds_scores()))
     table = stable_table(alpha)
@@ -109,21 +110,21 @@ def stable_quantiles(alpha: float, tilt: float) -> Floats:
     return read_only(np.interp(LOG_ODDS, below[:-1] - above[1:], table[1:-1]))
 
 
-def depth(rates: Floats) -> Floats:
-    """-log(1 - exp(-rates)), which is its own inverse."""
+def complement_rate(rates: Floats) -> Floats:
+    """Return -log(1 - exp(-rates)), the rate of 1 - level. The function is its own inverse."""
     with np.errstate(divide="ignore"):
         # Each form keeps its digits on its own side of log 2.
         return np.where(rates < 0.7, -np.log(-np.expm1(-rates)), -np.log1p(-np.exp(-rates)))
 
 
 def hazard(logs: Floats, alpha: float | Floats) -> Floats:
-    """S x^(1 / alpha), from alpha log S + log x: given S, the hazard of a rate below x."""
+    """Return S x^(1 / alpha), the hazard of a rate below x given S, from alpha log S + log x."""
     return np.exp(np.minimum(np.maximum(logs / alpha, -600), 20))
 
 
 @cache
 def scale_nodes(count: int = 48) -> tuple[Floats, Floats]:
-    """Nodes and weights for a standard normal variable that is clipped at SCALE_BOUND."""
+    """Return nodes and weights for a standard normal variable that is clipped at SCALE_BOUND."""
     nodes, weights = legendre(count)
     nodes = SCALE_BOUND * (2 * nodes - 1)
     weights = 2 * SCALE_BOUND * weights * np.exp(-(nodes**2) / 2) / np.sqrt(2 * np.pi)
@@ -160,7 +161,7 @@ class ScaleMixture:
         self.log_rates = np.log(-special.log_ndtr(self._scores))
 
     def threshold(self, rates: Floats) -> Floats:
-        """The values that Y stays below with the probabilities exp(-rates)."""
+        """Return the values that Y stays below with the probabilities exp(-rates)."""
         return self.unit * np.sinh(np.interp(special.ndtri_exp(-rates), self._scores, self._steps))
 
 

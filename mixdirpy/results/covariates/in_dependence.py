@@ -5,6 +5,7 @@ import scipy
 from scipy import special
 
 from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.empirical.chi import checked_variables
 from mixdirpy.results.covariates.table import FOLDS, Column, folds_of
 
 # A number is cut into at most this many bins, which is one for each month.
@@ -12,43 +13,43 @@ MOST_BINS = 12
 # A class needs this many rows for a law of its own, and there are at most this many classes.
 FEWEST_ROWS = 150
 MOST_CLASSES = 3
-# The chance that a covariate with no effect gets as far as the held-out rows.
+# A covariate with no effect passes the first test with this probability.
 FALSE_EFFECT = 0.03
 NO_CLASSES = np.empty(0), np.empty(0, np.int64)
 
 
 def fit_classes(values: Floats, column: Column, tries: int) -> tuple[Floats, Integers]:
-    """The edges of the covariate's bins and the class of each, or none if one class will do."""
+    """Return the edges of the covariate's bins and the class of each, or none if one will do."""
     distinct = np.unique(column.values)
     edges = (distinct[1:] + distinct[:-1]) / 2
     if len(distinct) > MOST_BINS and not column.forms[0].categories:
         wanted = np.quantile(column.values, np.arange(1, MOST_BINS) / MOST_BINS)
         edges = np.unique(edges[np.searchsorted(edges, wanted).clip(max=len(edges) - 1)])
     bins = np.searchsorted(edges, column.values)
-    apart = _distances(values, bins)
-    known = ~np.isnan(apart)
-    apart = apart[known]
+    distances = _distances(values[:, checked_variables(values.shape[1])], bins)
+    known = ~np.isnan(distances)
+    distances = distances[known]
     folds = folds_of(len(bins))[known]
     count = len(edges) + 1
     bins = bins[known]
-    groups = [apart[bins == b] for b in np.unique(bins)]
+    groups = [distances[bins == b] for b in np.unique(bins)]
     if len(groups) < 2 or not scipy.stats.kruskal(*groups).pvalue < FALSE_EFFECT / tries:
         return NO_CLASSES
     errors = np.zeros(MOST_CLASSES)
     for fold in range(FOLDS):
         held = folds == fold
-        for i, classes in enumerate(_splits(apart[~held], bins[~held], count)):
+        for i, classes in enumerate(_splits(distances[~held], bins[~held], count)):
             sizes = np.bincount(classes[bins[~held]])
-            means = np.bincount(classes[bins[~held]], apart[~held]) / np.maximum(sizes, 1)
-            errors[i] += np.square(apart[held] - means[classes[bins[held]]]).sum()
+            means = np.bincount(classes[bins[~held]], distances[~held]) / np.maximum(sizes, 1)
+            errors[i] += np.square(distances[held] - means[classes[bins[held]]]).sum()
     # A further class must gain as much as Akaike's rule asks of a parameter.
-    best = np.argmin(errors + 2 * apart.var() * np.arange(MOST_CLASSES))
-    classes = _splits(apart, bins, count)[best]
+    best = np.argmin(errors + 2 * distances.var() * np.arange(MOST_CLASSES))
+    classes = _splits(distances, bins, count)[best]
     return (edges, classes) if classes.any() else NO_CLASSES
 
 
 def _distances(values: Floats, bins: Integers) -> Floats:
-    """For each row, how far its large values are from those of their closest partners."""
+    """Return how far the large values of each row are from those of their closest partners."""
     scores = np.empty(values.shape)
     for b in np.unique(bins):
         ranks = scipy.stats.rankdata(values[bins == b], axis=0, nan_policy="omit")
@@ -62,11 +63,11 @@ def _distances(values: Floats, bins: Integers) -> Floats:
     return np.asarray(np.nansum(gaps, axis=1) / np.where(counts > 0, counts, np.nan))
 
 
-def _splits(apart: Floats, bins: Integers, count: int) -> list[Integers]:
-    """The bins' classes, for 1, 2, ... classes. Each step takes the cut that explains most."""
+def _splits(distances: Floats, bins: Integers, count: int) -> list[Integers]:
+    """Divide the bins into 1, 2, ... classes. Each step takes the cut that explains most."""
     sizes = np.bincount(bins, minlength=count)
-    sums = np.bincount(bins, apart, count)
-    place = np.argsort(np.argsort(sums / np.maximum(sizes, 1)))
+    sums = np.bincount(bins, distances, count)
+    rank = np.argsort(np.argsort(sums / np.maximum(sizes, 1)))
     found: list[Integers] = [np.zeros(count, np.int64)]
 
     def explained(classes: Integers) -> float:
@@ -76,6 +77,6 @@ def _splits(apart: Floats, bins: Integers, count: int) -> list[Integers]:
         return float((np.bincount(classes, sums) ** 2 / rows).sum())
 
     for _ in range(MOST_CLASSES - 1):
-        options = [found[-1], *(found[-1] + (place >= cut) for cut in range(1, count))]
+        options = [found[-1], *(found[-1] + (rank >= cut) for cut in range(1, count))]
         found.append(max(options, key=explained))
     return found

@@ -7,10 +7,11 @@ from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.results.covariates.table import FOLDS, Column, folds_of, stretches_of
 from mixdirpy.results.effects import Covariate
 
-# The quantiles that are regressed, within the values above any tied least value.
+# These quantiles are regressed, within the values above any tied least value.
 LEVELS = np.array([0.3, 0.5, 0.7, 0.85, 0.95])
+# Reweighted least squares settles within this many steps.
 STEPS = 15
-# The chance that a covariate with no effect gets as far as the held-out rows.
+# A covariate with no effect passes the first test with this probability.
 FALSE_EFFECT = 0.04
 # A form with more parameters must lower the held-out loss by that of this many rows for each.
 GAIN_ROWS = 1.0
@@ -21,7 +22,7 @@ LEAST_SCALE = 0.1
 def fit_margin_effect(
     values: Floats, column: Column, tries: int
 ) -> tuple[Covariate, Floats, Floats]:
-    """The covariate in its best form, and the shifts and growths of the columns of `values`.
+    """Return the covariate in its best form, and the shift and growth of each variable.
 
     `tries` is the number of covariates, which share the chance of a false effect.
     """
@@ -31,15 +32,15 @@ def fit_margin_effect(
     features = shape.features(column.values)
     widths = [len(form.means) for form in column.forms]
     folds = folds_of(len(values))
-    for j in _suspects(values, column, FALSE_EFFECT / tries):
+    for j in _affected(values, column, FALSE_EFFECT / tries):
         seen = ~np.isnan(values[:, j])
         found = _best_form(values[seen, j], features[seen], folds[seen], widths)
         shifts[j, : len(found[0])], growths[j, : len(found[1])] = found
     return shape, shifts, growths
 
 
-def _suspects(values: Floats, column: Column, false_effect: float) -> Integers:
-    """The variables whose large values go with the covariate, by a test of exponential scores.
+def _affected(values: Floats, column: Column, false_effect: float) -> Integers:
+    """Find the variables whose large values go with the covariate, by exponential scores.
 
     If their mean does, a common effect is likely, and all are tried.
     """
@@ -47,7 +48,7 @@ def _suspects(values: Floats, column: Column, false_effect: float) -> Integers:
     scores = -np.log1p(-ranks / (np.nanmax(ranks, axis=0) + 1))
     scores = np.nan_to_num(scores - np.nanmean(scores, axis=0))
     scores = np.column_stack([scores, scores.mean(axis=1)])
-    chances = np.ones(scores.shape[1])
+    p_values = np.ones(scores.shape[1])
     for form in column.forms:
         basis = np.linalg.qr(form.features(column.values))[0]
         slopes = basis.T @ scores
@@ -58,16 +59,16 @@ def _suspects(values: Floats, column: Column, false_effect: float) -> Integers:
             sums = np.add.reduceat(one[:, None] * residuals, starts)
             variances = np.maximum(variances, np.square(sums).sum(axis=0))
         statistics = np.square(slopes).sum(axis=0) / variances
-        chances = np.minimum(
-            chances, len(column.forms) * scipy.stats.chi2.sf(statistics, len(slopes))
+        p_values = np.minimum(
+            p_values, len(column.forms) * scipy.stats.chi2.sf(statistics, len(slopes))
         )
-    if chances[-1] < false_effect / 2:
+    if p_values[-1] < false_effect / 2:
         return np.arange(values.shape[1])
-    return np.flatnonzero(chances[:-1] < false_effect / 2 / values.shape[1])
+    return np.flatnonzero(p_values[:-1] < false_effect / 2 / values.shape[1])
 
 
 def _quantile_slopes(x: Floats, features: Floats, levels: Floats) -> Floats:
-    """The intercept and slopes at each level, by reweighted least squares."""
+    """Return the intercept and slopes at each level, by reweighted least squares."""
     design = np.column_stack([np.ones(len(x)), features])
     coefficients = np.zeros((len(levels), design.shape[1]))
     coefficients[:, 0] = np.quantile(x, levels)
@@ -76,14 +77,14 @@ def _quantile_slopes(x: Floats, features: Floats, levels: Floats) -> Floats:
     for _ in range(STEPS):
         residuals = x - coefficients @ design.T
         weights = 1 / np.maximum(np.abs(residuals), floor)
-        pull = (weights * residuals + 2 * levels[:, None] - 1) @ design
+        gradient = (weights * residuals + 2 * levels[:, None] - 1) @ design
         curvature = (weights[:, None, :] * design.T) @ design
-        coefficients += (np.linalg.pinv(curvature) @ pull[..., None])[..., 0]
+        coefficients += (np.linalg.pinv(curvature) @ gradient[..., None])[..., 0]
     return coefficients
 
 
 def _forms(x: Floats, features: Floats, levels: Floats) -> list[tuple[Floats, Floats]]:
-    """The shift and growth of a change in scale alone, in location alone, and in both."""
+    """Return the shift and growth of a change in scale alone, in location alone, and in both."""
     coefficients = _quantile_slopes(x, features, levels)
     quantiles = coefficients[:, 0]
     # The error of a slope is that of a quantile: sqrt(p (1 - p)) over the density.
@@ -105,7 +106,7 @@ def scale_of(growths: Floats) -> Floats:
 def _best_form(
     x: Floats, features: Floats, folds: Integers, widths: list[int]
 ) -> tuple[Floats, Floats]:
-    """The form with the least pinball loss on held-out rows, which may be no effect at all."""
+    """Return the form with the least pinball loss on held-out rows, which may be no effect."""
     tied = np.mean(x == x.min())
     levels = tied + (1 - tied) * LEVELS
     none = np.zeros(0), np.zeros(0)

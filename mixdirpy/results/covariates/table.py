@@ -81,7 +81,7 @@ def _column(name: Any, column: pd.Series) -> Column:
 
 
 def stretches_of(n: int) -> Integers:
-    """Neighbouring rows stay together, since they may depend on each other."""
+    """Number the stretch of each row. Neighbours stay together, as they may be dependent."""
     return np.arange(n) * min(STRETCHES, n) // n
 
 

@@ -26,7 +26,7 @@ class Packed(NamedTuple):
 
 
 def compact(value: Any) -> Any:
-    """The same fields, with each array as nested lists or, if it is large, packed."""
+    """Return the same fields, with each array as nested lists or, if it is large, packed."""
     if isinstance(value, dict):
         return {name: compact(item) for name, item in value.items()}
     if isinstance(value, list):
@@ -37,6 +37,7 @@ def compact(value: Any) -> Any:
 
 
 def encode(value: Any) -> Any:
+    """Return a value in the types of strict JSON."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -113,7 +114,7 @@ _DECODERS: dict[str, Callable[[Any], Any]] = {
 
 
 def decode(value: Any) -> Any:
-    """The inverse of `encode`. Content that it did not write raises what its parser raises."""
+    """Undo `encode`. Content that it did not write raises what its parser raises."""
     if isinstance(value, list):
         return value if set(map(type, value)) == {float} else [decode(item) for item in value]
     if not isinstance(value, dict):

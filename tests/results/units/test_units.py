@@ -138,7 +138,7 @@ def test_bad_questions(result):
     with pytest.raises(md.InputError, match="'Rhine', which is not one of"):
         result.probability(above={"Rhine": 1})
     with pytest.raises(md.InputError, match="has no margins"):
-        MODEL.probability(above={"Inn": 1})
+        MODEL.probability("Isar", given={"Inn": 1})
     with pytest.raises(md.InputError, match="curve is of two variables, got 3"):
         result.design_curve()
 

@@ -27,7 +27,7 @@ class RValue:
         return "class" in self.attributes and name in self.attribute("class")
 
     def get(self, name: str) -> "RValue | None":
-        """An element of a named list."""
+        """Return an element of a named list, or None."""
         names = self.attribute("names")
         if not isinstance(self.values, list) or names is None or name not in names:
             return None
@@ -35,7 +35,7 @@ class RValue:
 
 
 def text(items: Any) -> np.ndarray:
-    """A character vector. None is NA."""
+    """Return a character vector, in which None is NA."""
     strings = [None if item is None else str(item) for item in items]
     for string in filter(None, strings):
         if "\0" in string:
@@ -44,7 +44,7 @@ def text(items: Any) -> np.ndarray:
 
 
 def matrix(values: Any, rows: Any = None, columns: Any = None) -> RValue:
-    """A numeric matrix, with names for its rows and columns where they are given."""
+    """Return a numeric matrix, with names for its rows and columns where they are given."""
     array = np.asarray(values, float)
     attributes: dict[str, Any] = {"dim": np.array(array.shape)}
     if rows is not None or columns is not None:
@@ -114,7 +114,7 @@ def _walk(node: Any) -> Any:
 
 
 def plain(value: Any) -> Any:
-    """Dicts for named lists, lists for others, and arrays in which a missing number is NaN."""
+    """Turn named lists into dicts, other lists into lists, and vectors into arrays with NaN."""
     if not isinstance(value, RValue):
         return value
     if isinstance(value.values, list):

@@ -16,6 +16,6 @@ def unpack(packed: str) -> Any:
 
 
 def r_names(labels: Sequence[Hashable]) -> list[str] | None:
-    """The labels as text, or None if they are just the positions."""
+    """Return the labels as text, or None if they are just the positions."""
     positions = all(type(label) is int and label == j for j, label in enumerate(labels))
     return None if positions else [str(label) for label in labels]

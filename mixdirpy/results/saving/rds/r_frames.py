@@ -78,7 +78,7 @@ def _column_to_r(column: pd.Series, label: Any) -> Any:
 
 
 def _zone_name(times: pd.Series, label: Any) -> str:
-    """The name of a zone in which R prints these times as pandas does."""
+    """Return the name of a zone in which R prints these times as pandas does."""
     zone = times.dt.tz
     known = times.dropna()
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)
@@ -98,7 +98,7 @@ def _zone_name(times: pd.Series, label: Any) -> str:
 
 
 def series_from_r(value: RValue) -> pd.DataFrame:
-    """An xts or zoo series, under its index."""
+    """Return an xts or zoo series as a table with its index."""
     index = pd.Index(column_from_r(value.attributes.get("index"), "index"))
     names = value.attribute("dimnames")
     names = list(names.values()) if isinstance(names, dict) else names
