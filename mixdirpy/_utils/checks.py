@@ -19,12 +19,12 @@ Seed = int | np.random.Generator | None
 
 
 def shown(value: Any) -> str:
-    """A short representation of a value for a message."""
+    """Return a short representation of a value for a message."""
     return reprlib.repr(value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
 
 
 def subject(name: str) -> str:
-    """What a check is about: a keyword, a keyword with a remark in brackets, or other words."""
+    """Return what a check is about: a keyword, one with a remark in brackets, or other words."""
     word, bracket, remark = name.partition(" (")
     if isinstance(name, Message) or not word.isidentifier():
         return name
@@ -36,7 +36,7 @@ def _is_real(value: Any) -> bool:
 
 
 def check_integer(name: str, value: Any, low: int, high: int | None = None) -> int:
-    """An integer in [low, high]. A float counts if it is whole, as 0.08 * 1000 is."""
+    """Return an integer in [low, high]. A float counts if it is whole, as 0.08 * 1000 is."""
     whole = _is_real(value) and (
         isinstance(value, numbers.Integral)
         or (math.isfinite(value) and abs(value - round(value)) < 1e-9)
@@ -48,7 +48,7 @@ def check_integer(name: str, value: Any, low: int, high: int | None = None) -> i
 
 
 def check_number(name: str, value: Any, low: float, high: float, ends: str = "[]") -> float:
-    """A finite number in an interval, whose `ends` are "[]", "(]", "[)" or "()"."""
+    """Return a finite number in an interval, whose `ends` are "[]", "(]", "[)" or "()"."""
     inside = (
         _is_real(value)
         and math.isfinite(value)
@@ -73,14 +73,14 @@ def check_quantile_level(name: str, value: Any) -> float:
 
 
 def check_flag(name: str, value: Any) -> bool:
-    """True or False. 1 and 0 count too."""
+    """Return True or False, for which 1 and 0 count too."""
     if not isinstance(value, numbers.Real | np.bool_) or value not in (0, 1):
         raise InputError(subject(name) + f" must be True or False, got {shown(value)}")
     return bool(value)
 
 
 def check_array(name: str, value: Any, allow_nan: bool = False) -> Floats:
-    """A fresh C-ordered array of finite real numbers."""
+    """Return a fresh C-ordered array of finite real numbers."""
     try:
         raw = np.asarray(value)
         if raw.dtype.kind not in "biufO" or (
@@ -104,7 +104,7 @@ def reject_where(name: str, array: Floats, wrong: NDArray[np.bool_], rule: str) 
 
 
 def scalar(value: Any) -> Any:
-    """A value from a file. R has no scalars, but vectors of length 1."""
+    """Return a value from a file as a scalar, since R saves one as a vector of length 1."""
     return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
 
 
@@ -122,14 +122,14 @@ def check_positions(name: str, value: Any, d: int, fewest: int = 2) -> Integers:
 
 
 def check_seed(seed: Seed) -> int:
-    """An integer seed. None and a Generator draw one, so that a result can record it."""
+    """Return an integer seed. None and a Generator draw one, so that a result can record it."""
     if seed is None or isinstance(seed, np.random.Generator):
         return int(np.random.default_rng(seed).integers(2**53))
     return check_integer("seed", seed, 0)
 
 
 def check_jobs(n_jobs: Any) -> int:
-    """A number of workers; -1 is one for each processor."""
+    """Return a number of workers, where -1 is one for each processor."""
     if _is_real(n_jobs) and n_jobs == -1:
         usable = getattr(os, "sched_getaffinity", None)
         return len(usable(0)) if usable else os.cpu_count() or 1

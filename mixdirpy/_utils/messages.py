@@ -123,34 +123,34 @@ class Message(str):
 
 
 def keyword(name: str, *value: Any) -> Message:
-    """An argument, alone or with one value: ``k=40``, ``--k 40`` or ``k = 40``."""
+    """Return an argument, alone or with one value: ``k=40``, ``--k 40`` or ``k = 40``."""
     return Message(Keyword(name, (value[0],) if value else ()))
 
 
 def option(name: str, value: Any) -> Message:
-    """As `keyword`, but Python's text names the flag too: ``tail='lower' (--tail lower)``."""
+    """Return a `keyword` whose Python text names the flag too: ``tail='lower' (--tail lower)``."""
     return Message(Keyword(name, (value,), both=True))
 
 
 def fill_in(name: str, placeholder: str) -> Message:
-    """As `option`, with a value that is left to the user: ``field=NAME (--field NAME)``."""
+    """Return an `option` whose value is left to the user: ``field=NAME (--field NAME)``."""
     return option(name, Placeholder(placeholder))
 
 
 def phrase(python: str, *, shell: str | None = None, r: str | None = None) -> Message:
-    """A call or other advice, in each front end's words. One that is left out is Python's."""
+    """Return advice in each front end's words. One that is left out gets those of Python."""
     in_shell = python if shell is None else shell
     return Message(Phrase(python, in_shell, python if r is None else r))
 
 
 def joined(separator: str, pieces: Iterable[str]) -> Message:
-    """As ``separator.join(pieces)``, but the keywords stay data."""
+    """Return ``separator.join(pieces)``, in which the keywords stay data."""
     spaced = [part for piece in pieces for part in (separator, piece)]
     return Message(*spaced[1:])
 
 
 def spelt(text: str, dialect: Dialect | None = None) -> str:
-    """Plain text in a dialect; by default, in that of the front end that is running."""
+    """Return plain text in a dialect, by default in that of the front end that is running."""
     if not isinstance(text, Message):
         return text
     return _spell(text.parts, dialect or _DIALECT.get())
@@ -179,7 +179,7 @@ def _spell(parts: Iterable[str | Keyword | Phrase], dialect: Dialect) -> str:
 
 
 def _flag_with(flag: str, value: Any) -> str:
-    """A flag and its value, as they can be pasted into a shell."""
+    """Return a flag and its value, as they can be pasted into a shell."""
     if isinstance(value, bool):
         name = flag.removeprefix("--").removeprefix("no-")
         return f"--{name}" if value else f"--no-{name}"

@@ -6,8 +6,8 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+from mixdirpy.cli.reading import add_reading_options, reading_keywords
 from mixdirpy.errors import InputError
-from mixdirpy.reading.flags import add_reading_options, reading_keywords
 from mixdirpy.reading.tables import read_table
 
 FAILED = 1

@@ -13,11 +13,11 @@ from mixdirpy._utils.names import counted
 from mixdirpy.cli import events
 from mixdirpy.cli.options import is_of_low_values
 from mixdirpy.cli.preparation import add_finance_options, finance_keywords
+from mixdirpy.cli.reading import add_reading_options, reading_keywords
 from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.datasets import load_markets
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.chain import Prepared, prepare
-from mixdirpy.reading.flags import add_reading_options, reading_keywords
 from mixdirpy.reading.instruments import refuse_one_instrument
 from mixdirpy.reading.tables import read_table
 
@@ -57,7 +57,7 @@ def source_name(args: argparse.Namespace) -> str:
 
 
 def data_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """How the data were read and prepared, for a saved result to record."""
+    """Return how the data were read and prepared, for a saved result to record."""
     steps = _preparation(args) | events.settings(args)
     steps["input"] = steps["input"] or "values"
     return {"source": source_name(args), **reading_keywords(args), **steps}
@@ -91,7 +91,7 @@ def say_steps(notes: Sequence[str], repairs: Sequence[str], warned: Sequence[str
 
 
 def preparation_content(prepared: Prepared) -> dict[str, Any]:
-    """What was found in the data and done to them, for ``--json``."""
+    """Return what was found in the data and done to them, for ``--json``."""
     return {
         "notes": prepared.notes,
         "repairs": [spelt(repair) for repair in prepared.repairs],

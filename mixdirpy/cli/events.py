@@ -18,7 +18,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "--decluster",
         type=checked(int, lambda days: 1 <= days <= MAX_WINDOW, f"1 to {MAX_WINDOW} days"),
         metavar="DAYS",
-        help="turn days into events of this length: twice the longest travel time, plus one",
+        help="fit events of this length in place of the days, which is seldom needed",
     )
     add("--months", type=_months, metavar="M-M", help="a season, such as 6-8, 11-3 or jun,jul")
 

@@ -44,7 +44,7 @@ not_negative = checked(float, lambda value: 0 <= value < math.inf, "a number of 
 
 
 def add_model_options(parser: argparse.ArgumentParser) -> Any:
-    """The flags of every fit. Returns their group, for a command to add its own."""
+    """Add the flags of every fit, and return their group for a command to add its own."""
     group = parser.add_argument_group("the fit")
     size = group.add_mutually_exclusive_group().add_argument
     count = checked(int, lambda k: k > 0, "a number of rows (for a share, use --tail-fraction)")
@@ -105,7 +105,7 @@ def is_of_low_values(args: argparse.Namespace) -> bool:
 
 
 def model_keywords(args: argparse.Namespace, rows: int) -> dict[str, Any]:
-    """The keywords for a fit on this many rows. What the user left out keeps its default."""
+    """Return the keywords for a fit on so many rows. What was left out keeps its default."""
     names = ["k", "family", "estimator", "convention", "max_iterations", "seed"]
     names += ["method", "fading", "max_columns", "lams", "folds", "p", "n_starts"]
     keywords = {name: vars(args)[name] for name in names if vars(args).get(name) is not None}

@@ -111,7 +111,7 @@ def print_json(content: dict[str, Any]) -> None:
 
 
 def _plain(value: Any) -> Any:
-    """JSON has no NaN, so an unknown number is null."""
+    """Return a value in the types of JSON, which has null for a number that is unknown."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
@@ -126,7 +126,7 @@ def _plain(value: Any) -> Any:
 
 
 def as_text_cell(label: Hashable) -> str:
-    """A leading apostrophe makes a spreadsheet keep a label as text."""
+    """Return a label with the apostrophe that makes a spreadsheet keep it as text, if needed."""
     return marks.as_text_cell(label_text(label))
 
 

@@ -22,6 +22,7 @@ from mixdirpy.cli.outputs import (
     write_plot,
 )
 from mixdirpy.cli.preparation import add_finance_options, finance_keywords
+from mixdirpy.cli.reading import add_reading_options
 from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.errors import MixdirWarning
 from mixdirpy.portfolio.backtest import WINDOW, Backtest, backtest
@@ -32,7 +33,6 @@ from mixdirpy.portfolio.moves import check_moves
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.summary import outline, wording
 from mixdirpy.portfolio.through_time import RiskHistory, risk_history
-from mixdirpy.reading.flags import add_reading_options
 from mixdirpy.reporting import portfolio as plots
 from mixdirpy.reporting.portfolio_briefing import Briefing
 from mixdirpy.results.result import load

@@ -106,7 +106,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _from_law(result: Result, args: argparse.Namespace) -> pd.DataFrame:
-    """Where dependence fades, the model alone is only the limit."""
+    """Draw from the law, since the mixture alone is only its limit where dependence fades."""
     if args.extremes is not None:
         return result.scenarios(args.n, level=args.extremes, seed=args.seed)
     values: Floats = -1 / np.log(result.sample(args.n, args.seed))
@@ -134,7 +134,7 @@ def _matrix(text: str) -> list[list[float]]:
 
 
 def _parameters() -> dict[str, type[MixtureModel]]:
-    """The name of each dependence parameter, with its family."""
+    """Return the name of each dependence parameter, with its family."""
     return {one.dependence_name: one for one in FAMILIES.values() if one.dependence_name}
 
 

@@ -29,12 +29,13 @@ FROM_DATES = {
 def add_options(parser: argparse.ArgumentParser, with_covariates: bool) -> None:
     add = parser.add_argument_group("answers in the data's units").add_argument
     names = options.listed(str.strip)
-    add("--years", type=options.listed(options.positive), metavar="T,T", help="give return levels")
+    periods = options.listed(options.positive)
+    add("--years", type=periods, metavar="T,T", help="give the return levels for these periods")
     add("--above", action="append", metavar="A=X,B=X", help="how often these thresholds are passed")
     add("--below", action="append", metavar="A=X,B=X", help="the same, with --tail lower")
     rows = options.at_least(1)
     add("--within", type=rows, metavar="ROWS", help="each within so many rows (default: the lags)")
-    add("--duration", type=rows, metavar="ROWS", help="on so many rows running")
+    add("--duration", type=rows, metavar="ROWS", help="the event must hold on so many rows running")
     add("--given", metavar="A=X,B=X", help="for --above: thresholds that are known to be passed")
     add("--design", type=names, metavar="A,B", help="their likeliest event for each of --years")
     add("--how", type=_how, metavar="N", help="how many must be passed: all (default), any or N")
@@ -66,13 +67,13 @@ def check_units(args: argparse.Namespace, prepared: Prepared) -> None:
 
 
 def covariates_of(names: list[str], columns: pd.DataFrame, rows: pd.Index) -> pd.DataFrame:
-    """For the rows that are analysed, from the table's own `columns` or else from the dates."""
+    """Return the covariates of the rows, from the table's own `columns` or else from the dates."""
     times = row_times(rows)
-    found: dict[str, Any] = {}
+    covariates: dict[str, Any] = {}
     for name in names:
         if name in columns:
             own = columns[name]
-            found[name] = (own if own.index.equals(rows) else own.reindex(rows)).to_numpy()
+            covariates[name] = (own if own.index.equals(rows) else own.reindex(rows)).to_numpy()
         elif name not in FROM_DATES:
             raise InputError(
                 f"--covariates takes columns or {listing(list(FROM_DATES))}, got {name!r}"
@@ -80,8 +81,8 @@ def covariates_of(names: list[str], columns: pd.DataFrame, rows: pd.Index) -> pd
         elif times is None:
             raise InputError(f"--covariates {name} needs dates, and the table has none")
         else:
-            found[name] = FROM_DATES[name](times)
-    return pd.DataFrame(found, rows)
+            covariates[name] = FROM_DATES[name](times)
+    return pd.DataFrame(covariates, rows)
 
 
 def at_conditions(result: Result, text: str | None) -> Result:

@@ -60,10 +60,8 @@ def as_pandas(data: Any) -> Any:
     if result is frame:
         return frame
     result = result.copy(deep=False)
-    result.attrs = frame.attrs | {
-        "notes": [*frame.attrs.get("notes", []), *log.sentences()],
-        "repairs": [*frame.attrs.get("repairs", []), *log.sentences("repair")],
-    }
+    records = {name: [*frame.attrs.get(name, []), *new] for name, new in log.close().items()}
+    result.attrs = frame.attrs | records
     return result
 
 

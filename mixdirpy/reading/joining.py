@@ -138,11 +138,6 @@ def _named_across_tables(columns: list[Column], log: Log) -> list[Column]:
         elif _are_one_series(pieces):
             name = stems.pop() if field and len(stems) == 1 else name
             log.repair(f"Put together {counted(len(pieces), 'piece')} of {name!r}.")
-            if field and all(re.search(r"\D[-_ ]\d{4}$", x.table.name) for x in pieces):
-                log.warn(
-                    "The numbers that end the files' names are the years of their dates, and were"
-                    " read so. If they are stations, rename the files, as 2001_station."
-                )
             named.append((name, pieces))
         else:
             named += [(_full_name(piece, pieces), [piece]) for piece in pieces]

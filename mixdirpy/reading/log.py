@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mixdirpy._utils.names import listing
-from mixdirpy.errors import InputError
+from mixdirpy.errors import DataWarning, InputError, warn
 
 
 class NoTableError(InputError):
@@ -32,7 +32,13 @@ class Log:
         """Record a doubt that remains, although the numbers are right."""
         self.note(message, "warning")
 
-    def sentences(self, kind: str | None = None) -> list[str]:
+    def close(self) -> dict[str, list[str]]:
+        """Raise the warnings, and return the notes and the repairs for a table's ``attrs``."""
+        for message in self._sentences("warning"):
+            warn(message, DataWarning)
+        return {"notes": self._sentences(), "repairs": self._sentences("repair")}
+
+    def _sentences(self, kind: str | None = None) -> list[str]:
         """Return all notes, or only those of the kind "repair" or "warning"."""
         return [
             f"In {listing(list(places), 3)}: " + message if any(places) else message

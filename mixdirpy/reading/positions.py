@@ -11,7 +11,7 @@ import pandas as pd
 
 from mixdirpy._utils.messages import fill_in, phrase
 from mixdirpy._utils.names import counted, listing
-from mixdirpy.errors import DataWarning, InputError, warn
+from mixdirpy.errors import InputError
 from mixdirpy.reading import formats, sources, words
 from mixdirpy.reading.cells import label
 from mixdirpy.reading.frames import as_pandas
@@ -128,13 +128,11 @@ def read_positions(
             log.note(f"The weights are shares of the book's value, {total:,.2f}.")
             held = held / total
             cash = cash / total
-    held.attrs = {"notes": log.sentences(), "repairs": log.sentences("repair"), "cash": float(cash)}
+    held.attrs = {**log.close(), "cash": float(cash)}
     if desks := {asset: desk for book in books for asset, desk in book.desks.items()}:
         held.attrs["desks"] = desks
     if currencies := {asset: code for book in books for asset, code in book.currencies.items()}:
         held.attrs["currencies"] = currencies
-    for message in log.sentences("warning"):
-        warn(message, DataWarning)
     return held
 
 

@@ -72,8 +72,9 @@ class Table:
         return np.array([self.numbers[j].values[latest] for j in columns]).T
 
     def note_left_out(self, log: Log) -> None:
-        """Say which named columns are no variables."""
-        if keys := [self.names[j] for j in self.timeline.keys if self.names[j]]:
+        """Say which named columns are no variables. Of one named Date, that needs no saying."""
+        names = [self.names[j] for j in self.timeline.keys]
+        if keys := [name for name in names if name and words.role(name) != "date"]:
             log.note(f"Not analysed, as dates, years or row numbers: {listing(keys)}.")
         if labels := [self.names[j] for j in self.labels if self.names[j]]:
             log.note(f"Not analysed, as text or the number of a station: {listing(labels)}.")

@@ -10,14 +10,14 @@ import pandas as pd
 
 from mixdirpy._utils.messages import fill_in, option
 from mixdirpy._utils.names import counted, listing
-from mixdirpy.errors import DataWarning, InputError, warn
+from mixdirpy.errors import InputError
 from mixdirpy.reading.calendars import oldest_first
 from mixdirpy.reading.choosing import tables_of
 from mixdirpy.reading.dates import show
 from mixdirpy.reading.joining import join
 from mixdirpy.reading.log import Log, NoTableError, located
 from mixdirpy.reading.options import Options
-from mixdirpy.reading.screening.door import admit_file, mask_codes
+from mixdirpy.reading.screening.door import Choices, admit_file, without_codes
 from mixdirpy.reading.sources import File, find_files
 from mixdirpy.reading.table import Table
 
@@ -128,7 +128,7 @@ def read_table(
         tables = _tables(files, options, log)
         frame = join(tables, options, log)
         percent = frame.attrs["percent"]
-        frame, repairs = mask_codes(frame, keep_codes)
+        frame, repairs = without_codes(frame, Choices(keep_codes=keep_codes))
         for repair in repairs:
             log.repair(repair)
         frame = _apply_missing(frame, tables[0], options, log)
@@ -137,14 +137,7 @@ def read_table(
     frame = oldest_first(frame, log).copy(deep=False)
     if percent:
         log.note(f"Percent signs were removed from {listing(percent)}: 1.5% is read as 1.5.")
-    frame.attrs = {
-        "percent": percent,
-        "dropped_rows": log.dropped_rows,
-        "notes": log.sentences(),
-        "repairs": log.sentences("repair"),
-    }
-    for message in log.sentences("warning"):
-        warn(message, DataWarning)
+    frame.attrs = {"percent": percent, "dropped_rows": log.dropped_rows, **log.close()}
     return admit_file(frame, keep_codes)
 
 

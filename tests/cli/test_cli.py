@@ -49,7 +49,8 @@ def test_detect_prints_the_summary_of_the_library(run, table):
     first_screen, advice = run("detect in.csv --k 200")[0].split("Next: ")
     assert first_screen == result.summary().split("Next: ")[0] and "--details" in advice
     out, err = run("detect in.csv --k 200 --details")
-    assert out == result.summary(details=True) + "\n" and "note: Not analysed" in err
+    assert out == result.summary(details=True) + "\n" and not err
+    assert "note: Filtered each" in run("detect --example --columns SP500,Oil --details")[1]
 
 
 def test_the_first_screen_has_one_note_and_a_next_step_that_works(run, table):

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mixdirpy.cli.reading import add_reading_options, reading_keywords
 from mixdirpy.errors import DataWarning, InputError
-from mixdirpy.reading.flags import add_reading_options, reading_keywords
 from mixdirpy.reading.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")

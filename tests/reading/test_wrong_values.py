@@ -98,14 +98,14 @@ def test_the_command_line_counts_only_real_values(arguments, rows, capsys, monke
     assert json.loads(capsys.readouterr().out)["rows_present"] == rows
 
 
-def test_stations_that_never_overlap_are_spliced_only_with_a_warning(tmp_path):
+def test_files_named_after_the_years_of_their_dates_are_one_series(tmp_path):
     for year in (2001, 2002):
         days = pd.date_range(f"{year}-01-01", periods=30, name="date")
         pd.DataFrame({"flow": np.sqrt(np.arange(30))}, days).to_csv(
             tmp_path / f"station_{year}.csv"
         )
-    with pytest.warns(md.DataWarning, match="If they are stations, rename"):
-        assert md.read_table(tmp_path, missing="keep").shape == (60, 1)
+    frame = md.read_table(tmp_path)
+    assert frame.shape == (60, 1) and "Put together 2 pieces" in frame.attrs["repairs"][0]
 
 
 def test_an_excel_format_that_only_leaves_room_for_a_percent_sign(tmp_path):

@@ -32,7 +32,7 @@ FORMATS = (
     Format("Parquet or Feather", ".arrow", rb"PAR1[\x15\x00]|ARROW1\0", "parquet pq feather arrow"),
     Format("Stata", ".stata", rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\x00", "dta"),
     Format("NetCDF", ".netcdf", rb"CDF[\x01\x02\x05]|\x89HDF", "nc nc4"),
-    Format("R", "..r_files", rb"RD[XA][23]\n|X\n\0\0\0|A\n[23]\n\d{6}\n", "rds rda rdata"),
+    Format("R", ".r", rb"RD[XA][23]\n|X\n\0\0\0|A\n[23]\n\d{6}\n", "rds rda rdata"),
     Format("GHCN", ".ghcn", rb"\w{11}\d{6}\w{4}([ \d-]{4}\d.{3}){30}", "dly"),
     Format("text", ".delimited", rb"", "csv tsv txt dat rdb"),
 )

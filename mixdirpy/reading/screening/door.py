@@ -54,11 +54,6 @@ class Choices:
         return InputError(message if self.has_keywords else message + where)
 
 
-def mask_codes(frame: pd.DataFrame, keep_codes: bool) -> tuple[pd.DataFrame, list[str]]:
-    """Return a file's table with NaN for the evident codes, and the repairs made."""
-    return without_codes(frame, Choices(keep_codes=keep_codes))
-
-
 def admit_file(frame: pd.DataFrame, keep_codes: bool) -> pd.DataFrame:
     """Take the last step of `read_table`: record what its keywords kept, for the fit to respect."""
     repeats = isinstance(frame.index, pd.DatetimeIndex) and not frame.index.is_unique
@@ -148,7 +143,7 @@ def _described(frame: pd.DataFrame, codes: list[Code], value: float) -> str:
 
 def refuse_false_groups(frame: pd.DataFrame, choices: Choices) -> None:
     """Refuse values that would be extreme together whatever the variables do."""
-    refuse_walks(frame, choices)
+    _refuse_walks(frame, choices)
     refuse_twins(frame, choices)
 
 
@@ -188,7 +183,7 @@ def _columns_flag(labels: list[Any] | None) -> str:
     return spelt(advice, Shell({"columns": "--columns"}))
 
 
-def refuse_walks(frame: pd.DataFrame, choices: Choices) -> None:
+def _refuse_walks(frame: pd.DataFrame, choices: Choices) -> None:
     """Refuse prices or yields that are given as values."""
     if choices.keep_walks:
         return

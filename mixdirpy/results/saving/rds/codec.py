@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mixdirpy.errors import InputError
-from mixdirpy.reading.r_files import integer64
+from mixdirpy.reading.formats.r import integer64
 
 
 @dataclass(frozen=True)

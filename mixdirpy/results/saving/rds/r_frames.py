@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.reading.r_files import months
+from mixdirpy.reading.formats.r import months
 from mixdirpy.results.saving.rds.codec import RValue, plain, text
 from mixdirpy.results.saving.rds.labels import pack, r_names, unpack
 

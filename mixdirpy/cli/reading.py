@@ -1,4 +1,4 @@
-"""Command-line flags for the keywords of `read_table`."""
+"""The flags for the keywords of `read_table`."""
 
 import argparse
 import csv
