@@ -172,7 +172,7 @@ def run(args: argparse.Namespace) -> int:
 def _say_what_was_read(args: argparse.Namespace, book: dict[str, Any], risk: PortfolioRisk) -> None:
     """Say what a holdings file holds. JSON has no summary, so there the repairs are said too."""
     if any(isinstance(part, pd.Series) for part in book.values()):
-        say("note", wording.book_text(risk.weights[risk.weights != 0], risk.in_money))
+        say("note", wording.book_text(risk.weights, risk.in_money, whole=args.details))
     if args.json:
         data.say_steps(risk.prepared.repairs, risk.prepared.repairs, ())
 
@@ -185,8 +185,11 @@ def _text(
 ) -> str:
     """Return the risk, and then each answer that a flag asked for."""
     risk = briefing.risk
-    if not (args.since or args.earlier):  # only the report compares with the last row unasked
+    # The report also has these two tables when no flag asks for them.
+    if not (args.since or args.earlier):
         briefing = replace(briefing, earlier=None)
+    if not (args.desks or args.details):
+        briefing = replace(briefing, desks=None)
     titled = briefing.first_tables() + briefing.further_tables()
     parts: list[list[Item]]
     if args.details:
@@ -278,7 +281,7 @@ def _briefing(
         last = risk.prepared.data.index[-2]
         if args.since:
             history = risk._simulation.history
-            last = history.losses.index[history.stretch(*_days(args.since, table))][-1]
+            last = history.losses.index[history.rows_between(*_days(args.since, table))][-1]
         past = table.loc[:last]
         if args.earlier:
             book = _book(args, args.earlier, past, shared)

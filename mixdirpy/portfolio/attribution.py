@@ -88,9 +88,9 @@ class GroupSplit:
         self._held = np.flatnonzero(held)
         places = {labels[j]: i for i, j in enumerate(self._held)}
         rows = np.clip(USUAL_CELLS // 2 // len(places), _FEWEST_ROWS, _MOST_ROWS)
-        left = outcomes.T[self._held, :rows].astype(float)
+        left = outcomes.T[self._held, :rows].astype(float)  # what the groups so far have left
         left -= left.mean(axis=1, keepdims=True)
-        self._units = np.sqrt(np.square(left).mean(axis=1)) + 1e-300
+        self._units = np.sqrt(np.einsum("jn,jn->j", left, left) / left.shape[1]) + 1e-300
         left /= self._units[:, None]
         self.kinds: dict[Direction, str] = {}
         self._steps: list[tuple[Integers, Floats]] = []
@@ -100,12 +100,13 @@ class GroupSplit:
             name = tuple(labels[self._held[i]] for i in members)
             if len(members) < 2 or name in self.kinds:
                 continue
-            own = left[members]
-            others = own.sum(axis=0) - own
-            products = np.einsum("jn,jn->j", own, others) / own.shape[1]
-            variances = np.einsum("jn,jn->j", others, others) / own.shape[1]
-            slopes = np.maximum(products, 0) / (variances + 1e-9)
-            left[members] = own - slopes[:, None] * others
+            total = sum(left[j] for j in members)
+            slopes, products = np.zeros((2, len(members)))
+            for i, j in enumerate(members):
+                others = total - left[j]
+                products[i] = left[j] @ others / len(others)
+                slopes[i] = max(products[i], 0) / (others @ others / len(others) + 1e-9)
+                left[j] -= slopes[i] * others
             self.kinds[name] = groups[group]
             self._steps.append((members, slopes))
             self._shares.append(slopes * products)

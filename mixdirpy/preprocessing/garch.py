@@ -1,8 +1,7 @@
 """Remove changing volatility from each series with a GARCH(1,1) model."""
 
-import copy
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -140,7 +139,7 @@ class GarchResult:
         for t, row in enumerate(values):
             mean[t] = recursion.mean
             variance[t] = recursion.variance
-            recursion = recursion.after(row)
+            recursion.advance(row)
         return mean, np.sqrt(variance)
 
     def diagnostics(self) -> list[str]:
@@ -187,24 +186,14 @@ class Recursion:
         return self.mu + sum(a * x for a, x in zip(self.slopes, self.lags, strict=True))
 
     def advance(self, values: np.ndarray) -> None:
-        """Move on by one row, in which the series had these values."""
+        """Move on by one row, in which the series had these values. A series pauses at NaN."""
         omega, alpha, gamma, beta = self.garch
         shock = values - self.mean
-        self.variance = omega + (alpha + gamma * (shock < 0)) * shock**2 + beta * self.variance
-        self.lags = [values, *self.lags][: len(self.slopes)]
-
-    def copy(self) -> "Recursion":
-        """Return a copy. It shares the arrays, which `advance` replaces and never writes to."""
-        return copy.copy(self)
-
-    def after(self, row: np.ndarray) -> "Recursion":
-        """Return a copy that is one row later. A series pauses at NaN."""
-        later = self.copy()
-        later.advance(row)
-        absent = np.isnan(row)
-        later.variance = np.where(absent, self.variance, later.variance)
-        later.lags = list(map(partial(np.where, absent), self.lags, later.lags))
-        return later
+        variance = omega + (alpha + gamma * (shock < 0)) * shock**2 + beta * self.variance
+        absent = np.isnan(values)
+        self.variance = np.where(absent, self.variance, variance)
+        shifted = zip(self.lags, [values, *self.lags], strict=False)
+        self.lags = [np.where(absent, old, new) for old, new in shifted]
 
 
 def garch_filter(

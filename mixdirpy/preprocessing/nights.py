@@ -19,9 +19,13 @@ _FEWEST_WEEKS = 3
 
 @dataclass(frozen=True, eq=False)
 class Nights:
-    """Which rows of moves span a night, and each series' volatility then over that of a row."""
+    """Which rows of moves span a night, and each series' volatility then over that of a row.
+
+    `step` is the usual time between two rows, in days.
+    """
 
     times: pd.DatetimeIndex
+    step: float
     rows: np.ndarray
     ratios: Floats
 
@@ -30,8 +34,13 @@ class Nights:
         return np.where(nights[..., None], self.ratios, 1.0)
 
     def ahead(self, count: int) -> np.ndarray:
-        """Tell which of the next rows will be nights, by what usually followed this time of day."""
-        alike = self.times[:-1].time == self.times[-1].time()
+        """Tell which of the next rows will be nights, by what followed at this point of a session.
+
+        The time since the opening tells that point, since clocks change for the summer.
+        """
+        openings = np.maximum.accumulate(np.arange(len(self.rows)) * self.rows)
+        elapsed = (self.times - self.times[openings]) / pd.Timedelta(days=1)
+        alike = np.abs(elapsed[:-1] - elapsed[-1]) < self.step / 2
         same_weekday = alike & (self.times[:-1].day_of_week == self.times[-1].day_of_week)
         earlier = np.flatnonzero(same_weekday if same_weekday.sum() >= _FEWEST_WEEKS else alike)
         if not len(earlier):
@@ -45,7 +54,8 @@ def find_nights(moves: pd.DataFrame, fitted_rows: int) -> Nights | None:
     if times is None or fitted_rows < 2:
         return None
     steps = days_between(times)
-    usual = np.median(steps[: fitted_rows - 1])
+    # Among opening and closing prices, every second step is a night, so the median will not do.
+    usual = float(np.quantile(steps[: fitted_rows - 1], 0.25))
     rows = np.r_[False, steps >= max(_SHORTEST_NIGHT / 24, 2 * usual)]
     nights = rows[:fitted_rows]
     if not 0 < usual < PERIODS["day"][0] or not nights.any():
@@ -59,4 +69,4 @@ def find_nights(moves: pd.DataFrame, fitted_rows: int) -> Nights | None:
     counts = sizes[nights].count().to_numpy() * known
     shared = np.average(logs, weights=counts)
     shrunk = (counts * logs + _PRIOR_NIGHTS * shared) / (counts + _PRIOR_NIGHTS)
-    return Nights(times, rows, np.exp(shrunk))
+    return Nights(times, usual, rows, np.exp(shrunk))

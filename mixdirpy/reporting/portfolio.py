@@ -91,9 +91,9 @@ def contributions(risk: PortfolioRisk, by: str = "group", ax: Axes | None = None
     others = rest["contribution"].sum()
     # One bar for hundreds of small parts would leave no room for the largest.
     if abs(others) > 3 * max(map(abs, parts)):
-        label += f"; the {len(rest):,} others bring {amount(others, risk.in_money)}"
+        label += f"; all the rest bring {amount(others, risk.in_money)}"
     elif len(rest):
-        names.append(counted(len(rest), "other"))
+        names.append("all the rest" if grouped else counted(len(rest), "other"))
         parts.append(others)
     ax = axes_for(ax, contributions_size(len(parts)))
     names = [shortened(x, 40) for x in names]

@@ -43,7 +43,8 @@ class Briefing:
         """Return what changed, where the risk sits, and what to do."""
         found = []
         if self.earlier is not None and self.changes is not None:
-            since = label_text(self.earlier.prepared.data.index[-1])
+            index = self.earlier.prepared.data.index
+            since = "row " * isinstance(index, pd.RangeIndex) + label_text(index[-1])
             found.append((f"What changed since {since}", self._change_table(self.changes)))
         if self.by_desk is not None:
             found.append(("By desk", self._desk_table(self.by_desk, most)))
@@ -102,7 +103,8 @@ class Briefing:
         """Write a change with its sign, and with as many digits as the shortfall has."""
         if self.risk.in_money and abs(self.risk.es) >= 1000:
             size = round(size)
-        return ("+" if size > 0 else "") + self._amount(size)
+        text = self._amount(size)
+        return "+" + text if size > 0 and text != self._amount(0) else text
 
     def _change_table(self, changes: pd.Series) -> Table:
         parts = [*changes.items(), ("in all", changes.sum())]
@@ -132,7 +134,7 @@ class Briefing:
 
     def _replay_table(self, losses: pd.Series) -> Table:
         estimated = losses.attrs.get("estimated", ())
-        held = losses[losses.index.isin(self.risk.weights.loc[lambda x: x != 0].index)]
+        held = losses[losses.index.isin(self.risk.weights.index[self.risk.weights != 0])]
         held = held.sort_values(key=abs, ascending=False)
         shown = held.head(MOST_ROWS)
         rows = [

@@ -178,7 +178,7 @@ def _data(risk: PortfolioRisk, test: Backtest | None) -> str:
     """Return what was read and repaired."""
     prepared = risk.prepared
     steps = [spelt(note) for note in prepared.notes if note not in prepared.repairs]
-    steps.append(wording.book_text(risk.weights[risk.weights != 0], risk.in_money))
+    steps.append(wording.book_text(risk.weights, risk.in_money))
     in_backtest = [spelt(repair) for repair in (test.repairs if test else ())]
     return (
         data_section(prepared.data, steps, prepared.garch)

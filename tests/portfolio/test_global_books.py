@@ -217,6 +217,17 @@ def test_a_night_is_riskier_than_an_hour(capsys):
     assert text.startswith("In the night after") and f"{night.var:.2%}" in text
 
 
+@pytest.mark.parametrize("hours", [[10, 11, 12, 13, 14, 15, 16], [10, 16]])
+def test_a_night_follows_the_close_when_the_clocks_have_changed(hours):
+    days = pd.bdate_range(end="2024-03-12", periods=700 // len(hours))
+    times = pd.DatetimeIndex([day + pd.Timedelta(hours=hour) for day in days for hour in hours])
+    sizes = np.where(times.hour == hours[0], 0.01, 0.002)
+    prices = np.exp((np.random.default_rng(3).normal(size=len(times)) * sizes).cumsum())
+    table = pd.DataFrame({"A": prices}, times.tz_localize("America/New_York").tz_convert("UTC"))
+    night, row = (md.portfolio_risk(x, filter=False, **QUICK).var for x in (table, table[:-1]))
+    assert (night, row) == pytest.approx((0.01 * Z, 0.002 * Z), rel=0.25)
+
+
 def test_another_book_on_the_same_fit_is_that_of_a_new_fit(prices, risk):
     book = {"Tokyo": 1e6, "NewYork": -5e5}
     fresh = md.portfolio_risk(prices, positions=book, **QUICK)

@@ -44,7 +44,10 @@ def headline(risk: Any) -> str:
         # Exact moves of all that is held leave nothing to chance.
         if var == es == amount(risk.mean_loss, risk.in_money):
             return outcome + "."
-        return f"{outcome} on average, and {odds} its loss is above {var}."
+        worst = f"loss is above {var}"
+        if risk.var < 0:
+            worst = f"gain is below {amount(-risk.var, risk.in_money)}"
+        return f"{outcome} on average, and {odds} its {worst}."
     return (
         f"In {when}, the book loses more than {var}{of_value} (its value at risk) {odds}, and then"
         f" {es} on average (its expected shortfall){_sources(risk)}."

@@ -63,7 +63,7 @@ def figures(risk: Any) -> list[tuple[str, str]]:
     ]
     if risk.given:
         probability = risk.probability
-        error = f" (± {probability.standard_error / probability:.0%})" if probability else ""
+        error = f" (± {probability.standard_error / probability:.1%})" if probability else ""
         pairs.insert(0, ("Mean loss", wording.with_error(risk.mean_loss, risk.in_money)))
         pairs.append(("Chance of such a shock", wording.probability_text(probability) + error))
     return pairs
@@ -120,9 +120,7 @@ def group_table(risk: Any, most: int = MOST_ROWS) -> Table:
         for group, kind, part in zip(shown.index, shown["kind"], shown["contribution"], strict=True)
     ]
     if len(rest):
-        rows.append(
-            [counted(len(rest), "other"), "", *part_cells(risk, rest["contribution"].sum())]
-        )
+        rows.append(["all the rest", "", *part_cells(risk, rest["contribution"].sum())])
     return ["group", "kind", "part of shortfall", "share"], rows
 
 

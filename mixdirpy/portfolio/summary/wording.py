@@ -8,10 +8,10 @@ import pandas as pd
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy._utils.text import rounded
 from mixdirpy.models.chances import Estimate
+from mixdirpy.preprocessing.rows import period_of
 
-# A sentence on a holdings file lists this many positions, the largest first if there are more.
-_LISTED_POSITIONS = 50
-_UNITS = {"1min": "minute", "1h": "hour", "1D": "day", "7D": "week", "30D": "month", "31D": "month"}
+# A sentence on a book lists this many positions, the largest first if there are more.
+_LISTED_POSITIONS = 20
 
 
 def sentence(clause: str) -> str:
@@ -35,10 +35,10 @@ def position_text(size: float, in_money: bool) -> str:
     return amount(size, True) if in_money else f"{size:z,.{2 if 0 < abs(size) < 0.01 else 1}%}"
 
 
-def book_text(book: pd.Series, in_money: bool) -> str:
-    """Say what a file was read to hold: each position, the gross and the net."""
-    listed = book
-    if len(book) > _LISTED_POSITIONS:
+def book_text(book: pd.Series, in_money: bool, whole: bool = False) -> str:
+    """Give a book's gross and net, and its largest positions or, if `whole`, all of them."""
+    book = listed = book[book != 0]
+    if len(book) > _LISTED_POSITIONS and not whole:
         listed = book.sort_values(key=abs, ascending=False).head(_LISTED_POSITIONS)
     each = "; ".join(f"{label_text(label)} {amount(x, in_money)}" for label, x in listed.items())
     if len(listed) < len(book):
@@ -69,17 +69,22 @@ def probability_text(probability: Estimate) -> str:
 def span_text(risk: Any) -> str:
     """Name the horizon, as in "the 10 days after 2018-12-28". A row is named by its spacing."""
     index = risk.prepared.unfiltered.index
-    unit = "row"
+    count, unit = risk.horizon, "row"
     if isinstance(index, pd.DatetimeIndex):
-        step = (index[1:] - index[:-1]).median()
-        step = step.round("D" if step > pd.Timedelta(hours=20) else "min")
-        unit = next((name for length, name in _UNITS.items() if pd.Timedelta(length) == step), unit)
-    length = unit if risk.horizon == 1 else counted(risk.horizon, unit)
+        minutes = round((index[1:] - index[:-1]).median() / pd.Timedelta(minutes=1))
+        if 0 < minutes < 60:
+            count, unit = count * minutes, "minute"
+        elif minutes == 60:
+            unit = "hour"
+        else:
+            unit = period_of(minutes / (24 * 60)) or unit
+    length = unit if count == 1 else counted(count, unit)
     nights = risk._simulation.market.filtered.aligned.nights
     if nights is not None and (count := int(nights.ahead(risk.horizon).sum())):
         length = "night" if risk.horizon == 1 else f"{length}, with {counted(count, 'night')},"
-    number = "row " if isinstance(index, pd.RangeIndex) else ""
-    return f"the {length} after {number}{label_text(index[-1])}"
+    if isinstance(index, pd.RangeIndex):
+        return f"the next {length}"
+    return f"the {length} after {label_text(index[-1])}"
 
 
 def stress_text(risk: Any) -> str:
