@@ -17,7 +17,7 @@ from mixdirpy._utils.checks import Floats, Integers, check_integer, shown
 from mixdirpy._utils.limits import MAX_ROWS, MAX_VARIABLES, check_limit
 from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.preprocessing.findings import Findings
+from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.garch import filtered_columns
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.preprocessing.series import admit
@@ -227,7 +227,7 @@ def order_of(table: pd.DataFrame) -> RowOrder:
 def admitted(table: pd.DataFrame, recorded: bool = False) -> Origin:
     """Pass a table of floats through the checks of its values; see `as_sample`."""
     choices = Choices.of(table, has_keywords=False)
-    found = Findings()
+    found = Audit()
     mended, rows = admit(table, choices, found)
     refuse_false_groups(mended, choices)
     mended.attrs = table.attrs

@@ -49,21 +49,21 @@ class GroupFinder:
         copula = self._law.copula
         if self._settings is not None and not held.all():
             residuals = self._residuals.loc[:, held]
-            places = self._law.places[held]
-            found = find_groups(Problem.build(plain_sample(residuals), self._settings))
+            indices = self._law.indices[held]
+            positions = find_groups(Problem.build(plain_sample(residuals), self._settings))
             return {
                 tuple(residuals.columns[group]): far_out(
-                    copula, places[group], len(residuals)
+                    copula, indices[group], len(residuals)
                 ).verdict
-                for group in found
+                for group in positions
             }
         if self._law.result is not None:
             groups = self._law.result.groups
         else:
             groups = {tuple(copula.labels[j] for j in x.variables): FADING for x in copula.bodies}
             groups |= {one: LASTING for one in copula.limit.directions if len(one) > 1}
-        places = self._law.places
-        names = dict(zip((copula.labels[j] for j in places), self._residuals.columns, strict=True))
+        indices = self._law.indices
+        names = dict(zip((copula.labels[j] for j in indices), self._residuals.columns, strict=True))
         return {
             tuple(names[x] for x in group if x in names): kind for group, kind in groups.items()
         }
@@ -86,8 +86,8 @@ class GroupSplit:
         groups: Mapping[Direction, str],
     ) -> None:
         self._held = np.flatnonzero(held)
-        places = {labels[j]: i for i, j in enumerate(self._held)}
-        rows = np.clip(USUAL_CELLS // 2 // len(places), _FEWEST_ROWS, _MOST_ROWS)
+        indices = {labels[j]: i for i, j in enumerate(self._held)}
+        rows = np.clip(USUAL_CELLS // 2 // len(indices), _FEWEST_ROWS, _MOST_ROWS)
         left = outcomes.T[self._held, :rows].astype(float)  # what the groups so far have left
         left -= left.mean(axis=1, keepdims=True)
         self._units = np.sqrt(np.einsum("jn,jn->j", left, left) / left.shape[1]) + 1e-300
@@ -96,7 +96,7 @@ class GroupSplit:
         self._steps: list[tuple[Integers, Floats]] = []
         self._shares: list[Floats] = []
         for group in sorted(groups, key=len, reverse=True):
-            members = np.sort([places[label] for label in group if label in places])
+            members = np.sort([indices[label] for label in group if label in indices])
             name = tuple(labels[self._held[i]] for i in members)
             if len(members) < 2 or name in self.kinds:
                 continue
@@ -110,7 +110,7 @@ class GroupSplit:
             self.kinds[name] = groups[group]
             self._steps.append((members, slopes))
             self._shares.append(slopes * products)
-        self.kinds |= {(label,): ALONE for label in places}
+        self.kinds |= {(label,): ALONE for label in indices}
 
     def of_returns(self, returns: Floats, amounts: Floats) -> Floats:
         """Split a linear book's loss in each row of `returns`, in the order of `kinds`."""

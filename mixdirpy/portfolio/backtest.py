@@ -234,10 +234,10 @@ def backtest(
     if not days["var"].any():
         raise InputError("no period after the first window has a return of an asset that is held")
     amounts = walk.book.amounts
-    found = walk.history.found
+    audit = walk.history.audit
     idle_days = pd.Series(np.sum(idle, axis=0), amounts.index)
     if idle_days.any():
-        found.repair(
+        audit.repair(
             f"{listing(amounts.index[idle_days > 0].tolist())} counted as cash on up to"
             f" {counted(int(idle_days.max()), 'day')}, for lack of history or of a recent price."
         )
@@ -251,8 +251,8 @@ def backtest(
         window=walk.settings.window,
         step=walk.settings.step,
         failures=failures,
-        notes=tuple(found.notes),
-        repairs=tuple(found.repairs),
+        notes=tuple(audit.notes),
+        repairs=tuple(audit.repairs),
         cautions=cautions,
         horizon=horizon,
         in_money=walk.book.in_money,
@@ -260,9 +260,9 @@ def backtest(
 
 
 def _cautions(walk: WalkForward, failures: tuple[tuple[Hashable, str], ...]) -> tuple[str, ...]:
-    found = []
+    cautions = []
     if failures:
-        found.append(
+        cautions.append(
             f"{counted(len(failures), 'fit')} failed, and those days have no forecast; in the"
             f" first, for {label_text(failures[0][0])}, {failures[0][1]}"
         )
@@ -271,9 +271,9 @@ def _cautions(walk: WalkForward, failures: tuple[tuple[Hashable, str], ...]) -> 
     halted = (closures.closed & ~closures.holidays())[walk.settings.window :]
     if halted.any():
         first = held.index[walk.settings.window + halted.any(axis=1).argmax()]
-        found.append(
+        cautions.append(
             f"the prices of {listing(held.columns[halted.any(axis=0)].tolist())} stop for more than"
             f" a holiday, first at {label_text(first)}, so a loss at a halt or a delisting is"
             " missed"
         )
-    return tuple(found)
+    return tuple(cautions)

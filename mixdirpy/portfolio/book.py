@@ -120,7 +120,7 @@ def _as_fractions(weights: pd.Series, history: History) -> pd.Series:
         return weights
     # Whole percentages, such as three of 33, may miss 100 by their rounding.
     if abs(net - 100) <= 1 and not weights[history.is_level.to_numpy()].any():
-        history.found.repair(f"The weights add up to {net:g}, so they were read as percent.")
+        history.audit.repair(f"The weights add up to {net:g}, so they were read as percent.")
         return weights / 100
     largest = shares.abs().argmax()
     raise InputError(
@@ -156,7 +156,7 @@ def numbers_by_position(
 ) -> dict[int, float]:
     """Check that each label is known and comes once, and that its value is a finite number."""
     positions = {label: j for j, label in enumerate(labels)}
-    found = {}
+    values = {}
     for label, value in given.items():
         if label not in positions:
             names = {str(one).casefold(): one for one in labels}
@@ -165,13 +165,13 @@ def numbers_by_position(
                 f"a {noun} is given for {label!r}, which is not among the assets"
                 f" {listing(list(labels))}" + (f"; is {names[near[0]]!r} meant?" if near else "")
             )
-        if positions[label] in found:
+        if positions[label] in values:
             raise InputError(f"{label!r} has more than one {noun}")
         real = isinstance(value, numbers.Real) and not isinstance(value, bool)
         if not real or not math.isfinite(value):
             raise InputError(f"the {noun} of {label!r} must be a finite number, got {shown(value)}")
-        found[positions[label]] = float(value)
-    return found
+        values[positions[label]] = float(value)
+    return values
 
 
 def label_index(labels: Sequence[Hashable], name: str = "asset") -> pd.Index:

@@ -30,36 +30,36 @@ def book_cautions(simulation: Simulation) -> list[str]:
     held = simulation.calibrated.book.held
     losses = filtered.history.losses
     priced = filtered.priced
-    found = []
+    cautions = []
     if late := losses.columns[held & ~priced[-_LATE_ROWS:].any(axis=0)].tolist():
-        found.append(
+        cautions.append(
             f"there is no return of {listing(late)} in the last {_LATE_ROWS} rows, up to"
             f" {label_text(losses.index[-1])}, so the forecast rests on older prices"
         )
     if short := losses.columns[held & (priced.sum(axis=0) < _FEW_RETURNS)].tolist():
-        found.append(f"the tails of {listing(short)} rest on under {_FEW_RETURNS} returns")
+        cautions.append(f"the tails of {listing(short)} rest on under {_FEW_RETURNS} returns")
     if failed := losses.columns[held & losses.columns.isin(filtered.failed)].tolist():
-        found.append(
+        cautions.append(
             f"the GARCH filter failed for {listing(failed)}, so its volatility moves only with the"
             " running covariance"
         )
     if market.law.is_given:
         ratio = simulation.calibrated.volatility_ratio()
         if ratio and not 1 / _DISAGREEMENT < ratio < _DISAGREEMENT:
-            found.append(
+            cautions.append(
                 f"under the given law, the book's volatility is {1 / ratio:.2g} times what the"
                 " book's own past losses suggest"
             )
-    return found
+    return cautions
 
 
 def result_cautions(result: Result, residuals: pd.DataFrame) -> list[str]:
     """Return a doubt if a given result's chi is far from that of the residuals, on some pairs."""
-    places = {label: j for j, label in enumerate(result.labels)}
-    shared = [label for label in residuals.columns if label in places][: _CHECKED_PAIRS + 1]
+    indices = {label: j for j, label in enumerate(result.labels)}
+    shared = [label for label in residuals.columns if label in indices][: _CHECKED_PAIRS + 1]
     if len(shared) < 2:
         return []
-    pairs = np.array([[places[first], places[second]] for first, second in pairwise(shared)])
+    pairs = np.array([[indices[first], indices[second]] for first, second in pairwise(shared)])
     fitted = result.law.pair_chances(pairs, np.array([_CHI_LEVEL])).ravel()
     ranks = residuals[shared].rank(pct=True).to_numpy()
     lower = np.minimum(ranks[:, 1:], ranks[:, :-1])

@@ -12,7 +12,7 @@ from mixdirpy._utils.messages import keyword, phrase
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.portfolio.holdings import GivenBook
-from mixdirpy.preprocessing.findings import names_text
+from mixdirpy.preprocessing.audit import names_text
 from mixdirpy.preprocessing.jumps import LONGEST_HOLIDAY
 from mixdirpy.reading.holdings.terms import CURRENCY_CODES
 
@@ -154,12 +154,12 @@ class Conversion(NamedTuple):
     @classmethod
     def of(cls, rates: Mapping[Any, Rate], labels: Sequence[Hashable]) -> "Conversion":
         """Find the positions of the foreign assets and of their rates."""
-        places = {label: j for j, label in enumerate(labels)}
+        indices = {label: j for j, label in enumerate(labels)}
         # A rate that never moves, as under a peg, is not in the model and changes no return.
         known = [
-            (places[asset], places[rate.column], rate.power)
+            (indices[asset], indices[rate.column], rate.power)
             for asset, rate in rates.items()
-            if asset in places and rate.column in places
+            if asset in indices and rate.column in indices
         ]
         return cls(*np.array(known, dtype=int).reshape(-1, 3).T)
 

@@ -23,7 +23,7 @@ from mixdirpy.portfolio.holdings import GivenBook, Weights
 from mixdirpy.portfolio.market import USUAL_CELLS, Market, ResidualLaw
 from mixdirpy.portfolio.past import PastMoves
 from mixdirpy.portfolio.risk import PortfolioRisk
-from mixdirpy.portfolio.shortfall import whole_families
+from mixdirpy.portfolio.shortfall import whole_batches
 from mixdirpy.portfolio.simulation import Simulation
 from mixdirpy.portfolio.stress import STRESS_DRAWS
 from mixdirpy.portfolio.volatility import Filter, Filtered
@@ -41,11 +41,11 @@ _RECENT_ROWS = 20
 
 
 def check_draws(draws: int | None, usual: int, level: float) -> int:
-    """Return enough paths for the level, in whole families."""
+    """Return enough paths for the level, in whole batches."""
     needed = math.ceil(_FEWEST_IN_TAIL / (1 - level) - 1e-6)
     if draws is None:
-        return whole_families(max(usual, 5 * needed))
-    return whole_families(check_integer(f"draws (at level {level:g})", draws, max(needed, 1000)))
+        return whole_batches(max(usual, 5 * needed))
+    return whole_batches(check_integer(f"draws (at level {level:g})", draws, max(needed, 1000)))
 
 
 def check_level(level: float) -> float:
@@ -187,7 +187,7 @@ def _usable(history: History, book: Book | None, model: Filter) -> np.ndarray:
             raise InputError(f"{label!r} {reason}; leave it out of the weights")
     if reasons:
         label, reason = next(iter(reasons.items()))
-        history.found.repair(
+        history.audit.repair(
             f"Left out {listing(list(reasons))}, which cannot be forecast: {label!r} {reason}."
         )
     return np.array([label not in reasons for label in history.labels])
@@ -195,15 +195,15 @@ def _usable(history: History, book: Book | None, model: Filter) -> np.ndarray:
 
 def _prepared(filtered: Filtered) -> Prepared:
     """Return the data as `prepare` would, with the record of all that was done to them."""
-    found = filtered.history.found
-    filtered.aligned.record(found)
+    audit = filtered.history.audit
+    filtered.aligned.record(audit)
     if filtered.garch is not None:
-        found.notes.append(f"Filtered each column by {filtered.garch.model}.")
+        audit.notes.append(f"Filtered each column by {filtered.garch.model}.")
     return Prepared(
         data=filtered.residuals,
         unfiltered=filtered.history.losses,
         garch=filtered.garch,
-        notes=tuple(dict.fromkeys(found.notes)),
-        flaws=found.to_frame(),
-        repairs=tuple(dict.fromkeys(found.repairs)),
+        notes=tuple(dict.fromkeys(audit.notes)),
+        flaws=audit.to_frame(),
+        repairs=tuple(dict.fromkeys(audit.repairs)),
     )

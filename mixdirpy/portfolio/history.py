@@ -23,7 +23,7 @@ from mixdirpy.portfolio.currencies import (
 )
 from mixdirpy.portfolio.holdings import GivenBook
 from mixdirpy.preprocessing.alignment import catches_up
-from mixdirpy.preprocessing.findings import Findings
+from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.losses import (
     Policies,
     checked_choices,
@@ -65,7 +65,7 @@ class History:
         The sentences that say so, and that name any currency with no rate.
     spans : bool or None
         Whether the loss after a holiday covers it, as `catches_up` tells.
-    found : Findings
+    audit : Audit
         What was done to the table. Later steps add to it.
     """
 
@@ -75,7 +75,7 @@ class History:
     rates: Mapping[Hashable, Rate]
     conversion: str
     spans: bool | None
-    found: Findings
+    audit: Audit
 
     @cached_property
     def labels(self) -> tuple[Hashable, ...]:
@@ -101,7 +101,7 @@ class History:
             last_prices=self.last_prices[chosen],
         )
 
-    def stretch(self, start: Any, end: Any = None) -> slice:
+    def rows_between(self, start: Any, end: Any = None) -> slice:
         """Return the rows from one date to another, both included, or of one day, month or year."""
         start, end = _unambiguous(start), _unambiguous(end)
         index = self.losses.index
@@ -110,17 +110,17 @@ class History:
         last = start if end is None else end
         span = f"{label_text(index[0])} to {label_text(index[-1])}"
         try:
-            found = rows.loc[start:last]
+            within = rows.loc[start:last]
             outside = rows.loc[:start].empty or rows.loc[last:].empty
         except (KeyError, TypeError, ValueError):
             raise InputError(
                 f"{shown(start)} is not a date like those of the data, {span}"
             ) from None
-        if found.empty or (outside and end is not None):
+        if within.empty or (outside and end is not None):
             asked = label_text(start) + ("" if end is None else f" to {label_text(end)}")
             problem = "lies outside the data" if outside else "has no row in the data"
             raise InputError(f"{asked} {problem}, whose returns run from {span}")
-        return slice(int(found.iloc[0]), int(found.iloc[-1]) + 1)
+        return slice(int(within.iloc[0]), int(within.iloc[-1]) + 1)
 
 
 def _unambiguous(day: Any) -> Any:
@@ -145,8 +145,8 @@ def read_history(table: Any, inputs: Inputs, options: dict[str, Any], given: Giv
     table = as_pandas(table)
     choices = checked_choices(table, **{x: options[x] for x in _CHOICES if x in options})
     policies = Policies(**{x: options[x] for x in _POLICIES if x in options})
-    found = Findings.of(table, *given.parts)
-    frame = as_series_frame(table, choices, found)
+    audit = Audit.of(table, *given.parts)
+    frame = as_series_frame(table, choices, audit)
     check_limit("the number of assets", frame.shape[1], MAX_VARIABLES)
     check_splits(policies.splits, frame.columns.tolist())
     refuse_one_instrument(frame)
@@ -167,16 +167,16 @@ def read_history(table: Any, inputs: Inputs, options: dict[str, Any], given: Giv
             own = replace(own, units=None, log=False)
         if not isinstance(own.splits, str):
             own = replace(own, splits=[label for label in own.splits if kinds[label] == kind])
-        moves = moves_of(frame.loc[:, chosen], kind, own, percent_sizes(table), found)
-        found.notes.append(conversion_note(kind, extremes_of(kind, "lower"), len(moves.rises)))
+        moves = moves_of(frame.loc[:, chosen], kind, own, percent_sizes(table), audit)
+        audit.notes.append(conversion_note(kind, extremes_of(kind, "lower"), len(moves.rises)))
         parts.append(0.0 - moves.rises)
         if moves.prices is not None:
             last_prices[chosen] = moves.prices.ffill().iloc[-1].to_numpy()
     losses = parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, join="inner")[frame.columns]
     conversion = joined(" ", filter(None, [conversion_text(rates, last_prices), unconverted]))
-    found.notes += filter(None, [conversion])
+    audit.notes += filter(None, [conversion])
     spans = catches_up(policies.gaps, (kinds == "returns").any())
-    return History(losses, kinds == "levels", last_prices, rates, conversion, spans, found)
+    return History(losses, kinds == "levels", last_prices, rates, conversion, spans, audit)
 
 
 def _kinds(inputs: Inputs, columns: pd.Index) -> pd.Series:
@@ -200,5 +200,5 @@ def without_closed_days(history: History) -> History:
     if not still.any():
         return history
     count = counted(int(still.sum()), "row")
-    history.found.repair(f"Left out {count} in which nothing moved, as closed days.")
+    history.audit.repair(f"Left out {count} in which nothing moved, as closed days.")
     return history.rows(~still)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy.preprocessing.findings import Findings
+from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.jumps import Quotes
 from mixdirpy.preprocessing.spikes import without_spikes
 from mixdirpy.reading import positions
@@ -42,5 +42,5 @@ def read_positions(path: Any, prices: Any, **keywords: Any) -> pd.Series:
     if isinstance(prices, pd.DataFrame) and all(dtype.kind in "fiu" for dtype in prices.dtypes):
         # The forecast mends a last price that is in the wrong unit, so the book must too.
         quotes = Quotes(prices.astype(float).where(prices > 0), are_prices=True)
-        prices = without_spikes(quotes, "auto", Findings(), units_only=True).frame
+        prices = without_spikes(quotes, "auto", Audit(), units_only=True).frame
     return positions.read_positions(path, prices, **keywords)

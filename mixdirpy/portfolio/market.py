@@ -30,7 +30,7 @@ from mixdirpy.models.combining import independence
 from mixdirpy.parallel.threads import progress
 from mixdirpy.portfolio.currencies import Conversion
 from mixdirpy.portfolio.dynamics import LARGEST_SQUARE, Mixing, fit_mixing, row_weights
-from mixdirpy.portfolio.shortfall import FAMILIES, whole_families
+from mixdirpy.portfolio.shortfall import BATCHES, whole_batches
 from mixdirpy.portfolio.volatility import Filtered
 from mixdirpy.results.estimating import estimate, with_origin
 from mixdirpy.results.result import Result
@@ -50,7 +50,7 @@ class ResidualLaw:
 
     Attributes
     ----------
-    places : ndarray of shape (d,)
+    indices : ndarray of shape (d,)
         Each asset's position in `copula`, which may have other variables too.
     result : Result or None
         The fit that gave the copula.
@@ -59,7 +59,7 @@ class ResidualLaw:
     """
 
     copula: Law
-    places: Integers
+    indices: Integers
     margins: tuple[Margin, ...]
     result: Result | None
     is_given: bool
@@ -79,8 +79,8 @@ class ResidualLaw:
             dependence = _fit_dependence(filtered.residuals, dependence)
         result = None if isinstance(dependence, Law) else dependence
         copula = dependence if isinstance(dependence, Law) else dependence.law
-        places = _places(copula, filtered.history.labels)
-        return cls(copula, places, margins, result, is_given, n_jobs)
+        indices = _indices(copula, filtered.history.labels)
+        return cls(copula, indices, margins, result, is_given, n_jobs)
 
     @cached_property
     def _tables(self) -> Floats:
@@ -92,14 +92,14 @@ class ResidualLaw:
     def residuals(self, levels: Floats, out: Floats | None = None) -> Floats:
         """Turn rows of the copula into residuals of shape (d, n), in single precision."""
         if out is None:
-            out = np.empty((len(self.places), len(levels)), np.float32)
-        _kernels.look_up_quantiles(levels, self.places.astype(np.int64), self._tables, out)
+            out = np.empty((len(self.indices), len(levels)), np.float32)
+        _kernels.look_up_quantiles(levels, self.indices.astype(np.int64), self._tables, out)
         return out
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
         """Draw the residuals of n rows."""
         check_limit("draws times assets", n * self.copula.d, MAX_CELLS, "Use fewer draws")
-        drawn = np.empty((len(self.places), n), np.float32)
+        drawn = np.empty((len(self.indices), n), np.float32)
         step = max(USUAL_CELLS // self.copula.d, 2048)
         for first in progress(range(0, n, step), "scenarios"):
             levels = self.copula.sample(min(step, n - first), rng, n_jobs=self.n_jobs)
@@ -221,7 +221,7 @@ class Market:
         )
         log_losses: Floats = np.zeros((len(assets), 1))
         if self.period is None:
-            log_losses = self.filtered.foretold(self.row)[assets, None]
+            log_losses = self.filtered.predictable(self.row)[assets, None]
         leads = self.filtered.aligned.leads
         if leads and not in_full:
             news = -np.where(is_level[:, None], last_row, np.log1p(last_row.clip(-0.999)))
@@ -259,10 +259,10 @@ def _draw_paths(law: ResidualLaw, horizon: int, n: int, seed: int) -> tuple[Floa
     """Draw rows of residuals, and n paths through them. Paths share rows, but none repeats one."""
     check_limit("draws times the horizon", n * horizon, MAX_CELLS // 10, "Use fewer draws")
     rng = np.random.default_rng(seed)
-    affordable = min(n * min(horizon, 3), USUAL_CELLS // len(law.places))
-    size = whole_families(max(n, affordable, FAMILIES * horizon))
+    affordable = min(n * min(horizon, 3), USUAL_CELLS // len(law.indices))
+    size = whole_batches(max(n, affordable, BATCHES * horizon))
     days = law.draw(size, rng)
-    shifts = FAMILIES * rng.choice(size // FAMILIES, horizon, replace=False)
+    shifts = BATCHES * rng.choice(size // BATCHES, horizon, replace=False)
     return days, (shifts[:, None] + np.arange(n)) % size
 
 
@@ -273,7 +273,7 @@ def _fit_dependence(residuals: pd.DataFrame, settings: Settings) -> Result | Law
     return with_origin(estimate(plain_sample(residuals), settings), origin)
 
 
-def _places(law: Law, labels: tuple[Hashable, ...]) -> Integers:
+def _indices(law: Law, labels: tuple[Hashable, ...]) -> Integers:
     known = {label: j for j, label in enumerate(law.labels)}
     if law.labels == tuple(range(len(labels))) and not known.keys() & labels:
         return np.arange(len(labels))

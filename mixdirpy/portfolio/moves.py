@@ -42,8 +42,8 @@ def check_moves(
     sizes = pd.Series(
         [size for _, size in moves.items()], label_index([x[0] for x in rates]), object
     )
-    found = numbers_by_position("stress", sizes, labels)
-    for j, move in found.items():
+    by_position = numbers_by_position("stress", sizes, labels)
+    for j, move in by_position.items():
         if move <= -1 and not is_level[j]:
             raise InputError(
                 f"the stress of {labels[j]!r} is impossible: a return of {move:g} is a fall of"
@@ -51,7 +51,7 @@ def check_moves(
             )
     return {
         j: AssetMove(size if rate.power > 0 else -size / (1 + size), exact)
-        for (j, size), rate in zip(found.items(), rates, strict=True)
+        for (j, size), rate in zip(by_position.items(), rates, strict=True)
     }
 
 

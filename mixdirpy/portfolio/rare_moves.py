@@ -12,7 +12,7 @@ from mixdirpy.models.forcing import resample
 from mixdirpy.portfolio.calibration import CalibratedBook
 from mixdirpy.portfolio.market import USUAL_CELLS
 from mixdirpy.portfolio.moves import Moves, severity
-from mixdirpy.portfolio.shortfall import FAMILIES, standard_error, whole_families
+from mixdirpy.portfolio.shortfall import BATCHES, standard_error, whole_batches
 
 #: A smaller probability is not told from 0, since a level this close to 1 has too few digits left.
 LEAST_PROBABILITY = 1e-12
@@ -23,7 +23,7 @@ _TAIL_PROBABILITIES = (3e-2, 1e-3, 3e-5, 1e-6, 3e-8, 1e-9)
 # Subset simulation keeps this share of the paths at each stage, and then varies each so many times.
 _KEPT_SHARE = 0.2
 _VARIATIONS = 8
-# It follows at most this many paths, and no stock of days or of paths is smaller than the second.
+# It follows at most this many paths, and no sample of days or of paths is smaller than the second.
 _MOST_PATHS = 8000
 _FEWEST_PATHS = 2000
 
@@ -41,11 +41,11 @@ class StressedAssets:
         rates = conversion.rates[np.isin(conversion.assets, list(moves))]
         self.assets = np.array(list(dict.fromkeys([*moves, *rates.tolist()])))
         self.conversion = conversion.among(self.assets)
-        # The stretch for the book needs all assets, so here it only scales each asset.
+        # The rescaling for the book needs all assets, so here it only scales each asset.
         raw = market.returns(in_full=True)[:, self.assets]
-        stretched = calibrated.returns(in_full=True)[:, self.assets]
-        self.scales = stretched.std(axis=0, dtype=float) / raw.std(axis=0, dtype=float)
-        self.shifts = stretched.mean(axis=0, dtype=float) - self.scales * raw.mean(
+        rescaled = calibrated.returns(in_full=True)[:, self.assets]
+        self.scales = rescaled.std(axis=0, dtype=float) / raw.std(axis=0, dtype=float)
+        self.shifts = rescaled.mean(axis=0, dtype=float) - self.scales * raw.mean(
             axis=0, dtype=float
         )
 
@@ -54,10 +54,10 @@ class StressedAssets:
 
         If that is too small to find, it is 0, and each row is the stress itself.
         """
-        found = self._in_one_row(n, rng) if self.market.horizon == 1 else self._by_stages(n, rng)
-        if found is None or found[2] < LEAST_PROBABILITY:
+        sample = self._in_one_row(n, rng) if self.market.horizon == 1 else self._by_stages(n, rng)
+        if sample is None or sample[2] < LEAST_PROBABILITY:
             return np.tile([move.size for move in self.moves.values()], (n, 1)), Estimate(0.0)
-        returns, weights, probability = found
+        returns, weights, probability = sample
         return returns[rng.permutation(resample(weights, n, rng))], probability
 
     def _returns(self, days: Floats, paths: Integers) -> Floats:
@@ -75,26 +75,28 @@ class StressedAssets:
         for j, probability in probabilities.items():
             tail = min(max(probability, LEAST_PROBABILITY), 0.9)
             if self.moves[j].sign < 0:
-                above[int(self.market.law.places[j])] = 1 - tail
+                above[int(self.market.law.indices[j])] = 1 - tail
             else:
-                below[int(self.market.law.places[j])] = tail
+                below[int(self.market.law.indices[j])] = tail
         return Event(above, below)
 
-    def _stock(self, boxes: list[Event], n: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def _weighted_days(
+        self, boxes: list[Event], n: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
         """Draw residuals of ordinary days and of as many within the boxes, with their weights."""
         law = self.market.law
-        plain = whole_families(min(n, max(USUAL_CELLS // 2 // law.copula.d, _FEWEST_PATHS)))
-        each = whole_families(plain // len(boxes) + 1)
+        plain = whole_batches(min(n, max(USUAL_CELLS // 2 // law.copula.d, _FEWEST_PATHS)))
+        each = whole_batches(plain // len(boxes) + 1)
         parts = [law.copula.sample(plain, rng)]
         drawn = []
         for box in boxes:
             try:
-                found = law.copula.draw(each, rng, box.above, box.below)
+                sample = law.copula.draw(each, rng, box.above, box.below)
             except InputError:  # the law cannot reach this box, and the others must do
                 continue
-            if found.probability > 0:
-                parts.append(found.rows)
-                drawn.append((box, found.probability))
+            if sample.probability > 0:
+                parts.append(sample.rows)
+                drawn.append((box, sample.probability))
         levels = np.vstack(parts)
         density = plain + sum(box.holds(levels) * each / mass for box, mass in drawn)
         days = self.market.mixing.apply(law.residuals(levels))[self.assets]
@@ -119,7 +121,7 @@ class StressedAssets:
                 above = float(margin.chance_above(share * residual))
                 probabilities[j] = above if move.sign < 0 else 1 - above
             boxes.append(self._box(probabilities))
-        days, weights = self._stock(boxes, 4 * n, rng)
+        days, weights = self._weighted_days(boxes, 4 * n, rng)
         returns = self._returns(days, np.arange(len(weights))[:, None])
         weights = weights * (severity(returns, self.moves, self.units) >= 0)
         if not weights.any():
@@ -129,20 +131,20 @@ class StressedAssets:
     def _by_stages(self, n: int, rng: np.random.Generator) -> Sampled | None:
         """Keep the paths nearest the stress and vary them, stage by stage (Au and Beck, 2001).
 
-        Each family is resampled apart, and carries its own estimate of the probability so far.
+        Each batch is resampled apart, and carries its own estimate of the probability so far.
         """
         horizon = self.market.horizon
-        n = whole_families(max(min(n, 10 * _MOST_PATHS // horizon, _MOST_PATHS), _FEWEST_PATHS))
+        n = whole_batches(max(min(n, 10 * _MOST_PATHS // horizon, _MOST_PATHS), _FEWEST_PATHS))
         boxes = [self._box({j: tail}) for j in self.moves for tail in _TAIL_PROBABILITIES]
-        days, weights = self._stock(boxes, 5 * n, rng)
+        days, weights = self._weighted_days(boxes, 5 * n, rng)
 
         def score(paths: Integers) -> Floats:
             return severity(self._returns(days, paths), self.moves, self.units)
 
-        paths = np.ascontiguousarray(_by_family(weights, horizon * n, rng).reshape(horizon, n).T)
+        paths = np.ascontiguousarray(_by_batch(weights, horizon * n, rng).reshape(horizon, n).T)
         scores = score(paths)
-        probabilities = np.ones(FAMILIES)
-        family = np.arange(n)[:, None] % FAMILIES
+        probabilities = np.ones(BATCHES)
+        batch = np.arange(n)[:, None] % BATCHES
         share_varied = 0.5
         threshold = -math.inf
         while threshold < 0:
@@ -150,17 +152,15 @@ class StressedAssets:
             alive = scores[np.resize(probabilities > 0, n)]
             threshold = min(float(np.quantile(alive, 1 - _KEPT_SHARE)), 0)
             passed = scores >= threshold
-            probabilities *= passed.reshape(-1, FAMILIES).mean(axis=0)
+            probabilities *= passed.reshape(-1, BATCHES).mean(axis=0)
             if probabilities.mean() < LEAST_PROBABILITY or threshold <= previous:
                 return None
-            kept = _by_family(np.where(passed, 1, 1e-300), n, rng)
+            kept = _by_batch(np.where(passed, 1, 1e-300), n, rng)
             paths = paths[kept]
             scores = scores[kept]
             for _ in range(_VARIATIONS * (2 if threshold == 0 else 1)):
                 # Some days take a Metropolis step, and the whole path must then pass again.
-                offered = (
-                    FAMILIES * rng.integers(len(weights) // FAMILIES, size=paths.shape) + family
-                )
+                offered = BATCHES * rng.integers(len(weights) // BATCHES, size=paths.shape) + batch
                 odds = share_varied * (weights[offered] / weights[paths]).clip(max=1)
                 offered = np.where(rng.random(paths.shape) < odds, offered, paths)
                 reached = score(offered)
@@ -172,8 +172,8 @@ class StressedAssets:
         return self._returns(days, paths), np.resize(probabilities, n), probability
 
 
-def _by_family(weights: Floats, n: int, rng: np.random.Generator) -> Integers:
-    """Draw n rows by their weights, the i-th from family i mod FAMILIES."""
-    table = weights.reshape(-1, FAMILIES).T
-    rows = [rng.choice(len(one), n // FAMILIES, p=one / one.sum()) for one in table]
-    return (FAMILIES * np.column_stack(rows) + np.arange(FAMILIES)).ravel()
+def _by_batch(weights: Floats, n: int, rng: np.random.Generator) -> Integers:
+    """Draw n rows by their weights, the i-th from batch i mod BATCHES."""
+    table = weights.reshape(-1, BATCHES).T
+    rows = [rng.choice(len(one), n // BATCHES, p=one / one.sum()) for one in table]
+    return (BATCHES * np.column_stack(rows) + np.arange(BATCHES)).ravel()

@@ -14,13 +14,16 @@ from mixdirpy._utils.names import label_text, listing
 from mixdirpy._utils.text import as_text
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
 from mixdirpy.models.chances import NOISY
-from mixdirpy.portfolio import actions
 from mixdirpy.portfolio.book import Book, label_index, traded_book
 from mixdirpy.portfolio.calibration import CalibratedBook
 from mixdirpy.portfolio.cautions import book_cautions, stress_cautions
+from mixdirpy.portfolio.changes import changes_by_cause
+from mixdirpy.portfolio.covar import covar_table
+from mixdirpy.portfolio.hedges import best_hedges
 from mixdirpy.portfolio.holdings import Weights
 from mixdirpy.portfolio.moves import check_moves, combined
 from mixdirpy.portfolio.revaluation import RevaluedBook
+from mixdirpy.portfolio.reverse_stress import reverse_stress
 from mixdirpy.portfolio.shortfall import mean_loss
 from mixdirpy.portfolio.simulation import Simulation
 from mixdirpy.portfolio.summary import outline
@@ -151,8 +154,8 @@ class PortfolioRisk:
     @property
     def leaders(self) -> dict[Hashable, tuple]:
         market = self._simulation.market
-        found = market.filtered.aligned.leads.by_follower(market.labels)
-        return {label: leaders for followers, leaders in found.items() for label in followers}
+        by_follower = market.filtered.aligned.leads.by_follower(market.labels)
+        return {x: leaders for followers, leaders in by_follower.items() for x in followers}
 
     @property
     def given(self) -> dict[Hashable, float]:
@@ -167,10 +170,10 @@ class PortfolioRisk:
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        found = [*self._fit_cautions, *self._book_cautions, *stress_cautions(self._simulation)]
+        cautions = [*self._fit_cautions, *self._book_cautions, *stress_cautions(self._simulation)]
         if self.result is not None and not self.result.converged:
-            found.append("the fit of the dependence did not converge")
-        return tuple(found)
+            cautions.append("the fit of the dependence did not converge")
+        return tuple(cautions)
 
     def with_positions(
         self, positions: Weights = None, *, holdings: Weights = None, add: bool = False
@@ -284,7 +287,7 @@ class PortfolioRisk:
         >>> round(float(moves @ risk.weights), 6), moves.attrs["probability"] < 0.01
         (-0.08, True)
         """
-        return actions.reverse_stress(self._simulation, check_number("loss", loss, 0, np.inf, "()"))
+        return reverse_stress(self._simulation, check_number("loss", loss, 0, np.inf, "()"))
 
     def replay(self, start: Any, end: Any = None) -> pd.Series:
         """Return each position's loss under the moves of a real day, or from `start` to `end`.
@@ -299,7 +302,7 @@ class PortfolioRisk:
         0.08
         """
         simulation = self._simulation
-        return simulation.past.replay(simulation.book, simulation.history.stretch(start, end))
+        return simulation.past.replay(simulation.book, simulation.history.rows_between(start, end))
 
     def worst_days(self, n: int = 10) -> pd.Series:
         """Return today's book's largest losses in the past, over the horizon, by their last day."""
@@ -334,7 +337,7 @@ class PortfolioRisk:
         >>> round(float(risk.hedges()["trade"].iloc[0]), 1)
         -1.0
         """
-        return actions.hedges(self._simulation)
+        return best_hedges(self._simulation)
 
     def changes(self, earlier: "PortfolioRisk") -> pd.Series:
         """Split the change in `es` since another date or book by its cause.
@@ -354,7 +357,7 @@ class PortfolioRisk:
         """
         if not isinstance(earlier, PortfolioRisk):
             raise InputError(f"earlier must come from portfolio_risk(), got {shown(earlier)}")
-        return actions.changes(earlier._simulation, self._simulation)
+        return changes_by_cause(earlier._simulation, self._simulation)
 
     def covar(self, assets: Any = None) -> pd.DataFrame:
         """Return the portfolio's risk given that one asset falls by its own value at risk or more.
@@ -381,7 +384,7 @@ class PortfolioRisk:
         >>> bool((risk.covar()["covar"] > risk.var).all())
         True
         """
-        return actions.covar(self._simulation, assets)
+        return covar_table(self._simulation, assets)
 
     def scenarios(self, n: int = 10_000, seed: Seed = 0) -> pd.DataFrame:
         """Draw equally likely simple returns of the assets over the horizon, given any stress.

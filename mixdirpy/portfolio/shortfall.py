@@ -8,17 +8,18 @@ import numpy as np
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.models.chances import Estimate
 
-# Paths may share simulated days, but only within a family: path i and day i belong to family
-# i mod FAMILIES. The families are independent, so their spread gives the standard errors.
-FAMILIES = 40
+# Paths may share simulated days, but only within a batch: path i and day i belong to batch
+# i mod BATCHES. The batches are independent, so their spread gives the standard errors,
+# as in the method of batch means.
+BATCHES = 40
 # One loss in this many is looked at to find roughly where the tail begins.
 _STRIDE = 17
 
 
 def standard_error(influence: Floats) -> float:
     """Return the standard error of a statistic, from what each path adds to it."""
-    means = influence.reshape(-1, FAMILIES).mean(axis=0)
-    return float(means.std(ddof=1) / math.sqrt(FAMILIES))
+    means = influence.reshape(-1, BATCHES).mean(axis=0)
+    return float(means.std(ddof=1) / math.sqrt(BATCHES))
 
 
 def mean_loss(loss: Floats) -> Estimate:
@@ -76,19 +77,19 @@ class Shortfall:
         near = wide[int((tail - band) * len(loss)) :]
         var = loss[rows[-1]]
         slope = (loss[near[0]] - loss[near[-1]]) / (2 * band)  # one over the density
-        counts = np.bincount(rows % FAMILIES, minlength=FAMILIES) / len(loss)
-        excess = np.bincount(rows % FAMILIES, loss[rows] - var, FAMILIES) / size
-        spreads = math.sqrt(FAMILIES) * np.array([slope * counts, excess]).std(axis=1, ddof=1)
+        counts = np.bincount(rows % BATCHES, minlength=BATCHES) / len(loss)
+        excess = np.bincount(rows % BATCHES, loss[rows] - var, BATCHES) / size
+        spreads = math.sqrt(BATCHES) * np.array([slope * counts, excess]).std(axis=1, ddof=1)
         es = Estimate(float(shares @ loss[rows]), spreads[1])
         return cls(rows, shares, Estimate(var, spreads[0]), es, near)
 
     def mean(self, in_tail: Floats, at_var: Floats) -> tuple[Floats, Floats]:
         """Return each column's tail mean and its standard error, from `rows` and from `near`."""
-        sums = np.zeros((FAMILIES, in_tail.shape[1]))
-        np.add.at(sums, self.rows % FAMILIES, self.shares[:, None] * (in_tail - at_var.mean(0)))
-        return self.shares @ in_tail, sums.std(axis=0, ddof=1) * math.sqrt(FAMILIES)
+        sums = np.zeros((BATCHES, in_tail.shape[1]))
+        np.add.at(sums, self.rows % BATCHES, self.shares[:, None] * (in_tail - at_var.mean(0)))
+        return self.shares @ in_tail, sums.std(axis=0, ddof=1) * math.sqrt(BATCHES)
 
 
-def whole_families(n: int) -> int:
-    """Round a number of paths up, so that all families have as many."""
-    return -(-n // FAMILIES) * FAMILIES
+def whole_batches(n: int) -> int:
+    """Round a number of paths up, so that all batches have as many."""
+    return -(-n // BATCHES) * BATCHES

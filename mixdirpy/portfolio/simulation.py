@@ -20,7 +20,7 @@ from mixdirpy.portfolio.market import USUAL_CELLS, Market
 from mixdirpy.portfolio.moves import Moves
 from mixdirpy.portfolio.past import PastMoves
 from mixdirpy.portfolio.revaluation import RevaluedBook
-from mixdirpy.portfolio.shortfall import Shortfall, mean_loss, whole_families
+from mixdirpy.portfolio.shortfall import Shortfall, mean_loss, whole_batches
 
 # A past period needs this many rows to say what its covariances were.
 _FEWEST_IN_PERIOD = 20
@@ -69,9 +69,9 @@ class Simulation:
     def scenarios(self, n: int, seed: int) -> Floats:
         """Draw n new outcomes, given any stress."""
         if self.moves:
-            returns = self._given(whole_families(n), seed)[0]
+            returns = self._given(whole_batches(n), seed)[0]
         else:
-            returns = self.calibrated.redrawn(whole_families(n), seed).returns(in_full=False)
+            returns = self.calibrated.redrawn(whole_batches(n), seed).returns(in_full=False)
         return returns[np.random.default_rng(seed).permutation(len(returns))[:n]].astype(float)
 
     def as_in(self, start: Any, end: Any) -> tuple[CalibratedBook, list]:
@@ -79,10 +79,10 @@ class Simulation:
         market = self.market
         if market.filtered.garch is None:
             raise InputError("as_in needs the filter, without which all periods are alike")
-        rows = market.filtered.history.stretch(start, end)
+        rows = market.filtered.history.rows_between(start, end)
         if (count := rows.stop - rows.start) < _FEWEST_IN_PERIOD:
             raise InputError(f"a period needs {_FEWEST_IN_PERIOD} rows, but this has {count}")
-        estimated = self.past.estimated(self.history.stretch(start, end), self.book.held)
+        estimated = self.past.estimated(self.history.rows_between(start, end), self.book.held)
         then = Market.of(market.filtered, market.law, market.horizon, self.draws, self.seed, rows)
         return CalibratedBook(then, self.calibrated.book), estimated
 
@@ -94,7 +94,7 @@ class Simulation:
     def _stressed(self) -> tuple[Floats, Estimate]:
         affordable = min(stress.STRESS_DRAWS, 2 * USUAL_CELLS // len(self.market.labels))
         enough = max(affordable, round(50 / (1 - self.level)))
-        return self._given(min(self.draws, whole_families(enough)), self.seed)
+        return self._given(min(self.draws, whole_batches(enough)), self.seed)
 
     @property
     def returns(self) -> Floats:

@@ -1,4 +1,4 @@
-"""The returns of all assets under a stress, and the stress that explains a loss.
+"""The returns of all assets under a stress.
 
 A stressed outcome starts as one of the simulated outcomes that come nearest to the stress. The
 stressed assets are taken the rest of the way, and each other asset follows by its regression on
@@ -12,14 +12,13 @@ currency, which then compounds with its exchange rate.
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.errors import InputError
 from mixdirpy.models.chances import Estimate, mean_of
 from mixdirpy.portfolio.calibration import CalibratedBook
-from mixdirpy.portfolio.market import HEAVIEST_SHAPE, Market
+from mixdirpy.portfolio.market import Market
 from mixdirpy.portfolio.moves import Moves, severity
 from mixdirpy.portfolio.rare_moves import StressedAssets
-from mixdirpy.portfolio.shortfall import FAMILIES
+from mixdirpy.portfolio.shortfall import BATCHES
 
 #: A stress starts from at least this many outcomes with no condition.
 STRESS_DRAWS = 20_000
@@ -27,8 +26,6 @@ STRESS_DRAWS = 20_000
 _NEAREST_SHARE = 0.02
 # A crash ends the regime of the last weeks, so its betas take this share from the long run.
 _LONG_RUN_SHARE = 0.5
-# The outcomes give the probability of a loss if this many of them reach it.
-_FEWEST_HITS = 100
 # Stressed assets are copies of each other if their correlations have a smaller eigenvalue.
 _LEAST_EIGENVALUE = 1e-9
 
@@ -61,8 +58,8 @@ def stressed(
         nearest = np.argsort(-scores)[: max(len(hits), fewest)]
         starts = nearest[np.arange(n) * len(nearest) // n]
         targets = targets[np.argsort(-severity(targets, moves, units))]
-    # Outcomes with one start share their noise, so they must be of one family.
-    order = np.argsort(starts % FAMILIES, kind="stable").reshape(FAMILIES, -1).T.ravel()
+    # Outcomes with one start share their noise, so they must be of one batch.
+    order = np.argsort(starts % BATCHES, kind="stable").reshape(BATCHES, -1).T.ravel()
     starts = starts[order]
     targets = targets[order]
     returns = (_betas(market, plain, assets).T @ (targets - own[starts]).T).T
@@ -94,29 +91,3 @@ def _slopes(returns: Floats, assets: list[int] | Integers, weights: Floats) -> F
     weighted = (own / units).T * weights
     inverse = np.linalg.pinv(weighted @ (own / units), _LEAST_EIGENVALUE)
     return inverse @ np.einsum("kn,nj->kj", weighted, returns, dtype=float) / units[:, None]
-
-
-def likeliest_moves(returns: Floats, amounts: Floats, lowest: Floats, loss: float) -> Floats:
-    """Return the moves that lose this much and are nearest to the mean, by Mahalanobis' distance.
-
-    They are the mean plus a multiple of each asset's covariance with the book. A price that would
-    fall below zero is held there, and the other assets make up the rest.
-    """
-    mean = returns.mean(axis=0, dtype=float)
-    gains = np.einsum("nj,j->n", returns, amounts, dtype=float)
-    covariances = np.einsum("nj,n->j", returns, gains - gains.mean(), dtype=float)
-    stopped = np.zeros(len(mean), dtype=bool)
-    while (variance := covariances[~stopped] @ amounts[~stopped]) > 0:
-        start = np.where(stopped, lowest, mean)
-        moves = start - np.where(stopped, 0, covariances) * (loss + start @ amounts) / variance
-        if (moves >= lowest - 1e-9).all():
-            return np.asarray(moves)
-        stopped |= moves < lowest
-    raise InputError(f"the book cannot lose {loss:g}: no move of its assets costs so much")
-
-
-def probability_of_loss(losses: Floats, loss: float) -> Estimate:
-    """Count the losses as large, or go beyond them by a Pareto tail, whose error is unknown."""
-    if np.sum(losses >= loss) >= _FEWEST_HITS:
-        return mean_of((losses >= loss).astype(float))
-    return Estimate(float(Margin.fit(losses, heaviest=HEAVIEST_SHAPE).chance_above(loss)))

@@ -148,8 +148,8 @@ def risk_history(
     labels = history.labels
     thresholds = (-history.gains(history.losses.iloc[:window])).quantile(crash_level)
     first = walk.settings.fit(walk.segments()[window])[0]
-    found = leading(first.law.result.groups, _MOST_GROUPS) if first.law.result else {}
-    groups = list(dict.fromkeys([first.labels, *found]))
+    largest = leading(first.law.result.groups, _MOST_GROUPS) if first.law.result else {}
+    groups = list(dict.fromkeys([first.labels, *largest]))
     members = np.array([label_index(labels).isin(group) for group in groups], np.float32)
     measure = partial(_measures, thresholds.to_numpy(), members)
     done, failures = walk.run(measure, n_jobs=n_jobs, scheduler=scheduler, checkpoint=checkpoint)
@@ -163,7 +163,7 @@ def risk_history(
     covar, delta_covar, mes = (pd.DataFrame(x, dates, label_index(labels)) for x in by_asset)
     chances = pd.DataFrame(crash, dates, label_index(groups, "group"))
     figures = chances, thresholds, covar, delta_covar, mes
-    return RiskHistory(*figures, level, walk.book.in_money, tuple(history.found.repairs))
+    return RiskHistory(*figures, level, walk.book.in_money, tuple(history.audit.repairs))
 
 
 def _measures(

@@ -110,15 +110,15 @@ class Filtered:
         """
         return self.damped_volatility[row, None] * self.aligned.scales_ahead(row, horizon)
 
-    def foretold(self, row: Rows) -> Floats:
-        """Return the part of a row's log losses that the earlier rows foretell."""
+    def predictable(self, row: Rows) -> Floats:
+        """Return the part of a row's log losses that the earlier rows predict."""
         aligned = self.aligned
         lags = self.autoregression[row - self.fitted_rows]
         return aligned.following[row] + aligned.pending[row] + lags
 
     def expected_returns(self, row: Rows, horizon: int) -> Floats:
         """Return the mean gain of each asset over so many rows from `row` on."""
-        return self.history.gains(self.foretold(row) + horizon * self._drift)
+        return self.history.gains(self.predictable(row) + horizon * self._drift)
 
     @cached_property
     def _drift(self) -> Floats:

@@ -20,7 +20,7 @@ from mixdirpy.portfolio.history import History, Inputs, read_history, without_cl
 from mixdirpy.portfolio.holdings import GivenBook
 from mixdirpy.portfolio.market import Market, ResidualLaw
 from mixdirpy.portfolio.volatility import Filter
-from mixdirpy.preprocessing.findings import Findings
+from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.flaws import mask_filled_returns
 from mixdirpy.preprocessing.jumps import LONGEST_HOLIDAY
 from mixdirpy.preprocessing.order import row_times
@@ -63,7 +63,7 @@ class WalkSettings:
         losses = pd.DataFrame(segment.losses, index, columns)
         window = losses.iloc[: self.window]
         if self.drop_stale:
-            window = mask_filled_returns(window, Findings())
+            window = mask_filled_returns(window, Audit())
         reasons = self.model.unusable(window, LONGEST_HOLIDAY + 1)
         usable = np.array([label not in reasons for label in self.labels])
         if not self.amounts[usable].any():
@@ -76,7 +76,7 @@ class WalkSettings:
             rates={},
             conversion="",
             spans=self.spans,
-            found=Findings(),
+            audit=Audit(),
         )
         filtered = self.model.apply(history.columns(usable), self.window)
         law = ResidualLaw.fit(filtered, self.detection, n_jobs=1)
@@ -117,7 +117,7 @@ class WalkForward(NamedTuple):
         drop_stale = options.get("stale") != "keep"
         if drop_stale:
             history = without_closed_days(history)
-            mask_filled_returns(history.losses, history.found)  # for the record
+            mask_filled_returns(history.losses, history.audit)  # for the record
         book = check_book(given, history)
         check_limit("draws times assets", draws * len(book.amounts), MAX_CELLS, "Use fewer draws")
         if len(history.losses) <= window:
@@ -164,8 +164,8 @@ class WalkForward(NamedTuple):
         """
         segments = self.segments()
         work = partial(_measured, measure, self.settings)
-        found = run_pieces(work, list(segments.values()), "fits", **where)
-        outcomes = dict(zip(segments, found, strict=True))
+        answers = run_pieces(work, list(segments.values()), "fits", **where)
+        outcomes = dict(zip(segments, answers, strict=True))
         days = self.history.losses.index
         failures = tuple((days[row], x) for row, x in outcomes.items() if isinstance(x, str))
         if len(failures) == len(outcomes):

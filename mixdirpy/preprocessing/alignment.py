@@ -8,7 +8,7 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy._utils.messages import option
-from mixdirpy.preprocessing.findings import Findings, names_text
+from mixdirpy.preprocessing.audit import Audit, names_text
 from mixdirpy.preprocessing.holidays import Closures, expected_news
 from mixdirpy.preprocessing.leads import Leads, find_leads
 from mixdirpy.preprocessing.nights import Nights, find_nights
@@ -82,13 +82,13 @@ class Aligned:
             + "."
         )
 
-    def record(self, found: Findings) -> None:
+    def record(self, audit: Audit) -> None:
         """Say how the rows were aligned."""
         if self.leads:
             # It comes first, since a summary may show only one repair.
-            found.repair(self.description, first=True)
+            audit.repair(self.description, first=True)
         if self.nights is not None:
-            found.notes.append(
+            audit.notes.append(
                 f"A night moves the prices about {np.median(self.nights.ratios):.2g} times as much"
                 " as a row within the day, and was scaled by that."
             )
@@ -127,21 +127,21 @@ def align(
     following = pending = np.broadcast_to(0.0, (n + 1, d))
     reopening = np.broadcast_to(1.0, (n + 1, d))
     if closures is not None:
-        expected = leads.foretold(np.where(closures.present, values, 0))[:-1]
+        expected = leads.predictable(np.where(closures.present, values, 0))[:-1]
         rows = np.flatnonzero(closures.closed.any(axis=1))
         expected[rows] += expected_news(regular - expected, rows, fitted_rows)
         missed = closures.sums_before(expected)
         if spans is None:
             # Least squares would give the missed moves a slope of 1, or else one of 0.
             reopens = closures.reopens[:fitted_rows]
-            foretold = missed[:fitted_rows][reopens]
-            spans = bool(foretold @ values[:fitted_rows][reopens] > foretold @ foretold / 2)
+            owed = missed[:fitted_rows][reopens]
+            spans = bool(owed @ values[:fitted_rows][reopens] > owed @ owed / 2)
         if spans:
             pending = missed
             reopening = np.sqrt(1 + _CLOSED_DAY_VARIANCE * closures.sums_before(closures.closed))
         values = np.where(closures.closed, expected, values - pending[:-1])
     if leads:
-        following = leads.foretold(np.nan_to_num(values))
+        following = leads.predictable(np.nan_to_num(values))
         values = values + np.diff(following, axis=0)
     nights = find_nights(moves, fitted_rows)
     return Aligned(moves, values, following, pending, reopening, leads, nights)

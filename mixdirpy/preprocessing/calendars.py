@@ -6,7 +6,7 @@ import pandas as pd
 from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing.findings import Findings, Flaw, place
+from mixdirpy.preprocessing.audit import Audit, Flaw, place
 from mixdirpy.preprocessing.flaws import between_values
 from mixdirpy.preprocessing.jumps import LONGEST_HOLIDAY, SD_PER_MEDIAN, last_values
 from mixdirpy.preprocessing.order import row_times
@@ -20,9 +20,9 @@ _CRASH_SCORE = 5.0
 _LONGEST_CLOSURE_DAYS = 15
 
 
-def returns_of_prices(prices: pd.DataFrame, policy: str, found: Findings) -> pd.DataFrame:
+def returns_of_prices(prices: pd.DataFrame, policy: str, audit: Audit) -> pd.DataFrame:
     """Return the log-returns, each dated by the later of its two prices."""
-    if (merged := _rows_to_merge(prices, policy, found)).any():
+    if (merged := _rows_to_merge(prices, policy, audit)).any():
         prices = prices[~merged]
     values = prices.to_numpy()
     # The ratio comes first, so that equal moves give exactly equal returns at any price level.
@@ -33,13 +33,13 @@ def returns_of_prices(prices: pd.DataFrame, policy: str, found: Findings) -> pd.
     if policy == "auto" and after_gap.any():
         after_halt = np.isnan(last_values(prices, LONGEST_HOLIDAY)[1:]) | isolated
         if count := int((after_gap & ~after_halt & ~np.isnan(moves)).sum()):
-            found.notes.append(
+            audit.notes.append(
                 "A closed market counts as unchanged, and catches up when it opens. That keeps"
                 f" {counted(count, 'return')} after a holiday."
             )
         after_gap = after_halt
-    returns = _across_gaps(returns, after_gap, policy != "span", found)
-    return _across_pauses(returns, prices.index, policy, found)
+    returns = _across_gaps(returns, after_gap, policy != "span", audit)
+    return _across_pauses(returns, prices.index, policy, audit)
 
 
 def _isolated_columns(prices: pd.DataFrame, after_gap: np.ndarray, policy: str) -> np.ndarray:
@@ -56,19 +56,19 @@ def _isolated_columns(prices: pd.DataFrame, after_gap: np.ndarray, policy: str) 
     raise InputError(f"column {name!r} never has a price in two rows running; set " + remedy)
 
 
-def align_returns(returns: pd.DataFrame, policy: str, found: Findings) -> pd.DataFrame:
+def align_returns(returns: pd.DataFrame, policy: str, audit: Audit) -> pd.DataFrame:
     """Treat the gaps of log-returns, of which the one after a gap may or may not span it."""
-    merged = _rows_to_merge(returns, policy, found)
+    merged = _rows_to_merge(returns, policy, audit)
     if merged.any():
         kept = returns[~merged]
         sums = returns.groupby(np.cumsum(~merged) - ~merged).sum().to_numpy()[: len(kept)]
         returns = kept.where(kept.isna(), sums)
     present = returns.notna().to_numpy()
     after_gap = np.roll(between_values(present) & ~present, 1, axis=0)
-    return _across_gaps(returns, after_gap, policy in ("skip", "merge"), found)
+    return _across_gaps(returns, after_gap, policy in ("skip", "merge"), audit)
 
 
-def _rows_to_merge(frame: pd.DataFrame, policy: str, found: Findings) -> np.ndarray:
+def _rows_to_merge(frame: pd.DataFrame, policy: str, audit: Audit) -> np.ndarray:
     """Mark the rows to leave out, so that the next return covers them in every column."""
     present = frame.notna().to_numpy()
     merged = np.zeros(len(frame), dtype=bool)
@@ -78,7 +78,7 @@ def _rows_to_merge(frame: pd.DataFrame, policy: str, found: Findings) -> np.ndar
     if times is not None:  # without dates, the caller could not tell which rows had gone
         merged = _short_runs(~present.any(axis=1), LONGEST_HOLIDAY)
         if merged.any():
-            found.notes.append(
+            audit.notes.append(
                 f"Left out {counted(int(merged.sum()), 'row')} on which no series has a value, "
                 f"the first {place(frame.index, int(merged.argmax()))}."
             )
@@ -94,7 +94,7 @@ def _rows_to_merge(frame: pd.DataFrame, policy: str, found: Findings) -> np.ndar
         never = (counts == 0) & ((counts >= 3).sum(axis=0) >= 5)
         closed = absent & never[weekday]
     if (days := closed.any(axis=1)).any():
-        found.repair(
+        audit.repair(
             f"Merged {counted(int(days.sum()), 'row')} with the next, the first"
             f" {place(frame.index, int(days.argmax()))}, since the market of"
             f" {listing(list(frame.columns[closed.any(axis=0)]), 3)} is closed on those days. To"
@@ -112,7 +112,7 @@ def _short_runs(marked: np.ndarray, limit: float) -> np.ndarray:
 
 
 def _across_gaps(
-    returns: pd.DataFrame, after_gap: np.ndarray, skip: bool, found: Findings
+    returns: pd.DataFrame, after_gap: np.ndarray, skip: bool, audit: Audit
 ) -> pd.DataFrame:
     """Name the returns that follow a gap, largest first, and leave them out if `skip`."""
     values = returns.to_numpy()
@@ -133,12 +133,12 @@ def _across_gaps(
     else:
         what = f"Kept {count} that may span a gap, and so cover more time than the others"
         advice = merge + "; to leave such returns out, set " + option("gaps", "skip") + "."
-    found.report("gap", returns.index, flaws, what, advice, repaired=skip)
+    audit.report("gap", returns.index, flaws, what, advice, repaired=skip)
     return returns.mask(spanning) if skip else returns
 
 
 def _across_pauses(
-    returns: pd.DataFrame, index: pd.Index, policy: str, found: Findings
+    returns: pd.DataFrame, index: pd.Index, policy: str, audit: Audit
 ) -> pd.DataFrame:
     """Leave out the returns across dates that have no row at all, unless one may be a crash."""
     times = row_times(index)
@@ -164,7 +164,7 @@ def _across_pauses(
             + option("gaps", "span")
         )
     longest = int(days.argmax())
-    found.repair(
+    audit.repair(
         f"Left out the returns across {counted(len(rows), 'jump')} of the dates, at most by"
         f" {days[longest]:.0f} days, {place(index, longest, longest + 1)}. To keep them, set "
         + option("gaps", "span")

@@ -10,7 +10,7 @@ from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.alignment import align, catches_up
-from mixdirpy.preprocessing.findings import Findings
+from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.flaws import mask_filled_returns
 from mixdirpy.preprocessing.garch import (
     MIN_ROWS,
@@ -62,7 +62,7 @@ class Prepared:
     unfiltered: pd.DataFrame
     garch: GarchResult | None
     notes: tuple[str, ...]
-    flaws: pd.DataFrame = field(default_factory=lambda: Findings().to_frame())
+    flaws: pd.DataFrame = field(default_factory=lambda: Audit().to_frame())
     repairs: tuple[str, ...] = ()
 
 
@@ -153,40 +153,40 @@ def prepare(
     choices = checked_choices(
         table, na_values, keep_codes, duplicates, keep_twins, keep_walks=input is not None
     )
-    found = Findings.of(table)
+    audit = Audit.of(table)
     if kind != "values" and isinstance(table, pd.DataFrame):
         refuse_one_instrument(table)
-    frame = as_series_frame(table, choices, found)
+    frame = as_series_frame(table, choices, audit)
     if kind == "values":
         refuse_false_groups(frame, choices)
-        frame = _values(frame, tail, policies, filter, found)
+        frame = _values(frame, tail, policies, filter, audit)
     else:
         refuse_twins(frame, choices)
-        frame = losses_of(frame, kind, tail, policies, percent_sizes(table), found)
+        frame = losses_of(frame, kind, tail, policies, percent_sizes(table), audit)
     garch = None
     if filter:
-        frame = _long_enough(frame, MIN_ROWS + ar, found)
+        frame = _long_enough(frame, MIN_ROWS + ar, audit)
         regular = frame
         if kind != "values":
             aligned = align(frame, catches_up(policies.gaps, kind == "returns"), synchronise)
-            aligned.record(found)
+            aligned.record(audit)
             regular = aligned.evened()
         garch = checked_garch(regular, ar, gjr, student, n_jobs)
-        found.notes.append(f"Filtered each column by {garch.model}.")
-    unfiltered = with_record(frame, choices, found)
+        audit.notes.append(f"Filtered each column by {garch.model}.")
+    unfiltered = with_record(frame, choices, audit)
     data = (
-        unfiltered if garch is None else with_record(pd.DataFrame(garch.residuals), choices, found)
+        unfiltered if garch is None else with_record(pd.DataFrame(garch.residuals), choices, audit)
     )
     if filter or (kind == "values" and filtered_columns(table)):
         data.attrs["filtered"] = True
     if kind != "values":
         data.attrs["extremes"] = unfiltered.attrs["extremes"] = extremes_of(kind, tail)
-    notes = tuple(found.notes)
-    return Prepared(data, unfiltered, garch, notes, found.to_frame(), tuple(found.repairs))
+    notes = tuple(audit.notes)
+    return Prepared(data, unfiltered, garch, notes, audit.to_frame(), tuple(audit.repairs))
 
 
 def _values(
-    frame: pd.DataFrame, tail: str | None, policies: Policies, filter: bool, found: Findings
+    frame: pd.DataFrame, tail: str | None, policies: Policies, filter: bool, audit: Audit
 ) -> pd.DataFrame:
     """Return the values, with the sign that makes `tail` the large ones."""
     if policies.units is not None or policies.log:
@@ -199,19 +199,19 @@ def _values(
             + option("input", "returns")
         )
     if filter and policies.stale == "drop":
-        frame = mask_filled_returns(frame, found)
+        frame = mask_filled_returns(frame, audit)
     if tail is None or check_choice("tail", tail, TAILS) == "upper":
         return frame
-    found.notes.append("Changed the sign of the values, so that the lowest are the extreme ones.")
+    audit.notes.append("Changed the sign of the values, so that the lowest are the extreme ones.")
     return 0.0 - frame
 
 
-def _long_enough(frame: pd.DataFrame, needed: int, found: Findings) -> pd.DataFrame:
+def _long_enough(frame: pd.DataFrame, needed: int, audit: Audit) -> pd.DataFrame:
     """Leave out the short columns, so that one recent listing does not stop a whole index."""
     short = (frame.count() < needed).to_numpy()
     if not short.any() or (~short).sum() < 2:
         return frame
-    found.repair(
+    audit.repair(
         f"Left out {listing(list(frame.columns[short]))}, with fewer than the {needed} "
         "values that the filter needs. To use all columns unfiltered, set "
         + option("filter", False)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import counted
-from mixdirpy.preprocessing.findings import Findings, Flaw
+from mixdirpy.preprocessing.audit import Audit, Flaw
 from mixdirpy.preprocessing.jumps import last_values
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.preprocessing.series import refuse, runs
@@ -40,7 +40,7 @@ def stretches(frame: pd.DataFrame, marked: np.ndarray) -> list[Flaw]:
     return flaws
 
 
-def mask_nonpositive(prices: pd.DataFrame, policy: str, found: Findings) -> pd.DataFrame:
+def mask_nonpositive(prices: pd.DataFrame, policy: str, audit: Audit) -> pd.DataFrame:
     """Make the zeros that stand for no price missing. Refuse or drop other prices of 0 or less."""
     values = prices.to_numpy()
     if not (values <= 0).any():
@@ -58,9 +58,9 @@ def mask_nonpositive(prices: pd.DataFrame, policy: str, found: Findings) -> pd.D
         first, second = (levels, drop) if (wrong[1:] & wrong[:-1]).sum() > 2 else (drop, levels)
         refuse(prices, wrong, "a price must be positive. " + first + ". " + second)
     what = "Read prices of 0, as before a listing or after a failure, as missing values"
-    found.report("zeros", prices.index, stretches(prices, outside), what)
+    audit.report("zeros", prices.index, stretches(prices, outside), what)
     what = "Left out prices of 0 or less"
-    found.report("nonpositive", prices.index, stretches(prices, wrong), what)
+    audit.report("nonpositive", prices.index, stretches(prices, wrong), what)
     return prices.mask(values <= 0)
 
 
@@ -72,15 +72,15 @@ def _far_from_zero(prices: pd.DataFrame) -> np.ndarray:
     return np.asarray(np.minimum(before, positive.bfill()) > 20 * usual_step)
 
 
-def mask_total_losses(returns: pd.DataFrame, found: Findings) -> pd.DataFrame:
+def mask_total_losses(returns: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """Make simple returns of -100% or less missing values, since they have no logarithm."""
     wrong = returns.to_numpy() <= -1
     what = "Left out returns of -100% or less"
-    found.report("nonpositive", returns.index, stretches(returns, wrong), what)
+    audit.report("nonpositive", returns.index, stretches(returns, wrong), what)
     return returns.mask(wrong)
 
 
-def mask_filled_prices(prices: pd.DataFrame, found: Findings) -> pd.DataFrame:
+def mask_filled_prices(prices: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """Make the copies in a filled stretch missing values, and keep the price that was copied."""
     values = prices.to_numpy()
     moves = values - last_values(prices)
@@ -96,7 +96,7 @@ def mask_filled_prices(prices: pd.DataFrame, found: Findings) -> pd.DataFrame:
             if len(rows)
         ]
         what = "Read weekend prices that repeat Friday's as missing values"
-        found.report("filled", prices.index, flaws, what, _keep_advice())
+        audit.report("filled", prices.index, flaws, what, _keep_advice())
         prices = prices.mask(copies)
         moves = np.where(copies, np.nan, moves)
     filled = _standstills(moves)
@@ -106,18 +106,18 @@ def mask_filled_prices(prices: pd.DataFrame, found: Findings) -> pd.DataFrame:
             filled[rows[0], j] = True
             filled[rows[filled[rows, j].argmin() - 1], j] = False
     what = "Read prices that stand still, as if filled in or halted, as missing values"
-    found.report("filled", prices.index, stretches(prices, filled), what, _keep_advice())
+    audit.report("filled", prices.index, stretches(prices, filled), what, _keep_advice())
     return prices.mask(filled) if filled.any() else prices
 
 
-def mask_filled_returns(returns: pd.DataFrame, found: Findings) -> pd.DataFrame:
+def mask_filled_returns(returns: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """Make long runs of zeros missing values."""
     filled = _standstills(returns.to_numpy())
     if not filled.any():
         return returns
     what = "Read runs of zeros, as if filled in or halted, as missing values"
     advice = "The value after a halt is kept, though it may span the halt. " + _keep_advice()
-    found.report("filled", returns.index, stretches(returns, filled), what, advice)
+    audit.report("filled", returns.index, stretches(returns, filled), what, advice)
     return returns.mask(filled)
 
 

@@ -12,7 +12,7 @@ from mixdirpy._utils.checks import check_array, check_choice, check_flag, check_
 from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
-from mixdirpy.preprocessing.findings import Findings
+from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.flaws import STALE, mask_filled_returns
 from mixdirpy.preprocessing.garch_fit import fit_columns
 from mixdirpy.preprocessing.series import Table, as_series_frame, like, with_record
@@ -253,12 +253,12 @@ def garch_filter(
     check_choice("stale", stale, STALE)
     losses = as_pandas(losses)
     choices = Choices.of(losses, has_keywords=False)
-    found = Findings.of(losses)
-    frame = as_series_frame(losses, choices, found)
+    audit = Audit.of(losses)
+    frame = as_series_frame(losses, choices, audit)
     if stale == "drop":
-        frame = mask_filled_returns(frame, found)
+        frame = mask_filled_returns(frame, audit)
     garch = checked_garch(frame, ar, gjr, student, n_jobs)
-    residuals = with_record(pd.DataFrame(garch.residuals), choices, found)
+    residuals = with_record(pd.DataFrame(garch.residuals), choices, audit)
     residuals.attrs["filtered"] = True
     volatility = like(pd.DataFrame(garch.volatility), losses)
     return replace(garch, residuals=like(residuals, losses), volatility=volatility)

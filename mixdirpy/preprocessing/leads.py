@@ -76,7 +76,7 @@ class Leads:
             news[row] -= self._feedback @ news[row - 1]
         return news
 
-    def foretold(self, moves: Floats) -> Floats:
+    def predictable(self, moves: Floats) -> Floats:
         """Return M e[t-1] for each row of a table of moves, and for the row after the last."""
         return np.vstack([np.zeros(self.slopes.shape[1]), self.leading_news(moves)]) @ self.slopes.T
 
@@ -130,16 +130,16 @@ def find_leads(moves: Floats) -> Leads:
     scores = standardised(centred)
     probes = principal_components(scores, _PROBES)[1]
     news = scores
-    found: list[tuple[Floats, np.ndarray]] = []
-    while len(found) < _MOST_LEADS and (lead := _strongest_lead(news, scores, probes)):
-        found.append(lead)
-        weights, follows = _with_own_components(found, scores)
+    chosen: list[tuple[Floats, np.ndarray]] = []
+    while len(chosen) < _MOST_LEADS and (lead := _strongest_lead(news, scores, probes)):
+        chosen.append(lead)
+        weights, follows = _with_own_components(chosen, scores)
         weights /= sizes[:, None]
-        more = _fitted(centred, absent, volatility, weights, follows, len(found))
+        more = _fitted(centred, absent, volatility, weights, follows, len(chosen))
         if more is None:
             break
         leads = more
-        unexplained = centred - leads.foretold(centred)[:-1]
+        unexplained = centred - leads.predictable(centred)[:-1]
         # What is left of an exact copy is rounding, which must not pass for news.
         news = np.where(absent, 0, standardised(unexplained)).round(2)
     return leads

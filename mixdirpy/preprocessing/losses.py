@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import check_array, check_choice, check_flag
 from mixdirpy.errors import InputError
+from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.calendars import GAPS, align_returns, returns_of_prices
-from mixdirpy.preprocessing.findings import Findings
 from mixdirpy.preprocessing.flaws import (
     NONPOSITIVE,
     STALE,
@@ -166,11 +166,11 @@ def to_losses(
     policies = Policies(units, log, stale, splits, nonpositive, gaps, spikes, spacing)
     data = as_pandas(data)
     choices = checked_choices(data, na_values, keep_codes, duplicates)
-    found = Findings.of(data)
-    frame = as_series_frame(data, choices, found)
-    losses = losses_of(frame, input, tail, policies, percent_sizes(data), found)
-    losses = with_record(losses, choices, found)
-    losses.attrs["notes"] = found.notes
+    audit = Audit.of(data)
+    frame = as_series_frame(data, choices, audit)
+    losses = losses_of(frame, input, tail, policies, percent_sizes(data), audit)
+    losses = with_record(losses, choices, audit)
+    losses.attrs["notes"] = audit.notes
     return like(losses, data)
 
 
@@ -180,12 +180,12 @@ def losses_of(
     tail: str | None,
     policies: Policies,
     percent: pd.Series,
-    found: Findings,
+    audit: Audit,
 ) -> pd.DataFrame:
     """Return the moves of an admitted table, with the sign that makes `tail` the large values."""
     extremes = extremes_of(input, tail)
-    rises = moves_of(frame, input, policies, percent, found).rises
-    found.notes.append(conversion_note(input, extremes, len(rises)))
+    rises = moves_of(frame, input, policies, percent, audit).rises
+    audit.notes.append(conversion_note(input, extremes, len(rises)))
     return 0.0 - rises if extremes in ("losses", "falls") else rises
 
 
@@ -207,53 +207,53 @@ def conversion_note(input: str, extremes: str, rows: int) -> str:
 
 
 def moves_of(
-    frame: pd.DataFrame, input: str, policies: Policies, percent: pd.Series, found: Findings
+    frame: pd.DataFrame, input: str, policies: Policies, percent: pd.Series, audit: Audit
 ) -> MendedMoves:
     """Mend an admitted table, and take its moves. `percent` is as `percent_sizes` returns it."""
     if input == "returns":
-        return MendedMoves(_mended_returns(frame, policies, percent, found))
+        return MendedMoves(_mended_returns(frame, policies, percent, audit))
     if policies.units is not None or policies.log:
         raise InputError(f"units and log describe returns, but input is {input!r}")
     if input == "levels":
-        return MendedMoves(_differences(frame, policies, found))
-    prices = mask_nonpositive(frame, policies.nonpositive, found)
-    prices = evenly_spaced(prices, policies.spacing, found, sums=False)
+        return MendedMoves(_differences(frame, policies, audit))
+    prices = mask_nonpositive(frame, policies.nonpositive, audit)
+    prices = evenly_spaced(prices, policies.spacing, audit, sums=False)
     if len(prices) < 2:
         raise InputError(f"column {next(iter(prices))!r} has 1 price, and a return needs 2")
     if policies.stale == "drop":
-        prices = mask_filled_prices(prices, found)
-    prices = _without_jumps(Quotes(prices, are_prices=True), policies, found)
-    return MendedMoves(returns_of_prices(prices, policies.gaps, found), prices)
+        prices = mask_filled_prices(prices, audit)
+    prices = _without_jumps(Quotes(prices, are_prices=True), policies, audit)
+    return MendedMoves(returns_of_prices(prices, policies.gaps, audit), prices)
 
 
-def _without_jumps(quotes: Quotes, policies: Policies, found: Findings) -> pd.DataFrame:
+def _without_jumps(quotes: Quotes, policies: Policies, audit: Audit) -> pd.DataFrame:
     """Take out the spikes first, since each half of one looks like a split."""
-    quotes = without_spikes(quotes, policies.spikes, found)
-    return without_splits(quotes, policies.splits, found).frame
+    quotes = without_spikes(quotes, policies.spikes, audit)
+    return without_splits(quotes, policies.splits, audit).frame
 
 
 def _mended_returns(
-    frame: pd.DataFrame, policies: Policies, percent: pd.Series, found: Findings
+    frame: pd.DataFrame, policies: Policies, percent: pd.Series, audit: Audit
 ) -> pd.DataFrame:
-    returns = log_returns(frame, policies.units, policies.log, policies.nonpositive, percent, found)
-    returns = evenly_spaced(returns, policies.spacing, found, sums=True)
-    returns = _without_jumps(Quotes(returns, are_prices=False), policies, found)
+    returns = log_returns(frame, policies.units, policies.log, policies.nonpositive, percent, audit)
+    returns = evenly_spaced(returns, policies.spacing, audit, sums=True)
+    returns = _without_jumps(Quotes(returns, are_prices=False), policies, audit)
     # Filled zeros are no evidence of another calendar, so gaps are looked at first.
-    returns = align_returns(returns, policies.gaps, found)
-    return mask_filled_returns(returns, found) if policies.stale == "drop" else returns
+    returns = align_returns(returns, policies.gaps, audit)
+    return mask_filled_returns(returns, audit) if policies.stale == "drop" else returns
 
 
-def _differences(levels: pd.DataFrame, policies: Policies, found: Findings) -> pd.DataFrame:
-    levels = evenly_spaced(levels, policies.spacing, found, sums=False)
+def _differences(levels: pd.DataFrame, policies: Policies, audit: Audit) -> pd.DataFrame:
+    levels = evenly_spaced(levels, policies.spacing, audit, sums=False)
     if row_times(levels.index) is not None:  # a holiday of all series is no gap
         levels = levels.dropna(how="any" if policies.gaps == "merge" else "all")
     if len(levels) < 2:
         raise InputError(f"the levels have {len(levels)} rows, and a difference needs 2")
     if policies.stale == "drop":
-        levels = mask_filled_prices(levels, found)
+        levels = mask_filled_prices(levels, audit)
     # Near zero a level doubles and halves all the time, so only mistakes of units are looked for.
     positive = Quotes(levels.where(levels > 0), are_prices=True)
-    mended = without_spikes(positive, policies.spikes, found, units_only=True).frame
+    mended = without_spikes(positive, policies.spikes, audit, units_only=True).frame
     levels = levels.mask(levels > 0, mended)
     before = levels
     if policies.gaps in ("auto", "span"):

@@ -8,7 +8,7 @@ import pandas as pd
 from mixdirpy._utils.messages import fill_in, option
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing.findings import Findings
+from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.flaws import mask_total_losses
 from mixdirpy.preprocessing.series import refuse
 from mixdirpy.reading.screening.door import typical_sizes
@@ -36,19 +36,19 @@ def log_returns(
     log: bool,
     nonpositive: str,
     percent: pd.Series,
-    found: Findings,
+    audit: Audit,
 ) -> pd.DataFrame:
     """Return the log-returns as fractions. `percent` is as `percent_sizes` returns it."""
     _refuse_prices(frame, units)
     if units is None:
-        in_percent = _find_units(frame, percent, log, found.notes)
+        in_percent = _find_units(frame, percent, log, audit.notes)
     else:
         in_percent = np.full(frame.shape[1], units == "percent")
     returns = frame / np.where(in_percent, 100.0, 1.0)
     if log:
         return returns
     if nonpositive == "drop":
-        return np.log1p(mask_total_losses(returns, found))
+        return np.log1p(mask_total_losses(returns, audit))
     reason = "a simple return must be above -100%"
     if not in_percent.all() and (returns < -1).any(axis=None):
         reason += ". If the returns are in percent, set " + option("units", "percent")

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.preprocessing.findings import Findings, place
+from mixdirpy.preprocessing.audit import Audit, place
 from mixdirpy.preprocessing.rows import one_row_a_time
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.screening.door import Choices, record_choices, without_codes
@@ -15,22 +15,18 @@ from mixdirpy.reading.screening.door import Choices, record_choices, without_cod
 Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 
 
-def admit(
-    frame: pd.DataFrame, choices: Choices, found: Findings
-) -> tuple[pd.DataFrame, np.ndarray]:
+def admit(frame: pd.DataFrame, choices: Choices, audit: Audit) -> tuple[pd.DataFrame, np.ndarray]:
     """Mend the codes and the rows of a table of floats, or refuse it.
 
     Every table that a user gives passes here. The second value is the position that each row had.
     """
     frame, repairs = without_codes(frame, choices)
     frame, positions = one_row_a_time(frame, choices, repairs)
-    found.repair(*repairs)
+    audit.repair(*repairs)
     return frame, positions
 
 
-def as_series_frame(
-    data: ArrayLike | pd.DataFrame, choices: Choices, found: Findings
-) -> pd.DataFrame:
+def as_series_frame(data: ArrayLike | pd.DataFrame, choices: Choices, audit: Audit) -> pd.DataFrame:
     """Return admitted floats, one column a series, oldest row first. NaN is a missing value."""
     data = as_pandas(data)
     if isinstance(data, pd.DataFrame | pd.Series):
@@ -57,7 +53,7 @@ def as_series_frame(
     values = frame.to_numpy(dtype=float, na_value=np.nan)
     frame = pd.DataFrame(values, index=frame.index, columns=frame.columns)
     refuse(frame, np.isinf(values), "make it a missing value with replace([inf, -inf], nan)")
-    return admit(frame, choices, found)[0]
+    return admit(frame, choices, audit)[0]
 
 
 def runs(marked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,11 +71,11 @@ def refuse(frame: pd.DataFrame, wrong: np.ndarray, reason: str) -> None:
         raise InputError(f"column {name!r} has the value {frame.iat[i, j]:g} {where}; " + reason)
 
 
-def with_record(frame: pd.DataFrame, choices: Choices, found: Findings) -> pd.DataFrame:
+def with_record(frame: pd.DataFrame, choices: Choices, audit: Audit) -> pd.DataFrame:
     """Return a table whose ``attrs`` hold its repairs and the user's choices, for the fit."""
     frame = frame.copy(deep=False)
-    if found.repairs:
-        frame.attrs["repairs"] = list(found.repairs)
+    if audit.repairs:
+        frame.attrs["repairs"] = list(audit.repairs)
     record_choices(frame, choices)
     return frame
 

@@ -6,7 +6,7 @@ import pandas as pd
 from mixdirpy._utils.messages import keyword, option
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing.findings import Findings
+from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.preprocessing.rows import PERIODS, days_between, period_keys, period_of
 
@@ -15,7 +15,7 @@ SPACINGS = ("auto", *PERIODS, "keep")
 _STEPS = 21
 
 
-def evenly_spaced(frame: pd.DataFrame, spacing: str, found: Findings, sums: bool) -> pd.DataFrame:
+def evenly_spaced(frame: pd.DataFrame, spacing: str, audit: Audit, sums: bool) -> pd.DataFrame:
     """Give every row the same period: its last value or, for log-returns, the `sums` in it."""
     times = row_times(frame.index)
     if times is None and spacing in PERIODS:
@@ -30,13 +30,13 @@ def evenly_spaced(frame: pd.DataFrame, spacing: str, found: Findings, sums: bool
     if not last.all():
         groups = frame.groupby(keys)
         frame = (groups.sum(min_count=1) if sums else groups.last()).set_axis(frame.index[last])
-        found.repair(
+        audit.repair(
             f"The rows from {label_text(times[last.argmin()])} on were closer than a {period}, so"
             f" {counted(len(last), 'row')} became {len(frame):,}, one a {period}. To keep them as"
             " they are, set " + option("spacing", "keep") + "."
         )
     if spacing == "auto" and period != "day" and _ends_early(times[last], period):
-        found.repair(
+        audit.repair(
             f"Left out the last row, of {label_text(frame.index[-1])}, which covers only part of a"
             f" {period}. To keep it, set " + option("spacing", "keep") + "."
         )

@@ -10,7 +10,7 @@ from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import counted
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing.findings import Findings, Flaw, named
+from mixdirpy.preprocessing.audit import Audit, Flaw, named
 from mixdirpy.preprocessing.jumps import (
     AFTERSHOCK_ROWS,
     WILD_VOLATILITY,
@@ -32,9 +32,7 @@ _LONGEST = 20
 _ORDINARY_SCORE = 5
 
 
-def without_spikes(
-    quotes: Quotes, policy: str, found: Findings, units_only: bool = False
-) -> Quotes:
+def without_spikes(quotes: Quotes, policy: str, audit: Audit, units_only: bool = False) -> Quotes:
     """Divide out the mistakes of units. Refuse any other spike, or leave it out if so asked."""
     moves = quotes.moves
     labels = quotes.frame.columns.tolist()
@@ -65,7 +63,7 @@ def without_spikes(
             + keep
         )
     what = f"Took out {counted(len(flaws), 'spike')} in which a price was off by a factor"
-    found.report("adjusted spike", index, flaws, what, "If they are real, set " + keep + ".")
+    audit.report("adjusted spike", index, flaws, what, "If they are real, set " + keep + ".")
     return quotes.corrected(misquotes)
 
 

@@ -15,7 +15,7 @@ from mixdirpy._utils.checks import Floats, check_choice, shown
 from mixdirpy._utils.messages import keyword, option
 from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing.findings import Findings, Flaw, named
+from mixdirpy.preprocessing.audit import Audit, Flaw, named
 from mixdirpy.preprocessing.jumps import (
     AFTERSHOCK_ROWS,
     WILD_VOLATILITY,
@@ -64,7 +64,7 @@ class Jump(NamedTuple):
     odds: float
 
 
-def without_splits(quotes: Quotes, policy: Splits, found: Findings) -> Quotes:
+def without_splits(quotes: Quotes, policy: Splits, audit: Audit) -> Quotes:
     """Refuse the likely splits, or take them out of the columns for which that is asked."""
     labels = quotes.frame.columns.tolist()
     check_splits(policy, labels)
@@ -94,11 +94,11 @@ def without_splits(quotes: Quotes, policy: Splits, found: Findings) -> Quotes:
                 + option("splits", "keep")
             )
     what = f"Took {counted(len(splits), 'split')} out of the returns"
-    found.report("adjusted split", index, flaws(splits), what)
+    audit.report("adjusted split", index, flaws(splits), what)
     real = [jump for jump in jumps if jump not in splits]
     what = f"Kept {counted(len(real), 'jump')} near the ratio of a split, as more likely real"
     advice = "To adjust one, name its column in " + keyword("splits") + "."
-    found.report("jump", index, flaws(real), what, advice, repaired=False)
+    audit.report("jump", index, flaws(real), what, advice, repaired=False)
     return quotes.corrected(
         [Misquote(x.column, None, x.row, -_LOG_RATIOS[x.ratio]) for x in splits]
     )

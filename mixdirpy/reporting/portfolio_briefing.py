@@ -12,7 +12,7 @@ from mixdirpy._utils.text import Table
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.summary import tables, wording
 from mixdirpy.portfolio.summary.tables import MOST_ROWS
-from mixdirpy.preprocessing.findings import names_text
+from mixdirpy.preprocessing.audit import names_text
 
 Titled = tuple[str, Table]
 

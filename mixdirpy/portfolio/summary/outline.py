@@ -17,7 +17,7 @@ from mixdirpy.portfolio.summary.wording import (
     stress_text,
 )
 from mixdirpy.preprocessing.alignment import leads_text
-from mixdirpy.preprocessing.findings import names_text
+from mixdirpy.preprocessing.audit import names_text
 
 #: The first screen lists this many assets.
 FIRST_ROWS = 8

@@ -9,7 +9,7 @@ import pandas as pd
 from mixdirpy._utils.names import counted, label_text, level_text
 from mixdirpy._utils.text import Table
 from mixdirpy.portfolio.summary import wording
-from mixdirpy.preprocessing.findings import names_text
+from mixdirpy.preprocessing.audit import names_text
 
 #: A table lists this many assets or groups, and sums the others.
 MOST_ROWS = 12

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import check_choice, check_integer
 from mixdirpy._utils.names import counted
 from mixdirpy.errors import InputError
+from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.events.seasons import Months, select_months, years_covered
-from mixdirpy.preprocessing.findings import Findings
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.preprocessing.series import as_series_frame, with_record
 from mixdirpy.reading.frames import as_pandas
@@ -70,7 +70,7 @@ def decluster(
     sign = -1.0 if check_choice("tail", tail, ("upper", "lower")) == "lower" else 1.0
     data = as_pandas(data)
     choices = Choices.of(data, has_keywords=False)
-    found = Findings.of(data)
+    found = Audit.of(data)
     # A day may have several rows, whose largest values count.
     frame = as_series_frame(data, replace(choices, duplicates="keep"), found)
     frame.attrs = getattr(data, "attrs", {}) | {"notes": found.notes}

@@ -1,4 +1,4 @@
-"""What the steps from a table to the analysed data found, and what they did about it."""
+"""The audit trail of a table: what each step found in it, and what was done about that."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ class Flaw(NamedTuple):
 
 
 @dataclass
-class Findings:
+class Audit:
     """The `notes` describe every step, and the `repairs` are those of them that mended the data."""
 
     notes: list[str] = field(default_factory=list)
@@ -32,7 +32,7 @@ class Findings:
     flaws: list[tuple] = field(default_factory=list)
 
     @classmethod
-    def of(cls, *tables: Any) -> "Findings":
+    def of(cls, *tables: Any) -> "Audit":
         """Start from what earlier steps, such as `read_table`, recorded on some tables."""
         records = [getattr(table, "attrs", {}) for table in tables]
         notes = [note for record in records for note in record.get("notes", ())]
