@@ -160,7 +160,7 @@ def of_frequency(
     def rate_in(half: Findings, years: Years) -> float:
         levels = _levels_in(result, half, asked) if _is_in_units(keywords) else asked
         own = question._replace(shares={j: 1 - x for j, x in levels.items()})
-        return max(years.frequency(own, draws, seed).rate / estimate.rate, LEAST_RATIO)
+        return years.frequency(own, draws, seed).rate / estimate.rate
 
     spans_lags = findings.time is None or question.within >= findings.time.lags.span([*asked])
     law = findings.law if spans_lags else findings.row_law
@@ -168,10 +168,11 @@ def of_frequency(
     chance = partial(_conditional, question.least, draws, np.random.default_rng(seed))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        logs = np.log(resamples.in_years(rate_in, per_year))
+        # Near 1 this spreads as the log does, but a half with no such event does not swamp it.
+        roots = 2 * np.sqrt(resamples.in_years(rate_in, per_year))
         by_law = chance(law, asked, {})
         down, up = _doubts(result, law, rows, asked, {}, question.least, chance, by_law)
-    low, high = interval(np.zeros(()), np.zeros(()), logs, resamples.blocks, resamples.level)
+    low, high = interval(np.zeros(()), np.zeros(()), roots, resamples.blocks, resamples.level)
     factors = math.exp(-math.hypot(low, down)), math.exp(math.hypot(high, up))
     return estimate, *map(estimate.times, factors)
 
