@@ -130,6 +130,8 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
         )
         say_steps(notes, (), others)
 
+    if args.per_year or args.years or args.design:
+        rows_in_year(result.findings, args.per_year)  # it may refuse, and resamples take minutes
     checks = _assess(args, result, prepared, keywords)
     level = args.level or DEFAULT_LEVEL
     result = replace(result, settings=result.settings | {"data": data_settings(args)})

@@ -9,6 +9,7 @@ from mixdirpy._utils.names import listing
 from mixdirpy.cli import options
 from mixdirpy.cli.books import number, parse_pairs
 from mixdirpy.errors import InputError
+from mixdirpy.models.exceedances import positions
 from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.preprocessing.events.seasons import MONTH_NAMES
 from mixdirpy.preprocessing.order import row_times
@@ -61,9 +62,16 @@ def check_flags(args: argparse.Namespace) -> None:
 
 
 def check_units(args: argparse.Namespace, prepared: Prepared) -> None:
-    """Refuse, before the fit, a question in the data's units about the filter's residuals."""
+    """Refuse, before the fit, a question about the filter's residuals or an unknown variable."""
+    labels = tuple(prepared.data.columns)
     if prepared.garch is not None and (args.years or args.above or args.below or args.design):
-        raise filtered_error(prepared.data.columns.tolist()[0])
+        raise filtered_error(labels[0])
+    thresholds = {"--above": args.above, "--below": args.below, "--given": [args.given]}
+    for flag, texts in thresholds.items():
+        for text in filter(None, texts or ()):
+            positions(flag, list(parse_pairs(flag, text)), labels)
+    if args.design:
+        positions("--design", args.design, labels)
 
 
 def covariates_of(names: list[str], columns: pd.DataFrame, rows: pd.Index) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from mixdirpy._utils.html import details, escaped, item_html, list_html, table_h
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy._utils.output import check_writable
+from mixdirpy._utils.text import Terms
 from mixdirpy.empirical.sample import Data, Sample
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.inference.inference import Inference
@@ -33,7 +34,7 @@ from mixdirpy.resampling.k_path import KPath
 from mixdirpy.resampling.validation import BREADTH_TITLE, YEARS_TITLE, Validation
 from mixdirpy.results.groups import MOST_GROUPS
 from mixdirpy.results.result import Result
-from mixdirpy.results.summary import group_tables, words
+from mixdirpy.results.summary import facts, group_tables, words
 from mixdirpy.results.summary.finding import headline
 from mixdirpy.results.summary.outline import groups_outline
 from mixdirpy.results.units.thresholds import check_side
@@ -165,6 +166,7 @@ def _groups(
         draw = partial(group_plots.groups, result)
         picture = figure("The variables of each group", draw, group_plots.groups_size(result))
     table = groups_outline(result.findings, level, per_year, MOST_GROUPS, stability)
+    table.insert(0, Terms(facts.covariates(result.findings), ""))
     members = group_tables.members_html(result.findings)
     return "\n".join(["<section>", picture, *map(item_html, table), members, "</section>"])
 

@@ -105,6 +105,7 @@ def test_the_report_shows_time_and_gives_away_no_row(gauges, tmp_path):
 def test_frosts_are_below_zero():
     line = f"detect {KINDS}/frost.csv --tail lower --years 10"
     assert "--below" in run(f"{line} --above Coast=-15,Hills=-22", 2)
+    assert "--below holds 'Cost'" in run(f"{line} --below Cost=-15 --stability 10000", 2)
     found = run(f"{line} --below Coast=-15,Hills=-22 --json")
     assert levels(found) == pytest.approx({("Coast", 10): -19, ("Hills", 10): -28.2}, abs=0.5)
     assert found["events"][0]["probability"] == pytest.approx(8 / 250, rel=0.3)

@@ -118,8 +118,7 @@ def facts(
     """Describe the model, the settings, convergence and the fit, under a name each."""
     named = {
         "Law": "" if findings.law.max_stable else findings.law.describe(),
-        "Effects": "; ".join(effect.describe(findings.model.labels) for effect in findings.effects),
-        "Given": findings.conditions,
+        **dict(covariates(findings)),
         "Model": describe_model(findings.model) + _interval(stability) + _twins(findings.model),
         "Data": _data(findings, settings),
         "Rows": _rows(findings),
@@ -128,6 +127,13 @@ def facts(
         "Fit": _goodness(findings),
         "Halves": "" if stability is None else _resamples(findings, stability),
     }
+    return [(name, text) for name, text in named.items() if text]
+
+
+def covariates(findings: Findings) -> list[tuple[str, str]]:
+    """Describe what the covariates change, and the values of theirs that the findings are for."""
+    effects = "; ".join(effect.describe(findings.labels) for effect in findings.effects)
+    named = {"Effects": effects, "Given": findings.conditions}
     return [(name, text) for name, text in named.items() if text]
 
 
@@ -232,9 +238,8 @@ def _method(findings: Findings, settings: Mapping[str, Any]) -> str:
 
 
 def _solver(findings: Findings) -> str:
-    if not _known(
-        findings.mixture.objective
-    ):  # another program's file does not say how its solver ended
+    # Another program's file does not say how its solver ended.
+    if not _known(findings.mixture.objective):
         return ""
     state = "converged" if findings.mixture.converged else "did NOT converge"
     return f"{state}, objective {findings.mixture.objective:.4g}"

@@ -32,9 +32,10 @@ def groups_outline(
 
 
 def answer(findings: Findings, level: float, stability: facts.Resamples | None) -> list[Item]:
-    """Return the finding in words, and the table of the leading groups."""
+    """Return the finding in words, what any covariates change, and the table of the groups."""
     return [
         headline(findings, level, findings.per_year),
+        Terms(facts.covariates(findings), "{}: "),
         *groups_outline(findings, level, findings.per_year, FIRST_GROUPS, stability),
     ]
 
