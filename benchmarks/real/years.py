@@ -1,9 +1,9 @@
 """From raw daily series, how well does a fit predict the years that it has not seen?
 
-    python benchmarks/real/years.py [held-out] [truths] [shares] [intervals]
+    python benchmarks/real/years.py [speed] [held_out] [truths] [shares] [mill_and_town] [intervals]
 
-Half of a set's years are fitted, and the others are held out; then the halves swap. Each question
-asks for the chance that something happens at least once in a year:
+Half of a set's years are fitted, and the others are held out; then the halves swap. In `held_out`, each
+question asks for the chance that something happens at least once in a year:
 
 | kind     | what happens                                                       |
 | one      | a variable passes a threshold                                      |
@@ -19,7 +19,9 @@ rivals for that set and kind, picked in hindsight. Each rival makes a new fit fo
 record that pass the 2-year level, and compares a catalogue's autocorrelation with the record's.
 """
 
+import resource
 import sys
+import time
 import warnings
 from collections.abc import Callable
 from typing import NamedTuple
@@ -257,6 +259,37 @@ def shares() -> pd.DataFrame:
     return pd.DataFrame(rows, ["share", "error", "autocorrelation gap", "largest"]).T
 
 
+def mill_and_town() -> pd.Series:
+    """The years between weeks in which both pass their true 5-year floods."""
+    long = river(20_000, 0).to_numpy().reshape(-1, 365, 3)
+    floods = np.quantile(long.max(axis=1), np.exp(-1 / 5), axis=0)[:2]
+    truth = -1 / np.log1p(-share_of_years(long, Question("", [0, 1], floods, within=7)))
+    waits = []
+    for result in map(md.detect, records(20)):
+        waits.append(result.return_period(above=result.return_levels([5])[5][["Mill", "Town"]]))
+    return pd.concat([pd.Series({"truth": truth}), pd.Series(waits).agg(["mean", "sem", "max"])])
+
+
+def speed() -> pd.DataFrame:
+    """The seconds of `detect` on 30 daily series and of 100 questions, and the peak memory."""
+    rows = {}
+    for years in (80, 800):
+        days = pd.concat([river(years, seed) for seed in range(10)], axis=1, ignore_index=True)
+        days.index = pd.date_range("1200", periods=len(days), unit="s")
+        levels = days.quantile([0.99, 0.999])
+        rng = np.random.default_rng(0)
+        start = time.perf_counter()
+        result = md.detect(days)
+        fitted = time.perf_counter()
+        for number in range(100):
+            above = levels.iloc[number % 2, rng.choice(30, 1 + number % 3, replace=False)]
+            within = 1 if number % 4 else 7
+            result.annual_probability(above=above, within=within, duration=1 if number % 5 else 3)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        rows[years] = fitted - start, time.perf_counter() - fitted, peak
+    return pd.DataFrame(rows, ["detect", "questions", "GiB"]).T
+
+
 def held_out() -> pd.DataFrame:
     found = {"design": compare(DESIGN_SETS, [ours]), "other": compare(OTHER_SETS, [ours])}
     found["all"] = pd.concat(found.values())
@@ -266,6 +299,6 @@ def held_out() -> pd.DataFrame:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    studies = {"held-out": held_out, "truths": truths, "shares": shares, "intervals": intervals}
+    studies = {x.__name__: x for x in (speed, held_out, truths, shares, mill_and_town, intervals)}
     for study in sys.argv[1:] or studies:
         print(studies[study]().round(2).to_string(), end="\n\n", flush=True)

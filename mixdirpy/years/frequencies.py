@@ -112,12 +112,23 @@ class Years:
         """Return how often an event happens. `draws` and `seed` are for the law's probabilities."""
         if self._time is None and question.within == question.duration == 1:
             return self._of_independent_rows(question, draws, seed)
-        if len(question.shares) == question.duration == 1 and self._time is not None:
-            ((j, share),) = question.shares.items()
-            rarities, logs = self._curve(j)
-            rate, hazard = (math.exp(np.interp(-math.log(share), rarities, x)) for x in logs)
-            return Frequency(rate, hazard)
-        return self._simulated(self._moved(question), draws, seed)
+        if self._time is None or question.duration > 1:
+            return self._simulated(self._moved(question), draws, seed)
+        singles = sorted(self._of_one_variable(*one) for one in question.shares.items())
+        if len(singles) == 1:
+            return singles[0]
+        found = self._simulated(self._moved(question), draws, seed)
+        # No noise may make "all" likelier than its rarest part, or "any" rarer than its commonest.
+        if question.least == len(singles):
+            return found.times(min(singles[0].hazard / max(found.hazard, 1e-300), 1))
+        if question.least == 1 and found.hazard < singles[-1].hazard:
+            return singles[-1]
+        return found
+
+    def _of_one_variable(self, j: int, share: float) -> Frequency:
+        rarities, logs = self._curve(j)
+        rate, hazard = (math.exp(np.interp(-math.log(share), rarities, x)) for x in logs)
+        return Frequency(rate, hazard)
 
     def share_for(self, j: int, rates: Floats) -> Floats:
         """Return the probabilities in one row of the levels that a variable passes at these rates.

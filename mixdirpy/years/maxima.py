@@ -20,7 +20,7 @@ from mixdirpy.years.calendar import Record
 
 # Each duration is this many times the last, up to this share of a year.
 DURATION_STEP = 3
-LONGEST_SHARE = 1 / 8
+LONGEST_SHARE = 1 / 4
 # A year counts if it has this share of the values of the fullest one. Fewer years than the second
 # number are not used.
 FULL_SHARE = 0.8

@@ -72,6 +72,17 @@ def test_a_level_has_its_return_period_far_beyond_the_record(result):
     assert result.return_period(above=design, within=7) == pytest.approx(1000, rel=0.05)
 
 
+def test_joint_answers_respect_those_of_their_parts(result):
+    rng = np.random.default_rng(0)
+    for periods in np.exp(rng.uniform(-1, 7, (8, 2))):
+        above = {
+            x: result.return_level(x, t) for x, t in zip(["Mill", "Town"], periods, strict=True)
+        }
+        alone = [result.annual_probability(above={x: above[x]}) for x in above]
+        assert result.annual_probability(above=above, within=30) <= min(alone) * (1 + 1e-12)
+        assert result.annual_probability(above=above, how="any") >= max(alone)
+
+
 def test_a_probability_stays_that_of_one_row(result, days):
     above = days[["Mill", "Town"]].quantile(0.98)
     counted = (days[above.index] > above).all(axis=1).mean()
