@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+import shutil
+import subprocess
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -224,14 +226,7 @@ def _check_matrix(name: str, value: ArrayLike, d: int) -> Floats:
 
 
 def _commit(checkout: Path) -> str | None:
-    git = checkout / ".git"
-    try:
-        head = (git / "HEAD").read_text().split()[-1]
-        if (git / head).is_file():
-            head = (git / head).read_text()
-        elif head.startswith("refs/"):
-            words = (git / "packed-refs").read_text().split()
-            head = words[words.index(head) - 1]
-    except (OSError, ValueError, IndexError):
+    if not (checkout / ".git").exists() or shutil.which("git") is None:
         return None
-    return head[:7]
+    command = ["git", "-C", str(checkout), "rev-parse", "--short=7", "HEAD"]
+    return subprocess.run(command, capture_output=True, text=True).stdout.strip()

@@ -109,15 +109,12 @@ def fixed_sample(A: Floats, logistic: bool) -> Part:
 class Case:
     """The data of one cross-check, and the authors' code if it was given."""
 
-    def __init__(self, data: Data, k: int | None, authors: Authors | None = None) -> None:
+    def __init__(self, data: Data, k: int | None) -> None:
         self.sample, self.k = complete_rows(data, k)
-        self._authors = authors
 
-    @property
+    @cached_property
     def authors(self) -> Authors:
-        if self._authors is None:
-            self._authors = Authors()
-        return self._authors
+        return Authors()
 
     def part(self, rows: int = MOST_ROWS, columns: int = MOST_COLUMNS, least_k: int = 1) -> Part:
         """The last rows and the first columns."""

@@ -2,7 +2,6 @@
 
 import math
 import os
-import textwrap
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -11,6 +10,7 @@ from dataclasses import asdict, dataclass
 import pandas as pd
 
 from mixdirpy._utils.checks import check_choice
+from mixdirpy._utils.text import hanging, table_text
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError, MixdirWarning
 from mixdirpy.models.base import MixtureModel
@@ -103,39 +103,26 @@ class CrossCheck:
     def summary(self) -> str:
         """A table of the comparisons, the reasons that it refers to, and the counts."""
         reasons = list(dict.fromkeys(check.reason for check in self.checks if check.reason))
-        rows = [("package", "version", "quantity", "input", "difference", "tolerance", "result")]
-        for check in self.checks:
-            status = "FAIL" if check.status == "fail" else check.status
-            rows.append(
-                (
-                    check.package,
-                    check.version or "-",
-                    check.quantity,
-                    check.input or "-",
-                    "-" if check.difference is None else f"{check.difference:.2g}",
-                    f"{check.tolerance:g}",
-                    status + (f" [{reasons.index(check.reason) + 1}]" if check.reason else ""),
-                )
-            )
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] + [""]
-        for number, reason in enumerate(reasons, 1):
-            lines += textwrap.wrap(
-                f"[{number}] {reason}",
-                100,
-                subsequent_indent="    ",
-                break_long_words=False,
-                break_on_hyphens=False,
-            )
+        header = ["package", "version", "quantity", "input", "result", "difference", "tolerance"]
+        rows = [_row(check, reasons) for check in self.checks]
+        notes = [hanging(f"[{number}] ", reason) for number, reason in enumerate(reasons, 1)]
         total = "{pass} passed, {fail} failed, {skipped} skipped".format(**self.counts)
         if self.r_version:
             total += f", with R {self.r_version}"
         if self.counts["skipped"] == len(self.checks):
             total += ": nothing was compared"
-        return "\n".join([*lines, total])
+        return "\n".join([table_text((header, rows)), "", *notes, total])
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+def _row(check: Check, reasons: list[str]) -> list[str]:
+    status = "FAIL" if check.status == "fail" else check.status
+    note = f" [{reasons.index(check.reason) + 1}]" if check.reason else ""
+    difference = "-" if check.difference is None else f"{check.difference:.2g}"
+    subject = [check.package, check.version or "-", check.quantity, check.input or "-"]
+    return [*subject, status + note, difference, f"{check.tolerance:g}"]
 
 
 def run_comparison(comparison: Comparison, case: Case) -> Check:
@@ -209,7 +196,7 @@ def crosscheck(
     if with_authors.NAME in wanted and authors:
         # A wrong path is bad input. A missing R is reported by each comparison.
         with suppress(RUnavailableError):
-            case = Case(case.sample, case.k, Authors(authors, authors_library))
+            case.authors = Authors(authors, authors_library)
     chosen = [comparison for comparison in COMPARISONS if comparison.package in wanted]
     checks = tuple(run_comparison(each, case) for each in progress(chosen, "comparisons"))
     return CrossCheck(checks, session.require() if session.available() else None)

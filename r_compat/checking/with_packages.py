@@ -76,9 +76,8 @@ def _max_linear_part(_: Case) -> Part:
 
 
 def _their_max_linear(_: Case, part: Part) -> dict[str, Any]:
-    model, loss = adapters.taildepfun_max_linear(
-        part.values, part.points, part.k, cases.TWO_FACTORS
-    )
+    start = cases.TWO_FACTORS
+    model, loss = adapters.taildepfun_max_linear(part.values, part.points, part.k, start)
     return {"A": model.A, "loss": loss}
 
 
@@ -95,18 +94,16 @@ def _max_linear_loss_gap(part: Part, answer: dict[str, Any]) -> float:
     return gap(ours, answer["loss"])
 
 
-def _their_danube(_: Case, __: str) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "danube.rda"
-        table = adapters.graphical_extremes_danube(save_to=path)
-        return {"table": table.reset_index().to_numpy(), "file": path.read_bytes()}
+def _their_danube(_: str) -> Floats:
+    return adapters.graphical_extremes_danube().reset_index().to_numpy()
 
 
-def _danube_gap(_: str, answer: dict[str, Any]) -> float:
+def _our_danube(_: str) -> Floats:
+    """Return what our loader reads from the file that R writes of its own copy of the data."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "danube.rda"
-        path.write_bytes(answer["file"])
-        return gap(datasets.load_danube(path).reset_index().to_numpy(), answer["table"])
+        adapters.graphical_extremes_danube(save_to=path)
+        return datasets.load_danube(path).reset_index().to_numpy()
 
 
 def _clusters(part: Part) -> Any:
@@ -150,14 +147,12 @@ class _Series:
 
 def _volatile_series(case: Case) -> _Series:
     """The first column if its volatility clusters. Otherwise GARCH is not identified on it."""
-    from scipy.stats import chi2
+    from statsmodels.stats.diagnostic import acorr_ljungbox
 
     x = case.sample.values[-GARCH_ROWS:, 0]
     if len(x) >= 4 * GARCH_WARM_UP and np.ptp(x):
         x = x / np.abs(x).max()
-        sizes = np.square(x - x.mean()) - x.var()
-        lagged = [(sizes[lag:] * sizes[:-lag]).sum() for lag in range(1, 11)]
-        clustered = len(x) * np.square(lagged).sum() > chi2.isf(1e-9, 10) * (sizes @ sizes) ** 2
+        clustered = acorr_ljungbox(np.square(x - x.mean()), [10])["lb_pvalue"].item() < 1e-9
         if clustered and abs(np.corrcoef(x[1:], x[:-1])[0, 1]) < 0.3:
             return _Series(x, f"{len(x)} x 1")
     prices = datasets.load_markets()["SP500"].to_numpy()[-GARCH_ROWS - 1 :]
@@ -251,9 +246,7 @@ COMPARISONS = [
         HUSLER_REISS,
         lambda _: adapters.graphical_extremes_sample,
     ),
-    Comparison(
-        "graphicalExtremes", "Danube data", 0, lambda _: "428 x 31", _their_danube, _danube_gap
-    ),
+    values("graphicalExtremes", "Danube data", 0, lambda _: "428 x 31", _their_danube, _our_danube),
     model_stdf("evd", "asymmetric logistic stdf", EXACT, LOGISTIC, adapters.evd_stdf),
     sampling("evd", "rmvevd", LOGISTIC, lambda _: adapters.evd_sample),
     model_stdf("mvtnorm", "Hüsler–Reiss mixture stdf", 1e-8, HUSLER_REISS, adapters.mvtnorm_stdf),

@@ -1,5 +1,6 @@
-"""The few functions that R calls beside the public ones, since it holds no objects of Python."""
+"""The functions that R may call: the public ones, and a few that make up for Python's objects."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -37,11 +38,16 @@ def _positions(path: str, prices: pd.DataFrame, **options: Any) -> dict[str, Any
     return {"book": book, "read": list(map(reworded, read))}
 
 
-LOADERS = {x: getattr(md.datasets, x) for x in md.datasets.__all__ if x.startswith("load_")}
-PLOTS = {f"plots.{name}": getattr(md.plots, name) for name in md.plots.__all__}
+def _public(module: Any, prefix: str = "") -> dict[str, Callable[..., Any]]:
+    members = {prefix + name: getattr(module, name) for name in module.__all__}
+    return {name: member for name, member in members.items() if inspect.isfunction(member)}
+
+
+PLOTS = _public(md.plots, "plots.")
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **PLOTS,
-    **LOADERS,
+    **_public(md),
+    **_public(md.datasets),
     "estimates": estimates_of,
     "model": _model,
     "places": _places,

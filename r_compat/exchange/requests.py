@@ -128,11 +128,11 @@ class Server:
 
 def _called(name: str, owner: Any, first: list[Any], arguments: dict[str, Any]) -> Any:
     """Call a public function or method, or read a public attribute. R can reach nothing else."""
-    if owner is None and name in FUNCTIONS:
-        member = FUNCTIONS[name]
+    if owner is None:
+        member = FUNCTIONS[check_choice("name", name, FUNCTIONS)]
     else:
-        owner = md if owner is None else owner
-        public = [each for each in dir(owner) if not each.startswith("_")]
+        is_ours = isinstance(owner, (md.Result, md.MixtureModel, *REPORTS))
+        public = [each for each in dir(owner) if is_ours and not each.startswith("_")]
         member = getattr(owner, check_choice("name", name, public))
     if not callable(member):
         return member

@@ -1,6 +1,5 @@
 """The embedded R: starting it on first use, saying what is missing, and calling it with values."""
 
-import importlib.metadata
 import importlib.util
 import os
 import re
@@ -19,6 +18,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.results.saving.rds.codec import RValue, decode, encode, plain
 
 IN_DEBIAN = ("cluster", "evd", "fGarch", "mvtnorm", "xts", "zoo")
+_INSTALL = "pip install rpy2, or pip install rpy2==3.5.17 for R before 4.5"
 _LOCK = threading.RLock()  # R has one thread
 # Files of R functions that have yet to be read.
 _scripts = [Path(__file__).with_name("bridge.R")]
@@ -62,30 +62,8 @@ def _absent() -> str | None:
             " (Debian: apt install r-base-core r-base-dev), or set R_HOME"
         )
     if importlib.util.find_spec("rpy2") is None:
-        advice.append(
-            "rpy2 is not installed; run pip install rpy2, or pip install rpy2==3.5.17 for R"
-            " before 4.5"
-        )
+        advice.append(f"rpy2 is not installed; run {_INSTALL}")
     return ". ".join(advice) or None
-
-
-def mismatch_advice(rpy2_version: str, error: BaseException) -> str:
-    """What to install when this rpy2 could not load R."""
-    if isinstance(error, ModuleNotFoundError) and str(error.name).startswith("_rinterface"):
-        return (
-            f"rpy2 {rpy2_version} was built without its link to R; with R installed, run"
-            f" pip install --force-reinstall --no-cache-dir rpy2=={rpy2_version}"
-        )
-    series = tuple(map(int, re.findall(r"\d+", rpy2_version)[:2]))
-    if series >= (3, 6):
-        remedy = "with R before 4.5, run pip install rpy2==3.5.17, or else upgrade R"
-    else:
-        remedy = "with R 4.5 or later, run pip install --upgrade rpy2"
-    cause = " ".join(str(error).split())
-    return (
-        f"rpy2 {rpy2_version} cannot load this R ({cause:.200}); {remedy}. If R has changed since"
-        " rpy2 was built, reinstall rpy2 with --force-reinstall --no-cache-dir"
-    )
 
 
 @contextmanager
@@ -111,10 +89,11 @@ def _start() -> tuple[Any, Any] | str:
         with _library_path_kept():
             from rpy2 import robjects
     except Exception as error:  # ImportError, cffi's error or RuntimeError, by rpy2's mode
-        try:
-            return mismatch_advice(importlib.metadata.version("rpy2"), error)
-        except importlib.metadata.PackageNotFoundError:
-            return f"rpy2 is only partly installed ({error}); reinstall it"
+        cause = " ".join(str(error).split())
+        return (
+            f"rpy2 cannot load this R ({cause:.200}). Build it again for this R with {_INSTALL},"
+            " and add --force-reinstall --no-cache-dir"
+        )
     base = robjects.rinterface.baseenv
     with robjects.default_converter.context():
         functions = base["new.env"](parent=base)

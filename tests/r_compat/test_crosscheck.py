@@ -163,8 +163,7 @@ def test_what_is_missing_is_named_with_its_remedy(monkeypatch, tmp_path):
     monkeypatch.delenv("R_HOME")
     monkeypatch.setattr("importlib.util.find_spec", lambda _: None)
     assert "pip install rpy2" in session._absent()
-    symbol = OSError("symbol 'R_getVar' not found")
-    assert "pip install rpy2==3.5.17" in session.mismatch_advice("3.6.9", symbol)
-    assert "--upgrade rpy2" in session.mismatch_advice("3.5.17", symbol)
-    unlinked = ModuleNotFoundError(name="_rinterface_cffi_abi")
-    assert "--no-cache-dir rpy2==3.5.17" in session.mismatch_advice("3.5.17", unlinked)
+    monkeypatch.setattr(session, "_absent", lambda: None)
+    monkeypatch.setitem(sys.modules, "rpy2", None)
+    advice = session._start.__wrapped__()
+    assert "cannot load this R" in advice and "rpy2==3.5.17" in advice

@@ -19,6 +19,7 @@ from r_support import DATA, need_rscript, r_environment, rscript
 import mixdirpy as md
 from mixdirpy._utils.messages import option, phrase
 from mixdirpy.r_compat.exchange.layout import reworded
+from mixdirpy.r_compat.exchange.requests import _called
 from mixdirpy.r_compat.exchange.values import as_python, as_r_value
 from mixdirpy.results.saving.rds import codec
 
@@ -339,6 +340,15 @@ def test_a_missing_python_or_another_version_is_explained(library, tmp_path):
     assert "cannot find absent" in said[0] and "python3 -m pip install ." in said[0]
     assert "(python)' -m pip install ." in said[1] and "No module named 'mixdirpy'" in said[1]
     assert "has mixdirpy 9.9" in said[2] and 'R CMD INSTALL "$(' in said[2]
+
+
+@pytest.mark.parametrize(
+    "name, owner",
+    [("importlib", None), ("eval", pd.DataFrame()), ("__init__", md.MaxLinear([[1], [1]]))],
+)
+def test_r_reaches_only_the_public_names(name, owner):
+    with pytest.raises(md.InputError, match=name):
+        _called(name, owner, [], {})
 
 
 def test_advice_is_in_the_words_of_r_but_quoted_text_stays():
