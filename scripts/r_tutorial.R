@@ -1,12 +1,11 @@
 # Runs the R code of the manual, and checks what its text says: Rscript scripts/r_tutorial.R
-# It needs the R package to be installed. The code that calls tailDepFun runs only if that is too.
+# Run it from the top of the repository, with the R package installed. The code that calls tailDepFun
+# runs only if that is installed too.
 
-script <- sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE))
-docs <- file.path(dirname(gsub("~+~", " ", script, fixed = TRUE)), "..", "docs")
 has_taildepfun <- requireNamespace("tailDepFun", quietly = TRUE)
 
 run <- function(page) {
-  lines <- readLines(file.path(docs, page), encoding = "UTF-8")
+  lines <- readLines(file.path("docs", page), encoding = "UTF-8")
   blocks <- Filter(function(block) block[1] == "```r", split(lines, cumsum(startsWith(lines, "```"))))
   for (block in blocks) {
     # The file that stands without the package has a test of its own.

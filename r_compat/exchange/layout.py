@@ -43,7 +43,7 @@ def _field(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         return as_r_value(_flat(value))
     if isinstance(value, pd.Series):
-        return _named(value, {name: x for name, x in value.attrs.items() if x not in ((), [])})
+        return _named(value, {name: x for name, x in value.attrs.items() if np.size(x)})
     if isinstance(value, Message):
         return as_r_value(reworded(value))
     if hasattr(value, "_asdict"):

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,34 @@ def library(tmp_path_factory):
     quick = ["--no-docs", "--no-byte-compile", "--no-test-load"]
     subprocess.run(["R", "CMD", "INSTALL", *quick, "-l", folder, package], check=True)
     return {"R_LIBS": str(folder), "R_DEFAULT_PACKAGES": "datasets,utils,graphics,stats,mixdirpy"}
+
+
+@pytest.fixture(scope="module")
+def session(library):
+    """One R for several tests, since its Python takes seconds to start."""
+    loop = """
+        input <- file("stdin", "r")
+        while (length(folder <- readLines(input, 1))) {
+          setwd(folder)
+          said <- tryCatch({ capture.output(source("script.R")); "" }, error = conditionMessage)
+          cat(gsub("\\n", " ", said), "\\n", sep = "")
+        }
+    """
+    options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8"}
+    with subprocess.Popen(["Rscript", "-e", loop], env=r_environment(library), **options) as r:
+        yield r
+
+
+@pytest.fixture
+def run(session, tmp_path):
+    """Runs R code in the shared R, in the test's folder. An error there fails the test."""
+
+    def run(code):
+        (tmp_path / "script.R").write_text(code, encoding="utf-8")
+        print(tmp_path, file=session.stdin, flush=True)
+        assert session.stdout.readline() == "\n"
+
+    return run
 
 
 def read(path):
@@ -78,9 +107,9 @@ def test_every_verb_of_python_has_a_function_and_a_help_page_in_r():
     assert not wanted - set(re.findall(r"alias\{(.*)\}", pages))
 
 
-def test_r_mends_and_refuses_as_python_does_and_opens_old_answers(library, tmp_path):
+def test_r_mends_and_refuses_as_python_does_and_opens_old_answers(run, tmp_path):
     shutil.copy(DATA / "released" / "r_answers_3.rds", tmp_path)
-    rscript(
+    run(
         """
         set.seed(1)
         x <- data.frame(a = round(1e6 / rexp(600)), c = round(1e6 / rexp(600)))
@@ -129,13 +158,11 @@ def test_r_mends_and_refuses_as_python_does_and_opens_old_answers(library, tmp_p
           md_stress(old$risk, c(b = -0.01))$given == c(a = -0.02, b = -0.01),
           abs(predict(old$stability, level = 0.95)[1] - 0.01482706) < 1e-8
         )
-        """,
-        tmp_path,
-        library,
+        """
     )
 
 
-def test_r_gets_the_numbers_of_python_before_and_after_saving(library, tmp_path):
+def test_r_gets_the_numbers_of_python_before_and_after_saving(run, library, tmp_path):
     prices = md.datasets.load_markets().iloc[-700:].set_axis(ODD, axis=1)
     prices.iloc[:30, 2] = np.nan
     (tmp_path / "prices.rds").write_bytes(codec.encode(as_r_value(prices)))
@@ -153,7 +180,7 @@ def test_r_gets_the_numbers_of_python_before_and_after_saving(library, tmp_path)
           returns = unname(as.matrix(simulate(risk, 5, seed = 3)))
         ))
     """
-    rscript(
+    run(
         """
         prices <- readRDS("prices.rds")
         losses <- md_prepare(prices, "prices")
@@ -173,9 +200,7 @@ def test_r_gets_the_numbers_of_python_before_and_after_saving(library, tmp_path)
         stopifnot(identical(as.data.frame(x$faded)$status[9], "fading"))
         """
         + questions
-        + 'saveRDS(numbers, "numbers.rds")',
-        tmp_path,
-        library,
+        + 'saveRDS(numbers, "numbers.rds")'
     )
     rscript(
         'x <- readRDS("all.rds")'
@@ -212,15 +237,16 @@ def test_r_gets_the_numbers_of_python_before_and_after_saving(library, tmp_path)
         np.testing.assert_array_equal(numbers[name], value, name)
 
 
-def test_r_answers_in_years_as_python_does_from_every_kind_of_dates(library, tmp_path):
+def test_r_answers_in_years_as_python_does_from_every_kind_of_dates(run, tmp_path):
     rng = np.random.default_rng(0)
     flow = pd.Series(rng.gumbel(size=2202)).ewm(2).mean().to_numpy()
     rivers = {"Mill": flow[2:], "Town": flow[:-2] + 0.2 * rng.gumbel(size=2200)}
     days = pd.DataFrame(rivers, pd.date_range("2001-01-01", periods=2200, name="date"))
     hours = days.set_axis(pd.date_range("2001-03-20", periods=2200, freq="h", tz="Europe/Berlin"))
     (tmp_path / "days.rds").write_bytes(codec.encode(as_r_value(days)))
-    rscript(
+    run(
         """
+        Sys.setenv(TZ = "Asia/Tokyo")
         days <- readRDS("days.rds")
         x <- as.matrix(days[-1])
         midnights <- as.POSIXct(format(days$date))
@@ -245,9 +271,9 @@ def test_r_answers_in_years_as_python_does_from_every_kind_of_dates(library, tmp
         ), unname), "found.rds")
         plot(low, "lags")
         plot(low, "simulated_year", data = days)
-        """,
-        tmp_path,
-        library | {"TZ": "Asia/Tokyo"},
+        grDevices::dev.off()
+        Sys.unsetenv("TZ")
+        """
     )
     low = md.detect(days, tail="lower")
     levels = low.return_levels(2)[2]
@@ -278,9 +304,21 @@ def group_of(leader):
 
 def soon(condition, seconds):
     end = time.monotonic() + seconds
-    while not condition() and time.monotonic() < end:
+    while not (found := condition()) and time.monotonic() < end:
         time.sleep(0.02)
-    return condition()
+    return found
+
+
+def next_worker(folder, last):
+    """The number of the next worker that is asked something by an R with this temporary folder."""
+
+    def found():
+        with suppress(OSError):
+            for path in folder.glob("Rtmp*/mixdirpy*/request.rds"):
+                process = int(path.with_name("started").read_text().split()[0])
+                return process != last and process
+
+    return soon(found, 30)
 
 
 @on_linux
@@ -289,10 +327,8 @@ def test_no_process_outlives_an_interrupt_or_r(library, tmp_path):
         """
         x <- -diff(log(EuStockMarkets))
         result <- md_fit(x, 1, 0, n_starts = 1)
-        long <- function(...) {
-          cat(md_python()$pid, "\n")
-          md_stability(x, result, n_resamples = 1e5, ...)
-        }
+        long <- function(...) md_stability(x, result, n_resamples = 1e5, ...)
+        cat(md_python()$pid, "\n")
         tryCatch(long(n_jobs = 2), interrupt = function(e) cat("interrupted\n"))
         tryCatch(long(), error = function(e) cat(conditionMessage(e), "\n"))
         long()
@@ -307,10 +343,12 @@ def test_no_process_outlives_an_interrupt_or_r(library, tmp_path):
             assert r.stdout.readline() == b"interrupted\n" and worker not in group_of(worker)
             assert soon(lambda: not group_of(worker), 10)
 
-            os.kill(int(r.stdout.readline()), signal.SIGKILL)
+            killed = next_worker(tmp_path, worker)
+            assert killed
+            os.kill(killed, signal.SIGKILL)
             assert b"Python ended before it answered" in r.stdout.readline()
-            r.stdout.readline()
-            worker = int(r.stdout.readline())
+            worker = next_worker(tmp_path, killed)
+            assert worker
             r.kill()
             assert soon(lambda: not group_of(worker), 10)
         finally:
@@ -358,6 +396,6 @@ def test_advice_is_in_the_words_of_r_but_quoted_text_stays():
     assert reworded(advice) == expected
 
 
-def test_the_manual_runs_and_its_figures_hold(library):
-    command = ["Rscript", ROOT / "scripts" / "r_tutorial.R"]
-    subprocess.run(command, env=r_environment(library), check=True)
+def test_the_manual_runs_and_its_figures_hold(run, tmp_path):
+    (tmp_path / "docs").symlink_to(ROOT / "docs")
+    run((ROOT / "scripts" / "r_tutorial.R").read_text("utf-8"))

@@ -23,7 +23,8 @@ md_load(path)
   \code{tail = "lower"} for droughts and frosts, \code{family = "husler-reiss"}, or for \code{md_detect} \code{covariates},
   \code{fading = FALSE} and \code{method = "cv"}.}
 \item{columns}{The names of the variables to use. By default all.}
-\item{path}{A JSON or \file{.rds} file that Python, \code{saveRDS} or the authors' code wrote.}
+\item{path}{A JSON or \file{.rds} file that Python, \code{saveRDS} or the authors' code wrote. The authors'
+  files name no variables. If their Gamma is no variogram, it is moved to a near one, and \code{notes} says how far.}
 }
 \value{
 A list of class \code{mixdirpy_result}. It has these \link[=print.mixdirpy]{methods}, and among its fields:
@@ -33,7 +34,8 @@ A list of class \code{mixdirpy_result}. It has these \link[=print.mixdirpy]{meth
 \item{lags}{How many rows after the start of an event each variable peaks.}
 \item{directions, weights}{The groups and single variables of the mixture model, and the share of extreme
   events in each, heaviest first.}
-\item{Estimation}{The \code{matrix} A, and the dependence parameter \code{dep}. Beyond 1,000
+\item{Estimation}{The \code{matrix} A, and the dependence parameter \code{dep}: alpha, Gamma, a
+  list with one Gamma a column, or \code{NULL} for the max-linear family. Beyond 1,000
   variables, \code{entries} holds the \code{rows}, \code{columns} and \code{values} of A in place of the matrix.}
 \item{empirical_chi, fitted_chi, chi}{For each pair, the chance that one is extreme if the other is:
   in the data, as fitted, and in the limit. Beyond 1,000 variables, they are of a sample of 1,000.}
