@@ -10,7 +10,7 @@ import numpy as np
 
 from mixdirpy._utils.checks import Floats
 from mixdirpy.detection.held_out import ALL_LEVELS, HeldOut, Prediction, scored_variables
-from mixdirpy.detection.latent import Latent, LatentCorrelations
+from mixdirpy.detection.latent import LEAST_FLOOR, Latent, LatentCorrelations
 from mixdirpy.detection.max_stability import weakening
 from mixdirpy.detection.simple_laws import (
     inverted_alpha,
@@ -23,7 +23,7 @@ from mixdirpy.laws.correlation import Correlation
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.pooled_rows import PooledRows
-from mixdirpy.laws.student import StudentCopula, fit_df
+from mixdirpy.laws.student import StudentCopula, fit_df, likeliest_df
 from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.parallel.threads import once
 
@@ -115,7 +115,12 @@ class Candidates:
         narrow = self._by_rows(plain, NARROW_FACTOR * self._bandwidth, NARROW_DF)
         self._rivals = [*(pools.prediction for pools in self.pools), narrow]
 
-        df = fit_df(normal, plain.matrix())
+        if np.median(tested.floors) > LEAST_FLOOR:
+            df = likeliest_df(
+                plain, lambda law: self.held_out.table_score(self.held_out.by_law(law))
+            )
+        else:
+            df = fit_df(normal, plain.matrix())
         self.student = self._of(
             StudentCopula(latent.labels, correlation, df).select(latent.sample_order)
         )

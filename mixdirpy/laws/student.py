@@ -1,7 +1,7 @@
 """The t copula, with the Gaussian copula as its end."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import lru_cache
 from typing import Self
 
@@ -79,3 +79,16 @@ def fit_df(scores: Floats, correlation: Floats) -> float:
     if best + math.log(likelihoods.mean()) < gaussian:
         return math.inf
     return float(1 / np.average(1 / DF_GRID, weights=likelihoods))
+
+
+def likeliest_df(
+    correlation: Correlation, log_likelihood: Callable[[StudentCopula], float]
+) -> float:
+    """Return the degrees of freedom that a likelihood favours, on a coarse grid with infinity.
+
+    This serves data with many ties, such as dry days. Their hidden scores are drawn from a normal
+    law, so `fit_df` would take them for Gaussian.
+    """
+    labels = tuple(range(len(correlation.loadings)))
+    grid = [math.inf, *DF_GRID[::3].tolist()]
+    return max(grid, key=lambda df: log_likelihood(StudentCopula(labels, correlation, df)))
