@@ -9,6 +9,7 @@ import pandas as pd
 import mixdirpy as md
 from mixdirpy._utils.messages import Message, R, spelt
 from mixdirpy._utils.names import label_text
+from mixdirpy._utils.text import hanging
 from mixdirpy.laws.tightness import VERDICTS
 from mixdirpy.r_compat.exchange.tables import classed, table_to_r
 from mixdirpy.r_compat.exchange.values import as_r_value
@@ -96,7 +97,7 @@ def _report(found: Any) -> RValue:
         texts["details"] = found.summary(details=True)
     elif isinstance(found, md.Prepared):
         size = "{:,} rows of {:,} variables, ready for md_detect".format(*found.data.shape)
-        texts["text"] = "\n".join([size, *map(reworded, found.notes)])
+        texts["text"] = "\n".join([size, *(hanging("- ", reworded(x)) for x in found.notes)])
     in_r = {name: _field(value) for name, value in fields.items()}
     return classed(in_r, f"mixdirpy_{kind}", "mixdirpy", **{x: reworded(texts[x]) for x in texts})
 

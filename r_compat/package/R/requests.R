@@ -29,7 +29,8 @@ one_of <- function(value) {
   if (identical(value, choices)) return(choices[1])
   found <- if (is.character(value) && length(value) == 1) choices[which(startsWith(choices, value))]
   if (length(found)) return(found[1])
-  fail(name, " must be one of ", toString(dQuote(choices, FALSE)), "; got ", toString(value), arguments = name)
+  listed <- toString(dQuote(choices, FALSE))
+  fail(name, " must be one of ", listed, "; got ", toString(value), arguments = name)
 }
 
 # A call of Python's function or method `name`. Its arguments may be earlier answers.
