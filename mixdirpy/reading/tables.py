@@ -185,9 +185,10 @@ def _apply_missing(frame: pd.DataFrame, table: Table, options: Options, log: Log
         return frame
     totals = pd.Series(gaps.sum(axis=0), frame.columns).nlargest(5)
     worst = ", ".join(f"{name!r} lacks {count}" for name, count in totals.items() if count)
-    rows = f"{counted(int(incomplete.sum()), 'row')} of {len(frame)} with missing values ({worst})"
+    count = int(incomplete.sum())
+    rows = f"{counted(count, 'row')} of {len(frame):,} with missing values ({worst})"
     if options.missing == "keep":
-        log.note(f"Kept {rows}.")
+        log.note(f"Kept all rows, including the {rows}.")
         return frame
     i, j = np.argwhere(gaps)[0]
     has_lines = table.index is None or table.index.equals(frame.index)
@@ -197,6 +198,6 @@ def _apply_missing(frame: pd.DataFrame, table: Table, options: Options, log: Log
             f"{place}, column {frame.columns[j]!r}: the value is missing. To keep the {rows}, set "
             + option("missing", "keep")
         )
-    log.dropped_rows += int(incomplete.sum())
+    log.dropped_rows += count
     log.repair(f"Dropped {rows}, the first at {place}.")
     return frame[~incomplete]

@@ -19,6 +19,7 @@ from mixdirpy.reporting.arguments import unpack
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.results.result import Result
 from mixdirpy.results.units.in_years import rows_in_year
+from mixdirpy.results.units.thresholds import values_at
 from mixdirpy.years.calendar import on_calendar
 from mixdirpy.years.maxima import FULL_SHARE
 
@@ -161,6 +162,11 @@ def design_curves(
         ax.plot(*curve.to_numpy().T, color=axes.colour(i), label=f"{period:,g} years")
         event = result.design_event(variables, period, **keywords)
         ax.scatter(event.iloc[0], event.iloc[1], 60, color=axes.colour(i), marker="D", zorder=3)
+    if result.findings.lower:  # the arms of a curve would reach the floods, and hide its corner
+        for j, limits in zip(chosen, (ax.set_xlim, ax.set_ylim), strict=True):
+            level = result.return_level(result.labels[j], max(periods), per_year=per_year)
+            median = float(values_at(result.findings, result.labels[j], np.array(0.5)))
+            limits(level - 0.2 * (median - level), median)
     first, second = names = [label_text(result.labels[j]) for j in chosen]
     ax.set_xlabel(first, **axes.verbatim(names))
     ax.set_ylabel(second, **axes.verbatim(names))
