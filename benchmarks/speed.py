@@ -1,4 +1,4 @@
-"""Time the published method, the kernels and sparse data, each beside its baseline.
+"""Time the published method and the kernels, each beside its baseline.
 
 The baseline of the fits is the authors' code if MIXDIRPY_AUTHORS names its checkout, and SciPy
 otherwise. Run it on an idle machine, with OPENBLAS_NUM_THREADS=1 so that one thread means one.
@@ -14,7 +14,6 @@ from typing import Any
 import baselines
 import designs
 import numpy as np
-import scale
 from baselines import Task, Timing
 from trials import markdown
 
@@ -206,8 +205,6 @@ PARTS = {
     "simulation": simulation,
     "threads": threads,
     "kernels": kernels,
-    "dimension": scale.dimension,
-    "growth": scale.growth,
 }
 
 

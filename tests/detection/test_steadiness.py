@@ -13,7 +13,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.ReliabilityWarning")
 def test_an_untested_group_is_not_said_to_last():
     data = gaussian(3000, 4, 0.6, 1)
     for result in (md.detect(data, max_columns=3), md.detect(data, fading=False)):
-        assert result.groups and "lasting" not in result.summary(details=True)
+        statuses = result.group_frame()["status"]
+        assert len(statuses) and "lasting" not in set(statuses)
+        assert "lasting" not in result.summary()
 
 
 def test_a_model_that_leaves_out_a_fading_group_names_the_right_call():
@@ -47,7 +49,7 @@ def test_unrelated_columns_change_neither_the_groups_nor_their_chances(beside_no
 
 def test_a_refit_on_the_same_rows_is_the_results_own_law(beside_noise):
     found = md.stability(beside_noise, n_resamples=2, reselect=False)
-    assert found.refitted == found.result.law
+    assert found.resamples.refitted == found.result.law
 
 
 @pytest.mark.parametrize("first", [0, 1])
