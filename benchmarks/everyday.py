@@ -152,7 +152,9 @@ def markets(pythons: list[str], repeats: int, folder: str) -> str:
         [cost] = in_turn([(pythons[0], ["-c", MARKET, str(d), dates])], 1, folder)
         growth = cost.wall / narrowest.setdefault(dates, cost.wall)
         costs = [f"{cost.wall:.1f} s", f"{growth:.1f}", f"{cost.cpu:.1f} s"]
-        rows.append([f"{d:,}", dates, *costs, f"{cost.memory:,.0f} MiB", *output(folder).split(",")])
+        rows.append(
+            [f"{d:,}", dates, *costs, f"{cost.memory:,.0f} MiB", *output(folder).split(",")]
+        )
     header = ["variables", "dates", "time", "over that of 500", "processor time", "peak memory"]
     return markdown([*header, "`detect` alone", "sectors found"], rows)
 

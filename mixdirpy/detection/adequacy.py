@@ -24,7 +24,7 @@ class Unsuited(Exception):
 
 
 def _large(A: Floats) -> Floats:
-    """The zeros and ones of the columns of more than EXACT variables."""
+    """Return the zeros and ones of the columns of more than EXACT variables."""
     return (A[:, np.count_nonzero(A, axis=0) > EXACT] > 0).astype(float)
 
 
@@ -37,7 +37,7 @@ def needs_twins(A: Floats) -> bool:
 
 
 def misses_chi(evidence: Evidence, A: Floats, alpha: Floats) -> bool:
-    """Compares the linked pairs' joint exceedances, and allows for their sampling error."""
+    """Whether the model misses the chi of linked pairs by far more than their sampling error."""
     involved = _large(A).any(axis=1)
     pairs = np.triu(evidence.linked & (np.logical_or.outer(involved, involved)), 1)
     pairs &= ~np.isnan(evidence.joint)

@@ -142,9 +142,8 @@ class _SetSums:
         if self.presence is None:
             shared = self.n * (self.count - 1) * np.ones(self.count)
         else:
-            shared = self.presence @ self.presence.sum(axis=0) - np.square(self.presence).sum(
-                axis=1
-            )
+            with_itself = np.square(self.presence).sum(axis=1)
+            shared = self.presence @ self.presence.sum(axis=0) - with_itself
         labels = np.arange(self.count)
         # The last factor allows for the skewness of a sum of few pairs.
         if with_others.sum() > critical_score(2) * np.sqrt(2 * shared.sum()) * (1 + 2 / self.count):

@@ -25,7 +25,7 @@ from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.pooled_rows import PooledRows
 from mixdirpy.laws.student import StudentCopula, fit_df, likeliest_df
 from mixdirpy.models.logistic import MixtureLogistic
-from mixdirpy.parallel.threads import once
+from mixdirpy.parallel.threads import check_cancelled, once
 
 # The pooled rows come with no common scale, and with that of a t law. These are their degrees of
 # freedom. Far beyond the record, the average of the two is steadier than a choice.
@@ -129,6 +129,7 @@ class Candidates:
             self.fading.append(self.student)
         if ahead:
             for candidate in (*self.pools, self.student):
+                check_cancelled()
                 _ = candidate.prediction.counts
                 candidate.build()
 
@@ -178,6 +179,7 @@ class Candidates:
         kernels = pooled_rows.smoothed_rows(
             self._latent.labels, rows, self._noise, self._bandwidth, math.inf
         )
+        check_cancelled()
         return pooled_rows.pooled(kernels).select(self._latent.sample_order)
 
     def _pooled_with(self, df: float) -> PooledRows:

@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.detection.scores import spaced
+from mixdirpy.empirical.grid import spaced
 from mixdirpy.laws.correlation import leading_eigenvectors
+from mixdirpy.parallel.threads import progress
 
 # A set is split into at most this many clusters, and a cluster again if it has this many members.
 MOST_CLUSTERS = 12
@@ -46,7 +47,7 @@ class Clusterer:
         waiting: list[Integers] = [np.arange(len(self.unit))]
         for depth in range(DEPTH + 1):
             parts: list[Integers] = []
-            for group in waiting:
+            for group in progress(waiting, "clusters"):
                 compared = self.unit[spaced(group, MOST_COMPARED)]
                 correlation = compared @ compared.T
                 divided = opposed(correlation, self.rows).mean() > OPPOSED_SHARE

@@ -8,21 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mixdirpy._utils.checks import Integers
-from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES, check_limit
-from mixdirpy._utils.messages import keyword
 from mixdirpy.detection.blocks import find_blocks
 from mixdirpy.detection.candidates import Candidates
-from mixdirpy.detection.decisions import LEAST_SQUARES, Block, Decisions
+from mixdirpy.detection.decisions import Decisions
 from mixdirpy.detection.groups import propose_groups
 from mixdirpy.detection.latent import Latent
-from mixdirpy.detection.mixture import BlockFit, fit_block, whole_model, with_own_alphas
+from mixdirpy.detection.mixture import BlockFit, fit_block, fit_within, whole_model, with_own_alphas
 from mixdirpy.detection.scores import Scores
 from mixdirpy.detection.stacking import stack_laws
 from mixdirpy.detection.verdicts import drop_needless_columns, with_verdicts
-from mixdirpy.estimation.cross_validation import central_lam
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.estimation.problem import Problem
-from mixdirpy.estimation.solve import search
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.product import Product
@@ -30,8 +26,6 @@ from mixdirpy.models.combining import independence
 from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.parallel.threads import meanwhile, thread_map
 
-# Algorithm 1 takes this many starts, where max_columns leaves no room for the groups.
-STARTS = 3
 # The richer forms of the mixture are fitted to the rows that score them, so they owe this much
 # log-likelihood: the form with one alpha a column, and that with a Gaussian body.
 OWN_ALPHAS_COST = 2.0
@@ -138,26 +132,15 @@ def _joined(problem: Problem, results: Sequence[_BlockResult]) -> Detection:
 
 
 def _within_max_columns(problem: Problem, scores: Scores, detection: Detection) -> Detection:
-    """If the mixture has more columns than the user allows, let Algorithm 1 choose so many."""
+    """Replace the mixture if it has more columns than the user allows. The law stays."""
     allowed = problem.settings.max_columns
     needed = detection.mixture.model.r
     if allowed is None or needed <= allowed:
         return detection
-    what = "the number of variables for a fit within " + keyword("max_columns")
-    check_limit(
-        what, problem.sample.d, MAX_PAIRWISE_VARIABLES, f"The data support {needed} columns"
-    )
-    constrained = replace(problem, unit_rows=True)
-    found = search(constrained, allowed, central_lam(constrained), STARTS).coefficients
-    A = np.asarray(found.with_unit_rows().take_columns(found.joint_columns))
-    block = Block(
-        np.arange(len(A)), A, np.full(A.shape[1], problem.family.theta_start), LEAST_SQUARES
-    )
-    note = f"the data support {needed} columns, but " + keyword("max_columns") + f" is {allowed}"
-    fit = fit_block(problem, block, [note])
+    fit = fit_within(problem, allowed, needed)
     if not problem.settings.fading:
         return _joined(problem, [_BlockResult(fit, MaxMixture(fit.model))])
     # To drop a group that fades would take more columns, so all stay.
-    verdicts = with_verdicts(block, detection.law, scores.usual_rows).verdicts
-    fit = fit._replace(block=replace(block, verdicts=verdicts))
+    verdicts = with_verdicts(fit.block, detection.law, scores.usual_rows).verdicts
+    fit = fit._replace(block=replace(fit.block, verdicts=verdicts))
     return _joined(problem, [_BlockResult(fit, detection.law)])

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats
-from mixdirpy.empirical.batches import Batches, Margins
+from mixdirpy.empirical.batches import Batches, Presence
 from mixdirpy.empirical.chi import pair_exceedances, scale_to_all_rows
 from mixdirpy.empirical.overlap import scarce
 from mixdirpy.empirical.sample import Sample
@@ -57,14 +57,14 @@ class Evidence:
         ranks = ranks[by_row]
         self.level = -np.log((n + 0.5 - depth) / (n + 1))
         self.y = np.minimum(-np.log(ranks / (n + 1)), self.level)
-        self.margins = None if sample.complete else Margins.of(sample.present[:, self.order])
+        self.presence = None if sample.complete else Presence.of(sample.present[:, self.order])
 
         pairs = np.ix_(self.order, self.order)
-        joint, seen = pair_exceedances(sample, depth)
-        self.joint = scale_to_all_rows(sample, depth, joint, seen)[pairs]
+        joint, trials = pair_exceedances(sample, depth)
+        self.joint = scale_to_all_rows(sample, depth, joint, trials)[pairs]
         self.shared = sample.pair_counts[pairs]
-        chance = seen * seen.T / np.maximum(sample.pair_counts, 1)
-        linked = joint > chance + LINK_SCORE * np.sqrt(chance) * (1 - depth / n)
+        by_chance = trials * trials.T / np.maximum(sample.pair_counts, 1)
+        linked = joint > by_chance + LINK_SCORE * np.sqrt(by_chance) * (1 - depth / n)
         if not sample.complete:
             # Too few shared rows cannot show a link, so a common neighbour stands in for it.
             ties = linked.astype(np.float32)
@@ -79,13 +79,13 @@ class Evidence:
         kept = np.flatnonzero(local[self.variables] >= 0)
         rows = self.rows[kept]
         variables = local[self.variables[kept]]
-        margins = None if self.margins is None else self.margins.restrict(view, rows)
-        return Batches(self.n, len(view), self.level, rows, variables, self.y[kept], margins)
+        presence = None if self.presence is None else self.presence.restrict(view, rows)
+        return Batches(self.n, len(view), self.level, rows, variables, self.y[kept], presence)
 
     def likelihood(
         self, view: Face, A: Floats, alpha: Floats, free: NDArray[np.bool_]
     ) -> _kernels.Likelihood:
-        """The likelihood of the variables in `view`; A has one row for each of them."""
+        """Return the likelihood of the variables in `view`. A has one row for each of them."""
         batches = self._batches(view)
         return _kernels.Likelihood(batches, A, alpha, free, BACKGROUND, ALPHA_SPREAD, self.bounds)
 

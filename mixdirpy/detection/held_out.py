@@ -17,7 +17,8 @@ from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.detection.common_draws import CommonDraws
 from mixdirpy.detection.max_stability import closest_pairs
 from mixdirpy.detection.pair_table import PairTable
-from mixdirpy.detection.scores import Scores, spaced
+from mixdirpy.detection.scores import Scores
+from mixdirpy.empirical.grid import spaced
 from mixdirpy.laws.interface import Law, batch_rows
 from mixdirpy.laws.mixture_margins import scale_law
 from mixdirpy.laws.pooled_rows import PooledRows

@@ -11,8 +11,10 @@ import numpy as np
 from scipy import special
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.detection.scores import MOST_TESTED_ROWS, Scores, spaced, thinned_rows
+from mixdirpy.detection.scores import MOST_TESTED_ROWS, Scores, thinned_rows
+from mixdirpy.empirical.grid import spaced
 from mixdirpy.laws.correlation import LEAST_VARIANCE, MOST_FACTORS, Correlation
+from mixdirpy.parallel.threads import check_cancelled
 
 # Every variable is correlated with at most this many, the landmarks, which fix the factors.
 MOST_LANDMARKS = 500
@@ -88,9 +90,9 @@ class LatentCorrelations:
         matrix, shared = _pairwise(values, scores, self.landmarks)
         if censored:
             matrix = _before_censoring(matrix, bounds, self.landmarks)
-        seen = shared >= min(FEWEST_SHARED, scores.n)
-        if not np.all(seen):
-            matrix = _completed(matrix, seen, self.landmarks)
+        estimated = shared >= min(FEWEST_SHARED, scores.n)
+        if not np.all(estimated):
+            matrix = _completed(matrix, estimated, self.landmarks)
         matrix[self.landmarks, np.arange(len(self.landmarks))] = 1
         self.matrix = matrix
 
@@ -147,6 +149,7 @@ def _before_censoring(observed: Floats, bounds: Floats, landmarks: Integers) -> 
     rho = np.sign(observed) * np.sqrt(np.abs(observed))  # the series is convex, so start above
     rho = np.maximum(rho, observed)
     for _ in range(NEWTON_STEPS):
+        check_cancelled()
         value = np.zeros_like(rho)
         slope = np.zeros_like(rho)
         for row in coefficients[::-1]:  # Horner's rule, for the series and its derivative
@@ -159,17 +162,17 @@ def _before_censoring(observed: Floats, bounds: Floats, landmarks: Integers) -> 
     return np.asarray(rho)
 
 
-def _completed(matrix: Floats, seen: np.ndarray, landmarks: Integers) -> Floats:
-    """Fill in the pairs that are not `seen` from the leading factor of the others."""
-    seen = seen.copy()
-    seen[landmarks, np.arange(len(landmarks))] = False
-    known = matrix * seen
-    loadings = np.abs(known).sum(axis=1) / np.maximum(seen.sum(axis=1), 1) + 0.01
+def _completed(matrix: Floats, estimated: np.ndarray, landmarks: Integers) -> Floats:
+    """Fill in the pairs that are not `estimated` from the leading factor of the others."""
+    estimated = estimated.copy()
+    estimated[landmarks, np.arange(len(landmarks))] = False
+    known = matrix * estimated
+    loadings = np.abs(known).sum(axis=1) / np.maximum(estimated.sum(axis=1), 1) + 0.01
     for _ in range(100):  # alternating least squares, with half steps
         partners = loadings[landmarks]
-        best = known @ partners / np.maximum(seen @ partners**2, 1e-9)
+        best = known @ partners / np.maximum(estimated @ partners**2, 1e-9)
         loadings = np.clip((loadings + best) / 2, -0.99, 0.99)
-    return np.where(seen, matrix, np.outer(loadings, loadings[landmarks]))
+    return np.where(estimated, matrix, np.outer(loadings, loadings[landmarks]))
 
 
 def _filled(scores: Scores, correlations: LatentCorrelations) -> Floats:
@@ -220,6 +223,7 @@ def _order_below_floors(
     projections = normal.T @ B
     for _ in range(SWEEPS):
         for j, rows in tied.items():
+            check_cancelled()
             before = normal[j].astype(float)
             mean = (variances[j] * (projections @ B[j] - (B[j] @ B[j]) * before))[rows]
             deviation = math.sqrt(variances[j])

@@ -16,9 +16,8 @@ BATCH = 32
 def closest_pairs(correlation: np.ndarray, partners: int) -> np.ndarray:
     """Return each variable with its closest partners, as distinct pairs in rising order."""
     d = len(correlation)
-    closest = np.argsort(3 * np.eye(d) - correlation, axis=1, kind="stable")[
-        :, : min(partners, d - 1)
-    ]
+    distances = np.where(np.eye(d, dtype=bool), np.inf, -correlation)
+    closest = np.argsort(distances, axis=1, kind="stable")[:, : min(partners, d - 1)]
     pairs = np.column_stack([np.repeat(np.arange(d), closest.shape[1]), closest.ravel()])
     return np.unique(np.sort(pairs, axis=1), axis=0)
 

@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy._utils.limits import MAX_PARAMETERS, check_limit
-from mixdirpy.detection.decisions import LIKELIHOOD, Block
+from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES, MAX_PARAMETERS, check_limit
+from mixdirpy._utils.messages import keyword
+from mixdirpy.detection.decisions import LEAST_SQUARES, LIKELIHOOD, Block
 from mixdirpy.detection.evidence import FIRST_ALPHA, Evidence
 from mixdirpy.detection.stepwise import depth_of
+from mixdirpy.estimation.cross_validation import central_lam
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.estimation.problem import MANY_ENTRIES, Problem
-from mixdirpy.estimation.solve import FLOOR, Solution, solve_on_support, to_model
+from mixdirpy.estimation.solve import FLOOR, Solution, search, solve_on_support, to_model
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.coefficients import Coefficients, Matrix
 from mixdirpy.models.combining import Piece, build, combine
@@ -24,6 +26,8 @@ FIT_ALPHA = 0.12
 # For clusters, or with MANY_ENTRIES in A, least squares stops at a gain of this share of the loss.
 # The later steps move the entries by about 0.002, which is far less than their errors.
 ROUGH_TOLERANCE = 1e-3
+# Algorithm 1 takes this many starts, where max_columns leaves no room for the groups.
+STARTS = 3
 
 
 class BlockFit(NamedTuple):
@@ -60,6 +64,19 @@ def fit_block(problem: Problem, block: Block, notes: Sequence[str] = ()) -> Bloc
         solution = fit_directions(problem, A, block.selection == LIKELIHOOD, alpha)
     model, remarks = to_model(problem, solution)
     return BlockFit(block, positions, problem, model, *solution[2:], [*notes, *remarks])
+
+
+def fit_within(problem: Problem, allowed: int, needed: int) -> BlockFit:
+    """Let Algorithm 1 choose the `allowed` columns, which are fewer than the groups need."""
+    what = "the number of variables for a fit within " + keyword("max_columns")
+    remedy = f"The data support {needed} columns"
+    check_limit(what, problem.sample.d, MAX_PAIRWISE_VARIABLES, remedy)
+    constrained = replace(problem, unit_rows=True)
+    chosen = search(constrained, allowed, central_lam(constrained), STARTS).coefficients
+    A = np.asarray(chosen.with_unit_rows().take_columns(chosen.joint_columns))
+    alpha = np.full(A.shape[1], problem.family.theta_start)
+    note = f"the data support {needed} columns, but " + keyword("max_columns") + f" is {allowed}"
+    return fit_block(problem, Block(np.arange(len(A)), A, alpha, LEAST_SQUARES), [note])
 
 
 def _with_unit_rows(problem: Problem) -> Problem:

@@ -64,7 +64,7 @@ class Fit(NamedTuple):
 
 
 def price(entries: list[float], others_alone: float) -> float:
-    """What a column must earn, in units of the cost of an entry.
+    """Return what a column must earn, in units of the cost of an entry.
 
     A loose column looks much like a tighter one beside its variables alone, so even a large entry
     for a single variable earns little. At the full cost it would be lost. What noise and chance
@@ -160,7 +160,7 @@ class View:
     def _start(
         self, best: Fit, s: int, old: list[int], new: list[int]
     ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-        """A, alpha and the columns that may move. One more column follows those of the view."""
+        """Return A, alpha and the columns that may move. A new column follows those of the view."""
         m, r = best.A.shape
         # A variable that loses its last column becomes a direction of its own.
         left_alone = [i for i in old if i not in new and np.count_nonzero(best.A[i]) == 1]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.empirical.grid import spaced as spaced
+from mixdirpy.empirical.grid import spaced
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.parallel.threads import thread_map
 

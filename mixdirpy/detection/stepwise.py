@@ -18,7 +18,7 @@ SEARCH_ALPHA = 0.3
 
 
 class Support(NamedTuple):
-    """A has one row for each column of the sample, in its order."""
+    """The columns that the search found. A has a row for each variable, in the sample's order."""
 
     A: Floats
     alpha: Floats
@@ -26,12 +26,15 @@ class Support(NamedTuple):
 
 
 def depth_of(k: int, n: int) -> int:
-    """The likelihood sees 2 k values of each variable: the lesser ones show what else was large."""
+    """Return how many values of each variable the likelihood takes.
+
+    It takes 2 k, since the lesser ones show what else was large.
+    """
     return min(2 * k, n // 2)
 
 
 def entry_cost(depth: int) -> float:
-    """The log-likelihood that an entry of A must earn.
+    """Return the log-likelihood that an entry of A must earn.
 
     The logarithm guards against chance. The linear term guards against the working model's own
     error, whose gain grows in proportion to the data.
@@ -40,7 +43,7 @@ def entry_cost(depth: int) -> float:
 
 
 def find_support(sample: Sample, k: int, n_jobs: int = 1) -> Support:
-    """Raises Unsuited if the working model does not suit the data."""
+    """Search for the support, and raise Unsuited if the working model does not suit the data."""
     evidence = Evidence(sample, min(depth_of(k, sample.n), MOST_DEPTH), SEARCH_ALPHA)
     search = SupportSearch(evidence, entry_cost(evidence.depth), n_jobs)
     notes = []

@@ -47,7 +47,7 @@ class Trial(NamedTuple):
 
 
 class SupportSearch:
-    """Starts from independence, and takes every move that gains more than its entries cost.
+    """A search from independence, which takes every move that gains more than its entries cost.
 
     The margin of a mixture model on some variables is the mixture model with those rows of A. So
     a move is judged on its view alone: the variables that share a column with one that it edits.
@@ -157,7 +157,7 @@ class SupportSearch:
                     started.pop(stale).cancel()
 
     def _plan(self, move: Move) -> Trial | None:
-        """The trial of a move, or None if it needs none now."""
+        """Return the trial of a move, or None if it needs none now."""
         if move.column is not None and move.column not in self._columns:
             return None
         old = () if move.column is None else self._columns[move.column].face
@@ -214,7 +214,7 @@ class SupportSearch:
         return True
 
     def _replace(self, s: int, column: Column | None) -> None:
-        """A negative number makes a new column."""
+        """Replace column s, or remove it for None. A negative s makes a new column."""
         if s < 0:
             s = self._next_number
             self._next_number += 1

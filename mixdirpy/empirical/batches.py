@@ -24,7 +24,7 @@ def distinct_rows(mask: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], Integers,
     return np.ascontiguousarray(mask[first]), np.bincount(of_row), of_row
 
 
-class Margins(NamedTuple):
+class Presence(NamedTuple):
     """The distinct sets of variables that are present in the rows of a sample with gaps.
 
     `present` has a row for each set, `sizes` counts the rows with that set, and `of_row` says
@@ -36,15 +36,15 @@ class Margins(NamedTuple):
     of_row: Integers
 
     @classmethod
-    def of(cls, present: NDArray[np.bool_]) -> "Margins":
+    def of(cls, present: NDArray[np.bool_]) -> "Presence":
         """Find the sets in a mask of shape (n, d)."""
         return cls(*distinct_rows(present))
 
-    def restrict(self, variables: Sequence[int], rows: Integers) -> "Margins":
+    def restrict(self, variables: Sequence[int], rows: Integers) -> "Presence":
         """Return the sets within some of the variables, with `of_row` for `rows` alone."""
         present, _, merged = distinct_rows(self.present[:, list(variables)])
         sizes = np.bincount(merged, self.sizes).astype(np.int64)
-        return Margins(present, sizes, merged[self.of_row[rows]])
+        return Presence(present, sizes, merged[self.of_row[rows]])
 
 
 class Batches:
@@ -63,7 +63,7 @@ class Batches:
         The threshold on the scale y = -log(rank / (n + 1)), on which extremes are small.
     rows, variables, y : ndarray
         The exceedances, sorted by row and then by y.
-    margins : Margins, optional
+    presence : Presence, optional
         It has one `of_row` for each exceedance. By default no value is missing.
     """
 
@@ -75,7 +75,7 @@ class Batches:
         rows: Integers,
         variables: Integers,
         y: Floats,
-        margins: Margins | None = None,
+        presence: Presence | None = None,
     ) -> None:
         self.n = n
         self.d = d
@@ -96,14 +96,14 @@ class Batches:
         pattern = np.add.reduceat(words, first) if len(first) else words
         order = np.argsort(pattern, kind="stable")
         index = np.arange(len(first))
-        if margins is None:
+        if presence is None:
             self.present = np.ones((1, d), bool)
             self.sizes = np.array([n])
             margin: Integers = np.zeros_like(index)
         else:
-            self.present = margins.present
-            self.sizes = margins.sizes
-            margin = margins.of_row[first]
+            self.present = presence.present
+            self.sizes = presence.sizes
+            margin = presence.of_row[first]
             order = order[np.argsort(margin[order], kind="stable")]
             margin = margin[order]
         pattern = pattern[order]

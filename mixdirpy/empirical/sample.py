@@ -110,7 +110,7 @@ class Sample:
         return counts
 
     def top(self, depth: float) -> Ranks:
-        """Ranks of at least the `depth` largest values of each column. They are kept."""
+        """Rank at least the `depth` largest values of each column, and keep those ranks."""
         needed = math.ceil(min(depth, self.n))
         ranked = self._ranked
         if ranked is None or ranked[0] < needed:
@@ -121,23 +121,23 @@ class Sample:
         return ranked[1]
 
     def ranks(self) -> Floats:
-        """All ranks, of shape (n, d), with NaN where a value is missing."""
+        """Return all ranks, of shape (n, d), with NaN where a value is missing."""
         _, rows, ranks = self.top(self.n)
         full = np.full((self.n, self.d), np.nan)
         full[rows, np.repeat(np.arange(self.d), self.counts)] = ranks
         return full
 
     def uniform(self) -> Floats:
-        """rank / (count + 1), of shape (n, d), with NaN where a value is missing."""
+        """Return rank / (count + 1), of shape (n, d), with NaN where a value is missing."""
         return self.ranks() / (self.counts + 1)
 
     def bounds(self, depths: float | Floats, columns: Integers) -> Floats:
-        """The ranks above which lies the share depths / n of these columns' values."""
+        """Return the ranks above which lies the share depths / n of these columns' values."""
         counts = self.counts[columns]
         return counts + 0.5 - depths * (counts / self.n)
 
     def exceedances(self, k: float) -> tuple[Integers, Integers, Floats]:
-        """Row, column and rank of each value in the top k / n of its column.
+        """Return the row, column and rank of each value in the top k / n of its column.
 
         These ranks are on one scale for all columns: n + 1 times the uniform score.
         """
@@ -151,7 +151,7 @@ class Sample:
         return rows[above].astype(np.int64), columns, ranks
 
     def extreme_rows(self, k: float, columns: Sequence[int]) -> list[Integers]:
-        """For each of `columns`, the rows of its `exceedances`."""
+        """Return the rows of the `exceedances` of each of these columns."""
         starts, rows, ranks = self.top(k + 1)
         found = []
         for j, bound in zip(columns, self.bounds(k, np.array(columns)).tolist(), strict=True):
@@ -167,7 +167,7 @@ class Sample:
         vars(self).pop("present", None)
 
     def select(self, columns: Integers) -> "Sample":
-        """Some of the columns. All of them, in their order, keep their ranks."""
+        """Return some of the columns. All of them, in their order, keep their ranks."""
         if np.array_equal(columns, np.arange(self.d)):
             return self
         labels = tuple(self.labels[j] for j in columns)
@@ -175,18 +175,18 @@ class Sample:
         return Sample(values, labels, self.complete or None, self.order, self.negated)
 
     def take(self, rows: slice | NDArray[Any]) -> "Sample":
-        """Some of the rows, to be ranked afresh. A column may be left with no value."""
+        """Return some of the rows, to be ranked afresh. A column may be left with no value."""
         order = self.order
         if order.times is not None:
             order = order._replace(times=order.times[rows])
         return Sample(self.values[rows], self.labels, self.complete or None, order, self.negated)
 
     def with_values(self, values: Floats) -> "Sample":
-        """Other values of the same variables and rows."""
+        """Return a sample with other values of the same variables and rows."""
         return Sample(values, self.labels, None, self.order, self.negated)
 
     def towards(self, tail: str) -> "Sample":
-        """The sample with the sign that makes the values of this tail the large ones."""
+        """Return the sample with the sign that makes the values of this tail the large ones."""
         if self.negated == (tail == "lower"):
             return self
         turned = Sample(0.0 - self.values, self.labels, self.complete, self.order, not self.negated)
@@ -342,12 +342,12 @@ def check_labels(labels: Any, d: int) -> tuple[Hashable, ...]:
 
 
 def default_k(n: int) -> int:
-    """A tenth of the rows up to n = 1,600, and 4 sqrt(n) beyond, so that k/n falls to zero."""
+    """Return n / 10 up to n = 1,600, and 4 sqrt(n) beyond, so that k / n falls to zero."""
     return max(1, int(min(0.1 * n, 4 * math.sqrt(n))))
 
 
 def check_k(k: Any, n: int) -> int:
-    """The number of extremes of each variable; None chooses it."""
+    """Check the number of extremes of each variable. None stands for the default."""
     if k is None:
         return default_k(n)
     if isinstance(k, float) and 0 < k < 1:

@@ -189,10 +189,8 @@ class Problem:
         for lag in range(1, np.diff(grid.starts).max()):
             # These are the pairs of entries of one point that lie `lag` apart.
             first = np.flatnonzero(np.arange(len(ends)) + lag < ends)
-            apart = ~(member[grid.variables[first]] & member[grid.variables[first + lag]]).any(
-                axis=1
-            )
-            kept[grid.owners[first[apart]]] = False
+            common = member[grid.variables[first]] & member[grid.variables[first + lag]]
+            kept[grid.owners[first[~common.any(axis=1)]]] = False
         return replace(self, points=grid.select(kept).with_axes(np.ones(grid.d)))
 
     def _theta_rows(self, r: int) -> int:

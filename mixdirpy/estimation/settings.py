@@ -65,7 +65,7 @@ def _setting(
     optional: bool = False,
     recorded: bool = True,
 ) -> Any:
-    """A field that `methods` take. If it is `optional`, None stands for its default."""
+    """Declare a field that `methods` take. If it is `optional`, None stands for its default."""
     rules = {"check": check, "methods": methods, "optional": optional, "recorded": recorded}
     return field(default=default, metadata=rules)
 
@@ -160,13 +160,13 @@ class Settings:
         return {"method": method, **plain, "own_points": self.points is not None}
 
     def for_part(self, rows: int, n: int) -> Self:
-        """For a fit to so many of n rows, of which the same share is to be extreme."""
+        """Return the settings for so many of n rows, of which the same share is to be extreme."""
         if self.k is None:
             return self
         return replace(self, k=max(1, self.k * rows // n))
 
     def with_plain_points(self, labels: Sequence[Hashable]) -> Self:
-        """With the points as an array, which a checkpoint can know by its content."""
+        """Return the settings with the points as an array, which a checkpoint can hash."""
         if self.points is None:
             return self
         return replace(self, points=as_grid(self.points, labels).dense())
@@ -196,5 +196,5 @@ def _taken_by(method: str) -> list[str]:
 
 
 def keywords_in(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]:
-    """A verb's `locals()` on entry, without the data and `others`: its settings."""
+    """Return a function's settings, which are its `locals()` but for the data and `others`."""
     return {name: value for name, value in arguments.items() if name not in ("data", *others)}

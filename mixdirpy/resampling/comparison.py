@@ -28,7 +28,7 @@ SETS = 20
 DRAWS = 4000
 
 
-class Contest(NamedTuple):
+class Comparison(NamedTuple):
     """Each rival is a law to score as it is, or the settings of a fit to repeat."""
 
     sample: Sample
@@ -93,10 +93,10 @@ def compare(
     sets = joint_counts.choose_sets(sample.d, groups, dict.fromkeys(SIZES, SETS), rng)
     block_of_row = np.arange(n) // block
     part_of_block = rng.permutation(block_of_row[-1] + 1) % parts
-    described = sample, rivals, sets, check_levels(levels, n)
-    plan = Contest(*described, part_of_block[block_of_row])
+    plan = Comparison(sample, rivals, sets, check_levels(levels, n), part_of_block[block_of_row])
     where = {"n_jobs": n_jobs, "scheduler": scheduler, "checkpoint": checkpoint}
-    chances = np.array(run_pieces(partial(_chances, plan), range(parts), "held-out parts", **where))
+    predict = partial(_probabilities, plan)
+    probabilities = np.array(run_pieces(predict, range(parts), "held-out parts", **where))
 
     count = len(part_of_block)
     hits = [joint_counts.joint_rows(sample, sets, n * (1 - level)) for level in plan.levels]
@@ -104,7 +104,7 @@ def compare(
     present = [sample.present[:, list(one)].all(axis=1) for one in sets]
     rows = np.array([np.bincount(block_of_row, one, count) for one in present])
     # By rival, level, set and block. No law is taken to call an event impossible.
-    by_block = np.maximum(np.moveaxis(chances[part_of_block], 0, -1), 0.01 / n)
+    by_block = np.maximum(np.moveaxis(probabilities[part_of_block], 0, -1), 0.01 / n)
     expected = by_block * rows
     to_parts = np.eye(parts)[part_of_block]
     deviances = joint_counts.deviance(observed @ to_parts, expected @ to_parts)
@@ -141,8 +141,8 @@ def _rival(sample: Sample, name: Hashable, one: Result | Law | MixtureModel) -> 
     return settings_for(sample, one, one.settings.get("seed", 0), {})
 
 
-def _chances(plan: Contest, part: int) -> Floats:
-    """By rival, level and set, from the rows outside one part."""
+def _probabilities(plan: Comparison, part: int) -> Floats:
+    """Return the probabilities by rival, level and set, from the rows outside one part."""
     rest = plan.sample.take(plan.part_of_row != part)
     found = []
     for rival in plan.rivals:

@@ -36,7 +36,7 @@ from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.resampling.intervals import Resamples
 from mixdirpy.resampling.many import shares
 from mixdirpy.resampling.refitting import check_columns, settings_for, whole_years
-from mixdirpy.resampling.resampling import Estimates, half_of_years, half_sample, interval
+from mixdirpy.resampling.spread import Estimates, half_of_years, half_sample, interval
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.resampling.tracks import follow
 from mixdirpy.results.estimating import as_fitted, estimate, series_of, with_margins_and_time
@@ -224,7 +224,7 @@ def _plan(
 
 
 def _resample(plan: Resampling, number: int) -> Outcome | str:
-    """What one half-sample gives, or why it gives nothing."""
+    """Return what one half-sample gives, or why it gives nothing."""
     n = plan.sample.n
     rng = np.random.default_rng([plan.settings.seed, number])
     rows = half_sample(n, plan.block, rng) if plan.years is None else half_of_years(plan.years, rng)

@@ -18,7 +18,7 @@ from mixdirpy.models.chances import DRAWS as USUAL_DRAWS
 from mixdirpy.models.chances import MAX_DRAWS
 from mixdirpy.models.exceedances import ByPosition, Event, Levels, Variables
 from mixdirpy.parallel.threads import thread_map
-from mixdirpy.resampling.resampling import interval
+from mixdirpy.resampling.spread import interval
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.result import Result
 from mixdirpy.results.units import in_years
@@ -101,7 +101,7 @@ class Resamples:
 def of_probability(
     resamples: Resamples, variables: Variables, level: Levels, question: dict[str, Any]
 ) -> Interval:
-    """See `Stability.probability`."""
+    """Return a probability with the interval that `Stability.probability` describes."""
     result = resamples.result
     draws = check_integer("draws", question.pop("draws", DRAWS), 100, MAX_DRAWS)
     seed = check_seed(question.pop("seed", 0))
@@ -237,7 +237,7 @@ def _lasting_or_fading(
     chance: Callable[..., float],
     joint_chance: Callable[[float], float],
 ) -> list[float]:
-    """The answers if the tightness that was last seen stayed, and if it went on falling.
+    """Return the answers if the tightness that was last seen stayed, and if it went on falling.
 
     `joint_chance` is that of the event and its conditions, at levels so many times as common.
     """
@@ -275,7 +275,7 @@ def _misfits(
     known: ByPosition,
     chance: Callable[..., float],
 ) -> list[float]:
-    """0, and the log odds by which the law misses this event at the nearest levels with a count.
+    """Return 0, and the log odds by which the law misses the event's count at commoner levels.
 
     Resamples cannot show a bias that they all share. One is added to each count, so that an event
     that is neither seen nor expected has no misfit.
@@ -293,15 +293,15 @@ def _misfits(
         nearer = _nearer(asked, factor)
         given = _nearer(known, factor)
         trials = Event(given).holds(rows).sum()
-        seen = Event.of(nearer, least, given).holds(rows).sum()
+        observed = Event.of(nearer, least, given).holds(rows).sum()
         expected = trials * min(chance(nearer, given), 1)
-        odds = logit((np.array([seen, expected]) + 1) / (trials + 2))
+        odds = logit((np.array([observed, expected]) + 1) / (trials + 2))
         found.append(float(odds[0] - odds[1]))
     return found
 
 
 def _nearer(levels: ByPosition, factor: float) -> ByPosition:
-    """The levels that are exceeded so many times as often."""
+    """Return the levels that are exceeded so many times as often."""
     return {j: 1 - factor * (1 - level) for j, level in levels.items()}
 
 

@@ -54,11 +54,11 @@ class KPath(FollowsGroups):
         return pd.Index(self.ks, name="k")
 
     def to_frame(self) -> pd.DataFrame:
-        """The weights: one row a k, one column a direction, and 0 where it is not found."""
+        """Tabulate the weights by k and direction, with 0 where a direction is not found."""
         return weight_table(self.results, self._index)
 
     def summary(self) -> str:
-        """At how many k each group and direction is found, and how strong it is there."""
+        """Say at how many k each group and direction is found, and how strong it is there."""
         first = self.results[0]
         lines = [
             f"Path over k: {first.model.family} family, method {first.method!r}, n = {first.n}",

@@ -17,13 +17,13 @@ ALONE = "any one variable alone"
 
 
 def shares(found: Sequence[Iterable[Direction]]) -> dict[Direction, float]:
-    """The share of the runs that found each direction, largest first."""
+    """Return the share of the runs that found each direction, largest first."""
     counts = Counter(direction for directions in found for direction in directions)
     return {direction: count / len(found) for direction, count in counts.most_common()}
 
 
 def weight_table(results: Sequence[Result | None], index: pd.Index) -> pd.DataFrame:
-    """One row a result and one column a direction, heaviest on average first.
+    """Tabulate the weights by result and direction, with the heaviest on average first.
 
     A direction that a result lacks has the weight 0, and a missing result has NaN throughout.
     """
@@ -51,7 +51,7 @@ def text_table(
     rest: str = "directions",
     see: str = "to_frame()",
 ) -> list[str]:
-    """Lines of a table whose last column, a direction of any length, is not padded."""
+    """Return the lines of a table whose last column, a direction of any length, is not padded."""
     kept = [header, *rows[:most]]
     widths = [max(len(row[i]) for row in kept) for i in range(len(header) - 1)]
     lines = ["  ".join([*map(str.rjust, row, widths), row[-1]]) for row in kept]
@@ -64,11 +64,11 @@ def persistence_table(
     weights: pd.DataFrame,
     labels: Sequence[Hashable],
     dense: bool,
-    chances: Mapping[Direction, int] | None = None,
+    possible: Mapping[Direction, int] | None = None,
 ) -> list[str]:
-    """For each direction: how many runs found it, and its weights in those runs.
+    """Tabulate how many runs found each direction, and its weights in those runs.
 
-    `chances` has the number of runs that could have found it; by default all. The single
+    `possible` has the number of runs that could have found it; by default all. The single
     variables of dense fits share the first line.
     """
     values = weights.dropna().to_numpy()
@@ -83,7 +83,7 @@ def persistence_table(
     for s in np.argsort(-(values > 0).sum(axis=0), kind="stable"):
         if not single[s]:
             direction = weights.columns[s]
-            runs = len(values) if chances is None else chances[direction]
+            runs = len(values) if possible is None else possible[direction]
             rows.append(row(values[:, s], runs, short_name(direction, labels, 60)))
     header = ["found", "mean weight", "least", "most", "direction"]
     return text_table(header, rows, 6 if dense else MOST_ROWS_SHOWN)

@@ -21,7 +21,7 @@ FEWEST_YEARS = 6
 def settings_for(
     sample: Sample, result: Result | None, seed: int, options: dict[str, Any], **named: Any
 ) -> Settings:
-    """The settings that were asked for, or those of `result`, with which they must agree."""
+    """Return the settings that were asked for, or those of `result`, with which they must agree."""
     asked = {name: value for name, value in named.items() if value is not None} | options
     if result is None:
         return Settings.for_detection(asked.pop("method", "auto"), seed=seed, **asked)
@@ -70,7 +70,7 @@ def is_fit_to(result: Result, sample: Sample) -> bool:
 
 
 def _settings_of(result: Result, asked: dict[str, Any]) -> Settings:
-    """The settings that gave `result`, with its points. Whatever else is `asked` must agree."""
+    """Return the settings and points that gave `result`. Whatever is `asked` must agree."""
     used = Settings.of_recorded(result.settings | {"k": result.k, "lam": result.lam})
     wanted = Settings.checked(**{"method": result.method} | asked)
     for name, value in asked.items():

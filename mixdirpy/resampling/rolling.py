@@ -85,8 +85,8 @@ class Rolling(FollowsGroups):
     def persistence(self) -> dict[Direction, float]:
         """For each direction, the share that find it of the windows that hold its variables."""
         found = Counter(one for result in self._fitted for one in result.directions)
-        chances = self._chances()
-        shares = {one: count / chances[one] for one, count in found.most_common()}
+        possible = self._windows_holding()
+        shares = {one: count / possible[one] for one, count in found.most_common()}
         return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
     @property
@@ -104,8 +104,8 @@ class Rolling(FollowsGroups):
     def _fitted(self) -> list[Result]:
         return [result for result in self.results if result is not None]
 
-    def _chances(self) -> dict[Direction, int]:
-        """For each direction, the number of fitted windows that hold all its variables."""
+    def _windows_holding(self) -> dict[Direction, int]:
+        """Count, for each direction, the fitted windows that hold all its variables."""
         held = Counter(frozenset(result.model.labels) for result in self._fitted)
         return {
             one: sum(count for labels, count in held.items() if labels.issuperset(one))
@@ -113,14 +113,14 @@ class Rolling(FollowsGroups):
         }
 
     def to_frame(self) -> pd.DataFrame:
-        """The weights: one row a window's end, one column a direction, and 0 where it is not found.
+        """Tabulate the weights by window and direction, with 0 where a direction is not found.
 
         A window that could not be fitted has NaN throughout.
         """
         return weight_table(self.results, self.ends)
 
     def summary(self) -> str:
-        """In how many windows each group and direction is found, how strong, and what failed."""
+        """Say in how many windows each group and direction is found, and which windows failed."""
         fitted = self._fitted
         labels = self.labels or fitted[0].model.labels
         ks = sorted({result.k or 0 for result in fitted})
@@ -131,7 +131,7 @@ class Rolling(FollowsGroups):
             f" from {label_text(self.starts[0])} to {label_text(self.ends[-1])}",
             "",
             *self._group_lines(labels),
-            *persistence_table(self.to_frame(), labels, self.dense, self._chances()),
+            *persistence_table(self.to_frame(), labels, self.dense, self._windows_holding()),
         ]
         if left_out := sorted(self.left_out.items(), key=lambda item: -item[1]):
             lines += ["", "Left out where they have too few values:"]
@@ -280,7 +280,7 @@ def _with_origin(outcome: Result | str, origin: Origin) -> Result | str:
 
 
 def _well_covered(values: Floats, k: int | None) -> NDArray[np.bool_]:
-    """Which columns of a window have enough values to be placed."""
+    """Mark the columns of a window that have enough values to be placed."""
     n = len(values)
     counts = np.count_nonzero(~np.isnan(values), axis=0)
     return (counts >= MIN_ROWS) & ~scarce(counts, n, check_k(k, n))

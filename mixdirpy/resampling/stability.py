@@ -87,7 +87,7 @@ class Stability:
     def probability(
         self, variables: Variables = None, level: Levels = 0.99, **question: Any
     ) -> Interval:
-        """`Result.probability`, with an interval that includes the uncertainty of the fit.
+        """Return `Result.probability`, with an interval for the uncertainty of the fit.
 
         It is Student's interval for the log-odds, from their spread over the resamples, whose
         margins count too if the event has thresholds. Beyond the record it is widened to hold the
@@ -118,7 +118,7 @@ class Stability:
         per_year: float | None = None,
         **question: Any,
     ) -> Interval:
-        """`Result.annual_probability`, with an interval that allows for what `probability` does."""
+        """Return `Result.annual_probability`, with an interval like that of `probability`."""
         found = intervals.of_frequency(self._resamples, variables, level, per_year, question)
         return Interval(*(frequency.annual_probability for frequency in found))
 
@@ -130,7 +130,7 @@ class Stability:
         per_year: float | None = None,
         **question: Any,
     ) -> Interval:
-        """`Result.return_period`, with the interval of `annual_probability` or `probability`."""
+        """Return `Result.return_period`, with an interval like that of `probability`."""
         findings = self.result.findings
         if in_years.is_in_years(findings, per_year, question):
             found = intervals.of_frequency(self._resamples, variables, level, per_year, question)
@@ -143,7 +143,7 @@ class Stability:
     def return_level(
         self, variable: Hashable, years: ArrayLike = 100, *, per_year: float | None = None
     ) -> Interval:
-        """`Result.return_level`, with an interval from the margins of the resamples.
+        """Return `Result.return_level`, with an interval from the margins of the resamples.
 
         Examples
         --------
@@ -162,7 +162,7 @@ class Stability:
         return self.resamples
 
     def group_frame(self, level: float = DEFAULT_LEVEL, most: int | None = None) -> pd.DataFrame:
-        """`Result.group_frame`, with more columns.
+        """Return `Result.group_frame`, with intervals and frequencies.
 
         `low` and `high` are the interval of `all`. `frequency` is the share of the resamples that
         found the group, and `lasting`, `fading` and `undecided` split that by status.
@@ -180,7 +180,7 @@ class Stability:
         return frame.assign(group=groups)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a direction: those of `result`, heaviest first, then the others by frequency.
+        """Tabulate the directions of `result`, heaviest first, and then the others by frequency.
 
         The others have the weight 0, and NaN for `low` and `high`.
         """
@@ -200,7 +200,7 @@ class Stability:
         )
 
     def summary(self) -> str:
-        """Frequencies, weights and intervals, the dependence parameter, and any cautions."""
+        """Describe the frequencies, the weights and the dependence parameter, with intervals."""
         result = self.result
         percent = f"{100 * self.level:g}%"
         rows = []
@@ -241,7 +241,7 @@ class Stability:
         return joined("\n", [*lines, *("Caution: " + caution for caution in result.cautions)])
 
     def _group_lines(self) -> list[str]:
-        """How often each group recurs, unless the directions say the same."""
+        """Say how often each group recurs, unless the directions say the same."""
         result = self.result
         found = self.group_frequencies
         if all(set(shares) <= {"lasting"} for shares in found.values()) and not (

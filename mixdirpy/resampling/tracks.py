@@ -2,15 +2,16 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import check_quantile_level
-from mixdirpy.laws.tightness import VERDICTS
+from mixdirpy._utils.checks import Floats, check_quantile_level
+from mixdirpy.laws.tightness import VERDICTS, pairs_of
 from mixdirpy.models.base import Direction
 from mixdirpy.resampling.many import MOST_ROWS_SHOWN, direction_columns, text_table
-from mixdirpy.results.groups import DEFAULT_LEVEL, mean_of_pairs, positions_of, short_name
+from mixdirpy.results.groups import DEFAULT_LEVEL, positions_of, short_name
 from mixdirpy.results.result import Result
 
 # In dense data, two groups are the same if they share this much of their variables (Jaccard).
@@ -22,7 +23,7 @@ Statuses = Mapping[Direction, str]
 def follow(
     runs: Sequence[Statuses], dense: bool, known: Iterable[Direction] = ()
 ) -> dict[Direction, list[str | None]]:
-    """For each group, its status in each run, or None. The most often found come first.
+    """Return each group's status in each run, or None, with the most often found first.
 
     Each of the `known` groups is followed. Of others that are alike, the commonest stands for all.
     """
@@ -66,7 +67,7 @@ class FollowsGroups:
         return follow([{} if one is None else one.groups for one in self.results], self.dense)
 
     def group_status(self) -> pd.DataFrame:
-        """One row a fit and one column a group: its status, or None where it is not found.
+        """Tabulate each group's status by fit, with None where the group is not found.
 
         The most persistent group comes first. In dense data, groups that share 70% of their
         variables count as one.
@@ -76,23 +77,21 @@ class FollowsGroups:
         return pd.DataFrame(values.T, self._index, direction_columns(tracks, "group"), dtype=object)
 
     def group_chi(self, level: float = DEFAULT_LEVEL) -> pd.DataFrame:
-        """How tight each group of `group_status` is by each fit, whether found there or not.
+        """Tabulate the tightness of each group of `group_status` by fit, found there or not.
 
-        That is the chance that one of its variables exceeds its quantile at `level` when another
-        does, averaged over its pairs.
+        That is the probability that one of its variables exceeds its quantile at `level` when
+        another does, as in `Result.group_frame`.
         """
         level = check_quantile_level("level", level)
         groups = list(self._tracks())
         values = np.full((len(self.results), len(groups)), np.nan)
         for row, result in zip(values, self.results, strict=True):
             if result is not None:
-                chi = result.findings.law.chi(level)
-                labels = result.model.labels
-                row[:] = [mean_of_pairs(chi, positions_of(group, labels)) for group in groups]
+                row[:] = _tightness(result, groups, level)
         return pd.DataFrame(values, self._index, direction_columns(groups, "group"))
 
     def _group_lines(self, labels: Sequence[Hashable]) -> list[str]:
-        """The table of groups, if the directions alone would mislead."""
+        """Return the table of groups, if the directions alone would mislead."""
         if not self.dense:
             return []
         rows = []
@@ -107,3 +106,16 @@ class FollowsGroups:
         header = ["found", *VERDICTS, f"chi at {DEFAULT_LEVEL:.0%}", "group"]
         table = text_table(header, rows, MOST_ROWS_SHOWN, "groups", "group_status()")
         return [*table, "", "In the limit:"]
+
+
+def _tightness(result: Result, groups: Sequence[Direction], level: float) -> Floats:
+    """Return each group's tightness, or NaN if the result has fewer than two of its variables."""
+    members = [positions_of(group, result.labels) for group in groups]
+    held = np.array([len(positions) > 1 for positions in members], bool)
+    values = np.full(len(groups), np.nan)
+    if held.any():
+        pairs = [pairs_of(positions) for positions in compress(members, held)]
+        chi = result.law.pair_chances(np.vstack(pairs), np.array([level])).ravel() / (1 - level)
+        group_of_pair = np.repeat(np.arange(len(pairs)), [len(own) for own in pairs])
+        values[held] = np.bincount(group_of_pair, np.minimum(chi, 1)) / np.bincount(group_of_pair)
+    return values

@@ -112,7 +112,7 @@ class Validation:
         return float(self._scored()["counting_deviance"].mean())
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each level and size of set.
+        """Tabulate the counts for each level and size of set.
 
         `observed`, `expected` and `counting` are sums over the sets and the parts, and the two
         deviances are means. `standard_error` is that of `observed`, from its spread over the
@@ -131,7 +131,7 @@ class Validation:
         return frame.reset_index()
 
     def table(self) -> Table:
-        """The header and the rows of the summary's table, as text."""
+        """Return the header and the rows of the summary's table, as text."""
         header = ["level", "size", "observed", "fit", "counting", "deviance", "of counting", ""]
         rows = [
             [
@@ -147,7 +147,7 @@ class Validation:
         return header, rows
 
     def breadth_table(self) -> Table:
-        """`breadth`, as text."""
+        """Return the header and the rows of `breadth`, as text."""
         rows = [
             [level_text(level), f"{how}", f"{observed:,}", f"{expected:,.1f}", f"{plain:,.1f}", ""]
             for level, how, observed, expected, plain in self.breadth.itertuples(index=False)
@@ -155,7 +155,7 @@ class Validation:
         return ["level", "at least", "observed", "fit", "counting", ""], rows
 
     def explanation(self) -> str:
-        """What the table counts."""
+        """Say what the table counts."""
         return (
             f"The {self.n:,} rows were dealt into {self.parts} parts, in blocks of {self.block:,}."
             " Each part was predicted from the others, by a fit and by plain counting. The counts"
@@ -164,7 +164,7 @@ class Validation:
         )
 
     def verdict(self) -> str:
-        """The fit beside counting, and where it misses."""
+        """Say how the fit compares with counting, and how often it misses."""
         ours = self.deviance
         plain = self.counting_deviance
         rank = "better than" if ours < 0.95 * plain else "about as well as"
@@ -177,7 +177,7 @@ class Validation:
         )
 
     def summary(self) -> str:
-        """The counts by level and size of set, and how the fit compares with counting."""
+        """Describe the counts by level and size of set, and how the fit compares with counting."""
         parts = [self.explanation(), self.verdict()]
         opening, closing = (hanging("", part) for part in parts)
         parts = ["Held-out check", opening, table_text(self.table()), closing]
@@ -191,7 +191,7 @@ class Validation:
         return self.summary()
 
 
-class Parts(NamedTuple):
+class Splitting(NamedTuple):
     """What every part needs. `blocks` has the block of each row, and `dealt` the part of each."""
 
     sample: Sample
@@ -272,7 +272,7 @@ def validate(
         blocks = np.arange(n) // block
     if settings.k is not None:
         settings = replace(settings, k=check_k(settings.k, n))
-    plan = Parts(
+    plan = Splitting(
         sample,
         settings.with_plain_points(sample.labels),
         check_levels(levels, n),
@@ -306,7 +306,7 @@ def check_levels(levels: Any, n: int) -> list[float]:
     return sorted({check_number(name, level, 0.5, 1 - 1 / n) for level in listed})
 
 
-def _hold_out(plan: Parts, part: int) -> tuple[pd.DataFrame, ...]:
+def _hold_out(plan: Splitting, part: int) -> tuple[pd.DataFrame, ...]:
     """Return this part's share of the tables of a `Validation`."""
     whole = plan.sample
     blocks = plan.blocks
@@ -324,8 +324,8 @@ def _hold_out(plan: Parts, part: int) -> tuple[pd.DataFrame, ...]:
     groups = [positions_of(group, whole.labels) for group in fit.groups]
     rng = np.random.default_rng([settings.seed, part])
     sets = joint_counts.choose_sets(whole.d, groups, dict.fromkeys(SIZES, plan.n_sets), rng)
-    seen = joint_counts.shared_rows(rest, sets)
-    rows = joint_counts.shared_rows(whole, sets) - seen
+    training_rows = joint_counts.shared_rows(rest, sets)
+    rows = joint_counts.shared_rows(whole, sets) - training_rows
     sizes = np.array([len(one) for one in sets])
     own = np.flatnonzero(plan.dealt == part)
     events = []
@@ -335,7 +335,7 @@ def _hold_out(plan: Parts, part: int) -> tuple[pd.DataFrame, ...]:
         hits = [one[held[one]] for one in hits]
         fitted = joint_counts.joint_rows(rest, sets, rest.n * (1 - level))
         counted = np.array([len(one) for one in fitted])
-        rate = np.minimum((counted + PRIOR_COUNT) / np.maximum(seen, 1), 1 - level)
+        rate = np.minimum((counted + PRIOR_COUNT) / np.maximum(training_rows, 1), 1 - level)
         columns = {
             "part": part,
             "level": level,
@@ -361,19 +361,19 @@ def _hold_out(plan: Parts, part: int) -> tuple[pd.DataFrame, ...]:
 
 
 def _breadth(whole: Sample, held: np.ndarray, law: Law, levels: list[float]) -> pd.DataFrame:
+    """Count the held-out rows in which so many variables exceed, beside both predictions."""
     chosen = np.sort(np.argsort(-whole.counts, kind="stable")[:MOST_COUNTED])
     complete = whole.present[:, chosen].all(axis=1)
-    draws = law.sample(min(BREADTH_DRAWS, MOST_COUNTED * BREADTH_DRAWS // law.d), n_jobs=1)[
-        :, chosen
-    ]
+    n_draws = min(BREADTH_DRAWS, MOST_COUNTED * BREADTH_DRAWS // law.d)
+    draws = law.sample(n_draws, n_jobs=1)[:, chosen]
     size = np.sum(complete & held)
     rows = []
     for level in levels:
         extreme = np.concatenate(whole.extreme_rows(whole.n * (1 - level), chosen.tolist()))
-        seen = np.bincount(extreme, minlength=whole.n)
+        exceeding = np.bincount(extreme, minlength=whole.n)
         drawn = (draws > level).sum(axis=1)
         for how in (how for how in BREADTHS if how <= len(chosen)):
-            hits = complete & (seen >= how)
+            hits = complete & (exceeding >= how)
             counted = (np.sum(hits & ~held) + PRIOR_COUNT) / max(np.sum(complete & ~held), 1)
             expected = size * np.mean(drawn >= how)
             rows.append((level, how, np.sum(hits & held), expected, size * counted))

@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Floats, check_jobs, check_quantile_level
+from mixdirpy._utils.checks import check_jobs, check_quantile_level
 from mixdirpy._utils.names import direction_text, shortened
 from mixdirpy.empirical.chi import checked_variables
 from mixdirpy.errors import ConvergenceWarning
@@ -74,12 +74,6 @@ def positions_of(group: Direction, labels: Sequence[Hashable]) -> list[int]:
     """Return the positions of those variables of a group that are among `labels`."""
     held = set(group)
     return [j for j, label in enumerate(labels) if label in held]
-
-
-def mean_of_pairs(chi: Floats, positions: Sequence[int]) -> float:
-    """Return the mean of the known entries for the pairs within a group, or NaN."""
-    values = chi[np.ix_(positions, positions)][np.triu_indices(len(positions), 1)]
-    return math.nan if np.isnan(values).all() else float(np.nanmean(values))
 
 
 def short_name(

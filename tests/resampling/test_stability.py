@@ -6,7 +6,7 @@ import pytest
 
 import mixdirpy as md
 from mixdirpy.resampling import half_samples as module
-from mixdirpy.resampling.resampling import half_sample, interval
+from mixdirpy.resampling.spread import half_sample, interval
 
 A = [[1, 0], [0.5, 0.5], [0, 1]]
 MODEL = md.MixtureLogistic(A, 0.3)

@@ -163,7 +163,7 @@ class Surface:
             moves = STEP / 2 * np.eye(m)
             return np.array([self.excess(scores + x) - self.excess(scores - x) for x in moves])
         event = Event(dict(zip(self.variables, special.ndtr(scores).tolist(), strict=True)))
-        rows, _ = self.law.rows_given(event, NEARBY_ROWS, np.random.default_rng(0))
+        rows = self.law.rows_given(event, NEARBY_ROWS, np.random.default_rng(0))
         kept = (rows[:, self.variables] > special.ndtr(scores + STEP / 2)).sum(axis=0)
         return np.asarray(np.log((kept + 0.5) / (NEARBY_ROWS + 1)))
 

@@ -193,3 +193,12 @@ def test_the_command_the_report_and_saved_files_have_it_all(flows, tmp_path, cap
     assert all(x in page for x in ("Inn &gt; 1,200", "A map of the groups", "Design curves"))
     assert main(["simulate", "r.rds", "--years=10", "--output=c.csv"]) == 0
     np.testing.assert_allclose(pd.read_csv("c.csv"), saved.catalogue(10))
+
+
+def test_the_design_event_of_many_alike_variables_is_about_as_rare_in_each():
+    rows = md.MixtureLogistic(np.ones((6, 1)), 0.5).sample(4000)
+    result = md.detect(np.log(rows), fading=False)
+    event = result.design_event(years=20, per_year=10)
+    assert result.return_period(above=event, per_year=10) == pytest.approx(20, rel=0.03)
+    # The margins are Gumbel laws, so this is a factor of 2 in the return period.
+    assert np.ptp(event) < np.log(2)

@@ -9,20 +9,21 @@ the estimate on all rows.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.models.base import MixtureModel
 
 
 def half_sample(n: int, block: int, rng: np.random.Generator) -> Integers:
-    """The rows, in order, of half of the n // block stretches into which a circle of n is cut."""
+    """Draw half of the n // block stretches of a circle of n rows, and return their rows."""
     count = n // block
     chosen = rng.permutation(count) < count // 2
     return np.flatnonzero(np.roll(chosen[np.arange(n) * count // n], rng.integers(n)))
 
 
 def half_of_years(years: Integers, rng: np.random.Generator) -> Integers:
-    """The rows, in order, of half of the years, which are numbered from 0."""
+    """Draw half of the years, which are numbered from 0, and return their rows."""
     count = years[-1] + 1
     return np.flatnonzero((rng.permutation(count) < count // 2)[years])
 
@@ -39,7 +40,7 @@ class Estimates(NamedTuple):
 
     @classmethod
     def of(cls, model: MixtureModel, reference: MixtureModel) -> "Estimates":
-        """The figures of `model`, in the order of the directions and columns of `reference`."""
+        """Return the figures of `model`, in the order of those of `reference`."""
         weights = dict(zip(model.directions, model.weights, strict=True))
         shares = np.array([weights.get(direction, 0.0) for direction in reference.directions])
         dependence = np.array(np.nan if model.dependence is None else model.dependence, float)
@@ -56,7 +57,7 @@ class Estimates(NamedTuple):
 
 
 def _by_column(model: MixtureModel, reference: MixtureModel) -> Floats:
-    """For each column of `reference`, the parameter of the nearest column of `model`."""
+    """Return, for each column of `reference`, the parameter of the nearest column of `model`."""
     shape = np.shape(reference.dependence)[1:]
     distances = np.abs(reference.A[:, :, None] - model.A[:, None]).sum(axis=0)
     distances += np.count_nonzero((reference.A[:, :, None] > 0) != (model.A[:, None] > 0), axis=0)
@@ -66,15 +67,13 @@ def _by_column(model: MixtureModel, reference: MixtureModel) -> Floats:
 def interval(
     centre: Floats, reported: Floats, draws: Floats, blocks: int, level: float
 ) -> tuple[Floats, Floats]:
-    """Student's interval about `centre`, stretched if need be to hold `reported`.
+    """Return Student's interval about `centre`, stretched if need be to hold `reported`.
 
     `draws` has one row a half-sample, each made of half of `blocks` stretches.
     """
-    from scipy.special import stdtrit
-
     kept = blocks // 2
     error = draws.std(axis=0, ddof=1) * np.sqrt(kept / (blocks - kept))
     # The error is uncertain both from the few draws and from the few stretches.
-    freedom = 1 / (1 / (len(draws) - 1) + 1 / (blocks - 1))
-    reach = stdtrit(freedom, (1 + level) / 2) * error
-    return np.minimum(centre - reach, reported), np.maximum(centre + reach, reported)
+    df = 1 / (1 / (len(draws) - 1) + 1 / (blocks - 1))
+    half_width = stdtrit(df, (1 + level) / 2) * error
+    return np.minimum(centre - half_width, reported), np.maximum(centre + half_width, reported)
