@@ -79,7 +79,8 @@ class Law(Questions):
     A new kind of law names its `kind`, and gives `limit`, `rows`, `fields` and `from_fields`.
     Probabilities and conditional draws then come from plain simulation. To reach rare events, it
     also gives `box_chance` and `rows_given`, for boxes: events in which each variable is above a
-    level, below one, or free. A saved result opens wherever the kind is defined.
+    level, below one, or free. A group's verdict needs a formula in `pair_chances`. A saved result
+    opens wherever the kind is defined.
 
     Attributes
     ----------
@@ -186,6 +187,10 @@ class Law(Questions):
         """Return the probability that all of `box.above` exceed, and none of `box.below` does."""
         if len(box.variables) == 1:
             return single_chance(box)
+        has_formula = type(self).pair_chances is not Law.pair_chances
+        if has_formula and len(box.above) == 2 and not box.below:
+            levels = np.array(list(box.above.values()))
+            return Estimate(self.pair_chances(np.array([list(box.above)]), levels)[0, 0, 1])
         step = batch_rows(self.d)
         hits = [box.holds(self.rows(step, rng)) for _ in range(0, draws, step)]
         return mean_of(np.concatenate(hits).astype(float))

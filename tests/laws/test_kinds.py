@@ -107,6 +107,17 @@ class Sometimes(md.Law):
         return cls(np.asarray(fields["share"]).item(), labels)
 
 
+def test_a_new_kind_answers_for_a_pair_by_its_own_formula():
+    class WithFormula(Sometimes):
+        def pair_chances(self, pairs, levels):
+            q = 1 - levels
+            table = self.share * np.minimum.outer(q, q) + (1 - self.share) * np.outer(q, q)
+            return np.tile(table, (len(pairs), 1, 1))
+
+    law = WithFormula(0.4, ("a", "b"))
+    assert law.probability(level=[1 - 1e-7, 1 - 1e-8]) == pytest.approx(0.4e-8, rel=1e-5, abs=0)
+
+
 @pytest.mark.parametrize("suffix", ["json", "rds"])
 def test_a_new_kind_is_saved_and_gives_a_portfolios_risk(suffix, tmp_path):
     law = Sometimes(0.4, ("a", "b"))
