@@ -94,9 +94,10 @@ def cautions(findings: Findings) -> tuple[str, ...]:
         reasons.append("the model misses the empirical chi; try another k, method or family")
     reasons += _missed_counts(findings)
     if findings.k is not None and findings.k < FEW_EXTREMES:
+        call = phrase("md.stability(data)", shell="--stability 100", r="md_stability(data)")
         reasons.append(
-            f"too few extremes to trust the directions: k = {findings.k}, and {FEW_EXTREMES} or"
-            " more are advisable; check their stability"
+            f"too few extremes to trust the groups: each variable has {findings.k}, and"
+            f" {FEW_EXTREMES} or more are advisable; " + call + " shows how sure they are"
         )
     return (*reasons, *_rare_directions(findings), *findings.notes)
 
@@ -149,7 +150,8 @@ def _missed_counts(findings: Findings) -> list[str]:
             remedy = "the dependence may fade, which detect's default method allows for"
         elif not findings.decisions.tested:
             remedy = "the dependence may fade, so leave out " + keyword("fading", False)
+    side, level = ("below", 1 - counts.level) if findings.lower else ("above", counts.level)
     return [
-        f"the fit misses the joint counts above the {100 * counts.level:.4g}% level: it expects"
+        f"the fit misses the joint counts {side} the {100 * level:.4g}% level: it expects"
         f" {'; '.join(parts)}; " + remedy
     ]
