@@ -89,7 +89,7 @@ def unconverted_text(given: GivenBook, rates: Mapping[Hashable, Rate], columns: 
     if len(codes) < 2 or (given.currencies is not None and not len(given.currencies)):
         return ""
     advice = _rates_advice(sorted(set(quoted_in.values())), columns)
-    if given.holdings is not None:
+    if isinstance(given.holdings, pd.Series):
         raise InputError(
             f"the holdings are quoted in {names_text(codes)}, so their values cannot be added up. "
             + advice
@@ -103,18 +103,17 @@ def unconverted_text(given: GivenBook, rates: Mapping[Hashable, Rate], columns: 
 
 
 def _rates_advice(codes: list[str], columns: pd.Index) -> str:
-    """Propose the rates, for the book's currency against which the table has most of them."""
+    """Propose the rates, if the table's names show one from each currency into one of them."""
     names = {re.sub("[^A-Z]", "", str(column).upper())[:6]: str(column) for column in columns}
 
     def rates_into(base: str) -> dict[str, str]:
         divided = {code: f"1/{names[base + code]}" for code in codes if base + code in names}
         return divided | {code: names[code + base] for code in codes if code + base in names}
 
-    base = max(codes, key=lambda code: (len(rates_into(code)), code == "USD"))
-    known = rates_into(base)
-    rates = {code: known.get(code, code + base) for code in codes if code != base}
-    lacking = "" if len(known) == len(rates) else "add columns of exchange rates, and "
-    return f"For a book in {base}, {lacking}set " + keyword("currencies", rates)
+    for base in sorted(codes, key=lambda code: code != "USD"):
+        if len(rates := rates_into(base)) == len(codes) - 1:
+            return f"For a book in {base}, set " + keyword("currencies", rates)
+    return "Add columns of exchange rates to the prices, and name them in " + keyword("currencies")
 
 
 def in_book_currency(prices: pd.DataFrame, rates: Mapping[Hashable, Rate]) -> pd.DataFrame:

@@ -35,9 +35,8 @@ def forecast_segment(
         periods.setdefault(amounts[i].tobytes(), []).append(i)
     for alike in periods.values():
         figures[alike, 1:] = _forecasts(market, amounts[alike[0]], starts[alike], settings.level)
-    closures = Closures(log_losses)
     idle = np.full(len(usable), len(days))
-    idle[usable] = (~closures.present & ~closures.holidays())[days].sum(axis=0)
+    idle[usable] = Closures(log_losses).absences()[days].sum(axis=0)
     return offset + starts, figures, idle * (settings.amounts != 0)
 
 

@@ -24,6 +24,9 @@ SHARES = np.array([0.25, 0.55])
 DECAYS = np.array([0.85, 0.99])
 #: A squared move counts as at most this many times its variance, so that no day rules a forecast.
 LARGEST_SQUARE = 16.0
+# The correction was learnt at the recent volatilities. If one asset's has since moved by more than
+# this factor against the others', the excess is left out, so that it does not leak into theirs.
+_LARGEST_SURGE = 1.5
 # A smaller variance, relative to the largest, is a rounding error of zero.
 _LEAST_VARIANCE = 1e-12
 
@@ -77,17 +80,21 @@ def fit_mixing(
     residuals = filtered.losses[rows] / filtered.past_volatility[rows]
     past /= np.sqrt(np.mean(np.square(past), axis=1, keepdims=True))
     residuals *= _shrinkage(np.mean(np.square(residuals), axis=1))[:, None]
+    fitted = slice(filtered.fitted_rows)
     losses = residuals * past
-    basis = principal_components(losses[: filtered.fitted_rows], COMPONENTS)[1]
-    realised = _covariance(losses @ basis * np.sqrt(len(weights) * weights)[:, None])
+    basis = principal_components(losses[fitted], COMPONENTS)[1]
+    factors = _outlier_shrinkage(residuals @ basis, fitted)[:, None]
+    realised = _covariance(factors * (losses @ basis) * np.sqrt(len(weights) * weights)[:, None])
     # P is the covariance of residuals at the volatilities of rows that are drawn by their weights.
-    residuals = residuals[: filtered.fitted_rows]
+    residuals = residuals[fitted]
     rng = np.random.default_rng(0)
     partners = rng.permutation(resample(weights, len(residuals), rng))
-    predicted = _covariance((residuals * past[partners]) @ basis)
-    today = volatility / filtered.usual_volatility
-    right = today[:, None] * basis
+    predicted = _covariance(factors[fitted] * ((residuals * past[partners]) @ basis))
     correction = _matching(predicted, realised)
+    recent = np.sqrt(np.einsum("t,tj,tj->j", weights, past, past))
+    surge = volatility / filtered.usual_volatility / recent
+    today = recent * np.clip(surge / np.median(surge), 1 / _LARGEST_SURGE, _LARGEST_SURGE)
+    right = today[:, None] * basis
     if drawn is None:
         change = basis @ (correction - np.eye(len(correction)))
         return Mixing(change / today[:, None], right, np.zeros(len(today)))
@@ -115,6 +122,17 @@ def _recoloured(drawn: Floats, right: Floats, wanted: Floats) -> Mixing:
 def _shrinkage(mean_squares: Floats) -> Floats:
     """Return the factors that bound wild rows. A whole row shrinks, so that its hedges survive."""
     return np.sqrt(LARGEST_SQUARE / np.maximum(mean_squares, LARGEST_SQUARE))
+
+
+def _outlier_shrinkage(scores: Floats, fitted: slice) -> Floats:
+    """Return the factors that bound each row's squared Mahalanobis distance.
+
+    In k dimensions the bound is LARGEST_SQUARE + 2 (k - 1). Without it, one firm's collapse on a
+    good day for the others would turn their correlations negative.
+    """
+    distances = np.square(scores @ _power(_covariance(scores[fitted]), -0.5)).sum(axis=1)
+    bound = LARGEST_SQUARE + 2 * (scores.shape[1] - 1)
+    return np.sqrt(bound / np.maximum(distances, bound))
 
 
 def _covariance(rows: Floats) -> Floats:

@@ -30,8 +30,7 @@ class PastMoves:
     @cached_property
     def _gaps(self) -> np.ndarray:
         """The marks of the missing losses that are no holiday."""
-        closures = Closures(self.history.losses.to_numpy())
-        return ~closures.present & ~closures.holidays()
+        return Closures(self.history.losses.to_numpy()).absences()
 
     @cached_property
     def _log_losses(self) -> Floats:

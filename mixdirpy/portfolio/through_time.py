@@ -21,6 +21,7 @@ from mixdirpy.portfolio.holdings import GivenBook, Weights
 from mixdirpy.portfolio.market import Market
 from mixdirpy.portfolio.shortfall import worst
 from mixdirpy.portfolio.walk import WalkForward, WalkSettings
+from mixdirpy.preprocessing.holidays import Closures
 from mixdirpy.results.groups import leading
 
 _DRAWS = 10_000
@@ -43,7 +44,8 @@ class RiskHistory:
     thresholds : Series
         The loss that counts as each asset's crash.
     covar, delta_covar, mes : DataFrame
-        By date and asset, as in `PortfolioRisk.covar` and `PortfolioRisk.assets`.
+        By date and asset, as in `PortfolioRisk.covar` and `PortfolioRisk.assets`. They are NaN
+        while an asset is not traded.
     level : float
     in_money : bool
     repairs : tuple of str
@@ -158,9 +160,13 @@ def risk_history(
             f"{counted(len(failures), 'fit')} failed; at {label_text(date)}, {reason}", DataWarning
         )
     index = history.losses.index
-    dates = index[np.concatenate([start + np.arange(len(one[0])) for start, one in done.items()])]
+    rows = np.concatenate([start + np.arange(len(one[0])) for start, one in done.items()])
+    dates = index[rows]
+    absent = Closures(history.losses.to_numpy()).absences()[rows]
     crash, *by_asset = (np.vstack(part) for part in zip(*done.values(), strict=True))
-    covar, delta_covar, mes = (pd.DataFrame(x, dates, label_index(labels)) for x in by_asset)
+    covar, delta_covar, mes = (
+        pd.DataFrame(x, dates, label_index(labels)).mask(absent) for x in by_asset
+    )
     chances = pd.DataFrame(crash, dates, label_index(groups, "group"))
     figures = chances, thresholds, covar, delta_covar, mes
     return RiskHistory(*figures, level, walk.book.in_money, tuple(history.audit.repairs))

@@ -46,6 +46,10 @@ class Closures:
         following = np.minimum.accumulate(np.where(self.present, rows, len(rows))[::-1])[::-1]
         return self.closed & (following - self._last <= LONGEST_HOLIDAY + 1)
 
+    def absences(self) -> np.ndarray:
+        """Mark the missing moves that are no holiday, as before a listing or after a failure."""
+        return ~self.present & ~self.holidays()
+
     @cached_property
     def reopens(self) -> np.ndarray:
         """The marks of the first move after each holiday."""

@@ -116,6 +116,14 @@ def test_a_young_bank_is_carried_through_2008(data_dir):
     assert cut.worst_days(3).attrs["estimated"] == ["BAC"]
 
 
+def test_one_collapse_does_not_reverse_the_correlations(data_dir):
+    # On 8 September 2008, Fannie Mae and Freddie Mac lost over 80%, while most banks gained.
+    prices = md.read_table(data_dir / "us_financials_prices.csv.gz").loc["2005":"2008-09-08"]
+    prices = prices[["LEH", "FNMA", "FMCC", "JPM", "C", "BAC", "WFC", "GS", "MS", "AXP"]]
+    correlations = md.portfolio_risk(prices, splits="keep", draws=5000).scenarios(5000).corr()
+    assert correlations.loc["LEH", "JPM"] > 0.5 and correlations.loc["FNMA", "JPM"] > 0.2
+
+
 def test_a_replay_refuses_an_asset_with_too_little_history(prices):
     young = prices.assign(London=prices["London"][-150:])
     risk = md.portfolio_risk(young, draws=2000)

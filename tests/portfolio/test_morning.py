@@ -105,6 +105,14 @@ def test_a_yield_moves_by_differences_even_below_zero():
     assert risk.var == pytest.approx(8e4 * 0.05 * stats.norm.ppf(0.99), rel=0.03)
 
 
+def test_levels_and_prices_share_a_table(capsys):
+    flags = ["--levels", "Oil", "--positions", "Oil=1000", "--window", "500", "--draws", "4000"]
+    assert main(["risk", "--example", *flags, "--json"]) == 0
+    oil = md.datasets.load_markets()[["Oil"]]
+    alone = md.portfolio_risk(oil, input="levels", positions=[1000], window=500, draws=4000)
+    assert json.loads(capsys.readouterr().out)["es"] == pytest.approx(alone.es, rel=0.1)
+
+
 def test_a_few_missing_quotes_at_the_end_give_a_warning(prices):
     late = prices.copy()
     late.iloc[-3:, 0] = np.nan
