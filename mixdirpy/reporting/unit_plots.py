@@ -163,10 +163,10 @@ def design_curves(
         event = result.design_event(variables, period, **keywords)
         ax.scatter(event.iloc[0], event.iloc[1], 60, color=axes.colour(i), marker="D", zorder=3)
     if result.findings.lower:  # the arms of a curve would reach the floods, and hide its corner
-        for j, limits in zip(chosen, (ax.set_xlim, ax.set_ylim), strict=True):
+        for j, limits in zip(chosen, ("xlim", "ylim"), strict=True):
             level = result.return_level(result.labels[j], max(periods), per_year=per_year)
             median = float(values_at(result.findings, result.labels[j], np.array(0.5)))
-            limits(level - 0.2 * (median - level), median)
+            ax.set(**{limits: (level - 0.2 * (median - level), median)})
     first, second = names = [label_text(result.labels[j]) for j in chosen]
     ax.set_xlabel(first, **axes.verbatim(names))
     ax.set_ylabel(second, **axes.verbatim(names))

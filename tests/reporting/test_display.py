@@ -193,3 +193,10 @@ def test_report_is_self_contained_and_keeps_labels_as_text(tmp_path, data, resul
     assert f"{100 * chance / 0.05:.0f}%" in page.text.split("tightness")[0]  # the first picture
     order = [page.text.index(x) for x in ("high together", "What was read", "Fit and record")]
     assert order == sorted(order)
+
+
+def test_the_design_curve_of_low_values_stops_at_the_medians():
+    flows = 100 / md.MixtureLogistic([[1], [1]], 0.5).sample(2000) ** 0.3
+    ax = md.plots.design_curves(md.detect(flows, tail="lower"), [0, 1], 10, per_year=10)
+    assert ax.get_xlim()[1] == pytest.approx(np.median(flows[:, 0]), rel=0.05)
+    assert ax.get_xlim()[0] < ax.collections[0].get_offsets()[0, 0] < ax.get_xlim()[1]
