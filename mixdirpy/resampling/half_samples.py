@@ -39,7 +39,7 @@ from mixdirpy.resampling.refitting import check_columns, settings_for, whole_yea
 from mixdirpy.resampling.spread import Estimates, half_of_years, half_sample, interval
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.resampling.tracks import follow
-from mixdirpy.results.estimating import as_fitted, estimate, series_of, with_margins_and_time
+from mixdirpy.results.estimating import as_fitted, estimate, margins_of, series_of, with_time
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.result import Result
 
@@ -239,7 +239,9 @@ def _resample(plan: Resampling, number: int) -> Outcome | str:
         model, law = _refit(plan, aligned, settings.k, not plan.reselect)
         if findings is None:
             findings = Findings(MixtureFit(model, math.nan, True), law, decisions=plan.decisions)
-            findings = with_margins_and_time(findings, half, series_of(half), settings)
+            series = series_of(half)
+            findings = replace(findings, margins=margins_of(half, series))
+            findings = with_time(findings, half, series, settings)
     except InputError as error:
         return str(error)
     kept = replace(findings, empirical_chi=None, joint_counts=None, decisions=None)

@@ -1,6 +1,7 @@
 """From a sample and settings to a result, by the method that the settings name."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from mixdirpy.estimation.support import fit_on_support
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.models.base import Direction
-from mixdirpy.parallel.threads import activity
+from mixdirpy.parallel.threads import activity, meanwhile
 from mixdirpy.preprocessing.events.years import rows_a_year
 from mixdirpy.preprocessing.garch import filtered_columns
 from mixdirpy.preprocessing.order import row_times
@@ -45,17 +46,10 @@ def estimate(sample: Sample, settings: Settings) -> Result:
     sample = sample.towards(settings.tail)
     with activity("fitting"):
         series = series_of(sample)
-        if settings.method == "auto":
-            aligned = sample
-            if series is not None and series.lags.rows.any():
-                aligned = sample.with_values(series.lags.aligned(series.record))
-            problem = Problem.build(aligned, settings)
-            findings = _findings(problem, *detect_automatically(problem))
-        else:
-            problem = Problem.build(sample, settings)
-            mixture = MAX_STABLE_METHODS[settings.method](problem)
-            findings = _findings(problem, mixture, MaxMixture(mixture.model))
-        findings = with_margins_and_time(findings, sample, series, settings)
+        with meanwhile(partial(margins_of, sample, series), settings.n_jobs) as margins:
+            findings = _dependence(sample, series, settings)
+            findings = replace(findings, margins=margins())
+        findings = with_time(findings, sample, series, settings)
     if not findings.mixture.converged:
         advice = "raise " + keyword("max_iterations")
         steps = settings.max_iterations
@@ -65,21 +59,39 @@ def estimate(sample: Sample, settings: Settings) -> Result:
     return with_origin(Result(settings.recorded(), findings), sample.origin)
 
 
+def _dependence(sample: Sample, series: TimeSeries | None, settings: Settings) -> Findings:
+    """Fit the mixture and the law. The automatic detector first takes out any lags."""
+    if settings.method != "auto":
+        problem = Problem.build(sample, settings)
+        mixture = MAX_STABLE_METHODS[settings.method](problem)
+        return _findings(problem, mixture, MaxMixture(mixture.model))
+    if series is not None and series.lags.rows.any():
+        sample = sample.with_values(series.lags.aligned(series.record))
+    problem = Problem.build(sample, settings)
+    return _findings(problem, *detect_automatically(problem))
+
+
 def series_of(sample: Sample) -> TimeSeries | None:
     """Return the sample as a time series, unless its rows are independent."""
     return time_series(sample.values, sample.order.times) if sample.order.consecutive else None
 
 
-def with_margins_and_time(
+def margins_of(sample: Sample, series: TimeSeries | None) -> Margins:
+    """Fit the margins, which give answers in the data's units."""
+    if series is None:
+        return Margins.fit(sample.labels, sample.values)
+    return pooled_margins(sample.labels, series.record)
+
+
+def with_time(
     findings: Findings, sample: Sample, series: TimeSeries | None, settings: Settings
 ) -> Findings:
-    """Add what answers in the data's units and in years need."""
+    """Add what answers in years need, to findings that have their margins."""
     coverage = coverage_of(sample.values, sample.order.times)
     findings = replace(findings, lower=sample.negated, coverage=coverage)
-    if series is None:
-        return replace(findings, margins=Margins.fit(sample.labels, sample.values))
-    margins = pooled_margins(sample.labels, series.record)
-    findings = replace(findings, margins=margins, time=TimeModel.fit(series, [*margins.values()]))
+    if series is None or findings.margins is None:
+        return findings
+    findings = replace(findings, time=TimeModel.fit(series, [*findings.margins.values()]))
     if findings.decisions is None or not series.lags.rows.any():
         return findings
     unaligned = refit(Problem.build(sample, settings), findings.decisions).law

@@ -18,6 +18,7 @@ from mixdirpy.empirical.margins.pareto import (
     Tail,
 )
 from mixdirpy.errors import InputError
+from mixdirpy.parallel.threads import check_cancelled
 
 # The middle is kept as this many quantiles, which are then closer than their sampling errors.
 KNOTS = 200
@@ -90,6 +91,7 @@ class Margin:
 
         With missing values, k stands for the same share of the values that are there.
         """
+        check_cancelled()
         column = np.asarray(values, float)
         ordered = np.sort(column[~np.isnan(column)])
         n = len(ordered)
