@@ -2,8 +2,8 @@
 
     python benchmarks/real/years.py [speed] [held_out] [truths] [shares] [mill_and_town] [intervals]
 
-Half of a set's years are fitted, and the others are held out; then the halves swap. In `held_out`, each
-question asks for the chance that something happens at least once in a year:
+Half of a set's years are fitted, and the others are held out; then the halves swap. In `held_out`,
+each question asks for the chance that something happens at least once in a year:
 
 | kind     | what happens                                                       |
 | one      | a variable passes a threshold                                      |

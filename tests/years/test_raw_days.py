@@ -32,7 +32,7 @@ def in_years(rows, above, **time):
 def test_the_lag_is_found_and_said(result):
     assert result.lags.to_dict() == {"Mill": 0, "Town": 2, "Ford": 0}
     assert "Town follows Mill and Ford by 2 days" in " ".join(result.summary().split())
-    assert any({0, 1} <= set(group) for group in result.groups)
+    assert any({"Mill", "Town"} <= set(group) for group in result.groups)
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,8 @@ from mixdirpy.years.simulation import Question
 
 # No year has more days than this, even with some room for a rounded number of events.
 MOST_DAYS = 400
+# With no dates, a window or a spell may have this many rows, which fits in any simulation.
+MOST_ROWS = 100_000
 
 
 class YearlyEstimate(Estimate):
@@ -62,18 +64,18 @@ class YearlyEstimate(Estimate):
 def rows_in_year(findings: Findings, per_year: float | None) -> float:
     """Return the given number, or else that of the fit's dates."""
     rows = findings.per_year if per_year is None else per_year
-    if rows is None:
-        raise InputError(
-            "the rows have no dates, so give the number of rows in a year as " + keyword("per_year")
+    advice = "give the number of rows in a year as " + keyword("per_year")
+    if findings.days_an_event:
+        events = 365.25 / findings.days_an_event
+        advice = (
+            "after declustering it counts events and not days. A year of 365 days has"
+            f" {events:.1f} of them, so set " + keyword("per_year", round(events, 1))
         )
+    if rows is None:
+        raise InputError("the rows have no dates, so the length of a year is unknown; " + advice)
     rows = check_number("per_year", rows, 0, math.inf, "()")
     if findings.days_an_event and rows * findings.days_an_event > MOST_DAYS:
-        events = 365.25 / findings.days_an_event
-        raise InputError(
-            keyword("per_year")
-            + f" is {rows:g}, but after declustering it counts events and not days. A year of 365"
-            f" days has {events:.1f} of them, so set " + keyword("per_year", round(events, 1))
-        )
+        raise InputError(keyword("per_year") + f" is {rows:g}, but " + advice)
     return rows
 
 
@@ -117,7 +119,7 @@ def question_of(
         raise InputError(keyword("given") + " is for the probability of one row, not for years")
     lags = findings.time.lags.span(list(levels)) if findings.time and least > 1 else 1
     # Beyond a year, these no longer describe one year's events.
-    most = math.ceil(findings.per_year or 100_000)
+    most = MOST_ROWS if findings.rows_are_events else math.ceil(findings.per_year or MOST_ROWS)
     within = lags if within is None else check_integer("within", within, 1, most)
     duration = check_integer("duration", duration, 1, most)
     if findings.rows_are_events and max(within, duration) > 1:
