@@ -131,9 +131,8 @@ def _variables(frame: pd.DataFrame, table: Table, log: Log) -> pd.DataFrame:
     """Leave out the columns that are no variables, and turn numbers in text into floats."""
     levels = len(table.names) - frame.shape[1]
     others = {j - levels for j in table.timeline.keys if j >= levels}
-    if table.index is not None:
-        texts = [j - levels for j in table.labels if j >= levels]
-        others |= {j for j in texts if frame.dtypes.iloc[j].kind != "b"}
+    texts = [j - levels for j in table.labels if j >= levels]
+    others |= {j for j in texts if frame.dtypes.iloc[j].kind != "b"}
     if frame.shape[1] - len(others) < 2:  # what is left could not be analysed
         others = {j - levels for j in table.timeline.sources if j >= levels}
     for j in table.variables:

@@ -28,7 +28,7 @@ def with_cell(value):
         (with_cell("1.5"), "column 'c' must be numeric, but row 17 holds text: '1.5'"),
         (with_cell("n/a").to_numpy().tolist(), "column 2 must be numeric, but row 17 holds text"),
         (np.ma.masked_greater(FRAME.to_numpy(), -np.inf), "has a value in 0"),
-        (FRAME.assign(day="Monday"), "column 'day' must be numeric"),
+        (FRAME[["a"]].assign(day="Monday"), "column 'day' must be numeric"),
         (FRAME * 1j, "column 'a' must be numeric"),
         (FRAME.assign(b=4.0), "column 'b' is constant: every value is 4"),
         (FRAME[["a"]], "at least 2 columns, got 1"),
@@ -44,6 +44,14 @@ def with_cell(value):
 def test_bad_data(verb, data, message):
     with pytest.raises(md.InputError, match=message):
         verb(data)
+
+
+def test_a_column_of_text_is_left_out_as_in_a_file(tmp_path):
+    table = FRAME.assign(day="Monday")
+    table.to_csv(tmp_path / "days.csv", index=False)
+    expected = md.empirical_chi(md.read_table(tmp_path / "days.csv"))
+    np.testing.assert_array_equal(md.empirical_chi(table), expected)
+    assert md.detect(table).labels == tuple(FRAME)
 
 
 @pytest.mark.parametrize(

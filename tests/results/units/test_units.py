@@ -133,7 +133,7 @@ def test_bad_questions(result):
     bounded = md.detect(np.random.default_rng(0).random((3000, 2)))
     with pytest.raises(md.InputError, match="threshold 5 of 0 cannot be reached"):
         bounded.probability(above={0: 5})
-    with pytest.raises(md.InputError, match=r"no dates, so give .* per_year"):
+    with pytest.raises(md.InputError, match=r"no dates, .* give .* per_year"):
         bounded.return_level(0)
     with pytest.raises(md.InputError, match="'Rhine', which is not one of"):
         result.probability(above={"Rhine": 1})
