@@ -21,8 +21,8 @@ from mixdirpy.cli.commands import build_parser
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-NEED_R = ("r.md", "crosscheck.md")
-NEED_DATA = re.compile(r"danube|delaware|industry10|load_portfolios|load_world")
+# Every loader but that of the markets would otherwise download its data.
+NEED_DATA = re.compile(r"danube|delaware|industry10|\bload_(?!markets)")
 MODULES = [
     module.name
     for module in pkgutil.walk_packages(md.__path__, "mixdirpy.")
@@ -77,7 +77,7 @@ def test_docstring_examples(name, workplace):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if steps_of(page)], ids=lambda p: p.name)
 def test_page_examples(page, workplace):
-    if page.name in NEED_R:
+    if page.name == "r.md":
         need()
     steps, names = steps_of(page), {}
     workplace("".join(text for _, text in steps))
