@@ -37,7 +37,9 @@ def check_currencies(given: GivenBook, kinds: pd.Series) -> dict[Hashable, Rate]
 
     A rate is given for an asset, or for the code of a currency that the holdings file names.
     """
-    currencies = {} if given.currencies is None else given.currencies
+    currencies: Any = given.currencies
+    if currencies is None or (isinstance(currencies, list) and not currencies):  # R's list()
+        currencies = {}
     if not isinstance(currencies, Mapping | pd.Series):
         example = {kinds.index[0]: "EURUSD"}
         raise InputError(

@@ -111,6 +111,13 @@ class Server:
     def _argument(self, value: RValue | None) -> Any:
         if value is not None and value.inherits("mixdirpy_digest"):
             return self._recalled(codec.plain(value).item())
+        # A book from md_read_positions keeps the currencies that its file names.
+        if value is not None and (codes := value.attributes.get("currencies")) is not None:
+            book = pd.Series(as_python(value))
+            book.attrs["currencies"] = dict(
+                zip(codes.attribute("names"), codes.values, strict=True)
+            )
+            return book
         if value is None or "class" in value.attributes or not isinstance(value.values, list):
             found = as_python(value)
             is_text = isinstance(found, np.ndarray) and found.dtype == object

@@ -399,3 +399,19 @@ def test_advice_is_in_the_words_of_r_but_quoted_text_stays():
 def test_the_manual_runs_and_its_figures_hold(run, tmp_path):
     (tmp_path / "docs").symlink_to(ROOT / "docs")
     run((ROOT / "scripts" / "r_tutorial.R").read_text("utf-8"))
+
+
+def test_a_book_keeps_the_currencies_of_its_file(run, tmp_path):
+    (tmp_path / "book.csv").write_text("Symbol,Currency,Quantity\nTOKY,JPY,100\nALDR,USD,10\n")
+    run("""
+        set.seed(1)
+        walk <- function(last) last * exp(rev(cumsum(c(0, rnorm(600, 0, 0.01)))))
+        prices <- data.frame(TOKY = walk(3000), ALDR = walk(50), USDJPY = walk(150))
+        book <- suppressMessages(md_read_positions("book.csv", prices, units = TRUE))
+        said <- tryCatch(md_portfolio_risk(prices, holdings = book), error = conditionMessage)
+        stopifnot(grepl('currencies = c("JPY" = "1/USDJPY")', said, fixed = TRUE))
+        risk <- md_portfolio_risk(prices, holdings = book, currencies = c(JPY = "1/USDJPY"))
+        stopifnot(isTRUE(all.equal(risk$assets$weight[1], 2000)))
+        same <- md_portfolio_risk(prices, holdings = book, currencies = list())
+        stopifnot(isTRUE(all.equal(same$assets$weight[1], 300000)))
+    """)

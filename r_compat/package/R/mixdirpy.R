@@ -176,6 +176,7 @@ mixdirpy_fit <- function(data, r, lam, ..., columns = NULL, python = NULL) {
     if (length(twice)) fail(name, " has the name '", twice[1], "' twice", arguments = name)
     if (is.list(value) || !is.null(names(value))) {
       items <- lapply(unname(value), as_argument, name)
+      attr(items, "currencies") <- attr(value, "currencies") # of a book from md_read_positions
       if (is.null(names(value))) items else stats::setNames(items, enc2utf8(names(value)))
     } else if (is.character(value)) {
       enc2utf8(value)
