@@ -202,7 +202,7 @@ def informative_grid(chi: Floats, triples: bool, groups: Sequence[Integers] = ()
     partners = np.argsort(np.where(np.eye(d, dtype=bool), np.inf, -chi), axis=1, kind="stable")
     paired = np.zeros((d, d), bool)
     paired[variables[:, None], partners[:, : min(d - 1, CLOSE_PARTNERS)]] = True
-    for group in groups:
+    for group in groups if d - 1 > CLOSE_PARTNERS else ():
         paired[np.ix_(group, group)] = True
     pairs = np.argwhere(np.triu(paired | paired.T, 1))
     trios = np.empty((0, 3), np.int64)
