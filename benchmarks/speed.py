@@ -23,6 +23,7 @@ from mixdirpy._utils.checks import Floats
 from mixdirpy.empirical.grid import Grid
 from mixdirpy.empirical.sample import as_sample
 from mixdirpy.estimation.starts import angles, kmeans_start
+from mixdirpy.models.coefficients import Coefficients
 from mixdirpy.parallel.threads import thread_map
 
 LOGISTIC_VALUES = md.MixtureLogistic.grid_values
@@ -174,7 +175,7 @@ def threads(most: int) -> None:
 def kernels(most: int) -> None:
     """Nanoseconds for each point and column, on dense columns and points that share no ray."""
     rng, r, rows = np.random.default_rng(designs.ENTROPY), 4, []
-    A, before = rng.dirichlet(np.ones(r), 2), _kernels.current_path()
+    A, before = Coefficients.of(rng.dirichlet(np.ones(r), 2)), _kernels.current_path()
     grid = Grid.from_points(rng.uniform(0.25, 1, (8192, 2)))
     target = np.zeros(len(grid.blocks.scale))
     for path in _kernels.available_paths():
@@ -184,10 +185,10 @@ def kernels(most: int) -> None:
             (md.MixtureLogistic, "log then exp"),
             (md.MixtureHuslerReiss, "normal_cdf"),
         ):
-            surface, theta = family.surface(grid, r, 1), np.full((1, 1), 0.5)
+            surface, theta = family.surface(grid, A, 1), np.full((1, 1), 0.5)
             for work in (
-                partial(surface.values, A, theta),
-                partial(surface.normal_equations, A, theta, target),
+                partial(surface.values, A.values, theta),
+                partial(surface.normal_equations, A.values, theta, target),
             ):
                 costs.append(clock(work, 301)[0] / grid.q / r)
             values = rng.uniform(0.5, 2, 1024)

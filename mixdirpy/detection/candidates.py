@@ -12,6 +12,7 @@ from mixdirpy._utils.checks import Floats
 from mixdirpy.detection.held_out import ALL_LEVELS, HeldOut, Prediction, scored_variables
 from mixdirpy.detection.latent import LEAST_FLOOR, Latent, LatentCorrelations
 from mixdirpy.detection.max_stability import weakening
+from mixdirpy.detection.mixture import BlockFit, with_own_alphas
 from mixdirpy.detection.simple_laws import (
     inverted_alpha,
     inverted_logistic,
@@ -37,6 +38,11 @@ NARROW_FACTOR = 0.65
 NARROW_DF = 30.0
 # A rare lasting part is too tight for the mixture of all extremes to show. This alpha tries it.
 RARE_ALPHA = 0.5
+# The forms of the mixture are fitted to the rows that score them, so each owes some log-likelihood:
+# that with the likeliest alpha (Akaike's rule), that with one alpha a column, and that with a body.
+ALPHA_COST = 1.0
+OWN_ALPHAS_COST = 2.0
+BODY_COST = 11.0
 # Dependence tightens towards the tail if the z-score of its weakening is below this.
 TIGHTENING_SCORE = -3.0
 
@@ -133,16 +139,20 @@ class Candidates:
                 _ = candidate.prediction.counts
                 candidate.build()
 
-    def of_mixture(self, mixture: MaxMixture, richer: list[tuple[MaxMixture, float]]) -> Mixtures:
-        """Return the candidates of the paper's mixture, and of richer forms with their costs."""
+    def of_mixture(self, fit: BlockFit, with_body: MaxMixture | None) -> Mixtures:
+        """Return the candidates of the paper's mixture and of its richer forms."""
+        mixture = MaxMixture(fit.model)
         fitted = self._of(mixture)
-        lasting = {self._of(law): cost for law, cost in richer}
-        if type(mixture.limit) is not MixtureLogistic:
-            return Mixtures(fitted, {fitted: 0.0} | lasting, [])
+        if type(fit.model) is not MixtureLogistic:
+            return Mixtures(fitted, {fitted: 0.0}, [])
         positions = self._latent.positions[self._scored]
         likeliest = self._of(with_likeliest_alpha(mixture, self.held_out.table, positions))
-        # By Akaike's rule, that alpha costs 1.
-        return Mixtures(fitted, {likeliest: 1.0} | lasting, [self._of_family(logistic, RARE_ALPHA)])
+        lasting = {likeliest: ALPHA_COST}
+        if (with_alphas := with_own_alphas(fit)) is not None:
+            lasting[self._of(MaxMixture(with_alphas))] = OWN_ALPHAS_COST
+        if with_body is not None:
+            lasting[self._of(with_body)] = BODY_COST
+        return Mixtures(fitted, lasting, [self._of_family(logistic, RARE_ALPHA)])
 
     def table_gain(self, candidate: Candidate) -> float:
         """Return by how much a law beats the best of the smoothed rows in the pairs' tables."""

@@ -13,23 +13,17 @@ from mixdirpy.detection.candidates import Candidates
 from mixdirpy.detection.decisions import Decisions
 from mixdirpy.detection.groups import propose_groups
 from mixdirpy.detection.latent import Latent
-from mixdirpy.detection.mixture import BlockFit, fit_block, fit_within, whole_model, with_own_alphas
+from mixdirpy.detection.mixture import BlockFit, fit_mixture, fit_within, whole_model
 from mixdirpy.detection.scores import Scores
 from mixdirpy.detection.stacking import stack_laws
-from mixdirpy.detection.verdicts import drop_needless_columns, with_verdicts
+from mixdirpy.detection.verdicts import drop_needless_columns, read_verdicts
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.product import Product
 from mixdirpy.models.combining import independence
-from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.parallel.threads import meanwhile, thread_map
-
-# The richer forms of the mixture are fitted to the rows that score them, so they owe this much
-# log-likelihood: the form with one alpha a column, and that with a Gaussian body.
-OWN_ALPHAS_COST = 2.0
-BODY_COST = 11.0
 
 
 class Detection(NamedTuple):
@@ -61,16 +55,16 @@ def _detect_block(
     """Find a block's groups, fit its mixture and its law, and read the verdicts from the law."""
     latent = Latent(scores, problem.sample.labels, variables)
     if not problem.settings.fading:
-        fit = fit_block(problem, *propose_groups(problem.sample, latent, problem.k, n_jobs))
+        fit = fit_mixture(problem, *propose_groups(problem.sample, latent, problem.k, n_jobs))
         return _BlockResult(fit, MaxMixture(fit.model))
     with meanwhile(partial(Candidates, latent, ahead=n_jobs > 1), n_jobs) as candidates:
         block, notes = propose_groups(problem.sample, latent, problem.k, n_jobs)
         block, with_body = drop_needless_columns(block, latent)
-        fit = fit_block(problem, block, notes)
-        law = _law_of(candidates(), fit, with_body)
-    judged = with_verdicts(block, law, latent.scores.usual_rows, n_jobs)
+        fit = fit_mixture(problem, block, notes)
+        law = stack_laws(candidates(), fit, with_body)
+    judged = read_verdicts(block, law, latent.scores.usual_rows, n_jobs)
     if judged.dropped != block.dropped:
-        fit = fit_block(problem, judged, notes)
+        fit = fit_mixture(problem, judged, notes)
     return _BlockResult(fit._replace(block=judged), law)
 
 
@@ -79,11 +73,11 @@ def refit(problem: Problem, decisions: Decisions) -> Detection:
     scores = Scores.of(problem.sample, problem.settings.n_jobs) if decisions.tested else None
     results = []
     for block in decisions.blocks:
-        fit = fit_block(problem, block)
+        fit = fit_mixture(problem, block)
         law: Law = MaxMixture(fit.model)
         if scores is not None:
             latent = Latent(scores, problem.sample.labels, block.variables)
-            law = _law_of(Candidates(latent), fit, drop_needless_columns(block, latent)[1])
+            law = stack_laws(Candidates(latent), fit, drop_needless_columns(block, latent)[1])
         results.append(_BlockResult(fit, law))
     return _joined(problem, results)._replace(decisions=decisions)
 
@@ -98,16 +92,6 @@ def find_groups(problem: Problem) -> list[Integers]:
         latent = Latent(scores, sample.labels, variables)
         groups += propose_groups(sample, latent, problem.k, n_jobs)[0].groups
     return groups
-
-
-def _law_of(candidates: Candidates, fit: BlockFit, with_body: MaxMixture | None) -> Law:
-    """Weigh the paper's mixture and its richer forms against the other candidates."""
-    richer = []
-    if (with_alphas := with_own_alphas(fit)) is not None:
-        richer.append((MaxMixture(with_alphas), OWN_ALPHAS_COST))
-    if with_body is not None and isinstance(fit.model, MixtureLogistic):
-        richer.append((with_body, BODY_COST))
-    return stack_laws(candidates, candidates.of_mixture(MaxMixture(fit.model), richer))
 
 
 def _threads(blocks: Sequence[Integers], problem: Problem) -> tuple[int, int]:
@@ -141,6 +125,6 @@ def _within_max_columns(problem: Problem, scores: Scores, detection: Detection) 
     if not problem.settings.fading:
         return _joined(problem, [_BlockResult(fit, MaxMixture(fit.model))])
     # To drop a group that fades would take more columns, so all stay.
-    verdicts = with_verdicts(fit.block, detection.law, scores.usual_rows).verdicts
+    verdicts = read_verdicts(fit.block, detection.law, scores.usual_rows).verdicts
     fit = fit._replace(block=replace(fit.block, verdicts=verdicts))
     return _joined(problem, [_BlockResult(fit, detection.law)])

@@ -42,7 +42,7 @@ class BlockFit(NamedTuple):
     notes: list[str]
 
 
-def fit_block(problem: Problem, block: Block, notes: Sequence[str] = ()) -> BlockFit:
+def fit_mixture(problem: Problem, block: Block, notes: Sequence[str] = ()) -> BlockFit:
     """Fit the mixture of one block alone, so that an unrelated variable cannot change it.
 
     It has the block's columns that do not fade, and one column for what each row then lacks.
@@ -76,7 +76,7 @@ def fit_within(problem: Problem, allowed: int, needed: int) -> BlockFit:
     A = np.asarray(chosen.with_unit_rows().take_columns(chosen.joint_columns))
     alpha = np.full(A.shape[1], problem.family.theta_start)
     note = f"the data support {needed} columns, but " + keyword("max_columns") + f" is {allowed}"
-    return fit_block(problem, Block(np.arange(len(A)), A, alpha, LEAST_SQUARES), [note])
+    return fit_mixture(problem, Block(np.arange(len(A)), A, alpha, LEAST_SQUARES), [note])
 
 
 def _with_unit_rows(problem: Problem) -> Problem:

@@ -16,8 +16,10 @@ from scipy import special
 
 from mixdirpy.detection.candidates import Candidate, Candidates, Mixtures, Weights
 from mixdirpy.detection.held_out import HeldOut
+from mixdirpy.detection.mixture import BlockFit
 from mixdirpy.laws.average import Average
 from mixdirpy.laws.interface import Law
+from mixdirpy.laws.max_mixture.law import MaxMixture
 
 # The prior weights of the two kinds of pooled rows, the t copula and the mixture. Their logarithms
 # have a standard deviation of 1, and the posterior is found from this many draws of them.
@@ -52,8 +54,12 @@ class Challenge(NamedTuple):
     weights: Weights
 
 
-def stack_laws(block: Candidates, mixtures: Mixtures) -> Law:
-    """Return the law of a block's variables, in the order of the sample."""
+def stack_laws(block: Candidates, fit: BlockFit, with_body: MaxMixture | None) -> Law:
+    """Return the law of a block's variables, in the order of the sample.
+
+    `fit` holds the paper's mixture, and `with_body` is its form with a Gaussian body, if any.
+    """
+    mixtures = block.of_mixture(fit, with_body)
     challenge = _best_challenge(block, mixtures)
     share = _share_earned(block, challenge)
     weights = challenge.weights

@@ -23,7 +23,7 @@ def drop_needless_columns(block: Block, latent: Latent) -> tuple[Block, MaxMixtu
     return replace(block, dropped=dropped), with_body.law(latent.labels).select(latent.sample_order)
 
 
-def with_verdicts(block: Block, law: Law, rows: float, n_jobs: int = 1) -> Block:
+def read_verdicts(block: Block, law: Law, rows: float, n_jobs: int = 1) -> Block:
     """Give each group its verdict, and bring the directions into line with those.
 
     A group that fades is no direction. One that lasts is a direction, unless the law owes that to
