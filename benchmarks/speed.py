@@ -21,7 +21,10 @@ import mixdirpy as md
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats
 from mixdirpy.empirical.grid import Grid
-from mixdirpy.empirical.sample import as_sample
+from mixdirpy.empirical.sample import Sample, as_sample
+from mixdirpy.estimation.least_squares import fit_columns
+from mixdirpy.estimation.problem import Problem
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.estimation.starts import angles, kmeans_start
 from mixdirpy.models.coefficients import Coefficients
 from mixdirpy.parallel.threads import thread_map
@@ -52,6 +55,17 @@ def ours(task: Task, n_jobs: int = 1) -> Timing:
         return Timing(seconds, cv.objectives.mean())
     seconds, result = clock(lambda: md.fit(task.data, r, task.lams[0], start=task.start, **options))
     return Timing(seconds, result.objective)
+
+
+def estimator_alone(task: Task) -> float:
+    """The time of what the baseline does too: the ranks, the stdf and the minimisation."""
+    if task.folds:
+        return ours(task).seconds
+    options = {"k": task.k, "points": task.points, "family": task.family, "start": task.start}
+    options |= {"convention": "tailDepFun", "r": task.start.shape[1], "lam": task.lams[0]}
+    settings = Settings.checked(method="fit", **options)
+    labels = tuple(range(task.data.shape[1]))
+    return clock(lambda: fit_columns(Problem.build(Sample(task.data, labels), settings)))[0]
 
 
 def start(data: Floats, r: int, rng: np.random.Generator) -> Floats:
@@ -91,29 +105,31 @@ def portfolio_tasks(count: int, entropy: int = designs.ENTROPY) -> Iterator[Task
 
 
 FITS = {
-    "logistic cross-validation": (cv_tasks, 1, 1000),
-    "Danube fit": (danube_tasks, 5, 1000),
-    "portfolio fit": (portfolio_tasks, 3, 1000),
-    "Hüsler–Reiss fit": (husler_reiss_tasks, 10, 500),
+    "logistic cross-validation": (cv_tasks, 1),
+    "Danube fit": (danube_tasks, 5),
+    "portfolio fit": (portfolio_tasks, 3),
+    "Hüsler–Reiss fit": (husler_reiss_tasks, 10),
 }
 
 
 def fits(most: int) -> None:
     rows = []
-    for name, (make, count, target) in FITS.items():
+    for name, (make, count) in FITS.items():
         try:
             tasks = list(make(min(count, most)))
         except md.InputError as error:
             print(f"Skipped the {name}: {error}")
             continue
         pairs = np.array([[baselines.baseline(task), ours(task)] for task in tasks])
-        (slow, theirs), (fast, found) = pairs.mean(axis=0)
+        (slow, theirs), (whole, found) = pairs.mean(axis=0)
+        fast = np.mean([estimator_alone(task) for task in tasks])
         gaps = pairs[:, 1, 1] - pairs[:, 0, 1]
         error = f" ± {gaps.std(ddof=1) / np.sqrt(len(gaps)):.4f}" if len(gaps) > 1 else ""
-        times = f"{slow:.3g} s", f"{1e3 * fast:.3g} ms", f"{slow / fast:,.0f}", f"{target:,}"
+        times = f"{slow:.3g} s", f"{1e3 * fast:.3g} ms", f"{slow / fast:,.0f}"
+        times += (f"{1e3 * whole:.3g} ms",)
         rows.append([name, len(tasks), *times, f"{theirs:.4f}", f"{found - theirs:+.4f}{error}"])
     print(f"Baseline: {baselines.baseline_name()}\n")
-    names = "work", "runs", "baseline", "mixdirpy", "ratio", "target", "its objective"
+    names = "work", "runs", "baseline", "mixdirpy", "ratio", "whole call", "its objective"
     print(markdown([*names, "ours minus its"], rows))
 
 

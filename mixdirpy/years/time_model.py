@@ -64,7 +64,8 @@ def _come_in_runs(record: Record) -> bool:
     every = -(-record.values.shape[1] // TESTED_VARIABLES)
     for column in record.values[-TESTED_ROWS:, ::every].T:
         seen = column[~np.isnan(column)]
-        large = seen > np.quantile(seen, 1 - TESTED_SHARE) if len(seen) else seen
+        rank = int((1 - TESTED_SHARE) * (len(seen) - 1))
+        large = seen > np.partition(seen, rank)[rank] if len(seen) else seen
         if large.any():
             centred = large - large.mean()
             correlation = centred[1:] @ centred[:-1] / (centred @ centred)
