@@ -14,6 +14,7 @@ from mixdirpy._utils.checks import Floats, shown
 from mixdirpy._utils.messages import keyword, phrase
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
+from mixdirpy.portfolio.currencies import unconverted_text
 from mixdirpy.portfolio.history import History
 from mixdirpy.portfolio.holdings import GivenBook, Weights
 
@@ -66,6 +67,8 @@ def traded_book(
     """Return the book that `PortfolioRisk.with_positions` describes."""
     if positions is None and holdings is None:
         raise InputError("give the positions or the holdings of the other book")
+    given = GivenBook(holdings=holdings, currencies=history.currencies)
+    unconverted_text(given, history.rates, history.losses.columns)  # It refuses mixed units.
     amounts = _money(positions, holdings, history)
     gross = amounts[~history.is_level.to_numpy()].abs().sum()
     in_money = old.in_money or holdings is not None or gross >= _LARGEST_GROSS

@@ -67,6 +67,8 @@ class History:
         Whether the loss after a holiday covers it, as `catches_up` tells.
     audit : Audit
         What was done to the table. Later steps add to it.
+    currencies : dict or None
+        The keyword of that name, as it was given.
     """
 
     losses: pd.DataFrame
@@ -76,6 +78,7 @@ class History:
     conversion: str
     spans: bool | None
     audit: Audit
+    currencies: Mapping[Any, Any] | None = None
 
     @cached_property
     def labels(self) -> tuple[Hashable, ...]:
@@ -176,7 +179,8 @@ def read_history(table: Any, inputs: Inputs, options: dict[str, Any], given: Giv
     conversion = joined(" ", filter(None, [conversion_text(rates, last_prices), unconverted]))
     audit.notes += filter(None, [conversion])
     spans = catches_up(policies.gaps, (kinds == "returns").any())
-    return History(losses, kinds == "levels", last_prices, rates, conversion, spans, audit)
+    is_level = kinds == "levels"
+    return History(losses, is_level, last_prices, rates, conversion, spans, audit, given.currencies)
 
 
 def _kinds(inputs: Inputs, columns: pd.Index) -> pd.Series:

@@ -201,6 +201,8 @@ def test_units_in_several_currencies_are_not_added_and_the_advice_works(statemen
     units = md.read_positions(folder / "book.csv", table, units=True)
     with pytest.raises(md.InputError, match="quoted in JPY and USD"):
         md.backtest(table, holdings=units, window=100)
+    with pytest.raises(md.InputError, match="quoted in JPY and USD"):
+        md.portfolio_risk(table, positions={"ALDR": 500}, draws=2000).with_positions(holdings=units)
 
 
 def test_a_rate_for_a_currency_is_that_of_its_assets(statement):
