@@ -33,15 +33,16 @@ DANUBE = """
 import mixdirpy as md
 flows = md.datasets.load_danube("danube.csv")
 """
-STABILITY = DANUBE + "md.stability(flows).probability(list(flows.columns[:3]), 0.99)"
+STABILITY = DANUBE + "md.stability(flows, n_jobs={}).probability(list(flows.columns[:3]), 0.99)"
 DESIGN_EVENT = DANUBE + "md.detect(flows.iloc[:, :24]).design_event(years=100, per_year=8.4)"
 EXAMPLE = ["-m", "mixdirpy", "detect", "--example"]
 STOCKS = ["-m", "mixdirpy", "detect", "stocks.csv", "--input", "prices", "--splits", "adjust"]
 EVERYDAY = {
     "`mixdirpy detect --example`": EXAMPLE,
     "452 stocks, from the file to the summary, on two threads": [*STOCKS, "--jobs", "2"],
-    "`stability` on the 31 Danube stations, and one interval": ["-c", STABILITY],
-    "`detect` and `design_event` on 24 of them": ["-c", DESIGN_EVENT],
+    "`stability` on the 31 Danube stations, and one interval": ["-c", STABILITY.format(1)],
+    "the same in two processes": ["-c", STABILITY.format(2)],
+    "`detect` and `design_event` on 24 of the stations": ["-c", DESIGN_EVENT],
 }
 
 # One market factor, ten sector factors with a loading of 0.8, and noise, all from Student's t.
