@@ -7,6 +7,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 matplotlib.use("Agg")
+# Parallel workers inherit this. They would otherwise wait for each other's threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 ROOT = Path(__file__).resolve().parents[1]
 

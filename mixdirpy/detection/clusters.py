@@ -7,6 +7,7 @@ its branches. So the groups come from the correlations of all rows.
 import math
 
 import numpy as np
+from scipy import linalg
 
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.empirical.grid import spaced
@@ -117,7 +118,8 @@ def factor_loadings(unit: Floats, n: float) -> Floats:
     uniqueness = np.maximum(1 - squares.max(axis=1), LEAST_UNIQUENESS)
     edge = (1 + math.sqrt(m / n)) ** 2
     for _ in range(MOST_STEPS):
-        values, vectors = np.linalg.eigh((root.T / uniqueness) @ root)
+        # NumPy's driver starts threads, which take 60 times as long on a busy machine.
+        values, vectors = linalg.eigh((root.T / uniqueness) @ root, driver="ev", check_finite=False)
         p = max(1, int((values > edge).sum()))
         loadings = root @ vectors[:, -p:] * np.sqrt(np.maximum(1 - 1 / values[-p:], 0))
         before = uniqueness
