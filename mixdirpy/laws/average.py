@@ -1,15 +1,16 @@
 """A weighted average of laws: each row comes from one of them."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Self
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats, Integers, check_array, shown
+from mixdirpy._utils.checks import Floats, Integers, check_array, scalar, shown
 from mixdirpy.errors import InputError
-from mixdirpy.laws.interface import Fields, Law, read_law, to_fields
+from mixdirpy.laws.interface import Fields, Law, read_law, same_fields, to_fields
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.chances import Estimate, total
 from mixdirpy.models.combining import Piece, combine
@@ -21,7 +22,7 @@ SHARING_DRAWS = 20_000
 
 
 class Average(Law):
-    """A row comes from `parts[i]` with the chance `weights[i]`. All parts have the same labels.
+    """A row comes from `parts[i]` with the probability `weights[i]`. All have the same labels.
 
     An average of copulas is a copula, and its stdf is the average of theirs.
     """
@@ -37,10 +38,7 @@ class Average(Law):
                 f"an average of {len(parts)} laws needs as many positive weights with the sum 1,"
                 f" got {shown(weights)}"
             )
-
-    @property
-    def labels(self) -> tuple[Hashable, ...]:  # type: ignore[override]
-        return self.parts[0].labels
+        self.labels = self.parts[0].labels
 
     @cached_property
     def limit(self) -> MixtureModel:  # type: ignore[override]
@@ -68,17 +66,35 @@ class Average(Law):
         return self.parts[int(self.weights.argmax())]
 
     def fields(self) -> Fields:
-        return {"weights": self.weights, "parts": [to_fields(part) for part in self.parts]}
+        """Return the parts, each without what it shares with the one before, if that is its kind.
+
+        The pooled rows come under two scales, and their pools are most of a file.
+        """
+        whole = [to_fields(part) for part in self.parts]
+        parts = whole[:1]
+        for before, part in pairwise(whole):
+            shared = before.keys() - {"kind"} if before["kind"] == part["kind"] else set()
+            shared = {name for name in shared if same_fields(before[name], part.get(name))}
+            parts.append({name: value for name, value in part.items() if name not in shared})
+        return {"weights": self.weights, "parts": parts}
 
     @classmethod
     def from_fields(cls, fields: Fields, labels: tuple[Hashable, ...]) -> Self:
-        return cls([read_law(part, labels) for part in fields["parts"]], fields["weights"])
+        parts = accumulate(fields["parts"], _completed)
+        return cls([read_law(part, labels) for part in parts], fields["weights"])
 
     def rows(self, n: int, rng: np.random.Generator) -> Floats:
+        return self._mixed(lambda part, count: part.rows(count, rng), self.weights, n, rng)
+
+    def _mixed(
+        self, draw: Callable[[Law, int], Floats], shares: Floats, n: int, rng: np.random.Generator
+    ) -> Floats:
+        """Choose a part for each of n rows with these probabilities, and draw the row from it."""
         rows = np.empty((n, self.d))
-        owners = rng.choice(len(self.parts), n, p=self.weights)
+        owners = rng.choice(len(self.parts), n, p=shares)
         for i in np.unique(owners).tolist():
-            rows[owners == i] = self.parts[i].rows(int(np.sum(owners == i)), rng)
+            own = owners == i
+            rows[own] = draw(self.parts[i], int(own.sum()))
         return rows
 
     def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
@@ -93,12 +109,8 @@ class Average(Law):
             shares *= [part.box_chance(box, SHARING_DRAWS, rng) for part in self.parts]
         if not shares.any():
             raise too_rare(SHARING_DRAWS)
-        rows = np.empty((n, self.d))
-        owners = rng.choice(len(self.parts), n, p=shares / shares.sum())
-        for i in np.unique(owners).tolist():
-            own = owners == i
-            rows[own] = self.parts[i].rows_given(box, int(own.sum()), rng)
-        return rows
+        shares /= shares.sum()
+        return self._mixed(lambda part, count: part.rows_given(box, count, rng), shares, n, rng)
 
     def parts_for(self, pairs: Integers) -> Iterator[tuple[float, Law, Integers, Integers]]:
         for weight, part in self._weighted:
@@ -107,3 +119,8 @@ class Average(Law):
 
     def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
         return np.asarray(sum(w * part.pair_chances(pairs, levels) for w, part in self._weighted))
+
+
+def _completed(before: Fields, part: Fields) -> Fields:
+    """Return the fields of a part, with those that `Average.fields` left out."""
+    return before | part if scalar(before["kind"]) == scalar(part["kind"]) else part

@@ -39,6 +39,13 @@ def leading_eigenvectors(rows: Floats, count: int) -> tuple[Floats, Floats]:
     return values[::-1][:count], basis @ vectors[:, ::-1][:, :count]
 
 
+def correlation_matrix(loadings: Floats) -> Floats:
+    """Return L L' with ones on its diagonal."""
+    matrix = loadings @ loadings.T
+    np.fill_diagonal(matrix, 1)
+    return matrix
+
+
 class Correlation:
     """The correlation of Z = L F + u E, where F and E are independent standard normal vectors.
 
@@ -102,9 +109,7 @@ class Correlation:
 
     def matrix(self) -> Floats:
         """Return the (d, d) matrix, which suits a few variables only."""
-        matrix = self.loadings @ self.loadings.T
-        np.fill_diagonal(matrix, 1)
-        return matrix
+        return correlation_matrix(self.loadings)
 
     def of_pairs(self, pairs: Integers) -> Floats:
         return np.einsum("ij,ij->i", self.loadings[pairs[:, 0]], self.loadings[pairs[:, 1]])

@@ -7,7 +7,7 @@ import pkgutil
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -109,6 +109,8 @@ class Law(Questions):
 
     kind: ClassVar[str]
     limit: MixtureModel
+    # These are the fading copulas of a max-mixture. Other kinds of law have none.
+    bodies: tuple[Any, ...] = ()
     # Whether the law is an estimate from the rows, which says little beyond the last of them.
     ends_with_record: ClassVar[bool] = False
 
@@ -129,7 +131,7 @@ class Law(Questions):
     def from_fields(cls, fields: Fields, labels: tuple[Hashable, ...]) -> Self:
         """Rebuild a law from its `fields`. An ``.rds`` file gives a number as an array of one."""
 
-    @property
+    @cached_property
     def labels(self) -> tuple[Hashable, ...]:  # type: ignore[override]
         return self.limit.labels
 
@@ -150,11 +152,6 @@ class Law(Questions):
     def parts_for(self, pairs: Integers) -> Iterator[tuple[float, "Law", Integers, Integers]]:
         """Yield each simple law behind some pairs, as (weight, law, which pairs, its own pairs)."""
         yield 1.0, self, np.arange(len(pairs)), pairs
-
-    @property
-    def bodies(self) -> tuple[Any, ...]:
-        """The fading copulas of a max-mixture. Other kinds of law have none."""
-        return ()
 
     def describe(self) -> str:
         """Name the law in a few words."""
@@ -178,7 +175,7 @@ class Law(Questions):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Law):
             return NotImplemented
-        return self.labels == other.labels and _same(to_fields(self), to_fields(other))
+        return self.labels == other.labels and same_fields(to_fields(self), to_fields(other))
 
     def __hash__(self) -> int:
         return hash((self.kind, self.labels))
@@ -418,10 +415,13 @@ def _by_rejection(
     return np.vstack(batches)[:n], share
 
 
-def _same(first: Any, second: Any) -> bool:
+def same_fields(first: Any, second: Any) -> bool:
+    """Tell whether two nests of dicts, lists and arrays are equal. NaN equals NaN."""
     if isinstance(first, dict) and isinstance(second, dict):
-        return first.keys() == second.keys() and all(_same(first[x], second[x]) for x in first)
+        return first.keys() == second.keys() and all(
+            same_fields(first[x], second[x]) for x in first
+        )
     if isinstance(first, list) and isinstance(second, list):
-        return len(first) == len(second) and all(map(_same, first, second))
+        return len(first) == len(second) and all(map(same_fields, first, second))
     numeric = np.asarray(first).dtype.kind == "f"
     return bool(np.array_equal(first, second, equal_nan=numeric))

@@ -19,11 +19,17 @@ from mixdirpy.laws.correlation import Correlation
 from mixdirpy.laws.interface import Fields, Law, batch_rows, pair_cells, single_chance
 from mixdirpy.laws.mixture_margins import MixtureMargins, scale_law
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.chances import Estimate, target_error
+from mixdirpy.models.chances import Estimate, mean_of, target_error
 from mixdirpy.models.combining import independence
 from mixdirpy.models.exceedances import Event
 from mixdirpy.models.forcing import effective_size, resample
-from mixdirpy.models.shock_rows import EFFECTIVE_A_ROW, MOST_DRAWS_A_ROW, check_repeats, too_rare
+from mixdirpy.models.shock_rows import (
+    EFFECTIVE_A_ROW,
+    LEVEL_MARGIN,
+    MOST_DRAWS_A_ROW,
+    check_repeats,
+    too_rare,
+)
 
 # Components are drawn mostly by their guessed probability. This share of them is drawn by this
 # power of it, which guards against a guess that is too low.
@@ -34,8 +40,6 @@ DEFENSIVE_POWER = 0.6
 BATCH = 1000
 SETUP_WORK = 2e7
 FEWEST_COMPONENTS = 12
-# This keeps levels strictly between 0 and 1.
-LEVEL_MARGIN = 1.2e-16
 
 
 def check_df(value: object) -> float:
@@ -67,7 +71,7 @@ class NormalMixture(Law):
         correlation: Correlation,
         df: float,
     ) -> None:
-        self._labels = labels
+        self.labels = labels
         self.centres = centres
         self.spreads = spreads
         self.masses = masses
@@ -75,10 +79,6 @@ class NormalMixture(Law):
         self.df = df
         self._probabilities = masses / masses.sum()
         self._scales, self._scale_masses = scale_law(df)
-
-    @property
-    def labels(self) -> tuple[Hashable, ...]:  # type: ignore[override]
-        return self._labels
 
     @cached_property
     def limit(self) -> MixtureModel:  # type: ignore[override]
@@ -247,15 +247,12 @@ class _Components:
         means = np.empty(0)
         for _ in range(max(draws // BATCH, 1)):
             means = np.append(means, self._batch(min(BATCH, draws), rng)[2].mean(axis=1))
-            top = means.max()
-            if not top:
-                return Estimate(0.0)
-            # The square of a tiny weight would underflow.
-            error = top * (means / top).std(ddof=1) / math.sqrt(len(means))
+            estimate = mean_of(means)
+            precise = estimate.standard_error < target_error(draws) * estimate
             work = len(means) * orthants.setup_cost(self.correlation)
-            if error < target_error(draws) * means.mean() or work > SETUP_WORK * draws / BATCH:
+            if not estimate or precise or work > SETUP_WORK * draws / BATCH:
                 break
-        return Estimate(min(means.mean(), 1.0), error)
+        return estimate
 
     def resampled(self, n: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
         """Return the components and Z of n equally likely draws."""

@@ -20,7 +20,7 @@ LEAST_POOL_SIZE = 5
 # A pool holds this share of the number of more extreme rows, if that is more. The number of pools
 # then grows with the logarithm of the rows: 190 for 1,500 rows, and 400 for 20,000.
 POOL_GROWTH = 0.012
-# Centres and spreads are rounded to this many decimals, far below any bandwidth. Files halve by it.
+# Centres and spreads keep this many decimals, far below their sampling errors. Files halve by it.
 DECIMALS = 2
 # No score of any sample is half as large as this, so a file with a wider pool is damaged.
 MOST_SPREAD = 20
@@ -54,9 +54,7 @@ class PooledRows(NormalMixture):
         return "pooled rows" if self.masses.min() >= LEAST_POOL_SIZE else "smoothed rows"
 
     def without_rows(self) -> Law:
-        if self.masses.min() >= LEAST_POOL_SIZE:
-            return self
-        return pooled(self)
+        return self if self.masses.min() >= LEAST_POOL_SIZE else pooled(self)
 
     def fields(self) -> Fields:
         pools = {"centres": self.centres, "spreads": self.spreads, "masses": self.masses}
@@ -140,15 +138,20 @@ def pooled(law: PooledRows) -> PooledRows:
 
 
 def _assign_pools(centres: Floats) -> Integers:
-    """Number each kernel's pool. The most extreme kernel that is left takes its nearest ones.
-
-    Distances are measured along the leading principal components, since the others are noise.
-    """
+    """Number each kernel's pool, by distances along the leading principal components."""
     excesses = np.square(np.maximum(centres, 0))
-    by_extremeness = np.argsort(-np.einsum("jn,jn->n", excesses, excesses), kind="stable")
     if len(centres) > MOST_FACTORS:
         centres = leading_eigenvectors(centres, MOST_FACTORS)[1].T.astype(centres.dtype) @ centres
-    points = np.ascontiguousarray(centres.T[by_extremeness], np.float32)
-    pool = np.empty(len(points), np.int64)
-    pool[by_extremeness] = _kernels.greedy_pools(points, LEAST_POOL_SIZE, POOL_GROWTH)
+    return greedy_pools(centres, np.einsum("jn,jn->n", excesses, excesses), POOL_GROWTH)
+
+
+def greedy_pools(points: Floats, extremeness: Floats, growth: float) -> Integers:
+    """Number the pool of each column of `points`. The most extreme one left takes its nearest ones.
+
+    A pool has LEAST_POOL_SIZE points or, if that is more, `growth` times those pooled before it.
+    """
+    order = np.argsort(-extremeness, kind="stable")
+    ordered = np.ascontiguousarray(points.T[order], np.float32)
+    pool = np.empty(len(order), np.int64)
+    pool[order] = _kernels.greedy_pools(ordered, LEAST_POOL_SIZE, growth)
     return pool

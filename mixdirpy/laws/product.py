@@ -31,13 +31,9 @@ class Product(Law):
         if not np.array_equal(listed[order], np.arange(len(listed))):
             raise InputError("the blocks of a law must hold each variable once")
         labels = [label for part in parts for label in part.labels]
-        self._labels = tuple(labels[i] for i in order)
+        self.labels = tuple(labels[i] for i in order)
         self._block_of = np.repeat(np.arange(len(parts)), [part.d for part in parts])[order]
         self._index_in_block = np.concatenate([np.arange(part.d) for part in parts])[order]
-
-    @property
-    def labels(self) -> tuple[Hashable, ...]:  # type: ignore[override]
-        return self._labels
 
     @property
     def _blocks(self) -> list[tuple[Law, Integers]]:
@@ -100,7 +96,7 @@ class Product(Law):
         return product(part.box_chance(own, draws, rng) for part, own in self._touched(box))
 
     def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
-        """The number that exceed is a sum of independent counts, each capped at `least`."""
+        """Return the probability of an event, by convolving the counts that exceed by block."""
         touched = self._touched(event)
         if len(touched) == 1:
             return touched[0][0].chance(touched[0][1], draws, rng)

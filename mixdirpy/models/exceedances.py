@@ -27,6 +27,8 @@ Clause = tuple[Exceedance, ...]
 # This maps the position of a variable to a quantile level.
 ByPosition = Mapping[int, float]
 NO_LEVELS: ByPosition = {}
+# The level of a threshold is kept this far from 0 and 1, where its digits run out.
+LEVEL_ROOM = 1e-15
 
 
 class Event(NamedTuple):

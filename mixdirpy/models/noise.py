@@ -1,6 +1,7 @@
 """The two noise designs of the simulation study of Mourahib, Kiriliouk and Segers (2025)."""
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from mixdirpy._utils.checks import Floats
 from mixdirpy.empirical.grid import all_pairs
@@ -14,8 +15,6 @@ def add_noise(values: Floats, noise: str, sigma: float, rng: np.random.Generator
     normal = rng.standard_normal(values.shape)
     if noise == "gaussian":
         return values + sigma * normal
-    from scipy.special import log_ndtr
-
     correlation = np.eye(d)
     for j, t in rng.permutation(all_pairs(d))[:2]:
         correlation[j, t] = correlation[t, j] = rng.uniform(0, 0.1)

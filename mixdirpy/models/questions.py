@@ -124,11 +124,7 @@ class Questions(ABC):
         40.0
         """
         rows = 1.0 if per_year is None else check_number("per_year", per_year, 0, np.inf, "()")
-        probability = self.probability(variables, level, **question)
-        if probability == 0:
-            return Estimate(math.inf)
-        period = 1 / probability / rows
-        return Estimate(period, period * (probability.standard_error / probability))
+        return mean_wait(self.probability(variables, level, **question), rows)
 
     def scenarios(
         self,
@@ -187,7 +183,7 @@ class Questions(ABC):
         return asked, least_of(how, len(asked)), self._known(given, given_level, level)
 
     def _known(self, given: Variables, given_level: Levels | None, level: Levels) -> ByPosition:
-        if given is None or (isinstance(given, list | tuple | set | dict) and not given):
+        if not has_condition(given):
             if given_level is not None:
                 raise InputError("given_level needs variables in given, but given is empty")
             return {}
@@ -203,6 +199,19 @@ class Questions(ABC):
                 "level lists one value for each of variables, so given needs given_level"
             )
         return dict(exceedances(given, level, self.labels, ("given", "level")))
+
+
+def mean_wait(probability: Estimate, rows: float) -> Estimate:
+    """Return 1 / probability in units of so many rows, with the error of the delta method."""
+    if probability == 0:
+        return Estimate(math.inf)
+    wait = 1 / probability / rows
+    return Estimate(wait, wait * (probability.standard_error / probability))
+
+
+def has_condition(given: Any) -> bool:
+    """Tell whether the argument `given` names any variable."""
+    return given is not None and not (isinstance(given, list | tuple | set | dict) and not given)
 
 
 def least_of(how: Any, count: int) -> int:

@@ -16,6 +16,8 @@ from mixdirpy.models.shocks import Mixture
 EFFECTIVE_A_ROW = 2
 # That may take no more than this many draws for each row, which bounds the time.
 MOST_DRAWS_A_ROW = 100
+# This is the least distance from 1 that a double can hold. Drawn levels keep it.
+LEVEL_MARGIN = 1.2e-16
 
 
 def too_rare(tries: int) -> InputError:
@@ -37,7 +39,7 @@ def check_repeats(efficiency: float, n: int) -> None:
 
 def levels_of(rates: Floats) -> Floats:
     """Return exp(-rates), kept strictly between 0 and 1. The rates are overwritten."""
-    np.clip(rates, 1.2e-16, 700, out=rates)
+    np.clip(rates, LEVEL_MARGIN, 700, out=rates)
     return np.exp(np.negative(rates, out=rates), out=rates)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import erfc, erfcinv
 
 from mixdirpy._utils.checks import Floats, Integers, check_array, reject_where
 
@@ -29,8 +30,6 @@ def gamma_to_chi(gamma: ArrayLike) -> Floats:
     >>> md.gamma_to_chi([0, 1, np.inf]).round(4)
     array([1.    , 0.6171, 0.    ])
     """
-    from scipy.special import erfc
-
     try:
         infinite = np.asarray(np.asarray(gamma) == np.inf)
     except ValueError:  # The array is ragged, which check_array reports.
@@ -59,8 +58,6 @@ def chi_to_gamma(chi: ArrayLike) -> Floats:
     >>> md.chi_to_gamma([1, 0.5, 0]).round(4)
     array([0.    , 1.8197,    inf])
     """
-    from scipy.special import erfcinv
-
     values = check_array("chi", chi, allow_nan=True)
     reject_where("chi", values, (values < 0) | (values > 1), "be in [0, 1]")
     return 8 * erfcinv(values) ** 2

@@ -11,9 +11,10 @@ from scipy import ndimage
 
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy._utils.text import Table
+from mixdirpy.models.exceedances import LEVEL_ROOM
 from mixdirpy.results.result import Result
 from mixdirpy.results.units.in_years import years_of
-from mixdirpy.results.units.thresholds import LEVEL_ROOM, margin_of
+from mixdirpy.results.units.thresholds import margin_of
 from mixdirpy.years.calendar import Record
 from mixdirpy.years.maxima import FEWEST_YEARS, FULL_SHARE, l_moments
 from mixdirpy.years.simulation import Question

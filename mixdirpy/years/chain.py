@@ -12,7 +12,7 @@ import numpy as np
 
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.laws.pooled_rows import LEAST_POOL_SIZE
+from mixdirpy.laws.pooled_rows import DECIMALS, greedy_pools
 from mixdirpy.years.calendar import Record
 
 # Beyond the most extreme rows, a pool has this share of the rows that were pooled before it.
@@ -26,8 +26,6 @@ COMPARED_COMPONENTS = 12
 SEASON_TOLERANCE = 0.08
 # The centres are shrunk by this, and noise makes up the variance, so that new extremes can arise.
 SHRINKAGE = 0.9
-# Two decimals of a score are far below its sampling error, and keep a saved file small.
-DECIMALS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +87,7 @@ class Chain:
 def _assign_pools(
     record: Record, scores: Floats, components: Floats, turns: np.ndarray
 ) -> Integers:
-    """Number each row's pool. The most extreme row that is left takes its nearest ones."""
+    """Number each row's pool, by its scores, their recent means and its time of year."""
     present = components[:, :COMPARED_COMPONENTS].T.astype(np.float32) @ scores
     features: list[np.ndarray] = [present]
     for days, weight in MEMORIES:
@@ -98,8 +96,4 @@ def _assign_pools(
     # The time of year counts about as much as all the variables together.
     features.append(np.sqrt(len(scores)) * np.array([turns.real, turns.imag]))
     extremeness = np.square(np.square(np.maximum(scores, 0))).sum(axis=0)
-    order = np.argsort(-extremeness, kind="stable")
-    points = np.ascontiguousarray(np.vstack(features, dtype=np.float32).T[order])
-    pool = np.empty(len(order), np.int64)
-    pool[order] = _kernels.greedy_pools(points, LEAST_POOL_SIZE, POOL_GROWTH)
-    return pool
+    return greedy_pools(np.vstack(features, dtype=np.float32), extremeness, POOL_GROWTH)

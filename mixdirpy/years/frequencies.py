@@ -11,7 +11,7 @@ from mixdirpy._utils.checks import Floats, check_jobs
 from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.laws.interface import Law
 from mixdirpy.models.chances import DRAWS, Estimate
-from mixdirpy.models.exceedances import Event
+from mixdirpy.models.exceedances import LEVEL_ROOM, Event
 from mixdirpy.parallel.threads import once, thread_map
 from mixdirpy.years import maxima
 from mixdirpy.years.calendar import UNDATED, months_of
@@ -319,5 +319,5 @@ def _at_least_as_common(question: Question, share: float) -> Question:
 
 def _chance(law: Law, question: Question, draws: int, seed: int) -> Estimate:
     """Return the probability of the thresholds in one row. Every call has the same draws."""
-    levels = {j: min(max(1 - x, 1e-15), 1 - 1e-15) for j, x in question.shares.items()}
+    levels = {j: min(max(1 - x, LEVEL_ROOM), 1 - LEVEL_ROOM) for j, x in question.shares.items()}
     return law.chance(Event.of(levels, question.least), draws, np.random.default_rng(seed))

@@ -10,6 +10,7 @@ import mixdirpy as md
 from mixdirpy.laws import pooled_rows
 from mixdirpy.laws.average import Average
 from mixdirpy.laws.correlation import Correlation
+from mixdirpy.laws.interface import read_law, to_fields
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.product import Product
 from mixdirpy.laws.student import StudentCopula
@@ -165,3 +166,10 @@ def test_factors_of_many_variables_are_close_to_their_correlations():
     rows += np.sqrt(1 - (loadings**2).sum(axis=1))[:, None] * rng.normal(size=rows.shape)
     errors = Correlation.of_rows(rows).matrix() - Correlation(loadings).matrix()
     assert np.abs(errors).mean() < 0.015
+
+
+def test_an_average_saves_the_pools_of_its_parts_once():
+    law = Average([POOLS.with_df(np.inf), POOLS.with_df(12.0)], [0.4, 0.6])
+    fields = to_fields(law)
+    assert fields["parts"][1] == {"kind": "pooled rows", "df": 12.0}
+    assert np.array_equal(read_law(fields, law.labels).sample(50), law.sample(50))

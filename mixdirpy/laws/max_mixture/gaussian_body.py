@@ -9,6 +9,7 @@ from scipy import special
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers, check_array, check_number, read_only
 from mixdirpy.errors import InputError
+from mixdirpy.laws.correlation import correlation_matrix
 from mixdirpy.laws.max_mixture.normal_draws import BodyNoise, normal_above, scores_given
 from mixdirpy.laws.max_mixture.tabulated import SCALE_BOUND, scale_mixture
 
@@ -46,9 +47,7 @@ class GaussianBody:
 
     @property
     def correlation(self) -> Floats:
-        correlation = self.loadings @ self.loadings.T
-        np.fill_diagonal(correlation, 1)
-        return correlation
+        return correlation_matrix(self.loadings)
 
     @property
     def factors(self) -> int:
@@ -144,8 +143,7 @@ def with_most_own_variance(loadings: Floats) -> Floats:
         return loadings[:, :0]
     if m > max(p + 1, 2 * min(p, 5)):
         return loadings
-    correlation = loadings @ loadings.T
-    correlation.flat[:: m + 1] = 1
+    correlation = correlation_matrix(loadings)
     dual = inverse = np.linalg.inv(correlation)
     for _ in range(2):
         dual = inverse @ (dual / (dual * dual).sum(axis=1)[:, None])
@@ -208,8 +206,7 @@ class GaussianView:
         wanted = self.loadings @ points[1:] + self.deviations[:, None] * scores
         loadings = self.body.loadings[self.indices]
         deviations = own_deviations(loadings)[:, None]
-        correlation = loadings @ loadings.T
-        np.fill_diagonal(correlation, 1)
-        gaps = np.linalg.inv(correlation) @ (wanted - loadings @ factors - deviations * own)
+        precision = np.linalg.inv(correlation_matrix(loadings))
+        gaps = precision @ (wanted - loadings @ factors - deviations * own)
         factors += loadings.T @ gaps
         return own + deviations * gaps

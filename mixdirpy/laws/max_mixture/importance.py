@@ -3,6 +3,9 @@
 Given the latent variables, the variables are independent, so the probability of the conditions is
 a product. The bodies' latents are drawn first, from mixtures with a component for each way in which
 the event can come about. Each lasting column is then drawn given all before it.
+
+The shares and thresholds that shape the proposals decide only how soon the error falls. The weights
+correct for any of them.
 """
 
 import math
@@ -15,7 +18,6 @@ from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.laws.max_mixture.bodies import View
 from mixdirpy.laws.max_mixture.parts import Conditions, Parts
 from mixdirpy.laws.max_mixture.proposals import STEP, TMixture, column_proposals
-from mixdirpy.laws.max_mixture.tabulated import identity
 from mixdirpy.models.chances import Estimate
 
 # The proposals adapt in up to this many rounds, of this many draws each.
@@ -210,7 +212,7 @@ def _first_mixture(view: View, shocks: Floats, alone: bool) -> TMixture:
     mean, covariance = view.guess(everything)
     starts = [(mean, 1.1 * covariance)]
     shares = [1.0]
-    unit = identity(view.size)
+    unit = np.eye(view.size)
     if alone:
         return TMixture([*starts, (mean, (covariance + unit) / 2)], [1.0, 0.1])
     # A shock takes the variables with the largest entries first.

@@ -1,6 +1,6 @@
 """The max-mixture of a mixture model and copulas whose dependence fades."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -11,7 +11,6 @@ from mixdirpy._utils.checks import Floats, Integers, check_quantile_level, scala
 from mixdirpy.laws.interface import Fields, Law
 from mixdirpy.laws.max_mixture import anchored, conditional, probabilities, sampling
 from mixdirpy.laws.max_mixture.bodies import Body, read_body
-from mixdirpy.laws.max_mixture.pairs import tables
 from mixdirpy.laws.max_mixture.parts import Conditions, Parts, check_bodies
 from mixdirpy.models import chances
 from mixdirpy.models.base import MixtureModel
@@ -43,15 +42,12 @@ class MaxMixture(Law):
     """
 
     kind = "max-mixture"
+    bodies: tuple[Body, ...]
 
-    def __init__(self, limit: MixtureModel, bodies: Iterable[Body] = ()) -> None:
-        checked = check_bodies(limit, bodies)
+    def __init__(self, limit: MixtureModel, bodies: Sequence[Body] = ()) -> None:
+        check_bodies(limit, bodies)
         self.limit = limit
-        self._bodies = tuple(sorted(checked, key=lambda body: body.variables[0]))
-
-    @property
-    def bodies(self) -> tuple[Body, ...]:
-        return self._bodies
+        self.bodies = tuple(sorted(bodies, key=lambda body: body.variables[0]))
 
     @property
     def max_stable(self) -> bool:
@@ -127,12 +123,11 @@ class MaxMixture(Law):
     def rows_given_any(self, triggers: ByPosition, n: int, rng: np.random.Generator) -> Floats:
         if not self._parts.logistic:
             return super().rows_given_any(triggers, n, rng)
-        return levels_of(
-            anchored.rates_given_any(self._parts, Conditions.of(Event(triggers)), n, rng)
-        )
+        conditions = Conditions.of(Event(triggers))
+        return levels_of(anchored.rates_given_any(self._parts, conditions, n, rng))
 
     def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
-        return tables(self._parts, pairs, levels)
+        return probabilities.pair_tables(self._parts, pairs, levels)
 
     def chi(self, level: float) -> Floats:
         level = check_quantile_level("level", level)

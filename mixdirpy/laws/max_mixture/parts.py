@@ -1,6 +1,6 @@
 """A law as independent sources: lasting columns, bodies, and variables on their own."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -9,7 +9,7 @@ import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers, shown
 from mixdirpy.errors import InputError
-from mixdirpy.laws.max_mixture.bodies import Body, GaussianBody, InvertedBody
+from mixdirpy.laws.max_mixture.bodies import Body
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.exceedances import Event, independent_blocks
 from mixdirpy.models.logistic import MixtureLogistic
@@ -100,39 +100,25 @@ class Parts:
         return independent_blocks(np.concatenate([inside, self.A[variables] > 0], axis=1))
 
 
-def check_bodies(limit: MixtureModel, bodies: Iterable[Body]) -> tuple[Body, ...]:
-    """Return the bodies of a law, if they are valid and fit its limit."""
-    if not isinstance(limit, MixtureModel):
-        raise InputError(f"limit must be a mixture model, got {shown(limit)}")
-    if not isinstance(bodies, Iterable):
-        raise InputError(f"bodies must be a sequence of bodies, got {shown(bodies)}")
-    bodies = tuple(bodies)
+def check_bodies(limit: MixtureModel, bodies: Sequence[Body]) -> None:
+    """Refuse bodies that are not valid, or that do not fit the limit."""
     if bodies and not isinstance(limit, MixtureLogistic):
         raise InputError(f"a law with a body needs a logistic limit, got a {limit.family} one")
     alone = limit.coefficients.own_shares > 0
     taken = np.zeros(limit.d, bool)
     for number, body in enumerate(bodies):
         name = f"bodies[{number}]"
-        _check_body(name, body, limit.d)
-        if taken[body.variables].any():
-            j = body.variables[taken[body.variables]][0]
+        variables = body.variables
+        if not 0 <= variables[0] <= variables[-1] < limit.d or (np.diff(variables) <= 0).any():
+            raise InputError(
+                f"{name}.variables must be rising positions from 0 to {limit.d - 1}, got"
+                f" {shown(variables)}"
+            )
+        body.check(name)
+        if taken[variables].any():
+            j = variables[taken[variables]][0]
             raise InputError(f"{name} holds variable {j}, which is in an earlier body")
-        if not alone[body.variables].all():
-            j = body.variables[~alone[body.variables]][0]
+        if not alone[variables].all():
+            j = variables[~alone[variables]][0]
             raise InputError(f"{name} holds variable {j}, which has no column of its own in A")
-        taken[body.variables] = True
-    return bodies
-
-
-def _check_body(name: str, body: Body, d: int) -> None:
-    if not isinstance(body, GaussianBody | InvertedBody):
-        raise InputError(f"{name} must be a GaussianBody or an InvertedBody, got {shown(body)}")
-    variables = body.variables
-    listed = variables.dtype.kind in "iu" and variables.ndim == 1 and variables.size
-    if not (listed and 0 <= variables[0] <= variables[-1] < d) or any(
-        variables[1:] <= variables[:-1]
-    ):
-        raise InputError(
-            f"{name}.variables must be rising positions from 0 to {d - 1}, got {shown(variables)}"
-        )
-    body.check(name)
+        taken[variables] = True

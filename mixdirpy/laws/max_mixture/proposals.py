@@ -7,7 +7,7 @@ import numpy as np
 
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.laws.max_mixture.tabulated import LOG_ODDS, identity, stable_quantiles
+from mixdirpy.laws.max_mixture.tabulated import LOG_ODDS, stable_quantiles
 from mixdirpy.models.forcing import effective_size
 
 # The t laws have these degrees of freedom. Their heavy tails keep the weights bounded.
@@ -33,7 +33,7 @@ class TMixture:
         self._constant -= half * math.log(PROPOSAL_DF / 2)
 
     def _roots(self, covariances: Floats) -> Floats:
-        return np.asarray(np.linalg.cholesky(covariances + 1e-6 * identity(self.size)), float)
+        return np.asarray(np.linalg.cholesky(covariances + 1e-6 * np.eye(self.size)), float)
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[Floats, Floats, Integers]:
         """Draw n points, a component at a time.

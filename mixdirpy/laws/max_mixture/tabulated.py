@@ -24,9 +24,9 @@ def legendre(count: int) -> tuple[Floats, Floats]:
     return read_only((nodes + 1) / 2), read_only(weights / 2)
 
 
-@lru_cache(maxsize=64)
-def identity(size: int) -> Floats:
-    return read_only(np.eye(size))
+def _normal_scores(below: Floats, above: Floats) -> Floats:
+    """Return the normal quantiles of probabilities, from the tail that keeps their digits."""
+    return np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
 
 
 def _interpolated(points: Floats, nodes: Floats, values: Floats) -> Floats:
@@ -82,11 +82,10 @@ def stable_table(alpha: float) -> Floats:
     points = cuts[:-1, :, None] + widths * nodes
     mass = widths * weights * np.exp(-points)
     ratio = np.exp(log_a(points) - t[:, None])
-    below = (mass * np.exp(-ratio)).sum(axis=(0, 2)) + np.where(
-        cuts[0] > 1e-12, -np.expm1(-cuts[0]), 0
-    )
+    before_first_cut = np.where(cuts[0] > 1e-12, -np.expm1(-cuts[0]), 0)
+    below = before_first_cut + (mass * np.exp(-ratio)).sum(axis=(0, 2))
     above = np.exp(-cuts[-1]) - (mass * np.expm1(-ratio)).sum(axis=(0, 2))
-    scores = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
+    scores = _normal_scores(below, above)
     known = np.isfinite(scores)
     heights = _interpolated(SCORES, scores[known], np.arcsinh(t[known] - rising[0]))
     return read_only((1 - alpha) * (rising[0] + np.sinh(heights)))
@@ -123,9 +122,9 @@ def hazard(logs: Floats, alpha: float | Floats) -> Floats:
 
 
 @cache
-def scale_nodes(count: int = 48) -> tuple[Floats, Floats]:
+def scale_nodes() -> tuple[Floats, Floats]:
     """Return nodes and weights for a standard normal variable that is clipped at SCALE_BOUND."""
-    nodes, weights = legendre(count)
+    nodes, weights = legendre(48)
     nodes = SCALE_BOUND * (2 * nodes - 1)
     weights = 2 * SCALE_BOUND * weights * np.exp(-(nodes**2) / 2) / np.sqrt(2 * np.pi)
     atom = special.ndtr(-SCALE_BOUND)
@@ -147,7 +146,6 @@ class ScaleMixture:
         self.weights: Floats
         nodes, self.weights = scale_nodes() if spread else (np.zeros(1), np.ones(1))
         self.scales = np.exp(spread * nodes)
-        self.skew = skew
         self.unit = float(self.scales[0])
         reach = np.array([skew - 13, skew + 13]) * self.scales[:, None] / self.unit
         self.low, self.high = np.arcsinh([reach.min(), reach.max()]).tolist()
@@ -155,7 +153,7 @@ class ScaleMixture:
         z = self.unit * np.sinh(w)[:, None] / self.scales - skew
         below = special.ndtr(z) @ self.weights
         above = special.ndtr(-z) @ self.weights
-        scores = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
+        scores = _normal_scores(below, above)
         self._steps = np.linspace(self.low, self.high, RATE_NODES)
         self._scores = _interpolated(self._steps, w, scores)
         self.log_rates = np.log(-special.log_ndtr(self._scores))
@@ -165,6 +163,4 @@ class ScaleMixture:
         return self.unit * np.sinh(np.interp(special.ndtri_exp(-rates), self._scores, self._steps))
 
 
-@lru_cache(maxsize=64)
-def scale_mixture(spread: float, skew: float) -> ScaleMixture:
-    return ScaleMixture(spread, skew)
+scale_mixture = lru_cache(maxsize=64)(ScaleMixture)

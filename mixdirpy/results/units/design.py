@@ -103,7 +103,10 @@ def design_curve(
     surface, labels = _surface(self.findings, variables, years, how, within, per_year)
     if len(labels) != 2:
         raise InputError(f"a design curve is of two variables, got {len(labels)}")
-    scores = curve(surface, check_integer("points", points, 2, 10_000))
+    steps = np.linspace(1, -1, check_integer("points", points, 2, 10_000))
+    spread = CURVE_SPREAD["all" if surface.least == 2 else "any"]
+    gaps = spread * steps * np.abs(steps)  # The points are closest where the curve bends.
+    scores = np.array([surface.through(np.array([gap, -gap]) / 2) for gap in gaps])
     return pd.DataFrame(_values(self.findings, labels, scores), columns=labels)
 
 
@@ -183,14 +186,6 @@ class Surface:
             high = low
             low -= 1
         return scores + scipy.optimize.brentq(excess, low, high, xtol=2e-4)
-
-
-def curve(surface: Surface, points: int) -> Floats:
-    """Scores of shape (points, 2), from the first variable's largest to the second's."""
-    spread = CURVE_SPREAD["all" if surface.least == 2 else "any"]
-    steps = np.linspace(1, -1, points)
-    gaps = spread * steps * np.abs(steps)  # closest where the curve bends
-    return np.array([surface.through(np.array([gap, -gap]) / 2) for gap in gaps])
 
 
 def likeliest(surface: Surface, margins: Sequence[Margin]) -> Floats:

@@ -23,7 +23,7 @@ from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.models.base import Direction
 from mixdirpy.models.chances import DRAWS, MAX_DRAWS, Estimate
 from mixdirpy.models.exceedances import Levels, Variables, exceedances
-from mixdirpy.models.questions import least_of
+from mixdirpy.models.questions import least_of, mean_wait
 from mixdirpy.parallel.threads import progress
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.units.thresholds import (
@@ -224,16 +224,11 @@ def return_period(
     findings = self.findings
     if is_in_years(findings, per_year, question):
         asked = question_of(findings, variables, level, question)
-        rate, _, error = frequency_of(findings, asked, per_year, draws, seed)
-        wait = Estimate(1 / rate, error / rate) if rate else Estimate(math.inf)
+        rate, _, relative_error = frequency_of(findings, asked, per_year, draws, seed)
+        wait = mean_wait(Estimate(rate, rate * relative_error), 1)
         return YearlyEstimate.of(wait, asked, findings)
-    chance = probability(self, variables, level, draws=draws, seed=seed, **question)
-    unit = rows_in_unit(findings, per_year, question)
-    return (
-        Estimate(1 / chance / unit, chance.standard_error / chance**2 / unit)
-        if chance
-        else Estimate(math.inf)
-    )
+    in_one_row = probability(self, variables, level, draws=draws, seed=seed, **question)
+    return mean_wait(in_one_row, rows_in_unit(findings, per_year, question))
 
 
 def rows_in_unit(findings: Findings, per_year: float | None, question: Mapping[str, Any]) -> float:

@@ -12,13 +12,12 @@ from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError
 from mixdirpy.models.chances import DRAWS, Estimate
-from mixdirpy.models.exceedances import Levels, Variables, is_listed, positions
+from mixdirpy.models.exceedances import LEVEL_ROOM, Levels, Variables, is_listed, positions
+from mixdirpy.models.questions import has_condition
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.results.findings import Findings
 
 Thresholds: TypeAlias = Mapping[Any, float] | pd.Series
-# The level of a threshold is kept this far from 0 and 1, where its digits run out.
-LEVEL_ROOM = 1e-15
 
 
 class Fit(Protocol):
@@ -93,7 +92,7 @@ def in_levels(
     side = "below" if findings.lower else "above"
     if variables is not None:
         raise InputError(f"{side} names the variables itself, so leave out variables and level")
-    if _is_named(keywords.get("given")) and keywords.get("given_level") is None:
+    if has_condition(keywords.get("given")) and keywords.get("given_level") is None:
         keywords["given_level"] = None if is_listed(level) else level
     asked = _levels_of(findings, side, below if findings.lower else above)
     return keywords | {"variables": list(asked), "level": asked}
@@ -102,10 +101,6 @@ def in_levels(
 def are_thresholds(given: Any, given_level: Levels | None) -> bool:
     """Tell whether a condition is in the data's units, and not a list of variables."""
     return isinstance(given, Mapping) and bool(given) and given_level is None
-
-
-def _is_named(given: Any) -> bool:
-    return given is not None and not (isinstance(given, list | tuple | set | dict) and not given)
 
 
 def _levels_of(findings: Findings, name: str, thresholds: Any) -> dict[Hashable, float]:

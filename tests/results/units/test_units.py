@@ -202,3 +202,8 @@ def test_the_design_event_of_many_alike_variables_is_about_as_rare_in_each():
     assert result.return_period(above=event, per_year=10) == pytest.approx(20, rel=0.03)
     # The margins are Gumbel laws, so this is a factor of 2 in the return period.
     assert np.ptp(event) < np.log(2)
+
+
+def test_a_very_rare_event_has_a_return_period():
+    independent = md.Result.of(md.MixtureLogistic(np.eye(100), 1.0))
+    assert independent.return_period(level=0.99) == pytest.approx(1e200)
