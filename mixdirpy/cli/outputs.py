@@ -23,6 +23,7 @@ from mixdirpy.cli.books import is_file, number
 from mixdirpy.errors import InputError
 from mixdirpy.parallel.checkpoint import Checkpoint
 from mixdirpy.reading import marks, sources
+from mixdirpy.reporting.axes import OFFSCREEN
 from mixdirpy.reporting.page import REPORT
 from mixdirpy.results.saving import files
 
@@ -146,11 +147,8 @@ def write_csv(
         table.to_csv(file, header=False, index=False, lineterminator="\n")
 
 
-def write_plot(draw: Callable[..., Any], size: tuple[float, float], path: str) -> None:
-    """Call `draw(ax=...)`, and save the figure in the format that the name ends in."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(size, layout="constrained")
-    draw(ax=figure.subplots())
+def write_plot(plot: Callable[..., Any], subject: Any, path: str) -> None:
+    """Save the plot of a subject, in the format that the name ends in."""
+    figure = plot(subject, ax=OFFSCREEN).figure
     with replacing(path, kind=plot_kind(path)) as file:
         figure.savefig(file.buffer, format=as_path(path).suffix[1:].lower(), dpi=150)

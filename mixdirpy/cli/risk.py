@@ -3,7 +3,6 @@
 import argparse
 import warnings
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -321,7 +320,7 @@ def _write(
         days.insert(0, "date", [as_text_cell(x) if isinstance(x, str) else x for x in days.index])
         write_csv(days, list(days.columns), args.csv, BACKTEST)
     if test is not None and args.plot is not None:
-        write_plot(partial(plots.backtest, test), plots.BACKTEST_SIZE, args.plot)
+        write_plot(plots.backtest, test, args.plot)
     if args.report is not None:
         from mixdirpy.reporting.portfolio_report import write_risk_report
 

@@ -1,7 +1,6 @@
 """``mixdirpy rolling``."""
 
 import argparse
-from functools import partial
 from typing import Any
 
 from mixdirpy._utils.messages import spelt
@@ -73,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
     if args.csv is not None:
         _write_weights(windows, args.csv)
     if args.plot is not None:
-        write_plot(partial(over_runs.rolling, windows), over_runs.ROLLING_SIZE, args.plot)
+        write_plot(over_runs.rolling, windows, args.plot)
     if args.json:
         print_json(_content(windows) | data.preparation_content(prepared))
     else:

@@ -1,22 +1,28 @@
 """What a plot or the report accepts as a result."""
 
+from typing import Any
+
 from mixdirpy._utils.checks import Floats, shown
 from mixdirpy.errors import InputError
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.results.result import Result
 
 
+def check_kind(name: str, value: Any, kind: Any, source: str) -> None:
+    """Refuse a value that is not of this type, and name the `source` that gives one."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must come from {source}, got {shown(value)}")
+
+
 def unpack(
-    result: Result | Stability, stability: Stability | None
+    result: Result | Stability, stability: Stability | None = None
 ) -> tuple[Result, Stability | None]:
     """Return a result and its resamples. A Stability stands for both."""
     if isinstance(result, Stability):
         stability = result
         result = stability.result
-    if not isinstance(result, Result):
-        raise InputError(f"result must come from detect, fit or load, got {shown(result)}")
-    if stability is not None and not isinstance(stability, Stability):
-        raise InputError(f"stability must come from stability(), got {shown(stability)}")
+    check_kind("result", result, Result, "detect, fit or load")
+    check_kind("stability", stability, Stability | None, "stability()")
     if stability is not None and stability.result.model.labels != result.model.labels:
         raise InputError(
             f"stability is of the variables {shown(stability.result.model.labels)}, but the result"

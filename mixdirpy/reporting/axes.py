@@ -20,12 +20,17 @@ BLUE, ORANGE, INK, FAINT = "#3a76af", "#d2691e", "#22303c", "#dde2e7"
 LARGEST = 24.0
 # More variables than this are not named one by one.
 MOST_NAMES = 60
+# As the `ax` of a plot, this asks for a new figure that pyplot neither shows nor keeps.
+OFFSCREEN: Any = object()
 
 
 def axes_for(ax: Axes | None, size: Size) -> Axes:
-    """Return the user's axes, or new ones in a figure of this size."""
+    """Return the user's axes, or new ones in a figure of this size, in inches."""
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
+    if ax is OFFSCREEN:
+        return Figure(size, layout="constrained").subplots()
     if ax is None:
         import matplotlib.pyplot as plt
 

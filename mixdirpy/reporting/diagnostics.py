@@ -6,19 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mixdirpy._utils.checks import shown
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.fits import CrossValidation
 from mixdirpy.reporting import axes
-from mixdirpy.reporting.arguments import recorded_chi, unpack
+from mixdirpy.reporting.arguments import check_kind, recorded_chi, unpack
 from mixdirpy.results.diagnostics import checked_pairs
 from mixdirpy.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-CHI_SIZE = (4.6, 4.4)
-CV_SIZE = (5.6, 3.6)
 
 
 def chi(result: Result, *, ax: Axes | None = None) -> Axes:
@@ -44,12 +40,12 @@ def chi(result: Result, *, ax: Axes | None = None) -> Axes:
     >>> md.plots.chi(md.detect(data)).collections[0].get_offsets().shape
     (3, 2)
     """
-    result, _ = unpack(result, None)
+    result, _ = unpack(result)
     empirical = recorded_chi(result)
     known = ~np.isnan(np.asarray(result.chi_errors))
     if not known.any():
         raise InputError("no two variables are seen together often enough for an empirical chi")
-    ax = axes.axes_for(ax, CHI_SIZE)
+    ax = axes.axes_for(ax, (4.6, 4.4))
     pairs = checked_pairs(result.findings)[known]
     upper = np.triu_indices(len(empirical), 1)
     x = empirical[upper][known]
@@ -68,8 +64,8 @@ def chi(result: Result, *, ax: Axes | None = None) -> Axes:
         # A max-stable pair exceeds the level t together with chance 2 t - 1 + (1 - t)^(2 - chi).
         t = result.k / result.n
         limit = np.linspace(0, 1, 30)
-        seen = 2 + np.expm1((2 - limit) * np.log1p(-t)) / t
-        ax.plot(seen, limit, ":", color=axes.INK, linewidth=1, label="with chance coincidences")
+        at_level = 2 + np.expm1((2 - limit) * np.log1p(-t)) / t
+        ax.plot(at_level, limit, ":", color=axes.INK, linewidth=1, label="with chance coincidences")
     worst = np.argmax(np.abs(y - x))
     name = " and ".join(axes.tick_names(result.model.labels[j] for j in pairs[worst]))
     ax.scatter(
@@ -114,9 +110,8 @@ def cross_validation(cv: CrossValidation | Result, *, ax: Axes | None = None) ->
                 " detect(method='cv') or cross_validate"
             )
         cv = cv.cv
-    if not isinstance(cv, CrossValidation):
-        raise InputError(f"cv must come from cross_validate, got {shown(cv)}")
-    ax = axes.axes_for(ax, CV_SIZE)
+    check_kind("cv", cv, CrossValidation, "cross_validate")
+    ax = axes.axes_for(ax, (5.6, 3.6))
     order = np.argsort(cv.lams)
     lams = cv.lams[order]
     scores = cv.scores[order]

@@ -39,25 +39,21 @@ STATUS_COLOURS = {
     "undecided": "#7fa9cf",
     "fading": "#e3a566",
 }
-LEVEL_SIZE = (9.0, 4.2)
-MATRIX_SIZE = (8.6, 6.4)
 NAME_WIDTH = 36
 # Up to this many variables, a report opens with a figure for every pair.
 MOST_IN_GRID = 8
 # A larger set seldom exceeds as a whole, so its curve is the mean of some of its pairs.
-WHOLE = 5
+LARGEST_WHOLE_SET = 5
 # The data are shown up to the level that each variable exceeds this many times.
 LEAST_DEPTH = 10
 
 
-def grid_size(result: Result) -> axes.Size:
-    names = 0.085 * max(map(len, axes.tick_names(result.labels)))
-    d = len(result.labels)
-    return 1.2 + names + max(0.95 * d, 3.0), 1.1 + 0.42 * d + (names if names > 0.9 else 0)
-
-
-def pair_grid(result: Result, level: float, *, ax: Axes) -> None:
+def pair_grid(result: Result, level: float, *, ax: Axes | None = None) -> Axes:
     """Plot the tightness of each pair of a few variables, in percent and across their lags."""
+    d = len(result.labels)
+    name_inches = 0.085 * max(map(len, axes.tick_names(result.labels)))
+    height = 1.1 + 0.42 * d + (name_inches if name_inches > 0.9 else 0)
+    ax = axes.axes_for(ax, (1.2 + name_inches + max(0.95 * d, 3.0), height))
     order = order_by_group(result.labels, result.groups)
     tightness = np.array(result.findings.law.chi(level))[np.ix_(order, order)]
     np.fill_diagonal(tightness, np.nan)
@@ -73,16 +69,7 @@ def pair_grid(result: Result, level: float, *, ax: Axes) -> None:
     ax.set_title(f"When one {extreme}, how often does the other?", size=10, loc="left")
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
-
-
-def groups_size(result: Result, most: int = MOST_GROUPS) -> axes.Size:
-    d = result.model.d
-    name = partial(group_name, result.findings, width=NAME_WIDTH)
-    found = leading(result.groups, most)
-    names = 0.075 * max((len(name(group)) for group in found), default=0)
-    ticks = 0.08 * max(map(len, axes.tick_names(result.model.labels))) * (d <= axes.MOST_NAMES)
-    height = 1.0 + ticks + 0.24 * max(len(found), 2)
-    return 0.6 + names + min(max(0.2 * d, 3.2), 7), min(height, axes.LARGEST)
+    return ax
 
 
 def groups(result: Result, *, most: int = MOST_GROUPS, ax: Axes | None = None) -> Axes:
@@ -109,26 +96,29 @@ def groups(result: Result, *, most: int = MOST_GROUPS, ax: Axes | None = None) -
     """
     from matplotlib.patches import Patch
 
-    result, _ = unpack(result, None)
+    result, _ = unpack(result)
     most = check_integer("most", most, 1)
-    found = list(leading(result.groups, most))
+    outer = list(leading(result.groups, most))
     labels = result.model.labels
-    if not found:
+    if not outer:
         raise InputError("there is no group to plot: no variables are large together")
-    ax = axes.axes_for(ax, groups_size(result, most))
+    names = [group_name(result.findings, group, NAME_WIDTH) for group in outer]
+    tick_inches = 0.08 * max(map(len, axes.tick_names(labels))) * (len(labels) <= axes.MOST_NAMES)
+    width = 0.6 + 0.075 * max(map(len, names)) + min(max(0.2 * len(labels), 3.2), 7)
+    height = 1.0 + tick_inches + 0.24 * max(len(outer), 2)
+    ax = axes.axes_for(ax, (width, min(height, axes.LARGEST)))
     ordered = [labels[j] for j in order_by_group(labels, result.groups)]
-    statuses = [status_text(result.findings, group) for group in found]
-    for row, (group, status) in enumerate(zip(found, statuses, strict=True)):
-        places = np.array(positions_of(group, ordered))
-        runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
+    statuses = [status_text(result.findings, group) for group in outer]
+    for row, (group, status) in enumerate(zip(outer, statuses, strict=True)):
+        indices = np.array(positions_of(group, ordered))
+        runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
         spans = [(run[0] - 0.5, len(run)) for run in runs]
         ax.broken_barh(spans, (row - 0.36, 0.72), color=STATUS_COLOURS[status], linewidth=0)
-    ax.hlines(range(len(found)), -0.5, len(labels) - 0.5, axes.FAINT, linewidth=0.6, zorder=0)
-    names = list(map(partial(group_name, result.findings, width=NAME_WIDTH), found))
-    size = axes.font_size(axes.inches(ax)[1], len(found))
-    ax.set_yticks(range(len(found)), names, size=size, **axes.verbatim(names))
+    ax.hlines(range(len(outer)), -0.5, len(labels) - 0.5, axes.FAINT, linewidth=0.6, zorder=0)
+    size = axes.font_size(axes.inches(ax)[1], len(outer))
+    ax.set_yticks(range(len(outer)), names, size=size, **axes.verbatim(names))
     axes.name_variables(ax, "x", ordered)
-    ax.set(xlim=(-0.5, len(labels) - 0.5), ylim=(len(found) - 0.4, -0.6))
+    ax.set(xlim=(-0.5, len(labels) - 0.5), ylim=(len(outer) - 0.4, -0.6))
     keys = [Patch(color=c, label=x) for x, c in STATUS_COLOURS.items() if x in statuses]
     if set(statuses) != {UNDECIDED}:
         ax.legend(handles=keys, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
@@ -159,9 +149,9 @@ def chi_matrix(result: Result, *, ax: Axes | None = None) -> Axes:
     """
     from matplotlib.patches import Rectangle
 
-    result, _ = unpack(result, None)
+    result, _ = unpack(result)
     empirical = recorded_chi(result)
-    ax = axes.axes_for(ax, MATRIX_SIZE)
+    ax = axes.axes_for(ax, (8.6, 6.4))
     labels = [result.labels[j] for j in checked_variables(len(result.labels))]
     order = order_by_group(labels, result.groups)
     ordered = [labels[j] for j in order]
@@ -173,10 +163,10 @@ def chi_matrix(result: Result, *, ax: Axes | None = None) -> Axes:
     image = ax.imshow(values, "Blues", vmin=0, vmax=top, interpolation="none")
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="χ: empirical below, fitted above")
     for group in leading(result.groups, MOST_GROUPS):
-        places = positions_of(group, ordered)
-        if places and places[-1] - places[0] == len(places) - 1 < len(order) - 1:
-            corner = (places[0] - 0.5,) * 2
-            side = len(places)
+        indices = positions_of(group, ordered)
+        if indices and indices[-1] - indices[0] == len(indices) - 1 < len(order) - 1:
+            corner = (indices[0] - 0.5,) * 2
+            side = len(indices)
             ax.add_patch(Rectangle(corner, side, side, fill=False, color=axes.ORANGE, lw=0.8))
     axes.name_variables(ax, "x", ordered)
     name_rows(ax, result, ordered)
@@ -193,9 +183,9 @@ def name_rows(ax: Axes, result: Result, ordered: list[Any]) -> None:
     name = partial(group_name, result.findings, width=28)
     ticks: dict[float, str] = {}
     for group in sorted(leading(result.groups, MOST_GROUPS), key=len, reverse=True):
-        places = positions_of(group, ordered)
-        middle = float(np.median(places or 0))
-        if 0 < len(places) <= len(ordered) / 2 and all(abs(middle - y) > room for y in ticks):
+        indices = positions_of(group, ordered)
+        middle = float(np.median(indices or 0))
+        if 0 < len(indices) <= len(ordered) / 2 and all(abs(middle - y) > room for y in ticks):
             ticks[middle] = name(group)
     ax.set_yticks(list(ticks), list(ticks.values()), size=8, **axes.verbatim(ticks.values()))
     ax.set_ylabel("")
@@ -238,30 +228,33 @@ def chi_by_level(
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['0, 1', '0, 1, 2']
     """
-    result, _ = unpack(result, None)
+    result, _ = unpack(result)
     sample = matching_sample(result.model.labels, data).towards(result.findings.tail)
     labels = result.model.labels
     chosen = _usual_sets(result) if sets is None else _given_sets(sets, result)
     if how is not None:
         check_choice("how", how, ("all", "pairs"))
-    whole = [len(one) == 2 or how == "all" or (how is None and len(one) <= WHOLE) for one in chosen]
+    whole = [
+        len(one) == 2 or how == "all" or (how is None and len(one) <= LARGEST_WHOLE_SET)
+        for one in chosen
+    ]
     deepest = sample.n / 5
     depths = np.unique(np.geomspace(min(LEAST_DEPTH, deepest / 2), deepest, 7).round()).astype(int)
     shares = np.r_[depths[0] / 8, depths[0] / 3, depths] / sample.n
 
-    ax = axes.axes_for(ax, LEVEL_SIZE)
+    ax = axes.axes_for(ax, (9.0, 4.2))
     name = partial(group_name, result.findings, width=30)
     lines = []
     names = []
     for i, one in enumerate(chosen):
         colour = axes.colour(i)
         nudge = 1.025 ** (i - len(chosen) / 2)
-        parts = (one,) if whole[i] else _some_pairs(one)
+        parts = (one,) if whole[i] else tuple(map(tuple, pairs_of(one).tolist()))
         fitted = [joint_counts.chances(result.law, parts, 1 - x, 1000).mean() / x for x in shares]
-        seen, errors = np.transpose([_empirical_chi(sample, parts, depth) for depth in depths])
+        empirical, errors = np.transpose([_empirical_chi(sample, parts, depth) for depth in depths])
         lines += ax.plot(1 / shares, fitted, color=colour, linewidth=1.5)
         bars: dict[str, Any] = {"fmt": "o", "color": colour, "markersize": 4, "elinewidth": 0.7}
-        ax.errorbar(nudge * sample.n / depths, seen, errors, **bars)
+        ax.errorbar(nudge * sample.n / depths, empirical, errors, **bars)
         names.append("pairs in " * (not whole[i]) + name(tuple(labels[j] for j in one)))
     ax.set_xscale("log")
     ticks = [x for x in (5, *(10**p for p in range(1, 10))) if x <= 1 / shares[0]]
@@ -299,15 +292,11 @@ def _given_sets(sets: Any, result: Result) -> joint_counts.Sets:
     return chosen
 
 
-def _some_pairs(variables: tuple[int, ...]) -> joint_counts.Sets:
-    return tuple(map(tuple, pairs_of(variables).tolist()))
-
-
 def _empirical_chi(sample: Sample, sets: joint_counts.Sets, depth: int) -> tuple[float, float]:
     """Return the mean empirical chi of some sets, and its standard error."""
-    due = joint_counts.shared_rows(sample, sets).sum() * depth / sample.n
-    if due < 1:
+    exceedances = joint_counts.shared_rows(sample, sets).sum() * depth / sample.n
+    if exceedances < 1:
         return np.nan, np.nan
     hits = joint_counts.joint_rows(sample, sets, depth)
-    chi = min(sum(map(len, hits)) / due, 1)
-    return chi, np.sqrt(joint_counts.squared_totals(hits) * (1 - chi)) / due
+    chi = min(sum(map(len, hits)) / exceedances, 1)
+    return chi, np.sqrt(joint_counts.squared_totals(hits) * (1 - chi)) / exceedances

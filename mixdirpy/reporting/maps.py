@@ -22,7 +22,6 @@ from mixdirpy.results.summary import words
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MAP_SIZE = (9.5, 6.0)
 MOST_OUTLINES = 8
 # A group's outline keeps this share of the map's width from its stations, and less if it is nested.
 MARGIN = 0.035
@@ -62,12 +61,12 @@ def station_map(
     >>> md.plots.station_map(result, {0: (0, 0), 1: (2, 1), 2: (3, 3)}, given=0).get_title()
     'The chance that a station passes its 99% level when 0 does'
     """
-    result = unpack(result, None)[0]
+    result, _ = unpack(result)
     level = check_quantile_level("level", level)
     xy, in_degrees, edges = as_places(coordinates, result.labels)
     aspect = 1 / np.cos(np.radians(xy[:, 1].mean())) if in_degrees else 1.0
     known = None if given is None else positions("given", [given], result.labels)[0]
-    ax = axes.axes_for(ax, MAP_SIZE)
+    ax = axes.axes_for(ax, (9.5, 6.0))
     for edge in edges:
         ax.plot(*xy[list(edge)].T, color="#9db7cc", linewidth=1.2, zorder=1)
     if known is None:

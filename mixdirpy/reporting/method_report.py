@@ -1,7 +1,5 @@
 """The last section of a report, whose parts open on a click: goodness of fit, and the mixture."""
 
-from functools import partial
-
 from mixdirpy._utils.html import details, pairs_html, table_html, tag
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.reporting import diagnostics, group_plots, structure
@@ -25,24 +23,18 @@ def method_section(result: Result, stability: Stability | None, sample: Sample |
 def _goodness(result: Result, sample: Sample | None) -> list[str]:
     content = []
     if sample is not None:
-        draw = partial(group_plots.chi_by_level, result, sample)
         content += [
             tag("p", "Where dependence lasts, χ levels off; where it fades, χ falls towards 0."),
-            figure("Chi against the level", draw, group_plots.LEVEL_SIZE),
+            figure("Chi against the level", group_plots.chi_by_level, result, sample),
         ]
     if result.mean_chi_error is not None:
         text = (
             "At the level of k, each point is a pair. A good fit keeps the points near the line"
             " (the dotted one, if there are two)."
         )
-        draw = partial(diagnostics.chi, result)
-        content += [
-            tag("p", text),
-            figure("Fitted against empirical chi", draw, diagnostics.CHI_SIZE),
-        ]
+        content += [tag("p", text), figure("Fitted against empirical chi", diagnostics.chi, result)]
         if len(result.labels) > group_plots.MOST_IN_GRID:
-            draw = partial(group_plots.chi_matrix, result)
-            content.append(figure("The chi of each pair", draw, group_plots.MATRIX_SIZE))
+            content.append(figure("The chi of each pair", group_plots.chi_matrix, result))
     explanation = "χ is the chance that the other variables of a set are extreme when one is."
     return [tag("p", explanation), *content] if content else []
 
@@ -58,24 +50,21 @@ def _directions(result: Result, stability: Stability | None) -> list[str]:
             f" “Selected” is the share of {stability.n_resamples} half-samples in which the"
             " direction was found again. The intervals take the directions as given."
         )
-    draw = partial(structure.directions, result, stability)
     table = facts.direction_table(result.findings, stability)
     return [
         tag("p", explanation),
-        figure("The weight of each direction", draw, structure.directions_size(result)),
+        figure("The weight of each direction", structure.directions, result, stability),
         open_if_short(table_html(table), len(table[1]), "The weights as a table"),
     ]
 
 
 def _model(result: Result, stability: Stability | None) -> list[str]:
-    size = structure.matrix_size(result)
     content = [
-        figure("The matrix A", partial(structure.matrix, result), size),
+        figure("The matrix A", structure.matrix, result),
         pairs_html(facts.facts(result.findings, result.settings, stability)),
     ]
     if result.cv is not None:
-        draw = partial(diagnostics.cross_validation, result)
-        content.append(figure("The cross-validation curve", draw, diagnostics.CV_SIZE))
+        content.append(figure("The cross-validation curve", diagnostics.cross_validation, result))
     explanation = (
         "Each column of the matrix A is one source of extremes, and each row says what share of a"
         " variable's extremes comes from each source."

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import check_choice, check_integer
-from mixdirpy._utils.names import label_text, shortened
+from mixdirpy._utils.names import counted, label_text, shortened
 from mixdirpy.errors import InputError
 from mixdirpy.reporting.axes import INK, axes_for, colour, side_legend, verbatim
 from mixdirpy.resampling.k_path import KPath
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 LABEL_WIDTH = 38
 MOST_TICKS = 12
-ROLLING_SIZE = (10.5, 4.5)
+_ROLLING_SIZE = (10.5, 4.5)
 CHI = f"mean χ of its pairs at {DEFAULT_LEVEL:.0%}"
 MARKERS = {"lasting": "s", "undecided": "o", "fading": "v"}
 
@@ -77,7 +77,7 @@ def k_path(
     else:
         label = "weight" if statuses is None else CHI
         ax.figure.colorbar(mesh, ax=ax, label=label).ax.set_ylim(0, top)
-    ticks = _some(len(path.ks), MOST_TICKS)
+    ticks = _tick_indices(len(path.ks), MOST_TICKS)
     ax.set_xticks(ticks + 0.5, [str(path.ks[i]) for i in ticks])
     ax.set_yticks(np.arange(len(names)) + 0.5, names, **verbatim(names))
     ax.set(xlabel="k, the number of extremes of each variable", ylim=(len(names), 0))
@@ -117,10 +117,10 @@ def rolling(
     if _shows_groups(result, show):
         return _rolling_groups(result, *_groups(result, most, labels), ax)
     names, weights = _leading(result.to_frame(), most, labels)
-    ax = axes_for(ax, ROLLING_SIZE)
+    ax = axes_for(ax, _ROLLING_SIZE)
     colours = ["0.82" if s == most else colour(s) for s in range(len(names))]
     # Each window is a step about its end: a slope between two would suggest fits not made.
-    _, edges = _places(result.ends, ax)
+    _, edges = _time_axis(result.ends, ax)
     floor = np.zeros(len(result.ends))
     bands = []
     for row, tint in zip(weights, colours, strict=True):
@@ -146,7 +146,7 @@ def _shows_groups(runs: KPath | Rolling, show: str | None) -> bool:
 def _groups(
     runs: KPath | Rolling, most: int, labels: Sequence[Hashable]
 ) -> tuple[list[str], Any, Any]:
-    """The names, the mean chi and the statuses, one row each, of the most persistent groups."""
+    """Return the names, mean chi and statuses of the most persistent groups, one row each."""
     most = check_integer("most", most, 1)
     chi = runs.group_chi().iloc[:, :most]
     statuses = runs.group_status().iloc[:, :most]
@@ -159,8 +159,8 @@ def _rolling_groups(
 ) -> "Axes":
     from matplotlib.lines import Line2D
 
-    ax = axes_for(ax, ROLLING_SIZE)
-    centres, edges = _places(result.ends, ax)
+    ax = axes_for(ax, _ROLLING_SIZE)
+    centres, edges = _time_axis(result.ends, ax)
     keys = []
     for s, (values, track) in enumerate(zip(chi, statuses, strict=True)):
         keys += ax.plot(centres, values, color=colour(s), linewidth=1.4)
@@ -177,23 +177,22 @@ def _rolling_groups(
 
 
 def _leading(frame: pd.DataFrame, most: int, labels: Sequence[Hashable]) -> tuple[list[str], Any]:
-    """The names and weights, one row each, of the first directions, then of the rest together."""
+    """Return the names and weights of the first directions, and then of the rest together."""
     most = check_integer("most", most, 1)
     weights = frame.to_numpy().T
     names = [short_name(direction, labels, LABEL_WIDTH) for direction in frame.columns[:most]]
     if len(weights) <= most:
         return names, weights
-    rest = len(weights) - most
-    names.append(f"{rest} other{'s' * (rest > 1)}")
+    names.append(counted(len(weights) - most, "other"))
     return names, np.vstack([weights[:most], weights[most:].sum(axis=0)])
 
 
-def _some(count: int, most: int) -> Any:
+def _tick_indices(count: int, most: int) -> Any:
     return np.arange(0, count, -(-count // most))
 
 
-def _places(ends: pd.Index, ax: "Axes") -> tuple[Any, Any]:
-    """Each window's place and the edges of its step, on an axis set up for these labels."""
+def _time_axis(ends: pd.Index, ax: "Axes") -> tuple[Any, Any]:
+    """Set up the x axis for these labels, and return each window's x and the edges of its step."""
     from matplotlib import dates
 
     if isinstance(ends, pd.PeriodIndex):
@@ -207,7 +206,7 @@ def _places(ends: pd.Index, ax: "Axes") -> tuple[Any, Any]:
     elif rising and ends.dtype.kind in "iuf":
         centres = ends.to_numpy(float)
     else:
-        ticks = _some(len(ends), 6)
+        ticks = _tick_indices(len(ends), 6)
         names = [shortened(label_text(ends[i]), 16) for i in ticks]
         ax.set_xticks(ticks, names, **verbatim(names))
         return np.arange(len(ends)), np.arange(len(ends) + 1) - 0.5

@@ -11,7 +11,7 @@ from typing import Any
 
 from mixdirpy._utils.html import details, list_html, tag
 from mixdirpy._utils.output import FileKind, first_bytes, replacing
-from mixdirpy.reporting.axes import Size
+from mixdirpy.reporting.axes import OFFSCREEN, Size
 from mixdirpy.version import __version__
 
 # The page runs no script and fetches nothing, whatever a label holds.
@@ -63,17 +63,22 @@ def cautions_box(cautions: Sequence[str], title: str = "Cautions") -> str:
     return box if cautions else ""
 
 
-def figure(name: str, draw: Callable[..., Any], size: Size) -> str:
-    """Return a plot as inline SVG, whose text the browser sets in its own fonts."""
+def figure(
+    name: str, plot: Callable[..., Any], *arguments: Any, size: Size | None = None, **keywords: Any
+) -> str:
+    """Call a plot, and return it as inline SVG, whose text the browser sets in its own fonts.
+
+    The figure has the size that the plot chooses, unless `size` is given.
+    """
     import matplotlib.style
-    from matplotlib.figure import Figure
 
     buffer = io.StringIO()
     style = {"svg.fonttype": "none", "svg.hashsalt": name}
     with matplotlib.style.context(["default", style]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        drawn = Figure(size, layout="constrained")
-        draw(ax=drawn.subplots())
+        drawn = plot(*arguments, **keywords, ax=OFFSCREEN).figure
+        if size is not None:
+            drawn.set_size_inches(size)
         blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         drawn.savefig(buffer, format="svg", metadata=blank, bbox_inches="tight", dpi=150)
     svg = buffer.getvalue()

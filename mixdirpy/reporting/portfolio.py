@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import check_choice, shown
+from mixdirpy._utils.checks import check_choice
 from mixdirpy._utils.names import counted, direction_text, label_text, level_text, shortened
-from mixdirpy.errors import InputError
 from mixdirpy.models.exceedances import positions
 from mixdirpy.portfolio.backtest import Backtest
 from mixdirpy.portfolio.risk import PortfolioRisk
@@ -17,12 +16,12 @@ from mixdirpy.portfolio.summary.tables import MOST_ROWS, group_name, largest, pa
 from mixdirpy.portfolio.summary.wording import amount
 from mixdirpy.portfolio.through_time import RiskHistory
 from mixdirpy.preprocessing.order import row_times
-from mixdirpy.reporting.axes import BLUE, FAINT, INK, ORANGE, Size, axes_for, verbatim
+from mixdirpy.reporting.arguments import check_kind
+from mixdirpy.reporting.axes import BLUE, FAINT, INK, ORANGE, axes_for, verbatim
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-BACKTEST_SIZE = (10.0, 4.2)
 # More lines than this cannot be told apart.
 MOST_LINES = 6
 
@@ -35,6 +34,16 @@ def _mark_losses(axis: Any, in_money: bool) -> None:
     axis.set_major_formatter("{x:,.10g}" if in_money else ticker.PercentFormatter(1))
 
 
+def _time_axes(ax: Axes | None, days: pd.Index, in_money: bool) -> tuple[Axes, np.ndarray]:
+    """Return axes for losses by day, and each day's x, which is its number if it has no date."""
+    ax = axes_for(ax, (10.0, 4.2))
+    ax.margins(x=0.01)
+    ax.spines[["top", "right"]].set_visible(False)
+    _mark_losses(ax.yaxis, in_money)
+    times = row_times(days)
+    return ax, np.arange(len(days)) if times is None else times.tz_localize(None).to_numpy()
+
+
 def backtest(test: Backtest, ax: Axes | None = None) -> Axes:
     """Draw each day's loss under its forecasts, with the breaches marked.
 
@@ -44,11 +53,8 @@ def backtest(test: Backtest, ax: Axes | None = None) -> Axes:
     >>> md.plots.backtest(test).get_ylabel()
     'loss'
     """
-    if not isinstance(test, Backtest):
-        raise InputError(f"test must come from backtest(), got {shown(test)}")
-    ax = axes_for(ax, BACKTEST_SIZE)
-    times = row_times(test.days.index)
-    x = np.arange(len(test.days)) if times is None else times.tz_localize(None).to_numpy()
+    check_kind("test", test, Backtest, "backtest()")
+    ax, x = _time_axes(ax, test.days.index, test.in_money)
     loss, var, es = test.to_frame().to_numpy().T
     hit = test.breached.to_numpy()
     # Thousands of days would make a heavy page as vectors.
@@ -58,17 +64,10 @@ def backtest(test: Backtest, ax: Axes | None = None) -> Axes:
     ax.plot(x, var, color=BLUE, lw=0.9, label=f"value at risk, {level_text(test.level)}")
     count = f"breaches: {test.breaches:,}, against {test.expected_breaches:,.1f} expected"
     ax.plot(x[hit], loss[hit], "o", color=ORANGE, ms=3.5, label=count)
-    ax.set(ylabel="loss", xlabel="day of the backtest" if times is None else "")
+    ax.set(ylabel="loss", xlabel="day of the backtest" if x.dtype.kind == "i" else "")
     ax.set_ylim(bottom=min(0, var.min()))
-    ax.margins(x=0.01)
-    _mark_losses(ax.yaxis, test.in_money)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9)
-    ax.spines[["top", "right"]].set_visible(False)
     return ax
-
-
-def contributions_size(rows: int) -> Size:
-    return 8.0, 1.0 + 0.28 * min(rows, MOST_ROWS + 1)
 
 
 def contributions(risk: PortfolioRisk, by: str = "group", ax: Axes | None = None) -> Axes:
@@ -80,8 +79,7 @@ def contributions(risk: PortfolioRisk, by: str = "group", ax: Axes | None = None
     >>> len(md.plots.contributions(risk, "asset").patches)
     3
     """
-    if not isinstance(risk, PortfolioRisk):
-        raise InputError(f"risk must come from portfolio_risk(), got {shown(risk)}")
+    check_kind("risk", risk, PortfolioRisk, "portfolio_risk()")
     grouped = check_choice("by", by, ("group", "asset")) == "group"
     table = risk.groups if grouped else risk.assets[risk._simulation.book.held]
     top, rest = largest(table, MOST_ROWS)
@@ -95,7 +93,7 @@ def contributions(risk: PortfolioRisk, by: str = "group", ax: Axes | None = None
     elif len(rest):
         names.append("all the rest" if grouped else counted(len(rest), "other"))
         parts.append(others)
-    ax = axes_for(ax, contributions_size(len(parts)))
+    ax = axes_for(ax, (8.0, 1.0 + 0.28 * min(len(parts), MOST_ROWS + 1)))
     names = [shortened(x, 40) for x in names]
     bars = ax.barh(range(len(parts)), parts, color=[BLUE if x >= 0 else ORANGE for x in parts])
     ax.bar_label(bars, [part_cells(risk, x)[0] for x in parts], padding=3, fontsize=9)
@@ -118,11 +116,11 @@ def crash_chance(history: RiskHistory, ax: Axes | None = None) -> Axes:
     >>> md.plots.crash_chance(history).get_ylabel()
     'chance that most crash'
     """
-    table = check_history(history).crash.iloc[:, :MOST_LINES]
+    check_kind("history", history, RiskHistory, "risk_history()")
+    table = history.crash.iloc[:, :MOST_LINES]
     groups = [direction_text(group, len(history.thresholds)) for group in table.columns[1:]]
-    ax = _lines(table, ["the whole market", *groups], ax, False)
-    ax.lines[0].set(color=INK, zorder=3)
-    return _with_legend(ax, "chance that most crash")
+    names = ["the whole market", *groups]
+    return _lines(ax, table, names, "chance that most crash", False, color=INK, zorder=3)
 
 
 def systemic_risk(
@@ -136,39 +134,35 @@ def systemic_risk(
     >>> len(md.plots.systemic_risk(history, "mes").lines)
     3
     """
+    check_kind("history", history, RiskHistory, "risk_history()")
     titles = {"covar": "CoVaR", "delta_covar": "ΔCoVaR", "mes": "MES"}
-    table = getattr(check_history(history), check_choice("measure", measure, titles))
+    table = getattr(history, check_choice("measure", measure, titles))
     if assets is None:
         assets = list(table.max().nlargest(MOST_LINES).index)
     table = table.iloc[:, positions("assets", assets, tuple(table.columns))]
-    ax = _lines(
-        table, list(map(label_text, table.columns)), ax, history.in_money and measure != "mes"
-    )
-    return _with_legend(ax, f"{titles[measure]} at {level_text(history.level)}")
+    names = list(map(label_text, table.columns))
+    quantity = f"{titles[measure]} at {level_text(history.level)}"
+    return _lines(ax, table, names, quantity, history.in_money and measure != "mes")
 
 
-def check_history(history: RiskHistory) -> RiskHistory:
-    if not isinstance(history, RiskHistory):
-        raise InputError(f"history must come from risk_history(), got {shown(history)}")
-    return history
-
-
-def _lines(table: pd.DataFrame, names: list[str], ax: Axes | None, in_money: bool) -> Axes:
-    ax = axes_for(ax, BACKTEST_SIZE)
-    times = row_times(table.index)
-    x = np.arange(len(table)) if times is None else times.tz_localize(None).to_numpy()
+def _lines(
+    ax: Axes | None,
+    table: pd.DataFrame,
+    names: list[str],
+    quantity: str,
+    in_money: bool,
+    **first: Any,
+) -> Axes:
+    """Draw each column by day, under its name. `first` is the style of the first line."""
+    ax, x = _time_axes(ax, table.index, in_money)
+    names = [shortened(name, 32) for name in names]
+    lines = []
     for values, name in zip(table.to_numpy().T, names, strict=True):
-        ax.plot(x, values, lw=0.9, label=shortened(name, 32))
-    ax.margins(x=0.01)
-    ax.spines[["top", "right"]].set_visible(False)
-    _mark_losses(ax.yaxis, in_money)
-    return ax
-
-
-def _with_legend(ax: Axes, quantity: str) -> Axes:
-    names = [str(line.get_label()) for line in ax.lines]
-    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1)}
-    legend = ax.legend(ax.lines, names, ncols=3, frameon=False, fontsize=9, **place)
+        lines += ax.plot(x, values, lw=0.9, label=name)
+    lines[0].set(**first)
+    legend = ax.legend(
+        lines, names, ncols=3, frameon=False, fontsize=9, loc="lower left", bbox_to_anchor=(0, 1)
+    )
     for text in legend.get_texts():
         text.set(**verbatim(names))
     ax.set_ylabel(quantity)

@@ -41,60 +41,65 @@ class Briefing:
 
     def first_tables(self, most: int = MOST_ROWS) -> list[Titled]:
         """Return what changed, where the risk sits, and what to do."""
-        found = []
+        titled = []
         if self.earlier is not None and self.changes is not None:
             index = self.earlier.prepared.data.index
             since = "row " * isinstance(index, pd.RangeIndex) + label_text(index[-1])
-            found.append((f"What changed since {since}", self._change_table(self.changes)))
+            titled.append((f"What changed since {since}", self._change_table(self.changes)))
         if self.by_desk is not None:
-            found.append(("By desk", self._desk_table(self.by_desk, most)))
+            titled.append(("By desk", self._desk_table(self.by_desk, most)))
         if self.hedges is not None:
-            found.append(("The best single trades", self._hedge_table(self.hedges.head(most))))
+            titled.append(("The best single trades", self._hedge_table(self.hedges.head(most))))
         if self.trades:
-            found.append(("Trial trades", self._trade_table()))
-        return found
+            titled.append(("Trial trades", self._trade_table()))
+        return titled
 
     def further_tables(self) -> list[Titled]:
         """Return the reverse stress, the days of the past, and CoVaR."""
-        found = []
+        titled = []
         if self.reverse is not None:
-            found.append(self._reverse_stress(self.reverse))
+            titled.append(self._reverse_stress(self.reverse))
         for days, losses in self.replays.items():
             total = self._amount(losses.sum())
             title = f"Under the moves of {days}, today's book loses {total}"
-            found.append((title, self._replay_table(losses)))
+            titled.append((title, self._replay_table(losses)))
         if self.worst_days is not None:
             title = "The worst real days for today's book"
             if estimated := self.worst_days.attrs.get("estimated"):
                 title += f", with estimates for {names_text(estimated)}"
             rows = [[label_text(day), self._amount(x)] for day, x in self.worst_days.items()]
-            found.append((title, (["day" if self.risk.horizon == 1 else "last day", "loss"], rows)))
+            titled.append(
+                (title, (["day" if self.risk.horizon == 1 else "last day", "loss"], rows))
+            )
         if self.covar is not None:
             title = "The portfolio, if one asset falls by its own value at risk or more"
-            found.append((title, self._covar_table(self.covar)))
-        return found
+            titled.append((title, self._covar_table(self.covar)))
+        return titled
 
     def content(self) -> dict[str, Any]:
         """Return the same answers as plain values."""
-        found: dict[str, Any] = {}
+        content: dict[str, Any] = {}
         for name in ("changes", "by_desk", "worst_days"):
             if (series := getattr(self, name)) is not None:
-                found[name] = {label_text(label): value for label, value in series.items()}
+                content[name] = {label_text(label): value for label, value in series.items()}
         for name in ("hedges", "covar"):
             if (frame := getattr(self, name)) is not None:
-                found[name] = frame.to_dict("index")
+                content[name] = frame.to_dict("index")
         if self.reverse is not None:
             probability = float(self.reverse.attrs["probability"])
-            found["reverse_stress"] = {"moves": self.reverse.to_dict(), "probability": probability}
+            content["reverse_stress"] = {
+                "moves": self.reverse.to_dict(),
+                "probability": probability,
+            }
         if self.replays:
-            found["replays"] = {days: losses.to_dict() for days, losses in self.replays.items()}
-            found["estimated"] = {days: x.attrs["estimated"] for days, x in self.replays.items()}
+            content["replays"] = {days: losses.to_dict() for days, losses in self.replays.items()}
+            content["estimated"] = {days: x.attrs["estimated"] for days, x in self.replays.items()}
         if self.trades:
-            found["trades"] = {
+            content["trades"] = {
                 name: {"var": float(risk.var), "es": float(risk.es)}
                 for name, risk in self.trades.items()
             }
-        return found
+        return content
 
     def _amount(self, size: float) -> str:
         return wording.amount(size, self.risk.in_money)

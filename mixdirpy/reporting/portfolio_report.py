@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Hashable, Iterable, Mapping
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -19,6 +18,7 @@ from mixdirpy.portfolio.summary import backtest as backtest_text
 from mixdirpy.portfolio.summary import outline, tables, wording
 from mixdirpy.portfolio.through_time import RiskHistory
 from mixdirpy.reporting import portfolio as plots
+from mixdirpy.reporting.arguments import check_kind
 from mixdirpy.reporting.page import REPORT, cautions_box, figure, section, write_page
 from mixdirpy.reporting.portfolio_briefing import Briefing
 from mixdirpy.reporting.report import data_section
@@ -74,22 +74,18 @@ def write_risk_report(
     >>> md.write_risk_report(risk, "risk.html", stresses=risk.stress({"Oil": -0.1}))
     """
     stresses = list(stresses) if isinstance(stresses, Iterable) else [stresses]
-    if not isinstance(risk, PortfolioRisk):
-        raise InputError(f"risk must come from portfolio_risk(), got {shown(risk)}")
+    check_kind("risk", risk, PortfolioRisk, "portfolio_risk()")
     for one in stresses:
         if not isinstance(one, PortfolioRisk) or not (one.given or one.period):
             raise InputError(f"stresses must come from risk.stress(), got {shown(one)}")
-    if not isinstance(backtest, Backtest | None):
-        raise InputError(f"backtest must come from backtest(), got {shown(backtest)}")
+    check_kind("backtest", backtest, Backtest | None, "backtest()")
     if covar is not None and "covar" not in getattr(covar, "columns", ()):
         raise InputError(f"covar must come from risk.covar(), got {shown(covar)}")
-    if history is not None:
-        plots.check_history(history)
+    check_kind("history", history, RiskHistory | None, "risk_history()")
     if reverse is not None and "by_group" not in getattr(reverse, "attrs", ()):
         raise InputError(f"reverse must come from risk.reverse_stress(), got {shown(reverse)}")
     for one in (trades or {}).values():
-        if not isinstance(one, PortfolioRisk):
-            raise InputError(f"trades must come from risk.with_positions(), got {shown(one)}")
+        check_kind("trades", one, PortfolioRisk, "risk.with_positions()")
     check_writable(path, REPORT)
     briefing = Briefing(
         risk=risk,
@@ -104,7 +100,7 @@ def write_risk_report(
     )
     parts = [
         _finding(risk, stresses, backtest),
-        _picture(risk, "asset", int(risk._simulation.book.held.sum())),
+        figure("The expected shortfall by asset", plots.contributions, risk, "asset"),
         _panels(briefing),
         *map(_stress, stresses),
         _sources(risk),
@@ -130,11 +126,6 @@ def _finding(risk: PortfolioRisk, stresses: list[PortfolioRisk], test: Backtest 
     return answer + "".join(tag("p", x) for x in sentences if x) + cautions_box(cautions)
 
 
-def _picture(risk: PortfolioRisk, by: str, bars: int) -> str:
-    draw = partial(plots.contributions, risk, by)
-    return figure(f"The expected shortfall by {by}", draw, plots.contributions_size(bars))
-
-
 def _panels(briefing: Briefing) -> str:
     """Return the small tables of the first screen, side by side."""
     sources = tables.asset_table(briefing.risk, _FIRST_ROWS, details=False)
@@ -148,12 +139,15 @@ def _sources(risk: PortfolioRisk) -> str:
     if (count := len(risk.assets)) > _MOST_ROWS + 1:
         assets.append(details(f"All {count:,} assets", table_html(tables.asset_table(risk, count))))
     groups = tables.group_table(risk, _MOST_ROWS)
+    picture = ""
+    if len(groups[1]) > 2:
+        picture = figure("The expected shortfall by group", plots.contributions, risk, "group")
     by_group = section(
         "By group",
         "Each group of assets that move together takes the part of the expected shortfall that its"
         " members share. A lasting group stays together however extreme the move, a fading one"
         " loosens, and of an undecided one the data cannot tell. A negative part is a hedge.",
-        _picture(risk, "group", len(groups[1])) if len(groups[1]) > 2 else "",
+        picture,
         table_html(groups),
     )
     return by_group + section(
@@ -188,12 +182,11 @@ def _data(risk: PortfolioRisk, test: Backtest | None) -> str:
 
 
 def _history(history: RiskHistory) -> str:
-    size = plots.BACKTEST_SIZE
     return section(
         "Through time",
         "Each day's figures use only the days before it.",
-        figure("The chance of a joint crash", partial(plots.crash_chance, history), size),
-        figure("Each asset's ΔCoVaR", partial(plots.systemic_risk, history), size),
+        figure("The chance of a joint crash", plots.crash_chance, history),
+        figure("Each asset's ΔCoVaR", plots.systemic_risk, history),
     )
 
 
@@ -201,6 +194,6 @@ def _backtest(test: Backtest) -> str:
     return section(
         "Backtest",
         "Each forecast uses only the days before it. A small p speaks against the forecasts.",
-        figure("Losses and their forecasts", partial(plots.backtest, test), plots.BACKTEST_SIZE),
+        figure("Losses and their forecasts", plots.backtest, test),
         pairs_html(backtest_text.facts(test)),
     )

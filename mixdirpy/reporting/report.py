@@ -1,29 +1,26 @@
 """One self-contained HTML page about a result."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import check_number, shown
+from mixdirpy._utils.checks import check_number
 from mixdirpy._utils.html import details, escaped, item_html, list_html, table_html, tag
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy._utils.output import check_writable
 from mixdirpy._utils.text import Terms
 from mixdirpy.empirical.sample import Data, Sample
-from mixdirpy.errors import InputError
 from mixdirpy.estimation.inference.inference import Inference
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.preprocessing.chain import Prepared
+from mixdirpy.preprocessing.garch import GarchResult
 from mixdirpy.reporting import group_plots, over_runs, unit_report
-from mixdirpy.reporting.arguments import unpack
+from mixdirpy.reporting.arguments import check_kind, unpack
 from mixdirpy.reporting.axes import MOST_NAMES
 from mixdirpy.reporting.method_report import method_section
 from mixdirpy.reporting.page import REPORT, cautions_box, figure, open_if_short, section, write_page
@@ -31,6 +28,7 @@ from mixdirpy.reporting.risk_table import risk_table
 from mixdirpy.reporting.unit_tables import UnitAnswers
 from mixdirpy.resampling.held_out_years import years_table
 from mixdirpy.resampling.k_path import KPath
+from mixdirpy.resampling.stability import Stability
 from mixdirpy.resampling.validation import BREADTH_TITLE, YEARS_TITLE, Validation
 from mixdirpy.results.groups import MOST_GROUPS
 from mixdirpy.results.result import Result
@@ -38,10 +36,6 @@ from mixdirpy.results.summary import facts, group_tables, words
 from mixdirpy.results.summary.finding import headline
 from mixdirpy.results.summary.outline import groups_outline
 from mixdirpy.results.units.thresholds import check_side
-
-if TYPE_CHECKING:
-    from mixdirpy.preprocessing.garch import GarchResult
-    from mixdirpy.resampling.stability import Stability
 
 # These return periods are given, unless others are asked for.
 YEARS = (2, 10, 100)
@@ -114,10 +108,9 @@ def write_report(
     level = check_number("level", level, 0, 1, "()")
     if per_year is not None:
         check_number("per_year", per_year, 0, math.inf, "()")
-    if k_path is not None and not isinstance(k_path, KPath):
-        raise InputError(f"k_path must come from k_path(), got {shown(k_path)}")
-    if validation is not None and not isinstance(validation, Validation):
-        raise InputError(f"validation must come from validate(), got {shown(validation)}")
+    check_kind("k_path", k_path, KPath | None, "k_path()")
+    check_kind("validation", validation, Validation | None, "validate()")
+    check_kind("inference", inference, Inference | None, "Result.inference")
     check_writable(path, REPORT)
     remarks = [notes] if isinstance(notes, str) else list(map(str, notes))
     garch = None
@@ -160,11 +153,9 @@ def _groups(
     """Return the picture of the finding, and the table of the groups."""
     picture = ""
     if len(result.labels) <= group_plots.MOST_IN_GRID:
-        grid = partial(group_plots.pair_grid, result, level)
-        picture = figure("The tightness of each pair", grid, group_plots.grid_size(result))
+        picture = figure("The tightness of each pair", group_plots.pair_grid, result, level)
     elif result.groups:
-        draw = partial(group_plots.groups, result)
-        picture = figure("The variables of each group", draw, group_plots.groups_size(result))
+        picture = figure("The variables of each group", group_plots.groups, result)
     table = groups_outline(result.findings, level, per_year, MOST_GROUPS, stability)
     table.insert(0, Terms(facts.covariates(result.findings), ""))
     members = group_tables.members_html(result.findings)
@@ -174,21 +165,16 @@ def _groups(
 def _validation(validation: Validation | None) -> str:
     if validation is None:
         return ""
-    content = table_html(validation.table()), tag("p", validation.verdict())
-    breadth = tag("p", BREADTH_TITLE), table_html(validation.breadth_table())
-    years = (
-        tag("p", YEARS_TITLE) + table_html(years_table(validation.years))
-        if len(validation.years)
-        else ""
-    )
-    return section("Held-out check", validation.explanation(), *content, *breadth, years)
+    content = [table_html(validation.table()), tag("p", validation.verdict())]
+    content += [tag("p", BREADTH_TITLE), table_html(validation.breadth_table())]
+    if len(validation.years):
+        content += [tag("p", YEARS_TITLE), table_html(years_table(validation.years))]
+    return section("Held-out check", validation.explanation(), *content)
 
 
 def _inference(inference: Inference | None) -> str:
     if inference is None:
         return ""
-    if not isinstance(inference, Inference):
-        raise InputError(f"inference must come from Result.inference, got {shown(inference)}")
     content = table_html(inference.table()), cautions_box(inference.cautions)
     return section("Standard errors", inference.verdict(), *content)
 
@@ -212,13 +198,11 @@ def _risks(result: Result, stability: Stability | None, level: float, sample: Sa
 def _path(path: KPath | None) -> str:
     if path is None:
         return ""
-    count = path.group_status().shape[1] if path.dense else len(path.persistence)
-    size = (8.5, 1.5 + 0.3 * min(max(count, 3), 21))
     return section(
         "Path over k",
         "The same detection with fewer and with more extremes. A group that persists does not"
         " owe its place to the choice of k.",
-        figure("The fit at each k", partial(over_runs.k_path, path), size),
+        figure("The fit at each k", over_runs.k_path, path),
     )
 
 

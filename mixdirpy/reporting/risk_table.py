@@ -12,7 +12,8 @@ from mixdirpy.results.groups import group_name
 from mixdirpy.results.result import Result
 from mixdirpy.results.summary.group_tables import MOST_AT_ONCE, ROUGH_ERROR
 
-MOST_GROUPS = 8
+# The table has at most this many groups.
+MOST_EVENTS = 8
 # Groups near this size come first, since all of a large one seldom exceed in any row.
 TELLING_SIZE = 4
 # Counts are compared to two digits, for which this many draws are enough.
@@ -30,13 +31,13 @@ def risk_table(
     small = [x for x in dict.fromkeys([result.labels, *result.groups]) if len(x) <= MOST_AT_ONCE]
     small.sort(key=lambda group: abs(len(group) - TELLING_SIZE))
     events = [(f"any of the {len(result.labels):,} variables", "any", result.labels)]
-    for group in small[:MOST_GROUPS]:
+    for group in small[:MOST_EVENTS]:
         name = group_name(findings, group)
         events.append((name if name.startswith("all ") else f"all of {name}", "all", group))
     table = []
     for name, how, variables in events:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # the table marks a rough figure
+        # The table marks a rough figure, so it needs no warning.
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             chance = result.probability(list(variables), level, how=how, draws=DRAWS)
         mark = "~" if chance.standard_error > ROUGH_ERROR * chance else ""
         cells = {"event": name, "chance": f"{mark}{rounded(100 * chance)}%"}

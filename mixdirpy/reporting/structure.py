@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -30,7 +29,6 @@ LONGEST_NAME = 42
 BARS_INCHES = 4.6
 DOT_INCHES = 0.2
 MOST_BARS = 25
-ALONE = "alone"
 
 
 def _variables(source: Result | MixtureModel | DamexResult) -> Sequence[Hashable]:
@@ -52,41 +50,40 @@ class Bars(NamedTuple):
     rest: str = ""
 
 
-def _bars(source: Result | MixtureModel | DamexResult) -> Bars:
+def _bars(source: Result | MixtureModel | DamexResult, labels: Sequence[Hashable]) -> Bars:
     """Choose the bars. The single variables of a dense or wide fit would crowd the others."""
-    found = source.directions
+    supports = source.directions
     weights = source.weights
     model = source.model if isinstance(source, Result) else source
-    labels = _variables(source)
-    singles = folded(found)
+    singles = folded(supports)
     if len(labels) <= axes.MOST_NAMES and not (isinstance(source, Result) and source.dense):
         d = model.d if isinstance(model, MixtureModel) else None
-        names = [direction_text(direction, d) for direction in found]
+        names = [direction_text(direction, d) for direction in supports]
         return Bars(
-            found, weights, names if max(map(len, names), default=0) <= LONGEST_NAME else None
+            supports, weights, names if max(map(len, names), default=0) <= LONGEST_NAME else None
         )
-    kept = sorted(set(range(len(found))) - set(singles)) or singles
-    name = (
-        partial(group_name, source.findings, width=LONGEST_NAME)
-        if isinstance(source, Result)
-        else None
-    )
+    kept = sorted(set(range(len(supports))) - set(singles)) or singles
     kept, lighter = kept[:MOST_BARS], kept[MOST_BARS:]
-    names = [name(found[s]) if name else short_name(found[s], labels, LONGEST_NAME) for s in kept]
-    unseen = {"lighter direction": lighter, "single variable": singles * (len(found[kept[0]]) > 1)}
+    if isinstance(source, Result):
+        names = [group_name(source.findings, supports[s], LONGEST_NAME) for s in kept]
+    else:
+        names = [short_name(supports[s], labels, LONGEST_NAME) for s in kept]
+    unseen = {
+        "lighter direction": lighter,
+        "single variable": singles * (len(supports[kept[0]]) > 1),
+    }
     rest = [f"{counted(len(s), x)} with {weights[s].sum():.3f}" for x, s in unseen.items() if s]
-    return Bars([found[s] for s in kept], weights[kept], names, " and ".join(rest))
+    return Bars([supports[s] for s in kept], weights[kept], names, " and ".join(rest))
 
 
 def _longest(labels: Sequence[Hashable]) -> int:
     return max(map(len, axes.tick_names(labels)))
 
 
-def directions_size(source: Result | MixtureModel | DamexResult) -> axes.Size:
-    _, weights, names, _ = _bars(source)
+def _bars_size(bars: Bars, labels: Sequence[Hashable]) -> axes.Size:
+    _, weights, names, _ = bars
     height = 1.0 + max(1.2, len(weights) * (0.34 if len(weights) <= 12 else 0.22))
     if names is None:
-        labels = _variables(source)
         width = DOT_INCHES * len(labels)
         height = height + 0.08 * _longest(labels)
     else:
@@ -129,10 +126,12 @@ def directions(
         source = result
     else:
         source, stability = unpack(result, stability)
-    found, weights, names, rest = _bars(source)
+    labels = _variables(source)
+    bars = _bars(source, labels)
+    supports, weights, names, rest = bars
     if not len(weights):
         raise InputError("there is no direction to plot; lower DAMEX's min_mass")
-    ax = axes.axes_for(ax, directions_size(source))
+    ax = axes.axes_for(ax, _bars_size(bars, labels))
     rows = np.arange(len(weights))
     size = axes.font_size(axes.inches(ax)[1], len(weights))
     ax.barh(rows, weights, height=0.7, color=axes.BLUE)
@@ -142,13 +141,13 @@ def directions(
     caption = "weight"
     if stability is not None:
         low, high = np.full((2, len(weights)), np.nan)
-        for s, direction in enumerate(found):
+        for s, direction in enumerate(supports):
             low[s], high[s] = stability.weight_intervals.get(direction, (np.nan, np.nan))
         ax.hlines(rows, low, high, color=axes.INK, linewidth=1.4)
         ends = np.fmax(weights, high)
         caption += f" with its {100 * stability.level:g}% interval"
     if stability is not None and stability.frequencies:
-        for s, direction in enumerate(found):
+        for s, direction in enumerate(supports):
             texts[s] += f" ({stability.frequencies.get(direction, 0):.0%})"
         caption += " (how often selected)"
     for row, end, text in zip(rows, ends, texts, strict=True):
@@ -159,9 +158,8 @@ def directions(
     ax.set_xticks(ticks[ticks <= min(right, 1)])
     left = 0.0
     if names is None:
-        labels = _variables(source)
         left = -right * DOT_INCHES * len(labels) / BARS_INCHES
-        _draw_dots(ax, found, labels, left, axes.inches(ax)[0] * left / (left - right))
+        _draw_dots(ax, supports, labels, left, axes.inches(ax)[0] * left / (left - right))
     else:
         ax.set_yticks(rows, names, size=size, **axes.verbatim(names))
     spare = max(0, 3 - len(rows)) / 2  # a lone bar would fill the axes
@@ -176,13 +174,13 @@ def directions(
 
 
 def _draw_dots(
-    ax: Axes, found: list[Direction], labels: Sequence[Hashable], left: float, room: float
+    ax: Axes, supports: list[Direction], labels: Sequence[Hashable], left: float, room: float
 ) -> None:
     """Draw a column for each variable, left of zero, with a dark dot where a direction has it."""
     x = left * (1 - (np.arange(len(labels)) + 0.5) / (len(labels) + 0.5))
-    member = np.array([[label in held for label in labels] for held in map(set, found)])
+    member = np.array([[label in held for label in labels] for held in map(set, supports)])
     size = axes.font_size(room, len(labels))
-    area = 0.7 * min(size, axes.font_size(axes.inches(ax)[1], len(found))) ** 2
+    area = 0.7 * min(size, axes.font_size(axes.inches(ax)[1], len(supports))) ** 2
     for chosen, colour in ((~member, axes.FAINT), (member, axes.INK)):
         rows, columns = np.nonzero(chosen)
         ax.scatter(x[columns], rows, area, colour, linewidths=0, rasterized=member.size > 5000)
@@ -219,12 +217,11 @@ def _arranged(result: Result) -> tuple[Floats, list[Hashable], list[str]]:
     names = list(map(str, order))
     if single.any():
         A = np.column_stack([A, model.coefficients.own_shares])
-        names = [*names, ALONE]
+        names = [*names, "alone"]
     return A[rows], [model.labels[j] for j in rows], names
 
 
-def matrix_size(result: Result) -> axes.Size:
-    A, labels, _ = _arranged(result)
+def _matrix_size(A: Floats, labels: Sequence[Hashable]) -> axes.Size:
     d, r = A.shape
     across, down = (0.6, 0.36) if r <= 12 and d <= 12 else (0.45 if r <= 12 else 0.24, 0.22)
     names = _longest(labels)
@@ -264,8 +261,8 @@ def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
         raise InputError(f"result must be a Result or a model, got {shown(result)}")
     if not isinstance(result, Result):
         result = Result.of(model)
-    ax = axes.axes_for(ax, matrix_size(result))
     A, labels, columns = _arranged(result)
+    ax = axes.axes_for(ax, _matrix_size(A, labels))
     # The scale starts from a visible tint, so that a small entry differs from a zero.
     colours = LinearSegmentedColormap.from_list("A", ["#d3e3f3", axes.BLUE, "#0b2545"])
     image = ax.imshow(

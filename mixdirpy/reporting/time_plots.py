@@ -22,8 +22,6 @@ from mixdirpy.years.time_model import TimeModel
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-LAGS_SIZE = (7.5, 3.4)
-YEAR_SIZE = (8.5, 3.4)
 # A plot has at most this many links, or variables.
 MOST_LINKS = 8
 MOST_VARIABLES = 3
@@ -47,11 +45,11 @@ def lags(result: Result, *, ax: Axes | None = None) -> Axes:
     >>> md.plots.lags(md.detect(days)).get_legend().get_texts()[0].get_text()
     'Town, 2 rows after Mill'
     """
-    result = unpack(result, None)[0]
+    result, _ = unpack(result)
     time = _time_of(result)
     if not len(time.lags.links):
         raise InputError("the fit found no lag between its variables")
-    ax = axes.axes_for(ax, LAGS_SIZE)
+    ax = axes.axes_for(ax, (7.5, 3.4))
     lines = []
     names = []
     for i, link in enumerate(time.lags.links[:MOST_LINKS]):
@@ -97,7 +95,7 @@ def simulated_year(
     >>> len(md.plots.simulated_year(md.detect(days), days).lines)
     5
     """
-    result = unpack(result, None)[0]
+    result, _ = unpack(result)
     calendar = _time_of(result).calendar
     chosen = positions("variables", variables, result.labels)
     chosen = chosen[:MOST_VARIABLES] if variables is None else chosen
@@ -113,7 +111,7 @@ def simulated_year(
     drawn_rows = _median_year(sign * drawn[:, 0], simulated["year"].to_numpy())
     first, last = calendar.days[[0, -1]]
     offset = 1.06 * (last - first)
-    ax = axes.axes_for(ax, YEAR_SIZE)
+    ax = axes.axes_for(ax, (8.5, 3.4))
     lines = []
     for i in range(len(labels)):
         style: dict[str, Any] = {"color": axes.colour(i), "linewidth": 0.9}

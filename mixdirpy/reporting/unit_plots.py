@@ -26,8 +26,6 @@ from mixdirpy.years.maxima import FULL_SHARE
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-LEVELS_SIZE = (6.4, 4.0)
-DESIGN_SIZE = (6.4, 5.2)
 # The curve of return levels reaches this many times the length of the record.
 REACH = 10
 # Each point of a design curve takes a search, and this many make a smooth line.
@@ -66,13 +64,13 @@ def return_levels(
     >>> md.plots.return_levels(md.detect(flows), 0, flows, per_year=10).get_xscale()
     'log'
     """
-    fit, stability = unpack(result, None)
+    fit, stability = unpack(result)
     rate = rows_in_year(fit.findings, per_year)
     time = fit.findings.time
     shortest = 1.0 if time else max(0.5, 2 / rate / _share_of_year(fit, variable))
     years = np.geomspace(shortest, max(REACH * (fit.n or 0) / rate, 100), 60)
     levels = fit.return_level(variable, years, per_year=rate)
-    ax = axes.axes_for(ax, LEVELS_SIZE)
+    ax = axes.axes_for(ax, (6.4, 4.0))
     ax.plot(years, levels, color=axes.BLUE, label="fit")
     if stability is not None:
         _, low, high = stability.return_level(variable, years, per_year=rate)
@@ -80,10 +78,16 @@ def return_levels(
         ax.fill_between(years, low, high, color=axes.BLUE, alpha=0.15, linewidth=0, label=label)
     if data is not None:
         periods, values = _record(fit, variable, matching_sample(fit.labels, data), rate)
-        seen = periods >= years[0]
+        in_range = periods >= years[0]
         label = "record" if time is None else "each year of the record"
         ax.scatter(
-            periods[seen], values[seen], 12, axes.INK, label=label, zorder=3, rasterized=True
+            periods[in_range],
+            values[in_range],
+            12,
+            axes.INK,
+            label=label,
+            zorder=3,
+            rasterized=True,
         )
     name = label_text(variable)
     ax.set(xscale="log", xlabel="return period, years")
@@ -149,12 +153,12 @@ def design_curves(
     >>> len(md.plots.design_curves(result, [0, 1], 100, per_year=10).lines)
     1
     """
-    result = unpack(result, None)[0]
+    result, _ = unpack(result)
     chosen = positions("variables", variables, result.labels)
     periods = np.atleast_1d(check_array("years", years)).tolist()
     keywords: dict[str, Any] = {"how": how, "within": within, "per_year": per_year}
     curves = [result.design_curve(variables, x, points=CURVE_POINTS, **keywords) for x in periods]
-    ax = axes.axes_for(ax, DESIGN_SIZE)
+    ax = axes.axes_for(ax, (6.4, 5.2))
     if data is not None:
         record = matching_sample(result.labels, data).values[:, chosen]
         ax.scatter(record[:, 0], record[:, 1], 8, "#8a949e", label="record", rasterized=True)

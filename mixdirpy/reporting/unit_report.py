@@ -28,18 +28,18 @@ def units_section(answers: UnitAnswers, sample: Sample | None) -> str:
     result = answers.result
     with_levels = {row["variable"] for row in answers.return_levels if not np.isnan(row["level"])}
     drawn = [label for label in _asked_first(answers) if label in with_levels][:MOST_PLOTS]
-    options: dict[str, Any] = {"data": sample, "per_year": answers.per_year}
-    panels = []
-    for i, label in enumerate(drawn):
-        draw = partial(unit_plots.return_levels, answers.stability or result, label, **options)
-        panels.append(figure(f"Return levels {i + 1}", draw, (4.4, 3.0)))
+    plot = partial(unit_plots.return_levels, data=sample, per_year=answers.per_year)
+    panels = [
+        figure(f"Return levels {number}", plot, answers.stability or result, label, size=(4.4, 3.0))
+        for number, label in enumerate(drawn, 1)
+    ]
     if panels:
         content.append(f'<div class="panels wide">{"".join(panels)}</div>')
     if len(answers.design) == 2:
         # The record is left out, since each of its points would show two values of one row.
         curves = result, answers.design, list(answers.design_events)
         draw = partial(unit_plots.design_curves, *curves, **answers.design_keywords)
-        content.append(figure("Design curves", draw, unit_plots.DESIGN_SIZE))
+        content.append(figure("Design curves", draw))
     explanation = (
         "A return level is the value that a variable passes in one separate event in so many years,"
         " on average. Each variable's tail is a generalized Pareto fit to its most extreme values."
@@ -61,13 +61,13 @@ def time_section(answers: UnitAnswers, sample: Sample | None) -> str:
         return ""
     content = []
     if len(time.lags.links):
-        content.append(figure("The lags", partial(time_plots.lags, result), time_plots.LAGS_SIZE))
+        content.append(figure("The lags", time_plots.lags, result))
     has_tails = result.margins and all(margin.upper for margin in result.margins.values())
     has_units = has_tails and not result.findings.filtered
     if sample is not None and has_units and not {"year", "day"} & set(result.labels):
         # One variable of a year that is not named gives away no row.
         draw = partial(time_plots.simulated_year, result, sample, _asked_first(answers)[:1])
-        content.append(figure("A real and a simulated year", draw, time_plots.YEAR_SIZE))
+        content.append(figure("A real and a simulated year", draw))
     explanation = (
         "The answers in years come from a simulation of whole years, which has the season, the lags"
         " and the persistence of the record."
@@ -83,6 +83,6 @@ def map_section(result: Result, coordinates: Any, level: float) -> str:
     return section(
         "Map",
         "The second map starts from the station that is most tied to the others.",
-        figure("A map of the groups", draw, maps.MAP_SIZE),
-        figure("A map of joint chances", partial(draw, given=central), maps.MAP_SIZE),
+        figure("A map of the groups", draw),
+        figure("A map of joint chances", draw, given=central),
     )

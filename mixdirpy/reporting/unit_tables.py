@@ -50,16 +50,16 @@ class UnitAnswers:
         table = self.result.return_levels(self.years, per_year=self.per_year)
         rows = []
         for label, levels in table.iterrows():
-            found = pd.DataFrame({"years": self.years, "level": levels.to_numpy()})
+            answer = pd.DataFrame({"years": self.years, "level": levels.to_numpy()})
             if self.stability is not None and levels.notna().all():
                 ends = self.stability.return_level(label, self.years, per_year=self.per_year)
-                found = found.assign(low=ends.low, high=ends.high)
-            rows += [{"variable": label, **row} for row in found.to_dict("records")]
+                answer = answer.assign(low=ends.low, high=ends.high)
+            rows += [{"variable": label, **row} for row in answer.to_dict("records")]
         return rows
 
     @cached_property
     def events(self) -> list[dict[str, Any]]:
-        """`low` and `high` are the interval of the probability of one row."""
+        """The frequency of each event. `low` and `high` bound its probability in one row."""
         rows = []
         for thresholds in self.thresholds:
             event: dict[str, Any] = {self.side: thresholds, "how": self.how, "given": self.given}
@@ -79,15 +79,15 @@ class UnitAnswers:
         question: dict[str, Any] = event | self._spans | {"per_year": self.per_year}
         period: Any = self.result.return_period(**question)
         question.pop("given")
-        found = {
+        answer = {
             "within": period.within,
             "duration": self.duration or 1,
             "annual_probability": float(self.result.annual_probability(**question)),
             "return_period_years": float(period),
         }
         if self.stability is not None:
-            found["return_period_interval"] = self.stability.return_period(**question)[1:]
-        return found
+            answer["return_period_interval"] = self.stability.return_period(**question)[1:]
+        return answer
 
     @cached_property
     def design_events(self) -> pd.DataFrame:
@@ -115,13 +115,13 @@ class UnitAnswers:
 
     def content(self) -> dict[str, Any]:
         """Return the answers as plain values."""
-        found = {
+        answer = {
             "return_levels": self.return_levels,
             "events": self.events,
             "design_events": self.design_events.to_dict(),
             "design_intervals": self.design_intervals,
         }
-        return {name: value for name, value in found.items() if value}
+        return {name: value for name, value in answer.items() if value}
 
     def tables(self) -> list[tuple[str, Table]]:
         """Return the table of each kind of answer that was asked for, with its title."""
