@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from mixdirpy.models.chances import DRAWS, Estimate
 from mixdirpy.models.exceedances import LEVEL_ROOM, Event
 from mixdirpy.parallel.threads import once, thread_map
 from mixdirpy.years import maxima
-from mixdirpy.years.calendar import UNDATED, months_of
+from mixdirpy.years.calendar import DAYS, UNDATED, months_of
 from mixdirpy.years.process import Run
 from mixdirpy.years.simulation import Question, Simulation
 from mixdirpy.years.time_model import TimeModel, count_events
@@ -214,7 +215,9 @@ class Years:
     def _counted(self, question: Question) -> tuple[int, Frequency]:
         """Return the number of separate events in the simulation, and their frequency."""
         rows = self._simulation.rows_of(question)
-        events = count_events(rows, self._calendar)
+        # Without dates, only the rows of a year tell how many of them separate two events.
+        step = self._calendar.step or DAYS / self.per_year
+        events = count_events(rows, replace(self._calendar, step=step))
         years = self._simulation.n / self.per_year
         starts = np.ceil(self.per_year * np.arange(years + 1)).astype(np.int64)
         years_hit = np.count_nonzero(np.diff(np.searchsorted(rows, starts)))

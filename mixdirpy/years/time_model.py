@@ -24,10 +24,10 @@ TESTED_VARIABLES = 40
 TESTED_ROWS = 100_000
 # It asks whether the top fifth of a variable's values come in runs. Their correlation from one row
 # to the next must pass this, and this many standard errors. Rows with no dates are often events
-# already, so they need more.
+# already, so they need more: the Danube's floods reach 7.7, since some summers are wet.
 TESTED_SHARE = 0.2
 LEAST_CORRELATION = {"dated": 0.05, "undated": 0.15}
-SERIAL_SCORE = 4.5
+SERIAL_SCORE = {"dated": 4.5, "undated": 9.0}
 # An event is a run of rows above this quantile level. Runs are separate events if this many days
 # lie between them.
 EVENT_LEVEL = 0.99
@@ -60,7 +60,7 @@ def time_series(values: Floats, times: pd.DatetimeIndex | None) -> TimeSeries | 
 
 
 def _come_in_runs(record: Record) -> bool:
-    least = LEAST_CORRELATION["dated" if record.calendar.step else "undated"]
+    kind = "dated" if record.calendar.step else "undated"
     every = -(-record.values.shape[1] // TESTED_VARIABLES)
     for column in record.values[-TESTED_ROWS:, ::every].T:
         seen = column[~np.isnan(column)]
@@ -69,7 +69,7 @@ def _come_in_runs(record: Record) -> bool:
         if large.any():
             centred = large - large.mean()
             correlation = centred[1:] @ centred[:-1] / (centred @ centred)
-            if correlation > max(least, SERIAL_SCORE / np.sqrt(len(seen))):
+            if correlation > max(LEAST_CORRELATION[kind], SERIAL_SCORE[kind] / np.sqrt(len(seen))):
                 return True
     return False
 

@@ -59,6 +59,19 @@ def test_without_dates_a_question_in_years_asks_for_the_rows_of_a_year():
     assert result.return_level("a", 2, per_year=365) == pytest.approx(dated, rel=0.03)
 
 
+def test_months_without_dates_have_the_levels_of_dated_ones():
+    months = persistent(12 * 150, 0.8, seed=6)
+    dated = md.detect(months.set_axis(pd.date_range("1850", periods=len(months), freq="MS")))
+    levels = md.detect(months).return_level("a", [1, 10], per_year=12)
+    assert levels == pytest.approx(dated.return_level("a", [1, 10]), abs=0.15 * months["a"].std())
+
+
+def test_the_danubes_floods_stay_events_without_their_years(data_dir):
+    floods = md.datasets.load_danube(data_dir)
+    plain = md.detect(floods.to_numpy()[:, :8]).return_level(0, 10, per_year=8.4)
+    assert plain == md.detect(floods.iloc[:, :8]).return_level("X1", 10, per_year=8.4)
+
+
 def test_independent_rows_have_the_closed_form():
     rows = with_dates(persistent(365 * 10, 0.0, seed=5))
     result = md.detect(rows)
