@@ -45,7 +45,7 @@ GRAPHICAL = ("graphicalExtremes",)
 
 
 def taildepfun_grid(d: int, values: ArrayLike, nonzero: int | Iterable[int] = (2, 3)) -> Floats:
-    """`selectGrid`, with the arguments of `make_grid`.
+    """Return the points of `selectGrid`, with the arguments of `make_grid`.
 
     Examples
     --------
@@ -61,7 +61,7 @@ def taildepfun_grid(d: int, values: ArrayLike, nonzero: int | Iterable[int] = (2
 
 
 def taildepfun_stdf(data: Data, points: ArrayLike, k: int, estimator: str = "empirical") -> Floats:
-    """`stdfEmp`, `stdfEmpCorr` ("bias-corrected") or the stdf of `empbetacop` ("beta").
+    """Estimate the stdf by `stdfEmp`, `stdfEmpCorr` ("bias-corrected") or `empbetacop` ("beta").
 
     The bias-corrected one takes time of order n^2 for each point.
 
@@ -76,7 +76,7 @@ def taildepfun_stdf(data: Data, points: ArrayLike, k: int, estimator: str = "emp
 
 
 def taildepfun_gumbel(data: Data, points: ArrayLike, k: int) -> float:
-    """The least-squares alpha of a logistic model with one column, by `EstimationGumbel`.
+    """Return the least-squares alpha of a logistic model with one column, by `EstimationGumbel`.
 
     Examples
     --------
@@ -90,7 +90,7 @@ def taildepfun_gumbel(data: Data, points: ArrayLike, k: int) -> float:
 def taildepfun_max_linear(
     data: Data, points: ArrayLike, k: int, start: ArrayLike
 ) -> tuple[MaxLinear, float]:
-    """The least-squares max-linear model with two columns, by `EstimationMaxLinear`, and its loss.
+    """Fit a max-linear model with two columns by `EstimationMaxLinear`, and give its loss too.
 
     `start` has shape (d, 2), with rows that sum to 1.
 
@@ -106,13 +106,13 @@ def taildepfun_max_linear(
     if A.shape != (sample.d, 2):
         raise InputError(f"start must have shape {(sample.d, 2)}, got {A.shape}")
     arguments = sample_arguments(sample, points, k)
-    found = run("taildepfun_max_linear", *arguments, A[:, 0], needs=TAILDEPFUN)
-    fitted = np.column_stack([found["first"], 1 - found["first"]])
-    return MaxLinear(fitted, labels=sample.labels), found["loss"].item()
+    answer = run("taildepfun_max_linear", *arguments, A[:, 0], needs=TAILDEPFUN)
+    fitted = np.column_stack([answer["first"], 1 - answer["first"]])
+    return MaxLinear(fitted, labels=sample.labels), answer["loss"].item()
 
 
 def mev_stdf(model: MixtureModel, points: ArrayLike, seed: int = 0) -> Floats:
-    """A logistic or Hüsler–Reiss mixture's stdf, by `expme` at 1/x, with Lambda = gamma / 4.
+    """Return a logistic or Hüsler–Reiss stdf, by `expme` at 1/x, with Lambda = gamma / 4.
 
     Beyond three variables its Hüsler–Reiss values are random, with errors of about 1e-3.
 
@@ -147,7 +147,7 @@ def _graphical_summary(name: str, data: Data, k: int) -> Floats:
 
 
 def graphical_extremes_chi(data: Data, k: int) -> Floats:
-    """`emp_chi`, at the p that keeps k values of each column. It breaks ties by row order.
+    """Return `emp_chi` at the p that keeps k values of each column. It breaks ties by row order.
 
     Examples
     --------
@@ -159,7 +159,7 @@ def graphical_extremes_chi(data: Data, k: int) -> Floats:
 
 
 def graphical_extremes_variogram(data: Data, k: int) -> Floats:
-    """`emp_vario`, at the p that keeps k values of each column. It breaks ties by row order.
+    """Return `emp_vario` at the p that keeps k values of each column. Ties go by row order.
 
     Examples
     --------
@@ -171,7 +171,7 @@ def graphical_extremes_variogram(data: Data, k: int) -> Floats:
 
 
 def graphical_extremes_gamma_to_chi(gamma: ArrayLike) -> Floats:
-    """`Gamma2chi`, which has mixdirpy's scale.
+    """Return the chi of a variogram by `Gamma2chi`, which has mixdirpy's scale.
 
     Examples
     --------
@@ -197,7 +197,7 @@ def graphical_extremes_sample(model: MixtureModel, n: int, seed: int = 0) -> Flo
 
 
 def graphical_extremes_danube(save_to: str | os.PathLike[str] | None = None) -> pd.DataFrame:
-    """The declustered Danube discharges that the package ships, indexed by year.
+    """Return the declustered Danube discharges that the package ships, indexed by year.
 
     With `save_to`, R also writes the whole data set to that ``.rda`` file.
 
@@ -207,18 +207,18 @@ def graphical_extremes_danube(save_to: str | os.PathLike[str] | None = None) -> 
     ...     assert graphical_extremes_danube().shape == (428, 31)
     """
     require(*GRAPHICAL)
-    found = invoke(
+    answer = invoke(
         "graphical_danube", None if save_to is None else codec.text([os.fspath(save_to)])
     )
-    assert found is not None
-    years, stations = found.attribute("dimnames")
+    assert answer is not None
+    years, stations = answer.attribute("dimnames")
     return pd.DataFrame(
-        codec.plain(found), pd.Index(years.astype(int), name="year"), list(stations)
+        codec.plain(answer), pd.Index(years.astype(int), name="year"), list(stations)
     )
 
 
 def _asymmetric_logistic(model: MixtureModel) -> dict[str, Any]:
-    """evd's parameters: weights for every subset, and an alpha for each of two or more."""
+    """Return evd's parameters: weights for every subset, and an alpha for each of two or more."""
     d = check_integer("the number of variables for evd", check_model(model, "logistic").d, 2, 12)
     # evd wants rows that sum to 1 exactly, and sums of these multiples are not rounded.
     A = np.round(model.A * 2.0**50) / 2.0**50
@@ -239,7 +239,7 @@ def _asymmetric_logistic(model: MixtureModel) -> dict[str, Any]:
 
 
 def evd_stdf(model: MixtureModel, points: ArrayLike) -> Floats:
-    """A logistic mixture's stdf, from `pmvevd` for the asymmetric logistic law. Up to 12 variables.
+    """Return the stdf of a logistic mixture of up to 12 variables, from `pmvevd`.
 
     Examples
     --------
@@ -251,7 +251,7 @@ def evd_stdf(model: MixtureModel, points: ArrayLike) -> Floats:
 
 
 def evd_sample(model: MixtureModel, n: int, seed: int = 0) -> Floats:
-    """Draw a logistic mixture by `rmvevd`. Up to 12 variables.
+    """Draw a logistic mixture of up to 12 variables by `rmvevd`.
 
     Examples
     --------
@@ -263,7 +263,7 @@ def evd_sample(model: MixtureModel, n: int, seed: int = 0) -> Floats:
 
 
 def mvtnorm_stdf(model: MixtureModel, points: ArrayLike) -> Floats:
-    """A Hüsler–Reiss mixture's stdf, by `pmvnorm`'s quadrature. Up to 8 variables a term.
+    """Return a Hüsler–Reiss mixture's stdf by `pmvnorm`, for up to 8 variables a term.
 
     Examples
     --------
@@ -280,7 +280,7 @@ def mvtnorm_stdf(model: MixtureModel, points: ArrayLike) -> Floats:
 def cluster_pam(
     distances: ArrayLike, n_clusters: int, start: Iterable[int] | None = None
 ) -> tuple[Integers, Integers]:
-    """`pam` on a (d, d) matrix of distances: the medoids, and each variable's cluster, from 0.
+    """Return `pam`'s medoids and each variable's cluster, from 0, for (d, d) distances.
 
     `start` gives the first medoids, which `pam` otherwise chooses.
 
@@ -299,12 +299,12 @@ def cluster_pam(
         first = np.unique([check_integer("a medoid", j, 0, len(matrix) - 1) + 1 for j in start])
         if len(first) != count:
             raise InputError(f"start must hold {count} distinct medoids, got {len(first)}")
-    found = run("cluster_pam", matrix, count, first, needs=("cluster",))
-    return found["medoids"].astype(np.int64) - 1, found["clusters"].astype(np.int64) - 1
+    answer = run("cluster_pam", matrix, count, first, needs=("cluster",))
+    return answer["medoids"].astype(np.int64) - 1, answer["clusters"].astype(np.int64) - 1
 
 
 def fgarch_residuals(losses: ArrayLike) -> Floats:
-    """The standardised residuals of one series under GARCH(1,1), by `garchFit`.
+    """Return the standardised residuals of one series under GARCH(1,1), by `garchFit`.
 
     Examples
     --------

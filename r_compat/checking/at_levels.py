@@ -102,7 +102,7 @@ def _of_law(name: str, design: _Design, tolerance: float) -> list[Comparison]:
 
 
 def _tails(part: Part) -> list[Tail]:
-    """The margins' thresholds, with the likeliest tails: R has no prior on the shape."""
+    """Return the margins' tails, refitted by maximum likelihood, as R has no prior on the shape."""
     tails = []
     for column in part.values.T:
         tail = Margin.fit(column, part.k).upper
@@ -128,7 +128,7 @@ def _tail_gap(part: Part, answer: Floats) -> float:
 
 
 def _their_levels(function: str, part: Part) -> Floats:
-    """The values that one row in RETURN_ROWS exceeds, over ours."""
+    """Return R's excess of the value that one row in RETURN_ROWS exceeds, divided by ours."""
     # Further out, a bounded tail of ours is no longer a Pareto one.
     rows = min(RETURN_ROWS, RECORDS * len(part.values))
     ratios = []
@@ -144,14 +144,14 @@ def _of_return_levels(package: str) -> Comparison:
         package,
         "return levels (rel.)",
         0.01,
-        lambda case: case.part(columns=4),
+        Case.narrow,
         lambda _, part: _their_levels(f"{package}_return_level", part),
         lambda part, answer: gap(answer, np.ones(part.d)),
     )
 
 
 def _storms(_: Case) -> Part:
-    """Storms of one to four days above 1, over a week apart, on a calm that stays below 1."""
+    """Draw storms of one to four days above 1, over a week apart, on a calm below 1."""
     rng = np.random.default_rng(0)
     days = rng.random(3000)
     starts = np.cumsum(rng.integers(12, 40, 70))
@@ -172,7 +172,7 @@ def _their_peaks(_: Case, part: Part) -> Floats:
 
 
 def _peaks_missed(part: Part, answer: Floats) -> float:
-    """A long run may hold several events, but its maximum is the peak of one."""
+    """Count the maxima of R's runs that are no peak of ours. A run may hold several events."""
     return len(np.setdiff1d(answer, decluster(part.untied[:, :1], WINDOW)))
 
 
@@ -197,7 +197,7 @@ COMPARISONS = [
         "evd",
         "Pareto shape, scale (rel.)",
         1e-4,
-        lambda case: case.part(columns=4),
+        Case.narrow,
         lambda _, part: _their_tails(part),
         _tail_gap,
     ),

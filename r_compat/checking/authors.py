@@ -110,7 +110,7 @@ class Authors:
         family: str = "logistic",
         p: float = 0.4,
     ) -> float:
-        """Their penalised loss, with the arguments of `penalized_loss`.
+        """Return their penalised loss, with the arguments of `penalized_loss`.
 
         For Hüsler–Reiss they take one gamma for all columns, and points with two non-zero entries.
         """
@@ -133,14 +133,14 @@ class Authors:
     def fold_summaries(
         self, data: Data, points: ArrayLike, k: int, folds: int = 10
     ) -> tuple[Floats, Floats]:
-        """`W_calculus`: the stdf of each training set and each held-out fold, as (folds, q).
+        """Return the stdf of each training set and held-out fold, as (folds, q), by `W_calculus`.
 
         Their folds are mixdirpy's if `folds` divides n.
         """
         values, dense, k = sample_arguments(data, points, k)
         folds = check_integer("folds", folds, 2, min(k, len(values) // 2))
-        found = self._run("authors_folds", values, dense, k, folds, needs=TAILDEPFUN)
-        return found["train"], found["test"]
+        answer = self._run("authors_folds", values, dense, k, folds, needs=TAILDEPFUN)
+        return answer["train"], answer["test"]
 
     def fit(
         self,
@@ -153,7 +153,7 @@ class Authors:
         p: float = 0.4,
         complete: bool = False,
     ) -> AuthorsFit:
-        """`param_estim_application`: a logistic fit from `start` and alpha = 0.5.
+        """Fit a logistic mixture from `start` and alpha = 0.5, by `param_estim_application`.
 
         Unlike Algorithm 1, it lets entries of A pass 1, and leaves out the last update of alpha.
         `complete` adds both, with their loss and R's optimisers.
@@ -175,31 +175,31 @@ class Authors:
         p: float = 0.4,
         complete: bool = False,
     ) -> tuple[Floats, list[list[AuthorsFit]]]:
-        """`cross_validation_application`: each penalty's score, and its fit in each fold."""
+        """Return each penalty's score and its folds' fits, by `cross_validation_application`."""
         values, dense, k = sample_arguments(data, points, k)
         folds = check_integer("folds", folds, 2, min(k, len(values) // 2))
         matrix = _check_matrix("start", start, values.shape[1])
         p = _penalty(0, p)[1]
         arguments = values, matrix, check_lams(lams), p, dense, k, folds, bool(complete)
-        found = self._run("authors_scores", *arguments, needs=TAILDEPFUN)
-        fits = [_as_fit(each) for each in found["fits"]]
-        return found["scores"], [fits[i : i + folds] for i in range(0, len(fits), folds)]
+        answer = self._run("authors_scores", *arguments, needs=TAILDEPFUN)
+        fits = [_as_fit(each) for each in answer["fits"]]
+        return answer["scores"], [fits[i : i + folds] for i in range(0, len(fits), folds)]
 
     def ed_score(self, estimated: ArrayLike, true: ArrayLike) -> float:
-        """`EDS` between two matrices, without their empty columns, which it would count."""
+        """Return their `EDS` of two matrices, without their empty columns, which it would count."""
         wanted = check_coefficients("true", true)
-        found = _check_matrix("estimated", estimated, len(wanted))
-        found = found[:, found.any(axis=0)]
+        estimate = _check_matrix("estimated", estimated, len(wanted))
+        estimate = estimate[:, estimate.any(axis=0)]
         wanted = wanted[:, wanted.any(axis=0)]
         if not np.ptp((wanted > 0).sum(axis=0)):
             raise InputError(
                 "the authors' EDS misreads a true matrix whose columns all have the same number of"
                 f" non-zero entries, here {(wanted[:, 0] > 0).sum()}"
             )
-        return self._run("authors_ed_score", found, wanted).item()
+        return self._run("authors_ed_score", estimate, wanted).item()
 
     def sample(self, model: MixtureModel, n: int, seed: int = 0) -> Floats:
-        """`N_generate_Mix_log`, or `N_generate_Mix_hr` with sigma = gamma / 4."""
+        """Draw by `N_generate_Mix_log`, or by `N_generate_Mix_hr` with sigma = gamma / 4."""
         dep = np.asarray(check_model(model, *ROUTINES).dependence)
         if dep.ndim == 3:
             raise InputError(f"the authors' simulation takes one gamma, got {len(dep)}")
@@ -207,8 +207,10 @@ class Authors:
         return self._run("authors_sample", model.A, dep, size, needs=("mev",), seed=seed)
 
 
-def _as_fit(found: dict[str, Any]) -> AuthorsFit:
-    return AuthorsFit(found["matrix"], found["dep"].item(), found["raw"], found["objective"].item())
+def _as_fit(answer: dict[str, Any]) -> AuthorsFit:
+    return AuthorsFit(
+        answer["matrix"], answer["dep"].item(), answer["raw"], answer["objective"].item()
+    )
 
 
 def _penalty(lam: float, p: float) -> tuple[float, float]:

@@ -40,7 +40,7 @@ def built_in_sample() -> Floats:
 
 
 def spread_points(d: int, count: int) -> Floats:
-    """Fixed points with uneven entries, and from 2 to d of them non-zero."""
+    """Return fixed points with uneven entries, and from 2 to d of them non-zero."""
     rng = np.random.default_rng(0)
     points = 0.1 + 1.4 * rng.random((count, d))
     order = rng.random((count, d)).argsort(axis=1)
@@ -78,7 +78,7 @@ class Part:
         return self.values.argsort(axis=0, kind="stable").argsort(axis=0).astype(float)
 
     def with_extremes(self) -> "Part":
-        """This part, unless ties leave a column with next to no extremes."""
+        """Return this part, unless ties leave a column with next to no extremes."""
         margins = empirical_stdf(self.values, 0.4 * np.eye(self.d), self.k, "tailDepFun")
         if margins.min() < 0.2:
             raise NotApplicable("a column has so many ties that few of its values count as extreme")
@@ -89,7 +89,7 @@ class Part:
 
 
 def fixed_sample(A: Floats, logistic: bool) -> Part:
-    """Draws of a max-linear mixture, or of a logistic one with alpha = 1/2.
+    """Draw from a max-linear mixture, or from a logistic one with alpha = 1/2.
 
     Two optimisers need not reach the same minimum on a user's data, so their estimates are compared
     on these. They come straight from uniform numbers, and stay the same if a sampler changes.
@@ -117,7 +117,7 @@ class Case:
         return Authors()
 
     def part(self, rows: int = MOST_ROWS, columns: int = MOST_COLUMNS, least_k: int = 1) -> Part:
-        """The last rows and the first columns."""
+        """Return the last rows and the first columns."""
         values = self.sample.values[-rows:, :columns]
         k = self.k
         if len(values) < self.sample.n:
@@ -129,8 +129,12 @@ class Case:
         except InputError as error:
             raise NotApplicable(f"in the last {len(values)} rows, {error}") from error
 
+    def narrow(self, least_k: int = 1) -> Part:
+        """Return the first columns, which are few enough for R to fit."""
+        return self.part(columns=FIT_COLUMNS, least_k=least_k)
+
     def foldable(self, least_k: int = FOLDS) -> Part:
-        """Rows that split evenly, since the authors' folds are mixdirpy's only then."""
+        """Return rows that split evenly, since the authors' folds are mixdirpy's only then."""
         rows = min(self.sample.n, MOST_ROWS) // FOLDS * FOLDS
         if rows < 10 * FOLDS:
             raise NotApplicable(f"it needs {10 * FOLDS} rows, and there are {self.sample.n}")

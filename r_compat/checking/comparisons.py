@@ -35,7 +35,7 @@ class Comparison:
 
 
 def gap(ours: ArrayLike, theirs: ArrayLike) -> float:
-    """The largest absolute difference: infinite if the shapes differ, and NaN if a value is."""
+    """Return the largest absolute difference: infinite if shapes differ, and NaN if a value is."""
     left = np.asarray(ours, float)
     right = np.asarray(theirs, float)
     return float(np.abs(left - right).max()) if left.shape == right.shape else np.inf
@@ -49,7 +49,7 @@ def values(
     theirs: Callable[[Any], ArrayLike],
     ours: Callable[[Any], ArrayLike],
 ) -> Comparison:
-    """The same numbers from both sides."""
+    """Compare numbers that both sides compute, by their largest difference."""
     return Comparison(
         package,
         quantity,
@@ -84,16 +84,16 @@ def sampling(
     model: MixtureModel,
     draw: Callable[[Case], Callable[[MixtureModel, int], Floats]],
 ) -> Comparison:
-    """R's draws M against our stdf, through P(M x <= 1) = exp(-stdf(x)), in standard errors."""
+    """Compare R's draws M with our stdf, by P(M x <= 1) = exp(-stdf(x)), in standard errors."""
     points = spread_points(model.d, 12) / 2
 
     def shares(case: Case, given: MixtureModel) -> Floats:
         sample = draw(case)(given, DRAWS)
         return np.array([(sample * x <= 1).all(axis=1).mean() for x in points])
 
-    def difference(given: MixtureModel, found: ArrayLike) -> float:
-        chance = np.exp(-given.stdf(points))
-        error = np.sqrt(chance * (1 - chance) / DRAWS)
-        return gap(chance / error, np.asarray(found) / error)
+    def difference(given: MixtureModel, their_shares: ArrayLike) -> float:
+        probability = np.exp(-given.stdf(points))
+        error = np.sqrt(probability * (1 - probability) / DRAWS)
+        return gap(probability / error, np.asarray(their_shares) / error)
 
     return Comparison(package, f"{quantity} (s.e.)", SAMPLING, lambda _: model, shares, difference)

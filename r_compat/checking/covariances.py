@@ -45,13 +45,13 @@ def gumbel(d: int, levels: list[float]) -> Design:
 
 
 def max_linear(d: int, levels: list[float]) -> Design:
-    """Uneven entries keep the points off the kinks, where the stdf has no derivative."""
+    """Return a design whose uneven entries keep the points off the kinks of the stdf."""
     first = np.linspace(0.13, 0.77, d)
     return Design(MaxLinear(np.column_stack([first, 1 - first])), make_grid(d, levels), first)
 
 
 def brown_resnick(side: int) -> Design:
-    """On a lattice of two rows. Its variogram is twice tailDepFun's (distance / rho)^alpha."""
+    """Return a lattice of two rows, with twice tailDepFun's variogram (distance / rho)^alpha."""
     alpha = 1.5
     rho = 3.0
     locations = np.argwhere(np.ones((2, side))) + 1.0

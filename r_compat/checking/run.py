@@ -97,11 +97,11 @@ class CrossCheck:
         return self.counts["pass"] > 0 and self.counts["fail"] == 0
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a comparison, with the fields of `Check`."""
+        """Return one row a comparison, with the fields of `Check`."""
         return pd.DataFrame([asdict(check) for check in self.checks])
 
     def summary(self) -> str:
-        """A table of the comparisons, the reasons that it refers to, and the counts."""
+        """Return a table of the comparisons, the reasons that it refers to, and the counts."""
         reasons = list(dict.fromkeys(check.reason for check in self.checks if check.reason))
         header = ["package", "version", "quantity", "input", "result", "difference", "tolerance"]
         rows = [_row(check, reasons) for check in self.checks]
@@ -133,8 +133,8 @@ def run_comparison(comparison: Comparison, case: Case) -> Check:
         session.require()
         own = comparison.package == with_authors.NAME
         version = case.authors.version if own else session.require(comparison.package)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", MixdirWarning)  # about fits that nobody will use
+        # The warnings would be about fits that nobody will use.
+        with warnings.catch_warnings(action="ignore", category=MixdirWarning):
             given = comparison.select(case)
             shown = "fixed model" if isinstance(given, MixtureModel) else str(given)
             difference = float(comparison.difference(given, comparison.theirs(case, given)))

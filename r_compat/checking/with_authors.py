@@ -14,7 +14,7 @@ from mixdirpy.estimation.settings import Settings
 from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.models.max_linear import MaxLinear
 from mixdirpy.r_compat.checking import cases
-from mixdirpy.r_compat.checking.cases import DESIGN, FIT_COLUMNS, FOLDS, Case, Part
+from mixdirpy.r_compat.checking.cases import DESIGN, FOLDS, Case, Part
 from mixdirpy.r_compat.checking.comparisons import EXACT, Comparison, gap, sampling
 from mixdirpy.results.fit import cross_validate, fit, penalized_loss
 
@@ -22,10 +22,6 @@ NAME = "authors"
 THEIRS: dict[str, Any] = {"convention": "tailDepFun"}
 LAM = 0.001
 LAMS = [0.001, 0.01]
-
-
-def _small(case: Case) -> Part:
-    return case.part(columns=FIT_COLUMNS)
 
 
 def _loss(family: str) -> Comparison:
@@ -48,7 +44,7 @@ def _loss(family: str) -> Comparison:
         return gap(penalized_loss(part.values, **arguments(part), **THEIRS), answer)
 
     name = "logistic loss" if family == "logistic" else "Hüsler–Reiss loss"
-    return Comparison(NAME, name, EXACT, _small, theirs, difference)
+    return Comparison(NAME, name, EXACT, Case.narrow, theirs, difference)
 
 
 def _fold_difference(part: Part, answer: Any) -> float:
@@ -79,7 +75,7 @@ def _start(part: Part) -> Floats:
 
 def _informative(case: Case) -> Part:
     """With next to no extremes, their loss falls to zero at A = 0, which is not a model."""
-    return case.part(columns=FIT_COLUMNS, least_k=10).with_extremes()
+    return case.narrow(least_k=10).with_extremes()
 
 
 def _fixed(_: Case) -> Part:
@@ -87,8 +83,8 @@ def _fixed(_: Case) -> Part:
 
 
 def _their_fit(case: Case, part: Part) -> dict[str, Any]:
-    found = case.authors.fit(part.values, _start(part), LAM, complete=True, **_options(part))
-    return {"A": found.A, "alpha": found.alpha, "objective": found.objective}
+    theirs = case.authors.fit(part.values, _start(part), LAM, complete=True, **_options(part))
+    return {"A": theirs.A, "alpha": theirs.alpha, "objective": theirs.objective}
 
 
 def _estimate_difference(part: Part, answer: dict[str, Any]) -> float:
@@ -97,7 +93,7 @@ def _estimate_difference(part: Part, answer: dict[str, Any]) -> float:
 
 
 def _excess_objective(part: Part, answer: dict[str, Any]) -> float:
-    """How far our search ends above their minimum. It is negative if ours is the lower."""
+    """Return how far our search ends above their minimum, which is negative if ours is lower."""
     lowest = min(
         fit(part.values, 2, LAM, start=start, **_options(part), **THEIRS).objective
         for start in (_start(part), None)
@@ -120,7 +116,7 @@ def _score_difference(part: Part, answer: dict[str, Any]) -> float:
 
 
 def _held_out_difference(part: Part, answer: dict[str, Any]) -> float:
-    """Their scores against our scores of their fits, which no choice of local minimum affects."""
+    """Compare their scores with our scores of their fits, which no local minimum affects."""
     options: dict[str, Any] = _options(part) | {"k": part.k // FOLDS} | THEIRS
     blocks = [Sample(block, tuple(range(part.d))) for block in np.split(part.values, FOLDS)]
     ours = [
@@ -134,11 +130,11 @@ def _held_out_difference(part: Part, answer: dict[str, Any]) -> float:
 
 
 def _estimates() -> list[Floats]:
-    """Matrices with the true directions, with one wrong, with one more, and with a repeat."""
+    """Return matrices with the true directions, one wrong, one more, and a repeat."""
     wrong = DESIGN.copy()
     wrong[2, 0] = 0.5
-    found = [DESIGN[:, ::-1], wrong, np.hstack([DESIGN, np.eye(4, 1)]), DESIGN[:, [0, 1, 1]]]
-    return [A / A.sum(axis=1, keepdims=True) for A in found]
+    matrices = [DESIGN[:, ::-1], wrong, np.hstack([DESIGN, np.eye(4, 1)]), DESIGN[:, [0, 1, 1]]]
+    return [A / A.sum(axis=1, keepdims=True) for A in matrices]
 
 
 def _ed_difference(true: MixtureLogistic, answer: Floats) -> float:

@@ -66,8 +66,8 @@ def _stdf(quantity: str, estimator: str, rows: int, count: int | None) -> Compar
 
 
 def _our_gumbel(part: Part) -> float:
-    found = fit(part.values, 1, 0, part.k, points=part.grid, convention="tailDepFun")
-    return found.model.dependence
+    result = fit(part.values, 1, 0, part.k, points=part.grid, convention="tailDepFun")
+    return result.model.dependence
 
 
 def _max_linear_part(_: Case) -> Part:
@@ -121,7 +121,7 @@ def _their_pam_cost(part: Part) -> float:
 
 
 def _grouped(_: Case) -> Part:
-    """Nine variables in three groups, with growing shares of a factor that is common to all."""
+    """Draw nine variables in three groups, with growing shares of a factor common to all."""
     A = np.eye(4)[[0, 1, 2, 0, 1, 2, 0, 1, 2]] + np.linspace(0, 0.8, 9)[:, None] * np.eye(4)[3]
     return cases.fixed_sample(A, logistic=True)
 
@@ -132,8 +132,8 @@ def _their_pam(part: Part) -> Floats:
 
 
 def _our_pam(part: Part) -> Floats:
-    found = cluster_variables(part.values, 3, part.k)
-    return np.array(found.medoids, float)[found.assignment]
+    clusters = cluster_variables(part.values, 3, part.k)
+    return np.array(clusters.medoids, float)[clusters.assignment]
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +146,7 @@ class _Series:
 
 
 def _volatile_series(case: Case) -> _Series:
-    """The first column if its volatility clusters. Otherwise GARCH is not identified on it."""
+    """Return the first column if its volatility clusters, which GARCH needs, or else the S&P."""
     from statsmodels.stats.diagnostic import acorr_ljungbox
 
     x = case.sample.values[-GARCH_ROWS:, 0]
@@ -186,7 +186,7 @@ COMPARISONS = [
         "tailDepFun",
         "Gumbel estimate",
         5e-4,
-        lambda case: case.part(columns=cases.FIT_COLUMNS),
+        Case.narrow,
         lambda part: adapters.taildepfun_gumbel(part.values, part.grid, part.k),
         _our_gumbel,
     ),

@@ -22,17 +22,19 @@ def dense_points(points: ArrayLike, labels: Any) -> Floats:
 
 
 def complete_rows(data: Data, k: int | None) -> tuple[Sample, int]:
-    """The rows with no missing value, which R's packages need, and k at the same tail fraction."""
+    """Return the complete rows, which R's packages need, and k at the same tail fraction."""
     sample = as_sample(data)
     k = check_k(k, sample.n)
     if sample.complete:
         return sample, k
     values = sample.values[sample.present.all(axis=1)]
-    found = f"R's packages need complete rows, and {len(values):,} of the {sample.n:,} are complete"
+    problem = (
+        f"R's packages need complete rows, and {len(values):,} of the {sample.n:,} are complete"
+    )
     if len(values) < MIN_ROWS:
-        raise InputError(f"{found}; leave out the columns with the most gaps")
+        raise InputError(f"{problem}; leave out the columns with the most gaps")
     k = min(max(1, round(k * len(values) / sample.n)), len(values) - 1)
-    warn(f"{found}; only those are used, with k = {k}", DataWarning)
+    warn(f"{problem}; only those are used, with k = {k}", DataWarning)
     columns = pd.Index(sample.labels, dtype=object, tupleize_cols=False)
     return as_sample(pd.DataFrame(values, columns=columns)), k
 
@@ -49,7 +51,7 @@ def check_model(model: Any, *families: str) -> MixtureModel:
 
 
 def mixture(model: MixtureModel, *families: str) -> dict[str, Any]:
-    """A model as packages.R takes it: A, and one dependence parameter a column."""
+    """Return a model as packages.R takes it: A, and one dependence parameter a column."""
     check_model(model, *families)
     shape = (model.r, model.d, model.d) if model.pairwise else (model.r,)
     each = np.broadcast_to(model.dependence, shape)

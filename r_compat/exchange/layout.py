@@ -89,57 +89,57 @@ def _result(result: md.Result) -> RValue:
     return classed(fields, "mixdirpy_result", "mixdirpy")
 
 
-def _report(found: Any) -> RValue:
-    kind, names, others = REPORTS[type(found)]
-    fields = _attributes(found, names) | others(found)
-    texts = {"text": found.summary() if hasattr(found, "summary") else repr(found)}
-    if isinstance(found, md.PortfolioRisk):
-        texts["details"] = found.summary(details=True)
-    elif isinstance(found, md.Prepared):
-        size = "{:,} rows of {:,} variables, ready for md_detect".format(*found.data.shape)
-        texts["text"] = "\n".join([size, *(hanging("- ", reworded(x)) for x in found.notes)])
+def _report(answer: Any) -> RValue:
+    kind, names, others = REPORTS[type(answer)]
+    fields = _attributes(answer, names) | others(answer)
+    texts = {"text": answer.summary() if hasattr(answer, "summary") else repr(answer)}
+    if isinstance(answer, md.PortfolioRisk):
+        texts["details"] = answer.summary(details=True)
+    elif isinstance(answer, md.Prepared):
+        size = "{:,} rows of {:,} variables, ready for md_detect".format(*answer.data.shape)
+        texts["text"] = "\n".join([size, *(hanging("- ", reworded(x)) for x in answer.notes)])
     in_r = {name: _field(value) for name, value in fields.items()}
     return classed(in_r, f"mixdirpy_{kind}", "mixdirpy", **{x: reworded(texts[x]) for x in texts})
 
 
-def _attributes(found: Any, names: str) -> Fields:
-    return {name: getattr(found, name) for name in names.split()}
+def _attributes(answer: Any, names: str) -> Fields:
+    return {name: getattr(answer, name) for name in names.split()}
 
 
-def _data_tables(found: Any, names: str) -> Fields:
-    return {name: table_to_r(table) for name, table in _attributes(found, names).items()}
+def _data_tables(answer: Any, names: str) -> Fields:
+    return {name: table_to_r(table) for name, table in _attributes(answer, names).items()}
 
 
-def _table(found: Any) -> Fields:
-    return {"table": found.to_frame()}
+def _table(answer: Any) -> Fields:
+    return {"table": answer.to_frame()}
 
 
-def _prepared(found: md.Prepared) -> Fields:
-    garch = found.garch and as_r_value(found.garch.params)
-    return _data_tables(found, "data unfiltered") | {
+def _prepared(answer: md.Prepared) -> Fields:
+    garch = answer.garch and as_r_value(answer.garch.params)
+    return _data_tables(answer, "data unfiltered") | {
         "garch": garch,
-        "flaws": found.flaws.astype(str),
+        "flaws": answer.flaws.astype(str),
     }
 
 
-def _garch(found: md.GarchResult) -> Fields:
-    return _data_tables(found, "residuals volatility") | {"table": as_r_value(found.params)}
+def _garch(answer: md.GarchResult) -> Fields:
+    return _data_tables(answer, "residuals volatility") | {"table": as_r_value(answer.params)}
 
 
-def _stability(found: md.Stability) -> Fields:
-    groups = found.group_frequencies.items()
+def _stability(answer: md.Stability) -> Fields:
+    groups = answer.group_frequencies.items()
     rows = [(group, *(shares.get(x, 0.0) for x in VERDICTS)) for group, shares in groups]
-    return _table(found) | {"group_frequencies": pd.DataFrame(rows, columns=["group", *VERDICTS])}
+    return _table(answer) | {"group_frequencies": pd.DataFrame(rows, columns=["group", *VERDICTS])}
 
 
-def _rolling(found: md.Rolling) -> Fields:
-    return _table(found) | {"failures": dict(found.failures)}
+def _rolling(answer: md.Rolling) -> Fields:
+    return _table(answer) | {"failures": dict(answer.failures)}
 
 
-def _inference(found: md.Inference) -> Fields:
-    names = found.estimates.index
-    covariance = codec.matrix(found.covariance, names, names)
-    return {"table": as_r_value(found.to_frame()), "covariance": covariance}
+def _inference(answer: md.Inference) -> Fields:
+    names = answer.estimates.index
+    covariance = codec.matrix(answer.covariance, names, names)
+    return {"table": as_r_value(answer.to_frame()), "covariance": covariance}
 
 
 def _risk(risk: md.PortfolioRisk) -> Fields:
@@ -153,18 +153,18 @@ def _risk(risk: md.PortfolioRisk) -> Fields:
     }
 
 
-def _backtest(found: md.Backtest) -> Fields:
-    tests = _attributes(found, "kupiec independence christoffersen es_test es_too_low")
+def _backtest(answer: md.Backtest) -> Fields:
+    tests = _attributes(answer, "kupiec independence christoffersen es_test es_too_low")
     return {
-        "table": table_to_r(found.to_frame()),
+        "table": table_to_r(answer.to_frame()),
         "tests": as_r_value(pd.DataFrame(tests.values(), list(tests), ["statistic", "pvalue"])),
-        "challenger": _attributes(found.challenger, "breaches quantile_score"),
+        "challenger": _attributes(answer.challenger, "breaches quantile_score"),
     }
 
 
-def _history(found: md.RiskHistory) -> Fields:
-    crash = table_to_r(found.crash.rename(columns=_text))
-    return {"table": crash} | _data_tables(found, "covar delta_covar mes")
+def _history(answer: md.RiskHistory) -> Fields:
+    crash = table_to_r(answer.crash.rename(columns=_text))
+    return {"table": crash} | _data_tables(answer, "covar delta_covar mes")
 
 
 # For each kind of answer: its class in R, the attributes that it shows, and its other fields.

@@ -4,7 +4,7 @@ from pathlib import Path
 
 
 def r_package() -> Path:
-    """The folder of the R package, for ``R CMD INSTALL``.
+    """Return the folder of the R package, for ``R CMD INSTALL``.
 
     Examples
     --------
@@ -15,7 +15,7 @@ def r_package() -> Path:
 
 
 def r_source() -> Path:
-    """The R file that defines `mixdirpy_detect` and `mixdirpy_fit`, for R's `source`.
+    """Return the R file that defines `mixdirpy_detect` and `mixdirpy_fit`, for R's `source`.
 
     Examples
     --------

@@ -58,7 +58,7 @@ class Server:
 
     def answer(self, content: bytes) -> bytes:
         """Serve a request with list(values, error, warnings). No error ends the worker."""
-        found: dict[str, Any]
+        reply: dict[str, Any]
         with warnings.catch_warnings(record=True) as caught, speaking(R):
             warnings.simplefilter("always", MixdirWarning)
             try:
@@ -66,16 +66,16 @@ class Server:
                 with suppress(OSError, AttributeError):  # R's working folder may have been deleted
                     os.chdir(request["directory"].item())
                 lay_out = table_to_r if request["table"].item() else laid_out
-                found = {"values": [lay_out(self._fresh(name)) for name in request["calls"]]}
+                reply = {"values": [lay_out(self._fresh(name)) for name in request["calls"]]}
             except InputError as error:
-                found = {"error": _condition(str(error), InputError)}
+                reply = {"error": _condition(str(error), InputError)}
             except WorkerError as error:
-                found = {"error": _condition(str(error), RuntimeError)}
+                reply = {"error": _condition(str(error), RuntimeError)}
             except Exception:
-                found = {"error": _condition(traceback.format_exc(limit=-3), RuntimeError)}
+                reply = {"error": _condition(traceback.format_exc(limit=-3), RuntimeError)}
         said = [(str(x.message), x.category) for x in caught]
         ours = dict.fromkeys(each for each in said if issubclass(each[1], MixdirWarning))
-        return codec.encode(found | {"warnings": [_condition(*each) for each in ours]})
+        return codec.encode(reply | {"warnings": [_condition(*each) for each in ours]})
 
     def _fresh(self, digest: str) -> Any:
         """Evaluate a call even if its answer is known, so that it warns again."""
@@ -119,9 +119,9 @@ class Server:
             )
             return book
         if value is None or "class" in value.attributes or not isinstance(value.values, list):
-            found = as_python(value)
-            is_text = isinstance(found, np.ndarray) and found.dtype == object
-            return found.tolist() if is_text else found
+            plain = as_python(value)
+            is_text = isinstance(plain, np.ndarray) and plain.dtype == object
+            return plain.tolist() if is_text else plain
         items = [self._argument(item) for item in value.values]
         names = value.attribute("names")
         return items if names is None else dict(zip(names, items, strict=True))

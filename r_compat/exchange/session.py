@@ -51,7 +51,7 @@ class RError(RuntimeError):
 
 
 def _absent() -> str | None:
-    """Why R cannot be tried at all. A wrong R_HOME would end the process, so it is checked here."""
+    """Say why R cannot be tried at all. A wrong R_HOME would end the process."""
     home = os.environ.get("R_HOME")
     advice = []
     if home and not (Path(home) / "library" / "base").is_dir():
@@ -68,8 +68,10 @@ def _absent() -> str | None:
 
 @contextmanager
 def _library_path_kept() -> Iterator[None]:
-    """rpy2 puts the system's libraries first for all later processes. A Python worker would then
-    load the system's libpython in place of its own, and fail."""
+    """Restore LD_LIBRARY_PATH, in which rpy2 puts the system's libraries first.
+
+    A Python worker would otherwise load the system's libpython in place of its own, and fail.
+    """
     before = os.environ.get("LD_LIBRARY_PATH")
     try:
         yield
@@ -81,7 +83,7 @@ def _library_path_kept() -> Iterator[None]:
 
 @cache
 def _start() -> tuple[Any, Any] | str:
-    """rpy2.robjects and the environment of our R functions, or the reason why there are none."""
+    """Return rpy2.robjects and the environment of our R functions, or why there are none."""
     absent = _absent()
     if absent:
         return absent
@@ -107,7 +109,7 @@ def add_script(path: Path) -> None:
 
 @contextmanager
 def running() -> Iterator[tuple[Any, Any]]:
-    """rpy2.robjects and our R functions, under rpy2's default conversion whatever the user's is."""
+    """Yield rpy2.robjects and our R functions, under rpy2's default conversion, not the user's."""
     with _LOCK:
         started = _start()
         if isinstance(started, str):
@@ -136,7 +138,7 @@ def invoke(name: str, *arguments: Any, seed: int | None = None) -> RValue | None
 
 
 def run(name: str, *arguments: Any, needs: tuple[str, ...] = (), seed: int | None = None) -> Any:
-    """`invoke` once the packages in `needs` are found, with the answer in plain types."""
+    """Check the packages in `needs`, call `invoke`, and return its answer in plain types."""
     for package in needs:
         require(package)
     return plain(invoke(name, *arguments, seed=seed))
@@ -175,7 +177,7 @@ def require(package: str = "base") -> str:
 
 
 def available(package: str = "base") -> bool:
-    """Whether R starts, and has this package. `require` gives the reason if not.
+    """Tell whether R starts, and has this package. `require` gives the reason if not.
 
     Examples
     --------

@@ -16,7 +16,7 @@ from mixdirpy.results.saving.rds.codec import RValue
 
 
 def as_r_value(value: Any) -> Any:
-    """Anything that `to_r` takes, in the types that the codec writes."""
+    """Return anything that `to_r` takes in the types that the codec writes."""
     if value is None:
         return None
     if isinstance(value, Result):

@@ -67,7 +67,7 @@ def _is_alive(process: int) -> bool:
 
 
 def _watch(folder: Path, r_process: int) -> None:
-    """An R that is killed cannot stop its worker."""
+    """End this worker when R is gone, since an R that is killed cannot stop it."""
     while folder.exists() and _is_alive(r_process):
         time.sleep(WATCH)
     shutil.rmtree(folder, ignore_errors=True)
