@@ -106,6 +106,6 @@ def _run_command(args: argparse.Namespace) -> int:
 
 
 def _drop_output() -> None:
-    """Python flushes standard output at exit, which would fail again, and loudly."""
+    """Discard standard output, since Python's flush at exit would fail again, and loudly."""
     with open(os.devnull, "w") as nowhere:
         os.dup2(nowhere.fileno(), sys.stdout.fileno())

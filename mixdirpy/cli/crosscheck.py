@@ -1,11 +1,10 @@
 """``mixdirpy crosscheck``: compare mixdirpy with the R code that is installed."""
 
 import argparse
-import json
-import math
 from dataclasses import asdict
 from typing import Any
 
+from mixdirpy.cli.outputs import print_json
 from mixdirpy.cli.reading import add_reading_options, reading_keywords
 from mixdirpy.errors import InputError
 from mixdirpy.reading.tables import read_table
@@ -24,14 +23,13 @@ examples:
   mixdirpy crosscheck levels.csv --k 42 --packages tailDepFun,cluster --no-skips"""
 
 
-def add_parser(subparsers: Any) -> None:
+def add_parser(commands: Any) -> None:
     """Register the command."""
-    parser = subparsers.add_parser(
+    parser = commands.add_parser(
         "crosscheck",
         help="compare mixdirpy with R packages and the authors' code",
         description="Run every comparison with R that this computer allows. It needs R and rpy2.",
         epilog=EPILOG,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
     add("file", nargs="?", metavar="FILE", help="the data (default: a built-in sample)")
@@ -69,11 +67,8 @@ def run(args: argparse.Namespace) -> int:
     )
     if args.json:
         checks = [asdict(check) for check in report.checks]
-        for check in checks:
-            if check["difference"] is not None and not math.isfinite(check["difference"]):
-                check["difference"] = None
         fields = {"passed": report.passed, "counts": report.counts, "r_version": report.r_version}
-        print(json.dumps(fields | {"checks": checks}))
+        print_json(fields | {"checks": checks})
     else:
         print(report.summary())
     if report.counts["fail"]:

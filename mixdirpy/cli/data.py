@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -22,14 +22,6 @@ from mixdirpy.reading.instruments import refuse_one_instrument
 from mixdirpy.reading.tables import read_table
 
 EXAMPLE = "daily prices of the S&P 500, the NASDAQ and oil, 1999 to 2018"
-
-
-class Loaded(NamedTuple):
-    """The prepared data, the columns that were set aside, and the warnings on the way."""
-
-    prepared: Prepared
-    covariates: pd.DataFrame
-    warnings: list[str]
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
@@ -68,8 +60,10 @@ def check_source(args: argparse.Namespace) -> None:
         raise InputError("give a FILE, or --example to try the built-in prices")
 
 
-def load_data(args: argparse.Namespace, aside: Sequence[str] = ()) -> Loaded:
-    """Read and prepare the data. The columns named in `aside` are kept out of them."""
+def load_data(
+    args: argparse.Namespace, aside: Sequence[str] = ()
+) -> tuple[Prepared, pd.DataFrame, list[str]]:
+    """Return the prepared data, the columns of `aside` that are kept out, and the warnings."""
     check_source(args)
     with held_warnings() as warned:
         table = read_source(args)
@@ -77,7 +71,7 @@ def load_data(args: argparse.Namespace, aside: Sequence[str] = ()) -> Loaded:
         table = table.drop(columns=list(covariates))
         prepared = events.apply(args, prepare(table, **_preparation(args), n_jobs=args.jobs))
     notes = tuple(dict.fromkeys(map(spelt, (*prepared.notes, *warned))))
-    return Loaded(replace(prepared, notes=notes), covariates, warned)
+    return replace(prepared, notes=notes), covariates, warned
 
 
 def say_steps(notes: Sequence[str], repairs: Sequence[str], warned: Sequence[str]) -> None:

@@ -84,7 +84,7 @@ def _fit_directions(directions: list[list[str]], table: pd.DataFrame, **keywords
 def _fit_by_folds(
     table: pd.DataFrame, r: int, n_starts: int | None = None, **keywords: Any
 ) -> Result:
-    """`fit_cv` has one start. More of them are tried at the penalty that it chose."""
+    """Choose the penalty from one start, and then try any further starts at that penalty."""
     result = fit_cv(table, r, **keywords)
     if n_starts is None or result.lam is None:
         return result

@@ -17,6 +17,8 @@ Value = TypeVar("Value")
 def checked(
     convert: Callable[[str], Value], accept: Callable[[Value], bool], wanted: str
 ) -> Callable[[str], Value]:
+    """Return an argparse type that converts a text, and says what is `wanted` if it is refused."""
+
     def parse(text: str) -> Value:
         try:
             value = convert(text)
@@ -122,7 +124,7 @@ def model_keywords(args: argparse.Namespace, rows: int) -> dict[str, Any]:
 
 
 def require(args: argparse.Namespace, flags: str, met: bool, needed: str) -> None:
-    """Refuse any of the flags that would have no effect."""
+    """Refuse each of the `flags` that is given, unless what they need is `met`."""
     for flag in flags.split():
         if not met and getattr(args, flag[2:].replace("-", "_")) is not None:
             raise InputError(f"{flag} needs {needed}")

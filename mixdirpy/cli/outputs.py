@@ -8,7 +8,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import nullcontext
 from itertools import islice
 from pathlib import Path
@@ -41,7 +41,7 @@ def _first_rows(path: Path) -> list[list[str]]:
 
 
 def _is_simulation(path: Path) -> bool:
-    """Simulated rows have no dates or row numbers, and more digits than any measurement."""
+    """Tell whether rows have no dates or row numbers, and more digits than any measurement."""
     rows = _first_rows(path)[1:]
     cells = [cell for row in rows for cell in row if cell]
     if not all(isinstance(number(cell), float) for cell in cells):
@@ -126,9 +126,9 @@ def _plain(value: Any) -> Any:
     return value if value is None or isinstance(value, int | str) else str(value)
 
 
-def as_text_cell(label: Hashable) -> str:
-    """Return a label with the apostrophe that makes a spreadsheet keep it as text, if needed."""
-    return marks.as_text_cell(label_text(label))
+def date_cells(dates: Iterable[Hashable]) -> list[Hashable]:
+    """Return the labels of rows, with an apostrophe before text that a spreadsheet would run."""
+    return [marks.as_text_cell(label_text(x)) if isinstance(x, str) else x for x in dates]
 
 
 def write_csv(

@@ -10,12 +10,12 @@ import pandas as pd
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.text import Item, as_text
 from mixdirpy.cli import data, options
-from mixdirpy.cli.books import is_file, number, parse_book, parse_pairs, read_book
+from mixdirpy.cli.books import is_file, number, parse_book, parse_pairs
 from mixdirpy.cli.outputs import (
     BACKTEST,
     SIMULATION,
-    as_text_cell,
     check_outputs,
+    date_cells,
     print_json,
     write_csv,
     write_plot,
@@ -30,8 +30,10 @@ from mixdirpy.portfolio.history import read_history
 from mixdirpy.portfolio.holdings import GivenBook
 from mixdirpy.portfolio.moves import check_moves
 from mixdirpy.portfolio.risk import PortfolioRisk
+from mixdirpy.portfolio.simulation import with_errors
 from mixdirpy.portfolio.summary import outline, wording
 from mixdirpy.portfolio.through_time import RiskHistory, risk_history
+from mixdirpy.reading.positions import read_positions
 from mixdirpy.reporting import portfolio as plots
 from mixdirpy.reporting.portfolio_briefing import Briefing
 from mixdirpy.results.result import load
@@ -241,7 +243,9 @@ def _book(
             continue
         if is_file(given):
             prices = table if key == "holdings" else _last_prices(table, shared)
-            book[key] = read_book(f"--{key}", given, prices, args)
+            reading = {name: vars(args)[name] for name in ("column", "decimal", "encoding")}
+            reading |= {"money": key == "positions", "units": key == "holdings"}
+            book[key] = read_positions(given, prices, **reading)
         else:
             book[key] = parse_book(f"--{key}", given)
     return book
@@ -289,7 +293,7 @@ def _briefing(
             shared = shared | {"result": risk.result, "k": None}
         with warnings.catch_warnings(action="ignore", category=MixdirWarning):
             earlier = portfolio_risk(past, **book, **shared, horizon=args.horizon)
-    replays = {days.replace(":", " to "): _days(days, table) for days in args.replay or ()}
+    periods = [_days(text, table) for text in args.replay or ()]
     trades = {trade: parse_pairs("--trade", trade) for trade in args.trade or ()}
     return Briefing(
         risk=risk,
@@ -298,7 +302,7 @@ def _briefing(
         hedges=risk.hedges() if args.hedges else None,
         covar=risk.covar() if args.covar else None,
         reverse=None if args.reverse is None else risk.reverse_stress(args.reverse),
-        replays={name: risk.replay(*days) for name, days in replays.items()},
+        replays={" to ".join(map(str, days)): risk.replay(*days) for days in periods},
         worst_days=None if args.worst_days is None else risk.worst_days(args.worst_days),
         trades={name: risk.with_positions(trade, add=True) for name, trade in trades.items()},
     )
@@ -317,7 +321,7 @@ def _write(
         write_csv(returns, list(returns.columns), args.scenarios, SIMULATION)
     if test is not None and args.csv is not None:
         days = test.to_frame()
-        days.insert(0, "date", [as_text_cell(x) if isinstance(x, str) else x for x in days.index])
+        days.insert(0, "date", date_cells(days.index))
         write_csv(days, list(days.columns), args.csv, BACKTEST)
     if test is not None and args.plot is not None:
         write_plot(plots.backtest, test, args.plot)
@@ -341,9 +345,9 @@ def _risk_content(risk: PortfolioRisk) -> dict[str, Any]:
     content: dict[str, Any] = {"given": risk.given} if risk.given else {}
     if risk.period:
         content["period"] = risk.period
-    for name in ("var", "es", "mean_loss") + (("probability",) if risk.given else ()):
-        figure = getattr(risk, name)
-        content |= {name: float(figure), f"{name}_error": figure.standard_error}
+    content |= with_errors(var=risk.var, es=risk.es, mean_loss=risk.mean_loss)
+    if risk.given:
+        content |= with_errors(probability=risk.probability)
     return content | {
         "by_asset": risk.by_asset.to_dict(),
         "by_group": risk.groups.reset_index().to_dict("records"),
@@ -354,9 +358,7 @@ def _risk_content(risk: PortfolioRisk) -> dict[str, Any]:
 
 
 def _content(
-    risk: PortfolioRisk,
-    stressed: list[PortfolioRisk],
-    test: Backtest | None,
+    risk: PortfolioRisk, stressed: list[PortfolioRisk], test: Backtest | None
 ) -> dict[str, Any]:
     content = _risk_content(risk) | {
         "level": risk.level,
@@ -372,20 +374,17 @@ def _content(
         "flaws": risk.prepared.flaws.to_dict("records"),
     }
     if test is not None:
-        plain = ["window", "step", "breaches", "expected_breaches", "quantile_score", "es_ratio"]
-        tests = (
-            "kupiec",
-            "independence",
-            "christoffersen",
-            "es_test",
-            "es_too_low",
-            "traffic_light",
-        )
-        content["backtest"] = {
-            **{name: getattr(test, name) for name in (*plain, "horizon", "cautions")},
-            "repairs": [spelt(repair) for repair in test.repairs],
-            "challenger": {name: getattr(test.challenger, name) for name in plain[2:]},
-            **{name: getattr(test, name)._asdict() for name in tests},
-            "days": test.to_frame().assign(date=list(test.days.index)).to_dict("records"),
-        }
+        content["backtest"] = _backtest_content(test)
     return content
+
+
+def _backtest_content(test: Backtest) -> dict[str, Any]:
+    scores = ("breaches", "expected_breaches", "quantile_score", "es_ratio")
+    tests = ("kupiec", "independence", "christoffersen", "es_test", "es_too_low", "traffic_light")
+    return {
+        **{x: getattr(test, x) for x in ("window", "step", *scores, "horizon", "cautions")},
+        "repairs": [spelt(repair) for repair in test.repairs],
+        "challenger": {name: getattr(test.challenger, name) for name in scores},
+        **{name: getattr(test, name)._asdict() for name in tests},
+        "days": test.to_frame().assign(date=list(test.days.index)).to_dict("records"),
+    }

@@ -9,8 +9,8 @@ from mixdirpy.cli import data, options
 from mixdirpy.cli.analysis import findings
 from mixdirpy.cli.outputs import (
     WINDOWS,
-    as_text_cell,
     check_outputs,
+    date_cells,
     print_json,
     write_csv,
     write_plot,
@@ -84,8 +84,7 @@ def _write_weights(windows: Rolling, path: str) -> None:
     weights = windows.to_frame()
     names = ["end", *(f"{{{direction_text(direction)}}}" for direction in weights.columns)]
     table = weights.set_axis(range(1, len(names)), axis=1)
-    ends = [as_text_cell(end) if isinstance(end, str) else end for end in windows.ends]
-    table.insert(0, 0, ends)
+    table.insert(0, 0, date_cells(windows.ends))
     write_csv(table, names, path, WINDOWS)
 
 
@@ -94,6 +93,6 @@ def _content(windows: Rolling) -> dict[str, Any]:
     for start, end, result, error in zip(
         windows.starts, windows.ends, windows.results, windows.errors, strict=True
     ):
-        found = {} if result is None else {"k": result.k, **findings(result)}
-        entries.append({"start": start, "end": end, **found, "error": error and spelt(error)})
+        fit = {} if result is None else {"k": result.k, **findings(result)}
+        entries.append({"start": start, "end": end, **fit, "error": error and spelt(error)})
     return {"window": windows.window, "step": windows.step, "windows": entries}

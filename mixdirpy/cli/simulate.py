@@ -14,7 +14,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import FAMILIES
 from mixdirpy.models.noise import NOISES, add_noise
-from mixdirpy.results.result import Result, load
+from mixdirpy.results.result import load
 from mixdirpy.results.summary.words import quantile_text
 
 DESCRIPTION = """\
@@ -94,27 +94,20 @@ def run(args: argparse.Namespace) -> int:
         write_csv(events, list(events), args.output, SIMULATION)
         return 0
     model = _given_model(args) if result is None else result.model
-    if result is not None and not result.law.max_stable:
-        table = _from_law(result, args)
-    elif args.extremes is None:
-        scale = {} if args.sigma is None else {"sigma": args.sigma}
-        table = pd.DataFrame(model.sample(args.n, args.seed, noise=args.noise, **scale))
+    # Where dependence fades, the mixture is only the limit of the law, so the law is drawn.
+    source = model if result is None or result.law.max_stable else result
+    sigma = 3.0 if args.sigma is None else args.sigma
+    if args.extremes is not None:
+        table = source.scenarios(args.n, level=args.extremes, seed=args.seed)
+    elif isinstance(source, MixtureModel):
+        table = pd.DataFrame(source.sample(args.n, args.seed, noise=args.noise, sigma=sigma))
     else:
-        table = model.scenarios(args.n, level=args.extremes, seed=args.seed)
+        values: Floats = -1 / np.log(source.sample(args.n, args.seed))
+        if args.noise is not None:
+            values = add_noise(values, args.noise, sigma, np.random.default_rng(args.seed))
+        table = pd.DataFrame(values)
     write_csv(table, model.labels, args.output, SIMULATION)
     return 0
-
-
-def _from_law(result: Result, args: argparse.Namespace) -> pd.DataFrame:
-    """Draw from the law, since the mixture alone is only its limit where dependence fades."""
-    if args.extremes is not None:
-        return result.scenarios(args.n, level=args.extremes, seed=args.seed)
-    values: Floats = -1 / np.log(result.sample(args.n, args.seed))
-    if args.noise is not None:
-        sigma = 3.0 if args.sigma is None else args.sigma
-        rng = np.random.default_rng(args.seed)
-        values = add_noise(values, args.noise, sigma, rng)
-    return pd.DataFrame(values)
 
 
 def _matrix(text: str) -> list[list[float]]:

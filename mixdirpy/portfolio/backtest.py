@@ -88,12 +88,9 @@ class Backtest:
         return (self.days["loss"] > self.days["var"]).rename("breached")
 
     @property
-    def _open_days(self) -> pd.DataFrame:
-        return self.days[self.days[["loss", "var"]].any(axis=1)]
-
-    @property
     def _open_breaches(self) -> np.ndarray:
-        return (self._open_days["loss"] > self._open_days["var"]).to_numpy()
+        """The marks of `breached` on the days on which some held market was open."""
+        return self.breached.to_numpy()[self.days[["loss", "var"]].any(axis=1).to_numpy()]
 
     @property
     def breaches(self) -> int:
@@ -101,7 +98,7 @@ class Backtest:
 
     @property
     def expected_breaches(self) -> float:
-        return (1 - self.level) * len(self._open_days)
+        return (1 - self.level) * len(self._open_breaches)
 
     @property
     def kupiec(self) -> Verdict:

@@ -12,8 +12,6 @@ from mixdirpy.portfolio.calibration import CalibratedBook
 from mixdirpy.portfolio.shortfall import expected_shortfall
 from mixdirpy.portfolio.simulation import Simulation
 
-CAUSES = ("positions", "volatility", "dependence")
-
 
 def changes_by_cause(earlier: Simulation, later: Simulation) -> pd.Series:
     """Return `PortfolioRisk.changes`.
@@ -39,7 +37,8 @@ def changes_by_cause(earlier: Simulation, later: Simulation) -> pd.Series:
     weights = np.array([[2, 1], [1, 2]]) / 6
     parts = [(np.diff(shortfalls, axis=cause).squeeze() * weights).sum() for cause in (1, 2)]
     positions = later.tail.es - earlier.tail.es - sum(parts)
-    return pd.Series([positions, *parts], pd.Index(CAUSES, name="cause"), name="change")
+    causes = pd.Index(["positions", "volatility", "dependence"], name="cause")
+    return pd.Series([positions, *parts], causes, name="change")
 
 
 def _check_comparable(earlier: Simulation, later: Simulation) -> None:

@@ -25,11 +25,11 @@ def forecast_segment(
     days = np.arange(settings.window, min(settings.window + settings.step, len(log_losses)))
     on_schedule = (offset + days - settings.window) % horizon == 0
     starts = days[on_schedule & (days + horizon <= len(log_losses))]
-    came = log_losses[np.add.outer(starts, np.arange(horizon))]
+    realised = log_losses[np.add.outer(starts, np.arange(horizon))]
     # A market that does not open is unchanged, so the positions at risk differ from day to day.
-    amounts = np.where(np.isnan(came).all(axis=1), 0, settings.amounts[usable])
+    amounts = np.where(np.isnan(realised).all(axis=1), 0, settings.amounts[usable])
     figures = np.zeros((len(starts), len(COLUMNS)))
-    figures[:, 0] -= (history.gains(np.nansum(came, axis=1)) * amounts).sum(axis=1)
+    figures[:, 0] -= (history.gains(np.nansum(realised, axis=1)) * amounts).sum(axis=1)
     periods: dict[bytes, list[int]] = {}
     for i in np.flatnonzero(amounts.any(axis=1)).tolist():
         periods.setdefault(amounts[i].tobytes(), []).append(i)

@@ -119,9 +119,9 @@ def _recoloured(drawn: Floats, right: Floats, wanted: Floats) -> Mixing:
     return Mixing(left, right, -means - left @ (means @ right))
 
 
-def _shrinkage(mean_squares: Floats) -> Floats:
-    """Return the factors that bound wild rows. A whole row shrinks, so that its hedges survive."""
-    return np.sqrt(LARGEST_SQUARE / np.maximum(mean_squares, LARGEST_SQUARE))
+def _shrinkage(squares: Floats, bound: float = LARGEST_SQUARE) -> Floats:
+    """Return the factors that bound the rows' squares. A whole row shrinks, to keep its hedges."""
+    return np.sqrt(bound / np.maximum(squares, bound))
 
 
 def _outlier_shrinkage(scores: Floats, fitted: slice) -> Floats:
@@ -131,8 +131,7 @@ def _outlier_shrinkage(scores: Floats, fitted: slice) -> Floats:
     good day for the others would turn their correlations negative.
     """
     distances = np.square(scores @ _power(_covariance(scores[fitted]), -0.5)).sum(axis=1)
-    bound = LARGEST_SQUARE + 2 * (scores.shape[1] - 1)
-    return np.sqrt(bound / np.maximum(distances, bound))
+    return _shrinkage(distances, LARGEST_SQUARE + 2 * (scores.shape[1] - 1))
 
 
 def _covariance(rows: Floats) -> Floats:

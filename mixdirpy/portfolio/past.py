@@ -68,8 +68,7 @@ class PastMoves:
     def replay(self, book: Book | RevaluedBook, rows: slice) -> pd.Series:
         """Return each position's loss over some rows."""
         estimated = self.estimated(rows, book.held)
-        needs_estimates = self._gaps[rows].any(axis=0) & book.held
-        losses = self._log_losses if needs_estimates.any() else self.history.losses.to_numpy()
+        losses = self._log_losses if estimated else self.history.losses.to_numpy()
         gains = self.history.gains(np.nansum(losses[rows], axis=0, keepdims=True))
         name = f"loss, estimated for {listing(estimated)}" if estimated else "loss"
         replayed = pd.Series(book.parts(gains)[0], book.amounts.index, name=name)

@@ -27,6 +27,7 @@ _VARIATIONS = 8
 _MOST_PATHS = 8000
 _FEWEST_PATHS = 2000
 
+# A sample is the returns, their weights, and the probability of the stress.
 Sampled = tuple[Floats, Floats, Estimate]
 
 
@@ -45,9 +46,8 @@ class StressedAssets:
         raw = market.returns(in_full=True)[:, self.assets]
         rescaled = calibrated.returns(in_full=True)[:, self.assets]
         self.scales = rescaled.std(axis=0, dtype=float) / raw.std(axis=0, dtype=float)
-        self.shifts = rescaled.mean(axis=0, dtype=float) - self.scales * raw.mean(
-            axis=0, dtype=float
-        )
+        raw_means = raw.mean(axis=0, dtype=float)
+        self.shifts = rescaled.mean(axis=0, dtype=float) - self.scales * raw_means
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[Floats, Estimate]:
         """Return n rows of the stressed assets' returns, and the probability of the stress.

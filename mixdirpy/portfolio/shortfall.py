@@ -38,8 +38,8 @@ def worst(loss: Floats, level: float) -> tuple[Integers, Floats]:
     count = len(shares)
     # A sample of the losses gives a bar that about twice as many pass, which spares a long search.
     sample = loss[::_STRIDE]
-    place = max(len(sample) - 2 * (count // _STRIDE + 4), 0)
-    rows = np.flatnonzero(loss >= np.partition(sample, place)[place])
+    rank = max(len(sample) - 2 * (count // _STRIDE + 4), 0)
+    rows = np.flatnonzero(loss >= np.partition(sample, rank)[rank])
     if len(rows) < count:
         rows = np.arange(len(loss))
     rows = rows[np.argpartition(-loss[rows], count - 1)[:count]]

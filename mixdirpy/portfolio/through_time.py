@@ -111,7 +111,7 @@ def risk_history(
     Parameters
     ----------
     level : float
-        That of CoVaR and MES.
+        The quantile level of CoVaR and MES.
     crash_level : float
         An asset crashes if its loss is above this quantile of the first window.
     draws : int, optional

@@ -56,7 +56,7 @@ def write_risk_report(
         From `risk.covar`.
     backtest : Backtest, optional
     earlier : PortfolioRisk, optional
-        That of another date or book, to say what changed since.
+        The risk of another date or book, to say what changed since.
     desks : dict, optional
         Each asset's desk or sector, by which to sum the parts.
     reverse : Series, optional

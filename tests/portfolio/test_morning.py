@@ -120,6 +120,14 @@ def test_a_few_missing_quotes_at_the_end_give_a_warning(prices):
         assert md.portfolio_risk(late, **QUICK).es > 0
 
 
+def test_a_replay_at_a_time_of_day_keeps_its_name(prices, tmp_path, capsys):
+    hourly = prices.set_axis(pd.date_range("2018-01-01 00:30", periods=len(prices), freq="h"))
+    hourly.to_csv(tmp_path / "hourly.csv")
+    flags = ["--replay", "2018-01-05 10:30", "--draws", "4000", "--json"]
+    assert main(["risk", str(tmp_path / "hourly.csv"), *flags]) == 0
+    assert list(json.loads(capsys.readouterr().out)["replays"]) == ["2018-01-05 10:30"]
+
+
 def test_replays_are_the_real_moves(prices, book):
     day = -book.weights * prices.pct_change().loc["2018-02-05"]
     assert book.replay("2018-02-05").to_numpy() == pytest.approx(day)

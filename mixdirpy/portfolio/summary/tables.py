@@ -1,6 +1,7 @@
 """The tables of a portfolio's risk, with the largest parts first."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -114,6 +115,7 @@ def _stress_table(risk: Any, assets: pd.DataFrame, most: int) -> Table:
 
 
 def group_table(risk: Any, most: int = MOST_ROWS) -> Table:
+    """List the groups' parts of the expected shortfall."""
     shown, rest = largest(risk.groups, most)
     rows = [
         [group_name(risk, group), kind if len(group) > 1 else "", *part_cells(risk, part)]
@@ -125,15 +127,9 @@ def group_table(risk: Any, most: int = MOST_ROWS) -> Table:
 
 
 def nearest_table(risk: Any) -> Table:
-    rows = [
-        [
-            label_text(day),
-            *(
-                wording.move_text(risk, label, x)
-                for label, x in zip(risk.given, moves, strict=True)
-            ),
-            wording.amount(loss, risk.in_money),
-        ]
-        for day, loss, *moves in risk.nearest_days.itertuples(name=None)
-    ]
+    """List the real days that are most like a stress, with their moves and the book's loss."""
+    rows = []
+    for day, loss, *moves in risk.nearest_days.itertuples(name=None):
+        cells = map(partial(wording.move_text, risk), risk.given, moves)
+        rows.append([label_text(day), *cells, wording.amount(loss, risk.in_money)])
     return ["nearest real day", *map(label_text, risk.given), "today's book loses"], rows

@@ -30,8 +30,8 @@ def _all_at_once(findings: Findings, group: Direction, level: float) -> Estimate
     """Return the probability that a whole group exceeds the level, unless the group is large."""
     if len(group) > MOST_AT_ONCE:
         return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the table marks a rough figure
+    # The table marks a rough figure, so it needs no warning.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         return groups.at_least(findings.law, group, level, len(group))
 
 
