@@ -84,6 +84,7 @@ class Candidates:
     """The laws of one block that need no groups, and the held-out rows that score all laws.
 
     With `ahead`, what the flexible mix may need is computed at once, which suits a spare thread.
+    With `rough`, the laws are scored on fewer draws.
 
     Attributes
     ----------
@@ -95,7 +96,7 @@ class Candidates:
         Whether the dependence of the data grows towards the tail.
     """
 
-    def __init__(self, latent: Latent, ahead: bool = False) -> None:
+    def __init__(self, latent: Latent, rough: bool = False, ahead: bool = False) -> None:
         self._latent = latent
         self._labels = tuple(latent.labels[j] for j in latent.sample_order)
         self.rows = latent.scores.usual_rows
@@ -106,7 +107,7 @@ class Candidates:
         self._bandwidth = pooled_rows.default_bandwidth(self.rows)
         tested, normal = latent.for_tests(self._scored)
         plain = correlation.select(self._scored)
-        self.held_out = HeldOut(tested, plain.matrix())
+        self.held_out = HeldOut(tested, plain.matrix(), rough)
         self.tightens = weakening(tested) < TIGHTENING_SCORE * math.sqrt(self.held_out.dispersion)
         self._tested_rows = pooled_rows.row_scores(normal)
 

@@ -57,7 +57,8 @@ def _detect_block(
     if not problem.settings.fading:
         fit = fit_mixture(problem, *propose_groups(problem.sample, latent, problem.k, n_jobs))
         return _BlockResult(fit, MaxMixture(fit.model))
-    with meanwhile(partial(Candidates, latent, ahead=n_jobs > 1), n_jobs) as candidates:
+    find_candidates = partial(Candidates, latent, problem.settings.rough, ahead=n_jobs > 1)
+    with meanwhile(find_candidates, n_jobs) as candidates:
         block, notes = propose_groups(problem.sample, latent, problem.k, n_jobs)
         block, with_body = drop_needless_columns(block, latent)
         fit = fit_mixture(problem, block, notes)
@@ -77,7 +78,8 @@ def refit(problem: Problem, decisions: Decisions) -> Detection:
         law: Law = MaxMixture(fit.model)
         if scores is not None:
             latent = Latent(scores, problem.sample.labels, block.variables)
-            law = stack_laws(Candidates(latent), fit, drop_needless_columns(block, latent)[1])
+            candidates = Candidates(latent, problem.settings.rough)
+            law = stack_laws(candidates, fit, drop_needless_columns(block, latent)[1])
         results.append(_BlockResult(fit, law))
     return _joined(problem, results)._replace(decisions=decisions)
 

@@ -31,6 +31,8 @@ STRETCHES = 25
 DRAWS_A_ROW = 24
 FEWEST_DRAWS = 16_384
 MOST_CELLS = 2**19
+# A resample needs only this many, since its rows vary far more than its draws.
+FEWEST_ROUGH_DRAWS = 4096
 # Of a larger block, a third of this many variables are scored, each with two close partners.
 MOST_VARIABLES = 15
 # Exceedances are counted at this many of the highest levels of the tables.
@@ -81,12 +83,13 @@ class HeldOut:
     A storm's days repeat each other, so a gain in a score must be divided by `dispersion`.
     """
 
-    def __init__(self, scores: Scores, correlation: Floats) -> None:
+    def __init__(self, scores: Scores, correlation: Floats, rough: bool = False) -> None:
         self.table = PairTable(scores, closest_pairs(correlation, 2))
         self._sets = _sets(correlation)
         cuts = np.ceil(np.linspace(0, scores.n, STRETCHES + 1)).astype(np.int64)
         self._ends = np.unique(cuts[1:])
-        wanted = max(min(DRAWS_A_ROW * scores.n, MOST_CELLS // scores.d), FEWEST_DRAWS)
+        fewest = FEWEST_ROUGH_DRAWS if rough else FEWEST_DRAWS
+        wanted = max(min(DRAWS_A_ROW * scores.n, MOST_CELLS // scores.d), fewest)
         self._repeats = -(-wanted // scores.n)
         self._draws = self._repeats * scores.n
         self._missing = np.repeat(~scores.present, self._repeats, axis=1)

@@ -118,6 +118,8 @@ class Settings:
     directions: Sequence[Sequence[int]] | None = _setting(
         None, lambda _, value: [np.ravel(one).astype(int).tolist() for one in value], ("support",)
     )
+    # No user sets this. It marks the fit of a resample, whose simulations may be shorter.
+    rough: bool = False
 
     @classmethod
     def checked(cls, method: str, **keywords: Any) -> Self:

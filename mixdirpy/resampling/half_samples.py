@@ -232,7 +232,7 @@ def _resample(plan: Resampling, number: int) -> Outcome | str:
     if plan.block == 1:
         half.order = half.order._replace(consecutive=False)
     aligned = half if plan.aligned is plan.sample else plan.aligned.take(rows)
-    settings = replace(plan.settings, k=max(1, plan.k * len(rows) // n))
+    settings = replace(plan.settings, k=max(1, plan.k * len(rows) // n), rough=True)
     try:
         check_columns(half)
         findings = estimate(half, settings).findings if plan.reselect else None
