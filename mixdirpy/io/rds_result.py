@@ -3,7 +3,7 @@
 import os
 
 from mixdirpy.results.result import Result
-from mixdirpy.results.saving.rds.result_files import read_rds
+from mixdirpy.results.saving.files import read_rds
 
 
 def read_rds_result(path: str | os.PathLike[str], number: int | None = None) -> Result:

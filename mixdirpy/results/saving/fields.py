@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mixdirpy.detection.decisions import Block
+from mixdirpy.detection.decisions import Decisions
 from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.empirical.margins.margins import Margins
 from mixdirpy.laws.interface import Fields, to_fields
@@ -42,19 +42,16 @@ def without_rows(findings: Findings) -> Findings:
 def result_fields(settings: Mapping[str, Any], findings: Findings) -> Fields:
     """Return all that a result holds. Positions count from 0."""
     mixture = findings.mixture
-    decisions = findings.decisions
-    model_is_law = isinstance(findings.law, MaxMixture) and findings.law == MaxMixture(
-        mixture.model
-    )
+    law = findings.law
+    model_is_law = isinstance(law, MaxMixture) and law == MaxMixture(mixture.model)
     return {
         "model": model_fields(mixture.model),
-        "law": None if model_is_law else to_fields(findings.law),
+        "law": None if model_is_law else to_fields(law),
         "unaligned_law": findings.unaligned_law and to_fields(findings.unaligned_law),
         "time": findings.time and dataclasses.asdict(findings.time),
         "coverage": findings.coverage,
         "verdicts": group_fields(findings.verdicts, findings),
-        "decisions": decisions
-        and {"tested": decisions.tested, "blocks": [_block_fields(x) for x in decisions.blocks]},
+        "decisions": findings.decisions and _decision_fields(findings.decisions),
         "margins": findings.margins and [margin.fields() for margin in findings.margins.values()],
         "effects": [_effect_fields(effect) for effect in findings.effects],
         "conditional": [result_fields(settings, fit) for fit in findings.conditional],
@@ -107,9 +104,12 @@ def _count_fields(counts: JointCounts) -> Fields:
     }
 
 
-def _block_fields(block: Block) -> Fields:
-    dropped = np.array(block.dropped, np.int64)
-    return vars(block) | {"verdicts": list(block.verdicts), "dropped": dropped}
+def _decision_fields(decisions: Decisions) -> Fields:
+    blocks = []
+    for block in decisions.blocks:
+        dropped = np.array(block.dropped, np.int64)
+        blocks.append(vars(block) | {"verdicts": list(block.verdicts), "dropped": dropped})
+    return {"tested": decisions.tested, "blocks": blocks}
 
 
 def _effect_fields(effect: Effect) -> Fields:

@@ -1,40 +1,63 @@
-"""Results as versioned JSON. docs/saving.md gives the format.
+"""Results in files: versioned JSON, or R's ``.rds``. docs/saving.md gives the format.
 
 A file of any version must open in every later release. A change of meaning raises VERSION and adds
 a migration. A new field does not, since readers skip the fields that they do not know.
 """
 
+import gzip
 import json
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from mixdirpy._utils.checks import check_integer
+from mixdirpy._utils.messages import phrase
 from mixdirpy._utils.output import FileKind, as_path, first_bytes, replacing
 from mixdirpy.errors import InputError
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.saving.checking import damage_explained, read_result
 from mixdirpy.results.saving.fields import VERSION, result_fields
 from mixdirpy.results.saving.migration import up_to_date
-from mixdirpy.results.saving.rds.result_files import RDS_RESULT, read_rds, write_rds
+from mixdirpy.results.saving.rds import codec, lists
 from mixdirpy.results.saving.tagged import compact, decode, encode
 from mixdirpy.version import __version__
 
 FORMAT = "mixdirpy-result"
 
 
+def _is_rds(path: str | os.PathLike[str]) -> bool:
+    return as_path(path).suffix.lower() == ".rds"
+
+
+def _holds_own_rds_result(path: Path) -> bool:
+    """Tell a result of mixdirpy from R's other objects, such as data or the authors' fits."""
+    try:
+        value = codec.decode(path.read_bytes())
+    except InputError:
+        return False
+    return value is not None and lists.is_result(value) and value.get("mixdirpy") is not None
+
+
 def file_kind(path: str | os.PathLike[str]) -> FileKind:
     """Return the kind of file that `save` writes under this name."""
-    if as_path(path).suffix.lower() == ".rds":
-        return RDS_RESULT
+    if _is_rds(path):
+        return FileKind("a result that mixdirpy saved", _holds_own_rds_result)
     return FileKind("a saved result", lambda file: f'"{FORMAT}"'.encode() in first_bytes(file))
 
 
 def save(settings: Mapping[str, Any], findings: Findings, path: str | os.PathLike[str]) -> None:
     """Write atomically: as JSON, or in the authors' R layout if `path` ends in ``.rds``."""
-    if as_path(path).suffix.lower() == ".rds":
-        write_rds(settings, findings, as_path(path))
-        return
+    if _is_rds(path):
+        content = gzip.compress(codec.encode(lists.result_to_r(settings, findings)), 4, mtime=0)
+    else:
+        content = _json_text(settings, findings).encode()
+    with replacing(path, kind=file_kind(path)) as file:
+        file.buffer.write(content)
+
+
+def _json_text(settings: Mapping[str, Any], findings: Findings) -> str:
+    """Return a JSON object with one field on each line."""
     # These come first for other programs. `read` computes them afresh.
     header = {
         "format": FORMAT,
@@ -49,20 +72,24 @@ def save(settings: Mapping[str, Any], findings: Findings, path: str | os.PathLik
     content = compact(result_fields(settings, findings)) | {"settings": dict(settings)}
     fields = encode(header | content).items()
     lines = [f' "{name}": {json.dumps(value, allow_nan=False)}' for name, value in fields]
-    with replacing(path, kind=file_kind(path)) as file:
-        file.write("{\n" + ",\n".join(lines) + "\n}\n")
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _content_of(path: str | os.PathLike[str]) -> bytes:
+    try:
+        return as_path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {os.fspath(path)!r}: {error.strerror}") from None
 
 
 def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Findings]:
     """Read what `save` wrote, or an ``.rds`` file of the authors' R code."""
-    source = as_path(path)
-    if source.suffix.lower() == ".rds":
-        return read_rds(source)
+    if _is_rds(path):
+        return read_rds(path)
     name = repr(os.fspath(path))
+    content = _content_of(path)
     try:
-        fields = json.loads(source.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot read {name}: {error.strerror}") from None
+        fields = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{name} is damaged, or is not a saved result: it is not valid JSON ({error})"
@@ -76,6 +103,28 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Findings]:
             f" {__version__} reads up to version {VERSION}. Upgrade mixdirpy"
         )
     with damage_explained(f"{name} is damaged"):
-        return read_result(
-            up_to_date(decode(fields), check_integer("version", version, 1, VERSION))
-        )
+        version = check_integer("version", version, 1, VERSION)
+        return read_result(up_to_date(decode(fields), version))
+
+
+def read_rds(
+    path: str | os.PathLike[str], number: int | None = None
+) -> tuple[dict[str, Any], Findings]:
+    """Return the settings and the findings of result `number`, from 1, of those in a file."""
+    content = _content_of(path)
+    try:
+        results = lists.results_in(codec.decode(content))
+        if not results:
+            raise InputError(
+                "it holds no result, which is a list with Estimation$matrix"
+                + phrase("; for a table, use read_table", shell="")
+            )
+        if number is None and len(results) > 1:
+            raise InputError(
+                f"it holds {len(results)} results; choose one "
+                + phrase("with mixdirpy.io.rds_result.read_rds_result(path, number)", shell="in R")
+            )
+        chosen = check_integer("number", 1 if number is None else number, 1, len(results))
+        return lists.result_from_r(results[chosen - 1])
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: " + str(error)) from error

@@ -15,6 +15,7 @@ from mixdirpy.laws.tightness import FADING, UNDECIDED
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.exceedances import independent_blocks
 from mixdirpy.results.saving.checking import read_model, read_verdicts
+from mixdirpy.results.saving.stored import Stored
 
 # Files of format 2 keep no first guesses, so a refit starts from these. A fading group has no
 # column in their A, and its share is never used.
@@ -37,10 +38,10 @@ def _from_1(fields: Fields) -> Fields:
 
 def _from_2(fields: Fields) -> Fields:
     """The law of format 2 is a max-mixture, whose limit is the model unless another is given."""
-    model = read_model(fields["model"])
+    model = read_model(Stored(fields["model"]))
     law = MaxMixture(model)
     if (stored := fields["law"]) is not None:
-        limit = model if stored["limit"] is None else read_model(stored["limit"])
+        limit = model if stored["limit"] is None else read_model(Stored(stored["limit"]))
         if limit.labels != model.labels:
             raise InputError(
                 f"the law is of {shown(limit.labels)}, but the model is of {shown(model.labels)}"
@@ -61,7 +62,7 @@ def _decisions(fields: Fields, model: MixtureModel, law: MaxMixture) -> Fields:
     words = str(fields["settings"].get("selection", LIKELIHOOD))
     selection = next((one for one in (CLUSTERS, LEAST_SQUARES) if one in words), LIKELIHOOD)
     labels = model.labels
-    judged = read_verdicts(fields["verdicts"], labels)
+    judged = read_verdicts(Stored(fields["verdicts"]), labels)
     columns = list(model.A.T[model.coefficients.joint_columns])
     groups = [tuple(labels[j] for j in np.flatnonzero(column)) for column in columns]
     verdicts = [judged.get(group, UNDECIDED) for group in groups]
@@ -103,22 +104,20 @@ def _from_3(fields: Fields) -> Fields:
         "own_points": not settings.pop("default_points", True),
     }
     decisions = fields["decisions"]
-    return (
-        fields
-        | moved
-        | dict.fromkeys(["unaligned_law", "time", "coverage", "days_an_event"])
-        | {"lower": False, "extremes": "", "rows_are_events": False}
-        | {
-            "settings": settings,
-            "law": fields["law"] and _law_of_3(fields["law"]),
-            "decisions": decisions
-            and decisions | {"blocks": list(map(_block_of_3, decisions["blocks"]))},
-            "margins": fields["margins"] and list(map(_margin_of_3, fields["margins"])),
-            "conditional": list(map(_from_3, fields["conditional"])),
-            "stdf": fields["stdf"] and fields["stdf"] | {"tied_counts": None},
-            "repairs": fields.get("repairs", []),
-        }
-    )
+    if decisions:
+        decisions = decisions | {"blocks": list(map(_block_of_3, decisions["blocks"]))}
+    added = dict.fromkeys(["unaligned_law", "time", "coverage", "days_an_event"])
+    added |= {"lower": False, "extremes": "", "rows_are_events": False}
+    changed = {
+        "settings": settings,
+        "law": fields["law"] and _law_of_3(fields["law"]),
+        "decisions": decisions,
+        "margins": fields["margins"] and list(map(_margin_of_3, fields["margins"])),
+        "conditional": list(map(_from_3, fields["conditional"])),
+        "stdf": fields["stdf"] and fields["stdf"] | {"tied_counts": None},
+        "repairs": fields.get("repairs", []),
+    }
+    return fields | moved | added | changed
 
 
 def _margin_of_3(margin: Fields) -> Fields:

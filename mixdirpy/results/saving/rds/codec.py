@@ -23,6 +23,12 @@ class RValue:
     def attribute(self, name: str) -> Any:
         return plain(self.attributes.get(name))
 
+    def names_along(self, axis: int) -> list[str] | None:
+        """Return the names of a matrix's rows (0) or columns (1), or None if they have none."""
+        dimnames = self.attributes.get("dimnames")
+        names = dimnames and plain(dimnames.values[axis])
+        return None if names is None else list(names.tolist())
+
     def inherits(self, name: str) -> bool:
         return "class" in self.attributes and name in self.attribute("class")
 

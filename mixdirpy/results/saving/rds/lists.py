@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats, check_array, check_integer, shown
+from mixdirpy._utils.checks import Floats, Integers, check_array, check_integer, shown
 from mixdirpy.empirical.chi import checked_variables
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.estimation.fits import MixtureFit
@@ -56,14 +56,18 @@ def _parameters(model: MixtureModel) -> dict[str, Any]:
     return {"matrix": no_columns, "entries": entries, "dep": _dependence(model)}
 
 
+def _by_name(positions: list[Integers], labels: Sequence[Hashable]) -> list[Any]:
+    """Return groups of positions, from 1, by the names of their variables, if they have names."""
+    names = r_names(labels)
+    return positions if names is None else [text(names[j - 1] for j in each) for each in positions]
+
+
 def _directions(model: MixtureModel) -> dict[str, Any]:
-    names = r_names(model.labels)
-    place = {label: j for j, label in enumerate(model.labels)}
-    positions = [np.array([place[label] + 1 for label in each]) for each in model.directions]
-    named = positions if names is None else [text(names[j - 1] for j in each) for each in positions]
+    position_of = {label: j for j, label in enumerate(model.labels, 1)}
+    positions = [np.array([position_of[label] for label in each]) for each in model.directions]
     return {
         "family": model.family,
-        "directions": named,
+        "directions": _by_name(positions, model.labels),
         "positions": positions,
         "weights": model.weights,
     }
@@ -84,10 +88,8 @@ def model_to_r(model: MixtureModel) -> dict[str, Any]:
 
 def _groups(groups: dict[Direction, str], findings: Findings) -> dict[str, Any]:
     fields = _shifted(group_fields(groups, findings), 1)
-    names = r_names(findings.labels)
-    positions = fields["positions"]
-    named = positions if names is None else [text(names[j - 1] for j in each) for each in positions]
-    return {"variables": named, "positions": positions, "status": text(fields["status"])}
+    named = _by_name(fields["positions"], findings.labels)
+    return {"variables": named, "positions": fields["positions"], "status": text(fields["status"])}
 
 
 def _shifted(fields: Fields | None, by: int) -> Any:
@@ -172,11 +174,7 @@ def _exact(value: RValue) -> dict[str, Any] | None:
 
 
 def _labels(A: RValue, exact: dict[str, Any] | None) -> Sequence[Hashable] | None:
-    names = A.attribute("dimnames")
-    rows = (
-        None if names is None else next(iter(names.values() if isinstance(names, dict) else names))
-    )
-    rows = None if rows is None else rows.tolist()
+    rows = A.names_along(0)
     return exact["labels"] if exact and rows and r_names(exact["labels"]) == rows else rows
 
 

@@ -100,10 +100,7 @@ def _zone_name(times: pd.Series, label: Any) -> str:
 def series_from_r(value: RValue) -> pd.DataFrame:
     """Return an xts or zoo series as a table with its index."""
     index = pd.Index(column_from_r(value.attributes.get("index"), "index"))
-    names = value.attribute("dimnames")
-    names = list(names.values()) if isinstance(names, dict) else names
-    columns = None if names is None or names[1] is None else names[1].tolist()
-    return pd.DataFrame(plain(value), index, columns)
+    return pd.DataFrame(plain(value), index, value.names_along(1))
 
 
 def frame_from_r(value: RValue) -> pd.DataFrame:
