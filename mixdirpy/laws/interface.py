@@ -232,11 +232,11 @@ class Law(Questions):
     def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
         """Return P(the first exceeds levels[a], and the second levels[b]), for each pair."""
         rng = np.random.default_rng(0)
-        chances = np.empty((len(pairs), len(levels), len(levels)))
-        for i, a, b in np.ndindex(chances.shape):
+        tables = np.empty((len(pairs), len(levels), len(levels)))
+        for i, a, b in np.ndindex(tables.shape):
             box = Event(dict(zip(pairs[i].tolist(), levels[[a, b]].tolist(), strict=True)))
-            chances[i, a, b] = self.box_chance(box, DRAWS, rng)
-        return chances
+            tables[i, a, b] = self.box_chance(box, DRAWS, rng)
+        return tables
 
     def chi(self, level: float) -> Floats:
         """Return P(both exceed their quantiles at `level`) / (1 - level), of shape (d, d)."""

@@ -85,11 +85,10 @@ def default_bandwidth(n: float) -> float:
 
 def row_scores(normal_scores: Floats) -> Floats:
     """Return the scores on which rows are smoothed, from complete normal ones of shape (d, n)."""
-    grid = SCORE_GRID
-    tails = np.minimum(
-        np.hypot(special.ndtr(-np.abs(grid)), TOP_RANK / normal_scores.shape[1]), 0.5
-    )
-    quantiles = -np.sign(grid) * special.stdtrit(SCORE_DF, tails) * math.sqrt(1 - 2 / SCORE_DF)
+    least_tail = TOP_RANK / normal_scores.shape[1]
+    tails = np.minimum(np.hypot(special.ndtr(-np.abs(SCORE_GRID)), least_tail), 0.5)
+    quantiles = -np.sign(SCORE_GRID) * special.stdtrit(SCORE_DF, tails)
+    quantiles *= math.sqrt(1 - 2 / SCORE_DF)  # This brings their variance to 1.
     return on_grid(normal_scores, quantiles)
 
 
@@ -127,12 +126,9 @@ def pooled(law: PooledRows) -> PooledRows:
     weights = np.sqrt(law.masses / masses.sum()).astype(spreads.dtype)
     weights = weights / np.take(spreads, pool, axis=1)
     kernel_shares = np.linalg.norm(weights * law.spreads, axis=1)[:, None]
-    correlation = Correlation.of_rows(
-        np.hstack(
-            [weights * deviations, kernel_shares * law.correlation.loadings], dtype=np.float32
-        ),
-        own_variances=np.square(kernel_shares[:, 0] * law.correlation.own_deviation),
-    )
+    blocks = [weights * deviations, kernel_shares * law.correlation.loadings]
+    own_variances = np.square(kernel_shares[:, 0] * law.correlation.own_deviation)
+    correlation = Correlation.of_rows(np.hstack(blocks, dtype=np.float32), own_variances)
     centres, spreads = (x.astype(float).round(DECIMALS) for x in (centres, spreads))
     return PooledRows(law.labels, centres, spreads, masses, correlation, law.df)
 

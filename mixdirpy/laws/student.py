@@ -51,10 +51,10 @@ def _quantiles(df: float) -> Floats:
 def on_grid(normal_scores: Floats, values: Floats) -> Floats:
     """Interpolate a function of normal scores from its values on SCORE_GRID."""
     first, last = SCORE_GRID[[0, -1]].tolist()
-    places = (np.clip(normal_scores, first, last) - first) * ((len(values) - 1) / (last - first))
-    left = places.astype(np.int16)
+    indices = (np.clip(normal_scores, first, last) - first) * ((len(values) - 1) / (last - first))
+    left = indices.astype(np.int16)
     rises = np.diff(values, append=0).astype(np.float32)
-    return np.asarray(values.astype(np.float32)[left] + (places - left) * rises[left])
+    return np.asarray(values.astype(np.float32)[left] + (indices - left) * rises[left])
 
 
 def fit_df(scores: Floats, correlation: Floats) -> float:

@@ -43,9 +43,8 @@ def select(model: MixtureModel, positions: Integers) -> MixtureModel:
         dependence = dependence[used]
     if model.pairwise:
         dependence = dependence[..., positions, :][..., positions]
-    return build(
-        type(model), A.take_columns(used), dependence, [model.labels[j] for j in positions]
-    )
+    labels = [model.labels[j] for j in positions]
+    return build(type(model), A.take_columns(used), dependence, labels)
 
 
 def combine(pieces: Sequence[Piece], labels: Sequence[Hashable]) -> MixtureModel:

@@ -88,7 +88,7 @@ class Questions(ABC):
         draws = check_integer("draws", draws, 100, MAX_DRAWS)
         rng = np.random.default_rng(check_seed(seed))
         self._on_question()
-        found = self.chance(event, draws, rng)
+        estimate = self.chance(event, draws, rng)
         if known:
             base = self.chance(Event(known), draws, rng)
             if base == 0:
@@ -96,15 +96,15 @@ class Questions(ABC):
                     f"the {len(known)} variables of given all exceed with a probability too small"
                     " to compute; give fewer, or a lower level"
                 )
-            ratio = found / base
-            error = math.hypot(found.standard_error, ratio * base.standard_error) / base
-            found = Estimate(min(ratio, 1.0), error)
-        if found == 0:
+            ratio = estimate / base
+            error = math.hypot(estimate.standard_error, ratio * base.standard_error) / base
+            estimate = Estimate(min(ratio, 1.0), error)
+        if estimate == 0:
             warn(f"the probability is too small to find with {draws:,} draws", ConvergenceWarning)
-        elif found.standard_error > NOISY * found:
+        elif estimate.standard_error > NOISY * estimate:
             advice = "raise " + keyword("draws") + f" above {draws:,} to narrow it"
-            warn(f"the simulated probability is {found!r}; " + advice, ConvergenceWarning)
-        return found
+            warn(f"the simulated probability is {estimate!r}; " + advice, ConvergenceWarning)
+        return estimate
 
     def return_period(
         self,

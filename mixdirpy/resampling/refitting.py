@@ -34,7 +34,7 @@ def whole_years(sample: Sample) -> Integers | None:
     record = on_calendar(sample.values, sample.order.times)
     if record is None:
         return None
-    years = np.unique(record.years[record.places], return_inverse=True)[1]
+    years = np.unique(record.years[record.indices], return_inverse=True)[1]
     return years if years[-1] + 1 >= FEWEST_YEARS else None
 
 

@@ -354,7 +354,7 @@ def _hold_out(plan: Splitting, part: int) -> tuple[pd.DataFrame, ...]:
             by_block.append(pd.DataFrame(cell))
     scores = pd.DataFrame()
     if plan.by_year and (record := on_calendar(whole.values, whole.order.times)):
-        held_years = np.isin(record.years, record.years[record.places][held])
+        held_years = np.isin(record.years, record.years[record.indices][held])
         scores = score_years(record, held_years, fit)
     breadth = _breadth(whole, held, fit.law, plan.levels)
     return pd.concat(events), pd.concat(by_block), breadth, scores

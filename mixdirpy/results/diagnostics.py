@@ -7,12 +7,11 @@ import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers, read_only
 from mixdirpy._utils.messages import keyword, phrase
-from mixdirpy._utils.names import direction_text
 from mixdirpy.empirical.chi import checked_variables
 from mixdirpy.empirical.grid import all_pairs
 from mixdirpy.laws.tightness import UNDECIDED
 from mixdirpy.models.combining import select
-from mixdirpy.results.findings import Findings
+from mixdirpy.results.findings import Findings, first_names
 
 # These are rules of thumb for the extremes of each variable, and for the events in each direction.
 FEW_EXTREMES = 50
@@ -125,7 +124,7 @@ def _rare_directions(findings: Findings) -> list[str]:
     ]
     if not rare:
         return []
-    names = [direction_text(one[:3]) + ", ..." * (len(one) > 3) for one in rare[:3]]
+    names = [first_names(direction) for direction in rare[:3]]
     return [
         f"{len(rare)} of the {len(events)} directions rest on too few extremes to trust: under"
         f" {FEW_PER_DIRECTION} events each, as for {{{'} and {'.join(names)}}}"

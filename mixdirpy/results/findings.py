@@ -23,7 +23,7 @@ from mixdirpy.years.time_model import TimeModel
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Findings:
-    """`Result` documents the fields that it shows under the same names.
+    """All that a fit found. `Result` documents the fields that it shows under the same names.
 
     Attributes
     ----------
@@ -94,7 +94,7 @@ class Findings:
         fading = [group for group, verdict in self.verdicts.items() if verdict == FADING]
         if not fading:
             return self.mixture.model
-        names = direction_text(fading[0][:3]) + ", ..." * (len(fading[0]) > 3)
+        names = first_names(fading[0])
         call = phrase(
             "result.probability, result.return_period or result.scenarios", r="the result"
         )
@@ -138,3 +138,8 @@ class Findings:
 
     def positions_of(self, group: Direction) -> list[int]:
         return sorted(self._positions[label] for label in group)
+
+
+def first_names(group: Direction) -> str:
+    """Name the first three variables of a group, for a warning."""
+    return direction_text(group[:3]) + (", ..." if len(group) > 3 else "")

@@ -142,7 +142,7 @@ def _all_and_most(law: Law, level: float, group: Direction) -> tuple[Estimate, E
 
 
 def group_frame(findings: Findings, level: float, most: int | None = None) -> pd.DataFrame:
-    """Compute `Result.group_frame`."""
+    """Return the table that `Result.group_frame` describes."""
     level = check_quantile_level("level", level)
     depths = leading(findings.groups, most)
     with warnings.catch_warnings():

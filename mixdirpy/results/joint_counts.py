@@ -36,15 +36,15 @@ def choose_sets(
     """
     # NumPy's choice would take a tenth of the time of a small fit.
     chooser = random.Random(int(rng.integers(2**32)))
-    found: dict[tuple[int, ...], None] = {}
+    sets: dict[tuple[int, ...], None] = {}
     for asked, count in wanted.items():
         size = min(asked, d)
         pools = [group for group in groups if len(group) >= size] or [range(d)]
         for i in range(count if asked <= d + 1 else 0):
             pool = chooser.choice(pools) if i % 2 else range(d)
             members = [int(pool[j]) for j in chooser.sample(range(len(pool)), size)]
-            found[tuple(sorted(members))] = None
-    return tuple(found)
+            sets[tuple(sorted(members))] = None
+    return tuple(sets)
 
 
 def joint_rows(sample: Sample, sets: Sets, depth: float) -> list[Integers]:
@@ -54,13 +54,13 @@ def joint_rows(sample: Sample, sets: Sets, depth: float) -> list[Integers]:
     above = dict(zip(used, np.zeros((len(used), sample.n), bool), strict=True))
     for j, rows in extreme.items():
         above[j][rows] = True
-    found = []
+    by_set = []
     for first, *others in sets:
         rows = extreme[first]
         for j in others:
             rows = rows[above[j][rows]]
-        found.append(rows)
-    return found
+        by_set.append(rows)
+    return by_set
 
 
 def squared_totals(hits: Sequence[Integers]) -> int:
@@ -82,8 +82,8 @@ def chances(law: Law, sets: Sets, level: float, draws: int = DRAWS) -> Floats:
     with warnings.catch_warnings():
         # An event too rare for the draws adds nothing to a count.
         warnings.simplefilter("ignore", ConvergenceWarning)
-        found = [law.probability([labels[j] for j in one], level, draws=draws) for one in sets]
-    return np.array(found, float)
+        by_set = [law.probability([labels[j] for j in one], level, draws=draws) for one in sets]
+    return np.array(by_set, float)
 
 
 def deviance(observed: Floats, expected: Floats) -> Floats:
@@ -153,10 +153,10 @@ class JointCounts:
         """Return the sizes of set whose total count the law gets wrong, smallest first."""
         expected = self.rows * chances(law, self.sets, self.level)
         sizes = np.array([len(one) for one in self.sets])
-        found = []
+        misses = []
         for size in np.unique(sizes).tolist():
             chosen = sizes == size
             miss = Miss(size, int(self.observed[chosen].sum()), float(expected[chosen].sum()))
             if is_miss(miss.observed, miss.expected, self.dispersion[chosen].max()):
-                found.append(miss)
-        return found
+                misses.append(miss)
+        return misses

@@ -224,7 +224,7 @@ class Result:
     catalogue = catalogue.catalogue
 
     def at(self, conditions: Mapping[Any, Any]) -> Self:
-        """The result for given values of the covariates. The result itself is for the mix seen.
+        """Return the result for given values of the covariates, and not for the mix seen.
 
         Parameters
         ----------
@@ -243,7 +243,7 @@ class Result:
         return replace(self, findings=findings_at(self.findings, conditions))
 
     def inference(self, weights: str = "identity", level: float = 0.95) -> Inference:
-        """Asymptotic standard errors and intervals of `model`, and a test of its fit.
+        """Return asymptotic standard errors and intervals of `model`, and a test of its fit.
 
         The theory is that of `fit_support`, for independent rows and directions that were chosen
         beforehand. Where it does not hold, the result is refused, with advice. The bias of the
@@ -304,7 +304,7 @@ class Result:
         return self.law.sample(n, seed, n_jobs=n_jobs)
 
     def group_frame(self, level: float = DEFAULT_LEVEL, most: int | None = None) -> pd.DataFrame:
-        """One row a group, each after the smallest group that holds it.
+        """Return one row a group, each after the smallest group that holds it.
 
         Parameters
         ----------
@@ -316,11 +316,11 @@ class Result:
         -------
         DataFrame
             A short `name`, the `status`, the `size`, the `depth` of its nesting, and the whole
-            `group`. `all` and `most` are the chances that all, and that more than half, of its
+            `group`. `all` and `most` are the probabilities that all, and more than half, of its
             variables exceed their quantiles at `level`. `all_error` and `most_error` are the
-            standard errors of their simulation. `tightness` is the mean chance that one variable
-            exceeds, given that another does. `far` is the same at one row in a million, and
-            `limit_low` and `limit_high` are its range, from which the status follows.
+            standard errors of their simulation. `tightness` is the mean probability that one
+            variable exceeds, given that another does. `far` is the same at one row in a million,
+            and `limit_low` and `limit_high` are its range, from which the status follows.
 
         Examples
         --------

@@ -87,13 +87,13 @@ UNDATED = Calendar(0.0, 0.0, np.ones(DAYS), np.ones(HOURS_A_WEEK), seasonal=Fals
 class Record(NamedTuple):
     """A table on its calendar. A row that the table lacks is all NaN.
 
-    `days` and `years` give the time of each row. `places` says where each row of the table went.
+    `days` and `years` give the time of each row. `indices` says where each row of the table went.
     """
 
     values: Floats
     days: Floats
     years: Integers
-    places: Integers
+    indices: Integers
     calendar: Calendar
 
     @property
@@ -113,13 +113,13 @@ def on_calendar(values: Floats, times: pd.DatetimeIndex | None) -> Record | None
     if times is None:
         rows = np.arange(len(values))
         return Record(values, (rows % DAYS).astype(float), rows // DAYS, rows, UNDATED)
-    found = _grid_of(times.tz_localize(None))
-    if found is None:
+    regular = _grid_of(times.tz_localize(None))
+    if regular is None:
         return None
-    grid, places, step = found
+    grid, indices, step = regular
     days = _days_of(grid, step)
     seen = np.zeros(len(grid), bool)
-    seen[places] = ~np.isnan(values).all(axis=1)
+    seen[indices] = ~np.isnan(values).all(axis=1)
     hours = np.asarray(24 * grid.day_of_week + grid.hour)
     span = (grid[-1] - grid[0]).days
     calendar = Calendar(
@@ -133,13 +133,13 @@ def on_calendar(values: Floats, times: pd.DatetimeIndex | None) -> Record | None
     gap_numbers = np.cumsum(seen)
     kept &= np.bincount(gap_numbers, kept)[gap_numbers] <= LONGEST_GAP + 1
     kept |= seen
-    places = np.maximum(np.cumsum(kept)[places] - 1, 0)
-    if len(values) != kept.sum() or (np.diff(places) != 1).any():
+    indices = np.maximum(np.cumsum(kept)[indices] - 1, 0)
+    if len(values) != kept.sum() or (np.diff(indices) != 1).any():
         gridded = np.full((kept.sum(), values.shape[1]), np.nan)
         present = ~np.isnan(values).all(axis=1)
-        gridded[places[present]] = values[present]
+        gridded[indices[present]] = values[present]
         values = gridded
-    return Record(values, days[kept], np.asarray(grid.year[kept], np.int64), places, calendar)
+    return Record(values, days[kept], np.asarray(grid.year[kept], np.int64), indices, calendar)
 
 
 def is_regular(times: pd.DatetimeIndex) -> bool:
@@ -148,7 +148,7 @@ def is_regular(times: pd.DatetimeIndex) -> bool:
 
 
 def _grid_of(times: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Integers, float] | None:
-    """Return a grid that spans the times, the place of each on it, and its step in days."""
+    """Return a grid that spans the times, the index of each on it, and its step in days."""
     if times.hasnans or not times.is_monotonic_increasing:
         return None
     elapsed = np.asarray((times - times[0]) / pd.Timedelta(days=1))
@@ -161,13 +161,13 @@ def _grid_of(times: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Integers, float
         return None
     if step < MONTHLY_STEP:
         step = round(step * 86_400) / 86_400 if step < 1 else round(step)
-        places = np.round(elapsed / step).astype(np.int64)
-        seconds = np.round(86_400 * step * np.arange(places[-1] + 1)).astype(np.int64)
-        return times[0] + pd.to_timedelta(seconds, unit="s"), places, float(step)
+        indices = np.round(elapsed / step).astype(np.int64)
+        seconds = np.round(86_400 * step * np.arange(indices[-1] + 1)).astype(np.int64)
+        return times[0] + pd.to_timedelta(seconds, unit="s"), indices, float(step)
     months = round(step * 12 / DAYS)
-    places = np.asarray(12 * (times.year - times.year[0]) + times.month - times.month[0]) // months
-    grid = pd.date_range(times[0].normalize().replace(day=1), None, places[-1] + 1, f"{months}MS")
-    return grid, places.astype(np.int64), months * DAYS / 12
+    indices = np.asarray(12 * (times.year - times.year[0]) + times.month - times.month[0]) // months
+    grid = pd.date_range(times[0].normalize().replace(day=1), None, indices[-1] + 1, f"{months}MS")
+    return grid, indices.astype(np.int64), months * DAYS / 12
 
 
 def _days_of(grid: pd.DatetimeIndex, step: float) -> Floats:

@@ -118,13 +118,13 @@ class Years:
         singles = sorted(self._of_one_variable(*one) for one in question.shares.items())
         if len(singles) == 1:
             return singles[0]
-        found = self._simulated(self._moved(question), draws, seed)
+        joint = self._simulated(self._moved(question), draws, seed)
         # No noise may make "all" likelier than its rarest part, or "any" rarer than its commonest.
         if question.least == len(singles):
-            return found.times(min(singles[0].hazard / max(found.hazard, 1e-300), 1))
-        if question.least == 1 and found.hazard < singles[-1].hazard:
+            return joint.times(min(singles[0].hazard / max(joint.hazard, 1e-300), 1))
+        if question.least == 1 and joint.hazard < singles[-1].hazard:
             return singles[-1]
-        return found
+        return joint
 
     def _of_one_variable(self, j: int, share: float) -> Frequency:
         rarities, logs = self._curve(j)
@@ -137,9 +137,7 @@ class Years:
         They are 1 or more where no level is passed so often.
         """
         if self._time is None:
-            return (
-                rates / self.per_year / (1 if self._coverage is None else self._coverage[j].sum())
-            )
+            return rates / self.per_year / self._running_share([j])
         rarities, (logs, _) = self._curve(j)
         return np.exp(-np.interp(-np.log(rates), -logs, rarities, left=0.0))
 
@@ -206,10 +204,11 @@ class Years:
         for runs, rows in zip(running.T, parts * self.per_year, strict=True):
             shares = {j: question.shares[j] for j in np.compress(runs, positions).tolist()}
             if len(shares) >= question.least:
-                chance = _chance(self._row_law, question._replace(shares=shares), draws, seed)
-                rate += rows * chance
-                hazard -= rows * math.log1p(-min(chance, 1 - 1e-16))
-                error += rows * chance.standard_error
+                in_part = question._replace(shares=shares)
+                probability = _row_probability(self._row_law, in_part, draws, seed)
+                rate += rows * probability
+                hazard -= rows * math.log1p(-min(probability, 1 - 1e-16))
+                error += rows * probability.standard_error
         return Frequency(rate, hazard, error / rate if rate else 0.0)
 
     def _counted(self, question: Question) -> tuple[int, Frequency]:
@@ -231,30 +230,30 @@ class Years:
     def _simulated(self, question: Question, draws: int, seed: int) -> Frequency:
         """Count the event, or else a commoner one, and go on from that by the ratio of the law."""
         edge = self._common_enough(question)
-        events, found = self._counted(edge)
+        events, frequency = self._counted(edge)
         positions = list(question.shares)
         spans_lags = self._time is None or question.within >= self._time.lags.span(positions)
         law = self._event_law if spans_lags else self._row_law
-        at_edge = _chance(law, edge, draws, seed)
+        at_edge = _row_probability(law, edge, draws, seed)
         if self._time is not None and 1 < len(positions) == question.least:
             by_law = at_edge * self._simulation.n * self._running_share(positions)
             simulated = self._simulation.rows_together(
                 edge.shares, self._time.lags.rows * spans_lags
             )
-            found = found.times(math.sqrt((by_law + PRIOR_ROWS) / (simulated + PRIOR_ROWS)))
+            frequency = frequency.times(math.sqrt((by_law + PRIOR_ROWS) / (simulated + PRIOR_ROWS)))
         if edge is question:
-            return found
-        asked = _chance(law, question, draws, seed)
-        if not asked or not at_edge or not found.rate:
+            return frequency
+        asked = _row_probability(law, question, draws, seed)
+        if not asked or not at_edge or not frequency.rate:
             return Frequency(0.0, 0.0)
         power = 1.0
         if question.duration > 1:
             share = min(POWER_SPAN * min(edge.shares.values()), 0.9)
             nearer = _at_least_as_common(edge, share)
             rise = math.log(max(self._counted(nearer)[0], 1) / max(events, 1))
-            power = rise / math.log(max(_chance(law, nearer, draws, seed) / at_edge, 1.01))
+            power = rise / math.log(max(_row_probability(law, nearer, draws, seed) / at_edge, 1.01))
             power = min(max(power, 1.0), MOST_POWER)
-        return found.times(min(asked / at_edge, 1.0) ** power, asked.standard_error / asked)
+        return frequency.times(min(asked / at_edge, 1.0) ** power, asked.standard_error / asked)
 
     def _common_enough(self, question: Question) -> Question:
         """Return the question, with its rarest thresholds lowered until it has enough events."""
@@ -281,7 +280,7 @@ class Years:
         last = math.log(self._simulation.n / ENOUGH_EVENTS)
         rarities = np.linspace(-math.log(COMMONEST_SHARE), last, CURVE_KNOTS)
         counted = [self._counted(Question({j: math.exp(-rarity)}, 1)) for rarity in rarities]
-        logs = np.log([found[:2] for _, found in counted]).T
+        logs = np.log([frequency[:2] for _, frequency in counted]).T
         # At low levels events merge, so the table starts where their number begins to fall.
         first = int(logs[0].argmax())
         logs = np.minimum.accumulate(logs[:, first:], axis=1) - 1e-9 * rarities[first:]
@@ -320,7 +319,7 @@ def _at_least_as_common(question: Question, share: float) -> Question:
     return question._replace(shares={j: max(x, share) for j, x in question.shares.items()})
 
 
-def _chance(law: Law, question: Question, draws: int, seed: int) -> Estimate:
+def _row_probability(law: Law, question: Question, draws: int, seed: int) -> Estimate:
     """Return the probability of the thresholds in one row. Every call has the same draws."""
     levels = {j: min(max(1 - x, LEVEL_ROOM), 1 - LEVEL_ROOM) for j, x in question.shares.items()}
     return law.chance(Event.of(levels, question.least), draws, np.random.default_rng(seed))

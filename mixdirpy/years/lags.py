@@ -60,7 +60,7 @@ class Lags:
         by_lag = np.array([excesses @ np.roll(excesses[landmarks], lag, 1).T for lag in shifts])
         forest = _spanning_forest(by_lag.max(axis=0), landmarks, n)
         rows = np.zeros(d, np.int64)
-        found = []
+        lagged = []
         for first, second in _links_from_roots(forest):
             known = np.searchsorted(landmarks, first)
             if known < len(landmarks) and landmarks[known] == first:
@@ -72,10 +72,10 @@ class Lags:
             rows[second] = rows[first] + lag
             if lag:
                 order = 1 if lag > 0 else -1
-                found.append(([first, second][::order], correlations[::order]))
-        found.sort(key=lambda link: -link[1].max())
-        links = np.array([link for link, _ in found], np.int64).reshape(-1, 2)
-        curves = np.array([curve for _, curve in found], float).reshape(-1, len(shifts))
+                lagged.append(([first, second][::order], correlations[::order]))
+        lagged.sort(key=lambda link: -link[1].max())
+        links = np.array([link for link, _ in lagged], np.int64).reshape(-1, 2)
+        curves = np.array([curve for _, curve in lagged], float).reshape(-1, len(shifts))
         return cls(rows - rows.min(), links, curves.round(3))
 
     def moved_back(self, series: Floats) -> Floats:
@@ -87,7 +87,7 @@ class Lags:
 
     def aligned(self, record: Record) -> Floats:
         """Return the rows of the table, with each variable moved back by its lag."""
-        return self.moved_back(record.values.T).T[record.places]
+        return self.moved_back(record.values.T).T[record.indices]
 
     def span(self, variables: list[int]) -> int:
         """Return the rows from the first peak of some variables to the last, both included."""

@@ -38,7 +38,7 @@ LINEAR_RANGE = (-2.3, 3.5)
 TAPER = 2.0
 # The map has its knots at these numbers of L-scales, and the Gumbel law has these weights there. It
 # has none at the last, which is near the 200-year level, since its tail is too light for floods.
-PLACES = np.array([-2.3, -1.0, 0.5, 2.0, 3.5, 7.0])
+KNOTS = np.array([-2.3, -1.0, 0.5, 2.0, 3.5, 7.0])
 GUMBEL_WEIGHTS = np.array([0.3, 0.3, 0.3, 0.3, 0.3, 0.0])
 # The Gumbel law may pass the end of a bounded margin, so its rarity differs by at most this.
 MOST_DISAGREEMENT = 2.0
@@ -58,9 +58,14 @@ UNMOVED = RarityMap(np.array([0, MOST_RARITY]), np.array([0, MOST_RARITY]))
 
 @dataclass(frozen=True, eq=False)
 class AnnualMaxima:
-    """`years` counts each variable's maxima, and `moments` has the shape (d, durations, 4).
+    """The L-moments of the record's annual maxima.
 
-    It holds the mean and the L-scale of their rarities, and then those of their values.
+    Attributes
+    ----------
+    moments : ndarray of shape (d, durations, 4)
+        The mean and the L-scale of their rarities, and then those of their values.
+    years : ndarray of shape (d,)
+        The number of maxima of each variable.
     """
 
     moments: Floats
@@ -88,8 +93,8 @@ class AnnualMaxima:
 
     def durations_around(self, duration: int) -> dict[int, float]:
         """Return the one or two kept durations that stand for one, each with its weight."""
-        place = min(np.log(duration) / np.log(DURATION_STEP), self.moments.shape[1] - 1)
-        below, part = divmod(round(place, 9), 1)
+        exponent = min(np.log(duration) / np.log(DURATION_STEP), self.moments.shape[1] - 1)
+        below, part = divmod(round(exponent, 9), 1)
         weights = {int(below): 1 - part, int(below) + 1: part}
         return {DURATION_STEP**i: weight for i, weight in weights.items() if weight}
 
@@ -103,14 +108,14 @@ class AnnualMaxima:
         statistic = (shift / scale) ** 2 / MEAN_VARIANCE + stretch**2 / SCALE_VARIANCE
         statistic *= self.years[j]
         weight = statistic / (statistic + CHANCE_STATISTIC)
-        in_simulation = mean + scale * PLACES
-        moves = weight * shift + scale * np.expm1(weight * stretch) * PLACES.clip(*LINEAR_RANGE)
+        in_simulation = mean + scale * KNOTS
+        moves = weight * shift + scale * np.expm1(weight * stretch) * KNOTS.clip(*LINEAR_RANGE)
         in_data = in_simulation + moves
-        disagreement = rarities_of(value_mean + value_scale * PLACES, margin) - in_data
+        disagreement = rarities_of(value_mean + value_scale * KNOTS, margin) - in_data
         in_data += GUMBEL_WEIGHTS * disagreement.clip(-MOST_DISAGREEMENT, MOST_DISAGREEMENT)
         knots = np.maximum.accumulate(np.maximum([in_data, in_simulation], 0), axis=1)
         # The small steps keep the knots apart.
-        knots += 1e-3 * np.arange(1, len(PLACES) + 1)
+        knots += 1e-3 * np.arange(1, len(KNOTS) + 1)
         body = np.full((2, 1), max(knots.min() - TAPER, 0))
         return RarityMap(*np.hstack([0 * body, body, knots, knots[:, -1:] + MOST_RARITY]))
 
@@ -125,8 +130,8 @@ def rarities_of(values: Floats, margin: Margin) -> Floats:
     """Return -log P(X > x). A value that many rows share stands in the middle of them."""
     values = np.maximum(values, margin.middle[0])
     just_below = values - 1e-5 * (margin.middle[-1] - margin.middle[0])
-    chances = (margin.chance_above(values) + margin.chance_above(just_below)) / 2
-    return np.asarray(-np.log(np.maximum(chances, np.exp(-MOST_RARITY))))
+    probabilities = (margin.chance_above(values) + margin.chance_above(just_below)) / 2
+    return np.asarray(-np.log(np.maximum(probabilities, np.exp(-MOST_RARITY))))
 
 
 def l_moments(values: Floats) -> tuple[float, float]:

@@ -56,7 +56,7 @@ class Noise:
         """Draw the noise of the components, of shape (components, n). It closes in a circle."""
         white = _white((self.roots.shape[1], n // 2 + 1), rng)
         roots = (self.roots[..., 0] + 1j * self.roots[..., 1]).astype(np.complex64)
-        for root, (first, last) in zip(roots, pairwise(self._places(n)), strict=True):
+        for root, (first, last) in zip(roots, pairwise(self._band_starts(n)), strict=True):
             white[:, first:last] = root @ white[:, first:last]
         return np.asarray(fft.irfft(white, n, norm="ortho"))
 
@@ -64,10 +64,10 @@ class Noise:
         """Draw the noise that variable j has alone."""
         if not self.own[j].any():
             return 0.0
-        roots = np.repeat(self.own[j].astype(np.float32), np.diff(self._places(n)))
+        roots = np.repeat(self.own[j].astype(np.float32), np.diff(self._band_starts(n)))
         return np.asarray(fft.irfft(roots * _white((len(roots),), rng), n, norm="ortho"))
 
-    def _places(self, n: int) -> list[int]:
+    def _band_starts(self, n: int) -> list[int]:
         return [round(edge * (n // 2 + 1)) for edge in self.edges.tolist()]
 
 

@@ -38,7 +38,7 @@ SCALE_DAYS = 5
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """`components` has orthonormal columns, and a row for each variable."""
+    """The parts of the process. `components` has orthonormal columns, and a row a variable."""
 
     season: Season
     components: Floats

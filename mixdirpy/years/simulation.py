@@ -36,7 +36,7 @@ class Column(NamedTuple):
 
 
 class Simulation:
-    """`draw` gives the n scores of a variable, with -inf in the rows in which it does not run."""
+    """Simulated rows. `draw` gives the n scores of a variable, with -inf where it does not run."""
 
     def __init__(self, draw: Callable[[int], Floats], n: int) -> None:
         self.n = n
@@ -44,9 +44,7 @@ class Simulation:
 
     def rows_of(self, question: Question) -> Integers:
         """Return the rows in which the event happens, or in which a spell of it ends."""
-        counts: np.ndarray = np.zeros(
-            self.n, np.uint8 if len(question.shares) < 2**8 else np.uint16
-        )
+        counts = np.zeros(self.n, np.min_scalar_type(len(question.shares)))
         for j, share in question.shares.items():
             passed = _over_rows(np.logical_or, self._passes(j, share), question.within)
             counts += passed.view(np.uint8)

@@ -35,8 +35,8 @@ class CountMargin(Margin):
         if np.diff(top).all() or np.count_nonzero(np.diff(ordered)) + 1 < FEWEST_DISTINCT:
             return False
         step = _least_step(ordered)
-        places = (ordered - ordered[0]) / step
-        on_lattice = np.abs(places - places.round()).max() < LATTICE_TOLERANCE
+        steps = (ordered - ordered[0]) / step
+        on_lattice = np.abs(steps - steps.round()).max() < LATTICE_TOLERANCE
         return bool(on_lattice and step > COARSE_STEP * (top.mean() - top[0]))
 
     @classmethod
@@ -48,8 +48,8 @@ class CountMargin(Margin):
         continuous = super().from_ordered(ordered + step * (within - 0.5), count, both_tails, prior)
         return replace(continuous, step=step, origin=float(ordered[0] % step))
 
-    def exceeded_with(self, chance: ArrayLike) -> Floats:
-        steps = (super().exceeded_with(chance) - self.origin) / self.step
+    def exceeded_with(self, probability: ArrayLike) -> Floats:
+        steps = (super().exceeded_with(probability) - self.origin) / self.step
         return np.asarray(self.origin + self.step * np.floor(steps + 0.5))
 
     def chance_above(self, value: ArrayLike) -> Floats:

@@ -26,8 +26,8 @@ KNOTS = 200
 LEAST_SPACING = 5
 # Quantiles bend most next to a tail, so a small tail's share must also span this many steps.
 STEPS_A_TAIL = 8
-# A level of exactly 0 or 1 stands for this chance, the least that a level near 1 can hold.
-LEAST_CHANCE = 1e-17
+# A level of exactly 0 or 1 stands for this probability, the least that a level near 1 can hold.
+LEAST_PROBABILITY = 1e-17
 # Values of one sign cannot cross 0 if their mean is this many deviations further from it than
 # their median, as with flows. A temperature that happens to stay positive is not so skewed.
 SKEW_OF_AMOUNTS = 0.1
@@ -130,7 +130,7 @@ class Margin:
 
     def without_rows(self, n: int) -> Self:
         """Return the margin of n values with a table so coarse that it is not the sorted column."""
-        first, last = self._chances[[0, -1]]
+        first, last = self._probabilities[[0, -1]]
         knots = max(round(n * (first - last)) // LEAST_SPACING, 2)
         if len(self.middle) <= knots + 1:
             return self
@@ -158,41 +158,42 @@ class Margin:
         return self
 
     @property
-    def _chances(self) -> Floats:
+    def _probabilities(self) -> Floats:
         """The probability of exceeding each of `middle`."""
         first = 1 - self.lower.share if self.lower else 1 - self.floor
         last = self.upper.share if self.upper else 0.0
         # Nothing lies between the floor and the tail if nearly all days are dry.
         return np.linspace(max(first, last * (1 + 1e-9)), last, len(self.middle))
 
-    def exceeded_with(self, chance: ArrayLike) -> Floats:
+    def exceeded_with(self, probability: ArrayLike) -> Floats:
         """Return the values that are exceeded with these probabilities."""
-        chances = np.atleast_1d(np.asarray(chance, float))
-        first, last = self._chances[[0, -1]]
+        probabilities = np.atleast_1d(np.asarray(probability, float))
+        first, last = self._probabilities[[0, -1]]
         # The steps are equal, which spares the search of np.interp.
         steps = len(self.middle) - 1
-        places = np.clip((first - chances) * (steps / (first - last)), 0, steps)
-        left = places.astype(np.intp)
-        values = self.middle[left] + (places - left) * np.diff(self.middle, append=0)[left]
+        indices = np.clip((first - probabilities) * (steps / (first - last)), 0, steps)
+        left = indices.astype(np.intp)
+        values = self.middle[left] + (indices - left) * np.diff(self.middle, append=0)[left]
         if self.upper:
-            far = chances < last
-            values[far] = self.upper.exceeded_with(chances[far].clip(LEAST_CHANCE))
+            far = probabilities < last
+            values[far] = self.upper.exceeded_with(probabilities[far].clip(LEAST_PROBABILITY))
         if self.lower:
-            far = chances > first
-            values[far] = -self.lower.exceeded_with((1 - chances[far]).clip(LEAST_CHANCE))
-        return values.reshape(np.shape(chance))
+            far = probabilities > first
+            below = (1 - probabilities[far]).clip(LEAST_PROBABILITY)
+            values[far] = -self.lower.exceeded_with(below)
+        return values.reshape(np.shape(probability))
 
     def chance_above(self, value: ArrayLike) -> Floats:
         """Return the probabilities of exceeding these values."""
         values = np.atleast_1d(np.asarray(value, float))
-        chances = np.interp(values, self.middle, self._chances, left=1.0)
+        probabilities = np.interp(values, self.middle, self._probabilities, left=1.0)
         if self.upper:
             far = values > self.upper.threshold
-            chances[far] = self.upper.chance_above(values[far])
+            probabilities[far] = self.upper.chance_above(values[far])
         if self.lower:
             far = -values > self.lower.threshold
-            chances[far] = 1 - self.lower.chance_above(-values[far])
-        return chances.reshape(np.shape(value))
+            probabilities[far] = 1 - self.lower.chance_above(-values[far])
+        return probabilities.reshape(np.shape(value))
 
     def moved(self, shift: float, factor: float) -> Self:
         """Return the margin of shift + factor x, for a positive factor."""
@@ -244,8 +245,8 @@ class Margin:
 def _quantile_table(ordered: Floats, most: int) -> Floats:
     """Return at most so many quantiles at equal steps. No end of the table is a single value."""
     knots = max(min(most, len(ordered) // LEAST_SPACING + 1), 2)
-    places = np.linspace(-0.5, len(ordered) - 0.5, knots)
-    table = np.interp(places, np.arange(len(ordered)), ordered)
+    ranks = np.linspace(-0.5, len(ordered) - 0.5, knots)
+    table = np.interp(ranks, np.arange(len(ordered)), ordered)
     edge = min(LEAST_SPACING, len(ordered))
     table[0] = min(max(ordered[:edge].mean(), ordered[0]), table[1])
     table[-1] = max(min(ordered[-edge:].mean(), ordered[-1]), table[-2])

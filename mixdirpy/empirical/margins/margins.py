@@ -18,7 +18,7 @@ class Margins(Mapping[Hashable, Margin]):
 
     @classmethod
     def fit(cls, labels: Iterable[Hashable], values: Floats) -> "Margins":
-        """Of values of shape (n, d)."""
+        """Return the margins of the columns of values of shape (n, d)."""
         deferred = values.size <= MOST_DEFERRED
         return cls(labels, values.T.copy() if deferred else map(Margin.fit, values.T))
 

@@ -92,33 +92,33 @@ class Tail(NamedTuple):
     def _expected_above(self, ordered: Floats) -> float:
         return len(ordered) * float(self.chance_above(ordered[-1:])[0])
 
-    @property
-    def _turn(self) -> tuple[float, float, float]:
-        """The probability and value at which a bounded tail turns exponential, and its scale."""
+    def _continuation(self) -> tuple[float, float, float, float]:
+        """Return the probability and value at which a bounded tail turns, and its scale and shape.
+
+        That shape is 0, an exponential tail, unless it must close in on a natural bound.
+        """
         wait = RECORDS * self.excesses
         value = self.threshold + self.scale * special.boxcox(wait, self.shape)
         if self.shape >= 0 or value >= self.end:
-            return 0.0, math.inf, 1.0
-        return self.share / wait, value, self.scale * wait**self.shape
+            return 0.0, math.inf, 1.0, 0.0
+        scale = self.scale * wait**self.shape
+        return self.share / wait, value, scale, -scale / (self.end - value)
 
-    def exceeded_with(self, chance: Floats) -> Floats:
-        excesses = self.scale * special.boxcox(self.share / chance, self.shape)
+    def exceeded_with(self, probability: Floats) -> Floats:
+        excesses = self.scale * special.boxcox(self.share / probability, self.shape)
         values = np.array(self.threshold + excesses)
-        least, start, scale = self._turn
-        far = chance < least
-        # This shape is 0, unless the tail must close in on a natural bound.
-        shape = 0.0 if math.isinf(start) else -scale / (self.end - start)
-        values[far] = start + scale * special.boxcox(least / chance[far], shape)
+        least, start, scale, shape = self._continuation()
+        far = probability < least
+        values[far] = start + scale * special.boxcox(least / probability[far], shape)
         return np.minimum(values, self.end)
 
     def chance_above(self, value: Floats) -> Floats:
-        least, start, scale = self._turn
+        least, start, scale, shape = self._continuation()
         excess = (np.minimum(value, min(start, self.end)) - self.threshold) / self.scale
-        chances = np.array(self.share / special.inv_boxcox(excess, self.shape))
+        probabilities = np.array(self.share / special.inv_boxcox(excess, self.shape))
         far = (value > start) & (value < self.end)
-        shape = 0.0 if math.isinf(start) else -scale / (self.end - start)
-        chances[far] = least / special.inv_boxcox((value[far] - start) / scale, shape)
-        return np.where(value < self.end, chances, 0.0)
+        probabilities[far] = least / special.inv_boxcox((value[far] - start) / scale, shape)
+        return np.where(value < self.end, probabilities, 0.0)
 
 
 def _count_at_cap(ordered: Floats) -> int:

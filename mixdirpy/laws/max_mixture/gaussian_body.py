@@ -114,14 +114,14 @@ class GaussianBody:
         own, common, factors = noise
         bounds = scale_mixture(self.spread, self.skew).threshold(rates)
         if self.spread:
-            common = scores_given(self._log_chance, bounds, rng)
+            common = scores_given(self._log_probability, bounds, rng)
         wanted = normal_above(bounds / self.scale(common) - self.skew, rng)
         loadings = self.loadings[indices]
         deviations = own_deviations(loadings)
         gaps = wanted - (loadings * factors.T).sum(axis=1) - deviations * own
         return BodyNoise(own + deviations * gaps, common, factors + loadings.T * gaps)
 
-    def _log_chance(self, bounds: Floats, scores: Floats) -> Floats:
+    def _log_probability(self, bounds: Floats, scores: Floats) -> Floats:
         return special.log_ndtr(self.skew - bounds / self.scale(scores))
 
     def view(self, indices: Integers, rates: Floats, signs: Floats) -> "GaussianView":
@@ -172,7 +172,7 @@ class GaussianView:
         self.loadings = with_most_own_variance(body.loadings[indices])
         self.deviations = own_deviations(self.loadings)
         self.size = 1 + self.loadings.shape[1]
-        # A condition holds with the chance Phi(forms @ (latents, 1, 1 / W)).
+        # A condition holds with the probability Phi(forms @ (latents, 1, 1 / W)).
         self.forms = np.zeros((len(indices), self.size + 2))
         self.forms[:, 1:-2] = self.loadings
         self.forms[:, -2] = body.skew
@@ -186,11 +186,11 @@ class GaussianView:
         terms[:-2], terms[-2], terms[-1] = points, 1, self.body.scale(-points[0])
         return self.forms @ terms
 
-    def chances(self, points: Floats) -> Floats:
-        chances = self.margins(points)
-        np.maximum(chances, -30, out=chances)
-        _kernels.apply_elementwise("normal_cdf", chances.reshape(-1))
-        return chances
+    def probabilities(self, points: Floats) -> Floats:
+        probabilities = self.margins(points)
+        np.maximum(probabilities, -30, out=probabilities)
+        _kernels.apply_elementwise("normal_cdf", probabilities.reshape(-1))
+        return probabilities
 
     def guess(self, chosen: Integers) -> tuple[Floats, Floats]:
         """Approximate the latents' mean and covariance, given the chosen conditions."""

@@ -144,12 +144,12 @@ class Sampler:
                 ratios = ratios[:, order]
             else:
                 batch.strata = counts
-            chances = body.view.chances(points)
+            probabilities = body.view.probabilities(points)
             met = self.met[body.rows]
             if met.any():
-                chances *= 1 - met
-                chances += met
-            cover[body.rows] = chances
+                probabilities *= 1 - met
+                probabilities += met
+            cover[body.rows] = probabilities
             batch.weights /= ratios.sum(axis=0)
             batch.points.append(points)
             batch.ratios.append(ratios)

@@ -67,11 +67,11 @@ class InvertedBody:
     ) -> BodyNoise:
         """Draw S given that the variable exceeds, and then the variable."""
         logs = np.log(complement_rate(rates) + 1e-300)
-        common = scores_given(self._log_chance, logs, rng)
-        own = normal_above(-special.ndtri_exp(self._log_chance(logs, common)), rng)
+        common = scores_given(self._log_probability, logs, rng)
+        own = normal_above(-special.ndtri_exp(self._log_probability(logs, common)), rng)
         return BodyNoise(own, common, noise.factors)
 
-    def _log_chance(self, logs: Floats, scores: Floats) -> Floats:
+    def _log_probability(self, logs: Floats, scores: Floats) -> Floats:
         return -hazard(stable_sizes(self.alpha, scores) + logs, self.alpha)
 
     def view(self, indices: Integers, rates: Floats, signs: Floats) -> "InvertedView":
@@ -95,13 +95,13 @@ class InvertedView:
     def margins(self, points: Floats) -> Floats:
         return self.signs[:, None] * special.ndtri_exp(-self._hazards(points))
 
-    def chances(self, points: Floats) -> Floats:
+    def probabilities(self, points: Floats) -> Floats:
         hazards = self._hazards(points)
         return np.where(self.signs[:, None] > 0, np.exp(-hazards), -np.expm1(-hazards))
 
     def guess(self, chosen: Integers) -> tuple[Floats, Floats]:
         scores = SCORES[::32]
-        logs = np.log(self.chances(scores[None])[chosen] + 1e-300).sum(axis=0) - scores**2 / 2
+        logs = np.log(self.probabilities(scores[None])[chosen] + 1e-300).sum(axis=0) - scores**2 / 2
         weights = np.exp(logs - logs.max())
         mean = np.average(scores, weights=weights)
         variance = np.average((scores - mean) ** 2, weights=weights) + 0.01

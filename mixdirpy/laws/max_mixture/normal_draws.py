@@ -23,15 +23,15 @@ def normal_above(bounds: Floats, rng: np.random.Generator) -> Floats:
 
 
 def scores_given(
-    log_chance: Callable[[Floats, Floats], Floats], keys: Floats, rng: np.random.Generator
+    log_probability: Callable[[Floats, Floats], Floats], keys: Floats, rng: np.random.Generator
 ) -> Floats:
-    """For each key, draw a normal score weighted by exp(log_chance(key, score)).
+    """For each key, draw a normal score weighted by exp(log_probability(key, score)).
 
     The weight is monotone, so a step function bounds the density, and serves for rejection.
     """
     grid, step = np.linspace(-12, 9, 21 * 12 + 1, retstep=True)
     distinct, which = np.unique(keys, return_inverse=True)
-    ends = log_chance(distinct[:, None], grid)
+    ends = log_probability(distinct[:, None], grid)
     envelope = np.maximum(ends[:, 1:], ends[:, :-1]) - np.minimum(grid[1:] ** 2, grid[:-1] ** 2) / 2
     total = np.cumsum(np.exp(envelope - envelope.max(axis=1, keepdims=True)), axis=1)
     cumulative = (total / total[:, -1:] + np.arange(len(total))[:, None]).ravel()
@@ -39,7 +39,7 @@ def scores_given(
     left = np.arange(len(keys))
     while left.size:
         cells = np.searchsorted(cumulative, which[left] + rng.uniform(1e-12, 1, len(left)))
-        scores[left] = found = grid[cells % envelope.shape[1]] + step * rng.random(len(left))
-        gaps = envelope.ravel()[cells] - log_chance(keys[left], found) + found**2 / 2
+        scores[left] = proposed = grid[cells % envelope.shape[1]] + step * rng.random(len(left))
+        gaps = envelope.ravel()[cells] - log_probability(keys[left], proposed) + proposed**2 / 2
         left = left[rng.standard_exponential(len(left)) < gaps]
     return scores

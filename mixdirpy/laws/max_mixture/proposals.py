@@ -112,9 +112,9 @@ class TMixture:
 class ColumnProposal:
     """The proposal for one lasting column's size, alpha log S, given all that was drawn before it.
 
-    The sizes are cut into bins. A bin's chance is its mass, times the chance that the column's
-    variables then end above their levels. For those that later columns hold too, that is a guess,
-    and `refit` learns a correction.
+    The sizes are cut into bins. A bin is drawn by its mass, times the probability that the
+    column's variables then end above their levels. For those that later columns hold too, that is
+    a guess, and `refit` learns a correction.
 
     Parameters
     ----------
@@ -126,7 +126,7 @@ class ColumnProposal:
         The variables come in groups. The last of each has the guessed probability that later
         columns take its whole group above, and the others have -1.
     tilt : float
-        The column keeps the variables that must stay below there with the chance exp(-tilt).
+        The column keeps the variables that must stay below there with probability exp(-tilt).
     defensive : float
         The share of the draws that ignore the guess.
     """
@@ -153,23 +153,23 @@ class ColumnProposal:
     ) -> Floats:
         """Draw the sizes, raise `cover` by what they take above, and correct `weights`."""
         n = len(weights)
-        chances = np.empty((self.bins.shape[1], n)) if adapting and self.guessing else None
+        by_bin = np.empty((self.bins.shape[1], n)) if adapting and self.guessing else None
         column = self.variables, self.logs, self.later, self.hits, self.bins, self.alpha
         uniforms = rng.random((2, n))
-        drawn = _kernels.cover_column(cover, weights, *column, *self.table, uniforms, chances)
-        self._last = None if chances is None else (drawn[1].astype(np.intp), chances)
+        drawn = _kernels.cover_column(cover, weights, *column, *self.table, uniforms, by_bin)
+        self._last = None if by_bin is None else (drawn[1].astype(np.intp), by_bin)
         return drawn[0]
 
     def refit(self, weights: Floats) -> None:
         """Favour the bins that the last draws found more weight in than they were expected to."""
         if self._last is None:
             return
-        chosen, chances = self._last
+        chosen, by_bin = self._last
         weights = weights / weights.sum()
-        found = np.bincount(chosen, weights, len(chances))
-        expected = chances @ weights
+        observed = np.bincount(chosen, weights, len(by_bin))
+        expected = by_bin @ weights
         prior = 2 * (weights @ weights) + 1e-3
-        self.bins[3] *= (found + prior) / (expected + prior)
+        self.bins[3] *= (observed + prior) / (expected + prior)
 
 
 def column_proposals(

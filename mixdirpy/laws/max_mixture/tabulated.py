@@ -47,9 +47,9 @@ def _interpolated(points: Floats, nodes: Floats, values: Floats) -> Floats:
 def stable_sizes(alpha: float, scores: Floats) -> Floats:
     """Return alpha log S at any normal scores."""
     table = stable_table(alpha)
-    place = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1.000001)
-    left = place.astype(np.intp)
-    return table[left] + (place - left) * (table[left + 1] - table[left])
+    index = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1.000001)
+    left = index.astype(np.intp)
+    return table[left] + (index - left) * (table[left + 1] - table[left])
 
 
 @lru_cache(maxsize=256)

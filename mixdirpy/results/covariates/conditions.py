@@ -64,7 +64,7 @@ def with_effects(
 
 
 def findings_at(findings: Findings, conditions: Any) -> Findings:
-    """Compute `Result.at`."""
+    """Return the findings for given values of the covariates, as `Result.at` describes."""
     names = [effect.covariate.name for effect in findings.effects]
     if not names:
         raise InputError("this result has no covariates; give them to detect")

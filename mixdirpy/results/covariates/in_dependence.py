@@ -68,7 +68,7 @@ def _splits(distances: Floats, bins: Integers, count: int) -> list[Integers]:
     sizes = np.bincount(bins, minlength=count)
     sums = np.bincount(bins, distances, count)
     rank = np.argsort(np.argsort(sums / np.maximum(sizes, 1)))
-    found: list[Integers] = [np.zeros(count, np.int64)]
+    splits: list[Integers] = [np.zeros(count, np.int64)]
 
     def explained(classes: Integers) -> float:
         rows = np.bincount(classes, sizes)
@@ -77,6 +77,6 @@ def _splits(distances: Floats, bins: Integers, count: int) -> list[Integers]:
         return float((np.bincount(classes, sums) ** 2 / rows).sum())
 
     for _ in range(MOST_CLASSES - 1):
-        options = [found[-1], *(found[-1] + (rank >= cut) for cut in range(1, count))]
-        found.append(max(options, key=explained))
-    return found
+        options = [splits[-1], *(splits[-1] + (rank >= cut) for cut in range(1, count))]
+        splits.append(max(options, key=explained))
+    return splits

@@ -26,17 +26,18 @@ def fit_margin_effect(
 
     `tries` is the number of covariates, which share the chance of a false effect.
     """
-    shape = column.forms[-1]
-    width = len(shape.means)
+    covariate = column.forms[-1]
+    width = len(covariate.means)
     shifts, growths = np.zeros((2, values.shape[1], width))
-    features = shape.features(column.values)
+    features = covariate.features(column.values)
     widths = [len(form.means) for form in column.forms]
     folds = folds_of(len(values))
     for j in _affected(values, column, FALSE_EFFECT / tries):
-        seen = ~np.isnan(values[:, j])
-        found = _best_form(values[seen, j], features[seen], folds[seen], widths)
-        shifts[j, : len(found[0])], growths[j, : len(found[1])] = found
-    return shape, shifts, growths
+        present = ~np.isnan(values[:, j])
+        shift, growth = _best_form(values[present, j], features[present], folds[present], widths)
+        shifts[j, : len(shift)] = shift
+        growths[j, : len(growth)] = growth
+    return covariate, shifts, growths
 
 
 def _affected(values: Floats, column: Column, false_effect: float) -> Integers:
@@ -90,13 +91,13 @@ def _forms(x: Floats, features: Floats, levels: Floats) -> list[tuple[Floats, Fl
     # The error of a slope is that of a quantile: sqrt(p (1 - p)) over the density.
     errors = np.sqrt(levels * (1 - levels)) * np.abs(np.gradient(quantiles, levels)) + 1e-12
     origin = 0.0 if x.min() >= 0 else quantiles[0]
-    found = []
+    forms = []
     for shapes in ([[-origin, 1.0]], [[1.0, 0.0]], [[1.0, 0.0], [0.0, 1.0]]):
         design = np.column_stack([np.ones(len(levels)), quantiles]) @ np.transpose(shapes)
         slopes = np.linalg.lstsq(design / errors[:, None], coefficients[:, 1:] / errors[:, None])[0]
         shift, growth = np.transpose(shapes) @ slopes
-        found.append((shift, growth))
-    return found
+        forms.append((shift, growth))
+    return forms
 
 
 def scale_of(growths: Floats) -> Floats:

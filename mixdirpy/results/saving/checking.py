@@ -10,6 +10,7 @@ import numpy as np
 from mixdirpy._utils.checks import (
     Integers,
     check_choice,
+    check_number,
     check_positions,
     reject_where,
     scalar,
@@ -110,13 +111,13 @@ def read_model(stored: Stored) -> MixtureModel:
 
 def read_verdicts(stored: Stored, labels: tuple[Hashable, ...]) -> dict[Direction, str]:
     groups = stored.listed("positions")
-    statuses = stored.choices("status", VERDICTS)
+    statuses = stored.texts("status")
     if len(groups) != len(statuses):
         raise InputError(f"there are {len(groups)} groups, but {len(statuses)} statuses")
     verdicts = {}
     for group, status in zip(groups, statuses, strict=True):
         positions = np.sort(check_positions("a group", group, len(labels)))
-        verdicts[tuple(labels[j] for j in positions)] = status
+        verdicts[tuple(labels[j] for j in positions)] = check_choice("a status", status, VERDICTS)
     return verdicts
 
 
@@ -180,7 +181,8 @@ def _joint_counts(stored: Stored, d: int) -> JointCounts:
     observed = stored.whole("observed", (len(sets),))
     reject_where("observed", observed.astype(float), observed > rows, "be at most rows")
     dispersion = stored.between("dispersion", (len(sets),), 1)
-    return JointCounts(stored.number("level", 0, 1, "()"), sets, rows, observed, dispersion)
+    level = check_number("the level of the counts", scalar(stored["level"]), 0, 1, "()")
+    return JointCounts(level, sets, rows, observed, dispersion)
 
 
 def _decisions(stored: Stored, d: int) -> Decisions:
@@ -197,7 +199,7 @@ def _block(stored: Stored, d: int) -> Block:
     A = stored.between("A", (len(variables), len(alpha)), 0, 1 + 1e-9)
     if (np.count_nonzero(A, axis=0) < 2).any():
         raise InputError("every column of a block must hold two or more variables")
-    verdicts = stored.choices("verdicts", VERDICTS)
+    verdicts = tuple(check_choice("a verdict", x, VERDICTS) for x in stored.texts("verdicts"))
     if len(verdicts) not in (0, len(alpha)):
         raise InputError(f"a block has {len(alpha)} columns, but {len(verdicts)} verdicts")
     selection = check_choice("a selection", stored.text("selection"), SELECTIONS)

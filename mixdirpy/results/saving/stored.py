@@ -1,7 +1,7 @@
 """Read the fields of a saved file by name, and refuse those of the wrong kind, shape or range."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -53,9 +53,6 @@ class Stored(dict[str, Any]):
         if not all(isinstance(text, str) for text in texts):
             raise InputError(f"the field {name!r} cannot be {shown(self[name])}")
         return texts
-
-    def choices(self, name: str, allowed: Collection[str]) -> tuple[str, ...]:
-        return tuple(checks.check_choice(name, text, allowed) for text in self.texts(name))
 
     def array(self, name: str, shape: Shape, allow_nan: bool = False) -> Floats:
         """Return an array of a shape, in which -1 is any length. An empty one has lost its own."""

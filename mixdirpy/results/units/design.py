@@ -1,6 +1,6 @@
 """The thresholds that share a joint return period, and the likeliest of them.
 
-Thresholds are handled as normal scores z: variable j exceeds its own with the chance Phi(-z_j).
+Thresholds are handled as normal scores z: variable j exceeds its own with probability Phi(-z_j).
 """
 
 import math
@@ -48,7 +48,7 @@ def design_event(
     within: int | None = None,
     per_year: float | None = None,
 ) -> pd.Series:
-    """The likeliest of the thresholds that are passed together once in so many years.
+    """Return the likeliest of the thresholds that are passed together once in so many years.
 
     Parameters
     ----------
@@ -88,7 +88,7 @@ def design_curve(
     per_year: float | None = None,
     points: int = 41,
 ) -> pd.DataFrame:
-    """Pairs of thresholds that both ("all") or either ("any") pass once in so many years.
+    """Return the thresholds that both ("all") or either ("any") of a pair pass once in `years`.
 
     Returns
     -------
@@ -118,9 +118,8 @@ def _surface(
     within: int | None,
     per_year: float | None,
 ) -> tuple["Surface", pd.Index]:
-    question = question_of(
-        findings, variables, 0.99, {"how": SYNONYMS.get(how, how), "within": within}
-    )
+    asked = {"how": SYNONYMS.get(how, how), "within": within}
+    question = question_of(findings, variables, 0.99, asked)
     labels = pd.Index([findings.labels[j] for j in question.shares], tupleize_cols=False)
     periods = check_array("years", years)
     if periods.ndim:
@@ -171,7 +170,7 @@ class Surface:
         return np.asarray(np.log((kept + 0.5) / (NEARBY_ROWS + 1)))
 
     def through(self, scores: Floats) -> Floats:
-        """The point that differs from `scores` by the same amount in each."""
+        """Return the point of the surface that differs from `scores` by the same amount in each."""
         excess = cache(lambda shift: self.excess(scores + shift))
         # The search starts where so many exceedances are as likely as the event should be.
         share = 1 / (self.period * self.years.per_year)
@@ -189,7 +188,7 @@ class Surface:
 
 
 def likeliest(surface: Surface, margins: Sequence[Margin]) -> Floats:
-    """The scores of the point with the highest density in the data's units.
+    """Return the scores of the point with the highest density in the data's units.
 
     The copula's density is that of the Gaussian one with the correlations of rows near the event.
     Each step climbs it along the surface's tangent plane, and returns to the surface.

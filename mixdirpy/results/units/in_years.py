@@ -135,10 +135,10 @@ def frequency_of(
     findings: Findings, question: Question, per_year: float | None, draws: int, seed: Seed
 ) -> Frequency:
     draws = check_integer("draws", draws, 100, MAX_DRAWS)
-    found = years_of(findings, per_year).frequency(question, draws, check_seed(seed))
-    if not found.rate:
+    frequency = years_of(findings, per_year).frequency(question, draws, check_seed(seed))
+    if not frequency.rate:
         warn("the event is too rare to find by simulation", ConvergenceWarning)
-    return found
+    return frequency
 
 
 def annual_probability(
@@ -155,7 +155,7 @@ def annual_probability(
     draws: int = DRAWS,
     seed: Seed = 0,
 ) -> YearlyEstimate:
-    """The probability that a year has at least one such event.
+    """Return the probability that a year has at least one such event.
 
     Parameters
     ----------
@@ -186,8 +186,8 @@ def annual_probability(
     """
     asked = {"above": above, "below": below, "how": how, "within": within, "duration": duration}
     question = question_of(self.findings, variables, level, asked)
-    found = frequency_of(self.findings, question, per_year, draws, seed)
-    return YearlyEstimate.of(found.annual_probability, question, self.findings)
+    frequency = frequency_of(self.findings, question, per_year, draws, seed)
+    return YearlyEstimate.of(frequency.annual_probability, question, self.findings)
 
 
 def is_in_years(findings: Findings, per_year: float | None, question: Mapping[str, Any]) -> bool:
@@ -209,7 +209,7 @@ def return_period(
     seed: Seed = 0,
     **question: Any,
 ) -> Estimate:
-    """The mean wait between separate events, which `annual_probability` describes.
+    """Return the mean wait between separate events, which `annual_probability` describes.
 
     An event with the return period T happens in a year with the probability 1 - exp(-1 / T). The
     wait is in years if thresholds are given and the rows had dates, or if `per_year`, `within` or
@@ -259,7 +259,7 @@ def levels_for(findings: Findings, label: Hashable, periods: Floats, years: Year
 def return_level(
     self: Fit, variable: Hashable, years: ArrayLike = 100, *, per_year: float | None = None
 ) -> Any:
-    """The value that a variable passes in one separate event in so many years, on average.
+    """Return the value that a variable passes in one separate event in so many years, on average.
 
     Parameters
     ----------
@@ -292,7 +292,7 @@ def return_level(
 def return_levels(
     self: Fit, years: ArrayLike = (2, 10, 50, 100), *, per_year: float | None = None
 ) -> pd.DataFrame:
-    """`return_level` of each variable (rows) and period (columns), or NaN where no tail fits."""
+    """Return `return_level` by variable (rows) and period (columns). NaN means no tail fits."""
     findings = self.findings
     periods = np.atleast_1d(years)
     level_of = partial(return_level, self, years=periods, per_year=per_year)

@@ -142,7 +142,7 @@ def probability(
     draws: int = DRAWS,
     seed: Seed = 0,
 ) -> Estimate:
-    """The probability that, in one row, variables pass their quantiles or given thresholds.
+    """Return the probability that, in one row, variables pass their quantiles or given thresholds.
 
     Parameters
     ----------

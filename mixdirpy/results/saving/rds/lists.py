@@ -157,8 +157,8 @@ def results_in(value: RValue | None) -> list[RValue]:
 
 
 def is_model(value: RValue | None) -> bool:
-    found = _field(value, "matrix", "pls_matrix")
-    return found is not None and "dim" in found.attributes
+    A = _field(value, "matrix", "pls_matrix")
+    return A is not None and "dim" in A.attributes
 
 
 def _exact(value: RValue) -> dict[str, Any] | None:

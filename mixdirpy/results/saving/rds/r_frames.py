@@ -16,7 +16,10 @@ LARGEST_INTEGER = 2**31 - 1
 
 
 def frame_to_r(frame: pd.DataFrame) -> RValue:
-    """Distinct text, or unnamed positions, in the index become row names; others become columns."""
+    """Return a data frame. An index of distinct text or unnamed positions gives its row names.
+
+    Any other index becomes its first columns.
+    """
     labels = frame.columns.tolist()
     index = frame.index
     n = len(frame)
