@@ -5,8 +5,7 @@ import math
 import os
 import pkgutil
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator
 from functools import cache, cached_property
 from typing import Any, ClassVar, Self
 
@@ -18,13 +17,10 @@ from mixdirpy._utils.checks import (
     Integers,
     Seed,
     check_choice,
-    check_integer,
     check_jobs,
-    check_number,
     check_quantile_level,
     check_seed,
     scalar,
-    shown,
 )
 from mixdirpy._utils.limits import check_rows
 from mixdirpy.empirical.grid import all_pairs
@@ -32,7 +28,7 @@ from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError
 from mixdirpy.models import counting
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.chances import DRAWS, Estimate, mean_of, product, total
+from mixdirpy.models.chances import DRAWS, Estimate, mean_of, total
 from mixdirpy.models.exceedances import ByPosition, Event
 from mixdirpy.models.questions import Questions
 from mixdirpy.models.scenarios import fit_margins, matching_sample
@@ -55,22 +51,6 @@ CHI_CELLS = 10_000_000
 PAIRS_AT_ONCE = 500
 
 KINDS: dict[str, type["Law"]] = {}
-
-
-@dataclass(frozen=True, eq=False)
-class Draws:
-    """Equally likely rows of a law, given a condition.
-
-    Attributes
-    ----------
-    rows : ndarray of shape (n, d)
-        Quantile levels, which are uniform where there is no condition.
-    probability : Estimate
-        The probability of the condition.
-    """
-
-    rows: Floats
-    probability: Estimate
 
 
 class Law(Questions):
@@ -195,7 +175,7 @@ class Law(Questions):
     def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Floats:
         """Draw n rows within a box."""
         size = batch_rows(self.d)
-        return _by_rejection(lambda: self.rows(size, rng), box.holds, n)[0]
+        return _by_rejection(lambda: self.rows(size, rng), box.holds, n)
 
     def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
         if not event.some:
@@ -216,7 +196,7 @@ class Law(Questions):
         shares = 1 - np.array(list(triggers.values()))
         size = min(4 * n, max(batch_rows(self.d), 16 * len(triggers)))
         if shares.sum() > 1:
-            return _by_rejection(lambda: self.rows(size, rng), event.holds, n)[0]
+            return _by_rejection(lambda: self.rows(size, rng), event.holds, n)
 
         def forced() -> Floats:
             counts = rng.multinomial(size, shares / shares.sum()).tolist()
@@ -227,7 +207,7 @@ class Law(Questions):
             ]
             return rng.permutation(np.vstack(parts))
 
-        return _by_rejection(forced, lambda rows: rng.random(size) * event.passed(rows) < 1, n)[0]
+        return _by_rejection(forced, lambda rows: rng.random(size) * event.passed(rows) < 1, n)
 
     def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
         """Return P(the first exceeds levels[a], and the second levels[b]), for each pair."""
@@ -284,34 +264,14 @@ class Law(Questions):
         thread_map(fill, range(step, len(rows), step), check_jobs(n_jobs), "rows")
         return rows
 
-    def draw(
-        self,
-        n: int,
-        seed: Seed = 0,
-        above: Mapping[int, float] | None = None,
-        below: Mapping[int, float] | None = None,
-    ) -> Draws:
-        """Draw n rows, given that variables are above or below their quantiles.
-
-        Parameters
-        ----------
-        n : int
-        seed : int, Generator or None
-        above, below : dict, optional
-            Quantile levels, by the position of the variable. One variable may be in both.
-        """
-        n = check_rows(n, self.d)
+    def draw(self, box: Event, n: int, seed: Seed = 0) -> tuple[Floats, Estimate]:
+        """Return n equally likely rows within a box, and the probability of the box."""
         rng = np.random.default_rng(check_seed(seed))
-        wanted = Event(_levels("above", above, self.d), _levels("below", below, self.d))
-        box = _one_bound_each(wanted)
-        if box == wanted:
-            rows, share = self.rows_given(box, n, rng), Estimate(1.0)
-        else:
-            size = min(4 * n, batch_rows(self.d))
-            rows, share = _by_rejection(lambda: self.rows_given(box, size, rng), wanted.holds, n)
-        if len(wanted.variables) <= 1:
-            return Draws(rows, single_chance(wanted))
-        return Draws(rows, product([self.box_chance(box, 4 * DRAWS, rng), share]))
+        box = Event(dict(sorted(box.above.items())), dict(sorted(box.below.items())))
+        rows = self.rows_given(box, n, rng)
+        if len(box.variables) <= 1:
+            return rows, single_chance(box)
+        return rows, self.box_chance(box, 4 * DRAWS, rng)
 
     def _scenarios(
         self, n: int, triggers: ByPosition, data: Data | None, k: int | None, seed: int
@@ -369,36 +329,10 @@ def single_chance(box: Event) -> Estimate:
     return Estimate(min(box.below.values(), default=1.0) - max(box.above.values(), default=0.0))
 
 
-def _levels(name: str, levels: Mapping[int, float] | None, d: int) -> ByPosition:
-    if not isinstance(levels, Mapping | None):
-        raise InputError(f"{name} must be a dict of levels by position, got {shown(levels)}")
-    checked = {}
-    for key, level in (levels or {}).items():
-        j = check_integer(f"a position in {name}", key, 0, d - 1)
-        checked[j] = check_number(f"{name}[{j}]", level, 0, 1, "()")
-    return dict(sorted(checked.items()))
-
-
-def _one_bound_each(wanted: Event) -> Event:
-    """Keep the rarer of each variable's two bounds. The other is then met by rejection."""
-    above = dict(wanted.above)
-    below = dict(wanted.below)
-    for j in above.keys() & below.keys():
-        if above[j] >= below[j]:
-            raise InputError(
-                f"variable {j} cannot be above the level {above[j]:g} and below {below[j]:g}"
-            )
-        if 1 - above[j] < below[j]:
-            del below[j]
-        else:
-            del above[j]
-    return Event(above, below)
-
-
 def _by_rejection(
     propose: Callable[[], Floats], accept: Callable[[Floats], NDArray[np.bool_]], n: int
-) -> tuple[Floats, Estimate]:
-    """Return the first n accepted rows of batches of proposals, and the share that was accepted."""
+) -> Floats:
+    """Return the first n accepted rows of batches of proposals."""
     batches = []
     met = 0
     tried = 0
@@ -411,8 +345,7 @@ def _by_rejection(
             if not met:
                 raise too_rare(tried)
             raise InputError(f"the conditions are too narrow: {met} of {tried:,} rows met them")
-    share = Estimate(met / tried, math.sqrt(met * (1 - met / tried)) / tried)
-    return np.vstack(batches)[:n], share
+    return np.vstack(batches)[:n]
 
 
 def same_fields(first: Any, second: Any) -> bool:

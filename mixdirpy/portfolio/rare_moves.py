@@ -91,12 +91,12 @@ class StressedAssets:
         drawn = []
         for box in boxes:
             try:
-                sample = law.copula.draw(each, rng, box.above, box.below)
+                rows, probability = law.copula.draw(box, each, rng)
             except InputError:  # the law cannot reach this box, and the others must do
                 continue
-            if sample.probability > 0:
-                parts.append(sample.rows)
-                drawn.append((box, sample.probability))
+            if probability > 0:
+                parts.append(rows)
+                drawn.append((box, probability))
         levels = np.vstack(parts)
         density = plain + sum(box.holds(levels) * each / mass for box, mass in drawn)
         days = self.market.mixing.apply(law.residuals(levels))[self.assets]

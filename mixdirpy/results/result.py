@@ -282,18 +282,7 @@ class Result:
         )
 
     def sample(self, n: int, seed: Seed = 0, *, n_jobs: int = -1) -> Floats:
-        """Draw whole rows, ordinary and extreme, with uniform margins.
-
-        Parameters
-        ----------
-        n : int
-        seed : int, Generator or None
-        n_jobs : int
-            Threads; -1 is one a processor. The answer does not depend on it.
-
-        Returns
-        -------
-        ndarray of shape (n, d)
+        """Draw n whole rows, ordinary and extreme, with uniform margins, as `Law.sample` does.
 
         Examples
         --------

@@ -14,6 +14,7 @@ from mixdirpy.laws.interface import read_law, to_fields
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.product import Product
 from mixdirpy.laws.student import StudentCopula
+from mixdirpy.models.exceedances import Event
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
 
@@ -50,9 +51,9 @@ def test_probabilities_and_conditional_draws_agree_with_plain_rows(law):
             found.standard_error, np.sqrt(counted / len(rows))
         )
     kept = rows[(rows[:, 0] > 0.95) & (rows[:, 1] < 0.8)]
-    drawn = law.draw(20_000, 1, {0: 0.95}, {1: 0.8})
-    assert drawn.probability == pytest.approx(len(kept) / len(rows), rel=0.08)
-    assert drawn.rows[:, :4].mean(axis=0) == pytest.approx(kept.mean(axis=0), abs=0.02)
+    drawn, probability = law.draw(Event({0: 0.95}, {1: 0.8}), 20_000, 1)
+    assert probability == pytest.approx(len(kept) / len(rows), rel=0.08)
+    assert drawn[:, :4].mean(axis=0) == pytest.approx(kept.mean(axis=0), abs=0.02)
 
 
 @pytest.mark.parametrize("name", LAWS)
@@ -153,7 +154,7 @@ def test_hundreds_of_variables_exceed_together_through_their_factors():
     assert law.probability(level=0.99) == pytest.approx(
         weights.sum() * (factor[1] - factor[0]), rel=0.1
     )
-    drawn = law.draw(2000, 0, dict.fromkeys(range(d - 1), 0.99)).rows[:, -1]
+    drawn = law.draw(Event(dict.fromkeys(range(d - 1), 0.99)), 2000)[0][:, -1]
     assert special.ndtri(drawn).mean() == pytest.approx(
         np.sqrt(rho) * np.average(factor, weights=weights), abs=0.07
     )

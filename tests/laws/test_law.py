@@ -13,6 +13,7 @@ import mixdirpy as md
 from mixdirpy.laws.max_mixture.bodies import GaussianBody, InvertedBody
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.max_mixture.tabulated import SCORES, stable_table
+from mixdirpy.models.exceedances import Event
 
 LASTING = np.array(
     [[0.2, 0.3, 0.1, 0.2, 0.1, 0.05, 0.3], [0.3, 0, 0.4, 0, 0, 0, 0], [0, 0, 0.2, 0.3, 0, 0, 0.7]]
@@ -203,7 +204,7 @@ def test_scenarios_take_the_scale_of_data():
         ({3: 0.9}, {}),
         ({0: 0.9, 1: 0.8, 4: 0.7, 6: 0.8}, {}),
         ({}, {0: 0.1, 6: 0.3}),
-        ({0: 0.8, 5: 0.6}, {2: 0.5, 3: 0.7, 0: 0.95}),
+        ({0: 0.8, 5: 0.6}, {2: 0.5, 3: 0.7}),
     ],
 )
 def test_draws_are_the_rows_that_meet_the_conditions(name, above, below):
@@ -211,36 +212,33 @@ def test_draws_are_the_rows_that_meet_the_conditions(name, above, below):
         tests = [rows[:, j] > q for j, q in above.items()]
         return np.all(tests + [rows[:, j] < q for j, q in below.items()], axis=0)
 
-    rows, found = plain(name), LAWS[name].draw(4000, 2, above, below)
+    rows = plain(name)
+    drawn, probability = LAWS[name].draw(Event(above, below), 4000, 2)
     kept = meets(rows)
-    assert meets(found.rows).all()
-    assert agrees(found.probability, kept)
-    assert same_means(features(found.rows), features(rows[kept]))
+    assert meets(drawn).all()
+    assert agrees(probability, kept)
+    assert same_means(features(drawn), features(rows[kept]))
 
 
 @pytest.mark.parametrize("name", LAWS)
 def test_draws_under_rare_conditions(name):
     law, far = LAWS[name], 1 - 1e-6
-    rows = law.draw(8000, 0, {0: far}).rows
+    rows, _ = law.draw(Event({0: far}), 8000)
     assert stats.kstest((1 - rows[:, 0]) * 1e6, "uniform").pvalue > 1e-3
     assert_allclose((rows > far).mean(axis=0), law.chi(far)[0], atol=0.025)
-    both = law.draw(8000, 0, {0: far, 1: far})
-    assert agrees(law.probability(2, far, given=[0, 1]), both.rows[:, 2] > far)
-    low = law.draw(8000, 0, below={3: 1e-6})
-    assert stats.kstest(low.rows[:, 3] * 1e6, "uniform").pvalue > 1e-3
-    assert low.probability == 1e-6
+    both, _ = law.draw(Event({0: far, 1: far}), 8000)
+    assert agrees(law.probability(2, far, given=[0, 1]), both[:, 2] > far)
+    low, probability = law.draw(Event(below={3: 1e-6}), 8000)
+    assert stats.kstest(low[:, 3] * 1e6, "uniform").pvalue > 1e-3
+    assert probability == 1e-6
 
 
 def test_impossible_conditions_and_one_variable():
     with pytest.raises(md.InputError, match="impossible"):
-        MaxMixture(md.MaxLinear([[1], [1]])).draw(10, 0, {0: 0.9}, {1: 0.5})
-    with pytest.raises(md.InputError, match=r"cannot be above the level 0\.9 and below 0\.5"):
-        LAW.draw(10, 0, {0: 0.9}, {0: 0.5})
-    with pytest.raises(md.InputError, match="from 0 to 6, got 7"):
-        LAW.draw(10, 0, {7: 0.9})
+        MaxMixture(md.MaxLinear([[1], [1]])).draw(Event({0: 0.9}, {1: 0.5}), 10)
     single = MaxMixture(md.MixtureLogistic([[1]], 1))
-    assert single.draw(5, 0, {0: 1 - 1e-12}).rows.min() >= 1 - 1e-12
-    assert single.draw(5).probability == 1
+    assert single.draw(Event({0: 1 - 1e-12}), 5)[0].min() >= 1 - 1e-12
+    assert single.draw(Event(), 5)[1] == 1
 
 
 @pytest.mark.parametrize(
