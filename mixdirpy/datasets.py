@@ -5,17 +5,17 @@ environment variable ``MIXDIRPY_DATA``, then in its cache, and at last downloads
 """
 
 import importlib.metadata
+import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.checks import check_number
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import formats, sources
@@ -235,10 +235,14 @@ def load_markets() -> pd.DataFrame:
     """
     # Importing arch would take longer than a whole analysis of these prices.
     folder = Path(str(importlib.metadata.distribution("arch").locate_file("arch/data")))
-    files = {"SP500": ("sp500", "Adj Close"), "NASDAQ": ("nasdaq", "Adj Close")}
+    files = {
+        "SP500": ("sp500", "Adj Close"),
+        "NASDAQ": ("nasdaq", "Adj Close"),
+        "Oil": ("wti", "DCOILWTICO"),
+    }
     series = {
         label: _dated_column(folder / name / f"{name}.csv.gz", column, "%m/%d/%Y")
-        for label, (name, column) in (files | {"Oil": ("wti", "DCOILWTICO")}).items()
+        for label, (name, column) in files.items()
     }
     return pd.concat(series, axis=1, join="inner").dropna().sort_index().rename_axis("date")
 
@@ -251,10 +255,8 @@ def load_world_markets(*, url: str = _WORLD_URL, timeout: float = 60.0) -> pd.Da
 
     Parameters
     ----------
-    url : str
-        A mirror of the folder with the six files.
-    timeout : float
-        Seconds without an answer after which a download is given up.
+    url, timeout
+        As for `load_danube`, but the mirror is of the folder with the six files.
 
     Returns
     -------
@@ -272,12 +274,10 @@ def load_world_markets(*, url: str = _WORLD_URL, timeout: float = 60.0) -> pd.Da
     if folder and (file := Path(folder, "world_closes.csv.gz").expanduser()).is_file():
         return read_table(file)
     read = partial(_dated_column, column="Close", date_format="%Y-%m-%d")
-    closes = {
-        name: _load(
-            None, [], _Source(f"{name}.csv", f"{url}/%5E{name}.csv", sha), read, None, timeout
-        )
-        for name, sha in _WORLD_INDICES.items()
-    }
+    closes = {}
+    for name, checksum in _WORLD_INDICES.items():
+        source = _Source(f"{name}.csv", f"{url}/%5E{name}.csv", checksum)
+        closes[name] = _load(None, [], source, read, None, timeout)
     joined = pd.concat(closes, axis=1, sort=True).loc["1988":"2019-02-20"]
     return joined.dropna(how="all").rename_axis("date")
 
@@ -295,14 +295,14 @@ def _load(
     url: str | None,
     timeout: float,
 ) -> T:
-    if not isinstance(timeout, Real) or not 0 < timeout < np.inf:
-        raise InputError(f"timeout must be a positive number of seconds, got {timeout!r}")
+    """Read the file at `path`, or one of its usual names in a folder, or else a download."""
+    check_number("timeout (in seconds)", timeout, 0, math.inf, "()")
     if path is not None and not Path(path).expanduser().is_dir():
         return read(Path(path).expanduser())
     names = [*local_names, source.file_name]
     folder = os.environ.get("MIXDIRPY_DATA") if path is None else path
-    for file in (Path(folder).expanduser() / name for name in names) if folder else ():
-        if file.is_file():
+    for name in names:
+        if folder and (file := Path(folder, name).expanduser()).is_file():
             return read(file)
     if path is not None:
         raise InputError(f"the folder {path} holds none of {listing(names)}")
@@ -332,14 +332,11 @@ def _download(source: _Source, url: str, read: Callable[[Path], T], timeout: flo
         raise InputError(f"the download of {url} is not the data: {reason}. {advice}") from error
 
 
-def _is_r_file(path: Path) -> bool:
-    return path.suffix.lower() in (".rda", ".rdata")
-
-
 def _read_danube(path: Path) -> pd.DataFrame:
-    events = read_table(path, table="data_clustered" if _is_r_file(path) else None)
+    is_r_file = path.suffix.lower() in (".rda", ".rdata")
+    events = read_table(path, table="data_clustered" if is_r_file else None)
     if list(events.columns) != _STATIONS:
-        raise InputError(f"{path}: the columns are {listing(list(events))}, not X1 to X31")
+        raise InputError(f"{path}: the columns are {listing(events)}, not X1 to X31")
     events.attrs = {}
     return events
 

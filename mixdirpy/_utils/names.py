@@ -2,7 +2,7 @@
 
 import datetime as dt
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 
 def printable(text: str) -> str:
@@ -17,6 +17,7 @@ def printable(text: str) -> str:
 
 
 def label_text(label: Hashable) -> str:
+    """Write the label of a row or a column. A date at midnight loses its time."""
     if isinstance(label, tuple):
         return "/".join(map(label_text, label))
     if isinstance(label, dt.datetime) and label.time() == dt.time():
@@ -46,7 +47,8 @@ def level_text(level: float) -> str:
     return f"{100 * level:.10g}%"
 
 
-def listing(items: list, limit: int = 12) -> str:
-    """Quote the first items of a list, for a message."""
+def listing(items: Iterable[object], limit: int = 12) -> str:
+    """Quote the first few items, for a message."""
+    items = list(items)
     shown = ", ".join(repr(item) for item in items[:limit])
     return shown + (f" and {len(items) - limit} more" if len(items) > limit else "")

@@ -97,7 +97,7 @@ def _rows_to_merge(frame: pd.DataFrame, policy: str, audit: Audit) -> np.ndarray
         audit.repair(
             f"Merged {counted(int(days.sum()), 'row')} with the next, the first"
             f" {place(frame.index, int(days.argmax()))}, since the market of"
-            f" {listing(list(frame.columns[closed.any(axis=0)]), 3)} is closed on those days. To"
+            f" {listing(frame.columns[closed.any(axis=0)], 3)} is closed on those days. To"
             " keep them, set " + option("gaps", "skip") + "."
         )
     return merged | days
@@ -120,10 +120,10 @@ def _across_gaps(
     if not spanning.any():
         return returns
     names = list(returns.columns)
-    places = np.argwhere(spanning)
+    positions = np.argwhere(spanning)
     flaws = [
         Flaw(names[j], i, i, f"{np.expm1(values[i, j]):+.1%}")
-        for i, j in places[np.argsort(-np.abs(values[spanning]), kind="stable")]
+        for i, j in positions[np.argsort(-np.abs(values[spanning]), kind="stable")]
     ]
     count = counted(len(flaws), "return")
     merge = "To merge holidays with the next day in all columns, set " + option("gaps", "merge")

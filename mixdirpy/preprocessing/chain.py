@@ -174,9 +174,9 @@ def prepare(
         garch = checked_garch(regular, ar, gjr, student, n_jobs)
         audit.notes.append(f"Filtered each column by {garch.model}.")
     unfiltered = with_record(frame, choices, audit)
-    data = (
-        unfiltered if garch is None else with_record(pd.DataFrame(garch.residuals), choices, audit)
-    )
+    data = unfiltered
+    if garch is not None:
+        data = with_record(pd.DataFrame(garch.residuals), choices, audit)
     if filter or (kind == "values" and filtered_columns(table)):
         data.attrs["filtered"] = True
     if kind != "values":
@@ -212,7 +212,7 @@ def _long_enough(frame: pd.DataFrame, needed: int, audit: Audit) -> pd.DataFrame
     if not short.any() or (~short).sum() < 2:
         return frame
     audit.repair(
-        f"Left out {listing(list(frame.columns[short]))}, with fewer than the {needed} "
+        f"Left out {listing(frame.columns[short])}, with fewer than the {needed} "
         "values that the filter needs. To use all columns unfiltered, set "
         + option("filter", False)
         + "."

@@ -19,6 +19,7 @@ _LONG_RUN = 20
 _SIGNIFICANCE = 1e-4
 # So many rows on each side tell how often a series stands still at that time.
 _NEARBY_ROWS = 100
+_KEEP_ADVICE = "If they are real, set " + option("stale", "keep") + "."
 
 
 def between_values(present: np.ndarray) -> np.ndarray:
@@ -72,23 +73,13 @@ def _far_from_zero(prices: pd.DataFrame) -> np.ndarray:
     return np.asarray(np.minimum(before, positive.bfill()) > 20 * usual_step)
 
 
-def mask_total_losses(returns: pd.DataFrame, audit: Audit) -> pd.DataFrame:
-    """Make simple returns of -100% or less missing values, since they have no logarithm."""
-    wrong = returns.to_numpy() <= -1
-    what = "Left out returns of -100% or less"
-    audit.report("nonpositive", returns.index, stretches(returns, wrong), what)
-    return returns.mask(wrong)
-
-
 def mask_filled_prices(prices: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """Make the copies in a filled stretch missing values, and keep the price that was copied."""
     values = prices.to_numpy()
     moves = values - last_values(prices)
     times = row_times(prices.index)
-    if (
-        times is not None
-        and (weekend := np.asarray(times.day_of_week >= 5)).sum() >= 2 * _SHORT_RUN
-    ):
+    weekend = np.asarray([] if times is None else times.day_of_week >= 5)
+    if weekend.sum() >= 2 * _SHORT_RUN:
         copies = _filled_weekends(moves, weekend)
         flaws = [
             Flaw(name, rows[0], rows[-1], counted(len(rows), "value"))
@@ -96,7 +87,7 @@ def mask_filled_prices(prices: pd.DataFrame, audit: Audit) -> pd.DataFrame:
             if len(rows)
         ]
         what = "Read weekend prices that repeat Friday's as missing values"
-        audit.report("filled", prices.index, flaws, what, _keep_advice())
+        audit.report("filled", prices.index, flaws, what, _KEEP_ADVICE)
         prices = prices.mask(copies)
         moves = np.where(copies, np.nan, moves)
     filled = _standstills(moves)
@@ -106,7 +97,7 @@ def mask_filled_prices(prices: pd.DataFrame, audit: Audit) -> pd.DataFrame:
             filled[rows[0], j] = True
             filled[rows[filled[rows, j].argmin() - 1], j] = False
     what = "Read prices that stand still, as if filled in or halted, as missing values"
-    audit.report("filled", prices.index, stretches(prices, filled), what, _keep_advice())
+    audit.report("filled", prices.index, stretches(prices, filled), what, _KEEP_ADVICE)
     return prices.mask(filled) if filled.any() else prices
 
 
@@ -116,13 +107,9 @@ def mask_filled_returns(returns: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     if not filled.any():
         return returns
     what = "Read runs of zeros, as if filled in or halted, as missing values"
-    advice = "The value after a halt is kept, though it may span the halt. " + _keep_advice()
+    advice = "The value after a halt is kept, though it may span the halt. " + _KEEP_ADVICE
     audit.report("filled", returns.index, stretches(returns, filled), what, advice)
     return returns.mask(filled)
-
-
-def _keep_advice() -> str:
-    return "If they are real, set " + option("stale", "keep") + "."
 
 
 def _filled_weekends(moves: np.ndarray, weekend: np.ndarray) -> np.ndarray:

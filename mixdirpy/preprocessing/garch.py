@@ -152,7 +152,7 @@ class GarchResult:
             rejects + " the squared residuals of {}.": last["pvalue_squared"] < 0.05,
         }
         return [
-            text.format(listing(list(flags.index[flags])))
+            text.format(listing(flags.index[flags]))
             for text, flags in findings.items()
             if flags.any()
         ]
@@ -176,7 +176,8 @@ class Recursion:
 
     def __init__(self, params: pd.DataFrame, state: pd.DataFrame) -> None:
         names = ["mu", "omega", "alpha", "gamma", "beta"]
-        self.mu, *self.garch = params.reindex(columns=names).fillna(0).to_numpy().T
+        values = params.reindex(columns=names).fillna(0).to_numpy().T
+        self.mu, self.omega, self.alpha, self.gamma, self.beta = values
         self.slopes = params.filter(regex=r"^ar\d").to_numpy().T
         self.lags = list(state.filter(regex=r"^lag\d").to_numpy().T)
         self.variance = state["next_volatility"].to_numpy() ** 2
@@ -187,9 +188,9 @@ class Recursion:
 
     def advance(self, values: np.ndarray) -> None:
         """Move on by one row, in which the series had these values. A series pauses at NaN."""
-        omega, alpha, gamma, beta = self.garch
         shock = values - self.mean
-        variance = omega + (alpha + gamma * (shock < 0)) * shock**2 + beta * self.variance
+        reaction = self.alpha + self.gamma * (shock < 0)
+        variance = self.omega + reaction * shock**2 + self.beta * self.variance
         absent = np.isnan(values)
         self.variance = np.where(absent, self.variance, variance)
         shifted = zip(self.lags, [values, *self.lags], strict=False)
@@ -277,7 +278,7 @@ def checked_garch(
             + " does for zeros"
         )
     if not garch.converged.all():
-        failed = listing(list(frame.columns[~garch.converged]))
+        failed = listing(frame.columns[~garch.converged])
         remedy = "normal errors" if student else option("student", True)
         warn(
             f"The GARCH fit did not converge for {failed}; try " + remedy + ".", ConvergenceWarning
@@ -295,7 +296,8 @@ def fit_garch(
     fits = fit_columns(values, ar, gjr, student, n_jobs)
     names = ["mu", *(f"ar{lag}" for lag in range(1, ar + 1)), "omega", "alpha", "gamma", "beta"]
     params = pd.DataFrame(fits.params, labels, [*names, "nu"])
-    params = params.drop(columns=["gamma"] * (not gjr) + ["nu"] * (not student))
+    is_fitted = {"gamma": gjr, "nu": student}
+    params = params[[name for name in params if is_fitted.get(name, True)]]
     # Sorting puts each column's rows with a value last, in their order.
     newest = np.argsort(~np.isnan(values), axis=0, kind="stable")[: -ar - 2 : -1]
     lags = np.take_along_axis(values, newest[:ar], axis=0)
@@ -305,14 +307,15 @@ def fit_garch(
         "next_volatility": fits.next_volatility,
         **{f"lag{lag}": row for lag, row in enumerate(lags, 1)},
     }
+    family = "GJR-GARCH" if gjr else "GARCH"
+    mean = f"an AR({ar})" if ar else "a constant"
     garch = GarchResult(
         residuals=pd.DataFrame(fits.residuals.T[ar:], frame.index[ar:], labels, copy=False),
         volatility=pd.DataFrame(fits.volatility.T[ar:], frame.index[ar:], labels, copy=False),
         params=params,
         converged=pd.Series(fits.converged & ~fits.collapsed, labels, name="converged"),
         loglikelihood=pd.Series(fits.loglikelihood, labels, name="loglikelihood"),
-        model=f"{'GJR-' if gjr else ''}GARCH(1,1) with {f'an AR({ar})' if ar else 'a constant'} "
-        f"mean and {'Student' if student else 'normal'} errors",
+        model=f"{family}(1,1) with {mean} mean and {'Student' if student else 'normal'} errors",
         state=pd.DataFrame(state, labels),
     )
     return garch, labels[fits.collapsed].tolist()
@@ -337,13 +340,15 @@ def check_lags(ar: int) -> int:
 
 def _check_columns(labels: pd.Index, values: np.ndarray, ar: int) -> None:
     counts = np.count_nonzero(~np.isnan(values), axis=0)
-    for j in np.flatnonzero(counts < MIN_ROWS + ar):
+    if (is_short := counts < MIN_ROWS + ar).any():
+        j = is_short.argmax()
         raise InputError(
             f"column {labels.tolist()[j]!r} has {counts[j]} values, and a GARCH fit needs "
             f"{MIN_ROWS + ar}; use a longer series, or skip the filter with "
             + option("filter", False)
         )
-    for j in np.flatnonzero(are_constant(values)):
+    if (is_constant := are_constant(values)).any():
+        j = is_constant.argmax()
         raise InputError(
             f"column {labels.tolist()[j]!r} is constant ({np.nanmax(values[:, j]):g}), so it has no"
             " volatility"

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats
+from mixdirpy.preprocessing.audit import Flaw
 
 #: The standard deviation of a normal law, over the median of its sizes.
 SD_PER_MEDIAN = 1.48
@@ -17,7 +18,7 @@ LONGEST_HOLIDAY = 10
 VOLATILITY_ROWS = 40
 AFTERSHOCK_ROWS = 5
 #: Above this volatility a series jumps by nature, as power prices and failing banks do.
-WILD_VOLATILITY = 0.06
+HIGH_VOLATILITY = 0.06
 
 
 class Misquote(NamedTuple):
@@ -48,16 +49,19 @@ class Quotes:
         moves = last_values(self.frame, LONGEST_HOLIDAY)
         return np.log(np.divide(self.frame.to_numpy(), moves, out=moves), out=moves)
 
-    def price_before(self, row: int, column: int, move: float) -> float | None:
+    def price_before(self, row: int, column: int) -> float | None:
         """Return the price from which a move started, if the table has prices."""
-        return float(self.frame.iat[row, column] / np.exp(move)) if self.are_prices else None
+        if not self.are_prices:
+            return None
+        return float(self.frame.iat[row, column] / np.exp(self.moves[row, column]))
 
-    def described(self, row: int, column: int, move: float) -> str:
-        """Describe a move for a message."""
-        before = self.price_before(row, column, move)
-        if before is None:
-            return f"{np.expm1(move):+.1%}"
-        return f"{before:.6g} to {self.frame.iat[row, column]:.6g}"
+    def flaw(self, column: int, first: int, last: int, remark: str = "") -> Flaw:
+        """Return the flaw of some rows, described by the move with which they start."""
+        if self.are_prices:
+            move = f"{self.price_before(first, column):.6g} to {self.frame.iat[first, column]:.6g}"
+        else:
+            move = f"{np.expm1(self.moves[first, column]):+.1%}"
+        return Flaw(self.frame.columns.tolist()[column], first, last, move + remark)
 
     def corrected(self, misquotes: list[Misquote]) -> "Quotes":
         """Return the table with the misquotes put right."""

@@ -9,7 +9,7 @@ from mixdirpy._utils.messages import fill_in, option
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.audit import Audit
-from mixdirpy.preprocessing.flaws import mask_total_losses
+from mixdirpy.preprocessing.flaws import stretches
 from mixdirpy.preprocessing.series import refuse
 from mixdirpy.reading.screening.door import typical_sizes
 
@@ -47,13 +47,16 @@ def log_returns(
     returns = frame / np.where(in_percent, 100.0, 1.0)
     if log:
         return returns
+    total_losses = returns.to_numpy() <= -1  # these have no logarithm
     if nonpositive == "drop":
-        return np.log1p(mask_total_losses(returns, audit))
+        what = "Left out returns of -100% or less"
+        audit.report("nonpositive", returns.index, stretches(returns, total_losses), what)
+        return np.log1p(returns.mask(total_losses))
     reason = "a simple return must be above -100%"
     if not in_percent.all() and (returns < -1).any(axis=None):
         reason += ". If the returns are in percent, set " + option("units", "percent")
     reason += ". To leave such values out, set " + option("nonpositive", "drop")
-    refuse(frame, returns.to_numpy() <= -1, reason)
+    refuse(frame, total_losses, reason)
     return np.log1p(returns)
 
 
@@ -66,7 +69,7 @@ def _refuse_prices(returns: pd.DataFrame, units: str | None) -> None:
     if not positive.any():
         return
     message = (
-        f"column {listing(list(returns.columns[positive]))}: every return is positive, as prices or"
+        f"column {listing(returns.columns[positive])}: every return is positive, as prices or"
         " gross returns are. For prices, set " + option("input", "prices")
     )
     if units is None:
@@ -83,7 +86,7 @@ def _find_units(
     change = sizes.to_numpy() / np.array([percent.get(name, np.nan) for name in returns.columns])
     in_percent = (change > 0.1) & (change < 10)
     if in_percent.any():
-        notes.append(f"{listing(list(returns.columns[in_percent]))} are marked as percent.")
+        notes.append(f"{listing(returns.columns[in_percent])} are marked as percent.")
     sizes = sizes[~in_percent].dropna()
     if sizes.empty:
         return in_percent

@@ -1,11 +1,12 @@
-"""One row for each time, oldest first, and the periods for which rows stand."""
+"""One row for each time, and the periods for which rows stand."""
 
 import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import counted, label_text
-from mixdirpy.preprocessing.order import row_times, time_order
+from mixdirpy.preprocessing.audit import Audit
+from mixdirpy.preprocessing.order import row_times
 from mixdirpy.reading.screening.door import Choices
 
 DUPLICATES = ("error", "first", "last", "keep")
@@ -15,26 +16,18 @@ PERIODS = {"day": (0.8, 4), "week": (5, 10), "month": (25, 35)}
 _FEWEST_DISTINCT = 20
 
 
-def one_row_a_time(
-    frame: pd.DataFrame, choices: Choices, repairs: list[str]
+def without_repeats(
+    frame: pd.DataFrame, choices: Choices, audit: Audit
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """Sort and join the rows. Also return the position that each row had in `frame`."""
-    positions = np.arange(len(frame))
-    if (order := time_order(frame.index)) is not None:
-        repairs.append("The rows were not in order of date, and were sorted oldest first.")
-        frame = frame.iloc[order]
-        positions = order
+    """Leave out the rows that repeat another, and mark those that stay."""
+    if choices.duplicates == "keep":
+        return frame, np.ones(len(frame), dtype=bool)
     times = row_times(frame.index)
-    if times is not None and times.is_year_start.all() and not times.is_unique:
-        times = None  # a year may have several events
-    if choices.duplicates != "keep":
-        if times is None:
-            stay = ~_copied_rows(frame, choices, repairs)
-            frame = frame if stay.all() else frame[stay]
-        else:
-            frame, stay = _without_repeated_dates(frame, times, choices, repairs)
-        positions = positions[stay]
-    return frame, positions
+    # A year may have several events, so years that repeat count as no dates.
+    if times is not None and (times.is_unique or not times.is_year_start.all()):
+        return _without_repeated_dates(frame, times, choices, audit)
+    copied = _copied_rows(frame, choices, audit)
+    return frame[~copied] if copied.any() else frame, ~copied
 
 
 def period_keys(times: pd.DatetimeIndex, period: str) -> np.ndarray:
@@ -52,7 +45,7 @@ def days_between(times: pd.DatetimeIndex) -> np.ndarray:
     return np.asarray((times[1:] - times[:-1]) / pd.Timedelta(days=1))
 
 
-def _copied_rows(frame: pd.DataFrame, choices: Choices, repairs: list[str]) -> np.ndarray:
+def _copied_rows(frame: pd.DataFrame, choices: Choices, audit: Audit) -> np.ndarray:
     """Mark the copies in a table without dates, if it holds each of its rows twice or more."""
     values = frame.to_numpy()
     none = np.zeros(len(values), dtype=bool)
@@ -66,7 +59,7 @@ def _copied_rows(frame: pd.DataFrame, choices: Choices, repairs: list[str]) -> n
     if len(values) - len(counts) <= choices.kept.get("repeats", 0):
         return none
     copied = (hashes.groupby(hashes.to_numpy()).cumcount() % copies > 0).to_numpy()
-    repairs.append(
+    audit.repair(
         f"Every row stood {copies} times, so {counted(int(copied.sum()), 'row')} were left out as"
         " copies. If they are real, set " + option("duplicates", "keep") + "."
     )
@@ -74,7 +67,7 @@ def _copied_rows(frame: pd.DataFrame, choices: Choices, repairs: list[str]) -> n
 
 
 def _without_repeated_dates(
-    frame: pd.DataFrame, times: pd.DatetimeIndex, choices: Choices, repairs: list[str]
+    frame: pd.DataFrame, times: pd.DatetimeIndex, choices: Choices, audit: Audit
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Join the rows of each date if they agree, or as the user chose. Mark the rows that stay."""
     repeated = times.duplicated()
@@ -95,7 +88,7 @@ def _without_repeated_dates(
             + option("duplicates", "keep")
         )
     outcome = f"The {policy} values were kept." if conflicts.any() else "No value was lost."
-    repairs.append(
+    audit.repair(
         f"Left out {counted(int(repeated.sum()), 'row')} with a repeated date, the first on"
         f" {label_text(frame.index[repeated.argmax()])}. {outcome}"
     )

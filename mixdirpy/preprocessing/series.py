@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.preprocessing.audit import Audit, place
-from mixdirpy.preprocessing.rows import one_row_a_time
+from mixdirpy.preprocessing.rows import without_repeats
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.screening.door import Choices, record_choices, without_codes
 
@@ -18,19 +18,21 @@ Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 def admit(frame: pd.DataFrame, choices: Choices, audit: Audit) -> tuple[pd.DataFrame, np.ndarray]:
     """Mend the codes and the rows of a table of floats, or refuse it.
 
-    Every table that a user gives passes here. The second value is the position that each row had.
+    Every table that a user gives passes here, after `as_pandas` has put its rows in order. The
+    second value is the position that each row had.
     """
     frame, repairs = without_codes(frame, choices)
-    frame, positions = one_row_a_time(frame, choices, repairs)
     audit.repair(*repairs)
-    return frame, positions
+    frame, stays = without_repeats(frame, choices, audit)
+    return frame, np.flatnonzero(stays)
 
 
 def as_series_frame(data: ArrayLike | pd.DataFrame, choices: Choices, audit: Audit) -> pd.DataFrame:
-    """Return admitted floats, one column a series, oldest row first. NaN is a missing value."""
-    data = as_pandas(data)
-    if isinstance(data, pd.DataFrame | pd.Series):
-        frame = data if isinstance(data, pd.DataFrame) else as_pandas(data.to_frame())
+    """Return what `as_pandas` gave as checked floats, one column a series. NaN is missing."""
+    if isinstance(data, pd.DataFrame):
+        frame = data
+    elif isinstance(data, pd.Series):
+        frame = as_pandas(data.to_frame())
     else:
         try:
             array = np.ma.filled(np.ma.asarray(data).astype(float), np.nan)
@@ -81,11 +83,10 @@ def with_record(frame: pd.DataFrame, choices: Choices, audit: Audit) -> pd.DataF
 
 
 def like(frame: pd.DataFrame, original: object) -> Table:
-    """Return a frame as the kind of object that the caller passed, or as pandas for its kin.
+    """Return a frame as the kind of object that `as_pandas` gave for the caller's data.
 
     An array has no place for the record of its repairs, so they are given as warnings.
     """
-    original = as_pandas(original)
     if isinstance(original, pd.DataFrame):
         return frame
     if isinstance(original, pd.Series):

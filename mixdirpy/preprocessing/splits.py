@@ -18,7 +18,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.audit import Audit, Flaw, named
 from mixdirpy.preprocessing.jumps import (
     AFTERSHOCK_ROWS,
-    WILD_VOLATILITY,
+    HIGH_VOLATILITY,
     Misquote,
     Quotes,
     ends_early,
@@ -39,6 +39,7 @@ _RATES = {
 }
 _TEN_YEARS = 2500
 _LOG_RATIOS = np.array([np.log(old / new) for new, old in _RATES])
+# The smallest split, 5 for 4, moves the logarithm by 0.22, give or take that day's own move.
 _LEAST_JUMP = 0.19
 # The tail of the real moves is a power law of this index. It starts at the move of this rank
 # among those of so many rows on each side.
@@ -70,35 +71,30 @@ def without_splits(quotes: Quotes, policy: Splits, audit: Audit) -> Quotes:
     check_splits(policy, labels)
     if isinstance(policy, str) and policy == "keep":
         return quotes
-    moves = quotes.moves
-    jumps = [x for x in _find_jumps(quotes, moves) if (x.row, x.column) not in quotes.real]
+    jumps = [x for x in _find_jumps(quotes) if (x.row, x.column) not in quotes.real]
     index = quotes.frame.index
-
-    def flaws(chosen: list[Jump]) -> list[Flaw]:
-        return [_flaw(quotes, moves, jump) for jump in chosen]
-
     splits = [jump for jump in jumps if jump.odds > _LIKELY_ODDS]
     if not isinstance(policy, str):
         splits = [x for label in policy for x in _named_splits(jumps, labels.index(label))]
     elif policy == "auto":
         advice = option("splits", "adjust")
         if not splits:
-            splits = [jump for jump in jumps if _is_pressing(jump, moves)]
+            splits = [jump for jump in jumps if _rules_forecast(jump, quotes.moves)]
             advice = option("splits", list(dict.fromkeys(labels[x.column] for x in splits)))
         if splits:
             raise InputError(
                 f"the data have {counted(len(splits), 'jump')} that may be an unadjusted split or a"
-                f" real move: {named(flaws(splits), index)}. For splits, set "
+                f" real move: {named(_flaws(quotes, splits), index)}. For splits, set "
                 + advice
                 + "; for real moves, set "
                 + option("splits", "keep")
             )
     what = f"Took {counted(len(splits), 'split')} out of the returns"
-    audit.report("adjusted split", index, flaws(splits), what)
+    audit.report("adjusted split", index, _flaws(quotes, splits), what)
     real = [jump for jump in jumps if jump not in splits]
     what = f"Kept {counted(len(real), 'jump')} near the ratio of a split, as more likely real"
     advice = "To adjust one, name its column in " + keyword("splits") + "."
-    audit.report("jump", index, flaws(real), what, advice, repaired=False)
+    audit.report("jump", index, _flaws(quotes, real), what, advice, repaired=False)
     return quotes.corrected(
         [Misquote(x.column, None, x.row, -_LOG_RATIOS[x.ratio]) for x in splits]
     )
@@ -109,17 +105,17 @@ def check_splits(policy: Splits, labels: list[Hashable]) -> None:
     if isinstance(policy, str):
         check_choice("splits", policy, SPLITS)
         return
-    wanted = keyword("splits") + f" must be one of {listing(list(SPLITS))}, or name columns"
+    wanted = keyword("splits") + f" must be one of {listing(SPLITS)}, or name columns"
     if not isinstance(policy, list | tuple | set | pd.Index | pd.Series | np.ndarray):
         raise InputError(wanted + f", got {shown(policy)}")
     if unknown := [name for name in policy if name not in labels]:
         raise InputError(wanted + f", but there is no column {unknown[0]!r}")
 
 
-def _is_pressing(jump: Jump, moves: Floats) -> bool:
+def _rules_forecast(jump: Jump, moves: Floats) -> bool:
     """Tell whether a jump is so recent, in a series so calm, that it rules the forecast."""
     volatility = volatility_around(moves[:, jump.column], jump.row, jump.row)
-    return jump.row >= len(moves) - _RECENT_ROWS and volatility <= WILD_VOLATILITY
+    return jump.row >= len(moves) - _RECENT_ROWS and volatility <= HIGH_VOLATILITY
 
 
 def _named_splits(jumps: list[Jump], column: int) -> list[Jump]:
@@ -128,15 +124,14 @@ def _named_splits(jumps: list[Jump], column: int) -> list[Jump]:
     return [jump for jump in own if jump.odds > _LIKELY_ODDS] or own[:1]
 
 
-def _flaw(quotes: Quotes, moves: Floats, jump: Jump) -> Flaw:
-    new, old = list(_RATES)[jump.ratio]
-    move = quotes.described(jump.row, jump.column, moves[jump.row, jump.column])
-    label = quotes.frame.columns.tolist()[jump.column]
-    return Flaw(label, jump.row, jump.row, f"{move}, as in a {new}-for-{old} split")
+def _flaws(quotes: Quotes, jumps: list[Jump]) -> list[Flaw]:
+    remarks = [f", as in a {new}-for-{old} split" for new, old in _RATES]
+    return [quotes.flaw(x.column, x.row, x.row, remarks[x.ratio]) for x in jumps]
 
 
-def _find_jumps(quotes: Quotes, moves: Floats) -> list[Jump]:
+def _find_jumps(quotes: Quotes) -> list[Jump]:
     """Return the moves that could be splits, oldest first."""
+    moves = quotes.moves
     jumps = []
     for row, column in np.argwhere((moves > _LEAST_JUMP) | (moves < -_LEAST_JUMP)).tolist():
         ratio, odds = _split_odds(moves, row, column)
@@ -145,7 +140,7 @@ def _find_jumps(quotes: Quotes, moves: Floats) -> list[Jump]:
     if not jumps:
         return []
     weight = _table_weight(quotes, sum(jump.odds > 100 for jump in jumps))
-    weighted = [x._replace(odds=x.odds * weight * _price_weight(quotes, moves, x)) for x in jumps]
+    weighted = [x._replace(odds=x.odds * weight * _price_weight(quotes, x)) for x in jumps]
     return [jump for jump in weighted if jump.odds > _LEAST_ODDS]
 
 
@@ -162,14 +157,13 @@ def _table_weight(quotes: Quotes, clear_splits: int) -> float:
     return float(np.clip((1 + clear_splits) * _TEN_YEARS / quotes.frame.size, 0.05, 1))
 
 
-def _price_weight(quotes: Quotes, moves: Floats, jump: Jump) -> float:
+def _price_weight(quotes: Quotes, jump: Jump) -> float:
     """Return the factor by which a low price makes a split rarer, and a reverse split commoner."""
-    move = moves[jump.row, jump.column]
-    price = quotes.price_before(jump.row, jump.column, move)
+    price = quotes.price_before(jump.row, jump.column)
     if price is None:
         return 1.0
     weight = float(np.clip((price / _SPLITTING_PRICE) ** 2, 0.1, 1))
-    return weight if move < 0 else 1 / weight
+    return weight if quotes.moves[jump.row, jump.column] < 0 else 1 / weight
 
 
 def _split_odds(moves: Floats, row: int, column: int) -> tuple[int, float]:
@@ -188,11 +182,9 @@ def _split_odds(moves: Floats, row: int, column: int) -> tuple[int, float]:
         market = 0.0  # one other series adds as much noise as it explains
     elif abs(market) > _LEAST_JUMP:
         # A move that most series share is a crash, unless all prices changed their unit at once.
-        exact = np.abs(_LOG_RATIOS - market) < 2 * volatility
-        if (
-            abs(move - market) < abs(move) / 2
-            and not (exact & (np.abs(_LOG_RATIOS) >= np.log(2))).any()
-        ):
+        fits = np.abs(_LOG_RATIOS - market) < 2 * volatility
+        is_new_unit = (fits & (np.abs(_LOG_RATIOS) >= np.log(2))).any()
+        if abs(move - market) < abs(move) / 2 and not is_new_unit:
             return 0, 0.0
         market = 0.0
     scores = (move - market - _LOG_RATIOS) / volatility

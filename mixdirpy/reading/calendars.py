@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.messages import fill_in, option
-from mixdirpy._utils.names import listing
+from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading.dates import show
 from mixdirpy.reading.log import Log
 
 # For each period, the least and the most days between its values, and pandas' names for the kinds
@@ -66,6 +65,7 @@ def align(series: list[pd.Series], utc: list[bool], log: Log) -> pd.DataFrame:
 
 
 def _by_day(series: list[pd.Series], utc: list[bool], log: Log) -> list[pd.Series]:
+    """Drop the times of day, if no series has two stamps on one day."""
     stamps = [pd.DatetimeIndex(one.index) for one in series]
     if all(index.is_normalized for index in stamps):
         return series
@@ -75,19 +75,20 @@ def _by_day(series: list[pd.Series], utc: list[bool], log: Log) -> list[pd.Serie
     dated = [one.set_axis(pd.Index(index)) for one, index in zip(series, days, strict=True)]
     log.repair("Times of day were dropped, to join the series by day.")
     later = {
-        new.name: f"{show(old[moved][0])} is the day {show(new.index[moved][0])}"
+        new.name: f"{label_text(old[moved][0])} is the day {label_text(new.index[moved][0])}"
         for old, new in zip(stamps, dated, strict=True)
         if (moved := new.index > old).any()
     }
     if later:
         log.repair(
-            f"The stamps of {listing(list(later), 4)} were read as local midnights written in UTC:"
+            f"The stamps of {listing(later, 4)} were read as local midnights written in UTC:"
             f" {next(iter(later.values()))}."
         )
     return dated
 
 
 def _period_of(series: list[pd.Series]) -> str | None:
+    """Return the period for which every series has about one value, if there is one."""
     steps = [time_step(one.index) for one in series if len(one) > 2]
     fitting = (x for x, (low, high, _) in _PERIODS.items() if all(low <= y <= high for y in steps))
     return next(fitting, None) if steps else None
@@ -117,7 +118,7 @@ def _by_period(series: list[pd.Series], log: Log) -> list[pd.Series]:
     first = every.to_period(kind).min()
     log.repair(
         f"The series are dated differently within each {period}, and were joined by {period}, such"
-        f" as that from {show(first.start_time)} to {first.end_time.date()}."
+        f" as that from {label_text(first.start_time)} to {first.end_time.date()}."
     )
     if period == "year":  # a water year has the number of the year in which it ends
         labels = [pd.Index(own.year, np.int64, name="year") for own in periods]

@@ -93,11 +93,9 @@ def to_number(cell: object, mark: str) -> float | None:
     Thousands marks, currency and percent signs are dropped. ``(5)`` and ``5-`` are negative.
     """
     if not isinstance(cell, str):
-        if isinstance(cell, bool) or not isinstance(
-            cell, int | float | decimal.Decimal | np.number
-        ):
-            return None
-        return float(cell)
+        if isinstance(cell, int | float | decimal.Decimal | np.number):
+            return None if isinstance(cell, bool) else float(cell)
+        return None
     if mark == "." and PLAIN_NUMBER.fullmatch(cell):
         return float(cell)
     text = cell

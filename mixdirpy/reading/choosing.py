@@ -20,7 +20,7 @@ from mixdirpy.reading.sources import File
 from mixdirpy.reading.table import Table, interpret
 
 
-class _Found(NamedTuple):
+class _Candidate(NamedTuple):
     """A DataFrame or a block of a sheet. It is checked only if it is read."""
 
     title: str
@@ -35,31 +35,31 @@ class _Found(NamedTuple):
 
 def tables_of(file: File, options: Options, log: Log) -> list[Table]:
     """Return the tables to read from a file. Several are to be joined by date."""
-    found = []
+    candidates = []
     for name, sheet in formats.read(file.content, options, log).items():
         if isinstance(sheet, pd.DataFrame):
-            found.append(_Found(name, sheet))
+            candidates.append(_Candidate(name, sheet))
             continue
         blocks = layout.find_blocks(sheet, options.header)
         for block in blocks:
             title = f"{name}: {block.title}" if name and len(blocks) > 1 else name or block.title
-            found.append(_Found(title, sheet, block))
-    if not found:
+            candidates.append(_Candidate(title, sheet, block))
+    if not candidates:
         below = "" if not options.header else " below " + keyword("header", options.header)
         raise NoTableError("the file has no rows of numbers" + below)
-    menu = "; ".join(f"{n} {one.title or 'untitled'!r}" for n, one in enumerate(found[:20], 1))
+    menu = "; ".join(f"{n} {one.title or 'untitled'!r}" for n, one in enumerate(candidates[:20], 1))
     if options.table is not None:
-        found = [found[_position([one.title for one in found], options.table, menu)]]
+        candidates = [candidates[_position([one.title for one in candidates], options.table, menu)]]
     # One or two rows beside a longer table are details of the export, such as a station's place.
-    main = [x for x in found if len(x.block.body if x.block else x.sheet) > 2] or found
-    if len(main) < len(found):
+    main = [x for x in candidates if len(x.block.body if x.block else x.sheet) > 2] or candidates
+    if len(main) < len(candidates):
         log.note(f"Skipped the tables with one or two rows among: {menu}.")
     if len(main) == 1:
         grid = main[0].grid(options, log)
         tables = reshaping.split_side_by_side(grid, options, log)
         grid = reshaping.days_into_rows(grid, log)
         return tables or [replace(interpret(grid, options, log), name=file.stem)]
-    advice = f"the file holds {len(found)} tables; choose one with " + fill_in("table", "N")
+    advice = f"the file holds {len(candidates)} tables; choose one with " + fill_in("table", "N")
     try:
         tables = _belonging_together(main, options, log)
     except InputError as error:
@@ -84,10 +84,10 @@ def _position(titles: list[str], table: int | str, menu: str) -> int:
     return matches[0]
 
 
-def _belonging_together(found: list[_Found], options: Options, log: Log) -> list[Table]:
+def _belonging_together(candidates: list[_Candidate], options: Options, log: Log) -> list[Table]:
     """Return the one table of data, or those that are each one series or one period, or none."""
     tables = []
-    for number, one in enumerate(found, 1):
+    for number, one in enumerate(candidates, 1):
         with log.about(place := one.title or f"table {number}"):
             tables.append(replace(interpret(one.grid(options, log), options, log), place=place))
     with_columns = [x for x in tables if options.asks_only_for(x.names)]

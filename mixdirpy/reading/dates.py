@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,10 +81,24 @@ def written_dates(grid: Grid, j: int, name: str, options: Options, log: Log) -> 
             )
         parts.append(found)
 
+    days = _settle_order(parts, texts, options.date_order, refusal, log)
+    local = add_seconds(days, np.array([found.seconds for found in parts]))[codes]
+    if all(found.offset is None for found in parts):
+        return Times(local)
+    return Times(local, np.array([found.offset or 0 for found in parts])[codes])
+
+
+def _settle_order(
+    parts: list[DateParts],
+    texts: list[str],
+    given: str | None,
+    refusal: Callable[[int, str], InputError],
+    log: Log,
+) -> np.ndarray:
+    """Return the days under the one order of day, month and year that fits all the dates."""
     doubtful = next((i for i, found in enumerate(parts) if len(found.orders) > 1), None)
     orders = ["ymd"] if doubtful is None else list(_ORDER_NAMES)
-    attempts = {order: _assemble(parts, order) for order in [options.date_order] if order}
-    attempts = attempts or {order: _assemble(parts, order) for order in orders}
+    attempts = {order: _assemble(parts, order) for order in ([given] if given else orders)}
     readings = {order: days for order, days in attempts.items() if not np.isnat(days).any()}
     if not readings:
         furthest = max(int(np.isnat(days).argmax()) for days in attempts.values())
@@ -101,10 +116,7 @@ def written_dates(grid: Grid, j: int, name: str, options: Options, log: Log) -> 
             raise AmbiguousDateError(str(refusal(i, reason)))
     if doubtful is not None:
         log.note(f"Dates are written with the {_ORDER_NAMES[order]}.")
-    local = add_seconds(days, np.array([found.seconds for found in parts]))[codes]
-    if all(found.offset is None for found in parts):
-        return Times(local)
-    return Times(local, np.array([found.offset or 0 for found in parts])[codes])
+    return days
 
 
 def _assemble(parts: list[DateParts], order: str) -> np.ndarray:
@@ -139,9 +151,9 @@ def numbered_dates(values: np.ndarray, named: bool) -> Times | None:
         year, month = np.divmod(np.round(100 * values, 6), 100)
         is_month = (month % 1 == 0) & (month >= 1) & (month <= 12)
         if is_month.all() and (named or is_sorted(values)):
-            return Times(from_fields(year, month, np.ones(len(year))).astype(STAMP))
+            return Times(from_fields(year, month).astype(STAMP))
         return None
-    if named and values.min() >= 3000 and values.max() < 80_000:
+    if named and values.min() >= 3000 and values.max() < 80_000:  # day 25,569 is 1970-01-01
         return Times(add_seconds(_EPOCH, np.round((values - 25_569) * 86_400)))
     if not named and np.abs(values).max() < 1700_01:
         return None
@@ -185,7 +197,7 @@ def clock_seconds(clock: np.ndarray) -> np.ndarray:
     return clock // 10_000 * 3600 + clock // 100 % 100 * 60 + clock % 100
 
 
-def are_years(values: np.ndarray) -> bool:
+def are_years(values: np.ndarray | pd.Index) -> bool:
     """Tell whether all numbers can be years of a record or of a projection."""
     return bool(values.min() >= 1500 and values.max() < 2200)
 
@@ -195,7 +207,9 @@ def is_sorted(values: np.ndarray) -> bool:
     return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
 
 
-def from_fields(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+def from_fields(
+    year: np.ndarray, month: np.ndarray | int = 1, day: np.ndarray | int = 1
+) -> np.ndarray:
     """Build days from whole numbers, with NaT where no such day exists."""
     valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     months = np.where(valid, 12 * (year - 1970) + month - 1, 0).astype(int).astype("datetime64[M]")
@@ -207,10 +221,3 @@ def from_fields(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndar
 def add_seconds(days: np.ndarray, seconds: np.ndarray) -> np.ndarray:
     """Add seconds to dates."""
     return days.astype(STAMP) + np.round(seconds * 1e6).astype("timedelta64[us]")
-
-
-def show(stamp: Any) -> str:
-    """Write an entry of an index, without the time if that is midnight."""
-    if isinstance(stamp, np.datetime64 | pd.Timestamp):
-        return str(pd.Timestamp(stamp)).removesuffix(" 00:00:00")
-    return label(stamp)

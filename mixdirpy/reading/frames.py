@@ -1,4 +1,4 @@
-"""One door for tables in memory, which gives what the same table gives as a file."""
+"""Read a table in memory, so that it gives what the same table gives as a file."""
 
 import sys
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from mixdirpy._utils.messages import phrase
 from mixdirpy.errors import InputError
 from mixdirpy.reading import calendars, header, series, words
 from mixdirpy.reading.cells import Kind
-from mixdirpy.reading.dates import AmbiguousDateError
+from mixdirpy.reading.dates import AmbiguousDateError, are_years
 from mixdirpy.reading.grid import grid_of
 from mixdirpy.reading.joining import join
 from mixdirpy.reading.log import Log
@@ -156,6 +156,9 @@ def _dated(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
 
 
 def _in_order(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
-    has_years = words.role(str(frame.index.name)) == "year"
-    is_dated = has_years or isinstance(frame.index, pd.DatetimeIndex)
+    """Sort a table whose index holds dates or years."""
+    index = frame.index
+    role = words.role(str(index.name))
+    has_years = role == "year" or (role == "date" and index.dtype.kind in "iu" and are_years(index))
+    is_dated = has_years or isinstance(index, pd.DatetimeIndex)
     return calendars.oldest_first(frame, log) if is_dated else frame

@@ -11,6 +11,8 @@ import pandas as pd
 
 from mixdirpy.reading.cells import Kind, any_number, is_missing, kind_of, label
 
+#: In fewer rows than this, a variable may by chance look like a counter, a constant or a low price.
+FEWEST_ROWS = 10
 # A measurement with a unit, a flag or a bound, such as "12.3 m", "4.5E" or "<0.1".
 _ANNOTATED_NUMBER = re.compile(r"[<>≤≥~] ?-?[\d.,]+|-?\d[\d,.]*([.,]\d+ ?| )[^\d\s]\S{0,5}")
 
@@ -46,7 +48,7 @@ class Sheet:
         """
         cells = np.empty((len(body), width), dtype=object)
         for i, row in enumerate(body):
-            cells[i] = (row.cells + [""] * width)[:width]
+            cells[i] = padded(row.cells, width)
         return Grid(list(cells.T), np.array([row.line for row in body]), self.separator)
 
 
@@ -85,6 +87,11 @@ class Grid:
         """Keep some of the rows."""
         columns = [column[keep] for column in self.columns]
         return replace(self, columns=columns, lines=self.lines[keep])
+
+
+def padded(cells: list[Any], width: int) -> list[Any]:
+    """Cut a row to a width, or fill it up with empty cells."""
+    return (cells + [""] * width)[:width]
 
 
 def grid_of(frame: pd.DataFrame, title: str = "") -> Grid:

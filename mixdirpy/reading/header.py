@@ -88,5 +88,5 @@ def find_columns(names: Sequence[str], columns: Sequence[str]) -> list[int]:
     """Return the positions of the columns that the user asked for."""
     wanted = [find_column(names, name, "columns") for name in columns]
     if len(set(wanted)) < len(wanted):
-        raise InputError(f"columns names a column twice: {listing(list(columns))}")
+        raise InputError(f"columns names a column twice: {listing(columns)}")
     return wanted

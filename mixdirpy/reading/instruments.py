@@ -11,11 +11,12 @@ import pandas as pd
 
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
+from mixdirpy.reading.grid import FEWEST_ROWS
 from mixdirpy.reading.words import PRICE_FIELDS, key
 
 #: The pattern of a low and a high is looked for in this many of the latest rows.
 SAMPLE_ROWS = 400
-_FEWEST_ROWS = 10
+# A low and its high lie within this many columns, in the order of their means.
 _NEIGHBOURS = 8
 
 
@@ -60,7 +61,7 @@ def find_bars(values: np.ndarray) -> Bars | None:
     """Find a low and a high that closely bracket two other columns. Rows are oldest first."""
     values = _latest(values)
     # Among many series, four fall into the pattern by chance for some weeks.
-    fewest = _FEWEST_ROWS if values.shape[1] <= 8 else 20 if values.shape[1] <= 16 else 150
+    fewest = FEWEST_ROWS if values.shape[1] <= 8 else 20 if values.shape[1] <= 16 else 150
     usable = np.flatnonzero((values > 0).sum(axis=0) >= fewest)
     if len(usable) < 4:
         return None
@@ -78,29 +79,30 @@ def _latest(values: np.ndarray) -> np.ndarray:
 
 
 def _between(values: np.ndarray, low: int, high: int, others: np.ndarray) -> Bars | None:
+    """Return the bars, if two of the `others` move between a low and a high like open and close."""
     span = values[:, high] - values[:, low]
     rows = (span > 0) & (values[:, low] > 0)
-    if rows.sum() < _FEWEST_ROWS or (span < 0).sum() > 0.02 * rows.sum():
+    if rows.sum() < FEWEST_ROWS or (span < 0).sum() > 0.02 * rows.sum():
         return None
     kept = values[rows]
     span = span[rows]
-    place = (kept[:, others] - kept[:, [low]]) / span[:, None]
+    position = (kept[:, others] - kept[:, [low]]) / span[:, None]
     # An open or a close stays in the day's range, and is now near its top, now near its bottom.
-    # A series that merely lies between two others keeps its place from one row to the next.
-    inside = ((place > -1e-6) & (place < 1 + 1e-6)).mean(axis=0) >= 0.97
+    # A series that merely lies between two others keeps its position from one row to the next.
+    inside = ((position > -1e-6) & (position < 1 + 1e-6)).mean(axis=0) >= 0.97
     if inside.sum() < 2:
         return None
-    roving = np.diff(place > 0.5, axis=0).mean(axis=0) >= 0.2
-    roving &= ((place > 0.6).mean(axis=0) >= 0.1) & ((place < 0.4).mean(axis=0) >= 0.1)
-    found = others[inside & roving]
-    if len(found) < 2 or np.median(span / kept[:, high]) > 0.3:
+    wanders = np.diff(position > 0.5, axis=0).mean(axis=0) >= 0.2
+    wanders &= ((position > 0.6).mean(axis=0) >= 0.1) & ((position < 0.4).mean(axis=0) >= 0.1)
+    candidates = others[inside & wanders]
+    if len(candidates) < 2 or np.median(span / kept[:, high]) > 0.3:
         return None
 
     def overnight(pair: tuple[int, ...]) -> float:
         return float(np.nanmean(np.abs(kept[1:, pair[0]] - kept[:-1, pair[1]])))
 
     # Of all pairs, an open is nearest to the close before it.
-    first, last = min(itertools.permutations(found, 2), key=overnight)
+    first, last = min(itertools.permutations(candidates, 2), key=overnight)
     if overnight((first, last)) > 0.9 * overnight((last, first)):
         return None
     return Bars(int(first), int(high), int(low), int(last))
@@ -116,10 +118,10 @@ def _roles(names: list[str]) -> list[str | None]:
 
 
 def _named_as_fields(roles: list[str | None]) -> bool:
-    found = set(roles) - {None}
-    return bool(found & {"close", "adjusted"}) and (
-        found >= {"high", "low"} or "volume" in found or found >= {"close", "adjusted"}
-    )
+    """Tell a close beside a high and a low, a volume, or an adjusted close."""
+    fields = set(roles)
+    closes = fields & {"close", "adjusted"}
+    return len(closes) == 2 or (bool(closes) and (fields >= {"high", "low"} or "volume" in fields))
 
 
 def instrument_fields(frame: pd.DataFrame) -> list[str]:
@@ -165,7 +167,7 @@ def closing_price(names: list[str], values: np.ndarray) -> int | None:
     for j in range(len(names)):
         both = (values[:, j] > 0) & (values[:, close] > 0)
         factor = values[both, j] / values[both, close]
-        if roles[j] is None and len(factor) >= _FEWEST_ROWS and 0.01 < factor.min() < 0.999:
+        if roles[j] is None and len(factor) >= FEWEST_ROWS and 0.01 < factor.min() < 0.999:
             moves = np.median(np.abs(np.diff(np.log(values[both, close]))))
             steady = np.median(np.abs(np.diff(np.log(factor)))) < moves / 30
             if steady and 0.5 < factor[-1] < 1.001 and factor[-1] > 0.999 * factor[0]:

@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.messages import fill_in, keyword, option
-from mixdirpy._utils.names import counted, listing
+from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import calendars, header, instruments, series, words
-from mixdirpy.reading.dates import show
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 from mixdirpy.reading.series import Column
@@ -25,9 +24,10 @@ _PERIOD_AT_END = re.compile(r"(?:(?:^|[-_ ])((?:19|20)\d\d)(?:[-_]?\d\d){0,2})+$
 
 def join(tables: list[Table], options: Options, log: Log) -> pd.DataFrame:
     """Return every date of any series. ``attrs["percent"]`` lists those with percent signs."""
-    for table in tables if len(tables) > 1 else ():
-        with log.about(table.place):
-            _check_dates(table, tables[0], options)
+    if len(tables) > 1:
+        for table in tables:
+            with log.about(table.place):
+                _check_dates(table, tables[0], options)
     columns = []
     for table in tables:
         with log.about(table.place):
@@ -83,6 +83,7 @@ def _columns_of(table: Table, tables: list[Table], options: Options, log: Log) -
 
 
 def _check_dates(table: Table, first: Table, options: Options) -> None:
+    """Refuse a table that cannot be joined to the first by its dates."""
     if options.duplicates == "keep":
         raise InputError(
             keyword("duplicates", "keep") + " does not apply to a join; use 'first' or 'last'"
@@ -178,9 +179,8 @@ def _stacked(columns: list[Column], options: Options, log: Log) -> list[pd.Serie
     pieces = [column.values() for column in columns]
     starts = np.cumsum([0, *map(len, pieces)])
     names = np.repeat(np.array([column.series for column in columns], object), np.diff(starts))
-    values = (
-        pd.concat(pieces).rename_axis(pieces[0].index.name).to_frame().set_index(names, append=True)
-    )
+    stacked = pd.concat(pieces).rename_axis(pieces[0].index.name)
+    values = stacked.to_frame().set_index(names, append=True)
 
     def place(i: int) -> str:
         k = int(np.searchsorted(starts, i, side="right")) - 1
@@ -207,23 +207,26 @@ def _drop_repeats(
     if options.duplicates not in ("first", "last"):
         # Rows of one date may fill each other's gaps, as those of two markets do.
         merged = frame.groupby(level=list(range(index.nlevels))).transform("first")
-        for i, j in np.argwhere((frame.notna() & (frame != merged)).to_numpy())[:1]:
+        conflicts = (frame.notna() & (frame != merged)).to_numpy()
+        if conflicts.any():
+            i, j = np.argwhere(conflicts)[0]
             advice = "set " + option("duplicates", "last") + " or 'first'"
             if not is_long and repeats.sum() > max(2, 0.3 * len(frame)):
                 # Where most dates repeat, to keep one row of each would discard a series.
                 advice = "if a column names the series of each row, set " + fill_in("by", "NAME")
             if not is_long:
                 advice += "; to keep every row, set " + option("duplicates", "keep")
+            first = int(index.isin([index[i]]).argmax())
             raise InputError(
-                f"{place(int(index.isin([index[i]]).argmax()))} and {place(i)} both have the date"
-                f" {show(dates[i])} for {index[i][1] if is_long else frame.columns[j]!r}, with"
-                f" different values, {merged.iat[i, j]:.10g} and {frame.iat[i, j]:.10g}; " + advice
+                f"{place(first)} and {place(i)} both have the date {label_text(dates[i])} for"
+                f" {index[i][1] if is_long else frame.columns[j]!r}, with different values,"
+                f" {merged.iat[i, j]:.10g} and {frame.iat[i, j]:.10g}; " + advice
             )
         kept = "No value was lost"
         frame = merged
     log.dropped_rows += int(repeats.sum())
     log.repair(
         f"Dropped {counted(int(repeats.sum()), 'row')} with a duplicate date, such as"
-        f" {show(dates[int(repeats.argmax())])}. {kept}."
+        f" {label_text(dates[int(repeats.argmax())])}. {kept}."
     )
     return frame[~repeats]

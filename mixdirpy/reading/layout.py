@@ -11,7 +11,7 @@ from mixdirpy._utils.names import counted
 from mixdirpy.errors import InputError
 from mixdirpy.reading import marks, words
 from mixdirpy.reading.cells import Kind, is_value, kind_of, label
-from mixdirpy.reading.grid import Grid, Row, Sheet
+from mixdirpy.reading.grid import Grid, Row, Sheet, padded
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 
@@ -254,7 +254,7 @@ def to_grid(sheet: Sheet, block: Block, options: Options, log: Log) -> Grid:
         log.note(f"Skipped {counted(len(block.above), 'line')} of text above the table.")
     for row in [row for row in block.footer if _has_value(row) and not _is_comment(row)][:5]:
         log.repair(f"Skipped line {row.line}, which is not data: {_text(row)[:80]!r}.")
-    header = [(names + [""] * width)[:width] for names in header]
+    header = [padded(names, width) for names in header]
     return replace(grid, header=header, above=above, codes=(*codes,), literal=frozenset(literal))
 
 

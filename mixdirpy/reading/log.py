@@ -41,7 +41,7 @@ class Log:
     def _sentences(self, kind: str | None = None) -> list[str]:
         """Return all notes, or only those of the kind "repair" or "warning"."""
         return [
-            f"In {listing(list(places), 3)}: " + message if any(places) else message
+            f"In {listing(places, 3)}: " + message if any(places) else message
             for (own, message), places in self._entries.items()
             if kind in (None, own)
         ]

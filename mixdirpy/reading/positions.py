@@ -25,7 +25,6 @@ from mixdirpy.reading.holdings.listing import (
     find_sections,
     finder,
     position_tables,
-    table_title,
 )
 from mixdirpy.reading.log import Log, located
 from mixdirpy.reading.options import Options
@@ -107,7 +106,7 @@ def read_positions(
         sections = [one for title, sheet in sheets for one in find_sections(title, sheet, find)]
         tables = position_tables(sections, find, options)
         if not tables:
-            raise InputError(f"no column names any of the assets {listing(list(prices.columns))}")
+            raise InputError(f"no column names any of the assets {listing(prices.columns)}")
         column = None if column is None else label(column)
         last = prices.ffill().iloc[-1]
         wanted = "units" if units else "money" if money else "weights"
@@ -137,6 +136,7 @@ def read_positions(
 
 
 def _sheets(content: bytes, options: Options, log: Log) -> dict[str, Sheet]:
+    """Return the cells of a file. A JSON object gives a row for each asset."""
     if not re.match(rb"[\xef\xbb\xbf\xff\xfe\0\s]*\{", content):
         return formats.read_rows(content, options, log)
     try:
@@ -155,7 +155,7 @@ def _of_one_book(tables: list[Listing], column: str | None) -> list[Listing]:
     held = [asset for table in tables for asset in {*table.assets} - {None}]
     if len(held) > len(set(held)):
         places = [
-            f"{table_title(x) or x.grid.place(0)} ({listing([x.title(j) for j in x.numeric], 4)})"
+            f"{x.caption() or x.grid.place(0)} ({listing([x.title(j) for j in x.numeric], 4)})"
             for x in tables
         ]
         raise InputError(
@@ -177,11 +177,12 @@ def _read(table: Listing, last: pd.Series, wanted: str, column: str | None, log:
     rows, cash = find_entries(table, j, kind, log)
     values = amounts.with_sides(table, j, rows, log)
     is_one_side = re.search("long|short", title.lower())  # then the other side's rows are empty
-    for i in np.flatnonzero(rows & np.isnan(values) & (not is_one_side)).tolist()[:1]:
+    if not is_one_side and (empty := rows & np.isnan(values)).any():
+        i = int(empty.argmax())
         place = table.grid.place(i, title)
         raise InputError(f"{place}: {table.describe(i)!r} has no number, but {table.texts[i, j]!r}")
     rows &= np.isfinite(values)
-    where = f" of {table_title(table)!r}" if table_title(table) else ""
+    where = f" of {table.caption()!r}" if table.caption() else ""
     log.note(
         f"Read the column {title!r}{where} as {kind}, in {counted(int(rows.sum()), 'row')} from"
         f" {table.grid.place(int(rows.argmax()))}."
@@ -223,14 +224,14 @@ def _at_last_prices(
         i = int(unknown.argmax())
         raise InputError(f"{table.grid.place(i)}: the prices have no {table.describe(i)!r}")
     prices = np.array([1.0 if asset is None else last[asset] for asset in table.assets], float)
-    for j in table.named(terms.MULTIPLIER)[:1]:
-        prices *= np.nan_to_num(table.values[:, j], nan=1)
+    if multipliers := table.named(terms.MULTIPLIER):
+        prices *= np.nan_to_num(table.values[:, multipliers[0]], nan=1)
     return units * prices
 
 
 def _with_cash(table: Listing, values: np.ndarray, cash: np.ndarray) -> np.ndarray:
     """Fill in the cash that has its amount in another column than the book's."""
-    found = values.copy()
+    values = values.copy()
     for i in np.flatnonzero(cash & np.isnan(values)).tolist():
         numbers = {*table.values[i, np.isfinite(table.values[i]) & ~table.percent[i]]} - {0}
         if len(numbers) > 1:
@@ -238,11 +239,12 @@ def _with_cash(table: Listing, values: np.ndarray, cash: np.ndarray) -> np.ndarr
                 f"{table.grid.place(i)}: the cash can be any of {sorted(map(float, numbers))};"
                 " write it in the column of the book"
             )
-        found[i] = sum(numbers)
-    return found
+        values[i] = sum(numbers)
+    return values
 
 
 def _desks(table: Listing) -> list[str]:
+    """Return each row's desk or sector, which is empty if no column gives it."""
     for word in terms.DESKS:
         for j, name in enumerate(table.names):
             if words.key(name).endswith(word) and j not in table.numeric:
@@ -262,7 +264,7 @@ def _cash_elsewhere(sections: list[Section], tables: list[Listing], log: Log) ->
                 places[float(other.values[i, j])] = other.grid.place(i)
     if len(places) > 1:
         raise InputError(
-            f"the cash outside the table of positions can be any of {listing(list(places), 6)}"
+            f"the cash outside the table of positions can be any of {listing(places, 6)}"
             f" ({next(iter(places.values()))}), so the book's value is unclear; put the cash in a"
             " row of that table, or read the book with " + _ASK_FOR["money"]
         )

@@ -15,7 +15,7 @@ from mixdirpy._utils.messages import fill_in, keyword, option
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import header, instruments, words
-from mixdirpy.reading.grid import labels_of
+from mixdirpy.reading.grid import FEWEST_ROWS, labels_of
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 from mixdirpy.reading.table import Table
@@ -99,6 +99,7 @@ def choose_field(columns: list[Column], field: str | None, log: Log) -> list[Col
 
 
 def _default_field(shown: dict[str, Column], log: Log) -> str:
+    """Return the closing price, or else a field that `words` lists, and refuse if there is none."""
     fields = list(shown)
     first = shown[fields[0]]
     sample = first.table.sample([column.position for column in shown.values()], first.rows)
@@ -120,13 +121,13 @@ def _crossed_columns(table: Table, options: Options) -> list[Column]:
     if len(rows) == 1 and (table.grid.literal or options.asks_only_for(rows[0])):
         return []
     crossings = [_coded_names(row, rows[0]) for row in rows]
-    crossings += [instruments.split_names(rows[0])] if len(rows) == 1 else []
+    if len(rows) == 1:
+        crossings.append(instruments.split_names(rows[0]))
     for fields, series in itertools.permutations(reversed(rows), 2):
         if _are_crossed(table, series, fields, options.field):
             crossings.append((series, fields))
-    for series, fields in filter(None, crossings):
-        return list(map(Column, series, fields, itertools.repeat(table), table.variables))
-    return []
+    series, fields = next(filter(None, crossings), ([], []))
+    return list(map(Column, series, fields, itertools.repeat(table), table.variables))
 
 
 def _coded_names(row: list[str], titles: list[str]) -> tuple[list[str], list[str]] | None:
@@ -178,7 +179,7 @@ def _long_columns(table: Table, options: Options) -> list[Column]:
     values = {j: table.numbers[j].values for j in table.variables if j not in (by, quantity)}
     groups = pd.DataFrame(values, range(n)).groupby(series, sort=False)
     fixed = (groups.max() == groups.min()).all()
-    positions = [j for j in values if not fixed[j] or n < 10] or list(values)
+    positions = [j for j in values if not fixed[j] or n < FEWEST_ROWS] or list(values)
     if not positions:
         raise InputError(f"no column besides {table.names[by or 0]!r} holds numbers")
     if quantity is None:
@@ -220,14 +221,12 @@ def _naming_columns(table: Table, options: Options) -> list[int]:
 
 
 def _in_blocks(table: Table, j: int) -> bool:
+    """Tell a column of whole numbers, each of which fills one block of rows."""
     values = table.numbers[j].values
     distinct = np.unique(values)
-    is_whole = (
-        (distinct == distinct.round()).all()
-        and distinct[0] >= 0
-        and len(distinct) <= len(values) / 2
-    )
-    return is_whole and np.count_nonzero(np.diff(values)) == len(distinct) - 1
+    are_numbers = (distinct == distinct.round()).all() and distinct[0] >= 0
+    blocks = np.count_nonzero(np.diff(values)) + 1
+    return are_numbers and blocks == len(distinct) <= len(values) / 2
 
 
 def _is_station(table: Table, j: int) -> bool:

@@ -88,6 +88,7 @@ def _matches(path: str) -> list[str]:
 
 
 def _open(path: str, name: str, member: str | None, log: Log) -> list[File]:
+    """Return the unpacked files of a file or a folder. `name` is its name in its own folder."""
     full = Path(path).expanduser()
     try:
         if not full.is_dir():
@@ -99,16 +100,17 @@ def _open(path: str, name: str, member: str | None, log: Log) -> list[File]:
 
 
 def _unpack(file: File, member: str | None, log: Log) -> Iterator[File]:
+    """Yield the files inside a compressed file or a zip, or else the file itself."""
     for start, library in _COMPRESSIONS.items():
         if file.content.startswith(start):
             content = library.open(io.BytesIO(file.content)).read()
             yield from _unpack(file._replace(content=content), member, log)
             return
-    is_zip = file.content.startswith((b"PK\x03\x04", b"PK\x05\x06"))
-    archive = zipfile.ZipFile(io.BytesIO(file.content)) if is_zip else None
-    if not archive or {"mimetype", "[Content_Types].xml", "xl/workbook.xml"} & {
-        *archive.namelist()
-    }:
+    if not file.content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        yield file
+        return
+    archive = zipfile.ZipFile(io.BytesIO(file.content))
+    if {"mimetype", "[Content_Types].xml", "xl/workbook.xml"} & {*archive.namelist()}:
         yield file  # a workbook is a zip too
         return
     names = _choose([x for x in archive.namelist() if x[-1] != "/"], member, file.path, log)

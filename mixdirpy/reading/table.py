@@ -11,7 +11,7 @@ from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import header, instruments, words
 from mixdirpy.reading.cells import Kind, is_padded, label
-from mixdirpy.reading.grid import Grid
+from mixdirpy.reading.grid import FEWEST_ROWS, Grid
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 from mixdirpy.reading.timeline import Timeline, find_timeline
@@ -44,7 +44,7 @@ class Table:
     def measured(self) -> list[int]:
         """Return the variables but for flags, empty columns and constants such as a latitude."""
         filled = [j for j in self.variables if self.grid.kinds[j] is Kind.NUMBER]
-        varying = [j for j in filled if not _is_constant(self.grid.columns[j], 10)]
+        varying = [j for j in filled if not _is_constant(self.grid.columns[j], FEWEST_ROWS)]
         return [j for j in varying if not words.FLAG.fullmatch(self.names[j])] or varying or filled
 
     @cached_property
@@ -97,10 +97,11 @@ def interpret(grid: Grid, options: Options, log: Log) -> Table:
     numeric = [j for j in numeric if j not in timeline.sources]
     numbers = read_variables(grid, names, numeric, options)
     labels = [j for j, kind in enumerate(grid.kinds) if kind is Kind.TEXT and j not in keys]
-    for j in numeric if timeline.sources else ():
-        is_flag = numbers[j].fault and words.FLAG.fullmatch(names[j])
-        if is_flag or _is_station_number(grid, j, names[j], j < timeline.sources[0]):
-            labels.append(j)
+    if timeline.sources:
+        for j in numeric:
+            is_flag = numbers[j].fault and words.FLAG.fullmatch(names[j])
+            if is_flag or _is_station_number(grid, j, names[j], j < timeline.sources[0]):
+                labels.append(j)
     variables = [j for j in numeric if j not in keys and j not in labels]
     for number, j in enumerate(variables, 1):
         names[j] = names[j] or ("" if j in grid.literal else f"V{number}")

@@ -2,18 +2,17 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.messages import fill_in, option
-from mixdirpy._utils.names import counted, listing
+from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading.calendars import oldest_first
 from mixdirpy.reading.choosing import tables_of
-from mixdirpy.reading.dates import show
 from mixdirpy.reading.joining import join
 from mixdirpy.reading.log import Log, NoTableError, located
 from mixdirpy.reading.options import Options
@@ -148,9 +147,12 @@ def _tables(files: list[File], options: Options, log: Log) -> list[Table]:
     tables = []
     for file in files:
         with log.about(file.path):
-            found = []
-            with suppress(*[NoTableError] if file.member else []):
+            try:
                 found = tables_of(file, replace(options, joined=True), log)
+            except NoTableError:
+                if not file.member:
+                    raise
+                found = []
             if file.member and all(table.index is None or not table.variables for table in found):
                 log.repair("Left out, for lack of dated numbers.")
                 continue
@@ -162,6 +164,7 @@ def _tables(files: list[File], options: Options, log: Log) -> list[Table]:
 
 @contextmanager
 def _advising_member(files: list[File]) -> Iterator[None]:
+    """Add to a refusal how to choose among the files of a folder or a zip."""
     try:
         yield
     except InputError as error:
@@ -177,7 +180,7 @@ def _apply_missing(frame: pd.DataFrame, table: Table, options: Options, log: Log
     if (empty := gaps.all(axis=0)).any():
         if options.columns is not None or empty.all():
             raise InputError(f"column {frame.columns[empty][0]!r} has no values")
-        log.repair(f"Left out, for lack of any value: {listing(list(frame.columns[empty]))}.")
+        log.repair(f"Left out, for lack of any value: {listing(frame.columns[empty])}.")
         frame = frame.loc[:, ~empty]
         gaps = gaps[:, ~empty]
     incomplete = gaps.any(axis=1)
@@ -192,7 +195,7 @@ def _apply_missing(frame: pd.DataFrame, table: Table, options: Options, log: Log
         return frame
     i, j = np.argwhere(gaps)[0]
     has_lines = table.index is None or table.index.equals(frame.index)
-    place = table.grid.place(i) if has_lines else show(frame.index[i])
+    place = table.grid.place(i) if has_lines else label_text(frame.index[i])
     if options.missing == "error" or incomplete.all():
         raise InputError(
             f"{place}, column {frame.columns[j]!r}: the value is missing. To keep the {rows}, set "

@@ -10,17 +10,17 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.names import label_text
 from mixdirpy.errors import InputError
 from mixdirpy.reading import dates, header, words
 from mixdirpy.reading.cells import Kind, any_number, label
 from mixdirpy.reading.dates import Times
-from mixdirpy.reading.grid import Grid, is_filled, numbers_of, sample_of
+from mixdirpy.reading.grid import FEWEST_ROWS, Grid, is_filled, numbers_of, sample_of
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 from mixdirpy.reading.spelling import seconds_of_day
 
-# In fewer rows than this, a variable may look like a counter by chance.
-_FEWEST_ROWS = 10
+# The largest value of each part of a date. An hour may be written as 2400, and a cycle is a week.
 _LARGEST = {"month": 12, "day": 31, "dayofyear": 366, "hour": 2400, "minute": 59, "cycle": 53}
 # The units, in seconds, of Unix times, of Windows' ticks, of serial days and of decimal years.
 _CLOCK_UNITS = (1e-9, 1e-7, 1e-6, 1e-3, 1.0, 86_400.0, 31_556_952.0)
@@ -97,7 +97,7 @@ def holds_dates(grid: Grid, j: int, role: str) -> bool:
         return False
     if role in ("date", "time") and _is_month_and_year(grid.columns[j]):
         return True
-    values = _known(numbers_of(grid.columns[j]))
+    values = _finite(numbers_of(grid.columns[j]))
     times = dates.numbered_dates(values, role in ("date", "time")) if len(values) else None
     if times is None or role == "date":
         return times is not None
@@ -106,14 +106,14 @@ def holds_dates(grid: Grid, j: int, role: str) -> bool:
     if dates.is_sorted(values):
         return j == 0 or role == "time" or len(values) >= 5
     # Numbers such as 20240131 are no measurements in any order, but a Unix time can be one.
-    is_compact = times.offsets is None and values.min() > 1e5 and len(values) >= 3 * _FEWEST_ROWS
+    is_compact = times.offsets is None and values.min() > 1e5 and len(values) >= 3 * FEWEST_ROWS
     return is_compact or _runs_on(values)
 
 
 def _runs_on(values: np.ndarray) -> bool:
     """Tell values that keep their direction, but for a new start of the year or of a series."""
     steps = np.diff(values)
-    return bool(max((steps >= 0).sum(), (steps <= 0).sum()) >= max(_FEWEST_ROWS, 0.75 * len(steps)))
+    return bool(max((steps >= 0).sum(), (steps <= 0).sum()) >= max(FEWEST_ROWS, 0.75 * len(steps)))
 
 
 def _may_count(grid: Grid, j: int, role: str) -> bool:
@@ -129,20 +129,23 @@ def _may_count(grid: Grid, j: int, role: str) -> bool:
     return bool(role) or (bool(known) and is_whole) or is_clock
 
 
-def _known(values: np.ndarray) -> np.ndarray:
+def _finite(values: np.ndarray) -> np.ndarray:
     return values[np.isfinite(values)]
 
 
 def _is_clock(column: np.ndarray) -> bool:
+    """Tell a column of times of day, such as 9:30."""
     return column.dtype == object and seconds_of_day(sample_of(column)[0]) is not None
 
 
 def _is_month_and_year(column: np.ndarray) -> bool:
+    """Tell months such as 1.2024, which would otherwise pass for numbers."""
     return isinstance(column[0], str) and bool(re.fullmatch(r"\d\d?\.\d{4}", column[0]))
 
 
 def _holds_years(values: np.ndarray, role: str) -> bool:
-    values = _known(values)
+    """Tell a column of years. Without a name that says so, they must run on in small steps."""
+    values = _finite(values)
     if not len(values):
         return False
     is_whole = not (values % 1).any()
@@ -152,13 +155,13 @@ def _holds_years(values: np.ndarray, role: str) -> bool:
     if role in ("year", "date", "time"):
         return in_order or is_whole
     steps = np.abs(np.diff(values))
-    is_long = len(values) >= _FEWEST_ROWS
+    is_long = len(values) >= FEWEST_ROWS
     return bool(is_whole and in_order and is_long and steps.any() and np.mean(steps <= 1) >= 0.8)
 
 
 def _counts(values: np.ndarray, role: str, j: int) -> bool:
     """Tell row numbers, also after some rows were deleted, and time that is counted from 0."""
-    known = _known(values)
+    known = _finite(values)
     if len(known) < max(2, 0.8 * len(values)):
         return False
     in_order = dates.is_sorted(known)
@@ -173,7 +176,7 @@ def _counts(values: np.ndarray, role: str, j: int) -> bool:
     if j == 0 and len(known) >= 5 and known.min() in (0, 1) and in_order and (steps == 1).all():
         return True
     is_dense = bool(steps.all() and np.mean(steps == 1) >= 0.6)
-    return len(known) >= _FEWEST_ROWS and in_order and is_dense
+    return len(known) >= FEWEST_ROWS and in_order and is_dense
 
 
 def _read_column(grid: Grid, j: int, name: str, options: Options, log: Log) -> Times:
@@ -191,7 +194,7 @@ def _read_column(grid: Grid, j: int, name: str, options: Options, log: Log) -> T
         raise dates.no_date(grid, i, name, column[i], "is not a valid date")
     if times is None:
         return Times(values if (values % 1).any() else values.astype(np.int64))
-    log.note(f"In the column {name!r}, {label(column[0])} is {dates.show(times.local[0])}.")
+    log.note(f"In the column {name!r}, {label(column[0])} is {label_text(times.local[0].item())}.")
     return times
 
 
@@ -211,7 +214,7 @@ def _calendar_parts(
             fits = (values % 1 == 0) & (values >= 0) & (values <= _LARGEST.get(role, 9999))
             if fits.mean() >= 0.9:
                 parts[role] = j
-    if not search or {"year", "month", "day"} <= {*parts} or len(grid.lines) < _FEWEST_ROWS:
+    if not search or {"year", "month", "day"} <= {*parts} or len(grid.lines) < FEWEST_ROWS:
         return parts
     # Under names in another language, or none, three neighbours give mostly successive days.
     for j in range(6):
@@ -228,15 +231,14 @@ def _from_parts(
     grid: Grid, years: np.ndarray, parts: dict[str, int], numbers: dict[int, np.ndarray]
 ) -> np.ndarray | None:
     """Join years with the columns of months and days, if the table has them."""
-    ones = np.ones(len(years))
     if "month" in parts and "day" in parts:
         month = numbers[parts["month"]]
         days = dates.from_fields(dates.full_years(years), month, numbers[parts["day"]])
     elif "dayofyear" in parts and dates.are_years(years):
         elapsed = numbers[parts["dayofyear"]] - 1
-        days = dates.add_seconds(dates.from_fields(years, ones, ones), 86_400 * elapsed)
+        days = dates.add_seconds(dates.from_fields(years), 86_400 * elapsed)
     elif "month" in parts and dates.are_years(years):
-        days = dates.from_fields(years, numbers[parts["month"]], ones)
+        days = dates.from_fields(years, numbers[parts["month"]])
         named = any(words.names_series(name) for row in grid.header for name in row)
         if len(np.unique(days)) < len(days) and not named:
             return None  # the rows are events, of which a month can have several
@@ -292,7 +294,7 @@ def _keeps_step(values: np.ndarray, role: str, times: np.ndarray) -> bool:
         is_weekday = values.max() <= 7 and not np.ptp((values - stamps.day_of_week) % 7)
         is_year = np.abs(values - stamps.year).max() <= 1  # a water year is ahead for some months
         return is_weekday or is_year or any((values == part).all() for part in parts)
-    if values.min() < (1500 if len(values) >= _FEWEST_ROWS else 1e8):
+    if values.min() < (1500 if len(values) >= FEWEST_ROWS else 1e8):
         return False
     seconds = stamps.as_unit("us").asi8 / 1e6
     slack = min(1.5 * 86_400, np.ptp(seconds) / 10)

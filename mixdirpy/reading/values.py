@@ -52,7 +52,7 @@ def read_variables(
         mark = marks[j] or common
         variables[j] = _read_variable(grid, j, names[j], mark or ".", options)
         if mark is None and grid.columns[j].dtype == object:
-            _question_mark(variables[j], grid, j, names[j])
+            _doubt_mark(variables[j], grid, j, names[j])
     return variables
 
 
@@ -61,12 +61,12 @@ def report(variables: dict[str, Variable], log: Log) -> None:
     for variable in variables.values():
         if variable.fault:
             raise InputError(variable.fault)
-    for doubt in [variable.doubt for variable in variables.values() if variable.doubt][:1]:
-        log.warn(doubt)
+    if doubts := [variable.doubt for variable in variables.values() if variable.doubt]:
+        log.warn(doubts[0])
     if coded := [name for name, variable in variables.items() if variable.codes]:
         codes = sum((variables[name].codes for name in coded), Counter[str]())
         log.repair(
-            f"Read {counted(codes.total(), 'value')} of {listing(list(codes))} as missing in"
+            f"Read {counted(codes.total(), 'value')} of {listing(codes)} as missing in"
             f" {listing(coded)}, since these are the source's codes. To keep those that are"
             " numbers, set " + option("keep_codes", True) + "."
         )
@@ -74,7 +74,9 @@ def report(variables: dict[str, Variable], log: Log) -> None:
 
 def proven_mark(column: Any) -> str | None:
     """Return the decimal mark of the first cell that can be read in only one way."""
-    for cell in column if column.dtype == object else ():
+    if column.dtype != object:
+        return None
+    for cell in column:
         if isinstance(cell, str) and ("." in cell or "," in cell):
             if re.fullmatch(r"-999[.,]000", cell):
                 return cell[-4]
@@ -85,16 +87,15 @@ def proven_mark(column: Any) -> str | None:
     return None
 
 
-def _question_mark(variable: Variable, grid: Grid, j: int, name: str) -> None:
+def _doubt_mark(variable: Variable, grid: Grid, j: int, name: str) -> None:
     """Record the first cell that is another number under each decimal mark, if there is one."""
     column = grid.columns[j]
     for i, cell in enumerate(column):
         if not isinstance(cell, str) or not ("." in cell or "," in cell):
             continue
         # Whoever separates fields by commas writes no decimal commas without need.
-        if to_number(cell, ".") == to_number(cell, ",") or (
-            "," not in cell and grid.separator == ","
-        ):
+        is_point = "," not in cell and grid.separator == ","
+        if is_point or to_number(cell, ".") == to_number(cell, ","):
             continue
         question = (
             f"{grid.place(i, name)}: {cell!r} can mean {to_number(cell, '.'):.10g} or"
@@ -113,6 +114,7 @@ def _question_mark(variable: Variable, grid: Grid, j: int, name: str) -> None:
 
 
 def _read_variable(grid: Grid, j: int, name: str, mark: str, options: Options) -> Variable:
+    """Read one column as floats, in which the codes for a missing value are NaN."""
     column = grid.columns[j]
     codes = grid.codes + (words.CRSP_CODES if name.lower() in words.CRSP_RETURNS else ())
     if column.dtype == object:
@@ -121,13 +123,14 @@ def _read_variable(grid: Grid, j: int, name: str, mark: str, options: Options) -
         variable = Variable(column)
     declared = () if options.keep_codes else codes
     for code in (*options.na_values, *declared):
-        found = _is_code(variable.values, code)
+        coded = _is_code(variable.values, code)
         # In percent, a return of -55 may be real. As a fraction it is below all possible ones.
         if code in words.CRSP_CODES and code not in (*grid.codes, *options.na_values):
-            found &= not ((variable.values < -1) & (variable.values % 11 != 0)).any()
-        if found.any():
-            variable.values = np.where(found, np.nan, variable.values)
-            variable.codes.update({code: int(found.sum())} if code in declared else {})
+            coded &= not ((variable.values < -1) & (variable.values % 11 != 0)).any()
+        if coded.any():
+            variable.values = np.where(coded, np.nan, variable.values)
+            if code in declared:
+                variable.codes[code] += int(coded.sum())
     if (infinite := np.isinf(variable.values)).any():
         i = int(infinite.argmax())
         variable.fault = variable.fault or (
@@ -147,6 +150,7 @@ def _is_code(values: np.ndarray, code: str) -> np.ndarray:
 
 
 def _from_cells(grid: Grid, j: int, name: str, mark: str, codes: Sequence[str]) -> Variable:
+    """Read a column of text or of mixed cells, and record the first cell that is no number."""
     column = grid.columns[j]
     if mark == "." and pd.api.types.infer_dtype(column) == "string":
         try:

@@ -13,7 +13,7 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())
 
 
-def by_word(lists: dict[str, str]) -> dict[str, str]:
+def _by_word(lists: dict[str, str]) -> dict[str, str]:
     """Turn the list of words for each meaning into the meaning of each word."""
     return {key(word): meaning for meaning, words in lists.items() for word in words.split()}
 
@@ -58,7 +58,7 @@ QUANTITY = re.compile(
 )
 
 # A name only suggests a role, and the values must agree: MON is also a ticker, T a temperature.
-_ROLES = by_word(
+_ROLES = _by_word(
     {
         "date": "date dates datum fecha datetime timestamp caldt yyyymmdd yyyymm tradedate datadate"
         " timeperiod дата 日付 日期",
@@ -79,7 +79,7 @@ _SERIES |= {"station", "stationid", "site", "siteno", "gauge", "series", "variab
 _SERIES |= {"stn", "staid", "stationsid", "instrument"}
 
 #: The fields of a traded instrument.
-PRICE_FIELDS = by_word(
+PRICE_FIELDS = _by_word(
     {
         "adjusted": "adjclose adjustedclose adjusted closeadj adjcloseprice adjprice",
         "close": "close pxlast last price closelast closeprice closingprice priceclose lastprice"

@@ -36,8 +36,8 @@ def decluster(
     Parameters
     ----------
     data : DataFrame or array of shape (n, d)
-        One column a variable; NaN is a missing value. With
-        dates in the index, days may be absent or have several rows. Otherwise a row is a day.
+        One column a variable; NaN is a missing value. With dates in the index, days may be absent
+        or have several rows. Otherwise a row is a day.
     window : int
         The most days in an event. Peaks up to ``window // 2`` days after the centre, or
         ``(window - 1) // 2`` before it, belong to it: take twice the longest travel time plus one.
@@ -70,10 +70,10 @@ def decluster(
     sign = -1.0 if check_choice("tail", tail, ("upper", "lower")) == "lower" else 1.0
     data = as_pandas(data)
     choices = Choices.of(data, has_keywords=False)
-    found = Audit.of(data)
+    audit = Audit.of(data)
     # A day may have several rows, whose largest values count.
-    frame = as_series_frame(data, replace(choices, duplicates="keep"), found)
-    frame.attrs = getattr(data, "attrs", {}) | {"notes": found.notes}
+    frame = as_series_frame(data, replace(choices, duplicates="keep"), audit)
+    frame.attrs = getattr(data, "attrs", {}) | {"notes": audit.notes}
     if months is not None:
         frame = select_months(frame, months)
     attrs = {
@@ -86,8 +86,8 @@ def decluster(
         days = np.arange(len(frame))
     else:
         days = times.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
-    seen = frame.notna().any(axis=1).to_numpy()
-    if not seen.any():
+    has_value = frame.notna().any(axis=1).to_numpy()
+    if not has_value.any():
         raise InputError("the data have no value: all are missing")
     steps = np.diff(np.unique(days))
     if len(steps) and np.median(steps) > window:
@@ -109,11 +109,11 @@ def decluster(
     note += f" of at most {counted(window, 'row' if times is None else 'day')}"
     attrs["days_an_event"] = len(np.unique(days)) / len(events)
     if times is not None:
-        attrs["per_year"] = len(events) / years_covered(times[seen])
+        attrs["per_year"] = len(events) / years_covered(times[has_value])
         attrs["counted_rows"] = len(events)
         note += f", {attrs['per_year']:.1f} a year"
     events.attrs = attrs | {"window": window, "notes": [*attrs["notes"], note + "."]}
-    return with_record(events, choices, found)
+    return with_record(events, choices, audit)
 
 
 def _peaks(values: np.ndarray, first: int, last: int) -> np.ndarray:
@@ -133,11 +133,11 @@ def _windows(daily: pd.DataFrame, window: int) -> np.ndarray:
     is_peak = daily >= daily.rolling(2 * before + 1, min_periods=1, center=True).max()
     height = ranks.where(is_peak).max(axis=1).to_numpy()
     free = np.ones(len(daily), dtype=bool)
-    found = []
+    windows = []
     for centre in np.argsort(-height, kind="stable")[: np.isfinite(height).sum()].tolist():
         if free[centre]:
             start = max(centre - before, 0)
             taken = start + np.flatnonzero(free[start : centre + after + 1])
             free[taken] = False
-            found.append((centre, taken[0], taken[-1]))
-    return np.array(sorted(found)).T
+            windows.append((centre, taken[0], taken[-1]))
+    return np.array(sorted(windows)).T

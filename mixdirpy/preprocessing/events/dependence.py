@@ -12,17 +12,17 @@ from mixdirpy._utils.names import listing
 
 CLUSTERED = "Extremes come in clusters"
 
-_TOP = 0.05  # the share of a variable's values that count as extreme here
+_TAIL_SHARE = 0.05  # the share of a variable's values that count as extreme here
 # The most that is looked at, which keeps the checks cheap on any table.
-_COLUMNS = 40
-_ROWS = 100_000
-_FALSE_ALARMS = 1e-4  # for a whole table of independent rows
-_CLUSTERED = 0.2  # the share of extremes that follow another, from which it matters
+_MOST_COLUMNS = 40
+_MOST_ROWS = 100_000
+_SIGNIFICANCE = 1e-4  # for a whole table of independent rows
+_LEAST_CLUSTERING = 0.2  # the share of extremes that follow another, from which it matters
 # A trend is tested on the mean exponential scores of this many stretches. It matters from this
 # change over the record, and dated rows, in which one is likelier, allow more false alarms.
 _STRETCHES = 20
-_TREND = 0.2
-_FALSE_TRENDS = 0.004
+_LEAST_TREND = 0.2
+_DATED_SIGNIFICANCE = 0.004
 
 
 def trend_note(
@@ -30,10 +30,10 @@ def trend_note(
 ) -> str | None:
     """Say so if the extremes grow or shrink from the first rows to the last."""
     frame = pd.DataFrame(values, columns=pd.Index(labels, tupleize_cols=False), copy=False)
-    if len(frame) < _STRETCHES / _TOP / 2:
+    if len(frame) < _STRETCHES / _TAIL_SHARE / 2:
         return None
-    step = -(-frame.shape[1] // _COLUMNS)
-    levels = frame.iloc[-_ROWS:, ::step].astype(float).rank(pct=True)
+    step = -(-frame.shape[1] // _MOST_COLUMNS)
+    levels = frame.iloc[-_MOST_ROWS:, ::step].astype(float).rank(pct=True)
     scores = -np.log1p(-levels * (1 - 1 / len(levels)))
     means = scores.groupby(np.arange(len(scores)) * _STRETCHES // len(scores)).mean()
     # The last column, their mean, shows a common trend that no single one does.
@@ -41,12 +41,13 @@ def trend_note(
     time = np.linspace(-0.5, 0.5, _STRETCHES)
     slopes = time @ table / (time @ time)
     errors = (table - np.outer(time, slopes)).std(axis=0, ddof=2) / np.sqrt(time @ time)
-    chances = 2 * stdtr(_STRETCHES - 2, -np.abs(slopes) / (errors + 1e-12))
-    chances[:-1] *= means.shape[1]
-    shown = (chances < (_FALSE_TRENDS if dated else _FALSE_ALARMS)) & (np.abs(slopes) > _TREND)
-    if not shown.any():
+    p_values = 2 * stdtr(_STRETCHES - 2, -np.abs(slopes) / (errors + 1e-12))
+    p_values[:-1] *= means.shape[1]
+    significance = _DATED_SIGNIFICANCE if dated else _SIGNIFICANCE
+    has_trend = (p_values < significance) & (np.abs(slopes) > _LEAST_TREND)
+    if not has_trend.any():
         return None
-    names = listing(list(means.columns[shown[:-1]]), 4) or "the variables as a whole"
+    names = listing(means.columns[has_trend[:-1]], 4) or "the variables as a whole"
     advice = phrase(
         "md.detect(data, covariates={'year': data.index.year}) (--covariates year)",
         shell="--covariates year",
@@ -54,7 +55,7 @@ def trend_note(
     )
     change = ("fall", "rise") if negated else ("grow", "shrink")
     return (
-        f"Extremes have a trend: those of {names} {change[int(slopes[shown][0] < 0)]}"
+        f"Extremes have a trend: those of {names} {change[int(slopes[has_trend][0] < 0)]}"
         " over the record. A common trend looks like dependence, and return levels are then those"
         " of the mean year. To allow for it, use " + advice + "."
     )
@@ -65,29 +66,30 @@ def cluster_note(data: ArrayLike | pd.DataFrame) -> str | None:
     frame = pd.DataFrame(data)
     if "window" in getattr(data, "attrs", {}):
         return None
+    significance = _SIGNIFICANCE / min(max(frame.shape[1], 1), _MOST_COLUMNS)
     shares = {}
-    for name, seen, extreme in _extremes(frame):
-        trials = (extreme[:-1] & seen[1:]).sum()
+    for name, present, extreme in _extremes(frame):
+        trials = (extreme[:-1] & present[1:]).sum()
         repeats = (extreme[:-1] & extreme[1:]).sum()
-        chance = bdtrc(repeats - 1, trials, _TOP) if repeats else 1.0
-        if repeats > _CLUSTERED * trials and chance < _FALSE_ALARMS / min(frame.shape[1], _COLUMNS):
+        p_value = bdtrc(repeats - 1, trials, _TAIL_SHARE) if repeats else 1.0
+        if repeats > _LEAST_CLUSTERING * trials and p_value < significance:
             shares[name] = repeats / trials
     if not shares:
         return None
     return (
-        f"{CLUSTERED}: in {listing(list(shares), 4)}, {np.mean(list(shares.values())):.0%} of the"
-        f" top {_TOP:.0%} of values are followed by another. The fit rests on fewer separate"
+        f"{CLUSTERED}: in {listing(shares, 4)}, {np.mean(list(shares.values())):.0%} of the"
+        f" top {_TAIL_SHARE:.0%} of values are followed by another. The fit rests on fewer separate"
         " events than it has extremes, so it has no standard errors."
     )
 
 
 def _extremes(frame: pd.DataFrame) -> Iterator[tuple[Hashable, np.ndarray, np.ndarray]]:
-    """For evenly spread columns: the name, which rows have a value, and which an extreme one."""
+    """Yield some columns' names, with the marks of their values and of their extreme values."""
     names = frame.columns.tolist()
-    for j in range(0, len(names), -(-len(names) // _COLUMNS) or 1):
-        values = frame.iloc[-_ROWS:, j].to_numpy(dtype=float, na_value=np.nan)
-        seen = ~np.isnan(values)
-        if seen.sum() >= 5 / _TOP:
-            extreme = values > np.quantile(values[seen], 1 - _TOP, method="higher")
+    for j in range(0, len(names), -(-len(names) // _MOST_COLUMNS) or 1):
+        values = frame.iloc[-_MOST_ROWS:, j].to_numpy(dtype=float, na_value=np.nan)
+        present = ~np.isnan(values)
+        if present.sum() >= 5 / _TAIL_SHARE:
+            extreme = values > np.quantile(values[present], 1 - _TAIL_SHARE, method="higher")
             if extreme.any():
-                yield names[j], seen, extreme
+                yield names[j], present, extreme

@@ -10,7 +10,7 @@ from mixdirpy._utils.checks import check_number
 from mixdirpy.preprocessing.order import row_times
 
 # A month or a year with no row is a gap in the record if it should have had this many.
-GAP_ROWS = 4
+_GAP_ROWS = 4
 
 
 def rows_a_year(data: Any) -> float | None:
@@ -37,9 +37,9 @@ def rate_of(times: pd.DatetimeIndex) -> float | None:
         return (len(times) - 1) / days * 365.25
     months = np.asarray((times.year - times.year.min()) * 12 + times.month - 1)
     counts = np.bincount(months, minlength=12 * (months.max() // 12 + 1)).reshape(-1, 12)
-    places = np.arange(counts.size).reshape(counts.shape)
-    covered = (places >= months.min()) & (places <= months.max())
+    positions = np.arange(counts.size).reshape(counts.shape)
+    covered = (positions >= months.min()) & (positions <= months.max())
     rates = counts.sum(axis=0) / np.maximum(covered.sum(axis=0), 1)
-    covered &= (counts > 0) | (rates < GAP_ROWS)
-    covered &= counts.any(axis=1, keepdims=True) | (rates.sum() < GAP_ROWS / 2)
+    covered &= (counts > 0) | (rates < _GAP_ROWS)
+    covered &= counts.any(axis=1, keepdims=True) | (rates.sum() < _GAP_ROWS / 2)
     return float((counts.sum(axis=0) / np.maximum(covered.sum(axis=0), 1)).sum())

@@ -60,9 +60,7 @@ def read(content: bytes, options: Options, log: Log) -> dict[str, Sheet | pd.Dat
     module = importlib.import_module(kind.module, __name__)
     try:
         return module.read(content, options, log)
-    except InputError:
-        raise
-    except (KeyboardInterrupt, SystemExit, MemoryError):
+    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # the libraries raise many types, and Rust's panic is no error
         raise InputError(f"the {kind.name} file is damaged or cannot be read: {error}") from error

@@ -145,10 +145,9 @@ class DelimitedText(Sheet):
         self.text = text if text.endswith(b"\n") else text + b"\n"
         self.separator = separator
         self.decimal = decimal
+        line_ends = np.flatnonzero(np.frombuffer(self.text, np.uint8) == ord("\n"))
         #: Where each line starts, and where the text ends.
-        self.starts = np.append(
-            0, np.flatnonzero(np.frombuffer(self.text, np.uint8) == ord("\n")) + 1
-        )
+        self.starts = np.append(0, line_ends + 1)
 
     def rows(self) -> list[Row]:
         return self._rows_at(np.arange(len(self.starts) - 1))
@@ -182,6 +181,7 @@ class DelimitedText(Sheet):
         return outlined
 
     def cut(self, body: list[Row], width: int, is_key: Callable[[int], bool]) -> Grid:
+        """Parse the lines with pandas, if the outline has left some out."""
         sample = super().cut(body, width, is_key)
         hidden = np.flatnonzero(~self._outlined) + 1
         hidden = hidden[(hidden > body[0].line) & (hidden < body[-1].line)]
@@ -199,6 +199,7 @@ class DelimitedText(Sheet):
         longest = max(width, *(len(row.cells) for row in body))
         runs = np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1)
         pieces = [memoryview(self.text)[self.starts[x[0] - 1] : self.starts[x[-1]]] for x in runs]
+        missing_words = words.MISSING & {cell for row in body for cell in row.cells}
         frame = _parse(
             b"".join([f"{self.separator * longest}\n".encode(), *pieces]),
             sep=self.separator,
@@ -207,14 +208,7 @@ class DelimitedText(Sheet):
             skipinitialspace=self.separator != " ",
             decimal="," if mark == "," != self.separator else ".",
             converters=dict.fromkeys(as_text, str),
-            na_values={
-                "",
-                "NA",
-                "NaN",
-                "N/A",
-                "#N/A",
-                *words.MISSING & {x for row in body for x in row.cells},
-            },
+            na_values={"", "NA", "NaN", "N/A", "#N/A"} | missing_words,
             low_memory=len(lines) > 100 * width,  # it takes the text in parts, and is slow if wide
             **({} if _EXACT else {"float_precision": "round_trip"}),
         )

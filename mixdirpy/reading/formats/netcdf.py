@@ -58,7 +58,7 @@ def from_xarray(data: Any, field: str | None = None) -> pd.DataFrame:
     }
     if field is not None:
         if field not in arrays:
-            raise InputError(keyword("field", field) + f" is not one of {listing(list(arrays))}")
+            raise InputError(keyword("field", field) + f" is not one of {listing(arrays)}")
         arrays = {field: arrays[field]}
     if not arrays:
         raise InputError("the dataset has no numeric variable")
@@ -99,8 +99,7 @@ def _ordinary_dates(index: pd.Index) -> pd.Index:
     days = dates.from_fields(index.year, index.month, index.day)
     if np.isnat(days).any() and index.calendar == "360_day":
         # 30 February does not exist, so the 360 days are spread evenly over the year.
-        ones = np.ones(len(index))
-        days = dates.from_fields(index.year, ones, ones) + (index.dayofyear - 1) * 365 // 360
+        days = dates.from_fields(index.year) + (index.dayofyear - 1) * 365 // 360
     if np.isnat(days).any():
         raise InputError(
             f"{index[np.isnat(days).argmax()]} is no date outside the calendar {index.calendar!r};"

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.names import label_text
 from mixdirpy.reading.calendars import trading_days
-from mixdirpy.reading.dates import STAMP, add_seconds, from_fields, show
+from mixdirpy.reading.dates import STAMP, add_seconds, from_fields
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 
@@ -26,8 +27,8 @@ def read(content: bytes, options: Options, log: Log) -> dict[str, pd.DataFrame]:
         "Date": lambda days, attrs: _stamps(86_400 * _floats(days)),
         "POSIXct": partial(_times, log=log),
         "POSIXlt": _broken_times,
-        "yearmon": _months,
-        "yearqtr": _months,
+        "yearmon": lambda years, attrs: months(_floats(years)),
+        "yearqtr": lambda years, attrs: months(_floats(years)),
         "integer64": lambda bits, attrs: integer64(bits),
         "data.frame": _data_frame,
         "factor": _factor,
@@ -109,7 +110,7 @@ def _times(values: Any, attrs: Mapping[str, Any], log: Log) -> pd.DatetimeIndex:
     i = int(utc.notna().argmax())
     log.warn(
         f"The times have no known time zone. They {reading}: {utc[i]} UTC is "
-        f"{show(times[i].tz_localize(None))}. If that is wrong, set their tzone in R."
+        f"{label_text(times[i].tz_localize(None))}. If that is wrong, set their tzone in R."
     )
     return times
 
@@ -123,14 +124,11 @@ def integer64(bits: Any) -> np.ndarray:
 def months(years: np.ndarray) -> pd.DatetimeIndex:
     """Return the first days of the months that fractions of years stand for."""
     year, month = np.divmod(np.round(12 * years), 12)
-    return pd.DatetimeIndex(from_fields(year, month + 1, np.ones(len(year))).astype(STAMP))
-
-
-def _months(years: Any, attrs: Mapping[str, Any]) -> pd.DatetimeIndex:
-    return months(_floats(years))
+    return pd.DatetimeIndex(from_fields(year, month + 1).astype(STAMP))
 
 
 def _broken_times(parts: Any, attrs: Mapping[str, Any]) -> pd.DatetimeIndex:
+    """Read a POSIXlt, which counts years from 1900 and months from 0."""
     names = ("year", "mon", "mday", "hour", "min", "sec")
     year, month, day, hour, minute, second = (_floats(parts[name]) for name in names)
     days = from_fields(year + 1900, month + 1, day)
@@ -178,6 +176,7 @@ def _xts(values: Any, attrs: Mapping[str, Any], log: Log) -> pd.DataFrame:
 
 
 def _tables(item: Any, name: str) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the data frames and matrices in nested lists, under the names that R would use."""
     if isinstance(item, pd.DataFrame):
         yield name, item
     elif isinstance(item, Mapping):

@@ -61,8 +61,10 @@ def _percent_cells(content: bytes) -> Iterator[tuple[str, int, int]]:
         }
         styles = elements("xl/styles.xml", "{*}cellXfs/*")
         percent = {str(i) for i, style in enumerate(styles) if style.get("numFmtId") in formats}
+        if not percent:
+            return
         links = {e.get("Id"): e.attrib for e in elements("xl/_rels/workbook.xml.rels", "*")}
-        for sheet in elements("xl/workbook.xml", "{*}sheets/*") if percent else ():
+        for sheet in elements("xl/workbook.xml", "{*}sheets/*"):
             link = next(value for name, value in sheet.items() if name.endswith("}id"))
             target = "xl/" + links[link]["Target"].removeprefix("/xl/")
             i = 0

@@ -55,15 +55,14 @@ def _kinds(table: Listing) -> dict[int, str]:
     kinds = {}
     for j in table.numeric:
         name = terms.plain(table.names[j])
-        name += " %" * bool(table.percent[table.known, j].any() and not terms.PERCENT.search(name))
+        if table.percent[table.known, j].any() and not terms.PERCENT.search(name):
+            name += " %"
         kinds[j] = next((kind for kind, words in terms.KINDS.items() if words.search(name)), "")
         if kinds[j] == "percent" and len(table.numeric) == 1:
             kinds[j] = "weights"
         has_sign = any(table.currencies[table.known, j]) or terms.KINDS["currency"].search(name)
-        if has_sign and (
-            kinds[j] == "amount"
-            or (kinds[j] in ("", "weights", "currency") and len(table.numeric) == 1)
-        ):
+        is_only_number = kinds[j] in ("", "weights", "currency") and len(table.numeric) == 1
+        if has_sign and (kinds[j] == "amount" or is_only_number):
             kinds[j] = "money"
     # In any language, a value is a quantity times a price.
     products = _products(table, kinds)
@@ -110,17 +109,17 @@ def _candidates(table: Listing, kinds: dict[int, str], wanted: str) -> list[int]
     weights = _distinct(table, of("weights"), up_to_a_factor=False)
     units = _distinct(table, of("units"), up_to_a_factor=False)
     if wanted == "units":
-        found = units or of("amount") or values or weights or of("")
+        candidates = units or of("amount") or values or weights or of("")
     elif wanted == "money" or not weights or ((values or units) and _is_by_account(table, weights)):
-        found = values or units or of("amount") or weights or of("") + of("currency")
+        candidates = values or units or of("amount") or weights or of("") + of("currency")
     elif len(weights) == 1 and values:
         agrees = any(_agree(table, weights[0], j, signed=False) for j in values)
-        found = weights if agrees or not converted else weights + values
+        candidates = weights if agrees or not converted else weights + values
     else:
-        found = weights
-    if len(found) == 1 and terms.OTHER_BOOK.search(terms.plain(table.names[found[0]])):
-        return list(dict.fromkeys(found + values + units))
-    return found
+        candidates = weights
+    if len(candidates) == 1 and terms.OTHER_BOOK.search(terms.plain(table.names[candidates[0]])):
+        return list(dict.fromkeys(candidates + values + units))
+    return candidates
 
 
 def _is_by_account(table: Listing, weights: list[int]) -> bool:
@@ -140,15 +139,16 @@ def _agree(table: Listing, first: int, second: int, signed: bool) -> bool:
 
 
 def _distinct(table: Listing, columns: list[int], up_to_a_factor: bool) -> list[int]:
-    kept: list[int] = []
+    """Leave out the columns that repeat an earlier one."""
     values = np.nan_to_num(table.values[table.known])
+    sizes = np.abs(values).sum(axis=0)
+
+    def repeats(j: int, k: int) -> bool:
+        factor = sizes[j] / max(sizes[k], 1e-300) if up_to_a_factor else 1
+        return np.allclose(values[:, j], values[:, k] * factor, rtol=1e-4)
+
+    kept: list[int] = []
     for j in columns:
-        for k in kept:
-            factor = np.abs(values[:, j]).sum() / max(np.abs(values[:, k]).sum(), 1e-300)
-            if np.allclose(
-                values[:, j], values[:, k] * (factor if up_to_a_factor else 1), rtol=1e-4
-            ):
-                break
-        else:
+        if not any(repeats(j, k) for k in kept):
             kept.append(j)
     return kept

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.names import counted, listing
+from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import dates
 from mixdirpy.reading.cells import Kind, is_missing, kind_of
@@ -48,7 +48,7 @@ def find_entries(table: Listing, column: int, kind: str, log: Log) -> tuple[np.n
     return positions, cash
 
 
-def _has(table: Listing, i: int, pattern: re.Pattern[str]) -> bool:
+def _row_has(table: Listing, i: int, pattern: re.Pattern[str]) -> bool:
     return any(pattern.fullmatch(text) for text in table.texts[i])
 
 
@@ -58,8 +58,8 @@ def _cash(table: Listing) -> np.ndarray:
     telling = ~marked[table.known].any(axis=0)
     cash = ~table.known & marked[:, telling].any(axis=1)
     # A fund may have the word in its name, but then its units have a price other than 1 or 100.
-    for j in table.named(terms.KINDS["units"])[:1]:
-        units = np.abs(table.values[:, [j]])
+    if quantities := table.named(terms.KINDS["units"]):
+        units = np.abs(table.values[:, quantities[:1]])
         is_par = np.isclose(np.abs(table.values), units, rtol=0.01).sum(axis=1) > 1
         has_price = (np.isfinite(table.values).sum(axis=1) > 1) & (units[:, 0] > 0)
         cash &= marked[:, table.asset_column] | is_par | ~has_price
@@ -72,7 +72,7 @@ def _totals(table: Listing, amounts: np.ndarray, cash: np.ndarray) -> np.ndarray
     filled = np.isfinite(table.values).sum(axis=1)
     # A total lacks a ticker, or some numbers that every position has.
     is_thin = (filled < filled[table.known].min()) | (table.texts[:, table.asset_column] == "")
-    is_plain = np.array([_has(table, i, terms.TOTAL) for i in rows])
+    is_plain = np.array([_row_has(table, i, terms.TOTAL) for i in rows])
     is_worded = is_plain | [bool(terms.TOTAL.search(table.describe(i))) for i in rows]
     if not (cash & ~is_worded).any():
         is_worded &= is_plain | ~cash  # "Total cash" is the only row of cash
@@ -108,8 +108,8 @@ def _repeats(table: Listing, column: int, rows: np.ndarray) -> np.ndarray:
     for asset, own in by_asset.items():
         if len(own) == 1:
             continue
-        whole = [i for i in own if _has(table, i, terms.SUMMARY)]
-        whole = whole or [i for i in own if not _has(table, i, terms.LOT)]
+        whole = [i for i in own if _row_has(table, i, terms.SUMMARY)]
+        whole = whole or [i for i in own if not _row_has(table, i, terms.LOT)]
         if 0 < len(whole) < len(own):
             lots[[i for i in own if i not in whole]] = True
             continue
@@ -163,7 +163,7 @@ def _of_last_date(table: Listing, kind: str, log: Log) -> np.ndarray:
                 f"{problem}, so its rows can be purchases or the books of several days; keep the"
                 " rows of one day, or call the column Date Acquired to add them up"
             )
-        log.repair(f"{problem}. The last, {dates.show(days[last][0])}, was read.")
+        log.repair(f"{problem}. The last, {label_text(days[last][0].item())}, was read.")
         return last
     return everything
 

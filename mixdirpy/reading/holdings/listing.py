@@ -13,7 +13,7 @@ from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import words
 from mixdirpy.reading.cells import Kind, kind_of, label
-from mixdirpy.reading.grid import Grid, Row, Sheet
+from mixdirpy.reading.grid import Grid, Row, Sheet, padded
 from mixdirpy.reading.header import spread
 from mixdirpy.reading.holdings import terms
 from mixdirpy.reading.options import Options
@@ -48,9 +48,9 @@ class Listing:
 
     def __init__(self, section: Section, find: Find, options: Options) -> None:
         width = max(len(section.header), *(len(row.cells) for row in section.rows))
-        cells = np.array([(row.cells + [""] * width)[:width] for row in section.rows], dtype=object)
+        cells = np.array([padded(row.cells, width) for row in section.rows], dtype=object)
         self.section = section
-        self.names = (section.header + [""] * width)[:width]
+        self.names = padded(section.header, width)
         self.texts = np.vectorize(label, otypes=[object])(cells)
         #: The column that names the assets, and the asset of the prices that each row names.
         self.asset_column = _asset_column(self.texts, self.names, find)
@@ -72,6 +72,11 @@ class Listing:
     def title(self, j: int) -> str:
         """Return the name of a column, or its number if it has none."""
         return self.names[j] or f"column {j + 1}"
+
+    def caption(self) -> str:
+        """Return the table's sheet and heading, or the name that starts its header and each row."""
+        prefix = self.names[0] if (self.texts[:, 0] == self.names[0]).all() else ""
+        return prefix or " ".join(filter(None, [self.section.sheet, self.section.headings[0]]))
 
     def named(self, pattern: re.Pattern[str]) -> list[int]:
         """Return the columns, other than that of the assets, whose names have some words."""
@@ -122,12 +127,14 @@ def _split_amount(cell: Any) -> tuple[Any, float, str]:
     return number, terms.MULTIPLES.get(parts["multiple"].lower(), 1.0), currency.upper()
 
 
-def numbers_in(row: Row) -> list[int]:
+def _numbers_in(row: Row) -> list[int]:
     """Return the positions of a row's numbers."""
     return [j for j, cell in enumerate(row.cells) if _split_amount(cell)[0] != ""]
 
 
 def _asset_column(texts: np.ndarray, names: list[str], find: Find) -> int:
+    """Return the column that names most assets, but rather not as an underlying or a currency."""
+
     def rank(j: int) -> tuple[bool, int, bool]:
         count = len({find(text) for text in texts[:, j]} - {None})
         is_own = count > 0 and not re.search("underl|curr|ccy", names[j], re.IGNORECASE)
@@ -145,13 +152,13 @@ def find_sections(title: str, sheet: Sheet, find: Find) -> list[Section]:
     sections = [Section(title, [], sheet.separator)]
     current = sections[0]
     pending: list[Row] = []
-    seen: list[str] = []
+    lines_above: list[str] = []
     heading = ""
     part = 0
     for row in rows:
         texts = [label(cell) for cell in row.cells]
         is_known = any(find(cell) is not None for cell in row.cells)
-        has_numbers = bool(numbers_in(row))
+        has_numbers = bool(_numbers_in(row))
         # A header may have a cell that is an asset's name too, and the first may have a year.
         is_header = not has_numbers and (not is_known or _has_terms(texts))
         is_first = not (part or current.rows or is_known) and any(map(terms.ASSET.search, texts))
@@ -159,13 +166,15 @@ def find_sections(title: str, sheet: Sheet, find: Find) -> list[Section]:
             pending.append(row)
             continue
         header, above = _split_header(pending, row, current.header)
-        seen += [" ".join(map(label, one.cells)).strip() for one in above]
-        heading = seen[-1] if above else heading
+        lines_above += [" ".join(map(label, one.cells)).strip() for one in above]
+        heading = lines_above[-1] if above else heading
         if header:
             part += 1
             same = (one for one in sections if _trimmed(one.header) == _trimmed(header))
-            current = next(same, Section(title, header, sheet.separator, preamble=" ".join(seen)))
-            sections += [current] * all(current is not one for one in sections)
+            new = Section(title, header, sheet.separator, preamble=" ".join(lines_above))
+            current = next(same, new)
+            if current is new:
+                sections.append(new)
         if not terms.NOT_HELD_TITLE.search(heading):
             current.rows.append(row)
             current.headings.append(heading)
@@ -186,7 +195,7 @@ def _trimmed(header: list[str]) -> list[str]:
 
 def _split_header(rows: list[Row], below: Row, current: list[str]) -> tuple[list[str], list[Row]]:
     """Return the header among rows of words, or an empty one, and the other rows."""
-    numbers = numbers_in(below) or [len(below.cells) - 1]
+    numbers = _numbers_in(below) or [len(below.cells) - 1]
     texts = [[label(cell) for cell in row.cells] for row in rows]
 
     def names_numbers(cells: list[str]) -> bool:
@@ -202,9 +211,8 @@ def _split_header(rows: list[Row], below: Row, current: list[str]) -> tuple[list
     i = max(worded or candidates, key=lambda k: (_has_terms(texts[k]), k))
     header = texts[i]
     for units in (texts[k] for k in candidates if k > i):
-        header = [
-            f"{x} {y}".strip() for x, y in zip(header, units + [""] * len(header), strict=False)
-        ]
+        pairs = zip(header, padded(units, len(header)), strict=True)
+        header = [f"{name} {unit}".strip() for name, unit in pairs]
     repeated = {name for name, count in Counter(_trimmed(header)).items() if count > 1}
     if repeated and i and len(texts[i - 1]) == len(header):
         groups = zip(spread(texts[i - 1]), header, strict=True)
@@ -225,14 +233,16 @@ def position_tables(sections: list[Section], find: Find, options: Options) -> li
         )
     # Of tables with the same assets, that with values counts, and then that with a fitting title.
     valued = [x for x in held if x.named(terms.KINDS["money"]) or x.named(terms.KINDS["weights"])]
-    titled = [x for x in valued or held if terms.POSITIONS_TITLE.search(table_title(x))]
+    titled = [x for x in valued or held if terms.POSITIONS_TITLE.search(x.caption())]
     best = titled or valued or held
     covered = {asset for table in best for asset in table.assets} - {None}
     others = [x for x in held if x in valued or (x.named(terms.KINDS["units"]) and not titled)]
     held = [x for x in held if x in best or (x in others and not covered & {*x.assets})]
     for table in held:
         _check_lengths(table)
-    for table in every if held and not titled else ():
+    if titled or not held:
+        return held
+    for table in every:
         is_held = table.named(terms.KINDS["money"]) and any(map(terms.ASSET.search, table.names))
         if is_held and not table.known.any() and not _sign_of_trades(table):
             raise InputError(
@@ -253,20 +263,16 @@ def _sign_of_trades(table: Listing) -> str:
     return table.title(signs[0]) if signs else ""
 
 
-def table_title(table: Listing) -> str:
-    """Return a table's sheet and heading, or the name that starts its header and all its rows."""
-    prefix = table.names[0] if (table.texts[:, 0] == table.names[0]).all() else ""
-    return prefix or " ".join(filter(None, [table.section.sheet, table.section.headings[0]]))
-
-
 def _check_lengths(table: Listing) -> None:
     """Refuse a position whose numbers have slipped into other columns."""
+    if not table.section.separator:
+        return
     rows = [row for row, known in zip(table.section.rows, table.known, strict=True) if known]
     width = len(table.section.header) or min(len(row.cells) for row in rows)
     usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    for row in rows if table.section.separator else ():
+    for row in rows:
         is_short = len(row.cells) < usual and len(row.cells) <= max(table.numeric, default=0)
-        if max(numbers_in(row), default=0) >= width or is_short:
+        if max(_numbers_in(row), default=0) >= width or is_short:
             raise InputError(
                 f"line {row.line} has {counted(len(row.cells), 'field')}, and the table {width}:"
                 f" {listing(row.cells)}. A number with a comma needs quotation marks"

@@ -81,9 +81,8 @@ def _digits(value: float) -> str:
 
 def _rounded(value: float) -> float:
     """Undo single precision, but keep a long row of nines."""
-    return (
-        value if re.fullmatch("-?9+", f"{value:.0f}") and value % 1 == 0 else float(f"{value:.7g}")
-    )
+    is_nines = value % 1 == 0 and re.fullmatch("-?9+", f"{value:.0f}")
+    return value if is_nines else float(f"{value:.7g}")
 
 
 def _strength(value: float) -> int:
@@ -91,9 +90,8 @@ def _strength(value: float) -> int:
     digits = _digits(value)
     if abs(value) in _FILL_VALUES or (digits == "1" and abs(value) >= 1e20):
         return 2
-    if re.fullmatch(r"-?9{7,}", f"{value:.0f}") or re.fullmatch(
-        r"9{3,}|9{3,}8|8{3,}|7{3,}", digits
-    ):
+    is_long = re.fullmatch(r"-?9{7,}", f"{value:.0f}")  # its seven digits would round up to 1
+    if is_long or re.fullmatch(r"9{3,}|9{3,}8|8{3,}|7{3,}", digits):
         return 2
     return int(digits == "99")
 

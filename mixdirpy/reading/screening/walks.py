@@ -56,10 +56,10 @@ def _steps(column: Floats) -> _Steps | None:
     series = series.clip(*np.quantile(series, [0.005, 0.995]))
     steps = np.diff(series)
     signs = np.sign(steps[steps != 0])
-    # With rho the autocorrelation, the steps have 2 (1 - rho) times the series' variance.
-    if len(signs) < _SPAN or len(series) * steps.var() >= 2 * _LARGEST_STATISTIC * series.var():
+    if len(signs) < _SPAN or steps.var() == 0:
         return None
-    if steps.var() == 0:
+    # With rho the autocorrelation, the steps have 2 (1 - rho) times the series' variance.
+    if len(series) * steps.var() >= 2 * _LARGEST_STATISTIC * series.var():
         return None
     return _Steps(
         (series[_SPAN:] - series[:-_SPAN]).var() / (_SPAN * steps.var()),
