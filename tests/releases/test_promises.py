@@ -33,7 +33,11 @@ def arguments(value):
 def test_every_name_of_the_last_manual_keeps_its_arguments_and_members():
     for path, old in RELEASES[COMMITS[-1]]["names"].items():
         module, name = path.split(":")
-        value = reduce(getattr, name.split("."), importlib.import_module(module))
+        try:
+            value = reduce(getattr, name.split("."), importlib.import_module(module))
+        except AttributeError:
+            assert f"`{name}` is now" in CHANGELOG, "what is gone needs an upgrade step"
+            continue
         positional, names, takes_any = arguments(value)
         assert positional[: len(old["positional"])] == old["positional"], path
         assert takes_any or set(old["keywords"]) <= names, path
