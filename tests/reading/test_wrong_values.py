@@ -118,3 +118,19 @@ def test_an_excel_format_that_only_leaves_room_for_a_percent_sign(tmp_path):
         cell.number_format = "0.000_%"
     book.save(tmp_path / "x.xlsx")
     assert md.read_table(tmp_path / "x.xlsx")["a"].tolist() == [0.015, 0.025, 0.02]
+
+
+def test_the_advice_for_a_long_code_works(tmp_path):
+    volumes = pd.DataFrame(np.random.default_rng(0).integers(10**8, 5 * 10**8, (200, 2)))
+    volumes.iloc[3, 0] = 2147483647
+    volumes.to_csv(tmp_path / "volumes.csv", index=False, header=["a", "b"])
+    with pytest.raises(md.InputError, match="na_values=2147483647"):
+        md.read_table(tmp_path / "volumes.csv")
+    table = md.read_table(tmp_path / "volumes.csv", na_values=2147483647)
+    assert np.argwhere(table.isna()).tolist() == [[3, 0]]
+
+
+def test_a_code_does_not_take_the_number_next_to_it():
+    volumes = np.random.default_rng(0).uniform(1e6, 3e7, (200, 2))
+    volumes[3] = 9_999_999, 10_000_000
+    assert np.argwhere(md.prepare(volumes, na_values=9_999_999).data.isna()).tolist() == [[3, 0]]

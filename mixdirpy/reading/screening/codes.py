@@ -43,8 +43,9 @@ class _End(NamedTuple):
 
 
 def is_code(values: Floats, code: float) -> np.ndarray:
-    """Mark the values that equal a code."""
-    return np.abs(values - code) <= _PRECISION * abs(code)
+    """Mark the values that equal a code to seven digits."""
+    magnitude = 10 ** np.floor(np.log10(abs(code))) if code else 0
+    return np.abs(values - code) <= _PRECISION * magnitude
 
 
 def find_codes(values: Floats) -> list[Code]:
@@ -80,15 +81,14 @@ def _digits(value: float) -> str:
 
 
 def _rounded(value: float) -> float:
-    """Undo single precision, but keep a long row of nines."""
-    is_nines = value % 1 == 0 and re.fullmatch("-?9+", f"{value:.0f}")
-    return value if is_nines else float(f"{value:.7g}")
+    """Undo single precision, but keep a whole number whose digits a float holds exactly."""
+    return value if value % 1 == 0 and abs(value) < 1e15 else float(f"{value:.7g}")
 
 
 def _strength(value: float) -> int:
     """Return 2 for digits that only codes have, 1 for 99 and its like, and 0 for any other."""
     digits = _digits(value)
-    if abs(value) in _FILL_VALUES or (digits == "1" and abs(value) >= 1e20):
+    if float(f"{abs(value):.7g}") in _FILL_VALUES or (digits == "1" and abs(value) >= 1e20):
         return 2
     is_long = re.fullmatch(r"-?9{7,}", f"{value:.0f}")  # its seven digits would round up to 1
     if is_long or re.fullmatch(r"9{3,}|9{3,}8|8{3,}|7{3,}", digits):
