@@ -9,7 +9,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.preprocessing.events.declustering import MAX_WINDOW, decluster
 from mixdirpy.preprocessing.events.seasons import check_months, select_months
-from mixdirpy.reading.screening.door import Choices, record_choices
+from mixdirpy.reading.screening.checks import Choices, record_choices
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:

@@ -22,7 +22,7 @@ from mixdirpy.preprocessing.garch import filtered_columns
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.preprocessing.series import admit
 from mixdirpy.reading.frames import as_pandas
-from mixdirpy.reading.screening.door import Choices, refuse_false_groups
+from mixdirpy.reading.screening.checks import Choices, refuse_false_groups
 
 MIN_ROWS = 10
 

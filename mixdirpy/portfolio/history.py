@@ -37,7 +37,7 @@ from mixdirpy.preprocessing.series import as_series_frame
 from mixdirpy.preprocessing.splits import check_splits
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.instruments import refuse_one_instrument
-from mixdirpy.reading.screening.door import refuse_twins
+from mixdirpy.reading.screening.checks import refuse_twins
 
 # The options that are keywords of `prepare`: those for any table, and those for prices.
 _CHOICES = ("na_values", "keep_codes", "duplicates", "keep_twins")

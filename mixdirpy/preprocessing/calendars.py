@@ -12,6 +12,7 @@ from mixdirpy.preprocessing.jumps import LONGEST_HOLIDAY, SD_PER_MEDIAN, last_va
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.preprocessing.rows import days_between
 from mixdirpy.preprocessing.series import runs
+from mixdirpy.reading.screening.checks import typical_sizes
 
 GAPS = ("auto", "skip", "merge", "span")
 # A return of this many standard deviations counts as a crash, and is never left out unasked.
@@ -149,7 +150,7 @@ def _across_pauses(
     if not pauses.any():
         return returns
     rows = np.flatnonzero(pauses)
-    usual = SD_PER_MEDIAN * returns.abs().where(returns != 0).median().to_numpy()
+    usual = SD_PER_MEDIAN * typical_sizes(returns).to_numpy()
     # Over a pause, ordinary moves add up to the square root of its length in rows.
     spread = np.sqrt(days[rows] / np.median(days))[:, None] * usual
     crashes = np.abs(returns.to_numpy()[rows]) > np.maximum(spread * 3, _CRASH_SCORE * usual)

@@ -25,7 +25,7 @@ from mixdirpy.preprocessing.series import as_series_frame, with_record
 from mixdirpy.preprocessing.splits import Splits
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.instruments import refuse_one_instrument
-from mixdirpy.reading.screening.door import refuse_false_groups, refuse_twins
+from mixdirpy.reading.screening.checks import refuse_false_groups, refuse_twins
 
 INPUTS = ("values", "returns", "prices", "levels")
 

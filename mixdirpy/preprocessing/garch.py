@@ -17,7 +17,7 @@ from mixdirpy.preprocessing.flaws import STALE, mask_filled_returns
 from mixdirpy.preprocessing.garch_fit import fit_columns
 from mixdirpy.preprocessing.series import Table, as_series_frame, like, with_record
 from mixdirpy.reading.frames import as_pandas
-from mixdirpy.reading.screening.door import Choices
+from mixdirpy.reading.screening.checks import Choices
 
 # Fewer values than this leave the three parameters of the volatility undetermined.
 MIN_ROWS = 100

@@ -8,6 +8,7 @@ from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats
 from mixdirpy.parallel.threads import thread_map
 
+# A fit that takes more steps of the optimiser than this counts as not converged.
 _MAX_STEPS = 500
 # A thread takes columns that hold about this many values, which is some 20 ms of work.
 _BATCH_VALUES = 40_000

@@ -27,7 +27,7 @@ from mixdirpy.preprocessing.spacing import SPACINGS, evenly_spaced
 from mixdirpy.preprocessing.spikes import SPIKES, without_spikes
 from mixdirpy.preprocessing.splits import Splits, without_splits
 from mixdirpy.reading.frames import as_pandas
-from mixdirpy.reading.screening.door import Choices
+from mixdirpy.reading.screening.checks import Choices
 
 TAILS = ("lower", "upper")
 

@@ -11,7 +11,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.flaws import stretches
 from mixdirpy.preprocessing.series import refuse
-from mixdirpy.reading.screening.door import typical_sizes
+from mixdirpy.reading.screening.checks import typical_sizes
 
 UNITS = ("percent", "fraction")
 # Daily to monthly returns have a typical size of 0.2% to 8%: above this number when they are in
@@ -41,7 +41,7 @@ def log_returns(
     """Return the log-returns as fractions. `percent` is as `percent_sizes` returns it."""
     _refuse_prices(frame, units)
     if units is None:
-        in_percent = _find_units(frame, percent, log, audit.notes)
+        in_percent = _find_units(frame, percent, log, audit)
     else:
         in_percent = np.full(frame.shape[1], units == "percent")
     returns = frame / np.where(in_percent, 100.0, 1.0)
@@ -77,16 +77,14 @@ def _refuse_prices(returns: pd.DataFrame, units: str | None) -> None:
     raise InputError(message + "; from gross returns, subtract 1")
 
 
-def _find_units(
-    returns: pd.DataFrame, percent: pd.Series, log: bool, notes: list[str]
-) -> np.ndarray:
+def _find_units(returns: pd.DataFrame, percent: pd.Series, log: bool, audit: Audit) -> np.ndarray:
     """Tell for each column whether it is in percent."""
     sizes = typical_sizes(returns)
     # Percent signs say nothing of a column that was divided by 100 since it was read.
     change = sizes.to_numpy() / np.array([percent.get(name, np.nan) for name in returns.columns])
     in_percent = (change > 0.1) & (change < 10)
     if in_percent.any():
-        notes.append(f"{listing(returns.columns[in_percent])} are marked as percent.")
+        audit.notes.append(f"{listing(returns.columns[in_percent])} are marked as percent.")
     sizes = sizes[~in_percent].dropna()
     if sizes.empty:
         return in_percent
@@ -105,7 +103,7 @@ def _find_units(
             + " or "
             + option("units", "fraction")
         )
-    notes.append(
+    audit.notes.append(
         f"The returns were read as {'percent' if units == 'percent' else 'fractions'}, since their"
         f" typical size is {sizes.median():.3g} and the lowest is {lowest:.3g}."
     )

@@ -7,7 +7,7 @@ from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.order import row_times
-from mixdirpy.reading.screening.door import Choices
+from mixdirpy.reading.screening.checks import Choices
 
 DUPLICATES = ("error", "first", "last", "keep")
 #: The periods that rows may stand for, with the least and the most days between two such rows.
@@ -28,11 +28,6 @@ def without_repeats(
         return _without_repeated_dates(frame, times, choices, audit)
     copied = _copied_rows(frame, choices, audit)
     return frame[~copied] if copied.any() else frame, ~copied
-
-
-def period_keys(times: pd.DatetimeIndex, period: str) -> np.ndarray:
-    """Number the day, the week from Monday, or the month of each time."""
-    return times.tz_localize(None).to_period(period[0].upper()).asi8
 
 
 def period_of(days: float) -> str | None:

@@ -10,7 +10,7 @@ from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.preprocessing.audit import Audit, place
 from mixdirpy.preprocessing.rows import without_repeats
 from mixdirpy.reading.frames import as_pandas
-from mixdirpy.reading.screening.door import Choices, record_choices, without_codes
+from mixdirpy.reading.screening.checks import Choices, record_choices, without_codes
 
 Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 

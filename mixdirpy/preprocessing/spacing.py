@@ -8,7 +8,7 @@ from mixdirpy._utils.names import counted, label_text
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.order import row_times
-from mixdirpy.preprocessing.rows import PERIODS, days_between, period_keys, period_of
+from mixdirpy.preprocessing.rows import PERIODS, days_between, period_of
 
 SPACINGS = ("auto", *PERIODS, "keep")
 # The spacing is the median of this many steps running, which holidays and nights do not move.
@@ -25,7 +25,7 @@ def evenly_spaced(frame: pd.DataFrame, spacing: str, audit: Audit, sums: bool) -
     period = spacing if spacing in PERIODS else _evident_period(frame, times)
     if period is None:
         return frame
-    keys = period_keys(times, period)
+    keys = times.tz_localize(None).to_period(period[0].upper()).asi8  # a week starts on Monday
     last = np.r_[keys[1:] != keys[:-1], True]
     if not last.all():
         groups = frame.groupby(keys)
@@ -35,18 +35,15 @@ def evenly_spaced(frame: pd.DataFrame, spacing: str, audit: Audit, sums: bool) -
             f" {counted(len(last), 'row')} became {len(frame):,}, one a {period}. To keep them as"
             " they are, set " + option("spacing", "keep") + "."
         )
-    if spacing == "auto" and period != "day" and _ends_early(times[last], period):
+    # A live quote may follow weekly or monthly rows.
+    ends_early = (days_between(times[last][-2:]) < PERIODS[period][0]).any()
+    if spacing == "auto" and period != "day" and ends_early:
         audit.repair(
             f"Left out the last row, of {label_text(frame.index[-1])}, which covers only part of a"
             f" {period}. To keep it, set " + option("spacing", "keep") + "."
         )
         frame = frame.iloc[:-1]
     return frame
-
-
-def _ends_early(times: pd.DatetimeIndex, period: str) -> bool:
-    """Tell whether a live quote follows weekly or monthly rows."""
-    return len(times) > 1 and bool(days_between(times[-2:])[0] < PERIODS[period][0])
 
 
 def _evident_period(frame: pd.DataFrame, times: pd.DatetimeIndex) -> str | None:

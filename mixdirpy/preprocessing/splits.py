@@ -37,7 +37,7 @@ _RATES = {
     **{(2, 1): 1.0, (3, 2): 0.25, (3, 1): 0.1},
     **dict.fromkeys([(5, 4), (4, 3), (5, 3), (5, 2), (7, 2), (2, 3), (2, 5)], 0.01),
 }
-_TEN_YEARS = 2500
+_TEN_YEARS = 2500  # trading days
 _LOG_RATIOS = np.array([np.log(old / new) for new, old in _RATES])
 # The smallest split, 5 for 4, moves the logarithm by 0.22, give or take that day's own move.
 _LEAST_JUMP = 0.19

@@ -14,10 +14,10 @@ from mixdirpy.reading import formats, layout, reshaping, series
 from mixdirpy.reading.calendars import time_step
 from mixdirpy.reading.cells import label
 from mixdirpy.reading.grid import Grid, grid_of
+from mixdirpy.reading.interpreting import Table, interpret
 from mixdirpy.reading.log import Log, NoTableError
 from mixdirpy.reading.options import Options
 from mixdirpy.reading.sources import File
-from mixdirpy.reading.table import Table, interpret
 
 
 class _Candidate(NamedTuple):

@@ -15,10 +15,10 @@ from mixdirpy.reading import calendars, header, series, words
 from mixdirpy.reading.cells import Kind
 from mixdirpy.reading.dates import AmbiguousDateError, are_years
 from mixdirpy.reading.grid import grid_of
+from mixdirpy.reading.interpreting import Table, interpret
 from mixdirpy.reading.joining import join
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
-from mixdirpy.reading.table import Table, interpret
 
 
 def to_pandas(data: Any) -> Any:

@@ -13,12 +13,13 @@ from mixdirpy._utils.messages import fill_in, keyword, option
 from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import calendars, header, instruments, series, words
+from mixdirpy.reading.interpreting import Table
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 from mixdirpy.reading.series import Column
-from mixdirpy.reading.table import Table
 from mixdirpy.reading.values import report
 
+# The end of a name such as flows_2023 or BTC-2023-04.
 _PERIOD_AT_END = re.compile(r"(?:(?:^|[-_ ])((?:19|20)\d\d)(?:[-_]?\d\d){0,2})+$")
 
 

@@ -13,9 +13,9 @@ from mixdirpy.errors import InputError
 from mixdirpy.reading import calendars, dates, words
 from mixdirpy.reading.cells import Kind, kind_of, label
 from mixdirpy.reading.grid import Grid, is_filled, numbers_of
+from mixdirpy.reading.interpreting import Table, interpret
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
-from mixdirpy.reading.table import Table, interpret
 from mixdirpy.reading.timeline import holds_dates
 
 _DATED = ("date", "time")

@@ -16,9 +16,9 @@ from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import header, instruments, words
 from mixdirpy.reading.grid import FEWEST_ROWS, labels_of
+from mixdirpy.reading.interpreting import Table
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
-from mixdirpy.reading.table import Table
 from mixdirpy.reading.words import key
 
 # A series' code with its field in brackets, as Datastream writes it.

@@ -23,6 +23,7 @@ from mixdirpy.reading.log import Log
 
 _COMPRESSIONS = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _SUFFIX = re.compile(rf"(\.({'|'.join(SUFFIXES)}|gz|bz2|xz|zip))+$", re.I)
+# The files of a folder or a zip that only describe the others.
 _DESCRIPTION = re.compile(r"read_?me|licen[cs]e|metadat|(stations|sources|elements)\.txt", re.I)
 # RuntimeError is for an encrypted member, and for archives that are nested without end.
 _DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)

@@ -13,12 +13,12 @@ from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading.calendars import oldest_first
 from mixdirpy.reading.choosing import tables_of
+from mixdirpy.reading.interpreting import Table
 from mixdirpy.reading.joining import join
 from mixdirpy.reading.log import Log, NoTableError, located
 from mixdirpy.reading.options import Options
-from mixdirpy.reading.screening.door import Choices, admit_file, without_codes
+from mixdirpy.reading.screening.checks import Choices, record_file, without_codes
 from mixdirpy.reading.sources import File, find_files
-from mixdirpy.reading.table import Table
 
 
 def read_table(
@@ -137,7 +137,7 @@ def read_table(
     if percent:
         log.note(f"Percent signs were removed from {listing(percent)}: 1.5% is read as 1.5.")
     frame.attrs = {"percent": percent, "dropped_rows": log.dropped_rows, **log.close()}
-    return admit_file(frame, keep_codes)
+    return record_file(frame, keep_codes)
 
 
 def _tables(files: list[File], options: Options, log: Log) -> list[Table]:

@@ -18,6 +18,7 @@ from mixdirpy.reading.grid import Grid
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 
+# Some vendors write a volume as 1.2M.
 _MULTIPLES = {"K": 1e3, "M": 1e6, "B": 1e9}
 
 

@@ -14,7 +14,7 @@ from mixdirpy.preprocessing.events.seasons import Months, select_months, years_c
 from mixdirpy.preprocessing.order import row_times
 from mixdirpy.preprocessing.series import as_series_frame, with_record
 from mixdirpy.reading.frames import as_pandas
-from mixdirpy.reading.screening.door import Choices
+from mixdirpy.reading.screening.checks import Choices
 
 MAX_WINDOW = 366
 

@@ -54,8 +54,8 @@ class Choices:
         return InputError(message if self.has_keywords else message + where)
 
 
-def admit_file(frame: pd.DataFrame, keep_codes: bool) -> pd.DataFrame:
-    """Take the last step of `read_table`: record what its keywords kept, for the fit to respect."""
+def record_file(frame: pd.DataFrame, keep_codes: bool) -> pd.DataFrame:
+    """Record what the keywords of `read_table` kept, and the size of its columns of percent."""
     repeats = isinstance(frame.index, pd.DatetimeIndex) and not frame.index.is_unique
     duplicates = "keep" if repeats else "error"
     record_choices(frame, Choices(keep_codes=keep_codes, duplicates=duplicates))
@@ -165,22 +165,17 @@ def refuse_twins(frame: pd.DataFrame, choices: Choices) -> None:
     first, second = shared.iloc[-1]
     names = [labels[j] for j in twins[0]]
     copies = [labels[copy] for _, copy in twins]
-    others = [label for label in labels if label not in copies] if len(labels) < 13 else None
+    others = [label for label in labels if label not in copies]
+    columns = option("columns", others) if len(labels) < 13 else fill_in("columns", "NAMES")
     raise choices.refusal(
         f"columns {names[0]!r} and {names[1]!r} hold one series twice: they make the same moves"
         f" from {label_text(shared.index[0])} to {label_text(shared.index[-1])}, where they are"
         f" {first:g} and {second:g}. A series is always extreme together with itself, so leave out"
         f" {listing(copies)}"
-        + phrase("", shell=" with " + _columns_flag(others))
+        + phrase("", shell=" with " + spelt(columns, Shell({"columns": "--columns"})))
         + ". If they are different variables, set "
         + option("keep_twins", True)
     )
-
-
-def _columns_flag(labels: list[Any] | None) -> str:
-    """Return the flag that keeps these columns, or its pattern if they are too many to list."""
-    advice = fill_in("columns", "NAMES") if labels is None else option("columns", labels)
-    return spelt(advice, Shell({"columns": "--columns"}))
 
 
 def _refuse_walks(frame: pd.DataFrame, choices: Choices) -> None:
