@@ -8,7 +8,7 @@ from scipy import signal
 def daily_flows(years=6):
     rng = np.random.default_rng(0)
     dates = pd.date_range("2001-01-01", periods=365 * years)
-    season = 1.5 + np.sin(2 * np.pi * dates.dayofyear.to_numpy() / 365)
+    season = 1.5 + np.sin(2 * np.pi * dates.day_of_year.to_numpy() / 365)
     rain = season[:, None] * (
         rng.exponential(size=(len(dates), 1)) ** 2 + rng.random((len(dates), 3))
     )

@@ -11,7 +11,7 @@ from scipy import special, stats
 
 import mixdirpy as md
 from mixdirpy import _kernels
-from mixdirpy.empirical.batches import Batches, Margins
+from mixdirpy.empirical.batches import Batches, Presence
 from mixdirpy.empirical.grid import Grid, all_pairs
 from mixdirpy.models.coefficients import Coefficients
 from mixdirpy.models.families import FAMILIES
@@ -85,7 +85,7 @@ def likelihood_of(y, level, A, alpha, background=0.0, spread=1e9):
     rows, variables = np.nonzero(y < level)
     order = np.lexsort((y[rows, variables], rows))
     rows, variables = rows[order], variables[order]
-    margins = Margins.of(~np.isnan(y)).restrict(range(len(A)), rows) if np.isnan(y).any() else None
+    margins = Presence.of(~np.isnan(y)).restrict(range(len(A)), rows) if np.isnan(y).any() else None
     batches = Batches(*y.shape, level, rows, variables, y[rows, variables], margins)
     free = np.ones((len(A) + 1, A.shape[1]), bool)
     likelihood = _kernels.Likelihood(batches, A, alpha, free, background, spread, (0.1, 0.9))
