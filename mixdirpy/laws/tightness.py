@@ -94,7 +94,10 @@ def far_out_of_each(
         for weight, part, inside, own_pairs in law.parts_for(pairs):
             at_usual = _chi(part, own_pairs, USUAL_SHARE)
             at_far = _chi(part, own_pairs, FAR_SHARE)
-            at_edge = _chi(part, own_pairs, edge_share) if part.ends_with_record else at_far
+            at_edge = at_far
+            if part.ends_with_record:
+                is_usual = edge_share == USUAL_SHARE
+                at_edge = at_usual if is_usual else _chi(part, own_pairs, edge_share)
             ends = part.may_last * at_far, np.maximum(at_far, at_edge)
             by_pair[:, inside] += weight * np.array([at_usual, at_far, *ends])
         return by_pair

@@ -202,12 +202,13 @@ def _drop_repeats(
     may_repeat = options.duplicates == "keep" or not isinstance(index, pd.DatetimeIndex)
     if index.is_unique or (may_repeat and not is_long):
         return frame
-    repeats = index.duplicated(keep="last" if options.duplicates == "last" else "first")
+    winner = "last" if options.duplicates == "last" else "first"
+    repeats = index.duplicated(keep=winner)
     dates = index.get_level_values(0)
     kept = f"The {options.duplicates} of each was kept"
+    # Rows of one date may fill each other's gaps, as those of two markets do.
+    merged = frame.groupby(level=list(range(index.nlevels))).transform(winner)
     if options.duplicates not in ("first", "last"):
-        # Rows of one date may fill each other's gaps, as those of two markets do.
-        merged = frame.groupby(level=list(range(index.nlevels))).transform("first")
         conflicts = (frame.notna() & (frame != merged)).to_numpy()
         if conflicts.any():
             i, j = np.argwhere(conflicts)[0]
@@ -224,10 +225,9 @@ def _drop_repeats(
                 f" {merged.iat[i, j]:.10g} and {frame.iat[i, j]:.10g}; " + advice
             )
         kept = "No value was lost"
-        frame = merged
     log.dropped_rows += int(repeats.sum())
     log.repair(
         f"Dropped {counted(int(repeats.sum()), 'row')} with a duplicate date, such as"
         f" {label_text(dates[int(repeats.argmax())])}. {kept}."
     )
-    return frame[~repeats]
+    return merged[~repeats]

@@ -74,6 +74,16 @@ def test_a_counter_is_no_asset_and_a_day_cannot_stand_twice(prices):
     assert md.prepare(twice, "prices", duplicates="last").data.index.is_unique
 
 
+def test_the_last_row_of_a_date_erases_no_value_in_a_file_or_in_memory(tmp_path):
+    twice = pd.read_csv(CASES / "repeated_last_day.csv", index_col=0, parse_dates=True)
+    twice.iloc[-1, 0] = np.nan
+    twice.to_csv(tmp_path / "twice.csv")
+    from_file = md.read_table(tmp_path / "twice.csv", duplicates="last")
+    assert from_file.iloc[-1].tolist() == twice.ffill().iloc[-1].tolist()
+    in_memory = md.to_losses(twice, "prices", duplicates="last")
+    np.testing.assert_array_equal(md.to_losses(from_file, "prices"), in_memory)
+
+
 def test_a_price_in_pence_is_mended():
     prepared = md.prepare(md.read_table(CASES / "pence_spike.csv"), "prices", filter=False)
     assert prepared.data.abs().max(axis=None) < 0.2
