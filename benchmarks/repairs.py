@@ -56,7 +56,9 @@ def real_sets(folder: Path) -> Iterator[tuple[str, pd.DataFrame, str | None]]:
     """Yield the name, the table and the kind of input of each real file."""
     for path in sorted([*folder.glob("*.csv*"), *folder.glob("fields/*.csv.gz")]):
         name = path.name.partition(".")[0]
-        yield name, md.read_table(path, missing="keep"), INPUTS.get(name)
+        # This file has eight tables, so the reader rightly asks which is meant.
+        table = 1 if name == "industry10_monthly_as_published" else None
+        yield name, md.read_table(path, table=table), INPUTS.get(name)
 
 
 def stocks() -> pd.DataFrame:
