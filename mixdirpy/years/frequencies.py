@@ -101,6 +101,9 @@ class Years:
         self.per_year = per_year
         self._effort = effort
         self._calendar = time.calendar if time else UNDATED
+        # Without dates, only the rows of a year tell how many of them separate two events.
+        step = self._calendar.step or DAYS / per_year
+        self._counting_calendar = replace(self._calendar, step=step)
         self.rarity_map = lru_cache(None)(self._rarity_map)
         self._curve = lru_cache(None)(self._tabulate)
         self._run = lru_cache(2)(self._start)
@@ -214,9 +217,7 @@ class Years:
     def _counted(self, question: Question) -> tuple[int, Frequency]:
         """Return the number of separate events in the simulation, and their frequency."""
         rows = self._simulation.rows_of(question)
-        # Without dates, only the rows of a year tell how many of them separate two events.
-        step = self._calendar.step or DAYS / self.per_year
-        events = count_events(rows, replace(self._calendar, step=step))
+        events = count_events(rows, self._counting_calendar)
         years = self._simulation.n / self.per_year
         starts = np.ceil(self.per_year * np.arange(years + 1)).astype(np.int64)
         years_hit = np.count_nonzero(np.diff(np.searchsorted(rows, starts)))
@@ -237,9 +238,8 @@ class Years:
         at_edge = _row_probability(law, edge, draws, seed)
         if self._time is not None and 1 < len(positions) == question.least:
             by_law = at_edge * self._simulation.n * self._running_share(positions)
-            simulated = self._simulation.rows_together(
-                edge.shares, self._time.lags.rows * spans_lags
-            )
+            lags = self._time.lags.rows * spans_lags
+            simulated = self._simulation.rows_together(edge.shares, lags)
             frequency = frequency.times(math.sqrt((by_law + PRIOR_ROWS) / (simulated + PRIOR_ROWS)))
         if edge is question:
             return frequency
