@@ -17,6 +17,7 @@ from mixdirpy.parallel.threads import progress
 # A set is split into at most this many clusters, and a cluster again if it has this many members.
 MOST_CLUSTERS = 12
 LEAST_TO_SPLIT = 16
+# Clusters nest this deep, as a sector and an industry do within a market.
 DEPTH = 2
 # The first guess of a cluster's alpha lies in this range.
 ALPHA_RANGE = (0.15, 0.65)
@@ -34,60 +35,58 @@ LEAST_UNIQUENESS = 0.01
 MOST_STEPS = 60
 
 
-class Clusterer:
-    """Splits sets of variables, given their complete normal scores and the rows behind those."""
+def cluster_columns(normal: Floats, rows: float) -> tuple[Floats, Floats]:
+    """Return a first guess of A and alpha, with each cluster after those that hold it.
 
-    def __init__(self, normal: Floats, rows: float) -> None:
-        self.unit = normal / np.linalg.norm(normal, axis=1, keepdims=True)
-        self.rows = rows
+    `normal` has the complete normal scores, and `rows` is the number of rows behind a pair.
+    """
+    unit = normal / np.linalg.norm(normal, axis=1, keepdims=True)
+    groups = []
+    alphas = []
+    waiting: list[Integers] = [np.arange(len(unit))]
+    for depth in range(DEPTH + 1):
+        parts: list[Integers] = []
+        for group in progress(waiting, "clusters"):
+            compared = unit[spaced(group, MOST_COMPARED)]
+            correlation = compared @ compared.T
+            divided = opposed(correlation, rows).mean() > OPPOSED_SHARE
+            if not divided:
+                groups.append(group)
+                alphas.append(_matching_alpha(correlation))
+            if depth == 0 or (depth < DEPTH and len(group) >= LEAST_TO_SPLIT):
+                parts += [group[part] for part in _split(unit[group], rows, 1 + divided)]
+        waiting = parts
+    A = np.zeros((len(unit), len(groups)))
+    for s, group in enumerate(groups):
+        A[group, s] = 1 / (DEPTH + 2)
+    return A, np.array(alphas)
 
-    def columns(self) -> tuple[Floats, Floats]:
-        """Return a first guess of A and alpha, with each cluster after those that hold it."""
-        groups = []
-        alphas = []
-        waiting: list[Integers] = [np.arange(len(self.unit))]
-        for depth in range(DEPTH + 1):
-            parts: list[Integers] = []
-            for group in progress(waiting, "clusters"):
-                compared = self.unit[spaced(group, MOST_COMPARED)]
-                correlation = compared @ compared.T
-                divided = opposed(correlation, self.rows).mean() > OPPOSED_SHARE
-                if not divided:
-                    groups.append(group)
-                    alphas.append(_matching_alpha(correlation))
-                if depth == 0 or (depth < DEPTH and len(group) >= LEAST_TO_SPLIT):
-                    parts += [group[part] for part in self._split(group, 1 + divided)]
-            waiting = parts
-        A = np.zeros((len(self.unit), len(groups)))
-        for s, group in enumerate(groups):
-            A[group, s] = 1 / (DEPTH + 2)
-        return A, np.array(alphas)
 
-    def _split(self, group: Integers, fewest: int) -> list[Integers]:
-        """Return Ward's clusters of the loadings' directions, one a factor, refined by k-means.
+def _split(unit: Floats, rows: float, fewest: int) -> list[Integers]:
+    """Return Ward's clusters of the loadings' directions, one a factor, refined by k-means.
 
-        The direction of a variable's loadings says whom it moves with, and their length how much.
-        """
-        from scipy.cluster.hierarchy import fcluster, linkage
+    The direction of a variable's loadings says whom it moves with, and their length how much.
+    """
+    from scipy.cluster.hierarchy import fcluster, linkage
 
-        # Counting half the rows keeps out the factors that noise makes where tails are heavy.
-        loadings = factor_loadings(self.unit[group], self.rows / 2)
-        count = min(max(loadings.shape[1], fewest), MOST_CLUSTERS, len(group) // 2)
-        if count < 2:
-            return []
-        points = loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1e-9)
-        members = points[spaced(np.arange(len(group)), MOST_COMPARED)]
-        labels = fcluster(linkage(members, "ward"), count, "maxclust")
-        for _ in range(MOST_STEPS):
-            centres = np.array([members[labels == one].mean(axis=0) for one in np.unique(labels)])
-            before = labels
-            members = points
-            labels = (points @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
-            if np.array_equal(labels, before):
-                break
-        parts = [np.flatnonzero(labels == one) for one in np.unique(labels)]
-        parts = [part for part in parts if 1 < len(part) < len(group)]
-        return sorted(parts, key=lambda part: (-len(part), part[0]))
+    # Counting half the rows keeps out the factors that noise makes where tails are heavy.
+    loadings = factor_loadings(unit, rows / 2)
+    count = min(max(loadings.shape[1], fewest), MOST_CLUSTERS, len(unit) // 2)
+    if count < 2:
+        return []
+    points = loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1e-9)
+    members = points[spaced(np.arange(len(unit)), MOST_COMPARED)]
+    labels = fcluster(linkage(members, "ward"), count, "maxclust")
+    for _ in range(MOST_STEPS):
+        centres = np.array([members[labels == one].mean(axis=0) for one in np.unique(labels)])
+        before = labels
+        members = points
+        labels = (points @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
+        if np.array_equal(labels, before):
+            break
+    parts = [np.flatnonzero(labels == one) for one in np.unique(labels)]
+    parts = [part for part in parts if 1 < len(part) < len(unit)]
+    return sorted(parts, key=lambda part: (-len(part), part[0]))
 
 
 def opposed(correlation: Floats, rows: float) -> np.ndarray:

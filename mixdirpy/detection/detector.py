@@ -34,29 +34,27 @@ class Detection(NamedTuple):
     decisions: Decisions
 
 
-class _BlockResult(NamedTuple):
-    fit: BlockFit
-    law: Law
-
-
 def detect_automatically(problem: Problem) -> Detection:
     """Split the variables into independent blocks, detect within each, and join the answers."""
     sample = problem.sample
-    scores = Scores.of(sample, problem.settings.n_jobs)
+    n_jobs = problem.settings.n_jobs
+    scores = Scores.of(sample, n_jobs)
     blocks = find_blocks(scores, problem.k / sample.n)
-    outer, inner = _threads(blocks, problem)
+    # Threads work on several blocks at once, unless one block has most of the variables.
+    large = 2 * max(map(len, blocks), default=0) > sample.d
+    outer, inner = (1, n_jobs) if large else (n_jobs, 1)
     results = thread_map(partial(_detect_block, problem, scores, inner), blocks, outer, "blocks")
     return _within_max_columns(problem, scores, _joined(problem, results))
 
 
 def _detect_block(
     problem: Problem, scores: Scores, n_jobs: int, variables: Integers
-) -> _BlockResult:
+) -> tuple[BlockFit, Law]:
     """Find a block's groups, fit its mixture and its law, and read the verdicts from the law."""
     latent = Latent(scores, problem.sample.labels, variables)
     if not problem.settings.fading:
         fit = fit_mixture(problem, *propose_groups(problem.sample, latent, problem.k, n_jobs))
-        return _BlockResult(fit, MaxMixture(fit.model))
+        return fit, MaxMixture(fit.model)
     find_candidates = partial(Candidates, latent, problem.settings.rough, ahead=n_jobs > 1)
     with meanwhile(find_candidates, n_jobs) as candidates:
         block, notes = propose_groups(problem.sample, latent, problem.k, n_jobs)
@@ -66,7 +64,7 @@ def _detect_block(
     judged = read_verdicts(block, law, latent.scores.usual_rows, n_jobs)
     if judged.dropped != block.dropped:
         fit = fit_mixture(problem, judged, notes)
-    return _BlockResult(fit._replace(block=judged), law)
+    return fit._replace(block=judged), law
 
 
 def refit(problem: Problem, decisions: Decisions) -> Detection:
@@ -80,7 +78,7 @@ def refit(problem: Problem, decisions: Decisions) -> Detection:
             latent = Latent(scores, problem.sample.labels, block.variables)
             candidates = Candidates(latent, problem.settings.rough)
             law = stack_laws(candidates, fit, drop_needless_columns(block, latent)[1])
-        results.append(_BlockResult(fit, law))
+        results.append((fit, law))
     return _joined(problem, results)._replace(decisions=decisions)
 
 
@@ -96,17 +94,10 @@ def find_groups(problem: Problem) -> list[Integers]:
     return groups
 
 
-def _threads(blocks: Sequence[Integers], problem: Problem) -> tuple[int, int]:
-    """Return the threads among the blocks, and within one. A large block takes them all."""
-    n_jobs = problem.settings.n_jobs
-    large = 2 * max(map(len, blocks), default=0) > problem.sample.d
-    return (1, n_jobs) if large else (n_jobs, 1)
-
-
-def _joined(problem: Problem, results: Sequence[_BlockResult]) -> Detection:
+def _joined(problem: Problem, results: Sequence[tuple[BlockFit, Law]]) -> Detection:
     """Join the blocks as independent parts, with one more part for the variables in no block."""
-    fits = [result.fit for result in results]
-    laws = [result.law for result in results]
+    fits = [fit for fit, _ in results]
+    laws = [law for _, law in results]
     positions = [fit.positions for fit in fits]
     alone = np.setdiff1d(np.arange(problem.sample.d), np.concatenate([[], *positions]))
     if len(alone):
@@ -125,8 +116,8 @@ def _within_max_columns(problem: Problem, scores: Scores, detection: Detection) 
         return detection
     fit = fit_within(problem, allowed, needed)
     if not problem.settings.fading:
-        return _joined(problem, [_BlockResult(fit, MaxMixture(fit.model))])
+        return _joined(problem, [(fit, MaxMixture(fit.model))])
     # To drop a group that fades would take more columns, so all stay.
     verdicts = read_verdicts(fit.block, detection.law, scores.usual_rows).verdicts
     fit = fit._replace(block=replace(fit.block, verdicts=verdicts))
-    return _joined(problem, [_BlockResult(fit, detection.law)])
+    return _joined(problem, [(fit, detection.law)])

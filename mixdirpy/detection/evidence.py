@@ -12,6 +12,7 @@ from mixdirpy.empirical.batches import Batches, Presence
 from mixdirpy.empirical.chi import pair_exceedances, scale_to_all_rows
 from mixdirpy.empirical.overlap import scarce
 from mixdirpy.empirical.sample import Sample
+from mixdirpy.models.logistic import MixtureLogistic
 
 Face = tuple[int, ...]
 
@@ -23,10 +24,20 @@ ALPHA_SPREAD = 0.15
 MOST_ALPHA = 0.9
 # Two variables are linked if they exceed together this many standard errors above chance.
 LINK_SCORE = 3.0
+# Each variable proposes about this many faces, which bounds the work of a sweep.
 FACES_PER_VARIABLE = 8
-# Two sets are alike if they share more than this part of their union.
-ALIKE = 0.8
+# Two faces count as the same if they share more than this part of their union.
+SAME_FACE_SHARE = 0.8
+# A column starts with this alpha, which lies in the middle of those that fits usually find.
 FIRST_ALPHA = 0.4
+
+
+def depth_of(k: int, n: int) -> int:
+    """Return how many values of each variable the likelihood takes.
+
+    It takes 2 k, since the lesser ones show what else was large.
+    """
+    return min(2 * k, n // 2)
 
 
 class Evidence:
@@ -89,6 +100,24 @@ class Evidence:
         batches = self._batches(view)
         return _kernels.Likelihood(batches, A, alpha, free, BACKGROUND, ALPHA_SPREAD, self.bounds)
 
+    def chi_error(self, A: Floats, alpha: Floats, variables: list[int]) -> float:
+        """Return the model's mean squared error in chi, less that of sampling.
+
+        It is taken over the linked pairs that hold any of `variables`.
+        """
+        involved = np.isin(np.arange(self.d), variables)
+        pairs = np.triu(self.linked & np.logical_or.outer(involved, involved), 1)
+        pairs &= ~np.isnan(self.joint)
+        if not pairs.any():
+            return 0.0
+        t = self.depth / self.n
+        limit = MixtureLogistic(A / A.sum(axis=1, keepdims=True), alpha).chi()[pairs]
+        expected = 2 - (1 - (1 - t) ** (2 - limit)) / t
+        observed = self.joint[pairs] / self.depth
+        shared = self.shared[pairs] / self.n
+        variance = expected * (1 - expected) / (self.depth * shared)
+        return float(np.average((observed - expected) ** 2 - variance, weights=shared))
+
     @cached_property
     def candidates(self) -> list[Face]:
         """Each variable's most frequent faces, those that cover the most exceedances first.
@@ -101,9 +130,9 @@ class Evidence:
         bits = np.array([1 << j for j in range(self.d)], object)
         links = [sum(bits[row]) for row in self.linked]
         first = np.flatnonzero(np.diff(self.rows, prepend=-1))
-        found = bits[self.variables]
-        rows = np.add.reduceat(found, first).tolist()
-        highs = np.add.reduceat(np.where(self.y < self.level / 2, found, 0), first).tolist()
+        exceeding = bits[self.variables]
+        rows = np.add.reduceat(exceeding, first).tolist()
+        highs = np.add.reduceat(np.where(self.y < self.level / 2, exceeding, 0), first).tolist()
         counts: Counter[int] = Counter()
         for (row, high), count in Counter(zip(rows, highs, strict=True)).items():
             for own in {row & links[j] for j in _members(high)}:
@@ -115,7 +144,8 @@ class Evidence:
             if min(len(chosen[j]) for j in face) >= FACES_PER_VARIABLE:
                 continue
             others = {other for j in face for other in chosen[j]}
-            if any((own & o).bit_count() > ALIKE * (own | o).bit_count() for o in others):
+            overlaps = [(own & other).bit_count() / (own | other).bit_count() for other in others]
+            if max(overlaps, default=0) > SAME_FACE_SHARE:
                 continue
             faces.append(face)
             for j in face:
@@ -124,6 +154,7 @@ class Evidence:
 
 
 def _members(bits: int) -> Face:
+    """Return the positions of the bits that are set."""
     members = []
     while bits:
         members.append((bits & -bits).bit_length() - 1)

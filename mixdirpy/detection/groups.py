@@ -4,14 +4,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from mixdirpy.detection.adequacy import SMALL, Unsuited
-from mixdirpy.detection.clusters import Clusterer, opposed
+from mixdirpy._utils.checks import Integers
+from mixdirpy.detection.clusters import cluster_columns, opposed
 from mixdirpy.detection.decisions import CLUSTERS, LIKELIHOOD, Block
-from mixdirpy.detection.latent import LEAST_FLOOR, Latent
+from mixdirpy.detection.latent import Latent
 from mixdirpy.detection.max_stability import weakening
-from mixdirpy.detection.stepwise import find_support
+from mixdirpy.detection.support_search import SMALL_BLOCK, SupportSearch, Unsuited
 from mixdirpy.empirical.sample import Sample
-from mixdirpy.models.coefficients import Coefficients
 
 # The search would be slow on a dense block of more variables than the first number, and on any of
 # more than the second.
@@ -27,26 +26,33 @@ FEW_ROWS = 1000
 
 def propose_groups(sample: Sample, latent: Latent, k: int, n_jobs: int) -> tuple[Block, list[str]]:
     """Return a block with a column for each group, and what the user should know of the search."""
-    variables = latent.variables
-    if len(variables) <= SMALL or _suits_search(latent):
+    if len(latent.variables) <= SMALL_BLOCK or _suits_search(latent):
         with suppress(Unsuited):
-            support = find_support(sample.select(variables), k, n_jobs)
-            A = support.A / support.A.sum(axis=1, keepdims=True)
-            joint = Coefficients.of(A).joint_columns
-            order = joint[np.argsort(-A[:, joint].sum(axis=0), kind="stable")]
-            return Block(variables, A[:, order], support.alpha[order], LIKELIHOOD), support.notes
-    A, alpha = Clusterer(latent.normal, latent.scores.usual_rows).columns()
-    return Block(variables, A, alpha, CLUSTERS), []
+            return _by_search(sample, latent.variables, k, n_jobs)
+    A, alpha = cluster_columns(latent.normal, latent.scores.usual_rows)
+    return Block(latent.variables, A, alpha, CLUSTERS), []
+
+
+def _by_search(sample: Sample, variables: Integers, k: int, n_jobs: int) -> tuple[Block, list[str]]:
+    """Return the search's columns of several variables, the heaviest first."""
+    search = SupportSearch(sample.select(variables), k, n_jobs)
+    notes = []
+    if not search.run():
+        notes.append("the search for directions was still moving when it ran out of sweeps")
+    A = search.A / search.A.sum(axis=1, keepdims=True)
+    joint = np.flatnonzero(np.count_nonzero(A, axis=0) > 1)
+    order = joint[np.argsort(-A[:, joint].sum(axis=0), kind="stable")]
+    return Block(variables, A[:, order], search.alpha[order], LIKELIHOOD), notes
 
 
 def _suits_search(latent: Latent) -> bool:
-    """Whether a block of many variables may be max-stable, as the search assumes."""
+    """Tell whether a block of many variables may be max-stable, as the search assumes."""
     scores = latent.scores
     correlations = latent.correlations.matrix
     if scores.d > MOST_SPARSE or opposed(correlations, scores.usual_rows).any():
         return False
     if (correlations > 0).mean() > DENSE_SHARE:
-        untestable = np.median(scores.floors) > LEAST_FLOOR or scores.usual_rows < FEW_ROWS
+        untestable = scores.mostly_floored or scores.usual_rows < FEW_ROWS
         if untestable or scores.d > MOST_DENSE:
             return False
     return weakening(scores.for_tests()) < NOT_MAX_STABLE

@@ -6,7 +6,10 @@ rare rows in which all are extreme.
 """
 
 import math
+import pickle
 from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +17,6 @@ from numpy.typing import NDArray
 from mixdirpy import _kernels
 from mixdirpy._kernels import LEVELS
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.detection.common_draws import CommonDraws
 from mixdirpy.detection.max_stability import closest_pairs
 from mixdirpy.detection.pair_table import PairTable
 from mixdirpy.detection.scores import Scores
@@ -22,7 +24,6 @@ from mixdirpy.empirical.grid import spaced
 from mixdirpy.laws.interface import Law, batch_rows
 from mixdirpy.laws.mixture_margins import scale_law
 from mixdirpy.laws.pooled_rows import PooledRows
-from mixdirpy.parallel.threads import once
 
 # The rows are cut into this many stretches, so that a storm or a crash stays whole.
 STRETCHES = 25
@@ -43,27 +44,24 @@ SET_SIZES = (3, 5, 8)
 SETS_A_SIZE = 5
 # A table is near its margins from the start, so this many steps bring it to them.
 FITTING_STEPS = 4
+# The laws of one block ask for about this many arrays of normal draws, each of a few megabytes.
+KEPT_ARRAYS = 16
 
 
-class Prediction:
+class Prediction(NamedTuple):
     """What a law expects of the cells that hold a count.
 
     Attributes
     ----------
     tables : ndarray
         The probabilities of the pairs' cells.
-    counts : tuple of two ndarrays
-        The expected numbers of rows in which so many of a set exceed, and their totals at each
-        level over all such cells. They may need a simulation, so they are found on first use.
+    counts : callable
+        It returns the expected numbers of rows in which so many of a set exceed, and their totals
+        at each level over all such cells. They may need a simulation, so they are found on demand.
     """
 
-    def __init__(self, tables: Floats, find_counts: Callable[[], tuple[Floats, Floats]]) -> None:
-        self.tables = tables
-        self._find_counts = find_counts
-
-    @once
-    def counts(self) -> tuple[Floats, Floats]:
-        return self._find_counts()
+    tables: Floats
+    counts: Callable[[], tuple[Floats, Floats]]
 
 
 def scored_variables(loadings: Floats) -> Integers:
@@ -109,7 +107,8 @@ class HeldOut:
         self, predictions: Sequence[Prediction], mixes: Floats, by_level: Floats = ALL_LEVELS
     ) -> Floats:
         """Return the Poisson log-likelihood of the mean set's counts, for each row of weights."""
-        expected, totals = (np.array(x) for x in zip(*(p.counts for p in predictions), strict=True))
+        expected = np.array([prediction.counts()[0] for prediction in predictions])
+        totals = np.array([prediction.counts()[1] for prediction in predictions])
         observed = self._set_counts * by_level[self._count_cells[1]]
         used = observed > 0
         scores = np.log(mixes @ expected[:, used]) @ observed[used] - mixes @ totals @ by_level
@@ -141,7 +140,8 @@ class HeldOut:
 
         A stormy stretch has more exceedances of every variable, which says nothing of dependence.
         """
-        possible = np.arange(counts.shape[-1]) <= _sizes(self._sets)[:, None]
+        sizes = np.array([bits.bit_count() for bits in self._sets.tolist()])
+        possible = np.arange(counts.shape[-1]) <= sizes[:, None]
         possible[:, 0] = False
         expected = (counts + 0.25 * possible) / (exceedances + 1) * self._exceedances
         return expected[self._count_cells], expected.sum(axis=(0, 2, 3)) / len(self._sets)
@@ -149,6 +149,7 @@ class HeldOut:
     def by_law(self, law: Law) -> Prediction:
         """Return the prediction of a law of the scored variables."""
 
+        @cache
         def simulated() -> tuple[Floats, Floats]:
             draws = np.empty((law.d, self._draws), np.float32)
             for first in range(0, self._draws, batch_rows(law.d)):
@@ -181,10 +182,13 @@ class HeldOut:
         for _ in range(FITTING_STEPS):
             tables *= (widths / (tables @ ones))[..., None]
             tables *= (widths / (ones @ tables))[..., None, :]
-        return Prediction(
-            tables[self._table_cells],
-            lambda: self._expected(*map(_of_others, self._exceedance_counts(bins, ends))),
-        )
+
+        @cache
+        def counted() -> tuple[Floats, Floats]:
+            counts, exceedances = self._exceedance_counts(bins, ends)
+            return self._expected(_of_others(counts), _of_others(exceedances))
+
+        return Prediction(tables[self._table_cells], counted)
 
 
 def _dispersion(bins: np.ndarray, ends: Integers) -> float:
@@ -215,5 +219,23 @@ def _sets(correlation: Floats) -> NDArray[np.uint32]:
     return np.unique([np.sum(1 << members) for members in sets]).astype(np.uint32)
 
 
-def _sizes(sets: NDArray[np.uint32]) -> Integers:
-    return np.array([bits.bit_count() for bits in sets.tolist()])
+class CommonDraws(np.random.Generator):
+    """A generator that gives what a plain one does, but remembers its recent normal arrays.
+
+    Resamples and windows all score their laws on the same draws, which would otherwise take a
+    quarter of each fit.
+    """
+
+    def standard_normal(self, size: Any, dtype: Any = np.float64) -> Floats:  # type: ignore[override]
+        draws, self.bit_generator.state = _normal_draws(
+            type(self.bit_generator), pickle.dumps(self.bit_generator.state), size, dtype
+        )
+        return draws.copy()
+
+
+@lru_cache(maxsize=KEPT_ARRAYS)
+def _normal_draws(kind: type, state: bytes, size: Any, dtype: Any) -> tuple[Floats, Any]:
+    """Return the draws of a bit generator in this state, and its state after them."""
+    bit_generator = kind(0)
+    bit_generator.state = pickle.loads(state)
+    return np.random.Generator(bit_generator).standard_normal(size, dtype), bit_generator.state

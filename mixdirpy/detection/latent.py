@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.detection.scores import MOST_TESTED_ROWS, Scores, thinned_rows
+from mixdirpy.detection.scores import LEAST_FLOOR, MOST_TESTED_ROWS, Scores, thinned_rows
 from mixdirpy.empirical.grid import spaced
 from mixdirpy.laws.correlation import LEAST_VARIANCE, MOST_FACTORS, Correlation
 from mixdirpy.parallel.threads import check_cancelled
@@ -20,8 +20,6 @@ from mixdirpy.parallel.threads import check_cancelled
 MOST_LANDMARKS = 500
 # A pair needs this many shared rows for a correlation of its own.
 FEWEST_SHARED = 30
-# Ties at the minimum count as a floor from this share of the values.
-LEAST_FLOOR = 0.1
 # No score lies below this, so a bound here hides nothing.
 NO_BOUND = -6.0
 # Mehler's series is cut after this many terms, and is inverted by this many steps of Newton.

@@ -10,8 +10,7 @@ from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES, MAX_PARAMETERS, check_limit
 from mixdirpy._utils.messages import keyword
 from mixdirpy.detection.decisions import LEAST_SQUARES, LIKELIHOOD, Block
-from mixdirpy.detection.evidence import FIRST_ALPHA, Evidence
-from mixdirpy.detection.stepwise import depth_of
+from mixdirpy.detection.evidence import FIRST_ALPHA, Evidence, depth_of
 from mixdirpy.estimation.cross_validation import central_lam
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.estimation.problem import MANY_ENTRIES, Problem

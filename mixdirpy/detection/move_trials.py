@@ -12,9 +12,9 @@ from mixdirpy.detection.evidence import FIRST_ALPHA, Evidence, Face
 
 # Beyond this many entries, a trial moves only the rows and the column that it edits.
 MOST_FREE = 40
-# In units of log-likelihood.
+# A trial's fit stops within this much log-likelihood, which is a hundredth of an entry's cost.
 TOLERANCE = 0.03
-# Where a new entry starts.
+# A new entry starts at this share of the largest in its column.
 NEW_SHARE = 0.25
 # A single variable's column costs less once its entry passes a share, down to a part of the cost.
 # The share is the first if no other variable of the view has such a column, and the last if all do.
@@ -23,10 +23,10 @@ COMMON_SHARE = 0.08
 LEAST_PRICE = 0.1
 # An entry stays with no trial if Wald's estimate of the loss is this many times the saving.
 # The estimate is not trusted for a loose column, which resembles its variables alone.
-SURE = 4.0
+WALD_FACTOR = 4.0
 LOOSE_ALPHA = 0.75
 # A column goes with no trial if its entries are below this, and within a standard error of zero.
-FAINT = 0.03
+FAINT_ENTRY = 0.03
 
 
 class Column(NamedTuple):
@@ -47,7 +47,7 @@ class Outcome(NamedTuple):
     change: float = 0.0
 
 
-class Fit(NamedTuple):
+class ViewFit(NamedTuple):
     """The best fit of a view. `typical` is the alpha that a new column starts with.
 
     `room` is what the moving columns hold of each row, and `alone` the rows with a sizeable
@@ -91,9 +91,9 @@ class View:
         self._numbers = list(columns)
         self._inside = [all(j in self._row for j in c.face) for c in columns.values()]
         self._lock = threading.Lock()
-        self._best: Fit | None = None
+        self._best: ViewFit | None = None
 
-    def _fit(self) -> Fit:
+    def _fit(self) -> ViewFit:
         A: Floats = np.zeros((len(self.variables), len(self.columns)))
         for s, column in enumerate(self.columns.values()):
             for j, entry in zip(column.face, column.entries, strict=True):
@@ -110,7 +110,7 @@ class View:
         alpha[~dependent] = typical
         room = np.maximum(A @ free[0], 0.05)
         alone = set((A[:, free[0] & ~dependent] > LONE_SHARE).nonzero()[0].tolist())
-        return Fit(A, alpha, likelihood.value, likelihood.variances(), typical, room, alone)
+        return ViewFit(A, alpha, likelihood.value, likelihood.variances(), typical, room, alone)
 
     def trial(self, number: int | None, face: Face, cost: float) -> Outcome:
         """Give column `number` another face. None is a new column; an empty face removes one."""
@@ -125,8 +125,8 @@ class View:
         if lost := [i for i in old if i not in new]:
             loss = 0.5 / min(best.variances[i, s] for i in lost)
             tight = len(old) == 1 or best.alpha[s] < LOOSE_ALPHA
-            if tight and loss > SURE * cost * max(len(lost), 2 * (len(new) == 1)):
-                return Outcome(loss / SURE)
+            if tight and loss > WALD_FACTOR * cost * max(len(lost), 2 * (len(new) == 1)):
+                return Outcome(loss / WALD_FACTOR)
 
         A, alpha, inside = self._start(best, s, old, new)
         edited = list(set(old) ^ set(new))
@@ -144,7 +144,8 @@ class View:
             return Outcome(shortfall)
 
         variances = likelihood.variances()
-        faint = ((A == 0) | ((A < FAINT) & (variances > 1) & (variances < np.inf))).all(axis=0)
+        uncertain = (variances > 1) & (variances < np.inf)
+        faint = ((A == 0) | ((A < FAINT_ENTRY) & uncertain)).all(axis=0)
         faint[s] = not new
         numbers = [*self._numbers, *range(-1, r - len(alpha) - 1, -1)]
         columns = {
@@ -158,7 +159,7 @@ class View:
         return Column(face, [entry for entry in entries if entry], alpha)
 
     def _start(
-        self, best: Fit, s: int, old: list[int], new: list[int]
+        self, best: ViewFit, s: int, old: list[int], new: list[int]
     ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         """Return A, alpha and the columns that may move. A new column follows those of the view."""
         m, r = best.A.shape

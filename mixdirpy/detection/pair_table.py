@@ -5,8 +5,7 @@ import numpy as np
 from mixdirpy import _kernels
 from mixdirpy._kernels import CELLS, LEVELS
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.detection.latent import LEAST_FLOOR
-from mixdirpy.detection.scores import Scores, variance_of_sum
+from mixdirpy.detection.scores import LEAST_FLOOR, Scores, variance_of_sum
 
 # This many of the levels lie at the median and above it, and the others mirror them below.
 UPPER_LEVELS = 5
@@ -37,8 +36,9 @@ class PairTable:
     ----------
     bins : ndarray of shape (d, n)
         How many of the levels each value passes, or LEVELS + 1 where it is missing.
+    tables : ndarray of shape (pairs, LEVELS + 1, LEVELS + 1)
     counts : ndarray of shape (pairs, CELLS)
-        The cells row by row, padded with zeros to whole vectors.
+        The same for the kernels: row by row, and padded with zeros to whole vectors.
     """
 
     # This is added to the probability of each cell, so that one wild row cannot decide a fit.
@@ -50,7 +50,8 @@ class PairTable:
         self.rates = -np.log(self.levels)
         edges = np.tile(self.levels.astype(np.float32), (scores.d, 1))
         self.bins = _kernels.bin_values(np.ascontiguousarray(scores.uniform), edges)
-        self.counts = _padded(_kernels.pair_counts(self.bins, pairs)[:, :-1, :-1])
+        self.tables = _kernels.pair_counts(self.bins, pairs)[:, :-1, :-1]
+        self.counts = _padded(self.tables)
         self.sizes = self.counts.sum(axis=1)
         # The edges of any copula's distribution function are the levels, and add this to each cell.
         self.margins = _padded(self.cells(np.zeros((1, LEVELS, LEVELS))))[0]

@@ -24,6 +24,8 @@ MOST_TESTED_ROWS = 20_000
 THREADED_VALUES = 200_000
 # Terms are summed in runs of this many rows, so that serial dependence widens a standard error.
 RUN_LENGTH = 25
+# Ties at the minimum count as a floor from this share of the values.
+LEAST_FLOOR = 0.1
 
 
 def thinned_rows(n: int, most: int) -> Integers | slice:
@@ -99,6 +101,11 @@ class Scores:
     @cached_property
     def complete(self) -> bool:
         return bool(self.present.all())
+
+    @property
+    def mostly_floored(self) -> bool:
+        """Whether most variables have a floor."""
+        return bool(np.median(self.floors) > LEAST_FLOOR)
 
     @cached_property
     def usual_rows(self) -> float:

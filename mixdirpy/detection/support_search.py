@@ -1,27 +1,49 @@
-"""A stepwise search for the support of A with the highest penalised likelihood."""
+"""A stepwise search for the support of A with the highest penalised likelihood.
 
+The working model is the mixture logistic one, whose columns tie all their variables equally
+tightly. Many real variables form tight groups within looser ones, and the likelihood then buys the
+tight groups at the price of the rest. The search gives up when its large columns show that.
+"""
+
+import math
 from collections import Counter, deque
 from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from mixdirpy._kernels import EXACT
 from mixdirpy._utils.checks import Floats
-from mixdirpy.detection.adequacy import SMALL, Unsuited, misses_chi, needs_twins, too_tangled
-from mixdirpy.detection.evidence import FIRST_ALPHA, Evidence, Face
+from mixdirpy.detection.evidence import FIRST_ALPHA, SAME_FACE_SHARE, Evidence, Face, depth_of
 from mixdirpy.detection.move_trials import Column, Outcome, View
+from mixdirpy.empirical.sample import Sample
 from mixdirpy.parallel.threads import check_cancelled, progress
 
+# The search looks no deeper than this, and makes no more sweeps, which bounds its time.
+MOST_DEPTH = 2000
 MOST_SWEEPS = 30
+# This is the least alpha of the working model. Noise loosens the lesser extremes, and a search with
+# tight columns would explain those by false directions.
+SEARCH_ALPHA = 0.3
 # A face that needs this many columns is not logistic. More columns within it would only trace
 # its shape, so none is added.
 MOST_TWINS = 3
+# The search never gives up on a block of up to this many variables, and judges each move on all.
+SMALL_BLOCK = 8
+# It gives up on a larger one at this root mean square error in chi, beyond the sampling error.
+MOST_CHI_ERROR = 0.1
+# It also does if this many entries overlap in one move, whose work grows with their square.
+MOST_ENTRIES = 250
 # With fewer exceedances than this, a trial is too short to hand to a thread.
 THREADED_SIZE = 5000
-# The trials that are started ahead of their turn, for each thread.
-AHEAD = 2
+# Each thread has this many trials waiting, so that it is seldom idle.
+TRIALS_AHEAD = 2
+
+
+class Unsuited(Exception):
+    """The working model does not suit these data."""
 
 
 class Move(NamedTuple):
@@ -57,11 +79,14 @@ class SupportSearch:
     again, so the answer is that of a single thread.
     """
 
-    def __init__(self, evidence: Evidence, cost: float, n_jobs: int = 1) -> None:
-        self.evidence = evidence
-        self.cost = cost
-        d = evidence.d
-        self.n_jobs = n_jobs if d * evidence.depth >= THREADED_SIZE else 1
+    def __init__(self, sample: Sample, k: int, n_jobs: int = 1) -> None:
+        d = sample.d
+        depth = min(depth_of(k, sample.n), MOST_DEPTH)
+        self.evidence = Evidence(sample, depth, SEARCH_ALPHA)
+        # An entry of A must earn this log-likelihood. The logarithm guards against chance, and the
+        # linear term against the working model's own error, whose gain grows with the data.
+        self.cost = 0.7 * math.log(max(depth, 50)) + depth / 2000
+        self.n_jobs = n_jobs if d * depth >= THREADED_SIZE else 1
         self._columns = {j: Column((j,), [1.0], FIRST_ALPHA) for j in range(d)}
         self._columns_of = [{j} for j in range(d)]
         self._next_number = d
@@ -74,7 +99,8 @@ class SupportSearch:
 
     @property
     def A(self) -> Floats:
-        return self._matrix(self._columns)
+        """The columns as they stand, with a row for each variable in the sample's order."""
+        return self._matrix(self._columns)[np.argsort(self.evidence.order)]
 
     @property
     def alpha(self) -> Floats:
@@ -101,26 +127,36 @@ class SupportSearch:
         before = self._taken.total()
         additions = [Move(None, face) for face in self.evidence.candidates]
         self._consider(additions, f"{label}, new directions", pool)
-        if self._has_large() and misses_chi(self.evidence, self.A, self.alpha):
-            raise Unsuited
+        self._check_chi()
         for edits in (self._column_drops, self._entry_drops, self._entry_additions):
-            moves = [move for s in self._lightest_first() for move in edits(s)]
+            lightest_first = sorted(self._columns, key=lambda s: sum(self._columns[s].entries))
+            moves = [move for s in lightest_first for move in edits(s)]
             self._consider(moves, f"{label}, edits", pool)
-        self._check_suited()
+        self._check_twins()
+        self._check_chi()
         return self._taken.total() > before
 
-    def _has_large(self) -> bool:
-        wide = any(len(column.face) > EXACT for column in self._columns.values())
-        return wide and self.evidence.d > SMALL
+    def _large_faces(self, numbers: Iterable[int]) -> list[set[int]]:
+        """Return the faces of those columns that may make the search give up."""
+        if self.evidence.d <= SMALL_BLOCK:
+            return []
+        faces = [self._columns[s].face for s in numbers]
+        return [set(face) for face in faces if len(face) > EXACT]
 
-    def _check_suited(self) -> None:
-        if not self._has_large():
+    def _check_twins(self) -> None:
+        """Give up if two large columns hold nearly the same variables."""
+        for first, second in combinations(self._large_faces(self._columns), 2):
+            if len(first & second) > SAME_FACE_SHARE * len(first | second):
+                raise Unsuited
+
+    def _check_chi(self) -> None:
+        """Give up if the model misses the chi of the variables in its large columns."""
+        variables = list(set().union(*self._large_faces(self._columns)))
+        if not variables:
             return
-        if needs_twins(self.A) or misses_chi(self.evidence, self.A, self.alpha):
+        error = self.evidence.chi_error(self._matrix(self._columns), self.alpha, variables)
+        if error > MOST_CHI_ERROR**2:
             raise Unsuited
-
-    def _lightest_first(self) -> list[int]:
-        return sorted(self._columns, key=lambda s: sum(self._columns[s].entries))
 
     def _column_drops(self, s: int) -> list[Move]:
         return [Move(s, ())]
@@ -139,16 +175,19 @@ class SupportSearch:
     def _consider(self, moves: list[Move], label: str, pool: ThreadPoolExecutor | None) -> None:
         """Take or refuse each move in turn."""
         ahead: deque[Trial | None] = deque()
+        most_ahead = TRIALS_AHEAD * self.n_jobs
         started: dict[Trial, Future[Outcome]] = {}
         for i in progress(range(len(moves)), label):
             check_cancelled()
-            while i + len(ahead) < len(moves) and (
-                not ahead or (pool and sum(map(bool, ahead)) <= AHEAD * self.n_jobs)
-            ):
-                ahead.append(trial := self._plan(moves[i + len(ahead)]))
+            while i + len(ahead) < len(moves) and sum(map(bool, ahead)) <= most_ahead:
+                trial = self._trial_of(moves[i + len(ahead)])
+                ahead.append(trial)
                 if pool and trial and trial not in started:
                     started[trial] = pool.submit(trial.run, self.cost)
-            if not (trial := ahead.popleft()):
+                if not pool:
+                    break
+            trial = ahead.popleft()
+            if trial is None:
                 continue
             outcome = started.pop(trial).result() if pool else trial.run(self.cost)
             if self._settle(trial, outcome):
@@ -156,7 +195,7 @@ class SupportSearch:
                 for stale in [t for t in started if t.view.variables not in self._views]:
                     started.pop(stale).cancel()
 
-    def _plan(self, move: Move) -> Trial | None:
+    def _trial_of(self, move: Move) -> Trial | None:
         """Return the trial of a move, or None if it needs none now."""
         if move.column is not None and move.column not in self._columns:
             return None
@@ -174,12 +213,14 @@ class SupportSearch:
         return Trial(*key, self._view(move.variables or old, old))
 
     def _crowded(self, face: Face) -> bool:
+        """Tell whether a face already has, or lies within, as many equal columns as it may."""
         around = set.intersection(*(self._columns_of[j] for j in face))
         twins = Counter(self._columns[s].face for s in around)
         return (len(face) == 1 and face in twins) or max(twins.values(), default=0) >= MOST_TWINS
 
     def _view(self, edited: Face, old: Face) -> View:
-        if self.evidence.d <= SMALL:
+        """Return the model's margin on the variables that share a column with the edited ones."""
+        if self.evidence.d <= SMALL_BLOCK:
             variables = tuple(range(self.evidence.d))
         else:
             faces = [self._columns[s].face for s in self._touching(edited)]
@@ -208,8 +249,8 @@ class SupportSearch:
                 self._replace(-1, Column((j,), [1.0], FIRST_ALPHA))
             self._drift[j] += outcome.change
         self._views = {v: view for v, view in self._views.items() if set(v).isdisjoint(variables)}
-        edited = set(trial.old) ^ set(trial.new)
-        if self._has_large() and too_tangled(self._matrix(self._touching(edited))):
+        overlapping = self._large_faces(self._touching(set(trial.old) ^ set(trial.new)))
+        if len(overlapping) > 1 and sum(map(len, overlapping)) > MOST_ENTRIES:
             raise Unsuited
         return True
 

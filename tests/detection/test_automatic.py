@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mixdirpy as md
-from mixdirpy.detection import adequacy
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.ReliabilityWarning")
 
@@ -82,12 +81,6 @@ def test_nested_dependence_is_left_to_clusters(fading):
     assert np.abs(result.chi_errors).mean() < 0.06
     assert tuple(range(9)) in result.directions
     assert {(0, 1, 2), (3, 4, 5), (6, 7, 8)} <= set(result.groups)
-
-
-def test_small_directions_raise_no_objection():
-    twice = np.ones((6, 2)) / 2
-    assert not adequacy.needs_twins(twice) and not adequacy.too_tangled(np.ones((6, 99)))
-    assert adequacy.needs_twins(np.ones((7, 2))) and adequacy.too_tangled(np.ones((100, 3)))
 
 
 def test_max_columns_is_kept_and_said():

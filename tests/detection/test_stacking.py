@@ -6,7 +6,7 @@ from scipy import stats
 from test_fading import all_exceed_gaussian, gaussian, logistic
 
 import mixdirpy as md
-from mixdirpy.detection.common_draws import CommonDraws
+from mixdirpy.detection.held_out import CommonDraws
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.ReliabilityWarning")
 

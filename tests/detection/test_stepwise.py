@@ -1,6 +1,7 @@
 """The stepwise search for a support, against known truths."""
 
 from collections import Counter
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -10,12 +11,17 @@ from numpy.testing import assert_array_equal
 import mixdirpy as md
 from mixdirpy.detection import move_trials, support_search
 from mixdirpy.detection.evidence import Evidence
-from mixdirpy.detection.stepwise import find_support
 from mixdirpy.empirical.sample import Sample, as_sample
 
 
 def sample_of(data):
     return Sample(data, tuple(range(data.shape[1])))
+
+
+def find_support(sample, k, n_jobs=1):
+    search = support_search.SupportSearch(sample, k, n_jobs)
+    assert search.run()
+    return search
 
 
 def faces_of(data, k):
@@ -48,8 +54,8 @@ def test_threads_give_the_same_support():
 def test_skipped_trials_would_have_failed(monkeypatch):
     data = chain(7).sample(2000, seed=2, noise="gaussian")
     quick = faces_of(data, 160)
-    monkeypatch.setattr(move_trials, "SURE", np.inf)
-    monkeypatch.setattr(move_trials, "FAINT", 0.0)
+    monkeypatch.setattr(move_trials, "WALD_FACTOR", np.inf)
+    monkeypatch.setattr(move_trials, "FAINT_ENTRY", 0.0)
     assert sorted(faces_of(data, 160)) == sorted(quick)
 
 
@@ -75,6 +81,26 @@ def test_variances_match_the_spread_of_estimates():
 
 def test_a_variable_that_loses_every_column_gets_its_own():
     sample = as_sample(np.random.default_rng(0).normal(size=(500, 10)))
-    search = support_search.SupportSearch(Evidence(sample, 100, 0.3), 3.0)
-    search._settle(search._plan(support_search.Move(0, ())), move_trials.Outcome(0.0, {0: None}))
+    search = support_search.SupportSearch(sample, 50)
+    trial = search._trial_of(support_search.Move(0, ()))
+    search._settle(trial, move_trials.Outcome(0.0, {0: None}))
     assert sorted(search.A.sum(axis=1)) == [1.0] * 10
+
+
+@pytest.mark.parametrize("size", [6, 7])
+def test_only_large_twins_make_the_search_give_up(size):
+    search = support_search.SupportSearch(sample_of(chain(9).sample(500)), 50)
+    for _ in range(2):
+        search._replace(-1, move_trials.Column(tuple(range(size)), [0.5] * size, 0.4))
+    with pytest.raises(support_search.Unsuited) if size == 7 else nullcontext():
+        search._check_twins()
+
+
+@pytest.mark.parametrize("size", [6, 100])
+def test_only_large_overlapping_columns_make_the_search_give_up(size):
+    search = support_search.SupportSearch(sample_of(chain(101).sample(500)), 50)
+    trial = search._trial_of(support_search.Move(0, ()))
+    column = move_trials.Column(tuple(range(size)), [0.1] * size, 0.4)
+    outcome = move_trials.Outcome(0.0, dict.fromkeys(range(-600 // size, 0), column))
+    with pytest.raises(support_search.Unsuited) if size == 100 else nullcontext():
+        assert search._settle(trial, outcome)
