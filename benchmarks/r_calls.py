@@ -20,7 +20,7 @@ import pandas as pd
 
 import mixdirpy as md
 from mixdirpy.r_compat.exchange.values import as_r_value
-from mixdirpy.results.saving.rds import codec
+from mixdirpy.results.saving import r_codec
 
 REPEATS = 3
 CPU = "--cpu" in sys.argv
@@ -58,7 +58,7 @@ def compare(n: int, d: int, repeats: int) -> None:
     x = losses(n, d)
     names = {"md": md, "x": x, "result": md.detect(x)}
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "x.rds").write_bytes(codec.encode(as_r_value(x)))
+        Path(folder, "x.rds").write_bytes(r_codec.encode(as_r_value(x)))
         Path(folder, "calls.R").write_text(IN_R)
         command = ["Rscript", "calls.R", str(repeats), str(CPU), *(call for _, call in CALLS)]
         environment = os.environ | {"MIXDIRPY_PYTHON": sys.executable}

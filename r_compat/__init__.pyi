@@ -3,8 +3,6 @@ from .checking.authors import Authors as Authors
 from .checking.run import Check as Check
 from .checking.run import CrossCheck as CrossCheck
 from .checking.run import crosscheck as crosscheck
-from .exchange.paths import r_package as r_package
-from .exchange.paths import r_source as r_source
 from .exchange.session import RError as RError
 from .exchange.session import RUnavailableError as RUnavailableError
 from .exchange.session import available as available
@@ -12,3 +10,5 @@ from .exchange.session import require as require
 from .exchange.values import call as call
 from .exchange.values import from_r as from_r
 from .exchange.values import to_r as to_r
+from .exchange.worker import r_package as r_package
+from .exchange.worker import r_source as r_source

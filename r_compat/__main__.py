@@ -3,8 +3,7 @@
 import argparse
 from pathlib import Path
 
-from mixdirpy.r_compat.exchange.paths import r_package, r_source
-from mixdirpy.r_compat.exchange.worker import work
+from mixdirpy.r_compat.exchange.worker import r_package, r_source, work
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

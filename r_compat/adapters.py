@@ -6,7 +6,6 @@ Each name starts with that of its package. One that is not installed raises `RUn
 import itertools
 import os
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,14 +33,10 @@ from mixdirpy.r_compat.exchange.inputs import (
     mixture,
     sample_arguments,
 )
-from mixdirpy.r_compat.exchange.session import add_script, invoke, require, run
-from mixdirpy.results.saving.rds import codec
-
-add_script(Path(__file__).with_name("packages.R"))
+from mixdirpy.r_compat.exchange.session import invoke, require, run
+from mixdirpy.results.saving.r_codec import text
 
 SMOOTH = ("logistic", "husler-reiss")
-TAILDEPFUN = ("tailDepFun",)
-GRAPHICAL = ("graphicalExtremes",)
 
 
 def taildepfun_grid(d: int, values: ArrayLike, nonzero: int | Iterable[int] = (2, 3)) -> Floats:
@@ -55,9 +50,8 @@ def taildepfun_grid(d: int, values: ArrayLike, nonzero: int | Iterable[int] = (2
     sizes = list(nonzero) if isinstance(nonzero, Iterable) else [nonzero]
     d = make_grid(d, values, sizes).shape[1]  # checks the arguments and the size
     levels = np.ravel(check_array("values", values))
-    kept = [m for m in sizes if m <= d]
-    counts = np.array(list(dict.fromkeys(kept)), float)
-    return run("taildepfun_grid", d, levels[levels > 0], counts, needs=TAILDEPFUN)
+    counts = pd.unique(np.array([m for m in sizes if m <= d], float))
+    return run("tailDepFun_grid", d, levels[levels > 0], counts)
 
 
 def taildepfun_stdf(data: Data, points: ArrayLike, k: int, estimator: str = "empirical") -> Floats:
@@ -72,7 +66,7 @@ def taildepfun_stdf(data: Data, points: ArrayLike, k: int, estimator: str = "emp
     ...     assert taildepfun_stdf(np.column_stack([x, -x]), [[1, 1]], k=10) == [2]
     """
     check_choice("estimator", estimator, ("empirical", "bias-corrected", "beta"))
-    return run("taildepfun_stdf", *sample_arguments(data, points, k), estimator, needs=TAILDEPFUN)
+    return run("tailDepFun_stdf", *sample_arguments(data, points, k), estimator)
 
 
 def taildepfun_gumbel(data: Data, points: ArrayLike, k: int) -> float:
@@ -84,7 +78,7 @@ def taildepfun_gumbel(data: Data, points: ArrayLike, k: int) -> float:
     >>> if md.r_compat.available("tailDepFun"):
     ...     assert abs(taildepfun_gumbel(data, [[1, 1]], k=200) - 0.5) < 0.1
     """
-    return run("taildepfun_gumbel", *sample_arguments(data, points, k), needs=TAILDEPFUN).item()
+    return run("tailDepFun_gumbel", *sample_arguments(data, points, k)).item()
 
 
 def taildepfun_max_linear(
@@ -106,7 +100,7 @@ def taildepfun_max_linear(
     if A.shape != (sample.d, 2):
         raise InputError(f"start must have shape {(sample.d, 2)}, got {A.shape}")
     arguments = sample_arguments(sample, points, k)
-    answer = run("taildepfun_max_linear", *arguments, A[:, 0], needs=TAILDEPFUN)
+    answer = run("tailDepFun_max_linear", *arguments, A[:, 0])
     fitted = np.column_stack([answer["first"], 1 - answer["first"]])
     return MaxLinear(fitted, labels=sample.labels), answer["loss"].item()
 
@@ -122,8 +116,9 @@ def mev_stdf(model: MixtureModel, points: ArrayLike, seed: int = 0) -> Floats:
     ...     assert np.allclose(mev_stdf(md.MixtureLogistic([[1], [1]], 0.5), [[3, 4]]), 5)
     """
     parameters = mixture(model, *SMOOTH)
-    needs = ("mev", "mvtnorm") if model.pairwise else ("mev",)
-    return run("mev_stdf", parameters, dense_points(points, model.labels), needs=needs, seed=seed)
+    if model.pairwise:
+        require("mvtnorm")
+    return run("mev_stdf", parameters, dense_points(points, model.labels), seed=seed)
 
 
 def mev_sample(model: MixtureModel, n: int, seed: int = 0) -> Floats:
@@ -134,16 +129,14 @@ def mev_sample(model: MixtureModel, n: int, seed: int = 0) -> Floats:
     >>> if md.r_compat.available("mev"):
     ...     assert mev_sample(md.MixtureHuslerReiss([[1], [1]], 1.0), 50).shape == (50, 2)
     """
-    return run(
-        "mev_sample", mixture(model, *SMOOTH), check_size(n, model), needs=("mev",), seed=seed
-    )
+    return run("mev_sample", mixture(model, *SMOOTH), check_size(n, model), seed=seed)
 
 
 def _graphical_summary(name: str, data: Data, k: int) -> Floats:
     sample, k = complete_rows(data, k)
     # It keeps rank / (n + 1) > p. The half keeps rounding away from that bound.
     p = 1 - (k + 0.5) / (sample.n + 1)
-    return run("graphical_summary", name, sample.values, p, needs=GRAPHICAL)
+    return run("graphicalExtremes_summary", name, sample.values, p)
 
 
 def graphical_extremes_chi(data: Data, k: int) -> Floats:
@@ -180,7 +173,7 @@ def graphical_extremes_gamma_to_chi(gamma: ArrayLike) -> Floats:
     """
     values = check_array("gamma", gamma)
     reject_where("gamma", values, values < 0, "not be negative")
-    return run("graphical_gamma_to_chi", values, needs=GRAPHICAL).reshape(values.shape)
+    return run("graphicalExtremes_gamma_to_chi", values).reshape(values.shape)
 
 
 def graphical_extremes_sample(model: MixtureModel, n: int, seed: int = 0) -> Floats:
@@ -192,8 +185,7 @@ def graphical_extremes_sample(model: MixtureModel, n: int, seed: int = 0) -> Flo
     >>> if md.r_compat.available("graphicalExtremes"):
     ...     assert graphical_extremes_sample(model, 50).shape == (50, 2)
     """
-    parameters = mixture(model, *SMOOTH)
-    return run("graphical_sample", parameters, check_size(n, model), needs=GRAPHICAL, seed=seed)
+    return run("graphicalExtremes_sample", mixture(model, *SMOOTH), check_size(n, model), seed=seed)
 
 
 def graphical_extremes_danube(save_to: str | os.PathLike[str] | None = None) -> pd.DataFrame:
@@ -206,15 +198,11 @@ def graphical_extremes_danube(save_to: str | os.PathLike[str] | None = None) -> 
     >>> if md.r_compat.available("graphicalExtremes"):
     ...     assert graphical_extremes_danube().shape == (428, 31)
     """
-    require(*GRAPHICAL)
-    answer = invoke(
-        "graphical_danube", None if save_to is None else codec.text([os.fspath(save_to)])
-    )
-    assert answer is not None
-    years, stations = answer.attribute("dimnames")
-    return pd.DataFrame(
-        codec.plain(answer), pd.Index(years.astype(int), name="year"), list(stations)
-    )
+    require("graphicalExtremes")
+    path = None if save_to is None else text([os.fspath(save_to)])
+    answer = invoke("graphicalExtremes_danube", path)
+    years, stations = answer.dimnames()
+    return pd.DataFrame(answer.plain(), pd.Index(years, name="year").astype(int), stations)
 
 
 def _asymmetric_logistic(model: MixtureModel) -> dict[str, Any]:
@@ -247,7 +235,7 @@ def evd_stdf(model: MixtureModel, points: ArrayLike) -> Floats:
     array([5.])
     """
     law = _asymmetric_logistic(model)
-    return run("evd_stdf", law, dense_points(points, model.labels), needs=("evd",))
+    return run("evd_stdf", law, dense_points(points, model.labels))
 
 
 def evd_sample(model: MixtureModel, n: int, seed: int = 0) -> Floats:
@@ -259,7 +247,7 @@ def evd_sample(model: MixtureModel, n: int, seed: int = 0) -> Floats:
     (50, 2)
     """
     law = _asymmetric_logistic(model)
-    return run("evd_sample", law, model.d, check_size(n, model), needs=("evd",), seed=seed)
+    return run("evd_sample", law, model.d, check_size(n, model), seed=seed)
 
 
 def mvtnorm_stdf(model: MixtureModel, points: ArrayLike) -> Floats:
@@ -274,7 +262,7 @@ def mvtnorm_stdf(model: MixtureModel, points: ArrayLike) -> Floats:
     dense = dense_points(points, model.labels)
     widest = ((dense > 0) @ (model.A > 0).astype(int)).max()
     check_integer("the number of variables that a point shares with a column", widest, 0, 8)
-    return run("mvtnorm_stdf", parameters, dense, needs=("mvtnorm",))
+    return run("mvtnorm_stdf", parameters, dense)
 
 
 def cluster_pam(
@@ -299,7 +287,7 @@ def cluster_pam(
         first = np.unique([check_integer("a medoid", j, 0, len(matrix) - 1) + 1 for j in start])
         if len(first) != count:
             raise InputError(f"start must hold {count} distinct medoids, got {len(first)}")
-    answer = run("cluster_pam", matrix, count, first, needs=("cluster",))
+    answer = run("cluster_pam", matrix, count, first)
     return answer["medoids"].astype(np.int64) - 1, answer["clusters"].astype(np.int64) - 1
 
 
@@ -317,4 +305,4 @@ def fgarch_residuals(losses: ArrayLike) -> Floats:
         raise InputError(
             f"losses must be one varying series of 100 or more values, got shape {values.shape}"
         )
-    return run("fgarch_residuals", values / values.std(), needs=("fGarch",))
+    return run("fGarch_residuals", values / values.std())

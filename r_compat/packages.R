@@ -1,4 +1,5 @@
 # Calls of the R packages that mixdirpy is compared with. adapters.py documents each.
+# Each name starts with that of the package that it needs.
 # A model is list(A, dep), with one alpha or one variogram matrix for each column of A.
 
 column_ranks <- function(data) apply(data, 2, rank)
@@ -31,9 +32,9 @@ mixture_sample <- function(model, n, factor_sample) {
 
 restricted <- function(dep, on) if (is.matrix(dep)) dep[on, on] else dep
 
-taildepfun_grid <- function(d, values, nonzero) tailDepFun::selectGrid(c(0, values), d, nonzero)
+tailDepFun_grid <- function(d, values, nonzero) tailDepFun::selectGrid(c(0, values), d, nonzero)
 
-taildepfun_stdf <- function(data, points, k, estimator) {
+tailDepFun_stdf <- function(data, points, k, estimator) {
   ranks <- column_ranks(data)
   n <- nrow(data)
   one <- switch(estimator,
@@ -47,15 +48,15 @@ taildepfun_stdf <- function(data, points, k, estimator) {
   apply(points, 1, one)
 }
 
-taildepfun_gumbel <- function(data, points, k) {
+tailDepFun_gumbel <- function(data, points, k) {
   tailDepFun::EstimationGumbel(data, points, k, method = "WLS", covMat = FALSE)$theta
 }
 
-taildepfun_max_linear <- function(data, points, k, start) {
-  found <- tailDepFun::EstimationMaxLinear(
+tailDepFun_max_linear <- function(data, points, k, start) {
+  fit <- tailDepFun::EstimationMaxLinear(
     data, points, k, method = "WLS", startingValue = start, covMat = FALSE
   )
-  list(first = found$theta, loss = c(found$value))
+  list(first = fit$theta, loss = c(fit$value))
 }
 
 mev_stdf <- function(model, points) {
@@ -80,13 +81,13 @@ mev_sample <- function(model, n) {
   })
 }
 
-graphical_summary <- function(name, data, p) {
+graphicalExtremes_summary <- function(name, data, p) {
   getExportedValue("graphicalExtremes", name)(data, p = p)
 }
 
-graphical_gamma_to_chi <- function(gamma) graphicalExtremes::Gamma2chi(gamma)
+graphicalExtremes_gamma_to_chi <- function(gamma) graphicalExtremes::Gamma2chi(gamma)
 
-graphical_sample <- function(model, n) {
+graphicalExtremes_sample <- function(model, n) {
   mixture_sample(model, n, function(d, dep) {
     if (is.matrix(dep)) {
       graphicalExtremes::rmstable(n, "HR", d, dep)
@@ -98,7 +99,7 @@ graphical_sample <- function(model, n) {
   })
 }
 
-graphical_danube <- function(path) {
+graphicalExtremes_danube <- function(path) {
   danube <- graphicalExtremes::danube
   if (!is.null(path)) save(danube, file = path, compress = FALSE)
   as.matrix(danube$data_clustered)
@@ -132,13 +133,13 @@ mvtnorm_stdf <- function(model, points) {
 }
 
 cluster_pam <- function(distances, count, start) {
-  found <- cluster::pam(stats::as.dist(distances), count, diss = TRUE, medoids = start)
-  list(medoids = found$id.med, clusters = unname(found$clustering))
+  fit <- cluster::pam(stats::as.dist(distances), count, diss = TRUE, medoids = start)
+  list(medoids = fit$id.med, clusters = unname(fit$clustering))
 }
 
-fgarch_residuals <- function(x) {
-  found <- fGarch::garchFit(~ garch(1, 1), data = x, trace = FALSE)
-  as.numeric(found@residuals / found@sigma.t)
+fGarch_residuals <- function(x) {
+  fit <- fGarch::garchFit(~ garch(1, 1), data = x, trace = FALSE)
+  as.numeric(fit@residuals / fit@sigma.t)
 }
 
 # chiplot gives chi-bar = 2 log(1 - u) / log P(both exceed u) - 1, and refuses a u that no row passes.
@@ -148,8 +149,8 @@ evd_joint_shares <- function(pair, levels) {
   highest <- max(apply(column_ranks(pair), 1, min)) / (nrow(pair) + 1)
   vapply(levels, function(u) {
     if (u > highest) return(0)
-    found <- evd::chiplot(pair, nq = 2, qlim = c(u, u), which = 2, trunc = FALSE, ask = FALSE)
-    (1 - u)^(2 / (found$chibar[1, "chib"] + 1))
+    curve <- evd::chiplot(pair, nq = 2, qlim = c(u, u), which = 2, trunc = FALSE, ask = FALSE)
+    (1 - u)^(2 / (curve$chibar[1, "chib"] + 1))
   }, numeric(1))
 }
 
@@ -161,27 +162,29 @@ evd_inverted_chi <- function(alpha, levels) {
 
 evd_pareto <- function(x, threshold) {
   unit <- stats::median(x[x > threshold] - threshold)
-  found <- evd::fpot(
+  fit <- evd::fpot(
     (x - threshold) / unit, 0, std.err = FALSE, method = "Nelder-Mead",
     control = list(reltol = 1e-14, maxit = 5000)
   )
-  c(found$estimate[["scale"]] * unit, found$estimate[["shape"]])
+  c(fit$estimate[["scale"]] * unit, fit$estimate[["shape"]])
 }
 
 evd_cluster_maxima <- function(x, threshold, run) {
   unname(evd::clusters(x, threshold, r = run, cmax = TRUE))
 }
 
-# The chance that all the variables of each set exceed a level, by inclusion and exclusion, for
-# X_j = max(a_j Z_j, (1 - a_j) Y_j). Z is logistic, and Y has the copula of W (normal + skew).
-mvtnorm_law <- function(law, sets, level) {
+# The probability that all the variables of each set of a size exceed a level, by inclusion and
+# exclusion, for X_j = max(a_j Z_j, (1 - a_j) Y_j). Z is logistic, and Y has the copula of
+# W (normal + skew).
+mvtnorm_law <- function(law, size, level) {
+  a <- unlist(law$lasting)
   # log W / spread is standard normal, clipped at the bound. Simpson's rule, with the clipped mass.
   g <- seq(-law$bound, law$bound, length.out = 65)
   mass <- stats::dnorm(g) * c(1, rep(c(4, 2), 31), 4, 1) * (g[2] - g[1]) / 3
   mass[c(1, 65)] <- mass[c(1, 65)] + stats::pnorm(-law$bound)
   mass <- if (law$spread > 0) mass / sum(mass) else 1
   w <- if (law$spread > 0) exp(law$spread * g) else 1
-  y <- vapply(level^(1 - law$a), function(u) {
+  y <- vapply(level^(1 - a), function(u) {
     below <- function(y) sum(mass * stats::pnorm(y / w - law$skew)) - u
     stats::uniroot(below, c(-10, 10), extendInt = "upX", tol = 1e-13)$root
   }, numeric(1))
@@ -193,9 +196,9 @@ mvtnorm_law <- function(law, sets, level) {
         upper = upper, corr = law$correlation[on, on], algorithm = mvtnorm::TVPACK(1e-12)
       ))
     }, numeric(1))
-    sum(mass * body) * level^(sum(law$a[on]^(1 / law$alpha))^law$alpha)
+    sum(mass * body) * level^(sum(a[on]^(1 / law$alpha))^law$alpha)
   }
-  vapply(sets, function(set) {
+  vapply(utils::combn(length(a), size, simplify = FALSE), function(set) {
     subsets <- lapply(seq_len(2^length(set)) - 1, function(bits) {
       set[bitwAnd(bits, 2^(seq_along(set) - 1)) > 0]
     })
@@ -204,17 +207,17 @@ mvtnorm_law <- function(law, sets, level) {
 }
 
 evd_return_level <- function(x, threshold, rows) {
-  found <- evd_pareto(x, threshold)
-  evd::qgpd(1 / (rows * mean(x > threshold)), threshold, found[1], found[2], lower.tail = FALSE)
+  fit <- evd_pareto(x, threshold)
+  evd::qgpd(1 / (rows * mean(x > threshold)), threshold, fit[1], fit[2], lower.tail = FALSE)
 }
 
 mev_return_level <- function(x, threshold, rows) {
-  found <- mev::fit.gpd(x, threshold)$estimate
-  mev::qgp(1 - 1 / (rows * mean(x > threshold)), threshold, found[["scale"]], found[["shape"]])
+  fit <- mev::fit.gpd(x, threshold)$estimate
+  mev::qgp(1 - 1 / (rows * mean(x > threshold)), threshold, fit[["scale"]], fit[["shape"]])
 }
 
 # Each gives the covariance of the empirical stdf at the points.
-taildepfun_covariance <- function(family, points, parameters, locations) {
+tailDepFun_covariance <- function(family, points, parameters, locations) {
   switch(family,
     "logistic" = tailDepFun::AsymVarGumbel(points, parameters, method = "WLS"),
     "max-linear" = tailDepFun::AsymVarMaxLinear(points, parameters),

@@ -16,15 +16,13 @@ from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import check_lams
 from mixdirpy.models.base import MixtureModel, check_coefficients
 from mixdirpy.models.families import get_family
-from mixdirpy.r_compat.adapters import TAILDEPFUN, taildepfun_stdf
+from mixdirpy.r_compat.adapters import taildepfun_stdf
+from mixdirpy.r_compat.exchange import session
 from mixdirpy.r_compat.exchange.inputs import check_model, check_size, sample_arguments
-from mixdirpy.r_compat.exchange.session import RError, RUnavailableError, add_script, run
-from mixdirpy.results.saving.rds import codec
-
-add_script(Path(__file__).with_name("authors.R"))
+from mixdirpy.r_compat.exchange.session import RError, RUnavailableError, require
+from mixdirpy.results.saving.r_codec import text
 
 REPOSITORY = "https://github.com/AnasMourahib/Penalized_least-squares_estimator"
-FILES = ("R/Help_functions.R", "R/Simulation_mixture_model.R", "R/main_applications.R")
 ROUTINES = {"logistic": "SSR_row_log", "husler-reiss": "SSR_row_HR"}
 # Their loss keeps the whole matrix on the C stack.
 MOST_ENTRIES = 10_000
@@ -79,10 +77,13 @@ class Authors:
         self.checkout = Path(checkout).expanduser().resolve()
         default = self.checkout / ("main.dll" if os.name == "nt" else "main.so")
         self.library = Path(library or default).expanduser().resolve()
-        files = [self.checkout / name for name in FILES]
-        for name, file in zip(FILES, files, strict=True):
+        names = ("Help_functions.R", "Simulation_mixture_model.R", "main_applications.R")
+        files = [self.checkout / "R" / name for name in names]
+        for file in files:
             if not file.is_file():
-                raise InputError(f"{checkout} is not a checkout of {REPOSITORY}: it has no {name}")
+                raise InputError(
+                    f"{checkout} is not a checkout of {REPOSITORY}: it has no R/{file.name}"
+                )
         if not self.library.is_file():
             raise InputError(
                 f"the authors' compiled library is not at {self.library}; name it with"
@@ -91,12 +92,13 @@ class Authors:
         self._key = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
         self.version = _commit(self.checkout) or f"sha256:{self._key[:7]}"
         try:
-            self._run("authors_load", codec.text(files), codec.text([self.library]))
+            self._run("authors_load", text(files), text([self.library]))
         except RError as error:
             raise InputError(f"cannot load {self.checkout} with {self.library}. {error}") from error
 
-    def _run(self, name: str, *arguments: Any, **options: Any) -> Any:
-        return run(name, self._key, *arguments, **options)
+    def _run(self, name: str, *arguments: Any, seed: int | None = None) -> Any:
+        """Call a function of authors.R."""
+        return session.invoke(name, self._key, *arguments, seed=seed).plain()
 
     def loss(
         self,
@@ -139,7 +141,8 @@ class Authors:
         """
         values, dense, k = sample_arguments(data, points, k)
         folds = check_integer("folds", folds, 2, min(k, len(values) // 2))
-        answer = self._run("authors_folds", values, dense, k, folds, needs=TAILDEPFUN)
+        require("tailDepFun")
+        answer = self._run("authors_folds", values, dense, k, folds)
         return answer["train"], answer["test"]
 
     def fit(
@@ -181,7 +184,8 @@ class Authors:
         matrix = _check_matrix("start", start, values.shape[1])
         p = _penalty(0, p)[1]
         arguments = values, matrix, check_lams(lams), p, dense, k, folds, bool(complete)
-        answer = self._run("authors_scores", *arguments, needs=TAILDEPFUN)
+        require("tailDepFun")
+        answer = self._run("authors_scores", *arguments)
         fits = [_as_fit(each) for each in answer["fits"]]
         return answer["scores"], [fits[i : i + folds] for i in range(0, len(fits), folds)]
 
@@ -204,7 +208,8 @@ class Authors:
         if dep.ndim == 3:
             raise InputError(f"the authors' simulation takes one gamma, got {len(dep)}")
         size = check_size(n, model)
-        return self._run("authors_sample", model.A, dep, size, needs=("mev",), seed=seed)
+        require("mev")
+        return self._run("authors_sample", model.A, dep, size, seed=seed)
 
 
 def _as_fit(answer: dict[str, Any]) -> AuthorsFit:

@@ -1,39 +1,48 @@
-"""The covariance of the empirical stdf, beside tailDepFun's."""
+"""The covariance of the empirical stdf, beside tailDepFun's. Ours has central differences."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+import mixdirpy as md
 from mixdirpy._utils.checks import Floats
-from mixdirpy.empirical.grid import Grid, make_grid
-from mixdirpy.estimation.inference.covariance import asymptotic_covariance, stdf_covariance
-from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.husler_reiss import MixtureHuslerReiss
-from mixdirpy.models.logistic import MixtureLogistic
-from mixdirpy.models.max_linear import MaxLinear
-from mixdirpy.r_compat.adapters import TAILDEPFUN
-from mixdirpy.r_compat.checking.comparisons import Comparison, gap, values
+from mixdirpy.empirical.grid import Grid
+from mixdirpy.estimation.inference.covariance import stdf_covariance
+from mixdirpy.r_compat.checking.cases import gap
 from mixdirpy.r_compat.exchange.session import run
-
-# Our derivatives are central differences.
-TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     """A model at some points, with the parameters and locations by which tailDepFun knows it."""
 
-    model: MixtureModel
+    model: md.MixtureModel
     points: Floats
     parameters: Floats
     locations: Floats | None = None
 
     def ours(self) -> Floats:
-        return asymptotic_covariance(self.model, self.points)
+        return md.asymptotic_covariance(self.model, self.points)
 
     def theirs(self) -> Floats:
         arguments = self.model.family, self.points, self.parameters, self.locations
-        return run("taildepfun_covariance", *arguments, needs=TAILDEPFUN)
+        return run("tailDepFun_covariance", *arguments)
+
+    def gap(self) -> float:
+        return gap(self.ours(), self.theirs())
+
+    def gumbel_gap(self) -> float:
+        """tailDepFun 1.0.1 has sum(x) / alpha for sum(x^(1 / alpha)) in the stdf's derivative.
+
+        So its answer is compared with ours as it is, and with that derivative for the true one.
+        """
+        alpha = self.parameters[0]
+        grid = Grid.from_points(self.points)
+        sums = grid.sum_entries(grid.values)[grid.owners] / alpha
+        slipped = sums ** (alpha - 1) * grid.values ** (1 / alpha - 1)
+        theirs = self.theirs()
+        with_slip = stdf_covariance(self.model, grid, 0, slipped)
+        return min(gap(self.ours(), theirs), gap(with_slip, theirs))
 
     def __str__(self) -> str:
         return f"d = {self.model.d}, {len(self.points)} points"
@@ -41,13 +50,15 @@ class Design:
 
 def gumbel(d: int, levels: list[float]) -> Design:
     alpha = 0.7
-    return Design(MixtureLogistic(np.ones((d, 1)), alpha), make_grid(d, levels), np.array([alpha]))
+    return Design(
+        md.MixtureLogistic(np.ones((d, 1)), alpha), md.make_grid(d, levels), np.array([alpha])
+    )
 
 
 def max_linear(d: int, levels: list[float]) -> Design:
     """Return a design whose uneven entries keep the points off the kinks of the stdf."""
     first = np.linspace(0.13, 0.77, d)
-    return Design(MaxLinear(np.column_stack([first, 1 - first])), make_grid(d, levels), first)
+    return Design(md.MaxLinear(np.column_stack([first, 1 - first])), md.make_grid(d, levels), first)
 
 
 def brown_resnick(side: int) -> Design:
@@ -56,37 +67,5 @@ def brown_resnick(side: int) -> Design:
     rho = 3.0
     locations = np.argwhere(np.ones((2, side))) + 1.0
     gamma = 2 * (np.linalg.norm(locations[:, None] - locations, axis=2) / rho) ** alpha
-    model = MixtureHuslerReiss(np.ones((2 * side, 1)), gamma)
-    return Design(model, make_grid(2 * side, [1], 2), np.array([alpha, rho]), locations)
-
-
-def _of(name: str, design: Design) -> Comparison:
-    return values("tailDepFun", name, TOLERANCE, lambda _: design, Design.theirs, Design.ours)
-
-
-def _gumbel_gap(design: Design, answer: Floats) -> float:
-    """tailDepFun 1.0.1 has sum(x) / alpha for sum(x^(1 / alpha)) in the stdf's derivative.
-
-    So its answer is compared with ours as it is, and with that derivative in place of the true one.
-    """
-    alpha = design.parameters[0]
-    grid = Grid.from_points(design.points)
-    sums = grid.sum_entries(grid.values)[grid.owners] / alpha
-    slipped = sums ** (alpha - 1) * grid.values ** (1 / alpha - 1)
-    return min(
-        gap(design.ours(), answer), gap(stdf_covariance(design.model, grid, 0, slipped), answer)
-    )
-
-
-COMPARISONS = [
-    Comparison(
-        "tailDepFun",
-        "AsymVarGumbel, its derivative",
-        TOLERANCE,
-        lambda _: gumbel(3, [0.5, 1]),
-        lambda _, design: design.theirs(),
-        _gumbel_gap,
-    ),
-    _of("AsymVarMaxLinear", max_linear(3, [0.5, 1])),
-    _of("AsymVarBR", brown_resnick(3)),
-]
+    model = md.MixtureHuslerReiss(np.ones((2 * side, 1)), gamma)
+    return Design(model, md.make_grid(2 * side, [1], 2), np.array([alpha, rho]), locations)

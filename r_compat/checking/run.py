@@ -3,9 +3,11 @@
 import math
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -14,22 +16,31 @@ from mixdirpy._utils.text import hanging, table_text
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError, MixdirWarning
 from mixdirpy.models.base import MixtureModel
+from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.parallel.threads import progress
-from mixdirpy.r_compat.checking import at_levels, covariances, with_authors, with_packages
+from mixdirpy.r_compat.checking import with_authors, with_packages
 from mixdirpy.r_compat.checking.authors import Authors, Location
-from mixdirpy.r_compat.checking.cases import Case, NotApplicable, built_in_sample
-from mixdirpy.r_compat.checking.comparisons import Comparison
-from mixdirpy.r_compat.exchange import session
-from mixdirpy.r_compat.exchange.session import RError, RUnavailableError
+from mixdirpy.r_compat.checking.cases import DESIGN, Case, NotApplicable
+from mixdirpy.r_compat.exchange.inputs import complete_rows
+from mixdirpy.r_compat.exchange.session import RError, RUnavailableError, available, require
 
-_ALL = [
-    *with_authors.COMPARISONS,
-    *with_packages.COMPARISONS,
-    *at_levels.COMPARISONS,
-    *covariances.COMPARISONS,
-]
-PACKAGES = tuple(dict.fromkeys(comparison.package for comparison in _ALL))
-COMPARISONS = sorted(_ALL, key=lambda comparison: PACKAGES.index(comparison.package))
+
+class Comparison(NamedTuple):
+    """One quantity that R and mixdirpy both compute.
+
+    `input` is fixed, or is a function that takes it from the user's `Case`. `difference` computes
+    both sides from it. For the authors' code, it gets their `Authors` first.
+    """
+
+    package: str
+    quantity: str
+    tolerance: float
+    input: Any
+    difference: Callable[..., float]
+
+
+TABLES = {"authors": with_authors.TABLE} | with_packages.TABLES
+COMPARISONS = [Comparison(package, *row) for package, rows in TABLES.items() for row in rows]
 
 
 @dataclass(frozen=True)
@@ -125,20 +136,27 @@ def _row(check: Check, reasons: list[str]) -> list[str]:
     return [*subject, status + note, difference, f"{check.tolerance:g}"]
 
 
-def run_comparison(comparison: Comparison, case: Case) -> Check:
+def run_comparison(
+    comparison: Comparison, case: Case, load_authors: Callable[[], Authors]
+) -> Check:
+    """Return the outcome of one comparison. An error in R is a failure."""
+    package, quantity, tolerance, given, compare = comparison
     version = None
     shown = ""
     difference = None
     try:
-        session.require()
-        own = comparison.package == with_authors.NAME
-        version = case.authors.version if own else session.require(comparison.package)
+        require()
+        if package == "authors":
+            version = load_authors().version
+            compare = partial(compare, load_authors())
+        else:
+            version = require(package)
         # The warnings would be about fits that nobody will use.
         with warnings.catch_warnings(action="ignore", category=MixdirWarning):
-            given = comparison.select(case)
+            given = given(case) if callable(given) else given
             shown = "fixed model" if isinstance(given, MixtureModel) else str(given)
-            difference = float(comparison.difference(given, comparison.theirs(case, given)))
-        status = "pass" if difference <= comparison.tolerance else "fail"
+            difference = float(compare(given))
+        status = "pass" if difference <= tolerance else "fail"
         reason = "" if math.isfinite(difference) else "the shapes differ, or a value is not finite"
     except (RUnavailableError, NotApplicable) as error:
         status = "skipped"
@@ -146,8 +164,7 @@ def run_comparison(comparison: Comparison, case: Case) -> Check:
     except (RError, InputError) as error:
         status = "fail"
         reason = str(error)
-    names = comparison.package, comparison.quantity
-    return Check(*names, status, comparison.tolerance, difference, version, shown, reason)
+    return Check(package, quantity, status, tolerance, difference, version, shown, reason)
 
 
 def crosscheck(
@@ -183,20 +200,26 @@ def crosscheck(
     >>> md.r_compat.crosscheck(packages=["evd", "mvtnorm"]).passed
     True
     """
-    asked = PACKAGES if packages is None else [packages] if isinstance(packages, str) else packages
-    wanted = {check_choice("package", name, PACKAGES) for name in asked}
+    if packages is None:
+        packages = TABLES
+    elif isinstance(packages, str):
+        packages = [packages]
+    wanted = [check_choice("package", name, TABLES) for name in packages]
     if not wanted:
         raise InputError("packages must name at least one package, got none")
-    case = Case(built_in_sample() if data is None else data, k)
-    authors = authors or os.environ.get("MIXDIRPY_AUTHORS")
-    if authors_library and not authors:
+    if data is None:
+        data = MixtureLogistic(DESIGN, 0.25).sample(1000, seed=0)
+    sample, k = complete_rows(data, k)
+    if authors_library and not (authors or os.environ.get("MIXDIRPY_AUTHORS")):
         raise InputError(
             f"the authors' library {authors_library} needs the checkout to be given too"
         )
-    if with_authors.NAME in wanted and authors:
-        # A wrong path is bad input. A missing R is reported by each comparison.
+    load_authors = cache(partial(Authors, authors, authors_library))
+    if "authors" in wanted:
+        # A wrong path is bad input. A missing R or checkout is reported by each comparison.
         with suppress(RUnavailableError):
-            case.authors = Authors(authors, authors_library)
+            load_authors()
+    case = Case(sample.values, k)
     chosen = [comparison for comparison in COMPARISONS if comparison.package in wanted]
-    checks = tuple(run_comparison(each, case) for each in progress(chosen, "comparisons"))
-    return CrossCheck(checks, session.require() if session.available() else None)
+    checks = tuple(run_comparison(x, case, load_authors) for x in progress(chosen, "comparisons"))
+    return CrossCheck(checks, require() if available() else None)

@@ -1,9 +1,15 @@
 """A plot of `mixdirpy.plots` as lines, points, areas and text, which R's graphics then draw."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.collections import PathCollection
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
 
 from mixdirpy._utils.checks import Floats
 
@@ -12,11 +18,11 @@ Mark = dict[str, Any]
 # These are R's numbers for Matplotlib's markers.
 SYMBOLS = {"o": 19, ".": 20, "s": 15, "D": 18, "^": 17, "v": 6, "x": 4}
 
+_colour = partial(to_hex, keep_alpha=True)
+
 
 def drawing(plot: Callable[..., Any]) -> dict[str, Any]:
     """Let a plot draw on new axes, and return its two axes, its marks and its legend."""
-    from matplotlib.figure import Figure
-
     figure = Figure(figsize=(7, 4.5))
     ax = figure.subplots()
     plot(ax=ax)
@@ -45,9 +51,6 @@ def _axis(axis: Any) -> dict[str, Any]:
 
 def _marks(artist: Any, ax: Any) -> Iterator[Mark]:
     """Yield what an artist draws, with coordinates `xy` in the units of the axes."""
-    from matplotlib.collections import PathCollection
-    from matplotlib.lines import Line2D
-    from matplotlib.text import Text
 
     def placed(xy: Any) -> Floats:
         return np.asarray((artist.get_transform() - ax.transData).transform(xy), float)
@@ -67,9 +70,6 @@ def _marks(artist: Any, ax: Any) -> Iterator[Mark]:
 
 def _style(artist: Any) -> Mark:
     """Return the arguments of R's `lines` for a line or points, and the `fill` of an area."""
-    from matplotlib.collections import PathCollection
-    from matplotlib.lines import Line2D
-
     if isinstance(artist, Line2D):
         return {
             "col": _colour(artist.get_color()),
@@ -78,7 +78,7 @@ def _style(artist: Any) -> Mark:
             "pch": SYMBOLS.get(str(artist.get_marker()), np.nan),
             "cex": artist.get_markersize() / 6,
         }
-    colour = _colour(np.ravel(artist.get_facecolor())[:4])
+    colour = _colour(tuple(np.ravel(artist.get_facecolor())[:4]))
     if not isinstance(artist, PathCollection):
         return {"fill": colour}
     is_diamond = len(artist.get_paths()[0]) == 5  # four corners, and the first again
@@ -90,9 +90,3 @@ def _style(artist: Any) -> Mark:
         "pch": SYMBOLS["D" if is_diamond else "o"],
         "cex": size,
     }
-
-
-def _colour(colour: Any) -> str:
-    from matplotlib.colors import to_hex
-
-    return to_hex(colour, keep_alpha=True)

@@ -13,7 +13,6 @@ import traceback
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,14 +23,20 @@ import pandas as pd
 import mixdirpy as md
 from mixdirpy._utils.checks import check_choice
 from mixdirpy._utils.messages import Keyword, R, speaking
+from mixdirpy._utils.names import listing
+from mixdirpy.empirical.sample import as_sample
 from mixdirpy.errors import InputError, MixdirWarning, WorkerError
-from mixdirpy.r_compat.exchange.drawing import drawing
-from mixdirpy.r_compat.exchange.functions import FUNCTIONS, PLOTS
-from mixdirpy.r_compat.exchange.layout import REPORTS, laid_out, reworded
-from mixdirpy.r_compat.exchange.tables import table_from_r, table_to_r
+from mixdirpy.estimation.inference.inference import estimates_of
+from mixdirpy.models.combining import build
+from mixdirpy.models.families import get_family
+from mixdirpy.portfolio.summary.wording import book_text
+from mixdirpy.r_compat.exchange.frames import frame_from_r
+from mixdirpy.r_compat.exchange.layout import REPORTS, answer_to_r, reworded, table_to_r
 from mixdirpy.r_compat.exchange.values import as_python
-from mixdirpy.results.saving.rds import codec
-from mixdirpy.results.saving.rds.codec import RValue
+from mixdirpy.reading.coordinates import as_places
+from mixdirpy.reading.frames import as_pandas
+from mixdirpy.results.saving.r_codec import RValue, decode, encode, text
+from mixdirpy.results.saving.tagged import unpack
 
 # The worker keeps this many tables, results and answers. It computes any older one again.
 MOST_KEPT = 12
@@ -47,90 +52,115 @@ IN_R = {
 }
 
 
-@dataclass
 class Server:
     """Evaluates the calls that R writes to `folder`. `ask_r` sends R a question and waits."""
 
-    folder: Path
-    ask_r: Callable[[bytes], bytes]
-    _kept: dict[str, Any] = field(default_factory=dict)
-    _r_is_asked: threading.Lock = field(default_factory=threading.Lock)
+    def __init__(self, folder: Path, ask_r: Callable[[bytes], bytes]) -> None:
+        self.folder = folder
+        self.ask_r = ask_r
+        self._kept: dict[str, Any] = {}
+        self._r_is_asked = threading.Lock()
 
     def answer(self, content: bytes) -> bytes:
         """Serve a request with list(values, error, warnings). No error ends the worker."""
-        reply: dict[str, Any]
+        reply: dict[str, Any] = {}
         with warnings.catch_warnings(record=True) as caught, speaking(R):
             warnings.simplefilter("always", MixdirWarning)
             try:
-                request = codec.plain(codec.decode(content))
+                request = decode(content).plain()
                 with suppress(OSError, AttributeError):  # R's working folder may have been deleted
                     os.chdir(request["directory"].item())
-                lay_out = table_to_r if request["table"].item() else laid_out
-                reply = {"values": [lay_out(self._fresh(name)) for name in request["calls"]]}
+                to_r = table_to_r if request["table"].item() else answer_to_r
+                reply["values"] = [to_r(self._value(x, fresh=True)) for x in request["calls"]]
             except InputError as error:
-                reply = {"error": _condition(str(error), InputError)}
+                reply["error"] = _condition(str(error), InputError)
             except WorkerError as error:
-                reply = {"error": _condition(str(error), RuntimeError)}
+                reply["error"] = _condition(str(error), RuntimeError)
             except Exception:
-                reply = {"error": _condition(traceback.format_exc(limit=-3), RuntimeError)}
-        said = [(str(x.message), x.category) for x in caught]
-        ours = dict.fromkeys(each for each in said if issubclass(each[1], MixdirWarning))
-        return codec.encode(reply | {"warnings": [_condition(*each) for each in ours]})
+                reply["error"] = _condition(traceback.format_exc(limit=-3), RuntimeError)
+        ours = {str(x.message): x.category for x in caught if issubclass(x.category, MixdirWarning)}
+        return encode(reply | {"warnings": [_condition(*each) for each in ours.items()]})
 
-    def _fresh(self, digest: str) -> Any:
-        """Evaluate a call even if its answer is known, so that it warns again."""
-        value = self._evaluated(digest)
-        return self._keep(digest, value) if type(value) in REPORTS else value
-
-    def _recalled(self, digest: str) -> Any:
-        known = digest in self._kept
-        return self._keep(digest, self._kept[digest] if known else self._evaluated(digest))
-
-    def _keep(self, digest: str, value: Any) -> Any:
-        self._kept.pop(digest, None)
-        self._kept[digest] = value
+    def _value(self, digest: str, fresh: bool = False) -> Any:
+        """Return what a file stands for. A `fresh` call is repeated, so that it warns again."""
+        value = self._kept.pop(digest, None)
+        if fresh or value is None:
+            value = self._evaluated(digest)
+        if not fresh or type(value) in REPORTS:
+            self._kept[digest] = value
         if len(self._kept) > MOST_KEPT:
             del self._kept[next(iter(self._kept))]
         return value
 
     def _evaluated(self, digest: str) -> Any:
-        node = codec.decode((self.folder / f"{digest}.rds").read_bytes())
-        assert node is not None
-        if node.inherits("mixdirpy_data"):
-            return table_from_r(node)
-        if node.inherits("mixdirpy_function"):
-            return partial(self._in_r, digest)
-        if node.inherits("mixdirpy_result"):
-            result = as_python(node)
+        part = decode((self.folder / f"{digest}.rds").read_bytes())
+        if part.inherits("mixdirpy_data"):
+            return _table(part)
+        if part.inherits("mixdirpy_function"):
+            return partial(self._call_back, digest)
+        if part.inherits("mixdirpy_result"):
+            result = as_python(part)
             if not isinstance(result, md.Result):
                 raise InputError("the list is not a result of md_detect or md_fit")
             return result
-        call = {name: self._argument(node.get(name)) for name in node.attribute("names")}
-        return _called(call["name"], call["on"], call["first"] or [], call["arguments"] or {})
+        name, owner, first, arguments = map(self._argument, part.values)
+        return _called(name, owner, first, arguments or {})
 
-    def _argument(self, value: RValue | None) -> Any:
-        if value is not None and value.inherits("mixdirpy_digest"):
-            return self._recalled(codec.plain(value).item())
+    def _argument(self, value: RValue) -> Any:
+        if value.inherits("mixdirpy_digest"):
+            return self._value(value.values.item())
         # A book from md_read_positions keeps the currencies that its file names.
-        if value is not None and (codes := value.attributes.get("currencies")) is not None:
+        if codes := value.attributes.get("currencies"):
             book = pd.Series(as_python(value))
-            book.attrs["currencies"] = dict(
-                zip(codes.attribute("names"), codes.values, strict=True)
-            )
+            book.attrs["currencies"] = dict(zip(codes.strings("names"), codes.values, strict=True))
             return book
-        if value is None or "class" in value.attributes or not isinstance(value.values, list):
-            plain = as_python(value)
-            is_text = isinstance(plain, np.ndarray) and plain.dtype == object
-            return plain.tolist() if is_text else plain
-        items = [self._argument(item) for item in value.values]
-        names = value.attribute("names")
-        return items if names is None else dict(zip(names, items, strict=True))
+        if value.is_list and "class" not in value.attributes:
+            return value.listed(list(map(self._argument, value.values)))
+        plain = as_python(value)
+        is_text = isinstance(plain, np.ndarray) and plain.dtype == object
+        return plain.tolist() if is_text else plain
 
-    def _in_r(self, digest: str, table: pd.DataFrame) -> Any:
+    def _call_back(self, digest: str, table: pd.DataFrame) -> Any:
         """Call a function of the user's in R. If it fails there, R raises its own error."""
-        question = codec.encode({"callback": digest, "table": table_to_r(table)})
+        question = encode({"callback": digest, "table": table_to_r(table)})
         with self._r_is_asked:
-            return codec.plain(codec.decode(self.ask_r(question)))
+            return decode(self.ask_r(question)).plain()
+
+
+def _table(part: RValue) -> pd.DataFrame:
+    """Return the DataFrame that a user of Python would hold for R's table of data."""
+    frame = frame_from_r(part.get("data"))
+    if frame.index.dtype.kind == "i":
+        frame.index = pd.RangeIndex(1, len(frame) + 1)  # a message then gives R's row number
+    if index := part.get("index"):
+        frame = frame.set_index(index.values.item())
+    if attrs := part.get("attrs"):
+        frame.attrs = unpack(attrs.values.item())
+    if not part.get("columns"):
+        return frame
+    names = part.get("columns").values.tolist()
+    variables = as_pandas(frame)
+    for name in names:
+        if name not in variables:
+            raise InputError(f"data has no column {name!r}; it has {listing(list(variables))}")
+    if not variables.columns.isin(frame.columns).all():  # the table is long
+        return variables[names]
+    # The dates stay, and the rows keep their order, which covariates share.
+    return frame[[name for name in frame if name not in variables] + names]
+
+
+def _condition(message: str, kind: type) -> dict[str, Any]:
+    """Return the message and the class of an R condition, and the arguments that it names."""
+    name = re.sub(r"(?=[A-Z])", "_", kind.__name__).lower()
+    keywords = [part.name for part in getattr(message, "parts", ()) if isinstance(part, Keyword)]
+    message = reworded(message)
+    for python, r in IN_R.items():
+        message = re.sub(python, r, message)
+    return {
+        "message": message,
+        "class": f"mixdirpy{name}",
+        "arguments": text(dict.fromkeys(keywords)),
+    }
 
 
 def _called(name: str, owner: Any, first: list[Any], arguments: dict[str, Any]) -> Any:
@@ -147,19 +177,46 @@ def _called(name: str, owner: Any, first: list[Any], arguments: dict[str, Any]) 
         inspect.signature(member).bind(*first, **arguments)
     except TypeError as error:
         raise InputError(str(error).replace("keyword argument", "argument")) from None
-    call = partial(member, *first, **arguments)
-    return drawing(call) if name in PLOTS else call()
+    if not name.startswith("plots."):
+        return member(*first, **arguments)
+    from mixdirpy.r_compat.exchange.drawing import drawing  # Matplotlib is slow to load
+
+    return drawing(partial(member, *first, **arguments))
 
 
-def _condition(message: str, kind: type) -> dict[str, Any]:
-    """Return the message and the class of an R condition, and the arguments that it names."""
-    name = re.sub(r"(?<!^)(?=[A-Z])", "_", kind.__name__).lower()
-    keywords = [part.name for part in getattr(message, "parts", ()) if isinstance(part, Keyword)]
-    text = reworded(message)
-    for python, r in IN_R.items():
-        text = re.sub(python, r, text)
-    return {
-        "message": codec.text([text]),
-        "class": f"mixdirpy_{name}",
-        "arguments": codec.text(dict.fromkeys(keywords)),
-    }
+def _model(A: pd.DataFrame, family: str, dependence: Any = None) -> md.Result:
+    return md.Result.of(build(get_family(family), A.to_numpy(), dependence, list(A.index)))
+
+
+def _sample(result: md.Result, n: int, seed: int, n_jobs: int = -1) -> pd.DataFrame:
+    return pd.DataFrame(result.sample(n, seed, n_jobs=n_jobs), columns=list(result.labels))
+
+
+def _places(result: md.Result, coordinates: Any) -> dict[str, Any]:
+    places = as_places(coordinates, result.labels)
+    return {"xy": places.xy, "in_degrees": places.in_degrees}
+
+
+def _positions(path: str, prices: pd.DataFrame, **options: Any) -> dict[str, Any]:
+    """Return a book, and the sentences that say what was read."""
+    book = md.read_positions(path, prices, **options)
+    sentences = list(book.attrs.get("notes", ()))
+    if not options["units"]:
+        sentences.append(book_text(book, options["money"]))
+    return {"book": book, "read": sentences}
+
+
+# R may call the public functions, and a few that make up for Python's objects.
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    prefix + name: member
+    for prefix, module in (("plots.", md.plots), ("", md), ("", md.datasets))
+    for name in module.__all__
+    if inspect.isfunction(member := getattr(module, name))
+} | {
+    "estimates": estimates_of,
+    "model": _model,
+    "places": _places,
+    "positions": _positions,
+    "sample": _sample,
+    "variables": lambda data: as_sample(data).labels,
+}

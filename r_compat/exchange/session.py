@@ -15,13 +15,11 @@ import numpy as np
 
 from mixdirpy._utils.checks import check_integer, shown
 from mixdirpy.errors import InputError
-from mixdirpy.results.saving.rds.codec import RValue, decode, encode, plain
+from mixdirpy.results.saving.r_codec import RValue, decode, encode
 
 IN_DEBIAN = ("cluster", "evd", "fGarch", "mvtnorm", "xts", "zoo")
 _INSTALL = "pip install rpy2, or pip install rpy2==3.5.17 for R before 4.5"
 _LOCK = threading.RLock()  # R has one thread
-# Files of R functions that have yet to be read.
-_scripts = [Path(__file__).with_name("bridge.R")]
 
 
 class RUnavailableError(RuntimeError):
@@ -66,45 +64,32 @@ def _absent() -> str | None:
     return ". ".join(advice) or None
 
 
-@contextmanager
-def _library_path_kept() -> Iterator[None]:
-    """Restore LD_LIBRARY_PATH, in which rpy2 puts the system's libraries first.
-
-    A Python worker would otherwise load the system's libpython in place of its own, and fail.
-    """
-    before = os.environ.get("LD_LIBRARY_PATH")
-    try:
-        yield
-    finally:
-        os.environ.pop("LD_LIBRARY_PATH", None)
-        if before is not None:
-            os.environ["LD_LIBRARY_PATH"] = before
-
-
 @cache
 def _start() -> tuple[Any, Any] | str:
     """Return rpy2.robjects and the environment of our R functions, or why there are none."""
-    absent = _absent()
-    if absent:
+    if absent := _absent():
         return absent
+    library_path = os.environ.get("LD_LIBRARY_PATH")
     try:
-        with _library_path_kept():
-            from rpy2 import robjects
+        from rpy2 import robjects
     except Exception as error:  # ImportError, cffi's error or RuntimeError, by rpy2's mode
         cause = " ".join(str(error).split())
         return (
             f"rpy2 cannot load this R ({cause:.200}). Build it again for this R with {_INSTALL},"
             " and add --force-reinstall --no-cache-dir"
         )
+    finally:
+        # rpy2 puts the system's libraries first. A Python worker would then load the system's
+        # libpython in place of its own, and fail.
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        if library_path is not None:
+            os.environ["LD_LIBRARY_PATH"] = library_path
     base = robjects.rinterface.baseenv
     with robjects.default_converter.context():
         functions = base["new.env"](parent=base)
+        for script in Path(__file__).parents[1].glob("*.R"):
+            base["sys.source"](str(script), envir=functions)
     return robjects, functions
-
-
-def add_script(path: Path) -> None:
-    """Let `invoke` call the R functions of a file. This starts no R."""
-    _scripts.append(path)
 
 
 @contextmanager
@@ -115,36 +100,26 @@ def running() -> Iterator[tuple[Any, Any]]:
         if isinstance(started, str):
             raise RUnavailableError(started)
         with started[0].default_converter.context():
-            robjects, functions = started
-            while _scripts:
-                robjects.rinterface.baseenv["sys.source"](str(_scripts[0]), envir=functions)
-                del _scripts[0]
             yield started
 
 
-def invoke(name: str, *arguments: Any, seed: int | None = None) -> RValue | None:
-    """Call one of this package's R functions. What it prints or warns of is dropped."""
+def invoke(name: str, *arguments: Any, seed: int | None = None) -> RValue:
+    """Call a function of the R files in r_compat. What it prints or warns of is dropped."""
     if seed is not None:
         seed = check_integer("seed", seed, 0, 2**31 - 1)
     request = encode({"name": name, "arguments": list(arguments), "seed": seed})
     with running() as (robjects, functions):
         reply = functions["serve"](robjects.rinterface.ByteSexpVector(request))
         answer = decode(np.asarray(reply).tobytes())
-    assert answer is not None
-    error = answer.get("error")
-    if error is not None:
-        raise RError(f"R stopped: {plain(error)[0]}")
+    if error := answer.get("error"):
+        raise RError(f"R stopped: {error.values[0]}")
     return answer.get("value")
 
 
-def run(name: str, *arguments: Any, needs: tuple[str, ...] = (), seed: int | None = None) -> Any:
-    """Check the packages in `needs`, call `invoke`, and return its answer in plain types."""
-    for package in needs:
-        require(package)
-    return plain(invoke(name, *arguments, seed=seed))
-
-
-_versions: dict[str, str] = {}
+def run(name: str, *arguments: Any, seed: int | None = None) -> Any:
+    """Return the plain answer of a function of packages.R, whose name starts with its package."""
+    require(name.partition("_")[0])
+    return invoke(name, *arguments, seed=seed).plain()
 
 
 def require(package: str = "base") -> str:
@@ -161,19 +136,22 @@ def require(package: str = "base") -> str:
     """
     if not isinstance(package, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9.]*", package):
         raise InputError(f"package must be the name of an R package, got {shown(package)}")
-    if package not in _versions:
-        remedy = f'in R, run install.packages("{package}")'
-        if package in IN_DEBIAN:
-            remedy += f" (Debian: apt install r-cran-{package.lower()})"
-        try:
-            version = run("installed_version", package)
-        except RError as error:
-            message = f"the R package {package} does not load ({error}); {remedy}"
-            raise RUnavailableError(message) from error
-        if version is None:
-            raise RUnavailableError(f"the R package {package} is not installed; {remedy}")
-        _versions[package] = version[0]
-    return _versions[package]
+    return _version(package)
+
+
+@cache
+def _version(package: str) -> str:
+    remedy = f'in R, run install.packages("{package}")'
+    if package in IN_DEBIAN:
+        remedy += f" (Debian: apt install r-cran-{package.lower()})"
+    try:
+        version = invoke("installed_version", package)
+    except RError as error:
+        message = f"the R package {package} does not load ({error}); {remedy}"
+        raise RUnavailableError(message) from error
+    if not version:
+        raise RUnavailableError(f"the R package {package} is not installed; {remedy}")
+    return version.values[0]
 
 
 def available(package: str = "base") -> bool:

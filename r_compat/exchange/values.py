@@ -1,6 +1,6 @@
 """Move tables, models and results between Python and a running R."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,59 +10,68 @@ from mixdirpy._utils.checks import shown
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.r_compat.exchange import session
+from mixdirpy.r_compat.exchange.frames import (
+    LARGEST_INTEGER,
+    column_from_r,
+    frame_from_r,
+    frame_to_r,
+)
 from mixdirpy.results.result import Result
-from mixdirpy.results.saving.rds import codec, lists, r_frames
-from mixdirpy.results.saving.rds.codec import RValue
+from mixdirpy.results.saving import r_lists
+from mixdirpy.results.saving.r_codec import RValue, decode, encode, text
 
 
 def as_r_value(value: Any) -> Any:
     """Return anything that `to_r` takes in the types that the codec writes."""
-    if value is None:
-        return None
-    if isinstance(value, Result):
-        return lists.result_to_r(value.settings, value.findings)
-    if isinstance(value, MixtureModel):
-        return lists.model_to_r(value)
-    if isinstance(value, pd.DataFrame):
-        return r_frames.frame_to_r(value)
-    if isinstance(value, Mapping):
-        return RValue([as_r_value(item) for item in value.values()], {"names": codec.text(value)})
-    if isinstance(value, list | tuple) and not (value and all(map(np.isscalar, value))):
-        return [as_r_value(item) for item in value]
-    if isinstance(value, list | tuple) and len({isinstance(item, str) for item in value}) > 1:
-        return [as_r_value(item) for item in value]
+    match value:
+        case None:
+            return None
+        case Result():
+            return r_lists.result_to_r(value.settings, value.findings)
+        case MixtureModel():
+            return r_lists.model_to_r(value)
+        case pd.DataFrame():
+            return frame_to_r(value)
+        case Mapping():
+            return RValue(list(map(as_r_value, value.values())), {"names": text(value)})
+        case list() | tuple() if not _is_vector(value):
+            return list(map(as_r_value, value))
     array = np.atleast_1d(np.asarray(value, object if isinstance(value, str) else None))
     if array.dtype.kind in "UO" and array.ndim == 1 and all(isinstance(x, str) for x in array):
-        return codec.text(array)
+        return text(array)
     if array.dtype.kind not in "biuf":
         raise InputError(f"R has no value for {shown(value)}, of type {type(value).__name__}")
     if array.dtype.kind == "b":
         return array
-    small = array.dtype.kind != "f" and (np.abs(array * 1.0) <= r_frames.LARGEST_INTEGER).all()
+    small = array.dtype.kind != "f" and (np.abs(array * 1.0) <= LARGEST_INTEGER).all()
     return array.astype(np.int32 if small else float)
 
 
-def as_python(value: RValue | None) -> Any:
-    if value is None:
+def _is_vector(items: Sequence[Any]) -> bool:
+    """Tell whether there are items, and they are all numbers or all text."""
+    return all(map(np.isscalar, items)) and len({isinstance(item, str) for item in items}) == 1
+
+
+def as_python(value: RValue) -> Any:
+    """Return what `from_r` gives for a value that the codec read."""
+    if not value:
         return None
     if value.inherits("data.frame"):
-        return r_frames.frame_from_r(value)
+        return frame_from_r(value)
     if value.inherits("zoo"):
-        return r_frames.series_from_r(value)
-    if lists.is_result(value):
-        return Result(*lists.result_from_r(value))
-    if lists.is_model(value) and any(map(value.get, ("family", "dep", "pls_dep"))):
-        return lists.model_from_r(value)
-    if isinstance(value.values, list):
-        names = {"names": value.attributes["names"]} if "names" in value.attributes else {}
-        return codec.plain(RValue([as_python(item) for item in value.values], names))
-    array = codec.plain(value)
-    names = value.attribute("dimnames")
-    if array.ndim == 2 and names is not None:
-        sides = names.values() if isinstance(names, dict) else names
-        return pd.DataFrame(array, *(None if side is None else side.tolist() for side in sides))
+        index = pd.Index(column_from_r(value.attributes.get("index", RValue()), "index"))
+        return pd.DataFrame(value.plain(), index, value.dimnames()[1])
+    if r_lists.is_result(value):
+        return Result(*r_lists.result_from_r(value))
+    if r_lists.is_model(value) and any(map(value.get, ("family", "dep", "pls_dep"))):
+        return r_lists.model_from_r(value)
+    if value.is_list:
+        return value.listed(list(map(as_python, value.values)))
+    array = value.plain()
+    if array.ndim == 2 and "dimnames" in value.attributes:
+        return pd.DataFrame(array, *value.dimnames())
     if array.ndim == 1 and "class" in value.attributes:
-        return r_frames.column_from_r(value, "")
+        return column_from_r(value, "")
     return array.item() if array.shape == (1,) else array
 
 
@@ -80,7 +89,7 @@ def to_r(value: Any) -> Any:
     >>> [list(direction) for direction in model.rx2("directions")]
     [[1, 2], [2]]
     """
-    content = codec.encode(as_r_value(value))
+    content = encode(as_r_value(value))
     with session.running() as (robjects, _):
         return robjects.baseenv["unserialize"](robjects.rinterface.ByteSexpVector(content))
 
@@ -106,7 +115,7 @@ def from_r(value: Any) -> Any:
         if value.typeof in (robjects.rinterface.RTYPES.LANGSXP, robjects.rinterface.RTYPES.SYMSXP):
             return None  # as an argument, R would run it
         content = np.asarray(functions["pack"](value)).tobytes()
-    return as_python(codec.decode(content))
+    return as_python(decode(content))
 
 
 def call(function: str, /, *arguments: Any, **keywords: Any) -> Any:
@@ -129,5 +138,5 @@ def call(function: str, /, *arguments: Any, **keywords: Any) -> Any:
         raise InputError(f"function must have the form 'package::name', got {shown(function)}")
     session.require(package)
     values = [as_r_value(item) for item in (*arguments, *keywords.values())]
-    named = RValue(values, {"names": codec.text([""] * len(arguments) + list(keywords))})
-    return as_python(session.invoke("call_exported", package, codec.text([name]), named))
+    named = RValue(values, {"names": text([""] * len(arguments) + list(keywords))})
+    return as_python(session.invoke("call_exported", package, text([name]), named))

@@ -1,6 +1,7 @@
-"""The process that answers one R session. package/R/mixdirpy.R starts it, and asks through files.
+"""How R reaches Python: where its code is, and the process that answers one R session.
 
-This file imports little, so that R learns at once which process to stop.
+package/R/mixdirpy.R starts that process, and asks through files. This file imports little,
+so that R learns at once which process to stop.
 """
 
 import os
@@ -15,10 +16,33 @@ from typing import NoReturn
 from mixdirpy._utils.output import replacing
 from mixdirpy.version import __version__
 
-# Seconds between looks for a request: short just after one, and longer once R is idle.
-EAGER = 0.002
-IDLE = 0.03
-WATCH = 0.2
+# Seconds between looks for a request, which grow from the first to the second as R stays idle.
+SHORTEST_PAUSE = 0.002
+LONGEST_PAUSE = 0.03
+# Seconds between looks at whether R still runs.
+WATCH_PAUSE = 0.2
+
+
+def r_package() -> Path:
+    """Return the folder of the R package, for ``R CMD INSTALL``.
+
+    Examples
+    --------
+    >>> (md.r_compat.r_package() / "DESCRIPTION").read_text().splitlines()[0]
+    'Package: mixdirpy'
+    """
+    return Path(__file__).resolve().parents[1] / "package"
+
+
+def r_source() -> Path:
+    """Return the R file that defines `mixdirpy_detect` and `mixdirpy_fit`, for R's `source`.
+
+    Examples
+    --------
+    >>> md.r_compat.r_source().name
+    'mixdirpy.R'
+    """
+    return r_package() / "R" / "mixdirpy.R"
 
 
 def work(folder: Path, r_process: int) -> NoReturn:
@@ -43,7 +67,7 @@ def _awaited(path: Path) -> bytes:
     """Wait for a file, and take it."""
     since = time.monotonic()
     while not path.exists():
-        time.sleep(min(EAGER + (time.monotonic() - since) / 50, IDLE))
+        time.sleep(min(SHORTEST_PAUSE + (time.monotonic() - since) / 50, LONGEST_PAUSE))
     content = path.read_bytes()
     path.unlink()
     return content
@@ -69,7 +93,7 @@ def _is_alive(process: int) -> bool:
 def _watch(folder: Path, r_process: int) -> None:
     """End this worker when R is gone, since an R that is killed cannot stop it."""
     while folder.exists() and _is_alive(r_process):
-        time.sleep(WATCH)
+        time.sleep(WATCH_PAUSE)
     shutil.rmtree(folder, ignore_errors=True)
     if os.name == "posix":
         os.killpg(0, signal.SIGTERM)

@@ -24,7 +24,7 @@ TIED = stored_cases()["tied"]
 @pytest.mark.parametrize("comparison", as_parameters(checking.COMPARISONS))
 def test_live(comparison):
     need(comparison.package)
-    check = checking.run_comparison(comparison, TIED)
+    check = checking.run_comparison(comparison, TIED, r_compat.Authors)
     if check.status == "skipped" and comparison.package not in session.IN_DEBIAN:
         pytest.skip(check.reason)  # a package that this one relies on
     assert (check.status, check.reason) == ("pass", "")
@@ -73,7 +73,7 @@ def test_a_seed_repeats_and_leaves_the_stream_of_r_alone():
             lambda: adapters.evd_stdf(md.MixtureLogistic([[0.5, 0.5]] * 2, 0.5), [1, 1]),
             "two are on",
         ),
-        (lambda: adapters.taildepfun_stdf(TIED.sample, [[1, 1]], 10), r"shape \(q, 4\)"),
+        (lambda: adapters.taildepfun_stdf(TIED.values, [[1, 1]], 10), r"shape \(q, 4\)"),
         (lambda: adapters.cluster_pam(np.ones((3, 3)), 3), "n_clusters"),
         (lambda: adapters.fgarch_residuals(np.ones(200)), "varying"),
         (lambda: r_compat.Authors("nowhere"), "not a checkout"),
@@ -89,7 +89,7 @@ def test_bad_input_is_refused_before_r_is_needed(attempt, message):
 def test_the_command_checks_a_file(tmp_path, capsys):
     need("cluster")
     path = tmp_path / "levels.csv"
-    pd.DataFrame(TIED.sample.values, columns=list("abcd")).to_csv(path, index=False)
+    pd.DataFrame(TIED.values, columns=list("abcd")).to_csv(path, index=False)
     assert main(["crosscheck", str(path), "--columns=a,c,d", "--k=25", "--packages=cluster"]) == 0
     printed = capsys.readouterr().out
     assert "300 x 3, k = 25" in printed and r_compat.require("cluster") in printed

@@ -16,7 +16,7 @@ import mixdirpy as md
 from mixdirpy import r_compat
 from mixdirpy.io.rds_result import read_rds_result
 from mixdirpy.r_compat.exchange.values import as_r_value
-from mixdirpy.results.saving.rds import codec, lists
+from mixdirpy.results.saving import r_codec, r_lists
 
 A = [[1, 0], [0.4, 0.6], [0, 1]]
 ODD = ['"); stop("run', "Überlingen 水", "`a` \\n $(b)"]
@@ -53,7 +53,7 @@ def assert_same(found, expected):
 
 
 def write(path, value):
-    path.write_bytes(gzip.compress(codec.encode(value)))
+    path.write_bytes(gzip.compress(r_codec.encode(value)))
     return path
 
 
@@ -110,7 +110,7 @@ def test_a_damaged_result_is_explained(result, tmp_path, change, message):
     with pytest.raises(md.InputError, match=f"bad.rds: .*{message}"):
         md.load(
             write(
-                tmp_path / "bad.rds", lists.result_to_r(result.settings, result.findings) | change
+                tmp_path / "bad.rds", r_lists.result_to_r(result.settings, result.findings) | change
             )
         )
 
@@ -119,7 +119,7 @@ def test_other_files_are_explained(result, tmp_path):
     path = tmp_path / "result.rds"
     with pytest.raises(md.InputError, match="cannot read"):
         md.load(path)
-    whole = codec.encode(lists.result_to_r(result.settings, result.findings))
+    whole = r_codec.encode(r_lists.result_to_r(result.settings, result.findings))
     for content in (b"", b"a,b\n1,2\n", whole[: len(whole) // 2], gzip.compress(whole)[:-20]):
         path.write_bytes(content)
         with pytest.raises(md.InputError, match="not R data"):
@@ -161,7 +161,7 @@ def test_r_reads_our_file_and_we_read_its_copy(result, tmp_path):
 
 def test_an_r_user_gets_a_list(tmp_path):
     frame = pd.DataFrame(DATA, columns=ODD)
-    (tmp_path / "data.rds").write_bytes(codec.encode(as_r_value(frame)))
+    (tmp_path / "data.rds").write_bytes(r_codec.encode(as_r_value(frame)))
     (tmp_path / "numpy.py").write_text("raise SystemExit('imported from the working folder')")
     rscript(
         """

@@ -22,7 +22,7 @@ from mixdirpy._utils.messages import option, phrase
 from mixdirpy.r_compat.exchange.layout import reworded
 from mixdirpy.r_compat.exchange.requests import _called
 from mixdirpy.r_compat.exchange.values import as_python, as_r_value
-from mixdirpy.results.saving.rds import codec
+from mixdirpy.results.saving import r_codec
 
 ROOT = Path(__file__).resolve().parents[2]
 ODD = ['"); stop("run', "Überlingen 水", " `a` \\n $(b) %s"]
@@ -71,7 +71,7 @@ def run(session, tmp_path):
 
 
 def read(path):
-    return as_python(codec.decode(path.read_bytes()))
+    return as_python(r_codec.decode(path.read_bytes()))
 
 
 def test_the_package_has_the_version_of_python():
@@ -165,7 +165,7 @@ def test_r_mends_and_refuses_as_python_does_and_opens_old_answers(run, tmp_path)
 def test_r_gets_the_numbers_of_python_before_and_after_saving(run, library, tmp_path):
     prices = md.datasets.load_markets().iloc[-700:].set_axis(ODD, axis=1)
     prices.iloc[:30, 2] = np.nan
-    (tmp_path / "prices.rds").write_bytes(codec.encode(as_r_value(prices)))
+    (tmp_path / "prices.rds").write_bytes(r_codec.encode(as_r_value(prices)))
     faded = hand_made()[0]
     faded.save(tmp_path / "faded.json")
     (tmp_path / "numpy.py").write_text("raise SystemExit('imported from the working folder')")
@@ -243,7 +243,7 @@ def test_r_answers_in_years_as_python_does_from_every_kind_of_dates(run, tmp_pat
     rivers = {"Mill": flow[2:], "Town": flow[:-2] + 0.2 * rng.gumbel(size=2200)}
     days = pd.DataFrame(rivers, pd.date_range("2001-01-01", periods=2200, name="date"))
     hours = days.set_axis(pd.date_range("2001-03-20", periods=2200, freq="h", tz="Europe/Berlin"))
-    (tmp_path / "days.rds").write_bytes(codec.encode(as_r_value(days)))
+    (tmp_path / "days.rds").write_bytes(r_codec.encode(as_r_value(days)))
     run(
         """
         Sys.setenv(TZ = "Asia/Tokyo")

@@ -1,16 +1,22 @@
 """mixdirpy against the answers that R gave. These tests need no R."""
 
-import json
-
 import numpy as np
 import pytest
-from r_support import NOT_STORED, RECORDED, as_parameters, name, stored_cases
+from r_support import (
+    NOT_STORED,
+    as_parameters,
+    name,
+    replayed,
+    selected,
+    stored_answers,
+    stored_cases,
+)
 
 import mixdirpy as md
-from mixdirpy.r_compat.checking import cases, with_packages
+from mixdirpy.r_compat.checking import cases
 from mixdirpy.r_compat.checking.run import COMPARISONS
 
-ANSWERS = json.loads(RECORDED.read_text())
+ANSWERS = stored_answers()
 CASES = stored_cases()
 STORED = [each for each in COMPARISONS if each.quantity not in NOT_STORED]
 
@@ -21,38 +27,47 @@ def spoiled(answer):
         return {key: spoiled(value) for key, value in answer.items()}
     if isinstance(answer, list):
         return [*answer[:-1], spoiled(answer[-1])]
-    return 0.7 * answer if answer else 0.1
+    if answer is None:
+        return None
+    wrong = np.array(answer, float)
+    wrong.flat[-1] = 0.7 * wrong.flat[-1] or 0.1
+    return wrong
 
 
 @pytest.mark.parametrize("comparison", as_parameters(STORED))
 def test_the_recorded_answer_passes_and_a_wrong_one_fails(comparison):
     assert ANSWERS["versions"][comparison.package]
-    for label, answer in ANSWERS[name(comparison)].items():
-        given = comparison.select(CASES[label])
-        assert comparison.difference(given, answer) <= comparison.tolerance
+    for label, answers in ANSWERS[name(comparison)].items():
+        given = selected(comparison, CASES[label])
+        assert replayed(comparison, given, answers) <= comparison.tolerance
+    *others, last = answers
     if "excess" in comparison.quantity:  # one-sided: only a lower minimum than ours fails
-        answer = answer | {"objective": answer["objective"] / 10}
+        last = last | {"objective": last["objective"] / 10}
     elif comparison.quantity == "max-linear loss":
-        answer = answer | {"loss": spoiled(answer["loss"])}
+        last = last | {"loss": spoiled(last["loss"])}
+    elif comparison.package == "cluster":
+        last = last | {"medoids": np.roll(last["medoids"], 1)}
     else:
-        answer = spoiled(answer)
-    assert comparison.difference(given, answer) > comparison.tolerance
+        last = spoiled(last)
+    assert replayed(comparison, given, [*others, last]) > comparison.tolerance
 
 
 @pytest.mark.parametrize("scale", [1 / 4, 1 / 2, 2, 4])
 def test_draws_tell_a_wrong_scale_of_gamma(scale):
     comparison = next(each for each in STORED if each.quantity.startswith("rmev, H"))
     wrong = md.MixtureHuslerReiss(cases.DESIGN, scale * cases.HUSLER_REISS.gamma)
-    assert comparison.difference(wrong, ANSWERS[name(comparison)]["untied"]) > comparison.tolerance
+    assert replayed(comparison, wrong, ANSWERS[name(comparison)]["untied"]) > comparison.tolerance
 
 
 def test_the_danube_file_has_the_chi_of_graphical_extremes_data(data_dir):
-    part = cases.Part(md.datasets.load_danube(data_dir).to_numpy(), 42)
+    part = cases.Case(md.datasets.load_danube(data_dir).to_numpy(), 42)
     found = md.empirical_chi(part.untied, 42).sum(axis=0)
     np.testing.assert_allclose(found, ANSWERS["danube_chi_sums"], rtol=1e-12)
 
 
 def test_unfiltered_losses_do_not_pass_for_garch_residuals():
-    comparison, series = COMPARISONS[-1], with_packages._volatile_series(CASES["tied"])
+    comparison = COMPARISONS[-1]
+    series = selected(comparison, CASES["tied"])
     assert str(series) == "S&P 500 losses"
-    assert comparison.difference(series, series.values / series.values.std()) > comparison.tolerance
+    unfiltered = series.values / series.values.std()
+    assert replayed(comparison, series, [unfiltered]) > comparison.tolerance

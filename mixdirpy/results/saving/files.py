@@ -16,11 +16,10 @@ from mixdirpy._utils.messages import phrase
 from mixdirpy._utils.output import FileKind, as_path, first_bytes, replacing
 from mixdirpy.errors import InputError
 from mixdirpy.results.findings import Findings
-from mixdirpy.results.saving.checking import damage_explained, read_result
+from mixdirpy.results.saving import r_codec, r_lists, tagged
 from mixdirpy.results.saving.fields import VERSION, result_fields
-from mixdirpy.results.saving.migration import up_to_date
-from mixdirpy.results.saving.rds import codec, lists
-from mixdirpy.results.saving.tagged import compact, decode, encode
+from mixdirpy.results.saving.kinds import damage_explained
+from mixdirpy.results.saving.migration import read_version
 from mixdirpy.version import __version__
 
 FORMAT = "mixdirpy-result"
@@ -33,10 +32,10 @@ def _is_rds(path: str | os.PathLike[str]) -> bool:
 def _holds_own_rds_result(path: Path) -> bool:
     """Tell a result of mixdirpy from R's other objects, such as data or the authors' fits."""
     try:
-        value = codec.decode(path.read_bytes())
+        value = r_codec.decode(path.read_bytes())
     except InputError:
         return False
-    return value is not None and lists.is_result(value) and value.get("mixdirpy") is not None
+    return r_lists.is_result(value) and bool(value.get("mixdirpy"))
 
 
 def file_kind(path: str | os.PathLike[str]) -> FileKind:
@@ -49,7 +48,7 @@ def file_kind(path: str | os.PathLike[str]) -> FileKind:
 def save(settings: Mapping[str, Any], findings: Findings, path: str | os.PathLike[str]) -> None:
     """Write atomically: as JSON, or in the authors' R layout if `path` ends in ``.rds``."""
     if _is_rds(path):
-        content = gzip.compress(codec.encode(lists.result_to_r(settings, findings)), 4, mtime=0)
+        content = gzip.compress(r_codec.encode(r_lists.result_to_r(settings, findings)), 4, mtime=0)
     else:
         content = _json_text(settings, findings).encode()
     with replacing(path, kind=file_kind(path)) as file:
@@ -69,9 +68,9 @@ def _json_text(settings: Mapping[str, Any], findings: Findings) -> str:
             {"variables": list(x), "status": status} for x, status in findings.groups.items()
         ],
     }
-    content = compact(result_fields(settings, findings)) | {"settings": dict(settings)}
-    fields = encode(header | content).items()
-    lines = [f' "{name}": {json.dumps(value, allow_nan=False)}' for name, value in fields]
+    fields = tagged.encode(header | result_fields(settings, findings), typed=False)
+    fields["settings"] = tagged.encode(dict(settings))
+    lines = [f' "{name}": {json.dumps(x, allow_nan=False)}' for name, x in fields.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
@@ -103,8 +102,7 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Findings]:
             f" {__version__} reads up to version {VERSION}. Upgrade mixdirpy"
         )
     with damage_explained(f"{name} is damaged"):
-        version = check_integer("version", version, 1, VERSION)
-        return read_result(up_to_date(decode(fields), version))
+        return read_version(tagged.decode(fields), check_integer("version", version, 1, VERSION))
 
 
 def read_rds(
@@ -113,7 +111,7 @@ def read_rds(
     """Return the settings and the findings of result `number`, from 1, of those in a file."""
     content = _content_of(path)
     try:
-        results = lists.results_in(codec.decode(content))
+        results = r_lists.results_in(r_codec.decode(content))
         if not results:
             raise InputError(
                 "it holds no result, which is a list with Estimation$matrix"
@@ -125,6 +123,6 @@ def read_rds(
                 + phrase("with mixdirpy.io.rds_result.read_rds_result(path, number)", shell="in R")
             )
         chosen = check_integer("number", 1 if number is None else number, 1, len(results))
-        return lists.result_from_r(results[chosen - 1])
+        return r_lists.result_from_r(results[chosen - 1])
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: " + str(error)) from error

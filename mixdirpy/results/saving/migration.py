@@ -1,4 +1,4 @@
-"""Bring the fields of an earlier format up to date, one version at a time."""
+"""Read the fields of any format, by bringing them up to date one version at a time."""
 
 import math
 from typing import Any
@@ -7,15 +7,15 @@ import numpy as np
 
 from mixdirpy._utils.checks import check_array, check_number, scalar, shown
 from mixdirpy.detection.decisions import CLUSTERS, LEAST_SQUARES, LIKELIHOOD
-from mixdirpy.errors import InputError
 from mixdirpy.laws.interface import Fields, to_fields
 from mixdirpy.laws.max_mixture.bodies import read_body
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.tightness import FADING, UNDECIDED
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.exceedances import independent_blocks
-from mixdirpy.results.saving.checking import read_model, read_verdicts
-from mixdirpy.results.saving.stored import Stored
+from mixdirpy.results.findings import Findings
+from mixdirpy.results.saving.fields import read_model, read_result, read_verdicts
+from mixdirpy.results.saving.kinds import require
 
 # Files of format 2 keep no first guesses, so a refit starts from these. A fading group has no
 # column in their A, and its share is never used.
@@ -25,10 +25,11 @@ FADING_SHARE = 1e-9
 SCORE_STEP = 0.05
 
 
-def up_to_date(fields: Fields, version: int) -> Fields:
+def read_version(fields: Fields, version: int) -> tuple[dict[str, Any], Findings]:
+    """Return the settings and the findings, from the fields of a version of the format."""
     for upgrade in (_from_1, _from_2, _from_3)[version - 1 :]:
         fields = upgrade(fields)
-    return fields
+    return read_result(fields)
 
 
 def _from_1(fields: Fields) -> Fields:
@@ -38,18 +39,16 @@ def _from_1(fields: Fields) -> Fields:
 
 def _from_2(fields: Fields) -> Fields:
     """The law of format 2 is a max-mixture, whose limit is the model unless another is given."""
-    model = read_model(Stored(fields["model"]))
+    model = read_model(fields["model"])
     law = MaxMixture(model)
     if (stored := fields["law"]) is not None:
-        limit = model if stored["limit"] is None else read_model(Stored(stored["limit"]))
-        if limit.labels != model.labels:
-            raise InputError(
-                f"the law is of {shown(limit.labels)}, but the model is of {shown(model.labels)}"
-            )
+        limit = model if stored["limit"] is None else read_model(stored["limit"])
+        problem = f"the law is of {shown(limit.labels)}, but the model is of {shown(model.labels)}"
+        require(limit.labels == model.labels, problem)
         law = MaxMixture(limit, [read_body(body, model.d) for body in stored["bodies"]])
     return fields | {
         "law": stored and to_fields(law),
-        "decisions": _decisions(fields, model, law) if fields["method"] == "auto" else None,
+        "decisions": _decisions(fields, model, law) if scalar(fields["method"]) == "auto" else None,
         "margins": None,
         "effects": [],
         "conditional": [],
@@ -62,7 +61,7 @@ def _decisions(fields: Fields, model: MixtureModel, law: MaxMixture) -> Fields:
     words = str(fields["settings"].get("selection", LIKELIHOOD))
     selection = next((one for one in (CLUSTERS, LEAST_SQUARES) if one in words), LIKELIHOOD)
     labels = model.labels
-    judged = read_verdicts(Stored(fields["verdicts"]), labels)
+    judged = read_verdicts("verdicts", fields["verdicts"], labels)
     columns = list(model.A.T[model.coefficients.joint_columns])
     groups = [tuple(labels[j] for j in np.flatnonzero(column)) for column in columns]
     verdicts = [judged.get(group, UNDECIDED) for group in groups]
@@ -92,32 +91,29 @@ def _decisions(fields: Fields, model: MixtureModel, law: MaxMixture) -> Fields:
 def _from_3(fields: Fields) -> Fields:
     """Format 3 keeps some findings among the settings, and its laws hold rows."""
     settings = fields["settings"].copy()
-    moved = {name: settings.pop(name, None) for name in ("n_points", "per_year", "rows_present")}
-    moved["scarce_pairs"] = settings.pop("scarce_pairs", [])
-    moved["filtered"] = settings.pop("filtered", None) or []
-    moved["conditions"] = settings.pop("conditions", "")
     settings.pop("selection", None)
-    settings |= {
-        "method": scalar(fields["method"]),
-        "k": None if settings.pop("k_chosen", True) else scalar(fields["k"]),
-        "p": scalar(fields["p"]),
-        "own_points": not settings.pop("default_points", True),
-    }
+    settings["method"] = scalar(fields["method"])
+    settings["k"] = None if settings.pop("k_chosen", True) else scalar(fields["k"])
+    settings["p"] = scalar(fields["p"])
+    settings["own_points"] = not settings.pop("default_points", True)
     decisions = fields["decisions"]
-    if decisions:
-        decisions = decisions | {"blocks": list(map(_block_of_3, decisions["blocks"]))}
-    added = dict.fromkeys(["unaligned_law", "time", "coverage", "days_an_event"])
-    added |= {"lower": False, "extremes": "", "rows_are_events": False}
-    changed = {
+    return fields | {
+        **{name: settings.pop(name, None) for name in ("n_points", "per_year", "rows_present")},
+        "scarce_pairs": settings.pop("scarce_pairs", []),
+        "filtered": settings.pop("filtered", None) or [],
+        "conditions": settings.pop("conditions", ""),
         "settings": settings,
         "law": fields["law"] and _law_of_3(fields["law"]),
-        "decisions": decisions,
+        "decisions": decisions and decisions | {"blocks": [*map(_block_of_3, decisions["blocks"])]},
         "margins": fields["margins"] and list(map(_margin_of_3, fields["margins"])),
         "conditional": list(map(_from_3, fields["conditional"])),
         "stdf": fields["stdf"] and fields["stdf"] | {"tied_counts": None},
         "repairs": fields.get("repairs", []),
+        **dict.fromkeys(["unaligned_law", "time", "coverage", "days_an_event"]),
+        "lower": False,
+        "extremes": "",
+        "rows_are_events": False,
     }
-    return fields | moved | added | changed
 
 
 def _margin_of_3(margin: Fields) -> Fields:
@@ -159,6 +155,6 @@ def _law_of_3(law: Fields) -> Fields:
 
 def _loadings(value: Any) -> np.ndarray:
     correlation = check_array("correlation", value)
-    if not (np.allclose(correlation, correlation.T) and np.allclose(np.diag(correlation), 1)):
-        raise InputError("correlation must be symmetric, with ones on its diagonal")
+    valid = np.allclose(correlation, correlation.T) and np.allclose(np.diag(correlation), 1)
+    require(valid, "correlation must be symmetric, with ones on its diagonal")
     return np.linalg.cholesky(correlation)

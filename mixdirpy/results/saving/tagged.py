@@ -2,10 +2,10 @@
 
 import base64
 import datetime as dt
+import json
 import math
 import zlib
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -19,25 +19,12 @@ from mixdirpy.errors import InputError
 MOST_LISTED = 10_000
 
 
-class Packed(NamedTuple):
-    """An array to be written as little-endian doubles in row order, through zlib and Base64."""
+def encode(value: Any, typed: bool = True) -> Any:
+    """Return a value in the types of strict JSON.
 
-    array: Floats
-
-
-def compact(value: Any) -> Any:
-    """Return the same fields, with each array as nested lists or, if it is large, packed."""
-    if isinstance(value, dict):
-        return {name: compact(item) for name, item in value.items()}
-    if isinstance(value, list):
-        return [compact(item) for item in value]
-    if isinstance(value, np.ndarray):
-        return Packed(value) if value.size > MOST_LISTED else value.tolist()
-    return value
-
-
-def encode(value: Any) -> Any:
-    """Return a value in the types of strict JSON."""
+    Unless `typed`, arrays lose their types. They become lists or, if they are large, little-endian
+    doubles in row order, through zlib and Base64.
+    """
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -47,16 +34,18 @@ def encode(value: Any) -> Any:
     if isinstance(value, list):
         if set(map(type, value)) == {float} and math.isfinite(sum(value)):
             return value
-        return [encode(item) for item in value]
-    if isinstance(value, Packed):
-        content = base64.b64encode(zlib.compress(value.array.astype("<f8").tobytes(), 4))
-        return {"$packed": [list(value.array.shape), content.decode()]}
+        return [encode(item, typed) for item in value]
     if isinstance(value, tuple):
         return {"$tuple": encode(list(value))}
     if isinstance(value, dict):
         if all(isinstance(key, str) and not key.startswith("$") for key in value):
-            return {key: encode(item) for key, item in value.items()}
-        return {"$dict": [encode(list(pair)) for pair in value.items()]}
+            return {key: encode(item, typed) for key, item in value.items()}
+        return {"$dict": [encode(list(pair), typed) for pair in value.items()]}
+    if isinstance(value, np.ndarray) and not typed:
+        if value.size <= MOST_LISTED:
+            return encode(value.tolist())
+        content = base64.b64encode(zlib.compress(value.astype("<f8").tobytes(), 4))
+        return {"$packed": [list(value.shape), content.decode()]}
     if isinstance(value, np.ndarray) and value.dtype.kind in "bif":
         return {"$array": encode([value.dtype.name, list(value.shape), value.ravel().tolist()])}
     if isinstance(value, pd.Timestamp):
@@ -72,47 +61,6 @@ def encode(value: Any) -> Any:
     )
 
 
-def _timestamp(content: list[Any]) -> pd.Timestamp:
-    text, unit, zone = content
-    stamp = pd.Timestamp(text).as_unit(unit)
-    return stamp if zone is None else stamp.tz_convert(ZoneInfo(zone))
-
-
-def _array(content: list[Any]) -> Any:
-    name, shape, values = content
-    if np.dtype(name).kind not in "bif":
-        raise ValueError(f"an array cannot be of type {name!r}")
-    return np.array(values, name).reshape(shape)
-
-
-def _packed(content: list[Any]) -> Floats:
-    shape, text = content
-    if not all(type(length) is int for length in shape) or not 0 < math.prod(shape) <= MAX_CELLS:
-        raise ValueError(f"a packed array cannot have the shape {shown(shape)}")
-    stream = zlib.decompressobj()
-    size = 8 * math.prod(shape)
-    try:
-        raw = stream.decompress(base64.b64decode(text, validate=True), size + 1)
-    except zlib.error as error:
-        raise ValueError(f"a packed array cannot be unpacked ({error})") from None
-    if len(raw) != size or not stream.eof:
-        raise ValueError(f"a packed array does not hold the values of its shape, {shown(shape)}")
-    return np.frombuffer(raw, "<f8").astype(float).reshape(shape)
-
-
-_DECODERS: dict[str, Callable[[Any], Any]] = {
-    "$float": float,
-    "$tuple": tuple,
-    "$dict": dict,
-    "$array": _array,
-    "$packed": _packed,
-    "$timestamp": _timestamp,
-    "$period": lambda content: pd.Period(ordinal=content[0], freq=content[1]),
-    "$datetime": dt.datetime.fromisoformat,
-    "$date": dt.date.fromisoformat,
-}
-
-
 def decode(value: Any) -> Any:
     """Undo `encode`. Content that it did not write raises what its parser raises."""
     if isinstance(value, list):
@@ -120,9 +68,47 @@ def decode(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     plain = {key: decode(item) for key, item in value.items()}
-    for tag, content in plain.items():
-        if tag.startswith("$"):
-            if tag not in _DECODERS or len(plain) > 1:
-                raise ValueError(f"unknown tag {tag!r}")
-            return _DECODERS[tag](content)
-    return plain
+    tags = [key for key in plain if key.startswith("$")]
+    if not tags:
+        return plain
+    match [*plain, *plain.values()]:
+        case "$float", text:
+            return float(text)
+        case "$tuple", items:
+            return tuple(items)
+        case "$dict", pairs:
+            return dict(pairs)
+        case "$array", [dtype, shape, values] if np.dtype(dtype).kind in "bif":
+            return np.array(values, dtype).reshape(shape)
+        case "$packed", [shape, text]:
+            return _unpacked(shape, text)
+        case "$timestamp", [text, unit, zone]:
+            stamp = pd.Timestamp(text).as_unit(unit)
+            return stamp if zone is None else stamp.tz_convert(ZoneInfo(zone))
+        case "$period", [ordinal, frequency]:
+            return pd.Period(ordinal=ordinal, freq=frequency)
+        case "$datetime", text:
+            return dt.datetime.fromisoformat(text)
+        case "$date", text:
+            return dt.date.fromisoformat(text)
+    raise ValueError(f"unknown tag {tags[0]!r}, or one with the wrong content: {shown(plain)}")
+
+
+def _unpacked(shape: list[int], text: str) -> Floats:
+    if not all(type(length) is int for length in shape) or not 0 < math.prod(shape) <= MAX_CELLS:
+        raise ValueError(f"a packed array cannot have the shape {shown(shape)}")
+    stream = zlib.decompressobj()
+    size = 8 * math.prod(shape)
+    raw = stream.decompress(base64.b64decode(text, validate=True), size + 1)
+    if len(raw) != size or not stream.eof:
+        raise ValueError(f"a packed array does not hold the values of its shape, {shown(shape)}")
+    return np.frombuffer(raw, "<f8").astype(float).reshape(shape)
+
+
+def pack(value: Any) -> str:
+    """Return a value as JSON text, in which it can pass through R and come back as it was."""
+    return json.dumps(encode(value))
+
+
+def unpack(text: str) -> Any:
+    return decode(json.loads(text))

@@ -26,9 +26,9 @@ md_stability <- function(data, result = NULL, ..., seed = 0, columns = NULL) {
 }
 
 md_validate <- function(data, result = NULL, ..., seed = 0, columns = NULL) {
-  found <- of_data("validate", data, columns, with_result(result, seed = as_seed(seed), ...))
-  found$result <- result
-  found
+  validation <- of_data("validate", data, columns, with_result(result, seed = as_seed(seed), ...))
+  validation$result <- result
+  validation
 }
 
 with_result <- function(result, ...) {

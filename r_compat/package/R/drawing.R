@@ -21,27 +21,27 @@ drawn <- function(which, x, ..., data = NULL) {
   for (name in intersect(c("variable", "variables"), names(asked))) {
     asked[[name]] <- as_names(asked[[name]], x, name)
   }
-  found <- value_of(python_call(paste0("plots.", which), list(x), asked))
+  figure <- value_of(python_call(paste0("plots.", which), list(x), asked))
   if (names(grDevices::dev.cur()) %in% c("pdf", "postscript", "null device")) {
-    found <- rapply(found, spelt_out, "character", how = "replace")
+    figure <- rapply(figure, spelt_out, "character", how = "replace")
   }
-  keys <- vapply(found$legend, function(key) shortened(key$text, 40), "")
-  margins <- c(4, room_for(c("", found$y$labels)) + 1.5, 3, if (length(keys)) room_for(keys) + 2 else 1)
+  keys <- vapply(figure$legend, function(key) shortened(key$text, 40), "")
+  margins <- c(4, room_for(c("", figure$y$labels)) + 1.5, 3, if (length(keys)) room_for(keys) + 2 else 1)
   before <- graphics::par(mar = margins)
   on.exit(graphics::par(before))
   frame <- list(
-    x = found$x$limits, y = found$y$limits, xlim = found$x$limits, ylim = found$y$limits,
-    log = paste0(if (found$x$log) "x", if (found$y$log) "y", ""), xaxs = "i", yaxs = "i", axes = FALSE,
-    xlab = found$x$title, ylab = "", main = found$titles$center, cex.main = 1
+    x = figure$x$limits, y = figure$y$limits, xlim = figure$x$limits, ylim = figure$y$limits,
+    log = paste0(if (figure$x$log) "x", if (figure$y$log) "y", ""), xaxs = "i", yaxs = "i", axes = FALSE,
+    xlab = figure$x$title, ylab = "", main = figure$titles$center, cex.main = 1
   )
   settings <- arguments[for_frame]
   do.call(frame_of, c(list(frame), settings[names(settings) != "ylab"]), quote = TRUE)
-  graphics::title(ylab = c(settings$ylab, found$y$title)[1], line = margins[2] - 1.5)
-  graphics::mtext(c(found$titles$left, found$titles$right), adj = c(0, 1), cex = graphics::par("cex"))
-  draw_axis(1, found$x, !is.null(settings$xlim))
-  draw_axis(2, found$y, !is.null(settings$ylim))
-  for (mark in found$marks) draw_mark(mark)
-  if (length(keys)) draw_legend(found$legend, keys)
+  graphics::title(ylab = c(settings$ylab, figure$y$title)[1], line = margins[2] - 1.5)
+  graphics::mtext(c(figure$titles$left, figure$titles$right), adj = c(0, 1), cex = graphics::par("cex"))
+  draw_axis(1, figure$x, !is.null(settings$xlim))
+  draw_axis(2, figure$y, !is.null(settings$ylim))
+  for (mark in figure$marks) draw_mark(mark)
+  if (length(keys)) draw_legend(figure$legend, keys)
   invisible(x)
 }
 

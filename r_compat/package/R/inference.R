@@ -20,18 +20,18 @@ md_direction_test <- function(data, directions, group, k = NULL, ..., columns = 
   groups <- list(
     directions = as_directions(directions, data, columns), group = as_labels(group, data, columns)
   )
-  found <- of_data("direction_test", data, columns, c(groups, given(k = k), list(...)))
+  answer <- of_data("direction_test", data, columns, c(groups, given(k = k), list(...)))
   structure(class = "htest", list(
-    statistic = c(z = found$statistic), p.value = found$p_value,
+    statistic = c(z = answer$statistic), p.value = answer$p_value,
     method = "Score test of an extreme direction", data.name = toString(groups$group),
     alternative = "the group is a direction"
   ))
 }
 
 md_inference <- function(result, weights = "identity", level = 0.95) {
-  found <- of_result("inference", result, list(weights = weights, level = level))
-  found$result <- result
-  found
+  answer <- of_result("inference", result, list(weights = weights, level = level))
+  answer$result <- result
+  answer
 }
 
 md_asymptotic_covariance <- function(result, points, tail_fraction = 0) {

@@ -31,8 +31,8 @@ summary.mixdirpy <- function(object, level = NULL, ...) {
   )
   # The text of any other answer has its table in it.
   is_apart <- inherits(object, c("mixdirpy_prepared", "mixdirpy_backtest"))
-  found <- list(text = text_of(object, TRUE, level), table = table)
-  structure(found, print_table = is_apart, class = "summary.mixdirpy")
+  parts <- list(text = text_of(object, TRUE, level), table = table)
+  structure(parts, print_table = is_apart, class = "summary.mixdirpy")
 }
 
 print.summary.mixdirpy <- function(x, digits = 3, ...) {

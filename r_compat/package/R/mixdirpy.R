@@ -55,9 +55,9 @@ mixdirpy_fit <- function(data, r, lam, ..., columns = NULL, python = NULL) {
     }
     names <- if (nzchar(python)) path.expand(python) else c(home, "python3", "python")
     for (name in names) {
-      found <- if (grepl("/", name) && utils::file_test("-f", name)) name else Sys.which(name)
+      path <- if (grepl("/", name) && utils::file_test("-f", name)) name else Sys.which(name)
       # A link is not followed, since it is what selects a virtual environment.
-      if (nzchar(found)) return(file.path(normalizePath(dirname(found)), basename(found)))
+      if (nzchar(path)) return(file.path(normalizePath(dirname(path)), basename(path)))
     }
     no_python(
       "cannot find ", if (nzchar(python)) python else "python3", ". Install Python 3.11 or later, ",

@@ -29,8 +29,8 @@ md_empirical_variogram <- function(data, k = NULL, columns = NULL) {
 }
 
 by_pair <- function(name, data, k, columns) {
-  found <- of_data(name, data, columns, given(k = k))
-  structure(found, dimnames = rep(list(variables_in(data, columns)), 2))
+  pairwise <- of_data(name, data, columns, given(k = k))
+  structure(pairwise, dimnames = rep(list(variables_in(data, columns)), 2))
 }
 
 variables_in <- function(data, columns) of_data("variables", data, columns, list())

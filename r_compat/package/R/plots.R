@@ -72,15 +72,15 @@ plot_groups <- function(x, most, ...) {
 plot_chi <- function(x, ...) {
   if (is.null(x$empirical_chi)) fail("this result holds no empirical chi")
   pairs <- upper.tri(x$empirical_chi)
-  seen <- x$empirical_chi[pairs]
+  empirical <- x$empirical_chi[pairs]
   fitted <- x$fitted_chi[pairs]
-  limits <- c(0, max(seen, fitted, 0.1, na.rm = TRUE))
+  limits <- c(0, max(empirical, fitted, 0.1, na.rm = TRUE))
   titles <- list(xlab = "empirical chi", ylab = "fitted chi", main = "One point a pair")
   frame_of(c(list(x = limits, y = limits), titles), ...)
   graphics::abline(0, 1, col = GREY)
   # Of many pairs, those that would cover each other are drawn once.
-  shown <- !duplicated(complex(real = round(seen, 3), imaginary = round(fitted, 3)))
-  graphics::points(seen[shown], fitted[shown], pch = 19, col = BLUE, cex = if (length(seen) > 100) 0.4 else 1)
+  shown <- !duplicated(complex(real = round(empirical, 3), imaginary = round(fitted, 3)))
+  graphics::points(empirical[shown], fitted[shown], pch = 19, col = BLUE, cex = if (length(empirical) > 100) 0.4 else 1)
 }
 
 plot.mixdirpy_stability <- function(x, which = c("weights", "return_levels"), most = 20, ...) {
@@ -88,10 +88,11 @@ plot.mixdirpy_stability <- function(x, which = c("weights", "return_levels"), mo
   table <- utils::head(x$table, most)
   limits <- c(0, max(table$weight, table$high, na.rm = TRUE))
   title <- sprintf("Weights, with %g%% intervals", 100 * x$level)
-  found <- ifelse(is.na(table$frequency), "", sprintf(" (%.0f%%)", 100 * table$frequency))
-  below <- if (any(nzchar(found))) "weight; in brackets, how often it was found" else "weight"
+  frequencies <- ifelse(is.na(table$frequency), "", sprintf(" (%.0f%%)", 100 * table$frequency))
+  below <- if (any(nzchar(frequencies))) "weight; in brackets, how often it was found" else "weight"
   rows <- rows_of(
-    paste0(shortened(table$direction, 25), found), list(x = limits, xlab = below, main = title), ...
+    paste0(shortened(table$direction, 25), frequencies),
+    list(x = limits, xlab = below, main = title), ...
   )
   on.exit(graphics::par(rows$before))
   graphics::segments(table$low, rows$y, table$high, col = BLUE, lwd = 2)

@@ -36,15 +36,15 @@ pricer <- function(gains) {
   force(gains)
   function(table) {
     returns <- as_frame(table)
-    found <- gains(returns)
-    if (is.data.frame(found)) found <- as.matrix(found)
-    if (!is.numeric(found) || NROW(found) != nrow(returns)) {
+    answer <- gains(returns)
+    if (is.data.frame(answer)) answer <- as.matrix(answer)
+    if (!is.numeric(answer) || NROW(answer) != nrow(returns)) {
       fail(
         "gains must return one number for each of the ", nrow(returns), " rows of returns, not ",
-        class(found)[1], " of length ", length(found), arguments = "gains"
+        class(answer)[1], " of length ", length(answer), arguments = "gains"
       )
     }
-    matrix(as.double(found), nrow(returns))
+    matrix(as.double(answer), nrow(returns))
   }
 }
 
@@ -85,9 +85,9 @@ md_write_risk_report <- function(risk, path, earlier = NULL, ..., covar = FALSE,
 md_read_positions <- function(path, prices, money = FALSE, column = NULL, units = FALSE,
                               decimal = NULL, encoding = NULL) {
   arguments <- given(money = money, units = units, column = column, decimal = decimal, encoding = encoding)
-  found <- value_of(python_call("positions", list(as_path(path), as_data(prices)), arguments))
-  message(paste(strwrap(found$read, 96, exdent = 2), collapse = "\n"))
-  found$book
+  answer <- value_of(python_call("positions", list(as_path(path), as_data(prices)), arguments))
+  message(paste(strwrap(answer$read, 96, exdent = 2), collapse = "\n"))
+  answer$book
 }
 
 simulate.mixdirpy_risk <- function(object, nsim = 1, seed = NULL, ...) {

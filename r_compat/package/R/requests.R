@@ -27,8 +27,8 @@ one_of <- function(value) {
   name <- as.character(substitute(value))
   choices <- eval(formals(sys.function(sys.parent()))[[name]])
   if (identical(value, choices)) return(choices[1])
-  found <- if (is.character(value) && length(value) == 1) choices[which(startsWith(choices, value))]
-  if (length(found)) return(found[1])
+  matches <- if (is.character(value) && length(value) == 1) choices[which(startsWith(choices, value))]
+  if (length(matches)) return(matches[1])
   listed <- toString(dQuote(choices, FALSE))
   fail(name, " must be one of ", listed, "; got ", toString(value), arguments = name)
 }

@@ -84,12 +84,12 @@ predict.mixdirpy_result <- function(object, variables = NULL, level = 0.99,
   if (length(known)) question$given <- known[[1]]
   asked <- as_sets(variables, object)
   on <- in_python(object)
-  found <- .mixdirpy$ask(lapply(asked$sets, function(set) python_call(type, list(set), question, on)))
-  shown <- question_names(asked$shown, question, found)
-  if (inherits(object, "mixdirpy_stability")) return(as_intervals(found, shown))
-  fit <- stats::setNames(unlist(found), shown)
+  answers <- .mixdirpy$ask(lapply(asked$sets, function(set) python_call(type, list(set), question, on)))
+  shown <- question_names(asked$shown, question, answers)
+  if (inherits(object, "mixdirpy_stability")) return(as_intervals(answers, shown))
+  fit <- stats::setNames(unlist(answers), shown)
   if (!isTRUE(se.fit)) return(fit)
-  list(fit = fit, se.fit = stats::setNames(vapply(found, attr, 0, "se"), shown))
+  list(fit = fit, se.fit = stats::setNames(vapply(answers, attr, 0, "se"), shown))
 }
 
 predict.mixdirpy_stability <- function(object, variables = NULL, level = 0.99, given = NULL, ...) {
@@ -99,18 +99,18 @@ predict.mixdirpy_stability <- function(object, variables = NULL, level = 0.99, g
 is_lower <- function(result) isTRUE(fit_in(result)$lower)
 
 # Each answer is named by its question, and by the time within which the fit took it for one event.
-question_names <- function(shown, question, found) {
+question_names <- function(shown, question, answers) {
   signs <- c(above = ">", below = "<")
   for (side in intersect(names(signs), names(Filter(length, question)))) {
     thresholds <- unlist(question[[side]])
     shown <- paste(names(thresholds), signs[side], signif(thresholds, 6), collapse = ", ")
   }
-  spans <- vapply(found, function(x) c(attr(x, "within"), "")[1], "")
+  spans <- vapply(answers, function(x) c(attr(x, "within"), "")[1], "")
   paste0(shown, ifelse(nzchar(spans), sprintf(" (within %s)", spans), ""))
 }
 
-as_intervals <- function(found, shown) {
-  ends <- do.call(rbind, lapply(found, function(x) cbind(x$estimate, x$low, x$high)))
+as_intervals <- function(answers, shown) {
+  ends <- do.call(rbind, lapply(answers, function(x) cbind(x$estimate, x$low, x$high)))
   structure(ends, dimnames = list(shown, c("fit", "lwr", "upr")))
 }
 

@@ -65,11 +65,11 @@ md_station_map <- function(result, coordinates, given = NULL, level = 0.99, most
     }
   } else {
     given <- as_names(given, result, "given")
-    chances <- stats::predict(result, as.list(labels), level, given = given)
+    probabilities <- stats::predict(result, as.list(labels), level, given = given)
     title <- sprintf("The chance of exceeding %g%% when %s does", 100 * level, toString(given))
     frame_of(c(frame, main = title), ...)
-    colours <- grDevices::hcl.colors(101, "YlOrRd", rev = TRUE)[1 + round(100 * chances)]
-    labels <- sprintf("%s %.0f%%", shortened(labels, 12), 100 * chances)
+    colours <- grDevices::hcl.colors(101, "YlOrRd", rev = TRUE)[1 + round(100 * probabilities)]
+    labels <- sprintf("%s %.0f%%", shortened(labels, 12), 100 * probabilities)
   }
   graphics::points(xy, pch = 21, bg = colours, cex = 1.5)
   graphics::text(xy, shortened(labels, 18), pos = 3, cex = 0.65, xpd = TRUE)

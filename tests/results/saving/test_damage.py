@@ -16,7 +16,7 @@ from fading import hand_made
 from flows import daily_flows
 
 import mixdirpy as md
-from mixdirpy.results.saving.rds import codec
+from mixdirpy.results.saving import r_codec
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
 
@@ -74,22 +74,26 @@ def children(node):
     """Return the container of a node's parts, and the keys of those that are worth damaging."""
     if isinstance(node, dict):
         return node, list(node)
-    items = node.values if isinstance(node, codec.RValue) else node
+    items = node.values if isinstance(node, r_codec.RValue) else node
     if not isinstance(items, list):
         return None, []
-    is_record = isinstance(node, codec.RValue) and "names" in node.attributes
-    has_records = any(isinstance(item, dict | codec.RValue) for item in items)
+    is_record = isinstance(node, r_codec.RValue) and "names" in node.attributes
+    has_records = any(isinstance(item, dict | r_codec.RValue) for item in items)
     return items, list(range(len(items) if is_record or has_records else min(len(items), 1)))
 
 
 def replacements(node):
     """Return what may stand in a node's place: nothing, another type, or a changed value."""
     others = [DROPPED, None, "x", -1, 0, 2.5, True, [], [[1.0]], {"x": 1}]
-    if isinstance(node, codec.RValue) and isinstance(node.values, np.ndarray) and node.values.size:
-        others.append(codec.RValue(node.values[:-1]))
+    if (
+        isinstance(node, r_codec.RValue)
+        and isinstance(node.values, np.ndarray)
+        and node.values.size
+    ):
+        others.append(r_codec.RValue(node.values[:-1]))
         if node.values.dtype.kind == "f":
             for number in (-1, 0, 1e-300, 2.5, 1e9, 1e300, np.nan, np.inf):
-                others.append(codec.RValue(np.append(number, node.values[1:]), node.attributes))
+                others.append(r_codec.RValue(np.append(number, node.values[1:]), node.attributes))
     elif isinstance(node, int | float):
         others += [1e-300, 10**9, 1e300, {"$float": "nan"}, {"$float": "inf"}]
     elif isinstance(node, list):
@@ -113,9 +117,9 @@ def damaged(tree, place, other):
         container[place[-1]] = other
         return tree
     del container[place[-1]]
-    if isinstance(node, codec.RValue) and "names" in node.attributes:
+    if isinstance(node, r_codec.RValue) and "names" in node.attributes:
         names = np.delete(node.attributes["names"].values, place[-1])
-        node.attributes["names"] = codec.RValue(names)
+        node.attributes["names"] = r_codec.RValue(names)
     return tree
 
 
@@ -126,7 +130,7 @@ def test_a_damaged_file_is_refused_or_works(kind, suffix, tmp_path):
     fitted(kind).save(path)
     again = tmp_path / f"again.{suffix}"
     ask_everything(md.load(path), again)
-    tree = (json.loads if suffix == "json" else codec.decode)(path.read_bytes())
+    tree = (json.loads if suffix == "json" else r_codec.decode)(path.read_bytes())
     chosen = list(damages(tree))
     if not os.environ.get("MIXDIRPY_ALL_DAMAGES"):
         chosen = random.Random(0).sample(chosen, DAMAGES_A_FILE)
@@ -134,7 +138,7 @@ def test_a_damaged_file_is_refused_or_works(kind, suffix, tmp_path):
     for place, other in chosen:
         content = damaged(tree, place, other)
         path.write_bytes(
-            json.dumps(content).encode() if suffix == "json" else codec.encode(content)
+            json.dumps(content).encode() if suffix == "json" else r_codec.encode(content)
         )
         try:
             result = md.load(path)

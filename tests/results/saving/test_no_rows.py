@@ -11,7 +11,7 @@ from flows import daily_flows
 
 import mixdirpy as md
 from mixdirpy.laws.pooled_rows import PooledRows
-from mixdirpy.results.saving.rds import codec
+from mixdirpy.results.saving import r_codec
 from mixdirpy.results.saving.tagged import decode
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
@@ -37,7 +37,7 @@ def fitted(kind):
 
 def arrays_in(node):
     """Yield every array of numbers in the content of a file."""
-    node = node.values if isinstance(node, codec.RValue) else node
+    node = node.values if isinstance(node, r_codec.RValue) else node
     node = list(node.values()) if isinstance(node, dict) else node
     if isinstance(node, list | tuple) and node and all(isinstance(x, int | float) for x in node):
         yield np.array(node, float)
@@ -50,7 +50,7 @@ def arrays_in(node):
 
 def numbers_in(path):
     content = path.read_bytes()
-    tree = decode(json.loads(content)) if path.suffix == ".json" else codec.decode(content)
+    tree = decode(json.loads(content)) if path.suffix == ".json" else r_codec.decode(content)
     return np.abs(np.concatenate(list(arrays_in(tree))))
 
 

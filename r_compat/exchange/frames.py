@@ -7,42 +7,45 @@ import pandas as pd
 
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.reading.formats.r import months
-from mixdirpy.results.saving.rds.codec import RValue, plain, text
-from mixdirpy.results.saving.rds.labels import pack, r_names, unpack
+from mixdirpy.results.saving.r_codec import RValue, r_names, text
+from mixdirpy.results.saving.tagged import pack, unpack
 
-# An attribute of the data frame, with what R has no place for.
-MEMO = "mixdirpy"
 LARGEST_INTEGER = 2**31 - 1
 
 
 def frame_to_r(frame: pd.DataFrame) -> RValue:
-    """Return a data frame. An index of distinct text or unnamed positions gives its row names.
+    """Return a data frame. An index that cannot give its row names becomes its first columns.
 
-    Any other index becomes its first columns.
+    The attribute "mixdirpy" keeps the labels and the index's names, where R has no place for them.
     """
     labels = frame.columns.tolist()
-    index = frame.index
-    n = len(frame)
     names = r_names(labels) or [f"V{j + 1}" for j in labels]
-    columns = [_column_to_r(frame.iloc[:, j], label) for j, label in enumerate(labels)]
-    rows: Any = np.ma.array([0, -n], mask=[True, False], dtype=np.int32)  # R's code for 1:n
+    index = frame.index
+    rows = _row_names(index)
     moved = 0
-    if index.inferred_type == "string" and index.is_unique and not index.hasnans:
-        rows = text(index)
-    elif not index.equals(pd.RangeIndex(n)) or index.name is not None:
-        whole = index.dtype.kind in "iu" and not index.hasnans and index.is_unique
-        if whole and index.name is None and 0 <= index.min() <= index.max() < LARGEST_INTEGER:
-            rows = index.to_numpy(np.int32) + 1
-        else:
-            moved = index.nlevels
-            names[:0] = ["index" if name is None else str(name) for name in index.names]
-            columns[:0] = [
-                _column_to_r(pd.Series(index.get_level_values(i)), "index") for i in range(moved)
-            ]
+    if rows is None:
+        moved = index.nlevels
+        names[:0] = ["index" if name is None else str(name) for name in index.names]
+        frame = frame.reset_index(allow_duplicates=True)
+        rows = _row_names(frame.index)
     attributes = {"names": text(names), "class": "data.frame", "row.names": rows}
-    if moved or index.name is not None or names != labels:
-        attributes[MEMO] = pack([names, labels, moved, list(index.names)])
-    return RValue(columns, attributes)
+    if index.name is not None or names != labels:
+        attributes["mixdirpy"] = pack([names, labels, moved, list(index.names)])
+    return RValue([_column_to_r(column, label) for label, column in frame.items()], attributes)
+
+
+def _row_names(index: pd.Index) -> np.ndarray | None:
+    """Return the row names of distinct text or of distinct unnamed positions, or else None."""
+    if index.name is None and index.equals(pd.RangeIndex(len(index))):
+        return np.ma.array([0, -len(index)], mask=[True, False], dtype=np.int32)  # R's code for 1:n
+    if index.nlevels > 1 or index.hasnans or not index.is_unique:
+        return None
+    if index.inferred_type == "string":
+        return text(index)
+    unnamed_integers = index.name is None and index.dtype.kind in "iu"
+    if unnamed_integers and 0 <= index.min() <= index.max() < LARGEST_INTEGER:
+        return index.to_numpy(np.int32) + 1
+    return None
 
 
 def _column_to_r(column: pd.Series, label: Any) -> Any:
@@ -100,23 +103,16 @@ def _zone_name(times: pd.Series, label: Any) -> str:
     return "UTC"
 
 
-def series_from_r(value: RValue) -> pd.DataFrame:
-    """Return an xts or zoo series as a table with its index."""
-    index = pd.Index(column_from_r(value.attributes.get("index"), "index"))
-    return pd.DataFrame(plain(value), index, value.names_along(1))
-
-
 def frame_from_r(value: RValue) -> pd.DataFrame:
-    names = value.attribute("names").tolist()
-    columns = [column_from_r(*pair) for pair in zip(value.values, names, strict=True)]
-    frame = pd.DataFrame(dict(enumerate(columns)))
-    rows = value.attribute("row.names")
+    names = value.strings("names")
+    frame = pd.DataFrame(dict(enumerate(map(column_from_r, value.values, names))))
+    rows = value.attributes["row.names"].plain()
     if rows.dtype.kind == "O":
         frame.index = pd.Index(rows.tolist())
     elif rows.dtype.kind == "i" and len(rows):
         frame.index = pd.Index(rows.astype(np.int64) - 1)
-    memo = value.attribute(MEMO)
-    sent, labels, moved, index_names = [None] * 4 if memo is None else unpack(memo[0])
+    memo = value.strings("mixdirpy")
+    sent, labels, moved, index_names = unpack(memo[0]) if memo else [None] * 4
     if sent != names:  # made or changed in R
         return frame.set_axis(names, axis=1)
     if moved:
@@ -124,28 +120,26 @@ def frame_from_r(value: RValue) -> pd.DataFrame:
     return frame.set_axis(pd.Index(labels), axis=1).rename_axis(index_names)
 
 
-def column_from_r(column: RValue | None, name: str) -> Any:
-    if (
-        column is None
-        or isinstance(column.values, list)
-        or plain(column).shape[1:] not in ((), (1,))
-    ):
+def column_from_r(column: RValue, name: str) -> Any:
+    """Return a vector as pandas holds it. Times in UTC or in no zone come back with none."""
+    if not column or column.is_list or (values := column.plain()).shape[1:] not in ((), (1,)):
         raise InputError(f"column {name!r} of the data frame is not a plain vector")
-    values = plain(column).ravel()
-    if column.inherits("yearmon") or column.inherits("yearqtr"):
+    values = values.ravel()
+    if column.inherits("yearmon", "yearqtr"):
         return months(values)
     if column.inherits("factor"):
         codes = np.nan_to_num(values).astype(int) - 1
-        levels = column.attribute("levels").tolist()
-        return pd.Categorical.from_codes(codes, levels, ordered=column.inherits("ordered"))
-    if column.inherits("Date") or column.inherits("POSIXct"):
+        return pd.Categorical.from_codes(
+            codes, column.strings("levels"), column.inherits("ordered")
+        )
+    if column.inherits("Date", "POSIXct"):
         seconds = values.astype(float) * (86_400 if column.inherits("Date") else 1)
         times = pd.DatetimeIndex(np.round(seconds * 1e6).astype("datetime64[us]"))
-        zone = column.attribute("tzone")
-        if zone is None or zone[0] in ("", "UTC"):
-            return times
-        return times.tz_localize("UTC").tz_convert(zone[0])
+        zone = [*column.strings("tzone"), ""][0]
+        return times if zone in ("", "UTC") else times.tz_localize("UTC").tz_convert(zone)
     kind = column.values.dtype.kind
     if kind in "bi" and np.ma.is_masked(column.values):
         return pd.Series(values).astype("boolean" if kind == "b" else "Int64")
-    return values.astype(np.int64) if kind == "i" else values.tolist() if kind == "O" else values
+    if kind == "O":
+        return values.tolist()
+    return values.astype(np.int64) if kind == "i" else values

@@ -22,8 +22,8 @@ authors_loss <- function(key, routine, A, dep, lambda, p, points, target) {
 }
 
 authors_folds <- function(key, data, points, k, folds) {
-  found <- checkouts[[key]]$W_calculus(k, folds, data, points, nrow(points))
-  lapply(found, function(each) do.call(rbind, each))
+  answer <- checkouts[[key]]$W_calculus(k, folds, data, points, nrow(points))
+  lapply(answer, function(each) do.call(rbind, each))
 }
 
 # Their fit, which also reports the optimiser's last answer. With `complete`, it keeps A within
@@ -35,12 +35,12 @@ watched_fit <- function(key, complete) {
     last <<- if (complete) stats::optim(..., upper = 1) else stats::optim(...)
   }))
   function(d, points, lambda, r, start, type, p, w) {
-    found <- fit(d, points, lambda, r, start, type, p, w)
+    answer <- fit(d, points, lambda, r, start, type, p, w)
     if (complete) {
-      loss <- function(alpha) authors_loss(key, type, found$matrix, rep(alpha, r), 0, p, points, w)
-      found$dep <- stats::optimize(loss, c(0.01, 0.999), tol = 1e-8)$minimum
+      loss <- function(alpha) authors_loss(key, type, answer$matrix, rep(alpha, r), 0, p, points, w)
+      answer$dep <- stats::optimize(loss, c(0.01, 0.999), tol = 1e-8)$minimum
     }
-    c(found, list(raw = matrix(last$par, d, byrow = TRUE), objective = last$value))
+    c(answer, list(raw = matrix(last$par, d, byrow = TRUE), objective = last$value))
   }
 }
 

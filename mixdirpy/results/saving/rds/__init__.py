@@ -1,1 +1,0 @@
-"""R's serialisation of tables, models and records. No R is needed."""
