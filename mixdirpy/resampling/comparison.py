@@ -2,12 +2,12 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Floats, Integers, Seed, check_integer, check_seed, shown
+from mixdirpy._utils.checks import Floats, Seed, check_seed, shown
 from mixdirpy.empirical.sample import Data, Sample, as_sample
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
@@ -16,26 +16,13 @@ from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.resampling.refitting import check_columns, is_fit_to, settings_for
-from mixdirpy.resampling.validation import BLOCKS, SIZES, check_levels
-from mixdirpy.results import joint_counts
-from mixdirpy.results.estimating import estimate
-from mixdirpy.results.groups import positions_of
+from mixdirpy.resampling.refitting import SIZES, Parts, is_fit_to, settings_for
+from mixdirpy.results.joint_counts import Sets, chances, choose_sets, deviance, joint_rows
 from mixdirpy.results.result import Result
 
-# The most sets of each size, and the draws for the chance of one.
+# The most sets of each size, and the draws for the probability of one.
 SETS = 20
 DRAWS = 4000
-
-
-class Comparison(NamedTuple):
-    """Each rival is a law to score as it is, or the settings of a fit to repeat."""
-
-    sample: Sample
-    rivals: list[Law | Settings]
-    sets: joint_counts.Sets
-    levels: list[float]
-    part_of_row: Integers
 
 
 def compare(
@@ -79,55 +66,55 @@ def compare(
     sample = as_sample(data)
     seed = check_seed(seed)
     named = _named(results)
-    n = sample.n
-    parts = check_integer("parts", parts, 2, min(n // 2, 100))
-    block = check_integer("block", max(n // BLOCKS, 1) if block is None else block, 1, n // parts)
-    tails = {one.findings.tail for one in named.values() if isinstance(one, Result)}
+    fits = [one.findings for one in named.values() if isinstance(one, Result)]
+    tails = {fit.tail for fit in fits}
     if len(tails) > 1:
         raise InputError("results must all be of one tail, but some are upper and some lower")
     sample = sample.towards(tails.pop() if tails else "upper")
     rivals = [_rival(sample, name, one) for name, one in named.items()]
-    found = [one.groups for one in named.values() if isinstance(one, Result)]
-    groups = sorted({tuple(positions_of(x, sample.labels)) for each in found for x in each})
+    groups = sorted({tuple(fit.positions_of(group)) for fit in fits for group in fit.groups})
     rng = np.random.default_rng(seed)
-    sets = joint_counts.choose_sets(sample.d, groups, dict.fromkeys(SIZES, SETS), rng)
-    block_of_row = np.arange(n) // block
-    part_of_block = rng.permutation(block_of_row[-1] + 1) % parts
-    plan = Comparison(sample, rivals, sets, check_levels(levels, n), part_of_block[block_of_row])
-    where = {"n_jobs": n_jobs, "scheduler": scheduler, "checkpoint": checkpoint}
-    predict = partial(_probabilities, plan)
-    probabilities = np.array(run_pieces(predict, range(parts), "held-out parts", **where))
+    sets = choose_sets(sample.d, groups, dict.fromkeys(SIZES, SETS), rng)
+    split = Parts(sample, levels, parts, block, rng)
+    by_part = run_pieces(
+        partial(_probabilities, split, rivals, sets),
+        range(split.count),
+        "held-out parts",
+        n_jobs=n_jobs,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+    )
 
-    count = len(part_of_block)
-    hits = [joint_counts.joint_rows(sample, sets, n * (1 - level)) for level in plan.levels]
-    observed = np.array([[np.bincount(block_of_row[x], minlength=count) for x in y] for y in hits])
-    present = [sample.present[:, list(one)].all(axis=1) for one in sets]
-    rows = np.array([np.bincount(block_of_row, one, count) for one in present])
-    # By rival, level, set and block. No law is taken to call an event impossible.
-    by_block = np.maximum(np.moveaxis(probabilities[part_of_block], 0, -1), 0.01 / n)
-    expected = by_block * rows
-    to_parts = np.eye(parts)[part_of_block]
-    deviances = joint_counts.deviance(observed @ to_parts, expected @ to_parts)
+    # The axes are the rival, the level, the set and the block. No law may call an event impossible.
+    probabilities = np.stack(by_part, axis=-1).clip(0.01 / sample.n)[..., split.part_of_block]
+    hits = [joint_rows(sample, sets, sample.n * (1 - level)) for level in split.levels]
+    observed = np.array([[split.by_block(rows) for rows in by_set] for by_set in hits])
+    complete = [split.by_block(sample.present[:, list(one)].all(axis=1)) for one in sets]
+    expected = probabilities * complete
+    to_parts = np.eye(split.count)[split.part_of_block]
+    deviances = deviance(observed @ to_parts, expected @ to_parts)
     scores = deviances.mean(axis=(1, 2, 3))
-    terms = 2 * (expected - observed * np.log(by_block)).sum(axis=(1, 2)) / deviances[0].size
-    errors = (terms - terms[scores.argmin()]).std(axis=1, ddof=1) * np.sqrt(count)
+    # These are the blocks' terms of a score, but for what all rivals share.
+    terms = 2 * (expected - observed * np.log(probabilities)).sum(axis=(1, 2)) / deviances[0].size
+    errors = (terms - terms[scores.argmin()]).std(axis=1, ddof=1) * np.sqrt(terms.shape[1])
     columns = {"score": scores, "difference": scores - scores.min(), "standard_error": errors}
     return pd.DataFrame(columns, pd.Index(list(named), name="result", tupleize_cols=False))
 
 
 def _named(results: Any) -> dict[Hashable, Any]:
+    """Return the results by name, or by number if they have none."""
     if isinstance(results, str) or not isinstance(results, Iterable):
         raise InputError(f"results must list the results to compare, got {shown(results)}")
     named = dict(results) if isinstance(results, Mapping) else dict(enumerate(results))
     if not named:
         raise InputError("results is empty; give at least one result")
-    for name, one in named.items():
-        if not isinstance(one, Result | Law | MixtureModel):
-            raise InputError(f"results[{name!r}] is no result, model or law: {shown(one)}")
     return named
 
 
-def _rival(sample: Sample, name: Hashable, one: Result | Law | MixtureModel) -> Law | Settings:
+def _rival(sample: Sample, name: Hashable, one: Any) -> Law | Settings:
+    """Return a law to score as it is, or the settings of a fit to repeat."""
+    if not isinstance(one, Result | Law | MixtureModel):
+        raise InputError(f"results[{name!r}] is no result, model or law: {shown(one)}")
     if one.labels != sample.labels:
         raise InputError(
             f"results[{name!r}] is of {shown(one.labels)}, but the data have {shown(sample.labels)}"
@@ -141,13 +128,7 @@ def _rival(sample: Sample, name: Hashable, one: Result | Law | MixtureModel) -> 
     return settings_for(sample, one, one.settings.get("seed", 0), {})
 
 
-def _probabilities(plan: Comparison, part: int) -> Floats:
+def _probabilities(split: Parts, rivals: list[Law | Settings], sets: Sets, part: int) -> Floats:
     """Return the probabilities by rival, level and set, from the rows outside one part."""
-    rest = plan.sample.take(plan.part_of_row != part)
-    found = []
-    for rival in plan.rivals:
-        if isinstance(rival, Settings):
-            check_columns(rest)
-            rival = estimate(rest, rival.for_part(rest.n, plan.sample.n)).law
-        found.append([joint_counts.chances(rival, plan.sets, x, DRAWS) for x in plan.levels])
-    return np.array(found)
+    laws = (x if isinstance(x, Law) else split.fit_without(part, x)[1].law for x in rivals)
+    return np.array([[chances(law, sets, level, DRAWS) for level in split.levels] for law in laws])

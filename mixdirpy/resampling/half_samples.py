@@ -1,10 +1,16 @@
-"""How sure a detection is: selection frequencies and intervals, from half-samples."""
+"""How sure a detection is: selection frequencies and intervals, from half-samples.
+
+Drawing rows with replacement repeats extreme rows, and the repeats are ties in every column at
+once. Half of the rows, drawn without replacement, hold no new ties. Given the data, an estimate
+on m of n rows has the variance s^2 (1/m - 1/n), and at m = n/2 that is s^2 / n: the variance of
+the estimate on all rows.
+"""
 
 import math
 from collections import Counter
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +26,6 @@ from mixdirpy._utils.checks import (
     read_only,
 )
 from mixdirpy._utils.messages import keyword
-from mixdirpy.detection.decisions import Decisions
 from mixdirpy.detection.detector import refit
 from mixdirpy.detection.mixture import fit_directions
 from mixdirpy.empirical.sample import MIN_ROWS, Data, Sample, as_sample
@@ -34,40 +39,17 @@ from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.resampling.intervals import Resamples
-from mixdirpy.resampling.many import shares
 from mixdirpy.resampling.refitting import check_columns, settings_for, whole_years
-from mixdirpy.resampling.spread import Estimates, half_of_years, half_sample, interval
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.resampling.tracks import follow
 from mixdirpy.results.estimating import as_fitted, estimate, margins_of, series_of, with_time
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.result import Result
 
-__all__ = ["Stability", "stability"]
-
+# More resamples than this would take days, so the number is taken for a mistake.
 MAX_RESAMPLES = 1_000_000
+# Half-samples of fewer blocks than this are much alike.
 FEW_BLOCKS = 20
-
-
-class Resampling(NamedTuple):
-    """What every resample needs. `aligned` is the sample with the result's lags taken out."""
-
-    sample: Sample
-    aligned: Sample
-    k: int
-    settings: Settings
-    model: MixtureModel
-    decisions: Decisions | None
-    block: int
-    years: Integers | None
-    reselect: bool
-
-
-class Outcome(NamedTuple):
-    """The refitted figures of the result's directions, and the findings of the half-sample."""
-
-    estimates: Estimates
-    findings: Findings
 
 
 def stability(
@@ -142,10 +124,10 @@ def stability(
     settings = settings_for(sample, result, seed, options, k=k, family=family, method=method)
     if result is None:
         result = estimate(sample, settings)
-    plan = _plan(sample.towards(settings.tail), result, settings, block, reselect)
+    plan = HalfSamples(sample.towards(settings.tail), result, settings, block, reselect)
 
     outcomes = run_pieces(
-        partial(_resample, plan),
+        partial(HalfSamples.fit, plan),
         range(n_resamples),
         "resamples",
         n_jobs=n_jobs,
@@ -153,133 +135,195 @@ def stability(
         checkpoint=checkpoint,
     )
     draws, halves = zip(*_usable(outcomes), strict=True)
-    blocks = sample.n // plan.block if plan.years is None else int(plan.years[-1]) + 1
-    if block is not None and block > 1 and blocks < FEW_BLOCKS:
+    if block is not None and block > 1 and plan.blocks < FEW_BLOCKS:
         warn(
             keyword("block")
-            + f" = {block} cuts the rows into only {blocks} blocks, so the resamples are much "
+            + f" = {block} cuts the rows into only {plan.blocks} blocks, so the resamples are much "
             f"alike; {FEW_BLOCKS} or more are advisable",
             ReliabilityWarning,
         )
 
-    model = result.model
-    refitted, law = _refit(plan, plan.aligned, plan.k, not reselect)
-    centre, reported = (Estimates.of(one, model) for one in (refitted, model))
-    weights, dependence = (
-        interval(centre[i], reported[i], np.array([draw[i] for draw in draws]), blocks, level)
-        for i in range(2)
+    refitted, law = plan.refit(plan.aligned, plan.settings)
+    has_lags = plan.aligned is not plan.sample
+    rows = plan.sample.uniform()
+    resamples = Resamples(
+        result.findings,
+        tuple(replace(half, per_year=result.per_year) for half in halves),
+        None if reselect or has_lags else law,
+        plan.blocks,
+        level,
+        rows,
+        plan.aligned.uniform() if has_lags else rows,
     )
-    low, high = np.sin(np.clip(weights, 0, np.pi / 2)) ** 2
-    # The round trip through arcsin must not leave an estimate outside its own interval.
-    ends = np.column_stack([np.minimum(low, model.weights), np.maximum(high, model.weights)])
-    frequencies = shares([half.model.directions for half in halves]) if reselect else {}
-    frequencies |= {one: 0.0 for one in model.directions if reselect and one not in frequencies}
+    intervals = _model_intervals(result.model, refitted, resamples.half_width(np.array(draws)))
+    frequencies, group_frequencies = _frequencies(result, halves) if reselect else ({}, {})
     return Stability(
         result,
         frequencies,
-        {one: (a, b) for one, (a, b) in zip(model.directions, ends.tolist(), strict=True)},
-        _dependence_interval(model, np.array(dependence)),
+        *intervals,
         level,
         len(halves),
         plan.block,
         seed,
-        _group_frequencies(result, tuple(half.groups for half in halves)) if reselect else {},
-        Resamples(
-            result,
-            tuple(replace(half, per_year=result.per_year) for half in halves),
-            None if reselect or plan.aligned is not plan.sample else law,
-            blocks,
-            level,
-            rows := plan.sample.uniform(),
-            rows if plan.aligned is plan.sample else plan.aligned.uniform(),
-        ),
+        group_frequencies,
+        resamples,
     )
 
 
-def _group_frequencies(
-    result: Result, runs: tuple[dict[Direction, str], ...]
-) -> dict[Direction, dict[str, float]]:
-    return {
-        group: {status: n / len(runs) for status, n in Counter(filter(None, track)).most_common()}
-        for group, track in follow(runs, result.dense, result.groups).items()
-    }
+class HalfSamples:
+    """The half-samples of a result's data, and their fits.
+
+    Attributes
+    ----------
+    aligned : Sample
+        The sample with the result's lags taken out, which is `sample` itself if it has none.
+    block, blocks : int
+        The rows in a stretch that is kept together, and the number of such stretches.
+    years : ndarray or None
+        The number of each row's year, if the stretches are years.
+    """
+
+    def __init__(
+        self, sample: Sample, result: Result, settings: Settings, block: int | None, reselect: bool
+    ) -> None:
+        if (result.k or 0) < 2:
+            raise InputError(
+                f"stability halves the extremes, so k must be at least 2, got {result.k}"
+            )
+        self.sample = sample
+        self.aligned = as_fitted(sample, result.findings)
+        self.settings = replace(settings, k=result.k)
+        self.model = result.model
+        self.decisions = result.decisions
+        self.reselect = reselect
+        is_series = block is None and result.findings.time is not None
+        self.years = whole_years(sample) if is_series else None
+        if self.years is None:
+            self.block = sample.n // FEW_BLOCKS if is_series else block or 1
+            self.blocks = sample.n // self.block
+        else:
+            self.blocks = int(self.years[-1]) + 1
+            self.block = round(sample.n / self.blocks)
+
+    def rows(self, number: int) -> Integers:
+        """Draw half of the years, or half of the stretches of a circle of the rows."""
+        rng = np.random.default_rng([self.settings.seed, number])
+        chosen = rng.permutation(self.blocks) < self.blocks // 2
+        if self.years is not None:
+            return np.flatnonzero(chosen[self.years])
+        n = self.sample.n
+        return np.flatnonzero(np.roll(chosen[np.arange(n) * self.blocks // n], rng.integers(n)))
+
+    def fit(self, number: int) -> tuple[Floats, Findings] | str:
+        """Return a half-sample's `_parameters` and findings, or why it has none."""
+        rows = self.rows(number)
+        half = self.sample.take(rows)
+        if self.block == 1:
+            half.order = half.order._replace(consecutive=False)
+        aligned = half if self.aligned is self.sample else self.aligned.take(rows)
+        settings = replace(self.settings.for_part(half.n, self.sample.n), rough=True)
+        try:
+            check_columns(half)
+            findings = estimate(half, settings).findings if self.reselect else None
+            model, law = self.refit(aligned, replace(settings, rough=False))
+            if findings is None:
+                series = series_of(half)
+                mixture = MixtureFit(model, math.nan, True)
+                findings = Findings(mixture, law, {}, self.decisions, margins_of(half, series))
+                findings = with_time(findings, half, series, settings)
+        except InputError as error:
+            return str(error)
+        kept = replace(findings, empirical_chi=None, joint_counts=None, decisions=None)
+        return _parameters(model, self.model), kept
+
+    def refit(self, sample: Sample, settings: Settings) -> tuple[MixtureModel, Law]:
+        """Fit the full sample's directions with neither the penalty's bias nor that of chance."""
+        if self.decisions is not None:
+            # The law takes time, and is of no use beside a fresh detection.
+            decisions = replace(self.decisions, tested=self.decisions.tested and not self.reselect)
+            detection = refit(Problem.build(sample, settings), decisions)
+            return detection.mixture.model, detection.law
+        settings = replace(settings, estimator="finite-level", p=1)
+        problem = Problem.build(sample, settings).covering(self.model.coefficients)
+        solution = fit_directions(problem, self.model.coefficients, by_likelihood=False)
+        A = solution.coefficients.with_unit_rows()
+        model, _ = problem.family.from_fit(A, solution.theta, settings.shared, sample.labels)
+        return model, MaxMixture(model)
 
 
-def _plan(
-    sample: Sample, result: Result, settings: Settings, block: int | None, reselect: bool
-) -> Resampling:
-    assert result.k is not None
-    if result.k < 2:
-        raise InputError(f"stability halves the extremes, so k must be at least 2, got {result.k}")
-    findings = result.findings
-    aligned = as_fitted(sample, findings)
-    years = whole_years(sample) if block is None and findings.time else None
-    if years is not None:
-        block = round(sample.n / (years[-1] + 1))
-    elif block is None:
-        block = 1 if findings.time is None else sample.n // FEW_BLOCKS
-    settings = settings.with_plain_points(sample.labels)
-    fitted = result.model, result.decisions
-    return Resampling(sample, aligned, result.k, settings, *fitted, block, years, reselect)
-
-
-def _resample(plan: Resampling, number: int) -> Outcome | str:
-    """Return what one half-sample gives, or why it gives nothing."""
-    n = plan.sample.n
-    rng = np.random.default_rng([plan.settings.seed, number])
-    rows = half_sample(n, plan.block, rng) if plan.years is None else half_of_years(plan.years, rng)
-    half = plan.sample.take(rows)
-    if plan.block == 1:
-        half.order = half.order._replace(consecutive=False)
-    aligned = half if plan.aligned is plan.sample else plan.aligned.take(rows)
-    settings = replace(plan.settings, k=max(1, plan.k * len(rows) // n), rough=True)
-    try:
-        check_columns(half)
-        findings = estimate(half, settings).findings if plan.reselect else None
-        model, law = _refit(plan, aligned, settings.k, not plan.reselect)
-        if findings is None:
-            findings = Findings(MixtureFit(model, math.nan, True), law, decisions=plan.decisions)
-            series = series_of(half)
-            findings = replace(findings, margins=margins_of(half, series))
-            findings = with_time(findings, half, series, settings)
-    except InputError as error:
-        return str(error)
-    kept = replace(findings, empirical_chi=None, joint_counts=None, decisions=None)
-    return Outcome(Estimates.of(model, plan.model), kept)
-
-
-def _refit(
-    plan: Resampling, sample: Sample, k: int | None, with_law: bool
-) -> tuple[MixtureModel, Law]:
-    """Fit the full sample's directions with neither the penalty's bias nor that of chance."""
-    settings = replace(plan.settings, k=k)
-    if plan.decisions is not None:
-        decisions = replace(plan.decisions, tested=plan.decisions.tested and with_law)
-        detection = refit(Problem.build(sample, settings), decisions)
-        return detection.mixture.model, detection.law
-    settings = replace(settings, estimator="finite-level", p=1)
-    problem = Problem.build(sample, settings).covering(plan.model.coefficients)
-    solution = fit_directions(problem, plan.model.coefficients, by_likelihood=False)
-    A = solution.coefficients.with_unit_rows()
-    model, _ = problem.family.from_fit(A, solution.theta, settings.shared, sample.labels)
-    return model, MaxMixture(model)
-
-
-def _usable(outcomes: list[Any]) -> list[Outcome]:
-    failed = [outcome for outcome in outcomes if isinstance(outcome, str)]
-    if failed:
+def _usable(outcomes: list[Any]) -> list[tuple[Floats, Findings]]:
+    """Leave out the half-samples that could not be fitted, with a warning."""
+    usable = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    if failed := [outcome for outcome in outcomes if isinstance(outcome, str)]:
         message = f"{len(failed)} of {len(outcomes)} half-samples could not be fitted: " + failed[0]
-        if len(outcomes) - len(failed) < 2:
+        if len(usable) < 2:
             raise InputError(message)
         warn(message + "; they are left out", ReliabilityWarning)
-    return [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    return usable
 
 
-def _dependence_interval(model: MixtureModel, ends: Floats) -> tuple[Any, Any] | None:
+def _frequencies(
+    result: Result, halves: tuple[Findings, ...]
+) -> tuple[dict[Direction, float], dict[Direction, dict[str, float]]]:
+    """Return the shares of the halves that find each direction, and each group with each status."""
+
+    def shares(counts: Counter[Any]) -> dict[Any, float]:
+        return {key: count / len(halves) for key, count in counts.most_common()}
+
+    directions = Counter(one for half in halves for one in half.model.directions)
+    directions.update(dict.fromkeys(result.directions, 0))
+    tracks = follow([half.groups for half in halves], result.dense, result.groups)
+    statuses = {group: shares(Counter(filter(None, track))) for group, track in tracks.items()}
+    return shares(directions), statuses
+
+
+def _parameters(model: MixtureModel, reference: MixtureModel) -> Floats:
+    """Return a model's parameters on scales where their variance depends little on their value.
+
+    They are in the order of those of `reference`. First comes arcsin(sqrt(w)) for each weight, and
+    then alpha or sqrt(gamma), with NaN where that is not identified.
+    """
+    by_direction = dict(zip(model.directions, model.weights, strict=True))
+    weights = [min(by_direction.get(direction, 0.0), 1) for direction in reference.directions]
+    dependence = np.array(model.dependence, float)
+    if len(reference.theta) > 1:
+        # Each column of the reference takes the parameter of the nearest column of the model.
+        ours, theirs = reference.A[:, :, None], model.A[:, None]
+        distances = (np.abs(ours - theirs) + ((ours > 0) != (theirs > 0))).sum(axis=0)
+        shape = model.r, *np.shape(reference.dependence)[1:]
+        dependence = np.broadcast_to(dependence, shape)[distances.argmin(axis=1)]
+    elif len(model.theta) > 1:
+        dependence = dependence[0]
+    if model.pairwise:
+        dependence = np.sqrt(dependence)
+    else:
+        several = np.array([len(signature) > 1 for signature in reference.signatures])
+        dependence = np.where(several if dependence.ndim else several.any(), dependence, np.nan)
+    return np.append(np.arcsin(np.sqrt(weights)), dependence)
+
+
+def _model_intervals(
+    model: MixtureModel, refitted: MixtureModel, half_widths: Floats
+) -> tuple[dict[Direction, tuple[float, float]], tuple[Any, Any] | None]:
+    """Return the intervals of the weights and of the dependence parameter.
+
+    They lie about the refitted `_parameters`, and are stretched if need be to hold the model's own.
+    """
+    centres = _parameters(refitted, model)
+    own = _parameters(model, model)
+    ends = np.minimum(centres - half_widths, own), np.maximum(centres + half_widths, own)
+    angles, dependence = np.hsplit(np.array(ends), [len(model.directions)])
+    low, high = np.sin(np.clip(angles, 0, np.pi / 2)) ** 2
+    # The round trip through arcsin must not leave an estimate outside its own interval.
+    pairs = np.column_stack([np.minimum(low, model.weights), np.maximum(high, model.weights)])
+    weights = dict(zip(model.directions, map(tuple, pairs.tolist()), strict=True))
+
     # A parameter that every resample leaves at one bound is set by that bound, not estimated.
-    if not (ends[1] > 0).any() or np.allclose(ends[0], ends[1], rtol=1e-9, atol=0):
-        return None
-    low, high = np.clip(
-        np.maximum(ends, 0) ** 2 if model.pairwise else ends, *model.dependence_range
-    )
-    return (read_only(low), read_only(high)) if low.ndim else (float(low), float(high))
+    if not (dependence[1] > 0).any() or np.allclose(
+        dependence[0], dependence[1], rtol=1e-9, atol=0
+    ):
+        return weights, None
+    if model.pairwise:
+        dependence = np.maximum(dependence, 0) ** 2
+    dependence = dependence.clip(*model.dependence_range).reshape(2, *np.shape(model.dependence))
+    return weights, tuple(read_only(dependence) if dependence.ndim > 1 else dependence.tolist())

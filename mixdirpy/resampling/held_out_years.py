@@ -3,31 +3,27 @@
 Each rival is fitted anew for each question, to a series that is positive where the event happens.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.text import Table
+from mixdirpy.empirical.sample import Sample
 from mixdirpy.models.exceedances import LEVEL_ROOM
-from mixdirpy.results.result import Result
-from mixdirpy.results.units.in_years import years_of
-from mixdirpy.results.units.thresholds import margin_of
-from mixdirpy.years.calendar import Record
-from mixdirpy.years.maxima import FEWEST_YEARS, FULL_SHARE, l_moments
-from mixdirpy.years.simulation import Question
-from mixdirpy.years.time_model import SEPARATION
+from mixdirpy.results.findings import Findings
+from mixdirpy.results.units.frequencies import Years
+from mixdirpy.results.units.thresholds import Question, margin_of
+from mixdirpy.years.calendar import SEPARATION, Record, on_calendar
+from mixdirpy.years.maxima import FEWEST_YEARS, full_years, l_moments
 
-RIVALS = ("counting", "annual maxima", "peaks")
+PREDICTORS = ["fit", "counting", "annual maxima", "peaks"]
 # Questions are about at most this many variables, each alone and with its closest partner.
 MOST_VARIABLES = 8
-# Their thresholds are passed on so many days a year. Those of a spell are the second number times
-# as common.
-DAYS_A_YEAR = (3, 1, 0.3)
-SPELL_FACTOR = 3
-WEEK_DAYS = 7
+# Their thresholds are passed on so many days a year.
+DAYS_A_YEAR = np.array([3, 1, 0.3])
+# A spell has this many days, and its thresholds are as many times as common. A pair is also asked
+# about within the days that separate two events.
 SPELL_DAYS = 3
 # The rival "peaks" fits an exponential tail to this many separate peaks a year.
 PEAKS_A_YEAR = 2
@@ -35,80 +31,73 @@ PEAKS_A_YEAR = 2
 LEAST_PROBABILITY = 0.002
 
 
-class Kind(NamedTuple):
-    """A kind of question, about one variable or a pair."""
+def score_years(sample: Sample, held: np.ndarray, fit: Findings) -> pd.DataFrame:
+    """Return a row for each question: the held-out years, their events, and each deviance.
 
-    name: str
-    size: int
-    within: int = 1
-    duration: int = 1
-
-
-def score_years(record: Record, held: np.ndarray, fit: Result) -> pd.DataFrame:
-    """Return a row for each question: the held-out years, their events, and each probability.
-
-    `held` marks the rows of the record that the fit has not seen. Its large values are extreme.
+    `held` marks the rows that the fit has not seen, which make whole years.
     """
+    record = on_calendar(sample.values, sample.order.times)
+    if record is None or not record.calendar.step:
+        return pd.DataFrame()
+    held = np.isin(record.years, record.years[record.indices][held])
     calendar = record.calendar
-    week = max(calendar.rows_in(WEEK_DAYS), 2)
+    week = max(calendar.rows_in(SEPARATION), 2)
     spell = max(calendar.rows_in(SPELL_DAYS), 2)
-    kinds = [
-        Kind("one variable", 1),
-        Kind("a pair in one row", 2),
-        Kind(f"a pair within {calendar.span_text(week)}", 2, within=week),
-        Kind(f"a spell of {calendar.span_text(spell)}", 1, duration=spell),
-    ]
-    d = record.values.shape[1]
-    chosen = np.unique(np.linspace(0, d - 1, MOST_VARIABLES).round().astype(int))
-    fitted = pd.DataFrame(record.values[~held][:, chosen])
+    kinds = {
+        "one variable": Question({}, 1),
+        "a pair in one row": Question({}, 2),
+        f"a pair within {calendar.span_text(week)}": Question({}, 2, within=week),
+        f"a spell of {calendar.span_text(spell)}": Question({}, 1, duration=spell),
+    }
+    chosen = np.unique(np.linspace(0, sample.d - 1, MOST_VARIABLES).round().astype(int))
+    values = record.values[:, chosen]
+    fitted = pd.DataFrame(values[~held])
     partners = (fitted.corr("spearman").fillna(-1).to_numpy() - 2 * np.eye(len(chosen))).argmax(1)
     units = np.maximum(np.diff(fitted.quantile([0.95, 0.995]), axis=0)[0], 1e-9)
-    years = years_of(fit.findings, len(calendar.days))
+    margins = [margin_of(fit, sample.labels[j]) for j in chosen]
+    years = Years(fit, len(calendar.days))
     rows = []
-    for kind in kinds:
-        for days in np.multiply(DAYS_A_YEAR, SPELL_FACTOR if kind.duration > 1 else 1):
+    for name, kind in kinds.items():
+        for days in DAYS_A_YEAR * (SPELL_DAYS if kind.duration > 1 else 1):
             share = min(days * calendar.rows_in(1) / len(calendar.days), 0.5)
             thresholds = fitted.quantile(1 - share).to_numpy()
+            shares = [x.chance_above(value) for x, value in zip(margins, thresholds, strict=True)]
+            excesses = (values - thresholds) / units
             for pair in enumerate(partners):
-                asked = list(pair[: kind.size])
-                excesses = (record.values[:, chosen[asked]] - thresholds[asked]) / units[asked]
-                found = _by_rivals(record, held, excesses, kind)
-                if found is None:
+                asked = list(pair[: kind.least])
+                if (figures := _by_rivals(record, held, excesses[:, asked], kind)) is None:
                     continue
-                shares = {int(chosen[i]): _share(fit, chosen[i], thresholds[i]) for i in asked}
-                question = Question(shares, kind.size, kind.within, kind.duration)
-                rows.append((kind.name, *found, years.frequency(question).annual_probability))
-    return pd.DataFrame(rows, columns=["question", "years", "observed", *RIVALS, "fit"])
-
-
-def _share(fit: Result, j: int, threshold: float) -> float:
-    return max(float(margin_of(fit.findings, fit.labels[j]).chance_above(threshold)), LEVEL_ROOM)
+                count, observed, *by_rivals = figures
+                own = {chosen[i]: max(float(shares[i]), LEVEL_ROOM) for i in asked}
+                by_fit = years.frequency(kind._replace(shares=own)).annual_probability
+                p = np.clip([by_fit, *by_rivals], LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
+                deviances = -2 * (observed * np.log(p) + (count - observed) * np.log1p(-p))
+                rows.append((name, count, observed, count * p[0], *deviances))
+    return pd.DataFrame(rows, columns=["question", "years", "observed", "expected", *PREDICTORS])
 
 
 def _by_rivals(
-    record: Record, held: np.ndarray, excesses: Floats, kind: Kind
+    record: Record, held: np.ndarray, excesses: Floats, kind: Question
 ) -> tuple[float, ...] | None:
     """Return the held-out years, those with the event, and each rival's probability."""
-    starts = np.flatnonzero(np.diff(record.years, prepend=record.years[0] - 1))
-    counts = np.add.reduceat(~np.isnan(excesses).any(axis=1), starts, dtype=np.int64)
-    is_full = counts >= FULL_SHARE * counts.max()
-    is_held = held[starts]
+    starts = record.year_starts
+    is_full = full_years(~np.isnan(excesses.sum(axis=1)), starts)
+    is_training = is_full & ~held[starts]
     excesses = np.nan_to_num(excesses, nan=-np.inf)
     series = ndimage.maximum_filter1d(excesses, kind.within, axis=0).min(axis=1)
     series = ndimage.minimum_filter1d(series, kind.duration)
     maxima = np.maximum.reduceat(series, starts)
-    seen = maxima[is_full & ~is_held]
-    unseen = maxima[is_full & is_held]
-    if len(seen) < FEWEST_YEARS or not len(unseen) or not np.isfinite(seen).all():
+    training = maxima[is_training]
+    held_out = maxima[is_full & held[starts]]
+    if len(training) < FEWEST_YEARS or not len(held_out) or not np.isfinite(training).all():
         return None
-    in_seen_years = np.repeat(is_full & ~is_held, np.diff(starts, append=len(series)))
-    separation = record.calendar.rows_in(SEPARATION)
+    training_rows = np.repeat(is_training, np.diff(starts, append=len(series)))
     return (
-        len(unseen),
-        int(np.sum(unseen > 0)),
-        (float(np.sum(seen > 0)) + 0.5) / (len(seen) + 1),
-        _by_gumbel(seen),
-        _by_peaks(series[in_seen_years], len(seen), separation),
+        len(held_out),
+        int(np.sum(held_out > 0)),
+        (np.count_nonzero(training > 0) + 0.5) / (len(training) + 1),
+        _by_gumbel(training),
+        _by_peaks(series[training_rows], len(training), record.calendar.rows_in(SEPARATION)),
     )
 
 
@@ -131,15 +120,8 @@ def _by_peaks(series: Floats, years: int, separation: int) -> float:
 
 def totals(scores: pd.DataFrame) -> pd.DataFrame:
     """Sum the rows of `score_years` by kind of question, with the mean deviance of a year."""
-    names = ["fit", *RIVALS]
-    said = scores[names].clip(LEAST_PROBABILITY, 1 - LEAST_PROBABILITY).to_numpy(float)
-    years: Integers = scores[["years"]].to_numpy()
-    observed = scores[["observed"]].to_numpy()
-    deviances = -2 * (observed * np.log(said) + (years - observed) * np.log1p(-said))
-    parts = scores[["question", "years", "observed"]].assign(expected=years[:, 0] * said[:, 0])
-    parts[names] = deviances
-    sums = parts.groupby("question", sort=False).sum()
-    sums[names] = sums[names].div(sums.pop("years"), axis=0)
+    sums = scores.groupby("question", sort=False).sum()
+    sums[PREDICTORS] = sums[PREDICTORS].div(sums.pop("years"), axis=0)
     return sums.reset_index()
 
 
@@ -149,4 +131,4 @@ def years_table(sums: pd.DataFrame) -> Table:
         [question, f"{observed:,}", f"{expected:,.0f}", *(f"{x:.3f}" for x in deviances)]
         for question, observed, expected, *deviances in sums.itertuples(index=False)
     ]
-    return ["event", "observed", "expected", "fit", *RIVALS], rows
+    return ["event", "observed", "expected", *PREDICTORS], rows

@@ -13,18 +13,16 @@ from mixdirpy._utils.messages import keyword
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k, default_k
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
-from mixdirpy.models.base import Direction
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.resampling.many import persistence_table, shares, weight_table
-from mixdirpy.resampling.tracks import FollowsGroups
+from mixdirpy.resampling.tracks import Fits
 from mixdirpy.results.diagnostics import FEW_EXTREMES
 from mixdirpy.results.estimating import estimate, with_origin
 from mixdirpy.results.result import Result
 
 
 @dataclass(frozen=True, eq=False)
-class KPath(FollowsGroups):
+class KPath(Fits):
     """The detections of `k_path`.
 
     Attributes
@@ -45,17 +43,8 @@ class KPath(FollowsGroups):
     results: tuple[Result, ...]
 
     @property
-    def persistence(self) -> dict[Direction, float]:
-        """The share of `ks` at which each direction is found, largest first."""
-        return shares([result.directions for result in self.results])
-
-    @property
     def _index(self) -> pd.Index:
         return pd.Index(self.ks, name="k")
-
-    def to_frame(self) -> pd.DataFrame:
-        """Tabulate the weights by k and direction, with 0 where a direction is not found."""
-        return weight_table(self.results, self._index)
 
     def summary(self) -> str:
         """Say at how many k each group and direction is found, and how strong it is there."""
@@ -64,16 +53,14 @@ class KPath(FollowsGroups):
             f"Path over k: {first.model.family} family, method {first.method!r}, n = {first.n}",
             f"k = {', '.join(map(str, self.ks))}",
             "",
-            *self._group_lines(first.model.labels),
-            *persistence_table(self.to_frame(), first.model.labels, self.dense),
+            *self._tables(first.labels),
         ]
         few = sum(k < FEW_EXTREMES for k in self.ks)
         if few:
             lines += ["", f"Caution: k is under {FEW_EXTREMES}, too few to trust, in {few} fits."]
         return "\n".join(lines)
 
-    def __repr__(self) -> str:
-        return self.summary()
+    __repr__ = summary
 
 
 def k_path(
@@ -116,7 +103,7 @@ def k_path(
     if "k" in options:
         raise InputError(f"k_path takes a list, ks, in place of k={shown(options['k'])}")
     sample = as_sample(data)
-    chosen = _default_ks(sample.n) if ks is None else _check_ks(ks, sample.n)
+    chosen = _check_ks(ks, sample.n)
     settings = Settings.for_detection(method, family=family, seed=seed, **options)
     results = run_pieces(
         partial(_detect_at, sample, settings.with_plain_points(sample.labels)),
@@ -129,13 +116,12 @@ def k_path(
     return KPath(tuple(chosen), tuple(with_origin(result, sample.origin) for result in results))
 
 
-def _default_ks(n: int) -> list[int]:
-    usual = default_k(n)
-    least = max(usual / 4, min(usual, 10))
-    return sorted({round(k) for k in np.geomspace(least, 2 * usual, 10).tolist()})
-
-
 def _check_ks(ks: Any, n: int) -> list[int]:
+    """Return the distinct numbers of extremes in rising order. None stands for the default."""
+    if ks is None:
+        usual = default_k(n)
+        least = max(usual / 4, min(usual, 10))
+        ks = np.geomspace(least, 2 * usual, 10).round()
     listed = list(ks) if np.iterable(ks) and not isinstance(ks, str) else []
     if not listed or any(k is None for k in listed):
         raise InputError(

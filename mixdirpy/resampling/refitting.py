@@ -1,21 +1,29 @@
-"""What resamples and held-out parts share: a result's settings, and some of its rows."""
+"""Repeat a fit on some of its rows: its settings, whole years, and parts that are held out."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mixdirpy._utils.checks import Integers, shown
+from mixdirpy._utils.checks import Integers, check_integer, check_number, shown
 from mixdirpy.empirical.chi import checked_variables, empirical_chi
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
-from mixdirpy.results.estimating import as_fitted
+from mixdirpy.results.estimating import as_fitted, estimate
 from mixdirpy.results.result import Result
 from mixdirpy.years.calendar import on_calendar
 
 # Resamples and held-out parts keep years whole if there are at least this many.
-FEWEST_YEARS = 6
+FEWEST_WHOLE_YEARS = 6
+# Otherwise, the held-out parts are made of this many blocks by default.
+BLOCKS = 120
+# Held-out rows are scored on sets of variables of these sizes. By default that is at the three
+# highest of these levels that each variable exceeds in enough rows, which needs FEWEST_ROWS.
+SIZES = (2, 3, 5, 8)
+LEVELS = (0.8, 0.9, 0.95, 0.99, 0.995, 0.999, 0.9999)
+LEAST_EXCEEDANCES = 20
+FEWEST_ROWS = round(LEAST_EXCEEDANCES / (1 - LEVELS[0]))
 
 
 def settings_for(
@@ -24,9 +32,48 @@ def settings_for(
     """Return the settings that were asked for, or those of `result`, with which they must agree."""
     asked = {name: value for name, value in named.items() if value is not None} | options
     if result is None:
-        return Settings.for_detection(asked.pop("method", "auto"), seed=seed, **asked)
-    _check_result(result, sample)
-    return replace(_settings_of(result, asked), seed=seed)
+        settings = Settings.for_detection(asked.pop("method", "auto"), **asked)
+    else:
+        _check_result(result, sample)
+        settings = _settings_of(result, asked)
+    return replace(settings, seed=seed).with_plain_points(sample.labels)
+
+
+def _check_result(result: Any, sample: Sample) -> None:
+    if not isinstance(result, Result):
+        raise InputError(f"result must come from detect or fit, got {shown(result)}")
+    if result.k is None or result.empirical_chi is None:
+        raise InputError("result does not record how it was fitted; call detect or fit again")
+    if result.n != sample.n or result.labels != sample.labels:
+        raise InputError(
+            f"result is of {result.n} rows of {shown(result.labels)}, but the data have"
+            f" {sample.n} rows of {shown(sample.labels)}"
+        )
+    if not is_fit_to(result, sample):
+        raise InputError("result was fitted to other data: their empirical chi differ")
+
+
+def is_fit_to(result: Result, sample: Sample) -> bool:
+    """Tell whether a result has the rows and the empirical chi of a sample of its variables."""
+    if result.n != sample.n or result.k is None or result.empirical_chi is None:
+        return False
+    checked = as_fitted(sample, result.findings).select(checked_variables(sample.d))
+    return np.allclose(empirical_chi(checked, result.k), result.empirical_chi, equal_nan=True)
+
+
+def _settings_of(result: Result, asked: dict[str, Any]) -> Settings:
+    """Return the settings and points that gave `result`. Whatever is `asked` must agree."""
+    used = Settings.of_recorded(result.settings | {"k": result.k, "lam": result.lam})
+    points = Settings.checked(**{"method": result.method} | asked).points
+    for name, value in asked.items():
+        own = getattr(used, name)
+        if name != "points" and value is not None and not np.array_equal(value, own):
+            raise InputError(f"{name} is {shown(value)}, but result has {shown(own)}")
+    if result.settings.get("own_points") and points is None:
+        points = result.points
+        if points is None:
+            raise InputError("result was fitted on points of your own; pass the same points here")
+    return replace(used, points=points)
 
 
 def whole_years(sample: Sample) -> Integers | None:
@@ -35,7 +82,7 @@ def whole_years(sample: Sample) -> Integers | None:
     if record is None:
         return None
     years = np.unique(record.years[record.indices], return_inverse=True)[1]
-    return years if years[-1] + 1 >= FEWEST_YEARS else None
+    return years if years[-1] + 1 >= FEWEST_WHOLE_YEARS else None
 
 
 def check_columns(part: Sample) -> None:
@@ -47,38 +94,63 @@ def check_columns(part: Sample) -> None:
         raise InputError(f"column {part.labels[constant.argmax()]!r} is constant")
 
 
-def _check_result(result: Any, sample: Sample) -> None:
-    if not isinstance(result, Result):
-        raise InputError(f"result must come from detect or fit, got {shown(result)}")
-    if result.k is None or result.empirical_chi is None:
-        raise InputError("result does not record how it was fitted; call detect or fit again")
-    if result.n != sample.n or result.model.labels != sample.labels:
-        raise InputError(
-            f"result is of {result.n} rows of {shown(result.model.labels)}, but the data have"
-            f" {sample.n} rows of {shown(sample.labels)}"
-        )
-    if not is_fit_to(result, sample):
-        raise InputError("result was fitted to other data: their empirical chi differ")
+class Parts:
+    """Blocks of consecutive rows, dealt at random into parts that are held out in turn.
+
+    The arguments are those of `validate`. If `years` numbers enough years, they are the blocks.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        levels: Any,
+        parts: int,
+        block: int | None,
+        rng: np.random.Generator,
+        years: Integers | None = None,
+    ) -> None:
+        n = sample.n
+        self.sample = sample
+        self.count = check_integer("parts", parts, 2, min(n // 2, 100))
+        self.by_year = False
+        if years is not None and years[-1] + 1 >= self.count:
+            self.by_year = True
+            self.block = round(n / (years[-1] + 1))
+            self.block_of_row = years
+        else:
+            name = f"block (the {n} rows must make at least {self.count})"
+            block = max(n // BLOCKS, 1) if block is None else block
+            self.block = check_integer(name, block, 1, n // self.count)
+            self.block_of_row = np.arange(n) // self.block
+        self.part_of_block = rng.permutation(self.block_of_row[-1] + 1) % self.count
+        self.levels = _check_levels(levels, n)
+
+    def held_out(self, part: int) -> np.ndarray:
+        """Tell which rows belong to a part."""
+        return self.part_of_block[self.block_of_row] == part
+
+    def by_block(self, rows: Any) -> Integers:
+        """Count in each block the rows that some numbers or flags pick."""
+        return np.bincount(self.block_of_row[rows], minlength=len(self.part_of_block))
+
+    def fit_without(self, part: int, settings: Settings) -> tuple[Sample, Result]:
+        """Return the rows outside a part, and their fit."""
+        rest = self.sample.take(~self.held_out(part))
+        try:
+            check_columns(rest)
+            return rest, estimate(rest, settings.for_part(rest.n, self.sample.n))
+        except InputError as error:
+            message = f"the rows outside part {part + 1} cannot be fitted: " + str(error)
+            raise InputError(message) from None
 
 
-def is_fit_to(result: Result, sample: Sample) -> bool:
-    if result.n != sample.n or result.k is None or result.empirical_chi is None:
-        return False
-    sample = as_fitted(sample, result.findings)
-    checked = sample.select(checked_variables(sample.d))
-    return np.allclose(empirical_chi(checked, result.k), result.empirical_chi, equal_nan=True)
-
-
-def _settings_of(result: Result, asked: dict[str, Any]) -> Settings:
-    """Return the settings and points that gave `result`. Whatever is `asked` must agree."""
-    used = Settings.of_recorded(result.settings | {"k": result.k, "lam": result.lam})
-    wanted = Settings.checked(**{"method": result.method} | asked)
-    for name, value in asked.items():
-        have = getattr(used, name)
-        if name != "points" and value is not None and not np.array_equal(value, have):
-            raise InputError(f"{name} is {shown(value)}, but result has {shown(have)}")
-    if result.settings.get("own_points") and wanted.points is None:
-        if result.points is not None:
-            return replace(used, points=result.points)
-        raise InputError("result was fitted on points of your own; pass the same points here")
-    return replace(used, points=wanted.points)
+def _check_levels(levels: Any, n: int) -> list[float]:
+    if levels is None:
+        if n < FEWEST_ROWS:
+            raise InputError(f"held-out scores need at least {FEWEST_ROWS} rows, got {n}")
+        return [level for level in LEVELS if round(n * (1 - level), 6) >= LEAST_EXCEEDANCES][-3:]
+    listed = list(levels) if np.iterable(levels) and not isinstance(levels, str) else [levels]
+    if not listed:
+        raise InputError(f"levels must hold at least one quantile level, got {shown(levels)}")
+    name = f"levels (which some of the {n} rows must exceed)"
+    return sorted({check_number(name, level, 0.5, 1 - 1 / n) for level in listed})

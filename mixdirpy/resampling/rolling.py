@@ -8,17 +8,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from mixdirpy._utils.checks import Floats, Seed, check_integer
 from mixdirpy._utils.limits import check_limit
-from mixdirpy._utils.messages import joined, keyword, phrase
+from mixdirpy._utils.messages import joined, keyword
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy.empirical.overlap import scarce
 from mixdirpy.empirical.sample import (
     MIN_ROWS,
     Data,
-    Origin,
     Sample,
     admitted,
     as_floats,
@@ -29,24 +27,21 @@ from mixdirpy.empirical.sample import (
 )
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.estimation.settings import Settings
-from mixdirpy.models.base import Direction
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.resampling.many import (
-    persistence_table,
-    weight_table,
-)
-from mixdirpy.resampling.tracks import FollowsGroups
+from mixdirpy.resampling.tracks import Fits, first_lines
 from mixdirpy.results.diagnostics import FEW_EXTREMES
 from mixdirpy.results.estimating import estimate, with_origin
 from mixdirpy.results.result import Result
 
+# More windows than this would take days, so the step is taken for a mistake.
 MAX_WINDOWS = 1_000_000
-MOST_FAILURES_SHOWN = 5
+# The summary lists at most this many failed windows, and as many variables that were left out.
+MOST_LISTED = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Rolling(FollowsGroups):
+class Rolling(Fits):
     """The detections of `rolling`, oldest first.
 
     Attributes
@@ -82,17 +77,9 @@ class Rolling(FollowsGroups):
         return [(end, why) for end, why in zip(self.ends, self.errors, strict=True) if why]
 
     @property
-    def persistence(self) -> dict[Direction, float]:
-        """For each direction, the share that find it of the windows that hold its variables."""
-        found = Counter(one for result in self._fitted for one in result.directions)
-        possible = self._windows_holding()
-        shares = {one: count / possible[one] for one, count in found.most_common()}
-        return dict(sorted(shares.items(), key=lambda item: -item[1]))
-
-    @property
     def left_out(self) -> dict[Hashable, int]:
         """The variables that had too few values in some fitted windows, and in how many."""
-        held = Counter(x for one in self._fitted for x in one.model.labels)
+        held = Counter(x for result in self._fitted for x in result.labels)
         windows = len(self._fitted)
         return {label: windows - held[label] for label in self.labels if held[label] < windows}
 
@@ -100,29 +87,9 @@ class Rolling(FollowsGroups):
     def _index(self) -> pd.Index:
         return self.ends
 
-    @property
-    def _fitted(self) -> list[Result]:
-        return [result for result in self.results if result is not None]
-
-    def _windows_holding(self) -> dict[Direction, int]:
-        """Count, for each direction, the fitted windows that hold all its variables."""
-        held = Counter(frozenset(result.model.labels) for result in self._fitted)
-        return {
-            one: sum(count for labels, count in held.items() if labels.issuperset(one))
-            for one in {one for result in self._fitted for one in result.directions}
-        }
-
-    def to_frame(self) -> pd.DataFrame:
-        """Tabulate the weights by window and direction, with 0 where a direction is not found.
-
-        A window that could not be fitted has NaN throughout.
-        """
-        return weight_table(self.results, self.ends)
-
     def summary(self) -> str:
         """Say in how many windows each group and direction is found, and which windows failed."""
         fitted = self._fitted
-        labels = self.labels or fitted[0].model.labels
         ks = sorted({result.k or 0 for result in fitted})
         lines = [
             f"Rolling detection: {fitted[0].model.family} family, method {fitted[0].method!r},"
@@ -130,33 +97,23 @@ class Rolling(FollowsGroups):
             f"{len(self.results)} windows of {self.window} rows, {self.step} apart,"
             f" from {label_text(self.starts[0])} to {label_text(self.ends[-1])}",
             "",
-            *self._group_lines(labels),
-            *persistence_table(self.to_frame(), labels, self.dense, self._windows_holding()),
+            *self._tables(self.labels or fitted[0].labels),
         ]
-        if left_out := sorted(self.left_out.items(), key=lambda item: -item[1]):
-            lines += ["", "Left out where they have too few values:"]
-            for label, count in left_out[:MOST_FAILURES_SHOWN]:
-                lines.append(f"  {label_text(label)}, from {counted(count, 'window')}")
-            if len(left_out) > MOST_FAILURES_SHOWN:
-                lines.append(
-                    f"  and {len(left_out) - MOST_FAILURES_SHOWN} more; see "
-                    + phrase("left_out", shell="--json")
-                )
+        if left_out := Counter(self.left_out).most_common():
+            items = [f"{label_text(x)}, from {counted(count, 'window')}" for x, count in left_out]
+            lines += _section("Left out where they have too few values:", items, "left_out")
         if ks[0] < FEW_EXTREMES:
             lines += ["", f"Caution: k = {ks[0]} is too few extremes to trust; widen the window."]
-        if failures := self.failures:
-            lines += ["", f"{len(failures)} of the windows could not be fitted:"]
-            for end, why in failures[:MOST_FAILURES_SHOWN]:
-                lines.append(f"  ending at {label_text(end)}: " + why)
-            if len(failures) > MOST_FAILURES_SHOWN:
-                lines.append(
-                    f"  and {len(failures) - MOST_FAILURES_SHOWN} more; see "
-                    + phrase("failures", shell="--json")
-                )
+        if items := [f"ending at {label_text(end)}: " + why for end, why in self.failures]:
+            title = f"{len(items)} of the windows could not be fitted:"
+            lines += _section(title, items, "failures")
         return joined("\n", lines)
 
-    def __repr__(self) -> str:
-        return self.summary()
+    __repr__ = summary
+
+
+def _section(title: str, items: list[str], see: str) -> list[str]:
+    return ["", title, *("  " + line for line in first_lines(items, MOST_LISTED, see))]
 
 
 def rolling(
@@ -206,80 +163,71 @@ def rolling(
     >>> [sorted(result.directions) for result in windows.results]
     [[(0,), (1,)], [(0, 1)]]
     """
-    table = as_floats(data)
+    # A column that is constant or infinite in some window spoils only that window.
+    with np.errstate(invalid="ignore"):
+        origin = admitted(as_floats(data))
+    table = origin.table
     n = len(table)
-    window = check_integer(f"window (the data have {n} rows)", window, MIN_ROWS, n)
+    window = check_integer(f"window (the data have {n} distinct rows)", window, MIN_ROWS, n)
     step = window // 4 if step is None else check_integer("step", step, 1)
     k = None if k is None else check_k(k, window)
     settings = Settings.for_detection(method, k=k, family=family, seed=seed, **options)
-    check_limit(
-        "the number of windows",
-        (n - window) // step + 1,
-        MAX_WINDOWS,
-        "Use a larger " + keyword("step"),
-    )
-    # A column that is constant or infinite in some window spoils only that window.
-    with np.errstate(invalid="ignore"):
-        origin = admitted(table)
-    table = pd.DataFrame(origin.table)
-    n = len(table)
-    check_integer(f"window (the data have {n} distinct rows)", window, MIN_ROWS, n)
-    firsts = np.array(range((n - window) % step, n - window + 1, step))
-
-    outcomes: dict[int, Result | str] = {}
+    starts = range((n - window) % step, n - window + 1, step)
+    remedy = "Use a larger " + keyword("step")
+    check_limit("the number of windows", len(starts), MAX_WINDOWS, remedy)
     labels = check_labels(table.columns.tolist(), table.shape[1])
-    values = table.to_numpy()
-    whole = Sample(values, labels, order=order_of(origin.table))
-    usable = []
-    for first in firsts.tolist():
-        kept = _well_covered(values[first : first + window], k)
-        try:
-            if kept.sum() < min(2, len(kept)):
-                raise InputError("fewer than two variables have enough values")
-            plain_sample(table.iloc[first : first + window, slice(None) if kept.all() else kept])
-            usable.append(first)
-        except InputError as error:
-            outcomes[first] = str(error)
-    if usable:
-        found = run_pieces(
-            partial(_detect_in, settings.with_plain_points(labels)),
-            [whole.take(slice(first, first + window)) for first in usable],
-            "windows",
-            n_jobs=n_jobs,
-            scheduler=scheduler,
-            checkpoint=checkpoint,
-        )
-        outcomes.update(zip(usable, found, strict=True))
+    whole = Sample(table.to_numpy(), labels, order=order_of(table))
 
-    ordered = [_with_origin(outcomes[first], origin) for first in firsts.tolist()]
-    if all(isinstance(outcome, str) for outcome in ordered):
-        raise InputError(f"no window could be fitted: {ordered[-1]}")
+    errors = {start: _flaw(table.iloc[start : start + window], k) for start in starts}
+    usable = [start for start in starts if not errors[start]]
+    outcomes = run_pieces(
+        partial(_detect_in, settings.with_plain_points(labels)),
+        [whole.take(slice(start, start + window)) for start in usable],
+        "windows",
+        n_jobs=n_jobs,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+    )
+    results = {}
+    for start, outcome in zip(usable, outcomes, strict=True):
+        if isinstance(outcome, str):
+            errors[start] = outcome
+        else:
+            own_columns = origin._replace(table=table[list(outcome.labels)])
+            results[start] = with_origin(outcome, own_columns)
+    if not results:
+        raise InputError(f"no window could be fitted: {errors[starts[-1]]}")
     windows = Rolling(
-        table.index[firsts],
-        table.index[firsts + window - 1],
-        tuple(None if isinstance(outcome, str) else outcome for outcome in ordered),
-        tuple(outcome if isinstance(outcome, str) else None for outcome in ordered),
+        table.index[np.array(starts)],
+        table.index[np.array(starts) + window - 1],
+        tuple(map(results.get, starts)),
+        tuple(errors.values()),
         window,
         step,
         labels,
     )
     if failures := windows.failures:
         warn(
-            f"{len(failures)} of {len(ordered)} windows could not be fitted; in the first, which"
+            f"{len(failures)} of {len(starts)} windows could not be fitted; in the first, which"
             f" ends at {label_text(failures[0][0])}, {failures[0][1]}",
             DataWarning,
         )
     return windows
 
 
-def _with_origin(outcome: Result | str, origin: Origin) -> Result | str:
-    """Let the result of a window know the repairs and the units of the table."""
-    if isinstance(outcome, str):
-        return outcome
-    return with_origin(outcome, origin._replace(table=origin.table[list(outcome.labels)]))
+def _flaw(window: pd.DataFrame, k: int | None) -> str | None:
+    """Say why a window cannot be ranked, in the table's own labels, or return None."""
+    kept = _well_covered(window.to_numpy(), k)
+    if kept.sum() < 2:
+        return "fewer than two variables have enough values"
+    try:
+        plain_sample(window if kept.all() else window.iloc[:, kept])
+    except InputError as error:
+        return str(error)
+    return None
 
 
-def _well_covered(values: Floats, k: int | None) -> NDArray[np.bool_]:
+def _well_covered(values: Floats, k: int | None) -> np.ndarray:
     """Mark the columns of a window that have enough values to be placed."""
     n = len(values)
     counts = np.count_nonzero(~np.isnan(values), axis=0)
@@ -287,6 +235,7 @@ def _well_covered(values: Floats, k: int | None) -> NDArray[np.bool_]:
 
 
 def _detect_in(settings: Settings, window: Sample) -> Result | str:
+    """Return the fit of a window's well covered columns, or why there is none."""
     kept = _well_covered(window.values, settings.k)
     if not kept.all():
         window = window.select(np.flatnonzero(kept))

@@ -1,29 +1,32 @@
 """What `stability` returns."""
 
 import math
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mixdirpy._utils.checks import check_array, check_integer, check_seed
 from mixdirpy._utils.messages import joined, phrase
 from mixdirpy._utils.names import label_text
-from mixdirpy.errors import InputError
+from mixdirpy.errors import ConvergenceWarning, InputError
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.tightness import VERDICTS
 from mixdirpy.models.base import Direction
+from mixdirpy.models.chances import DRAWS, MAX_DRAWS
 from mixdirpy.models.exceedances import Levels, Variables
-from mixdirpy.resampling import intervals
-from mixdirpy.resampling.intervals import Interval
-from mixdirpy.resampling.many import MOST_ROWS_SHOWN, text_table
+from mixdirpy.resampling.intervals import RESAMPLE_DRAWS, Interval, Resamples
+from mixdirpy.resampling.tracks import MOST_ROWS_SHOWN, first_lines, text_table
 from mixdirpy.results.groups import DEFAULT_LEVEL, MOST_GROUPS, group_name, leading, status_text
 from mixdirpy.results.result import Result
 from mixdirpy.results.summary.facts import OFTEN, folded
-from mixdirpy.results.units import in_years
+from mixdirpy.results.units.frequencies import Frequency
+from mixdirpy.results.units.in_years import question_of, rows_in_unit
+from mixdirpy.results.units.thresholds import row_question
 
 # The summary lists a direction that the result lacks if this share of the resamples found it.
 LEAST_SHOWN = 0.1
@@ -77,7 +80,7 @@ class Stability:
     block: int = 1
     seed: int = 0
     group_frequencies: dict[Direction, dict[str, float]] = field(default_factory=dict)
-    resamples: intervals.Resamples | None = field(default=None, repr=False)
+    resamples: Resamples | None = field(default=None, repr=False)
 
     @property
     def laws(self) -> tuple[Law, ...]:
@@ -108,7 +111,12 @@ class Stability:
         >>> 0.003 < low < estimate < high < 0.007
         True
         """
-        return intervals.of_probability(self._resamples, variables, level, question)
+        draws, seed = _pop_draws_and_seed(question)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            # The interval holds the error of the simulation.
+            estimate = self.result.probability(variables, level, seed=seed, **question)
+        asked = row_question(self.result.findings, variables, level, question)
+        return self._resamples.probability(asked, estimate, draws, seed)
 
     def annual_probability(
         self,
@@ -119,8 +127,8 @@ class Stability:
         **question: Any,
     ) -> Interval:
         """Return `Result.annual_probability`, with an interval like that of `probability`."""
-        found = intervals.of_frequency(self._resamples, variables, level, per_year, question)
-        return Interval(*(frequency.annual_probability for frequency in found))
+        frequencies = self._frequencies(variables, level, per_year, question)
+        return Interval(*(frequency.annual_probability for frequency in frequencies))
 
     def return_period(
         self,
@@ -131,14 +139,12 @@ class Stability:
         **question: Any,
     ) -> Interval:
         """Return `Result.return_period`, with an interval like that of `probability`."""
-        findings = self.result.findings
-        if in_years.is_in_years(findings, per_year, question):
-            found = intervals.of_frequency(self._resamples, variables, level, per_year, question)
-            estimate, low, high = (frequency.rate for frequency in found)
+        if rows := rows_in_unit(self.result.findings, per_year, question):
+            rates = [rows * x for x in self.probability(variables, level, **question)]
         else:
-            rows = in_years.rows_in_unit(findings, per_year, question)
-            estimate, low, high = (rows * x for x in self.probability(variables, level, **question))
-        return Interval(*(1 / rate if rate else math.inf for rate in (estimate, high, low)))
+            rates = [x.rate for x in self._frequencies(variables, level, per_year, question)]
+        estimate, high, low = (1 / rate if rate else math.inf for rate in rates)
+        return Interval(estimate, low, high)
 
     def return_level(
         self, variable: Hashable, years: ArrayLike = 100, *, per_year: float | None = None
@@ -152,11 +158,18 @@ class Stability:
         >>> bool(low < 100 * np.log(1000) < high)
         True
         """
-        found = intervals.of_return_level(self._resamples, variable, years, per_year)
-        return Interval(*(found if found.ndim > 1 else found.tolist()))
+        levels = self._resamples.return_level(variable, check_array("years", years), per_year)
+        return Interval(*(levels if levels.ndim > 1 else levels.tolist()))
+
+    def _frequencies(
+        self, variables: Variables, level: Levels, per_year: float | None, keywords: dict[str, Any]
+    ) -> tuple[Frequency, ...]:
+        draws, seed = _pop_draws_and_seed(keywords)
+        question = question_of(self.result.findings, variables, level, keywords)
+        return self._resamples.frequency(question, per_year, draws, seed)
 
     @property
-    def _resamples(self) -> intervals.Resamples:
+    def _resamples(self) -> Resamples:
         if self.resamples is None:
             raise InputError("this Stability holds no fits of resamples; call stability again")
         return self.resamples
@@ -170,9 +183,14 @@ class Stability:
         frame = self.result.group_frame(level, most)
         groups = frame.pop("group")
         unknown = 0.0 if self.group_frequencies else np.nan
-        across_lags = self._resamples.across_lags()
-        ends = [intervals.of_probability(across_lags, list(x), level, {})[1:] for x in groups]
-        frame[["low", "high"]] = np.reshape(ends, (-1, 2))
+        findings = self.result.findings
+        aligned = findings.unaligned_law is not None
+        ends = np.empty((len(groups), 2))
+        for i, group in enumerate(groups):
+            question = row_question(findings, list(group), level, {})
+            estimate = question.joint_probability(findings.law, DRAWS, 0)
+            ends[i] = self._resamples.probability(question, estimate, aligned=aligned)[1:]
+        frame[["low", "high"]] = ends
         shares = [self.group_frequencies.get(group, {}) for group in groups]
         frame["frequency"] = [sum(share.values(), unknown) for share in shares]
         for status in VERDICTS:
@@ -204,19 +222,17 @@ class Stability:
         result = self.result
         percent = f"{100 * self.level:g}%"
         rows = []
-        names = partial(group_name, result.findings)
         singles = len(folded(result.directions)) if result.dense else 0
-        for row in self.to_frame().itertuples():
-            if result.dense and ((row.size == 1 and singles) or not row.weight):
+        for direction, size, weight, low, high, frequency in self.to_frame().to_numpy():
+            if result.dense and ((size == 1 and singles) or not weight):
                 continue
-            name = names(row.direction)
-            frequency = f"{row.frequency:.2f}"
-            frequency = frequency if self.frequencies else "-"
-            if row.direction in self.weight_intervals:
-                ends = f"{row.low:.3f} to {row.high:.3f}"
-                rows.append([frequency, f"{row.weight:.3f}", ends, name])
-            elif row.frequency >= LEAST_SHOWN:
-                rows.append([frequency, "-", "not in the result", name])
+            name = group_name(result.findings, direction)
+            share = f"{frequency:.2f}" if self.frequencies else "-"
+            if direction in self.weight_intervals:
+                rows.append([share, f"{weight:.3f}", f"{low:.3f} to {high:.3f}", name])
+            elif frequency >= LEAST_SHOWN:
+                rows.append([share, "-", "not in the result", name])
+        most = 5 if result.dense else max(MOST_ROWS_SHOWN, len(result.directions))
         blocks = f" in blocks of {self.block:,} rows" if self.block > 1 else ""
         header = ["frequency", "weight", f"{percent} interval", "direction"]
         lines = [
@@ -224,9 +240,7 @@ class Stability:
             f" method {result.method!r}, n = {result.n}, k = {result.k}",
             "",
             *self._group_lines(),
-            *text_table(
-                header, rows, 5 if result.dense else max(MOST_ROWS_SHOWN, len(result.directions))
-            ),
+            *text_table(header, rows, most),
         ]
         if singles:
             lines.append(
@@ -243,45 +257,44 @@ class Stability:
     def _group_lines(self) -> list[str]:
         """Say how often each group recurs, unless the directions say the same."""
         result = self.result
-        found = self.group_frequencies
-        if all(set(shares) <= {"lasting"} for shares in found.values()) and not (
-            found and result.dense
-        ):
+        by_group = self.group_frequencies
+        all_lasting = all(set(shares) <= {"lasting"} for shares in by_group.values())
+        if not by_group or (all_lasting and not result.dense):
             return []
         groups = result.groups
-        name = partial(group_name, result.findings, width=44)
         rows = []
-        for group in (*leading(groups, MOST_GROUPS), *(one for one in found if one not in groups)):
-            shares = [found.get(group, {}).get(status, 0) for status in VERDICTS]
+        for group in (*leading(groups, MOST_GROUPS), *(x for x in by_group if x not in groups)):
+            shares = [by_group.get(group, {}).get(status, 0) for status in VERDICTS]
             if group in groups or sum(shares) >= OFTEN:
                 status = status_text(result.findings, group) if group in groups else "not found"
-                rows.append([*(f"{x:.2f}" for x in (sum(shares), *shares)), status, name(group)])
+                name = group_name(result.findings, group, 44)
+                rows.append([*(f"{x:.2f}" for x in (sum(shares), *shares)), status, name])
         header = ["frequency", *VERDICTS, "in the result", "group"]
         return [*text_table(header, rows, MOST_GROUPS, "groups", "group_frequencies"), ""]
 
     def _dependence_lines(self, percent: str) -> list[str]:
+        """Give each identified entry of the dependence parameter, with its interval."""
         if self.dependence_interval is None:
             return []
         model = self.result.model
         value, low, high = map(np.asarray, (model.dependence, *self.dependence_interval))
         lines = []
-        for place in map(tuple, np.argwhere(~np.isnan(low))):
-            names = [f"column {s}" for s in place[: -2 if model.pairwise else None]]
+        for index in map(tuple, np.argwhere(~np.isnan(low))):
+            names = [f"column {s}" for s in index[: -2 if model.pairwise else None]]
             if model.pairwise:
-                if place[-2] >= place[-1]:
+                if index[-2] >= index[-1]:
                     continue
-                names += [label_text(model.labels[j]) for j in place[-2:]]
+                names += [label_text(model.labels[j]) for j in index[-2:]]
             name = f"{model.dependence_name}[{', '.join(names)}]".removesuffix("[]")
             lines.append(
-                f"{name} = {value[place]:.3f},"
-                f" {percent} interval {low[place]:.3f} to {high[place]:.3f}"
+                f"{name} = {value[index]:.3f},"
+                f" {percent} interval {low[index]:.3f} to {high[index]:.3f}"
             )
-        if len(lines) > MOST_ROWS_SHOWN:
-            more = len(lines) - MOST_ROWS_SHOWN
-            lines[MOST_ROWS_SHOWN:] = [
-                f"and {more} more; see " + phrase("dependence_interval", shell="--json")
-            ]
-        return lines
+        return first_lines(lines, MOST_ROWS_SHOWN, "dependence_interval")
 
-    def __repr__(self) -> str:
-        return self.summary()
+    __repr__ = summary
+
+
+def _pop_draws_and_seed(keywords: dict[str, Any]) -> tuple[int, int]:
+    draws = check_integer("draws", keywords.pop("draws", RESAMPLE_DRAWS), 100, MAX_DRAWS)
+    return draws, check_seed(keywords.pop("seed", 0))

@@ -3,21 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import (
-    Integers,
-    Seed,
-    check_integer,
-    check_number,
-    check_seed,
-    shown,
-)
+from mixdirpy._utils.checks import Floats, Seed, check_integer, check_seed
 from mixdirpy._utils.names import level_text
-from mixdirpy._utils.text import Table, hanging, table_text
+from mixdirpy._utils.text import Item, Table, as_text
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
@@ -25,22 +19,22 @@ from mixdirpy.laws.interface import Law
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.resampling.held_out_years import score_years, totals, years_table
-from mixdirpy.resampling.refitting import check_columns, settings_for, whole_years
-from mixdirpy.results import joint_counts
-from mixdirpy.results.estimating import estimate, series_of
-from mixdirpy.results.groups import positions_of
+from mixdirpy.resampling.refitting import FEWEST_ROWS, SIZES, Parts, settings_for, whole_years
+from mixdirpy.results.estimating import series_of
+from mixdirpy.results.joint_counts import (
+    chances,
+    choose_sets,
+    deviance,
+    is_miss,
+    joint_rows,
+    shared_rows,
+)
 from mixdirpy.results.result import Result
-from mixdirpy.years.calendar import on_calendar
 
-SIZES = (2, 3, 5, 8)
-# By default, the three highest of these that each variable exceeds in LEAST_EXCEEDANCES rows.
-LEVELS = (0.8, 0.9, 0.95, 0.99, 0.995, 0.999, 0.9999)
-LEAST_EXCEEDANCES = 20
-FEWEST_ROWS = round(LEAST_EXCEEDANCES / (1 - LEVELS[0]))
-BLOCKS = 120
 # Rows are also counted in which at least so many of up to MOST_COUNTED variables exceed.
 BREADTHS = (1, 2, 3, 5, 9, 17)
 MOST_COUNTED = 32
+# The law predicts those counts from this many rows, or from fewer if it has more variables.
 BREADTH_DRAWS = 200_000
 BREADTH_TITLE = "Rows in which at least so many of the variables exceed:"
 YEARS_TITLE = (
@@ -94,22 +88,18 @@ class Validation:
     breadth: pd.DataFrame = field(default_factory=pd.DataFrame)
     years: pd.DataFrame = field(default_factory=pd.DataFrame)
 
-    def _scored(self) -> pd.DataFrame:
-        observed = self.events["observed"].to_numpy()
-        return self.events.assign(
-            deviance=joint_counts.deviance(observed, self.events["expected"].to_numpy()),
-            counting_deviance=joint_counts.deviance(observed, self.events["counting"].to_numpy()),
-        )
+    def _deviances(self, prediction: str) -> Floats:
+        return deviance(*self.events[["observed", prediction]].to_numpy().T)
 
     @property
     def deviance(self) -> float:
         """The mean Poisson deviance of the fit over `events`. Lower is better."""
-        return float(self._scored()["deviance"].mean())
+        return float(self._deviances("expected").mean())
 
     @property
     def counting_deviance(self) -> float:
         """The same for plain counting."""
-        return float(self._scored()["counting_deviance"].mean())
+        return float(self._deviances("counting").mean())
 
     def to_frame(self) -> pd.DataFrame:
         """Tabulate the counts for each level and size of set.
@@ -118,32 +108,40 @@ class Validation:
         deviances are means. `standard_error` is that of `observed`, from its spread over the
         blocks. `missed` says that the fit is off by a factor of over 1.5, beyond chance.
         """
-        cells = self._scored().groupby(["level", "size"])
+        cells = self.events.assign(
+            deviance=self._deviances("expected"), counting_deviance=self._deviances("counting")
+        ).groupby(["level", "size"])
         frame = cells[["observed", "expected", "counting"]].sum()
         spread = self.block_counts.groupby(["level", "size"])["observed"]
         variance = (spread.var() * spread.size()).reindex(frame.index)
         frame.insert(1, "standard_error", np.sqrt(variance))
         frame = frame.join(cells[["deviance", "counting_deviance"]].mean())
         dispersion = (variance / frame["observed"].clip(lower=1)).clip(lower=1)
+        # Where events are few, the dispersion of a lower level stands in if it is larger.
         lower_level = dispersion.where(frame["observed"] >= FEW_EVENTS).groupby("size").ffill()
-        counts = frame["observed"], frame["expected"], np.fmax(dispersion, lower_level)
-        frame["missed"] = [joint_counts.is_miss(*cell) for cell in zip(*counts, strict=True)]
+        dispersion = np.fmax(dispersion, lower_level)
+        frame["missed"] = list(map(is_miss, frame["observed"], frame["expected"], dispersion))
         return frame.reset_index()
 
     def table(self) -> Table:
         """Return the header and the rows of the summary's table, as text."""
         header = ["level", "size", "observed", "fit", "counting", "deviance", "of counting", ""]
-        rows = [
-            [
-                level_text(row["level"]),
-                str(row["size"]),
-                f"{row['observed']:,} ± {row['standard_error']:,.0f}",
-                *(f"{row[name]:,.1f}" for name in ("expected", "counting")),
-                *(f"{row[name]:.2f}" for name in ("deviance", "counting_deviance")),
-                ("too many" if row["expected"] > row["observed"] else "too few") * row["missed"],
-            ]
-            for row in self.to_frame().to_dict("records")
-        ]
+        rows = []
+        row: Any
+        for row in self.to_frame().itertuples():
+            miss = "too many" if row.expected > row.observed else "too few"
+            rows.append(
+                [
+                    level_text(row.level),
+                    str(row.size),
+                    f"{row.observed:,} ± {row.standard_error:,.0f}",
+                    f"{row.expected:,.1f}",
+                    f"{row.counting:,.1f}",
+                    f"{row.deviance:.2f}",
+                    f"{row.counting_deviance:.2f}",
+                    miss if row.missed else "",
+                ]
+            )
         return header, rows
 
     def breadth_table(self) -> Table:
@@ -167,8 +165,11 @@ class Validation:
         """Say how the fit compares with counting, and how often it misses."""
         ours = self.deviance
         plain = self.counting_deviance
-        rank = "better than" if ours < 0.95 * plain else "about as well as"
-        rank = "worse than" if ours > 1.05 * plain else rank
+        rank = "about as well as"
+        if ours < 0.95 * plain:
+            rank = "better than"
+        elif ours > 1.05 * plain:
+            rank = "worse than"
         missed = self.to_frame()["missed"]
         return (
             f"The fit predicts {rank} counting: its mean deviance is {ours:.2f} against"
@@ -178,29 +179,14 @@ class Validation:
 
     def summary(self) -> str:
         """Describe the counts by level and size of set, and how the fit compares with counting."""
-        parts = [self.explanation(), self.verdict()]
-        opening, closing = (hanging("", part) for part in parts)
-        parts = ["Held-out check", opening, table_text(self.table()), closing]
+        items: list[Item] = ["Held-out check", self.explanation(), self.table(), self.verdict()]
         if len(self.breadth):
-            parts += [BREADTH_TITLE, table_text(self.breadth_table())]
+            items += [BREADTH_TITLE, self.breadth_table()]
         if len(self.years):
-            parts += [hanging("", YEARS_TITLE), table_text(years_table(self.years))]
-        return "\n\n".join(parts)
+            items += [YEARS_TITLE, years_table(self.years)]
+        return as_text(items)
 
-    def __repr__(self) -> str:
-        return self.summary()
-
-
-class Splitting(NamedTuple):
-    """What every part needs. `blocks` has the block of each row, and `dealt` the part of each."""
-
-    sample: Sample
-    settings: Settings
-    levels: list[float]
-    n_sets: int
-    blocks: Integers
-    dealt: Integers
-    by_year: bool
+    __repr__ = summary
 
 
 def validate(
@@ -259,30 +245,22 @@ def validate(
     n = sample.n
     if n < FEWEST_ROWS:
         raise InputError(f"validate needs at least {FEWEST_ROWS} rows, got {n}")
-    parts = check_integer("parts", parts, 2, min(n // 2, 100))
-    name = f"block (the {n} rows must make at least {parts})"
     settings = settings_for(sample, result, seed, options, k=k, family=family, method=method)
-    sample = sample.towards(settings.tail)
-    years = whole_years(sample) if block is None and series_of(sample) else None
-    if years is not None and years[-1] + 1 >= parts:
-        blocks = years
-        block = round(n / (years[-1] + 1))
-    else:
-        block = check_integer(name, max(n // BLOCKS, 1) if block is None else block, 1, n // parts)
-        blocks = np.arange(n) // block
     if settings.k is not None:
         settings = replace(settings, k=check_k(settings.k, n))
-    plan = Splitting(
-        sample,
-        settings.with_plain_points(sample.labels),
-        check_levels(levels, n),
-        check_integer("n_sets", n_sets, 1, 10_000),
-        blocks,
-        np.random.default_rng(seed).permutation(blocks[-1] + 1) % parts,
-        by_year=blocks is years and sample.order.times is not None,
+    n_sets = check_integer("n_sets", n_sets, 1, 10_000)
+    sample = sample.towards(settings.tail)
+    years = whole_years(sample) if block is None and series_of(sample) else None
+    split = Parts(sample, levels, parts, block, np.random.default_rng(seed), years)
+
+    outcomes = run_pieces(
+        partial(_hold_out, split, settings, n_sets),
+        range(split.count),
+        "held-out parts",
+        n_jobs=n_jobs,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
     )
-    where = {"n_jobs": n_jobs, "scheduler": scheduler, "checkpoint": checkpoint}
-    outcomes = run_pieces(partial(_hold_out, plan), range(parts), "held-out parts", **where)
     tables = zip(*outcomes, strict=True)
     events, counts, breadth, scores = (pd.concat(each, ignore_index=True) for each in tables)
     events = events[events["rows"] > 0].reset_index(drop=True)
@@ -291,50 +269,26 @@ def validate(
     breadth = breadth.groupby(["level", "how"], as_index=False).sum()
     breadth = breadth[breadth["expected"] > 0]
     by_year = totals(scores) if len(scores) else scores
-    return Validation(events, counts, n, parts, block, seed, breadth, by_year)
+    return Validation(events, counts, n, split.count, split.block, seed, breadth, by_year)
 
 
-def check_levels(levels: Any, n: int) -> list[float]:
-    if levels is None:
-        if n < FEWEST_ROWS:
-            raise InputError(f"held-out scores need at least {FEWEST_ROWS} rows, got {n}")
-        return [level for level in LEVELS if round(n * (1 - level), 6) >= LEAST_EXCEEDANCES][-3:]
-    listed = list(levels) if np.iterable(levels) and not isinstance(levels, str) else [levels]
-    if not listed:
-        raise InputError(f"levels must hold at least one quantile level, got {shown(levels)}")
-    name = f"levels (which some of the {n} rows must exceed)"
-    return sorted({check_number(name, level, 0.5, 1 - 1 / n) for level in listed})
-
-
-def _hold_out(plan: Splitting, part: int) -> tuple[pd.DataFrame, ...]:
+def _hold_out(split: Parts, settings: Settings, n_sets: int, part: int) -> tuple[pd.DataFrame, ...]:
     """Return this part's share of the tables of a `Validation`."""
-    whole = plan.sample
-    blocks = plan.blocks
-    held = plan.dealt[blocks] == part
-    rest = whole.take(~held)
-    settings = plan.settings.for_part(rest.n, whole.n)
-    try:
-        check_columns(rest)
-        fit = estimate(rest, settings)
-    except InputError as error:
-        raise InputError(
-            f"the rows outside part {part + 1} cannot be fitted: " + str(error)
-        ) from None
-
-    groups = [positions_of(group, whole.labels) for group in fit.groups]
+    whole = split.sample
+    held = split.held_out(part)
+    rest, fit = split.fit_without(part, settings)
+    groups = [fit.findings.positions_of(group) for group in fit.groups]
     rng = np.random.default_rng([settings.seed, part])
-    sets = joint_counts.choose_sets(whole.d, groups, dict.fromkeys(SIZES, plan.n_sets), rng)
-    training_rows = joint_counts.shared_rows(rest, sets)
-    rows = joint_counts.shared_rows(whole, sets) - training_rows
+    sets = choose_sets(whole.d, groups, dict.fromkeys(SIZES, n_sets), rng)
+    training_rows = shared_rows(rest, sets)
+    rows = shared_rows(whole, sets) - training_rows
     sizes = np.array([len(one) for one in sets])
-    own = np.flatnonzero(plan.dealt == part)
+    blocks = np.flatnonzero(split.part_of_block == part)
     events = []
     by_block = []
-    for level in plan.levels:
-        hits = joint_counts.joint_rows(whole, sets, whole.n * (1 - level))
-        hits = [one[held[one]] for one in hits]
-        fitted = joint_counts.joint_rows(rest, sets, rest.n * (1 - level))
-        counted = np.array([len(one) for one in fitted])
+    for level in split.levels:
+        hits = [one[held[one]] for one in joint_rows(whole, sets, whole.n * (1 - level))]
+        counted = np.array([len(one) for one in joint_rows(rest, sets, rest.n * (1 - level))])
         rate = np.minimum((counted + PRIOR_COUNT) / np.maximum(training_rows, 1), 1 - level)
         columns = {
             "part": part,
@@ -343,20 +297,16 @@ def _hold_out(plan: Splitting, part: int) -> tuple[pd.DataFrame, ...]:
             "variables": [tuple(whole.labels[j] for j in one) for one in sets],
             "rows": rows,
             "observed": [len(one) for one in hits],
-            "expected": rows * joint_counts.chances(fit.law, sets, level),
+            "expected": rows * chances(fit.law, sets, level),
             "counting": rows * rate,
         }
         events.append(pd.DataFrame(columns))
         for size in np.unique(sizes):
-            hit = np.concatenate([hits[i] for i in np.flatnonzero(sizes == size)])
-            total = np.bincount(blocks[hit], minlength=len(plan.dealt))
-            cell = {"level": level, "size": size, "block": own, "observed": total[own]}
+            total = split.by_block(np.concatenate([*compress(hits, sizes == size)]))
+            cell = {"level": level, "size": size, "block": blocks, "observed": total[blocks]}
             by_block.append(pd.DataFrame(cell))
-    scores = pd.DataFrame()
-    if plan.by_year and (record := on_calendar(whole.values, whole.order.times)):
-        held_years = np.isin(record.years, record.years[record.indices][held])
-        scores = score_years(record, held_years, fit)
-    breadth = _breadth(whole, held, fit.law, plan.levels)
+    scores = score_years(whole, held, fit.findings) if split.by_year else pd.DataFrame()
+    breadth = _breadth(whole, held, fit.law, split.levels)
     return pd.concat(events), pd.concat(by_block), breadth, scores
 
 
@@ -367,12 +317,13 @@ def _breadth(whole: Sample, held: np.ndarray, law: Law, levels: list[float]) -> 
     n_draws = min(BREADTH_DRAWS, MOST_COUNTED * BREADTH_DRAWS // law.d)
     draws = law.sample(n_draws, n_jobs=1)[:, chosen]
     size = np.sum(complete & held)
+    breadths = [how for how in BREADTHS if how <= len(chosen)]
     rows = []
     for level in levels:
         extreme = np.concatenate(whole.extreme_rows(whole.n * (1 - level), chosen.tolist()))
         exceeding = np.bincount(extreme, minlength=whole.n)
         drawn = (draws > level).sum(axis=1)
-        for how in (how for how in BREADTHS if how <= len(chosen)):
+        for how in breadths:
             hits = complete & (exceeding >= how)
             counted = (np.sum(hits & ~held) + PRIOR_COUNT) / max(np.sum(complete & ~held), 1)
             expected = size * np.mean(drawn >= how)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy._utils.names import counted
 
 DAYS = 365
 HOURS_A_WEEK = 168
@@ -31,7 +32,10 @@ MOST_SPARSE = 20
 SHORTEST_RECORD = 700
 # A month needs this many rows to show that a variable does not run in it.
 FEWEST_IN_MONTH = 8
-UNITS = (("quarter", 91.25), ("month", 30.42), ("week", 7), ("day", 1), ("hour", 1 / 24))
+# Extreme rows belong to separate events if this many days lie between them.
+SEPARATION = 7
+# The units in which a span of rows is told, each with its days.
+UNITS = {"quarter": 91.25, "month": 30.42, "week": 7, "day": 1, "hour": 1 / 24, "minute": 1 / 1440}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,19 +70,23 @@ class Calendar:
 
     @property
     def days_a_row(self) -> float:
+        """The step, where rows with no dates count as days."""
         return self.step or 1.0
 
     def rows_in(self, days: float) -> int:
         """Return the number of rows in so many days, and at least 1."""
         return max(round(days / self.days_a_row), 1)
 
+    def count_events(self, rows: Integers) -> int:
+        """Return the number of separate events among rising row numbers."""
+        return int(np.count_nonzero(np.diff(rows) > self.rows_in(SEPARATION))) + (len(rows) > 0)
+
     def span_text(self, rows: float) -> str:
         """Return so many rows in words, such as "2 days"."""
-        unit, length = next((x for x in UNITS if self.step > 0.95 * x[1]), ("minute", 1 / 1440))
-        count = round(rows * self.step / length)
-        if not self.step:
-            unit, count = "row", round(rows)
-        return f"{count:,} {unit}{'s' * (count != 1)}"
+        for unit, days in UNITS.items():
+            if self.step > 0.95 * days:
+                return counted(round(rows * self.step / days), unit)
+        return counted(round(rows), "row")
 
 
 UNDATED = Calendar(0.0, 0.0, np.ones(DAYS), np.ones(HOURS_A_WEEK), seasonal=False)
@@ -97,10 +105,9 @@ class Record(NamedTuple):
     calendar: Calendar
 
     @property
-    def slots(self) -> Integers:
-        """The nearest row of a usual year, for each row."""
-        days = self.calendar.days
-        return np.searchsorted((days[1:] + days[:-1]) / 2, self.days)
+    def year_starts(self) -> Integers:
+        """The first row of each year."""
+        return np.flatnonzero(np.diff(self.years, prepend=self.years[0] - 1))
 
 
 def months_of(days: Floats) -> Integers:
@@ -113,42 +120,45 @@ def on_calendar(values: Floats, times: pd.DatetimeIndex | None) -> Record | None
     if times is None:
         rows = np.arange(len(values))
         return Record(values, (rows % DAYS).astype(float), rows // DAYS, rows, UNDATED)
-    regular = _grid_of(times.tz_localize(None))
+    regular = _grid_of(times)
     if regular is None:
         return None
     grid, indices, step = regular
     days = _days_of(grid, step)
-    seen = np.zeros(len(grid), bool)
-    seen[indices] = ~np.isnan(values).all(axis=1)
+    has_value = ~np.isnan(values).all(axis=1)
+    observed = np.zeros(len(grid), bool)
+    observed[indices] = has_value
     hours = np.asarray(24 * grid.day_of_week + grid.hour)
-    span = (grid[-1] - grid[0]).days
+    seasonal = (grid[-1] - grid[0]).days >= SHORTEST_RECORD
     calendar = Calendar(
         step,
         step / 2 if step > 1.5 else float(days[0] % step),
-        _covered_dates(days, seen, step) if span >= SHORTEST_RECORD else UNDATED.dates,
-        _covered(hours, seen, HOURS_A_WEEK) if step <= 1 else UNDATED.hours,
-        seasonal=span >= SHORTEST_RECORD,
+        _covered_dates(days, observed, step) if seasonal else UNDATED.dates,
+        _covered(hours, observed, HOURS_A_WEEK) if step <= 1 else UNDATED.hours,
+        seasonal,
     )
+
+    # The record has the observed rows, and the short gaps that lie within the calendar.
     kept = (calendar.dates[days.astype(int)] > 0) & (calendar.hours[hours] > 0)
-    gap_numbers = np.cumsum(seen)
+    gap_numbers = np.cumsum(observed)
     kept &= np.bincount(gap_numbers, kept)[gap_numbers] <= LONGEST_GAP + 1
-    kept |= seen
+    kept |= observed
     indices = np.maximum(np.cumsum(kept)[indices] - 1, 0)
     if len(values) != kept.sum() or (np.diff(indices) != 1).any():
         gridded = np.full((kept.sum(), values.shape[1]), np.nan)
-        present = ~np.isnan(values).all(axis=1)
-        gridded[indices[present]] = values[present]
+        gridded[indices[has_value]] = values[has_value]
         values = gridded
     return Record(values, days[kept], np.asarray(grid.year[kept], np.int64), indices, calendar)
 
 
 def is_regular(times: pd.DatetimeIndex) -> bool:
     """Tell whether rows follow each other at one step of less than a year, but for gaps."""
-    return _grid_of(times.tz_localize(None)) is not None
+    return _grid_of(times) is not None
 
 
 def _grid_of(times: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Integers, float] | None:
     """Return a grid that spans the times, the index of each on it, and its step in days."""
+    times = times.tz_localize(None)
     if times.hasnans or not times.is_monotonic_increasing:
         return None
     elapsed = np.asarray((times - times[0]) / pd.Timedelta(days=1))
@@ -178,16 +188,17 @@ def _days_of(grid: pd.DatetimeIndex, step: float) -> Floats:
     return np.asarray(days - (grid.is_leap_year & (days >= MONTH_STARTS[2])))
 
 
-def _covered(cells: Integers, seen: np.ndarray, size: int) -> Floats:
-    """Return 1 for each cell whose rows are seen often enough, or that the grid never meets."""
+def _covered(cells: Integers, observed: np.ndarray, size: int) -> Floats:
+    """Return 1 for each cell whose rows are observed often enough, or that the grid never meets."""
     rows = np.bincount(cells, minlength=size)
-    shares = np.bincount(cells, seen, size) / np.maximum(rows, 1)
+    shares = np.bincount(cells, observed, size) / np.maximum(rows, 1)
     return np.asarray((shares >= COVERED_SHARE * shares.max()) | (rows == 0), float)
 
 
-def _covered_dates(days: Floats, seen: np.ndarray, step: float) -> Floats:
+def _covered_dates(days: Floats, observed: np.ndarray, step: float) -> Floats:
+    """Return 1 for each day of the year that the record covers."""
     width = max(step, 1.0)
-    cells = _covered((days / width).astype(int), seen, DAYS)
+    cells = _covered((days / width).astype(int), observed, DAYS)
     dates = cells[((np.arange(DAYS) + 0.5) / width).astype(int)]
     # A date that is left out alone is a holiday, or has fallen on weekends.
     return np.maximum(dates, np.roll(dates, 2) * np.roll(dates, -2))

@@ -5,11 +5,11 @@ The links form a maximum spanning forest, along which the lags add up.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Self
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
+from scipy.sparse import csgraph, csr_array
 
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.years.calendar import Calendar, Record
@@ -34,7 +34,7 @@ STRETCHES = 20
 
 @dataclass(frozen=True, eq=False)
 class Lags:
-    """Who follows whom.
+    """The lags between the variables.
 
     Attributes
     ----------
@@ -52,30 +52,23 @@ class Lags:
 
     @classmethod
     def find(cls, anomalies: Anomalies, calendar: Calendar) -> Self:
+        """Return the lags along the strongest links between the variables."""
         excesses = _standardised_excesses(anomalies)
         d, n = excesses.shape
         reach = min(int(np.clip(calendar.rows_in(LONGEST_LAG), *LAG_ROWS)), n // STRETCHES)
-        landmarks = np.unique(np.linspace(0, d - 1, LANDMARKS).round().astype(int))
-        shifts = range(-reach, reach + 1)
-        by_lag = np.array([excesses @ np.roll(excesses[landmarks], lag, 1).T for lag in shifts])
-        forest = _spanning_forest(by_lag.max(axis=0), landmarks, n)
         rows = np.zeros(d, np.int64)
         lagged = []
-        for first, second in _links_from_roots(forest):
-            known = np.searchsorted(landmarks, first)
-            if known < len(landmarks) and landmarks[known] == first:
-                correlations = by_lag[:, second, known]
-            else:
-                correlations = by_lag[::-1, first, np.searchsorted(landmarks, second)]
+        for parent, child in _strongest_links(excesses, reach):
+            correlations = np.correlate(np.pad(excesses[child], reach, "wrap"), excesses[parent])
             lag = int(correlations.argmax()) - reach
-            lag *= _is_clear(excesses[first], excesses[second], lag)
-            rows[second] = rows[first] + lag
-            if lag:
-                order = 1 if lag > 0 else -1
-                lagged.append(([first, second][::order], correlations[::order]))
+            rows[child] = rows[parent]
+            if lag and _is_clear(excesses[parent], excesses[child], lag):
+                rows[child] += lag
+                order = np.sign(lag)
+                lagged.append(([parent, child][::order], correlations[::order]))
         lagged.sort(key=lambda link: -link[1].max())
         links = np.array([link for link, _ in lagged], np.int64).reshape(-1, 2)
-        curves = np.array([curve for _, curve in lagged], float).reshape(-1, len(shifts))
+        curves = np.array([curve for _, curve in lagged], float).reshape(-1, 2 * reach + 1)
         return cls(rows - rows.min(), links, curves.round(3))
 
     def moved_back(self, series: Floats) -> Floats:
@@ -103,22 +96,22 @@ def _standardised_excesses(anomalies: Anomalies) -> Floats:
     return np.asarray(excesses / (np.linalg.norm(excesses, axis=1, keepdims=True) + 1e-9))
 
 
-def _spanning_forest(strengths: Floats, landmarks: Integers, n: int) -> sparse.csr_array:
-    """Return the strongest links that form no circle, from strengths of shape (d, landmarks)."""
+def _strongest_links(excesses: Floats, reach: int) -> list[tuple[int, int]]:
+    """Return each link of the forest as (parent, child), after the one that leads to its parent."""
+    d, n = excesses.shape
+    landmarks = np.unique(np.linspace(0, d - 1, LANDMARKS).round().astype(np.int32))
+    shifted = (np.roll(excesses[landmarks], lag, axis=1) for lag in range(-reach, reach + 1))
+    strengths = reduce(np.maximum, (excesses @ series.T for series in shifted))
     variables, columns = np.nonzero(strengths > max(WEAKEST_LINK, LINK_SCORE / np.sqrt(n)))
-    ends = variables.astype(np.int32), landmarks[columns].astype(np.int32)
-    graph = sparse.csr_array((2 - strengths[variables, columns], ends), (len(strengths),) * 2)
-    return sparse.csr_array(csgraph.minimum_spanning_tree(graph))
-
-
-def _links_from_roots(forest: sparse.csr_array) -> list[tuple[int, int]]:
-    """Return each link as (parent, child), after the link that leads to its parent."""
+    ends = variables.astype(np.int32), landmarks[columns]
+    graph = csr_array((2 - strengths[variables, columns], ends), (d, d))
+    forest = csgraph.minimum_spanning_tree(graph)
     _, trees = csgraph.connected_components(forest, directed=False)
     _, roots, sizes = np.unique(trees, return_index=True, return_counts=True)
     links = []
     for root in roots[sizes > 1]:
         order, parents = csgraph.breadth_first_order(forest, root, directed=False)
-        links += [(int(parents[child]), int(child)) for child in order[1:]]
+        links += [(parents[child], child) for child in order[1:]]
     return links
 
 

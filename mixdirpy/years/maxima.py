@@ -9,7 +9,7 @@ a Gumbel law for the maxima in their own units, whose errors differ from those o
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy import ndimage
@@ -30,30 +30,20 @@ FEWEST_YEARS = 4
 MEAN_VARIANCE = 3.4
 SCALE_VARIANCE = 0.8
 # The record gets the weight T / (T + this), where T is the chi-squared statistic of its difference
-# from the simulation. This is the mean of T by chance.
-CHANCE_STATISTIC = 2.0
-# The move is linear between these numbers of L-scales from the mean, where nine in ten maxima lie.
-# Above them it stays as it is, and below them it dies away over the next span of rarity.
-LINEAR_RANGE = (-2.3, 3.5)
-TAPER = 2.0
-# The map has its knots at these numbers of L-scales, and the Gumbel law has these weights there. It
-# has none at the last, which is near the 200-year level, since its tail is too light for floods.
+# from the simulation. This is the mean of T if they do not differ.
+NULL_STATISTIC = 2.0
+# The map has its knots at these numbers of L-scales from the mean. Nine in ten maxima lie between
+# the first and the last but one, and there the move is linear. Above them it stays as it is, and
+# below them it dies away over this span of rarity.
 KNOTS = np.array([-2.3, -1.0, 0.5, 2.0, 3.5, 7.0])
+TAPER = 2.0
+# The Gumbel law has these weights at the knots. It has none at the last, which is near the 200-year
+# level, since its tail is too light for floods.
 GUMBEL_WEIGHTS = np.array([0.3, 0.3, 0.3, 0.3, 0.3, 0.0])
 # The Gumbel law may pass the end of a bounded margin, so its rarity differs by at most this.
 MOST_DISAGREEMENT = 2.0
 # No probability that a double can hold beside 1 is rarer than this.
 MOST_RARITY = 40.0
-
-
-class RarityMap(NamedTuple):
-    """The knots of a rising function between rarities in the data and in the simulation."""
-
-    data: Floats
-    simulated: Floats
-
-
-UNMOVED = RarityMap(np.array([0, MOST_RARITY]), np.array([0, MOST_RARITY]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,15 +63,15 @@ class AnnualMaxima:
 
     @classmethod
     def fit(cls, record: Record, margins: Sequence[Margin]) -> Self:
-        starts = np.flatnonzero(np.diff(record.years, prepend=record.years[0] - 1))
+        """Return the L-moments of each variable that has enough full years."""
+        starts = record.year_starts
         longest = max(LONGEST_SHARE * len(record.calendar.days), 1)
         durations = DURATION_STEP ** np.arange(1 + int(np.log(longest) / np.log(DURATION_STEP)))
         moments = np.ones((len(margins), len(durations), 4))
         years = np.zeros(len(margins), np.int64)
         for j, margin in enumerate(margins):
             values = np.nan_to_num(record.values[:, j], nan=-np.inf)
-            counts = np.add.reduceat(values > -np.inf, starts, dtype=np.int64)
-            full = counts >= FULL_SHARE * counts.max()
+            full = full_years(values > -np.inf, starts)
             if full.sum() < FEWEST_YEARS:
                 continue
             years[j] = full.sum()
@@ -91,25 +81,21 @@ class AnnualMaxima:
                 moments[j, i] = *l_moments(rarities_of(maxima, margin)), *l_moments(maxima)
         return cls(moments, years)
 
-    def durations_around(self, duration: int) -> dict[int, float]:
-        """Return the one or two kept durations that stand for one, each with its weight."""
-        exponent = min(np.log(duration) / np.log(DURATION_STEP), self.moments.shape[1] - 1)
-        below, part = divmod(round(exponent, 9), 1)
-        weights = {int(below): 1 - part, int(below) + 1: part}
-        return {DURATION_STEP**i: weight for i, weight in weights.items() if weight}
+    def rarity_map(self, j: int, exponent: int, simulated: Floats, margin: Margin) -> Floats:
+        """Return the knots of a rising function from rarities in the data to simulated ones.
 
-    def rarity_map(self, j: int, duration: int, simulated: Floats, margin: Margin) -> RarityMap:
-        """Return the map for a kept duration, given the values of the simulated maxima."""
+        They have the shape (2, knots). `simulated` holds the simulation's annual maxima of variable
+        j, for spells of DURATION_STEP ** exponent rows.
+        """
         mean, scale = l_moments(rarities_of(simulated, margin))
-        moments = self.moments[j, round(np.log(duration) / np.log(DURATION_STEP))]
-        seen_mean, seen_scale, value_mean, value_scale = moments
-        shift = seen_mean - mean
-        stretch = np.log(seen_scale / scale)
+        record_mean, record_scale, value_mean, value_scale = self.moments[j, exponent]
+        shift = record_mean - mean
+        stretch = np.log(record_scale / scale)
         statistic = (shift / scale) ** 2 / MEAN_VARIANCE + stretch**2 / SCALE_VARIANCE
         statistic *= self.years[j]
-        weight = statistic / (statistic + CHANCE_STATISTIC)
+        weight = statistic / (statistic + NULL_STATISTIC)
         in_simulation = mean + scale * KNOTS
-        moves = weight * shift + scale * np.expm1(weight * stretch) * KNOTS.clip(*LINEAR_RANGE)
+        moves = weight * shift + scale * np.expm1(weight * stretch) * KNOTS.clip(max=KNOTS[-2])
         in_data = in_simulation + moves
         disagreement = rarities_of(value_mean + value_scale * KNOTS, margin) - in_data
         in_data += GUMBEL_WEIGHTS * disagreement.clip(-MOST_DISAGREEMENT, MOST_DISAGREEMENT)
@@ -117,7 +103,13 @@ class AnnualMaxima:
         # The small steps keep the knots apart.
         knots += 1e-3 * np.arange(1, len(KNOTS) + 1)
         body = np.full((2, 1), max(knots.min() - TAPER, 0))
-        return RarityMap(*np.hstack([0 * body, body, knots, knots[:, -1:] + MOST_RARITY]))
+        return np.hstack([0 * body, body, knots, knots[:, -1:] + MOST_RARITY])
+
+
+def full_years(present: np.ndarray, starts: Integers) -> np.ndarray:
+    """Tell whether the year from each start has enough of its rows present."""
+    counts = np.add.reduceat(present, starts, dtype=np.int64)
+    return counts >= FULL_SHARE * counts.max()
 
 
 def annual_maxima(values: Floats, starts: Integers, duration: int) -> Floats:

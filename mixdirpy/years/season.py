@@ -103,15 +103,15 @@ def _fill_gaps(anomalies: Floats, present: np.ndarray) -> None:
     """
     fullest_first = np.argsort(-present.sum(axis=1), kind="stable")
     for rank, j in enumerate(fullest_first):
-        seen = present[j]
-        if seen.all() or not seen.any():
+        observed = present[j]
+        if observed.all() or not observed.any():
             continue
-        explained = np.zeros(len(seen), np.float32)
+        explained = np.zeros(len(observed), np.float32)
         if rank:
             partners = anomalies[fullest_first[: min(rank, MOST_PARTNERS)]]
             products = partners @ anomalies[j]
-            squares = np.square(partners) @ seen + 1
+            squares = np.square(partners) @ observed + 1
             best = np.argmax(products**2 / squares)
             explained = products[best] / squares[best] * partners[best]
-        residuals = (anomalies[j] - explained)[seen]
-        anomalies[j, ~seen] = explained[~seen] + np.resize(residuals, (~seen).sum())
+        residuals = (anomalies[j] - explained)[observed]
+        anomalies[j, ~observed] = explained[~observed] + np.resize(residuals, (~observed).sum())

@@ -1,5 +1,6 @@
 """What a fit knows of time, and whether rows need such a model at all."""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -23,15 +24,13 @@ FEWEST_ROWS = 100
 TESTED_VARIABLES = 40
 TESTED_ROWS = 100_000
 # It asks whether the top fifth of a variable's values come in runs. Their correlation from one row
-# to the next must pass this, and this many standard errors. Rows with no dates are often events
-# already, so they need more: the Danube's floods reach 7.7, since some summers are wet.
+# to the next must pass the first number, and the second number of standard errors. Rows with no
+# dates are often events already, so they need more: the Danube's floods reach 7.7 standard errors,
+# since some summers are wet.
 TESTED_SHARE = 0.2
-LEAST_CORRELATION = {"dated": 0.05, "undated": 0.15}
-SERIAL_SCORE = {"dated": 4.5, "undated": 9.0}
-# An event is a run of rows above this quantile level. Runs are separate events if this many days
-# lie between them.
+LEAST_SERIAL = {"dated": (0.05, 4.5), "undated": (0.15, 9.0)}
+# An event is a run of rows above this quantile level.
 EVENT_LEVEL = 0.99
-SEPARATION = 7
 # The shapes of the variables' tails get a common prior, whose scale is their spread within these
 # bounds. Its centre counts the usual prior as this many variables.
 POOLED_SCALES = (0.1, USUAL_PRIOR.scale)
@@ -60,17 +59,18 @@ def time_series(values: Floats, times: pd.DatetimeIndex | None) -> TimeSeries | 
 
 
 def _come_in_runs(record: Record) -> bool:
-    kind = "dated" if record.calendar.step else "undated"
-    every = -(-record.values.shape[1] // TESTED_VARIABLES)
-    for column in record.values[-TESTED_ROWS:, ::every].T:
-        seen = column[~np.isnan(column)]
-        rank = int((1 - TESTED_SHARE) * (len(seen) - 1))
-        large = seen > np.partition(seen, rank)[rank] if len(seen) else seen
-        if large.any():
-            centred = large - large.mean()
-            correlation = centred[1:] @ centred[:-1] / (centred @ centred)
-            if correlation > max(LEAST_CORRELATION[kind], SERIAL_SCORE[kind] / np.sqrt(len(seen))):
-                return True
+    """Tell whether the large values of some variable are serially correlated."""
+    least, score = LEAST_SERIAL["dated" if record.calendar.step else "undated"]
+    stride = math.ceil(record.values.shape[1] / TESTED_VARIABLES)
+    for column in record.values[-TESTED_ROWS:, ::stride].T:
+        values = column[~np.isnan(column)]
+        if not len(values):
+            continue
+        large = values > np.quantile(values, 1 - TESTED_SHARE, method="lower")
+        centred = large - large.mean()
+        critical = max(least, score / np.sqrt(len(values)))
+        if centred[1:] @ centred[:-1] > critical * (centred @ centred):
+            return True
     return False
 
 
@@ -95,10 +95,11 @@ class TimeModel:
 
     @classmethod
     def fit(cls, series: TimeSeries, margins: Sequence[Margin]) -> Self:
+        """Fit every part to a series whose margins are known."""
         record = series.record
         levels = [margin.exceeded_with(1 - EVENT_LEVEL) for margin in margins]
         extreme = record.values >= np.array(levels)
-        events = sum(count_events(np.flatnonzero(x), record.calendar) for x in extreme.T)
+        events = sum(record.calendar.count_events(np.flatnonzero(x)) for x in extreme.T)
         by_month = np.bincount(months_of(record.days), extreme.sum(axis=1), 12)
         return cls(
             record.calendar,
@@ -108,11 +109,6 @@ class TimeModel:
             max(extreme.sum() / max(events, 1), 1.0),
             (by_month / max(by_month.sum(), 1)).round(2),
         )
-
-
-def count_events(rows: np.ndarray, calendar: Calendar) -> int:
-    """Return the number of separate events among rising row numbers."""
-    return int(len(rows) and 1 + np.count_nonzero(np.diff(rows) > calendar.rows_in(SEPARATION)))
 
 
 def pooled_margins(labels: Sequence[Hashable], record: Record) -> Margins:
@@ -129,6 +125,6 @@ def pooled_margins(labels: Sequence[Hashable], record: Record) -> Margins:
     for j, tail in tails.items():
         column = record.values[:, j]
         rows = np.flatnonzero(column > tail.threshold)
-        prior = ShapePrior(centre, scale, count_events(rows, record.calendar) / len(rows))
+        prior = ShapePrior(centre, scale, record.calendar.count_events(rows) / len(rows))
         margins[j] = Margin.fit(column[~np.isnan(column)], len(rows), prior=prior)
     return Margins(labels, margins)

@@ -1,3 +1,4 @@
+import dataclasses
 import pickle
 
 import numpy as np
@@ -5,8 +6,9 @@ import pandas as pd
 import pytest
 
 import mixdirpy as md
+from mixdirpy.empirical.sample import as_sample
+from mixdirpy.estimation.settings import Settings
 from mixdirpy.resampling import half_samples as module
-from mixdirpy.resampling.spread import half_sample, interval
 
 A = [[1, 0], [0.5, 0.5], [0, 1]]
 MODEL = md.MixtureLogistic(A, 0.3)
@@ -18,11 +20,15 @@ def found():
     return md.stability(DATA, 240, 10)
 
 
+def half_samples(result, n, block):
+    return module.HalfSamples(as_sample(DATA[:n]), result, Settings("auto"), block, True)
+
+
 @pytest.mark.parametrize(("n", "block"), [(100, 1), (101, 1), (1000, 30), (103, 25)])
-def test_a_half_sample_repeats_no_row_and_keeps_blocks(n, block):
-    rng, seen = np.random.default_rng(1), np.zeros(n)
-    for _ in range(400):
-        rows = half_sample(n, block, rng)
+def test_a_half_sample_repeats_no_row_and_keeps_blocks(found, n, block):
+    halves, seen = half_samples(found.result, n, block), np.zeros(n)
+    for number in range(400):
+        rows = halves.rows(number)
         assert (np.diff(rows) > 0).all()
         assert abs(len(rows) - n / 2) <= block
         inside = np.isin(np.arange(n), rows)
@@ -32,12 +38,12 @@ def test_a_half_sample_repeats_no_row_and_keeps_blocks(n, block):
     assert np.abs(seen / 400 - 0.5).max() < 0.12
 
 
-def test_half_samples_give_the_standard_error_of_a_mean():
-    rng = np.random.default_rng(2)
-    x = rng.standard_normal(1001)
-    draws = np.array([[x[half_sample(1001, 1, rng)].mean()] for _ in range(2000)])
-    low, high = interval(np.zeros(1), np.zeros(1), draws, 1001, 0.95)
-    assert -low[0] == high[0] == pytest.approx(1.96 * x.std() / np.sqrt(1001), rel=0.05)
+def test_half_samples_give_the_standard_error_of_a_mean(found):
+    x = np.random.default_rng(2).standard_normal(1001)
+    halves = half_samples(found.result, 1001, 1)
+    means = np.array([x[halves.rows(number)].mean() for number in range(2000)])
+    half_width = dataclasses.replace(found.resamples, blocks=1001).half_width(means)
+    assert half_width == pytest.approx(1.96 * x.std() / np.sqrt(1001), rel=0.05)
 
 
 def test_true_directions_are_stable(found):

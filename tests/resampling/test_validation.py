@@ -9,7 +9,7 @@ from scipy import stats
 import mixdirpy as md
 from mixdirpy.empirical.sample import as_sample
 from mixdirpy.laws.max_mixture.law import MaxMixture
-from mixdirpy.resampling import validation as module
+from mixdirpy.resampling import refitting as module
 from mixdirpy.results.joint_counts import JointCounts
 
 DATA = pd.DataFrame(

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from mixdirpy import _kernels
-from mixdirpy.years.simulation import Question, Simulation
+from mixdirpy.results.units.frequencies import Simulation
+from mixdirpy.results.units.thresholds import Question
 
 
 @pytest.mark.parametrize(

@@ -1,18 +1,25 @@
 """Many simulated years, in the data's units."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Floats, Seed, check_integer, check_quantile_level, check_seed
+from mixdirpy._utils.checks import (
+    Floats,
+    Seed,
+    check_integer,
+    check_jobs,
+    check_quantile_level,
+    check_seed,
+)
 from mixdirpy._utils.limits import check_rows
 from mixdirpy.errors import InputError
-from mixdirpy.laws.interface import Law
 from mixdirpy.models.chances import DRAWS
 from mixdirpy.models.exceedances import Event
-from mixdirpy.parallel.threads import progress
+from mixdirpy.parallel.threads import progress, thread_map
 from mixdirpy.results.findings import Findings
+from mixdirpy.results.units.frequencies import Years
 from mixdirpy.results.units.in_years import rows_in_year, years_of
 from mixdirpy.results.units.thresholds import Fit, margin_of, values_at
 
@@ -23,6 +30,7 @@ KEPT_A_YEAR = 2.0
 # Years in order of time are simulated and ranked in batches of this many rows, or of one year.
 BATCH_ROWS = 2**18
 
+# A batch is the probability of passing each value, of shape (d, n), and the times of its rows.
 Batch = tuple[Floats, dict[str, np.ndarray]]
 
 
@@ -73,9 +81,9 @@ def catalogue(
         level = 1 - KEPT_A_YEAR / rows
     rng = np.random.default_rng(check_seed(seed))
     if findings.time is None:
-        batches = iter([_separate_events(findings, years, rows, level, rng)])
+        batches: Iterable[Batch] = [_separate_events(findings, years, rows, level, rng)]
     else:
-        batches = _whole_years(findings, years, per_year, level, rng)
+        batches = _whole_years(years_of(findings, per_year), years, level, rng)
     frames = []
     for shares, times in batches:
         for name in times.keys() & set(labels):
@@ -93,8 +101,15 @@ def catalogue(
 def _separate_events(
     findings: Findings, years: int, per_year: float, level: float | None, rng: np.random.Generator
 ) -> Batch:
-    """Return the probability of passing each value, of shape (d, n), and the year of each row."""
-    levels = _draw_levels(findings.law, years * per_year, level, rng)
+    """Draw independent rows from the law, and deal them into years."""
+    law = findings.law
+    rows = years * per_year
+    if level is None:
+        levels = law.sample(max(round(rows), 1), rng)
+    else:
+        triggers = dict.fromkeys(range(law.d), level)
+        rows *= law.chance(Event.of(triggers, 1), 10 * DRAWS, rng)
+        levels = law.rows_given_any(triggers, check_rows(max(round(rows), 1), law.d), rng)
     shares = np.ascontiguousarray(1 - levels.T)
     year = np.sort(rng.integers(1, years + 1, len(levels)))
     if findings.coverage is not None:
@@ -104,37 +119,48 @@ def _separate_events(
     return shares, {"year": year}
 
 
-def _draw_levels(law: Law, rows: float, level: float | None, rng: np.random.Generator) -> Floats:
-    if level is None:
-        return law.sample(check_rows(max(round(rows), 1), law.d), rng)
-    triggers = dict.fromkeys(range(law.d), level)
-    share = law.chance(Event.of(triggers, 1), 10 * DRAWS, rng)
-    return law.rows_given_any(triggers, check_rows(max(round(rows * share), 1), law.d), rng)
-
-
 def _whole_years(
-    findings: Findings,
-    years: int,
-    per_year: float | None,
-    level: float | None,
-    rng: np.random.Generator,
+    simulator: Years, years: int, level: float | None, rng: np.random.Generator
 ) -> Iterator[Batch]:
-    """Yield what `_separate_events` returns, for batches of years in order of time."""
-    assert findings.time is not None
-    simulator = years_of(findings, per_year)
-    calendar = findings.time.calendar
-    d = len(findings.labels)
+    """Yield batches of years in order of time."""
+    assert simulator.time is not None
+    calendar = simulator.time.calendar
+    d = len(simulator.findings.labels)
     length = len(calendar.days) if calendar.step else max(round(simulator.per_year), 1)
     check_rows(max(round(years * length * min((1 - (level or 0)) * d, 1)), 1), d)
     batch_years = max(BATCH_ROWS // length, 1)
     for first in progress(range(0, years, batch_years), "years"):
         n = min(batch_years, years - first) * length
-        shares = simulator.shares_in_time(batch_years * length, n, rng)
+        shares = _shares_in_time(simulator, batch_years * length, n, rng)
         rows = np.arange(n)
         if level is not None:
             rows = np.flatnonzero((shares < 1 - level).any(axis=0))
+            shares = shares[:, rows]
         times: dict[str, np.ndarray] = {"year": first + 1 + rows // length}
         if calendar.step:
             days = 1 + calendar.days[rows % length]
             times["day"] = days if calendar.step < 1 else days.astype(int)
-        yield (shares if level is None else shares[:, rows]), times
+        yield shares, times
+
+
+def _shares_in_time(simulator: Years, n: int, kept: int, rng: np.random.Generator) -> Floats:
+    """Simulate n rows, and return the first `kept` as probabilities of shape (d, kept).
+
+    The ranks of each variable get sorted uniform numbers, so that its margin is exact.
+    """
+    scores_of = simulator.simulate(n, int(rng.integers(1, 2**31)))
+    simulator.rarity_map(0, 0)  # This starts the simulation that the threads share.
+    # All variables share the uniform numbers, so that equal ranks stay equally rare.
+    sums = np.cumsum(rng.standard_exponential(n + 1))
+
+    def shares_of(j: int) -> Floats:
+        scores = scores_of(j)
+        count = np.count_nonzero(scores > -np.inf)
+        in_data, simulated = simulator.rarity_map(j, 0)
+        rarities = np.interp(np.log(sums[count] / sums[:count]), simulated, in_data)
+        shares = np.full(n, np.nan)
+        shares[np.argsort(-scores)[:count]] = np.exp(-rarities)
+        return shares[:kept].copy()
+
+    positions = range(len(simulator.findings.labels))
+    return np.array(thread_map(shares_of, positions, check_jobs(-1), "variables"))

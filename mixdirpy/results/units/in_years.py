@@ -2,40 +2,32 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from functools import lru_cache, partial
-from typing import Any, Self
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import (
-    Floats,
-    Seed,
-    check_array,
-    check_integer,
-    check_number,
-    check_seed,
-    reject_where,
-)
+from mixdirpy._utils.checks import Seed, check_array, check_integer, check_number, check_seed
 from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.models.base import Direction
 from mixdirpy.models.chances import DRAWS, MAX_DRAWS, Estimate
-from mixdirpy.models.exceedances import Levels, Variables, exceedances
-from mixdirpy.models.questions import least_of, mean_wait
+from mixdirpy.models.exceedances import Levels, Variables
+from mixdirpy.models.questions import mean_wait
 from mixdirpy.parallel.threads import progress
 from mixdirpy.results.findings import Findings
+from mixdirpy.results.units.frequencies import Frequency, Years
 from mixdirpy.results.units.thresholds import (
     Fit,
+    Question,
     Thresholds,
-    in_levels,
+    has_any,
     margin_of,
     probability,
-    values_at,
+    row_question,
 )
-from mixdirpy.years.frequencies import Frequency, Years
-from mixdirpy.years.simulation import Question
 
 # No year has more days than this, even with some room for a rounded number of events.
 MOST_DAYS = 400
@@ -49,16 +41,16 @@ class YearlyEstimate(Estimate):
     within: int = 1
     span: str = ""
 
-    @classmethod
-    def of(cls, estimate: Estimate, question: Question, findings: Findings) -> Self:
-        yearly = cls(estimate, estimate.standard_error)
-        yearly.within = question.within
-        if findings.time is not None and question.within > 1:
-            yearly.span = findings.time.calendar.span_text(question.within)
-        return yearly
-
     def __repr__(self) -> str:
         return super().__repr__() + (self.span and f" (within {self.span})")
+
+
+def _yearly(estimate: Estimate, question: Question, findings: Findings) -> YearlyEstimate:
+    yearly = YearlyEstimate(estimate, estimate.standard_error)
+    yearly.within = question.within
+    if findings.time and question.within > 1:
+        yearly.span = findings.time.calendar.span_text(question.within)
+    return yearly
 
 
 def rows_in_year(findings: Findings, per_year: float | None) -> float:
@@ -79,45 +71,29 @@ def rows_in_year(findings: Findings, per_year: float | None) -> float:
     return rows
 
 
-def years_of(findings: Findings, per_year: float | None, effort: float = 1.0) -> Years:
-    """Return what answers in years for these findings. Its simulation is kept for later calls."""
-    rows = rows_in_year(findings, per_year)
-    if findings.time is not None and findings.time.calendar.step and findings.per_year:
-        # The calendar also has the rows that the table lacks.
-        rows = round(rows / findings.per_year, 2) * len(findings.time.calendar.days)
-    return (_recent_years if effort == 1 else _years)(findings, rows, effort)
-
-
-def _years(findings: Findings, per_year: float, effort: float) -> Years:
-    return Years(
-        findings.row_law,
-        findings.law,
-        lambda j: margin_of(findings, findings.labels[j]),
-        findings.time,
-        findings.coverage,
-        per_year,
-        effort,
-    )
-
-
 # A simulation may take 130 MB, so only those of the last few results are kept.
-_recent_years = lru_cache(maxsize=3)(_years)
+_recent_years = lru_cache(maxsize=3)(Years)
+
+
+def years_of(findings: Findings, per_year: float | None) -> Years:
+    """Return what answers in years for these findings. Its simulation is kept for later calls."""
+    return _recent_years(findings, rows_in_year(findings, per_year))
 
 
 def question_of(
-    findings: Findings, variables: Variables, level: Levels, asked: Mapping[str, Any]
+    findings: Findings, variables: Variables, level: Levels, keywords: Mapping[str, Any]
 ) -> Question:
     """Check a question in years. Without `within`, it spans the lags between its variables."""
-    keywords = in_levels(findings, variables, level, asked)
-    levels = dict(exceedances(keywords.pop("variables"), keywords.pop("level"), findings.labels))
-    least = least_of(keywords.pop("how", "all"), len(levels))
-    within = keywords.pop("within", None)
-    duration = keywords.pop("duration", 1)
-    for name in keywords.keys() - {"given", "given_level"}:
+    of_row = dict(keywords)
+    within = of_row.pop("within", None)
+    duration = of_row.pop("duration", 1)
+    for name in of_row.keys() - {"above", "below", "how", "given", "given_level"}:
         raise InputError(f"a question in years has no argument {name!r}")
-    if any(value is not None for value in keywords.values()):
+    if has_any(of_row, "given", "given_level"):
         raise InputError(keyword("given") + " is for the probability of one row, not for years")
-    lags = findings.time.lags.span(list(levels)) if findings.time and least > 1 else 1
+    question = row_question(findings, variables, level, of_row)
+    time = findings.time
+    lags = time.lags.span([*question.shares]) if time and question.least > 1 else 1
     # Beyond a year, these no longer describe one year's events.
     most = MOST_ROWS if findings.rows_are_events else math.ceil(findings.per_year or MOST_ROWS)
     within = lags if within is None else check_integer("within", within, 1, most)
@@ -128,12 +104,13 @@ def question_of(
             + " counts rows that follow each other, but the rows of this fit are separate events;"
             " fit the days themselves"
         )
-    return Question({j: 1 - x for j, x in levels.items()}, least, within, duration)
+    return question._replace(within=within, duration=duration)
 
 
 def frequency_of(
     findings: Findings, question: Question, per_year: float | None, draws: int, seed: Seed
 ) -> Frequency:
+    """Return how often an event happens, and warn if the simulation does not find it."""
     draws = check_integer("draws", draws, 100, MAX_DRAWS)
     frequency = years_of(findings, per_year).frequency(question, draws, check_seed(seed))
     if not frequency.rate:
@@ -187,16 +164,22 @@ def annual_probability(
     asked = {"above": above, "below": below, "how": how, "within": within, "duration": duration}
     question = question_of(self.findings, variables, level, asked)
     frequency = frequency_of(self.findings, question, per_year, draws, seed)
-    return YearlyEstimate.of(frequency.annual_probability, question, self.findings)
+    return _yearly(frequency.annual_probability, question, self.findings)
 
 
-def is_in_years(findings: Findings, per_year: float | None, question: Mapping[str, Any]) -> bool:
-    """Tell whether a return period is in years, and not in rows."""
-    if any(question.get(name) is not None for name in ("within", "duration")):
-        return True
-    in_units = any(question.get(name) is not None for name in ("above", "below"))
-    dated = in_units and findings.per_year is not None
-    return (per_year is not None or dated) and question.get("given") is None
+def rows_in_unit(
+    findings: Findings, per_year: float | None, keywords: Mapping[str, Any]
+) -> float | None:
+    """Return the rows in the unit of a return period, or None if it counts separate events.
+
+    The unit is a row or a year. A question with a condition is about rows, even if it is in years.
+    """
+    if has_any(keywords, "within", "duration"):
+        return None
+    is_dated = has_any(keywords, "above", "below") and findings.per_year is not None
+    if per_year is None and not is_dated:
+        return 1
+    return rows_in_year(findings, per_year) if has_any(keywords, "given") else None
 
 
 def return_period(
@@ -222,19 +205,12 @@ def return_period(
     10
     """
     findings = self.findings
-    if is_in_years(findings, per_year, question):
-        asked = question_of(findings, variables, level, question)
-        rate, _, relative_error = frequency_of(findings, asked, per_year, draws, seed)
-        wait = mean_wait(Estimate(rate, rate * relative_error), 1)
-        return YearlyEstimate.of(wait, asked, findings)
-    in_one_row = probability(self, variables, level, draws=draws, seed=seed, **question)
-    return mean_wait(in_one_row, rows_in_unit(findings, per_year, question))
-
-
-def rows_in_unit(findings: Findings, per_year: float | None, question: Mapping[str, Any]) -> float:
-    """Return the rows in the unit of a return period that is not counted by events."""
-    unconditional = {**question, "given": None}
-    return rows_in_year(findings, per_year) if is_in_years(findings, per_year, unconditional) else 1
+    if rows := rows_in_unit(findings, per_year, question):
+        in_one_row = probability(self, variables, level, draws=draws, seed=seed, **question)
+        return mean_wait(in_one_row, rows)
+    asked = question_of(findings, variables, level, question)
+    rate, _, relative_error = frequency_of(findings, asked, per_year, draws, seed)
+    return _yearly(mean_wait(Estimate(rate, rate * relative_error), 1), asked, findings)
 
 
 def events_a_year(
@@ -245,15 +221,6 @@ def events_a_year(
         return probability * per_year
     question = question_of(findings, list(group), level, {})
     return years_of(findings, per_year).frequency(question).rate
-
-
-def levels_for(findings: Findings, label: Hashable, periods: Floats, years: Years) -> Floats:
-    """Return the values that a variable passes once in so many years."""
-    margin_of(findings, label).require_tail(label)
-    reject_where("years", periods, periods <= 0, "be above 0")
-    shares = years.share_for(findings.position_of(label), 1 / periods)
-    reject_where("years", periods, shares >= 1, f"be longer, as {label!r} has fewer events")
-    return values_at(findings, label, shares)
 
 
 def return_level(
@@ -282,10 +249,9 @@ def return_level(
     >>> round(md.detect(flows).return_level(0, years=10, per_year=10), -2)
     500.0
     """
-    findings = self.findings
-    margin_of(findings, variable)
+    margin_of(self.findings, variable)  # A wrong variable is refused before a missing per_year.
     periods = check_array("years", years)
-    levels = levels_for(findings, variable, periods, years_of(findings, per_year))
+    levels = years_of(self.findings, per_year).return_levels(variable, periods)
     return levels if levels.ndim else float(levels)
 
 
@@ -295,10 +261,9 @@ def return_levels(
     """Return `return_level` by variable (rows) and period (columns). NaN means no tail fits."""
     findings = self.findings
     periods = np.atleast_1d(years)
-    level_of = partial(return_level, self, years=periods, per_year=per_year)
-    rows = [
-        level_of(label) if margin_of(findings, label).upper else np.full(len(periods), np.nan)
-        for label in progress(findings.labels, "return levels")
-    ]
+    rows = np.full((len(findings.labels), len(periods)), np.nan)
+    for j, label in enumerate(progress(findings.labels, "return levels")):
+        if margin_of(findings, label).upper:
+            rows[j] = return_level(self, label, periods, per_year=per_year)
     labels = pd.Index(findings.labels, name="variable", tupleize_cols=False)
     return pd.DataFrame(rows, labels, pd.Index(periods, name="years"))

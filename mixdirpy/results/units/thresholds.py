@@ -1,7 +1,7 @@
-"""Thresholds in the data's units and sign, and the probabilities of one row that they stand for."""
+"""Thresholds in the data's units and sign, the events that they define, and answers for one row."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,66 @@ from mixdirpy._utils.messages import keyword, option, phrase
 from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError
+from mixdirpy.laws.interface import Law
 from mixdirpy.models.chances import DRAWS, Estimate
-from mixdirpy.models.exceedances import LEVEL_ROOM, Levels, Variables, is_listed, positions
+from mixdirpy.models.exceedances import (
+    LEVEL_ROOM,
+    NO_LEVELS,
+    Event,
+    Levels,
+    Variables,
+    is_listed,
+    positions,
+)
 from mixdirpy.models.questions import has_condition
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.results.findings import Findings
 
 Thresholds: TypeAlias = Mapping[Any, float] | pd.Series
+# This maps the position of a variable to the probability that one row passes its threshold.
+Shares = Mapping[int, float]
+
+
+class Question(NamedTuple):
+    """At least `least` variables pass their thresholds, each on some of `within` rows running.
+
+    That holds for `duration` rows running. A question about one row may have a condition, which is
+    that all of `given` pass. The two flags say which thresholds came in the data's units.
+    """
+
+    shares: Shares
+    least: int
+    within: int = 1
+    duration: int = 1
+    given: Shares = NO_LEVELS
+    in_units: bool = False
+    given_in_units: bool = False
+
+    @property
+    def event(self) -> Event:
+        """The event that one row passes the thresholds and meets the condition."""
+        return Event.of(_complements(self.shares), self.least, _complements(self.given))
+
+    @property
+    def condition(self) -> Event:
+        """The event that one row meets the condition."""
+        return Event(_complements(self.given))
+
+    def times(self, factor: float) -> Self:
+        """Return the question with thresholds that are passed so many times as often."""
+        return self._replace(
+            shares={j: factor * share for j, share in self.shares.items()},
+            given={j: factor * share for j, share in self.given.items()},
+        )
+
+    def joint_probability(self, law: Law, draws: int, seed: Seed) -> Estimate:
+        """Return the probability of `event`."""
+        return law.chance(self.event, draws, np.random.default_rng(seed))
+
+
+def _complements(probabilities: Mapping[int, float]) -> dict[int, float]:
+    """Turn shares into quantile levels, or levels into shares."""
+    return {j: min(max(1 - x, LEVEL_ROOM), 1 - LEVEL_ROOM) for j, x in probabilities.items()}
 
 
 class Fit(Protocol):
@@ -34,10 +87,9 @@ def margin_of(findings: Findings, label: Hashable) -> Margin:
             "this result holds no margins, since it was saved before version 0.3.0 or by another"
             " program; fit the data again to get answers in their units"
         )
-    position = findings.position_of(label)
-    if position in findings.filtered:
+    if findings.position_of(label) in findings.filtered:
         raise filtered_error(label)
-    return findings.margins[findings.labels[position]]
+    return findings.margins[label]
 
 
 def filtered_error(label: Hashable) -> InputError:
@@ -76,29 +128,51 @@ def check_side(lower: bool, above: Any, below: Any) -> None:
         )
 
 
-def in_levels(
-    findings: Findings, variables: Variables, level: Levels, question: Mapping[str, Any]
+def row_question(
+    findings: Findings, variables: Variables, level: Levels, keywords: Mapping[str, Any]
+) -> Question:
+    """Check the arguments of `probability`, but for `draws` and `seed`."""
+    in_levels = _in_levels(findings, variables, level, **keywords)
+    asked, least, given = findings.law._question(**in_levels)
+    return Question(
+        _complements(asked),
+        least,
+        given=_complements(given),
+        in_units=has_any(keywords, "above", "below"),
+        given_in_units=_are_thresholds(keywords.get("given"), keywords.get("given_level")),
+    )
+
+
+def has_any(keywords: Mapping[str, Any], *names: str) -> bool:
+    """Tell whether one of these keywords has a value other than None."""
+    return any(keywords.get(name) is not None for name in names)
+
+
+def _in_levels(
+    findings: Findings,
+    variables: Variables,
+    level: Levels,
+    how: str | int = "all",
+    given: Variables | Thresholds = None,
+    given_level: Levels | None = None,
+    above: Thresholds | None = None,
+    below: Thresholds | None = None,
 ) -> dict[str, Any]:
     """Return the keywords of a question for a law, with quantile levels in place of thresholds."""
-    keywords = {"variables": variables, "level": level, **question}
-    above = keywords.pop("above", None)
-    below = keywords.pop("below", None)
     check_side(findings.lower, above, below)
-    if are_thresholds(keywords.get("given"), keywords.get("given_level")):
-        known = _levels_of(findings, "given", keywords["given"])
-        keywords |= {"given": list(known), "given_level": known}
-    if above is None and below is None:
-        return keywords
-    side = "below" if findings.lower else "above"
-    if variables is not None:
-        raise InputError(f"{side} names the variables itself, so leave out variables and level")
-    if has_condition(keywords.get("given")) and keywords.get("given_level") is None:
-        keywords["given_level"] = None if is_listed(level) else level
-    asked = _levels_of(findings, side, below if findings.lower else above)
-    return keywords | {"variables": list(asked), "level": asked}
+    if _are_thresholds(given, given_level):
+        given = given_level = _levels_of(findings, "given", given)
+    side, thresholds = ("below", below) if findings.lower else ("above", above)
+    if thresholds is not None:
+        if variables is not None:
+            raise InputError(f"{side} names the variables itself, so leave out variables and level")
+        if has_condition(given) and given_level is None and not is_listed(level):
+            given_level = level
+        variables = level = _levels_of(findings, side, thresholds)
+    return dict(variables=variables, level=level, how=how, given=given, given_level=given_level)
 
 
-def are_thresholds(given: Any, given_level: Levels | None) -> bool:
+def _are_thresholds(given: Any, given_level: Levels | None) -> bool:
     """Tell whether a condition is in the data's units, and not a list of variables."""
     return isinstance(given, Mapping) and bool(given) and given_level is None
 
@@ -171,9 +245,8 @@ def probability(
     >>> round(result.probability(above={0: 50, 1: 50}), 2)
     0.01
     """
-    question = {"given": given, "given_level": given_level, "above": above, "below": below}
-    keywords = in_levels(self.findings, variables, level, question)
-    return self.findings.row_law.probability(**keywords, how=how, draws=draws, seed=seed)
+    keywords = _in_levels(self.findings, variables, level, how, given, given_level, above, below)
+    return self.findings.row_law.probability(**keywords, draws=draws, seed=seed)
 
 
 def scenarios(
