@@ -20,10 +20,12 @@ from mixdirpy.years.maxima import FEWEST_YEARS, full_years, l_moments
 PREDICTORS = ["fit", "counting", "annual maxima", "peaks"]
 # Questions are about at most this many variables, each alone and with its closest partner.
 MOST_VARIABLES = 8
-# Their thresholds are passed on so many days a year.
+# Their thresholds are passed on so many days a year. Those of a spell are the second number times
+# as common.
 DAYS_A_YEAR = np.array([3, 1, 0.3])
-# A spell has this many days, and its thresholds are as many times as common. A pair is also asked
-# about within the days that separate two events.
+SPELL_FACTOR = 3
+# A pair is also asked about within a week, and one variable for a spell of a few days.
+WEEK_DAYS = 7
 SPELL_DAYS = 3
 # The rival "peaks" fits an exponential tail to this many separate peaks a year.
 PEAKS_A_YEAR = 2
@@ -41,8 +43,9 @@ def score_years(sample: Sample, held: np.ndarray, fit: Findings) -> pd.DataFrame
         return pd.DataFrame()
     held = np.isin(record.years, record.years[record.indices][held])
     calendar = record.calendar
-    week = max(calendar.rows_in(SEPARATION), 2)
+    week = max(calendar.rows_in(WEEK_DAYS), 2)
     spell = max(calendar.rows_in(SPELL_DAYS), 2)
+    # Each kind of question gets its thresholds below.
     kinds = {
         "one variable": Question({}, 1),
         "a pair in one row": Question({}, 2),
@@ -58,7 +61,7 @@ def score_years(sample: Sample, held: np.ndarray, fit: Findings) -> pd.DataFrame
     years = Years(fit, len(calendar.days))
     rows = []
     for name, kind in kinds.items():
-        for days in DAYS_A_YEAR * (SPELL_DAYS if kind.duration > 1 else 1):
+        for days in DAYS_A_YEAR * (SPELL_FACTOR if kind.duration > 1 else 1):
             share = min(days * calendar.rows_in(1) / len(calendar.days), 0.5)
             thresholds = fitted.quantile(1 - share).to_numpy()
             shares = [x.chance_above(value) for x, value in zip(margins, thresholds, strict=True)]

@@ -83,6 +83,14 @@ def test_a_window_that_fails_loses_nothing_else():
     assert len(over_runs.rolling(windows).collections[0].get_paths()) == 2
 
 
+def test_a_long_list_of_failures_is_cut():
+    data = SHIFTING[:1600].copy()
+    data.iloc[:1400, 0] = 1.0
+    lines = md.rolling(data, 200, 200).summary().splitlines()
+    assert lines[-7] == "7 of the windows could not be fitted:"
+    assert lines[-1] == "  and 2 more; see failures"
+
+
 def test_new_rows_reuse_the_old_windows(tmp_path):
     md.rolling(SHIFTING[:2000], 1000, 1000, checkpoint=tmp_path)
     md.rolling(SHIFTING, 1000, 1000, checkpoint=tmp_path)

@@ -57,6 +57,13 @@ def test_true_directions_are_stable(found):
     assert (found.level, found.n_resamples) == (0.95, 10)
 
 
+@pytest.mark.parametrize("question", [{}, {"per_year": 50}, {"per_year": 50, "given": "c"}])
+def test_a_return_period_turns_the_interval_of_the_probability(found, question):
+    estimate, low, high = found.probability(["a", "b"], given=question.get("given"))
+    waits = 1 / np.array([estimate, high, low]) / question.get("per_year", 1)
+    assert found.return_period(["a", "b"], **question) == pytest.approx(waits)
+
+
 def test_intervals_cover_and_are_no_wider_than_needed():
     estimates, reaches, hits = [], [], 0
     for seed in range(40):
