@@ -1,10 +1,10 @@
-/* The loops of law/: rows from noise, the chance that a pair exceeds, and importance sampling.
+/* The loops of laws/: rows from noise, the probabilities of pairs, and importance sampling.
  * One lane is one draw, except in `orthant`. Rows hold n doubles, and n is a multiple of 8. */
 
 INLINE vec vmin(vec a, vec b) { return if_greater(a, b, b, a); }
 
 /* 1 - exp(-x) for x >= 0, with ten digits however small x is. */
-INLINE vec chance_of(vec x)
+INLINE vec one_minus_exp(vec x)
 {
     const vec series = x * (1.0 - x * (1.0 / 2 - x * (1.0 / 6)));
     return if_greater(x, splat(1e-3), 1.0 - vexp(-x), series);
@@ -56,7 +56,7 @@ static void entry_rates(double *logs, double *source, ptrdiff_t n, const double 
     }
 }
 
-/* The weighted sum over `count` pairs of bars of the integral of the normal density in the
+/* The weighted sum over `count` pairs of bounds of the integral of the normal density in the
  * correlation. With rho = sin t it is exp(-(h - k)^2 / (4 - 4 rho) - (h + k)^2 / (4 + 4 rho)). */
 static double orthant(const double *h, const double *k, const double *weights, int count,
                       const double *sines, const double *masses, int angles)
@@ -77,7 +77,7 @@ static double orthant(const double *h, const double *k, const double *weights, i
 /* For one t component: its density at each point, over the standard normal one. `root` is lower
  * triangular, `offset` the log of the constant, and `work` holds `size` rows of 32. */
 static void density_ratio(const double *points, ptrdiff_t n, int size, const double *mean,
-                          const double *root, double freedom, double offset, double *work,
+                          const double *root, double df, double offset, double *work,
                           double *out)
 {
     enum { WAYS = 4 }; /* independent chains of the substitution; n is a multiple of 32 here */
@@ -101,7 +101,7 @@ static void density_ratio(const double *points, ptrdiff_t n, int size, const dou
             }
         }
         for (int w = 0; w < WAYS; w++) {
-            const vec power = 0.5 * (freedom + size) * vlog(1.0 + far[w] * (1.0 / freedom));
+            const vec power = 0.5 * (df + size) * vlog(1.0 + far[w] * (1.0 / df));
             store(out + i + w * LANES, vexp(vmin(offset + 0.5 * norm[w] - power, splat(650.0))));
         }
     }
@@ -117,7 +117,7 @@ static void cover_column(const md_cover *c)
     double *fit = c->work, *group = fit + edges * LANES, spare = 1.0;
     for (int b = 0; b < bins; b++) spare -= defence[b];
     for (ptrdiff_t i = 0; i < c->n; i += LANES) {
-        /* The chance of the event at each edge, if each group's next column could only do all. */
+        /* The event's probability at each edge, if a group's next column could only do all. */
         for (int e = 0; e < edges; e++) {
             store(fit + e * LANES, splat(1.0));
             store(group + e * LANES, splat(1.0));
@@ -142,12 +142,12 @@ static void cover_column(const md_cover *c)
             sum += q;
         }
         const vec unit = spare / sum, pick = load(c->uniforms + i);
-        vec before = splat(-1e-300), bin = before, chance = before;
+        vec before = splat(-1e-300), bin = before, probability = before;
         for (int b = 0; b < bins; b++) {
             const vec q = load(fit + b * LANES) * unit + defence[b];
             if (c->chances) store(c->chances + b * c->n + i, q);
             bin = if_greater(pick, before, splat(b), bin);
-            chance = if_greater(pick, before, q, chance);
+            probability = if_greater(pick, before, q, probability);
             before += q;
         }
         double chosen[LANES], width[LANES], left[LANES], right[LANES];
@@ -161,7 +161,7 @@ static void cover_column(const md_cover *c)
                          / (load(right) + (1.0 - within) * span + 1e-150);
         store(c->sizes + i, look_up(&c->quantiles, vlog(odds)));
         store(c->sizes + c->n + i, bin);
-        store(c->weights + i, load(c->weights + i) * span / chance);
+        store(c->weights + i, load(c->weights + i) * span / probability);
     }
     const double power = 1.0 / c->alpha;
     for (int j = 0; j < c->m; j++) {
@@ -169,7 +169,7 @@ static void cover_column(const md_cover *c)
         for (ptrdiff_t i = 0; i < c->n; i += LANES) {
             const vec depth = (load(c->sizes + i) + c->logs[j]) * power, met = load(row + i);
             const vec hazard = vexp(vmin(vmax(depth, splat(-200.0)), splat(6.0)));
-            store(row + i, met + (1.0 - met) * chance_of(hazard));
+            store(row + i, met + (1.0 - met) * one_minus_exp(hazard));
         }
     }
 }

@@ -1,6 +1,6 @@
 # Runs kernels/law.h, and fits a normal law to the latent variables of a Gaussian body.
 
-from libc.math cimport M_PI, asin, erfc, expm1, sin
+from libc.math cimport M_PI, asin, erfc, expm1, lgamma, sin
 
 
 cdef int check_draws(Py_ssize_t n, int multiple) except -1:
@@ -37,7 +37,6 @@ def finish_rows(
     const double[:] own,
     const double[:, :] A,
     const double[:] alpha,
-    const int64_t[:] columns,
     const double[:, ::1] sizes,
     const double[:, ::1] noise,
     double[:, ::1] out,
@@ -64,7 +63,7 @@ def finish_rows(
                 if A[j, s] > 0:
                     active_path.entry_rates(
                         row, &setter[0], n, &noise[entry, 0], &sizes[s, 0], alpha[s],
-                        log(A[j, s]), columns[s],
+                        log(A[j, s]), s,
                     )
                     entry += 1
             for i in range(n):
@@ -92,13 +91,13 @@ cdef double[:, ::1] RULES = np.hstack([legendre_rule(8), legendre_rule(16), lege
 
 
 def normal_pairs(
-    const double[:, ::1] bars,
+    const double[:, ::1] bounds,
     const double[::1] weights,
     const int64_t[:] first,
     const int64_t[:] second,
     const double[:] rho,
 ):
-    """For each pair, the weighted sum of the probabilities that both pass their rows of `bars`.
+    """For each pair, the weighted sum of the probabilities that both pass their rows of `bounds`.
 
     By Plackett's identity, the density is integrated over the correlation: from 0, or from -1 if
     rho is negative, so that nothing cancels. A short integral needs few nodes.
@@ -106,17 +105,17 @@ def normal_pairs(
     cdef Py_ssize_t size = weights.shape[0], padded = (size + 7) // 8 * 8, i, c
     result = np.empty(rho.shape[0])
     cdef double[::1] out = result
-    cdef double[:, ::1] tails = np.zeros((bars.shape[0], padded)), kept = np.empty((3, size))
+    cdef double[:, ::1] tails = np.zeros((bounds.shape[0], padded)), kept = np.empty((3, size))
     cdef double sines[32]
     cdef const double *p
     cdef const double *q
     cdef double start, width, base, clock = 0
     cdef int count, nodes
     with nogil:
-        for i in range(bars.shape[0]):
+        for i in range(bounds.shape[0]):
             spend(&clock, 5.0 * size)
             for c in range(size):
-                tails[i, c] = max(-bars[i, c], -36.0)  # further out, Phi underflows
+                tails[i, c] = max(-bounds[i, c], -36.0)  # further out, Phi underflows
             active_path.normal_cdf(&tails[i, 0], padded)
         for i in range(rho.shape[0]):
             spend(&clock, 500 + 20.0 * size)
@@ -128,8 +127,8 @@ def normal_pairs(
             # The sum is at least `base`, and no term is above the smaller of its two tails.
             count = 0
             for c in range(size):
-                kept[0, count] = bars[first[i], c]
-                kept[1, count] = bars[second[i], c]
+                kept[0, count] = bounds[first[i], c]
+                kept[1, count] = bounds[second[i], c]
                 kept[2, count] = weights[c]
                 count += weights[c] * min(p[c], q[c]) > 1e-8 * base
             start = -M_PI / 2 if rho[i] < 0 else 0
@@ -147,13 +146,12 @@ def density_ratios(
     const double[:, ::1] points,
     const double[:, ::1] means,
     const double[:, :, ::1] roots,
-    const double[:] offsets,
-    double freedom,
+    const double[:] shares,
+    double df,
 ):
-    """Densities of t laws over the standard normal one, of shape (components, n).
+    """Return the shares times the densities of t laws, over the standard normal density.
 
-    The t laws have the scale matrices root @ root.T, and `offsets` are added to the logarithms in
-    place of the constant that depends on `freedom`.
+    The t laws have the scale matrices root @ root.T. The result has the shape (components, n).
     """
     check_draws(points.shape[1], 32)
     result = np.empty((means.shape[0], points.shape[1]))
@@ -161,13 +159,14 @@ def density_ratios(
     cdef int size = points.shape[0], k, a
     cdef double[::1] work = np.empty(32 * size)
     cdef double offset
+    cdef double constant = lgamma((df + size) / 2) - lgamma(df / 2) - size / 2.0 * log(df / 2)
     with nogil:
         for k in range(means.shape[0]):
-            offset = offsets[k]
+            offset = log(shares[k] + 1e-200) + constant
             for a in range(size):
                 offset -= log(roots[k, a, a])
             active_path.density_ratio(
-                &points[0, 0], points.shape[1], size, &means[k, 0], &roots[k, 0, 0], freedom,
+                &points[0, 0], points.shape[1], size, &means[k, 0], &roots[k, 0, 0], df,
                 offset, &work[0], &out[k, 0],
             )
     return result
@@ -175,12 +174,12 @@ def density_ratios(
 
 def column_bins(
     const double[::1] logs, double alpha, const double[::1] quantiles, double low, double high,
-    double caution,
+    double defensive,
 ):
     """Cut a column's sizes into bins. Returns `bin_rows` and `hits` of md_cover.
 
     The steps are even where the column starts to take variables above, and longer beneath, down to
-    about the first decile. The share `caution` of the draws is half by mass and half even.
+    about the first decile. The share `defensive` of the draws is half by mass and half even.
     """
     cdef Py_ssize_t m = logs.shape[0], last = quantiles.shape[0] - 1, j, b, left, right, middle
     cdef double top = -INFINITY, core = INFINITY, odds, step
@@ -210,17 +209,17 @@ def column_bins(
                 right = middle
         odds = exp(low + (high - low) * right / last)
         below[b], above[b] = odds / (1 + odds), 1 / (1 + odds)
-    found = np.empty((5, count)), np.empty((m, count + 1))
-    cdef double[:, ::1] rows = found[0], hits = found[1]
+    results = np.empty((5, count)), np.empty((m, count + 1))
+    cdef double[:, ::1] rows = results[0], hits = results[1]
     for b in range(count):
         left, right = count - b, count - b - 1
         odds = below[right] - below[left] if below[right] < 0.5 else above[left] - above[right]
         rows[0, b], rows[1, b], rows[2, b], rows[3, b] = odds, below[left], above[right], odds
-        rows[4, b] = caution / 2 * (odds + 1.0 / count)
+        rows[4, b] = defensive / 2 * (odds + 1.0 / count)
     for j in range(m):
         for b in range(count + 1):
             hits[j, b] = -expm1(-exp(min(max((logs[j] + edges[count - b]) / alpha, -180.0), 20.0)))
-    return found
+    return results
 
 
 def cover_column(
@@ -276,9 +275,9 @@ def normal_fit(const double[:, :] forms, double spread, double bound, int sweeps
     propagation (Minka, 2001), with t made linear around the mean before each sweep.
     """
     cdef Py_ssize_t m = forms.shape[0], size = forms.shape[1] - 2, j, a, b
-    found = np.zeros(size), np.zeros((size, size))
-    cdef double[::1] mean = found[0], along = np.empty(size)
-    cdef double[:, ::1] cov = found[1], lines = np.zeros((m + 1, size + 3))
+    results = np.zeros(size), np.zeros((size, size))
+    cdef double[::1] mean = results[0], along = np.empty(size)
+    cdef double[:, ::1] cov = results[1], lines = np.zeros((m + 1, size + 3))
     cdef double at = 0, shrink, centre, variance, v, c, x, ratio, bend, precision, pull
     cdef int sweep, stage
     with nogil:
@@ -321,4 +320,4 @@ def normal_fit(const double[:, :] forms, double spread, double bound, int sweeps
                         lines[j, size + 2] = x + lines[j, size + 1] * (c + v * x)
                         precision, pull = lines[j, size + 1] - precision, lines[j, size + 2] - pull
                     absorb(mean, cov, along, centre, variance, precision, pull)
-    return found
+    return results

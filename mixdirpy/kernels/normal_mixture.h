@@ -1,4 +1,4 @@
-/* The loops behind a joint exceedance of laws/normal_mixture.py. */
+/* The loops behind a joint exceedance of laws/orthants.py. */
 
 /* The steps for one value wait for each other. So each loop below takes one step for a run of this
  * many values, on which the processor can work at once. */
@@ -20,22 +20,22 @@ static void log_orthants(const double *bounds, ptrdiff_t n, int m, const double 
     for (ptrdiff_t first = 0; first < n; first += RUN) {
         const int count = (int)(n - first < RUN ? n - first : RUN) / LANES;
         vec mean[RUN / LANES], variance[RUN / LANES], sum[RUN / LANES];
-        vec bar[RUN / LANES], gain[RUN / LANES], chance[RUN / LANES], density[RUN / LANES];
+        vec bound[RUN / LANES], gain[RUN / LANES], probability[RUN / LANES], density[RUN / LANES];
         for (int i = 0; i < count; i++) mean[i] = sum[i] = splat(0.0), variance[i] = splat(1.0);
         for (int j = 0; j < m; j++) {
             const double l = loadings[j];
             for (int i = 0; i < count; i++) {
                 const vec inverse = 1.0 / vsqrt(1.0 + l * l * (variance[i] - 1.0));
-                bar[i] = (load(bounds + j * n + first + i * LANES) - l * mean[i]) * inverse;
+                bound[i] = (load(bounds + j * n + first + i * LANES) - l * mean[i]) * inverse;
                 gain[i] = l * variance[i] * inverse;
             }
-            /* Beyond 35 the chance underflows, so its leading term takes over. */
+            /* Beyond 35 the probability underflows, so its leading term takes over. */
             for (int i = 0; i < count; i++)
-                chance[i] = vnormal_cdf(-vmin(bar[i], splat(35.0)), &density[i]);
+                probability[i] = vnormal_cdf(-vmin(bound[i], splat(35.0)), &density[i]);
             for (int i = 0; i < count; i++) {
-                const vec held = vmin(bar[i], splat(35.0)), hazard = density[i] / chance[i];
-                sum[i] += vlog(chance[i]) - 0.5 * (bar[i] * bar[i] - held * held);
-                mean[i] += gain[i] * (hazard + bar[i] - held);
+                const vec held = vmin(bound[i], splat(35.0)), hazard = density[i] / probability[i];
+                sum[i] += vlog(probability[i]) - 0.5 * (bound[i] * bound[i] - held * held);
+                mean[i] += gain[i] * (hazard + bound[i] - held);
                 variance[i] -= gain[i] * gain[i] * vmin(hazard * (hazard - held), splat(1.0));
             }
         }
@@ -70,7 +70,7 @@ static void normals_below(double *bounds, double *draws, ptrdiff_t n)
         memcpy(bounds + first, logs, count * sizeof(vec));
         for (int i = 0; i < count; i++) {
             below[i] = logs[i] - load(draws + first + i * LANES);
-            tail[i] = vmax(chance_of(-below[i]), splat(1e-300));
+            tail[i] = vmax(one_minus_exp(-below[i]), splat(1e-300));
         }
         for (int i = 0; i < count; i++)
             tail[i] = if_greater(below[i], log_half, vlog(tail[i]), below[i]);

@@ -93,13 +93,13 @@ cdef inline double normal_hazard(double u) noexcept nogil:
     return sqrt(2 / M_PI) * exp(-0.5 * u * u) / erfc(u / sqrt(2))
 
 
-def saddle_hazards(const double[:, ::1] excess, const double[:, ::1] bars):
-    """For each row of `bars`, the h with h = hazard(bars - excess h), by Newton's method.
+def saddle_hazards(const double[:, ::1] excess, const double[:, ::1] bounds):
+    """For each row of `bounds`, the h with h = hazard(bounds - excess h), by Newton's method.
 
     `excess` plus the identity is positive definite. A row that does not settle gets h = 0.
     """
-    cdef Py_ssize_t count = bars.shape[0], i, j
-    cdef int m = bars.shape[1], step, t, settled
+    cdef Py_ssize_t count = bounds.shape[0], i, j
+    cdef int m = bounds.shape[1], step, t, settled
     result = np.zeros((count, m))
     cdef double[:, ::1] out = result, matrix = np.empty((m, m))
     cdef double[::1] change = np.empty(m)
@@ -114,7 +114,7 @@ def saddle_hazards(const double[:, ::1] excess, const double[:, ::1] bars):
                 spend(&clock, 50.0 * m + 0.1 * m * m * m)
                 largest = 0
                 for j in range(m):
-                    u = bars[i, j]
+                    u = bounds[i, j]
                     for t in range(m):
                         u -= excess[j, t] * h[t]
                     hazard = normal_hazard(u)
@@ -163,7 +163,7 @@ def mixture_tails(
     """For each row, return P(W (centre + spread Z) > y) at `size` values of y.
 
     Those lie at equal steps of arcsinh(y), from 0 to `end` times the last of the `scales` of W.
-    The tail is first found without W, up to `end`, and is then averaged over W.
+    The tail is first results without W, up to `end`, and is then averaged over W.
     """
     cdef Py_ssize_t pools = masses.shape[0], j, c, w
     result = np.empty((centres.shape[0], size))

@@ -15,7 +15,7 @@
 #define GRID (MD_LEVELS * MD_LEVELS)
 /* The grids of C and of its three slopes come before those of the columns. */
 #define BODY_GRIDS 4
-/* A variable's rows, each with one value a level: h, Phi(h), phi(h), and Phi(h)'s slope in log b. */
+/* A variable's rows, with one value a level: h, Phi(h), phi(h), and Phi(h)'s slope in log b. */
 enum { THRESHOLD = 0, BELOW = MD_LEVELS, DENSITY = 2 * MD_LEVELS, BY_SHARE = 3 * MD_LEVELS };
 
 /* Writes C to `grids`, and its slopes to the grids that follow. */
@@ -98,19 +98,21 @@ INLINE void differences(const double *grid, double *cells)
 static void pair_likelihood(const md_pair *p)
 {
     const int slopes = BODY_GRIDS - 1 + 3 * p->columns;
-    double *grids = p->work, *chances = grids + (slopes + 1) * GRID, *cells = chances + MD_CELLS;
+    double *grids = p->work, *probabilities = grids + (slopes + 1) * GRID;
+    double *cells = probabilities + MD_CELLS;
     body_grids(p, grids);
     add_columns(p, grids);
-    for (int s = 0; s <= slopes; s++) differences(grids + s * GRID, chances + s * MD_CELLS);
+    for (int s = 0; s <= slopes; s++) differences(grids + s * GRID, probabilities + s * MD_CELLS);
     for (int at = 0; at < MD_CELLS; at += LANES) {
-        const vec chance = vmax(load(chances + at) + load(p->margins + at), splat(0.0)) + p->least;
-        store(p->log_chances + at, vlog(chance));
-        store(chances + at, 1.0 / chance);
+        const vec cell = load(probabilities + at) + load(p->margins + at);
+        const vec probability = vmax(cell, splat(0.0)) + p->least;
+        store(p->log_chances + at, vlog(probability));
+        store(probabilities + at, 1.0 / probability);
     }
     for (int s = 0; s < slopes; s++) {
         vec relative[MD_CELLS / LANES], sum = splat(0.0);
         for (int at = 0; at < MD_CELLS; at += LANES) {
-            relative[at / LANES] = load(cells + s * MD_CELLS + at) * load(chances + at);
+            relative[at / LANES] = load(cells + s * MD_CELLS + at) * load(probabilities + at);
             sum += relative[at / LANES] * load(p->counts + at);
         }
         p->score[s] = total(sum);

@@ -23,7 +23,9 @@ def pair_likelihoods(
     cdef const double[::1] y = table.rates, margins = table.margins, sizes = table.sizes
     cdef int width = columns.shape[1], slopes = 3 + 3 * width, s
     cdef Py_ssize_t count = pairs.shape[0], i, first, second, shared
-    results = np.empty((count, MD_CELLS)), np.zeros((count, slopes)), np.zeros((count, slopes, slopes))
+    results = (
+        np.empty((count, MD_CELLS)), np.zeros((count, slopes)), np.zeros((count, slopes, slopes))
+    )
     cdef double[:, ::1] log_chances = results[0], score = results[1]
     cdef double[:, :, ::1] information = results[2]
     cdef Arena arena = Arena()

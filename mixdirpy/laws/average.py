@@ -12,10 +12,9 @@ from mixdirpy._utils.checks import Floats, Integers, check_array, scalar, shown
 from mixdirpy.errors import InputError
 from mixdirpy.laws.interface import Fields, Law, read_law, same_fields, to_fields
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.chances import Estimate, total
+from mixdirpy.models.chances import Estimate, too_rare, total
 from mixdirpy.models.combining import Piece, combine
 from mixdirpy.models.exceedances import Event
-from mixdirpy.models.shock_rows import too_rare
 
 # This many draws find how the probability of a condition is shared among the parts.
 SHARING_DRAWS = 20_000
@@ -39,16 +38,13 @@ class Average(Law):
                 f" got {shown(weights)}"
             )
         self.labels = self.parts[0].labels
+        self._weighted = list(zip(self.weights.tolist(), parts, strict=True))
 
     @cached_property
     def limit(self) -> MixtureModel:  # type: ignore[override]
         everything = np.arange(self.d)
         pieces = [Piece(part.limit, everything, weight) for weight, part in self._weighted]
         return combine(pieces, self.labels)
-
-    @property
-    def _weighted(self) -> list[tuple[float, Law]]:
-        return list(zip(self.weights.tolist(), self.parts, strict=True))
 
     def describe(self) -> str:
         shares: defaultdict[str, float] = defaultdict(float)
@@ -73,9 +69,10 @@ class Average(Law):
         whole = [to_fields(part) for part in self.parts]
         parts = whole[:1]
         for before, part in pairwise(whole):
-            shared = before.keys() - {"kind"} if before["kind"] == part["kind"] else set()
-            shared = {name for name in shared if same_fields(before[name], part.get(name))}
-            parts.append({name: value for name, value in part.items() if name not in shared})
+            if before["kind"] == part["kind"]:
+                shared = {x for x in before if same_fields(before[x], part.get(x))} - {"kind"}
+                part = {name: value for name, value in part.items() if name not in shared}
+            parts.append(part)
         return {"weights": self.weights, "parts": parts}
 
     @classmethod

@@ -130,4 +130,4 @@ class Correlation:
             own = rng.standard_normal((d, n), dtype)
             own *= self.own_deviation.astype(dtype)[:, None]
             draws += own
-        return np.asarray(draws)
+        return draws

@@ -28,11 +28,10 @@ from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError
 from mixdirpy.models import counting
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.chances import DRAWS, Estimate, mean_of, total
+from mixdirpy.models.chances import DRAWS, Estimate, mean_of, too_rare, total
 from mixdirpy.models.exceedances import ByPosition, Event
 from mixdirpy.models.questions import Questions
 from mixdirpy.models.scenarios import fit_margins, matching_sample
-from mixdirpy.models.shock_rows import too_rare
 from mixdirpy.parallel.threads import thread_map
 
 Fields = dict[str, Any]
@@ -160,12 +159,15 @@ class Law(Questions):
     def __hash__(self) -> int:
         return hash((self.kind, self.labels))
 
+    def _defines(self, method: str) -> bool:
+        """Tell whether this kind has a method of its own, in place of the default here."""
+        return getattr(type(self), method) is not getattr(Law, method)
+
     def box_chance(self, box: Event, draws: int, rng: np.random.Generator) -> Estimate:
         """Return the probability that all of `box.above` exceed, and none of `box.below` does."""
         if len(box.variables) == 1:
-            return single_chance(box)
-        has_formula = type(self).pair_chances is not Law.pair_chances
-        if has_formula and len(box.above) == 2 and not box.below:
+            return single_probability(box)
+        if self._defines("pair_chances") and len(box.above) == 2 and not box.below:
             levels = np.array(list(box.above.values()))
             return Estimate(self.pair_chances(np.array([list(box.above)]), levels)[0, 0, 1])
         step = batch_rows(self.d)
@@ -180,6 +182,9 @@ class Law(Questions):
     def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
         if not event.some:
             return self.box_chance(event, draws, rng)
+        if len(event.variables) < self.d and self._defines("select"):
+            part = self.select(np.array(event.variables))
+            return part.chance(event.within(event.variables), draws, rng)
         if len(event.some) == 2 and event.least == 1 and not (event.above or event.below):
             expected_count = Estimate(sum(1 - level for level in event.some.values()))
             both = self.box_chance(Event(event.some), draws, rng)
@@ -198,7 +203,7 @@ class Law(Questions):
         if shares.sum() > 1:
             return _by_rejection(lambda: self.rows(size, rng), event.holds, n)
 
-        def forced() -> Floats:
+        def anchored() -> Floats:
             counts = rng.multinomial(size, shares / shares.sum()).tolist()
             parts = [
                 self.rows_given(Event({j: level}), count, rng)
@@ -207,7 +212,7 @@ class Law(Questions):
             ]
             return rng.permutation(np.vstack(parts))
 
-        return _by_rejection(forced, lambda rows: rng.random(size) * event.passed(rows) < 1, n)
+        return _by_rejection(anchored, lambda rows: rng.random(size) * event.passed(rows) < 1, n)
 
     def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
         """Return P(the first exceeds levels[a], and the second levels[b]), for each pair."""
@@ -220,13 +225,15 @@ class Law(Questions):
 
     def chi(self, level: float) -> Floats:
         """Return P(both exceed their quantiles at `level`) / (1 - level), of shape (d, d)."""
-        level = check_quantile_level("level", level)
+        return self._chi(check_quantile_level("level", level))
+
+    def _chi(self, level: float) -> Floats:
         n = min(math.ceil(CHI_EXCEEDANCES / (1 - level)), CHI_CELLS // self.d)
         if math.comb(self.d, 2) <= CHI_PAIRS or n * (1 - level) <= CHI_EXCEEDANCES / 5:
             return self._chi_by_pairs(level)
         above = (self.sample(n) > level).astype(np.float32)
         joint = (above.T @ above).astype(float)
-        return np.asarray(joint / np.sqrt(np.outer(np.diag(joint), np.diag(joint))))
+        return joint / np.sqrt(np.outer(np.diag(joint), np.diag(joint)))
 
     def _chi_by_pairs(self, level: float) -> Floats:
         matrix = np.eye(self.d)
@@ -270,7 +277,7 @@ class Law(Questions):
         box = Event(dict(sorted(box.above.items())), dict(sorted(box.below.items())))
         rows = self.rows_given(box, n, rng)
         if len(box.variables) <= 1:
-            return rows, single_chance(box)
+            return rows, single_probability(box)
         return rows, self.box_chance(box, 4 * DRAWS, rng)
 
     def _scenarios(
@@ -302,8 +309,7 @@ def read_law(fields: Fields, labels: tuple[Hashable, ...]) -> Law:
 @cache
 def _import_kinds() -> None:
     """Run every module of this folder, so that a new process knows each kind of law."""
-    folder = os.path.dirname(__file__)
-    for module in pkgutil.walk_packages([folder], f"{__package__}."):
+    for module in pkgutil.walk_packages([os.path.dirname(__file__)], f"{__package__}."):
         importlib.import_module(module.name)
 
 
@@ -318,13 +324,14 @@ def pair_cells(pairs: Integers, levels: Floats) -> tuple[Integers, Floats, Integ
     The four arrays are each exceedance's variable and level, and each cell's first and second.
     """
     size = len(levels)
-    pair, cell = np.divmod(np.arange(len(pairs) * size**2), size**2)
-    first = 2 * size * pair + cell // size
-    second = 2 * size * pair + size + cell % size
-    return pairs.repeat(size), levels[np.arange(pairs.size * size) % size], first, second
+    variables, which = np.unique(pairs.ravel(), return_inverse=True)
+    a, b = np.divmod(np.arange(size**2), size)
+    first = (size * which[0::2, None] + a).ravel()
+    second = (size * which[1::2, None] + b).ravel()
+    return variables.repeat(size), np.tile(levels, len(variables)), first, second
 
 
-def single_chance(box: Event) -> Estimate:
+def single_probability(box: Event) -> Estimate:
     """Return the probability of a box on at most one variable."""
     return Estimate(min(box.below.values(), default=1.0) - max(box.above.values(), default=0.0))
 
@@ -356,5 +363,4 @@ def same_fields(first: Any, second: Any) -> bool:
         )
     if isinstance(first, list) and isinstance(second, list):
         return len(first) == len(second) and all(map(same_fields, first, second))
-    numeric = np.asarray(first).dtype.kind == "f"
-    return bool(np.array_equal(first, second, equal_nan=numeric))
+    return np.array_equal(first, second, equal_nan=np.asarray(first).dtype.kind == "f")

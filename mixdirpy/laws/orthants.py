@@ -1,4 +1,6 @@
-"""Normal vectors above lower bounds, by importance sampling."""
+"""A normal vector above lower bounds that come from a mixture, by importance sampling."""
+
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -6,14 +8,112 @@ from scipy import special
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.laws.correlation import Correlation
+from mixdirpy.models import chances
+from mixdirpy.models.chances import Estimate
 
+# Components are drawn mostly by their guessed probability. This share of them is drawn by this
+# power of it, which guards against a guess that is too low.
+DEFENSIVE_SHARE = 0.2
+DEFENSIVE_POWER = 0.6
+# A batch has this many draws. It spends about this many operations on setting up its components,
+# but takes enough of them for a standard error.
+BATCH_DRAWS = 1000
+SETUP_WORK = 2e7
+FEWEST_COMPONENTS = 12
 # A loading stays below this, so that each variable keeps some noise of its own.
-MOST_LOADING = 0.9995
+MAX_LOADING = 0.9995
 # Both iterations below settle well within this many steps.
 STEPS = 12
 
 
-def one_factor(correlation: Correlation) -> Floats:
+class Orthants:
+    """The event that Z is above column c of `bounds`, where c has the probabilities `masses`.
+
+    Attributes
+    ----------
+    efficiency : float
+        The least effective size of any call of `draw` so far, over its number of draws.
+    """
+
+    def __init__(self, correlation: Correlation, bounds: Floats, masses: Floats) -> None:
+        self.correlation = correlation
+        self.bounds = bounds
+        self.masses = masses
+        self.efficiency = 1.0
+        m, p = correlation.loadings.shape
+        # With many variables, their factors are cheaper to draw.
+        self._through_factors = correlation.is_factor_model and m > 2 * p
+        self._setup_work = m * p**2 if self._through_factors else m**3
+
+    @cached_property
+    def _proposal(self) -> Floats:
+        """The probabilities with which the components are drawn."""
+        count = len(self.masses)
+        padded = np.pad(self.bounds, ((0, 0), (0, -count % 8)))
+        logs = _kernels.log_orthants(padded, _one_factor(self.correlation))[:count]
+        powers = np.array([[1], [DEFENSIVE_POWER]])
+        shares = self.masses * np.exp(np.maximum(powers * (logs - logs.max()), -600))
+        guessed, defensive = shares / shares.sum(axis=1, keepdims=True)
+        if len(self.bounds) == 1:  # The guess is then exact.
+            return guessed
+        return (1 - DEFENSIVE_SHARE) * guessed + DEFENSIVE_SHARE * defensive
+
+    def _batch(self, n: int, rng: np.random.Generator) -> tuple[Floats, Integers, Floats]:
+        """Return about n draws: weights with a row for each pick of a component, those, and Z."""
+        picks = int(np.clip(SETUP_WORK / self._setup_work, FEWEST_COMPONENTS, n))
+        if len(self.masses) <= picks:
+            picks = n
+        components = np.repeat(chances.resample(self._proposal, picks, rng), max(n // picks, 1))
+        distinct, which = np.unique(components, return_inverse=True)
+        bounds = self.bounds[:, distinct].T
+        if self._through_factors:
+            parts = [
+                _by_factors(self.correlation, row, count, rng)
+                for row, count in zip(bounds, np.bincount(which), strict=True)
+            ]
+            noise, logs = map(np.hstack, zip(*parts, strict=True))
+        else:
+            noise, logs = _one_by_one(self.correlation, bounds, which, rng)
+        weights = np.exp(logs) * self.masses[components] / self._proposal[components]
+        return weights.reshape(picks, -1), components, noise
+
+    def probability(self, draws: int, rng: np.random.Generator) -> Estimate:
+        """Return the probability of the event: for a pair by quadrature, and else by simulation."""
+        if len(self.bounds) == 2:
+            first, second = np.array([[0], [1]])
+            rho = self.correlation.matrix()[0, 1:]
+            value = _kernels.normal_pairs(self.bounds, self.masses, first, second, rho)[0]
+            return Estimate(min(max(value, 0.0), 1.0))
+        means = np.empty(0)
+        for _ in range(max(draws // BATCH_DRAWS, 1)):
+            means = np.append(means, self._batch(min(BATCH_DRAWS, draws), rng)[0].mean(axis=1))
+            estimate = chances.mean_of(means)
+            is_precise = estimate.standard_error < chances.target_error(draws) * estimate
+            is_costly = len(means) * self._setup_work > SETUP_WORK * draws / BATCH_DRAWS
+            if not estimate or is_precise or is_costly:
+                break
+        return estimate
+
+    def draw(self, n: int, rng: np.random.Generator) -> list[np.ndarray]:
+        """Return the components and Z of n equally likely draws within the event."""
+        if len(self.bounds) == 1:
+            _, components, noise = self._batch(n, rng)
+            order = rng.permutation(n)
+            return [components[order], noise[:, order]]
+
+        def batches(count: int) -> list[tuple[Floats, Integers, Floats]]:
+            size = max(chances.EFFECTIVE_DRAWS_PER_ROW * n, BATCH_DRAWS)
+            weights, components, noise = self._batch(size, rng)
+            return [(weights.ravel(), components, noise)]
+
+        # These draws are dearer than those of other laws, so fewer of them are allowed.
+        max_draws = chances.MAX_DRAWS_PER_ROW * n / 4
+        chosen, efficiency = chances.equally_likely(batches, n, max_draws, rng)
+        self.efficiency = min(self.efficiency, efficiency)
+        return chosen
+
+
+def _one_factor(correlation: Correlation) -> Floats:
     """Return loadings whose products are close to the correlations (alternating least squares)."""
     factors = correlation.loadings
     if len(factors) == 1:
@@ -24,49 +124,19 @@ def one_factor(correlation: Correlation) -> Floats:
     for _ in range(STEPS):
         from_others = factors @ (loadings @ factors) - explained * loadings
         best = from_others / np.maximum(loadings @ loadings - loadings**2, 1e-12)
-        loadings = np.clip((loadings + best) / 2, -MOST_LOADING, MOST_LOADING)
+        loadings = np.clip((loadings + best) / 2, -MAX_LOADING, MAX_LOADING)
     return loadings
 
 
-def through_factors(correlation: Correlation) -> bool:
-    """Tell whether there are so many variables that their factors are cheaper to draw."""
-    m, p = correlation.loadings.shape
-    return correlation.is_factor_model and m > 2 * p
-
-
-def setup_cost(correlation: Correlation) -> float:
-    """Return roughly the operations that `draw_above` spends on each row of bounds."""
-    m, p = correlation.loadings.shape
-    return float(m * p**2 if through_factors(correlation) else m**3)
-
-
-def draw_above(
+def _one_by_one(
     correlation: Correlation, bounds: Floats, which: Integers, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """For each i of `which`, which rises, draw Z above ``bounds[i]``.
-
-    The mean of the weights of one i is the probability that Z is above those bounds.
-
-    Returns
-    -------
-    draws : ndarray of shape (m, n)
-    log_weights : ndarray of shape (n,)
-    """
-    if not through_factors(correlation):
-        return _one_by_one(np.linalg.cholesky(correlation.matrix()), bounds, which, rng)
-    counts = np.bincount(which).tolist()
-    parts = [_by_factors(correlation, row, n, rng) for row, n in zip(bounds, counts, strict=True)]
-    return np.hstack([draws for draws, _ in parts]), np.hstack([logs for _, logs in parts])
-
-
-def _one_by_one(
-    root: Floats, bounds: Floats, which: Integers, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Draw the variables in turn, each above its bound given the earlier ones.
+    """For each i of `which`, draw Z above ``bounds[i]``, each variable given the earlier ones.
 
     Each draw is tilted by the saddle point of the weight, the minimax tilt, which keeps the weights
-    nearly equal however rare the event is. `root` is the Cholesky factor of the correlation.
+    nearly equal however rare the event is. Returns the draws and their log weights.
     """
+    root = np.linalg.cholesky(correlation.matrix())
     m = len(root)
     diagonal = np.diag(root)
     unit = root / diagonal[:, None]
@@ -90,7 +160,7 @@ def _by_factors(
     """Draw the factors from Laplace's approximation of their law given the event.
 
     Given the factors F the variables are independent, and Z_j passes its bound b_j with the
-    probability Phi((L_j F - b_j) / u_j).
+    probability Phi((L_j F - b_j) / u_j). Returns n draws of Z and their log weights.
     """
     deviations = correlation.own_deviation[:, None]
     slopes = correlation.loadings / deviations

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -23,7 +24,7 @@ POOL_GROWTH = 0.012
 # Centres and spreads keep this many decimals, far below their sampling errors. Files halve by it.
 DECIMALS = 2
 # No score of any sample is half as large as this, so a file with a wider pool is damaged.
-MOST_SPREAD = 20
+MAX_SPREAD = 20
 
 # The constants below were chosen on held-out rows of real data; docs/method.md says which.
 # Rows are taken as quantiles of Student's t with these degrees of freedom. They keep the largest
@@ -35,7 +36,7 @@ TOP_RANK = 3.0
 # The bandwidth at 500 rows, and the power of the rows at which it falls.
 BANDWIDTH_AT_500 = 0.62
 BANDWIDTH_POWER = -0.17
-MOST_BANDWIDTH = 0.85
+MAX_BANDWIDTH = 0.85
 
 
 class PooledRows(NormalMixture):
@@ -46,9 +47,7 @@ class PooledRows(NormalMixture):
 
     def with_df(self, df: float) -> "PooledRows":
         """Return the same pools under another common scale."""
-        return PooledRows(
-            self.labels, self.centres, self.spreads, self.masses, self.correlation, df
-        )
+        return replace(self, df=df)
 
     def describe(self) -> str:
         return "pooled rows" if self.masses.min() >= LEAST_POOL_SIZE else "smoothed rows"
@@ -72,15 +71,15 @@ class PooledRows(NormalMixture):
                 f" got {centres.shape} and {spreads.shape}"
             )
         reject_where("masses", masses, masses <= 0, "be positive")
-        wrong = (spreads <= 0) | (spreads > MOST_SPREAD)
-        reject_where("spreads", spreads, wrong, f"be in (0, {MOST_SPREAD}]")
+        wrong = (spreads <= 0) | (spreads > MAX_SPREAD)
+        reject_where("spreads", spreads, wrong, f"be in (0, {MAX_SPREAD}]")
         reject_where("centres", centres, np.abs(centres) > 1000 * spreads, "be within 1000 spreads")
         correlation = Correlation.from_field(fields["loadings"], len(labels))
         return cls(labels, centres, spreads, masses, correlation, check_df(fields["df"]))
 
 
 def default_bandwidth(n: float) -> float:
-    return min(BANDWIDTH_AT_500 * (n / 500) ** BANDWIDTH_POWER, MOST_BANDWIDTH)
+    return min(BANDWIDTH_AT_500 * (n / 500) ** BANDWIDTH_POWER, MAX_BANDWIDTH)
 
 
 def row_scores(normal_scores: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats, Integers, check_positions, check_quantile_level
+from mixdirpy._utils.checks import Floats, Integers, check_positions
 from mixdirpy.errors import InputError
 from mixdirpy.laws.interface import Fields, Law, read_law, to_fields
 from mixdirpy.models.base import MixtureModel
@@ -15,7 +15,7 @@ from mixdirpy.models.combining import Piece, combine
 from mixdirpy.models.exceedances import Event
 
 # A description names this many blocks.
-MOST_DESCRIBED = 3
+MAX_DESCRIBED = 3
 
 
 class Product(Law):
@@ -26,6 +26,7 @@ class Product(Law):
     def __init__(self, parts: Sequence[Law], positions: Sequence[Integers]) -> None:
         self.parts = tuple(parts)
         self.positions = tuple(positions)
+        self._blocks = list(zip(parts, positions, strict=True))
         listed = np.concatenate(positions)
         order = np.argsort(listed)
         if not np.array_equal(listed[order], np.arange(len(listed))):
@@ -34,10 +35,6 @@ class Product(Law):
         self.labels = tuple(labels[i] for i in order)
         self._block_of = np.repeat(np.arange(len(parts)), [part.d for part in parts])[order]
         self._index_in_block = np.concatenate([np.arange(part.d) for part in parts])[order]
-
-    @property
-    def _blocks(self) -> list[tuple[Law, Integers]]:
-        return list(zip(self.parts, self.positions, strict=True))
 
     @cached_property
     def limit(self) -> MixtureModel:  # type: ignore[override]
@@ -49,9 +46,9 @@ class Product(Law):
 
     def describe(self) -> str:
         largest = sorted(self.parts, key=lambda part: -part.d)
-        words = [f"{part.describe()} for {part.d}" for part in largest[:MOST_DESCRIBED]]
-        if len(largest) > MOST_DESCRIBED:
-            words.append(f"{len(largest) - MOST_DESCRIBED} more")
+        words = [f"{part.describe()} for {part.d}" for part in largest[:MAX_DESCRIBED]]
+        if len(largest) > MAX_DESCRIBED:
+            words.append(f"{len(largest) - MAX_DESCRIBED} more")
         return "independent blocks of variables: " + "; ".join(words)
 
     def select(self, positions: Integers) -> Law:
@@ -87,6 +84,12 @@ class Product(Law):
             rows[:, indices] = part.rows(n, rng)
         return rows
 
+    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Floats:
+        rows = np.empty((n, self.d))
+        for part, indices in self._blocks:
+            rows[:, indices] = part.rows_given(box.within(indices), n, rng)
+        return rows
+
     def _touched(self, event: Event) -> list[tuple[Law, Event]]:
         """Return the law of each block that an event touches, with its conditions there."""
         numbers = np.unique(self._block_of[event.variables]).tolist()
@@ -98,10 +101,9 @@ class Product(Law):
     def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
         """Return the probability of an event, by convolving the counts that exceed by block."""
         touched = self._touched(event)
-        if len(touched) == 1:
-            return touched[0][0].chance(touched[0][1], draws, rng)
-        if not event.some:
-            return self.box_chance(event, draws, rng)
+        if len(touched) == 1 or not event.some:
+            return product(part.chance(own, draws, rng) for part, own in touched)
+        # These are the probabilities of each count so far. The last is that of `least` or more.
         masses = np.ones(1)
         variance = 0.0
         for part, own in touched:
@@ -112,12 +114,6 @@ class Product(Law):
             masses = np.append(masses[: event.least], masses[event.least :].sum())
         value = min(masses[-1], 1.0)
         return Estimate(value, value * np.sqrt(variance / len(touched)))
-
-    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Floats:
-        rows = np.empty((n, self.d))
-        for part, indices in self._blocks:
-            rows[:, indices] = part.rows_given(box.within(indices), n, rng)
-        return rows
 
     def _by_block(self, pairs: Integers) -> Iterator[tuple[np.ndarray, Law, Integers]]:
         """Yield which of the pairs lie within each block, its law, and their positions in it."""
@@ -137,8 +133,7 @@ class Product(Law):
             tables[inside] = part.pair_chances(own_pairs, levels)
         return tables
 
-    def chi(self, level: float) -> Floats:
-        level = check_quantile_level("level", level)
+    def _chi(self, level: float) -> Floats:
         matrix = np.full((self.d, self.d), 1 - level)
         for part, indices in self._blocks:
             matrix[np.ix_(indices, indices)] = part.chi(level)

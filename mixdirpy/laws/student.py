@@ -45,7 +45,7 @@ class StudentCopula(NormalMixture):
 
 @lru_cache(maxsize=32)
 def _quantiles(df: float) -> Floats:
-    return np.asarray(-np.sign(SCORE_GRID) * special.stdtrit(df, special.ndtr(-np.abs(SCORE_GRID))))
+    return -np.sign(SCORE_GRID) * special.stdtrit(df, special.ndtr(-np.abs(SCORE_GRID)))
 
 
 def on_grid(normal_scores: Floats, values: Floats) -> Floats:
@@ -54,7 +54,7 @@ def on_grid(normal_scores: Floats, values: Floats) -> Floats:
     indices = (np.clip(normal_scores, first, last) - first) * ((len(values) - 1) / (last - first))
     left = indices.astype(np.int16)
     rises = np.diff(values, append=0).astype(np.float32)
-    return np.asarray(values.astype(np.float32)[left] + (indices - left) * rises[left])
+    return values.astype(np.float32)[left] + (indices - left) * rises[left]
 
 
 def fit_df(scores: Floats, correlation: Floats) -> float:

@@ -32,7 +32,7 @@ EDGE_ROWS = 5
 # The range allows for this many standard errors, which leave 5% on either side.
 STANDARD_ERRORS = 1.645
 # A group is judged on at most this many of its pairs.
-MOST_PAIRS = 15
+MAX_PAIRS = 15
 # The law is asked for this many pairs at a time, whose tables then stay in the cache.
 BATCH_PAIRS = 100
 
@@ -49,18 +49,18 @@ class FarOut(NamedTuple):
     def verdict(self) -> str:
         if self.low >= KEPT * self.usual:
             return LASTING
-        # Even independent variables have a tightness of USUAL_SHARE, which is not lost but chance.
+        # Even independent variables have a tightness of USUAL_SHARE, which they cannot lose.
         return FADING if self.high < KEPT * (self.usual - USUAL_SHARE) else UNDECIDED
 
 
 def pairs_of(group: Sequence[int] | Integers) -> Integers:
     """Return all pairs of a small group, and a fixed random choice of those of a large one."""
     members = np.sort(group)
-    if math.comb(len(members), 2) <= MOST_PAIRS:
+    if math.comb(len(members), 2) <= MAX_PAIRS:
         return np.array(list(itertools.combinations(members, 2)))
     rng = np.random.default_rng(0)
-    first = np.resize(rng.permutation(len(members)), MOST_PAIRS)
-    second = (first + rng.integers(1, len(members), MOST_PAIRS)) % len(members)
+    first = np.resize(rng.permutation(len(members)), MAX_PAIRS)
+    second = (first + rng.integers(1, len(members), MAX_PAIRS)) % len(members)
     return np.sort(members[np.column_stack([first, second])], axis=1)
 
 

@@ -1,1 +1,1 @@
-"""The model families: their stdf, weights, simulation and risk figures."""
+"""The paper's three families of max-stable mixture models, and the probabilities of their events."""

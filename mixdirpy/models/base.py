@@ -7,6 +7,7 @@ The signature of a column s is the set of variables j with a_js > 0.
 
 import copy
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -29,15 +30,14 @@ from mixdirpy._utils.limits import check_rows
 from mixdirpy._utils.messages import phrase
 from mixdirpy.empirical.grid import Grid, all_pairs, as_grid
 from mixdirpy.empirical.sample import Data, check_labels
-from mixdirpy.errors import ConvergenceWarning, InputError, ReliabilityWarning, warn
-from mixdirpy.models import chances, counting
-from mixdirpy.models.chances import Estimate
+from mixdirpy.errors import ConvergenceWarning, InputError, warn
+from mixdirpy.models import counting, max_stable
+from mixdirpy.models.chances import Estimate, fill_rows
 from mixdirpy.models.coefficients import Coefficients, Matrix, as_coefficients
 from mixdirpy.models.exceedances import ByPosition, Event
 from mixdirpy.models.noise import NOISES, add_noise
 from mixdirpy.models.questions import Questions
 from mixdirpy.models.scenarios import draw_scenarios
-from mixdirpy.models.shock_rows import ShockRows
 
 Direction = tuple[Hashable, ...]
 
@@ -96,8 +96,6 @@ class MixtureModel(Questions):
     d: int
     r: int
     theta: Floats
-    # A question about a finite level gets this warning, if the data are known to differ there.
-    _caution: str | None = None
 
     def __init__(self, A: ArrayLike, labels: Iterable[Hashable] | None) -> None:
         matrix = as_coefficients("A", A)
@@ -182,10 +180,6 @@ class MixtureModel(Questions):
         """
 
     @abstractmethod
-    def _log_factor(self, column: int, n: int, rng: np.random.Generator) -> Floats:
-        """Draw log Z on a column's signature n times, as an array of shape (size, n)."""
-
-    @abstractmethod
     def log_extremal_functions(
         self, column: int, position: int, n: int, rng: np.random.Generator
     ) -> Floats:
@@ -193,6 +187,10 @@ class MixtureModel(Questions):
 
         Z is a column's factor, and `position` counts within its signature.
         """
+
+    @abstractmethod
+    def _log_factor(self, column: int, n: int, rng: np.random.Generator) -> Floats:
+        """Draw log Z on a column's signature n times, as an array of shape (size, n)."""
 
     @classmethod
     def surface(cls, grid: Grid, A: Coefficients, groups: int) -> _kernels.Surface:
@@ -292,11 +290,10 @@ class MixtureModel(Questions):
     @cached_property
     def _ranked_faces(self) -> list[tuple[tuple[int, ...], float]]:
         """The directions, as positions, with their masses, heaviest first."""
-        masses: dict[tuple[int, ...], float] = {}
-        for s in range(self.r):
+        masses: defaultdict[tuple[int, ...], float] = defaultdict(float)
+        for s in np.flatnonzero(self.coefficients.sizes).tolist():
             for face, mass in self._faces(s):
-                if face:
-                    masses[face] = masses.get(face, 0.0) + mass
+                masses[face] += mass
         return sorted(masses.items(), key=lambda item: (-round(item[1], 12), item[0]))
 
     @property
@@ -343,14 +340,12 @@ class MixtureModel(Questions):
         if noise is not None:
             check_choice("noise", noise, NOISES)
         rng = np.random.default_rng(check_seed(seed))
-        values = np.empty((n, self.d))
         step = max(1024, 2**17 // self.d)  # So many rows stay in the cache.
-        for first in range(0, n, step):
-            values[first : first + step] = np.exp(self._log_sample(min(step, n - first), rng)).T
+        values = fill_rows(n, self.d, lambda wanted: self._rows(min(step, wanted), rng))
         return values if noise is None else add_noise(values, noise, sigma, rng)
 
-    def _log_sample(self, n: int, rng: np.random.Generator) -> Floats:
-        """Draw log M n times, as an array of shape (d, n)."""
+    def _rows(self, n: int, rng: np.random.Generator) -> Floats:
+        """Draw n rows of M. Its maxima are taken on the log scale."""
         maxima = np.full((self.d, n), -np.inf)
         for s, signature in enumerate(self.signatures):
             if len(signature) > 1:
@@ -359,24 +354,24 @@ class MixtureModel(Questions):
                 factor = -log_exponential(rng, (len(signature), n))
             scaled = factor + np.log(self.entries_of(s))[:, None]
             maxima[signature] = np.maximum(maxima[signature], scaled)
-        return maxima
+        return np.exp(maxima).T
 
     def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
-        if event.least <= 1:
-            return chances.evaluate(self, event.clauses, draws, rng)
-        exact = chances.at_least_by_formula(self, event)
-        if exact is not None:
-            return exact
-        return counting.by_anchors(ShockRows(self), event, draws, rng)
+        if not event.some:
+            return self.box_chance(event, draws, rng)
+        estimate = max_stable.some_exceed(self, event, draws, rng)
+        return counting.by_anchors(self, event, draws, rng) if estimate is None else estimate
+
+    def box_chance(self, box: Event, draws: int, rng: np.random.Generator) -> Estimate:
+        return max_stable.box_probability(self, box, draws, rng)
+
+    def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Floats:
+        return max_stable.rows_given(self, box, n, rng)
 
     def _scenarios(
         self, n: int, triggers: ByPosition, data: Data | None, k: int | None, seed: int
     ) -> Floats:
         return draw_scenarios(self, n, triggers, data, k, seed)
-
-    def _on_question(self) -> None:
-        if self._caution is not None:
-            warn(self._caution, ReliabilityWarning)
 
     def _with_caution(self, caution: str) -> Self:
         """Return an equal model that warns when it is asked about a finite level."""

@@ -1,32 +1,23 @@
-"""Probabilities of joint exceedances under a model's max-stable law.
-
-With x_j = -log(level_j), no variable of a set exceeds with probability exp(-stdf(x)). Inclusion and
-exclusion gives every other event from that, but its terms double with each variable and cancel
-when the event is very rare. Importance sampling, which only adds and multiplies, then takes over.
-"""
+"""Simulated probabilities with their standard errors, and the steps that all samplers share."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Self
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats
-from mixdirpy.models.exceedances import Clause, Event, independent_blocks
-from mixdirpy.models.forcing import ForcedOutcomes
-from mixdirpy.models.shocks import Mixture
-from mixdirpy.parallel.threads import progress
+from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.errors import ConvergenceWarning, InputError, warn
 
 # A simulation makes at most this many draws by default, and a user may ask for the second number.
 DRAWS = 100_000
 MAX_DRAWS = 100_000_000
-# Inclusion and exclusion takes up to this many clauses, which make 4,095 terms.
-EXACT_CLAUSES = 12
-# Where its terms are normal integrals, it takes up to this many variables of one column, since
-# wider integrals are slow and have only four digits.
-MAX_INTEGRAL_VARIABLES = 4
 # A simulated answer with a larger relative standard error than this gets a warning.
 NOISY = 0.1
+# Resampled rows seldom repeat if the weighted draws have this effective size for each row. That
+# may take no more than the second number of draws for each row, which bounds the time.
+EFFECTIVE_DRAWS_PER_ROW = 2
+MAX_DRAWS_PER_ROW = 100
 
 
 class Estimate(float):
@@ -94,85 +85,70 @@ def mean_of(weights: Floats) -> Estimate:
     return Estimate(min(1.0, largest * relative.mean()), error)
 
 
-def evaluate(model: Mixture, event: list[Clause], draws: int, rng: np.random.Generator) -> Estimate:
-    """Return the probability that all clauses hold, as a product over independent blocks."""
-    # Simulation does best when it starts from the rarest clause.
-    event = sorted(set(event), key=lambda clause: (sum(1 - m.level for m in clause), clause))
-    owners = np.repeat(np.arange(len(event)), [len(clause) for clause in event])
-    A = model.coefficients.take_rows([member.position for clause in event for member in clause])
-    A = A.take_columns(A.joint_columns)
-    touches = np.zeros((len(event), A.shape[1]), bool)
-    touches[owners[A.rows], A.columns] = True
-    factors = []
-    for block in independent_blocks(touches):
-        clauses = [event[i] for i in block]
-        exact = by_formula(model, clauses)
-        factors.append(by_simulation(model, clauses, draws, rng) if exact is None else exact)
-    return product(factors)
+def effective_size(weights: Floats) -> float:
+    """Return the effective sample size of weighted draws, (sum w)^2 / sum w^2."""
+    largest = weights.max()
+    if largest == 0:
+        return 0.0
+    relative = weights / largest
+    return float(relative.sum() ** 2 / (relative**2).sum())
 
 
-def by_formula(model: Mixture, event: list[Clause]) -> Estimate | None:
-    """Apply inclusion and exclusion to the clauses. None says that it is too long or inaccurate."""
-    variables = sorted({member.position for clause in event for member in clause})
-    widest = model.coefficients.take_rows(variables).sizes.max()
-    if _too_long(model, len(event), widest):
-        return None
-    rates = np.zeros((len(event), model.d))
-    for row, clause in zip(rates, event, strict=True):
-        for position, level in clause:
-            row[position] = -math.log(level)
-    points = np.zeros((1, model.d))
-    signs = np.ones(1)
-    for row in rates:
-        points = np.vstack([points, np.maximum(points, row)])
-        signs = np.append(signs, -signs)
-    return _signed_sum(model, points[1:], signs[1:], widest)
+def resample(weights: Floats, n: int, rng: np.random.Generator) -> Integers:
+    """Draw n rising indices in proportion to their weights, by systematic resampling."""
+    cumulative = np.cumsum(weights)
+    uniforms = (np.arange(n) + 1 - rng.random()) / n
+    return np.searchsorted(cumulative, uniforms * cumulative[-1] * (1 - 1e-15))
 
 
-def at_least_by_formula(model: Mixture, event: Event) -> Estimate | None:
-    """Return the probability that m of s variables exceed, with all of `above`, or else None.
+def equally_likely(
+    draw: Callable[[int], Iterable[Sequence[np.ndarray]]],
+    n: int,
+    max_draws: float,
+    rng: np.random.Generator,
+) -> tuple[list[np.ndarray], float]:
+    """Make weighted draws until they are worth enough, and resample n of them in a random order.
 
-    It is the sum over k >= m of (-1)^(k - m) C(k - 1, m - 1) S_k, where S_k adds up the
-    probabilities that all of a set of k exceed (Jordan's formula). Collecting the terms of each
-    stdf gives the coefficient (-1)^(t - s + m) C(t - 1, s - m) to the event that t of the s
-    variables stay below.
+    `draw` is told how many batches there are, and returns more. A batch is a list of arrays whose
+    last axis runs over the draws, and the first array holds the weights.
+
+    Returns the other arrays at the chosen draws, and the effective size over n.
     """
-    s = len(event.some)
-    members = [*event.some.items(), *event.above.items()]
-    widest = model.coefficients.take_rows(event.variables).sizes.max()
-    if _too_long(model, len(members), widest):
-        return None
-    subsets = (np.arange(1, 2 ** len(members))[:, None] >> np.arange(len(members))) & 1
-    points = np.zeros((len(subsets), model.d))
-    for (j, level), in_subset in zip(members, subsets.T, strict=True):
-        points[:, j] = np.maximum(points[:, j], -math.log(level) * in_subset)
-    spare = s - event.least
-    coefficients = [1] + [(-1) ** abs(t - spare) * math.comb(t - 1, spare) for t in range(1, s + 1)]
-    signs = np.array(coefficients)[subsets[:, :s].sum(axis=1)] * (-1) ** subsets[:, s:].sum(axis=1)
-    return _signed_sum(model, points, signs, widest)
+    batches: list[Sequence[np.ndarray]] = []
+    weights = np.zeros(1)
+    while effective_size(weights) < EFFECTIVE_DRAWS_PER_ROW * n and len(weights) < max_draws:
+        batches += draw(len(batches))
+        weights = np.concatenate([batch[0] for batch in batches])
+    if not weights.any():
+        raise too_rare(len(weights))
+    chosen = rng.permutation(resample(weights, n, rng))
+    _, *arrays = zip(*batches, strict=True)
+    return [np.hstack(pieces)[..., chosen] for pieces in arrays], effective_size(weights) / n
 
 
-def _too_long(model: Mixture, clauses: int, widest: int) -> bool:
-    """Tell whether a formula is too slow. `widest` is the most of its variables in one column."""
-    return clauses > EXACT_CLAUSES or (model.pairwise and widest > MAX_INTEGRAL_VARIABLES)
+def fill_rows(n: int, d: int, draw: Callable[[int], Floats]) -> Floats:
+    """Return the first n rows of successive batches. `draw` is told how many are still wanted."""
+    rows = np.empty((n, d))
+    filled = 0
+    while filled < n:
+        batch = draw(n - filled)[: n - filled]
+        rows[filled : filled + len(batch)] = batch
+        filled += len(batch)
+    return rows
 
 
-def _signed_sum(model: Mixture, points: Floats, signs: Floats, widest: int) -> Estimate | None:
-    """Return 1 + sum_i sign_i exp(-l(x_i)), or None if rounding leaves it under six digits."""
-    # With that 1, the signs sum to zero, so expm1 may stand for exp. It keeps a small l's digits.
-    terms = signs * np.expm1(-model.stdf(points))
-    value = math.fsum(terms)
-    rounding = 1e-10 if model.pairwise and widest > 2 else 1e-14
-    return None if rounding * np.abs(terms).sum() > 1e-6 * value else Estimate(min(value, 1.0))
+def too_rare(tries: int) -> InputError:
+    """Return the error for conditions that no draw met."""
+    return InputError(
+        f"the conditions are impossible, or too rare to draw from: none of {tries:,} tries met them"
+    )
 
 
-def by_simulation(
-    model: Mixture, event: list[Clause], draws: int, rng: np.random.Generator
-) -> Estimate:
-    """Estimate the probability by sequential importance sampling, in batches of draws."""
-    step = max(1000, 2**20 // model.d)
-    sizes = [min(step, draws - first) for first in range(0, draws, step)]
-    weights = [
-        ForcedOutcomes(model, event, n, rng).weights_by_ancestor() for n in progress(sizes, "draws")
-    ]
-    return mean_of(np.concatenate(weights))
+def check_repeats(efficiency: float, n: int) -> None:
+    """Warn if the effective size of n resampled rows, `efficiency` times n, is under n / 2."""
+    if efficiency < 0.5:
+        warn(
+            f"the conditions are hard to meet: the {n:,} rows repeat each other, and are worth"
+            f" about {max(round(efficiency * n), 1):,} independent ones",
+            ConvergenceWarning,
+        )

@@ -162,7 +162,7 @@ def as_coefficients(name: str, matrix: Any) -> Coefficients:
     check_limit(f"the number of columns of {name}", r, MAX_COLUMNS)
     if not matrix.row_sums().all():
         raise InputError(f"row {np.argmin(matrix.row_sums())} of {name} is all zero")
-    return matrix  # type: ignore[no-any-return]
+    return matrix
 
 
 def _from_field(name: str, field: Mapping[str, Any]) -> Coefficients:

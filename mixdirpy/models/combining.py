@@ -30,8 +30,7 @@ def independence(labels: Sequence[Hashable]) -> MixtureLogistic:
 def build(family: Any, A: Any, dependence: Any, labels: Sequence[Hashable] | None) -> MixtureModel:
     """Return a model of any family, which need not have a dependence parameter."""
     parameters = [dependence] if family.dependence_name else []
-    model: MixtureModel = family(A, *parameters, labels=labels)
-    return model
+    return family(A, *parameters, labels=labels)
 
 
 def select(model: MixtureModel, positions: Integers) -> MixtureModel:
@@ -74,22 +73,16 @@ def combine(pieces: Sequence[Piece], labels: Sequence[Hashable]) -> MixtureModel
     return build(family, A, dependence, labels)
 
 
-def _dependence(pieces: Sequence[Piece], d: int, r: int) -> Any:
+def _dependence(pieces: Sequence[Piece], d: int, r: int) -> Floats:
     """Return one dependence parameter if the pieces agree on it, and else one for each column."""
-    values: list[Any] = []
+    values = []
     for model, positions, _ in pieces:
-        columns = model.coefficients.joint_columns
-        shared = len(model.theta) == 1
-        parameters = [model.dependence] if shared else list(model.dependence[columns])
-        if model.pairwise:
-            parameters = [_embedded(matrix, positions, d) for matrix in parameters]
-        values += parameters * len(columns) if shared else parameters
-    if pieces[0].model.pairwise:
-        low = np.fmin.reduce(values)
-        if np.array_equal(low, np.fmax.reduce(values), equal_nan=True):
-            return low
-    elif np.ptp(values) == 0:
-        return float(np.ravel(values)[0])
+        shape = (model.r, model.d, model.d) if model.pairwise else model.r
+        for value in np.broadcast_to(model.dependence, shape)[model.coefficients.joint_columns]:
+            values.append(_embedded(value, positions, d) if model.pairwise else value)
+    common = np.fmin.reduce(values)
+    if np.array_equal(common, np.fmax.reduce(values), equal_nan=True):
+        return common
     # A column of one variable has the same law at any value.
     return np.array(values + values[:1] * (r - len(values)))
 

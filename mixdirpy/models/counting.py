@@ -29,6 +29,8 @@ MAX_ANCHORS = 64
 ROWS_PER_ANCHOR = 250
 # An anchor gets at least this many rows, so that its term has a standard error.
 MIN_ROWS_PER_ANCHOR = 16
+# Plain simulation is tried first if the event may be more probable than this.
+COMMON_PROBABILITY = 0.05
 # Larger sets than this are slow anchors, which a request for few draws does without.
 MAX_CHEAP_ANCHOR_SIZE = 5
 # A pass draws no more values than this, which take 160 MB.
@@ -50,10 +52,10 @@ def by_anchors(law: BoxLaw, event: Event, draws: int, rng: np.random.Generator) 
     """Find the smallest anchors that serve, and then draw the rows that the target error needs."""
     max_rows = min(draws, MAX_VALUES // law.d)
     pilot_rows = min(PILOT_ROWS, max_rows)
-    # By Markov's inequality, the event is no likelier than E[N] / m. If that is over 5%, or if the
-    # event has other conditions to draw from, plain simulation may be enough.
+    # By Markov's inequality, the event is no likelier than E[N] / m. Plain simulation may also be
+    # enough if the event has other conditions to draw from.
     expected_count = sum(1 - level for level in event.some.values())
-    sizes = [0] if expected_count > 0.05 * event.least or event.above else []
+    sizes = [0] if expected_count > COMMON_PROBABILITY * event.least or event.above else []
     sizes.append(1)
     if event.least <= MAX_CHEAP_ANCHOR_SIZE or draws > PILOT_ROWS:
         sizes.append(event.least)
@@ -90,15 +92,14 @@ def _estimate(
     terms = []
     for anchor in anchors:
         box = Event({**event.above, **{j: event.some[j] for j in anchor}}, event.below)
-        probability = law.box_chance(box, rows, rng) if box.variables else Estimate(1.0)
-        if probability == 0:
-            terms.append(probability)
-            continue
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # The estimate has its own error.
-            counts = event.passed(law.rows_given(box, anchor_rows, rng))
-        weights = (counts >= event.least) / comb(np.maximum(counts, size), size)
-        terms.append(product([probability, mean_of(weights)]))
+        term = law.box_chance(box, rows, rng) if box.variables else Estimate(1.0)
+        if term > 0:
+            # Repeated rows need no warning, since the estimate has its own error.
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                counts = event.passed(law.rows_given(box, anchor_rows, rng))
+            weights = (counts >= event.least) / comb(np.maximum(counts, size), size)
+            term = product([term, mean_of(weights)])
+        terms.append(term)
     if sampled:
         return mean_of(float(anchor_count) * np.array(terms))
     return total((1, term) for term in terms)

@@ -13,28 +13,20 @@ from mixdirpy.errors import InputError
 
 Variables = Hashable | Iterable[Hashable]
 Levels = ArrayLike | Mapping[Any, float] | pd.Series
-
-
-class Exceedance(NamedTuple):
-    """The variable at `position` is above its own quantile at `level`."""
-
-    position: int
-    level: float
-
-
-# A clause holds if any of its exceedances does. An event is a list of clauses that must all hold.
-Clause = tuple[Exceedance, ...]
 # This maps the position of a variable to a quantile level.
 ByPosition = Mapping[int, float]
+
 NO_LEVELS: ByPosition = {}
 # The level of a threshold is kept this far from 0 and 1, where its digits run out.
 LEVEL_ROOM = 1e-15
+# Drawn levels keep this distance, which is the least from 1 that a double can hold.
+LEVEL_MARGIN = 1.2e-16
 
 
 class Event(NamedTuple):
     """All of `above` exceed their levels, none of `below` does, and `least` or more of `some` do.
 
-    No variable of `below` is in the other two.
+    No variable of `below` is in the other two. An event with nothing in `some` is called a box.
     """
 
     above: ByPosition = NO_LEVELS
@@ -59,12 +51,10 @@ class Event(NamedTuple):
         return sorted({*self.above, *self.below, *self.some})
 
     @property
-    def clauses(self) -> list[Clause]:
-        """The event as clauses. It must have nothing `below`, and `least` must be at most 1."""
-        clauses: list[Clause] = [(Exceedance(*each),) for each in self.above.items()]
-        if self.some:
-            clauses.append(tuple(Exceedance(*each) for each in self.some.items()))
-        return clauses
+    def clauses(self) -> list[ByPosition]:
+        """The sets of variables of which one must exceed: each of `above` alone, then `some`."""
+        clauses: list[ByPosition] = [{j: level} for j, level in self.above.items()]
+        return [*clauses, self.some] if self.some else clauses
 
     def within(self, chosen: Iterable[int]) -> "Event":
         """Return the conditions on the chosen variables, numbered afresh in that order."""
@@ -77,13 +67,32 @@ class Event(NamedTuple):
 
     def passed(self, rows: Floats) -> Integers:
         """Count how many of `some` exceed in each of these rows of uniform values."""
-        return np.asarray((rows[:, list(self.some)] > list(self.some.values())).sum(axis=1))
+        return (rows[:, list(self.some)] > list(self.some.values())).sum(axis=1)
 
     def holds(self, rows: Floats) -> NDArray[np.bool_]:
         """Tell whether the event occurs in each of these rows of uniform values."""
         high = (rows[:, list(self.above)] > list(self.above.values())).all(axis=1)
         low = (rows[:, list(self.below)] <= list(self.below.values())).all(axis=1)
-        return np.asarray(high & low & (self.passed(rows) >= self.least))
+        return high & low & (self.passed(rows) >= self.least)
+
+    def clip(self, rows: Floats) -> Floats:
+        """Move values that rounding left a hair outside a box to its inside, in place."""
+        for j, level in self.above.items():
+            rows[:, j] = np.maximum(rows[:, j], np.nextafter(level, 1))
+        for j, level in self.below.items():
+            rows[:, j] = np.minimum(rows[:, j], np.nextafter(level, 0))
+        return rows
+
+
+def rates_of(levels: ByPosition) -> Floats:
+    """Return -log(level) of each variable. Such a rate keeps the digits of a level next to 1."""
+    return -np.log(list(levels.values()))
+
+
+def levels_of(rates: Floats) -> Floats:
+    """Return exp(-rates), kept strictly between 0 and 1. The rates are overwritten."""
+    np.clip(rates, LEVEL_MARGIN, 700, out=rates)
+    return np.exp(np.negative(rates, out=rates), out=rates)
 
 
 def positions(name: str, variables: Variables, labels: Sequence[Hashable]) -> list[int]:
@@ -99,10 +108,8 @@ def positions(name: str, variables: Variables, labels: Sequence[Hashable]) -> li
     if variables is None:
         return list(index.values())
     # A tuple is a direction, unless it is itself a label.
-    if isinstance(variables, str) or not isinstance(variables, Iterable):
-        listed = [variables]
-    else:
-        listed = list(variables) if find(variables) is None else [variables]
+    is_one = isinstance(variables, str) or find(variables) is not None
+    listed = variables if isinstance(variables, Iterable) and not is_one else [variables]
     indices: list[int] = []
     for label in listed:
         j = find(label)
@@ -129,37 +136,36 @@ def exceedances(
     variables: Variables,
     level: Any,
     labels: Sequence[Hashable],
-    names: tuple[str, str] = ("variables", "level"),
-) -> Clause:
-    """Pair each variable with its level: one number, one for each in order, or one by label."""
-    variables_name, name = names
-    chosen = positions(variables_name, variables, labels)
+    name: str = "variables",
+    level_name: str = "level",
+) -> ByPosition:
+    """Pair each variable with its level: one number, one for each in order, or one by label.
+
+    The two names are those of the user's arguments.
+    """
+    chosen = positions(name, variables, labels)
+    levels = [level]
     if isinstance(level, Mapping | pd.Series):
         by_label = dict(level.items())
         for j in chosen:
             if labels[j] not in by_label:
-                raise InputError(f"{name} has no entry for the variable {labels[j]!r}")
+                raise InputError(f"{level_name} has no entry for the variable {labels[j]!r}")
         levels = [by_label[labels[j]] for j in chosen]
     elif is_listed(level):
         levels = list(level)
         if isinstance(variables, set | frozenset):
-            raise InputError(
-                f"{variables_name} is a set, which has no order; give {name} as a dict"
-            )
+            raise InputError(f"{name} is a set, which has no order; give {level_name} as a dict")
         if len(levels) != len(chosen):
             raise InputError(
-                f"{name} must be one number, or one for each of the {len(chosen)} variables,"
+                f"{level_name} must be one number, or one for each of the {len(chosen)} variables,"
                 f" got {len(levels)}"
             )
-    else:
-        levels = [level]
-    checked = [check_quantile_level(name, value) for value in levels]
-    return tuple(map(Exceedance, chosen, cycle(checked)))
+    return dict(zip(chosen, cycle([check_quantile_level(level_name, value) for value in levels])))
 
 
 def independent_blocks(touches: NDArray[np.bool_]) -> list[Integers]:
     """Split the rows of `touches` into the smallest blocks that share no column."""
-    if touches.all(axis=0).any():
+    if len(touches) and touches.all(axis=0).any():
         return [np.arange(len(touches))]
     block = np.arange(len(touches))
     for column in touches.T[touches.sum(axis=0) > 1]:

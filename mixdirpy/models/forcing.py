@@ -1,51 +1,102 @@
-"""Sequential importance sampling of a rare event under a model, one clause at a time.
+"""A model as the componentwise maximum of a Poisson process of shocks, forced into rare events.
 
-A model is the componentwise maximum of a Poisson process of shocks; see shocks.py.
+The shocks that take variable j above 1 / x_j come at the rate x_j, and column s of A supplies the
+share a_js of them. All shocks and maxima here are logarithms.
 """
 
 import math
+from collections.abc import Hashable
+from typing import ClassVar, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.models.exceedances import Clause
-from mixdirpy.models.shocks import Mixture, draw_shocks
+from mixdirpy.models.chances import effective_size, resample
+from mixdirpy.models.coefficients import Coefficients
+from mixdirpy.models.exceedances import ByPosition, rates_of
 
 
-def effective_size(weights: Floats) -> float:
-    """Return the effective sample size of weighted draws, (sum w)^2 / sum w^2."""
-    largest = weights.max()
-    if largest == 0:
-        return 0.0
-    relative = weights / largest
-    return float(relative.sum() ** 2 / (relative**2).sum())
+class Mixture(Protocol):
+    """The part of a `MixtureModel` that shocks, probabilities and scenarios need."""
+
+    pairwise: ClassVar[bool]
+    coefficients: Coefficients
+    labels: tuple[Hashable, ...]
+    d: int
+    r: int
+
+    @property
+    def signatures(self) -> tuple[Integers, ...]: ...
+    def entries_of(self, column: int) -> Floats: ...
+    def stdf(self, points: ArrayLike) -> Floats: ...
+    def _log_factor(self, column: int, n: int, rng: np.random.Generator) -> Floats: ...
+    def log_extremal_functions(
+        self, column: int, position: int, n: int, rng: np.random.Generator
+    ) -> Floats: ...
 
 
-def resample(weights: Floats, n: int, rng: np.random.Generator) -> Integers:
-    """Draw n rising indices in proportion to their weights, by systematic resampling."""
-    cumulative = np.cumsum(weights)
-    uniforms = (np.arange(n) + 1 - rng.random()) / n
-    return np.searchsorted(cumulative, uniforms * cumulative[-1] * (1 - 1e-15))
+class Shocks:
+    """The shocks that take at least one of some variables, their anchor, above 1 / rate.
+
+    Attributes
+    ----------
+    shares : ndarray of shape (len(variables), r)
+        The probability of each anchor and column.
+    affected : ndarray
+        The variables that share a column with an anchor, in rising order.
+    """
+
+    def __init__(self, model: Mixture, variables: Integers, rates: Floats) -> None:
+        self.model = model
+        self.variables = variables
+        self.thresholds = -np.log(rates)
+        A = model.coefficients
+        self.shares = rates[:, None] * np.asarray(A.take_rows(variables)) / rates.sum()
+        self.affected = np.unique(A.rows[self.shares.any(axis=0)[A.columns]])
+
+    def draw(
+        self, n: int, proposal: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, NDArray[np.bool_], Floats]:
+        """Draw n shocks, with `proposal` in place of `shares`.
+
+        Returns the shocks, of shape (n, len(affected)), which of them to keep, and their likelihood
+        ratios. A shock that takes several variables above can be drawn with each as its anchor, so
+        it is kept only if its anchor is the first of them.
+        """
+        model = self.model
+        cells = rng.choice(proposal.size, n, p=proposal.ravel() / proposal.sum())
+        logs = np.full((n, len(self.affected)), -np.inf)
+        order = np.argsort(cells, kind="stable")
+        used, starts = np.unique(cells[order], return_index=True)
+        for cell, rows in zip(used.tolist(), np.split(order, starts[1:]), strict=True):
+            anchor, s = divmod(cell, model.r)
+            signature = model.signatures[s]
+            position = int(np.searchsorted(signature, self.variables[anchor]))
+            loadings = np.log(model.entries_of(s))
+            shape = model.log_extremal_functions(s, position, len(rows), rng).T
+            size = rng.standard_exponential((len(rows), 1)) + self.thresholds[anchor]
+            indices = np.searchsorted(self.affected, signature)
+            logs[rows[:, None], indices] = shape + (loadings - loadings[position]) + size
+        above = logs[:, np.searchsorted(self.affected, self.variables)] >= self.thresholds
+        ratios = self.shares.take(cells) / proposal.take(cells)
+        return logs, above.argmax(axis=1) == cells // model.r, ratios
 
 
 class ForcedOutcomes:
-    """A sample of n outcomes in which every clause holds, with their importance weights.
+    """A sample of n outcomes in which every clause holds, by sequential importance sampling.
 
     For each clause that the shocks so far have not met, its shocks are drawn given that there is
     one. Those that meet an earlier forced clause are dropped, since all of them were drawn then.
     The outcomes are resampled whenever their effective sample size falls below n / 2.
 
-    Parameters
-    ----------
-    ceiling : ndarray of shape (d,), optional
-        Logarithms of values that no shock may reach. The weights are then conditional on that.
-
     Attributes
     ----------
     weights : ndarray of shape (n,)
-        Their mean is unbiased for the event's probability.
+        Their mean is unbiased for the probability of the clauses, given that none of `below`
+        exceeds its level.
     maxima : ndarray of shape (n, d)
-        The logarithm of the largest shock so far.
+        The largest shocks so far.
     ceiling : ndarray of shape (n, d)
         The shocks that are left to draw are those that stay below this.
     ancestors : ndarray of shape (n,)
@@ -55,102 +106,87 @@ class ForcedOutcomes:
     def __init__(
         self,
         model: Mixture,
-        event: list[Clause],
+        clauses: list[ByPosition],
+        below: ByPosition,
         n: int,
         rng: np.random.Generator,
-        ceiling: Floats | None = None,
     ) -> None:
+        self.model = model
         self.weights = np.ones(n)
         self.ancestors = np.arange(n)
         self.maxima = np.full((n, model.d), -np.inf)
-        self.ceiling = np.full((n, model.d), np.inf if ceiling is None else ceiling)
-        # This joins the weights only at the end, so that resampling does not undo the proposal.
-        self._likelihood_ratio = np.ones(n)
-        for number, clause in enumerate(event):
+        self.ceiling = np.full((n, model.d), np.inf)
+        self.ceiling[:, list(below)] = -np.log(rates_of(below))
+        # These join the weights only at the end, so that resampling does not undo the proposal.
+        self.ratios = np.ones(n)
+        aim = sorted(set().union(*clauses)) if len(clauses) > 1 else []
+        for clause in clauses:
             if not self.weights.any():
                 break
-            relative = self.weights / self.weights.max()
-            if effective_size(relative) < 0.5 * n:
-                self._keep(resample(relative, n, rng))
-            self._force(model, clause, event if number == 0 and len(event) > 1 else [], rng)
-        self.weights *= self._likelihood_ratio
+            if effective_size(self.weights) < n / 2:
+                chosen = resample(self.weights / self.weights.max(), n, rng)
+                self.weights[:] = self.weights.mean()
+                for name in ("ancestors", "maxima", "ceiling", "ratios"):
+                    setattr(self, name, getattr(self, name).take(chosen, axis=0))
+            self._force(clause, aim, rng)
+            aim = []
+        self.weights *= self.ratios
 
     def weights_by_ancestor(self) -> Floats:
         """Return the sum of the weights of each ancestor. These count as independent draws."""
         return np.bincount(self.ancestors, self.weights, len(self.ancestors)).astype(float)
 
-    def _keep(self, rows: Integers) -> None:
-        """Replace the outcomes by these rows of them, with equal weights."""
-        self.weights[:] = self.weights.mean()
-        for name in ("ancestors", "maxima", "ceiling", "_likelihood_ratio"):
-            setattr(self, name, getattr(self, name).take(rows, axis=0))
-
-    def _force(
-        self, model: Mixture, clause: Clause, aim: list[Clause], rng: np.random.Generator
-    ) -> None:
+    def _force(self, clause: ByPosition, aim: list[int], rng: np.random.Generator) -> None:
         """Make a clause hold in every outcome. Its first shock is steered towards all of `aim`."""
-        variables = np.array([member.position for member in clause])
-        rates = -np.log([member.level for member in clause])
+        variables = np.array(list(clause))
+        rates = rates_of(clause)
         thresholds = -np.log(rates)
-        total_rate = rates.sum()
         is_met = (self.maxima[:, variables] >= thresholds).any(axis=1)
         unmet = np.flatnonzero((self.weights > 0) & ~is_met)
         if not unmet.size:
             return
-        probability = -math.expm1(-total_rate)
+        probability = -math.expm1(-rates.sum())
         self.weights[unmet] *= probability
         # The first shock arrives within the unit of time, and the others in what is left of it.
-        rate_left = np.maximum(total_rate + np.log1p(-probability * rng.random(unmet.size)), 0)
-        shocks_left = rng.poisson(rate_left)
+        rate_left = rates.sum() + np.log1p(-probability * rng.random(unmet.size))
+        shocks_left = rng.poisson(np.maximum(rate_left, 0))
 
-        shares = rates[:, None] * np.asarray(model.coefficients.take_rows(variables)) / total_rate
-        proposal = _favour_wide_columns(model, aim, shares) if aim else shares
-        A = model.coefficients
-        affected = np.unique(A.rows[shares.any(axis=0)[A.columns]])
-        in_clause = np.searchsorted(affected, variables)
+        shocks = Shocks(self.model, variables, rates)
+        proposal = shocks.shares
+        if aim:
+            # One shock that meets every clause is far likelier than two, so a light column can
+            # decide. Half of the draws go to the columns by a high power of how much they reach.
+            reach = (proposal > 0) * self.model.coefficients.take_rows(aim).sizes ** 4.0
+            proposal = (proposal + reach / reach.sum()) / 2
         rows = unmet
         while rows.size:
-            logs, anchors, columns = draw_shocks(
-                model, variables, rates, rows.size, rng, proposal, affected
-            )
-            self._likelihood_ratio[rows] *= shares[anchors, columns] / proposal[anchors, columns]
-            kept = (logs[:, in_clause] >= thresholds).argmax(axis=1) == anchors
-            kept &= (logs < self.ceiling[rows[:, None], affected]).all(axis=1)
-            cells = rows[kept, None], affected
+            logs, kept, ratios = shocks.draw(rows.size, proposal, rng)
+            self.ratios[rows] *= ratios
+            kept &= (logs < self.ceiling[rows[:, None], shocks.affected]).all(axis=1)
+            cells = rows[kept, None], shocks.affected
             self.maxima[cells] = np.maximum(self.maxima[cells], logs[kept])
             rows = rows[shocks_left > 0]
             shocks_left = shocks_left[shocks_left > 0] - 1
-            proposal = shares
+            proposal = shocks.shares
 
         forced = np.ix_(unmet, variables)
         self.weights[unmet] *= (self.maxima[forced] >= thresholds).any(axis=1)
         self.ceiling[forced] = np.minimum(self.ceiling[forced], thresholds)
 
-
-def _favour_wide_columns(model: Mixture, event: list[Clause], shares: Floats) -> Floats:
-    """Give half the draws to columns by how much of the event they reach, however light they are.
-
-    One shock that meets every clause is far likelier than two, so a light column can decide.
-    """
-    involved = sorted({member.position for clause in event for member in clause})
-    favour = (shares > 0) * model.coefficients.take_rows(involved).sizes ** 4.0
-    return (shares + favour / favour.sum()) / 2
-
-
-def add_ordinary_shocks(
-    model: Mixture, maxima: Floats, ceiling: Floats, rng: np.random.Generator
-) -> None:
-    """Raise `maxima` by the shocks that stay below `ceiling`. Both are (n, d) logarithms."""
-    for s, signature in enumerate(model.signatures):
-        if not len(signature):
-            continue
-        loadings = np.log(model.entries_of(s))[:, None]
-        factor = _factor_below(model, s, ceiling[:, signature].T - loadings, rng)
-        maxima[:, signature] = np.maximum(maxima[:, signature], (factor + loadings).T)
+    def completed(self, rows: Integers, rng: np.random.Generator) -> Floats:
+        """Return the maxima of some outcomes, raised by the shocks that are left to draw."""
+        maxima = self.maxima[rows]
+        ceiling = self.ceiling[rows]
+        for s, signature in enumerate(self.model.signatures):
+            if len(signature):
+                loadings = np.log(self.model.entries_of(s))[:, None]
+                factor = _factor_below(self.model, s, ceiling[:, signature].T - loadings, rng)
+                maxima[:, signature] = np.maximum(maxima[:, signature], (factor + loadings).T)
+        return maxima
 
 
 def _factor_below(model: Mixture, column: int, ceiling: Floats, rng: np.random.Generator) -> Floats:
-    """Draw the log of a column's factor, given that it is below a `ceiling` of shape (size, n)."""
+    """Draw a column's factor, given that it is below a `ceiling` of shape (size, n)."""
     size, n = ceiling.shape
     if size == 1:
         return -np.log(np.exp(-ceiling) + rng.standard_exponential((1, n)))
@@ -158,22 +194,27 @@ def _factor_below(model: Mixture, column: int, ceiling: Floats, rng: np.random.G
     # Rejection sampling serves for as long as it accepts one draw in `size`.
     maxima = np.empty((size, n))
     rejected = np.arange(n)
-    while rejected.size:
-        maxima[:, rejected] = model._log_factor(column, len(rejected), rng)
-        tried = len(rejected)
+    while tried := len(rejected):
+        maxima[:, rejected] = model._log_factor(column, tried, rng)
         rejected = rejected[(maxima[:, rejected] >= ceiling[:, rejected]).any(axis=0)]
         if tried - len(rejected) < tried / size:
+            maxima[:, rejected] = _by_extremal_functions(model, column, ceiling[:, rejected], rng)
             break
-    if not rejected.size:
-        return maxima
+    return maxima
 
-    # The rest come from extremal functions (Dombry, Engelke and Oesting, 2016), from the ceiling
-    # down, one variable after another.
-    maxima[:, rejected] = -np.inf
-    ceiling = ceiling.copy()
-    for j in np.argsort(ceiling[:, rejected].min(axis=1)).tolist():
-        rows = rejected
-        arrival = np.exp(-ceiling[j, rows])
+
+def _by_extremal_functions(
+    model: Mixture, column: int, ceiling: Floats, rng: np.random.Generator
+) -> Floats:
+    """Draw a column's factor below a ceiling, by the method of Dombry, Engelke and Oesting (2016).
+
+    At each variable in turn, it goes down a Poisson process to the first shock that stays below
+    the ceiling. The maximum of that variable is then known, and becomes its ceiling.
+    """
+    maxima = np.full(ceiling.shape, -np.inf)
+    for j in np.argsort(ceiling.min(axis=1)).tolist():
+        rows = np.arange(ceiling.shape[1])
+        arrival = np.exp(-ceiling[j])
         while rows.size:
             arrival = arrival + rng.standard_exponential(rows.size)
             can_raise = -np.log(arrival) > maxima[j, rows]
@@ -181,7 +222,8 @@ def _factor_below(model: Mixture, column: int, ceiling: Floats, rng: np.random.G
             arrival = arrival[can_raise]
             shocks = model.log_extremal_functions(column, j, rows.size, rng) - np.log(arrival)
             accepted = (shocks < ceiling[:, rows]).all(axis=0)
-            maxima[:, rows[accepted]] = np.maximum(maxima[:, rows[accepted]], shocks[:, accepted])
+            raised = rows[accepted]
+            maxima[:, raised] = np.maximum(maxima[:, raised], shocks[:, accepted])
             rows = rows[~accepted]
             arrival = arrival[~accepted]
         ceiling[j] = maxima[j]

@@ -95,7 +95,7 @@ class MixtureLogistic(MixtureModel):
         largest = np.zeros(self.r)
         np.maximum.at(largest, columns, values)
         powers = (values / largest[columns]) ** (1 / alpha[columns])
-        return np.asarray(largest * np.bincount(columns, powers, self.r) ** alpha)
+        return largest * np.bincount(columns, powers, self.r) ** alpha
 
     def _faces(self, column: int) -> list[tuple[tuple[int, ...], float]]:
         if self._alpha(column) < 1:

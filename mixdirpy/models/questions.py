@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Seed, check_integer, check_number, check_seed
+from mixdirpy._utils.checks import Floats, Seed, check_integer, check_number, check_seed
 from mixdirpy._utils.limits import check_rows
 from mixdirpy._utils.messages import keyword
 from mixdirpy.empirical.sample import Data
-from mixdirpy.errors import ConvergenceWarning, InputError, warn
+from mixdirpy.errors import ConvergenceWarning, InputError, ReliabilityWarning, warn
 from mixdirpy.models.chances import DRAWS, MAX_DRAWS, NOISY, Estimate
 from mixdirpy.models.exceedances import ByPosition, Event, Levels, Variables, exceedances, is_listed
 
@@ -24,6 +24,8 @@ class Questions(ABC):
     """Joint probabilities, return periods and scenarios of labelled variables."""
 
     labels: tuple[Hashable, ...]
+    # Each question gets this warning, if the data are known to differ at a finite level.
+    _caution: str | None = None
 
     @abstractmethod
     def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
@@ -32,11 +34,12 @@ class Questions(ABC):
     @abstractmethod
     def _scenarios(
         self, n: int, triggers: ByPosition, data: Data | None, k: int | None, seed: int
-    ) -> Any:
+    ) -> Floats:
         """Return the values of `scenarios`, of shape (n, d)."""
 
-    def _on_question(self) -> None:  # noqa: B027
-        """This is called once for each question about a finite level."""
+    def _warn_of_caution(self) -> None:
+        if self._caution:
+            warn(self._caution, ReliabilityWarning)
 
     def probability(
         self,
@@ -87,7 +90,7 @@ class Questions(ABC):
         event = Event.of(asked, least, known)
         draws = check_integer("draws", draws, 100, MAX_DRAWS)
         rng = np.random.default_rng(check_seed(seed))
-        self._on_question()
+        self._warn_of_caution()
         estimate = self.chance(event, draws, rng)
         if known:
             base = self.chance(Event(known), draws, rng)
@@ -165,8 +168,8 @@ class Questions(ABC):
         ((1000, 2), True)
         """
         n = check_rows(n, len(self.labels))
-        triggers = dict(exceedances(variables, level, self.labels))
-        self._on_question()
+        triggers = exceedances(variables, level, self.labels)
+        self._warn_of_caution()
         values = self._scenarios(n, triggers, data, k, check_seed(seed))
         return pd.DataFrame(values, columns=list(self.labels), copy=False)
 
@@ -179,16 +182,16 @@ class Questions(ABC):
         given_level: Levels | None = None,
     ) -> tuple[ByPosition, int, ByPosition]:
         """Return the levels that are asked about, how many must be passed, and the known ones."""
-        asked = dict(exceedances(variables, level, self.labels))
+        asked = exceedances(variables, level, self.labels)
         return asked, least_of(how, len(asked)), self._known(given, given_level, level)
 
     def _known(self, given: Variables, given_level: Levels | None, level: Levels) -> ByPosition:
-        if not has_condition(given):
-            if given_level is not None:
-                raise InputError("given_level needs variables in given, but given is empty")
-            return {}
         if given_level is not None:
-            return dict(exceedances(given, given_level, self.labels, ("given", "given_level")))
+            if not has_condition(given):
+                raise InputError("given_level needs variables in given, but given is empty")
+            return exceedances(given, given_level, self.labels, "given", "given_level")
+        if not has_condition(given):
+            return {}
         if isinstance(given, Mapping):
             raise InputError(
                 f"a {type(self).__name__} has no margins, so it takes no thresholds in the data's"
@@ -198,7 +201,7 @@ class Questions(ABC):
             raise InputError(
                 "level lists one value for each of variables, so given needs given_level"
             )
-        return dict(exceedances(given, level, self.labels, ("given", "level")))
+        return exceedances(given, level, self.labels, "given")
 
 
 def mean_wait(probability: Estimate, rows: float) -> Estimate:

@@ -29,18 +29,18 @@ def test_body_rates(rng):
 
 def test_finish_rows(rng):
     A, alpha = np.array([[0.2, 0.3], [0, 0.5], [1, 0]]), np.array([0.3, 0.8])
-    own, columns = np.array([0.5, 0.5, 0]), np.array([4, 7])
+    own = np.array([0.5, 0.5, 0])
     logs, sizes, noise = rng.normal(size=(3, 24)), rng.normal(size=(2, 24)), rng.random((4, 24))
     parts = np.full((3, 3, 24), np.inf)
     parts[0, :2] = np.exp(logs[:2]) / 0.5
     for j, s, e in zip(*np.nonzero(A), noise, strict=True):
         parts[s + 1, j] = e ** alpha[s] / np.exp(sizes[s]) / A[j, s]
     rates, levels, source = np.empty((21, 3)), np.empty((21, 3)), np.empty((21, 3), np.int64)
-    _kernels.finish_rows(logs.copy(), own, A, alpha, columns, sizes, noise, rates, source)
-    _kernels.finish_rows(logs, own, A, alpha, columns, sizes, noise, levels)
+    _kernels.finish_rows(logs.copy(), own, A, alpha, sizes, noise, rates, source)
+    _kernels.finish_rows(logs, own, A, alpha, sizes, noise, levels)
     assert_allclose(rates, parts.min(axis=0).T[:21], rtol=1e-12)
     assert_allclose(levels, np.exp(-rates), rtol=1e-12)
-    assert_array_equal(source, np.array([-1, 4, 7])[parts.argmin(axis=0).T[:21]])
+    assert_array_equal(source, parts.argmin(axis=0).T[:21] - 1)
 
 
 @pytest.mark.parametrize("rho", [-0.7, 0, 0.4, 0.6, 0.9, 0.98])
@@ -59,9 +59,8 @@ def test_normal_pairs(rng, rho):
 def test_density_ratios(rng):
     points, means = rng.normal(size=(3, 64)) * 3, rng.normal(size=(2, 3))
     roots = np.tril(rng.uniform(0.3, 1, (2, 3, 3)))
-    offsets = np.full(2, special.gammaln(5) - special.gammaln(3.5) - 1.5 * np.log(3.5))
-    found = _kernels.density_ratios(points, means, roots, offsets, 7)
-    for row, mean, root in zip(found, means, roots, strict=True):
+    found = _kernels.density_ratios(points, means, roots, np.full(2, 0.5), 7)
+    for row, mean, root in zip(2 * found, means, roots, strict=True):
         density = stats.multivariate_t(mean, root @ root.T, df=7).pdf(points.T)
         assert_allclose(row, density / stats.norm.pdf(points).prod(axis=0), rtol=1e-10)
 

@@ -55,6 +55,10 @@ def plain(name, n=100_000):
     return np.exp(-1 / parts.max(axis=0))
 
 
+def reopened(law):
+    return MaxMixture.from_fields(law.fields(), law.labels)
+
+
 def agrees(found, met):
     error = np.hypot(getattr(found, "standard_error", 0), met.std() / np.sqrt(len(met)))
     return abs(found - met.mean()) < 4 * error
@@ -255,7 +259,7 @@ def test_impossible_conditions_and_one_variable():
 )
 def test_a_wrong_body_is_refused(bodies, message):
     with pytest.raises(md.InputError, match=message):
-        MaxMixture(LIMIT, bodies)
+        reopened(MaxMixture(LIMIT, bodies))
 
 
 def test_laws_compare_by_content():
@@ -265,4 +269,4 @@ def test_laws_compare_by_content():
         != MaxMixture(LIMIT, BODIES[:1])
     )
     with pytest.raises(md.InputError, match="needs a logistic limit"):
-        MaxMixture(md.MaxLinear(LIMIT.A), BODIES)
+        reopened(MaxMixture(md.MaxLinear(LIMIT.A), BODIES))

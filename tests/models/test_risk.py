@@ -10,8 +10,7 @@ import pytest
 from scipy import integrate, stats
 
 import mixdirpy as md
-from mixdirpy.models.chances import by_formula, by_simulation
-from mixdirpy.models.exceedances import Exceedance
+from mixdirpy.models.max_stable import by_formula, by_simulation
 
 A = [[0.5, 0.5, 0, 0], [0.3, 0.2, 0.5, 0], [0.4, 0, 0.6, 0], [0.2, 0, 0, 0.8]]
 LABELS = list("abcd")
@@ -53,7 +52,7 @@ def test_probability_matches_counts(model, uniforms, how, variables, given):
 @pytest.mark.parametrize("level", [0.3, 0.9, 0.9999])
 @pytest.mark.parametrize("groups", [[[0], [1], [2], [3]], [[0], [2, 3]], [[0, 1], [1, 2, 3]]])
 def test_simulation_matches_the_formula(model, level, groups):
-    event = [tuple(Exceedance(j, level ** (1 + j / 4)) for j in group) for group in groups]
+    event = [{j: level ** (1 + j / 4) for j in group} for group in groups]
     simulated = by_simulation(model, event, 20_000, np.random.default_rng(1))
     assert abs(simulated - by_formula(model, event)) < 4 * simulated.standard_error
     assert simulated.standard_error < 0.03 * simulated

@@ -1,24 +1,27 @@
 """The max-mixture of a mixture model and copulas whose dependence fades."""
 
+import math
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats, Integers, check_quantile_level, scalar
-from mixdirpy.laws.interface import Fields, Law
-from mixdirpy.laws.max_mixture import anchored, conditional, probabilities, sampling
-from mixdirpy.laws.max_mixture.bodies import Body, read_body
-from mixdirpy.laws.max_mixture.parts import Conditions, Parts, check_bodies
-from mixdirpy.models import chances
+from mixdirpy._utils.checks import Floats, Integers, scalar
+from mixdirpy.empirical.grid import Grid
+from mixdirpy.errors import InputError
+from mixdirpy.laws.interface import Fields, Law, pair_cells
+from mixdirpy.laws.max_mixture.bodies import Body, InvertedBody, read_body
+from mixdirpy.laws.max_mixture.importance import Sampler
+from mixdirpy.laws.max_mixture.rows import given_all, given_any
+from mixdirpy.laws.max_mixture.sources import Conditions, Noise, Sources
 from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.chances import Estimate
+from mixdirpy.models.chances import Estimate, product, target_error
 from mixdirpy.models.combining import build, select
-from mixdirpy.models.exceedances import ByPosition, Event
+from mixdirpy.models.exceedances import ByPosition, Event, levels_of
 from mixdirpy.models.families import get_family
-from mixdirpy.models.shock_rows import ShockRows, levels_of
+from mixdirpy.models.logistic import MixtureLogistic
+from mixdirpy.models.max_stable import by_formula, some_exceed
 
 
 class MaxMixture(Law):
@@ -45,9 +48,13 @@ class MaxMixture(Law):
     bodies: tuple[Body, ...]
 
     def __init__(self, limit: MixtureModel, bodies: Sequence[Body] = ()) -> None:
-        check_bodies(limit, bodies)
         self.limit = limit
         self.bodies = tuple(sorted(bodies, key=lambda body: body.variables[0]))
+
+    @cached_property
+    def _sources(self) -> Sources | None:
+        """The sources of a logistic limit. That of another family answers for itself."""
+        return Sources(self.limit, self.bodies) if isinstance(self.limit, MixtureLogistic) else None
 
     @property
     def max_stable(self) -> bool:
@@ -55,26 +62,15 @@ class MaxMixture(Law):
 
     @property
     def may_last(self) -> bool:
-        return len(self._parts.columns) > 0
+        return len(self.limit.coefficients.joint_columns) > 0
 
     def select(self, positions: Integers) -> "MaxMixture":
-        """Return the law of some variables, in this order."""
-        bodies = []
-        for body in self.bodies:
-            inside = np.flatnonzero(np.isin(positions, body.variables))
-            part = body.restricted(np.searchsorted(body.variables, positions[inside]))
-            bodies += [replace(part, variables=inside)] if len(inside) else []
-        return MaxMixture(select(self.limit, positions), bodies)
-
-    @cached_property
-    def _parts(self) -> Parts:
-        return Parts.of(self.limit, self.bodies)
+        bodies = [body.select(positions) for body in self.bodies]
+        return MaxMixture(select(self.limit, positions), [x for x in bodies if len(x.variables)])
 
     def describe(self) -> str:
-        words = [body.describe() for body in self.bodies]
-        if len(self._parts.columns):
-            words.insert(0, "the mixture model")
-        return " with ".join(words) or "independence"
+        words = ["the mixture model"] if self.may_last else []
+        return " with ".join(words + [body.describe() for body in self.bodies]) or "independence"
 
     def fields(self) -> Fields:
         model = self.limit
@@ -89,49 +85,121 @@ class MaxMixture(Law):
     def from_fields(cls, fields: Fields, labels: tuple[Hashable, ...]) -> Self:
         family = get_family(scalar(fields["family"]))
         limit = build(family, fields["A"], scalar(fields.get("dependence")), labels)
-        return cls(limit, [read_body(body, len(labels)) for body in fields["bodies"]])
+        bodies = [read_body(body, limit.d) for body in fields["bodies"]]
+        if bodies and family is not MixtureLogistic:
+            raise InputError(f"a law with a body needs a logistic limit, got a {limit.family} one")
+        taken = set()
+        for j in [j for body in bodies for j in body.variables]:
+            if j in taken:
+                raise InputError(f"a body holds variable {j}, which is in an earlier body")
+            if not limit.coefficients.own_shares[j]:
+                raise InputError(f"a body holds variable {j}, which has no column of its own in A")
+            taken.add(j)
+        return cls(limit, bodies)
 
     def rows(self, n: int, rng: np.random.Generator) -> Floats:
-        if self._parts.logistic:
-            return sampling.levels(self._parts, n, rng)
-        return levels_of(1 / self.limit.sample(n, rng))
+        if not self._sources:
+            return levels_of(1 / self.limit.sample(n, rng))
+        return Noise(self._sources, n, rng).rows()
 
     def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
-        if event.some and self.max_stable and not event.below:
-            if event.least == 1:
-                return self.limit.chance(event, draws, rng)
-            exact = chances.at_least_by_formula(self.limit, event)
-            if exact is not None:
-                return exact
-        if event.some and len(event.variables) < self.d:
-            part = self.select(np.array(event.variables))
-            return part.chance(event.within(event.variables), draws, rng)
-        return super().chance(event, draws, rng)
+        estimate = None
+        if event.some and self.max_stable:
+            estimate = some_exceed(self.limit, event, draws, rng)
+        return super().chance(event, draws, rng) if estimate is None else estimate
 
     def box_chance(self, box: Event, draws: int, rng: np.random.Generator) -> Estimate:
-        if not self._parts.logistic:
-            return ShockRows(self.limit).box_chance(box, draws, rng)
-        return probabilities.all_hold(self._parts, Conditions.of(box), draws, rng)
+        if not self._sources:
+            return self.limit.box_chance(box, draws, rng)
+        # Independent blocks multiply, and those that need a simulation share the target error.
+        exact = {block: self._exact(block) for block in Conditions.of(self._sources, box).blocks()}
+        target = target_error(draws) / math.sqrt(max(list(exact.values()).count(None), 1))
+        return product(
+            Sampler(block).estimate(target, draws, rng) if value is None else Estimate(value)
+            for block, value in exact.items()
+        )
+
+    def _exact(self, block: Conditions) -> float | None:
+        """Return the probability of one block's conditions, or None if no formula gives it."""
+        rates = block.rates
+        if len(rates) == 1:
+            return -math.expm1(-rates[0]) if block.signs[0] > 0 else math.exp(-rates[0])
+        if block.signs.min() < 0:
+            return None
+        if len(rates) == 2:
+            return _both_exceed(block, np.array([0]), np.array([1]))[0]
+        shared = [body for body in block.bodies if len(body.variables) > 1]
+        if not shared:  # Their law is then that of the limit.
+            levels = zip(block.variables.tolist(), np.exp(-rates).tolist(), strict=True)
+            return by_formula(self.limit, [{j: level} for j, level in levels])
+        if isinstance(shared[0], InvertedBody) and not block.shocks.any():
+            return shared[0].all_exceed(rates)
+        return None
 
     def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Floats:
-        if not self._parts.logistic:
-            return ShockRows(self.limit).rows_given(box, n, rng)
+        if not self._sources:
+            return self.limit.rows_given(box, n, rng)
         if len(box.above) == 1 and not box.below:
             return self.rows_given_any(box.above, n, rng)
-        return levels_of(conditional.rates_given(self._parts, Conditions.of(box), n, rng))
+        return box.clip(given_all(Conditions.of(self._sources, box), n, rng))
 
     def rows_given_any(self, triggers: ByPosition, n: int, rng: np.random.Generator) -> Floats:
-        if not self._parts.logistic:
+        if not self._sources:
             return super().rows_given_any(triggers, n, rng)
-        conditions = Conditions.of(Event(triggers))
-        return levels_of(anchored.rates_given_any(self._parts, conditions, n, rng))
+        return given_any(Conditions.of(self._sources, Event(triggers)), n, rng)
 
     def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
-        return probabilities.pair_tables(self._parts, pairs, levels)
+        shape = -1, len(levels), len(levels)
+        if not self._sources:
+            grid = Grid.from_subsets(self.d, [(pairs[:, ::-1], (-np.log(levels)).tolist())])
+            stdf = self.limit.evaluate(grid, self.limit.coefficients, self.limit.theta)
+            return np.exp(-stdf).reshape(shape) + 1 - levels[:, None] - levels
+        variables, at_levels, first, second = pair_cells(pairs, levels)
+        above = Conditions(self._sources, variables, -np.log(at_levels), np.ones(len(variables)))
+        return _both_exceed(above, first, second).reshape(shape)
 
-    def chi(self, level: float) -> Floats:
-        level = check_quantile_level("level", level)
+    def _chi(self, level: float) -> Floats:
         if self.bodies:
             return self._chi_by_pairs(level)
         # Both of a max-stable pair stay below with the probability level^(2 - chi).
         return 1 - level + level**2 * np.expm1(-np.log(level) * self.limit.chi()) / (1 - level)
+
+
+def _both_exceed(conditions: Conditions, first: Integers, second: Integers) -> Floats:
+    """Return the probabilities that the conditions `first` and `second` both exceed, pair by pair.
+
+    The lasting columns take both above, one, or neither, and the own parts must do the rest. Each
+    term of that sum is positive, so that nothing cancels however rare the event is.
+    """
+    shocks = conditions.shocks
+    member = shocks > 0
+    held, columns = np.nonzero(member[first] & member[second])
+    one = shocks[first[held], columns]
+    other = shocks[second[held], columns]
+    low = np.minimum(one, other)
+    high = np.maximum(one, other)
+    alpha = conditions.sources.alpha[columns]
+    by_column = low - high * np.expm1(alpha * np.log1p((low / high) ** (1 / alpha)))
+    # These are the rates of the shocks that take the first above, the second, and both.
+    lasting = shocks.sum(axis=1)
+    x = lasting[first]
+    y = lasting[second]
+    shared = np.maximum(np.bincount(held, by_column, len(first)), 0)
+
+    # These are the probabilities that one own part exceeds, and that both of a pair do.
+    q = -np.expm1(-conditions.own)
+    joint = q[first] * q[second]
+    for body in conditions.bodies:
+        index = np.full(len(q), -1)
+        index[body.variables] = np.arange(len(body.variables))
+        held = np.flatnonzero((index[first] >= 0) & (index[second] >= 0))
+        if held.size:
+            rates = conditions.own[body.variables]
+            joint[held] = body.both_exceed(rates, index[first[held]], index[second[held]])
+    return (
+        np.expm1(-x) * np.expm1(-y)
+        + np.exp(-x - y) * np.expm1(shared)
+        - np.exp(-x) * np.expm1(shared - y) * q[first]
+        - np.exp(-y) * np.expm1(shared - x) * q[second]
+        + np.exp(shared - x - y) * joint
+    )

@@ -1,57 +1,55 @@
 """The laws that importance sampling draws the latent variables from, and how they adapt."""
 
 import math
-from itertools import accumulate, groupby, pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.laws.max_mixture.bodies import View
 from mixdirpy.laws.max_mixture.tabulated import LOG_ODDS, stable_quantiles
-from mixdirpy.models.forcing import effective_size
+from mixdirpy.models.chances import effective_size
 
 # The t laws have these degrees of freedom. Their heavy tails keep the weights bounded.
 PROPOSAL_DF = 16.0
 # Draws come in multiples of this, for the kernels.
 STEP = 32
+# A guess may be wrong, so a defensive part of a proposal starts with this share of the draws. No
+# part of a proposal gets less than the second share.
+DEFENSIVE_SHARE = 0.1
+LEAST_SHARE = 0.01
 
 
 class TMixture:
-    """A mixture of t laws for standard normal variables.
+    """A mixture of t laws for standard normal variables, from (share, mean, covariance) of each.
 
     Its first components are defensive: they never move, and always get a share of the draws.
     """
 
-    def __init__(self, starts: list[tuple[Floats, Floats]], shares: list[float]) -> None:
-        self.means = np.array([mean for mean, _ in starts])
-        self.size = self.means.shape[1]
-        self.fixed = len(starts)
-        self.roots = self._roots(np.array([covariance for _, covariance in starts]))
-        self.shares = np.array(shares) / sum(shares)
-        half = self.size / 2
-        self._constant = math.lgamma(PROPOSAL_DF / 2 + half) - math.lgamma(PROPOSAL_DF / 2)
-        self._constant -= half * math.log(PROPOSAL_DF / 2)
+    def __init__(self, components: list[tuple[float, Floats, Floats]]) -> None:
+        self.defensive_count = len(components)
+        self._set(components)
 
-    def _roots(self, covariances: Floats) -> Floats:
-        return np.asarray(np.linalg.cholesky(covariances + 1e-6 * np.eye(self.size)), float)
+    def _set(self, components: list[tuple[float, Floats, Floats]]) -> None:
+        shares, self.means, self.covariances = map(np.array, zip(*components, strict=True))
+        self.shares = shares / shares.sum()
+        self.size = self.means.shape[1]
+        self.roots = np.linalg.cholesky(self.covariances + 1e-6 * np.eye(self.size))
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[Floats, Floats, Integers]:
         """Draw n points, a component at a time.
 
-        Returns
-        -------
-        The points, of shape (size, n); each component's term of the density over the normal one;
-        and each component's number of points.
+        Returns the points, of shape (size, n); each component's term of the density over the normal
+        one; and each component's number of points.
         """
-        ends = [0, *(round(n * share) for share in accumulate(self.shares.tolist()))]
-        noise = rng.standard_normal((self.size, n))
-        noise *= np.sqrt(PROPOSAL_DF / rng.chisquare(PROPOSAL_DF, n))
-        points = np.empty_like(noise)
-        counts = np.array([b - a for a, b in pairwise(ends)])
-        for k, (a, b) in enumerate(pairwise(ends)):
-            np.add(self.roots[k] @ noise[:, a:b], self.means[k, :, None], out=points[:, a:b])
-        offsets = np.log(counts + 1e-200) + (self._constant - math.log(n))
-        ratios = _kernels.density_ratios(points, self.means, self.roots, offsets, PROPOSAL_DF)
+        ends = [0, *(round(n * share) for share in self.shares.cumsum().tolist())]
+        points = rng.standard_normal((self.size, n))
+        points *= np.sqrt(PROPOSAL_DF / rng.chisquare(PROPOSAL_DF, n))
+        for k, (start, end) in enumerate(pairwise(ends)):
+            points[:, start:end] = self.roots[k] @ points[:, start:end] + self.means[k, :, None]
+        counts = np.diff(ends)
+        ratios = _kernels.density_ratios(points, self.means, self.roots, counts / n, PROPOSAL_DF)
         return points, ratios, counts
 
     def reweigh(self, ratios: Floats, weights: Floats) -> None:
@@ -59,54 +57,85 @@ class TMixture:
         relative = weights / ratios.sum(axis=0)
         mass = ratios @ relative
         variance = ratios @ (relative * weights)
-        floor = np.where(np.arange(len(mass)) < self.fixed, 0.12 / self.fixed, 0.01)
-        shares = np.maximum((mass / mass.sum() + variance / variance.sum()) / 2, floor)
+        least_defensive_share = 0.12
+        floors = np.full(len(mass), LEAST_SHARE)
+        floors[: self.defensive_count] = least_defensive_share / self.defensive_count
+        shares = np.maximum((mass / mass.sum() + variance / variance.sum()) / 2, floors)
         self.shares = shares / shares.sum()
 
     def refit(self, points: Floats, ratios: Floats, weights: Floats) -> None:
-        """Take a step of EM (Cappé et al., 2008), and add a component at the heaviest draw.
-
-        Uneven weights are flattened, which takes a component only part of the way.
-        """
+        """Take a step of EM (Cappé et al., 2008), and add a component at a dominant draw."""
         self.reweigh(ratios, weights)
         responsibilities = ratios / ratios.sum(axis=0)
-        fitted = [
-            self._fit(k, points, responsibilities[k] * weights)
-            for k in range(len(responsibilities))
-        ]
-        first = len(fitted) == self.fixed
-        moved = slice(0 if first else self.fixed, None)
-        means = [m for m, _ in fitted[moved]]
-        covariances = [c for _, c in fitted[moved]]
-        shares = np.r_[self.shares[: self.fixed] * (0.15 if first else 1), self.shares[moved]]
+        moved = [self._moved(k, points, row * weights) for k, row in enumerate(responsibilities)]
+        count = self.defensive_count
+        if len(moved) == count:
+            # The first step adds a moved copy of each, and the originals keep little of the share.
+            kept_share = 0.15
+            self.shares *= kept_share
+            components = moved
+        else:
+            components = moved[count:]
         heaviest = weights.argmax()
-        if weights[heaviest] > 0.02 * weights.sum():
-            means.append(points[:, heaviest])
-            covariances.append(fitted[responsibilities[:, heaviest].argmax()][1])
-            shares = np.append(shares, 0.1)
-        self.means = np.vstack([self.means[: self.fixed], means])
-        self.roots = np.vstack([self.roots[: self.fixed], self._roots(np.array(covariances))])
-        self.shares = shares / shares.sum()
+        dominant_share = 0.02
+        if weights[heaviest] > dominant_share * weights.sum():
+            *_, covariance = moved[responsibilities[:, heaviest].argmax()]
+            components = [*components, (DEFENSIVE_SHARE, points[:, heaviest], covariance)]
+        defensive = zip(self.shares[:count], self.means, self.covariances, strict=False)
+        self._set([*defensive, *components])
 
-    def _fit(self, k: int, points: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    def _moved(self, k: int, points: Floats, weights: Floats) -> tuple[float, Floats, Floats]:
         """Move a component towards the weighted moments, as far as the effective size allows."""
         mean = self.means[k]
         covariance = self.roots[k] @ self.roots[k].T
         if not weights.any():
-            return mean, covariance
+            return self.shares[k], mean, covariance
         weights = weights / weights.max()
-        # Weights are flattened until they are worth enough draws for a covariance.
+        # Uneven weights are flattened by a power, until they are worth enough for a covariance.
+        enough_draws = 20 + 3 * self.size
         for _ in range(8):
-            independent = effective_size(weights)
-            if independent > 20 + 3 * self.size:
+            effective = effective_size(weights)
+            if effective > enough_draws:
                 break
             weights = weights**0.7
         weights = weights / weights.sum()
         centre = points @ weights
         gaps = points - centre[:, None]
-        trust = independent / (independent + 2 * self.size)
-        covariance = trust * (gaps * weights) @ gaps.T + (1 - trust) * covariance
-        return mean + independent / (independent + 3) * (centre - mean), covariance
+        # The old mean counts as three draws, and the old covariance as two for each dimension.
+        mean = mean + effective / (effective + 3) * (centre - mean)
+        trust = effective / (effective + 2 * self.size)
+        return self.shares[k], mean, trust * (gaps * weights) @ gaps.T + (1 - trust) * covariance
+
+
+def first_mixture(view: View, above: np.ndarray, shock_rates: Floats, has_shocks: bool) -> TMixture:
+    """Return components in which a body meets all of its conditions, none of them, or some.
+
+    The lasting columns, which take its variables above at `shock_rates`, then meet the rest. The
+    covariances are a little wider than the guesses, as a narrow proposal gives heavy weights.
+    """
+    mean, covariance = view.guess(np.arange(len(above)))
+    unit = np.eye(len(mean))
+    meets_all = (1.0, mean, 1.1 * covariance)
+    if not has_shocks:
+        return TMixture([meets_all, (DEFENSIVE_SHARE, mean, (covariance + unit) / 2)])
+    # A shock takes the variables with the largest entries first, and keeps none below. So the body
+    # is left with those that must stay below, and perhaps with the first third of the others.
+    order = np.where(above, shock_rates, -1).argsort(kind="stable")
+    below = np.count_nonzero(~above)
+    none_mean, none_covariance = view.guess(order[:below]) if below else (0 * mean, unit)
+    some_mean, some_covariance = view.guess(order[: below + max((above.sum() + 1) // 3, 1)])
+    none_share = 0.6
+    some_share = 0.4
+    components = [
+        meets_all,
+        (none_share, none_mean, none_covariance),
+        (some_share, some_mean, (some_covariance + none_covariance) / 2),
+    ]
+    # With many conditions the two ends lie far apart, so two more components bridge them.
+    for fraction in (0.3, 0.7) if len(above) > 8 else ():
+        between = fraction * mean + (1 - fraction) * none_mean
+        components.append((some_share, between, (covariance + 2 * none_covariance) / 3))
+    return TMixture(components)
 
 
 class ColumnProposal:
@@ -149,54 +178,57 @@ class ColumnProposal:
         self.bins, self.hits = _kernels.column_bins(logs, alpha, *self.table, defensive)
 
     def draw(
-        self, cover: Floats, weights: Floats, rng: np.random.Generator, adapting: bool
+        self, met: Floats, weights: Floats, rng: np.random.Generator, adapting: bool
     ) -> Floats:
-        """Draw the sizes, raise `cover` by what they take above, and correct `weights`."""
+        """Draw the sizes, raise `met` by what they take above, and correct `weights`."""
         n = len(weights)
-        by_bin = np.empty((self.bins.shape[1], n)) if adapting and self.guessing else None
+        self.by_bin = np.empty((self.bins.shape[1], n)) if adapting and self.guessing else None
         column = self.variables, self.logs, self.later, self.hits, self.bins, self.alpha
-        uniforms = rng.random((2, n))
-        drawn = _kernels.cover_column(cover, weights, *column, *self.table, uniforms, by_bin)
-        self._last = None if by_bin is None else (drawn[1].astype(np.intp), by_bin)
-        return drawn[0]
+        sizes, self.chosen_bins = _kernels.cover_column(
+            met, weights, *column, *self.table, rng.random((2, n)), self.by_bin
+        )
+        return sizes
 
     def refit(self, weights: Floats) -> None:
         """Favour the bins that the last draws found more weight in than they were expected to."""
-        if self._last is None:
+        if self.by_bin is None:
             return
-        chosen, by_bin = self._last
         weights = weights / weights.sum()
-        observed = np.bincount(chosen, weights, len(by_bin))
-        expected = by_bin @ weights
+        observed = np.bincount(self.chosen_bins.astype(int), weights, len(self.by_bin))
+        expected = self.by_bin @ weights
+        # Both start with the weight of two effective draws, so that an empty bin is not lost.
         prior = 2 * (weights @ weights) + 1e-3
-        self.bins[3] *= (observed + prior) / (expected + prior)
+        favoured_masses = self.bins[3]
+        favoured_masses *= (observed + prior) / (expected + prior)
 
 
 def column_proposals(
-    shocks: Floats, alphas: Floats, tilts: Floats
-) -> list[tuple[int, ColumnProposal]]:
-    """Return the proposal of each column, widest first. `shocks` has each entry times its rate."""
-    rows = shocks.tolist()
-    columns = shocks.T.tolist()
-    members = [[j for j, shock in enumerate(column) if shock] for column in columns]
-    following = [-1] * len(rows)
-    plans = []
-    done: list[int] = []
-    for s in sorted(range(len(members)), key=lambda s: len(members[s])):
+    shocks: Floats, alpha: Floats, tilts: Floats, drawn: np.ndarray
+) -> dict[int, ColumnProposal]:
+    """Return the proposal of each `drawn` column, in the order of drawing, which is widest first.
+
+    `shocks` has each entry times its rate. The proposals are planned from the last one back, since
+    each looks ahead to those that follow it.
+    """
+    members = {s: shocks[:, s].nonzero()[0].tolist() for s in drawn.nonzero()[0].tolist()}
+    next_column = [-1] * len(shocks)
+    # A later column takes a whole group above at about this part of its least rate there.
+    joint_part = 0.7
+    plans: dict[int, tuple[list[int], list[float]]] = {}
+    for s in sorted(members, key=lambda s: len(members[s])):
         # A column's variables are grouped by the column that is drawn next for them.
-        held = sorted(members[s], key=following.__getitem__)
+        held = sorted(members[s], key=next_column.__getitem__)
         later = []
-        for _, grouped in groupby(held, following.__getitem__):
-            group = list(grouped)
-            rate = sum(min(columns[t][j] for j in group) for t in done if rows[group[0]][t])
-            later += [-1.0] * (len(group) - 1) + [-math.expm1(-0.7 * rate)]
-        plans.append((s, held, later, any(following[j] >= 0 for j in held)))
+        for _, (*group,) in groupby(held, next_column.__getitem__):
+            rate = shocks[group].min(axis=0)[list(plans)].sum()
+            later += [-1.0] * (len(group) - 1) + [-math.expm1(-joint_part * rate)]
+        plans[s] = held, later
         for j in held:
-            following[j] = s
-        done.append(s)
-    defensive = max(0.1 / max(sum(plan[3] for plan in plans), 1), 0.01)
-    proposals = []
-    for s, held, later, guessing in reversed(plans):
-        column = np.array(held, np.int64), np.log([columns[s][j] for j in held]), np.array(later)
-        proposals.append((s, ColumnProposal(alphas[s], *column, tilts[s], defensive * guessing)))
+            next_column[j] = s
+    guessing = [s for s, (_, later) in plans.items() if max(later, default=0) > 0]
+    defensive = max(DEFENSIVE_SHARE / max(len(guessing), 1), LEAST_SHARE)
+    proposals = {}
+    for s, (held, later) in reversed(plans.items()):
+        column = np.array(held, np.int64), np.log(shocks[held, s]), np.array(later)
+        proposals[s] = ColumnProposal(alpha[s], *column, tilts[s], defensive * (s in guessing))
     return proposals

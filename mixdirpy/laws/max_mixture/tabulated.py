@@ -1,5 +1,9 @@
-"""Two laws of one variable that have no closed form: a positive stable one, and W (Z + skew)."""
+"""The laws of one variable behind a max-mixture: a positive stable one, and W (Z + skew).
 
+Neither has a closed form, so both are tabulated against normal scores, and are drawn through them.
+"""
+
+from collections.abc import Callable
 from functools import cache, lru_cache
 
 import numpy as np
@@ -13,15 +17,15 @@ SCALE_BOUND = 4.0
 SCORES = read_only(np.linspace(-37.0, 14.0, 51 * 256 + 1))
 # A second table has it at these log odds of its distribution function.
 LOG_ODDS = read_only(np.linspace(-120.0, 90.0, 210 * 64 + 1))
-# The margin of a Gaussian body is tabulated at this many points.
-RATE_NODES = 8192
+# From this index on, a stable variable is the constant 1, and its column ties nothing together.
+INDEPENDENT_ALPHA = 1 - 1e-9
 
 
 @cache
-def legendre(count: int) -> tuple[Floats, Floats]:
+def _legendre(count: int) -> tuple[Floats, Floats]:
     """Return Gauss-Legendre nodes and weights on (0, 1)."""
     nodes, weights = special.roots_legendre(count)
-    return read_only((nodes + 1) / 2), read_only(weights / 2)
+    return (nodes + 1) / 2, weights / 2
 
 
 def _normal_scores(below: Floats, above: Floats) -> Floats:
@@ -59,7 +63,7 @@ def stable_table(alpha: float) -> Floats:
     By Kanter (1975), T = alpha / (1 - alpha) log S is log A(angle) - log E, with a uniform angle
     and an exponential E. We integrate over v = -log(1 - angle / pi), where the integrand moves.
     """
-    if alpha > 1 - 1e-9:
+    if alpha > INDEPENDENT_ALPHA:
         return read_only(np.zeros(len(SCORES)))
 
     def log_a(v: Floats) -> Floats:
@@ -72,12 +76,13 @@ def stable_table(alpha: float) -> Floats:
         power = alpha * log_sine(alpha, 1 - alpha) - log_sine(1, 0)
         return power / (1 - alpha) + log_sine(1 - alpha, alpha)
 
+    # Each value t of T has its own three panels of nodes, cut where log A passes near it.
     v = np.geomspace(1e-4, 160, 1500)
     rising = np.maximum.accumulate(log_a(v))
     t = rising[0] + np.sinh(np.linspace(-2.62, np.arcsinh(105 / (1 - alpha)), 200))
     ends = [t - 25 / alpha, t - 4, t, np.logaddexp(rising[0], t + np.log(40))]
     cuts = np.maximum.accumulate([np.interp(end, rising, v, left=1e-12) for end in ends])
-    nodes, weights = legendre(24)
+    nodes, weights = _legendre(24)
     widths = np.diff(cuts, axis=0)[..., None]
     points = cuts[:-1, :, None] + widths * nodes
     mass = widths * weights * np.exp(-points)
@@ -93,7 +98,7 @@ def stable_table(alpha: float) -> Floats:
 
 @cache
 def _odds_scores() -> Floats:
-    return -np.sign(LOG_ODDS) * special.ndtri(special.expit(-np.abs(LOG_ODDS)))
+    return _normal_scores(special.expit(LOG_ODDS), special.expit(-LOG_ODDS))
 
 
 @lru_cache(maxsize=256)
@@ -109,26 +114,9 @@ def stable_quantiles(alpha: float, tilt: float) -> Floats:
     return read_only(np.interp(LOG_ODDS, below[:-1] - above[1:], table[1:-1]))
 
 
-def complement_rate(rates: Floats) -> Floats:
-    """Return -log(1 - exp(-rates)), the rate of 1 - level. The function is its own inverse."""
-    with np.errstate(divide="ignore"):
-        # Each form keeps its digits on its own side of log 2.
-        return np.where(rates < 0.7, -np.log(-np.expm1(-rates)), -np.log1p(-np.exp(-rates)))
-
-
 def hazard(logs: Floats, alpha: float | Floats) -> Floats:
     """Return S x^(1 / alpha), the hazard of a rate below x given S, from alpha log S + log x."""
     return np.exp(np.minimum(np.maximum(logs / alpha, -600), 20))
-
-
-@cache
-def scale_nodes() -> tuple[Floats, Floats]:
-    """Return nodes and weights for a standard normal variable that is clipped at SCALE_BOUND."""
-    nodes, weights = legendre(48)
-    nodes = SCALE_BOUND * (2 * nodes - 1)
-    weights = 2 * SCALE_BOUND * weights * np.exp(-(nodes**2) / 2) / np.sqrt(2 * np.pi)
-    atom = special.ndtr(-SCALE_BOUND)
-    return np.r_[-SCALE_BOUND, nodes, SCALE_BOUND], np.r_[atom, weights, atom]
 
 
 class ScaleMixture:
@@ -137,26 +125,29 @@ class ScaleMixture:
     Attributes
     ----------
     scales, weights : ndarray
-        A quadrature rule for W.
-    log_rates : ndarray
-        log(-log F(Y)), at equal steps of w from `low` to `high`.
+        A quadrature rule for W, with its two atoms where it is clipped.
+    log_rates : tuple
+        The values of log(-log F(Y)) at equal steps of w, and the first and last w.
     """
 
     def __init__(self, spread: float, skew: float) -> None:
-        self.weights: Floats
-        nodes, self.weights = scale_nodes() if spread else (np.zeros(1), np.ones(1))
-        self.scales = np.exp(spread * nodes)
-        self.unit = float(self.scales[0])
-        reach = np.array([skew - 13, skew + 13]) * self.scales[:, None] / self.unit
-        self.low, self.high = np.arcsinh([reach.min(), reach.max()]).tolist()
-        w = np.linspace(self.low, self.high, 600)
+        self.scales = self.weights = np.ones(1)
+        if spread:
+            nodes, weights = _legendre(48)
+            nodes = SCALE_BOUND * (2 * nodes - 1)
+            weights = 2 * SCALE_BOUND * weights * np.exp(-(nodes**2) / 2) / np.sqrt(2 * np.pi)
+            self.scales = np.exp(spread * np.r_[-SCALE_BOUND, nodes, SCALE_BOUND])
+            self.weights = np.pad(weights, 1, constant_values=special.ndtr(-SCALE_BOUND))
+        self.unit = self.scales[0]
+        # The table reaches 13 deviations of Z, and its fine steps come from 600 exact values.
+        reach = np.outer(self.scales, [skew - 13, skew + 13]) / self.unit
+        low, high = np.arcsinh([reach.min(), reach.max()])
+        w = np.linspace(low, high, 600)
         z = self.unit * np.sinh(w)[:, None] / self.scales - skew
-        below = special.ndtr(z) @ self.weights
-        above = special.ndtr(-z) @ self.weights
-        scores = _normal_scores(below, above)
-        self._steps = np.linspace(self.low, self.high, RATE_NODES)
+        scores = _normal_scores(special.ndtr(z) @ self.weights, special.ndtr(-z) @ self.weights)
+        self._steps = np.linspace(low, high, 8192)
         self._scores = _interpolated(self._steps, w, scores)
-        self.log_rates = np.log(-special.log_ndtr(self._scores))
+        self.log_rates = np.log(-special.log_ndtr(self._scores)), low, high
 
     def threshold(self, rates: Floats) -> Floats:
         """Return the values that Y stays below with the probabilities exp(-rates)."""
@@ -164,3 +155,32 @@ class ScaleMixture:
 
 
 scale_mixture = lru_cache(maxsize=64)(ScaleMixture)
+
+
+def normal_above(bounds: Floats, rng: np.random.Generator) -> Floats:
+    """Draw standard normal variables, given that they are above `bounds`."""
+    return -special.ndtri_exp(special.log_ndtr(-bounds) - rng.standard_exponential(bounds.shape))
+
+
+def scores_given(
+    log_probability: Callable[[Floats, Floats], Floats], keys: Floats, rng: np.random.Generator
+) -> Floats:
+    """For each key, draw a normal score weighted by exp(log_probability(key, score)).
+
+    The weight is monotone, so a step function bounds the density, and serves for rejection.
+    """
+    grid, step = np.linspace(-12, 9, 21 * 12 + 1, retstep=True)
+    distinct, which = np.unique(keys, return_inverse=True)
+    ends = log_probability(distinct[:, None], grid)
+    envelope = np.maximum(ends[:, 1:], ends[:, :-1]) - np.minimum(grid[1:] ** 2, grid[:-1] ** 2) / 2
+    # The distribution functions of the keys' envelopes are stacked, so that one search serves all.
+    total = special.softmax(envelope, axis=1).cumsum(axis=1)
+    cumulative = (total / total[:, -1:] + np.arange(len(total))[:, None]).ravel()
+    scores = np.empty(len(keys))
+    left = np.arange(len(keys))
+    while left.size:
+        cells = np.searchsorted(cumulative, which[left] + rng.uniform(1e-12, 1, len(left)))
+        scores[left] = proposed = grid[cells % envelope.shape[1]] + step * rng.random(len(left))
+        gaps = envelope.ravel()[cells] - log_probability(keys[left], proposed) + proposed**2 / 2
+        left = left[rng.standard_exponential(len(left)) < gaps]
+    return scores
