@@ -140,7 +140,7 @@ def _inverted_chi(_: str) -> float:
 def _tail(column: Floats, k: int) -> Tail:
     """Return a margin's tail, refitted by maximum likelihood, as R has no prior on the shape."""
     tail = md.Margin.fit(column, k).upper
-    if tail is None:
+    if tail is None or column.max() <= tail.threshold:
         raise NotApplicable("a column has too few distinct values above its threshold")
     shape, scale = fit_pareto(column[column > tail.threshold] - tail.threshold, prior=None)
     if shape < -0.5:

@@ -106,6 +106,14 @@ def test_a_wrong_value_fails_the_command(monkeypatch, capsys, error):
     assert not report["passed"] and report["checks"][0]["status"] == "fail"
 
 
+def test_a_capped_column_skips_the_comparisons_of_tails():
+    need("evd")
+    capped = np.minimum(cases.LOGISTIC.sample(300).round(), 3)
+    report = r_compat.crosscheck(capped, packages=["evd"])
+    pareto = next(check for check in report.checks if check.quantity.startswith("Pareto"))
+    assert report.passed and pareto.status == "skipped" and "too few distinct" in pareto.reason
+
+
 def test_an_error_in_r_is_a_failure(monkeypatch):
     need("cluster")
     monkeypatch.setattr(
