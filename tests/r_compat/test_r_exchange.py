@@ -159,6 +159,18 @@ def test_r_reads_our_file_and_we_read_its_copy(result, tmp_path):
     assert md.load(tmp_path / "renamed.rds").model.labels == ("a", "b", "c")
 
 
+def test_naming_the_rows_in_r_names_the_fits_of_covariates_too(tmp_path):
+    year = np.linspace(0, 1, 700)
+    fit = md.detect(np.log(DATA[:700]) + 3 * year[:, None], covariates={"year": year})
+    in_r = as_r_value(fit)
+    in_r["Estimation"]["matrix"] = r_codec.matrix(fit.model.A, list("abc"))
+    named = md.load(write(tmp_path / "named.rds", in_r))
+    assert fit.conditional
+    assert named.at({"year": 1}).return_level("a", 5, per_year=50) == pytest.approx(
+        fit.at({"year": 1}).return_level(0, 5, per_year=50)
+    )
+
+
 def test_an_r_user_gets_a_list(tmp_path):
     frame = pd.DataFrame(DATA, columns=ODD)
     (tmp_path / "data.rds").write_bytes(r_codec.encode(as_r_value(frame)))

@@ -242,10 +242,12 @@ def _json_fields(value: RValue, version: int) -> Fields:
         fields[name] = _shifted(fields[name], -1)
     nested = value.get("conditional").values or []
     fields["conditional"] = [_json_fields(fit, version) for fit in nested]
+    # Whoever renames the rows of the matrix in R renames the variables of every other part too.
+    for fit in fields["conditional"]:
+        fit["model"]["labels"] = model["labels"]
     if version == 2 and (law := fields["law"]) is not None:
         law["bodies"] = [body | {"positions": body["positions"] - 1} for body in law["bodies"]]
         law["limit"] = None
         if limit := value.get("law").get("limit"):
-            # Whoever renames the rows of the matrix in R renames the law's variables too.
             law["limit"] = model_fields(_model(limit, limit)[0]) | {"labels": model["labels"]}
     return fields
