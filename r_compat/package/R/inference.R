@@ -43,7 +43,7 @@ md_asymptotic_covariance <- function(result, points, tail_fraction = 0) {
 md_compare <- function(data, results, ..., columns = NULL) {
   if (inherits(results, "mixdirpy") || !is.list(results)) fail("results must be a list of results")
   shown <- if (is.null(names(results))) character(length(results)) else names(results)
-  names(results) <- make.unique(ifelse(nzchar(shown), shown, seq_along(results)))
+  names(results) <- make.unique(ifelse(nzchar(shown), shown, as.character(seq_along(results))))
   results <- lapply(results, checked, "result", "each of results")
   of_data("compare", data, columns, list(results = results, ...))
 }

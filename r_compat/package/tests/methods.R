@@ -151,6 +151,7 @@ stopifnot(
   all.equal(md_stdf(model, c(1, 0, 1)), 2), md_empirical_chi(u, 200)["a", "c"] < 0.15,
   all.equal(md_chi_to_gamma(md_gamma_to_chi(2)), 2), md_smse(list(own, own), model) < 0.1,
   dim(md_asymptotic_covariance(model, md_make_grid(3, 1))) == 4,
+  nrow(md_compare(u, list(own, own))) == 2,
   md_cluster_variables(x, 2)$cost > 0, md_penalized_loss(u, own$Estimation$matrix, 0.3, 0) > 0
 )
 
