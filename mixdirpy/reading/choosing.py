@@ -89,7 +89,9 @@ def _belonging_together(candidates: list[_Candidate], options: Options, log: Log
     tables = []
     for number, one in enumerate(candidates, 1):
         with log.about(place := one.title or f"table {number}"):
-            tables.append(replace(interpret(one.grid(options, log), options, log), place=place))
+            grid = reshaping.days_into_rows(one.grid(options, log), log)
+            parts = reshaping.split_side_by_side(grid, options, log)
+            tables += parts or [replace(interpret(grid, options, log), place=place)]
     with_columns = [x for x in tables if options.asks_only_for(x.names)]
     if len(with_columns) == 1:
         return with_columns

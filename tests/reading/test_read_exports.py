@@ -237,6 +237,20 @@ def test_series_with_their_own_dates(tmp_path, layout):
     assert_series(read_table(path), "c")
 
 
+def test_special_layouts_are_read_beside_a_list_of_names(tmp_path):
+    places = pd.DataFrame({"name": [*"ABC"], "height": [1.5, 2.5, 3.5]})
+    pairs = [
+        one["c"].rename(name).rename_axis("Date").reset_index() for name, one in SERIES.items()
+    ]
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        places.to_excel(book, sheet_name="Places", index=False)
+        pd.concat(pairs, axis=1).to_excel(book, sheet_name="Prices", index=False)
+    assert_series(read_table(tmp_path / "book.xlsx"), "c")
+    months = EXPORTS.parent / "cases" / "month_rows.csv"
+    path = write(tmp_path / "months.csv", places.to_csv(index=False), months.read_text())
+    pd.testing.assert_frame_equal(read_table(path), read_table(months))
+
+
 @pytest.mark.parametrize(
     "names", [["Open", "High", "Low", "Close"], ["Avaus", "Ylin", "Alin", "Päätös"]]
 )
