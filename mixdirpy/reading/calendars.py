@@ -1,4 +1,7 @@
-"""Put series in one row for each day, week, month or year, where each has its own stamps."""
+"""Build dates, and put series in one row for each day, week, month or year."""
+
+import datetime
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +11,11 @@ from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading.log import Log
 
+STAMP = "datetime64[us]"
+#: The seconds of a day.
+DAY = 86_400
+#: Series whose steps differ by more than this factor are for periods of different length.
+STEP_RATIO = 3
 # For each period, the least and the most days between its values, and pandas' names for the kinds
 # of it, the most usual first. The peaks of two years can lie days or nearly two years apart.
 _YEAR_ENDS = ("DEC", "SEP", "OCT", "AUG", "NOV", "JUL", "JUN", "MAY", "APR", "MAR", "FEB", "JAN")
@@ -19,10 +27,53 @@ _PERIODS = {
 }
 
 
+def from_fields(
+    year: np.ndarray, month: np.ndarray | int = 1, day: np.ndarray | int = 1
+) -> np.ndarray:
+    """Build days from whole numbers, with NaT where no such day exists."""
+    valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    months = np.where(valid, 12 * (year - 1970) + month - 1, 0).astype(int).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(int)
+    days[~valid | (days.astype("datetime64[M]") != months)] = np.datetime64("NaT", "D")
+    return days
+
+
+def add_seconds(days: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """Add seconds to dates."""
+    return days.astype(STAMP) + np.round(seconds * 1e6).astype("timedelta64[us]")
+
+
+def unix_times(seconds: np.ndarray) -> np.ndarray:
+    """Return the times that lie so many seconds after the start of 1970."""
+    return np.round(seconds * 1e6).astype(STAMP)
+
+
+def full_years(years: np.ndarray) -> np.ndarray:
+    """Put two-digit years in the latest century that is not beyond next year."""
+    latest = datetime.date.today().year + 1
+    full = np.where(years < 100, latest - (latest - years) % 100, years)
+    if (years < 100).all() and not is_sorted(full):
+        # A series of about a century or more passes the same two digits again.
+        running = np.unwrap(years, period=100)
+        if is_sorted(running) and np.abs(np.diff(running)).max() <= 1:
+            return running + (latest - running.max()) // 100 * 100
+    return full
+
+
+def are_years(values: np.ndarray | pd.Index) -> bool:
+    """Tell whether all numbers can be years of a record or of a projection."""
+    return values.min() >= 1500 and values.max() < 2200
+
+
+def is_sorted(values: np.ndarray) -> bool:
+    """Tell whether values never fall, or never rise."""
+    return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
+
+
 def time_step(index: pd.Index) -> float:
     """Return the usual step between dates, in days."""
-    steps = np.diff(np.unique(np.asarray(index, dtype="datetime64[us]"))) / np.timedelta64(1, "D")
-    return float(np.median(steps)) if len(steps) else 1.0
+    steps = np.diff(np.unique(np.asarray(index, dtype=STAMP))) / np.timedelta64(1, "D")
+    return np.median(steps) if len(steps) else 1.0
 
 
 def trading_days(stamps: pd.DatetimeIndex, utc: bool) -> pd.DatetimeIndex | None:
@@ -49,116 +100,120 @@ def merge_staggered(frame: pd.DataFrame, utc: bool, log: Log) -> pd.DataFrame:
         return frame
     present = frame.notna().to_numpy()
     counts = present.sum(axis=0)
-    if (present[~present[:, counts.argmax()]].sum(axis=0) <= counts / 4).all():
+    apart_from_fullest = present[~present[:, counts.argmax()]].sum(axis=0)
+    if (apart_from_fullest <= counts / 4).all():
         return frame
     series = [column.dropna().sort_index() for _, column in frame.items()]
-    if len(align(series, [utc] * len(series), Log())) >= present.any(axis=1).sum():
-        return frame
-    return align(series, [utc] * len(series), log)
+    zones = [utc] * len(series)
+    merges_rows = len(align(series, zones, Log())) < present.any(axis=1).sum()
+    return align(series, zones, log) if merges_rows else frame
 
 
 def align(series: list[pd.Series], utc: list[bool], log: Log) -> pd.DataFrame:
     """Join sorted series by the period that they all have one value for."""
-    if isinstance(series[0].index, pd.DatetimeIndex):
-        series = _by_period(_by_day(series, utc, log), log)
-    return pd.concat(series, axis=1, sort=True).rename_axis(series[0].index.name)
+    indexes: list[Any] = [one.index for one in series]
+    if isinstance(indexes[0], pd.DatetimeIndex):
+        indexes = _by_period(series, _by_day(series, indexes, utc, log), log)
+    series = list(map(pd.Series.set_axis, series, indexes))
+    return pd.concat(series, axis=1, sort=True).rename_axis(indexes[0].name)
 
 
-def _by_day(series: list[pd.Series], utc: list[bool], log: Log) -> list[pd.Series]:
-    """Drop the times of day, if no series has two stamps on one day."""
-    stamps = [pd.DatetimeIndex(one.index) for one in series]
+def _by_day(
+    series: list[pd.Series], stamps: list[pd.DatetimeIndex], utc: list[bool], log: Log
+) -> list[Any]:
+    """Return the days of each series if none has two stamps on one day, or else the stamps."""
     if all(index.is_normalized for index in stamps):
-        return series
-    days = [trading_days(index, zoned) for index, zoned in zip(stamps, utc, strict=True)]
+        return stamps
+    days: list[Any] = list(map(trading_days, stamps, utc))
     if any(index is None for index in days):
-        return series
-    dated = [one.set_axis(pd.Index(index)) for one, index in zip(series, days, strict=True)]
+        return stamps
     log.repair("Times of day were dropped, to join the series by day.")
-    later = {
-        new.name: f"{label_text(old[moved][0])} is the day {label_text(new.index[moved][0])}"
-        for old, new in zip(stamps, dated, strict=True)
-        if (moved := new.index > old).any()
+    examples = {
+        one.name: f"{label_text(old[moved][0])} is the day {label_text(new[moved][0])}"
+        for one, old, new in zip(series, stamps, days, strict=True)
+        if (moved := new > old).any()
     }
-    if later:
+    if examples:
         log.repair(
-            f"The stamps of {listing(later, 4)} were read as local midnights written in UTC:"
-            f" {next(iter(later.values()))}."
+            f"The stamps of {listing(examples, 4)} were read as local midnights written in UTC:"
+            f" {next(iter(examples.values()))}."
         )
-    return dated
+    return days
 
 
-def _period_of(series: list[pd.Series]) -> str | None:
-    """Return the period for which every series has about one value, if there is one."""
-    steps = [time_step(one.index) for one in series if len(one) > 2]
-    fitting = (x for x, (low, high, _) in _PERIODS.items() if all(low <= y <= high for y in steps))
-    return next(fitting, None) if steps else None
+def _period_of(indexes: list[Any]) -> str:
+    """Return the period for which every series has about one value, or else ""."""
+    steps = [time_step(index) for index in indexes if len(index) > 2]
+    for period, (least, most, _) in _PERIODS.items():
+        if steps and least <= min(steps) and max(steps) <= most:
+            return period
+    return ""
 
 
-def _by_period(series: list[pd.Series], log: Log) -> list[pd.Series]:
+def _by_period(series: list[pd.Series], stamps: list[pd.DatetimeIndex], log: Log) -> list[Any]:
     """Date the series by the kind of week, month or year in which none has two values.
 
     Annual maxima may be of calendar years or of water years. Of the kinds that fit, the one that
     brings the dates of each row closest together is taken.
     """
-    period = _period_of(series)
-    if period is None:
-        return series
-    stamps = [pd.DatetimeIndex(one.index) for one in series]
-    every = pd.DatetimeIndex(np.concatenate(stamps)).unique()
+    period = _period_of(stamps)
+    if not period:
+        return stamps
+    dates = pd.DatetimeIndex(np.concatenate(stamps)).unique()
 
     def misfit(kind: str) -> tuple[int, int]:
-        rows = every.to_series().groupby(every.to_period(kind))
+        rows = dates.to_series().groupby(dates.to_period(kind))
         return rows.ngroups, (rows.max() - rows.min()).dt.days.sum()
 
     kinds = [x for x in _PERIODS[period][2] if all(own.to_period(x).is_unique for own in stamps)]
     kind = min(kinds, key=misfit, default=None)
-    if kind is None or every.to_period(kind).is_unique:
-        return series
-    periods = _weeks(series) if period == "week" else [own.to_period(kind) for own in stamps]
-    first = every.to_period(kind).min()
+    if kind is None or dates.to_period(kind).is_unique:
+        return stamps
+    first = dates.min().to_period(kind)
     log.repair(
         f"The series are dated differently within each {period}, and were joined by {period}, such"
-        f" as that from {label_text(first.start_time)} to {first.end_time.date()}."
+        f" as that from {first.start_time.date()} to {first.end_time.date()}."
     )
+    periods = [own.to_period(kind) for own in stamps]
     if period == "year":  # a water year has the number of the year in which it ends
-        labels = [pd.Index(own.year, np.int64, name="year") for own in periods]
-    else:
-        labels = [own.to_timestamp().as_unit("us") for own in periods]
-    return [one.set_axis(index) for one, index in zip(series, labels, strict=True)]
+        return [pd.Index(own.year, np.int64, name="year") for own in periods]
+    if period == "week":
+        _move_sundays(series, stamps, periods)
+    return [own.to_timestamp().as_unit("us") for own in periods]
 
 
-def _weeks(series: list[pd.Series]) -> list[pd.PeriodIndex]:
-    """Return each value's week from Monday. A Sunday may end its week, or begin the next.
+def _move_sundays(
+    series: list[pd.Series], stamps: list[pd.DatetimeIndex], weeks: list[pd.PeriodIndex]
+) -> None:
+    """Move a series that is dated on Sundays to the next `weeks`, if its Sunday begins a week.
 
     It takes the week in which its changes agree with those of another series, by three standard
     errors. Where they do not tell, it takes that in which the two series share more weeks.
     """
-    weeks = [pd.DatetimeIndex(one.index).to_period("W") for one in series]
     changes = [one.diff().rank().set_axis(own) for one, own in zip(series, weeks, strict=True)]
-    on_sundays = [{*pd.DatetimeIndex(one.index).day_of_week} == {6} for one in series]
+    on_sundays = [set(own.day_of_week) == {6} for own in stamps]
     other = changes[max(range(len(series)), key=lambda k: (not on_sundays[k], len(series[k])))]
     for k in np.flatnonzero(on_sundays):
-        readings = [changes[k].set_axis(weeks[k] + lag) for lag in (0, 1)]
-        gain = abs(readings[1].corr(other)) - abs(readings[0].corr(other))
+        later = changes[k].set_axis(weeks[k] + 1)
+        gain = abs(later.corr(other)) - abs(changes[k].corr(other))
         if not abs(gain) > 3 / np.sqrt(len(other)):
-            gain = readings[1].index.isin(other.index).sum() - weeks[k].isin(other.index).sum()
+            gain = later.index.isin(other.index).sum() - weeks[k].isin(other.index).sum()
         weeks[k] += int(gain > 0)
-    return weeks
 
 
 def check_steps(frame: pd.DataFrame) -> None:
     """Refuse joined series whose values of one row would be for different periods."""
-    series = [column.dropna() for _, column in frame.items() if column.count() > 5]
-    if not isinstance(frame.index, pd.DatetimeIndex) or not series:
+    indexes = {name: one.dropna().index for name, one in frame.items() if one.count() > 5}
+    if not isinstance(frame.index, pd.DatetimeIndex):
         return
-    if _period_of(series) == "year" and len(frame) > 1.5 * frame.index.year.nunique():
+    if _period_of([*indexes.values()]) == "year" and len(frame) > 1.5 * frame.index.year.nunique():
         raise InputError(
             "the series have about one value a year, but two fall in one year wherever it starts,"
             " so they cannot be paired; give each row its year in place of its date"
         )
-    steps = pd.Series({one.name: time_step(one.index) for one in series})
-    if steps.max() > 3 * steps.min():
-        fine = steps.index[steps <= 3 * steps.min()].tolist()
+    steps = pd.Series({name: time_step(index) for name, index in indexes.items()}, dtype=float)
+    fine = steps.index[steps <= STEP_RATIO * steps.min()].tolist()
+    if len(fine) < len(steps):
         raise InputError(
             f"{steps.idxmax()!r} has a value every {steps.max():.3g} days, and {steps.idxmin()!r}"
             f" every {steps.min():.3g}, so one row would hold periods of different length; give"

@@ -1,9 +1,8 @@
 """Read a table in memory, so that it gives what the same table gives as a file."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,9 @@ import pandas as pd
 
 from mixdirpy._utils.messages import phrase
 from mixdirpy.errors import InputError
-from mixdirpy.reading import calendars, header, series, words
+from mixdirpy.reading import calendars, dates, header, series, values, words
 from mixdirpy.reading.cells import Kind
-from mixdirpy.reading.dates import AmbiguousDateError, are_years
-from mixdirpy.reading.grid import grid_of
-from mixdirpy.reading.interpreting import Table, interpret
+from mixdirpy.reading.grid import Column, Table, grid_of
 from mixdirpy.reading.joining import join
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
@@ -74,16 +71,25 @@ def as_covariates(covariates: Any, data: Any) -> Any:
     frame = pd.DataFrame(frame)
     with _advice_for_memory():
         table = _interpret(frame, Log())
-        levels = len(table.names) - frame.shape[1]
-        written = [j for j in table.timeline.sources if table.grid.kinds[j] is Kind.DATE]
-        if written:
-            kept = [j for j in range(frame.shape[1]) if j + levels not in written]
-            return _in_order(_dated(frame.iloc[:, kept], table), Log())
+        if written := [column for column in table.sources if column.kind is Kind.DATE]:
+            return _in_order(_dated(_without(written, frame, table), table), Log())
         if isinstance(data, pd.DataFrame) and len(data) == len(frame):
-            is_aligned = isinstance(frame.index, pd.RangeIndex) or frame.index.equals(data.index)
             index = _dated(data, _interpret(data, Log())).index
-            return _in_order(frame.set_axis(index), Log()) if is_aligned else frame
+            if isinstance(frame.index, pd.RangeIndex) or frame.index.equals(data.index):
+                return _in_order(frame.set_axis(index), Log())
     return frame
+
+
+@contextmanager
+def _advice_for_memory() -> Iterator[None]:
+    """Give the reader's refusals advice that needs no file."""
+    try:
+        yield
+    except dates.AmbiguousDateError as error:
+        convert = phrase("pd.to_datetime(dates, dayfirst=True), or False", r="as.Date(x, format)")
+        raise InputError(f"{str(error).partition(';')[0]}; convert them with " + convert) from None
+    except InputError as error:
+        raise InputError(str(error) + " (keywords are those of read_table, for a file)") from None
 
 
 def _observations(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
@@ -97,54 +103,52 @@ def _observations(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
     # Names such as AAA.Close stay whole, since the user has chosen these columns.
     if series.named_series(table, Options(columns=table.names)):
         return join([table], Options(), log)
-    variables = _dated(_variables(frame, table, log), table)
-    return calendars.merge_staggered(variables, table.timeline.utc, log)
+    return calendars.merge_staggered(_dated(_variables(frame, table, log), table), table.utc, log)
 
 
 def _interpret(frame: pd.DataFrame, log: Log) -> Table:
-    """Read a DataFrame like a file. Floats are variables, unless their name says otherwise."""
-    grid = grid_of(frame)
-    levels = len(grid.columns) - frame.shape[1]
-    names = header.column_names(grid)
-    literal = [
-        j
-        for j, (label, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True), levels)
-        if (dtype.kind == "f" and not words.role(names[j]))
-        or (dtype.kind in "fiu" and not isinstance(label, str | tuple))
-    ]
-    return interpret(replace(grid, literal=frozenset(literal)), Options(), log)
+    """Take a DataFrame through the stages. Floats are variables, unless their name has a role."""
+    table = header.name_columns(grid_of(frame))
+    own = _own_columns(frame, table)
+    for column, name, dtype in zip(own, frame.columns, frame.dtypes, strict=True):
+        is_numbered = dtype.kind in "iu" and not isinstance(name, str | tuple)
+        column.is_literal = is_numbered or (dtype.kind == "f" and not column.role)
+    dates.read_dates(table, Options(), log)
+    values.read_values(table, Options())
+    return table
 
 
-@contextmanager
-def _advice_for_memory() -> Iterator[None]:
-    """Give the reader's refusals advice that needs no file."""
-    try:
-        yield
-    except AmbiguousDateError as error:
-        convert = phrase("pd.to_datetime(dates, dayfirst=True), or False", r="as.Date(x, format)")
-        raise InputError(f"{str(error).partition(';')[0]}; convert them with " + convert) from None
-    except InputError as error:
-        raise InputError(str(error) + " (keywords are those of read_table, for a file)") from None
+def _own_columns(frame: pd.DataFrame, table: Table) -> list[Column]:
+    """Return the table's columns that are the frame's columns, and not its index."""
+    return table.columns[len(table.columns) - frame.shape[1] :]
+
+
+def _without(columns: Collection[Column], frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    return frame.loc[:, [column not in columns for column in _own_columns(frame, table)]]
 
 
 def _variables(frame: pd.DataFrame, table: Table, log: Log) -> pd.DataFrame:
     """Leave out the columns that are no variables, and turn numbers in text into floats."""
-    levels = len(table.names) - frame.shape[1]
-    others = {j - levels for j in table.timeline.keys if j >= levels}
-    texts = [j - levels for j in table.labels if j >= levels]
-    others |= {j for j in texts if frame.dtypes.iloc[j].kind != "b"}
-    if frame.shape[1] - len(others) < 2:  # what is left could not be analysed
-        others = {j - levels for j in table.timeline.sources if j >= levels}
-    for j in table.variables:
-        variable = table.numbers[j]
-        is_text = j >= levels and pd.api.types.infer_dtype(table.grid.columns[j]) == "string"
-        if is_text and not variable.fault and not variable.percent:
+    own = _own_columns(frame, table)
+    variables = set(table.variables)
+    others = set()
+    for j, (column, dtype) in enumerate(zip(own, frame.dtypes, strict=True)):
+        if column not in variables:
+            if column in table.keys or (column in table.labels and dtype.kind != "b"):
+                others.add(column)
+        elif (
+            pd.api.types.infer_dtype(column.cells) == "string"
+            and not column.fault
+            and not column.percent
+        ):
             frame = frame.copy(deep=False)
-            frame.isetitem(j - levels, variable.values)
-    if not others or len(others) == frame.shape[1]:
+            frame.isetitem(j, column.values)
+    if len(own) - len(others) < 2:  # what is left could not be analysed
+        others.intersection_update(table.sources)
+    if not 0 < len(others) < len(own):
         return frame
-    table.note_left_out(log)
-    return frame.iloc[:, [j for j in range(frame.shape[1]) if j not in others]]
+    series.note_left_out(table, log)
+    return _without(others, frame, table)
 
 
 def _dated(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
@@ -159,6 +163,6 @@ def _in_order(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
     """Sort a table whose index holds dates or years."""
     index = frame.index
     role = words.role(str(index.name))
-    has_years = role == "year" or (role == "date" and index.dtype.kind in "iu" and are_years(index))
-    is_dated = has_years or isinstance(index, pd.DatetimeIndex)
+    are_years = role == "date" and index.dtype.kind in "iu" and calendars.are_years(index)
+    is_dated = are_years or role == "year" or isinstance(index, pd.DatetimeIndex)
     return calendars.oldest_first(frame, log) if is_dated else frame

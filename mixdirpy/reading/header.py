@@ -1,29 +1,364 @@
-"""Turn one or several header rows into one name for each column, and find columns by name."""
+"""Find the tables among the rows of a sheet, their headers, and the name of each column.
 
+Most rows of a file are data, so a vote among them shows where a row of data has its values. Runs
+of such rows are tables, and the rows around them are sorted into titles, headers and footers.
+"""
+
+import itertools
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
-from mixdirpy._utils.messages import keyword
-from mixdirpy._utils.names import listing
+import numpy as np
+import pandas as pd
+
+from mixdirpy._utils.messages import fill_in, keyword, option
+from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading import words
-from mixdirpy.reading.grid import Grid
+from mixdirpy.reading import marks, words
+from mixdirpy.reading.cells import Kind, is_missing, is_value, kind_of, label
+from mixdirpy.reading.grid import FEWEST_ROWS, SAMPLED, Grid, Row, Sheet, Table, grid_of, padded
 from mixdirpy.reading.log import Log
+from mixdirpy.reading.options import Options
 
 
-def column_names(grid: Grid) -> list[str]:
-    """Return the name of each column, which is empty where the header has none.
+@dataclass
+class Block:
+    """One table of a file, which is checked and cut into columns only if it is read."""
 
-    Of several rows, the first that tells all columns apart and holds no units gives the names.
-    If there is none, each name is put together from all rows.
+    #: The sheet that has the rows. A DataFrame is one table as it stands, and needs none listed.
+    sheet: Sheet | pd.DataFrame
+    above: list[Row] = field(default_factory=list)
+    header: list[Row] = field(default_factory=list)
+    body: list[Row] = field(default_factory=list)
+    footer: list[Row] = field(default_factory=list)
+    title: str = ""
+
+    def __len__(self) -> int:
+        return len(self.sheet if isinstance(self.sheet, pd.DataFrame) else self.body)
+
+    @property
+    def caption(self) -> str:
+        """Return the text that stands right above the table."""
+        top = (self.header or self.body)[0].line
+        return self.above[-1].text if self.above and self.above[-1].line >= top - 2 else ""
+
+
+class _Shape:
+    """What a typical row of data looks like, by a vote in which full rows count most."""
+
+    def __init__(self, rows: list[Row]) -> None:
+        votes: Counter[int] = Counter()
+        widths: Counter[int] = Counter()
+        for row in rows[:: max(1, len(rows) // SAMPLED)]:
+            kinds = [kind_of(cell) for cell in row.cells[:SAMPLED]]
+            weight = (kinds.count(Kind.NUMBER) + kinds.count(Kind.DATE)) ** 2
+            widths[row.extent] += weight
+            for j, kind in enumerate(kinds):
+                votes[j] += {Kind.MISSING: 0, Kind.TEXT: -weight}.get(kind, weight)
+        self.width = max(widths, key=widths.__getitem__, default=0)
+        self.value_columns = [j for j, vote in votes.items() if vote > 0]
+
+    def cells(self, row: Row) -> Iterator[object]:
+        """Yield the cells of a row in the columns where the data have values."""
+        return (row.cells[j] for j in self.value_columns if j < len(row.cells))
+
+    def is_data(self, row: Row) -> bool:
+        """Tell a row of data from a title or a header, by the first value that it should have."""
+        for cell in self.cells(row):
+            if not is_missing(cell):
+                return is_value(cell) and not row.is_comment
+        return Kind.TEXT not in map(kind_of, row.cells)
+
+
+def find_blocks(sheets: dict[str, Sheet | pd.DataFrame], header: int | None) -> list[Block]:
+    """Return the tables of a file. `header` is the line of a sheet's first names, or 0 for none."""
+    blocks = []
+    for name, sheet in sheets.items():
+        if isinstance(sheet, pd.DataFrame):
+            blocks.append(Block(sheet, title=name))
+            continue
+        own = _split(sheet, header)
+        for block in own:
+            is_one_of_several = name and len(own) > 1
+            block.title = f"{name}: {block.caption}" if is_one_of_several else name or block.caption
+        blocks += own
+    return blocks
+
+
+def _split(sheet: Sheet, header: int | None) -> list[Block]:
+    """Split the rows of a sheet into tables."""
+    rows = [row for row in sheet.outline() if row.filled and row.cells != ["#"]]
+    if header is None and len(rows) > 1 and marks.marked_columns(rows[0], rows[1]):
+        header = rows[0].line
+    top = [row for row in rows if row.line <= (header or 0)]
+    rows = rows[len(top) :]
+    shape = _Shape(rows)
+    start = _first_data(rows, shape, has_header=bool(header))
+    if start is None or (header and header not in [row.line for row in top]):
+        return []
+    if header is None:
+        blocks = [_open_block(sheet, rows[:start], rows[start], shape)]
+    else:
+        data = [row for row in rows[:start] if row.has_value and not row.is_comment]
+        data = [row for row in data if header or row.spans(shape.width)]
+        prose = [row for row in rows[:start] if row not in data]
+        blocks = [Block(sheet, above=top[:-1] + prose, header=top[-1:], body=data)]
+    between: list[Row] = []
+    for is_data, group in itertools.groupby(rows[start:], shape.is_data):
+        run = list(group)
+        if not is_data:
+            between = run
+            continue
+        if _starts_table(between, run[0], blocks[-1]):
+            _close_block(blocks[-1], [row for row in between if row.is_summary], shape)
+            heading = [row for row in between if not row.is_summary]
+            blocks.append(_open_block(sheet, heading, run[0], shape))
+        else:  # stray text stays in the table, so that the refusal names its line and column
+            blocks[-1].body += [row for row in between if not row.is_comment]
+        blocks[-1].body += run
+        between = []
+    _close_block(blocks[-1], between, shape)
+    if header is None:
+        _settle_header(blocks[0], shape, sheet.separator)
+    return blocks
+
+
+def _first_data(rows: list[Row], shape: _Shape, has_header: bool) -> int | None:
+    """Find the first row of data. A title or a header may have numbers in it too."""
+    for i, row in enumerate(rows):
+        has_text = Kind.TEXT in map(kind_of, shape.cells(row))
+        is_thin = 2 * row.filled <= shape.width
+        is_over_names = any(not x.has_value and x.filled > 1 for x in rows[i + 1 : i + 2])
+        if shape.is_data(row) and (has_header or not (has_text or (is_thin and is_over_names))):
+            return i
+    return next((i for i, row in enumerate(rows) if shape.is_data(row)), None)
+
+
+def _starts_table(between: list[Row], first: Row, previous: Block) -> bool:
+    """Tell whether the rows of text between two runs of data hold a new header."""
+    names = [x for x in between if x.spans(first.extent) and not x.is_comment and not x.is_summary]
+    if any(row.cells == old.cells for row in names for old in previous.header):
+        return True
+    has_words = not all(row.has_value for row in names)
+    return has_words and names[-1].line > previous.body[-1].line + 1
+
+
+def _open_block(sheet: Sheet, rows: list[Row], first: Row, shape: _Shape) -> Block:
+    """Sort the rows above a table's first row of data into prose, the header and faulty data."""
+    width = max(first.extent, min(shape.width, len(first.cells)))
+    _uncomment_header(rows, width)
+    plain = [row for row in rows if not row.is_comment or row.cells[0] == "#"]
+    # A header of the wrong length must be refused, and not skipped as a title.
+    wide = [row for row in plain if row.spans(width)]
+    wide = wide or [row for row in plain[-1:] if row.filled > 1]
+    # Above two columns without names, several longer rows are details of the export.
+    details = [row for row in plain[-3:] if len(row.cells) > len(first.cells) == 2]
+    if not wide or (len(details) == 3 and details[-1].has_value):
+        return Block(sheet, above=rows)
+    # Under a full row of names, a row with numbers is data with a faulty cell. Under a row of
+    # groups or fields, or after a gap, it is a header of numeric names.
+    last = next((row for row in reversed(wide) if not row.has_value), wide[-1])
+    names = [cell for cell in last.cells if cell != ""]
+    is_full = len(set(names)) == len(names) >= width - 1 and names[0] not in words.LEVEL_NAMES
+    if not is_full or (width <= 3 and all(row.line != last.line + 1 for row in rows)):
+        last = wide[-1]
+    end = plain.index(last) + 1
+    top = end - 1
+    while top and plain[top - 1].line == plain[top].line - 1 and _may_group(plain[top - 1], width):
+        top -= 1
+    return Block(
+        sheet,
+        above=[row for row in rows if row.line < plain[top].line],
+        header=plain[top:end] + [row for row in plain[end:] if not row.has_value],
+        body=[row for row in plain[end:] if row.has_value],
+    )
+
+
+def _may_group(row: Row, width: int) -> bool:
+    """Tell whether a row can belong to the header below it. One of merged cells is mostly empty."""
+    is_merged = len(row.cells) >= width and (row.cells[0] == "" or row.extent > 2)
+    return is_merged or row.spans(width)
+
+
+def _uncomment_header(rows: list[Row], width: int) -> None:
+    """Take the comment signs off the last one or two rows, if these name every column."""
+    most = 2 if width > 2 else 1  # a remark may by chance have two cells
+    for i in reversed(range(len(rows))[-most:]):
+        first, *others = rows[i].cells
+        name = label(first).lstrip("#/ ")
+        row = Row(rows[i].line, [name, *others] if name else others)
+        if not rows[i].is_comment or row.extent != width or row.has_value:
+            break
+        rows[i] = row
+
+
+def _close_block(block: Block, below: list[Row], shape: _Shape) -> None:
+    """Sort the rows under a table into its footer and faulty data."""
+    body = block.body
+    is_dated = kind_of(body[-1].cells[0]) is Kind.DATE
+    for row in below:
+        is_data = row.has_value and row.extent >= shape.width and not row.is_comment
+        # A word with no digit under a column of dates is a total in some language, not a typo.
+        is_total = row.is_summary or (is_dated and not re.search(r"\d", label(row.cells[0])))
+        if is_data and not is_total:
+            body.append(row)
+        else:
+            block.footer.append(row)
+    while len(body) > 1 and body[-1].is_summary:
+        word = next(cell for cell in body[-1].cells if kind_of(cell) is Kind.TEXT)
+        if any(word in row.cells for row in body[:-1]):
+            break  # a ticker such as MAX
+        block.footer.append(body.pop())
+    if len(body) > 1 and set(body[0].cells) <= {"", "-", "--", "---", "–", "—"}:
+        del body[0]  # dashes under the header are units or a rule
+
+
+def _settle_header(block: Block, shape: _Shape, separator: str | None) -> None:
+    """Find a header of numbers, and refuse a first row that can be names or data."""
+    first, *rest = block.header + block.body
+    place = f"line {first.line} ({first.text[:80]!r})"
+    if block.header:
+        values = [label(cell) for cell in first.cells[:SAMPLED] if is_value(cell)]
+        is_like_data = re.search(r"\d", label(first.cells[0])) and is_value(rest[0].cells[0])
+        if len(block.header) == 1 and is_like_data and not all(map(str.isdecimal, values)):
+            raise InputError(
+                f"{place} mixes text and numbers, so it can be names or faulty data; correct it,"
+                " or set " + option("header", first.line)
+            )
+        return
+    names = list(filter(None, map(label, shape.cells(first))))
+    if not rest or not all(map(_is_whole, names)):
+        return
+    cells = [label(cell) for row in block.body[1:SAMPLED] for cell in row.cells[1:SAMPLED]]
+    whole = [_is_whole(cell) for cell in cells if kind_of(cell) is Kind.NUMBER]
+    if separator == "," and shape.width == 2 and all(whole) and block.caption:
+        advice = option("header", 0) + " for two columns, or " + option("separator", ";")
+        raise InputError(
+            f"{place} can be two numbers, or one with a decimal comma; set " + advice + " for one"
+        )
+    if len(set(names)) < max(len(names), 2):
+        return
+    # pandas numbers its columns 0, 1, 2, and leaves the corner above its index empty.
+    are_successive = (np.diff(np.array(names, dtype=float)) == 1).all()
+    has_fractions = sum(whole) < 0.2 * len(whole)
+    has_corner = first.cells[0] == "" and all(row.cells[0] != "" for row in rest)
+    if has_corner or (are_successive and (names[0] == "0" or (names[0] == "1" and has_fractions))):
+        block.header.append(block.body.pop(0))
+    elif has_fractions and len(rest) >= FEWEST_ROWS:
+        advice = option("header", first.line) + " or " + option("header", 0)
+        raise InputError(
+            f"{place} has only whole numbers, unlike the rest, so it can be names or data; set "
+            + advice
+        )
+
+
+def _is_whole(text: str) -> bool:
+    return text.lstrip("-").isdecimal()
+
+
+def cut(block: Block, options: Options, log: Log) -> Grid:
+    """Check that a block is a rectangle, and cut it into columns."""
+    sheet = block.sheet
+    if isinstance(sheet, pd.DataFrame):
+        return grid_of(sheet, block.title)
+    header = [list(map(label, row.cells)) for row in block.header]
+    above = [list(map(label, row.cells)) for row in block.above]
+    codes = [code for cells in above for code in words.DECLARED_CODE.findall(" ".join(cells))]
+    for column_type, source_codes in words.CODES_BY_TYPE.items():
+        if len(header) > 1 and all(re.fullmatch(column_type, cell) for cell in header[-1]):
+            del header[-1]
+            codes += source_codes
+    marked = marks.marked_columns(block.header[0], block.body[0]) if header else {}
+    for j, name in marked.items():
+        header[0][j] = name
+    if sheet.separator and _has_row_names(block):
+        header = [["", *names] for names in header]
+    elif sheet.separator:
+        _check_lengths(block, sheet.separator)
+    width = max(len(row.cells) for row in block.header + block.body)
+    header = [padded(names, width) for names in header]
+    keys = {0} if options.date_format else set()
+    for names in header:
+        for j, name in enumerate(names):
+            if name in (options.index, options.by) or words.role(name) or words.names_series(name):
+                keys.add(j)
+    if above:
+        log.note(f"Skipped {counted(len(above), 'line')} of text above the table.")
+    for row in [row for row in block.footer if row.has_value and not row.is_comment][:5]:
+        log.repair(f"Skipped line {row.line}, which is not data: {row.text[:80]!r}.")
+    return replace(
+        sheet.cut(block.body, width, keys),
+        header=header,
+        title=block.title,
+        above=above,
+        codes=tuple(codes),
+        literal=frozenset(marked),
+    )
+
+
+def _has_row_names(block: Block) -> bool:
+    """Tell whether the header has no cell above the row names, as R's write.table saves it."""
+    named = max((len(row.cells) for row in block.header), default=-2)
+    is_longer = all(len(row.cells) == named + 1 for row in block.body)
+    if not is_longer or all(row.cells[-1] == "" for row in block.body):
+        return False
+    names = [row.cells[0] for row in block.body]
+    if kind_of(names[0]) is not Kind.NUMBER:
+        return True
+    return all(map(str.isdecimal, names)) and names == sorted(names, key=int)
+
+
+def _check_lengths(block: Block, separator: str) -> None:
+    """Refuse a row whose values may stand in the wrong columns.
+
+    A row may end before a column of notes or before another series with its own dates, and it may
+    go on with a flag. It may neither lack a number nor have one too many.
     """
-    rows = name_rows(grid)
-    if not rows:
-        return [""] * len(grid.columns)
-    distinct = [row for row in rows if all(row[1:]) and len(set(row[1:])) == len(row) - 1]
-    if len(rows) == 1 or distinct:
+    model = max(block.header, key=lambda row: row.extent, default=block.body[0])
+    width = model.extent
+    full = [row.cells for row in block.body if len(row.cells) >= width][:SAMPLED]
+    for row in block.body:
+        n = len(row.cells)
+        advice = " Correct the line, or set "
+        if n < width:
+            ends = [[kind_of(cell) for cell in cells[n:] if not is_missing(cell)] for cells in full]
+            if full and all(Kind.NUMBER not in kinds or kinds[0] is Kind.DATE for kinds in ends):
+                continue
+        elif n > len(model.cells) and row.extent > width:
+            # Where the shorter rows end in a note, a value in its place has been shifted there.
+            notes = [cells[width - 1] for cells in full if len(cells) < n]
+            spare = width - 1 if notes and not any(map(is_value, notes)) else width
+            if not any(map(is_value, row.cells[spare:])):
+                continue
+            if separator == ",":
+                advice = " A number with a comma needs quotation marks." + advice
+        else:
+            continue
+        reference = "the header" if block.header else f"line {model.line}"
+        advice += fill_in("separator", "CHARACTER") + " or " + fill_in("header", "LINE")
+        raise InputError(
+            f"line {row.line} has {counted(n, 'field')}, but {reference} has {width}:"
+            f" {separator.join(row.cells)[:80]!r}." + advice
+        )
+
+
+def name_columns(grid: Grid, na_values: Sequence[str] = ()) -> Table:
+    """Return the table of a grid, in which the cells that hold one of `na_values` are empty.
+
+    Of several header rows, the first that tells all columns apart and holds no units gives the
+    names. If there is none, each name is put together from all rows.
+    """
+    if not len(grid.lines) or not grid.columns:
+        raise InputError("the table has no rows")
+    if na_values:
+        grid = replace(grid, columns=[_blanked(cells, na_values) for cells in grid.columns])
+    rows = name_rows(grid) or [[""] * len(grid.columns)]
+    distinct = [row for row in rows if len(set(row[1:]) - {""}) == len(row) - 1]
+    if distinct:
         worded = (row for row in distinct if not all(map(words.UNIT.fullmatch, row[1:])))
-        names = list(next(worded, (distinct or rows)[0]))
+        names = list(next(worded, distinct[0]))
     else:
         levels = [*map(spread, rows[:-1]), rows[-1]]
         names = [" ".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
@@ -31,11 +366,16 @@ def column_names(grid: Grid) -> list[str]:
     # The name of the dates may stand in any row, and pandas gives it a row of its own.
     names[0] = next((row[0] for row in rows if words.role(row[0])), names[0])
     if len(rows) < len(grid.header):
-        names = [
-            name if words.UNIT.fullmatch(own) and not words.role(own) else own
-            for own, name in zip(grid.header[-1], names, strict=True)
-        ]
-    return names
+        for j, name in enumerate(grid.header[-1]):
+            if words.role(name) or not words.UNIT.fullmatch(name):
+                names[j] = name
+    return Table(grid, names)
+
+
+def _blanked(cells: np.ndarray, na_values: Sequence[str]) -> np.ndarray:
+    if cells.dtype != object:
+        return cells
+    return np.where(pd.Index(cells, dtype=object).isin(na_values), "", cells)
 
 
 def name_rows(grid: Grid) -> list[list[str]]:
@@ -53,40 +393,37 @@ def spread(row: list[str]) -> list[str]:
     return names
 
 
-def make_distinct(names: list[str], log: Log) -> list[str]:
+def make_distinct(names: Sequence[str], log: Log) -> list[str]:
     """Number the repeats of a name, as in ``flow`` and ``flow.1``."""
     taken = set(names)
-    if len(taken) == len(names):
-        return names
-    seen: Counter[str] = Counter()
+    numbers: Counter[str] = Counter()
     distinct = []
     for name in names:
-        number = seen[name]
-        while number and f"{name}.{number}" in taken:
-            number += 1
-        distinct.append(f"{name}.{number}" if number else name)
-        seen[name] = number + 1
-    repeated = [name for name, count in seen.items() if count > 1]
-    log.repair(f"Several columns are named {listing(repeated)}. Repeats end in .1, .2 and so on.")
+        while numbers[name] and f"{name}.{numbers[name]}" in taken:
+            numbers[name] += 1
+        distinct.append(f"{name}.{numbers[name]}" if numbers[name] else name)
+        numbers[name] += 1
+    if repeated := listing(name for name, count in numbers.items() if count > 1):
+        log.repair(f"Several columns are named {repeated}. Repeats end in .1, .2 and so on.")
     return distinct
 
 
 def find_column(names: Sequence[str], wanted: str, setting: str) -> int:
     """Return the position of a name. Letter case counts only where it tells two names apart."""
-    found = [j for j, name in enumerate(names) if name == wanted]
-    found = found or [j for j, name in enumerate(names) if name.casefold() == wanted.casefold()]
-    if len(found) != 1:
-        problem = "several columns" if found else "no column"
-        known = listing([name for name in names if name], 40)
+    matches = [j for j, name in enumerate(names) if name == wanted]
+    matches = matches or [j for j, name in enumerate(names) if name.casefold() == wanted.casefold()]
+    if len(matches) != 1:
+        problem = "several columns" if matches else "no column"
+        known = listing(filter(None, names), 40)
         raise InputError(
             keyword(setting) + f": {wanted!r} matches {problem}. The columns are {known}"
         )
-    return found[0]
+    return matches[0]
 
 
 def find_columns(names: Sequence[str], columns: Sequence[str]) -> list[int]:
     """Return the positions of the columns that the user asked for."""
-    wanted = [find_column(names, name, "columns") for name in columns]
-    if len(set(wanted)) < len(wanted):
+    positions = [find_column(names, name, "columns") for name in columns]
+    if len(set(positions)) < len(positions):
         raise InputError(f"columns names a column twice: {listing(columns)}")
-    return wanted
+    return positions

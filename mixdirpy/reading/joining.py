@@ -3,7 +3,6 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,162 +11,128 @@ import pandas as pd
 from mixdirpy._utils.messages import fill_in, keyword, option
 from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading import calendars, header, instruments, series, words
-from mixdirpy.reading.interpreting import Table
-from mixdirpy.reading.log import Log
+from mixdirpy.reading import calendars, header, instruments, values, words
+from mixdirpy.reading.grid import Table
+from mixdirpy.reading.log import Log, located
 from mixdirpy.reading.options import Options
-from mixdirpy.reading.series import Column
-from mixdirpy.reading.values import report
-
-# The end of a name such as flows_2023 or BTC-2023-04.
-_PERIOD_AT_END = re.compile(r"(?:(?:^|[-_ ])((?:19|20)\d\d)(?:[-_]?\d\d){0,2})+$")
+from mixdirpy.reading.series import Piece, pieces_of
 
 
 def join(tables: list[Table], options: Options, log: Log) -> pd.DataFrame:
     """Return every date of any series. ``attrs["percent"]`` lists those with percent signs."""
-    if len(tables) > 1:
-        for table in tables:
-            with log.about(table.place):
-                _check_dates(table, tables[0], options)
-    columns = []
+    first, *others = tables
+    if others:
+        _check_dates(tables, options)
+    pieces = []
     for table in tables:
         with log.about(table.place):
-            columns += _columns_of(table, tables, options, log)
-    if len(tables) > 1:
-        columns = _named_across_tables(columns, log)
-    pieces = defaultdict(list)
-    for column in columns:
-        pieces[column.series].append(column)
-    names = list(pieces)
-    names = [names[k] for k in header.find_columns(names, options.columns or [])] or names
-    columns = [column for name in names for column in pieces[name]]
+            pieces += pieces_of(table, tables, options, log)
+    if others:
+        pieces = _named_across_tables(pieces, log)
+    series = defaultdict(list)
+    for piece in pieces:
+        series[piece.series].append(piece)
+    names = list(series)
+    if options.columns:
+        names = [names[j] for j in header.find_columns(names, options.columns)]
+    pieces = [piece for name in names for piece in series[name]]
     for table in tables:
         with log.about(table.place):
-            report({x.series: table.numbers[x.position] for x in columns if x.table is table}, log)
-    first = tables[0]
-    if len(tables) == 1 and len(columns) == len(names) and columns[0].rows is None:
-        values = np.array([first.numbers[column.position].values for column in columns])
-        frame = pd.DataFrame(values.T, first.index, names, copy=False)
-        frame = _drop_repeats(frame, first.grid.place, options, log)
-        frame = calendars.merge_staggered(frame, first.timeline.utc, log)
+            values.report({x.series: x.column for x in pieces if x.table is table}, log)
+    if not others and len(pieces) == len(names) and pieces[0].rows is None:
+        columns = np.array([piece.column.values for piece in pieces])
+        frame = pd.DataFrame(columns.T, first.index, names, copy=False)
+        if first.has_dates and options.duplicates != "keep":  # years may repeat in a wide table
+            frame = _drop_repeats(frame, first.grid.place, options.duplicates, log)
+        frame = calendars.merge_staggered(frame, first.utc, log)
     else:
-        utc = [pieces[name][0].table.timeline.utc for name in names]
-        frame = calendars.align(_stacked(columns, options, log), utc, log)
-        if len(tables) > 1:
-            calendars.check_steps(frame)
-            frame = frame.loc[frame.first_valid_index() : frame.last_valid_index()]
+        utc = [series[name][0].table.utc for name in names]
+        frame = calendars.align(_stacked(pieces, options.duplicates, log), utc, log)
         log.note(f"Joined by date: {listing(names, 6)}.")
-    signed = [x.series for x in columns if x.table.numbers[x.position].percent]
-    frame.attrs = {"percent": list(dict.fromkeys(signed))}
+    if others:
+        calendars.check_steps(frame)
+        frame = frame.loc[frame.first_valid_index() : frame.last_valid_index()]
+    frame.attrs = {"percent": [x for x in names if any(y.column.percent for y in series[x])]}
     return frame
 
 
-def _columns_of(table: Table, tables: list[Table], options: Options, log: Log) -> list[Column]:
-    """Return the series of one table, each with one field."""
-    is_alone = len(tables) == 1
-    field = None if options.field == table.grid.title else options.field  # NetCDF has chosen it
-    if columns := series.named_series(table, options):
-        return series.choose_field(columns, field, log)
-    if is_alone and field is not None and table.variables:
-        chosen = series.choose_field(series.one_series(table), field, log)
-        return [replace(chosen[0], series=chosen[0].field)]
-    if is_alone or not _is_one_series(table, tables, field):
-        return series.wide_columns(table, options if is_alone else Options(), log)
-    # A file with one variable may stand beside files that have the field among others.
-    is_lone = len(table.variables) == 1 or len(table.measured) == 1
-    known = {series.field_key(name) for name in table.names}
-    field = None if is_lone and series.field_key(field or "") not in known else field
-    chosen = series.choose_field(series.one_series(table), field, log)[:1]
-    if chosen[0].values().isna().all():
-        log.repair(f"The field {chosen[0].field!r} has no values.")
-    return chosen
-
-
-def _check_dates(table: Table, first: Table, options: Options) -> None:
+def _check_dates(tables: list[Table], options: Options) -> None:
     """Refuse a table that cannot be joined to the first by its dates."""
-    if options.duplicates == "keep":
-        raise InputError(
-            keyword("duplicates", "keep") + " does not apply to a join; use 'first' or 'last'"
-        )
-    if table.index is None:
-        raise InputError(
-            "the table has no dates, by which to join it to the others; name their column with "
-            + fill_in("index", "NAME")
-        )
-    if isinstance(table.index, pd.DatetimeIndex) != isinstance(first.index, pd.DatetimeIndex):
-        raise InputError(f"dates and years cannot be joined, as with {first.place}")
+    for table in tables:
+        with located(table.place):
+            if options.duplicates == "keep":
+                reason = " does not apply to a join; use 'first' or 'last'"
+                raise InputError(keyword("duplicates", "keep") + reason)
+            if table.index is None:
+                raise InputError(
+                    "the table has no dates, by which to join it to the others; name their column"
+                    " with " + fill_in("index", "NAME")
+                )
+            if table.has_dates != tables[0].has_dates:
+                raise InputError(f"dates and years cannot be joined, as with {tables[0].place}")
 
 
-def _is_one_series(table: Table, tables: list[Table], field: str | None) -> bool:
-    """Tell a table whose columns are the fields of one series from a table of several series."""
-    if len(table.measured) <= 1 or field is not None or table.is_instrument:
-        return bool(table.variables)
-    # Two tables with the same names hold the same series only if they are of different periods.
-    own = {series.field_key(table.names[j]) for j in table.variables}
-    for other in tables:
-        shared = own & {series.field_key(other.names[j]) for j in other.variables}
-        if other is not table and len(shared) > max(len(own), len(other.variables)) / 2:
-            within = (table.index >= other.index.min()) & (table.index <= other.index.max())
-            if within.mean() > 0.5 or table.identifiers[:1] != other.identifiers[:1]:
-                return True
-    return False
-
-
-def _named_across_tables(columns: list[Column], log: Log) -> list[Column]:
+def _named_across_tables(pieces: list[Piece], log: Log) -> list[Piece]:
     """Give the pieces of one series the same name, and different series different names."""
-    uses = Counter(column.field.casefold() for column in columns)
-    groups: dict[tuple[str, ...], list[Column]] = defaultdict(list)
-    for column in columns:
-        table = column.table
-        field = instruments.role_of(column.field) or column.field
-        field = "close" if re.fullmatch(r"V\d+", field) and table.is_instrument else field
+    uses = Counter(piece.field.casefold() for piece in pieces)
+    # The pieces that may be one series have the same name, field and identifier.
+    groups: dict[tuple[str, ...], list[Piece]] = defaultdict(list)
+    for piece in pieces:
+        table = piece.table
+        field = words.price_field(piece.field) or piece.field
+        if re.fullmatch(r"V\d+", field) and instruments.is_instrument(table):
+            field = "close"
         # A file with one variable is named after that, if the name tells it from the others.
-        is_own = len(table.measured) == 1 and uses[field.casefold()] == 1 and not table.identifiers
-        is_own = is_own and not (words.QUANTITY.fullmatch(field) or instruments.role_of(field))
-        if column.series != table.name or not column.field:
-            groups[column.series, ""].append(column)
-        elif is_own or not _without_period(table):
-            groups[column.field, ""].append(replace(column, series=column.field))
+        is_alone = len(table.measured) == 1 and not table.identifiers
+        is_generic = words.QUANTITY.fullmatch(field) or words.price_field(field)
+        if piece.series != table.name or not piece.field:
+            groups[piece.series, ""].append(piece)
+        elif (is_alone and uses[field.casefold()] == 1 and not is_generic) or not _stem(table):
+            piece.series = piece.field
+            groups[piece.series, ""].append(piece)
         elif table.identifiers and table.identifiers[0].isdecimal():  # the number of a station
-            groups[table.identifiers[0], field].append(column)
+            groups[table.identifiers[0], field].append(piece)
         else:
-            groups[_without_period(table), field, *table.identifiers[:1]].append(column)
+            groups[_stem(table), field, *table.identifiers[:1]].append(piece)
     named = []
-    for (name, field, *_), pieces in groups.items():
-        stems = {_without_period(piece.table) for piece in pieces}
-        if len(pieces) == 1:
-            named.append((pieces[0].series, pieces))
-        elif _are_one_series(pieces):
+    for (name, field, *_), group in groups.items():
+        stems = {_stem(piece.table) for piece in group}
+        if len(group) == 1:
+            named.append((group[0].series, group))
+        elif _are_one_series(group, stems):
             name = stems.pop() if field and len(stems) == 1 else name
-            log.repair(f"Put together {counted(len(pieces), 'piece')} of {name!r}.")
-            named.append((name, pieces))
+            log.repair(f"Put together {counted(len(group), 'piece')} of {name!r}.")
+            named.append((name, group))
         else:
-            named += [(_full_name(piece, pieces), [piece]) for piece in pieces]
-    names = header.make_distinct([name for name, _ in named], log)
-    return [replace(x, series=y) for y, (_, own) in zip(names, named, strict=True) for x in own]
+            named += [(_full_name(piece, group), [piece]) for piece in group]
+    names, series = zip(*named, strict=True)
+    for name, group in zip(header.make_distinct(names, log), series, strict=True):
+        for piece in group:
+            piece.series = name
+    return [piece for group in series for piece in group]
 
 
-def _without_period(table: Table) -> str:
+def _stem(table: Table) -> str:
     """Return a table's name without an end such as -2023-04, if its dates are of that year."""
-    found = _PERIOD_AT_END.search(table.name)
-    years = getattr(table.index, "year", table.index)
-    if found and years.min() - 1 <= int(found[1]) <= years.max() + 1:
-        return table.name[: found.start()]
-    return table.name
+    period = re.search(r"(?:(?:^|[-_ ])((?:19|20)\d\d)(?:[-_]?\d\d){0,2})+$", table.name)
+    if period is None:
+        return table.name
+    years = table.index.year if table.has_dates else table.index
+    is_period = years.min() - 1 <= int(period[1]) <= years.max() + 1
+    return table.name[: period.start()] if is_period else table.name
 
 
-def _are_one_series(pieces: list[Column]) -> bool:
-    """Tell pieces that are named as periods of one series, or mostly agree where they overlap."""
-    if len({piece.table.numbers[piece.position].percent for piece in pieces}) > 1:
+def _are_one_series(pieces: list[Piece], stems: set[str]) -> bool:
+    """Tell whether pieces are named as periods of one series, or mostly agree where they meet."""
+    if len({piece.column.percent for piece in pieces}) > 1:
         return False
-    tables = [piece.table for piece in pieces]
-    if len({*map(_without_period, tables)}) == 1 < len({table.name for table in tables}):
+    if len(stems) == 1 < len({piece.table.name for piece in pieces}):
         return True
     dates = pd.concat([piece.values().dropna() for piece in pieces]).groupby(level=0)
     return not (dates.max() > dates.min())[dates.size() > 1].mean() > 0.5
 
 
-def _full_name(piece: Column, namesakes: list[Column]) -> str:
+def _full_name(piece: Piece, namesakes: list[Piece]) -> str:
     """Name a series after its file, and after its folder if the files' names are the same."""
     name = piece.table.name
     if sum(other.table.name == name for other in namesakes) > 1:
@@ -175,59 +140,90 @@ def _full_name(piece: Column, namesakes: list[Column]) -> str:
     return name if piece.series == piece.table.name else f"{name} {piece.series}"
 
 
-def _stacked(columns: list[Column], options: Options, log: Log) -> list[pd.Series]:
+def _stacked(pieces: list[Piece], duplicates: str, log: Log) -> list[pd.Series]:
     """Put the pieces of each series below each other, with one value for each date."""
-    pieces = [column.values() for column in columns]
-    starts = np.cumsum([0, *map(len, pieces)])
-    names = np.repeat(np.array([column.series for column in columns], object), np.diff(starts))
-    stacked = pd.concat(pieces).rename_axis(pieces[0].index.name)
-    values = stacked.to_frame().set_index(names, append=True)
+    parts = [piece.values() for piece in pieces]
+    starts = np.cumsum([0, *map(len, parts)])
+    names = np.repeat(np.array([piece.series for piece in pieces], object), np.diff(starts))
+    frame = pd.concat(parts).rename_axis(parts[0].index.name).to_frame()
 
     def place(i: int) -> str:
-        k = int(np.searchsorted(starts, i, side="right")) - 1
-        column = columns[k]
-        row = i - starts[k] if column.rows is None else column.rows[i - starts[k]]
-        return f"{column.table.place} {column.table.grid.place(row)}".strip()
+        k = np.searchsorted(starts, i, side="right") - 1
+        piece = pieces[k]
+        row = i - starts[k] if piece.rows is None else piece.rows[i - starts[k]]
+        return f"{piece.table.place} {piece.table.grid.place(row)}".strip()
 
-    groups = _drop_repeats(values, place, options, log).iloc[:, 0].groupby(level=1, sort=False)
+    frame = _drop_repeats(frame.set_index(names, append=True), place, duplicates, log)
+    groups = frame[0].groupby(level=1, sort=False)
     return [one.droplevel(1).sort_index().rename(name) for name, one in groups]
 
 
 def _drop_repeats(
-    frame: pd.DataFrame, place: Callable[[int], str], options: Options, log: Log
+    frame: pd.DataFrame, place: Callable[[int], str], duplicates: str, log: Log
 ) -> pd.DataFrame:
-    """Leave one row of each date, or of each date and name. Years may repeat in a wide table."""
+    """Leave one row of each date, or in a long table of each date and name."""
     index = frame.index
-    is_long = isinstance(index, pd.MultiIndex)
-    may_repeat = options.duplicates == "keep" or not isinstance(index, pd.DatetimeIndex)
-    if index.is_unique or (may_repeat and not is_long):
+    if index.is_unique:
         return frame
-    winner = "last" if options.duplicates == "last" else "first"
+    winner = "last" if duplicates == "last" else "first"
     repeats = index.duplicated(keep=winner)
     dates = index.get_level_values(0)
-    kept = f"The {options.duplicates} of each was kept"
     # Rows of one date may fill each other's gaps, as those of two markets do.
     merged = frame.groupby(level=list(range(index.nlevels))).transform(winner)
-    if options.duplicates not in ("first", "last"):
-        conflicts = (frame.notna() & (frame != merged)).to_numpy()
-        if conflicts.any():
-            i, j = np.argwhere(conflicts)[0]
-            advice = "set " + option("duplicates", "last") + " or 'first'"
-            if not is_long and repeats.sum() > max(2, 0.3 * len(frame)):
-                # Where most dates repeat, to keep one row of each would discard a series.
+    conflicts = np.argwhere(frame.notna() & (frame != merged))
+    if len(conflicts) and duplicates != winner:
+        i, j = conflicts[0]
+        advice = "set " + option("duplicates", "last") + " or 'first'"
+        if index.nlevels > 1:
+            name = index[i][1]
+        else:
+            name = frame.columns[j]
+            # Where most dates repeat, to keep one row of each would discard a series.
+            if repeats.sum() > max(2, 0.3 * len(frame)):
                 advice = "if a column names the series of each row, set " + fill_in("by", "NAME")
-            if not is_long:
-                advice += "; to keep every row, set " + option("duplicates", "keep")
-            first = int(index.isin([index[i]]).argmax())
-            raise InputError(
-                f"{place(first)} and {place(i)} both have the date {label_text(dates[i])} for"
-                f" {index[i][1] if is_long else frame.columns[j]!r}, with different values,"
-                f" {merged.iat[i, j]:.10g} and {frame.iat[i, j]:.10g}; " + advice
-            )
-        kept = "No value was lost"
-    log.dropped_rows += int(repeats.sum())
+            advice += "; to keep every row, set " + option("duplicates", "keep")
+        raise InputError(
+            f"{place(index.isin([index[i]]).argmax())} and {place(i)} both have the date"
+            f" {label_text(dates[i])} for {name!r}, with different values, {merged.iat[i, j]:.10g}"
+            f" and {frame.iat[i, j]:.10g}; " + advice
+        )
+    count = int(repeats.sum())
+    outcome = f"The {winner} of each was kept" if duplicates == winner else "No value was lost"
+    log.dropped_rows += count
     log.repair(
-        f"Dropped {counted(int(repeats.sum()), 'row')} with a duplicate date, such as"
-        f" {label_text(dates[int(repeats.argmax())])}. {kept}."
+        f"Dropped {counted(count, 'row')} with a duplicate date, such as"
+        f" {label_text(dates[repeats][0])}. {outcome}."
     )
     return merged[~repeats]
+
+
+def apply_missing(frame: pd.DataFrame, table: Table, options: Options, log: Log) -> pd.DataFrame:
+    """Leave out the series that have no value, and keep, drop or refuse the rows with gaps."""
+    gaps = frame.isna().to_numpy()
+    if (empty := gaps.all(axis=0)).any():
+        if options.columns is not None or empty.all():
+            raise InputError(f"column {frame.columns[empty][0]!r} has no values")
+        log.repair(f"Left out, for lack of any value: {listing(frame.columns[empty])}.")
+        frame = frame.loc[:, ~empty]
+        gaps = gaps[:, ~empty]
+    incomplete = gaps.any(axis=1)
+    if not incomplete.any():
+        return frame
+    totals = pd.Series(gaps.sum(axis=0), frame.columns).nlargest(5)
+    worst = ", ".join(f"{name!r} lacks {count}" for name, count in totals.items() if count)
+    count = int(incomplete.sum())
+    rows = f"{counted(count, 'row')} of {len(frame):,} with missing values ({worst})"
+    if options.missing == "keep":
+        log.note(f"Kept all rows, including the {rows}.")
+        return frame
+    i, j = np.argwhere(gaps)[0]
+    has_lines = table.index is None or table.index.equals(frame.index)
+    place = table.grid.place(i) if has_lines else label_text(frame.index[i])
+    if options.missing == "error" or incomplete.all():
+        raise InputError(
+            f"{place}, column {frame.columns[j]!r}: the value is missing. To keep the {rows}, set "
+            + option("missing", "keep")
+        )
+    log.dropped_rows += count
+    log.repair(f"Dropped {rows}, the first at {place}.")
+    return frame[~incomplete]

@@ -66,4 +66,4 @@ def located(place: str) -> Iterator[None]:
     except InputError as error:
         if not place:
             raise
-        raise type(error)(f"{place}: " + str(error)) from error.__cause__
+        raise type(error)(place + ": " + str(error)) from error.__cause__

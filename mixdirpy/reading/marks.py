@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from mixdirpy.reading import dates, instruments, words
+from mixdirpy.reading import instruments, words
+from mixdirpy.reading.calendars import is_sorted
 from mixdirpy.reading.cells import Kind, kind_of, label
 from mixdirpy.reading.grid import Row
 
@@ -30,9 +31,7 @@ def header_cells(names: Sequence[str], table: pd.DataFrame) -> list[str]:
         marked = _needs_mark(name) or (like_fields and _may_be_marked(name))
         if column.dtype.kind == "f" and (words.role(name) or words.names_series(name)):
             values = column.dropna().to_numpy()
-            marked |= (
-                words.role(name) == "date" or not (values % 1).any() or dates.is_sorted(values)
-            )
+            marked |= words.role(name) == "date" or not (values % 1).any() or is_sorted(values)
         cells.append("'" + name if marked else name)
     return cells
 

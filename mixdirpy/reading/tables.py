@@ -1,20 +1,21 @@
-"""Read files of observations into a DataFrame of floats."""
+"""Read files of observations into a DataFrame of floats. `_read_file` is the pipeline."""
 
+import itertools
 import os
+import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.messages import fill_in, option
-from mixdirpy._utils.names import counted, label_text, listing
+from mixdirpy._utils.messages import fill_in, keyword
+from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading.calendars import oldest_first
-from mixdirpy.reading.choosing import tables_of
-from mixdirpy.reading.interpreting import Table
-from mixdirpy.reading.joining import join
+from mixdirpy.reading import calendars, formats, header, joining, reshaping, series, values
+from mixdirpy.reading.cells import label
+from mixdirpy.reading.grid import Table
+from mixdirpy.reading.instruments import is_instrument
 from mixdirpy.reading.log import Log, NoTableError, located
 from mixdirpy.reading.options import Options
 from mixdirpy.reading.screening.checks import Choices, record_file, without_codes
@@ -123,40 +124,62 @@ def read_table(
     options = Options(**{name: value for name, value in locals().items() if name != "path"})
     log = Log()
     files = find_files(path, member, log)
-    with located(files[0].path if len(files) == 1 else ""), _advising_member(files):
-        tables = _tables(files, options, log)
-        frame = join(tables, options, log)
+    options.joined = len(files) > 1
+    with located("" if options.joined else files[0].path), _advising_member(files):
+        tables = _read_files(files, options, log)
+        frame = joining.join(tables, options, log)
         percent = frame.attrs["percent"]
         frame, repairs = without_codes(frame, Choices(keep_codes=keep_codes))
         for repair in repairs:
             log.repair(repair)
-        frame = _apply_missing(frame, tables[0], options, log)
+        frame = joining.apply_missing(frame, tables[0], options, log)
     if tables[0].index is None:
         frame = frame.reset_index(drop=True)
-    frame = oldest_first(frame, log).copy(deep=False)
+    frame = calendars.oldest_first(frame, log).copy(deep=False)
     if percent:
         log.note(f"Percent signs were removed from {listing(percent)}: 1.5% is read as 1.5.")
     frame.attrs = {"percent": percent, "dropped_rows": log.dropped_rows, **log.close()}
     return record_file(frame, keep_codes)
 
 
-def _tables(files: list[File], options: Options, log: Log) -> list[Table]:
+def _read_file(file: File, options: Options, log: Log) -> list[Table]:
+    """Take a file through the stages: its bytes, its cells, the header, the dates, the values."""
+    sheets = formats.read(file.content, options, log)
+    blocks, advice = _choose(header.find_blocks(sheets, options.header), options, log)
+    tables = []
+    for place, block in blocks:
+        with located(advice and advice + ". One has a fault"), log.about(place):
+            grid = reshaping.days_into_rows(header.cut(block, options, log), log)
+            named = header.name_columns(grid, options.na_values)
+            named.name = block.title if place else file.stem
+            for table in reshaping.dated_tables(named, options, log):
+                values.read_values(table, options)
+                table.place = table.place or place
+                tables.append(table)
+    if advice and not (tables := _belonging_together(tables, options, log)):
+        raise InputError(advice)
+    return tables
+
+
+def _read_files(files: list[File], options: Options, log: Log) -> list[Table]:
     """Return the tables of all files. A folder or a zip may also hold files without any."""
     if len(files) == 1:
-        return tables_of(files[0], options, log)
+        return _read_file(files[0], options, log)
     tables = []
     for file in files:
         with log.about(file.path):
             try:
-                found = tables_of(file, replace(options, joined=True), log)
+                own = _read_file(file, options, log)
             except NoTableError:
                 if not file.member:
                     raise
-                found = []
-            if file.member and all(table.index is None or not table.variables for table in found):
+                own = []
+            if file.member and all(table.index is None or not table.variables for table in own):
                 log.repair("Left out, for lack of dated numbers.")
                 continue
-        tables += [replace(x, place=f"{file.path}, {x.place}".rstrip(", ")) for x in found]
+        for table in own:
+            table.place = f"{file.path}, {table.place}".rstrip(", ")
+        tables += own
     if not tables:
         raise InputError("no file has dates, by which to join them")
     return tables
@@ -174,33 +197,86 @@ def _advising_member(files: list[File]) -> Iterator[None]:
         raise InputError(str(error) + advice) from error.__cause__
 
 
-def _apply_missing(frame: pd.DataFrame, table: Table, options: Options, log: Log) -> pd.DataFrame:
-    """Leave out the series that have no value, and keep, drop or refuse the rows with gaps."""
-    gaps = frame.isna().to_numpy()
-    if (empty := gaps.all(axis=0)).any():
-        if options.columns is not None or empty.all():
-            raise InputError(f"column {frame.columns[empty][0]!r} has no values")
-        log.repair(f"Left out, for lack of any value: {listing(frame.columns[empty])}.")
-        frame = frame.loc[:, ~empty]
-        gaps = gaps[:, ~empty]
-    incomplete = gaps.any(axis=1)
-    if not incomplete.any():
-        return frame
-    totals = pd.Series(gaps.sum(axis=0), frame.columns).nlargest(5)
-    worst = ", ".join(f"{name!r} lacks {count}" for name, count in totals.items() if count)
-    count = int(incomplete.sum())
-    rows = f"{counted(count, 'row')} of {len(frame):,} with missing values ({worst})"
-    if options.missing == "keep":
-        log.note(f"Kept all rows, including the {rows}.")
-        return frame
-    i, j = np.argwhere(gaps)[0]
-    has_lines = table.index is None or table.index.equals(frame.index)
-    place = table.grid.place(i) if has_lines else label_text(frame.index[i])
-    if options.missing == "error" or incomplete.all():
-        raise InputError(
-            f"{place}, column {frame.columns[j]!r}: the value is missing. To keep the {rows}, set "
-            + option("missing", "keep")
-        )
-    log.dropped_rows += count
-    log.repair(f"Dropped {rows}, the first at {place}.")
-    return frame[~incomplete]
+def _choose(
+    blocks: list[header.Block], options: Options, log: Log
+) -> tuple[list[tuple[str, header.Block]], str]:
+    """Return the blocks to read. If they are several, also their places, and how to choose one."""
+    if not blocks:
+        below = " below " + keyword("header", options.header) if options.header else ""
+        raise NoTableError("the file has no rows of numbers" + below)
+    menu = "; ".join(f"{n} {one.title or 'untitled'!r}" for n, one in enumerate(blocks[:20], 1))
+    if options.table is not None:
+        blocks = [_find_block(blocks, options.table, menu)]
+    # One or two rows beside a longer table are details of the export, such as a station's place.
+    main = [block for block in blocks if len(block) > 2] or blocks
+    if len(main) < len(blocks):
+        log.note(f"Skipped the tables with one or two rows among: {menu}.")
+    if len(main) == 1:
+        return [("", main[0])], ""
+    advice = f"the file holds {len(blocks)} tables; choose one with " + fill_in("table", "N")
+    advice += f", by its number or its title: {menu}"
+    return [(block.title or f"table {n}", block) for n, block in enumerate(main, 1)], advice
+
+
+def _find_block(blocks: list[header.Block], table: int | str, menu: str) -> header.Block:
+    """Find a table by its number, its title, or a part of its title."""
+    wanted = label(table).casefold()
+    matches = [x for x in blocks if x.title.casefold() == wanted and isinstance(table, str)]
+    if not matches and wanted.lstrip("-").isdecimal():
+        matches = [block for n, block in enumerate(blocks, 1) if n == int(wanted)]
+    elif not matches:
+        matches = [block for block in blocks if wanted in block.title.casefold()]
+    if len(matches) != 1:
+        problem = f"{len(matches)} tables" if matches else "no table"
+        raise InputError(keyword("table", table) + f" matches {problem} of: {menu}")
+    return matches[0]
+
+
+def _belonging_together(tables: list[Table], options: Options, log: Log) -> list[Table]:
+    """Return the one table of data, or those that are each one series or one period, or none."""
+    with_columns = [table for table in tables if options.asks_only_for(table.names)]
+    if len(with_columns) == 1:
+        return with_columns
+    # A list of stations or of assets is no table of data, unless it is the longest.
+    if max(tables, key=lambda table: len(table.grid.lines)).index is None:
+        return []
+    if undated := [table.place for table in tables if table.index is None]:
+        log.repair(f"Left out, for lack of dates: {listing(undated)}.")
+    tables = [table for table in tables if table.index is not None and table.measured]
+    if len(tables) <= 1:
+        return tables
+    if not all(table.has_dates for table in tables):
+        return []
+    steps = [calendars.time_step(table.index) for table in tables]
+    if max(steps) > calendars.STEP_RATIO * min(steps):
+        return []
+    names = _names_as_series(tables, options)
+    if not names and not _are_periods(tables):
+        return []
+    for k, table in enumerate(tables):
+        table.name = names[k] if names else ""
+    return tables
+
+
+def _names_as_series(tables: list[Table], options: Options) -> Sequence[str]:
+    """Name each table by its identifier or its title, if it is one series or a period of one."""
+    if any(series.named_series(table, options) for table in tables):
+        return ()
+    choices = list(zip(*(table.identifiers for table in tables), strict=False))
+    if options.field or all(len(table.measured) == 1 or is_instrument(table) for table in tables):
+        choices.append(tuple(table.name.split("$")[-1] for table in tables))
+    for names in choices:
+        namesakes = defaultdict(list)
+        for name, table in zip(names, tables, strict=True):
+            namesakes[name].append(table)
+        if all(names) and len(namesakes) > 1 and all(map(_are_periods, namesakes.values())):
+            return names
+    return ()
+
+
+def _are_periods(tables: list[Table]) -> bool:
+    """Tell whether tables have the same columns, and follow each other in time."""
+    spans = sorted((table.index.min(), table.index.max()) for table in tables)
+    are_in_turn = all(earlier[1] <= later[0] for earlier, later in itertools.pairwise(spans))
+    titles = {re.sub(r"\d+", "", table.name) for table in tables} - {""}
+    return are_in_turn and len(titles) < 2 and all(x.names == tables[0].names for x in tables)

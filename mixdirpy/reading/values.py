@@ -1,10 +1,9 @@
-"""Turn columns of cells into floats, after settling their decimal mark."""
+"""Turn a table's columns into floats, and sort them into variables and labels."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -12,9 +11,9 @@ import pandas as pd
 from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading import instruments, words
-from mixdirpy.reading.cells import Percent, any_number, is_missing, to_number
-from mixdirpy.reading.grid import Grid
+from mixdirpy.reading import words
+from mixdirpy.reading.cells import Kind, Percent, any_number, is_missing, to_number
+from mixdirpy.reading.grid import Column, Grid, Table
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 
@@ -22,50 +21,59 @@ from mixdirpy.reading.options import Options
 _MULTIPLES = {"K": 1e3, "M": 1e6, "B": 1e9}
 
 
-@dataclass
-class Variable:
-    """A column as floats, with NaN where a value is missing or faulty."""
+def read_values(table: Table, options: Options) -> None:
+    """Read the numbers of a table whose dates are known, and fill in its variables and labels."""
+    numeric = [x for x in table.columns if _is_numeric(x) and x not in table.sources]
+    read_numbers(table.grid, numeric, options)
+    for column in table.columns:
+        is_flag = table.sources and column.fault and words.FLAG.fullmatch(column.name)
+        if len(column.values) and (is_flag or table.is_station_number(column)):
+            table.labels.append(column)
+        elif column in table.keys:
+            continue
+        elif column.kind is Kind.TEXT:
+            table.labels.append(column)
+        elif len(column.values):
+            table.variables.append(column)
+            if not column.name and not column.is_literal:
+                column.name = f"V{len(table.variables)}"
 
-    values: np.ndarray
-    percent: bool = False
-    #: Why the column cannot be used. That is only an error if it is wanted.
-    fault: str = ""
-    #: A doubt about its scale.
-    doubt: str = ""
-    #: How often each of the file's own codes was read as missing.
-    codes: Counter[str] = field(default_factory=Counter)
+
+def _is_numeric(column: Column) -> bool:
+    """Tell whether a column holds numbers, or is empty under the name of a variable."""
+    if column.kind is Kind.MISSING:
+        return bool(column.name) and not column.role
+    return column.kind is Kind.NUMBER
 
 
-def read_variables(
-    grid: Grid, names: list[str], columns: Sequence[int], options: Options
-) -> dict[int, Variable]:
-    """Read the columns at some positions.
+def read_numbers(grid: Grid, columns: list[Column], options: Options) -> None:
+    """Fill in the values of some columns of a grid, with their faults and doubts.
 
     A value such as ``0,5`` or ``1,234.5`` settles the decimal mark of its column. A column that
-    has only values such as ``1.234`` follows the others.
+    has only values such as ``1.234`` follows the others, or else the codes that the file declares.
     """
-    marks = {j: options.decimal or proven_mark(grid.columns[j]) for j in columns}
-    shown = {*marks.values(), grid.mark} - {None}
+    marks = [options.decimal or proven_mark(column.cells) for column in columns]
+    shown = {*marks, grid.mark} - {None}
     shown = shown or {mark for code in grid.codes for mark in ".," if mark in code}
     common = shown.pop() if len(shown) == 1 else None
-    variables = {}
-    for j in columns:
-        mark = marks[j] or common
-        variables[j] = _read_variable(grid, j, names[j], mark or ".", options)
-        if mark is None and grid.columns[j].dtype == object:
-            _doubt_mark(variables[j], grid, j, names[j])
-    return variables
+    for column, mark in zip(columns, marks, strict=True):
+        codes = grid.codes + words.CODES_BY_NAME.get(column.name.lower(), ())
+        is_text = column.cells.dtype == object
+        column.values = _floats(column, mark or common or ".", codes) if is_text else column.cells
+        _mask_codes(column, codes, options)
+        if is_text and not (mark or common):
+            _doubt_mark(column)
 
 
-def report(variables: dict[str, Variable], log: Log) -> None:
-    """Refuse the first fault of the variables that are used, and record their repairs."""
-    for variable in variables.values():
-        if variable.fault:
-            raise InputError(variable.fault)
-    if doubts := [variable.doubt for variable in variables.values() if variable.doubt]:
+def report(columns: dict[str, Column], log: Log) -> None:
+    """Refuse the first fault of the columns that are used, and record their repairs."""
+    for column in columns.values():
+        if column.fault:
+            raise InputError(column.fault)
+    if doubts := [column.doubt for column in columns.values() if column.doubt]:
         log.warn(doubts[0])
-    if coded := [name for name, variable in variables.items() if variable.codes]:
-        codes = sum((variables[name].codes for name in coded), Counter[str]())
+    if coded := [name for name, column in columns.items() if column.codes]:
+        codes = sum((columns[name].codes for name in coded), Counter[str]())
         log.repair(
             f"Read {counted(codes.total(), 'value')} of {listing(codes)} as missing in"
             f" {listing(coded)}, since these are the source's codes. To keep those that are"
@@ -73,118 +81,75 @@ def report(variables: dict[str, Variable], log: Log) -> None:
         )
 
 
-def proven_mark(column: Any) -> str | None:
+def proven_mark(cells: np.ndarray) -> str | None:
     """Return the decimal mark of the first cell that can be read in only one way."""
-    if column.dtype != object:
+    if cells.dtype != object:
         return None
-    for cell in column:
-        if isinstance(cell, str) and ("." in cell or "," in cell):
-            if re.fullmatch(r"-999[.,]000", cell):
-                return cell[-4]
-            number = cell.rstrip("".join(_MULTIPLES))
-            marks = [mark for mark in ".," if to_number(number, mark) is not None]
-            if len(marks) == 1:
-                return marks[0]
+    for cell in filter(_has_mark, cells):
+        if re.fullmatch(r"-999[.,]000", cell):
+            return cell[-4]
+        number = cell.rstrip("".join(_MULTIPLES))
+        marks = [mark for mark in ".," if to_number(number, mark) is not None]
+        if len(marks) == 1:
+            return marks[0]
     return None
 
 
-def _doubt_mark(variable: Variable, grid: Grid, j: int, name: str) -> None:
+def _has_mark(cell: object) -> bool:
+    return isinstance(cell, str) and ("." in cell or "," in cell)
+
+
+def _doubt_mark(column: Column) -> None:
     """Record the first cell that is another number under each decimal mark, if there is one."""
-    column = grid.columns[j]
-    for i, cell in enumerate(column):
-        if not isinstance(cell, str) or not ("." in cell or "," in cell):
-            continue
+    separator = column.grid.separator
+    for i, cell in enumerate(column.cells):
         # Whoever separates fields by commas writes no decimal commas without need.
-        is_point = "," not in cell and grid.separator == ","
-        if is_point or to_number(cell, ".") == to_number(cell, ","):
+        if not _has_mark(cell) or (separator == "," and "," not in cell):
             continue
-        question = (
-            f"{grid.place(i, name)}: {cell!r} can mean {to_number(cell, '.'):.10g} or"
-            f" {to_number(cell, ','):.10g}; set "
-            + option("decimal", ".")
-            + " or "
-            + option("decimal", ",")
-        )
+        with_point = to_number(cell, ".")
+        with_comma = to_number(cell, ",")
+        if with_point == with_comma:
+            continue
+        question = f"{column.place(i)}: {cell!r} can mean {with_point:.10g} or {with_comma:.10g}"
+        question += "; set " + option("decimal", ".") + " or " + option("decimal", ",")
         # Whole numbers with a point for thousands would hardly all lie between 1,000 and 999,999.
-        all_pointed = all(is_missing(other) or "." in str(other) for other in column)
-        if all_pointed and grid.separator != ";":
-            variable.doubt = "The point was read as a decimal mark, but at " + question + "."
+        if separator != ";" and all(is_missing(x) or "." in str(x) for x in column.cells):
+            column.doubt = "The point was read as a decimal mark, but at " + question + "."
         else:
-            variable.fault = variable.fault or question
+            column.fault = column.fault or question
         return
 
 
-def _read_variable(grid: Grid, j: int, name: str, mark: str, options: Options) -> Variable:
-    """Read one column as floats, in which the codes for a missing value are NaN."""
-    column = grid.columns[j]
-    codes = grid.codes + (words.CRSP_CODES if name.lower() in words.CRSP_RETURNS else ())
-    if column.dtype == object:
-        variable = _from_cells(grid, j, name, mark, codes)
-    else:
-        variable = Variable(column)
-    declared = () if options.keep_codes else codes
-    for code in (*options.na_values, *declared):
-        coded = _is_code(variable.values, code)
-        # In percent, a return of -55 may be real. As a fraction it is below all possible ones.
-        if code in words.CRSP_CODES and code not in (*grid.codes, *options.na_values):
-            coded &= not ((variable.values < -1) & (variable.values % 11 != 0)).any()
-        if coded.any():
-            variable.values = np.where(coded, np.nan, variable.values)
-            if code in declared:
-                variable.codes[code] += int(coded.sum())
-    if (infinite := np.isinf(variable.values)).any():
-        i = int(infinite.argmax())
-        variable.fault = variable.fault or (
-            f"{grid.place(i, name)}: {str(column[i])!r} is infinite. To read it as missing, set "
-            + option("na_values", str(column[i]))
-        )
-    return variable
-
-
-def _is_code(values: np.ndarray, code: str) -> np.ndarray:
-    """Mark a code, also if it was printed to ten digits or has passed through single precision."""
-    number = any_number(code.replace(",", "."))
-    if number is None:
-        return np.zeros(len(values), dtype=bool)
-    with np.errstate(over="ignore"):
-        return np.isclose(values, number, rtol=1e-9, atol=0) | (values == float(np.float32(number)))
-
-
-def _from_cells(grid: Grid, j: int, name: str, mark: str, codes: Sequence[str]) -> Variable:
+def _floats(column: Column, mark: str, codes: Sequence[str]) -> np.ndarray:
     """Read a column of text or of mixed cells, and record the first cell that is no number."""
-    column = grid.columns[j]
-    if mark == "." and pd.api.types.infer_dtype(column) == "string":
-        try:
-            if "_" not in "".join(column):  # float() would read 1_2 as 12
-                return Variable(np.where(column == "", "nan", column).astype(float))
-        except ValueError:
-            pass  # some cells are not plain numbers
-    variable = Variable(np.full(len(column), np.nan))
-    is_volume = instruments.role_of(name) == "volume"
+    cells = column.cells
+    # float() would read 1_2 as 12.
+    if mark == "." and pd.api.types.infer_dtype(cells) == "string" and "_" not in "".join(cells):
+        with suppress(ValueError):  # some cells are not plain numbers
+            return np.where(cells == "", "nan", cells).astype(float)
+    values = np.full(len(cells), np.nan)
+    is_volume = words.price_field(column.name) == "volume"
     faults = []
-    for i, cell in enumerate(column):
-        value = to_number(cell, mark)
-        if value is None and is_volume and str(cell)[-1:] in _MULTIPLES:
-            value = to_number(cell[:-1], mark)
-            value = None if value is None else value * _MULTIPLES[cell[-1]]
+    for i, cell in enumerate(cells):
+        multiple = _MULTIPLES.get(str(cell)[-1:]) if is_volume else None
+        value = to_number(cell[:-1] if multiple else cell, mark)
         if value is not None:
-            variable.values[i] = value
+            values[i] = value * (multiple or 1)
         elif cell in codes:
-            variable.codes[cell] += 1
+            column.codes[cell] += 1
         elif not is_missing(cell):
             faults.append(i)
-    signed = np.array([is_percent(cell) for cell in column])
-    bare = ~signed & (np.abs(variable.values) > 0)
-    variable.percent = bool(signed.any())
+    signed = np.array([is_percent(cell) for cell in cells])
+    bare = np.flatnonzero(~signed & (np.abs(values) > 0))
+    column.percent = bool(signed.any())
     if faults:
-        variable.fault = f"{grid.place(faults[0], name)}: " + _not_a_number(column[faults], mark)
-    elif signed.any() and bare.any():
-        i = int(bare.argmax())
-        variable.fault = (
-            f"{grid.place(i, name)}: {str(column[i])!r} has no percent sign, but"
-            f" {grid.place(int(signed.argmax()))} has one; write the whole column in one unit"
+        column.fault = f"{column.place(faults[0])}: " + _not_a_number(cells[faults], mark)
+    elif column.percent and len(bare):
+        column.fault = (
+            f"{column.place(bare[0])}: {str(cells[bare[0]])!r} has no percent sign, but"
+            f" {column.grid.place(int(signed.argmax()))} has one; write the whole column in one unit"
         )
-    return variable
+    return values
 
 
 def is_percent(cell: object) -> bool:
@@ -202,3 +167,39 @@ def _not_a_number(cells: np.ndarray, mark: str) -> str:
             f"{start}, nor are {len(cells) - 1} more cells. Correct them, or leave the column out"
         )
     return f"{start}. Correct it, or read such cells as missing with " + option("na_values", texts)
+
+
+def _mask_codes(column: Column, codes: Sequence[str], options: Options) -> None:
+    """Make the user's and the source's numeric codes NaN, and record an infinite value."""
+    declared = () if options.keep_codes else codes
+    for code in (*options.na_values, *declared):
+        values = column.values
+        number = any_number(code.replace(",", "."))
+        if number is None:
+            continue
+        # In percent, a return of -55 may be real. As a fraction it is below all possible ones.
+        is_by_name = code not in (*column.grid.codes, *options.na_values)
+        if is_by_name and ((values < -1) & (values % 11 != 0)).any():
+            continue
+        # A code may have been printed to ten digits, or have passed through single precision.
+        with np.errstate(over="ignore"):
+            coded = np.isclose(values, number, rtol=1e-9, atol=0) | (values == np.float32(number))
+        if coded.any():
+            column.values = np.where(coded, np.nan, values)
+            if code in declared:
+                column.codes[code] += int(coded.sum())
+    infinite = np.isinf(column.values)
+    if infinite.any() and not column.fault:
+        i = int(infinite.argmax())
+        text = str(column.cells[i])
+        column.fault = f"{column.place(i)}: {text!r} is infinite. To read it as missing, set "
+        column.fault += option("na_values", text)
+
+
+def read_variables(
+    grid: Grid, names: list[str], positions: Sequence[int], options: Options
+) -> list[Column]:
+    """Call `read_numbers` for some columns of a grid."""
+    columns = [Column(grid, j, names[j]) for j in positions]
+    read_numbers(grid, columns, options)
+    return columns

@@ -30,13 +30,18 @@ DECLARED_CODE = re.compile(
     r"(-\d+(?:[.,]\d+)?|9{3,}(?:\.\d+)?)(?![\d-])",
     re.IGNORECASE,
 )
-#: The USGS writes each column's type under its name, and a word where a gauge had no value.
-USGS_TYPE = re.compile(r"\d+[sdn]")
-USGS_CODES = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Rat", "Mnt", "Fld", "Dry", "Pr", "Tst", "***")
-#: Where a return is unknown, CRSP gives the reason as a letter or a number.
-CRSP_RETURNS = ("ret", "retx", "dlret", "dlretx")
-CRSP_CODES = (*"ABCDEPST", "-44", "-55", "-66", "-77", "-88", "-99")
+#: The codes for "no value" in a table that has a row of column types under its names, by the
+#: pattern of a type. The USGS writes a word where a gauge had no value.
+CODES_BY_TYPE = {
+    r"\d+[sdn]": ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Rat", "Mnt", "Fld", "Dry", "Pr", "Tst", "***")
+}
+#: The codes in a column of returns, by its name. CRSP gives the reason why a return is unknown.
+CODES_BY_NAME = dict.fromkeys(
+    ("ret", "retx", "dlret", "dlretx"), (*"ABCDEPST", "-44", "-55", "-66", "-77", "-88", "-99")
+)
 
+#: The first cell of a header row that is one of several, as yfinance writes it.
+LEVEL_NAMES = ("Price", "Ticker")
 #: The label of a row that sums up the others.
 SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|summe|gesamt|totale|totaal|average|avg|mean|median|"
@@ -74,12 +79,14 @@ _ROLES = _by_word(
         "counter": "index idx no nr num number n i t event level0 obs observation",
     }
 )
+#: The roles of a column that may date the rows by itself.
+TIME_ROLES = ("date", "time")
 _SERIES = {"ticker", "symbol", "permno", "isin", "ric", "asset", "stock", "security", "name"}
 _SERIES |= {"station", "stationid", "site", "siteno", "gauge", "series", "variable", "id", "code"}
 _SERIES |= {"stn", "staid", "stationsid", "instrument"}
 
-#: The fields of a traded instrument.
-PRICE_FIELDS = _by_word(
+# The fields of a traded instrument.
+_PRICE_FIELDS = _by_word(
     {
         "adjusted": "adjclose adjustedclose adjusted closeadj adjcloseprice adjprice",
         "close": "close pxlast last price closelast closeprice closingprice priceclose lastprice"
@@ -92,10 +99,14 @@ PRICE_FIELDS = _by_word(
         "other": "dividends stocksplits capitalgains marketcap",
     }
 )
+#: The number of a series, which the USGS puts before the code of its quantity.
+SERIES_NUMBER = re.compile(r"^\d+_(?=\d{5}(_|$))")
 #: What to analyse where a series has several fields and no closing price, best first.
 MAIN_FIELDS = ("ret", "dlyret", "mthret", "obsvalue", "value")
-#: Datastream's codes for a price or a return index, as in ``900001(RI)``, best first.
-DATASTREAM_PRICES = ("(P)", "(P#T)", "(PI)", "(RI)")
+#: A series' code with its field in brackets, such as Datastream's ``900001(RI)``.
+CODED_NAME = re.compile(r"([^()]+?)(?:(\([A-Z#]+\))(?:~\S+)?)?")
+#: The fields of such names that are prices, best first. A name without a field has the first.
+CODED_PRICES = ("(P)", "(P#T)", "(PI)", "(RI)")
 
 # English, German, French, Spanish, Italian, Dutch and Portuguese.
 _MONTH_NAMES = (
@@ -128,3 +139,8 @@ def role(name: str) -> str:
 def names_series(name: str) -> bool:
     """Tell the name of a column that says which series a row belongs to, such as ``ticker``."""
     return key(name) in _SERIES
+
+
+def price_field(name: str) -> str:
+    """Return the field that a name such as ``Adj Close`` or ``4. close (USD)`` is, or else ""."""
+    return _PRICE_FIELDS.get(key(re.sub(r"^\d\w?\. |(?<=\w) ?\(\w+\)$", "", name)), "")

@@ -237,7 +237,7 @@ def test_series_with_their_own_dates(tmp_path, layout):
     assert_series(read_table(path), "c")
 
 
-def test_special_layouts_are_read_beside_a_list_of_names(tmp_path):
+def test_special_layouts_are_read_beside_other_tables(tmp_path):
     places = pd.DataFrame({"name": [*"ABC"], "height": [1.5, 2.5, 3.5]})
     pairs = [
         one["c"].rename(name).rename_axis("Date").reset_index() for name, one in SERIES.items()
@@ -245,6 +245,10 @@ def test_special_layouts_are_read_beside_a_list_of_names(tmp_path):
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         places.to_excel(book, sheet_name="Places", index=False)
         pd.concat(pairs, axis=1).to_excel(book, sheet_name="Prices", index=False)
+    assert_series(read_table(tmp_path / "book.xlsx"), "c")
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        pd.concat([one[:20] for one in pairs], axis=1).to_excel(book, sheet_name="1", index=False)
+        pd.concat([one[20:] for one in pairs], axis=1).to_excel(book, sheet_name="2", index=False)
     assert_series(read_table(tmp_path / "book.xlsx"), "c")
     months = EXPORTS.parent / "cases" / "month_rows.csv"
     path = write(tmp_path / "months.csv", places.to_csv(index=False), months.read_text())

@@ -5,7 +5,6 @@ import itertools
 import re
 import warnings
 from codecs import BOM_UTF8
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -180,9 +179,9 @@ class DelimitedText(Sheet):
         outlined[np.clip(starts[:, None] + np.arange(-3, _OUTLINED), 0, len(looks) - 1)] = True
         return outlined
 
-    def cut(self, body: list[Row], width: int, is_key: Callable[[int], bool]) -> Grid:
+    def cut(self, body: list[Row], width: int, keys: set[int]) -> Grid:
         """Parse the lines with pandas, if the outline has left some out."""
-        sample = super().cut(body, width, is_key)
+        sample = super().cut(body, width, keys)
         hidden = np.flatnonzero(~self._outlined) + 1
         hidden = hidden[(hidden > body[0].line) & (hidden < body[-1].line)]
         if not len(hidden):
@@ -194,7 +193,7 @@ class DelimitedText(Sheet):
         as_text = [
             j
             for j, column in enumerate(sample.columns)
-            if mark in (None, self.separator) or is_key(j) or not _are_plain(column, mark or ".")
+            if mark in (None, self.separator) or j in keys or not _are_plain(column, mark or ".")
         ]
         longest = max(width, *(len(row.cells) for row in body))
         runs = np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1)

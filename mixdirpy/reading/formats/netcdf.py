@@ -11,7 +11,7 @@ import xarray
 from mixdirpy._utils.messages import fill_in, keyword
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading import dates, words
+from mixdirpy.reading import calendars, words
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 
@@ -96,14 +96,14 @@ def _ordinary_dates(index: pd.Index) -> pd.Index:
     """Turn the dates of a climate model's calendar into those of ours."""
     if not isinstance(index, xarray.CFTimeIndex):
         return index
-    days = dates.from_fields(index.year, index.month, index.day)
+    days = calendars.from_fields(index.year, index.month, index.day)
     if np.isnat(days).any() and index.calendar == "360_day":
         # 30 February does not exist, so the 360 days are spread evenly over the year.
-        days = dates.from_fields(index.year) + (index.dayofyear - 1) * 365 // 360
+        days = calendars.from_fields(index.year) + (index.dayofyear - 1) * 365 // 360
     if np.isnat(days).any():
         raise InputError(
             f"{index[np.isnat(days).argmax()]} is no date outside the calendar {index.calendar!r};"
             " convert the data with xarray's convert_calendar('noleap')"
         )
     seconds = 3600 * index.hour + 60 * index.minute + index.second
-    return pd.DatetimeIndex(dates.add_seconds(days, seconds), name=index.name)
+    return pd.DatetimeIndex(calendars.add_seconds(days, seconds), name=index.name)

@@ -12,8 +12,14 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.names import label_text
-from mixdirpy.reading.calendars import trading_days
-from mixdirpy.reading.dates import STAMP, add_seconds, from_fields
+from mixdirpy.reading.calendars import (
+    DAY,
+    STAMP,
+    add_seconds,
+    from_fields,
+    trading_days,
+    unix_times,
+)
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 
@@ -24,7 +30,7 @@ def read(content: bytes, options: Options, log: Log) -> dict[str, pd.DataFrame]:
 
     classes: dict[Any, Any] = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
-        "Date": lambda days, attrs: _stamps(86_400 * _floats(days)),
+        "Date": lambda days, attrs: _stamps(DAY * _floats(days)),
         "POSIXct": partial(_times, log=log),
         "POSIXlt": _broken_times,
         "yearmon": lambda years, attrs: months(_floats(years)),
@@ -84,7 +90,7 @@ def _floats(values: Any) -> np.ndarray:
 
 
 def _stamps(seconds: np.ndarray) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(np.round(seconds * 1e6).astype(STAMP))
+    return pd.DatetimeIndex(unix_times(seconds))
 
 
 def _times(values: Any, attrs: Mapping[str, Any], log: Log) -> pd.DatetimeIndex:
@@ -171,7 +177,7 @@ def _ts(values: Any, attrs: Mapping[str, Any]) -> pd.DataFrame:
 def _xts(values: Any, attrs: Mapping[str, Any], log: Log) -> pd.DataFrame:
     kinds = {*attrs.get("tclass", attrs.get(".indexCLASS", ()))}
     seconds = _floats(attrs["index"])
-    dates = kinds & {"Date", "yearmon", "yearqtr"} and not (seconds % 86_400).any()
+    dates = kinds & {"Date", "yearmon", "yearqtr"} and not (seconds % DAY).any()
     return _matrix(values).set_axis(_stamps(seconds) if dates else _times(seconds, attrs, log))
 
 
