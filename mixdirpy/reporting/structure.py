@@ -126,11 +126,11 @@ def directions(
         source = result
     else:
         source, stability = unpack(result, stability)
+    if not source.directions:
+        raise InputError("there is no direction to plot; lower DAMEX's min_mass")
     labels = _variables(source)
     bars = _bars(source, labels)
     supports, weights, names, rest = bars
-    if not len(weights):
-        raise InputError("there is no direction to plot; lower DAMEX's min_mass")
     ax = axes.axes_for(ax, _bars_size(bars, labels))
     rows = np.arange(len(weights))
     size = axes.font_size(axes.inches(ax)[1], len(weights))

@@ -115,6 +115,12 @@ def test_damex_can_be_plotted(data):
     assert [bar.get_width() for bar in md.plots.directions(found).patches] == list(found.weights)
 
 
+def test_damex_with_no_direction_among_many_variables_is_refused():
+    faces = md.damex(np.random.default_rng(0).gumbel(size=(2000, 70)), min_mass=0.99)
+    with pytest.raises(md.InputError, match="lower DAMEX's min_mass"):
+        md.plots.directions(faces)
+
+
 def test_dots_mark_each_directions_variables(large):
     ax = md.plots.directions(large)
     places = list(ax.child_axes[0].get_xticks())
