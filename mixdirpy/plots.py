@@ -1,13 +1,11 @@
 """Matplotlib plots. Each takes an optional `ax`, and returns the Axes that it drew on."""
 
-from mixdirpy.reporting.diagnostics import chi, cross_validation
-from mixdirpy.reporting.group_plots import chi_by_level, chi_matrix, groups
-from mixdirpy.reporting.maps import station_map
+from mixdirpy.reporting.fit_plots import chi, chi_by_level, chi_matrix, cross_validation
+from mixdirpy.reporting.group_plots import groups, station_map
 from mixdirpy.reporting.over_runs import k_path, rolling
 from mixdirpy.reporting.portfolio import backtest, contributions, crash_chance, systemic_risk
 from mixdirpy.reporting.structure import directions, matrix
-from mixdirpy.reporting.time_plots import lags, simulated_year
-from mixdirpy.reporting.unit_plots import design_curves, return_levels
+from mixdirpy.reporting.year_plots import design_curves, lags, return_levels, simulated_year
 
 __all__ = [
     "backtest",

@@ -22,9 +22,6 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Self
 
-# Flags that are given once for each item of a list, since an item may hold a comma.
-_REPEATED = ("--na-values",)
-
 
 class Placeholder(str):
     """A value that the user is to fill in, such as NAME. It is written without quotes."""
@@ -38,7 +35,7 @@ class Keyword:
     """An argument, with its value if it has one. With `both`, Python's text names the flag too."""
 
     name: str
-    value: tuple[Any] | tuple[()] = ()
+    value: tuple[Any, ...] = ()
     both: bool = False
 
 
@@ -51,61 +48,33 @@ class Phrase:
     r: str
 
 
-class Dialect:
-    """How a front end spells the parts of a message. This one is Python's."""
-
-    def keyword(self, part: Keyword) -> str:
-        if not part.value:
-            return part.name
-        text = f"{part.name}={part.value[0]!r}"
-        if part.both:
-            flag = "--" + part.name.replace("_", "-")
-            return f"{text} ({_flag_with(flag, part.value[0])})"
-        return text
-
-    def phrase(self, part: Phrase) -> str:
-        return part.python
-
-
 @dataclass(frozen=True)
-class Shell(Dialect):
+class Shell:
     """The command line. `flags` holds the running command's flag for each keyword."""
 
     flags: Mapping[str, str]
 
-    def keyword(self, part: Keyword) -> str:
-        if part.name not in self.flags:
-            return super().keyword(Keyword(part.name, part.value))
-        flag = self.flags[part.name]
-        return _flag_with(flag, part.value[0]) if part.value else flag
 
-    def phrase(self, part: Phrase) -> str:
-        return part.shell
-
-
-class _R(Dialect):
-    def keyword(self, part: Keyword) -> str:
-        return f"{part.name} = {_in_r(part.value[0])}" if part.value else part.name
-
-    def phrase(self, part: Phrase) -> str:
-        return part.r
-
-
-PYTHON = Dialect()
-R = _R()
+# A front end is Python, R or the command line. The first two go by their field in a `Phrase`.
+Dialect = str | Shell
+PYTHON = "python"
+R = "r"
 _DIALECT: ContextVar[Dialect] = ContextVar("dialect", default=PYTHON)
+
+
+Part = str | Keyword | Phrase
 
 
 class Message(str):
     """Text made of plain strings, keywords and phrases."""
 
-    parts: tuple[str | Keyword | Phrase, ...]
+    parts: tuple[Part, ...]
 
-    def __new__(cls, *pieces: str | Keyword | Phrase) -> Self:
-        parts: list[str | Keyword | Phrase] = []
+    def __new__(cls, *pieces: Part) -> Self:
+        parts: list[Part] = []
         for piece in pieces:
             parts += piece.parts if isinstance(piece, Message) else [piece]
-        message = super().__new__(cls, _spell(parts, PYTHON))
+        message = super().__new__(cls, "".join(_spell(part, PYTHON) for part in parts))
         message.parts = tuple(parts)
         return message
 
@@ -124,7 +93,7 @@ class Message(str):
 
 def keyword(name: str, *value: Any) -> Message:
     """Return an argument, alone or with one value: ``k=40``, ``--k 40`` or ``k = 40``."""
-    return Message(Keyword(name, (value[0],) if value else ()))
+    return Message(Keyword(name, value))
 
 
 def option(name: str, value: Any) -> Message:
@@ -153,7 +122,7 @@ def spelt(text: str, dialect: Dialect | None = None) -> str:
     """Return plain text in a dialect, by default in that of the front end that is running."""
     if not isinstance(text, Message):
         return text
-    return _spell(text.parts, dialect or _DIALECT.get())
+    return "".join(_spell(part, dialect or _DIALECT.get()) for part in text.parts)
 
 
 @contextmanager
@@ -166,16 +135,22 @@ def speaking(dialect: Dialect) -> Iterator[None]:
         _DIALECT.reset(token)
 
 
-def _spell(parts: Iterable[str | Keyword | Phrase], dialect: Dialect) -> str:
-    words = []
-    for part in parts:
-        if isinstance(part, Keyword):
-            words.append(dialect.keyword(part))
-        elif isinstance(part, Phrase):
-            words.append(dialect.phrase(part))
-        else:
-            words.append(part)
-    return "".join(words)
+def _spell(part: Part, dialect: Dialect) -> str:
+    if isinstance(part, Phrase):
+        return part.shell if isinstance(dialect, Shell) else getattr(part, dialect)
+    if not isinstance(part, Keyword):
+        return part
+    flag = dialect.flags.get(part.name) if isinstance(dialect, Shell) else None
+    if not part.value:
+        return flag or part.name
+    (value,) = part.value
+    if flag:
+        return _flag_with(flag, value)
+    if dialect == R:
+        return f"{part.name} = {_in_r(value)}"
+    if part.both and dialect == PYTHON:
+        return f"{part.name}={value!r} ({_flag_with('--' + part.name.replace('_', '-'), value)})"
+    return f"{part.name}={value!r}"
 
 
 def _flag_with(flag: str, value: Any) -> str:
@@ -183,7 +158,7 @@ def _flag_with(flag: str, value: Any) -> str:
     if isinstance(value, bool):
         name = flag.removeprefix("--").removeprefix("no-")
         return f"--{name}" if value else f"--no-{name}"
-    if flag in _REPEATED and isinstance(value, list):
+    if flag == "--na-values" and isinstance(value, list):  # repeated, as an item may hold a comma
         return " ".join(_flag_with(flag, item) for item in value)
     if isinstance(value, Mapping):
         value = [f"{name}={item}" for name, item in value.items()]

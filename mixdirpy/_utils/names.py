@@ -1,19 +1,16 @@
 """Labels, directions and counts as text."""
 
 import datetime as dt
-import unicodedata
+import re
 from collections.abc import Hashable, Iterable, Sequence
+
+# Control characters, line separators, marks of direction, surrogates, and two that XML forbids.
+_HARMFUL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def printable(text: str) -> str:
     """Spell out the characters that would break a line, steer a terminal or reverse the text."""
-
-    def harmful(character: str) -> bool:
-        steering = "\u202a" <= character <= "\u202e" or "\u2066" <= character <= "\u2069"
-        invalid = character in "\ufffe\uffff"
-        return steering or invalid or unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
-
-    return "".join(ascii(c)[1:-1] if harmful(c) else c for c in text)
+    return _HARMFUL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def label_text(label: Hashable) -> str:

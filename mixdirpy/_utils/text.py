@@ -19,10 +19,16 @@ class Terms(NamedTuple):
     """Names, each with its text. `layout` turns a name into the start of its line."""
 
     pairs: list[tuple[str, str]]
-    layout: str
+    layout: str = "{}: "
 
 
 Item = str | Table | Terms
+
+
+def table_of(rows: list[dict[str, str]], header: list[str] | None = None) -> Table:
+    """Return the table of rows whose cells go by their column's name. A missing one is "-"."""
+    header = header or list(dict.fromkeys(name for cells in rows for name in cells))
+    return header, [[cells.get(name, "-") for name in header] for cells in rows]
 
 
 def rounded(value: float) -> str:

@@ -5,10 +5,11 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import Any, NoReturn
 
 from mixdirpy._utils.messages import Shell, speaking
-from mixdirpy.cli import crosscheck, detect, fit, risk, rolling, simulate
+from mixdirpy.cli import crosscheck, detect, risk, rolling, simulate
 from mixdirpy.cli.terminal import say
 from mixdirpy.errors import InputError, MixdirWarning, WorkerError
 from mixdirpy.version import __version__
@@ -33,10 +34,9 @@ class Parser(argparse.ArgumentParser):
     """A parser whose errors take one line. Its subparsers are of the same class."""
 
     def __init__(self, **keywords: Any) -> None:
-        keywords.setdefault("formatter_class", argparse.RawDescriptionHelpFormatter)
+        layout = argparse.RawDescriptionHelpFormatter
         # An abbreviation in a user's script would break when a later release adds a flag.
-        keywords.setdefault("allow_abbrev", False)
-        super().__init__(**keywords)
+        super().__init__(**keywords, formatter_class=layout, allow_abbrev=False)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see '{self.prog} --help')")
@@ -50,7 +50,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"mixdirpy {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (detect, fit, risk, simulate, rolling, crosscheck):
+    for command in (detect, risk, simulate, rolling, crosscheck):
         command.add_parser(commands)
     for each in commands.choices.values():
         each.set_defaults(flags=_flags_of(each))
@@ -72,36 +72,26 @@ def run(argv: Sequence[str] | None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a label need not fit the terminal's encoding
             stream.reconfigure(errors="backslashreplace")
-    try:
-        args = build_parser().parse_args(argv)
-    except InputError as error:
-        say("error", str(error))
-        return BAD_INPUT
-    with speaking(Shell(args.flags)):
-        return _run_command(args)
-
-
-def _run_command(args: argparse.Namespace) -> int:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", MixdirWarning)
-            warnings.showwarning = lambda message, *_, **__: say("warning", str(message))
-            status = args.run(args)
-        sys.stdout.flush()
-        return int(status)
-    except BrokenPipeError:
-        _drop_output()
-        return BROKEN_PIPE
-    except MemoryError:
-        say("error", "out of memory; use fewer rows or columns")
-    except (InputError, WorkerError) as error:
-        say("error", str(error))
-    except OSError as error:
-        say("error", str(error))
+    with ExitStack() as context:
         try:
+            args = build_parser().parse_args(argv)
+            context.enter_context(speaking(Shell(args.flags)))
+            with warnings.catch_warnings(action="default", category=MixdirWarning):
+                warnings.showwarning = lambda message, *_, **__: say("warning", str(message))
+                status = args.run(args)
             sys.stdout.flush()
-        except OSError:
+            return status
+        except BrokenPipeError:
             _drop_output()
+            return BROKEN_PIPE
+        except MemoryError:
+            say("error", "out of memory; use fewer rows or columns")
+        except (InputError, WorkerError, OSError) as error:
+            say("error", str(error))
+            try:
+                sys.stdout.flush()
+            except OSError:
+                _drop_output()
     return BAD_INPUT
 
 

@@ -4,6 +4,7 @@ import argparse
 from dataclasses import asdict
 from typing import Any
 
+from mixdirpy.cli.options import flag_adder, given
 from mixdirpy.cli.outputs import print_json
 from mixdirpy.cli.reading import add_reading_options, reading_keywords
 from mixdirpy.errors import InputError
@@ -31,22 +32,20 @@ def add_parser(commands: Any) -> None:
         description="Run every comparison with R that this computer allows. It needs R and rpy2.",
         epilog=EPILOG,
     )
-    add = parser.add_argument
-    add("file", nargs="?", metavar="FILE", help="the data (default: a built-in sample)")
-    add("--k", type=int, help="the number of extremes of each variable (default: chosen from n)")
-    add("--packages", metavar="A,B", help="compare with these alone (default: all)")
+    add = flag_adder(parser)
+    add("file FILE", "the data (default: a built-in sample)", nargs="?")
+    add("--k", "the number of extremes of each variable (default: chosen from n)", int)
+    add("--packages A,B", "compare with these alone (default: all)")
     add(
-        "--authors",
-        metavar="FOLDER",
-        help="a checkout of the authors' code, which will be run (default: MIXDIRPY_AUTHORS)",
+        "--authors FOLDER",
+        "a checkout of the authors' code, which will be run (default: MIXDIRPY_AUTHORS)",
     )
     add(
-        "--authors-library",
-        metavar="FILE",
-        help="its compiled library (default: MIXDIRPY_AUTHORS_LIBRARY, or main.so in the checkout)",
+        "--authors-library FILE",
+        "its compiled library (default: MIXDIRPY_AUTHORS_LIBRARY, or main.so in the checkout)",
     )
-    add("--no-skips", action="store_true", help="exit with status 3 if any comparison is skipped")
-    add("--json", action="store_true", help="print one JSON object in place of the table")
+    add("--no-skips", "exit with status 3 if any comparison is skipped")
+    add("--json", "print one JSON object in place of the table")
     add_reading_options(parser)
     parser.set_defaults(run=run)
 
@@ -57,13 +56,12 @@ def run(args: argparse.Namespace) -> int:
 
     keywords = reading_keywords(args)
     if args.file is None and keywords:
-        raise InputError(f"--{next(iter(keywords)).replace('_', '-')} needs a FILE to read")
+        raise InputError(f"{args.flags[next(iter(keywords))]} needs a FILE to read")
     report = crosscheck(
         None if args.file is None else read_table(args.file, **keywords),
         args.k,
         packages=None if args.packages is None else args.packages.replace(",", " ").split(),
-        authors=args.authors,
-        authors_library=args.authors_library,
+        **given(args, "authors", "authors_library"),
     )
     if args.json:
         checks = [asdict(check) for check in report.checks]

@@ -10,34 +10,46 @@ import pandas as pd
 
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted
-from mixdirpy.cli import events
-from mixdirpy.cli.options import is_of_low_values
+from mixdirpy.cli.options import checked, flag_adder, given, is_of_low_values
 from mixdirpy.cli.preparation import add_finance_options, finance_keywords
 from mixdirpy.cli.reading import add_reading_options, reading_keywords
 from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.datasets import load_markets
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.chain import Prepared, prepare
+from mixdirpy.preprocessing.events.declustering import MAX_WINDOW, decluster
+from mixdirpy.preprocessing.events.seasons import MONTH_NAMES, check_months, select_months
+from mixdirpy.preprocessing.order import row_times
 from mixdirpy.reading.instruments import refuse_one_instrument
+from mixdirpy.reading.screening.checks import Choices, record_choices
 from mixdirpy.reading.tables import read_table
 
 EXAMPLE = "daily prices of the S&P 500, the NASDAQ and oil, 1999 to 2018"
+# Each season has three months, and winter starts in December.
+SEASONS = ("winter", "spring", "summer", "autumn")
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file",
-        nargs="*",
-        metavar="FILE",
-        help="one column a variable: CSV, TSV, a spreadsheet, Parquet, NetCDF, rds or rda; or "
+    add = flag_adder(parser)
+    add(
+        "file FILE",
+        "one column a variable: CSV, TSV, a spreadsheet, Parquet, NetCDF, rds or rda; or "
         "several files, a folder or a zip, which are joined by date",
+        nargs="*",
     )
-    parser.add_argument("--example", action="store_true", help=f"in place of FILE: {EXAMPLE}")
+    add("--example", f"in place of FILE: {EXAMPLE}")
 
 
 def add_data_options(parser: argparse.ArgumentParser) -> None:
     add_finance_options(parser)
-    events.add_options(parser)
+    add = flag_adder(parser.add_argument_group("daily series of rivers and weather"))
+    add(
+        "--decluster DAYS",
+        "fit events of this length in place of the days, which is seldom needed",
+        checked(int, lambda days: 1 <= days <= MAX_WINDOW, f"1 to {MAX_WINDOW} days"),
+    )
+    months = checked(check_months, bool, "like 6,7,8 or 11-3 or jun-aug")
+    add("--months M-M", "a season, such as 6-8, 11-3 or jun,jul", months)
     add_reading_options(parser)
 
 
@@ -48,37 +60,99 @@ def source_name(args: argparse.Namespace) -> str:
     return f"{first} and {counted(len(others), 'other file')}" if others else first
 
 
-def data_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """Return how the data were read and prepared, for a saved result to record."""
-    steps = _preparation(args) | events.settings(args)
-    steps["input"] = steps["input"] or "values"
-    return {"source": source_name(args), **reading_keywords(args), **steps}
-
-
 def check_source(args: argparse.Namespace) -> None:
     if not args.file and not args.example:
         raise InputError("give a FILE, or --example to try the built-in prices")
 
 
+def read_source(args: argparse.Namespace) -> pd.DataFrame:
+    """Return the table of the FILEs, or that of the example."""
+    reading = reading_keywords(args)
+    if not args.example:
+        table = read_table(args.file[0] if len(args.file) == 1 else args.file, **reading)
+        if args.columns is None:  # whoever names the high and the volume means them
+            refuse_one_instrument(table)
+        return table
+    if args.file:
+        raise InputError(f"--example takes the place of FILE, but {args.file[0]!r} is given too")
+    if args.input == "returns":
+        raise InputError("--example holds prices, so --input cannot be returns")
+    table = load_markets()
+    columns = reading.pop("columns", list(table))
+    for name in reading:
+        raise InputError(f"{args.flags[name]} describes a FILE, and --example reads none")
+    for name in columns:
+        if name not in table or columns.count(name) > 1:
+            raise InputError(
+                f"--columns must name each of {', '.join(table)} at most once, got {name!r}"
+            )
+    table = table[columns]
+    table.attrs = {"notes": [f"The example holds {EXAMPLE}."]}
+    return table
+
+
 def load_data(
-    args: argparse.Namespace, aside: Sequence[str] = ()
+    args: argparse.Namespace, covariates: Sequence[str] = ()
 ) -> tuple[Prepared, pd.DataFrame, list[str]]:
-    """Return the prepared data, the columns of `aside` that are kept out, and the warnings."""
+    """Return the prepared data, the `covariates` of their rows, and the warnings."""
     check_source(args)
     with held_warnings() as warned:
         table = read_source(args)
-        covariates = table[[name for name in aside if name in table]]
-        table = table.drop(columns=list(covariates))
-        prepared = events.apply(args, prepare(table, **_preparation(args), n_jobs=args.jobs))
-    notes = tuple(dict.fromkeys(map(spelt, (*prepared.notes, *warned))))
-    return replace(prepared, notes=notes), covariates, warned
+        aside = table[[name for name in covariates if name in table]]
+        prepared = prepare(table.drop(columns=list(aside)), **_preparation(args), n_jobs=args.jobs)
+        data = prepared.data
+        if args.months:
+            data = select_months(data, args.months)
+        if args.decluster:
+            tail = "lower" if is_of_low_values(args) else "upper"
+            data = decluster(data, args.decluster, tail=tail)
+    # What the flags kept in the days is kept in their events too.
+    kept = given(args, "keep_codes", "keep_twins")
+    record_choices(data, Choices.of(data, **kept, keep_walks=bool(args.input)))
+    notes = dict.fromkeys(map(spelt, [*prepared.notes, *data.attrs.get("notes", []), *warned]))
+    columns = {name: _covariate(name, aside, data.index) for name in covariates}
+    return (
+        replace(prepared, data=data, notes=tuple(notes)),
+        pd.DataFrame(columns, data.index),
+        warned,
+    )
+
+
+def _preparation(args: argparse.Namespace) -> dict[str, Any]:
+    keywords = finance_keywords(args)
+    if args.example and not args.input:
+        keywords["input"] = "prices"
+    if is_of_low_values(args):
+        keywords["tail"] = None
+    return keywords
+
+
+def _covariate(name: str, columns: pd.DataFrame, rows: pd.Index) -> Any:
+    """Return a covariate of the rows, from the table's own `columns` or else from the dates."""
+    if name in columns:
+        return columns[name].reindex(rows).to_numpy()
+    if name not in ("year", "month", "season"):
+        raise InputError(f"--covariates takes columns or 'year', 'month', 'season', got {name!r}")
+    times = row_times(rows)
+    if times is None:
+        raise InputError(f"--covariates {name} needs dates, and the table has none")
+    if name == "month":
+        return [MONTH_NAMES[month - 1] for month in times.month]
+    if name == "season":
+        return [SEASONS[month % 12 // 3] for month in times.month]
+    return times.year
+
+
+def data_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """Return how the data were read and prepared, for a saved result to record."""
+    steps = _preparation(args) | given(args, "decluster", "months")
+    steps["input"] = steps["input"] or "values"
+    return {"source": source_name(args), **reading_keywords(args), **steps}
 
 
 def say_steps(notes: Sequence[str], repairs: Sequence[str], warned: Sequence[str]) -> None:
     """Say each note, repair and warning once, on standard error."""
-    kinds: dict[str, str] = {}
-    for kind, messages in (("note", notes), ("warning", warned)):
-        kinds |= dict.fromkeys(map(spelt, messages), kind)
+    kinds = {spelt(x): "note" for x in notes} | {spelt(x): "warning" for x in warned}
     repaired = set(map(spelt, repairs))
     for message, kind in kinds.items():
         say("repaired" if message in repaired else kind, message)
@@ -92,39 +166,3 @@ def preparation_content(prepared: Prepared) -> dict[str, Any]:
         "flaws": prepared.flaws.to_dict("records"),
         "per_year": prepared.data.attrs.get("per_year"),
     }
-
-
-def read_source(args: argparse.Namespace) -> pd.DataFrame:
-    if args.example:
-        return _read_example(args)
-    source = args.file[0] if len(args.file) == 1 else args.file
-    table = read_table(source, **reading_keywords(args))
-    if args.columns is None:  # whoever names the high and the volume means them
-        refuse_one_instrument(table)
-    return table
-
-
-def _preparation(args: argparse.Namespace) -> dict[str, Any]:
-    usual = "prices" if args.example else None
-    tail = None if is_of_low_values(args) else args.tail
-    return finance_keywords(args) | {"input": args.input or usual, "tail": tail}
-
-
-def _read_example(args: argparse.Namespace) -> pd.DataFrame:
-    if args.file:
-        raise InputError(f"--example takes the place of FILE, but {args.file[0]!r} is given too")
-    if args.input == "returns":
-        raise InputError("--example holds prices, so --input cannot be returns")
-    reading = reading_keywords(args)
-    table = load_markets()
-    columns = reading.pop("columns", list(table))
-    for name in reading:
-        raise InputError(f"--{name.replace('_', '-')} describes a FILE, and --example reads none")
-    for name in columns:
-        if name not in table or columns.count(name) > 1:
-            raise InputError(
-                f"--columns must name each of {', '.join(table)} at most once, got {name!r}"
-            )
-    table = table[columns]
-    table.attrs = {"notes": [f"The example holds {EXAMPLE}."]}
-    return table

@@ -20,6 +20,7 @@ import pandas as pd
 from mixdirpy._utils.names import label_text
 from mixdirpy._utils.output import FileKind, as_path, check_writable, first_bytes, replacing
 from mixdirpy.cli.books import is_file, number
+from mixdirpy.cli.options import given
 from mixdirpy.errors import InputError
 from mixdirpy.parallel.checkpoint import Checkpoint
 from mixdirpy.reading import marks, sources
@@ -73,16 +74,13 @@ def check_outputs(args: argparse.Namespace, *flags: str, csv_kind: FileKind = BA
 
     `flags` are the flags that name outputs, and `csv_kind` is what ``--csv`` writes.
     """
-    given = [args.file] if isinstance(args.file, str) else list(args.file or [])
-    for name in ("coordinates", "weights", "positions", "holdings", "earlier", "result"):
-        if is_file(getattr(args, name, None)):
-            given.append(getattr(args, name))
-    taken = [("the input file", path) for one in given for path in sources.paths_read(one)]
+    inputs = [args.file] if isinstance(args.file, str) else list(args.file or [])
+    named = given(args, "coordinates", "weights", "positions", "holdings", "earlier", "result")
+    inputs += filter(is_file, named.values())
+    taken = [("the input file", path) for one in inputs for path in sources.paths_read(one)]
     kinds = {"report": REPORT, "csv": csv_kind, "scenarios": SIMULATION, "output": SIMULATION}
-    for name in (flag.removeprefix("--") for flag in (*flags, "--checkpoint")):
-        path = getattr(args, name, None)
-        if path is None:
-            continue
+    outputs = given(args, *(flag.removeprefix("--") for flag in flags), "checkpoint")
+    for name, path in outputs.items():
         if not path:
             raise InputError(f"--{name} needs a path, got ''")
         for role, other in taken:

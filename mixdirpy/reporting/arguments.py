@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mixdirpy._utils.checks import Floats, shown
+from mixdirpy._utils.checks import shown
 from mixdirpy.errors import InputError
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.results.result import Result
@@ -23,16 +23,9 @@ def unpack(
         result = stability.result
     check_kind("result", result, Result, "detect, fit or load")
     check_kind("stability", stability, Stability | None, "stability()")
-    if stability is not None and stability.result.model.labels != result.model.labels:
+    if stability and stability.result.labels != result.labels:
         raise InputError(
-            f"stability is of the variables {shown(stability.result.model.labels)}, but the result"
-            f" is of {shown(result.model.labels)}"
+            f"stability is of the variables {shown(stability.result.labels)}, but the result is of"
+            f" {shown(result.labels)}"
         )
     return result, stability
-
-
-def recorded_chi(result: Result) -> Floats:
-    """Return the empirical chi, which the files of other programs may lack."""
-    if result.empirical_chi is None:
-        raise InputError("this result holds no empirical chi: its file did not record one")
-    return result.empirical_chi

@@ -12,6 +12,7 @@ from mixdirpy.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 Size = tuple[float, float]
 
@@ -20,6 +21,8 @@ BLUE, ORANGE, INK, FAINT = "#3a76af", "#d2691e", "#22303c", "#dde2e7"
 LARGEST = 24.0
 # More variables than this are not named one by one.
 MOST_NAMES = 60
+# More points than this would make a heavy page as vectors, so they are drawn as pixels.
+MOST_POINTS = 5000
 # As the `ax` of a plot, this asks for a new figure that pyplot neither shows nor keeps.
 OFFSCREEN: Any = object()
 
@@ -40,21 +43,38 @@ def axes_for(ax: Axes | None, size: Size) -> Axes:
     return ax
 
 
+def open_frame(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def hide_frame(ax: Axes) -> None:
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
+
+
 def tick_names(labels: Iterable[Hashable]) -> list[str]:
     return [shortened(label_text(label), 24) for label in labels]
 
 
-def name_variables(ax: Axes, which: str, labels: Sequence[Hashable]) -> None:
-    """Put a tick for each variable on the axis "x" or "y", unless they are too many to read."""
-    axis, length = (ax.xaxis, inches(ax)[0]) if which == "x" else (ax.yaxis, inches(ax)[1])
+def longest(names: Iterable[str]) -> int:
+    return max(map(len, names))
+
+
+def name_ticks(axis: Axis, positions: Any, names: list[str], **style: Any) -> None:
+    axis.set_ticks(positions, names, **style, **verbatim(names))
+
+
+def name_variables(ax: Axes, axis: Axis, labels: Sequence[Hashable]) -> None:
+    """Put a tick for each variable on one axis, unless they are too many to read."""
     if len(labels) > MOST_NAMES:
         axis.set_ticks([])
         axis.set_label_text(f"{len(labels):,} variables, ordered by group")
         return
+    length = inches(ax)[0 if axis is ax.xaxis else 1]
     names = tick_names(labels)
-    size = font_size(length, len(labels))
-    turned = which == "x" and 0.1 * max(map(len, names)) > length / len(names)
-    axis.set_ticks(range(len(names)), names, size=size, rotation=90 * turned, **verbatim(names))
+    turned = axis is ax.xaxis and 0.1 * longest(names) > length / len(names)
+    size = font_size(length, len(names))
+    name_ticks(axis, range(len(names)), names, size=size, rotation=90 * turned)
 
 
 def colour(number: int) -> Any:
@@ -67,9 +87,9 @@ def colour(number: int) -> Any:
 
 def side_legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
     # The names come afterwards, since some versions of legend() drop those that begin with "_".
-    key = ax.legend(handles, ["-"] * len(names), loc="center left", bbox_to_anchor=(1, 0.5))
-    key.set_frame_on(False)
-    for text, name in zip(key.get_texts(), names, strict=True):
+    blanks = ["-"] * len(names)
+    legend = ax.legend(handles, blanks, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=name, **verbatim(names))
 
 
@@ -86,14 +106,14 @@ def verbatim(texts: Iterable[str]) -> dict[str, Any]:
     """Return text properties under which "$" starts no formula, and any script finds a font."""
     from matplotlib import rcParams
 
+    usual = tuple(rcParams["font.family"])
     unusual = frozenset(c for text in texts for c in text if not c.isascii())
-    families = [*rcParams["font.family"], *_fallbacks(unusual, tuple(rcParams["font.family"]))]
-    return {"parse_math": False, "usetex": False, "fontfamily": families}
+    return {"parse_math": False, "usetex": False, "fontfamily": _fonts_for(unusual, usual)}
 
 
 @lru_cache(maxsize=32)
-def _fallbacks(characters: frozenset[str], usual: tuple[str, ...]) -> tuple[str, ...]:
-    """Return installed fonts that have the characters which the usual font lacks."""
+def _fonts_for(characters: frozenset[str], usual: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the usual fonts, and then installed ones that have the characters which they lack."""
     from matplotlib import font_manager
 
     def lacking(path: str, wanted: frozenset[str]) -> frozenset[str]:
@@ -105,12 +125,12 @@ def _fallbacks(characters: frozenset[str], usual: tuple[str, ...]) -> tuple[str,
 
     properties = font_manager.FontProperties(family=list(usual))
     missing = lacking(font_manager.findfont(properties), characters)
-    found = []
+    families = usual
     for entry in font_manager.fontManager.ttflist:
         # "Last Resort" has a placeholder for every character.
         if missing and entry.style == "normal" and "LastResort" not in entry.name.replace(" ", ""):
             rest = lacking(entry.fname, missing)
             if rest != missing:
                 missing = rest
-                found.append(entry.name)
-    return tuple(found)
+                families += (entry.name,)
+    return families

@@ -1,32 +1,30 @@
 """Plots of many detections: the path over k, and rolling windows."""
 
-from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import check_choice, check_integer
+from mixdirpy._utils.checks import Floats, check_choice, check_integer
 from mixdirpy._utils.names import counted, label_text, shortened
 from mixdirpy.errors import InputError
-from mixdirpy.reporting.axes import INK, axes_for, colour, side_legend, verbatim
+from mixdirpy.reporting import axes
 from mixdirpy.resampling.k_path import KPath
 from mixdirpy.resampling.rolling import Rolling
 from mixdirpy.results.groups import DEFAULT_LEVEL, short_name
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-LABEL_WIDTH = 38
+# A path of more values of k than this has no figures in its cells, and fewer ticks.
 MOST_TICKS = 12
-_ROLLING_SIZE = (10.5, 4.5)
-CHI = f"mean χ of its pairs at {DEFAULT_LEVEL:.0%}"
 MARKERS = {"lasting": "s", "undecided": "o", "fading": "v"}
 
 
-def k_path(
-    path: KPath, ax: "Axes | None" = None, *, most: int = 20, show: str | None = None
-) -> "Axes":
+def k_path(path: KPath, ax: Axes | None = None, *, most: int = 20, show: str | None = None) -> Axes:
     """Draw each direction's weight at each k. A cell is blank where the direction is not found.
 
     Parameters
@@ -51,44 +49,36 @@ def k_path(
     """
     if not isinstance(path, KPath):
         raise InputError(f"path must come from md.k_path, got a {type(path).__name__}")
-    labels = path.results[0].model.labels
-    statuses = None
-    if _shows_groups(path, show):
-        names, chi, statuses = _groups(path, most, labels)
-        weights = np.where(pd.isna(statuses), 0, chi)
-    else:
-        frame = path.to_frame()
-        order = np.argsort(-(frame.to_numpy() > 0).sum(axis=0), kind="stable")
-        names, weights = _leading(frame.iloc[:, order], most, labels)
-    ax = axes_for(ax, (8.5, 1.5 + 0.3 * max(len(names), 3)))
-    top = weights.max()
-    mesh = ax.pcolormesh(
-        np.ma.masked_equal(weights, 0), cmap="Blues", vmin=-0.3 * top, vmax=top, edgecolors="white"
-    )
+    names, values, statuses = _tracks(path, most, show)
+    title = "Weight of each direction, by k"
+    quantity = "weight"
+    if statuses is not None:
+        values = np.where(pd.isna(statuses), 0, values)
+        title = f"Each group's mean χ at {DEFAULT_LEVEL:.0%} (lasting, undecided or fading), by k"
+        quantity = f"mean χ of its pairs at {DEFAULT_LEVEL:.0%}"
+    ax = axes.axes_for(ax, (8.5, 1.5 + 0.3 * max(len(names), 3)))
+    top = values.max()
+    cells = np.ma.masked_equal(values, 0)
+    mesh = ax.pcolormesh(cells, cmap="Blues", vmin=-0.3 * top, vmax=top, edgecolors="white")
     if len(path.ks) <= MOST_TICKS:
-        for s, i in np.argwhere(weights > 0):
-            ink = "white" if weights[s, i] > 0.55 * top else "black"
-            text = f"{weights[s, i]:.2f}" + ("" if statuses is None else f" {statuses[s, i][0]}")
+        for s, i in np.argwhere(values > 0):
+            ink = "white" if values[s, i] > 0.55 * top else "black"
+            text = f"{values[s, i]:.2f}" + ("" if statuses is None else f" {statuses[s, i][0]}")
             ax.text(i + 0.5, s + 0.5, text, color=ink, ha="center", va="center", size="small")
-        by_group = (
-            f"Each group's {CHI.replace(' of its pairs', '')} (lasting, undecided or fading), by k"
-        )
-        ax.set_title("Weight of each direction, by k" if statuses is None else by_group)
+        ax.set_title(title)
     else:
-        label = "weight" if statuses is None else CHI
-        ax.figure.colorbar(mesh, ax=ax, label=label).ax.set_ylim(0, top)
+        ax.figure.colorbar(mesh, ax=ax, label=quantity).ax.set_ylim(0, top)
     ticks = _tick_indices(len(path.ks), MOST_TICKS)
     ax.set_xticks(ticks + 0.5, [str(path.ks[i]) for i in ticks])
-    ax.set_yticks(np.arange(len(names)) + 0.5, names, **verbatim(names))
+    axes.name_ticks(ax.yaxis, np.arange(len(names)) + 0.5, names)
     ax.set(xlabel="k, the number of extremes of each variable", ylim=(len(names), 0))
-    ax.tick_params(length=0)
-    ax.spines[:].set_visible(False)
+    axes.hide_frame(ax)
     return ax
 
 
 def rolling(
-    result: Rolling, ax: "Axes | None" = None, *, most: int = 9, show: str | None = None
-) -> "Axes":
+    result: Rolling, ax: Axes | None = None, *, most: int = 9, show: str | None = None
+) -> Axes:
     """Stack the weights of the directions over time. A window that failed leaves a gap.
 
     Parameters
@@ -111,87 +101,73 @@ def rolling(
     >>> md.plots.rolling(md.rolling(data, window=2000, step=1000)).get_ylabel()
     'weight'
     """
-    if not isinstance(result, Rolling):
-        raise InputError(f"result must come from md.rolling, got a {type(result).__name__}")
-    labels = result.labels or next(one.model.labels for one in result.results if one is not None)
-    if _shows_groups(result, show):
-        return _rolling_groups(result, *_groups(result, most, labels), ax)
-    names, weights = _leading(result.to_frame(), most, labels)
-    ax = axes_for(ax, _ROLLING_SIZE)
-    colours = ["0.82" if s == most else colour(s) for s in range(len(names))]
-    # Each window is a step about its end: a slope between two would suggest fits not made.
-    _, edges = _time_axis(result.ends, ax)
-    floor = np.zeros(len(result.ends))
-    bands = []
-    for row, tint in zip(weights, colours, strict=True):
-        low = np.repeat(floor, 2)
-        high = np.repeat(floor + row, 2)
-        bands.append(ax.fill_between(np.repeat(edges, 2)[1:-1], low, high, color=tint, lw=0))
-        floor = floor + row
-    side_legend(ax, bands[::-1], names[::-1])
-    ax.set(xlabel=f"end of the window of {result.window} rows", ylabel="weight")
-    ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1))
-    return ax
-
-
-def _shows_groups(runs: KPath | Rolling, show: str | None) -> bool:
-    any_group = any(result.groups for result in runs.results if result is not None)
-    if show is None:
-        return runs.dense and any_group
-    if check_choice("show", show, ("directions", "groups")) == "groups" and not any_group:
-        raise InputError("there is no group to plot: no fit has variables that are large together")
-    return show == "groups"
-
-
-def _groups(
-    runs: KPath | Rolling, most: int, labels: Sequence[Hashable]
-) -> tuple[list[str], Any, Any]:
-    """Return the names, mean chi and statuses of the most persistent groups, one row each."""
-    most = check_integer("most", most, 1)
-    chi = runs.group_chi().iloc[:, :most]
-    statuses = runs.group_status().iloc[:, :most]
-    names = [short_name(group, labels, LABEL_WIDTH) for group in list[Any](chi.columns)]
-    return names, chi.to_numpy().T, statuses.to_numpy().T
-
-
-def _rolling_groups(
-    result: Rolling, names: list[str], chi: Any, statuses: Any, ax: "Axes | None"
-) -> "Axes":
     from matplotlib.lines import Line2D
 
-    ax = axes_for(ax, _ROLLING_SIZE)
+    if not isinstance(result, Rolling):
+        raise InputError(f"result must come from md.rolling, got a {type(result).__name__}")
+    names, values, statuses = _tracks(result, most, show)
+    ax = axes.axes_for(ax, (10.5, 4.5))
     centres, edges = _time_axis(result.ends, ax)
-    keys = []
-    for s, (values, track) in enumerate(zip(chi, statuses, strict=True)):
-        keys += ax.plot(centres, values, color=colour(s), linewidth=1.4)
+    keys: list[Artist] = []
+    if statuses is None:
+        # Each window is a step about its end: a slope between two would suggest fits not made.
+        steps = np.repeat(edges, 2)[1:-1]
+        colours = ["0.82" if s == most else axes.colour(s) for s in range(len(names))]
+        keys += ax.stackplot(steps, np.repeat(values, 2, axis=1), colors=colours, lw=0)
+        axes.side_legend(ax, keys[::-1], names[::-1])
+        ax.set(ylabel="weight", ylim=(0, 1))
+    else:
+        for s, chi in enumerate(values):
+            keys += ax.plot(centres, chi, color=axes.colour(s), linewidth=1.4)
+            for status, marker in MARKERS.items():
+                windows = statuses[s] == status
+                ax.plot(centres[windows], chi[windows], marker, color=axes.colour(s), ms=4.5)
         for status, marker in MARKERS.items():
-            found = track == status
-            ax.plot(centres[found], values[found], marker, color=colour(s), markersize=4.5)
-    used = [status for status in MARKERS if (statuses == status).any()]
-    keys += [Line2D([], [], color=INK, marker=MARKERS[x], linestyle="", markersize=5) for x in used]
-    side_legend(ax, keys, [*names, *(f"found, {status}" for status in used)])
-    ax.set(xlabel=f"end of the window of {result.window} rows", ylabel=f"each group's {CHI}")
-    ax.set(xlim=(edges[0], edges[-1]), ylim=(0, None))
-    ax.spines[["top", "right"]].set_visible(False)
+            if status in statuses:
+                keys.append(Line2D([], [], color=axes.INK, marker=marker, linestyle="", ms=5))
+                names.append(f"found, {status}")
+        axes.side_legend(ax, keys, names)
+        ax.set(ylabel=f"each group's mean χ of its pairs at {DEFAULT_LEVEL:.0%}", ylim=(0, None))
+        axes.open_frame(ax)
+    ax.set(xlabel=f"end of the window of {result.window} rows", xlim=(edges[0], edges[-1]))
     return ax
 
 
-def _leading(frame: pd.DataFrame, most: int, labels: Sequence[Hashable]) -> tuple[list[str], Any]:
-    """Return the names and weights of the first directions, and then of the rest together."""
+def _tracks(
+    runs: KPath | Rolling, most: int, show: str | None
+) -> tuple[list[str], Floats, np.ndarray | None]:
+    """Return the names of what a plot shows, with their values and statuses by row and run.
+
+    The values are the mean chi of groups, or else the weights of directions, which have no status.
+    """
     most = check_integer("most", most, 1)
-    weights = frame.to_numpy().T
-    names = [short_name(direction, labels, LABEL_WIDTH) for direction in frame.columns[:most]]
-    if len(weights) <= most:
-        return names, weights
-    names.append(counted(len(weights) - most, "other"))
-    return names, np.vstack([weights[:most], weights[most:].sum(axis=0)])
+    results = list(filter(None, runs.results))
+    any_group = any(result.groups for result in results)
+    if show is None:
+        show = "groups" if runs.dense and any_group else "directions"
+    statuses = None
+    if check_choice("show", show, ("directions", "groups")) == "directions":
+        frame = runs.to_frame().T
+        if isinstance(runs, KPath):
+            frame = frame.iloc[np.argsort(-(frame.to_numpy() > 0).sum(axis=1), kind="stable")]
+    elif any_group:
+        frame = runs.group_chi().T[:most]
+        statuses = runs.group_status().T[:most].to_numpy()
+    else:
+        raise InputError("there is no group to plot: no fit has variables that are large together")
+    names = [short_name(one, results[0].labels, width=38) for one in frame.index[:most]]
+    values = frame.to_numpy()
+    if len(values) > most:
+        names.append(counted(len(values) - most, "other"))
+        values = np.vstack([values[:most], values[most:].sum(axis=0)])
+    return names, values, statuses
 
 
-def _tick_indices(count: int, most: int) -> Any:
+def _tick_indices(count: int, most: int) -> np.ndarray:
     return np.arange(0, count, -(-count // most))
 
 
-def _time_axis(ends: pd.Index, ax: "Axes") -> tuple[Any, Any]:
+def _time_axis(ends: pd.Index, ax: Axes) -> tuple[np.ndarray, np.ndarray]:
     """Set up the x axis for these labels, and return each window's x and the edges of its step."""
     from matplotlib import dates
 
@@ -207,8 +183,7 @@ def _time_axis(ends: pd.Index, ax: "Axes") -> tuple[Any, Any]:
         centres = ends.to_numpy(float)
     else:
         ticks = _tick_indices(len(ends), 6)
-        names = [shortened(label_text(ends[i]), 16) for i in ticks]
-        ax.set_xticks(ticks, names, **verbatim(names))
+        axes.name_ticks(ax.xaxis, ticks, [shortened(label_text(ends[i]), 16) for i in ticks])
         return np.arange(len(ends)), np.arange(len(ends) + 1) - 0.5
     middles = (centres[1:] + centres[:-1]) / 2
     return centres, np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]

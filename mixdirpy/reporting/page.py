@@ -9,15 +9,13 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from mixdirpy._utils.html import details, list_html, tag
+from mixdirpy._utils.html import list_html, tag
 from mixdirpy._utils.output import FileKind, first_bytes, replacing
 from mixdirpy.reporting.axes import OFFSCREEN, Size
 from mixdirpy.version import __version__
 
 # The page runs no script and fetches nothing, whatever a label holds.
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-# A longer table or list opens on a click.
-MOST_OPEN = 15
 
 
 def _is_page(path: Path) -> bool:
@@ -51,11 +49,6 @@ def write_page(path: str | os.PathLike[str], title: str, parts: Iterable[str]) -
 def section(heading: str, explanation: str, *content: str) -> str:
     opening = tag("h2", heading) + (tag("p", explanation) if explanation else "")
     return "\n".join([f"<section>{opening}", *content, "</section>"])
-
-
-def open_if_short(content: str, lines: int, title: str) -> str:
-    """Return content of so many lines as it is, or else folded under a title."""
-    return content if lines <= MOST_OPEN else details(title, content)
 
 
 def cautions_box(cautions: Sequence[str], title: str = "Cautions") -> str:

@@ -2,14 +2,15 @@
 
 import math
 import os
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import check_number
-from mixdirpy._utils.html import details, escaped, item_html, list_html, table_html, tag
+from mixdirpy._utils.html import details, escaped, item_html, list_html, pairs_html, table_html, tag
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy._utils.output import check_writable
@@ -19,13 +20,12 @@ from mixdirpy.estimation.inference.inference import Inference
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.preprocessing.garch import GarchResult
-from mixdirpy.reporting import group_plots, over_runs, unit_report
+from mixdirpy.reporting import fit_plots, group_plots, over_runs, structure, year_plots
 from mixdirpy.reporting.arguments import check_kind, unpack
 from mixdirpy.reporting.axes import MOST_NAMES
-from mixdirpy.reporting.method_report import method_section
-from mixdirpy.reporting.page import REPORT, cautions_box, figure, open_if_short, section, write_page
+from mixdirpy.reporting.page import REPORT, cautions_box, figure, section, write_page
 from mixdirpy.reporting.risk_table import risk_table
-from mixdirpy.reporting.unit_tables import UnitAnswers
+from mixdirpy.reporting.unit_answers import Questions
 from mixdirpy.resampling.held_out_years import years_table
 from mixdirpy.resampling.k_path import KPath
 from mixdirpy.resampling.stability import Stability
@@ -33,12 +33,17 @@ from mixdirpy.resampling.validation import BREADTH_TITLE, YEARS_TITLE, Validatio
 from mixdirpy.results.groups import MOST_GROUPS
 from mixdirpy.results.result import Result
 from mixdirpy.results.summary import facts, group_tables, words
-from mixdirpy.results.summary.finding import headline
-from mixdirpy.results.summary.outline import groups_outline
+from mixdirpy.results.summary.outline import headline
 from mixdirpy.results.units.thresholds import check_side
 
 # These return periods are given, unless others are asked for.
 YEARS = (2, 10, 100)
+# Up to this many variables, a report opens with a figure for every pair.
+MOST_IN_GRID = 8
+# The return levels of this many variables are drawn.
+MOST_PLOTS = 6
+# A longer table or list opens on a click.
+MOST_OPEN = 15
 
 
 def write_report(
@@ -105,44 +110,47 @@ def write_report(
     True
     """
     result, stability = unpack(result, stability)
+    findings = result.findings
     level = check_number("level", level, 0, 1, "()")
     if per_year is not None:
         check_number("per_year", per_year, 0, math.inf, "()")
     check_kind("k_path", k_path, KPath | None, "k_path()")
     check_kind("validation", validation, Validation | None, "validate()")
     check_kind("inference", inference, Inference | None, "Result.inference")
+    check_side(findings.lower, above or None, below or None)
     check_writable(path, REPORT)
     remarks = [notes] if isinstance(notes, str) else list(map(str, notes))
     garch = None
     if isinstance(data, Prepared):
-        remarks = [*(note for note in data.notes if spelt(note) not in result.repairs), *remarks]
+        remarks = [note for note in data.notes if spelt(note) not in result.repairs] + remarks
         garch = data.garch
         data = data.data
     sample = None if data is None else matching_sample(result.labels, data)
+    turned = sample and sample.towards(findings.tail)
 
-    filtered = garch is not None or bool(result.findings.filtered)
     per_year = per_year or result.per_year
     if years is None:
-        is_few = len(result.labels) <= MOST_NAMES
-        has_levels = per_year and result.margins and not filtered and is_few
-        years = [x for x in YEARS if x * per_year > 1] if has_levels and per_year else []
-    check_side(result.findings.lower, above or None, below or None)
-    events = [x for side in (above, below) for x in ([side] if isinstance(side, Mapping) else side)]
-    asked = np.atleast_1d(years).tolist(), events, list(design), how, given, within, duration
-    answers = UnitAnswers(result, stability, per_year, *asked)
-    turned = sample and sample.towards(result.findings.tail)
+        has_units = result.margins and not (garch or findings.filtered)
+        has_levels = has_units and len(result.labels) <= MOST_NAMES
+        years = [x for x in YEARS if has_levels and per_year and x * per_year > 1]
+    years = np.atleast_1d(years).tolist()
+    above, below = ([side] if isinstance(side, Mapping) else side for side in (above, below))
+    questions = Questions(
+        result, stability, per_year, years, above, below, [*design], how, given, within, duration
+    )
+    # The plots begin with the variables that a question names.
+    asked = [label for event in questions.thresholds for label in event]
+    labels = list(dict.fromkeys([*asked, *questions.design, *result.labels]))
     parts = [
-        f'<p class="lead">{escaped(headline(result.findings, level, per_year))}</p>',
+        f'<p class="lead">{escaped(headline(findings, level, per_year))}</p>',
         _groups(result, stability, level, per_year),
-        unit_report.map_section(result, coordinates, level),
+        "" if coordinates is None else _maps(result, coordinates, level),
         data_section(data, remarks, garch, result.repairs, result.cautions),
-        unit_report.units_section(answers, sample),
-        unit_report.time_section(answers, sample),
+        _units(questions, sample, labels),
+        _time(result, sample, labels[0]),
         _risks(result, stability, level, turned),
-        _validation(validation),
-        _inference(inference),
-        _path(k_path),
-        method_section(result, stability, turned),
+        *_checks(validation, inference, k_path),
+        _method(result, stability, turned),
     ]
     write_page(path, str(title), parts)
 
@@ -152,58 +160,32 @@ def _groups(
 ) -> str:
     """Return the picture of the finding, and the table of the groups."""
     picture = ""
-    if len(result.labels) <= group_plots.MOST_IN_GRID:
+    if len(result.labels) <= MOST_IN_GRID:
         picture = figure("The tightness of each pair", group_plots.pair_grid, result, level)
     elif result.groups:
         picture = figure("The variables of each group", group_plots.groups, result)
-    table = groups_outline(result.findings, level, per_year, MOST_GROUPS, stability)
-    table.insert(0, Terms(facts.covariates(result.findings), ""))
-    members = group_tables.members_html(result.findings)
-    return "\n".join(["<section>", picture, *map(item_html, table), members, "</section>"])
-
-
-def _validation(validation: Validation | None) -> str:
-    if validation is None:
-        return ""
-    content = [table_html(validation.table()), tag("p", validation.verdict())]
-    content += [tag("p", BREADTH_TITLE), table_html(validation.breadth_table())]
-    if len(validation.years):
-        content += [tag("p", YEARS_TITLE), table_html(years_table(validation.years))]
-    return section("Held-out check", validation.explanation(), *content)
-
-
-def _inference(inference: Inference | None) -> str:
-    if inference is None:
-        return ""
-    content = table_html(inference.table()), cautions_box(inference.cautions)
-    return section("Standard errors", inference.verdict(), *content)
-
-
-def _risks(result: Result, stability: Stability | None, level: float, sample: Sample | None) -> str:
     findings = result.findings
-    uncertain = "is not included" if stability is None else "is in the interval"
-    explanation = (
-        f"This is the chance that, in one {words.row_noun(findings)}, each variable of an event"
-        f" {words.being_extreme(findings, level)}. The uncertainty of the fit {uncertain}."
+    table = group_tables.group_table(findings, level, per_year, MOST_GROUPS, stability)
+    items = map(item_html, [Terms(facts.covariates(findings)), *table])
+    return "\n".join(
+        ["<section>", picture, *items, group_tables.members_html(findings), "</section>"]
     )
-    if sample is not None:
-        explanation += (
-            f" “Expected” and “observed” count such rows among the {sample.n:,} of the data. Where"
-            " they differ widely, do not rely on the fit for that event."
-        )
-    table = table_html(risk_table(result, level, sample, stability))
-    return section("Joint extremes" if sample is None else "Fit and record", explanation, table)
 
 
-def _path(path: KPath | None) -> str:
-    if path is None:
-        return ""
+def _maps(result: Result, coordinates: Any, level: float) -> str:
+    central = result.checked[result.fitted_chi.sum(axis=1).argmax()]
+    draw = partial(group_plots.station_map, result, coordinates, level=level)
     return section(
-        "Path over k",
-        "The same detection with fewer and with more extremes. A group that persists does not"
-        " owe its place to the choice of k.",
-        figure("The fit at each k", over_runs.k_path, path),
+        "Map",
+        "The second map starts from the station that is most tied to the others.",
+        figure("A map of the groups", draw),
+        figure("A map of joint chances", draw, given=central),
     )
+
+
+def _open_if_short(content: str, lines: int, title: str) -> str:
+    """Return content of so many lines as it is, or else folded under a title."""
+    return content if lines <= MOST_OPEN else details(title, content)
 
 
 def data_section(
@@ -223,18 +205,161 @@ def data_section(
     remarks = list(dict.fromkeys(remarks))
     title = f"{counted(len(remarks), 'note')} on the data"
     content = [
-        open_if_short(list_html(remarks), len(remarks), title) if remarks else "",
+        _open_if_short(list_html(remarks), len(remarks), title) if remarks else "",
         cautions_box(repairs, "Repairs to the data"),
         cautions_box(list(map(spelt, cautions))),
     ]
-    if garch is not None:
-        tests = garch.ljung_box.xs(10, level="lag")[["pvalue", "pvalue_squared"]].to_numpy()
-        header = ["variable", *garch.params.columns, "Ljung–Box p", "p of squares", "converged"]
+    if garch:
+        tests = garch.ljung_box.xs(10, level="lag")[["pvalue", "pvalue_squared"]]
+        header = ["variable", *garch.params, "Ljung–Box p", "p of squares", "converged"]
         rows = [
-            [label_text(name), *(f"{x:.3g}" for x in (*values, *test)), "yes" if done else "NO"]
-            for (name, values), test, done in zip(
-                garch.params.iterrows(), tests, garch.converged, strict=True
+            [label_text(label), *map("{:.3g}".format, figures), "yes" if converged else "NO"]
+            for figures, (label, converged) in zip(
+                np.c_[garch.params, tests], garch.converged.items(), strict=True
             )
         ]
         content.append(details("The filter of each variable", table_html((header, rows))))
     return section("What was read", extent, *content) if extent or any(content) else ""
+
+
+def _units(questions: Questions, sample: Sample | None, labels: list[Hashable]) -> str:
+    """Return the tables of the answers, with the return levels of the first `labels` drawn."""
+    values, tables = questions.answer()
+    if not tables:
+        return ""
+    content = []
+    for title, table in tables.items():
+        html = table_html(table)
+        is_short = len(table[1]) <= MOST_OPEN
+        content.append(tag("h3", title) + html if is_short else details(title, html))
+    levels = values.get("return_levels", ())
+    with_tail = {row["variable"] for row in levels if not math.isnan(row["level"])}
+    fit = questions.stability or questions.result
+    draw = partial(year_plots.return_levels, fit, data=sample, per_year=questions.per_year)
+    if drawn := [label for label in labels if label in with_tail][:MOST_PLOTS]:
+        panels = "".join(
+            figure(f"Return levels {number}", draw, label, size=(4.4, 3.0))
+            for number, label in enumerate(drawn, 1)
+        )
+        content.append(f'<div class="panels wide">{panels}</div>')
+    if len(questions.design) == 2:
+        # The record is left out, since each of its points would show two values of one row.
+        draw = partial(year_plots.design_curves, questions.result, **questions.design_keywords)
+        content.append(figure("Design curves", draw, questions.design, [*values["design_events"]]))
+    explanation = (
+        "A return level is the value that a variable passes in one separate event in so many years,"
+        " on average. Each variable's tail is a generalized Pareto fit to its most extreme values."
+    )
+    return section("In the data's units", explanation, *content)
+
+
+def _time(result: Result, sample: Sample | None, label: Hashable) -> str:
+    """Return the plot of the lags, and that of a real and a simulated year of one variable."""
+    time = result.findings.time
+    if time is None:
+        return ""
+    content = []
+    if len(time.lags.links):
+        content.append(figure("The lags", year_plots.lags, result))
+    has_tails = result.margins and all(margin.upper for margin in result.margins.values())
+    has_units = has_tails and not result.findings.filtered
+    if sample and has_units and not {"year", "day"} & set(result.labels):
+        # One variable of a year that is not named gives away no row.
+        name = "A real and a simulated year"
+        content.append(figure(name, year_plots.simulated_year, result, sample, [label]))
+    explanation = (
+        "The answers in years come from a simulation of whole years, which has the season, the lags"
+        " and the persistence of the record."
+    )
+    return section("Through the year", explanation, *content) if content else ""
+
+
+def _risks(result: Result, stability: Stability | None, level: float, sample: Sample | None) -> str:
+    findings = result.findings
+    uncertain = "is in the interval" if stability else "is not included"
+    explanation = (
+        f"This is the chance that, in one {words.row_noun(findings)}, each variable of an event"
+        f" {words.being_extreme(findings, level)}. The uncertainty of the fit {uncertain}."
+    )
+    if sample:
+        explanation += (
+            f" “Expected” and “observed” count such rows among the {sample.n:,} of the data. Where"
+            " they differ widely, do not rely on the fit for that event."
+        )
+    table = table_html(risk_table(result, level, sample, stability))
+    return section("Fit and record" if sample else "Joint extremes", explanation, table)
+
+
+def _checks(
+    validation: Validation | None, inference: Inference | None, path: KPath | None
+) -> Iterator[str]:
+    """Yield the section of each check that is given."""
+    if validation:
+        content = [table_html(validation.table()), tag("p", validation.verdict())]
+        content += [tag("p", BREADTH_TITLE), table_html(validation.breadth_table())]
+        if len(validation.years):
+            content += [tag("p", YEARS_TITLE), table_html(years_table(validation.years))]
+        yield section("Held-out check", validation.explanation(), *content)
+    if inference:
+        content = [table_html(inference.table()), cautions_box(inference.cautions)]
+        yield section("Standard errors", inference.verdict(), *content)
+    if path:
+        yield section(
+            "Path over k",
+            "The same detection with fewer and with more extremes. A group that persists does not"
+            " owe its place to the choice of k.",
+            figure("The fit at each k", over_runs.k_path, path),
+        )
+
+
+def _method(result: Result, stability: Stability | None, sample: Sample | None) -> str:
+    """Return the last section, whose parts open on a click. In `sample`, large is extreme."""
+    parts = _goodness(result, sample), _directions(result, stability), _model(result, stability)
+    return section("The method", "", *filter(None, parts))
+
+
+def _goodness(result: Result, sample: Sample | None) -> str:
+    content = ""
+    if sample:
+        text = "Where dependence lasts, χ levels off; where it fades, χ falls towards 0."
+        content += tag("p", text)
+        content += figure("Chi against the level", fit_plots.chi_by_level, result, sample)
+    if result.mean_chi_error is not None:
+        text = (
+            "At the level of k, each point is a pair. A good fit keeps the points near the line"
+            " (the dotted one, if there are two)."
+        )
+        content += tag("p", text) + figure("Fitted against empirical chi", fit_plots.chi, result)
+        if len(result.labels) > MOST_IN_GRID:
+            content += figure("The chi of each pair", fit_plots.chi_matrix, result)
+    explanation = "χ is the chance that the other variables of a set are extreme when one is."
+    return content and details("Goodness of fit", tag("p", explanation) + content)
+
+
+def _directions(result: Result, stability: Stability | None) -> str:
+    explanation = (
+        f"The mixture of the extremes has {facts.limit_headline(result.findings)}. A direction is"
+        " a set of variables that can be extreme together while the others are not, so a fading"
+        " group is none. Its weight is its share of all extreme events."
+    )
+    if stability:
+        explanation += (
+            f" “Selected” is the share of {stability.n_resamples} half-samples in which the"
+            " direction was found again. The intervals take the directions as given."
+        )
+    table = facts.direction_table(result.findings, stability)
+    content = figure("The weight of each direction", structure.directions, result, stability)
+    content += _open_if_short(table_html(table), len(table[1]), "The weights as a table")
+    return details("Extreme directions", tag("p", explanation) + content)
+
+
+def _model(result: Result, stability: Stability | None) -> str:
+    explanation = (
+        "Each column of the matrix A is one source of extremes, and each row says what share of a"
+        " variable's extremes comes from each source."
+    )
+    content = figure("The matrix A", structure.matrix, result)
+    content += pairs_html(facts.facts(result.findings, result.settings, stability))
+    if result.cv:
+        content += figure("The cross-validation curve", fit_plots.cross_validation, result)
+    return details("Model and settings", tag("p", explanation) + content)

@@ -1,16 +1,13 @@
 """The report's table of joint extremes: what the fit expects, beside what the data show."""
 
-import warnings
-
 import numpy as np
 
-from mixdirpy._utils.text import Table, rounded
+from mixdirpy._utils.text import Table, rounded, table_of
 from mixdirpy.empirical.sample import Sample
-from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.results.groups import group_name
 from mixdirpy.results.result import Result
-from mixdirpy.results.summary.group_tables import MOST_AT_ONCE, ROUGH_ERROR
+from mixdirpy.results.summary.group_tables import MOST_AT_ONCE, rough_mark, unwarned
 
 # The table has at most this many groups.
 MOST_EVENTS = 8
@@ -23,7 +20,7 @@ DRAWS = 5000
 def risk_table(
     result: Result, level: float, sample: Sample | None, stability: Stability | None = None
 ) -> Table:
-    """Tabulate the chance of any variable, and of all of each of some small groups.
+    """Tabulate the probability of any variable, and of all of each of some small groups.
 
     With missing values, an event is counted in the rows that hold all its variables.
     """
@@ -36,21 +33,20 @@ def risk_table(
         events.append((name if name.startswith("all ") else f"all of {name}", "all", group))
     table = []
     for name, how, variables in events:
-        # The table marks a rough figure, so it needs no warning.
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            chance = result.probability(list(variables), level, how=how, draws=DRAWS)
-        mark = "~" if chance.standard_error > ROUGH_ERROR * chance else ""
-        cells = {"event": name, "chance": f"{mark}{rounded(100 * chance)}%"}
-        if stability is not None:
+        with unwarned():
+            probability = result.probability(list(variables), level, how=how, draws=DRAWS)
+        cells = {"event": name, "chance": f"{rough_mark(probability)}{rounded(100 * probability)}%"}
+        if stability:
             _, low, high = stability.probability(list(variables), level, how=how)
             ends = f"{rounded(100 * low)}% to {rounded(100 * high)}%"
             cells[f"{100 * stability.level:g}% interval"] = ends
-        if sample is not None:
+        if sample:
             rows, hits = _count(sample, findings.positions_of(variables), level, how)
-            cells |= {"expected": f"{rows * chance:,.1f}", "observed": f"{hits:,}"}
-            cells |= {} if sample.complete else {"in rows": f"{rows:,}"}
+            cells |= {"expected": f"{rows * probability:,.1f}", "observed": f"{hits:,}"}
+            if not sample.complete:
+                cells["in rows"] = f"{rows:,}"
         table.append(cells)
-    return list(table[0]), [list(cells.values()) for cells in table]
+    return table_of(table)
 
 
 def _count(sample: Sample, positions: list[int], level: float, how: str) -> tuple[int, int]:

@@ -1,9 +1,10 @@
-"""Plots of what a fit found: its directions, and its matrix."""
+"""Plots of the mixture model: its directions, and its matrix."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from mixdirpy.estimation.damex import DamexResult
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.reporting import axes
 from mixdirpy.reporting.arguments import unpack
+from mixdirpy.reporting.axes import INK, LARGEST, MOST_NAMES, font_size, inches, longest, tick_names
 from mixdirpy.reporting.group_plots import name_rows
+from mixdirpy.resampling.stability import Stability
 from mixdirpy.results.groups import group_name, order_by_group, short_name
 from mixdirpy.results.result import Result
 from mixdirpy.results.summary.facts import folded
@@ -22,73 +25,13 @@ from mixdirpy.results.summary.facts import folded
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from mixdirpy.resampling.stability import Stability
-
 # Where a direction's name is longer than this, a grid of dots replaces the names.
 LONGEST_NAME = 42
+# The bars take this width, and each variable's column of dots that one.
 BARS_INCHES = 4.6
 DOT_INCHES = 0.2
+# Of a dense or wide fit, this many directions have a bar.
 MOST_BARS = 25
-
-
-def _variables(source: Result | MixtureModel | DamexResult) -> Sequence[Hashable]:
-    if isinstance(source, Result):
-        return source.model.labels
-    if isinstance(source, MixtureModel):
-        return source.labels
-    widest_first = sorted(source.masses, key=len, reverse=True)
-    return list(dict.fromkeys(label for face in widest_first for label in face))
-
-
-class Bars(NamedTuple):
-    """The directions that have a bar, and in words those that have none."""
-
-    directions: list[Direction]
-    weights: Floats
-    # None if a grid of dots stands for them.
-    names: list[str] | None
-    rest: str = ""
-
-
-def _bars(source: Result | MixtureModel | DamexResult, labels: Sequence[Hashable]) -> Bars:
-    """Choose the bars. The single variables of a dense or wide fit would crowd the others."""
-    supports = source.directions
-    weights = source.weights
-    model = source.model if isinstance(source, Result) else source
-    singles = folded(supports)
-    if len(labels) <= axes.MOST_NAMES and not (isinstance(source, Result) and source.dense):
-        d = model.d if isinstance(model, MixtureModel) else None
-        names = [direction_text(direction, d) for direction in supports]
-        return Bars(
-            supports, weights, names if max(map(len, names), default=0) <= LONGEST_NAME else None
-        )
-    kept = sorted(set(range(len(supports))) - set(singles)) or singles
-    kept, lighter = kept[:MOST_BARS], kept[MOST_BARS:]
-    if isinstance(source, Result):
-        names = [group_name(source.findings, supports[s], LONGEST_NAME) for s in kept]
-    else:
-        names = [short_name(supports[s], labels, LONGEST_NAME) for s in kept]
-    unseen = {
-        "lighter direction": lighter,
-        "single variable": singles * (len(supports[kept[0]]) > 1),
-    }
-    rest = [f"{counted(len(s), x)} with {weights[s].sum():.3f}" for x, s in unseen.items() if s]
-    return Bars([supports[s] for s in kept], weights[kept], names, " and ".join(rest))
-
-
-def _longest(labels: Sequence[Hashable]) -> int:
-    return max(map(len, axes.tick_names(labels)))
-
-
-def _bars_size(bars: Bars, labels: Sequence[Hashable]) -> axes.Size:
-    _, weights, names, _ = bars
-    height = 1.0 + max(1.2, len(weights) * (0.34 if len(weights) <= 12 else 0.22))
-    if names is None:
-        width = DOT_INCHES * len(labels)
-        height = height + 0.08 * _longest(labels)
-    else:
-        width = 0.5 + 0.08 * max(map(len, names), default=0)
-    return min(BARS_INCHES + 0.4 + width, axes.LARGEST), min(height, axes.LARGEST)
 
 
 def directions(
@@ -119,54 +62,98 @@ def directions(
     >>> [text.get_text() for text in md.plots.directions(model).get_yticklabels()]
     ['x, y', 'y']
     """
+    if isinstance(result, MixtureModel):
+        result = Result.of(result)
+    if isinstance(result, DamexResult):
+        widest_first = sorted(result.masses, key=len, reverse=True)
+        labels = tuple(dict.fromkeys(label for face in widest_first for label in face))
+        full_name = partial(direction_text, d=None)
+        brief_name = partial(short_name, labels=labels)
+        dense = False
+    else:
+        result, stability = unpack(result, stability)
+        labels = result.labels
+        full_name = partial(direction_text, d=len(labels))
+        brief_name = partial(group_name, result.findings)
+        dense = result.dense
+    supports = result.directions
+    weights = result.weights
+    if not supports:
+        raise InputError("there is no direction to plot; lower DAMEX's min_mass")
+    if dense or len(labels) > MOST_NAMES:
+        kept, remark = _heaviest_groups(supports, weights)
+        supports = [supports[s] for s in kept]
+        names = [brief_name(direction, width=LONGEST_NAME) for direction in supports]
+        return _draw_bars(ax, supports, weights[kept], names, labels, stability, remark)
+    names = list(map(full_name, supports))
+    fitting = names if longest(names) <= LONGEST_NAME else []
+    return _draw_bars(ax, supports, weights, fitting, labels, stability)
+
+
+def _heaviest_groups(supports: list[Direction], weights: Floats) -> tuple[list[int], str]:
+    """Choose the directions that have a bar, and describe the rest. Singles would crowd them."""
+    singles = folded(supports)
+    kept = sorted(set(range(len(supports))) - set(singles))
+    if not kept:
+        kept, singles = singles, []
+    omitted = {"lighter direction": kept[MOST_BARS:], "single variable": singles}
+    rest = [f"{counted(len(s), x)} with {weights[s].sum():.3f}" for x, s in omitted.items() if s]
+    return kept[:MOST_BARS], f"\nnot shown: {' and '.join(rest)}" if rest else ""
+
+
+def _draw_bars(
+    ax: Axes | None,
+    supports: list[Direction],
+    weights: Floats,
+    names: list[str],
+    labels: Sequence[Hashable],
+    stability: Stability | None,
+    remark: str = "",
+) -> Axes:
+    """Draw the weights beside the `names`, or with no names beside a grid of dots."""
     from matplotlib.ticker import MaxNLocator
 
-    source: Result | MixtureModel | DamexResult
-    if isinstance(result, MixtureModel | DamexResult):
-        source = result
+    count = len(supports)
+    height = 1.0 + max(1.2, count * (0.34 if count <= 12 else 0.22))
+    if names:
+        width = 0.5 + 0.08 * longest(names)
     else:
-        source, stability = unpack(result, stability)
-    if not source.directions:
-        raise InputError("there is no direction to plot; lower DAMEX's min_mass")
-    labels = _variables(source)
-    bars = _bars(source, labels)
-    supports, weights, names, rest = bars
-    ax = axes.axes_for(ax, _bars_size(bars, labels))
-    rows = np.arange(len(weights))
-    size = axes.font_size(axes.inches(ax)[1], len(weights))
+        width = DOT_INCHES * len(labels)
+        height += 0.08 * longest(tick_names(labels))
+    ax = axes.axes_for(ax, (min(BARS_INCHES + 0.4 + width, LARGEST), min(height, LARGEST)))
+    size = font_size(inches(ax)[1], count)
+    rows = range(count)
     ax.barh(rows, weights, height=0.7, color=axes.BLUE)
-    digits = 2 if weights.min() >= 0.02 else 3 if weights.max() >= 0.02 else 4
     ends = weights
-    texts = [f"{weight:.{digits}f}" for weight in weights]
     caption = "weight"
-    if stability is not None:
-        low, high = np.full((2, len(weights)), np.nan)
-        for s, direction in enumerate(supports):
-            low[s], high[s] = stability.weight_intervals.get(direction, (np.nan, np.nan))
-        ax.hlines(rows, low, high, color=axes.INK, linewidth=1.4)
+    frequencies = stability.frequencies if stability else {}
+    if stability:
+        intervals = [stability.weight_intervals.get(one, (np.nan, np.nan)) for one in supports]
+        low, high = np.transpose(intervals)
+        ax.hlines(rows, low, high, color=INK, linewidth=1.4)
         ends = np.fmax(weights, high)
         caption += f" with its {100 * stability.level:g}% interval"
-    if stability is not None and stability.frequencies:
-        for s, direction in enumerate(supports):
-            texts[s] += f" ({stability.frequencies.get(direction, 0):.0%})"
+    if frequencies:
         caption += " (how often selected)"
-    for row, end, text in zip(rows, ends, texts, strict=True):
-        ax.annotate(text, (end, row), (4, 0), textcoords="offset points", va="center", size=size)
+    digits = 2 if weights.min() >= 0.02 else 3 if weights.max() >= 0.02 else 4
+    for s, direction in enumerate(supports):
+        text = f"{weights[s]:.{digits}f}"
+        if frequencies:
+            text += f" ({frequencies.get(direction, 0):.0%})"
+        ax.annotate(text, (ends[s], s), (4, 0), textcoords="offset points", va="center", size=size)
 
-    right = ends.max() * (1.17 if stability is None else 1.33)
-    ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, right))
-    ax.set_xticks(ticks[ticks <= min(right, 1)])
-    left = 0.0
-    if names is None:
-        left = -right * DOT_INCHES * len(labels) / BARS_INCHES
-        _draw_dots(ax, supports, labels, left, axes.inches(ax)[0] * left / (left - right))
+    right = ends.max() * (1.33 if stability else 1.17)
+    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, right)
+    ax.set_xticks([tick for tick in ticks if tick <= min(right, 1)])
+    if names:
+        left = 0
+        axes.name_ticks(ax.yaxis, rows, names, size=size)
     else:
-        ax.set_yticks(rows, names, size=size, **axes.verbatim(names))
-    spare = max(0, 3 - len(rows)) / 2  # a lone bar would fill the axes
-    ax.set(xlim=(left, right), ylim=(len(rows) - 0.4 + spare, -0.6 - spare))
-    ax.set_xlabel(
-        caption + (rest and f"\nnot shown: {rest}"), x=(right / 2 - left) / (right - left)
-    )
+        left = -right * width / BARS_INCHES
+        _draw_dots(ax, supports, labels, left, inches(ax)[0] * left / (left - right))
+    spare = max(0, 3 - count) / 2  # a lone bar would fill the axes
+    ax.set(xlim=(left, right), ylim=(count - 0.4 + spare, -0.6 - spare))
+    ax.set_xlabel(caption + remark, x=(right / 2 - left) / (right - left))
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.spines["bottom"].set_bounds(0, right)
     ax.tick_params(axis="y", length=0)
@@ -179,59 +166,18 @@ def _draw_dots(
     """Draw a column for each variable, left of zero, with a dark dot where a direction has it."""
     x = left * (1 - (np.arange(len(labels)) + 0.5) / (len(labels) + 0.5))
     member = np.array([[label in held for label in labels] for held in map(set, supports)])
-    size = axes.font_size(room, len(labels))
-    area = 0.7 * min(size, axes.font_size(axes.inches(ax)[1], len(supports))) ** 2
-    for chosen, colour in ((~member, axes.FAINT), (member, axes.INK)):
+    size = font_size(room, len(labels))
+    area = 0.7 * min(size, font_size(inches(ax)[1], len(supports))) ** 2
+    crowded = member.size > axes.MOST_POINTS
+    for chosen, colour in ((~member, axes.FAINT), (member, INK)):
         rows, columns = np.nonzero(chosen)
-        ax.scatter(x[columns], rows, area, colour, linewidths=0, rasterized=member.size > 5000)
+        ax.scatter(x[columns], rows, area, colour, linewidths=0, rasterized=crowded)
     ax.set_yticks([])
-    names = axes.tick_names(labels)
+    names = tick_names(labels)
     top = ax.secondary_xaxis("top")
-    upright = max(map(len, names)) <= 2
-    top.set_ticks(x, names, size=size, rotation=0 if upright else 90, **axes.verbatim(names))
+    axes.name_ticks(top.xaxis, x, names, size=size, rotation=0 if longest(names) <= 2 else 90)
     top.tick_params(length=0)
     top.spines["top"].set_visible(False)
-
-
-def _by_group(result: Result) -> bool:
-    return result.dense or result.model.d > axes.MOST_NAMES
-
-
-def _arranged(result: Result) -> tuple[Floats, list[Hashable], list[str]]:
-    """Return the matrix as it is drawn, the labels of its rows and the names of its columns."""
-    model = result.model
-    order = np.argsort(-model.column_masses, kind="stable")
-    if not _by_group(result):
-        return model.A[:, order], list(model.labels), list(map(str, order))
-    rows = order_by_group(model.labels, result.groups)
-    single = model.coefficients.sizes == 1
-    place = np.argsort(rows)
-    order = np.array(
-        sorted(
-            order[~single[order]],
-            key=lambda s: (place[model.signatures[s]].min(), -len(model.signatures[s])),
-        ),
-        int,
-    )
-    A = np.asarray(model.coefficients.take_columns(order))
-    names = list(map(str, order))
-    if single.any():
-        A = np.column_stack([A, model.coefficients.own_shares])
-        names = [*names, "alone"]
-    return A[rows], [model.labels[j] for j in rows], names
-
-
-def _matrix_size(A: Floats, labels: Sequence[Hashable]) -> axes.Size:
-    d, r = A.shape
-    across, down = (0.6, 0.36) if r <= 12 and d <= 12 else (0.45 if r <= 12 else 0.24, 0.22)
-    names = _longest(labels)
-    height = down * d
-    if d > axes.MOST_NAMES:
-        names = 24
-        height = 6.5
-        across = min(across, 7.5 / r)
-    width = 1.5 + 0.08 * names + max(2.0, across * r)
-    return min(width, axes.LARGEST), 0.8 + max(1.4, height)
 
 
 def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
@@ -261,28 +207,62 @@ def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
         raise InputError(f"result must be a Result or a model, got {shown(result)}")
     if not isinstance(result, Result):
         result = Result.of(model)
-    A, labels, columns = _arranged(result)
-    ax = axes.axes_for(ax, _matrix_size(A, labels))
+    by_group = result.dense or model.d > MOST_NAMES
+    order = np.argsort(-model.column_masses, kind="stable")
+    if by_group:
+        A, labels, columns = _grouped_matrix(result, order.tolist())
+    else:
+        A, labels, columns = model.A[:, order], list(model.labels), list(map(str, order))
+    d, r = A.shape
+    ax = axes.axes_for(ax, _matrix_size(d, r, longest(tick_names(labels))))
     # The scale starts from a visible tint, so that a small entry differs from a zero.
     colours = LinearSegmentedColormap.from_list("A", ["#d3e3f3", axes.BLUE, "#0b2545"])
-    image = ax.imshow(
-        np.ma.masked_equal(A, 0), colours, vmin=0, vmax=1, aspect="auto", interpolation="none"
-    )
-    ax.figure.colorbar(image, ax=ax, label="entry of A", aspect=max(10, min(model.d, 40)))
-    width, height = axes.inches(ax)
-    r = len(columns)
-    size = axes.font_size(height, model.d)
+    entries = np.ma.masked_equal(A, 0)
+    image = ax.imshow(entries, colours, vmin=0, vmax=1, aspect="auto", interpolation="none")
+    ax.figure.colorbar(image, ax=ax, label="entry of A", aspect=max(10, min(d, 40)))
+    width, height = inches(ax)
+    size = font_size(height, d)
     name_rows(ax, result, labels)
-    ax.set_xticks(range(r), columns, size=axes.font_size(width / 1.3, r))
+    ax.set_xticks(range(r), columns, size=font_size(width / 1.3, r))
     for tick in ax.get_xticklabels():
         tick.set_rotation(90 * (0.08 * len(tick.get_text()) > max(width / r, 0.16)))
-    ax.set_xlabel("column of A" + ("" if _by_group(result) else ", heaviest first"))
-    if model.d <= axes.MOST_NAMES:
-        ax.hlines(np.arange(0.5, model.d - 1), -0.5, r - 0.5, axes.FAINT, linewidth=0.5)
+    ax.set_xlabel("column of A" if by_group else "column of A, heaviest first")
+    if d <= MOST_NAMES:
+        ax.hlines(np.arange(0.5, d - 1), -0.5, r - 0.5, axes.FAINT, linewidth=0.5)
     ax.tick_params(length=0)
     if width / r > 0.33 and size > 6:
         for j, s in np.argwhere(A > 0):
             text = f"{A[j, s]:.2f}" if A[j, s] >= 0.005 else "<.01"
-            colour = "white" if A[j, s] > 0.4 else axes.INK
+            colour = "white" if A[j, s] > 0.4 else INK
             ax.text(s, j, text, ha="center", va="center", size=size, color=colour)
     return ax
+
+
+def _grouped_matrix(result: Result, order: list[int]) -> tuple[Floats, list[Hashable], list[str]]:
+    """Return A ordered by group, with the labels of its rows and the names of its columns."""
+    model = result.model
+    rows = order_by_group(model.labels, result.groups)
+    ranks = np.argsort(rows)
+    sizes = model.coefficients.sizes
+    joint = [s for s in order if sizes[s] != 1]
+    joint.sort(key=lambda s: (ranks[model.signatures[s]].min(), -sizes[s]))
+    A = np.asarray(model.coefficients.take_columns(np.array(joint, int)))
+    names = list(map(str, joint))
+    if len(joint) < len(order):
+        A = np.c_[A, model.coefficients.own_shares]
+        names.append("alone")
+    return A[rows], [model.labels[j] for j in rows], names
+
+
+def _matrix_size(d: int, r: int, name_length: int) -> axes.Size:
+    across = 0.45 if r <= 12 else 0.24
+    height = 0.22 * d
+    if d > MOST_NAMES:
+        name_length = 24
+        height = 6.5
+        across = min(across, 7.5 / r)
+    elif max(d, r) <= 12:
+        across = 0.6
+        height = 0.36 * d
+    width = 1.5 + 0.08 * name_length + max(2.0, across * r)
+    return min(width, LARGEST), 0.8 + max(1.4, height)

@@ -102,6 +102,16 @@ def test_danube(run, data_dir, tmp_path):
     assert md.load("d.rds").weights.tolist() == found["weights"]
 
 
+def test_each_question_in_the_datas_units_has_its_table(run, table):
+    out, _ = run("detect in.csv --above a=50 --given b=50 --years 1,10 --design a,b --how either")
+    text = " ".join(out.split())
+    result = md.detect(table)
+    probability = result.probability(above={"a": 50}, given={"b": 50})
+    assert f"chance in one day a > 50, given b > 50 {probability:.2g}" in text
+    assert "Return levels: variable 1 year 10 years" in text
+    assert "if at least one must be passed: variable 1 year 10 years" in text
+
+
 def test_fit_chooses_the_penalty_by_folds(run, table):
     run("fit in.csv --r 2 --folds 3 --starts 2 --save r.json")
     assert md.load("r.json").lam == md.cross_validate(table, 2, folds=3).best_lam

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mixdirpy._utils.names import counted, direction_text, label_text
+from mixdirpy._utils.names import counted, label_text
 from mixdirpy._utils.text import Table
 from mixdirpy.empirical.grid import all_pairs
 from mixdirpy.models.base import Direction, MixtureModel
@@ -15,7 +15,6 @@ from mixdirpy.results.findings import Findings
 from mixdirpy.results.groups import group_name
 
 METHODS = {
-    "auto": "auto",
     "cv": "cv (Algorithm 3 of the paper)",
     "fit": "fit (Algorithm 1 of the paper)",
     "fit_cv": "fit (Algorithm 1 of the paper)",
@@ -27,12 +26,10 @@ OFTEN = 0.25
 MOST_COUNTS = 12
 # More single variables than this among the directions share one line.
 MOST_SINGLES = 4
-# A direction is named in at most this many characters.
-DIRECTION_WIDTH = 64
 
 
-class Resamples(Protocol):
-    """The part of a `Stability` that a summary shows."""
+class StabilityFigures(Protocol):
+    """The fields of a `Stability` that a summary shows. That class lies in a later layer."""
 
     @property
     def frequencies(self) -> dict[Direction, float]: ...
@@ -62,31 +59,31 @@ def folded(directions: list[Direction]) -> list[int]:
 
 
 def direction_table(
-    findings: Findings, stability: Resamples | None = None, most: int | None = None
+    findings: Findings, stability: StabilityFigures | None, most: float = math.inf
 ) -> Table:
     """Tabulate the `most` heaviest directions, the rest, and many single variables as one."""
-    header = ["direction", "weight"]
     directions = findings.model.directions
     weights = findings.model.weights
-    if stability is not None:
-        header += [f"{100 * stability.level:g}% interval", "selected"]
     singles = folded(directions)
-    rows = []
     listed = sorted(set(range(len(directions))) - set(singles))
-    rest = listed[most:] if most is not None and len(listed) > most + 1 else []
+    rest = listed[int(most) :] if len(listed) > most + 1 else []
+    header = ["direction", "weight"]
+    if stability:
+        header += [f"{100 * stability.level:g}% interval", "selected"]
+    rows = []
     for s in listed[: len(listed) - len(rest)]:
-        row = [_weight(weights[s])]
-        if stability is not None:
+        row = [group_name(findings, directions[s], width=64), _weight(weights[s])]
+        if stability:
             low, high = stability.weight_intervals.get(directions[s], (math.nan, math.nan))
             row.append("" if math.isnan(low) else f"{low:.3f} to {high:.3f}")
             share = stability.frequencies.get(directions[s], 0)
             row.append(f"{share:.0%}" if stability.frequencies else "-")
-        rows.append([group_name(findings, directions[s], DIRECTION_WIDTH), *row])
+        rows.append(row)
     blank = [""] * (len(header) - 2)
     if rest:
         rows.append([f"{len(rest)} lighter directions", _weight(weights[rest].sum()), *blank])
     if singles:
-        span = " to ".join(dict.fromkeys(_weight(weights[singles[i]]) for i in (-1, 0)))
+        span = _range_text(_weight(weights[singles[-1]]), _weight(weights[singles[0]]))
         text = f"one variable alone: {len(singles)} directions of {span} each"
         rows.append([text, _weight(weights[singles].sum()), *blank])
     return header, rows
@@ -96,36 +93,24 @@ def _weight(weight: float) -> str:
     return f"{weight:.3f}" if weight >= 0.0005 else "<0.001"
 
 
-def most_directions(findings: Findings) -> int:
-    """Return how many directions a summary lists. In a dense fit they only repeat the groups."""
-    return 5 if findings.dense else 30
-
-
-def is_abridged(findings: Findings) -> bool:
-    """Tell whether the summary's tables leave out groups, directions or variables."""
-    d = findings.model.d
-    cut = any(group_name(findings, group) != direction_text(group, d) for group in findings.groups)
-    return (
-        cut
-        or len(findings.groups) > most_directions(findings)
-        or bool(folded(findings.model.directions))
-    )
+def _range_text(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"
 
 
 def facts(
-    findings: Findings, settings: Mapping[str, Any], stability: Resamples | None = None
+    findings: Findings, settings: Mapping[str, Any], stability: StabilityFigures | None
 ) -> list[tuple[str, str]]:
     """Describe the model, the settings, convergence and the fit, under a name each."""
     named = {
         "Law": "" if findings.law.max_stable else findings.law.describe(),
         **dict(covariates(findings)),
-        "Model": describe_model(findings.model) + _interval(stability) + _twins(findings.model),
+        "Model": _model(findings.model, stability),
         "Data": _data(findings, settings),
         "Rows": _rows(findings),
         "Method": _method(findings, settings),
         "Solver": _solver(findings),
         "Fit": _goodness(findings),
-        "Halves": "" if stability is None else _resamples(findings, stability),
+        "Halves": _resamples(findings, stability) if stability else "",
     }
     return [(name, text) for name, text in named.items() if text]
 
@@ -137,42 +122,37 @@ def covariates(findings: Findings) -> list[tuple[str, str]]:
     return [(name, text) for name, text in named.items() if text]
 
 
-def describe_model(model: MixtureModel) -> str:
-    name = model.title
+def _model(model: MixtureModel, stability: StabilityFigures | None) -> str:
+    text = model.title
+    if values := _dependence_values(model):
+        low = f"{min(values):.3g}"
+        high = f"{max(values):.3g}"
+        text += f", {model.dependence_name} " + (f"= {low}" if low == high else f"{low} to {high}")
+    if stability and (ends := stability.dependence_interval) and np.ndim(ends[0]) == 0:
+        text += f" ({100 * stability.level:g}% interval {ends[0]:.3f} to {ends[1]:.3f})"
+    if (used := np.count_nonzero(model.coefficients.sizes)) > len(model.directions):
+        text += f"; {used} columns in A, since a direction can hold events of several shapes"
+    return text
+
+
+def _dependence_values(model: MixtureModel) -> list[float]:
+    """Return the values of alpha or gamma that act on two or more variables."""
+    values: list[float] = []
     if model.dependence is None:
-        return name
-    # Only the values that act on two or more variables mean anything.
-    values = []
+        return values
     for s, signature in enumerate(model.signatures):
         if len(signature) > 1 and model.pairwise:
             gamma = model.dependence[s] if model.dependence.ndim == 3 else model.dependence
             values.extend(gamma[tuple(signature[all_pairs(len(signature))].T)])
         elif len(signature) > 1:
             values.append(np.broadcast_to(model.dependence, model.r)[s])
-    if not values:
-        return name
-    low = f"{min(values):.3g}"
-    high = f"{max(values):.3g}"
-    return f"{name}, {model.dependence_name} " + (f"= {low}" if low == high else f"{low} to {high}")
+    return values
 
 
-def _twins(model: MixtureModel) -> str:
-    used = np.count_nonzero(model.coefficients.sizes)
-    if used <= len(model.directions):
-        return ""
-    return f"; {used} columns in A, since a direction can hold events of several shapes"
-
-
-def _interval(stability: Resamples | None) -> str:
-    ends = None if stability is None else stability.dependence_interval
-    if stability is None or ends is None or np.ndim(ends[0]):
-        return ""
-    return f" ({100 * stability.level:g}% interval {ends[0]:.3f} to {ends[1]:.3f})"
-
-
-def _resamples(findings: Findings, stability: Resamples) -> str:
+def _resamples(findings: Findings, stability: StabilityFigures) -> str:
     text = f"{stability.n_resamples} half-samples"
-    text += f" in blocks of {stability.block} rows" if stability.block > 1 else ""
+    if stability.block > 1:
+        text += f" in blocks of {stability.block} rows"
     kept = set(findings.model.directions)
     others = [
         f"{{{group_name(findings, direction)}}} in {share:.0%}"
@@ -183,11 +163,12 @@ def _resamples(findings: Findings, stability: Resamples) -> str:
 
 
 def _data(findings: Findings, settings: Mapping[str, Any]) -> str:
-    parts = [] if findings.n is None else [f"n = {findings.n:,} rows"]
-    if findings.k is not None:
+    parts = [f"n = {findings.n:,} rows"] if findings.n else []
+    if findings.k:
         remarks = [f"the top {100 * findings.k / findings.n:.3g}%"] if findings.n else []
-        remarks += ["chosen automatically"] if settings.get("k", 0) is None else []
-        whose = "a variable with no gap" if findings.counts is not None else "each variable"
+        if "k" in settings and settings["k"] is None:
+            remarks.append("chosen automatically")
+        whose = "each variable" if findings.counts is None else "a variable with no gap"
         aside = f" ({', '.join(remarks)})" if remarks else ""
         parts.append(f"k = {findings.k:,} extremes of {whose}{aside}")
     return "; ".join(parts)
@@ -195,22 +176,19 @@ def _data(findings: Findings, settings: Mapping[str, Any]) -> str:
 
 def _rows(findings: Findings) -> str:
     """Say how many rows each variable has, the fewest first, if any value is missing."""
-    counts = [] if findings.counts is None else findings.counts.tolist()
+    counts = findings.counts
     n = findings.n
-    if not counts or not n:
+    if counts is None or not n:
         return ""
     short = sorted((count, j) for j, count in enumerate(counts) if count < n)
-    labels = findings.model.labels
-    rest = short[MOST_COUNTS:]
-    parts = [
-        ", ".join(f"{label_text(labels[j])} has {count:,}" for count, j in short[:MOST_COUNTS])
-    ]
-    if rest:
-        span = " to ".join(dict.fromkeys(f"{count:,}" for count, _ in (rest[0], rest[-1])))
+    named = [f"{label_text(findings.labels[j])} has {count:,}" for count, j in short[:MOST_COUNTS]]
+    parts = [", ".join(named)]
+    if rest := short[MOST_COUNTS:]:
+        span = _range_text(f"{rest[0][0]:,}", f"{rest[-1][0]:,}")
         parts.append(f"{len(rest):,} more with {span} (see rows_present)")
     if len(short) < len(counts):
         parts.append(f"{counted(len(counts) - len(short), 'variable')} with all {n:,}")
-    share = 1 - sum(counts) / (n * len(counts))
+    share = 1 - counts.mean() / n
     missing = f"{100 * share:.2g}%" if share >= 0.001 else "under 0.1%"
     return f"{missing} of the values are missing: " + "; ".join(parts)
 
@@ -218,13 +196,13 @@ def _rows(findings: Findings) -> str:
 def _method(findings: Findings, settings: Mapping[str, Any]) -> str:
     mixture = findings.mixture
     parts = [METHODS.get(settings["method"], settings["method"])]
-    if findings.decisions is not None:
+    if findings.decisions:
         parts[0] += f" (directions by {findings.decisions.selection})"
     if not settings.get("fading", True):
         parts.append("assuming that nothing fades")
     penalised = settings["method"] not in ("auto", "support")
     if penalised and _known(mixture.lam):
-        source = "" if mixture.cv is None else f" by {len(mixture.cv.fold_scores)} folds"
+        source = f" by {len(mixture.cv.fold_scores)} folds" if mixture.cv else ""
         parts.append(f"lam = {mixture.lam:.3g}{source}")
     if penalised and _known(settings.get("p")):
         parts.append(f"p = {settings['p']:g}")

@@ -1,18 +1,19 @@
 """The table of a result's groups: how tight each is, and how often it is extreme as a whole."""
 
 import warnings
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from mixdirpy._utils.html import details, table_html
 from mixdirpy._utils.names import counted, direction_text
-from mixdirpy._utils.text import Table
+from mixdirpy._utils.text import Item, rounded, table_of
 from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.laws.tightness import FAR_SHARE, UNDECIDED
 from mixdirpy.models.base import Direction
 from mixdirpy.models.chances import Estimate
 from mixdirpy.results import groups
 from mixdirpy.results.findings import Findings
-from mixdirpy.results.summary import words
+from mixdirpy.results.summary.facts import StabilityFigures
+from mixdirpy.results.summary.words import being_extreme, row_noun
 from mixdirpy.results.units.in_years import events_a_year
 
 # A line of 100 characters leaves this many for a name, beside the figures.
@@ -22,17 +23,13 @@ MOST_AT_ONCE = 12
 # A simulated figure with a larger relative standard error than this is marked as rough.
 ROUGH_ERROR = 0.2
 TOO_RARE = "too rare"
-VERDICTS = "Where the data can tell, a group is lasting if it keeps half of its tightness there."
-ASSUMED = "This fit assumes that every group lasts, and does not check that."
+
+# A table marks a rough figure, so its simulation needs no warning.
+unwarned = partial(warnings.catch_warnings, action="ignore", category=ConvergenceWarning)
 
 
-def _all_at_once(findings: Findings, group: Direction, level: float) -> Estimate | None:
-    """Return the probability that a whole group exceeds the level, unless the group is large."""
-    if len(group) > MOST_AT_ONCE:
-        return None
-    # The table marks a rough figure, so it needs no warning.
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        return groups.at_least(findings.law, group, level, len(group))
+def rough_mark(probability: Estimate) -> str:
+    return "~" if probability.standard_error > ROUGH_ERROR * probability else ""
 
 
 @lru_cache(maxsize=256)
@@ -40,16 +37,25 @@ def frequency_text(
     findings: Findings, group: Direction, level: float, per_year: float | None
 ) -> str:
     """Say how often a whole group passes a level. In years, that counts separate events."""
-    probability = _all_at_once(findings, group, level)
-    if probability is None:
+    if len(group) > MOST_AT_ONCE:
         return "-"
+    with unwarned():
+        probability = groups.at_least(findings.law, group, level, len(group))
     rate = float(probability)
-    if per_year is not None:
+    unit = row_noun(findings)
+    if per_year:
         rate = events_a_year(findings, group, level, probability, per_year)
+        unit = "year"
     if probability <= probability.standard_error or not rate:
         return TOO_RARE
-    mark = "~" if probability.standard_error > ROUGH_ERROR * probability else ""
-    return mark + words.how_often(rate, "year" if per_year else words.row_noun(findings))
+    each = f"an {unit}" if unit in ("hour", "event") else f"a {unit}"
+    if "1" in (rounded(rate), rounded(1 / rate)):
+        often = f"once {each}"
+    elif rate > 1:
+        often = f"{rounded(rate)} times {each}"
+    else:
+        often = f"once in {rounded(1 / rate)} {unit}s"
+    return rough_mark(probability) + often
 
 
 def group_table(
@@ -57,51 +63,47 @@ def group_table(
     level: float,
     per_year: float | None,
     most: int,
-    recurrence: dict[Direction, dict[str, float]] | None = None,
-) -> Table:
-    """Tabulate at most so many groups. A dot before a name stands for each group that holds it.
+    stability: StabilityFigures | None,
+) -> list[Item]:
+    """Return a table of at most so many groups, and its legend. There is none without a group.
 
-    An undecided group gets no verdict, and a column that would be empty is left out.
+    A dot before a name stands for each group that holds it. An undecided group gets no verdict.
     """
-    header = ["group", "size", "tightness", "far out", "verdict", "all at once", "found again"]
+    recurrence = stability.group_frequencies if stability else {}
     rows = []
     for group, depth in groups.leading(findings.groups, most).items():
         at_level, far = groups.tightness_of(findings, group, level)
         verdict = groups.status_text(findings, group)
-        dots = "· " * min(depth, 6)
-        rows.append(
-            [
-                dots + groups.group_name(findings, group, NAME_WIDTH),
-                f"{len(group):,}",
-                f"{at_level:.0%}",
-                f"{far.far:.0%} ({100 * far.low:.0f} to {100 * far.high:.0f})",
-                "" if verdict == UNDECIDED else verdict,
-                frequency_text(findings, group, level, per_year),
-                f"{sum(recurrence.get(group, {}).values()):.0%}" if recurrence else "",
-            ]
+        cells = {
+            "group": "· " * min(depth, 6) + groups.group_name(findings, group, NAME_WIDTH),
+            "size": f"{len(group):,}",
+            "tightness": f"{at_level:.0%}",
+            "far out": f"{far.far:.0%} ({100 * far.low:.0f} to {100 * far.high:.0f})",
+            "verdict": "" if verdict == UNDECIDED else verdict,
+            "all at once": frequency_text(findings, group, level, per_year),
+            "found again": f"{sum(recurrence.get(group, {}).values()):.0%}" if recurrence else "",
+        }
+        rows.append(cells)
+    if not rows:
+        return []
+    header = [name for name in rows[0] if any(cells[name] not in ("", "-") for cells in rows)]
+    legend = (
+        f"Tightness is the chance that one of a group {being_extreme(findings, level)} when another"
+        f" does. Far out is the same at 1 in {1 / FAR_SHARE:,.0f}, with its range."
+    )
+    if "verdict" in header and findings.verdicts:
+        legend += (
+            " Where the data can tell, a group is lasting if it keeps half of its tightness there."
         )
-    filled = [j for j in range(len(header)) if any(row[j] not in ("", "-") for row in rows)]
-    return [header[j] for j in filled], [[row[j] for j in filled] for row in rows]
-
-
-def legend(findings: Findings, level: float, table: Table) -> str:
-    """Say what the columns of the table of groups mean, and how many groups it leaves out."""
-    header, rows = table
-    sentences = [
-        f"Tightness is the chance that one of a group {words.being_extreme(findings, level)} when"
-        " another does.",
-        f"Far out is the same at 1 in {1 / FAR_SHARE:,.0f}, with its range.",
-    ]
-    if "verdict" in header:
-        sentences.append(VERDICTS if findings.verdicts else ASSUMED)
-    if "found again" in header:
-        sentences.append("Found again is the share of the half-samples that have the group.")
+    elif "verdict" in header:
+        legend += " This fit assumes that every group lasts, and does not check that."
+    if recurrence:
+        legend += " Found again is the share of the half-samples that have the group."
     if findings.filtered:
-        noun = words.row_noun(findings)
-        sentences.append(f"Each move is measured against the volatility of its {noun}.")
+        legend += f" Each move is measured against the volatility of its {row_noun(findings)}."
     if rest := len(findings.groups) - len(rows):
-        sentences.append(f"The table leaves out {counted(rest, 'smaller group')}.")
-    return " ".join(sentences)
+        legend += f" The table leaves out {counted(rest, 'smaller group')}."
+    return [table_of(rows, header), legend]
 
 
 def members_html(findings: Findings) -> str:

@@ -1,63 +1,240 @@
-"""What a summary of a result says, in order. The terminal and the notebook each lay it out."""
+"""What the summary of a result says, in order. The terminal and the notebook each lay it out.
 
-from collections.abc import Mapping
+It opens with who is extreme together, how often and when. The table of the groups follows. A first
+screen then ends with one note and a next step, and the details with the model and every caution.
+"""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
-from mixdirpy._utils.messages import phrase, spelt
-from mixdirpy._utils.text import Item, Terms
-from mixdirpy.results import diagnostics, groups
+import numpy as np
+
+from mixdirpy._utils.messages import keyword, phrase, spelt
+from mixdirpy._utils.names import counted, direction_text, label_text
+from mixdirpy._utils.text import WIDTH, Item, Terms, value_text
+from mixdirpy.models.base import Direction
+from mixdirpy.preprocessing.events.seasons import MONTH_NAMES
+from mixdirpy.results.diagnostics import cautions
 from mixdirpy.results.findings import Findings
-from mixdirpy.results.summary import facts, group_tables
-from mixdirpy.results.summary.finding import FIRST_GROUPS, headline
-from mixdirpy.results.summary.next_steps import next_steps, note
-
-FULL_LISTS = phrase(
-    "group_frame() and to_frame()", shell="--json or --report", r="md_group_frame and as.data.frame"
+from mixdirpy.results.groups import MOST_GROUPS, group_name, leading, tightness_of
+from mixdirpy.results.summary import facts, words
+from mixdirpy.results.summary.facts import StabilityFigures
+from mixdirpy.results.summary.group_tables import (
+    MOST_AT_ONCE,
+    TOO_RARE,
+    frequency_text,
+    group_table,
 )
+from mixdirpy.results.units.thresholds import values_at
+from mixdirpy.years.calendar import months_of
+from mixdirpy.years.time_model import TimeModel
+
+# The first screen shows this many groups. A sentence spells out this many variables, and lags.
+FIRST_GROUPS = 12
+MOST_SPELT = 4
+MOST_LAGS = 2
+# Extremes have a season if this share of them falls in at most half of the months of the record.
+SEASON_SHARE = 0.75
+# A note is cut to two lines, less the room for its label and for the count of the others.
+NOTE_WIDTH = 2 * WIDTH - 50
 
 
-def groups_outline(
-    findings: Findings,
-    level: float,
-    per_year: float | None,
-    most: int,
-    stability: facts.Resamples | None = None,
-) -> list[Item]:
-    """Return the table of the groups, and its legend."""
-    if not findings.groups:
-        return []
-    recurrence = None if stability is None else stability.group_frequencies
-    table = group_tables.group_table(findings, level, per_year, most, recurrence)
-    return [table, group_tables.legend(findings, level, table)]
-
-
-def answer(findings: Findings, level: float, stability: facts.Resamples | None) -> list[Item]:
+def answer(findings: Findings, level: float, stability: StabilityFigures | None) -> list[Item]:
     """Return the finding in words, what any covariates change, and the table of the groups."""
     return [
         headline(findings, level, findings.per_year),
-        Terms(facts.covariates(findings), "{}: "),
-        *groups_outline(findings, level, findings.per_year, FIRST_GROUPS, stability),
+        Terms(facts.covariates(findings)),
+        *group_table(findings, level, findings.per_year, FIRST_GROUPS, stability),
     ]
 
 
-def first_screen(findings: Findings, level: float, stability: facts.Resamples | None) -> list[Item]:
+def first_screen(
+    findings: Findings, level: float, stability: StabilityFigures | None = None
+) -> list[Item]:
     """Return the answer, at most one note, and the next thing to try."""
     last_lines = note(findings) + next_steps(findings, level)
-    return [*answer(findings, level, stability), Terms(last_lines, "{}: ")]
+    return [*answer(findings, level, stability), Terms(last_lines)]
 
 
 def in_detail(
-    findings: Findings, settings: Mapping[str, Any], level: float, stability: facts.Resamples | None
+    findings: Findings,
+    settings: Mapping[str, Any],
+    level: float,
+    stability: StabilityFigures | None = None,
 ) -> list[Item]:
     """Return the groups, the mixture model, the settings, and every repair and caution."""
-    cautions = diagnostics.cautions(findings)
+    # The directions of a dense fit only repeat its groups.
+    most_directions = 5 if findings.dense else MOST_GROUPS
+    d = len(findings.labels)
+    is_abridged = (
+        any(group_name(findings, group) != direction_text(group, d) for group in findings.groups)
+        or len(findings.groups) > most_directions
+        or facts.folded(findings.model.directions)
+    )
+    full_lists = phrase(
+        "group_frame() and to_frame()",
+        shell="--json or --report",
+        r="md_group_frame and as.data.frame",
+    )
     return [
         headline(findings, level, findings.per_year),
-        *groups_outline(findings, level, findings.per_year, groups.MOST_GROUPS, stability),
+        *group_table(findings, level, findings.per_year, MOST_GROUPS, stability),
         f"The mixture model of the extremes has {facts.limit_headline(findings)}.",
-        facts.direction_table(findings, stability, facts.most_directions(findings)),
-        f"For the full lists, see {spelt(FULL_LISTS)}." if facts.is_abridged(findings) else "",
+        facts.direction_table(findings, stability, most_directions),
+        f"For the full lists, see {spelt(full_lists)}." if is_abridged else "",
         Terms(facts.facts(findings, settings, stability), "{:<8}"),
-        Terms([("Repaired", repair) for repair in findings.repairs], "{}: "),
-        Terms([("Caution", spelt(caution)) for caution in cautions], "{}: "),
+        Terms([("Repaired", repair) for repair in findings.repairs]),
+        Terms([("Caution", spelt(caution)) for caution in cautions(findings)]),
     ]
+
+
+def headline(findings: Findings, level: float, per_year: float | None) -> str:
+    """Answer the question for the main group, and say how extremes run in time."""
+    together = words.together(findings)
+    if findings.groups:
+        sentences = _main_group(findings, level, per_year)
+    elif (d := len(findings.labels)) > 2:
+        sentences = [f"No two of the {d:,} variables {together}, beyond chance."]
+    else:
+        names = _spelt_out(findings, findings.labels)
+        sentences = [f"{names} {together} no more often than by chance."]
+    if findings.time:
+        sentences.append(_course(findings, findings.time))
+    return " ".join(filter(None, sentences))
+
+
+def _tightness_by_group(findings: Findings, level: float) -> dict[Direction, float]:
+    """Return the tightness of each group of the first screen."""
+    shown = leading(findings.groups, FIRST_GROUPS)
+    return {group: tightness_of(findings, group, level)[0] for group in shown}
+
+
+def _thresholds(findings: Findings, group: Direction, level: float) -> dict[Hashable, float]:
+    """Return the quantiles of a small group in the data's units, if the fit has such units."""
+    margins = findings.margins
+    has_tails = margins and all(margins[label].upper for label in group)
+    if not has_tails or findings.filtered or len(group) > MOST_SPELT:
+        return {}
+    return {label: float(values_at(findings, label, np.array(1 - level))) for label in group}
+
+
+def _main_group(findings: Findings, level: float, per_year: float | None) -> list[str]:
+    tightness = _tightness_by_group(findings, level)
+    # A larger group is more of a finding, unless it is much looser.
+    group = max(tightness, key=lambda group: tightness[group] * math.sqrt(len(group) - 1))
+    others = f"on average {tightness[group]:.0%} of the others do too"
+    if len(group) == 2:
+        others = f"the other does too, {tightness[group]:.0%} of the time"
+    sentences = [
+        f"{_spelt_out(findings, group)} {words.together(findings)}.",
+        f"When one {words.being_extreme(findings, level)}, {others}.",
+    ]
+    tightest = max(tightness, key=tightness.__getitem__)
+    if len(group) > MOST_AT_ONCE and tightest != group:
+        group = tightest
+        name = _spelt_out if len(group) <= MOST_SPELT else group_name
+        sentences.append(f"Among {name(findings, group)}, it is {tightness[group]:.0%}.")
+    return [*sentences, _all_at_once(findings, group, level, per_year)]
+
+
+def _all_at_once(findings: Findings, group: Direction, level: float, per_year: float | None) -> str:
+    often = frequency_text(findings, group, level, per_year).lstrip("~")
+    if often in ("-", TOO_RARE):
+        return ""
+    subject = "Both" if len(group) == 2 else f"All {len(group)}"
+    verb = "do so"
+    if thresholds := _thresholds(findings, group, level):
+        values = _and_list(map(value_text, thresholds.values()))
+        side = "fall below" if findings.lower else "pass"
+        verb = f"{side} their {words.quantile_text(findings, level)} levels ({values})"
+    noun = words.row_noun(findings)
+    when = f"{'on' if noun == 'day' else 'in'} the same {noun}"
+    if findings.time and (span := findings.time.lags.span(findings.positions_of(group))) > 1:
+        when = f"within {findings.time.calendar.span_text(span)}"
+    return f"{subject} {verb} {when} about {often}."
+
+
+def _course(findings: Findings, time: TimeModel) -> str:
+    """Say who follows whom, how long extremes last, and in which season they come."""
+    leaders: dict[tuple[int, int], list[str]] = {}
+    for leader, follower in time.lags.links[:MOST_LAGS]:
+        lag = time.lags.rows[follower] - time.lags.rows[leader]
+        leaders.setdefault((follower, lag), []).append(label_text(findings.labels[leader]))
+    clauses = [
+        f"{label_text(findings.labels[follower])} follows {_and_list(names)} by"
+        f" {time.calendar.span_text(lag)}"
+        for (follower, lag), names in leaders.items()
+    ]
+    if more := len(time.lags.links[MOST_LAGS:]):
+        clauses.append(f"{more:,} more {'pair has' if more == 1 else 'pairs have'} a lag")
+    lasting = f"last about {time.calendar.span_text(time.event_rows)}{_season(time)}."
+    return f"{_and_list(clauses)}; extremes {lasting}" if clauses else f"Extremes {lasting}"
+
+
+def _season(time: TimeModel) -> str:
+    months = len(np.unique(months_of(time.calendar.days))) if time.calendar.seasonal else 0
+    for length in range(1, months // 2 + 1):
+        shares = [np.roll(time.by_month, -first)[:length].sum() for first in range(12)]
+        first = np.argmax(shares)
+        if shares[first] >= SEASON_SHARE:
+            start = MONTH_NAMES[first]
+            end = MONTH_NAMES[(first + length - 1) % 12]
+            return ", and come mostly " + (f"from {start} to {end}" if length > 1 else f"in {end}")
+    return ""
+
+
+def _spelt_out(findings: Findings, group: Direction) -> str:
+    if len(group) <= MOST_SPELT:
+        return _and_list(map(label_text, group))
+    if len(group) == len(findings.labels):
+        return f"All {len(group):,} variables"
+    return f"{len(group):,} variables ({group_name(findings, group)})"
+
+
+def _and_list(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def note(findings: Findings, warnings: Sequence[str] = ()) -> list[tuple[str, str]]:
+    """Return the line for the first repair, or else the first doubt. It counts the others."""
+    notes = dict.fromkeys(map(spelt, [*findings.repairs, *warnings, *cautions(findings)]))
+    if not notes:
+        return []
+    text, *others = notes
+    end = max(text.rfind(stop, 0, NOTE_WIDTH) for stop in (". ", "; "))
+    if len(text) > 2 * WIDTH and end > 0:
+        text = text[:end] + (" and more" if text[end] == ";" else "")
+    more = f" (The details have {counted(len(others), 'more note')}.)" if others else ""
+    return [("Note", f"{text.rstrip('.')}.{more}")]
+
+
+def next_steps(findings: Findings, level: float) -> list[tuple[str, str]]:
+    """Return the lines for a question to try on the tightest pair, and for the details."""
+    tightness = _tightness_by_group(findings, level)
+    pair = max(tightness, key=tightness.__getitem__, default=findings.labels)[:2]
+    if findings.per_year and (thresholds := _thresholds(findings, pair, level)):
+        short = {label: _three_digits(value) for label, value in thresholds.items()}
+        event = spelt(keyword("below" if findings.lower else "above", short))
+        question = phrase(
+            f"result.annual_probability({event}) answers in years.",
+            shell=f"add --years 10,100 {event} for answers in years.",
+            r=f"md_annual_probability(result, {event}) answers in years.",
+        )
+    else:
+        event = spelt(keyword("variables", list(pair)) + ", " + keyword("level", 0.999))
+        question = phrase(
+            f"result.probability({event}) asks about a rarer event.",
+            shell="add --report report.html for a page with pictures.",
+            r=f"predict(result, {event}) asks about a rarer event.",
+        )
+    details = phrase("print(result.summary(details=True))", shell="--details", r="summary(result)")
+    more = f"{spelt(details)} shows the method and every note."
+    return [("Next", spelt(question)), ("More", more)]
+
+
+def _three_digits(value: float) -> float:
+    """Return three significant digits, as a whole number if they make one."""
+    short = float(f"{value:.3g}")
+    return int(short) if short.is_integer() else short

@@ -1,4 +1,4 @@
-"""The words for a fit's rows and extremes, and for how often an event happens."""
+"""The words for a fit's rows and extremes."""
 
 from mixdirpy._utils.names import level_text
 from mixdirpy._utils.text import rounded
@@ -47,15 +47,3 @@ def being_extreme(findings: Findings, level: float) -> str:
         return f"has a 1-in-{rounded(1 / (1 - level))}{unit} {MOVES[findings.extremes][1]}"
     verb = "falls below" if findings.lower else "passes"
     return f"{verb} its {quantile_text(findings, level)} level"
-
-
-def how_often(rate: float, unit: str) -> str:
-    """Return a number of events in one unit, such as a year, in words."""
-    each = f"an {unit}" if unit in ("hour", "event") else f"a {unit}"
-    if rounded(rate) == "1" or rounded(1 / rate) == "1":
-        return f"once {each}"
-    return f"{rounded(rate)} times {each}" if rate > 1 else f"once in {rounded(1 / rate)} {unit}s"
-
-
-def and_list(words: list[str]) -> str:
-    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else words[0]
