@@ -1,1 +1,1 @@
-"""The paper's three families of max-stable mixture models, and the probabilities of their events."""
+"""The three families of max-stable mixture models, and the probabilities of their events."""

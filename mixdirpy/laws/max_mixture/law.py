@@ -35,7 +35,7 @@ class MaxMixture(Law):
     Parameters
     ----------
     limit : MixtureModel
-        Logistic, if there is a body.
+        It is logistic if there is a body.
     bodies : sequence of GaussianBody or InvertedBody
         They share no variable, and b_j > 0 for each of theirs.
 
