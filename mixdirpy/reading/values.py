@@ -147,7 +147,8 @@ def _floats(column: Column, mark: str, codes: Sequence[str]) -> np.ndarray:
     elif column.percent and len(bare):
         column.fault = (
             f"{column.place(bare[0])}: {str(cells[bare[0]])!r} has no percent sign, but"
-            f" {column.grid.place(int(signed.argmax()))} has one; write the whole column in one unit"
+            f" {column.grid.place(int(signed.argmax()))} has one; write the whole column in one"
+            " unit"
         )
     return values
 
