@@ -151,8 +151,8 @@ def _assess(
     if args.validate:
         checks["validation"] = validate(data, **resampling)
     if args.k_path or args.ks:
-        keywords.pop("k", None)
-        checks["k_path"] = k_path(data, args.ks, **keywords, **cluster)
+        but_k = {name: value for name, value in keywords.items() if name != "k"}
+        checks["k_path"] = k_path(data, args.ks, **but_k, **cluster)
     if result.stdf is not None:
         try:
             checks["inference"] = result.inference(args.weights or "identity")

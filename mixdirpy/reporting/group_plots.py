@@ -52,7 +52,7 @@ def pair_grid(result: Result, level: float, *, ax: Axes | None = None) -> Axes:
     np.fill_diagonal(tightness, np.nan)
     ax.imshow(tightness, "Blues", vmin=0, vmax=1, aspect="auto", interpolation="none")
     for (row, column), value in np.ndenumerate(tightness):
-        if row != column:
+        if not np.isnan(value):
             colour = "white" if value > 0.55 else INK
             ax.text(column, row, f"{value:.0%}", color=colour, ha="center", va="center")
     for axis in (ax.xaxis, ax.yaxis):

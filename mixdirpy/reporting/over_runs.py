@@ -155,7 +155,9 @@ def _tracks(
         statuses = runs.group_status().T[:most].to_numpy()
     else:
         raise InputError("there is no group to plot: no fit has variables that are large together")
-    names = [short_name(one, results[0].labels, width=38) for one in frame.index[:most]]
+    # A window may lack some of the variables.
+    labels = getattr(runs, "labels", ()) or results[0].labels
+    names = [short_name(one, labels, width=38) for one in frame.index[:most]]
     values = frame.to_numpy()
     if len(values) > most:
         names.append(counted(len(values) - most, "other"))

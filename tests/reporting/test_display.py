@@ -165,6 +165,14 @@ def test_the_dotted_line_is_where_a_true_model_falls():
     assert np.interp(model.chi()[0, 1], limit, seen) == pytest.approx(chi[0, 1], abs=0.012)
 
 
+def test_a_window_that_lacks_a_variable_is_not_said_to_have_all():
+    labels = tuple("abcdefgh")
+    window = md.Result.of(md.MixtureLogistic(np.ones((7, 1)), 0.5, labels=labels[:7]))
+    ends = pd.RangeIndex(2)
+    windows = md.Rolling(ends, ends, (window, window), (None, None), 100, 10, labels=labels)
+    assert md.plots.rolling(windows).get_legend().get_texts()[0].get_text() == ", ".join("abcdefg")
+
+
 def test_bad_plot_requests(result, sure, large):
     with pytest.raises(md.InputError, match="has no cross-validation"):
         md.plots.cross_validation(with_mixture(result, cv=None))

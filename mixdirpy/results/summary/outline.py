@@ -113,8 +113,9 @@ def _tightness_by_group(findings: Findings, level: float) -> dict[Direction, flo
 def _thresholds(findings: Findings, group: Direction, level: float) -> dict[Hashable, float]:
     """Return the quantiles of a small group in the data's units, if the fit has such units."""
     margins = findings.margins
-    has_tails = margins and all(margins[label].upper for label in group)
-    if not has_tails or findings.filtered or len(group) > MOST_SPELT:
+    if not margins or findings.filtered or len(group) > MOST_SPELT:
+        return {}
+    if not all(margins[label].upper for label in group):
         return {}
     return {label: float(values_at(findings, label, np.array(1 - level))) for label in group}
 
