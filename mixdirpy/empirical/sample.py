@@ -263,16 +263,14 @@ def as_floats(data: Any) -> pd.DataFrame:
         raise InputError(f"data must have at least {MIN_ROWS} rows, got {n}")
 
     if not isinstance(table, pd.DataFrame):
-        if table.dtype.kind not in "biuf":
-            for j in range(d):
-                _require_numbers(table[:, j], j, range(n))
-            table = np.where(pd.isna(table), np.nan, table)
-        return pd.DataFrame(np.require(table, float, "A"), copy=False)
+        table = pd.DataFrame(table, copy=False)
     labels = check_labels(table.columns.tolist(), d)
-    for j, dtype in enumerate(table.dtypes):
-        if dtype.kind not in "biuf":
-            _require_numbers(table.iloc[:, j].to_numpy(object), labels[j], table.index)
-    values = table.to_numpy(float, na_value=np.nan)
+    mixed = [j for j, dtype in enumerate(table.dtypes) if dtype.kind not in "biuf"]
+    for j in mixed:
+        _require_numbers(table.iloc[:, j], labels[j])
+    # Among objects, pandas converts a missing value only if it is spelt NaN.
+    spelt_alike = table.mask(table.isna()) if mixed else table
+    values = spelt_alike.to_numpy(float, na_value=np.nan)
     floats = pd.DataFrame(values, table.index, table.columns, copy=False)
     floats.attrs = table.attrs
     return floats
@@ -314,12 +312,13 @@ def _as_array(data: Any) -> NDArray[Any]:
     return array
 
 
-def _require_numbers(column: NDArray[Any], label: Hashable, index: Any) -> None:
-    for i, value in enumerate(column):
+def _require_numbers(column: pd.Series, label: Hashable) -> None:
+    """Refuse a column that holds anything but numbers and missing values."""
+    for row, value in column.items():
         if not (isinstance(value, numbers.Real | Decimal) or value is None or value is pd.NA):
             kind = "text" if isinstance(value, str | bytes) else f"a {type(value).__name__}"
             raise InputError(
-                f"column {label!r} must be numeric, but row {index[i]} holds {kind}: {shown(value)}"
+                f"column {label!r} must be numeric, but row {row} holds {kind}: {shown(value)}"
             )
 
 

@@ -44,6 +44,7 @@ def test_every_spelling_of_a_gap_is_read(data):
         np.ma.masked_invalid(data),
         np.where(np.isnan(data), None, data).tolist(),
         np.where(np.isnan(data), np.array(pd.NA), data),
+        pd.DataFrame(np.where(np.isnan(data), np.array(pd.NA), data)),
     )
     for spelling in spellings:
         assert_array_equal(as_sample(spelling).values, data)
