@@ -17,7 +17,7 @@ from mixdirpy._utils.checks import Floats
 
 
 class Task(NamedTuple):
-    """One fit, or with `folds` a cross-validation."""
+    """The inputs of one fit or, with `folds`, of a cross-validation."""
 
     data: Floats
     k: int
@@ -70,17 +70,21 @@ def baseline_name() -> str:
 
 
 def baseline(task: Task) -> Timing:
-    """The time of the whole task, and the mean objective of its fits."""
+    """Return the time of the whole task, and the mean objective of its fits."""
     paths = authors_paths()
     if paths:
         found = run_r("cross_validate" if task.folds else "fit", **task._asdict(), **paths)
         return Timing(found["seconds"], float(np.mean(found["objectives"])))
-    begin, n, objectives = time.perf_counter(), len(task.data), []
+    begin = time.perf_counter()
+    n = len(task.data)
+    objectives = []
     for fold in range(max(1, task.folds)):
-        data, k = task.data, task.k
+        data = task.data
+        k = task.k
         if task.folds:
             held = np.arange(fold * n // task.folds, (fold + 1) * n // task.folds)
-            data, k = np.delete(data, held, axis=0), k * (task.folds - 1) // task.folds
+            data = np.delete(data, held, axis=0)
+            k = k * (task.folds - 1) // task.folds
         target = plain_stdf(data, task.points, k)
         objectives += [scipy_fit(task, target, lam) for lam in task.lams]
     return Timing(time.perf_counter() - begin, float(np.mean(objectives)))
@@ -92,16 +96,20 @@ def plain_stdf(data: Floats, points: Floats, k: int) -> Floats:
 
 
 def scipy_fit(task: Task, target: Floats, lam: float) -> float:
-    """The two minimisations of Algorithm 1 that decide its objective."""
-    d, size = len(task.start), task.start.size
+    """Run the two minimisations of Algorithm 1 that decide its objective."""
+    d = len(task.start)
+    size = task.start.size
     if task.family == "logistic":
-        theta, bounds = np.array([0.5]), (0.02, 0.999)
+        theta = np.array([0.5])
+        bounds = (0.02, 0.999)
         levels = np.unique(task.points)
         codes = np.searchsorted(levels, task.points)
     else:
-        theta, bounds = np.ones(d * (d - 1) // 2), (1e-4, 64)
+        theta = np.ones(d * (d - 1) // 2)
+        bounds = (1e-4, 64)
         j, t = np.nonzero(task.points)[1].reshape(-1, 2).T
-        pair, rows = j * (2 * d - j - 1) // 2 + t - j - 1, np.arange(len(j))
+        pair = j * (2 * d - j - 1) // 2 + t - j - 1
+        rows = np.arange(len(j))
 
     def loss(entries: Floats, theta: Floats) -> float:
         A = entries.reshape(task.start.shape)
@@ -110,7 +118,9 @@ def scipy_fit(task: Task, target: Floats, lam: float) -> float:
             fitted = ((levels**power)[codes] @ A**power) ** theta[0]
         else:
             y = task.points[:, :, None] * A
-            u, v, sigma = y[rows, j] + 1e-300, y[rows, t] + 1e-300, np.sqrt(theta[pair, None])
+            u = y[rows, j] + 1e-300
+            v = y[rows, t] + 1e-300
+            sigma = np.sqrt(theta[pair, None])
             z = (np.log(u) - np.log(v)) / sigma
             fitted = u * special.ndtr(sigma / 2 + z) + v * special.ndtr(sigma / 2 - z)
         penalty = ((A**task.p).sum(axis=1) ** (1 / task.p)).sum()

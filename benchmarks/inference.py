@@ -31,7 +31,7 @@ ROWS = {
 
 
 def with_direction(model: md.MixtureModel, group: tuple[int, ...]) -> md.MixtureModel:
-    """The model with one more column, of equal entries, whose weight is MISSING_WEIGHT."""
+    """Return the model with one more column, of equal entries, whose weight is MISSING_WEIGHT."""
     from scipy.optimize import brentq
 
     def widened(share: float) -> md.MixtureModel:
@@ -51,7 +51,9 @@ def one_sample(design: str, number: int, entropy: int) -> pd.Series:
     n = ROWS[design]
     rng = stream("inference, " + design, n, number, entropy)
     if design == "the manual's model":
-        data, directions, model = MANUAL.sample(n, rng), MANUAL.directions, MANUAL
+        data = MANUAL.sample(n, rng)
+        directions = MANUAL.directions
+        model = MANUAL
     else:
         data, directions, model = draw(design, n, rng)
     while True:

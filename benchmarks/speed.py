@@ -22,10 +22,9 @@ from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats
 from mixdirpy.empirical.grid import Grid
 from mixdirpy.empirical.sample import Sample, as_sample
-from mixdirpy.estimation.least_squares import fit_columns
+from mixdirpy.estimation.algorithm_1 import angles, fit_columns, kmeans_start
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.settings import Settings
-from mixdirpy.estimation.starts import angles, kmeans_start
 from mixdirpy.models.coefficients import Coefficients
 from mixdirpy.parallel.threads import thread_map
 
@@ -34,7 +33,7 @@ LAMS = np.geomspace(0.001, 0.1, 20).tolist()
 
 
 def clock(work: Callable[[], Any], repeats: int = 9) -> tuple[float, Any]:
-    """The median time of a call, and what it returns."""
+    """Return the median time of a call, and what it returns."""
     times = []
     for _ in range(repeats):
         begin = time.perf_counter()
@@ -44,7 +43,7 @@ def clock(work: Callable[[], Any], repeats: int = 9) -> tuple[float, Any]:
 
 
 def ours(task: Task, n_jobs: int = 1) -> Timing:
-    """The public call, from the raw data. Cross-validation makes its own start in each fold."""
+    """Time the public call, from the raw data. Cross-validation makes its own starts."""
     options: dict[str, Any] = {"k": task.k, "points": task.points, "family": task.family}
     options |= {"convention": "tailDepFun", "n_jobs": n_jobs}
     r = task.start.shape[1]
@@ -58,7 +57,7 @@ def ours(task: Task, n_jobs: int = 1) -> Timing:
 
 
 def estimator_alone(task: Task) -> float:
-    """The time of what the baseline does too: the ranks, the stdf and the minimisation."""
+    """Return the time of what the baseline does too: the ranks, the stdf and the minimisation."""
     if task.folds:
         return ours(task).seconds
     options = {"k": task.k, "points": task.points, "family": task.family, "start": task.start}
@@ -99,7 +98,8 @@ def danube_tasks(count: int, entropy: int = designs.ENTROPY) -> Iterator[Task]:
 
 def portfolio_tasks(count: int, entropy: int = designs.ENTROPY) -> Iterator[Task]:
     data = md.prepare(md.datasets.load_portfolios(), "returns", units="percent").data.to_numpy()
-    rng, points = np.random.default_rng(entropy), md.make_grid(10, [1 / 3, 2 / 3, 1], 2)
+    rng = np.random.default_rng(entropy)
+    points = md.make_grid(10, [1 / 3, 2 / 3, 1], 2)
     for _ in range(count):
         yield Task(data, len(data) // 20, points, start(data, 7, rng), [0.009])
 
@@ -135,7 +135,8 @@ def fits(most: int) -> None:
 
 def stdf(most: int) -> None:
     data = md.MixtureLogistic(np.ones((10, 1)), 0.5).sample(10**6, seed=designs.ENTROPY)
-    points, k = md.make_grid(10, [1 / 3, 2 / 3, 1], 2), 50_000
+    points = md.make_grid(10, [1 / 3, 2 / 3, 1], 2)
+    k = 50_000
     fast, values = clock(lambda: md.empirical_stdf(data, points, k, "tailDepFun"))
     times = {"`numpy.argsort` of the columns": clock(lambda: np.argsort(data, axis=0), 3)[0]}
     if baselines.r_has("tailDepFun"):
@@ -152,7 +153,8 @@ def stdf(most: int) -> None:
 
 
 def simulation(most: int) -> None:
-    n, rows = 100_000, []
+    n = 100_000
+    rows = []
     for family, dependence in ((md.MixtureLogistic, 0.5), (md.MixtureHuslerReiss, 1.0)):
         for d in (4, 20):
             fast = clock(partial(family(np.ones((d, 1)), dependence).sample, n), 3)[0]
@@ -189,9 +191,12 @@ def threads(most: int) -> None:
 
 
 def kernels(most: int) -> None:
-    """Nanoseconds for each point and column, on dense columns and points that share no ray."""
-    rng, r, rows = np.random.default_rng(designs.ENTROPY), 4, []
-    A, before = Coefficients.of(rng.dirichlet(np.ones(r), 2)), _kernels.current_path()
+    """Print the time for each point and column, on dense columns and points that share no ray."""
+    rng = np.random.default_rng(designs.ENTROPY)
+    r = 4
+    rows = []
+    A = Coefficients.of(rng.dirichlet(np.ones(r), 2))
+    before = _kernels.current_path()
     grid = Grid.from_points(rng.uniform(0.25, 1, (8192, 2)))
     target = np.zeros(len(grid.blocks.scale))
     for path in _kernels.available_paths():
@@ -201,7 +206,8 @@ def kernels(most: int) -> None:
             (md.MixtureLogistic, "log then exp"),
             (md.MixtureHuslerReiss, "normal_cdf"),
         ):
-            surface, theta = family.surface(grid, A, 1), np.full((1, 1), 0.5)
+            surface = family.surface(grid, A, 1)
+            theta = np.full((1, 1), 0.5)
             for work in (
                 partial(surface.values, A.values, theta),
                 partial(surface.normal_equations, A.values, theta, target),

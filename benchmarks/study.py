@@ -100,7 +100,8 @@ def section(
     """Draw the curves, and give the same numbers as a table."""
     caption = f"{title}\n{samples} samples a point; bands are two standard errors"
     draw_curves(args.output / f"{name}.png", caption, curves, rows, columns, xlabel, logx)
-    xs, lines = sorted({x for one in curves for x in one.x}), []
+    xs = sorted({x for one in curves for x in one.x})
+    lines = []
     for one in sorted(curves, key=lambda one: one.panel):
         errors = [f" ± {error:.3f}" for error in one.errors] if one.errors else [""] * len(one.x)
         texts = {x: f"{y:.3f}{error}" for x, y, error in zip(one.x, one.y, errors, strict=True)}
@@ -115,46 +116,58 @@ def stored(panel: tuple[int, int], label: str, scores: dict[Any, float], colour:
 
 
 def exponent(args: argparse.Namespace, samples: int) -> Iterator[str]:
-    ns, powers, ps = (1000, 3000), (0.4, 0.6), EXPONENTS
+    ns = (1000, 3000)
+    powers = (0.4, 0.6)
+    ps = EXPONENTS
     cells = {
         (n, c, p): Cell(design_of("logistic"), n, "known r", k=round(n**c), p=p)
         for n, c, p in itertools.product(ns, powers, ps)
     }
-    found, curves = measure(dict.fromkeys(cells.values(), samples), args), []
+    found = measure(dict.fromkeys(cells.values(), samples), args)
+    curves = []
     for (j, n), (colour, c) in itertools.product(enumerate(ns), enumerate(powers)):
-        runs, label = [found[cells[n, c, p]] for p in ps], f"k = n^{c}"
+        runs = [found[cells[n, c, p]] for p in ps]
+        label = f"k = n^{c}"
         theirs = dict(zip(authors.EXPONENTS, authors.BY_EXPONENT[n, c], strict=True))
         curves.append(curve((0, j), label, ps, [mean_of(scores(run)) for run in runs], colour))
         curves.append(stored((0, j), label, theirs, colour))
         curves.append(curve((1, j), label, ps, [smse_of(run, "logistic") for run in runs], colour))
-    title, panels = "The exponent p: logistic family, r known", [f"n = {n}" for n in ns]
+    title = "The exponent p: logistic family, r known"
+    panels = [f"n = {n}" for n in ns]
     yield section(args, "exponent", title, samples, curves, ("ED-S", "SMSE"), panels, "p")
 
 
 def tail(args: argparse.Namespace, samples: int) -> Iterator[str]:
-    ns, shares = (1000, 3000), TAIL_FRACTIONS
+    ns = (1000, 3000)
+    shares = TAIL_FRACTIONS
     cells = {
         (family, n, share): Cell(design_of(family), n, "known r", family, round(share * n))
         for family, n, share in itertools.product(NAMES, ns, shares)
     }
-    found, curves = measure(dict.fromkeys(cells.values(), samples), args), []
+    found = measure(dict.fromkeys(cells.values(), samples), args)
+    curves = []
     for (j, family), (colour, n) in itertools.product(enumerate(NAMES), enumerate(ns)):
-        runs, label = [found[cells[family, n, share]] for share in shares], f"n = {n}"
+        runs = [found[cells[family, n, share]] for share in shares]
+        label = f"n = {n}"
         theirs = dict(zip(authors.TAIL_FRACTIONS, authors.KNOWN_R[family, n], strict=True))
         curves.append(curve((0, j), label, shares, [mean_of(scores(run)) for run in runs], colour))
         curves.append(stored((0, j), label, theirs, colour))
         curves.append(curve((1, j), label, shares, [smse_of(run, family) for run in runs], colour))
-    title, panels = "The tail fraction, r known", list(NAMES.values())
+    title = "The tail fraction, r known"
+    panels = list(NAMES.values())
     yield section(args, "tail", title, samples, curves, ("ED-S", "SMSE"), panels, "k/n")
 
 
 def gamma(args: argparse.Namespace, samples: int) -> Iterator[str]:
     cell = Cell(design_of("husler-reiss"), 1000, "known r", "husler-reiss", 60)
-    outcomes, boxes, lines = measure({cell: samples}, args)[cell], {}, []
+    outcomes = measure({cell: samples}, args)[cell]
+    boxes = {}
+    lines = []
     # A pair that shares no direction has no gamma: (2, 3) in truth, and others in some fits.
     for j, t in np.argwhere(np.triu(PAPER_A @ PAPER_A.T, 1)):
         values = np.array([one.model.dependence[j, t] for one in outcomes if one.model])
-        entry, values = f"Γ{j + 1}{t + 1}", values[~np.isnan(values)]
+        entry = f"Γ{j + 1}{t + 1}"
+        values = values[~np.isnan(values)]
         boxes[entry] = values
         quartiles = np.percentile(values, [25, 50, 75]) if values.size else [np.nan] * 3
         lines.append([entry, len(values), *np.round(quartiles, 2), authors.GAMMA_MEDIANS[entry]])
@@ -170,7 +183,8 @@ def size(args: argparse.Namespace, samples: int) -> Iterator[str]:
     for (i, noise), (j, data) in itertools.product(enumerate(NOISES), enumerate(NAMES)):
         design = design_of(data, noise)
         for colour, fit in enumerate(NAMES):
-            ns, label = SIZES.get((noise, data, fit), ()), f"{NAMES[fit]} fit"
+            ns = SIZES.get((noise, data, fit), ())
+            label = f"{NAMES[fit]} fit"
             if not ns:
                 continue
             cells = [Cell(design, n, "cv", fit, n * 8 // 100) for n in ns]
@@ -179,7 +193,8 @@ def size(args: argparse.Namespace, samples: int) -> Iterator[str]:
             if noise == "Gaussian noise" and data == "logistic":
                 theirs = authors.UNKNOWN_R if fit == data else authors.UNKNOWN_R_MISSPECIFIED
                 curves.append(stored((i, j), label, theirs, colour))
-    rows, panels = [f"ED-S, {noise}" for noise in NOISES], [f"{x} data" for x in NAMES.values()]
+    rows = [f"ED-S, {noise}" for noise in NOISES]
+    panels = [f"{x} data" for x in NAMES.values()]
     title = "The sample size: r unknown, k/n = 0.08"
     yield section(args, "size", title, samples, curves, rows, panels, "n", logx=True)
 
@@ -190,7 +205,8 @@ def damex(args: argparse.Namespace, samples: int) -> Iterator[str]:
         (data, noise, n): Cell(design_of(data, noise), n, "paper damex")
         for data, noise, n in itertools.product(NAMES, NOISES, ns)
     }
-    found, curves = measure(dict.fromkeys(cells.values(), samples), args), []
+    found = measure(dict.fromkeys(cells.values(), samples), args)
+    curves = []
     for (j, noise), (colour, data) in itertools.product(enumerate(NOISES), enumerate(NAMES)):
         points = [mean_of(best_damex(found[cells[data, noise, n]], n, True)[0]) for n in ns]
         curves.append(curve((0, j), f"{NAMES[data]} data", ns, points, colour))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from mixdirpy._kernels import BATCH, EXACT
 from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.empirical.grid import cut_runs, starts_of
 
 
 def _hash_words(count: int) -> NDArray[np.uint64]:
@@ -92,35 +93,24 @@ class Batches:
         y = y[by_code]
 
         # Sort the rows by their margin, and then by the pattern of their exceedances.
-        words = _hash_words(2 * d)[code]
-        pattern = np.add.reduceat(words, first) if len(first) else words
-        order = np.argsort(pattern, kind="stable")
-        index = np.arange(len(first))
-        if presence is None:
-            self.present = np.ones((1, d), bool)
-            self.sizes = np.array([n])
-            margin: Integers = np.zeros_like(index)
-        else:
-            self.present = presence.present
-            self.sizes = presence.sizes
-            margin = presence.of_row[first]
-            order = order[np.argsort(margin[order], kind="stable")]
-            margin = margin[order]
+        presence = presence or Presence(np.ones((1, d), bool), np.array([n]), np.zeros_like(rows))
+        self.present = presence.present
+        self.sizes = presence.sizes
+        pattern = np.add.reduceat(_hash_words(2 * d)[code], first)
+        order = np.lexsort((pattern, presence.of_row[first]))
         pattern = pattern[order]
+        margin = presence.of_row[first[order]]
 
         # Cut each run of like rows into batches, in which a row has one lane of the vector.
         starts_a_run = np.ones(len(first), bool)
         starts_a_run[1:] = (pattern[1:] != pattern[:-1]) | (margin[1:] != margin[:-1])
-        lane = np.empty_like(index)
-        lane[order] = (index - np.maximum.accumulate(index * starts_a_run)) % BATCH
+        batch, lane = np.empty((2, len(first)), np.int64)
+        batch[order], lane[order] = cut_runs(starts_a_run, BATCH)
         starts_a_batch = lane[order] == 0
-        batch = np.empty_like(index)
-        batch[order] = np.cumsum(starts_a_batch) - 1
 
         self.margin_starts = np.searchsorted(margin[starts_a_batch], np.arange(len(self.sizes) + 1))
         self.counts = np.bincount(batch)
-        self.starts = np.zeros(len(self.counts) + 1, np.int64)
-        self.starts[1:] = np.cumsum(np.bincount(row)[order[starts_a_batch]])
+        self.starts = starts_of(np.bincount(row)[order[starts_a_batch]])
         item = self.starts[batch[row]] + index_in_row
         self.variables = np.empty(self.starts[-1], np.int64)
         self.variables[item] = variables

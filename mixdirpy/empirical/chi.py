@@ -1,10 +1,13 @@
-"""The empirical tail dependence coefficient of each pair."""
+"""The tail dependence of each pair of variables: the empirical chi, and the extremal variogram."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES
-from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
+from mixdirpy._utils.messages import keyword
+from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k, cross_counts, default_k
+from mixdirpy.errors import InputError
 
 
 def checked_variables(d: int) -> Integers:
@@ -19,32 +22,11 @@ def checked_variables(d: int) -> Integers:
 
 def pair_exceedances(sample: Sample, k: int) -> tuple[Floats, Floats]:
     """Count the rows in which j is extreme with t extreme, and with t present, as (d, d) arrays."""
-    rows, columns, _ = sample.exceedances(k)
-    is_extreme = np.zeros(sample.n, bool)
-    is_extreme[rows] = True
-    extreme = np.flatnonzero(is_extreme)
-    indices = np.empty(sample.n, np.int64)
-    indices[extreme] = np.arange(len(extreme))
-    rows = indices[rows]
-
-    # The counts are products of indicator matrices, over blocks of rows that take 16 MiB.
-    step = 2**22 // sample.d
-    several_blocks = len(extreme) > step
-    if several_blocks:
-        order = np.argsort(rows)
-        rows = rows[order]
-        columns = columns[order]
-    joint, trials = np.zeros((2, sample.d, sample.d))
-    for first in range(0, len(extreme), step):
-        block = slice(*np.searchsorted(rows, [first, first + step])) if several_blocks else ...
-        above = np.zeros((min(step, len(extreme) - first), sample.d), np.float32)
-        above[rows[block] - first, columns[block]] = 1
-        joint += above.T @ above
-        if not sample.complete:
-            trials += above.T @ sample.present[extreme[first : first + step]].astype(np.float32)
+    rows, above = sample.indicators(k)
+    joint = cross_counts(above, above)
     if sample.complete:
-        trials += np.diag(joint)[:, None]
-    return joint, trials
+        return joint, np.outer(np.diag(joint), np.ones(sample.d))
+    return joint, cross_counts(above, sample.present[rows])
 
 
 def scale_to_all_rows(sample: Sample, k: int, joint: Floats, trials: Floats) -> Floats:
@@ -68,20 +50,11 @@ def joint_exceedances(sample: Sample, k: int) -> Floats:
 def fill_unseen(chi: Floats) -> Floats:
     """Guess each chi_jt that is NaN as max_u min(chi_ju, chi_ut), or else as the mean chi."""
     unknown = np.isnan(chi)
-    if not unknown.any():
-        return chi
     filled = chi.copy()
     for j in np.flatnonzero(unknown.any(axis=1)):
         filled[j, unknown[j]] = np.fmax.reduce(np.minimum(chi[j], chi[unknown[j]]), axis=1)
     known = chi[~unknown & ~np.eye(len(chi), dtype=bool)]
     return np.nan_to_num(filled, nan=known.mean() if known.size else 0.5)
-
-
-def chi_from_counts(counts: Floats, k: int) -> Floats:
-    """Return the joint counts over k, kept to at most 1, which ties could make them pass."""
-    chi = np.minimum(counts / k, 1)
-    np.fill_diagonal(chi, 1)
-    return chi
 
 
 def empirical_chi(data: Data, k: int | None = None) -> Floats:
@@ -108,4 +81,85 @@ def empirical_chi(data: Data, k: int | None = None) -> Floats:
     """
     sample = as_sample(data)
     k = check_k(k, sample.n)
-    return chi_from_counts(joint_exceedances(sample, k), k)
+    chi = np.minimum(joint_exceedances(sample, k) / k, 1)  # Ties could make it pass 1.
+    np.fill_diagonal(chi, 1)
+    return chi
+
+
+def empirical_variogram(data: Data, k: int | None = None) -> Floats:
+    """Estimate the extremal variogram, which is gamma in a Hüsler–Reiss model with one column.
+
+    Entry (j, t) is the variance of log Y_j - log Y_t, for Y on the Pareto scale, over the rows with
+    one variable's k largest values. It is averaged over the choice of that variable. Without ties,
+    this is graphicalExtremes' `emp_vario` at p = 1 - (k + 1/2) / (n + 1). Ties share their average
+    rank here, and go by row order there.
+
+    Parameters
+    ----------
+    data : array_like or DataFrame of shape (n, d)
+        NaN is a missing value. The variances then use the rows in which j and t are present, and
+        are pooled by their degrees of freedom.
+    k : int, optional
+        It is at least 2, and is chosen from n by default.
+
+    Returns
+    -------
+    ndarray of shape (d, d)
+        It is NaN for a pair that shares too few extreme rows.
+
+    Examples
+    --------
+    >>> data = md.MixtureHuslerReiss([[1], [1]], gamma=1.0).sample(200_000)
+    >>> md.empirical_variogram(data, k=2000).round(1)
+    array([[0., 1.],
+           [1., 0.]])
+    """
+    sample = as_sample(data)
+    k = max(2, default_k(sample.n)) if k is None else check_k(k, sample.n)
+    extreme, above = sample.indicators(k)
+    counts = above.sum(axis=0)
+    too_few = (sample.counts == sample.n) & (counts < 2)
+    if too_few.any():
+        j = int(np.where(too_few, counts, 2).argmin())
+        raise InputError(
+            f"a variance needs 2 extremes, but column {sample.labels[j]!r} has {counts[j]} "
+            f"at k = {k}; use a larger " + keyword("k")
+        )
+
+    # This is log Y = -log(n + 1 - rank) in the extreme rows, up to the constant log(n + 1).
+    logs = np.empty((len(extreme), sample.d))
+    for j, column in enumerate(sample.values.T):
+        ordered = np.sort(column)[: sample.counts[j]]
+        values = column[extreme]
+        below = sum(np.searchsorted(ordered, values, side) for side in ("left", "right")) / 2
+        logs[:, j] = np.where(np.isnan(values), np.nan, -np.log(sample.counts[j] + 0.5 - below))
+    if not sample.complete:
+        return _pooled_variances(logs + np.log(sample.counts + 1), above)
+
+    # Centring each row leaves its differences as they are, and keeps digits from cancelling.
+    logs -= logs.mean(axis=1, keepdims=True)
+    # Two products give the sum of the d covariance matrices.
+    weights = above @ (1 / (counts - 1))
+    sums = np.array([logs[rows].sum(axis=0) for rows in above.T])
+    covariance = (logs.T * weights) @ logs - (sums.T / (counts * (counts - 1))) @ sums
+    half = (np.diag(covariance) - covariance) / sample.d
+    return np.maximum(half + half.T, 0)
+
+
+def _pooled_variances(logs: Floats, above: NDArray[np.bool_]) -> Floats:
+    """Pool the variance of each difference of two columns over each variable's extreme rows."""
+    present = 1.0 - np.isnan(logs)
+    logs = np.nan_to_num(logs)
+    weighted = logs.T * above.sum(axis=1)
+    half = (weighted * logs.T) @ present - weighted @ logs
+    squares = half + half.T
+    df = np.zeros_like(half)
+    for rows in above.T:
+        known = present[rows]
+        shared = np.maximum(known.T @ known, 1)
+        sums = logs[rows].T @ known
+        squares -= np.square(sums - sums.T) / shared
+        df += shared - 1
+    gamma = np.maximum(squares, 0) / np.where(df > 0, df, np.nan)
+    np.fill_diagonal(gamma, 0)
+    return gamma

@@ -54,12 +54,13 @@ class Clusters:
 
     def to_frame(self) -> pd.DataFrame:
         """Tabulate each variable's cluster, that cluster's medoid, and its distance from it."""
-        centres = np.array([self.labels.index(medoid) for medoid in self.medoids])[self.assignment]
+        medoids = [self.medoids[cluster] for cluster in self.assignment]
+        centres = [self.labels.index(medoid) for medoid in medoids]
         return pd.DataFrame(
             {
                 "variable": list(self.labels),
                 "cluster": self.assignment,
-                "medoid": [self.labels[j] for j in centres],
+                "medoid": medoids,
                 "distance": self.distances[np.arange(len(centres)), centres],
             }
         )
@@ -120,7 +121,7 @@ def cluster_variables(data: Data, n_clusters: int, k: int | None = None) -> Clus
         )
     distances = (1 - chi) / (2 * (3 - chi))
     partition = kmedoids.pam(distances, count, max_iter=10_000, init="build")
-    medoids: Integers = np.unique(partition.medoids).astype(np.int64)
+    medoids = np.unique(partition.medoids)
     if len(medoids) < count:
         raise InputError(
             f"n_clusters is {count}, but at k = {k} only {len(medoids)} of the variables differ in"
@@ -133,7 +134,7 @@ def cluster_variables(data: Data, n_clusters: int, k: int | None = None) -> Clus
         partition = kmedoids.pam(distances, medoids.astype(np.uintp), max_iter=10_000)
         if partition.loss > cost - 1e-9:
             break
-        medoids = np.sort(partition.medoids).astype(np.int64)
+        medoids = np.sort(partition.medoids)
     assignment = _nearest(distances, medoids)
     centres = [sample.labels[j] for j in medoids]
     return Clusters(sample.labels, centres, read_only(assignment), read_only(distances), cost, k)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Hashable, Iterable, Sequence, Sized
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -10,21 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from mixdirpy._kernels import BLOCK
 from mixdirpy._utils.checks import Floats, Integers, check_array, check_integer, reject_where, shown
 from mixdirpy._utils.limits import MAX_CELLS, MAX_POINTS, MAX_VARIABLES, check_limit
-from mixdirpy.empirical.packing import Blocks
 from mixdirpy.errors import InputError
-
-# Beyond this many variables, a grid on every pair and triple gives way to `informative_grid`.
-FULL_GRID_VARIABLES = 6
-# There all pairs are used for up to this many variables, beyond which they would add little.
-CLOSE_PARTNERS = 100
-# In `group_grid` a variable has this many partners in each of its groups. The error of its entry in
-# A then comes mostly from its own few extremes.
-SPREAD_PARTNERS = 16
-# Each subset of those grids has few values, so they are centred on the level that k sets.
-PAIR_VALUES = (1 / 2, 1, 3 / 2)
-TRIPLE_VALUES = (2 / 3, 4 / 3)
 
 
 class GridLevels(NamedTuple):
@@ -35,15 +25,14 @@ class GridLevels(NamedTuple):
     of_entry: Integers
 
 
+@dataclass(frozen=True, eq=False)
 class Grid:
     """A set of q points in d variables. Point i has the entries starts[i]:starts[i + 1]."""
 
-    def __init__(self, d: int, starts: Integers, variables: Integers, values: Floats) -> None:
-        self.d = d
-        self.q = len(starts) - 1
-        self.starts = starts
-        self.variables = variables
-        self.values = values
+    d: int
+    starts: Integers
+    variables: Integers
+    values: Floats
 
     @classmethod
     def from_points(cls, points: Floats) -> "Grid":
@@ -59,7 +48,7 @@ class Grid:
         A part holds subsets, of shape (count, m), and the values that their entries take. The
         first variable's value changes fastest.
         """
-        sizes = [np.zeros(1, np.int64)]
+        sizes = []
         variables = []
         values = []
         for listed, levels in parts:
@@ -69,13 +58,28 @@ class Grid:
             sizes.append(np.full(count * len(codes), m))
             variables.append(np.repeat(subsets, len(codes), axis=0).ravel())
             values.append(np.tile(np.asarray(levels, float)[codes % len(levels)].ravel(), count))
-        starts = np.cumsum(np.concatenate(sizes))
+        starts = starts_of(np.concatenate(sizes))
         return cls(d, starts, np.concatenate(variables), np.concatenate(values))
+
+    @property
+    def q(self) -> int:
+        """The number of points."""
+        return len(self.starts) - 1
+
+    @cached_property
+    def sizes(self) -> Integers:
+        """The number of entries of each point."""
+        return np.diff(self.starts)
 
     @cached_property
     def owners(self) -> Integers:
         """The point of each entry."""
-        return np.repeat(np.arange(self.q), np.diff(self.starts))
+        return np.repeat(np.arange(self.q), self.sizes)
+
+    @cached_property
+    def index_in_point(self) -> Integers:
+        """The number of entries that precede each entry in its point."""
+        return np.arange(len(self.values)) - self.starts[self.owners]
 
     @cached_property
     def levels(self) -> GridLevels:
@@ -86,9 +90,9 @@ class Grid:
         return GridLevels(variables, values[codes], of_entry)
 
     @cached_property
-    def blocks(self) -> Blocks:
+    def blocks(self) -> "Blocks":
         """The points in the layout of the kernels."""
-        return Blocks(self.d, self.starts, self.variables, self.values)
+        return Blocks(self)
 
     @cached_property
     def with_margins(self) -> "Grid":
@@ -106,30 +110,131 @@ class Grid:
         """Return the points of this grid, and then those of another."""
         return Grid(
             self.d,
-            np.concatenate([self.starts, self.starts[-1] + other.starts[1:]]),
-            np.concatenate([self.variables, other.variables]),
-            np.concatenate([self.values, other.values]),
+            np.append(self.starts, self.starts[-1] + other.starts[1:]),
+            np.append(self.variables, other.variables),
+            np.append(self.values, other.values),
         )
 
     def with_values(self, values: Floats) -> "Grid":
         """Return the same entries with other values."""
-        return Grid(self.d, self.starts, self.variables, values)
+        return replace(self, values=values)
 
     def select(self, kept: NDArray[np.bool_]) -> "Grid":
         """Return the points that `kept` marks."""
-        starts = np.concatenate([[0], np.cumsum(np.diff(self.starts)[kept])])
         entries = kept[self.owners]
+        starts = starts_of(self.sizes[kept])
         return Grid(self.d, starts, self.variables[entries], self.values[entries])
 
     def sum_entries(self, entries: Floats | Integers) -> Floats:
         """Add up a number for each entry within each point."""
         return np.bincount(self.owners, entries, self.q).astype(float)
 
+    def max_entries(self, entries: Floats) -> Floats:
+        """Return the largest of the entries' numbers within each point, and at least 0."""
+        maxima = np.zeros(self.q)
+        np.maximum.at(maxima, self.owners, entries)
+        return maxima
+
     def dense(self) -> Floats:
         """Return the points as an array of shape (q, d)."""
         points = np.zeros((self.q, self.d))
         points[self.owners, self.variables] = self.values
         return points
+
+
+class Blocks:
+    """The points of a grid as the kernels take them, with multiples of one another merged.
+
+    A stdf is homogeneous, so the points c_i u of one ray u need one evaluation. With
+    s = sqrt(sum c_i^2), their squared residuals add up to (l(s u) - sum c_i t_i / s)^2 plus a
+    constant. Point i is `factor[i]` times the ray `ray[i]`.
+
+    A block holds up to BLOCK rays on the same m variables, as m rows that are padded with zeros to
+    a multiple of 8. kernels/kernels.h describes its `x`, `logx`, `scale` and `spread`.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        self.d = grid.d
+        self.widest = int(grid.sizes.max(initial=1))
+        largest = np.where(grid.sizes > 0, grid.max_entries(grid.values), 1)
+        log_ratios = np.log(grid.values) - np.log(largest)[grid.owners]
+        order, new_ray, new_variables = _sort_by_ray(grid, largest, log_ratios)
+        leaders = order[new_ray]
+        ray = np.empty_like(order)
+        ray[order] = np.cumsum(new_ray) - 1
+        longest = largest[leaders]
+        scale = longest * np.sqrt(np.bincount(ray, (largest / longest[ray]) ** 2))
+
+        # Cut each run of rays on the same variables into blocks.
+        block, lane = cut_runs(new_variables[new_ray], BLOCK)
+        lengths = (np.bincount(block) + 7) // 8 * 8
+        widths = grid.sizes[leaders[lane == 0]]
+        self.variable_starts = starts_of(widths)
+        self.ray_starts = starts_of(lengths)
+        self.data_starts = starts_of(widths * lengths)
+        self.ray = (self.ray_starts[block] + lane)[ray]
+        self.factor = largest / scale[ray]
+        self.scale = np.zeros(self.ray_starts[-1])
+        self.scale[self.ray[leaders]] = scale
+        spreads = grid.max_entries(-log_ratios)[leaders]
+        self.spread = np.maximum.reduceat(spreads, np.flatnonzero(lane == 0))
+
+        # Each entry of a leader goes into its block's row for its variable.
+        entries = np.flatnonzero((leaders[ray] == np.arange(grid.q))[grid.owners])
+        owner = ray[grid.owners[entries]]
+        row = grid.index_in_point[entries]
+        cells = (self.data_starts[block] + lane)[owner] + row * lengths[block[owner]]
+        self.variables = np.empty(self.variable_starts[-1], np.int64)
+        self.variables[self.variable_starts[block[owner]] + row] = grid.variables[entries]
+        self.x, self.logx = np.zeros((2, self.data_starts[-1]))
+        self.x[cells] = grid.values[entries] / longest[owner] * scale[owner]
+        self.logx[cells] = log_ratios[entries]
+
+    def merge(self, target: Floats) -> tuple[Floats, float]:
+        """Return the target on the rays, and the constant that merging takes from the loss."""
+        merged = np.asarray(np.bincount(self.ray, self.factor * target, len(self.scale)), float)
+        return merged, float(np.square(np.subtract(target, self.expand(merged))).sum())
+
+    def expand(self, on_rays: Floats) -> Floats:
+        """Return the values of a stdf at the points, from those on the rays."""
+        return self.factor * on_rays[self.ray]
+
+
+def _sort_by_ray(
+    grid: Grid, largest: Floats, log_ratios: Floats
+) -> tuple[Integers, NDArray[np.bool_], NDArray[np.bool_]]:
+    """Order the points by their size, variables and ratios, with the longest of a ray first.
+
+    The two masks mark where, in that order, a new ray and a new set of variables begin. Points lie
+    on one ray if the ratios of their entries agree to 13 digits.
+    """
+    ratio_keys = np.rint(log_ratios * 2.0**44).astype(np.int64)
+    order = np.empty(grid.q, np.int64)
+    new_ray, new_variables = np.ones((2, grid.q), bool)
+    last = 0
+    for m in np.unique(grid.sizes):
+        points = np.flatnonzero(grid.sizes == m)
+        first, last = last, last + len(points)
+        entries = grid.starts[points, None] + np.arange(m)
+        keys = np.hstack([grid.variables[entries], ratio_keys[entries]])
+        ranking = np.lexsort((-largest[points], *keys.T[::-1]))
+        order[first:last] = points[ranking]
+        changes = np.diff(keys[ranking], axis=0) != 0
+        new_ray[first + 1 : last] = changes.any(axis=1)
+        new_variables[first + 1 : last] = changes[:, :m].any(axis=1)
+    return order, new_ray, new_variables
+
+
+def starts_of(sizes: Integers) -> Integers:
+    """Return where pieces of these sizes start if they are laid end to end, and where they end."""
+    return np.append(0, np.cumsum(sizes))
+
+
+def cut_runs(starts_a_run: NDArray[np.bool_], length: int) -> tuple[Integers, Integers]:
+    """Cut runs of items into pieces of at most a length. Return each item's piece and its index."""
+    items = np.arange(len(starts_a_run))
+    indices = (items - np.maximum.accumulate(items * starts_a_run)) % length
+    return np.cumsum(indices == 0) - 1, indices
 
 
 def make_grid(d: int, values: ArrayLike, nonzero: int | Iterable[int] = (2, 3)) -> Floats:
@@ -172,83 +277,18 @@ def make_grid(d: int, values: ArrayLike, nonzero: int | Iterable[int] = (2, 3)) 
     remedy = "Use fewer values or non-zero entries, or let the fit choose its points"
     check_limit("the number of points", q, MAX_POINTS, remedy)
     check_limit("the number of points times d", q * d, MAX_CELLS // 10, remedy)
-    return _full_grid(d, levels, sizes).dense()
+    return full_grid(d, levels, sizes).dense()
 
 
-def _full_grid(d: int, values: Sequence[float], sizes: Iterable[int]) -> Grid:
+def full_grid(d: int, values: Sequence[float], sizes: Iterable[int]) -> Grid:
     """Return the points of `make_grid`, for arguments that have been checked."""
     parts = [(list(itertools.combinations(range(d), m)), values) for m in sizes if m <= d]
     return Grid.from_subsets(d, parts)
 
 
-full_grid = lru_cache(maxsize=16)(_full_grid)
-
-
 def all_pairs(d: int) -> Integers:
     """Return the pairs j < t as rows, in the order (0, 1), (0, 2), ..."""
     return np.column_stack(np.triu_indices(d, 1))
-
-
-def informative_grid(chi: Floats, triples: bool, groups: Sequence[Integers] = ()) -> Grid:
-    """Return a grid on the subsets of variables that say most about joint extremes.
-
-    Each variable is paired with its CLOSE_PARTNERS most dependent partners, and with the others of
-    each of its `groups`. The `triples` join each variable with every two of its four most dependent
-    partners.
-    """
-    d = len(chi)
-    chi = np.nan_to_num(chi, nan=-1)
-    variables = np.arange(d)
-    partners = np.argsort(np.where(np.eye(d, dtype=bool), np.inf, -chi), axis=1, kind="stable")
-    paired = np.zeros((d, d), bool)
-    paired[variables[:, None], partners[:, : min(d - 1, CLOSE_PARTNERS)]] = True
-    for group in groups if d - 1 > CLOSE_PARTNERS else ():
-        paired[np.ix_(group, group)] = True
-    pairs = np.argwhere(np.triu(paired | paired.T, 1))
-    trios = np.empty((0, 3), np.int64)
-    if triples:
-        choices = itertools.combinations(range(min(4, d - 1)), 2)
-        trios = np.vstack([np.column_stack([variables, partners[:, two]]) for two in choices])
-    return _grid_on(d, pairs.tobytes(), _distinct(trios, d).tobytes())
-
-
-@lru_cache(maxsize=1)
-def _grid_on(d: int, pairs: bytes, trios: bytes) -> Grid:
-    """Keep the last grid, since a resample is fitted twice, and packing costs as much as a fit."""
-    parts = [
-        (np.frombuffer(pairs, np.int64).reshape(-1, 2), PAIR_VALUES),
-        (np.frombuffer(trios, np.int64).reshape(-1, 3), TRIPLE_VALUES),
-    ]
-    return Grid.from_subsets(d, parts)
-
-
-def group_grid(d: int, triples: bool, groups: Sequence[Integers]) -> Grid:
-    """Return a grid on the axes and within the groups, whose size grows in step with theirs.
-
-    The members of a group stand on a circle in the order given. Each is paired with those at a few
-    distances, near and far, and makes a triple with the next two.
-    """
-    pairs: list[Integers] = [np.empty((0, 2), np.int64)]
-    trios: list[Integers] = [np.empty((0, 3), np.int64)]
-    for group in groups:
-        m = len(group)
-        indices = np.arange(m)
-        for distance in 1 + spaced(np.arange(m // 2), SPREAD_PARTNERS // 2):
-            pairs.append(np.stack([group, np.roll(group, -distance)], axis=1))
-        if triples and m > 2:
-            trios.append(group[(indices[:, None] + np.arange(3)) % m])
-    parts = [
-        (_distinct(np.vstack(pairs), d), PAIR_VALUES),
-        (_distinct(np.vstack(trios), d), TRIPLE_VALUES),
-    ]
-    return Grid.from_subsets(d, parts).with_axes(np.ones(d))
-
-
-def _distinct(subsets: Integers, d: int) -> Integers:
-    """Return each subset of the d variables once, in rising order."""
-    shape = (d,) * subsets.shape[1]
-    codes = np.unique(np.ravel_multi_index(tuple(np.sort(subsets, axis=1).T), shape))
-    return np.column_stack(np.unravel_index(codes, shape))
 
 
 def spaced(items: Integers, most: int) -> Integers:

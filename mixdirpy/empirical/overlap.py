@@ -1,11 +1,12 @@
-"""Find the variables that share too few rows for the data to speak of their joint extremes."""
+"""What missing values and ties leave unknown of the joint extremes, and the notes that say so."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from mixdirpy._utils.checks import Integers
+from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy.empirical.chi import checked_variables
 from mixdirpy.empirical.sample import Sample
@@ -32,27 +33,17 @@ def scarce_pairs(sample: Sample, k: int) -> Integers:
     return np.column_stack([variables[pairs], shared])[np.argsort(shared, kind="stable")]
 
 
-def isolated_variables(sample: Sample, k: int) -> NDArray[np.bool_]:
-    """Mark the variables that are never seen with another in a row where either is extreme."""
-    rows = sample.exceedances(k)[0]
-    has_extreme = np.bincount(rows, minlength=sample.n) > 0
-    telling = has_extreme & (sample.present.sum(axis=1) > 1)
-    # If a variable is present in such a row, the extreme is its own or that of a partner.
-    return np.asarray(~sample.present[telling].any(axis=0))
-
-
 def name_pairs(pairs: Integers, labels: Sequence[Hashable]) -> str:
     """Name the first few of `scarce_pairs`, each with its number of shared rows."""
-    names = [
-        f"{label_text(labels[j])} and {label_text(labels[t])}" for j, t in pairs[:MAX_NAMED, :2]
-    ]
+    names = (f"{label_text(labels[j])} and {label_text(labels[t])}" for j, t, _ in pairs)
     return _listed(names, pairs[:, 2])
 
 
-def _listed(names: Sequence[str], rows: Integers) -> str:
+def _listed(names: Iterable[str], rows: Integers) -> str:
+    """List the first few names, each with its number of rows."""
     named = [
         f"{name} ({counted(count, 'row') if count else 'never'})"
-        for name, count in zip(names[:MAX_NAMED], rows.tolist(), strict=False)
+        for name, count in zip(names, rows[:MAX_NAMED].tolist(), strict=False)
     ]
     rest = len(rows) - len(named)
     return ", ".join(named) + (f", and {rest:,} more" if rest else "")
@@ -91,3 +82,27 @@ def tie_notes(sample: Sample, k: int) -> list[str]:
         " are unreliable"
         for j in np.flatnonzero(np.abs(counts - expected) > np.maximum(2, expected / 3))
     ]
+
+
+def fill_from_similar_rows(values: Floats) -> Floats:
+    """Replace each NaN, in a copy, by its column's value in a row whose others are as high.
+
+    A row's height is the mean of its centred ranks, weighted by their correlations with the
+    column. A column with no value stays NaN. The result serves for starts and backgrounds, and no
+    estimate rests on it.
+    """
+    present = ~np.isnan(values)
+    filled = values.copy()
+    scores = np.nan_to_num(pd.DataFrame(values).rank(pct=True).to_numpy() - 0.5)
+    weights = scores.T @ scores / np.maximum(present.T.astype(float) @ present, 1)
+    np.fill_diagonal(weights, 0)
+    # The noise separates rows that are equally high, which would all take one value.
+    heights = (scores @ weights) / np.maximum(present @ np.abs(weights), 1e-12)
+    heights += np.random.default_rng(0).normal(0, 1e-6, (len(values), 1))
+    for j in np.flatnonzero(present.any(axis=0) & ~present.all(axis=0)):
+        donors = np.flatnonzero(present[:, j])
+        gaps = ~present[:, j]
+        donors = donors[np.argsort(heights[donors, j])]
+        indices = np.searchsorted(heights[donors, j], heights[gaps, j])
+        filled[gaps, j] = values[donors[np.minimum(indices, len(donors) - 1)], j]
+    return filled

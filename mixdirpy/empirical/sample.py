@@ -2,11 +2,13 @@
 
 import math
 import numbers
+import os
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,6 +26,7 @@ from mixdirpy.preprocessing.series import admit
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.screening.checks import Choices, refuse_false_groups
 
+# With fewer values, a tenth of a column would hold no extreme.
 MIN_ROWS = 10
 
 
@@ -56,6 +59,7 @@ class RowOrder(NamedTuple):
 UNORDERED = RowOrder()
 
 
+@dataclass(eq=False, repr=False)
 class Sample:
     """Values of shape (n, d), NaN where missing, and a label a column. Build one with `as_sample`.
 
@@ -64,26 +68,25 @@ class Sample:
 
     Attributes
     ----------
+    complete : bool
+        Whether no value is missing. Passing True spares the search for NaN.
     order : RowOrder
     negated : bool
         Whether the values have had their sign changed, so that the lowest are the extreme ones.
+    origin : Origin or None
+        The user's table, unless the sample was derived from another one.
     """
 
-    def __init__(
-        self,
-        values: Floats,
-        labels: tuple[Hashable, ...],
-        complete: bool | None = None,
-        order: RowOrder = UNORDERED,
-        negated: bool = False,
-    ) -> None:
-        self.order = order
-        self.negated = negated
-        self.values = values
-        self.labels = labels
-        self.n, self.d = values.shape
-        self.complete = not np.isnan(values).any() if complete is None else complete
-        self.origin: Origin | None = None
+    values: Floats
+    labels: tuple[Hashable, ...]
+    complete: bool = False
+    order: RowOrder = UNORDERED
+    negated: bool = False
+    origin: Origin | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        self.n, self.d = self.values.shape
+        self.complete = self.complete or not np.isnan(self.values).any()
         self._ranked: tuple[int, Ranks] | None = None
 
     @cached_property
@@ -100,13 +103,9 @@ class Sample:
     def pair_counts(self) -> Integers:
         """The (d, d) numbers of rows in which both columns have a value."""
         counts = np.minimum.outer(self.counts, self.counts)
-        step = 2**22 // self.d
         gappy = np.flatnonzero(self.counts < self.n)
-        shared = np.zeros((len(gappy), len(gappy)))
-        for first in range(0, self.n if len(gappy) else 0, step):
-            part = self.present[first : first + step, gappy].astype(np.float32)
-            shared += part.T @ part
-        counts[np.ix_(gappy, gappy)] = shared
+        present = self.present[:, gappy]
+        counts[np.ix_(gappy, gappy)] = cross_counts(present, present)
         return counts
 
     def top(self, depth: float) -> Ranks:
@@ -153,43 +152,47 @@ class Sample:
     def extreme_rows(self, k: float, columns: Sequence[int]) -> list[Integers]:
         """Return the rows of the `exceedances` of each of these columns."""
         starts, rows, ranks = self.top(k + 1)
-        found = []
+        extremes = []
         for j, bound in zip(columns, self.bounds(k, np.array(columns)).tolist(), strict=True):
             own = slice(starts[j], starts[j + 1])
-            found.append(rows[own][ranks[own] > bound].astype(np.int64))
-        return found
+            extremes.append(rows[own][ranks[own] > bound].astype(np.int64))
+        return extremes
 
-    def release(self) -> None:
-        """Free the values and ranks of a sample whose summaries have all been computed."""
-        self.values = np.empty((0, self.d))
-        self.origin = None
-        self._ranked = None
-        vars(self).pop("present", None)
+    def indicators(self, k: float) -> tuple[Integers, NDArray[np.bool_]]:
+        """Return the rows that have any `exceedances`, and a mask of those values in each."""
+        rows, columns, _ = self.exceedances(k)
+        is_extreme = np.zeros(self.n, bool)
+        is_extreme[rows] = True
+        extreme = np.flatnonzero(is_extreme)
+        indices = np.empty(self.n, np.int64)
+        indices[extreme] = np.arange(len(extreme))
+        above = np.zeros((len(extreme), self.d), bool)
+        above[indices[rows], columns] = True
+        return extreme, above
 
-    def select(self, columns: Integers) -> "Sample":
+    def select(self, columns: Integers) -> Self:
         """Return some of the columns. All of them, in their order, keep their ranks."""
         if np.array_equal(columns, np.arange(self.d)):
             return self
         labels = tuple(self.labels[j] for j in columns)
-        values = self.values[:, columns]
-        return Sample(values, labels, self.complete or None, self.order, self.negated)
+        return replace(self, values=self.values[:, columns], labels=labels)
 
-    def take(self, rows: slice | NDArray[Any]) -> "Sample":
+    def take(self, rows: slice | NDArray[Any]) -> Self:
         """Return some of the rows, to be ranked afresh. A column may be left with no value."""
         order = self.order
         if order.times is not None:
             order = order._replace(times=order.times[rows])
-        return Sample(self.values[rows], self.labels, self.complete or None, order, self.negated)
+        return replace(self, values=self.values[rows], order=order)
 
-    def with_values(self, values: Floats) -> "Sample":
+    def with_values(self, values: Floats) -> Self:
         """Return a sample with other values of the same variables and rows."""
-        return Sample(values, self.labels, None, self.order, self.negated)
+        return replace(self, values=values, complete=False)
 
-    def towards(self, tail: str) -> "Sample":
+    def towards(self, tail: str) -> Self:
         """Return the sample with the sign that makes the values of this tail the large ones."""
         if self.negated == (tail == "lower"):
             return self
-        turned = Sample(0.0 - self.values, self.labels, self.complete, self.order, not self.negated)
+        turned = replace(self, values=0.0 - self.values, negated=not self.negated)
         turned.origin = self.origin
         return turned
 
@@ -199,6 +202,17 @@ class Sample:
 
 
 Data: TypeAlias = ArrayLike | pd.DataFrame | Sample
+
+
+def cross_counts(first: NDArray[np.bool_], second: NDArray[np.bool_]) -> Floats:
+    """Count, for each column of one mask and each of another, the rows in which both are true."""
+    counts = np.zeros((first.shape[1], second.shape[1]))
+    step = 2**22 // max(len(counts), 1)  # So many rows take 16 MiB.
+    for start in range(0, len(first), step):
+        left = first[start : start + step].astype(np.float32)
+        right = left if second is first else second[start : start + step].astype(np.float32)
+        counts += left.T @ right
+    return counts
 
 
 def as_sample(data: Data, *, recorded: bool = False) -> Sample:
@@ -227,13 +241,14 @@ def order_of(table: pd.DataFrame) -> RowOrder:
 def admitted(table: pd.DataFrame, recorded: bool = False) -> Origin:
     """Pass a table of floats through the checks of its values; see `as_sample`."""
     choices = Choices.of(table, has_keywords=False)
-    found = Audit()
-    mended, rows = admit(table, choices, found)
+    audit = Audit()
+    mended, rows = admit(table, choices, audit)
     refuse_false_groups(mended, choices)
     mended.attrs = table.attrs
-    for repair in [] if recorded else found.repairs:
-        warn(repair, DataWarning)
-    return Origin(mended, rows, (*table.attrs.get("repairs", ()), *found.repairs))
+    if not recorded:
+        for repair in audit.repairs:
+            warn(repair, DataWarning)
+    return Origin(mended, rows, (*table.attrs.get("repairs", ()), *audit.repairs))
 
 
 def plain_sample(table: pd.DataFrame) -> Sample:
@@ -250,7 +265,7 @@ def plain_sample(table: pd.DataFrame) -> Sample:
 
 def as_floats(data: Any) -> pd.DataFrame:
     """Return any kind of table as a DataFrame of floats, with its ``attrs``."""
-    if isinstance(data, str) or hasattr(data, "__fspath__"):
+    if isinstance(data, str | os.PathLike):
         raise InputError(f"data must be an array or a DataFrame; load {str(data)!r} by read_table")
     data = as_pandas(data)
     table = data if isinstance(data, pd.DataFrame) else _as_array(data)
@@ -276,7 +291,8 @@ def as_floats(data: Any) -> pd.DataFrame:
     return floats
 
 
-def _check_column(column: Floats, label: Hashable, index: Any) -> None:
+def _check_column(column: Floats, label: Hashable, index: pd.Index) -> None:
+    """Refuse a column that is infinite somewhere, nearly empty, or constant."""
     wrong = np.flatnonzero(np.isinf(column))
     if wrong.size:
         raise InputError(
@@ -295,6 +311,7 @@ def _check_column(column: Floats, label: Hashable, index: Any) -> None:
 
 
 def _as_array(data: Any) -> NDArray[Any]:
+    """Return nested lists or an array as an array of shape (n, d), with NaN where it is masked."""
     if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "biuf":
         data = np.ma.filled(data.astype(float), np.nan)
     try:

@@ -1,15 +1,12 @@
 """DAMEX (Goix, Sabourin and Clémençon, 2017), with directions of one variable allowed."""
 
-from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mixdirpy._utils.checks import Floats, check_number, read_only
+from mixdirpy._utils.checks import Floats, Integers, check_number, read_only
 from mixdirpy.empirical.batches import distinct_rows
 from mixdirpy.empirical.chi import empirical_chi, fill_unseen
 from mixdirpy.empirical.overlap import gap_notes
@@ -18,7 +15,6 @@ from mixdirpy.errors import ReliabilityWarning, warn
 from mixdirpy.models.base import Direction
 
 Mask = NDArray[np.bool_]
-FaceCounts = Mapping[tuple[int, ...], float]
 
 # A missing variable may complete a face if its mean chi with the face's variables is above this,
 # which is well above the k / n of independent variables.
@@ -111,42 +107,27 @@ def damex(
     k = check_k(k, sample.n)
     for note in gap_notes(sample, k):
         warn(note, ReliabilityWarning)
-    counts, extremes = _count_faces(sample, k, epsilon)
-    total = sum(counts.values())
-    masses = {
-        tuple(sample.labels[j] for j in face): count / total
-        for face, count in sorted(counts.items(), key=lambda item: (-item[1], item[0]))
-    }
+    rows, large = sample.indicators(min(k / epsilon, sample.n))
+    is_extreme = np.isin(rows, sample.exceedances(k)[0], kind="table")
+    extreme = rows[is_extreme]
+    large = large[is_extreme]
+    counts: Floats | Integers
+    if sample.complete or not len(extreme):
+        faces, counts, _ = distinct_rows(large)
+    else:
+        faces, counts = _count_hidden_faces(large, sample.present[extreme], sample, k)
+    members = [np.flatnonzero(face).tolist() for face in faces]
+    shares = (counts / counts.sum()).tolist()
+    order = sorted(range(len(faces)), key=lambda i: (-counts[i], members[i]))
+    masses = {tuple(sample.labels[j] for j in members[i]): shares[i] for i in order}
     directions = [face for face, mass in masses.items() if mass >= min_mass]
     weights = np.array([masses[face] for face in directions])
-    weights = read_only(weights / weights.sum() if directions else weights)
-    return DamexResult(directions, weights, masses, k, extremes, epsilon, min_mass)
+    weights = read_only(weights / weights.sum())
+    return DamexResult(directions, weights, masses, k, len(extreme), epsilon, min_mass)
 
 
-def _count_faces(sample: Sample, k: int, epsilon: float) -> tuple[FaceCounts, int]:
-    """Return the number of extreme rows on each face, and the number of extreme rows in all.
-
-    A row is extreme if some value is among its column's k largest. Its face is the set of its
-    variables that are among their k / epsilon largest.
-    """
-    rows, columns, _ = sample.exceedances(min(k / epsilon, sample.n))
-    extreme = np.zeros(sample.n, bool)
-    extreme[sample.exceedances(k)[0]] = True
-    total = int(extreme.sum())
-    if total and not sample.complete:
-        large = np.zeros((sample.n, sample.d), bool)
-        large[rows, columns] = True
-        chi = fill_unseen(empirical_chi(sample, k))
-        return _count_hidden_faces(large[extreme], sample.present[extreme], sample, chi), total
-    kept = np.flatnonzero(extreme[rows])
-    kept = kept[np.argsort(rows[kept], kind="stable")]
-    row_starts = np.flatnonzero(np.diff(rows[kept], prepend=-1, append=-1)).tolist()
-    variables = columns[kept].tolist()
-    return Counter(tuple(variables[first:last]) for first, last in pairwise(row_starts)), total
-
-
-def _count_hidden_faces(large: Mask, present: Mask, sample: Sample, chi: Floats) -> FaceCounts:
-    """Estimate the counts by maximum likelihood (EM), where missing values hide part of a face.
+def _count_hidden_faces(large: Mask, present: Mask, sample: Sample, k: int) -> tuple[Mask, Floats]:
+    """Estimate the faces and their counts by maximum likelihood (EM), where values are missing.
 
     `large` and `present` have a row for each extreme row. Such a row is shared among the faces
     that agree with it on its present variables. A face's count is then divided by the share of
@@ -159,6 +140,7 @@ def _count_hidden_faces(large: Mask, present: Mask, sample: Sample, chi: Floats)
 
     # The candidates are the faces as they were observed, and as their missing variables might
     # complete them. A row may go to its own, or to any of the most frequent.
+    chi = fill_unseen(empirical_chi(sample, k))
     dependent = large @ chi > MIN_CHI_TO_COMPLETE * large.sum(axis=1, keepdims=True)
     faces, _, own_face = distinct_rows(np.vstack([large, large | (dependent & ~present)]))
     frequent = np.argsort(-np.bincount(own_face, np.tile(sizes, 2)), kind="stable")[:BLOCK_SIZE]
@@ -184,10 +166,7 @@ def _count_hidden_faces(large: Mask, present: Mask, sample: Sample, chi: Floats)
         counts = counts * (transposed @ (sizes / (agrees @ counts))) / visible
         if np.abs(counts - previous).max() < 1e-7 * counts.sum():
             break
-    return {
-        tuple(np.flatnonzero(faces[i]).tolist()): float(counts[i])
-        for i in np.flatnonzero(counts >= 0.5)
-    }
+    return faces[counts >= 0.5], counts[counts >= 0.5]
 
 
 def _visible_shares(faces: Mask, sample: Sample) -> Floats:

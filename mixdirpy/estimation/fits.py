@@ -50,6 +50,7 @@ class CrossValidation:
 
     @property
     def standard_errors(self) -> Floats:
+        """The standard error of each of `scores`, from the spread of the folds."""
         return self.fold_scores.std(axis=0, ddof=1) / np.sqrt(len(self.fold_scores))
 
     @property
@@ -58,6 +59,7 @@ class CrossValidation:
         return float(self.lams[np.argmin(self.scores)])
 
     def to_frame(self) -> pd.DataFrame:
+        """Tabulate each penalty `lam`, its `score`, and the `standard_error` of that."""
         columns = {"lam": self.lams, "score": self.scores, "standard_error": self.standard_errors}
         return pd.DataFrame(columns)
 

@@ -10,41 +10,40 @@ With L the estimated stdf and l the model's, the penalised loss on the points x 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mixdirpy import _kernels
-from mixdirpy._utils.checks import Floats, Integers, check_number
+from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES, MAX_PARAMETERS, check_limit
 from mixdirpy._utils.messages import keyword
 from mixdirpy.empirical.chi import empirical_chi
-from mixdirpy.empirical.grid import (
-    CLOSE_PARTNERS,
-    FULL_GRID_VARIABLES,
-    Grid,
-    as_grid,
-    full_grid,
-    group_grid,
-    informative_grid,
-)
+from mixdirpy.empirical.grid import Grid
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 from mixdirpy.empirical.stdf import ESTIMATORS
 from mixdirpy.errors import InputError
+from mixdirpy.estimation.points import (
+    CLOSE_PARTNERS,
+    FULL_GRID_VARIABLES,
+    Weighting,
+    check_points,
+    group_grid,
+    informative_grid,
+    paper_grid,
+)
 from mixdirpy.estimation.settings import Settings
-from mixdirpy.estimation.weighting import Weighting
-from mixdirpy.models.base import MixtureModel, check_coefficients
+from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.coefficients import Coefficients, Matrix
 from mixdirpy.models.families import get_family
 from mixdirpy.parallel.threads import once
 
-# With missing values, each fold takes a block from each of this many stretches of the rows, so
-# that it also sees a variable that starts late or ends early.
-STRETCHES = 25
 # Beyond this many entries of a fixed support, conjugate gradients find a step faster than the
 # Cholesky factor does.
 MANY_ENTRIES = 400
+
+# This is an estimated stdf as the solver takes it, which is the output of `Blocks.merge`.
+Target = tuple[Floats, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +58,6 @@ class Problem:
         Whether the loss holds the row sums of A at 1. The paper leaves them free until the end.
     groups : sequence of groups of positions
         The default grid holds the pairs within each of these groups.
-    given_weighting : Weighting or None
-        A fold weighs its points as the whole sample does, so that folds can be compared.
     tolerance : float
         The solver stops when a step promises less than this share of the objective.
     """
@@ -72,11 +69,10 @@ class Problem:
     settings: Settings
     unit_rows: bool = False
     groups: Sequence[Integers] = ()
-    given_weighting: Weighting | None = None
     tolerance: float = 1e-8
 
     @classmethod
-    def build(cls, data: Data, settings: Settings) -> "Problem":
+    def build(cls, data: Data, settings: Settings) -> Self:
         """Check the data, the points and k, and return their problem."""
         sample = as_sample(data)
         family = get_family(settings.family)
@@ -84,14 +80,8 @@ class Problem:
             remedy = "Only detect takes more, with its default method and another family than "
             what = "the number of variables for a fit that compares all pairs"
             check_limit(what, sample.d, MAX_PAIRWISE_VARIABLES, remedy + "Hüsler–Reiss")
-        points = None if settings.points is None else _check_points(settings.points, sample)
-        k = check_k(settings.k, sample.n)
-        return cls(sample, k, family, points, settings)
-
-    @once
-    def chi(self) -> Floats:
-        """The empirical chi of each pair, of shape (d, d)."""
-        return empirical_chi(self.sample, self.k)
+        points = None if settings.points is None else check_points(settings.points, sample)
+        return cls(sample, check_k(settings.k, sample.n), family, points, settings)
 
     @once
     def grid(self) -> Grid:
@@ -100,11 +90,11 @@ class Problem:
         if self.points is not None:
             return self.points
         if self.sample.d <= FULL_GRID_VARIABLES:
-            return full_grid(self.sample.d, family.grid_values, family.grid_nonzero)
+            return paper_grid(self.sample.d, family.grid_values, family.grid_nonzero)
         triples = 3 in family.grid_nonzero
         if self._keeps_to_groups:
             return group_grid(self.sample.d, triples, self.groups)
-        return informative_grid(self.chi, triples, self.groups)
+        return informative_grid(empirical_chi(self.sample, self.k), triples, self.groups)
 
     @property
     def _keeps_to_groups(self) -> bool:
@@ -112,59 +102,47 @@ class Problem:
         many = self.sample.d > CLOSE_PARTNERS
         return many and bool(self.groups) and self.points is None and not self.family.pairwise
 
-    @once
-    def estimates(self) -> Floats:
-        """The estimated stdf on the grid. It is NaN where too many values are missing."""
-        settings = self.settings
-        return ESTIMATORS[settings.estimator](self.sample, self.grid, self.k, settings.convention)
+    def estimate(self, sample: Sample, k: int) -> Floats:
+        """Estimate the stdf on the grid. It is NaN where too many values are missing."""
+        return ESTIMATORS[self.settings.estimator](sample, self.grid, k, self.settings.convention)
 
     @once
-    def weighting(self) -> Weighting | None:
-        """The weights of the points, or None if no value is missing."""
-        if self.given_weighting is not None or self.sample.complete:
-            return self.given_weighting
+    def estimates(self) -> Floats:
+        """The `estimate` from all rows."""
+        return self.estimate(self.sample, self.k)
+
+    @once
+    def weighting(self) -> Weighting:
+        """The weights of the points, which differ only if values are missing."""
+        if self.sample.complete:
+            return Weighting(self.grid)
         return Weighting.of(self.sample, self.grid, self.estimates, self.k)
 
     @property
-    def effective_k(self) -> float:
-        """The mean number of extremes behind a point, which is k if no value is missing."""
-        return self.k if self.weighting is None else self.k * self.weighting.share
-
-    @property
-    def compared(self) -> Grid:
-        """The points at which the loss compares a model with the data."""
-        return self.grid if self.weighting is None else self.weighting.grid
-
-    @property
-    def observed(self) -> Floats:
-        """The estimated stdf at the points of `compared`."""
-        return self.estimates if self.weighting is None else self.weighting.target(self.estimates)
-
-    @property
     def loss_grid(self) -> Grid:
-        """The points of `compared`, and with `unit_rows` also a heavy point on each axis."""
-        return self.compared.with_margins if self.unit_rows else self.compared
+        """The weighted points, and with `unit_rows` also a heavy point on each axis."""
+        grid = self.weighting.grid
+        return grid.with_margins if self.unit_rows else grid
+
+    def target_of(self, estimates: Floats) -> Target:
+        """Return the values that a model's stdf should take on the rays of `loss_grid`."""
+        on_axes = self.loss_grid.values[len(self.weighting.grid.values) :]
+        return self.loss_grid.blocks.merge(np.append(self.weighting.observed(estimates), on_axes))
 
     @once
-    def target(self) -> tuple[Floats, float]:
-        """The estimated stdf on the grid's rays, and the constant that merging them removed."""
-        on_axes = self.loss_grid.values[len(self.compared.values) :]
-        return self.loss_grid.blocks.merge(np.concatenate([self.observed, on_axes]))
+    def target(self) -> Target:
+        """The target of the estimates from all rows."""
+        return self.target_of(self.estimates)
 
-    def on_rows(self, rows: Any, k: int) -> "Problem":
-        """Return the same problem on the rows of a fold, ranked afresh.
+    def loss(self, A: Floats, theta: Floats, lam: float) -> float:
+        """Return the penalised loss. The solver has its own, faster form of it."""
+        fitted = self.family.evaluate(self.weighting.grid, A, theta)
+        residuals = self.weighting.observed(self.estimates) - fitted
+        p = self.settings.p
+        penalty = np.sum(np.sum(A**p, axis=1) ** (1 / p))
+        return float(np.sum(residuals**2) + lam * penalty)
 
-        A block of rows could lack a variable altogether. So with missing values, `rows` counts
-        the first row of every stretch, then the second of every stretch, and so on.
-        """
-        if not self.sample.complete:
-            n = self.sample.n
-            interleaved = np.argsort(np.arange(n) * STRETCHES % n, kind="stable")
-            rows = np.sort(interleaved[rows])
-        sample = self.sample.take(rows)
-        return replace(self, sample=sample, k=k, points=self.grid, given_weighting=self.weighting)
-
-    def covering(self, A: Matrix, order: Integers | None = None) -> "Problem":
+    def covering(self, A: Matrix, order: Integers | None = None) -> Self:
         """Return the same problem with a default grid that holds pairs within A's columns.
 
         Where the grid must choose among those, it goes by this `order` of the variables.
@@ -175,7 +153,7 @@ class Problem:
         A = Coefficients.of(A).take_rows(order)
         return replace(self, groups=[order[A.rows[entries]] for entries in A.by_column])
 
-    def within(self, A: Coefficients) -> "Problem":
+    def within(self, A: Coefficients) -> Self:
         """Return the same problem on the axes and the points whose pairs all share a column of A.
 
         Where A leaves out some dependence on purpose, the other points would tighten what it has.
@@ -184,16 +162,15 @@ class Problem:
             return self
         grid = self.grid
         member = np.asarray(A.take_columns(A.joint_columns)) > 0
-        ends = grid.starts[1:][grid.owners]
         kept = np.ones(grid.q, bool)
-        for lag in range(1, np.diff(grid.starts).max()):
-            # These are the pairs of entries of one point that lie `lag` apart.
-            first = np.flatnonzero(np.arange(len(ends)) + lag < ends)
-            common = member[grid.variables[first]] & member[grid.variables[first + lag]]
-            kept[grid.owners[first[~common.any(axis=1)]]] = False
+        for lag in range(1, grid.sizes.max()):
+            later = np.flatnonzero(grid.index_in_point >= lag)
+            common = member[grid.variables[later]] & member[grid.variables[later - lag]]
+            kept[grid.owners[later[~common.any(axis=1)]]] = False
         return replace(self, points=grid.select(kept).with_axes(np.ones(grid.d)))
 
     def _theta_rows(self, r: int) -> int:
+        """Return the number of rows of theta, which is 1 if the r columns share it."""
         return 1 if self.settings.shared else r
 
     def check_columns(self, r: int) -> int:
@@ -207,13 +184,6 @@ class Problem:
         theta_size = self._theta_rows(r) * self.family.theta_width(self.sample.d)
         check_limit("the number of dependence parameters", theta_size, 1000 * MAX_PARAMETERS)
         return r
-
-    def check_start(self, start: ArrayLike, r: int) -> Floats:
-        """Return the user's start, with each positive entry above what the solver takes for 0."""
-        A = check_coefficients("start", start)
-        if A.shape != (self.sample.d, r):
-            raise InputError(f"start must have shape (d, r) = {(self.sample.d, r)}, got {A.shape}")
-        return np.where(A > 0, np.clip(A, 2e-9, 1), 0)
 
     def first_theta(self, r: int) -> Floats:
         """Return the family's starting value of theta, for r columns."""
@@ -236,23 +206,3 @@ class Problem:
         low, high = self.family.theta_bounds
         steps = self.settings.max_iterations
         return kind(surface, self.settings.p, low, high, steps, self.tolerance, floor)
-
-
-def _check_points(points: ArrayLike, sample: Sample) -> Grid:
-    """Return the user's points as a grid, unless they could not determine a model."""
-    grid = as_grid(points, sample.labels)
-    if np.diff(grid.starts).max(initial=0) < 2:
-        raise InputError(
-            f"none of the {grid.q} points has two non-zero entries, so they say nothing about"
-            " dependence"
-        )
-    absent = np.flatnonzero(np.bincount(grid.variables, minlength=sample.d) == 0)
-    if absent.size:
-        raise InputError(f"points are all zero for column {sample.labels[absent[0]]!r}")
-    check_number("the largest entry of points", grid.values.max(), 1e-50, 1e50)
-    return grid
-
-
-def penalty(A: Floats, p: float) -> float:
-    """Return sum_j (sum_s a_js^p)^(1/p)."""
-    return float(((A**p).sum(axis=1) ** (1 / p)).sum())

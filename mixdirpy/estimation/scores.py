@@ -77,31 +77,22 @@ def smse(estimates: Iterable[Any], true: MixtureModel) -> float:
         if not isinstance(model, MixtureModel) or model.d != true.d:
             raise InputError(f"smse needs models on the same variables, got {shown(model)}")
     r = max(model.r for model in [true, *models])
-    true_A = _padded(true.A, r)
-    orders = [
-        linear_sum_assignment(np.dot(true_A.T, _padded(model.A, r)), maximize=True)[1]
-        for model in models
-    ]
-    matrices = [_padded(model.A, r)[:, order] for model, order in zip(models, orders, strict=True)]
-    total = _scaled_error(matrices, true_A)
+    true_A, *matrices = (np.pad(one.A, ((0, 0), (0, r - one.r))) for one in [true, *models])
+    orders = [linear_sum_assignment(true_A.T @ A, maximize=True)[1] for A in matrices]
+    total = _scaled_error([A[:, order] for A, order in zip(matrices, orders, strict=True)], true_A)
     if true.dependence is not None and all(model.family == true.family for model in models):
         by_column = any(len(model.theta) > 1 for model in [true, *models])
         values = [
-            _dependence(model, r, by_column)[order if by_column else 0]
-            for model, order in zip(models, orders, strict=True)
+            _dependence(model, A, by_column)[order if by_column else 0]
+            for model, A, order in zip(models, matrices, orders, strict=True)
         ]
-        total += _scaled_error(values, _dependence(true, r, by_column))
+        total += _scaled_error(values, _dependence(true, true_A, by_column))
     return total
 
 
-def _padded(A: Floats, r: int) -> Floats:
-    """Return A with empty columns added, up to r."""
-    return np.pad(A, ((0, 0), (0, r - A.shape[1])))
-
-
-def _dependence(model: MixtureModel, r: int, by_column: bool) -> Floats:
+def _dependence(model: MixtureModel, A: Floats, by_column: bool) -> Floats:
     """Return a row of parameters for each column, or one for all, with NaN if not identified."""
-    member = _padded(model.A, r).T > 0
+    member = A.T > 0
     if model.pairwise:
         j, t = np.triu_indices(model.d, 1)
         values = model.dependence.reshape(-1, model.d, model.d)[:, j, t]

@@ -26,21 +26,20 @@ from mixdirpy._utils.checks import (
 )
 from mixdirpy._utils.limits import MAX_COLUMNS
 from mixdirpy._utils.messages import joined, keyword
-from mixdirpy.empirical.counts import CONVENTIONS
 from mixdirpy.empirical.grid import as_grid
-from mixdirpy.empirical.stdf import ESTIMATORS
+from mixdirpy.empirical.stdf import CONVENTIONS, ESTIMATORS
 from mixdirpy.errors import InputError
 from mixdirpy.models.families import FAMILIES
 
+# A far weaker penalty already empties every row of A.
 MAX_LAM = 1e12
-MAX_STARTS = 100_000
 
 DETECTORS = ("auto", "cv")
 # "fit" is Algorithm 1, "fit_cv" is that with the penalty of Algorithm 2, and "support" fits given
 # directions. A "given" model was not fitted at all.
 METHODS = (*DETECTORS, "fit", "fit_cv", "support", "given")
 PENALISED = ("cv", "fit", "fit_cv")
-# Where a method's default is not the field's.
+# These defaults of a method differ from those of the fields.
 DEFAULTS: dict[str, dict[str, Any]] = {
     "auto": {"estimator": "finite-level"},
     "fit": {"n_starts": 10},
@@ -48,6 +47,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
 
 
 def check_lams(lams: ArrayLike) -> Floats:
+    """Return a list of penalties as an array, or refuse it."""
     values = np.atleast_1d(check_array("lams", lams))
     if values.ndim != 1 or not 1 <= len(values) <= 10_000:
         raise InputError(
@@ -106,7 +106,7 @@ class Settings:
         PENALISED,
         optional=True,
     )
-    n_starts: int = _setting(1, _whole(1, MAX_STARTS), PENALISED, optional=True)
+    n_starts: int = _setting(1, _whole(1, 100_000), PENALISED, optional=True)
     lams: Floats | None = _setting(
         None, lambda _, value: check_lams(value), ("cv", "fit_cv"), optional=True
     )
@@ -123,7 +123,7 @@ class Settings:
 
     @classmethod
     def checked(cls, method: str, **keywords: Any) -> Self:
-        """Refuses a bad value, an unknown name, and a setting that the method would ignore."""
+        """Refuse a bad value, an unknown name, and a setting that the method would ignore."""
         values = dict(DEFAULTS.get(check_choice("method", method, METHODS), {}))
         for name, value in keywords.items():
             if name not in RULES:
@@ -144,14 +144,15 @@ class Settings:
 
     @classmethod
     def for_detection(cls, method: str, **keywords: Any) -> Self:
+        """Return the `checked` settings of one of the methods of `detect`."""
         return cls.checked(check_choice("method", method, DETECTORS), **keywords)
 
     @classmethod
     def of_recorded(cls, recorded: Mapping[str, Any]) -> Self:
         """Return the settings that `recorded` gave, but for the points, which it does not keep."""
         method = check_choice("method", recorded["method"], METHODS)
-        known = {name: recorded[name] for name in _taken_by(method) if name in recorded}
-        return cls.checked(method, **{name: x for name, x in known.items() if x is not None})
+        names = [name for name in _taken_by(method) if recorded.get(name) is not None]
+        return cls.checked(method, **{name: recorded[name] for name in names})
 
     def recorded(self) -> dict[str, Any]:
         """Return what was asked, in plain types. None stands for a choice left to the method."""
@@ -177,7 +178,7 @@ class Settings:
 RULES: dict[str, Mapping[str, Any]] = {
     each.name: each.metadata for each in fields(Settings) if each.metadata
 }
-# Arguments of the repeated fits. Misspelt, they arrive among the settings.
+# These are arguments of the repeated fits. If they are misspelt, they arrive among the settings.
 NEIGHBOURS = (
     "block",
     "checkpoint",
@@ -194,6 +195,7 @@ NEIGHBOURS = (
 
 
 def _taken_by(method: str) -> list[str]:
+    """List the settings that a method takes."""
     return [name for name, rules in RULES.items() if method in rules["methods"]]
 
 

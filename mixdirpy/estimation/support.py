@@ -6,42 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats, shown
+from mixdirpy._utils.checks import Floats, Integers, shown
 from mixdirpy._utils.limits import MAX_INFERENCE_POINTS
 from mixdirpy._utils.messages import keyword
-from mixdirpy.empirical.grid import (
-    FULL_GRID_VARIABLES,
-    Grid,
-    all_pairs,
-    full_grid,
-    informative_grid,
-)
+from mixdirpy.empirical.chi import empirical_chi
+from mixdirpy.empirical.grid import Grid, all_pairs
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.empirical.stdf import ESTIMATORS
 from mixdirpy.errors import InputError
+from mixdirpy.estimation.algorithm_1 import fit_of, solve_on_support
 from mixdirpy.estimation.fits import FittedStdf, MixtureFit
-from mixdirpy.estimation.least_squares import fit_of
+from mixdirpy.estimation.points import FULL_GRID_VARIABLES, informative_grid, paper_grid
 from mixdirpy.estimation.problem import Problem
-from mixdirpy.estimation.solve import solve_on_support
 from mixdirpy.models.coefficients import Coefficients
 from mixdirpy.models.exceedances import positions
 
 # The points take these values, which are centred on the level that k sets. Three values show the
 # asymmetry of a pair, which tells the entries of A from the dependence parameter.
 GRID_VALUES = (0.4, 1.0, 1.6)
-
-
-def support_grid(A: Floats, chi: Floats | None) -> Grid:
-    """Return points on pairs and triples, or on pairs if a covariance would be too large."""
-    d = len(A)
-    if d <= FULL_GRID_VARIABLES:
-        return full_grid(d, GRID_VALUES, (2, 3))
-    groups = [np.flatnonzero(column) for column in A.T]
-    grid = informative_grid(A @ A.T if chi is None else chi, True, groups)
-    pairs = all_pairs(d)
-    if grid.q > MAX_INFERENCE_POINTS >= 4 * len(pairs):
-        return Grid.from_subsets(d, [(pairs, GRID_VALUES[::2])])
-    return grid
 
 
 def check_directions(directions: Any, labels: Sequence[Hashable]) -> list[list[int]]:
@@ -71,19 +53,32 @@ def fit_on_support(problem: Problem) -> MixtureFit:
         raise InputError(
             f"the variable {label!r} is in no direction; if it is extreme alone, add ({label!r},)"
         )
-    grid = problem.points or support_grid(A, problem.chi)
+    grid = problem.points or _default_grid(problem, A)
     constrained = replace(problem, points=grid, unit_rows=True)
     solution = solve_on_support(constrained, Coefficients.of(A).with_unit_rows())
     fit = fit_of(constrained, solution, 0.0)
     if grid.q > MAX_INFERENCE_POINTS:
         return fit
     known = ~np.isnan(constrained.estimates)
-    tied_counts = _ties(constrained) if sample.complete else None
+    tied_counts = _tied_counts(constrained) if sample.complete else None
     stdf = FittedStdf(grid.dense()[known], constrained.estimates[known], tied_counts)
     return replace(fit, stdf=stdf)
 
 
-def _ties(problem: Problem) -> Floats | None:
+def _default_grid(problem: Problem, A: Floats) -> Grid:
+    """Return points on pairs and triples, or on pairs if a covariance would be too large."""
+    d = len(A)
+    if d <= FULL_GRID_VARIABLES:
+        return paper_grid(d, GRID_VALUES, (2, 3))
+    groups = [np.flatnonzero(column) for column in A.T]
+    grid = informative_grid(empirical_chi(problem.sample, problem.k), True, groups)
+    pairs = all_pairs(d)
+    if grid.q > MAX_INFERENCE_POINTS >= 4 * len(pairs):
+        return Grid.from_subsets(d, [(pairs, GRID_VALUES[::2])])
+    return grid
+
+
+def _tied_counts(problem: Problem) -> Floats | None:
     """Return the number of values above each of the grid's levels, if ties have changed any."""
     n = problem.sample.n
     k = problem.k
@@ -95,7 +90,7 @@ def _ties(problem: Problem) -> Floats | None:
         estimator = "empirical"
         values = -np.expm1(-k / n * values) * n / k
 
-    def count(sample: Sample, columns: Any) -> Floats:
+    def count(sample: Sample, columns: Integers) -> Floats:
         axes = Grid(sample.d, np.arange(len(values) + 1), columns, values)
         return k * ESTIMATORS[estimator](sample, axes, k, problem.settings.convention)
 

@@ -1,4 +1,5 @@
-# Algorithm 1: Levenberg-Marquardt with bounds and an active set, on the penalised loss
+# Algorithm 1 of the paper. Each of its minimisations is by Levenberg-Marquardt, with bounds and an
+# active set, on the penalised loss
 #     F = sum of squares + lam * sum_j (sum_s a_js^p)^(1/p).
 # Gradient and curvature are those of F / 2, to match the normal equations.
 
@@ -30,6 +31,9 @@ cdef class Solver:
     cdef double *rhs
     cdef double *share
     cdef double *row_penalty
+    # The estimated stdf on the rays, and the part of the sum of squares that merging them removed.
+    cdef const double *target
+    cdef double offset
     cdef bint converged
     cdef double objective
 
@@ -219,9 +223,7 @@ cdef class Solver:
                     dropped = True
         return dropped
 
-    cdef int minimise(
-        self, const double *target, double offset, double lam, bint move_A, bint move_theta
-    ) except -1 nogil:
+    cdef int minimise(self, double lam, bint move_A, bint move_theta) except -1 nogil:
         """Move self.point to a local minimum, and set self.objective."""
         # For p < 1 the penalty's slope at zero is infinite, so an entry that gets there leaves
         # the problem. Otherwise it waits on the floor, and may rise again.
@@ -234,7 +236,7 @@ cdef class Solver:
             for i in range(self.entries):
                 self.point[i] = max(self.point[i], ZERO_FLOOR)
         self.assign_slots(self.point, move_A, move_theta)
-        self.objective = self.evaluate(self.point, target, lam, self.normal) + offset
+        self.objective = self.evaluate(self.point, self.target, lam, self.normal) + self.offset
 
         for iteration in range(self.max_iterations + 1):
             if iteration == self.max_iterations or not isfinite(self.objective):
@@ -275,7 +277,7 @@ cdef class Solver:
             dropped = absorbing and self.drop_zeros(self.trial)
             if dropped:
                 self.assign_slots(self.trial, move_A, move_theta)
-            value = self.evaluate(self.trial, target, lam, self.trial_normal) + offset
+            value = self.evaluate(self.trial, self.target, lam, self.trial_normal) + self.offset
             if value < self.objective:
                 ratio = 2 * min(1.0, (self.objective - value) / gain) - 1
                 damping = max(1e-10, damping * max(0.2, 1 - ratio * ratio * ratio))
@@ -291,7 +293,7 @@ cdef class Solver:
                     self.assign_slots(self.point, move_A, move_theta)
                 self.penalty(self.point)
         if waiting and self.drop_zeros(self.point):
-            self.objective = self.evaluate(self.point, target, lam, NULL) + offset
+            self.objective = self.evaluate(self.point, self.target, lam, NULL) + self.offset
         return 0
 
     cdef double evaluate(
@@ -310,9 +312,7 @@ cdef class Solver:
             for s in range(self.surface.row_starts[j], self.surface.row_starts[j + 1]):
                 self.point[s] /= total
 
-    cdef int retry_lost_entries(
-        self, const double *start, const double *target, double offset, double lam
-    ) except -1 nogil:
+    cdef int retry_lost_entries(self, const double *start, double lam) except -1 nogil:
         """Descend again with the entries lost since `start` put back, and keep the lower minimum.
 
         A long early step can lose an entry that the minimum needs. Uses self.kept.
@@ -329,11 +329,66 @@ cdef class Solver:
             return 0
         self.standardise()
         self.converged = True
-        self.minimise(target, offset, lam, True, True)
+        self.minimise(lam, move_A=True, move_theta=True)
         if not self.objective < objective * (1 - 1e-6):
             memcpy(self.point, self.kept, size)
             self.objective = objective
             self.converged = converged
+        return 0
+
+    cdef double algorithm_1(
+        self, double lam, int alternations, const double *retry_from, double *A
+    ) except? -1 nogil:
+        """Take the paper's steps from self.point, which ends as the standardised estimate.
+
+        self.kept receives the preliminary estimate, and `A` the matrix before it is standardised.
+        Returns the objective of that matrix. The paper makes one alternation.
+        """
+        cdef Py_ssize_t size = self.entries * sizeof(double), i
+        cdef double objective, moved
+        cdef int turn
+
+        # The preliminary estimate.
+        self.converged = True
+        self.minimise(lam, move_A=True, move_theta=True)
+        if retry_from != NULL:
+            self.retry_lost_entries(retry_from, lam)
+        memcpy(self.kept, self.point, size + self.thetas * sizeof(double))
+        memcpy(A, self.point, size)
+        objective = self.objective
+
+        for turn in range(alternations):
+            # Step 1: update the coefficient matrix.
+            memcpy(self.point, A, size)
+            self.minimise(lam, move_A=True, move_theta=False)
+            moved = 0
+            for i in range(self.entries):
+                moved = max(moved, fabs(self.point[i] - A[i]))
+            memcpy(A, self.point, size)
+            objective = self.objective
+            # Step 2: standardise it.
+            self.standardise()
+            # Step 3: update the dependence parameter, with no penalty.
+            self.minimise(0, move_A=False, move_theta=True)
+            if turn > 0 and moved < 1e-7:
+                break
+        return objective
+
+    cdef int start_from(
+        self,
+        const double[::1] A,
+        const double[:, ::1] theta,
+        const double[::1] target,
+        double offset,
+    ) except -1:
+        """Set the point and the target. The caller must hold the target while the solver runs."""
+        self.surface.check_shapes(A, theta)
+        self.surface.check_target(target)
+        memcpy(self.point, &A[0], self.entries * sizeof(double))
+        memcpy(self.point + self.entries, &theta[0, 0], self.thetas * sizeof(double))
+        self.target = &target[0]
+        self.offset = offset
+        self.converged = True
         return 0
 
     def fit_theta(
@@ -344,15 +399,11 @@ cdef class Solver:
         double offset,
     ):
         """Minimise over theta alone, and return theta, the loss, and whether it converged."""
-        self.surface.check_shapes(A, theta)
-        self.surface.check_target(target)
+        self.start_from(A, theta, target, offset)
         result = np.array(theta)
         cdef double[:, ::1] out = result
         with nogil:
-            memcpy(self.point, &A[0], self.entries * sizeof(double))
-            memcpy(self.point + self.entries, &theta[0, 0], self.thetas * sizeof(double))
-            self.converged = True
-            self.minimise(&target[0], offset, 0, False, True)
+            self.minimise(0, move_A=False, move_theta=True)
             memcpy(&out[0, 0], self.point + self.entries, self.thetas * sizeof(double))
         return result, self.objective, self.converged
 
@@ -369,18 +420,15 @@ cdef class Solver:
     ):
         """Run Algorithm 1 at each lam in turn, each started from the last preliminary estimate.
 
-        `offset` is the part of the sum of squares that merging points into rays removed. With no
-        alternations, only the preliminary estimate is computed. With `retry`, lost entries of A are
-        put back once at the first lam and at every sixth after it. Returns arrays with one item
-        a lam: A before standardisation, the final theta, the objective, whether every step
+        With no alternations, only the preliminary estimate is computed. With `retry`, lost entries
+        of A are put back once at the first lam and at every sixth after it. Returns arrays with one
+        item a lam: A before standardisation, the final theta, the objective, whether every step
         converged, and the sum of squares on the `held_out` target.
         """
-        self.surface.check_shapes(A, theta)
-        self.surface.check_target(target)
+        self.start_from(A, theta, target, offset)
         if held_out is not None:
             self.surface.check_target(held_out)
-        cdef Py_ssize_t count = lams.shape[0], i, t, a_size = self.entries * sizeof(double)
-        cdef Py_ssize_t theta_size = self.thetas * sizeof(double)
+        cdef Py_ssize_t count = lams.shape[0], theta_size = self.thetas * sizeof(double), i
         results = (
             np.empty((count, A.shape[0])),
             np.empty((count, theta.shape[0], theta.shape[1])),
@@ -393,34 +441,14 @@ cdef class Solver:
         cdef double[::1] objectives = results[2], scores = results[4]
         cdef unsigned char[::1] converged = results[3]
         cdef bint validate = held_out is not None
-        cdef double moved
-        cdef int turn
+        cdef const double *retry_from
         with nogil:
-            memcpy(self.kept, &A[0], a_size)
-            memcpy(self.kept + self.entries, &theta[0, 0], theta_size)
             for i in range(count):
-                self.converged = True
-                memcpy(self.point, self.kept, a_size + theta_size)
-                self.minimise(&target[0], offset, lams[i], True, True)
-                if retry and i % 6 == 0:
-                    self.retry_lost_entries(&A[0], &target[0], offset, lams[i])
-                memcpy(self.kept, self.point, a_size + theta_size)
-                memcpy(&out_A[i, 0], self.point, a_size)
-                objectives[i] = self.objective
-                for turn in range(alternations):
-                    memcpy(self.point, &out_A[i, 0], a_size)
-                    self.minimise(&target[0], offset, lams[i], True, False)
-                    moved = 0
-                    for t in range(self.entries):
-                        moved = max(moved, fabs(self.point[t] - out_A[i, t]))
-                    memcpy(&out_A[i, 0], self.point, a_size)
-                    objectives[i] = self.objective
-                    self.standardise()
-                    self.minimise(&target[0], offset, 0, False, True)
-                    if turn > 0 and moved < 1e-7:
-                        break
+                retry_from = &A[0] if retry and i % 6 == 0 else NULL
+                objectives[i] = self.algorithm_1(lams[i], alternations, retry_from, &out_A[i, 0])
                 memcpy(&out_theta[i, 0, 0], self.point + self.entries, theta_size)
                 converged[i] = self.converged
                 if validate:
                     scores[i] = self.evaluate(self.point, &held_out[0], 0, NULL)
+                memcpy(self.point, self.kept, self.entries * sizeof(double) + theta_size)
         return results

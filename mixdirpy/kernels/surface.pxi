@@ -1,7 +1,7 @@
 # A mixture model's stdf on a packed grid, with the normal equations of its least-squares loss.
 
 cdef class Surface:
-    """One family on a grid of mixdirpy.empirical.packing. It is not thread-safe.
+    """One family on the `Blocks` of a grid. It is not thread-safe.
 
     It is built for the entries that a `Coefficients` lists, and A is the vector of their values.
     theta has shape (1 or r, width): one row if the columns share it. The width is 0, 1, or one

@@ -1,24 +1,35 @@
-"""Many independent pieces of work through joblib: here, in processes, or on a Dask cluster."""
+"""Many independent pieces of work: here, in processes, or on a Dask cluster.
 
+A checkpoint keeps the finished pieces, so that an interrupted run resumes. joblib's own `Memory`
+would need a disk that the workers share, and has no checksum to notice a damaged file.
+"""
+
+import hashlib
+import os
+import pickle
 import re
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from mixdirpy import version
 from mixdirpy._utils.checks import check_jobs, shown
 from mixdirpy._utils.messages import keyword
-from mixdirpy.errors import InputError, WorkerError, warn
-from mixdirpy.parallel.checkpoint import Checkpoint, Folder
+from mixdirpy._utils.output import FileKind, as_path, check_writable, first_bytes, replacing
+from mixdirpy.errors import InputError, MixdirWarning, WorkerError, warn
 from mixdirpy.parallel.threads import Item, Output, progress
 
-# This many pieces wait on a cluster, which is enough for workers that join during a run.
-QUEUED_ON_CLUSTER = "32 + 2 * n_jobs"
+Folder = str | os.PathLike[str]
 
+# Each file of a checkpoint starts with this line, and no file without it is ever replaced.
+HEADER = b"mixdirpy checkpoint\n"
+PIECE_FILE = FileKind("a piece of a checkpoint", lambda path: first_bytes(path).startswith(HEADER))
 # This matches a number that is not part of a column's label.
 NUMBER = re.compile(r"""(?<![\w'".])(?<!column )\d+(\.\d+)?(e[-+]?\d+)?""")
 
@@ -87,6 +98,59 @@ def run_pieces(
     return [finished.output for finished in ordered]
 
 
+class Checkpoint:
+    """A folder with one file for each piece, named by a hash of the version, the job and the piece.
+
+    A file holds the header, a line with a checksum, and a pickle. Only the calling process reads
+    and writes, so the workers need no shared disk.
+    """
+
+    def __init__(self, folder: Folder, job: Any) -> None:
+        import joblib
+
+        try:
+            self.folder = as_path(folder)
+            self.folder.mkdir(parents=True, exist_ok=True)
+            check_writable(self.folder / "test.piece")
+        except (OSError, InputError) as error:
+            raise InputError(
+                keyword("checkpoint")
+                + f" must be a folder that can be written, got {shown(folder)}: {error}"
+            ) from None
+        self._job = joblib.hash((version.__version__, job), "sha1", coerce_mmap=True)
+        self._has_warned = False
+
+    def path(self, piece: Any) -> Path:
+        """Return the path of a piece's file."""
+        import joblib
+
+        return self.folder / f"{joblib.hash((self._job, piece), 'sha1', coerce_mmap=True)}.piece"
+
+    def read(self, path: Path) -> Finished | None:
+        """Return what was written to `path`, or None if the file is absent or damaged."""
+        try:
+            checksum, _, body = path.read_bytes().removeprefix(HEADER).partition(b"\n")
+            return pickle.loads(body) if checksum == _checksum(path, body) else None
+        except (OSError, pickle.UnpicklingError, ImportError, AttributeError):
+            return None
+
+    def write(self, path: Path, finished: Finished) -> None:
+        """Write a whole file or none. A failure costs the checkpoint, and not the run."""
+        body = pickle.dumps(finished, protocol=5)
+        try:
+            with replacing(path, kind=PIECE_FILE) as file:
+                file.buffer.write(HEADER + _checksum(path, body) + b"\n" + body)
+        except InputError as error:
+            if not self._has_warned:
+                warn(f"some pieces could not be saved: {error}", MixdirWarning)
+            self._has_warned = True
+
+
+def _checksum(path: Path, body: bytes) -> bytes:
+    """Hash a file's name too, so that a file copied over another is seen as damaged."""
+    return hashlib.sha256(path.name.encode() + body).hexdigest().encode()
+
+
 def _identity(function: Any) -> Any:
     """Return what a checkpoint knows a function by: its module, its name and its arguments."""
     if isinstance(function, partial):
@@ -100,52 +164,47 @@ def _identity(function: Any) -> Any:
     return function.__module__, name
 
 
-@contextmanager
 def _arrivals(
-    work: Callable[..., Any], calls: list[tuple[int, Any]], n_jobs: int, scheduler: Any
-) -> Iterator[Iterable[tuple[int, Finished]]]:
-    """Give the outputs of `work` as they finish. Leaving early stops the workers."""
+    work: Callable[[Item], Output], pieces: Sequence[Item], n_jobs: int, scheduler: Any
+) -> AbstractContextManager[Iterable[Output]]:
+    """Give the outputs of `work` as they finish. Leaving the block early stops the workers."""
+    # No client can be active unless Dask has been imported.
+    if scheduler is not None or sys.modules.get("distributed"):
+        try:
+            from mixdirpy.parallel.dask_cluster import active_client, on_cluster
+        except ImportError as error:
+            raise InputError(
+                keyword("scheduler")
+                + f" {shown(scheduler)} needs Dask, which cannot be imported ({error}); install "
+                "it with: pip install 'dask[distributed]'"
+            ) from None
+        scheduler = active_client() if scheduler is None else scheduler
+    if scheduler is None:
+        return _in_processes(work, pieces, min(n_jobs, len(pieces)))
+    return closing(on_cluster(work, pieces, scheduler))
+
+
+@contextmanager
+def _in_processes(
+    work: Callable[[Item], Output], pieces: Sequence[Item], n_jobs: int
+) -> Iterator[Iterable[Output]]:
+    """Give the `_arrivals` from joblib, which for one job works in this process."""
     from joblib import Parallel, delayed
 
-    with ExitStack() as stack:
-        backend = _cluster(work, scheduler, stack)
-        parallel = Parallel(
-            min(n_jobs, len(calls)),
-            backend,
-            return_as="generator_unordered",
-            batch_size=1,
-            pre_dispatch="2 * n_jobs" if backend is None else QUEUED_ON_CLUSTER,
-        )
-        outputs = parallel(delayed(work)(*arguments) for arguments in calls)
-        try:
-            # This generator is our own, since closing joblib's would add a warning to the error.
-            yield (output for output in outputs)
-        except BrokenExecutor as error:
-            raise WorkerError(
-                "a worker process was killed, perhaps for lack of memory; run again with "
-                + keyword("n_jobs", 1)
-                + ", or keep finished pieces with "
-                + keyword("checkpoint")
-            ) from error
-        except BaseException as error:
-            outputs.throw(error)
-
-
-def _cluster(work: Callable[..., Any], scheduler: Any, stack: ExitStack) -> Any:
-    """Return a joblib backend on the given or the active Dask cluster, or None."""
-    # No client can be active unless Dask has been imported.
-    if scheduler is None and sys.modules.get("distributed") is None:
-        return None
+    parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
+    outputs = parallel(map(delayed(work), pieces))
     try:
-        from mixdirpy.parallel.dask_backend import DaskBackend, active_client, connected
-    except ImportError as error:
-        raise InputError(
-            keyword("scheduler")
-            + f" {shown(scheduler)} needs Dask, which cannot be imported ({error}); install "
-            "it with: pip install 'dask[distributed]'"
-        ) from None
-    client = active_client() if scheduler is None else stack.enter_context(connected(scheduler))
-    return None if client is None else DaskBackend(client, work)
+        # This generator is our own, since closing joblib's would add a warning to the error.
+        yield (output for output in outputs)
+    except BrokenExecutor as error:
+        raise WorkerError(
+            "a worker process was killed, perhaps for lack of memory; run again with "
+            + keyword("n_jobs", 1)
+            + ", or keep finished pieces with "
+            + keyword("checkpoint")
+        ) from error
+    except BaseException as error:
+        outputs.throw(error)
 
 
 class _Recorder:
@@ -188,8 +247,9 @@ class _Recorder:
             caught.append((category, str(message)))
 
 
-def _run_piece(function: Callable[[Any], Any], number: int, piece: Any) -> tuple[int, Finished]:
+def _run_piece(function: Callable[[Any], Any], numbered: tuple[int, Any]) -> tuple[int, Finished]:
     """Run one piece, and return its number with its output and warnings."""
+    number, piece = numbered
     with _Recorder.recording() as caught:
         output = function(piece)
     return number, Finished(output, list(dict.fromkeys(caught)))

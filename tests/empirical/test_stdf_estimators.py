@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import mixdirpy as md
-from mixdirpy.empirical import bias
+from mixdirpy.empirical import stdf
 
 MODEL = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3)
 POINTS = np.array([[1, 1, 0], [0.3, 0, 2], [0.5, 1, 0.25], [0, 0.7, 0], [0, 0, 0]])
@@ -44,7 +44,7 @@ def test_bias_corrected_matches_taildepfun(r_values):
 
 @pytest.mark.parametrize("most, k1", [(50_000, 390), (200, 200), (10, 150)])
 def test_bias_corrected_matches_its_definition_with_ties(monkeypatch, most, k1):
-    monkeypatch.setattr(bias, "MAX_SECOND_ORDER_K", most)
+    monkeypatch.setattr(stdf, "MAX_SECOND_ORDER_K", most)
     data = MODEL.sample(400).round(1)
     expected = [plain_bias_corrected(data, x, 30, k1) for x in POINTS[:4]] + [0]
     found = md.empirical_stdf(data, POINTS, 30, estimator="bias-corrected")

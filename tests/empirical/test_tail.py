@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mixdirpy as md
-from mixdirpy.empirical.grid import group_grid, informative_grid
 from mixdirpy.empirical.sample import as_sample
 
 
@@ -100,19 +99,3 @@ def test_named_points_are_matched_by_name():
     assert md.empirical_stdf(data, points, 50)[0] == md.empirical_stdf(data, [0.2, 0, 0.5, 1], 50)
     with pytest.raises(md.InputError, match="points name the variables"):
         md.empirical_stdf(data, points.rename(columns={"a": "z"}), 50)
-
-
-def test_informative_grid_grows_linearly_and_holds_the_dependent_subsets():
-    d = 160
-    chi = np.kron(np.eye(d // 4), np.ones((4, 4)))
-    grid = informative_grid(chi, triples=True)
-    subsets = {tuple(part) for part in np.split(grid.variables, grid.starts[1:-1])}
-    assert {(8, 9), (8, 9, 11), (156, 158, 159)} <= subsets
-    assert grid.q < 700 * d
-
-
-def test_a_large_group_gets_an_even_spread_of_its_pairs():
-    grid = group_grid(300, False, [np.arange(300), np.arange(5)])
-    pairs = np.unique(grid.select(np.diff(grid.starts) == 2).variables.reshape(-1, 2), axis=0)
-    assert np.bincount(pairs.ravel()).tolist() == [20] * 5 + [16] * 295
-    assert (pairs.max(axis=1) < 5).sum() == 10

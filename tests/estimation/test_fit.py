@@ -14,10 +14,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
 
 import mixdirpy as md
-from mixdirpy.estimation.cross_validation import central_lam, score_automatic
+from mixdirpy.estimation.algorithm_1 import solve
+from mixdirpy.estimation.algorithm_2 import central_lam, score_automatic
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.settings import Settings
-from mixdirpy.estimation.solve import solve
 from mixdirpy.models.coefficients import Coefficients
 
 MODELS = {
@@ -96,7 +96,7 @@ def test_last_step_refits_alpha_on_the_standardised_matrix():
 
 def test_alternation_reaches_a_fixed_point():
     problem = Problem.build(DATA, Settings.checked("fit", k=80, alternations=200))
-    found = solve(problem, twins.PAPER_A, problem.first_theta(4), 0.05)
+    found = solve(problem, Coefficients.of(twins.PAPER_A), problem.first_theta(4), 0.05)
     at_own_alpha = md.penalized_loss(DATA, found.A, found.theta[0, 0], 0.05, k=80)
     assert at_own_alpha == pytest.approx(found.objective, rel=1e-4)
     once = md.fit(DATA, 4, 0.05, k=80, start=twins.PAPER_A)

@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+import time
 from functools import partial
 from pathlib import Path
 
@@ -68,6 +69,24 @@ def test_an_active_client_is_used_and_stays_open(cluster):
         run_pieces(abs, [1], scheduler=client)
 
 
+def test_more_pieces_than_the_queue_holds_keep_their_order(cluster):
+    assert run_pieces(abs, range(0, -60, -1), scheduler=cluster.scheduler_address) == [*range(60)]
+
+
+def test_an_error_cancels_the_pieces_that_wait(cluster, tmp_path):
+    def work(piece):
+        if piece == 0:
+            raise ZeroDivisionError
+        (tmp_path / str(piece)).touch()
+        time.sleep(0.2)
+
+    with distributed.Client(cluster) as client:
+        with pytest.raises(ZeroDivisionError):
+            run_pieces(work, range(40))
+        client.submit(abs, 1, priority=-1).result()  # This waits behind any that are left.
+    assert len(list(tmp_path.iterdir())) < 30
+
+
 def test_warnings_and_errors_come_back(cluster):
     address = cluster.scheduler_address
     with pytest.warns(md.ConvergenceWarning, match="in 2 of 2 values of k") as caught:
@@ -108,7 +127,7 @@ def test_a_piece_that_kills_every_worker_is_an_error(cluster):
 
 
 def test_a_wrong_scheduler(monkeypatch):
-    monkeypatch.setattr("mixdirpy.parallel.dask_backend.CONNECT_TIMEOUT", 0.2)
+    monkeypatch.setattr("mixdirpy.parallel.dask_cluster.CONNECT_TIMEOUT", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(md.InputError, match="no Dask scheduler answers at 'tcp://127"):
@@ -119,7 +138,7 @@ def test_a_wrong_scheduler(monkeypatch):
 
 
 def test_a_cluster_without_workers(monkeypatch):
-    monkeypatch.setattr("mixdirpy.parallel.dask_backend.WORKER_TIMEOUT", 0.2)
+    monkeypatch.setattr("mixdirpy.parallel.dask_cluster.WORKER_TIMEOUT", 0.2)
     options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(

@@ -173,7 +173,7 @@ def test_ctrl_c_stops_busy_processes_and_keeps_what_was_finished(tmp_path):
 
 def test_missing_dask_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, "mixdirpy.parallel.dask_backend", raising=False)
+    monkeypatch.delitem(sys.modules, "mixdirpy.parallel.dask_cluster", raising=False)
     assert run_pieces(abs, [-1]) == [1]
     with pytest.raises(md.InputError, match=r"pip install 'dask\[distributed\]'"):
         run_pieces(abs, [-1], scheduler="tcp://127.0.0.1:0")

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import Floats, check_number
 from mixdirpy.empirical.margins.margin import Margin
-from mixdirpy.empirical.margins.pareto import FEWEST_DISTINCT, ShapePrior
+from mixdirpy.empirical.margins.pareto import MIN_DISTINCT, ShapePrior
 
 # A lattice is coarse if its step is above this share of the mean excess in the tail. Finer rounding
 # moves a probability by less than its sampling error.
@@ -32,9 +32,9 @@ class CountMargin(Margin):
     @classmethod
     def suits(cls, ordered: Floats, count: int) -> bool:
         top = ordered[-count - 1 :]
-        if np.diff(top).all() or np.count_nonzero(np.diff(ordered)) + 1 < FEWEST_DISTINCT:
+        if np.diff(top).all() or np.count_nonzero(np.diff(ordered)) + 1 < MIN_DISTINCT:
             return False
-        step = _least_step(ordered)
+        step = _smallest_step(ordered)
         steps = (ordered - ordered[0]) / step
         on_lattice = np.abs(steps - steps.round()).max() < LATTICE_TOLERANCE
         return bool(on_lattice and step > COARSE_STEP * (top.mean() - top[0]))
@@ -42,7 +42,7 @@ class CountMargin(Margin):
     @classmethod
     def from_ordered(cls, ordered: Floats, count: int, both_tails: bool, prior: ShapePrior) -> Self:
         """Spread each set of ties evenly over the values that round to it, and fit those."""
-        step = _least_step(ordered)
+        step = _smallest_step(ordered)
         _, first, ties = np.unique(ordered, return_index=True, return_counts=True)
         within = (np.arange(len(ordered)) - np.repeat(first, ties) + 0.5) / np.repeat(ties, ties)
         continuous = super().from_ordered(ordered + step * (within - 0.5), count, both_tails, prior)
@@ -61,6 +61,7 @@ class CountMargin(Margin):
         return replace(super().moved(shift, factor), step=factor * self.step, origin=origin)
 
 
-def _least_step(ordered: Floats) -> float:
+def _smallest_step(ordered: Floats) -> float:
+    """Return the smallest difference between two of the rising values that are not tied."""
     gaps = np.diff(ordered)
     return float(gaps[gaps > 0].min())

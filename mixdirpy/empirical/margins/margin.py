@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import Floats, check_array, check_choice, check_number, scalar, shown
 from mixdirpy.empirical.margins.pareto import (
-    FEWEST_DISTINCT,
-    FEWEST_EXCESSES,
+    MIN_DISTINCT,
+    MIN_EXCESSES,
     USUAL_PRIOR,
     ShapePrior,
     Tail,
@@ -23,14 +23,17 @@ from mixdirpy.parallel.threads import check_cancelled
 # The middle is kept as this many quantiles, which are then closer than their sampling errors.
 KNOTS = 200
 # Quantiles lie at least this many values apart, so that the table is not the sorted column.
-LEAST_SPACING = 5
+MIN_SPACING = 5
 # Quantiles bend most next to a tail, so a small tail's share must also span this many steps.
-STEPS_A_TAIL = 8
+STEPS_PER_TAIL = 8
 # A level of exactly 0 or 1 stands for this probability, the least that a level near 1 can hold.
-LEAST_PROBABILITY = 1e-17
+MIN_PROBABILITY = 1e-17
 # Values of one sign cannot cross 0 if their mean is this many deviations further from it than
 # their median, as with flows. A temperature that happens to stay positive is not so skewed.
 SKEW_OF_AMOUNTS = 0.1
+# Up to this many values are copied, and fitted when first asked for, since a small fit takes less
+# time than its margins. More would take too much memory.
+MAX_DEFERRED_VALUES = 100_000
 
 # These are the special kinds of margin. A fit takes the first that suits the values.
 KINDS: dict[str, type["Margin"]] = {}
@@ -38,7 +41,7 @@ KINDS: dict[str, type["Margin"]] = {}
 
 def default_excesses(n: int) -> int:
     """Return a tenth of the values up to n = 2,500, and 5 sqrt(n) beyond, a falling share."""
-    return max(2 * FEWEST_EXCESSES, min(n // 10, round(5 * math.sqrt(n))))
+    return max(2 * MIN_EXCESSES, min(n // 10, round(5 * math.sqrt(n))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +101,7 @@ class Margin:
         if k is None:
             count = default_excesses(n)
         else:
-            count = max(round(k * n / len(column)), min(k, 2 * FEWEST_EXCESSES))
+            count = max(round(k * n / len(column)), min(k, 2 * MIN_EXCESSES))
         count = min(count, (n - 1) // (1 + both_tails))
         kind = next((one for one in KINDS.values() if one.suits(ordered, count)), Margin)
         return kind.from_ordered(ordered, count, both_tails, prior._replace(heaviest=heaviest))
@@ -114,13 +117,13 @@ class Margin:
         upper = Tail.fit(ordered, count, prior, _natural_bound(ordered))
         lower = Tail.fit(-ordered[::-1], count, prior) if both_tails else None
         tied = int(np.searchsorted(ordered, ordered[0], "right"))
-        on_floor = tied if tied >= LEAST_SPACING and lower is None else 0
+        on_floor = tied if tied >= MIN_SPACING and lower is None else 0
         low = -lower.threshold if lower else ordered[0]
         high = upper.threshold if upper else ordered[-1]
         inside = ordered[on_floor:]
         inside = inside[(inside >= low) & (inside <= high)]
         n = len(ordered)
-        knots = max(KNOTS, STEPS_A_TAIL * n // max(upper.excesses if upper else count, 1))
+        knots = max(KNOTS, STEPS_PER_TAIL * n // max(upper.excesses if upper else count, 1))
         middle = _quantile_table(inside, int(knots)) if len(inside) else np.array([low, high])
         if lower or on_floor:
             middle[0] = low
@@ -131,7 +134,7 @@ class Margin:
     def without_rows(self, n: int) -> Self:
         """Return the margin of n values with a table so coarse that it is not the sorted column."""
         first, last = self._probabilities[[0, -1]]
-        knots = max(round(n * (first - last)) // LEAST_SPACING, 2)
+        knots = max(round(n * (first - last)) // MIN_SPACING, 2)
         if len(self.middle) <= knots + 1:
             return self
         middle = _quantile_table(self.middle, knots)
@@ -151,8 +154,8 @@ class Margin:
         """Return the margin itself, if it reaches beyond the values that were seen."""
         if self.upper is None:
             raise InputError(
-                f"the tail of column {label!r} cannot be fitted: it needs {FEWEST_EXCESSES} values"
-                f" above its threshold, {FEWEST_DISTINCT} of them distinct; use more rows or a"
+                f"the tail of column {label!r} cannot be fitted: it needs {MIN_EXCESSES} values"
+                f" above its threshold, {MIN_DISTINCT} of them distinct; use more rows or a"
                 " larger k"
             )
         return self
@@ -176,10 +179,10 @@ class Margin:
         values = self.middle[left] + (indices - left) * np.diff(self.middle, append=0)[left]
         if self.upper:
             far = probabilities < last
-            values[far] = self.upper.exceeded_with(probabilities[far].clip(LEAST_PROBABILITY))
+            values[far] = self.upper.exceeded_with(probabilities[far].clip(MIN_PROBABILITY))
         if self.lower:
             far = probabilities > first
-            below = (1 - probabilities[far]).clip(LEAST_PROBABILITY)
+            below = (1 - probabilities[far]).clip(MIN_PROBABILITY)
             values[far] = -self.lower.exceeded_with(below)
         return values.reshape(np.shape(probability))
 
@@ -242,12 +245,40 @@ class Margin:
         return kind(middle, upper, lower, **numbers)
 
 
+class Margins(Mapping[Hashable, Margin]):
+    """The margin of each label."""
+
+    def __init__(self, labels: Iterable[Hashable], margins: Iterable[Margin | Floats]) -> None:
+        self._margins = dict(zip(labels, margins, strict=True))
+
+    @classmethod
+    def fit(cls, labels: Iterable[Hashable], values: Floats) -> "Margins":
+        """Return the margins of the columns of values of shape (n, d)."""
+        deferred = values.size <= MAX_DEFERRED_VALUES
+        return cls(labels, values.T.copy() if deferred else map(Margin.fit, values.T))
+
+    def __getitem__(self, label: Hashable) -> Margin:
+        margin = self._margins[label]
+        if not isinstance(margin, Margin):
+            margin = self._margins[label] = Margin.fit(margin)
+        return margin
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._margins)
+
+    def __len__(self) -> int:
+        return len(self._margins)
+
+    def __reduce__(self) -> tuple[type, tuple[list[Hashable], list[Margin]]]:
+        return Margins, (list(self), list(self.values()))
+
+
 def _quantile_table(ordered: Floats, most: int) -> Floats:
     """Return at most so many quantiles at equal steps. No end of the table is a single value."""
-    knots = max(min(most, len(ordered) // LEAST_SPACING + 1), 2)
+    knots = max(min(most, len(ordered) // MIN_SPACING + 1), 2)
     ranks = np.linspace(-0.5, len(ordered) - 0.5, knots)
     table = np.interp(ranks, np.arange(len(ordered)), ordered)
-    edge = min(LEAST_SPACING, len(ordered))
+    edge = min(MIN_SPACING, len(ordered))
     table[0] = min(max(ordered[:edge].mean(), ordered[0]), table[1])
     table[-1] = max(min(ordered[-edge:].mean(), ordered[-1]), table[-2])
     return np.asarray(table)
@@ -262,6 +293,7 @@ def _natural_bound(ordered: Floats) -> float:
 
 
 def _read_tail(fields: Mapping[str, Any] | None) -> Tail | None:
+    """Return the tail that a saved file describes, or refuse it."""
     if fields is None:
         return None
     *finite, end = Tail._fields

@@ -11,13 +11,13 @@ from mixdirpy._utils.checks import Floats
 
 # A tail needs this many values above its threshold. Coarse rounding may leave few distinct ones,
 # but a scale and a shape need three.
-FEWEST_EXCESSES = 10
-FEWEST_DISTINCT = 3
+MIN_EXCESSES = 10
+MIN_DISTINCT = 3
 # The prior of the shape is Student's t with these degrees of freedom. Its tails are heavy, so that
 # enough data overrule it.
 PRIOR_DF = 3
 # Below this shape the likelihood has no regular maximum.
-LEAST_SHAPE = -0.9
+MIN_SHAPE = -0.9
 # A negative shape gives an end, which a short record often puts too low. So such a tail goes on as
 # an exponential one from the value that is passed once in this many records.
 RECORDS = 2
@@ -26,9 +26,9 @@ RECORDS = 2
 # must remain. Groundwater that reaches the surface has such a tail.
 REFUTING_COUNT = 4.6
 PLAUSIBLE_COUNT = 1.2
-FEWEST_REFITTED = 30
+MIN_REFITTED = 30
 # A largest value that repeats this often, and twice as often as the next, is a cap.
-FEWEST_CAPPED = 5
+MIN_CAPPED = 5
 # The search for log(1 + shape * largest excess / scale) starts on this range.
 SEARCH_RANGE = (-12.0, 40.0)
 
@@ -51,6 +51,7 @@ USUAL_PRIOR = ShapePrior()
 class Tail(NamedTuple):
     """The values above `threshold` are the given `share` of all, and are generalized Pareto.
 
+    The formulas write u, sigma and xi for the threshold, the scale and the shape.
     `excesses` is the number of those that it was fitted to. No value exceeds `end`, which is a cap
     that values reach, or a natural bound that they only approach.
     """
@@ -70,17 +71,18 @@ class Tail(NamedTuple):
         tail = cls._fit_top(ordered, k, prior, bound)
         if tail is None or tail._expected_above(ordered) < REFUTING_COUNT:
             return tail
-        while k >= 2 * FEWEST_REFITTED and tail._expected_above(ordered) > PLAUSIBLE_COUNT:
+        while k >= 2 * MIN_REFITTED and tail._expected_above(ordered) > PLAUSIBLE_COUNT:
             k //= 2
             tail = cls._fit_top(ordered, k, prior, bound) or tail
         return tail
 
     @classmethod
     def _fit_top(cls, ordered: Floats, k: int, prior: ShapePrior, bound: float) -> Self | None:
+        """Fit the k largest values below any cap, with those at the cap as censored."""
         capped = _count_at_cap(ordered)
         highest_below = ordered[max(len(ordered) - k - capped - 1, 0)]
         above = ordered[np.searchsorted(ordered, highest_below, "right") :]
-        if len(above) - capped < FEWEST_EXCESSES or len(np.unique(above)) < FEWEST_DISTINCT:
+        if len(above) - capped < MIN_EXCESSES or len(np.unique(above)) < MIN_DISTINCT:
             return None
         # A rounded value stands for those up to half a step away.
         threshold = float(highest_below + above[0]) / 2
@@ -90,6 +92,7 @@ class Tail(NamedTuple):
         return cls(threshold, len(above) / len(ordered), shape, scale, len(above), end)
 
     def _expected_above(self, ordered: Floats) -> float:
+        """Return the number of values that the tail expects above the largest one."""
         return len(ordered) * float(self.chance_above(ordered[-1:])[0])
 
     def _continuation(self) -> tuple[float, float, float, float]:
@@ -105,19 +108,21 @@ class Tail(NamedTuple):
         return self.share / wait, value, scale, -scale / (self.end - value)
 
     def exceeded_with(self, probability: Floats) -> Floats:
+        """Return u + sigma ((share / p)^xi - 1) / xi for each p, or its continuation."""
         excesses = self.scale * special.boxcox(self.share / probability, self.shape)
         values = np.array(self.threshold + excesses)
-        least, start, scale, shape = self._continuation()
-        far = probability < least
-        values[far] = start + scale * special.boxcox(least / probability[far], shape)
+        turning, start, scale, shape = self._continuation()
+        far = probability < turning
+        values[far] = start + scale * special.boxcox(turning / probability[far], shape)
         return np.minimum(values, self.end)
 
     def chance_above(self, value: Floats) -> Floats:
-        least, start, scale, shape = self._continuation()
+        """Return share (1 + xi (x - u) / sigma)^(-1/xi) for each value x, or its continuation."""
+        turning, start, scale, shape = self._continuation()
         excess = (np.minimum(value, min(start, self.end)) - self.threshold) / self.scale
         probabilities = np.array(self.share / special.inv_boxcox(excess, self.shape))
         far = (value > start) & (value < self.end)
-        probabilities[far] = least / special.inv_boxcox((value[far] - start) / scale, shape)
+        probabilities[far] = turning / special.inv_boxcox((value[far] - start) / scale, shape)
         return np.where(value < self.end, probabilities, 0.0)
 
 
@@ -126,7 +131,7 @@ def _count_at_cap(ordered: Floats) -> int:
     first = int(np.searchsorted(ordered, ordered[-1]))
     tied = len(ordered) - first
     next_tied = first - int(np.searchsorted(ordered, ordered[first - 1]))
-    return tied if first and tied >= max(FEWEST_CAPPED, 2 * next_tied + 1) else 0
+    return tied if first and tied >= max(MIN_CAPPED, 2 * next_tied + 1) else 0
 
 
 def fit_pareto(
@@ -152,7 +157,7 @@ def fit_pareto(
         exact,
         low,
         high,
-        LEAST_SHAPE,
+        MIN_SHAPE,
         heaviest,
         weight,
         centre,

@@ -90,9 +90,8 @@ def stdf_covariance(
         place of x v y.
     """
     variables, values, level_of_entry = grid.levels
-    on_axes = np.zeros((len(values), grid.d))
-    on_axes[np.arange(len(values)), variables] = values
-    points = np.vstack([grid.dense(), on_axes])
+    on_axes = Grid(grid.d, np.arange(len(values) + 1), variables, values)
+    points = grid.followed_by(on_axes).dense()
 
     stdf = _stdf(model, points)
     of_w = stdf[:, None] + stdf - _stdf_of_maxima(model, points, smoothing)
@@ -100,7 +99,9 @@ def stdf_covariance(
         of_w = np.expm1(tail_fraction * of_w) / tail_fraction
 
     if derivatives is None:
-        derivatives = _partial_derivatives(model, grid)
+        steps = DIFFERENCE_STEP * grid.values
+        above, below = stdf_on_either_side(model, grid, steps)
+        derivatives = (above - below) / (2 * steps)
     slopes = np.zeros((grid.q, len(values)))
     slopes[grid.owners, level_of_entry] = derivatives
     of_b_with_w = of_w[: grid.q] - slopes @ of_w[grid.q :]
@@ -108,6 +109,7 @@ def stdf_covariance(
 
 
 def _stdf(model: MixtureModel, points: Floats) -> Floats:
+    """Return the stdf at points of shape (q, d), with integrals good to three digits."""
     return model.evaluate(Grid.from_points(points), model.A, model.theta, tolerance=1e-3)
 
 
@@ -151,13 +153,6 @@ def _stdf_of_maxima(model: MixtureModel, points: Floats, smoothing: float) -> Fl
     matrix[first, second] = np.concatenate(stdf)[index_of_pair]
     matrix[second, first] = matrix[first, second]
     return matrix
-
-
-def _partial_derivatives(model: MixtureModel, grid: Grid) -> Floats:
-    """Return l_j(x) for each non-zero entry x_j of the grid, by central differences."""
-    step = DIFFERENCE_STEP * grid.values
-    above, below = stdf_on_either_side(model, grid, step)
-    return (above - below) / (2 * step)
 
 
 def stdf_on_either_side(model: MixtureModel, grid: Grid, steps: Floats) -> list[Floats]:

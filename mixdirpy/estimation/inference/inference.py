@@ -11,14 +11,16 @@ from mixdirpy._utils.checks import Floats, check_choice, check_number
 from mixdirpy._utils.messages import joined, spelt
 from mixdirpy._utils.names import direction_text, listing
 from mixdirpy._utils.text import hanging, table_text
+from mixdirpy.empirical.grid import Grid
 from mixdirpy.errors import ReliabilityWarning, warn
-from mixdirpy.estimation.inference.bias import unbiased_fit
 from mixdirpy.estimation.inference.conditions import SupportFit
-from mixdirpy.estimation.inference.covariance import stdf_covariance
-from mixdirpy.estimation.inference.linearised import WEIGHTS, Linearised
+from mixdirpy.estimation.inference.linearised import (
+    SIGNIFICANCE,
+    WEIGHTS,
+    DirectionTest,
+    Linearised,
+)
 from mixdirpy.estimation.inference.parameters import Parameters
-from mixdirpy.estimation.inference.residual_tests import SIGNIFICANCE, DirectionTest, Residuals
-from mixdirpy.estimation.support import support_grid
 from mixdirpy.models.base import Direction, MixtureModel
 
 
@@ -130,15 +132,13 @@ def infer(support: SupportFit, weights: str, level: float) -> Inference:
     """Compute `Result.inference`, by the delta method from the covariance of the parameters."""
     check_choice("weights", weights, WEIGHTS)
     level = check_number("level", level, 0, 1, "()")
-    fit = _linearise(support)
-    if weights == "optimal":
-        fit = fit.optimally_weighted()
+    fit = Linearised(support, weights)
     parameters = fit.parameters
     names = pd.Index(parameters.names, name="parameter")
 
     gradients = parameters.reported_jacobian(fit.vector)
     covariance = gradients @ fit.covariance @ gradients.T
-    unidentified = fit.unidentified(gradients)
+    unidentified = np.abs(gradients @ fit.unidentified).max(axis=1, initial=0) > 1e-3
     covariance[unidentified, :] = np.nan
     covariance[:, unidentified] = np.nan
 
@@ -153,7 +153,7 @@ def infer(support: SupportFit, weights: str, level: float) -> Inference:
     return Inference(
         pd.Series(parameters.reported(fit.vector), names, name="estimate"),
         pd.DataFrame(covariance, names, names),
-        *Residuals(fit).goodness_of_fit(),
+        *fit.goodness_of_fit(),
         level,
         weights,
         tuple(cautions),
@@ -164,27 +164,21 @@ def infer(support: SupportFit, weights: str, level: float) -> Inference:
 
 def score_test(null: SupportFit, group: Sequence[int]) -> DirectionTest:
     """Compute `direction_test`, from the fit without the group and the group's positions."""
-    fit = _linearise(null)
+    fit = Linearised(null)
     for caution in _boundary_cautions(fit):
         warn(caution, ReliabilityWarning)
-    return Residuals(fit).direction_test(group)
+    return fit.direction_test(group)
 
 
 def estimates_of(model: MixtureModel) -> pd.Series:
     """Return a model's parameters under the names of `Inference.estimates`."""
-    parameters = Parameters(model, support_grid(model.A, None))
+    pairs = np.argwhere(np.triu(model.A @ model.A.T, 1))
+    parameters = Parameters(model, Grid.from_subsets(model.d, [(pairs, [1.0])]))
     return pd.Series(parameters.reported(parameters.start), parameters.names, name="estimate")
 
 
-def _linearise(support: SupportFit) -> Linearised:
-    """Return the unweighted fit to unbiased estimates of the stdf."""
-    model, grid, stdf, smoothing = unbiased_fit(support)
-    parameters = Parameters(model, grid)
-    sigma = stdf_covariance(model, grid, support.k / support.n, smoothing=smoothing)
-    return Linearised(parameters, parameters.start, stdf, support.k, sigma)
-
-
 def _boundary_cautions(fit: Linearised) -> list[str]:
+    """Name the estimates that lie at a bound of their range."""
     at_bounds = fit.parameters.at_bounds(fit.vector)
     if not at_bounds:
         return []
@@ -195,6 +189,7 @@ def _boundary_cautions(fit: Linearised) -> list[str]:
 
 
 def _heading(support: SupportFit, point_count: int, weights: str) -> str:
+    """Return the first sentence of the summary."""
     heading = (
         f"Asymptotic inference for the {support.model.title} model: n = {support.n:,},"
         f" k = {support.k:,}, {point_count:,} points, {weights} weights"

@@ -3,17 +3,21 @@
 With J the Jacobian of the stdf on the grid and Omega the weight matrix, errors e in the estimated
 stdf move the parameters by H e, where H = (J' Omega J)^-1 J' Omega. If Sigma is the covariance of
 e, that of the parameters is H Sigma H' (Einmahl, Kiriliouk and Segers, 2018).
+
+The residuals are P e, where P = I - J H. Both tests below take them in the principal components of
+P Sigma P', scaled so that they are independent and standard normal.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import special
 
-from mixdirpy._utils.checks import Floats
-from mixdirpy.estimation.inference.parameters import Parameters
+from mixdirpy.estimation.inference.conditions import SupportFit, without_bias
+from mixdirpy.estimation.inference.covariance import stdf_covariance
+from mixdirpy.models.base import Direction
 
 WEIGHTS = ("identity", "optimal")
 # Sigma is nearly singular, and counts of k extremes have noise that it leaves out. So the optimal
@@ -21,65 +25,132 @@ WEIGHTS = ("identity", "optimal")
 RIDGE = 0.3
 # An eigenvalue of Sigma or of J' Omega J counts as zero if it is below this share of the largest.
 RANK_TOLERANCE = 1e-10
+# The test of fit reports its outcome at this level.
+SIGNIFICANCE = 0.05
+# Counts of k extremes have noise that the theory leaves out. It would swamp the principal
+# components of the residuals whose variance is below MIN_VARIANCE / sqrt(k), so those are dropped.
+MIN_VARIANCE = 0.5
+# That noise is skewed, so a one-sided test adds EXTRA_VARIANCE / sqrt(k) for it at each point.
+EXTRA_VARIANCE = 0.15
+# A new column has this entry for each of its variables: small enough to act as a derivative.
+NEW_COLUMN_ENTRY = 0.05
+# The test of fit tries no more groups than this, since each costs time and Bonferroni's power.
+MAX_TESTED_GROUPS = 200
 
 
-@dataclass(frozen=True, eq=False)
+class DirectionTest(NamedTuple):
+    """The outcome of a score test: a standard normal statistic, and its one-sided p-value."""
+
+    statistic: float
+    p_value: float
+
+
+class GoodnessOfFit(NamedTuple):
+    """The outcome of the test of fit. `Inference` describes the fields."""
+
+    statistic: float = np.nan
+    degrees_of_freedom: int = 0
+    chi_squared_p_value: float = np.nan
+    missing_direction: Direction | None = None
+    p_value: float = np.nan
+
+
 class Linearised:
-    """A least-squares fit, with what is needed for its covariance.
+    """A fit of given directions, with the covariance of its parameters and its residuals.
 
     Attributes
     ----------
     parameters : Parameters
     vector : ndarray
-        The estimate of the parameters.
-    observed : ndarray of shape (q,)
-        The estimates of the stdf to which they were fitted.
-    k : int
-        The number of extremes behind those estimates.
-    sigma : ndarray of shape (q, q)
-        k times the covariance of those estimates.
-    weight_root : ndarray, optional
-        A matrix R such that Omega = R' R. None stands for the identity.
+        The estimate of the parameters. "optimal" weights take the inverse of Sigma for Omega.
+    covariance : ndarray
+        H Sigma H', which is the covariance of that estimate.
+    unidentified : ndarray
+        I - H J, which projects on the moves of the parameters that leave the stdf as it is.
     """
 
-    parameters: Parameters
-    vector: Floats
-    observed: Floats
-    k: int
-    sigma: Floats
-    weight_root: Floats | None = None
+    def __init__(self, support: SupportFit, weights: str = "identity") -> None:
+        parameters, observed = without_bias(support)
+        grid = parameters.grid
+        k = support.k
+        # This is k times Sigma.
+        sigma = stdf_covariance(parameters.model, grid, k / support.n, smoothing=support.smoothing)
+        root = np.eye(grid.q)  # Omega is root' root.
+        vector = parameters.start
+        if weights == "optimal":
+            eigenvalues, eigenvectors = np.linalg.eigh(sigma)
+            variances = eigenvalues + RIDGE / np.sqrt(k)
+            positive = variances > RANK_TOLERANCE * eigenvalues[-1]
+            root = (eigenvectors[:, positive] / np.sqrt(variances[positive])).T
+            vector = parameters.least_squares(observed, root)
+        J = parameters.jacobian(vector)
+        H = np.linalg.pinv(root @ J, np.sqrt(RANK_TOLERANCE)) @ root
 
-    def optimally_weighted(self) -> Self:
-        """Fit again, with the inverse of Sigma as the weight matrix."""
-        eigenvalues, eigenvectors = np.linalg.eigh(self.sigma)
-        variances = eigenvalues + RIDGE / np.sqrt(self.k)
-        positive = variances > RANK_TOLERANCE * eigenvalues[-1]
-        weight_root = (eigenvectors[:, positive] / np.sqrt(variances[positive])).T
-        vector = self.parameters.least_squares(self.observed, weight_root)
-        return replace(self, vector=vector, weight_root=weight_root)
+        self.parameters = parameters
+        self.vector = vector
+        self.k = k
+        self.covariance = H @ sigma @ H.T / k
+        self.unidentified = np.eye(len(vector)) - H @ J
 
-    @cached_property
-    def jacobian(self) -> Floats:
-        """Return J, of shape (q, p)."""
-        return self.parameters.jacobian(self.vector)
+        P = np.eye(grid.q) - J @ H
+        variances, components = np.linalg.eigh(P @ sigma @ P.T)
+        large = variances > MIN_VARIANCE / np.sqrt(k)
+        self._whitening = (components[:, large] / np.sqrt(variances[large])).T @ P
+        self._fitted = parameters.stdf(vector)
+        self._residuals = np.sqrt(k) * self._whitening @ (observed - self._fitted)
 
-    @cached_property
-    def influence(self) -> Floats:
-        """Return H, of shape (p, q): what an error at each point adds to each parameter."""
-        cutoff = np.sqrt(RANK_TOLERANCE)
-        if self.weight_root is None:
-            return np.linalg.pinv(self.jacobian, cutoff)
-        return np.linalg.pinv(self.weight_root @ self.jacobian, cutoff) @ self.weight_root
+    def direction_test(self, group: Sequence[int]) -> DirectionTest:
+        """Test whether the variables at these positions form one more direction.
 
-    @property
-    def covariance(self) -> Floats:
-        """Return the covariance of the parameters, H Sigma H' / k."""
-        return self.influence @ self.sigma @ self.influence.T / self.k
-
-    def unidentified(self, gradients: Floats) -> NDArray[np.bool_]:
-        """Mark the quantities that can change while the stdf on the grid does not.
-
-        `gradients` has a row for each quantity, with its derivatives in the parameters.
+        If they do not, their column of A is zero. That is on the boundary of the parameter space,
+        and leaves the column's shape unidentified. A score test is valid there. It fixes the shape,
+        and asks whether the residuals lean the way that a little of this column would move the
+        stdf. Only a positive statistic speaks for the direction.
         """
-        in_null_space = gradients - gradients @ self.influence @ self.jacobian
-        return np.asarray(np.abs(in_null_space).max(axis=1, initial=0) > 1e-3)
+        parameters = self.parameters
+        model = parameters.model
+        A, theta = parameters.unpack(self.vector)
+        column = NEW_COLUMN_ENTRY * np.isin(np.arange(model.d), group)[:, None]
+        if len(theta) > 1 or not parameters.dependence_names:
+            # The fit says nothing of the new column's own dependence parameter.
+            theta = np.resize(theta, (model.r + 1, theta.shape[1]))
+            theta[-1] = model.theta_start
+        alternative = model.evaluate(parameters.grid, np.hstack([A * (1 - column), column]), theta)
+        shift = self._whitening @ (alternative - self._fitted)
+        extra = EXTRA_VARIANCE / np.sqrt(self.k) * np.square(shift @ self._whitening).sum()
+        statistic = float(shift @ self._residuals / np.sqrt(shift @ shift + extra + 1e-300))
+        return DirectionTest(statistic, float(special.ndtr(-statistic)))
+
+    def goodness_of_fit(self) -> GoodnessOfFit:
+        """Join the chi-squared test with the score tests of small groups, by Bonferroni's rule.
+
+        The chi-squared test alone has little power against a light direction of one variable.
+        """
+        df = len(self._residuals)
+        if not df:
+            return GoodnessOfFit()
+        statistic = float(self._residuals @ self._residuals)
+        chi_squared_p = float(special.chdtrc(df, statistic))
+        groups = self._untried_groups()
+        if not groups:
+            return GoodnessOfFit(statistic, df, chi_squared_p, None, chi_squared_p)
+
+        # Each of the two parts of the test gets half of the level.
+        smallest_p, group = min((self.direction_test(group).p_value, group) for group in groups)
+        score_p = 2 * len(groups) * smallest_p
+        labels = self.parameters.model.labels
+        missing = tuple(labels[j] for j in group) if score_p < SIGNIFICANCE else None
+        p_value = min(2 * chi_squared_p, score_p, 1)
+        return GoodnessOfFit(statistic, df, chi_squared_p, missing, p_value)
+
+    def _untried_groups(self) -> list[tuple[int, ...]]:
+        """List the groups of up to three variables that are no direction, the smallest first."""
+        model = self.parameters.model
+        directions = {tuple(signature.tolist()) for signature in model.signatures}
+        groups = (
+            group
+            for size in (1, 2, 3)
+            for group in itertools.combinations(range(model.d), size)
+            if group not in directions
+        )
+        return list(itertools.islice(groups, MAX_TESTED_GROUPS))

@@ -9,8 +9,8 @@ import scipy
 from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.names import direction_text, label_text
 from mixdirpy.empirical.grid import Grid, all_pairs
+from mixdirpy.estimation.algorithm_1 import FLOOR
 from mixdirpy.estimation.inference.covariance import DIFFERENCE_STEP
-from mixdirpy.estimation.solve import FLOOR
 from mixdirpy.models.base import MixtureModel
 
 
@@ -49,12 +49,12 @@ class Parameters:
         theta.flat[self._theta_indices] = dependence
         return A, theta
 
-    def to_model(self, vector: Floats) -> MixtureModel:
-        """Return the model that a vector stands for."""
-        A, theta = self.unpack(vector)
+    def refitted(self, observed: Floats) -> "Parameters":
+        """Return the parameters of the model that least squares fits to other values."""
+        A, theta = self.unpack(self.least_squares(observed, np.eye(len(observed))))
         A /= A.sum(axis=1, keepdims=True)
         model, _ = self.model.from_fit(A, theta, len(theta) == 1, self.model.labels)
-        return model
+        return Parameters(model, self.grid)
 
     def stdf(self, vector: Floats) -> Floats:
         """Return the stdf on the grid."""

@@ -9,7 +9,7 @@ from scipy import stats
 
 import mixdirpy as md
 from mixdirpy.cli import main
-from mixdirpy.estimation.inference.bias import unbiased_fit
+from mixdirpy.estimation.inference.conditions import without_bias
 
 A = np.array([[1, 0], [0.6, 0.4], [0, 1]])
 MODEL = md.MixtureLogistic(A, 0.35, labels=list("abc"))
@@ -76,9 +76,9 @@ def test_the_empirical_stdf_without_its_bias_is_the_finite_level_one(convention)
     data = sample(n=1000)
     points = md.make_grid(3, [0.25, 1, 1.6])  # k x is 10.5, 42 and 67.2
     options = {"points": points, "convention": convention, "estimator": "empirical"}
-    unbiased = unbiased_fit(md.fit_support(data, DIRECTIONS, 42, **options)._support_fit())
-    expected = md.empirical_stdf(data, unbiased.grid.dense(), 42, estimator="finite-level")
-    np.testing.assert_allclose(unbiased.stdf, expected)
+    parameters, stdf = without_bias(md.fit_support(data, DIRECTIONS, 42, **options)._support_fit())
+    expected = md.empirical_stdf(data, parameters.grid.dense(), 42, estimator="finite-level")
+    np.testing.assert_allclose(stdf, expected)
 
 
 def test_the_table_and_the_test_are_consistent(fit):
