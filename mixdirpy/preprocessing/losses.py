@@ -247,8 +247,8 @@ def _differences(levels: pd.DataFrame, policies: Policies, audit: Audit) -> pd.D
     levels = evenly_spaced(levels, policies.spacing, audit, sums=False)
     if row_times(levels.index) is not None:  # a holiday of all series is no gap
         levels = levels.dropna(how="any" if policies.gaps == "merge" else "all")
-    if len(levels) < 2:
-        raise InputError(f"the levels have {len(levels)} rows, and a difference needs 2")
+    if (rows := levels.notna().any(axis=1).sum()) < 2:
+        raise InputError(f"the levels have {rows} rows with a value, and a difference needs 2")
     if policies.stale == "drop":
         levels = mask_filled_prices(levels, audit)
     # Near zero a level doubles and halves all the time, so only mistakes of units are looked for.

@@ -85,6 +85,7 @@ def test_percent_signs_in_the_file_settle_the_units(tmp_path):
         (["x", "y"], {"input": "prices"}, "column 'B' holds .*not numbers"),
         ([3], {"input": "prices"}, "column 'B' has 1 price"),
         ([], {"input": "prices"}, "empty"),
+        ([np.nan, np.nan], {"input": "levels"}, "0 rows with a value"),
         ([1, -100], {"input": "returns", "units": "percent"}, "'B' has the value -100.*-100%"),
         ([1, -2], {"input": "returns", "units": "fraction"}, "--units percent"),
         (range(1, 50), {"input": "returns"}, "'B': every return is positive.*--input prices"),
