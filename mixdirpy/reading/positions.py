@@ -176,7 +176,8 @@ def _read(table: Listing, last: pd.Series, wanted: str, column: str | None, log:
         raise InputError(f"{title!r} holds {kind}, not {wanted}; read it with " + _ASK_FOR[kind])
     rows, cash = find_entries(table, j, kind, log)
     values = amounts.with_sides(table, j, rows, log)
-    is_one_side = re.search("long|short", title.lower())  # then the other side's rows are empty
+    # A column for one side leaves the rows of the other side empty.
+    is_one_side = re.search("long|short", title.lower()) and j in table.numeric
     if not is_one_side and (empty := rows & np.isnan(values)).any():
         i = int(empty.argmax())
         place = table.grid.place(i, title)

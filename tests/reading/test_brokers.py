@@ -409,6 +409,8 @@ def test_long_and_short_values_in_two_columns(read):
     with pytest.raises(md.InputError, match="'Long Value', 'Short Value'"):
         read(content, money=True)
     assert read(content, money=True, column="Short Value").to_dict() == {"BRKN": -500}
+    with pytest.raises(md.InputError, match="'ALDR' has no number, but 'no'"):
+        read("Ticker,Short,Value\nALDR,no,6000\n", column="Short")
 
 
 @pytest.mark.parametrize(
