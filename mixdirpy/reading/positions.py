@@ -119,7 +119,7 @@ def read_positions(
         cash = sum(book.cash or 0.0 for book in books)
         if wanted == "weights" and measures != {"weights"}:
             if all(book.cash is None for book in books):
-                cash = _cash_elsewhere(sections, tables, log)
+                cash = _cash_elsewhere(sections, tables, options, log)
             if (total := held.sum() + cash) <= 0:
                 raise InputError(
                     f"the book's value is {total:g}; read it with " + _ASK_FOR["money"]
@@ -253,11 +253,13 @@ def _desks(table: Listing) -> list[str]:
     return [""] * len(table.known)
 
 
-def _cash_elsewhere(sections: list[Section], tables: list[Listing], log: Log) -> float:
+def _cash_elsewhere(
+    sections: list[Section], tables: list[Listing], options: Options, log: Log
+) -> float:
     """Return the cash that a statement gives outside its table of positions."""
     places = {}
     for section in sections:
-        other = Listing(section, lambda cell: None, Options())
+        other = Listing(section, lambda cell: None, options)
         if any(section is table.section for table in tables) or other.named(terms.TRADES):
             continue
         for i, j in np.argwhere(np.nan_to_num(other.values) != 0):

@@ -504,6 +504,11 @@ def test_the_decimal_mark_can_be_given(read):
     assert read(content, money=True, decimal=".").tolist() == [1000, 250]
 
 
+def test_the_decimal_mark_holds_for_the_cash_above_the_table(read):
+    content = "Cash;2.000\n\nTicker;Value\nALDR;5.000\nBRKN;3.000\n"
+    assert read(content, decimal=",").tolist() == [0.5, 0.3]
+
+
 def test_a_fund_is_neither_cash_nor_a_total_for_its_name(read):
     content = (
         "Symbol,Description,Shares,Price,Value\nALDR,Alder,300,20,6000\n"
