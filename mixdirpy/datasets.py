@@ -8,7 +8,6 @@ import importlib.metadata
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -37,21 +36,22 @@ T = TypeVar("T")
 PathLike = str | os.PathLike[str]
 
 
-@dataclass(frozen=True)
-class _Source:
-    file_name: str
+class _Source(NamedTuple):
+    """A file to download. Its `names` on disk end with the one that it gets in the cache."""
+
+    names: list[str]
     url: str
     sha256: str | None
 
 
 _DANUBE = _Source(
-    "danube.rda",
+    ["danube_declustered.csv", "danube.rda"],
     "https://raw.githubusercontent.com/sebastian-engelke/graphicalExtremes/"
     "5248c116cb0f9f73709cc7d0c4acaf8e4a008750/data/danube.rda",
     "9035302cb5770565c330909c193b407b769b1c59e97c503da8458c20d20dfc99",
 )
 _DELAWARE = _Source(
-    "usgs_daily_streamflow_cms.csv",
+    ["delaware_flows.csv.gz", "usgs_daily_streamflow_cms.csv"],
     "https://raw.githubusercontent.com/TrevorJA/SynHydro/91c8378ea3c32e38c04e144c0b61784d7c30f812/"
     "examples/example_data/usgs_daily_streamflow_cms.csv",
     "c86f34609edff6122ca2b30bd6b0dad73896e0fe1d935879a356cbf7c6272b42",
@@ -64,7 +64,7 @@ _DELAWARE_GAUGES = {
 }
 # This file grows every month, so it has no fixed checksum.
 _PORTFOLIOS = _Source(
-    "10_Industry_Portfolios_daily_CSV.zip",
+    ["industry10_daily_value_weighted.csv", "10_Industry_Portfolios_daily_CSV.zip"],
     "https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp/"
     "10_Industry_Portfolios_daily_CSV.zip",
     None,
@@ -134,7 +134,7 @@ def load_danube(
     >>> md.datasets.load_danube().shape
     (428, 31)
     """
-    return _load(path, ["danube_declustered.csv"], _DANUBE, _read_danube, url, timeout)
+    return _load(_DANUBE, _read_danube, path, url, timeout)
 
 
 def load_danube_stations(
@@ -158,7 +158,7 @@ def load_danube_stations(
     >>> md.datasets.load_danube_stations().info.loc["X1", "RivNames"]
     'Donau'
     """
-    return _load(path, [], _DANUBE, _read_stations, url, timeout)
+    return _load(_DANUBE._replace(names=["danube.rda"]), _read_stations, path, url, timeout)
 
 
 def load_delaware(
@@ -186,7 +186,7 @@ def load_delaware(
     >>> md.datasets.load_delaware().shape
     (29345, 4)
     """
-    flows = _load(path, ["delaware_flows.csv.gz"], _DELAWARE, read_table, url, timeout)
+    flows = _load(_DELAWARE, read_table, path, url, timeout)
     return flows.rename(columns=_DELAWARE_GAUGES).round(3).rename_axis("date")
 
 
@@ -214,8 +214,7 @@ def load_portfolios(
     >>> list(md.datasets.load_portfolios().columns[:3])
     ['NoDur', 'Durbl', 'Manuf']
     """
-    local = ["industry10_daily_value_weighted.csv"]
-    return _load(path, local, _PORTFOLIOS, _read_portfolios, url, timeout)
+    return _load(_PORTFOLIOS, _read_portfolios, path, url, timeout)
 
 
 def load_markets() -> pd.DataFrame:
@@ -270,55 +269,54 @@ def load_world_markets(*, url: str = _WORLD_URL, timeout: float = 60.0) -> pd.Da
     >>> md.datasets.load_world_markets().shape
     (8096, 6)
     """
-    folder = os.environ.get("MIXDIRPY_DATA")
-    if folder and (file := Path(folder, "world_closes.csv.gz").expanduser()).is_file():
+    if file := _find(["world_closes.csv.gz"]):
         return read_table(file)
     read = partial(_dated_column, column="Close", date_format="%Y-%m-%d")
     closes = {}
     for name, checksum in _WORLD_INDICES.items():
-        source = _Source(f"{name}.csv", f"{url}/%5E{name}.csv", checksum)
-        closes[name] = _load(None, [], source, read, None, timeout)
+        source = _Source([f"{name}.csv"], f"{url}/%5E{name}.csv", checksum)
+        closes[name] = _load(source, read, None, None, timeout)
     joined = pd.concat(closes, axis=1, sort=True).loc["1988":"2019-02-20"]
     return joined.dropna(how="all").rename_axis("date")
 
 
 def _dated_column(path: Path, column: str, date_format: str) -> pd.Series:
+    """Read one column of a plain CSV file of quotes, by its dates."""
     table = pd.read_csv(path, index_col="Date", usecols=["Date", column], na_values=".")
     return table[column].set_axis(pd.to_datetime(table.index, format=date_format))
 
 
+def _find(names: list[str], folder: PathLike | None = None) -> Path | None:
+    """Return the first of some files that a folder holds, by default that of MIXDIRPY_DATA."""
+    folder = folder or os.environ.get("MIXDIRPY_DATA")
+    files = [Path(folder, name).expanduser() for name in names] if folder else []
+    return next(filter(Path.is_file, files), None)
+
+
 def _load(
-    path: PathLike | None,
-    local_names: list[str],
     source: _Source,
     read: Callable[[Path], T],
+    path: PathLike | None,
     url: str | None,
     timeout: float,
 ) -> T:
-    """Read the file at `path`, or one of its usual names in a folder, or else a download."""
+    """Read the file at `path`, or one of its usual names in a folder, or else a cached download."""
     check_number("timeout (in seconds)", timeout, 0, math.inf, "()")
     if path is not None and not Path(path).expanduser().is_dir():
         return read(Path(path).expanduser())
-    names = [*local_names, source.file_name]
-    folder = os.environ.get("MIXDIRPY_DATA") if path is None else path
-    for name in names:
-        if folder and (file := Path(folder, name).expanduser()).is_file():
-            return read(file)
+    if file := _find(source.names, path):
+        return read(file)
     if path is not None:
-        raise InputError(f"the folder {path} holds none of {listing(names)}")
-    return _download(source, url or source.url, read, timeout)
-
-
-def _download(source: _Source, url: str, read: Callable[[Path], T], timeout: float) -> T:
-    """Read a file from the cache, to which it is downloaded first if it is not there."""
+        raise InputError(f"the folder {path} holds none of {listing(source.names)}")
     import pooch
 
+    url = url or source.url
     cache = Path(os.environ.get("MIXDIRPY_CACHE") or pooch.os_cache("mixdirpy"))
     advice = "Try again, or save the file yourself and pass its path"
     pooch.get_logger().setLevel("WARNING")
     try:
         fetch = pooch.HTTPDownloader(timeout=timeout)
-        file = Path(pooch.retrieve(url, source.sha256, source.file_name, cache, downloader=fetch))
+        file = Path(pooch.retrieve(url, source.sha256, source.names[-1], cache, downloader=fetch))
     except (OSError, ValueError) as error:
         raise InputError(
             f"the download of {url} to the cache {cache} failed: {error}. {advice}, or set"
@@ -333,6 +331,7 @@ def _download(source: _Source, url: str, read: Callable[[Path], T], timeout: flo
 
 
 def _read_danube(path: Path) -> pd.DataFrame:
+    """Read the floods from danube.rda or from a table of them."""
     is_r_file = path.suffix.lower() in (".rda", ".rdata")
     events = read_table(path, table="data_clustered" if is_r_file else None)
     if list(events.columns) != _STATIONS:
@@ -342,6 +341,7 @@ def _read_danube(path: Path) -> pd.DataFrame:
 
 
 def _read_stations(path: Path) -> DanubeStations:
+    """Read the stations from danube.rda."""
     content = sources.one_file(path).content
     with located(str(path)):
         tables = formats.read(content, Options(), Log())
@@ -354,6 +354,7 @@ def _read_stations(path: Path) -> DanubeStations:
 
 
 def _read_portfolios(path: Path) -> pd.DataFrame:
+    """Read the first table of a file of the French library, which must be the daily one."""
     returns = read_table(path, table=1, missing="drop")
     dated = isinstance(returns.index, pd.DatetimeIndex) and len(returns) > 1
     if returns.shape[1] != 10 or not dated:

@@ -1,6 +1,5 @@
 """The loaders, from local files and from a server on loopback."""
 
-import dataclasses
 import http.server
 import io
 import subprocess
@@ -55,7 +54,7 @@ def server(tmp_path, monkeypatch):
     server.requests, server.fault, server.body = 0, "", published_zip()
     server.url = f"http://127.0.0.1:{server.server_port}/file"
     for name in ("_DANUBE", "_PORTFOLIOS"):
-        source = dataclasses.replace(getattr(datasets, name), url=server.url)
+        source = getattr(datasets, name)._replace(url=server.url)
         monkeypatch.setattr(datasets, name, source)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setenv("MIXDIRPY_CACHE", str(tmp_path / "cache"))

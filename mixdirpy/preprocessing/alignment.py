@@ -1,4 +1,9 @@
-"""Rows in which all series move on the same news, whatever their clocks and their holidays."""
+"""Rows in which all series move on the same news, whatever their clocks, holidays and nights.
+
+The price of a closed market stands still, and catches up when it opens. So the move after a holiday
+is split into what the other markets had already shown on the closed days, and the rest, which is
+that day's news. A night between hourly prices moves them more than an hour does, and is scaled.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,13 +14,80 @@ import pandas as pd
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy._utils.messages import option
 from mixdirpy.preprocessing.audit import Audit, names_text
-from mixdirpy.preprocessing.holidays import Closures, expected_news
+from mixdirpy.preprocessing.factors import principal_components, sizes_and_volatility
 from mixdirpy.preprocessing.leads import Leads, find_leads
-from mixdirpy.preprocessing.nights import Nights, find_nights
+from mixdirpy.preprocessing.times import LONGEST_HOLIDAY, PERIODS, days_between, row_times
 
 # Each closed day adds this share of a day's variance to the move that follows it. It is less than
 # a whole day, since the open markets explain some of it, and a holiday brings little local news.
 _CLOSED_DAY_VARIANCE = 1 / 3
+# This many factors stand for the open markets.
+_FACTORS = 15
+# Every series keeps at least this share of its variance to itself, which steadies the regression.
+_LEAST_OWN_SHARE = 0.02
+# A pause is a night if it lasts this many hours, which no lunch does, and twice the usual step.
+_SHORTEST_NIGHT = 4
+# Each series' ratio is shrunk towards that of all series, as if by this many more nights.
+_PRIOR_NIGHTS = 10
+# The weekday helps to tell what comes next, once this many weeks have had a row at that time.
+_FEWEST_WEEKS = 3
+
+
+class Closures:
+    """The short gaps in a table of moves. No row's marks depend on a later row.
+
+    `closed` marks the first rows of each gap, as many as a holiday may have.
+    """
+
+    def __init__(self, moves: Floats) -> None:
+        self.present = ~np.isnan(moves)
+        rows = np.arange(len(moves), dtype=np.int32)[:, None]
+        # This is the last row with a move, or a row so long ago that no holiday reaches from it.
+        self._last = np.maximum.accumulate(np.where(self.present, rows, -2 * LONGEST_HOLIDAY))
+        self.closed = ~self.present & (rows - self._last <= LONGEST_HOLIDAY)
+
+    def sums_before(self, values: np.ndarray) -> Floats:
+        """Sum over the holiday before each row, and before the row after the last."""
+        totals = np.cumsum(np.where(self.closed, values, 0), axis=0)
+        earlier = np.take_along_axis(totals, self._last.clip(0), axis=0)
+        return np.vstack([np.zeros(values.shape[1]), (totals - earlier) * self.closed])
+
+    def holidays(self) -> np.ndarray:
+        """Mark the gaps that stay short, which only the later rows can tell."""
+        rows = np.arange(len(self.closed), dtype=np.int32)[:, None]
+        following = np.minimum.accumulate(np.where(self.present, rows, len(rows))[::-1])[::-1]
+        return self.closed & (following - self._last <= LONGEST_HOLIDAY + 1)
+
+    def absences(self) -> np.ndarray:
+        """Mark the missing moves that are no holiday, as before a listing or after a failure."""
+        return ~self.present & ~self.holidays()
+
+
+@dataclass(frozen=True, eq=False)
+class Nights:
+    """Which rows of moves span a night, and each series' volatility then over that of a row.
+
+    `step` is the usual time between two rows, in days.
+    """
+
+    times: pd.DatetimeIndex
+    step: float
+    rows: np.ndarray
+    ratios: Floats
+
+    def ahead(self, count: int) -> np.ndarray:
+        """Tell which of the next rows will be nights, by what followed at this point of a session.
+
+        The time since the opening tells that point, since clocks change for the summer.
+        """
+        openings = np.maximum.accumulate(np.arange(len(self.rows)) * self.rows)
+        elapsed = (self.times - self.times[openings]) / pd.Timedelta(days=1)
+        alike = np.abs(elapsed[:-1] - elapsed[-1]) < self.step / 2
+        same_weekday = alike & (self.times[:-1].day_of_week == self.times[-1].day_of_week)
+        earlier = np.flatnonzero(same_weekday if same_weekday.sum() >= _FEWEST_WEEKS else alike)
+        if not len(earlier):
+            return np.zeros(count, dtype=bool)
+        return np.mean([np.resize(self.rows[row + 1 :], count) for row in earlier], axis=0) > 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +121,7 @@ class Aligned:
         """Return the factor by which a holiday or a night raises the volatility of each move."""
         if self.nights is None:
             return self.reopening[:-1]
-        return self.reopening[:-1] * self.nights.scales(self.nights.rows)
+        return self.reopening[:-1] * np.where(self.nights.rows[:, None], self.nights.ratios, 1)
 
     def scales_ahead(self, rows: int | Integers, count: int) -> Floats:
         """Return those factors for so many rows from each of `rows` on, if no market closes then.
@@ -60,7 +132,9 @@ class Aligned:
         scales[..., 0, :] = self.reopening[rows]
         if self.nights is not None:
             nights = np.r_[self.nights.rows, self.nights.ahead(count)]
-            scales *= self.nights.scales(nights[np.add.outer(rows, np.arange(count))])
+            scales *= np.where(
+                nights[np.add.outer(rows, np.arange(count)), None], self.nights.ratios, 1
+            )
         return scales
 
     def evened(self) -> pd.DataFrame:
@@ -85,8 +159,9 @@ class Aligned:
     def record(self, audit: Audit) -> None:
         """Say how the rows were aligned."""
         if self.leads:
+            audit.notes.append(self.description)
             # It comes first, since a summary may show only one repair.
-            audit.repair(self.description, first=True)
+            audit.repairs.insert(0, self.description)
         if self.nights is not None:
             audit.notes.append(
                 f"A night moves the prices about {np.median(self.nights.ratios):.2g} times as much"
@@ -121,21 +196,24 @@ def align(
     values = moves.to_numpy()
     n, d = values.shape
     fitted_rows = fitted_rows or n
-    closures = Closures(values) if np.isnan(values).any() else None
-    regular = values if closures is None else np.where(closures.reopens, np.nan, values)
-    leads = find_leads(regular[:fitted_rows]) if synchronise else Leads.none(d)
     following = pending = np.broadcast_to(0.0, (n + 1, d))
     reopening = np.broadcast_to(1.0, (n + 1, d))
-    if closures is not None:
-        expected = leads.predictable(np.where(closures.present, values, 0))[:-1]
+    regular = values
+    if has_gaps := np.isnan(values).any():
+        closures = Closures(values)
+        reopens = closures.present & np.vstack([closures.closed[:1], closures.closed[:-1]])
+        regular = np.where(reopens, np.nan, values)
+    leads = find_leads(regular[:fitted_rows]) if synchronise else Leads.none(d)
+    if has_gaps:
+        expected = leads.predictable(np.nan_to_num(values))[:-1]
         rows = np.flatnonzero(closures.closed.any(axis=1))
-        expected[rows] += expected_news(regular - expected, rows, fitted_rows)
+        expected[rows] += _expected_news(regular - expected, rows, fitted_rows)
         missed = closures.sums_before(expected)
         if spans is None:
             # Least squares would give the missed moves a slope of 1, or else one of 0.
-            reopens = closures.reopens[:fitted_rows]
-            owed = missed[:fitted_rows][reopens]
-            spans = bool(owed @ values[:fitted_rows][reopens] > owed @ owed / 2)
+            reopens[fitted_rows:] = False
+            owed = missed[:-1][reopens]
+            spans = owed @ values[reopens] > owed @ owed / 2
         if spans:
             pending = missed
             reopening = np.sqrt(1 + _CLOSED_DAY_VARIANCE * closures.sums_before(closures.closed))
@@ -145,3 +223,49 @@ def align(
         values = values + np.diff(following, axis=0)
     nights = find_nights(moves, fitted_rows)
     return Aligned(moves, values, following, pending, reopening, leads, nights)
+
+
+def _expected_news(news: Floats, rows: np.ndarray, fitted_rows: int) -> Floats:
+    """Return the mean of each series on some rows, given the values that those rows have.
+
+    The first `fitted_rows` give a factor model z = L f + e, with the diagonal covariance D of e.
+    Given the values z of a row, f has the mean (I + L' D^-1 L)^-1 L' D^-1 z.
+    """
+    fitted = news[:fitted_rows] / sizes_and_volatility(news[:fitted_rows])[1]
+    shares = np.maximum(np.mean(~np.isnan(fitted), axis=0), 1 / fitted_rows)
+    fitted = np.nan_to_num(fitted)
+    units = np.sqrt(np.mean(np.square(fitted), axis=0) / shares)
+    units[units == 0] = 1
+    variances, vectors = principal_components(fitted / (units * np.sqrt(shares)), _FACTORS)
+    loadings = vectors * np.sqrt(variances)
+    own = np.maximum(1 - np.square(loadings).sum(axis=1), _LEAST_OWN_SHARE)
+    weighted = loadings / own[:, None]
+    scores = news[rows] / units
+    information = np.tensordot(~np.isnan(scores), weighted[:, :, None] * loadings[:, None], axes=1)
+    information += np.eye(len(variances))
+    factors = np.linalg.solve(information, (np.nan_to_num(scores) @ weighted)[:, :, None])
+    return factors[:, :, 0] @ loadings.T * units
+
+
+def find_nights(moves: pd.DataFrame, fitted_rows: int) -> Nights | None:
+    """Measure the nights of the first `fitted_rows`. Daily or undated rows have none."""
+    times = row_times(moves.index)
+    if times is None or fitted_rows < 2:
+        return None
+    steps = days_between(times)
+    # Among opening and closing prices, every second step is a night, so the median will not do.
+    usual = float(np.quantile(steps[: fitted_rows - 1], 0.25))
+    rows = np.r_[False, steps >= max(_SHORTEST_NIGHT / 24, 2 * usual)]
+    nights = rows[:fitted_rows]
+    if not 0 < usual < PERIODS["day"][0] or not nights.any():
+        return None
+    sizes = moves.iloc[:fitted_rows].abs()
+    ratios = (sizes[nights].mean() / sizes[~nights].mean()).to_numpy()
+    known = np.isfinite(ratios) & (ratios > 0)
+    if not known.any():
+        return None
+    logs = np.log(np.where(known, ratios, 1))
+    counts = sizes[nights].count().to_numpy() * known
+    shared = np.average(logs, weights=counts)
+    shrunk = (counts * logs + _PRIOR_NIGHTS * shared) / (counts + _PRIOR_NIGHTS)
+    return Nights(times, usual, rows, np.exp(shrunk))

@@ -2,25 +2,28 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.checks import Integers
 from mixdirpy._utils.messages import phrase
 from mixdirpy._utils.names import counted, label_text
-from mixdirpy.preprocessing.order import row_times
+from mixdirpy.errors import InputError
+from mixdirpy.preprocessing.times import row_times
 
 # A sentence names this many flaws or series, and counts the rest.
 _NAMED = 5
 
 
-class Flaw(NamedTuple):
-    """Rows `first` to `last`, by position, of one column."""
+@dataclass(eq=False)
+class Flaw:
+    """The rows from `first` to `last` of one column, all by position, and what is odd in them."""
 
-    column: Hashable
+    column: int
     first: int
     last: int
-    detail: str = ""
+    detail: str
 
 
 @dataclass
@@ -32,53 +35,85 @@ class Audit:
     flaws: list[tuple] = field(default_factory=list)
 
     @classmethod
-    def of(cls, *tables: Any) -> "Audit":
+    def of(cls, *tables: object) -> "Audit":
         """Start from what earlier steps, such as `read_table`, recorded on some tables."""
         records = [getattr(table, "attrs", {}) for table in tables]
         notes = [note for record in records for note in record.get("notes", ())]
         repairs = [repair for record in records for repair in record.get("repairs", ())]
-        return cls(list(dict.fromkeys([*notes, *repairs])), repairs)
+        return cls(list(dict.fromkeys(notes + repairs)), repairs)
 
-    def repair(self, *sentences: str, first: bool = False) -> None:
+    def repair(self, *sentences: str) -> None:
         """Record changes to the data."""
         self.notes += sentences
-        self.repairs = [*sentences, *self.repairs] if first else [*self.repairs, *sentences]
+        self.repairs += sentences
 
     def report(
         self,
+        frame: pd.DataFrame,
+        flaws: Sequence[Flaw],
         kind: str,
-        index: pd.Index,
-        flaws: list[Flaw],
-        what: str,
+        action: str,
         advice: str = "",
         repaired: bool = True,
     ) -> None:
         """Record all flaws of one kind, and one sentence that names the first few."""
         if not flaws:
             return
-        self.flaws += [(f.column, kind, index[f.first], index[f.last], f.detail) for f in flaws]
-        sentence: str = f"{what}: {named(flaws, index)}"
+        labels = frame.columns.tolist()
+        index = frame.index
+        self.flaws += [
+            (labels[x.column], kind, index[x.first], index[x.last], x.detail) for x in flaws
+        ]
+        sentence = f"{action}: {flaws_text(frame, flaws)}"
         if len(flaws) > _NAMED:
             table = phrase("prepare(...).flaws", shell="--json", r="md_prepare(...)$flaws")
             sentence += ", listed in " + table
-        sentence += ". " + advice if advice else "."
+        sentence += ". " + advice + "." if advice else "."
         self.notes.append(sentence)
         if repaired:
             self.repairs.append(sentence)
+
+    def mask(
+        self, frame: pd.DataFrame, marked: np.ndarray, kind: str, action: str, advice: str = ""
+    ) -> pd.DataFrame:
+        """Make the marked values missing. Each run of them is a flaw, which gaps do not end."""
+        flaws = []
+        for j in np.flatnonzero(marked.any(axis=0)).tolist():
+            rows = np.flatnonzero(frame.iloc[:, j].notna())
+            for start, stop in runs(marked[rows, j]):
+                flaws.append(Flaw(j, rows[start], rows[stop - 1], counted(stop - start, "value")))
+        self.report(frame, flaws, kind, action, advice)
+        return frame.mask(marked) if flaws else frame
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row a flaw."""
         return pd.DataFrame(self.flaws, columns=["column", "kind", "first", "last", "detail"])
 
 
-def named(flaws: list[Flaw], index: pd.Index) -> str:
+def runs(marked: np.ndarray) -> Integers:
+    """Return one row for each run of True, with its start and the position after its end."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+
+
+def refuse(frame: pd.DataFrame, wrong: np.ndarray, reason: str) -> None:
+    """Raise an error that names the first marked value, its column and its row, if there is one."""
+    if wrong.any():
+        i, j = np.argwhere(wrong)[0]
+        raise InputError(
+            f"column {frame.columns.tolist()[j]!r} has the value {frame.iat[i, j]:g}"
+            f" {place(frame.index, i)}; " + reason
+        )
+
+
+def flaws_text(frame: pd.DataFrame, flaws: Sequence[Flaw]) -> str:
     """Name the first few flaws, for a message."""
+    labels = frame.columns.tolist()
     text = "; ".join(
-        f"{f.column!r} {place(index, f.first, f.last)}" + (f.detail and f" ({f.detail})")
-        for f in flaws[:_NAMED]
+        f"{labels[flaw.column]!r} {place(frame.index, flaw.first, flaw.last)} ({flaw.detail})"
+        for flaw in flaws[:_NAMED]
     )
     if rest := flaws[_NAMED:]:
-        text += f"; and {len(rest)} more in {counted(len({f.column for f in rest}), 'column')}"
+        text += f"; and {len(rest)} more in {counted(len({x.column for x in rest}), 'column')}"
     return text
 
 
@@ -92,8 +127,8 @@ def names_text(labels: Sequence[Hashable] | pd.Index) -> str:
 
 def place(index: pd.Index, first: int, last: int | None = None) -> str:
     """Name a row, or the rows from `first` to `last`, for a message."""
-    dated = row_times(index[first : first + 1]) is not None
+    is_dated = row_times(index[first : first + 1]) is not None
     start = label_text(index[first])
-    if last is None or last == first:
-        return f"on {start}" if dated else f"in row {start}"
-    return f"{'from' if dated else 'in rows'} {start} to {label_text(index[last])}"
+    if last in (None, first):
+        return f"on {start}" if is_dated else f"in row {start}"
+    return f"{'from' if is_dated else 'in rows'} {start} to {label_text(index[last])}"

@@ -19,10 +19,16 @@ from mixdirpy.preprocessing.garch import (
     checked_garch,
     filtered_columns,
 )
-from mixdirpy.preprocessing.losses import TAILS, Policies, checked_choices, extremes_of, losses_of
-from mixdirpy.preprocessing.return_units import percent_sizes
+from mixdirpy.preprocessing.jumps import Splits
+from mixdirpy.preprocessing.losses import (
+    TAILS,
+    Policies,
+    checked_choices,
+    extremes_of,
+    losses_of,
+    percent_sizes,
+)
 from mixdirpy.preprocessing.series import as_series_frame, with_record
-from mixdirpy.preprocessing.splits import Splits
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.instruments import refuse_one_instrument
 from mixdirpy.reading.screening.checks import refuse_false_groups, refuse_twins
@@ -84,7 +90,7 @@ def prepare(
     gaps: str = "auto",
     spikes: str = "auto",
     spacing: str = "auto",
-    na_values: float | ArrayLike = (),
+    na_values: ArrayLike = (),
     keep_codes: bool = False,
     duplicates: str = "error",
     keep_twins: bool = False,
@@ -165,8 +171,7 @@ def prepare(
         frame = losses_of(frame, kind, tail, policies, percent_sizes(table), audit)
     garch = None
     if filter:
-        frame = _long_enough(frame, MIN_ROWS + ar, audit)
-        regular = frame
+        frame = regular = _long_enough(frame, MIN_ROWS + ar, audit)
         if kind != "values":
             aligned = align(frame, catches_up(policies.gaps, kind == "returns"), synchronise)
             aligned.record(audit)
@@ -174,9 +179,7 @@ def prepare(
         garch = checked_garch(regular, ar, gjr, student, n_jobs)
         audit.notes.append(f"Filtered each column by {garch.model}.")
     unfiltered = with_record(frame, choices, audit)
-    data = unfiltered
-    if garch is not None:
-        data = with_record(pd.DataFrame(garch.residuals), choices, audit)
+    data = with_record(garch.residuals, choices, audit) if garch else unfiltered
     if filter or (kind == "values" and filtered_columns(table)):
         data.attrs["filtered"] = True
     if kind != "values":

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import counted
-from mixdirpy.preprocessing.audit import Audit, Flaw
-from mixdirpy.preprocessing.jumps import last_values
-from mixdirpy.preprocessing.order import row_times
-from mixdirpy.preprocessing.series import refuse, runs
+from mixdirpy.preprocessing.audit import Audit, Flaw, refuse, runs
+from mixdirpy.preprocessing.jumps import around, last_values
+from mixdirpy.preprocessing.times import row_times
 
 STALE = ("drop", "keep")
 NONPOSITIVE = ("error", "drop")
@@ -19,26 +19,12 @@ _LONG_RUN = 20
 _SIGNIFICANCE = 1e-4
 # So many rows on each side tell how often a series stands still at that time.
 _NEARBY_ROWS = 100
-_KEEP_ADVICE = "If they are real, set " + option("stale", "keep") + "."
+_KEEP_ADVICE = "If they are real, set " + option("stale", "keep")
 
 
 def between_values(present: np.ndarray) -> np.ndarray:
     """Mark each column from its first True to its last."""
-    since = np.logical_or.accumulate(present)
-    return since & np.logical_or.accumulate(present[::-1])[::-1]
-
-
-def stretches(frame: pd.DataFrame, marked: np.ndarray) -> list[Flaw]:
-    """Return one flaw for each run of marked values, which missing values do not interrupt."""
-    flaws = []
-    labels = frame.columns.tolist()
-    for j in np.flatnonzero(marked.any(axis=0)):
-        rows = np.flatnonzero(frame.iloc[:, j].notna())
-        flaws += [
-            Flaw(labels[j], rows[start], rows[stop - 1], counted(stop - start, "value"))
-            for start, stop in zip(*runs(marked[rows, j]), strict=True)
-        ]
-    return flaws
+    return np.logical_or.accumulate(present) & np.logical_or.accumulate(present[::-1])[::-1]
 
 
 def mask_nonpositive(prices: pd.DataFrame, policy: str, audit: Audit) -> pd.DataFrame:
@@ -46,110 +32,92 @@ def mask_nonpositive(prices: pd.DataFrame, policy: str, audit: Audit) -> pd.Data
     values = prices.to_numpy()
     if not (values <= 0).any():
         return prices
-    outside = (values == 0) & (~between_values(values > 0) | _far_from_zero(prices))
-    wrong = (values <= 0) & ~outside
-    if (values < 0).sum() > 0.25 * (np.abs(values) > 0).sum() > 5:
-        reason = "a price must be positive. If these are returns, set " + option("input", "returns")
-        refuse(prices, wrong, reason + "; for yields or spreads, set " + option("input", "levels"))
-    if policy == "error":
-        count = counted(int(wrong.sum()), "value")
-        drop = f"To leave out the {count} of 0 or less, set " + option("nonpositive", "drop")
-        levels = "For yields or spreads, set " + option("input", "levels")
-        # A mistake strikes single values, but a yield stays below zero for a while.
-        first, second = (levels, drop) if (wrong[1:] & wrong[:-1]).sum() > 2 else (drop, levels)
-        refuse(prices, wrong, "a price must be positive. " + first + ". " + second)
-    what = "Read prices of 0, as before a listing or after a failure, as missing values"
-    audit.report("zeros", prices.index, stretches(prices, outside), what)
-    what = "Left out prices of 0 or less"
-    audit.report("nonpositive", prices.index, stretches(prices, wrong), what)
-    return prices.mask(values <= 0)
-
-
-def _far_from_zero(prices: pd.DataFrame) -> np.ndarray:
-    """Mark the rows between two prices that are far above 0. A yield reaches 0 by small steps."""
+    # A yield reaches 0 by small steps, and a zero that stands for no price does not.
     positive = prices.where(prices > 0)
-    before = positive.ffill()
-    usual_step = (positive - before.shift()).abs().median()
-    return np.asarray(np.minimum(before, positive.bfill()) > 20 * usual_step)
+    usual_step = (positive - last_values(positive)).abs().median()
+    is_far = np.asarray(np.minimum(positive.ffill(), positive.bfill()) > 20 * usual_step)
+    zeros = (values == 0) & (is_far | ~between_values(values > 0))
+    wrong = (values <= 0) & ~zeros
+    as_levels = "For yields or spreads, set " + option("input", "levels")
+    if (values < 0).sum() > 0.25 * (np.abs(values) > 0).sum() > 5:
+        as_returns = "If these are returns, set " + option("input", "returns")
+        refuse(prices, wrong, "a price must be positive. " + as_returns + ". " + as_levels)
+    if policy == "error":
+        count = counted(wrong.sum(), "value")
+        drop = f"To leave out the {count} of 0 or less, set " + option("nonpositive", "drop")
+        # A mistake strikes single values, but a yield stays below zero for a while.
+        lasts = (wrong[1:] & wrong[:-1]).sum() > 2
+        advice = as_levels + ". " + drop if lasts else drop + ". " + as_levels
+        refuse(prices, wrong, "a price must be positive. " + advice)
+    action = "Read prices of 0, as before a listing or after a failure, as missing values"
+    audit.mask(prices, zeros, "zeros", action)
+    audit.mask(prices, wrong, "nonpositive", "Left out prices of 0 or less")
+    return positive
 
 
 def mask_filled_prices(prices: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """Make the copies in a filled stretch missing values, and keep the price that was copied."""
-    values = prices.to_numpy()
-    moves = values - last_values(prices)
+    moves = prices.to_numpy() - last_values(prices)
     times = row_times(prices.index)
-    weekend = np.asarray([] if times is None else times.day_of_week >= 5)
-    if weekend.sum() >= 2 * _SHORT_RUN:
-        copies = _filled_weekends(moves, weekend)
+    if times is not None and (weekend := times.day_of_week >= 5).sum() >= 2 * _SHORT_RUN:
+        # A series was filled on weekends if it never moves then, and does on most weekdays.
+        still = moves == 0
+        moved = np.abs(moves) > 0
+        rests = ~moved[weekend].any(axis=0) & (moved.sum(axis=0) > still[~weekend].sum(axis=0))
+        copies = still & weekend[:, None] & rests
         flaws = [
-            Flaw(name, rows[0], rows[-1], counted(len(rows), "value"))
-            for name, rows in zip(prices, map(np.flatnonzero, copies.T), strict=True)
+            Flaw(j, rows[0], rows[-1], counted(len(rows), "value"))
+            for j, rows in enumerate(map(np.flatnonzero, copies.T))
             if len(rows)
         ]
-        what = "Read weekend prices that repeat Friday's as missing values"
-        audit.report("filled", prices.index, flaws, what, _KEEP_ADVICE)
+        action = "Read weekend prices that repeat Friday's as missing values"
+        audit.report(prices, flaws, "filled", action, _KEEP_ADVICE)
         prices = prices.mask(copies)
-        moves = np.where(copies, np.nan, moves)
+        moves[copies] = np.nan
     filled = _standstills(moves)
     for j in np.flatnonzero(filled.any(axis=0)):
         rows = np.flatnonzero(prices.iloc[:, j].notna())
         if filled[rows[1], j]:  # filled backwards, so the last of the equal prices is the real one
             filled[rows[0], j] = True
             filled[rows[filled[rows, j].argmin() - 1], j] = False
-    what = "Read prices that stand still, as if filled in or halted, as missing values"
-    audit.report("filled", prices.index, stretches(prices, filled), what, _KEEP_ADVICE)
-    return prices.mask(filled) if filled.any() else prices
+    action = "Read prices that stand still, as if filled in or halted, as missing values"
+    return audit.mask(prices, filled, "filled", action, _KEEP_ADVICE)
 
 
 def mask_filled_returns(returns: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """Make long runs of zeros missing values."""
-    filled = _standstills(returns.to_numpy())
-    if not filled.any():
-        return returns
-    what = "Read runs of zeros, as if filled in or halted, as missing values"
+    action = "Read runs of zeros, as if filled in or halted, as missing values"
     advice = "The value after a halt is kept, though it may span the halt. " + _KEEP_ADVICE
-    audit.report("filled", returns.index, stretches(returns, filled), what, advice)
-    return returns.mask(filled)
+    return audit.mask(returns, _standstills(returns.to_numpy()), "filled", action, advice)
 
 
-def _filled_weekends(moves: np.ndarray, weekend: np.ndarray) -> np.ndarray:
-    """Mark the weekends of the series that move on most weekdays, and never at a weekend."""
-    still = moves == 0
-    moved = np.abs(moves) > 0
-    rests = ~moved[weekend].any(axis=0) & (moved.sum(axis=0) > still[~weekend].sum(axis=0))
-    return still & weekend[:, None] & rests
+def _standstills(moves: Floats) -> np.ndarray:
+    """Mark the runs of zeros that are too long for chance.
 
-
-def _is_pegged(moves: np.ndarray, start: int, stop: int) -> bool:
-    """Tell whether a series hardly moves around a standstill either, as a pegged currency does."""
-    before = moves[max(start - _SHORT_RUN, 0) : start]
-    around = np.abs(np.r_[before, moves[stop : stop + _SHORT_RUN]])
-    return bool(np.median(around) < np.median(np.abs(moves[moves != 0])) / 10)
-
-
-def _standstills(moves: np.ndarray) -> np.ndarray:
-    """Mark the runs of zeros that are too long for chance, given how often a series is still."""
+    Among n moves, each of which is 0 with the probability p, about n p^m runs have m zeros.
+    """
     marked = np.zeros(moves.shape, dtype=bool)
     for j in np.flatnonzero((moves == 0).sum(axis=0) >= _SHORT_RUN):
         rows = np.flatnonzero(~np.isnan(moves[:, j]))
-        still = moves[rows, j] == 0
+        sizes = np.abs(moves[rows, j])
+        still = sizes == 0
         if still.all():  # nothing to compare with; the filter refuses a constant
             continue
-        starts, stops = runs(still)
-        long = stops - starts >= _SHORT_RUN
+        suspects = runs(still)
+        suspects = suspects[suspects[:, 1] - suspects[:, 0] >= _SHORT_RUN]
         # A suspect run counts as a short one, so that several halts do not excuse each other.
         ordinary = np.ones(len(rows), dtype=bool)
-        for start, stop in zip(starts[long], stops[long], strict=True):
+        for start, stop in suspects:
             ordinary[start + _SHORT_RUN : stop] = False
         overall = (still[ordinary].sum() - _SHORT_RUN) / ordinary.sum()
-        for start, stop in zip(starts[long], stops[long], strict=True):
-            if _is_pegged(moves[rows, j], start, stop):
+        for start, stop in suspects:
+            # A pegged currency hardly moves around its standstill either.
+            if np.median(around(sizes, start, stop, _SHORT_RUN)) < np.median(sizes[~still]) / 10:
                 continue
-            near = np.r_[
-                max(start - _NEARBY_ROWS, 0) : start, stop : min(stop + _NEARBY_ROWS, len(rows))
-            ]
-            around = still[near[ordinary[near]]]
-            share = max((around.sum() + 1) / (len(around) + 2), overall)
-            if stop - start >= _LONG_RUN or len(rows) * share ** (stop - start) < _SIGNIFICANCE:
+            nearby = around(still, start, stop, _NEARBY_ROWS)
+            nearby = nearby[around(ordinary, start, stop, _NEARBY_ROWS)]
+            probability = max((nearby.sum() + 1) / (len(nearby) + 2), overall)
+            length = stop - start
+            if length >= _LONG_RUN or len(rows) * probability**length < _SIGNIFICANCE:
                 marked[rows[start:stop], j] = True
     return marked

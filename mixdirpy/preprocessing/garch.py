@@ -1,29 +1,46 @@
 """Remove changing volatility from each series with a GARCH(1,1) model."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import check_array, check_choice, check_flag, check_integer, check_jobs
+from mixdirpy import _kernels
+from mixdirpy._utils.checks import (
+    Floats,
+    check_array,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_jobs,
+)
 from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
+from mixdirpy.parallel.threads import thread_map
 from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.flaws import STALE, mask_filled_returns
-from mixdirpy.preprocessing.garch_fit import fit_columns
 from mixdirpy.preprocessing.series import Table, as_series_frame, like, with_record
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.screening.checks import Choices
 
 # Fewer values than this leave the three parameters of the volatility undetermined.
 MIN_ROWS = 100
-MAX_AR = 30
+# The compiled optimiser has room for this many lags in the mean.
+_MAX_AR = 30
 # The Ljung–Box test is made at each lag up to this one, which is the usual for daily returns.
 LAGS = 10
+# A fit that takes more steps of the optimiser than this counts as not converged.
+_MAX_STEPS = 500
+# A thread takes columns that hold about this many values, which is some 20 ms of work.
+_BATCH_VALUES = 40_000
+# A residual above the first number is an artefact if the volatility before it had sunk below the
+# second times its median.
+_LARGEST_RESIDUAL = 15.0
+_LEAST_VOLATILITY = 0.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +84,7 @@ class GarchResult:
     converged: pd.Series
     loglikelihood: pd.Series
     model: str
-    state: pd.DataFrame = field(default_factory=pd.DataFrame)
+    state: pd.DataFrame
 
     @cached_property
     def ljung_box(self) -> pd.DataFrame:
@@ -75,8 +92,8 @@ class GarchResult:
         from statsmodels.stats.diagnostic import acorr_ljungbox
 
         tests = []
-        for column in np.reshape(np.asarray(self.residuals), (len(self.residuals), -1)).T:
-            residuals = column[~np.isnan(column)]
+        for _, column in pd.DataFrame(self.residuals).items():
+            residuals = column.dropna().to_numpy()
             tests.append(np.hstack([acorr_ljungbox(x, LAGS) for x in (residuals, residuals**2)]))
         levels = [self.params.index.to_flat_index(), range(1, LAGS + 1)]
         index = pd.MultiIndex.from_product(levels, names=["column", "lag"])
@@ -105,10 +122,8 @@ class GarchResult:
         d = len(self.params)
         if values.ndim < 2 or values.shape[-1] != d:
             raise InputError(f"residuals must have shape (..., horizon, {d}), got {values.shape}")
-        recursion = Recursion(self.params, self.state)
-        for step in np.moveaxis(values, -2, 0):
-            step[...] = recursion.mean + np.sqrt(recursion.variance) * step
-            recursion.advance(step)
+        for row, mean, volatility in self._steps(np.moveaxis(values, -2, 0)):
+            row[...] = mean + volatility * row
         return values
 
     def forecasts(self, later: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -134,13 +149,29 @@ class GarchResult:
         d = len(self.params)
         if values.ndim != 2 or values.shape[1] != d:
             raise InputError(f"later must have shape (m, {d}), got {values.shape}")
-        recursion = Recursion(self.params, self.state)
-        mean, variance = np.empty((2, *values.shape))
-        for t, row in enumerate(values):
-            mean[t] = recursion.mean
-            variance[t] = recursion.variance
-            recursion.advance(row)
-        return mean, np.sqrt(variance)
+        forecasts = np.empty((2, *values.shape))
+        for t, (_, mean, volatility) in enumerate(self._steps(values)):
+            forecasts[:, t] = mean, volatility
+        return forecasts[0], forecasts[1]
+
+    def _steps(self, rows: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Yield each row after the fit, with its conditional mean and volatility.
+
+        The recursion then moves on by the values in that row, which the caller may have changed.
+        """
+        names = ["mu", "omega", "alpha", "gamma", "beta"]
+        mu, omega, alpha, gamma, beta = self.params.reindex(columns=names).fillna(0).to_numpy().T
+        slopes = self.params.filter(regex=r"^ar\d").to_numpy().T
+        lags = list(self.state.filter(regex=r"^lag\d").to_numpy().T)
+        variance = self.state["next_volatility"].to_numpy() ** 2
+        for row in rows:
+            mean = mu + sum(map(np.multiply, slopes, lags))
+            yield row, mean, np.sqrt(variance)
+            shock = row - mean
+            updated = omega + (alpha + gamma * (shock < 0)) * shock**2 + beta * variance
+            absent = np.isnan(row)
+            variance = np.where(absent, variance, updated)
+            lags = [np.where(absent, *pair) for pair in zip(lags, [row, *lags], strict=False)]
 
     def diagnostics(self) -> list[str]:
         """Say which fits did not converge, and where the Ljung–Box test rejects at lag 10."""
@@ -169,32 +200,6 @@ class GarchResult:
 
     def __repr__(self) -> str:
         return self.summary()
-
-
-class Recursion:
-    """The conditional mean and variance of each series, from the end of its fit onwards."""
-
-    def __init__(self, params: pd.DataFrame, state: pd.DataFrame) -> None:
-        names = ["mu", "omega", "alpha", "gamma", "beta"]
-        values = params.reindex(columns=names).fillna(0).to_numpy().T
-        self.mu, self.omega, self.alpha, self.gamma, self.beta = values
-        self.slopes = params.filter(regex=r"^ar\d").to_numpy().T
-        self.lags = list(state.filter(regex=r"^lag\d").to_numpy().T)
-        self.variance = state["next_volatility"].to_numpy() ** 2
-
-    @property
-    def mean(self) -> np.ndarray:
-        return self.mu + sum(a * x for a, x in zip(self.slopes, self.lags, strict=True))
-
-    def advance(self, values: np.ndarray) -> None:
-        """Move on by one row, in which the series had these values. A series pauses at NaN."""
-        shock = values - self.mean
-        reaction = self.alpha + self.gamma * (shock < 0)
-        variance = self.omega + reaction * shock**2 + self.beta * self.variance
-        absent = np.isnan(values)
-        self.variance = np.where(absent, self.variance, variance)
-        shifted = zip(self.lags, [values, *self.lags], strict=False)
-        self.lags = [np.where(absent, old, new) for old, new in shifted]
 
 
 def garch_filter(
@@ -259,10 +264,11 @@ def garch_filter(
     if stale == "drop":
         frame = mask_filled_returns(frame, audit)
     garch = checked_garch(frame, ar, gjr, student, n_jobs)
-    residuals = with_record(pd.DataFrame(garch.residuals), choices, audit)
+    residuals = with_record(garch.residuals, choices, audit)
     residuals.attrs["filtered"] = True
-    volatility = like(pd.DataFrame(garch.volatility), losses)
-    return replace(garch, residuals=like(residuals, losses), volatility=volatility)
+    return replace(
+        garch, residuals=like(residuals, losses), volatility=like(garch.volatility, losses)
+    )
 
 
 def checked_garch(
@@ -288,37 +294,80 @@ def checked_garch(
 
 def fit_garch(
     frame: pd.DataFrame, ar: int, gjr: bool, student: bool, n_jobs: int
-) -> tuple[GarchResult, list[Any]]:
+) -> tuple[GarchResult, list[Hashable]]:
     """Fit each column of an admitted table. Also name the columns whose volatility collapsed."""
     labels = frame.columns
     values = frame.to_numpy()
-    _check_columns(labels, values, ar)
-    fits = fit_columns(values, ar, gjr, student, n_jobs)
-    names = ["mu", *(f"ar{lag}" for lag in range(1, ar + 1)), "omega", "alpha", "gamma", "beta"]
-    params = pd.DataFrame(fits.params, labels, [*names, "nu"])
-    is_fitted = {"gamma": gjr, "nu": student}
-    params = params[[name for name in params if is_fitted.get(name, True)]]
+    counts = frame.count().to_numpy()
+    if (is_short := counts < MIN_ROWS + ar).any():
+        j = is_short.argmax()
+        raise InputError(
+            f"column {labels.tolist()[j]!r} has {counts[j]} values, and a GARCH fit needs "
+            f"{MIN_ROWS + ar}; use a longer series, or skip the filter with "
+            + option("filter", False)
+        )
+    if (is_constant := are_constant(values)).any():
+        j = is_constant.argmax()
+        raise InputError(
+            f"column {labels.tolist()[j]!r} is constant ({np.nanmax(values[:, j]):g}), so it has no"
+            " volatility"
+        )
+    width = max(_BATCH_VALUES // len(values), 1)
+    batches = [values.T[first : first + width] for first in range(0, len(labels), width)]
+    fits = thread_map(lambda x: _fit_batch(x, ar, gjr, student), batches, n_jobs, "GARCH fits")
+    params, loglikelihood, converged, collapsed, residuals, volatility = map(
+        np.concatenate, zip(*fits, strict=True)
+    )
+    del fits  # which take twice the memory of the table
     # Sorting puts each column's rows with a value last, in their order.
     newest = np.argsort(~np.isnan(values), axis=0, kind="stable")[: -ar - 2 : -1]
     lags = np.take_along_axis(values, newest[:ar], axis=0)
     state = {
         "last": list(frame.index[newest[0]]),
-        "next_mean": fits.params[:, 0] + (fits.params[:, 1 : ar + 1].T * lags).sum(axis=0),
-        "next_volatility": fits.next_volatility,
+        "next_mean": params[:, 0] + (params[:, 1 : ar + 1].T * lags).sum(axis=0),
+        "next_volatility": volatility[:, -1],
         **{f"lag{lag}": row for lag, row in enumerate(lags, 1)},
     }
+    slopes = [f"ar{lag}" for lag in range(1, ar + 1)]
+    names = ["mu", *slopes, "omega", "alpha", "gamma", "beta", "nu"]
+    unfitted = [name for name, is_fitted in [("gamma", gjr), ("nu", student)] if not is_fitted]
     family = "GJR-GARCH" if gjr else "GARCH"
     mean = f"an AR({ar})" if ar else "a constant"
     garch = GarchResult(
-        residuals=pd.DataFrame(fits.residuals.T[ar:], frame.index[ar:], labels, copy=False),
-        volatility=pd.DataFrame(fits.volatility.T[ar:], frame.index[ar:], labels, copy=False),
-        params=params,
-        converged=pd.Series(fits.converged & ~fits.collapsed, labels, name="converged"),
-        loglikelihood=pd.Series(fits.loglikelihood, labels, name="loglikelihood"),
+        residuals=pd.DataFrame(residuals.T[ar:], frame.index[ar:], labels, copy=False),
+        volatility=pd.DataFrame(volatility.T[ar:-1], frame.index[ar:], labels, copy=False),
+        params=pd.DataFrame(params, labels, names).drop(columns=unfitted),
+        converged=pd.Series((converged > 0) & ~collapsed, labels, name="converged"),
+        loglikelihood=pd.Series(loglikelihood, labels, name="loglikelihood"),
         model=f"{family}(1,1) with {mean} mean and {'Student' if student else 'normal'} errors",
         state=pd.DataFrame(state, labels),
     )
-    return garch, labels[fits.collapsed].tolist()
+    return garch, labels[collapsed].tolist()
+
+
+def _fit_batch(series: Floats, ar: int, gjr: bool, student: bool) -> tuple[np.ndarray, ...]:
+    """Fit each row of `series` at a standard deviation of 1, which suits the optimiser.
+
+    Return the parameters, the log-likelihoods, the marks of convergence and of a collapsed
+    volatility, the residuals, and the volatilities with one more for the value after the last.
+    """
+    series = np.ascontiguousarray(series)
+    # Dividing by the largest value first keeps the squares from overflowing or underflowing.
+    largest = np.nanmax(np.abs(series), axis=1, keepdims=True)
+    units = largest * np.nanstd(series / largest, axis=1, keepdims=True)
+    params, loglikelihood, converged, shocks, variances = _kernels.fit_garch_rows(
+        series / units, ar, gjr, student, _MAX_STEPS
+    )
+    volatility = np.sqrt(variances)
+    residuals = shocks / volatility[:, :-1]
+    collapsed = np.zeros(len(series), dtype=bool)
+    for j, t in np.argwhere(np.abs(residuals) > _LARGEST_RESIDUAL):
+        collapsed[j] |= volatility[j, t] < _LEAST_VOLATILITY * np.nanmedian(volatility[j])
+    params[:, [0, ar + 1]] *= units ** [1, 2]  # mu and omega
+    if student:
+        params[:, -1] = 1 / params[:, -1]  # the optimiser has 1 / nu
+    loglikelihood -= np.sum(~np.isnan(shocks), axis=1) * np.log(units[:, 0])
+    return params, loglikelihood, converged, collapsed, residuals, volatility * units
 
 
 def filtered_columns(table: object) -> list[int]:
@@ -335,24 +384,7 @@ def filtered_columns(table: object) -> list[int]:
 
 def check_lags(ar: int) -> int:
     """Check the number of autoregressive lags."""
-    return check_integer("ar", ar, 0, MAX_AR)
-
-
-def _check_columns(labels: pd.Index, values: np.ndarray, ar: int) -> None:
-    counts = np.count_nonzero(~np.isnan(values), axis=0)
-    if (is_short := counts < MIN_ROWS + ar).any():
-        j = is_short.argmax()
-        raise InputError(
-            f"column {labels.tolist()[j]!r} has {counts[j]} values, and a GARCH fit needs "
-            f"{MIN_ROWS + ar}; use a longer series, or skip the filter with "
-            + option("filter", False)
-        )
-    if (is_constant := are_constant(values)).any():
-        j = is_constant.argmax()
-        raise InputError(
-            f"column {labels.tolist()[j]!r} is constant ({np.nanmax(values[:, j]):g}), so it has no"
-            " volatility"
-        )
+    return check_integer("ar", ar, 0, _MAX_AR)
 
 
 def are_constant(values: np.ndarray) -> np.ndarray:

@@ -59,6 +59,7 @@ class Leads:
 
     @classmethod
     def none(cls, d: int) -> "Leads":
+        """Return the leads of a single market of d series."""
         return cls(np.zeros((d, 0)), np.zeros((d, 0)), 0)
 
     def __bool__(self) -> bool:
@@ -133,9 +134,8 @@ def find_leads(moves: Floats) -> Leads:
     chosen: list[tuple[Floats, np.ndarray]] = []
     while len(chosen) < _MOST_LEADS and (lead := _strongest_lead(news, scores, probes)):
         chosen.append(lead)
-        weights, follows = _with_own_components(chosen, scores)
-        weights /= sizes[:, None]
-        more = _fitted(centred, absent, volatility, weights, follows, len(chosen))
+        weights, follows = _predictors(chosen, scores)
+        more = _fitted(centred, absent, volatility, weights / sizes[:, None], follows, len(chosen))
         if more is None:
             break
         leads = more
@@ -145,10 +145,13 @@ def find_leads(moves: Floats) -> Leads:
     return leads
 
 
-def _with_own_components(
+def _predictors(
     leads: list[tuple[Floats, np.ndarray]], scores: Floats
 ) -> tuple[Floats, np.ndarray]:
-    """Return the weights of the predictors, and which series each predicts, of shape (d, r)."""
+    """Return the weights of the predictors, and which series each predicts, of shape (d, r).
+
+    They are the leads, and then the principal components of all followers.
+    """
     weights, follows = (np.column_stack(part) for part in zip(*leads, strict=True))
     followers = np.asarray(follows.any(axis=1))
     components = principal_components(scores[:, followers], _OWN_COMPONENTS)[1]
@@ -162,10 +165,10 @@ def _strongest_lead(
     news: Floats, scores: Floats, probes: Floats
 ) -> tuple[Floats, np.ndarray] | None:
     """Return the weights of the leaders and the marks of their followers, if there is a lead."""
-    certain = -special.ndtri(_SIGNIFICANCE / (4 * probes.size))
+    critical_score = -special.ndtri(_SIGNIFICANCE / (4 * probes.size))
     # A few followers show against a component that leads, and a few leaders against one that lags.
-    as_follower = _lag(news, scores @ probes, certain)[0]
-    as_leader = _lag(news @ probes, scores, certain)[0]
+    as_follower = _lag(news, scores @ probes, critical_score)[0]
+    as_leader = _lag(news @ probes, scores, critical_score)[0]
     if max(as_follower.max(), as_leader.max()) <= 0:
         return None
     if as_follower.max() > as_leader.max():
@@ -180,7 +183,7 @@ def _strongest_lead(
         following = news @ (correlations * followers)
     # A clock only delays part of a shared move, so it cannot turn the sign of a correlation.
     reverses = following @ leading[:, 0] < -(following[1:] @ leading[:-1, 0]) / 2
-    if reverses or _lag(following[:, None], leading, certain)[0] <= 0:
+    if reverses or _lag(following[:, None], leading, critical_score)[0] <= 0:
         return None
     return weights, followers
 
@@ -194,8 +197,8 @@ def _leaders(following: Floats, scores: Floats) -> Floats:
     if len(order):
         sums = np.cumsum(scores[:-1, order] * np.sign(correlations[order]), axis=1)
         fits = following[1:] @ sums / np.linalg.norm(sums, axis=0)
-        chosen = order[: fits.argmax() + 1]
-        weights[chosen] = np.sign(correlations[chosen])
+        leaders = order[: fits.argmax() + 1]
+        weights[leaders] = np.sign(correlations[leaders])
     return weights
 
 
@@ -218,10 +221,10 @@ def _lag(later: Floats, earlier: Floats, standard_errors: float) -> tuple[Floats
     ahead = later[:-1].T @ earlier[1:] / lengths
     same_row = later.T @ earlier / lengths
     error = np.sqrt(later_squares[1:].T @ earlier_squares[:-1]) / lengths
-    of_one_market = np.maximum(_LEAST_SHARE * np.abs(same_row), _LEAST_CORRELATION)
+    thin_trading = np.maximum(_LEAST_SHARE * np.abs(same_row), _LEAST_CORRELATION)
     persistence = np.einsum("tj,tj->j", later[1:], later[:-1]) / (later_squares.sum(axis=0) + 1e-9)
     own_lag = np.maximum(np.sign(behind) * ahead, np.sign(behind) * same_row * persistence[:, None])
-    excess = np.abs(behind) - own_lag.clip(0) - np.maximum(standard_errors * error, of_one_market)
+    excess = np.abs(behind) - own_lag.clip(0) - np.maximum(standard_errors * error, thin_trading)
     return excess, behind
 
 

@@ -1,35 +1,40 @@
 """Turn prices or returns into negative log-returns."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import check_array, check_choice, check_flag
+from mixdirpy._utils.messages import fill_in, option
+from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing.audit import Audit
-from mixdirpy.preprocessing.calendars import GAPS, align_returns, returns_of_prices
-from mixdirpy.preprocessing.flaws import (
-    NONPOSITIVE,
-    STALE,
-    mask_filled_prices,
-    mask_filled_returns,
-    mask_nonpositive,
+from mixdirpy.preprocessing import calendars, flaws
+from mixdirpy.preprocessing.audit import Audit, refuse
+from mixdirpy.preprocessing.jumps import (
+    SPLITS,
+    Quotes,
+    Splits,
+    last_values,
+    without_spikes,
+    without_splits,
 )
-from mixdirpy.preprocessing.jumps import LONGEST_HOLIDAY, Quotes
-from mixdirpy.preprocessing.order import row_times
-from mixdirpy.preprocessing.return_units import UNITS, log_returns, percent_sizes
-from mixdirpy.preprocessing.rows import DUPLICATES
 from mixdirpy.preprocessing.series import Table, as_series_frame, like, with_record
-from mixdirpy.preprocessing.spacing import SPACINGS, evenly_spaced
-from mixdirpy.preprocessing.spikes import SPIKES, without_spikes
-from mixdirpy.preprocessing.splits import Splits, without_splits
+from mixdirpy.preprocessing.times import LONGEST_HOLIDAY, row_times
 from mixdirpy.reading.frames import as_pandas
-from mixdirpy.reading.screening.checks import Choices
+from mixdirpy.reading.screening.checks import Choices, typical_sizes
 
 TAILS = ("lower", "upper")
+UNITS = ("percent", "fraction")
+# Daily to monthly returns have a typical size of 0.2% to 8%: above this number when they are in
+# percent, and below it when they are fractions.
+_TYPICAL_SIZE = 0.1
+# Among this many returns of a risky asset, one is a loss.
+_ENOUGH_FOR_A_LOSS = 30
+# Cash never loses, but it earns less than this in a row.
+_LARGEST_SAFE_RETURN = 0.03
 
 
 @dataclass(frozen=True)
@@ -49,11 +54,11 @@ class Policies:
         if self.units is not None:
             check_choice("units", self.units, UNITS)
         check_flag("log", self.log)
-        check_choice("stale", self.stale, STALE)
-        check_choice("nonpositive", self.nonpositive, NONPOSITIVE)
-        check_choice("gaps", self.gaps, GAPS)
-        check_choice("spikes", self.spikes, SPIKES)
-        check_choice("spacing", self.spacing, SPACINGS)
+        check_choice("stale", self.stale, flaws.STALE)
+        check_choice("nonpositive", self.nonpositive, flaws.NONPOSITIVE)
+        check_choice("gaps", self.gaps, calendars.GAPS)
+        check_choice("spikes", self.spikes, SPLITS)
+        check_choice("spacing", self.spacing, calendars.SPACINGS)
 
 
 class MendedMoves(NamedTuple):
@@ -65,7 +70,7 @@ class MendedMoves(NamedTuple):
 
 def checked_choices(
     table: object,
-    na_values: Any = (),
+    na_values: ArrayLike = (),
     keep_codes: bool = False,
     duplicates: str = "error",
     keep_twins: bool = False,
@@ -76,7 +81,7 @@ def checked_choices(
         table,
         na_values=check_array("na_values", na_values).ravel().tolist(),
         keep_codes=check_flag("keep_codes", keep_codes),
-        duplicates=check_choice("duplicates", duplicates, DUPLICATES),
+        duplicates=check_choice("duplicates", duplicates, ("error", "first", "last", "keep")),
         keep_twins=check_flag("keep_twins", keep_twins),
         keep_walks=keep_walks,
     )
@@ -95,7 +100,7 @@ def to_losses(
     gaps: str = "auto",
     spikes: str = "auto",
     spacing: str = "auto",
-    na_values: float | ArrayLike = (),
+    na_values: ArrayLike = (),
     keep_codes: bool = False,
     duplicates: str = "error",
 ) -> Table:
@@ -179,7 +184,7 @@ def losses_of(
     input: str,
     tail: str | None,
     policies: Policies,
-    percent: pd.Series,
+    percent: dict[str, float],
     audit: Audit,
 ) -> pd.DataFrame:
     """Return the moves of an admitted table, with the sign that makes `tail` the large values."""
@@ -200,64 +205,127 @@ def extremes_of(input: str, tail: str | None) -> str:
 
 def conversion_note(input: str, extremes: str, rows: int) -> str:
     """Say what a table was turned into."""
-    measure = {"losses": "negative log-returns", "gains": "log-returns"}.get(
-        extremes, "differences"
-    )
+    measures = {"losses": "negative log-returns", "gains": "log-returns"}
+    measure = measures.get(extremes, "differences")
     return f"Turned {input} into {rows} rows of {extremes} ({measure})."
 
 
+def percent_sizes(table: object) -> dict[str, float]:
+    """Return the columns that had percent signs, each with its typical size when it was read."""
+    attrs = getattr(table, "attrs", {})
+    return {name: attrs.get("percent_sizes", {}).get(name, 1) for name in attrs.get("percent", ())}
+
+
 def moves_of(
-    frame: pd.DataFrame, input: str, policies: Policies, percent: pd.Series, audit: Audit
+    frame: pd.DataFrame, input: str, policies: Policies, percent: dict[str, float], audit: Audit
 ) -> MendedMoves:
     """Mend an admitted table, and take its moves. `percent` is as `percent_sizes` returns it."""
+    are_prices = input == "prices"
     if input == "returns":
-        return MendedMoves(_mended_returns(frame, policies, percent, audit))
-    if policies.units is not None or policies.log:
+        frame = _log_returns(frame, policies, percent, audit)
+    elif policies.units is not None or policies.log:
         raise InputError(f"units and log describe returns, but input is {input!r}")
+    elif are_prices:
+        frame = flaws.mask_nonpositive(frame, policies.nonpositive, audit)
+    frame = calendars.evenly_spaced(frame, policies.spacing, audit, sums=input == "returns")
     if input == "levels":
         return MendedMoves(_differences(frame, policies, audit))
-    prices = mask_nonpositive(frame, policies.nonpositive, audit)
-    prices = evenly_spaced(prices, policies.spacing, audit, sums=False)
-    if len(prices) < 2:
-        raise InputError(f"column {next(iter(prices))!r} has 1 price, and a return needs 2")
-    if policies.stale == "drop":
-        prices = mask_filled_prices(prices, audit)
-    prices = _without_jumps(Quotes(prices, are_prices=True), policies, audit)
-    return MendedMoves(returns_of_prices(prices, policies.gaps, audit), prices)
-
-
-def _without_jumps(quotes: Quotes, policies: Policies, audit: Audit) -> pd.DataFrame:
-    """Take out the spikes first, since each half of one looks like a split."""
-    quotes = without_spikes(quotes, policies.spikes, audit)
-    return without_splits(quotes, policies.splits, audit).frame
-
-
-def _mended_returns(
-    frame: pd.DataFrame, policies: Policies, percent: pd.Series, audit: Audit
-) -> pd.DataFrame:
-    returns = log_returns(frame, policies.units, policies.log, policies.nonpositive, percent, audit)
-    returns = evenly_spaced(returns, policies.spacing, audit, sums=True)
-    returns = _without_jumps(Quotes(returns, are_prices=False), policies, audit)
+    if are_prices and policies.stale == "drop":
+        frame = flaws.mask_filled_prices(frame, audit)
+    # The spikes go first, since each half of one looks like a split.
+    quotes = without_spikes(Quotes(frame, are_prices), policies.spikes, audit)
+    frame = without_splits(quotes, policies.splits, audit).frame
+    del quotes  # whose moves take as much memory as the table
+    if are_prices:
+        return MendedMoves(calendars.returns_of_prices(frame, policies.gaps, audit), frame)
     # Filled zeros are no evidence of another calendar, so gaps are looked at first.
-    returns = align_returns(returns, policies.gaps, audit)
-    return mask_filled_returns(returns, audit) if policies.stale == "drop" else returns
+    frame = calendars.with_gaps_treated(frame, policies.gaps, audit)
+    if policies.stale == "drop":
+        frame = flaws.mask_filled_returns(frame, audit)
+    return MendedMoves(frame)
 
 
 def _differences(levels: pd.DataFrame, policies: Policies, audit: Audit) -> pd.DataFrame:
-    levels = evenly_spaced(levels, policies.spacing, audit, sums=False)
+    """Mend a table of levels, such as yields, and return its differences."""
     if row_times(levels.index) is not None:  # a holiday of all series is no gap
         levels = levels.dropna(how="any" if policies.gaps == "merge" else "all")
     if (rows := levels.notna().any(axis=1).sum()) < 2:
         raise InputError(f"the levels have {rows} rows with a value, and a difference needs 2")
     if policies.stale == "drop":
-        levels = mask_filled_prices(levels, audit)
+        levels = flaws.mask_filled_prices(levels, audit)
     # Near zero a level doubles and halves all the time, so only mistakes of units are looked for.
     positive = Quotes(levels.where(levels > 0), are_prices=True)
     mended = without_spikes(positive, policies.spikes, audit, units_only=True).frame
     levels = levels.mask(levels > 0, mended)
-    before = levels
+    before = levels.shift()
     if policies.gaps in ("auto", "span"):
-        before = levels.ffill(limit=LONGEST_HOLIDAY if policies.gaps == "auto" else None)
+        before = last_values(levels, LONGEST_HOLIDAY if policies.gaps == "auto" else None)
     # Rounding makes equal steps exactly equal at any level.
-    digits = 12 - int(np.log10(np.nanmax(np.abs(levels.to_numpy())) + 1e-300))
-    return (levels - before.shift()).iloc[1:].round(min(digits, 300))
+    digits = 12 - int(np.log10(levels.abs().max(axis=None) + 1e-300))
+    return (levels - before).iloc[1:].round(min(digits, 300))
+
+
+def _log_returns(
+    frame: pd.DataFrame, policies: Policies, percent: dict[str, float], audit: Audit
+) -> pd.DataFrame:
+    """Turn returns, as they are written, into log-returns as fractions."""
+    # Prices and gross returns are never negative.
+    are_prices = (frame.min() > 0) & (frame.max() > frame.min())
+    are_prices &= frame.count() >= _ENOUGH_FOR_A_LOSS
+    divisors = np.full(frame.shape[1], 100 if policies.units == "percent" else 1)
+    remedy: str = "; for true returns, set " + fill_in("units", "UNITS")
+    if policies.units is not None:
+        are_prices &= frame.median() > _LARGEST_SAFE_RETURN * divisors
+        remedy = "; from gross returns, subtract 1"
+    if are_prices.any():
+        raise InputError(
+            f"column {listing(frame.columns[are_prices])}: every return is positive, as prices or"
+            " gross returns are. For prices, set " + option("input", "prices") + remedy
+        )
+    if policies.units is None:
+        divisors[_in_percent(frame, percent, policies.log, audit)] = 100
+    returns = frame / divisors
+    if policies.log:
+        return returns
+    total_losses = returns.to_numpy() <= -1  # these have no logarithm
+    if policies.nonpositive == "error":
+        reason = "a simple return must be above -100%"
+        if divisors.min() == 1 and (returns < -1).any(axis=None):
+            reason += ". If the returns are in percent, set " + option("units", "percent")
+        reason += ". To leave such values out, set " + option("nonpositive", "drop")
+        refuse(frame, total_losses, reason)
+    action = "Left out returns of -100% or less"
+    return np.log1p(audit.mask(returns, total_losses, "nonpositive", action))
+
+
+def _in_percent(
+    returns: pd.DataFrame, percent: dict[str, float], log: bool, audit: Audit
+) -> np.ndarray:
+    """Mark the columns that are in percent, by their signs or else by their size."""
+    sizes = typical_sizes(returns)
+    # Percent signs say nothing of a column that was divided by 100 since it was read.
+    change = sizes.to_numpy() / [percent.get(name, np.nan) for name in returns]
+    signed = (change > 0.1) & (change < 10)
+    if signed.any():
+        audit.notes.append(f"{listing(returns.columns[signed])} are marked as percent.")
+    sizes = sizes[~signed].dropna()
+    if sizes.empty:
+        return signed
+    lowest = returns.min()[~signed].min()
+    are_fractions = sizes.max() < _TYPICAL_SIZE and lowest >= -1
+    are_percent = sizes.min() > (3 if log else 1) * _TYPICAL_SIZE and lowest < -1
+    if not are_fractions and not are_percent:
+        names = list(sizes.index)
+        raise InputError(
+            "the returns may be in percent or fractions: their typical size runs from "
+            f"{sizes.min():.3g} (column {names[sizes.argmin()]!r}) to {sizes.max():.3g} "
+            f"(column {names[sizes.argmax()]!r}), and the lowest is {lowest:.3g}; set "
+            + option("units", "percent")
+            + " or "
+            + option("units", "fraction")
+        )
+    audit.notes.append(
+        f"The returns were read as {'percent' if are_percent else 'fractions'}, since their"
+        f" typical size is {sizes.median():.3g} and the lowest is {lowest:.3g}."
+    )
+    return signed | are_percent

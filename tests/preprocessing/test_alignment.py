@@ -6,9 +6,8 @@ import pytest
 from zones import CORRELATION, with_holidays, world
 
 import mixdirpy as md
-from mixdirpy.preprocessing.alignment import align
+from mixdirpy.preprocessing.alignment import align, find_nights
 from mixdirpy.preprocessing.leads import find_leads
-from mixdirpy.preprocessing.nights import find_nights
 
 
 def moves(prices):

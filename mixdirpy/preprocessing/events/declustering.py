@@ -10,12 +10,13 @@ from mixdirpy._utils.checks import check_choice, check_integer
 from mixdirpy._utils.names import counted
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.audit import Audit
-from mixdirpy.preprocessing.events.seasons import Months, select_months, years_covered
-from mixdirpy.preprocessing.order import row_times
+from mixdirpy.preprocessing.events.seasons import Months, select_months
 from mixdirpy.preprocessing.series import as_series_frame, with_record
+from mixdirpy.preprocessing.times import row_times, years_covered
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.screening.checks import Choices
 
+#: No event lasts longer than a year.
 MAX_WINDOW = 366
 
 
@@ -76,15 +77,9 @@ def decluster(
     frame.attrs = getattr(data, "attrs", {}) | {"notes": audit.notes}
     if months is not None:
         frame = select_months(frame, months)
-    attrs = {
-        name: frame.attrs[name]
-        for name in ("notes", "months", "filtered", "extremes")
-        if name in frame.attrs
-    }
     times = row_times(frame.index)
-    if times is None:
-        days = np.arange(len(frame))
-    else:
+    days = np.arange(len(frame))
+    if times is not None:
         days = times.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
     has_value = frame.notna().any(axis=1).to_numpy()
     if not has_value.any():
@@ -99,45 +94,41 @@ def decluster(
     # A calendar without holes, on which no stretch without rows is longer than it need be.
     slots = np.r_[0, np.minimum(np.diff(days), window).cumsum()]
     daily = (sign * frame).groupby(slots).max().reindex(range(slots[-1] + 1))
-    centres, firsts, lasts = _windows(daily, window)
-    values = daily.to_numpy()
-    peaks = [_peaks(values, first, last) for first, last in zip(firsts, lasts, strict=True)]
+    centres, peaks = _events(daily, window)
     labels = frame.index[np.searchsorted(slots, centres)]
-    events = pd.DataFrame(sign * np.array(peaks), labels, frame.columns)
+    events = pd.DataFrame(sign * peaks, labels, frame.columns)
 
+    inherited = ("months", "filtered", "extremes")
+    events.attrs = {name: frame.attrs[name] for name in inherited if name in frame.attrs}
+    events.attrs |= {"window": window, "days_an_event": (len(steps) + 1) / len(events)}
     note = f"Turned {counted(len(frame), 'row')} into {counted(len(events), 'event')}"
     note += f" of at most {counted(window, 'row' if times is None else 'day')}"
-    attrs["days_an_event"] = len(np.unique(days)) / len(events)
     if times is not None:
-        attrs["per_year"] = len(events) / years_covered(times[has_value])
-        attrs["counted_rows"] = len(events)
-        note += f", {attrs['per_year']:.1f} a year"
-    events.attrs = attrs | {"window": window, "notes": [*attrs["notes"], note + "."]}
+        per_year = len(events) / years_covered(times[has_value])
+        events.attrs |= {"per_year": per_year, "counted_rows": len(events)}
+        note += f", {per_year:.1f} a year"
+    events.attrs["notes"] = [*frame.attrs["notes"], note + "."]
     return with_record(events, choices, audit)
 
 
-def _peaks(values: np.ndarray, first: int, last: int) -> np.ndarray:
-    """Return each variable's largest value in a window, after the fall from an earlier peak."""
-    days = values[first : last + 1].copy()
-    if first > 0:
-        falling = np.logical_and.accumulate(days < values[first - 1 : last])
-        days[:-1][falling[1:]] = np.nan  # the day on which the fall ends stays
-    return np.fmax.reduce(days)
-
-
-def _windows(daily: pd.DataFrame, window: int) -> np.ndarray:
-    """Return the centre, the first and the last day of each event, as three rows."""
+def _events(daily: pd.DataFrame, window: int) -> tuple[list[int], np.ndarray]:
+    """Return the centre of each event, oldest first, and each variable's peak in it."""
     before = (window - 1) // 2
-    after = window // 2
     ranks = daily.rank() / (daily.count() + 1)
     is_peak = daily >= daily.rolling(2 * before + 1, min_periods=1, center=True).max()
-    height = ranks.where(is_peak).max(axis=1).to_numpy()
+    heights = ranks.where(is_peak).max(axis=1).dropna()
+    values = daily.to_numpy()
+    is_falling = (daily < daily.shift()).to_numpy()
     free = np.ones(len(daily), dtype=bool)
-    windows = []
-    for centre in np.argsort(-height, kind="stable")[: np.isfinite(height).sum()].tolist():
+    peaks = {}
+    for centre in heights.sort_values(ascending=False, kind="stable").index.tolist():
         if free[centre]:
             start = max(centre - before, 0)
-            taken = start + np.flatnonzero(free[start : centre + after + 1])
+            taken = start + np.flatnonzero(free[start : centre + window // 2 + 1])
             free[taken] = False
-            windows.append((centre, taken[0], taken[-1]))
-    return np.array(sorted(windows)).T
+            # The fall from an earlier peak does not count, but for the day on which it ends.
+            days = values[taken]
+            days[:-1][np.logical_and.accumulate(is_falling[taken])[1:]] = np.nan
+            peaks[centre] = np.fmax.reduce(days)
+    centres = sorted(peaks)
+    return centres, np.array([peaks[centre] for centre in centres])

@@ -1,6 +1,6 @@
 """Notes on extremes that come in clusters, or with a trend."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -29,11 +29,10 @@ def trend_note(
     values: np.ndarray, labels: Sequence[Hashable], dated: bool, negated: bool
 ) -> str | None:
     """Say so if the extremes grow or shrink from the first rows to the last."""
-    frame = pd.DataFrame(values, columns=pd.Index(labels, tupleize_cols=False), copy=False)
-    if len(frame) < _STRETCHES / _TAIL_SHARE / 2:
+    if len(values) < _STRETCHES / _TAIL_SHARE / 2:
         return None
-    step = -(-frame.shape[1] // _MOST_COLUMNS)
-    levels = frame.iloc[-_MOST_ROWS:, ::step].astype(float).rank(pct=True)
+    frame = pd.DataFrame(values, columns=pd.Index(labels, tupleize_cols=False), copy=False)
+    levels = _excerpt(frame).rank(pct=True)
     scores = -np.log1p(-levels * (1 - 1 / len(levels)))
     means = scores.groupby(np.arange(len(scores)) * _STRETCHES // len(scores)).mean()
     # The last column, their mean, shows a common trend that no single one does.
@@ -63,17 +62,22 @@ def trend_note(
 
 def cluster_note(data: ArrayLike | pd.DataFrame) -> str | None:
     """Say so if an extreme is often followed by another, unless `decluster` made the rows."""
-    frame = pd.DataFrame(data)
     if "window" in getattr(data, "attrs", {}):
         return None
-    significance = _SIGNIFICANCE / min(max(frame.shape[1], 1), _MOST_COLUMNS)
+    frame = pd.DataFrame(data)
     shares = {}
-    for name, present, extreme in _extremes(frame):
+    for name, column in _excerpt(frame).items():
+        values = column.to_numpy()
+        present = ~np.isnan(values)
+        if present.sum() < 5 / _TAIL_SHARE:
+            continue
+        extreme = values > np.quantile(values[present], 1 - _TAIL_SHARE, method="higher")
         trials = (extreme[:-1] & present[1:]).sum()
         repeats = (extreme[:-1] & extreme[1:]).sum()
-        p_value = bdtrc(repeats - 1, trials, _TAIL_SHARE) if repeats else 1.0
-        if repeats > _LEAST_CLUSTERING * trials and p_value < significance:
-            shares[name] = repeats / trials
+        if repeats > _LEAST_CLUSTERING * trials:
+            p_value = bdtrc(repeats - 1, trials, _TAIL_SHARE)
+            if p_value * min(frame.shape[1], _MOST_COLUMNS) < _SIGNIFICANCE:
+                shares[name] = repeats / trials
     if not shares:
         return None
     return (
@@ -83,13 +87,7 @@ def cluster_note(data: ArrayLike | pd.DataFrame) -> str | None:
     )
 
 
-def _extremes(frame: pd.DataFrame) -> Iterator[tuple[Hashable, np.ndarray, np.ndarray]]:
-    """Yield some columns' names, with the marks of their values and of their extreme values."""
-    names = frame.columns.tolist()
-    for j in range(0, len(names), -(-len(names) // _MOST_COLUMNS) or 1):
-        values = frame.iloc[-_MOST_ROWS:, j].to_numpy(dtype=float, na_value=np.nan)
-        present = ~np.isnan(values)
-        if present.sum() >= 5 / _TAIL_SHARE:
-            extreme = values > np.quantile(values[present], 1 - _TAIL_SHARE, method="higher")
-            if extreme.any():
-                yield names[j], present, extreme
+def _excerpt(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the latest rows of some columns from all over a table, as floats."""
+    step = (frame.shape[1] - 1) // _MOST_COLUMNS + 1
+    return frame.iloc[-_MOST_ROWS:, :: step or 1].astype(float)

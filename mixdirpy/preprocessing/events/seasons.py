@@ -1,19 +1,17 @@
-"""Choose the months of a season, and count rows in a year."""
+"""Choose the months of a season."""
 
 import re
 from collections.abc import Iterable
 from numbers import Integral
 from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import check_integer, shown
 from mixdirpy._utils.messages import keyword
 from mixdirpy._utils.names import counted
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing.events.years import rate_of
-from mixdirpy.preprocessing.order import row_times
+from mixdirpy.preprocessing.times import row_times, yearly_rate, years_covered
 from mixdirpy.reading.frames import as_pandas
 
 Months: TypeAlias = int | str | Iterable[int | str]
@@ -55,11 +53,12 @@ def select_months(data: pd.DataFrame, months: Months) -> pd.DataFrame:
     if not keep.any():
         raise InputError(f"no row is dated in {names}")
     season = data[keep]
-    years = years_covered(times[keep])  # events leave months empty, so it is not theirs
+    rate = len(season) / years_covered(times[keep])
     note = f"Kept the {counted(len(season), 'row')} of {names}."
     season.attrs = data.attrs | {
         "months": chosen,
-        "per_year": rate_of(times[keep]) if "window" in data.attrs else len(season) / years,
+        # Events leave some months empty, which count all the same.
+        "per_year": yearly_rate(times[keep]) if "window" in data.attrs else rate,
         "counted_rows": len(season),
         "notes": [*data.attrs.get("notes", []), note],
     }
@@ -81,6 +80,7 @@ def check_months(months: Months) -> list[int]:
 
 
 def _month(item: object) -> int:
+    """Return the number of a month that is given by its number or its name."""
     if isinstance(item, str):
         text = item.strip().lower()
         for number, name in enumerate(MONTH_NAMES, 1):
@@ -91,9 +91,3 @@ def _month(item: object) -> int:
     raise InputError(
         keyword("months") + f" must be like 6,7,8 or 11-3 or jun-aug, but one is {shown(item)}"
     )
-
-
-def years_covered(times: pd.DatetimeIndex) -> float:
-    """Count the years of record. A summer alone is a year, and months without a row are none."""
-    months = np.unique(times.year * 12 + times.month)
-    return len(months) / len(np.unique(months % 12))

@@ -14,13 +14,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.messages import Shell, fill_in, option, phrase, spelt
 from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading.screening.codes import Code, find_codes, is_code
-from mixdirpy.reading.screening.twins import find_twins
-from mixdirpy.reading.screening.walks import find_walks
+from mixdirpy.reading.screening.codes import find_codes, is_code
+from mixdirpy.reading.screening.false_groups import find_twins, find_walks
 
 
 @dataclass(frozen=True)
@@ -75,15 +73,15 @@ def record_choices(frame: pd.DataFrame, choices: Choices) -> None:
     values = frame.to_numpy()
     kept = dict(choices.kept)
     if choices.keep_codes:
-        kept["codes"] = sorted({code.value for code in _all_codes(values, ())[1]})
+        kept["codes"] = sorted(find_codes(values)[1])
     if choices.keep_twins or kept.get("twins"):
         columns = {j for pair in find_twins(values) for j in pair}
         kept["twins"] = sorted(label_text(frame.columns[j]) for j in columns)
     if choices.keep_walks:
         kept["walks"] = [label_text(frame.columns[j]) for j in find_walks(values)]
     if choices.duplicates == "keep":
-        repeated = pd.DataFrame(values).duplicated() if frame.index.is_unique else None
-        kept["repeats"] = int((frame.index.duplicated() if repeated is None else repeated).sum())
+        rows = pd.DataFrame(values) if frame.index.is_unique else frame.index
+        kept["repeats"] = int(rows.duplicated().sum())
     if kept := {name: value for name, value in kept.items() if value}:
         frame.attrs["kept"] = kept
 
@@ -97,53 +95,55 @@ def without_codes(frame: pd.DataFrame, choices: Choices) -> tuple[pd.DataFrame, 
         values = np.where(is_code(values, value), np.nan, values)
     repairs: list[str] = []
     if not choices.keep_codes:
-        values, codes = _all_codes(values, choices.kept.get("codes", ()))
+        values, codes = find_codes(values, choices.kept.get("codes", ()))
         keep = option("keep_codes", True)
-        if doubtful := list(dict.fromkeys(code.value for code in codes if not code.certain)):
+        if doubtful := [value for value, code in codes.items() if not code.certain]:
             shown = [int(x) if x % 1 == 0 and abs(x) < 1e15 else x for x in doubtful]
             raise choices.refusal(
-                f"{_described(frame, codes, doubtful[0])}, which is unlike the other values, and"
-                " may be a code for a missing one. If it is, set "
+                f"{_described(frame, doubtful[0], codes[doubtful[0]].columns)}, which is unlike the"
+                " other values, and may be a code for a missing one. If it is, set "
                 + option("na_values", shown[0] if len(shown) == 1 else shown)
                 + "; if it is real, set "
                 + keep
             )
-        for value in dict.fromkeys(code.value for code in codes):
-            found = _described(frame, codes, value)
-            repairs.append(f"Read a code as missing: {found}. If it is real, set " + keep + ".")
-    if values is original:
-        return frame, repairs
-    return pd.DataFrame(values, frame.index, frame.columns), repairs
+        for value, code in codes.items():
+            places = _described(frame, value, code.columns)
+            repairs.append(f"Read a code as missing: {places}. If it is real, set " + keep + ".")
+    if values is not original:
+        frame = pd.DataFrame(values, frame.index, frame.columns)
+    return frame, repairs
 
 
-def _all_codes(values: Floats, kept: Sequence[float]) -> tuple[Floats, list[Code]]:
-    """Return the values without any code, certain or not, but for those `kept`; and the codes."""
-    found: list[Code] = []
-    while codes := [code for code in find_codes(values) if code.value not in kept]:
-        values = values if found else values.copy()
-        evident = {code.value for code in found if code.certain}
-        for code in codes:
-            values[is_code(values[:, code.column], code.value), code.column] = np.nan
-            found.append(code._replace(certain=code.certain or code.value in evident))
-    return values, found
-
-
-def _described(frame: pd.DataFrame, codes: list[Code], value: float) -> str:
+def _described(frame: pd.DataFrame, value: float, columns: set[int]) -> str:
     """Say where a code stands, and how often."""
-    columns = sorted({code.column for code in codes if code.value == value})
-    marked = is_code(frame.to_numpy()[:, columns], value)
+    frame = frame.iloc[:, sorted(columns)]
+    marked = is_code(frame.to_numpy(), value)
     first = label_text(frame.index[marked[:, 0].argmax()])
     where = "on" if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) else "in row"
-    names = frame.columns[columns].tolist()
-    text = f"column {names[0]!r} has {value:.10g} {where} {first}"
-    if marked.sum() == 1:
-        return text
-    return f"{text} ({counted(int(marked.sum()), 'time')} in {listing(names, 5)})"
+    text = f"column {listing(frame.columns[:1])} has {value:.10g} {where} {first}"
+    if marked.sum() > 1:
+        text += f" ({counted(marked.sum(), 'time')} in {listing(frame, 5)})"
+    return text
 
 
 def refuse_false_groups(frame: pd.DataFrame, choices: Choices) -> None:
-    """Refuse values that would be extreme together whatever the variables do."""
-    _refuse_walks(frame, choices)
+    """Refuse prices or yields that are given as values, and one series that is given twice."""
+    values = frame.to_numpy()
+    kept = set(choices.kept.get("walks", ()))
+    walks = [] if choices.keep_walks else find_walks(values)
+    if walks := [j for j in walks if label_text(frame.columns[j]) not in kept]:
+        names = frame.columns[walks].tolist()
+        peak = np.nanargmax(values[:, walks[0]])
+        raise choices.refusal(
+            f"the values of {listing(names, 5)} wander like prices, so their largest only mark a"
+            f" period: {names[0]!r} peaks at {values[peak, walks[0]]:g} around"
+            f" {label_text(frame.index[peak])}. To study the moves of prices, set "
+            + option("input", "prices")
+            + "; for those of yields or spreads, set "
+            + option("input", "levels")
+            + "; to study the values as they are, set "
+            + option("input", "values")
+        )
     refuse_twins(frame, choices)
 
 
@@ -153,9 +153,7 @@ def refuse_twins(frame: pd.DataFrame, choices: Choices) -> None:
         return
     labels = frame.columns.tolist()
     kept = set(choices.kept.get("twins", ()))
-    twins = [
-        pair for pair in find_twins(frame.to_numpy()) if label_text(labels[pair[1]]) not in kept
-    ]
+    twins = [(j, t) for j, t in find_twins(frame.to_numpy()) if label_text(labels[t]) not in kept]
     if isinstance(frame.columns, pd.RangeIndex) and isinstance(frame.index, pd.RangeIndex):
         # The draws of a max-linear model may have true twins, which are equal to the last digit.
         twins = [(j, t) for j, t in twins if not frame.iloc[:, j].equals(frame.iloc[:, t])]
@@ -163,7 +161,7 @@ def refuse_twins(frame: pd.DataFrame, choices: Choices) -> None:
         return
     shared = frame.iloc[:, list(twins[0])].dropna()
     first, second = shared.iloc[-1]
-    names = [labels[j] for j in twins[0]]
+    names = shared.columns.tolist()
     copies = [labels[copy] for _, copy in twins]
     others = [label for label in labels if label not in copies]
     columns = option("columns", others) if len(labels) < 13 else fill_in("columns", "NAMES")
@@ -175,27 +173,4 @@ def refuse_twins(frame: pd.DataFrame, choices: Choices) -> None:
         + phrase("", shell=" with " + spelt(columns, Shell({"columns": "--columns"})))
         + ". If they are different variables, set "
         + option("keep_twins", True)
-    )
-
-
-def _refuse_walks(frame: pd.DataFrame, choices: Choices) -> None:
-    """Refuse prices or yields that are given as values."""
-    if choices.keep_walks:
-        return
-    values = frame.to_numpy()
-    kept = set(choices.kept.get("walks", ()))
-    walks = [j for j in find_walks(values) if label_text(frame.columns[j]) not in kept]
-    if not walks:
-        return
-    names = frame.columns[walks].tolist()
-    peak = int(np.nanargmax(values[:, walks[0]]))
-    raise choices.refusal(
-        f"the values of {listing(names, 5)} wander like prices, so their largest only mark a"
-        f" period: {names[0]!r} peaks at {values[peak, walks[0]]:g} around"
-        f" {label_text(frame.index[peak])}. To study the moves of prices, set "
-        + option("input", "prices")
-        + "; for those of yields or spreads, set "
-        + option("input", "levels")
-        + "; to study the values as they are, set "
-        + option("input", "values")
     )

@@ -6,14 +6,15 @@ distance from the other values of its column, as a multiple of their range.
 
 import re
 from collections import Counter
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from mixdirpy._utils.checks import Floats
 
-#: The codes that data libraries use most. Below all other values, they are never real.
-USUAL_CODES = (-99.99, -999.0, -9999.0)
+# The codes that data libraries use most. Below all other values, they are never real.
+_USUAL_CODES = (-99.99, -999.0, -9999.0)
 # The sizes of the codes that may lie within the range of a column.
 _INNER_CODES = np.array([99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999])
 # The ends of the integer types and of single precision, and NetCDF's fill value, to 7 digits.
@@ -22,13 +23,14 @@ _FILL_VALUES = (32767, 32768, 65535, 2.147484e9, 3.402823e38, 9.96921e36)
 _PRECISION = 6e-7
 # With fewer distinct values than this, the range of a column means nothing.
 _FEWEST_VALUES = 5
+# A value stands apart from the others if its gap is larger than this.
+_LEAST_GAP = 0.25
 
 
 class Code(NamedTuple):
-    """A value of a column that may be a code. It is `certain` if no measurement is like it."""
+    """The columns in which a value may be a code. It is `certain` if no measurement is like it."""
 
-    column: int
-    value: float
+    columns: set[int]
     certain: bool
 
 
@@ -48,8 +50,26 @@ def is_code(values: Floats, code: float) -> np.ndarray:
     return np.abs(values - code) <= _PRECISION * magnitude
 
 
-def find_codes(values: Floats) -> list[Code]:
-    """Return the codes among values of shape (n, d). One may hide another, until it is masked."""
+def find_codes(values: Floats, kept: Collection[float] = ()) -> tuple[Floats, dict[float, Code]]:
+    """Return values of shape (n, d) without any possible code that is not `kept`, and the codes.
+
+    One code may hide another, so the search goes on until it finds no more.
+    """
+    codes: dict[float, Code] = {}
+    while True:
+        suspects, evident = _suspects(values)
+        suspects = [(column, value) for column, value in suspects if value not in kept]
+        if not suspects:
+            return values, codes
+        values = values if codes else values.copy()
+        for column, value in suspects:
+            values[is_code(values[:, column], value), column] = np.nan
+            certain = value in evident or value in _USUAL_CODES
+            codes.setdefault(value, Code(set(), certain)).columns.add(column)
+
+
+def _suspects(values: Floats) -> tuple[list[tuple[int, float]], set[float]]:
+    """Return the column and the value of each possible code, and the values that are evident."""
     highest = np.fmax.reduce(values)
     lowest = np.fmin.reduce(values)
     ends = [
@@ -61,28 +81,19 @@ def find_codes(values: Floats) -> list[Code]:
     # A code that strikes each of twelve stations once has come twelve times.
     counts: Counter[float] = Counter()
     for end in ends:
-        if end.gap > 0.25 or end.wrong_sign:
+        if end.gap > _LEAST_GAP or end.wrong_sign:
             counts[end.value] += end.repeats
-    verdicts = [(end, _verdict(end, counts[end.value])) for end in ends]
-    evident = {end.value for end, verdict in verdicts if verdict}
-    codes = [
-        Code(end.column, end.value, verdict or end.value in evident)
-        for end, verdict in verdicts
-        if verdict is not None or end.value in evident
-    ]
+    verdicts = {end: _verdict(end, counts[end.value]) for end in ends}
+    evident = {end.value for end in ends if verdicts[end]}
+    suspects = [(x.column, x.value) for x in ends if verdicts[x] is not None or x.value in evident]
     for column in np.flatnonzero(np.fmax(highest, -lowest) > _INNER_CODES[0]).tolist():
-        codes += _inner_codes(values[:, column], column, evident)
-    return codes
+        suspects += [(column, value) for value in _inner_codes(values[:, column], evident)]
+    return suspects, evident
 
 
 def _digits(value: float) -> str:
     """Return the significant digits, of at most seven."""
     return f"{abs(value):.6e}".partition("e")[0].replace(".", "").rstrip("0")
-
-
-def _rounded(value: float) -> float:
-    """Undo single precision, but keep a whole number whose digits a float holds exactly."""
-    return value if value % 1 == 0 and abs(value) < 1e15 else float(f"{value:.7g}")
 
 
 def _strength(value: float) -> int:
@@ -100,21 +111,19 @@ def _suspect_end(column: Floats, position: int, extreme: float) -> _End | None:
     """Describe an extreme, if it has the digits of a code or is a round number that repeats."""
     if extreme == 0 or not np.isfinite(extreme):
         return None
-    value = _rounded(extreme)
-    if not _strength(value) and len(_digits(value)) > 2:
+    # Single precision is undone, but a whole number keeps the digits that a float holds exactly.
+    value = extreme if extreme % 1 == 0 and abs(extreme) < 1e15 else float(f"{extreme:.7g}")
+    if not _strength(value) and (len(_digits(value)) > 2 or (column == extreme).sum() < 2):
         return None
-    count = int((column == extreme).sum())
-    if not _strength(value) and count < 2:
-        return None
+    count = int(np.sum(column == extreme))
     others = np.unique(column[np.isfinite(column) & (column != extreme)])
-    if value in USUAL_CODES and not (others < extreme).any() and len(others) < _FEWEST_VALUES:
-        return _End(position, value, count, np.inf, False)
     if len(others) < _FEWEST_VALUES:
-        return None
-    gap = float(np.abs(others - extreme).min() / np.ptp(others))
+        is_usual = value in _USUAL_CODES and (others > extreme).all()
+        return _End(position, value, count, np.inf, False) if is_usual else None
+    gap = np.abs(others - extreme).min() / np.ptp(others)
     # Such is -1 among amounts that are never negative, and come in much finer steps.
     wrong_sign = extreme < 0 <= others[0] and -extreme > 5 * np.diff(others).min()
-    return _End(position, value, count, gap, bool(wrong_sign))
+    return _End(position, value, count, gap, wrong_sign)
 
 
 def _verdict(end: _End, count: int) -> bool | None:
@@ -126,12 +135,12 @@ def _verdict(end: _End, count: int) -> bool | None:
     strength = _strength(end.value)
     certain: float
     possible: float
-    if end.value in USUAL_CODES and (end.gap > 0.25 or end.wrong_sign):
+    if end.value in _USUAL_CODES and (end.gap > _LEAST_GAP or end.wrong_sign):
         return True
     if end.wrong_sign:
         return strength == 2 or (strength == 1 and count > 1)
     if strength == 2:
-        certain, possible = (1, 0.25) if count > 1 else (20, 1)
+        certain, possible = (1, _LEAST_GAP) if count > 1 else (20, 1)
     elif strength == 1:
         certain, possible = (3, 0.5) if count > 2 else (np.inf, 3)
     else:
@@ -139,24 +148,21 @@ def _verdict(end: _End, count: int) -> bool | None:
     return end.gap > certain if end.gap > possible else None
 
 
-def _inner_codes(column: Floats, position: int, evident: set[float]) -> list[Code]:
-    """Find the codes that real values surround, by coming much more often than those do."""
-    sizes = np.abs(column)
-    large = column[sizes > _INNER_CODES[0] - 0.01]
+def _inner_codes(column: Floats, evident: set[float]) -> Iterator[float]:
+    """Yield the codes that real values surround, by coming much more often than those do."""
+    large = column[np.abs(column) > _INNER_CODES[0] - 0.01]
     nearest = _INNER_CODES[np.searchsorted(_INNER_CODES[:-1], np.abs(large) * (1 - _PRECISION))]
     matches = np.copysign(nearest, large)[np.abs(np.abs(large) - nearest) <= _PRECISION * nearest]
-    codes = []
     for value in np.unique(matches).tolist():
         marked = is_code(column, value)
         # A price that stands still repeats itself too, so a run counts once.
-        runs = int(marked[0] + (marked[1:] > marked[:-1]).sum())
+        runs = marked[0] + (marked[1:] > marked[:-1]).sum()
         if runs < 3 and value not in evident:
             continue
         others, repeats = np.unique(column[~marked & ~np.isnan(column)], return_counts=True)
         if len(others) < _FEWEST_VALUES or not others[0] < value < others[-1]:
             continue
-        neighbours = np.argsort(np.abs(others - value))[: 2 * _FEWEST_VALUES]
-        piled = runs >= 5 * (repeats[neighbours].mean() + 1)
-        if piled or (value in evident and marked.sum() > repeats[neighbours].max()):
-            codes.append(Code(position, value, value in evident or value in USUAL_CODES))
-    return codes
+        neighbours = repeats[np.argsort(np.abs(others - value))[: 2 * _FEWEST_VALUES]]
+        is_piled = runs >= 5 * (neighbours.mean() + 1)
+        if is_piled or (value in evident and marked.sum() > neighbours.max()):
+            yield value
