@@ -10,6 +10,7 @@ import pytest
 from scipy import integrate, stats
 
 import mixdirpy as md
+from mixdirpy.models.exceedances import Event
 from mixdirpy.models.max_stable import by_formula, by_simulation
 
 A = [[0.5, 0.5, 0, 0], [0.3, 0.2, 0.5, 0], [0.4, 0, 0.6, 0], [0.2, 0, 0, 0.8]]
@@ -191,3 +192,9 @@ def test_bad_scenario_requests():
         model.scenarios(5, level=1e-6, data=data)
     with pytest.raises(md.InputError, match="above the limit"):
         model.scenarios(10**12)
+
+
+def test_a_model_heeds_the_variables_that_must_stay_below(model, uniforms):
+    rng = np.random.default_rng(0)
+    for event in (Event({0: 0.9}, {1: 0.7}), Event({}, {1: 0.7}, {0: 0.9, 2: 0.9}, 1)):
+        assert_share(model.chance(event, 5000, rng), event.holds(uniforms.to_numpy()))
