@@ -2,13 +2,13 @@
 
 import argparse
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from mixdirpy._utils.messages import spelt
-from mixdirpy._utils.text import Item, as_text
+from mixdirpy._utils.names import label_text
+from mixdirpy._utils.text import as_text
 from mixdirpy.cli import data, options
 from mixdirpy.cli.books import is_file, number, parse_book, parse_pairs
 from mixdirpy.cli.outputs import (
@@ -24,15 +24,17 @@ from mixdirpy.cli.preparation import add_finance_options, finance_keywords
 from mixdirpy.cli.reading import add_reading_options
 from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.errors import MixdirWarning
-from mixdirpy.portfolio.backtest import WINDOW, Backtest, backtest
+from mixdirpy.portfolio import summary
+from mixdirpy.portfolio.backtest import WINDOW, backtest
+from mixdirpy.portfolio.coverage import Backtest
 from mixdirpy.portfolio.forecast import portfolio_risk
 from mixdirpy.portfolio.history import read_history
 from mixdirpy.portfolio.holdings import GivenBook
-from mixdirpy.portfolio.moves import check_moves
 from mixdirpy.portfolio.risk import PortfolioRisk
-from mixdirpy.portfolio.simulation import with_errors
-from mixdirpy.portfolio.summary import outline, wording
-from mixdirpy.portfolio.through_time import RiskHistory, risk_history
+from mixdirpy.portfolio.shortfall import with_errors
+from mixdirpy.portfolio.stress import check_moves
+from mixdirpy.portfolio.summary.wording import book_text
+from mixdirpy.portfolio.through_time import risk_history
 from mixdirpy.reading.positions import read_positions
 from mixdirpy.reporting import portfolio as plots
 from mixdirpy.reporting.portfolio_briefing import Briefing
@@ -129,78 +131,24 @@ def add_parser(commands: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _check_flags(args)
-    stresses = [parse_pairs("--stress", one) for one in args.stress or ()]
     with held_warnings() as warned:
-        table = data.read_source(args)
-        shared = _keywords(args, table)
-        is_level = [args.input == "levels" or x in (args.levels or ()) for x in table]
-        for moves in stresses:
-            check_moves(moves, table.columns.tolist(), is_level)
-        book = _book(args, args.positions or args.weights, table, shared)
-        today = {"horizon": args.horizon, "result": args.result and load(args.result)}
-        risk = portfolio_risk(table, **book, **shared, **today)
-        stressed = [risk.stress(moves, exactly=bool(args.exactly)) for moves in stresses]
-        if args.as_in is not None:
-            stressed.append(risk.as_in(*_days(args.as_in, table)))
-        briefing = _briefing(args, risk, table, book, shared)
-        walk = {
-            "step": args.step or 250,
-            "scheduler": args.scheduler,
-            "checkpoint": args.checkpoint,
-        }
-        test = history = None
-        if args.backtest:
-            test = backtest(table, **book, **shared, **walk, horizon=args.backtest_horizon or 1)
-            test = replace(test, cautions=tuple(map(spelt, test.cautions)))
-        if args.history:
-            # CoVaR is a quantile within a tail, so it keeps its own, lower, level.
-            shared.pop("level", None)
-            history = risk_history(table, **book, **shared, **walk)
-    _say_what_was_read(args, book, risk)
+        briefing = _briefing(args)
+    risk = briefing.risk
+    test = briefing.backtest
+    if any(map(is_file, (args.weights, args.positions, args.holdings))):
+        say("note", book_text(risk.weights, risk.in_money, whole=args.details))
+    if args.json:  # It has no summary, which would tell of the repairs and the cautions.
+        data.say_steps(risk.prepared.repairs, risk.prepared.repairs, ())
     cautions = {*risk.cautions, *(test.cautions if test else ())}
     for message in dict.fromkeys(warned):
-        if args.json or spelt(message) not in cautions:  # a summary has its own cautions
+        if args.json or spelt(message) not in cautions:
             say("warning", message)
-    _write(args, briefing, stressed, test, history)
+    _write(args, briefing)
     if args.json:
-        content = _content(risk, stressed, test) | briefing.content()
-        print_json(content | {"warnings": [*map(spelt, warned)]})
+        print_json(_content(args, briefing) | {"warnings": [*map(spelt, warned)]})
     else:
-        print(_text(args, briefing, stressed, test))
+        print(_text(args, briefing))
     return 0
-
-
-def _say_what_was_read(args: argparse.Namespace, book: dict[str, Any], risk: PortfolioRisk) -> None:
-    """Say what a holdings file holds. JSON has no summary, so there the repairs are said too."""
-    if any(isinstance(part, pd.Series) for part in book.values()):
-        say("note", wording.book_text(risk.weights, risk.in_money, whole=args.details))
-    if args.json:
-        data.say_steps(risk.prepared.repairs, risk.prepared.repairs, ())
-
-
-def _text(
-    args: argparse.Namespace,
-    briefing: Briefing,
-    stressed: list[PortfolioRisk],
-    test: Backtest | None,
-) -> str:
-    """Return the risk, and then each answer that a flag asked for."""
-    risk = briefing.risk
-    # The report also has these two tables when no flag asks for them.
-    if not (args.since or args.earlier):
-        briefing = replace(briefing, earlier=None)
-    if not (args.desks or args.details):
-        briefing = replace(briefing, desks=None)
-    titled = briefing.first_tables() + briefing.further_tables()
-    parts: list[list[Item]]
-    if args.details:
-        parts = [outline.in_detail(one) for one in (risk, *stressed)]
-    else:
-        is_all = not (stressed or titled or test or args.report)
-        parts = [outline.first_screen(risk, next_step=is_all)]
-        parts += [outline.beside(one, risk) for one in stressed]
-    parts += [[title, table] for title, table in titled]
-    return "\n\n\n".join([*map(as_text, parts), *([] if test is None else [test.summary()])])
 
 
 def _check_flags(args: argparse.Namespace) -> None:
@@ -217,12 +165,54 @@ def _check_flags(args: argparse.Namespace) -> None:
     check_outputs(args, "--report", "--scenarios", "--csv", "--plot")
 
 
+def _briefing(args: argparse.Namespace) -> Briefing:
+    """Read the files, and answer what the flags ask."""
+    stresses = [parse_pairs("--stress", text) for text in args.stress or ()]
+    trades = {text: parse_pairs("--trade", text) for text in args.trade or ()}
+    table = data.read_source(args)
+    shared = _keywords(args, table)
+    # A wrong stress is refused before the fit, which may be long.
+    is_level = table.columns.isin(args.levels or ()) | (args.input == "levels")
+    for moves in stresses:
+        check_moves(moves, table.columns.tolist(), is_level)
+    book = _book(args, args.positions or args.weights, table, shared)
+    desks = next((x.attrs.get("desks") for x in book.values() if isinstance(x, pd.Series)), None)
+    if args.desks is not None:
+        desks = parse_pairs("--desks", args.desks, numbers=False)
+
+    result = args.result and load(args.result)
+    risk = portfolio_risk(
+        table, **book, **shared, level=args.level, horizon=args.horizon, result=result
+    )
+    stressed = [risk.stress(moves, exactly=bool(args.exactly)) for moves in stresses]
+    if args.as_in is not None:
+        stressed.append(risk.as_in(*_days(args.as_in, table)))
+    periods = [_days(text, table) for text in args.replay or ()]
+    walk = book | shared | {"scheduler": args.scheduler, "checkpoint": args.checkpoint}
+    if args.step:
+        walk["step"] = args.step
+    tested = {"level": args.level, "horizon": args.backtest_horizon or 1}
+    return Briefing(
+        risk=risk,
+        stresses=stressed,
+        earlier=_earlier(args, risk, table, book, shared),
+        desks=desks,
+        covar=risk.covar() if args.covar else None,
+        reverse=None if args.reverse is None else risk.reverse_stress(args.reverse),
+        replays={" to ".join(map(str, days)): risk.replay(*days) for days in periods},
+        trades={name: risk.with_positions(trade, add=True) for name, trade in trades.items()},
+        backtest=backtest(table, **walk, **tested) if args.backtest else None,
+        # CoVaR is a quantile within a tail, so it keeps its own, lower, level.
+        history=risk_history(table, **walk) if args.history else None,
+    )
+
+
 def _keywords(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any]:
     """Return the keywords that every forecast of this run shares."""
-    shared = finance_keywords(args) | {"n_jobs": args.jobs}
-    for name in ("level", "seed", "draws", "k", "window"):
-        if vars(args)[name] is not None:
-            shared[name] = vars(args)[name]
+    shared = finance_keywords(args)
+    shared |= {"n_jobs": args.jobs, "seed": args.seed, "draws": args.draws, "k": args.k}
+    if args.window:
+        shared["window"] = args.window
     if args.levels is not None:
         shared["input"] = dict.fromkeys(table, args.input) | dict.fromkeys(args.levels, "levels")
     if args.currencies == "none":
@@ -236,18 +226,19 @@ def _book(
     args: argparse.Namespace, text: str | None, table: pd.DataFrame, shared: dict[str, Any]
 ) -> dict[str, Any]:
     """Return the keywords of what is held. `text` gives the weights or the positions."""
-    name = "positions" if args.positions or args.holdings else "weights"
+    measure = "positions" if args.positions or args.holdings else "weights"
+    reading = {"column": args.column, "decimal": args.decimal, "encoding": args.encoding}
     book = {}
-    for key, given in (("holdings", args.holdings), (name, text)):
+    for name, given in (("holdings", args.holdings), (measure, text)):
         if given is None:
             continue
-        if is_file(given):
-            prices = table if key == "holdings" else _last_prices(table, shared)
-            reading = {name: vars(args)[name] for name in ("column", "decimal", "encoding")}
-            reading |= {"money": key == "positions", "units": key == "holdings"}
-            book[key] = read_positions(given, prices, **reading)
+        if not is_file(given):
+            book[name] = parse_book(f"--{name}", given)
+        elif name == "holdings":
+            book[name] = read_positions(given, table, units=True, **reading)
         else:
-            book[key] = parse_book(f"--{key}", given)
+            prices = _last_prices(table, shared)
+            book[name] = read_positions(given, prices, money=name == "positions", **reading)
     return book
 
 
@@ -259,8 +250,10 @@ def _last_prices(table: pd.DataFrame, shared: dict[str, Any]) -> pd.DataFrame:
         for name, rate in shared.get("currencies", {}).items()
         if name in table and name != rate.removeprefix("1/")
     }
-    given = GivenBook(positions={}, currencies=rates)
-    return read_history(table, shared["input"], shared, given).last_prices.to_frame().T
+    history = read_history(
+        table, shared["input"], shared, GivenBook(positions={}, currencies=rates)
+    )
+    return pd.DataFrame([history.last_prices], columns=history.losses.columns)
 
 
 def _days(text: str, table: pd.DataFrame) -> list[Any]:
@@ -269,76 +262,71 @@ def _days(text: str, table: pd.DataFrame) -> list[Any]:
     return [int(x) if x.isdecimal() and table.index.dtype.kind == "i" else x for x in days]
 
 
-def _briefing(
+def _earlier(
     args: argparse.Namespace,
     risk: PortfolioRisk,
     table: pd.DataFrame,
     book: dict[str, Any],
     shared: dict[str, Any],
-) -> Briefing:
-    desks = next((x.attrs.get("desks") for x in book.values() if isinstance(x, pd.Series)), None)
-    if args.desks is not None:
-        desks = parse_pairs("--desks", args.desks, numbers=False)
-    earlier = None
-    if args.since or args.earlier or args.report:
-        last = risk.prepared.data.index[-2]
-        if args.since:
-            history = risk._simulation.history
-            last = history.losses.index[history.rows_between(*_days(args.since, table))][-1]
-        past = table.loc[:last]
-        if args.earlier:
-            book = _book(args, args.earlier, past, shared)
-        # A day changes the law too little to pay for a second fit.
-        if not args.since and risk.result is not None:
-            shared = shared | {"result": risk.result, "k": None}
-        with warnings.catch_warnings(action="ignore", category=MixdirWarning):
-            earlier = portfolio_risk(past, **book, **shared, horizon=args.horizon)
-    periods = [_days(text, table) for text in args.replay or ()]
-    trades = {trade: parse_pairs("--trade", trade) for trade in args.trade or ()}
-    return Briefing(
-        risk=risk,
-        earlier=earlier,
-        desks=desks,
-        hedges=risk.hedges() if args.hedges else None,
-        covar=risk.covar() if args.covar else None,
-        reverse=None if args.reverse is None else risk.reverse_stress(args.reverse),
-        replays={" to ".join(map(str, days)): risk.replay(*days) for days in periods},
-        worst_days=None if args.worst_days is None else risk.worst_days(args.worst_days),
-        trades={name: risk.with_positions(trade, add=True) for name, trade in trades.items()},
-    )
+) -> PortfolioRisk | None:
+    """Return the risk from which the changes are counted, if any are asked for."""
+    if not (args.since or args.earlier or args.report):
+        return None
+    last = risk.prepared.data.index[-2]
+    if args.since:
+        history = risk._history
+        last = history.losses.index[history.rows_between(*_days(args.since, table))][-1]
+    past = table.loc[:last]
+    if args.earlier:
+        book = _book(args, args.earlier, past, shared)
+    # A day changes the law too little to pay for a second fit.
+    if not args.since and risk.result is not None:
+        shared = shared | {"result": risk.result, "k": None}
+    with warnings.catch_warnings(action="ignore", category=MixdirWarning):
+        return portfolio_risk(past, **book, **shared, level=args.level, horizon=args.horizon)
 
 
-def _write(
-    args: argparse.Namespace,
-    briefing: Briefing,
-    stressed: list[PortfolioRisk],
-    test: Backtest | None,
-    history: RiskHistory | None,
-) -> None:
-    risk = briefing.risk
+def _write(args: argparse.Namespace, briefing: Briefing) -> None:
+    """Write the files that the flags ask for."""
+    test = briefing.backtest
     if args.scenarios is not None:
-        returns = (stressed[0] if args.stress else risk).scenarios(seed=args.seed)
-        write_csv(returns, list(returns.columns), args.scenarios, SIMULATION)
+        returns = (briefing.stresses[0] if args.stress else briefing.risk).scenarios(seed=args.seed)
+        write_csv(returns, list(returns), args.scenarios, SIMULATION)
     if test is not None and args.csv is not None:
         days = test.to_frame()
         days.insert(0, "date", date_cells(days.index))
-        write_csv(days, list(days.columns), args.csv, BACKTEST)
-    if test is not None and args.plot is not None:
+        write_csv(days, list(days), args.csv, BACKTEST)
+    if args.plot is not None:
         write_plot(plots.backtest, test, args.plot)
     if args.report is not None:
         from mixdirpy.reporting.portfolio_report import write_risk_report
 
-        names = ("earlier", "desks", "covar", "reverse", "replays", "trades")
-        write_risk_report(
-            risk,
-            args.report,
-            stresses=stressed,
-            backtest=test,
-            history=history,
-            title=f"Portfolio risk from {data.source_name(args)}",
-            **{name: getattr(briefing, name) for name in names},
-        )
+        title = f"Portfolio risk from {data.source_name(args)}"
+        write_risk_report(path=args.report, title=title, **briefing._asdict())
         say("note", f"Wrote the report to {args.report}.")
+
+
+def _text(args: argparse.Namespace, briefing: Briefing) -> str:
+    """Return the risk, and then each answer that a flag asked for."""
+    risk = briefing.risk
+    stresses = briefing.stresses
+    test = briefing.backtest
+    # The report also has these two tables when no flag asks for them.
+    if not (args.since or args.earlier):
+        briefing = briefing._replace(earlier=None)
+    if not (args.desks or args.details):
+        briefing = briefing._replace(desks=None)
+    titled = briefing.first_tables(args.hedges) + briefing.further_tables(args.worst_days)
+    if args.details:
+        parts = [summary.in_detail(one) for one in (risk, *stresses)]
+    else:
+        is_all = not (stresses or titled or test or args.report)
+        parts = [summary.first_screen(risk, next_step=is_all)]
+        parts += [summary.beside(one, risk) for one in stresses]
+    texts = [as_text(items) for items in (*parts, *titled)]
+    if test is not None:
+        texts.append(test.summary())
+    return "\n\n\n".join(texts)
 
 
 def _risk_content(risk: PortfolioRisk) -> dict[str, Any]:
@@ -357,9 +345,9 @@ def _risk_content(risk: PortfolioRisk) -> dict[str, Any]:
     }
 
 
-def _content(
-    risk: PortfolioRisk, stressed: list[PortfolioRisk], test: Backtest | None
-) -> dict[str, Any]:
+def _content(args: argparse.Namespace, briefing: Briefing) -> dict[str, Any]:
+    """Return every answer as plain values, for ``--json``."""
+    risk = briefing.risk
     content = _risk_content(risk) | {
         "level": risk.level,
         "in_money": risk.in_money,
@@ -368,13 +356,31 @@ def _content(
         "seed": risk.seed,
         "weights": risk.weights.to_dict(),
         "leaders": risk.leaders,
-        "stresses": [_risk_content(one) for one in stressed],
+        "stresses": [_risk_content(one) for one in briefing.stresses],
         "notes": [spelt(note) for note in risk.prepared.notes],
         "repairs": risk.repairs,
         "flaws": risk.prepared.flaws.to_dict("records"),
     }
-    if test is not None:
-        content["backtest"] = _backtest_content(test)
+    if briefing.backtest is not None:
+        content["backtest"] = _backtest_content(briefing.backtest)
+    if briefing.earlier is not None:
+        content["changes"] = risk.changes(briefing.earlier).to_dict()
+    if briefing.desks is not None:
+        content["by_desk"] = risk.by_desk(briefing.desks).to_dict()
+    if args.worst_days:
+        content["worst_days"] = risk.worst_days(args.worst_days).rename(label_text).to_dict()
+    if args.hedges:
+        content["hedges"] = risk.hedges().to_dict("index")
+    if briefing.covar is not None:
+        content["covar"] = briefing.covar.to_dict("index")
+    if (moves := briefing.reverse) is not None:
+        probability = moves.attrs["probability"]
+        content["reverse_stress"] = {"moves": moves.to_dict(), "probability": probability}
+    if replays := briefing.replays:
+        content["replays"] = {days: losses.to_dict() for days, losses in replays.items()}
+        content["estimated"] = {days: losses.attrs["estimated"] for days, losses in replays.items()}
+    if trades := briefing.trades:
+        content["trades"] = {name: {"var": x.var, "es": x.es} for name, x in trades.items()}
     return content
 
 

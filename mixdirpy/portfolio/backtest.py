@@ -1,154 +1,36 @@
 """Forecasts of a portfolio's risk as they would have been made, against the losses that came."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import Seed, check_integer
+from mixdirpy._utils.checks import Floats, Integers, Seed, check_integer
 from mixdirpy._utils.names import counted, label_text, listing
-from mixdirpy._utils.text import as_text
-from mixdirpy.errors import DataWarning, InputError, warn
+from mixdirpy.errors import InputError
 from mixdirpy.parallel.checkpoint import Folder
-from mixdirpy.portfolio import coverage_tests
-from mixdirpy.portfolio.coverage_tests import TrafficLight, Verdict
-from mixdirpy.portfolio.daily_forecasts import COLUMNS, forecast_segment
+from mixdirpy.portfolio.book import book_series
+from mixdirpy.portfolio.calibration import BookVariance
+from mixdirpy.portfolio.coverage import Backtest
 from mixdirpy.portfolio.forecast import MAX_HORIZON, check_draws, check_level
 from mixdirpy.portfolio.history import Inputs
-from mixdirpy.portfolio.holdings import GivenBook, Weights
-from mixdirpy.portfolio.summary.backtest import outline
-from mixdirpy.portfolio.walk import WalkForward
+from mixdirpy.portfolio.holdings import Currencies, GivenBook, Weights
+from mixdirpy.portfolio.market import Market
+from mixdirpy.portfolio.shortfall import Shortfall, tail_shares
+from mixdirpy.portfolio.walk import Segment, Walk, WindowFit
 from mixdirpy.preprocessing.holidays import Closures
 
+#: By default, a fit has the returns of eight years.
 WINDOW = 2000
+# By default, it simulates this many days.
 _DRAWS = 20_000
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
-    """Forecasts and the losses that followed. `backtest` returns it.
-
-    Attributes
-    ----------
-    days : DataFrame
-        By date: the ``loss``, its forecasts ``var`` and ``es``, and their simulation errors
-        ``var_error`` and ``es_error``. All are 0 on a day on which every held market is closed,
-        and the tests leave such a day out. ``historical_var`` and ``historical_es`` are those of
-        filtered historical simulation, scaled by the square root of the horizon. Over a horizon of
-        several rows, the periods do not overlap, and have their first date.
-    breaches : int
-        The days on which the loss was above `var`.
-    expected_breaches : float
-    kupiec, independence, christoffersen, es_test : (statistic, pvalue)
-        The tests of the rate of breaches, of their independence from day to day, of both at once,
-        and of the mean loss in a breach. A small p-value speaks against the forecasts.
-    es_too_low : (statistic, pvalue)
-        The one-sided form of `es_test`, which is McNeil and Frey's.
-    traffic_light : (zone, breaches, days)
-        The Basel zone of the last 250 forecasts.
-    challenger : Backtest
-        The same test of filtered historical simulation.
-    es_ratio : float
-        The mean of loss / es over the breaches; 1 is right.
-    quantile_score : float
-        The mean pinball loss of `var`. Lower is better, among forecasts of the same days.
-    weights : Series
-    level : float
-    window, step, horizon : int
-    in_money : bool
-    failures : tuple of (date, str)
-        The first day of each stretch whose fit failed, with the reason.
-    notes, repairs, cautions : tuple of str
-
-    Examples
-    --------
-    >>> test = md.backtest(md.datasets.load_markets().iloc[-1501:], window=1000, step=500)
-    >>> test.to_frame().shape, round(test.expected_breaches, 6)
-    ((500, 3), 5.0)
-    """
-
-    days: pd.DataFrame
-    weights: pd.Series
-    level: float
-    window: int
-    step: int
-    failures: tuple[tuple[Hashable, str], ...] = ()
-    notes: tuple[str, ...] = ()
-    cautions: tuple[str, ...] = ()
-    horizon: int = 1
-    in_money: bool = False
-    repairs: tuple[str, ...] = ()
-
-    @property
-    def breached(self) -> pd.Series:
-        """Whether each day's loss was above its value at risk."""
-        return (self.days["loss"] > self.days["var"]).rename("breached")
-
-    @property
-    def _open_breaches(self) -> np.ndarray:
-        """The marks of `breached` on the days on which some held market was open."""
-        return self.breached.to_numpy()[self.days[["loss", "var"]].any(axis=1).to_numpy()]
-
-    @property
-    def breaches(self) -> int:
-        return int(self.breached.sum())
-
-    @property
-    def expected_breaches(self) -> float:
-        return (1 - self.level) * len(self._open_breaches)
-
-    @property
-    def kupiec(self) -> Verdict:
-        return coverage_tests.kupiec(self._open_breaches, self.level)
-
-    @property
-    def independence(self) -> Verdict:
-        return coverage_tests.independence(self._open_breaches)
-
-    @property
-    def christoffersen(self) -> Verdict:
-        return coverage_tests.christoffersen(self._open_breaches, self.level)
-
-    @property
-    def es_test(self) -> Verdict:
-        return coverage_tests.shortfall_test(*self.to_frame().to_numpy().T)
-
-    @property
-    def es_too_low(self) -> Verdict:
-        loss, var, es = self.to_frame().to_numpy().T
-        return coverage_tests.shortfall_test(loss, var, es, one_sided=True)
-
-    @property
-    def traffic_light(self) -> TrafficLight:
-        return coverage_tests.traffic_light(self._open_breaches, self.level)
-
-    @property
-    def challenger(self) -> "Backtest":
-        days = self.days.assign(var=self.days["historical_var"], es=self.days["historical_es"])
-        return replace(self, days=days.assign(var_error=np.nan, es_error=np.nan))
-
-    @property
-    def es_ratio(self) -> float:
-        return float((self.days["loss"] / self.days["es"])[self.breached].mean())
-
-    @property
-    def quantile_score(self) -> float:
-        loss, var, _ = self.to_frame().to_numpy().T
-        return float(coverage_tests.quantile_scores(loss, var, self.level).mean())
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return the columns loss, var and es, by date."""
-        return self.days[COLUMNS[:3]].copy()
-
-    def summary(self) -> str:
-        """Describe the breaches, the tests, the score and any cautions."""
-        return as_text(outline(self))
-
-    def __repr__(self) -> str:
-        return self.summary()
+# The shape of a book's loss changes slowly, and is simulated again after this many rows. Its mean
+# and its variance are renewed for every forecast.
+_SHAPE_ROWS = 25
+_COLUMNS = ["loss", "var", "es", "var_error", "es_error", "historical_var", "historical_es"]
 
 
 def backtest(
@@ -163,7 +45,7 @@ def backtest(
     horizon: int = 1,
     positions: Weights = None,
     holdings: Weights = None,
-    currencies: Mapping[Any, Any] | None = None,
+    currencies: Currencies = None,
     draws: int | None = None,
     k: int | None = None,
     n_jobs: int = 1,
@@ -210,67 +92,97 @@ def backtest(
     level = check_level(level)
     horizon = check_integer("horizon", horizon, 1, MAX_HORIZON)
     draws = check_draws(draws, _DRAWS // horizon, level)
-    walk = WalkForward.of(
-        prices,
-        input,
-        options,
-        GivenBook(weights, positions, holdings, currencies),
-        level=level,
-        horizon=horizon,
-        window=window,
-        step=step,
-        draws=draws,
-        k=k,
-        seed=seed,
+    fit = WindowFit(window, step, horizon, draws, k, seed, options)
+    walk = Walk(fit, prices, input, options, GivenBook(weights, positions, holdings, currencies))
+    rows, figures, idle = walk.run(
+        partial(_forecast_segment, level), n_jobs=n_jobs, scheduler=scheduler, checkpoint=checkpoint
     )
-    done, failures = walk.run(
-        forecast_segment, n_jobs=n_jobs, scheduler=scheduler, checkpoint=checkpoint
-    )
-    rows, figures, idle = zip(*done.values(), strict=True)
-    days = pd.DataFrame(np.vstack(figures), walk.history.losses.index[np.hstack(rows)], COLUMNS)
+    days = pd.DataFrame(figures, walk.history.losses.index[rows], _COLUMNS)
     if not days["var"].any():
         raise InputError("no period after the first window has a return of an asset that is held")
-    amounts = walk.book.amounts
-    audit = walk.history.audit
-    idle_days = pd.Series(np.sum(idle, axis=0), amounts.index)
-    if idle_days.any():
-        audit.repair(
-            f"{listing(amounts.index[idle_days > 0].tolist())} counted as cash on up to"
-            f" {counted(int(idle_days.max()), 'day')}, for lack of history or of a recent price."
-        )
-    cautions = _cautions(walk, failures)
-    for caution in cautions:
-        warn(caution, DataWarning)
+    _record_absences(walk, idle.sum(axis=0) * walk.book.held)
     return Backtest(
         days=days,
-        weights=amounts,
+        weights=book_series(walk.book, walk.history),
         level=level,
-        window=walk.settings.window,
-        step=walk.settings.step,
-        failures=failures,
-        notes=tuple(audit.notes),
-        repairs=tuple(audit.repairs),
-        cautions=cautions,
+        window=fit.window,
+        step=fit.step,
+        failures=tuple(walk.failures),
+        notes=tuple(walk.history.audit.notes),
+        repairs=tuple(walk.history.audit.repairs),
+        cautions=tuple(walk.cautions),
         horizon=horizon,
         in_money=walk.book.in_money,
     )
 
 
-def _cautions(walk: WalkForward, failures: tuple[tuple[Hashable, str], ...]) -> tuple[str, ...]:
-    cautions = []
-    if failures:
-        cautions.append(
-            f"{counted(len(failures), 'fit')} failed, and those days have no forecast; in the"
-            f" first, for {label_text(failures[0][0])}, {failures[0][1]}"
+def _record_absences(walk: Walk, idle_days: Integers) -> None:
+    """Tell of the positions that counted as cash on so many days, and of prices that stop."""
+    losses = walk.history.losses
+    if idle_days.any():
+        walk.history.audit.repair(
+            f"{listing(losses.columns[idle_days > 0])} counted as cash on up to"
+            f" {counted(idle_days.max(), 'day')}, for lack of history or of a recent price."
         )
-    held = walk.history.losses.loc[:, walk.book.held]
-    closures = Closures(held.to_numpy())
-    halted = (closures.closed & ~closures.holidays())[walk.settings.window :]
+    closures = Closures(losses.to_numpy())
+    halted = closures.closed & ~closures.holidays() & walk.book.held
+    halted[: walk.fit.window] = False
     if halted.any():
-        first = held.index[walk.settings.window + halted.any(axis=1).argmax()]
-        cautions.append(
-            f"the prices of {listing(held.columns[halted.any(axis=0)].tolist())} stop for more than"
-            f" a holiday, first at {label_text(first)}, so a loss at a halt or a delisting is"
-            " missed"
+        walk.caution(
+            f"the prices of {listing(losses.columns[halted.any(axis=0)])} stop for more than a"
+            f" holiday, first at {label_text(losses.index[halted.any(axis=1).argmax()])}, so a loss"
+            " at a halt or a delisting is missed"
         )
-    return tuple(cautions)
+
+
+def _forecast_segment(
+    level: float, fit: WindowFit, segment: Segment, market: Market, usable: np.ndarray
+) -> list[np.ndarray]:
+    """Return the table's row and the figures of each forecast, and each asset's days as cash."""
+    log_losses = market.history.losses.to_numpy()
+    horizon = fit.horizon
+    days = np.arange(fit.window, min(fit.window + fit.step, len(log_losses)))
+    on_schedule = (segment.offset + days - fit.window) % horizon == 0
+    starts = days[on_schedule & (days + horizon <= len(log_losses))]
+    realised = log_losses[np.add.outer(starts, np.arange(horizon))]
+    # A market that does not open is unchanged, so the positions at risk differ from day to day.
+    amounts = np.where(np.isnan(realised).all(axis=1), 0, segment.amounts[usable])
+    figures = np.zeros((len(starts), len(_COLUMNS)))
+    figures[:, 0] -= (market.history.gains(np.nansum(realised, axis=1)) * amounts).sum(axis=1)
+    periods: dict[bytes, list[int]] = {}
+    for i in np.flatnonzero(amounts.any(axis=1)).tolist():
+        periods.setdefault(amounts[i].tobytes(), []).append(i)
+    for alike in periods.values():
+        figures[alike, 1:] = _forecasts(market, amounts[alike[0]], starts[alike], level)
+    idle = np.full((1, len(usable)), len(days))
+    idle[0, usable] = Closures(log_losses).absences()[days].sum(axis=0)
+    return [segment.offset + starts, figures, idle]
+
+
+def _forecasts(market: Market, amounts: Floats, starts: Integers, level: float) -> Floats:
+    """Return the figures after the loss, for one book and the periods from these rows on."""
+    variance = BookVariance(market, amounts)
+    blocks = (starts - market.row) // _SHAPE_ROWS
+    shapes = np.empty((len(starts), 4))  # These are the figures for a variance of 1.
+    for block in np.unique(blocks):
+        returns = replace(market, row=starts[blocks == block][0]).returns
+        losses = -(returns @ amounts.astype(returns.dtype)).astype(float)
+        losses -= losses.mean()
+        tail = Shortfall(losses / (variance.scale_of(losses) or np.inf), level)
+        shapes[blocks == block] = tail.var, tail.es, tail.var.standard_error, tail.es.standard_error
+    figures = np.sqrt(variance.ahead(starts))[:, None] * shapes
+    means = -market.filtered.expected_returns(starts, market.horizon) @ amounts[:, None]
+    historical = _historical(market, amounts, starts, level)
+    return np.hstack([means + figures[:, :2], figures[:, 2:], means + historical])
+
+
+def _historical(market: Market, amounts: Floats, starts: Integers, level: float) -> Floats:
+    """Return the value at risk and the shortfall of the real residuals, at each volatility."""
+    filtered = market.filtered
+    if market.horizon == 1:
+        amounts = filtered.aligned.leads.at_the_closes(amounts)
+    scales = np.linalg.norm(filtered.aligned.scales_ahead(starts, market.horizon), axis=1)
+    losses = (amounts * filtered.volatility[starts] * scales) @ filtered.simple_residuals.T
+    shares = tail_shares((1 - level) * losses.shape[1])
+    largest = np.sort(np.partition(losses, -len(shares))[:, -len(shares) :])[:, ::-1]
+    return np.column_stack([largest[:, -1], largest @ shares])

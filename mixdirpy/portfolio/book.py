@@ -1,77 +1,66 @@
-"""What a portfolio holds: shares of its value, or amounts of money."""
+"""What turns the assets' returns into a portfolio's losses: positions, or a pricing function."""
 
-import difflib
-import math
-import numbers
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats, shown
 from mixdirpy._utils.messages import keyword, phrase
-from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.portfolio.currencies import unconverted_text
 from mixdirpy.portfolio.history import History
-from mixdirpy.portfolio.holdings import GivenBook, Weights
+from mixdirpy.portfolio.holdings import GivenBook, check_amounts
 
 # No fund is levered so many times, so weights whose sizes add up to this are percent or money.
 _LARGEST_GROSS = 20.0
+# So many outcomes tell on which assets a pricing function depends, and how much.
+_SAMPLE_ROWS = 500
 
 
-@dataclass(frozen=True, eq=False)
-class Book:
+class Book(NamedTuple):
     """For each asset, `amounts` holds what a return of 1, or a rise of 1 in a level, gains."""
 
-    amounts: pd.Series
-    in_money: bool
+    amounts: Floats
+    in_money: bool = False
 
     @property
     def held(self) -> np.ndarray:
         """The marks of the assets on which the book depends."""
-        return self.amounts.to_numpy() != 0
-
-    def of(self, assets: np.ndarray) -> "Book":
-        """Return the book of the marked assets."""
-        return Book(self.amounts[assets], self.in_money)
+        return self.amounts != 0
 
     def losses(self, returns: Floats) -> Floats:
         """Return the book's loss in each row of the assets' returns."""
-        return 0.0 - np.einsum("nj,j->n", returns, self.amounts.to_numpy(), dtype=float)
+        return 0.0 - np.einsum("nj,j->n", returns, self.amounts, dtype=float)
 
     def parts(self, returns: Floats) -> Floats:
         """Return each asset's part of those losses, in the shape of `returns`."""
-        return 0.0 - returns * self.amounts.to_numpy()
+        return 0.0 - returns * self.amounts
 
 
 def check_book(given: GivenBook, history: History) -> Book:
     """Return the book of weights, or of positions in money and units held, which may be mixed."""
-    weights, positions, holdings, _ = given
-    if positions is None and holdings is None:
-        book = Book(_as_fractions(_weights(weights, history), history), False)
-    elif weights is None:
-        book = Book(_money(positions, holdings, history), True)
-    else:
+    in_money = given.positions is not None or given.holdings is not None
+    if in_money and given.weights is not None:
         raise InputError("give weights, or else positions and holdings, but not both kinds")
-    if not book.held.any():
-        raise InputError(f"the portfolio is empty: every {book.amounts.name} is 0")
-    return book
+    amounts = _money(given, history) if in_money else _fractions(given, history)
+    if not amounts.any():
+        raise InputError(
+            f"the portfolio is empty: every {'position' if in_money else 'weight'} is 0"
+        )
+    return Book(amounts, in_money)
 
 
-def traded_book(
-    old: Book, positions: Weights, holdings: Weights, add: bool, history: History
-) -> Book:
+def traded_book(old: Book, given: GivenBook, add: bool, history: History) -> Book:
     """Return the book that `PortfolioRisk.with_positions` describes."""
-    if positions is None and holdings is None:
+    if not given.parts:
         raise InputError("give the positions or the holdings of the other book")
-    given = GivenBook(holdings=holdings, currencies=history.currencies)
-    unconverted_text(given, history.rates, history.losses.columns)  # It refuses mixed units.
-    amounts = _money(positions, holdings, history)
-    gross = amounts[~history.is_level.to_numpy()].abs().sum()
-    in_money = old.in_money or holdings is not None or gross >= _LARGEST_GROSS
+    unconverted_text(given, history.rates, history.labels)  # It refuses mixed units.
+    amounts = _money(given, history)
+    gross = np.abs(amounts[~history.is_level]).sum()
+    in_money = bool(old.in_money or given.holdings is not None or gross >= _LARGEST_GROSS)
     if add and in_money != old.in_money:
         raise InputError(
             f"this book is in fractions of its value, so a trade of {gross:,.6g} in money cannot be"
@@ -81,54 +70,45 @@ def traded_book(
         amounts += old.amounts
     if not amounts.any():
         raise InputError("the portfolio is empty: every position is 0")
-    return Book(amounts.rename("position" if in_money else "weight"), in_money)
+    return Book(amounts, in_money)
 
 
-def _money(positions: Weights, holdings: Weights, history: History) -> pd.Series:
+def _money(given: GivenBook, history: History) -> Floats:
     """Return the positions, plus the units held at their last prices."""
-    labels = history.labels
-    amounts = np.zeros(len(labels))
-    if positions is not None:
-        amounts += _amounts("position", positions, labels)
-    if holdings is not None:
-        units = _amounts("holding", holdings, labels)
-        last_prices = history.last_prices.to_numpy()
-        for j in np.flatnonzero((units != 0) & np.isnan(last_prices)):
-            raise InputError(
-                f"the units held of {labels[j]!r} have no value, since its column holds no"
-                " prices; give it in money, among the " + keyword("positions")
-            )
-        amounts += units * np.nan_to_num(last_prices)
-    return pd.Series(amounts, label_index(labels), name="position")
+    positions = check_amounts("position", given.positions, history.labels)
+    units = check_amounts("holding", given.holdings, history.labels)
+    for j in np.flatnonzero((units != 0) & np.isnan(history.last_prices)):
+        raise InputError(
+            f"the units held of {history.labels[j]!r} have no value, since its column holds no"
+            " prices; give it in money, among the " + keyword("positions")
+        )
+    return positions + units * np.nan_to_num(history.last_prices)
 
 
-def _weights(weights: Weights, history: History) -> pd.Series:
-    """Return a weight for each column. By default, all but the exchange rates weigh the same."""
-    if weights is None:
+def _fractions(given: GivenBook, history: History) -> Floats:
+    """Return the weights as fractions. By default, all but the exchange rates weigh the same.
+
+    Weights that add up to 100 are percent, and any others that are far too large are refused.
+    """
+    if given.weights is None:
         rates = {rate.column for rate in history.rates.values()}
-        values = np.array([label not in rates for label in history.labels], dtype=float)
-        values /= max(values.sum(), 1)
-    else:
-        values = _amounts("weight", weights, history.labels)
-    return pd.Series(values, label_index(history.labels), name="weight")
-
-
-def _as_fractions(weights: pd.Series, history: History) -> pd.Series:
-    """Divide weights that add up to 100 by 100, and refuse any others that are far too large."""
+        is_asset = np.array([label not in rates for label in history.labels])
+        return is_asset / max(is_asset.sum(), 1)
+    weights = check_amounts("weight", given.weights, history.labels)
     # The weight of a yield is a duration, which may be of any size.
-    shares = weights[~history.is_level.to_numpy()]
-    gross = shares.abs().sum()
+    shares = weights * ~history.is_level
+    gross = np.abs(shares).sum()
     net = shares.sum()
     if max(gross, 2 * abs(net)) < _LARGEST_GROSS:
         return weights
     # Whole percentages, such as three of 33, may miss 100 by their rounding.
-    if abs(net - 100) <= 1 and not weights[history.is_level.to_numpy()].any():
+    if abs(net - 100) <= 1 and not weights[history.is_level].any():
         history.audit.repair(f"The weights add up to {net:g}, so they were read as percent.")
         return weights / 100
-    largest = shares.abs().argmax()
+    largest = np.abs(shares).argmax()
     raise InputError(
         f"the sizes of the weights add up to {gross:,.6g}, and that of"
-        f" {shares.index.tolist()[largest]!r} is {shares.iloc[largest]:g}, but weights are"
+        f" {history.labels[largest]!r} is {shares[largest]:g}, but weights are"
         " fractions of the portfolio's value. If they are percent, "
         + phrase("divide them by 100", shell="write them with %, as in A=40%")
         + "; if they are money, give them as "
@@ -136,47 +116,92 @@ def _as_fractions(weights: pd.Series, history: History) -> pd.Series:
     )
 
 
-def _amounts(noun: str, weights: Any, labels: Sequence[Hashable]) -> Floats:
-    if isinstance(weights, numbers.Real):  # R has no vector of length 1 that is not a number
-        weights = [weights]
-    if not isinstance(weights, Mapping | pd.Series):
-        listed = np.asarray(weights, dtype=object)
-        if listed.shape != (len(labels),):
+def book_series(book: "Book | RevaluedBook", history: History) -> pd.Series:
+    """Return the weights, or the positions in money, by label."""
+    return history.by_label(book.amounts, "position" if book.in_money else "weight")
+
+
+class RevaluedBook:
+    """The counterpart of `Book` for a function from the assets' returns to gains in money.
+
+    `sample` holds some outcomes, and `labels` names their columns.
+    """
+
+    in_money = True
+
+    def __init__(
+        self, gains: Callable[[pd.DataFrame], Any], labels: pd.Index, sample: Floats
+    ) -> None:
+        if not callable(gains):
             raise InputError(
-                keyword(f"{noun}s")
-                + " must be a dict or a Series by label, or one number for each of the "
-                f"{len(labels)} columns, got {shown(weights)}"
+                "revalued needs a function from a DataFrame of returns to gains in money, got"
+                f" {shown(gains)}"
             )
-        weights = dict(zip(labels, listed, strict=True))
-    values = np.zeros(len(labels))
-    for position, value in numbers_by_position(noun, weights, labels).items():
-        values[position] = value
-    return values
+        self._gains = gains
+        self._labels = labels
+        self._sample = sample[:_SAMPLE_ROWS].astype(float)
 
-
-def numbers_by_position(
-    noun: str, given: "Mapping[Any, Any] | pd.Series", labels: Sequence[Hashable]
-) -> dict[int, float]:
-    """Check that each label is known and comes once, and that its value is a finite number."""
-    positions = {label: j for j, label in enumerate(labels)}
-    values = {}
-    for label, value in given.items():
-        if label not in positions:
-            names = {str(one).casefold(): one for one in labels}
-            near = difflib.get_close_matches(str(label).casefold(), names, 1, 0.75)
+    def losses(self, returns: Floats) -> Floats:
+        """Return the book's loss in each row of the assets' returns."""
+        answer = self._gains(pd.DataFrame(returns.astype(float), columns=self._labels, copy=False))
+        try:
+            gains = np.asarray(answer, dtype=float)
+        except (TypeError, ValueError):
+            gains = np.empty(0)
+        if gains.ndim not in (1, 2) or len(gains) != len(returns):
             raise InputError(
-                f"a {noun} is given for {label!r}, which is not among the assets"
-                f" {listing(list(labels))}" + (f"; is {names[near[0]]!r} meant?" if near else "")
+                f"the function must return one gain for each of the {len(returns):,} rows of"
+                f" returns that it is given, but it returned {shown(answer)}"
             )
-        if positions[label] in values:
-            raise InputError(f"{label!r} has more than one {noun}")
-        real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-        if not real or not math.isfinite(value):
-            raise InputError(f"the {noun} of {label!r} must be a finite number, got {shown(value)}")
-        values[positions[label]] = float(value)
-    return values
+        gains = gains.reshape(len(returns), -1).sum(axis=1)
+        for row in np.flatnonzero(~np.isfinite(gains)):
+            j = np.abs(returns[row]).argmax()
+            raise InputError(
+                f"the function returned a gain of {gains[row]} for an outcome in which"
+                f" {self._labels[j]!r} moves by {returns[row, j]:.4g}; every gain must be finite"
+            )
+        return 0.0 - gains
 
+    def parts(self, returns: Floats) -> Floats:
+        """Return each asset's part of the losses, in the shape of `returns`.
 
-def label_index(labels: Sequence[Hashable], name: str = "asset") -> pd.Index:
-    """Return an index in which a tuple is one label."""
-    return pd.Index(list(labels), name=name, tupleize_cols=False)
+        What the book loses when nothing moves, such as an option's time value, is shared equally.
+        """
+        parts = self._moving_parts(returns, np.flatnonzero(self.held))
+        rest = self.losses(returns) - parts.sum(axis=1)
+        return parts + np.outer(rest, self.held / self.held.sum())
+
+    def _moving_parts(self, returns: Floats, assets: np.ndarray) -> Floats:
+        """Move the assets one after another, and give each the loss that its move adds.
+
+        The mean of this order and its reverse is Shapley's value if assets interact only in pairs.
+        """
+        parts = np.zeros(returns.shape)
+        for order in (assets, assets[::-1]):
+            moved = np.zeros(returns.shape, order="F")
+            before = self.losses(moved)
+            for j in order:
+                moved[:, j] = returns[:, j]
+                after = self.losses(moved)
+                parts[:, j] += (after - before) / 2
+                before = after
+        return parts
+
+    @cached_property
+    def _sample_parts(self) -> Floats:
+        return self._moving_parts(self._sample, np.arange(len(self._labels)))
+
+    @cached_property
+    def held(self) -> np.ndarray:
+        """The marks of the assets on which the book depends."""
+        held = np.count_nonzero(self._sample_parts, axis=0) > 0
+        if not held.any():
+            raise InputError("the function's gains depend on none of the assets' returns")
+        return held
+
+    @cached_property
+    def amounts(self) -> Floats:
+        """The positions of the linear book that comes nearest, by regression on each return."""
+        centred = self._sample - self._sample.mean(axis=0)
+        squares = np.square(centred).sum(axis=0)
+        return 0.0 - (self._sample_parts * centred).sum(axis=0) / np.where(squares > 0, squares, 1)

@@ -1,13 +1,13 @@
 """Foreign assets, which the model holds in the book's currency and a user stresses in their own."""
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Floats, Integers, shown
+from mixdirpy._utils.checks import Floats, shown
 from mixdirpy._utils.messages import keyword, phrase
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
@@ -24,7 +24,11 @@ class Rate(NamedTuple):
     power: int
 
 
-def parse_rate(text: Any, columns: Sequence[Hashable] | pd.Index) -> Rate | None:
+#: The exchange rate of each foreign asset.
+Rates = dict[Hashable, Rate]
+
+
+def parse_rate(text: Any, columns: Collection[Hashable]) -> Rate | None:
     """Read "EURUSD" or "1/USDJPY". Return None if there is no such column."""
     if isinstance(text, Hashable) and text in columns:
         return Rate(text, 1)
@@ -32,7 +36,7 @@ def parse_rate(text: Any, columns: Sequence[Hashable] | pd.Index) -> Rate | None
     return Rate(inverse[1], -1) if inverse and inverse[1] in columns else None
 
 
-def check_currencies(given: GivenBook, kinds: pd.Series) -> dict[Hashable, Rate]:
+def check_currencies(given: GivenBook, kinds: pd.Series) -> Rates:
     """Return the rate of each foreign asset. `kinds` says what each column holds.
 
     A rate is given for an asset, or for the code of a currency that the holdings file names.
@@ -46,15 +50,17 @@ def check_currencies(given: GivenBook, kinds: pd.Series) -> dict[Hashable, Rate]
             keyword("currencies") + " must name a column of rates for each foreign asset, as"
             f" {example}, got {shown(currencies)}"
         )
-    quoted_in = {asset: code for asset, code in given.quoted_in.items() if asset in kinds.index}
+    quoted_in = {asset: code for asset, code in given.quoted_in.items() if asset in kinds}
     # A daily job may give the rate of a currency in which nothing is held today.
-    unused = [x for x in dict(currencies) if x not in kinds.index and _is_code(x)]
+    unused = [
+        x for x in dict(currencies) if x not in kinds and re.fullmatch(CURRENCY_CODES, str(x))
+    ]
     codes = {*quoted_in.values(), *unused} if quoted_in else set()
     texts = {asset: currencies[code] for asset, code in quoted_in.items() if code in currencies}
     texts |= {name: text for name, text in currencies.items() if name not in codes}
     rates = {}
     for asset, text in texts.items():
-        if asset not in kinds.index:
+        if asset not in kinds:
             raise InputError(
                 f"a currency is given for {asset!r}, which is neither an asset nor a currency that"
                 " the holdings file names"
@@ -64,7 +70,7 @@ def check_currencies(given: GivenBook, kinds: pd.Series) -> dict[Hashable, Rate]
             raise InputError(
                 f"the currency {text!r} of {asset!r} is unknown. Name a column with the price of"
                 " one unit of it in the book's currency, or write 1/ before a column that is quoted"
-                f" the other way round. The table has {listing(list(kinds.index))}"
+                f" the other way round. The table has {listing(kinds.index)}"
             )
         if kinds[asset] != "prices" or kinds[rate.column] != "prices":
             raise InputError(f"{asset!r} and its currency {rate.column!r} must both be prices")
@@ -77,11 +83,7 @@ def check_currencies(given: GivenBook, kinds: pd.Series) -> dict[Hashable, Rate]
     return rates
 
 
-def _is_code(name: Hashable) -> bool:
-    return bool(re.fullmatch(CURRENCY_CODES, str(name)))
-
-
-def unconverted_text(given: GivenBook, rates: Mapping[Hashable, Rate], columns: pd.Index) -> str:
+def unconverted_text(given: GivenBook, rates: Rates, columns: Iterable[Hashable]) -> str:
     """Say if the holdings file has currencies that got no rate, and refuse to add up their units.
 
     One currency needs no rate, since it is the book's. An empty `currencies` says that none does.
@@ -104,21 +106,18 @@ def unconverted_text(given: GivenBook, rates: Mapping[Hashable, Rate], columns: 
     )
 
 
-def _rates_advice(codes: list[str], columns: pd.Index) -> str:
+def _rates_advice(codes: list[str], columns: Iterable[Hashable]) -> str:
     """Propose the rates, if the table's names show one from each currency into one of them."""
     names = {re.sub("[^A-Z]", "", str(column).upper())[:6]: str(column) for column in columns}
-
-    def rates_into(base: str) -> dict[str, str]:
-        divided = {code: f"1/{names[base + code]}" for code in codes if base + code in names}
-        return divided | {code: names[code + base] for code in codes if code + base in names}
-
     for base in sorted(codes, key=lambda code: code != "USD"):
-        if len(rates := rates_into(base)) == len(codes) - 1:
+        rates = {code: f"1/{names[base + code]}" for code in codes if base + code in names}
+        rates |= {code: names[code + base] for code in codes if code + base in names}
+        if len(rates) == len(codes) - 1:
             return f"For a book in {base}, set " + keyword("currencies", rates)
     return "Add columns of exchange rates to the prices, and name them in " + keyword("currencies")
 
 
-def in_book_currency(prices: pd.DataFrame, rates: Mapping[Hashable, Rate]) -> pd.DataFrame:
+def in_book_currency(prices: pd.DataFrame, rates: Rates) -> pd.DataFrame:
     """Convert the foreign prices. Over a holiday of the currency market, its last rate holds."""
     quotes = prices[[rate.column for rate in rates.values()]]
     quotes = quotes.where(quotes > 0).ffill(limit=LONGEST_HOLIDAY).to_numpy()
@@ -128,7 +127,7 @@ def in_book_currency(prices: pd.DataFrame, rates: Mapping[Hashable, Rate]) -> pd
     return pd.DataFrame(values, prices.index, prices.columns, copy=False)
 
 
-def conversion_text(rates: Mapping[Hashable, Rate], last_prices: pd.Series) -> str:
+def conversion_text(rates: Rates, last_prices: pd.Series) -> str:
     """Say which way each rate was applied."""
     assets: dict[Rate, list[Hashable]] = {}
     for asset, rate in rates.items():
@@ -142,19 +141,13 @@ def conversion_text(rates: Mapping[Hashable, Rate], last_prices: pd.Series) -> s
     return f"For the book's currency, {'; '.join(clauses)}." if clauses else ""
 
 
-class Conversion(NamedTuple):
+class Conversion:
     """The way between returns in the book's currency and returns as the assets are quoted.
 
     A foreign asset's return r and its rate's return c compound to (1 + r) (1 + c)^power - 1.
     """
 
-    assets: Integers
-    rates: Integers
-    powers: Integers
-
-    @classmethod
-    def of(cls, rates: Mapping[Any, Rate], labels: Sequence[Hashable]) -> "Conversion":
-        """Find the positions of the foreign assets and of their rates."""
+    def __init__(self, rates: Rates, labels: Iterable[Hashable]) -> None:
         indices = {label: j for j, label in enumerate(labels)}
         # A rate that never moves, as under a peg, is not in the model and changes no return.
         known = [
@@ -162,12 +155,7 @@ class Conversion(NamedTuple):
             for asset, rate in rates.items()
             if asset in indices and rate.column in indices
         ]
-        return cls(*np.array(known, dtype=int).reshape(-1, 3).T)
-
-    def among(self, chosen: Integers) -> "Conversion":
-        """Return the conversion for a table of just these columns."""
-        rates = {asset: Rate(rate, power) for asset, rate, power in zip(*self, strict=True)}
-        return Conversion.of(rates, chosen.tolist())
+        self.assets, self.rates, self.powers = np.array(known, dtype=int).reshape(-1, 3).T
 
     def to_quoted(self, returns: Floats) -> Floats:
         """Convert returns whose last axis is the assets."""

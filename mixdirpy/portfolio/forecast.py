@@ -1,7 +1,6 @@
 """From prices and a book to a forecast of its risk."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,18 +13,15 @@ from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
-from mixdirpy.portfolio.attribution import GroupFinder
 from mixdirpy.portfolio.book import Book, check_book
-from mixdirpy.portfolio.calibration import CalibratedBook
-from mixdirpy.portfolio.cautions import result_cautions
+from mixdirpy.portfolio.calibration import STRESS_DRAWS, CalibratedBook
 from mixdirpy.portfolio.history import History, Inputs, read_history
-from mixdirpy.portfolio.holdings import GivenBook, Weights
-from mixdirpy.portfolio.market import USUAL_CELLS, Market, ResidualLaw
+from mixdirpy.portfolio.holdings import Currencies, GivenBook, Weights
+from mixdirpy.portfolio.market import Market
 from mixdirpy.portfolio.past import PastMoves
+from mixdirpy.portfolio.residual_law import USUAL_CELLS, ResidualLaw
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.shortfall import whole_batches
-from mixdirpy.portfolio.simulation import Simulation
-from mixdirpy.portfolio.stress import STRESS_DRAWS
 from mixdirpy.portfolio.volatility import Filter, Filtered
 from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.results.result import Result
@@ -62,7 +58,7 @@ def portfolio_risk(
     *,
     positions: Weights = None,
     holdings: Weights = None,
-    currencies: Mapping[Any, Any] | None = None,
+    currencies: Currencies = None,
     window: int | None = None,
     draws: int | None = None,
     result: Result | Law | None = None,
@@ -142,24 +138,18 @@ def portfolio_risk(
     affordable = USUAL_CELLS // max(d, horizon, d * horizon // 10)
     draws = check_draws(draws, min(max(affordable, STRESS_DRAWS), _MOST_DRAWS), level)
     first = None if window is None else -check_integer("window", window, model.rows_needed)
-    usable = _usable(history.rows(slice(first, None)), book if given.parts else None, model)
+    rows = slice(first, None)
+    # Equal weights are shared among the assets that can be forecast.
+    usable = _usable(history.rows(rows), book.held & bool(given.parts), model)
     history = history.columns(usable)
-    book = book.of(usable) if given.parts else check_book(given, history)
-    fitted = history.rows(slice(first, None))
+    book = Book(book.amounts[usable], book.in_money) if given.parts else check_book(given, history)
+    fitted = history.rows(rows)
 
-    filtered = model.apply(fitted, len(fitted.losses), settings.n_jobs)
-    law = ResidualLaw.fit(filtered, result or settings, settings.n_jobs)
-    market = Market.of(filtered, law, horizon, draws, seed)
-    simulation = Simulation(
-        calibrated=CalibratedBook(market, book),
-        book=book,
-        past=PastMoves(history),
-        group_finder=GroupFinder(law, filtered.residuals, None if result else settings),
-        level=level,
-        seed=seed,
-    )
-    cautions = result_cautions(result, filtered.residuals) if isinstance(result, Result) else []
-    return PortfolioRisk._of_book(simulation, _prepared(filtered), tuple(cautions))
+    filtered = Filtered(fitted, model, len(fitted.losses), settings.n_jobs)
+    law = ResidualLaw(filtered, settings, result)
+    calibrated = CalibratedBook(Market.of(filtered, law, horizon, draws, seed), book)
+    risk = PortfolioRisk(_prepared(filtered), level, seed, PastMoves(history), calibrated, book)
+    return risk._with_book(calibrated)
 
 
 def _check_result(result: Any, k: int | None) -> None:
@@ -179,18 +169,19 @@ def _check_result(result: Any, k: int | None) -> None:
         raise InputError(keyword("k") + " belongs to a new fit, but result is given")
 
 
-def _usable(history: History, book: Book | None, model: Filter) -> np.ndarray:
-    """Refuse an asset that the user holds and that cannot be forecast, and leave out any other."""
+def _usable(history: History, needed: np.ndarray, model: Filter) -> np.ndarray:
+    """Mark the assets that can be forecast. Refuse any other that is `needed`, or leave it out."""
     reasons = model.unusable(history.losses, _RECENT_ROWS)
-    for label, reason in reasons.items():
-        if len(reasons) == len(history.labels) or (book is not None and book.amounts[label]):
-            raise InputError(f"{label!r} {reason}; leave it out of the weights")
+    usable = np.array([label not in reasons for label in history.labels])
+    for j in np.flatnonzero(~usable & (needed | ~usable.any())):
+        label = history.labels[j]
+        raise InputError(f"{label!r} {reasons[label]}; leave it out of the weights")
     if reasons:
         label, reason = next(iter(reasons.items()))
         history.audit.repair(
-            f"Left out {listing(list(reasons))}, which cannot be forecast: {label!r} {reason}."
+            f"Left out {listing(reasons)}, which cannot be forecast: {label!r} {reason}."
         )
-    return np.array([label not in reasons for label in history.labels])
+    return usable
 
 
 def _prepared(filtered: Filtered) -> Prepared:

@@ -1,8 +1,8 @@
 """From a user's table to each asset's past losses."""
 
 import re
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, fields, replace
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,16 +12,17 @@ import pandas as pd
 from mixdirpy._utils.checks import Floats, check_choice, shown
 from mixdirpy._utils.limits import MAX_VARIABLES, check_limit
 from mixdirpy._utils.messages import joined
-from mixdirpy._utils.names import counted, label_text, listing
+from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.portfolio.currencies import (
-    Rate,
+    Conversion,
+    Rates,
     check_currencies,
     conversion_text,
     in_book_currency,
     unconverted_text,
 )
-from mixdirpy.portfolio.holdings import GivenBook
+from mixdirpy.portfolio.holdings import Currencies, GivenBook
 from mixdirpy.preprocessing.alignment import catches_up
 from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.losses import (
@@ -39,11 +40,10 @@ from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.instruments import refuse_one_instrument
 from mixdirpy.reading.screening.checks import refuse_twins
 
-# The options that are keywords of `prepare`: those for any table, and those for prices.
+# The options that are keywords of `prepare` are those for any table, and those for prices.
 _CHOICES = ("na_values", "keep_codes", "duplicates", "keep_twins")
-_POLICIES = tuple(field.name for field in fields(Policies))
+_POLICIES = tuple(policy.name for policy in fields(Policies))
 READING = (*_POLICIES, *_CHOICES)
-INPUTS = ("prices", "returns", "levels")
 
 Inputs = str | Mapping[Any, str]
 
@@ -56,42 +56,54 @@ class History:
     ----------
     losses : DataFrame
         Negative log-returns, as in `prepare`; or for a level, such as a yield, its fall.
-    is_level : Series of bool
-    last_prices : Series
+    is_level : ndarray of bool
+    spans : bool or None
+        Whether the loss after a holiday covers it, as `catches_up` tells.
+    last_prices : ndarray
         In the book's currency; NaN where the table holds no prices.
     rates : dict
         The exchange rate by which each foreign asset was converted.
-    conversion : str
+    currency_note : str
         The sentences that say so, and that name any currency with no rate.
-    spans : bool or None
-        Whether the loss after a holiday covers it, as `catches_up` tells.
-    audit : Audit
-        What was done to the table. Later steps add to it.
     currencies : dict or None
         The keyword of that name, as it was given.
+    audit : Audit
+        What was done to the table. Later steps add to it.
     """
 
     losses: pd.DataFrame
-    is_level: pd.Series
-    last_prices: pd.Series
-    rates: Mapping[Hashable, Rate]
-    conversion: str
+    is_level: np.ndarray
     spans: bool | None
-    audit: Audit
-    currencies: Mapping[Any, Any] | None = None
+    last_prices: Floats
+    rates: Rates = field(default_factory=dict)
+    currency_note: str = ""
+    currencies: Currencies = None
+    audit: Audit = field(default_factory=Audit)
 
     @cached_property
     def labels(self) -> tuple[Hashable, ...]:
         return tuple(self.losses.columns.tolist())
 
+    @cached_property
+    def conversion(self) -> Conversion:
+        return Conversion(self.rates, self.labels)
+
+    @cached_property
+    def lowest_returns(self) -> Floats:
+        """The least that each asset can gain: a price stops at 0, and a level does not."""
+        return np.where(self.is_level, -np.inf, -1.0)
+
+    def by_label(self, values: Floats, name: str) -> pd.Series:
+        """Return a copy of a number for each asset."""
+        return pd.Series(values, label_index(self.labels), name=name, copy=True)
+
     def gains(self, losses: Any) -> Any:
         """Return what a unit held long gains, from `losses` whose last axis is the assets."""
-        levels = self.is_level.to_numpy()
-        if not levels.any():
+        if not self.is_level.any():
             return np.expm1(-losses)
-        return np.expm1(-losses * ~levels) - losses * levels
+        return np.expm1(-losses * ~self.is_level) - losses * self.is_level
 
-    def rows(self, chosen: Any) -> "History":
+    def rows(self, chosen: slice | np.ndarray) -> "History":
         return replace(self, losses=self.losses.iloc[chosen])
 
     def columns(self, chosen: np.ndarray) -> "History":
@@ -126,11 +138,14 @@ class History:
         return slice(int(within.iloc[0]), int(within.iloc[-1]) + 1)
 
 
+def label_index(labels: Iterable[Hashable], name: str = "asset") -> pd.Index:
+    """Return an index in which a tuple is one label."""
+    return pd.Index(list(labels), name=name, tupleize_cols=False)
+
+
 def _unambiguous(day: Any) -> Any:
     """Return a day such as 15.10.2008 with its year first, and refuse one such as 01.10.2008."""
-    if not isinstance(day, str):
-        return day
-    match = re.fullmatch(r"(\d\d?)[./ -]+(\d\d?)[./ -]+(\d{4}|\d\d)([ T].*)?", day.strip())
+    match = re.fullmatch(r"(\d\d?)[./ -]+(\d\d?)[./ -]+(\d{4}|\d\d)([ T].*)?", str(day).strip())
     if match is None:
         return day
     first, second, year, clock = match.groups("")
@@ -156,17 +171,21 @@ def read_history(table: Any, inputs: Inputs, options: dict[str, Any], given: Giv
     # A book may hold one series twice, as a hedge does. But equal weights would count it twice.
     if not given.parts:
         refuse_twins(frame, choices)
+
     kinds = _kinds(inputs, frame.columns)
+    has_returns = (kinds == "returns").any()
     rates = check_currencies(given, kinds)
     unconverted = unconverted_text(given, rates, frame.columns)
     if rates:
         frame = in_book_currency(frame, rates)
+
+    # The columns of each kind are mended apart, under the options that concern them.
     last_prices = pd.Series(np.nan, frame.columns)
     parts = []
     for kind in kinds.unique():
         chosen = (kinds == kind).to_numpy()
         own = policies
-        if kind != "returns" and (kinds == "returns").any():
+        if kind != "returns" and has_returns:
             own = replace(own, units=None, log=False)
         if not isinstance(own.splits, str):
             own = replace(own, splits=[label for label in own.splits if kinds[label] == kind])
@@ -176,33 +195,22 @@ def read_history(table: Any, inputs: Inputs, options: dict[str, Any], given: Giv
         if moves.prices is not None:
             last_prices[chosen] = moves.prices.ffill().iloc[-1].to_numpy()
     losses = parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, join="inner")[frame.columns]
-    conversion = joined(" ", filter(None, [conversion_text(rates, last_prices), unconverted]))
-    audit.notes += filter(None, [conversion])
-    spans = catches_up(policies.gaps, (kinds == "returns").any())
-    is_level = kinds == "levels"
-    return History(losses, is_level, last_prices, rates, conversion, spans, audit, given.currencies)
+
+    note = joined(" ", filter(None, [conversion_text(rates, last_prices), unconverted]))
+    if note:
+        audit.notes.append(note)
+    is_level = (kinds == "levels").to_numpy()
+    spans = catches_up(policies.gaps, has_returns)
+    prices = last_prices.to_numpy()
+    return History(losses, is_level, spans, prices, rates, note, given.currencies, audit)
 
 
 def _kinds(inputs: Inputs, columns: pd.Index) -> pd.Series:
+    """Return what each column holds."""
     if not isinstance(inputs, Mapping):
-        return pd.Series(check_choice("input", inputs, INPUTS), columns)
-    unknown = [label for label in inputs if label not in columns]
-    if unknown:
-        raise InputError(f"input names {unknown[0]!r}, which is not among {listing(list(columns))}")
-    return pd.Series(
-        [check_choice("input", inputs.get(x, "prices"), INPUTS) for x in columns], columns
-    )
-
-
-def without_closed_days(history: History) -> History:
-    """Leave out the rows in which nothing moved, as on a weekend that was filled forward."""
-    values: Floats = history.losses.to_numpy()
-    still = ~np.nan_to_num(values).any(axis=1) & (values == 0).any(axis=1)
-    times = row_times(history.losses.index)
-    if values.shape[1] == 1:  # one price may stand still on a trading day
-        still &= times is not None and times.day_of_week >= 5
-    if not still.any():
-        return history
-    count = counted(int(still.sum()), "row")
-    history.audit.repair(f"Left out {count} in which nothing moved, as closed days.")
-    return history.rows(~still)
+        inputs = dict.fromkeys(columns, inputs)
+    for label, kind in inputs.items():
+        if label not in columns:
+            raise InputError(f"input names {label!r}, which is not among {listing(columns)}")
+        check_choice("input", kind, ("prices", "returns", "levels"))
+    return pd.Series([inputs.get(label, "prices") for label in columns], columns)

@@ -1,40 +1,35 @@
 """Value at risk and expected shortfall of a portfolio, where they come from, and stress tests."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Seed, check_flag, check_integer, check_number, check_seed, shown
-from mixdirpy._utils.messages import keyword, spelt
-from mixdirpy._utils.names import label_text, listing
+from mixdirpy._utils.messages import keyword
+from mixdirpy._utils.names import listing
 from mixdirpy._utils.text import as_text
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
 from mixdirpy.models.chances import NOISY
-from mixdirpy.portfolio.book import Book, label_index, traded_book
+from mixdirpy.parallel.threads import progress
+from mixdirpy.portfolio import sensitivity, summary
+from mixdirpy.portfolio.book import Book, RevaluedBook, traded_book
 from mixdirpy.portfolio.calibration import CalibratedBook
-from mixdirpy.portfolio.cautions import book_cautions, stress_cautions
-from mixdirpy.portfolio.changes import changes_by_cause
-from mixdirpy.portfolio.covar import covar_table
-from mixdirpy.portfolio.hedges import best_hedges
-from mixdirpy.portfolio.holdings import Weights
-from mixdirpy.portfolio.moves import check_moves, combined
-from mixdirpy.portfolio.revaluation import RevaluedBook
-from mixdirpy.portfolio.reverse_stress import reverse_stress
-from mixdirpy.portfolio.shortfall import mean_loss
-from mixdirpy.portfolio.simulation import Simulation
-from mixdirpy.portfolio.summary import outline
-from mixdirpy.preprocessing.chain import Prepared
+from mixdirpy.portfolio.figures import RiskFigures
+from mixdirpy.portfolio.history import label_index
+from mixdirpy.portfolio.holdings import GivenBook, Weights, numbers_by_index
+from mixdirpy.portfolio.market import Market
+from mixdirpy.portfolio.past import lowest_stretches
+from mixdirpy.portfolio.shortfall import whole_batches, with_errors, worst
+from mixdirpy.portfolio.stress import AssetMove, Stress, check_moves, combined
 
-# A stress is shown beside this many real days.
-_NEAREST_DAYS = 3
+# A past period needs this many rows to say what its covariances were.
+_FEWEST_IN_PERIOD = 20
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class PortfolioRisk:
+class PortfolioRisk(RiskFigures):
     """The risk of a portfolio over the next rows. `portfolio_risk` returns it.
 
     Losses are positive: fractions of the portfolio's value, or money if `in_money`. Every
@@ -56,6 +51,8 @@ class PortfolioRisk:
         For each asset that follows others by a row, as Tokyo follows New York, those others.
     given : dict
         The stress, if any.
+    nearest_days : DataFrame
+        The real days most like the stress: today's book's ``loss``, and those assets' moves.
     period : str
         The days of `as_in`, if any.
     probability : Estimate
@@ -80,59 +77,20 @@ class PortfolioRisk:
     (True, True)
     """
 
-    prepared: Prepared
-    _simulation: Simulation
-    # These are the cautions about the fit, and those about the book.
-    _fit_cautions: tuple[str, ...]
-    _book_cautions: tuple[str, ...]
-
-    var = property(lambda self: self._simulation.tail.var)
-    es = property(lambda self: self._simulation.tail.es)
-    mean_loss = property(lambda self: mean_loss(self._simulation.losses))
-    probability = property(lambda self: self._simulation.probability)
-    weights = property(lambda self: self._simulation.book.amounts.copy())
-    in_money = property(lambda self: self._simulation.book.in_money)
-    level = property(lambda self: self._simulation.level)
-    horizon = property(lambda self: self._simulation.market.horizon)
-    draws = property(lambda self: len(self._simulation.losses))
-    seed = property(lambda self: self._simulation.seed)
-    repairs = property(lambda self: tuple(map(spelt, self.prepared.repairs)))
-    result = property(lambda self: self._simulation.market.law.result)
-
-    @classmethod
-    def _of_book(
-        cls, simulation: Simulation, prepared: Prepared, cautions: tuple[str, ...]
-    ) -> Self:
-        """Return the risk of a new book, and warn of every doubt about it."""
-        risk = cls(prepared, simulation, cautions, tuple(book_cautions(simulation)))
-        for caution in (*cautions, *risk._book_cautions):
-            warn(caution, ReliabilityWarning)
-        return risk._with()
-
     def _with(self, **changes: Any) -> Self:
-        """Return the risk under a changed simulation, and warn if its shortfall is noisy."""
-        simulation = replace(self._simulation, **changes)
-        es = simulation.tail.es
-        if es.standard_error > NOISY * max(abs(es), simulation.losses.std()):
+        """Return the risk with other fields, and warn if its shortfall is noisy."""
+        risk = replace(self, **changes)
+        if risk.es.standard_error > NOISY * max(abs(risk.es), risk._losses.std()):
             advice = "raise " + keyword("draws")
-            warn(f"the expected shortfall, {es!r}, is noisy; " + advice, ReliabilityWarning)
-        return replace(self, _simulation=simulation)
+            warn(f"the expected shortfall, {risk.es!r}, is noisy; " + advice, ReliabilityWarning)
+        return risk
 
-    @cached_property
-    def assets(self) -> pd.DataFrame:
-        return self._simulation.asset_table()
-
-    @cached_property
-    def groups(self) -> pd.DataFrame:
-        return self._simulation.group_table()
-
-    @property
-    def by_asset(self) -> pd.Series:
-        return self.assets["contribution"].copy()
-
-    @property
-    def by_group(self) -> pd.Series:
-        return self.groups["contribution"].copy()
+    def _with_book(self, calibrated: CalibratedBook) -> Self:
+        """Return the risk of a new book, and warn of every doubt about it."""
+        cautions = calibrated.cautions()
+        for caution in (*self._market.law.cautions, *cautions):
+            warn(caution, ReliabilityWarning)
+        return self._with(_calibrated=calibrated, _book=calibrated.book, _book_cautions=cautions)
 
     def by_desk(self, desks: "Mapping[Any, Hashable] | pd.Series") -> pd.Series:
         """Sum `by_asset` by the desk or sector of each asset. One with none is in "other".
@@ -145,35 +103,11 @@ class PortfolioRisk:
         """
         if not isinstance(desks, Mapping | pd.Series):
             raise InputError(f"desks must give a name for each asset, got {shown(desks)}")
-        held = self.by_asset[self._simulation.book.held]
+        held = self.by_asset[self._book.held]
         if not any(label in desks for label in held.index):
-            raise InputError(f"desks names none of the assets {listing(list(held.index))}")
+            raise InputError(f"desks names none of the assets {listing(held.index)}")
         names = label_index([desks.get(label, "other") for label in held.index], "desk")
         return held.groupby(names, sort=False).sum().sort_values(ascending=False)
-
-    @property
-    def leaders(self) -> dict[Hashable, tuple]:
-        market = self._simulation.market
-        by_follower = market.filtered.aligned.leads.by_follower(market.labels)
-        return {x: leaders for followers, leaders in by_follower.items() for x in followers}
-
-    @property
-    def given(self) -> dict[Hashable, float]:
-        labels = self._simulation.market.labels
-        return {labels[j]: move.size for j, move in self._simulation.moves.items()}
-
-    @property
-    def period(self) -> str:
-        rows = self._simulation.market.period
-        days = [] if rows is None else self.prepared.unfiltered.index[rows][[0, -1]]
-        return " to ".join(map(label_text, days))
-
-    @property
-    def cautions(self) -> tuple[str, ...]:
-        cautions = [*self._fit_cautions, *self._book_cautions, *stress_cautions(self._simulation)]
-        if self.result is not None and not self.result.converged:
-            cautions.append("the fit of the dependence did not converge")
-        return tuple(cautions)
 
     def with_positions(
         self, positions: Weights = None, *, holdings: Weights = None, add: bool = False
@@ -195,12 +129,11 @@ class PortfolioRisk:
         >>> risk.with_positions({"SP500": -1e6}, add=True).es < risk.es / 2
         True
         """
-        old = self._simulation
-        if check_flag("add", add) and not isinstance(old.book, Book):
+        if check_flag("add", add) and not isinstance(self._book, Book):
             raise InputError("a trade cannot be added to a revalued risk; add it to the function")
-        book = traded_book(old.calibrated.book, positions, holdings, add, old.history)
-        new = replace(old, calibrated=CalibratedBook(old.market, book), book=book)
-        return self._of_book(new, self.prepared, self._fit_cautions)
+        given = GivenBook(None, positions, holdings, self._history.currencies)
+        book = traded_book(self._calibrated.book, given, add, self._history)
+        return self._with_book(CalibratedBook(self._market, book))
 
     def revalued(self, gains: Callable[[pd.DataFrame], Any]) -> Self:
         """Return the risk of a book that your own function prices, on this risk's scenarios.
@@ -224,8 +157,7 @@ class PortfolioRisk:
         >>> round(protected.es)
         20000
         """
-        simulation = self._simulation
-        return self._with(book=RevaluedBook(gains, self.weights.index, simulation.plain))
+        return self._with(_book=RevaluedBook(gains, self.weights.index, self._plain))
 
     def stress(self, moves: "Mapping[Any, float] | pd.Series", *, exactly: bool = False) -> Self:
         """Return the same figures, given that some assets make these moves or larger ones.
@@ -257,19 +189,9 @@ class PortfolioRisk:
         >>> fall.probability < 0.01, fall.mean_loss > risk.var
         (True, True)
         """
-        market = self._simulation.market
-        new = check_moves(moves, market.labels, market.is_level, check_flag("exactly", exactly))
-        return self._with(moves=combined(self._simulation.moves, new, market.labels))
-
-    @property
-    def nearest_days(self) -> pd.DataFrame:
-        """The real days most like the stress: today's book's ``loss``, and those assets' moves."""
-        simulation = self._simulation
-        if not simulation.moves:
-            raise InputError("nearest_days belongs to a stress; call stress first")
-        return simulation.past.nearest_days(
-            simulation.book, simulation.moves, self.horizon, _NEAREST_DAYS
-        )
+        history = self._history
+        new = check_moves(moves, history.labels, history.is_level, check_flag("exactly", exactly))
+        return self._with(_moves=combined(self._moves, new, history.labels))
 
     def reverse_stress(self, loss: float) -> pd.Series:
         """Return the likeliest returns of the assets that lose this much over the horizon.
@@ -287,7 +209,20 @@ class PortfolioRisk:
         >>> round(float(moves @ risk.weights), 6), moves.attrs["probability"] < 0.01
         (-0.08, True)
         """
-        return reverse_stress(self._simulation, check_number("loss", loss, 0, np.inf, "()"))
+        loss = check_number("loss", loss, 0, np.inf, "()")
+        book = self._book
+        if not isinstance(book, Book):
+            raise InputError(
+                "reverse_stress needs positions, and a revalued risk has a function in their place;"
+                " its assets['mes'] has the assets' mean losses in its worst outcomes"
+            )
+        moves = sensitivity.likeliest_moves(self._returns, book, self._history.lowest_returns, loss)
+        parts = self._split.of_returns(moves[None], book.amounts)[0].tolist()
+        by_group = sorted(zip(self._split.kinds, parts, strict=True), key=lambda pair: -pair[1])
+        probability = sensitivity.probability_of_loss(self._losses, loss)
+        answer = self._history.by_label(moves, "move")
+        answer.attrs = {"loss": loss, "probability": probability, "by_group": dict(by_group)}
+        return answer
 
     def replay(self, start: Any, end: Any = None) -> pd.Series:
         """Return each position's loss under the moves of a real day, or from `start` to `end`.
@@ -301,13 +236,23 @@ class PortfolioRisk:
         >>> round(float(risk.replay("2008-10-15").sum()), 2)
         0.08
         """
-        simulation = self._simulation
-        return simulation.past.replay(simulation.book, simulation.history.rows_between(start, end))
+        rows = self._history.rows_between(start, end)
+        estimated = self._past.estimated(rows, self._book.held)
+        parts = self._book.parts(self._past.returns_over(rows, with_estimates=bool(estimated)))
+        name = f"loss, estimated for {listing(estimated)}" if estimated else "loss"
+        answer = self._history.by_label(parts[0], name)
+        answer.attrs["estimated"] = estimated
+        return answer
 
     def worst_days(self, n: int = 10) -> pd.Series:
         """Return today's book's largest losses in the past, over the horizon, by their last day."""
-        simulation = self._simulation
-        return simulation.past.worst_days(simulation.book, self.horizon, check_integer("n", n, 1))
+        past = self._past.rolling_returns(self.horizon)
+        losses = self._book.losses(past.to_numpy())
+        chosen = lowest_stretches(-losses, self.horizon, check_integer("n", n, 1))
+        answer = pd.Series(losses[chosen], past.index[chosen], name="loss")
+        gaps = self._past.gaps[[row + day for row in chosen for day in range(self.horizon)]]
+        answer.attrs["estimated"] = past.columns[gaps.any(axis=0) & self._book.held].tolist()
+        return answer
 
     def as_in(self, start: Any, end: Any = None) -> Self:
         """Return the risk of today's book with the volatility and dependence of a past period.
@@ -318,10 +263,19 @@ class PortfolioRisk:
         >>> risk.as_in("2008-09-01", "2009-03-31").es > risk.es
         True
         """
-        calibrated, estimated = self._simulation.as_in(start, end)
-        note = f"the moves of {listing(estimated)} in that period are estimated from the others"
-        risk = replace(self, _book_cautions=(*self._book_cautions, note)) if estimated else self
-        return risk._with(calibrated=calibrated)
+        market = self._market
+        if market.filtered.garch is None:
+            raise InputError("as_in needs the filter, without which all periods are alike")
+        rows = market.history.rows_between(start, end)
+        if (count := rows.stop - rows.start) < _FEWEST_IN_PERIOD:
+            raise InputError(f"a period needs {_FEWEST_IN_PERIOD} rows, but this has {count}")
+        cautions = self._book_cautions
+        if names := self._past.estimated(self._history.rows_between(start, end), self._book.held):
+            note = f"the moves of {listing(names)} in that period are estimated from the others"
+            cautions = (*cautions, note)
+        then = Market.of(market.filtered, market.law, self.horizon, market.draws, self.seed, rows)
+        calibrated = CalibratedBook(then, self._calibrated.book)
+        return self._with(_calibrated=calibrated, _book_cautions=cautions)
 
     def hedges(self) -> pd.DataFrame:
         """Find for each asset the trade that lowers the expected shortfall most, the best first.
@@ -337,7 +291,13 @@ class PortfolioRisk:
         >>> round(float(risk.hedges()["trade"].iloc[0]), 1)
         -1.0
         """
-        return best_hedges(self._simulation)
+        before = float(self.es)
+        trades = []
+        for gains in progress(self._returns.T, "hedges"):
+            trade, after = sensitivity.best_trade(self._losses, gains.astype(float), self.level)
+            trades.append((trade, after) if after < before else (0.0, before))
+        table = pd.DataFrame(trades, self.weights.index, ["trade", "es"])
+        return table.assign(change=table["es"] - before).sort_values("es", kind="stable")
 
     def changes(self, earlier: "PortfolioRisk") -> pd.Series:
         """Split the change in `es` since another date or book by its cause.
@@ -357,7 +317,7 @@ class PortfolioRisk:
         """
         if not isinstance(earlier, PortfolioRisk):
             raise InputError(f"earlier must come from portfolio_risk(), got {shown(earlier)}")
-        return changes_by_cause(earlier._simulation, self._simulation)
+        return sensitivity.changes_by_cause(earlier, self)
 
     def covar(self, assets: Any = None) -> pd.DataFrame:
         """Return the portfolio's risk given that one asset falls by its own value at risk or more.
@@ -384,7 +344,24 @@ class PortfolioRisk:
         >>> bool((risk.covar()["covar"] > risk.var).all())
         True
         """
-        return covar_table(self._simulation, assets)
+        if self._moves:
+            raise InputError("covar sets its own stress; call it on the risk without one")
+        labels = self._history.labels
+        if assets is None:
+            assets = labels
+        chosen = dict.fromkeys([assets] if np.isscalar(assets) else assets, 0)
+        plain = self._calibrated.caught_up().returns
+        losses = self._book.losses(plain)
+        quoted = self._history.conversion.to_quoted(plain)
+        rows = {}
+        for j in progress(numbers_by_index("stress", chosen.items(), labels), "CoVaR"):
+            own = quoted[:, j].astype(float)
+            move = min(own[worst(-own, self.level)[0][-1]], 0)
+            given = replace(self, _moves={j: AssetMove(move)})
+            figures = with_errors(mean_loss=given.mean_loss, covar=given.var, coes=given.es)
+            ordinary = np.quantile(losses[np.abs(own - own.mean()) <= own.std()], self.level)
+            rows[labels[j]] = {"move": move, **figures, "delta_covar": given.var - ordinary}
+        return pd.DataFrame(list(rows.values()), label_index(rows))
 
     def scenarios(self, n: int = 10_000, seed: Seed = 0) -> pd.DataFrame:
         """Draw equally likely simple returns of the assets over the horizon, given any stress.
@@ -401,8 +378,14 @@ class PortfolioRisk:
         >>> risk.scenarios(500).shape
         (500, 3)
         """
-        returns = self._simulation.scenarios(check_integer("n", n, 1), check_seed(seed))
-        return pd.DataFrame(returns, columns=self.prepared.data.columns, copy=False)
+        n = check_integer("n", n, 1)
+        seed = check_seed(seed)
+        if self._moves:
+            returns = Stress(self._calibrated, self._moves, seed).draw(whole_batches(n))[0]
+        else:
+            returns = self._calibrated.redrawn(whole_batches(n), seed).returns
+        returns = returns[np.random.default_rng(seed).permutation(len(returns))[:n]]
+        return pd.DataFrame(returns.astype(float), columns=self.prepared.data.columns, copy=False)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of `assets`."""
@@ -411,7 +394,7 @@ class PortfolioRisk:
     def summary(self, details: bool = False) -> str:
         """Say how much the book may lose and from where, and with `details` what lies behind."""
         in_detail = check_flag("details", details)
-        return as_text(outline.in_detail(self) if in_detail else outline.first_screen(self))
+        return as_text(summary.in_detail(self) if in_detail else summary.first_screen(self))
 
     def __repr__(self) -> str:
         return self.summary()

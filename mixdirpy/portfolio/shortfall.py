@@ -1,7 +1,6 @@
 """Value at risk and expected shortfall of simulated losses, with their standard errors."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,14 +15,23 @@ BATCHES = 40
 _STRIDE = 17
 
 
-def standard_error(influence: Floats) -> float:
-    """Return the standard error of a statistic, from what each path adds to it."""
-    means = influence.reshape(-1, BATCHES).mean(axis=0)
-    return float(means.std(ddof=1) / math.sqrt(BATCHES))
+def whole_batches(n: int) -> int:
+    """Round a number of paths up, so that all batches have as many."""
+    return -(-n // BATCHES) * BATCHES
 
 
-def mean_loss(loss: Floats) -> Estimate:
-    return Estimate(loss.mean(), standard_error(loss))
+def batch_mean(values: Floats) -> Estimate:
+    """Return the mean of a value for each path, with its standard error."""
+    means = values.reshape(-1, BATCHES).mean(axis=0)
+    return Estimate(values.mean(), means.std(ddof=1) / math.sqrt(BATCHES))
+
+
+def with_errors(**figures: Estimate) -> dict[str, float]:
+    """Return each figure under its name, and its standard error under that name with "_error"."""
+    columns: dict[str, float] = {}
+    for name, figure in figures.items():
+        columns |= {name: float(figure), f"{name}_error": figure.standard_error}
+    return columns
 
 
 def tail_shares(size: float) -> Floats:
@@ -42,8 +50,7 @@ def worst(loss: Floats, level: float) -> tuple[Integers, Floats]:
     rows = np.flatnonzero(loss >= np.partition(sample, rank)[rank])
     if len(rows) < count:
         rows = np.arange(len(loss))
-    rows = rows[np.argpartition(-loss[rows], count - 1)[:count]]
-    return rows, shares
+    return rows[np.argpartition(-loss[rows], count - 1)[:count]], shares
 
 
 def expected_shortfall(loss: Floats, level: float) -> float:
@@ -51,45 +58,40 @@ def expected_shortfall(loss: Floats, level: float) -> float:
     return float(shares @ loss[rows])
 
 
-@dataclass(frozen=True, eq=False)
 class Shortfall:
     """The worst of equally likely losses, and the measures that they give.
 
-    The value at risk is the quantile at the level, and the expected shortfall the mean beyond it.
+    Attributes
+    ----------
+    var, es : Estimate
+        The quantile at the level, and the mean beyond it.
+    rows : ndarray
+        The worst paths, in order. They reach a little below the value at risk.
     """
 
-    rows: Integers
-    shares: Floats
-    var: Estimate
-    es: Estimate
-    # The paths whose loss is about the value at risk.
-    near: Integers
-
-    @classmethod
-    def of(cls, loss: Floats, level: float) -> "Shortfall":
+    def __init__(self, loss: Floats, level: float) -> None:
         tail = 1 - level
-        band = min(tail, level) / 4
-        wide = worst(loss, level - band)[0]
-        wide = wide[np.argsort(-loss[wide], kind="stable")]
         size = tail * len(loss)
-        shares = tail_shares(size)
-        rows = wide[: len(shares)]
-        near = wide[int((tail - band) * len(loss)) :]
-        var = loss[rows[-1]]
-        slope = (loss[near[0]] - loss[near[-1]]) / (2 * band)  # one over the density
-        counts = np.bincount(rows % BATCHES, minlength=BATCHES) / len(loss)
-        excess = np.bincount(rows % BATCHES, loss[rows] - var, BATCHES) / size
-        spreads = math.sqrt(BATCHES) * np.array([slope * counts, excess]).std(axis=1, ddof=1)
-        es = Estimate(float(shares @ loss[rows]), spreads[1])
-        return cls(rows, shares, Estimate(var, spreads[0]), es, near)
+        # The losses within this probability of the value at risk count as being at it.
+        band = min(tail, level) / 4
+        rows = worst(loss, level - band)[0]
+        self.rows = rows = rows[np.argsort(-loss[rows], kind="stable")]
+        self._at_var = slice(int((tail - band) * len(loss)), None)
+        self._shares = tail_shares(size)
+        beyond = rows[: len(self._shares)]
+        self._batches = beyond % BATCHES
+        var = loss[beyond[-1]]
+        inverse_density = np.ptp(loss[rows[self._at_var]]) / (2 * band)
+        counts = np.bincount(self._batches, minlength=BATCHES) / len(loss)
+        excess = np.bincount(self._batches, loss[beyond] - var, BATCHES) / size
+        errors = math.sqrt(BATCHES) * np.std([inverse_density * counts, excess], axis=1, ddof=1)
+        self.var = Estimate(var, errors[0])
+        self.es = Estimate(float(self._shares @ loss[beyond]), errors[1])
 
-    def mean(self, in_tail: Floats, at_var: Floats) -> tuple[Floats, Floats]:
-        """Return each column's tail mean and its standard error, from `rows` and from `near`."""
-        sums = np.zeros((BATCHES, in_tail.shape[1]))
-        np.add.at(sums, self.rows % BATCHES, self.shares[:, None] * (in_tail - at_var.mean(0)))
-        return self.shares @ in_tail, sums.std(axis=0, ddof=1) * math.sqrt(BATCHES)
-
-
-def whole_batches(n: int) -> int:
-    """Round a number of paths up, so that all batches have as many."""
-    return -(-n // BATCHES) * BATCHES
+    def mean(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return each column's mean beyond the value at risk, and its error, from its `rows`."""
+        beyond = values[: len(self._shares)]
+        influences = self._shares[:, None] * (beyond - values[self._at_var].mean(axis=0))
+        sums = np.zeros((BATCHES, values.shape[1]))
+        np.add.at(sums, self._batches, influences)
+        return self._shares @ beyond, sums.std(axis=0, ddof=1) * math.sqrt(BATCHES)

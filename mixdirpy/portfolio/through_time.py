@@ -1,29 +1,30 @@
 """The risk of joint crashes and of single assets through time, with no look-ahead."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import Floats, Seed, check_number
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted, label_text, level_text
-from mixdirpy.errors import DataWarning, warn
 from mixdirpy.parallel.checkpoint import Folder
-from mixdirpy.portfolio.book import Book, label_index
-from mixdirpy.portfolio.book_variance import BookVariance
+from mixdirpy.portfolio.book import Book
+from mixdirpy.portfolio.calibration import BookVariance
+from mixdirpy.portfolio.covariance import fit_mixing
 from mixdirpy.portfolio.forecast import check_draws, check_level
-from mixdirpy.portfolio.history import Inputs
-from mixdirpy.portfolio.holdings import GivenBook, Weights
+from mixdirpy.portfolio.history import Inputs, label_index
+from mixdirpy.portfolio.holdings import Currencies, GivenBook, Weights
 from mixdirpy.portfolio.market import Market
 from mixdirpy.portfolio.shortfall import worst
-from mixdirpy.portfolio.walk import WalkForward, WalkSettings
+from mixdirpy.portfolio.walk import Segment, Walk, WindowFit
 from mixdirpy.preprocessing.holidays import Closures
 from mixdirpy.results.groups import leading
 
+# By default, a fit simulates at least this many days.
 _DRAWS = 10_000
 # This many groups are followed, beside the whole market.
 _MOST_GROUPS = 8
@@ -40,7 +41,7 @@ class RiskHistory:
     Attributes
     ----------
     crash : DataFrame
-        By date, for the whole market and each group: the chance that more than half of it crash.
+        By date, for the whole market and each group: the probability that over half of it crash.
     thresholds : Series
         The loss that counts as each asset's crash.
     covar, delta_covar, mes : DataFrame
@@ -84,7 +85,7 @@ class RiskHistory:
 
 
 def risk_history(
-    prices: Any,
+    prices: ArrayLike | pd.DataFrame,
     weights: Weights = None,
     input: Inputs = "prices",
     level: float = 0.95,
@@ -95,7 +96,7 @@ def risk_history(
     crash_level: float = 0.99,
     positions: Weights = None,
     holdings: Weights = None,
-    currencies: Mapping[Any, Any] | None = None,
+    currencies: Currencies = None,
     draws: int | None = None,
     k: int | None = None,
     n_jobs: int = 1,
@@ -103,10 +104,10 @@ def risk_history(
     checkpoint: Folder | None = None,
     **options: Any,
 ) -> RiskHistory:
-    """Follow the chance of a joint crash, CoVaR, ΔCoVaR and MES through time.
+    """Follow the probability of a joint crash, CoVaR, ΔCoVaR and MES through time.
 
     The groups, and the losses that count as crashes, are those of the first window. Later rows
-    change neither, so a higher chance means a riskier market.
+    change neither, so a higher probability means a riskier market.
 
     Parameters
     ----------
@@ -132,77 +133,59 @@ def risk_history(
     level = check_level(level)
     crash_level = check_number("crash_level", crash_level, 0.5, 1, "()")
     draws = check_draws(draws, max(_DRAWS, round(10 / (1 - level) ** 2)), level)
-    walk = WalkForward.of(
-        prices,
-        input,
-        options,
-        GivenBook(weights, positions, holdings, currencies),
-        level=level,
-        horizon=1,
-        window=window,
-        step=step,
-        draws=draws,
-        k=k,
-        seed=seed,
-    )
-    window = walk.settings.window
+    fit = WindowFit(window, step, 1, draws, k, seed, options)
+    walk = Walk(fit, prices, input, options, GivenBook(weights, positions, holdings, currencies))
     history = walk.history
-    labels = history.labels
-    thresholds = (-history.gains(history.losses.iloc[:window])).quantile(crash_level)
-    first = walk.settings.fit(walk.segments()[window])[0]
+    assets = label_index(history.labels)
+    thresholds = (-history.gains(history.losses.iloc[: fit.window])).quantile(crash_level)
+    first, _ = fit.market(walk.segments[0])
     largest = leading(first.law.result.groups, _MOST_GROUPS) if first.law.result else {}
-    groups = list(dict.fromkeys([first.labels, *largest]))
-    members = np.array([label_index(labels).isin(group) for group in groups], np.float32)
-    measure = partial(_measures, thresholds.to_numpy(), members)
-    done, failures = walk.run(measure, n_jobs=n_jobs, scheduler=scheduler, checkpoint=checkpoint)
-    for date, reason in failures[:1]:
-        warn(
-            f"{counted(len(failures), 'fit')} failed; at {label_text(date)}, {reason}", DataWarning
-        )
-    index = history.losses.index
-    rows = np.concatenate([start + np.arange(len(one[0])) for start, one in done.items()])
-    dates = index[rows]
-    absent = Closures(history.losses.to_numpy()).absences()[rows]
-    crash, *by_asset = (np.vstack(part) for part in zip(*done.values(), strict=True))
-    covar, delta_covar, mes = (
-        pd.DataFrame(x, dates, label_index(labels)).mask(absent) for x in by_asset
+    groups = label_index(dict.fromkeys([first.history.labels, *largest]), "group")
+    members = np.array([assets.isin(group) for group in groups], np.float32)
+    measure = partial(_measures, level, thresholds.to_numpy(), members)
+    rows, crash, *by_asset = walk.run(
+        measure, n_jobs=n_jobs, scheduler=scheduler, checkpoint=checkpoint
     )
-    chances = pd.DataFrame(crash, dates, label_index(groups, "group"))
-    figures = chances, thresholds, covar, delta_covar, mes
+    dates = history.losses.index[rows]
+    absent = Closures(history.losses.to_numpy()).absences()[rows]
+    covar, delta_covar, mes = (pd.DataFrame(x, dates, assets).mask(absent) for x in by_asset)
+    figures = pd.DataFrame(crash, dates, groups), thresholds, covar, delta_covar, mes
     return RiskHistory(*figures, level, walk.book.in_money, tuple(history.audit.repairs))
 
 
 def _measures(
+    level: float,
     thresholds: Floats,
     members: Floats,
-    settings: WalkSettings,
+    fit: WindowFit,
+    segment: Segment,
     market: Market,
     usable: np.ndarray,
-    offset: int,
-) -> list[Floats]:
-    """Return the probabilities of a crash, CoVaR, ΔCoVaR and MES for each day of a segment.
+) -> list[np.ndarray]:
+    """Return the table's row of each day, the probabilities of a crash, CoVaR, ΔCoVaR and MES.
 
     As in a stress, each day's news counts in full, even for the markets that close earlier.
     """
-    filtered = market.filtered
+    market = replace(market.caught_up, paths=np.arange(fit.draws)[None])
     members = members[:, usable]
-    amounts = settings.amounts[usable]
-    book = Book(pd.Series(amounts), False)
-    variance = BookVariance(filtered, amounts)
-    unmixed = market.law.draw(settings.draws, np.random.default_rng(settings.detection.seed))
-    crashes = []
-    by_asset = np.full((3, len(filtered.losses) - settings.window, len(usable)), np.nan)
-    for day, row in enumerate(range(settings.window, len(filtered.losses))):
-        market = market.later(row, unmixed if day % _CORRELATION_ROWS == 0 else None)
-        returns = market.returns(in_full=True)
+    book = Book(segment.amounts[usable])
+    variance = BookVariance(market, book.amounts)
+    unmixed = market.law.draw(fit.draws, np.random.default_rng(fit.detection.seed))
+    rows = np.arange(fit.window, len(market.history.losses))
+    crashes = np.empty((len(rows), len(members)))
+    by_asset = np.full((3, len(rows), len(usable)), np.nan)
+    for day, row in enumerate(rows.tolist()):
+        if day % _CORRELATION_ROWS == 0:
+            days = fit_mixing(market.filtered, row, 1, None, unmixed).apply(unmixed.copy())
+        returns = replace(market, row=row, days=days).returns
         losses = -returns.T
         fallen = members @ (losses > thresholds[usable, None]).astype(np.float32)
-        crashes.append((fallen > members.sum(axis=1, keepdims=True) / 2).mean(axis=1))
+        crashes[day] = (fallen > members.sum(axis=1, keepdims=True) / 2).mean(axis=1)
         own = book.losses(returns)
-        scale = variance.scale_of(own, 1, in_full=True) or np.inf
-        own += (np.sqrt(variance.ahead(row, 1, in_full=True)) / scale - 1) * (own - own.mean())
-        by_asset[:, day, usable] = _systemic_risk(losses, own, settings.level)
-    return [np.array(crashes), *by_asset]
+        factor = np.sqrt(variance.ahead(row)) / (variance.scale_of(own) or np.inf)
+        own += (factor - 1) * (own - own.mean())
+        by_asset[:, day, usable] = _systemic_risk(losses, own, level)
+    return [segment.offset + rows, crashes, *by_asset]
 
 
 def _systemic_risk(losses: Floats, book: Floats, level: float) -> tuple[Floats, Floats, Floats]:

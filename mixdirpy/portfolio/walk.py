@@ -1,7 +1,7 @@
 """Walk forward: refit now and then, and update the market every day, from the past alone."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,15 +11,17 @@ import pandas as pd
 from mixdirpy._utils.checks import Floats, Seed, check_integer, check_seed
 from mixdirpy._utils.limits import MAX_CELLS, check_limit
 from mixdirpy._utils.messages import keyword
+from mixdirpy._utils.names import counted, label_text
 from mixdirpy.empirical.sample import check_k
-from mixdirpy.errors import InputError
+from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.portfolio.book import Book, check_book, label_index
-from mixdirpy.portfolio.history import History, Inputs, read_history, without_closed_days
+from mixdirpy.portfolio.book import check_book
+from mixdirpy.portfolio.history import History, Inputs, label_index, read_history
 from mixdirpy.portfolio.holdings import GivenBook
-from mixdirpy.portfolio.market import Market, ResidualLaw
-from mixdirpy.portfolio.volatility import Filter
+from mixdirpy.portfolio.market import Market
+from mixdirpy.portfolio.residual_law import ResidualLaw
+from mixdirpy.portfolio.volatility import Filter, Filtered
 from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.flaws import mask_filled_returns
 from mixdirpy.preprocessing.jumps import LONGEST_HOLIDAY
@@ -27,156 +29,139 @@ from mixdirpy.preprocessing.order import row_times
 
 
 class Segment(NamedTuple):
-    """The log losses of one window and of the rows after it, and the table's row of the first.
+    """One window and the rows after it, with the table's row of the first, and the book."""
 
-    `times` holds the rows' times in seconds, if they have any.
-    """
-
-    losses: Floats
-    times: np.ndarray | None
-    offset: int
-
-
-@dataclass(frozen=True)
-class WalkSettings:
-    """What all segments share. A checkpoint knows it by its content."""
-
-    labels: tuple[Hashable, ...]
-    is_level: tuple[bool, ...]
-    spans: bool | None
-    amounts: Floats
-    level: float
-    horizon: int
-    window: int
-    step: int
-    draws: int
-    model: Filter
-    drop_stale: bool
-    detection: Settings
-
-    def fit(self, segment: Segment) -> tuple[Market, np.ndarray]:
-        """Fit the market to the window. Also mark the assets that it has, which can be forecast."""
-        columns = label_index(self.labels)
-        index: pd.Index = pd.RangeIndex(len(segment.losses)) + segment.offset
-        if segment.times is not None:
-            index = pd.to_datetime(segment.times, unit="s")
-        losses = pd.DataFrame(segment.losses, index, columns)
-        window = losses.iloc[: self.window]
-        if self.drop_stale:
-            window = mask_filled_returns(window, Audit())
-        reasons = self.model.unusable(window, LONGEST_HOLIDAY + 1)
-        usable = np.array([label not in reasons for label in self.labels])
-        if not self.amounts[usable].any():
-            label = self.labels[np.flatnonzero(self.amounts)[0]]
-            raise InputError(f"{label!r} {reasons[label]}")
-        history = History(
-            losses=pd.concat([window, losses.iloc[self.window :]]),
-            is_level=pd.Series(self.is_level, columns),
-            last_prices=pd.Series(np.nan, columns),
-            rates={},
-            conversion="",
-            spans=self.spans,
-            audit=Audit(),
-        )
-        filtered = self.model.apply(history.columns(usable), self.window)
-        law = ResidualLaw.fit(filtered, self.detection, n_jobs=1)
-        return Market.of(filtered, law, self.horizon, self.draws, self.detection.seed), usable
-
-
-class WalkForward(NamedTuple):
-    """A walk over a whole table."""
-
-    settings: WalkSettings
     history: History
-    book: Book
+    offset: int
+    amounts: Floats
 
-    @classmethod
-    def of(
-        cls,
-        prices: Any,
-        inputs: Inputs,
-        options: dict[str, Any],
-        given: GivenBook,
-        *,
-        level: float,
-        horizon: int,
+
+class WindowFit:
+    """The checked settings of each window's fit. A checkpoint knows them by their content."""
+
+    def __init__(
+        self,
         window: int,
         step: int,
+        horizon: int,
         draws: int,
         k: int | None,
         seed: Seed,
-    ) -> "WalkForward":
-        """Check the arguments that `backtest` and `risk_history` share, and read the table."""
-        model = Filter.of(options)
-        window = check_integer("window", window, model.rows_needed)
-        step = check_integer("step", step, 1)
-        k = None if k is None else check_k(k, window)
-        detection = Settings.for_detection("auto", k=k, seed=check_seed(seed))
+        options: dict[str, Any],
+    ) -> None:
+        self.model = Filter.of(options)
+        self.window = check_integer("window", window, self.model.rows_needed)
+        self.step = check_integer("step", step, 1)
+        self.horizon = horizon
+        self.draws = draws
+        k = None if k is None else check_k(k, self.window)
+        self.detection = Settings.for_detection("auto", k=k, seed=check_seed(seed))
+        self.drop_stale = options.get("stale") != "keep"
+
+    def market(self, segment: Segment) -> tuple[Market, np.ndarray]:
+        """Fit the market to the window. Also mark the assets that it has, which can be forecast."""
+        history = segment.history
+        window = history.losses.iloc[: self.window]
+        if self.drop_stale:
+            window = mask_filled_returns(window, Audit())
+        reasons = self.model.unusable(window, LONGEST_HOLIDAY + 1)
+        usable = np.array([label not in reasons for label in history.labels])
+        if not segment.amounts[usable].any():
+            label = history.labels[np.flatnonzero(segment.amounts)[0]]
+            raise InputError(f"{label!r} {reasons[label]}")
+        history = replace(history, losses=pd.concat([window, history.losses.iloc[self.window :]]))
+        filtered = Filtered(history.columns(usable), self.model, self.window)
+        law = ResidualLaw(filtered, self.detection)
+        return Market.of(filtered, law, self.horizon, self.draws, self.detection.seed), usable
+
+
+class Walk:
+    """A table and a book, cut into segments that each reach to the end of their last forecast.
+
+    Attributes
+    ----------
+    failures : list of (date, str)
+        After `run`, the first day of each segment whose fit failed, with the reason.
+    cautions : list of str
+        What the user has been warned of.
+    """
+
+    def __init__(
+        self, fit: WindowFit, prices: Any, inputs: Inputs, options: dict[str, Any], given: GivenBook
+    ) -> None:
         # Whether a run of zeros is a halt shows only later, so each fit judges its own past.
         history = read_history(prices, inputs, options | {"stale": "keep"}, given)
-        drop_stale = options.get("stale") != "keep"
-        if drop_stale:
-            history = without_closed_days(history)
-            mask_filled_returns(history.losses, history.audit)  # for the record
-        book = check_book(given, history)
-        check_limit("draws times assets", draws * len(book.amounts), MAX_CELLS, "Use fewer draws")
-        if len(history.losses) <= window:
+        if fit.drop_stale:
+            history = _without_closed_days(history)
+            mask_filled_returns(history.losses, history.audit)  # This is only for the record.
+        self.fit = fit
+        self.history = history
+        self.book = check_book(given, history)
+        self.failures: list[tuple[Hashable, str]] = []
+        self.cautions: list[str] = []
+        n, d = history.losses.shape
+        check_limit("draws times assets", fit.draws * d, MAX_CELLS, "Use fewer draws")
+        if n <= fit.window:
             raise InputError(
-                keyword("window") + f" must leave days to forecast, but it is {window} and the data"
-                f" have {len(history.losses)} returns"
+                keyword("window") + f" must leave days to forecast, but it is {fit.window} and the"
+                f" data have {n} returns"
             )
-        settings = WalkSettings(
-            labels=history.labels,
-            is_level=tuple(history.is_level),
-            spans=history.spans,
-            amounts=book.amounts.to_numpy(),
-            level=level,
-            horizon=horizon,
-            window=window,
-            step=step,
-            draws=draws,
-            model=model,
-            drop_stale=drop_stale,
-            detection=detection,
-        )
-        return cls(settings, history, book)
+        # A segment holds nothing of later rows, so that a checkpoint knows it when they arrive.
+        times = row_times(history.losses.index)
+        index = None if times is None else pd.DatetimeIndex(times.tz_localize(None), freq=None)
+        values = np.ascontiguousarray(history.losses)
+        losses = pd.DataFrame(values, index, label_index(history.labels), copy=False)
+        bare = History(losses, history.is_level, history.spans, np.full(d, np.nan))
+        length = fit.window + fit.step + fit.horizon - 1
+        self.segments = [
+            Segment(bare.rows(slice(offset, offset + length)), offset, self.book.amounts)
+            for offset in range(0, n - fit.window, fit.step)
+        ]
 
-    def segments(self) -> dict[int, Segment]:
-        """Return the segments by their first forecast. Each reaches to the end of its last one."""
-        settings = self.settings
-        losses = self.history.losses
-        values = np.ascontiguousarray(losses)
-        times = row_times(losses.index)
-        seconds = None if times is None else times.tz_localize(None).as_unit("s").asi8
-        segments = {}
-        for first in range(settings.window, len(losses), settings.step):
-            rows = slice(first - settings.window, first + settings.step + settings.horizon - 1)
-            own_times = None if seconds is None else seconds[rows]
-            segments[first] = Segment(values[rows], own_times, rows.start)
-        return segments
+    def run(self, measure: Callable[..., list[np.ndarray]], **where: Any) -> list[np.ndarray]:
+        """Call ``measure(fit, segment, market, usable)`` for each segment, and join its arrays."""
+        work = partial(_measured, measure, self.fit)
+        outcomes = run_pieces(work, self.segments, "fits", **where)
+        days = self.history.losses.index[self.fit.window :: self.fit.step]
+        self.failures = [
+            (day, x) for day, x in zip(days, outcomes, strict=True) if isinstance(x, str)
+        ]
+        if len(self.failures) == len(outcomes):
+            raise InputError(f"no window could be fitted: {outcomes[-1]}")
+        for day, reason in self.failures[:1]:
+            self.caution(
+                f"{counted(len(self.failures), 'fit')} failed, and those days have no forecast; in"
+                f" the first, for {label_text(day)}, {reason}"
+            )
+        answers = [x for x in outcomes if not isinstance(x, str)]
+        return [np.concatenate(arrays) for arrays in zip(*answers, strict=True)]
 
-    def run(
-        self, measure: Callable[..., Any], **where: Any
-    ) -> tuple[dict[int, Any], tuple[tuple[Hashable, str], ...]]:
-        """Call ``measure(settings, market, usable, offset)`` for each segment.
-
-        Return its answers by their first rows, and the first day and the reason of each failed fit.
-        """
-        segments = self.segments()
-        work = partial(_measured, measure, self.settings)
-        answers = run_pieces(work, list(segments.values()), "fits", **where)
-        outcomes = dict(zip(segments, answers, strict=True))
-        days = self.history.losses.index
-        failures = tuple((days[row], x) for row, x in outcomes.items() if isinstance(x, str))
-        if len(failures) == len(outcomes):
-            raise InputError(f"no window could be fitted: {failures[-1][1]}")
-        return {row: x for row, x in outcomes.items() if not isinstance(x, str)}, failures
+    def caution(self, text: str) -> None:
+        self.cautions.append(text)
+        warn(text, DataWarning)
 
 
-def _measured(measure: Callable[..., Any], settings: WalkSettings, segment: Segment) -> Any:
+def _measured(
+    measure: Callable[..., list[np.ndarray]], fit: WindowFit, segment: Segment
+) -> list[np.ndarray] | str:
     """Return what `measure` gives, or why the fit failed."""
     try:
-        market, usable = settings.fit(segment)
+        market, usable = fit.market(segment)
     except (InputError, np.linalg.LinAlgError) as error:
         return str(error)
-    return measure(settings, market, usable, segment.offset)
+    return measure(fit, segment, market, usable)
+
+
+def _without_closed_days(history: History) -> History:
+    """Leave out the rows in which nothing moved, as on a weekend that was filled forward."""
+    values = history.losses.to_numpy()
+    still = ~np.nan_to_num(values).any(axis=1) & (values == 0).any(axis=1)
+    if values.shape[1] == 1:  # One price may stand still on a trading day.
+        times = row_times(history.losses.index)
+        still &= times is not None and times.day_of_week >= 5
+    if not still.any():
+        return history
+    history.audit.repair(
+        f"Left out {counted(still.sum(), 'row')} in which nothing moved, as closed days."
+    )
+    return history.rows(~still)

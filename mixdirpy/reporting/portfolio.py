@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import check_choice
-from mixdirpy._utils.names import counted, direction_text, label_text, level_text, shortened
+from mixdirpy._utils.names import direction_text, label_text, level_text, shortened
 from mixdirpy.models.exceedances import positions
-from mixdirpy.portfolio.backtest import Backtest
+from mixdirpy.portfolio.coverage import Backtest
 from mixdirpy.portfolio.risk import PortfolioRisk
-from mixdirpy.portfolio.summary.tables import MOST_ROWS, group_name, largest, part_cells
+from mixdirpy.portfolio.summary.tables import MOST_ROWS, Largest, largest_groups, part_cells
 from mixdirpy.portfolio.summary.wording import amount
 from mixdirpy.portfolio.through_time import RiskHistory
 from mixdirpy.preprocessing.order import row_times
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # More lines than this cannot be told apart.
-MOST_LINES = 6
+_MOST_LINES = 6
 
 
 def _mark_losses(axis: Any, in_money: bool) -> None:
@@ -80,23 +80,19 @@ def contributions(risk: PortfolioRisk, by: str = "group", ax: Axes | None = None
     3
     """
     check_kind("risk", risk, PortfolioRisk, "portfolio_risk()")
-    grouped = check_choice("by", by, ("group", "asset")) == "group"
-    table = risk.groups if grouped else risk.assets[risk._simulation.book.held]
-    top, rest = largest(table, MOST_ROWS)
-    names = [group_name(risk, x) if grouped else label_text(x) for x in top.index]
-    parts = top["contribution"].tolist()
+    if check_choice("by", by, ("group", "asset")) == "group":
+        top = largest_groups(risk, MOST_ROWS)
+    else:
+        top = Largest(risk.assets[risk._book.held], MOST_ROWS)
+    parts = top.column()
     label = f"part of the expected shortfall of {amount(risk.es, risk.in_money)}"
-    others = rest["contribution"].sum()
     # One bar for hundreds of small parts would leave no room for the largest.
-    if abs(others) > 3 * max(map(abs, parts)):
-        label += f"; all the rest bring {amount(others, risk.in_money)}"
-    elif len(rest):
-        names.append("all the rest" if grouped else counted(len(rest), "other"))
-        parts.append(others)
-    ax = axes_for(ax, (8.0, 1.0 + 0.28 * min(len(parts), MOST_ROWS + 1)))
-    names = [shortened(x, 40) for x in names]
+    if abs(parts[-1]) > 3 * top.shown["contribution"].abs().max():
+        label += f"; all the rest bring {amount(parts.pop(), risk.in_money)}"
+    ax = axes_for(ax, (8.0, 1.0 + 0.28 * len(parts)))
+    names = [shortened(name, 40) for name in top.names[: len(parts)]]
     bars = ax.barh(range(len(parts)), parts, color=[BLUE if x >= 0 else ORANGE for x in parts])
-    ax.bar_label(bars, [part_cells(risk, x)[0] for x in parts], padding=3, fontsize=9)
+    ax.bar_label(bars, part_cells(risk, parts), padding=3, fontsize=9)
     ax.set_yticks(range(len(parts)), names, fontsize=9, **verbatim(names))
     ax.set(xlabel=label)
     ax.set_ylim(len(parts) - 0.4, -0.6)
@@ -108,7 +104,7 @@ def contributions(risk: PortfolioRisk, by: str = "group", ax: Axes | None = None
 
 
 def crash_chance(history: RiskHistory, ax: Axes | None = None) -> Axes:
-    """Draw the chance, on each day, that most of the market or of a group crash together.
+    """Draw the probability, on each day, that most of the market or of a group crash together.
 
     Examples
     --------
@@ -117,7 +113,7 @@ def crash_chance(history: RiskHistory, ax: Axes | None = None) -> Axes:
     'chance that most crash'
     """
     check_kind("history", history, RiskHistory, "risk_history()")
-    table = history.crash.iloc[:, :MOST_LINES]
+    table = history.crash.iloc[:, :_MOST_LINES]
     groups = [direction_text(group, len(history.thresholds)) for group in table.columns[1:]]
     names = ["the whole market", *groups]
     return _lines(ax, table, names, "chance that most crash", False, color=INK, zorder=3)
@@ -138,7 +134,7 @@ def systemic_risk(
     titles = {"covar": "CoVaR", "delta_covar": "ΔCoVaR", "mes": "MES"}
     table = getattr(history, check_choice("measure", measure, titles))
     if assets is None:
-        assets = list(table.max().nlargest(MOST_LINES).index)
+        assets = list(table.max().nlargest(_MOST_LINES).index)
     table = table.iloc[:, positions("assets", assets, tuple(table.columns))]
     names = list(map(label_text, table.columns))
     quantity = f"{titles[measure]} at {level_text(history.level)}"

@@ -12,10 +12,9 @@ from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted
 from mixdirpy._utils.output import check_writable
 from mixdirpy.errors import InputError
-from mixdirpy.portfolio.backtest import Backtest
+from mixdirpy.portfolio.coverage import Backtest, facts, outcome_text
 from mixdirpy.portfolio.risk import PortfolioRisk
-from mixdirpy.portfolio.summary import backtest as backtest_text
-from mixdirpy.portfolio.summary import outline, tables, wording
+from mixdirpy.portfolio.summary import tables, wording
 from mixdirpy.portfolio.through_time import RiskHistory
 from mixdirpy.reporting import portfolio as plots
 from mixdirpy.reporting.arguments import check_kind
@@ -88,15 +87,16 @@ def write_risk_report(
         check_kind("trades", one, PortfolioRisk, "risk.with_positions()")
     check_writable(path, REPORT)
     briefing = Briefing(
-        risk=risk,
-        earlier=earlier,
-        desks=desks,
-        hedges=risk.hedges(),
-        covar=covar,
-        reverse=reverse,
-        replays=replays or {},
-        worst_days=risk.worst_days(_FIRST_ROWS),
-        trades=trades or {},
+        risk,
+        stresses,
+        covar,
+        backtest,
+        earlier,
+        desks,
+        reverse,
+        replays or {},
+        history,
+        trades or {},
     )
     parts = [
         _finding(risk, stresses, backtest),
@@ -104,7 +104,7 @@ def write_risk_report(
         _panels(briefing),
         *map(_stress, stresses),
         _sources(risk),
-        *(section(name, "", table_html(table)) for name, table in briefing.further_tables()),
+        *(section(name, "", table_html(x)) for name, x in briefing.further_tables(_FIRST_ROWS)),
         "" if history is None else _history(history),
         "" if backtest is None else _backtest(backtest),
         _data(risk, backtest),
@@ -114,22 +114,25 @@ def write_risk_report(
 
 def _finding(risk: PortfolioRisk, stresses: list[PortfolioRisk], test: Backtest | None) -> str:
     """Return the answer, a sentence on each stress and on the backtest, and any cautions."""
-    sentences = [*map(outline.headline, stresses)]
+    sentences = [*map(wording.headline, stresses)]
     cautions = list(risk.cautions)
     if test is not None:
-        sentences.append(f"Backtest: {backtest_text.verdict(test)}")
+        sentences.append(f"Backtest: {outcome_text(test)}")
         cautions += [f"in the backtest, {caution}" for caution in test.cautions]
-    sentences.append(outline.alignment_text(risk))
-    if repairs := outline.data_repairs(risk):
+    sentences.append(wording.alignment_text(risk))
+    if repairs := wording.data_repairs(risk):
         sentences.append(f"The data needed {counted(len(repairs), 'repair')}, listed at the end.")
-    answer = f'<p class="lead">{tag("strong", outline.headline(risk))}</p>'
+    answer = f'<p class="lead">{tag("strong", wording.headline(risk))}</p>'
     return answer + "".join(tag("p", x) for x in sentences if x) + cautions_box(cautions)
 
 
 def _panels(briefing: Briefing) -> str:
     """Return the small tables of the first screen, side by side."""
     sources = tables.asset_table(briefing.risk, _FIRST_ROWS, details=False)
-    titled = [("The largest parts", sources), *briefing.first_tables(_FIRST_ROWS)]
+    titled = [
+        ("The largest parts", sources),
+        *briefing.first_tables(with_hedges=True, most=_FIRST_ROWS),
+    ]
     panels = [f"<div>{tag('h3', name)}{table_html(table)}</div>" for name, table in titled]
     return f'<div class="panels" style="display:flex;flex-wrap:wrap">{"".join(panels)}</div>'
 
@@ -152,10 +155,10 @@ def _sources(risk: PortfolioRisk) -> str:
     )
     return by_group + section(
         "By asset",
-        outline.TERMS,
+        wording.TERMS,
         *assets,
         pairs_html(tables.figures(risk)),
-        tag("p", outline.error_text(risk)),
+        tag("p", wording.error_text(risk)),
     )
 
 
@@ -170,12 +173,10 @@ def _stress(risk: PortfolioRisk) -> str:
 
 def _data(risk: PortfolioRisk, test: Backtest | None) -> str:
     """Return what was read and repaired."""
-    prepared = risk.prepared
-    steps = [spelt(note) for note in prepared.notes if note not in prepared.repairs]
-    steps.append(wording.book_text(risk.weights, risk.in_money))
+    steps = [*wording.data_steps(risk), wording.book_text(risk.weights, risk.in_money)]
     in_backtest = [spelt(repair) for repair in (test.repairs if test else ())]
     return (
-        data_section(prepared.data, steps, prepared.garch)
+        data_section(risk.prepared.data, steps, risk.prepared.garch)
         + cautions_box(risk.repairs, "Repairs to the data")
         + cautions_box([x for x in in_backtest if x not in risk.repairs], "Repairs in the backtest")
     )
@@ -195,5 +196,5 @@ def _backtest(test: Backtest) -> str:
         "Backtest",
         "Each forecast uses only the days before it. A small p speaks against the forecasts.",
         figure("Losses and their forecasts", plots.backtest, test),
-        pairs_html(backtest_text.facts(test)),
+        pairs_html(facts(test)),
     )

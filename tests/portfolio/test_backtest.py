@@ -10,7 +10,6 @@ from scipy import stats
 
 import mixdirpy as md
 from mixdirpy.cli import main
-from mixdirpy.portfolio import coverage_tests
 
 QUICK = {"window": 500, "step": 100, "draws": 4000}
 BOOK = {"SP500": 0.7, "NASDAQ": 0.5, "Oil": -0.2}
@@ -77,43 +76,43 @@ def test_longer_horizons_do_not_overlap_and_the_challenger_is_plain_filtering(pr
     assert test.challenger.days["var"].iloc[0] == pytest.approx(np.sqrt(5) * var, rel=0.02)
 
 
+def scored(loss, var, es=np.nan):
+    """Return the backtest of these losses, under forecasts that never change."""
+    days = pd.DataFrame({"loss": np.asarray(loss, float), "var": var, "es": es})
+    return md.Backtest(days, pd.Series([1.0]), level=0.99, window=500, step=100)
+
+
 @pytest.mark.parametrize(
     ("count", "zone"), [(4, "green"), (5, "yellow"), (9, "yellow"), (10, "red")]
 )
 def test_the_traffic_light_has_the_basel_zones(count, zone):
-    assert coverage_tests.traffic_light(np.arange(250) < count, 0.99).zone == zone
+    assert scored(np.arange(250) < count, 0.5).traffic_light.zone == zone
 
 
 def test_coverage_tests_are_likelihood_ratios():
     breached = np.zeros(500, bool)
     breached[[10, 11, 12, 200, 300, 301, 400, 450, 470]] = True
+    test = scored(breached, 0.5)
     rate = 2 * (stats.binom.logpmf(9, 500, 9 / 500) - stats.binom.logpmf(9, 500, 0.01))
-    assert coverage_tests.kupiec(breached, 0.99) == pytest.approx((rate, stats.chi2.sf(rate, 1)))
+    assert test.kupiec == pytest.approx((rate, stats.chi2.sf(rate, 1)))
     pairs = stats.chi2_contingency([[484, 6], [6, 3]], correction=False, lambda_=0)
-    assert coverage_tests.independence(breached) == pytest.approx((pairs.statistic, pairs.pvalue))
-    both = coverage_tests.christoffersen(breached, 0.99)
-    assert both.pvalue == pytest.approx(stats.chi2.sf(rate + pairs.statistic, 2))
-    assert coverage_tests.kupiec(np.zeros(500, bool), 0.99).statistic == pytest.approx(
-        -1000 * np.log(0.99)
-    )
+    assert test.independence == pytest.approx((pairs.statistic, pairs.pvalue))
+    assert test.christoffersen.pvalue == pytest.approx(stats.chi2.sf(rate + pairs.statistic, 2))
+    assert scored(np.zeros(500), 0.5).kupiec.statistic == pytest.approx(-1000 * np.log(0.99))
 
 
 def test_the_shortfall_test_has_its_size_and_power():
-    samples, ones = 1 + np.random.default_rng(0).exponential(0.4, (100, 40)), np.ones(40)
+    samples = 1 + np.random.default_rng(0).exponential(0.4, (100, 40))
     right, low = (
-        np.mean([coverage_tests.shortfall_test(x, ones, es * ones).pvalue < 0.05 for x in samples])
-        for es in (1.4, 1.2)
+        np.mean([scored(x, 1, es).es_test.pvalue < 0.05 for x in samples]) for es in (1.4, 1.2)
     )
     assert right < 0.12 and low > 0.85
-    one_sided = [
-        coverage_tests.shortfall_test(samples[0], ones, x * ones, True) for x in (1.1, 1.8)
-    ]
+    one_sided = [scored(samples[0], 1, x).es_too_low for x in (1.1, 1.8)]
     assert one_sided[0].pvalue < 0.01 and one_sided[1].pvalue > 0.99
 
 
 def test_the_quantile_score():
-    found = coverage_tests.quantile_scores(np.array([0.0, 5.0]), np.array([2.0, 2.0]), 0.99)
-    assert found == pytest.approx([0.02, 2.97])
+    assert [scored([loss], 2).quantile_score for loss in (0, 5)] == pytest.approx([0.02, 2.97])
 
 
 def test_a_checkpoint_serves_when_rows_arrive(prices, test, tmp_path):

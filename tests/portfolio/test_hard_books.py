@@ -90,7 +90,7 @@ def test_a_fit_to_prices_is_refused_and_a_forecast_far_from_the_past_gets_a_caut
 
 
 def test_too_many_assets_are_refused_before_any_fit(monkeypatch):
-    monkeypatch.delattr("mixdirpy.portfolio.volatility.Filter.apply")
+    monkeypatch.delattr("mixdirpy.portfolio.forecast.Filtered")
     with pytest.raises(md.InputError, match=f"assets is {MAX_VARIABLES + 1:,}, above the limit"):
         md.portfolio_risk(np.ones((30, MAX_VARIABLES + 1)))
 

@@ -1,135 +1,156 @@
 """The tables of a portfolio's risk, with the largest parts first."""
 
-from collections.abc import Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.names import counted, label_text, level_text
 from mixdirpy._utils.text import Table
-from mixdirpy.portfolio.summary import wording
-from mixdirpy.preprocessing.audit import names_text
+from mixdirpy.models.chances import Estimate
+from mixdirpy.portfolio.book import Book
+from mixdirpy.portfolio.figures import RiskFigures
+from mixdirpy.portfolio.summary.wording import amount, group_name, percent, probability_text
 
 #: A table lists this many assets or groups, and sums the others.
 MOST_ROWS = 12
 # It also sums the groups that have less than this share of the parts.
 _LEAST_SHARE = 0.01
-# A group of up to this many is named by all its members.
-_NAMED_MEMBERS = 5
 
 
-def largest(table: pd.DataFrame, most: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the rows that matter most, hedges included, by falling contribution; and the others.
+class Largest:
+    """The rows of a table that matter most, hedges included, by falling contribution.
 
-    Assets that are not held come last.
+    Assets that are not held come last. `names` and `column` end with the sum of any other rows.
     """
-    table = table.sort_values("contribution", key=abs, ascending=False, kind="stable")
-    if "kind" in table:
-        sizes = table["contribution"].abs()
-        most = min(most, max(int((sizes >= _LEAST_SHARE * sizes.sum()).sum()), 1))
-    most += len(table) == most + 1
-    parts = table["contribution"].to_numpy()[:most]
-    return table.iloc[np.lexsort([-parts, parts == 0])], table.iloc[most:]
+
+    def __init__(self, table: pd.DataFrame, most: int) -> None:
+        table = table.sort_values("contribution", key=abs, ascending=False, kind="stable")
+        most += len(table) == most + 1
+        parts = table["contribution"].to_numpy()[:most]
+        self.shown = table.iloc[np.lexsort([-parts, parts == 0])]
+        self.rest = table.iloc[most:]
+        self.names = list(map(label_text, self.shown.index))
+        if len(self.rest):
+            self.names.append(counted(len(self.rest), "other"))
+
+    def column(self, name: str = "contribution") -> list[float]:
+        return [*self.shown[name], self.rest[name].sum()][: len(self.names)]
 
 
-def part_cells(risk: Any, contribution: float) -> list[str]:
-    """Return a part of the expected shortfall, and its share."""
-    share = contribution / risk.es if risk.es > 0 else 0
-    if risk.in_money and abs(risk.es) >= 1000:  # no part needs more digits than the whole has
-        contribution = round(contribution)
-    digits = 1 if 0 < abs(share) < 0.0095 else 0
-    return [wording.amount(contribution, risk.in_money), f"{share:z.{digits}%}" if share else ""]
+def largest_groups(risk: RiskFigures, most: int) -> Largest:
+    """Return the groups with the largest parts, each under the names of its members."""
+    sizes = risk.by_group.abs()
+    notable = (sizes >= _LEAST_SHARE * sizes.sum()).sum()
+    groups = Largest(risk.groups, np.clip(notable, 1, most))
+    names = [group_name(risk, group) for group in groups.shown.index]
+    groups.names = [*names, "all the rest"][: len(groups.names)]
+    return groups
 
 
-def group_name(risk: Any, group: Sequence) -> str:
-    """Name a group by its members, those with the largest parts first if they are many."""
-    if len(group) == 1:
-        return f"{label_text(group[0])} alone"
-    if len(group) <= _NAMED_MEMBERS:
-        return names_text(group)
-    if len(group) == risk._simulation.book.held.sum():
-        return f"all {len(group):,} assets"
-    sizes = risk.assets["contribution"].abs()
-    return names_text(sorted(group, key=sizes.get, reverse=True))
+def table_of(columns: Mapping[str, Iterable[str]]) -> Table:
+    """Lay out columns under their titles. A short one ends in empty cells."""
+    return list(columns), list(map(list, zip_longest(*columns.values(), fillvalue="")))
 
 
-def figures(risk: Any) -> list[tuple[str, str]]:
+def amount_cells(risk: RiskFigures, sizes: Iterable[float]) -> list[str]:
+    return [amount(size, risk.in_money) for size in sizes]
+
+
+def part_cells(risk: RiskFigures, parts: Iterable[float]) -> list[str]:
+    """Write parts of the expected shortfall, which need no more digits than the whole has."""
+    is_large = risk.in_money and abs(risk.es) >= 1000
+    return amount_cells(risk, map(round, parts) if is_large else parts)
+
+
+def position_cells(risk: RiskFigures, sizes: Iterable[float]) -> list[str]:
+    """Write positions in money, or weights in percent."""
+    if risk.in_money:
+        return amount_cells(risk, sizes)
+    return [f"{size:z,.2%}" if 0 < abs(size) < 0.01 else f"{size:z,.1%}" for size in sizes]
+
+
+def move_cells(risk: RiskFigures, moves: Iterable[tuple[Hashable, float]]) -> list[str]:
+    """Write each asset's return in percent, or a level's change in its own units."""
+    is_level = dict(zip(risk._history.labels, risk._history.is_level, strict=True))
+    return [f"{move:z,.3g}" if is_level[label] else percent(move) for label, move in moves]
+
+
+def part_columns(risk: RiskFigures, parts: list[float]) -> dict[str, list[str]]:
+    """Return the columns of some parts of the expected shortfall, and of their shares."""
+    shares = []
+    for part in parts:
+        share = part / risk.es if risk.es > 0 else 0
+        decimals = 1 if abs(share) < 0.0095 else 0
+        shares.append(f"{share:z.{decimals}%}" if share else "")
+    return {"part of shortfall": part_cells(risk, parts), "share": shares}
+
+
+def figures(risk: RiskFigures) -> list[tuple[str, str]]:
     """Return the main figures, each with the standard error of its simulation."""
     level = level_text(risk.level)
     pairs = [
-        (f"Value at risk, {level}", wording.with_error(risk.var, risk.in_money)),
-        (f"Expected shortfall, {level}", wording.with_error(risk.es, risk.in_money)),
+        (f"Value at risk, {level}", _with_error(risk.var, risk.in_money)),
+        (f"Expected shortfall, {level}", _with_error(risk.es, risk.in_money)),
     ]
     if risk.given:
         probability = risk.probability
         error = f" (± {probability.standard_error / probability:.1%})" if probability else ""
-        pairs.insert(0, ("Mean loss", wording.with_error(risk.mean_loss, risk.in_money)))
-        pairs.append(("Chance of such a shock", wording.probability_text(probability) + error))
+        pairs.insert(0, ("Mean loss", _with_error(risk.mean_loss, risk.in_money)))
+        pairs.append(("Chance of such a shock", probability_text(probability) + error))
     return pairs
 
 
-def asset_table(risk: Any, most: int = MOST_ROWS, details: bool = True) -> Table:
-    """List the assets' parts. With `details`, add their own figures, and the assets not held."""
-    held = risk.assets[risk._simulation.book.held]
+def _with_error(figure: Estimate, in_money: bool) -> str:
+    error = figure.standard_error
+    if in_money:
+        return f"{amount(figure, True)} ± {error:,.{0 if abs(figure) >= 1000 else 2}f}"
+    return f"{percent(figure)} ± {100 * error:.{2 if error >= 5e-5 else 3}f}"
+
+
+def asset_table(risk: RiskFigures, most: int = MOST_ROWS, details: bool = True) -> Table:
+    """List the assets' parts. With `details`, add their own figures, and the assets not held.
+
+    Under a stress, list each position's mean move and mean loss instead.
+    """
+    assets = risk.assets
     if risk.given:
-        return _stress_table(risk, held, most)
-    assets = risk.assets if details else held
-    shown, rest = largest(assets, most)
-    own = {"var": "own VaR", "es": "own ES", "mes": "MES"} if details else {}
-
-    def cells(row: pd.Series) -> list[str]:
-        position = wording.position_text(row["weight"], risk.in_money)
-        return [position, *part_cells(risk, row["contribution"])]
-
-    rows = [
-        [label_text(label), *cells(row), *(wording.move_text(risk, label, row[x]) for x in own)]
-        for label, row in shown.iterrows()
-    ]
-    if len(rest):
-        rows.append([counted(len(rest), "other"), *cells(rest.sum()), *[""] * len(own)])
+        assets = assets.assign(contribution=_mean_parts(risk))
+    if risk.given or not details:
+        assets = assets[risk._book.held]
+    top = Largest(assets, most)
     title = "position" if risk.in_money else "weight"
-    return ["asset", title, "part of shortfall", "share", *own.values()], rows
+    columns = {"asset": top.names, title: position_cells(risk, top.column("weight"))}
+    if risk.given:
+        columns["mean move"] = move_cells(risk, (-top.shown["mean_loss"]).items())
+        columns["mean loss"] = amount_cells(risk, top.column())
+        return table_of(columns)
+    columns |= part_columns(risk, top.column())
+    if details:
+        for name, title in {"var": "own VaR", "es": "own ES", "mes": "MES"}.items():
+            columns[title] = move_cells(risk, top.shown[name].items())
+    return table_of(columns)
 
 
-def _stress_table(risk: Any, assets: pd.DataFrame, most: int) -> Table:
-    """List each position's mean move and mean loss under a stress."""
-    simulation = risk._simulation
-    losses = simulation.mean_parts()[simulation.book.held]
-    shown, rest = largest(assets.assign(contribution=losses), most)
-    rows = [
-        [
-            label_text(label),
-            wording.position_text(row["weight"], risk.in_money),
-            wording.move_text(risk, label, -row["mean_loss"]),
-            wording.amount(row["contribution"], risk.in_money),
-        ]
-        for label, row in shown.iterrows()
-    ]
-    if len(rest):
-        held = wording.position_text(rest["weight"].sum(), risk.in_money)
-        loss = wording.amount(rest["contribution"].sum(), risk.in_money)
-        rows.append([counted(len(rest), "other"), held, "", loss])
-    return ["asset", "position" if risk.in_money else "weight", "mean move", "mean loss"], rows
+def _mean_parts(risk: RiskFigures) -> pd.Series | np.ndarray:
+    """Return each asset's part of the mean loss."""
+    if isinstance(risk._book, Book):
+        return risk.assets["weight"] * risk.assets["mean_loss"]
+    return risk._book.parts(risk._returns).mean(axis=0)
 
 
-def group_table(risk: Any, most: int = MOST_ROWS) -> Table:
+def group_table(risk: RiskFigures, most: int = MOST_ROWS) -> Table:
     """List the groups' parts of the expected shortfall."""
-    shown, rest = largest(risk.groups, most)
-    rows = [
-        [group_name(risk, group), kind if len(group) > 1 else "", *part_cells(risk, part)]
-        for group, kind, part in zip(shown.index, shown["kind"], shown["contribution"], strict=True)
-    ]
-    if len(rest):
-        rows.append(["all the rest", "", *part_cells(risk, rest["contribution"].sum())])
-    return ["group", "kind", "part of shortfall", "share"], rows
+    top = largest_groups(risk, most)
+    kinds = top.shown["kind"].replace("alone", "")
+    return table_of({"group": top.names, "kind": kinds, **part_columns(risk, top.column())})
 
 
-def nearest_table(risk: Any) -> Table:
+def nearest_table(risk: RiskFigures) -> Table:
     """List the real days that are most like a stress, with their moves and the book's loss."""
     rows = []
     for day, loss, *moves in risk.nearest_days.itertuples(name=None):
-        cells = map(partial(wording.move_text, risk), risk.given, moves)
-        rows.append([label_text(day), *cells, wording.amount(loss, risk.in_money)])
+        cells = move_cells(risk, zip(risk.given, moves, strict=True))
+        rows.append([label_text(day), *cells, amount(loss, risk.in_money)])
     return ["nearest real day", *map(label_text, risk.given), "today's book loses"], rows

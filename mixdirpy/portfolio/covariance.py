@@ -51,10 +51,10 @@ class Mixing(NamedTuple):
 
 def mean_decay(decay: float | Floats, horizon: int) -> Floats:
     """Return the mean of decay^k over the rows of a horizon, which is 1 for a single row."""
-    return np.asarray(np.power.outer(decay, np.arange(horizon)).mean(axis=-1))
+    return np.power.outer(decay, np.arange(horizon)).mean(axis=-1)
 
 
-def row_weights(filtered: Filtered, row: int, horizon: int, period: slice | None) -> Floats:
+def _row_weights(filtered: Filtered, row: int, horizon: int, period: slice | None) -> Floats:
     """Return the weights of the rows before `row` in a running mean, or in that of a period."""
     weights = np.zeros(row)
     if period is not None or filtered.garch is None:
@@ -67,24 +67,24 @@ def row_weights(filtered: Filtered, row: int, horizon: int, period: slice | None
 
 
 def fit_mixing(
-    filtered: Filtered, weights: Floats, volatility: Floats, drawn: Floats | None
+    filtered: Filtered, row: int, horizon: int, period: slice | None, drawn: Floats | None
 ) -> Mixing:
-    """Return the map that gives residuals the corrected covariance, at this `volatility`.
+    """Return the map that gives residuals the corrected covariance, over a horizon from `row` on.
 
-    `weights` are those of the past rows. `drawn` holds residuals of the law, of shape (d, n),
-    whose mean and covariance are replaced too. With None, the law keeps its own.
+    A past `period` takes the place of the running mean. `drawn` holds residuals of the law, of
+    shape (d, n), whose mean and covariance are replaced too. With None, the law keeps its own.
     """
-    rows = slice(len(weights))
+    weights = _row_weights(filtered, row, horizon, period)
     # Each asset is in units of its usual volatility, and each row in units of its own.
-    past = filtered.past_volatility[rows] / filtered.usual_volatility
-    residuals = filtered.losses[rows] / filtered.past_volatility[rows]
+    past = filtered.past_volatility[:row] / filtered.usual_volatility
+    residuals = filtered.losses[:row] / filtered.past_volatility[:row]
     past /= np.sqrt(np.mean(np.square(past), axis=1, keepdims=True))
     residuals *= _shrinkage(np.mean(np.square(residuals), axis=1))[:, None]
     fitted = slice(filtered.fitted_rows)
     losses = residuals * past
     basis = principal_components(losses[fitted], COMPONENTS)[1]
     factors = _outlier_shrinkage(residuals @ basis, fitted)[:, None]
-    realised = _covariance(factors * (losses @ basis) * np.sqrt(len(weights) * weights)[:, None])
+    realised = _covariance(factors * (losses @ basis) * np.sqrt(row * weights)[:, None])
     # P is the covariance of residuals at the volatilities of rows that are drawn by their weights.
     residuals = residuals[fitted]
     rng = np.random.default_rng(0)
@@ -92,6 +92,7 @@ def fit_mixing(
     predicted = _covariance(factors[fitted] * ((residuals * past[partners]) @ basis))
     correction = _matching(predicted, realised)
     recent = np.sqrt(np.einsum("t,tj,tj->j", weights, past, past))
+    volatility = filtered.volatility_ahead(row, horizon, period).mean(axis=0)
     surge = volatility / filtered.usual_volatility / recent
     today = recent * np.clip(surge / np.median(surge), 1 / _LARGEST_SURGE, _LARGEST_SURGE)
     right = today[:, None] * basis
@@ -139,9 +140,10 @@ def _covariance(rows: Floats) -> Floats:
 
 
 def _power(matrix: Floats, exponent: float) -> Floats:
+    """Raise a covariance matrix to a power, within the directions in which it has variance."""
     values, vectors = np.linalg.eigh(matrix)
     kept = values > _LEAST_VARIANCE * values[-1]
-    return np.asarray((vectors[:, kept] * values[kept] ** exponent) @ vectors[:, kept].T)
+    return (vectors[:, kept] * values[kept] ** exponent) @ vectors[:, kept].T
 
 
 def _matching(have: Floats, want: Floats) -> Floats:
