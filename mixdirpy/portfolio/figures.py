@@ -8,7 +8,7 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.messages import spelt
-from mixdirpy._utils.names import label_text
+from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.models.chances import Estimate
 from mixdirpy.parallel.threads import progress
@@ -140,6 +140,15 @@ class RiskFigures:
         days = [] if rows is None else self.prepared.unfiltered.index[rows][[0, -1]]
         return " to ".join(map(label_text, days))
 
+    def _estimated(self) -> list:
+        """Name the held assets that have estimates in the period, and refuse if one cannot have."""
+        rows = self._market.period
+        if rows is None:
+            return []
+        unfitted = len(self._history.losses) - self._market.row
+        rows = slice(unfitted + rows.start, unfitted + rows.stop)
+        return self._past.estimated(rows, self._book.held)
+
     @property
     def nearest_days(self) -> pd.DataFrame:
         if not self._moves:
@@ -158,6 +167,10 @@ class RiskFigures:
     def cautions(self) -> tuple[str, ...]:
         market = self._market
         cautions = [*market.law.cautions, *self._book_cautions]
+        if names := self._estimated():
+            cautions.append(
+                f"the moves of {listing(names)} in that period are estimated from the others"
+            )
         if self.probability == 0:
             cautions.append(
                 f"the probability of this stress is below {LEAST_PROBABILITY:g} at today's"

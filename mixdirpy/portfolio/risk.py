@@ -80,6 +80,7 @@ class PortfolioRisk(RiskFigures):
     def _with(self, **changes: Any) -> Self:
         """Return the risk with other fields, and warn if its shortfall is noisy."""
         risk = replace(self, **changes)
+        risk._estimated()  # It refuses a period through which a held asset cannot be carried.
         if risk.es.standard_error > NOISY * max(abs(risk.es), risk._losses.std()):
             advice = "raise " + keyword("draws")
             warn(f"the expected shortfall, {risk.es!r}, is noisy; " + advice, ReliabilityWarning)
@@ -269,13 +270,8 @@ class PortfolioRisk(RiskFigures):
         rows = market.history.rows_between(start, end)
         if (count := rows.stop - rows.start) < _FEWEST_IN_PERIOD:
             raise InputError(f"a period needs {_FEWEST_IN_PERIOD} rows, but this has {count}")
-        cautions = self._book_cautions
-        if names := self._past.estimated(self._history.rows_between(start, end), self._book.held):
-            note = f"the moves of {listing(names)} in that period are estimated from the others"
-            cautions = (*cautions, note)
         then = Market.of(market.filtered, market.law, self.horizon, market.draws, self.seed, rows)
-        calibrated = CalibratedBook(then, self._calibrated.book)
-        return self._with(_calibrated=calibrated, _book_cautions=cautions)
+        return self._with(_calibrated=CalibratedBook(then, self._calibrated.book))
 
     def hedges(self) -> pd.DataFrame:
         """Find for each asset the trade that lowers the expected shortfall most, the best first.

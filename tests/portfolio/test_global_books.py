@@ -135,6 +135,15 @@ def test_a_replay_refuses_an_asset_with_too_little_history(prices):
     assert risk.with_positions({"Tokyo": 1}).replay("2011-01-03").any()
 
 
+def test_another_book_in_a_past_period_is_checked_for_young_assets(prices):
+    young = prices.assign(London=prices["London"][-150:], NewYork=prices["NewYork"][-600:])
+    then = md.portfolio_risk(young, {"Tokyo": 1}, window=1300, draws=2000).as_in("2011")
+    assert not then.cautions
+    assert "'NewYork' in that period are estimated" in then.with_positions([1, 0, 1]).cautions[0]
+    with pytest.raises(md.InputError, match=r"'London' for 2011-01-03 to 2011-12-30.*too few"):
+        then.with_positions({"London": 1})
+
+
 def test_a_young_asset_keeps_its_volatility_and_its_correlation():
     whole = world(each=3).filter(like="London")
     young = whole.assign(London0=whole["London0"][-400:])
