@@ -175,7 +175,7 @@ def _briefing(args: argparse.Namespace) -> Briefing:
     is_level = table.columns.isin(args.levels or ()) | (args.input == "levels")
     for moves in stresses:
         check_moves(moves, table.columns.tolist(), is_level)
-    book = _book(args, args.positions or args.weights, table, shared)
+    book = _book(args, args.weights if args.positions is None else args.positions, table, shared)
     desks = next((x.attrs.get("desks") for x in book.values() if isinstance(x, pd.Series)), None)
     if args.desks is not None:
         desks = parse_pairs("--desks", args.desks, numbers=False)
@@ -226,7 +226,7 @@ def _book(
     args: argparse.Namespace, text: str | None, table: pd.DataFrame, shared: dict[str, Any]
 ) -> dict[str, Any]:
     """Return the keywords of what is held. `text` gives the weights or the positions."""
-    measure = "positions" if args.positions or args.holdings else "weights"
+    measure = "weights" if args.positions is None and args.holdings is None else "positions"
     reading = {"column": args.column, "decimal": args.decimal, "encoding": args.encoding}
     book = {}
     for name, given in (("holdings", args.holdings), (measure, text)):

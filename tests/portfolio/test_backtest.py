@@ -169,6 +169,7 @@ def test_the_command_agrees_with_python_and_keeps_labels_as_text(prices, tmp_pat
         ("--weights Oil=nan", "must be a finite number, got nan"),
         ("--weights Oil=1,Oil=2", "names 'Oil' twice"),
         ("--weights book.csv", "there is no file 'book.csv'"),
+        ("--positions=", "--positions must be like A=0.6,B=0.4"),
         ("--stress Oil=-10", "is impossible"),
         ("--stress Oil", "must be pairs"),
         ("--plot b.png", "--plot needs --backtest"),
