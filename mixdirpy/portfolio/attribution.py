@@ -32,10 +32,12 @@ class GroupSplit:
         self._held = np.flatnonzero(held)
         indices = {labels[j]: i for i, j in enumerate(self._held)}
         rows = np.clip(USUAL_CELLS // 2 // len(indices), _FEWEST_ROWS, _MOST_ROWS)
-        left = outcomes.T[self._held, :rows].astype(float)  # what the groups so far have left
-        left -= left.mean(axis=1, keepdims=True)
-        self._units = np.sqrt(np.einsum("jn,jn->j", left, left) / left.shape[1]) + 1e-300
-        left /= self._units[:, None]
+        # The residuals are what the groups so far have left of each standardised return.
+        residuals = outcomes.T[self._held, :rows].astype(float)
+        residuals -= residuals.mean(axis=1, keepdims=True)
+        variances = np.einsum("jn,jn->j", residuals, residuals) / residuals.shape[1]
+        self._deviations = np.sqrt(variances) + 1e-300
+        residuals /= self._deviations[:, None]
         self.kinds: dict[Direction, str] = {}
         # Each step has a group's members, their slopes, and the shares of variance explained.
         self._steps: list[tuple[Integers, Floats, Floats]] = []
@@ -44,28 +46,28 @@ class GroupSplit:
             name = tuple(labels[self._held[i]] for i in members)
             if len(members) < 2 or name in self.kinds:
                 continue
-            total = sum(left[j] for j in members)
-            slopes, products = np.zeros((2, len(members)))
+            total = sum(residuals[j] for j in members)
+            slopes, covariances = np.zeros((2, len(members)))
             for i, j in enumerate(members):
-                others = total - left[j]
-                products[i] = left[j] @ others / len(others)
-                slopes[i] = max(products[i], 0) / (others @ others / len(others) + 1e-9)
-                left[j] -= slopes[i] * others
+                others = total - residuals[j]
+                covariances[i] = residuals[j] @ others / len(others)
+                slopes[i] = max(covariances[i], 0) / (others @ others / len(others) + 1e-9)
+                residuals[j] -= slopes[i] * others
             self.kinds[name] = groups[group]
-            self._steps.append((members, slopes, slopes * products))
+            self._steps.append((members, slopes, slopes * covariances))
         self.kinds |= {(label,): "alone" for label in indices}
 
     def of_returns(self, returns: Floats, amounts: Floats) -> Floats:
         """Split a linear book's loss in each row of `returns`, in the order of `kinds`."""
-        left = returns[:, self._held] / self._units
-        exposures = -amounts[self._held] * self._units
+        residuals = returns[:, self._held] / self._deviations
+        exposures = -amounts[self._held] * self._deviations
         parts = []
         for members, slopes, _ in self._steps:
-            own = left[:, members]
+            own = residuals[:, members]
             explained = slopes * (own.sum(axis=1, keepdims=True) - own)
-            left[:, members] = own - explained
+            residuals[:, members] = own - explained
             parts.append(explained @ exposures[members])
-        return np.column_stack([*parts, left * exposures])
+        return np.column_stack([*parts, residuals * exposures])
 
     def by_variance(self, asset_parts: Floats) -> Floats:
         """Split each asset's part of any loss by the shares of its variance that groups explain."""

@@ -137,11 +137,12 @@ def portfolio_risk(
     d = len(book.amounts)
     affordable = USUAL_CELLS // max(d, horizon, d * horizon // 10)
     draws = check_draws(draws, min(max(affordable, STRESS_DRAWS), _MOST_DRAWS), level)
-    first = None if window is None else -check_integer("window", window, model.rows_needed)
-    rows = slice(first, None)
-    # Equal weights are shared among the assets that can be forecast.
+    rows = slice(None)
+    if window is not None:
+        rows = slice(-check_integer("window", window, model.rows_needed), None)
     usable = _usable(history.rows(rows), book.held & bool(given.parts), model)
     history = history.columns(usable)
+    # By default, the weights are equal among the assets that can be forecast.
     book = Book(book.amounts[usable], book.in_money) if given.parts else check_book(given, history)
     fitted = history.rows(rows)
 
@@ -153,6 +154,7 @@ def portfolio_risk(
 
 
 def _check_result(result: Any, k: int | None) -> None:
+    """Refuse a result that cannot be the dependence of filtered losses."""
     if result is None:
         return
     if not isinstance(result, Result | Law):

@@ -119,11 +119,11 @@ class Stress:
         # These are the returns with no condition: of all assets, and of the stressed ones.
         self.plain = self.history.conversion.to_quoted(self.calibrated.returns)
         self.own = self.plain[:, self.assets].astype(float)
-        self.units = self.own.std(axis=0)
+        self.deviations = self.own.std(axis=0)
 
     def severity(self, returns: Floats) -> Floats:
         """Score each row of the stressed assets' returns: at least 0 if it makes all the moves."""
-        return (self.signs * (returns - self.sizes) / self.units).min(axis=1)
+        return (self.signs * (returns - self.sizes) / self.deviations).min(axis=1)
 
     def draw(self, n: int) -> tuple[Floats, Estimate]:
         """Return n outcomes of all assets, and the probability of the moves or larger ones."""
@@ -138,7 +138,7 @@ class Stress:
             targets, probability = _RareMoves(self).draw(n)
         if self.exact.any():
             targets[:, self.exact] = self.sizes[self.exact]
-            distances = np.square((own - targets.mean(axis=0)) / self.units).sum(axis=1)
+            distances = np.square((own - targets.mean(axis=0)) / self.deviations).sum(axis=1)
             starts = np.resize(np.argpartition(distances, fewest)[:fewest], n)
         else:
             # The severest target starts from the severest outcome.
@@ -151,7 +151,7 @@ class Stress:
         targets = targets[order]
         returns = (self._betas().T @ (targets - own[starts]).T).T
         returns += self.plain.T[:, starts].T
-        if np.abs((returns[:, self.assets] - targets) / self.units).mean() > 0.01:
+        if np.abs((returns[:, self.assets] - targets) / self.deviations).mean() > 0.01:
             names = " and ".join(repr(self.history.labels[j]) for j in self.assets)
             raise InputError(f"the stress is impossible: {names} have always moved in step")
         returns[:, self.assets] = targets
@@ -173,10 +173,12 @@ class Stress:
         """Regress all columns on the stressed ones, by weighted least squares."""
         own = returns[:, self.assets].astype(float)
         own -= np.average(own, axis=0, weights=weights)
-        units = own.std(axis=0)
-        weighted = (own / units).T * weights
-        inverse = np.linalg.pinv(weighted @ (own / units), _LEAST_EIGENVALUE)
-        return inverse @ np.einsum("kn,nj->kj", weighted, returns, dtype=float) / units[:, None]
+        deviations = own.std(axis=0)
+        weighted = (own / deviations).T * weights
+        inverse = np.linalg.pinv(weighted @ (own / deviations), _LEAST_EIGENVALUE)
+        return (
+            inverse @ np.einsum("kn,nj->kj", weighted, returns, dtype=float) / deviations[:, None]
+        )
 
 
 class _RareMoves:
@@ -264,7 +266,7 @@ class _RareMoves:
         for i, j in enumerate(stress.assets):
             margin = self.market.law.margins[j]
             # This is how far the residual must go, if the other assets follow it.
-            residual = -surprises[i] / stress.units[i] * margin.exceeded_with(levels).std()
+            residual = -surprises[i] / stress.deviations[i] * margin.exceeded_with(levels).std()
             above = margin.chance_above(residual * np.array(_SHARES_OF_MOVE))
             tails[:, i] = above if stress.signs[i] < 0 else 1 - above
         boxes = [self._box(dict(enumerate(row))) for row in tails.tolist()]

@@ -115,9 +115,8 @@ class Filtered:
         self.history = history
         self.fitted_rows = fitted_rows
         self.priced = history.losses.notna().to_numpy()
-        self.aligned = aligned = align(
-            history.losses, history.spans, model.synchronise, fitted_rows
-        )
+        aligned = align(history.losses, history.spans, model.synchronise, fitted_rows)
+        self.aligned = aligned
         losses = -history.gains(aligned.synchronised)
         self.mean_losses = np.nanmean(losses[:fitted_rows], axis=0)
         losses -= self.mean_losses
