@@ -131,6 +131,14 @@ def test_a_delisted_asset_becomes_cash(prices):
     assert frame["loss"].iloc[-1] == pytest.approx(-prices.pct_change().iloc[-1] @ [0.7, 0.5, 0])
 
 
+def test_a_window_that_cannot_be_fitted_has_no_forecasts(prices):
+    young = prices.assign(Oil=prices["Oil"][450:])[:621]
+    with pytest.warns(md.DataWarning, match="1 fit failed.*'Oil' has 50 returns"):
+        test = md.backtest(young, {"Oil": 1}, **QUICK)
+    assert [day for day, _ in test.failures] == [prices.index[501]]
+    assert test.days.index.equals(young.index[601:])
+
+
 def test_too_long_a_window(prices):
     with pytest.raises(md.InputError, match="it is 2000 and the data have 700 returns"):
         md.backtest(prices)

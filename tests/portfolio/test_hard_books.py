@@ -84,9 +84,12 @@ def test_a_fit_to_prices_is_refused_and_a_forecast_far_from_the_past_gets_a_caut
     of_prices = md.detect(md.prepare(prices, "values").data)
     with pytest.raises(md.InputError, match="all positive, as prices are"):
         md.portfolio_risk(prices, result=of_prices, **QUICK)
-    apart = md.detect(np.random.default_rng(0).random((500, 2))).law
+    noise = np.random.default_rng(0).random((500, 2)) - 0.5
+    apart = md.detect(pd.DataFrame(noise, columns=prices.columns))
+    with pytest.warns(md.ReliabilityWarning, match="joint extremes of the given result differ"):
+        md.portfolio_risk(prices, result=apart, **QUICK)
     with pytest.warns(md.ReliabilityWarning, match="times what the book's own past"):
-        md.portfolio_risk(prices, [1, -0.8], result=apart, **QUICK)
+        md.portfolio_risk(prices, [1, -0.8], result=apart.law, **QUICK)
 
 
 def test_too_many_assets_are_refused_before_any_fit(monkeypatch):
