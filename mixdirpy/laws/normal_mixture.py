@@ -46,7 +46,7 @@ class NormalMixture(Law):
         W is the scale of a t law with these degrees of freedom.
     """
 
-    labels: tuple[Hashable, ...] = field()
+    labels: tuple[Hashable, ...] = field()  # Else the property of Law would pass for a default.
     centres: Floats
     spreads: Floats
     masses: Floats
