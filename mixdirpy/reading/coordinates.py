@@ -18,7 +18,7 @@ from mixdirpy.reading.log import Log, located
 from mixdirpy.reading.options import Options
 
 # The names of the two columns, without any unit. The first pair is in degrees.
-AXES = (("lon|long|lng|longitude", "lat|latitude"), ("x|east|easting", "y|north|northing"))
+_AXES = (("lon|long|lng|longitude", "lat|latitude"), ("x|east|easting", "y|north|northing"))
 
 
 class Places(NamedTuple):
@@ -79,10 +79,10 @@ def _read(path: str) -> pd.DataFrame:
 def _find_axes(names: list[Any]) -> tuple[list[int], bool] | None:
     """Return the positions of the two coordinates among some names, and whether in degrees."""
     plain = [re.sub(r"\s*[(\[].*", "", str(name)).strip().lower() for name in names]
-    for patterns in AXES:
-        found = [[j for j, name in enumerate(plain) if re.fullmatch(one, name)] for one in patterns]
-        if all(found):
-            return [positions[0] for positions in found], patterns == AXES[0]
+    for patterns in _AXES:
+        matches = [[j for j, name in enumerate(plain) if re.fullmatch(x, name)] for x in patterns]
+        if all(matches):
+            return [positions[0] for positions in matches], patterns == _AXES[0]
     return None
 
 

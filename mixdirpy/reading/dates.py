@@ -84,8 +84,10 @@ def holds_dates(column: Column, role: str) -> bool:
     """Tell whether a column holds dates, or has a name whose `role` obliges it to."""
     if column.kind is Kind.TEXT:
         return role == "date" and bool(re.search(r"\d", str(column.sample)))
+    if column.kind is Kind.DATE:
+        return not _is_clock(column)
     if not _may_count(column, role):
-        return column.kind is Kind.DATE and not _is_clock(column)
+        return False
     is_named = role in words.TIME_ROLES
     if is_named and _is_month_and_year(column):
         return True
@@ -137,7 +139,7 @@ def _is_month_and_year(column: Column) -> bool:
 
 
 def _holds_years(column: Column) -> bool:
-    """Tell whether a column holds years. Without a name that says so, they rise in small steps."""
+    """Tell whether a column holds years. Without a name that says so, they move in small steps."""
     values = _finite(column)
     if not len(values):
         return False
@@ -290,7 +292,7 @@ def read_written(column: Column, options: Options, log: Log) -> Times:
 
 
 def _are_iso(cells: np.ndarray) -> bool:
-    """Tell whether cells start as 2024-01-31 does, with no zone, so that pandas can read them."""
+    """Tell whether cells are written as 2024-01-31 is, which pandas reads much faster."""
     if pd.api.types.infer_dtype(cells) != "string" or min(map(len, cells)) < len("2024-01-31"):
         return False
     return bool(re.fullmatch(r"\d{4}-\d\d-\d\d([T ][\d:.]+)?", cells[0]))
@@ -372,7 +374,7 @@ def _unix_seconds(values: np.ndarray) -> np.ndarray:
     # The unit is the largest in which the times end before 2128, and are at most a year apart.
     while np.abs(values).max() >= 5e9 or (len(steps) and np.median(steps) > 4e7):
         values = values / 1000
-        steps = steps / 1000
+        steps /= 1000
     return values
 
 
@@ -417,8 +419,7 @@ def _with_time_of_day(
 ) -> np.ndarray:
     """Add a column of times, such as 9:30, 9, 930 or 93000, to days, and to the table's sources."""
     if clock := next(filter(_is_clock, table.columns), None):
-        indices, cells = pd.factorize(np.where(clock.filled, clock.cells, "0:00"))
-        seconds = np.array([seconds_of_day(cell) for cell in cells], dtype=float)[indices]
+        seconds = np.where(clock.filled, clock.map(seconds_of_day, float), 0)
         _refuse_first(clock, np.isnan(seconds), "is not a time of day")
         table.sources.append(clock)
         return add_seconds(days, seconds)

@@ -6,6 +6,7 @@ A `Sheet` has `Row`s of cells. A `Grid` is the rectangle of one table, with its 
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -40,14 +41,17 @@ class Row(NamedTuple):
 
     @property
     def filled(self) -> int:
+        """Count the cells that are not empty."""
         return len(self.cells) - self.cells.count("")
 
     @property
     def text(self) -> str:
+        """Return the row as it is quoted in a message or serves as a title."""
         return ", ".join(label(cell) for cell in self.cells[:SAMPLED] if cell != "")
 
     @property
     def has_value(self) -> bool:
+        """Tell whether the row has a number or a date."""
         return any(map(is_value, self.cells[:SAMPLED]))
 
     @property
@@ -149,6 +153,7 @@ class Column:
         self.codes: Counter[str] = Counter()
 
     def _kind(self) -> Kind:
+        """Return what the column holds, by a sample of its cells."""
         if self.cells.dtype != object:
             if pd.isna(self.cells[-1]) and not self.filled.any():
                 return Kind.MISSING
@@ -168,13 +173,17 @@ class Column:
         """Name the place of a cell in the file."""
         return self.grid.place(row, self.name)
 
+    def map(self, function: Callable[[Any], object], dtype: type) -> np.ndarray:
+        """Apply a function to the cells, once for each distinct one."""
+        indices, cells = pd.factorize(self.cells, use_na_sentinel=False)
+        return np.array([function(cell) for cell in cells], dtype)[indices]
+
     @property
     def filled(self) -> np.ndarray:
         """Mark the cells that have a value."""
         if self.cells.dtype != object:
             return ~pd.isna(self.cells)
-        indices, cells = pd.factorize(self.cells, use_na_sentinel=False)
-        return ~np.array([is_missing(cell) for cell in cells])[indices]
+        return ~self.map(is_missing, bool)
 
     @property
     def is_constant(self) -> bool:
@@ -191,15 +200,13 @@ class Column:
     @cached_property
     def labels(self) -> np.ndarray:
         """Return each cell as a name."""
-        indices, cells = pd.factorize(self.cells, use_na_sentinel=False)
-        names = [re.sub(r"^(\d+)\.0$", r"\1", label(cell)) for cell in cells]
-        return np.array(names, dtype=object)[indices]
+        return self.map(lambda cell: re.sub(r"^(\d+)\.0$", r"\1", label(cell)), object)
 
     @cached_property
     def numbers(self) -> np.ndarray:
         """Return a column of dates, counts or months as floats, with NaN for any other cell."""
         if self.kind is Kind.TEXT:
-            return np.array([words.MONTHS.get(words.key(name)) for name in self.labels], float)
+            return self.map(lambda cell: words.MONTHS.get(words.key(label(cell))), float)
         return numbers_of(self.cells)
 
 

@@ -59,11 +59,11 @@ class Log:
 
 
 @contextmanager
-def located(place: str) -> Iterator[None]:
+def located(place: str, joint: str = ": ") -> Iterator[None]:
     """Put the name of a file or a table before the message of an InputError."""
     try:
         yield
     except InputError as error:
         if not place:
             raise
-        raise type(error)(place + ": " + str(error)) from error.__cause__
+        raise type(error)(place + joint + str(error)) from error.__cause__

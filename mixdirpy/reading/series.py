@@ -262,25 +262,22 @@ def _naming_columns(table: Table, options: Options) -> list[Column]:
     if options.by:
         named = [table.columns[header.find_column(table.names, options.by, "by")]]
     if table.index.nunique() > 0.75 * len(table.index):  # as annual peaks seldom share a date
-        return [x for x in named if options.by or x in labels or _is_in_blocks(x)]
+        return [x for x in named if options.by or x in labels or _are_station_numbers(x.values)]
     if not table.has_dates:  # years repeat in a table of events too
         return named + table.labels if len(table.measured) == 1 else named
-    return named + table.labels + [column for column in numeric if _is_station(column, table.index)]
+    most_per_date = table.index.value_counts().max()
+    stations = [column for column in numeric if _are_station_numbers(column.values, most_per_date)]
+    return named + table.labels + stations
 
 
-def _is_in_blocks(column: Column) -> bool:
-    """Tell whether a column has whole numbers, each of which fills one block of rows."""
-    distinct = np.unique(column.values)
-    blocks = np.count_nonzero(np.diff(column.values)) + 1
-    are_numbers = (distinct == distinct.round()).all() and distinct[0] >= 0
-    return are_numbers and blocks == len(distinct) <= len(column.values) / 2
-
-
-def _is_station(column: Column, dates: pd.Index) -> bool:
-    """Tell station numbers: in blocks, or one for each row of a date and no count of hours."""
-    distinct = np.unique(column.values)
-    are_in_turn = len(distinct) == dates.value_counts().max() and distinct.max() > 60
-    return _is_in_blocks(column) or (are_in_turn and (distinct == distinct.round()).all())
+def _are_station_numbers(values: np.ndarray, most_per_date: int = 0) -> bool:
+    """Tell whole numbers that fill one block of rows each, or that take turns on every date."""
+    distinct = np.unique(values)
+    blocks = np.count_nonzero(np.diff(values)) + 1
+    are_in_blocks = distinct[0] >= 0 and blocks == len(distinct) <= len(values) / 2
+    # Small numbers that take turns may count hours or minutes.
+    take_turns = len(distinct) == most_per_date and distinct[-1] > 60
+    return (are_in_blocks or take_turns) and (distinct == distinct.round()).all()
 
 
 def _told_apart(table: Table, *columns: Column | None) -> float:
@@ -296,10 +293,8 @@ def _field_column(table: Table, candidates: list[Column], field: str | None) -> 
             return column
     if all(_told_apart(table, column) <= 0.9 for column in candidates):
         for by, column in itertools.permutations(candidates, 2):
-            if (
-                len(set(column.labels)) <= len(table.index) / 4
-                and _told_apart(table, by, column) == 1
-            ):
+            has_few_names = len(set(column.labels)) <= len(table.index) / 4
+            if has_few_names and _told_apart(table, by, column) == 1:
                 return column
     return None
 

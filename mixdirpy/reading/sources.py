@@ -10,7 +10,7 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -46,12 +46,14 @@ class File(NamedTuple):
 
 def find_files(path: Any, member: str | None, log: Log) -> list[File]:
     """Return the files that one or several paths stand for, by name within each."""
-    single = isinstance(path, str | bytes) or hasattr(path, "read") or hasattr(path, "columns")
-    given = list(path) if isinstance(path, Iterable) and not single else [path]
+    # An open file and a table can be iterated too, but are no lists of paths.
+    is_single = isinstance(path, str | bytes) or hasattr(path, "read") or hasattr(path, "columns")
+    given = list(path) if isinstance(path, Iterable) and not is_single else [path]
     for one in given or [path]:
         if not isinstance(one, str | os.PathLike) or not os.fspath(one):
             raise InputError(f"path must be the name of a file, got {shown(one)}")
-    given = sorted(given) if isinstance(path, set | frozenset) else given
+    if isinstance(path, set | frozenset):
+        given.sort()
     paths = dict.fromkeys(match for one in given for match in _matches(os.fspath(one)))
     files = [file for one in paths for file in _open(one, "", member, log)]
     if member is not None and all(file.path in paths for file in files):
@@ -82,8 +84,8 @@ def _matches(path: str) -> list[str]:
     full = os.path.expanduser(path)
     if os.path.lexists(full):
         return [path]
-    if found := sorted(glob.glob(full, recursive=True)):
-        return found
+    if matches := sorted(glob.glob(full, recursive=True)):
+        return matches
     pattern = ", and none matches it as a pattern" if re.search(r"[*?]", path) else ""
     raise InputError(f"{path}: there is no such file{pattern}")
 
@@ -93,31 +95,31 @@ def _open(path: str, name: str, member: str | None, log: Log) -> list[File]:
     full = Path(path).expanduser()
     try:
         if not full.is_dir():
-            return list(_unpack(File(path, full.read_bytes(), name), member, log))
+            return _unpack(File(path, full.read_bytes(), name), member, log)
         names = _choose([x.name for x in full.iterdir() if x.is_file()], member, path, log)
     except _DAMAGE as error:
         raise InputError(f"{path}: the file is damaged or cannot be opened: {error}") from error
     return [file for name in names for file in _open(os.path.join(path, name), name, None, log)]
 
 
-def _unpack(file: File, member: str | None, log: Log) -> Iterator[File]:
-    """Yield the files inside a compressed file or a zip, or else the file itself."""
+def _unpack(file: File, member: str | None, log: Log) -> list[File]:
+    """Return the files inside a compressed file or a zip, or else the file itself."""
+    source = io.BytesIO(file.content)
     for start, library in _COMPRESSIONS.items():
         if file.content.startswith(start):
-            content = library.open(io.BytesIO(file.content)).read()
-            yield from _unpack(file._replace(content=content), member, log)
-            return
+            return _unpack(file._replace(content=library.open(source).read()), member, log)
     if not file.content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        yield file
-        return
-    archive = zipfile.ZipFile(io.BytesIO(file.content))
-    if {"mimetype", "[Content_Types].xml", "xl/workbook.xml"} & {*archive.namelist()}:
-        yield file  # a workbook is a zip too
-        return
-    names = _choose([x for x in archive.namelist() if x[-1] != "/"], member, file.path, log)
+        return [file]
+    archive = zipfile.ZipFile(source)
+    names = [name for name in archive.namelist() if not name.endswith("/")]
+    if {"mimetype", "[Content_Types].xml", "xl/workbook.xml"}.intersection(names):
+        return [file]  # a workbook is a zip too
+    names = _choose(names, member, file.path, log)
+    files = []
     for name in names:
         own = file.member or (name if len(names) > 1 else "")
-        yield from _unpack(File(f"{file.path}/{name}", archive.read(name), own), None, log)
+        files += _unpack(File(f"{file.path}/{name}", archive.read(name), own), None, log)
+    return files
 
 
 def _choose(names: list[str], member: str | None, holder: str, log: Log) -> list[str]:
@@ -126,11 +128,11 @@ def _choose(names: list[str], member: str | None, holder: str, log: Log) -> list
     if not files:
         raise InputError(f"{holder} holds no file")
     if member is not None:
-        found = [name for name in files if member in (name, Path(name).name)]
-        found = found or [x for x in files if fnmatch.filter([x, Path(x).name], member)]
-        if not found:
+        chosen = [name for name in files if member in (name, Path(name).name)]
+        chosen = chosen or [x for x in files if fnmatch.filter([x, Path(x).name], member)]
+        if not chosen:
             raise InputError(keyword("member", member) + f" does not name one of {listing(files)}")
-        return found
+        return chosen
     others = [name for name in files if not _DESCRIPTION.match(Path(name).name)]
     chosen = [name for name in others if _SUFFIX.search(name)] or others or files
     if skipped := sorted(set(files) - set(chosen)):

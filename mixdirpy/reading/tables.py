@@ -144,16 +144,16 @@ def read_table(
 
 def _read_file(file: File, options: Options, log: Log) -> list[Table]:
     """Take a file through the stages: its bytes, its cells, the header, the dates, the values."""
-    sheets = formats.read(file.content, options, log)
+    sheets = formats.read(file.content, options, log)  # from bytes to cells
     blocks, advice = _choose(header.find_blocks(sheets, options.header), options, log)
     tables = []
     for place, block in blocks:
-        with located(advice and advice + ". One has a fault"), log.about(place):
+        with located(advice, ". One has a fault: "), log.about(place):
             grid = reshaping.days_into_rows(header.cut(block, options, log), log)
-            named = header.name_columns(grid, options.na_values)
+            named = header.name_columns(grid, options.na_values)  # the header
             named.name = block.title if place else file.stem
-            for table in reshaping.dated_tables(named, options, log):
-                values.read_values(table, options)
+            for table in reshaping.dated_tables(named, options, log):  # the dates
+                values.read_values(table, options)  # the values
                 table.place = table.place or place
                 tables.append(table)
     if advice and not (tables := _belonging_together(tables, options, log)):

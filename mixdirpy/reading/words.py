@@ -6,6 +6,9 @@ Names are compared by their `key`, so letter case, accents and punctuation do no
 import functools
 import re
 import unicodedata
+from typing import TypeVar
+
+Meaning = TypeVar("Meaning")
 
 
 def key(name: str) -> str:
@@ -13,7 +16,7 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())
 
 
-def _by_word(lists: dict[str, str]) -> dict[str, str]:
+def _by_word(lists: dict[Meaning, str]) -> dict[str, Meaning]:
     """Turn the list of words for each meaning into the meaning of each word."""
     return {key(word): meaning for meaning, words in lists.items() for word in words.split()}
 
@@ -108,22 +111,23 @@ CODED_NAME = re.compile(r"([^()]+?)(?:(\([A-Z#]+\))(?:~\S+)?)?")
 #: The fields of such names that are prices, best first. A name without a field has the first.
 CODED_PRICES = ("(P)", "(P#T)", "(PI)", "(RI)")
 
-# English, German, French, Spanish, Italian, Dutch and Portuguese.
-_MONTH_NAMES = (
-    "jan january januar janv janvier ene enero gen gennaio januari janeiro",
-    "feb february februar fev fevr fevrier febrero febbraio februari fevereiro",
-    "mar march marz mrz mars marzo mrt maart marco",
-    "apr april avr avril abr abril aprile",
-    "may mai mayo mag maggio mei maio",
-    "jun june juni juin junio giu giugno junho",
-    "jul july juli juil juillet julio lug luglio julho",
-    "aug august aout ago agosto augustus",
-    "sep sept september septembre septiembre set settembre setembro",
-    "oct october okt oktober octobre octubre ott ottobre out outubro",
-    "nov november novembre noviembre novembro",
-    "dec december dez dezember decembre dic diciembre dicembre dezembro",
+#: The months in English, German, French, Spanish, Italian, Dutch and Portuguese.
+MONTHS = _by_word(
+    {
+        1: "jan january januar janv janvier ene enero gen gennaio januari janeiro",
+        2: "feb february februar fev fevr fevrier febrero febbraio februari fevereiro",
+        3: "mar march marz mrz mars marzo mrt maart marco",
+        4: "apr april avr avril abr abril aprile",
+        5: "may mai mayo mag maggio mei maio",
+        6: "jun june juni juin junio giu giugno junho",
+        7: "jul july juli juil juillet julio lug luglio julho",
+        8: "aug august aout ago agosto augustus",
+        9: "sep sept september septembre septiembre set settembre setembro",
+        10: "oct october okt oktober octobre octubre ott ottobre out outubro",
+        11: "nov november novembre noviembre novembro",
+        12: "dec december dez dezember decembre dic diciembre dicembre dezembro",
+    }
 )
-MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 
 
 @functools.lru_cache(maxsize=2**15)  # several steps ask about each of a wide table's names

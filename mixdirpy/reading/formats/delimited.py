@@ -49,6 +49,7 @@ def read(content: bytes, options: Options, log: Log) -> dict[str, Sheet]:
 
 
 def _as_utf8(content: bytes, encoding: str | None, log: Log) -> bytes:
+    """Recode text from the user's encoding, or else from the one that charset_normalizer finds."""
     advice = "set " + fill_in("encoding", "NAME")
     if encoding is not None:
         try:
@@ -113,6 +114,7 @@ def _find_separator(text: bytes) -> str:
 
 
 def _parse(text: bytes, **keywords: Any) -> pd.DataFrame:
+    """Call the one parser of delimited text, for the outline and for the data alike."""
     with warnings.catch_warnings(action="ignore"):  # about columns of numbers and text
         source = io.BytesIO(text)
         return pd.read_csv(source, skip_blank_lines=False, keep_default_na=False, **keywords)
@@ -152,70 +154,75 @@ class DelimitedText(Sheet):
         return self._rows_at(np.arange(len(self.starts) - 1))
 
     def outline(self) -> list[Row]:
-        return self._rows_at(np.flatnonzero(self._outlined))
+        return self._rows_at(np.flatnonzero(self.outlined))
 
     def _rows_at(self, positions: np.ndarray) -> list[Row]:
         lines = [self.text[self.starts[i] : self.starts[i + 1] - 1].decode() for i in positions]
         return list(map(Row, (positions + 1).tolist(), _split(lines, self.separator)))
 
     @cached_property
-    def _outlined(self) -> np.ndarray:
+    def outlined(self) -> np.ndarray:
         """Mark every line but those inside a run of equally wide lines that have numbers."""
         characters = np.frombuffer(self.text, np.uint8)
-        bare = self.text
-        if b'"' in bare:  # a separator between quotation marks is none
-            bare = (characters * ~np.logical_xor.accumulate(characters == ord('"'))).tobytes()
-        # A line's look is its width if it starts with a number, less than 0 if one comes later.
+        unquoted = self.text
+        if b'"' in unquoted:  # a separator between quotation marks is none
+            unquoted = (characters * ~np.logical_xor.accumulate(characters == ord('"'))).tobytes()
         others = bytes(set(range(256)) - {ord(self.separator), ord("\n")})
-        marks = np.frombuffer(bare.translate(None, others), np.uint8)
-        looks = np.diff(np.flatnonzero(marks == ord("\n")), prepend=-1)
+        marks = np.frombuffer(unquoted.translate(None, others), np.uint8)
+        widths = np.diff(np.flatnonzero(marks == ord("\n")), prepend=-1)
+        # A width turns negative if a line's first number is not its first cell, and 0 without any.
         number = re.compile(rf'(?!#|//)(|.*?{re.escape(self.separator)})[ "]*[-+($]?\.?\d'.encode())
         for i in np.flatnonzero(~np.isin(characters[self.starts[:-1]], list(b"-0123456789"))):
-            found = number.match(self.text, self.starts[i])
-            looks[i] *= 0 if found is None else -1 if found[1] else 1
-        starts = np.flatnonzero(np.diff(looks, prepend=0, append=0))
-        outlined = looks == 0
-        outlined[:: max(1, len(looks) // _OUTLINED)] = True
-        outlined[np.clip(starts[:, None] + np.arange(-3, _OUTLINED), 0, len(looks) - 1)] = True
+            match = number.match(self.text, self.starts[i])
+            if match is None:
+                widths[i] = 0
+            elif match[1]:
+                widths[i] *= -1
+        run_starts = np.flatnonzero(np.diff(widths, prepend=0, append=0))
+        outlined = widths == 0
+        outlined[:: max(1, len(widths) // _OUTLINED)] = True
+        outlined[np.clip(run_starts[:, None] + np.arange(-3, _OUTLINED), 0, len(widths) - 1)] = True
         return outlined
 
     def cut(self, body: list[Row], width: int, keys: set[int]) -> Grid:
         """Parse the lines with pandas, if the outline has left some out."""
         sample = super().cut(body, width, keys)
-        hidden = np.flatnonzero(~self._outlined) + 1
+        hidden = np.flatnonzero(~self.outlined) + 1
         hidden = hidden[(hidden > body[0].line) & (hidden < body[-1].line)]
         if not len(hidden):
             return sample
-        lines = np.sort(np.concatenate([sample.lines, hidden]))
-        proven = {values.proven_mark(column) for column in sample.columns} - {None}
+        # Only plain numbers with a known decimal mark may become floats at once.
+        proven = set(map(values.proven_mark, sample.columns)) - {None}
         shown = proven.pop() if len(proven) == 1 else None
         mark = self.decimal or shown or ("." if self.separator == "," and not proven else None)
+        if mark == self.separator:
+            mark = None
         as_text = [
             j
-            for j, column in enumerate(sample.columns)
-            if mark in (None, self.separator) or j in keys or not _are_plain(column, mark or ".")
+            for j, cells in enumerate(sample.columns)
+            if mark is None or j in keys or not _are_plain(cells, mark)
         ]
-        longest = max(width, *(len(row.cells) for row in body))
+        lines = np.sort(np.concatenate([sample.lines, hidden]))
         runs = np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1)
         pieces = [memoryview(self.text)[self.starts[x[0] - 1] : self.starts[x[-1]]] for x in runs]
         missing_words = words.MISSING & {cell for row in body for cell in row.cells}
         frame = _parse(
-            b"".join([f"{self.separator * longest}\n".encode(), *pieces]),
+            b"".join([f"{self.separator * width}\n".encode(), *pieces]),
             sep=self.separator,
             header=0,  # the line of separators, which leaves room for the longest row
-            names=range(longest + 1),
+            names=range(width + 1),
             skipinitialspace=self.separator != " ",
-            decimal="," if mark == "," != self.separator else ".",
+            decimal=mark or ".",
             converters=dict.fromkeys(as_text, str),
             na_values={"", "NA", "NaN", "N/A", "#N/A"} | missing_words,
             low_memory=len(lines) > 100 * width,  # it takes the text in parts, and is slow if wide
             **({} if _EXACT else {"float_precision": "round_trip"}),
         )
-        return Grid(arrays_of(frame)[:longest], lines, self.separator, mark=shown)
+        return Grid(arrays_of(frame)[:width], lines, self.separator, mark=shown)
 
 
 def _are_plain(cells: np.ndarray, mark: str) -> bool:
-    """Tell whether a column's first cells are numbers that lose nothing as floats."""
+    """Tell whether a few cells of a column are numbers that lose nothing as floats."""
     return all(
         is_missing(cell)
         or (PLAIN_NUMBER.fullmatch(cell.replace(mark, ".")) and not is_padded(cell))

@@ -2,7 +2,6 @@
 
 import io
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,7 +30,7 @@ def read(content: bytes, options: Options, log: Log) -> dict[str, pd.DataFrame]:
         return {options.field or "": from_xarray(dataset, options.field)}
 
 
-def _invalid(array: Any) -> np.ndarray:
+def _invalid(array: xarray.DataArray) -> np.ndarray:
     """Mark the stored values that NetCDF's conventions call missing, but xarray does not."""
     values = array.to_numpy()
     if values.dtype.kind not in "fiu":
@@ -47,7 +46,7 @@ def _invalid(array: Any) -> np.ndarray:
     return unset | (unpacked < low) | (unpacked > high)
 
 
-def from_xarray(data: Any, field: str | None = None) -> pd.DataFrame:
+def from_xarray(data: xarray.Dataset | xarray.DataArray, field: str | None = None) -> pd.DataFrame:
     """Return a table with time down the rows, wherever it stands among the dimensions."""
     arrays = dict(data.data_vars) if isinstance(data, xarray.Dataset) else {data.name: data}
     bounds = {array.attrs.get("bounds") for array in data.coords.values()} - {None}
@@ -85,7 +84,8 @@ def from_xarray(data: Any, field: str | None = None) -> pd.DataFrame:
     return frame.set_axis(_ordinary_dates(frame.index)).dropna(axis=1, how="all")
 
 
-def _is_time(axis: Any) -> bool:
+def _is_time(axis: xarray.DataArray) -> bool:
+    """Tell whether a dimension has dates, or a name such as year."""
     if axis.dtype.kind == "M" or isinstance(axis.to_index(), xarray.CFTimeIndex):
         return axis.size > 1
     last_word = str(axis.name).rpartition("_")[2]
