@@ -121,6 +121,10 @@ def _choose_field(pieces: list[Piece], field: str | None, log: Log) -> list[Piec
     for piece in sorted(pieces, key=lambda one: 0 if one.rows is None else -len(one.rows)):
         if piece.field and (field is not None or piece.column in measured or not measured):
             examples.setdefault(piece.field, piece)
+    if field is None and not examples:
+        fields = listing(dict.fromkeys(piece.field for piece in pieces))
+        advice = "; to read one, set " + fill_in("field", "NAME")
+        raise InputError(f"the fields {fields} are flags, constant or empty" + advice)
     chosen = _default_field(examples, log) if field is None else _find_field([*examples], field)
     kept = [piece for piece in pieces if piece.field in (chosen, "")]
     if absent := sorted({piece.series for piece in pieces} - {piece.series for piece in kept}):

@@ -161,6 +161,7 @@ def test_only_a_column_without_numbers_is_left_out_as_text(read):
         (CLEAN.replace("998,", ""), "line 3 has 2 fields, but the header has 3"),
         (CLEAN.replace("1234.5", "1,234.5"), "line 2 has 4 fields.*quotation marks"),
         (CLEAN.replace("998", '"998'), "line 3 .*quotation mark is not closed"),
+        (CLEAN + '2024-02-16,5","1\n', "quotation mark stands inside a cell"),
         (CLEAN.replace("0.5", "0.5%"), "line 2.*no percent sign, but line 3 has one"),
         (GERMAN.replace("0,5", "0.5"), "line 3, column 'B': '0.5' .*decimal mark ','"),
         (CLEAN.replace("01-03", "02-30"), "line 3.*'2024-02-30' is not a valid date"),
@@ -403,6 +404,15 @@ def test_long_tables(read):
     assert_clean(read(LONG.replace("03,Zürich", "03,ZÜRICH.")))
     assert list(read(LONG.replace("B", "NA"))) == ["Zürich", "NA"]
     assert list(read(LONG + "2024-01-02,MAX,5\n")) == ["Zürich", "B", "MAX"]
+
+
+def test_a_long_table_whose_only_field_is_named_like_a_flag(read):
+    days = pd.date_range("2024-01-01", periods=6).repeat(2)
+    table = pd.DataFrame({"site": [101, 202] * 6, "status": np.arange(12) ** 1.5}, days)
+    with pytest.raises(InputError, match=r"'status' are flags.*--field"):
+        read(table.to_csv())
+    expected = table["status"].to_numpy().reshape(6, 2)
+    np.testing.assert_array_equal(read(table.to_csv(), field="status"), expected)
 
 
 def test_long_tables_align_calendars(read):

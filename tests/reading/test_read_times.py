@@ -151,6 +151,8 @@ PARTS = {"Year": HOURS.year, "Month": HOURS.month, "Day": HOURS.day}
             {"week": pd.period_range("2021-03-01", periods=9, freq="W")},
             pd.date_range("2021-03-01", periods=9, freq="7D"),
         ),
+        (PARTS | {"Month": HOURS.strftime("%b"), "Hour": HOURS.hour}, HOURS),
+        ({"Date": HOURS.strftime("%Y%m%d%H%M")}, HOURS),
         ({"YEAR": DAYS.year, "DOY": DAYS.day_of_year}, DAYS),
         ({"time": DAYS.as_unit("s").asi8}, DAYS),
         ({"timestamp": DAYS.as_unit("ms").asi8}, DAYS),

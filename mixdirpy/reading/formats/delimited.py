@@ -115,9 +115,12 @@ def _find_separator(text: bytes) -> str:
 
 def _parse(text: bytes, **keywords: Any) -> pd.DataFrame:
     """Call the one parser of delimited text, for the outline and for the data alike."""
-    with warnings.catch_warnings(action="ignore"):  # about columns of numbers and text
-        source = io.BytesIO(text)
-        return pd.read_csv(source, skip_blank_lines=False, keep_default_na=False, **keywords)
+    source = io.BytesIO(text)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about columns of numbers and text
+            return pd.read_csv(source, skip_blank_lines=False, keep_default_na=False, **keywords)
+    except pd.errors.ParserError as error:
+        raise InputError("a quotation mark stands inside a cell, or is not closed") from error
 
 
 def _split(lines: list[str], separator: str) -> list[list[str]]:
