@@ -59,7 +59,9 @@ def dated_tables(table: Table, options: Options, log: Log) -> list[Table]:
 def _side_by_side(table: Table, options: Options, log: Log) -> list[Table]:
     """Return one table for each date column that has its own values, or else none."""
     grid = table.grid
-    groups = {} if options.index is not None or options.by or grid.literal else _groups(table)
+    if options.index is not None or options.by or grid.literal:
+        return []
+    groups = _groups(table)
     if len(groups) < 2:
         return []
     first, *others = groups
@@ -97,7 +99,8 @@ def _groups(table: Table) -> dict[Column, list[Column]]:
     dated = []
     numeric = []
     for column in columns:
-        if dates.holds_dates(column, next(filter(None, map(words.role, column.header)), "")):
+        role = next(filter(None, map(words.role, column.header)), "")
+        if dates.holds_dates(column, role):
             dated.append(column.position)
         elif column.kind is Kind.NUMBER:
             numeric.append(column.position)
@@ -132,12 +135,10 @@ def _titles(table: Table, groups: dict[Column, list[Column]]) -> list[str]:
             for group in groups.values()
         ]
         common = set.intersection(*map(set, cells)) | {""}
-        titles = [
-            next(
-                (x for x in names if x not in common and words.role(x) not in words.TIME_ROLES), ""
-            )
-            for names in cells
-        ]
+        titles = []
+        for names in cells:
+            own = (x for x in names if x not in common and words.role(x) not in words.TIME_ROLES)
+            titles.append(next(own, ""))
         if all(titles) and len(set(map(words.key, titles))) == len(groups):
             return titles
     return [f"V{k + 1}" for k in range(len(groups))]
@@ -148,7 +149,8 @@ def _cut(dated: Column, group: list[Column], title: str) -> Grid:
     grid = dated.grid
     group = [column for column in group if column is dated or column.kind is Kind.NUMBER]
     rows = [row for row in grid.header if words.role(row[dated.position]) in words.TIME_ROLES]
-    names = [(rows or grid.header)[-1][x.position] if grid.header else "" for x in group]
+    rows = rows or grid.header
+    names = [rows[-1][column.position] if rows else "" for column in group]
     if words.role(names[group.index(dated)]) != "date":
         names[group.index(dated)] = "date"
     own = replace(grid, title=title, header=[names], columns=[column.cells for column in group])
@@ -158,6 +160,7 @@ def _cut(dated: Column, group: list[Column], title: str) -> Grid:
 
 
 def _count_variables(table: Table) -> int:
+    """Count the variables of a group's table, whose values are not read yet."""
     return sum(x not in table.keys and not table.is_station_number(x) for x in table.columns)
 
 

@@ -156,7 +156,9 @@ def _read_file(file: File, options: Options, log: Log) -> list[Table]:
                 values.read_values(table, options)  # the values
                 table.place = table.place or place
                 tables.append(table)
-    if advice and not (tables := _belonging_together(tables, options, log)):
+    if len(blocks) > 1:
+        tables = _belonging_together(tables, options, log)
+    if not tables:
         raise InputError(advice)
     return tables
 
