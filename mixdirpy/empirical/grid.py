@@ -61,12 +61,17 @@ class Grid:
         starts = starts_of(np.concatenate(sizes))
         return cls(d, starts, np.concatenate(variables), np.concatenate(values))
 
+    @classmethod
+    def on_axes(cls, d: int, variables: Integers, values: Floats) -> "Grid":
+        """Make a point of each entry alone."""
+        return cls(d, np.arange(len(values) + 1), variables, values)
+
     @property
     def q(self) -> int:
         """The number of points."""
         return len(self.starts) - 1
 
-    @cached_property
+    @property
     def sizes(self) -> Integers:
         """The number of entries of each point."""
         return np.diff(self.starts)
@@ -76,7 +81,7 @@ class Grid:
         """The point of each entry."""
         return np.repeat(np.arange(self.q), self.sizes)
 
-    @cached_property
+    @property
     def index_in_point(self) -> Integers:
         """The number of entries that precede each entry in its point."""
         return np.arange(len(self.values)) - self.starts[self.owners]
@@ -104,7 +109,7 @@ class Grid:
 
     def with_axes(self, lengths: Floats) -> "Grid":
         """Return this grid, and a point of the given length on each axis."""
-        return self.followed_by(Grid(self.d, np.arange(self.d + 1), np.arange(self.d), lengths))
+        return self.followed_by(Grid.on_axes(self.d, np.arange(self.d), lengths))
 
     def followed_by(self, other: "Grid") -> "Grid":
         """Return the points of this grid, and then those of another."""

@@ -278,7 +278,9 @@ def as_floats(data: Any) -> pd.DataFrame:
         raise InputError(f"data must have at least {MIN_ROWS} rows, got {n}")
 
     if not isinstance(table, pd.DataFrame):
-        table = pd.DataFrame(table, copy=False)
+        if table.dtype.kind in "biuf":
+            return pd.DataFrame(np.require(table, float, "A"), copy=False)
+        table = pd.DataFrame(table)
     labels = check_labels(table.columns.tolist(), d)
     mixed = [j for j, dtype in enumerate(table.dtypes) if dtype.kind not in "biuf"]
     for j in mixed:

@@ -226,25 +226,31 @@ def _count_above(
     floor(rank) >= n + 1/2 - depth(x).
     """
     n = sample.n
-    top = sample.top(depth(grid.levels.values).max(initial=0) + 1)
-    variables, values, of_entry = grid.levels
+    variables, values, own_levels = grid.levels
+    top = sample.top(depth(values).max(initial=0) + 1)
     if not sample.complete:
-        # A missing value ranks above every level, and an entry set to 0 counts such values alone.
+        # A missing value ranks above every level, so a level of 0 counts such values alone. Each
+        # variable gets one, ahead of its others.
         top = _gaps_first(sample, top)
-        variables, values, of_entry = grid.followed_by(grid.with_values(0 * grid.values)).levels
+        firsts = np.searchsorted(variables, np.arange(sample.d))
+        zero_levels = firsts[grid.variables] + grid.variables
+        own_levels = own_levels + grid.variables + 1
+        variables = np.insert(variables, firsts, np.arange(sample.d))
+        values = np.insert(values, firsts, 0)
     depths = depth(values)
     bounds = sample.bounds(depths, variables)
     truncate = convention == "tailDepFun"
     count = partial(_kernels.count_exceedances, n, *top, variables, bounds, truncate, grid.starts)
     if sample.complete:
-        by_level, joint = count(of_entry)
-        return Counts(np.full(grid.q, n), joint, by_level[of_entry])
+        by_level, joint = count(own_levels)
+        return Counts(np.full(grid.q, n), joint, by_level[own_levels])
 
-    own_levels, zero_levels = np.split(of_entry, 2)
+    # An entry's own count comes from its point with all other entries set to 0.
     with_gap = count(zero_levels)[1]
     margins = np.zeros_like(own_levels)
-    for index in np.unique(grid.index_in_point[depths[own_levels] > 0]):
-        chosen = grid.index_in_point == index
+    indices = grid.index_in_point
+    for index in np.unique(indices[depths[own_levels] > 0]):
+        chosen = indices == index
         by_point = count(np.where(chosen, own_levels, zero_levels))[1] - with_gap
         margins[chosen] = by_point[grid.sizes > index]
     return Counts(n - with_gap, count(own_levels)[1] - with_gap, margins)

@@ -91,7 +91,7 @@ def _tied_counts(problem: Problem) -> Floats | None:
         values = -np.expm1(-k / n * values) * n / k
 
     def count(sample: Sample, columns: Integers) -> Floats:
-        axes = Grid(sample.d, np.arange(len(values) + 1), columns, values)
+        axes = Grid.on_axes(sample.d, columns, values)
         return k * ESTIMATORS[estimator](sample, axes, k, problem.settings.convention)
 
     counts = count(problem.sample, variables)

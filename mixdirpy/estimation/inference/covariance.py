@@ -90,8 +90,7 @@ def stdf_covariance(
         place of x v y.
     """
     variables, values, level_of_entry = grid.levels
-    on_axes = Grid(grid.d, np.arange(len(values) + 1), variables, values)
-    points = grid.followed_by(on_axes).dense()
+    points = grid.followed_by(Grid.on_axes(grid.d, variables, values)).dense()
 
     stdf = _stdf(model, points)
     of_w = stdf[:, None] + stdf - _stdf_of_maxima(model, points, smoothing)
