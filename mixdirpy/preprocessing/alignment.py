@@ -75,6 +75,10 @@ class Nights:
     rows: np.ndarray
     ratios: Floats
 
+    def scales(self, nights: np.ndarray) -> Floats:
+        """Return the factor of each series' volatility, for rows of which these are nights."""
+        return np.where(nights[..., None], self.ratios, 1.0)
+
     def ahead(self, count: int) -> np.ndarray:
         """Tell which of the next rows will be nights, by what followed at this point of a session.
 
@@ -121,7 +125,7 @@ class Aligned:
         """Return the factor by which a holiday or a night raises the volatility of each move."""
         if self.nights is None:
             return self.reopening[:-1]
-        return self.reopening[:-1] * np.where(self.nights.rows[:, None], self.nights.ratios, 1)
+        return self.reopening[:-1] * self.nights.scales(self.nights.rows)
 
     def scales_ahead(self, rows: int | Integers, count: int) -> Floats:
         """Return those factors for so many rows from each of `rows` on, if no market closes then.
@@ -132,9 +136,7 @@ class Aligned:
         scales[..., 0, :] = self.reopening[rows]
         if self.nights is not None:
             nights = np.r_[self.nights.rows, self.nights.ahead(count)]
-            scales *= np.where(
-                nights[np.add.outer(rows, np.arange(count)), None], self.nights.ratios, 1
-            )
+            scales *= self.nights.scales(nights[np.add.outer(rows, np.arange(count))])
         return scales
 
     def evened(self) -> pd.DataFrame:

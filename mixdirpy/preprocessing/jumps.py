@@ -92,10 +92,10 @@ class Quotes:
     @cached_property
     def moves(self) -> Floats:
         """The log-return to each value, across holidays too, or NaN."""
-        values = self.frame.to_numpy()
         if not self.are_prices:
-            return values
-        return np.log(values / last_values(self.frame, LONGEST_HOLIDAY))
+            return self.frame.to_numpy()
+        moves = last_values(self.frame, LONGEST_HOLIDAY)
+        return np.log(np.divide(self.frame.to_numpy(), moves, out=moves), out=moves)
 
     def price_before(self, row: int, column: int) -> float:
         """Return the price from which a move started, or NaN in a table of returns."""

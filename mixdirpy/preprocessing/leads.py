@@ -8,9 +8,11 @@ The synchronised moves s[t] = (I + M) e[t] count news in full on the day on whic
 Engle and Mezrich, 1998). They add up to the same prices as x, but for what is still to come.
 """
 
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy import special
@@ -97,14 +99,14 @@ class Leads:
     def by_follower(self, labels: Sequence[Hashable]) -> dict[tuple, tuple]:
         """Return the labels of the leaders, under those of the series that follow just them."""
         follows = self.slopes[:, : self.count] != 0
-        patterns, which = np.unique(follows, axis=0, return_inverse=True)
         leads = self.weights[:, : self.count] != 0
-        leaders = [tuple(labels[j] for j in np.flatnonzero(leads @ x).tolist()) for x in patterns]
-        followers: dict[tuple, list] = {}
-        for j in np.flatnonzero(follows.any(axis=1)).tolist():
-            followers.setdefault(leaders[which.ravel()[j]], []).append(labels[j])
-        ordered = sorted(followers.items(), key=lambda pair: -len(pair[1]))
-        return {tuple(following): leading for leading, following in ordered}
+        leaders = {row: tuple(compress(labels, leads @ row)) for row in set(map(tuple, follows))}
+        followers = defaultdict(list)
+        for label, row in zip(labels, follows, strict=True):
+            if row.any():
+                followers[leaders[tuple(row)]].append(label)
+        ordered = sorted(followers, key=lambda leading: -len(followers[leading]))
+        return {tuple(followers[leading]): leading for leading in ordered}
 
 
 def find_leads(moves: Floats) -> Leads:

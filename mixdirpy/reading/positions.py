@@ -3,12 +3,14 @@
 import json
 import os
 import re
+from collections import defaultdict
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.messages import fill_in, phrase
 from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
@@ -17,15 +19,9 @@ from mixdirpy.reading.cells import label
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.grid import Sheet
 from mixdirpy.reading.holdings import amounts, terms
-from mixdirpy.reading.holdings.columns import choose_column
+from mixdirpy.reading.holdings.columns import choose_field
 from mixdirpy.reading.holdings.entries import find_entries
-from mixdirpy.reading.holdings.listing import (
-    Listing,
-    Section,
-    find_sections,
-    finder,
-    position_tables,
-)
+from mixdirpy.reading.holdings.listing import Listing, find_listings, finder, position_tables
 from mixdirpy.reading.log import Log, located
 from mixdirpy.reading.options import Options
 
@@ -34,17 +30,6 @@ _ASK_FOR = {
     "weights": phrase("money=False", shell="--weights", r="money = FALSE"),
     "money": phrase("money=True", shell="--positions", r="money = TRUE"),
 }
-
-
-class _Book(NamedTuple):
-    """The positions of one table, its cash if it has any, and their desks."""
-
-    positions: pd.Series
-    cash: float | None
-    #: "weights", "units", or the currency of money, which is empty if the table does not say it.
-    measure: str
-    desks: dict[Hashable, str]
-    currencies: dict[Hashable, str]
 
 
 def read_positions(
@@ -99,39 +84,38 @@ def read_positions(
         raise InputError(f"prices must be the table of the assets, got a {type(prices).__name__}")
     options = Options(decimal=decimal, encoding=encoding)
     content = sources.one_file(path).content
+    column = None if column is None else label(column)
     log = Log()
+    book = _Book(
+        "units" if units else "money" if money else "weights", prices.ffill().iloc[-1], log
+    )
     with located(os.fspath(path)):
         find = finder(prices.columns)
-        sheets = _sheets(content, options, log).items()
-        sections = [one for title, sheet in sheets for one in find_sections(title, sheet, find)]
-        tables = position_tables(sections, find, options)
+        listings = []
+        for title, sheet in _sheets(content, options, log).items():
+            listings += find_listings(title, sheet, find, options)
+        tables = position_tables(listings)
         if not tables:
             raise InputError(f"no column names any of the assets {listing(prices.columns)}")
-        column = None if column is None else label(column)
-        last = prices.ffill().iloc[-1]
-        wanted = "units" if units else "money" if money else "weights"
-        books = [_read(table, last, wanted, column, log) for table in _of_one_book(tables, column)]
-        if len(measures := {book.measure for book in books} - {""}) > 1:
+        for table in _of_one_book(tables, column):
+            book.add(table, column)
+        if len(measures := book.measures - {""}) > 1:
             raise InputError(
                 f"the tables are in {listing(sorted(measures))}, which cannot be added"
             )
-        held = pd.concat([book.positions for book in books])
-        cash = sum(book.cash or 0.0 for book in books)
-        if wanted == "weights" and measures != {"weights"}:
-            if all(book.cash is None for book in books):
-                cash = _cash_elsewhere(sections, tables, options, log)
+        held = pd.concat(book.positions)
+        cash = np.nansum(book.cash)
+        if book.wanted == "weights" and measures != {"weights"}:
+            if not book.cash:
+                cash = _cash_elsewhere([x for x in listings if x not in tables], log)
             if (total := held.sum() + cash) <= 0:
                 raise InputError(
                     f"the book's value is {total:g}; read it with " + _ASK_FOR["money"]
                 )
             log.note(f"The weights are shares of the book's value, {total:,.2f}.")
-            held = held / total
-            cash = cash / total
-    held.attrs = {**log.close(), "cash": float(cash)}
-    if desks := {asset: desk for book in books for asset, desk in book.desks.items()}:
-        held.attrs["desks"] = desks
-    if currencies := {asset: code for book in books for asset, code in book.currencies.items()}:
-        held.attrs["currencies"] = currencies
+            held /= total
+            cash /= total
+    held.attrs = {**log.close(), "cash": float(cash), **book.details}
     return held
 
 
@@ -149,13 +133,15 @@ def _sheets(content: bytes, options: Options, log: Log) -> dict[str, Sheet]:
 def _of_one_book(tables: list[Listing], column: str | None) -> list[Listing]:
     """Return the tables if each has other assets, as those of stocks and of funds have."""
     if column is not None:
-        having = [x for x in tables if column.casefold() in map(str.casefold, x.names)]
-        assets = {asset for table in having for asset in table.assets} - {None}
-        tables = [x for x in tables if x in having or not assets & {*x.assets}]
-    held = [asset for table in tables for asset in {*table.assets} - {None}]
+        having = [
+            x for x in tables if any(y.name.casefold() == column.casefold() for y in x.fields)
+        ]
+        assets = {asset for table in having for asset in table.held}
+        tables = [table for table in tables if table in having or not assets & table.held]
+    held = [asset for table in tables for asset in table.held]
     if len(held) > len(set(held)):
         places = [
-            f"{x.caption() or x.grid.place(0)} ({listing([x.title(j) for j in x.numeric], 4)})"
+            f"{x.caption or x.grid.place(0)} ({listing([field.name for field in x.numeric], 4)})"
             for x in tables
         ]
         raise InputError(
@@ -165,106 +151,119 @@ def _of_one_book(tables: list[Listing], column: str | None) -> list[Listing]:
     return tables
 
 
-def _read(table: Listing, last: pd.Series, wanted: str, column: str | None, log: Log) -> _Book:
-    """Read the positions and the cash of one table."""
-    j, kind = choose_column(table, wanted, column)
-    kind = wanted if kind == "numbers" else kind
-    title = table.title(j)
-    if table.faults[j]:
-        raise InputError(table.faults[j])
-    if kind != wanted and (kind == "weights" or wanted == "units"):
-        raise InputError(f"{title!r} holds {kind}, not {wanted}; read it with " + _ASK_FOR[kind])
-    rows, cash = find_entries(table, j, kind, log)
-    values = amounts.with_sides(table, j, rows, log)
-    # A column for one side leaves the rows of the other side empty.
-    is_one_side = re.search("long|short", title.lower()) and j in table.numeric
-    if not is_one_side and (empty := rows & np.isnan(values)).any():
-        i = int(empty.argmax())
-        place = table.grid.place(i, title)
-        raise InputError(f"{place}: {table.describe(i)!r} has no number, but {table.texts[i, j]!r}")
-    rows &= np.isfinite(values)
-    where = f" of {table.caption()!r}" if table.caption() else ""
-    log.note(
-        f"Read the column {title!r}{where} as {kind}, in {counted(int(rows.sum()), 'row')} from"
-        f" {table.grid.place(int(rows.argmax()))}."
-    )
-    measure = kind
-    if kind == "weights":
-        values = amounts.as_fractions(table, j, values, rows | cash, log)
-    else:
-        values = values * amounts.scale_of(table, j, log)
-    if kind != "weights" and wanted != "units":
-        values = _at_last_prices(table, values, rows, last) if kind == "units" else values
-        values = _with_cash(table, values, cash)
-        added = rows | cash if wanted == "weights" else rows
-        values = values * amounts.in_one_currency(table, j, added, kind, log)
-        measure = min(amounts.currencies_of(table, j)[rows], default="")
-    if cash.any():
-        names = [table.describe(i) for i in np.flatnonzero(cash).tolist()]
-        log.note(f"Counted as cash, which has no risk: {listing(names)}.")
-    assets = [table.describe(i) if x is None else x for i, x in enumerate(table.assets)]
-    positions = pd.Series(values, pd.Index(assets, name="asset", tupleize_cols=False))[rows]
-    if repeated := positions.index[positions.index.duplicated()].unique().tolist():
-        log.note(f"Added up the lots or accounts of {listing(repeated)}.")
-    desks = {asset: desk for asset, desk in zip(assets, _desks(table), strict=True) if desk}
-    codes = zip(assets, amounts.currencies_of(table, table.asset_column), rows, strict=True)
-    return _Book(
-        positions.groupby(level=0, sort=False).sum(),
-        np.nansum(values[cash]) if cash.any() else None,
-        measure,
-        {asset: desks[asset] for asset in positions.index if asset in desks},
-        {asset: str(code).upper() for asset, code, is_held in codes if code and is_held},
-    )
+class _Book:
+    """The positions and the cash of the tables that have been read, in the `wanted` measure."""
 
+    def __init__(self, wanted: str, last_prices: pd.Series, log: Log) -> None:
+        self.wanted = wanted
+        self.last_prices = last_prices
+        self.log = log
+        self.positions: list[pd.Series] = []
+        self.cash: list[float] = []
+        #: "weights", "units", or the currency of money, which is empty if a table does not say it.
+        self.measures: set[str] = set()
+        #: The "desks" and the "currencies" of the assets, as far as the tables give them.
+        self.details: dict[str, dict[Hashable, str]] = defaultdict(dict)
 
-def _at_last_prices(
-    table: Listing, units: np.ndarray, rows: np.ndarray, last: pd.Series
-) -> np.ndarray:
-    """Turn units into money. Those of cash are money already."""
-    if (unknown := rows & ~table.known).any():
-        i = int(unknown.argmax())
-        raise InputError(f"{table.grid.place(i)}: the prices have no {table.describe(i)!r}")
-    prices = np.array([1.0 if asset is None else last[asset] for asset in table.assets], float)
-    if multipliers := table.named(terms.MULTIPLIER):
-        prices *= np.nan_to_num(table.values[:, multipliers[0]], nan=1)
-    return units * prices
-
-
-def _with_cash(table: Listing, values: np.ndarray, cash: np.ndarray) -> np.ndarray:
-    """Fill in the cash that has its amount in another column than the book's."""
-    values = values.copy()
-    for i in np.flatnonzero(cash & np.isnan(values)).tolist():
-        numbers = {*table.values[i, np.isfinite(table.values[i]) & ~table.percent[i]]} - {0}
-        if len(numbers) > 1:
+    def add(self, table: Listing, column: str | None) -> None:
+        """Read the positions and the cash of one table."""
+        log = self.log
+        field = choose_field(table, self.wanted, column)
+        kind = field.kind
+        if fault := field.column.fault or field.column.doubt:
+            raise InputError(fault)
+        if kind != self.wanted and (kind == "weights" or self.wanted == "units"):
             raise InputError(
-                f"{table.grid.place(i)}: the cash can be any of {sorted(map(float, numbers))};"
-                " write it in the column of the book"
+                f"{field.name!r} holds {kind}, not {self.wanted}; read it with " + _ASK_FOR[kind]
             )
-        values[i] = sum(numbers)
-    return values
+        rows, cash = find_entries(table, field, log)
+        values = amounts.with_sides(table, field, rows, log)
+        # A column for one side leaves the rows of the other side empty.
+        is_one_side = re.search("long|short", field.words) and field in table.numeric
+        if not is_one_side and (empty := rows & np.isnan(values)).any():
+            i = empty.argmax()
+            raise InputError(
+                f"{field.column.place(i)}: {table.descriptions[i]!r} has no number, but"
+                f" {field.texts[i]!r}"
+            )
+        rows &= np.isfinite(values)
+        source = f" of {table.caption!r}" if table.caption else ""
+        log.note(
+            f"Read the column {field.name!r}{source} as {kind}, in {counted(rows.sum(), 'row')}"
+            f" from {table.grid.place(int(rows.argmax()))}."
+        )
+        if kind == "weights":
+            values = amounts.as_fractions(field, values, rows | cash, log)
+        else:
+            values *= amounts.scale_of(table, field, log)
+        if kind == "weights" or self.wanted == "units":
+            self.measures.add(kind)
+        else:
+            if kind == "units":
+                values *= self._unit_prices(table, rows)
+            for i in np.flatnonzero(cash & np.isnan(values)).tolist():
+                values[i] = _cash_in_row(table, i)
+            added = rows | cash if self.wanted == "weights" else rows
+            values *= amounts.exchange_rates(table, field, added, log)
+            self.measures.add(min(amounts.currencies_of(table, field)[rows], default=""))
+        if cash.any():
+            log.note(f"Counted as cash, which has no risk: {listing(table.descriptions[cash])}.")
+        self.cash += values[cash].tolist()
+        self._add_positions(table, values, rows)
+
+    def _unit_prices(self, table: Listing, rows: np.ndarray) -> Floats:
+        """Return the money that a unit of each row is worth. Those of cash are money already."""
+        if (unknown := rows & ~table.known).any():
+            i = unknown.argmax()
+            raise InputError(f"{table.grid.place(i)}: the prices have no {table.descriptions[i]!r}")
+        prices = np.array([1 if x is None else self.last_prices[x] for x in table.assets], float)
+        if multipliers := table.named(terms.MULTIPLIER):
+            prices *= np.nan_to_num(multipliers[0].values, nan=1)
+        return prices
+
+    def _add_positions(self, table: Listing, values: Floats, rows: np.ndarray) -> None:
+        """Add up the rows of each asset, and record its desk and its currency."""
+        assets = [
+            x if asset is None else asset
+            for asset, x in zip(table.assets, table.descriptions, strict=True)
+        ]
+        lots = pd.Series(values, pd.Index(assets, name="asset", tupleize_cols=False))[rows]
+        if repeated := lots.index[lots.index.duplicated()].unique().tolist():
+            self.log.note(f"Added up the lots or accounts of {listing(repeated)}.")
+        self.positions.append(lots.groupby(level=0, sort=False).sum())
+        worded = [field for field in table.fields if field not in table.numeric]
+        desks = [
+            x.texts for word in terms.DESKS for x in worded if words.key(x.name).endswith(word)
+        ]
+        currencies = amounts.currencies_of(table, table.tickers)
+        for i, asset in enumerate(assets):
+            if desks and desks[0][i] and asset in lots.index:
+                self.details["desks"][asset] = desks[0][i]
+            if rows[i] and currencies[i]:
+                self.details["currencies"][asset] = currencies[i].upper()
 
 
-def _desks(table: Listing) -> list[str]:
-    """Return each row's desk or sector, which is empty if no column gives it."""
-    for word in terms.DESKS:
-        for j, name in enumerate(table.names):
-            if words.key(name).endswith(word) and j not in table.numeric:
-                return list(table.texts[:, j])
-    return [""] * len(table.known)
+def _cash_in_row(table: Listing, i: int) -> float:
+    """Return the amount of cash that stands in another column than the book's."""
+    numbers = {*np.nan_to_num(table.values[i, ~table.percent[i]]).tolist()} - {0}
+    if len(numbers) > 1:
+        raise InputError(
+            f"{table.grid.place(i)}: the cash can be any of {sorted(numbers)}; write it in the"
+            " column of the book"
+        )
+    return sum(numbers)
 
 
-def _cash_elsewhere(
-    sections: list[Section], tables: list[Listing], options: Options, log: Log
-) -> float:
-    """Return the cash that a statement gives outside its table of positions."""
+def _cash_elsewhere(others: list[Listing], log: Log) -> float:
+    """Return the cash that a statement gives outside its tables of positions."""
     places = {}
-    for section in sections:
-        other = Listing(section, lambda cell: None, options)
-        if any(section is table.section for table in tables) or other.named(terms.TRADES):
+    for table in others:
+        if table.named(terms.TRADES):
             continue
-        for i, j in np.argwhere(np.nan_to_num(other.values) != 0):
-            if any(terms.CASH_BALANCE.search(text) for text in (other.names[j], *other.texts[i])):
-                places[float(other.values[i, j])] = other.grid.place(i)
+        for i, j in np.argwhere(np.nan_to_num(table.values)):
+            field = table.fields[j]
+            if any(map(terms.CASH_BALANCE.search, [field.name, *table.texts[i]])):
+                places[float(field.values[i])] = table.grid.place(i)
     if len(places) > 1:
         raise InputError(
             f"the cash outside the table of positions can be any of {listing(places, 6)}"

@@ -530,3 +530,15 @@ def test_units_are_returned_as_they_are(read, header):
     assert read(FILES["Schwab"][0], units=True).tolist() == [300, 100, 10]
     with pytest.raises(md.InputError, match=r"'Value' holds money, not units.*money=True"):
         read("Symbol,Value\nALDR,300\n", units=True)
+
+
+def test_a_title_does_not_scale_a_quantity(read):
+    content = "Values in thousands\nSymbol,PosQty\nALDR,300\n"
+    assert read(content, units=True).tolist() == [300]
+
+
+def test_desks_multipliers_and_a_column_that_says_short(read):
+    content = "Ticker,Sector,Short,Shares,Multiplier\nALDR,Energy,no,50,10\nBRKN,Banks,yes,1,\n"
+    book = read(content, money=True)
+    assert book.to_dict() == {"ALDR": 10_000, "BRKN": -110}
+    assert book.attrs["desks"] == {"ALDR": "Energy", "BRKN": "Banks"}

@@ -1,1 +1,1 @@
-"""The steps of `read_positions`: the table, the column of the book, its rows, and their amounts."""
+"""The steps of `read_positions`: the tables, the book's column, its rows, and their amounts."""

@@ -19,6 +19,7 @@ CURRENCY_CODES = (
     "USD|EUR|GBP|GBX|JPY|CHF|CAD|AUD|NZD|HKD|SGD|CNY|CNH|RMB|TWD|KRW|INR|SEK|NOK|DKK|PLN|CZK|HUF|"
     "TRY|RUB|ILS|ZAR|BRL|MXN"
 )
+CURRENCY = _any_of(CURRENCY_CODES)
 PERCENT = _any_of(r"%|percent|\bpct\b|pro[zc]ent")
 
 #: What a column holds, by the words of its name. The first kind that matches counts.
@@ -55,11 +56,18 @@ KINDS = {
     "amount": _any_of(r"amount|\bpos(ition)?s?\b|holding|\bsize\b|balance|saldo|bestand"),
     "currency": _any_of(rf"[$€£]|\b({CURRENCY_CODES})\b"),
 }
+
+
+def kind_named(words: str) -> str:
+    """Return what a column holds by its `plain` name, or nothing if no word of it tells."""
+    return next((kind for kind, pattern in KINDS.items() if pattern.search(words)), "")
+
+
 #: A column that is no book of today, although it may be the one that the user wants.
 OTHER_BOOK = _any_of(r"target|bench|model|index|\bbook\b|buchwert|\bsoll|\bziel|prior|prev|start")
 #: A value in the asset's own currency, and one that is converted into the account's.
 LOCAL = _any_of(r"lo[ck]aa?l|native|original")
-CONVERTED = _any_of(rf"[$€£]|\b({CURRENCY_CODES})\b|base|reporting|(account|portfolio) (cur|ccy)")
+CONVERTED = _any_of(KINDS["currency"].pattern, r"base|reporting|(account|portfolio) (cur|ccy)")
 RATE_TO_BASE = _any_of(r"(fx|rate).*to.*base")
 MULTIPLIER = _any_of(r"^mult|contract size")
 #: The factor that a header or a title gives its numbers. ¤ stands for any currency.
@@ -85,6 +93,12 @@ AMOUNT = re.compile(
 )
 
 ASSET = _any_of(r"^(ticker|symbol|asset|name|security|instrument|stock|code|isin)$")
+#: A column that may name an asset which is not the one that is held.
+OTHER_ASSET = _any_of(r"underl|curr|ccy")
+#: What stands around a ticker in "IBM US Equity", "NYSE:IBM", "IBM:xnys" and "Big Blue (IBM)".
+AROUND_TICKER = re.compile(
+    r"(?i:( \w\w)? (equity|index|curncy|comdty))$|:[a-z]+$|^[A-Z]+:(?=[A-Z])|^.* \("
+)
 ACCOUNT = _any_of(r"\bacc|konto|depot|portfolio|\bfund\b|compte|cuenta|rekening|broker|custod|口座")
 DESKS = ("desk", "sector", "sektor", "secteur", "book", "strategy", "industry")
 #: What only a list of trades or payments has, and what marks a list of positions beside it.
