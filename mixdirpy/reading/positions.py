@@ -263,6 +263,9 @@ def _cash_elsewhere(others: list[Listing], log: Log) -> float:
         for i, j in np.argwhere(np.nan_to_num(table.values)):
             field = table.fields[j]
             if any(map(terms.CASH_BALANCE.search, [field.name, *table.texts[i]])):
+                # Between semicolons, 2.000 is as likely to be two thousand as two.
+                if field.column.fault and table.grid.separator == ";":
+                    raise InputError(field.column.fault)
                 places[float(field.values[i])] = table.grid.place(i)
     if len(places) > 1:
         raise InputError(

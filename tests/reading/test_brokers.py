@@ -507,6 +507,8 @@ def test_the_decimal_mark_can_be_given(read):
 def test_the_decimal_mark_holds_for_the_cash_above_the_table(read):
     content = "Cash;2.000\n\nTicker;Value\nALDR;5.000\nBRKN;3.000\n"
     assert read(content, decimal=",").tolist() == [0.5, 0.3]
+    with pytest.raises(md.InputError, match=r"'2\.000' can mean 2 or 2000"):
+        read(content.replace("5.000", "5.000,00"))
 
 
 def test_a_fund_is_neither_cash_nor_a_total_for_its_name(read):
