@@ -28,6 +28,7 @@ PRICES = pd.DataFrame({"A": [10.0], "B": [20.0]})
         "Name;Gewichtung (%)\nA;60,0\nB;-40,0\n",
         "Ticker,Side,Weight\nA,Long,0.6\nB,Short,0.4\n",
         "Ticker,Price,Weight\n,USD,%\nA,10,60\nB,20,-40\n",
+        "Ticker,Units,Price,Weight,Gain (%)\n,-,$,%,%\nA,5,10,60,3\nB,-2,20,-40,1\n",
         "Ticker,Weight (bps)\nA,6000\nB,-4000\n",
         "Security,Position,Wgt\nA US Equity,100,0.6\nb,50,-0.4\n",
         "Symbol,Weight,Value\nA,0.6,6\nB,-0.4,-4\nPending Activity,,0\n",

@@ -202,6 +202,11 @@ def _has_terms(texts: list[str]) -> bool:
     return sum(bool(terms.kind_named(terms.plain(text))) for text in texts) > 1
 
 
+def _is_unit(text: str) -> bool:
+    """Tell a cell that may stand in a row of units: a unit, or mere signs such as $ and -."""
+    return bool(words.UNIT.fullmatch(text) or re.fullmatch(r"\W*", text))
+
+
 def _trimmed(header: list[str]) -> tuple[str, ...]:
     return tuple(filter(None, header))
 
@@ -218,7 +223,7 @@ def _split_header(
         return reaches and (len(named) >= len(numbers) / 2 or _has_terms(cells))
 
     candidates = [i for i, cells in enumerate(lines) if names_numbers(cells)]
-    worded = [i for i in candidates if not all(map(words.UNIT.fullmatch, lines[i][1:]))]
+    worded = [i for i in candidates if not all(map(_is_unit, lines[i][1:]))]
     if not candidates or (current and not worded):
         return [], lines
     # A row of units stands below the names, and a row of groups above them.
