@@ -26,7 +26,7 @@ from mixdirpy.reading.calendars import (
     unix_times,
 )
 from mixdirpy.reading.cells import Kind, any_number, label, seconds_of_day, split_date
-from mixdirpy.reading.grid import FEWEST_ROWS, Column, Grid, Table
+from mixdirpy.reading.grid import FEWEST_ROWS, Column, Table
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 
@@ -468,8 +468,3 @@ def _needs_one_zone(local: np.ndarray, offsets: np.ndarray, joined: bool) -> boo
     is_daily = times["day"].nunique() > 1 and not times.duplicated(["day", "offset"]).any()
     clashes = np.ptp(offsets) > 3600 or times["time"].duplicated().any()
     return not is_daily and (joined or clashes)
-
-
-def written_dates(grid: Grid, j: int, name: str, options: Options, log: Log) -> Times:
-    """Call `read_written` for a column of a grid."""
-    return read_written(Column(grid, j, name), options, log)

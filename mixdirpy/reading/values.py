@@ -195,12 +195,3 @@ def _mask_codes(column: Column, codes: Sequence[str], options: Options) -> None:
         text = str(column.cells[i])
         column.fault = f"{column.place(i)}: {text!r} is infinite. To read it as missing, set "
         column.fault += option("na_values", text)
-
-
-def read_variables(
-    grid: Grid, names: list[str], positions: Sequence[int], options: Options
-) -> list[Column]:
-    """Call `read_numbers` for some columns of a grid."""
-    columns = [Column(grid, j, names[j]) for j in positions]
-    read_numbers(grid, columns, options)
-    return columns
