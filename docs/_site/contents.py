@@ -92,7 +92,7 @@ def entry(name: str, value: object) -> str:
         return f"{head}.. autofunction:: {short}\n"
     if issubclass(value, Exception):
         return f"{head}.. autoexception:: {short}\n"
-    inherited = "   :inherited-members:\n" * (value is md.Result)
+    inherited = "   :inherited-members:\n" * (value in (md.Result, md.KPath, md.Rolling))
     return f"{head}.. autoclass:: {short}\n   :members:\n   :exclude-members: of\n{inherited}"
 
 

@@ -19,7 +19,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.chain import Prepared, prepare
 from mixdirpy.preprocessing.events.declustering import MAX_WINDOW, decluster
 from mixdirpy.preprocessing.events.seasons import MONTH_NAMES, check_months, select_months
-from mixdirpy.preprocessing.order import row_times
+from mixdirpy.preprocessing.times import row_times
 from mixdirpy.reading.instruments import refuse_one_instrument
 from mixdirpy.reading.screening.checks import Choices, record_choices
 from mixdirpy.reading.tables import read_table

@@ -14,9 +14,8 @@ from mixdirpy.cli.options import at_least, count, flag_adder, listed, names, pos
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.inference.linearised import WEIGHTS
 from mixdirpy.results.detect import detect
-from mixdirpy.results.fit import fit, fit_cv
+from mixdirpy.results.fit import fit, fit_cv, fit_support
 from mixdirpy.results.result import Result
-from mixdirpy.results.support import fit_support
 
 DETECT_EXAMPLES = """\
 examples:

@@ -5,8 +5,7 @@ import math
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
-from mixdirpy.empirical.counts import CONVENTIONS
-from mixdirpy.empirical.stdf import ESTIMATORS
+from mixdirpy.empirical.stdf import CONVENTIONS, ESTIMATORS
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import DETECTORS
 from mixdirpy.models.families import FAMILIES

@@ -4,14 +4,11 @@ import argparse
 from typing import Any
 
 from mixdirpy.cli.options import flag_adder, given, names
-from mixdirpy.preprocessing.calendars import GAPS
+from mixdirpy.preprocessing.calendars import GAPS, SPACINGS
 from mixdirpy.preprocessing.chain import INPUTS
 from mixdirpy.preprocessing.flaws import NONPOSITIVE, STALE
-from mixdirpy.preprocessing.losses import TAILS
-from mixdirpy.preprocessing.return_units import UNITS
-from mixdirpy.preprocessing.spacing import SPACINGS
-from mixdirpy.preprocessing.spikes import SPIKES
-from mixdirpy.preprocessing.splits import SPLITS
+from mixdirpy.preprocessing.jumps import JUMP_POLICIES
+from mixdirpy.preprocessing.losses import TAILS, UNITS
 
 
 def add_finance_options(parser: argparse.ArgumentParser, portfolio: bool = False) -> None:
@@ -63,14 +60,14 @@ def add_finance_options(parser: argparse.ArgumentParser, portfolio: bool = False
         "--splits {auto,adjust,keep}",
         "jumps that look like unadjusted splits; or the columns to adjust, as A,B "
         "(default: auto, which refuses them)",
-        lambda text: text if text in SPLITS else names(text),
+        lambda text: text if text in JUMP_POLICIES else names(text),
         default="auto",
     )
     add(
         "--spikes",
         "prices that are many times too high or low for a while (default: auto, which mends "
         "a mistake of units and refuses any other)",
-        SPIKES,
+        JUMP_POLICIES,
         default="auto",
     )
     add(

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats
 from mixdirpy.empirical.batches import Batches, Presence
-from mixdirpy.empirical.chi import pair_exceedances, scale_to_all_rows
 from mixdirpy.empirical.overlap import scarce
+from mixdirpy.empirical.pairs import pair_exceedances, scale_to_all_rows
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.models.logistic import MixtureLogistic
 

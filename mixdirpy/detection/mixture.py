@@ -11,10 +11,10 @@ from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES, MAX_PARAMETERS, check
 from mixdirpy._utils.messages import keyword
 from mixdirpy.detection.decisions import LEAST_SQUARES, LIKELIHOOD, Block
 from mixdirpy.detection.evidence import FIRST_ALPHA, Evidence, depth_of
-from mixdirpy.estimation.cross_validation import central_lam
+from mixdirpy.estimation.algorithm_1 import FLOOR, Solution, search, solve_on_support, to_model
+from mixdirpy.estimation.algorithm_2 import central_lam
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.estimation.problem import MANY_ENTRIES, Problem
-from mixdirpy.estimation.solve import FLOOR, Solution, search, solve_on_support, to_model
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.coefficients import Coefficients, Matrix
 from mixdirpy.models.combining import Piece, build, combine

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats, Integers, check_integer, read_only
-from mixdirpy.empirical.chi import fill_unseen, joint_exceedances
 from mixdirpy.empirical.overlap import name_pairs, scarce_pairs
+from mixdirpy.empirical.pairs import fill_unseen, joint_exceedances
 from mixdirpy.empirical.sample import Data, as_sample, check_k
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy._utils.names import counted, label_text
-from mixdirpy.empirical.chi import checked_variables
+from mixdirpy.empirical.pairs import checked_variables
 from mixdirpy.empirical.sample import Sample
 
 # Shared rows are scarce if they are expected to hold fewer extremes of a variable than this.

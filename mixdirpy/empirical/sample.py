@@ -21,8 +21,8 @@ from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.garch import filtered_columns
-from mixdirpy.preprocessing.order import row_times
 from mixdirpy.preprocessing.series import admit
+from mixdirpy.preprocessing.times import row_times
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.screening.checks import Choices, refuse_false_groups
 

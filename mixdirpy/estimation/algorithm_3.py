@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 
 from mixdirpy._utils.messages import keyword
-from mixdirpy.empirical.chi import empirical_chi
+from mixdirpy.empirical.pairs import empirical_chi
 from mixdirpy.estimation.algorithm_1 import FLOOR, fit_of, search, solve
 from mixdirpy.estimation.algorithm_2 import score_penalties, split, validate_penalties
 from mixdirpy.estimation.fits import MixtureFit

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from mixdirpy._utils.checks import Floats, Integers, check_number, read_only
 from mixdirpy.empirical.batches import distinct_rows
-from mixdirpy.empirical.chi import empirical_chi, fill_unseen
 from mixdirpy.empirical.overlap import gap_notes
+from mixdirpy.empirical.pairs import empirical_chi, fill_unseen
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 from mixdirpy.errors import ReliabilityWarning, warn
 from mixdirpy.models.base import Direction

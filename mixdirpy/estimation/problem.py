@@ -18,8 +18,8 @@ from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES, MAX_PARAMETERS, check_limit
 from mixdirpy._utils.messages import keyword
-from mixdirpy.empirical.chi import empirical_chi
 from mixdirpy.empirical.grid import Grid
+from mixdirpy.empirical.pairs import empirical_chi
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 from mixdirpy.empirical.stdf import ESTIMATORS
 from mixdirpy.errors import InputError

@@ -9,8 +9,8 @@ import numpy as np
 from mixdirpy._utils.checks import Floats, Integers, shown
 from mixdirpy._utils.limits import MAX_INFERENCE_POINTS
 from mixdirpy._utils.messages import keyword
-from mixdirpy.empirical.chi import empirical_chi
 from mixdirpy.empirical.grid import Grid, all_pairs
+from mixdirpy.empirical.pairs import empirical_chi
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.empirical.stdf import ESTIMATORS
 from mixdirpy.errors import InputError

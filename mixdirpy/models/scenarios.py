@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats, shown
-from mixdirpy.empirical.filling import fill_from_similar_rows
 from mixdirpy.empirical.margins.margin import Margin
+from mixdirpy.empirical.overlap import fill_from_similar_rows
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 from mixdirpy.errors import InputError
 from mixdirpy.models.chances import fill_rows

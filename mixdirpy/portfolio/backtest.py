@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import Floats, Integers, Seed, check_integer
 from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.parallel.checkpoint import Folder
+from mixdirpy.parallel.runner import Folder
 from mixdirpy.portfolio.book import book_series
 from mixdirpy.portfolio.calibration import BookVariance
 from mixdirpy.portfolio.coverage import Backtest
@@ -21,7 +21,7 @@ from mixdirpy.portfolio.holdings import Currencies, GivenBook, Weights
 from mixdirpy.portfolio.market import Market
 from mixdirpy.portfolio.shortfall import Shortfall, tail_shares
 from mixdirpy.portfolio.walk import Segment, Walk, WindowFit
-from mixdirpy.preprocessing.holidays import Closures
+from mixdirpy.preprocessing.alignment import Closures
 
 #: By default, a fit has the returns of eight years.
 WINDOW = 2000

@@ -13,7 +13,7 @@ from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.portfolio.holdings import GivenBook
 from mixdirpy.preprocessing.audit import names_text
-from mixdirpy.preprocessing.jumps import LONGEST_HOLIDAY
+from mixdirpy.preprocessing.times import LONGEST_HOLIDAY
 from mixdirpy.reading.holdings.terms import CURRENCY_CODES
 
 

@@ -25,17 +25,17 @@ from mixdirpy.portfolio.currencies import (
 from mixdirpy.portfolio.holdings import Currencies, GivenBook
 from mixdirpy.preprocessing.alignment import catches_up
 from mixdirpy.preprocessing.audit import Audit
+from mixdirpy.preprocessing.jumps import check_splits
 from mixdirpy.preprocessing.losses import (
     Policies,
     checked_choices,
     conversion_note,
     extremes_of,
     moves_of,
+    percent_sizes,
 )
-from mixdirpy.preprocessing.order import row_times
-from mixdirpy.preprocessing.return_units import percent_sizes
 from mixdirpy.preprocessing.series import as_series_frame
-from mixdirpy.preprocessing.splits import check_splits
+from mixdirpy.preprocessing.times import row_times
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.instruments import refuse_one_instrument
 from mixdirpy.reading.screening.checks import refuse_twins

@@ -16,8 +16,7 @@ from mixdirpy._utils.messages import keyword
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.audit import Audit
-from mixdirpy.preprocessing.jumps import Quotes
-from mixdirpy.preprocessing.spikes import without_spikes
+from mixdirpy.preprocessing.jumps import Quotes, without_spikes
 from mixdirpy.reading import positions
 from mixdirpy.reading.frames import as_pandas
 

@@ -9,9 +9,8 @@ from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.portfolio.history import History
-from mixdirpy.preprocessing.alignment import align
+from mixdirpy.preprocessing.alignment import Closures, align
 from mixdirpy.preprocessing.factors import principal_components, sizes_and_volatility
-from mixdirpy.preprocessing.holidays import Closures
 
 # An asset needs this many returns of its own, before its relation to the others can stand in.
 _FEWEST_RETURNS = 200

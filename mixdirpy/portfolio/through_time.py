@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import Floats, Seed, check_number
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted, label_text, level_text
-from mixdirpy.parallel.checkpoint import Folder
+from mixdirpy.parallel.runner import Folder
 from mixdirpy.portfolio.book import Book
 from mixdirpy.portfolio.calibration import BookVariance
 from mixdirpy.portfolio.covariance import fit_mixing
@@ -21,7 +21,7 @@ from mixdirpy.portfolio.holdings import Currencies, GivenBook, Weights
 from mixdirpy.portfolio.market import Market
 from mixdirpy.portfolio.shortfall import worst
 from mixdirpy.portfolio.walk import Segment, Walk, WindowFit
-from mixdirpy.preprocessing.holidays import Closures
+from mixdirpy.preprocessing.alignment import Closures
 from mixdirpy.results.groups import leading
 
 # By default, a fit simulates at least this many days.

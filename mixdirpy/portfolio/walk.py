@@ -24,8 +24,7 @@ from mixdirpy.portfolio.residual_law import ResidualLaw
 from mixdirpy.portfolio.volatility import Filter, Filtered
 from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.flaws import mask_filled_returns
-from mixdirpy.preprocessing.jumps import LONGEST_HOLIDAY
-from mixdirpy.preprocessing.order import row_times
+from mixdirpy.preprocessing.times import LONGEST_HOLIDAY, row_times
 
 
 class Segment(NamedTuple):

@@ -23,7 +23,7 @@ from mixdirpy.preprocessing.audit import Audit, Flaw, flaws_text
 from mixdirpy.preprocessing.times import LONGEST_HOLIDAY
 
 #: What can be done about spikes, and about splits. `Splits` may also name the columns to adjust.
-SPLITS = ("auto", "adjust", "keep")
+JUMP_POLICIES = ("auto", "adjust", "keep")
 Splits: TypeAlias = str | Sequence[Hashable]
 
 #: The standard deviation of a normal law, over the median of its sizes.
@@ -234,10 +234,10 @@ def _spikes(quotes: Quotes, column: int) -> Iterator[Jump]:
 
 
 def check_splits(policy: Splits, labels: list[Hashable]) -> None:
-    """Refuse anything but one of SPLITS, or a list of columns."""
-    wanted = keyword("splits") + f" must be one of {listing(SPLITS)}, or name columns"
+    """Refuse anything but one of JUMP_POLICIES, or a list of columns."""
+    wanted = keyword("splits") + f" must be one of {listing(JUMP_POLICIES)}, or name columns"
     if isinstance(policy, str):
-        check_choice("splits", policy, SPLITS)
+        check_choice("splits", policy, JUMP_POLICIES)
     elif not isinstance(policy, list | tuple | set | pd.Index | pd.Series | np.ndarray):
         raise InputError(wanted + f", got {shown(policy)}")
     elif unknown := [name for name in policy if name not in labels]:

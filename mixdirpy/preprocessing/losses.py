@@ -14,7 +14,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.preprocessing import calendars, flaws
 from mixdirpy.preprocessing.audit import Audit, refuse
 from mixdirpy.preprocessing.jumps import (
-    SPLITS,
+    JUMP_POLICIES,
     Quotes,
     Splits,
     last_values,
@@ -57,7 +57,7 @@ class Policies:
         check_choice("stale", self.stale, flaws.STALE)
         check_choice("nonpositive", self.nonpositive, flaws.NONPOSITIVE)
         check_choice("gaps", self.gaps, calendars.GAPS)
-        check_choice("spikes", self.spikes, SPLITS)
+        check_choice("spikes", self.spikes, JUMP_POLICIES)
         check_choice("spacing", self.spacing, calendars.SPACINGS)
 
 

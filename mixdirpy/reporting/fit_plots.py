@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, check_choice, shown
-from mixdirpy.empirical.chi import checked_variables
+from mixdirpy.empirical.pairs import checked_variables
 from mixdirpy.empirical.sample import Data, Sample
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.fits import CrossValidation

@@ -15,7 +15,7 @@ from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.summary.tables import MOST_ROWS, Largest, largest_groups, part_cells
 from mixdirpy.portfolio.summary.wording import amount
 from mixdirpy.portfolio.through_time import RiskHistory
-from mixdirpy.preprocessing.order import row_times
+from mixdirpy.preprocessing.times import row_times
 from mixdirpy.reporting.arguments import check_kind
 from mixdirpy.reporting.axes import BLUE, FAINT, INK, ORANGE, axes_for, verbatim
 

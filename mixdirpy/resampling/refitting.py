@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mixdirpy._utils.checks import Integers, check_integer, check_number, shown
-from mixdirpy.empirical.chi import checked_variables, empirical_chi
+from mixdirpy.empirical.pairs import checked_variables, empirical_chi
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings

@@ -27,8 +27,7 @@ from mixdirpy.empirical.sample import (
 )
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.estimation.settings import Settings
-from mixdirpy.parallel.checkpoint import Folder
-from mixdirpy.parallel.runner import run_pieces
+from mixdirpy.parallel.runner import Folder, run_pieces
 from mixdirpy.resampling.tracks import Fits, first_lines
 from mixdirpy.results.diagnostics import FEW_EXTREMES
 from mixdirpy.results.estimating import estimate, with_origin

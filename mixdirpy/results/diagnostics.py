@@ -7,8 +7,8 @@ import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers, read_only
 from mixdirpy._utils.messages import keyword, phrase
-from mixdirpy.empirical.chi import checked_variables
 from mixdirpy.empirical.grid import all_pairs
+from mixdirpy.empirical.pairs import checked_variables
 from mixdirpy.laws.tightness import UNDECIDED
 from mixdirpy.models.combining import select
 from mixdirpy.results.findings import Findings, first_names

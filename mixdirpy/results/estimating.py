@@ -8,14 +8,14 @@ import numpy as np
 from mixdirpy._utils.messages import keyword, spelt
 from mixdirpy.detection.decisions import Decisions
 from mixdirpy.detection.detector import detect_automatically, refit
-from mixdirpy.empirical.chi import checked_variables, empirical_chi
-from mixdirpy.empirical.margins.margins import Margins
+from mixdirpy.empirical.margins.margin import Margins
 from mixdirpy.empirical.overlap import gap_notes, scarce_pairs, tie_notes
+from mixdirpy.empirical.pairs import checked_variables, empirical_chi
 from mixdirpy.empirical.sample import Origin, Sample
 from mixdirpy.errors import ConvergenceWarning, ReliabilityWarning, warn
-from mixdirpy.estimation.column_search import detect_by_cross_validation, fit_with_chosen_penalty
+from mixdirpy.estimation.algorithm_1 import fit_columns
+from mixdirpy.estimation.algorithm_3 import detect_by_cross_validation, fit_with_chosen_penalty
 from mixdirpy.estimation.fits import MixtureFit
-from mixdirpy.estimation.least_squares import fit_columns
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.estimation.support import fit_on_support
@@ -23,9 +23,8 @@ from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.models.base import Direction
 from mixdirpy.parallel.threads import activity, meanwhile
-from mixdirpy.preprocessing.events.years import rows_a_year
 from mixdirpy.preprocessing.garch import filtered_columns
-from mixdirpy.preprocessing.order import row_times
+from mixdirpy.preprocessing.times import row_times, rows_a_year
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.joint_counts import JointCounts
 from mixdirpy.results.result import Result

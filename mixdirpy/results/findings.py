@@ -10,7 +10,7 @@ from mixdirpy._utils.checks import Floats, Integers, read_only
 from mixdirpy._utils.messages import phrase
 from mixdirpy._utils.names import direction_text
 from mixdirpy.detection.decisions import Decisions
-from mixdirpy.empirical.margins.margins import Margins
+from mixdirpy.empirical.margins.margin import Margins
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.tightness import FADING, LASTING

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mixdirpy._utils.checks import check_jobs, check_quantile_level
 from mixdirpy._utils.names import direction_text, shortened
-from mixdirpy.empirical.chi import checked_variables
+from mixdirpy.empirical.pairs import checked_variables
 from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.tightness import FarOut, far_out, pairs_of, tightness

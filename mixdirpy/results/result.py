@@ -14,8 +14,8 @@ from mixdirpy._utils.checks import Floats, Seed, check_flag, check_integer, chec
 from mixdirpy._utils.html import item_html, notebook_html
 from mixdirpy._utils.text import as_text
 from mixdirpy.detection.decisions import Decisions
-from mixdirpy.empirical.chi import checked_variables
-from mixdirpy.empirical.margins.margins import Margins
+from mixdirpy.empirical.margins.margin import Margins
+from mixdirpy.empirical.pairs import checked_variables
 from mixdirpy.estimation.fits import CrossValidation, MixtureFit
 from mixdirpy.estimation.inference.conditions import SupportFit, check_conditions
 from mixdirpy.estimation.inference.inference import Inference, infer

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats
-from mixdirpy.empirical.margins.margin import Margin
-from mixdirpy.empirical.margins.margins import Margins
+from mixdirpy.empirical.margins.margin import Margin, Margins
 from mixdirpy.empirical.margins.pareto import USUAL_PRIOR, ShapePrior
 from mixdirpy.years.calendar import Calendar, Record, months_of, on_calendar
 from mixdirpy.years.lags import Lags

@@ -7,7 +7,7 @@ import numpy as np
 
 import mixdirpy as md
 from mixdirpy.empirical.sample import Sample
-from mixdirpy.estimation.cross_validation import make_folds
+from mixdirpy.estimation.algorithm_2 import split
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.r_compat.checking.authors import Authors
@@ -73,9 +73,9 @@ def _fold_summaries(authors: Authors, case: Case) -> float:
         "fit_cv", k=case.k, points=points, convention="tailDepFun", folds=FOLDS
     )
     problem = Problem.build(case.values, settings)
-    summaries = [fold.summaries for fold in make_folds(problem)]
-    train = [problem.grid.blocks.expand(each[0].target[0]) for each in summaries]
-    test = [problem.grid.blocks.expand(each[2][0]) for each in summaries]
+    folds = list(map(split(problem), range(FOLDS)))
+    train = [problem.grid.blocks.expand(fold.training[0]) for fold in folds]
+    test = [problem.grid.blocks.expand(fold.held_out[0]) for fold in folds]
     return gap([train, test], authors.fold_summaries(case.values, points, case.k, FOLDS))
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 import mixdirpy as md
 from mixdirpy.cli import main
-from mixdirpy.reading.screening.twins import find_twins
+from mixdirpy.reading.screening.false_groups import find_twins
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.ReliabilityWarning")
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mixdirpy as md
-from mixdirpy.empirical.chi import checked_variables
+from mixdirpy.empirical.pairs import checked_variables
 
 D = 1010
 

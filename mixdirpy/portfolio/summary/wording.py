@@ -11,7 +11,7 @@ from mixdirpy._utils.text import rounded
 from mixdirpy.portfolio.figures import RiskFigures
 from mixdirpy.preprocessing.alignment import leads_text
 from mixdirpy.preprocessing.audit import names_text
-from mixdirpy.preprocessing.rows import period_of
+from mixdirpy.preprocessing.times import period_of
 
 # A sentence on a book lists this many positions, the largest first if there are more.
 _LISTED_POSITIONS = 20

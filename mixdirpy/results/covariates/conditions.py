@@ -10,7 +10,7 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats, Integers, shown
 from mixdirpy._utils.names import label_text, listing
-from mixdirpy.empirical.margins.margins import Margins
+from mixdirpy.empirical.margins.margin import Margins
 from mixdirpy.empirical.sample import UNORDERED, Sample
 from mixdirpy.errors import InputError
 from mixdirpy.results.covariates.in_dependence import NO_CLASSES, fit_classes

@@ -5,7 +5,7 @@ import scipy
 from scipy import special
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.empirical.chi import checked_variables
+from mixdirpy.empirical.pairs import checked_variables
 from mixdirpy.results.covariates.table import FOLDS, Column, folds_of
 
 # A number is cut into at most this many bins, which is one for each month.

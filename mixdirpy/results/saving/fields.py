@@ -25,9 +25,8 @@ from mixdirpy._utils.checks import (
 )
 from mixdirpy._utils.limits import MAX_ROWS
 from mixdirpy.detection.decisions import SELECTIONS, Block, Decisions
-from mixdirpy.empirical.chi import checked_variables
-from mixdirpy.empirical.margins.margin import Margin
-from mixdirpy.empirical.margins.margins import Margins
+from mixdirpy.empirical.margins.margin import Margin, Margins
+from mixdirpy.empirical.pairs import checked_variables
 from mixdirpy.estimation.fits import CrossValidation, FittedStdf, MixtureFit
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Fields, read_law, to_fields
@@ -52,11 +51,9 @@ from mixdirpy.results.saving.kinds import (
     whole,
 )
 from mixdirpy.years.calendar import DAYS, HOURS_A_WEEK, LONGEST_STEP, SHORTEST_STEP, Calendar
-from mixdirpy.years.chain import Chain
 from mixdirpy.years.lags import LAG_ROWS, Lags
 from mixdirpy.years.maxima import MOST_RARITY, AnnualMaxima
-from mixdirpy.years.noise import Noise
-from mixdirpy.years.process import Process
+from mixdirpy.years.process import Chain, Noise, Process
 from mixdirpy.years.season import ANNUAL_HARMONICS, Season, harmonics
 from mixdirpy.years.time_model import TimeModel
 

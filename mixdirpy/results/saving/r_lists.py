@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, check_array, check_integer, shown
-from mixdirpy.empirical.chi import checked_variables
+from mixdirpy.empirical.pairs import checked_variables
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.laws.interface import Fields

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from mixdirpy.empirical.stdf import CONVENTIONS as CONVENTIONS

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from mixdirpy.empirical.chi import empirical_variogram as empirical_variogram

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from mixdirpy.empirical.margins.margin import Margins as Margins

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from mixdirpy.estimation.algorithm_1 import fit_columns as fit_columns

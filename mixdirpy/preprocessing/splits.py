@@ -1,4 +1,0 @@
-"""These names have moved. Import them from their new modules."""
-
-from mixdirpy.preprocessing.jumps import SPLITS as SPLITS
-from mixdirpy.preprocessing.jumps import check_splits as check_splits

@@ -1,3 +1,0 @@
-"""`Chain` is part of the process."""
-
-from mixdirpy.years.process import Chain as Chain
