@@ -14,8 +14,7 @@ from mixdirpy._utils.text import Table, Terms, as_text
 from mixdirpy.cli.books import number, parse_pairs
 from mixdirpy.cli.data import data_settings, load_data, preparation_content, say_steps, source_name
 from mixdirpy.cli.options import given, is_of_low_values, model_keywords, require
-from mixdirpy.cli.outputs import check_outputs, print_json
-from mixdirpy.cli.terminal import held_warnings, say
+from mixdirpy.cli.outputs import check_outputs, held_warnings, print_json, say
 from mixdirpy.empirical.sample import check_k
 from mixdirpy.errors import InputError
 from mixdirpy.models.exceedances import positions

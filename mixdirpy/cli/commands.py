@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from mixdirpy._utils.messages import Shell, speaking
 from mixdirpy.cli import crosscheck, detect, risk, rolling, simulate
-from mixdirpy.cli.terminal import say
+from mixdirpy.cli.outputs import say
 from mixdirpy.errors import InputError, MixdirWarning, WorkerError
 from mixdirpy.version import __version__
 

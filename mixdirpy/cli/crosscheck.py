@@ -4,9 +4,9 @@ import argparse
 from dataclasses import asdict
 from typing import Any
 
+from mixdirpy.cli.data import add_reading_options, reading_keywords
 from mixdirpy.cli.options import flag_adder, given
 from mixdirpy.cli.outputs import print_json
-from mixdirpy.cli.reading import add_reading_options, reading_keywords
 from mixdirpy.errors import InputError
 from mixdirpy.reading.tables import read_table
 

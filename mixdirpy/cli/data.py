@@ -1,6 +1,8 @@
 """From the FILEs of a command to data in which large values are the extreme ones."""
 
 import argparse
+import csv
+import inspect
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,17 +12,20 @@ import pandas as pd
 
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted
-from mixdirpy.cli.options import checked, flag_adder, given, is_of_low_values
-from mixdirpy.cli.preparation import add_finance_options, finance_keywords
-from mixdirpy.cli.reading import add_reading_options, reading_keywords
-from mixdirpy.cli.terminal import held_warnings, say
+from mixdirpy.cli.options import checked, flag_adder, given, is_of_low_values, names
+from mixdirpy.cli.outputs import held_warnings, say
 from mixdirpy.datasets import load_markets
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing.chain import Prepared, prepare
+from mixdirpy.preprocessing.calendars import GAPS, SPACINGS
+from mixdirpy.preprocessing.chain import INPUTS, Prepared, prepare
 from mixdirpy.preprocessing.events.declustering import MAX_WINDOW, decluster
 from mixdirpy.preprocessing.events.seasons import MONTH_NAMES, check_months, select_months
+from mixdirpy.preprocessing.flaws import NONPOSITIVE, STALE
+from mixdirpy.preprocessing.jumps import JUMP_POLICIES
+from mixdirpy.preprocessing.losses import TAILS, UNITS
 from mixdirpy.preprocessing.times import row_times
 from mixdirpy.reading.instruments import refuse_one_instrument
+from mixdirpy.reading.options import CHOICES
 from mixdirpy.reading.screening.checks import Choices, record_choices
 from mixdirpy.reading.tables import read_table
 
@@ -166,3 +171,137 @@ def preparation_content(prepared: Prepared) -> dict[str, Any]:
         "flaws": prepared.flaws.to_dict("records"),
         "per_year": prepared.data.attrs.get("per_year"),
     }
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add one flag for each keyword of `read_table` to a parser."""
+    add = flag_adder(parser.add_argument_group("reading the file"))
+    add("--columns A,B", "the variables to use (default: all)", _quoted_names)
+    add("--table N", "number or title of the table or sheet to read")
+    add("--member NAME", "the files to read from a zip or a folder, such as '*.csv'")
+    add("--encoding NAME", "text encoding, such as cp1250")
+    add("--separator CHARACTER", "field separator: a character, tab or space")
+    add("--decimal MARK", "decimal mark: . or ,", CHOICES["decimal"])
+    add("--header LINE", "line of the column names; 0 for none", int)
+    add("--index NAME", "the column that dates the rows")
+    add("--date-order", "how to read a date such as 01/02/2024", CHOICES["date_order"])
+    add("--date-format FORMAT", "strptime format of the dates, such as %%Y.%%j")
+    add("--by NAME", "the column of a long table that names each row's variable")
+    add("--field NAME", "which quantity to use (default: Adj Close, or Close)")
+    add(
+        "--na-values TEXT",
+        "a further cell content that means 'no value'; may be repeated",
+        action="append",
+    )
+    add(
+        "--keep-codes",
+        "read -99.99, -999 and -9999 as numbers, not as missing values",
+        default=None,
+    )
+    add("--missing", "rows that lack a value (default: keep)", CHOICES["missing"])
+    add(
+        "--duplicates",
+        "rows of one date with different values (default: error)",
+        CHOICES["duplicates"],
+    )
+
+
+def _quoted_names(text: str) -> list[str]:
+    """Split ``A,B``. A name that holds a comma goes in double quotes."""
+    cells = next(csv.reader([text], skipinitialspace=True), [])
+    return [cell.strip() for cell in cells if cell.strip()]
+
+
+def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords for `read_table` that were set on the command line."""
+    return given(args, *inspect.signature(read_table).parameters)
+
+
+def add_finance_options(parser: argparse.ArgumentParser, portfolio: bool = False) -> None:
+    """Add a flag for each keyword of `prepare` that `read_table` does not share.
+
+    With `portfolio`, the flags have the choices and defaults of `portfolio_risk`.
+    """
+    add = flag_adder(parser.add_argument_group("returns and prices"))
+    if portfolio:
+        add("--input", "(default: prices)", INPUTS[1:], default="prices")
+    else:
+        add(
+            "--input",
+            "what the file holds; returns and prices become GARCH-filtered losses, and "
+            "levels, such as yields, filtered differences (default: values)",
+            INPUTS,
+        )
+        add(
+            "--tail",
+            "which end is extreme (default: upper for values and levels, else lower)",
+            TAILS,
+        )
+    add("--units", "how returns are written (default: found from their size)", UNITS)
+    add("--log", "the returns are log-returns already")
+    on_or_off = argparse.BooleanOptionalAction
+    add(
+        "--filter",
+        "apply the GARCH(1,1) filter (default: for returns and prices)",
+        action=on_or_off,
+    )
+    add("--ar LAGS", "autoregressive lags in the filter's mean", int, default=0)
+    action = on_or_off if portfolio else "store_true"
+    usual = " (default)" if portfolio else ""
+    add("--gjr", f"let losses and gains move the volatility differently{usual}", action=action)
+    add("--student", f"fit the filter with Student errors{usual}", action=action)
+    add(
+        "--no-synchronise",
+        "do not look for markets that follow others by a day, as Tokyo follows New York",
+        dest="synchronise",
+        action="store_false",
+    )
+    add(
+        "--stale",
+        "filled stretches and halts, in which a series does not move (default: drop)",
+        STALE,
+        default="drop",
+    )
+    add(
+        "--splits {auto,adjust,keep}",
+        "jumps that look like unadjusted splits; or the columns to adjust, as A,B "
+        "(default: auto, which refuses them)",
+        lambda text: text if text in JUMP_POLICIES else names(text),
+        default="auto",
+    )
+    add(
+        "--spikes",
+        "prices that are many times too high or low for a while (default: auto, which mends "
+        "a mistake of units and refuses any other)",
+        JUMP_POLICIES,
+        default="auto",
+    )
+    add(
+        "--spacing",
+        "make one row of each day, week or month (default: auto, where rows change spacing)",
+        SPACINGS,
+        default="auto",
+    )
+    add("--keep-twins", "columns that make the same moves are meant")
+    add(
+        "--nonpositive",
+        "prices of 0 or less, and returns of -100%% or less (default: error)",
+        NONPOSITIVE,
+        default="error",
+    )
+    add(
+        "--gaps",
+        "where a series lacks a day: skip its next return, merge the day with the next in "
+        "all series, or let the return span the gap (default: auto)",
+        GAPS,
+        default="auto",
+    )
+
+
+def finance_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords for `prepare` from a parsed command line."""
+    keywords = ["input", "tail", "units", "log", "filter", "ar", "gjr", "student", "synchronise"]
+    keywords += ["stale", "splits", "nonpositive", "gaps", "spikes", "spacing", "keep_twins"]
+    own = {name: getattr(args, name) for name in keywords if name in args}
+    # These flags belong to the reader, and hold for the later steps too.
+    return own | given(args, "keep_codes", "duplicates")

@@ -1,4 +1,4 @@
-"""What the commands write: checked paths, strict JSON, and CSV that a spreadsheet can open."""
+"""What the commands put out: notes, checked paths, strict JSON, and CSV for a spreadsheet."""
 
 import argparse
 import csv
@@ -8,8 +8,9 @@ import math
 import os
 import re
 import sys
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from contextlib import nullcontext
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.names import label_text
+from mixdirpy._utils.messages import spelt
+from mixdirpy._utils.names import label_text, printable
 from mixdirpy._utils.output import FileKind, as_path, check_writable, first_bytes, replacing
 from mixdirpy.cli.books import is_file, number
 from mixdirpy.cli.options import given
@@ -150,3 +152,22 @@ def write_plot(plot: Callable[..., Any], subject: Any, path: str) -> None:
     figure = plot(subject, ax=OFFSCREEN).figure
     with replacing(path, kind=plot_kind(path)) as file:
         figure.savefig(file.buffer, format=as_path(path).suffix[1:].lower(), dpi=150)
+
+
+def say(kind: str, message: str) -> None:
+    line = printable(" ".join(part.strip() for part in spelt(message).splitlines()))
+    print(f"mixdirpy: {kind}: {line}", file=sys.stderr)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect the warnings of a block. If the block fails, they are shown as usual."""
+    held: list[str] = []
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: held.append(str(message))
+            yield held
+    except Exception:
+        for message in held:
+            say("warning", message)
+        raise

@@ -11,18 +11,18 @@ from mixdirpy._utils.names import label_text
 from mixdirpy._utils.text import as_text
 from mixdirpy.cli import data, options
 from mixdirpy.cli.books import is_file, number, parse_book, parse_pairs
+from mixdirpy.cli.data import add_finance_options, add_reading_options, finance_keywords
 from mixdirpy.cli.outputs import (
     BACKTEST,
     SIMULATION,
     check_outputs,
     date_cells,
+    held_warnings,
     print_json,
+    say,
     write_csv,
     write_plot,
 )
-from mixdirpy.cli.preparation import add_finance_options, finance_keywords
-from mixdirpy.cli.reading import add_reading_options
-from mixdirpy.cli.terminal import held_warnings, say
 from mixdirpy.errors import MixdirWarning
 from mixdirpy.portfolio import summary
 from mixdirpy.portfolio.backtest import WINDOW, backtest

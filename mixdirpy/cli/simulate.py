@@ -10,8 +10,7 @@ import pandas as pd
 from mixdirpy.cli import options
 from mixdirpy.cli.analysis import at_conditions
 from mixdirpy.cli.options import checked, count, flag_adder, require
-from mixdirpy.cli.outputs import SIMULATION, check_outputs, write_csv
-from mixdirpy.cli.terminal import say
+from mixdirpy.cli.outputs import SIMULATION, check_outputs, say, write_csv
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel
 from mixdirpy.models.families import FAMILIES

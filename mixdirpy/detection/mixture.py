@@ -6,8 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES, MAX_PARAMETERS, check_limit
+from mixdirpy._utils.checks import (
+    MAX_PAIRWISE_VARIABLES,
+    MAX_PARAMETERS,
+    Floats,
+    Integers,
+    check_limit,
+)
 from mixdirpy._utils.messages import keyword
 from mixdirpy.detection.decisions import LEAST_SQUARES, LIKELIHOOD, Block
 from mixdirpy.detection.evidence import FIRST_ALPHA, Evidence, depth_of

@@ -12,8 +12,18 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from mixdirpy._kernels import BLOCK
-from mixdirpy._utils.checks import Floats, Integers, check_array, check_integer, reject_where, shown
-from mixdirpy._utils.limits import MAX_CELLS, MAX_POINTS, MAX_VARIABLES, check_limit
+from mixdirpy._utils.checks import (
+    MAX_CELLS,
+    MAX_POINTS,
+    MAX_VARIABLES,
+    Floats,
+    Integers,
+    check_array,
+    check_integer,
+    check_limit,
+    reject_where,
+    shown,
+)
 from mixdirpy.errors import InputError
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES
+from mixdirpy._utils.checks import MAX_PAIRWISE_VARIABLES, Floats, Integers
 from mixdirpy._utils.messages import keyword
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k, cross_counts, default_k
 from mixdirpy.errors import InputError

@@ -15,8 +15,15 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from mixdirpy import _kernels
-from mixdirpy._utils.checks import Floats, Integers, check_integer, shown
-from mixdirpy._utils.limits import MAX_ROWS, MAX_VARIABLES, check_limit
+from mixdirpy._utils.checks import (
+    MAX_ROWS,
+    MAX_VARIABLES,
+    Floats,
+    Integers,
+    check_integer,
+    check_limit,
+    shown,
+)
 from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.preprocessing.audit import Audit

@@ -15,8 +15,13 @@ from typing import Self
 import numpy as np
 
 from mixdirpy import _kernels
-from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES, MAX_PARAMETERS, check_limit
+from mixdirpy._utils.checks import (
+    MAX_PAIRWISE_VARIABLES,
+    MAX_PARAMETERS,
+    Floats,
+    Integers,
+    check_limit,
+)
 from mixdirpy._utils.messages import keyword
 from mixdirpy.empirical.grid import Grid
 from mixdirpy.empirical.pairs import empirical_chi

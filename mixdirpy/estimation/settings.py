@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import (
+    MAX_COLUMNS,
     Floats,
     check_array,
     check_choice,
@@ -24,7 +25,6 @@ from mixdirpy._utils.checks import (
     check_seed,
     reject_where,
 )
-from mixdirpy._utils.limits import MAX_COLUMNS
 from mixdirpy._utils.messages import joined, keyword
 from mixdirpy.empirical.grid import as_grid
 from mixdirpy.empirical.stdf import CONVENTIONS, ESTIMATORS

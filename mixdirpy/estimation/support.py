@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats, Integers, shown
-from mixdirpy._utils.limits import MAX_INFERENCE_POINTS
+from mixdirpy._utils.checks import MAX_INFERENCE_POINTS, Floats, Integers, shown
 from mixdirpy._utils.messages import keyword
 from mixdirpy.empirical.grid import Grid, all_pairs
 from mixdirpy.empirical.pairs import empirical_chi

@@ -19,10 +19,10 @@ from mixdirpy._utils.checks import (
     check_choice,
     check_jobs,
     check_quantile_level,
+    check_rows,
     check_seed,
     scalar,
 )
-from mixdirpy._utils.limits import check_rows
 from mixdirpy.empirical.grid import all_pairs
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError

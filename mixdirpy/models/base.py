@@ -23,10 +23,10 @@ from mixdirpy._utils.checks import (
     Seed,
     check_choice,
     check_number,
+    check_rows,
     check_seed,
     read_only,
 )
-from mixdirpy._utils.limits import check_rows
 from mixdirpy._utils.messages import phrase
 from mixdirpy.empirical.grid import Grid, all_pairs, as_grid
 from mixdirpy.empirical.sample import Data, check_labels

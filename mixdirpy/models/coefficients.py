@@ -8,8 +8,18 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import Floats, Integers, check_array, read_only, reject_where, shown
-from mixdirpy._utils.limits import MAX_COLUMNS, MAX_PAIRWISE_VARIABLES, MAX_VARIABLES, check_limit
+from mixdirpy._utils.checks import (
+    MAX_COLUMNS,
+    MAX_PAIRWISE_VARIABLES,
+    MAX_VARIABLES,
+    Floats,
+    Integers,
+    check_array,
+    check_limit,
+    read_only,
+    reject_where,
+    shown,
+)
 from mixdirpy.errors import InputError
 
 

@@ -7,8 +7,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import Floats, Integers, check_array, reject_where
-from mixdirpy._utils.limits import MAX_PAIRWISE_VARIABLES, check_limit
+from mixdirpy._utils.checks import (
+    MAX_PAIRWISE_VARIABLES,
+    Floats,
+    Integers,
+    check_array,
+    check_limit,
+    reject_where,
+)
 from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import InputError
 from mixdirpy.models.base import MixtureModel

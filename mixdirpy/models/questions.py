@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Floats, Seed, check_integer, check_number, check_seed
-from mixdirpy._utils.limits import check_rows
+from mixdirpy._utils.checks import Floats, Seed, check_integer, check_number, check_rows, check_seed
 from mixdirpy._utils.messages import keyword
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import ConvergenceWarning, InputError, ReliabilityWarning, warn

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Floats, check_choice, shown
-from mixdirpy._utils.limits import MAX_VARIABLES, check_limit
+from mixdirpy._utils.checks import MAX_VARIABLES, Floats, check_choice, check_limit, shown
 from mixdirpy._utils.messages import joined
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError

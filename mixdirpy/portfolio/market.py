@@ -15,8 +15,7 @@ from typing import Self
 import numpy as np
 
 from mixdirpy import _kernels
-from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy._utils.limits import MAX_CELLS, check_limit
+from mixdirpy._utils.checks import MAX_CELLS, Floats, Integers, check_limit
 from mixdirpy.portfolio.covariance import LARGEST_SQUARE, Mixing, fit_mixing
 from mixdirpy.portfolio.history import History
 from mixdirpy.portfolio.residual_law import USUAL_CELLS, ResidualLaw

@@ -5,8 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from mixdirpy import _kernels
-from mixdirpy._utils.checks import Floats, shown
-from mixdirpy._utils.limits import MAX_CELLS, check_limit
+from mixdirpy._utils.checks import MAX_CELLS, Floats, check_limit, shown
 from mixdirpy._utils.names import listing
 from mixdirpy.detection.detector import find_groups
 from mixdirpy.empirical.margins.margin import Margin

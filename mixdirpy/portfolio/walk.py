@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Floats, Seed, check_integer, check_seed
-from mixdirpy._utils.limits import MAX_CELLS, check_limit
+from mixdirpy._utils.checks import MAX_CELLS, Floats, Seed, check_integer, check_limit, check_seed
 from mixdirpy._utils.messages import keyword
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy.empirical.sample import check_k

@@ -16,8 +16,7 @@ from mixdirpy.laws.tightness import pairs_of
 from mixdirpy.models.exceedances import Variables, positions
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.reporting import axes
-from mixdirpy.reporting.arguments import check_kind, unpack
-from mixdirpy.reporting.axes import BLUE, INK, ORANGE, axes_for
+from mixdirpy.reporting.axes import BLUE, INK, ORANGE, axes_for, check_kind, unpack
 from mixdirpy.reporting.group_plots import name_rows
 from mixdirpy.results.diagnostics import checked_pairs
 from mixdirpy.results.groups import MOST_GROUPS, group_name, leading, order_by_group, positions_of

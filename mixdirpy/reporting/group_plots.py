@@ -14,8 +14,7 @@ from mixdirpy.laws.tightness import UNDECIDED
 from mixdirpy.models.exceedances import Event, positions
 from mixdirpy.reading.coordinates import as_places
 from mixdirpy.reporting import axes
-from mixdirpy.reporting.arguments import unpack
-from mixdirpy.reporting.axes import INK, MOST_NAMES, longest, tick_names, verbatim
+from mixdirpy.reporting.axes import INK, MOST_NAMES, longest, tick_names, unpack, verbatim
 from mixdirpy.results.groups import (
     MOST_GROUPS,
     TABLE_DRAWS,

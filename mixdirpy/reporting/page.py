@@ -9,8 +9,8 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from mixdirpy._utils.html import list_html, tag
 from mixdirpy._utils.output import FileKind, first_bytes, replacing
+from mixdirpy._utils.text import list_html, tag
 from mixdirpy.reporting.axes import OFFSCREEN, Size
 from mixdirpy.version import __version__
 

@@ -16,8 +16,7 @@ from mixdirpy.portfolio.summary.tables import MOST_ROWS, Largest, largest_groups
 from mixdirpy.portfolio.summary.wording import amount
 from mixdirpy.portfolio.through_time import RiskHistory
 from mixdirpy.preprocessing.times import row_times
-from mixdirpy.reporting.arguments import check_kind
-from mixdirpy.reporting.axes import BLUE, FAINT, INK, ORANGE, axes_for, verbatim
+from mixdirpy.reporting.axes import BLUE, FAINT, INK, ORANGE, axes_for, check_kind, verbatim
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

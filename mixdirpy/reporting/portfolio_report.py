@@ -7,17 +7,17 @@ from typing import Any
 import pandas as pd
 
 from mixdirpy._utils.checks import shown
-from mixdirpy._utils.html import details, pairs_html, table_html, tag
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted
 from mixdirpy._utils.output import check_writable
+from mixdirpy._utils.text import details, pairs_html, table_html, tag
 from mixdirpy.errors import InputError
 from mixdirpy.portfolio.coverage import Backtest, facts, outcome_text
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.summary import tables, wording
 from mixdirpy.portfolio.through_time import RiskHistory
 from mixdirpy.reporting import portfolio as plots
-from mixdirpy.reporting.arguments import check_kind
+from mixdirpy.reporting.axes import check_kind
 from mixdirpy.reporting.page import REPORT, cautions_box, figure, section, write_page
 from mixdirpy.reporting.portfolio_briefing import Briefing
 from mixdirpy.reporting.report import data_section

@@ -10,29 +10,39 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import check_number
-from mixdirpy._utils.html import details, escaped, item_html, list_html, pairs_html, table_html, tag
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy._utils.output import check_writable
-from mixdirpy._utils.text import Terms
+from mixdirpy._utils.text import (
+    Table,
+    Terms,
+    details,
+    escaped,
+    item_html,
+    list_html,
+    pairs_html,
+    rounded,
+    table_html,
+    table_of,
+    tag,
+)
 from mixdirpy.empirical.sample import Data, Sample
 from mixdirpy.estimation.inference.inference import Inference
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.preprocessing.garch import GarchResult
 from mixdirpy.reporting import fit_plots, group_plots, over_runs, structure, year_plots
-from mixdirpy.reporting.arguments import check_kind, unpack
-from mixdirpy.reporting.axes import MOST_NAMES
+from mixdirpy.reporting.axes import MOST_NAMES, check_kind, unpack
 from mixdirpy.reporting.page import REPORT, cautions_box, figure, section, write_page
-from mixdirpy.reporting.risk_table import risk_table
 from mixdirpy.reporting.unit_answers import Questions
 from mixdirpy.resampling.held_out_years import years_table
 from mixdirpy.resampling.k_path import KPath
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.resampling.validation import BREADTH_TITLE, YEARS_TITLE, Validation
-from mixdirpy.results.groups import MOST_GROUPS
+from mixdirpy.results.groups import MOST_GROUPS, group_name
 from mixdirpy.results.result import Result
 from mixdirpy.results.summary import facts, group_tables, words
+from mixdirpy.results.summary.group_tables import MOST_AT_ONCE, rough_mark, unwarned
 from mixdirpy.results.summary.outline import headline
 from mixdirpy.results.units.thresholds import check_side
 
@@ -44,6 +54,13 @@ MOST_IN_GRID = 8
 MOST_PLOTS = 6
 # A longer table or list opens on a click.
 MOST_OPEN = 15
+
+# The table has at most this many groups.
+MOST_EVENTS = 8
+# Groups near this size come first, since all of a large one seldom exceed in any row.
+TELLING_SIZE = 4
+# Counts are compared to two digits, for which this many draws are enough.
+DRAWS = 5000
 
 
 def write_report(
@@ -363,3 +380,44 @@ def _model(result: Result, stability: Stability | None) -> str:
     if result.cv:
         content += figure("The cross-validation curve", fit_plots.cross_validation, result)
     return details("Model and settings", tag("p", explanation) + content)
+
+
+def risk_table(
+    result: Result, level: float, sample: Sample | None, stability: Stability | None = None
+) -> Table:
+    """Tabulate the probability of any variable, and of all of each of some small groups.
+
+    With missing values, an event is counted in the rows that hold all its variables.
+    """
+    findings = result.findings
+    small = [x for x in dict.fromkeys([result.labels, *result.groups]) if len(x) <= MOST_AT_ONCE]
+    small.sort(key=lambda group: abs(len(group) - TELLING_SIZE))
+    events = [(f"any of the {len(result.labels):,} variables", "any", result.labels)]
+    for group in small[:MOST_EVENTS]:
+        name = group_name(findings, group)
+        events.append((name if name.startswith("all ") else f"all of {name}", "all", group))
+    table = []
+    for name, how, variables in events:
+        with unwarned():
+            probability = result.probability(list(variables), level, how=how, draws=DRAWS)
+        cells = {"event": name, "chance": f"{rough_mark(probability)}{rounded(100 * probability)}%"}
+        if stability:
+            _, low, high = stability.probability(list(variables), level, how=how)
+            ends = f"{rounded(100 * low)}% to {rounded(100 * high)}%"
+            cells[f"{100 * stability.level:g}% interval"] = ends
+        if sample:
+            rows, hits = _count(sample, findings.positions_of(variables), level, how)
+            cells |= {"expected": f"{rows * probability:,.1f}", "observed": f"{hits:,}"}
+            if not sample.complete:
+                cells["in rows"] = f"{rows:,}"
+        table.append(cells)
+    return table_of(table)
+
+
+def _count(sample: Sample, positions: list[int], level: float, how: str) -> tuple[int, int]:
+    """Count the rows that hold all the chosen variables, and those in which the event occurs."""
+    rows, columns, _ = sample.exceedances(sample.n * (1 - level))
+    gappy = [j for j in positions if sample.counts[j] < sample.n]
+    shared = np.asarray(sample.present[:, gappy].all(axis=1))
+    hits = np.unique(rows[np.isin(columns, positions) & shared[rows]], return_counts=True)[1]
+    return int(shared.sum()), int((hits >= (len(positions) if how == "all" else 1)).sum())

@@ -14,8 +14,16 @@ from mixdirpy.errors import InputError
 from mixdirpy.estimation.damex import DamexResult
 from mixdirpy.models.base import Direction, MixtureModel
 from mixdirpy.reporting import axes
-from mixdirpy.reporting.arguments import unpack
-from mixdirpy.reporting.axes import INK, LARGEST, MOST_NAMES, font_size, inches, longest, tick_names
+from mixdirpy.reporting.axes import (
+    INK,
+    LARGEST,
+    MOST_NAMES,
+    font_size,
+    inches,
+    longest,
+    tick_names,
+    unpack,
+)
 from mixdirpy.reporting.group_plots import name_rows
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.results.groups import group_name, order_by_group, short_name

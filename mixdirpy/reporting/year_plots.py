@@ -18,8 +18,7 @@ from mixdirpy.models.exceedances import Variables, positions
 from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.preprocessing.events.seasons import MONTH_NAMES
 from mixdirpy.reporting import axes
-from mixdirpy.reporting.arguments import unpack
-from mixdirpy.reporting.axes import BLUE, INK, axes_for, colour, verbatim
+from mixdirpy.reporting.axes import BLUE, INK, axes_for, colour, unpack, verbatim
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.result import Result

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Floats, Seed, check_integer
-from mixdirpy._utils.limits import check_limit
+from mixdirpy._utils.checks import Floats, Seed, check_integer, check_limit
 from mixdirpy._utils.messages import joined, keyword
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy.empirical.overlap import scarce

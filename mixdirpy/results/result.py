@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats, Seed, check_flag, check_integer, check_quantile_level
-from mixdirpy._utils.html import item_html, notebook_html
-from mixdirpy._utils.text import as_text
+from mixdirpy._utils.text import as_text, item_html, notebook_html
 from mixdirpy.detection.decisions import Decisions
 from mixdirpy.empirical.margins.margin import Margins
 from mixdirpy.empirical.pairs import checked_variables

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import Floats, check_integer, shown
-from mixdirpy._utils.limits import MAX_CELLS
+from mixdirpy._utils.checks import MAX_CELLS, Floats, check_integer, shown
 from mixdirpy.empirical.grid import as_grid
 from mixdirpy.empirical.sample import MIN_ROWS, Data, Sample, as_sample, check_k
 from mixdirpy.errors import DataWarning, InputError, warn

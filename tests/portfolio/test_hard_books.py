@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import mixdirpy as md
-from mixdirpy._utils.limits import MAX_VARIABLES
+from mixdirpy._utils.checks import MAX_VARIABLES
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
 

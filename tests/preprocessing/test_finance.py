@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from mixdirpy.cli.preparation import add_finance_options, finance_keywords
+from mixdirpy.cli.data import add_finance_options, finance_keywords
 from mixdirpy.errors import ConvergenceWarning, DataWarning, InputError
 from mixdirpy.preprocessing.chain import prepare
 from mixdirpy.preprocessing.garch import garch_filter

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mixdirpy.cli.reading import add_reading_options, reading_keywords
+from mixdirpy.cli.data import add_reading_options, reading_keywords
 from mixdirpy.errors import InputError
 from mixdirpy.reading.instruments import instrument_fields, refuse_one_instrument
 from mixdirpy.reading.tables import read_table

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mixdirpy.cli.reading import add_reading_options, reading_keywords
+from mixdirpy.cli.data import add_reading_options, reading_keywords
 from mixdirpy.errors import DataWarning, InputError
 from mixdirpy.reading.tables import read_table
 

@@ -13,7 +13,7 @@ from r_support import need, need_rscript
 import mixdirpy as md
 from mixdirpy.empirical.sample import as_sample
 from mixdirpy.r_compat.exchange.inputs import complete_rows
-from mixdirpy.reporting.risk_table import risk_table
+from mixdirpy.reporting.report import risk_table
 
 MODEL = md.MixtureLogistic(twins.PAPER_A, 0.25)
 TRIO = md.MixtureLogistic([[1, 0], [1, 0], [1, 0], [0, 1]], 0.3, labels=list("abcd"))

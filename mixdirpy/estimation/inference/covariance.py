@@ -15,8 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from mixdirpy._utils.checks import Floats, check_number, shown
-from mixdirpy._utils.limits import MAX_INFERENCE_POINTS, check_limit
+from mixdirpy._utils.checks import MAX_INFERENCE_POINTS, Floats, check_limit, check_number, shown
 from mixdirpy._utils.messages import phrase
 from mixdirpy.empirical.grid import Grid, as_grid
 from mixdirpy.errors import InputError

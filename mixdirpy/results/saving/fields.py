@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from mixdirpy._utils.checks import (
+    MAX_ROWS,
     check_choice,
     check_flag,
     check_integer,
@@ -23,7 +24,6 @@ from mixdirpy._utils.checks import (
     scalar,
     shown,
 )
-from mixdirpy._utils.limits import MAX_ROWS
 from mixdirpy.detection.decisions import SELECTIONS, Block, Decisions
 from mixdirpy.empirical.margins.margin import Margin, Margins
 from mixdirpy.empirical.pairs import checked_variables

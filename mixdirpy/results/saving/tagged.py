@@ -11,8 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Floats, shown
-from mixdirpy._utils.limits import MAX_CELLS
+from mixdirpy._utils.checks import MAX_CELLS, Floats, shown
 from mixdirpy.errors import InputError
 
 # An array with more entries than this is packed.

@@ -3,9 +3,8 @@
 import warnings
 from functools import lru_cache, partial
 
-from mixdirpy._utils.html import details, table_html
 from mixdirpy._utils.names import counted, direction_text
-from mixdirpy._utils.text import Item, rounded, table_of
+from mixdirpy._utils.text import Item, details, rounded, table_html, table_of
 from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.laws.tightness import FAR_SHARE, UNDECIDED
 from mixdirpy.models.base import Direction

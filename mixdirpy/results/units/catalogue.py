@@ -11,9 +11,9 @@ from mixdirpy._utils.checks import (
     check_integer,
     check_jobs,
     check_quantile_level,
+    check_rows,
     check_seed,
 )
-from mixdirpy._utils.limits import check_rows
 from mixdirpy.errors import InputError
 from mixdirpy.models.chances import DRAWS
 from mixdirpy.models.exceedances import Event
