@@ -9,7 +9,7 @@ import numpy as np
 
 import mixdirpy as md
 from mixdirpy._utils.checks import Floats
-from mixdirpy.models.base import Direction
+from mixdirpy.laws.models.base import Direction
 
 # Every reported figure comes from streams that start with this number. Tune on others.
 ENTROPY = 20261221

@@ -25,7 +25,7 @@ from mixdirpy.empirical.sample import Sample, as_sample
 from mixdirpy.estimation.algorithm_1 import angles, fit_columns, kmeans_start
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.settings import Settings
-from mixdirpy.models.coefficients import Coefficients
+from mixdirpy.laws.models.coefficients import Coefficients
 from mixdirpy.parallel.threads import thread_map
 
 LOGISTIC_VALUES = md.MixtureLogistic.grid_values

@@ -23,8 +23,8 @@ from mixdirpy._utils.checks import (
 from mixdirpy.empirical.grid import make_grid
 from mixdirpy.empirical.sample import Data, as_sample
 from mixdirpy.errors import InputError
-from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.max_linear import MaxLinear
+from mixdirpy.laws.models.base import MixtureModel
+from mixdirpy.laws.models.max_linear import MaxLinear
 from mixdirpy.r_compat.exchange.inputs import (
     check_model,
     check_size,

@@ -17,7 +17,7 @@ import mixdirpy as md
 TASKS = {
     "Read data": ["reading", "datasets"],
     "Prepare prices and events": ["preprocessing"],
-    "Find groups and probabilities": ["results.detect", "results.result", "models"],
+    "Find groups and probabilities": ["results.detect", "results.result", "laws.estimates"],
     "See how sure, and follow over time": ["resampling"],
     "Test a structure of your own": [
         "results.support",
@@ -29,11 +29,6 @@ TASKS = {
     "Summarise a tail": ["empirical"],
     "Use the published estimator": ["results", "estimation"],
     "Build a model": [
-        "models.base",
-        "models.husler_reiss",
-        "models.logistic",
-        "models.max_linear",
-        "models.variogram",
         "laws",
         "empirical.margins",
     ],

@@ -17,7 +17,7 @@ from mixdirpy.cli.options import given, is_of_low_values, model_keywords, requir
 from mixdirpy.cli.outputs import check_outputs, held_warnings, print_json, say
 from mixdirpy.empirical.sample import check_k
 from mixdirpy.errors import InputError
-from mixdirpy.models.exceedances import positions
+from mixdirpy.laws.events import positions
 from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.reading.coordinates import as_places
 from mixdirpy.reporting.unit_answers import Questions

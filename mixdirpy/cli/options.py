@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from mixdirpy.empirical.stdf import CONVENTIONS, ESTIMATORS
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import DETECTORS
-from mixdirpy.models.families import FAMILIES
+from mixdirpy.laws.models.combining import FAMILIES
 
 Value = TypeVar("Value")
 Parse = Callable[[str], Value]

@@ -12,9 +12,8 @@ from mixdirpy.cli.analysis import at_conditions
 from mixdirpy.cli.options import checked, count, flag_adder, require
 from mixdirpy.cli.outputs import SIMULATION, check_outputs, say, write_csv
 from mixdirpy.errors import InputError
-from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.families import FAMILIES
-from mixdirpy.models.noise import NOISES, add_noise
+from mixdirpy.laws.models.base import NOISES, MixtureModel, add_noise
+from mixdirpy.laws.models.combining import FAMILIES
 from mixdirpy.results.result import load
 from mixdirpy.results.summary.words import quantile_text
 

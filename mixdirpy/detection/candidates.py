@@ -20,9 +20,9 @@ from mixdirpy.laws import pooled_rows
 from mixdirpy.laws.correlation import Correlation
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
+from mixdirpy.laws.models.logistic import MixtureLogistic
 from mixdirpy.laws.pooled_rows import PooledRows
 from mixdirpy.laws.student import StudentCopula, fit_df, likeliest_df
-from mixdirpy.models.logistic import MixtureLogistic
 from mixdirpy.parallel.threads import check_cancelled, once
 
 # These files of laws/ each hold a family with one parameter, whose dependence fades.

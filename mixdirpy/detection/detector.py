@@ -21,8 +21,8 @@ from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
+from mixdirpy.laws.models.combining import independence
 from mixdirpy.laws.product import Product
-from mixdirpy.models.combining import independence
 from mixdirpy.parallel.threads import meanwhile, thread_map
 
 

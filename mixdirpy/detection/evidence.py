@@ -12,7 +12,7 @@ from mixdirpy.empirical.batches import Batches, Presence
 from mixdirpy.empirical.overlap import scarce
 from mixdirpy.empirical.pairs import pair_exceedances, scale_to_all_rows
 from mixdirpy.empirical.sample import Sample
-from mixdirpy.models.logistic import MixtureLogistic
+from mixdirpy.laws.models.logistic import MixtureLogistic
 
 Face = tuple[int, ...]
 

@@ -22,7 +22,7 @@ from mixdirpy.empirical.grid import all_pairs
 from mixdirpy.laws.correlation import LEAST_VARIANCE
 from mixdirpy.laws.max_mixture.bodies import GaussianBody
 from mixdirpy.laws.max_mixture.law import MaxMixture
-from mixdirpy.models.logistic import MixtureLogistic
+from mixdirpy.laws.models.logistic import MixtureLogistic
 
 # The fit takes every pair, so it is tried on blocks of at most this many variables.
 MOST_VARIABLES = 12

@@ -22,7 +22,7 @@ from mixdirpy.detection.pair_table import PairTable
 from mixdirpy.detection.scores import Scores
 from mixdirpy.empirical.grid import spaced
 from mixdirpy.laws.interface import Law, batch_rows
-from mixdirpy.laws.mixture_margins import scale_law
+from mixdirpy.laws.normal_mixture import scale_law
 from mixdirpy.laws.pooled_rows import PooledRows
 
 # The rows are cut into this many stretches, so that a storm or a crash stays whole.

@@ -20,10 +20,10 @@ from mixdirpy.estimation.algorithm_1 import FLOOR, Solution, search, solve_on_su
 from mixdirpy.estimation.algorithm_2 import central_lam
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.estimation.problem import MANY_ENTRIES, Problem
-from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.coefficients import Coefficients, Matrix
-from mixdirpy.models.combining import Piece, build, combine
-from mixdirpy.models.logistic import MixtureLogistic
+from mixdirpy.laws.models.base import MixtureModel
+from mixdirpy.laws.models.coefficients import Coefficients, Matrix
+from mixdirpy.laws.models.combining import Piece, build, combine
+from mixdirpy.laws.models.logistic import MixtureLogistic
 
 # Once the support is fixed, alpha may fall to this, so columns may be tighter than in the search.
 FIT_ALPHA = 0.12

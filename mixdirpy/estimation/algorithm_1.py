@@ -24,9 +24,9 @@ from mixdirpy.empirical.sample import Sample
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.estimation.problem import Problem, Target
-from mixdirpy.models.base import MixtureModel, check_coefficients
-from mixdirpy.models.coefficients import Coefficients
-from mixdirpy.models.families import get_family
+from mixdirpy.laws.models.base import MixtureModel, check_coefficients
+from mixdirpy.laws.models.coefficients import Coefficients
+from mixdirpy.laws.models.combining import get_family
 from mixdirpy.parallel.threads import thread_map
 
 # An entry of A that must stay in the model is kept above this, which is far below its error.

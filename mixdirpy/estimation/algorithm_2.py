@@ -23,7 +23,7 @@ from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.estimation.algorithm_1 import angles, given_start, improved_start, kmeans_start
 from mixdirpy.estimation.fits import CrossValidation
 from mixdirpy.estimation.problem import Problem, Target
-from mixdirpy.models.coefficients import Coefficients
+from mixdirpy.laws.models.coefficients import Coefficients
 from mixdirpy.parallel.threads import thread_map
 
 # With missing values, each fold takes a block from each of this many stretches of the rows, so

@@ -15,7 +15,7 @@ from mixdirpy.estimation.algorithm_1 import FLOOR, fit_of, search, solve
 from mixdirpy.estimation.algorithm_2 import score_penalties, split, validate_penalties
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.estimation.problem import Problem
-from mixdirpy.models.coefficients import Coefficients
+from mixdirpy.laws.models.coefficients import Coefficients
 from mixdirpy.parallel.threads import progress
 
 

@@ -12,7 +12,7 @@ from mixdirpy.empirical.overlap import gap_notes
 from mixdirpy.empirical.pairs import empirical_chi, fill_unseen
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 from mixdirpy.errors import ReliabilityWarning, warn
-from mixdirpy.models.base import Direction
+from mixdirpy.laws.models.base import Direction
 
 Mask = NDArray[np.bool_]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats, read_only
-from mixdirpy.models.base import MixtureModel
+from mixdirpy.laws.models.base import MixtureModel
 
 
 @dataclass(frozen=True, eq=False)

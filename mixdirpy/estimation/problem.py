@@ -38,9 +38,9 @@ from mixdirpy.estimation.points import (
     paper_grid,
 )
 from mixdirpy.estimation.settings import Settings
-from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.coefficients import Coefficients, Matrix
-from mixdirpy.models.families import get_family
+from mixdirpy.laws.models.base import MixtureModel
+from mixdirpy.laws.models.coefficients import Coefficients, Matrix
+from mixdirpy.laws.models.combining import get_family
 from mixdirpy.parallel.threads import once
 
 # Beyond this many entries of a fixed support, conjugate gradients find a step faster than the

@@ -7,7 +7,7 @@ import numpy as np
 
 from mixdirpy._utils.checks import Floats, shown
 from mixdirpy.errors import InputError
-from mixdirpy.models.base import MixtureModel
+from mixdirpy.laws.models.base import MixtureModel
 
 
 def _as_sets(name: str, value: Any) -> set[frozenset[Hashable]]:

@@ -29,7 +29,7 @@ from mixdirpy._utils.messages import joined, keyword
 from mixdirpy.empirical.grid import as_grid
 from mixdirpy.empirical.stdf import CONVENTIONS, ESTIMATORS
 from mixdirpy.errors import InputError
-from mixdirpy.models.families import FAMILIES
+from mixdirpy.laws.models.combining import FAMILIES
 
 # A far weaker penalty already empties every row of A.
 MAX_LAM = 1e12

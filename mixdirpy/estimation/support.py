@@ -17,8 +17,8 @@ from mixdirpy.estimation.algorithm_1 import fit_of, solve_on_support
 from mixdirpy.estimation.fits import FittedStdf, MixtureFit
 from mixdirpy.estimation.points import FULL_GRID_VARIABLES, informative_grid, paper_grid
 from mixdirpy.estimation.problem import Problem
-from mixdirpy.models.coefficients import Coefficients
-from mixdirpy.models.exceedances import positions
+from mixdirpy.laws.events import positions
+from mixdirpy.laws.models.coefficients import Coefficients
 
 # The points take these values, which are centred on the level that k sets. Three values show the
 # asymmetry of a pair, which tells the entries of A from the dependence parameter.

@@ -10,11 +10,11 @@ import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers, check_array, scalar, shown
 from mixdirpy.errors import InputError
+from mixdirpy.laws.estimates import Estimate, too_rare, total
+from mixdirpy.laws.events import Event
 from mixdirpy.laws.interface import Fields, Law, read_law, same_fields, to_fields
-from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.chances import Estimate, too_rare, total
-from mixdirpy.models.combining import Piece, combine
-from mixdirpy.models.exceedances import Event
+from mixdirpy.laws.models.base import MixtureModel
+from mixdirpy.laws.models.combining import Piece, combine
 
 # This many draws find how the probability of a condition is shared among the parts.
 SHARING_DRAWS = 20_000

@@ -26,12 +26,12 @@ from mixdirpy._utils.checks import (
 from mixdirpy.empirical.grid import all_pairs
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError
-from mixdirpy.models import counting
-from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.chances import DRAWS, Estimate, mean_of, too_rare, total
-from mixdirpy.models.exceedances import ByPosition, Event
-from mixdirpy.models.questions import Questions
-from mixdirpy.models.scenarios import fit_margins, matching_sample
+from mixdirpy.laws import counting
+from mixdirpy.laws.estimates import DRAWS, Estimate, mean_of, too_rare, total
+from mixdirpy.laws.events import ByPosition, Event
+from mixdirpy.laws.models.base import MixtureModel
+from mixdirpy.laws.models.scenarios import fit_margins, matching_sample
+from mixdirpy.laws.questions import Questions
 from mixdirpy.parallel.threads import thread_map
 
 Fields = dict[str, Any]

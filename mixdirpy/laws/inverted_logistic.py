@@ -11,7 +11,7 @@ import numpy as np
 from mixdirpy._utils.checks import Floats
 from mixdirpy.laws.max_mixture.bodies import InvertedBody
 from mixdirpy.laws.max_mixture.law import MaxMixture
-from mixdirpy.models.combining import independence
+from mixdirpy.laws.models.combining import independence
 
 # A fit compares these values of alpha. Their steps are well below its sampling error.
 PARAMETERS = np.linspace(0.05, 0.98, 187)

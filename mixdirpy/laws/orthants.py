@@ -7,9 +7,9 @@ from scipy import special
 
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.laws import estimates
 from mixdirpy.laws.correlation import Correlation
-from mixdirpy.models import chances
-from mixdirpy.models.chances import Estimate
+from mixdirpy.laws.estimates import Estimate
 
 # Components are drawn mostly by their guessed probability. This share of them is drawn by this
 # power of it, which guards against a guess that is too low.
@@ -63,7 +63,7 @@ class Orthants:
         picks = int(np.clip(SETUP_WORK / self._setup_work, FEWEST_COMPONENTS, n))
         if len(self.masses) <= picks:
             picks = n
-        components = np.repeat(chances.resample(self._proposal, picks, rng), max(n // picks, 1))
+        components = np.repeat(estimates.resample(self._proposal, picks, rng), max(n // picks, 1))
         distinct, which = np.unique(components, return_inverse=True)
         bounds = self.bounds[:, distinct].T
         if self._through_factors:
@@ -87,8 +87,8 @@ class Orthants:
         means = np.empty(0)
         for _ in range(max(draws // BATCH_DRAWS, 1)):
             means = np.append(means, self._batch(min(BATCH_DRAWS, draws), rng)[0].mean(axis=1))
-            estimate = chances.mean_of(means)
-            is_precise = estimate.standard_error < chances.target_error(draws) * estimate
+            estimate = estimates.mean_of(means)
+            is_precise = estimate.standard_error < estimates.target_error(draws) * estimate
             is_costly = len(means) * self._setup_work > SETUP_WORK * draws / BATCH_DRAWS
             if not estimate or is_precise or is_costly:
                 break
@@ -102,13 +102,13 @@ class Orthants:
             return [components[order], noise[:, order]]
 
         def batches(count: int) -> list[tuple[Floats, Integers, Floats]]:
-            size = max(chances.EFFECTIVE_DRAWS_PER_ROW * n, BATCH_DRAWS)
+            size = max(estimates.EFFECTIVE_DRAWS_PER_ROW * n, BATCH_DRAWS)
             weights, components, noise = self._batch(size, rng)
             return [(weights.ravel(), components, noise)]
 
         # These draws are dearer than those of other laws, so fewer of them are allowed.
-        max_draws = chances.MAX_DRAWS_PER_ROW * n / 4
-        chosen, efficiency = chances.equally_likely(batches, n, max_draws, rng)
+        max_draws = estimates.MAX_DRAWS_PER_ROW * n / 4
+        chosen, efficiency = estimates.equally_likely(batches, n, max_draws, rng)
         self.efficiency = min(self.efficiency, efficiency)
         return chosen
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers, check_positions
 from mixdirpy.errors import InputError
+from mixdirpy.laws.estimates import Estimate, product
+from mixdirpy.laws.events import Event
 from mixdirpy.laws.interface import Fields, Law, read_law, to_fields
-from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.chances import Estimate, product
-from mixdirpy.models.combining import Piece, combine
-from mixdirpy.models.exceedances import Event
+from mixdirpy.laws.models.base import MixtureModel
+from mixdirpy.laws.models.combining import Piece, combine
 
 # A description names this many blocks.
 MAX_DESCRIBED = 3

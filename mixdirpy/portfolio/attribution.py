@@ -8,7 +8,7 @@ These are regressions on the simulated returns, so a small change in the data mo
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.models.base import Direction
+from mixdirpy.laws.models.base import Direction
 from mixdirpy.portfolio.market import Market
 from mixdirpy.portfolio.residual_law import USUAL_CELLS
 

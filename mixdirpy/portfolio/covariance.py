@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixdirpy._utils.checks import Floats
-from mixdirpy.models.forcing import resample
+from mixdirpy.laws.estimates import resample
 from mixdirpy.portfolio.volatility import COMPONENTS, Filtered
 from mixdirpy.preprocessing.factors import principal_components
 

@@ -10,7 +10,7 @@ from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.models.chances import Estimate
+from mixdirpy.laws.estimates import Estimate
 from mixdirpy.parallel.threads import progress
 from mixdirpy.portfolio.attribution import GroupSplit
 from mixdirpy.portfolio.book import Book, RevaluedBook, book_series

@@ -15,9 +15,9 @@ from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
+from mixdirpy.laws.models.base import Direction
+from mixdirpy.laws.models.combining import independence
 from mixdirpy.laws.tightness import FADING, LASTING, far_out
-from mixdirpy.models.base import Direction
-from mixdirpy.models.combining import independence
 from mixdirpy.parallel.threads import progress
 from mixdirpy.portfolio.volatility import Filtered
 from mixdirpy.results.estimating import estimate, with_origin

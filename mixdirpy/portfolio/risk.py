@@ -12,7 +12,7 @@ from mixdirpy._utils.messages import keyword
 from mixdirpy._utils.names import listing
 from mixdirpy._utils.text import as_text
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
-from mixdirpy.models.chances import NOISY
+from mixdirpy.laws.estimates import NOISY
 from mixdirpy.parallel.threads import progress
 from mixdirpy.portfolio import sensitivity, summary
 from mixdirpy.portfolio.book import Book, RevaluedBook, traded_book

@@ -8,7 +8,7 @@ import pandas as pd
 from mixdirpy._utils.checks import Floats
 from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.errors import InputError
-from mixdirpy.models.chances import Estimate, mean_of
+from mixdirpy.laws.estimates import Estimate, mean_of
 from mixdirpy.portfolio.book import Book
 from mixdirpy.portfolio.calibration import CalibratedBook
 from mixdirpy.portfolio.figures import RiskFigures

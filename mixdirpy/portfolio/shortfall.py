@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.models.chances import Estimate
+from mixdirpy.laws.estimates import Estimate
 
 # Paths may share simulated days, but only within a batch: path i and day i belong to batch
 # i mod BATCHES. The batches are independent, so their spread gives the standard errors,

@@ -17,9 +17,8 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats, Integers, shown
 from mixdirpy.errors import InputError
-from mixdirpy.models.chances import Estimate, mean_of
-from mixdirpy.models.exceedances import Event
-from mixdirpy.models.forcing import resample
+from mixdirpy.laws.estimates import Estimate, mean_of, resample
+from mixdirpy.laws.events import Event
 from mixdirpy.portfolio.calibration import STRESS_DRAWS, CalibratedBook
 from mixdirpy.portfolio.currencies import Conversion, Rate, parse_rate
 from mixdirpy.portfolio.holdings import numbers_by_index

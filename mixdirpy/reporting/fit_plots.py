@@ -12,9 +12,9 @@ from mixdirpy.empirical.pairs import checked_variables
 from mixdirpy.empirical.sample import Data, Sample
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.fits import CrossValidation
+from mixdirpy.laws.events import Variables, positions
+from mixdirpy.laws.models.scenarios import matching_sample
 from mixdirpy.laws.tightness import pairs_of
-from mixdirpy.models.exceedances import Variables, positions
-from mixdirpy.models.scenarios import matching_sample
 from mixdirpy.reporting import axes
 from mixdirpy.reporting.axes import BLUE, INK, ORANGE, axes_for, check_kind, unpack
 from mixdirpy.reporting.group_plots import name_rows

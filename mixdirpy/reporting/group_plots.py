@@ -10,8 +10,8 @@ import numpy as np
 from mixdirpy._utils.checks import Floats, check_integer, check_quantile_level
 from mixdirpy._utils.names import label_text
 from mixdirpy.errors import InputError
+from mixdirpy.laws.events import Event, positions
 from mixdirpy.laws.tightness import UNDECIDED
-from mixdirpy.models.exceedances import Event, positions
 from mixdirpy.reading.coordinates import as_places
 from mixdirpy.reporting import axes
 from mixdirpy.reporting.axes import INK, MOST_NAMES, longest, tick_names, unpack, verbatim

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mixdirpy._utils.checks import check_choice
 from mixdirpy._utils.names import direction_text, label_text, level_text, shortened
-from mixdirpy.models.exceedances import positions
+from mixdirpy.laws.events import positions
 from mixdirpy.portfolio.coverage import Backtest
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.summary.tables import MOST_ROWS, Largest, largest_groups, part_cells

@@ -28,7 +28,7 @@ from mixdirpy._utils.text import (
 )
 from mixdirpy.empirical.sample import Data, Sample
 from mixdirpy.estimation.inference.inference import Inference
-from mixdirpy.models.scenarios import matching_sample
+from mixdirpy.laws.models.scenarios import matching_sample
 from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.preprocessing.garch import GarchResult
 from mixdirpy.reporting import fit_plots, group_plots, over_runs, structure, year_plots

@@ -12,7 +12,7 @@ from mixdirpy._utils.checks import Floats, shown
 from mixdirpy._utils.names import counted, direction_text
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.damex import DamexResult
-from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.laws.models.base import Direction, MixtureModel
 from mixdirpy.reporting import axes
 from mixdirpy.reporting.axes import (
     INK,

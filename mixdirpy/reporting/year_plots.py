@@ -14,8 +14,8 @@ from mixdirpy._utils.checks import Floats, Seed, check_array
 from mixdirpy._utils.names import label_text
 from mixdirpy.empirical.sample import Data, Sample
 from mixdirpy.errors import InputError
-from mixdirpy.models.exceedances import Variables, positions
-from mixdirpy.models.scenarios import matching_sample
+from mixdirpy.laws.events import Variables, positions
+from mixdirpy.laws.models.scenarios import matching_sample
 from mixdirpy.preprocessing.events.seasons import MONTH_NAMES
 from mixdirpy.reporting import axes
 from mixdirpy.reporting.axes import BLUE, INK, axes_for, colour, unpack, verbatim

@@ -13,7 +13,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
-from mixdirpy.models.base import MixtureModel
+from mixdirpy.laws.models.base import MixtureModel
 from mixdirpy.parallel.runner import Folder, run_pieces
 from mixdirpy.resampling.refitting import SIZES, Parts, is_fit_to, settings_for
 from mixdirpy.results.joint_counts import Sets, chances, choose_sets, deviance, joint_rows

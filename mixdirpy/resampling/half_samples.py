@@ -35,7 +35,7 @@ from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
-from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.laws.models.base import Direction, MixtureModel
 from mixdirpy.parallel.runner import Folder, run_pieces
 from mixdirpy.resampling.intervals import Resamples
 from mixdirpy.resampling.refitting import check_columns, settings_for, whole_years

@@ -10,7 +10,7 @@ from scipy import ndimage
 from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.text import Table
 from mixdirpy.empirical.sample import Sample
-from mixdirpy.models.exceedances import LEVEL_ROOM
+from mixdirpy.laws.events import LEVEL_ROOM
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.units.frequencies import Years
 from mixdirpy.results.units.thresholds import Question, margin_of

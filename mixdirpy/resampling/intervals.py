@@ -15,10 +15,10 @@ import numpy as np
 from scipy.special import expit, logit, stdtrit
 
 from mixdirpy._utils.checks import Floats, check_jobs
+from mixdirpy.laws.estimates import DRAWS
+from mixdirpy.laws.events import LEVEL_ROOM
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.tightness import FADING, LASTING
-from mixdirpy.models.chances import DRAWS
-from mixdirpy.models.exceedances import LEVEL_ROOM
 from mixdirpy.parallel.threads import thread_map
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.units.frequencies import Frequency, Years

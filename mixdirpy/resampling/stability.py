@@ -14,11 +14,11 @@ from mixdirpy._utils.checks import check_array, check_integer, check_seed
 from mixdirpy._utils.messages import joined, phrase
 from mixdirpy._utils.names import label_text
 from mixdirpy.errors import ConvergenceWarning, InputError
+from mixdirpy.laws.estimates import DRAWS, MAX_DRAWS
+from mixdirpy.laws.events import Levels, Variables
 from mixdirpy.laws.interface import Law
+from mixdirpy.laws.models.base import Direction
 from mixdirpy.laws.tightness import VERDICTS
-from mixdirpy.models.base import Direction
-from mixdirpy.models.chances import DRAWS, MAX_DRAWS
-from mixdirpy.models.exceedances import Levels, Variables
 from mixdirpy.resampling.intervals import RESAMPLE_DRAWS, Interval, Resamples
 from mixdirpy.resampling.tracks import MOST_ROWS_SHOWN, first_lines, text_table
 from mixdirpy.results.groups import DEFAULT_LEVEL, MOST_GROUPS, group_name, leading, status_text

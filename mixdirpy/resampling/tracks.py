@@ -9,8 +9,8 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats, check_quantile_level
 from mixdirpy._utils.messages import phrase
+from mixdirpy.laws.models.base import Direction
 from mixdirpy.laws.tightness import VERDICTS, pairs_of, tightness
-from mixdirpy.models.base import Direction
 from mixdirpy.results.groups import DEFAULT_LEVEL, positions_of, short_name
 from mixdirpy.results.result import Result
 

@@ -9,8 +9,8 @@ from mixdirpy._utils.checks import Floats, Integers, read_only
 from mixdirpy._utils.messages import keyword, phrase
 from mixdirpy.empirical.grid import all_pairs
 from mixdirpy.empirical.pairs import checked_variables
+from mixdirpy.laws.models.combining import select
 from mixdirpy.laws.tightness import UNDECIDED
-from mixdirpy.models.combining import select
 from mixdirpy.results.findings import Findings, first_names
 
 # These are rules of thumb for the extremes of each variable, and for the events in each direction.

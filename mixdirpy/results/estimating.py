@@ -21,7 +21,7 @@ from mixdirpy.estimation.settings import Settings
 from mixdirpy.estimation.support import fit_on_support
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
-from mixdirpy.models.base import Direction
+from mixdirpy.laws.models.base import Direction
 from mixdirpy.parallel.threads import activity, meanwhile
 from mixdirpy.preprocessing.garch import filtered_columns
 from mixdirpy.preprocessing.times import row_times, rows_a_year

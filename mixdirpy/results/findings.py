@@ -12,10 +12,10 @@ from mixdirpy._utils.names import direction_text
 from mixdirpy.detection.decisions import Decisions
 from mixdirpy.empirical.margins.margin import Margins
 from mixdirpy.estimation.fits import MixtureFit
+from mixdirpy.laws.events import positions
 from mixdirpy.laws.interface import Law
+from mixdirpy.laws.models.base import Direction, MixtureModel
 from mixdirpy.laws.tightness import FADING, LASTING
-from mixdirpy.models.base import Direction, MixtureModel
-from mixdirpy.models.exceedances import positions
 from mixdirpy.results.effects import Effect
 from mixdirpy.results.joint_counts import JointCounts
 from mixdirpy.years.time_model import TimeModel

@@ -16,8 +16,8 @@ from mixdirpy.estimation.inference.linearised import DirectionTest
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.settings import Settings, keywords_in
 from mixdirpy.estimation.support import check_directions
-from mixdirpy.models.base import check_coefficients
-from mixdirpy.models.exceedances import Variables, positions
+from mixdirpy.laws.events import Variables, positions
+from mixdirpy.laws.models.base import check_coefficients
 from mixdirpy.preprocessing.events.dependence import cluster_note
 from mixdirpy.results.estimating import estimate, with_notes
 from mixdirpy.results.result import Result

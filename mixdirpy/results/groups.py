@@ -12,10 +12,10 @@ from mixdirpy._utils.checks import check_jobs, check_quantile_level
 from mixdirpy._utils.names import direction_text, shortened
 from mixdirpy.empirical.pairs import checked_variables
 from mixdirpy.errors import ConvergenceWarning
+from mixdirpy.laws.estimates import Estimate
 from mixdirpy.laws.interface import Law
+from mixdirpy.laws.models.base import Direction
 from mixdirpy.laws.tightness import FarOut, far_out, pairs_of, tightness
-from mixdirpy.models.base import Direction
-from mixdirpy.models.chances import Estimate
 from mixdirpy.parallel.threads import thread_map
 from mixdirpy.results.findings import Findings
 

@@ -20,7 +20,7 @@ from mixdirpy.estimation.inference.conditions import SupportFit, check_condition
 from mixdirpy.estimation.inference.inference import Inference, infer
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
-from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.laws.models.base import Direction, MixtureModel
 from mixdirpy.results import diagnostics
 from mixdirpy.results.covariates.conditions import findings_at
 from mixdirpy.results.effects import Effect

@@ -14,8 +14,8 @@ from mixdirpy._utils.checks import Floats, check_choice, check_integer, check_nu
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import check_lams
-from mixdirpy.models.base import MixtureModel, check_coefficients
-from mixdirpy.models.families import get_family
+from mixdirpy.laws.models.base import MixtureModel, check_coefficients
+from mixdirpy.laws.models.combining import get_family
 from mixdirpy.r_compat.adapters import taildepfun_stdf
 from mixdirpy.r_compat.exchange import session
 from mixdirpy.r_compat.exchange.inputs import check_model, check_size, sample_arguments

@@ -15,8 +15,8 @@ from mixdirpy._utils.checks import check_choice
 from mixdirpy._utils.text import hanging, table_text
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError, MixdirWarning
-from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.logistic import MixtureLogistic
+from mixdirpy.laws.models.base import MixtureModel
+from mixdirpy.laws.models.logistic import MixtureLogistic
 from mixdirpy.parallel.threads import progress
 from mixdirpy.r_compat.checking import with_authors, with_packages
 from mixdirpy.r_compat.checking.authors import Authors, Location

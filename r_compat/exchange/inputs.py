@@ -10,7 +10,7 @@ from mixdirpy._utils.checks import MAX_CELLS, Floats, check_integer, shown
 from mixdirpy.empirical.grid import as_grid
 from mixdirpy.empirical.sample import MIN_ROWS, Data, Sample, as_sample, check_k
 from mixdirpy.errors import DataWarning, InputError, warn
-from mixdirpy.models.base import MixtureModel
+from mixdirpy.laws.models.base import MixtureModel
 
 
 def dense_points(points: ArrayLike, labels: Any) -> Floats:

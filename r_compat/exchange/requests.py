@@ -27,8 +27,7 @@ from mixdirpy._utils.names import listing
 from mixdirpy.empirical.sample import as_sample
 from mixdirpy.errors import InputError, MixdirWarning, WorkerError
 from mixdirpy.estimation.inference.inference import estimates_of
-from mixdirpy.models.combining import build
-from mixdirpy.models.families import get_family
+from mixdirpy.laws.models.combining import build, get_family
 from mixdirpy.portfolio.summary.wording import book_text
 from mixdirpy.r_compat.exchange.frames import frame_from_r
 from mixdirpy.r_compat.exchange.layout import REPORTS, answer_to_r, reworded, table_to_r

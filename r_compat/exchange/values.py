@@ -8,7 +8,7 @@ import pandas as pd
 
 from mixdirpy._utils.checks import shown
 from mixdirpy.errors import InputError
-from mixdirpy.models.base import MixtureModel
+from mixdirpy.laws.models.base import MixtureModel
 from mixdirpy.r_compat.exchange import session
 from mixdirpy.r_compat.exchange.frames import (
     LARGEST_INTEGER,

@@ -18,7 +18,7 @@ from mixdirpy.estimation.algorithm_1 import solve
 from mixdirpy.estimation.algorithm_2 import central_lam, score_automatic
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.settings import Settings
-from mixdirpy.models.coefficients import Coefficients
+from mixdirpy.laws.models.coefficients import Coefficients
 
 MODELS = {
     "logistic": md.MixtureLogistic(twins.PAPER_A, 0.25),

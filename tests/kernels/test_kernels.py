@@ -13,8 +13,8 @@ import mixdirpy as md
 from mixdirpy import _kernels
 from mixdirpy.empirical.batches import Batches, Presence
 from mixdirpy.empirical.grid import Grid, all_pairs
-from mixdirpy.models.coefficients import Coefficients
-from mixdirpy.models.families import FAMILIES
+from mixdirpy.laws.models.coefficients import Coefficients
+from mixdirpy.laws.models.combining import FAMILIES
 
 
 @pytest.fixture(params=_kernels.available_paths())

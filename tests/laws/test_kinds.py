@@ -10,11 +10,11 @@ import mixdirpy as md
 from mixdirpy.laws import pooled_rows
 from mixdirpy.laws.average import Average
 from mixdirpy.laws.correlation import Correlation
+from mixdirpy.laws.events import Event
 from mixdirpy.laws.interface import read_law, to_fields
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.product import Product
 from mixdirpy.laws.student import StudentCopula
-from mixdirpy.models.exceedances import Event
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixdirpy.MixdirWarning")
 

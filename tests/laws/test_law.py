@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, special, stats
 
 import mixdirpy as md
+from mixdirpy.laws.events import Event
 from mixdirpy.laws.max_mixture.bodies import GaussianBody, InvertedBody
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.max_mixture.tabulated import SCORES, stable_table
-from mixdirpy.models.exceedances import Event
 
 LASTING = np.array(
     [[0.2, 0.3, 0.1, 0.2, 0.1, 0.05, 0.3], [0.3, 0, 0.4, 0, 0, 0, 0], [0, 0, 0.2, 0.3, 0, 0, 0.7]]

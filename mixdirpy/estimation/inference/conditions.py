@@ -28,7 +28,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.estimation.fits import FittedStdf, MixtureFit
 from mixdirpy.estimation.inference.covariance import check_point_count, stdf_on_either_side
 from mixdirpy.estimation.inference.parameters import Parameters
-from mixdirpy.models.base import MixtureModel
+from mixdirpy.laws.models.base import MixtureModel
 from mixdirpy.preprocessing.events.dependence import CLUSTERED
 
 # With missing values, the points rest on different rows, which adds noise that the covariance

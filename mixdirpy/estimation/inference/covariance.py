@@ -19,7 +19,7 @@ from mixdirpy._utils.checks import MAX_INFERENCE_POINTS, Floats, check_limit, ch
 from mixdirpy._utils.messages import phrase
 from mixdirpy.empirical.grid import Grid, as_grid
 from mixdirpy.errors import InputError
-from mixdirpy.models.base import MixtureModel
+from mixdirpy.laws.models.base import MixtureModel
 
 # Central differences with this step have an error of about 1e-8.
 DIFFERENCE_STEP = 1e-4

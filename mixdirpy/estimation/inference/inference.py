@@ -21,7 +21,7 @@ from mixdirpy.estimation.inference.linearised import (
     Linearised,
 )
 from mixdirpy.estimation.inference.parameters import Parameters
-from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.laws.models.base import Direction, MixtureModel
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -17,7 +17,7 @@ from scipy import special
 
 from mixdirpy.estimation.inference.conditions import SupportFit, without_bias
 from mixdirpy.estimation.inference.covariance import stdf_covariance
-from mixdirpy.models.base import Direction
+from mixdirpy.laws.models.base import Direction
 
 WEIGHTS = ("identity", "optimal")
 # Sigma is nearly singular, and counts of k extremes have noise that it leaves out. So the optimal

@@ -11,7 +11,7 @@ from mixdirpy._utils.names import direction_text, label_text
 from mixdirpy.empirical.grid import Grid, all_pairs
 from mixdirpy.estimation.algorithm_1 import FLOOR
 from mixdirpy.estimation.inference.covariance import DIFFERENCE_STEP
-from mixdirpy.models.base import MixtureModel
+from mixdirpy.laws.models.base import MixtureModel
 
 
 class Parameters:

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.laws.estimates import NOISY, Estimate
 from mixdirpy.laws.max_mixture.bodies import View
 from mixdirpy.laws.max_mixture.proposals import STEP, TMixture, column_proposals, first_mixture
 from mixdirpy.laws.max_mixture.sources import Conditions
 from mixdirpy.laws.max_mixture.tabulated import INDEPENDENT_ALPHA
-from mixdirpy.models.chances import NOISY, Estimate
 
 # A batch has at most this many draws. The proposals adapt to one batch in each round.
 BATCH_DRAWS = 4096

@@ -10,18 +10,17 @@ import numpy as np
 from mixdirpy._utils.checks import Floats, Integers, scalar
 from mixdirpy.empirical.grid import Grid
 from mixdirpy.errors import InputError
+from mixdirpy.laws.estimates import Estimate, product, target_error
+from mixdirpy.laws.events import ByPosition, Event, levels_of
 from mixdirpy.laws.interface import Fields, Law, pair_cells
 from mixdirpy.laws.max_mixture.bodies import Body, InvertedBody, read_body
 from mixdirpy.laws.max_mixture.importance import Sampler
 from mixdirpy.laws.max_mixture.rows import given_all, given_any
 from mixdirpy.laws.max_mixture.sources import Conditions, Noise, Sources
-from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.chances import Estimate, product, target_error
-from mixdirpy.models.combining import build, select
-from mixdirpy.models.exceedances import ByPosition, Event, levels_of
-from mixdirpy.models.families import get_family
-from mixdirpy.models.logistic import MixtureLogistic
-from mixdirpy.models.max_stable import by_formula, some_exceed
+from mixdirpy.laws.models.base import MixtureModel
+from mixdirpy.laws.models.combining import build, get_family, select
+from mixdirpy.laws.models.logistic import MixtureLogistic
+from mixdirpy.laws.models.max_stable import by_formula, some_exceed
 
 
 class MaxMixture(Law):

@@ -7,9 +7,9 @@ import numpy as np
 
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.laws.estimates import effective_size
 from mixdirpy.laws.max_mixture.bodies import View
 from mixdirpy.laws.max_mixture.tabulated import LOG_ODDS, stable_quantiles
-from mixdirpy.models.chances import effective_size
 
 # The t laws have these degrees of freedom. Their heavy tails keep the weights bounded.
 PROPOSAL_DF = 16.0

@@ -9,6 +9,8 @@ import numpy as np
 from scipy import special
 
 from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.laws import estimates
+from mixdirpy.laws.events import levels_of
 from mixdirpy.laws.max_mixture.importance import Sampler
 from mixdirpy.laws.max_mixture.sources import Conditions, Noise
 from mixdirpy.laws.max_mixture.tabulated import (
@@ -17,8 +19,6 @@ from mixdirpy.laws.max_mixture.tabulated import (
     normal_above,
     stable_sizes,
 )
-from mixdirpy.models import chances
-from mixdirpy.models.exceedances import levels_of
 
 # Rows need more even weights than a probability does, so the proposals adapt towards this error.
 PROPOSAL_ERROR = 0.005
@@ -63,7 +63,7 @@ def given_any(triggers: Conditions, n: int, rng: np.random.Generator) -> Floats:
         is_first = (rates[:, triggers.variables] < triggers.rates).argmax(axis=1) == anchors
         return rates[is_first & (setters[cells] == columns)]
 
-    return levels_of(chances.fill_rows(n, sources.d, draw))
+    return levels_of(estimates.fill_rows(n, sources.d, draw))
 
 
 def _force_column(
@@ -114,7 +114,7 @@ def given_all(conditions: Conditions, n: int, rng: np.random.Generator) -> Float
     """Draw n rows within a box: resample the latent variables, then draw the rest given them."""
     samplers = [Sampler(block, for_rows=True) for block in conditions.blocks()]
     for sampler in samplers:
-        sampler.adapt(PROPOSAL_ERROR, chances.DRAWS, rng)
+        sampler.adapt(PROPOSAL_ERROR, estimates.DRAWS, rng)
     efficiencies = [1.0]
 
     def draw(wanted: int) -> Floats:
@@ -122,8 +122,8 @@ def given_all(conditions: Conditions, n: int, rng: np.random.Generator) -> Float
         efficiencies.extend(_impose(noise, sampler, rng) for sampler in samplers)
         return noise.rows()
 
-    rows = chances.fill_rows(n, conditions.sources.d, draw)
-    chances.check_repeats(min(efficiencies), n)
+    rows = estimates.fill_rows(n, conditions.sources.d, draw)
+    estimates.check_repeats(min(efficiencies), n)
     return rows
 
 
@@ -135,8 +135,8 @@ def _impose(noise: Noise, sampler: Sampler, rng: np.random.Generator) -> float:
             batch = sampler.run(sampler.batch_size, rng)
             yield [batch.weights, np.reshape(batch.sizes, (-1, len(batch.weights))), *batch.points]
 
-    max_draws = chances.MAX_DRAWS_PER_ROW * noise.n
-    (sizes, *points), efficiency = chances.equally_likely(draw, noise.n, max_draws, rng)
+    max_draws = estimates.MAX_DRAWS_PER_ROW * noise.n
+    (sizes, *points), efficiency = estimates.equally_likely(draw, noise.n, max_draws, rng)
     noise.sizes[list(sampler.columns)] = sizes
     conditions = sampler.conditions
     # A variable's own part exceeds where its normal score is above this bound.

@@ -11,10 +11,10 @@ import numpy as np
 
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.laws.events import Event, independent_blocks, rates_of
 from mixdirpy.laws.max_mixture.bodies import Body, GaussianBody
 from mixdirpy.laws.max_mixture.tabulated import stable_sizes
-from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.exceedances import Event, independent_blocks, rates_of
+from mixdirpy.laws.models.base import MixtureModel
 
 
 class Sources:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mixdirpy._utils.names import counted, label_text, level_text
 from mixdirpy._utils.text import Table
-from mixdirpy.models.chances import Estimate
+from mixdirpy.laws.estimates import Estimate
 from mixdirpy.portfolio.book import Book
 from mixdirpy.portfolio.figures import RiskFigures
 from mixdirpy.portfolio.summary.wording import amount, group_name, percent, probability_text

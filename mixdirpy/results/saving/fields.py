@@ -31,10 +31,9 @@ from mixdirpy.estimation.fits import CrossValidation, FittedStdf, MixtureFit
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Fields, read_law, to_fields
 from mixdirpy.laws.max_mixture.law import MaxMixture
+from mixdirpy.laws.models.base import Direction, MixtureModel
+from mixdirpy.laws.models.combining import build, get_family
 from mixdirpy.laws.tightness import VERDICTS
-from mixdirpy.models.base import Direction, MixtureModel
-from mixdirpy.models.combining import build
-from mixdirpy.models.families import get_family
 from mixdirpy.results.effects import Covariate, Effect
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.joint_counts import JointCounts

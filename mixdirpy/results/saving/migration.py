@@ -7,12 +7,12 @@ import numpy as np
 
 from mixdirpy._utils.checks import check_array, check_number, scalar, shown
 from mixdirpy.detection.decisions import CLUSTERS, LEAST_SQUARES, LIKELIHOOD
+from mixdirpy.laws.events import independent_blocks
 from mixdirpy.laws.interface import Fields, to_fields
 from mixdirpy.laws.max_mixture.bodies import read_body
 from mixdirpy.laws.max_mixture.law import MaxMixture
+from mixdirpy.laws.models.base import MixtureModel
 from mixdirpy.laws.tightness import FADING, UNDECIDED
-from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.exceedances import independent_blocks
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.saving.fields import read_model, read_result, read_verdicts
 from mixdirpy.results.saving.kinds import require

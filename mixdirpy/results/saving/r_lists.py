@@ -17,11 +17,10 @@ from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.laws.interface import Fields
 from mixdirpy.laws.max_mixture.law import MaxMixture
-from mixdirpy.models.base import Direction, MixtureModel
-from mixdirpy.models.coefficients import Coefficients, as_coefficients
-from mixdirpy.models.combining import build, select
-from mixdirpy.models.families import get_family
-from mixdirpy.models.husler_reiss import MixtureHuslerReiss
+from mixdirpy.laws.models.base import Direction, MixtureModel
+from mixdirpy.laws.models.coefficients import Coefficients, as_coefficients
+from mixdirpy.laws.models.combining import build, get_family, select
+from mixdirpy.laws.models.husler_reiss import MixtureHuslerReiss
 from mixdirpy.results.diagnostics import cautions
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.saving.fields import VERSION, model_fields, result_fields

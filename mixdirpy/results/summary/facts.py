@@ -9,7 +9,7 @@ import numpy as np
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy._utils.text import Table
 from mixdirpy.empirical.grid import all_pairs
-from mixdirpy.models.base import Direction, MixtureModel
+from mixdirpy.laws.models.base import Direction, MixtureModel
 from mixdirpy.results import diagnostics
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.groups import group_name

@@ -6,9 +6,9 @@ from functools import lru_cache, partial
 from mixdirpy._utils.names import counted, direction_text
 from mixdirpy._utils.text import Item, details, rounded, table_html, table_of
 from mixdirpy.errors import ConvergenceWarning
+from mixdirpy.laws.estimates import Estimate
+from mixdirpy.laws.models.base import Direction
 from mixdirpy.laws.tightness import FAR_SHARE, UNDECIDED
-from mixdirpy.models.base import Direction
-from mixdirpy.models.chances import Estimate
 from mixdirpy.results import groups
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.summary.facts import StabilityFigures

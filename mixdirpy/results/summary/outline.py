@@ -13,7 +13,7 @@ import numpy as np
 from mixdirpy._utils.messages import keyword, phrase, spelt
 from mixdirpy._utils.names import counted, direction_text, label_text
 from mixdirpy._utils.text import WIDTH, Item, Terms, value_text
-from mixdirpy.models.base import Direction
+from mixdirpy.laws.models.base import Direction
 from mixdirpy.preprocessing.events.seasons import MONTH_NAMES
 from mixdirpy.results.diagnostics import cautions
 from mixdirpy.results.findings import Findings

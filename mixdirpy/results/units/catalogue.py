@@ -15,8 +15,8 @@ from mixdirpy._utils.checks import (
     check_seed,
 )
 from mixdirpy.errors import InputError
-from mixdirpy.models.chances import DRAWS
-from mixdirpy.models.exceedances import Event
+from mixdirpy.laws.estimates import DRAWS
+from mixdirpy.laws.events import Event
 from mixdirpy.parallel.threads import progress, thread_map
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.units.frequencies import Years

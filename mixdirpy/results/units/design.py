@@ -14,7 +14,7 @@ from scipy import special
 
 from mixdirpy._utils.checks import Floats, check_array, check_integer
 from mixdirpy.errors import InputError
-from mixdirpy.models.exceedances import Variables
+from mixdirpy.laws.events import Variables
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.units.in_years import question_of, years_of
 from mixdirpy.results.units.thresholds import Fit, Question, margin_of, values_at

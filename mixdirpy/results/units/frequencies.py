@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers, reject_where
-from mixdirpy.models.chances import DRAWS, Estimate
+from mixdirpy.laws.estimates import DRAWS, Estimate
 from mixdirpy.parallel.threads import once
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.units.thresholds import Question, Shares, margin_of, values_at

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import Seed, check_array, check_integer, check_number, check_seed
 from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
-from mixdirpy.models.base import Direction
-from mixdirpy.models.chances import DRAWS, MAX_DRAWS, Estimate
-from mixdirpy.models.exceedances import Levels, Variables
-from mixdirpy.models.questions import mean_wait
+from mixdirpy.laws.estimates import DRAWS, MAX_DRAWS, Estimate
+from mixdirpy.laws.events import Levels, Variables
+from mixdirpy.laws.models.base import Direction
+from mixdirpy.laws.questions import mean_wait
 from mixdirpy.parallel.threads import progress
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.units.frequencies import Frequency, Years

@@ -11,9 +11,8 @@ from mixdirpy._utils.messages import keyword, option, phrase
 from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError
-from mixdirpy.laws.interface import Law
-from mixdirpy.models.chances import DRAWS, Estimate
-from mixdirpy.models.exceedances import (
+from mixdirpy.laws.estimates import DRAWS, Estimate
+from mixdirpy.laws.events import (
     LEVEL_ROOM,
     NO_LEVELS,
     Event,
@@ -22,8 +21,9 @@ from mixdirpy.models.exceedances import (
     is_listed,
     positions,
 )
-from mixdirpy.models.questions import has_condition
-from mixdirpy.models.scenarios import matching_sample
+from mixdirpy.laws.interface import Law
+from mixdirpy.laws.models.scenarios import matching_sample
+from mixdirpy.laws.questions import has_condition
 from mixdirpy.results.findings import Findings
 
 Thresholds: TypeAlias = Mapping[Any, float] | pd.Series

@@ -10,8 +10,8 @@ import pytest
 from scipy import integrate, stats
 
 import mixdirpy as md
-from mixdirpy.models.exceedances import Event
-from mixdirpy.models.max_stable import by_formula, by_simulation
+from mixdirpy.laws.events import Event
+from mixdirpy.laws.models.max_stable import by_formula, by_simulation
 
 A = [[0.5, 0.5, 0, 0], [0.3, 0.2, 0.5, 0], [0.4, 0, 0.6, 0], [0.2, 0, 0, 0.8]]
 LABELS = list("abcd")

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mixdirpy as md
-from mixdirpy.models.variogram import repair, smallest_eigenvalue
+from mixdirpy.laws.models.husler_reiss import repair, smallest_eigenvalue
 
 FAMILIES = ["logistic", "by column", "husler-reiss", "husler-reiss by column", "max-linear"]
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import Floats, check_array, reject_where
 from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import InputError
-from mixdirpy.models.base import MixtureModel, log_exponential
-from mixdirpy.models.coefficients import Matrix
+from mixdirpy.laws.models.base import MixtureModel, log_exponential
+from mixdirpy.laws.models.coefficients import Matrix
 
 
 class MixtureLogistic(MixtureModel):

@@ -1,15 +1,23 @@
-"""Mixture models cut from another one, and put together from several."""
+"""Mixture models built by their family's name, cut from another, or put together from several."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers, check_choice
 from mixdirpy.errors import InputError
-from mixdirpy.models.base import MixtureModel
-from mixdirpy.models.coefficients import Coefficients
-from mixdirpy.models.logistic import MixtureLogistic
+from mixdirpy.laws.models.base import MixtureModel
+from mixdirpy.laws.models.coefficients import Coefficients
+from mixdirpy.laws.models.husler_reiss import MixtureHuslerReiss
+from mixdirpy.laws.models.logistic import MixtureLogistic
+from mixdirpy.laws.models.max_linear import MaxLinear
+
+FAMILIES: dict[str, type[MixtureModel]] = {
+    "logistic": MixtureLogistic,
+    "husler-reiss": MixtureHuslerReiss,
+    "max-linear": MaxLinear,
+}
 
 
 class Piece(NamedTuple):
@@ -92,3 +100,8 @@ def _embedded(matrix: Floats, positions: Integers, d: int) -> Floats:
     whole = np.where(np.eye(d, dtype=bool), 0.0, np.nan)
     whole[np.ix_(positions, positions)] = matrix
     return whole
+
+
+def get_family(name: str) -> type[MixtureModel]:
+    """Return the class of the family with this name."""
+    return FAMILIES[check_choice("family", name, FAMILIES)]

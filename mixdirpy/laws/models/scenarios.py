@@ -10,9 +10,9 @@ from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.empirical.overlap import fill_from_similar_rows
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 from mixdirpy.errors import InputError
-from mixdirpy.models.chances import fill_rows
-from mixdirpy.models.exceedances import ByPosition
-from mixdirpy.models.forcing import Mixture, Shocks
+from mixdirpy.laws.estimates import fill_rows
+from mixdirpy.laws.events import ByPosition
+from mixdirpy.laws.models.shocks import Mixture, Shocks
 
 
 def draw_scenarios(

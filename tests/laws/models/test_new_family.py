@@ -6,7 +6,7 @@ import pytest
 
 import mixdirpy as md
 from mixdirpy.cli import main
-from mixdirpy.models.families import FAMILIES
+from mixdirpy.laws.models.combining import FAMILIES
 
 A = [[1, 0], [0.5, 0.5], [0, 1]]
 

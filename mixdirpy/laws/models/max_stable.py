@@ -13,10 +13,10 @@ import numpy as np
 from scipy.special import comb
 
 from mixdirpy._utils.checks import Floats
-from mixdirpy.models import chances
-from mixdirpy.models.chances import Estimate, mean_of, product
-from mixdirpy.models.exceedances import ByPosition, Event, independent_blocks, levels_of, rates_of
-from mixdirpy.models.forcing import ForcedOutcomes, Mixture
+from mixdirpy.laws import estimates
+from mixdirpy.laws.estimates import Estimate, mean_of, product
+from mixdirpy.laws.events import ByPosition, Event, independent_blocks, levels_of, rates_of
+from mixdirpy.laws.models.shocks import ForcedOutcomes, Mixture
 from mixdirpy.parallel.threads import progress
 
 # Inclusion and exclusion takes up to this many clauses, which make 4,095 terms.
@@ -130,20 +130,20 @@ def rows_given(model: Mixture, box: Event, n: int, rng: np.random.Generator) -> 
     while count < n:
         outcomes = _forced_into(model, box, size, rng)
         tries += size
-        effective = chances.effective_size(outcomes.weights_by_ancestor())
+        effective = estimates.effective_size(outcomes.weights_by_ancestor())
         if not effective:
-            if not count and tries > 2 * chances.DRAWS:
-                raise chances.too_rare(tries)
+            if not count and tries > 2 * estimates.DRAWS:
+                raise estimates.too_rare(tries)
             continue
         taken = round(effective)  # Equal weights give each outcome once.
         if np.ptp(outcomes.weights[outcomes.weights > 0]):
-            taken = round(effective / chances.EFFECTIVE_DRAWS_PER_ROW)
-            taken = max(taken, size // chances.MAX_DRAWS_PER_ROW)
+            taken = round(effective / estimates.EFFECTIVE_DRAWS_PER_ROW)
+            taken = max(taken, size // estimates.MAX_DRAWS_PER_ROW)
         efficiency = min(efficiency, effective / taken)
-        chosen = rng.permutation(chances.resample(outcomes.weights, taken, rng))
+        chosen = rng.permutation(estimates.resample(outcomes.weights, taken, rng))
         batches.append(outcomes.completed(chosen[: n - count], rng))
         count += taken
-    chances.check_repeats(efficiency, n)
+    estimates.check_repeats(efficiency, n)
     return levels_of(np.exp(-np.vstack(batches)))
 
 

@@ -18,8 +18,8 @@ from scipy.special import comb
 
 from mixdirpy._utils.checks import Floats
 from mixdirpy.errors import ConvergenceWarning
-from mixdirpy.models.chances import NOISY, Estimate, mean_of, product, target_error, total
-from mixdirpy.models.exceedances import Event
+from mixdirpy.laws.estimates import NOISY, Estimate, mean_of, product, target_error, total
+from mixdirpy.laws.events import Event
 
 # A first pass of this many rows tells which size of anchor serves, and how many rows it needs.
 PILOT_ROWS = 4000

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.models.chances import effective_size, resample
-from mixdirpy.models.coefficients import Coefficients
-from mixdirpy.models.exceedances import ByPosition, rates_of
+from mixdirpy.laws.estimates import effective_size, resample
+from mixdirpy.laws.events import ByPosition, rates_of
+from mixdirpy.laws.models.coefficients import Coefficients
 
 
 class Mixture(Protocol):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mixdirpy.models.coefficients import Coefficients
+from mixdirpy.laws.models.coefficients import Coefficients
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import Floats, shown
 from mixdirpy.errors import InputError
-from mixdirpy.models.base import MixtureModel, log_exponential
-from mixdirpy.models.coefficients import Matrix
+from mixdirpy.laws.models.base import MixtureModel, log_exponential
+from mixdirpy.laws.models.coefficients import Matrix
 
 
 class MaxLinear(MixtureModel):

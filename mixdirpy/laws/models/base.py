@@ -15,6 +15,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import log_ndtr
 
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import (
@@ -31,15 +32,18 @@ from mixdirpy._utils.messages import phrase
 from mixdirpy.empirical.grid import Grid, all_pairs, as_grid
 from mixdirpy.empirical.sample import Data, check_labels
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
-from mixdirpy.models import counting, max_stable
-from mixdirpy.models.chances import Estimate, fill_rows
-from mixdirpy.models.coefficients import Coefficients, Matrix, as_coefficients
-from mixdirpy.models.exceedances import ByPosition, Event
-from mixdirpy.models.noise import NOISES, add_noise
-from mixdirpy.models.questions import Questions
-from mixdirpy.models.scenarios import draw_scenarios
+from mixdirpy.laws import counting
+from mixdirpy.laws.estimates import Estimate, fill_rows
+from mixdirpy.laws.events import ByPosition, Event
+from mixdirpy.laws.models import max_stable
+from mixdirpy.laws.models.coefficients import Coefficients, Matrix, as_coefficients
+from mixdirpy.laws.models.scenarios import draw_scenarios
+from mixdirpy.laws.questions import Questions
 
 Direction = tuple[Hashable, ...]
+
+
+NOISES = ("gaussian", "frechet")
 
 
 def check_coefficients(name: str, matrix: ArrayLike) -> Floats:
@@ -383,3 +387,15 @@ class MixtureModel(Questions):
 def log_exponential(rng: np.random.Generator, shape: int | tuple[int, int]) -> Floats:
     """Draw log E for a standard exponential E. Then -log E is the log of a unit Fréchet."""
     return np.log(rng.standard_exponential(shape) + 1e-300)
+
+
+def add_noise(values: Floats, noise: str, sigma: float, rng: np.random.Generator) -> Floats:
+    """Add one of the NOISES to a sample, as `MixtureModel.sample` describes them."""
+    d = values.shape[1]
+    normal = rng.standard_normal(values.shape)
+    if noise == "gaussian":
+        return values + sigma * normal
+    correlation = np.eye(d)
+    for j, t in rng.permutation(all_pairs(d))[:2]:
+        correlation[j, t] = correlation[t, j] = rng.uniform(0, 0.1)
+    return values - 1 / log_ndtr(normal @ np.linalg.cholesky(correlation).T)

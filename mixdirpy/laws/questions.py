@@ -15,8 +15,8 @@ from mixdirpy._utils.checks import Floats, Seed, check_integer, check_number, ch
 from mixdirpy._utils.messages import keyword
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import ConvergenceWarning, InputError, ReliabilityWarning, warn
-from mixdirpy.models.chances import DRAWS, MAX_DRAWS, NOISY, Estimate
-from mixdirpy.models.exceedances import ByPosition, Event, Levels, Variables, exceedances, is_listed
+from mixdirpy.laws.estimates import DRAWS, MAX_DRAWS, NOISY, Estimate
+from mixdirpy.laws.events import ByPosition, Event, Levels, Variables, exceedances, is_listed
 
 
 class Questions(ABC):
