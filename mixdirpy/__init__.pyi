@@ -31,8 +31,8 @@ from .laws.models.husler_reiss import chi_to_gamma as chi_to_gamma
 from .laws.models.husler_reiss import gamma_to_chi as gamma_to_chi
 from .laws.models.logistic import MixtureLogistic as MixtureLogistic
 from .laws.models.max_linear import MaxLinear as MaxLinear
-from .portfolio.backtest import Backtest as Backtest
 from .portfolio.backtest import backtest as backtest
+from .portfolio.coverage import Backtest as Backtest
 from .portfolio.forecast import portfolio_risk as portfolio_risk
 from .portfolio.holdings import read_positions as read_positions
 from .portfolio.risk import PortfolioRisk as PortfolioRisk

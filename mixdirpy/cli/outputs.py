@@ -24,7 +24,7 @@ from mixdirpy._utils.output import FileKind, as_path, check_writable, first_byte
 from mixdirpy.cli.books import is_file, number
 from mixdirpy.cli.options import given
 from mixdirpy.errors import InputError
-from mixdirpy.parallel.runner import Checkpoint
+from mixdirpy.parallel.checkpoint import Checkpoint
 from mixdirpy.reading import marks, sources
 from mixdirpy.reporting.axes import OFFSCREEN
 from mixdirpy.reporting.page import REPORT

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import Floats, Integers, Seed, check_integer
 from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.parallel.runner import Folder
+from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.portfolio.book import book_series
 from mixdirpy.portfolio.calibration import BookVariance
 from mixdirpy.portfolio.coverage import Backtest

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import Floats, Seed, check_number
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted, label_text, level_text
-from mixdirpy.parallel.runner import Folder
+from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.portfolio.book import Book
 from mixdirpy.portfolio.calibration import BookVariance
 from mixdirpy.portfolio.covariance import fit_mixing

@@ -14,7 +14,8 @@ from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.models.base import MixtureModel
-from mixdirpy.parallel.runner import Folder, run_pieces
+from mixdirpy.parallel.checkpoint import Folder
+from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.resampling.refitting import SIZES, Parts, is_fit_to, settings_for
 from mixdirpy.results.joint_counts import Sets, chances, choose_sets, deviance, joint_rows
 from mixdirpy.results.result import Result

@@ -36,7 +36,8 @@ from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.models.base import Direction, MixtureModel
-from mixdirpy.parallel.runner import Folder, run_pieces
+from mixdirpy.parallel.checkpoint import Folder
+from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.resampling.intervals import Resamples
 from mixdirpy.resampling.refitting import check_columns, settings_for, whole_years
 from mixdirpy.resampling.stability import Stability

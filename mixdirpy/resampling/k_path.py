@@ -13,7 +13,8 @@ from mixdirpy._utils.messages import keyword
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k, default_k
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
-from mixdirpy.parallel.runner import Folder, run_pieces
+from mixdirpy.parallel.checkpoint import Folder
+from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.resampling.tracks import Fits
 from mixdirpy.results.diagnostics import FEW_EXTREMES
 from mixdirpy.results.estimating import estimate, with_origin

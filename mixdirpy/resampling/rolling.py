@@ -26,7 +26,8 @@ from mixdirpy.empirical.sample import (
 )
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.estimation.settings import Settings
-from mixdirpy.parallel.runner import Folder, run_pieces
+from mixdirpy.parallel.checkpoint import Folder
+from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.resampling.tracks import Fits, first_lines
 from mixdirpy.results.diagnostics import FEW_EXTREMES
 from mixdirpy.results.estimating import estimate, with_origin
@@ -161,18 +162,22 @@ def rolling(
     >>> [sorted(result.directions) for result in windows.results]
     [[(0,), (1,)], [(0, 1)]]
     """
-    # A column that is constant or infinite in some window spoils only that window.
-    with np.errstate(invalid="ignore"):
-        origin = admitted(as_floats(data))
-    table = origin.table
+    table = as_floats(data)
     n = len(table)
-    window = check_integer(f"window (the data have {n} distinct rows)", window, MIN_ROWS, n)
+    window = check_integer(f"window (the data have {n} rows)", window, MIN_ROWS, n)
     step = window // 4 if step is None else check_integer("step", step, 1)
     k = None if k is None else check_k(k, window)
     settings = Settings.for_detection(method, k=k, family=family, seed=seed, **options)
-    starts = range((n - window) % step, n - window + 1, step)
     remedy = "Use a larger " + keyword("step")
-    check_limit("the number of windows", len(starts), MAX_WINDOWS, remedy)
+    check_limit("the number of windows", (n - window) // step + 1, MAX_WINDOWS, remedy)
+
+    # A column that is constant or infinite in some window spoils only that window.
+    with np.errstate(invalid="ignore"):
+        origin = admitted(table)
+    table = origin.table
+    n = len(table)
+    check_integer(f"window (the data have {n} distinct rows)", window, MIN_ROWS, n)
+    starts = range((n - window) % step, n - window + 1, step)
     labels = check_labels(table.columns.tolist(), table.shape[1])
     whole = Sample(table.to_numpy(), labels, order=order_of(table))
 

@@ -16,7 +16,8 @@ from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.laws.interface import Law
-from mixdirpy.parallel.runner import Folder, run_pieces
+from mixdirpy.parallel.checkpoint import Folder
+from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.resampling.held_out_years import score_years, totals, years_table
 from mixdirpy.resampling.refitting import FEWEST_ROWS, SIZES, Parts, settings_for, whole_years
 from mixdirpy.results.estimating import series_of
