@@ -15,14 +15,14 @@ from mixdirpy.laws.correlation import leading_eigenvectors
 from mixdirpy.parallel.threads import progress
 
 # A set is split into at most this many clusters, and a cluster again if it has this many members.
-MOST_CLUSTERS = 12
-LEAST_TO_SPLIT = 16
+MAX_CLUSTERS = 12
+MIN_TO_SPLIT = 16
 # Clusters nest this deep, as a sector and an industry do within a market.
 DEPTH = 2
 # The first guess of a cluster's alpha lies in this range.
 ALPHA_RANGE = (0.15, 0.65)
 # Whatever needs all pairs of a set is judged on at most this many of its variables.
-MOST_COMPARED = 500
+MAX_COMPARED = 500
 # A pair moves against each other if its z-score is below minus this, which few among a million
 # independent pairs are. A set with more than this share of such pairs is no group.
 OPPOSED_SCORE = 5.0
@@ -30,9 +30,9 @@ OPPOSED_SHARE = 0.05
 # Factor analysis works on this many principal components, and leaves each variable at least this
 # share of its variance.
 COMPONENTS = 60
-LEAST_UNIQUENESS = 0.01
+MIN_UNIQUENESS = 0.01
 # Its fixed-point steps, and those of k-means, end at this number if they have not settled before.
-MOST_STEPS = 60
+MAX_STEPS = 60
 
 
 def cluster_columns(normal: Floats, rows: float) -> tuple[Floats, Floats]:
@@ -47,13 +47,13 @@ def cluster_columns(normal: Floats, rows: float) -> tuple[Floats, Floats]:
     for depth in range(DEPTH + 1):
         parts: list[Integers] = []
         for group in progress(waiting, "clusters"):
-            compared = unit[spaced(group, MOST_COMPARED)]
+            compared = unit[spaced(group, MAX_COMPARED)]
             correlation = compared @ compared.T
             divided = opposed(correlation, rows).mean() > OPPOSED_SHARE
             if not divided:
                 groups.append(group)
                 alphas.append(_matching_alpha(correlation))
-            if depth == 0 or (depth < DEPTH and len(group) >= LEAST_TO_SPLIT):
+            if depth == 0 or (depth < DEPTH and len(group) >= MIN_TO_SPLIT):
                 parts += [group[part] for part in _split(unit[group], rows, 1 + divided)]
         waiting = parts
     A = np.zeros((len(unit), len(groups)))
@@ -71,13 +71,13 @@ def _split(unit: Floats, rows: float, fewest: int) -> list[Integers]:
 
     # Counting half the rows keeps out the factors that noise makes where tails are heavy.
     loadings = factor_loadings(unit, rows / 2)
-    count = min(max(loadings.shape[1], fewest), MOST_CLUSTERS, len(unit) // 2)
+    count = min(max(loadings.shape[1], fewest), MAX_CLUSTERS, len(unit) // 2)
     if count < 2:
         return []
     points = loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1e-9)
-    members = points[spaced(np.arange(len(unit)), MOST_COMPARED)]
+    members = points[spaced(np.arange(len(unit)), MAX_COMPARED)]
     labels = fcluster(linkage(members, "ward"), count, "maxclust")
-    for _ in range(MOST_STEPS):
+    for _ in range(MAX_STEPS):
         centres = np.array([members[labels == one].mean(axis=0) for one in np.unique(labels)])
         before = labels
         members = points
@@ -110,19 +110,19 @@ def factor_loadings(unit: Floats, n: float) -> Floats:
     m = len(unit)
     values, vectors = leading_eigenvectors(unit, COMPONENTS)
     root = vectors * np.sqrt(np.maximum(values, 0))
-    compared = spaced(np.arange(m), MOST_COMPARED)
+    compared = spaced(np.arange(m), MAX_COMPARED)
     squares = np.square(root @ root[compared].T)
     squares[compared, np.arange(len(compared))] = 0
     # No uniqueness is above this start. From below, the steps would settle on needless factors.
-    uniqueness = np.maximum(1 - squares.max(axis=1), LEAST_UNIQUENESS)
+    uniqueness = np.maximum(1 - squares.max(axis=1), MIN_UNIQUENESS)
     edge = (1 + math.sqrt(m / n)) ** 2
-    for _ in range(MOST_STEPS):
+    for _ in range(MAX_STEPS):
         # NumPy's driver starts threads, which take 60 times as long on a busy machine.
         values, vectors = linalg.eigh((root.T / uniqueness) @ root, driver="ev", check_finite=False)
         p = max(1, int((values > edge).sum()))
         loadings = root @ vectors[:, -p:] * np.sqrt(np.maximum(1 - 1 / values[-p:], 0))
         before = uniqueness
-        uniqueness = np.maximum(1 - np.square(loadings).sum(axis=1), LEAST_UNIQUENESS)
+        uniqueness = np.maximum(1 - np.square(loadings).sum(axis=1), MIN_UNIQUENESS)
         if np.abs(uniqueness / before - 1).max() < 2e-3:
             break
     return np.asarray(loadings)

@@ -21,7 +21,7 @@ BACKGROUND = 1e-3
 # The standard deviation of the penalty that draws the columns' log alpha together.
 ALPHA_SPREAD = 0.15
 # A larger alpha would pass independent variables off as a direction.
-MOST_ALPHA = 0.9
+MAX_ALPHA = 0.9
 # Two variables are linked if they exceed together this many standard errors above chance.
 LINK_SCORE = 3.0
 # Each variable proposes about this many faces, which bounds the work of a sweep.
@@ -56,7 +56,7 @@ class Evidence:
         self.n = n
         self.d = d
         self.depth = depth
-        self.bounds = (least_alpha, MOST_ALPHA)
+        self.bounds = (least_alpha, MAX_ALPHA)
         rows, columns, ranks = sample.exceedances(depth)
         ends = np.searchsorted(columns, np.arange(1, d))
         keys = np.split(rows * 2.0 * n + ranks, ends)

@@ -19,13 +19,13 @@ from mixdirpy.detection.max_stability import weakening
 from mixdirpy.detection.pair_table import PairTable
 from mixdirpy.detection.scores import Mask, Scores
 from mixdirpy.empirical.grid import all_pairs
-from mixdirpy.laws.correlation import LEAST_VARIANCE
+from mixdirpy.laws.correlation import MIN_VARIANCE
 from mixdirpy.laws.max_mixture.bodies import GaussianBody
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.models.logistic import MixtureLogistic
 
 # The fit takes every pair, so it is tried on blocks of at most this many variables.
-MOST_VARIABLES = 12
+MAX_VARIABLES = 12
 # A column is in doubt if the dependence of its variables weakens with at least this z-score.
 WEAKENING_SCORE = 2.3
 # It then stays only if it gains this much log-likelihood, and so much more for each entry.
@@ -34,7 +34,7 @@ ENTRY_COST = 0.5
 # Bounds on a log odds, on log alpha, and on atanh of a correlation, which stays within 0.99.
 ODDS_BOUNDS = (-7.0, 7.0)
 ALPHA_BOUNDS = (-3.0, -0.1)
-MOST_ATANH = 2.65
+MAX_ATANH = 2.65
 # The precisions of normal priors: that of a log odds only keeps it finite, and that of log alpha,
 # for each partner in the column, holds it near the search's estimate.
 ODDS_PRECISION = 0.02
@@ -43,7 +43,7 @@ ALPHA_PRECISION = 10.0
 ALPHA_AT_BOUND = 0.32
 # Fisher scoring stops when a step promises less log-likelihood than this, or after so many steps.
 TOLERANCE = 0.1
-MOST_STEPS = 100
+MAX_STEPS = 100
 
 
 class BodyFit(NamedTuple):
@@ -70,7 +70,7 @@ class BodyFit(NamedTuple):
         correlation = np.eye(d)
         correlation[tuple(all_pairs(d).T)] = np.tanh(self.atanh_rho)
         values, vectors = np.linalg.eigh(correlation, UPLO="U")
-        values = np.maximum(values, LEAST_VARIANCE)
+        values = np.maximum(values, MIN_VARIANCE)
         # The least eigenvalue is left to each variable alone.
         loadings = vectors[:, 1:] * np.sqrt(values[1:] - values[0])
         loadings /= np.sqrt(vectors**2 @ values)[:, None]
@@ -82,7 +82,7 @@ def fit_with_body(scores: Scores, A: Floats, alpha: Floats) -> BodyFit | None:
 
     Returns None if no column is in doubt. `A` has only columns of several variables.
     """
-    if scores.d > MOST_VARIABLES or not A.size:
+    if scores.d > MAX_VARIABLES or not A.size:
         return None
     members = A.T > 0
     lightest_first = np.argsort(A.sum(axis=0), kind="stable").tolist()
@@ -92,7 +92,7 @@ def fit_with_body(scores: Scores, A: Floats, alpha: Floats) -> BodyFit | None:
     table = PairTable(scores, all_pairs(scores.d))
     correlations = scores.correlation()[tuple(table.pairs.T)]
     # A negative correlation in the body could pass for the noise that hides lasting dependence.
-    least_atanh = np.where(correlations < 0, -MOST_ATANH, 0)
+    least_atanh = np.where(correlations < 0, -MAX_ATANH, 0)
     # The body starts with at least a fifth of each variable, and with part of each correlation.
     odds = A / np.maximum(1 - A.sum(axis=1, keepdims=True), 0.2)
     atanh_rho = 0.7 * np.arctanh(np.clip(correlations, -0.95, 0.95))
@@ -126,7 +126,7 @@ class _Likelihood:
         counts = [support.sum(), len(alpha), len(table.pairs)]
         self.splits = np.cumsum(counts[:-1])
         self.low = np.append(np.repeat([ODDS_BOUNDS[0], ALPHA_BOUNDS[0]], counts[:2]), least_atanh)
-        self.high = np.repeat([ODDS_BOUNDS[1], ALPHA_BOUNDS[1], MOST_ATANH], counts)
+        self.high = np.repeat([ODDS_BOUNDS[1], ALPHA_BOUNDS[1], MAX_ATANH], counts)
         partners = np.maximum(support.sum(axis=0) - 1, 1)
         self.prior_means = np.zeros(sum(counts))
         self.precisions = np.repeat([ODDS_PRECISION, 0.0, 0.0], counts)
@@ -183,7 +183,7 @@ class _Likelihood:
         theta = np.clip(start, self.low, self.high)
         value, fit, gradient, information = self.evaluate(theta)
         damping = 0.01
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_STEPS):
             free = np.where(gradient < 0, theta > self.low, theta < self.high)
             damped = information + np.diag(damping * np.diag(information) + 0.5)
             step = np.zeros(len(theta))

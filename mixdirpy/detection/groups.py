@@ -14,8 +14,8 @@ from mixdirpy.empirical.sample import Sample
 
 # The search would be slow on a dense block of more variables than the first number, and on any of
 # more than the second.
-MOST_DENSE = 60
-MOST_SPARSE = 1000
+MAX_DENSE = 60
+MAX_SPARSE = 1000
 # A block is dense if this share of its pairs correlate positively. Half do so by chance.
 DENSE_SHARE = 0.8
 # At this z-score a large block is not max-stable, so that the search's model is wrong.
@@ -49,10 +49,10 @@ def _suits_search(latent: Latent) -> bool:
     """Tell whether a block of many variables may be max-stable, as the search assumes."""
     scores = latent.scores
     correlations = latent.correlations.matrix
-    if scores.d > MOST_SPARSE or opposed(correlations, scores.usual_rows).any():
+    if scores.d > MAX_SPARSE or opposed(correlations, scores.usual_rows).any():
         return False
     if (correlations > 0).mean() > DENSE_SHARE:
         untestable = scores.mostly_floored or scores.usual_rows < FEW_ROWS
-        if untestable or scores.d > MOST_DENSE:
+        if untestable or scores.d > MAX_DENSE:
             return False
     return weakening(scores.for_tests()) < NOT_MAX_STABLE

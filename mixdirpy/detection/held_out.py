@@ -28,14 +28,14 @@ from mixdirpy.laws.pooled_rows import PooledRows
 # The rows are cut into this many stretches, so that a storm or a crash stays whole.
 STRETCHES = 25
 # Each row gives this many draws, so that their noise stays below the gaps between laws. There are
-# at least FEWEST_DRAWS in all, and beyond that at most MOST_CELLS values.
+# at least MIN_DRAWS in all, and beyond that at most MAX_CELLS values.
 DRAWS_A_ROW = 24
-FEWEST_DRAWS = 16_384
-MOST_CELLS = 2**19
+MIN_DRAWS = 16_384
+MAX_CELLS = 2**19
 # A resample needs only this many, since its rows vary far more than its draws.
-FEWEST_ROUGH_DRAWS = 4096
+MIN_ROUGH_DRAWS = 4096
 # Of a larger block, a third of this many variables are scored, each with two close partners.
-MOST_VARIABLES = 15
+MAX_VARIABLES = 15
 # Exceedances are counted at this many of the highest levels of the tables.
 COUNTED_LEVELS = 4
 ALL_LEVELS = np.ones(COUNTED_LEVELS)
@@ -67,9 +67,9 @@ class Prediction(NamedTuple):
 def scored_variables(loadings: Floats) -> Integers:
     """Choose the variables that stand for a block, given the loadings of their correlation."""
     variables = np.arange(len(loadings))
-    if len(variables) <= MOST_VARIABLES:
+    if len(variables) <= MAX_VARIABLES:
         return variables
-    anchors = spaced(variables, MOST_VARIABLES // 3)
+    anchors = spaced(variables, MAX_VARIABLES // 3)
     closeness = loadings[anchors] @ loadings.T
     closeness[np.arange(len(anchors)), anchors] = 1
     return np.unique(np.argsort(-closeness, axis=1, kind="stable")[:, :3])
@@ -86,8 +86,8 @@ class HeldOut:
         self._sets = _sets(correlation)
         cuts = np.ceil(np.linspace(0, scores.n, STRETCHES + 1)).astype(np.int64)
         self._ends = np.unique(cuts[1:])
-        fewest = FEWEST_ROUGH_DRAWS if rough else FEWEST_DRAWS
-        wanted = max(min(DRAWS_A_ROW * scores.n, MOST_CELLS // scores.d), fewest)
+        fewest = MIN_ROUGH_DRAWS if rough else MIN_DRAWS
+        wanted = max(min(DRAWS_A_ROW * scores.n, MAX_CELLS // scores.d), fewest)
         self._repeats = -(-wanted // scores.n)
         self._draws = self._repeats * scores.n
         self._missing = np.repeat(~scores.present, self._repeats, axis=1)

@@ -11,15 +11,15 @@ import numpy as np
 from scipy import special
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.detection.scores import LEAST_FLOOR, MOST_TESTED_ROWS, Scores, thinned_rows
+from mixdirpy.detection.scores import MAX_TESTED_ROWS, MIN_FLOOR, Scores, thinned_rows
 from mixdirpy.empirical.grid import spaced
-from mixdirpy.laws.correlation import LEAST_VARIANCE, MOST_FACTORS, Correlation
+from mixdirpy.laws.correlation import MAX_FACTORS, MIN_VARIANCE, Correlation
 from mixdirpy.parallel.threads import check_cancelled
 
 # Every variable is correlated with at most this many, the landmarks, which fix the factors.
-MOST_LANDMARKS = 500
+MAX_LANDMARKS = 500
 # A pair needs this many shared rows for a correlation of its own.
-FEWEST_SHARED = 30
+MIN_SHARED = 30
 # No score lies below this, so a bound here hides nothing.
 NO_BOUND = -6.0
 # Mehler's series is cut after this many terms, and is inverted by this many steps of Newton.
@@ -33,7 +33,7 @@ SWEEPS = 6
 
 def floor_bounds(scores: Scores) -> Floats:
     """Return the normal score below which each variable's values are tied."""
-    return np.where(scores.floors > LEAST_FLOOR, special.ndtri(scores.floors), NO_BOUND)
+    return np.where(scores.floors > MIN_FLOOR, special.ndtri(scores.floors), NO_BOUND)
 
 
 class Latent:
@@ -63,10 +63,10 @@ class Latent:
 
     def for_tests(self, variables: Integers) -> tuple[Scores, Floats]:
         """Return the scores of some variables, on the rows that tests take, and the same filled."""
-        rows = thinned_rows(self.scores.n, MOST_TESTED_ROWS)
+        rows = thinned_rows(self.scores.n, MAX_TESTED_ROWS)
         normal = self.normal[variables][:, rows]
         scores = self.scores.select(variables).for_tests()
-        if scores.floors.max() > LEAST_FLOOR:
+        if scores.floors.max() > MIN_FLOOR:
             ordered = np.where(scores.present, special.ndtr(normal), np.nan)
             scores = Scores(ordered, scores.normal, scores.floors)
         return scores, normal
@@ -80,7 +80,7 @@ class LatentCorrelations:
     """
 
     def __init__(self, scores: Scores, bound: float = NO_BOUND) -> None:
-        self.landmarks = spaced(np.arange(scores.d), MOST_LANDMARKS)
+        self.landmarks = spaced(np.arange(scores.d), MAX_LANDMARKS)
         self.rows = scores.usual_rows
         bounds = np.maximum(floor_bounds(scores), bound)
         censored = bounds.max() > NO_BOUND
@@ -88,37 +88,37 @@ class LatentCorrelations:
         matrix, shared = _pairwise(values, scores, self.landmarks)
         if censored:
             matrix = _before_censoring(matrix, bounds, self.landmarks)
-        estimated = shared >= min(FEWEST_SHARED, scores.n)
+        estimated = shared >= min(MIN_SHARED, scores.n)
         if not np.all(estimated):
             matrix = _completed(matrix, estimated, self.landmarks)
         matrix[self.landmarks, np.arange(len(self.landmarks))] = 1
         self.matrix = matrix
 
-    def factors(self, most: int = MOST_FACTORS) -> Correlation:
+    def factors(self, most: int = MAX_FACTORS) -> Correlation:
         """Return the correlation as at most so many factors, or whole if that takes no more.
 
         The landmarks get probabilistic principal components (Tipping and Bishop, 1999). The
         loadings of the others are regressions of their correlations on the landmarks' loadings.
         """
         values, vectors = np.linalg.eigh(self.matrix[self.landmarks].astype(float))
-        values = np.maximum(values[::-1], LEAST_VARIANCE)
+        values = np.maximum(values[::-1], MIN_VARIANCE)
         count = min(most, len(values), max(int(self.rows) // 5, 1))
         residual = values[count:].mean() if count < len(values) else 0.0
-        sizes = np.sqrt(np.maximum(values[:count] - residual, LEAST_VARIANCE))
+        sizes = np.sqrt(np.maximum(values[:count] - residual, MIN_VARIANCE))
         directions = vectors[:, ::-1][:, :count]
         loadings = self.matrix @ directions * (sizes / values[:count])
         loadings[self.landmarks] = directions * sizes
         lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
         if count == len(loadings):
             return Correlation(loadings / lengths)
-        return Correlation(loadings / np.maximum(lengths / math.sqrt(1 - LEAST_VARIANCE), 1))
+        return Correlation(loadings / np.maximum(lengths / math.sqrt(1 - MIN_VARIANCE), 1))
 
 
 def _pairwise(values: Floats, scores: Scores, landmarks: Integers) -> tuple[Floats, Floats]:
     """Return the correlations on the rows that each pair shares, and the number of those rows."""
     if scores.complete:
         values -= values.mean(axis=1, keepdims=True)
-        values /= np.sqrt(np.einsum("jn,jn->j", values, values) + LEAST_VARIANCE)[:, None]
+        values /= np.sqrt(np.einsum("jn,jn->j", values, values) + MIN_VARIANCE)[:, None]
         return np.clip(values @ values[landmarks].T, -1, 1), np.array(scores.n)
     present = scores.present.astype(np.float32)
     values = np.nan_to_num(values, copy=False)
@@ -126,7 +126,7 @@ def _pairwise(values: Floats, scores: Scores, landmarks: Integers) -> tuple[Floa
     values *= present
     squares = values**2
     variances = (squares @ present[landmarks].T) * (present @ squares[landmarks].T)
-    matrix = values @ values[landmarks].T / np.sqrt(variances + LEAST_VARIANCE)
+    matrix = values @ values[landmarks].T / np.sqrt(variances + MIN_VARIANCE)
     return np.clip(matrix, -1, 1), present @ present[landmarks].T
 
 

@@ -8,7 +8,7 @@ from mixdirpy.detection.scores import Scores, variance_of_sum
 # Each variable is tested with this many of its closest partners.
 PARTNERS = 3
 # The variance of the statistic is at least this, which keeps that of a perfect pair above zero.
-LEAST_VARIANCE = 4.0
+MIN_VARIANCE = 4.0
 # Pairs are scored this many at a time, since each needs a number for every row.
 BATCH = 32
 
@@ -46,4 +46,4 @@ def weakening(scores: Scores) -> float:
         statistics, influences = shape_scores(pairs[first : first + BATCH])
         total += statistics.sum()
         influence += influences.sum(axis=0)
-    return float(total / np.sqrt(variance_of_sum(influence) + LEAST_VARIANCE))
+    return float(total / np.sqrt(variance_of_sum(influence) + MIN_VARIANCE))

@@ -11,7 +11,7 @@ from mixdirpy._utils.checks import Floats
 from mixdirpy.detection.evidence import FIRST_ALPHA, Evidence, Face
 
 # Beyond this many entries, a trial moves only the rows and the column that it edits.
-MOST_FREE = 40
+MAX_FREE = 40
 # A trial's fit stops within this much log-likelihood, which is a hundredth of an entry's cost.
 TOLERANCE = 0.03
 # A new entry starts at this share of the largest in its column.
@@ -20,7 +20,7 @@ NEW_SHARE = 0.25
 # The share is the first if no other variable of the view has such a column, and the last if all do.
 LONE_SHARE = 0.16
 COMMON_SHARE = 0.08
-LEAST_PRICE = 0.1
+MIN_PRICE = 0.1
 # An entry stays with no trial if Wald's estimate of the loss is this many times the saving.
 # The estimate is not trusted for a loose column, which resembles its variables alone.
 WALD_FACTOR = 4.0
@@ -74,7 +74,7 @@ def price(entries: list[float], others_alone: float) -> float:
     if len(entries) != 1:
         return len(entries)
     share = LONE_SHARE + others_alone * (COMMON_SHARE - LONE_SHARE)
-    return min(max((share / entries[0]) ** 2, LEAST_PRICE), 1.0)
+    return min(max((share / entries[0]) ** 2, MIN_PRICE), 1.0)
 
 
 class View:
@@ -132,11 +132,11 @@ class View:
         edited = list(set(old) ^ set(new))
         free = np.empty((len(A) + 1, len(alpha)), bool)
         free[:] = inside & A[edited].any(axis=0)
-        if np.count_nonzero(A * free[0]) + len(new) * (not free[0, s]) > MOST_FREE:
+        if np.count_nonzero(A * free[0]) + len(new) * (not free[0, s]) > MAX_FREE:
             free[[i for i in range(len(A)) if i not in edited]] = False
         free[:, s] = free[:, r:] = True
         left_alone = len(alpha) - r - 1
-        base = best.value - paid + cost * LEAST_PRICE * left_alone + 2 * TOLERANCE
+        base = best.value - paid + cost * MIN_PRICE * left_alone + 2 * TOLERANCE
         likelihood = self.evidence.likelihood(self.variables, A, alpha, free)
         A, alpha = likelihood.maximise(base + cost * price([1.0] * len(new), 0), TOLERANCE)
         shortfall = base + cost * price([A[i, s] for i in new], others_alone) - likelihood.value

@@ -5,7 +5,7 @@ import numpy as np
 from mixdirpy import _kernels
 from mixdirpy._kernels import CELLS, LEVELS
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.detection.scores import LEAST_FLOOR, Scores, variance_of_sum
+from mixdirpy.detection.scores import MIN_FLOOR, Scores, variance_of_sum
 
 # This many of the levels lie at the median and above it, and the others mirror them below.
 UPPER_LEVELS = 5
@@ -19,7 +19,7 @@ def table_levels(scores: Scores) -> Floats:
     n = float(np.median(scores.present.sum(axis=1)))
     floor = float(np.quantile(scores.floors, 0.75))
     rarest = float(np.clip(TOP_ROWS / n, *TOP_SHARES))
-    if floor < LEAST_FLOOR:
+    if floor < MIN_FLOOR:
         lower = np.geomspace(max(2 * rarest, floor), 0.5, LEVELS - UPPER_LEVELS, endpoint=False)
         levels = np.append(lower, 1 - np.geomspace(0.5, rarest, UPPER_LEVELS))
     else:

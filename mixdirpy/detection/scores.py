@@ -16,16 +16,16 @@ Mask = NDArray[np.bool_]
 
 # A larger sample is thinned to this many rows and values, beyond which the error of smoothing is
 # far above that of sampling.
-MOST_ROWS = 200_000
-MOST_VALUES = 50_000_000
+MAX_ROWS = 200_000
+MAX_VALUES = 50_000_000
 # Comparisons of models take fewer, or they would find every small flaw significant.
-MOST_TESTED_ROWS = 20_000
+MAX_TESTED_ROWS = 20_000
 # Threads would cost more than they save on fewer values than this.
 THREADED_VALUES = 200_000
 # Terms are summed in runs of this many rows, so that serial dependence widens a standard error.
 RUN_LENGTH = 25
 # Ties at the minimum count as a floor from this share of the values.
-LEAST_FLOOR = 0.1
+MIN_FLOOR = 0.1
 
 
 def thinned_rows(n: int, most: int) -> Integers | slice:
@@ -62,7 +62,7 @@ class Scores:
 
     @classmethod
     def of(cls, sample: Sample, n_jobs: int = 1) -> "Scores":
-        values = sample.values[thinned_rows(sample.n, min(MOST_ROWS, MOST_VALUES // sample.d))]
+        values = sample.values[thinned_rows(sample.n, min(MAX_ROWS, MAX_VALUES // sample.d))]
         uniform, normal = np.full((2, *values.T.shape), np.nan, np.float32)
         floors = np.zeros(sample.d)
         complete_scores = _scores_of_ranks(len(values))
@@ -83,10 +83,10 @@ class Scores:
         return Scores(self.uniform[variables], self.normal[variables], self.floors[variables])
 
     def for_tests(self) -> "Scores":
-        """Return the scores of at most MOST_TESTED_ROWS rows, ranked afresh."""
-        if self.n <= MOST_TESTED_ROWS:
+        """Return the scores of at most MAX_TESTED_ROWS rows, ranked afresh."""
+        if self.n <= MAX_TESTED_ROWS:
             return self
-        values = self.uniform[:, thinned_rows(self.n, MOST_TESTED_ROWS)]
+        values = self.uniform[:, thinned_rows(self.n, MAX_TESTED_ROWS)]
         ranked = Scores.of(Sample(values.T, tuple(range(self.d))))
         return Scores(ranked.uniform, ranked.normal, self.floors)
 
@@ -105,7 +105,7 @@ class Scores:
     @property
     def mostly_floored(self) -> bool:
         """Whether most variables have a floor."""
-        return bool(np.median(self.floors) > LEAST_FLOOR)
+        return bool(np.median(self.floors) > MIN_FLOOR)
 
     @cached_property
     def usual_rows(self) -> float:

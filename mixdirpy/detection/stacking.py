@@ -34,9 +34,9 @@ COUNT_WEIGHT = 0.5
 TRUE_GAIN = 0.14
 # Much real data come close to a t copula, and yet differ from it far out. So as its gain rises
 # from half of a true law's to the whole, it takes no more than this share from the pooled rows.
-MOST_STUDENT_SHARE = 0.65
+MAX_STUDENT_SHARE = 0.65
 # A wrong lasting law does most harm, so a mixture must gain half as much as a true law, up to this.
-MOST_MARGIN = 3.5
+MAX_MARGIN = 3.5
 # The tail refutes a law whose counts there are this far behind those of the rows.
 TAIL_DEFICIT = 3.0
 # A partner joins a law if it gains this much in the counts, at the best of these shares.
@@ -92,7 +92,7 @@ def _flexible_mix(block: Candidates, mixtures: Mixtures) -> Weights:
     is_clear = block.table_gain(block.student) > CLEAR_GAIN * block.held_out.dispersion
     student = _challenge(block, block.student, mixtures.rare if is_clear else [])
     gains = [_true_gain(block) / 2, _true_gain(block)]
-    student_share = float(np.interp(student.gain, gains, [0, MOST_STUDENT_SHARE]))
+    student_share = float(np.interp(student.gain, gains, [0, MAX_STUDENT_SHARE]))
     others = _mixed(others, student.weights, student_share)
     return _mixed(others, {mixtures.fitted: 1.0}, mixture_share)
 
@@ -116,7 +116,7 @@ def _best_challenge(block: Candidates, mixtures: Mixtures) -> Challenge:
         return Challenge(math.inf, {mixtures.fitted: 1.0})
     partners = [*block.pools, block.student, *mixtures.rare]
     challenges = [_challenge(block, law, partners) for law in block.fading]
-    margin = min(_true_gain(block) / 2, MOST_MARGIN)
+    margin = min(_true_gain(block) / 2, MAX_MARGIN)
     for law, cost in mixtures.lasting.items():
         gain, weights = _challenge(block, law, [], cost)
         challenges.append(Challenge(gain - margin, weights))

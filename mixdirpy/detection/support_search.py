@@ -22,20 +22,20 @@ from mixdirpy.empirical.sample import Sample
 from mixdirpy.parallel.threads import check_cancelled, progress
 
 # The search looks no deeper than this, and makes no more sweeps, which bounds its time.
-MOST_DEPTH = 2000
-MOST_SWEEPS = 30
+MAX_DEPTH = 2000
+MAX_SWEEPS = 30
 # This is the least alpha of the working model. Noise loosens the lesser extremes, and a search with
 # tight columns would explain those by false directions.
 SEARCH_ALPHA = 0.3
 # A face that needs this many columns is not logistic. More columns within it would only trace
 # its shape, so none is added.
-MOST_TWINS = 3
+MAX_TWINS = 3
 # The search never gives up on a block of up to this many variables, and judges each move on all.
 SMALL_BLOCK = 8
 # It gives up on a larger one at this root mean square error in chi, beyond the sampling error.
-MOST_CHI_ERROR = 0.1
+MAX_CHI_ERROR = 0.1
 # It also does if this many entries overlap in one move, whose work grows with their square.
-MOST_ENTRIES = 250
+MAX_ENTRIES = 250
 # With fewer exceedances than this, a trial is too short to hand to a thread.
 THREADED_SIZE = 5000
 # Each thread has this many trials waiting, so that it is seldom idle.
@@ -81,7 +81,7 @@ class SupportSearch:
 
     def __init__(self, sample: Sample, k: int, n_jobs: int = 1) -> None:
         d = sample.d
-        depth = min(depth_of(k, sample.n), MOST_DEPTH)
+        depth = min(depth_of(k, sample.n), MAX_DEPTH)
         self.evidence = Evidence(sample, depth, SEARCH_ALPHA)
         # An entry of A must earn this log-likelihood. The logarithm guards against chance, and the
         # linear term against the working model's own error, whose gain grows with the data.
@@ -117,7 +117,7 @@ class SupportSearch:
         """Sweep until no move is taken. Returns whether that happened; may raise Unsuited."""
         pool = ThreadPoolExecutor(self.n_jobs) if self.n_jobs > 1 else None
         try:
-            return any(not self._sweep(f"sweep {i + 1}", pool) for i in range(MOST_SWEEPS))
+            return any(not self._sweep(f"sweep {i + 1}", pool) for i in range(MAX_SWEEPS))
         finally:
             if pool:
                 pool.shutdown(cancel_futures=True)
@@ -155,7 +155,7 @@ class SupportSearch:
         if not variables:
             return
         error = self.evidence.chi_error(self._matrix(self._columns), self.alpha, variables)
-        if error > MOST_CHI_ERROR**2:
+        if error > MAX_CHI_ERROR**2:
             raise Unsuited
 
     def _column_drops(self, s: int) -> list[Move]:
@@ -206,7 +206,7 @@ class SupportSearch:
         if waiting and all(self._drift[j] <= limit for j, limit in waiting):
             return None
         # Views differ, so two moves could undo each other for ever; each is taken a few times only.
-        if self._taken[old, new] >= 2 * MOST_TWINS or (move.variables and not new):
+        if self._taken[old, new] >= 2 * MAX_TWINS or (move.variables and not new):
             return None
         if move.column is None and self._crowded(new):
             return None
@@ -216,7 +216,7 @@ class SupportSearch:
         """Tell whether a face already has, or lies within, as many equal columns as it may."""
         around = set.intersection(*(self._columns_of[j] for j in face))
         twins = Counter(self._columns[s].face for s in around)
-        return (len(face) == 1 and face in twins) or max(twins.values(), default=0) >= MOST_TWINS
+        return (len(face) == 1 and face in twins) or max(twins.values(), default=0) >= MAX_TWINS
 
     def _view(self, edited: Face, old: Face) -> View:
         """Return the model's margin on the variables that share a column with the edited ones."""
@@ -250,7 +250,7 @@ class SupportSearch:
             self._drift[j] += outcome.change
         self._views = {v: view for v, view in self._views.items() if set(v).isdisjoint(variables)}
         overlapping = self._large_faces(self._touching(set(trial.old) ^ set(trial.new)))
-        if len(overlapping) > 1 and sum(map(len, overlapping)) > MOST_ENTRIES:
+        if len(overlapping) > 1 and sum(map(len, overlapping)) > MAX_ENTRIES:
             raise Unsuited
         return True
 

@@ -11,9 +11,9 @@ from mixdirpy.errors import InputError
 
 # Up to this many variables are held exactly. More share this many factors, which is enough for a
 # market with its sectors and industries.
-MOST_FACTORS = 40
+MAX_FACTORS = 40
 # No direction has less variance than this, so that even two copies of a variable have a density.
-LEAST_VARIANCE = 1e-5
+MIN_VARIANCE = 1e-5
 # Subspace iteration carries this many spare vectors, and takes this many steps (Halko, Martinsson
 # and Tropp, 2011).
 SPARE_VECTORS = 10
@@ -60,7 +60,7 @@ class Correlation:
     def __init__(self, loadings: Floats) -> None:
         self.loadings = read_only(np.ascontiguousarray(loadings))
         unexplained = 1 - np.square(loadings).sum(axis=1)
-        self.own_deviation = np.sqrt(np.where(unexplained > LEAST_VARIANCE / 2, unexplained, 0))
+        self.own_deviation = np.sqrt(np.where(unexplained > MIN_VARIANCE / 2, unexplained, 0))
 
     @classmethod
     def of_rows(cls, rows: Floats, own_variances: Floats | float = 0.0) -> Self:
@@ -71,19 +71,19 @@ class Correlation:
         """
         d, n = rows.shape
         squares = np.einsum("jn,jn->j", rows, rows, dtype=float)
-        variances = np.maximum(squares + own_variances, LEAST_VARIANCE)
+        variances = np.maximum(squares + own_variances, MIN_VARIANCE)
         unit_rows = rows / np.sqrt(variances).astype(rows.dtype)[:, None]
-        count = min(MOST_FACTORS, n // 5)
+        count = min(MAX_FACTORS, n // 5)
         if d <= count:
             exact = unit_rows.astype(float)
-            matrix = exact @ exact.T + np.diag(own_variances / variances + LEAST_VARIANCE)
+            matrix = exact @ exact.T + np.diag(own_variances / variances + MIN_VARIANCE)
             deviations = np.sqrt(np.diag(matrix))
             return cls(np.linalg.cholesky(matrix / np.outer(deviations, deviations)))
         values, vectors = leading_eigenvectors(unit_rows, count)
         residual = max((squares / variances).sum() - values.sum(), 0) / (d - count)
         loadings = vectors * np.sqrt(np.maximum(values - residual, 0))
         explained = np.square(loadings).sum(axis=1, keepdims=True)
-        return cls(loadings / np.sqrt(np.maximum(explained / (1 - LEAST_VARIANCE), 1)))
+        return cls(loadings / np.sqrt(np.maximum(explained / (1 - MIN_VARIANCE), 1)))
 
     @classmethod
     def from_field(cls, value: object, d: int) -> Self:
@@ -91,7 +91,7 @@ class Correlation:
         loadings = check_array("loadings", value)
         if loadings.ndim != 2 or len(loadings) != d or not loadings.size:
             raise InputError(f"loadings must have {d} rows, got shape {loadings.shape}")
-        if np.square(loadings).sum(axis=1).max() > 1 + LEAST_VARIANCE:
+        if np.square(loadings).sum(axis=1).max() > 1 + MIN_VARIANCE:
             raise InputError("the squares of each row of loadings must sum to at most 1")
         correlation = cls(loadings)
         determined = loadings[correlation.own_deviation == 0]

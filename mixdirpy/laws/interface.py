@@ -39,7 +39,7 @@ Fields = dict[str, Any]
 # This many values are drawn at once, so that they stay in the cache.
 BATCH_CELLS = 2**18
 # Drawing by rejection gives up if it accepts under this share of so many rows.
-LEAST_ACCEPTED = 1e-4
+MIN_ACCEPTED = 1e-4
 TRIAL_ROWS = 100_000
 # `chi` computes up to this many pairs. For more, it simulates rows that hold this many exceedances
 # of each variable, for an error of 0.01, if no more than CHI_CELLS values come near that.
@@ -348,7 +348,7 @@ def _by_rejection(
         batches.append(rows[accept(rows)])
         met += len(batches[-1])
         tried += len(rows)
-        if tried > TRIAL_ROWS and met < LEAST_ACCEPTED * tried:
+        if tried > TRIAL_ROWS and met < MIN_ACCEPTED * tried:
             if not met:
                 raise too_rare(tried)
             raise InputError(f"the conditions are too narrow: {met} of {tried:,} rows met them")

@@ -19,7 +19,7 @@ DEFENSIVE_POWER = 0.6
 # but takes enough of them for a standard error.
 BATCH_DRAWS = 1000
 SETUP_WORK = 2e7
-FEWEST_COMPONENTS = 12
+MIN_COMPONENTS = 12
 # A loading stays below this, so that each variable keeps some noise of its own.
 MAX_LOADING = 0.9995
 # Both iterations below settle well within this many steps.
@@ -60,7 +60,7 @@ class Orthants:
 
     def _batch(self, n: int, rng: np.random.Generator) -> tuple[Floats, Integers, Floats]:
         """Return about n draws: weights with a row for each pick of a component, those, and Z."""
-        picks = int(np.clip(SETUP_WORK / self._setup_work, FEWEST_COMPONENTS, n))
+        picks = int(np.clip(SETUP_WORK / self._setup_work, MIN_COMPONENTS, n))
         if len(self.masses) <= picks:
             picks = n
         components = np.repeat(estimates.resample(self._proposal, picks, rng), max(n // picks, 1))

@@ -11,13 +11,13 @@ from scipy import special
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers, check_array, reject_where
 from mixdirpy.errors import InputError
-from mixdirpy.laws.correlation import MOST_FACTORS, Correlation, leading_eigenvectors
+from mixdirpy.laws.correlation import MAX_FACTORS, Correlation, leading_eigenvectors
 from mixdirpy.laws.interface import Fields, Law
 from mixdirpy.laws.normal_mixture import NormalMixture, check_df
 from mixdirpy.laws.student import SCORE_GRID, on_grid
 
 # A pool summarises at least this many rows, so that no row can be rebuilt from a saved law.
-LEAST_POOL_SIZE = 5
+MIN_POOL_SIZE = 5
 # A pool holds this share of the number of more extreme rows, if that is more. The number of pools
 # then grows with the logarithm of the rows: 190 for 1,500 rows, and 400 for 20,000.
 POOL_GROWTH = 0.012
@@ -50,10 +50,10 @@ class PooledRows(NormalMixture):
         return replace(self, df=df)
 
     def describe(self) -> str:
-        return "pooled rows" if self.masses.min() >= LEAST_POOL_SIZE else "smoothed rows"
+        return "pooled rows" if self.masses.min() >= MIN_POOL_SIZE else "smoothed rows"
 
     def without_rows(self) -> Law:
-        return self if self.masses.min() >= LEAST_POOL_SIZE else pooled(self)
+        return self if self.masses.min() >= MIN_POOL_SIZE else pooled(self)
 
     def fields(self) -> Fields:
         pools = {"centres": self.centres, "spreads": self.spreads, "masses": self.masses}
@@ -135,18 +135,18 @@ def pooled(law: PooledRows) -> PooledRows:
 def _assign_pools(centres: Floats) -> Integers:
     """Number each kernel's pool, by distances along the leading principal components."""
     excesses = np.square(np.maximum(centres, 0))
-    if len(centres) > MOST_FACTORS:
-        centres = leading_eigenvectors(centres, MOST_FACTORS)[1].T.astype(centres.dtype) @ centres
+    if len(centres) > MAX_FACTORS:
+        centres = leading_eigenvectors(centres, MAX_FACTORS)[1].T.astype(centres.dtype) @ centres
     return greedy_pools(centres, np.einsum("jn,jn->n", excesses, excesses), POOL_GROWTH)
 
 
 def greedy_pools(points: Floats, extremeness: Floats, growth: float) -> Integers:
     """Number the pool of each column of `points`. The most extreme one left takes its nearest ones.
 
-    A pool has LEAST_POOL_SIZE points or, if that is more, `growth` times those pooled before it.
+    A pool has MIN_POOL_SIZE points or, if that is more, `growth` times those pooled before it.
     """
     order = np.argsort(-extremeness, kind="stable")
     ordered = np.ascontiguousarray(points.T[order], np.float32)
     pool = np.empty(len(order), np.int64)
-    pool[order] = _kernels.greedy_pools(ordered, LEAST_POOL_SIZE, growth)
+    pool[order] = _kernels.greedy_pools(ordered, MIN_POOL_SIZE, growth)
     return pool

@@ -28,7 +28,7 @@ LARGEST_SQUARE = 16.0
 # this factor against the others', the excess is left out, so that it does not leak into theirs.
 _LARGEST_SURGE = 1.5
 # A smaller variance, relative to the largest, is a rounding error of zero.
-_LEAST_VARIANCE = 1e-12
+_MIN_VARIANCE = 1e-12
 
 
 class Mixing(NamedTuple):
@@ -142,7 +142,7 @@ def _covariance(rows: Floats) -> Floats:
 def _power(matrix: Floats, exponent: float) -> Floats:
     """Raise a covariance matrix to a power, within the directions in which it has variance."""
     values, vectors = np.linalg.eigh(matrix)
-    kept = values > _LEAST_VARIANCE * values[-1]
+    kept = values > _MIN_VARIANCE * values[-1]
     return (vectors[:, kept] * values[kept] ** exponent) @ vectors[:, kept].T
 
 

@@ -14,7 +14,7 @@ from mixdirpy._utils.text import Terms, as_text
 
 # The test of the shortfall takes so many bootstrap samples, and needs so many breaches.
 _RESAMPLES = 2000
-_FEWEST_BREACHES = 5
+_MIN_BREACHES = 5
 # The Basel rule counts so many forecasts. Each zone ends at a probability of their breaches.
 _BASEL_DAYS = 250
 _ZONES = {"green": 0.95, "yellow": 0.9999, "red": np.inf}
@@ -191,7 +191,7 @@ def _ratio_test(counts: np.ndarray, expected: Floats) -> Verdict:
 def _bootstrap_test(residuals: Floats, one_sided: bool) -> Verdict:
     """Test for a mean of 0 by a bootstrap of the t statistic. One side looks for a higher mean."""
     n = len(residuals)
-    if n < _FEWEST_BREACHES or not np.ptp(residuals):
+    if n < _MIN_BREACHES or not np.ptp(residuals):
         return Verdict()
     resamples = np.random.default_rng(0).choice(residuals - residuals.mean(), (_RESAMPLES, n))
     samples = np.vstack([residuals, resamples])

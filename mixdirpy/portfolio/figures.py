@@ -19,7 +19,7 @@ from mixdirpy.portfolio.history import label_index
 from mixdirpy.portfolio.past import PastMoves, lowest_stretches
 from mixdirpy.portfolio.residual_law import USUAL_CELLS
 from mixdirpy.portfolio.shortfall import Shortfall, batch_mean, whole_batches, with_errors
-from mixdirpy.portfolio.stress import LEAST_PROBABILITY, Moves, Stress
+from mixdirpy.portfolio.stress import MIN_PROBABILITY, Moves, Stress
 from mixdirpy.preprocessing.chain import Prepared
 
 # A stress is shown beside this many real days.
@@ -173,7 +173,7 @@ class RiskFigures:
             )
         if self.probability == 0:
             cautions.append(
-                f"the probability of this stress is below {LEAST_PROBABILITY:g} at today's"
+                f"the probability of this stress is below {MIN_PROBABILITY:g} at today's"
                 " volatility, so the answer is for exactly these moves, and rests on the assets'"
                 " betas"
             )

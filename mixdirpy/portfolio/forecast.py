@@ -29,16 +29,16 @@ from mixdirpy.results.result import Result
 #: A horizon is at most a year of trading days.
 MAX_HORIZON = 260
 # By default there are at most this many paths, and at least as many as a stress needs.
-_MOST_DRAWS = 200_000
+_MAX_DRAWS = 200_000
 # An expected shortfall needs this many paths beyond the value at risk.
-_FEWEST_IN_TAIL = 20
+_MIN_IN_TAIL = 20
 # A held asset needs a return in this many last rows, or its volatility is out of date.
 _RECENT_ROWS = 20
 
 
 def check_draws(draws: int | None, usual: int, level: float) -> int:
     """Return enough paths for the level, in whole batches."""
-    needed = math.ceil(_FEWEST_IN_TAIL / (1 - level) - 1e-6)
+    needed = math.ceil(_MIN_IN_TAIL / (1 - level) - 1e-6)
     if draws is None:
         return whole_batches(max(usual, 5 * needed))
     return whole_batches(check_integer(f"draws (at level {level:g})", draws, max(needed, 1000)))
@@ -136,7 +136,7 @@ def portfolio_risk(
     book = check_book(given, history)
     d = len(book.amounts)
     affordable = USUAL_CELLS // max(d, horizon, d * horizon // 10)
-    draws = check_draws(draws, min(max(affordable, STRESS_DRAWS), _MOST_DRAWS), level)
+    draws = check_draws(draws, min(max(affordable, STRESS_DRAWS), _MAX_DRAWS), level)
     rows = slice(None)
     if window is not None:
         rows = slice(-check_integer("window", window, model.rows_needed), None)

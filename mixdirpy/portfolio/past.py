@@ -13,7 +13,7 @@ from mixdirpy.preprocessing.alignment import Closures, align
 from mixdirpy.preprocessing.factors import principal_components, sizes_and_volatility
 
 # An asset needs this many returns of its own, before its relation to the others can stand in.
-_FEWEST_RETURNS = 200
+_MIN_RETURNS = 200
 # The older assets enter a regression through this many principal components, but through at most
 # one for every so many returns of the young asset.
 _FACTORS = 20
@@ -51,10 +51,10 @@ class PastMoves:
             return []
         losses = self.history.losses
         counts = losses.count().to_numpy()
-        if (refused := lacking & (counts < _FEWEST_RETURNS)).any():
+        if (refused := lacking & (counts < _MIN_RETURNS)).any():
             reason = (
                 f"{counts[refused].max()} returns are too few to estimate them from the other"
-                f" assets, which takes {_FEWEST_RETURNS}"
+                f" assets, which takes {_MIN_RETURNS}"
             )
         elif (refused := lacking & np.isnan(self._log_losses[rows]).any(axis=0)).any():
             reason = "no asset with a longer record has any to estimate them from"

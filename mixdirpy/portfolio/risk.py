@@ -26,7 +26,7 @@ from mixdirpy.portfolio.shortfall import whole_batches, with_errors, worst
 from mixdirpy.portfolio.stress import AssetMove, Stress, check_moves, combined
 
 # A past period needs this many rows to say what its covariances were.
-_FEWEST_IN_PERIOD = 20
+_MIN_IN_PERIOD = 20
 
 
 class PortfolioRisk(RiskFigures):
@@ -268,8 +268,8 @@ class PortfolioRisk(RiskFigures):
         if market.filtered.garch is None:
             raise InputError("as_in needs the filter, without which all periods are alike")
         rows = market.history.rows_between(start, end)
-        if (count := rows.stop - rows.start) < _FEWEST_IN_PERIOD:
-            raise InputError(f"a period needs {_FEWEST_IN_PERIOD} rows, but this has {count}")
+        if (count := rows.stop - rows.start) < _MIN_IN_PERIOD:
+            raise InputError(f"a period needs {_MIN_IN_PERIOD} rows, but this has {count}")
         then = Market.of(market.filtered, market.law, self.horizon, market.draws, self.seed, rows)
         return self._with(_calibrated=CalibratedBook(then, self._calibrated.book))
 

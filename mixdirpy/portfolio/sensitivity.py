@@ -20,7 +20,7 @@ _LARGEST_TRADE = 3.0
 # This many halvings find it to about a thousandth of that unit.
 _HALVINGS = 12
 # The outcomes give the probability of a loss if this many of them reach it.
-_FEWEST_HITS = 100
+_MIN_HITS = 100
 
 
 def best_trade(losses: Floats, gains: Floats, level: float) -> tuple[float, float]:
@@ -57,7 +57,7 @@ def likeliest_moves(returns: Floats, book: Book, lowest: Floats, loss: float) ->
 
 def probability_of_loss(losses: Floats, loss: float) -> Estimate:
     """Count the losses as large, or go beyond them by a Pareto tail, whose error is unknown."""
-    if np.sum(losses >= loss) >= _FEWEST_HITS:
+    if np.sum(losses >= loss) >= _MIN_HITS:
         return mean_of((losses >= loss).astype(float))
     return Estimate(float(Margin.fit(losses, heaviest=HEAVIEST_SHAPE).chance_above(loss)))
 

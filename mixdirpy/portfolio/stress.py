@@ -30,9 +30,9 @@ _NEAREST_SHARE = 0.02
 # A crash ends the regime of the last weeks, so its betas take this share from the long run.
 _LONG_RUN_SHARE = 0.5
 # Stressed assets are copies of each other if their correlations have a smaller eigenvalue.
-_LEAST_EIGENVALUE = 1e-9
+_MIN_EIGENVALUE = 1e-9
 #: A smaller probability is not told from 0, since a level this close to 1 has too few digits left.
-LEAST_PROBABILITY = 1e-12
+MIN_PROBABILITY = 1e-12
 # For one row, days are added on which the stressed assets make these shares of their moves.
 _SHARES_OF_MOVE = (0.3, 0.5, 0.7, 0.85, 1.0, 1.2)
 # For several rows, days are added on which one asset's move has these probabilities.
@@ -41,8 +41,8 @@ _TAIL_PROBABILITIES = (3e-2, 1e-3, 3e-5, 1e-6, 3e-8, 1e-9)
 _KEPT_SHARE = 0.2
 _VARIATIONS = 8
 # It follows at most this many paths, and no sample of days or of paths is smaller than the second.
-_MOST_PATHS = 8000
-_FEWEST_PATHS = 2000
+_MAX_PATHS = 8000
+_MIN_PATHS = 2000
 
 
 class AssetMove(NamedTuple):
@@ -174,7 +174,7 @@ class Stress:
         own -= np.average(own, axis=0, weights=weights)
         deviations = own.std(axis=0)
         weighted = (own / deviations).T * weights
-        inverse = np.linalg.pinv(weighted @ (own / deviations), _LEAST_EIGENVALUE)
+        inverse = np.linalg.pinv(weighted @ (own / deviations), _MIN_EIGENVALUE)
         return (
             inverse @ np.einsum("kn,nj->kj", weighted, returns, dtype=float) / deviations[:, None]
         )
@@ -208,7 +208,7 @@ class _RareMoves:
         sampler = self._by_importance if self.market.horizon == 1 else self._by_subsets
         returns, weights = sampler(n)
         probability = batch_mean(weights)
-        if probability < LEAST_PROBABILITY:
+        if probability < MIN_PROBABILITY:
             return np.tile(self.stress.sizes, (n, 1)), Estimate(0.0)
         return returns[self.rng.permutation(resample(weights, n, self.rng))], probability
 
@@ -224,7 +224,7 @@ class _RareMoves:
         below = {}
         for i, probability in probabilities.items():
             variable = int(self.market.law.indices[self.columns[i]])
-            tail = min(max(probability, LEAST_PROBABILITY), 0.9)
+            tail = min(max(probability, MIN_PROBABILITY), 0.9)
             if self.stress.signs[i] < 0:
                 above[variable] = 1 - tail
             else:
@@ -234,7 +234,7 @@ class _RareMoves:
     def _weighted_days(self, boxes: list[Event], n: int) -> tuple[Floats, Floats]:
         """Draw residuals of ordinary days and of as many within the boxes, with their weights."""
         law = self.market.law
-        plain = whole_batches(min(n, max(USUAL_CELLS // 2 // law.copula.d, _FEWEST_PATHS)))
+        plain = whole_batches(min(n, max(USUAL_CELLS // 2 // law.copula.d, _MIN_PATHS)))
         each = whole_batches(plain // len(boxes) + 1)
         parts = [law.copula.sample(plain, self.rng)]
         drawn = []
@@ -260,7 +260,7 @@ class _RareMoves:
         count = len(stress.assets)
         sizes = self.conversion.to_book(np.pad(stress.sizes, (0, len(self.columns) - count)))
         surprises = sizes[:count] - self.market.expected_returns()[stress.assets]
-        levels = np.arange(0.5, _FEWEST_PATHS) / _FEWEST_PATHS
+        levels = np.arange(0.5, _MIN_PATHS) / _MIN_PATHS
         tails = np.empty((len(_SHARES_OF_MOVE), count))
         for i, j in enumerate(stress.assets):
             margin = self.market.law.margins[j]
@@ -281,7 +281,7 @@ class _RareMoves:
         """
         horizon = self.market.horizon
         rng = self.rng
-        n = whole_batches(max(min(n, 10 * _MOST_PATHS // horizon, _MOST_PATHS), _FEWEST_PATHS))
+        n = whole_batches(max(min(n, 10 * _MAX_PATHS // horizon, _MAX_PATHS), _MIN_PATHS))
         stressed = range(len(self.stress.assets))
         boxes = [self._box({i: tail}) for i in stressed for tail in _TAIL_PROBABILITIES]
         days, weights = self._weighted_days(boxes, 5 * n)
@@ -296,7 +296,7 @@ class _RareMoves:
             threshold = min(float(np.quantile(scores[probabilities > 0], 1 - _KEPT_SHARE)), 0)
             passed = scores >= threshold
             probabilities *= np.resize(passed.reshape(-1, BATCHES).mean(axis=0), n)
-            if probabilities.mean() < LEAST_PROBABILITY or threshold <= previous:
+            if probabilities.mean() < MIN_PROBABILITY or threshold <= previous:
                 probabilities[:] = 0
                 break
             kept = _by_batch(np.where(passed, 1, 1e-300), n, rng)

@@ -27,7 +27,7 @@ from mixdirpy.results.groups import leading
 # By default, a fit simulates at least this many days.
 _DRAWS = 10_000
 # This many groups are followed, beside the whole market.
-_MOST_GROUPS = 8
+_MAX_GROUPS = 8
 # The value at risk on an asset's ordinary days is taken from this many of the draws.
 _ORDINARY_DRAWS = 2000
 # The correlations are renewed after this many rows, and the volatilities after each.
@@ -139,7 +139,7 @@ def risk_history(
     assets = label_index(history.labels)
     thresholds = (-history.gains(history.losses.iloc[: fit.window])).quantile(crash_level)
     first, _ = fit.market(walk.segments[0])
-    largest = leading(first.law.result.groups, _MOST_GROUPS) if first.law.result else {}
+    largest = leading(first.law.result.groups, _MAX_GROUPS) if first.law.result else {}
     groups = label_index(dict.fromkeys([first.history.labels, *largest]), "group")
     members = np.array([assets.isin(group) for group in groups], np.float32)
     measure = partial(_measures, level, thresholds.to_numpy(), members)

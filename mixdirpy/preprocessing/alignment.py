@@ -24,13 +24,13 @@ _CLOSED_DAY_VARIANCE = 1 / 3
 # This many factors stand for the open markets.
 _FACTORS = 15
 # Every series keeps at least this share of its variance to itself, which steadies the regression.
-_LEAST_OWN_SHARE = 0.02
+_MIN_OWN_SHARE = 0.02
 # A pause is a night if it lasts this many hours, which no lunch does, and twice the usual step.
 _SHORTEST_NIGHT = 4
 # Each series' ratio is shrunk towards that of all series, as if by this many more nights.
 _PRIOR_NIGHTS = 10
 # The weekday helps to tell what comes next, once this many weeks have had a row at that time.
-_FEWEST_WEEKS = 3
+_MIN_WEEKS = 3
 
 
 class Closures:
@@ -88,7 +88,7 @@ class Nights:
         elapsed = (self.times - self.times[openings]) / pd.Timedelta(days=1)
         alike = np.abs(elapsed[:-1] - elapsed[-1]) < self.step / 2
         same_weekday = alike & (self.times[:-1].day_of_week == self.times[-1].day_of_week)
-        earlier = np.flatnonzero(same_weekday if same_weekday.sum() >= _FEWEST_WEEKS else alike)
+        earlier = np.flatnonzero(same_weekday if same_weekday.sum() >= _MIN_WEEKS else alike)
         if not len(earlier):
             return np.zeros(count, dtype=bool)
         return np.mean([np.resize(self.rows[row + 1 :], count) for row in earlier], axis=0) > 0.5
@@ -240,7 +240,7 @@ def _expected_news(news: Floats, rows: np.ndarray, fitted_rows: int) -> Floats:
     units[units == 0] = 1
     variances, vectors = principal_components(fitted / (units * np.sqrt(shares)), _FACTORS)
     loadings = vectors * np.sqrt(variances)
-    own = np.maximum(1 - np.square(loadings).sum(axis=1), _LEAST_OWN_SHARE)
+    own = np.maximum(1 - np.square(loadings).sum(axis=1), _MIN_OWN_SHARE)
     weighted = loadings / own[:, None]
     scores = news[rows] / units
     information = np.tensordot(~np.isnan(scores), weighted[:, :, None] * loadings[:, None], axes=1)

@@ -40,7 +40,7 @@ _BATCH_VALUES = 40_000
 # A residual above the first number is an artefact if the volatility before it had sunk below the
 # second times its median.
 _LARGEST_RESIDUAL = 15.0
-_LEAST_VOLATILITY = 0.25
+_MIN_VOLATILITY = 0.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -362,7 +362,7 @@ def _fit_batch(series: Floats, ar: int, gjr: bool, student: bool) -> tuple[np.nd
     residuals = shocks / volatility[:, :-1]
     collapsed = np.zeros(len(series), dtype=bool)
     for j, t in np.argwhere(np.abs(residuals) > _LARGEST_RESIDUAL):
-        collapsed[j] |= volatility[j, t] < _LEAST_VOLATILITY * np.nanmedian(volatility[j])
+        collapsed[j] |= volatility[j, t] < _MIN_VOLATILITY * np.nanmedian(volatility[j])
     params[:, [0, ar + 1]] *= units ** [1, 2]  # mu and omega
     if student:
         params[:, -1] = 1 / params[:, -1]  # the optimiser has 1 / nu

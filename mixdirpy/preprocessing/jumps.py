@@ -39,7 +39,7 @@ _HIGH_VOLATILITY = 0.06
 _RECENT_ROWS = 20
 
 # Real prices do go there and back by less than this, as in a flash crash.
-_LEAST_SPIKE = math.log(1.45)
+_MIN_SPIKE = math.log(1.45)
 # A spike must also be so many standard deviations.
 _SPIKE_SCORE = 15
 _DECADE = math.log(10)
@@ -55,7 +55,7 @@ _SPLIT_RATES = {
 _TEN_YEARS = 2500
 _SPLIT_MOVES = np.log([old / new for new, old in _SPLIT_RATES])
 # The smallest split, 5 for 4, moves the logarithm by 0.22, give or take that day's own move.
-_LEAST_SPLIT = 0.19
+_MIN_SPLIT = 0.19
 # The tail of the real moves is a power law of this index. It starts at the move of this rank
 # among those of so many rows on each side.
 _TAIL_INDEX = 3
@@ -66,7 +66,7 @@ _SPLITTING_PRICE = 20
 # A jump is a likely split above the first odds, which are more than even, since to remove a real
 # crash is the worse mistake. Below the second, it is real beyond doubt.
 _LIKELY_ODDS = 1.5
-_LEAST_ODDS = 0.02
+_MIN_ODDS = 0.02
 
 
 @dataclass(eq=False)
@@ -171,7 +171,7 @@ def _is_failure(moves: Floats, row: int) -> bool:
 
 def without_spikes(quotes: Quotes, policy: str, audit: Audit, units_only: bool = False) -> Quotes:
     """Divide out the mistakes of units. Refuse any other spike, or leave it out if so asked."""
-    columns = np.flatnonzero((np.abs(quotes.moves) > _LEAST_SPIKE).any(axis=0))
+    columns = np.flatnonzero((np.abs(quotes.moves) > _MIN_SPIKE).any(axis=0))
     spikes = [spike for column in columns.tolist() for spike in _spikes(quotes, column)]
     if units_only:
         spikes = [x for x in spikes if x.odds == np.inf and abs(x.excess) > _DECADE]
@@ -190,7 +190,7 @@ def without_spikes(quotes: Quotes, policy: str, audit: Audit, units_only: bool =
 def _spikes(quotes: Quotes, column: int) -> Iterator[Jump]:
     """Yield the spikes of a column. Those that are not certainly wrong have even odds."""
     moves = quotes.moves[:, column]
-    is_jump = np.abs(moves) > _LEAST_SPIKE
+    is_jump = np.abs(moves) > _MIN_SPIKE
     ordinary = np.where(is_jump, np.nan, moves)
     jumps = np.flatnonzero(is_jump).tolist()
     while jumps:
@@ -282,7 +282,7 @@ def _rules_forecast(jump: Jump, moves: Floats) -> bool:
 
 def _possible_splits(quotes: Quotes) -> list[Jump]:
     """Return the moves that could be splits, oldest first."""
-    positions = np.argwhere(np.abs(quotes.moves) > _LEAST_SPLIT).tolist()
+    positions = np.argwhere(np.abs(quotes.moves) > _MIN_SPLIT).tolist()
     jumps = [jump for row, column in positions if (jump := _as_split(quotes, row, column))]
     if not jumps:
         return []
@@ -298,7 +298,7 @@ def _possible_splits(quotes: Quotes) -> list[Jump]:
             price = quotes.price_before(jump.first, jump.column)
             rarity = np.clip((price / _SPLITTING_PRICE) ** 2, 0.1, 1)
             jump.odds *= rarity ** -np.sign(quotes.moves[jump.first, jump.column])
-    return [x for x in jumps if x.odds > _LEAST_ODDS and (x.first, x.column) not in quotes.real]
+    return [x for x in jumps if x.odds > _MIN_ODDS and (x.first, x.column) not in quotes.real]
 
 
 def _as_split(quotes: Quotes, row: int, column: int) -> Jump | None:
@@ -312,7 +312,7 @@ def _as_split(quotes: Quotes, row: int, column: int) -> Jump | None:
     others = np.delete(quotes.moves[row], column)
     others = others[~np.isnan(others)]
     market = np.median(others) if len(others) else 0.0
-    if abs(market) > _LEAST_SPLIT:
+    if abs(market) > _MIN_SPLIT:
         # A move that most series share is a crash, unless all prices changed their unit at once.
         is_unit = (abs(_SPLIT_MOVES - market) < 2 * volatility) & (abs(_SPLIT_MOVES) >= np.log(2))
         if abs(move - market) < abs(move) / 2 and not is_unit.any():
@@ -327,13 +327,13 @@ def _as_split(quotes: Quotes, row: int, column: int) -> Jump | None:
     # The density of a real move is that of Pareto's law, scaled by the unrest of the days nearby.
     sizes = np.sort(_sizes_around(series, row, row, _TAIL_ROWS))
     nearby = _sizes_around(series, row, row, _AFTERSHOCK_ROWS)
-    unrest = nearby.mean() / np.minimum(sizes, _LEAST_SPLIT).mean() if len(nearby) else 1.0
+    unrest = nearby.mean() / np.minimum(sizes, _MIN_SPLIT).mean() if len(nearby) else 1.0
     scale = max(sizes[-_TAIL_RANK], volatility) * max(unrest, 0.8)
     tail_share = _TAIL_RANK / len(sizes) / 2
     as_real = tail_share * _TAIL_INDEX / abs(move) * (scale / abs(move)) ** _TAIL_INDEX
     best = as_split.argmax()
     odds = as_split[best] / as_real
-    if not odds > _LEAST_ODDS:
+    if not odds > _MIN_ODDS:
         return None
     new, old = list(_SPLIT_RATES)[best]
     detail = f"{quotes.describe(row, column)}, as in a {new}-for-{old} split"

@@ -21,7 +21,7 @@ from mixdirpy._utils.checks import Floats
 from mixdirpy.preprocessing.factors import principal_components, sizes_and_volatility
 
 # There are few time zones, and few kinds of asset within each.
-_MOST_LEADS = 6
+_MAX_LEADS = 6
 # Each series is compared with this many principal components, in place of all other series.
 _PROBES = 4
 # A table with no lead is given one with at most this probability, by Bonferroni's bound.
@@ -30,8 +30,8 @@ _SIGNIFICANCE = 0.01
 _JOINING_SCORE = 3.0
 # Thin trading and smoothing give the series of one market lagged correlations up to about the
 # first number, or up to the second times their correlation on the same day.
-_LEAST_CORRELATION = 0.08
-_LEAST_SHARE = 0.22
+_MIN_CORRELATION = 0.08
+_MIN_SHARE = 0.22
 # Followers have already seen part of their leaders' last move. So many principal components of
 # their own last moves tell which part.
 _OWN_COMPONENTS = 3
@@ -134,7 +134,7 @@ def find_leads(moves: Floats) -> Leads:
     probes = principal_components(scores, _PROBES)[1]
     news = scores
     chosen: list[tuple[Floats, np.ndarray]] = []
-    while len(chosen) < _MOST_LEADS and (lead := _strongest_lead(news, scores, probes)):
+    while len(chosen) < _MAX_LEADS and (lead := _strongest_lead(news, scores, probes)):
         chosen.append(lead)
         weights, follows = _predictors(chosen, scores)
         more = _fitted(centred, absent, volatility, weights / sizes[:, None], follows, len(chosen))
@@ -223,7 +223,7 @@ def _lag(later: Floats, earlier: Floats, standard_errors: float) -> tuple[Floats
     ahead = later[:-1].T @ earlier[1:] / lengths
     same_row = later.T @ earlier / lengths
     error = np.sqrt(later_squares[1:].T @ earlier_squares[:-1]) / lengths
-    thin_trading = np.maximum(_LEAST_SHARE * np.abs(same_row), _LEAST_CORRELATION)
+    thin_trading = np.maximum(_MIN_SHARE * np.abs(same_row), _MIN_CORRELATION)
     persistence = np.einsum("tj,tj->j", later[1:], later[:-1]) / (later_squares.sum(axis=0) + 1e-9)
     own_lag = np.maximum(np.sign(behind) * ahead, np.sign(behind) * same_row * persistence[:, None])
     excess = np.abs(behind) - own_lag.clip(0) - np.maximum(standard_errors * error, thin_trading)

@@ -18,7 +18,7 @@ from mixdirpy.reading.screening.checks import Choices, record_choices, without_c
 Table: TypeAlias = pd.DataFrame | pd.Series | np.ndarray
 
 # Among fewer distinct rows than this, all may come equally often by chance.
-_FEWEST_DISTINCT = 20
+_MIN_DISTINCT = 20
 
 
 def as_series_frame(data: ArrayLike | pd.DataFrame, choices: Choices, audit: Audit) -> pd.DataFrame:
@@ -88,7 +88,7 @@ def _copies(frame: pd.DataFrame) -> np.ndarray:
     if np.count_nonzero(first_column == first_column[0]) != 1:  # which is quick to rule out
         hashes = pd.util.hash_pandas_object(frame, index=False)
         rows = hashes.groupby(hashes.to_numpy())
-        if rows.ngroups >= _FEWEST_DISTINCT:
+        if rows.ngroups >= _MIN_DISTINCT:
             return rows.cumcount().to_numpy() % np.gcd.reduce(rows.size().to_numpy()) > 0
     return np.zeros(len(frame), dtype=bool)
 

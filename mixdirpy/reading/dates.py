@@ -26,7 +26,7 @@ from mixdirpy.reading.calendars import (
     unix_times,
 )
 from mixdirpy.reading.cells import Kind, any_number, label, seconds_of_day, split_date
-from mixdirpy.reading.grid import FEWEST_ROWS, Column, Table
+from mixdirpy.reading.grid import MIN_ROWS, Column, Table
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 
@@ -100,7 +100,7 @@ def holds_dates(column: Column, role: str) -> bool:
     if is_sorted(values):
         return column.position == 0 or is_named or len(values) >= 5
     # Numbers such as 20240131 are no measurements in any order, but a Unix time can be one.
-    is_compact = times.offsets is None and values.min() > 1e5 and len(values) >= 3 * FEWEST_ROWS
+    is_compact = times.offsets is None and values.min() > 1e5 and len(values) >= 3 * MIN_ROWS
     return is_compact or _runs_on(values)
 
 
@@ -123,7 +123,7 @@ def _finite(column: Column) -> np.ndarray:
 def _runs_on(values: np.ndarray) -> bool:
     """Tell whether values keep their direction, but for a new start of the year or of a series."""
     steps = np.diff(values)
-    return max((steps >= 0).sum(), (steps <= 0).sum()) >= max(FEWEST_ROWS, 0.75 * len(steps))
+    return max((steps >= 0).sum(), (steps <= 0).sum()) >= max(MIN_ROWS, 0.75 * len(steps))
 
 
 def _is_clock(column: Column) -> bool:
@@ -149,7 +149,7 @@ def _holds_years(column: Column) -> bool:
     if column.role in ("year", *words.TIME_ROLES):
         return are_whole or is_sorted(values)
     steps = np.abs(np.diff(values))
-    has_small_steps = len(values) >= FEWEST_ROWS and steps.any() and np.mean(steps <= 1) >= 0.8
+    has_small_steps = len(values) >= MIN_ROWS and steps.any() and np.mean(steps <= 1) >= 0.8
     return are_whole and is_sorted(values) and bool(has_small_steps)
 
 
@@ -167,7 +167,7 @@ def _counts_rows(column: Column) -> bool:
     if not (are_whole and is_sorted(values) and steps.all()):
         return False
     is_first = column.position == 0 and len(values) >= 5 and values.min() in (0, 1)
-    is_dense = len(values) >= FEWEST_ROWS and np.mean(steps == 1) >= 0.6
+    is_dense = len(values) >= MIN_ROWS and np.mean(steps == 1) >= 0.6
     return column.role == "counter" or is_dense or (is_first and (steps == 1).all())
 
 
@@ -188,7 +188,7 @@ def _named_parts(counts: list[Column]) -> dict[str, Column]:
 def _unnamed_parts(counts: list[Column]) -> dict[str, Column]:
     """Find years, months and days under any names: neighbours that give mostly successive days."""
     for a, b, c in zip(counts, counts[1:], counts[2:], strict=False):
-        if a.position >= 6 or c.position > a.position + 2 or len(a.cells) < FEWEST_ROWS:
+        if a.position >= 6 or c.position > a.position + 2 or len(a.cells) < MIN_ROWS:
             continue
         for year, month, day in ((a, b, c), (c, b, a), (c, a, b)):
             if not are_years(year.numbers):
@@ -452,7 +452,7 @@ def _repeats_dates(column: Column, times: np.ndarray) -> bool:
         is_weekday = values.max() <= 7 and not np.ptp((values - stamps.day_of_week) % 7)
         is_year = np.abs(values - stamps.year).max() <= 1  # a water year is ahead for some months
         return is_weekday or is_year or any((values == part).all() for part in parts)
-    if values.min() < (1500 if len(values) >= FEWEST_ROWS else 1e8):
+    if values.min() < (1500 if len(values) >= MIN_ROWS else 1e8):
         return False
     seconds = times[rows].astype(float) / 1e6
     slack = min(1.5 * DAY, np.ptp(seconds) / 10)

@@ -18,7 +18,7 @@ from mixdirpy.reading import words
 from mixdirpy.reading.cells import Kind, any_number, is_missing, is_padded, is_value, kind_of, label
 
 #: In fewer rows than this, a variable may by chance look like a counter, a constant or a low price.
-FEWEST_ROWS = 10
+MIN_ROWS = 10
 #: This many rows and columns show what a row of data looks like, however large the table is.
 SAMPLED = 40
 # A measurement with a unit, a flag or a bound, such as "12.3 m", "4.5E" or "<0.1".
@@ -246,7 +246,7 @@ class Table:
     def measured(self) -> list[Column]:
         """Return the variables but for flags, empty columns and constants such as a latitude."""
         filled = [column for column in self.variables if column.kind is Kind.NUMBER]
-        is_short = len(self.grid.lines) < FEWEST_ROWS
+        is_short = len(self.grid.lines) < MIN_ROWS
         varying = [column for column in filled if is_short or not column.is_constant]
         unflagged = [column for column in varying if not words.FLAG.fullmatch(column.name)]
         return unflagged or varying or filled

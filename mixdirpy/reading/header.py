@@ -18,7 +18,7 @@ from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import marks, words
 from mixdirpy.reading.cells import Kind, is_missing, is_value, kind_of, label
-from mixdirpy.reading.grid import FEWEST_ROWS, SAMPLED, Grid, Row, Sheet, Table, grid_of, padded
+from mixdirpy.reading.grid import MIN_ROWS, SAMPLED, Grid, Row, Sheet, Table, grid_of, padded
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 
@@ -246,7 +246,7 @@ def _settle_header(block: Block, shape: _Shape, separator: str | None) -> None:
     has_corner = first.cells[0] == "" and all(row.cells[0] != "" for row in rest)
     if has_corner or (are_successive and (names[0] == "0" or (names[0] == "1" and has_fractions))):
         block.header.append(block.body.pop(0))
-    elif has_fractions and len(rest) >= FEWEST_ROWS:
+    elif has_fractions and len(rest) >= MIN_ROWS:
         advice = option("header", first.line) + " or " + option("header", 0)
         raise InputError(
             f"{place} has only whole numbers, unlike the rest, so it can be names or data; set "

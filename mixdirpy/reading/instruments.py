@@ -10,7 +10,7 @@ import pandas as pd
 
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading.grid import FEWEST_ROWS, Column, Table, levels_of
+from mixdirpy.reading.grid import MIN_ROWS, Column, Table, levels_of
 from mixdirpy.reading.words import key, price_field
 
 # The pattern of a low and a high is looked for in this many of the latest rows.
@@ -66,7 +66,7 @@ def find_bars(values: np.ndarray) -> list[int]:
     The low and the high are columns that closely bracket the two others.
     """
     # Among many series, four fall into the pattern by chance for some weeks.
-    fewest = FEWEST_ROWS if values.shape[1] <= 8 else 20 if values.shape[1] <= 16 else 150
+    fewest = MIN_ROWS if values.shape[1] <= 8 else 20 if values.shape[1] <= 16 else 150
     usable = np.flatnonzero((values > 0).sum(axis=0) >= fewest)
     # The four prices are neighbours in the order of size.
     order = usable[np.argsort(np.nanmean(values[:, usable], axis=0), kind="stable")]
@@ -81,7 +81,7 @@ def _between(values: np.ndarray, low: int, high: int, others: np.ndarray) -> lis
     """Return the bars, if two of the `others` move between a low and a high like open and close."""
     span = values[:, high] - values[:, low]
     rows = (span > 0) & (values[:, low] > 0)
-    if rows.sum() < FEWEST_ROWS or (span < 0).sum() > 0.02 * rows.sum():
+    if rows.sum() < MIN_ROWS or (span < 0).sum() > 0.02 * rows.sum():
         return []
     values = values[rows]
     span = span[rows]
@@ -165,7 +165,7 @@ def closing_price(names: list[str], values: np.ndarray) -> int | None:
     for j, field in enumerate(fields):
         both = (values[:, j] > 0) & (values[:, close] > 0)
         factor = values[both, j] / values[both, close]
-        if not field and len(factor) >= FEWEST_ROWS and 0.01 < factor.min() < 0.999:
+        if not field and len(factor) >= MIN_ROWS and 0.01 < factor.min() < 0.999:
             moves = np.median(np.abs(np.diff(np.log(values[both, close]))))
             steady = np.median(np.abs(np.diff(np.log(factor)))) < moves / 30
             if steady and 0.5 < factor[-1] < 1.001 and factor[-1] > 0.999 * factor[0]:

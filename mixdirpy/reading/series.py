@@ -16,7 +16,7 @@ from mixdirpy._utils.messages import fill_in, keyword, option
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import header, instruments, words
-from mixdirpy.reading.grid import FEWEST_ROWS, Column, Table
+from mixdirpy.reading.grid import MIN_ROWS, Column, Table
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 from mixdirpy.reading.words import key
@@ -225,7 +225,7 @@ def _long_pieces(table: Table, options: Options) -> list[Piece]:
     values = pd.DataFrame({column.position: column.values for column in columns})
     groups = values.groupby(series, sort=False)
     is_fixed = (groups.max() == groups.min()).all()
-    columns = [x for x in columns if not is_fixed[x.position] or n < FEWEST_ROWS] or columns
+    columns = [x for x in columns if not is_fixed[x.position] or n < MIN_ROWS] or columns
     if quantity is None:
         parts = sorted(groups.indices.items(), key=lambda part: part[1][0])
         return [Piece(name, x.name, table, x, rows) for name, rows in parts for x in columns]

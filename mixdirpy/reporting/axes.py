@@ -22,9 +22,9 @@ BLUE, ORANGE, INK, FAINT = "#3a76af", "#d2691e", "#22303c", "#dde2e7"
 # No figure grows beyond this many inches; its text shrinks instead.
 LARGEST = 24.0
 # More variables than this are not named one by one.
-MOST_NAMES = 60
+MAX_NAMES = 60
 # More points than this would make a heavy page as vectors, so they are drawn as pixels.
-MOST_POINTS = 5000
+MAX_POINTS = 5000
 # As the `ax` of a plot, this asks for a new figure that pyplot neither shows nor keeps.
 OFFSCREEN: Any = object()
 
@@ -68,7 +68,7 @@ def name_ticks(axis: Axis, positions: Any, names: list[str], **style: Any) -> No
 
 def name_variables(ax: Axes, axis: Axis, labels: Sequence[Hashable]) -> None:
     """Put a tick for each variable on one axis, unless they are too many to read."""
-    if len(labels) > MOST_NAMES:
+    if len(labels) > MAX_NAMES:
         axis.set_ticks([])
         axis.set_label_text(f"{len(labels):,} variables, ordered by group")
         return

@@ -19,7 +19,7 @@ from mixdirpy.reporting import axes
 from mixdirpy.reporting.axes import BLUE, INK, ORANGE, axes_for, check_kind, unpack
 from mixdirpy.reporting.group_plots import name_rows
 from mixdirpy.results.diagnostics import checked_pairs
-from mixdirpy.results.groups import MOST_GROUPS, group_name, leading, order_by_group, positions_of
+from mixdirpy.results.groups import MAX_GROUPS, group_name, leading, order_by_group, positions_of
 from mixdirpy.results.joint_counts import Sets, chances, joint_rows, shared_rows, squared_totals
 from mixdirpy.results.result import Result
 from mixdirpy.results.summary.words import quantile_text
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 # A larger set seldom exceeds as a whole, so its curve is the mean of some of its pairs.
 LARGEST_WHOLE_SET = 5
 # The data are shown up to the level that each variable exceeds this many times.
-LEAST_DEPTH = 10
+MIN_DEPTH = 10
 
 
 def _recorded_chi(result: Result) -> Floats:
@@ -74,7 +74,7 @@ def chi(result: Result, *, ax: Axes | None = None) -> Axes:
     y = result.fitted_chi[upper][known]
     area, opacity = (32, 0.85) if len(x) <= 100 else (12, 0.5)
     drawn = np.arange(len(x))
-    if crowded := len(x) > axes.MOST_POINTS:
+    if crowded := len(x) > axes.MAX_POINTS:
         # Points that would cover each other are drawn once.
         area = 5
         drawn = np.unique(np.round(x * 300) * 301 + np.round(y * 300), return_index=True)[1]
@@ -134,7 +134,7 @@ def chi_matrix(result: Result, *, ax: Axes | None = None) -> Axes:
     top = max(np.nanquantile(values, 0.999), 0.1)
     image = ax.imshow(values, "Blues", vmin=0, vmax=top, interpolation="none")
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="χ: empirical below, fitted above")
-    for group in leading(result.groups, MOST_GROUPS):
+    for group in leading(result.groups, MAX_GROUPS):
         indices = positions_of(group, labels)
         side = len(indices)
         if 0 < side < len(order) and indices[-1] - indices[0] == side - 1:
@@ -190,7 +190,7 @@ def chi_by_level(
     if how is not None:
         largest_whole = sample.d if check_choice("how", how, ("all", "pairs")) == "all" else 2
     deepest = sample.n / 5
-    depths = np.unique(np.geomspace(min(LEAST_DEPTH, deepest / 2), deepest, 7).round()).astype(int)
+    depths = np.unique(np.geomspace(min(MIN_DEPTH, deepest / 2), deepest, 7).round()).astype(int)
     shares = np.r_[depths[0] / 8, depths[0] / 3, depths] / sample.n
 
     ax = axes_for(ax, (9.0, 4.2))
@@ -226,7 +226,7 @@ def _usual_sets(result: Result) -> Sets:
     order = np.argsort(-fitted[np.triu_indices(len(fitted), 1)], kind="stable")
     pairs = checked_pairs(result.findings)[order]
     chosen = pairs[[0, len(pairs) // 2, -1]].tolist()
-    wide = [group for group in leading(result.groups, MOST_GROUPS) if len(group) > 2]
+    wide = [group for group in leading(result.groups, MAX_GROUPS) if len(group) > 2]
     wide.sort(key=len, reverse=True)
     chosen += [positions_of(wide[i], result.labels) for i in (0, len(wide) // 2, -1) if wide]
     return tuple(dict.fromkeys(map(tuple, chosen)))

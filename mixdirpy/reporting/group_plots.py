@@ -14,9 +14,9 @@ from mixdirpy.laws.events import Event, positions
 from mixdirpy.laws.tightness import UNDECIDED
 from mixdirpy.reading.coordinates import as_places
 from mixdirpy.reporting import axes
-from mixdirpy.reporting.axes import INK, MOST_NAMES, longest, tick_names, unpack, verbatim
+from mixdirpy.reporting.axes import INK, MAX_NAMES, longest, tick_names, unpack, verbatim
 from mixdirpy.results.groups import (
-    MOST_GROUPS,
+    MAX_GROUPS,
     TABLE_DRAWS,
     group_name,
     leading,
@@ -62,7 +62,7 @@ def pair_grid(result: Result, level: float, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def groups(result: Result, *, most: int = MOST_GROUPS, ax: Axes | None = None) -> Axes:
+def groups(result: Result, *, most: int = MAX_GROUPS, ax: Axes | None = None) -> Axes:
     """Plot each group as a bar over the variables that it holds, coloured by its verdict.
 
     The variables are ordered by group, and a group comes below those that hold it.
@@ -94,7 +94,7 @@ def groups(result: Result, *, most: int = MOST_GROUPS, ax: Axes | None = None) -
     d = len(labels)
     names = [group_name(result.findings, group, width=36) for group in outer]
     statuses = [status_text(result.findings, group) for group in outer]
-    tick_inches = 0.08 * longest(tick_names(labels)) if d <= MOST_NAMES else 0
+    tick_inches = 0.08 * longest(tick_names(labels)) if d <= MAX_NAMES else 0
     width = 0.6 + 0.075 * longest(names) + min(max(0.2 * d, 3.2), 7)
     height = 1.0 + tick_inches + 0.24 * max(len(outer), 2)
     ax = axes.axes_for(ax, (width, min(height, axes.LARGEST)))
@@ -117,12 +117,12 @@ def groups(result: Result, *, most: int = MOST_GROUPS, ax: Axes | None = None) -
 
 def name_rows(ax: Axes, result: Result, labels: list[Hashable]) -> None:
     """Name the variables on the y axis or, if they are many, groups that leave each other room."""
-    if len(labels) <= MOST_NAMES:
+    if len(labels) <= MAX_NAMES:
         axes.name_variables(ax, ax.yaxis, labels)
         return
     room = len(labels) * 0.16 / axes.inches(ax)[1]
     ticks: dict[float, str] = {}
-    for group in sorted(leading(result.groups, MOST_GROUPS), key=len, reverse=True):
+    for group in sorted(leading(result.groups, MAX_GROUPS), key=len, reverse=True):
         indices = positions_of(group, labels)
         middle = float(np.median(indices or 0))
         if 0 < len(indices) <= len(labels) / 2 and all(abs(middle - y) > room for y in ticks):
@@ -179,7 +179,7 @@ def station_map(
     xlabel, ylabel = ("longitude", "latitude") if in_degrees else ("x", "y")
     ax.set(aspect=aspect, xlabel=xlabel, ylabel=ylabel)
     ax.margins(0.12)
-    if len(xy) <= MOST_NAMES:
+    if len(xy) <= MAX_NAMES:
         _name_stations(ax, xy, aspect, tick_names(result.labels))
     return ax
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # A path of more values of k than this has no figures in its cells, and fewer ticks.
-MOST_TICKS = 12
+MAX_TICKS = 12
 MARKERS = {"lasting": "s", "undecided": "o", "fading": "v"}
 
 
@@ -60,7 +60,7 @@ def k_path(path: KPath, ax: Axes | None = None, *, most: int = 20, show: str | N
     top = values.max()
     cells = np.ma.masked_equal(values, 0)
     mesh = ax.pcolormesh(cells, cmap="Blues", vmin=-0.3 * top, vmax=top, edgecolors="white")
-    if len(path.ks) <= MOST_TICKS:
+    if len(path.ks) <= MAX_TICKS:
         for s, i in np.argwhere(values > 0):
             ink = "white" if values[s, i] > 0.55 * top else "black"
             text = f"{values[s, i]:.2f}" + ("" if statuses is None else f" {statuses[s, i][0]}")
@@ -68,7 +68,7 @@ def k_path(path: KPath, ax: Axes | None = None, *, most: int = 20, show: str | N
         ax.set_title(title)
     else:
         ax.figure.colorbar(mesh, ax=ax, label=quantity).ax.set_ylim(0, top)
-    ticks = _tick_indices(len(path.ks), MOST_TICKS)
+    ticks = _tick_indices(len(path.ks), MAX_TICKS)
     ax.set_xticks(ticks + 0.5, [str(path.ks[i]) for i in ticks])
     axes.name_ticks(ax.yaxis, np.arange(len(names)) + 0.5, names)
     ax.set(xlabel="k, the number of extremes of each variable", ylim=(len(names), 0))

@@ -12,7 +12,7 @@ from mixdirpy._utils.names import direction_text, label_text, level_text, shorte
 from mixdirpy.laws.events import positions
 from mixdirpy.portfolio.coverage import Backtest
 from mixdirpy.portfolio.risk import PortfolioRisk
-from mixdirpy.portfolio.summary.tables import MOST_ROWS, Largest, largest_groups, part_cells
+from mixdirpy.portfolio.summary.tables import MAX_ROWS, Largest, largest_groups, part_cells
 from mixdirpy.portfolio.summary.wording import amount
 from mixdirpy.portfolio.through_time import RiskHistory
 from mixdirpy.preprocessing.times import row_times
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # More lines than this cannot be told apart.
-_MOST_LINES = 6
+_MAX_LINES = 6
 
 
 def _mark_losses(axis: Any, in_money: bool) -> None:
@@ -80,9 +80,9 @@ def contributions(risk: PortfolioRisk, by: str = "group", ax: Axes | None = None
     """
     check_kind("risk", risk, PortfolioRisk, "portfolio_risk()")
     if check_choice("by", by, ("group", "asset")) == "group":
-        top = largest_groups(risk, MOST_ROWS)
+        top = largest_groups(risk, MAX_ROWS)
     else:
-        top = Largest(risk.assets[risk._book.held], MOST_ROWS)
+        top = Largest(risk.assets[risk._book.held], MAX_ROWS)
     parts = top.column()
     label = f"part of the expected shortfall of {amount(risk.es, risk.in_money)}"
     # One bar for hundreds of small parts would leave no room for the largest.
@@ -112,7 +112,7 @@ def crash_chance(history: RiskHistory, ax: Axes | None = None) -> Axes:
     'chance that most crash'
     """
     check_kind("history", history, RiskHistory, "risk_history()")
-    table = history.crash.iloc[:, :_MOST_LINES]
+    table = history.crash.iloc[:, :_MAX_LINES]
     groups = [direction_text(group, len(history.thresholds)) for group in table.columns[1:]]
     names = ["the whole market", *groups]
     return _lines(ax, table, names, "chance that most crash", False, color=INK, zorder=3)
@@ -133,7 +133,7 @@ def systemic_risk(
     titles = {"covar": "CoVaR", "delta_covar": "ΔCoVaR", "mes": "MES"}
     table = getattr(history, check_choice("measure", measure, titles))
     if assets is None:
-        assets = list(table.max().nlargest(_MOST_LINES).index)
+        assets = list(table.max().nlargest(_MAX_LINES).index)
     table = table.iloc[:, positions("assets", assets, tuple(table.columns))]
     names = list(map(label_text, table.columns))
     quantity = f"{titles[measure]} at {level_text(history.level)}"

@@ -10,7 +10,7 @@ from mixdirpy._utils.text import Table
 from mixdirpy.portfolio.coverage import Backtest
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.summary.tables import (
-    MOST_ROWS,
+    MAX_ROWS,
     Largest,
     amount_cells,
     move_cells,
@@ -40,7 +40,7 @@ class Briefing(NamedTuple):
     history: RiskHistory | None
     trades: Mapping[str, PortfolioRisk]
 
-    def first_tables(self, with_hedges: bool, most: int = MOST_ROWS) -> list[Titled]:
+    def first_tables(self, with_hedges: bool, most: int = MAX_ROWS) -> list[Titled]:
         """Return what changed, where the risk sits, and what to do."""
         risk = self.risk
         titled = []
@@ -111,7 +111,7 @@ def _reverse_stress(risk: PortfolioRisk, moves: pd.Series) -> Titled:
         f" {probability_text(moves.attrs['probability'])}, and {part / loss:.0%} of it"
         f" comes from {group_name(risk, group)}."
     )
-    losses = (-moves * risk.weights).sort_values(key=abs, ascending=False).head(MOST_ROWS)
+    losses = (-moves * risk.weights).sort_values(key=abs, ascending=False).head(MAX_ROWS)
     return title, table_of(
         {
             "asset": map(label_text, losses.index),
@@ -128,10 +128,10 @@ def _replay(risk: PortfolioRisk, days: str, losses: pd.Series) -> Titled:
     held = held.sort_values(key=abs, ascending=False)
     names = [
         label_text(label) + (" (estimated)" if label in estimated else "")
-        for label in held.index[:MOST_ROWS]
+        for label in held.index[:MAX_ROWS]
     ]
-    sizes = held.tolist()[:MOST_ROWS]
-    if len(rest := held.iloc[MOST_ROWS:]):
+    sizes = held.tolist()[:MAX_ROWS]
+    if len(rest := held.iloc[MAX_ROWS:]):
         count = rest.index.isin(estimated).sum()
         names.append(counted(len(rest), "other") + (f" ({count:,} estimated)" if count else ""))
         sizes.append(rest.sum())

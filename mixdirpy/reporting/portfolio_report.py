@@ -23,7 +23,7 @@ from mixdirpy.reporting.portfolio_briefing import Briefing
 from mixdirpy.reporting.report import data_section
 
 # A table below the first screen has up to this many rows.
-_MOST_ROWS = 25
+_MAX_ROWS = 25
 # So many rows of each table fit on the first screen.
 _FIRST_ROWS = 5
 
@@ -138,10 +138,10 @@ def _panels(briefing: Briefing) -> str:
 
 
 def _sources(risk: PortfolioRisk) -> str:
-    assets = [table_html(tables.asset_table(risk, _MOST_ROWS))]
-    if (count := len(risk.assets)) > _MOST_ROWS + 1:
+    assets = [table_html(tables.asset_table(risk, _MAX_ROWS))]
+    if (count := len(risk.assets)) > _MAX_ROWS + 1:
         assets.append(details(f"All {count:,} assets", table_html(tables.asset_table(risk, count))))
-    groups = tables.group_table(risk, _MOST_ROWS)
+    groups = tables.group_table(risk, _MAX_ROWS)
     picture = ""
     if len(groups[1]) > 2:
         picture = figure("The expected shortfall by group", plots.contributions, risk, "group")

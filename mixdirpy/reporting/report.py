@@ -32,31 +32,31 @@ from mixdirpy.laws.models.scenarios import matching_sample
 from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.preprocessing.garch import GarchResult
 from mixdirpy.reporting import fit_plots, group_plots, over_runs, structure, year_plots
-from mixdirpy.reporting.axes import MOST_NAMES, check_kind, unpack
+from mixdirpy.reporting.axes import MAX_NAMES, check_kind, unpack
 from mixdirpy.reporting.page import REPORT, cautions_box, figure, section, write_page
 from mixdirpy.reporting.unit_answers import Questions
 from mixdirpy.resampling.held_out_years import years_table
 from mixdirpy.resampling.k_path import KPath
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.resampling.validation import BREADTH_TITLE, YEARS_TITLE, Validation
-from mixdirpy.results.groups import MOST_GROUPS, group_name
+from mixdirpy.results.groups import MAX_GROUPS, group_name
 from mixdirpy.results.result import Result
 from mixdirpy.results.summary import facts, group_tables, words
-from mixdirpy.results.summary.group_tables import MOST_AT_ONCE, rough_mark, unwarned
+from mixdirpy.results.summary.group_tables import MAX_AT_ONCE, rough_mark, unwarned
 from mixdirpy.results.summary.outline import headline
 from mixdirpy.results.units.thresholds import check_side
 
 # These return periods are given, unless others are asked for.
 YEARS = (2, 10, 100)
 # Up to this many variables, a report opens with a figure for every pair.
-MOST_IN_GRID = 8
+MAX_IN_GRID = 8
 # The return levels of this many variables are drawn.
-MOST_PLOTS = 6
+MAX_PLOTS = 6
 # A longer table or list opens on a click.
-MOST_OPEN = 15
+MAX_OPEN = 15
 
 # The table has at most this many groups.
-MOST_EVENTS = 8
+MAX_EVENTS = 8
 # Groups near this size come first, since all of a large one seldom exceed in any row.
 TELLING_SIZE = 4
 # Counts are compared to two digits, for which this many draws are enough.
@@ -148,7 +148,7 @@ def write_report(
     per_year = per_year or result.per_year
     if years is None:
         has_units = result.margins and not (garch or findings.filtered)
-        has_levels = has_units and len(result.labels) <= MOST_NAMES
+        has_levels = has_units and len(result.labels) <= MAX_NAMES
         years = [x for x in YEARS if has_levels and per_year and x * per_year > 1]
     years = np.atleast_1d(years).tolist()
     above, below = ([side] if isinstance(side, Mapping) else side for side in (above, below))
@@ -177,12 +177,12 @@ def _groups(
 ) -> str:
     """Return the picture of the finding, and the table of the groups."""
     picture = ""
-    if len(result.labels) <= MOST_IN_GRID:
+    if len(result.labels) <= MAX_IN_GRID:
         picture = figure("The tightness of each pair", group_plots.pair_grid, result, level)
     elif result.groups:
         picture = figure("The variables of each group", group_plots.groups, result)
     findings = result.findings
-    table = group_tables.group_table(findings, level, per_year, MOST_GROUPS, stability)
+    table = group_tables.group_table(findings, level, per_year, MAX_GROUPS, stability)
     items = map(item_html, [Terms(facts.covariates(findings)), *table])
     return "\n".join(
         ["<section>", picture, *items, group_tables.members_html(findings), "</section>"]
@@ -202,7 +202,7 @@ def _maps(result: Result, coordinates: Any, level: float) -> str:
 
 def _open_if_short(content: str, lines: int, title: str) -> str:
     """Return content of so many lines as it is, or else folded under a title."""
-    return content if lines <= MOST_OPEN else details(title, content)
+    return content if lines <= MAX_OPEN else details(title, content)
 
 
 def data_section(
@@ -247,13 +247,13 @@ def _units(questions: Questions, sample: Sample | None, labels: list[Hashable]) 
     content = []
     for title, table in tables.items():
         html = table_html(table)
-        is_short = len(table[1]) <= MOST_OPEN
+        is_short = len(table[1]) <= MAX_OPEN
         content.append(tag("h3", title) + html if is_short else details(title, html))
     levels = values.get("return_levels", ())
     with_tail = {row["variable"] for row in levels if not math.isnan(row["level"])}
     fit = questions.stability or questions.result
     draw = partial(year_plots.return_levels, fit, data=sample, per_year=questions.per_year)
-    if drawn := [label for label in labels if label in with_tail][:MOST_PLOTS]:
+    if drawn := [label for label in labels if label in with_tail][:MAX_PLOTS]:
         panels = "".join(
             figure(f"Return levels {number}", draw, label, size=(4.4, 3.0))
             for number, label in enumerate(drawn, 1)
@@ -347,7 +347,7 @@ def _goodness(result: Result, sample: Sample | None) -> str:
             " (the dotted one, if there are two)."
         )
         content += tag("p", text) + figure("Fitted against empirical chi", fit_plots.chi, result)
-        if len(result.labels) > MOST_IN_GRID:
+        if len(result.labels) > MAX_IN_GRID:
             content += figure("The chi of each pair", fit_plots.chi_matrix, result)
     explanation = "χ is the chance that the other variables of a set are extreme when one is."
     return content and details("Goodness of fit", tag("p", explanation) + content)
@@ -390,10 +390,10 @@ def risk_table(
     With missing values, an event is counted in the rows that hold all its variables.
     """
     findings = result.findings
-    small = [x for x in dict.fromkeys([result.labels, *result.groups]) if len(x) <= MOST_AT_ONCE]
+    small = [x for x in dict.fromkeys([result.labels, *result.groups]) if len(x) <= MAX_AT_ONCE]
     small.sort(key=lambda group: abs(len(group) - TELLING_SIZE))
     events = [(f"any of the {len(result.labels):,} variables", "any", result.labels)]
-    for group in small[:MOST_EVENTS]:
+    for group in small[:MAX_EVENTS]:
         name = group_name(findings, group)
         events.append((name if name.startswith("all ") else f"all of {name}", "all", group))
     table = []

@@ -17,7 +17,7 @@ from mixdirpy.reporting import axes
 from mixdirpy.reporting.axes import (
     INK,
     LARGEST,
-    MOST_NAMES,
+    MAX_NAMES,
     font_size,
     inches,
     longest,
@@ -39,7 +39,7 @@ LONGEST_NAME = 42
 BARS_INCHES = 4.6
 DOT_INCHES = 0.2
 # Of a dense or wide fit, this many directions have a bar.
-MOST_BARS = 25
+MAX_BARS = 25
 
 
 def directions(
@@ -88,7 +88,7 @@ def directions(
     weights = result.weights
     if not supports:
         raise InputError("there is no direction to plot; lower DAMEX's min_mass")
-    if dense or len(labels) > MOST_NAMES:
+    if dense or len(labels) > MAX_NAMES:
         kept, remark = _heaviest_groups(supports, weights)
         supports = [supports[s] for s in kept]
         names = [brief_name(direction, width=LONGEST_NAME) for direction in supports]
@@ -104,9 +104,9 @@ def _heaviest_groups(supports: list[Direction], weights: Floats) -> tuple[list[i
     kept = sorted(set(range(len(supports))) - set(singles))
     if not kept:
         kept, singles = singles, []
-    omitted = {"lighter direction": kept[MOST_BARS:], "single variable": singles}
+    omitted = {"lighter direction": kept[MAX_BARS:], "single variable": singles}
     rest = [f"{counted(len(s), x)} with {weights[s].sum():.3f}" for x, s in omitted.items() if s]
-    return kept[:MOST_BARS], f"\nnot shown: {' and '.join(rest)}" if rest else ""
+    return kept[:MAX_BARS], f"\nnot shown: {' and '.join(rest)}" if rest else ""
 
 
 def _draw_bars(
@@ -176,7 +176,7 @@ def _draw_dots(
     member = np.array([[label in held for label in labels] for held in map(set, supports)])
     size = font_size(room, len(labels))
     area = 0.7 * min(size, font_size(inches(ax)[1], len(supports))) ** 2
-    crowded = member.size > axes.MOST_POINTS
+    crowded = member.size > axes.MAX_POINTS
     for chosen, colour in ((~member, axes.FAINT), (member, INK)):
         rows, columns = np.nonzero(chosen)
         ax.scatter(x[columns], rows, area, colour, linewidths=0, rasterized=crowded)
@@ -215,7 +215,7 @@ def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
         raise InputError(f"result must be a Result or a model, got {shown(result)}")
     if not isinstance(result, Result):
         result = Result.of(model)
-    by_group = result.dense or model.d > MOST_NAMES
+    by_group = result.dense or model.d > MAX_NAMES
     order = np.argsort(-model.column_masses, kind="stable")
     if by_group:
         A, labels, columns = _grouped_matrix(result, order.tolist())
@@ -235,7 +235,7 @@ def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
     for tick in ax.get_xticklabels():
         tick.set_rotation(90 * (0.08 * len(tick.get_text()) > max(width / r, 0.16)))
     ax.set_xlabel("column of A" if by_group else "column of A, heaviest first")
-    if d <= MOST_NAMES:
+    if d <= MAX_NAMES:
         ax.hlines(np.arange(0.5, d - 1), -0.5, r - 0.5, axes.FAINT, linewidth=0.5)
     ax.tick_params(length=0)
     if width / r > 0.33 and size > 6:
@@ -265,7 +265,7 @@ def _grouped_matrix(result: Result, order: list[int]) -> tuple[Floats, list[Hash
 def _matrix_size(d: int, r: int, name_length: int) -> axes.Size:
     across = 0.45 if r <= 12 else 0.24
     height = 0.22 * d
-    if d > MOST_NAMES:
+    if d > MAX_NAMES:
         name_length = 24
         height = 6.5
         across = min(across, 7.5 / r)

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 # The curve of return levels reaches this many times the length of the record.
 REACH = 10
 # The lines of more links than this cannot be told apart.
-MOST_LINKS = 8
+MAX_LINKS = 8
 
 
 def return_levels(
@@ -198,7 +198,7 @@ def lags(result: Result, *, ax: Axes | None = None) -> Axes:
     ax = axes_for(ax, (7.5, 3.4))
     lines = []
     names = []
-    for i, link in enumerate(time.lags.links[:MOST_LINKS]):
+    for i, link in enumerate(time.lags.links[:MAX_LINKS]):
         curve = time.lags.correlations[i]
         delays = np.arange(len(curve)) - len(curve) // 2
         lines += ax.plot(delays, curve, color=colour(i), linewidth=1.5)

@@ -15,11 +15,11 @@ from mixdirpy.results.findings import Findings
 from mixdirpy.results.units.frequencies import Years
 from mixdirpy.results.units.thresholds import Question, margin_of
 from mixdirpy.years.calendar import SEPARATION, Record, on_calendar
-from mixdirpy.years.maxima import FEWEST_YEARS, full_years, l_moments
+from mixdirpy.years.maxima import MIN_YEARS, full_years, l_moments
 
 PREDICTORS = ["fit", "counting", "annual maxima", "peaks"]
 # Questions are about at most this many variables, each alone and with its closest partner.
-MOST_VARIABLES = 8
+MAX_VARIABLES = 8
 # Their thresholds are passed on so many days a year. Those of a spell are the second number times
 # as common.
 DAYS_A_YEAR = np.array([3, 1, 0.3])
@@ -30,7 +30,7 @@ SPELL_DAYS = 3
 # The rival "peaks" fits an exponential tail to this many separate peaks a year.
 PEAKS_A_YEAR = 2
 # Nobody's probability is taken to be nearer than this to 0 or 1, so that one year cannot decide.
-LEAST_PROBABILITY = 0.002
+MIN_PROBABILITY = 0.002
 
 
 def score_years(sample: Sample, held: np.ndarray, fit: Findings) -> pd.DataFrame:
@@ -52,7 +52,7 @@ def score_years(sample: Sample, held: np.ndarray, fit: Findings) -> pd.DataFrame
         f"a pair within {calendar.span_text(week)}": Question({}, 2, within=week),
         f"a spell of {calendar.span_text(spell)}": Question({}, 1, duration=spell),
     }
-    chosen = np.unique(np.linspace(0, sample.d - 1, MOST_VARIABLES).round().astype(int))
+    chosen = np.unique(np.linspace(0, sample.d - 1, MAX_VARIABLES).round().astype(int))
     values = record.values[:, chosen]
     fitted = pd.DataFrame(values[~held])
     partners = (fitted.corr("spearman").fillna(-1).to_numpy() - 2 * np.eye(len(chosen))).argmax(1)
@@ -73,7 +73,7 @@ def score_years(sample: Sample, held: np.ndarray, fit: Findings) -> pd.DataFrame
                 count, observed, *by_rivals = figures
                 own = {chosen[i]: max(float(shares[i]), LEVEL_ROOM) for i in asked}
                 by_fit = years.frequency(kind._replace(shares=own)).annual_probability
-                p = np.clip([by_fit, *by_rivals], LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
+                p = np.clip([by_fit, *by_rivals], MIN_PROBABILITY, 1 - MIN_PROBABILITY)
                 deviances = -2 * (observed * np.log(p) + (count - observed) * np.log1p(-p))
                 rows.append((name, count, observed, count * p[0], *deviances))
     return pd.DataFrame(rows, columns=["question", "years", "observed", "expected", *PREDICTORS])
@@ -92,7 +92,7 @@ def _by_rivals(
     maxima = np.maximum.reduceat(series, starts)
     training = maxima[is_training]
     held_out = maxima[is_full & held[starts]]
-    if len(training) < FEWEST_YEARS or not len(held_out) or not np.isfinite(training).all():
+    if len(training) < MIN_YEARS or not len(held_out) or not np.isfinite(training).all():
         return None
     training_rows = np.repeat(is_training, np.diff(starts, append=len(series)))
     return (

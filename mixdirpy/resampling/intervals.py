@@ -36,7 +36,7 @@ EDGE_STEPS = 4
 # The rate at which that tightness falls is taken over this factor of probabilities.
 FADING_SPAN = 4.0
 # A half-sample whose tail ends below a threshold counts as this share of the whole one's.
-LEAST_RATIO = 0.01
+MIN_RATIO = 0.01
 # The prior of the shape holds the halves' tails together, so their spread is widened by this.
 PRIOR_WIDENING = 1.4
 # The limits of a return level are followed from short periods to long ones in steps of this ratio.
@@ -182,7 +182,7 @@ class Resamples:
                 label = half.labels[j]
                 threshold = margin_of(self.whole, label).exceeded_with(share)
                 ratio = margin_of(half, label).chance_above(threshold) / share
-                widened = share * np.maximum(ratio, LEAST_RATIO) ** PRIOR_WIDENING
+                widened = share * np.maximum(ratio, MIN_RATIO) ** PRIOR_WIDENING
                 in_half[j] = float(np.clip(widened, LEVEL_ROOM, 1 - LEVEL_ROOM))
             return in_half
 

@@ -15,15 +15,15 @@ from mixdirpy.results.result import Result
 from mixdirpy.years.calendar import on_calendar
 
 # Resamples and held-out parts keep years whole if there are at least this many.
-FEWEST_WHOLE_YEARS = 6
+MIN_WHOLE_YEARS = 6
 # Otherwise, the held-out parts are made of this many blocks by default.
 BLOCKS = 120
 # Held-out rows are scored on sets of variables of these sizes. By default that is at the three
-# highest of these levels that each variable exceeds in enough rows, which needs FEWEST_ROWS.
+# highest of these levels that each variable exceeds in enough rows, which needs MIN_ROWS.
 SIZES = (2, 3, 5, 8)
 LEVELS = (0.8, 0.9, 0.95, 0.99, 0.995, 0.999, 0.9999)
-LEAST_EXCEEDANCES = 20
-FEWEST_ROWS = round(LEAST_EXCEEDANCES / (1 - LEVELS[0]))
+MIN_EXCEEDANCES = 20
+MIN_ROWS = round(MIN_EXCEEDANCES / (1 - LEVELS[0]))
 
 
 def settings_for(
@@ -82,7 +82,7 @@ def whole_years(sample: Sample) -> Integers | None:
     if record is None:
         return None
     years = np.unique(record.years[record.indices], return_inverse=True)[1]
-    return years if years[-1] + 1 >= FEWEST_WHOLE_YEARS else None
+    return years if years[-1] + 1 >= MIN_WHOLE_YEARS else None
 
 
 def check_columns(part: Sample) -> None:
@@ -146,9 +146,9 @@ class Parts:
 
 def _check_levels(levels: Any, n: int) -> list[float]:
     if levels is None:
-        if n < FEWEST_ROWS:
-            raise InputError(f"held-out scores need at least {FEWEST_ROWS} rows, got {n}")
-        return [level for level in LEVELS if round(n * (1 - level), 6) >= LEAST_EXCEEDANCES][-3:]
+        if n < MIN_ROWS:
+            raise InputError(f"held-out scores need at least {MIN_ROWS} rows, got {n}")
+        return [level for level in LEVELS if round(n * (1 - level), 6) >= MIN_EXCEEDANCES][-3:]
     listed = list(levels) if np.iterable(levels) and not isinstance(levels, str) else [levels]
     if not listed:
         raise InputError(f"levels must hold at least one quantile level, got {shown(levels)}")

@@ -36,7 +36,7 @@ from mixdirpy.results.result import Result
 # More windows than this would take days, so the step is taken for a mistake.
 MAX_WINDOWS = 1_000_000
 # The summary lists at most this many failed windows, and as many variables that were left out.
-MOST_LISTED = 5
+MAX_LISTED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +112,7 @@ class Rolling(Fits):
 
 
 def _section(title: str, items: list[str], see: str) -> list[str]:
-    return ["", title, *("  " + line for line in first_lines(items, MOST_LISTED, see))]
+    return ["", title, *("  " + line for line in first_lines(items, MAX_LISTED, see))]
 
 
 def rolling(

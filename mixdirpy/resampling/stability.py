@@ -20,8 +20,8 @@ from mixdirpy.laws.interface import Law
 from mixdirpy.laws.models.base import Direction
 from mixdirpy.laws.tightness import VERDICTS
 from mixdirpy.resampling.intervals import RESAMPLE_DRAWS, Interval, Resamples
-from mixdirpy.resampling.tracks import MOST_ROWS_SHOWN, first_lines, text_table
-from mixdirpy.results.groups import DEFAULT_LEVEL, MOST_GROUPS, group_name, leading, status_text
+from mixdirpy.resampling.tracks import MAX_ROWS_SHOWN, first_lines, text_table
+from mixdirpy.results.groups import DEFAULT_LEVEL, MAX_GROUPS, group_name, leading, status_text
 from mixdirpy.results.result import Result
 from mixdirpy.results.summary.facts import OFTEN, folded
 from mixdirpy.results.units.frequencies import Frequency
@@ -29,7 +29,7 @@ from mixdirpy.results.units.in_years import question_of, rows_in_unit
 from mixdirpy.results.units.thresholds import row_question
 
 # The summary lists a direction that the result lacks if this share of the resamples found it.
-LEAST_SHOWN = 0.1
+MIN_SHOWN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,9 +230,9 @@ class Stability:
             share = f"{frequency:.2f}" if self.frequencies else "-"
             if direction in self.weight_intervals:
                 rows.append([share, f"{weight:.3f}", f"{low:.3f} to {high:.3f}", name])
-            elif frequency >= LEAST_SHOWN:
+            elif frequency >= MIN_SHOWN:
                 rows.append([share, "-", "not in the result", name])
-        most = 5 if result.dense else max(MOST_ROWS_SHOWN, len(result.directions))
+        most = 5 if result.dense else max(MAX_ROWS_SHOWN, len(result.directions))
         blocks = f" in blocks of {self.block:,} rows" if self.block > 1 else ""
         header = ["frequency", "weight", f"{percent} interval", "direction"]
         lines = [
@@ -249,7 +249,7 @@ class Stability:
             )
         elif len(rows) < len(self.frequencies) and not result.dense:
             rare = len(self.frequencies) - len(rows)
-            lines.append(f"Other directions, each in under {LEAST_SHOWN:.0%} of resamples: {rare}")
+            lines.append(f"Other directions, each in under {MIN_SHOWN:.0%} of resamples: {rare}")
         lines += ["", *self._dependence_lines(percent)]
         lines.append("These intervals take the directions as given, and leave out any bias from k.")
         return joined("\n", [*lines, *("Caution: " + caution for caution in result.cautions)])
@@ -263,14 +263,14 @@ class Stability:
             return []
         groups = result.groups
         rows = []
-        for group in (*leading(groups, MOST_GROUPS), *(x for x in by_group if x not in groups)):
+        for group in (*leading(groups, MAX_GROUPS), *(x for x in by_group if x not in groups)):
             shares = [by_group.get(group, {}).get(status, 0) for status in VERDICTS]
             if group in groups or sum(shares) >= OFTEN:
                 status = status_text(result.findings, group) if group in groups else "not found"
                 name = group_name(result.findings, group, 44)
                 rows.append([*(f"{x:.2f}" for x in (sum(shares), *shares)), status, name])
         header = ["frequency", *VERDICTS, "in the result", "group"]
-        return [*text_table(header, rows, MOST_GROUPS, "groups", "group_frequencies"), ""]
+        return [*text_table(header, rows, MAX_GROUPS, "groups", "group_frequencies"), ""]
 
     def _dependence_lines(self, percent: str) -> list[str]:
         """Give each identified entry of the dependence parameter, with its interval."""
@@ -290,7 +290,7 @@ class Stability:
                 f"{name} = {value[index]:.3f},"
                 f" {percent} interval {low[index]:.3f} to {high[index]:.3f}"
             )
-        return first_lines(lines, MOST_ROWS_SHOWN, "dependence_interval")
+        return first_lines(lines, MAX_ROWS_SHOWN, "dependence_interval")
 
     __repr__ = summary
 

@@ -18,7 +18,7 @@ from mixdirpy.results.result import Result
 # they share this much of their variables (Jaccard's index).
 ALIKE = 0.7
 # A table of a summary has at most this many rows.
-MOST_ROWS_SHOWN = 20
+MAX_ROWS_SHOWN = 20
 
 
 def follow(
@@ -145,7 +145,7 @@ class Fits:
         ]
         header = ["found", "mean weight", "least", "most", "direction"]
         if not self.dense:
-            return text_table(header, rows, MOST_ROWS_SHOWN)
+            return text_table(header, rows, MAX_ROWS_SHOWN)
         if single.any():
             alone = values[:, single].sum(axis=1)
             rows.insert(0, row(alone, len(values), "any one variable alone"))
@@ -160,7 +160,7 @@ class Fits:
             span = f"{np.nanmin(chi):.2f} to {np.nanmax(chi):.2f}"
             rows.append([found, *counts, span, short_name(group, labels, 44)])
         header = ["found", *VERDICTS, f"chi at {DEFAULT_LEVEL:.0%}", "group"]
-        return text_table(header, rows, MOST_ROWS_SHOWN, "groups", "group_status()")
+        return text_table(header, rows, MAX_ROWS_SHOWN, "groups", "group_status()")
 
 
 def _columns(directions: Iterable[Direction], name: str) -> pd.Index:

@@ -19,7 +19,7 @@ from mixdirpy.laws.interface import Law
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.resampling.held_out_years import score_years, totals, years_table
-from mixdirpy.resampling.refitting import FEWEST_ROWS, SIZES, Parts, settings_for, whole_years
+from mixdirpy.resampling.refitting import MIN_ROWS, SIZES, Parts, settings_for, whole_years
 from mixdirpy.results.estimating import series_of
 from mixdirpy.results.joint_counts import (
     chances,
@@ -31,9 +31,9 @@ from mixdirpy.results.joint_counts import (
 )
 from mixdirpy.results.result import Result
 
-# Rows are also counted in which at least so many of up to MOST_COUNTED variables exceed.
+# Rows are also counted in which at least so many of up to MAX_COUNTED variables exceed.
 BREADTHS = (1, 2, 3, 5, 9, 17)
-MOST_COUNTED = 32
+MAX_COUNTED = 32
 # The law predicts those counts from this many rows, or from fewer if it has more variables.
 BREADTH_DRAWS = 200_000
 BREADTH_TITLE = "Rows in which at least so many of the variables exceed:"
@@ -243,8 +243,8 @@ def validate(
     sample = as_sample(data)
     seed = check_seed(seed)
     n = sample.n
-    if n < FEWEST_ROWS:
-        raise InputError(f"validate needs at least {FEWEST_ROWS} rows, got {n}")
+    if n < MIN_ROWS:
+        raise InputError(f"validate needs at least {MIN_ROWS} rows, got {n}")
     settings = settings_for(sample, result, seed, options, k=k, family=family, method=method)
     if settings.k is not None:
         settings = replace(settings, k=check_k(settings.k, n))
@@ -312,9 +312,9 @@ def _hold_out(split: Parts, settings: Settings, n_sets: int, part: int) -> tuple
 
 def _breadth(whole: Sample, held: np.ndarray, law: Law, levels: list[float]) -> pd.DataFrame:
     """Count the held-out rows in which so many variables exceed, beside both predictions."""
-    chosen = np.sort(np.argsort(-whole.counts, kind="stable")[:MOST_COUNTED])
+    chosen = np.sort(np.argsort(-whole.counts, kind="stable")[:MAX_COUNTED])
     complete = whole.present[:, chosen].all(axis=1)
-    n_draws = min(BREADTH_DRAWS, MOST_COUNTED * BREADTH_DRAWS // law.d)
+    n_draws = min(BREADTH_DRAWS, MAX_COUNTED * BREADTH_DRAWS // law.d)
     draws = law.sample(n_draws, n_jobs=1)[:, chosen]
     size = np.sum(complete & held)
     breadths = [how for how in BREADTHS if how <= len(chosen)]

@@ -19,7 +19,7 @@ FEW_PER_DIRECTION = 10
 # A fit is poor if its chi is off by more than this on average, beyond what chance explains.
 POOR_CHI_ERROR = 0.1
 # That average is taken over at most this many pairs.
-MOST_CHECKED_PAIRS = 100
+MAX_CHECKED_PAIRS = 100
 
 
 @lru_cache(maxsize=2)
@@ -74,7 +74,7 @@ def fits_poorly(findings: Findings) -> bool:
     chi = _known_chi(findings)
     if chi is None or not findings.k or not findings.n:
         return False
-    chosen = np.random.default_rng(0).permutation(len(chi))[:MOST_CHECKED_PAIRS]
+    chosen = np.random.default_rng(0).permutation(len(chi))[:MAX_CHECKED_PAIRS]
     pairs = checked_pairs(findings)[chosen]
     share = findings.k / findings.n
     fitted = findings.law.pair_chances(pairs, np.array([1 - share])).ravel() / share

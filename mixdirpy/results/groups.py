@@ -24,7 +24,7 @@ DEFAULT_LEVEL = 0.99
 # A figure in a table needs two digits at most, for which this many draws are enough.
 TABLE_DRAWS = 2000
 # A summary or a plot shows no more groups than this.
-MOST_GROUPS = 30
+MAX_GROUPS = 30
 # A group's name has at most this many characters.
 NAME_WIDTH = 52
 

@@ -19,7 +19,7 @@ Sets = tuple[tuple[int, ...], ...]
 # A result keeps the counts of up to this many sets of each size.
 SETS_BY_SIZE = {2: 8, 3: 6, 5: 6}
 # They are taken at a fifth of k, but at no fewer extremes than this.
-LEAST_DEPTH = 30
+MIN_DEPTH = 30
 # A law misses a count if it is off by this factor, and by this many times the usual deviance.
 MISS_FACTOR = 1.5
 MISS_DEVIANCE = 12.0
@@ -137,7 +137,7 @@ class JointCounts:
     def of(cls, sample: Sample, k: int, groups: Sequence[Sequence[int]]) -> "JointCounts":
         """Count well beyond the level of k, where a wrong law shows."""
         sets = choose_sets(sample.d, groups, SETS_BY_SIZE, np.random.default_rng(0))
-        depth = min(k, max(k // 5, LEAST_DEPTH))
+        depth = min(k, max(k // 5, MIN_DEPTH))
         hits, lesser = (joint_rows(sample, sets, each) for each in (depth, k))
         dispersion = np.ones(len(sets))
         # The few rows at the level itself can understate the dispersion, so those of k count too.

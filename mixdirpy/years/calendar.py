@@ -27,11 +27,11 @@ COVERED_SHARE = 0.25
 # A gap of more rows than this is cut out, since it tells nothing of how rows follow each other.
 LONGEST_GAP = 10
 # A grid is not built if it would have this many times the rows of the table.
-MOST_SPARSE = 20
+MAX_SPARSE = 20
 # A season shows only in a record of at least this many days, which is two years less a few weeks.
 SHORTEST_RECORD = 700
 # A month needs this many rows to show that a variable does not run in it.
-FEWEST_IN_MONTH = 8
+MIN_IN_MONTH = 8
 # Extreme rows belong to separate events if this many days lie between them.
 SEPARATION = 7
 # The units in which a span of rows is told, each with its days.
@@ -167,7 +167,7 @@ def _grid_of(times: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Integers, float
     is_usual = np.abs(steps - step) <= STEP_TOLERANCE * step
     if not SHORTEST_STEP < step < LONGEST_STEP or is_usual.mean() < REGULAR_SHARE:
         return None
-    if elapsed[-1] / step > MOST_SPARSE * len(times):
+    if elapsed[-1] / step > MAX_SPARSE * len(times):
         return None
     if step < MONTHLY_STEP:
         step = round(step * 86_400) / 86_400 if step < 1 else round(step)
@@ -216,5 +216,5 @@ def coverage_of(values: Floats, times: pd.DatetimeIndex | None) -> Floats | None
     rows = np.bincount(months, minlength=12)
     shares = np.array([present[months == month].sum(axis=0) for month in range(12)]).T
     shares = shares / np.maximum(rows, 1)
-    lacking = (shares < COVERED_SHARE * shares.max(axis=1)[:, None]) & (rows >= FEWEST_IN_MONTH)
+    lacking = (shares < COVERED_SHARE * shares.max(axis=1)[:, None]) & (rows >= MIN_IN_MONTH)
     return np.asarray(~lacking * rows / rows.sum()) if lacking.any() else None

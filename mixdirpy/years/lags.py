@@ -27,7 +27,7 @@ WEAKEST_LINK = 0.15
 LINK_SCORE = 6.0
 # A lag must raise the correlation by this much, and by this many standard errors. They come from
 # the spread of the gain over this many stretches of the record.
-LEAST_GAIN = 0.02
+MIN_GAIN = 0.02
 GAIN_SCORE = 3.0
 STRETCHES = 20
 
@@ -120,4 +120,4 @@ def _is_clear(first: Floats, second: Floats, lag: int) -> bool:
     gains = second * (np.roll(first, lag) - first)
     by_stretch = np.array([part.sum() for part in np.array_split(gains, STRETCHES)])
     error = by_stretch.std(ddof=1) * np.sqrt(STRETCHES)
-    return bool(by_stretch.sum() > max(LEAST_GAIN, GAIN_SCORE * error))
+    return bool(by_stretch.sum() > max(MIN_GAIN, GAIN_SCORE * error))

@@ -24,7 +24,7 @@ LONGEST_SHARE = 1 / 4
 # A year counts if it has this share of the values of the fullest one. Fewer years than the second
 # number are not used.
 FULL_SHARE = 0.8
-FEWEST_YEARS = 4
+MIN_YEARS = 4
 # For n Gumbel maxima, n times the variance of their mean is this many squared L-scales, and n times
 # that of their log L-scale is about the second number.
 MEAN_VARIANCE = 3.4
@@ -41,9 +41,9 @@ TAPER = 2.0
 # level, since its tail is too light for floods.
 GUMBEL_WEIGHTS = np.array([0.3, 0.3, 0.3, 0.3, 0.3, 0.0])
 # The Gumbel law may pass the end of a bounded margin, so its rarity differs by at most this.
-MOST_DISAGREEMENT = 2.0
+MAX_DISAGREEMENT = 2.0
 # No probability that a double can hold beside 1 is rarer than this.
-MOST_RARITY = 40.0
+MAX_RARITY = 40.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ class AnnualMaxima:
         for j, margin in enumerate(margins):
             values = np.nan_to_num(record.values[:, j], nan=-np.inf)
             full = full_years(values > -np.inf, starts)
-            if full.sum() < FEWEST_YEARS:
+            if full.sum() < MIN_YEARS:
                 continue
             years[j] = full.sum()
             for i, duration in enumerate(durations.tolist()):
@@ -98,12 +98,12 @@ class AnnualMaxima:
         moves = weight * shift + scale * np.expm1(weight * stretch) * KNOTS.clip(max=KNOTS[-2])
         in_data = in_simulation + moves
         disagreement = rarities_of(value_mean + value_scale * KNOTS, margin) - in_data
-        in_data += GUMBEL_WEIGHTS * disagreement.clip(-MOST_DISAGREEMENT, MOST_DISAGREEMENT)
+        in_data += GUMBEL_WEIGHTS * disagreement.clip(-MAX_DISAGREEMENT, MAX_DISAGREEMENT)
         knots = np.maximum.accumulate(np.maximum([in_data, in_simulation], 0), axis=1)
         # The small steps keep the knots apart.
         knots += 1e-3 * np.arange(1, len(KNOTS) + 1)
         body = np.full((2, 1), max(knots.min() - TAPER, 0))
-        return np.hstack([0 * body, body, knots, knots[:, -1:] + MOST_RARITY])
+        return np.hstack([0 * body, body, knots, knots[:, -1:] + MAX_RARITY])
 
 
 def full_years(present: np.ndarray, starts: Integers) -> np.ndarray:
@@ -123,7 +123,7 @@ def rarities_of(values: Floats, margin: Margin) -> Floats:
     values = np.maximum(values, margin.middle[0])
     just_below = values - 1e-5 * (margin.middle[-1] - margin.middle[0])
     probabilities = (margin.chance_above(values) + margin.chance_above(just_below)) / 2
-    return np.asarray(-np.log(np.maximum(probabilities, np.exp(-MOST_RARITY))))
+    return np.asarray(-np.log(np.maximum(probabilities, np.exp(-MAX_RARITY))))
 
 
 def l_moments(values: Floats) -> tuple[float, float]:

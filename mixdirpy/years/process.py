@@ -36,7 +36,7 @@ from mixdirpy.years.season import Anomalies, Season
 Scores = Callable[[int], Floats]
 
 # The variables share at most this many principal components. The rest is noise of their own.
-MOST_COMPONENTS = 32
+MAX_COMPONENTS = 32
 # Log W is normal with this standard deviation, and changes over about this many days. It lets joint
 # extremes be larger than any that the record has.
 SCALE_DEVIATION = 0.12
@@ -56,7 +56,7 @@ SHRINKAGE = 0.9
 
 # The noise's bands are equally wide in log frequency. The lowest has this many Fourier frequencies.
 BANDS = 20
-FEWEST_FREQUENCIES = 8
+MIN_FREQUENCIES = 8
 # Four decimals are far below the sampling error of a spectrum, and keep a saved file small.
 SPECTRUM_DECIMALS = 4
 # The chain's spectrum is measured on about this many rows, and on at least two records' worth.
@@ -157,7 +157,7 @@ class Noise:
     def fit(cls, anomalies: Floats, components: Floats, chain: Floats) -> Self:
         """Fit anomalies of shape (d, n). `chain` is its walk, of shape (components, copies, n)."""
         n = anomalies.shape[1]
-        ends = np.geomspace(min(FEWEST_FREQUENCIES, n // 2), n // 2, BANDS)
+        ends = np.geomspace(min(MIN_FREQUENCIES, n // 2), n // 2, BANDS)
         edges = np.append(0, np.unique(ends.round().astype(int)))
         along = components.T.astype(np.float32) @ anomalies
         lacking = _cross_spectra(along[:, None], edges) - _cross_spectra(chain, edges)
@@ -220,7 +220,7 @@ class Process:
         """Fit the chain to the anomalies without their lags, and the noise to what it lacks."""
         standard = lags.moved_back(anomalies.anomalies)
         d, n = standard.shape
-        components = leading_eigenvectors(standard, min(d, n, MOST_COMPONENTS))[1].astype(float)
+        components = leading_eigenvectors(standard, min(d, n, MAX_COMPONENTS))[1].astype(float)
         chain = Chain.fit(record, lags.moved_back(anomalies.scores), standard, components)
         copies = int(np.clip(SPECTRUM_ROWS // n, 2, 16))
         pools = chain.walk(copies * n, record.calendar, np.random.default_rng(0))

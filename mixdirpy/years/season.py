@@ -19,9 +19,9 @@ DAILY_HARMONICS = 2
 # A ridge penalty of this share of the rows keeps the curves flat where a season has no data.
 RIDGE = 1e-4
 # No season has less than this share of the mean variance.
-LEAST_VARIANCE = 0.05
+MIN_VARIANCE = 0.05
 # A gap is filled from the closest of this many of the fullest variables.
-MOST_PARTNERS = 64
+MAX_PARTNERS = 64
 
 
 def harmonics(days: Floats, annual: int, calendar: Calendar) -> Floats:
@@ -67,7 +67,7 @@ class Season:
         """Return the means and the standard deviations, of shape (variables, days)."""
         terms = harmonics(days, self.annual, calendar).T
         variances = self.variances[variables] @ terms
-        least = LEAST_VARIANCE * np.abs(variances).mean(axis=1, keepdims=True) + 1e-9
+        least = MIN_VARIANCE * np.abs(variances).mean(axis=1, keepdims=True) + 1e-9
         deviations = np.sqrt(np.maximum(variances, least))
         return (self.means[variables] @ terms).astype(np.float32), deviations.astype(np.float32)
 
@@ -108,7 +108,7 @@ def _fill_gaps(anomalies: Floats, present: np.ndarray) -> None:
             continue
         explained = np.zeros(len(observed), np.float32)
         if rank:
-            partners = anomalies[fullest_first[: min(rank, MOST_PARTNERS)]]
+            partners = anomalies[fullest_first[: min(rank, MAX_PARTNERS)]]
             products = partners @ anomalies[j]
             squares = np.square(partners) @ observed + 1
             best = np.argmax(products**2 / squares)

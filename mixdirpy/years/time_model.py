@@ -18,7 +18,7 @@ from mixdirpy.years.process import Process
 from mixdirpy.years.season import Anomalies, anomalies_of
 
 # Fewer rows than this say too little about how they follow each other.
-FEWEST_ROWS = 100
+MIN_ROWS = 100
 # The test for serial dependence takes at most this many variables, and rows of each.
 TESTED_VARIABLES = 40
 TESTED_ROWS = 100_000
@@ -27,7 +27,7 @@ TESTED_ROWS = 100_000
 # dates are often events already, so they need more: the Danube's floods reach 7.7 standard errors,
 # since some summers are wet.
 TESTED_SHARE = 0.2
-LEAST_SERIAL = {"dated": (0.05, 4.5), "undated": (0.15, 9.0)}
+MIN_SERIAL = {"dated": (0.05, 4.5), "undated": (0.15, 9.0)}
 # An event is a run of rows above this quantile level.
 EVENT_LEVEL = 0.99
 # The shapes of the variables' tails get a common prior, whose scale is their spread within these
@@ -46,7 +46,7 @@ class TimeSeries(NamedTuple):
 
 def time_series(values: Floats, times: pd.DatetimeIndex | None) -> TimeSeries | None:
     """Return the rows as a time series, or None if they are irregular or independent."""
-    record = on_calendar(values, times) if len(values) >= FEWEST_ROWS else None
+    record = on_calendar(values, times) if len(values) >= MIN_ROWS else None
     if record is None:
         return None
     in_runs = _come_in_runs(record)
@@ -59,7 +59,7 @@ def time_series(values: Floats, times: pd.DatetimeIndex | None) -> TimeSeries | 
 
 def _come_in_runs(record: Record) -> bool:
     """Tell whether the large values of some variable are serially correlated."""
-    least, score = LEAST_SERIAL["dated" if record.calendar.step else "undated"]
+    least, score = MIN_SERIAL["dated" if record.calendar.step else "undated"]
     stride = math.ceil(record.values.shape[1] / TESTED_VARIABLES)
     for column in record.values[-TESTED_ROWS:, ::stride].T:
         values = column[~np.isnan(column)]

@@ -15,8 +15,8 @@ from mixdirpy.empirical.sample import as_sample
 Sampler = Callable[[md.MixtureModel, int], Floats]
 
 # R's time and memory grow fast with the data, so comparisons use at most this much of them.
-MOST_ROWS = 50_000
-MOST_COLUMNS = 40
+MAX_ROWS = 50_000
+MAX_COLUMNS = 40
 FIT_COLUMNS = 4
 
 # This tolerance is for what differs by rounding alone.
@@ -74,7 +74,7 @@ class Case:
         """Ranks with ties broken by row order, as graphicalExtremes breaks them."""
         return self.values.argsort(axis=0, kind="stable").argsort(axis=0).astype(float)
 
-    def part(self, rows: int = MOST_ROWS, columns: int = MOST_COLUMNS, least_k: int = 1) -> "Case":
+    def part(self, rows: int = MAX_ROWS, columns: int = MAX_COLUMNS, least_k: int = 1) -> "Case":
         """Return the last rows and the first columns, with a k of the same tail fraction."""
         values = self.values[-rows:, :columns]
         k = self.k

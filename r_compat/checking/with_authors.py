@@ -18,7 +18,7 @@ from mixdirpy.r_compat.checking.cases import (
     GAMMA,
     HUSLER_REISS,
     LOGISTIC,
-    MOST_ROWS,
+    MAX_ROWS,
     SAMPLING,
     Case,
     NotApplicable,
@@ -35,7 +35,7 @@ LAMS = [0.001, 0.01]
 
 def _foldable(case: Case, least_k: int = FOLDS) -> Case:
     """Return rows that split evenly, since the authors' folds are mixdirpy's only then."""
-    rows = min(case.n, MOST_ROWS) // FOLDS * FOLDS
+    rows = min(case.n, MAX_ROWS) // FOLDS * FOLDS
     if rows < 10 * FOLDS:
         raise NotApplicable(f"it needs {10 * FOLDS} rows, and there are {case.n}")
     return case.part(rows, FIT_COLUMNS, least_k)

@@ -38,7 +38,7 @@ from mixdirpy.results.saving.r_codec import RValue, decode, encode, text
 from mixdirpy.results.saving.tagged import unpack
 
 # The worker keeps this many tables, results and answers. It computes any older one again.
-MOST_KEPT = 12
+MAX_KEPT = 12
 # The checks of arguments end with the value that they got. These put their phrases in R's words.
 IN_R = {
     r"must be True or False": "must be TRUE or FALSE",
@@ -87,7 +87,7 @@ class Server:
             value = self._evaluated(digest)
         if not fresh or type(value) in REPORTS:
             self._kept[digest] = value
-        if len(self._kept) > MOST_KEPT:
+        if len(self._kept) > MAX_KEPT:
             del self._kept[next(iter(self._kept))]
         return value
 

@@ -62,7 +62,7 @@ def test_skipped_trials_would_have_failed(monkeypatch):
 def test_columns_do_not_pile_up_on_a_face_that_is_not_logistic():
     rng = np.random.default_rng(3)
     data = rng.multivariate_normal(np.zeros(4), 0.7 + 0.3 * np.eye(4), 10_000, method="cholesky")
-    assert Counter(faces_of(data, 400))[0, 1, 2, 3] <= support_search.MOST_TWINS + 1
+    assert Counter(faces_of(data, 400))[0, 1, 2, 3] <= support_search.MAX_TWINS + 1
 
 
 def test_variances_match_the_spread_of_estimates():

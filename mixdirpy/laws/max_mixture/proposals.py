@@ -18,7 +18,7 @@ STEP = 32
 # A guess may be wrong, so a defensive part of a proposal starts with this share of the draws. No
 # part of a proposal gets less than the second share.
 DEFENSIVE_SHARE = 0.1
-LEAST_SHARE = 0.01
+MIN_SHARE = 0.01
 
 
 class TMixture:
@@ -58,7 +58,7 @@ class TMixture:
         mass = ratios @ relative
         variance = ratios @ (relative * weights)
         least_defensive_share = 0.12
-        floors = np.full(len(mass), LEAST_SHARE)
+        floors = np.full(len(mass), MIN_SHARE)
         floors[: self.defensive_count] = least_defensive_share / self.defensive_count
         shares = np.maximum((mass / mass.sum() + variance / variance.sum()) / 2, floors)
         self.shares = shares / shares.sum()
@@ -226,7 +226,7 @@ def column_proposals(
         for j in held:
             next_column[j] = s
     guessing = [s for s, (_, later) in plans.items() if max(later, default=0) > 0]
-    defensive = max(DEFENSIVE_SHARE / max(len(guessing), 1), LEAST_SHARE)
+    defensive = max(DEFENSIVE_SHARE / max(len(guessing), 1), MIN_SHARE)
     proposals = {}
     for s, (held, later) in reversed(plans.items()):
         column = np.array(held, np.int64), np.log(shocks[held, s]), np.array(later)

@@ -14,9 +14,9 @@ from mixdirpy.portfolio.figures import RiskFigures
 from mixdirpy.portfolio.summary.wording import amount, group_name, percent, probability_text
 
 #: A table lists this many assets or groups, and sums the others.
-MOST_ROWS = 12
+MAX_ROWS = 12
 # It also sums the groups that have less than this share of the parts.
-_LEAST_SHARE = 0.01
+_MIN_SHARE = 0.01
 
 
 class Largest:
@@ -42,7 +42,7 @@ class Largest:
 def largest_groups(risk: RiskFigures, most: int) -> Largest:
     """Return the groups with the largest parts, each under the names of its members."""
     sizes = risk.by_group.abs()
-    notable = (sizes >= _LEAST_SHARE * sizes.sum()).sum()
+    notable = (sizes >= _MIN_SHARE * sizes.sum()).sum()
     groups = Largest(risk.groups, np.clip(notable, 1, most))
     names = [group_name(risk, group) for group in groups.shown.index]
     groups.names = [*names, "all the rest"][: len(groups.names)]
@@ -109,7 +109,7 @@ def _with_error(figure: Estimate, in_money: bool) -> str:
     return f"{percent(figure)} ± {100 * error:.{2 if error >= 5e-5 else 3}f}"
 
 
-def asset_table(risk: RiskFigures, most: int = MOST_ROWS, details: bool = True) -> Table:
+def asset_table(risk: RiskFigures, most: int = MAX_ROWS, details: bool = True) -> Table:
     """List the assets' parts. With `details`, add their own figures, and the assets not held.
 
     Under a stress, list each position's mean move and mean loss instead.
@@ -140,7 +140,7 @@ def _mean_parts(risk: RiskFigures) -> pd.Series | np.ndarray:
     return risk._book.parts(risk._returns).mean(axis=0)
 
 
-def group_table(risk: RiskFigures, most: int = MOST_ROWS) -> Table:
+def group_table(risk: RiskFigures, most: int = MAX_ROWS) -> Table:
     """List the groups' parts of the expected shortfall."""
     top = largest_groups(risk, most)
     kinds = top.shown["kind"].replace("alone", "")

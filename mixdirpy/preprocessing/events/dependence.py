@@ -14,14 +14,14 @@ CLUSTERED = "Extremes come in clusters"
 
 _TAIL_SHARE = 0.05  # the share of a variable's values that count as extreme here
 # The most that is looked at, which keeps the checks cheap on any table.
-_MOST_COLUMNS = 40
-_MOST_ROWS = 100_000
+_MAX_COLUMNS = 40
+_MAX_ROWS = 100_000
 _SIGNIFICANCE = 1e-4  # for a whole table of independent rows
-_LEAST_CLUSTERING = 0.2  # the share of extremes that follow another, from which it matters
+_MIN_CLUSTERING = 0.2  # the share of extremes that follow another, from which it matters
 # A trend is tested on the mean exponential scores of this many stretches. It matters from this
 # change over the record, and dated rows, in which one is likelier, allow more false alarms.
 _STRETCHES = 20
-_LEAST_TREND = 0.2
+_MIN_TREND = 0.2
 _DATED_SIGNIFICANCE = 0.004
 
 
@@ -43,7 +43,7 @@ def trend_note(
     p_values = 2 * stdtr(_STRETCHES - 2, -np.abs(slopes) / (errors + 1e-12))
     p_values[:-1] *= means.shape[1]
     significance = _DATED_SIGNIFICANCE if dated else _SIGNIFICANCE
-    has_trend = (p_values < significance) & (np.abs(slopes) > _LEAST_TREND)
+    has_trend = (p_values < significance) & (np.abs(slopes) > _MIN_TREND)
     if not has_trend.any():
         return None
     names = listing(means.columns[has_trend[:-1]], 4) or "the variables as a whole"
@@ -74,9 +74,9 @@ def cluster_note(data: ArrayLike | pd.DataFrame) -> str | None:
         extreme = values > np.quantile(values[present], 1 - _TAIL_SHARE, method="higher")
         trials = (extreme[:-1] & present[1:]).sum()
         repeats = (extreme[:-1] & extreme[1:]).sum()
-        if repeats > _LEAST_CLUSTERING * trials:
+        if repeats > _MIN_CLUSTERING * trials:
             p_value = bdtrc(repeats - 1, trials, _TAIL_SHARE)
-            if p_value * min(frame.shape[1], _MOST_COLUMNS) < _SIGNIFICANCE:
+            if p_value * min(frame.shape[1], _MAX_COLUMNS) < _SIGNIFICANCE:
                 shares[name] = repeats / trials
     if not shares:
         return None
@@ -89,5 +89,5 @@ def cluster_note(data: ArrayLike | pd.DataFrame) -> str | None:
 
 def _excerpt(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the latest rows of some columns from all over a table, as floats."""
-    step = (frame.shape[1] - 1) // _MOST_COLUMNS + 1
-    return frame.iloc[-_MOST_ROWS:, :: step or 1].astype(float)
+    step = (frame.shape[1] - 1) // _MAX_COLUMNS + 1
+    return frame.iloc[-_MAX_ROWS:, :: step or 1].astype(float)

@@ -22,9 +22,9 @@ _FILL_VALUES = (32767, 32768, 65535, 2.147484e9, 3.402823e38, 9.96921e36)
 # A code that passed through single precision is right to its seventh digit only.
 _PRECISION = 6e-7
 # With fewer distinct values than this, the range of a column means nothing.
-_FEWEST_VALUES = 5
+_MIN_VALUES = 5
 # A value stands apart from the others if its gap is larger than this.
-_LEAST_GAP = 0.25
+_MIN_GAP = 0.25
 
 
 class Code(NamedTuple):
@@ -81,7 +81,7 @@ def _suspects(values: Floats) -> tuple[list[tuple[int, float]], set[float]]:
     # A code that strikes each of twelve stations once has come twelve times.
     counts: Counter[float] = Counter()
     for end in ends:
-        if end.gap > _LEAST_GAP or end.wrong_sign:
+        if end.gap > _MIN_GAP or end.wrong_sign:
             counts[end.value] += end.repeats
     verdicts = {end: _verdict(end, counts[end.value]) for end in ends}
     evident = {end.value for end in ends if verdicts[end]}
@@ -117,7 +117,7 @@ def _suspect_end(column: Floats, position: int, extreme: float) -> _End | None:
         return None
     count = int(np.sum(column == extreme))
     others = np.unique(column[np.isfinite(column) & (column != extreme)])
-    if len(others) < _FEWEST_VALUES:
+    if len(others) < _MIN_VALUES:
         is_usual = value in _USUAL_CODES and (others > extreme).all()
         return _End(position, value, count, np.inf, False) if is_usual else None
     gap = np.abs(others - extreme).min() / np.ptp(others)
@@ -135,12 +135,12 @@ def _verdict(end: _End, count: int) -> bool | None:
     strength = _strength(end.value)
     certain: float
     possible: float
-    if end.value in _USUAL_CODES and (end.gap > _LEAST_GAP or end.wrong_sign):
+    if end.value in _USUAL_CODES and (end.gap > _MIN_GAP or end.wrong_sign):
         return True
     if end.wrong_sign:
         return strength == 2 or (strength == 1 and count > 1)
     if strength == 2:
-        certain, possible = (1, _LEAST_GAP) if count > 1 else (20, 1)
+        certain, possible = (1, _MIN_GAP) if count > 1 else (20, 1)
     elif strength == 1:
         certain, possible = (3, 0.5) if count > 2 else (np.inf, 3)
     else:
@@ -160,9 +160,9 @@ def _inner_codes(column: Floats, evident: set[float]) -> Iterator[float]:
         if runs < 3 and value not in evident:
             continue
         others, repeats = np.unique(column[~marked & ~np.isnan(column)], return_counts=True)
-        if len(others) < _FEWEST_VALUES or not others[0] < value < others[-1]:
+        if len(others) < _MIN_VALUES or not others[0] < value < others[-1]:
             continue
-        neighbours = repeats[np.argsort(np.abs(others - value))[: 2 * _FEWEST_VALUES]]
+        neighbours = repeats[np.argsort(np.abs(others - value))[: 2 * _MIN_VALUES]]
         is_piled = runs >= 5 * (neighbours.mean() + 1)
         if is_piled or (value in evident and marked.sum() > neighbours.max()):
             yield value

@@ -14,7 +14,7 @@ _STEPS = 16
 # Most of the steps of twins are in one ratio to within this share, which allows for rounding.
 _TOLERANCE = 0.02
 # Twins step in opposite directions in under this share of the rows, as when shares are issued.
-_MOST_OPPOSED = 0.07
+_MAX_OPPOSED = 0.07
 # The Dickey–Fuller statistic n (1 - rho) of a random walk is below this in 999 of 1,000 samples.
 # That of independent rows is about n, so twice as many rows are needed to tell them apart.
 _LARGEST_STATISTIC = 30
@@ -48,7 +48,7 @@ def find_twins(values: Floats) -> list[tuple[int, int]]:
     # Taking the pairs in parts keeps their steps within the memory of the table's own.
     for pairs in np.array_split(candidates, candidates.shape[1] // d + 1, axis=1):
         opposed = np.count_nonzero(signs[pairs[0]] * signs[pairs[1]] < 0, axis=1)
-        first, second = pairs[:, opposed < _MOST_OPPOSED * len(rows)]
+        first, second = pairs[:, opposed < _MAX_OPPOSED * len(rows)]
         twins = _proportional(steps[first], steps[second])
         twins |= _proportional(growth[first], growth[second], ratio=1.0)
         originals.update(zip(second[twins].tolist(), first[twins].tolist(), strict=True))

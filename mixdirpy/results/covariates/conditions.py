@@ -14,7 +14,7 @@ from mixdirpy.empirical.margins.margin import Margins
 from mixdirpy.empirical.sample import UNORDERED, Sample
 from mixdirpy.errors import InputError
 from mixdirpy.results.covariates.in_dependence import NO_CLASSES, fit_classes
-from mixdirpy.results.covariates.in_margins import LEAST_SCALE, fit_margin_effect, scale_of
+from mixdirpy.results.covariates.in_margins import MIN_SCALE, fit_margin_effect, scale_of
 from mixdirpy.results.covariates.table import Column
 from mixdirpy.results.effects import Effect
 from mixdirpy.results.findings import Findings
@@ -85,7 +85,7 @@ def findings_at(findings: Findings, conditions: Any) -> Findings:
             continue
         value = effect.covariate.value_of(conditions[name])
         features = effect.covariate.features(np.array([value]))[0]
-        if (effect.growths @ features).min() < LEAST_SCALE - 1 and not effect.covariate.categories:
+        if (effect.growths @ features).min() < MIN_SCALE - 1 and not effect.covariate.categories:
             raise InputError(
                 f"{name} = {value:g} is too far outside the conditions that were seen: the fitted"
                 " trend takes a variable's scale to zero before it"

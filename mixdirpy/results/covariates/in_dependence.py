@@ -9,10 +9,10 @@ from mixdirpy.empirical.pairs import checked_variables
 from mixdirpy.results.covariates.table import FOLDS, Column, folds_of
 
 # A number is cut into at most this many bins, which is one for each month.
-MOST_BINS = 12
+MAX_BINS = 12
 # A class needs this many rows for a law of its own, and there are at most this many classes.
-FEWEST_ROWS = 150
-MOST_CLASSES = 3
+MIN_ROWS = 150
+MAX_CLASSES = 3
 # A covariate with no effect passes the first test with this probability.
 FALSE_EFFECT = 0.03
 NO_CLASSES = np.empty(0), np.empty(0, np.int64)
@@ -22,8 +22,8 @@ def fit_classes(values: Floats, column: Column, tries: int) -> tuple[Floats, Int
     """Return the edges of the covariate's bins and the class of each, or none if one will do."""
     distinct = np.unique(column.values)
     edges = (distinct[1:] + distinct[:-1]) / 2
-    if len(distinct) > MOST_BINS and not column.forms[0].categories:
-        wanted = np.quantile(column.values, np.arange(1, MOST_BINS) / MOST_BINS)
+    if len(distinct) > MAX_BINS and not column.forms[0].categories:
+        wanted = np.quantile(column.values, np.arange(1, MAX_BINS) / MAX_BINS)
         edges = np.unique(edges[np.searchsorted(edges, wanted).clip(max=len(edges) - 1)])
     bins = np.searchsorted(edges, column.values)
     distances = _distances(values[:, checked_variables(values.shape[1])], bins)
@@ -35,7 +35,7 @@ def fit_classes(values: Floats, column: Column, tries: int) -> tuple[Floats, Int
     groups = [distances[bins == b] for b in np.unique(bins)]
     if len(groups) < 2 or not scipy.stats.kruskal(*groups).pvalue < FALSE_EFFECT / tries:
         return NO_CLASSES
-    errors = np.zeros(MOST_CLASSES)
+    errors = np.zeros(MAX_CLASSES)
     for fold in range(FOLDS):
         held = folds == fold
         for i, classes in enumerate(_splits(distances[~held], bins[~held], count)):
@@ -43,7 +43,7 @@ def fit_classes(values: Floats, column: Column, tries: int) -> tuple[Floats, Int
             means = np.bincount(classes[bins[~held]], distances[~held]) / np.maximum(sizes, 1)
             errors[i] += np.square(distances[held] - means[classes[bins[held]]]).sum()
     # A further class must gain as much as Akaike's rule asks of a parameter.
-    best = np.argmin(errors + 2 * distances.var() * np.arange(MOST_CLASSES))
+    best = np.argmin(errors + 2 * distances.var() * np.arange(MAX_CLASSES))
     classes = _splits(distances, bins, count)[best]
     return (edges, classes) if classes.any() else NO_CLASSES
 
@@ -72,11 +72,11 @@ def _splits(distances: Floats, bins: Integers, count: int) -> list[Integers]:
 
     def explained(classes: Integers) -> float:
         rows = np.bincount(classes, sizes)
-        if rows.min() < FEWEST_ROWS:
+        if rows.min() < MIN_ROWS:
             return -np.inf
         return float((np.bincount(classes, sums) ** 2 / rows).sum())
 
-    for _ in range(MOST_CLASSES - 1):
+    for _ in range(MAX_CLASSES - 1):
         options = [splits[-1], *(splits[-1] + (rank >= cut) for cut in range(1, count))]
         splits.append(max(options, key=explained))
     return splits

@@ -16,7 +16,7 @@ FALSE_EFFECT = 0.04
 # A form with more parameters must lower the held-out loss by that of this many rows for each.
 GAIN_ROWS = 1.0
 # No row's scale is below this share of the mean one.
-LEAST_SCALE = 0.1
+MIN_SCALE = 0.1
 
 
 def fit_margin_effect(
@@ -101,7 +101,7 @@ def _forms(x: Floats, features: Floats, levels: Floats) -> list[tuple[Floats, Fl
 
 
 def scale_of(growths: Floats) -> Floats:
-    return np.asarray(np.maximum(1 + growths, LEAST_SCALE))
+    return np.asarray(np.maximum(1 + growths, MIN_SCALE))
 
 
 def _best_form(

@@ -13,7 +13,7 @@ from mixdirpy.errors import InputError
 from mixdirpy.results.effects import Covariate
 
 # A category needs this many rows to say anything of its extremes.
-FEWEST_IN_CATEGORY = 30
+MIN_IN_CATEGORY = 30
 # A bent effect has knots at these quantiles of the covariate.
 KNOT_LEVELS = (0, 0.25, 0.5, 0.75, 1)
 # Rows are held out in this many folds, which are dealt from this many stretches.
@@ -70,10 +70,10 @@ def _column(name: Any, column: pd.Series) -> Column:
     else:
         codes, names = pd.factorize(column.map(label_text).astype(str), sort=True)
         counts = np.bincount(codes)
-        if counts.min() < FEWEST_IN_CATEGORY:
+        if counts.min() < MIN_IN_CATEGORY:
             raise InputError(
                 f"the covariate {name!r} is {names[counts.argmin()]!r} in only {counts.min()} rows,"
-                f" and a category needs {FEWEST_IN_CATEGORY}; merge the rare ones"
+                f" and a category needs {MIN_IN_CATEGORY}; merge the rare ones"
             )
         values = codes.astype(float)
         forms = [Covariate(name, np.empty(0), tuple(names), np.zeros(1))]

@@ -51,7 +51,7 @@ from mixdirpy.results.saving.kinds import (
 )
 from mixdirpy.years.calendar import DAYS, HOURS_A_WEEK, LONGEST_STEP, SHORTEST_STEP, Calendar
 from mixdirpy.years.lags import LAG_ROWS, Lags
-from mixdirpy.years.maxima import MOST_RARITY, AnnualMaxima
+from mixdirpy.years.maxima import MAX_RARITY, AnnualMaxima
 from mixdirpy.years.process import Chain, Noise, Process
 from mixdirpy.years.season import ANNUAL_HARMONICS, Season, harmonics
 from mixdirpy.years.time_model import TimeModel
@@ -60,9 +60,9 @@ Labels = tuple[Hashable, ...]
 
 VERSION = 4
 # A tail's shape is about the mean log ratio of its values, and no two doubles have a larger one.
-MOST_SHAPE = 1500
+MAX_SHAPE = 1500
 # The process describes scores whose variance is about 1, so a coefficient beyond this is damage.
-MOST_COEFFICIENT = 1e4
+MAX_COEFFICIENT = 1e4
 
 
 def result_fields(settings: Mapping[str, Any], findings: Findings) -> Fields:
@@ -214,7 +214,7 @@ def _read_margins(name: str, fields: list[Fields], labels: Labels) -> Margins:
     require(complete, f"there must be {len(labels)} margins, got {len(fields)}")
     margins = Margins(labels, map(Margin.from_fields, fields))
     shapes = [tail.shape for x in margins.values() for tail in (x.upper, x.lower) if tail]
-    check_between("the shape of a tail", np.array(shapes), -MOST_SHAPE, MOST_SHAPE)
+    check_between("the shape of a tail", np.array(shapes), -MAX_SHAPE, MAX_SHAPE)
     return margins
 
 
@@ -321,7 +321,7 @@ def _effect(d: int) -> Kind:
 
 
 def _time_model(d: int) -> Kind:
-    coefficients = partial(array, low=-MOST_COEFFICIENT, high=MOST_COEFFICIENT)
+    coefficients = partial(array, low=-MAX_COEFFICIENT, high=MAX_COEFFICIENT)
     return record(
         TimeModel,
         _check_time_model,
@@ -376,7 +376,7 @@ def _check_time_model(time: TimeModel) -> None:
     require(len(calendar.days), "the calendar has no row")
 
     moments = time.maxima.moments
-    check_between("moments", moments[..., :2], 0, MOST_RARITY)
+    check_between("moments", moments[..., :2], 0, MAX_RARITY)
     positive = moments.size and (moments[..., 1::2] > 0).all()
     require(positive, "moments must give each variable's annual maxima a positive L-scale")
 

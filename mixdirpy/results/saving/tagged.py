@@ -15,7 +15,7 @@ from mixdirpy._utils.checks import MAX_CELLS, Floats, shown
 from mixdirpy.errors import InputError
 
 # An array with more entries than this is packed.
-MOST_LISTED = 10_000
+MAX_LISTED = 10_000
 
 
 def encode(value: Any, typed: bool = True) -> Any:
@@ -41,7 +41,7 @@ def encode(value: Any, typed: bool = True) -> Any:
             return {key: encode(item, typed) for key, item in value.items()}
         return {"$dict": [encode(list(pair), typed) for pair in value.items()]}
     if isinstance(value, np.ndarray) and not typed:
-        if value.size <= MOST_LISTED:
+        if value.size <= MAX_LISTED:
             return encode(value.tolist())
         content = base64.b64encode(zlib.compress(value.astype("<f8").tobytes(), 4))
         return {"$packed": [list(value.shape), content.decode()]}

@@ -23,9 +23,9 @@ METHODS = {
 # A direction that the result lacks is named if this share of the resamples selected it.
 OFTEN = 0.25
 # Of the variables with missing values, the summary gives the rows of this many.
-MOST_COUNTS = 12
+MAX_COUNTS = 12
 # More single variables than this among the directions share one line.
-MOST_SINGLES = 4
+MAX_SINGLES = 4
 
 
 class StabilityFigures(Protocol):
@@ -55,7 +55,7 @@ def limit_headline(findings: Findings) -> str:
 def folded(directions: list[Direction]) -> list[int]:
     """Return the indices of the single variables among the directions, if they are many."""
     singles = [s for s, direction in enumerate(directions) if len(direction) == 1]
-    return singles if len(singles) > MOST_SINGLES else []
+    return singles if len(singles) > MAX_SINGLES else []
 
 
 def direction_table(
@@ -181,9 +181,9 @@ def _rows(findings: Findings) -> str:
     if counts is None or not n:
         return ""
     short = sorted((count, j) for j, count in enumerate(counts) if count < n)
-    named = [f"{label_text(findings.labels[j])} has {count:,}" for count, j in short[:MOST_COUNTS]]
+    named = [f"{label_text(findings.labels[j])} has {count:,}" for count, j in short[:MAX_COUNTS]]
     parts = [", ".join(named)]
-    if rest := short[MOST_COUNTS:]:
+    if rest := short[MAX_COUNTS:]:
         span = _range_text(f"{rest[0][0]:,}", f"{rest[-1][0]:,}")
         parts.append(f"{len(rest):,} more with {span} (see rows_present)")
     if len(short) < len(counts):

@@ -18,7 +18,7 @@ from mixdirpy.results.units.in_years import events_a_year
 # A line of 100 characters leaves this many for a name, beside the figures.
 NAME_WIDTH = 32
 # Larger groups are next to never extreme all at once, and the figure would be slow to find.
-MOST_AT_ONCE = 12
+MAX_AT_ONCE = 12
 # A simulated figure with a larger relative standard error than this is marked as rough.
 ROUGH_ERROR = 0.2
 TOO_RARE = "too rare"
@@ -36,7 +36,7 @@ def frequency_text(
     findings: Findings, group: Direction, level: float, per_year: float | None
 ) -> str:
     """Say how often a whole group passes a level. In years, that counts separate events."""
-    if len(group) > MOST_AT_ONCE:
+    if len(group) > MAX_AT_ONCE:
         return "-"
     with unwarned():
         probability = groups.at_least(findings.law, group, level, len(group))
@@ -109,7 +109,7 @@ def members_html(findings: Findings) -> str:
     """Return every group with all its variables, if the table leaves some out."""
     depths = groups.nested(findings.groups)
     whole = all(groups.group_name(findings, x, NAME_WIDTH) == direction_text(x) for x in depths)
-    if whole and len(depths) <= groups.MOST_GROUPS:
+    if whole and len(depths) <= groups.MAX_GROUPS:
         return ""
     rows = [
         [groups.status_text(findings, group), str(len(group)), "· " * depth + direction_text(group)]

@@ -17,11 +17,11 @@ from mixdirpy.laws.models.base import Direction
 from mixdirpy.preprocessing.events.seasons import MONTH_NAMES
 from mixdirpy.results.diagnostics import cautions
 from mixdirpy.results.findings import Findings
-from mixdirpy.results.groups import MOST_GROUPS, group_name, leading, tightness_of
+from mixdirpy.results.groups import MAX_GROUPS, group_name, leading, tightness_of
 from mixdirpy.results.summary import facts, words
 from mixdirpy.results.summary.facts import StabilityFigures
 from mixdirpy.results.summary.group_tables import (
-    MOST_AT_ONCE,
+    MAX_AT_ONCE,
     TOO_RARE,
     frequency_text,
     group_table,
@@ -32,8 +32,8 @@ from mixdirpy.years.time_model import TimeModel
 
 # The first screen shows this many groups. A sentence spells out this many variables, and lags.
 FIRST_GROUPS = 12
-MOST_SPELT = 4
-MOST_LAGS = 2
+MAX_SPELT = 4
+MAX_LAGS = 2
 # Extremes have a season if this share of them falls in at most half of the months of the record.
 SEASON_SHARE = 0.75
 # A note is cut to two lines, less the room for its label and for the count of the others.
@@ -65,7 +65,7 @@ def in_detail(
 ) -> list[Item]:
     """Return the groups, the mixture model, the settings, and every repair and caution."""
     # The directions of a dense fit only repeat its groups.
-    most_directions = 5 if findings.dense else MOST_GROUPS
+    most_directions = 5 if findings.dense else MAX_GROUPS
     d = len(findings.labels)
     is_abridged = (
         any(group_name(findings, group) != direction_text(group, d) for group in findings.groups)
@@ -79,7 +79,7 @@ def in_detail(
     )
     return [
         headline(findings, level, findings.per_year),
-        *group_table(findings, level, findings.per_year, MOST_GROUPS, stability),
+        *group_table(findings, level, findings.per_year, MAX_GROUPS, stability),
         f"The mixture model of the extremes has {facts.limit_headline(findings)}.",
         facts.direction_table(findings, stability, most_directions),
         f"For the full lists, see {spelt(full_lists)}." if is_abridged else "",
@@ -113,7 +113,7 @@ def _tightness_by_group(findings: Findings, level: float) -> dict[Direction, flo
 def _thresholds(findings: Findings, group: Direction, level: float) -> dict[Hashable, float]:
     """Return the quantiles of a small group in the data's units, if the fit has such units."""
     margins = findings.margins
-    if not margins or findings.filtered or len(group) > MOST_SPELT:
+    if not margins or findings.filtered or len(group) > MAX_SPELT:
         return {}
     if not all(margins[label].upper for label in group):
         return {}
@@ -132,9 +132,9 @@ def _main_group(findings: Findings, level: float, per_year: float | None) -> lis
         f"When one {words.being_extreme(findings, level)}, {others}.",
     ]
     tightest = max(tightness, key=tightness.__getitem__)
-    if len(group) > MOST_AT_ONCE and tightest != group:
+    if len(group) > MAX_AT_ONCE and tightest != group:
         group = tightest
-        name = _spelt_out if len(group) <= MOST_SPELT else group_name
+        name = _spelt_out if len(group) <= MAX_SPELT else group_name
         sentences.append(f"Among {name(findings, group)}, it is {tightness[group]:.0%}.")
     return [*sentences, _all_at_once(findings, group, level, per_year)]
 
@@ -159,7 +159,7 @@ def _all_at_once(findings: Findings, group: Direction, level: float, per_year: f
 def _course(findings: Findings, time: TimeModel) -> str:
     """Say who follows whom, how long extremes last, and in which season they come."""
     leaders: dict[tuple[int, int], list[str]] = {}
-    for leader, follower in time.lags.links[:MOST_LAGS]:
+    for leader, follower in time.lags.links[:MAX_LAGS]:
         lag = time.lags.rows[follower] - time.lags.rows[leader]
         leaders.setdefault((follower, lag), []).append(label_text(findings.labels[leader]))
     clauses = [
@@ -167,7 +167,7 @@ def _course(findings: Findings, time: TimeModel) -> str:
         f" {time.calendar.span_text(lag)}"
         for (follower, lag), names in leaders.items()
     ]
-    if more := len(time.lags.links[MOST_LAGS:]):
+    if more := len(time.lags.links[MAX_LAGS:]):
         clauses.append(f"{more:,} more {'pair has' if more == 1 else 'pairs have'} a lag")
     lasting = f"last about {time.calendar.span_text(time.event_rows)}{_season(time)}."
     return f"{_and_list(clauses)}; extremes {lasting}" if clauses else f"Extremes {lasting}"
@@ -186,7 +186,7 @@ def _season(time: TimeModel) -> str:
 
 
 def _spelt_out(findings: Findings, group: Direction) -> str:
-    if len(group) <= MOST_SPELT:
+    if len(group) <= MAX_SPELT:
         return _and_list(map(label_text, group))
     if len(group) == len(findings.labels):
         return f"All {len(group):,} variables"

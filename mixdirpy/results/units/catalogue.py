@@ -25,7 +25,7 @@ from mixdirpy.results.units.thresholds import Fit, margin_of, values_at
 
 # With no level given, all rows are kept if they hold up to this many values. Beyond that, only
 # those are in which some variable passes what it does in this many rows a year.
-MOST_VALUES = 50_000_000
+MAX_VALUES = 50_000_000
 KEPT_A_YEAR = 2.0
 # Years in order of time are simulated and ranked in batches of this many rows, or of one year.
 BATCH_ROWS = 2**18
@@ -77,7 +77,7 @@ def catalogue(
     years = check_integer("years", years, 1)
     rows = rows_in_year(findings, per_year)
     level = None if level is None else check_quantile_level("level", level)
-    if level is None and years * rows * len(labels) > MOST_VALUES and rows > 2 * KEPT_A_YEAR:
+    if level is None and years * rows * len(labels) > MAX_VALUES and rows > 2 * KEPT_A_YEAR:
         level = 1 - KEPT_A_YEAR / rows
     rng = np.random.default_rng(check_seed(seed))
     if findings.time is None:

@@ -18,14 +18,14 @@ from mixdirpy.parallel.threads import once
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.units.thresholds import Question, Shares, margin_of, values_at
 from mixdirpy.years.calendar import DAYS, UNDATED, months_of
-from mixdirpy.years.maxima import DURATION_STEP, FEWEST_YEARS, MOST_RARITY, annual_maxima
+from mixdirpy.years.maxima import DURATION_STEP, MAX_RARITY, MIN_YEARS, annual_maxima
 from mixdirpy.years.process import Scores
 
 # The simulation has this many years, within these bounds on its rows.
 SIMULATED_YEARS = 2000
 SIMULATED_ROWS = (2**18, 2**22)
 # A simulation of independent rows draws all variables at once, and so at most this many values.
-MOST_DRAWN = 2**23
+MAX_DRAWN = 2**23
 # The variables that were last asked about are kept, up to this many values in all.
 KEPT_VALUES = 2**25
 # A variable's quantiles are tabulated at this many ranks, in equal ratios from the largest value,
@@ -44,7 +44,7 @@ PRIOR_ROWS = 30
 # Spells thin out faster than their rows do. That power is measured over this factor of shares, and
 # is at most the second number.
 POWER_SPAN = 4.0
-MOST_POWER = 4.0
+MAX_POWER = 4.0
 # The count of separate events takes over from that of years as the annual probability to this
 # power, which is 0.1 at three years in four.
 TAKEOVER_POWER = 8
@@ -137,7 +137,7 @@ class Years:
         self._enough_events = ENOUGH_EVENTS * math.sqrt(effort)
         n = effort * np.clip(SIMULATED_YEARS * per_year, *SIMULATED_ROWS)
         if self.time is None:
-            n = min(n, MOST_DRAWN / len(findings.labels))
+            n = min(n, MAX_DRAWN / len(findings.labels))
         self._simulation = Simulation(lambda j: self.scores(j), int(n))
         self.rarity_map = lru_cache(None)(self._rarity_map)
         self._curve = lru_cache(None)(self._tabulate)
@@ -243,8 +243,8 @@ class Years:
         first = logs[0].argmax()
         logs = np.minimum.accumulate(logs[:, first:], axis=1) - 1e-9 * rarities[first:]
         # Beyond the simulation, a frequency falls in proportion to the probability of one row.
-        rarities = np.append(rarities[first:], last + MOST_RARITY)
-        log_rates, log_hazards = np.column_stack([logs, logs[:, -1] - MOST_RARITY])
+        rarities = np.append(rarities[first:], last + MAX_RARITY)
+        log_rates, log_hazards = np.column_stack([logs, logs[:, -1] - MAX_RARITY])
         in_data, simulated = self.rarity_map(j, 0)
         return np.interp(rarities, simulated, in_data), log_rates, log_hazards
 
@@ -288,7 +288,7 @@ class Years:
             nearer = _at_least_as_common(edge, min(POWER_SPAN * min(edge.shares.values()), 0.9))
             of_events = max(self._events(nearer), 1) / max(self._events(edge), 1)
             of_rows = max(nearer.joint_probability(law, draws, seed) / at_edge, 1.01)
-            power = min(max(math.log(of_events, of_rows), 1.0), MOST_POWER)
+            power = min(max(math.log(of_events, of_rows), 1.0), MAX_POWER)
         return frequency.times(min(asked / at_edge, 1.0) ** power, asked.standard_error / asked)
 
     def _common_enough(self, question: Question) -> Question:
@@ -329,8 +329,8 @@ class Years:
         assert self.time is not None
         year = len(self.time.calendar.days)
         scores, quantiles, rarities = self._simulation.column(j)
-        if not self.time.maxima.years[j] or len(scores) < FEWEST_YEARS * year:
-            return np.tile([0, MOST_RARITY], (2, 1))
+        if not self.time.maxima.years[j] or len(scores) < MIN_YEARS * year:
+            return np.tile([0, MAX_RARITY], (2, 1))
         starts = np.arange(0, len(scores) - year + 1, year)
         maxima = annual_maxima(scores[: starts[-1] + year], starts, DURATION_STEP**exponent)
         margin = margin_of(self.findings, self.findings.labels[j])

@@ -30,9 +30,9 @@ from mixdirpy.results.units.thresholds import (
 )
 
 # No year has more days than this, even with some room for a rounded number of events.
-MOST_DAYS = 400
+MAX_DAYS = 400
 # With no dates, a window or a spell may have this many rows, which fits in any simulation.
-MOST_ROWS = 100_000
+MAX_ROWS = 100_000
 
 
 class YearlyEstimate(Estimate):
@@ -66,7 +66,7 @@ def rows_in_year(findings: Findings, per_year: float | None) -> float:
     if rows is None:
         raise InputError("the rows have no dates, so the length of a year is unknown; " + advice)
     rows = check_number("per_year", rows, 0, math.inf, "()")
-    if findings.days_an_event and rows * findings.days_an_event > MOST_DAYS:
+    if findings.days_an_event and rows * findings.days_an_event > MAX_DAYS:
         raise InputError(keyword("per_year") + f" is {rows:g}, but " + advice)
     return rows
 
@@ -95,7 +95,7 @@ def question_of(
     time = findings.time
     lags = time.lags.span([*question.shares]) if time and question.least > 1 else 1
     # Beyond a year, these no longer describe one year's events.
-    most = MOST_ROWS if findings.rows_are_events else math.ceil(findings.per_year or MOST_ROWS)
+    most = MAX_ROWS if findings.rows_are_events else math.ceil(findings.per_year or MAX_ROWS)
     within = lags if within is None else check_integer("within", within, 1, most)
     duration = check_integer("duration", duration, 1, most)
     if findings.rows_are_events and max(within, duration) > 1:
