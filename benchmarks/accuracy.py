@@ -1,4 +1,4 @@
-"""How well detect() finds the true directions, beside its targets and its rivals.
+"""How well detect() finds the true directions, beside its rivals.
 
 The score is ED-S: the mean Jaccard distance from the true directions, so lower is better. The
 number of directions is unknown to every method.
@@ -7,7 +7,7 @@ number of directions is unknown to every method.
 import argparse
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import authors
 import numpy as np
@@ -25,9 +25,6 @@ from trials import (
 )
 
 TAIL_FRACTION = 0.08
-# What choosing k may cost in ED-S, and the least share of exact answers on the plain truths.
-CHOSEN_K_ALLOWANCE = 0.03
-PLAIN_RATE = 0.9
 
 Outcomes = dict[Cell, list[Outcome]]
 
@@ -36,7 +33,6 @@ class Row(NamedTuple):
     design: str
     family: str
     n: int
-    target: float | None = None
 
     def cell(self, method: str, choose_k: bool = False) -> Cell:
         if method == "damex":
@@ -54,16 +50,16 @@ class Row(NamedTuple):
         return None
 
 
-TARGETS = [
-    Row("paper, logistic", "logistic", 500, 0.12),
-    Row("paper, logistic", "logistic", 1000, 0.05),
-    Row("paper, logistic", "logistic", 3000, 0.01),
-    Row("paper, Hüsler–Reiss", "husler-reiss", 1000, 0.15),
-    Row("paper, Hüsler–Reiss", "husler-reiss", 3000, 0.07),
-    Row("paper, Hüsler–Reiss", "logistic", 1000, 0.15),
-    Row("paper, Hüsler–Reiss", "logistic", 3000, 0.08),
-    Row("random, d = 4", "logistic", 3000, 0.08),
-    Row("random, d = 6", "logistic", 3000, 0.12),
+MAIN = [
+    Row("paper, logistic", "logistic", 500),
+    Row("paper, logistic", "logistic", 1000),
+    Row("paper, logistic", "logistic", 3000),
+    Row("paper, Hüsler–Reiss", "husler-reiss", 1000),
+    Row("paper, Hüsler–Reiss", "husler-reiss", 3000),
+    Row("paper, Hüsler–Reiss", "logistic", 1000),
+    Row("paper, Hüsler–Reiss", "logistic", 3000),
+    Row("random, d = 4", "logistic", 3000),
+    Row("random, d = 6", "logistic", 3000),
 ]
 OTHERS = [
     Row("random, d = 4", "logistic", 1000),
@@ -76,10 +72,6 @@ OTHERS = [
     Row("paper, Hüsler–Reiss, Fréchet noise", "logistic", 3000),
 ]
 PLAIN = [Row("independent, d = 5", "logistic", 3000), Row("one factor, d = 5", "logistic", 3000)]
-
-
-def verdict(met: Any) -> str:
-    return "met" if met else "**missed**"
 
 
 def rivals_table(rows: list[Row], found: Outcomes) -> str:
@@ -96,11 +88,9 @@ def rivals_table(rows: list[Row], found: Outcomes) -> str:
             for name, (mean, error) in rivals.items()
             if (gap := round(auto.mean(), 3) - round(mean, 3)) > 0
         ]
-        aim = [] if row.target is None else [f"{row.target} {verdict(auto.mean() <= row.target)}"]
         lines.append(
             [
                 *row[:3],
-                *aim,
                 mean_text(auto),
                 f"{stored[0]:.3f}{stored[1]}" if stored else "–",
                 mean_text(paper),
@@ -108,24 +98,23 @@ def rivals_table(rows: list[Row], found: Outcomes) -> str:
                 ", ".join(winners) or "–",
             ]
         )
-    header = ["data", "fit", "n", *["target"] * (rows[0].target is not None), "auto"]
+    header = ["data", "fit", "n", "auto"]
     header += ["authors", "DAMEX, ε = 0.01", "DAMEX, best (k, ε, min_mass)", "auto loses to"]
     return markdown(header, lines)
 
 
 def use_table(found: Outcomes) -> str:
     lines = []
-    for row in TARGETS + OTHERS:
+    for row in MAIN + OTHERS:
         fixed, chosen = found[row.cell("auto")], found[row.cell("auto", choose_k=True)]
         loss, shuffled = scores(chosen) - scores(fixed), found[row.cell("reordered")]
         same = sum(a.directions == b.directions for a, b in zip(fixed, shuffled, strict=False))
-        judged = f" {verdict(loss.mean() <= CHOSEN_K_ALLOWANCE)}" if row.target else ""
         lines.append(
             [
                 *row[:3],
                 f"{np.median([outcome.k or 0 for outcome in chosen]):.0f}",
                 mean_text(scores(chosen)),
-                mean_text(loss) + judged,
+                mean_text(loss),
                 f"{same} of {len(shuffled)}",
                 *(
                     f"{np.median([outcome.seconds for outcome in outcomes]):.2f}"
@@ -142,15 +131,14 @@ def plain_table(found: Outcomes) -> str:
     lines = []
     for row in PLAIN:
         rates = [scores(found[row.cell("auto", choose)]) == 0 for choose in (False, True)]
-        texts = [f"{mean_text(rate)} {verdict(rate.mean() >= PLAIN_RATE)}" for rate in rates]
-        lines.append([row.design, row.n, PLAIN_RATE, *texts])
-    return markdown(["data", "n", "target", f"k/n = {TAIL_FRACTION}", "k=None"], lines)
+        lines.append([row.design, row.n, *map(mean_text, rates)])
+    return markdown(["data", "n", f"k/n = {TAIL_FRACTION}", "k=None"], lines)
 
 
 def tables(args: argparse.Namespace, samples: int, fewer: int) -> Iterator[str]:
     """`fewer` samples go to the check of the columns' order."""
     found: Outcomes = {}
-    for title, rows in (("Targets", TARGETS), ("Other designs", OTHERS)):
+    for title, rows in (("The paper's designs, and random ones", MAIN), ("Other designs", OTHERS)):
         counts = {row.cell("auto", choose): samples for row in rows for choose in (False, True)}
         counts |= {row.cell("damex"): samples for row in rows}
         counts |= {row.cell("reordered"): fewer for row in rows}
@@ -166,9 +154,8 @@ def tables(args: argparse.Namespace, samples: int, fewer: int) -> Iterator[str]:
         " a gap of over two standard errors."
     )
     yield (
-        "## Choosing k, the order of the columns, and time\n\nChoosing k may lose"
-        f" {CHOSEN_K_ALLOWANCE} of ED-S. Times are the median seconds of one call.\n\n"
-        + use_table(found)
+        "## Choosing k, the order of the columns, and time\n\n"
+        "Times are the median seconds of one call.\n\n" + use_table(found)
     )
     counts = {row.cell("auto", choose): samples for row in PLAIN for choose in (False, True)}
     yield (

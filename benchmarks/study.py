@@ -217,7 +217,7 @@ def damex(args: argparse.Namespace, samples: int) -> Iterator[str]:
 def table(args: argparse.Namespace, samples: int) -> Iterator[str]:
     counts = {
         row.cell("cv"): samples if row.design.startswith("paper") else min(samples, FEWER_SAMPLES)
-        for row in accuracy.TARGETS + accuracy.OTHERS
+        for row in accuracy.MAIN + accuracy.OTHERS
     }
     lines = [
         [

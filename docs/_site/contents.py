@@ -20,7 +20,8 @@ TASKS = {
     "Find groups and probabilities": ["results.detect", "results.result", "laws.estimates"],
     "See how sure, and follow over time": ["resampling"],
     "Test a structure of your own": [
-        "results.support",
+        "results.fit.fit_support",
+        "results.fit.direction_test",
         "estimation.inference",
         "resampling.comparison",
     ],
@@ -28,10 +29,7 @@ TASKS = {
     "Plot and report": ["reporting", "plots"],
     "Summarise a tail": ["empirical"],
     "Use the published estimator": ["results", "estimation"],
-    "Build a model": [
-        "laws",
-        "empirical.margins",
-    ],
+    "Build a model": ["laws", "empirical.margins"],
     "Work with R": ["r_compat"],
     "Catch errors and warnings": ["errors"],
 }
@@ -39,7 +37,10 @@ MARK = "<!-- The site lists the public names here. -->"
 
 
 def task_of(value: object) -> str:
-    path = value.__name__ if isinstance(value, ModuleType) else value.__module__
+    if isinstance(value, ModuleType):
+        path = value.__name__
+    else:
+        path = f"{value.__module__}.{getattr(value, '__name__', '')}"
     starts = {start: task for task, listed in TASKS.items() for start in listed}
     matches = [start for start in starts if path.startswith(f"mixdirpy.{start}")]
     if not matches:

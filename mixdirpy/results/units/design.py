@@ -22,12 +22,13 @@ from mixdirpy.results.units.thresholds import Fit, Question, margin_of, values_a
 # These are a pair's words for "all" and "any".
 SYNONYMS = {"both": "all", "either": "any"}
 # Scores stay within this of zero, where levels keep their digits.
-REACH = 7.5
+MAX_SCORE = 7.5
 # A pair's curve spans these differences between its scores, by how many of the two must pass.
 CURVE_SPREAD = {2: 6.0, 1: 1.6}
-# The search for the likeliest point takes this many steps, each of at most STEP in any score.
-ROUNDS = 3
-STEP = 0.3
+# The search for the likeliest point takes this many steps, each of at most SCORE_STEP in any score.
+# That reaches it for a few variables. For many, it only improves on the point of equal scores.
+SEARCH_ROUNDS = 3
+SCORE_STEP = 0.3
 # The correlations that shape the density come from this many rows near the event.
 NEARBY_ROWS = 4000
 # Up to this many variables, differences of the event's rate give its slopes closely.
@@ -153,10 +154,10 @@ class Surface:
             changes = np.diff(self._log_jacobians(np.add.outer(z, [0, step])))
             return precision @ z + changes[:, 0] / step
 
-        for _ in range(ROUNDS):
+        for _ in range(SEARCH_ROUNDS):
             slopes = self._slopes(scores)
             on_plane = scipy.optimize.LinearConstraint(slopes, slopes @ scores, slopes @ scores)
-            bounds = scipy.optimize.Bounds(scores - STEP, scores + STEP)
+            bounds = scipy.optimize.Bounds(scores - SCORE_STEP, scores + SCORE_STEP)
             target = scipy.optimize.minimize(
                 loss, scores, jac=gradient, method="SLSQP", bounds=bounds, constraints=on_plane
             ).x
@@ -173,19 +174,19 @@ class Surface:
         # The search starts where so many exceedances are as likely as the event should be.
         share = 1 / (self.period * self.years.per_year)
         highest = -special.ndtri(share * least / len(scores))
-        high = min(highest + STEP, REACH) - np.sort(scores)[least - 1]
+        high = min(highest + SCORE_STEP, MAX_SCORE) - np.sort(scores)[least - 1]
         while excess(high) > 0:
-            if high + scores.min() > REACH:
+            if high + scores.min() > MAX_SCORE:
                 raise InputError(f"{self.period:g} years are too many for a design event")
             high += 1
         low = high - 1
-        while excess(low) < 0 and low + scores.max() > -REACH:
+        while excess(low) < 0 and low + scores.max() > -MAX_SCORE:
             high = low
             low -= 1
         return scores + scipy.optimize.brentq(excess, low, high, xtol=2e-4)
 
     def _question_at(self, scores: Floats) -> Question:
-        shares = special.ndtr(-np.clip(scores, -REACH, REACH)).tolist()
+        shares = special.ndtr(-np.clip(scores, -MAX_SCORE, MAX_SCORE)).tolist()
         return self.question._replace(shares=dict(zip(self.positions, shares, strict=True)))
 
     def _excess(self, scores: Floats) -> float:
@@ -201,11 +202,11 @@ class Surface:
         """
         m = len(scores)
         if self.question.least < m or m <= FEW_VARIABLES:
-            moves = STEP / 2 * np.eye(m)
+            moves = SCORE_STEP / 2 * np.eye(m)
             return np.array([self._excess(scores + x) - self._excess(scores - x) for x in moves])
         event = self._question_at(scores).event
         rows = self.findings.law.rows_given(event, NEARBY_ROWS, np.random.default_rng(0))
-        kept = (rows[:, self.positions] > special.ndtr(scores + STEP / 2)).sum(axis=0)
+        kept = (rows[:, self.positions] > special.ndtr(scores + SCORE_STEP / 2)).sum(axis=0)
         return np.log((kept + 0.5) / (NEARBY_ROWS + 1))
 
     def _precision_above(self, level: float) -> Floats:
@@ -220,6 +221,6 @@ class Surface:
 
     def _log_jacobians(self, scores: Floats) -> Floats:
         """Return the log of each value's slope in its score, for scores of shape (m, ...)."""
-        around = special.ndtr(np.add.outer(-scores, [STEP, -STEP]))
+        around = special.ndtr(np.add.outer(-scores, [SCORE_STEP, -SCORE_STEP]))
         values = [x.exceeded_with(ends) for x, ends in zip(self.margins, around, strict=True)]
         return np.log(np.maximum(np.diff(values)[..., 0], 1e-300))
