@@ -97,7 +97,7 @@ def add_parser(commands: Any) -> None:
     add("--hedges", action="store_true", help="also the trades that lower the shortfall most")
     add("--trade", action="append", metavar="A=M,B=M", help="also the risk after this trade")
     add("--since", metavar="DAY", help="also what changed since (a report's default: the last row)")
-    add("--earlier", metavar="A=M,B=M", help="the book that was held then, or its file")
+    add("--earlier", metavar="A=M,B=M", help="the book held then, in the measure of today's")
     add("--backtest", action="store_true", default=None, help="also test past forecasts")
     add("--backtest-horizon", type=count, metavar="ROWS", help="their days ahead (default: 1)")
     add("--history", action="store_true", default=None, help="report crash risk through time")
@@ -160,6 +160,8 @@ def _check_flags(args: argparse.Namespace) -> None:
     options.require(args, "--exactly", args.stress, "--stress")
     options.require(args, "--history", args.report, "--report")
     options.require(args, "--positions --holdings", args.weights is None, "no --weights beside it")
+    one_measure = args.holdings is None or args.positions is None
+    options.require(args, "--earlier", one_measure, "a book in units or in money, but not in both")
     books = args.weights, args.positions, args.holdings, args.earlier
     options.require(args, "--column", any(map(is_file, books)), "a file of the book")
     check_outputs(args, "--report", "--scenarios", "--csv", "--plot")
@@ -175,7 +177,7 @@ def _briefing(args: argparse.Namespace) -> Briefing:
     is_level = table.columns.isin(args.levels or ()) | (args.input == "levels")
     for moves in stresses:
         check_moves(moves, table.columns.tolist(), is_level)
-    book = _book(args, args.weights if args.positions is None else args.positions, table, shared)
+    book = _book(args, options.given(args, "holdings", "positions", "weights"), table, shared)
     desks = next((x.attrs.get("desks") for x in book.values() if isinstance(x, pd.Series)), None)
     if args.desks is not None:
         desks = parse_pairs("--desks", args.desks, numbers=False)
@@ -223,22 +225,19 @@ def _keywords(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _book(
-    args: argparse.Namespace, text: str | None, table: pd.DataFrame, shared: dict[str, Any]
+    args: argparse.Namespace, texts: dict[str, str], table: pd.DataFrame, shared: dict[str, Any]
 ) -> dict[str, Any]:
-    """Return the keywords of what is held. `text` gives the weights or the positions."""
-    measure = "weights" if args.positions is None and args.holdings is None else "positions"
+    """Return the holdings, positions or weights that `texts` list, or whose files they name."""
     reading = {"column": args.column, "decimal": args.decimal, "encoding": args.encoding}
     book = {}
-    for name, given in (("holdings", args.holdings), (measure, text)):
-        if given is None:
-            continue
-        if not is_file(given):
-            book[name] = parse_book(f"--{name}", given)
-        elif name == "holdings":
-            book[name] = read_positions(given, table, units=True, **reading)
+    for measure, text in texts.items():
+        if not is_file(text):
+            book[measure] = parse_book(f"--{measure}", text)
+        elif measure == "holdings":
+            book[measure] = read_positions(text, table, units=True, **reading)
         else:
             prices = _last_prices(table, shared)
-            book[name] = read_positions(given, prices, money=name == "positions", **reading)
+            book[measure] = read_positions(text, prices, money=measure == "positions", **reading)
     return book
 
 
@@ -278,7 +277,7 @@ def _earlier(
         last = history.losses.index[history.rows_between(*_days(args.since, table))][-1]
     past = table.loc[:last]
     if args.earlier:
-        book = _book(args, args.earlier, past, shared)
+        book = _book(args, dict.fromkeys(book or ["weights"], args.earlier), past, shared)
     # A day changes the law too little to pay for a second fit.
     if not args.since and risk.result is not None:
         shared = shared | {"result": risk.result, "k": None}

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from rivers import DIRECTIONS, simulate_river
 
+import mixdirpy as md
 from mixdirpy.cli import main
 from mixdirpy.cli.commands import build_parser
 
@@ -85,3 +86,14 @@ def test_lehman_stays_until_its_failure(run, data_dir):
     assert (found["variables"], found["n"]) == (["AIG", "LEH", "GS"], 4688)
     assert "'LEH' from 2008-09-16 to 2019-12-31" in err
     assert [flaw["kind"] for flaw in found["flaws"]] == ["zeros"]
+
+
+def test_an_earlier_book_of_units_replaces_the_holdings(run, prices):
+    prices.iloc[-400:].to_csv("in.csv")
+    command = "risk in.csv --draws 2000 --holdings A=20 --earlier "
+    half, _ = run(command + "A=10")
+    earlier = half["es"] - sum(half["changes"].values())
+    before = md.portfolio_risk(prices.iloc[-400:-1], holdings={"A": 10}, draws=2000)
+    assert earlier == pytest.approx(before.es, rel=0.05)
+    _, error = run(command + "A=10 --positions B=100", status=2)
+    assert "--earlier needs a book in units or in money" in error
