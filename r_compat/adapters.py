@@ -36,7 +36,8 @@ from mixdirpy.r_compat.exchange.inputs import (
 from mixdirpy.r_compat.exchange.session import invoke, require, run
 from mixdirpy.results.saving.r_codec import text
 
-SMOOTH = ("logistic", "husler-reiss")
+# mev and graphicalExtremes have these families, and no max-linear one.
+SMOOTH_FAMILIES = ("logistic", "husler-reiss")
 
 
 def taildepfun_grid(d: int, values: ArrayLike, nonzero: int | Iterable[int] = (2, 3)) -> Floats:
@@ -115,7 +116,7 @@ def mev_stdf(model: MixtureModel, points: ArrayLike, seed: int = 0) -> Floats:
     >>> if md.r_compat.available("mev"):
     ...     assert np.allclose(mev_stdf(md.MixtureLogistic([[1], [1]], 0.5), [[3, 4]]), 5)
     """
-    parameters = mixture(model, *SMOOTH)
+    parameters = mixture(model, *SMOOTH_FAMILIES)
     if model.pairwise:
         require("mvtnorm")
     return run("mev_stdf", parameters, dense_points(points, model.labels), seed=seed)
@@ -129,7 +130,7 @@ def mev_sample(model: MixtureModel, n: int, seed: int = 0) -> Floats:
     >>> if md.r_compat.available("mev"):
     ...     assert mev_sample(md.MixtureHuslerReiss([[1], [1]], 1.0), 50).shape == (50, 2)
     """
-    return run("mev_sample", mixture(model, *SMOOTH), check_size(n, model), seed=seed)
+    return run("mev_sample", mixture(model, *SMOOTH_FAMILIES), check_size(n, model), seed=seed)
 
 
 def _graphical_summary(name: str, data: Data, k: int) -> Floats:
@@ -185,7 +186,12 @@ def graphical_extremes_sample(model: MixtureModel, n: int, seed: int = 0) -> Flo
     >>> if md.r_compat.available("graphicalExtremes"):
     ...     assert graphical_extremes_sample(model, 50).shape == (50, 2)
     """
-    return run("graphicalExtremes_sample", mixture(model, *SMOOTH), check_size(n, model), seed=seed)
+    return run(
+        "graphicalExtremes_sample",
+        mixture(model, *SMOOTH_FAMILIES),
+        check_size(n, model),
+        seed=seed,
+    )
 
 
 def graphical_extremes_danube(save_to: str | os.PathLike[str] | None = None) -> pd.DataFrame:
@@ -222,7 +228,8 @@ def _asymmetric_logistic(model: MixtureModel) -> dict[str, Any]:
         elif weights[signature].any():
             raise InputError(f"evd allows one column a signature, but two are on {signature}")
         else:
-            weights[signature], alphas[signature] = column[list(signature)], alpha
+            weights[signature] = column[list(signature)]
+            alphas[signature] = alpha
     return {"asy": list(weights.values()), "dep": np.array(list(alphas.values()))}
 
 

@@ -59,7 +59,7 @@ class Shell:
 Dialect = str | Shell
 PYTHON = "python"
 R = "r"
-_DIALECT: ContextVar[Dialect] = ContextVar("dialect", default=PYTHON)
+RUNNING_DIALECT: ContextVar[Dialect] = ContextVar("dialect", default=PYTHON)
 
 
 Part = str | Keyword | Phrase
@@ -122,20 +122,21 @@ def spelt(text: str, dialect: Dialect | None = None) -> str:
     """Return plain text in a dialect, by default in that of the front end that is running."""
     if not isinstance(text, Message):
         return text
-    return "".join(_spell(part, dialect or _DIALECT.get()) for part in text.parts)
+    return "".join(_spell(part, dialect or RUNNING_DIALECT.get()) for part in text.parts)
 
 
 @contextmanager
 def speaking(dialect: Dialect) -> Iterator[None]:
     """Make `dialect` the default of `spelt` within a block."""
-    token = _DIALECT.set(dialect)
+    token = RUNNING_DIALECT.set(dialect)
     try:
         yield
     finally:
-        _DIALECT.reset(token)
+        RUNNING_DIALECT.reset(token)
 
 
 def _spell(part: Part, dialect: Dialect) -> str:
+    """Write one part of a message. A keyword for which the command has no flag stays Python's."""
     if isinstance(part, Phrase):
         return part.shell if isinstance(dialect, Shell) else getattr(part, dialect)
     if not isinstance(part, Keyword):
@@ -173,6 +174,7 @@ def _flag_with(flag: str, value: Any) -> str:
 
 
 def _in_r(value: Any) -> str:
+    """Write a value as R code. A dict becomes a named vector."""
     if value is None:
         return "NULL"
     if isinstance(value, bool):

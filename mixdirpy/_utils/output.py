@@ -27,6 +27,7 @@ def first_bytes(path: Path) -> bytes:
 
 
 def as_path(path: str | os.PathLike[str]) -> Path:
+    """Return a user's path, in which "~" stands for the home folder."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fspath(path):
         raise InputError(f"path must name a file, got {reprlib.repr(path)}")
     return Path(os.path.expanduser(path))
@@ -34,6 +35,7 @@ def as_path(path: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def _explained(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turn the system's refusal to write into an InputError that names the path."""
     try:
         yield
     except BrokenPipeError:

@@ -1,19 +1,24 @@
-"""What a summary is made of, and its layout as plain text and as HTML, where all is escaped."""
+"""The parts of a summary or a report, and their layout as plain text and as HTML.
+
+A part is a paragraph, a `Table` or some `Terms`. In HTML, all text is escaped unless it is `Html`.
+"""
 
 import html
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from itertools import repeat, zip_longest
 from typing import NamedTuple
 
-from mixdirpy._utils.names import printable
+from mixdirpy._utils.names import counted, printable
 
 # A table is its header and its rows.
 Table = tuple[list[str], list[list[str]]]
 
-WIDTH = 100
+# Plain text is wrapped at this many characters, which a terminal and a notebook both show.
+LINE_WIDTH = 100
 # A cell that starts like this holds a figure.
-_FIGURE = re.compile(r"[-−+~<>]?[\d.]|-?$|nan|inf|too rare|~?once ")
+FIGURE = re.compile(r"[-−+~<>]?[\d.]|-?$|nan|inf|too rare|~?once ")
 
 
 class Terms(NamedTuple):
@@ -23,42 +28,55 @@ class Terms(NamedTuple):
     layout: str = "{}: "
 
 
+class Html(str):
+    """Markup, which goes into a page as it is."""
+
+
 Item = str | Table | Terms
 
 
-def table_of(rows: list[dict[str, str]], header: list[str] | None = None) -> Table:
+def table_of_rows(rows: list[dict[str, str]], header: list[str] | None = None) -> Table:
     """Return the table of rows whose cells go by their column's name. A missing one is "-"."""
     header = header or list(dict.fromkeys(name for cells in rows for name in cells))
     return header, [[cells.get(name, "-") for name in header] for cells in rows]
 
 
-def rounded(value: float) -> str:
-    """Return a number to two significant digits."""
-    return f"{float(f'{value:.2g}'):,.0f}" if 10 <= value < 1e7 else f"{value:.2g}"
+def table_of_columns(columns: Mapping[str, Iterable[str]]) -> Table:
+    """Return the table of columns that go by their titles. A short one ends in empty cells."""
+    return list(columns), list(map(list, zip_longest(*columns.values(), fillvalue="")))
 
 
-def value_text(value: float) -> str:
-    """Return three significant digits, which is more than a return level is known to."""
-    return f"{float(f'{value:.3g}'):,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
+def first_note(notes: list[str]) -> list[tuple[str, str]]:
+    """Return the term that gives the first of some notes and counts the others, if there is one."""
+    if not notes:
+        return []
+    first, *others = notes
+    more = f" (The details have {counted(len(others), 'more note')}.)" if others else ""
+    return [("Note", f"{first.rstrip('.')}.{more}")]
+
+
+def as_text(items: Iterable[Item]) -> str:
+    """Lay out parts as plain text, with an empty line between them. Empty parts are left out."""
+    return "\n\n".join(filter(None, map(_item_text, items)))
+
+
+def _item_text(item: Item) -> str:
+    if isinstance(item, Terms):
+        return "\n".join(hanging(item.layout.format(name), text) for name, text in item.pairs)
+    return hanging("", item) if isinstance(item, str) else table_text(item)
 
 
 def hanging(lead: str, text: str) -> str:
     """Return `lead`, and then `text` wrapped to the right of it."""
-    room = max(WIDTH - len(lead), 30)
+    room = max(LINE_WIDTH - len(lead), 30)  # a very long lead still leaves a few words a line
     lines = textwrap.wrap(printable(text), room, break_long_words=False, break_on_hyphens=False)
     return lead + ("\n" + " " * len(lead)).join(lines)
-
-
-def word_columns(table: Table) -> list[bool]:
-    """Tell for each column whether it holds words, which go to the left, and not figures."""
-    header, rows = table
-    return [not all(_FIGURE.match(row[j]) for row in rows) for j in range(len(header))]
 
 
 def table_text(table: Table) -> str:
     """Lay out a table. If its last column holds words, they may run over several lines."""
     header, rows = table
-    words = word_columns(table)
+    words = _word_columns(table)
     lines = [[printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     laid_out = []
@@ -70,60 +88,46 @@ def table_text(table: Table) -> str:
     return "\n".join(laid_out)
 
 
-def as_text(items: Iterable[Item]) -> str:
-    """Lay out a summary, with an empty line between its parts. Empty parts are left out."""
-    return "\n\n".join(filter(None, map(_item_text, items)))
-
-
-def _item_text(item: Item) -> str:
-    if isinstance(item, Terms):
-        return "\n".join(hanging(item.layout.format(name), text) for name, text in item.pairs)
-    return hanging("", item) if isinstance(item, str) else table_text(item)
-
-
-def escaped(text: str) -> str:
-    return html.escape(printable(text))
-
-
-def tag(name: str, text: str) -> str:
-    return f"<{name}>{escaped(text)}</{name}>"
-
-
-def table_html(table: Table) -> str:
+def _word_columns(table: Table) -> list[bool]:
+    """Tell for each column whether it holds words, which go to the left, and not figures."""
     header, rows = table
-    words = word_columns(table)
-
-    def line(name: str, row: list[str]) -> str:
-        cells = [
-            f'<{name} style="text-align:{"left" if words[j] else "right;white-space:nowrap"}">'
-            f"{escaped(cell)}</{name}>"
-            for j, cell in enumerate(row)
-        ]
-        return f"<tr>{''.join(cells)}</tr>"
-
-    body = "\n".join(line("td", row) for row in rows)
-    return f"<table><thead>{line('th', header)}</thead>\n<tbody>{body}</tbody></table>"
+    return [not all(FIGURE.match(row[j]) for row in rows) for j in range(len(header))]
 
 
-def pairs_html(pairs: Iterable[tuple[str, str]]) -> str:
-    left = 'style="text-align:left"'
-    rows = [f"<tr><th {left}>{escaped(a)}</th><td {left}>{escaped(b)}</td></tr>" for a, b in pairs]
-    return "<table><tbody>" + "\n".join(rows) + "</tbody></table>"
-
-
-def list_html(items: Iterable[str]) -> str:
-    return "<ul>" + "\n".join(tag("li", item) for item in items) + "</ul>"
-
-
-def details(title: str, content: str) -> str:
-    """Return content that opens on a click, with no script."""
-    return f"<details>{tag('summary', title)}{content}</details>"
+def as_html(items: Iterable[Item]) -> Html:
+    """Lay out parts as HTML, one below the other. Empty parts are left out."""
+    return Html("\n".join(filter(None, map(item_html, items))))
 
 
 def item_html(item: Item) -> str:
+    """Return the markup of one part, or nothing if it is empty."""
+    if isinstance(item, str):
+        return item if isinstance(item, Html) or not item else tag("p", item)
     if isinstance(item, Terms):
-        return pairs_html(item.pairs) if item.pairs else ""
-    return item and tag("p", item) if isinstance(item, str) else table_html(item)
+        rows = [tag("tr", _cell("th", name), _cell("td", text)) for name, text in item.pairs]
+        return tag("table", tag("tbody", as_html(rows))) if rows else ""
+    header, body = item
+    words = _word_columns(item)
+    titles = tag("tr", *map(_cell, repeat("th"), header, words))
+    rows = [tag("tr", *map(_cell, repeat("td"), row, words)) for row in body]
+    return tag("table", tag("thead", titles), tag("tbody", as_html(rows)))
+
+
+def _cell(name: str, text: str, holds_words: bool = True) -> Html:
+    # A notebook has no style sheet of ours, so each cell carries its alignment.
+    alignment = "left" if holds_words else "right;white-space:nowrap"
+    return tag(f'{name} style="text-align:{alignment}"', text)
+
+
+def tag(opening: str, *content: str) -> Html:
+    """Return an element, whose `opening` is its name and any attributes. Text is escaped."""
+    parts = [part if isinstance(part, Html) else html.escape(printable(part)) for part in content]
+    return Html(f"<{opening}>{''.join(parts)}</{opening.partition(' ')[0]}>")
+
+
+def details(title: str, *items: Item) -> Html:
+    """Return parts that open on a click, with no script."""
+    return tag("details", tag("summary", title), as_html(items))
 
 
 def notebook_html(content: str) -> str:

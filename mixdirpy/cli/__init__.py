@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+# A shell reports a program that a signal ended by 128 plus the signal's number.
 INTERRUPTED = 130
 
 

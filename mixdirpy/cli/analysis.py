@@ -9,23 +9,25 @@ from typing import Any
 import pandas as pd
 
 from mixdirpy._utils.messages import spelt
-from mixdirpy._utils.names import printable
+from mixdirpy._utils.names import attributes, level_text, printable
 from mixdirpy._utils.text import Table, Terms, as_text
-from mixdirpy.cli.books import number, parse_pairs
-from mixdirpy.cli.data import data_settings, load_data, preparation_content, say_steps, source_name
-from mixdirpy.cli.options import given, is_of_low_values, model_keywords, require
-from mixdirpy.cli.outputs import check_outputs, held_warnings, print_json, say
+from mixdirpy.cli.data import data_settings, load_data, preparation_content, source_name
+from mixdirpy.cli.options import given, is_of_low_values, model_keywords, pairs, require
+from mixdirpy.cli.outputs import check_outputs
+from mixdirpy.cli.terminal import held_warnings, print_json, say, say_steps
 from mixdirpy.empirical.sample import check_k
 from mixdirpy.errors import InputError
 from mixdirpy.laws.events import positions
+from mixdirpy.laws.models.base import Direction
 from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.reading.coordinates import as_places
-from mixdirpy.reporting.unit_answers import Questions
+from mixdirpy.reporting.unit_answers import UnitQuestions
 from mixdirpy.resampling.half_samples import stability
 from mixdirpy.resampling.k_path import k_path
 from mixdirpy.resampling.validation import validate
 from mixdirpy.results.groups import DEFAULT_LEVEL
 from mixdirpy.results.result import Result
+from mixdirpy.results.saving.fields import model_fields, overview
 from mixdirpy.results.summary import outline
 from mixdirpy.results.summary.words import row_noun
 from mixdirpy.results.units.in_years import events_a_year, rows_in_year
@@ -73,27 +75,23 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     if args.report:
         from mixdirpy.reporting.report import write_report
 
-        write_report(
-            result,
-            args.report,
-            data=None if args.at else prepared,  # the record is that of all conditions
-            level=level,
-            title=f"Joint extremes in {source_name(args)}",
-            coordinates=args.coordinates,
-            **checks,
-            **questions,
-        )
+        record = None if args.at else prepared  # the record is that of all conditions
+        title = f"Joint extremes in {source_name(args)}"
+        contents = given(args, "coordinates") | checks | questions
+        write_report(result, args.report, data=record, level=level, title=title, **contents)
         say("note", f"Wrote the report to {args.report}.")
-    values, tables = Questions(result, checks.get("stability"), args.per_year, **questions).answer()
+    asked = UnitQuestions(result, checks.get("stability"), args.per_year, **questions)
+    values, tables = asked.answer()
     if args.json:
-        print_json(_content(result, prepared, checks, level) | values)
+        print_json(_content(result, prepared, level, checks) | values)
     else:
         print(_text(args, result, tables, checks, level, warned))
     return 0
 
 
 def _check_flags(args: argparse.Namespace) -> None:
-    resampled = args.stability or args.validate
+    """Refuse, before any work, a flag that would have no effect or an output that would fail."""
+    resampled = args.n_resamples or args.validate
     either = "--stability or --validate"
     any_of_three = "--stability or --k-path or --validate" if "method" in args else either
     require(args, "--block", resampled, either)
@@ -106,19 +104,19 @@ def _check_flags(args: argparse.Namespace) -> None:
     check_side(is_of_low_values(args), args.above, args.below)
     require(args, "--coordinates", args.report, "--report")
     require(args, "--at", args.covariates, "--covariates")
-    require(args, "--at", not args.stability, "no --stability, which is of all rows")
+    require(args, "--at", not args.n_resamples, "no --stability, which is of all rows")
 
 
 def _questions(args: argparse.Namespace, prepared: Prepared) -> dict[str, Any]:
-    """Return the keywords of `Questions`. Refuse, before the fit, what it could not answer."""
+    """Return the keywords of `UnitQuestions`. Refuse, before the fit, what it could not answer."""
     labels = tuple(prepared.data)
     if prepared.garch is not None and (args.years or args.above or args.below or args.design):
         raise filtered_error(labels[0])
 
     def thresholds(flag: str, text: str) -> dict[str, Any]:
-        pairs = parse_pairs(flag, text)
-        positions(flag, list(pairs), labels)
-        return pairs
+        values = pairs(flag, text)
+        positions(flag, list(values), labels)
+        return values
 
     questions = given(args, "years", "design", "within", "duration") | {"how": args.how or "all"}
     for side, events in given(args, "above", "below").items():
@@ -132,21 +130,19 @@ def _questions(args: argparse.Namespace, prepared: Prepared) -> dict[str, Any]:
 
 def at_conditions(result: Result, text: str | None) -> Result:
     """Return the result for the values of the covariates that ``--at`` gives, if it is given."""
-    if text is None:
-        return result
-    pairs = parse_pairs("--at", text, numbers=False)
-    return result.at({name: number(value) for name, value in pairs.items()})
+    return result if text is None else result.at(pairs("--at", text))
 
 
 def _assess(
     args: argparse.Namespace, result: Result, data: pd.DataFrame, keywords: dict[str, Any]
 ) -> Checks:
+    """Run the resamples, the validation and the path that are asked for, and any inference."""
     checks: Checks = {}
     cluster = given(args, "scheduler", "checkpoint")
     resampling = given(args, "seed", "block") | cluster
-    resampling |= {"result": result, "n_jobs": args.jobs}
-    if args.stability:
-        checks["stability"] = stability(data, n_resamples=args.stability, **resampling)
+    resampling |= {"result": result, "n_jobs": args.n_jobs}
+    if args.n_resamples:
+        checks["stability"] = stability(data, n_resamples=args.n_resamples, **resampling)
     if args.validate:
         checks["validation"] = validate(data, **resampling)
     if args.k_path or args.ks:
@@ -178,14 +174,15 @@ def _text(
         ]
         noun = row_noun(resamples.result.findings)
         title = f"The chance in one {noun} that all of a group are that extreme"
-        tables[title] = ["group", "chance", f"{100 * resamples.level:g}% interval"], rows
+        tables[title] = ["group", "chance", f"{level_text(resamples.level)} interval"], rows
     if args.details:
         items = outline.in_detail(findings, result.settings, level, resamples)
     else:
         items = outline.answer(findings, level, resamples)
     for title, table in tables.items():
         items += [f"{title}:", table]
-    further = [checks[x].summary() for x in ("inference", "validation", "k_path") if x in checks]
+    with_summary = "inference", "validation", "k_path"
+    further = [checks[name].summary() for name in with_summary if name in checks]
     parts = [as_text(items), *map(spelt, further)]
     if not args.details:
         last_lines = outline.note(findings, warned)
@@ -198,21 +195,10 @@ def _text(
     return "\n".join(map(printable, lines))
 
 
-def fit_content(result: Result) -> dict[str, Any]:
-    """Return what one fit found, for ``--json``."""
-    groups = [{"variables": group, "status": status} for group, status in result.groups.items()]
-    return {"groups": groups, **_members(result, "directions", "weights")}
-
-
-def _members(owner: object, *names: str) -> dict[str, Any]:
-    return {name: getattr(owner, name) for name in names}
-
-
-def _content(result: Result, prepared: Prepared, checks: Checks, level: float) -> dict[str, Any]:
-    """Return the fit and its checks, under the keys that the manual lists for ``--json``."""
-    model = result.model
-    resamples = checks.get("stability")
-    groups = (resamples or result).group_frame(level).rename(columns={"group": "variables"})
+def _content(result: Result, prepared: Prepared, level: float, checks: Checks) -> dict[str, Any]:
+    """Return the fit and its data, under the keys that the manual lists for ``--json``."""
+    groups = checks.get("stability", result).group_frame(level)
+    groups = groups.rename(columns={"group": "variables"})
     groups["return_period"] = 1 / groups["all"]
     if result.per_year:
         rates = [
@@ -220,28 +206,30 @@ def _content(result: Result, prepared: Prepared, checks: Checks, level: float) -
             for group, probability in zip(groups["variables"], groups["all"], strict=True)
         ]
         groups["return_period_years"] = 1 / pd.Series(rates, groups.index, float)
-    content = fit_content(result) | {"groups": groups.to_dict("records"), "level": level}
-    content |= {"variables": model.labels, "family": model.family, "A": model.coefficients.field()}
-    if model.dependence_name:
-        content[model.dependence_name] = model.dependence
-    content |= _members(result, "method", "n", "k", "lam", "objective", "converged", "settings")
-    content["cautions"] = [spelt(caution) for caution in result.cautions]
-    content["mean_chi_error"] = result.mean_chi_error
-    content["rows_present"] = prepared.data.count().tolist()
-    content |= preparation_content(prepared) | _members(result, "per_year", "repairs")
-    content["lags"] = result.lags.tolist()
+    content = overview(result.findings) | model_fields(result.model)
+    content |= {"groups": groups, "level": level, "variables": content.pop("labels")}
+    content |= attributes(result, "method n k lam objective converged settings mean_chi_error")
+    content |= preparation_content(prepared) | attributes(result, "per_year repairs cautions")
+    content |= {"rows_present": prepared.data.count().tolist(), "lags": result.lags.tolist()}
     if garch := prepared.garch:
         content["garch"] = {
-            "model": garch.model,
+            **attributes(garch, "model converged"),
             "params": garch.params.to_dict("index"),
-            "converged": garch.converged.to_dict(),
             "ljung_box": garch.ljung_box.xs(10, level="lag").to_dict("index"),
         }
-    if resamples:
-        content["stability"] = _members(resamples, "n_resamples", "block", "level") | {
-            "frequencies": [resamples.frequencies[one] for one in result.directions],
-            "weight_intervals": [resamples.weight_intervals[one] for one in result.directions],
-            "dependence_interval": resamples.dependence_interval,
+    if result.effects:
+        content["effects"] = [effect.describe(result.labels) for effect in result.effects]
+    return content | _checks_content(result.directions, checks)
+
+
+def _checks_content(directions: list[Direction], checks: Checks) -> dict[str, Any]:
+    """Return what each check of a fit with these directions found, for ``--json``."""
+    content: dict[str, Any] = {}
+    if resamples := checks.get("stability"):
+        content["stability"] = {
+            **attributes(resamples, "n_resamples block level dependence_interval"),
+            "frequencies": [resamples.frequencies[direction] for direction in directions],
+            "weight_intervals": [resamples.weight_intervals[direction] for direction in directions],
             "others": [
                 {"direction": direction, "frequency": share}
                 for direction, share in resamples.frequencies.items()
@@ -249,17 +237,13 @@ def _content(result: Result, prepared: Prepared, checks: Checks, level: float) -
             ],
         }
     if validation := checks.get("validation"):
-        content["validation"] = {
-            **_members(validation, "deviance", "counting_deviance", "parts", "block"),
-            "counts": validation.to_frame().to_dict("records"),
-            "years": validation.years.to_dict("records"),
-        }
-    if result.effects:
-        content["effects"] = [effect.describe(model.labels) for effect in result.effects]
+        scores = attributes(validation, "deviance counting_deviance parts block years")
+        content["validation"] = scores | {"counts": validation.to_frame()}
     if inference := checks.get("inference"):
-        test = "p_value", "statistic", "degrees_of_freedom", "missing_direction", "weights"
-        parameters = inference.to_frame().to_dict("index")
-        content["inference"] = _members(inference, *test) | {"parameters": parameters}
+        test = attributes(
+            inference, "p_value statistic degrees_of_freedom missing_direction weights"
+        )
+        content["inference"] = test | {"parameters": inference.to_frame().to_dict("index")}
     if path := checks.get("k_path"):
-        content["k_path"] = [{"k": fit.k, **fit_content(fit)} for fit in path.results]
+        content["k_path"] = [{"k": fit.k, **overview(fit.findings)} for fit in path.results]
     return content

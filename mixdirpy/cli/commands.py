@@ -10,14 +10,13 @@ from typing import Any, NoReturn
 
 from mixdirpy._utils.messages import Shell, speaking
 from mixdirpy.cli import crosscheck, detect, risk, rolling, simulate
-from mixdirpy.cli.outputs import say
+from mixdirpy.cli.terminal import say
 from mixdirpy.errors import InputError, MixdirWarning, WorkerError
 from mixdirpy.version import __version__
 
+# These exit statuses are those of argparse, and of a program that SIGPIPE ends.
 BAD_INPUT = 2
 BROKEN_PIPE = 141
-# Keywords of the library whose flag has another name.
-RENAMED = {"n_jobs": "jobs", "n_resamples": "stability"}
 
 EXAMPLES = """\
 examples:
@@ -43,6 +42,7 @@ class Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> Parser:
+    """Return the parser of the whole command line."""
     parser = Parser(
         prog="mixdirpy",
         description="Find which variables become extreme together, and how often.",
@@ -52,19 +52,18 @@ def build_parser() -> Parser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in (detect, risk, simulate, rolling, crosscheck):
         command.add_parser(commands)
-    for each in commands.choices.values():
-        each.set_defaults(flags=_flags_of(each))
+    for subparser in commands.choices.values():
+        subparser.set_defaults(flags=_flags_of(subparser))
     return parser
 
 
 def _flags_of(parser: argparse.ArgumentParser) -> dict[str, str]:
-    """Return the flag that stands for each of the library's keywords in one command."""
-    flags = {
+    """Return a command's flag for each of the library's keywords, which is the flag's `dest`."""
+    return {
         action.dest: next(flag for flag in action.option_strings if flag.startswith("--"))
         for action in parser._actions
         if action.option_strings
     }
-    return flags | {name: flags[dest] for name, dest in RENAMED.items() if dest in flags}
 
 
 def run(argv: Sequence[str] | None) -> int:

@@ -4,12 +4,14 @@ import argparse
 from dataclasses import asdict
 from typing import Any
 
+from mixdirpy._utils.names import attributes
 from mixdirpy.cli.data import add_reading_options, reading_keywords
 from mixdirpy.cli.options import flag_adder, given
-from mixdirpy.cli.outputs import print_json
+from mixdirpy.cli.terminal import print_json
 from mixdirpy.errors import InputError
 from mixdirpy.reading.tables import read_table
 
+# These exit statuses come beside 2, which every command has for bad input.
 FAILED = 1
 NOT_COMPARED = 3
 
@@ -65,8 +67,7 @@ def run(args: argparse.Namespace) -> int:
     )
     if args.json:
         checks = [asdict(check) for check in report.checks]
-        fields = {"passed": report.passed, "counts": report.counts, "r_version": report.r_version}
-        print_json(fields | {"checks": checks})
+        print_json(attributes(report, "passed counts r_version") | {"checks": checks})
     else:
         print(report.summary())
     if report.counts["fail"]:

@@ -1,9 +1,8 @@
-"""From the FILEs of a command to data in which large values are the extreme ones."""
+"""The data of a command: the flags that describe its FILEs, and the table that they lead to."""
 
 import argparse
-import csv
 import inspect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ import pandas as pd
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted
 from mixdirpy.cli.options import checked, flag_adder, given, is_of_low_values, names
-from mixdirpy.cli.outputs import held_warnings, say
+from mixdirpy.cli.terminal import held_warnings
 from mixdirpy.datasets import load_markets
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.calendars import GAPS, SPACINGS
@@ -35,6 +34,7 @@ SEASONS = ("winter", "spring", "summer", "autumn")
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
+    """Add the FILEs, and the example that can take their place."""
     add = flag_adder(parser)
     add(
         "file FILE",
@@ -46,6 +46,7 @@ def add_source(parser: argparse.ArgumentParser) -> None:
 
 
 def add_data_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `load_data` reads."""
     add_finance_options(parser)
     add = flag_adder(parser.add_argument_group("daily series of rivers and weather"))
     add(
@@ -58,125 +59,14 @@ def add_data_options(parser: argparse.ArgumentParser) -> None:
     add_reading_options(parser)
 
 
-def source_name(args: argparse.Namespace) -> str:
-    if args.example:
-        return EXAMPLE
-    first, *others = (Path(file).absolute().name for file in args.file)
-    return f"{first} and {counted(len(others), 'other file')}" if others else first
-
-
-def check_source(args: argparse.Namespace) -> None:
-    if not args.file and not args.example:
-        raise InputError("give a FILE, or --example to try the built-in prices")
-
-
-def read_source(args: argparse.Namespace) -> pd.DataFrame:
-    """Return the table of the FILEs, or that of the example."""
-    reading = reading_keywords(args)
-    if not args.example:
-        table = read_table(args.file[0] if len(args.file) == 1 else args.file, **reading)
-        if args.columns is None:  # whoever names the high and the volume means them
-            refuse_one_instrument(table)
-        return table
-    if args.file:
-        raise InputError(f"--example takes the place of FILE, but {args.file[0]!r} is given too")
-    if args.input == "returns":
-        raise InputError("--example holds prices, so --input cannot be returns")
-    table = load_markets()
-    columns = reading.pop("columns", list(table))
-    for name in reading:
-        raise InputError(f"{args.flags[name]} describes a FILE, and --example reads none")
-    for name in columns:
-        if name not in table or columns.count(name) > 1:
-            raise InputError(
-                f"--columns must name each of {', '.join(table)} at most once, got {name!r}"
-            )
-    table = table[columns]
-    table.attrs = {"notes": [f"The example holds {EXAMPLE}."]}
-    return table
-
-
-def load_data(
-    args: argparse.Namespace, covariates: Sequence[str] = ()
-) -> tuple[Prepared, pd.DataFrame, list[str]]:
-    """Return the prepared data, the `covariates` of their rows, and the warnings."""
-    check_source(args)
-    with held_warnings() as warned:
-        table = read_source(args)
-        aside = table[[name for name in covariates if name in table]]
-        prepared = prepare(table.drop(columns=list(aside)), **_preparation(args), n_jobs=args.jobs)
-        data = prepared.data
-        if args.months:
-            data = select_months(data, args.months)
-        if args.decluster:
-            tail = "lower" if is_of_low_values(args) else "upper"
-            data = decluster(data, args.decluster, tail=tail)
-    # What the flags kept in the days is kept in their events too.
-    kept = given(args, "keep_codes", "keep_twins")
-    record_choices(data, Choices.of(data, **kept, keep_walks=bool(args.input)))
-    notes = dict.fromkeys(map(spelt, [*prepared.notes, *data.attrs.get("notes", []), *warned]))
-    columns = {name: _covariate(name, aside, data.index) for name in covariates}
-    return (
-        replace(prepared, data=data, notes=tuple(notes)),
-        pd.DataFrame(columns, data.index),
-        warned,
-    )
-
-
-def _preparation(args: argparse.Namespace) -> dict[str, Any]:
-    keywords = finance_keywords(args)
-    if args.example and not args.input:
-        keywords["input"] = "prices"
-    if is_of_low_values(args):
-        keywords["tail"] = None
-    return keywords
-
-
-def _covariate(name: str, columns: pd.DataFrame, rows: pd.Index) -> Any:
-    """Return a covariate of the rows, from the table's own `columns` or else from the dates."""
-    if name in columns:
-        return columns[name].reindex(rows).to_numpy()
-    if name not in ("year", "month", "season"):
-        raise InputError(f"--covariates takes columns or 'year', 'month', 'season', got {name!r}")
-    times = row_times(rows)
-    if times is None:
-        raise InputError(f"--covariates {name} needs dates, and the table has none")
-    if name == "month":
-        return [MONTH_NAMES[month - 1] for month in times.month]
-    if name == "season":
-        return [SEASONS[month % 12 // 3] for month in times.month]
-    return times.year
-
-
-def data_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """Return how the data were read and prepared, for a saved result to record."""
-    steps = _preparation(args) | given(args, "decluster", "months")
-    steps["input"] = steps["input"] or "values"
-    return {"source": source_name(args), **reading_keywords(args), **steps}
-
-
-def say_steps(notes: Sequence[str], repairs: Sequence[str], warned: Sequence[str]) -> None:
-    """Say each note, repair and warning once, on standard error."""
-    kinds = {spelt(x): "note" for x in notes} | {spelt(x): "warning" for x in warned}
-    repaired = set(map(spelt, repairs))
-    for message, kind in kinds.items():
-        say("repaired" if message in repaired else kind, message)
-
-
-def preparation_content(prepared: Prepared) -> dict[str, Any]:
-    """Return what was found in the data and done to them, for ``--json``."""
-    return {
-        "notes": prepared.notes,
-        "repairs": [spelt(repair) for repair in prepared.repairs],
-        "flaws": prepared.flaws.to_dict("records"),
-        "per_year": prepared.data.attrs.get("per_year"),
-    }
-
-
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
     """Add one flag for each keyword of `read_table` to a parser."""
     add = flag_adder(parser.add_argument_group("reading the file"))
-    add("--columns A,B", "the variables to use (default: all)", _quoted_names)
+    add(
+        "--columns A,B",
+        "the variables to use (default: all)",
+        lambda text: [*filter(None, names(text))],
+    )
     add("--table N", "number or title of the table or sheet to read")
     add("--member NAME", "the files to read from a zip or a folder, such as '*.csv'")
     add("--encoding NAME", "text encoding, such as cp1250")
@@ -204,12 +94,6 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         "rows of one date with different values (default: error)",
         CHOICES["duplicates"],
     )
-
-
-def _quoted_names(text: str) -> list[str]:
-    """Split ``A,B``. A name that holds a comma goes in double quotes."""
-    cells = next(csv.reader([text], skipinitialspace=True), [])
-    return [cell.strip() for cell in cells if cell.strip()]
 
 
 def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
@@ -256,6 +140,11 @@ def add_finance_options(parser: argparse.ArgumentParser, portfolio: bool = False
         dest="synchronise",
         action="store_false",
     )
+    _add_flaw_options(add)
+
+
+def _add_flaw_options(add: Callable[..., None]) -> None:
+    """Add the flags that say what to do about each kind of flaw in prices."""
     add(
         "--stale",
         "filled stretches and halts, in which a series does not move (default: drop)",
@@ -305,3 +194,109 @@ def finance_keywords(args: argparse.Namespace) -> dict[str, Any]:
     own = {name: getattr(args, name) for name in keywords if name in args}
     # These flags belong to the reader, and hold for the later steps too.
     return own | given(args, "keep_codes", "duplicates")
+
+
+def source_name(args: argparse.Namespace) -> str:
+    """Name the data for a title, without the folders of their files."""
+    if args.example:
+        return EXAMPLE
+    first, *others = (Path(file).absolute().name for file in args.file)
+    return f"{first} and {counted(len(others), 'other file')}" if others else first
+
+
+def read_source(args: argparse.Namespace) -> pd.DataFrame:
+    """Return the table of the FILEs, or that of the example."""
+    reading = reading_keywords(args)
+    if not args.file and not args.example:
+        raise InputError("give a FILE, or --example to try the built-in prices")
+    if not args.example:
+        table = read_table(args.file[0] if len(args.file) == 1 else args.file, **reading)
+        if args.columns is None:  # whoever names the high and the volume means them
+            refuse_one_instrument(table)
+        return table
+    if args.file:
+        raise InputError(f"--example takes the place of FILE, but {args.file[0]!r} is given too")
+    if args.input == "returns":
+        raise InputError("--example holds prices, so --input cannot be returns")
+    table = load_markets()
+    columns = reading.pop("columns", list(table))
+    if reading:
+        raise InputError(
+            f"{args.flags[next(iter(reading))]} describes a FILE, and --example reads none"
+        )
+    for name in columns:
+        if name not in table or columns.count(name) > 1:
+            raise InputError(
+                f"--columns must name each of {', '.join(table)} at most once, got {name!r}"
+            )
+    table = table[columns]
+    table.attrs = {"notes": [f"The example holds {EXAMPLE}."]}
+    return table
+
+
+def load_data(
+    args: argparse.Namespace, covariates: Sequence[str] = ()
+) -> tuple[Prepared, pd.DataFrame, list[str]]:
+    """Return the prepared data, the `covariates` of their rows, and the warnings."""
+    with held_warnings() as warned:
+        table = read_source(args)
+        aside = table[[name for name in covariates if name in table]]
+        prepared = prepare(
+            table.drop(columns=list(aside)), **_preparation(args), n_jobs=args.n_jobs
+        )
+        data = prepared.data
+        if args.months:
+            data = select_months(data, args.months)
+        if args.decluster:
+            tail = "lower" if is_of_low_values(args) else "upper"
+            data = decluster(data, args.decluster, tail=tail)
+    # What the flags kept in the days is kept in their events too.
+    kept = given(args, "keep_codes", "keep_twins")
+    record_choices(data, Choices.of(data, **kept, keep_walks=bool(args.input)))
+    notes = dict.fromkeys(map(spelt, [*prepared.notes, *data.attrs.get("notes", []), *warned]))
+    columns = {name: _covariate(name, aside, data.index) for name in covariates}
+    prepared = replace(prepared, data=data, notes=tuple(notes))
+    return prepared, pd.DataFrame(columns, data.index), warned
+
+
+def _preparation(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords for `prepare`. Plain values keep their sign, and the fit turns them."""
+    keywords = finance_keywords(args)
+    if args.example and not args.input:
+        keywords["input"] = "prices"
+    if is_of_low_values(args):
+        keywords["tail"] = None
+    return keywords
+
+
+def _covariate(name: str, columns: pd.DataFrame, rows: pd.Index) -> Any:
+    """Return a covariate of the rows, from the table's own `columns` or else from the dates."""
+    if name in columns:
+        return columns[name].reindex(rows).to_numpy()
+    if name not in ("year", "month", "season"):
+        raise InputError(f"--covariates takes columns or 'year', 'month', 'season', got {name!r}")
+    times = row_times(rows)
+    if times is None:
+        raise InputError(f"--covariates {name} needs dates, and the table has none")
+    if name == "month":
+        return [MONTH_NAMES[month - 1] for month in times.month]
+    if name == "season":
+        return [SEASONS[month % 12 // 3] for month in times.month]
+    return times.year
+
+
+def data_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """Return how the data were read and prepared, for a saved result to record."""
+    steps = _preparation(args) | given(args, "decluster", "months")
+    steps["input"] = steps["input"] or "values"
+    return {"source": source_name(args), **reading_keywords(args), **steps}
+
+
+def preparation_content(prepared: Prepared) -> dict[str, Any]:
+    """Return what was found in the data and done to them, for ``--json``."""
+    return {
+        "notes": prepared.notes,
+        "repairs": prepared.repairs,
+        "flaws": prepared.flaws,
+        "per_year": prepared.data.attrs.get("per_year"),
+    }

@@ -82,11 +82,7 @@ def _add_shared_flags(parser: argparse.ArgumentParser, is_detect: bool) -> Any:
     add("--details", "add the mixture model, the settings and all notes")
     add("--json", "print one JSON object in place of the table")
     add("--save FILE", "save the result, as JSON or, for R, as .rds")
-    add(
-        "--without-rows",
-        "for --save: keep no rows of the data in the file, which is the default",
-        default=None,
-    )
+    add("--without-rows", "for --save: keep no rows of the data in the file, which is the default")
     add("--report FILE", "write a self-contained HTML report")
     add("--level Q", "the quantile level of the probabilities (default: 0.99)", options.fraction)
     add(
@@ -94,7 +90,34 @@ def _add_shared_flags(parser: argparse.ArgumentParser, is_detect: bool) -> Any:
         "rows in a year, for return periods in years (default: from the dates)",
         positive,
     )
+    _add_unit_flags(parser, is_detect)
+    fit_group = parser.add_argument_group("the fit")
+    options.add_model_options(fit_group)
 
+    group = parser.add_argument_group("how sure")
+    add = flag_adder(group)
+    add(
+        "--stability N",
+        "refit on N half-samples, for selection frequencies and intervals; 100 is usual",
+        at_least(2),
+        dest="n_resamples",
+    )
+    add(
+        "--block ROWS",
+        "rows that stay together in resamples and held-out parts (raw days: a year)",
+        count,
+    )
+    add("--validate", "score the fit on held-out blocks of the data, beside plain counting")
+    if is_detect:
+        add("--k-path", "repeat the detection at ten values of k")
+        add("--ks K,K", "or at these", listed(count))
+    options.add_cluster_options(group)
+    add_data_options(parser)
+    return fit_group
+
+
+def _add_unit_flags(parser: argparse.ArgumentParser, is_detect: bool) -> None:
+    """Add the questions in the data's units. Only `detect` takes covariates."""
     add = flag_adder(parser.add_argument_group("answers in the data's units"))
     add("--years T,T", "give the return levels for these periods", listed(positive))
     add("--above A=X,B=X", "how often these thresholds are passed", action="append")
@@ -112,29 +135,6 @@ def _add_shared_flags(parser: argparse.ArgumentParser, is_detect: bool) -> Any:
     if is_detect:
         add("--covariates C,C", "year, month, season, or columns", names)
         add("--at C=X,C=X", "answer for these values of the covariates")
-
-    fit_group = parser.add_argument_group("the fit")
-    options.add_model_options(fit_group)
-
-    group = parser.add_argument_group("how sure")
-    add = flag_adder(group)
-    add(
-        "--stability N",
-        "refit on N half-samples, for selection frequencies and intervals; 100 is usual",
-        at_least(2),
-    )
-    add(
-        "--block ROWS",
-        "rows that stay together in resamples and held-out parts (raw days: a year)",
-        count,
-    )
-    add("--validate", "score the fit on held-out blocks of the data, beside plain counting")
-    if is_detect:
-        add("--k-path", "repeat the detection at ten values of k")
-        add("--ks K,K", "or at these", listed(count))
-    options.add_cluster_options(group)
-    add_data_options(parser)
-    return fit_group
 
 
 def _run_detect(args: argparse.Namespace) -> int:

@@ -1,7 +1,9 @@
-"""How a flag is declared and checked before any work, and the flags of every fit."""
+"""How a flag is declared, parsed and checked, and the flags that the fitting commands share."""
 
 import argparse
+import csv
 import math
+import os
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
@@ -50,24 +52,63 @@ def checked(convert: Parse[Value], accept: Callable[[Value], bool], wanted: str)
 
 
 def at_least(low: int) -> Parse[int]:
+    """Return the type of a whole number with a lower bound."""
     return checked(int, lambda value: value >= low, f"a whole number of at least {low}")
 
 
 def listed(parse: Parse[Value]) -> Parse[list[Value]]:
+    """Return the type of several such values between commas."""
     return lambda text: [parse(item) for item in text.split(",")]
 
 
 count = at_least(1)
-names = listed(str.strip)
 fraction = checked(float, lambda value: 0 < value < 1, "a number between 0 and 1")
 positive = checked(float, lambda value: 0 < value < math.inf, "a positive number")
 not_negative = checked(float, lambda value: 0 <= value < math.inf, "a number of at least 0")
 
 
+def names(text: str) -> list[str]:
+    """Split ``A,B``. A name that holds a comma goes in double quotes."""
+    cells = next(csv.reader([text.replace("\n", " ")], skipinitialspace=True))
+    return [cell.strip() for cell in cells or [""]]
+
+
+def number(text: str) -> float | str:
+    """Read a number or a percentage. Other text stays, for the library to refuse by name."""
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        return text
+
+
+def pairs(flag: str, text: str, parse: Parse[Any] = number) -> dict[str, Any]:
+    """Parse ``A=0.6,B=-40%``. A pair whose name holds a comma goes in double quotes."""
+    values = {}
+    for cell in names(text):
+        name, equals, value = (part.strip() for part in cell.rpartition("="))
+        if not equals:
+            raise InputError(f"{flag} must be pairs such as A=-0.1,B=0.2, but one is {cell!r}")
+        if name in values:
+            raise InputError(f"{flag} names {name!r} twice")
+        values[name] = parse(value)
+    return values
+
+
+def is_file(text: str | None) -> bool:
+    """Tell whether a flag's value names a file."""
+    return text is not None and os.path.exists(os.path.expanduser(text))
+
+
+def given(args: argparse.Namespace, *keywords: str) -> dict[str, Any]:
+    """Return those of the keywords that have a value on the command line."""
+    return {name: value for name in keywords if (value := vars(args).get(name)) is not None}
+
+
 def require(args: argparse.Namespace, flags: str, met: object, needed: str) -> None:
     """Refuse each of the `flags` that is given, unless what they need is `met`."""
     for flag in flags.split():
-        if not met and getattr(args, flag[2:].replace("-", "_")) is not None:
+        value = getattr(args, flag[2:].replace("-", "_"))
+        if not met and value is not None and value is not False:
             raise InputError(f"{flag} needs {needed}")
 
 
@@ -88,9 +129,15 @@ def add_model_options(group: Any) -> None:
         default="strict",
     )
     add("--max-iterations N", "the most steps of the solver", count)
+    add_run_options(group)
+
+
+def add_run_options(group: Any) -> None:
+    """Add the seed and the number of workers."""
+    add = flag_adder(group)
     add("--seed", "makes the run repeatable (default: 0)", at_least(0), default=0)
     jobs = checked(int, lambda value: value > 0 or value == -1, "a positive whole number, or -1")
-    add("--jobs N", "workers (default: -1, one a processor)", jobs, default=-1)
+    add("--jobs N", "workers (default: -1, one a processor)", jobs, default=-1, dest="n_jobs")
 
 
 def add_method_options(group: Any) -> None:
@@ -116,14 +163,10 @@ def add_method_options(group: Any) -> None:
 
 
 def add_cluster_options(group: Any) -> None:
+    """Add the flags of a command that makes many fits."""
     add = flag_adder(group)
     add("--scheduler ADDRESS", "run the many fits on this Dask cluster")
     add("--checkpoint DIR", "keep finished fits here, and resume from them")
-
-
-def given(args: argparse.Namespace, *keywords: str) -> dict[str, Any]:
-    """Return those of the keywords that have a value on the command line."""
-    return {name: value for name in keywords if (value := vars(args).get(name)) is not None}
 
 
 def is_of_low_values(args: argparse.Namespace) -> bool:
@@ -145,4 +188,4 @@ def model_keywords(args: argparse.Namespace, rows: int) -> dict[str, Any]:
             raise InputError(
                 f"--tail-fraction {args.tail_fraction:g} of {rows} rows leaves no extreme; raise it"
             )
-    return keywords | {"shared": not args.per_column, "n_jobs": args.jobs}
+    return keywords | {"shared": not args.per_column, "n_jobs": args.n_jobs}

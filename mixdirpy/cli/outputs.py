@@ -1,28 +1,24 @@
-"""What the commands put out: notes, checked paths, strict JSON, and CSV for a spreadsheet."""
+"""The files that a command writes: checks of their paths, CSV for a spreadsheet, and plots.
+
+An output replaces only an earlier output of its own kind, so that a slip loses no data.
+"""
 
 import argparse
 import csv
-import datetime as dt
-import json
-import math
 import os
 import re
 import sys
-import warnings
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import nullcontext
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.messages import spelt
-from mixdirpy._utils.names import label_text, printable
+from mixdirpy._utils.names import label_text
 from mixdirpy._utils.output import FileKind, as_path, check_writable, first_bytes, replacing
-from mixdirpy.cli.books import is_file, number
-from mixdirpy.cli.options import given
+from mixdirpy.cli.options import given, is_file, number
 from mixdirpy.errors import InputError
 from mixdirpy.parallel.checkpoint import Checkpoint
 from mixdirpy.reading import marks, sources
@@ -32,43 +28,10 @@ from mixdirpy.results.saving import files
 
 # What the file of each format of plot holds near its start.
 PLOT_SIGNATURES = {".png": b"\x89PNG", ".pdf": b"%PDF", ".svg": b"<svg"}
-
-
-def _first_rows(path: Path) -> list[list[str]]:
-    """Return the header and the first rows of a file, if it is CSV."""
-    with open(path, encoding="utf-8-sig", errors="replace", newline="") as file:
-        try:
-            return list(islice(csv.reader(file), 20))
-        except csv.Error:
-            return []
-
-
-def _is_simulation(path: Path) -> bool:
-    """Tell whether rows have no dates or row numbers, and more digits than any measurement."""
-    rows = _first_rows(path)[1:]
-    cells = [cell for row in rows for cell in row if cell]
-    if not all(isinstance(number(cell), float) for cell in cells):
-        return False
-    counted = all(row[0].isdigit() for row in rows if row)
-    return not counted and any(len(cell.lstrip("-0.")) > sys.float_info.dig + 1 for cell in cells)
-
-
-def _has_header(pattern: str) -> Callable[[Path], bool]:
-    return lambda path: any(re.match(pattern, ",".join(row)) for row in _first_rows(path)[:1])
-
-
 # The data are CSV too, so each table that a command writes is a kind of its own.
-SIMULATION = FileKind("a table of simulated rows", _is_simulation)
-BACKTEST = FileKind("the table of a backtest", _has_header("date,loss,var,es$"))
-WINDOWS = FileKind("a table of rolling weights", _has_header(r"end(,\{|$)"))
-
-
-def plot_kind(path: str) -> FileKind:
-    """Return the kind of plot that the name ends in."""
-    suffix = as_path(path).suffix.lower()
-    if suffix not in PLOT_SIGNATURES:
-        raise InputError(f"--plot must end in one of {', '.join(PLOT_SIGNATURES)}, got {path!r}")
-    return FileKind(f"a {suffix} plot", lambda file: PLOT_SIGNATURES[suffix] in first_bytes(file))
+SIMULATION = FileKind("a table of simulated rows", lambda path: _is_simulation(path))
+BACKTEST = FileKind("the table of a backtest", lambda path: _starts(path, "date,loss,var,es$"))
+WINDOWS = FileKind("a table of rolling weights", lambda path: _starts(path, r"end(,\{|$)"))
 
 
 def check_outputs(args: argparse.Namespace, *flags: str, csv_kind: FileKind = BACKTEST) -> None:
@@ -79,7 +42,7 @@ def check_outputs(args: argparse.Namespace, *flags: str, csv_kind: FileKind = BA
     inputs = [args.file] if isinstance(args.file, str) else list(args.file or [])
     named = given(args, "coordinates", "weights", "positions", "holdings", "earlier", "result")
     inputs += filter(is_file, named.values())
-    taken = [("the input file", path) for one in inputs for path in sources.paths_read(one)]
+    taken = [("the input file", path) for name in inputs for path in sources.paths_read(name)]
     kinds = {"report": REPORT, "csv": csv_kind, "scenarios": SIMULATION, "output": SIMULATION}
     outputs = given(args, *(flag.removeprefix("--") for flag in flags), "checkpoint")
     for name, path in outputs.items():
@@ -93,42 +56,15 @@ def check_outputs(args: argparse.Namespace, *flags: str, csv_kind: FileKind = BA
         elif name == "save":
             check_writable(path, files.file_kind(path))
         elif name == "plot":
-            check_writable(path, plot_kind(path))
+            check_writable(path, _plot_kind(path))
         else:
             check_writable(path, kinds[name])
         taken.append((f"the file of --{name}", path))
 
 
-def _same(first: str, second: str) -> bool:
-    paths = as_path(first), as_path(second)
-    try:
-        return os.path.samefile(*paths)
-    except OSError:
-        return os.path.realpath(paths[0]) == os.path.realpath(paths[1])
-
-
-def print_json(content: dict[str, Any]) -> None:
-    print(json.dumps(_plain(content), allow_nan=False))
-
-
-def _plain(value: Any) -> Any:
-    """Return a value in the types of JSON, which has null for a number that is unknown."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, dt.date):
-        return value.isoformat().removesuffix("T00:00:00")
-    return value if value is None or isinstance(value, int | str) else str(value)
-
-
 def date_cells(dates: Iterable[Hashable]) -> list[Hashable]:
     """Return the labels of rows, with an apostrophe before text that a spreadsheet would run."""
-    return [marks.as_text_cell(label_text(x)) if isinstance(x, str) else x for x in dates]
+    return [marks.as_text_cell(label_text(day)) if isinstance(day, str) else day for day in dates]
 
 
 def write_csv(
@@ -150,24 +86,47 @@ def write_csv(
 def write_plot(plot: Callable[..., Any], subject: Any, path: str) -> None:
     """Save the plot of a subject, in the format that the name ends in."""
     figure = plot(subject, ax=OFFSCREEN).figure
-    with replacing(path, kind=plot_kind(path)) as file:
+    with replacing(path, kind=_plot_kind(path)) as file:
         figure.savefig(file.buffer, format=as_path(path).suffix[1:].lower(), dpi=150)
 
 
-def say(kind: str, message: str) -> None:
-    line = printable(" ".join(part.strip() for part in spelt(message).splitlines()))
-    print(f"mixdirpy: {kind}: {line}", file=sys.stderr)
-
-
-@contextmanager
-def held_warnings() -> Iterator[list[str]]:
-    """Collect the warnings of a block. If the block fails, they are shown as usual."""
-    held: list[str] = []
+def _same(first: str, second: str) -> bool:
+    """Tell whether two paths lead to one file, which need not exist yet."""
+    paths = as_path(first), as_path(second)
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: held.append(str(message))
-            yield held
-    except Exception:
-        for message in held:
-            say("warning", message)
-        raise
+        return os.path.samefile(*paths)
+    except OSError:
+        return os.path.realpath(paths[0]) == os.path.realpath(paths[1])
+
+
+def _plot_kind(path: str) -> FileKind:
+    """Return the kind of plot that the name ends in."""
+    suffix = as_path(path).suffix.lower()
+    if suffix not in PLOT_SIGNATURES:
+        raise InputError(f"--plot must end in one of {', '.join(PLOT_SIGNATURES)}, got {path!r}")
+    return FileKind(f"a {suffix} plot", lambda file: PLOT_SIGNATURES[suffix] in first_bytes(file))
+
+
+def _is_simulation(path: Path) -> bool:
+    """Tell whether rows have no dates or row numbers, and more digits than any measurement."""
+    rows = _first_rows(path)[1:]
+    cells = [cell for row in rows for cell in row if cell]
+    if not all(isinstance(number(cell), float) for cell in cells):
+        return False
+    is_numbered = all(row[0].isdigit() for row in rows if row)
+    has_all_digits = any(len(cell.lstrip("-0.")) > sys.float_info.dig + 1 for cell in cells)
+    return has_all_digits and not is_numbered
+
+
+def _starts(path: Path, header: str) -> bool:
+    """Tell whether the first row of a file matches the pattern of a header."""
+    return any(re.match(header, ",".join(row)) for row in _first_rows(path)[:1])
+
+
+def _first_rows(path: Path) -> list[list[str]]:
+    """Return the header and the first rows of a file, if it is CSV."""
+    with open(path, encoding="utf-8-sig", errors="replace", newline="") as file:
+        try:
+            return list(islice(csv.reader(file), 20))
+        except csv.Error:
+            return []

@@ -1,14 +1,14 @@
-"""``mixdirpy rolling``."""
+"""``mixdirpy rolling``: detect in a moving window, and print, tabulate or draw the changes."""
 
 import argparse
 from typing import Any
 
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import direction_text
-from mixdirpy.cli import data, options, outputs
-from mixdirpy.cli.analysis import fit_content
+from mixdirpy.cli import data, options, outputs, terminal
 from mixdirpy.reporting import over_runs
 from mixdirpy.resampling.rolling import rolling
+from mixdirpy.results.saving.fields import overview
 
 EXAMPLES = """\
 examples:
@@ -17,6 +17,7 @@ examples:
 
 
 def add_parser(commands: Any) -> None:
+    """Register the command."""
     parser = commands.add_parser(
         "rolling",
         help="follow the directions over time",
@@ -42,10 +43,11 @@ def add_parser(commands: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Fit each window, write any files, and print the summary or JSON."""
     options.require(args, "--lams --folds --p", args.method == "cv", "--method cv")
     outputs.check_outputs(args, "--csv", "--plot", csv_kind=outputs.WINDOWS)
     prepared, _, warned = data.load_data(args)
-    data.say_steps(prepared.notes, prepared.repairs, warned)
+    terminal.say_steps(prepared.notes, prepared.repairs, warned)
     keywords = options.given(args, "window", "step", "scheduler", "checkpoint")
     windows = rolling(prepared.data, **keywords, **options.model_keywords(args, args.window))
     if args.csv:
@@ -63,8 +65,8 @@ def run(args: argparse.Namespace) -> int:
     for start, end, result, error in zip(
         windows.starts, windows.ends, windows.results, windows.errors, strict=True
     ):
-        fit = {} if result is None else {"k": result.k, **fit_content(result)}
-        entries.append({"start": start, "end": end, **fit, "error": error and spelt(error)})
+        fit = {} if result is None else {"k": result.k, **overview(result.findings)}
+        entries.append({"start": start, "end": end, **fit, "error": error})
     content = {"window": windows.window, "step": windows.step, "windows": entries}
-    outputs.print_json(content | data.preparation_content(prepared))
+    terminal.print_json(content | data.preparation_content(prepared))
     return 0

@@ -1,4 +1,4 @@
-"""``mixdirpy simulate``."""
+"""``mixdirpy simulate``: draw rows, extreme events or whole years, and write them as CSV."""
 
 import argparse
 import math
@@ -10,7 +10,8 @@ import pandas as pd
 from mixdirpy.cli import options
 from mixdirpy.cli.analysis import at_conditions
 from mixdirpy.cli.options import checked, count, flag_adder, require
-from mixdirpy.cli.outputs import SIMULATION, check_outputs, say, write_csv
+from mixdirpy.cli.outputs import SIMULATION, check_outputs, write_csv
+from mixdirpy.cli.terminal import say
 from mixdirpy.errors import InputError
 from mixdirpy.laws.models.base import NOISES, MixtureModel, add_noise
 from mixdirpy.laws.models.combining import FAMILIES
@@ -26,6 +27,7 @@ examples:
 
 
 def add_parser(commands: Any) -> None:
+    """Register the command."""
     parser = commands.add_parser(
         "simulate",
         help="draw a sample, or extreme scenarios, from a model",
@@ -66,6 +68,7 @@ def add_parser(commands: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Draw from the saved result or the given model, and write the rows."""
     require(args, "--sigma", args.noise == "gaussian", "--noise gaussian")
     if (args.file is None) == (args.matrix is None):
         raise InputError("give a saved RESULT or --matrix, but not both")
@@ -85,14 +88,14 @@ def run(args: argparse.Namespace) -> int:
     model = result.model if result else _given_model(args)
     # Where dependence fades, the mixture is only the limit of the law, so the law is drawn.
     source = result if result and not result.law.max_stable else model
-    sigma = 3.0 if args.sigma is None else args.sigma
+    sigma = 3.0 if args.sigma is None else args.sigma  # the default of `MixtureModel.sample`
     rows: Any
     if args.extremes:
         rows = source.scenarios(args.n, level=args.extremes, seed=args.seed)
     elif source is model:
         rows = model.sample(args.n, args.seed, noise=args.noise, sigma=sigma)
     else:
-        rows = -1 / np.log(source.sample(args.n, args.seed))
+        rows = -1 / np.log(source.sample(args.n, args.seed))  # from uniform to unit Fréchet
         if args.noise:
             rows = add_noise(rows, args.noise, sigma, np.random.default_rng(args.seed))
     write_csv(pd.DataFrame(rows), model.labels, args.output, SIMULATION)
@@ -111,7 +114,8 @@ def _rows(text: str) -> list[list[float]]:
 
 def _parameters() -> dict[str, type[MixtureModel]]:
     """Return the name of each dependence parameter, with its family."""
-    return {one.dependence_name: one for one in FAMILIES.values() if one.dependence_name}
+    families = FAMILIES.values()
+    return {family.dependence_name: family for family in families if family.dependence_name}
 
 
 def _given_model(args: argparse.Namespace) -> MixtureModel:
@@ -126,7 +130,7 @@ def _given_model(args: argparse.Namespace) -> MixtureModel:
             raise InputError(f"the {name} family {verb} --{parameter}")
     dependence = []
     for value in given.values():
-        while isinstance(value, list) and len(value) == 1:
+        while isinstance(value, list) and len(value) == 1:  # one number serves every column
             value = value[0]
         dependence.append(value)
     labels = args.labels or [f"X{j + 1}" for j in range(len(args.matrix))]

@@ -1,4 +1,7 @@
-"""What the plots share: checks of their arguments, colours, axes, and labels as they are spelt."""
+"""What every plot starts from: its result, its axes, its colours, and names as they are spelt.
+
+The plots import Matplotlib only when they draw, since it is slow to load.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-from mixdirpy._utils.checks import shown
+from mixdirpy._utils.checks import check_kind, shown
 from mixdirpy._utils.names import label_text, shortened
 from mixdirpy.errors import InputError
 from mixdirpy.resampling.stability import Stability
@@ -18,15 +21,41 @@ if TYPE_CHECKING:
 
 Size = tuple[float, float]
 
-BLUE, ORANGE, INK, FAINT = "#3a76af", "#d2691e", "#22303c", "#dde2e7"
+# These are also the colours of report.css.
+BLUE = "#3a76af"
+ORANGE = "#d2691e"
+INK = "#22303c"
+FAINT = "#dde2e7"
 # No figure grows beyond this many inches; its text shrinks instead.
-LARGEST = 24.0
+MAX_FIGURE_INCHES = 24.0
 # More variables than this are not named one by one.
-MAX_NAMES = 60
+MAX_NAMED_VARIABLES = 60
 # More points than this would make a heavy page as vectors, so they are drawn as pixels.
-MAX_POINTS = 5000
+MAX_VECTOR_POINTS = 5000
 # As the `ax` of a plot, this asks for a new figure that pyplot neither shows nor keeps.
 OFFSCREEN: Any = object()
+
+
+def result_and_stability(
+    result: Result | Stability, stability: Stability | None = None
+) -> tuple[Result, Stability | None]:
+    """Return a result and its resamples. A Stability stands for both."""
+    if isinstance(result, Stability):
+        stability = result
+        result = stability.result
+    check_kind("result", result, Result, "detect, fit or load")
+    check_kind("stability", stability, Stability | None, "stability()")
+    if stability and stability.result.labels != result.labels:
+        raise InputError(
+            f"stability is of the variables {shown(stability.result.labels)}, but the result is of"
+            f" {shown(result.labels)}"
+        )
+    return result, stability
+
+
+def result_of(fit: Result | Stability) -> Result:
+    """Return the result that a plot is of."""
+    return result_and_stability(fit)[0]
 
 
 def axes_for(ax: Axes | None, size: Size) -> Axes:
@@ -34,6 +63,7 @@ def axes_for(ax: Axes | None, size: Size) -> Axes:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    size = min(size[0], MAX_FIGURE_INCHES), min(size[1], MAX_FIGURE_INCHES)
     if ax is OFFSCREEN:
         return Figure(size, layout="constrained").subplots()
     if ax is None:
@@ -46,15 +76,18 @@ def axes_for(ax: Axes | None, size: Size) -> Axes:
 
 
 def open_frame(ax: Axes) -> None:
+    """Keep only the left and the lower line of the frame."""
     ax.spines[["top", "right"]].set_visible(False)
 
 
 def hide_frame(ax: Axes) -> None:
+    """Hide the frame and the tick marks, and keep the names."""
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
 
 
 def tick_names(labels: Iterable[Hashable]) -> list[str]:
+    """Return labels as text that is short enough for an axis."""
     return [shortened(label_text(label), 24) for label in labels]
 
 
@@ -63,18 +96,19 @@ def longest(names: Iterable[str]) -> int:
 
 
 def name_ticks(axis: Axis, positions: Any, names: list[str], **style: Any) -> None:
+    """Put ticks with these names on an axis, just as they are spelt."""
     axis.set_ticks(positions, names, **style, **verbatim(names))
 
 
 def name_variables(ax: Axes, axis: Axis, labels: Sequence[Hashable]) -> None:
     """Put a tick for each variable on one axis, unless they are too many to read."""
-    if len(labels) > MAX_NAMES:
+    if len(labels) > MAX_NAMED_VARIABLES:
         axis.set_ticks([])
         axis.set_label_text(f"{len(labels):,} variables, ordered by group")
         return
     length = inches(ax)[0 if axis is ax.xaxis else 1]
     names = tick_names(labels)
-    turned = axis is ax.xaxis and 0.1 * longest(names) > length / len(names)
+    turned = axis is ax.xaxis and 0.1 * longest(names) > length / len(names)  # 0.1 inch a letter
     size = font_size(length, len(names))
     name_ticks(axis, range(len(names)), names, size=size, rotation=90 * turned)
 
@@ -87,20 +121,22 @@ def colour(number: int) -> Any:
     return colormaps["tab20"](palette[number % len(palette)])
 
 
-def side_legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
+def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str], **place: Any) -> None:
+    """Add a legend of names as they are spelt, by default to the right of the axes."""
+    place = place or {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
     # The names come afterwards, since some versions of legend() drop those that begin with "_".
-    blanks = ["-"] * len(names)
-    legend = ax.legend(handles, blanks, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-    for text, name in zip(legend.get_texts(), names, strict=True):
+    box = ax.legend(handles, ["-"] * len(names), frameon=False, **place)
+    for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=name, **verbatim(names))
 
 
 def font_size(inches: float, count: int) -> float:
-    """Return the size in points at which `count` lines fit in a length."""
+    """Return the size in points, 72 to the inch, at which `count` lines fit with some room."""
     return max(1.0, min(9.0, 0.85 * 72 * inches / count))
 
 
 def inches(ax: Axes) -> Size:
+    """Return the width and the height of the axes."""
     return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
 
 
@@ -136,26 +172,3 @@ def _fonts_for(characters: frozenset[str], usual: tuple[str, ...]) -> tuple[str,
                 missing = rest
                 families += (entry.name,)
     return families
-
-
-def check_kind(name: str, value: Any, kind: Any, source: str) -> None:
-    """Refuse a value that is not of this type, and name the `source` that gives one."""
-    if not isinstance(value, kind):
-        raise InputError(f"{name} must come from {source}, got {shown(value)}")
-
-
-def unpack(
-    result: Result | Stability, stability: Stability | None = None
-) -> tuple[Result, Stability | None]:
-    """Return a result and its resamples. A Stability stands for both."""
-    if isinstance(result, Stability):
-        stability = result
-        result = stability.result
-    check_kind("result", result, Result, "detect, fit or load")
-    check_kind("stability", stability, Stability | None, "stability()")
-    if stability and stability.result.labels != result.labels:
-        raise InputError(
-            f"stability is of the variables {shown(stability.result.labels)}, but the result is of"
-            f" {shown(result.labels)}"
-        )
-    return result, stability

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mixdirpy._utils.checks import Floats, check_choice, shown
+from mixdirpy._utils.checks import Floats, check_choice, check_kind, shown
 from mixdirpy.empirical.pairs import checked_variables
 from mixdirpy.empirical.sample import Data, Sample
 from mixdirpy.errors import InputError
@@ -16,7 +16,7 @@ from mixdirpy.laws.events import Variables, positions
 from mixdirpy.laws.models.scenarios import matching_sample
 from mixdirpy.laws.tightness import pairs_of
 from mixdirpy.reporting import axes
-from mixdirpy.reporting.axes import BLUE, INK, ORANGE, axes_for, check_kind, unpack
+from mixdirpy.reporting.axes import BLUE, INK, ORANGE, axes_for
 from mixdirpy.reporting.group_plots import name_rows
 from mixdirpy.results.diagnostics import checked_pairs
 from mixdirpy.results.groups import MAX_GROUPS, group_name, leading, order_by_group, positions_of
@@ -28,16 +28,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # A larger set seldom exceeds as a whole, so its curve is the mean of some of its pairs.
-LARGEST_WHOLE_SET = 5
+MAX_WHOLE_SET = 5
 # The data are shown up to the level that each variable exceeds this many times.
-MIN_DEPTH = 10
-
-
-def _recorded_chi(result: Result) -> Floats:
-    """Return the empirical chi, which the files of other programs may lack."""
-    if result.empirical_chi is None:
-        raise InputError("this result holds no empirical chi: its file did not record one")
-    return result.empirical_chi
+MIN_SHOWN_EXCEEDANCES = 10
 
 
 def chi(result: Result, *, ax: Axes | None = None) -> Axes:
@@ -63,7 +56,7 @@ def chi(result: Result, *, ax: Axes | None = None) -> Axes:
     >>> md.plots.chi(md.detect(data)).collections[0].get_offsets().shape
     (3, 2)
     """
-    result, _ = unpack(result)
+    result = axes.result_of(result)
     empirical = _recorded_chi(result)
     known = ~np.isnan(np.asarray(result.chi_errors))
     if not known.any():
@@ -74,10 +67,10 @@ def chi(result: Result, *, ax: Axes | None = None) -> Axes:
     y = result.fitted_chi[upper][known]
     area, opacity = (32, 0.85) if len(x) <= 100 else (12, 0.5)
     drawn = np.arange(len(x))
-    if crowded := len(x) > axes.MAX_POINTS:
-        # Points that would cover each other are drawn once.
+    if crowded := len(x) > axes.MAX_VECTOR_POINTS:
+        # Points in one cell of a 300 by 300 grid would cover each other, so one of them is drawn.
         area = 5
-        drawn = np.unique(np.round(x * 300) * 301 + np.round(y * 300), return_index=True)[1]
+        _, drawn = np.unique(np.round(x * 300) * 301 + np.round(y * 300), return_index=True)
     ax.scatter(x[drawn], y[drawn], area, BLUE, alpha=opacity, linewidths=0, rasterized=crowded)
     ax.plot([0, 1], [0, 1], color=INK, linewidth=0.8, zorder=0)
     limit_only = result.settings.get("estimator") == "finite-level" and result.law.max_stable
@@ -122,7 +115,7 @@ def chi_matrix(result: Result, *, ax: Axes | None = None) -> Axes:
     """
     from matplotlib.patches import Rectangle
 
-    result, _ = unpack(result)
+    result = axes.result_of(result)
     empirical = _recorded_chi(result)
     ax = axes_for(ax, (8.6, 6.4))
     checked = [result.labels[j] for j in checked_variables(len(result.labels))]
@@ -144,6 +137,13 @@ def chi_matrix(result: Result, *, ax: Axes | None = None) -> Axes:
     name_rows(ax, result, labels)
     ax.tick_params(length=0)
     return ax
+
+
+def _recorded_chi(result: Result) -> Floats:
+    """Return the empirical chi, which the files of other programs may lack."""
+    if result.empirical_chi is None:
+        raise InputError("this result holds no empirical chi: its file did not record one")
+    return result.empirical_chi
 
 
 def chi_by_level(
@@ -183,14 +183,17 @@ def chi_by_level(
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['0, 1', '0, 1, 2']
     """
-    result, _ = unpack(result)
+    result = axes.result_of(result)
     sample = matching_sample(result.labels, data).towards(result.findings.tail)
     chosen = _usual_sets(result) if sets is None else _given_sets(sets, result)
-    largest_whole = LARGEST_WHOLE_SET
+    largest_whole = MAX_WHOLE_SET
     if how is not None:
         largest_whole = sample.d if check_choice("how", how, ("all", "pairs")) == "all" else 2
+    # A depth is the number of rows in which a variable exceeds the level. The levels start at 80%.
     deepest = sample.n / 5
-    depths = np.unique(np.geomspace(min(MIN_DEPTH, deepest / 2), deepest, 7).round()).astype(int)
+    shallowest = min(MIN_SHOWN_EXCEEDANCES, deepest / 2)
+    depths = np.unique(np.geomspace(shallowest, deepest, 7).round()).astype(int)
+    # The fitted curve goes on beyond the data, to a level that is eight times as rare.
     shares = np.r_[depths[0] / 8, depths[0] / 3, depths] / sample.n
 
     ax = axes_for(ax, (9.0, 4.2))
@@ -215,7 +218,7 @@ def chi_by_level(
     ax.set_xticks(ticks, [quantile_text(result.findings, 1 - 1 / x) for x in ticks])
     ax.minorticks_off()
     ax.set(xlabel="quantile level", ylabel="χ: data (dots) and fit (lines)", ylim=(0, None))
-    axes.side_legend(ax, lines, names)
+    axes.legend(ax, lines, names)
     axes.open_frame(ax)
     return ax
 
@@ -233,8 +236,9 @@ def _usual_sets(result: Result) -> Sets:
 
 
 def _given_sets(sets: Iterable[Variables], result: Result) -> Sets:
+    """Return the positions of the user's sets."""
     listed = sets if np.iterable(sets) and not isinstance(sets, str) else []
-    chosen = tuple(tuple(sorted(positions("sets", one, result.labels))) for one in listed)
+    chosen = tuple(tuple(sorted(positions("sets", members, result.labels))) for members in listed)
     if min(map(len, chosen), default=0) < 2:
         raise InputError(
             f"sets must list sets of two or more variables, as [('a', 'b')] does, got {shown(sets)}"
@@ -243,7 +247,10 @@ def _given_sets(sets: Iterable[Variables], result: Result) -> Sets:
 
 
 def _empirical_chi(sample: Sample, sets: Sets, depth: int) -> tuple[float, float]:
-    """Return the mean empirical chi of some sets, and its standard error."""
+    """Return the mean empirical chi of some sets, and its standard error.
+
+    The chi is the number of joint exceedances over the number that one variable has in those rows.
+    """
     exceedances = shared_rows(sample, sets).sum() * depth / sample.n
     if exceedances < 1:
         return np.nan, np.nan

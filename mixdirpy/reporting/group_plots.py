@@ -14,7 +14,7 @@ from mixdirpy.laws.events import Event, positions
 from mixdirpy.laws.tightness import UNDECIDED
 from mixdirpy.reading.coordinates import as_places
 from mixdirpy.reporting import axes
-from mixdirpy.reporting.axes import INK, MAX_NAMES, longest, tick_names, unpack, verbatim
+from mixdirpy.reporting.axes import INK, MAX_NAMED_VARIABLES, longest, tick_names, verbatim
 from mixdirpy.results.groups import (
     MAX_GROUPS,
     TABLE_DRAWS,
@@ -86,7 +86,7 @@ def groups(result: Result, *, most: int = MAX_GROUPS, ax: Axes | None = None) ->
     """
     from matplotlib.patches import Patch
 
-    result, _ = unpack(result)
+    result = axes.result_of(result)
     outer = leading(result.groups, check_integer("most", most, 1))
     if not outer:
         raise InputError("there is no group to plot: no variables are large together")
@@ -94,10 +94,10 @@ def groups(result: Result, *, most: int = MAX_GROUPS, ax: Axes | None = None) ->
     d = len(labels)
     names = [group_name(result.findings, group, width=36) for group in outer]
     statuses = [status_text(result.findings, group) for group in outer]
-    tick_inches = 0.08 * longest(tick_names(labels)) if d <= MAX_NAMES else 0
+    tick_inches = 0.08 * longest(tick_names(labels)) if d <= MAX_NAMED_VARIABLES else 0
     width = 0.6 + 0.075 * longest(names) + min(max(0.2 * d, 3.2), 7)
     height = 1.0 + tick_inches + 0.24 * max(len(outer), 2)
-    ax = axes.axes_for(ax, (width, min(height, axes.LARGEST)))
+    ax = axes.axes_for(ax, (width, height))
     for row, group in enumerate(outer):
         indices = positions_of(group, labels)
         runs = np.split(np.array(indices), np.flatnonzero(np.diff(indices) > 1) + 1)
@@ -109,7 +109,8 @@ def groups(result: Result, *, most: int = MAX_GROUPS, ax: Axes | None = None) ->
     axes.name_variables(ax, ax.xaxis, labels)
     ax.set(xlim=(-0.5, d - 0.5), ylim=(len(rows) - 0.4, -0.6))
     if set(statuses) != {UNDECIDED}:
-        keys = [Patch(color=c, label=x) for x, c in STATUS_COLOURS.items() if x in statuses]
+        present = [status for status in STATUS_COLOURS if status in statuses]
+        keys = [Patch(color=STATUS_COLOURS[status], label=status) for status in present]
         ax.legend(handles=keys, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
     axes.hide_frame(ax)
     return ax
@@ -117,7 +118,7 @@ def groups(result: Result, *, most: int = MAX_GROUPS, ax: Axes | None = None) ->
 
 def name_rows(ax: Axes, result: Result, labels: list[Hashable]) -> None:
     """Name the variables on the y axis or, if they are many, groups that leave each other room."""
-    if len(labels) <= MAX_NAMES:
+    if len(labels) <= MAX_NAMED_VARIABLES:
         axes.name_variables(ax, ax.yaxis, labels)
         return
     room = len(labels) * 0.16 / axes.inches(ax)[1]
@@ -164,9 +165,10 @@ def station_map(
     >>> md.plots.station_map(result, {0: (0, 0), 1: (2, 1), 2: (3, 3)}, given=0).get_title()
     'The chance that a station passes its 99% level when 0 does'
     """
-    result, _ = unpack(result)
+    result = axes.result_of(result)
     level = check_quantile_level("level", level)
     xy, in_degrees, edges = as_places(coordinates, result.labels)
+    # A degree of longitude is shorter than one of latitude, by the cosine of the latitude.
     aspect = 1 / np.cos(np.radians(xy[:, 1].mean())) if in_degrees else 1.0
     known = None if given is None else positions("given", [given], result.labels)[0]
     ax = axes.axes_for(ax, (9.5, 6.0))
@@ -179,7 +181,7 @@ def station_map(
     xlabel, ylabel = ("longitude", "latitude") if in_degrees else ("x", "y")
     ax.set(aspect=aspect, xlabel=xlabel, ylabel=ylabel)
     ax.margins(0.12)
-    if len(xy) <= MAX_NAMES:
+    if len(xy) <= MAX_NAMED_VARIABLES:
         _name_stations(ax, xy, aspect, tick_names(result.labels))
     return ax
 
@@ -200,7 +202,8 @@ def _outline_groups(ax: Axes, result: Result, xy: Floats, aspect: float, most: i
     names = []
     for i, (group, depth) in enumerate(leading(result.groups, most).items()):
         members = positions_of(group, result.labels)
-        colours[members] = colour = axes.colour(i)
+        colour = axes.colour(i)
+        colours[members] = colour
         around = (xy[members, None] + circle * 0.75**depth).reshape(-1, 2)
         hull = around[ConvexHull(around).vertices]
         outlines += ax.fill(*hull.T, facecolor=(colour, 0.07), edgecolor=colour, zorder=0)
@@ -209,7 +212,7 @@ def _outline_groups(ax: Axes, result: Result, xy: Floats, aspect: float, most: i
         names.append(name if verdict == UNDECIDED else f"{name} ({verdict})")
     _mark_stations(ax, xy, s=36, c=colours)
     if outlines:
-        axes.side_legend(ax, outlines, names)
+        axes.legend(ax, outlines, names)
     title = f"Groups that {together(result.findings)}; a station has its smallest group's colour"
     ax.set_title(title, size=10)
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Floats, check_choice, check_integer
+from mixdirpy._utils.checks import Floats, check_choice, check_integer, check_kind
 from mixdirpy._utils.names import counted, label_text, shortened
 from mixdirpy.errors import InputError
 from mixdirpy.reporting import axes
@@ -20,8 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # A path of more values of k than this has no figures in its cells, and fewer ticks.
-MAX_TICKS = 12
-MARKERS = {"lasting": "s", "undecided": "o", "fading": "v"}
+MAX_LABELLED_KS = 12
+STATUS_MARKERS = {"lasting": "s", "undecided": "o", "fading": "v"}
 
 
 def k_path(path: KPath, ax: Axes | None = None, *, most: int = 20, show: str | None = None) -> Axes:
@@ -47,8 +48,7 @@ def k_path(path: KPath, ax: Axes | None = None, *, most: int = 20, show: str | N
     >>> md.plots.k_path(md.k_path(data, ks=[100, 200])).get_xlabel()
     'k, the number of extremes of each variable'
     """
-    if not isinstance(path, KPath):
-        raise InputError(f"path must come from md.k_path, got a {type(path).__name__}")
+    check_kind("path", path, KPath, "md.k_path")
     names, values, statuses = _tracks(path, most, show)
     title = "Weight of each direction, by k"
     quantity = "weight"
@@ -60,7 +60,7 @@ def k_path(path: KPath, ax: Axes | None = None, *, most: int = 20, show: str | N
     top = values.max()
     cells = np.ma.masked_equal(values, 0)
     mesh = ax.pcolormesh(cells, cmap="Blues", vmin=-0.3 * top, vmax=top, edgecolors="white")
-    if len(path.ks) <= MAX_TICKS:
+    if len(path.ks) <= MAX_LABELLED_KS:
         for s, i in np.argwhere(values > 0):
             ink = "white" if values[s, i] > 0.55 * top else "black"
             text = f"{values[s, i]:.2f}" + ("" if statuses is None else f" {statuses[s, i][0]}")
@@ -68,7 +68,7 @@ def k_path(path: KPath, ax: Axes | None = None, *, most: int = 20, show: str | N
         ax.set_title(title)
     else:
         ax.figure.colorbar(mesh, ax=ax, label=quantity).ax.set_ylim(0, top)
-    ticks = _tick_indices(len(path.ks), MAX_TICKS)
+    ticks = _tick_indices(len(path.ks), MAX_LABELLED_KS)
     ax.set_xticks(ticks + 0.5, [str(path.ks[i]) for i in ticks])
     axes.name_ticks(ax.yaxis, np.arange(len(names)) + 0.5, names)
     ax.set(xlabel="k, the number of extremes of each variable", ylim=(len(names), 0))
@@ -103,8 +103,7 @@ def rolling(
     """
     from matplotlib.lines import Line2D
 
-    if not isinstance(result, Rolling):
-        raise InputError(f"result must come from md.rolling, got a {type(result).__name__}")
+    check_kind("result", result, Rolling, "md.rolling")
     names, values, statuses = _tracks(result, most, show)
     ax = axes.axes_for(ax, (10.5, 4.5))
     centres, edges = _time_axis(result.ends, ax)
@@ -114,19 +113,19 @@ def rolling(
         steps = np.repeat(edges, 2)[1:-1]
         colours = ["0.82" if s == most else axes.colour(s) for s in range(len(names))]
         keys += ax.stackplot(steps, np.repeat(values, 2, axis=1), colors=colours, lw=0)
-        axes.side_legend(ax, keys[::-1], names[::-1])
+        axes.legend(ax, keys[::-1], names[::-1])
         ax.set(ylabel="weight", ylim=(0, 1))
     else:
         for s, chi in enumerate(values):
             keys += ax.plot(centres, chi, color=axes.colour(s), linewidth=1.4)
-            for status, marker in MARKERS.items():
+            for status, marker in STATUS_MARKERS.items():
                 windows = statuses[s] == status
                 ax.plot(centres[windows], chi[windows], marker, color=axes.colour(s), ms=4.5)
-        for status, marker in MARKERS.items():
+        for status, marker in STATUS_MARKERS.items():
             if status in statuses:
                 keys.append(Line2D([], [], color=axes.INK, marker=marker, linestyle="", ms=5))
                 names.append(f"found, {status}")
-        axes.side_legend(ax, keys, names)
+        axes.legend(ax, keys, names)
         ax.set(ylabel=f"each group's mean χ of its pairs at {DEFAULT_LEVEL:.0%}", ylim=(0, None))
         axes.open_frame(ax)
     ax.set(xlabel=f"end of the window of {result.window} rows", xlim=(edges[0], edges[-1]))
@@ -157,7 +156,7 @@ def _tracks(
         raise InputError("there is no group to plot: no fit has variables that are large together")
     # A window may lack some of the variables.
     labels = getattr(runs, "labels", ()) or results[0].labels
-    names = [short_name(one, labels, width=38) for one in frame.index[:most]]
+    names = [short_name(group, labels, width=38) for group in frame.index[:most]]
     values = frame.to_numpy()
     if len(values) > most:
         names.append(counted(len(values) - most, "other"))
@@ -166,7 +165,8 @@ def _tracks(
 
 
 def _tick_indices(count: int, most: int) -> np.ndarray:
-    return np.arange(0, count, -(-count // most))
+    """Return at most so many evenly spaced indices among `count`."""
+    return np.arange(0, count, math.ceil(count / most))
 
 
 def _time_axis(ends: pd.Index, ax: Axes) -> tuple[np.ndarray, np.ndarray]:

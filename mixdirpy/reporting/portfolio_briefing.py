@@ -3,21 +3,21 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.names import counted, label_text
-from mixdirpy._utils.text import Table
+from mixdirpy._utils.names import label_text
+from mixdirpy._utils.text import Table, table_of_columns
 from mixdirpy.portfolio.coverage import Backtest
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.summary.tables import (
-    MAX_ROWS,
-    Largest,
+    MAX_LISTED_PARTS,
+    LargestParts,
     amount_cells,
     move_cells,
     part_cells,
     part_columns,
     position_cells,
-    table_of,
 )
 from mixdirpy.portfolio.summary.wording import amount, group_name, probability_text
 from mixdirpy.portfolio.through_time import RiskHistory
@@ -40,16 +40,16 @@ class Briefing(NamedTuple):
     history: RiskHistory | None
     trades: Mapping[str, PortfolioRisk]
 
-    def first_tables(self, with_hedges: bool, most: int = MAX_ROWS) -> list[Titled]:
+    def first_tables(self, with_hedges: bool, most: int = MAX_LISTED_PARTS) -> list[Titled]:
         """Return what changed, where the risk sits, and what to do."""
         risk = self.risk
         titled = []
         if self.earlier is not None:
             titled.append(_changes(risk, self.earlier))
         if self.desks is not None:
-            top = Largest(risk.by_desk(self.desks).to_frame(), most)
+            top = LargestParts(risk.by_desk(self.desks).to_frame(), most)
             columns = {"desk": top.names, **part_columns(risk, top.column())}
-            titled.append(("By desk", table_of(columns)))
+            titled.append(("By desk", table_of_columns(columns)))
         if with_hedges:
             titled.append(_hedges(risk, most))
         if self.trades:
@@ -81,29 +81,29 @@ def _changes(risk: PortfolioRisk, earlier: PortfolioRisk) -> Titled:
     index = earlier.prepared.data.index
     since = f"row {index[-1]}" if isinstance(index, pd.RangeIndex) else label_text(index[-1])
     columns = {"cause": changes.index, "change in shortfall": _change_cells(risk, changes)}
-    return f"What changed since {since}", table_of(columns)
+    return f"What changed since {since}", table_of_columns(columns)
 
 
 def _hedges(risk: PortfolioRisk, most: int) -> Titled:
     hedges = risk.hedges().head(most)
-    return "The best single trades", table_of(
-        {
-            "asset": map(label_text, hedges.index),
-            "trade": position_cells(risk, hedges["trade"]),
-            "shortfall after it": amount_cells(risk, hedges["es"]),
-        }
-    )
+    columns = {
+        "asset": map(label_text, hedges.index),
+        "trade": position_cells(risk, hedges["trade"]),
+        "shortfall after it": amount_cells(risk, hedges["es"]),
+    }
+    return "The best single trades", table_of_columns(columns)
 
 
 def _trades(risk: PortfolioRisk, trades: Mapping[str, PortfolioRisk]) -> Titled:
-    rows = [
-        [str(name), *amount_cells(risk, [x.var, x.es]), *_change_cells(risk, [x.es - risk.es])]
-        for name, x in trades.items()
-    ]
+    rows = []
+    for name, after in trades.items():
+        figures = amount_cells(risk, [after.var, after.es])
+        rows.append([str(name), *figures, *_change_cells(risk, [after.es - risk.es])])
     return "Trial trades", (["trade", "value at risk", "shortfall", "change"], rows)
 
 
 def _reverse_stress(risk: PortfolioRisk, moves: pd.Series) -> Titled:
+    """List the largest losses under the likeliest `moves` that cost a given amount."""
     loss = moves.attrs["loss"]
     group, part = next(iter(moves.attrs["by_group"].items()))
     title = (
@@ -111,31 +111,27 @@ def _reverse_stress(risk: PortfolioRisk, moves: pd.Series) -> Titled:
         f" {probability_text(moves.attrs['probability'])}, and {part / loss:.0%} of it"
         f" comes from {group_name(risk, group)}."
     )
-    losses = (-moves * risk.weights).sort_values(key=abs, ascending=False).head(MAX_ROWS)
-    return title, table_of(
-        {
-            "asset": map(label_text, losses.index),
-            "its move": move_cells(risk, moves.loc[losses.index].items()),
-            "loss": amount_cells(risk, losses),
-        }
-    )
+    losses = (-moves * risk.weights).sort_values(key=abs, ascending=False).head(MAX_LISTED_PARTS)
+    columns = {
+        "asset": map(label_text, losses.index),
+        "its move": move_cells(risk, moves.loc[losses.index].items()),
+        "loss": amount_cells(risk, losses),
+    }
+    return title, table_of_columns(columns)
 
 
 def _replay(risk: PortfolioRisk, days: str, losses: pd.Series) -> Titled:
+    """List each position's loss under past moves, and mark those that had no prices then."""
     title = f"Under the moves of {days}, today's book loses {amount(losses.sum(), risk.in_money)}"
-    estimated = losses.attrs.get("estimated", ())
-    held = losses[losses.index.isin(risk.weights.index[risk.weights != 0])]
-    held = held.sort_values(key=abs, ascending=False)
-    names = [
-        label_text(label) + (" (estimated)" if label in estimated else "")
-        for label in held.index[:MAX_ROWS]
-    ]
-    sizes = held.tolist()[:MAX_ROWS]
-    if len(rest := held.iloc[MAX_ROWS:]):
-        count = rest.index.isin(estimated).sum()
-        names.append(counted(len(rest), "other") + (f" ({count:,} estimated)" if count else ""))
-        sizes.append(rest.sum())
-    return title, table_of({"asset": names, "loss": amount_cells(risk, sizes)})
+    assets = losses.to_frame("contribution")
+    assets["estimated"] = losses.index.isin(losses.attrs.get("estimated", ()))
+    top = LargestParts(assets[assets.index.isin(risk.weights.index[risk.weights != 0])])
+    for row in np.flatnonzero(top.listed["estimated"]):
+        top.names[row] += " (estimated)"
+    if count := top.rest["estimated"].sum():
+        top.names[-1] += f" ({count:,} estimated)"
+    columns = {"asset": top.names, "loss": amount_cells(risk, top.column())}
+    return title, table_of_columns(columns)
 
 
 def _worst_days(risk: PortfolioRisk, n: int) -> Titled:
@@ -144,7 +140,8 @@ def _worst_days(risk: PortfolioRisk, n: int) -> Titled:
     if estimated := losses.attrs["estimated"]:
         title += f", with estimates for {names_text(estimated)}"
     day = "day" if risk.horizon == 1 else "last day"
-    return title, table_of({day: map(label_text, losses.index), "loss": amount_cells(risk, losses)})
+    columns = {day: map(label_text, losses.index), "loss": amount_cells(risk, losses)}
+    return title, table_of_columns(columns)
 
 
 def _covar(risk: PortfolioRisk, covar: pd.DataFrame) -> Titled:
@@ -155,4 +152,5 @@ def _covar(risk: PortfolioRisk, covar: pd.DataFrame) -> Titled:
     }
     titles = {"mean_loss": "mean loss", "covar": "CoVaR", "delta_covar": "ΔCoVaR", "coes": "CoES"}
     columns |= {titles[name]: amount_cells(risk, covar[name]) for name in titles if name in covar}
-    return "The portfolio, if one asset falls by its own value at risk or more", table_of(columns)
+    title = "The portfolio, if one asset falls by its own value at risk or more"
+    return title, table_of_columns(columns)

@@ -1,4 +1,4 @@
-"""One self-contained HTML page about a result."""
+"""One self-contained HTML page about a result. Its sections follow below, in the page's order."""
 
 import math
 import os
@@ -7,34 +7,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from mixdirpy._utils.checks import check_number
+from mixdirpy._utils.checks import check_kind, check_number, check_quantile_level
 from mixdirpy._utils.messages import spelt
-from mixdirpy._utils.names import counted, label_text
+from mixdirpy._utils.names import level_text, rounded
 from mixdirpy._utils.output import check_writable
-from mixdirpy._utils.text import (
-    Table,
-    Terms,
-    details,
-    escaped,
-    item_html,
-    list_html,
-    pairs_html,
-    rounded,
-    table_html,
-    table_of,
-    tag,
-)
+from mixdirpy._utils.text import Item, Table, Terms, as_html, details, table_of_rows, tag
 from mixdirpy.empirical.sample import Data, Sample
 from mixdirpy.estimation.inference.inference import Inference
 from mixdirpy.laws.models.scenarios import matching_sample
 from mixdirpy.preprocessing.chain import Prepared
-from mixdirpy.preprocessing.garch import GarchResult
-from mixdirpy.reporting import fit_plots, group_plots, over_runs, structure, year_plots
-from mixdirpy.reporting.axes import MAX_NAMES, check_kind, unpack
-from mixdirpy.reporting.page import REPORT, cautions_box, figure, section, write_page
-from mixdirpy.reporting.unit_answers import Questions
+from mixdirpy.reporting import fit_plots, group_plots, model_plots, over_runs, page, year_plots
+from mixdirpy.reporting.axes import MAX_NAMED_VARIABLES, result_and_stability
+from mixdirpy.reporting.page import cautions_box, figure, section
+from mixdirpy.reporting.unit_answers import UnitQuestions
 from mixdirpy.resampling.held_out_years import years_table
 from mixdirpy.resampling.k_path import KPath
 from mixdirpy.resampling.stability import Stability
@@ -47,20 +33,17 @@ from mixdirpy.results.summary.outline import headline
 from mixdirpy.results.units.thresholds import check_side
 
 # These return periods are given, unless others are asked for.
-YEARS = (2, 10, 100)
+USUAL_PERIODS = (2, 10, 100)
 # Up to this many variables, a report opens with a figure for every pair.
-MAX_IN_GRID = 8
-# The return levels of this many variables are drawn.
-MAX_PLOTS = 6
-# A longer table or list opens on a click.
-MAX_OPEN = 15
-
-# The table has at most this many groups.
-MAX_EVENTS = 8
+MAX_GRID_VARIABLES = 8
+# The return levels of this many variables are drawn, which fill three rows of the page.
+MAX_LEVEL_PLOTS = 6
+# The fit is set against the record for this many groups, each of which takes a simulation.
+MAX_COUNTED_GROUPS = 8
 # Groups near this size come first, since all of a large one seldom exceed in any row.
-TELLING_SIZE = 4
+COUNTED_GROUP_SIZE = 4
 # Counts are compared to two digits, for which this many draws are enough.
-DRAWS = 5000
+COUNT_DRAWS = 5000
 
 
 def write_report(
@@ -126,16 +109,16 @@ def write_report(
     >>> Path("report.html").read_text("utf-8").startswith("<!DOCTYPE html>")
     True
     """
-    result, stability = unpack(result, stability)
+    result, stability = result_and_stability(result, stability)
     findings = result.findings
-    level = check_number("level", level, 0, 1, "()")
+    level = check_quantile_level("level", level)
     if per_year is not None:
         check_number("per_year", per_year, 0, math.inf, "()")
     check_kind("k_path", k_path, KPath | None, "k_path()")
     check_kind("validation", validation, Validation | None, "validate()")
     check_kind("inference", inference, Inference | None, "Result.inference")
     check_side(findings.lower, above or None, below or None)
-    check_writable(path, REPORT)
+    check_writable(path, page.REPORT)
     remarks = [notes] if isinstance(notes, str) else list(map(str, notes))
     garch = None
     if isinstance(data, Prepared):
@@ -143,50 +126,54 @@ def write_report(
         garch = data.garch
         data = data.data
     sample = None if data is None else matching_sample(result.labels, data)
-    turned = sample and sample.towards(findings.tail)
+    oriented = sample and sample.towards(findings.tail)  # in this one, large values are extreme
 
     per_year = per_year or result.per_year
     if years is None:
         has_units = result.margins and not (garch or findings.filtered)
-        has_levels = has_units and len(result.labels) <= MAX_NAMES
-        years = [x for x in YEARS if has_levels and per_year and x * per_year > 1]
+        has_levels = has_units and len(result.labels) <= MAX_NAMED_VARIABLES
+        years = [period for period in USUAL_PERIODS if has_levels and period * (per_year or 0) > 1]
     years = np.atleast_1d(years).tolist()
     above, below = ([side] if isinstance(side, Mapping) else side for side in (above, below))
-    questions = Questions(
+    questions = UnitQuestions(
         result, stability, per_year, years, above, below, [*design], how, given, within, duration
     )
     # The plots begin with the variables that a question names.
     asked = [label for event in questions.thresholds for label in event]
     labels = list(dict.fromkeys([*asked, *questions.design, *result.labels]))
     parts = [
-        f'<p class="lead">{escaped(headline(findings, level, per_year))}</p>',
+        tag('p class="lead"', headline(findings, level, per_year)),
         _groups(result, stability, level, per_year),
         "" if coordinates is None else _maps(result, coordinates, level),
-        data_section(data, remarks, garch, result.repairs, result.cautions),
+        page.data_section(data, remarks, garch, result.repairs, cautions_box(result.cautions)),
         _units(questions, sample, labels),
         _time(result, sample, labels[0]),
-        _risks(result, stability, level, turned),
+        _risks(result, stability, level, oriented),
         *_checks(validation, inference, k_path),
-        _method(result, stability, turned),
+        section(
+            "The method",
+            _goodness(result, oriented),
+            _directions(result, stability),
+            _model(result, stability),
+        ),
     ]
-    write_page(path, str(title), parts)
+    page.write_page(path, str(title), parts)
 
 
 def _groups(
     result: Result, stability: Stability | None, level: float, per_year: float | None
 ) -> str:
     """Return the picture of the finding, and the table of the groups."""
-    picture = ""
-    if len(result.labels) <= MAX_IN_GRID:
-        picture = figure("The tightness of each pair", group_plots.pair_grid, result, level)
-    elif result.groups:
-        picture = figure("The variables of each group", group_plots.groups, result)
     findings = result.findings
-    table = group_tables.group_table(findings, level, per_year, MAX_GROUPS, stability)
-    items = map(item_html, [Terms(facts.covariates(findings)), *table])
-    return "\n".join(
-        ["<section>", picture, *items, group_tables.members_html(findings), "</section>"]
-    )
+    items: list[Item] = []
+    if len(result.labels) <= MAX_GRID_VARIABLES:
+        items.append(figure("The tightness of each pair", group_plots.pair_grid, result, level))
+    elif result.groups:
+        items.append(figure("The variables of each group", group_plots.groups, result))
+    items.append(Terms(facts.covariates(findings)))
+    items += group_tables.group_table(findings, level, per_year, MAX_GROUPS, stability)
+    items.append(group_tables.members_html(findings))
+    return tag("section", as_html(items))
 
 
 def _maps(result: Result, coordinates: Any, level: float) -> str:
@@ -200,74 +187,34 @@ def _maps(result: Result, coordinates: Any, level: float) -> str:
     )
 
 
-def _open_if_short(content: str, lines: int, title: str) -> str:
-    """Return content of so many lines as it is, or else folded under a title."""
-    return content if lines <= MAX_OPEN else details(title, content)
-
-
-def data_section(
-    data: Data | None,
-    remarks: list[str],
-    garch: GarchResult | None,
-    repairs: Sequence[str] = (),
-    cautions: Sequence[str] = (),
-) -> str:
-    """Return what was read, what was repaired, and the reasons for doubt."""
-    extent = ""
-    if isinstance(data, pd.DataFrame):
-        extent = f"The data are {counted(len(data), 'row')} of {counted(data.shape[1], 'variable')}"
-        if isinstance(data.index, pd.DatetimeIndex):
-            extent += f", from {label_text(data.index.min())} to {label_text(data.index.max())}"
-        extent += "."
-    remarks = list(dict.fromkeys(remarks))
-    title = f"{counted(len(remarks), 'note')} on the data"
-    content = [
-        _open_if_short(list_html(remarks), len(remarks), title) if remarks else "",
-        cautions_box(repairs, "Repairs to the data"),
-        cautions_box(list(map(spelt, cautions))),
-    ]
-    if garch:
-        tests = garch.ljung_box.xs(10, level="lag")[["pvalue", "pvalue_squared"]]
-        header = ["variable", *garch.params, "Ljung–Box p", "p of squares", "converged"]
-        rows = [
-            [label_text(label), *map("{:.3g}".format, figures), "yes" if converged else "NO"]
-            for figures, (label, converged) in zip(
-                np.c_[garch.params, tests], garch.converged.items(), strict=True
-            )
-        ]
-        content.append(details("The filter of each variable", table_html((header, rows))))
-    return section("What was read", extent, *content) if extent or any(content) else ""
-
-
-def _units(questions: Questions, sample: Sample | None, labels: list[Hashable]) -> str:
+def _units(questions: UnitQuestions, sample: Sample | None, labels: list[Hashable]) -> str:
     """Return the tables of the answers, with the return levels of the first `labels` drawn."""
     values, tables = questions.answer()
     if not tables:
         return ""
-    content = []
+    items: list[Item] = [
+        "A return level is the value that a variable passes in one separate event in so many years,"
+        " on average. Each variable's tail is a generalized Pareto fit to its most extreme values."
+    ]
     for title, table in tables.items():
-        html = table_html(table)
-        is_short = len(table[1]) <= MAX_OPEN
-        content.append(tag("h3", title) + html if is_short else details(title, html))
+        is_short = len(table[1]) <= page.MAX_OPEN_LINES
+        items += [tag("h3", title), table] if is_short else [details(title, table)]
     levels = values.get("return_levels", ())
     with_tail = {row["variable"] for row in levels if not math.isnan(row["level"])}
     fit = questions.stability or questions.result
     draw = partial(year_plots.return_levels, fit, data=sample, per_year=questions.per_year)
-    if drawn := [label for label in labels if label in with_tail][:MAX_PLOTS]:
-        panels = "".join(
-            figure(f"Return levels {number}", draw, label, size=(4.4, 3.0))
-            for number, label in enumerate(drawn, 1)
-        )
-        content.append(f'<div class="panels wide">{panels}</div>')
+    drawn = [label for label in labels if label in with_tail][:MAX_LEVEL_PLOTS]
+    panels = [
+        figure(f"Return levels {number}", draw, label, size=(4.4, 3.0))
+        for number, label in enumerate(drawn, 1)
+    ]
+    if panels:
+        items.append(tag('div class="panels wide"', *panels))
     if len(questions.design) == 2:
         # The record is left out, since each of its points would show two values of one row.
         draw = partial(year_plots.design_curves, questions.result, **questions.design_keywords)
-        content.append(figure("Design curves", draw, questions.design, [*values["design_events"]]))
-    explanation = (
-        "A return level is the value that a variable passes in one separate event in so many years,"
-        " on average. Each variable's tail is a generalized Pareto fit to its most extreme values."
-    )
-    return section("In the data's units", explanation, *content)
+        items.append(figure("Design curves", draw, questions.design, [*values["design_events"]]))
+    return section("In the data's units", *items)
 
 
 def _time(result: Result, sample: Sample | None, label: Hashable) -> str:
@@ -275,23 +222,24 @@ def _time(result: Result, sample: Sample | None, label: Hashable) -> str:
     time = result.findings.time
     if time is None:
         return ""
-    content = []
+    figures = []
     if len(time.lags.links):
-        content.append(figure("The lags", year_plots.lags, result))
+        figures.append(figure("The lags", year_plots.lags, result))
     has_tails = result.margins and all(margin.upper for margin in result.margins.values())
     has_units = has_tails and not result.findings.filtered
     if sample and has_units and not {"year", "day"} & set(result.labels):
         # One variable of a year that is not named gives away no row.
         name = "A real and a simulated year"
-        content.append(figure(name, year_plots.simulated_year, result, sample, [label]))
+        figures.append(figure(name, year_plots.simulated_year, result, sample, [label]))
     explanation = (
         "The answers in years come from a simulation of whole years, which has the season, the lags"
         " and the persistence of the record."
     )
-    return section("Through the year", explanation, *content) if content else ""
+    return section("Through the year", explanation, *figures) if figures else ""
 
 
 def _risks(result: Result, stability: Stability | None, level: float, sample: Sample | None) -> str:
+    """Return the probabilities of some joint events, beside their counts if there is a sample."""
     findings = result.findings
     uncertain = "is in the interval" if stability else "is not included"
     explanation = (
@@ -303,8 +251,52 @@ def _risks(result: Result, stability: Stability | None, level: float, sample: Sa
             f" “Expected” and “observed” count such rows among the {sample.n:,} of the data. Where"
             " they differ widely, do not rely on the fit for that event."
         )
-    table = table_html(risk_table(result, level, sample, stability))
+    table = risk_table(result, level, sample, stability)
     return section("Fit and record" if sample else "Joint extremes", explanation, table)
+
+
+def risk_table(
+    result: Result, level: float, sample: Sample | None, stability: Stability | None = None
+) -> Table:
+    """Tabulate the probability of any variable, and of all of each of some small groups.
+
+    With missing values, an event is counted in the rows that hold all its variables.
+    """
+    findings = result.findings
+    groups = dict.fromkeys([result.labels, *result.groups])
+    small = [group for group in groups if len(group) <= MAX_AT_ONCE]
+    small.sort(key=lambda group: abs(len(group) - COUNTED_GROUP_SIZE))
+    events = [(f"any of the {len(result.labels):,} variables", "any", result.labels)]
+    for group in small[:MAX_COUNTED_GROUPS]:
+        name = group_name(findings, group)
+        events.append((name if name.startswith("all ") else f"all of {name}", "all", group))
+    table = []
+    for name, how, variables in events:
+        with unwarned():
+            probability = result.probability(list(variables), level, how=how, draws=COUNT_DRAWS)
+        cells = {"event": name, "chance": f"{rough_mark(probability)}{rounded(100 * probability)}%"}
+        if stability:
+            _, low, high = stability.probability(list(variables), level, how=how)
+            ends = f"{rounded(100 * low)}% to {rounded(100 * high)}%"
+            cells[f"{level_text(stability.level)} interval"] = ends
+        if sample:
+            rows, hits = _count(sample, findings.positions_of(variables), level, how)
+            cells |= {"expected": f"{rows * probability:,.1f}", "observed": f"{hits:,}"}
+            if not sample.complete:
+                cells["in rows"] = f"{rows:,}"
+        table.append(cells)
+    return table_of_rows(table)
+
+
+def _count(sample: Sample, positions: list[int], level: float, how: str) -> tuple[int, int]:
+    """Count the rows that hold all the chosen variables, and those in which the event occurs."""
+    rows, columns, _ = sample.exceedances(sample.n * (1 - level))
+    gappy = [j for j in positions if sample.counts[j] < sample.n]
+    is_complete = np.asarray(sample.present[:, gappy].all(axis=1))
+    counted_rows = rows[np.isin(columns, positions) & is_complete[rows]]
+    _, exceedances = np.unique(counted_rows, return_counts=True)
+    needed = len(positions) if how == "all" else 1
+    return int(is_complete.sum()), int((exceedances >= needed).sum())
 
 
 def _checks(
@@ -312,14 +304,14 @@ def _checks(
 ) -> Iterator[str]:
     """Yield the section of each check that is given."""
     if validation:
-        content = [table_html(validation.table()), tag("p", validation.verdict())]
-        content += [tag("p", BREADTH_TITLE), table_html(validation.breadth_table())]
+        items: list[Item] = [validation.explanation(), validation.table(), validation.verdict()]
+        items += [BREADTH_TITLE, validation.breadth_table()]
         if len(validation.years):
-            content += [tag("p", YEARS_TITLE), table_html(years_table(validation.years))]
-        yield section("Held-out check", validation.explanation(), *content)
+            items += [YEARS_TITLE, years_table(validation.years)]
+        yield section("Held-out check", *items)
     if inference:
-        content = [table_html(inference.table()), cautions_box(inference.cautions)]
-        yield section("Standard errors", inference.verdict(), *content)
+        cautions = cautions_box(inference.cautions)
+        yield section("Standard errors", inference.verdict(), inference.table(), cautions)
     if path:
         yield section(
             "Path over k",
@@ -329,31 +321,28 @@ def _checks(
         )
 
 
-def _method(result: Result, stability: Stability | None, sample: Sample | None) -> str:
-    """Return the last section, whose parts open on a click. In `sample`, large is extreme."""
-    parts = _goodness(result, sample), _directions(result, stability), _model(result, stability)
-    return section("The method", "", *filter(None, parts))
-
-
 def _goodness(result: Result, sample: Sample | None) -> str:
-    content = ""
+    """Return the plots of fitted against empirical chi, folded under a title."""
+    items = []
     if sample:
-        text = "Where dependence lasts, χ levels off; where it fades, χ falls towards 0."
-        content += tag("p", text)
-        content += figure("Chi against the level", fit_plots.chi_by_level, result, sample)
+        items += [
+            "Where dependence lasts, χ levels off; where it fades, χ falls towards 0.",
+            figure("Chi against the level", fit_plots.chi_by_level, result, sample),
+        ]
     if result.mean_chi_error is not None:
-        text = (
+        items += [
             "At the level of k, each point is a pair. A good fit keeps the points near the line"
-            " (the dotted one, if there are two)."
-        )
-        content += tag("p", text) + figure("Fitted against empirical chi", fit_plots.chi, result)
-        if len(result.labels) > MAX_IN_GRID:
-            content += figure("The chi of each pair", fit_plots.chi_matrix, result)
+            " (the dotted one, if there are two).",
+            figure("Fitted against empirical chi", fit_plots.chi, result),
+        ]
+        if len(result.labels) > MAX_GRID_VARIABLES:
+            items.append(figure("The chi of each pair", fit_plots.chi_matrix, result))
     explanation = "χ is the chance that the other variables of a set are extreme when one is."
-    return content and details("Goodness of fit", tag("p", explanation) + content)
+    return details("Goodness of fit", explanation, *items) if items else ""
 
 
 def _directions(result: Result, stability: Stability | None) -> str:
+    """Return the plot and the table of the directions' weights, folded under a title."""
     explanation = (
         f"The mixture of the extremes has {facts.limit_headline(result.findings)}. A direction is"
         " a set of variables that can be extreme together while the others are not, so a fading"
@@ -365,59 +354,23 @@ def _directions(result: Result, stability: Stability | None) -> str:
             " direction was found again. The intervals take the directions as given."
         )
     table = facts.direction_table(result.findings, stability)
-    content = figure("The weight of each direction", structure.directions, result, stability)
-    content += _open_if_short(table_html(table), len(table[1]), "The weights as a table")
-    return details("Extreme directions", tag("p", explanation) + content)
+    return details(
+        "Extreme directions",
+        explanation,
+        figure("The weight of each direction", model_plots.directions, result, stability),
+        page.folded_if_long(table, len(table[1]), "The weights as a table"),
+    )
 
 
 def _model(result: Result, stability: Stability | None) -> str:
-    explanation = (
+    """Return the matrix A and the settings, folded under a title."""
+    return details(
+        "Model and settings",
         "Each column of the matrix A is one source of extremes, and each row says what share of a"
-        " variable's extremes comes from each source."
+        " variable's extremes comes from each source.",
+        figure("The matrix A", model_plots.matrix, result),
+        Terms(facts.facts(result.findings, result.settings, stability)),
+        figure("The cross-validation curve", fit_plots.cross_validation, result)
+        if result.cv
+        else "",
     )
-    content = figure("The matrix A", structure.matrix, result)
-    content += pairs_html(facts.facts(result.findings, result.settings, stability))
-    if result.cv:
-        content += figure("The cross-validation curve", fit_plots.cross_validation, result)
-    return details("Model and settings", tag("p", explanation) + content)
-
-
-def risk_table(
-    result: Result, level: float, sample: Sample | None, stability: Stability | None = None
-) -> Table:
-    """Tabulate the probability of any variable, and of all of each of some small groups.
-
-    With missing values, an event is counted in the rows that hold all its variables.
-    """
-    findings = result.findings
-    small = [x for x in dict.fromkeys([result.labels, *result.groups]) if len(x) <= MAX_AT_ONCE]
-    small.sort(key=lambda group: abs(len(group) - TELLING_SIZE))
-    events = [(f"any of the {len(result.labels):,} variables", "any", result.labels)]
-    for group in small[:MAX_EVENTS]:
-        name = group_name(findings, group)
-        events.append((name if name.startswith("all ") else f"all of {name}", "all", group))
-    table = []
-    for name, how, variables in events:
-        with unwarned():
-            probability = result.probability(list(variables), level, how=how, draws=DRAWS)
-        cells = {"event": name, "chance": f"{rough_mark(probability)}{rounded(100 * probability)}%"}
-        if stability:
-            _, low, high = stability.probability(list(variables), level, how=how)
-            ends = f"{rounded(100 * low)}% to {rounded(100 * high)}%"
-            cells[f"{100 * stability.level:g}% interval"] = ends
-        if sample:
-            rows, hits = _count(sample, findings.positions_of(variables), level, how)
-            cells |= {"expected": f"{rows * probability:,.1f}", "observed": f"{hits:,}"}
-            if not sample.complete:
-                cells["in rows"] = f"{rows:,}"
-        table.append(cells)
-    return table_of(table)
-
-
-def _count(sample: Sample, positions: list[int], level: float, how: str) -> tuple[int, int]:
-    """Count the rows that hold all the chosen variables, and those in which the event occurs."""
-    rows, columns, _ = sample.exceedances(sample.n * (1 - level))
-    gappy = [j for j in positions if sample.counts[j] < sample.n]
-    shared = np.asarray(sample.present[:, gappy].all(axis=1))
-    hits = np.unique(rows[np.isin(columns, positions) & shared[rows]], return_counts=True)[1]
-    return int(shared.sum()), int((hits >= (len(positions) if how == "all" else 1)).sum())

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from mixdirpy._utils.names import counted, label_text
-from mixdirpy._utils.text import Table, rounded, table_of, value_text
+from mixdirpy._utils.names import counted, label_text, level_text, rounded, value_text
+from mixdirpy._utils.text import Table, table_of_rows
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.results.groups import DEFAULT_LEVEL
 from mixdirpy.results.result import Result
@@ -23,7 +23,7 @@ DESIGN_YEARS = 100
 
 
 @dataclass
-class Questions:
+class UnitQuestions:
     """What is asked of a result in the data's units. `write_report` describes the fields."""
 
     result: Result
@@ -55,13 +55,13 @@ class Questions:
         """Return the answers as plain values by their key in JSON, and as tables by their title."""
         values: dict[str, Any] = {}
         tables = {}
-        intervals = f", with {self.stability.level:.0%} intervals" if self.stability else ""
+        intervals = f", with {level_text(self.stability.level)} intervals" if self.stability else ""
         if self.years:
             values["return_levels"], tables["Return levels" + intervals] = self._return_levels()
         if self.thresholds:
             values["events"] = list(map(self._frequency, self.thresholds))
-            title = "How often the thresholds are passed"
-            tables[title + intervals] = table_of(list(map(self._event_cells, values["events"])))
+            rows = list(map(self._event_cells, values["events"]))
+            tables["How often the thresholds are passed" + intervals] = table_of_rows(rows)
         if self.design:
             designs, table = self._designs()
             values |= designs
@@ -69,6 +69,7 @@ class Questions:
         return values, tables
 
     def _return_levels(self) -> tuple[list[dict[str, Any]], Table]:
+        """Return each variable's return level for each period, as records and as a table."""
         records = []
         rows = []
         keywords: dict[str, Any] = {"years": self.years, "per_year": self.per_year}
@@ -153,6 +154,7 @@ class Questions:
         return f"The likeliest thresholds for a joint return period, if {self.rule}{within}"
 
     def _span(self, rows: int) -> str:
+        """Write a number of rows as a time, such as "7 days"."""
         time = self.findings.time
         return time.calendar.span_text(rows) if time else counted(rows, row_noun(self.findings))
 

@@ -11,14 +11,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import Floats, Seed, check_array
-from mixdirpy._utils.names import label_text
+from mixdirpy._utils.names import label_text, level_text
 from mixdirpy.empirical.sample import Data, Sample
 from mixdirpy.errors import InputError
 from mixdirpy.laws.events import Variables, positions
 from mixdirpy.laws.models.scenarios import matching_sample
 from mixdirpy.preprocessing.events.seasons import MONTH_NAMES
 from mixdirpy.reporting import axes
-from mixdirpy.reporting.axes import BLUE, INK, axes_for, colour, unpack, verbatim
+from mixdirpy.reporting.axes import BLUE, INK, axes_for, colour, result_and_stability, verbatim
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.result import Result
@@ -32,9 +32,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # The curve of return levels reaches this many times the length of the record.
-REACH = 10
+RECORD_LENGTHS = 10
 # The lines of more links than this cannot be told apart.
-MAX_LINKS = 8
+MAX_DRAWN_LINKS = 8
 
 
 def return_levels(
@@ -69,20 +69,20 @@ def return_levels(
     >>> md.plots.return_levels(md.detect(flows), 0, flows, per_year=10).get_xscale()
     'log'
     """
-    fit, stability = unpack(result)
+    fit, stability = result_and_stability(result)
     findings = fit.findings
     rows = rows_in_year(findings, per_year)
     j = findings.position_of(variable)
     # A gauge that runs for a part of the year has fewer rows in it.
     own_rows = rows if findings.coverage is None else rows * findings.coverage[j].sum()
     shortest = 1.0 if findings.time else max(0.5, 2 / own_rows)
-    years = np.geomspace(shortest, max(REACH * (fit.n or 0) / rows, 100), 60)
+    years = np.geomspace(shortest, max(RECORD_LENGTHS * (fit.n or 0) / rows, 100), 60)
     levels = fit.return_level(variable, years, per_year=rows)
     ax = axes_for(ax, (6.4, 4.0))
     ax.plot(years, levels, color=BLUE, label="fit")
     if stability:
         _, low, high = stability.return_level(variable, years, per_year=rows)
-        label = f"{100 * stability.level:g}% interval"
+        label = f"{level_text(stability.level)} interval"
         ax.fill_between(years, low, high, color=BLUE, alpha=0.15, linewidth=0, label=label)
     if data is not None:
         points = _record(findings, matching_sample(fit.labels, data), j, rows, own_rows)
@@ -98,7 +98,11 @@ def return_levels(
 
 
 def _record(findings: Findings, sample: Sample, j: int, rows: float, own_rows: float) -> Floats:
-    """Return the empirical return periods of variable j's extremes, and below them their values."""
+    """Return the empirical return periods of variable j's extremes, and below them their values.
+
+    The i-th largest of m values is exceeded with the probability p = i / (m + 1). The events a year
+    are -log(1 - p) for annual maxima, and p times the rows in a year for independent rows.
+    """
     sign = -1 if findings.lower else 1
     values = sign * sample.values[:, j]
     record = findings.time and on_calendar(values[:, None], sample.order.times)
@@ -146,7 +150,7 @@ def design_curves(
     >>> len(md.plots.design_curves(result, [0, 1], 100, per_year=10).lines)
     1
     """
-    result, _ = unpack(result)
+    result = axes.result_of(result)
     chosen = positions("variables", variables, result.labels)
     labels = [result.labels[j] for j in chosen]
     periods = np.atleast_1d(check_array("years", years)).tolist()
@@ -191,14 +195,14 @@ def lags(result: Result, *, ax: Axes | None = None) -> Axes:
     >>> md.plots.lags(md.detect(days)).get_legend().get_texts()[0].get_text()
     'Town, 2 rows after Mill'
     """
-    result, _ = unpack(result)
+    result = axes.result_of(result)
     time = _time_of(result)
     if not len(time.lags.links):
         raise InputError("the fit found no lag between its variables")
     ax = axes_for(ax, (7.5, 3.4))
     lines = []
     names = []
-    for i, link in enumerate(time.lags.links[:MAX_LINKS]):
+    for i, link in enumerate(time.lags.links[:MAX_DRAWN_LINKS]):
         curve = time.lags.correlations[i]
         delays = np.arange(len(curve)) - len(curve) // 2
         lines += ax.plot(delays, curve, color=colour(i), linewidth=1.5)
@@ -210,7 +214,7 @@ def lags(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.locator_params(axis="x", integer=True)
     ax.set_xlabel(f"delay of the follower, in steps of {time.calendar.span_text(1)}")
     ax.set_ylabel("correlation of large values")
-    axes.side_legend(ax, lines, names)
+    axes.legend(ax, lines, names)
     return ax
 
 
@@ -242,7 +246,7 @@ def simulated_year(
     >>> len(md.plots.simulated_year(md.detect(days), days).lines)
     5
     """
-    result, _ = unpack(result)
+    result = axes.result_of(result)
     calendar = _time_of(result).calendar
     chosen = positions("variables", variables, result.labels)
     if variables is None:
@@ -277,7 +281,7 @@ def simulated_year(
     title = "A year of the record" if calendar.step else "365 rows of the record"
     ax.set_title(title, loc="left", size=10)
     ax.set_title("A simulated year", loc="right", size=10)
-    axes.side_legend(ax, lines, list(map(label_text, labels)))
+    axes.legend(ax, lines, list(map(label_text, labels)))
     return ax
 
 

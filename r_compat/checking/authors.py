@@ -25,7 +25,7 @@ from mixdirpy.results.saving.r_codec import text
 REPOSITORY = "https://github.com/AnasMourahib/Penalized_least-squares_estimator"
 ROUTINES = {"logistic": "SSR_row_log", "husler-reiss": "SSR_row_HR"}
 # Their loss keeps the whole matrix on the C stack.
-MAX_ENTRIES = 10_000
+MAX_AUTHORS_ENTRIES = 10_000
 
 Location = str | os.PathLike[str] | None
 
@@ -224,9 +224,9 @@ def _penalty(lam: float, p: float) -> tuple[float, float]:
 
 def _check_matrix(name: str, value: ArrayLike, d: int) -> Floats:
     matrix = check_coefficients(name, value)
-    if len(matrix) != d or matrix.size > MAX_ENTRIES:
+    if len(matrix) != d or matrix.size > MAX_AUTHORS_ENTRIES:
         raise InputError(
-            f"{name} must have {d} rows and at most {MAX_ENTRIES:,} entries, got shape"
+            f"{name} must have {d} rows and at most {MAX_AUTHORS_ENTRIES:,} entries, got shape"
             f" {matrix.shape}"
         )
     return matrix

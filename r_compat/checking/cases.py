@@ -15,15 +15,16 @@ from mixdirpy.empirical.sample import as_sample
 Sampler = Callable[[md.MixtureModel, int], Floats]
 
 # R's time and memory grow fast with the data, so comparisons use at most this much of them.
-MAX_ROWS = 50_000
-MAX_COLUMNS = 40
-FIT_COLUMNS = 4
+MAX_COMPARED_ROWS = 50_000
+MAX_COMPARED_COLUMNS = 40
+MAX_FITTED_COLUMNS = 4
 
 # This tolerance is for what differs by rounding alone.
 EXACT = 1e-10
 # This one is in standard errors. Chance passes it at one of 12 points in under 1 run in 100,000.
 SAMPLING = 5.0
-DRAWS = 20_000
+# So many draws show a gamma that is off by a factor of 2.
+R_DRAWS = 20_000
 
 # The design of the paper's simulations, with unequal dependence so that a mix-up shows.
 DESIGN = np.array([[1, 1, 1, 0], [1.5, 0, 0, 1.5], [0, 2.25, 0.75, 0], [0, 1.5, 0, 1.5]]) / 3
@@ -59,7 +60,7 @@ class Case:
     @cached_property
     def points(self) -> Floats:
         """A grid, whose round values meet the ties and half-integers, and some uneven points."""
-        if self.d <= FIT_COLUMNS:
+        if self.d <= MAX_FITTED_COLUMNS:
             return np.vstack([md.make_grid(self.d, [0.25, 0.5, 1]), spread_points(self.d, 10)])
         uneven = spread_points(self.d, 40)
         return np.vstack([uneven, np.ceil(4 * uneven) / 4])
@@ -74,22 +75,24 @@ class Case:
         """Ranks with ties broken by row order, as graphicalExtremes breaks them."""
         return self.values.argsort(axis=0, kind="stable").argsort(axis=0).astype(float)
 
-    def part(self, rows: int = MAX_ROWS, columns: int = MAX_COLUMNS, least_k: int = 1) -> "Case":
+    def part(
+        self, rows: int = MAX_COMPARED_ROWS, columns: int = MAX_COMPARED_COLUMNS, min_k: int = 1
+    ) -> "Case":
         """Return the last rows and the first columns, with a k of the same tail fraction."""
         values = self.values[-rows:, :columns]
         k = self.k
         if rows < self.n:
             k = min(max(round(k * rows / self.n), min(k, 20)), rows - 1)
-        if k < least_k:
-            raise NotApplicable(f"it needs k of at least {least_k}, and k is {k}")
+        if k < min_k:
+            raise NotApplicable(f"it needs k of at least {min_k}, and k is {k}")
         try:
             return Case(as_sample(values).values, k)
         except md.InputError as error:
             raise NotApplicable(f"in the last {len(values)} rows, {error}") from error
 
-    def narrow(self, least_k: int = 1) -> "Case":
+    def narrow(self, min_k: int = 1) -> "Case":
         """Return the first columns, which are few enough for R to fit."""
-        return self.part(columns=FIT_COLUMNS, least_k=least_k)
+        return self.part(columns=MAX_FITTED_COLUMNS, min_k=min_k)
 
     def with_extremes(self) -> "Case":
         """Return this case, unless ties leave a column with next to no extremes."""
@@ -132,7 +135,7 @@ def gap(ours: ArrayLike, theirs: ArrayLike, unit: ArrayLike = 1) -> float:
 
 def shares_below(sampler: Sampler, model: md.MixtureModel, points: Floats) -> Floats:
     """Return the share of R's draws M with M x <= 1, for each point x."""
-    draws = sampler(model, DRAWS)
+    draws = sampler(model, R_DRAWS)
     return np.array([(draws * x <= 1).all(axis=1).mean() for x in points])
 
 
@@ -140,5 +143,5 @@ def sampling_gap(sampler: Sampler, model: md.MixtureModel) -> float:
     """Compare R's draws M with our stdf, by P(M x <= 1) = exp(-stdf(x)), in standard errors."""
     points = spread_points(model.d) / 2
     probability = np.exp(-model.stdf(points))
-    error = np.sqrt(probability * (1 - probability) / DRAWS)
+    error = np.sqrt(probability * (1 - probability) / R_DRAWS)
     return gap(probability, shares_below(sampler, model, points), error)

@@ -32,9 +32,9 @@ class Design:
         return gap(self.ours(), self.theirs())
 
     def gumbel_gap(self) -> float:
-        """tailDepFun 1.0.1 has sum(x) / alpha for sum(x^(1 / alpha)) in the stdf's derivative.
+        """Return the smaller difference from ours: as it is, and with tailDepFun's derivative.
 
-        So its answer is compared with ours as it is, and with that derivative for the true one.
+        Version 1.0.1 has sum(x) / alpha for sum(x^(1 / alpha)) in the derivative of the stdf.
         """
         alpha = self.parameters[0]
         grid = Grid.from_points(self.points)

@@ -14,11 +14,11 @@ from mixdirpy.r_compat.checking.authors import Authors
 from mixdirpy.r_compat.checking.cases import (
     DESIGN,
     EXACT,
-    FIT_COLUMNS,
     GAMMA,
     HUSLER_REISS,
     LOGISTIC,
-    MAX_ROWS,
+    MAX_COMPARED_ROWS,
+    MAX_FITTED_COLUMNS,
     SAMPLING,
     Case,
     NotApplicable,
@@ -33,12 +33,12 @@ FOLDS = 4
 LAMS = [0.001, 0.01]
 
 
-def _foldable(case: Case, least_k: int = FOLDS) -> Case:
+def _foldable(case: Case, min_k: int = FOLDS) -> Case:
     """Return rows that split evenly, since the authors' folds are mixdirpy's only then."""
-    rows = min(case.n, MAX_ROWS) // FOLDS * FOLDS
+    rows = min(case.n, MAX_COMPARED_ROWS) // FOLDS * FOLDS
     if rows < 10 * FOLDS:
         raise NotApplicable(f"it needs {10 * FOLDS} rows, and there are {case.n}")
-    return case.part(rows, FIT_COLUMNS, least_k)
+    return case.part(rows, MAX_FITTED_COLUMNS, min_k)
 
 
 def _two_groups(_: Case) -> Case:
@@ -53,6 +53,7 @@ def _options(case: Case) -> dict[str, Any]:
 
 
 def _loss(authors: Authors, case: Case, family: str = "logistic") -> float:
+    """Compare the penalised losses at a fixed matrix and a fixed dependence."""
     points = case.points
     dependence = LOGISTIC.dependence
     if family == "husler-reiss":
@@ -66,6 +67,7 @@ def _loss(authors: Authors, case: Case, family: str = "logistic") -> float:
 
 
 def _fold_summaries(authors: Authors, case: Case) -> float:
+    """Compare the empirical stdf of each training set, and of each held-out fold."""
     # No point of this grid is a multiple of another, so merging the rays loses nothing.
     points = md.make_grid(case.d, [0.25, 0.5, 1])
     points = points[points.max(axis=1) == 1]
@@ -134,14 +136,14 @@ TABLE: list[tuple[Any, ...]] = [
     (
         "fit: excess objective (rel.)",
         1e-3,
-        lambda case: case.narrow(least_k=10).with_extremes(),
+        lambda case: case.narrow(min_k=10).with_extremes(),
         _excess_objective,
     ),
     ("CV scores (rel.)", 5e-3, _two_groups, _scores),
     (
         "CV scores of their fits",
         EXACT,
-        lambda case: _foldable(case, least_k=10).with_extremes(),
+        lambda case: _foldable(case, min_k=10).with_extremes(),
         _held_out_scores,
     ),
     ("ED-S", EXACT, LOGISTIC, _ed_score),

@@ -32,16 +32,16 @@ from mixdirpy.r_compat.checking.covariances import Design, brown_resnick, gumbel
 from mixdirpy.r_compat.exchange.session import run
 
 # tailDepFun's smoothed estimators take time of order n^2 for each point.
-SLOW_ROWS = 1_000
+MAX_SMOOTHED_ROWS = 1_000
 TWO_FACTORS = np.array([[0.7, 0.3], [0.5, 0.5], [0.25, 0.75]])
 # The fixed laws have this alpha, and are compared at these levels.
-ALPHA = 0.6
-LEVELS = np.array([0.9, 0.99, 0.999])
+LAW_ALPHA = 0.6
+LAW_LEVELS = np.array([0.9, 0.99, 0.999])
 # Our events are the peaks of windows of this many rows. evd's end after a run of half as many.
-WINDOW = 9
+EVENT_WINDOW = 9
 # GARCH is fitted to at most this many rows. The two sides start the variance differently, which the
 # recursion has forgotten after the warm-up.
-GARCH_ROWS = 3000
+MAX_GARCH_ROWS = 3000
 GARCH_WARM_UP = 250
 
 
@@ -53,7 +53,7 @@ def _grid(_: str) -> float:
 def _correctable(case: Case) -> Case:
     if case.n < 20:
         raise NotApplicable(f"it needs 20 rows, and there are {case.n}")
-    return case.part(SLOW_ROWS).with_extremes()
+    return case.part(MAX_SMOOTHED_ROWS).with_extremes()
 
 
 def _empirical_stdf(case: Case, estimator: str = "empirical", count: int = 0) -> float:
@@ -70,7 +70,7 @@ def _gumbel_estimate(case: Case) -> float:
 
 
 def _two_factors(_: Case) -> Case:
-    """tailDepFun keeps the row sums at 1 and mixdirpy frees them, so the model must be right."""
+    """Return a sample of the right model, since tailDepFun fixes the row sums and we do not."""
     return fixed_sample(TWO_FACTORS, logistic=False)
 
 
@@ -112,7 +112,7 @@ def _gamma_to_chi(_: str) -> float:
 
 
 def _danube(_: str) -> float:
-    """Our loader reads the file that R writes of its own copy of the data."""
+    """Compare R's own copy of the data with what our loader reads from a file of it."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "danube.rda"
         theirs = adapters.graphical_extremes_danube(save_to=path).reset_index()
@@ -133,8 +133,13 @@ def _chi_by_level(pair: Case) -> float:
 
 
 def _inverted_chi(_: str) -> float:
-    law = MaxMixture(md.MixtureLogistic(np.eye(2), ALPHA), (InvertedBody(np.arange(2), ALPHA),))
-    return gap([law.chi(level)[0, 1] for level in LEVELS], run("evd_inverted_chi", ALPHA, LEVELS))
+    law = MaxMixture(
+        md.MixtureLogistic(np.eye(2), LAW_ALPHA), (InvertedBody(np.arange(2), LAW_ALPHA),)
+    )
+    return gap(
+        [law.chi(level)[0, 1] for level in LAW_LEVELS],
+        run("evd_inverted_chi", LAW_ALPHA, LAW_LEVELS),
+    )
 
 
 def _tail(column: Floats, k: int) -> Tail:
@@ -176,14 +181,14 @@ def _storm_peaks(_: str) -> float:
     for start in np.cumsum(rng.integers(12, 40, 70)):
         length = rng.integers(1, 5)
         days[start : start + length] = 1 / rng.random(length)
-    peaks = md.decluster(days[:, None], WINDOW).to_numpy()
-    return gap(peaks[peaks > 1], run("evd_cluster_maxima", days, 1.0, WINDOW // 2))
+    peaks = md.decluster(days[:, None], EVENT_WINDOW).to_numpy()
+    return gap(peaks[peaks > 1], run("evd_cluster_maxima", days, 1.0, EVENT_WINDOW // 2))
 
 
 def _missed_peaks(pair: Case) -> float:
     """Count the maxima of R's runs that are no peak of ours. A run may hold several events."""
-    theirs = run("evd_cluster_maxima", pair.untied[:, 0], pair.n - pair.k - 0.5, WINDOW // 2)
-    return len(np.setdiff1d(theirs, md.decluster(pair.untied[:, :1], WINDOW)))
+    theirs = run("evd_cluster_maxima", pair.untied[:, 0], pair.n - pair.k - 0.5, EVENT_WINDOW // 2)
+    return len(np.setdiff1d(theirs, md.decluster(pair.untied[:, :1], EVENT_WINDOW)))
 
 
 class FixedLaw(NamedTuple):
@@ -202,25 +207,29 @@ class FixedLaw(NamedTuple):
 
     def ours(self) -> MaxMixture:
         A = np.column_stack([self.lasting, np.eye(4) - np.diag(self.lasting)])
-        return MaxMixture(md.MixtureLogistic(A[:, A.any(axis=0)], ALPHA), (self.body(),))
+        return MaxMixture(md.MixtureLogistic(A[:, A.any(axis=0)], LAW_ALPHA), (self.body(),))
 
     def theirs(self, size: int, level: float) -> Floats:
         """Return the probability that all exceed a level, for each set of `size` variables."""
         correlation = self.body().correlation
-        law = self._asdict() | {"alpha": ALPHA, "correlation": correlation, "bound": SCALE_BOUND}
+        law = self._asdict() | {
+            "alpha": LAW_ALPHA,
+            "correlation": correlation,
+            "bound": SCALE_BOUND,
+        }
         return run("mvtnorm_law", law, size, level)
 
     def chi_gap(self) -> float:
         law = self.ours()
-        ours = [law.chi(level)[np.triu_indices(4, 1)] for level in LEVELS]
-        return gap(ours, [self.theirs(2, level) / (1 - level) for level in LEVELS])
+        ours = [law.chi(level)[np.triu_indices(4, 1)] for level in LAW_LEVELS]
+        return gap(ours, [self.theirs(2, level) / (1 - level) for level in LAW_LEVELS])
 
     def triples_gap(self, precision: float) -> float:
-        """A probability from a formula has no standard error, but only a relative `precision`."""
+        """Compare triples in standard errors, or for a formula in its relative `precision`."""
         law = self.ours()
-        ours = [law.probability(triple, LEVELS[1]) for triple in combinations(range(4), 3)]
+        ours = [law.probability(triple, LAW_LEVELS[1]) for triple in combinations(range(4), 3)]
         errors = [max(each.standard_error, precision * each) for each in ours]
-        return gap(ours, self.theirs(3, LEVELS[1]), errors)
+        return gap(ours, self.theirs(3, LAW_LEVELS[1]), errors)
 
 
 def _law_rows(name: str, law: FixedLaw, precision: float) -> list[tuple[Any, ...]]:
@@ -239,7 +248,7 @@ def _medoids(_: str) -> float:
 
 
 def _pam_cost(case: Case) -> float:
-    """Ties in chi let two correct PAMs end apart, but neither can then improve on the other."""
+    """Let `pam` try to improve on our medoids. From its own start, ties could part the two."""
     try:
         ours = md.cluster_variables(case.values, min(case.d // 2, 5), case.k)
     except md.InputError as error:  # too few of the variables differ
@@ -254,13 +263,13 @@ def _volatile_series(case: Case) -> Case:
     """Return the first column if its volatility clusters, which GARCH needs, or else the S&P."""
     from statsmodels.stats.diagnostic import acorr_ljungbox
 
-    x = case.values[-GARCH_ROWS:, 0]
+    x = case.values[-MAX_GARCH_ROWS:, 0]
     if len(x) >= 4 * GARCH_WARM_UP and np.ptp(x):
         x = x / np.abs(x).max()
         clustered = acorr_ljungbox(np.square(x - x.mean()), [10])["lb_pvalue"].item() < 1e-9
         if clustered and abs(np.corrcoef(x[1:], x[:-1])[0, 1]) < 0.3:
             return Case(x, case.k, f"{len(x)} x 1")
-    prices = md.datasets.load_markets()["SP500"].to_numpy()[-GARCH_ROWS - 1 :]
+    prices = md.datasets.load_markets()["SP500"].to_numpy()[-MAX_GARCH_ROWS - 1 :]
     return Case(-np.diff(np.log(prices)), case.k, "S&P 500 losses")
 
 
@@ -284,7 +293,7 @@ TABLES: dict[str, list[tuple[Any, ...]]] = {
         (
             "empirical beta stdf",
             1e-8,
-            lambda case: case.part(SLOW_ROWS),
+            lambda case: case.part(MAX_SMOOTHED_ROWS),
             lambda case: _empirical_stdf(case, "beta", 20),
         ),
         ("Gumbel estimate", 5e-4, Case.narrow, _gumbel_estimate),
@@ -303,7 +312,7 @@ TABLES: dict[str, list[tuple[Any, ...]]] = {
     ],
     "graphicalExtremes": [
         ("emp_chi", EXACT, Case.part, _chi),
-        ("emp_vario", EXACT, lambda case: case.part(least_k=2), _variogram),
+        ("emp_vario", EXACT, lambda case: case.part(min_k=2), _variogram),
         ("Gamma2chi", EXACT, "d = 6", _gamma_to_chi),
         ("rmstable, logistic (s.e.)", SAMPLING, LOGISTIC, _rmstable),
         ("rmstable, Hüsler–Reiss (s.e.)", SAMPLING, HUSLER_REISS, _rmstable),

@@ -16,7 +16,7 @@ from mixdirpy._utils.checks import Floats
 Mark = dict[str, Any]
 
 # These are R's numbers for Matplotlib's markers.
-SYMBOLS = {"o": 19, ".": 20, "s": 15, "D": 18, "^": 17, "v": 6, "x": 4}
+R_SYMBOLS = {"o": 19, ".": 20, "s": 15, "D": 18, "^": 17, "v": 6, "x": 4}
 
 _colour = partial(to_hex, keep_alpha=True)
 
@@ -75,7 +75,7 @@ def _style(artist: Any) -> Mark:
             "col": _colour(artist.get_color()),
             "lty": {"None": 0, "-": 1}.get(str(artist.get_linestyle()), 2),
             "lwd": artist.get_linewidth(),
-            "pch": SYMBOLS.get(str(artist.get_marker()), np.nan),
+            "pch": R_SYMBOLS.get(str(artist.get_marker()), np.nan),
             "cex": artist.get_markersize() / 6,
         }
     colour = _colour(tuple(np.ravel(artist.get_facecolor())[:4]))
@@ -87,6 +87,6 @@ def _style(artist: Any) -> Mark:
         "col": colour,
         "lty": 0,
         "lwd": 1,
-        "pch": SYMBOLS["D" if is_diamond else "o"],
+        "pch": R_SYMBOLS["D" if is_diamond else "o"],
         "cex": size,
     }

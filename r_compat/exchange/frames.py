@@ -7,10 +7,8 @@ import pandas as pd
 
 from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.reading.formats.r import months
-from mixdirpy.results.saving.r_codec import RValue, r_names, text
+from mixdirpy.results.saving.r_codec import MAX_R_INTEGER, RValue, r_names, text
 from mixdirpy.results.saving.tagged import pack, unpack
-
-LARGEST_INTEGER = 2**31 - 1
 
 
 def frame_to_r(frame: pd.DataFrame) -> RValue:
@@ -43,12 +41,13 @@ def _row_names(index: pd.Index) -> np.ndarray | None:
     if index.inferred_type == "string":
         return text(index)
     unnamed_integers = index.name is None and index.dtype.kind in "iu"
-    if unnamed_integers and 0 <= index.min() <= index.max() < LARGEST_INTEGER:
+    if unnamed_integers and 0 <= index.min() <= index.max() < MAX_R_INTEGER:
         return index.to_numpy(np.int32) + 1
     return None
 
 
 def _column_to_r(column: pd.Series, label: Any) -> Any:
+    """Return a column as R's factor, dates, times, logicals, numbers or text, with NA for gaps."""
     from rdata.missing import R_FLOAT_NA
 
     missing = column.isna().to_numpy()
@@ -71,7 +70,7 @@ def _column_to_r(column: pd.Series, label: Any) -> Any:
         return np.ma.array(column.to_numpy(bool, na_value=False), mask=missing)
     if dtype.kind in "iuf":
         values = column.to_numpy(float, na_value=np.nan)
-        if dtype.kind != "f" and np.abs(values[~missing]).max(initial=0) <= LARGEST_INTEGER:
+        if dtype.kind != "f" and np.abs(values[~missing]).max(initial=0) <= MAX_R_INTEGER:
             return np.ma.array(np.nan_to_num(values).astype(np.int32), mask=missing)
         return np.where(missing, R_FLOAT_NA, values)
     for cell in column[~missing]:
@@ -104,6 +103,7 @@ def _zone_name(times: pd.Series, label: Any) -> str:
 
 
 def frame_from_r(value: RValue) -> pd.DataFrame:
+    """Return R's data frame. One from `frame_to_r` gets its labels and its index back."""
     names = value.strings("names")
     frame = pd.DataFrame(dict(enumerate(map(column_from_r, value.values, names))))
     rows = value.attributes["row.names"].plain()

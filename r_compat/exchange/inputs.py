@@ -14,6 +14,7 @@ from mixdirpy.laws.models.base import MixtureModel
 
 
 def dense_points(points: ArrayLike, labels: Any) -> Floats:
+    """Return one or more points as a matrix, with a column for each variable."""
     grid = as_grid(points, labels)
     if not grid.q:
         raise InputError("points must hold at least one point, got none")
@@ -39,11 +40,13 @@ def complete_rows(data: Data, k: int | None) -> tuple[Sample, int]:
 
 
 def sample_arguments(data: Data, points: ArrayLike, k: int) -> tuple[Floats, Floats, int]:
+    """Return the complete rows, the points and k, as an estimator in R takes them."""
     sample, k = complete_rows(data, k)
     return sample.values, dense_points(points, sample.labels), k
 
 
 def check_model(model: Any, *families: str) -> MixtureModel:
+    """Return a model that is of one of these families."""
     if not isinstance(model, MixtureModel) or model.family not in families:
         raise InputError(f"model must be of the {' or '.join(families)} family, got {shown(model)}")
     return model
@@ -58,4 +61,5 @@ def mixture(model: MixtureModel, *families: str) -> dict[str, Any]:
 
 
 def check_size(n: int, model: MixtureModel) -> int:
+    """Return a number of rows to draw from a model."""
     return check_integer("n", n, 2, MAX_CELLS // model.d)

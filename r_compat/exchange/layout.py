@@ -8,7 +8,7 @@ import pandas as pd
 
 import mixdirpy as md
 from mixdirpy._utils.messages import R, spelt
-from mixdirpy._utils.names import label_text
+from mixdirpy._utils.names import attributes, label_text
 from mixdirpy._utils.text import hanging
 from mixdirpy.laws.interface import Fields
 from mixdirpy.laws.tightness import VERDICTS
@@ -69,17 +69,18 @@ def table_to_r(table: Any) -> RValue:
     for name in attrs.keys() & {"notes", "repairs"}:
         attrs[name] = list(map(spelt, attrs[name]))
     # R shows these as attributes. The others only travel with the table.
-    shown = {x: attrs[x] for x in ("per_year", "level", "notes", "repairs") if attrs.get(x)}
+    shown = {key: attrs[key] for key in ("per_year", "level", "notes", "repairs") if attrs.get(key)}
     parts = {
         "values": matrix(frame, None, frame.columns),
         "index": frame_to_r(pd.DataFrame(index=index)),
         "attrs": pack(attrs) if attrs else None,
         "shown": as_r_value(shown),
     }
-    return _named_list(parts, {"class": "mixdirpy_table"})
+    return _of_class(parts, "mixdirpy_table")
 
 
 def _laid_out(value: Any) -> Any:
+    """Return any value as `as_r_value` would, but with R's words, flat tables and classes."""
     match value:
         case RValue():
             return value
@@ -88,7 +89,7 @@ def _laid_out(value: Any) -> Any:
             fields = as_r_value(value)
             fields["fitted_chi"] = matrix(value.fitted_chi, names, names)
             fields["lags"] = _named_vector(value.lags)
-            return _named_list(fields, {"class": text(["mixdirpy_result", "mixdirpy"])})
+            return _of_class(fields, "mixdirpy_result", "mixdirpy")
         case _ if type(value) in REPORTS:
             return _report(value)
         case pd.DataFrame():
@@ -109,17 +110,19 @@ def _laid_out(value: Any) -> Any:
 
 
 def _report(answer: Any) -> RValue:
+    """Return one of the `REPORTS` as a list of its fields, with the text that R prints for it."""
     kind, names = REPORTS[type(answer)]
     if isinstance(answer, md.Prepared):
         size = "{:,} rows of {:,} variables, ready for md_detect".format(*answer.data.shape)
         summary = "\n".join([size, *(hanging("- ", reworded(note)) for note in answer.notes)])
     else:
         summary = answer.summary() if hasattr(answer, "summary") else repr(answer)
-    attributes = {"text": reworded(summary), "class": text([f"mixdirpy_{kind}", "mixdirpy"])}
+    report = _laid_out(attributes(answer, names) | _other_fields(answer))
+    report.attributes["text"] = reworded(summary)
+    report.attributes["class"] = text([f"mixdirpy_{kind}", "mixdirpy"])
     if isinstance(answer, md.PortfolioRisk):
-        attributes["details"] = reworded(answer.summary(details=True))
-    report = _laid_out(_attributes(answer, names) | _other_fields(answer))
-    return RValue(report.values, report.attributes | attributes)
+        report.attributes["details"] = reworded(answer.summary(details=True))
+    return report
 
 
 def _other_fields(answer: Any) -> Fields:
@@ -144,7 +147,7 @@ def _other_fields(answer: Any) -> Fields:
             covariance = matrix(answer.covariance, names, names)
             return {"table": frame_to_r(answer.to_frame()), "covariance": covariance}
         case md.PortfolioRisk():
-            figures = _attributes(answer, "var es mean_loss probability")
+            figures = attributes(answer, "var es mean_loss probability")
             return figures | {
                 "standard_errors": {name: x.standard_error for name, x in figures.items()},
                 "assets": answer.assets.rename_axis("asset"),
@@ -153,21 +156,17 @@ def _other_fields(answer: Any) -> Fields:
                 "nearest_days": answer.nearest_days.rename_axis("day") if answer.given else None,
             }
         case md.Backtest():
-            tests = _attributes(answer, "kupiec independence christoffersen es_test es_too_low")
+            tests = attributes(answer, "kupiec independence christoffersen es_test es_too_low")
             rows = pd.DataFrame(tests.values(), list(tests), ["statistic", "pvalue"])
             return {
                 "table": table_to_r(answer.to_frame()),
                 "tests": frame_to_r(rows),
-                "challenger": _attributes(answer.challenger, "breaches quantile_score"),
+                "challenger": attributes(answer.challenger, "breaches quantile_score"),
             }
         case md.RiskHistory():
             crash = table_to_r(answer.crash.rename(columns=_name))
             return {"table": crash} | _tables(answer, "covar delta_covar mes")
     return {"table": answer.to_frame()}
-
-
-def _attributes(answer: Any, names: str) -> Fields:
-    return {name: getattr(answer, name) for name in names.split()}
 
 
 def _tables(answer: Any, names: str) -> Fields:
@@ -188,13 +187,14 @@ def _flat(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _named_vector(items: "pd.Series | dict[Any, Any]", attrs: Mapping[Any, Any] = {}) -> RValue:
+    """Return numbers or text as a vector with names. Each of `attrs` becomes an attribute."""
     values = np.array([value for _, value in items.items()])
-    values = values.astype(float) if values.dtype.kind in "fiu" else text(values)
-    attributes = {
-        name: _named_vector(x) if isinstance(x, dict) else _laid_out(x) for name, x in attrs.items()
-    }
-    return RValue(values, attributes | {"names": text(map(_name, items.keys()))})
+    vector = RValue(values.astype(float) if values.dtype.kind in "fiu" else text(values))
+    for name, attr in attrs.items():
+        vector.attributes[name] = _named_vector(attr) if isinstance(attr, dict) else _laid_out(attr)
+    vector.attributes["names"] = text(map(_name, items.keys()))
+    return vector
 
 
-def _named_list(fields: Fields, attributes: Fields) -> RValue:
-    return RValue(list(fields.values()), {"names": text(fields)} | attributes)
+def _of_class(fields: Fields, *classes: str) -> RValue:
+    return RValue(list(fields.values()), {"names": text(fields), "class": text(classes)})

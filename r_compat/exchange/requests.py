@@ -23,7 +23,7 @@ import pandas as pd
 import mixdirpy as md
 from mixdirpy._utils.checks import check_choice
 from mixdirpy._utils.messages import Keyword, R, speaking
-from mixdirpy._utils.names import listing
+from mixdirpy._utils.names import attributes, listing
 from mixdirpy.empirical.sample import as_sample
 from mixdirpy.errors import InputError, MixdirWarning, WorkerError
 from mixdirpy.estimation.inference.inference import estimates_of
@@ -38,9 +38,9 @@ from mixdirpy.results.saving.r_codec import RValue, decode, encode, text
 from mixdirpy.results.saving.tagged import unpack
 
 # The worker keeps this many tables, results and answers. It computes any older one again.
-MAX_KEPT = 12
+MAX_KEPT_VALUES = 12
 # The checks of arguments end with the value that they got. These put their phrases in R's words.
-IN_R = {
+R_PHRASES = {
     r"must be True or False": "must be TRUE or FALSE",
     r"got True$": "got TRUE",
     r"got False$": "got FALSE",
@@ -87,11 +87,12 @@ class Server:
             value = self._evaluated(digest)
         if not fresh or type(value) in REPORTS:
             self._kept[digest] = value
-        if len(self._kept) > MAX_KEPT:
+        if len(self._kept) > MAX_KEPT_VALUES:
             del self._kept[next(iter(self._kept))]
         return value
 
     def _evaluated(self, digest: str) -> Any:
+        """Read a file, and return its table, its function, its result or the answer to its call."""
         part = decode((self.folder / f"{digest}.rds").read_bytes())
         if part.inherits("mixdirpy_data"):
             return _table(part)
@@ -106,6 +107,7 @@ class Server:
         return _called(name, owner, first, arguments or {})
 
     def _argument(self, value: RValue) -> Any:
+        """Return an argument as Python's functions take it. A digest stands for another file."""
         if value.inherits("mixdirpy_digest"):
             return self._value(value.values.item())
         # A book from md_read_positions keeps the currencies that its file names.
@@ -153,7 +155,7 @@ def _condition(message: str, kind: type) -> dict[str, Any]:
     name = re.sub(r"(?=[A-Z])", "_", kind.__name__).lower()
     keywords = [part.name for part in getattr(message, "parts", ()) if isinstance(part, Keyword)]
     message = reworded(message)
-    for python, r in IN_R.items():
+    for python, r in R_PHRASES.items():
         message = re.sub(python, r, message)
     return {
         "message": message,
@@ -192,8 +194,7 @@ def _sample(result: md.Result, n: int, seed: int, n_jobs: int = -1) -> pd.DataFr
 
 
 def _places(result: md.Result, coordinates: Any) -> dict[str, Any]:
-    places = as_places(coordinates, result.labels)
-    return {"xy": places.xy, "in_degrees": places.in_degrees}
+    return attributes(as_places(coordinates, result.labels), "xy in_degrees")
 
 
 def _positions(path: str, prices: pd.DataFrame, **options: Any) -> dict[str, Any]:

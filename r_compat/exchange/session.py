@@ -15,11 +15,12 @@ import numpy as np
 
 from mixdirpy._utils.checks import check_integer, shown
 from mixdirpy.errors import InputError
-from mixdirpy.results.saving.r_codec import RValue, decode, encode
+from mixdirpy.results.saving.r_codec import MAX_R_INTEGER, RValue, decode, encode
 
+# Debian has these R packages, so the advice can name them.
 IN_DEBIAN = ("cluster", "evd", "fGarch", "mvtnorm", "xts", "zoo")
-_INSTALL = "pip install rpy2, or pip install rpy2==3.5.17 for R before 4.5"
-_LOCK = threading.RLock()  # R has one thread
+RPY2_INSTALL = "pip install rpy2, or pip install rpy2==3.5.17 for R before 4.5"
+R_LOCK = threading.RLock()  # R has one thread
 
 
 class RUnavailableError(RuntimeError):
@@ -60,7 +61,7 @@ def _absent() -> str | None:
             " (Debian: apt install r-base-core r-base-dev), or set R_HOME"
         )
     if importlib.util.find_spec("rpy2") is None:
-        advice.append(f"rpy2 is not installed; run {_INSTALL}")
+        advice.append(f"rpy2 is not installed; run {RPY2_INSTALL}")
     return ". ".join(advice) or None
 
 
@@ -75,8 +76,8 @@ def _start() -> tuple[Any, Any] | str:
     except Exception as error:  # ImportError, cffi's error or RuntimeError, by rpy2's mode
         cause = " ".join(str(error).split())
         return (
-            f"rpy2 cannot load this R ({cause:.200}). Build it again for this R with {_INSTALL},"
-            " and add --force-reinstall --no-cache-dir"
+            f"rpy2 cannot load this R ({cause:.200}). Build it again for this R with"
+            f" {RPY2_INSTALL}, and add --force-reinstall --no-cache-dir"
         )
     finally:
         # rpy2 puts the system's libraries first. A Python worker would then load the system's
@@ -95,7 +96,7 @@ def _start() -> tuple[Any, Any] | str:
 @contextmanager
 def running() -> Iterator[tuple[Any, Any]]:
     """Yield rpy2.robjects and our R functions, under rpy2's default conversion, not the user's."""
-    with _LOCK:
+    with R_LOCK:
         started = _start()
         if isinstance(started, str):
             raise RUnavailableError(started)
@@ -106,7 +107,7 @@ def running() -> Iterator[tuple[Any, Any]]:
 def invoke(name: str, *arguments: Any, seed: int | None = None) -> RValue:
     """Call a function of the R files in r_compat. What it prints or warns of is dropped."""
     if seed is not None:
-        seed = check_integer("seed", seed, 0, 2**31 - 1)
+        seed = check_integer("seed", seed, 0, MAX_R_INTEGER)
     request = encode({"name": name, "arguments": list(arguments), "seed": seed})
     with running() as (robjects, functions):
         reply = functions["serve"](robjects.rinterface.ByteSexpVector(request))
@@ -141,6 +142,7 @@ def require(package: str = "base") -> str:
 
 @cache
 def _version(package: str) -> str:
+    """Load a package and return its version, or say how to install it."""
     remedy = f'in R, run install.packages("{package}")'
     if package in IN_DEBIAN:
         remedy += f" (Debian: apt install r-cran-{package.lower()})"

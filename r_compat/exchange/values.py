@@ -10,15 +10,10 @@ from mixdirpy._utils.checks import shown
 from mixdirpy.errors import InputError
 from mixdirpy.laws.models.base import MixtureModel
 from mixdirpy.r_compat.exchange import session
-from mixdirpy.r_compat.exchange.frames import (
-    LARGEST_INTEGER,
-    column_from_r,
-    frame_from_r,
-    frame_to_r,
-)
+from mixdirpy.r_compat.exchange.frames import column_from_r, frame_from_r, frame_to_r
 from mixdirpy.results.result import Result
 from mixdirpy.results.saving import r_lists
-from mixdirpy.results.saving.r_codec import RValue, decode, encode, text
+from mixdirpy.results.saving.r_codec import MAX_R_INTEGER, RValue, decode, encode, text
 
 
 def as_r_value(value: Any) -> Any:
@@ -43,7 +38,7 @@ def as_r_value(value: Any) -> Any:
         raise InputError(f"R has no value for {shown(value)}, of type {type(value).__name__}")
     if array.dtype.kind == "b":
         return array
-    small = array.dtype.kind != "f" and (np.abs(array * 1.0) <= LARGEST_INTEGER).all()
+    small = array.dtype.kind != "f" and (np.abs(array * 1.0) <= MAX_R_INTEGER).all()
     return array.astype(np.int32 if small else float)
 
 

@@ -17,8 +17,8 @@ from mixdirpy._utils.output import replacing
 from mixdirpy.version import __version__
 
 # Seconds between looks for a request, which grow from the first to the second as R stays idle.
-SHORTEST_PAUSE = 0.002
-LONGEST_PAUSE = 0.03
+MIN_PAUSE = 0.002
+MAX_PAUSE = 0.03
 # Seconds between looks at whether R still runs.
 WATCH_PAUSE = 0.2
 
@@ -67,7 +67,7 @@ def _awaited(path: Path) -> bytes:
     """Wait for a file, and take it."""
     since = time.monotonic()
     while not path.exists():
-        time.sleep(min(SHORTEST_PAUSE + (time.monotonic() - since) / 50, LONGEST_PAUSE))
+        time.sleep(min(MIN_PAUSE + (time.monotonic() - since) / 50, MAX_PAUSE))
     content = path.read_bytes()
     path.unlink()
     return content

@@ -77,7 +77,7 @@ def test_days_are_declustered_within_a_season(run, tmp_path):
 
 
 def test_all_cores_are_used_by_default():
-    assert build_parser().parse_args(["detect", "--example"]).jobs == -1
+    assert build_parser().parse_args(["detect", "--example"]).n_jobs == -1
 
 
 def test_lehman_stays_until_its_failure(run, data_dir):
@@ -97,3 +97,9 @@ def test_an_earlier_book_of_units_replaces_the_holdings(run, prices):
     assert earlier == pytest.approx(before.es, rel=0.05)
     _, error = run(command + "A=10 --positions B=100", status=2)
     assert "--earlier needs a book in units or in money" in error
+
+
+def test_a_quoted_name_may_hold_a_comma_in_any_list(run, prices):
+    prices.iloc[-400:].rename(columns={"C": "C,10y"}).to_csv("in.csv")
+    risk, _ = run('risk in.csv --draws 2000 --levels "C,10y" --positions A=1,"C,10y=-1"')
+    assert risk["weights"]["C,10y"] == -1

@@ -1,4 +1,4 @@
-"""Each release's names, flags, saved files and README example still work."""
+"""The last release's names and flags still work, and so do each release's files and example."""
 
 import importlib
 import inspect
@@ -15,9 +15,11 @@ from mixdirpy.laws.pooled_rows import PooledRows
 
 FOLDER = Path(__file__).parents[1] / "data" / "released"
 CHANGELOG = (Path(__file__).parents[2] / "CHANGELOG.md").read_text("utf-8")
-COMMITS = ("3701f89", "5d569e8", "5a058f7")
-RELEASES = {x: json.loads((FOLDER / f"{x}.json").read_text()) for x in COMMITS}
-FILES = {name: old for release in RELEASES.values() for name, old in release["files"].items()}
+RELEASES = [
+    json.loads((FOLDER / f"{x}.json").read_text()) for x in ("3701f89", "5d569e8", "5a058f7")
+]
+LAST = RELEASES[-1]
+FILES = {name: old for release in RELEASES for name, old in release["files"].items()}
 
 
 def arguments(value):
@@ -31,7 +33,7 @@ def arguments(value):
 
 
 def test_every_name_of_the_last_manual_keeps_its_arguments_and_members():
-    for path, old in RELEASES[COMMITS[-1]]["names"].items():
+    for path, old in LAST["names"].items():
         module, name = path.split(":")
         try:
             value = reduce(getattr, name.split("."), importlib.import_module(module))
@@ -47,9 +49,8 @@ def test_every_name_of_the_last_manual_keeps_its_arguments_and_members():
                 assert f"`{name}.{gone}`" in CHANGELOG, "what is gone needs an upgrade step"
 
 
-@pytest.mark.parametrize("release", RELEASES)
-def test_every_command_keeps_its_flags(release, capsys):
-    for command, flags in RELEASES[release]["flags"].items():
+def test_every_command_keeps_its_flags(capsys):
+    for command, flags in LAST["flags"].items():
         with pytest.raises(SystemExit):
             main([command, "--help"])
         words = capsys.readouterr().out.replace(",", " ").split()

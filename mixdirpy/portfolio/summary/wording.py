@@ -6,21 +6,20 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.messages import spelt
-from mixdirpy._utils.names import counted, label_text
-from mixdirpy._utils.text import rounded
+from mixdirpy._utils.names import counted, label_text, rounded
 from mixdirpy.portfolio.figures import RiskFigures
 from mixdirpy.preprocessing.alignment import leads_text
 from mixdirpy.preprocessing.audit import names_text
 from mixdirpy.preprocessing.times import period_of
 
 # A sentence on a book lists this many positions, the largest first if there are more.
-_LISTED_POSITIONS = 20
+MAX_LISTED_POSITIONS = 20
 # The headline names up to this many assets, if they bring most of the shortfall.
-_NAMED_SOURCES = 3
+MAX_NAMED_SOURCES = 3
 # A group of up to this many is named by all its members.
-_NAMED_MEMBERS = 5
-#: This explains the columns of the table of assets.
-TERMS = (
+MAX_NAMED_MEMBERS = 5
+# This explains the columns of the table of assets.
+ASSET_LEGEND = (
     "ES is the expected shortfall, and VaR the value at risk. An asset's own figures are those of"
     " one unit held long. Its MES is its mean loss in the book's worst outcomes."
 )
@@ -45,6 +44,7 @@ def amount(size: float, in_money: bool) -> str:
 
 
 def probability_text(probability: float) -> str:
+    """Write a probability in percent, or a small one as odds, such as "1 in 400"."""
     if not probability:
         return "too small to find"
     return f"1 in {rounded(1 / probability)}" if probability < 0.1 else f"{probability:.0%}"
@@ -52,9 +52,10 @@ def probability_text(probability: float) -> str:
 
 def book_text(book: pd.Series, in_money: bool, whole: bool = False) -> str:
     """Give a book's gross and net, and its largest positions or, if `whole`, all of them."""
-    book = listed = book[book != 0]
-    if len(book) > _LISTED_POSITIONS and not whole:
-        listed = book.sort_values(key=abs, ascending=False).head(_LISTED_POSITIONS)
+    book = book[book != 0]
+    listed = book
+    if len(book) > MAX_LISTED_POSITIONS and not whole:
+        listed = book.sort_values(key=abs, ascending=False).head(MAX_LISTED_POSITIONS)
     each = "; ".join(f"{label_text(label)} {amount(x, in_money)}" for label, x in listed.items())
     if len(listed) < len(book):
         each += f"; and {len(book) - len(listed):,} smaller ones"
@@ -67,7 +68,7 @@ def group_name(risk: RiskFigures, group: Sequence[Hashable]) -> str:
     """Name a group by its members, those with the largest parts first if they are many."""
     if len(group) == 1:
         return f"{label_text(group[0])} alone"
-    if len(group) <= _NAMED_MEMBERS:
+    if len(group) <= MAX_NAMED_MEMBERS:
         return names_text(group)
     if len(group) == risk._book.held.sum():
         return f"all {len(group):,} assets"
@@ -131,7 +132,7 @@ def _sources(risk: RiskFigures) -> str:
     if len(parts) == 1:
         return f", all from {label_text(parts.index[0])}"
     count = np.argmax(parts.cumsum() > parts.clip(lower=0).sum() / 2) + 1
-    if count <= _NAMED_SOURCES:
+    if count <= MAX_NAMED_SOURCES:
         return f", most of it from {names_text(parts.index[:count])}"
     group, part = next(iter(risk.by_group.items()))
     together = " moving together" if len(group) > 1 else ""
@@ -169,4 +170,5 @@ def data_steps(risk: RiskFigures) -> list[str]:
 
 
 def error_text(risk: RiskFigures) -> str:
+    """Say what the figure after a ± is."""
     return f"± is the standard error of {risk.draws:,} simulations, and not that of the fit."

@@ -38,7 +38,7 @@ from mixdirpy.results.effects import Covariate, Effect
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.joint_counts import JointCounts
 from mixdirpy.results.saving.kinds import (
-    Kind,
+    FieldKind,
     array,
     check_between,
     check_type,
@@ -58,11 +58,12 @@ from mixdirpy.years.time_model import TimeModel
 
 Labels = tuple[Hashable, ...]
 
+# This is the format that is written. migration.py reads the earlier ones.
 VERSION = 4
 # A tail's shape is about the mean log ratio of its values, and no two doubles have a larger one.
-MAX_SHAPE = 1500
+MAX_TAIL_SHAPE = 1500
 # The process describes scores whose variance is about 1, so a coefficient beyond this is damage.
-MAX_COEFFICIENT = 1e4
+MAX_PROCESS_COEFFICIENT = 1e4
 
 
 def result_fields(settings: Mapping[str, Any], findings: Findings) -> Fields:
@@ -88,14 +89,15 @@ def read_result(fields: Fields) -> tuple[dict[str, Any], Findings]:
     Settings.of_recorded(settings)
     model = read_model(check_type("model", fields["model"], dict))
     values = _result(model.labels).read("result", fields, {})
-    of_fit = {x: values.pop(x) for x in ("objective", "converged", "lam", "n_points", "cv", "stdf")}
+    fit_fields = "objective", "converged", "lam", "n_points", "cv", "stdf"
+    of_fit = {name: values.pop(name) for name in fit_fields}
     values["law"] = values["law"] or MaxMixture(model)
     findings = Findings(MixtureFit(model, **of_fit), **values)
     _check_findings(findings)
     return settings, findings
 
 
-def _result(labels: Labels) -> Kind:
+def _result(labels: Labels) -> FieldKind:
     """Declare the fields of a result, in the order of the file."""
     d = len(labels)
     checked = len(checked_variables(d))
@@ -108,7 +110,7 @@ def _result(labels: Labels) -> Kind:
     fit = one(lambda name, stored: read_result(check_type(name, stored, dict))[1])
     return record(
         dict,
-        model=Kind(),
+        model=FieldKind(),
         law=optional(law),
         unaligned_law=optional(law),
         time=optional(_time_model(d)),
@@ -121,15 +123,15 @@ def _result(labels: Labels) -> Kind:
         conditions=text,
         stdf=optional(_stdf(d)),
         joint_counts=optional(_joint_counts(d)),
-        method=Kind(),
+        method=FieldKind(),
         objective=one(_read_objective),
         converged=flag,
         n=optional(one(check_integer, 1, MAX_ROWS)),
         k=optional(one(check_integer, 1)),
         lam=optional(one(check_number, 0, math.inf)),
-        p=Kind(),
+        p=FieldKind(),
         n_points=optional(one(check_integer, 0)),
-        settings=Kind(),
+        settings=FieldKind(),
         per_year=optional(positive),
         lower=flag,
         extremes=text,
@@ -173,7 +175,18 @@ def _check_findings(findings: Findings) -> None:
         require(has_margins, "a fit with covariates must hold margins")
 
 
+def overview(findings: Findings) -> Fields:
+    """Return the directions, their weights and the groups, as other programs will want them."""
+    groups = findings.groups.items()
+    return {
+        "directions": [list(direction) for direction in findings.model.directions],
+        "weights": findings.model.weights.tolist(),
+        "groups": [{"variables": list(group), "status": status} for group, status in groups],
+    }
+
+
 def model_fields(model: MixtureModel) -> Fields:
+    """Return a model's family, labels, matrix A and any dependence parameter."""
     fields = {"family": model.family, "labels": list(model.labels), "A": model.coefficients.field()}
     if model.dependence_name:
         fields[model.dependence_name] = model.dependence
@@ -181,6 +194,7 @@ def model_fields(model: MixtureModel) -> Fields:
 
 
 def read_model(fields: Fields) -> MixtureModel:
+    """Return the model that `model_fields` describes."""
     family = get_family(fields["family"])
     dependence = family.dependence_name and fields[family.dependence_name]
     return build(family, fields["A"], dependence, check_type("labels", fields["labels"], list))
@@ -213,12 +227,15 @@ def _read_margins(name: str, fields: list[Fields], labels: Labels) -> Margins:
     complete = len(check_type(name, fields, list)) == len(labels)
     require(complete, f"there must be {len(labels)} margins, got {len(fields)}")
     margins = Margins(labels, map(Margin.from_fields, fields))
-    shapes = [tail.shape for x in margins.values() for tail in (x.upper, x.lower) if tail]
-    check_between("the shape of a tail", np.array(shapes), -MAX_SHAPE, MAX_SHAPE)
+    shapes = [
+        tail.shape for margin in margins.values() for tail in (margin.upper, margin.lower) if tail
+    ]
+    check_between("the shape of a tail", np.array(shapes), -MAX_TAIL_SHAPE, MAX_TAIL_SHAPE)
     return margins
 
 
-def _cross_validation() -> Kind:
+def _cross_validation() -> FieldKind:
+    """Declare the score of each fold at each penalty."""
     scores = array(["folds", "lams"], allow_nan=True)
     return record(
         CrossValidation,
@@ -231,7 +248,9 @@ def _cross_validation() -> Kind:
     )
 
 
-def _stdf(d: int) -> Kind:
+def _stdf(d: int) -> FieldKind:
+    """Declare the empirical stdf that was fitted, which inference needs."""
+
     def rule(stdf: FittedStdf) -> None:
         points = stdf.points
         positive = points.size and points.any(axis=1).all()
@@ -249,7 +268,9 @@ def _stdf(d: int) -> Kind:
     )
 
 
-def _joint_counts(d: int) -> Kind:
+def _joint_counts(d: int) -> FieldKind:
+    """Declare the observed joint exceedances of some sets of variables."""
+
     def rule(counts: JointCounts) -> None:
         require(len(counts.sets) == len(counts.rows), "each set must have one count")
         observed = counts.observed.astype(float)
@@ -267,7 +288,9 @@ def _joint_counts(d: int) -> Kind:
     )
 
 
-def _block(d: int) -> Kind:
+def _block(d: int) -> FieldKind:
+    """Declare what the detector decided for one block of dependent variables."""
+
     def rule(block: Block) -> None:
         m, r = block.A.shape
         require(m == len(block.variables), "A must have a row for each variable of its block")
@@ -291,7 +314,9 @@ def _block(d: int) -> Kind:
     )
 
 
-def _effect(d: int) -> Kind:
+def _effect(d: int) -> FieldKind:
+    """Declare what one covariate does to the margins, and the classes that it forms."""
+
     def rule(effect: Effect) -> None:
         knots = effect.covariate.knots
         categories = effect.covariate.categories
@@ -320,8 +345,9 @@ def _effect(d: int) -> Kind:
     )
 
 
-def _time_model(d: int) -> Kind:
-    coefficients = partial(array, low=-MAX_COEFFICIENT, high=MAX_COEFFICIENT)
+def _time_model(d: int) -> FieldKind:
+    """Declare the calendar, the lags and the process from which whole years are simulated."""
+    coefficients = partial(array, low=-MAX_PROCESS_COEFFICIENT, high=MAX_PROCESS_COEFFICIENT)
     return record(
         TimeModel,
         _check_time_model,

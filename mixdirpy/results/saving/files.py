@@ -17,7 +17,7 @@ from mixdirpy._utils.output import FileKind, as_path, first_bytes, replacing
 from mixdirpy.errors import InputError
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.saving import r_codec, r_lists, tagged
-from mixdirpy.results.saving.fields import VERSION, result_fields
+from mixdirpy.results.saving.fields import VERSION, overview, result_fields
 from mixdirpy.results.saving.kinds import damage_explained
 from mixdirpy.results.saving.migration import read_version
 from mixdirpy.version import __version__
@@ -57,20 +57,16 @@ def save(settings: Mapping[str, Any], findings: Findings, path: str | os.PathLik
 
 def _json_text(settings: Mapping[str, Any], findings: Findings) -> str:
     """Return a JSON object with one field on each line."""
-    # These come first for other programs. `read` computes them afresh.
-    header = {
+    header: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": f"mixdirpy {__version__}",
-        "directions": [list(direction) for direction in findings.model.directions],
-        "weights": findings.model.weights.tolist(),
-        "groups": [
-            {"variables": list(x), "status": status} for x, status in findings.groups.items()
-        ],
     }
+    # The overview is for other programs. `read` computes it afresh.
+    header |= overview(findings)
     fields = tagged.encode(header | result_fields(settings, findings), typed=False)
     fields["settings"] = tagged.encode(dict(settings))
-    lines = [f' "{name}": {json.dumps(x, allow_nan=False)}' for name, x in fields.items()]
+    lines = [f' "{name}": {json.dumps(field, allow_nan=False)}' for name, field in fields.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 

@@ -1,4 +1,9 @@
-"""The kinds of field in a saved file. Each is written as plain data, and checked as it is read."""
+"""The kinds of field in a saved file. Each is written as plain data, and checked as it is read.
+
+A record is declared once, by the kinds of its fields. Here, both arrays must be equally long:
+
+    record(FittedStdf, points=array(["q", d], low=0), values=array(["q"]))
+"""
 
 import math
 import zlib
@@ -16,11 +21,7 @@ Shape = list[int | str]
 Lengths = dict[int | str, int]
 
 
-def unchanged(value: Any) -> Any:
-    return value
-
-
-class Kind(NamedTuple):
+class FieldKind(NamedTuple):
     """How a field is read and written.
 
     Attributes
@@ -29,40 +30,24 @@ class Kind(NamedTuple):
         ``read(name, stored, lengths)`` returns the value, or raises InputError. A field with None
         is only written.
     write : callable
-        ``write(value)`` returns numbers, text, arrays, lists and dicts.
+        ``write(value)`` returns numbers, text, arrays, lists and dicts. By default it is the value.
     attribute : str
         The attribute that holds the value, if it is not named as the field is.
     """
 
     read: Any = None
-    write: Callable[[Any], Any] = unchanged
+    write: Callable[[Any], Any] = lambda value: value
     attribute: str = ""
 
 
-def require(condition: object, problem: str) -> None:
-    if not condition:
-        raise InputError(problem)
-
-
-def check_type(name: str, value: Any, allowed: Any) -> Any:
-    if not isinstance(value, allowed):
-        raise InputError(f"the field {name!r} cannot be {shown(value)}")
-    return value
-
-
-def check_between(name: str, values: np.ndarray, low: float, high: float) -> Floats:
-    reject_where(name, values, (values < low) | (values > high), f"be from {low:g} to {high:g}")
-    return values
-
-
-def one(check: Callable[..., Any], *limits: Any, write: Callable[[Any], Any] = unchanged) -> Kind:
-    """Declare a value that passes ``check(name, value, *limits)``."""
-    return Kind(lambda name, stored, _: check(name, scalar(stored), *limits), write)
+def one(check: Callable[..., Any], *limits: Any, **writing: Any) -> FieldKind:
+    """Declare a value that passes ``check(name, value, *limits)``. It may name its `write`."""
+    return FieldKind(lambda name, stored, _: check(name, scalar(stored), *limits), **writing)
 
 
 def array(
     shape: Shape, low: float = -math.inf, high: float = math.inf, allow_nan: bool = False
-) -> Kind:
+) -> FieldKind:
     """Declare an array whose entries lie from `low` to `high`."""
 
     def read(name: str, stored: Any, lengths: Lengths) -> Floats:
@@ -75,10 +60,10 @@ def array(
         require(fits, f"the field {name!r} has the wrong shape, {values.shape}")
         return check_between(name, values.reshape(wanted), low, high)
 
-    return Kind(read)
+    return FieldKind(read)
 
 
-def whole(shape: Shape, high: int = 2**53) -> Kind:
+def whole(shape: Shape, high: int = 2**53) -> FieldKind:
     """Declare an array of whole numbers from 0 to `high`, by default the last that doubles hold."""
 
     def read(name: str, stored: Any, lengths: Lengths) -> Integers:
@@ -86,28 +71,30 @@ def whole(shape: Shape, high: int = 2**53) -> Kind:
         reject_where(name, values, values % 1 != 0, "be whole numbers")
         return values.astype(np.int64)
 
-    return Kind(read)
+    return FieldKind(read)
 
 
-def optional(kind: Kind) -> Kind:
+def optional(kind: FieldKind) -> FieldKind:
     """Declare a field that may be null."""
-    return Kind(
+    return FieldKind(
         lambda name, stored, lengths: None if stored is None else kind.read(name, stored, lengths),
         lambda value: None if value is None else kind.write(value),
     )
 
 
-def each(kind: Kind) -> Kind:
+def each(kind: FieldKind) -> FieldKind:
     """Declare a tuple, which is stored as a list. Each item has named axes of its own."""
 
     def read(name: str, stored: Any, _: Lengths) -> tuple[Any, ...]:
         items = check_type(name, stored, list | np.ndarray)
         return tuple(kind.read(name, item, {}) for item in items)
 
-    return Kind(read, lambda items: list(map(kind.write, items)))
+    return FieldKind(read, lambda items: list(map(kind.write, items)))
 
 
-def record(build: type, rule: Callable[[Any], None] | None = None, /, **kinds: Kind) -> Kind:
+def record(
+    build: type, rule: Callable[[Any], None] | None = None, /, **kinds: FieldKind
+) -> FieldKind:
     """Declare an object by its fields. Its `rule` checks what ties them together."""
 
     def read(name: str, stored: Any, lengths: Lengths) -> Any:
@@ -128,7 +115,26 @@ def record(build: type, rule: Callable[[Any], None] | None = None, /, **kinds: K
             for field, kind in kinds.items()
         }
 
-    return Kind(read, write)
+    return FieldKind(read, write)
+
+
+def require(condition: object, problem: str) -> None:
+    """Refuse a file, with this problem, unless a condition holds."""
+    if not condition:
+        raise InputError(problem)
+
+
+def check_type(name: str, value: Any, allowed: Any) -> Any:
+    """Return a stored value that is of an allowed type."""
+    if not isinstance(value, allowed):
+        raise InputError(f"the field {name!r} cannot be {shown(value)}")
+    return value
+
+
+def check_between(name: str, values: np.ndarray, low: float, high: float) -> Floats:
+    """Return an array whose entries lie from `low` to `high`."""
+    reject_where(name, values, (values < low) | (values > high), f"be from {low:g} to {high:g}")
+    return values
 
 
 @contextmanager

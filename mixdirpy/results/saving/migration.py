@@ -33,12 +33,12 @@ def read_version(fields: Fields, version: int) -> tuple[dict[str, Any], Findings
 
 
 def _from_1(fields: Fields) -> Fields:
-    """Format 1 has a max-stable model alone."""
+    """Upgrade format 1, which has a max-stable model alone."""
     return fields | {"law": None, "verdicts": {"positions": [], "status": []}, "joint_counts": None}
 
 
 def _from_2(fields: Fields) -> Fields:
-    """The law of format 2 is a max-mixture, whose limit is the model unless another is given."""
+    """Upgrade format 2, whose law is a max-mixture. Its limit is the model, unless one is given."""
     model = read_model(fields["model"])
     law = MaxMixture(model)
     if (stored := fields["law"]) is not None:
@@ -59,7 +59,7 @@ def _from_2(fields: Fields) -> Fields:
 def _decisions(fields: Fields, model: MixtureModel, law: MaxMixture) -> Fields:
     """Rebuild the detector's decisions from the model, the verdicts and the settings."""
     words = str(fields["settings"].get("selection", LIKELIHOOD))
-    selection = next((one for one in (CLUSTERS, LEAST_SQUARES) if one in words), LIKELIHOOD)
+    selection = next((way for way in (CLUSTERS, LEAST_SQUARES) if way in words), LIKELIHOOD)
     labels = model.labels
     judged = read_verdicts("verdicts", fields["verdicts"], labels)
     columns = list(model.A.T[model.coefficients.joint_columns])
@@ -89,7 +89,7 @@ def _decisions(fields: Fields, model: MixtureModel, law: MaxMixture) -> Fields:
 
 
 def _from_3(fields: Fields) -> Fields:
-    """Format 3 keeps some findings among the settings, and its laws hold rows."""
+    """Upgrade format 3, which keeps some findings among the settings, and rows in its laws."""
     settings = fields["settings"].copy()
     settings.pop("selection", None)
     settings["method"] = scalar(fields["method"])
@@ -128,11 +128,13 @@ def _block_of_3(block: Fields) -> Fields:
 
 
 def _law_of_3(law: Fields) -> Fields:
+    """Upgrade a law of format 3, and each law that it is made of."""
     kind = scalar(law["kind"])
     if kind == "average":
         return law | {"parts": list(map(_law_of_3, law["parts"]))}
     if kind == "product":
-        return law | {"blocks": [x | {"law": _law_of_3(x["law"])} for x in law["blocks"]]}
+        blocks = [block | {"law": _law_of_3(block["law"])} for block in law["blocks"]]
+        return law | {"blocks": blocks}
     if kind == "t":
         return {"kind": kind, "loadings": _loadings(law["correlation"]), "df": law["freedom"]}
     if kind != "smoothed rows":
@@ -154,6 +156,7 @@ def _law_of_3(law: Fields) -> Fields:
 
 
 def _loadings(value: Any) -> np.ndarray:
+    """Return the Cholesky factor of a stored correlation matrix."""
     correlation = check_array("correlation", value)
     valid = np.allclose(correlation, correlation.T) and np.allclose(np.diag(correlation), 1)
     require(valid, "correlation must be symmetric, with ones on its diagonal")

@@ -13,6 +13,9 @@ import numpy as np
 from mixdirpy.errors import InputError
 from mixdirpy.reading.formats.r import integer64
 
+# R's integers have 32 bits.
+MAX_R_INTEGER = 2**31 - 1
+
 
 @dataclass(frozen=True)
 class RValue:
@@ -112,6 +115,7 @@ def decode(content: bytes) -> RValue:
     from rdata.parser import parse_data
 
     def walk(node: Any) -> RValue:
+        """Return a vector or a list with its attributes, which R keeps as a chain of pairs."""
         kind = node.info.type.name
         if kind == "VEC":
             values: Any = [walk(item) for item in node.value]

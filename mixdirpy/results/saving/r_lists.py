@@ -106,6 +106,7 @@ def _directions(model: MixtureModel) -> Fields:
 
 
 def _memo(model: MixtureModel, settings: Mapping[str, Any], version: int) -> Fields:
+    """Return the format, and as JSON what R would not keep exactly."""
     exact = {
         "labels": model.labels,
         "shape": np.shape(model.dependence),
@@ -135,6 +136,7 @@ def _stored_matrix(parameters: RValue) -> RValue:
 
 
 def is_model(value: RValue) -> bool:
+    """Tell whether a list holds a matrix A, under our name for it or the authors'."""
     return "dim" in _stored_matrix(value).attributes
 
 
@@ -152,6 +154,7 @@ def results_in(value: RValue) -> list[RValue]:
 
 
 def model_from_r(value: RValue) -> MixtureModel:
+    """Return the model of a list, and warn of any change that made it valid."""
     with damage_explained("the list is not a whole model"):
         model, notes = _model(value, value)
     for note in notes:
@@ -214,7 +217,10 @@ def _model(value: RValue, parameters: RValue) -> tuple[MixtureModel, list[str]]:
 def _fitted_by_pairs(
     A: Coefficients, gamma: Floats, labels: Sequence[Hashable]
 ) -> tuple[MixtureModel, list[str]]:
-    """The authors' gamma may have ones on its diagonal, and need not be a variogram."""
+    """Return the valid model that is nearest to a Hüsler–Reiss fit of the authors, and notes.
+
+    Their gamma may have ones on its diagonal, and need not be a variogram.
+    """
     d = A.shape[0]
     symmetric = gamma.shape == (d, d) and np.allclose(gamma, gamma.T, equal_nan=True)
     if not symmetric or (gamma < 0).any():

@@ -14,8 +14,8 @@ import pandas as pd
 from mixdirpy._utils.checks import MAX_CELLS, Floats, shown
 from mixdirpy.errors import InputError
 
-# An array with more entries than this is packed.
-MAX_LISTED = 10_000
+# An array with more entries than this is packed, since as text it would be long and slow to read.
+MAX_LISTED_ENTRIES = 10_000
 
 
 def encode(value: Any, typed: bool = True) -> Any:
@@ -41,7 +41,7 @@ def encode(value: Any, typed: bool = True) -> Any:
             return {key: encode(item, typed) for key, item in value.items()}
         return {"$dict": [encode(list(pair), typed) for pair in value.items()]}
     if isinstance(value, np.ndarray) and not typed:
-        if value.size <= MAX_LISTED:
+        if value.size <= MAX_LISTED_ENTRIES:
             return encode(value.tolist())
         content = base64.b64encode(zlib.compress(value.astype("<f8").tobytes(), 4))
         return {"$packed": [list(value.shape), content.decode()]}

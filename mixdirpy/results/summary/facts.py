@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mixdirpy._utils.names import counted, label_text
+from mixdirpy._utils.names import and_list, counted, label_text, level_text
 from mixdirpy._utils.text import Table
 from mixdirpy.empirical.grid import all_pairs
 from mixdirpy.laws.models.base import Direction, MixtureModel
@@ -14,7 +14,7 @@ from mixdirpy.results import diagnostics
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.groups import group_name
 
-METHODS = {
+METHOD_NAMES = {
     "cv": "cv (Algorithm 3 of the paper)",
     "fit": "fit (Algorithm 1 of the paper)",
     "fit_cv": "fit (Algorithm 1 of the paper)",
@@ -23,9 +23,9 @@ METHODS = {
 # A direction that the result lacks is named if this share of the resamples selected it.
 OFTEN = 0.25
 # Of the variables with missing values, the summary gives the rows of this many.
-MAX_COUNTS = 12
+MAX_NAMED_GAPS = 12
 # More single variables than this among the directions share one line.
-MAX_SINGLES = 4
+MAX_LISTED_SINGLES = 4
 
 
 class StabilityFigures(Protocol):
@@ -48,6 +48,7 @@ class StabilityFigures(Protocol):
 
 
 def limit_headline(findings: Findings) -> str:
+    """Count the directions and the variables of the mixture model."""
     named = counted(len(findings.model.directions), "extreme direction")
     return f"{named} among {counted(findings.model.d, 'variable')}"
 
@@ -55,7 +56,7 @@ def limit_headline(findings: Findings) -> str:
 def folded(directions: list[Direction]) -> list[int]:
     """Return the indices of the single variables among the directions, if they are many."""
     singles = [s for s, direction in enumerate(directions) if len(direction) == 1]
-    return singles if len(singles) > MAX_SINGLES else []
+    return singles if len(singles) > MAX_LISTED_SINGLES else []
 
 
 def direction_table(
@@ -69,7 +70,7 @@ def direction_table(
     rest = listed[int(most) :] if len(listed) > most + 1 else []
     header = ["direction", "weight"]
     if stability:
-        header += [f"{100 * stability.level:g}% interval", "selected"]
+        header += [f"{level_text(stability.level)} interval", "selected"]
     rows = []
     for s in listed[: len(listed) - len(rest)]:
         row = [group_name(findings, directions[s], width=64), _weight(weights[s])]
@@ -123,13 +124,14 @@ def covariates(findings: Findings) -> list[tuple[str, str]]:
 
 
 def _model(model: MixtureModel, stability: StabilityFigures | None) -> str:
+    """Name the family, and give the range of its dependence parameter."""
     text = model.title
     if values := _dependence_values(model):
         low = f"{min(values):.3g}"
         high = f"{max(values):.3g}"
         text += f", {model.dependence_name} " + (f"= {low}" if low == high else f"{low} to {high}")
     if stability and (ends := stability.dependence_interval) and np.ndim(ends[0]) == 0:
-        text += f" ({100 * stability.level:g}% interval {ends[0]:.3f} to {ends[1]:.3f})"
+        text += f" ({level_text(stability.level)} interval {ends[0]:.3f} to {ends[1]:.3f})"
     if (used := np.count_nonzero(model.coefficients.sizes)) > len(model.directions):
         text += f"; {used} columns in A, since a direction can hold events of several shapes"
     return text
@@ -150,6 +152,7 @@ def _dependence_values(model: MixtureModel) -> list[float]:
 
 
 def _resamples(findings: Findings, stability: StabilityFigures) -> str:
+    """Count the half-samples, and name the directions that only they select often."""
     text = f"{stability.n_resamples} half-samples"
     if stability.block > 1:
         text += f" in blocks of {stability.block} rows"
@@ -163,6 +166,7 @@ def _resamples(findings: Findings, stability: StabilityFigures) -> str:
 
 
 def _data(findings: Findings, settings: Mapping[str, Any]) -> str:
+    """Give the number of rows n, and the number of extremes k."""
     parts = [f"n = {findings.n:,} rows"] if findings.n else []
     if findings.k:
         remarks = [f"the top {100 * findings.k / findings.n:.3g}%"] if findings.n else []
@@ -181,9 +185,11 @@ def _rows(findings: Findings) -> str:
     if counts is None or not n:
         return ""
     short = sorted((count, j) for j, count in enumerate(counts) if count < n)
-    named = [f"{label_text(findings.labels[j])} has {count:,}" for count, j in short[:MAX_COUNTS]]
+    named = [
+        f"{label_text(findings.labels[j])} has {count:,}" for count, j in short[:MAX_NAMED_GAPS]
+    ]
     parts = [", ".join(named)]
-    if rest := short[MAX_COUNTS:]:
+    if rest := short[MAX_NAMED_GAPS:]:
         span = _range_text(f"{rest[0][0]:,}", f"{rest[-1][0]:,}")
         parts.append(f"{len(rest):,} more with {span} (see rows_present)")
     if len(short) < len(counts):
@@ -194,8 +200,9 @@ def _rows(findings: Findings) -> str:
 
 
 def _method(findings: Findings, settings: Mapping[str, Any]) -> str:
+    """Name the estimator, and those of its settings that bear on this fit."""
     mixture = findings.mixture
-    parts = [METHODS.get(settings["method"], settings["method"])]
+    parts = [METHOD_NAMES.get(settings["method"], settings["method"])]
     if findings.decisions:
         parts[0] += f" (directions by {findings.decisions.selection})"
     if not settings.get("fading", True):
@@ -224,13 +231,14 @@ def _solver(findings: Findings) -> str:
 
 
 def _goodness(findings: Findings) -> str:
+    """Give the mean and the largest difference between the fitted and the empirical chi."""
     errors = diagnostics.chi_errors(findings)
     mean = diagnostics.mean_size(errors)
     if errors is None or mean is None:
         return ""
     worst = int(np.nanargmax(np.abs(errors)))
     variables = diagnostics.checked_pairs(findings)[worst]
-    pair = " and ".join(label_text(findings.labels[j]) for j in variables)
+    pair = and_list(label_text(findings.labels[j]) for j in variables)
     verdict = "POOR: " if diagnostics.fits_poorly(findings) else ""
     return (
         f"{verdict}fitted and empirical chi differ by {mean:.3f} on average;"

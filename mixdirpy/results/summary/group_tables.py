@@ -3,8 +3,8 @@
 import warnings
 from functools import lru_cache, partial
 
-from mixdirpy._utils.names import counted, direction_text
-from mixdirpy._utils.text import Item, details, rounded, table_html, table_of
+from mixdirpy._utils.names import counted, direction_text, rounded
+from mixdirpy._utils.text import Item, details, table_of_rows
 from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.laws.estimates import Estimate
 from mixdirpy.laws.models.base import Direction
@@ -16,7 +16,7 @@ from mixdirpy.results.summary.words import being_extreme, row_noun
 from mixdirpy.results.units.in_years import events_a_year
 
 # A line of 100 characters leaves this many for a name, beside the figures.
-NAME_WIDTH = 32
+GROUP_COLUMN_WIDTH = 32
 # Larger groups are next to never extreme all at once, and the figure would be slow to find.
 MAX_AT_ONCE = 12
 # A simulated figure with a larger relative standard error than this is marked as rough.
@@ -28,6 +28,7 @@ unwarned = partial(warnings.catch_warnings, action="ignore", category=Convergenc
 
 
 def rough_mark(probability: Estimate) -> str:
+    """Return "~" for a simulated probability that is rough, and otherwise nothing."""
     return "~" if probability.standard_error > ROUGH_ERROR * probability else ""
 
 
@@ -74,7 +75,7 @@ def group_table(
         at_level, far = groups.tightness_of(findings, group, level)
         verdict = groups.status_text(findings, group)
         cells = {
-            "group": "· " * min(depth, 6) + groups.group_name(findings, group, NAME_WIDTH),
+            "group": "· " * min(depth, 6) + groups.group_name(findings, group, GROUP_COLUMN_WIDTH),
             "size": f"{len(group):,}",
             "tightness": f"{at_level:.0%}",
             "far out": f"{far.far:.0%} ({100 * far.low:.0f} to {100 * far.high:.0f})",
@@ -102,18 +103,20 @@ def group_table(
         legend += f" Each move is measured against the volatility of its {row_noun(findings)}."
     if rest := len(findings.groups) - len(rows):
         legend += f" The table leaves out {counted(rest, 'smaller group')}."
-    return [table_of(rows, header), legend]
+    return [table_of_rows(rows, header), legend]
 
 
 def members_html(findings: Findings) -> str:
     """Return every group with all its variables, if the table leaves some out."""
     depths = groups.nested(findings.groups)
-    whole = all(groups.group_name(findings, x, NAME_WIDTH) == direction_text(x) for x in depths)
-    if whole and len(depths) <= groups.MAX_GROUPS:
+    all_named = all(
+        groups.group_name(findings, group, GROUP_COLUMN_WIDTH) == direction_text(group)
+        for group in depths
+    )
+    if all_named and len(depths) <= groups.MAX_GROUPS:
         return ""
     rows = [
         [groups.status_text(findings, group), str(len(group)), "· " * depth + direction_text(group)]
         for group, depth in depths.items()
     ]
-    table = table_html((["verdict", "size", "variables"], rows))
-    return details("Every group, with all its variables", table)
+    return details("Every group, with all its variables", (["verdict", "size", "variables"], rows))

@@ -5,14 +5,14 @@ screen then ends with one note and a next step, and the details with the model a
 """
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from mixdirpy._utils.messages import keyword, phrase, spelt
-from mixdirpy._utils.names import counted, direction_text, label_text
-from mixdirpy._utils.text import WIDTH, Item, Terms, value_text
+from mixdirpy._utils.names import and_list, direction_text, label_text, value_text
+from mixdirpy._utils.text import LINE_WIDTH, Item, Terms, first_note
 from mixdirpy.laws.models.base import Direction
 from mixdirpy.preprocessing.events.seasons import MONTH_NAMES
 from mixdirpy.results.diagnostics import cautions
@@ -30,14 +30,13 @@ from mixdirpy.results.units.thresholds import values_at
 from mixdirpy.years.calendar import months_of
 from mixdirpy.years.time_model import TimeModel
 
-# The first screen shows this many groups. A sentence spells out this many variables, and lags.
+# The first screen shows this many groups, which leaves room for the sentences around them.
 FIRST_GROUPS = 12
-MAX_SPELT = 4
-MAX_LAGS = 2
+# A sentence stays readable with up to this many variables, and with this many lags.
+MAX_SPELT_VARIABLES = 4
+MAX_SPELT_LAGS = 2
 # Extremes have a season if this share of them falls in at most half of the months of the record.
 SEASON_SHARE = 0.75
-# A note is cut to two lines, less the room for its label and for the count of the others.
-NOTE_WIDTH = 2 * WIDTH - 50
 
 
 def answer(findings: Findings, level: float, stability: StabilityFigures | None) -> list[Item]:
@@ -106,14 +105,14 @@ def headline(findings: Findings, level: float, per_year: float | None) -> str:
 
 def _tightness_by_group(findings: Findings, level: float) -> dict[Direction, float]:
     """Return the tightness of each group of the first screen."""
-    shown = leading(findings.groups, FIRST_GROUPS)
-    return {group: tightness_of(findings, group, level)[0] for group in shown}
+    groups = leading(findings.groups, FIRST_GROUPS)
+    return {group: tightness_of(findings, group, level)[0] for group in groups}
 
 
 def _thresholds(findings: Findings, group: Direction, level: float) -> dict[Hashable, float]:
     """Return the quantiles of a small group in the data's units, if the fit has such units."""
     margins = findings.margins
-    if not margins or findings.filtered or len(group) > MAX_SPELT:
+    if not margins or findings.filtered or len(group) > MAX_SPELT_VARIABLES:
         return {}
     if not all(margins[label].upper for label in group):
         return {}
@@ -121,6 +120,7 @@ def _thresholds(findings: Findings, group: Direction, level: float) -> dict[Hash
 
 
 def _main_group(findings: Findings, level: float, per_year: float | None) -> list[str]:
+    """Say in a few sentences how tight the main group is, and how often all of it is extreme."""
     tightness = _tightness_by_group(findings, level)
     # A larger group is more of a finding, unless it is much looser.
     group = max(tightness, key=lambda group: tightness[group] * math.sqrt(len(group) - 1))
@@ -134,19 +134,20 @@ def _main_group(findings: Findings, level: float, per_year: float | None) -> lis
     tightest = max(tightness, key=tightness.__getitem__)
     if len(group) > MAX_AT_ONCE and tightest != group:
         group = tightest
-        name = _spelt_out if len(group) <= MAX_SPELT else group_name
+        name = _spelt_out if len(group) <= MAX_SPELT_VARIABLES else group_name
         sentences.append(f"Among {name(findings, group)}, it is {tightness[group]:.0%}.")
     return [*sentences, _all_at_once(findings, group, level, per_year)]
 
 
 def _all_at_once(findings: Findings, group: Direction, level: float, per_year: float | None) -> str:
+    """Say how often a whole group passes the level, unless that is too rare to tell."""
     often = frequency_text(findings, group, level, per_year).lstrip("~")
     if often in ("-", TOO_RARE):
         return ""
     subject = "Both" if len(group) == 2 else f"All {len(group)}"
     verb = "do so"
     if thresholds := _thresholds(findings, group, level):
-        values = _and_list(map(value_text, thresholds.values()))
+        values = and_list(map(value_text, thresholds.values()))
         side = "fall below" if findings.lower else "pass"
         verb = f"{side} their {words.quantile_text(findings, level)} levels ({values})"
     noun = words.row_noun(findings)
@@ -159,21 +160,22 @@ def _all_at_once(findings: Findings, group: Direction, level: float, per_year: f
 def _course(findings: Findings, time: TimeModel) -> str:
     """Say who follows whom, how long extremes last, and in which season they come."""
     leaders: dict[tuple[int, int], list[str]] = {}
-    for leader, follower in time.lags.links[:MAX_LAGS]:
+    for leader, follower in time.lags.links[:MAX_SPELT_LAGS]:
         lag = time.lags.rows[follower] - time.lags.rows[leader]
         leaders.setdefault((follower, lag), []).append(label_text(findings.labels[leader]))
     clauses = [
-        f"{label_text(findings.labels[follower])} follows {_and_list(names)} by"
+        f"{label_text(findings.labels[follower])} follows {and_list(names)} by"
         f" {time.calendar.span_text(lag)}"
         for (follower, lag), names in leaders.items()
     ]
-    if more := len(time.lags.links[MAX_LAGS:]):
+    if more := len(time.lags.links[MAX_SPELT_LAGS:]):
         clauses.append(f"{more:,} more {'pair has' if more == 1 else 'pairs have'} a lag")
     lasting = f"last about {time.calendar.span_text(time.event_rows)}{_season(time)}."
-    return f"{_and_list(clauses)}; extremes {lasting}" if clauses else f"Extremes {lasting}"
+    return f"{and_list(clauses)}; extremes {lasting}" if clauses else f"Extremes {lasting}"
 
 
 def _season(time: TimeModel) -> str:
+    """Return a clause on the fewest months running that hold most extremes, if they are few."""
     months = len(np.unique(months_of(time.calendar.days))) if time.calendar.seasonal else 0
     for length in range(1, months // 2 + 1):
         shares = [np.roll(time.by_month, -first)[:length].sum() for first in range(12)]
@@ -186,29 +188,26 @@ def _season(time: TimeModel) -> str:
 
 
 def _spelt_out(findings: Findings, group: Direction) -> str:
-    if len(group) <= MAX_SPELT:
-        return _and_list(map(label_text, group))
+    if len(group) <= MAX_SPELT_VARIABLES:
+        return and_list(map(label_text, group))
     if len(group) == len(findings.labels):
         return f"All {len(group):,} variables"
     return f"{len(group):,} variables ({group_name(findings, group)})"
 
 
-def _and_list(items: Iterable[str]) -> str:
-    *others, last = items
-    return f"{', '.join(others)} and {last}" if others else last
-
-
 def note(findings: Findings, warnings: Sequence[str] = ()) -> list[tuple[str, str]]:
     """Return the line for the first repair, or else the first doubt. It counts the others."""
     notes = dict.fromkeys(map(spelt, [*findings.repairs, *warnings, *cautions(findings)]))
-    if not notes:
-        return []
-    text, *others = notes
-    end = max(text.rfind(stop, 0, NOTE_WIDTH) for stop in (". ", "; "))
-    if len(text) > 2 * WIDTH and end > 0:
-        text = text[:end] + (" and more" if text[end] == ";" else "")
-    more = f" (The details have {counted(len(others), 'more note')}.)" if others else ""
-    return [("Note", f"{text.rstrip('.')}.{more}")]
+    return first_note(list(map(_abridged, notes)))
+
+
+def _abridged(text: str) -> str:
+    """Cut a note of more than two lines at the end of a sentence or a clause."""
+    room = 2 * LINE_WIDTH - 50  # the label and the count of the other notes take the rest
+    end = max(text.rfind(stop, 0, room) for stop in (". ", "; "))
+    if len(text) <= 2 * LINE_WIDTH or end <= 0:
+        return text
+    return text[:end] + (" and more" if text[end] == ";" else "")
 
 
 def next_steps(findings: Findings, level: float) -> list[tuple[str, str]]:

@@ -1,7 +1,6 @@
-"""The words for a fit's rows and extremes."""
+"""The words for a fit's rows and extremes, which depend on what the data are."""
 
-from mixdirpy._utils.names import level_text
-from mixdirpy._utils.text import rounded
+from mixdirpy._utils.names import level_text, rounded
 from mixdirpy.results.findings import Findings
 
 # For each kind of extremes that `prepare` makes: what the variables do, and what one move is.

@@ -7,40 +7,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import check_choice
+from mixdirpy._utils.checks import check_choice, check_kind
 from mixdirpy._utils.names import direction_text, label_text, level_text, shortened
 from mixdirpy.laws.events import positions
 from mixdirpy.portfolio.coverage import Backtest
 from mixdirpy.portfolio.risk import PortfolioRisk
-from mixdirpy.portfolio.summary.tables import MAX_ROWS, Largest, largest_groups, part_cells
+from mixdirpy.portfolio.summary.tables import LargestParts, largest_groups, part_cells
 from mixdirpy.portfolio.summary.wording import amount
 from mixdirpy.portfolio.through_time import RiskHistory
 from mixdirpy.preprocessing.times import row_times
-from mixdirpy.reporting.axes import BLUE, FAINT, INK, ORANGE, axes_for, check_kind, verbatim
+from mixdirpy.reporting import axes
+from mixdirpy.reporting.axes import BLUE, FAINT, INK, ORANGE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # More lines than this cannot be told apart.
-_MAX_LINES = 6
-
-
-def _mark_losses(axis: Any, in_money: bool) -> None:
-    """Use few ticks, so that long amounts do not overlap."""
-    from matplotlib import ticker
-
-    axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axis.set_major_formatter("{x:,.10g}" if in_money else ticker.PercentFormatter(1))
-
-
-def _time_axes(ax: Axes | None, days: pd.Index, in_money: bool) -> tuple[Axes, np.ndarray]:
-    """Return axes for losses by day, and each day's x, which is its number if it has no date."""
-    ax = axes_for(ax, (10.0, 4.2))
-    ax.margins(x=0.01)
-    ax.spines[["top", "right"]].set_visible(False)
-    _mark_losses(ax.yaxis, in_money)
-    times = row_times(days)
-    return ax, np.arange(len(days)) if times is None else times.tz_localize(None).to_numpy()
+MAX_DRAWN_LINES = 6
+# A legend above the axes leaves their whole width to the days.
+LEGEND_ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "fontsize": 9}
 
 
 def backtest(test: Backtest, ax: Axes | None = None) -> Axes:
@@ -55,17 +40,17 @@ def backtest(test: Backtest, ax: Axes | None = None) -> Axes:
     check_kind("test", test, Backtest, "backtest()")
     ax, x = _time_axes(ax, test.days.index, test.in_money)
     loss, var, es = test.to_frame().to_numpy().T
-    hit = test.breached.to_numpy()
+    breached = test.breached.to_numpy()
     # Thousands of days would make a heavy page as vectors.
     dense = len(x) > 3000
     ax.vlines(x, 0, loss.clip(min=0), "#b9c2ca", lw=0.6, label="loss", rasterized=dense)
     ax.plot(x, es, color=INK, lw=0.6, label="expected shortfall")
     ax.plot(x, var, color=BLUE, lw=0.9, label=f"value at risk, {level_text(test.level)}")
     count = f"breaches: {test.breaches:,}, against {test.expected_breaches:,.1f} expected"
-    ax.plot(x[hit], loss[hit], "o", color=ORANGE, ms=3.5, label=count)
+    ax.plot(x[breached], loss[breached], "o", color=ORANGE, ms=3.5, label=count)
     ax.set(ylabel="loss", xlabel="day of the backtest" if x.dtype.kind == "i" else "")
     ax.set_ylim(bottom=min(0, var.min()))
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9)
+    ax.legend(ncols=4, frameon=False, **LEGEND_ABOVE)
     return ax
 
 
@@ -80,25 +65,25 @@ def contributions(risk: PortfolioRisk, by: str = "group", ax: Axes | None = None
     """
     check_kind("risk", risk, PortfolioRisk, "portfolio_risk()")
     if check_choice("by", by, ("group", "asset")) == "group":
-        top = largest_groups(risk, MAX_ROWS)
+        top = largest_groups(risk)
     else:
-        top = Largest(risk.assets[risk._book.held], MAX_ROWS)
+        top = LargestParts(risk.assets[risk._book.held])
     parts = top.column()
     label = f"part of the expected shortfall of {amount(risk.es, risk.in_money)}"
     # One bar for hundreds of small parts would leave no room for the largest.
-    if abs(parts[-1]) > 3 * top.shown["contribution"].abs().max():
+    if abs(parts[-1]) > 3 * top.listed["contribution"].abs().max():
         label += f"; all the rest bring {amount(parts.pop(), risk.in_money)}"
-    ax = axes_for(ax, (8.0, 1.0 + 0.28 * len(parts)))
+    ax = axes.axes_for(ax, (8.0, 1.0 + 0.28 * len(parts)))
     names = [shortened(name, 40) for name in top.names[: len(parts)]]
-    bars = ax.barh(range(len(parts)), parts, color=[BLUE if x >= 0 else ORANGE for x in parts])
+    rows = range(len(parts))
+    bars = ax.barh(rows, parts, color=[BLUE if part >= 0 else ORANGE for part in parts])
     ax.bar_label(bars, part_cells(risk, parts), padding=3, fontsize=9)
-    ax.set_yticks(range(len(parts)), names, fontsize=9, **verbatim(names))
-    ax.set(xlabel=label)
-    ax.set_ylim(len(parts) - 0.4, -0.6)
+    axes.name_ticks(ax.yaxis, rows, names, size=9)
+    ax.set(xlabel=label, ylim=(len(parts) - 0.4, -0.6))
     ax.margins(x=0.12)
     ax.axvline(0, color=FAINT, zorder=0)
     _mark_losses(ax.xaxis, risk.in_money)
-    ax.spines[["top", "right"]].set_visible(False)
+    axes.open_frame(ax)
     return ax
 
 
@@ -112,7 +97,7 @@ def crash_chance(history: RiskHistory, ax: Axes | None = None) -> Axes:
     'chance that most crash'
     """
     check_kind("history", history, RiskHistory, "risk_history()")
-    table = history.crash.iloc[:, :_MAX_LINES]
+    table = history.crash.iloc[:, :MAX_DRAWN_LINES]
     groups = [direction_text(group, len(history.thresholds)) for group in table.columns[1:]]
     names = ["the whole market", *groups]
     return _lines(ax, table, names, "chance that most crash", False, color=INK, zorder=3)
@@ -133,7 +118,7 @@ def systemic_risk(
     titles = {"covar": "CoVaR", "delta_covar": "ΔCoVaR", "mes": "MES"}
     table = getattr(history, check_choice("measure", measure, titles))
     if assets is None:
-        assets = list(table.max().nlargest(_MAX_LINES).index)
+        assets = list(table.max().nlargest(MAX_DRAWN_LINES).index)
     table = table.iloc[:, positions("assets", assets, tuple(table.columns))]
     names = list(map(label_text, table.columns))
     quantity = f"{titles[measure]} at {level_text(history.level)}"
@@ -155,10 +140,24 @@ def _lines(
     for values, name in zip(table.to_numpy().T, names, strict=True):
         lines += ax.plot(x, values, lw=0.9, label=name)
     lines[0].set(**first)
-    legend = ax.legend(
-        lines, names, ncols=3, frameon=False, fontsize=9, loc="lower left", bbox_to_anchor=(0, 1)
-    )
-    for text in legend.get_texts():
-        text.set(**verbatim(names))
+    axes.legend(ax, lines, names, ncols=3, **LEGEND_ABOVE)
     ax.set_ylabel(quantity)
     return ax
+
+
+def _time_axes(ax: Axes | None, days: pd.Index, in_money: bool) -> tuple[Axes, np.ndarray]:
+    """Return axes for losses by day, and each day's x, which is its number if it has no date."""
+    ax = axes.axes_for(ax, (10.0, 4.2))
+    ax.margins(x=0.01)
+    axes.open_frame(ax)
+    _mark_losses(ax.yaxis, in_money)
+    times = row_times(days)
+    return ax, np.arange(len(days)) if times is None else times.tz_localize(None).to_numpy()
+
+
+def _mark_losses(axis: Any, in_money: bool) -> None:
+    """Use few ticks, so that long amounts do not overlap."""
+    from matplotlib import ticker
+
+    axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter("{x:,.10g}" if in_money else ticker.PercentFormatter(1))

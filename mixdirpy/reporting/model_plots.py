@@ -9,21 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, shown
-from mixdirpy._utils.names import counted, direction_text
+from mixdirpy._utils.names import counted, direction_text, level_text
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.damex import DamexResult
 from mixdirpy.laws.models.base import Direction, MixtureModel
 from mixdirpy.reporting import axes
-from mixdirpy.reporting.axes import (
-    INK,
-    LARGEST,
-    MAX_NAMES,
-    font_size,
-    inches,
-    longest,
-    tick_names,
-    unpack,
-)
+from mixdirpy.reporting.axes import INK, MAX_NAMED_VARIABLES, font_size, inches, longest, tick_names
 from mixdirpy.reporting.group_plots import name_rows
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.results.groups import group_name, order_by_group, short_name
@@ -34,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Where a direction's name is longer than this, a grid of dots replaces the names.
-LONGEST_NAME = 42
+MAX_DIRECTION_NAME = 42
 # The bars take this width, and each variable's column of dots that one.
 BARS_INCHES = 4.6
 DOT_INCHES = 0.2
@@ -79,7 +70,7 @@ def directions(
         brief_name = partial(short_name, labels=labels)
         dense = False
     else:
-        result, stability = unpack(result, stability)
+        result, stability = axes.result_and_stability(result, stability)
         labels = result.labels
         full_name = partial(direction_text, d=len(labels))
         brief_name = partial(group_name, result.findings)
@@ -88,13 +79,13 @@ def directions(
     weights = result.weights
     if not supports:
         raise InputError("there is no direction to plot; lower DAMEX's min_mass")
-    if dense or len(labels) > MAX_NAMES:
+    if dense or len(labels) > MAX_NAMED_VARIABLES:
         kept, remark = _heaviest_groups(supports, weights)
         supports = [supports[s] for s in kept]
-        names = [brief_name(direction, width=LONGEST_NAME) for direction in supports]
+        names = [brief_name(direction, width=MAX_DIRECTION_NAME) for direction in supports]
         return _draw_bars(ax, supports, weights[kept], names, labels, stability, remark)
     names = list(map(full_name, supports))
-    fitting = names if longest(names) <= LONGEST_NAME else []
+    fitting = names if longest(names) <= MAX_DIRECTION_NAME else []
     return _draw_bars(ax, supports, weights, fitting, labels, stability)
 
 
@@ -103,10 +94,16 @@ def _heaviest_groups(supports: list[Direction], weights: Floats) -> tuple[list[i
     singles = folded(supports)
     kept = sorted(set(range(len(supports))) - set(singles))
     if not kept:
-        kept, singles = singles, []
+        kept = singles
+        singles = []
     omitted = {"lighter direction": kept[MAX_BARS:], "single variable": singles}
-    rest = [f"{counted(len(s), x)} with {weights[s].sum():.3f}" for x, s in omitted.items() if s]
-    return kept[:MAX_BARS], f"\nnot shown: {' and '.join(rest)}" if rest else ""
+    clauses = [
+        f"{counted(len(indices), noun)} with {weights[indices].sum():.3f}"
+        for noun, indices in omitted.items()
+        if indices
+    ]
+    remark = f"\nnot shown: {' and '.join(clauses)}" if clauses else ""
+    return kept[:MAX_BARS], remark
 
 
 def _draw_bars(
@@ -128,29 +125,12 @@ def _draw_bars(
     else:
         width = DOT_INCHES * len(labels)
         height += 0.08 * longest(tick_names(labels))
-    ax = axes.axes_for(ax, (min(BARS_INCHES + 0.4 + width, LARGEST), min(height, LARGEST)))
+    ax = axes.axes_for(ax, (BARS_INCHES + 0.4 + width, height))
     size = font_size(inches(ax)[1], count)
     rows = range(count)
     ax.barh(rows, weights, height=0.7, color=axes.BLUE)
-    ends = weights
-    caption = "weight"
-    frequencies = stability.frequencies if stability else {}
-    if stability:
-        intervals = [stability.weight_intervals.get(one, (np.nan, np.nan)) for one in supports]
-        low, high = np.transpose(intervals)
-        ax.hlines(rows, low, high, color=INK, linewidth=1.4)
-        ends = np.fmax(weights, high)
-        caption += f" with its {100 * stability.level:g}% interval"
-    if frequencies:
-        caption += " (how often selected)"
-    digits = 2 if weights.min() >= 0.02 else 3 if weights.max() >= 0.02 else 4
-    for s, direction in enumerate(supports):
-        text = f"{weights[s]:.{digits}f}"
-        if frequencies:
-            text += f" ({frequencies.get(direction, 0):.0%})"
-        ax.annotate(text, (ends[s], s), (4, 0), textcoords="offset points", va="center", size=size)
-
-    right = ends.max() * (1.33 if stability else 1.17)
+    ends, caption = _label_bars(ax, supports, weights, stability, size)
+    right = ends.max() * (1.33 if stability else 1.17)  # the figures need room too
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, right)
     ax.set_xticks([tick for tick in ticks if tick <= min(right, 1)])
     if names:
@@ -168,6 +148,33 @@ def _draw_bars(
     return ax
 
 
+def _label_bars(
+    ax: Axes, supports: list[Direction], weights: Floats, stability: Stability | None, size: float
+) -> tuple[Floats, str]:
+    """Draw any intervals, and write each weight beyond them. Return where, and the axis's title."""
+    ends = weights
+    caption = "weight"
+    frequencies = stability.frequencies if stability else {}
+    if stability:
+        unknown = np.nan, np.nan
+        intervals = [stability.weight_intervals.get(direction, unknown) for direction in supports]
+        low, high = np.transpose(intervals)
+        ax.hlines(range(len(supports)), low, high, color=INK, linewidth=1.4)
+        ends = np.fmax(weights, high)
+        caption += f" with its {level_text(stability.level)} interval"
+    if frequencies:
+        caption += " (how often selected)"
+    # Small weights get a third decimal, and a fourth if all are small.
+    is_small = weights < 0.02
+    decimals = 2 + int(is_small.any()) + int(is_small.all())
+    for s, direction in enumerate(supports):
+        text = f"{weights[s]:.{decimals}f}"
+        if frequencies:
+            text += f" ({frequencies.get(direction, 0):.0%})"
+        ax.annotate(text, (ends[s], s), (4, 0), textcoords="offset points", va="center", size=size)
+    return ends, caption
+
+
 def _draw_dots(
     ax: Axes, supports: list[Direction], labels: Sequence[Hashable], left: float, room: float
 ) -> None:
@@ -176,7 +183,7 @@ def _draw_dots(
     member = np.array([[label in held for label in labels] for held in map(set, supports)])
     size = font_size(room, len(labels))
     area = 0.7 * min(size, font_size(inches(ax)[1], len(supports))) ** 2
-    crowded = member.size > axes.MAX_POINTS
+    crowded = member.size > axes.MAX_VECTOR_POINTS
     for chosen, colour in ((~member, axes.FAINT), (member, INK)):
         rows, columns = np.nonzero(chosen)
         ax.scatter(x[columns], rows, area, colour, linewidths=0, rasterized=crowded)
@@ -215,12 +222,14 @@ def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
         raise InputError(f"result must be a Result or a model, got {shown(result)}")
     if not isinstance(result, Result):
         result = Result.of(model)
-    by_group = result.dense or model.d > MAX_NAMES
+    by_group = result.dense or model.d > MAX_NAMED_VARIABLES
     order = np.argsort(-model.column_masses, kind="stable")
     if by_group:
         A, labels, columns = _grouped_matrix(result, order.tolist())
     else:
-        A, labels, columns = model.A[:, order], list(model.labels), list(map(str, order))
+        A = model.A[:, order]
+        labels = list(model.labels)
+        columns = list(map(str, order))
     d, r = A.shape
     ax = axes.axes_for(ax, _matrix_size(d, r, longest(tick_names(labels))))
     # The scale starts from a visible tint, so that a small entry differs from a zero.
@@ -235,7 +244,7 @@ def matrix(result: Result | MixtureModel, *, ax: Axes | None = None) -> Axes:
     for tick in ax.get_xticklabels():
         tick.set_rotation(90 * (0.08 * len(tick.get_text()) > max(width / r, 0.16)))
     ax.set_xlabel("column of A" if by_group else "column of A, heaviest first")
-    if d <= MAX_NAMES:
+    if d <= MAX_NAMED_VARIABLES:
         ax.hlines(np.arange(0.5, d - 1), -0.5, r - 0.5, axes.FAINT, linewidth=0.5)
     ax.tick_params(length=0)
     if width / r > 0.33 and size > 6:
@@ -263,9 +272,10 @@ def _grouped_matrix(result: Result, order: list[int]) -> tuple[Floats, list[Hash
 
 
 def _matrix_size(d: int, r: int, name_length: int) -> axes.Size:
+    """Return the inches for a matrix of d rows and r columns. A small one gets larger cells."""
     across = 0.45 if r <= 12 else 0.24
     height = 0.22 * d
-    if d > MAX_NAMES:
+    if d > MAX_NAMED_VARIABLES:
         name_length = 24
         height = 6.5
         across = min(across, 7.5 / r)
@@ -273,4 +283,4 @@ def _matrix_size(d: int, r: int, name_length: int) -> axes.Size:
         across = 0.6
         height = 0.36 * d
     width = 1.5 + 0.08 * name_length + max(2.0, across * r)
-    return min(width, LARGEST), 0.8 + max(1.4, height)
+    return width, 0.8 + max(1.4, height)
