@@ -121,11 +121,11 @@ def colour(number: int) -> Any:
     return colormaps["tab20"](palette[number % len(palette)])
 
 
-def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str], **place: Any) -> None:
+def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str], **style: Any) -> None:
     """Add a legend of names as they are spelt, by default to the right of the axes."""
-    place = place or {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    style = style or {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
     # The names come afterwards, since some versions of legend() drop those that begin with "_".
-    box = ax.legend(handles, ["-"] * len(names), frameon=False, **place)
+    box = ax.legend(handles, ["-"] * len(names), frameon=False, **style)
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=name, **verbatim(names))
 

@@ -145,6 +145,7 @@ def _worst_days(risk: PortfolioRisk, n: int) -> Titled:
 
 
 def _covar(risk: PortfolioRisk, covar: pd.DataFrame) -> Titled:
+    """List the book's risk given each asset's distress, the most dangerous asset first."""
     covar = covar.sort_values("covar", ascending=False)
     columns = {
         "asset": map(label_text, covar.index),
