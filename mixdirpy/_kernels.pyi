@@ -10,7 +10,6 @@ BLOCK: int
 BATCH: int
 EXACT: int
 LEVELS: int
-CELLS: int
 
 def available_paths() -> list[str]: ...
 def current_path() -> str: ...
@@ -96,6 +95,7 @@ class Likelihood:
 
 def pair_likelihoods(
     table: Any,
+    min_probability: float,
     thresholds: _Floats,
     a: _Floats,
     b: _Floats,
@@ -175,7 +175,7 @@ def cover_column(
     low: float,
     high: float,
     uniforms: _Floats,
-    chances: _Floats | None = ...,
+    probabilities: _Floats | None = ...,
 ) -> _Floats: ...
 def normal_fit(
     forms: _Floats, spread: float, bound: float, sweeps: int

@@ -43,7 +43,13 @@ class Block:
     rows: float = 0.0
 
     @property
+    def positions(self) -> Integers:
+        """The positions of the variables in the sample, in rising order."""
+        return np.sort(self.variables)
+
+    @property
     def nested(self) -> bool:
+        """Whether the groups are clusters."""
         return self.selection == CLUSTERS
 
     @property
@@ -76,7 +82,7 @@ class Decisions:
     def selection(self) -> str:
         """How the groups were found, in words."""
         used = {block.selection for block in self.blocks} or {LIKELIHOOD}
-        return " and ".join(one for one in SELECTIONS if one in used)
+        return " and ".join(way for way in SELECTIONS if way in used)
 
     def rows_behind(self, variable: int) -> float:
         """Return the `rows` of a variable's block, or 0."""

@@ -1,49 +1,47 @@
-"""A test of whether the dependence of some variables weakens as the level rises."""
+"""A test of whether the dependence of some variables weakens as the level rises.
+
+With y = -log(uniform score), the smaller y of a max-stable pair is exactly exponential. If the
+dependence weakens, the hazard of that minimum falls. The statistic is minus the score for the shape
+of a Weibull law, censored at any tied floor, and summed over close pairs. Its variance allows for
+the ranking (Genest, Ghoudi and Rivest, 1995), which removes most of it when a pair is tight.
+"""
 
 import numpy as np
 
 from mixdirpy import _kernels
+from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy.detection.pair_table import closest_pairs
 from mixdirpy.detection.scores import Scores, variance_of_sum
 
 # Each variable is tested with this many of its closest partners.
-PARTNERS = 3
-# The variance of the statistic is at least this, which keeps that of a perfect pair above zero.
-MIN_VARIANCE = 4.0
-# Pairs are scored this many at a time, since each needs a number for every row.
-BATCH = 32
-
-
-def closest_pairs(correlation: np.ndarray, partners: int) -> np.ndarray:
-    """Return each variable with its closest partners, as distinct pairs in rising order."""
-    d = len(correlation)
-    distances = np.where(np.eye(d, dtype=bool), np.inf, -correlation)
-    closest = np.argsort(distances, axis=1, kind="stable")[:, : min(partners, d - 1)]
-    pairs = np.column_stack([np.repeat(np.arange(d), closest.shape[1]), closest.ravel()])
-    return np.unique(np.sort(pairs, axis=1), axis=0)
+TESTED_PARTNERS = 3
+# This is added to the variance of the statistic, which for a perfect pair would be zero.
+MIN_STATISTIC_VARIANCE = 4.0
+# Each pair needs a number for every row, so only this many are scored at a time.
+SCORED_PAIRS_AT_ONCE = 32
 
 
 def weakening(scores: Scores) -> float:
-    """Return the z-score against max-stability, which is positive if the dependence weakens.
-
-    With y = -log(uniform score), the smaller y of a max-stable pair is exactly exponential. If the
-    dependence weakens, its hazard falls. The statistic is minus the score of a Weibull shape,
-    censored at the tied floor. Its variance allows for the ranking (Genest, Ghoudi and Rivest,
-    1995), which removes most of it when the pair is tight.
-    """
-    pairs = closest_pairs(scores.correlation(), PARTNERS)
+    """Return the z-score against max-stability, which is positive if the dependence weakens."""
+    pairs = closest_pairs(scores.correlation(), TESTED_PARTNERS)
     uniform = scores.uniform.astype(float, order="C")
     y = -np.log(uniform)
-    margins = y, np.log(y), 1 / (uniform * y), np.argsort(y, axis=1)
+    log_y = np.log(y)
+    slopes_of_log_y = 1 / (uniform * y)
+    orders = np.argsort(y, axis=1)
 
-    def shape_scores(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        ends = -np.log(np.maximum(scores.floors[some].max(axis=1), 0.25 / scores.n))
-        return _kernels.shape_scores(*margins, some, ends)
+    def shape_scores(batch: Integers) -> tuple[Floats, Floats]:
+        """Return the statistic of each pair, and the influence of each row on it."""
+        # With no floor, the censoring lies below the lowest score, which is 0.5 / n.
+        floors = np.maximum(scores.floors[batch].max(axis=1), 0.25 / scores.n)
+        return _kernels.shape_scores(y, log_y, slopes_of_log_y, orders, batch, -np.log(floors))
 
-    # The score of a variable with itself is the bias that the coarseness of ranks gives.
-    total = -len(pairs) * shape_scores(np.zeros((1, 2), np.int64))[0][0]
+    # The statistic of a variable with itself is the bias that the coarseness of ranks gives.
+    [bias], _ = shape_scores(np.zeros((1, 2), np.int64))
+    total = -len(pairs) * bias
     influence = np.zeros(scores.n)
-    for first in range(0, len(pairs), BATCH):
-        statistics, influences = shape_scores(pairs[first : first + BATCH])
+    for start in range(0, len(pairs), SCORED_PAIRS_AT_ONCE):
+        statistics, influences = shape_scores(pairs[start : start + SCORED_PAIRS_AT_ONCE])
         total += statistics.sum()
         influence += influences.sum(axis=0)
-    return float(total / np.sqrt(variance_of_sum(influence) + MIN_VARIANCE))
+    return float(total / np.sqrt(variance_of_sum(influence) + MIN_STATISTIC_VARIANCE))

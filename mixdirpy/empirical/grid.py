@@ -306,7 +306,7 @@ def all_pairs(d: int) -> Integers:
     return np.column_stack(np.triu_indices(d, 1))
 
 
-def spaced(items: Integers, most: int) -> Integers:
+def spaced(items: np.ndarray, most: int) -> np.ndarray:
     """Return at most this many of the items, evenly spread."""
     if len(items) <= most:
         return items

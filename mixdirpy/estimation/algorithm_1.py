@@ -24,13 +24,13 @@ from mixdirpy.empirical.sample import Sample
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.estimation.problem import Problem, Target
-from mixdirpy.laws.models.base import MixtureModel, check_coefficients
+from mixdirpy.laws.models.base import check_coefficients
 from mixdirpy.laws.models.coefficients import Coefficients
 from mixdirpy.laws.models.combining import get_family
 from mixdirpy.parallel.threads import thread_map
 
 # An entry of A that must stay in the model is kept above this, which is far below its error.
-FLOOR = 1e-3
+MIN_ENTRY = 1e-3
 # k-means gets no more angles than this, which bounds its time on a long sample.
 MAX_ANGLES = 2_000
 # A start has no zeros if A has at most this many entries. The solver's cost grows with their cube.
@@ -87,9 +87,9 @@ def solve(
 
 def solve_on_support(problem: Problem, A: Coefficients) -> Solution:
     """Minimise with no penalty, so that the zeros of A, and only they, are zero."""
-    A = A.with_values(np.clip(A.values, FLOOR, 1))
-    A = improved_start(problem, problem.target, A, 0, floor=FLOOR)
-    return solve(problem, A, problem.first_theta(A.shape[1]), 0, FLOOR)
+    A = A.with_values(np.clip(A.values, MIN_ENTRY, 1))
+    A = improved_start(problem, problem.target, A, 0, floor=MIN_ENTRY)
+    return solve(problem, A, problem.first_theta(A.shape[1]), 0, MIN_ENTRY)
 
 
 def search(problem: Problem, r: int, lam: float, n_starts: int, settle: bool = False) -> Solution:
@@ -116,7 +116,7 @@ def search(problem: Problem, r: int, lam: float, n_starts: int, settle: bool = F
 
     by_start = thread_map(try_start, range(n_starts), problem.settings.n_jobs, "starts")
     solutions = [solution for tried in by_start for solution in tried]
-    return min(solutions, key=lambda one: one.objective if np.isfinite(one.objective) else np.inf)
+    return min(solutions, key=lambda solution: np.nan_to_num(solution.objective, nan=np.inf))
 
 
 def given_start(problem: Problem) -> tuple[Coefficients, Floats] | None:
@@ -217,8 +217,10 @@ def improved_start(
     return A
 
 
-def to_model(problem: Problem, solution: Solution) -> tuple[MixtureModel, list[str]]:
-    """Return the model of a solution, and what the user should know about it.
+def fit_of(
+    problem: Problem, solution: Solution, lam: float = 0.0, notes: Sequence[str] = ()
+) -> MixtureFit:
+    """Turn a solution into a valid model, and add to the `notes` what the user should know of it.
 
     The rows of A are scaled to sum to 1, and its empty columns are dropped. The others are put in
     the paper's order: decreasing in the first row, then in the second, and so on.
@@ -227,7 +229,7 @@ def to_model(problem: Problem, solution: Solution) -> tuple[MixtureModel, list[s
     shared = problem.settings.shared
     row_sums = solution.coefficients.row_sums()
     vanished = [labels[j] for j in np.flatnonzero(row_sums < 1e-6)]
-    notes = []
+    notes = list(notes)
     if vanished:
         notes.append(
             f"the penalty drove the rows of {vanished} to zero, and each was given to its last"
@@ -241,12 +243,7 @@ def to_model(problem: Problem, solution: Solution) -> tuple[MixtureModel, list[s
     known_theta = np.full(theta.shape, np.nan)
     known_theta.flat[identified] = theta.flat[identified]
     model, family_notes = problem.family.from_fit(A, known_theta, shared, labels)
-    return model, notes + family_notes
-
-
-def fit_of(problem: Problem, solution: Solution, lam: float) -> MixtureFit:
-    """Turn the solver's solution into a valid model, with what is known of its fit."""
-    model, notes = to_model(problem, solution)
+    notes += family_notes
     return MixtureFit(
         model, solution.objective, solution.converged, lam, problem.grid.q, tuple(notes)
     )

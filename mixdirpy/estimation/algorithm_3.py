@@ -11,7 +11,7 @@ import numpy as np
 
 from mixdirpy._utils.messages import keyword
 from mixdirpy.empirical.pairs import empirical_chi
-from mixdirpy.estimation.algorithm_1 import FLOOR, fit_of, search, solve
+from mixdirpy.estimation.algorithm_1 import MIN_ENTRY, fit_of, search, solve
 from mixdirpy.estimation.algorithm_2 import score_penalties, split, validate_penalties
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.estimation.problem import Problem
@@ -49,7 +49,7 @@ def detect_by_cross_validation(problem: Problem) -> MixtureFit:
         # The full family starts from that solution, and keeps its zeros.
         A = solution.coefficients
         theta = np.full_like(problem.first_theta(r), solution.theta)
-        solution = solve(problem, A, theta, cv.best_lam, min(FLOOR, A.values.min()))
+        solution = solve(problem, A, theta, cv.best_lam, min(MIN_ENTRY, A.values.min()))
     if _all_pairs_look_independent(problem):
         A = Coefficients.with_zeros(np.eye(d))
         solution = solve(problem, A, problem.first_theta(d), cv.best_lam)

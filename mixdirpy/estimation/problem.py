@@ -45,7 +45,7 @@ from mixdirpy.parallel.threads import once
 
 # Beyond this many entries of a fixed support, conjugate gradients find a step faster than the
 # Cholesky factor does.
-MANY_ENTRIES = 400
+MAX_CHOLESKY_ENTRIES = 400
 
 # This is an estimated stdf as the solver takes it, which is the output of `Blocks.merge`.
 Target = tuple[Floats, float]
@@ -174,6 +174,12 @@ class Problem:
             kept[grid.owners[later[~common.any(axis=1)]]] = False
         return replace(self, points=grid.select(kept).with_axes(np.ones(grid.d)))
 
+    def per_column(self) -> Self:
+        """Return the same problem with a dependence parameter for each column."""
+        problem = replace(self, settings=replace(self.settings, shared=False))
+        vars(problem).update(grid=self.grid, estimates=self.estimates)  # These need no new work.
+        return problem
+
     def _theta_rows(self, r: int) -> int:
         """Return the number of rows of theta, which is 1 if the r columns share it."""
         return 1 if self.settings.shared else r
@@ -200,7 +206,11 @@ class Problem:
         surface = self.family.surface(self.loss_grid, A, self._theta_rows(A.shape[1]))
         kind = _kernels.Solver
         fixed_support = floor > 0 and smallest_lam == 0 and not self.family.pairwise
-        if fixed_support and len(A.values) > MANY_ENTRIES and self.loss_grid.blocks.widest <= 3:
+        if (
+            fixed_support
+            and len(A.values) > MAX_CHOLESKY_ENTRIES
+            and self.loss_grid.blocks.widest <= 3
+        ):
             kind = _kernels.SparseSolver
         elif len(A.values) + surface.groups * surface.width > MAX_PARAMETERS:
             zeros_can_rise = floor == 0 and (smallest_lam == 0 or self.settings.p == 1)

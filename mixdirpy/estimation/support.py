@@ -55,7 +55,7 @@ def fit_on_support(problem: Problem) -> MixtureFit:
     grid = problem.points or _default_grid(problem, A)
     constrained = replace(problem, points=grid, unit_rows=True)
     solution = solve_on_support(constrained, Coefficients.of(A).with_unit_rows())
-    fit = fit_of(constrained, solution, 0.0)
+    fit = fit_of(constrained, solution)
     if grid.q > MAX_INFERENCE_POINTS:
         return fit
     known = ~np.isnan(constrained.estimates)

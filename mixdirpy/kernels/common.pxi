@@ -73,7 +73,7 @@ cdef extern from "kernels/kernels.h" nogil:
         const double *y
         const double *margins
         const double *counts
-        double *log_chances
+        double *log_probabilities
         double *score
         double *information
         double *work
@@ -97,7 +97,7 @@ cdef extern from "kernels/kernels.h" nogil:
         md_table quantiles
         const double *uniforms
         double *sizes
-        double *chances
+        double *probabilities
         double *work
 
     ctypedef struct md_path:

@@ -77,23 +77,23 @@ def order_statistics(const float[:, ::1] values, const int64_t[::1] ranks):
         raise ValueError("the ranks must lie within a row")
     cdef const float[::1] lows = np.min(values, axis=1), highs = np.max(values, axis=1)
     near = np.full((values.shape[0], n + 1), np.inf, np.float32)
-    places = np.empty((values.shape[0], ranks.shape[0]), np.int64)
+    indices = np.empty((values.shape[0], ranks.shape[0]), np.int64)
     cdef float[:, ::1] near_view = near
-    cdef int64_t[:, ::1] places_view = places
+    cdef int64_t[:, ::1] indices_view = indices
     cdef int[::1] cells = np.empty(n, np.intc)
     cdef int tally[TALLY_CELLS]
     cdef unsigned char wanted[TALLY_CELLS]
     cdef const float *row
     cdef float *out
-    cdef float low, scale, place
+    cdef float low, scale, position
     cdef Py_ssize_t most = 0
     with nogil:
         for j in range(values.shape[0]):
             row, out, low = &values[j, 0], &near_view[j, 0], lows[j]
             scale = (TALLY_CELLS - 1) / (highs[j] - low)
             for i in range(n):
-                place = (row[i] - low) * scale
-                cells[i] = <int>(place if place < TALLY_CELLS - 1 else TALLY_CELLS - 1)
+                position = (row[i] - low) * scale
+                cells[i] = <int>(position if position < TALLY_CELLS - 1 else TALLY_CELLS - 1)
             memset(tally, 0, sizeof(tally))
             for i in range(n):
                 tally[cells[i]] += 1
@@ -102,7 +102,7 @@ def order_statistics(const float[:, ::1] values, const int64_t[::1] ranks):
                 wanted[cell] = 0
                 while r < ranks.shape[0] and ranks[r] < below + tally[cell]:
                     wanted[cell] = 1
-                    places_view[j, r] = kept + ranks[r] - below
+                    indices_view[j, r] = kept + ranks[r] - below
                     r += 1
                 below += tally[cell]
                 kept += wanted[cell] * tally[cell]
@@ -112,4 +112,4 @@ def order_statistics(const float[:, ::1] values, const int64_t[::1] ranks):
                 out[kept] = row[i]
                 kept += wanted[cells[i]]
             out[kept] = INFINITY
-    return np.take_along_axis(np.sort(near[:, :most]), places, axis=1)
+    return np.take_along_axis(np.sort(near[:, :most]), indices, axis=1)

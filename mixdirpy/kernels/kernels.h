@@ -95,8 +95,8 @@ typedef struct {
     const double *y;              /* -log of the levels */
     const double *margins;        /* what the edges of the distribution function add to each cell */
     const double *counts;
-    double rows, least; /* least is added to every chance */
-    double *log_chances, *score, *information;
+    double rows, least; /* least is added to every probability */
+    double *log_probabilities, *score, *information;
     double *work; /* (4 + 3 columns) (MD_LEVELS^2 + MD_CELLS) doubles */
 } md_pair;
 
@@ -112,19 +112,19 @@ typedef struct {
     ptrdiff_t n;
     int m, bins;
     double alpha;
-    double *cover;            /* a row a variable: the chance that it is above so far; raised here */
-    double *weights;          /* multiplied by the bin's mass over its chance */
+    double *cover;            /* a row a variable: P(it is above so far), which is raised here */
+    double *weights;          /* multiplied by the bin's mass over its probability */
     const int64_t *variables; /* the m rows of cover that the column holds, group by group */
     const double *logs;       /* for each of them, log(entry * rate) */
-    const double *later;      /* at a group's last: the chance that later columns take all; else -1 */
-    const double *hits;       /* (m, bins + 1): the chance that the column takes it, at each edge */
+    const double *later;      /* at a group's last: P(later columns take all); else -1 */
+    const double *hits;       /* (m, bins + 1): P(the column takes it), at each edge */
     /* Five rows of bins: the mass; the masses below and above; the mass times a favour; and a
-     * chance that each bin has in any case. */
+     * probability that each bin has in any case. */
     const double *bin_rows;
     md_table quantiles;     /* the size, at the log odds of its distribution function */
     const double *uniforms; /* two rows */
     double *sizes;          /* two rows, overwritten: the size and its bin */
-    double *chances;        /* NULL, or a row a bin, overwritten */
+    double *probabilities;  /* NULL, or a row a bin, overwritten */
     double *work;           /* 16 (bins + 1) doubles */
 } md_cover;
 
@@ -148,7 +148,7 @@ typedef struct {
     double (*orthant)(const double *h, const double *k, const double *weights, int count,
                       const double *sines, const double *masses, int angles);
     void (*density_ratio)(const double *points, ptrdiff_t n, int size, const double *mean,
-                          const double *root, double freedom, double offset, double *work,
+                          const double *root, double df, double offset, double *work,
                           double *out);
     void (*cover_column)(const md_cover *column);
     void (*log_orthants)(const double *bounds, ptrdiff_t n, int m, const double *loadings,

@@ -145,7 +145,7 @@ static void cover_column(const md_cover *c)
         vec before = splat(-1e-300), bin = before, probability = before;
         for (int b = 0; b < bins; b++) {
             const vec q = load(fit + b * LANES) * unit + defence[b];
-            if (c->chances) store(c->chances + b * c->n + i, q);
+            if (c->probabilities) store(c->probabilities + b * c->n + i, q);
             bin = if_greater(pick, before, splat(b), bin);
             probability = if_greater(pick, before, q, probability);
             before += q;

@@ -235,7 +235,7 @@ def cover_column(
     double low,
     double high,
     const double[:, ::1] uniforms,
-    double[:, ::1] chances=None,
+    double[:, ::1] probabilities=None,
 ):
     """See md_cover in kernels.h. Returns the sizes and their bins, of shape (2, n)."""
     check_draws(cover.shape[1], 8)
@@ -248,7 +248,7 @@ def cover_column(
     c.variables, c.logs, c.later, c.hits = &variables[0], &logs[0], &later[0], &hits[0, 0]
     c.bin_rows, c.uniforms = &bin_rows[0, 0], &uniforms[0, 0]
     c.quantiles = md_table(&quantiles[0], quantiles.shape[0], low, high)
-    c.chances = NULL if chances is None else &chances[0, 0]
+    c.probabilities = NULL if probabilities is None else &probabilities[0, 0]
     with nogil:
         active_path.cover_column(&c)
     return result

@@ -106,7 +106,7 @@ static void pair_likelihood(const md_pair *p)
     for (int at = 0; at < MD_CELLS; at += LANES) {
         const vec cell = load(probabilities + at) + load(p->margins + at);
         const vec probability = vmax(cell, splat(0.0)) + p->least;
-        store(p->log_chances + at, vlog(probability));
+        store(p->log_probabilities + at, vlog(probability));
         store(probabilities + at, 1.0 / probability);
     }
     for (int s = 0; s < slopes; s++) {

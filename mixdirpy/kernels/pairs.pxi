@@ -1,11 +1,12 @@
 # Pairs of variables over all rows: their tables of counts, the likelihood of kernels/pairs.h, and
 # a test of max-stability.
 
-LEVELS, CELLS = MD_LEVELS, MD_CELLS
+LEVELS = MD_LEVELS
 
 
 def pair_likelihoods(
     table,
+    double min_probability,
     const double[:, :, ::1] thresholds,
     const double[:, :] a,
     const double[:] b,
@@ -19,20 +20,22 @@ def pair_likelihoods(
     of `a` that hold both variables of each pair, and then -1.
     """
     cdef const int64_t[:, :] pairs = table.pairs
-    cdef const double[:, ::1] counts = table.counts
-    cdef const double[::1] y = table.rates, margins = table.margins, sizes = table.sizes
+    cdef const double[:, ::1] counts = padded_cells(table.counts)
+    cdef const double[::1] y = -np.log(table.levels), sizes = np.sum(counts, axis=1)
+    # The edges of any copula's distribution function are the levels, and add this to each cell.
+    cdef const double[::1] margins = padded_cells(table.cells(np.zeros((1, LEVELS, LEVELS))))[0]
     cdef int width = columns.shape[1], slopes = 3 + 3 * width, s
     cdef Py_ssize_t count = pairs.shape[0], i, first, second, shared
     results = (
         np.empty((count, MD_CELLS)), np.zeros((count, slopes)), np.zeros((count, slopes, slopes))
     )
-    cdef double[:, ::1] log_chances = results[0], score = results[1]
+    cdef double[:, ::1] log_probabilities = results[0], score = results[1]
     cdef double[:, :, ::1] information = results[2]
     cdef Arena arena = Arena()
     cdef double *column = arena.doubles(3 * width)
     cdef md_pair pair
     pair.y, pair.margins = &y[0], &margins[0]
-    pair.least, pair.stride, pair.column = table.least_probability, slopes, column
+    pair.least, pair.stride, pair.column = min_probability, slopes, column
     pair.work = arena.doubles((slopes + 1) * (MD_LEVELS * MD_LEVELS + MD_CELLS))
     with nogil:
         for i in range(count):
@@ -46,10 +49,18 @@ def pair_likelihoods(
                 pair.columns += 1
             pair.first, pair.second = &thresholds[first, 0, 0], &thresholds[second, 0, 0]
             pair.rho, pair.counts, pair.rows = rho[i], &counts[i, 0], sizes[i]
-            pair.log_chances, pair.score = &log_chances[i, 0], &score[i, 0]
+            pair.log_probabilities, pair.score = &log_probabilities[i, 0], &score[i, 0]
             pair.information = &information[i, 0, 0]
             active_path.pair_likelihood(&pair)
-    return results
+    logs, scores, informations = results
+    return logs[:, : (LEVELS + 1) ** 2].reshape(table.counts.shape), scores, informations
+
+
+cdef padded_cells(tables):
+    """Lay out each table row by row, and pad it with zeros to whole vectors."""
+    cells = np.zeros((len(tables), MD_CELLS))
+    cells[:, : (LEVELS + 1) ** 2] = tables.reshape(len(tables), -1)
+    return cells
 
 
 def shape_scores(

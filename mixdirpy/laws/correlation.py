@@ -12,6 +12,8 @@ from mixdirpy.errors import InputError
 # Up to this many variables are held exactly. More share this many factors, which is enough for a
 # market with its sectors and industries.
 MAX_FACTORS = 40
+# With fewer observations for each factor, the last factors would be noise.
+MIN_ROWS_PER_FACTOR = 5
 # No direction has less variance than this, so that even two copies of a variable have a density.
 MIN_VARIANCE = 1e-5
 # Subspace iteration carries this many spare vectors, and takes this many steps (Halko, Martinsson
@@ -67,13 +69,13 @@ class Correlation:
         """Return the correlation whose covariance is ``rows @ rows.T + diag(own_variances)``.
 
         Many variables get the factors of probabilistic principal components (Tipping and Bishop,
-        1999), and at most one factor for every five observations.
+        1999).
         """
         d, n = rows.shape
         squares = np.einsum("jn,jn->j", rows, rows, dtype=float)
         variances = np.maximum(squares + own_variances, MIN_VARIANCE)
         unit_rows = rows / np.sqrt(variances).astype(rows.dtype)[:, None]
-        count = min(MAX_FACTORS, n // 5)
+        count = min(MAX_FACTORS, n // MIN_ROWS_PER_FACTOR)
         if d <= count:
             exact = unit_rows.astype(float)
             matrix = exact @ exact.T + np.diag(own_variances / variances + MIN_VARIANCE)
@@ -81,7 +83,11 @@ class Correlation:
             return cls(np.linalg.cholesky(matrix / np.outer(deviations, deviations)))
         values, vectors = leading_eigenvectors(unit_rows, count)
         residual = max((squares / variances).sum() - values.sum(), 0) / (d - count)
-        loadings = vectors * np.sqrt(np.maximum(values - residual, 0))
+        return cls.with_own_noise(vectors * np.sqrt(np.maximum(values - residual, 0)))
+
+    @classmethod
+    def with_own_noise(cls, loadings: Floats) -> Self:
+        """Return the correlation of these loadings, shortened where they leave no variance."""
         explained = np.square(loadings).sum(axis=1, keepdims=True)
         return cls(loadings / np.sqrt(np.maximum(explained / (1 - MIN_VARIANCE), 1)))
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -44,10 +43,6 @@ class PooledRows(NormalMixture):
 
     kind = "pooled rows"
     ends_with_record = True
-
-    def with_df(self, df: float) -> "PooledRows":
-        """Return the same pools under another common scale."""
-        return replace(self, df=df)
 
     def describe(self) -> str:
         return "pooled rows" if self.masses.min() >= MIN_POOL_SIZE else "smoothed rows"

@@ -76,7 +76,7 @@ def thread_map(
     """Apply `function` to each item on `n_jobs` threads, and keep the order."""
     if n_jobs == 1 or len(items) <= 1:
         return [function(item) for item in progress(items, label)]
-    with _pool(min(n_jobs, len(items))) as pool:
+    with thread_pool(min(n_jobs, len(items))) as pool:
         futures = [pool.submit(function, item) for item in items]
         return [_output(future) for future in progress(futures, label)]
 
@@ -90,12 +90,12 @@ def meanwhile(work: Callable[[], Output], n_jobs: int) -> Iterator[Callable[[], 
     if n_jobs == 1:
         yield work
         return
-    with _pool(1) as pool:
+    with thread_pool(1) as pool:
         yield partial(_output, pool.submit(work))
 
 
 @contextmanager
-def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
     """Start threads that stop at their next `check_cancelled` when the block is left."""
     stop = threading.Event()
     pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_state, "stop", stop))

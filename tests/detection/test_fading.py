@@ -12,7 +12,7 @@ from mixdirpy.detection import fading_body
 from mixdirpy.detection.clusters import factor_loadings
 from mixdirpy.detection.detector import refit
 from mixdirpy.detection.max_stability import weakening
-from mixdirpy.detection.pair_table import PairTable
+from mixdirpy.detection.pair_table import MIN_CELL_PROBABILITY, PairTable
 from mixdirpy.detection.scores import Scores
 from mixdirpy.empirical.sample import as_sample
 from mixdirpy.estimation.problem import Problem
@@ -224,7 +224,7 @@ def plain_cdf(fit, levels):
 def test_the_pair_kernel_equals_its_definition_on_every_path(atanh_rho):
     table = PairTable(Scores.of(as_sample(gaussian(2000, 2, 0.5, 17))), np.array([[0, 1]]))
     odds, alpha = np.array([[0.3, 0.2, 0.1], [0.5, 0.1, 0]]), np.array([0.4, 0.7, 0.5])
-    likelihood = fading_body._Likelihood(table, odds > 0, alpha, np.zeros(1))
+    likelihood = fading_body.PairLikelihood(table, odds > 0, alpha, np.zeros(1))
     theta = np.concatenate([np.log(odds[odds > 0]), np.log(alpha), [atanh_rho]])
     before = _kernels.current_path()
     try:
@@ -232,8 +232,8 @@ def test_the_pair_kernel_equals_its_definition_on_every_path(atanh_rho):
             _kernels.use_path(path)
             _, fit, gradient, _ = likelihood.evaluate(theta)
             cells = table.cells(plain_cdf(fit, table.levels)[None]).ravel()
-            expected = np.maximum(cells, 0) + table.least_probability
-            assert_allclose(np.exp(fit.log_probabilities[0, : len(cells)]), expected, atol=2e-6)
+            expected = np.maximum(cells, 0) + MIN_CELL_PROBABILITY
+            assert_allclose(np.exp(fit.log_probabilities.ravel()), expected, atol=2e-6)
             slopes = [
                 (likelihood.evaluate(theta + h)[0] - likelihood.evaluate(theta - h)[0]) / 2e-5
                 for h in 1e-5 * np.eye(len(theta))

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 import mixdirpy as md
 from mixdirpy.detection import move_trials, support_search
-from mixdirpy.detection.evidence import Evidence
+from mixdirpy.detection.censored_likelihood import Exceedances
 from mixdirpy.empirical.sample import Sample, as_sample
 
 
@@ -21,11 +21,11 @@ def sample_of(data):
 def find_support(sample, k, n_jobs=1):
     search = support_search.SupportSearch(sample, k, n_jobs)
     assert search.run()
-    return search
+    return search.estimates()
 
 
 def faces_of(data, k):
-    return [tuple(np.flatnonzero(column)) for column in find_support(sample_of(data), k).A.T]
+    return [tuple(np.flatnonzero(column)) for column in find_support(sample_of(data), k)[0].T]
 
 
 def chain(d):
@@ -44,34 +44,36 @@ def test_only_heavy_noise_makes_single_variables(noise):
 def test_threads_give_the_same_support():
     truth = chain(16)
     sample = sample_of(truth.sample(3000, seed=1))
-    assert support_search.THREADED_SIZE <= 16 * 400
+    assert support_search.MIN_THREADED_EXCEEDANCES <= 16 * 400
     one, three = find_support(sample, 200), find_support(sample, 200, n_jobs=3)
-    assert_array_equal(one.A, three.A)
-    assert_array_equal(one.alpha, three.alpha)
-    assert {tuple(np.flatnonzero(column)) for column in one.A.T} == set(truth.directions)
+    assert_array_equal(one[0], three[0])
+    assert_array_equal(one[1], three[1])
+    assert {tuple(np.flatnonzero(column)) for column in one[0].T} == set(truth.directions)
 
 
 def test_skipped_trials_would_have_failed(monkeypatch):
     data = chain(7).sample(2000, seed=2, noise="gaussian")
     quick = faces_of(data, 160)
     monkeypatch.setattr(move_trials, "WALD_FACTOR", np.inf)
-    monkeypatch.setattr(move_trials, "FAINT_ENTRY", 0.0)
+    monkeypatch.setattr(move_trials, "MAX_FAINT_ENTRY", 0.0)
     assert sorted(faces_of(data, 160)) == sorted(quick)
 
 
 def test_columns_do_not_pile_up_on_a_face_that_is_not_logistic():
     rng = np.random.default_rng(3)
     data = rng.multivariate_normal(np.zeros(4), 0.7 + 0.3 * np.eye(4), 10_000, method="cholesky")
-    assert Counter(faces_of(data, 400))[0, 1, 2, 3] <= support_search.MAX_TWINS + 1
+    assert Counter(faces_of(data, 400))[0, 1, 2, 3] <= support_search.MAX_TWIN_COLUMNS + 1
 
 
 def test_variances_match_the_spread_of_estimates():
     truth, logs, variances = md.MixtureLogistic([[0.6, 0.4], [1, 0]], 0.4), [], []
     for seed in range(60):
-        evidence = Evidence(sample_of(truth.sample(2000, seed)), 200, 0.3)
+        exceedances = Exceedances(sample_of(truth.sample(2000, seed)), 100, 0.3)
         free = np.ones((3, 2), bool)
-        likelihood = evidence.likelihood((0, 1), truth.A[evidence.order], np.full(2, 0.4), free)
-        row = np.argsort(evidence.order)[0]
+        likelihood = exceedances.likelihood(
+            (0, 1), truth.A[exceedances.order], np.full(2, 0.4), free
+        )
+        row = np.argsort(exceedances.order)[0]
         logs.append(np.log(likelihood.maximise(-np.inf, 1e-3)[0][row, 1]))
         variances.append(likelihood.variances()[row, 1])
         assert likelihood.variances()[1 - row, 1] == np.inf
@@ -83,15 +85,15 @@ def test_a_variable_that_loses_every_column_gets_its_own():
     sample = as_sample(np.random.default_rng(0).normal(size=(500, 10)))
     search = support_search.SupportSearch(sample, 50)
     trial = search._trial_of(support_search.Move(0, ()))
-    search._settle(trial, move_trials.Outcome(0.0, {0: None}))
-    assert sorted(search.A.sum(axis=1)) == [1.0] * 10
+    search._take(trial, {0: None}, 0.0)
+    assert sorted(search.estimates()[0].sum(axis=1)) == [1.0] * 10
 
 
 @pytest.mark.parametrize("size", [6, 7])
 def test_only_large_twins_make_the_search_give_up(size):
     search = support_search.SupportSearch(sample_of(chain(9).sample(500)), 50)
     for _ in range(2):
-        search._replace(-1, move_trials.Column(tuple(range(size)), [0.5] * size, 0.4))
+        search.support.replace(-1, move_trials.Column(tuple(range(size)), [0.5] * size, 0.4))
     with pytest.raises(support_search.Unsuited) if size == 7 else nullcontext():
         search._check_twins()
 
@@ -101,6 +103,6 @@ def test_only_large_overlapping_columns_make_the_search_give_up(size):
     search = support_search.SupportSearch(sample_of(chain(101).sample(500)), 50)
     trial = search._trial_of(support_search.Move(0, ()))
     column = move_trials.Column(tuple(range(size)), [0.1] * size, 0.4)
-    outcome = move_trials.Outcome(0.0, dict.fromkeys(range(-600 // size, 0), column))
+    columns = dict.fromkeys(range(-600 // size, 0), column)
     with pytest.raises(support_search.Unsuited) if size == 100 else nullcontext():
-        assert search._settle(trial, outcome)
+        search._take(trial, columns, 0.0)

@@ -1,5 +1,7 @@
 """Every kind of law against counts of its own rows, and a kind that the package does not know."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,7 +26,7 @@ LOGISTIC = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0.5, 0.5], [0.2, 0.8]], 0.5)
 SCORES = pooled_rows.row_scores(special.ndtri(np.exp(-1 / LOGISTIC.sample(300))).T)
 KERNELS = pooled_rows.smoothed_rows(FOUR, SCORES, CORRELATION, 0.6, np.inf)
 POOLS = pooled_rows.pooled(KERNELS)
-ROWS = Average([POOLS, POOLS.with_df(12.0)], [0.3, 0.7])
+ROWS = Average([POOLS, replace(POOLS, df=12.0)], [0.3, 0.7])
 PAIR = md.MixtureLogistic([[1], [1]], 0.5, labels=[0, 2])
 LAWS = {
     "t": StudentCopula(FOUR, CORRELATION, 5.0),
@@ -170,7 +172,7 @@ def test_factors_of_many_variables_are_close_to_their_correlations():
 
 
 def test_an_average_saves_the_pools_of_its_parts_once():
-    law = Average([POOLS.with_df(np.inf), POOLS.with_df(12.0)], [0.4, 0.6])
+    law = Average([replace(POOLS, df=np.inf), replace(POOLS, df=12.0)], [0.4, 0.6])
     fields = to_fields(law)
     assert fields["parts"][1] == {"kind": "pooled rows", "df": 12.0}
     assert np.array_equal(read_law(fields, law.labels).sample(50), law.sample(50))

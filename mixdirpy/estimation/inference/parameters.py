@@ -9,7 +9,7 @@ import scipy
 from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.names import direction_text, label_text
 from mixdirpy.empirical.grid import Grid, all_pairs
-from mixdirpy.estimation.algorithm_1 import FLOOR
+from mixdirpy.estimation.algorithm_1 import MIN_ENTRY
 from mixdirpy.estimation.inference.covariance import DIFFERENCE_STEP
 from mixdirpy.laws.models.base import MixtureModel
 
@@ -70,8 +70,8 @@ class Parameters:
             return self.start
         counts = self._free.sum(), len(self._theta_indices)
         theta_low, theta_high = self.model.theta_bounds
-        low = np.repeat([FLOOR, theta_low], counts)
-        high = np.repeat([1 - FLOOR, theta_high], counts)
+        low = np.repeat([MIN_ENTRY, theta_low], counts)
+        high = np.repeat([1 - MIN_ENTRY, theta_high], counts)
         solution = scipy.optimize.least_squares(
             lambda vector: weight_root @ (self.stdf(vector) - observed),
             np.clip(self.start, low, high),
@@ -102,7 +102,7 @@ class Parameters:
         """Return the derivatives of `reported`, with a column for each parameter."""
         # The weights of wide Hüsler–Reiss columns are integrals with three digits, so the step is
         # as long as the floor under the entries of A allows.
-        return _jacobian(self.reported, vector, FLOOR / 2)
+        return _jacobian(self.reported, vector, MIN_ENTRY / 2)
 
     @cached_property
     def dependence_names(self) -> list[str]:
@@ -142,7 +142,7 @@ class Parameters:
         dependence = theta.flat[self._theta_indices]
         at_bound = np.append(
             (dependence <= 1.001 * low) | (dependence >= 0.999 * high),
-            A[self._fractions] < 2 * FLOOR,
+            A[self._fractions] < 2 * MIN_ENTRY,
         )
         return [self.names[i] for i in np.flatnonzero(at_bound)]
 
