@@ -229,7 +229,8 @@ def _sort_by_ray(
     last = 0
     for m in np.unique(grid.sizes):
         points = np.flatnonzero(grid.sizes == m)
-        first, last = last, last + len(points)
+        first = last
+        last += len(points)
         entries = grid.starts[points, None] + np.arange(m)
         keys = np.hstack([grid.variables[entries], ratio_keys[entries]])
         ranking = np.lexsort((-largest[points], *keys.T[::-1]))

@@ -14,7 +14,7 @@ from mixdirpy.empirical.sample import Sample
 # Shared rows are scarce if they are expected to hold fewer extremes of a variable than this.
 MIN_SHARED_EXTREMES = 10
 # A note names no more variables or pairs than this, so that it stays readable.
-MAX_NAMED = 5
+MAX_NAMES_IN_NOTE = 5
 # These words mark the note on a column with ties, on which inference is refused.
 MANY_TIES = "has so many ties"
 
@@ -43,7 +43,7 @@ def _listed(names: Iterable[str], rows: Integers) -> str:
     """List the first few names, each with its number of rows."""
     named = [
         f"{name} ({counted(count, 'row') if count else 'never'})"
-        for name, count in zip(names, rows[:MAX_NAMED].tolist(), strict=False)
+        for name, count in zip(names, rows[:MAX_NAMES_IN_NOTE].tolist(), strict=False)
     ]
     rest = len(rows) - len(named)
     return ", ".join(named) + (f", and {rest:,} more" if rest else "")

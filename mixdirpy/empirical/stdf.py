@@ -301,8 +301,9 @@ def _scored_rows(
         entries = list(map(scored, variables, grid.values[first:last]))
         for j in gappy.intersection(variables):
             for i, (rows, scores) in enumerate(entries):
-                kept = sample.present[:, j][rows]
-                entries[i] = rows[kept], scores[kept]
+                if variables[i] != j:
+                    kept = sample.present[:, j][rows]
+                    entries[i] = rows[kept], scores[kept]
         yield entries
 
 

@@ -28,7 +28,7 @@ from mixdirpy.parallel.threads import thread_map
 
 # With missing values, each fold takes a block from each of this many stretches of the rows, so
 # that it also sees a variable that starts late or ends early.
-STRETCHES = 25
+FOLD_STRETCHES = 25
 # The automatic grid is a centre times these 20 factors. The scores are noisy and nearly flat, so a
 # wider grid often picks a penalty that removes a true direction.
 PENALTY_FACTORS = np.geomspace(1 / 1.5, 1.5, 20)
@@ -68,7 +68,7 @@ def split(problem: Problem) -> Callable[[int], Fold]:
             keyword("k") + f" = {k} is too small for {folds} folds: each held-out fold needs an "
             f"extreme. Use k >= {folds}, or fewer folds"
         )
-    stretches = 1 if sample.complete else STRETCHES
+    stretches = 1 if sample.complete else FOLD_STRETCHES
     order = np.argsort(np.arange(sample.n) * stretches % sample.n, kind="stable")
     _ = problem.loss_grid.blocks, problem.grid.levels  # The threads share these.
 

@@ -20,7 +20,7 @@ Mask = NDArray[np.bool_]
 # which is well above the k / n of independent variables.
 MIN_CHI_TO_COMPLETE = 0.25
 # With missing values, products of rows and faces take this many of each, which bounds the memory.
-BLOCK_SIZE = 1000
+PRODUCT_SIZE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,13 +143,13 @@ def _count_hidden_faces(large: Mask, present: Mask, sample: Sample, k: int) -> t
     chi = fill_unseen(empirical_chi(sample, k))
     dependent = large @ chi > MIN_CHI_TO_COMPLETE * large.sum(axis=1, keepdims=True)
     faces, _, own_face = distinct_rows(np.vstack([large, large | (dependent & ~present)]))
-    frequent = np.argsort(-np.bincount(own_face, np.tile(sizes, 2)), kind="stable")[:BLOCK_SIZE]
+    frequent = np.argsort(-np.bincount(own_face, np.tile(sizes, 2)), kind="stable")[:PRODUCT_SIZE]
 
     # A face agrees with a row if its present variables are all large, and as many as the row's.
     members = faces[frequent].T.astype(np.float32)
     blocks = []
-    for first in range(0, len(large), BLOCK_SIZE):
-        block = slice(first, first + BLOCK_SIZE)
+    for first in range(0, len(large), PRODUCT_SIZE):
+        block = slice(first, first + PRODUCT_SIZE)
         size = len(large[block])
         matches = (2 * large[block].astype(np.float32) - present[block]) @ members
         rows, columns = np.nonzero(matches == large[block].sum(axis=1, keepdims=True))
@@ -171,8 +171,8 @@ def _count_hidden_faces(large: Mask, present: Mask, sample: Sample, k: int) -> t
 
 def _visible_shares(faces: Mask, sample: Sample) -> Floats:
     """Estimate, for each face, the share of rows in which any of its variables is present."""
-    rows = np.random.default_rng(0).permutation(sample.n)[:BLOCK_SIZE]
+    rows = np.random.default_rng(0).permutation(sample.n)[:PRODUCT_SIZE]
     present = sample.present[rows].astype(np.float32)
-    blocks = np.split(faces, range(BLOCK_SIZE, len(faces), BLOCK_SIZE))
+    blocks = np.split(faces, range(PRODUCT_SIZE, len(faces), PRODUCT_SIZE))
     shares = np.concatenate([(present @ block.T > 0).mean(axis=0) for block in blocks])
     return np.maximum(shares, 1 / len(rows))

@@ -20,7 +20,7 @@ from mixdirpy.empirical.stdf import shared_rows
 from mixdirpy.errors import InputError
 
 # Beyond this many variables, a grid on every pair and triple gives way to `informative_grid`.
-FULL_GRID_VARIABLES = 6
+MAX_FULL_GRID_VARIABLES = 6
 # There all pairs are used for up to this many variables, beyond which they would add little.
 CLOSE_PARTNERS = 100
 # In `group_grid` a variable has this many partners in each of its groups. The error of its entry in

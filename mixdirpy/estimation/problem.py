@@ -30,7 +30,7 @@ from mixdirpy.empirical.stdf import ESTIMATORS
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.points import (
     CLOSE_PARTNERS,
-    FULL_GRID_VARIABLES,
+    MAX_FULL_GRID_VARIABLES,
     Weighting,
     check_points,
     group_grid,
@@ -94,7 +94,7 @@ class Problem:
         family = self.family
         if self.points is not None:
             return self.points
-        if self.sample.d <= FULL_GRID_VARIABLES:
+        if self.sample.d <= MAX_FULL_GRID_VARIABLES:
             return paper_grid(self.sample.d, family.grid_values, family.grid_nonzero)
         triples = 3 in family.grid_nonzero
         if self._keeps_to_groups:
@@ -152,7 +152,7 @@ class Problem:
 
         Where the grid must choose among those, it goes by this `order` of the variables.
         """
-        if self.points is not None or self.sample.d <= FULL_GRID_VARIABLES:
+        if self.points is not None or self.sample.d <= MAX_FULL_GRID_VARIABLES:
             return self
         order = np.arange(self.sample.d) if order is None else order
         A = Coefficients.of(A).take_rows(order)

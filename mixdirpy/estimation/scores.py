@@ -70,14 +70,14 @@ def smse(estimates: Iterable[Any], true: MixtureModel) -> float:
     """
     from scipy.optimize import linear_sum_assignment
 
-    models = [getattr(each, "model", each) for each in estimates]
+    models = [getattr(estimate, "model", estimate) for estimate in estimates]
     if not models:
         raise InputError("estimates must hold at least one model or result, got none")
     for model in [true, *models]:
         if not isinstance(model, MixtureModel) or model.d != true.d:
             raise InputError(f"smse needs models on the same variables, got {shown(model)}")
     r = max(model.r for model in [true, *models])
-    true_A, *matrices = (np.pad(one.A, ((0, 0), (0, r - one.r))) for one in [true, *models])
+    true_A, *matrices = (np.pad(model.A, ((0, 0), (0, r - model.r))) for model in [true, *models])
     orders = [linear_sum_assignment(true_A.T @ A, maximize=True)[1] for A in matrices]
     total = _scaled_error([A[:, order] for A, order in zip(matrices, orders, strict=True)], true_A)
     if true.dependence is not None and all(model.family == true.family for model in models):

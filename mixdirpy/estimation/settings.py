@@ -40,7 +40,7 @@ DETECTORS = ("auto", "cv")
 METHODS = (*DETECTORS, "fit", "fit_cv", "support", "given")
 PENALISED = ("cv", "fit", "fit_cv")
 # These defaults of a method differ from those of the fields.
-DEFAULTS: dict[str, dict[str, Any]] = {
+METHOD_DEFAULTS: dict[str, dict[str, Any]] = {
     "auto": {"estimator": "finite-level"},
     "fit": {"n_starts": 10},
 }
@@ -116,7 +116,9 @@ class Settings:
     start: ArrayLike | None = _setting(None, _array, ("fit", "fit_cv"), optional=True)
     start_dependence: ArrayLike | None = _setting(None, _array, ("fit", "fit_cv"), optional=True)
     directions: Sequence[Sequence[int]] | None = _setting(
-        None, lambda _, value: [np.ravel(one).astype(int).tolist() for one in value], ("support",)
+        None,
+        lambda _, value: [np.ravel(group).astype(int).tolist() for group in value],
+        ("support",),
     )
     # No user sets this. It marks the fit of a resample, whose simulations may be shorter.
     rough: bool = False
@@ -124,7 +126,7 @@ class Settings:
     @classmethod
     def checked(cls, method: str, **keywords: Any) -> Self:
         """Refuse a bad value, an unknown name, and a setting that the method would ignore."""
-        values = dict(DEFAULTS.get(check_choice("method", method, METHODS), {}))
+        values = dict(METHOD_DEFAULTS.get(check_choice("method", method, METHODS), {}))
         for name, value in keywords.items():
             if name not in RULES:
                 close = difflib.get_close_matches(name, [*RULES, *NEIGHBOURS], 1)
@@ -134,7 +136,7 @@ class Settings:
             if value is None and rules["optional"]:
                 continue
             if method not in rules["methods"]:
-                owners = [keyword("method", one) for one in rules["methods"] if one in DETECTORS]
+                owners = [keyword("method", x) for x in DETECTORS if x in rules["methods"]]
                 owner = joined(" or ", owners) or "fit"
                 raise InputError(
                     keyword(name) + " belongs to " + owner + f", but method is {method!r}"
@@ -176,7 +178,7 @@ class Settings:
 
 
 RULES: dict[str, Mapping[str, Any]] = {
-    each.name: each.metadata for each in fields(Settings) if each.metadata
+    setting.name: setting.metadata for setting in fields(Settings) if setting.metadata
 }
 # These are arguments of the repeated fits. If they are misspelt, they arrive among the settings.
 NEIGHBOURS = (

@@ -15,14 +15,14 @@ from mixdirpy.empirical.stdf import ESTIMATORS
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.algorithm_1 import fit_of, solve_on_support
 from mixdirpy.estimation.fits import FittedStdf, MixtureFit
-from mixdirpy.estimation.points import FULL_GRID_VARIABLES, informative_grid, paper_grid
+from mixdirpy.estimation.points import MAX_FULL_GRID_VARIABLES, informative_grid, paper_grid
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.laws.events import positions
 from mixdirpy.laws.models.coefficients import Coefficients
 
 # The points take these values, which are centred on the level that k sets. Three values show the
 # asymmetry of a pair, which tells the entries of A from the dependence parameter.
-GRID_VALUES = (0.4, 1.0, 1.6)
+SUPPORT_GRID_VALUES = (0.4, 1.0, 1.6)
 
 
 def check_directions(directions: Any, labels: Sequence[Hashable]) -> list[list[int]]:
@@ -67,13 +67,13 @@ def fit_on_support(problem: Problem) -> MixtureFit:
 def _default_grid(problem: Problem, A: Floats) -> Grid:
     """Return points on pairs and triples, or on pairs if a covariance would be too large."""
     d = len(A)
-    if d <= FULL_GRID_VARIABLES:
-        return paper_grid(d, GRID_VALUES, (2, 3))
+    if d <= MAX_FULL_GRID_VARIABLES:
+        return paper_grid(d, SUPPORT_GRID_VALUES, (2, 3))
     groups = [np.flatnonzero(column) for column in A.T]
     grid = informative_grid(empirical_chi(problem.sample, problem.k), True, groups)
     pairs = all_pairs(d)
     if grid.q > MAX_INFERENCE_POINTS >= 4 * len(pairs):
-        return Grid.from_subsets(d, [(pairs, GRID_VALUES[::2])])
+        return Grid.from_subsets(d, [(pairs, SUPPORT_GRID_VALUES[::2])])
     return grid
 
 

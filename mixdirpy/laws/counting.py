@@ -34,7 +34,7 @@ COMMON_PROBABILITY = 0.05
 # Larger sets than this are slow anchors, which a request for few draws does without.
 MAX_CHEAP_ANCHOR_SIZE = 5
 # A pass draws no more values than this, which take 160 MB.
-MAX_VALUES = 20_000_000
+MAX_PASS_VALUES = 20_000_000
 
 
 class BoxLaw(Protocol):
@@ -50,7 +50,7 @@ class BoxLaw(Protocol):
 
 def by_anchors(law: BoxLaw, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
     """Find the smallest anchors that serve, and then draw the rows that the target error needs."""
-    max_rows = min(draws, MAX_VALUES // law.d)
+    max_rows = min(draws, MAX_PASS_VALUES // law.d)
     pilot_rows = min(PILOT_ROWS, max_rows)
     # By Markov's inequality, the event is no likelier than E[N] / m. Plain simulation may also be
     # enough if the event has other conditions to draw from.

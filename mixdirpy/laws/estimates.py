@@ -18,6 +18,9 @@ NOISY = 0.1
 # may take no more than the second number of draws for each row, which bounds the time.
 EFFECTIVE_DRAWS_PER_ROW = 2
 MAX_DRAWS_PER_ROW = 100
+# This many doubles stay in a processor's cache, so samplers draw about so many at a time. Seeded
+# results depend on the sizes of their batches.
+CACHED_VALUES = 2**18
 
 
 class Estimate(float):
@@ -124,6 +127,11 @@ def equally_likely(
     chosen = rng.permutation(resample(weights, n, rng))
     _, *arrays = zip(*batches, strict=True)
     return [np.hstack(pieces)[..., chosen] for pieces in arrays], effective_size(weights) / n
+
+
+def cached_rows(d: int, multiple: float = 1) -> int:
+    """Return the number of rows of d values in a multiple of CACHED_VALUES, and at least 1,024."""
+    return max(1024, int(multiple * CACHED_VALUES) // d)
 
 
 def fill_rows(n: int, d: int, draw: Callable[[int], Floats]) -> Floats:

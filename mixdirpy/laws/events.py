@@ -20,7 +20,7 @@ NO_LEVELS: ByPosition = {}
 # The level of a threshold is kept this far from 0 and 1, where its digits run out.
 LEVEL_ROOM = 1e-15
 # Drawn levels keep this distance, which is the least from 1 that a double can hold.
-LEVEL_MARGIN = 1.2e-16
+DRAWN_LEVEL_GAP = 1.2e-16
 
 
 class Event(NamedTuple):
@@ -91,7 +91,7 @@ def rates_of(levels: ByPosition) -> Floats:
 
 def levels_of(rates: Floats) -> Floats:
     """Return exp(-rates), kept strictly between 0 and 1. The rates are overwritten."""
-    np.clip(rates, LEVEL_MARGIN, 700, out=rates)
+    np.clip(rates, DRAWN_LEVEL_GAP, 700, out=rates)
     return np.exp(np.negative(rates, out=rates), out=rates)
 
 

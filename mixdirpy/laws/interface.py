@@ -27,7 +27,7 @@ from mixdirpy.empirical.grid import all_pairs
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError
 from mixdirpy.laws import counting
-from mixdirpy.laws.estimates import DRAWS, Estimate, mean_of, too_rare, total
+from mixdirpy.laws.estimates import DRAWS, Estimate, cached_rows, mean_of, too_rare, total
 from mixdirpy.laws.events import ByPosition, Event
 from mixdirpy.laws.models.base import MixtureModel
 from mixdirpy.laws.models.scenarios import fit_margins, matching_sample
@@ -36,20 +36,19 @@ from mixdirpy.parallel.threads import thread_map
 
 Fields = dict[str, Any]
 
-# This many values are drawn at once, so that they stay in the cache.
-BATCH_CELLS = 2**18
 # Drawing by rejection gives up if it accepts under this share of so many rows.
-MIN_ACCEPTED = 1e-4
-TRIAL_ROWS = 100_000
+MIN_ACCEPTANCE_RATE = 1e-4
+MIN_REJECTION_TRIES = 100_000
 # `chi` computes up to this many pairs. For more, it simulates rows that hold this many exceedances
-# of each variable, for an error of 0.01, if no more than CHI_CELLS values come near that.
-CHI_PAIRS = 45
+# of each variable, for an error of 0.01, if it can come near that within the last number of values.
+MAX_EXACT_CHI_PAIRS = 45
 CHI_EXCEEDANCES = 2500
-CHI_CELLS = 10_000_000
+MAX_CHI_VALUES = 10_000_000
 # Each pair may need thousands of values, so no more than this many are computed at once.
 PAIRS_AT_ONCE = 500
 
-KINDS: dict[str, type["Law"]] = {}
+# Each subclass of Law enters itself here, so that a file can name it.
+LAW_KINDS: dict[str, type["Law"]] = {}
 
 
 class Law(Questions):
@@ -95,7 +94,7 @@ class Law(Questions):
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
-            KINDS[cls.kind] = cls
+            LAW_KINDS[cls.kind] = cls
 
     @abstractmethod
     def rows(self, n: int, rng: np.random.Generator) -> Floats:
@@ -180,12 +179,14 @@ class Law(Questions):
         return _by_rejection(lambda: self.rows(size, rng), box.holds, n)
 
     def chance(self, event: Event, draws: int, rng: np.random.Generator) -> Estimate:
+        """Return the probability of any event, from those of boxes."""
         if not event.some:
             return self.box_chance(event, draws, rng)
         if len(event.variables) < self.d and self._defines("select"):
             part = self.select(np.array(event.variables))
             return part.chance(event.within(event.variables), draws, rng)
         if len(event.some) == 2 and event.least == 1 and not (event.above or event.below):
+            # P(either exceeds) is the sum of their probabilities, less P(both exceed).
             expected_count = Estimate(sum(1 - level for level in event.some.values()))
             both = self.box_chance(Event(event.some), draws, rng)
             return total([(1, expected_count), (-1, both)])
@@ -228,8 +229,9 @@ class Law(Questions):
         return self._chi(check_quantile_level("level", level))
 
     def _chi(self, level: float) -> Floats:
-        n = min(math.ceil(CHI_EXCEEDANCES / (1 - level)), CHI_CELLS // self.d)
-        if math.comb(self.d, 2) <= CHI_PAIRS or n * (1 - level) <= CHI_EXCEEDANCES / 5:
+        """Return `chi` pair by pair, or from simulated rows if the pairs are many."""
+        n = min(math.ceil(CHI_EXCEEDANCES / (1 - level)), MAX_CHI_VALUES // self.d)
+        if math.comb(self.d, 2) <= MAX_EXACT_CHI_PAIRS or n * (1 - level) <= CHI_EXCEEDANCES / 5:
             return self._chi_by_pairs(level)
         above = (self.sample(n) > level).astype(np.float32)
         joint = (above.T @ above).astype(float)
@@ -239,9 +241,9 @@ class Law(Questions):
         matrix = np.eye(self.d)
         pairs = all_pairs(self.d)
         for start in range(0, len(pairs), PAIRS_AT_ONCE):
-            some = pairs[start : start + PAIRS_AT_ONCE]
-            both = self.pair_chances(some, np.array([level])).ravel()
-            first, second = some.T
+            batch = pairs[start : start + PAIRS_AT_ONCE]
+            both = self.pair_chances(batch, np.array([level])).ravel()
+            first, second = batch.T
             matrix[first, second] = matrix[second, first] = np.minimum(both / (1 - level), 1)
         return matrix
 
@@ -299,8 +301,8 @@ def to_fields(law: Law) -> Fields:
 def read_law(fields: Fields, labels: tuple[Hashable, ...]) -> Law:
     """Return the law that `to_fields` described."""
     _import_kinds()
-    kind = check_choice("the kind of a law", scalar(fields["kind"]), KINDS)
-    law = KINDS[kind].from_fields(fields, labels)
+    kind = check_choice("the kind of a law", scalar(fields["kind"]), LAW_KINDS)
+    law = LAW_KINDS[kind].from_fields(fields, labels)
     if law.d != len(labels):
         raise InputError(f"a law has {law.d} variables, where {len(labels)} are expected")
     return law
@@ -315,7 +317,7 @@ def _import_kinds() -> None:
 
 def batch_rows(d: int) -> int:
     """Return the size of a batch. It is no power of 2, at which rows would share cache lines."""
-    return max(1024, BATCH_CELLS // d // 64 * 64) + 8
+    return cached_rows(d) // 64 * 64 + 8
 
 
 def pair_cells(pairs: Integers, levels: Floats) -> tuple[Integers, Floats, Integers, Integers]:
@@ -341,17 +343,19 @@ def _by_rejection(
 ) -> Floats:
     """Return the first n accepted rows of batches of proposals."""
     batches = []
-    met = 0
-    tried = 0
-    while met < n:
+    accepted = 0
+    tries = 0
+    while accepted < n:
         rows = propose()
         batches.append(rows[accept(rows)])
-        met += len(batches[-1])
-        tried += len(rows)
-        if tried > TRIAL_ROWS and met < MIN_ACCEPTED * tried:
-            if not met:
-                raise too_rare(tried)
-            raise InputError(f"the conditions are too narrow: {met} of {tried:,} rows met them")
+        accepted += len(batches[-1])
+        tries += len(rows)
+        if tries > MIN_REJECTION_TRIES and accepted < MIN_ACCEPTANCE_RATE * tries:
+            if not accepted:
+                raise too_rare(tries)
+            raise InputError(
+                f"the conditions are too narrow: {accepted} of {tries:,} rows met them"
+            )
     return np.vstack(batches)[:n]
 
 

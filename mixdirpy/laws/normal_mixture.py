@@ -19,7 +19,7 @@ from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers, check_number, read_only, scalar
 from mixdirpy.laws.correlation import Correlation
 from mixdirpy.laws.estimates import Estimate, check_repeats, fill_rows, resample
-from mixdirpy.laws.events import LEVEL_MARGIN, Event
+from mixdirpy.laws.events import DRAWN_LEVEL_GAP, Event
 from mixdirpy.laws.interface import Fields, Law, batch_rows, pair_cells, single_probability
 from mixdirpy.laws.models.base import MixtureModel
 from mixdirpy.laws.models.combining import independence
@@ -29,7 +29,7 @@ from mixdirpy.laws.orthants import Orthants
 # dependence fades in the end, but only beyond probabilities of about 1e-9.
 SCALE_SCORES = np.arange(-3.0, 6.1, 0.75)
 # A table reaches this many spreads beyond the last centre, where the probability is 1e-19.
-REACH = 9.0
+TABLE_REACH = 9.0
 # Each tail is tabulated at this many points, between which straight lines are exact to about 1e-4.
 TAIL_POINTS = 384
 
@@ -57,7 +57,7 @@ class MixtureMargins:
         self._masses = masses / masses.sum()
         self._scales, self._scale_masses = scale_law(df)
         self.component_masses = np.outer(self._scale_masses, self._masses).ravel()
-        self._end = float((np.abs(centres) + REACH * spreads).max())
+        self._end = float((np.abs(centres) + TABLE_REACH * spreads).max())
         self._reach = math.asinh(self._scales[-1] * self._end)
         self._tables = np.full((len(centres), 2 * TAIL_POINTS - 1), -np.inf)
         self._has_upper = np.zeros(len(centres), bool)
@@ -103,10 +103,11 @@ class MixtureMargins:
         noise += np.take(self._centres, pools, axis=1)
         self._tabulate(np.arange(len(noise)), -np.inf)
         _kernels.mixture_levels(noise, self._scales[nodes], self._tables, self._reach)
-        return np.clip(noise, LEVEL_MARGIN, 1 - LEVEL_MARGIN, out=noise).T
+        return np.clip(noise, DRAWN_LEVEL_GAP, 1 - DRAWN_LEVEL_GAP, out=noise).T
 
 
 def check_df(value: object) -> float:
+    """Check the degrees of freedom that a file holds, which may be infinite."""
     df = scalar(value)
     return df if df == math.inf else check_number("df", df, 1, math.inf)
 
@@ -196,15 +197,15 @@ class NormalMixture(Law):
         step = batch_rows(self.d)
         if not box.variables:
             return fill_rows(n, self.d, lambda wanted: self.rows(min(wanted, step), rng))
-        held, signs, orthants = self._orthants(box)
-        to_factors = self.correlation.select(held).factors_given()
+        variables, signs, orthants = self._orthants(box)
+        to_factors = self.correlation.select(variables).factors_given()
 
         def draw(wanted: int) -> Floats:
             size = min(wanted + -wanted % 8, step)
             components, signed = orthants.draw(size, rng)
             noise = self.correlation.draw(size, rng)
-            noise += self.correlation.loadings @ (to_factors @ (signs * signed - noise[held]))
-            noise[held] = signs * signed
+            noise += self.correlation.loadings @ (to_factors @ (signs * signed - noise[variables]))
+            noise[variables] = signs * signed
             return self._margins.levels(noise, *np.divmod(components, len(self.masses)))
 
         rows = fill_rows(n, self.d, draw)

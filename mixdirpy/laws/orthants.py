@@ -1,4 +1,9 @@
-"""A normal vector above lower bounds that come from a mixture, by importance sampling."""
+"""A normal vector above lower bounds that come from a mixture, by importance sampling.
+
+The probability is sum_c mass_c P(Z > bounds_c). A component c is drawn in proportion to a guess of
+its term, from one common factor. Z is then drawn within that orthant: one variable after another,
+with the minimax tilt of Botev (2017), or through its factors if the variables are many.
+"""
 
 from functools import cached_property
 
@@ -13,17 +18,17 @@ from mixdirpy.laws.estimates import Estimate
 
 # Components are drawn mostly by their guessed probability. This share of them is drawn by this
 # power of it, which guards against a guess that is too low.
-DEFENSIVE_SHARE = 0.2
-DEFENSIVE_POWER = 0.6
+FLATTENED_SHARE = 0.2
+FLATTENING_POWER = 0.6
 # A batch has this many draws. It spends about this many operations on setting up its components,
 # but takes enough of them for a standard error.
-BATCH_DRAWS = 1000
+ORTHANT_BATCH_DRAWS = 1000
 SETUP_WORK = 2e7
 MIN_COMPONENTS = 12
 # A loading stays below this, so that each variable keeps some noise of its own.
 MAX_LOADING = 0.9995
 # Both iterations below settle well within this many steps.
-STEPS = 12
+SETTLING_STEPS = 12
 
 
 class Orthants:
@@ -51,12 +56,12 @@ class Orthants:
         count = len(self.masses)
         padded = np.pad(self.bounds, ((0, 0), (0, -count % 8)))
         logs = _kernels.log_orthants(padded, _one_factor(self.correlation))[:count]
-        powers = np.array([[1], [DEFENSIVE_POWER]])
+        powers = np.array([[1], [FLATTENING_POWER]])
         shares = self.masses * np.exp(np.maximum(powers * (logs - logs.max()), -600))
         guessed, defensive = shares / shares.sum(axis=1, keepdims=True)
         if len(self.bounds) == 1:  # The guess is then exact.
             return guessed
-        return (1 - DEFENSIVE_SHARE) * guessed + DEFENSIVE_SHARE * defensive
+        return (1 - FLATTENED_SHARE) * guessed + FLATTENED_SHARE * defensive
 
     def _batch(self, n: int, rng: np.random.Generator) -> tuple[Floats, Integers, Floats]:
         """Return about n draws: weights with a row for each pick of a component, those, and Z."""
@@ -85,11 +90,13 @@ class Orthants:
             value = _kernels.normal_pairs(self.bounds, self.masses, first, second, rho)[0]
             return Estimate(min(max(value, 0.0), 1.0))
         means = np.empty(0)
-        for _ in range(max(draws // BATCH_DRAWS, 1)):
-            means = np.append(means, self._batch(min(BATCH_DRAWS, draws), rng)[0].mean(axis=1))
+        for _ in range(max(draws // ORTHANT_BATCH_DRAWS, 1)):
+            means = np.append(
+                means, self._batch(min(ORTHANT_BATCH_DRAWS, draws), rng)[0].mean(axis=1)
+            )
             estimate = estimates.mean_of(means)
             is_precise = estimate.standard_error < estimates.target_error(draws) * estimate
-            is_costly = len(means) * self._setup_work > SETUP_WORK * draws / BATCH_DRAWS
+            is_costly = len(means) * self._setup_work > SETUP_WORK * draws / ORTHANT_BATCH_DRAWS
             if not estimate or is_precise or is_costly:
                 break
         return estimate
@@ -102,7 +109,7 @@ class Orthants:
             return [components[order], noise[:, order]]
 
         def batches(count: int) -> list[tuple[Floats, Integers, Floats]]:
-            size = max(estimates.EFFECTIVE_DRAWS_PER_ROW * n, BATCH_DRAWS)
+            size = max(estimates.EFFECTIVE_DRAWS_PER_ROW * n, ORTHANT_BATCH_DRAWS)
             weights, components, noise = self._batch(size, rng)
             return [(weights.ravel(), components, noise)]
 
@@ -121,7 +128,7 @@ def _one_factor(correlation: Correlation) -> Floats:
     explained = np.square(factors).sum(axis=1)
     signs = np.where(factors @ factors[0] < 0, -1, 1)
     loadings = signs * np.sqrt(explained / 2)
-    for _ in range(STEPS):
+    for _ in range(SETTLING_STEPS):
         from_others = factors @ (loadings @ factors) - explained * loadings
         best = from_others / np.maximum(loadings @ loadings - loadings**2, 1e-12)
         loadings = np.clip((loadings + best) / 2, -MAX_LOADING, MAX_LOADING)
@@ -131,7 +138,7 @@ def _one_factor(correlation: Correlation) -> Floats:
 def _one_by_one(
     correlation: Correlation, bounds: Floats, which: Integers, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """For each i of `which`, draw Z above ``bounds[i]``, each variable given the earlier ones.
+    """Draw Z above ``bounds[i]`` for each i of `which`, each variable given the earlier ones.
 
     Each draw is tilted by the saddle point of the weight, the minimax tilt, which keeps the weights
     nearly equal however rare the event is. Returns the draws and their log weights.
@@ -167,7 +174,7 @@ def _by_factors(
     offsets = bounds / deviations[:, 0]
     p = slopes.shape[1]
     mode = np.zeros(p)
-    for _ in range(STEPS):
+    for _ in range(SETTLING_STEPS):
         t = slopes @ mode - offsets
         hazards = np.sqrt(2 / np.pi) / special.erfcx(-t / np.sqrt(2))
         precision = np.eye(p) + (slopes.T * (hazards * (hazards + t))) @ slopes

@@ -1,4 +1,9 @@
-"""A kernel estimate of the copula, in which each kernel stands for a pool of similar rows."""
+"""A kernel estimate of the copula, in which each kernel stands for a pool of similar rows.
+
+`row_scores` turns each row into quantiles x of a t law. `smoothed_rows` gives it the kernel
+sqrt(1 - b^2) x + b Z, where b is the bandwidth and Z is normal noise with the correlations of the
+data. `pooled` merges the kernels of similar rows, so that the law is small and holds no row.
+"""
 
 import math
 from collections.abc import Hashable
@@ -23,7 +28,7 @@ POOL_GROWTH = 0.012
 # Centres and spreads keep this many decimals, far below their sampling errors. Files halve by it.
 DECIMALS = 2
 # No score of any sample is half as large as this, so a file with a wider pool is damaged.
-MAX_SPREAD = 20
+MAX_POOL_SPREAD = 20
 
 # The constants below were chosen on held-out rows of real data; docs/method.md says which.
 # Rows are taken as quantiles of Student's t with these degrees of freedom. They keep the largest
@@ -56,6 +61,7 @@ class PooledRows(NormalMixture):
 
     @classmethod
     def from_fields(cls, fields: Fields, labels: tuple[Hashable, ...]) -> Self:
+        """Check the pools that a file holds, and return their law."""
         masses = np.ravel(check_array("masses", fields["masses"]))
         centres = check_array("centres", fields["centres"])
         spreads = check_array("spreads", fields["spreads"])
@@ -66,14 +72,15 @@ class PooledRows(NormalMixture):
                 f" got {centres.shape} and {spreads.shape}"
             )
         reject_where("masses", masses, masses <= 0, "be positive")
-        wrong = (spreads <= 0) | (spreads > MAX_SPREAD)
-        reject_where("spreads", spreads, wrong, f"be in (0, {MAX_SPREAD}]")
+        wrong = (spreads <= 0) | (spreads > MAX_POOL_SPREAD)
+        reject_where("spreads", spreads, wrong, f"be in (0, {MAX_POOL_SPREAD}]")
         reject_where("centres", centres, np.abs(centres) > 1000 * spreads, "be within 1000 spreads")
         correlation = Correlation.from_field(fields["loadings"], len(labels))
         return cls(labels, centres, spreads, masses, correlation, check_df(fields["df"]))
 
 
 def default_bandwidth(n: float) -> float:
+    """Return the bandwidth for n rows."""
     return min(BANDWIDTH_AT_500 * (n / 500) ** BANDWIDTH_POWER, MAX_BANDWIDTH)
 
 

@@ -15,7 +15,7 @@ from mixdirpy.laws.models.base import MixtureModel
 from mixdirpy.laws.models.combining import Piece, combine
 
 # A description names this many blocks.
-MAX_DESCRIBED = 3
+MAX_DESCRIBED_BLOCKS = 3
 
 
 class Product(Law):
@@ -46,18 +46,18 @@ class Product(Law):
 
     def describe(self) -> str:
         largest = sorted(self.parts, key=lambda part: -part.d)
-        words = [f"{part.describe()} for {part.d}" for part in largest[:MAX_DESCRIBED]]
-        if len(largest) > MAX_DESCRIBED:
-            words.append(f"{len(largest) - MAX_DESCRIBED} more")
+        words = [f"{part.describe()} for {part.d}" for part in largest[:MAX_DESCRIBED_BLOCKS]]
+        if len(largest) > MAX_DESCRIBED_BLOCKS:
+            words.append(f"{len(largest) - MAX_DESCRIBED_BLOCKS} more")
         return "independent blocks of variables: " + "; ".join(words)
 
     def select(self, positions: Integers) -> Law:
         blocks = self._block_of[positions]
-        held = {i: np.flatnonzero(blocks == i) for i in np.unique(blocks).tolist()}
+        indices = {i: np.flatnonzero(blocks == i) for i in np.unique(blocks).tolist()}
         parts = [
-            self.parts[i].select(self._index_in_block[positions[at]]) for i, at in held.items()
+            self.parts[i].select(self._index_in_block[positions[at]]) for i, at in indices.items()
         ]
-        return Product(parts, list(held.values()))
+        return Product(parts, list(indices.values()))
 
     def without_rows(self) -> Law:
         return Product([part.without_rows() for part in self.parts], self.positions)

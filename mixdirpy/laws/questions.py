@@ -185,6 +185,7 @@ class Questions(ABC):
         return asked, least_of(how, len(asked)), self._known(given, given_level, level)
 
     def _known(self, given: Variables, given_level: Levels | None, level: Levels) -> ByPosition:
+        """Return the levels of the variables that are known to exceed."""
         if given_level is not None:
             if not has_condition(given):
                 raise InputError("given_level needs variables in given, but given is empty")

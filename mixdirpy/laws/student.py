@@ -1,4 +1,7 @@
-"""The t copula, with the Gaussian copula as its end."""
+"""The t copula, with the Gaussian copula as its end, and the fit of its degrees of freedom.
+
+It is the copula of W Z, for a normal vector Z and a common scale W = sqrt(df / chi-squared).
+"""
 
 import math
 from collections.abc import Callable, Hashable
@@ -45,6 +48,7 @@ class StudentCopula(NormalMixture):
 
 @lru_cache(maxsize=32)
 def _quantiles(df: float) -> Floats:
+    """Return the quantiles of Student's t at SCORE_GRID."""
     return -np.sign(SCORE_GRID) * special.stdtrit(df, special.ndtr(-np.abs(SCORE_GRID)))
 
 

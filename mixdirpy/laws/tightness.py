@@ -14,6 +14,7 @@ from scipy import special
 
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.laws.interface import Law
+from mixdirpy.laws.pooled_rows import MIN_POOL_SIZE
 from mixdirpy.parallel.threads import thread_map
 
 LASTING = "lasting"
@@ -26,15 +27,13 @@ USUAL_SHARE = 0.05
 FAR_SHARE = 1e-6
 # A group lasts if its whole range far out keeps this part of the usual tightness, and fades if
 # none of the range does.
-KEPT = 0.5
-# A pool has five rows, so the pooled rows know the levels that this many rows exceed, and no more.
-EDGE_ROWS = 5
+MIN_LASTING_RATIO = 0.5
 # The range allows for this many standard errors, which leave 5% on either side.
-STANDARD_ERRORS = 1.645
+RANGE_Z = 1.645
 # A group is judged on at most this many of its pairs.
-MAX_PAIRS = 15
+MAX_JUDGED_PAIRS = 15
 # The law is asked for this many pairs at a time, whose tables then stay in the cache.
-BATCH_PAIRS = 100
+JUDGED_PAIRS_AT_ONCE = 100
 
 
 class FarOut(NamedTuple):
@@ -47,20 +46,21 @@ class FarOut(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        if self.low >= KEPT * self.usual:
+        """Whether the group lasts or fades, or the range allows both."""
+        if self.low >= MIN_LASTING_RATIO * self.usual:
             return LASTING
         # Even independent variables have a tightness of USUAL_SHARE, which they cannot lose.
-        return FADING if self.high < KEPT * (self.usual - USUAL_SHARE) else UNDECIDED
+        return FADING if self.high < MIN_LASTING_RATIO * (self.usual - USUAL_SHARE) else UNDECIDED
 
 
 def pairs_of(group: Sequence[int] | Integers) -> Integers:
     """Return all pairs of a small group, and a fixed random choice of those of a large one."""
     members = np.sort(group)
-    if math.comb(len(members), 2) <= MAX_PAIRS:
+    if math.comb(len(members), 2) <= MAX_JUDGED_PAIRS:
         return np.array(list(itertools.combinations(members, 2)))
     rng = np.random.default_rng(0)
-    first = np.resize(rng.permutation(len(members)), MAX_PAIRS)
-    second = (first + rng.integers(1, len(members), MAX_PAIRS)) % len(members)
+    first = np.resize(rng.permutation(len(members)), MAX_JUDGED_PAIRS)
+    second = (first + rng.integers(1, len(members), MAX_JUDGED_PAIRS)) % len(members)
     return np.sort(members[np.column_stack([first, second])], axis=1)
 
 
@@ -70,6 +70,7 @@ def tightness(law: Law, pairs: Integers, level: float) -> float:
 
 
 def _chi(law: Law, pairs: Integers, share: float) -> Floats:
+    """Return the chi of each pair, at the level that this share of the rows exceed."""
     both = law.pair_chances(pairs, np.array([1 - share]))
     return np.minimum(both.ravel() / share, 1.0)
 
@@ -87,9 +88,11 @@ def far_out_of_each(
         return []
     by_group = [pairs_of(group) for group in groups]
     pairs, which = np.unique(np.vstack(by_group), axis=0, return_inverse=True)
-    edge_share = float(np.clip(EDGE_ROWS / n, FAR_SHARE, USUAL_SHARE))
+    # The pooled rows know the levels that the rows of one pool exceed, and no more.
+    edge_share = float(np.clip(MIN_POOL_SIZE / n, FAR_SHARE, USUAL_SHARE))
 
     def of_pairs(pairs: Integers) -> Floats:
+        """Return the four figures of `FarOut` for each pair, with no allowance for sampling."""
         by_pair = np.zeros((4, len(pairs)))
         for weight, part, inside, own_pairs in law.parts_for(pairs):
             at_usual = _chi(part, own_pairs, USUAL_SHARE)
@@ -98,11 +101,12 @@ def far_out_of_each(
             if part.ends_with_record:
                 is_usual = edge_share == USUAL_SHARE
                 at_edge = at_usual if is_usual else _chi(part, own_pairs, edge_share)
-            ends = part.may_last * at_far, np.maximum(at_far, at_edge)
-            by_pair[:, inside] += weight * np.array([at_usual, at_far, *ends])
+            low = part.may_last * at_far
+            high = np.maximum(at_far, at_edge)
+            by_pair[:, inside] += weight * np.array([at_usual, at_far, low, high])
         return by_pair
 
-    batches = np.array_split(pairs, math.ceil(len(pairs) / BATCH_PAIRS))
+    batches = np.array_split(pairs, math.ceil(len(pairs) / JUDGED_PAIRS_AT_ONCE))
     by_pair = np.hstack(thread_map(of_pairs, batches, n_jobs, "verdicts"))[:, which.ravel()]
     starts = np.cumsum([len(own) for own in by_group])[:-1]
     return [_with_range(own, n) for own in np.split(by_pair, starts, axis=1)]
@@ -118,6 +122,6 @@ def _with_range(by_pair: Floats, n: float) -> FarOut:
     """
     usual, far, low, high = np.minimum(by_pair.mean(axis=1), 1 - 1e-12).tolist()
     low = min(low, usual * float(np.median(by_pair[2] / np.maximum(by_pair[0], FAR_SHARE))))
-    error = STANDARD_ERRORS / math.sqrt(USUAL_SHARE * n * max(usual * (1 - usual), USUAL_SHARE))
+    error = RANGE_Z / math.sqrt(USUAL_SHARE * n * max(usual * (1 - usual), USUAL_SHARE))
     low, high = special.expit(special.logit([low, high]) + np.array([-error, error])).tolist()
     return FarOut(usual, far, low, high)

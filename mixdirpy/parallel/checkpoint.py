@@ -19,8 +19,10 @@ from mixdirpy.errors import InputError, MixdirWarning, warn
 Folder = str | os.PathLike[str]
 
 # Each file of a checkpoint starts with this line, and no file without it is ever replaced.
-HEADER = b"mixdirpy checkpoint\n"
-PIECE_FILE = FileKind("a piece of a checkpoint", lambda path: first_bytes(path).startswith(HEADER))
+PIECE_HEADER = b"mixdirpy checkpoint\n"
+PIECE_FILE = FileKind(
+    "a piece of a checkpoint", lambda path: first_bytes(path).startswith(PIECE_HEADER)
+)
 
 
 class Checkpoint:
@@ -54,7 +56,7 @@ class Checkpoint:
     def read(self, path: Path) -> Any:
         """Return what was written to `path`, or None if the file is absent or damaged."""
         try:
-            checksum, _, body = path.read_bytes().removeprefix(HEADER).partition(b"\n")
+            checksum, _, body = path.read_bytes().removeprefix(PIECE_HEADER).partition(b"\n")
             return pickle.loads(body) if checksum == _checksum(path, body) else None
         except (OSError, pickle.UnpicklingError, ImportError, AttributeError):
             return None
@@ -64,7 +66,7 @@ class Checkpoint:
         body = pickle.dumps(finished, protocol=5)
         try:
             with replacing(path, kind=PIECE_FILE) as file:
-                file.buffer.write(HEADER + _checksum(path, body) + b"\n" + body)
+                file.buffer.write(PIECE_HEADER + _checksum(path, body) + b"\n" + body)
         except InputError as error:
             if not self._has_warned:
                 warn(f"some pieces could not be saved: {error}", MixdirWarning)

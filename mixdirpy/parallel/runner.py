@@ -17,7 +17,7 @@ from mixdirpy.parallel.checkpoint import Checkpoint, Folder
 from mixdirpy.parallel.threads import Item, Output, progress
 
 # This matches a number that is not part of a column's label.
-NUMBER = re.compile(r"""(?<![\w'".])(?<!column )\d+(\.\d+)?(e[-+]?\d+)?""")
+NUMBER_PATTERN = re.compile(r"""(?<![\w'".])(?<!column )\d+(\.\d+)?(e[-+]?\d+)?""")
 
 
 class Finished(NamedTuple):
@@ -155,6 +155,7 @@ class _Recorder:
     @classmethod
     @contextmanager
     def recording(cls) -> Iterator[list[tuple[Any, str]]]:
+        """Give a list that collects this thread's warnings during a block."""
         with cls.lock:
             if not cls.users:
                 cls.stack.enter_context(warnings.catch_warnings(action="always"))
@@ -193,7 +194,9 @@ def _relay(finished: list[Finished], label: str) -> None:
     kinds: dict[tuple[Any, str], dict[int, str]] = {}
     for i, piece in enumerate(finished):
         for category, message in piece.warnings:
-            kinds.setdefault((category, NUMBER.sub("#", message)), {}).setdefault(i, message)
+            kinds.setdefault((category, NUMBER_PATTERN.sub("#", message)), {}).setdefault(
+                i, message
+            )
     for (category, _), messages in kinds.items():
         first, *others = dict.fromkeys(messages.values())
         example = ", for example" if others else ""

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, special, stats
 
 from mixdirpy import _kernels
-from mixdirpy.laws.max_mixture.tabulated import LOG_ODDS, stable_quantiles
+from mixdirpy.laws.max_mixture.tabulated import STABLE_LOG_ODDS, stable_quantiles
 
 
 @pytest.fixture(params=_kernels.available_paths())
@@ -67,12 +67,12 @@ def test_density_ratios(rng):
 
 def test_cover_column(rng):
     logs, later, held = np.log([1e-3, 1e-4, 3e-3]), np.array([0, -1, 0.01]), np.array([3, 0, 1])
-    table = stable_quantiles(0.6, 0), LOG_ODDS[0], LOG_ODDS[-1]
+    table = stable_quantiles(0.6, 0), STABLE_LOG_ODDS[0], STABLE_LOG_ODDS[-1]
     bins, hits = _kernels.column_bins(logs, 0.6, *table, 0.1)
     mass, lower, upper, favoured, defence = bins
     assert_allclose([mass.sum(), defence.sum()], [1, 0.1])
     assert_allclose([lower[1:], upper[:-1]], [mass.cumsum()[:-1], mass[::-1].cumsum()[-2::-1]])
-    edges = np.interp(np.log(lower[1:] / upper[:-1]), LOG_ODDS, table[0])
+    edges = np.interp(np.log(lower[1:] / upper[:-1]), STABLE_LOG_ODDS, table[0])
     assert_allclose(hits[:, 1:-1], -np.expm1(-np.exp((logs[:, None] + edges) / 0.6)), rtol=0.05)
 
     cover, uniforms, weights = rng.random((4, 48)) ** 6, rng.random((2, 48)), np.ones(48)
@@ -82,12 +82,14 @@ def test_cover_column(rng):
     q = 0.9 * q / q.sum(axis=0) + defence[:, None]
     b = (q.cumsum(axis=0) < uniforms[0]).sum(axis=0)
     odds = (lower[b] + uniforms[1] * mass[b]) / (upper[b] + (1 - uniforms[1]) * mass[b])
-    sizes, after = np.interp(np.log(odds), LOG_ODDS, table[0]), cover.copy()
+    sizes, after = np.interp(np.log(odds), STABLE_LOG_ODDS, table[0]), cover.copy()
     after[held] -= (1 - cover[held]) * np.expm1(-np.exp((sizes + logs[:, None]) / 0.6))
-    chances = np.empty_like(q)
+    probabilities = np.empty_like(q)
     column = held, logs, later, hits, bins, 0.6, *table
-    assert_allclose(_kernels.cover_column(cover, weights, *column, uniforms, chances), [sizes, b])
-    assert_allclose(chances, q, rtol=1e-6)
+    assert_allclose(
+        _kernels.cover_column(cover, weights, *column, uniforms, probabilities), [sizes, b]
+    )
+    assert_allclose(probabilities, q, rtol=1e-6)
     assert_allclose(weights, mass[b] / q[b, np.arange(48)], rtol=1e-6)
     assert_allclose(cover, after, rtol=1e-8)
 

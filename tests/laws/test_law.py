@@ -13,7 +13,7 @@ import mixdirpy as md
 from mixdirpy.laws.events import Event
 from mixdirpy.laws.max_mixture.bodies import GaussianBody, InvertedBody
 from mixdirpy.laws.max_mixture.law import MaxMixture
-from mixdirpy.laws.max_mixture.tabulated import SCORES, stable_table
+from mixdirpy.laws.max_mixture.tabulated import STABLE_SCORES, stable_table
 
 LASTING = np.array(
     [[0.2, 0.3, 0.1, 0.2, 0.1, 0.05, 0.3], [0.3, 0, 0.4, 0, 0, 0, 0], [0, 0, 0.2, 0.3, 0, 0, 0.7]]
@@ -76,7 +76,7 @@ def features(rows):
 
 @pytest.mark.parametrize("alpha", [0.02, 0.3, 0.6, 0.99])
 def test_the_stable_table_has_its_laplace_transform(alpha):
-    weights = stats.norm.pdf(SCORES) * (SCORES[1] - SCORES[0])
+    weights = stats.norm.pdf(STABLE_SCORES) * (STABLE_SCORES[1] - STABLE_SCORES[0])
     for x in (1e-16, 1e-3, 1, 30):
         hazards = np.exp(np.minimum((stable_table(alpha) + np.log(x)) / alpha, 20))
         assert_allclose(weights @ np.exp(-hazards), np.exp(-x), rtol=3e-4)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import Floats, check_number
 from mixdirpy.empirical.margins.margin import Margin
-from mixdirpy.empirical.margins.pareto import MIN_DISTINCT, ShapePrior
+from mixdirpy.empirical.margins.pareto import MIN_DISTINCT_EXCESSES, ShapePrior
 
 # A lattice is coarse if its step is above this share of the mean excess in the tail. Finer rounding
 # moves a probability by less than its sampling error.
@@ -32,7 +32,7 @@ class CountMargin(Margin):
     @classmethod
     def suits(cls, ordered: Floats, count: int) -> bool:
         top = ordered[-count - 1 :]
-        if np.diff(top).all() or np.count_nonzero(np.diff(ordered)) + 1 < MIN_DISTINCT:
+        if np.diff(top).all() or np.count_nonzero(np.diff(ordered)) + 1 < MIN_DISTINCT_EXCESSES:
             return False
         step = _smallest_step(ordered)
         steps = (ordered - ordered[0]) / step

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import Floats, check_array, check_choice, check_number, scalar, shown
 from mixdirpy.empirical.margins.pareto import (
-    MIN_DISTINCT,
+    MIN_DISTINCT_EXCESSES,
     MIN_EXCESSES,
     USUAL_PRIOR,
     ShapePrior,
@@ -21,9 +21,9 @@ from mixdirpy.errors import InputError
 from mixdirpy.parallel.threads import check_cancelled
 
 # The middle is kept as this many quantiles, which are then closer than their sampling errors.
-KNOTS = 200
+TABLE_KNOTS = 200
 # Quantiles lie at least this many values apart, so that the table is not the sorted column.
-MIN_SPACING = 5
+MIN_KNOT_SPACING = 5
 # Quantiles bend most next to a tail, so a small tail's share must also span this many steps.
 STEPS_PER_TAIL = 8
 # A level of exactly 0 or 1 stands for this probability, the least that a level near 1 can hold.
@@ -36,7 +36,7 @@ SKEW_OF_AMOUNTS = 0.1
 MAX_DEFERRED_VALUES = 100_000
 
 # These are the special kinds of margin. A fit takes the first that suits the values.
-KINDS: dict[str, type["Margin"]] = {}
+MARGIN_KINDS: dict[str, type["Margin"]] = {}
 
 
 def default_excesses(n: int) -> int:
@@ -78,7 +78,7 @@ class Margin:
     floor: float = 0.0
 
     def __init_subclass__(cls) -> None:
-        KINDS[cls.kind] = cls
+        MARGIN_KINDS[cls.kind] = cls
 
     @classmethod
     def fit(
@@ -103,7 +103,7 @@ class Margin:
         else:
             count = max(round(k * n / len(column)), min(k, 2 * MIN_EXCESSES))
         count = min(count, (n - 1) // (1 + both_tails))
-        kind = next((one for one in KINDS.values() if one.suits(ordered, count)), Margin)
+        kind = next((kind for kind in MARGIN_KINDS.values() if kind.suits(ordered, count)), Margin)
         return kind.from_ordered(ordered, count, both_tails, prior._replace(heaviest=heaviest))
 
     @classmethod
@@ -117,13 +117,13 @@ class Margin:
         upper = Tail.fit(ordered, count, prior, _natural_bound(ordered))
         lower = Tail.fit(-ordered[::-1], count, prior) if both_tails else None
         tied = int(np.searchsorted(ordered, ordered[0], "right"))
-        on_floor = tied if tied >= MIN_SPACING and lower is None else 0
+        on_floor = tied if tied >= MIN_KNOT_SPACING and lower is None else 0
         low = -lower.threshold if lower else ordered[0]
         high = upper.threshold if upper else ordered[-1]
         inside = ordered[on_floor:]
         inside = inside[(inside >= low) & (inside <= high)]
         n = len(ordered)
-        knots = max(KNOTS, STEPS_PER_TAIL * n // max(upper.excesses if upper else count, 1))
+        knots = max(TABLE_KNOTS, STEPS_PER_TAIL * n // max(upper.excesses if upper else count, 1))
         middle = _quantile_table(inside, int(knots)) if len(inside) else np.array([low, high])
         if lower or on_floor:
             middle[0] = low
@@ -134,7 +134,7 @@ class Margin:
     def without_rows(self, n: int) -> Self:
         """Return the margin of n values with a table so coarse that it is not the sorted column."""
         first, last = self._probabilities[[0, -1]]
-        knots = max(round(n * (first - last)) // MIN_SPACING, 2)
+        knots = max(round(n * (first - last)) // MIN_KNOT_SPACING, 2)
         if len(self.middle) <= knots + 1:
             return self
         middle = _quantile_table(self.middle, knots)
@@ -155,8 +155,8 @@ class Margin:
         if self.upper is None:
             raise InputError(
                 f"the tail of column {label!r} cannot be fitted: it needs {MIN_EXCESSES} values"
-                f" above its threshold, {MIN_DISTINCT} of them distinct; use more rows or a"
-                " larger k"
+                f" above its threshold, {MIN_DISTINCT_EXCESSES} of them distinct; use more rows"
+                " or a larger k"
             )
         return self
 
@@ -228,18 +228,19 @@ class Margin:
     def fields(self) -> dict[str, Any]:
         """Return plain values for a file."""
         ends = {"upper": self.upper, "lower": self.lower}
-        return {"kind": self.kind} | vars(self) | {x: y and y._asdict() for x, y in ends.items()}
+        tails = {side: tail and tail._asdict() for side, tail in ends.items()}
+        return {"kind": self.kind} | vars(self) | tails
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> "Margin":
         """Return the margin that `fields` described."""
-        kinds = {Margin.kind: Margin} | KINDS
+        kinds = {Margin.kind: Margin} | MARGIN_KINDS
         kind = kinds[check_choice("the kind of a margin", scalar(fields["kind"]), kinds)]
         middle = check_array("the middle of a margin", fields["middle"])
         if middle.ndim != 1 or len(middle) < 2 or (np.diff(middle) < 0).any():
             raise InputError(f"the middle of a margin must be rising values, got {shown(middle)}")
         upper, lower = (_read_tail(fields.get(side)) for side in ("upper", "lower"))
-        names = [each.name for each in dataclasses.fields(kind)][3:]
+        names = [field.name for field in dataclasses.fields(kind)][3:]
         numbers = {name: check_array(name, fields[name]).item() for name in names}
         check_number("the floor of a margin", numbers["floor"], 0, 1, "[)")
         return kind(middle, upper, lower, **numbers)
@@ -275,10 +276,10 @@ class Margins(Mapping[Hashable, Margin]):
 
 def _quantile_table(ordered: Floats, most: int) -> Floats:
     """Return at most so many quantiles at equal steps. No end of the table is a single value."""
-    knots = max(min(most, len(ordered) // MIN_SPACING + 1), 2)
+    knots = max(min(most, len(ordered) // MIN_KNOT_SPACING + 1), 2)
     ranks = np.linspace(-0.5, len(ordered) - 0.5, knots)
     table = np.interp(ranks, np.arange(len(ordered)), ordered)
-    edge = min(MIN_SPACING, len(ordered))
+    edge = min(MIN_KNOT_SPACING, len(ordered))
     table[0] = min(max(ordered[:edge].mean(), ordered[0]), table[1])
     table[-1] = max(min(ordered[-edge:].mean(), ordered[-1]), table[-2])
     return np.asarray(table)

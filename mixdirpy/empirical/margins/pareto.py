@@ -1,4 +1,8 @@
-"""The generalized Pareto law of the values above a threshold."""
+"""The generalized Pareto law of the values above a threshold u.
+
+With the scale sigma and the shape xi, P(X > u + y | X > u) = (1 + xi y / sigma)^(-1 / xi). Both are
+fitted by maximising the likelihood times a prior on the shape, which steadies a short record.
+"""
 
 import math
 from typing import NamedTuple, Self
@@ -12,10 +16,10 @@ from mixdirpy._utils.checks import Floats
 # A tail needs this many values above its threshold. Coarse rounding may leave few distinct ones,
 # but a scale and a shape need three.
 MIN_EXCESSES = 10
-MIN_DISTINCT = 3
+MIN_DISTINCT_EXCESSES = 3
 # The prior of the shape is Student's t with these degrees of freedom. Its tails are heavy, so that
 # enough data overrule it.
-PRIOR_DF = 3
+SHAPE_PRIOR_DF = 3
 # Below this shape the likelihood has no regular maximum.
 MIN_SHAPE = -0.9
 # A negative shape gives an end, which a short record often puts too low. So such a tail goes on as
@@ -26,9 +30,9 @@ RECORDS = 2
 # must remain. Groundwater that reaches the surface has such a tail.
 REFUTING_COUNT = 4.6
 PLAUSIBLE_COUNT = 1.2
-MIN_REFITTED = 30
+MIN_REFITTED_EXCESSES = 30
 # A largest value that repeats this often, and twice as often as the next, is a cap.
-MIN_CAPPED = 5
+MIN_TIES_AT_CAP = 5
 # The search for log(1 + shape * largest excess / scale) starts on this range.
 SEARCH_RANGE = (-12.0, 40.0)
 
@@ -71,7 +75,7 @@ class Tail(NamedTuple):
         tail = cls._fit_top(ordered, k, prior, bound)
         if tail is None or tail._expected_above(ordered) < REFUTING_COUNT:
             return tail
-        while k >= 2 * MIN_REFITTED and tail._expected_above(ordered) > PLAUSIBLE_COUNT:
+        while k >= 2 * MIN_REFITTED_EXCESSES and tail._expected_above(ordered) > PLAUSIBLE_COUNT:
             k //= 2
             tail = cls._fit_top(ordered, k, prior, bound) or tail
         return tail
@@ -82,7 +86,7 @@ class Tail(NamedTuple):
         capped = _count_at_cap(ordered)
         highest_below = ordered[max(len(ordered) - k - capped - 1, 0)]
         above = ordered[np.searchsorted(ordered, highest_below, "right") :]
-        if len(above) - capped < MIN_EXCESSES or len(np.unique(above)) < MIN_DISTINCT:
+        if len(above) - capped < MIN_EXCESSES or len(np.unique(above)) < MIN_DISTINCT_EXCESSES:
             return None
         # A rounded value stands for those up to half a step away.
         threshold = float(highest_below + above[0]) / 2
@@ -131,7 +135,7 @@ def _count_at_cap(ordered: Floats) -> int:
     first = int(np.searchsorted(ordered, ordered[-1]))
     tied = len(ordered) - first
     next_tied = first - int(np.searchsorted(ordered, ordered[first - 1]))
-    return tied if first and tied >= max(MIN_CAPPED, 2 * next_tied + 1) else 0
+    return tied if first and tied >= max(MIN_TIES_AT_CAP, 2 * next_tied + 1) else 0
 
 
 def fit_pareto(
@@ -162,6 +166,6 @@ def fit_pareto(
         weight,
         centre,
         width,
-        PRIOR_DF,
+        SHAPE_PRIOR_DF,
     )
     return shape, float(largest * shape / ratio)

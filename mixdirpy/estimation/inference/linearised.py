@@ -21,17 +21,17 @@ from mixdirpy.laws.models.base import Direction
 
 WEIGHTS = ("identity", "optimal")
 # Sigma is nearly singular, and counts of k extremes have noise that it leaves out. So the optimal
-# weights add RIDGE / sqrt(k) to its diagonal.
-RIDGE = 0.3
+# weights add WEIGHT_RIDGE / sqrt(k) to its diagonal.
+WEIGHT_RIDGE = 0.3
 # An eigenvalue of Sigma or of J' Omega J counts as zero if it is below this share of the largest.
 RANK_TOLERANCE = 1e-10
 # The test of fit reports its outcome at this level.
 SIGNIFICANCE = 0.05
 # Counts of k extremes have noise that the theory leaves out. It would swamp the principal
-# components of the residuals whose variance is below MIN_VARIANCE / sqrt(k), so those are dropped.
-MIN_VARIANCE = 0.5
-# That noise is skewed, so a one-sided test adds EXTRA_VARIANCE / sqrt(k) for it at each point.
-EXTRA_VARIANCE = 0.15
+# components of the residuals whose variance is below this over sqrt(k), so those are dropped.
+MIN_RESIDUAL_VARIANCE = 0.5
+# That noise is skewed, so a one-sided test adds this over sqrt(k) for it at each point.
+COUNT_NOISE_VARIANCE = 0.15
 # A new column has this entry for each of its variables: small enough to act as a derivative.
 NEW_COLUMN_ENTRY = 0.05
 # The test of fit tries no more groups than this, since each costs time and Bonferroni's power.
@@ -79,7 +79,7 @@ class Linearised:
         vector = parameters.start
         if weights == "optimal":
             eigenvalues, eigenvectors = np.linalg.eigh(sigma)
-            variances = eigenvalues + RIDGE / np.sqrt(k)
+            variances = eigenvalues + WEIGHT_RIDGE / np.sqrt(k)
             positive = variances > RANK_TOLERANCE * eigenvalues[-1]
             root = (eigenvectors[:, positive] / np.sqrt(variances[positive])).T
             vector = parameters.least_squares(observed, root)
@@ -94,7 +94,7 @@ class Linearised:
 
         P = np.eye(grid.q) - J @ H
         variances, components = np.linalg.eigh(P @ sigma @ P.T)
-        large = variances > MIN_VARIANCE / np.sqrt(k)
+        large = variances > MIN_RESIDUAL_VARIANCE / np.sqrt(k)
         self._whitening = (components[:, large] / np.sqrt(variances[large])).T @ P
         self._fitted = parameters.stdf(vector)
         self._residuals = np.sqrt(k) * self._whitening @ (observed - self._fitted)
@@ -117,7 +117,7 @@ class Linearised:
             theta[-1] = model.theta_start
         alternative = model.evaluate(parameters.grid, np.hstack([A * (1 - column), column]), theta)
         shift = self._whitening @ (alternative - self._fitted)
-        extra = EXTRA_VARIANCE / np.sqrt(self.k) * np.square(shift @ self._whitening).sum()
+        extra = COUNT_NOISE_VARIANCE / np.sqrt(self.k) * np.square(shift @ self._whitening).sum()
         statistic = float(shift @ self._residuals / np.sqrt(shift @ shift + extra + 1e-300))
         return DirectionTest(statistic, float(special.ndtr(-statistic)))
 

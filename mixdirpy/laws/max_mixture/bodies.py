@@ -38,7 +38,7 @@ from mixdirpy.laws.correlation import correlation_matrix
 from mixdirpy.laws.interface import Fields
 from mixdirpy.laws.max_mixture.tabulated import (
     SCALE_BOUND,
-    SCORES,
+    STABLE_SCORES,
     hazard,
     normal_above,
     scale_mixture,
@@ -47,8 +47,8 @@ from mixdirpy.laws.max_mixture.tabulated import (
 )
 
 # The tables of a Gaussian body hold their accuracy within these bounds.
-MAX_SPREAD = 2.0
-MAX_SKEW = 10.0
+MAX_BODY_SPREAD = 2.0
+MAX_BODY_SKEW = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,12 +125,14 @@ class GaussianBody:
         if self.spread:
             common = scores_given(self._log_probability, bounds, rng)
         wanted = normal_above(bounds / self.scale(common) - self.skew, rng)
+        # Free noise, moved by its regression on the gap in Z_j, has the law of the noise given Z_j.
         loadings = self.loadings[indices]
         deviations = _own_deviations(loadings)
         gaps = wanted - (loadings * factors.T).sum(axis=1) - deviations * own
         return own + deviations * gaps, common, factors + loadings.T * gaps
 
     def _log_probability(self, bounds: Floats, common: Floats) -> Floats:
+        """Return the log probability that Y is above the bounds, given the score of W."""
         return special.log_ndtr(self.skew - bounds / self.scale(common))
 
     def view(self, rates: Floats, signs: Floats) -> "GaussianView":
@@ -149,7 +151,8 @@ class GaussianView:
         self.deviations = _own_deviations(self.loadings)[:, None]
         thresholds = scale_mixture(body.spread, body.skew).threshold(rates)
         # A condition holds with the probability Phi(forms @ (latents, 1, 1 / W)).
-        forms = np.column_stack([0 * rates, self.loadings, 0 * rates + body.skew, -thresholds])
+        zeros = np.zeros(len(rates))
+        forms = np.column_stack([zeros, self.loadings, zeros + body.skew, -thresholds])
         self.forms = forms * (signs[:, None] / self.deviations)
         # The guess takes more sweeps to settle if W varies, and most if the levels are far out.
         self.sweeps = 4
@@ -170,7 +173,7 @@ class GaussianView:
 
     def guess(self, chosen: Integers) -> tuple[Floats, Floats]:
         """Approximate the latents' mean and covariance, given the chosen conditions."""
-        bound = SCALE_BOUND + 0.25
+        bound = SCALE_BOUND + 0.25  # The guess of the score of W may lie a little beyond its bound.
         return _kernels.normal_fit(self.forms[chosen], self.body.spread, bound, self.sweeps)
 
     def complete(self, points: Floats, scores: Floats, factors: Floats, own: Floats) -> Floats:
@@ -188,6 +191,7 @@ class GaussianView:
 
 
 def _own_deviations(loadings: Floats) -> Floats:
+    """Return the standard deviation that the factors leave to each variable."""
     return np.sqrt(1 - (loadings**2).sum(axis=1))
 
 
@@ -204,12 +208,15 @@ def _with_most_own_variance(loadings: Floats) -> Floats:
     if m > max(p + 1, 2 * min(p, 5)):
         return loadings
     correlation = correlation_matrix(loadings)
-    dual = inverse = np.linalg.inv(correlation)
+    # Two fixed-point steps on the dual problem give the own deviations, up to a common factor. The
+    # least eigenvalue of the rescaled matrix then says how large that factor can be.
+    inverse = np.linalg.inv(correlation)
+    dual = inverse
     for _ in range(2):
         dual = inverse @ (dual / (dual * dual).sum(axis=1)[:, None])
-    unit = np.linalg.norm(dual, axis=1, keepdims=True)
-    values, vectors = np.linalg.eigh(correlation * unit * unit.T, "U")
-    return vectors[:, 1:] * np.sqrt(np.maximum(values[1:] - values[0], 0)) / unit
+    scales = np.linalg.norm(dual, axis=1, keepdims=True)
+    values, vectors = np.linalg.eigh(correlation * scales * scales.T, "U")
+    return vectors[:, 1:] * np.sqrt(np.maximum(values[1:] - values[0], 0)) / scales
 
 
 @dataclass(frozen=True, eq=False)
@@ -252,6 +259,7 @@ class InvertedBody:
         return np.exp(-np.exp(self.alpha * np.logaddexp(logs[first], logs[second])))
 
     def to_log_rates(self, own: Floats, common: Floats, factors: Floats) -> None:
+        # The own score gives an exponential E, and -log q = (E / S)^alpha.
         logs = self.alpha * np.log(-special.log_ndtr(-own[self.variables]) + 1e-300)
         logs -= stable_sizes(self.alpha, common)
         own[self.variables] = _inverted_logs(np.exp(logs))
@@ -295,7 +303,8 @@ class InvertedView:
         return np.where(self.signs > 0, np.exp(logs), -np.expm1(logs))
 
     def guess(self, chosen: Integers) -> tuple[Floats, Floats]:
-        grid = SCORES[::32]
+        """Return the mean and the variance of the latent given the chosen conditions, on a grid."""
+        grid = STABLE_SCORES[::32]
         logs = np.log(self.probabilities(grid)[chosen] + 1e-300).sum(axis=0) - grid**2 / 2
         weights = special.softmax(logs)
         mean = weights @ grid
@@ -340,6 +349,6 @@ def read_body(fields: Fields, d: int) -> Body:
         )
     if (longest := np.linalg.norm(loadings, axis=1).max()) >= 1:
         raise InputError(f"each row of a body's loadings must be shorter than 1, got {longest:.6g}")
-    spread = check_number("a body's spread", scalar(fields["spread"]), 0, MAX_SPREAD)
-    skew = check_number("a body's skew", scalar(fields["skew"]), -MAX_SKEW, MAX_SKEW)
+    spread = check_number("a body's spread", scalar(fields["spread"]), 0, MAX_BODY_SPREAD)
+    skew = check_number("a body's skew", scalar(fields["skew"]), -MAX_BODY_SKEW, MAX_BODY_SKEW)
     return GaussianBody(variables, loadings, spread, skew)

@@ -82,6 +82,7 @@ class MaxMixture(Law):
 
     @classmethod
     def from_fields(cls, fields: Fields, labels: tuple[Hashable, ...]) -> Self:
+        """Return the law of a file, if its bodies suit its limit."""
         family = get_family(scalar(fields["family"]))
         limit = build(family, fields["A"], scalar(fields.get("dependence")), labels)
         bodies = [read_body(body, limit.d) for body in fields["bodies"]]
@@ -112,7 +113,8 @@ class MaxMixture(Law):
             return self.limit.box_chance(box, draws, rng)
         # Independent blocks multiply, and those that need a simulation share the target error.
         exact = {block: self._exact(block) for block in Conditions.of(self._sources, box).blocks()}
-        target = target_error(draws) / math.sqrt(max(list(exact.values()).count(None), 1))
+        simulated_count = list(exact.values()).count(None)
+        target = target_error(draws) / math.sqrt(max(simulated_count, 1))
         return product(
             Sampler(block).estimate(target, draws, rng) if value is None else Estimate(value)
             for block, value in exact.items()
@@ -127,12 +129,12 @@ class MaxMixture(Law):
             return None
         if len(rates) == 2:
             return _both_exceed(block, np.array([0]), np.array([1]))[0]
-        shared = [body for body in block.bodies if len(body.variables) > 1]
-        if not shared:  # Their law is then that of the limit.
+        bodies = [body for body in block.bodies if len(body.variables) > 1]
+        if not bodies:  # The variables then have the law of the limit.
             levels = zip(block.variables.tolist(), np.exp(-rates).tolist(), strict=True)
             return by_formula(self.limit, [{j: level} for j, level in levels])
-        if isinstance(shared[0], InvertedBody) and not block.shocks.any():
-            return shared[0].all_exceed(rates)
+        if isinstance(bodies[0], InvertedBody) and not block.shocks.any():
+            return bodies[0].all_exceed(rates)
         return None
 
     def rows_given(self, box: Event, n: int, rng: np.random.Generator) -> Floats:
@@ -150,6 +152,7 @@ class MaxMixture(Law):
     def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
         shape = -1, len(levels), len(levels)
         if not self._sources:
+            # Both stay below with the probability exp(-stdf), at the rates of their levels.
             grid = Grid.from_subsets(self.d, [(pairs[:, ::-1], (-np.log(levels)).tolist())])
             stdf = self.limit.evaluate(grid, self.limit.coefficients, self.limit.theta)
             return np.exp(-stdf).reshape(shape) + 1 - levels[:, None] - levels
@@ -167,38 +170,43 @@ class MaxMixture(Law):
 def _both_exceed(conditions: Conditions, first: Integers, second: Integers) -> Floats:
     """Return the probabilities that the conditions `first` and `second` both exceed, pair by pair.
 
-    The lasting columns take both above, one, or neither, and the own parts must do the rest. Each
-    term of that sum is positive, so that nothing cancels however rare the event is.
+    Shocks take the first above at the rate x, the second at the rate y, and both at the rate z. The
+    own parts exceed with the probabilities q, and must do what the shocks leave undone. Each term
+    of the sum is positive, so that nothing cancels however rare the event is.
     """
-    shocks = conditions.shocks
-    member = shocks > 0
-    held, columns = np.nonzero(member[first] & member[second])
-    one = shocks[first[held], columns]
-    other = shocks[second[held], columns]
-    low = np.minimum(one, other)
-    high = np.maximum(one, other)
-    alpha = conditions.sources.alpha[columns]
-    by_column = low - high * np.expm1(alpha * np.log1p((low / high) ** (1 / alpha)))
-    # These are the rates of the shocks that take the first above, the second, and both.
-    lasting = shocks.sum(axis=1)
-    x = lasting[first]
-    y = lasting[second]
-    shared = np.maximum(np.bincount(held, by_column, len(first)), 0)
-
-    # These are the probabilities that one own part exceeds, and that both of a pair do.
+    shock_rates = conditions.shocks.sum(axis=1)
+    x = shock_rates[first]
+    y = shock_rates[second]
+    z = _joint_shock_rates(conditions, first, second)
     q = -np.expm1(-conditions.own)
-    joint = q[first] * q[second]
+    q_both = q[first] * q[second]
     for body in conditions.bodies:
         index = np.full(len(q), -1)
         index[body.variables] = np.arange(len(body.variables))
-        held = np.flatnonzero((index[first] >= 0) & (index[second] >= 0))
-        if held.size:
+        pairs = np.flatnonzero((index[first] >= 0) & (index[second] >= 0))
+        if pairs.size:
             rates = conditions.own[body.variables]
-            joint[held] = body.both_exceed(rates, index[first[held]], index[second[held]])
-    return (
-        np.expm1(-x) * np.expm1(-y)
-        + np.exp(-x - y) * np.expm1(shared)
-        - np.exp(-x) * np.expm1(shared - y) * q[first]
-        - np.exp(-y) * np.expm1(shared - x) * q[second]
-        + np.exp(shared - x - y) * joint
-    )
+            q_both[pairs] = body.both_exceed(rates, index[first[pairs]], index[second[pairs]])
+
+    both_shocked = np.expm1(-x) * np.expm1(-y) + np.exp(-x - y) * np.expm1(z)
+    only_second = -np.exp(-x) * np.expm1(z - y)
+    only_first = -np.exp(-y) * np.expm1(z - x)
+    neither = np.exp(z - x - y)
+    return both_shocked + only_second * q[first] + only_first * q[second] + neither * q_both
+
+
+def _joint_shock_rates(conditions: Conditions, first: Integers, second: Integers) -> Floats:
+    """Return the sum of u + v - (u^(1/alpha) + v^(1/alpha))^alpha over each pair's columns.
+
+    u and v are the rates of the column's shocks. The formula is written so as to keep its digits.
+    """
+    shocks = conditions.shocks
+    is_member = shocks > 0
+    pairs, columns = np.nonzero(is_member[first] & is_member[second])
+    u = shocks[first[pairs], columns]
+    v = shocks[second[pairs], columns]
+    low = np.minimum(u, v)
+    high = np.maximum(u, v)
+    alpha = conditions.sources.alpha[columns]
+    by_column = low - high * np.expm1(alpha * np.log1p((low / high) ** (1 / alpha)))
+    return np.maximum(np.bincount(pairs, by_column, len(first)), 0)

@@ -1,6 +1,16 @@
 """A logistic max-mixture as independent sources: lasting columns, and each variable's own part.
 
-Values are computed as rates, -log(level), and a variable takes the least rate of its sources.
+A value is held as its rate, -log(level), which is standard exponential and is small where the value
+is extreme. Variable j takes the least rate of its sources:
+
+    rate_j = min(min_s (E_js / S_s)^alpha_s / a_js,  -log(V_j) / b_j).
+
+The E_js are standard exponential, S_s is the positive stable variable of column s, and the uniform
+V_j have the copula of their body. The size of column s is alpha_s log S_s. Given the sizes and the
+bodies' common variables, which together are the latents, the variables are independent.
+
+Column s takes variable j above the level exp(-x) if its rate is below x. That is called a shock,
+and has the probability 1 - exp(-a_js x).
 """
 
 from collections.abc import Sequence
@@ -25,7 +35,7 @@ class Sources:
     A, alpha : ndarrays of shapes (d, c) and (c,)
         The entries and dependence parameters of the limit's columns that hold several variables.
     own : ndarray of shape (d,)
-        The rest of each row of the limit, which a variable has alone there.
+        The rest b_j of each row of the limit, which a variable has alone there.
     bodies : sequence
         These tie the own parts together.
     alone : GaussianBody
@@ -48,21 +58,13 @@ class Sources:
         return np.cumsum(self.A > 0).reshape(self.A.shape) - 1
 
 
-def _in_bodies(bodies: Sequence[Body], d: int) -> np.ndarray:
-    """Mark the variables of each body in a column of its own."""
-    marks = np.zeros((d, len(bodies)), bool)
-    for number, body in enumerate(bodies):
-        marks[body.variables, number] = True
-    return marks
-
-
 class Conditions:
     """Each of m `variables` is above (sign 1) or below (sign -1) the level exp(-rate).
 
     Attributes
     ----------
     shocks, own : ndarrays of shapes (m, c) and (m,)
-        The parts of each rate that fall to the lasting columns, and to the variable's own part.
+        The parts a_js x and b_j x of each rate x, for the lasting columns and the own part.
     bodies : list
         The law's bodies, whose variables are numbered as the conditions are.
     """
@@ -78,6 +80,7 @@ class Conditions:
 
     @classmethod
     def of(cls, sources: Sources, box: Event) -> Self:
+        """Return the conditions of a box, with those above first."""
         levels = dict(sorted(box.above.items()) + sorted(box.below.items()))
         signs = np.array([1.0] * len(box.above) + [-1.0] * len(box.below))
         return cls(sources, np.array(list(levels), np.int64), rates_of(levels), signs)
@@ -131,9 +134,17 @@ class Noise:
         logs = self.own
         for body, common, factors in zip(sources.bodies, self.common, self.factors, strict=True):
             body.to_log_rates(logs, common, factors)
-        sources.alone.to_log_rates(logs, 0 * logs[0], logs[:0])
+        sources.alone.to_log_rates(logs, common=np.zeros_like(logs[0]), factors=logs[:0])
         rows = np.empty((self.n, sources.d))
         _kernels.finish_rows(
             logs, sources.own, sources.A, sources.alpha, self.sizes, self.entries, rows, setters
         )
         return rows
+
+
+def _in_bodies(bodies: Sequence[Body], d: int) -> np.ndarray:
+    """Mark the variables of each body in a column of its own."""
+    marks = np.zeros((d, len(bodies)), bool)
+    for number, body in enumerate(bodies):
+        marks[body.variables, number] = True
+    return marks

@@ -14,63 +14,43 @@ from mixdirpy._utils.checks import Floats, read_only
 # The common scale of a Gaussian body is bounded, at this many standard deviations of its log.
 SCALE_BOUND = 4.0
 # A stable law is tabulated at these normal scores, and is linear between them.
-SCORES = read_only(np.linspace(-37.0, 14.0, 51 * 256 + 1))
+STABLE_SCORES = read_only(np.linspace(-37.0, 14.0, 51 * 256 + 1))
 # A second table has it at these log odds of its distribution function.
-LOG_ODDS = read_only(np.linspace(-120.0, 90.0, 210 * 64 + 1))
+STABLE_LOG_ODDS = read_only(np.linspace(-120.0, 90.0, 210 * 64 + 1))
 # From this index on, a stable variable is the constant 1, and its column ties nothing together.
 INDEPENDENT_ALPHA = 1 - 1e-9
-
-
-@cache
-def _legendre(count: int) -> tuple[Floats, Floats]:
-    """Return Gauss-Legendre nodes and weights on (0, 1)."""
-    nodes, weights = special.roots_legendre(count)
-    return (nodes + 1) / 2, weights / 2
-
-
-def _normal_scores(below: Floats, above: Floats) -> Floats:
-    """Return the normal quantiles of probabilities, from the tail that keeps their digits."""
-    return np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
-
-
-def _interpolated(points: Floats, nodes: Floats, values: Floats) -> Floats:
-    """Evaluate the cubic through the four nodes around each point, in Newton's form.
-
-    SciPy's splines would take longer to import than a fit takes to run.
-    """
-    differences = [values]
-    for order in (1, 2, 3):
-        differences.append(np.diff(differences[-1]) / (nodes[order:] - nodes[:-order]))
-    first = np.clip(np.searchsorted(nodes, points) - 2, 0, len(nodes) - 4)
-    result = differences[3][first]
-    for order in (2, 1, 0):
-        result = differences[order][first] + (points - nodes[first + order]) * result
-    return result
 
 
 def stable_sizes(alpha: float, scores: Floats) -> Floats:
     """Return alpha log S at any normal scores."""
     table = stable_table(alpha)
-    index = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1.000001)
+    step = STABLE_SCORES[1] - STABLE_SCORES[0]
+    index = np.clip((scores - STABLE_SCORES[0]) / step, 0, len(table) - 1.000001)
     left = index.astype(np.intp)
     return table[left] + (index - left) * (table[left + 1] - table[left])
 
 
 @lru_cache(maxsize=256)
 def stable_table(alpha: float) -> Floats:
-    """Return alpha log S at each of SCORES, where E exp(-t S) = exp(-t^alpha).
+    """Return alpha log S at each of STABLE_SCORES, where E exp(-t S) = exp(-t^alpha).
 
     By Kanter (1975), T = alpha / (1 - alpha) log S is log A(angle) - log E, with a uniform angle
-    and an exponential E. We integrate over v = -log(1 - angle / pi), where the integrand moves.
+    and an exponential E, where
+
+        A(u) = (sin(alpha u)^alpha / sin u)^(1 / (1 - alpha)) sin((1 - alpha) u).
+
+    So P(T <= t) is the mean of exp(-A e^-t) over the angle. That is integrated for 200 values of t,
+    over v = -log(1 - angle / pi), where the integrand moves, and is then inverted.
     """
     if alpha > INDEPENDENT_ALPHA:
-        return read_only(np.zeros(len(SCORES)))
+        return read_only(np.zeros(len(STABLE_SCORES)))
 
     def log_a(v: Floats) -> Floats:
         angle = -np.pi * np.expm1(-v)
         rest = np.pi * np.exp(-v)
 
         def log_sine(share: float, other: float) -> Floats:
+            """Return log sin(share * angle), from the nearer of 0 and pi. `other` is 1 - share."""
             return np.log(np.sin(np.minimum(share * angle, rest + other * angle)))
 
         power = alpha * log_sine(alpha, 1 - alpha) - log_sine(1, 0)
@@ -78,10 +58,10 @@ def stable_table(alpha: float) -> Floats:
 
     # Each value t of T has its own three panels of nodes, cut where log A passes near it.
     v = np.geomspace(1e-4, 160, 1500)
-    rising = np.maximum.accumulate(log_a(v))
-    t = rising[0] + np.sinh(np.linspace(-2.62, np.arcsinh(105 / (1 - alpha)), 200))
-    ends = [t - 25 / alpha, t - 4, t, np.logaddexp(rising[0], t + np.log(40))]
-    cuts = np.maximum.accumulate([np.interp(end, rising, v, left=1e-12) for end in ends])
+    log_a_values = np.maximum.accumulate(log_a(v))
+    t = log_a_values[0] + np.sinh(np.linspace(-2.62, np.arcsinh(105 / (1 - alpha)), 200))
+    ends = [t - 25 / alpha, t - 4, t, np.logaddexp(log_a_values[0], t + np.log(40))]
+    cuts = np.maximum.accumulate([np.interp(end, log_a_values, v, left=1e-12) for end in ends])
     nodes, weights = _legendre(24)
     widths = np.diff(cuts, axis=0)[..., None]
     points = cuts[:-1, :, None] + widths * nodes
@@ -92,26 +72,24 @@ def stable_table(alpha: float) -> Floats:
     above = np.exp(-cuts[-1]) - (mass * np.expm1(-ratio)).sum(axis=(0, 2))
     scores = _normal_scores(below, above)
     known = np.isfinite(scores)
-    heights = _interpolated(SCORES, scores[known], np.arcsinh(t[known] - rising[0]))
-    return read_only((1 - alpha) * (rising[0] + np.sinh(heights)))
-
-
-@cache
-def _odds_scores() -> Floats:
-    return _normal_scores(special.expit(LOG_ODDS), special.expit(-LOG_ODDS))
+    heights = _interpolated(STABLE_SCORES, scores[known], np.arcsinh(t[known] - log_a_values[0]))
+    return read_only((1 - alpha) * (log_a_values[0] + np.sinh(heights)))
 
 
 @lru_cache(maxsize=256)
 def stable_quantiles(alpha: float, tilt: float) -> Floats:
-    """Return alpha log S at each of LOG_ODDS, with S weighted by exp(-S tilt^(1 / alpha))."""
+    """Return alpha log S at STABLE_LOG_ODDS, with S weighted by exp(-S tilt^(1 / alpha))."""
     if not tilt:
         return read_only(stable_sizes(alpha, _odds_scores()))
     table = stable_table(alpha)
+    # Each step of the table has the normal density at its middle score, times the weight there.
     middles = (table[1:] + table[:-1]) / 2
-    logs = -((SCORES[1:] + SCORES[:-1]) ** 2) / 8 - hazard(middles + np.log(tilt), alpha)
+    logs = -((STABLE_SCORES[1:] + STABLE_SCORES[:-1]) ** 2) / 8 - hazard(
+        middles + np.log(tilt), alpha
+    )
     below = np.logaddexp.accumulate(logs)
     above = np.logaddexp.accumulate(logs[::-1])[::-1]
-    return read_only(np.interp(LOG_ODDS, below[:-1] - above[1:], table[1:-1]))
+    return read_only(np.interp(STABLE_LOG_ODDS, below[:-1] - above[1:], table[1:-1]))
 
 
 def hazard(logs: Floats, alpha: float | Floats) -> Floats:
@@ -165,7 +143,7 @@ def normal_above(bounds: Floats, rng: np.random.Generator) -> Floats:
 def scores_given(
     log_probability: Callable[[Floats, Floats], Floats], keys: Floats, rng: np.random.Generator
 ) -> Floats:
-    """For each key, draw a normal score weighted by exp(log_probability(key, score)).
+    """Draw a normal score for each key, weighted by exp(log_probability(key, score)).
 
     The weight is monotone, so a step function bounds the density, and serves for rejection.
     """
@@ -177,10 +155,44 @@ def scores_given(
     total = special.softmax(envelope, axis=1).cumsum(axis=1)
     cumulative = (total / total[:, -1:] + np.arange(len(total))[:, None]).ravel()
     scores = np.empty(len(keys))
-    left = np.arange(len(keys))
-    while left.size:
-        cells = np.searchsorted(cumulative, which[left] + rng.uniform(1e-12, 1, len(left)))
-        scores[left] = proposed = grid[cells % envelope.shape[1]] + step * rng.random(len(left))
-        gaps = envelope.ravel()[cells] - log_probability(keys[left], proposed) + proposed**2 / 2
-        left = left[rng.standard_exponential(len(left)) < gaps]
+    pending = np.arange(len(keys))
+    while count := len(pending):
+        cells = np.searchsorted(cumulative, which[pending] + rng.uniform(1e-12, 1, count))
+        proposed = grid[cells % envelope.shape[1]] + step * rng.random(count)
+        scores[pending] = proposed
+        gaps = envelope.ravel()[cells] - log_probability(keys[pending], proposed) + proposed**2 / 2
+        pending = pending[rng.standard_exponential(count) < gaps]
     return scores
+
+
+@cache
+def _legendre(count: int) -> tuple[Floats, Floats]:
+    """Return Gauss-Legendre nodes and weights on (0, 1)."""
+    nodes, weights = special.roots_legendre(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def _normal_scores(below: Floats, above: Floats) -> Floats:
+    """Return the normal quantiles of probabilities, from the tail that keeps their digits."""
+    return np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
+
+
+def _interpolated(points: Floats, nodes: Floats, values: Floats) -> Floats:
+    """Evaluate the cubic through the four nodes around each point, in Newton's form.
+
+    SciPy's splines would take longer to import than a fit takes to run.
+    """
+    differences = [values]
+    for order in (1, 2, 3):
+        differences.append(np.diff(differences[-1]) / (nodes[order:] - nodes[:-order]))
+    first = np.clip(np.searchsorted(nodes, points) - 2, 0, len(nodes) - 4)
+    result = differences[3][first]
+    for order in (2, 1, 0):
+        result = differences[order][first] + (points - nodes[first + order]) * result
+    return result
+
+
+@cache
+def _odds_scores() -> Floats:
+    """Return the normal scores of STABLE_LOG_ODDS."""
+    return _normal_scores(special.expit(STABLE_LOG_ODDS), special.expit(-STABLE_LOG_ODDS))

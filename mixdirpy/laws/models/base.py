@@ -33,15 +33,15 @@ from mixdirpy.empirical.grid import Grid, all_pairs, as_grid
 from mixdirpy.empirical.sample import Data, check_labels
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.laws import counting
-from mixdirpy.laws.estimates import Estimate, fill_rows
+from mixdirpy.laws.estimates import Estimate, cached_rows, fill_rows
 from mixdirpy.laws.events import ByPosition, Event
 from mixdirpy.laws.models import max_stable
 from mixdirpy.laws.models.coefficients import Coefficients, Matrix, as_coefficients
 from mixdirpy.laws.models.scenarios import draw_scenarios
+from mixdirpy.laws.models.shocks import by_extremal_functions
 from mixdirpy.laws.questions import Questions
 
 Direction = tuple[Hashable, ...]
-
 
 NOISES = ("gaussian", "frechet")
 
@@ -192,9 +192,13 @@ class MixtureModel(Questions):
         Z is a column's factor, and `position` counts within its signature.
         """
 
-    @abstractmethod
     def _log_factor(self, column: int, n: int, rng: np.random.Generator) -> Floats:
-        """Draw log Z on a column's signature n times, as an array of shape (size, n)."""
+        """Draw log Z on a column's signature, in the shape (size, n).
+
+        This way serves any family, but one that knows a shortcut should use it.
+        """
+        no_ceiling = np.full((len(self.signatures[column]), n), np.inf)
+        return by_extremal_functions(self, column, no_ceiling, rng)
 
     @classmethod
     def surface(cls, grid: Grid, A: Coefficients, groups: int) -> _kernels.Surface:
@@ -344,7 +348,7 @@ class MixtureModel(Questions):
         if noise is not None:
             check_choice("noise", noise, NOISES)
         rng = np.random.default_rng(check_seed(seed))
-        step = max(1024, 2**17 // self.d)  # So many rows stay in the cache.
+        step = cached_rows(self.d, 1 / 2)
         values = fill_rows(n, self.d, lambda wanted: self._rows(min(step, wanted), rng))
         return values if noise is None else add_noise(values, noise, sigma, rng)
 

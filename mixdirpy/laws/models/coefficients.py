@@ -176,6 +176,7 @@ def as_coefficients(name: str, matrix: Any) -> Coefficients:
 
 
 def _from_field(name: str, field: Mapping[str, Any]) -> Coefficients:
+    """Check the entries that a file holds, and return their matrix."""
     parts = ("shape", "rows", "columns", "values")
     if set(field) != set(parts):
         raise InputError(f"{name} must be a matrix of shape (d, r), got {shown(field)}")

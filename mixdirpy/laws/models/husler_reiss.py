@@ -89,6 +89,7 @@ class MixtureHuslerReiss(MixtureModel):
     def from_fit(
         cls, A: Matrix, theta: Floats, shared: bool, labels: Sequence[Hashable]
     ) -> tuple[Self, list[str]]:
+        """Guess the pairs that no point holds, and repair each matrix to a variogram."""
         support = np.asarray(A) > 0
         d = len(support)
         upper = np.triu_indices(d, 1)
@@ -144,29 +145,6 @@ class MixtureHuslerReiss(MixtureModel):
         gamma, root = self._gaussians[column]
         increments = (root - root[position]) @ rng.standard_normal((len(root), n))
         return increments - gamma[:, position, None] / 2
-
-    def _log_factor(self, column: int, n: int, rng: np.random.Generator) -> Floats:
-        # This is the method of extremal functions (Dombry, Engelke and Oesting, 2016). At each
-        # variable, go down a Poisson process and keep the functions that stay below the earlier
-        # variables' maxima.
-        arrival = rng.standard_exponential(n) + 1e-300
-        maxima = self.log_extremal_functions(column, 0, n, rng) - np.log(arrival)
-        for j in range(1, len(maxima)):
-            draws = np.arange(n)
-            arrival = np.full(n, 1e-300)
-            while draws.size:
-                arrival = arrival + rng.standard_exponential(draws.size)
-                level = -np.log(arrival)
-                can_raise = level > maxima[j, draws]
-                draws = draws[can_raise]
-                arrival = arrival[can_raise]
-                shocks = self.log_extremal_functions(column, j, draws.size, rng) + level[can_raise]
-                accepted = (shocks[:j] < maxima[:j, draws]).all(axis=0)
-                raised = draws[accepted]
-                maxima[j:, raised] = np.maximum(maxima[j:, raised], shocks[j:, accepted])
-                draws = draws[~accepted]
-                arrival = arrival[~accepted]
-        return maxima
 
 
 class _OneGamma(MixtureHuslerReiss):

@@ -104,8 +104,7 @@ class MixtureLogistic(MixtureModel):
         return [((j,), entry) for j, entry in members]
 
     def _log_factor(self, column: int, n: int, rng: np.random.Generator) -> Floats:
-        # Z_j is (S / E_j)^alpha, for standard exponential E_j and a positive stable S, which comes
-        # from Kanter's representation.
+        """Draw Z_j = (S / E_j)^alpha, for exponential E_j and a stable S by Kanter's formula."""
         alpha = self._alpha(column)
         factor = -alpha * log_exponential(rng, (len(self.signatures[column]), n))
         if alpha < 1:
@@ -120,8 +119,10 @@ class MixtureLogistic(MixtureModel):
     def log_extremal_functions(
         self, column: int, position: int, n: int, rng: np.random.Generator
     ) -> Floats:
-        # Z_j / Z_position is (G / E_j)^alpha, for standard exponential E_j and
-        # G ~ Gamma(1 - alpha), which is drawn as Gamma(2 - alpha) U^(1 / (1 - alpha)).
+        """Draw Z_j / Z_position = (G / E_j)^alpha, for exponential E_j and G ~ Gamma(1 - alpha).
+
+        G is drawn as Gamma(2 - alpha) U^(1 / (1 - alpha)), whose logarithm cannot underflow.
+        """
         alpha = self._alpha(column)
         size = len(self.signatures[column])
         draws = np.full((size, n), -np.inf)

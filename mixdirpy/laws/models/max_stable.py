@@ -14,7 +14,7 @@ from scipy.special import comb
 
 from mixdirpy._utils.checks import Floats
 from mixdirpy.laws import estimates
-from mixdirpy.laws.estimates import Estimate, mean_of, product
+from mixdirpy.laws.estimates import Estimate, cached_rows, mean_of, product
 from mixdirpy.laws.events import ByPosition, Event, independent_blocks, levels_of, rates_of
 from mixdirpy.laws.models.shocks import ForcedOutcomes, Mixture
 from mixdirpy.parallel.threads import progress
@@ -33,7 +33,7 @@ def box_probability(model: Mixture, box: Event, draws: int, rng: np.random.Gener
     none_exceeds = Estimate(math.exp(-model.stdf(_point(model, box.below))))
     if not box.above:
         return none_exceeds
-    outcomes = _forced_into(model, box, min(draws, _batch_rows(model)), rng)
+    outcomes = _forced_into(model, box, min(draws, cached_rows(model.d, 2)), rng)
     return product([none_exceeds, mean_of(outcomes.weights_by_ancestor())])
 
 
@@ -53,7 +53,7 @@ def _all_hold(
 ) -> Estimate:
     """Return the probability that all clauses hold, as a product over independent blocks."""
     # Simulation does best when it starts from the rarest clause.
-    clauses = sorted(clauses, key=lambda x: (sum(1 - level for level in x.values()), [*x.items()]))
+    clauses = sorted(clauses, key=_expected_count)
     owners = np.repeat(np.arange(len(clauses)), [len(clause) for clause in clauses])
     A = model.coefficients.take_rows([j for clause in clauses for j in clause])
     A = A.take_columns(A.joint_columns)
@@ -65,6 +65,11 @@ def _all_hold(
         exact = by_formula(model, block)
         factors.append(by_simulation(model, block, draws, rng) if exact is None else exact)
     return product(factors)
+
+
+def _expected_count(clause: ByPosition) -> tuple[float, list[tuple[int, float]]]:
+    """Return how many of a clause's variables exceed on average, and its items to settle ties."""
+    return sum(1 - level for level in clause.values()), list(clause.items())
 
 
 def by_formula(model: Mixture, clauses: list[ByPosition], least: int = 1) -> Estimate | None:
@@ -97,6 +102,7 @@ def by_formula(model: Mixture, clauses: list[ByPosition], least: int = 1) -> Est
     # The coefficients sum to zero, so expm1 may stand for exp. It keeps a small stdf's digits.
     terms = coefficients[1:] * np.expm1(-model.stdf(points[1:]))
     value = math.fsum(terms)
+    # This is the relative error of a term: that of a normal integral, or else of rounding.
     rounding = 1e-10 if model.pairwise and widest > 2 else 1e-14
     return None if rounding * np.abs(terms).sum() > 1e-6 * value else Estimate(min(value, 1.0))
 
@@ -112,7 +118,7 @@ def by_simulation(
     model: Mixture, clauses: list[ByPosition], draws: int, rng: np.random.Generator
 ) -> Estimate:
     """Estimate the probability that all clauses hold, by sequential importance sampling."""
-    step = max(1000, 2**20 // model.d)
+    step = max(1000, 4 * estimates.CACHED_VALUES // model.d)
     weights = [
         ForcedOutcomes(model, clauses, {}, min(step, draws - first), rng).weights_by_ancestor()
         for first in progress(range(0, draws, step), "draws")
@@ -122,7 +128,7 @@ def by_simulation(
 
 def rows_given(model: Mixture, box: Event, n: int, rng: np.random.Generator) -> Floats:
     """Draw n rows with uniform margins within a box, by resampling forced outcomes."""
-    size = min(max(4 * n, 1024), _batch_rows(model)) if box.above else n
+    size = min(max(4 * n, 1024), cached_rows(model.d, 2)) if box.above else n
     batches = []
     count = 0
     tries = 0
@@ -148,10 +154,6 @@ def rows_given(model: Mixture, box: Event, n: int, rng: np.random.Generator) -> 
 
 
 def _forced_into(model: Mixture, box: Event, n: int, rng: np.random.Generator) -> ForcedOutcomes:
+    """Return n weighted outcomes within a box."""
     rarest_first = sorted(box.clauses, key=lambda clause: -max(clause.values()))
     return ForcedOutcomes(model, rarest_first, box.below, n, rng)
-
-
-def _batch_rows(model: Mixture) -> int:
-    """Return the number of outcomes that stay in the cache."""
-    return max(1024, 2**19 // model.d)

@@ -10,7 +10,7 @@ from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.empirical.overlap import fill_from_similar_rows
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 from mixdirpy.errors import InputError
-from mixdirpy.laws.estimates import fill_rows
+from mixdirpy.laws.estimates import CACHED_VALUES, fill_rows
 from mixdirpy.laws.events import ByPosition
 from mixdirpy.laws.models.shocks import Mixture, Shocks
 
@@ -31,7 +31,7 @@ def draw_scenarios(
 
     def draw(wanted: int) -> Floats:
         # At least one shock in len(variables) is kept.
-        size = min(wanted * len(variables), max(1000, 2**21 // model.d))
+        size = min(wanted * len(variables), max(1000, 8 * CACHED_VALUES // model.d))
         logs, kept, _ = shocks.draw(size, shocks.shares, rng)
         batch = np.zeros((kept.sum(), model.d))
         batch[:, shocks.affected] = np.exp(logs[kept])

@@ -198,12 +198,12 @@ def _factor_below(model: Mixture, column: int, ceiling: Floats, rng: np.random.G
         maxima[:, rejected] = model._log_factor(column, tried, rng)
         rejected = rejected[(maxima[:, rejected] >= ceiling[:, rejected]).any(axis=0)]
         if tried - len(rejected) < tried / size:
-            maxima[:, rejected] = _by_extremal_functions(model, column, ceiling[:, rejected], rng)
+            maxima[:, rejected] = by_extremal_functions(model, column, ceiling[:, rejected], rng)
             break
     return maxima
 
 
-def _by_extremal_functions(
+def by_extremal_functions(
     model: Mixture, column: int, ceiling: Floats, rng: np.random.Generator
 ) -> Floats:
     """Draw a column's factor below a ceiling, by the method of Dombry, Engelke and Oesting (2016).
@@ -212,18 +212,24 @@ def _by_extremal_functions(
     the ceiling. The maximum of that variable is then known, and becomes its ceiling.
     """
     maxima = np.full(ceiling.shape, -np.inf)
-    for j in np.argsort(ceiling.min(axis=1)).tolist():
+    order = np.argsort(ceiling.min(axis=1), kind="stable").tolist()
+    if np.isinf(ceiling).all():  # The first shock is then always accepted.
+        arrival = rng.standard_exponential(ceiling.shape[1])
+        maxima = model.log_extremal_functions(column, order.pop(0), len(arrival), rng) - np.log(arrival)
+        ceiling[0] = maxima[0]
+    for j in order:
         rows = np.arange(ceiling.shape[1])
         arrival = np.exp(-ceiling[j])
         while rows.size:
             arrival = arrival + rng.standard_exponential(rows.size)
-            can_raise = -np.log(arrival) > maxima[j, rows]
+            sizes = -np.log(arrival)
+            can_raise = sizes > maxima[j].take(rows)
             rows = rows[can_raise]
             arrival = arrival[can_raise]
-            shocks = model.log_extremal_functions(column, j, rows.size, rng) - np.log(arrival)
-            accepted = (shocks < ceiling[:, rows]).all(axis=0)
+            shocks = model.log_extremal_functions(column, j, rows.size, rng) + sizes[can_raise]
+            accepted = (shocks < ceiling.take(rows, axis=1)).all(axis=0)
             raised = rows[accepted]
-            maxima[:, raised] = np.maximum(maxima[:, raised], shocks[:, accepted])
+            maxima[:, raised] = np.maximum(maxima.take(raised, axis=1), shocks.compress(accepted, axis=1))
             rows = rows[~accepted]
             arrival = arrival[~accepted]
         ceiling[j] = maxima[j]
