@@ -20,7 +20,7 @@ from mixdirpy.laws.models.combining import independence
 from mixdirpy.laws.tightness import FADING, LASTING, far_out
 from mixdirpy.parallel.threads import progress
 from mixdirpy.portfolio.volatility import Filtered
-from mixdirpy.results.estimating import estimate, with_origin
+from mixdirpy.results.estimating import estimate
 from mixdirpy.results.result import Result
 
 #: Residuals have a variance, which a Pareto shape of 1/2 would deny them.
@@ -84,8 +84,9 @@ class ResidualLaw:
         residuals = self._residuals
         if len(self._labels) == 1:
             return MaxMixture(independence(self._labels))
-        origin = Origin(residuals, np.arange(len(residuals)), ())
-        return with_origin(estimate(plain_sample(residuals), self._settings), origin)
+        sample = plain_sample(residuals)
+        sample.origin = Origin(residuals, np.arange(len(residuals)), ())
+        return estimate(sample, self._settings)
 
     def _is_of_other_data(self) -> bool:
         """Tell whether the copula's chi is far from that of the residuals, on some pairs."""

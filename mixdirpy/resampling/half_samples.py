@@ -42,7 +42,7 @@ from mixdirpy.resampling.intervals import Resamples
 from mixdirpy.resampling.refitting import check_columns, settings_for, whole_years
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.resampling.tracks import follow
-from mixdirpy.results.estimating import as_fitted, estimate, margins_of, series_of, with_time
+from mixdirpy.results.estimating import as_fitted, estimate, margins_of, series_of, time_fields
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.result import Result
 
@@ -228,9 +228,11 @@ class HalfSamples:
             model, law = self.refit(aligned, replace(settings, rough=False))
             if findings is None:
                 series = series_of(half)
-                mixture = MixtureFit(model, math.nan, True)
-                findings = Findings(mixture, law, {}, self.decisions, margins_of(half, series))
-                findings = with_time(findings, half, series, settings)
+                margins = margins_of(half, series)
+                fields = time_fields(half, series, margins, self.decisions, settings)
+                findings = Findings(
+                    MixtureFit(model, math.nan, True), law, margins=margins, **fields
+                )
         except InputError as error:
             return str(error)
         kept = replace(findings, empirical_chi=None, joint_counts=None, decisions=None)

@@ -16,8 +16,8 @@ from mixdirpy.estimation.settings import Settings
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.resampling.tracks import Fits
-from mixdirpy.results.diagnostics import FEW_EXTREMES
-from mixdirpy.results.estimating import estimate, with_origin
+from mixdirpy.results.diagnostics import MIN_TRUSTED_EXTREMES
+from mixdirpy.results.estimating import estimate, table_fields
 from mixdirpy.results.result import Result
 
 
@@ -55,9 +55,12 @@ class KPath(Fits):
             "",
             *self._tables(first.labels),
         ]
-        few = sum(k < FEW_EXTREMES for k in self.ks)
+        few = sum(k < MIN_TRUSTED_EXTREMES for k in self.ks)
         if few:
-            lines += ["", f"Caution: k is under {FEW_EXTREMES}, too few to trust, in {few} fits."]
+            lines += [
+                "",
+                f"Caution: k is under {MIN_TRUSTED_EXTREMES}, too few to trust, in {few} fits.",
+            ]
         return "\n".join(lines)
 
     __repr__ = summary
@@ -113,7 +116,8 @@ def k_path(
         scheduler=scheduler,
         checkpoint=checkpoint,
     )
-    return KPath(tuple(chosen), tuple(with_origin(result, sample.origin) for result in results))
+    fields = table_fields(sample.origin)  # Workers do not get the user's table.
+    return KPath(tuple(chosen), tuple(result.with_findings(**fields) for result in results))
 
 
 def _check_ks(ks: Any, n: int) -> list[int]:

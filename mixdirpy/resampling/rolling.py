@@ -29,8 +29,8 @@ from mixdirpy.estimation.settings import Settings
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.resampling.tracks import Fits, first_lines
-from mixdirpy.results.diagnostics import FEW_EXTREMES
-from mixdirpy.results.estimating import estimate, with_origin
+from mixdirpy.results.diagnostics import MIN_TRUSTED_EXTREMES
+from mixdirpy.results.estimating import estimate, table_fields
 from mixdirpy.results.result import Result
 
 # More windows than this would take days, so the step is taken for a mistake.
@@ -101,7 +101,7 @@ class Rolling(Fits):
         if left_out := Counter(self.left_out).most_common():
             items = [f"{label_text(x)}, from {counted(count, 'window')}" for x, count in left_out]
             lines += _section("Left out where they have too few values:", items, "left_out")
-        if ks[0] < FEW_EXTREMES:
+        if ks[0] < MIN_TRUSTED_EXTREMES:
             lines += ["", f"Caution: k = {ks[0]} is too few extremes to trust; widen the window."]
         if items := [f"ending at {label_text(end)}: " + why for end, why in self.failures]:
             title = f"{len(items)} of the windows could not be fitted:"
@@ -197,7 +197,7 @@ def rolling(
             errors[start] = outcome
         else:
             own_columns = origin._replace(table=table[list(outcome.labels)])
-            results[start] = with_origin(outcome, own_columns)
+            results[start] = outcome.with_findings(**table_fields(own_columns))
     if not results:
         raise InputError(f"no window could be fitted: {errors[starts[-1]]}")
     windows = Rolling(

@@ -1,6 +1,5 @@
 """Find the extreme directions when their number is unknown."""
 
-from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -9,10 +8,11 @@ from mixdirpy._utils.checks import Seed
 from mixdirpy.empirical.sample import Data, Sample, as_sample
 from mixdirpy.estimation.settings import Settings, keywords_in
 from mixdirpy.preprocessing.events.dependence import trend_note
+from mixdirpy.preprocessing.times import rows_a_year
 from mixdirpy.reading.frames import as_covariates, as_pandas
-from mixdirpy.results.covariates.conditions import with_effects
-from mixdirpy.results.covariates.table import read_covariates
-from mixdirpy.results.estimating import estimate, with_notes
+from mixdirpy.results.conditions import fit_effects
+from mixdirpy.results.effects import read_covariates
+from mixdirpy.results.estimating import estimate
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.result import Result
 
@@ -106,13 +106,13 @@ def detect(
     data = as_pandas(data)
     sample = as_sample(data, recorded=True).towards(settings.tail)
     columns = [] if covariates is None else read_covariates(covariates, data, sample)
+    if not columns:
+        is_dated = sample.origin is not None and rows_a_year(sample.origin.table) is not None
+        note = trend_note(sample.values, sample.labels, is_dated, sample.negated)
+        return estimate(sample, settings, [note] if note else [])
+
+    def fit_part(part: Sample) -> Findings:
+        return estimate(part, settings.for_part(part.n, sample.n)).findings
+
     result = estimate(sample, settings)
-    if columns:
-
-        def fit_part(part: Sample) -> Findings:
-            return estimate(part, settings.for_part(part.n, sample.n)).findings
-
-        result = replace(result, findings=with_effects(result.findings, sample, columns, fit_part))
-    dated = result.per_year is not None
-    note = not columns and trend_note(sample.values, sample.labels, dated, sample.negated)
-    return with_notes(result, [note] if note else [])
+    return result.with_findings(**fit_effects(sample, columns, fit_part))

@@ -13,13 +13,31 @@ from mixdirpy.laws.models.combining import select
 from mixdirpy.laws.tightness import UNDECIDED
 from mixdirpy.results.findings import Findings, first_names
 
-# These are rules of thumb for the extremes of each variable, and for the events in each direction.
-FEW_EXTREMES = 50
-FEW_PER_DIRECTION = 10
+# By rules of thumb, a fit needs so many extremes of each variable, and events in each direction.
+MIN_TRUSTED_EXTREMES = 50
+MIN_DIRECTION_EVENTS = 10
 # A fit is poor if its chi is off by more than this on average, beyond what chance explains.
-POOR_CHI_ERROR = 0.1
+MAX_CHI_ERROR = 0.1
 # That average is taken over at most this many pairs.
 MAX_CHECKED_PAIRS = 100
+
+
+@lru_cache(maxsize=2)
+def cautions(findings: Findings) -> tuple[str, ...]:
+    """Return every reason to doubt the findings, with their notes last."""
+    reasons: list[str] = []
+    if not findings.mixture.converged:
+        reasons.append("the solver did not converge; raise " + keyword("max_iterations"))
+    if fits_poorly(findings):
+        reasons.append("the model misses the empirical chi; try another k, method or family")
+    reasons += _missed_counts(findings)
+    if findings.k is not None and findings.k < MIN_TRUSTED_EXTREMES:
+        call = phrase("md.stability(data)", shell="--stability 100", r="md_stability(data)")
+        reasons.append(
+            f"too few extremes to trust the groups: each variable has {findings.k}, and"
+            f" {MIN_TRUSTED_EXTREMES} or more are advisable; " + call + " shows how sure they are"
+        )
+    return (*reasons, *_rare_directions(findings), *findings.notes)
 
 
 @lru_cache(maxsize=2)
@@ -80,25 +98,7 @@ def fits_poorly(findings: Findings) -> bool:
     fitted = findings.law.pair_chances(pairs, np.array([1 - share])).ravel() / share
     error = mean_size(fitted - chi[chosen])
     # The standard error of an empirical chi is at most 0.5 / sqrt(k).
-    return error is not None and error > max(POOR_CHI_ERROR, 1 / math.sqrt(_usual_k(findings)))
-
-
-@lru_cache(maxsize=2)
-def cautions(findings: Findings) -> tuple[str, ...]:
-    """Return every reason to doubt the findings, with their notes last."""
-    reasons: list[str] = []
-    if not findings.mixture.converged:
-        reasons.append("the solver did not converge; raise " + keyword("max_iterations"))
-    if fits_poorly(findings):
-        reasons.append("the model misses the empirical chi; try another k, method or family")
-    reasons += _missed_counts(findings)
-    if findings.k is not None and findings.k < FEW_EXTREMES:
-        call = phrase("md.stability(data)", shell="--stability 100", r="md_stability(data)")
-        reasons.append(
-            f"too few extremes to trust the groups: each variable has {findings.k}, and"
-            f" {FEW_EXTREMES} or more are advisable; " + call + " shows how sure they are"
-        )
-    return (*reasons, *_rare_directions(findings), *findings.notes)
+    return error is not None and error > max(MAX_CHI_ERROR, 1 / math.sqrt(_usual_k(findings)))
 
 
 def _usual_k(findings: Findings) -> float:
@@ -118,7 +118,7 @@ def _rare_directions(findings: Findings) -> list[str]:
     rare = [
         direction
         for direction, count in zip(model.directions, events, strict=True)
-        if count < FEW_PER_DIRECTION
+        if count < MIN_DIRECTION_EVENTS
         and findings.verdicts.get(direction) != UNDECIDED
         and not (findings.verdicts and len(direction) == 1)
     ]
@@ -127,24 +127,24 @@ def _rare_directions(findings: Findings) -> list[str]:
     names = [first_names(direction) for direction in rare[:3]]
     return [
         f"{len(rare)} of the {len(events)} directions rest on too few extremes to trust: under"
-        f" {FEW_PER_DIRECTION} events each, as for {{{'} and {'.join(names)}}}"
+        f" {MIN_DIRECTION_EVENTS} events each, as for {{{'} and {'.join(names)}}}"
     ]
 
 
 def _missed_counts(findings: Findings) -> list[str]:
+    """Name the joint counts that the law gets wrong, with a remedy."""
     counts = findings.joint_counts
-    misses = [] if counts is None else counts.misses(findings.law)
-    if counts is None or not misses:
+    if counts is None or not (misses := counts.misses(findings.law)):
         return []
-    parts = [
-        f"{miss.expected:,.{0 if miss.expected >= 10 else 1}f} in"
-        f" {'pairs' if miss.size == 2 else f'sets of {miss.size}'}, where the data have"
-        f" {miss.observed:,}"
-        for miss in misses
-    ]
+    parts = []
+    for size, observed, expected in misses:
+        decimals = 0 if expected >= 10 else 1
+        sets = "pairs" if size == 2 else f"sets of {size}"
+        parts.append(f"{expected:,.{decimals}f} in {sets}, where the data have {observed:,}")
     validate = phrase("md.validate(data)", shell="--validate", r="md_validate(data)")
     remedy: str = "check its probabilities with " + validate
-    if misses[-1].expected > misses[-1].observed:
+    # The last miss is of the largest sets. A law that expects too many there is too tight.
+    if expected > observed:
         if findings.decisions is None:
             remedy = "the dependence may fade, which detect's default method allows for"
         elif not findings.decisions.tested:

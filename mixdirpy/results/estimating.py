@@ -1,7 +1,14 @@
-"""From a sample and settings to a result, by the method that the settings name."""
+"""From a sample and settings to a result.
 
+A fit has three parts. The dependence comes from the ranks, by the method that the settings name.
+The margins give answers in the data's units. The course of time, which only rows that depend on
+earlier ones have, gives answers in years.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +22,9 @@ from mixdirpy.empirical.sample import Origin, Sample
 from mixdirpy.errors import ConvergenceWarning, ReliabilityWarning, warn
 from mixdirpy.estimation.algorithm_1 import fit_columns
 from mixdirpy.estimation.algorithm_3 import detect_by_cross_validation, fit_with_chosen_penalty
-from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.estimation.problem import Problem
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.estimation.support import fit_on_support
-from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.models.base import Direction
 from mixdirpy.parallel.threads import activity, meanwhile
@@ -40,34 +45,28 @@ MAX_STABLE_METHODS = {
 }
 
 
-def estimate(sample: Sample, settings: Settings) -> Result:
-    """Fit the dependence, the margins and the course of time, and warn of what is doubtful."""
+def estimate(sample: Sample, settings: Settings, doubts: Sequence[str] = ()) -> Result:
+    """Fit the three parts, and warn of what is doubtful. The caller's `doubts` join the notes."""
     sample = sample.towards(settings.tail)
     with activity("fitting"):
         series = series_of(sample)
-        with meanwhile(partial(margins_of, sample, series), settings.n_jobs) as margins:
-            findings = _dependence(sample, series, settings)
-            findings = replace(findings, margins=margins())
-        findings = with_time(findings, sample, series, settings)
+        with meanwhile(partial(margins_of, sample, series), settings.n_jobs) as await_margins:
+            dependence = _fit_dependence(sample, series, settings)
+            margins = await_margins()
+        findings = replace(
+            dependence,
+            margins=margins,
+            notes=(*dependence.notes, *doubts),
+            **time_fields(sample, series, margins, dependence.decisions, settings),
+            **table_fields(sample.origin),
+        )
     if not findings.mixture.converged:
         advice = "raise " + keyword("max_iterations")
         steps = settings.max_iterations
         warn(f"a fit did not converge in {steps} steps; " + advice, ConvergenceWarning)
     for note in findings.notes:
         warn(note, ReliabilityWarning)
-    return with_origin(Result(settings.recorded(), findings), sample.origin)
-
-
-def _dependence(sample: Sample, series: TimeSeries | None, settings: Settings) -> Findings:
-    """Fit the mixture and the law. The automatic detector first takes out any lags."""
-    if settings.method != "auto":
-        problem = Problem.build(sample, settings)
-        mixture = MAX_STABLE_METHODS[settings.method](problem)
-        return _findings(problem, mixture, MaxMixture(mixture.model))
-    if series is not None and series.lags.rows.any():
-        sample = sample.with_values(series.lags.aligned(series.record))
-    problem = Problem.build(sample, settings)
-    return _findings(problem, *detect_automatically(problem))
+    return Result(settings.recorded(), findings)
 
 
 def series_of(sample: Sample) -> TimeSeries | None:
@@ -76,63 +75,28 @@ def series_of(sample: Sample) -> TimeSeries | None:
 
 
 def margins_of(sample: Sample, series: TimeSeries | None) -> Margins:
-    """Fit the margins, which give answers in the data's units."""
+    """Fit each variable's own distribution."""
     if series is None:
         return Margins.fit(sample.labels, sample.values)
     return pooled_margins(sample.labels, series.record)
 
 
-def with_time(
-    findings: Findings, sample: Sample, series: TimeSeries | None, settings: Settings
-) -> Findings:
-    """Add what answers in years need, to findings that have their margins."""
-    coverage = coverage_of(sample.values, sample.order.times)
-    findings = replace(findings, lower=sample.negated, coverage=coverage)
-    if series is None or findings.margins is None:
-        return findings
-    findings = replace(findings, time=TimeModel.fit(series, [*findings.margins.values()]))
-    if findings.decisions is None or not series.lags.rows.any():
-        return findings
-    unaligned = refit(Problem.build(sample, settings), findings.decisions).law
-    return replace(findings, unaligned_law=unaligned)
+def _fit_dependence(sample: Sample, series: TimeSeries | None, settings: Settings) -> Findings:
+    """Fit the mixture and the law, and keep the summaries of the data that they are checked by.
 
+    The automatic detector first takes out any lags between the variables.
+    """
+    is_automatic = settings.method == "auto"
+    if is_automatic and series is not None and series.lags.rows.any():
+        sample = sample.with_values(series.lags.aligned(series.record))
+    problem = Problem.build(sample, settings)
+    decisions = None
+    if is_automatic:
+        mixture, law, decisions = detect_automatically(problem)
+    else:
+        mixture = MAX_STABLE_METHODS[settings.method](problem)
+        law = MaxMixture(mixture.model)
 
-def as_fitted(sample: Sample, findings: Findings) -> Sample:
-    """Return a sample with the sign and the lags with which the groups were found."""
-    sample = sample.towards(findings.tail)
-    if findings.time is None or findings.unaligned_law is None:
-        return sample
-    record = on_calendar(sample.values, sample.order.times)
-    return sample.with_values(findings.time.lags.aligned(record)) if record else sample
-
-
-def with_origin(result: Result, origin: Origin | None) -> Result:
-    """Add what is known of the user's table: its rows a year, its filter and its repairs."""
-    if origin is None:
-        return result
-    table = origin.table
-    times = row_times(table.index)
-    return result.with_findings(
-        per_year=rows_a_year(table),
-        extremes=table.attrs.get("extremes", ""),
-        rows_are_events="window" in table.attrs or (times is not None and not is_regular(times)),
-        days_an_event=table.attrs.get("days_an_event"),
-        filtered=tuple(filtered_columns(table)),
-        repairs=tuple(map(spelt, origin.repairs)),
-    )
-
-
-def with_notes(result: Result, notes: list[str]) -> Result:
-    """Warn of further doubts, and keep them in the result."""
-    for note in notes:
-        warn(note, ReliabilityWarning)
-    return result.with_findings(notes=(*result.notes, *notes))
-
-
-def _findings(
-    problem: Problem, mixture: MixtureFit, law: Law, decisions: Decisions | None = None
-) -> Findings:
-    """Put beside a fit the summaries of the data against which it is checked."""
     sample = problem.sample
     k = problem.k
     blocks = decisions.blocks if decisions else ()
@@ -162,3 +126,46 @@ def _verdicts(sample: Sample, decisions: Decisions) -> dict[Direction, str]:
     ]
     judged.sort(key=lambda item: (-len(item[0]), item[0]))
     return {tuple(sample.labels[j] for j in group): verdict for group, verdict in judged}
+
+
+def time_fields(
+    sample: Sample,
+    series: TimeSeries | None,
+    margins: Margins,
+    decisions: Decisions | None,
+    settings: Settings,
+) -> dict[str, Any]:
+    """Return the fields of `Findings` that answers in years need."""
+    fields = {"lower": sample.negated, "coverage": coverage_of(sample.values, sample.order.times)}
+    if series is None:
+        return fields
+    time = TimeModel.fit(series, list(margins.values()))
+    unaligned_law = None
+    if decisions is not None and series.lags.rows.any():
+        unaligned_law = refit(Problem.build(sample, settings), decisions).law
+    return fields | {"time": time, "unaligned_law": unaligned_law}
+
+
+def table_fields(origin: Origin | None) -> dict[str, Any]:
+    """Return the fields of `Findings` that describe the user's table, if there is one."""
+    if origin is None:
+        return {}
+    table = origin.table
+    times = row_times(table.index)
+    return {
+        "per_year": rows_a_year(table),
+        "extremes": table.attrs.get("extremes", ""),
+        "rows_are_events": "window" in table.attrs or (times is not None and not is_regular(times)),
+        "days_an_event": table.attrs.get("days_an_event"),
+        "filtered": tuple(filtered_columns(table)),
+        "repairs": tuple(map(spelt, origin.repairs)),
+    }
+
+
+def as_fitted(sample: Sample, findings: Findings) -> Sample:
+    """Return a sample with the sign and the lags with which the groups were found."""
+    sample = sample.towards(findings.tail)
+    if findings.time is None or findings.unaligned_law is None:
+        return sample
+    record = on_calendar(sample.values, sample.order.times)
+    return sample.with_values(findings.time.lags.aligned(record)) if record else sample

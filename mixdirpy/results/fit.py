@@ -19,7 +19,7 @@ from mixdirpy.estimation.support import check_directions
 from mixdirpy.laws.events import Variables, positions
 from mixdirpy.laws.models.base import check_coefficients
 from mixdirpy.preprocessing.events.dependence import cluster_note
-from mixdirpy.results.estimating import estimate, with_notes
+from mixdirpy.results.estimating import estimate
 from mixdirpy.results.result import Result
 
 
@@ -159,21 +159,7 @@ def cross_validate(
     lams: ArrayLike | None = None,
     folds: int = 10,
     k: int | None = None,
-    *,
-    tail: str = "upper",
-    family: str = "logistic",
-    p: float = 0.4,
-    points: ArrayLike | None = None,
-    start: ArrayLike | None = None,
-    start_dependence: ArrayLike | None = None,
-    convention: str = "strict",
-    estimator: str = "empirical",
-    shared: bool = True,
-    alternations: int = 1,
-    n_starts: int = 1,
-    max_iterations: int = 1000,
-    seed: Seed = 0,
-    n_jobs: int = 1,
+    **options: Any,
 ) -> CrossValidation:
     """Score penalties by K-fold cross-validation (Algorithm 2 of the paper).
 
@@ -189,10 +175,8 @@ def cross_validate(
         The penalties. By default 20 of them, centred again while the best is at an end and
         a move clearly lowers the score.
     folds : int
-    n_starts : int
-        The number of k-means starts in each fold.
-
-    The other arguments are those of `fit`.
+    k, **options
+        As in `fit`. Here `n_starts` is the number of starts in each fold, and is 1 by default.
 
     Returns
     -------
@@ -209,8 +193,8 @@ def cross_validate(
     >>> cv.scores.shape, cv.converged
     ((3,), True)
     """
-    settings = Settings.checked("fit_cv", **keywords_in(locals()))
-    return validate_penalties(Problem.build(as_sample(data).towards(tail), settings))
+    settings = Settings.checked("fit_cv", r=r, lams=lams, folds=folds, k=k, **options)
+    return validate_penalties(Problem.build(as_sample(data).towards(settings.tail), settings))
 
 
 def penalized_loss(
@@ -306,9 +290,9 @@ def fit_support(
     keywords = keywords_in(locals(), "directions")
     sample = as_sample(data, recorded=True)
     chosen = check_directions(directions, sample.labels)
-    result = estimate(sample, Settings.checked("support", directions=chosen, **keywords))
+    settings = Settings.checked("support", directions=chosen, **keywords)
     note = sample.origin and cluster_note(sample.origin.table * (-1 if tail == "lower" else 1))
-    return with_notes(result, [note] if note else [])
+    return estimate(sample, settings, [note] if note else [])
 
 
 def direction_test(
@@ -347,11 +331,12 @@ def direction_test(
     sample = as_sample(data)
     labels = sample.labels
     tested = sorted(positions("group", group, labels))
-    others = [one for one in check_directions(directions, labels) if one != tested]
-    others += [[j] for j in tested if not any(j in one for one in others)]
+    others = [members for members in check_directions(directions, labels) if members != tested]
+    covered = set().union(*others)
+    others += [[j] for j in tested if j not in covered]
     if tested in others:
         raise InputError(
             f"{labels[tested[0]]!r} is in no other direction, so it must be extreme alone"
         )
-    null = fit_support(sample, [[labels[j] for j in one] for one in others], k, **options)
+    null = fit_support(sample, [[labels[j] for j in members] for members in others], k, **options)
     return score_test(null._support_fit(), tested)

@@ -33,6 +33,7 @@ def nested(groups: Iterable[Direction]) -> dict[Direction, int]:
     """Return each group with its depth, after the smallest that holds it, the larger ones first."""
     ranked = sorted(groups, key=len, reverse=True)
     members = [set(group) for group in ranked]
+    # `holding` lists the groups so far that hold each variable, of which the last is the smallest.
     holding: dict[Hashable, list[int]] = {}
     children: dict[int | None, list[int]] = {}
     for i, group in enumerate(ranked):
@@ -41,6 +42,7 @@ def nested(groups: Iterable[Direction]) -> dict[Direction, int]:
         children.setdefault(parent, []).append(i)
         for label in group:
             holding.setdefault(label, []).append(i)
+    # A walk of the tree, depth first, puts each group after its parent.
     depths = {}
     waiting = [(i, 0) for i in reversed(children.get(None, []))]
     while waiting:
@@ -60,6 +62,7 @@ def leading(groups: Iterable[Direction], most: int | None) -> dict[Direction, in
         return depths
     ranked = sorted(depths, key=lambda group: (depths[group], -len(group)))
     outer = [group for group in ranked if depths[group] < depths[ranked[most]]]
+    # The outer ones are enough if they fill a quarter of the table.
     kept = set(outer if 4 * len(outer) >= most else ranked[:most])
     return {group: depth for group, depth in depths.items() if group in kept}
 
@@ -137,6 +140,7 @@ def at_least(law: Law, group: Direction, level: float, count: int) -> Estimate:
 
 
 def _all_and_most(law: Law, level: float, group: Direction) -> tuple[Estimate, Estimate]:
+    """Return the probabilities that all of a group exceed the level, and that over half do."""
     every = at_least(law, group, level, len(group))
     return every, max(at_least(law, group, level, len(group) // 2 + 1), every)
 

@@ -22,7 +22,7 @@ from mixdirpy.laws.interface import Law
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.models.base import Direction, MixtureModel
 from mixdirpy.results import diagnostics
-from mixdirpy.results.covariates.conditions import findings_at
+from mixdirpy.results.conditions import findings_at
 from mixdirpy.results.effects import Effect
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.groups import DEFAULT_LEVEL, group_frame
@@ -269,6 +269,7 @@ class Result:
         return infer(self._support_fit(), weights, level)
 
     def _support_fit(self) -> SupportFit:
+        """Return what standard errors need, or refuse a fit that their theory does not cover."""
         findings = self.findings
         gaps = 0 if findings.counts is None else int(np.sum((findings.n or 0) - findings.counts))
         return check_conditions(
@@ -333,14 +334,14 @@ class Result:
         """
         level = check_quantile_level("level", level)
         if check_flag("details", details):
-            return as_text(outline.in_detail(self.findings, self.settings, level, None))
-        return as_text(outline.first_screen(self.findings, level, None))
+            return as_text(outline.in_detail(self.findings, self.settings, level))
+        return as_text(outline.first_screen(self.findings, level))
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        items = outline.first_screen(self.findings, DEFAULT_LEVEL, None)
+        items = outline.first_screen(self.findings, DEFAULT_LEVEL)
         return notebook_html(
             "".join(map(item_html, items)) + group_tables.members_html(self.findings)
         )

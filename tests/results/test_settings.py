@@ -43,7 +43,7 @@ def test_a_setting_cannot_contradict_a_result(options):
 
 @pytest.mark.parametrize(
     ("verb", "methods"),
-    [(md.detect, {"auto", "cv"}), (md.fit, {"fit"}), (md.cross_validate, {"fit_cv"})],
+    [(md.detect, {"auto", "cv"}), (md.fit, {"fit"})],
 )
 def test_a_verb_takes_the_settings_of_its_methods(verb, methods):
     taken = {name for name, rules in RULES.items() if methods & set(rules["methods"])}

@@ -1,4 +1,10 @@
-"""Classes of a covariate within which the dependence is about the same."""
+"""Classes of a covariate within which the dependence is about the same.
+
+Each row gets a distance between its variables' large values and those of their closest partners,
+which is small where the dependence is tight. Kruskal and Wallis's test asks whether it differs
+between the covariate's bins. If so, the bins are joined into as many classes as held-out rows
+support.
+"""
 
 import numpy as np
 import scipy
@@ -6,19 +12,21 @@ from scipy import special
 
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.empirical.pairs import checked_variables
-from mixdirpy.results.covariates.table import FOLDS, Column, folds_of
+from mixdirpy.results.effects import HELD_OUT_FOLDS, CovariateColumn, folds_of
 
 # A number is cut into at most this many bins, which is one for each month.
 MAX_BINS = 12
 # A class needs this many rows for a law of its own, and there are at most this many classes.
-MIN_ROWS = 150
+MIN_CLASS_ROWS = 150
 MAX_CLASSES = 3
 # A covariate with no effect passes the first test with this probability.
-FALSE_EFFECT = 0.03
+DEPENDENCE_TEST_SIZE = 0.03
 NO_CLASSES = np.empty(0), np.empty(0, np.int64)
 
 
-def fit_classes(values: Floats, column: Column, tries: int) -> tuple[Floats, Integers]:
+def fit_classes(
+    values: Floats, column: CovariateColumn, n_covariates: int
+) -> tuple[Floats, Integers]:
     """Return the edges of the covariate's bins and the class of each, or none if one will do."""
     distinct = np.unique(column.values)
     edges = (distinct[1:] + distinct[:-1]) / 2
@@ -33,14 +41,15 @@ def fit_classes(values: Floats, column: Column, tries: int) -> tuple[Floats, Int
     count = len(edges) + 1
     bins = bins[known]
     groups = [distances[bins == b] for b in np.unique(bins)]
-    if len(groups) < 2 or not scipy.stats.kruskal(*groups).pvalue < FALSE_EFFECT / tries:
+    test_size = DEPENDENCE_TEST_SIZE / n_covariates
+    if len(groups) < 2 or not scipy.stats.kruskal(*groups).pvalue < test_size:
         return NO_CLASSES
     errors = np.zeros(MAX_CLASSES)
-    for fold in range(FOLDS):
+    for fold in range(HELD_OUT_FOLDS):
         held = folds == fold
         for i, classes in enumerate(_splits(distances[~held], bins[~held], count)):
-            sizes = np.bincount(classes[bins[~held]])
-            means = np.bincount(classes[bins[~held]], distances[~held]) / np.maximum(sizes, 1)
+            training = classes[bins[~held]]
+            means = np.bincount(training, distances[~held]) / np.maximum(np.bincount(training), 1)
             errors[i] += np.square(distances[held] - means[classes[bins[held]]]).sum()
     # A further class must gain as much as Akaike's rule asks of a parameter.
     best = np.argmin(errors + 2 * distances.var() * np.arange(MAX_CLASSES))
@@ -72,7 +81,7 @@ def _splits(distances: Floats, bins: Integers, count: int) -> list[Integers]:
 
     def explained(classes: Integers) -> float:
         rows = np.bincount(classes, sizes)
-        if rows.min() < MIN_ROWS:
+        if rows.min() < MIN_CLASS_ROWS:
             return -np.inf
         return float((np.bincount(classes, sums) ** 2 / rows).sum())
 

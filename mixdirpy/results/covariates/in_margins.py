@@ -1,30 +1,40 @@
-"""The effect of a covariate on each variable's location and scale, by quantile regression."""
+"""The effect of a covariate on each variable's location and scale, by quantile regression.
+
+If X = f' shift + (1 + f' growth) Y for features f, then the quantile of X at level p has the slopes
+shift + growth q_p, where q_p is the quantile of Y. So the slopes at several levels give both. A
+score test first picks the variables that may be affected, and held-out rows then choose the form.
+"""
 
 import numpy as np
 import scipy
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.results.covariates.table import FOLDS, Column, folds_of, stretches_of
-from mixdirpy.results.effects import Covariate
+from mixdirpy.results.effects import (
+    HELD_OUT_FOLDS,
+    Covariate,
+    CovariateColumn,
+    folds_of,
+    stretches_of,
+)
 
 # These quantiles are regressed, within the values above any tied least value.
-LEVELS = np.array([0.3, 0.5, 0.7, 0.85, 0.95])
+REGRESSED_LEVELS = np.array([0.3, 0.5, 0.7, 0.85, 0.95])
 # Reweighted least squares settles within this many steps.
-STEPS = 15
+REWEIGHTING_STEPS = 15
 # A covariate with no effect passes the first test with this probability.
-FALSE_EFFECT = 0.04
+MARGIN_TEST_SIZE = 0.04
 # A form with more parameters must lower the held-out loss by that of this many rows for each.
-GAIN_ROWS = 1.0
+ROWS_A_PARAMETER = 1.0
 # No row's scale is below this share of the mean one.
-MIN_SCALE = 0.1
+MIN_RELATIVE_SCALE = 0.1
 
 
 def fit_margin_effect(
-    values: Floats, column: Column, tries: int
+    values: Floats, column: CovariateColumn, n_covariates: int
 ) -> tuple[Covariate, Floats, Floats]:
     """Return the covariate in its best form, and the shift and growth of each variable.
 
-    `tries` is the number of covariates, which share the chance of a false effect.
+    `n_covariates` is the number of covariates, which share the size of the test.
     """
     covariate = column.forms[-1]
     width = len(covariate.means)
@@ -32,7 +42,7 @@ def fit_margin_effect(
     features = covariate.features(column.values)
     widths = [len(form.means) for form in column.forms]
     folds = folds_of(len(values))
-    for j in _affected(values, column, FALSE_EFFECT / tries):
+    for j in _affected(values, column, MARGIN_TEST_SIZE / n_covariates):
         present = ~np.isnan(values[:, j])
         shift, growth = _best_form(values[present, j], features[present], folds[present], widths)
         shifts[j, : len(shift)] = shift
@@ -40,7 +50,7 @@ def fit_margin_effect(
     return covariate, shifts, growths
 
 
-def _affected(values: Floats, column: Column, false_effect: float) -> Integers:
+def _affected(values: Floats, column: CovariateColumn, test_size: float) -> Integers:
     """Find the variables whose large values go with the covariate, by exponential scores.
 
     If their mean does, a common effect is likely, and all are tried.
@@ -56,16 +66,17 @@ def _affected(values: Floats, column: Column, false_effect: float) -> Integers:
         residuals = scores - basis @ slopes
         starts = np.flatnonzero(np.diff(stretches_of(len(values)), prepend=-1))
         variances = residuals.var(axis=0)
-        for one in basis.T:  # serial dependence widens the error
-            sums = np.add.reduceat(one[:, None] * residuals, starts)
+        # Serial dependence widens the error, which the sums over stretches of rows show.
+        for regressor in basis.T:
+            sums = np.add.reduceat(regressor[:, None] * residuals, starts)
             variances = np.maximum(variances, np.square(sums).sum(axis=0))
         statistics = np.square(slopes).sum(axis=0) / variances
-        p_values = np.minimum(
-            p_values, len(column.forms) * scipy.stats.chi2.sf(statistics, len(slopes))
-        )
-    if p_values[-1] < false_effect / 2:
+        bonferroni = len(column.forms) * scipy.stats.chi2.sf(statistics, len(slopes))
+        p_values = np.minimum(p_values, bonferroni)
+    # Half of the test's size goes to the mean, and the variables share the other half.
+    if p_values[-1] < test_size / 2:
         return np.arange(values.shape[1])
-    return np.flatnonzero(p_values[:-1] < false_effect / 2 / values.shape[1])
+    return np.flatnonzero(p_values[:-1] < test_size / 2 / values.shape[1])
 
 
 def _quantile_slopes(x: Floats, features: Floats, levels: Floats) -> Floats:
@@ -75,7 +86,7 @@ def _quantile_slopes(x: Floats, features: Floats, levels: Floats) -> Floats:
     coefficients[:, 0] = np.quantile(x, levels)
     # Residuals nearer to 0 than this are smoothed, which steadies the steps and the estimate.
     floor = 0.05 * np.ptp(coefficients[:, 0]) + 1e-12
-    for _ in range(STEPS):
+    for _ in range(REWEIGHTING_STEPS):
         residuals = x - coefficients @ design.T
         weights = 1 / np.maximum(np.abs(residuals), floor)
         gradient = (weights * residuals + 2 * levels[:, None] - 1) @ design
@@ -92,6 +103,7 @@ def _forms(x: Floats, features: Floats, levels: Floats) -> list[tuple[Floats, Fl
     errors = np.sqrt(levels * (1 - levels)) * np.abs(np.gradient(quantiles, levels)) + 1e-12
     origin = 0.0 if x.min() >= 0 else quantiles[0]
     forms = []
+    # Each row of a form is the shift and the growth that one of its parameters brings.
     for shapes in ([[-origin, 1.0]], [[1.0, 0.0]], [[1.0, 0.0], [0.0, 1.0]]):
         design = np.column_stack([np.ones(len(levels)), quantiles]) @ np.transpose(shapes)
         slopes = np.linalg.lstsq(design / errors[:, None], coefficients[:, 1:] / errors[:, None])[0]
@@ -101,7 +113,8 @@ def _forms(x: Floats, features: Floats, levels: Floats) -> list[tuple[Floats, Fl
 
 
 def scale_of(growths: Floats) -> Floats:
-    return np.asarray(np.maximum(1 + growths, MIN_SCALE))
+    """Return the scale 1 + f' growth, kept above zero."""
+    return np.asarray(np.maximum(1 + growths, MIN_RELATIVE_SCALE))
 
 
 def _best_form(
@@ -109,14 +122,19 @@ def _best_form(
 ) -> tuple[Floats, Floats]:
     """Return the form with the least pinball loss on held-out rows, which may be no effect."""
     tied = np.mean(x == x.min())
-    levels = tied + (1 - tied) * LEVELS
+    levels = tied + (1 - tied) * REGRESSED_LEVELS
     none = np.zeros(0), np.zeros(0)
 
     def candidates(rows: np.ndarray) -> list[tuple[Floats, Floats]]:
-        return [none, *(one for p in widths for one in _forms(x[rows], features[rows, :p], levels))]
+        forms = [none]
+        for width in widths:
+            forms += _forms(x[rows], features[rows, :width], levels)
+        return forms
 
-    losses = np.zeros(1 + 3 * len(widths))
-    for fold in range(FOLDS):
+    # These are the numbers of parameters beyond the first, in the order of the candidates.
+    extra = np.array([0, *(count - 1 for p in widths for count in (p, p, 2 * p))])
+    losses = np.zeros(len(extra))
+    for fold in range(HELD_OUT_FOLDS):
         held = folds == fold
         for i, (shift, growth) in enumerate(candidates(~held)):
             location = features[:, : len(shift)] @ shift
@@ -124,6 +142,5 @@ def _best_form(
             quantiles = np.quantile(((x - location) / scale)[~held], levels)
             gaps = (x - location)[held] - np.outer(quantiles, scale[held])
             losses[i] += (gaps * (levels[:, None] - (gaps < 0))).sum()
-    extra = np.array([0, *(count - 1 for p in widths for count in (p, p, 2 * p))])
-    best = np.argmin(losses + GAIN_ROWS * extra * losses[0] / len(x))
+    best = np.argmin(losses + ROWS_A_PARAMETER * extra * losses[0] / len(x))
     return candidates(np.ones(len(x), bool))[best]

@@ -25,8 +25,8 @@ from mixdirpy.results.units.thresholds import Fit, margin_of, values_at
 
 # With no level given, all rows are kept if they hold up to this many values. Beyond that, only
 # those are in which some variable passes what it does in this many rows a year.
-MAX_VALUES = 50_000_000
-KEPT_A_YEAR = 2.0
+MAX_CATALOGUE_VALUES = 50_000_000
+KEPT_ROWS_A_YEAR = 2.0
 # Years in order of time are simulated and ranked in batches of this many rows, or of one year.
 BATCH_ROWS = 2**18
 
@@ -77,8 +77,9 @@ def catalogue(
     years = check_integer("years", years, 1)
     rows = rows_in_year(findings, per_year)
     level = None if level is None else check_quantile_level("level", level)
-    if level is None and years * rows * len(labels) > MAX_VALUES and rows > 2 * KEPT_A_YEAR:
-        level = 1 - KEPT_A_YEAR / rows
+    is_large = years * rows * len(labels) > MAX_CATALOGUE_VALUES
+    if level is None and is_large and rows > 2 * KEPT_ROWS_A_YEAR:
+        level = 1 - KEPT_ROWS_A_YEAR / rows
     rng = np.random.default_rng(check_seed(seed))
     if findings.time is None:
         batches: Iterable[Batch] = [_separate_events(findings, years, rows, level, rng)]
@@ -127,7 +128,8 @@ def _whole_years(
     calendar = simulator.time.calendar
     d = len(simulator.findings.labels)
     length = len(calendar.days) if calendar.step else max(round(simulator.per_year), 1)
-    check_rows(max(round(years * length * min((1 - (level or 0)) * d, 1)), 1), d)
+    kept_share = 1 if level is None else min((1 - level) * d, 1)  # This is Bonferroni's bound.
+    check_rows(max(round(years * length * kept_share), 1), d)
     batch_years = max(BATCH_ROWS // length, 1)
     for first in progress(range(0, years, batch_years), "years"):
         n = min(batch_years, years - first) * length
@@ -149,8 +151,9 @@ def _shares_in_time(simulator: Years, n: int, kept: int, rng: np.random.Generato
     The ranks of each variable get sorted uniform numbers, so that its margin is exact.
     """
     scores_of = simulator.simulate(n, int(rng.integers(1, 2**31)))
-    simulator.rarity_map(0, 0)  # This starts the simulation that the threads share.
-    # All variables share the uniform numbers, so that equal ranks stay equally rare.
+    simulator.rarity_map(0, 0)  # This starts the simulation that the threads will share.
+    # Ratios of sums of exponential numbers are sorted uniform numbers. All variables share them, so
+    # that equal ranks stay equally rare.
     sums = np.cumsum(rng.standard_exponential(n + 1))
 
     def shares_of(j: int) -> Floats:

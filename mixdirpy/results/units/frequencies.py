@@ -1,50 +1,51 @@
 """How often a year has an event, from one simulation of whole years and from the law beyond it.
 
-The rarity of a threshold is -log of the probability that one row passes it.
+An event that the simulation has often enough is counted there. For a rarer event E, the thresholds
+are lowered to a commoner event C that it has, and
+
+    frequency(E) = frequency(C) P(E) / P(C),
+
+where P is the law's probability for one row. Independent rows need no simulation, unless the event
+spans several rows. The rarity of a threshold is -log of the probability that one row passes it.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import lru_cache, reduce
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers, reject_where
 from mixdirpy.laws.estimates import DRAWS, Estimate
-from mixdirpy.parallel.threads import once
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.units.thresholds import Question, Shares, margin_of, values_at
-from mixdirpy.years.calendar import DAYS, UNDATED, months_of
-from mixdirpy.years.maxima import DURATION_STEP, MAX_RARITY, MIN_YEARS, annual_maxima
-from mixdirpy.years.process import Scores
+from mixdirpy.years.calendar import DAYS, UNDATED
+from mixdirpy.years.maxima import DURATION_STEP, MAX_RARITY, MIN_YEARS
+from mixdirpy.years.simulation import Simulation, simulate
 
 # The simulation has this many years, within these bounds on its rows.
 SIMULATED_YEARS = 2000
 SIMULATED_ROWS = (2**18, 2**22)
 # A simulation of independent rows draws all variables at once, and so at most this many values.
-MAX_DRAWN = 2**23
-# The variables that were last asked about are kept, up to this many values in all.
-KEPT_VALUES = 2**25
-# A variable's quantiles are tabulated at this many ranks, in equal ratios from the largest value,
-# and the frequencies of its own events at this many levels.
-QUANTILE_KNOTS = 400
+MAX_DRAWN_VALUES = 2**23
+# The frequencies of a variable's own events are tabulated at this many levels.
 FREQUENCY_KNOTS = 36
 # The simulation is counted down to events that it has this many of. The law goes on from there.
-ENOUGH_EVENTS = 80
+MIN_COUNTED_EVENTS = 80
 # The level at which it has so many is found by this many halvings, and lies above this share.
-SEARCH_STEPS = 7
-COMMONEST_SHARE = 0.5
+LEVEL_HALVINGS = 7
+MAX_COUNTED_SHARE = 0.5
 # The law and the simulation differ on how many rows have a joint event. The answer takes their
 # geometric mean, which predicts held-out years better than either. Each count gets this many rows
 # more, so that a small one moves nothing.
-PRIOR_ROWS = 30
+PRIOR_JOINT_ROWS = 30
 # Spells thin out faster than their rows do. That power is measured over this factor of shares, and
 # is at most the second number.
-POWER_SPAN = 4.0
-MAX_POWER = 4.0
+SPELL_POWER_SPAN = 4.0
+MAX_SPELL_POWER = 4.0
 # The count of separate events takes over from that of years as the annual probability to this
 # power, which is 0.1 at three years in four.
 TAKEOVER_POWER = 8
@@ -73,55 +74,10 @@ class Frequency(NamedTuple):
         return Estimate(-math.expm1(-self.hazard), error)
 
 
-class Simulation:
-    """The n rows of a simulation, whose scores are -inf where a variable does not run."""
-
-    def __init__(self, scores: Scores, n: int) -> None:
-        self.n = n
-        self.column = lru_cache(max(KEPT_VALUES // n, 2))(lambda j: _with_quantiles(scores(j)))
-
-    def passes(self, j: int, share: float) -> np.ndarray:
-        """Tell in which rows a variable passes the quantile that this share of them does."""
-        scores, quantiles, rarities = self.column(j)
-        return scores > np.float32(np.interp(-np.log(share), rarities, quantiles))
-
-    def rows_of(self, question: Question) -> Integers:
-        """Return the rows in which the event happens, or in which a spell of it ends."""
-        counts = np.zeros(self.n, np.min_scalar_type(len(question.shares)))
-        for j, share in question.shares.items():
-            passed = _over_rows(np.logical_or, self.passes(j, share), question.within)
-            counts += passed.view(np.uint8)
-        happens = counts >= question.least
-        return np.flatnonzero(_over_rows(np.logical_and, happens, question.duration))
-
-    def count_together(self, shares: Shares, lags: Integers) -> int:
-        """Count the rows in which all variables pass, once each is moved back by its lag."""
-        passed = (np.roll(self.passes(j, share), -lags[j]) for j, share in shares.items())
-        return int(np.count_nonzero(reduce(np.logical_and, passed)))
-
-
-def _with_quantiles(scores: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return a variable's scores, some of their quantiles in rising order, and their rarities."""
-    ordered = np.sort(scores)
-    count = len(ordered) - np.searchsorted(ordered, -np.inf, "right")
-    ranks = np.unique(np.geomspace(1, count, QUANTILE_KNOTS).round().astype(int))[::-1]
-    return scores, ordered[-ranks].astype(float), -np.log((ranks - 0.5) / count)
-
-
-def _over_rows(combine: np.ufunc, flags: np.ndarray, length: int) -> np.ndarray:
-    """Combine each flag with those of the `length` rows that end there, by doubling the reach."""
-    reach = 1
-    while reach < length:
-        shift = min(reach, length - reach)
-        flags = combine(flags, np.roll(flags, shift))
-        reach += shift
-    return flags
-
-
 class Years:
     """The frequencies of a fit's events, in years that have `per_year` rows of its table.
 
-    `effort` is the share of the usual simulation that is run.
+    `effort` is the share of the usual simulation that is run. ``simulate(n, seed)`` starts another.
     """
 
     def __init__(self, findings: Findings, per_year: float, effort: float = 1.0) -> None:
@@ -134,13 +90,14 @@ class Years:
         self.per_year = per_year
         # Without dates, only the rows of a year tell how many of them separate two events.
         self._count_events = replace(calendar, step=calendar.step or DAYS / per_year).count_events
-        self._enough_events = ENOUGH_EVENTS * math.sqrt(effort)
+        self._enough_events = MIN_COUNTED_EVENTS * math.sqrt(effort)
         n = effort * np.clip(SIMULATED_YEARS * per_year, *SIMULATED_ROWS)
         if self.time is None:
-            n = min(n, MAX_DRAWN / len(findings.labels))
-        self._simulation = Simulation(lambda j: self.scores(j), int(n))
-        self.rarity_map = lru_cache(None)(self._rarity_map)
-        self._curve = lru_cache(None)(self._tabulate)
+            n = min(n, MAX_DRAWN_VALUES / len(findings.labels))
+        self.simulate = partial(simulate, findings.row_law, self.time, findings.coverage)
+        self._simulation = Simulation(partial(self.simulate, int(n), 0), int(n))
+        self._rarity_maps: dict[tuple[int, int], Floats] = {}
+        self._curves: dict[int, tuple[Floats, Floats, Floats]] = {}
 
     def frequency(self, question: Question, draws: int = DRAWS, seed: int = 0) -> Frequency:
         """Return how often an event happens. `draws` and `seed` are for the law's probabilities."""
@@ -148,7 +105,7 @@ class Years:
             return self._of_independent_rows(question, draws, seed)
         if self.time is None or question.duration > 1:
             return self._simulated(question, draws, seed)
-        singles = sorted(self._of_one_variable(*one) for one in question.shares.items())
+        singles = sorted(self._of_one_variable(j, share) for j, share in question.shares.items())
         if len(singles) == 1:
             return singles[0]
         joint = self._simulated(question, draws, seed)
@@ -182,32 +139,23 @@ class Years:
         """Tell whether the rows of a question are enough for the lags between its variables."""
         return self.time is None or question.within >= self.time.lags.span([*question.shares])
 
-    def simulate(self, n: int, seed: int) -> Scores:
-        """Start a simulation of n rows."""
-        if self.time is None:
-            rows = self.findings.row_law.sample(n, seed)
-            return lambda j: np.ascontiguousarray(rows[:, j], np.float32)
-        process_scores = self.time.process.simulate(self.time.calendar, self.time.lags, n, seed)
-        months = months_of(self.time.calendar.days)
-        coverage = self.findings.coverage
-
-        def scores(j: int) -> Floats:
-            values = process_scores(j)
-            if coverage is not None:
-                values[np.resize(coverage[j, months] == 0, n)] = -np.inf
-            return values
-
-        return scores
-
-    @once
-    def scores(self) -> Scores:
-        """The simulation in which events are counted."""
-        return self.simulate(self._simulation.n, 0)
+    def rarity_map(self, j: int, exponent: int) -> Floats:
+        """Return `AnnualMaxima.rarity_map`, or the identity if either side has too few years."""
+        assert self.time is not None
+        year = len(self.time.calendar.days)
+        if not self.time.maxima.years[j] or self._simulation.n < MIN_YEARS * year:
+            return np.tile([0, MAX_RARITY], (2, 1))
+        if (j, exponent) not in self._rarity_maps:
+            margin = margin_of(self.findings, self.findings.labels[j])
+            shares = self._simulation.maxima_shares(j, year, DURATION_STEP**exponent)
+            knots = self.time.maxima.rarity_map(j, exponent, margin.exceeded_with(shares), margin)
+            self._rarity_maps[j, exponent] = knots
+        return self._rarity_maps[j, exponent]
 
     def release(self) -> None:
-        """Free what only further variables would need. It is made again if they are asked about."""
+        """Free what only further variables would need. Independent rows are too slow to redraw."""
         if self.time:
-            vars(self).pop("scores", None)
+            self._simulation.release()
 
     def _of_independent_rows(self, question: Question, draws: int, seed: int) -> Frequency:
         """Sum over the parts of the year in which different variables run."""
@@ -230,13 +178,17 @@ class Years:
         return Frequency(rate, hazard, error / rate if rate else 0.0)
 
     def _of_one_variable(self, j: int, share: float) -> Frequency:
+        """Read the frequency of one variable's event from its table."""
         rarities, *logs = self._curve(j)
-        return Frequency(*(math.exp(np.interp(-math.log(share), rarities, x)) for x in logs))
+        rate, hazard = np.exp([np.interp(-math.log(share), rarities, log) for log in logs]).tolist()
+        return Frequency(rate, hazard)
 
-    def _tabulate(self, j: int) -> tuple[Floats, Floats, Floats]:
+    def _curve(self, j: int) -> tuple[Floats, Floats, Floats]:
         """Return rising rarities of one variable's threshold, their log rates and log hazards."""
-        last = math.log(self._simulation.n / ENOUGH_EVENTS)
-        rarities = np.linspace(-math.log(COMMONEST_SHARE), last, FREQUENCY_KNOTS)
+        if j in self._curves:
+            return self._curves[j]
+        last = math.log(self._simulation.n / MIN_COUNTED_EVENTS)
+        rarities = np.linspace(-math.log(MAX_COUNTED_SHARE), last, FREQUENCY_KNOTS)
         counted = [self._counted(Question({j: math.exp(-rarity)}, 1)) for rarity in rarities]
         logs = np.log([frequency[:2] for frequency in counted]).T
         # At low levels events merge, so the table starts where their number begins to fall.
@@ -246,19 +198,25 @@ class Years:
         rarities = np.append(rarities[first:], last + MAX_RARITY)
         log_rates, log_hazards = np.column_stack([logs, logs[:, -1] - MAX_RARITY])
         in_data, simulated = self.rarity_map(j, 0)
-        return np.interp(rarities, simulated, in_data), log_rates, log_hazards
+        self._curves[j] = np.interp(rarities, simulated, in_data), log_rates, log_hazards
+        return self._curves[j]
+
+    def _rows_of(self, question: Question) -> Integers:
+        shares = question.shares
+        return self._simulation.rows_of(shares, question.least, question.within, question.duration)
 
     def _events(self, question: Question) -> int:
         """Return the number of separate events in the simulation."""
-        return self._count_events(self._simulation.rows_of(question))
+        return self._count_events(self._rows_of(question))
 
     def _counted(self, question: Question) -> Frequency:
         """Return the frequency of an event in the simulation."""
-        rows = self._simulation.rows_of(question)
+        rows = self._rows_of(question)
         events = self._count_events(rows)
         years = self._simulation.n / self.per_year
         starts = np.ceil(self.per_year * np.arange(years + 1)).astype(np.int64)
         years_hit = np.count_nonzero(np.diff(np.searchsorted(rows, starts)))
+        # Half a year is taken to have none, so that the hazard stays finite.
         probability = min(years_hit / years, 1 - 0.5 / max(years, 1))
         hazard = -math.log1p(-probability)
         separate = max(events / years, 1.0)
@@ -277,7 +235,9 @@ class Years:
         if self.time and 1 < len(edge.shares) == edge.least:
             by_law = at_edge * self._simulation.n * self._running_share([*edge.shares])
             counted = self._simulation.count_together(edge.shares, self.time.lags.rows * spans_lags)
-            frequency = frequency.times(math.sqrt((by_law + PRIOR_ROWS) / (counted + PRIOR_ROWS)))
+            frequency = frequency.times(
+                math.sqrt((by_law + PRIOR_JOINT_ROWS) / (counted + PRIOR_JOINT_ROWS))
+            )
         if edge is question:
             return frequency
         asked = question.joint_probability(law, draws, seed)
@@ -285,19 +245,21 @@ class Years:
             return Frequency(0.0, 0.0)
         power = 1.0
         if question.duration > 1:
-            nearer = _at_least_as_common(edge, min(POWER_SPAN * min(edge.shares.values()), 0.9))
-            of_events = max(self._events(nearer), 1) / max(self._events(edge), 1)
-            of_rows = max(nearer.joint_probability(law, draws, seed) / at_edge, 1.01)
-            power = min(max(math.log(of_events, of_rows), 1.0), MAX_POWER)
+            # The power is the slope of the log of the spells against that of the probability.
+            share = min(SPELL_POWER_SPAN * min(edge.shares.values()), 0.9)
+            commoner = _at_least_as_common(edge, share)
+            event_ratio = max(self._events(commoner), 1) / max(self._events(edge), 1)
+            row_ratio = max(commoner.joint_probability(law, draws, seed) / at_edge, 1.01)
+            power = min(max(math.log(event_ratio, row_ratio), 1.0), MAX_SPELL_POWER)
         return frequency.times(min(asked / at_edge, 1.0) ** power, asked.standard_error / asked)
 
     def _common_enough(self, question: Question) -> Question:
         """Return the question, with its rarest thresholds lowered until it has enough events."""
         low = min(question.shares.values())
-        high = COMMONEST_SHARE
+        high = MAX_COUNTED_SHARE
         if low >= high or self._events(question) >= self._enough_events:
             return question
-        for _ in range(SEARCH_STEPS):
+        for _ in range(LEVEL_HALVINGS):
             middle = math.sqrt(low * high)
             if self._events(_at_least_as_common(question, middle)) >= self._enough_events:
                 high = middle
@@ -324,19 +286,7 @@ class Years:
             shares[j] = math.exp(-np.interp(exponent, nearest, rarities))
         return shares
 
-    def _rarity_map(self, j: int, exponent: int) -> Floats:
-        """Return `AnnualMaxima.rarity_map`, or the identity if either side has too few years."""
-        assert self.time is not None
-        year = len(self.time.calendar.days)
-        scores, quantiles, rarities = self._simulation.column(j)
-        if not self.time.maxima.years[j] or len(scores) < MIN_YEARS * year:
-            return np.tile([0, MAX_RARITY], (2, 1))
-        starts = np.arange(0, len(scores) - year + 1, year)
-        maxima = annual_maxima(scores[: starts[-1] + year], starts, DURATION_STEP**exponent)
-        margin = margin_of(self.findings, self.findings.labels[j])
-        values = margin.exceeded_with(np.exp(-np.interp(maxima, quantiles, rarities)))
-        return self.time.maxima.rarity_map(j, exponent, values, margin)
-
 
 def _at_least_as_common(question: Question, share: float) -> Question:
-    return question._replace(shares={j: max(x, share) for j, x in question.shares.items()})
+    """Lower every threshold that fewer than this share of the rows pass."""
+    return question._replace(shares={j: max(own, share) for j, own in question.shares.items()})

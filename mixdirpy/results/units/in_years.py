@@ -1,4 +1,8 @@
-"""Questions in years: annual probabilities, return periods and return levels."""
+"""Questions in years: annual probabilities, return periods and return levels.
+
+The first four functions are methods of `Result`. They check their arguments here, and get their
+figures from `frequencies`.
+"""
 
 import math
 from collections.abc import Hashable, Mapping
@@ -30,9 +34,9 @@ from mixdirpy.results.units.thresholds import (
 )
 
 # No year has more days than this, even with some room for a rounded number of events.
-MAX_DAYS = 400
+MAX_DAYS_A_YEAR = 400
 # With no dates, a window or a spell may have this many rows, which fits in any simulation.
-MAX_ROWS = 100_000
+MAX_UNDATED_SPAN = 100_000
 
 
 class YearlyEstimate(Estimate):
@@ -43,79 +47,6 @@ class YearlyEstimate(Estimate):
 
     def __repr__(self) -> str:
         return super().__repr__() + (self.span and f" (within {self.span})")
-
-
-def _yearly(estimate: Estimate, question: Question, findings: Findings) -> YearlyEstimate:
-    yearly = YearlyEstimate(estimate, estimate.standard_error)
-    yearly.within = question.within
-    if findings.time and question.within > 1:
-        yearly.span = findings.time.calendar.span_text(question.within)
-    return yearly
-
-
-def rows_in_year(findings: Findings, per_year: float | None) -> float:
-    """Return the given number, or else that of the fit's dates."""
-    rows = findings.per_year if per_year is None else per_year
-    advice = "give the number of rows in a year as " + keyword("per_year")
-    if findings.days_an_event:
-        events = 365.25 / findings.days_an_event
-        advice = (
-            "after declustering it counts events and not days. A year of 365 days has"
-            f" {events:.1f} of them, so set " + keyword("per_year", round(events, 1))
-        )
-    if rows is None:
-        raise InputError("the rows have no dates, so the length of a year is unknown; " + advice)
-    rows = check_number("per_year", rows, 0, math.inf, "()")
-    if findings.days_an_event and rows * findings.days_an_event > MAX_DAYS:
-        raise InputError(keyword("per_year") + f" is {rows:g}, but " + advice)
-    return rows
-
-
-# A simulation may take 130 MB, so only those of the last few results are kept.
-_recent_years = lru_cache(maxsize=3)(Years)
-
-
-def years_of(findings: Findings, per_year: float | None) -> Years:
-    """Return what answers in years for these findings. Its simulation is kept for later calls."""
-    return _recent_years(findings, rows_in_year(findings, per_year))
-
-
-def question_of(
-    findings: Findings, variables: Variables, level: Levels, keywords: Mapping[str, Any]
-) -> Question:
-    """Check a question in years. Without `within`, it spans the lags between its variables."""
-    of_row = dict(keywords)
-    within = of_row.pop("within", None)
-    duration = of_row.pop("duration", 1)
-    for name in of_row.keys() - {"above", "below", "how", "given", "given_level"}:
-        raise InputError(f"a question in years has no argument {name!r}")
-    if has_any(of_row, "given", "given_level"):
-        raise InputError(keyword("given") + " is for the probability of one row, not for years")
-    question = row_question(findings, variables, level, of_row)
-    time = findings.time
-    lags = time.lags.span([*question.shares]) if time and question.least > 1 else 1
-    # Beyond a year, these no longer describe one year's events.
-    most = MAX_ROWS if findings.rows_are_events else math.ceil(findings.per_year or MAX_ROWS)
-    within = lags if within is None else check_integer("within", within, 1, most)
-    duration = check_integer("duration", duration, 1, most)
-    if findings.rows_are_events and max(within, duration) > 1:
-        raise InputError(
-            keyword("within" if within > 1 else "duration")
-            + " counts rows that follow each other, but the rows of this fit are separate events;"
-            " fit the days themselves"
-        )
-    return question._replace(within=within, duration=duration)
-
-
-def frequency_of(
-    findings: Findings, question: Question, per_year: float | None, draws: int, seed: Seed
-) -> Frequency:
-    """Return how often an event happens, and warn if the simulation does not find it."""
-    draws = check_integer("draws", draws, 100, MAX_DRAWS)
-    frequency = years_of(findings, per_year).frequency(question, draws, check_seed(seed))
-    if not frequency.rate:
-        warn("the event is too rare to find by simulation", ConvergenceWarning)
-    return frequency
 
 
 def annual_probability(
@@ -167,21 +98,6 @@ def annual_probability(
     return _yearly(frequency.annual_probability, question, self.findings)
 
 
-def rows_in_unit(
-    findings: Findings, per_year: float | None, keywords: Mapping[str, Any]
-) -> float | None:
-    """Return the rows in the unit of a return period, or None if it counts separate events.
-
-    The unit is a row or a year. A question with a condition is about rows, even if it is in years.
-    """
-    if has_any(keywords, "within", "duration"):
-        return None
-    is_dated = has_any(keywords, "above", "below") and findings.per_year is not None
-    if per_year is None and not is_dated:
-        return 1
-    return rows_in_year(findings, per_year) if has_any(keywords, "given") else None
-
-
 def return_period(
     self: Fit,
     variables: Variables = None,
@@ -211,16 +127,6 @@ def return_period(
     asked = question_of(findings, variables, level, question)
     rate, _, relative_error = frequency_of(findings, asked, per_year, draws, seed)
     return _yearly(mean_wait(Estimate(rate, rate * relative_error), 1), asked, findings)
-
-
-def events_a_year(
-    findings: Findings, group: Direction, level: float, probability: float, per_year: float
-) -> float:
-    """Return how often a whole group passes a level, given the probability across its lags."""
-    if findings.time is None and findings.coverage is None:
-        return probability * per_year
-    question = question_of(findings, list(group), level, {})
-    return years_of(findings, per_year).frequency(question).rate
 
 
 def return_level(
@@ -267,3 +173,104 @@ def return_levels(
             rows[j] = return_level(self, label, periods, per_year=per_year)
     labels = pd.Index(findings.labels, name="variable", tupleize_cols=False)
     return pd.DataFrame(rows, labels, pd.Index(periods, name="years"))
+
+
+def rows_in_year(findings: Findings, per_year: float | None) -> float:
+    """Return the given number, or else that of the fit's dates."""
+    rows = findings.per_year if per_year is None else per_year
+    advice = "give the number of rows in a year as " + keyword("per_year")
+    if findings.days_an_event:
+        events = 365.25 / findings.days_an_event
+        advice = (
+            "after declustering it counts events and not days. A year of 365 days has"
+            f" {events:.1f} of them, so set " + keyword("per_year", round(events, 1))
+        )
+    if rows is None:
+        raise InputError("the rows have no dates, so the length of a year is unknown; " + advice)
+    rows = check_number("per_year", rows, 0, math.inf, "()")
+    if findings.days_an_event and rows * findings.days_an_event > MAX_DAYS_A_YEAR:
+        raise InputError(keyword("per_year") + f" is {rows:g}, but " + advice)
+    return rows
+
+
+# A simulation may take 130 MB, so only those of the last few results are kept.
+_recent_years = lru_cache(maxsize=3)(Years)
+
+
+def years_of(findings: Findings, per_year: float | None) -> Years:
+    """Return what answers in years for these findings. Its simulation is kept for later calls."""
+    return _recent_years(findings, rows_in_year(findings, per_year))
+
+
+def question_of(
+    findings: Findings, variables: Variables, level: Levels, keywords: Mapping[str, Any]
+) -> Question:
+    """Check a question in years. Without `within`, it spans the lags between its variables."""
+    of_row = dict(keywords)
+    within = of_row.pop("within", None)
+    duration = of_row.pop("duration", 1)
+    for name in of_row.keys() - {"above", "below", "how", "given", "given_level"}:
+        raise InputError(f"a question in years has no argument {name!r}")
+    if has_any(of_row, "given", "given_level"):
+        raise InputError(keyword("given") + " is for the probability of one row, not for years")
+    question = row_question(findings, variables, level, of_row)
+    time = findings.time
+    lags = time.lags.span([*question.shares]) if time and question.least > 1 else 1
+    # Beyond a year, these no longer describe one year's events.
+    most = MAX_UNDATED_SPAN
+    if findings.per_year and not findings.rows_are_events:
+        most = math.ceil(findings.per_year)
+    within = lags if within is None else check_integer("within", within, 1, most)
+    duration = check_integer("duration", duration, 1, most)
+    if findings.rows_are_events and max(within, duration) > 1:
+        raise InputError(
+            keyword("within" if within > 1 else "duration")
+            + " counts rows that follow each other, but the rows of this fit are separate events;"
+            " fit the days themselves"
+        )
+    return question._replace(within=within, duration=duration)
+
+
+def frequency_of(
+    findings: Findings, question: Question, per_year: float | None, draws: int, seed: Seed
+) -> Frequency:
+    """Return how often an event happens, and warn if the simulation does not find it."""
+    draws = check_integer("draws", draws, 100, MAX_DRAWS)
+    frequency = years_of(findings, per_year).frequency(question, draws, check_seed(seed))
+    if not frequency.rate:
+        warn("the event is too rare to find by simulation", ConvergenceWarning)
+    return frequency
+
+
+def rows_in_unit(
+    findings: Findings, per_year: float | None, keywords: Mapping[str, Any]
+) -> float | None:
+    """Return the rows in the unit of a return period, or None if it counts separate events.
+
+    The unit is a row or a year. A question with a condition is about rows, even if it is in years.
+    """
+    if has_any(keywords, "within", "duration"):
+        return None
+    is_dated = has_any(keywords, "above", "below") and findings.per_year is not None
+    if per_year is None and not is_dated:
+        return 1
+    return rows_in_year(findings, per_year) if has_any(keywords, "given") else None
+
+
+def events_a_year(
+    findings: Findings, group: Direction, level: float, probability: float, per_year: float
+) -> float:
+    """Return how often a whole group passes a level, given the probability across its lags."""
+    if findings.time is None and findings.coverage is None:
+        return probability * per_year
+    question = question_of(findings, list(group), level, {})
+    return years_of(findings, per_year).frequency(question).rate
+
+
+def _yearly(estimate: Estimate, question: Question, findings: Findings) -> YearlyEstimate:
+    """Return the estimate, marked with the rows within which its variables make one event."""
+    yearly = YearlyEstimate(estimate, estimate.standard_error)
+    yearly.within = question.within
+    if findings.time and question.within > 1:
+        yearly.span = findings.time.calendar.span_text(question.within)
+    return yearly

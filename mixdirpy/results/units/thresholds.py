@@ -80,6 +80,77 @@ class Fit(Protocol):
     def findings(self) -> Findings: ...
 
 
+def probability(
+    self: Fit,
+    variables: Variables = None,
+    level: Levels = 0.99,
+    *,
+    how: str | int = "all",
+    given: Variables | Thresholds = None,
+    given_level: Levels | None = None,
+    above: Thresholds | None = None,
+    below: Thresholds | None = None,
+    draws: int = DRAWS,
+    seed: Seed = 0,
+) -> Estimate:
+    """Return the probability that, in one row, variables pass their quantiles or given thresholds.
+
+    Parameters
+    ----------
+    variables, level, how, given_level, draws, seed
+        As in `Law.probability`. With ``tail="lower"``, the level 0.99 is the lowest 1% of values.
+    given : label, sequence of labels or dict, optional
+        Variables that are all known to be extreme. A dict gives their thresholds.
+    above : dict, optional
+        Thresholds in the data's units, by label, in place of `variables` and `level`.
+    below : dict, optional
+        The same for a fit with ``tail="lower"``.
+
+    Returns
+    -------
+    Estimate
+        A float, whose `standard_error` is that of the simulation, or 0.
+
+    See Also
+    --------
+    annual_probability : The probability that a year has such a row.
+    Stability.probability : An interval that includes the uncertainty of the fit.
+
+    Examples
+    --------
+    >>> result = md.detect(md.MixtureLogistic([[1], [1]], 0.5).sample(5000))
+    >>> round(result.probability(above={0: 50, 1: 50}), 2)
+    0.01
+    """
+    keywords = _in_levels(self.findings, variables, level, how, given, given_level, above, below)
+    return self.findings.row_law.probability(**keywords, draws=draws, seed=seed)
+
+
+def scenarios(
+    self: Fit,
+    n: int,
+    variables: Variables = None,
+    level: Levels = 0.99,
+    *,
+    data: Data | None = None,
+    k: int | None = None,
+    seed: Seed = 0,
+) -> pd.DataFrame:
+    """Draw rows in which at least one of `variables` is extreme, as `Law.scenarios` does.
+
+    Examples
+    --------
+    >>> result = md.detect(md.MixtureLogistic([[1], [1]], 0.5).sample(5000))
+    >>> bool((result.scenarios(100, level=0.99).max(axis=1) > 100).all())
+    True
+    """
+    findings = self.findings
+    if data is not None:
+        data = matching_sample(findings.labels, data).towards(findings.tail)
+    rows = findings.row_law.scenarios(n, variables, level, data=data, k=k, seed=seed)
+    return 0.0 - rows if findings.lower and data is not None else rows
+
+
 def margin_of(findings: Findings, label: Hashable) -> Margin:
     """Return a variable's margin, if the fit has one in the user's units."""
     if findings.margins is None:
@@ -162,8 +233,9 @@ def _in_levels(
     check_side(findings.lower, above, below)
     if _are_thresholds(given, given_level):
         given = given_level = _levels_of(findings, "given", given)
-    side, thresholds = ("below", below) if findings.lower else ("above", above)
+    thresholds = below if findings.lower else above
     if thresholds is not None:
+        side = "below" if findings.lower else "above"
         if variables is not None:
             raise InputError(f"{side} names the variables itself, so leave out variables and level")
         if has_condition(given) and given_level is None and not is_listed(level):
@@ -201,74 +273,3 @@ def _levels_of(findings: Findings, name: str, thresholds: Any) -> dict[Hashable,
             )
         levels[label] = float(np.clip(1 - share, LEVEL_ROOM, 1 - LEVEL_ROOM))
     return levels
-
-
-def probability(
-    self: Fit,
-    variables: Variables = None,
-    level: Levels = 0.99,
-    *,
-    how: str | int = "all",
-    given: Variables | Thresholds = None,
-    given_level: Levels | None = None,
-    above: Thresholds | None = None,
-    below: Thresholds | None = None,
-    draws: int = DRAWS,
-    seed: Seed = 0,
-) -> Estimate:
-    """Return the probability that, in one row, variables pass their quantiles or given thresholds.
-
-    Parameters
-    ----------
-    variables, level, how, given_level, draws, seed
-        As in `Law.probability`. With ``tail="lower"``, the level 0.99 is the lowest 1% of values.
-    given : label, sequence of labels or dict, optional
-        Variables that are all known to be extreme. A dict gives their thresholds.
-    above : dict, optional
-        Thresholds in the data's units, by label, in place of `variables` and `level`.
-    below : dict, optional
-        The same for a fit with ``tail="lower"``.
-
-    Returns
-    -------
-    Estimate
-        A float, whose `standard_error` is that of the simulation, or 0.
-
-    See Also
-    --------
-    annual_probability : The probability that a year has such a row.
-    Stability.probability : An interval that includes the uncertainty of the fit.
-
-    Examples
-    --------
-    >>> result = md.detect(md.MixtureLogistic([[1], [1]], 0.5).sample(5000))
-    >>> round(result.probability(above={0: 50, 1: 50}), 2)
-    0.01
-    """
-    keywords = _in_levels(self.findings, variables, level, how, given, given_level, above, below)
-    return self.findings.row_law.probability(**keywords, draws=draws, seed=seed)
-
-
-def scenarios(
-    self: Fit,
-    n: int,
-    variables: Variables = None,
-    level: Levels = 0.99,
-    *,
-    data: Data | None = None,
-    k: int | None = None,
-    seed: Seed = 0,
-) -> pd.DataFrame:
-    """Draw rows in which at least one of `variables` is extreme, as `Law.scenarios` does.
-
-    Examples
-    --------
-    >>> result = md.detect(md.MixtureLogistic([[1], [1]], 0.5).sample(5000))
-    >>> bool((result.scenarios(100, level=0.99).max(axis=1) > 100).all())
-    True
-    """
-    findings = self.findings
-    if data is not None:
-        data = matching_sample(findings.labels, data).towards(findings.tail)
-    rows = findings.row_law.scenarios(n, variables, level, data=data, k=k, seed=seed)
-    return 0.0 - rows if findings.lower and data is not None else rows

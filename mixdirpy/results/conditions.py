@@ -1,8 +1,12 @@
-"""Fit the effects of covariates, and give the findings for some conditions."""
+"""Fit the effects of covariates, and give the findings for some values of them.
+
+With features f of a covariate, variable j is X_j = f' shift_j + (1 + f' growth_j) Y_j, and Y has
+the same margins under all conditions. The dependence of Y may differ between a few classes of
+conditions, and each class then has a fit of its own.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,19 +18,15 @@ from mixdirpy.empirical.margins.margin import Margins
 from mixdirpy.empirical.sample import UNORDERED, Sample
 from mixdirpy.errors import InputError
 from mixdirpy.results.covariates.in_dependence import NO_CLASSES, fit_classes
-from mixdirpy.results.covariates.in_margins import MIN_SCALE, fit_margin_effect, scale_of
-from mixdirpy.results.covariates.table import Column
-from mixdirpy.results.effects import Effect
+from mixdirpy.results.covariates.in_margins import MIN_RELATIVE_SCALE, fit_margin_effect, scale_of
+from mixdirpy.results.effects import CovariateColumn, Effect
 from mixdirpy.results.findings import Findings
 
 
-def with_effects(
-    findings: Findings,
-    sample: Sample,
-    columns: Sequence[Column],
-    estimate: Callable[[Sample], Findings],
-) -> Findings:
-    """Add what the covariates do, and a fit for each class of conditions.
+def fit_effects(
+    sample: Sample, columns: Sequence[CovariateColumn], estimate: Callable[[Sample], Findings]
+) -> dict[str, Any]:
+    """Return the `effects` of `Findings`, and its `conditional` fit for each class of conditions.
 
     The covariates act on the margins in turn, each on what the earlier ones leave. The first that
     changes the dependence sets the classes.
@@ -42,25 +42,25 @@ def with_effects(
         values = (values - features @ shifts.T) / scale_of(features @ growths.T)
         # Dry days stay tied, or their ranks would follow the covariate.
         values = np.where(dry, np.nanmin(values, axis=0), values)
-    members: Integers = np.zeros(sample.n, np.int64)
+    class_of_row: Integers = np.zeros(sample.n, np.int64)
     for i, column in enumerate(columns):
         edges, classes = fit_classes(values, column, len(columns))
         if len(classes):
             effects[i] = replace(effects[i], edges=edges, classes=classes)
-            members = classes[np.searchsorted(edges, column.values)]
+            class_of_row = classes[np.searchsorted(edges, column.values)]
             break
-    if not any(effect.kept for effect in effects):
-        return replace(findings, effects=tuple(effects))
+
+    fits = []
     steady = sample.with_values(values)
-    whole = estimate(steady)
-    conditional: tuple[Findings, ...] = (whole,)
-    if members.any():
+    if any(effect.kept for effect in effects):
+        fits = [estimate(steady)]
+    if class_of_row.any():
         # A class has scattered rows, so its margins and its course of time are those of all rows.
+        shared = {name: getattr(fits[0], name) for name in ("margins", "time", "coverage")}
         steady.order = UNORDERED
-        shared = partial(replace, margins=whole.margins, time=whole.time, coverage=whole.coverage)
-        fits = [estimate(steady.take(members == c)) for c in range(members.max() + 1)]
-        conditional = tuple(map(shared, fits))
-    return replace(findings, effects=tuple(effects), conditional=conditional)
+        parts = (steady.take(class_of_row == i) for i in range(class_of_row.max() + 1))
+        fits = [replace(estimate(part), **shared) for part in parts]
+    return {"effects": tuple(effects), "conditional": tuple(fits)}
 
 
 def findings_at(findings: Findings, conditions: Any) -> Findings:
@@ -73,34 +73,14 @@ def findings_at(findings: Findings, conditions: Any) -> Findings:
     unknown = [name for name in dict(conditions) if name not in names]
     if unknown:
         raise InputError(f"there is no covariate {unknown[0]!r}; there are {listing(names)}")
-    d = findings.model.d
-    shift: Floats = np.zeros(d)
-    factor: Floats = np.ones(d)
-    chosen = 0
-    for effect in findings.effects:
-        name = effect.covariate.name
-        if name not in conditions:
-            if effect.kept:
-                raise InputError(f"the covariate {name!r} has an effect, so it needs a value")
-            continue
-        value = effect.covariate.value_of(conditions[name])
-        features = effect.covariate.features(np.array([value]))[0]
-        if (effect.growths @ features).min() < MIN_SCALE - 1 and not effect.covariate.categories:
-            raise InputError(
-                f"{name} = {value:g} is too far outside the conditions that were seen: the fitted"
-                " trend takes a variable's scale to zero before it"
-            )
-        shift = shift + factor * (effect.shifts @ features)
-        factor = factor * scale_of(effect.growths @ features)
-        if len(effect.classes):
-            chosen = effect.classes[np.searchsorted(effect.edges, value)]
+    shift, factor, chosen = _effects_at(findings, conditions)
     fit = findings.conditional[chosen] if findings.conditional else findings
     assert fit.margins is not None and findings.margins is not None
     moved = [
         fit.margins[label].moved(shift[j], factor[j]).within(findings.margins[label])
         for j, label in enumerate(findings.labels)
     ]
-    stated = ", ".join(f"{label_text(x)} = {_text(v)}" for x, v in conditions.items())
+    stated = ", ".join(f"{label_text(name)} = {_text(value)}" for name, value in conditions.items())
     return replace(
         fit,
         margins=Margins(findings.labels, moved),
@@ -113,6 +93,34 @@ def findings_at(findings: Findings, conditions: Any) -> Findings:
         effects=(),
         conditions=stated,
     )
+
+
+def _effects_at(findings: Findings, conditions: Any) -> tuple[Floats, Floats, int]:
+    """Return the a and b of X = a + b Y for each variable, and the class of the conditions."""
+    d = findings.model.d
+    shift: Floats = np.zeros(d)
+    factor: Floats = np.ones(d)
+    chosen = 0
+    for effect in findings.effects:
+        name = effect.covariate.name
+        if name not in conditions:
+            if effect.kept:
+                raise InputError(f"the covariate {name!r} has an effect, so it needs a value")
+            continue
+        value = effect.covariate.value_of(conditions[name])
+        features = effect.covariate.features(np.array([value]))[0]
+        if (
+            effect.growths @ features
+        ).min() < MIN_RELATIVE_SCALE - 1 and not effect.covariate.categories:
+            raise InputError(
+                f"{name} = {value:g} is too far outside the conditions that were seen: the fitted"
+                " trend takes a variable's scale to zero before it"
+            )
+        shift = shift + factor * (effect.shifts @ features)
+        factor = factor * scale_of(effect.growths @ features)
+        if len(effect.classes):
+            chosen = effect.classes[np.searchsorted(effect.edges, value)]
+    return shift, factor, chosen
 
 
 def _text(condition: Any) -> str:
