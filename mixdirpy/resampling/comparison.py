@@ -16,13 +16,13 @@ from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.models.base import MixtureModel
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.resampling.refitting import SIZES, Parts, is_fit_to, settings_for
+from mixdirpy.resampling.refitting import SCORED_SIZES, Parts, is_fit_to, settings_for
 from mixdirpy.results.joint_counts import Sets, chances, choose_sets, deviance, joint_rows
 from mixdirpy.results.result import Result
 
 # The most sets of each size, and the draws for the probability of one.
-SETS = 20
-DRAWS = 4000
+COMPARED_SETS = 20
+COMPARISON_DRAWS = 4000
 
 
 def compare(
@@ -66,15 +66,15 @@ def compare(
     sample = as_sample(data)
     seed = check_seed(seed)
     named = _named(results)
-    fits = [one.findings for one in named.values() if isinstance(one, Result)]
+    fits = [rival.findings for rival in named.values() if isinstance(rival, Result)]
     tails = {fit.tail for fit in fits}
     if len(tails) > 1:
         raise InputError("results must all be of one tail, but some are upper and some lower")
     sample = sample.towards(tails.pop() if tails else "upper")
-    rivals = [_rival(sample, name, one) for name, one in named.items()]
+    rivals = [_rival(sample, name, rival) for name, rival in named.items()]
     groups = sorted({tuple(fit.positions_of(group)) for fit in fits for group in fit.groups})
     rng = np.random.default_rng(seed)
-    sets = choose_sets(sample.d, groups, dict.fromkeys(SIZES, SETS), rng)
+    sets = choose_sets(sample.d, groups, dict.fromkeys(SCORED_SIZES, COMPARED_SETS), rng)
     split = Parts(sample, levels, parts, block, rng)
     by_part = run_pieces(
         partial(_probabilities, split, rivals, sets),
@@ -89,7 +89,7 @@ def compare(
     probabilities = np.stack(by_part, axis=-1).clip(0.01 / sample.n)[..., split.part_of_block]
     hits = [joint_rows(sample, sets, sample.n * (1 - level)) for level in split.levels]
     observed = np.array([[split.by_block(rows) for rows in by_set] for by_set in hits])
-    complete = [split.by_block(sample.present[:, list(one)].all(axis=1)) for one in sets]
+    complete = [split.by_block(sample.present[:, list(members)].all(axis=1)) for members in sets]
     expected = probabilities * complete
     to_parts = np.eye(split.count)[split.part_of_block]
     deviances = deviance(observed @ to_parts, expected @ to_parts)
@@ -111,24 +111,28 @@ def _named(results: Any) -> dict[Hashable, Any]:
     return named
 
 
-def _rival(sample: Sample, name: Hashable, one: Any) -> Law | Settings:
+def _rival(sample: Sample, name: Hashable, rival: Any) -> Law | Settings:
     """Return a law to score as it is, or the settings of a fit to repeat."""
-    if not isinstance(one, Result | Law | MixtureModel):
-        raise InputError(f"results[{name!r}] is no result, model or law: {shown(one)}")
-    if one.labels != sample.labels:
+    if not isinstance(rival, Result | Law | MixtureModel):
+        raise InputError(f"results[{name!r}] is no result, model or law: {shown(rival)}")
+    if rival.labels != sample.labels:
         raise InputError(
-            f"results[{name!r}] is of {shown(one.labels)}, but the data have {shown(sample.labels)}"
+            f"results[{name!r}] is of {shown(rival.labels)}, but the data have"
+            f" {shown(sample.labels)}"
         )
-    if not isinstance(one, Result):
-        return one if isinstance(one, Law) else MaxMixture(one)
-    if not one.converged:
+    if not isinstance(rival, Result):
+        return rival if isinstance(rival, Law) else MaxMixture(rival)
+    if not rival.converged:
         raise InputError(f"results[{name!r}] did not converge, so it has no score")
-    if not is_fit_to(one, sample):
-        return one.law
-    return settings_for(sample, one, one.settings.get("seed", 0), {})
+    if not is_fit_to(rival, sample):
+        return rival.law
+    return settings_for(sample, rival, rival.settings.get("seed", 0), {})
 
 
 def _probabilities(split: Parts, rivals: list[Law | Settings], sets: Sets, part: int) -> Floats:
     """Return the probabilities by rival, level and set, from the rows outside one part."""
-    laws = (x if isinstance(x, Law) else split.fit_without(part, x)[1].law for x in rivals)
-    return np.array([[chances(law, sets, level, DRAWS) for level in split.levels] for law in laws])
+    by_rival = []
+    for rival in rivals:
+        law = rival if isinstance(rival, Law) else split.fit_without(part, rival)[1].law
+        by_rival.append([chances(law, sets, level, COMPARISON_DRAWS) for level in split.levels])
+    return np.array(by_rival)

@@ -39,17 +39,15 @@ from mixdirpy.laws.models.base import Direction, MixtureModel
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.resampling.intervals import Resamples
-from mixdirpy.resampling.refitting import check_columns, settings_for, whole_years
+from mixdirpy.resampling.refitting import MAX_FITS, check_columns, settings_for, whole_years
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.resampling.tracks import follow
 from mixdirpy.results.estimating import as_fitted, estimate, margins_of, series_of, time_fields
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.result import Result
 
-# More resamples than this would take days, so the number is taken for a mistake.
-MAX_RESAMPLES = 1_000_000
 # Half-samples of fewer blocks than this are much alike.
-FEW_BLOCKS = 20
+MIN_ADVISED_BLOCKS = 20
 
 
 def stability(
@@ -114,7 +112,7 @@ def stability(
     sample = as_sample(data, recorded=True)
     if sample.n < 2 * MIN_ROWS:
         raise InputError(f"stability needs at least {2 * MIN_ROWS} rows to halve, got {sample.n}")
-    n_resamples = check_integer("n_resamples", n_resamples, 2, MAX_RESAMPLES)
+    n_resamples = check_integer("n_resamples", n_resamples, 2, MAX_FITS)
     level = check_number("level", level, 0, 1, "()")
     seed = check_seed(seed)
     name = f"block (the {sample.n} rows must make at least 4)"
@@ -134,28 +132,22 @@ def stability(
         scheduler=scheduler,
         checkpoint=checkpoint,
     )
-    draws, halves = zip(*_usable(outcomes), strict=True)
-    if block is not None and block > 1 and plan.blocks < FEW_BLOCKS:
-        warn(
-            keyword("block")
-            + f" = {block} cuts the rows into only {plan.blocks} blocks, so the resamples are much "
-            f"alike; {FEW_BLOCKS} or more are advisable",
-            ReliabilityWarning,
-        )
+    parameters, halves = zip(*_usable(outcomes), strict=True)
 
-    refitted, law = plan.refit(plan.aligned, plan.settings)
+    refitted_model, refitted_law = plan.refit(plan.aligned, plan.settings)
     has_lags = plan.aligned is not plan.sample
     rows = plan.sample.uniform()
     resamples = Resamples(
-        result.findings,
-        tuple(replace(half, per_year=result.per_year) for half in halves),
-        None if reselect or has_lags else law,
-        plan.blocks,
-        level,
-        rows,
-        plan.aligned.uniform() if has_lags else rows,
+        whole=result.findings,
+        halves=tuple(replace(half, per_year=result.per_year) for half in halves),
+        refitted=None if reselect or has_lags else refitted_law,
+        blocks=plan.blocks,
+        level=level,
+        rows=rows,
+        aligned_rows=plan.aligned.uniform() if has_lags else rows,
     )
-    intervals = _model_intervals(result.model, refitted, resamples.half_width(np.array(draws)))
+    half_widths = resamples.half_width(np.array(parameters))
+    intervals = _model_intervals(result.model, refitted_model, half_widths)
     frequencies, group_frequencies = _frequencies(result, halves) if reselect else ({}, {})
     return Stability(
         result,
@@ -199,11 +191,18 @@ class HalfSamples:
         is_series = block is None and result.findings.time is not None
         self.years = whole_years(sample) if is_series else None
         if self.years is None:
-            self.block = sample.n // FEW_BLOCKS if is_series else block or 1
+            # A series of too few years is cut into the longest stretches that are advisable.
+            self.block = sample.n // MIN_ADVISED_BLOCKS if is_series else block or 1
             self.blocks = sample.n // self.block
         else:
             self.blocks = int(self.years[-1]) + 1
             self.block = round(sample.n / self.blocks)
+        if block is not None and block > 1 and self.blocks < MIN_ADVISED_BLOCKS:
+            warn(
+                keyword("block") + f" = {block} cuts the rows into only {self.blocks} blocks, so"
+                f" the resamples are much alike; {MIN_ADVISED_BLOCKS} or more are advisable",
+                ReliabilityWarning,
+            )
 
     def rows(self, number: int) -> Integers:
         """Draw half of the years, or half of the stretches of a circle of the rows."""
@@ -272,7 +271,7 @@ def _frequencies(
     def shares(counts: Counter[Any]) -> dict[Any, float]:
         return {key: count / len(halves) for key, count in counts.most_common()}
 
-    directions = Counter(one for half in halves for one in half.model.directions)
+    directions = Counter(direction for half in halves for direction in half.model.directions)
     directions.update(dict.fromkeys(result.directions, 0))
     tracks = follow([half.groups for half in halves], result.dense, result.groups)
     statuses = {group: shares(Counter(filter(None, track))) for group, track in tracks.items()}
@@ -290,8 +289,9 @@ def _parameters(model: MixtureModel, reference: MixtureModel) -> Floats:
     dependence = np.array(model.dependence, float)
     if len(reference.theta) > 1:
         # Each column of the reference takes the parameter of the nearest column of the model.
-        ours, theirs = reference.A[:, :, None], model.A[:, None]
-        distances = (np.abs(ours - theirs) + ((ours > 0) != (theirs > 0))).sum(axis=0)
+        wanted = reference.A[:, :, None]
+        offered = model.A[:, None]
+        distances = (np.abs(wanted - offered) + ((wanted > 0) != (offered > 0))).sum(axis=0)
         shape = model.r, *np.shape(reference.dependence)[1:]
         dependence = np.broadcast_to(dependence, shape)[distances.argmin(axis=1)]
     elif len(model.theta) > 1:
@@ -321,9 +321,8 @@ def _model_intervals(
     weights = dict(zip(model.directions, map(tuple, pairs.tolist()), strict=True))
 
     # A parameter that every resample leaves at one bound is set by that bound, not estimated.
-    if not (dependence[1] > 0).any() or np.allclose(
-        dependence[0], dependence[1], rtol=1e-9, atol=0
-    ):
+    is_stuck = np.allclose(dependence[0], dependence[1], rtol=1e-9, atol=0)
+    if is_stuck or not (dependence[1] > 0).any():
         return weights, None
     if model.pairwise:
         dependence = np.maximum(dependence, 0) ** 2

@@ -14,15 +14,15 @@ from mixdirpy.laws.events import LEVEL_ROOM
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.units.frequencies import Years
 from mixdirpy.results.units.thresholds import Question, margin_of
-from mixdirpy.years.calendar import SEPARATION, Record, on_calendar
+from mixdirpy.years.calendar import SEPARATION_DAYS, Record, on_calendar
 from mixdirpy.years.maxima import MIN_YEARS, full_years, l_moments
 
 PREDICTORS = ["fit", "counting", "annual maxima", "peaks"]
 # Questions are about at most this many variables, each alone and with its closest partner.
-MAX_VARIABLES = 8
+MAX_SCORED_VARIABLES = 8
 # Their thresholds are passed on so many days a year. Those of a spell are the second number times
 # as common.
-DAYS_A_YEAR = np.array([3, 1, 0.3])
+EXTREME_DAYS_A_YEAR = np.array([3, 1, 0.3])
 SPELL_FACTOR = 3
 # A pair is also asked about within a week, and one variable for a spell of a few days.
 WEEK_DAYS = 7
@@ -30,7 +30,7 @@ SPELL_DAYS = 3
 # The rival "peaks" fits an exponential tail to this many separate peaks a year.
 PEAKS_A_YEAR = 2
 # Nobody's probability is taken to be nearer than this to 0 or 1, so that one year cannot decide.
-MIN_PROBABILITY = 0.002
+MIN_ANNUAL_PROBABILITY = 0.002
 
 
 def score_years(sample: Sample, held: np.ndarray, fit: Findings) -> pd.DataFrame:
@@ -52,19 +52,24 @@ def score_years(sample: Sample, held: np.ndarray, fit: Findings) -> pd.DataFrame
         f"a pair within {calendar.span_text(week)}": Question({}, 2, within=week),
         f"a spell of {calendar.span_text(spell)}": Question({}, 1, duration=spell),
     }
-    chosen = np.unique(np.linspace(0, sample.d - 1, MAX_VARIABLES).round().astype(int))
+    chosen = np.unique(np.linspace(0, sample.d - 1, MAX_SCORED_VARIABLES).round().astype(int))
     values = record.values[:, chosen]
-    fitted = pd.DataFrame(values[~held])
-    partners = (fitted.corr("spearman").fillna(-1).to_numpy() - 2 * np.eye(len(chosen))).argmax(1)
-    units = np.maximum(np.diff(fitted.quantile([0.95, 0.995]), axis=0)[0], 1e-9)
+    training = pd.DataFrame(values[~held])
+    correlations = training.corr("spearman").fillna(-1).to_numpy()
+    partners = (correlations - 2 * np.eye(len(chosen))).argmax(axis=1)
+    # The spread of each variable's tail puts the excesses of a pair on one scale.
+    units = np.maximum(np.diff(training.quantile([0.95, 0.995]), axis=0)[0], 1e-9)
     margins = [margin_of(fit, sample.labels[j]) for j in chosen]
     years = Years(fit, len(calendar.days))
     rows = []
     for name, kind in kinds.items():
-        for days in DAYS_A_YEAR * (SPELL_FACTOR if kind.duration > 1 else 1):
+        for days in EXTREME_DAYS_A_YEAR * (SPELL_FACTOR if kind.duration > 1 else 1):
             share = min(days * calendar.rows_in(1) / len(calendar.days), 0.5)
-            thresholds = fitted.quantile(1 - share).to_numpy()
-            shares = [x.chance_above(value) for x, value in zip(margins, thresholds, strict=True)]
+            thresholds = training.quantile(1 - share).to_numpy()
+            shares = [
+                margin.chance_above(value)
+                for margin, value in zip(margins, thresholds, strict=True)
+            ]
             excesses = (values - thresholds) / units
             for pair in enumerate(partners):
                 asked = list(pair[: kind.least])
@@ -73,7 +78,9 @@ def score_years(sample: Sample, held: np.ndarray, fit: Findings) -> pd.DataFrame
                 count, observed, *by_rivals = figures
                 own = {chosen[i]: max(float(shares[i]), LEVEL_ROOM) for i in asked}
                 by_fit = years.frequency(kind._replace(shares=own)).annual_probability
-                p = np.clip([by_fit, *by_rivals], MIN_PROBABILITY, 1 - MIN_PROBABILITY)
+                p = np.clip(
+                    [by_fit, *by_rivals], MIN_ANNUAL_PROBABILITY, 1 - MIN_ANNUAL_PROBABILITY
+                )
                 deviances = -2 * (observed * np.log(p) + (count - observed) * np.log1p(-p))
                 rows.append((name, count, observed, count * p[0], *deviances))
     return pd.DataFrame(rows, columns=["question", "years", "observed", "expected", *PREDICTORS])
@@ -100,14 +107,16 @@ def _by_rivals(
         int(np.sum(held_out > 0)),
         (np.count_nonzero(training > 0) + 0.5) / (len(training) + 1),
         _by_gumbel(training),
-        _by_peaks(series[training_rows], len(training), record.calendar.rows_in(SEPARATION)),
+        _by_peaks(series[training_rows], len(training), record.calendar.rows_in(SEPARATION_DAYS)),
     )
 
 
 def _by_gumbel(maxima: Floats) -> float:
     """Return P(maximum > 0) under the Gumbel law with the same first two L-moments."""
     mean, l_scale = l_moments(maxima)
-    return float(-np.expm1(-np.exp(min(mean * np.log(2) / l_scale - np.euler_gamma, 10))))
+    # Its scale is the L-scale over log 2, and its mean is its mode plus Euler's constant of those.
+    log_hazard = mean * np.log(2) / l_scale - np.euler_gamma
+    return float(-np.expm1(-np.exp(min(log_hazard, 10))))
 
 
 def _by_peaks(series: Floats, years: int, separation: int) -> float:

@@ -28,7 +28,7 @@ from mixdirpy.results.units.thresholds import Question, Shares, margin_of
 # Each resample's probability takes this many draws, whose error is far below their spread. Each
 # runs this share of the simulation of years, for the same reason.
 RESAMPLE_DRAWS = 1000
-EFFORT = 0.1
+RESAMPLE_EFFORT = 0.1
 # The data tell how tight the variables are down to the level that this many rows exceed.
 KNOWN_ROWS = 10
 # The level at which so many rows hold a joint event is interpolated between this many levels.
@@ -36,7 +36,7 @@ EDGE_STEPS = 4
 # The rate at which that tightness falls is taken over this factor of probabilities.
 FADING_SPAN = 4.0
 # A half-sample whose tail ends below a threshold counts as this share of the whole one's.
-MIN_RATIO = 0.01
+MIN_SHARE_RATIO = 0.01
 # The prior of the shape holds the halves' tails together, so their spread is widened by this.
 PRIOR_WIDENING = 1.4
 # The limits of a return level are followed from short periods to long ones in steps of this ratio.
@@ -92,11 +92,14 @@ class Resamples:
         In an `aligned` row, each variable is moved back by its lag.
         """
         probability = partial(_probability, draws=draws, rng=np.random.default_rng(seed))
-        halves = [probability(_law(x, aligned), self._moved(question, x)) for x in self.halves]
+        halves = [
+            probability(_law(half, aligned), self._moved(question, half)) for half in self.halves
+        ]
         centre = estimate
         if self.refitted is not None and self.refitted != self.whole.row_law:
             centre = probability(self.refitted, question)
         odds = _log_odds([estimate, centre, *halves])
+        # The halves scatter about the refitted law's answer, so the interval moves with it.
         shift = odds[1] - odds[0]
         half_width = float(self.half_width(odds[2:]))
         down, up = self._biases(question, estimate, probability, aligned)
@@ -140,8 +143,9 @@ class Resamples:
         whole = years_of(self.whole, per_year)
         estimates = whole.return_levels(label, asked)
         margin = margin_of(self.whole, label)
-        first = math.log(min(asked.min(), 1), PERIOD_STEP) // 1
-        steps = PERIOD_STEP ** np.arange(first, math.log(asked.max(), PERIOD_STEP))
+        # The limits start from one year, or from where a level is in the top quarter of the rows.
+        first = math.log(asked.min(initial=1), PERIOD_STEP) // 1
+        steps = PERIOD_STEP ** np.arange(first, math.log(asked.max(initial=1), PERIOD_STEP))
         periods = np.union1d(steps[whole.shares_for(label, steps) < 0.25], asked)
 
         def levels_in(years: Years) -> Floats:
@@ -149,7 +153,9 @@ class Resamples:
             return margin_of(years.findings, label).exceeded_with(shares)
 
         levels = np.vstack([levels_in(whole), self._of_halves(levels_in, per_year)])
+        # The base is the median, or lower still for a level that is near it.
         base = margin.exceeded_with(np.clip(2 * whole.shares_for(label, periods), 0.5, 1))
+        # A half whose level lies below the base counts as just above it.
         logs = np.log(np.maximum(levels - base, 1e-3 * (levels[0] - base) + 1e-300))
         half_width = PRIOR_WIDENING * self.half_width(logs[1:])
         low, high = base + np.exp([logs[0] - half_width, logs[0] + half_width])
@@ -163,7 +169,7 @@ class Resamples:
         """Return each half's answer in years. The variables that it simulates are kept."""
         rows = rows_in_year(self.whole, per_year)
         if rows not in self._years:
-            self._years[rows] = [Years(half, rows, EFFORT) for half in self.halves]
+            self._years[rows] = [Years(half, rows, RESAMPLE_EFFORT) for half in self.halves]
 
         def answer_and_release(years: Years) -> Any:
             figures = answer(years)
@@ -182,7 +188,7 @@ class Resamples:
                 label = half.labels[j]
                 threshold = margin_of(self.whole, label).exceeded_with(share)
                 ratio = margin_of(half, label).chance_above(threshold) / share
-                widened = share * np.maximum(ratio, MIN_RATIO) ** PRIOR_WIDENING
+                widened = share * np.maximum(ratio, MIN_SHARE_RATIO) ** PRIOR_WIDENING
                 in_half[j] = float(np.clip(widened, LEVEL_ROOM, 1 - LEVEL_ROOM))
             return in_half
 
@@ -230,7 +236,12 @@ def _probability(law: Law, question: Question, draws: int, rng: np.random.Genera
 def _lasting_or_fading(
     findings: Findings, law: Law, question: Question, probability: Callable[[Question], float]
 ) -> list[float]:
-    """Return the answers if the tightness that was last seen stayed, and if it went on falling."""
+    """Return the answers if the tightness at the record's edge stayed, and if it went on falling.
+
+    Let P(c) be the probability with thresholds that are passed c times as often. If dependence
+    lasts from there, the answer is P(c) / c. If that falls by a factor f over each FADING_SPAN of
+    c, the answer is f^log(c) P(c) / c, with the log to that base.
+    """
     labels = {findings.labels[j] for j in (*question.shares, *question.given)}
     statuses = {status for group, status in findings.groups.items() if labels <= set(group)}
     edge = KNOWN_ROWS / (findings.n or 1)
@@ -246,11 +257,13 @@ def _lasting_or_fading(
     if statuses != {FADING}:
         # A joint event runs out of rows sooner than its variables do.
         factors = np.geomspace(beyond, 0.5 / FADING_SPAN / commonest, EDGE_STEPS)
-        joint = [question.times(x).joint_probability(law, RESAMPLE_DRAWS, 0) for x in factors]
+        joint = [
+            question.times(factor).joint_probability(law, RESAMPLE_DRAWS, 0) for factor in factors
+        ]
         logs = np.log(np.maximum.accumulate(joint).clip(1e-300))
-        last_seen = math.exp(np.interp(math.log(edge), logs, np.log(factors)))
-        if last_seen > 1:
-            answers.append(lasting_from(last_seen))
+        edge_factor = math.exp(np.interp(math.log(edge), logs, np.log(factors)))
+        if edge_factor > 1:
+            answers.append(lasting_from(edge_factor))
     if beyond > 1 and (LASTING not in statuses or not law.max_stable):
         lasting = lasting_from(beyond)
         fall = min(lasting / max(lasting_from(FADING_SPAN * beyond), 1e-300), 1)

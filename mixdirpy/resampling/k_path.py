@@ -10,6 +10,7 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Seed, shown
 from mixdirpy._utils.messages import keyword
+from mixdirpy._utils.text import as_text
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k, default_k
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
@@ -49,19 +50,16 @@ class KPath(Fits):
     def summary(self) -> str:
         """Say at how many k each group and direction is found, and how strong it is there."""
         first = self.results[0]
-        lines = [
-            f"Path over k: {first.model.family} family, method {first.method!r}, n = {first.n}",
-            f"k = {', '.join(map(str, self.ks))}",
-            "",
+        items = [
+            f"Path over k: {first.model.family} family, method {first.method!r}, n = {first.n},"
+            f" k = {', '.join(map(str, self.ks))}",
             *self._tables(first.labels),
         ]
-        few = sum(k < MIN_TRUSTED_EXTREMES for k in self.ks)
-        if few:
-            lines += [
-                "",
-                f"Caution: k is under {MIN_TRUSTED_EXTREMES}, too few to trust, in {few} fits.",
-            ]
-        return "\n".join(lines)
+        if few := sum(k < MIN_TRUSTED_EXTREMES for k in self.ks):
+            items.append(
+                f"Caution: k is under {MIN_TRUSTED_EXTREMES}, too few to trust, in {few} fits."
+            )
+        return as_text(items)
 
     __repr__ = summary
 
@@ -124,7 +122,7 @@ def _check_ks(ks: Any, n: int) -> list[int]:
     """Return the distinct numbers of extremes in rising order. None stands for the default."""
     if ks is None:
         usual = default_k(n)
-        least = max(usual / 4, min(usual, 10))
+        least = max(usual / 4, min(usual, 10))  # Fewer than 10 extremes show nothing.
         ks = np.geomspace(least, 2 * usual, 10).round()
     listed = list(ks) if np.iterable(ks) and not isinstance(ks, str) else []
     if not listed or any(k is None for k in listed):

@@ -14,16 +14,18 @@ from mixdirpy.results.estimating import as_fitted, estimate
 from mixdirpy.results.result import Result
 from mixdirpy.years.calendar import on_calendar
 
+# More resamples or windows than this would take days, so their number is taken for a mistake.
+MAX_FITS = 1_000_000
 # Resamples and held-out parts keep years whole if there are at least this many.
 MIN_WHOLE_YEARS = 6
 # Otherwise, the held-out parts are made of this many blocks by default.
-BLOCKS = 120
+DEFAULT_BLOCKS = 120
 # Held-out rows are scored on sets of variables of these sizes. By default that is at the three
-# highest of these levels that each variable exceeds in enough rows, which needs MIN_ROWS.
-SIZES = (2, 3, 5, 8)
-LEVELS = (0.8, 0.9, 0.95, 0.99, 0.995, 0.999, 0.9999)
+# highest of these levels that each variable exceeds in enough rows.
+SCORED_SIZES = (2, 3, 5, 8)
+SCORED_LEVELS = (0.8, 0.9, 0.95, 0.99, 0.995, 0.999, 0.9999)
 MIN_EXCEEDANCES = 20
-MIN_ROWS = round(MIN_EXCEEDANCES / (1 - LEVELS[0]))
+MIN_SCORED_ROWS = round(MIN_EXCEEDANCES / (1 - SCORED_LEVELS[0]))
 
 
 def settings_for(
@@ -40,6 +42,7 @@ def settings_for(
 
 
 def _check_result(result: Any, sample: Sample) -> None:
+    """Refuse anything but a fit to this sample."""
     if not isinstance(result, Result):
         raise InputError(f"result must come from detect or fit, got {shown(result)}")
     if result.k is None or result.empirical_chi is None:
@@ -119,7 +122,7 @@ class Parts:
             self.block_of_row = years
         else:
             name = f"block (the {n} rows must make at least {self.count})"
-            block = max(n // BLOCKS, 1) if block is None else block
+            block = max(n // DEFAULT_BLOCKS, 1) if block is None else block
             self.block = check_integer(name, block, 1, n // self.count)
             self.block_of_row = np.arange(n) // self.block
         self.part_of_block = rng.permutation(self.block_of_row[-1] + 1) % self.count
@@ -145,10 +148,13 @@ class Parts:
 
 
 def _check_levels(levels: Any, n: int) -> list[float]:
+    """Return the distinct quantile levels in rising order. None stands for the default."""
     if levels is None:
-        if n < MIN_ROWS:
-            raise InputError(f"held-out scores need at least {MIN_ROWS} rows, got {n}")
-        return [level for level in LEVELS if round(n * (1 - level), 6) >= MIN_EXCEEDANCES][-3:]
+        if n < MIN_SCORED_ROWS:
+            raise InputError(f"held-out scores need at least {MIN_SCORED_ROWS} rows, got {n}")
+        return [level for level in SCORED_LEVELS if round(n * (1 - level), 6) >= MIN_EXCEEDANCES][
+            -3:
+        ]
     listed = list(levels) if np.iterable(levels) and not isinstance(levels, str) else [levels]
     if not listed:
         raise InputError(f"levels must hold at least one quantile level, got {shown(levels)}")

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats, Seed, check_integer, check_limit
-from mixdirpy._utils.messages import joined, keyword
-from mixdirpy._utils.names import counted, label_text
+from mixdirpy._utils.messages import keyword, spelt
+from mixdirpy._utils.names import label_text
+from mixdirpy._utils.text import as_text
 from mixdirpy.empirical.overlap import scarce
 from mixdirpy.empirical.sample import (
     MIN_ROWS,
@@ -28,15 +29,14 @@ from mixdirpy.errors import DataWarning, InputError, warn
 from mixdirpy.estimation.settings import Settings
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
-from mixdirpy.resampling.tracks import Fits, first_lines
+from mixdirpy.resampling.refitting import MAX_FITS
+from mixdirpy.resampling.tracks import Fits, first_rows
 from mixdirpy.results.diagnostics import MIN_TRUSTED_EXTREMES
 from mixdirpy.results.estimating import estimate, table_fields
 from mixdirpy.results.result import Result
 
-# More windows than this would take days, so the step is taken for a mistake.
-MAX_WINDOWS = 1_000_000
 # The summary lists at most this many failed windows, and as many variables that were left out.
-MAX_LISTED = 5
+MAX_LISTED_GAPS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class Rolling(Fits):
     @property
     def left_out(self) -> dict[Hashable, int]:
         """The variables that had too few values in some fitted windows, and in how many."""
-        held = Counter(x for result in self._fitted for x in result.labels)
+        held = Counter(label for result in self._fitted for label in result.labels)
         windows = len(self._fitted)
         return {label: windows - held[label] for label in self.labels if held[label] < windows}
 
@@ -90,29 +90,27 @@ class Rolling(Fits):
         """Say in how many windows each group and direction is found, and which windows failed."""
         fitted = self._fitted
         ks = sorted({result.k or 0 for result in fitted})
-        lines = [
+        k_range = f"{ks[0]} to {ks[-1]}" if len(ks) > 1 else ks[0]
+        items = [
             f"Rolling detection: {fitted[0].model.family} family, method {fitted[0].method!r},"
-            f" k = {ks[0]}{f' to {ks[-1]}' if len(ks) > 1 else ''}",
+            f" k = {k_range}",
             f"{len(self.results)} windows of {self.window} rows, {self.step} apart,"
             f" from {label_text(self.starts[0])} to {label_text(self.ends[-1])}",
-            "",
             *self._tables(self.labels or fitted[0].labels),
         ]
         if left_out := Counter(self.left_out).most_common():
-            items = [f"{label_text(x)}, from {counted(count, 'window')}" for x, count in left_out]
-            lines += _section("Left out where they have too few values:", items, "left_out")
+            rows = [{"variable": label_text(label), "windows": str(n)} for label, n in left_out]
+            items.append("Left out where they have too few values:")
+            items += first_rows(rows, MAX_LISTED_GAPS, "variables", "left_out")
         if ks[0] < MIN_TRUSTED_EXTREMES:
-            lines += ["", f"Caution: k = {ks[0]} is too few extremes to trust; widen the window."]
-        if items := [f"ending at {label_text(end)}: " + why for end, why in self.failures]:
-            title = f"{len(items)} of the windows could not be fitted:"
-            lines += _section(title, items, "failures")
-        return joined("\n", lines)
+            items.append(f"Caution: k = {ks[0]} is too few extremes to trust; widen the window.")
+        if failures := self.failures:
+            rows = [{"ending at": label_text(end), "reason": spelt(why)} for end, why in failures]
+            items.append(f"{len(rows)} of the windows could not be fitted:")
+            items += first_rows(rows, MAX_LISTED_GAPS, "windows", "failures")
+        return as_text(items)
 
     __repr__ = summary
-
-
-def _section(title: str, items: list[str], see: str) -> list[str]:
-    return ["", title, *("  " + line for line in first_lines(items, MAX_LISTED, see))]
 
 
 def rolling(
@@ -169,7 +167,7 @@ def rolling(
     k = None if k is None else check_k(k, window)
     settings = Settings.for_detection(method, k=k, family=family, seed=seed, **options)
     remedy = "Use a larger " + keyword("step")
-    check_limit("the number of windows", (n - window) // step + 1, MAX_WINDOWS, remedy)
+    check_limit("the number of windows", (n - window) // step + 1, MAX_FITS, remedy)
 
     # A column that is constant or infinite in some window spoils only that window.
     with np.errstate(invalid="ignore"):
@@ -181,6 +179,7 @@ def rolling(
     labels = check_labels(table.columns.tolist(), table.shape[1])
     whole = Sample(table.to_numpy(), labels, order=order_of(table))
 
+    # Each window is known by its first row, and ends with either a result or an error.
     errors = {start: _flaw(table.iloc[start : start + window], k) for start in starts}
     usable = [start for start in starts if not errors[start]]
     outcomes = run_pieces(

@@ -1,9 +1,9 @@
-"""What `stability` returns."""
+"""What `stability` returns: frequencies and intervals, as answers, as tables and in words."""
 
 import math
 import warnings
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,25 +11,27 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import check_array, check_integer, check_seed
-from mixdirpy._utils.messages import joined, phrase
+from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import label_text
-from mixdirpy.errors import ConvergenceWarning, InputError
+from mixdirpy._utils.text import Item, Terms, as_text
+from mixdirpy.errors import ConvergenceWarning
 from mixdirpy.laws.estimates import DRAWS, MAX_DRAWS
 from mixdirpy.laws.events import Levels, Variables
-from mixdirpy.laws.interface import Law
 from mixdirpy.laws.models.base import Direction
-from mixdirpy.laws.tightness import VERDICTS
+from mixdirpy.laws.tightness import LASTING, VERDICTS
 from mixdirpy.resampling.intervals import RESAMPLE_DRAWS, Interval, Resamples
-from mixdirpy.resampling.tracks import MAX_ROWS_SHOWN, first_lines, text_table
+from mixdirpy.resampling.tracks import (
+    GROUP_NAME_WIDTH,
+    MAX_DENSE_DIRECTIONS,
+    MAX_TABLE_ROWS,
+    first_rows,
+)
 from mixdirpy.results.groups import DEFAULT_LEVEL, MAX_GROUPS, group_name, leading, status_text
 from mixdirpy.results.result import Result
-from mixdirpy.results.summary.facts import OFTEN, folded
+from mixdirpy.results.summary.facts import OFTEN, direction_table
 from mixdirpy.results.units.frequencies import Frequency
 from mixdirpy.results.units.in_years import question_of, rows_in_unit
 from mixdirpy.results.units.thresholds import row_question
-
-# The summary lists a direction that the result lacks if this share of the resamples found it.
-MIN_SHOWN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,15 +79,10 @@ class Stability:
     dependence_interval: tuple[Any, Any] | None
     level: float
     n_resamples: int
-    block: int = 1
-    seed: int = 0
-    group_frequencies: dict[Direction, dict[str, float]] = field(default_factory=dict)
-    resamples: Resamples | None = field(default=None, repr=False)
-
-    @property
-    def laws(self) -> tuple[Law, ...]:
-        """The law of each resample."""
-        return tuple(half.row_law for half in self._resamples.halves)
+    block: int
+    seed: int
+    group_frequencies: dict[Direction, dict[str, float]]
+    resamples: Resamples
 
     def probability(
         self, variables: Variables = None, level: Levels = 0.99, **question: Any
@@ -116,7 +113,7 @@ class Stability:
             # The interval holds the error of the simulation.
             estimate = self.result.probability(variables, level, seed=seed, **question)
         asked = row_question(self.result.findings, variables, level, question)
-        return self._resamples.probability(asked, estimate, draws, seed)
+        return self.resamples.probability(asked, estimate, draws, seed)
 
     def annual_probability(
         self,
@@ -140,9 +137,9 @@ class Stability:
     ) -> Interval:
         """Return `Result.return_period`, with an interval like that of `probability`."""
         if rows := rows_in_unit(self.result.findings, per_year, question):
-            rates = [rows * x for x in self.probability(variables, level, **question)]
+            rates = [rows * end for end in self.probability(variables, level, **question)]
         else:
-            rates = [x.rate for x in self._frequencies(variables, level, per_year, question)]
+            rates = [end.rate for end in self._frequencies(variables, level, per_year, question)]
         estimate, high, low = (1 / rate if rate else math.inf for rate in rates)
         return Interval(estimate, low, high)
 
@@ -158,21 +155,16 @@ class Stability:
         >>> bool(low < 100 * np.log(1000) < high)
         True
         """
-        levels = self._resamples.return_level(variable, check_array("years", years), per_year)
+        levels = self.resamples.return_level(variable, check_array("years", years), per_year)
         return Interval(*(levels if levels.ndim > 1 else levels.tolist()))
 
     def _frequencies(
         self, variables: Variables, level: Levels, per_year: float | None, keywords: dict[str, Any]
     ) -> tuple[Frequency, ...]:
+        """Return the frequency of an event in years, and the ends of its interval."""
         draws, seed = _pop_draws_and_seed(keywords)
         question = question_of(self.result.findings, variables, level, keywords)
-        return self._resamples.frequency(question, per_year, draws, seed)
-
-    @property
-    def _resamples(self) -> Resamples:
-        if self.resamples is None:
-            raise InputError("this Stability holds no fits of resamples; call stability again")
-        return self.resamples
+        return self.resamples.frequency(question, per_year, draws, seed)
 
     def group_frame(self, level: float = DEFAULT_LEVEL, most: int | None = None) -> pd.DataFrame:
         """Return `Result.group_frame`, with intervals and frequencies.
@@ -189,7 +181,7 @@ class Stability:
         for i, group in enumerate(groups):
             question = row_question(findings, list(group), level, {})
             estimate = question.joint_probability(findings.law, DRAWS, 0)
-            ends[i] = self._resamples.probability(question, estimate, aligned=aligned)[1:]
+            ends[i] = self.resamples.probability(question, estimate, aligned=aligned)[1:]
         frame[["low", "high"]] = ends
         shares = [self.group_frequencies.get(group, {}) for group in groups]
         frame["frequency"] = [sum(share.values(), unknown) for share in shares]
@@ -220,81 +212,78 @@ class Stability:
     def summary(self) -> str:
         """Describe the frequencies, the weights and the dependence parameter, with intervals."""
         result = self.result
-        percent = f"{100 * self.level:g}%"
-        rows = []
-        singles = len(folded(result.directions)) if result.dense else 0
-        for direction, size, weight, low, high, frequency in self.to_frame().to_numpy():
-            if result.dense and ((size == 1 and singles) or not weight):
-                continue
-            name = group_name(result.findings, direction)
-            share = f"{frequency:.2f}" if self.frequencies else "-"
-            if direction in self.weight_intervals:
-                rows.append([share, f"{weight:.3f}", f"{low:.3f} to {high:.3f}", name])
-            elif frequency >= MIN_SHOWN:
-                rows.append([share, "-", "not in the result", name])
-        most = 5 if result.dense else max(MAX_ROWS_SHOWN, len(result.directions))
         blocks = f" in blocks of {self.block:,} rows" if self.block > 1 else ""
-        header = ["frequency", "weight", f"{percent} interval", "direction"]
-        lines = [
+        title = (
             f"Stability over {self.n_resamples} half-samples{blocks}: {result.model.family} family,"
-            f" method {result.method!r}, n = {result.n}, k = {result.k}",
-            "",
-            *self._group_lines(),
-            *text_table(header, rows, most),
+            f" method {result.method!r}, n = {result.n}, k = {result.k}"
+        )
+        most = MAX_DENSE_DIRECTIONS if result.dense else len(result.directions)
+        header, rows = direction_table(result.findings, self, most)
+        for direction, share in self.frequencies.items():
+            if share >= OFTEN and direction not in self.weight_intervals and not result.dense:
+                name = group_name(result.findings, direction)
+                rows.append([name, "-", "not in the result", f"{share:.0%}"])
+        items = [
+            title,
+            *self._group_table(),
+            (header, rows),
+            *self._dependence_table(),
+            "These intervals take the directions as given, and leave out any bias from k.",
+            Terms([("Caution", spelt(caution)) for caution in result.cautions]),
         ]
-        if singles:
-            lines.append(
-                f"and {singles} single variables; see "
-                + phrase("to_frame()", shell="--json", r="as.data.frame")
-            )
-        elif len(rows) < len(self.frequencies) and not result.dense:
-            rare = len(self.frequencies) - len(rows)
-            lines.append(f"Other directions, each in under {MIN_SHOWN:.0%} of resamples: {rare}")
-        lines += ["", *self._dependence_lines(percent)]
-        lines.append("These intervals take the directions as given, and leave out any bias from k.")
-        return joined("\n", [*lines, *("Caution: " + caution for caution in result.cautions)])
+        return as_text(items)
 
-    def _group_lines(self) -> list[str]:
+    def _group_table(self) -> list[Item]:
         """Say how often each group recurs, unless the directions say the same."""
         result = self.result
         by_group = self.group_frequencies
-        all_lasting = all(set(shares) <= {"lasting"} for shares in by_group.values())
+        all_lasting = all(set(shares) <= {LASTING} for shares in by_group.values())
         if not by_group or (all_lasting and not result.dense):
             return []
-        groups = result.groups
-        rows = []
-        for group in (*leading(groups, MAX_GROUPS), *(x for x in by_group if x not in groups)):
-            shares = [by_group.get(group, {}).get(status, 0) for status in VERDICTS]
-            if group in groups or sum(shares) >= OFTEN:
-                status = status_text(result.findings, group) if group in groups else "not found"
-                name = group_name(result.findings, group, 44)
-                rows.append([*(f"{x:.2f}" for x in (sum(shares), *shares)), status, name])
-        header = ["frequency", *VERDICTS, "in the result", "group"]
-        return [*text_table(header, rows, MAX_GROUPS, "groups", "group_frequencies"), ""]
+        statuses = {
+            group: status_text(result.findings, group)
+            for group in leading(result.groups, MAX_GROUPS)
+        }
+        for group, shares in by_group.items():
+            if group not in result.groups and sum(shares.values()) >= OFTEN:
+                statuses[group] = "not found"
+        rows = [
+            {
+                "group": group_name(result.findings, group, GROUP_NAME_WIDTH),
+                "in the result": status,
+                "selected": f"{sum(by_group[group].values()):.0%}",
+                **{verdict: f"{by_group[group].get(verdict, 0):.0%}" for verdict in VERDICTS},
+            }
+            for group, status in statuses.items()
+        ]
+        return first_rows(rows, MAX_GROUPS, "groups", "group_frequencies")
 
-    def _dependence_lines(self, percent: str) -> list[str]:
+    def _dependence_table(self) -> list[Item]:
         """Give each identified entry of the dependence parameter, with its interval."""
         if self.dependence_interval is None:
             return []
         model = self.result.model
         value, low, high = map(np.asarray, (model.dependence, *self.dependence_interval))
-        lines = []
+        rows = []
+        # An index has the column of A, if each has its own parameter, and then any pair.
         for index in map(tuple, np.argwhere(~np.isnan(low))):
-            names = [f"column {s}" for s in index[: -2 if model.pairwise else None]]
-            if model.pairwise:
-                if index[-2] >= index[-1]:
-                    continue
-                names += [label_text(model.labels[j]) for j in index[-2:]]
-            name = f"{model.dependence_name}[{', '.join(names)}]".removesuffix("[]")
-            lines.append(
-                f"{name} = {value[index]:.3f},"
-                f" {percent} interval {low[index]:.3f} to {high[index]:.3f}"
-            )
-        return first_lines(lines, MAX_ROWS_SHOWN, "dependence_interval")
+            pair = index[-2:] if model.pairwise else ()
+            if pair and pair[0] >= pair[1]:
+                continue
+            names = [f"column {s}" for s in index[: len(index) - len(pair)]]
+            names += [label_text(model.labels[j]) for j in pair]
+            cells = {
+                "parameter": f"{model.dependence_name}[{', '.join(names)}]".removesuffix("[]"),
+                "estimate": f"{value[index]:.3f}",
+                f"{100 * self.level:g}% interval": f"{low[index]:.3f} to {high[index]:.3f}",
+            }
+            rows.append(cells)
+        return first_rows(rows, MAX_TABLE_ROWS, "parameters", "dependence_interval")
 
     __repr__ = summary
 
 
 def _pop_draws_and_seed(keywords: dict[str, Any]) -> tuple[int, int]:
+    """Take out and check the two keywords that are for the resamples' simulations."""
     draws = check_integer("draws", keywords.pop("draws", RESAMPLE_DRAWS), 100, MAX_DRAWS)
     return draws, check_seed(keywords.pop("seed", 0))

@@ -1,24 +1,29 @@
 """Follow directions and groups over many fits, and tabulate how often each is found."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats, check_quantile_level
-from mixdirpy._utils.messages import phrase
+from mixdirpy._utils.messages import phrase, spelt
+from mixdirpy._utils.text import Item, table_of
 from mixdirpy.laws.models.base import Direction
-from mixdirpy.laws.tightness import VERDICTS, pairs_of, tightness
-from mixdirpy.results.groups import DEFAULT_LEVEL, positions_of, short_name
+from mixdirpy.laws.tightness import VERDICTS, pairs_of
+from mixdirpy.results.groups import DEFAULT_LEVEL, short_name
 from mixdirpy.results.result import Result
 
 # In dense data, a large group seldom recurs to the last variable. Two groups are then the same if
 # they share this much of their variables (Jaccard's index).
-ALIKE = 0.7
+MIN_OVERLAP = 0.7
 # A table of a summary has at most this many rows.
-MAX_ROWS_SHOWN = 20
+MAX_TABLE_ROWS = 20
+# In dense data the groups say more than the directions, of which only this many are shown.
+MAX_DENSE_DIRECTIONS = 6
+# A line of 100 characters leaves this many for a group's name, beside its figures.
+GROUP_NAME_WIDTH = 42
 
 
 def follow(
@@ -28,23 +33,29 @@ def follow(
 
     Each of the `known` groups is followed. Of others that are alike, the commonest stands for all.
     """
+    # A group is held as the bits of an integer, whose overlaps are quick to count.
     bits: dict[Hashable, int] = {}
 
-    def mask(group: Direction) -> int:
+    def mask_of(group: Direction) -> int:
         return sum(1 << bits.setdefault(label, len(bits)) for label in group)
 
-    leaders = {group: mask(group) for group in known}
+    followed = {group: mask_of(group) for group in known}
     closest = {}
     for group, _ in Counter(group for run in runs for group in run).most_common():
-        own = mask(group)
-        overlaps = {x: (own & m).bit_count() / (own | m).bit_count() for x, m in leaders.items()}
+        own = mask_of(group)
+        overlaps = {
+            other: (own & mask).bit_count() / (own | mask).bit_count()
+            for other, mask in followed.items()
+        }
         best = max(overlaps, key=overlaps.__getitem__, default=None)
-        if best is not None and overlaps[best] >= (ALIKE if dense else 1):
+        if best is not None and overlaps[best] >= (MIN_OVERLAP if dense else 1):
             closest[group] = overlaps[best], best
         else:
-            leaders[group], closest[group] = own, (1.0, group)
-    tracks: dict[Direction, list[str | None]] = {group: [None] * len(runs) for group in leaders}
+            followed[group] = own
+            closest[group] = 1.0, group
+    tracks: dict[Direction, list[str | None]] = {group: [None] * len(runs) for group in followed}
     for i, run in enumerate(runs):
+        # If a run has several groups that are alike, the closest comes last and gives the status.
         for group in sorted(run, key=lambda group: closest[group][0]):
             tracks[closest[group][1]][i] = run[group]
     return dict(sorted(tracks.items(), key=lambda item: item[1].count(None)))
@@ -71,9 +82,11 @@ class Fits:
     @property
     def persistence(self) -> dict[Direction, float]:
         """For each direction, the share that find it of the fits that hold its variables."""
-        counts = Counter(one for result in self._fitted for one in result.directions)
+        counts = Counter(direction for result in self._fitted for direction in result.directions)
         holding = self._fits_holding(counts)
-        shares = {one: count / holding[one] for one, count in counts.most_common()}
+        shares = {
+            direction: count / holding[direction] for direction, count in counts.most_common()
+        }
         return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
     def to_frame(self) -> pd.DataFrame:
@@ -81,13 +94,19 @@ class Fits:
 
         A direction that a fit does not find has the weight 0. A failed fit has NaN throughout.
         """
-        rows = [dict(zip(x.directions, x.weights, strict=True)) if x else {} for x in self.results]
+        rows = [
+            dict(zip(fit.directions, fit.weights, strict=True)) if fit else {}
+            for fit in self.results
+        ]
         totals: Counter[Direction] = Counter()
         for row in rows:
             totals.update(row)
-        directions = [one for one, _ in totals.most_common()]
-        values = [[row.get(one, 0.0) if row else np.nan for one in directions] for row in rows]
-        return pd.DataFrame(values, self._index, _columns(directions, "direction"))
+        directions = [direction for direction, _ in totals.most_common()]
+        weights = np.full((len(rows), len(directions)), np.nan)
+        for i, row in enumerate(rows):
+            if row:
+                weights[i] = [row.get(direction, 0.0) for direction in directions]
+        return pd.DataFrame(weights, self._index, _columns(directions, "direction"))
 
     def group_status(self) -> pd.DataFrame:
         """Tabulate each group's status by fit, with None where the group is not found.
@@ -107,7 +126,7 @@ class Fits:
         """
         level = check_quantile_level("level", level)
         groups = self._tracks()
-        values = [[_tightness(fit, group, level) for group in groups] for fit in self.results]
+        values = [_tightness_of_each(fit, groups, level) for fit in self.results]
         return pd.DataFrame(values, self._index, _columns(groups, "group"))
 
     def _tracks(self) -> dict[Direction, list[str | None]]:
@@ -117,78 +136,87 @@ class Fits:
         """Count, for each direction, the fits that hold all its variables."""
         counts = Counter(frozenset(result.labels) for result in self._fitted)
         return {
-            one: sum(count for labels, count in counts.items() if labels.issuperset(one))
-            for one in directions
+            direction: sum(
+                count for labels, count in counts.items() if labels.issuperset(direction)
+            )
+            for direction in directions
         }
 
-    def _tables(self, labels: Sequence[Hashable]) -> list[str]:
+    def _tables(self, labels: Sequence[Hashable]) -> list[Item]:
         """Tabulate how many fits found each direction, and its weights in those fits.
 
         The directions of dense fits would mislead, so their groups come first, and their single
         variables share one line.
         """
-        weights = self.to_frame().dropna()
-        directions = list[Any](weights.columns)
+        frame = self.to_frame().dropna()
+        weights = frame.to_numpy()
+        directions = list[Any](frame.columns)
         holding = self._fits_holding(directions)
-        values = weights.to_numpy()
-
-        def row(column: Floats, fits: int, name: str) -> list[str]:
-            present = column[column > 0]
-            figures = [f"{value:.3f}" for value in (present.mean(), present.min(), present.max())]
-            return [f"{len(present)}/{fits}", *figures, name]
-
-        single = np.array([len(one) == 1 for one in directions]) & self.dense
-        rows = [
-            row(values[:, s], holding[directions[s]], short_name(directions[s], labels, 60))
-            for s in np.argsort(-(values > 0).sum(axis=0), kind="stable")
-            if not single[s]
-        ]
-        header = ["found", "mean weight", "least", "most", "direction"]
+        folded = np.array([len(direction) == 1 for direction in directions]) & self.dense
+        rows = []
+        if folded.any():
+            alone = weights[:, folded].sum(axis=1)
+            rows.append(_weight_cells("any one variable alone", alone, len(weights)))
+        for s in np.argsort(-(weights > 0).sum(axis=0), kind="stable"):
+            if not folded[s]:
+                name = short_name(directions[s], labels)
+                rows.append(_weight_cells(name, weights[:, s], holding[directions[s]]))
         if not self.dense:
-            return text_table(header, rows, MAX_ROWS_SHOWN)
-        if single.any():
-            alone = values[:, single].sum(axis=1)
-            rows.insert(0, row(alone, len(values), "any one variable alone"))
-        return [*self._group_table(labels), "", "In the limit:", *text_table(header, rows, 6)]
+            return first_rows(rows, MAX_TABLE_ROWS, "directions", "to_frame()")
+        in_limit = first_rows(rows, MAX_DENSE_DIRECTIONS, "directions", "to_frame()")
+        return [*self._group_table(labels), "In the limit:", *in_limit]
 
-    def _group_table(self, labels: Sequence[Hashable]) -> list[str]:
+    def _group_table(self, labels: Sequence[Hashable]) -> list[Item]:
+        """Tabulate how many fits found each group, with which status, and its range of chi."""
         rows = []
         chi_by_group = self.group_chi().to_numpy().T
         for (group, track), chi in zip(self._tracks().items(), chi_by_group, strict=True):
-            found = f"{len(track) - track.count(None)}/{len(self._fitted)}"
-            counts = [str(track.count(status)) for status in VERDICTS]
-            span = f"{np.nanmin(chi):.2f} to {np.nanmax(chi):.2f}"
-            rows.append([found, *counts, span, short_name(group, labels, 44)])
-        header = ["found", *VERDICTS, f"chi at {DEFAULT_LEVEL:.0%}", "group"]
-        return text_table(header, rows, MAX_ROWS_SHOWN, "groups", "group_status()")
+            cells = {
+                "found": f"{len(track) - track.count(None)}/{len(self._fitted)}",
+                **{status: str(track.count(status)) for status in VERDICTS},
+                f"chi at {DEFAULT_LEVEL:.0%}": f"{np.nanmin(chi):.2f} to {np.nanmax(chi):.2f}",
+                "group": short_name(group, labels, GROUP_NAME_WIDTH),
+            }
+            rows.append(cells)
+        return first_rows(rows, MAX_TABLE_ROWS, "groups", "group_status()")
 
 
 def _columns(directions: Iterable[Direction], name: str) -> pd.Index:
     return pd.Index(list(directions), dtype=object, name=name, tupleize_cols=False)
 
 
-def _tightness(result: Result | None, group: Direction, level: float) -> float:
-    if result is None:
-        return np.nan
-    positions = positions_of(group, result.labels)
-    return tightness(result.law, pairs_of(positions), level) if len(positions) > 1 else np.nan
+def _tightness_of_each(fit: Result | None, groups: Collection[Direction], level: float) -> Floats:
+    """Return the mean chi of each group's pairs. The law is asked once, for all the pairs."""
+    tightness = np.full(len(groups), np.nan)
+    if fit is None:
+        return tightness
+    positions = {label: j for j, label in enumerate(fit.labels)}
+    members = [[positions[label] for label in group if label in positions] for group in groups]
+    pairs = {i: pairs_of(held) for i, held in enumerate(members) if len(held) > 1}
+    if pairs:
+        both = fit.law.pair_chances(np.vstack(list(pairs.values())), np.array([level]))
+        chi = np.minimum(both.ravel() / (1 - level), 1)
+        ends = np.cumsum([len(own) for own in pairs.values()])
+        tightness[list(pairs)] = [own.mean() for own in np.split(chi, ends[:-1])]
+    return tightness
 
 
-def text_table(
-    header: list[str],
-    rows: list[list[str]],
-    most: int,
-    rest: str = "directions",
-    see: str = "to_frame()",
-) -> list[str]:
-    """Return the lines of a table whose last column, a direction of any length, is not padded."""
-    widths = [max(len(row[i]) for row in (header, *rows[:most])) for i in range(len(header) - 1)]
-    lines = ["  ".join([*map(str.rjust, row, widths), row[-1]]) for row in (header, *rows)]
-    return first_lines(lines, most + 1, see, f"more {rest}")
+def _weight_cells(name: str, weights: Floats, fits: int) -> dict[str, str]:
+    """Return the row of a direction that so many fits could have found, from its weights."""
+    positive = weights[weights > 0]
+    return {
+        "direction": name,
+        "found": f"{len(positive)}/{fits}",
+        "mean weight": f"{positive.mean():.3f}",
+        "least": f"{positive.min():.3f}",
+        "most": f"{positive.max():.3f}",
+    }
 
 
-def first_lines(lines: list[str], most: int, see: str, rest: str = "more") -> list[str]:
-    """Return at most so many lines, and then one that says where to see the rest."""
-    if len(lines) <= most:
-        return lines
-    return [*lines[:most], f"and {len(lines) - most} {rest}; see " + phrase(see, shell="--json")]
+def first_rows(rows: list[dict[str, str]], most: int, noun: str, member: str) -> list[Item]:
+    """Return a table of at most so many rows, and a line that names the `member` with the rest."""
+    items: list[Item] = [table_of(rows[:most])] if rows else []
+    if len(rows) > most:
+        source = spelt(phrase(member, shell="--json"))
+        items.append(f"and {len(rows) - most} more {noun}; see {source}")
+    return items

@@ -1,7 +1,7 @@
 """How well a fit predicts the joint extremes of rows that it has not seen."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -19,7 +19,13 @@ from mixdirpy.laws.interface import Law
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.resampling.held_out_years import score_years, totals, years_table
-from mixdirpy.resampling.refitting import MIN_ROWS, SIZES, Parts, settings_for, whole_years
+from mixdirpy.resampling.refitting import (
+    MIN_SCORED_ROWS,
+    SCORED_SIZES,
+    Parts,
+    settings_for,
+    whole_years,
+)
 from mixdirpy.results.estimating import series_of
 from mixdirpy.results.joint_counts import (
     chances,
@@ -27,13 +33,14 @@ from mixdirpy.results.joint_counts import (
     deviance,
     is_miss,
     joint_rows,
+    set_sizes,
     shared_rows,
 )
 from mixdirpy.results.result import Result
 
-# Rows are also counted in which at least so many of up to MAX_COUNTED variables exceed.
+# Rows are also counted in which at least so many variables exceed, among a limited number.
 BREADTHS = (1, 2, 3, 5, 9, 17)
-MAX_COUNTED = 32
+MAX_BREADTH_VARIABLES = 32
 # The law predicts those counts from this many rows, or from fewer if it has more variables.
 BREADTH_DRAWS = 200_000
 BREADTH_TITLE = "Rows in which at least so many of the variables exceed:"
@@ -44,7 +51,7 @@ YEARS_TITLE = (
 # Counting adds this much to each count, so that it never calls an event impossible.
 PRIOR_COUNT = 0.25
 # A smaller count says too little about its own variance.
-FEW_EVENTS = 30
+MIN_DISPERSION_EVENTS = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,8 +64,6 @@ class Validation:
         One row for each part, level and set of `variables`: the held-out `rows` that hold them,
         the `observed` number in which all exceed, and what the fit (`expected`) and plain
         `counting` predicted from the other parts.
-    block_counts : DataFrame
-        The observed counts of each block, summed over the sets of each level and size.
     n, parts, block, seed : int
     breadth : DataFrame
         For each `level` and number `how`: the held-out rows in which at least so many of the
@@ -80,13 +85,14 @@ class Validation:
     """
 
     events: pd.DataFrame
-    block_counts: pd.DataFrame
     n: int
     parts: int
     block: int
     seed: int
-    breadth: pd.DataFrame = field(default_factory=pd.DataFrame)
-    years: pd.DataFrame = field(default_factory=pd.DataFrame)
+    breadth: pd.DataFrame
+    years: pd.DataFrame
+    # This is the variance of the observed total of each level and size, from the blocks' totals.
+    _variances: pd.Series
 
     def _deviances(self, prediction: str) -> Floats:
         return deviance(*self.events[["observed", prediction]].to_numpy().T)
@@ -112,13 +118,14 @@ class Validation:
             deviance=self._deviances("expected"), counting_deviance=self._deviances("counting")
         ).groupby(["level", "size"])
         frame = cells[["observed", "expected", "counting"]].sum()
-        spread = self.block_counts.groupby(["level", "size"])["observed"]
-        variance = (spread.var() * spread.size()).reindex(frame.index)
+        variance = self._variances.reindex(frame.index)
         frame.insert(1, "standard_error", np.sqrt(variance))
         frame = frame.join(cells[["deviance", "counting_deviance"]].mean())
         dispersion = (variance / frame["observed"].clip(lower=1)).clip(lower=1)
         # Where events are few, the dispersion of a lower level stands in if it is larger.
-        lower_level = dispersion.where(frame["observed"] >= FEW_EVENTS).groupby("size").ffill()
+        lower_level = (
+            dispersion.where(frame["observed"] >= MIN_DISPERSION_EVENTS).groupby("size").ffill()
+        )
         dispersion = np.fmax(dispersion, lower_level)
         frame["missed"] = list(map(is_miss, frame["observed"], frame["expected"], dispersion))
         return frame.reset_index()
@@ -165,6 +172,7 @@ class Validation:
         """Say how the fit compares with counting, and how often it misses."""
         ours = self.deviance
         plain = self.counting_deviance
+        # A difference of under 5% is of no practical weight.
         rank = "about as well as"
         if ours < 0.95 * plain:
             rank = "better than"
@@ -243,8 +251,8 @@ def validate(
     sample = as_sample(data)
     seed = check_seed(seed)
     n = sample.n
-    if n < MIN_ROWS:
-        raise InputError(f"validate needs at least {MIN_ROWS} rows, got {n}")
+    if n < MIN_SCORED_ROWS:
+        raise InputError(f"validate needs at least {MIN_SCORED_ROWS} rows, got {n}")
     settings = settings_for(sample, result, seed, options, k=k, family=family, method=method)
     if settings.k is not None:
         settings = replace(settings, k=check_k(settings.k, n))
@@ -262,59 +270,60 @@ def validate(
         checkpoint=checkpoint,
     )
     tables = zip(*outcomes, strict=True)
-    events, counts, breadth, scores = (pd.concat(each, ignore_index=True) for each in tables)
+    events, by_block, breadth, scores = (pd.concat(each, ignore_index=True) for each in tables)
     events = events[events["rows"] > 0].reset_index(drop=True)
     if events.empty:
         raise InputError("no held-out row holds all the variables of a set; too many are missing")
     breadth = breadth.groupby(["level", "how"], as_index=False).sum()
     breadth = breadth[breadth["expected"] > 0]
     by_year = totals(scores) if len(scores) else scores
-    return Validation(events, counts, n, split.count, split.block, seed, breadth, by_year)
+    variances = len(by_block) * by_block.var()
+    return Validation(events, n, split.count, split.block, seed, breadth, by_year, variances)
 
 
 def _hold_out(split: Parts, settings: Settings, n_sets: int, part: int) -> tuple[pd.DataFrame, ...]:
-    """Return this part's share of the tables of a `Validation`."""
+    """Return this part's events, the totals of its blocks, its breadth and its scores of years."""
     whole = split.sample
     held = split.held_out(part)
     rest, fit = split.fit_without(part, settings)
     groups = [fit.findings.positions_of(group) for group in fit.groups]
     rng = np.random.default_rng([settings.seed, part])
-    sets = choose_sets(whole.d, groups, dict.fromkeys(SIZES, n_sets), rng)
+    sets = choose_sets(whole.d, groups, dict.fromkeys(SCORED_SIZES, n_sets), rng)
     training_rows = shared_rows(rest, sets)
     rows = shared_rows(whole, sets) - training_rows
-    sizes = np.array([len(one) for one in sets])
+    sizes = set_sizes(sets)
     blocks = np.flatnonzero(split.part_of_block == part)
     events = []
-    by_block = []
+    by_block = {}
     for level in split.levels:
-        hits = [one[held[one]] for one in joint_rows(whole, sets, whole.n * (1 - level))]
-        counted = np.array([len(one) for one in joint_rows(rest, sets, rest.n * (1 - level))])
+        in_whole = joint_rows(whole, sets, whole.n * (1 - level))
+        hits = [joint[held[joint]] for joint in in_whole]
+        counted = np.array([len(joint) for joint in joint_rows(rest, sets, rest.n * (1 - level))])
         rate = np.minimum((counted + PRIOR_COUNT) / np.maximum(training_rows, 1), 1 - level)
         columns = {
             "part": part,
             "level": level,
             "size": sizes,
-            "variables": [tuple(whole.labels[j] for j in one) for one in sets],
+            "variables": [tuple(whole.labels[j] for j in members) for members in sets],
             "rows": rows,
-            "observed": [len(one) for one in hits],
+            "observed": list(map(len, hits)),
             "expected": rows * chances(fit.law, sets, level),
             "counting": rows * rate,
         }
         events.append(pd.DataFrame(columns))
         for size in np.unique(sizes):
-            total = split.by_block(np.concatenate([*compress(hits, sizes == size)]))
-            cell = {"level": level, "size": size, "block": blocks, "observed": total[blocks]}
-            by_block.append(pd.DataFrame(cell))
+            of_size = np.concatenate([*compress(hits, sizes == size)])
+            by_block[level, size] = split.by_block(of_size)[blocks]
     scores = score_years(whole, held, fit.findings) if split.by_year else pd.DataFrame()
     breadth = _breadth(whole, held, fit.law, split.levels)
-    return pd.concat(events), pd.concat(by_block), breadth, scores
+    return pd.concat(events), pd.DataFrame(by_block), breadth, scores
 
 
 def _breadth(whole: Sample, held: np.ndarray, law: Law, levels: list[float]) -> pd.DataFrame:
     """Count the held-out rows in which so many variables exceed, beside both predictions."""
-    chosen = np.sort(np.argsort(-whole.counts, kind="stable")[:MAX_COUNTED])
+    chosen = np.sort(np.argsort(-whole.counts, kind="stable")[:MAX_BREADTH_VARIABLES])
     complete = whole.present[:, chosen].all(axis=1)
-    n_draws = min(BREADTH_DRAWS, MAX_COUNTED * BREADTH_DRAWS // law.d)
+    n_draws = min(BREADTH_DRAWS, MAX_BREADTH_VARIABLES * BREADTH_DRAWS // law.d)
     draws = law.sample(n_draws, n_jobs=1)[:, chosen]
     size = np.sum(complete & held)
     breadths = [how for how in BREADTHS if how <= len(chosen)]

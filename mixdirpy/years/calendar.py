@@ -10,32 +10,40 @@ import pandas as pd
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy._utils.names import counted
 
+# A usual year has no leap day. These are its days, the hours of a week, and its months' first days.
 DAYS = 365
 HOURS_A_WEEK = 168
 MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 # Rows are regular if this share of their steps is within the tolerance of the median step. Business
 # days reach the share, and months stay within the tolerance.
-REGULAR_SHARE = 0.7
+MIN_REGULAR_SHARE = 0.7
 STEP_TOLERANCE = 0.15
 # From a step of this many days, rows are counted in months. Beyond the second they are annual.
-MONTHLY_STEP = 26
+MIN_MONTHLY_STEP = 26
 LONGEST_STEP = 200
 # Rows that are less than a minute apart, in days, have too long a year to simulate.
 SHORTEST_STEP = 1 / 1441
 # A date or an hour belongs to the calendar if it has this share of the values of the fullest one.
-COVERED_SHARE = 0.25
+MIN_COVERED_SHARE = 0.25
 # A gap of more rows than this is cut out, since it tells nothing of how rows follow each other.
-LONGEST_GAP = 10
+MAX_GAP_ROWS = 10
 # A grid is not built if it would have this many times the rows of the table.
-MAX_SPARSE = 20
+MAX_GRID_FACTOR = 20
 # A season shows only in a record of at least this many days, which is two years less a few weeks.
-SHORTEST_RECORD = 700
+MIN_SEASONAL_DAYS = 700
 # A month needs this many rows to show that a variable does not run in it.
-MIN_IN_MONTH = 8
+MIN_MONTH_ROWS = 8
 # Extreme rows belong to separate events if this many days lie between them.
-SEPARATION = 7
+SEPARATION_DAYS = 7
 # The units in which a span of rows is told, each with its days.
-UNITS = {"quarter": 91.25, "month": 30.42, "week": 7, "day": 1, "hour": 1 / 24, "minute": 1 / 1440}
+DAYS_BY_UNIT = {
+    "quarter": 91.25,
+    "month": 30.42,
+    "week": 7,
+    "day": 1,
+    "hour": 1 / 24,
+    "minute": 1 / 1440,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,16 +87,19 @@ class Calendar:
 
     def count_events(self, rows: Integers) -> int:
         """Return the number of separate events among rising row numbers."""
-        return int(np.count_nonzero(np.diff(rows) > self.rows_in(SEPARATION))) + (len(rows) > 0)
+        return int(np.count_nonzero(np.diff(rows) > self.rows_in(SEPARATION_DAYS))) + (
+            len(rows) > 0
+        )
 
     def span_text(self, rows: float) -> str:
         """Return so many rows in words, such as "2 days"."""
-        for unit, days in UNITS.items():
-            if self.step > 0.95 * days:
+        for unit, days in DAYS_BY_UNIT.items():
+            if self.step > 0.95 * days:  # Months and quarters differ a little in length.
                 return counted(round(rows * self.step / days), unit)
         return counted(round(rows), "row")
 
 
+# Rows with no dates count as the days of years with no season.
 UNDATED = Calendar(0.0, 0.0, np.ones(DAYS), np.ones(HOURS_A_WEEK), seasonal=False)
 
 
@@ -129,9 +140,10 @@ def on_calendar(values: Floats, times: pd.DatetimeIndex | None) -> Record | None
     observed = np.zeros(len(grid), bool)
     observed[indices] = has_value
     hours = np.asarray(24 * grid.day_of_week + grid.hour)
-    seasonal = (grid[-1] - grid[0]).days >= SHORTEST_RECORD
+    seasonal = (grid[-1] - grid[0]).days >= MIN_SEASONAL_DAYS
     calendar = Calendar(
         step,
+        # A row of several days stands in the middle of them.
         step / 2 if step > 1.5 else float(days[0] % step),
         _covered_dates(days, observed, step) if seasonal else UNDATED.dates,
         _covered(hours, observed, HOURS_A_WEEK) if step <= 1 else UNDATED.hours,
@@ -141,7 +153,7 @@ def on_calendar(values: Floats, times: pd.DatetimeIndex | None) -> Record | None
     # The record has the observed rows, and the short gaps that lie within the calendar.
     kept = (calendar.dates[days.astype(int)] > 0) & (calendar.hours[hours] > 0)
     gap_numbers = np.cumsum(observed)
-    kept &= np.bincount(gap_numbers, kept)[gap_numbers] <= LONGEST_GAP + 1
+    kept &= np.bincount(gap_numbers, kept)[gap_numbers] <= MAX_GAP_ROWS + 1
     kept |= observed
     indices = np.maximum(np.cumsum(kept)[indices] - 1, 0)
     if len(values) != kept.sum() or (np.diff(indices) != 1).any():
@@ -165,11 +177,11 @@ def _grid_of(times: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Integers, float
     steps = np.diff(elapsed)
     step = float(np.quantile(steps, 0.5, method="lower"))
     is_usual = np.abs(steps - step) <= STEP_TOLERANCE * step
-    if not SHORTEST_STEP < step < LONGEST_STEP or is_usual.mean() < REGULAR_SHARE:
+    if not SHORTEST_STEP < step < LONGEST_STEP or is_usual.mean() < MIN_REGULAR_SHARE:
         return None
-    if elapsed[-1] / step > MAX_SPARSE * len(times):
+    if elapsed[-1] / step > MAX_GRID_FACTOR * len(times):
         return None
-    if step < MONTHLY_STEP:
+    if step < MIN_MONTHLY_STEP:
         step = round(step * 86_400) / 86_400 if step < 1 else round(step)
         indices = np.round(elapsed / step).astype(np.int64)
         seconds = np.round(86_400 * step * np.arange(indices[-1] + 1)).astype(np.int64)
@@ -182,7 +194,7 @@ def _grid_of(times: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Integers, float
 
 def _days_of(grid: pd.DatetimeIndex, step: float) -> Floats:
     """Return the times within a year of 365 days. A month's row stands in its middle."""
-    if step >= MONTHLY_STEP:
+    if step >= MIN_MONTHLY_STEP:
         return np.asarray((grid.month - 0.5) * DAYS / 12)
     days = np.asarray(grid.day_of_year - 1 + (grid - grid.normalize()) / pd.Timedelta(days=1))
     return np.asarray(days - (grid.is_leap_year & (days >= MONTH_STARTS[2])))
@@ -192,7 +204,7 @@ def _covered(cells: Integers, observed: np.ndarray, size: int) -> Floats:
     """Return 1 for each cell whose rows are observed often enough, or that the grid never meets."""
     rows = np.bincount(cells, minlength=size)
     shares = np.bincount(cells, observed, size) / np.maximum(rows, 1)
-    return np.asarray((shares >= COVERED_SHARE * shares.max()) | (rows == 0), float)
+    return np.asarray((shares >= MIN_COVERED_SHARE * shares.max()) | (rows == 0), float)
 
 
 def _covered_dates(days: Floats, observed: np.ndarray, step: float) -> Floats:
@@ -216,5 +228,5 @@ def coverage_of(values: Floats, times: pd.DatetimeIndex | None) -> Floats | None
     rows = np.bincount(months, minlength=12)
     shares = np.array([present[months == month].sum(axis=0) for month in range(12)]).T
     shares = shares / np.maximum(rows, 1)
-    lacking = (shares < COVERED_SHARE * shares.max(axis=1)[:, None]) & (rows >= MIN_IN_MONTH)
+    lacking = (shares < MIN_COVERED_SHARE * shares.max(axis=1)[:, None]) & (rows >= MIN_MONTH_ROWS)
     return np.asarray(~lacking * rows / rows.sum()) if lacking.any() else None

@@ -16,20 +16,20 @@ from mixdirpy.years.calendar import Calendar, Record
 from mixdirpy.years.season import Anomalies
 
 # The search reaches this many days, but no fewer and no more rows than these.
-LONGEST_LAG = 10
+MAX_LAG_DAYS = 10
 LAG_ROWS = (2, 72)
 # Only the excess of an anomaly over this counts, since floods may travel faster than low water.
-LARGE = 0.8
+LARGE_ANOMALY = 0.8
 # Every variable is compared with this many others, so that the work grows in step with d.
-LANDMARKS = 48
+LANDMARK_VARIABLES = 48
 # A link needs this correlation, which must also be this many times 1 / sqrt(n).
-WEAKEST_LINK = 0.15
-LINK_SCORE = 6.0
+MIN_LINK_CORRELATION = 0.15
+MIN_LINK_SCORE = 6.0
 # A lag must raise the correlation by this much, and by this many standard errors. They come from
 # the spread of the gain over this many stretches of the record.
-MIN_GAIN = 0.02
-GAIN_SCORE = 3.0
-STRETCHES = 20
+MIN_LAG_GAIN = 0.02
+MIN_GAIN_SCORE = 3.0
+GAIN_STRETCHES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Lags:
         """Return the lags along the strongest links between the variables."""
         excesses = _standardised_excesses(anomalies)
         d, n = excesses.shape
-        reach = min(int(np.clip(calendar.rows_in(LONGEST_LAG), *LAG_ROWS)), n // STRETCHES)
+        reach = min(int(np.clip(calendar.rows_in(MAX_LAG_DAYS), *LAG_ROWS)), n // GAIN_STRETCHES)
         rows = np.zeros(d, np.int64)
         lagged = []
         for parent, child in _strongest_links(excesses, reach):
@@ -90,7 +90,7 @@ class Lags:
 def _standardised_excesses(anomalies: Anomalies) -> Floats:
     """Return the excesses, centred and with unit length. A missing value is at the mean."""
     present = anomalies.present
-    excesses = np.maximum(anomalies.anomalies - np.float32(LARGE), 0) * present
+    excesses = np.maximum(anomalies.anomalies - np.float32(LARGE_ANOMALY), 0) * present
     excesses -= excesses.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True).clip(1)
     excesses *= present
     return np.asarray(excesses / (np.linalg.norm(excesses, axis=1, keepdims=True) + 1e-9))
@@ -99,11 +99,14 @@ def _standardised_excesses(anomalies: Anomalies) -> Floats:
 def _strongest_links(excesses: Floats, reach: int) -> list[tuple[int, int]]:
     """Return each link of the forest as (parent, child), after the one that leads to its parent."""
     d, n = excesses.shape
-    landmarks = np.unique(np.linspace(0, d - 1, LANDMARKS).round().astype(np.int32))
+    landmarks = np.unique(np.linspace(0, d - 1, LANDMARK_VARIABLES).round().astype(np.int32))
     shifted = (np.roll(excesses[landmarks], lag, axis=1) for lag in range(-reach, reach + 1))
     strengths = reduce(np.maximum, (excesses @ series.T for series in shifted))
-    variables, columns = np.nonzero(strengths > max(WEAKEST_LINK, LINK_SCORE / np.sqrt(n)))
+    variables, columns = np.nonzero(
+        strengths > max(MIN_LINK_CORRELATION, MIN_LINK_SCORE / np.sqrt(n))
+    )
     ends = variables.astype(np.int32), landmarks[columns]
+    # The least costs 2 - strength, which are all positive, give the strongest links.
     graph = csr_array((2 - strengths[variables, columns], ends), (d, d))
     forest = csgraph.minimum_spanning_tree(graph)
     _, trees = csgraph.connected_components(forest, directed=False)
@@ -118,6 +121,6 @@ def _strongest_links(excesses: Floats, reach: int) -> list[tuple[int, int]]:
 def _is_clear(first: Floats, second: Floats, lag: int) -> bool:
     """Tell whether a lag raises the correlation of two series by more than chance would."""
     gains = second * (np.roll(first, lag) - first)
-    by_stretch = np.array([part.sum() for part in np.array_split(gains, STRETCHES)])
-    error = by_stretch.std(ddof=1) * np.sqrt(STRETCHES)
-    return bool(by_stretch.sum() > max(MIN_GAIN, GAIN_SCORE * error))
+    by_stretch = np.array([part.sum() for part in np.array_split(gains, GAIN_STRETCHES)])
+    error = by_stretch.std(ddof=1) * np.sqrt(GAIN_STRETCHES)
+    return bool(by_stretch.sum() > max(MIN_LAG_GAIN, MIN_GAIN_SCORE * error))

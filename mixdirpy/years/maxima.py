@@ -20,7 +20,7 @@ from mixdirpy.years.calendar import Record
 
 # Each duration is this many times the last, up to this share of a year.
 DURATION_STEP = 3
-LONGEST_SHARE = 1 / 4
+MAX_DURATION_SHARE = 1 / 4
 # A year counts if it has this share of the values of the fullest one. Fewer years than the second
 # number are not used.
 FULL_SHARE = 0.8
@@ -35,8 +35,8 @@ NULL_STATISTIC = 2.0
 # The map has its knots at these numbers of L-scales from the mean. Nine in ten maxima lie between
 # the first and the last but one, and there the move is linear. Above them it stays as it is, and
 # below them it dies away over this span of rarity.
-KNOTS = np.array([-2.3, -1.0, 0.5, 2.0, 3.5, 7.0])
-TAPER = 2.0
+MAP_KNOTS = np.array([-2.3, -1.0, 0.5, 2.0, 3.5, 7.0])
+TAPER_SPAN = 2.0
 # The Gumbel law has these weights at the knots. It has none at the last, which is near the 200-year
 # level, since its tail is too light for floods.
 GUMBEL_WEIGHTS = np.array([0.3, 0.3, 0.3, 0.3, 0.3, 0.0])
@@ -65,7 +65,7 @@ class AnnualMaxima:
     def fit(cls, record: Record, margins: Sequence[Margin]) -> Self:
         """Return the L-moments of each variable that has enough full years."""
         starts = record.year_starts
-        longest = max(LONGEST_SHARE * len(record.calendar.days), 1)
+        longest = max(MAX_DURATION_SHARE * len(record.calendar.days), 1)
         durations = DURATION_STEP ** np.arange(1 + int(np.log(longest) / np.log(DURATION_STEP)))
         moments = np.ones((len(margins), len(durations), 4))
         years = np.zeros(len(margins), np.int64)
@@ -94,15 +94,17 @@ class AnnualMaxima:
         statistic = (shift / scale) ** 2 / MEAN_VARIANCE + stretch**2 / SCALE_VARIANCE
         statistic *= self.years[j]
         weight = statistic / (statistic + NULL_STATISTIC)
-        in_simulation = mean + scale * KNOTS
-        moves = weight * shift + scale * np.expm1(weight * stretch) * KNOTS.clip(max=KNOTS[-2])
+        in_simulation = mean + scale * MAP_KNOTS
+        moves = weight * shift + scale * np.expm1(weight * stretch) * MAP_KNOTS.clip(
+            max=MAP_KNOTS[-2]
+        )
         in_data = in_simulation + moves
-        disagreement = rarities_of(value_mean + value_scale * KNOTS, margin) - in_data
+        disagreement = rarities_of(value_mean + value_scale * MAP_KNOTS, margin) - in_data
         in_data += GUMBEL_WEIGHTS * disagreement.clip(-MAX_DISAGREEMENT, MAX_DISAGREEMENT)
         knots = np.maximum.accumulate(np.maximum([in_data, in_simulation], 0), axis=1)
         # The small steps keep the knots apart.
-        knots += 1e-3 * np.arange(1, len(KNOTS) + 1)
-        body = np.full((2, 1), max(knots.min() - TAPER, 0))
+        knots += 1e-3 * np.arange(1, len(MAP_KNOTS) + 1)
+        body = np.full((2, 1), max(knots.min() - TAPER_SPAN, 0))
         return np.hstack([0 * body, body, knots, knots[:, -1:] + MAX_RARITY])
 
 

@@ -36,7 +36,7 @@ from mixdirpy.years.season import Anomalies, Season
 Scores = Callable[[int], Floats]
 
 # The variables share at most this many principal components. The rest is noise of their own.
-MAX_COMPONENTS = 32
+MAX_SHARED_COMPONENTS = 32
 # Log W is normal with this standard deviation, and changes over about this many days. It lets joint
 # extremes be larger than any that the record has.
 SCALE_DEVIATION = 0.12
@@ -52,11 +52,11 @@ COMPARED_COMPONENTS = 12
 # this share of the year. That keeps the chain in step with the calendar.
 SEASON_TOLERANCE = 0.08
 # The centres are shrunk by this, and noise makes up the variance, so that new extremes can arise.
-SHRINKAGE = 0.9
+CENTRE_SHRINKAGE = 0.9
 
 # The noise's bands are equally wide in log frequency. The lowest has this many Fourier frequencies.
-BANDS = 20
-MIN_FREQUENCIES = 8
+NOISE_BANDS = 20
+MIN_BAND_FREQUENCIES = 8
 # Four decimals are far below the sampling error of a spectrum, and keep a saved file small.
 SPECTRUM_DECIMALS = 4
 # The chain's spectrum is measured on about this many rows, and on at least two records' worth.
@@ -103,6 +103,7 @@ class Chain:
         ]
         # The time of year counts about as much as all the variables together.
         features = [leading, *pasts, np.sqrt(len(scores)) * time_of_year]
+        # The sum of fourth powers is large if one variable is very high, or many are high.
         extremeness = np.square(np.square(np.maximum(scores, 0))).sum(axis=0)
         pool = greedy_pools(np.vstack(features, dtype=np.float32), extremeness, POOL_GROWTH)
         sizes = np.bincount(pool)
@@ -111,13 +112,14 @@ class Chain:
             return np.array([np.bincount(pool, row) for row in values]) / sizes
 
         means = pool_means(anomalies)
-        variances = pool_means(np.square(anomalies)) - means**2 + 1 - SHRINKAGE**2
+        variances = pool_means(np.square(anomalies)) - means**2 + 1 - CENTRE_SHRINKAGE**2
         spreads = np.sqrt(variances / np.average(variances, 1, sizes, keepdims=True))
         cosines, sines = pool_means(time_of_year)
         slots = np.round(np.arctan2(sines, cosines) / (2 * np.pi) * rows_a_year) % rows_a_year
+        # Each step from one pool to the next is coded as one number, so that it can be counted.
         codes, counts = np.unique(pool * len(sizes) + np.roll(pool, -1), return_counts=True)
         return cls(
-            (SHRINKAGE * components.T @ means).round(DECIMALS),
+            (CENTRE_SHRINKAGE * components.T @ means).round(DECIMALS),
             spreads.round(DECIMALS),
             slots.astype(np.int64),
             np.column_stack([*np.divmod(codes, len(sizes)), counts]),
@@ -157,7 +159,7 @@ class Noise:
     def fit(cls, anomalies: Floats, components: Floats, chain: Floats) -> Self:
         """Fit anomalies of shape (d, n). `chain` is its walk, of shape (components, copies, n)."""
         n = anomalies.shape[1]
-        ends = np.geomspace(min(MIN_FREQUENCIES, n // 2), n // 2, BANDS)
+        ends = np.geomspace(min(MIN_BAND_FREQUENCIES, n // 2), n // 2, NOISE_BANDS)
         edges = np.append(0, np.unique(ends.round().astype(int)))
         along = components.T.astype(np.float32) @ anomalies
         lacking = _cross_spectra(along[:, None], edges) - _cross_spectra(chain, edges)
@@ -220,7 +222,9 @@ class Process:
         """Fit the chain to the anomalies without their lags, and the noise to what it lacks."""
         standard = lags.moved_back(anomalies.anomalies)
         d, n = standard.shape
-        components = leading_eigenvectors(standard, min(d, n, MAX_COMPONENTS))[1].astype(float)
+        components = leading_eigenvectors(standard, min(d, n, MAX_SHARED_COMPONENTS))[1].astype(
+            float
+        )
         chain = Chain.fit(record, lags.moved_back(anomalies.scores), standard, components)
         copies = int(np.clip(SPECTRUM_ROWS // n, 2, 16))
         pools = chain.walk(copies * n, record.calendar, np.random.default_rng(0))
@@ -237,6 +241,7 @@ class Process:
         scales = _slow_scales(period, SCALE_DAYS / calendar.days_a_row, rng)
 
         def scores(j: int) -> Floats:
+            """Put together the formula at the top of this file, for variable j."""
             loadings = self.components[j].astype(np.float32)
             own_noise = self.noise.of_variable(j, period, np.random.default_rng([seed, j]))
             means, deviations = self.season.at(calendar.days, calendar, slice(j, j + 1))

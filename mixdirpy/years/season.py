@@ -1,4 +1,8 @@
-"""Scores with a common scale, their season, and the anomalies that it leaves."""
+"""Scores with a common scale, their season, and the anomalies that it leaves.
+
+A value's score is the log odds of its quantile level. The mean m(t) and the variance s(t)^2 of a
+variable's scores are sums of harmonics, and its anomaly is (score - m(t)) / s(t).
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -17,9 +21,9 @@ LOGISTIC_DEVIATION = np.pi / np.sqrt(3)
 ANNUAL_HARMONICS = 6
 DAILY_HARMONICS = 2
 # A ridge penalty of this share of the rows keeps the curves flat where a season has no data.
-RIDGE = 1e-4
+HARMONIC_RIDGE = 1e-4
 # No season has less than this share of the mean variance.
-MIN_VARIANCE = 0.05
+MIN_VARIANCE_SHARE = 0.05
 # A gap is filled from the closest of this many of the fullest variables.
 MAX_PARTNERS = 64
 
@@ -45,15 +49,16 @@ class Season:
         """Fit scores of shape (d, n) by least squares, in which NaN is left out."""
         calendar = record.calendar
         years = len(record.days) // len(calendar.days)
-        annual = min(ANNUAL_HARMONICS, max(years // 2, 1), int(DAYS / calendar.days_a_row) // 3)
-        annual = annual if calendar.seasonal else 0
+        annual = 0
+        if calendar.seasonal:  # A harmonic needs three rows in each of its cycles.
+            annual = min(ANNUAL_HARMONICS, max(years // 2, 1), int(DAYS / calendar.days_a_row) // 3)
         terms = harmonics(record.days, annual, calendar)
         present = ~np.isnan(scores)
         size = terms.shape[1]
         products = np.tile(terms.T @ terms, (len(scores), 1, 1))
         for j in np.flatnonzero(~present.all(axis=1)):
             products[j] = terms[present[j]].T @ terms[present[j]]
-        ridge = np.diag(np.arange(size) > 0) * RIDGE
+        ridge = np.diag(np.arange(size) > 0) * HARMONIC_RIDGE
         products += ridge * products[:, :1, :1] + 1e-9 * np.eye(size)
 
         def regress(values: Floats) -> Floats:
@@ -67,7 +72,7 @@ class Season:
         """Return the means and the standard deviations, of shape (variables, days)."""
         terms = harmonics(days, self.annual, calendar).T
         variances = self.variances[variables] @ terms
-        least = MIN_VARIANCE * np.abs(variances).mean(axis=1, keepdims=True) + 1e-9
+        least = MIN_VARIANCE_SHARE * np.abs(variances).mean(axis=1, keepdims=True) + 1e-9
         deviations = np.sqrt(np.maximum(variances, least))
         return (self.means[variables] @ terms).astype(np.float32), deviations.astype(np.float32)
 

@@ -18,16 +18,16 @@ from mixdirpy.years.process import Process
 from mixdirpy.years.season import Anomalies, anomalies_of
 
 # Fewer rows than this say too little about how they follow each other.
-MIN_ROWS = 100
+MIN_SERIES_ROWS = 100
 # The test for serial dependence takes at most this many variables, and rows of each.
-TESTED_VARIABLES = 40
-TESTED_ROWS = 100_000
+MAX_TESTED_VARIABLES = 40
+MAX_TESTED_ROWS = 100_000
 # It asks whether the top fifth of a variable's values come in runs. Their correlation from one row
 # to the next must pass the first number, and the second number of standard errors. Rows with no
 # dates are often events already, so they need more: the Danube's floods reach 7.7 standard errors,
 # since some summers are wet.
 TESTED_SHARE = 0.2
-MIN_SERIAL = {"dated": (0.05, 4.5), "undated": (0.15, 9.0)}
+MIN_SERIAL_CORRELATION = {"dated": (0.05, 4.5), "undated": (0.15, 9.0)}
 # An event is a run of rows above this quantile level.
 EVENT_LEVEL = 0.99
 # The shapes of the variables' tails get a common prior, whose scale is their spread within these
@@ -46,7 +46,7 @@ class TimeSeries(NamedTuple):
 
 def time_series(values: Floats, times: pd.DatetimeIndex | None) -> TimeSeries | None:
     """Return the rows as a time series, or None if they are irregular or independent."""
-    record = on_calendar(values, times) if len(values) >= MIN_ROWS else None
+    record = on_calendar(values, times) if len(values) >= MIN_SERIES_ROWS else None
     if record is None:
         return None
     in_runs = _come_in_runs(record)
@@ -59,9 +59,9 @@ def time_series(values: Floats, times: pd.DatetimeIndex | None) -> TimeSeries | 
 
 def _come_in_runs(record: Record) -> bool:
     """Tell whether the large values of some variable are serially correlated."""
-    least, score = MIN_SERIAL["dated" if record.calendar.step else "undated"]
-    stride = math.ceil(record.values.shape[1] / TESTED_VARIABLES)
-    for column in record.values[-TESTED_ROWS:, ::stride].T:
+    least, score = MIN_SERIAL_CORRELATION["dated" if record.calendar.step else "undated"]
+    stride = math.ceil(record.values.shape[1] / MAX_TESTED_VARIABLES)
+    for column in record.values[-MAX_TESTED_ROWS:, ::stride].T:
         values = column[~np.isnan(column)]
         if not len(values):
             continue
@@ -98,7 +98,7 @@ class TimeModel:
         record = series.record
         levels = [margin.exceeded_with(1 - EVENT_LEVEL) for margin in margins]
         extreme = record.values >= np.array(levels)
-        events = sum(record.calendar.count_events(np.flatnonzero(x)) for x in extreme.T)
+        events = sum(record.calendar.count_events(np.flatnonzero(flags)) for flags in extreme.T)
         by_month = np.bincount(months_of(record.days), extreme.sum(axis=1), 12)
         return cls(
             record.calendar,

@@ -87,8 +87,9 @@ def test_a_long_list_of_failures_is_cut():
     data = SHIFTING[:1600].copy()
     data.iloc[:1400, 0] = 1.0
     lines = md.rolling(data, 200, 200).summary().splitlines()
-    assert lines[-7] == "7 of the windows could not be fitted:"
-    assert lines[-1] == "  and 2 more; see failures"
+    assert "7 of the windows could not be fitted:" in lines
+    assert sum("is constant" in line for line in lines) == 5
+    assert lines[-1] == "and 2 more windows; see failures"
 
 
 def test_new_rows_reuse_the_old_windows(tmp_path):

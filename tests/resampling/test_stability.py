@@ -1,5 +1,6 @@
 import dataclasses
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -106,21 +107,19 @@ def test_the_seed_and_the_ranks_decide(found):
 
 
 def test_frame_and_summary(found):
-    shown = md.Stability(
-        found.result,
-        {("a",): 0.9, ("a", "b"): 0.8, ("b", "c"): 0.5, ("c",): 0.05},
-        found.weight_intervals,
-        (0.25, 0.35),
-        0.9,
-        20,
+    shown = dataclasses.replace(
+        found,
+        frequencies={("a",): 0.9, ("a", "b"): 0.8, ("b", "c"): 0.5, ("c",): 0.05},
+        dependence_interval=(0.25, 0.35),
+        level=0.9,
     )
     frame = shown.to_frame()
     assert frame["direction"].tolist() == [*found.result.directions, ("a",), ("c",)]
     assert frame["weight"].sum() == pytest.approx(1)
     assert frame["low"].isna().tolist() == [False, False, True, True]
-    assert "not in the result  a\n" in repr(shown)
-    assert "  c\n" not in repr(shown)
-    assert "90% interval 0.250 to 0.350" in shown.summary()
+    assert re.search(r"\n  a +- +not in the result +90%\n", repr(shown))
+    assert "\n  c " not in repr(shown)
+    assert re.search(r"90% interval\n  alpha +\S+ +0.250 to 0.350", shown.summary())
     assert pickle.loads(pickle.dumps(shown)).summary() == shown.summary()
 
 
@@ -134,7 +133,7 @@ def test_each_kind_of_dependence_parameter():
     gamma = assess(family="husler-reiss")
     low, high = gamma.dependence_interval
     assert np.isnan(low[0, 2]) and low[0, 1] <= gamma.result.model.gamma[0, 1] <= high[1, 0]
-    assert "gamma[a, b] =" in gamma.summary() and "gamma[a, c]" not in gamma.summary()
+    assert "gamma[a, b]" in gamma.summary() and "gamma[a, c]" not in gamma.summary()
     start = [[0.5, 0.5], [1, 0]]
     by_column = assess(md.MixtureLogistic(start, 0.3).sample(3000), start, shared=False)
     identified = [len(signature) > 1 for signature in by_column.result.model.signatures]
