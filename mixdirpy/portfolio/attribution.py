@@ -10,11 +10,11 @@ import numpy as np
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.laws.models.base import Direction
 from mixdirpy.portfolio.market import Market
-from mixdirpy.portfolio.residual_law import USUAL_CELLS
+from mixdirpy.portfolio.residual_law import USUAL_DRAWN_VALUES
 
 # The regressions take between these numbers of outcomes, and fewer the more assets there are.
-_MIN_ROWS = 4000
-_MAX_ROWS = 50_000
+MIN_REGRESSION_ROWS = 4000
+MAX_REGRESSION_ROWS = 50_000
 
 
 class GroupSplit:
@@ -31,7 +31,9 @@ class GroupSplit:
         groups = market.law.groups_among(held)
         self._held = np.flatnonzero(held)
         indices = {labels[j]: i for i, j in enumerate(self._held)}
-        rows = np.clip(USUAL_CELLS // 2 // len(indices), _MIN_ROWS, _MAX_ROWS)
+        rows = np.clip(
+            USUAL_DRAWN_VALUES // 2 // len(indices), MIN_REGRESSION_ROWS, MAX_REGRESSION_ROWS
+        )
         # The residuals are what the groups so far have left of each standardised return.
         residuals = outcomes.T[self._held, :rows].astype(float)
         residuals -= residuals.mean(axis=1, keepdims=True)

@@ -13,7 +13,7 @@ from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.portfolio.book import book_series
-from mixdirpy.portfolio.calibration import BookVariance
+from mixdirpy.portfolio.book_variance import BookVariance
 from mixdirpy.portfolio.coverage import Backtest
 from mixdirpy.portfolio.forecast import MAX_HORIZON, check_draws, check_level
 from mixdirpy.portfolio.history import Inputs
@@ -23,14 +23,14 @@ from mixdirpy.portfolio.shortfall import Shortfall, tail_shares
 from mixdirpy.portfolio.walk import Segment, Walk, WindowFit
 from mixdirpy.preprocessing.alignment import Closures
 
-#: By default, a fit has the returns of eight years.
+# By default, a fit has the returns of eight years.
 WINDOW = 2000
 # By default, it simulates this many days.
-_DRAWS = 20_000
+BACKTEST_DRAWS = 20_000
 # The shape of a book's loss changes slowly, and is simulated again after this many rows. Its mean
 # and its variance are renewed for every forecast.
-_SHAPE_ROWS = 25
-_COLUMNS = ["loss", "var", "es", "var_error", "es_error", "historical_var", "historical_es"]
+SHAPE_RENEWAL_ROWS = 25
+DAY_COLUMNS = ["loss", "var", "es", "var_error", "es_error", "historical_var", "historical_es"]
 
 
 def backtest(
@@ -91,13 +91,13 @@ def backtest(
     """
     level = check_level(level)
     horizon = check_integer("horizon", horizon, 1, MAX_HORIZON)
-    draws = check_draws(draws, _DRAWS // horizon, level)
+    draws = check_draws(draws, BACKTEST_DRAWS // horizon, level)
     fit = WindowFit(window, step, horizon, draws, k, seed, options)
     walk = Walk(fit, prices, input, options, GivenBook(weights, positions, holdings, currencies))
     rows, figures, idle = walk.run(
         partial(_forecast_segment, level), n_jobs=n_jobs, scheduler=scheduler, checkpoint=checkpoint
     )
-    days = pd.DataFrame(figures, walk.history.losses.index[rows], _COLUMNS)
+    days = pd.DataFrame(figures, walk.history.losses.index[rows], DAY_COLUMNS)
     if not days["var"].any():
         raise InputError("no period after the first window has a return of an asset that is held")
     _record_absences(walk, idle.sum(axis=0) * walk.book.held)
@@ -147,7 +147,7 @@ def _forecast_segment(
     realised = log_losses[np.add.outer(starts, np.arange(horizon))]
     # A market that does not open is unchanged, so the positions at risk differ from day to day.
     amounts = np.where(np.isnan(realised).all(axis=1), 0, segment.amounts[usable])
-    figures = np.zeros((len(starts), len(_COLUMNS)))
+    figures = np.zeros((len(starts), len(DAY_COLUMNS)))
     figures[:, 0] -= (market.history.gains(np.nansum(realised, axis=1)) * amounts).sum(axis=1)
     periods: dict[bytes, list[int]] = {}
     for i in np.flatnonzero(amounts.any(axis=1)).tolist():
@@ -162,7 +162,7 @@ def _forecast_segment(
 def _forecasts(market: Market, amounts: Floats, starts: Integers, level: float) -> Floats:
     """Return the figures after the loss, for one book and the periods from these rows on."""
     variance = BookVariance(market, amounts)
-    blocks = (starts - market.row) // _SHAPE_ROWS
+    blocks = (starts - market.row) // SHAPE_RENEWAL_ROWS
     shapes = np.empty((len(starts), 4))  # These are the figures for a variance of 1.
     for block in np.unique(blocks):
         returns = replace(market, row=starts[blocks == block][0]).returns

@@ -15,9 +15,9 @@ from mixdirpy.portfolio.history import History
 from mixdirpy.portfolio.holdings import GivenBook, check_amounts
 
 # No fund is levered so many times, so weights whose sizes add up to this are percent or money.
-_LARGEST_GROSS = 20.0
+MAX_GROSS_WEIGHT = 20.0
 # So many outcomes tell on which assets a pricing function depends, and how much.
-_SAMPLE_ROWS = 500
+PRICED_OUTCOMES = 500
 
 
 class Book(NamedTuple):
@@ -60,7 +60,7 @@ def traded_book(old: Book, given: GivenBook, add: bool, history: History) -> Boo
     unconverted_text(given, history.rates, history.labels)  # It refuses mixed units.
     amounts = _money(given, history)
     gross = np.abs(amounts[~history.is_level]).sum()
-    in_money = bool(old.in_money or given.holdings is not None or gross >= _LARGEST_GROSS)
+    in_money = bool(old.in_money or given.holdings is not None or gross >= MAX_GROSS_WEIGHT)
     if add and in_money != old.in_money:
         raise InputError(
             f"this book is in fractions of its value, so a trade of {gross:,.6g} in money cannot be"
@@ -99,7 +99,7 @@ def _fractions(given: GivenBook, history: History) -> Floats:
     shares = weights * ~history.is_level
     gross = np.abs(shares).sum()
     net = shares.sum()
-    if max(gross, 2 * abs(net)) < _LARGEST_GROSS:
+    if max(gross, 2 * abs(net)) < MAX_GROSS_WEIGHT:
         return weights
     # Whole percentages, such as three of 33, may miss 100 by their rounding.
     if abs(net - 100) <= 1 and not weights[history.is_level].any():
@@ -139,7 +139,7 @@ class RevaluedBook:
             )
         self._gains = gains
         self._labels = labels
-        self._sample = sample[:_SAMPLE_ROWS].astype(float)
+        self._sample = sample[:PRICED_OUTCOMES].astype(float)
 
     def losses(self, returns: Floats) -> Floats:
         """Return the book's loss in each row of the assets' returns."""

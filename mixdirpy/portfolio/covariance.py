@@ -15,20 +15,20 @@ import numpy as np
 
 from mixdirpy._utils.checks import Floats
 from mixdirpy.laws.estimates import resample
-from mixdirpy.portfolio.volatility import COMPONENTS, Filtered
+from mixdirpy.portfolio.volatility import MAX_MARKET_COMPONENTS, Filtered
 from mixdirpy.preprocessing.factors import principal_components
 
-#: A running mean gives these shares to two exponential means with these decays a row, which
-#: remember about a week and five months, and the rest to the mean of all rows.
-SHARES = np.array([0.25, 0.55])
-DECAYS = np.array([0.85, 0.99])
-#: A squared move counts as at most this many times its variance, so that no day rules a forecast.
-LARGEST_SQUARE = 16.0
+# A running mean gives these shares to two exponential means with these decays a row, which
+# remember about a week and five months, and the rest to the mean of all rows.
+RUNNING_SHARES = np.array([0.25, 0.55])
+RUNNING_DECAYS = np.array([0.85, 0.99])
+# A squared move counts as at most this many times its variance, so that no day rules a forecast.
+MAX_SQUARED_MOVE = 16.0
 # The correction was learnt at the recent volatilities. If one asset's has since moved by more than
 # this factor against the others', the excess is left out, so that it does not leak into theirs.
-_LARGEST_SURGE = 1.5
+MAX_SURGE = 1.5
 # A smaller variance, relative to the largest, is a rounding error of zero.
-_MIN_VARIANCE = 1e-12
+MIN_RELATIVE_VARIANCE = 1e-12
 
 
 class Mixing(NamedTuple):
@@ -43,8 +43,8 @@ class Mixing(NamedTuple):
         left, right, shift = (part.astype(residuals.dtype) for part in self)
         scores = right.T @ residuals
         # A few assets at a time need no second array of the size of the residuals.
-        for first in range(0, len(residuals), COMPONENTS):
-            assets = slice(first, first + COMPONENTS)
+        for first in range(0, len(residuals), MAX_MARKET_COMPONENTS):
+            assets = slice(first, first + MAX_MARKET_COMPONENTS)
             residuals[assets] += left[assets] @ scores + shift[assets, None]
         return residuals
 
@@ -52,18 +52,6 @@ class Mixing(NamedTuple):
 def mean_decay(decay: float | Floats, horizon: int) -> Floats:
     """Return the mean of decay^k over the rows of a horizon, which is 1 for a single row."""
     return np.power.outer(decay, np.arange(horizon)).mean(axis=-1)
-
-
-def _row_weights(filtered: Filtered, row: int, horizon: int, period: slice | None) -> Floats:
-    """Return the weights of the rows before `row` in a running mean, or in that of a period."""
-    weights = np.zeros(row)
-    if period is not None or filtered.garch is None:
-        weights[period or slice(filtered.fitted_rows)] = 1
-        return weights / weights.sum()
-    shares = SHARES * mean_decay(DECAYS, horizon)
-    weights += shares * (1 - DECAYS) @ np.power.outer(DECAYS, np.arange(row)[::-1])
-    weights[: filtered.fitted_rows] += (1 - weights.sum()) / filtered.fitted_rows
-    return weights
 
 
 def fit_mixing(
@@ -75,32 +63,49 @@ def fit_mixing(
     shape (d, n), whose mean and covariance are replaced too. With None, the law keeps its own.
     """
     weights = _row_weights(filtered, row, horizon, period)
+    fitted = slice(filtered.fitted_rows)
     # Each asset is in units of its usual volatility, and each row in units of its own.
     past = filtered.past_volatility[:row] / filtered.usual_volatility
-    residuals = filtered.losses[:row] / filtered.past_volatility[:row]
     past /= np.sqrt(np.mean(np.square(past), axis=1, keepdims=True))
+    residuals = filtered.losses[:row] / filtered.past_volatility[:row]
     residuals *= _shrinkage(np.mean(np.square(residuals), axis=1))[:, None]
-    fitted = slice(filtered.fitted_rows)
     losses = residuals * past
-    basis = principal_components(losses[fitted], COMPONENTS)[1]
+
+    # S is the weighted covariance of the losses, along their principal components.
+    basis = principal_components(losses[fitted], MAX_MARKET_COMPONENTS)[1]
     factors = _outlier_shrinkage(residuals @ basis, fitted)[:, None]
     realised = _covariance(factors * (losses @ basis) * np.sqrt(row * weights)[:, None])
+
     # P is the covariance of residuals at the volatilities of rows that are drawn by their weights.
     residuals = residuals[fitted]
     rng = np.random.default_rng(0)
     partners = rng.permutation(resample(weights, len(residuals), rng))
     predicted = _covariance(factors[fitted] * ((residuals * past[partners]) @ basis))
     correction = _matching(predicted, realised)
+
+    # T is the covariance of residuals at today's volatilities, and A T A' is wanted.
     recent = np.sqrt(np.einsum("t,tj,tj->j", weights, past, past))
     volatility = filtered.volatility_ahead(row, horizon, period).mean(axis=0)
     surge = volatility / filtered.usual_volatility / recent
-    today = recent * np.clip(surge / np.median(surge), 1 / _LARGEST_SURGE, _LARGEST_SURGE)
+    today = recent * np.clip(surge / np.median(surge), 1 / MAX_SURGE, MAX_SURGE)
     right = today[:, None] * basis
     if drawn is None:
         change = basis @ (correction - np.eye(len(correction)))
         return Mixing(change / today[:, None], right, np.zeros(len(today)))
     wanted = correction @ _covariance(residuals @ right) @ correction.T
     return _recoloured(drawn, right, wanted)
+
+
+def _row_weights(filtered: Filtered, row: int, horizon: int, period: slice | None) -> Floats:
+    """Return the weights of the rows before `row` in a running mean, or in that of a period."""
+    weights = np.zeros(row)
+    if period is not None or filtered.garch is None:
+        weights[period or slice(filtered.fitted_rows)] = 1
+        return weights / weights.sum()
+    shares = RUNNING_SHARES * mean_decay(RUNNING_DECAYS, horizon)
+    weights += shares * (1 - RUNNING_DECAYS) @ np.power.outer(RUNNING_DECAYS, np.arange(row)[::-1])
+    weights[: filtered.fitted_rows] += (1 - weights.sum()) / filtered.fitted_rows
+    return weights
 
 
 def _recoloured(drawn: Floats, right: Floats, wanted: Floats) -> Mixing:
@@ -120,7 +125,7 @@ def _recoloured(drawn: Floats, right: Floats, wanted: Floats) -> Mixing:
     return Mixing(left, right, -means - left @ (means @ right))
 
 
-def _shrinkage(squares: Floats, bound: float = LARGEST_SQUARE) -> Floats:
+def _shrinkage(squares: Floats, bound: float = MAX_SQUARED_MOVE) -> Floats:
     """Return the factors that bound the rows' squares. A whole row shrinks, to keep its hedges."""
     return np.sqrt(bound / np.maximum(squares, bound))
 
@@ -128,11 +133,11 @@ def _shrinkage(squares: Floats, bound: float = LARGEST_SQUARE) -> Floats:
 def _outlier_shrinkage(scores: Floats, fitted: slice) -> Floats:
     """Return the factors that bound each row's squared Mahalanobis distance.
 
-    In k dimensions the bound is LARGEST_SQUARE + 2 (k - 1). Without it, one firm's collapse on a
+    In k dimensions the bound is MAX_SQUARED_MOVE + 2 (k - 1). Without it, one firm's collapse on a
     good day for the others would turn their correlations negative.
     """
     distances = np.square(scores @ _power(_covariance(scores[fitted]), -0.5)).sum(axis=1)
-    return _shrinkage(distances, LARGEST_SQUARE + 2 * (scores.shape[1] - 1))
+    return _shrinkage(distances, MAX_SQUARED_MOVE + 2 * (scores.shape[1] - 1))
 
 
 def _covariance(rows: Floats) -> Floats:
@@ -142,16 +147,16 @@ def _covariance(rows: Floats) -> Floats:
 def _power(matrix: Floats, exponent: float) -> Floats:
     """Raise a covariance matrix to a power, within the directions in which it has variance."""
     values, vectors = np.linalg.eigh(matrix)
-    kept = values > _MIN_VARIANCE * values[-1]
+    kept = values > MIN_RELATIVE_VARIANCE * values[-1]
     return (vectors[:, kept] * values[kept] ** exponent) @ vectors[:, kept].T
 
 
-def _matching(have: Floats, want: Floats) -> Floats:
-    """Return the A with A have A' = want that does not rotate the whitened variables.
+def _matching(current: Floats, target: Floats) -> Floats:
+    """Return the A with A current A' = target that does not rotate the whitened variables.
 
-    It leaves alone any direction in which `have` has no variance.
+    It leaves alone any direction in which `current` has no variance.
     """
-    identity = np.eye(len(have))
-    whitening = _power(have, -0.5)
-    change = _power(whitening @ want @ whitening, 0.5) - identity
-    return identity + _power(have, 0.5) @ change @ whitening
+    identity = np.eye(len(current))
+    whitening = _power(current, -0.5)
+    change = _power(whitening @ target @ whitening, 0.5) - identity
+    return identity + _power(current, 0.5) @ change @ whitening

@@ -1,4 +1,9 @@
-"""The tests and scores of forecasts of value at risk and expected shortfall, and their summary."""
+"""The tests and scores of forecasts of value at risk and expected shortfall, and their summary.
+
+Kupiec's (1995) test of the rate of breaches and Christoffersen's (1998) test of their independence
+are likelihood ratios, 2 sum O log(O / E), of observed and expected counts. The test of the
+shortfall is McNeil and Frey's (2000) bootstrap. `backtest` gives the sources in full.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -13,13 +18,13 @@ from mixdirpy._utils.names import counted, label_text, level_text
 from mixdirpy._utils.text import Terms, as_text
 
 # The test of the shortfall takes so many bootstrap samples, and needs so many breaches.
-_RESAMPLES = 2000
-_MIN_BREACHES = 5
+BOOTSTRAP_SAMPLES = 2000
+MIN_TESTED_BREACHES = 5
 # The Basel rule counts so many forecasts. Each zone ends at a probability of their breaches.
-_BASEL_DAYS = 250
-_ZONES = {"green": 0.95, "yellow": 0.9999, "red": np.inf}
+BASEL_DAYS = 250
+BASEL_ZONES = {"green": 0.95, "yellow": 0.9999, "red": np.inf}
 # The summary reports a fault if its test has a smaller p-value than this.
-_SIGNIFICANCE = 0.05
+FAULT_SIGNIFICANCE = 0.05
 
 
 class Verdict(NamedTuple):
@@ -147,9 +152,9 @@ class Backtest:
         from scipy.special import bdtr
 
         # The Basel Committee's (1996) zone goes by the probability of at most so many breaches.
-        last = self._open_breaches[-_BASEL_DAYS:]
+        last = self._open_breaches[-BASEL_DAYS:]
         probability = bdtr(last.sum(), len(last), 1 - self.level) if last.any() else 0
-        zone = next(zone for zone, end in _ZONES.items() if probability < end)
+        zone = next(zone for zone, end in BASEL_ZONES.items() if probability < end)
         return TrafficLight(zone, int(last.sum()), len(last))
 
     @property
@@ -174,10 +179,9 @@ class Backtest:
         """Describe the breaches, the tests, the score and any cautions."""
         notes = [("Repaired", spelt(repair)) for repair in self.repairs]
         notes += [("Caution", caution) for caution in self.cautions]
-        return as_text([outcome_text(self), Terms(facts(self), "  {:<26}"), Terms(notes, "{}: ")])
+        return as_text([outcome_text(self), Terms(facts(self), "  {:<26}"), Terms(notes)])
 
-    def __repr__(self) -> str:
-        return self.summary()
+    __repr__ = summary
 
 
 def _ratio_test(counts: np.ndarray, expected: Floats) -> Verdict:
@@ -191,9 +195,11 @@ def _ratio_test(counts: np.ndarray, expected: Floats) -> Verdict:
 def _bootstrap_test(residuals: Floats, one_sided: bool) -> Verdict:
     """Test for a mean of 0 by a bootstrap of the t statistic. One side looks for a higher mean."""
     n = len(residuals)
-    if n < _MIN_BREACHES or not np.ptp(residuals):
+    if n < MIN_TESTED_BREACHES or not np.ptp(residuals):
         return Verdict()
-    resamples = np.random.default_rng(0).choice(residuals - residuals.mean(), (_RESAMPLES, n))
+    resamples = np.random.default_rng(0).choice(
+        residuals - residuals.mean(), (BOOTSTRAP_SAMPLES, n)
+    )
     samples = np.vstack([residuals, resamples])
     with np.errstate(divide="ignore"):
         t = samples.mean(axis=1) / samples.std(axis=1, ddof=1) * np.sqrt(n)
@@ -205,11 +211,11 @@ def _bootstrap_test(residuals: Floats, one_sided: bool) -> Verdict:
 def outcome_text(test: Backtest) -> str:
     """Give the outcome in two sentences."""
     faults = []
-    if test.kupiec.pvalue < _SIGNIFICANCE:
+    if test.kupiec.pvalue < FAULT_SIGNIFICANCE:
         faults.append(f"too {'many' if test.breaches > test.expected_breaches else 'few'} breaches")
-    if test.independence.pvalue < _SIGNIFICANCE:
+    if test.independence.pvalue < FAULT_SIGNIFICANCE:
         faults.append("that breaches depend on those of the day before")
-    if test.es_test.pvalue < _SIGNIFICANCE or test.es_too_low.pvalue < _SIGNIFICANCE:
+    if test.es_test.pvalue < FAULT_SIGNIFICANCE or test.es_too_low.pvalue < FAULT_SIGNIFICANCE:
         faults.append(f"the expected shortfall too {'low' if test.es_ratio > 1 else 'high'}")
     unit = "day" if test.horizon == 1 else f"{test.horizon}-day period"
     return (

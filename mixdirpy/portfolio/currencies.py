@@ -24,7 +24,7 @@ class Rate(NamedTuple):
     power: int
 
 
-#: The exchange rate of each foreign asset.
+# The exchange rate of each foreign asset.
 Rates = dict[Hashable, Rate]
 
 
@@ -52,9 +52,8 @@ def check_currencies(given: GivenBook, kinds: pd.Series) -> Rates:
         )
     quoted_in = {asset: code for asset, code in given.quoted_in.items() if asset in kinds}
     # A daily job may give the rate of a currency in which nothing is held today.
-    unused = [
-        x for x in dict(currencies) if x not in kinds and re.fullmatch(CURRENCY_CODES, str(x))
-    ]
+    others = (name for name in dict(currencies) if name not in kinds)
+    unused = [name for name in others if re.fullmatch(CURRENCY_CODES, str(name))]
     codes = {*quoted_in.values(), *unused} if quoted_in else set()
     texts = {asset: currencies[code] for asset, code in quoted_in.items() if code in currencies}
     texts |= {name: text for name, text in currencies.items() if name not in codes}

@@ -17,13 +17,13 @@ from mixdirpy.portfolio.book import Book, RevaluedBook, book_series
 from mixdirpy.portfolio.calibration import STRESS_DRAWS, CalibratedBook
 from mixdirpy.portfolio.history import label_index
 from mixdirpy.portfolio.past import PastMoves, lowest_stretches
-from mixdirpy.portfolio.residual_law import USUAL_CELLS
+from mixdirpy.portfolio.residual_law import USUAL_DRAWN_VALUES
 from mixdirpy.portfolio.shortfall import Shortfall, batch_mean, whole_batches, with_errors
-from mixdirpy.portfolio.stress import MIN_PROBABILITY, Moves, Stress
+from mixdirpy.portfolio.stress import MIN_STRESS_PROBABILITY, Moves, Stress
 from mixdirpy.preprocessing.chain import Prepared
 
 # A stress is shown beside this many real days.
-_NEAREST_DAYS = 3
+NEAREST_DAYS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +43,7 @@ class RiskFigures:
     _book_cautions: tuple[str, ...] = ()
     _moves: Moves = field(default_factory=dict)
 
+    # These only read a part of the fields above.
     _market = property(lambda self: self._calibrated.market)
     _aligned = property(lambda self: self._market.filtered.aligned)
     _history = property(lambda self: self._past.history)
@@ -67,7 +68,8 @@ class RiskFigures:
     @cached_property
     def _stressed(self) -> tuple[Floats, Estimate]:
         """The assets' returns under the stress, and its probability."""
-        affordable = min(STRESS_DRAWS, 2 * USUAL_CELLS // len(self._history.labels))
+        affordable = min(STRESS_DRAWS, 2 * USUAL_DRAWN_VALUES // len(self._history.labels))
+        # However many assets there are, fifty outcomes must lie beyond the value at risk.
         enough = whole_batches(max(affordable, round(50 / (1 - self.level))))
         stress = Stress(self._calibrated, self._moves, self.seed)
         return stress.draw(min(self._market.draws, enough))
@@ -101,6 +103,7 @@ class RiskFigures:
 
     @cached_property
     def assets(self) -> pd.DataFrame:
+        """Each asset's part of the shortfall, and the figures of one unit of it."""
         rows = []
         for gains in progress(self._returns.T, "assets"):
             losses = -gains.astype(float)
@@ -114,6 +117,7 @@ class RiskFigures:
 
     @cached_property
     def groups(self) -> pd.DataFrame:
+        """Each group's part of the shortfall, largest first."""
         split = self._split
         if isinstance(self._book, Book):
             parts = split.of_returns(self._tail_returns, self._book.amounts)
@@ -128,7 +132,7 @@ class RiskFigures:
     @property
     def leaders(self) -> dict[Hashable, tuple]:
         by_follower = self._aligned.leads.by_follower(self._history.labels)
-        return {x: leaders for followers, leaders in by_follower.items() for x in followers}
+        return {label: leaders for group, leaders in by_follower.items() for label in group}
 
     @property
     def given(self) -> dict[Hashable, float]:
@@ -151,6 +155,7 @@ class RiskFigures:
 
     @property
     def nearest_days(self) -> pd.DataFrame:
+        """The past days whose moves are nearest to the stress, in standard deviations."""
         if not self._moves:
             raise InputError("nearest_days belongs to a stress; call stress first")
         past = self._past.rolling_returns(self.horizon)
@@ -158,13 +163,14 @@ class RiskFigures:
         quoted = self._history.conversion.to_quoted(past.to_numpy())
         moved = pd.DataFrame(quoted[:, assets], past.index, past.columns[assets])
         distances = ((moved - list(self.given.values())) / moved.std()) ** 2
-        chosen = lowest_stretches(distances.sum(axis=1).to_numpy(), self.horizon, _NEAREST_DAYS)
+        chosen = lowest_stretches(distances.sum(axis=1).to_numpy(), self.horizon, NEAREST_DAYS)
         nearest = moved.iloc[chosen]
         losses = pd.Series(self._book.losses(past.to_numpy()[chosen]), nearest.index, name="loss")
         return pd.concat([losses, nearest], axis=1)
 
     @property
     def cautions(self) -> tuple[str, ...]:
+        """Every doubt about the law, the book, the period and the stress."""
         market = self._market
         cautions = [*market.law.cautions, *self._book_cautions]
         if names := self._estimated():
@@ -173,7 +179,7 @@ class RiskFigures:
             )
         if self.probability == 0:
             cautions.append(
-                f"the probability of this stress is below {MIN_PROBABILITY:g} at today's"
+                f"the probability of this stress is below {MIN_STRESS_PROBABILITY:g} at today's"
                 " volatility, so the answer is for exactly these moves, and rests on the assets'"
                 " betas"
             )

@@ -19,33 +19,21 @@ from mixdirpy.portfolio.history import History, Inputs, read_history
 from mixdirpy.portfolio.holdings import Currencies, GivenBook, Weights
 from mixdirpy.portfolio.market import Market
 from mixdirpy.portfolio.past import PastMoves
-from mixdirpy.portfolio.residual_law import USUAL_CELLS, ResidualLaw
+from mixdirpy.portfolio.residual_law import USUAL_DRAWN_VALUES, ResidualLaw
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.shortfall import whole_batches
 from mixdirpy.portfolio.volatility import Filter, Filtered
 from mixdirpy.preprocessing.chain import Prepared
 from mixdirpy.results.result import Result
 
-#: A horizon is at most a year of trading days.
+# A horizon is at most a year of trading days.
 MAX_HORIZON = 260
 # By default there are at most this many paths, and at least as many as a stress needs.
-_MAX_DRAWS = 200_000
+MAX_DEFAULT_PATHS = 200_000
 # An expected shortfall needs this many paths beyond the value at risk.
-_MIN_IN_TAIL = 20
+MIN_TAIL_PATHS = 20
 # A held asset needs a return in this many last rows, or its volatility is out of date.
-_RECENT_ROWS = 20
-
-
-def check_draws(draws: int | None, usual: int, level: float) -> int:
-    """Return enough paths for the level, in whole batches."""
-    needed = math.ceil(_MIN_IN_TAIL / (1 - level) - 1e-6)
-    if draws is None:
-        return whole_batches(max(usual, 5 * needed))
-    return whole_batches(check_integer(f"draws (at level {level:g})", draws, max(needed, 1000)))
-
-
-def check_level(level: float) -> float:
-    return check_number("level", level, 0.5, 0.99999)
+MAX_PRICE_AGE = 20
 
 
 def portfolio_risk(
@@ -134,23 +122,38 @@ def portfolio_risk(
     given = GivenBook(weights, positions, holdings, currencies)
     history = read_history(prices, input, options, given)
     book = check_book(given, history)
+    # Paths share their rows of residuals, so a further row costs about a tenth of a further asset.
     d = len(book.amounts)
-    affordable = USUAL_CELLS // max(d, horizon, d * horizon // 10)
-    draws = check_draws(draws, min(max(affordable, STRESS_DRAWS), _MAX_DRAWS), level)
+    affordable = USUAL_DRAWN_VALUES // max(d, horizon, d * horizon // 10)
+    draws = check_draws(draws, min(max(affordable, STRESS_DRAWS), MAX_DEFAULT_PATHS), level)
     rows = slice(None)
     if window is not None:
         rows = slice(-check_integer("window", window, model.rows_needed), None)
+
     usable = _usable(history.rows(rows), book.held & bool(given.parts), model)
     history = history.columns(usable)
     # By default, the weights are equal among the assets that can be forecast.
     book = Book(book.amounts[usable], book.in_money) if given.parts else check_book(given, history)
-    fitted = history.rows(rows)
 
+    fitted = history.rows(rows)
     filtered = Filtered(fitted, model, len(fitted.losses), settings.n_jobs)
     law = ResidualLaw(filtered, settings, result)
     calibrated = CalibratedBook(Market.of(filtered, law, horizon, draws, seed), book)
     risk = PortfolioRisk(_prepared(filtered), level, seed, PastMoves(history), calibrated, book)
     return risk._with_book(calibrated)
+
+
+def check_draws(draws: int | None, usual: int, level: float) -> int:
+    """Return enough paths for the level, in whole batches."""
+    needed = math.ceil(MIN_TAIL_PATHS / (1 - level) - 1e-6)
+    if draws is None:  # The default is five times the least.
+        return whole_batches(max(usual, 5 * needed))
+    return whole_batches(check_integer(f"draws (at level {level:g})", draws, max(needed, 1000)))
+
+
+def check_level(level: float) -> float:
+    """Return a level of value at risk whose tail the simulation can reach."""
+    return check_number("level", level, 0.5, 0.99999)
 
 
 def _check_result(result: Any, k: int | None) -> None:
@@ -173,7 +176,7 @@ def _check_result(result: Any, k: int | None) -> None:
 
 def _usable(history: History, needed: np.ndarray, model: Filter) -> np.ndarray:
     """Mark the assets that can be forecast. Refuse any other that is `needed`, or leave it out."""
-    reasons = model.unusable(history.losses, _RECENT_ROWS)
+    reasons = model.unusable(history.losses, MAX_PRICE_AGE)
     usable = np.array([label not in reasons for label in history.labels])
     for j in np.flatnonzero(~usable & (needed | ~usable.any())):
         label = history.labels[j]

@@ -16,15 +16,15 @@ import numpy as np
 
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import MAX_CELLS, Floats, Integers, check_limit
-from mixdirpy.portfolio.covariance import LARGEST_SQUARE, Mixing, fit_mixing
+from mixdirpy.portfolio.covariance import MAX_SQUARED_MOVE, Mixing, fit_mixing
 from mixdirpy.portfolio.history import History
-from mixdirpy.portfolio.residual_law import USUAL_CELLS, ResidualLaw
+from mixdirpy.portfolio.residual_law import USUAL_DRAWN_VALUES, ResidualLaw
 from mixdirpy.portfolio.shortfall import BATCHES, whole_batches
 from mixdirpy.portfolio.volatility import Filtered
 
 # Along a path, the volatility reacts to a move by this share of what the filter does. The whole
 # reaction compounds to losses over months that the long records of stock indices do not show.
-_FEEDBACK = 0.5
+FEEDBACK_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +113,9 @@ class Market:
             self._feedback[assets],
             self.filtered.mean_losses[assets],
             is_level.astype(np.uint8),
-            LARGEST_SQUARE,
+            MAX_SQUARED_MOVE,
         )
+        # Followers catch up with the news before the first row, and miss part of the last one's.
         log_losses: Floats = np.zeros((len(assets), 1))
         if self.period is None:
             log_losses = self.filtered.predictable(self.row)[assets, None]
@@ -133,14 +134,15 @@ class Market:
             return feedback
         params = self.filtered.garch.params.reindex(columns=["alpha", "gamma", "beta"]).fillna(0)
         alpha, gamma, beta = params.to_numpy().T
-        beta = beta + (1 - _FEEDBACK) * (alpha + gamma / 2)
-        some = self.days[:, :5000]
-        squares = np.minimum(np.square(some), LARGEST_SQUARE)
+        beta = beta + (1 - FEEDBACK_SHARE) * (alpha + gamma / 2)
+        sample = self.days[:, :5000]  # So many rows give the mean squares to about 3%.
+        squares = np.minimum(np.square(sample), MAX_SQUARED_MOVE)
         mean_square = squares.mean(axis=1) + 1e-30
-        reaction = _FEEDBACK * (alpha + gamma * (squares * (some < 0)).mean(axis=1) / mean_square)
+        negative_share = (squares * (sample < 0)).mean(axis=1) / mean_square
+        reaction = FEEDBACK_SHARE * (alpha + gamma * negative_share)
         beta = np.minimum(beta, 1 - reaction).clip(0)
         omega = np.maximum(1 - reaction - beta, 0)
-        scale = _FEEDBACK / mean_square
+        scale = FEEDBACK_SHARE / mean_square
         return np.column_stack([omega, scale * alpha, scale * gamma, beta])
 
 
@@ -148,7 +150,8 @@ def _draw_paths(law: ResidualLaw, horizon: int, n: int, seed: int) -> tuple[Floa
     """Draw rows of residuals, and n paths through them. Paths share rows, but none repeats one."""
     check_limit("draws times the horizon", n * horizon, MAX_CELLS // 10, "Use fewer draws")
     rng = np.random.default_rng(seed)
-    affordable = min(n * min(horizon, 3), USUAL_CELLS // len(law.indices))
+    # Up to three rows are drawn for each path, as far as they are affordable.
+    affordable = min(n * min(horizon, 3), USUAL_DRAWN_VALUES // len(law.indices))
     size = whole_batches(max(n, affordable, BATCHES * horizon))
     days = law.draw(size, rng)
     shifts = BATCHES * rng.choice(size // BATCHES, horizon, replace=False)

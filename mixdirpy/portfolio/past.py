@@ -13,13 +13,13 @@ from mixdirpy.preprocessing.alignment import Closures, align
 from mixdirpy.preprocessing.factors import principal_components, sizes_and_volatility
 
 # An asset needs this many returns of its own, before its relation to the others can stand in.
-_MIN_RETURNS = 200
+MIN_BACKFILL_RETURNS = 200
 # The older assets enter a regression through this many principal components, but through at most
 # one for every so many returns of the young asset.
-_FACTORS = 20
-_ROWS_A_FACTOR = 25
+MAX_BACKFILL_FACTORS = 20
+MIN_ROWS_A_FACTOR = 25
 # Assets are taken in this many classes by the length of their records, the longest first.
-_AGE_CLASSES = 10
+AGE_CLASSES = 10
 
 
 class PastMoves:
@@ -51,10 +51,10 @@ class PastMoves:
             return []
         losses = self.history.losses
         counts = losses.count().to_numpy()
-        if (refused := lacking & (counts < _MIN_RETURNS)).any():
+        if (refused := lacking & (counts < MIN_BACKFILL_RETURNS)).any():
             reason = (
                 f"{counts[refused].max()} returns are too few to estimate them from the other"
-                f" assets, which takes {_MIN_RETURNS}"
+                f" assets, which takes {MIN_BACKFILL_RETURNS}"
             )
         elif (refused := lacking & np.isnan(self._log_losses[rows]).any(axis=0)).any():
             reason = "no asset with a longer record has any to estimate them from"
@@ -101,17 +101,17 @@ def backfill(moves: Floats, gaps: np.ndarray, noisy: bool = False) -> Floats:
         return moves
     sizes, volatility = sizes_and_volatility(moves)
     scores = moves / sizes / volatility
-    classes = np.ceil(_AGE_CLASSES * gaps.mean(axis=0))
+    classes = np.ceil(AGE_CLASSES * gaps.mean(axis=0))
     # If no record is whole, the longest must serve the others.
     classes[gaps.sum(axis=0).argmin()] = 0
     for age in np.unique(classes)[1:]:
         older = scores[:, classes < age]
         informed = ~np.isnan(older).all(axis=1)
         older = np.nan_to_num(older)
-        factors = older @ principal_components(older, _FACTORS)[1]
+        factors = older @ principal_components(older, MAX_BACKFILL_FACTORS)[1]
         for j in np.flatnonzero(classes == age):
             known = informed & ~np.isnan(scores[:, j])
-            own = factors[:, : max(known.sum() // _ROWS_A_FACTOR, 1)]
+            own = factors[:, : max(known.sum() // MIN_ROWS_A_FACTOR, 1)]
             moments = own[known].T @ own[known]
             fitted = own @ np.linalg.lstsq(moments, scores[known, j] @ own[known], rcond=1e-9)[0]
             wanted = gaps[:, j] & informed

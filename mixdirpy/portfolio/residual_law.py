@@ -23,15 +23,15 @@ from mixdirpy.portfolio.volatility import Filtered
 from mixdirpy.results.estimating import estimate
 from mixdirpy.results.result import Result
 
-#: Residuals have a variance, which a Pareto shape of 1/2 would deny them.
-HEAVIEST_SHAPE = 0.45
-#: An answer draws about this many values, unless it needs more to have enough paths.
-USUAL_CELLS = 6_000_000
+# Residuals have a variance, which a Pareto shape of 1/2 would deny them.
+MAX_RESIDUAL_SHAPE = 0.45
+# An answer draws about this many values, unless it needs more to have enough paths.
+USUAL_DRAWN_VALUES = 6_000_000
 # A given result is of other data if its chi differs from the residuals' by this on average.
-_OTHER_CHI = 0.15
+MAX_CHI_DIFFERENCE = 0.15
 # That is judged at this level, on this many pairs.
-_CHI_LEVEL = 0.9
-_CHECKED_PAIRS = 20
+COMPARED_LEVEL = 0.9
+COMPARED_PAIRS = 20
 
 
 class ResidualLaw:
@@ -55,7 +55,7 @@ class ResidualLaw:
         priced = filtered.priced[: filtered.fitted_rows]
         columns = np.where(priced, filtered.simple_residuals, np.nan).T
         self.margins = [
-            Margin.fit(column - np.nanmean(column), both_tails=True, heaviest=HEAVIEST_SHAPE)
+            Margin.fit(column - np.nanmean(column), both_tails=True, heaviest=MAX_RESIDUAL_SHAPE)
             for column in progress(columns, "margins")
         ]
         # The tables hold each margin's quantiles in its lower and its upper half.
@@ -90,15 +90,15 @@ class ResidualLaw:
 
     def _is_of_other_data(self) -> bool:
         """Tell whether the copula's chi is far from that of the residuals, on some pairs."""
-        indices = self.indices[: _CHECKED_PAIRS + 1]
+        indices = self.indices[: COMPARED_PAIRS + 1]
         if len(indices) < 2 or self._labels[0] not in self.copula.labels:
             return False
         pairs = np.column_stack([indices[:-1], indices[1:]])
-        fitted = self.copula.pair_chances(pairs, np.array([_CHI_LEVEL])).ravel()
+        fitted = self.copula.pair_chances(pairs, np.array([COMPARED_LEVEL])).ravel()
         ranks = self._residuals.iloc[:, : len(indices)].rank(pct=True).to_numpy()
         lower = np.minimum(ranks[:, 1:], ranks[:, :-1])
-        observed = (lower > _CHI_LEVEL).sum(axis=0) / np.maximum((lower > 0).sum(axis=0), 1)
-        return np.abs(fitted - observed).mean() > _OTHER_CHI * (1 - _CHI_LEVEL)
+        observed = (lower > COMPARED_LEVEL).sum(axis=0) / np.maximum((lower > 0).sum(axis=0), 1)
+        return np.abs(fitted - observed).mean() > MAX_CHI_DIFFERENCE * (1 - COMPARED_LEVEL)
 
     def quantiles(self, levels: Floats, out: Floats | None = None) -> Floats:
         """Turn rows of the copula into residuals of shape (d, n), in single precision."""
@@ -111,7 +111,7 @@ class ResidualLaw:
         """Draw the residuals of n rows."""
         check_limit("draws times assets", n * self.copula.d, MAX_CELLS, "Use fewer draws")
         drawn = np.empty((len(self.indices), n), np.float32)
-        step = max(USUAL_CELLS // self.copula.d, 2048)
+        step = max(USUAL_DRAWN_VALUES // self.copula.d, 2048)
         for first in progress(range(0, n, step), "scenarios"):
             levels = self.copula.sample(min(step, n - first), rng, n_jobs=self._settings.n_jobs)
             self.quantiles(levels, drawn[:, first : first + step])
@@ -125,6 +125,7 @@ class ResidualLaw:
         return self._groups[key]
 
     def _find_groups(self, held: np.ndarray) -> dict[Direction, str]:
+        """Search the held assets anew if they are only some, and else take the copula's groups."""
         copula = self.copula
         if self._is_fitted and not held.all():
             residuals = self._residuals.loc[:, held]
@@ -137,11 +138,13 @@ class ResidualLaw:
         if self.result is not None:
             groups = self.result.groups
         else:
-            groups = {tuple(copula.labels[j] for j in x.variables): FADING for x in copula.bodies}
+            fading = (body.variables for body in copula.bodies)
+            groups = {tuple(copula.labels[j] for j in members): FADING for members in fading}
             groups |= dict.fromkeys(copula.limit.directions, LASTING)
         names = {copula.labels[j]: name for j, name in zip(self.indices, self._labels, strict=True)}
         return {
-            tuple(names[x] for x in group if x in names): kind for group, kind in groups.items()
+            tuple(names[label] for label in group if label in names): kind
+            for group, kind in groups.items()
         }
 
 

@@ -26,7 +26,7 @@ from mixdirpy.portfolio.shortfall import whole_batches, with_errors, worst
 from mixdirpy.portfolio.stress import AssetMove, Stress, check_moves, combined
 
 # A past period needs this many rows to say what its covariances were.
-_MIN_IN_PERIOD = 20
+MIN_PERIOD_ROWS = 20
 
 
 class PortfolioRisk(RiskFigures):
@@ -76,22 +76,6 @@ class PortfolioRisk(RiskFigures):
     >>> bool(np.isclose(risk.by_group.sum(), risk.es)), risk.var < risk.es
     (True, True)
     """
-
-    def _with(self, **changes: Any) -> Self:
-        """Return the risk with other fields, and warn if its shortfall is noisy."""
-        risk = replace(self, **changes)
-        risk._estimated()  # It refuses a period through which a held asset cannot be carried.
-        if risk.es.standard_error > NOISY * max(abs(risk.es), risk._losses.std()):
-            advice = "raise " + keyword("draws")
-            warn(f"the expected shortfall, {risk.es!r}, is noisy; " + advice, ReliabilityWarning)
-        return risk
-
-    def _with_book(self, calibrated: CalibratedBook) -> Self:
-        """Return the risk of a new book, and warn of every doubt about it."""
-        cautions = calibrated.cautions()
-        for caution in (*self._market.law.cautions, *cautions):
-            warn(caution, ReliabilityWarning)
-        return self._with(_calibrated=calibrated, _book=calibrated.book, _book_cautions=cautions)
 
     def by_desk(self, desks: "Mapping[Any, Hashable] | pd.Series") -> pd.Series:
         """Sum `by_asset` by the desk or sector of each asset. One with none is in "other".
@@ -268,8 +252,8 @@ class PortfolioRisk(RiskFigures):
         if market.filtered.garch is None:
             raise InputError("as_in needs the filter, without which all periods are alike")
         rows = market.history.rows_between(start, end)
-        if (count := rows.stop - rows.start) < _MIN_IN_PERIOD:
-            raise InputError(f"a period needs {_MIN_IN_PERIOD} rows, but this has {count}")
+        if (count := rows.stop - rows.start) < MIN_PERIOD_ROWS:
+            raise InputError(f"a period needs {MIN_PERIOD_ROWS} rows, but this has {count}")
         then = Market.of(market.filtered, market.law, self.horizon, market.draws, self.seed, rows)
         return self._with(_calibrated=CalibratedBook(then, self._calibrated.book))
 
@@ -392,5 +376,20 @@ class PortfolioRisk(RiskFigures):
         in_detail = check_flag("details", details)
         return as_text(summary.in_detail(self) if in_detail else summary.first_screen(self))
 
-    def __repr__(self) -> str:
-        return self.summary()
+    __repr__ = summary
+
+    def _with(self, **changes: Any) -> Self:
+        """Return the risk with other fields, and warn if its shortfall is noisy."""
+        risk = replace(self, **changes)
+        risk._estimated()  # It refuses a period through which a held asset cannot be carried.
+        if risk.es.standard_error > NOISY * max(abs(risk.es), risk._losses.std()):
+            advice = "raise " + keyword("draws")
+            warn(f"the expected shortfall, {risk.es!r}, is noisy; " + advice, ReliabilityWarning)
+        return risk
+
+    def _with_book(self, calibrated: CalibratedBook) -> Self:
+        """Return the risk of a new book, and warn of every doubt about it."""
+        cautions = calibrated.cautions()
+        for caution in (*self._market.law.cautions, *cautions):
+            warn(caution, ReliabilityWarning)
+        return self._with(_calibrated=calibrated, _book=calibrated.book, _book_cautions=cautions)

@@ -12,15 +12,15 @@ from mixdirpy.laws.estimates import Estimate, mean_of
 from mixdirpy.portfolio.book import Book
 from mixdirpy.portfolio.calibration import CalibratedBook
 from mixdirpy.portfolio.figures import RiskFigures
-from mixdirpy.portfolio.residual_law import HEAVIEST_SHAPE
+from mixdirpy.portfolio.residual_law import MAX_RESIDUAL_SHAPE
 from mixdirpy.portfolio.shortfall import expected_shortfall, worst
 
 # The best trade is sought up to this many times the one that has the book's own volatility.
-_LARGEST_TRADE = 3.0
+MAX_TRADE_RATIO = 3.0
 # This many halvings find it to about a thousandth of that unit.
-_HALVINGS = 12
+TRADE_HALVINGS = 12
 # The outcomes give the probability of a loss if this many of them reach it.
-_MIN_HITS = 100
+MIN_COUNTED_OUTCOMES = 100
 
 
 def best_trade(losses: Floats, gains: Floats, level: float) -> tuple[float, float]:
@@ -28,9 +28,9 @@ def best_trade(losses: Floats, gains: Floats, level: float) -> tuple[float, floa
 
     The shortfall is convex in the trade, and its slope is the asset's mean loss in the tail.
     """
-    step = _LARGEST_TRADE * losses.std() / (gains.std() or np.inf)
+    step = MAX_TRADE_RATIO * losses.std() / (gains.std() or np.inf)
     trade = 0.0
-    for _ in range(_HALVINGS):
+    for _ in range(TRADE_HALVINGS):
         rows, shares = worst(losses - trade * gains, level)
         step /= 2
         trade += step * np.sign(shares @ gains[rows])
@@ -57,9 +57,9 @@ def likeliest_moves(returns: Floats, book: Book, lowest: Floats, loss: float) ->
 
 def probability_of_loss(losses: Floats, loss: float) -> Estimate:
     """Count the losses as large, or go beyond them by a Pareto tail, whose error is unknown."""
-    if np.sum(losses >= loss) >= _MIN_HITS:
+    if np.sum(losses >= loss) >= MIN_COUNTED_OUTCOMES:
         return mean_of((losses >= loss).astype(float))
-    return Estimate(float(Margin.fit(losses, heaviest=HEAVIEST_SHAPE).chance_above(loss)))
+    return Estimate(float(Margin.fit(losses, heaviest=MAX_RESIDUAL_SHAPE).chance_above(loss)))
 
 
 def changes_by_cause(earlier: RiskFigures, later: RiskFigures) -> pd.Series:
@@ -69,7 +69,8 @@ def changes_by_cause(earlier: RiskFigures, later: RiskFigures) -> pd.Series:
     An asset that only one of the two fits knows counts under the positions.
     """
     for name in ("level", "horizon"):
-        first, second = getattr(earlier, name), getattr(later, name)
+        first = getattr(earlier, name)
+        second = getattr(later, name)
         if first != second:
             raise InputError(f"the two risks must have one {name}, got {first} and {second}")
     if earlier.in_money != later.in_money:

@@ -1,4 +1,9 @@
-"""Value at risk and expected shortfall of simulated losses, with their standard errors."""
+"""Value at risk and expected shortfall of simulated losses, with their standard errors.
+
+At the level p, the value at risk v is the p-quantile of the loss L, and the expected shortfall is
+v + E[max(L - v, 0)] / (1 - p). The error of v is that of the share of losses beyond it, over their
+density there. The error of the shortfall is that of the mean excess.
+"""
 
 import math
 
@@ -12,7 +17,7 @@ from mixdirpy.laws.estimates import Estimate
 # as in the method of batch means.
 BATCHES = 40
 # One loss in this many is looked at to find roughly where the tail begins.
-_STRIDE = 17
+SEARCH_STRIDE = 17
 
 
 def whole_batches(n: int) -> int:
@@ -45,8 +50,8 @@ def worst(loss: Floats, level: float) -> tuple[Integers, Floats]:
     shares = tail_shares((1 - level) * len(loss))
     count = len(shares)
     # A sample of the losses gives a bar that about twice as many pass, which spares a long search.
-    sample = loss[::_STRIDE]
-    rank = max(len(sample) - 2 * (count // _STRIDE + 4), 0)
+    sample = loss[::SEARCH_STRIDE]
+    rank = max(len(sample) - 2 * (count // SEARCH_STRIDE + 4), 0)
     rows = np.flatnonzero(loss >= np.partition(sample, rank)[rank])
     if len(rows) < count:
         rows = np.arange(len(loss))

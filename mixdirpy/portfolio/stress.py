@@ -22,27 +22,27 @@ from mixdirpy.laws.events import Event
 from mixdirpy.portfolio.calibration import STRESS_DRAWS, CalibratedBook
 from mixdirpy.portfolio.currencies import Conversion, Rate, parse_rate
 from mixdirpy.portfolio.holdings import numbers_by_index
-from mixdirpy.portfolio.residual_law import USUAL_CELLS
+from mixdirpy.portfolio.residual_law import USUAL_DRAWN_VALUES
 from mixdirpy.portfolio.shortfall import BATCHES, batch_mean, whole_batches
 
 # The nearest outcomes are at least this share of all.
-_NEAREST_SHARE = 0.02
+MIN_NEAREST_SHARE = 0.02
 # A crash ends the regime of the last weeks, so its betas take this share from the long run.
-_LONG_RUN_SHARE = 0.5
+LONG_RUN_SHARE = 0.5
 # Stressed assets are copies of each other if their correlations have a smaller eigenvalue.
-_MIN_EIGENVALUE = 1e-9
-#: A smaller probability is not told from 0, since a level this close to 1 has too few digits left.
-MIN_PROBABILITY = 1e-12
+MIN_EIGENVALUE = 1e-9
+# A smaller probability is not told from 0, since a level this close to 1 has too few digits left.
+MIN_STRESS_PROBABILITY = 1e-12
 # For one row, days are added on which the stressed assets make these shares of their moves.
-_SHARES_OF_MOVE = (0.3, 0.5, 0.7, 0.85, 1.0, 1.2)
+SHARES_OF_MOVE = (0.3, 0.5, 0.7, 0.85, 1.0, 1.2)
 # For several rows, days are added on which one asset's move has these probabilities.
-_TAIL_PROBABILITIES = (3e-2, 1e-3, 3e-5, 1e-6, 3e-8, 1e-9)
+TAIL_PROBABILITIES = (3e-2, 1e-3, 3e-5, 1e-6, 3e-8, 1e-9)
 # Subset simulation keeps this share of the paths at each stage, and then varies each so many times.
-_KEPT_SHARE = 0.2
-_VARIATIONS = 8
+SUBSET_SHARE = 0.2
+METROPOLIS_STEPS = 8
 # It follows at most this many paths, and no sample of days or of paths is smaller than the second.
-_MAX_PATHS = 8000
-_MIN_PATHS = 2000
+MAX_SUBSET_PATHS = 8000
+MIN_RARE_DRAWS = 2000
 
 
 class AssetMove(NamedTuple):
@@ -63,7 +63,7 @@ class AssetMove(NamedTuple):
         return other.sign * (self.size - other.size) >= 0
 
 
-#: The moves of a stress, by the indices of their assets.
+# The moves of a stress, by the indices of their assets.
 Moves = dict[int, AssetMove]
 
 
@@ -129,7 +129,7 @@ class Stress:
         own = self.own
         scores = self.severity(own)
         hits = np.flatnonzero(scores >= 0)
-        fewest = round(_NEAREST_SHARE * len(own))
+        fewest = round(MIN_NEAREST_SHARE * len(own))
         if len(hits) >= fewest:
             targets = own[np.resize(hits, n)]
             probability = mean_of((scores >= 0).astype(float))
@@ -150,6 +150,7 @@ class Stress:
         targets = targets[order]
         returns = (self._betas().T @ (targets - own[starts]).T).T
         returns += self.plain.T[:, starts].T
+        # Only copies of one asset, with unequal moves, miss their targets by more than rounding.
         if np.abs((returns[:, self.assets] - targets) / self.deviations).mean() > 0.01:
             names = " and ".join(repr(self.history.labels[j]) for j in self.assets)
             raise InputError(f"the stress is impossible: {names} have always moved in step")
@@ -166,7 +167,7 @@ class Stress:
         # In the long run every row counts alike, whatever its volatility.
         weights = 1 / np.square(filtered.past_volatility / filtered.usual_volatility).mean(axis=1)
         long_run = self._slopes(self.history.conversion.to_quoted(-filtered.losses), weights)
-        return betas + _LONG_RUN_SHARE * (long_run - betas)
+        return betas + LONG_RUN_SHARE * (long_run - betas)
 
     def _slopes(self, returns: Floats, weights: Floats) -> Floats:
         """Regress all columns on the stressed ones, by weighted least squares."""
@@ -174,10 +175,9 @@ class Stress:
         own -= np.average(own, axis=0, weights=weights)
         deviations = own.std(axis=0)
         weighted = (own / deviations).T * weights
-        inverse = np.linalg.pinv(weighted @ (own / deviations), _MIN_EIGENVALUE)
-        return (
-            inverse @ np.einsum("kn,nj->kj", weighted, returns, dtype=float) / deviations[:, None]
-        )
+        inverse = np.linalg.pinv(weighted @ (own / deviations), MIN_EIGENVALUE)
+        covariances = np.einsum("kn,nj->kj", weighted, returns, dtype=float)
+        return inverse @ covariances / deviations[:, None]
 
 
 class _RareMoves:
@@ -208,7 +208,7 @@ class _RareMoves:
         sampler = self._by_importance if self.market.horizon == 1 else self._by_subsets
         returns, weights = sampler(n)
         probability = batch_mean(weights)
-        if probability < MIN_PROBABILITY:
+        if probability < MIN_STRESS_PROBABILITY:
             return np.tile(self.stress.sizes, (n, 1)), Estimate(0.0)
         return returns[self.rng.permutation(resample(weights, n, self.rng))], probability
 
@@ -224,7 +224,7 @@ class _RareMoves:
         below = {}
         for i, probability in probabilities.items():
             variable = int(self.market.law.indices[self.columns[i]])
-            tail = min(max(probability, MIN_PROBABILITY), 0.9)
+            tail = min(max(probability, MIN_STRESS_PROBABILITY), 0.9)
             if self.stress.signs[i] < 0:
                 above[variable] = 1 - tail
             else:
@@ -234,7 +234,7 @@ class _RareMoves:
     def _weighted_days(self, boxes: list[Event], n: int) -> tuple[Floats, Floats]:
         """Draw residuals of ordinary days and of as many within the boxes, with their weights."""
         law = self.market.law
-        plain = whole_batches(min(n, max(USUAL_CELLS // 2 // law.copula.d, _MIN_PATHS)))
+        plain = whole_batches(min(n, max(USUAL_DRAWN_VALUES // 2 // law.copula.d, MIN_RARE_DRAWS)))
         each = whole_batches(plain // len(boxes) + 1)
         parts = [law.copula.sample(plain, self.rng)]
         drawn = []
@@ -247,6 +247,7 @@ class _RareMoves:
                 parts.append(rows)
                 drawn.append((box, probability))
         levels = np.vstack(parts)
+        # This is the density of the whole sample, relative to that of the law.
         density = plain + sum(box.holds(levels) * each / mass for box, mass in drawn)
         days = self.market.mixing.apply(law.quantiles(levels))[self.columns]
         return days, np.broadcast_to(1 / density, len(levels))
@@ -260,13 +261,13 @@ class _RareMoves:
         count = len(stress.assets)
         sizes = self.conversion.to_book(np.pad(stress.sizes, (0, len(self.columns) - count)))
         surprises = sizes[:count] - self.market.expected_returns()[stress.assets]
-        levels = np.arange(0.5, _MIN_PATHS) / _MIN_PATHS
-        tails = np.empty((len(_SHARES_OF_MOVE), count))
+        levels = np.arange(0.5, MIN_RARE_DRAWS) / MIN_RARE_DRAWS
+        tails = np.empty((len(SHARES_OF_MOVE), count))
         for i, j in enumerate(stress.assets):
             margin = self.market.law.margins[j]
             # This is how far the residual must go, if the other assets follow it.
             residual = -surprises[i] / stress.deviations[i] * margin.exceeded_with(levels).std()
-            above = margin.chance_above(residual * np.array(_SHARES_OF_MOVE))
+            above = margin.chance_above(residual * np.array(SHARES_OF_MOVE))
             tails[:, i] = above if stress.signs[i] < 0 else 1 - above
         boxes = [self._box(dict(enumerate(row))) for row in tails.tolist()]
         days, weights = self._weighted_days(boxes, 4 * n)
@@ -281,9 +282,10 @@ class _RareMoves:
         """
         horizon = self.market.horizon
         rng = self.rng
-        n = whole_batches(max(min(n, 10 * _MAX_PATHS // horizon, _MAX_PATHS), _MIN_PATHS))
+        affordable = MAX_SUBSET_PATHS * 10 // max(horizon, 10)  # Beyond ten rows, there are fewer.
+        n = whole_batches(max(min(n, affordable), MIN_RARE_DRAWS))
         stressed = range(len(self.stress.assets))
-        boxes = [self._box({i: tail}) for i in stressed for tail in _TAIL_PROBABILITIES]
+        boxes = [self._box({i: tail}) for i in stressed for tail in TAIL_PROBABILITIES]
         days, weights = self._weighted_days(boxes, 5 * n)
         paths = np.ascontiguousarray(_by_batch(weights, horizon * n, rng).reshape(horizon, n).T)
         scores = self.stress.severity(self._returns(days, paths))
@@ -293,16 +295,17 @@ class _RareMoves:
         threshold = -np.inf
         while threshold < 0:
             previous = threshold
-            threshold = min(float(np.quantile(scores[probabilities > 0], 1 - _KEPT_SHARE)), 0)
+            threshold = min(float(np.quantile(scores[probabilities > 0], 1 - SUBSET_SHARE)), 0)
             passed = scores >= threshold
             probabilities *= np.resize(passed.reshape(-1, BATCHES).mean(axis=0), n)
-            if probabilities.mean() < MIN_PROBABILITY or threshold <= previous:
+            if probabilities.mean() < MIN_STRESS_PROBABILITY or threshold <= previous:
                 probabilities[:] = 0
                 break
             kept = _by_batch(np.where(passed, 1, 1e-300), n, rng)
             paths = paths[kept]
             scores = scores[kept]
-            for _ in range(_VARIATIONS * (2 if threshold == 0 else 1)):
+            # The paths of the last stage are the answer, so they are varied twice as often.
+            for _ in range(METROPOLIS_STEPS * (2 if threshold == 0 else 1)):
                 # Some days take a Metropolis step, and the whole path must then pass again.
                 offered = BATCHES * rng.integers(len(weights) // BATCHES, size=paths.shape) + batch
                 odds = share_varied * (weights[offered] / weights[paths]).clip(max=1)
@@ -311,6 +314,7 @@ class _RareMoves:
                 taken = reached >= threshold
                 paths[taken] = offered[taken]
                 scores[taken] = reached[taken]
+                # The share adapts, so that about half of the steps are taken.
                 share_varied = min(share_varied * np.exp(2 * (taken.mean() - 0.5)), 1)
         return self._returns(days, paths), probabilities
 
@@ -318,5 +322,5 @@ class _RareMoves:
 def _by_batch(weights: Floats, n: int, rng: np.random.Generator) -> Integers:
     """Draw n rows by their weights, the i-th from batch i mod BATCHES."""
     table = weights.reshape(-1, BATCHES).T
-    rows = [rng.choice(len(one), n // BATCHES, p=one / one.sum()) for one in table]
+    rows = [rng.choice(len(batch), n // BATCHES, p=batch / batch.sum()) for batch in table]
     return (BATCHES * np.column_stack(rows) + np.arange(BATCHES)).ravel()

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import Floats, Seed, check_number
 from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import counted, label_text, level_text
+from mixdirpy._utils.text import Terms, as_text
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.portfolio.book import Book
-from mixdirpy.portfolio.calibration import BookVariance
+from mixdirpy.portfolio.book_variance import BookVariance
 from mixdirpy.portfolio.covariance import fit_mixing
 from mixdirpy.portfolio.forecast import check_draws, check_level
 from mixdirpy.portfolio.history import Inputs, label_index
@@ -25,13 +26,13 @@ from mixdirpy.preprocessing.alignment import Closures
 from mixdirpy.results.groups import leading
 
 # By default, a fit simulates at least this many days.
-_DRAWS = 10_000
+MIN_HISTORY_DRAWS = 10_000
 # This many groups are followed, beside the whole market.
-_MAX_GROUPS = 8
+MAX_FOLLOWED_GROUPS = 8
 # The value at risk on an asset's ordinary days is taken from this many of the draws.
-_ORDINARY_DRAWS = 2000
+ORDINARY_DAY_DRAWS = 2000
 # The correlations are renewed after this many rows, and the volatilities after each.
-_CORRELATION_ROWS = 5
+CORRELATION_RENEWAL_ROWS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,14 +75,13 @@ class RiskHistory:
         first, last = map(label_text, market.index[[0, -1]])
         text = (
             f"Risk on {counted(len(market), 'day')} from {first} to {last}, at"
-            f" {level_text(self.level)}.\nThe chance that most assets crash together was"
+            f" {level_text(self.level)}. The chance that most assets crash together was"
             f" {market.iloc[-1]:.2%} on the last, and {market.max():.2%} at its highest, on"
             f" {label_text(market.idxmax())}."
         )
-        return "\n".join([text, *(f"Repaired: {spelt(repair)}" for repair in self.repairs)])
+        return as_text([text, Terms([("Repaired", spelt(repair)) for repair in self.repairs])])
 
-    def __repr__(self) -> str:
-        return self.summary()
+    __repr__ = summary
 
 
 def risk_history(
@@ -132,16 +132,19 @@ def risk_history(
     """
     level = check_level(level)
     crash_level = check_number("crash_level", crash_level, 0.5, 1, "()")
-    draws = check_draws(draws, max(_DRAWS, round(10 / (1 - level) ** 2)), level)
+    # CoVaR is a quantile within a tail, and needs ten days in the tail of that tail.
+    draws = check_draws(draws, max(MIN_HISTORY_DRAWS, round(10 / (1 - level) ** 2)), level)
     fit = WindowFit(window, step, 1, draws, k, seed, options)
     walk = Walk(fit, prices, input, options, GivenBook(weights, positions, holdings, currencies))
     history = walk.history
     assets = label_index(history.labels)
     thresholds = (-history.gains(history.losses.iloc[: fit.window])).quantile(crash_level)
+
     first, _ = fit.market(walk.segments[0])
-    largest = leading(first.law.result.groups, _MAX_GROUPS) if first.law.result else {}
+    largest = leading(first.law.result.groups, MAX_FOLLOWED_GROUPS) if first.law.result else {}
     groups = label_index(dict.fromkeys([first.history.labels, *largest]), "group")
     members = np.array([assets.isin(group) for group in groups], np.float32)
+
     measure = partial(_measures, level, thresholds.to_numpy(), members)
     rows, crash, *by_asset = walk.run(
         measure, n_jobs=n_jobs, scheduler=scheduler, checkpoint=checkpoint
@@ -175,16 +178,16 @@ def _measures(
     crashes = np.empty((len(rows), len(members)))
     by_asset = np.full((3, len(rows), len(usable)), np.nan)
     for day, row in enumerate(rows.tolist()):
-        if day % _CORRELATION_ROWS == 0:
+        if day % CORRELATION_RENEWAL_ROWS == 0:
             days = fit_mixing(market.filtered, row, 1, None, unmixed).apply(unmixed.copy())
         returns = replace(market, row=row, days=days).returns
         losses = -returns.T
         fallen = members @ (losses > thresholds[usable, None]).astype(np.float32)
         crashes[day] = (fallen > members.sum(axis=1, keepdims=True) / 2).mean(axis=1)
-        own = book.losses(returns)
-        factor = np.sqrt(variance.ahead(row)) / (variance.scale_of(own) or np.inf)
-        own += (factor - 1) * (own - own.mean())
-        by_asset[:, day, usable] = _systemic_risk(losses, own, level)
+        book_losses = book.losses(returns)
+        factor = np.sqrt(variance.ahead(row)) / (variance.scale_of(book_losses) or np.inf)
+        book_losses += (factor - 1) * (book_losses - book_losses.mean())
+        by_asset[:, day, usable] = _systemic_risk(losses, book_losses, level)
     return [segment.offset + rows, crashes, *by_asset]
 
 
@@ -193,9 +196,12 @@ def _systemic_risk(losses: Floats, book: Floats, level: float) -> tuple[Floats, 
     count = round((1 - level) * len(book))
     distressed = book[np.argpartition(losses, -count, axis=1)[:, -count:]]
     covar = np.quantile(distressed, level, axis=1)
-    some = losses[:, :_ORDINARY_DRAWS]
-    ordinary = np.abs(some - some.mean(axis=1, keepdims=True)) <= some.std(axis=1, keepdims=True)
-    ordered = np.sort(np.where(ordinary, book[:_ORDINARY_DRAWS], np.inf), axis=1)
-    usual = ordered[np.arange(len(some)), (level * (ordinary.sum(axis=1) - 1)).astype(int)]
+    # On an ordinary day, an asset is within one standard deviation of its mean.
+    sample = losses[:, :ORDINARY_DAY_DRAWS]
+    distances = np.abs(sample - sample.mean(axis=1, keepdims=True))
+    ordinary = distances <= sample.std(axis=1, keepdims=True)
+    ordered = np.sort(np.where(ordinary, book[:ORDINARY_DAY_DRAWS], np.inf), axis=1)
+    ranks = (level * (ordinary.sum(axis=1) - 1)).astype(int)
+    usual = ordered[np.arange(len(losses)), ranks]
     rows, shares = worst(book, level)
     return covar, covar - usual, losses[:, rows] @ shares

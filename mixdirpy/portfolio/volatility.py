@@ -1,4 +1,8 @@
-"""Each asset's own volatility, by a GARCH filter of its synchronised losses."""
+"""Each asset's own volatility, by a GARCH filter of its synchronised losses.
+
+A loss is a volatility times a residual, as in McNeil and Frey (2000). A forecast damps the filter's
+volatility s towards its median m, to m (s / m)^VOLATILITY_POWER.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, fields, replace
@@ -18,16 +22,16 @@ from mixdirpy.preprocessing.flaws import STALE
 from mixdirpy.preprocessing.garch import MIN_ROWS, GarchResult, are_constant, check_lags, fit_garch
 
 # Residuals have a standard deviation of 1. A filter that leaves more than this has failed.
-_WIDEST_RESIDUALS = 2.5
+MAX_RESIDUAL_DEVIATION = 2.5
 # A forecast follows this power of the filter's volatility. The running means of `covariance` react
 # to the same news, so the full power would count it twice.
-_DAMPING = 0.85
-#: This many principal components are enough for a market with its sectors and industries.
-COMPONENTS = 40
+VOLATILITY_POWER = 0.85
+# This many principal components are enough for a market with its sectors and industries.
+MAX_MARKET_COMPONENTS = 40
 # A residual counts as at most this much in a covariance, so that no single day rules it.
-_LARGEST_RESIDUAL = 6.0
+MAX_RESIDUAL = 6.0
 
-#: The first row of a forecast, or those of several forecasts.
+# The first row of a forecast, or those of several forecasts.
 Rows = int | Integers
 
 
@@ -139,8 +143,8 @@ class Filtered:
         self.past_volatility = self._damped(slice(-1)) * aligned.scales()
         self.simple_residuals = (losses / self.volatility[:-1] / aligned.scales())[:fitted_rows]
         # A factor model of the residuals has these loadings, and leaves each asset these variances.
-        bounded = self.simple_residuals.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
-        variances, vectors = principal_components(bounded, COMPONENTS)
+        bounded = self.simple_residuals.clip(-MAX_RESIDUAL, MAX_RESIDUAL)
+        variances, vectors = principal_components(bounded, MAX_MARKET_COMPONENTS)
         self._loadings = vectors * np.sqrt(variances)
         totals = np.einsum("tj,tj->j", bounded, bounded) / fitted_rows
         self._own_variances = np.maximum(totals - np.square(self._loadings).sum(axis=1), 1e-6)
@@ -152,7 +156,7 @@ class Filtered:
         fitted = evened.iloc[: self.fitted_rows]
         garch, _ = fit_garch(fitted, model.ar, model.gjr, model.student, n_jobs)
         spread = np.nanstd(garch.residuals, axis=0)
-        self.failed = ~garch.converged.to_numpy() | (spread > _WIDEST_RESIDUALS)
+        self.failed = ~garch.converged.to_numpy() | (spread > MAX_RESIDUAL_DEVIATION)
         if self.failed.any():
             garch = _steadied(garch, fitted.iloc[model.ar :], self.failed)
         self.garch = garch
@@ -166,7 +170,10 @@ class Filtered:
         self.mean_losses = np.zeros(d)
 
     def _damped(self, rows: Rows | slice) -> Floats:
-        return self.usual_volatility * (self.volatility[rows] / self.usual_volatility) ** _DAMPING
+        return (
+            self.usual_volatility
+            * (self.volatility[rows] / self.usual_volatility) ** VOLATILITY_POWER
+        )
 
     def predicted_variance(self, exposures: Floats) -> Floats:
         """Return the variance of residuals times `exposures`, under their fixed covariance."""

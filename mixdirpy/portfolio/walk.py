@@ -121,20 +121,24 @@ class Walk:
         work = partial(_measured, measure, self.fit)
         outcomes = run_pieces(work, self.segments, "fits", **where)
         days = self.history.losses.index[self.fit.window :: self.fit.step]
-        self.failures = [
-            (day, x) for day, x in zip(days, outcomes, strict=True) if isinstance(x, str)
-        ]
-        if len(self.failures) == len(outcomes):
+        answers = []
+        for day, outcome in zip(days, outcomes, strict=True):
+            if isinstance(outcome, str):
+                self.failures.append((day, outcome))
+            else:
+                answers.append(outcome)
+        if not answers:
             raise InputError(f"no window could be fitted: {outcomes[-1]}")
-        for day, reason in self.failures[:1]:
+        if self.failures:
+            day, reason = self.failures[0]
             self.caution(
                 f"{counted(len(self.failures), 'fit')} failed, and those days have no forecast; in"
                 f" the first, for {label_text(day)}, {reason}"
             )
-        answers = [x for x in outcomes if not isinstance(x, str)]
         return [np.concatenate(arrays) for arrays in zip(*answers, strict=True)]
 
     def caution(self, text: str) -> None:
+        """Warn of a doubt, and keep it."""
         self.cautions.append(text)
         warn(text, DataWarning)
 

@@ -149,9 +149,9 @@ def group_frame(findings: Findings, level: float, most: int | None = None) -> pd
     """Return the table that `Result.group_frame` describes."""
     level = check_quantile_level("level", level)
     depths = leading(findings.groups, most)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the table shows the errors
-        joint = partial(_all_and_most, findings.law, level)
+    joint = partial(_all_and_most, findings.law, level)
+    # The table shows the errors of its simulations, so they need no warning.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         probabilities = thread_map(joint, list(depths), check_jobs(-1), "groups")
     rows = []
     for (group, depth), (every, majority) in zip(depths.items(), probabilities, strict=True):

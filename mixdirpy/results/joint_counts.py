@@ -146,9 +146,8 @@ def shared_rows(sample: Sample, sets: Sets) -> Integers:
 def chances(law: Law, sets: Sets, level: float, draws: int = DRAWS_A_SET) -> Floats:
     """Return the probability that all variables of each set exceed the level."""
     named = [[law.labels[j] for j in members] for members in sets]
-    with warnings.catch_warnings():
-        # An event too rare for the draws adds nothing to a count.
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    # An event too rare for the draws adds nothing to a count.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         return np.array([law.probability(labels, level, draws=draws) for labels in named], float)
 
 

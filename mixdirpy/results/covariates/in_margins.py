@@ -123,10 +123,9 @@ def _best_form(
     """Return the form with the least pinball loss on held-out rows, which may be no effect."""
     tied = np.mean(x == x.min())
     levels = tied + (1 - tied) * REGRESSED_LEVELS
-    none = np.zeros(0), np.zeros(0)
 
     def candidates(rows: np.ndarray) -> list[tuple[Floats, Floats]]:
-        forms = [none]
+        forms: list[tuple[Floats, Floats]] = [(np.zeros(0), np.zeros(0))]
         for width in widths:
             forms += _forms(x[rows], features[rows, :width], levels)
         return forms
