@@ -84,6 +84,7 @@ def findings_at(findings: Findings, conditions: Any) -> Findings:
     return replace(
         fit,
         margins=Margins(findings.labels, moved),
+        time=fit.time and replace(fit.time, maxima=fit.time.maxima.moved(shift, factor)),
         per_year=findings.per_year,
         extremes=findings.extremes,
         rows_are_events=findings.rows_are_events,

@@ -8,7 +8,7 @@ a Gumbel law for the maxima in their own units, whose errors differ from those o
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -80,6 +80,13 @@ class AnnualMaxima:
                 maxima = np.maximum(maxima, margin.middle[0])
                 moments[j, i] = *l_moments(rarities_of(maxima, margin)), *l_moments(maxima)
         return cls(moments, years)
+
+    def moved(self, shift: Floats, factor: Floats) -> Self:
+        """Return the maxima of shift + factor X. Their rarities stay as they are."""
+        moments = self.moments.copy()
+        moments[..., 2:] *= factor[:, None, None]
+        moments[..., 2] += shift[:, None]
+        return replace(self, moments=moments)
 
     def rarity_map(self, j: int, exponent: int, simulated: Floats, margin: Margin) -> Floats:
         """Return the knots of a rising function from rarities in the data to simulated ones.

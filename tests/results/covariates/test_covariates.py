@@ -36,6 +36,18 @@ def test_a_growing_scale_gives_each_end_its_level(trend):
     assert "year changes the margins of" in trend.summary(details=True)
 
 
+def test_a_quantile_of_raw_days_has_one_return_period_under_all_conditions():
+    dates = pd.date_range("2000", periods=20 * 365)
+    steady = pd.DataFrame(np.random.default_rng(0).normal(size=(len(dates), 2))).ewm(4).mean()
+    days = steady.add((dates.year - 2010) / 20, axis=0).set_axis(dates)
+    result = md.detect(days, covariates={"year": dates.year})
+    assert result.findings.time and result.effects[0].kept
+    early, late = (
+        result.at({"year": year}).return_period([0], 0.9995, within=1) for year in (2000, 2019)
+    )
+    assert early == pytest.approx(late, rel=0.02)
+
+
 def test_without_covariates_a_trend_gets_a_warning(growing):
     with pytest.warns(md.ReliabilityWarning, match="have a trend.* grow.*covariates"):
         md.detect(growing)
