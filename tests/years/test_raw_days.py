@@ -155,3 +155,10 @@ def test_events_are_not_asked_for_spells(days):
     assert events.findings.time is None
     with pytest.raises(md.InputError, match="separate events"):
         events.annual_probability(above={"Mill": 5.0}, duration=3)
+
+
+def test_a_year_of_one_day_and_a_nested_list_of_periods(result):
+    assert result.return_level("Mill", 365 * 20, per_year=1) == pytest.approx(
+        result.return_level("Mill", 20), rel=0.1
+    )
+    assert result.return_levels([[2, 10]]).equals(result.return_levels([2, 10]))

@@ -86,7 +86,8 @@ class Years:
         calendar = self.time.calendar if self.time else UNDATED
         if calendar.step and findings.per_year:
             # The calendar also has the rows that the table lacks.
-            per_year = round(per_year / findings.per_year, 2) * len(calendar.days)
+            ratio = per_year / findings.per_year
+            per_year = (round(ratio, 2) or ratio) * len(calendar.days)
         self.per_year = per_year
         # Without dates, only the rows of a year tell how many of them separate two events.
         self._count_events = replace(calendar, step=calendar.step or DAYS / per_year).count_events

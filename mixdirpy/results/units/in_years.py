@@ -166,7 +166,7 @@ def return_levels(
 ) -> pd.DataFrame:
     """Return `return_level` by variable (rows) and period (columns). NaN means no tail fits."""
     findings = self.findings
-    periods = np.atleast_1d(years)
+    periods = np.ravel(years)
     rows = np.full((len(findings.labels), len(periods)), np.nan)
     for j, label in enumerate(progress(findings.labels, "return levels")):
         if margin_of(findings, label).upper:
