@@ -11,7 +11,7 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats, Seed, check_integer, check_limit
 from mixdirpy._utils.messages import keyword, spelt
-from mixdirpy._utils.names import label_text
+from mixdirpy._utils.names import counted, label_text
 from mixdirpy._utils.text import as_text
 from mixdirpy.empirical.overlap import scarce
 from mixdirpy.empirical.sample import (
@@ -99,9 +99,10 @@ class Rolling(Fits):
             *self._tables(self.labels or fitted[0].labels),
         ]
         if left_out := Counter(self.left_out).most_common():
-            rows = [{"variable": label_text(label), "windows": str(n)} for label, n in left_out]
-            items.append("Left out where they have too few values:")
-            items += first_rows(rows, MAX_LISTED_GAPS, "variables", "left_out")
+            named = [f"{label_text(label)}, from {counted(n, 'window')}" for label, n in left_out]
+            if more := len(named[MAX_LISTED_GAPS:]):
+                named[MAX_LISTED_GAPS:] = [f"and {more} more"]
+            items.append(f"Left out where they have too few values: {'; '.join(named)}.")
         if ks[0] < MIN_TRUSTED_EXTREMES:
             items.append(f"Caution: k = {ks[0]} is too few extremes to trust; widen the window.")
         if failures := self.failures:
