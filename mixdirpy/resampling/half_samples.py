@@ -42,8 +42,8 @@ from mixdirpy.resampling.intervals import Resamples
 from mixdirpy.resampling.refitting import MAX_FITS, check_columns, settings_for, whole_years
 from mixdirpy.resampling.stability import Stability
 from mixdirpy.resampling.tracks import follow
-from mixdirpy.results.estimating import as_fitted, estimate, margins_of, series_of, time_fields
-from mixdirpy.results.findings import Findings
+from mixdirpy.results.estimating import estimate, margins_of, series_of, time_fields
+from mixdirpy.results.findings import Findings, as_fitted
 from mixdirpy.results.result import Result
 
 # Half-samples of fewer blocks than this are much alike.

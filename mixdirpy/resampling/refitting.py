@@ -10,7 +10,8 @@ from mixdirpy.empirical.pairs import checked_variables, empirical_chi
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.errors import InputError
 from mixdirpy.estimation.settings import Settings
-from mixdirpy.results.estimating import as_fitted, estimate
+from mixdirpy.results.estimating import estimate
+from mixdirpy.results.findings import as_fitted
 from mixdirpy.results.result import Result
 from mixdirpy.years.calendar import on_calendar
 

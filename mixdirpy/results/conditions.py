@@ -20,16 +20,19 @@ from mixdirpy.errors import InputError
 from mixdirpy.results.covariates.in_dependence import NO_CLASSES, fit_classes
 from mixdirpy.results.covariates.in_margins import MIN_RELATIVE_SCALE, fit_margin_effect, scale_of
 from mixdirpy.results.effects import CovariateColumn, Effect
-from mixdirpy.results.findings import Findings
+from mixdirpy.results.findings import Findings, as_fitted
 
 
 def fit_effects(
-    sample: Sample, columns: Sequence[CovariateColumn], estimate: Callable[[Sample], Findings]
+    findings: Findings,
+    sample: Sample,
+    columns: Sequence[CovariateColumn],
+    estimate: Callable[[Sample], Findings],
 ) -> dict[str, Any]:
     """Return the `effects` of `Findings`, and its `conditional` fit for each class of conditions.
 
     The covariates act on the margins in turn, each on what the earlier ones leave. The first that
-    changes the dependence sets the classes.
+    changes the dependence sets the classes. That is judged without the lags that `findings` has.
     """
     values = sample.values
     dry = values == np.nanmin(values, axis=0)
@@ -42,25 +45,39 @@ def fit_effects(
         values = (values - features @ shifts.T) / scale_of(features @ growths.T)
         # Dry days stay tied, or their ranks would follow the covariate.
         values = np.where(dry, np.nanmin(values, axis=0), values)
+
+    steady = sample.with_values(values)
+    aligned_values = as_fitted(steady, findings).values
     class_of_row: Integers = np.zeros(sample.n, np.int64)
     for i, column in enumerate(columns):
-        edges, classes = fit_classes(values, column, len(columns))
+        edges, classes = fit_classes(aligned_values, column, len(columns))
         if len(classes):
             effects[i] = replace(effects[i], edges=edges, classes=classes)
             class_of_row = classes[np.searchsorted(edges, column.values)]
             break
 
     fits = []
-    steady = sample.with_values(values)
     if any(effect.kept for effect in effects):
         fits = [estimate(steady)]
     if class_of_row.any():
-        # A class has scattered rows, so its margins and its course of time are those of all rows.
-        shared = {name: getattr(fits[0], name) for name in ("margins", "time", "coverage")}
-        steady.order = UNORDERED
-        parts = (steady.take(class_of_row == i) for i in range(class_of_row.max() + 1))
-        fits = [replace(estimate(part), **shared) for part in parts]
+        fits = _class_fits(fits[0], steady, class_of_row, estimate)
     return {"effects": tuple(effects), "conditional": tuple(fits)}
+
+
+def _class_fits(
+    whole: Findings, steady: Sample, class_of_row: Integers, estimate: Callable[[Sample], Findings]
+) -> list[Findings]:
+    """Fit each class's dependence. Its rows are scattered, so all else is that of the `whole`."""
+    aligned = as_fitted(steady, whole)
+    steady.order = aligned.order = UNORDERED
+    fits = []
+    for number in range(class_of_row.max() + 1):
+        rows = class_of_row == number
+        fit = estimate(aligned.take(rows))
+        if whole.unaligned_law is not None:
+            fit = replace(fit, unaligned_law=estimate(steady.take(rows)).law)
+        fits.append(replace(fit, margins=whole.margins, time=whole.time, coverage=whole.coverage))
+    return fits
 
 
 def findings_at(findings: Findings, conditions: Any) -> Findings:

@@ -115,4 +115,4 @@ def detect(
         return estimate(part, settings.for_part(part.n, sample.n)).findings
 
     result = estimate(sample, settings)
-    return result.with_findings(**fit_effects(sample, columns, fit_part))
+    return result.with_findings(**fit_effects(result.findings, sample, columns, fit_part))

@@ -33,7 +33,7 @@ from mixdirpy.preprocessing.times import row_times, rows_a_year
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.joint_counts import JointCounts
 from mixdirpy.results.result import Result
-from mixdirpy.years.calendar import coverage_of, is_regular, on_calendar
+from mixdirpy.years.calendar import coverage_of, is_regular
 from mixdirpy.years.time_model import TimeModel, TimeSeries, pooled_margins, time_series
 
 # These are the paper's estimators, which give a max-stable model and no other law.
@@ -160,12 +160,3 @@ def table_fields(origin: Origin | None) -> dict[str, Any]:
         "filtered": tuple(filtered_columns(table)),
         "repairs": tuple(map(spelt, origin.repairs)),
     }
-
-
-def as_fitted(sample: Sample, findings: Findings) -> Sample:
-    """Return a sample with the sign and the lags with which the groups were found."""
-    sample = sample.towards(findings.tail)
-    if findings.time is None or findings.unaligned_law is None:
-        return sample
-    record = on_calendar(sample.values, sample.order.times)
-    return sample.with_values(findings.time.lags.aligned(record)) if record else sample

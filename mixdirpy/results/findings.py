@@ -11,6 +11,7 @@ from mixdirpy._utils.messages import phrase
 from mixdirpy._utils.names import direction_text
 from mixdirpy.detection.decisions import Decisions
 from mixdirpy.empirical.margins.margin import Margins
+from mixdirpy.empirical.sample import Sample
 from mixdirpy.estimation.fits import MixtureFit
 from mixdirpy.laws.events import positions
 from mixdirpy.laws.interface import Law
@@ -18,6 +19,7 @@ from mixdirpy.laws.models.base import Direction, MixtureModel
 from mixdirpy.laws.tightness import FADING, LASTING
 from mixdirpy.results.effects import Effect
 from mixdirpy.results.joint_counts import JointCounts
+from mixdirpy.years.calendar import on_calendar
 from mixdirpy.years.time_model import TimeModel
 
 
@@ -138,6 +140,15 @@ class Findings:
 
     def positions_of(self, group: Direction) -> list[int]:
         return sorted(self._positions[label] for label in group)
+
+
+def as_fitted(sample: Sample, findings: Findings) -> Sample:
+    """Return a sample with the sign and the lags with which the groups were found."""
+    sample = sample.towards(findings.tail)
+    if findings.time is None or findings.unaligned_law is None:
+        return sample
+    record = on_calendar(sample.values, sample.order.times)
+    return sample.with_values(findings.time.lags.aligned(record)) if record else sample
 
 
 def first_names(group: Direction) -> str:

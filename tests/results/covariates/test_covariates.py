@@ -48,6 +48,20 @@ def test_a_quantile_of_raw_days_has_one_return_period_under_all_conditions():
     assert early == pytest.approx(late, rel=0.02)
 
 
+def test_the_dependence_of_lagged_days_follows_a_covariate(tmp_path):
+    dates = pd.date_range("2000", periods=12 * 365)
+    wet = dates.year % 2 == 0
+    rho = np.where(wet, 0.95, 0.5)
+    first, own = np.random.default_rng(0).normal(size=(2, len(dates)))
+    later = np.roll(rho * first + np.sqrt(1 - rho**2) * own, 2)
+    days = pd.DataFrame({"a": first, "b": later}, dates)
+    md.detect(days, covariates={"wet": wet}).save(tmp_path / "fit.json")
+    for is_wet, chi in ((True, 0.74), (False, 0.24)):  # These are the normal law's at 95%.
+        fit = md.load(tmp_path / "fit.json").at({"wet": is_wet})
+        assert fit.group_frame(0.95)["tightness"][0] == pytest.approx(chi, abs=0.06)
+        assert fit.probability(level=0.95) == pytest.approx(0.05**2, rel=0.5)
+
+
 def test_without_covariates_a_trend_gets_a_warning(growing):
     with pytest.warns(md.ReliabilityWarning, match="have a trend.* grow.*covariates"):
         md.detect(growing)
