@@ -9,7 +9,7 @@ import pandas as pd
 
 from mixdirpy._utils.checks import Floats, check_quantile_level
 from mixdirpy._utils.messages import phrase, spelt
-from mixdirpy._utils.text import Item, table_of
+from mixdirpy._utils.text import Item, table_of_rows
 from mixdirpy.laws.models.base import Direction
 from mixdirpy.laws.tightness import VERDICTS, pairs_of
 from mixdirpy.results.groups import DEFAULT_LEVEL, short_name
@@ -215,7 +215,7 @@ def _weight_cells(name: str, weights: Floats, fits: int) -> dict[str, str]:
 
 def first_rows(rows: list[dict[str, str]], most: int, noun: str, member: str) -> list[Item]:
     """Return a table of at most so many rows, and a line that names the `member` with the rest."""
-    items: list[Item] = [table_of(rows[:most])] if rows else []
+    items: list[Item] = [table_of_rows(rows[:most])] if rows else []
     if len(rows) > most:
         source = spelt(phrase(member, shell="--json"))
         items.append(f"and {len(rows) - most} more {noun}; see {source}")
