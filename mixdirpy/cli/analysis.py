@@ -44,6 +44,7 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     data = prepared.data
     questions = _questions(args, prepared)
     keywords = model_keywords(args, len(data))
+    # Wrong coordinates and wrong values of k are refused before the fit, which may be long.
     if args.coordinates is not None:
         as_places(args.coordinates, list(data))
     for k in args.ks or ():
@@ -54,12 +55,7 @@ def analyse(args: argparse.Namespace, estimate: Callable[..., Result]) -> int:
     with held_warnings() as doubts:
         result = estimate(data, **keywords)
     warned += doubts
-    if args.json:
-        say_steps(prepared.notes, prepared.repairs, [*warned, *result.cautions])
-    elif args.details:
-        in_summary = {*map(spelt, (*result.repairs, *result.cautions))}
-        notes = [note for note in prepared.notes if note not in in_summary]
-        say_steps(notes, (), [warning for warning in warned if spelt(warning) not in in_summary])
+    _say_steps(args, prepared, result, warned)
     if args.per_year or args.years or args.design:
         rows_in_year(result.findings, args.per_year)  # it may refuse, and resamples take minutes
     checks = _assess(args, result, data, keywords)
@@ -126,6 +122,18 @@ def _questions(args: argparse.Namespace, prepared: Prepared) -> dict[str, Any]:
     if args.design:
         positions("--design", args.design, labels)
     return questions
+
+
+def _say_steps(
+    args: argparse.Namespace, prepared: Prepared, result: Result, warned: list[str]
+) -> None:
+    """Say every note beside ``--json``, and beside ``--details`` those that the summary lacks."""
+    if args.json:
+        say_steps(prepared.notes, prepared.repairs, [*warned, *result.cautions])
+    elif args.details:
+        in_summary = {*map(spelt, (*result.repairs, *result.cautions))}
+        notes = [note for note in prepared.notes if note not in in_summary]
+        say_steps(notes, (), [warning for warning in warned if spelt(warning) not in in_summary])
 
 
 def at_conditions(result: Result, text: str | None) -> Result:
