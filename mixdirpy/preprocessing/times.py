@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.checks import Floats, check_number
+from mixdirpy.reading import words
 
 #: The periods that rows may stand for, with the least and the most days between two such rows.
 PERIODS = {"day": (0.8, 4), "week": (5, 10), "month": (25, 35)}
@@ -22,8 +23,8 @@ def row_times(index: pd.Index) -> pd.DatetimeIndex | None:
         return index
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
-    is_year = index.dtype.kind in "iu" and str(index.name).lower() in ("year", "date")
-    if is_year and index.min() >= 1700 and index.max() <= 2200:
+    has_time_name = words.role(str(index.name)) in ("year", *words.TIME_ROLES)
+    if has_time_name and index.dtype.kind in "iu" and index.min() >= 1700 and index.max() <= 2200:
         return pd.to_datetime(index.astype(str), format="%Y")
     return None
 

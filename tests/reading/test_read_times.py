@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from mixdirpy.errors import InputError
+from mixdirpy.preprocessing.times import rows_a_year
 from mixdirpy.reading.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -180,3 +181,10 @@ def test_variables_whose_names_look_like_dates(read, name):
 def test_whole_numbers_in_no_order_are_no_dates(read, name, scale):
     counts = (scale * np.random.default_rng(1).integers(40, 400, 96)).astype(int)
     assert list(read({name: counts})) == [name, "a"]
+
+
+@pytest.mark.parametrize("name", ["year", "Jahr", "Water Year", "yr"])
+def test_annual_maxima_keep_their_years_under_any_usual_name(tmp_path, name):
+    maxima = np.random.default_rng(0).gumbel(size=(40, 2))
+    pd.DataFrame(maxima, pd.Index(range(1970, 2010), name=name), ["A", "B"]).to_csv(tmp_path / "a")
+    assert rows_a_year(read_table(tmp_path / "a")) == 1
