@@ -45,7 +45,8 @@ def with_dates(*days):
 
 SAME = {
     "clean": CLEAN,
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32")},
+    "utf-16-be": ("\ufeff" + CLEAN).encode("utf-16-be"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     **{f"separator {s!r}": CLEAN.replace(",", s) for s in (";", "\t", "|", "   ", " , ")},
@@ -113,16 +114,15 @@ def test_repairs_are_recorded_without_a_warning(read, content, message):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"),
-    [
-        *((x, "cp1252") for x in ("Zürich", "Débit à Sète", "São Paulo", "°C", "£ price", "µg/m³")),
-        ("上证指数", "gbk"),
-    ],
+    "name", ["Zürich", "Débit à Sète", "Cotação", "Größe", "°C", "£ price", "µg/m³", "é;è"]
 )
-def test_code_pages(read, name, encoding):
-    assert list(read(CLEAN.replace("Zürich", name).encode("utf-16"))) == [name, "B"]
+@pytest.mark.parametrize("text", [CLEAN, "Zürich,B\n1,2\n"])
+def test_encodings(read, name, text):
+    text = text.replace("Zürich", name)
+    for encoding in ("utf-8", "utf-16"):
+        assert list(read(text.encode(encoding), separator=",")) == [name, "B"]
     with pytest.warns(DataWarning, match="not UTF-8.*--encoding"):
-        assert list(read(CLEAN.replace("Zürich", name).encode(encoding))) == [name, "B"]
+        assert list(read(text.encode("cp1252"), separator=",")) == [name, "B"]
 
 
 def test_several_tables_are_joined_only_if_they_continue_each_other(read):
@@ -152,6 +152,7 @@ def test_only_a_column_without_numbers_is_left_out_as_text(read):
         ("<!DOCTYPE html><p>1,2</p>", "web page"),
         (b"\xd0\xcf\x11\xe0" + bytes(50), "workbook file is damaged"),
         (bytes(range(256)), "the file is binary"),
+        (CLEAN.replace("ü", "u").encode("utf-16-le"), "unusual encoding.*--encoding"),
         (CLEAN.replace("998", "about 998"), "line 3, column 'Zürich': 'about 998' is not a number"),
         (CLEAN.replace("1234.5", "1234.5*"), "line 2, column 'Zürich'"),
         (CLEAN.replace("1.75", "1.75x"), "line 4, column 'B'"),
