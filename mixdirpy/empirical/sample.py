@@ -1,12 +1,9 @@
 """A checked sample, and the ranks of its largest values."""
 
 import math
-import numbers
-import os
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -26,9 +23,9 @@ from mixdirpy._utils.checks import (
 )
 from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import DataWarning, InputError, warn
+from mixdirpy.preprocessing.admission import admit, as_frame, float_values
 from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.garch import filtered_columns
-from mixdirpy.preprocessing.series import admit
 from mixdirpy.preprocessing.times import row_times
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.screening.checks import Choices, refuse_false_groups
@@ -247,10 +244,9 @@ def order_of(table: pd.DataFrame) -> RowOrder:
 
 def admitted(table: pd.DataFrame, recorded: bool = False) -> Origin:
     """Pass a table of floats through the checks of its values; see `as_sample`."""
-    choices = Choices.of(table, has_keywords=False)
-    audit = Audit()
-    mended, rows = admit(table, choices, audit)
-    refuse_false_groups(mended, choices)
+    audit = Audit(choices=Choices.of(table, has_keywords=False))
+    mended, rows = admit(table, audit)
+    refuse_false_groups(mended, audit.choices)
     mended.attrs = table.attrs
     if not recorded:
         for repair in audit.repairs:
@@ -272,10 +268,7 @@ def plain_sample(table: pd.DataFrame) -> Sample:
 
 def as_floats(data: Any) -> pd.DataFrame:
     """Return any kind of table as a DataFrame of floats, with its ``attrs``."""
-    if isinstance(data, str | os.PathLike):
-        raise InputError(f"data must be an array or a DataFrame; load {str(data)!r} by read_table")
-    data = as_pandas(data)
-    table = data if isinstance(data, pd.DataFrame) else _as_array(data)
+    table = as_frame(as_pandas(data))
     n, d = table.shape
     if d < 2:
         raise InputError(f"data must have at least 2 columns, got {d}")
@@ -283,19 +276,7 @@ def as_floats(data: Any) -> pd.DataFrame:
     check_limit("the number of rows of data", n, MAX_ROWS)
     if n < MIN_ROWS:
         raise InputError(f"data must have at least {MIN_ROWS} rows, got {n}")
-
-    if not isinstance(table, pd.DataFrame):
-        if table.dtype.kind in "biuf":
-            return pd.DataFrame(np.require(table, float, "A"), copy=False)
-        table = pd.DataFrame(table)
-    labels = check_labels(table.columns.tolist(), d)
-    mixed = [j for j, dtype in enumerate(table.dtypes) if dtype.kind not in "biuf"]
-    for j in mixed:
-        _require_numbers(table.iloc[:, j], labels[j])
-    # Among objects, pandas converts a missing value only if it is spelt NaN.
-    spelt_alike = table.mask(table.isna()) if mixed else table
-    values = spelt_alike.to_numpy(float, na_value=np.nan)
-    floats = pd.DataFrame(values, table.index, table.columns, copy=False)
+    floats = pd.DataFrame(float_values(table), table.index, table.columns, copy=False)
     floats.attrs = table.attrs
     return floats
 
@@ -317,35 +298,6 @@ def _check_column(column: Floats, label: Hashable, index: pd.Index) -> None:
         )
     if known.min() == known.max():
         raise InputError(f"column {label!r} is constant: every value is {known[0]:g}")
-
-
-def _as_array(data: Any) -> NDArray[Any]:
-    """Return nested lists or an array as an array of shape (n, d), with NaN where it is masked."""
-    if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "biuf":
-        data = np.ma.filled(data.astype(float), np.nan)
-    try:
-        array = np.asarray(data)
-        if array.dtype.kind in "US" and not isinstance(data, np.ndarray):
-            array = np.array(data, dtype=object)  # keeps the numbers apart from the text
-    except ValueError:
-        raise InputError("data must be a table, but its rows differ in length") from None
-    if array.ndim == 1:
-        raise InputError(f"data must have at least 2 columns, got one of shape {array.shape}")
-    if array.ndim != 2:
-        raise InputError(
-            f"data must have shape (n, d), got a {type(data).__name__} of shape {array.shape}"
-        )
-    return array
-
-
-def _require_numbers(column: pd.Series, label: Hashable) -> None:
-    """Refuse a column that holds anything but numbers and missing values."""
-    for row, value in column.items():
-        if not (isinstance(value, numbers.Real | Decimal) or value is None or value is pd.NA):
-            kind = "text" if isinstance(value, str | bytes) else f"a {type(value).__name__}"
-            raise InputError(
-                f"column {label!r} must be numeric, but row {row} holds {kind}: {shown(value)}"
-            )
 
 
 def check_labels(labels: Any, d: int) -> tuple[Hashable, ...]:

@@ -22,18 +22,11 @@ from mixdirpy.portfolio.currencies import (
     unconverted_text,
 )
 from mixdirpy.portfolio.holdings import Currencies, GivenBook
+from mixdirpy.preprocessing.admission import admit, as_series
 from mixdirpy.preprocessing.alignment import catches_up
 from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.jumps import check_splits
-from mixdirpy.preprocessing.losses import (
-    Policies,
-    checked_choices,
-    conversion_note,
-    extremes_of,
-    moves_of,
-    percent_sizes,
-)
-from mixdirpy.preprocessing.series import as_series_frame
+from mixdirpy.preprocessing.losses import Policies, losses_of
 from mixdirpy.preprocessing.times import row_times
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.instruments import refuse_one_instrument
@@ -160,16 +153,15 @@ def _unambiguous(day: Any) -> Any:
 def read_history(table: Any, inputs: Inputs, options: dict[str, Any], given: GivenBook) -> History:
     """Check the table, convert foreign prices, and take each column's losses."""
     table = as_pandas(table)
-    choices = checked_choices(table, **{x: options[x] for x in _CHOICES if x in options})
+    audit = Audit.of(table, *given.parts, **{x: options[x] for x in _CHOICES if x in options})
     policies = Policies(**{x: options[x] for x in _POLICIES if x in options})
-    audit = Audit.of(table, *given.parts)
-    frame = as_series_frame(table, choices, audit)
+    frame, _ = admit(as_series(table), audit)
     check_limit("the number of assets", frame.shape[1], MAX_VARIABLES)
     check_splits(policies.splits, frame.columns.tolist())
     refuse_one_instrument(frame)
     # A book may hold one series twice, as a hedge does. But equal weights would count it twice.
     if not given.parts:
-        refuse_twins(frame, choices)
+        refuse_twins(frame, audit.choices)
 
     kinds = _kinds(inputs, frame.columns)
     has_returns = (kinds == "returns").any()
@@ -188,12 +180,12 @@ def read_history(table: Any, inputs: Inputs, options: dict[str, Any], given: Giv
             own = replace(own, units=None, log=False)
         if not isinstance(own.splits, str):
             own = replace(own, splits=[label for label in own.splits if kinds[label] == kind])
-        moves = moves_of(frame.loc[:, chosen], kind, own, percent_sizes(table), audit)
-        audit.notes.append(conversion_note(kind, extremes_of(kind, "lower"), len(moves.rises)))
-        parts.append(0.0 - moves.rises)
-        if moves.prices is not None:
-            last_prices[chosen] = moves.prices.ffill().iloc[-1].to_numpy()
-    losses = parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, join="inner")[frame.columns]
+        losses, mended = losses_of(frame.loc[:, chosen], kind, "lower", own, audit)
+        parts.append(losses)
+        if kind == "prices":
+            last_prices[chosen] = mended.ffill().iloc[-1].to_numpy()
+    if len(parts) > 1:
+        losses = pd.concat(parts, axis=1, join="inner")[frame.columns]
 
     note = joined(" ", filter(None, [conversion_text(rates, last_prices), unconverted]))
     if note:

@@ -16,7 +16,7 @@ from mixdirpy._utils.messages import keyword
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.audit import Audit
-from mixdirpy.preprocessing.jumps import Quotes, without_spikes
+from mixdirpy.preprocessing.jumps import without_unit_errors
 from mixdirpy.reading import positions
 from mixdirpy.reading.frames import as_pandas
 
@@ -49,8 +49,7 @@ def read_positions(path: Any, prices: Any, **keywords: Any) -> pd.Series:
     prices = as_pandas(prices)
     if isinstance(prices, pd.DataFrame) and all(dtype.kind in "fiu" for dtype in prices.dtypes):
         # The forecast mends a last price that is in the wrong unit, so the book must too.
-        quotes = Quotes(prices.astype(float).where(prices > 0), are_prices=True)
-        prices = without_spikes(quotes, "auto", Audit(), units_only=True).frame
+        prices = without_unit_errors(prices.astype(float), "auto", Audit())
     return positions.read_positions(path, prices, **keywords)
 
 

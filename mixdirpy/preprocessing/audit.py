@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,10 @@ from mixdirpy._utils.messages import phrase
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.times import row_times
+from mixdirpy.reading.screening.checks import Choices, record_choices
 
 # A sentence names this many flaws or series, and counts the rest.
-_NAMED = 5
+MAX_NAMED = 5
 
 
 @dataclass(eq=False)
@@ -28,24 +30,49 @@ class Flaw:
 
 @dataclass
 class Audit:
-    """The `notes` describe every step, and the `repairs` are those of them that mended the data."""
+    """The record of one table, to which each step adds.
+
+    Attributes
+    ----------
+    notes, repairs : list of str
+        The sentences that describe every step, and those of them that mended the data.
+    flaws : list of tuple
+        The rows of `to_frame`.
+    choices : Choices
+        How the user has settled the doubts about the table.
+    percent_sizes : dict
+        The columns that had percent signs in their file, each with its typical size there.
+    """
 
     notes: list[str] = field(default_factory=list)
     repairs: list[str] = field(default_factory=list)
     flaws: list[tuple] = field(default_factory=list)
+    choices: Choices = field(default_factory=Choices)
+    percent_sizes: dict[str, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, *tables: object) -> "Audit":
-        """Start from what earlier steps, such as `read_table`, recorded on some tables."""
-        records = [getattr(table, "attrs", {}) for table in tables]
+    def of(cls, table: object, *books: object, **keywords: Any) -> "Audit":
+        """Start from what the readers recorded on a table and its books, and from its `Choices`."""
+        records = [getattr(source, "attrs", {}) for source in (table, *books)]
         notes = [note for record in records for note in record.get("notes", ())]
         repairs = [repair for record in records for repair in record.get("repairs", ())]
-        return cls(list(dict.fromkeys(notes + repairs)), repairs)
+        sizes = records[0].get("percent_sizes", {})
+        percent_sizes = {name: sizes.get(name, 1) for name in records[0].get("percent", ())}
+        choices = Choices.of(table, **keywords)
+        return cls(list(dict.fromkeys(notes + repairs)), repairs, [], choices, percent_sizes)
 
-    def repair(self, *sentences: str) -> None:
-        """Record changes to the data."""
-        self.notes += sentences
-        self.repairs += sentences
+    def repair(self, sentence: str) -> None:
+        """Record a change to the data."""
+        self.notes.append(sentence)
+        self.repairs.append(sentence)
+
+    def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return a table whose ``attrs`` hold the repairs and the user's choices, for the fit."""
+        frame = frame.copy(deep=False)
+        if self.repairs:
+            frame.attrs["repairs"] = list(self.repairs)
+        record_choices(frame, self.choices)
+        return frame
 
     def report(
         self,
@@ -65,7 +92,7 @@ class Audit:
             (labels[x.column], kind, index[x.first], index[x.last], x.detail) for x in flaws
         ]
         sentence = f"{action}: {flaws_text(frame, flaws)}"
-        if len(flaws) > _NAMED:
+        if len(flaws) > MAX_NAMED:
             table = phrase("prepare(...).flaws", shell="--json", r="md_prepare(...)$flaws")
             sentence += ", listed in " + table
         sentence += ". " + advice + "." if advice else "."
@@ -110,18 +137,18 @@ def flaws_text(frame: pd.DataFrame, flaws: Sequence[Flaw]) -> str:
     labels = frame.columns.tolist()
     text = "; ".join(
         f"{labels[flaw.column]!r} {place(frame.index, flaw.first, flaw.last)} ({flaw.detail})"
-        for flaw in flaws[:_NAMED]
+        for flaw in flaws[:MAX_NAMED]
     )
-    if rest := flaws[_NAMED:]:
+    if rest := flaws[MAX_NAMED:]:
         text += f"; and {len(rest)} more in {counted(len({x.column for x in rest}), 'column')}"
     return text
 
 
 def names_text(labels: Sequence[Hashable] | pd.Index) -> str:
     """Name a few series as a sentence would, and count the rest."""
-    texts = [label_text(label) for label in labels[: _NAMED + 1]]
-    if len(labels) > _NAMED + 1:
-        texts[_NAMED - 1 :] = [f"{len(labels) - _NAMED + 1:,} others"]
+    texts = [label_text(label) for label in labels[: MAX_NAMED + 1]]
+    if len(labels) > MAX_NAMED + 1:
+        texts[MAX_NAMED - 1 :] = [f"{len(labels) - MAX_NAMED + 1:,} others"]
     return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
 
 

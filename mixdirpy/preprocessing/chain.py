@@ -9,6 +9,7 @@ from mixdirpy._utils.checks import check_choice, check_flag, check_jobs
 from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
+from mixdirpy.preprocessing.admission import admit, as_series
 from mixdirpy.preprocessing.alignment import align, catches_up
 from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.flaws import mask_filled_returns
@@ -23,12 +24,9 @@ from mixdirpy.preprocessing.jumps import Splits
 from mixdirpy.preprocessing.losses import (
     TAILS,
     Policies,
-    checked_choices,
     extremes_of,
     losses_of,
-    percent_sizes,
 )
-from mixdirpy.preprocessing.series import as_series_frame, with_record
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.instruments import refuse_one_instrument
 from mixdirpy.reading.screening.checks import refuse_false_groups, refuse_twins
@@ -156,19 +154,23 @@ def prepare(
             "or set " + option("filter", True)
         )
     table = as_pandas(table)
-    choices = checked_choices(
-        table, na_values, keep_codes, duplicates, keep_twins, keep_walks=input is not None
+    audit = Audit.of(
+        table,
+        na_values=na_values,
+        keep_codes=keep_codes,
+        duplicates=duplicates,
+        keep_twins=keep_twins,
+        keep_walks=input is not None,
     )
-    audit = Audit.of(table)
     if kind != "values" and isinstance(table, pd.DataFrame):
         refuse_one_instrument(table)
-    frame = as_series_frame(table, choices, audit)
+    frame, _ = admit(as_series(table), audit)
     if kind == "values":
-        refuse_false_groups(frame, choices)
+        refuse_false_groups(frame, audit.choices)
         frame = _values(frame, tail, policies, filter, audit)
     else:
-        refuse_twins(frame, choices)
-        frame = losses_of(frame, kind, tail, policies, percent_sizes(table), audit)
+        refuse_twins(frame, audit.choices)
+        frame, _ = losses_of(frame, kind, tail, policies, audit)
     garch = None
     if filter:
         frame = regular = _long_enough(frame, MIN_ROWS + ar, audit)
@@ -178,8 +180,8 @@ def prepare(
             regular = aligned.evened()
         garch = checked_garch(regular, ar, gjr, student, n_jobs)
         audit.notes.append(f"Filtered each column by {garch.model}.")
-    unfiltered = with_record(frame, choices, audit)
-    data = with_record(garch.residuals, choices, audit) if garch else unfiltered
+    unfiltered = audit.attach(frame)
+    data = audit.attach(garch.residuals) if garch else unfiltered
     if filter or (kind == "values" and filtered_columns(table)):
         data.attrs["filtered"] = True
     if kind != "values":

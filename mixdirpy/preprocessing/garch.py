@@ -21,11 +21,10 @@ from mixdirpy._utils.messages import option
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 from mixdirpy.parallel.threads import thread_map
+from mixdirpy.preprocessing.admission import UserTable, admit, as_series, like
 from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.flaws import STALE, mask_filled_returns
-from mixdirpy.preprocessing.series import Table, as_series_frame, like, with_record
 from mixdirpy.reading.frames import as_pandas
-from mixdirpy.reading.screening.checks import Choices
 
 # Fewer values than this leave the three parameters of the volatility undetermined.
 MIN_ROWS = 100
@@ -78,8 +77,8 @@ class GarchResult:
     (['mu', 'omega', 'alpha', 'beta'], True)
     """
 
-    residuals: Table
-    volatility: Table
+    residuals: UserTable
+    volatility: UserTable
     params: pd.DataFrame
     converged: pd.Series
     loglikelihood: pd.Series
@@ -258,13 +257,12 @@ def garch_filter(
     student = check_flag("student", student)
     check_choice("stale", stale, STALE)
     losses = as_pandas(losses)
-    choices = Choices.of(losses, has_keywords=False)
-    audit = Audit.of(losses)
-    frame = as_series_frame(losses, choices, audit)
+    audit = Audit.of(losses, has_keywords=False)
+    frame, _ = admit(as_series(losses), audit)
     if stale == "drop":
         frame = mask_filled_returns(frame, audit)
     garch = checked_garch(frame, ar, gjr, student, n_jobs)
-    residuals = with_record(garch.residuals, choices, audit)
+    residuals = audit.attach(garch.residuals)
     residuals.attrs["filtered"] = True
     return replace(
         garch, residuals=like(residuals, losses), volatility=like(garch.volatility, losses)

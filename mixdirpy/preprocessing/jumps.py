@@ -169,7 +169,22 @@ def _is_failure(moves: Floats, row: int) -> bool:
     return row < len(moves) - 1 and bool(np.isnan(moves[row + 1 :]).all())
 
 
-def without_spikes(quotes: Quotes, policy: str, audit: Audit, units_only: bool = False) -> Quotes:
+def without_jumps(
+    frame: pd.DataFrame, spikes: str, splits: Splits, audit: Audit, are_prices: bool
+) -> pd.DataFrame:
+    """Treat the spikes and the splits of prices or log-returns, each by its policy."""
+    # The spikes go first, since each half of one looks like a split.
+    quotes = _without_spikes(Quotes(frame, are_prices), spikes, audit)
+    return _without_splits(quotes, splits, audit).frame
+
+
+def without_unit_errors(frame: pd.DataFrame, policy: str, audit: Audit) -> pd.DataFrame:
+    """Return the positive values, mended where they are off by 100 or more for a while."""
+    quotes = Quotes(frame.where(frame > 0), are_prices=True)
+    return _without_spikes(quotes, policy, audit, units_only=True).frame
+
+
+def _without_spikes(quotes: Quotes, policy: str, audit: Audit, units_only: bool = False) -> Quotes:
     """Divide out the mistakes of units. Refuse any other spike, or leave it out if so asked."""
     columns = np.flatnonzero((np.abs(quotes.moves) > _MIN_SPIKE).any(axis=0))
     spikes = [spike for column in columns.tolist() for spike in _spikes(quotes, column)]
@@ -244,7 +259,7 @@ def check_splits(policy: Splits, labels: list[Hashable]) -> None:
         raise InputError(wanted + f", but there is no column {unknown[0]!r}")
 
 
-def without_splits(quotes: Quotes, policy: Splits, audit: Audit) -> Quotes:
+def _without_splits(quotes: Quotes, policy: Splits, audit: Audit) -> Quotes:
     """Refuse the likely splits, or take them out of the columns for which that is asked."""
     labels = quotes.frame.columns.tolist()
     check_splits(policy, labels)

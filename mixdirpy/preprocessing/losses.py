@@ -1,30 +1,28 @@
 """Turn prices or returns into negative log-returns."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import check_array, check_choice, check_flag
+from mixdirpy._utils.checks import check_choice, check_flag
 from mixdirpy._utils.messages import fill_in, option
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing import calendars, flaws
+from mixdirpy.preprocessing.admission import UserTable, admit, as_series, like
 from mixdirpy.preprocessing.audit import Audit, refuse
 from mixdirpy.preprocessing.jumps import (
     JUMP_POLICIES,
-    Quotes,
     Splits,
     last_values,
-    without_spikes,
-    without_splits,
+    without_jumps,
+    without_unit_errors,
 )
-from mixdirpy.preprocessing.series import Table, as_series_frame, like, with_record
 from mixdirpy.preprocessing.times import LONGEST_HOLIDAY, row_times
 from mixdirpy.reading.frames import as_pandas
-from mixdirpy.reading.screening.checks import Choices, typical_sizes
+from mixdirpy.reading.screening.checks import typical_sizes
 
 TAILS = ("lower", "upper")
 UNITS = ("percent", "fraction")
@@ -61,32 +59,6 @@ class Policies:
         check_choice("spacing", self.spacing, calendars.SPACINGS)
 
 
-class MendedMoves(NamedTuple):
-    """The log-returns of each series, or the differences of levels, and any mended prices."""
-
-    rises: pd.DataFrame
-    prices: pd.DataFrame | None = None
-
-
-def checked_choices(
-    table: object,
-    na_values: ArrayLike = (),
-    keep_codes: bool = False,
-    duplicates: str = "error",
-    keep_twins: bool = False,
-    keep_walks: bool = False,
-) -> Choices:
-    """Check the keywords that settle the doubts about a table's values."""
-    return Choices.of(
-        table,
-        na_values=check_array("na_values", na_values).ravel().tolist(),
-        keep_codes=check_flag("keep_codes", keep_codes),
-        duplicates=check_choice("duplicates", duplicates, ("error", "first", "last", "keep")),
-        keep_twins=check_flag("keep_twins", keep_twins),
-        keep_walks=keep_walks,
-    )
-
-
 def to_losses(
     data: ArrayLike | pd.DataFrame,
     input: str,
@@ -103,7 +75,7 @@ def to_losses(
     na_values: ArrayLike = (),
     keep_codes: bool = False,
     duplicates: str = "error",
-) -> Table:
+) -> UserTable:
     """Turn prices or returns into negative log-returns, so that a large loss is a large value.
 
     Parameters
@@ -170,28 +142,12 @@ def to_losses(
     check_choice("input", input, ("prices", "returns", "levels"))
     policies = Policies(units, log, stale, splits, nonpositive, gaps, spikes, spacing)
     data = as_pandas(data)
-    choices = checked_choices(data, na_values, keep_codes, duplicates)
-    audit = Audit.of(data)
-    frame = as_series_frame(data, choices, audit)
-    losses = losses_of(frame, input, tail, policies, percent_sizes(data), audit)
-    losses = with_record(losses, choices, audit)
+    audit = Audit.of(data, na_values=na_values, keep_codes=keep_codes, duplicates=duplicates)
+    frame, _ = admit(as_series(data), audit)
+    losses, _ = losses_of(frame, input, tail, policies, audit)
+    losses = audit.attach(losses)
     losses.attrs["notes"] = audit.notes
     return like(losses, data)
-
-
-def losses_of(
-    frame: pd.DataFrame,
-    input: str,
-    tail: str | None,
-    policies: Policies,
-    percent: dict[str, float],
-    audit: Audit,
-) -> pd.DataFrame:
-    """Return the moves of an admitted table, with the sign that makes `tail` the large values."""
-    extremes = extremes_of(input, tail)
-    rises = moves_of(frame, input, policies, percent, audit).rises
-    audit.notes.append(conversion_note(input, extremes, len(rises)))
-    return 0.0 - rises if extremes in ("losses", "falls") else rises
 
 
 def extremes_of(input: str, tail: str | None) -> str:
@@ -203,46 +159,40 @@ def extremes_of(input: str, tail: str | None) -> str:
     return "gains" if tail == "upper" else "losses"
 
 
-def conversion_note(input: str, extremes: str, rows: int) -> str:
-    """Say what a table was turned into."""
-    measures = {"losses": "negative log-returns", "gains": "log-returns"}
-    measure = measures.get(extremes, "differences")
-    return f"Turned {input} into {rows} rows of {extremes} ({measure})."
+def losses_of(
+    frame: pd.DataFrame, input: str, tail: str | None, policies: Policies, audit: Audit
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Mend an admitted table, and take its moves with the sign that makes `tail` the large ones.
 
-
-def percent_sizes(table: object) -> dict[str, float]:
-    """Return the columns that had percent signs, each with its typical size when it was read."""
-    attrs = getattr(table, "attrs", {})
-    return {name: attrs.get("percent_sizes", {}).get(name, 1) for name in attrs.get("percent", ())}
-
-
-def moves_of(
-    frame: pd.DataFrame, input: str, policies: Policies, percent: dict[str, float], audit: Audit
-) -> MendedMoves:
-    """Mend an admitted table, and take its moves. `percent` is as `percent_sizes` returns it."""
-    are_prices = input == "prices"
+    The second value is the mended table.
+    """
+    extremes = extremes_of(input, tail)
     if input == "returns":
-        frame = _log_returns(frame, policies, percent, audit)
+        frame = _log_returns(frame, policies, audit)
     elif policies.units is not None or policies.log:
         raise InputError(f"units and log describe returns, but input is {input!r}")
-    elif are_prices:
+    elif input == "prices":
         frame = flaws.mask_nonpositive(frame, policies.nonpositive, audit)
     frame = calendars.evenly_spaced(frame, policies.spacing, audit, sums=input == "returns")
-    if input == "levels":
-        return MendedMoves(_differences(frame, policies, audit))
-    if are_prices and policies.stale == "drop":
-        frame = flaws.mask_filled_prices(frame, audit)
-    # The spikes go first, since each half of one looks like a split.
-    quotes = without_spikes(Quotes(frame, are_prices), policies.spikes, audit)
-    frame = without_splits(quotes, policies.splits, audit).frame
-    del quotes  # whose moves take as much memory as the table
-    if are_prices:
-        return MendedMoves(calendars.returns_of_prices(frame, policies.gaps, audit), frame)
-    # Filled zeros are no evidence of another calendar, so gaps are looked at first.
-    frame = calendars.with_gaps_treated(frame, policies.gaps, audit)
-    if policies.stale == "drop":
-        frame = flaws.mask_filled_returns(frame, audit)
-    return MendedMoves(frame)
+
+    if input == "prices":
+        if policies.stale == "drop":
+            frame = flaws.mask_filled_prices(frame, audit)
+        frame = without_jumps(frame, policies.spikes, policies.splits, audit, are_prices=True)
+        rises = calendars.returns_of_prices(frame, policies.gaps, audit)
+    elif input == "returns":
+        frame = without_jumps(frame, policies.spikes, policies.splits, audit, are_prices=False)
+        # Filled zeros are no evidence of another calendar, so gaps are looked at first.
+        rises = calendars.with_gaps_treated(frame, policies.gaps, audit)
+        if policies.stale == "drop":
+            rises = flaws.mask_filled_returns(rises, audit)
+    else:
+        rises = _differences(frame, policies, audit)
+
+    measures = {"losses": "negative log-returns", "gains": "log-returns"}
+    measure = measures.get(extremes, "differences")
+    audit.notes.append(f"Turned {input} into {len(rises)} rows of {extremes} ({measure}).")
+    return (0.0 - rises if extremes in ("losses", "falls") else rises), frame
 
 
 def _differences(levels: pd.DataFrame, policies: Policies, audit: Audit) -> pd.DataFrame:
@@ -254,9 +204,7 @@ def _differences(levels: pd.DataFrame, policies: Policies, audit: Audit) -> pd.D
     if policies.stale == "drop":
         levels = flaws.mask_filled_prices(levels, audit)
     # Near zero a level doubles and halves all the time, so only mistakes of units are looked for.
-    positive = Quotes(levels.where(levels > 0), are_prices=True)
-    mended = without_spikes(positive, policies.spikes, audit, units_only=True).frame
-    levels = levels.mask(levels > 0, mended)
+    levels = levels.mask(levels > 0, without_unit_errors(levels, policies.spikes, audit))
     before = levels.shift()
     if policies.gaps in ("auto", "span"):
         before = last_values(levels, LONGEST_HOLIDAY if policies.gaps == "auto" else None)
@@ -265,9 +213,7 @@ def _differences(levels: pd.DataFrame, policies: Policies, audit: Audit) -> pd.D
     return (levels - before).iloc[1:].round(min(digits, 300))
 
 
-def _log_returns(
-    frame: pd.DataFrame, policies: Policies, percent: dict[str, float], audit: Audit
-) -> pd.DataFrame:
+def _log_returns(frame: pd.DataFrame, policies: Policies, audit: Audit) -> pd.DataFrame:
     """Turn returns, as they are written, into log-returns as fractions."""
     # Prices and gross returns are never negative.
     are_prices = (frame.min() > 0) & (frame.max() > frame.min())
@@ -283,7 +229,7 @@ def _log_returns(
             " gross returns are. For prices, set " + option("input", "prices") + remedy
         )
     if policies.units is None:
-        divisors[_in_percent(frame, percent, policies.log, audit)] = 100
+        divisors[_in_percent(frame, policies.log, audit)] = 100
     returns = frame / divisors
     if policies.log:
         return returns
@@ -298,13 +244,11 @@ def _log_returns(
     return np.log1p(audit.mask(returns, total_losses, "nonpositive", action))
 
 
-def _in_percent(
-    returns: pd.DataFrame, percent: dict[str, float], log: bool, audit: Audit
-) -> np.ndarray:
+def _in_percent(returns: pd.DataFrame, log: bool, audit: Audit) -> np.ndarray:
     """Mark the columns that are in percent, by their signs or else by their size."""
     sizes = typical_sizes(returns)
     # Percent signs say nothing of a column that was divided by 100 since it was read.
-    change = sizes.to_numpy() / [percent.get(name, np.nan) for name in returns]
+    change = sizes.to_numpy() / [audit.percent_sizes.get(name, np.nan) for name in returns]
     signed = (change > 0.1) & (change < 10)
     if signed.any():
         audit.notes.append(f"{listing(returns.columns[signed])} are marked as percent.")

@@ -43,7 +43,7 @@ def join(tables: list[Table], options: Options, log: Log) -> pd.DataFrame:
         columns = np.array([piece.column.values for piece in pieces])
         frame = pd.DataFrame(columns.T, first.index, names, copy=False)
         if first.has_dates and options.duplicates != "keep":  # years may repeat in a wide table
-            frame = _drop_repeats(frame, first.grid.place, options.duplicates, log)
+            frame = _one_row_a_date(frame, first.grid.place, options.duplicates, log)
         frame = calendars.merge_staggered(frame, first.utc, log)
     else:
         utc = [series[name][0].table.utc for name in names]
@@ -153,18 +153,41 @@ def _stacked(pieces: list[Piece], duplicates: str, log: Log) -> list[pd.Series]:
         row = i - starts[k] if piece.rows is None else piece.rows[i - starts[k]]
         return f"{piece.table.place} {piece.table.grid.place(row)}".strip()
 
-    frame = _drop_repeats(frame.set_index(names, append=True), place, duplicates, log)
+    frame = _one_row_a_date(frame.set_index(names, append=True), place, duplicates, log)
     groups = frame[0].groupby(level=1, sort=False)
     return [one.droplevel(1).sort_index().rename(name) for name, one in groups]
 
 
-def _drop_repeats(
+def _one_row_a_date(
     frame: pd.DataFrame, place: Callable[[int], str], duplicates: str, log: Log
 ) -> pd.DataFrame:
-    """Leave one row of each date, or in a long table of each date and name."""
-    index = frame.index
-    if index.is_unique:
+    """Drop the repeats in a file, with the advice that suits a wide table or a long one."""
+    count = int(frame.index.duplicated().sum())
+    if not count:
         return frame
+    advice = "set " + option("duplicates", "last") + " or 'first'"
+    if frame.index.nlevels == 1:
+        # Where many dates repeat, to keep one row of each would discard a series.
+        if count > max(2, 0.3 * len(frame)):
+            advice = "if a column names the series of each row, set " + fill_in("by", "NAME")
+        advice += "; to keep every row, set " + option("duplicates", "keep")
+    log.dropped_rows += count
+    return drop_repeats(frame, duplicates, advice, log.repair, place)
+
+
+def drop_repeats(
+    frame: pd.DataFrame,
+    duplicates: str,
+    advice: str,
+    repair: Callable[[str], None],
+    place: Callable[[int], str] | None = None,
+) -> pd.DataFrame:
+    """Leave one row of each date, or in a long table of each date and name.
+
+    Rows that differ are refused with the `advice`, unless `duplicates` says which of them to keep.
+    `place` names the line of a file that a row came from.
+    """
+    index = frame.index
     winner = "last" if duplicates == "last" else "first"
     repeats = index.duplicated(keep=winner)
     dates = index.get_level_values(0)
@@ -173,25 +196,16 @@ def _drop_repeats(
     conflicts = np.argwhere(frame.notna() & (frame != merged))
     if len(conflicts) and duplicates != winner:
         i, j = conflicts[0]
-        advice = "set " + option("duplicates", "last") + " or 'first'"
-        if index.nlevels > 1:
-            name = index[i][1]
-        else:
-            name = frame.columns[j]
-            # Where most dates repeat, to keep one row of each would discard a series.
-            if repeats.sum() > max(2, 0.3 * len(frame)):
-                advice = "if a column names the series of each row, set " + fill_in("by", "NAME")
-            advice += "; to keep every row, set " + option("duplicates", "keep")
+        name = index[i][1] if index.nlevels > 1 else frame.columns.tolist()[j]
+        first = index.isin([index[i]]).argmax()
+        rows = f"{place(first)} and {place(i)} both" if place else "two rows"
         raise InputError(
-            f"{place(index.isin([index[i]]).argmax())} and {place(i)} both have the date"
-            f" {label_text(dates[i])} for {name!r}, with different values, {merged.iat[i, j]:.10g}"
-            f" and {frame.iat[i, j]:.10g}; " + advice
+            f"{rows} have the date {label_text(dates[i])} for {name!r}, with different values,"
+            f" {merged.iat[i, j]:.10g} and {frame.iat[i, j]:.10g}; " + advice
         )
-    count = int(repeats.sum())
     outcome = f"The {winner} of each was kept" if duplicates == winner else "No value was lost"
-    log.dropped_rows += count
-    log.repair(
-        f"Dropped {counted(count, 'row')} with a duplicate date, such as"
+    repair(
+        f"Dropped {counted(repeats.sum(), 'row')} with a duplicate date, such as"
         f" {label_text(dates[repeats][0])}. {outcome}."
     )
     return merged[~repeats]

@@ -18,7 +18,7 @@ from mixdirpy.reading.grid import Table
 from mixdirpy.reading.instruments import is_instrument
 from mixdirpy.reading.log import Log, NoTableError, located
 from mixdirpy.reading.options import Options
-from mixdirpy.reading.screening.checks import Choices, record_file, without_codes
+from mixdirpy.reading.screening.checks import Choices, record_choices, typical_sizes, without_codes
 from mixdirpy.reading.sources import File, find_files
 
 
@@ -129,17 +129,22 @@ def read_table(
         tables = _read_files(files, options, log)
         frame = joining.join(tables, options, log)
         percent = frame.attrs["percent"]
-        frame, repairs = without_codes(frame, Choices(keep_codes=keep_codes))
-        for repair in repairs:
-            log.repair(repair)
+        choices = Choices(keep_codes=bool(keep_codes))
+        frame = without_codes(frame, choices, log.repair)
         frame = joining.apply_missing(frame, tables[0], options, log)
     if tables[0].index is None:
         frame = frame.reset_index(drop=True)
     frame = calendars.oldest_first(frame, log).copy(deep=False)
+    frame.attrs = {}
     if percent:
         log.note(f"Percent signs were removed from {listing(percent)}: 1.5% is read as 1.5.")
-    frame.attrs = {"percent": percent, "dropped_rows": log.dropped_rows, **log.close()}
-    return record_file(frame, keep_codes)
+        # By their sizes, `to_losses` sees whether these columns have been rescaled since.
+        frame.attrs["percent_sizes"] = typical_sizes(frame.filter(percent)).dropna().to_dict()
+    frame.attrs |= {"percent": percent, "dropped_rows": log.dropped_rows, **log.close()}
+    if tables[0].has_dates and not frame.index.is_unique:
+        choices.duplicates = "keep"
+    record_choices(frame, choices)
+    return frame
 
 
 def _read_file(file: File, options: Options, log: Log) -> list[Table]:

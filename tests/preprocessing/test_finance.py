@@ -82,7 +82,8 @@ def test_percent_signs_in_the_file_settle_the_units(tmp_path):
     [
         ([3, 0, 2], {"input": "prices"}, "column 'B' has the value 0 in row 1.*positive"),
         ([3, np.nan, np.nan], {"input": "prices"}, "column 'B' has 1 price"),
-        (["x", "y"], {"input": "prices"}, "column 'B' holds .*not numbers"),
+        (["x", "y"], {"input": "prices"}, "column 'B' must be numeric, but row 0 holds text"),
+        ([True, False], {"input": "prices"}, "column 'B' holds .*not numbers"),
         ([3], {"input": "prices"}, "column 'B' has 1 price"),
         ([], {"input": "prices"}, "empty"),
         ([np.nan, np.nan], {"input": "levels"}, "0 rows with a value"),

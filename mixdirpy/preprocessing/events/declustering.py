@@ -1,7 +1,5 @@
 """Turn days into events, whose peaks at different places may be days apart."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -9,12 +7,12 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import check_choice, check_integer
 from mixdirpy._utils.names import counted
 from mixdirpy.errors import InputError
+from mixdirpy.preprocessing.admission import as_series
 from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.events.seasons import Months, select_months
-from mixdirpy.preprocessing.series import as_series_frame, with_record
 from mixdirpy.preprocessing.times import row_times, years_covered
 from mixdirpy.reading.frames import as_pandas
-from mixdirpy.reading.screening.checks import Choices
+from mixdirpy.reading.screening.checks import without_codes
 
 #: No event lasts longer than a year.
 MAX_WINDOW = 366
@@ -70,10 +68,9 @@ def decluster(
     window = check_integer("window", window, 1, MAX_WINDOW)
     sign = -1.0 if check_choice("tail", tail, ("upper", "lower")) == "lower" else 1.0
     data = as_pandas(data)
-    choices = Choices.of(data, has_keywords=False)
-    audit = Audit.of(data)
-    # A day may have several rows, whose largest values count.
-    frame = as_series_frame(data, replace(choices, duplicates="keep"), audit)
+    audit = Audit.of(data, has_keywords=False)
+    # Repeated dates stay, since a day may have several rows, whose largest values count.
+    frame = without_codes(as_series(data), audit.choices, audit.repair)
     frame.attrs = getattr(data, "attrs", {}) | {"notes": audit.notes}
     if months is not None:
         frame = select_months(frame, months)
@@ -108,7 +105,7 @@ def decluster(
         events.attrs |= {"per_year": per_year, "counted_rows": len(events)}
         note += f", {per_year:.1f} a year"
     events.attrs["notes"] = [*frame.attrs["notes"], note + "."]
-    return with_record(events, choices, audit)
+    return audit.attach(events)
 
 
 def _events(daily: pd.DataFrame, window: int) -> tuple[list[int], np.ndarray]:

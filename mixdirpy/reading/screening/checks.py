@@ -7,21 +7,23 @@ A table's ``attrs["kept"]`` records what the user chose to keep: these codes, th
 walks, and so many repeated dates. The checks still run, so anything new is still found.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.checks import check_array, check_choice, check_flag
 from mixdirpy._utils.messages import Shell, fill_in, option, phrase, spelt
 from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
+from mixdirpy.reading.options import CHOICES
 from mixdirpy.reading.screening.codes import find_codes, is_code
 from mixdirpy.reading.screening.false_groups import find_twins, find_walks
 
 
-@dataclass(frozen=True)
+@dataclass
 class Choices:
     """How the user has settled the doubts about a table, by keywords or in its ``attrs["kept"]``.
 
@@ -37,30 +39,29 @@ class Choices:
     duplicates: str = "error"
     has_keywords: bool = True
 
+    def __post_init__(self) -> None:
+        self.na_values = check_array("na_values", self.na_values).ravel().tolist()
+        check_flag("keep_codes", self.keep_codes)
+        check_flag("keep_twins", self.keep_twins)
+        check_choice("duplicates", self.duplicates, CHOICES["duplicates"])
+
     @classmethod
     def of(cls, table: object, **keywords: Any) -> "Choices":
         """Join the keywords of a call to what the table records."""
         return cls(getattr(table, "attrs", {}).get("kept", {}), **keywords)
 
-    def refusal(self, message: str) -> InputError:
-        """Return the error for a message whose advice names keywords of `prepare`."""
-        where = phrase(
+    def with_hint(self, message: str) -> str:
+        """Add to a message where its keywords go, if this call has none."""
+        hint = phrase(
             ". Give that to md.prepare(data, ...), and use its .data here",
             shell="",
             r=". Give that to md_prepare(data, ...), and use its result here",
         )
-        return InputError(message if self.has_keywords else message + where)
+        return message if self.has_keywords else message + hint
 
-
-def record_file(frame: pd.DataFrame, keep_codes: bool) -> pd.DataFrame:
-    """Record what the keywords of `read_table` kept, and the size of its columns of percent."""
-    repeats = isinstance(frame.index, pd.DatetimeIndex) and not frame.index.is_unique
-    duplicates = "keep" if repeats else "error"
-    record_choices(frame, Choices(keep_codes=keep_codes, duplicates=duplicates))
-    if marked := frame.attrs.get("percent"):
-        sizes = typical_sizes(pd.DataFrame(frame.to_numpy(), columns=frame.columns))
-        frame.attrs["percent_sizes"] = sizes[sizes.index.isin(marked)].dropna().to_dict()
-    return frame
+    def refusal(self, message: str) -> InputError:
+        """Return the error for a message that names keywords of `prepare`."""
+        return InputError(self.with_hint(message))
 
 
 def typical_sizes(frame: pd.DataFrame) -> pd.Series:
@@ -86,35 +87,32 @@ def record_choices(frame: pd.DataFrame, choices: Choices) -> None:
         frame.attrs["kept"] = kept
 
 
-def without_codes(frame: pd.DataFrame, choices: Choices) -> tuple[pd.DataFrame, list[str]]:
+def without_codes(
+    frame: pd.DataFrame, choices: Choices, repair: Callable[[str], None]
+) -> pd.DataFrame:
     """Make the evident codes missing values, and refuse a value that may or may not be one."""
-    if frame.empty:
-        return frame, []
-    original = values = frame.to_numpy()
     for value in choices.na_values:
-        values = np.where(is_code(values, value), np.nan, values)
-    repairs: list[str] = []
-    if not choices.keep_codes:
-        values, codes = find_codes(values, choices.kept.get("codes", ()))
-        keep = option("keep_codes", True)
-        if doubtful := [value for value, code in codes.items() if not code.certain]:
-            shown = [int(x) if x % 1 == 0 and abs(x) < 1e15 else x for x in doubtful]
-            raise choices.refusal(
-                f"{_described(frame, doubtful[0], codes[doubtful[0]].columns)}, which is unlike the"
-                " other values, and may be a code for a missing one. If it is, set "
-                + option("na_values", shown[0] if len(shown) == 1 else shown)
-                + "; if it is real, set "
-                + keep
-            )
-        for value, code in codes.items():
-            places = _described(frame, value, code.columns)
-            repairs.append(f"Read a code as missing: {places}. If it is real, set " + keep + ".")
-    if values is not original:
-        frame = pd.DataFrame(values, frame.index, frame.columns)
-    return frame, repairs
+        frame = frame.mask(is_code(frame.to_numpy(), value))
+    if choices.keep_codes or frame.empty:
+        return frame
+    values, codes = find_codes(frame.to_numpy(), choices.kept.get("codes", ()))
+    keep = option("keep_codes", True)
+    if doubtful := [value for value, code in codes.items() if not code.certain]:
+        typed = [int(x) if x % 1 == 0 and abs(x) < 1e15 else x for x in doubtful]
+        raise choices.refusal(
+            f"{_occurrences(frame, doubtful[0], codes[doubtful[0]].columns)}, which is unlike the"
+            " other values, and may be a code for a missing one. If it is, set "
+            + option("na_values", typed[0] if len(typed) == 1 else typed)
+            + "; if it is real, set "
+            + keep
+        )
+    for value, code in codes.items():
+        occurrences = _occurrences(frame, value, code.columns)
+        repair(f"Read a code as missing: {occurrences}. If it is real, set " + keep + ".")
+    return pd.DataFrame(values, frame.index, frame.columns) if codes else frame
 
 
-def _described(frame: pd.DataFrame, value: float, columns: set[int]) -> str:
+def _occurrences(frame: pd.DataFrame, value: float, columns: set[int]) -> str:
     """Say where a code stands, and how often."""
     frame = frame.iloc[:, sorted(columns)]
     marked = is_code(frame.to_numpy(), value)
