@@ -44,37 +44,37 @@ class _Source(NamedTuple):
     sha256: str | None
 
 
-_DANUBE = _Source(
+DANUBE_SOURCE = _Source(
     ["danube_declustered.csv", "danube.rda"],
     "https://raw.githubusercontent.com/sebastian-engelke/graphicalExtremes/"
     "5248c116cb0f9f73709cc7d0c4acaf8e4a008750/data/danube.rda",
     "9035302cb5770565c330909c193b407b769b1c59e97c503da8458c20d20dfc99",
 )
-_DELAWARE = _Source(
+DELAWARE_SOURCE = _Source(
     ["delaware_flows.csv.gz", "usgs_daily_streamflow_cms.csv"],
     "https://raw.githubusercontent.com/TrevorJA/SynHydro/91c8378ea3c32e38c04e144c0b61784d7c30f812/"
     "examples/example_data/usgs_daily_streamflow_cms.csv",
     "c86f34609edff6122ca2b30bd6b0dad73896e0fe1d935879a356cbf7c6272b42",
 )
-_DELAWARE_GAUGES = {
+DELAWARE_GAUGES = {
     "USGS-01434000": "Port Jervis",
     "USGS-01438500": "Montague",
     "USGS-01440000": "Flat Brook",
     "USGS-01463500": "Trenton",
 }
 # This file grows every month, so it has no fixed checksum.
-_PORTFOLIOS = _Source(
+PORTFOLIOS_SOURCE = _Source(
     ["industry10_daily_value_weighted.csv", "10_Industry_Portfolios_daily_CSV.zip"],
     "https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp/"
     "10_Industry_Portfolios_daily_CSV.zip",
     None,
 )
 # There is one file for each index, in the order of their closes, with these checksums.
-_WORLD_URL = (
+WORLD_URL = (
     "https://raw.githubusercontent.com/JeremyNgDX/DSI-Capstone/"
     "ce1b1b88900901abcdff11a74dc9bd78d9b1787d/data"
 )
-_WORLD_INDICES = {
+WORLD_INDICES = {
     "N225": "a1a0ad55d55f8c7c609b7a947d2a62cedf080342ee8dd51468a2d4e64fee2e3d",
     "HSI": "84cc7275bcb7e0ea486a67d0b6cfd67596027cbb1c6a7b6f71436bc5010991f0",
     "STI": "fa0a7e71153f46bc6dd482c67ed28521de55679083fde4a362c240db4967df07",
@@ -82,7 +82,7 @@ _WORLD_INDICES = {
     "GSPC": "c494d91fe457e8258e0aaf5079f2a33a3e6658159f6cbeead1504c134b80318f",
     "NDX": "66465c772b277fb88212fd0ff5a7568ea9776c7d98eac34bfb30dc170418d5a4",
 }
-_STATIONS = [f"X{number}" for number in range(1, 32)]
+DANUBE_STATIONS = [f"X{number}" for number in range(1, 32)]  # as graphicalExtremes has them
 
 
 class DanubeStations(NamedTuple):
@@ -134,7 +134,7 @@ def load_danube(
     >>> md.datasets.load_danube().shape
     (428, 31)
     """
-    return _load(_DANUBE, _read_danube, path, url, timeout)
+    return _load(DANUBE_SOURCE, _read_danube, path, url, timeout)
 
 
 def load_danube_stations(
@@ -158,7 +158,7 @@ def load_danube_stations(
     >>> md.datasets.load_danube_stations().info.loc["X1", "RivNames"]
     'Donau'
     """
-    return _load(_DANUBE._replace(names=["danube.rda"]), _read_stations, path, url, timeout)
+    return _load(DANUBE_SOURCE._replace(names=["danube.rda"]), _read_stations, path, url, timeout)
 
 
 def load_delaware(
@@ -186,8 +186,8 @@ def load_delaware(
     >>> md.datasets.load_delaware().shape
     (29345, 4)
     """
-    flows = _load(_DELAWARE, read_table, path, url, timeout)
-    return flows.rename(columns=_DELAWARE_GAUGES).round(3).rename_axis("date")
+    flows = _load(DELAWARE_SOURCE, read_table, path, url, timeout)
+    return flows.rename(columns=DELAWARE_GAUGES).round(3).rename_axis("date")
 
 
 def load_portfolios(
@@ -214,7 +214,7 @@ def load_portfolios(
     >>> list(md.datasets.load_portfolios().columns[:3])
     ['NoDur', 'Durbl', 'Manuf']
     """
-    return _load(_PORTFOLIOS, _read_portfolios, path, url, timeout)
+    return _load(PORTFOLIOS_SOURCE, _read_portfolios, path, url, timeout)
 
 
 def load_markets() -> pd.DataFrame:
@@ -246,7 +246,7 @@ def load_markets() -> pd.DataFrame:
     return pd.concat(series, axis=1, join="inner").dropna().sort_index().rename_axis("date")
 
 
-def load_world_markets(*, url: str = _WORLD_URL, timeout: float = 60.0) -> pd.DataFrame:
+def load_world_markets(*, url: str = WORLD_URL, timeout: float = 60.0) -> pd.DataFrame:
     """Load the daily closes of six stock indices of Asia, London and New York, 1988 to 2019.
 
     They are public quotes, from GitHub's JeremyNgDX/DSI-Capstone. The folder that
@@ -273,7 +273,7 @@ def load_world_markets(*, url: str = _WORLD_URL, timeout: float = 60.0) -> pd.Da
         return read_table(file)
     read = partial(_dated_column, column="Close", date_format="%Y-%m-%d")
     closes = {}
-    for name, checksum in _WORLD_INDICES.items():
+    for name, checksum in WORLD_INDICES.items():
         source = _Source([f"{name}.csv"], f"{url}/%5E{name}.csv", checksum)
         closes[name] = _load(source, read, None, None, timeout)
     joined = pd.concat(closes, axis=1, sort=True).loc["1988":"2019-02-20"]
@@ -334,7 +334,7 @@ def _read_danube(path: Path) -> pd.DataFrame:
     """Read the floods from danube.rda or from a table of them."""
     is_r_file = path.suffix.lower() in (".rda", ".rdata")
     events = read_table(path, table="data_clustered" if is_r_file else None)
-    if list(events.columns) != _STATIONS:
+    if list(events.columns) != DANUBE_STATIONS:
         raise InputError(f"{path}: the columns are {listing(events)}, not X1 to X31")
     events.attrs = {}
     return events
@@ -349,7 +349,7 @@ def _read_stations(path: Path) -> DanubeStations:
     edges = tables.get("danube$flow_edges")
     if not isinstance(info, pd.DataFrame) or not isinstance(edges, pd.DataFrame):
         raise InputError(f"{path}: this is not danube.rda, which alone describes the stations")
-    info = info.set_axis(pd.Index(_STATIONS, name="station")).rename(columns=str)
+    info = info.set_axis(pd.Index(DANUBE_STATIONS, name="station")).rename(columns=str)
     return DanubeStations(info, [(f"X{a}", f"X{b}") for a, b in edges.to_numpy(dtype=int)])
 
 

@@ -201,7 +201,7 @@ class Sample:
         return turned
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker gets the values, but not their ranks or the user's table."""
+        """Send a worker the values, but not their ranks or the user's table."""
         return Sample, (self.values, self.labels, self.complete, self.order, self.negated)
 
 

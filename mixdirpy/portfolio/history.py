@@ -33,9 +33,9 @@ from mixdirpy.reading.instruments import refuse_one_instrument
 from mixdirpy.reading.screening.checks import refuse_twins
 
 # The options that are keywords of `prepare` are those for any table, and those for prices.
-_CHOICES = ("na_values", "keep_codes", "duplicates", "keep_twins")
-_POLICIES = tuple(policy.name for policy in fields(Policies))
-READING = (*_POLICIES, *_CHOICES)
+CHOICE_KEYWORDS = ("na_values", "keep_codes", "duplicates", "keep_twins")
+POLICY_KEYWORDS = tuple(policy.name for policy in fields(Policies))
+READING = (*POLICY_KEYWORDS, *CHOICE_KEYWORDS)
 
 Inputs = str | Mapping[Any, str]
 
@@ -96,9 +96,11 @@ class History:
         return np.expm1(-losses * ~self.is_level) - losses * self.is_level
 
     def rows(self, chosen: slice | np.ndarray) -> "History":
+        """Return the history of some rows."""
         return replace(self, losses=self.losses.iloc[chosen])
 
     def columns(self, chosen: np.ndarray) -> "History":
+        """Return the history of the marked assets."""
         if chosen.all():
             return self
         return replace(
@@ -110,7 +112,8 @@ class History:
 
     def rows_between(self, start: Any, end: Any = None) -> slice:
         """Return the rows from one date to another, both included, or of one day, month or year."""
-        start, end = _unambiguous(start), _unambiguous(end)
+        start = _unambiguous(start)
+        end = _unambiguous(end)
         index = self.losses.index
         times = row_times(index)
         rows = pd.Series(np.arange(len(index)), index if times is None else times)
@@ -130,31 +133,13 @@ class History:
         return slice(int(within.iloc[0]), int(within.iloc[-1]) + 1)
 
 
-def label_index(labels: Iterable[Hashable], name: str = "asset") -> pd.Index:
-    """Return an index in which a tuple is one label."""
-    return pd.Index(list(labels), name=name, tupleize_cols=False)
-
-
-def _unambiguous(day: Any) -> Any:
-    """Return a day such as 15.10.2008 with its year first, and refuse one such as 01.10.2008."""
-    match = re.fullmatch(r"(\d\d?)[./ -]+(\d\d?)[./ -]+(\d{4}|\d\d)([ T].*)?", str(day).strip())
-    if match is None:
-        return day
-    first, second, year, clock = match.groups("")
-    pairs = [(int(second), int(first)), (int(first), int(second))]
-    readings = [f"{year}-{month:02}-{date:02}" for month, date in pairs if month <= 12]
-    readings = list(dict.fromkeys(readings)) if len(year) == 4 else []
-    if len(readings) != 1:
-        example = " or ".join(readings) or "2015-10-01"
-        raise InputError(f"the day {day!r} can be read in two ways; write it as {example}")
-    return readings[0] + clock
-
-
 def read_history(table: Any, inputs: Inputs, options: dict[str, Any], given: GivenBook) -> History:
     """Check the table, convert foreign prices, and take each column's losses."""
     table = as_pandas(table)
-    audit = Audit.of(table, *given.parts, **{x: options[x] for x in _CHOICES if x in options})
-    policies = Policies(**{x: options[x] for x in _POLICIES if x in options})
+    audit = Audit.of(
+        table, *given.parts, **{x: options[x] for x in CHOICE_KEYWORDS if x in options}
+    )
+    policies = Policies(**{x: options[x] for x in POLICY_KEYWORDS if x in options})
     frame, _ = admit(as_series(table), audit)
     check_limit("the number of assets", frame.shape[1], MAX_VARIABLES)
     check_splits(policies.splits, frame.columns.tolist())
@@ -205,3 +190,23 @@ def _kinds(inputs: Inputs, columns: pd.Index) -> pd.Series:
             raise InputError(f"input names {label!r}, which is not among {listing(columns)}")
         check_choice("input", kind, ("prices", "returns", "levels"))
     return pd.Series([inputs.get(label, "prices") for label in columns], columns)
+
+
+def label_index(labels: Iterable[Hashable], name: str = "asset") -> pd.Index:
+    """Return an index in which a tuple is one label."""
+    return pd.Index(list(labels), name=name, tupleize_cols=False)
+
+
+def _unambiguous(day: Any) -> Any:
+    """Return a day such as 15.10.2008 with its year first, and refuse one such as 01.10.2008."""
+    match = re.fullmatch(r"(\d\d?)[./ -]+(\d\d?)[./ -]+(\d{4}|\d\d)([ T].*)?", str(day).strip())
+    if match is None:
+        return day
+    first, second, year, clock = match.groups("")
+    pairs = [(int(second), int(first)), (int(first), int(second))]
+    readings = [f"{year}-{month:02}-{date:02}" for month, date in pairs if month <= 12]
+    readings = list(dict.fromkeys(readings)) if len(year) == 4 else []
+    if len(readings) != 1:
+        example = " or ".join(readings) or "2015-10-01"
+        raise InputError(f"the day {day!r} can be read in two ways; write it as {example}")
+    return readings[0] + clock

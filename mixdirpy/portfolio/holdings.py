@@ -81,7 +81,7 @@ def numbers_by_index(
     values = {}
     for label, value in pairs:
         if label not in indices:
-            names = {str(one).casefold(): one for one in labels}
+            names = {str(asset).casefold(): asset for asset in labels}
             near = difflib.get_close_matches(str(label).casefold(), names, n=1, cutoff=0.75)
             advice = f"; is {names[near[0]]!r} meant?" if near else ""
             raise InputError(

@@ -45,9 +45,7 @@ def as_frame(data: Any) -> pd.DataFrame:
     if array.dtype.kind in "US":
         array = np.array(data, dtype=object)  # keeps the numbers apart from the text
     if array.ndim not in (1, 2):
-        raise InputError(
-            f"data must have shape (n, d), got a {type(data).__name__} of shape {array.shape}"
-        )
+        raise InputError(f"data must have shape (n, d), got {shown(data)}, of shape {array.shape}")
     return pd.DataFrame(array, copy=False)
 
 

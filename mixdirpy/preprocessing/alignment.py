@@ -20,17 +20,17 @@ from mixdirpy.preprocessing.times import LONGEST_HOLIDAY, PERIODS, days_between,
 
 # Each closed day adds this share of a day's variance to the move that follows it. It is less than
 # a whole day, since the open markets explain some of it, and a holiday brings little local news.
-_CLOSED_DAY_VARIANCE = 1 / 3
+CLOSED_DAY_VARIANCE = 1 / 3
 # This many factors stand for the open markets.
-_FACTORS = 15
+OPEN_MARKET_FACTORS = 15
 # Every series keeps at least this share of its variance to itself, which steadies the regression.
-_MIN_OWN_SHARE = 0.02
+MIN_OWN_VARIANCE = 0.02
 # A pause is a night if it lasts this many hours, which no lunch does, and twice the usual step.
-_SHORTEST_NIGHT = 4
+MIN_NIGHT_HOURS = 4
 # Each series' ratio is shrunk towards that of all series, as if by this many more nights.
-_PRIOR_NIGHTS = 10
+PRIOR_NIGHTS = 10
 # The weekday helps to tell what comes next, once this many weeks have had a row at that time.
-_MIN_WEEKS = 3
+MIN_ALIKE_WEEKS = 3
 
 
 class Closures:
@@ -88,7 +88,7 @@ class Nights:
         elapsed = (self.times - self.times[openings]) / pd.Timedelta(days=1)
         alike = np.abs(elapsed[:-1] - elapsed[-1]) < self.step / 2
         same_weekday = alike & (self.times[:-1].day_of_week == self.times[-1].day_of_week)
-        earlier = np.flatnonzero(same_weekday if same_weekday.sum() >= _MIN_WEEKS else alike)
+        earlier = np.flatnonzero(same_weekday if same_weekday.sum() >= MIN_ALIKE_WEEKS else alike)
         if not len(earlier):
             return np.zeros(count, dtype=bool)
         return np.mean([np.resize(self.rows[row + 1 :], count) for row in earlier], axis=0) > 0.5
@@ -218,7 +218,7 @@ def align(
             spans = owed @ values[reopens] > owed @ owed / 2
         if spans:
             pending = missed
-            reopening = np.sqrt(1 + _CLOSED_DAY_VARIANCE * closures.sums_before(closures.closed))
+            reopening = np.sqrt(1 + CLOSED_DAY_VARIANCE * closures.sums_before(closures.closed))
         values = np.where(closures.closed, expected, values - pending[:-1])
     if leads:
         following = leads.predictable(np.nan_to_num(values))
@@ -238,9 +238,11 @@ def _expected_news(news: Floats, rows: np.ndarray, fitted_rows: int) -> Floats:
     fitted = np.nan_to_num(fitted)
     units = np.sqrt(np.mean(np.square(fitted), axis=0) / shares)
     units[units == 0] = 1
-    variances, vectors = principal_components(fitted / (units * np.sqrt(shares)), _FACTORS)
+    variances, vectors = principal_components(
+        fitted / (units * np.sqrt(shares)), OPEN_MARKET_FACTORS
+    )
     loadings = vectors * np.sqrt(variances)
-    own = np.maximum(1 - np.square(loadings).sum(axis=1), _MIN_OWN_SHARE)
+    own = np.maximum(1 - np.square(loadings).sum(axis=1), MIN_OWN_VARIANCE)
     weighted = loadings / own[:, None]
     scores = news[rows] / units
     information = np.tensordot(~np.isnan(scores), weighted[:, :, None] * loadings[:, None], axes=1)
@@ -257,7 +259,7 @@ def find_nights(moves: pd.DataFrame, fitted_rows: int) -> Nights | None:
     steps = days_between(times)
     # Among opening and closing prices, every second step is a night, so the median will not do.
     usual = float(np.quantile(steps[: fitted_rows - 1], 0.25))
-    rows = np.r_[False, steps >= max(_SHORTEST_NIGHT / 24, 2 * usual)]
+    rows = np.r_[False, steps >= max(MIN_NIGHT_HOURS / 24, 2 * usual)]
     nights = rows[:fitted_rows]
     if not 0 < usual < PERIODS["day"][0] or not nights.any():
         return None
@@ -269,5 +271,5 @@ def find_nights(moves: pd.DataFrame, fitted_rows: int) -> Nights | None:
     logs = np.log(np.where(known, ratios, 1))
     counts = sizes[nights].count().to_numpy() * known
     shared = np.average(logs, weights=counts)
-    shrunk = (counts * logs + _PRIOR_NIGHTS * shared) / (counts + _PRIOR_NIGHTS)
+    shrunk = (counts * logs + PRIOR_NIGHTS * shared) / (counts + PRIOR_NIGHTS)
     return Nights(times, usual, rows, np.exp(shrunk))

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Integers
 from mixdirpy._utils.messages import phrase
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.times import row_times
+from mixdirpy.reading.grid import runs
 from mixdirpy.reading.screening.checks import Choices, record_choices
 
 # A sentence names this many flaws or series, and counts the rest.
-MAX_NAMED = 5
+MAX_NAMED_FLAWS = 5
 
 
 @dataclass(eq=False)
@@ -92,7 +92,7 @@ class Audit:
             (labels[x.column], kind, index[x.first], index[x.last], x.detail) for x in flaws
         ]
         sentence = f"{action}: {flaws_text(frame, flaws)}"
-        if len(flaws) > MAX_NAMED:
+        if len(flaws) > MAX_NAMED_FLAWS:
             table = phrase("prepare(...).flaws", shell="--json", r="md_prepare(...)$flaws")
             sentence += ", listed in " + table
         sentence += ". " + advice + "." if advice else "."
@@ -117,11 +117,6 @@ class Audit:
         return pd.DataFrame(self.flaws, columns=["column", "kind", "first", "last", "detail"])
 
 
-def runs(marked: np.ndarray) -> Integers:
-    """Return one row for each run of True, with its start and the position after its end."""
-    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-
-
 def refuse(frame: pd.DataFrame, wrong: np.ndarray, reason: str) -> None:
     """Raise an error that names the first marked value, its column and its row, if there is one."""
     if wrong.any():
@@ -137,18 +132,18 @@ def flaws_text(frame: pd.DataFrame, flaws: Sequence[Flaw]) -> str:
     labels = frame.columns.tolist()
     text = "; ".join(
         f"{labels[flaw.column]!r} {place(frame.index, flaw.first, flaw.last)} ({flaw.detail})"
-        for flaw in flaws[:MAX_NAMED]
+        for flaw in flaws[:MAX_NAMED_FLAWS]
     )
-    if rest := flaws[MAX_NAMED:]:
+    if rest := flaws[MAX_NAMED_FLAWS:]:
         text += f"; and {len(rest)} more in {counted(len({x.column for x in rest}), 'column')}"
     return text
 
 
 def names_text(labels: Sequence[Hashable] | pd.Index) -> str:
     """Name a few series as a sentence would, and count the rest."""
-    texts = [label_text(label) for label in labels[: MAX_NAMED + 1]]
-    if len(labels) > MAX_NAMED + 1:
-        texts[MAX_NAMED - 1 :] = [f"{len(labels) - MAX_NAMED + 1:,} others"]
+    texts = [label_text(label) for label in labels[: MAX_NAMED_FLAWS + 1]]
+    if len(labels) > MAX_NAMED_FLAWS + 1:
+        texts[MAX_NAMED_FLAWS - 1 :] = [f"{len(labels) - MAX_NAMED_FLAWS + 1:,} others"]
     return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
 
 

@@ -10,9 +10,9 @@ import pandas as pd
 from mixdirpy._utils.messages import keyword, option
 from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing.audit import Audit, Flaw, place, runs
+from mixdirpy.preprocessing.audit import Audit, Flaw, place
 from mixdirpy.preprocessing.flaws import between_values
-from mixdirpy.preprocessing.jumps import ORDINARY_SCORE, SD_PER_MEDIAN, last_values
+from mixdirpy.preprocessing.jumps import MAX_ORDINARY_SCORE, SD_PER_MEDIAN, last_values
 from mixdirpy.preprocessing.times import (
     LONGEST_HOLIDAY,
     PERIODS,
@@ -20,14 +20,15 @@ from mixdirpy.preprocessing.times import (
     period_of,
     row_times,
 )
+from mixdirpy.reading.grid import runs
 from mixdirpy.reading.screening.checks import typical_sizes
 
 GAPS = ("auto", "skip", "merge", "span")
 SPACINGS = ("auto", *PERIODS, "keep")
 # The spacing is the median of this many steps running, which holidays and nights do not move.
-_SPACING_STEPS = 21
+SPACING_STEPS = 21
 # Exchanges close for up to about two weeks. A longer pause of the dates is a hole in the data.
-_LONGEST_CLOSURE_DAYS = 15
+MAX_CLOSURE_DAYS = 15
 
 
 def evenly_spaced(frame: pd.DataFrame, spacing: str, audit: Audit, sums: bool) -> pd.DataFrame:
@@ -65,7 +66,7 @@ def evenly_spaced(frame: pd.DataFrame, spacing: str, audit: Audit, sums: bool) -
 def _evident_period(frame: pd.DataFrame, times: pd.DatetimeIndex) -> str | None:
     """Return the period that all rows can be given, and refuse where there is a choice."""
     steps = days_between(times)
-    spacings = pd.Series(steps).rolling(_SPACING_STEPS, center=True).median().bfill().ffill()
+    spacings = pd.Series(steps).rolling(SPACING_STEPS, center=True).median().bfill().ffill()
     period = period_of(spacings.max())
     if period is None or not times.is_unique:
         return None
@@ -90,12 +91,15 @@ def returns_of_prices(prices: pd.DataFrame, policy: str, audit: Audit) -> pd.Dat
     if (merged := _rows_to_merge(prices, policy, audit)).any():
         prices = prices[~merged]
     # The ratio comes first, so that equal moves give exactly equal returns at any price level.
-    moves = np.log(prices.to_numpy() / last_values(prices))[1:]
+    ratios = last_values(prices)
+    np.divide(prices.to_numpy(), ratios, out=ratios)
+    moves = np.log(ratios, out=ratios)[1:]
     returns = pd.DataFrame(moves, prices.index[1:], prices.columns, copy=False)
     has_return = ~np.isnan(moves)
     spanning = has_return & prices.isna().to_numpy()[:-1]
     # A weekly series among daily ones has no return of one row. Two others must remain.
-    isolated = ~(has_return & (~spanning | (policy == "span"))).any(axis=0)
+    usable = has_return if policy == "span" else has_return & ~spanning
+    isolated = ~usable.any(axis=0)
     if isolated.any() and (~isolated).sum() < 2:
         name = prices.columns[isolated].tolist()[0]
         if (count := prices[name].count()) < 2:
@@ -148,7 +152,8 @@ def _rows_to_merge(frame: pd.DataFrame, policy: str, audit: Audit) -> np.ndarray
         # Only the weekdays are merged on which a series of five trading days never has a value.
         weekdays = times.day_of_week
         counts = np.array([present[weekdays == day].sum(axis=0) for day in range(7)])
-        closed &= (counts == 0)[weekdays] & ((counts >= 3).sum(axis=0) >= 5)
+        trading_days = (counts >= 3).sum(axis=0)  # one or two values may be stray ones
+        closed &= (counts == 0)[weekdays] & (trading_days >= 5)
     else:
         return empty
     if (days := closed.any(axis=1)).any():
@@ -199,12 +204,13 @@ def _across_pauses(
         return returns
     days = days_between(times)
     step = float(np.median(days))
-    pauses = days > max(_LONGEST_CLOSURE_DAYS, LONGEST_HOLIDAY * step)
+    pauses = days > max(MAX_CLOSURE_DAYS, LONGEST_HOLIDAY * step)
     if not pauses.any():
         return returns
-    # Over a pause, ordinary moves add up to the square root of its length in rows.
+    # Over a pause, the standard deviation grows with the square root of its length in rows. A crash
+    # is three of those, and no less than it would be in one row.
     rows = np.flatnonzero(pauses)
-    scores = np.maximum(3 * np.sqrt(days[rows] / step), ORDINARY_SCORE)
+    scores = np.maximum(3 * np.sqrt(days[rows] / step), MAX_ORDINARY_SCORE)
     limits = np.outer(scores, SD_PER_MEDIAN * typical_sizes(returns))
     crashes = np.argwhere(np.abs(returns.to_numpy()[rows]) > limits)
     span = option("gaps", "span")

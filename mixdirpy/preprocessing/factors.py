@@ -6,11 +6,11 @@ import pandas as pd
 from mixdirpy._utils.checks import Floats
 
 # The volatility that all series share is measured over this many rows, which is about a month.
-_VOLATILITY_ROWS = 21
+COMMON_VOLATILITY_ROWS = 21
 # Subspace iteration carries this many spare vectors, and takes this many steps (Halko, Martinsson
 # and Tropp, 2011).
-_SPARE_VECTORS = 10
-_POWER_STEPS = 2
+SPARE_VECTORS = 10
+POWER_STEPS = 2
 
 
 def principal_components(rows: Floats, count: int) -> tuple[Floats, Floats]:
@@ -19,14 +19,14 @@ def principal_components(rows: Floats, count: int) -> tuple[Floats, Floats]:
     That product is never formed. The answer is exact if there are few more columns than `count`.
     """
     n, d = rows.shape
-    width = count + _SPARE_VECTORS
+    width = count + SPARE_VECTORS
     if d <= width:
         basis = np.eye(d, dtype=rows.dtype)
     else:
         # A start that mixes the rows does not depend on the order of the columns.
         mixture = np.random.default_rng(0).standard_normal((n, width)).astype(rows.dtype)
         basis = np.linalg.qr(rows.T @ mixture)[0]
-        for _ in range(_POWER_STEPS):
+        for _ in range(POWER_STEPS):
             basis = np.linalg.qr(rows.T @ (rows @ basis))[0]
     scores = rows @ basis
     variances, rotation = np.linalg.eigh(scores.T @ scores / n)
@@ -47,7 +47,7 @@ def sizes_and_volatility(moves: Floats) -> tuple[Floats, Floats]:
     totals = pd.DataFrame(
         {"size": magnitudes @ (1 / sizes).astype(np.float32), "count": present.sum(axis=1)}
     )
-    totals = totals.rolling(_VOLATILITY_ROWS, min_periods=1, center=True).sum()
+    totals = totals.rolling(COMMON_VOLATILITY_ROWS, min_periods=1, center=True).sum()
     # The floor keeps a stretch without moves from getting an infinite weight.
     volatility = (totals["size"] / totals["count"]).fillna(1).clip(lower=0.1)
     return sizes, volatility.to_numpy()[:, None]

@@ -1,4 +1,7 @@
-"""Remove changing volatility from each series with a GARCH(1,1) model."""
+"""Remove changing volatility from each series with a GARCH(1,1) model.
+
+`garch_filter` gives the model and its source. The likelihood is maximised in kernels/garch.pxi.
+"""
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
@@ -29,17 +32,17 @@ from mixdirpy.reading.frames import as_pandas
 # Fewer values than this leave the three parameters of the volatility undetermined.
 MIN_ROWS = 100
 # The compiled optimiser has room for this many lags in the mean.
-_MAX_AR = 30
+MAX_AR_LAGS = 30
 # The Ljung–Box test is made at each lag up to this one, which is the usual for daily returns.
-LAGS = 10
+LJUNG_BOX_LAGS = 10
 # A fit that takes more steps of the optimiser than this counts as not converged.
-_MAX_STEPS = 500
+MAX_OPTIMISER_STEPS = 500
 # A thread takes columns that hold about this many values, which is some 20 ms of work.
-_BATCH_VALUES = 40_000
+BATCH_VALUES = 40_000
 # A residual above the first number is an artefact if the volatility before it had sunk below the
 # second times its median.
-_LARGEST_RESIDUAL = 15.0
-_MIN_VOLATILITY = 0.25
+MAX_PLAUSIBLE_RESIDUAL = 15.0
+MIN_RELATIVE_VOLATILITY = 0.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,8 +96,10 @@ class GarchResult:
         tests = []
         for _, column in pd.DataFrame(self.residuals).items():
             residuals = column.dropna().to_numpy()
-            tests.append(np.hstack([acorr_ljungbox(x, LAGS) for x in (residuals, residuals**2)]))
-        levels = [self.params.index.to_flat_index(), range(1, LAGS + 1)]
+            tests.append(
+                np.hstack([acorr_ljungbox(x, LJUNG_BOX_LAGS) for x in (residuals, residuals**2)])
+            )
+        levels = [self.params.index.to_flat_index(), range(1, LJUNG_BOX_LAGS + 1)]
         index = pd.MultiIndex.from_product(levels, names=["column", "lag"])
         columns = ["statistic", "pvalue", "statistic_squared", "pvalue_squared"]
         return pd.DataFrame(np.vstack(tests), index, columns)
@@ -174,8 +179,8 @@ class GarchResult:
 
     def diagnostics(self) -> list[str]:
         """Say which fits did not converge, and where the Ljung–Box test rejects at lag 10."""
-        last = self.ljung_box.xs(LAGS, level="lag")
-        rejects = f"The Ljung–Box test (lag {LAGS}, level 5%) finds autocorrelation in"
+        last = self.ljung_box.xs(LJUNG_BOX_LAGS, level="lag")
+        rejects = f"The Ljung–Box test (lag {LJUNG_BOX_LAGS}, level 5%) finds autocorrelation in"
         findings = {
             "The fit did not converge for {}.": ~self.converged,
             rejects + " the residuals of {}; more AR lags may remove it.": last["pvalue"] < 0.05,
@@ -189,7 +194,7 @@ class GarchResult:
 
     def summary(self) -> str:
         """Return a table of the parameters, convergence and Ljung–Box p-values at lag 10."""
-        last = self.ljung_box.xs(LAGS, level="lag")
+        last = self.ljung_box.xs(LJUNG_BOX_LAGS, level="lag")
         table = self.params.map("{:.4g}".format)
         table["converged"] = np.where(self.converged, "yes", "NO")
         table["Ljung–Box p"] = last["pvalue"].map("{:.2g}".format)
@@ -310,22 +315,13 @@ def fit_garch(
             f"column {labels.tolist()[j]!r} is constant ({np.nanmax(values[:, j]):g}), so it has no"
             " volatility"
         )
-    width = max(_BATCH_VALUES // len(values), 1)
+    width = max(BATCH_VALUES // len(values), 1)
     batches = [values.T[first : first + width] for first in range(0, len(labels), width)]
     fits = thread_map(lambda x: _fit_batch(x, ar, gjr, student), batches, n_jobs, "GARCH fits")
     params, loglikelihood, converged, collapsed, residuals, volatility = map(
         np.concatenate, zip(*fits, strict=True)
     )
     del fits  # which take twice the memory of the table
-    # Sorting puts each column's rows with a value last, in their order.
-    newest = np.argsort(~np.isnan(values), axis=0, kind="stable")[: -ar - 2 : -1]
-    lags = np.take_along_axis(values, newest[:ar], axis=0)
-    state = {
-        "last": list(frame.index[newest[0]]),
-        "next_mean": params[:, 0] + (params[:, 1 : ar + 1].T * lags).sum(axis=0),
-        "next_volatility": volatility[:, -1],
-        **{f"lag{lag}": row for lag, row in enumerate(lags, 1)},
-    }
     slopes = [f"ar{lag}" for lag in range(1, ar + 1)]
     names = ["mu", *slopes, "omega", "alpha", "gamma", "beta", "nu"]
     unfitted = [name for name, is_fitted in [("gamma", gjr), ("nu", student)] if not is_fitted]
@@ -338,9 +334,25 @@ def fit_garch(
         converged=pd.Series((converged > 0) & ~collapsed, labels, name="converged"),
         loglikelihood=pd.Series(loglikelihood, labels, name="loglikelihood"),
         model=f"{family}(1,1) with {mean} mean and {'Student' if student else 'normal'} errors",
-        state=pd.DataFrame(state, labels),
+        state=_state(frame, params[:, : ar + 1], volatility[:, -1]),
     )
     return garch, labels[collapsed].tolist()
+
+
+def _state(frame: pd.DataFrame, mean_params: Floats, next_volatility: Floats) -> pd.DataFrame:
+    """Return `GarchResult.state`. Each row of `mean_params` has a series' mu and its slopes."""
+    values = frame.to_numpy()
+    ar = mean_params.shape[1] - 1
+    # Sorting puts each column's rows with a value last, in their order.
+    newest = np.argsort(~np.isnan(values), axis=0, kind="stable")[::-1]
+    lags = np.take_along_axis(values, newest[:ar], axis=0)
+    state = {
+        "last": list(frame.index[newest[0]]),
+        "next_mean": mean_params[:, 0] + (mean_params[:, 1:].T * lags).sum(axis=0),
+        "next_volatility": next_volatility,
+        **{f"lag{lag}": row for lag, row in enumerate(lags, 1)},
+    }
+    return pd.DataFrame(state, frame.columns)
 
 
 def _fit_batch(series: Floats, ar: int, gjr: bool, student: bool) -> tuple[np.ndarray, ...]:
@@ -354,13 +366,13 @@ def _fit_batch(series: Floats, ar: int, gjr: bool, student: bool) -> tuple[np.nd
     largest = np.nanmax(np.abs(series), axis=1, keepdims=True)
     units = largest * np.nanstd(series / largest, axis=1, keepdims=True)
     params, loglikelihood, converged, shocks, variances = _kernels.fit_garch_rows(
-        series / units, ar, gjr, student, _MAX_STEPS
+        series / units, ar, gjr, student, MAX_OPTIMISER_STEPS
     )
     volatility = np.sqrt(variances)
     residuals = shocks / volatility[:, :-1]
     collapsed = np.zeros(len(series), dtype=bool)
-    for j, t in np.argwhere(np.abs(residuals) > _LARGEST_RESIDUAL):
-        collapsed[j] |= volatility[j, t] < _MIN_VOLATILITY * np.nanmedian(volatility[j])
+    for j, t in np.argwhere(np.abs(residuals) > MAX_PLAUSIBLE_RESIDUAL):
+        collapsed[j] |= volatility[j, t] < MIN_RELATIVE_VOLATILITY * np.nanmedian(volatility[j])
     params[:, [0, ar + 1]] *= units ** [1, 2]  # mu and omega
     if student:
         params[:, -1] = 1 / params[:, -1]  # the optimiser has 1 / nu
@@ -382,7 +394,7 @@ def filtered_columns(table: object) -> list[int]:
 
 def check_lags(ar: int) -> int:
     """Check the number of autoregressive lags."""
-    return check_integer("ar", ar, 0, _MAX_AR)
+    return check_integer("ar", ar, 0, MAX_AR_LAGS)
 
 
 def are_constant(values: np.ndarray) -> np.ndarray:

@@ -21,26 +21,26 @@ from mixdirpy._utils.checks import Floats
 from mixdirpy.preprocessing.factors import principal_components, sizes_and_volatility
 
 # There are few time zones, and few kinds of asset within each.
-_MAX_LEADS = 6
+MAX_LEADS = 6
 # Each series is compared with this many principal components, in place of all other series.
-_PROBES = 4
+PROBE_COMPONENTS = 4
 # A table with no lead is given one with at most this probability, by Bonferroni's bound.
-_SIGNIFICANCE = 0.01
+LEAD_SIGNIFICANCE = 0.01
 # Once a lead is beyond doubt, a series joins it with a lag of this many standard errors.
-_JOINING_SCORE = 3.0
+MIN_JOINING_SCORE = 3.0
 # Thin trading and smoothing give the series of one market lagged correlations up to about the
 # first number, or up to the second times their correlation on the same day.
-_MIN_CORRELATION = 0.08
-_MIN_SHARE = 0.22
+MIN_LAG_CORRELATION = 0.08
+MIN_LAG_SHARE = 0.22
 # Followers have already seen part of their leaders' last move. So many principal components of
 # their own last moves tell which part.
-_OWN_COMPONENTS = 3
+OWN_COMPONENTS = 3
 # The slopes settle within this many regressions.
-_REGRESSIONS = 3
+SLOPE_REGRESSIONS = 3
 # Clocks put markets in an order, so leads that feed back by more than this are something else.
-_STRONGEST_FEEDBACK = 0.8
+MAX_FEEDBACK = 0.8
 # Moves count as at most this many times their usual size, so that no single day makes a lead.
-_LARGEST_SCORE = 4.0
+MAX_MOVE_SCORE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,13 +128,13 @@ def find_leads(moves: Floats) -> Leads:
         scores = values.astype(np.float32)
         scores /= sizes.astype(np.float32)
         scores /= volatility.astype(np.float32)
-        return np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE, out=scores)
+        return np.clip(scores, -MAX_MOVE_SCORE, MAX_MOVE_SCORE, out=scores)
 
     scores = standardised(centred)
-    probes = principal_components(scores, _PROBES)[1]
+    probes = principal_components(scores, PROBE_COMPONENTS)[1]
     news = scores
     chosen: list[tuple[Floats, np.ndarray]] = []
-    while len(chosen) < _MAX_LEADS and (lead := _strongest_lead(news, scores, probes)):
+    while len(chosen) < MAX_LEADS and (lead := _strongest_lead(news, scores, probes)):
         chosen.append(lead)
         weights, follows = _predictors(chosen, scores)
         more = _fitted(centred, absent, volatility, weights / sizes[:, None], follows, len(chosen))
@@ -156,7 +156,7 @@ def _predictors(
     """
     weights, follows = (np.column_stack(part) for part in zip(*leads, strict=True))
     followers = np.asarray(follows.any(axis=1))
-    components = principal_components(scores[:, followers], _OWN_COMPONENTS)[1]
+    components = principal_components(scores[:, followers], OWN_COMPONENTS)[1]
     own = np.zeros((len(followers), components.shape[1]))
     own[followers] = components
     predicted = np.repeat(followers[:, None], own.shape[1], axis=1)
@@ -167,7 +167,8 @@ def _strongest_lead(
     news: Floats, scores: Floats, probes: Floats
 ) -> tuple[Floats, np.ndarray] | None:
     """Return the weights of the leaders and the marks of their followers, if there is a lead."""
-    critical_score = -special.ndtri(_SIGNIFICANCE / (4 * probes.size))
+    # There are two tests for each series and probe, and each has two sides.
+    critical_score = -special.ndtri(LEAD_SIGNIFICANCE / (4 * probes.size))
     # A few followers show against a component that leads, and a few leaders against one that lags.
     as_follower = _lag(news, scores @ probes, critical_score)[0]
     as_leader = _lag(news @ probes, scores, critical_score)[0]
@@ -177,10 +178,10 @@ def _strongest_lead(
         following = news[:, as_follower.max(axis=1).argmax()]
     else:
         following = news @ probes[:, as_leader.max(axis=1).argmax()]
-    for _ in range(2):
+    for _ in range(2):  # the leaders and the followers, each chosen by the others, settle by then
         weights = _leaders(following, scores)
         leading = (scores @ weights)[:, None]
-        excess, correlations = (x[:, 0] for x in _lag(news, leading, _JOINING_SCORE))
+        excess, correlations = (x[:, 0] for x in _lag(news, leading, MIN_JOINING_SCORE))
         followers = (excess > 0) & (weights == 0)
         following = news @ (correlations * followers)
     # A clock only delays part of a shared move, so it cannot turn the sign of a correlation.
@@ -192,7 +193,7 @@ def _strongest_lead(
 
 def _leaders(following: Floats, scores: Floats) -> Floats:
     """Return the signs of the series whose sum best predicts `following`, and 0 for the others."""
-    excess, correlations = (x[0] for x in _lag(following[:, None], scores, _JOINING_SCORE))
+    excess, correlations = (x[0] for x in _lag(following[:, None], scores, MIN_JOINING_SCORE))
     order = np.argsort(-np.abs(correlations))
     order = order[excess[order] > 0]
     weights = np.zeros(len(excess))
@@ -223,7 +224,7 @@ def _lag(later: Floats, earlier: Floats, standard_errors: float) -> tuple[Floats
     ahead = later[:-1].T @ earlier[1:] / lengths
     same_row = later.T @ earlier / lengths
     error = np.sqrt(later_squares[1:].T @ earlier_squares[:-1]) / lengths
-    thin_trading = np.maximum(_MIN_SHARE * np.abs(same_row), _MIN_CORRELATION)
+    thin_trading = np.maximum(MIN_LAG_SHARE * np.abs(same_row), MIN_LAG_CORRELATION)
     persistence = np.einsum("tj,tj->j", later[1:], later[:-1]) / (later_squares.sum(axis=0) + 1e-9)
     own_lag = np.maximum(np.sign(behind) * ahead, np.sign(behind) * same_row * persistence[:, None])
     excess = np.abs(behind) - own_lag.clip(0) - np.maximum(standard_errors * error, thin_trading)
@@ -243,13 +244,13 @@ def _fitted(
     The news depends on the slopes, so each regression takes that of the one before.
     """
     leads = Leads(np.zeros(weights.shape), weights, count)
-    for _ in range(_REGRESSIONS):
+    for _ in range(SLOPE_REGRESSIONS):
         leading = leads.leading_news(moves)[:-1] / volatility[1:]
         moments = np.tensordot(~absent[1:].T, leading[:, :, None] * leading[:, None, :], axes=1)
         moments *= follows[:, :, None] & follows[:, None, :]
         covariances = moves[1:].T @ (leading / volatility[1:]) * follows
         slopes = np.einsum("jab,jb->ja", np.linalg.pinv(moments), covariances)
         leads = Leads(np.where(follows, slopes, 0), weights, count)
-        if np.abs(np.linalg.eigvals(leads._feedback)).max() > _STRONGEST_FEEDBACK:
+        if np.abs(np.linalg.eigvals(leads._feedback)).max() > MAX_FEEDBACK:
             return None
     return leads

@@ -1,4 +1,7 @@
-"""Turn prices or returns into negative log-returns."""
+"""Turn prices or returns into losses: the negative log-returns -log(P[t] / P[t-1]).
+
+`losses_of` shows the steps in their order. Levels, such as yields, give plain differences.
+"""
 
 from dataclasses import dataclass
 
@@ -28,11 +31,11 @@ TAILS = ("lower", "upper")
 UNITS = ("percent", "fraction")
 # Daily to monthly returns have a typical size of 0.2% to 8%: above this number when they are in
 # percent, and below it when they are fractions.
-_TYPICAL_SIZE = 0.1
+MAX_TYPICAL_FRACTION = 0.1
 # Among this many returns of a risky asset, one is a loss.
-_ENOUGH_FOR_A_LOSS = 30
+MAX_GAINS_RUNNING = 30
 # Cash never loses, but it earns less than this in a row.
-_LARGEST_SAFE_RETURN = 0.03
+MAX_SAFE_RETURN = 0.03
 
 
 @dataclass(frozen=True)
@@ -150,15 +153,6 @@ def to_losses(
     return like(losses, data)
 
 
-def extremes_of(input: str, tail: str | None) -> str:
-    """Name the moves that count as extreme. For a yield they are rises, which cost a lender."""
-    if tail is not None:
-        check_choice("tail", tail, TAILS)
-    if input == "levels":
-        return "falls" if tail == "lower" else "rises"
-    return "gains" if tail == "upper" else "losses"
-
-
 def losses_of(
     frame: pd.DataFrame, input: str, tail: str | None, policies: Policies, audit: Audit
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -195,6 +189,15 @@ def losses_of(
     return (0.0 - rises if extremes in ("losses", "falls") else rises), frame
 
 
+def extremes_of(input: str, tail: str | None) -> str:
+    """Name the moves that count as extreme. For a yield they are rises, which cost a lender."""
+    if tail is not None:
+        check_choice("tail", tail, TAILS)
+    if input == "levels":
+        return "falls" if tail == "lower" else "rises"
+    return "gains" if tail == "upper" else "losses"
+
+
 def _differences(levels: pd.DataFrame, policies: Policies, audit: Audit) -> pd.DataFrame:
     """Mend a table of levels, such as yields, and return its differences."""
     if row_times(levels.index) is not None:  # a holiday of all series is no gap
@@ -209,6 +212,7 @@ def _differences(levels: pd.DataFrame, policies: Policies, audit: Audit) -> pd.D
     if policies.gaps in ("auto", "span"):
         before = last_values(levels, LONGEST_HOLIDAY if policies.gaps == "auto" else None)
     # Rounding makes equal steps exactly equal at any level.
+    # Twelve significant digits are more than any quote has, and fewer than a float has.
     digits = 12 - int(np.log10(levels.abs().max(axis=None) + 1e-300))
     return (levels - before).iloc[1:].round(min(digits, 300))
 
@@ -217,11 +221,11 @@ def _log_returns(frame: pd.DataFrame, policies: Policies, audit: Audit) -> pd.Da
     """Turn returns, as they are written, into log-returns as fractions."""
     # Prices and gross returns are never negative.
     are_prices = (frame.min() > 0) & (frame.max() > frame.min())
-    are_prices &= frame.count() >= _ENOUGH_FOR_A_LOSS
+    are_prices &= frame.count() >= MAX_GAINS_RUNNING
     divisors = np.full(frame.shape[1], 100 if policies.units == "percent" else 1)
     remedy: str = "; for true returns, set " + fill_in("units", "UNITS")
     if policies.units is not None:
-        are_prices &= frame.median() > _LARGEST_SAFE_RETURN * divisors
+        are_prices &= frame.median() > MAX_SAFE_RETURN * divisors
         remedy = "; from gross returns, subtract 1"
     if are_prices.any():
         raise InputError(
@@ -256,8 +260,10 @@ def _in_percent(returns: pd.DataFrame, log: bool, audit: Audit) -> np.ndarray:
     if sizes.empty:
         return signed
     lowest = returns.min()[~signed].min()
-    are_fractions = sizes.max() < _TYPICAL_SIZE and lowest >= -1
-    are_percent = sizes.min() > (3 if log else 1) * _TYPICAL_SIZE and lowest < -1
+    are_fractions = sizes.max() < MAX_TYPICAL_FRACTION and lowest >= -1
+    # A log-return can be below -1 as a fraction too, so its size must leave less doubt.
+    min_percent = 3 * MAX_TYPICAL_FRACTION if log else MAX_TYPICAL_FRACTION
+    are_percent = sizes.min() > min_percent and lowest < -1
     if not are_fractions and not are_percent:
         names = list(sizes.index)
         raise InputError(

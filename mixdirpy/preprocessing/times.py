@@ -14,7 +14,7 @@ PERIODS = {"day": (0.8, 4), "week": (5, 10), "month": (25, 35)}
 LONGEST_HOLIDAY = 10
 # A month with no row is a gap in the record if it should have had this many, and so is a year
 # that should have had half as many.
-_GAP_ROWS = 4
+MIN_GAP_ROWS = 4
 
 
 def row_times(index: pd.Index) -> pd.DatetimeIndex | None:
@@ -24,6 +24,7 @@ def row_times(index: pd.Index) -> pd.DatetimeIndex | None:
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
     has_time_name = words.role(str(index.name)) in ("year", *words.TIME_ROLES)
+    # Before version 3, pandas holds no times far outside these years.
     if has_time_name and index.dtype.kind in "iu" and index.min() >= 1700 and index.max() <= 2200:
         return pd.to_datetime(index.astype(str), format="%Y")
     return None
@@ -64,8 +65,8 @@ def yearly_rate(times: pd.DatetimeIndex) -> float | None:
     covered = np.zeros(counts.shape, dtype=bool)
     covered.flat[months.min() : months.max() + 1] = True
     rates = counts.sum(axis=0) / covered.sum(axis=0).clip(1)
-    covered &= (counts > 0) | (rates < _GAP_ROWS)
-    covered &= counts.any(axis=1, keepdims=True) | (rates.sum() < _GAP_ROWS / 2)
+    covered &= (counts > 0) | (rates < MIN_GAP_ROWS)
+    covered &= counts.any(axis=1, keepdims=True) | (rates.sum() < MIN_GAP_ROWS / 2)
     return float(np.sum(counts.sum(axis=0) / covered.sum(axis=0).clip(1)))
 
 

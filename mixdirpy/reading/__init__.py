@@ -2,15 +2,15 @@
 
 A file passes five stages, which `tables._read_file` shows in a few lines:
 
-=========== ==================== ============================================================
-stage       modules              result
-=========== ==================== ============================================================
-the bytes   `sources`            the unpacked files behind a path
-the cells   `formats`, `cells`   sheets of cells, or tables that have types
-the header  `header`             a `Table` of named `Column`s, whose forms `grid` describes
-the dates   `dates`, `reshaping` its index, and the columns that only date or count the rows
-the values  `values`             its other columns as floats
-=========== ==================== ============================================================
+=========== ============================== ==================================================
+stage       modules                        result
+=========== ============================== ==================================================
+the bytes   `sources`                      the unpacked files behind a path
+the cells   `formats`, `cells`             sheets of cells, or tables that have types
+the header  `layout`, `header`             a `Table` of named `Column`s, as `grid` describes
+the dates   `dates`, `stamps`, `reshaping` its index, and the columns that date or count rows
+the values  `values`                       its other columns as floats
+=========== ============================== ==================================================
 
 `series` then picks one field of each series from the tables, with the help of `instruments`, and
 `joining` gives each date one row, with the help of `calendars`. The words by which vendors name

@@ -14,16 +14,20 @@ from mixdirpy.reading.log import Log
 STAMP = "datetime64[us]"
 #: The seconds of a day.
 DAY = 86_400
+#: Records and projections lie within these years.
+MIN_YEAR = 1500
+MAX_YEAR = 2200
 #: Series whose steps differ by more than this factor are for periods of different length.
-STEP_RATIO = 3
+MAX_STEP_RATIO = 3
+# The months in which a year may end: the calendar year's first, and then those of water years.
+YEAR_ENDS = ("DEC", "SEP", "OCT", "AUG", "NOV", "JUL", "JUN", "MAY", "APR", "MAR", "FEB", "JAN")
 # For each period, the least and the most days between its values, and pandas' names for the kinds
-# of it, the most usual first. The peaks of two years can lie days or nearly two years apart.
-_YEAR_ENDS = ("DEC", "SEP", "OCT", "AUG", "NOV", "JUL", "JUN", "MAY", "APR", "MAR", "FEB", "JAN")
-_PERIODS = {
+# of it. The peaks of two years can lie days or nearly two years apart.
+JOINING_PERIODS = {
     "week": (5, 10, ["W"]),
     "month": (20, 45, ["M"]),
     "quarter": (70, 120, ["Q"]),
-    "year": (200, 800, [f"Y-{month}" for month in _YEAR_ENDS]),
+    "year": (200, 800, [f"Y-{month}" for month in YEAR_ENDS]),
 }
 
 
@@ -62,7 +66,7 @@ def full_years(years: np.ndarray) -> np.ndarray:
 
 def are_years(values: np.ndarray | pd.Index) -> bool:
     """Tell whether all numbers can be years of a record or of a projection."""
-    return values.min() >= 1500 and values.max() < 2200
+    return values.min() >= MIN_YEAR and values.max() < MAX_YEAR
 
 
 def is_sorted(values: np.ndarray) -> bool:
@@ -85,11 +89,14 @@ def trading_days(stamps: pd.DatetimeIndex, utc: bool) -> pd.DatetimeIndex | None
     """
     days = stamps.normalize()
     hours = (stamps - days) / pd.Timedelta(hours=1)
+    # Zones reach 14 hours east, lie on quarter hours, and move by at most two hours in summer.
     late = np.asarray(hours >= 10)
     if late.any() and not np.any(hours[late] % 0.25) and np.ptp(hours[late]) <= 2:
-        fridays, sundays = (int((days[late].day_of_week == day).sum()) for day in (4, 6))
-        closes = fridays > max(1, 2 * sundays) or (hours[late] == 12).all()
-        if sundays > 2 * fridays + (not utc) or (utc and not closes):
+        fridays = int(np.sum(days[late].day_of_week == 4))
+        sundays = int(np.sum(days[late].day_of_week == 6))
+        are_closes = fridays > max(1, 2 * sundays) or (hours[late] == 12).all()
+        starts_on_sunday = sundays > 2 * fridays + (0 if utc else 1)
+        if starts_on_sunday or (utc and not are_closes):
             days = days + pd.to_timedelta(late.astype(int), unit="D")
     return pd.DatetimeIndex(days.as_unit("us"), name=stamps.name) if days.is_unique else None
 
@@ -101,7 +108,7 @@ def merge_staggered(frame: pd.DataFrame, utc: bool, log: Log) -> pd.DataFrame:
     present = frame.notna().to_numpy()
     counts = present.sum(axis=0)
     apart_from_fullest = present[~present[:, counts.argmax()]].sum(axis=0)
-    if (apart_from_fullest <= counts / 4).all():
+    if (apart_from_fullest <= counts / 4).all():  # as for mere holidays
         return frame
     series = [column.dropna().sort_index() for _, column in frame.items()]
     zones = [utc] * len(series)
@@ -111,7 +118,7 @@ def merge_staggered(frame: pd.DataFrame, utc: bool, log: Log) -> pd.DataFrame:
 
 def align(series: list[pd.Series], utc: list[bool], log: Log) -> pd.DataFrame:
     """Join sorted series by the period that they all have one value for."""
-    indexes: list[Any] = [one.index for one in series]
+    indexes: list[Any] = [column.index for column in series]
     if isinstance(indexes[0], pd.DatetimeIndex):
         indexes = _by_period(series, _by_day(series, indexes, utc, log), log)
     series = list(map(pd.Series.set_axis, series, indexes))
@@ -129,8 +136,8 @@ def _by_day(
         return stamps
     log.repair("Times of day were dropped, to join the series by day.")
     examples = {
-        one.name: f"{label_text(old[moved][0])} is the day {label_text(new[moved][0])}"
-        for one, old, new in zip(series, stamps, days, strict=True)
+        column.name: f"{label_text(old[moved][0])} is the day {label_text(new[moved][0])}"
+        for column, old, new in zip(series, stamps, days, strict=True)
         if (moved := new > old).any()
     }
     if examples:
@@ -144,8 +151,8 @@ def _by_day(
 def _period_of(indexes: list[Any]) -> str:
     """Return the period for which every series has about one value, or else ""."""
     steps = [time_step(index) for index in indexes if len(index) > 2]
-    for period, (least, most, _) in _PERIODS.items():
-        if steps and least <= min(steps) and max(steps) <= most:
+    for period, (min_step, max_step, _) in JOINING_PERIODS.items():
+        if steps and min_step <= min(steps) and max(steps) <= max_step:
             return period
     return ""
 
@@ -165,7 +172,9 @@ def _by_period(series: list[pd.Series], stamps: list[pd.DatetimeIndex], log: Log
         rows = dates.to_series().groupby(dates.to_period(kind))
         return rows.ngroups, (rows.max() - rows.min()).dt.days.sum()
 
-    kinds = [x for x in _PERIODS[period][2] if all(own.to_period(x).is_unique for own in stamps)]
+    kinds = [
+        x for x in JOINING_PERIODS[period][2] if all(own.to_period(x).is_unique for own in stamps)
+    ]
     kind = min(kinds, key=misfit, default=None)
     if kind is None or dates.to_period(kind).is_unique:
         return stamps
@@ -190,7 +199,9 @@ def _move_sundays(
     It takes the week in which its changes agree with those of another series, by three standard
     errors. Where they do not tell, it takes that in which the two series share more weeks.
     """
-    changes = [one.diff().rank().set_axis(own) for one, own in zip(series, weeks, strict=True)]
+    changes = [
+        column.diff().rank().set_axis(own) for column, own in zip(series, weeks, strict=True)
+    ]
     on_sundays = [set(own.day_of_week) == {6} for own in stamps]
     other = changes[max(range(len(series)), key=lambda k: (not on_sundays[k], len(series[k])))]
     for k in np.flatnonzero(on_sundays):
@@ -203,16 +214,18 @@ def _move_sundays(
 
 def check_steps(frame: pd.DataFrame) -> None:
     """Refuse joined series whose values of one row would be for different periods."""
-    indexes = {name: one.dropna().index for name, one in frame.items() if one.count() > 5}
     if not isinstance(frame.index, pd.DatetimeIndex):
         return
-    if _period_of([*indexes.values()]) == "year" and len(frame) > 1.5 * frame.index.year.nunique():
+    # Five values or fewer show no step.
+    indexes = {name: column.dropna().index for name, column in frame.items() if column.count() > 5}
+    are_annual = _period_of([*indexes.values()]) == "year"
+    if are_annual and len(frame) > 1.5 * frame.index.year.nunique():  # most share no row
         raise InputError(
             "the series have about one value a year, but two fall in one year wherever it starts,"
             " so they cannot be paired; give each row its year in place of its date"
         )
     steps = pd.Series({name: time_step(index) for name, index in indexes.items()}, dtype=float)
-    fine = steps.index[steps <= STEP_RATIO * steps.min()].tolist()
+    fine = steps.index[steps <= MAX_STEP_RATIO * steps.min()].tolist()
     if len(fine) < len(steps):
         raise InputError(
             f"{steps.idxmax()!r} has a value every {steps.max():.3g} days, and {steps.idxmin()!r}"

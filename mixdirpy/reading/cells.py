@@ -14,20 +14,20 @@ import numpy as np
 from mixdirpy.reading import words
 
 PLAIN_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
-_UNIT_SIGNS = "$€£¥₹% "
-_MINUS_SIGNS = str.maketrans("−–‒", "---", "\u200b\u200e\u200f")
+UNIT_SIGNS = "$€£¥₹% "
+MINUS_SIGNS = str.maketrans("−–‒", "---", "\u200b\u200e\u200f")
 
-_CLOCK = re.compile(
+CLOCK = re.compile(
     r"(?P<hour>[01]?\d|2[0-4]):(?P<minute>[0-5]\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
     r"\s*(?P<half>[ap]m)?\s*(?:(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)|\(?[a-z]{2,3}t\)?)?",
     re.IGNORECASE,
 )
-_CLOCK_AT_END = re.compile(rf"(?:t|,?\s+){_CLOCK.pattern}$", re.IGNORECASE)
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]?\s+", re.IGNORECASE)
+CLOCK_AT_END = re.compile(rf"(?:t|,?\s+){CLOCK.pattern}$", re.IGNORECASE)
+WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]?\s+", re.IGNORECASE)
 # The end of an interval, which is dated by its start.
-_UNTIL = re.compile(r"(?: (?:[-–]|to|bis) \d+[-/.:]|/\d{4}-\d\d-\d\d).*")
+UNTIL = re.compile(r"(?: (?:[-–]|to|bis) \d+[-/.:]|/\d{4}-\d\d-\d\d).*")
 # The spellings of a year (y), a month (m) or quarter (q), and a day (d) whose order is plain.
-_FIXED_ORDERS = (
+FIXED_ORDERS = (
     re.compile(r"(?P<y>\d{4})([-/.]) ?(?P<m>\d\d?)\2 ?(?P<d>\d{1,4})\.?"),
     re.compile(r"(?P<y>\d{4})[-/mM年](?P<m>\d\d?)(?:月(?:(?P<d>\d\d?)日)?)?"),
     re.compile(r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)"),
@@ -119,8 +119,8 @@ def to_number(cell: object, mark: str) -> float | None:
     if not cell.isascii():
         if "No" in map(unicodedata.category, cell):
             return None  # a superscript or a fraction would turn into further digits
-        cell = unicodedata.normalize("NFKC", cell).translate(_MINUS_SIGNS)
-    text = cell.removeprefix("'").strip(_UNIT_SIGNS)
+        cell = unicodedata.normalize("NFKC", cell).translate(MINUS_SIGNS)
+    text = cell.removeprefix("'").strip(UNIT_SIGNS)
     sign = -1.0
     if text.startswith("(") and text.endswith(")"):
         text = text[1:-1]
@@ -131,7 +131,7 @@ def to_number(cell: object, mark: str) -> float | None:
     else:
         sign = 1.0
         text = text.removeprefix("+")
-    text = text.strip(_UNIT_SIGNS)
+    text = text.strip(UNIT_SIGNS)
     pattern, to_plain = _number_style(mark)
     if pattern.fullmatch(text):
         return sign * float(text.translate(to_plain))
@@ -153,8 +153,8 @@ def split_date(text: str) -> WrittenDate | None:
     if len(text) > 80:
         return None
     text = unicodedata.normalize("NFKC", text).removeprefix("'")
-    text = _UNTIL.sub("", _WEEKDAY.sub("", text))
-    clock = _CLOCK_AT_END.search(text)
+    text = UNTIL.sub("", WEEKDAY.sub("", text))
+    clock = CLOCK_AT_END.search(text)
     readings = _readings(text[: clock.start()] if clock else text)
     if not readings:
         return None
@@ -165,7 +165,7 @@ def split_date(text: str) -> WrittenDate | None:
 
 def seconds_of_day(cell: object) -> float | None:
     """Read a cell such as ``9:30`` or ``4:00 PM`` as seconds since midnight, or return None."""
-    clock = _CLOCK.fullmatch(_UNTIL.sub("", str(cell)))
+    clock = CLOCK.fullmatch(UNTIL.sub("", str(cell)))
     return _seconds(clock) if clock else None
 
 
@@ -194,7 +194,7 @@ def _readings(text: str) -> list[tuple[int, int, int]]:
         a, b, c = map(int, numbers)
         year_first = (a, b, c) if set(map(len, numbers)) == {2} else (0, 0, 0)
         return [(c, b, a), (c, a, b), year_first]
-    for pattern in _FIXED_ORDERS:
+    for pattern in FIXED_ORDERS:
         if match := pattern.fullmatch(text):
             fields = {name: int(digits) for name, digits in match.groupdict("1").items()}
             month = 3 * fields["q"] - 2 if "q" in fields else fields["m"]

@@ -18,7 +18,7 @@ from mixdirpy.reading.log import Log, located
 from mixdirpy.reading.options import Options
 
 # The names of the two columns, without any unit. The first pair is in degrees.
-_AXES = (("lon|long|lng|longitude", "lat|latitude"), ("x|east|easting", "y|north|northing"))
+AXIS_NAMES = (("lon|long|lng|longitude", "lat|latitude"), ("x|east|easting", "y|north|northing"))
 
 
 class Places(NamedTuple):
@@ -79,19 +79,18 @@ def _read(path: str) -> pd.DataFrame:
 def _find_axes(names: list[Any]) -> tuple[list[int], bool] | None:
     """Return the positions of the two coordinates among some names, and whether in degrees."""
     plain = [re.sub(r"\s*[(\[].*", "", str(name)).strip().lower() for name in names]
-    for patterns in _AXES:
+    for patterns in AXIS_NAMES:
         matches = [[j for j, name in enumerate(plain) if re.fullmatch(x, name)] for x in patterns]
         if all(matches):
-            return [positions[0] for positions in matches], patterns == _AXES[0]
+            return [positions[0] for positions in matches], patterns == AXIS_NAMES[0]
     return None
 
 
 def _rows_of(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """Return the variables' rows, by the column or the index that holds most of their names."""
     candidates = [*(column for _, column in table.items()), table.index]
-    keys = max(
-        (pd.Index(map(label_text, one)) for one in candidates), key=lambda x: len({*x} & {*names})
-    )
+    spelt = [pd.Index(map(label_text, column)) for column in candidates]
+    keys = max(spelt, key=lambda texts: len({*texts} & {*names}))
     absent = [name for name in names if name not in keys]
     if absent:
         raise InputError(f"coordinates has no row for {listing(absent)}")

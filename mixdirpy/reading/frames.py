@@ -10,7 +10,7 @@ import pandas as pd
 
 from mixdirpy._utils.messages import phrase
 from mixdirpy.errors import InputError
-from mixdirpy.reading import calendars, dates, header, series, values, words
+from mixdirpy.reading import calendars, dates, header, series, stamps, values, words
 from mixdirpy.reading.cells import Kind
 from mixdirpy.reading.grid import Column, Table, grid_of
 from mixdirpy.reading.joining import join
@@ -85,7 +85,7 @@ def _advice_for_memory() -> Iterator[None]:
     """Give the reader's refusals advice that needs no file."""
     try:
         yield
-    except dates.AmbiguousDateError as error:
+    except stamps.AmbiguousDateError as error:
         convert = phrase("pd.to_datetime(dates, dayfirst=True), or False", r="as.Date(x, format)")
         raise InputError(f"{str(error).partition(';')[0]}; convert them with " + convert) from None
     except InputError as error:
@@ -96,8 +96,10 @@ def _observations(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
     """Return the variables by date. Most tables are that already, and need no closer look."""
     index = frame.index
     is_naive = isinstance(index, pd.DatetimeIndex) and index.tz is None and not index.hasnans
+    is_unnamed_range = isinstance(index, pd.RangeIndex) and index.name is None
     are_floats = all(dtype.kind == "f" for dtype in frame.dtypes) and frame.columns.nlevels == 1
-    if is_naive and are_floats and not any(words.role(str(name)) for name in frame.columns):
+    has_roles = any(words.role(str(name)) for name in frame.columns.tolist())
+    if (is_naive or is_unnamed_range) and are_floats and not has_roles:
         return calendars.merge_staggered(frame, False, log)
     table = _interpret(frame, log)
     # Names such as AAA.Close stay whole, since the user has chosen these columns.
@@ -124,6 +126,7 @@ def _own_columns(frame: pd.DataFrame, table: Table) -> list[Column]:
 
 
 def _without(columns: Collection[Column], frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Return the frame without some columns of its table."""
     return frame.loc[:, [column not in columns for column in _own_columns(frame, table)]]
 
 

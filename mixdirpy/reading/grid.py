@@ -14,15 +14,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mixdirpy._utils.checks import Integers
 from mixdirpy.reading import words
 from mixdirpy.reading.cells import Kind, any_number, is_missing, is_padded, is_value, kind_of, label
 
 #: In fewer rows than this, a variable may by chance look like a counter, a constant or a low price.
-MIN_ROWS = 10
+MIN_TELLING_ROWS = 10
 #: This many rows and columns show what a row of data looks like, however large the table is.
-SAMPLED = 40
+SAMPLED_CELLS = 40
+#: In a long table, at most this share of the dates differ. Events share a date less often.
+MAX_DISTINCT_SHARE = 0.75
 # A measurement with a unit, a flag or a bound, such as "12.3 m", "4.5E" or "<0.1".
-_ANNOTATED_NUMBER = re.compile(r"[<>≤≥~] ?-?[\d.,]+|-?\d[\d,.]*([.,]\d+ ?| )[^\d\s]\S{0,5}")
+ANNOTATED_NUMBER = re.compile(r"[<>≤≥~] ?-?[\d.,]+|-?\d[\d,.]*([.,]\d+ ?| )[^\d\s]\S{0,5}")
 
 
 class Row(NamedTuple):
@@ -47,12 +50,12 @@ class Row(NamedTuple):
     @property
     def text(self) -> str:
         """Return the row as it is quoted in a message or serves as a title."""
-        return ", ".join(label(cell) for cell in self.cells[:SAMPLED] if cell != "")
+        return ", ".join(label(cell) for cell in self.cells[:SAMPLED_CELLS] if cell != "")
 
     @property
     def has_value(self) -> bool:
         """Tell whether the row has a number or a date."""
-        return any(map(is_value, self.cells[:SAMPLED]))
+        return any(map(is_value, self.cells[:SAMPLED_CELLS]))
 
     @property
     def is_comment(self) -> bool:
@@ -62,7 +65,9 @@ class Row(NamedTuple):
     @property
     def is_summary(self) -> bool:
         """Tell whether the row has numbers and one word, such as Total."""
-        texts = [cell for cell in self.cells[:SAMPLED] if kind_of(cell) in (Kind.TEXT, Kind.DATE)]
+        texts = [
+            cell for cell in self.cells[:SAMPLED_CELLS] if kind_of(cell) in (Kind.TEXT, Kind.DATE)
+        ]
         return len(texts) == 1 and bool(words.SUMMARY.fullmatch(str(texts[0]))) and self.has_value
 
     def spans(self, width: int) -> bool:
@@ -120,8 +125,8 @@ class Grid:
 
     def place(self, row: int, name: str = "") -> str:
         """Name the place of a row or a cell in the file, as in ``line 12, column 'Inn'``."""
-        place = f"{'line' if self.separator else 'row'} {self.lines[row]}"
-        return f"{place}, column {name!r}" if name else place
+        line = f"{'line' if self.separator else 'row'} {self.lines[row]}"
+        return f"{line}, column {name!r}" if name else line
 
     def rows(self, keep: np.ndarray) -> "Grid":
         """Keep some of the rows."""
@@ -165,7 +170,7 @@ class Column:
             return Kind.DATE
         # A column with a fair share of numbers is a variable with faults, which must be reported.
         texts = [str(x) for x, kind in zip(self.sample, kinds, strict=True) if kind is Kind.TEXT]
-        annotated = [text for text in texts if _ANNOTATED_NUMBER.fullmatch(text)]
+        annotated = [text for text in texts if ANNOTATED_NUMBER.fullmatch(text)]
         numbers = kinds.count(Kind.NUMBER) + len(annotated)
         return Kind.NUMBER if numbers >= len(kinds) / 3 else Kind.TEXT
 
@@ -246,7 +251,7 @@ class Table:
     def measured(self) -> list[Column]:
         """Return the variables but for flags, empty columns and constants such as a latitude."""
         filled = [column for column in self.variables if column.kind is Kind.NUMBER]
-        is_short = len(self.grid.lines) < MIN_ROWS
+        is_short = len(self.grid.lines) < MIN_TELLING_ROWS
         varying = [column for column in filled if is_short or not column.is_constant]
         unflagged = [column for column in varying if not words.FLAG.fullmatch(column.name)]
         return unflagged or varying or filled
@@ -271,6 +276,11 @@ class Table:
 def padded(cells: list[Any], width: int) -> list[Any]:
     """Cut a row to a width, or fill it up with empty cells."""
     return (cells + [""] * width)[:width]
+
+
+def runs(marked: np.ndarray) -> Integers:
+    """Return one row for each run of True, with its start and the position after its end."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
 
 
 def numbers_of(cells: np.ndarray) -> np.ndarray:
@@ -308,6 +318,7 @@ def arrays_of(frame: pd.DataFrame) -> list[Any]:
 
 
 def _cells(column: pd.Series | pd.Index) -> Any:
+    """Return a column as dates, as floats, or as objects in which a missing cell is empty."""
     if isinstance(column.dtype, pd.PeriodDtype):
         return pd.PeriodIndex(column).to_timestamp()
     if column.dtype.kind == "M":

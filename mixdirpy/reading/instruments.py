@@ -10,13 +10,13 @@ import pandas as pd
 
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading.grid import MIN_ROWS, Column, Table, levels_of
+from mixdirpy.reading.grid import MIN_TELLING_ROWS, Column, Table, levels_of
 from mixdirpy.reading.words import key, price_field
 
 # The pattern of a low and a high is looked for in this many of the latest rows.
-_LATEST_ROWS = 400
+MAX_BAR_ROWS = 400
 # A low and its high lie within this many columns, in the order of their means.
-_NEIGHBOURS = 8
+MAX_BAR_COLUMNS = 8
 
 
 def split_name(name: str) -> tuple[str, str] | None:
@@ -33,7 +33,10 @@ def split_names(names: Sequence[str]) -> tuple[list[str], list[str]] | None:
     """
     parts = [split_name(name) or (name, "") for name in names]
     traded = {ticker for ticker, field in parts if field and price_field(field) == "volume"}
-    parts = [(ticker, field or "Price" * (ticker in traded)) for ticker, field in parts]
+    # Beside "AAA Volume", the column "AAA" is the price.
+    parts = [
+        (ticker, "Price" if not field and ticker in traded else field) for ticker, field in parts
+    ]
     counts = Counter(ticker for ticker, _ in parts)
     priced = {
         t for t, field in parts if counts[t] > 1 and price_field(field) in ("close", "adjusted")
@@ -52,11 +55,12 @@ def latest_values(
         rows = np.arange(len(table.grid.lines))
     if table.index is not None:
         rows = rows[np.argsort(table.index.to_numpy()[rows], kind="stable")]
-    return _latest(np.array([column.values[rows[-_LATEST_ROWS:]] for column in columns]).T)
+    return _latest(np.array([column.values[rows[-MAX_BAR_ROWS:]] for column in columns]).T)
 
 
 def _latest(values: np.ndarray) -> np.ndarray:
-    values = values[-_LATEST_ROWS:]
+    """Return the last rows, in which an infinite value is missing."""
+    values = values[-MAX_BAR_ROWS:]
     return np.where(np.isfinite(values), values, np.nan)
 
 
@@ -66,12 +70,16 @@ def find_bars(values: np.ndarray) -> list[int]:
     The low and the high are columns that closely bracket the two others.
     """
     # Among many series, four fall into the pattern by chance for some weeks.
-    fewest = MIN_ROWS if values.shape[1] <= 8 else 20 if values.shape[1] <= 16 else 150
-    usable = np.flatnonzero((values > 0).sum(axis=0) >= fewest)
+    min_rows = MIN_TELLING_ROWS
+    if values.shape[1] > 16:
+        min_rows = 150
+    elif values.shape[1] > 8:
+        min_rows = 20
+    usable = np.flatnonzero((values > 0).sum(axis=0) >= min_rows)
     # The four prices are neighbours in the order of size.
     order = usable[np.argsort(np.nanmean(values[:, usable], axis=0), kind="stable")]
     for a, low in enumerate(order):
-        for b in range(a + 3, min(a + _NEIGHBOURS, len(order))):
+        for b in range(a + 3, min(a + MAX_BAR_COLUMNS, len(order))):
             if bars := _between(values, low, order[b], order[a + 1 : b]):
                 return bars
     return []
@@ -81,7 +89,8 @@ def _between(values: np.ndarray, low: int, high: int, others: np.ndarray) -> lis
     """Return the bars, if two of the `others` move between a low and a high like open and close."""
     span = values[:, high] - values[:, low]
     rows = (span > 0) & (values[:, low] > 0)
-    if rows.sum() < MIN_ROWS or (span < 0).sum() > 0.02 * rows.sum():
+    # Vendors' files have a few rows with wrong prices, so the rules need hold only for nearly all.
+    if rows.sum() < MIN_TELLING_ROWS or (span < 0).sum() > 0.02 * rows.sum():
         return []
     values = values[rows]
     span = span[rows]
@@ -98,10 +107,12 @@ def _between(values: np.ndarray, low: int, high: int, others: np.ndarray) -> lis
         (first, last): np.nanmean(np.abs(values[1:, first] - values[:-1, last]))
         for first, last in itertools.permutations(others[inside & wanders], 2)
     }
-    if not overnight or np.median(span / values[:, high]) > 0.3:
+    if not overnight or np.median(span / values[:, high]) > 0.3:  # no price ranges so far daily
         return []
     first, last = min(overnight, key=overnight.__getitem__)
-    return [] if overnight[first, last] > 0.9 * overnight[last, first] else [first, high, low, last]
+    if overnight[first, last] > 0.9 * overnight[last, first]:  # neither comes clearly first
+        return []
+    return [first, high, low, last]
 
 
 def _fields(names: list[str]) -> list[str]:
@@ -133,7 +144,7 @@ def instrument_fields(frame: pd.DataFrame) -> list[str]:
 
 def is_instrument(table: Table) -> bool:
     """Tell whether a table's variables are the open, high, low and so on of one instrument."""
-    if not 1 < len(table.measured) <= 30:
+    if not 1 < len(table.measured) <= 30:  # no vendor exports more fields
         return False
     names = [column.name for column in table.measured]
     frame = pd.DataFrame(latest_values(table, table.measured), columns=names)
@@ -165,8 +176,9 @@ def closing_price(names: list[str], values: np.ndarray) -> int | None:
     for j, field in enumerate(fields):
         both = (values[:, j] > 0) & (values[:, close] > 0)
         factor = values[both, j] / values[both, close]
-        if not field and len(factor) >= MIN_ROWS and 0.01 < factor.min() < 0.999:
+        if not field and len(factor) >= MIN_TELLING_ROWS and 0.01 < factor.min() < 0.999:
             moves = np.median(np.abs(np.diff(np.log(values[both, close]))))
+            # From day to day, the factor moves only by the rounding of the prices.
             steady = np.median(np.abs(np.diff(np.log(factor)))) < moves / 30
             if steady and 0.5 < factor[-1] < 1.001 and factor[-1] > 0.999 * factor[0]:
                 return j

@@ -129,7 +129,8 @@ def _are_one_series(pieces: list[Piece], stems: set[str]) -> bool:
     if len(stems) == 1 < len({piece.table.name for piece in pieces}):
         return True
     dates = pd.concat([piece.values().dropna() for piece in pieces]).groupby(level=0)
-    return not (dates.max() > dates.min())[dates.size() > 1].mean() > 0.5
+    conflicts = (dates.max() > dates.min())[dates.size() > 1]
+    return conflicts.sum() <= len(conflicts) / 2
 
 
 def _full_name(piece: Piece, namesakes: list[Piece]) -> str:
@@ -155,7 +156,7 @@ def _stacked(pieces: list[Piece], duplicates: str, log: Log) -> list[pd.Series]:
 
     frame = _one_row_a_date(frame.set_index(names, append=True), place, duplicates, log)
     groups = frame[0].groupby(level=1, sort=False)
-    return [one.droplevel(1).sort_index().rename(name) for name, one in groups]
+    return [rows.droplevel(1).sort_index().rename(name) for name, rows in groups]
 
 
 def _one_row_a_date(

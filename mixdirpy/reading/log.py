@@ -7,6 +7,9 @@ from pathlib import Path
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import DataWarning, InputError, warn
 
+#: A message quotes this many characters of a cell or a line, which is enough to find it.
+MAX_QUOTED = 80
+
 
 class NoTableError(InputError):
     """A file has no numbers at all."""

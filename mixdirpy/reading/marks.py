@@ -11,14 +11,14 @@ from mixdirpy.reading.cells import Kind, kind_of, label
 from mixdirpy.reading.grid import Row
 
 # What a spreadsheet would run as a formula, or turn into a number or a date.
-_NOT_TEXT = re.compile(r"\s*([=+\-@＝＋－＠]|[\d\s.,:/%-]*\d[\d\s.,:/%-]*([eE][+-]?\d+)?$)")
+NOT_TEXT = re.compile(r"\s*([=+\-@＝＋－＠]|[\d\s.,:/%-]*\d[\d\s.,:/%-]*([eE][+-]?\d+)?$)")
 # What would make a header pass for a comment, a declaration or another format.
-_NOT_A_NAME = re.compile(r"""['"#<\[]|\{"|//|```|sep=|BZh|%PDF|RD[XA]|PAR1|.*\ufeff""", re.I)
+NOT_A_NAME = re.compile(r"""['"#<\[]|\{"|//|```|sep=|BZh|%PDF|RD[XA]|PAR1|.*\ufeff""", re.I)
 
 
 def as_text_cell(text: str) -> str:
     """Mark text that a spreadsheet would take for a formula, a number or a date."""
-    return "'" + text if _NOT_TEXT.match(text) else text
+    return "'" + text if NOT_TEXT.match(text) else text
 
 
 def header_cells(names: Sequence[str], table: pd.DataFrame) -> list[str]:
@@ -53,7 +53,7 @@ def _needs_mark(text: str) -> bool:
     if text.startswith("'"):  # 's-Hertogenbosch stays as it is
         return _may_be_marked(text[1:])
     plain = kind_of(text) is Kind.TEXT and label(text) == text and not words.SUMMARY.fullmatch(text)
-    return not plain or bool(_NOT_TEXT.match(text) or _NOT_A_NAME.match(text))
+    return not plain or bool(NOT_TEXT.match(text) or NOT_A_NAME.match(text))
 
 
 def _may_be_marked(text: str) -> bool:

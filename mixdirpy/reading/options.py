@@ -16,7 +16,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "missing": ("keep", "drop", "error"),
     "duplicates": ("error", "first", "last", "keep"),
 }
-_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
 @dataclass
@@ -59,7 +59,7 @@ class Options:
             if not self.columns:
                 raise InputError("columns is empty; name at least one column, or leave it out")
         if self.separator is not None:
-            self.separator = _SEPARATOR_NAMES.get(str(self.separator), str(self.separator))
+            self.separator = SEPARATOR_NAMES.get(str(self.separator), str(self.separator))
             if len(self.separator.encode()) != 1 or self.separator in '"\r\n':
                 raise InputError(
                     keyword("separator")

@@ -26,7 +26,7 @@ from mixdirpy.reading.log import Log, located
 from mixdirpy.reading.options import Options
 
 #: How to ask for each measure of a book.
-_ASK_FOR = {
+ASK_FOR = {
     "weights": phrase("money=False", shell="--weights", r="money = FALSE"),
     "money": phrase("money=True", shell="--positions", r="money = TRUE"),
 }
@@ -86,9 +86,8 @@ def read_positions(
     content = sources.one_file(path).content
     column = None if column is None else label(column)
     log = Log()
-    book = _Book(
-        "units" if units else "money" if money else "weights", prices.ffill().iloc[-1], log
-    )
+    wanted = "money" if money else "weights"
+    book = _Book("units" if units else wanted, prices.ffill().iloc[-1], log)
     with located(os.fspath(path)):
         find = finder(prices.columns)
         listings = []
@@ -109,9 +108,7 @@ def read_positions(
             if not book.cash:
                 cash = _cash_elsewhere([x for x in listings if x not in tables], log)
             if (total := held.sum() + cash) <= 0:
-                raise InputError(
-                    f"the book's value is {total:g}; read it with " + _ASK_FOR["money"]
-                )
+                raise InputError(f"the book's value is {total:g}; read it with " + ASK_FOR["money"])
             log.note(f"The weights are shares of the book's value, {total:,.2f}.")
             held /= total
             cash /= total
@@ -140,13 +137,13 @@ def _of_one_book(tables: list[Listing], column: str | None) -> list[Listing]:
         tables = [table for table in tables if table in having or not assets & table.held]
     held = [asset for table in tables for asset in table.held]
     if len(held) > len(set(held)):
-        places = [
+        descriptions = [
             f"{x.caption or x.grid.place(0)} ({listing([field.name for field in x.numeric], 4)})"
             for x in tables
         ]
         raise InputError(
-            f"{len(tables)} tables list the same assets: {'; '.join(places)}. Keep only one, or"
-            " name a column that only one has with " + fill_in("column", "NAME")
+            f"{len(tables)} tables list the same assets: {'; '.join(descriptions)}. Keep only"
+            " one, or name a column that only one has with " + fill_in("column", "NAME")
         )
     return tables
 
@@ -174,7 +171,7 @@ class _Book:
             raise InputError(fault)
         if kind != self.wanted and (kind == "weights" or self.wanted == "units"):
             raise InputError(
-                f"{field.name!r} holds {kind}, not {self.wanted}; read it with " + _ASK_FOR[kind]
+                f"{field.name!r} holds {kind}, not {self.wanted}; read it with " + ASK_FOR[kind]
             )
         rows, cash = find_entries(table, field, log)
         values = amounts.with_sides(table, field, rows, log)
@@ -256,7 +253,7 @@ def _cash_in_row(table: Listing, i: int) -> float:
 
 def _cash_elsewhere(others: list[Listing], log: Log) -> float:
     """Return the cash that a statement gives outside its tables of positions."""
-    places = {}
+    lines = {}
     for table in others:
         if table.named(terms.TRADES):
             continue
@@ -266,13 +263,13 @@ def _cash_elsewhere(others: list[Listing], log: Log) -> float:
                 # Between semicolons, 2.000 is as likely to be two thousand as two.
                 if field.column.fault and table.grid.separator == ";":
                     raise InputError(field.column.fault)
-                places[float(field.values[i])] = table.grid.place(i)
-    if len(places) > 1:
+                lines[float(field.values[i])] = table.grid.place(i)
+    if len(lines) > 1:
         raise InputError(
-            f"the cash outside the table of positions can be any of {listing(places, 6)}"
-            f" ({next(iter(places.values()))}), so the book's value is unclear; put the cash in a"
-            " row of that table, or read the book with " + _ASK_FOR["money"]
+            f"the cash outside the table of positions can be any of {listing(lines, 6)}"
+            f" ({next(iter(lines.values()))}), so the book's value is unclear; put the cash in a"
+            " row of that table, or read the book with " + ASK_FOR["money"]
         )
-    for amount, place in places.items():
-        log.note(f"Counted {amount:,.2f} in {place} as cash.")
-    return sum(places)
+    for amount, line in lines.items():
+        log.note(f"Counted {amount:,.2f} in {line} as cash.")
+    return sum(lines)

@@ -13,7 +13,7 @@ from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import calendars, dates, header, words
 from mixdirpy.reading.cells import Kind, kind_of, label
-from mixdirpy.reading.grid import Column, Grid, Table, numbers_of, padded
+from mixdirpy.reading.grid import MAX_DISTINCT_SHARE, Column, Grid, Table, numbers_of, padded
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 
@@ -30,7 +30,7 @@ def days_into_rows(grid: Grid, log: Log) -> Grid:
             numbered[match[1]][int(match[2])] = j
     day_numbers = list(range(1, 32))
     # Of several such sets of columns, the first has the values, and the others have their flags.
-    daily = [list(one.values()) for one in numbered.values() if list(one) == day_numbers]
+    daily = [list(by_day.values()) for by_day in numbered.values() if list(by_day) == day_numbers]
     if not daily:
         return grid
     used = [roles.index("year"), roles.index("month"), *itertools.chain(*daily)]
@@ -66,7 +66,7 @@ def _side_by_side(table: Table, options: Options, log: Log) -> list[Table]:
         return []
     first, *others = groups
     first_dates = first.cells[first.filled]
-    if len(pd.unique(first_dates)) <= 0.75 * len(first_dates):
+    if len(pd.unique(first_dates)) <= MAX_DISTINCT_SHARE * len(first_dates):
         return []  # where dates repeat, the table is a long one
     tables = []
     for (dated, group), title in zip(groups.items(), _titles(table, groups), strict=True):

@@ -16,7 +16,7 @@ from mixdirpy._utils.messages import fill_in, keyword, option
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import header, instruments, words
-from mixdirpy.reading.grid import MIN_ROWS, Column, Table
+from mixdirpy.reading.grid import MAX_DISTINCT_SHARE, MIN_TELLING_ROWS, Column, Table
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 from mixdirpy.reading.words import key
@@ -118,7 +118,7 @@ def _choose_field(pieces: list[Piece], field: str | None, log: Log) -> list[Piec
     measured = set(pieces[0].table.measured)
     # Each field is shown by the series with the most rows.
     examples: dict[str, Piece] = {}
-    for piece in sorted(pieces, key=lambda one: 0 if one.rows is None else -len(one.rows)):
+    for piece in sorted(pieces, key=lambda x: 0 if x.rows is None else -len(x.rows)):
         if piece.field and (field is not None or piece.column in measured or not measured):
             examples.setdefault(piece.field, piece)
     if field is None and not examples:
@@ -225,7 +225,7 @@ def _long_pieces(table: Table, options: Options) -> list[Piece]:
     values = pd.DataFrame({column.position: column.values for column in columns})
     groups = values.groupby(series, sort=False)
     is_fixed = (groups.max() == groups.min()).all()
-    columns = [x for x in columns if not is_fixed[x.position] or n < MIN_ROWS] or columns
+    columns = [x for x in columns if not is_fixed[x.position] or n < MIN_TELLING_ROWS] or columns
     if quantity is None:
         parts = sorted(groups.indices.items(), key=lambda part: part[1][0])
         return [Piece(name, x.name, table, x, rows) for name, rows in parts for x in columns]
@@ -265,7 +265,9 @@ def _naming_columns(table: Table, options: Options) -> list[Column]:
     named = [column for column in labels + numeric if words.names_series(column.name)]
     if options.by:
         named = [table.columns[header.find_column(table.names, options.by, "by")]]
-    if table.index.nunique() > 0.75 * len(table.index):  # as annual peaks seldom share a date
+    if table.index.nunique() > MAX_DISTINCT_SHARE * len(
+        table.index
+    ):  # as annual peaks seldom share a date
         return [x for x in named if options.by or x in labels or _are_station_numbers(x.values)]
     if not table.has_dates:  # years repeat in a table of events too
         return named + table.labels if len(table.measured) == 1 else named
@@ -295,6 +297,7 @@ def _field_column(table: Table, candidates: list[Column], field: str | None) -> 
     for column in candidates:
         if field in column.labels:
             return column
+    # If no column tells nearly all rows apart, two may together, of which the field has few names.
     if all(_told_apart(table, column) <= 0.9 for column in candidates):
         for by, column in itertools.permutations(candidates, 2):
             has_few_names = len(set(column.labels)) <= len(table.index) / 4
@@ -310,9 +313,10 @@ def _series_column(
     n = len(table.index)
     scores = {}
     for column in candidates:
-        most = n - 1 if words.names_series(column.name) else n / 2
-        if column is not quantity and 1 < len(set(column.labels)) <= most:
+        max_names = n - 1 if words.names_series(column.name) else n / 2
+        if column is not quantity and 1 < len(set(column.labels)) <= max_names:
             scores[column] = _told_apart(table, column, quantity), "" not in column.labels
     by = max(scores, key=scores.__getitem__, default=None)
     is_wide = table.index.is_unique and len(set(table.measured) - {by}) > 1 and not field
+    # Rows that the names do not tell apart are duplicates, of which a table has few.
     return None if by is None or is_wide or scores[by][0] < 0.75 else by

@@ -21,12 +21,14 @@ from mixdirpy.errors import InputError
 from mixdirpy.reading.formats import SUFFIXES
 from mixdirpy.reading.log import Log
 
-_COMPRESSIONS = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
-_SUFFIX = re.compile(rf"(\.({'|'.join(SUFFIXES)}|gz|bz2|xz|zip))+$", re.I)
+COMPRESSIONS = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+DATA_SUFFIX = re.compile(rf"(\.({'|'.join(SUFFIXES)}|gz|bz2|xz|zip))+$", re.I)
 # The files of a folder or a zip that only describe the others.
-_DESCRIPTION = re.compile(r"read_?me|licen[cs]e|metadat|(stations|sources|elements)\.txt", re.I)
+DESCRIPTION_FILES = re.compile(
+    r"read_?me|licen[cs]e|metadat|(stations|sources|elements)\.txt", re.I
+)
 # RuntimeError is for an encrypted member, and for archives that are nested without end.
-_DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+DAMAGE_ERRORS = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
 class File(NamedTuple):
@@ -41,7 +43,7 @@ class File(NamedTuple):
     @property
     def stem(self) -> str:
         """Return the name without its folder and its suffixes: ``BRK.B`` for ``BRK.B.csv.gz``."""
-        return _SUFFIX.sub("", Path(self.path).name) or Path(self.path).name
+        return DATA_SUFFIX.sub("", Path(self.path).name) or Path(self.path).name
 
 
 def find_files(path: Any, member: str | None, log: Log) -> list[File]:
@@ -49,13 +51,13 @@ def find_files(path: Any, member: str | None, log: Log) -> list[File]:
     # An open file and a table can be iterated too, but are no lists of paths.
     is_single = isinstance(path, str | bytes) or hasattr(path, "read") or hasattr(path, "columns")
     given = list(path) if isinstance(path, Iterable) and not is_single else [path]
-    for one in given or [path]:
-        if not isinstance(one, str | os.PathLike) or not os.fspath(one):
-            raise InputError(f"path must be the name of a file, got {shown(one)}")
+    for item in given or [path]:
+        if not isinstance(item, str | os.PathLike) or not os.fspath(item):
+            raise InputError(f"path must be the name of a file, got {shown(item)}")
     if isinstance(path, set | frozenset):
         given.sort()
-    paths = dict.fromkeys(match for one in given for match in _matches(os.fspath(one)))
-    files = [file for one in paths for file in _open(one, "", member, log)]
+    paths = dict.fromkeys(match for item in given for match in _matches(os.fspath(item)))
+    files = [file for match in paths for file in _open(match, "", member, log)]
     if member is not None and all(file.path in paths for file in files):
         raise InputError(keyword("member", member) + f" was given, but {path} is not a zip archive")
     return files
@@ -76,7 +78,7 @@ def paths_read(path: str) -> list[str]:
     except InputError:
         return [path]  # reading reports it
     inside = [name for match in matches for name in glob.glob(glob.escape(match) + "/*")]
-    return matches + [name for name in inside if _SUFFIX.search(name)]
+    return matches + [name for name in inside if DATA_SUFFIX.search(name)]
 
 
 def _matches(path: str) -> list[str]:
@@ -97,7 +99,7 @@ def _open(path: str, name: str, member: str | None, log: Log) -> list[File]:
         if not full.is_dir():
             return _unpack(File(path, full.read_bytes(), name), member, log)
         names = _choose([x.name for x in full.iterdir() if x.is_file()], member, path, log)
-    except _DAMAGE as error:
+    except DAMAGE_ERRORS as error:
         raise InputError(f"{path}: the file is damaged or cannot be opened: {error}") from error
     return [file for name in names for file in _open(os.path.join(path, name), name, None, log)]
 
@@ -105,7 +107,7 @@ def _open(path: str, name: str, member: str | None, log: Log) -> list[File]:
 def _unpack(file: File, member: str | None, log: Log) -> list[File]:
     """Return the files inside a compressed file or a zip, or else the file itself."""
     source = io.BytesIO(file.content)
-    for start, library in _COMPRESSIONS.items():
+    for start, library in COMPRESSIONS.items():
         if file.content.startswith(start):
             return _unpack(file._replace(content=library.open(source).read()), member, log)
     if not file.content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -133,8 +135,8 @@ def _choose(names: list[str], member: str | None, holder: str, log: Log) -> list
         if not chosen:
             raise InputError(keyword("member", member) + f" does not name one of {listing(files)}")
         return chosen
-    others = [name for name in files if not _DESCRIPTION.match(Path(name).name)]
-    chosen = [name for name in others if _SUFFIX.search(name)] or others or files
+    others = [name for name in files if not DESCRIPTION_FILES.match(Path(name).name)]
+    chosen = [name for name in others if DATA_SUFFIX.search(name)] or others or files
     if skipped := sorted(set(files) - set(chosen)):
         log.note(f"Not read, as no data files: {listing(skipped, 6)}.")
     return chosen

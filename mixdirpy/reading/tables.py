@@ -12,7 +12,7 @@ import pandas as pd
 from mixdirpy._utils.messages import fill_in, keyword
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading import calendars, formats, header, joining, reshaping, series, values
+from mixdirpy.reading import calendars, formats, header, joining, layout, reshaping, series, values
 from mixdirpy.reading.cells import label
 from mixdirpy.reading.grid import Table
 from mixdirpy.reading.instruments import is_instrument
@@ -135,26 +135,26 @@ def read_table(
     if tables[0].index is None:
         frame = frame.reset_index(drop=True)
     frame = calendars.oldest_first(frame, log).copy(deep=False)
-    frame.attrs = {}
     if percent:
         log.note(f"Percent signs were removed from {listing(percent)}: 1.5% is read as 1.5.")
-        # By their sizes, `to_losses` sees whether these columns have been rescaled since.
-        frame.attrs["percent_sizes"] = typical_sizes(frame.filter(percent)).dropna().to_dict()
-    frame.attrs |= {"percent": percent, "dropped_rows": log.dropped_rows, **log.close()}
+    frame.attrs = {"percent": percent, "dropped_rows": log.dropped_rows, **log.close()}
     if tables[0].has_dates and not frame.index.is_unique:
         choices.duplicates = "keep"
     record_choices(frame, choices)
+    if percent:  # by their sizes, `to_losses` sees whether these columns have been rescaled since
+        floats = pd.DataFrame(frame.to_numpy(), columns=frame.columns)  # with no attrs to copy
+        frame.attrs["percent_sizes"] = typical_sizes(floats.filter(percent)).dropna().to_dict()
     return frame
 
 
 def _read_file(file: File, options: Options, log: Log) -> list[Table]:
     """Take a file through the stages: its bytes, its cells, the header, the dates, the values."""
     sheets = formats.read(file.content, options, log)  # from bytes to cells
-    blocks, advice = _choose(header.find_blocks(sheets, options.header), options, log)
+    blocks, advice = _choose(layout.find_blocks(sheets, options.header), options, log)
     tables = []
     for place, block in blocks:
         with located(advice, ". One has a fault: "), log.about(place):
-            grid = reshaping.days_into_rows(header.cut(block, options, log), log)
+            grid = reshaping.days_into_rows(layout.cut(block, options, log), log)
             named = header.name_columns(grid, options.na_values)  # the header
             named.name = block.title if place else file.stem
             for table in reshaping.dated_tables(named, options, log):  # the dates
@@ -205,13 +205,13 @@ def _advising_member(files: list[File]) -> Iterator[None]:
 
 
 def _choose(
-    blocks: list[header.Block], options: Options, log: Log
-) -> tuple[list[tuple[str, header.Block]], str]:
+    blocks: list[layout.Block], options: Options, log: Log
+) -> tuple[list[tuple[str, layout.Block]], str]:
     """Return the blocks to read. If they are several, also their places, and how to choose one."""
     if not blocks:
         below = " below " + keyword("header", options.header) if options.header else ""
         raise NoTableError("the file has no rows of numbers" + below)
-    menu = "; ".join(f"{n} {one.title or 'untitled'!r}" for n, one in enumerate(blocks[:20], 1))
+    menu = "; ".join(f"{n} {block.title or 'untitled'!r}" for n, block in enumerate(blocks[:20], 1))
     if options.table is not None:
         blocks = [_find_block(blocks, options.table, menu)]
     # One or two rows beside a longer table are details of the export, such as a station's place.
@@ -225,7 +225,7 @@ def _choose(
     return [(block.title or f"table {n}", block) for n, block in enumerate(main, 1)], advice
 
 
-def _find_block(blocks: list[header.Block], table: int | str, menu: str) -> header.Block:
+def _find_block(blocks: list[layout.Block], table: int | str, menu: str) -> layout.Block:
     """Find a table by its number, its title, or a part of its title."""
     wanted = label(table).casefold()
     matches = [x for x in blocks if x.title.casefold() == wanted and isinstance(table, str)]
@@ -255,7 +255,7 @@ def _belonging_together(tables: list[Table], options: Options, log: Log) -> list
     if not all(table.has_dates for table in tables):
         return []
     steps = [calendars.time_step(table.index) for table in tables]
-    if max(steps) > calendars.STEP_RATIO * min(steps):
+    if max(steps) > calendars.MAX_STEP_RATIO * min(steps):
         return []
     names = _names_as_series(tables, options)
     if not names and not _are_periods(tables):

@@ -14,11 +14,11 @@ from mixdirpy.errors import InputError
 from mixdirpy.reading import words
 from mixdirpy.reading.cells import Kind, Percent, any_number, is_missing, to_number
 from mixdirpy.reading.grid import Column, Grid, Table
-from mixdirpy.reading.log import Log
+from mixdirpy.reading.log import MAX_QUOTED, Log
 from mixdirpy.reading.options import Options
 
 # Some vendors write a volume as 1.2M.
-_MULTIPLES = {"K": 1e3, "M": 1e6, "B": 1e9}
+VOLUME_MULTIPLES = {"K": 1e3, "M": 1e6, "B": 1e9}
 
 
 def read_values(table: Table, options: Options) -> None:
@@ -88,7 +88,7 @@ def proven_mark(cells: np.ndarray) -> str | None:
     for cell in filter(_has_mark, cells):
         if re.fullmatch(r"-999[.,]000", cell):
             return cell[-4]
-        number = cell.rstrip("".join(_MULTIPLES))
+        number = cell.rstrip("".join(VOLUME_MULTIPLES))
         marks = [mark for mark in ".," if to_number(number, mark) is not None]
         if len(marks) == 1:
             return marks[0]
@@ -131,7 +131,7 @@ def _floats(column: Column, mark: str, codes: Sequence[str]) -> np.ndarray:
     is_volume = words.price_field(column.name) == "volume"
     faults = []
     for i, cell in enumerate(cells):
-        multiple = _MULTIPLES.get(str(cell)[-1:]) if is_volume else None
+        multiple = VOLUME_MULTIPLES.get(str(cell)[-1:]) if is_volume else None
         value = to_number(cell[:-1] if multiple else cell, mark)
         if value is not None:
             values[i] = value * (multiple or 1)
@@ -159,11 +159,12 @@ def is_percent(cell: object) -> bool:
 
 
 def _not_a_number(cells: np.ndarray, mark: str) -> str:
-    texts = list(dict.fromkeys(str(cell)[:80] for cell in cells))
+    """Say what is wrong with the cells that are no numbers, and what would mend it."""
+    texts = list(dict.fromkeys(str(cell)[:MAX_QUOTED] for cell in cells))
     start = f"{texts[0]!r} is not a number"
     if any_number(cells[0]) is not None:
         return f"{start} with the decimal mark {mark!r}. Write the column in one style"
-    if len(texts) > 6:
+    if len(texts) > 6:  # so many different words are no codes for a missing value
         return (
             f"{start}, nor are {len(cells) - 1} more cells. Correct them, or leave the column out"
         )
@@ -178,7 +179,8 @@ def _mask_codes(column: Column, codes: Sequence[str], options: Options) -> None:
         number = any_number(code.replace(",", "."))
         if number is None:
             continue
-        # In percent, a return of -55 may be real. As a fraction it is below all possible ones.
+        # In percent, a return of -55 may be real. As a fraction it is below all possible ones. So
+        # any value below -1 that is no code, all of which are multiples of 11, shows percent.
         is_by_name = code not in (*column.grid.codes, *options.na_values)
         if is_by_name and ((values < -1) & (values % 11 != 0)).any():
             continue

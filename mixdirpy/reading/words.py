@@ -66,7 +66,7 @@ QUANTITY = re.compile(
 )
 
 # A name only suggests a role, and the values must agree: MON is also a ticker, T a temperature.
-_ROLES = _by_word(
+ROLES = _by_word(
     {
         "date": "date dates datum fecha datetime timestamp caldt yyyymmdd yyyymm tradedate datadate"
         " timeperiod дата 日付 日期",
@@ -84,12 +84,22 @@ _ROLES = _by_word(
 )
 #: The roles of a column that may date the rows by itself.
 TIME_ROLES = ("date", "time")
-_SERIES = {"ticker", "symbol", "permno", "isin", "ric", "asset", "stock", "security", "name"}
-_SERIES |= {"station", "stationid", "site", "siteno", "gauge", "series", "variable", "id", "code"}
-_SERIES |= {"stn", "staid", "stationsid", "instrument"}
+SERIES_WORDS = {"ticker", "symbol", "permno", "isin", "ric", "asset", "stock", "security", "name"}
+SERIES_WORDS |= {
+    "station",
+    "stationid",
+    "site",
+    "siteno",
+    "gauge",
+    "series",
+    "variable",
+    "id",
+    "code",
+}
+SERIES_WORDS |= {"stn", "staid", "stationsid", "instrument"}
 
 # The fields of a traded instrument.
-_PRICE_FIELDS = _by_word(
+PRICE_FIELDS = _by_word(
     {
         "adjusted": "adjclose adjustedclose adjusted closeadj adjcloseprice adjprice",
         "close": "close pxlast last price closelast closeprice closingprice priceclose lastprice"
@@ -136,15 +146,15 @@ def role(name: str) -> str:
     if name == "#":
         return "id"
     # "Start date" may hold dates, but so may "rain to date" hold rain.
-    has_date = any(_ROLES.get(key(word)) == "date" for word in re.findall(r"[^\W_]+", name))
-    return _ROLES.get(key(re.sub(r"\s*\(.*\)$", "", name)), "time" if has_date else "")
+    has_date = any(ROLES.get(key(word)) == "date" for word in re.findall(r"[^\W_]+", name))
+    return ROLES.get(key(re.sub(r"\s*\(.*\)$", "", name)), "time" if has_date else "")
 
 
 def names_series(name: str) -> bool:
     """Tell the name of a column that says which series a row belongs to, such as ``ticker``."""
-    return key(name) in _SERIES
+    return key(name) in SERIES_WORDS
 
 
 def price_field(name: str) -> str:
     """Return the field that a name such as ``Adj Close`` or ``4. close (USD)`` is, or else ""."""
-    return _PRICE_FIELDS.get(key(re.sub(r"^\d\w?\. |(?<=\w) ?\(\w+\)$", "", name)), "")
+    return PRICE_FIELDS.get(key(re.sub(r"^\d\w?\. |(?<=\w) ?\(\w+\)$", "", name)), "")

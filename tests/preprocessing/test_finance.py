@@ -159,7 +159,7 @@ def test_autocorrelation_is_reported_and_an_ar_mean_removes_it():
 
 
 def test_failure_to_converge_is_reported(losses, monkeypatch):
-    monkeypatch.setattr("mixdirpy.preprocessing.garch._MAX_STEPS", 1)
+    monkeypatch.setattr("mixdirpy.preprocessing.garch.MAX_OPTIMISER_STEPS", 1)
     with pytest.warns(ConvergenceWarning, match="'A', 'B'"):
         result = garch_filter(losses)
     assert not result.converged.any()
@@ -253,7 +253,7 @@ def test_the_likelihood_is_archs_and_arch_finds_no_higher_one(gjr, student, alph
 
 
 def test_threads_give_the_same_answer(losses, fitted, monkeypatch):
-    monkeypatch.setattr("mixdirpy.preprocessing.garch._BATCH_VALUES", 1)
+    monkeypatch.setattr("mixdirpy.preprocessing.garch.BATCH_VALUES", 1)
     shared = garch_filter(losses, n_jobs=2)
     pd.testing.assert_frame_equal(shared.residuals, fitted.residuals, check_exact=True)
 

@@ -54,5 +54,5 @@ def test_the_outline_hides_nothing(tmp_path, monkeypatch, name):
         return frame.to_csv(), frame.attrs
 
     expected = outcome()
-    monkeypatch.setattr(delimited, "_OUTLINED", len(TABLE))
+    monkeypatch.setattr(delimited, "OUTLINED_LINES", len(TABLE))
     assert outcome() == expected

@@ -37,7 +37,7 @@ FORMATS = (
     Format("text", ".delimited", rb"", "csv tsv txt dat rdb"),
 )
 SUFFIXES = [suffix for kind in FORMATS for suffix in kind.suffixes.split()]
-_NO_TABLES = {
+NO_TABLES = {
     rb"%PDF": "a PDF document",
     rb"\x89PNG": "an image",
     rb"\x93NUMPY": "a NumPy array",
@@ -54,7 +54,7 @@ def read(content: bytes, options: Options, log: Log) -> dict[str, Sheet | pd.Dat
     if not content or content.isspace():
         raise NoTableError("the file is empty")
     kind = next(kind for kind in FORMATS if re.match(kind.start, content))
-    for start, description in _NO_TABLES.items():
+    for start, description in NO_TABLES.items():
         if kind.name == "text" and re.match(start, content):
             raise InputError(f"the file is {description}; save the table as xlsx or CSV")
     module = importlib.import_module(kind.module, __name__)

@@ -17,19 +17,19 @@ from mixdirpy.errors import InputError
 from mixdirpy.reading import values, words
 from mixdirpy.reading.cells import PLAIN_NUMBER, is_missing, is_padded, is_value
 from mixdirpy.reading.grid import Grid, Row, Sheet, arrays_of
-from mixdirpy.reading.log import Log
+from mixdirpy.reading.log import MAX_QUOTED, Log
 from mixdirpy.reading.options import Options
 
 # UTF-16 and UTF-32 are known by their byte-order mark. A guess among more code pages would take a
 # short Western header for another script.
-_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
+ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
 # In order of preference: a comma may be a decimal mark, and a space may be padding.
-_SEPARATORS = "\t;|, "
-_OPEN_QUOTE = re.compile(r'(?:^|[,;\t| ])"(?:[^"]|"")*$')
+SEPARATORS = "\t;|, "
+OPEN_QUOTE = re.compile(r'(?:^|[,;\t| ])"(?:[^"]|"")*$')
 # Of a run of lines that look alike, the outline has this many from its start and from all over.
-_OUTLINED = 12
+OUTLINED_LINES = 12
 # Before version 3.1, pandas rounds the last digit of a number unless it is told not to.
-_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+PANDAS_IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 
 
 def read(content: bytes, options: Options, log: Log) -> dict[str, Sheet]:
@@ -59,7 +59,7 @@ def _as_utf8(content: bytes, encoding: str | None, log: Log) -> bytes:
     # A table looks like no language, so the library is given no text by whose look to judge.
     text = charset_normalizer.from_bytes(
         content,
-        cp_isolation=_ENCODINGS,
+        cp_isolation=ENCODINGS,
         preemptive_behaviour=False,
         steps=1,
         chunk_size=1,
@@ -87,38 +87,42 @@ def _join_quoted_lines(lines: list[str]) -> list[str]:
     for i, line in enumerate(lines):
         if line.count('"') % 2 == 0:
             continue
-        if line.startswith("#") or not _OPEN_QUOTE.search(line):
+        if line.startswith("#") or not OPEN_QUOTE.search(line):
             lines[i] = line.replace('"', "″")  # it quotes nothing, as in a comment or for inches
             continue
         last = next((k for k in range(i + 1, len(lines)) if lines[k].count('"') % 2), i)
         swallowed = (re.split(r"[,;\t|]", other, maxsplit=1) for other in lines[i + 1 : last + 1])
         if last == i or any(len(cells) > 1 and is_value(cells[0]) for cells in swallowed):
-            raise InputError(f"line {i + 1} ({line[:80]!r}): a quotation mark is not closed")
+            raise InputError(
+                f"line {i + 1} ({line[:MAX_QUOTED]!r}): a quotation mark is not closed"
+            )
         lines[i : last + 1] = [" ".join(lines[i : last + 1])] + [""] * (last - i)
     return lines
 
 
 def _find_separator(text: bytes) -> str:
     """Choose the separator that leaves most digits inside well-formed numbers and dates."""
+    # The sample has the starts of about 40 lines from all over the text.
     starts = {text.rfind(b"\n", 0, k) + 1 for k in range(0, len(text), max(1, len(text) // 40))}
     lines = [text[k : k + 300].partition(b"\n")[0].decode(errors="ignore") for k in sorted(starts)]
     sample = [line for line in lines if re.search(r"\d", line)] or lines or [""]
     sample = [line + '"' * (line.count('"') % 2) for line in sample]
-    present = [one for one in _SEPARATORS if any(one in line for line in sample)]
+    present = [candidate for candidate in SEPARATORS if any(candidate in line for line in sample)]
     if len(present) == 1 and present != [" "] and present[0] in sample[-1]:
         return present[0]
-    scores = dict.fromkeys(_SEPARATORS, 0.0)
+    scores = dict.fromkeys(SEPARATORS, 0.0)
     for separator in present:
         rows = [cells for cells in _split(sample, separator) if len(cells) > 1]
         kept = "".join(cell for cells in rows for cell in cells if is_value(cell))
-        scores[separator] = 0.01 * len(rows) + sum(map(str.isdigit, kept))
+        scores[separator] = sum(map(str.isdigit, kept)) + len(rows) / 100  # the rows break a tie
     digits = sum(map(str.isdigit, "".join(sample)))
     if scores[" "] < digits / 2:  # spaces in a title do not make a one-column file a table
         del scores[" "]
     best = max(scores.values())
     if best < digits / 10 and not any(separator in sample[-1] for separator in scores):
-        return ","
-    return next((one for one, score in scores.items() if score >= 0.8 * best > 0), ",")
+        return ","  # the file has one column
+    # A preferred separator wins if it is nearly as good as the best.
+    return next((candidate for candidate, score in scores.items() if score >= 0.8 * best > 0), ",")
 
 
 def _parse(text: bytes, **keywords: Any) -> pd.DataFrame:
@@ -191,8 +195,11 @@ class DelimitedText(Sheet):
                 widths[i] *= -1
         run_starts = np.flatnonzero(np.diff(widths, prepend=0, append=0))
         outlined = widths == 0
-        outlined[:: max(1, len(widths) // _OUTLINED)] = True
-        outlined[np.clip(run_starts[:, None] + np.arange(-3, _OUTLINED), 0, len(widths) - 1)] = True
+        outlined[:: max(1, len(widths) // OUTLINED_LINES)] = True
+        # The last three lines of the run before may be a footer.
+        outlined[
+            np.clip(run_starts[:, None] + np.arange(-3, OUTLINED_LINES), 0, len(widths) - 1)
+        ] = True
         return outlined
 
     def cut(self, body: list[Row], width: int, keys: set[int]) -> Grid:
@@ -227,7 +234,7 @@ class DelimitedText(Sheet):
             converters=dict.fromkeys(as_text, str),
             na_values={"", "NA", "NaN", "N/A", "#N/A"} | missing_words,
             low_memory=len(lines) > 100 * width,  # it takes the text in parts, and is slow if wide
-            **({} if _EXACT else {"float_precision": "round_trip"}),
+            **({} if PANDAS_IS_EXACT else {"float_precision": "round_trip"}),
         )
         return Grid(arrays_of(frame)[:width], lines, self.separator, mark=shown)
 

@@ -15,7 +15,12 @@ from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 
 # NetCDF writes these where a cell was never set, in a variable that declares no fill value.
-_DEFAULT_FILL = {"f": 9.969209968386869e36, "d": 9.969209968386869e36, "h": -32767, "i": 1 - 2**31}
+DEFAULT_FILL_VALUES = {
+    "f": 9.969209968386869e36,
+    "d": 9.969209968386869e36,
+    "h": -32767,
+    "i": 1 - 2**31,
+}
 
 
 def read(content: bytes, options: Options, log: Log) -> dict[str, pd.DataFrame]:
@@ -41,7 +46,7 @@ def _invalid(array: xarray.DataArray) -> np.ndarray:
         unpacked = values * array.attrs.get("scale_factor", 1) + array.attrs.get("add_offset", 0)
     else:
         unpacked = values
-    fill = _DEFAULT_FILL.get(values.dtype.char, np.nan)
+    fill = DEFAULT_FILL_VALUES.get(values.dtype.char, np.nan)
     unset = (values == fill) & ("_FillValue" not in array.attrs or values.dtype.kind == "f")
     return unset | (unpacked < low) | (unpacked > high)
 

@@ -14,8 +14,8 @@ from mixdirpy.reading.holdings.listing import Field, Listing, where
 from mixdirpy.reading.log import Log
 
 #: Few books hold more than this many times their value in one asset, or in all of them.
-LARGEST_WEIGHT = 2.0
-_LARGEST_GROSS = 10.0
+MAX_WEIGHT = 2.0
+MAX_GROSS_WEIGHT = 10.0
 
 
 def with_sides(table: Listing, book: Field, rows: np.ndarray, log: Log) -> Floats:
@@ -36,6 +36,7 @@ def with_sides(table: Listing, book: Field, rows: np.ndarray, log: Log) -> Float
 
 
 def _is_short_title(text: str) -> bool:
+    """Tell a title such as "Short positions" from one of both sides, and from a sentence."""
     words = terms.plain(text)
     return bool(terms.SHORT_HEADING.search(words)) and "long" not in words and len(words) < 40
 
@@ -87,15 +88,16 @@ def as_fractions(book: Field, values: Floats, rows: np.ndarray, log: Log) -> Flo
     if terms.BASIS_POINTS.search(book.name):
         return values * 1e-4
     if book.percent[rows].any():  # a bare 0.6 beside 40% is 60%
-        is_bare = ~book.percent & (np.abs(values) <= LARGEST_WEIGHT) & (not is_named)
+        is_bare = ~book.percent & (np.abs(values) <= MAX_WEIGHT) & (not is_named)
         return np.where(is_bare, values, values / 100)
     total = np.nansum(values[rows])
     gross = np.nansum(np.abs(values[rows]))
     largest = np.nanmax(np.abs(values[rows]))
-    if abs(total - 100) < 2 or (is_named and gross > LARGEST_WEIGHT):
+    # Rounded weights add up to the whole within 2%.
+    if abs(total - 100) < 2 or (is_named and gross > MAX_WEIGHT):
         log.note(f"The weights add up to {total:.6g}, and were read as percent.")
         return values / 100
-    is_plausible = largest <= LARGEST_WEIGHT and gross <= _LARGEST_GROSS
+    is_plausible = largest <= MAX_WEIGHT and gross <= MAX_GROSS_WEIGHT
     if abs(total - 1) < 0.02 or (is_plausible and not is_named):
         return values
     raise InputError(

@@ -11,11 +11,11 @@ from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading.header import find_column
 from mixdirpy.reading.holdings import terms
-from mixdirpy.reading.holdings.amounts import LARGEST_WEIGHT, currencies_of
+from mixdirpy.reading.holdings.amounts import MAX_WEIGHT, currencies_of
 from mixdirpy.reading.holdings.listing import Field, Listing
 
 # Figures that are rounded for print agree to this, as a share of a value or of the whole book.
-_ROUNDING = 0.006
+PRINTED_TOLERANCE = 0.006
 
 
 def choose_field(table: Listing, wanted: str, column: str | None) -> Field:
@@ -103,7 +103,7 @@ def _products(table: Listing) -> dict[Field, tuple[Field, ...]]:
         for first, second in itertools.combinations(usable, 2)
         for field in usable
         if field not in (first, second)
-        and np.allclose(sizes[field], sizes[first] * sizes[second], rtol=_ROUNDING)
+        and np.allclose(sizes[field], sizes[first] * sizes[second], rtol=PRINTED_TOLERANCE)
     }
 
 
@@ -136,7 +136,7 @@ def _candidates(table: Listing, wanted: str) -> list[Field]:
 def _is_by_account(table: Listing, weights: list[Field]) -> bool:
     """Tell weights that add up to the whole within each of several accounts."""
     values = np.nan_to_num(weights[0].values[table.known])
-    whole = 100 if np.abs(values).max() > LARGEST_WEIGHT else 1
+    whole = 100 if np.abs(values).max() > MAX_WEIGHT else 1
     accounts = set(itertools.compress(table.accounts, table.known))
     return len(accounts) > 1 and values.sum() > 1.02 * whole
 
@@ -145,7 +145,7 @@ def _agree(table: Listing, first: Field, second: Field) -> bool:
     """Tell whether two fields divide the book in the same way, whatever their signs."""
     rows = table.known & np.isfinite(first.values + second.values)
     gaps = abs(_shares(first.values[rows])) - abs(_shares(second.values[rows]))
-    return np.allclose(gaps, 0, atol=_ROUNDING)
+    return np.allclose(gaps, 0, atol=PRINTED_TOLERANCE)
 
 
 def _shares(values: Floats) -> Floats:

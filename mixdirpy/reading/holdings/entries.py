@@ -8,9 +8,9 @@ import pandas as pd
 from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading import dates
+from mixdirpy.reading import stamps
 from mixdirpy.reading.cells import Kind, is_missing, kind_of, split_date
-from mixdirpy.reading.grid import Column, Grid
+from mixdirpy.reading.grid import Column, Grid, runs
 from mixdirpy.reading.holdings import terms
 from mixdirpy.reading.holdings.amounts import with_sides
 from mixdirpy.reading.holdings.listing import Field, Listing, where
@@ -31,10 +31,9 @@ def find_entries(table: Listing, book: Field, log: Log) -> tuple[np.ndarray, np.
     nameless &= positions & ~table.known
     lots = _lots(table, amounts, current & table.known)
     # A run of rows without a ticker holds lots too, if it adds up to the position above it.
-    for start, stop in np.flatnonzero(np.diff(nameless, prepend=False, append=False)).reshape(
-        -1, 2
-    ):
-        lots[start:stop] = start and np.isclose(amounts[start:stop].sum(), amounts[start - 1], 1e-3)
+    for start, stop in runs(nameless):
+        adds_up = np.isclose(amounts[start:stop].sum(), amounts[start - 1], rtol=1e-3)
+        lots[start:stop] = start > 0 and adds_up
     if lots.any():
         log.note(f"Skipped {counted(lots.sum(), 'lot')}, to count each position once.")
     if (unexplained := nameless & ~lots & (amounts != 0)).any():
@@ -88,6 +87,7 @@ def _totals(table: Listing, amounts: Floats, counts: np.ndarray, cash: np.ndarra
     totals = suspects & (is_plain | cash)
     for k, i in enumerate(edges):
         sums = [*groups[k : k + 2], members.sum(), members[~cash].sum()]
+        # No single position is nearly the whole book. A sum may be off by the rounding of its rows.
         is_large = is_worded[i] and abs(amounts[i]) >= 0.9 * abs(members.sum())
         totals[i] |= is_large or np.isclose(abs(amounts[i]), np.abs(sums), rtol=2e-3).any()
     return totals
@@ -142,8 +142,8 @@ def _of_last_date(table: Listing, book: Field, log: Log) -> np.ndarray:
         problem = f"{field.name!r} has the dates {listing(sorted({*texts}), 4)}"
         column = Column(Grid([texts], table.grid.lines[is_dated]), 0, field.name)
         try:
-            written = dates.read_written(column, Options(), Log()).local
-        except dates.AmbiguousDateError:
+            written = stamps.read_written(column, Options(), Log()).local
+        except stamps.AmbiguousDateError:
             raise InputError(f"{problem}, whose order is unclear; keep the rows of one") from None
         days = pd.Series(written, np.flatnonzero(is_dated))
         # Each date of a history has most of the assets, and each date of a purchase has few.

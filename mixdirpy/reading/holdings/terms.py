@@ -81,6 +81,7 @@ SCALES = {
     1e7: _any_of(r"\b(cr|crores?)\b"),
     1e9: _any_of(r"billion|milliard|\b(bn|mrd)\b|¤ ?b\b"),
 }
+#: The letters that may follow a number, as in 1.5m.
 MULTIPLES = {"k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "mio": 1e6, "b": 1e9, "bn": 1e9}
 BASIS_POINTS = _any_of(r"\bbps\b|basis points")
 #: A number with what may stand around it: a currency, a multiple, a percent sign or a unit.

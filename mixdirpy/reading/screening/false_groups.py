@@ -9,17 +9,17 @@ import numpy as np
 from mixdirpy._utils.checks import Floats, Integers
 
 # Columns are compared in this many stretches, each of this many steps.
-_STRETCHES = 24
-_STEPS = 16
+COMPARED_STRETCHES = 24
+STRETCH_STEPS = 16
 # Most of the steps of twins are in one ratio to within this share, which allows for rounding.
-_TOLERANCE = 0.02
+RATIO_TOLERANCE = 0.02
 # Twins step in opposite directions in under this share of the rows, as when shares are issued.
-_MAX_OPPOSED = 0.07
+MAX_OPPOSED_SHARE = 0.07
 # The Dickey–Fuller statistic n (1 - rho) of a random walk is below this in 999 of 1,000 samples.
 # That of independent rows is about n, so twice as many rows are needed to tell them apart.
-_LARGEST_STATISTIC = 30
+MAX_DICKEY_FULLER = 30
 # The variance of a random walk's change over this many rows is so many times that over one.
-_SPAN = 8
+VARIANCE_RATIO_ROWS = 8
 
 
 def find_twins(values: Floats) -> list[tuple[int, int]]:
@@ -29,15 +29,15 @@ def find_twins(values: Floats) -> list[tuple[int, int]]:
     stretch are compared, and the work grows in step with the number of columns.
     """
     n, d = values.shape
-    if n <= _STEPS or d < 2:
+    if n <= STRETCH_STEPS or d < 2:
         return []
-    stretches = min(_STRETCHES, (n - 1) // _STEPS)
-    starts = np.linspace(1, n - _STEPS, stretches).astype(int)
-    rows = (starts[:, None] + np.arange(_STEPS)).ravel()
+    stretches = min(COMPARED_STRETCHES, (n - 1) // STRETCH_STEPS)
+    starts = np.linspace(1, n - STRETCH_STEPS, stretches).astype(int)
+    rows = (starts[:, None] + np.arange(STRETCH_STEPS)).ravel()
     after = values[rows].T
     before = values[rows - 1].T
     steps = np.ascontiguousarray(after - before)
-    candidates = np.array(_candidates(steps.reshape(d, stretches, _STEPS)))
+    candidates = np.array(_candidates(steps.reshape(d, stretches, STRETCH_STEPS)))
     if not candidates.size:
         return []
     signs = np.sign(np.nan_to_num(steps)).astype(np.int8)
@@ -48,7 +48,7 @@ def find_twins(values: Floats) -> list[tuple[int, int]]:
     # Taking the pairs in parts keeps their steps within the memory of the table's own.
     for pairs in np.array_split(candidates, candidates.shape[1] // d + 1, axis=1):
         opposed = np.count_nonzero(signs[pairs[0]] * signs[pairs[1]] < 0, axis=1)
-        first, second = pairs[:, opposed < _MAX_OPPOSED * len(rows)]
+        first, second = pairs[:, opposed < MAX_OPPOSED_SHARE * len(rows)]
         twins = _proportional(steps[first], steps[second])
         twins |= _proportional(growth[first], growth[second], ratio=1.0)
         originals.update(zip(second[twins].tolist(), first[twins].tolist(), strict=True))
@@ -59,9 +59,9 @@ def _candidates(steps: Floats) -> tuple[Integers, Integers]:
     """Pair the columns whose steps, of shape (d, stretches, steps), agree in a stretch's signs."""
     d = len(steps)
     steps = np.nan_to_num(steps)
-    patterns = np.sign(steps) @ 3.0 ** np.arange(_STEPS)
+    patterns = np.sign(steps) @ 3.0 ** np.arange(STRETCH_STEPS)  # the signs as digits in base 3
     # Where many columns share a pattern, this puts the most alike next to each other.
-    shapes = steps @ np.cos(np.arange(_STEPS)) / (np.abs(steps).sum(axis=2) + 1e-300)
+    shapes = steps @ np.cos(np.arange(STRETCH_STEPS)) / (np.abs(steps).sum(axis=2) + 1e-300)
     order = np.lexsort((shapes, patterns), axis=0)
     ordered = np.take_along_axis(patterns, order, axis=0)
     alike = (ordered[1:] == ordered[:-1]) & (ordered[1:] != 0)
@@ -77,12 +77,13 @@ def _proportional(first: Floats, second: Floats, ratio: float | None = None) -> 
         ratios = np.where(moved, second / first, np.nan)
         medians = np.sort(ratios, axis=1)[np.arange(len(ratios)), counts // 2]
         errors = np.abs(ratios / (ratio or medians[:, None]) - 1)
-    close = (errors < _TOLERANCE).sum(axis=1)
+    close = (errors < RATIO_TOLERANCE).sum(axis=1)
     # Counts and coarse measurements have few sizes of step, which often agree by chance.
     magnitudes = np.sort(np.abs(first), axis=1)
     sizes = (np.diff(magnitudes, axis=1) > 1e-9 * magnitudes[:, 1:]).sum(axis=1)
-    needed = np.where(sizes < counts / 4, 0.98, 0.6)
-    return (counts >= _STEPS) & (medians > 0) & (close >= needed * counts)
+    is_coarse = sizes < counts / 4
+    needed = np.where(is_coarse, 0.98, 0.6)
+    return (counts >= STRETCH_STEPS) & (medians > 0) & (close >= needed * counts)
 
 
 def find_walks(values: Floats) -> list[int]:
@@ -92,7 +93,7 @@ def find_walks(values: Floats) -> list[int]:
     and over a short stretch they rise in jumps and fall slowly, or their steps undo each other.
     """
     n, d = values.shape
-    if n < 2 * _LARGEST_STATISTIC:
+    if n < 2 * MAX_DICKEY_FULLER:
         return []
     # A few hundred rows rule out most columns. If the rows are independent, a neighbour is as
     # likely to be the nearer value as a distant row is.
@@ -121,7 +122,7 @@ def _walk_statistics(column: Floats) -> tuple[float, float, float] | None:
     and the correlation of successive signs. A random walk has 1, 0 and 0.
     """
     series = column[~np.isnan(column)]
-    if len(series) < 2 * _LARGEST_STATISTIC:
+    if len(series) < 2 * MAX_DICKEY_FULLER:
         return None
     if series.min() > 0:
         series = np.log(series)
@@ -131,10 +132,14 @@ def _walk_statistics(column: Floats) -> tuple[float, float, float] | None:
     signs = np.sign(steps[steps != 0])
     variance = steps.var()
     # With rho the autocorrelation, the steps have 2 (1 - rho) times the series' variance.
-    if len(signs) < _SPAN or not 0 < len(series) * variance < 2 * _LARGEST_STATISTIC * series.var():
+    if (
+        len(signs) < VARIANCE_RATIO_ROWS
+        or not 0 < len(series) * variance < 2 * MAX_DICKEY_FULLER * series.var()
+    ):
         return None
     return (
-        (series[_SPAN:] - series[:-_SPAN]).var() / (_SPAN * variance),
+        (series[VARIANCE_RATIO_ROWS:] - series[:-VARIANCE_RATIO_ROWS]).var()
+        / (VARIANCE_RATIO_ROWS * variance),
         (steps.mean() - np.median(steps)) / steps.std(),
         (signs[1:] * signs[:-1]).mean(),
     )
