@@ -170,7 +170,7 @@ def prepare(
         frame = _values(frame, tail, policies, filter, audit)
     else:
         refuse_twins(frame, audit.choices)
-        frame, _ = losses_of(frame, kind, tail, policies, audit)
+        frame = losses_of(frame, kind, tail, policies, audit)[0]
     garch = None
     if filter:
         frame = regular = _long_enough(frame, MIN_ROWS + ar, audit)

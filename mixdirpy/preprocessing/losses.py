@@ -147,8 +147,7 @@ def to_losses(
     data = as_pandas(data)
     audit = Audit.of(data, na_values=na_values, keep_codes=keep_codes, duplicates=duplicates)
     frame, _ = admit(as_series(data), audit)
-    losses, _ = losses_of(frame, input, tail, policies, audit)
-    losses = audit.attach(losses)
+    losses = audit.attach(losses_of(frame, input, tail, policies, audit)[0])
     losses.attrs["notes"] = audit.notes
     return like(losses, data)
 

@@ -24,7 +24,7 @@ from mixdirpy.reading.options import Options
 
 
 @dataclass
-class Block:
+class RowBlock:
     """One table of a file, which is checked and cut into columns only if it is read."""
 
     #: The sheet that has the rows. A DataFrame is one table as it stands, and needs none listed.
@@ -46,12 +46,12 @@ class Block:
         return self.above[-1].text if is_close else ""
 
 
-def find_blocks(sheets: dict[str, Sheet | pd.DataFrame], header: int | None) -> list[Block]:
+def find_blocks(sheets: dict[str, Sheet | pd.DataFrame], header: int | None) -> list[RowBlock]:
     """Return the tables of a file. `header` is the line of a sheet's first names, or 0 for none."""
     blocks = []
     for name, sheet in sheets.items():
         if isinstance(sheet, pd.DataFrame):
-            blocks.append(Block(sheet, title=name))
+            blocks.append(RowBlock(sheet, title=name))
             continue
         own = _split(sheet, header)
         for block in own:
@@ -62,7 +62,7 @@ def find_blocks(sheets: dict[str, Sheet | pd.DataFrame], header: int | None) -> 
     return blocks
 
 
-def cut(block: Block, options: Options, log: Log) -> Grid:
+def cut(block: RowBlock, options: Options, log: Log) -> Grid:
     """Check that a block is a rectangle, and cut it into columns."""
     sheet = block.sheet
     if isinstance(sheet, pd.DataFrame):
@@ -122,7 +122,7 @@ class _Shape:
                 if kind is not Kind.MISSING:
                     votes[j] += -weight if kind is Kind.TEXT else weight
         self.width = max(widths, key=widths.__getitem__, default=0)
-        self.value_columns = [j for j, vote in votes.items() if vote > 0]
+        self.value_columns = sorted(j for j, vote in votes.items() if vote > 0)
 
     def cells(self, row: Row) -> Iterator[object]:
         """Yield the cells of a row in the columns where the data have values."""
@@ -136,7 +136,7 @@ class _Shape:
         return Kind.TEXT not in map(kind_of, row.cells)
 
 
-def _split(sheet: Sheet, header: int | None) -> list[Block]:
+def _split(sheet: Sheet, header: int | None) -> list[RowBlock]:
     """Split the rows of a sheet into tables."""
     rows = [row for row in sheet.outline() if row.filled and row.cells != ["#"]]
     if header is None and len(rows) > 1 and marks.marked_columns(rows[0], rows[1]):
@@ -153,7 +153,7 @@ def _split(sheet: Sheet, header: int | None) -> list[Block]:
         data = [row for row in rows[:start] if row.has_value and not row.is_comment]
         data = [row for row in data if header or row.spans(shape.width)]
         prose = [row for row in rows[:start] if row not in data]
-        blocks = [Block(sheet, above=top[:-1] + prose, header=top[-1:], body=data)]
+        blocks = [RowBlock(sheet, above=top[:-1] + prose, header=top[-1:], body=data)]
     between: list[Row] = []
     for is_data, group in itertools.groupby(rows[start:], shape.is_data):
         run = list(group)
@@ -186,7 +186,7 @@ def _first_data(rows: list[Row], shape: _Shape, has_header: bool) -> int | None:
     return next((i for i, row in enumerate(rows) if shape.is_data(row)), None)
 
 
-def _starts_table(between: list[Row], first: Row, previous: Block) -> bool:
+def _starts_table(between: list[Row], first: Row, previous: RowBlock) -> bool:
     """Tell whether the rows of text between two runs of data hold a new header."""
     names = [x for x in between if x.spans(first.extent) and not x.is_comment and not x.is_summary]
     if any(row.cells == old.cells for row in names for old in previous.header):
@@ -195,7 +195,7 @@ def _starts_table(between: list[Row], first: Row, previous: Block) -> bool:
     return has_words and names[-1].line > previous.body[-1].line + 1
 
 
-def _open_block(sheet: Sheet, rows: list[Row], first: Row, shape: _Shape) -> Block:
+def _open_block(sheet: Sheet, rows: list[Row], first: Row, shape: _Shape) -> RowBlock:
     """Sort the rows above a table's first row of data into prose, the header and faulty data."""
     width = max(first.extent, min(shape.width, len(first.cells)))
     _uncomment_header(rows, width)
@@ -206,7 +206,7 @@ def _open_block(sheet: Sheet, rows: list[Row], first: Row, shape: _Shape) -> Blo
     # Above two columns without names, several longer rows are details of the export.
     details = [row for row in plain[-3:] if len(row.cells) > len(first.cells) == 2]
     if not wide or (len(details) == 3 and details[-1].has_value):
-        return Block(sheet, above=rows)
+        return RowBlock(sheet, above=rows)
     # Under a full row of names, a row with numbers is data with a faulty cell. Under a row of
     # groups or fields, or after a gap, it is a header of numeric names.
     last = next((row for row in reversed(wide) if not row.has_value), wide[-1])
@@ -219,7 +219,7 @@ def _open_block(sheet: Sheet, rows: list[Row], first: Row, shape: _Shape) -> Blo
     top = end - 1
     while top and plain[top - 1].line == plain[top].line - 1 and _may_group(plain[top - 1], width):
         top -= 1
-    return Block(
+    return RowBlock(
         sheet,
         above=[row for row in rows if row.line < plain[top].line],
         header=plain[top:end] + [row for row in plain[end:] if not row.has_value],
@@ -249,7 +249,7 @@ def _uncomment_header(rows: list[Row], width: int) -> None:
         rows[i] = row
 
 
-def _close_block(block: Block, below: list[Row], shape: _Shape) -> None:
+def _close_block(block: RowBlock, below: list[Row], shape: _Shape) -> None:
     """Sort the rows under a table into its footer and faulty data."""
     body = block.body
     is_dated = kind_of(body[-1].cells[0]) is Kind.DATE
@@ -270,7 +270,7 @@ def _close_block(block: Block, below: list[Row], shape: _Shape) -> None:
         del body[0]  # dashes under the header are units or a rule
 
 
-def _settle_header(block: Block, shape: _Shape, separator: str | None) -> None:
+def _settle_header(block: RowBlock, shape: _Shape, separator: str | None) -> None:
     """Find a header of numbers, and refuse a first row that can be names or data."""
     first, *rest = block.header + block.body
     line = f"line {first.line} ({first.text[:MAX_QUOTED]!r})"
@@ -318,7 +318,7 @@ def _is_whole(text: str) -> bool:
     return text.lstrip("-").isdecimal()
 
 
-def _has_row_names(block: Block) -> bool:
+def _has_row_names(block: RowBlock) -> bool:
     """Tell whether the header has no cell above the row names, as R's write.table saves it."""
     if not block.header:
         return False
@@ -332,7 +332,7 @@ def _has_row_names(block: Block) -> bool:
     return all(map(str.isdecimal, names)) and names == sorted(names, key=int)
 
 
-def _check_lengths(block: Block, separator: str) -> None:
+def _check_lengths(block: RowBlock, separator: str) -> None:
     """Refuse a row whose values may stand in the wrong columns.
 
     A row may end before a column of notes or before another series with its own dates, and it may

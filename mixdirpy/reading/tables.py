@@ -205,8 +205,8 @@ def _advising_member(files: list[File]) -> Iterator[None]:
 
 
 def _choose(
-    blocks: list[layout.Block], options: Options, log: Log
-) -> tuple[list[tuple[str, layout.Block]], str]:
+    blocks: list[layout.RowBlock], options: Options, log: Log
+) -> tuple[list[tuple[str, layout.RowBlock]], str]:
     """Return the blocks to read. If they are several, also their places, and how to choose one."""
     if not blocks:
         below = " below " + keyword("header", options.header) if options.header else ""
@@ -225,7 +225,7 @@ def _choose(
     return [(block.title or f"table {n}", block) for n, block in enumerate(main, 1)], advice
 
 
-def _find_block(blocks: list[layout.Block], table: int | str, menu: str) -> layout.Block:
+def _find_block(blocks: list[layout.RowBlock], table: int | str, menu: str) -> layout.RowBlock:
     """Find a table by its number, its title, or a part of its title."""
     wanted = label(table).casefold()
     matches = [x for x in blocks if x.title.casefold() == wanted and isinstance(table, str)]
