@@ -53,7 +53,7 @@ def server(tmp_path, monkeypatch):
     server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.requests, server.fault, server.body = 0, "", published_zip()
     server.url = f"http://127.0.0.1:{server.server_port}/file"
-    for name in ("_DANUBE", "_PORTFOLIOS"):
+    for name in ("DANUBE_SOURCE", "PORTFOLIOS_SOURCE"):
         source = getattr(datasets, name)._replace(url=server.url)
         monkeypatch.setattr(datasets, name, source)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
