@@ -166,6 +166,6 @@ def _in_order(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
     """Sort a table whose index holds dates or years."""
     index = frame.index
     role = words.role(str(index.name))
-    are_years = role == "date" and index.dtype.kind in "iu" and calendars.are_years(index)
+    are_years = role in words.TIME_ROLES and index.dtype.kind in "iu" and calendars.are_years(index)
     is_dated = are_years or role == "year" or isinstance(index, pd.DatetimeIndex)
     return calendars.oldest_first(frame, log) if is_dated else frame

@@ -124,3 +124,9 @@ def test_an_r_data_frame_with_one_name_twice():
 def test_a_code_in_single_precision_is_found_by_its_printed_value(tmp_path):
     VALUES.assign(A=[9.969209968386869e36, *VALUES["A"][1:]]).to_csv(tmp_path / "a.csv")
     assert read_table(tmp_path / "a.csv", na_values="9.969209968e+36")["A"].count() == 29
+
+
+@pytest.mark.parametrize("name", ["year", "Jahr", "date", "time"])
+def test_an_index_of_years_is_put_in_order(name):
+    table = VALUES.set_axis(pd.Index(range(1990, 2020), name=name))
+    pd.testing.assert_frame_equal(as_pandas(table[::-1]), table, check_index_type=False)
