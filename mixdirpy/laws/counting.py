@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import comb
 
 from mixdirpy._utils.checks import Floats
-from mixdirpy.errors import ConvergenceWarning
+from mixdirpy.errors import ConvergenceWarning, InputError
 from mixdirpy.laws.estimates import NOISY, Estimate, mean_of, product, target_error, total
 from mixdirpy.laws.events import Event
 
@@ -60,9 +60,15 @@ def by_anchors(law: BoxLaw, event: Event, draws: int, rng: np.random.Generator) 
     if event.least <= MAX_CHEAP_ANCHOR_SIZE or draws > PILOT_ROWS:
         sizes.append(event.least)
 
-    pilots = []
+    pilots: list[tuple[float, int, Estimate]] = []
     for size in dict.fromkeys(sizes):
-        estimate = _estimate(law, event, size, pilot_rows, rng)
+        try:
+            estimate = _estimate(law, event, size, pilot_rows, rng)
+        except InputError:
+            # A law that draws by rejection cannot reach rare anchors, so the smaller ones must do.
+            if not pilots:
+                raise
+            break
         relative_error = estimate.standard_error / estimate if estimate else math.inf
         pilots.append((relative_error, size, estimate))
         if relative_error < NOISY:

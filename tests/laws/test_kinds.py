@@ -111,6 +111,19 @@ class Sometimes(md.Law):
         return cls(np.asarray(fields["share"]).item(), labels)
 
 
+def test_a_new_kind_counts_exceedances_although_it_cannot_draw_given_a_rare_pair():
+    class Independent(Sometimes):
+        def rows(self, n, rng):
+            return rng.random((n, 3))
+
+        def pair_chances(self, pairs, levels):
+            return np.tile(np.outer(1 - levels, 1 - levels), (len(pairs), 1, 1))
+
+    law = Independent(0, (0, 1))
+    law.limit = md.MaxLinear(np.eye(3))
+    assert law.probability(level=0.995, how=2, draws=20_000) == pytest.approx(7.5e-5, rel=0.3)
+
+
 def test_a_new_kind_answers_for_a_pair_by_its_own_formula():
     class WithFormula(Sometimes):
         def pair_chances(self, pairs, levels):
