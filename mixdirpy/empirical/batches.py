@@ -11,20 +11,6 @@ from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.empirical.grid import cut_runs, starts_of
 
 
-def _hash_words(count: int) -> NDArray[np.uint64]:
-    """Return random words whose sums tell sets apart. Two sums collide with probability 2^-64."""
-    return np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)
-
-
-def distinct_rows(mask: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], Integers, Integers]:
-    """Return the distinct rows of a mask, how often each occurs, and which of them each row is."""
-    keys = np.zeros(len(mask), np.uint64)
-    for column, word in zip(mask.T, _hash_words(mask.shape[1]), strict=True):
-        keys += column * word
-    _, first, of_row = np.unique(keys, return_index=True, return_inverse=True)
-    return np.ascontiguousarray(mask[first]), np.bincount(of_row), of_row
-
-
 class Presence(NamedTuple):
     """The distinct sets of variables that are present in the rows of a sample with gaps.
 
@@ -118,3 +104,17 @@ class Batches:
         self.relative[item * BATCH + lane[row]] = y / level
         self.logy = np.log(self.relative)
         self.weight = (np.arange(BATCH) < self.counts[:, None]).astype(float).ravel()
+
+
+def _hash_words(count: int) -> NDArray[np.uint64]:
+    """Return random words whose sums tell sets apart. Two sums collide with probability 2^-64."""
+    return np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)
+
+
+def distinct_rows(mask: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], Integers, Integers]:
+    """Return the distinct rows of a mask, how often each occurs, and which of them each row is."""
+    keys = np.zeros(len(mask), np.uint64)
+    for column, word in zip(mask.T, _hash_words(mask.shape[1]), strict=True):
+        keys += column * word
+    _, first, of_row = np.unique(keys, return_index=True, return_inverse=True)
+    return np.ascontiguousarray(mask[first]), np.bincount(of_row), of_row

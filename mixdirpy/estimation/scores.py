@@ -10,19 +10,6 @@ from mixdirpy.errors import InputError
 from mixdirpy.laws.models.base import MixtureModel
 
 
-def _as_sets(name: str, value: Any) -> set[frozenset[Hashable]]:
-    """Return the directions of a model, a result or a list, each as a set."""
-    try:
-        directions = list(getattr(value, "directions", value))
-        if any(isinstance(direction, str) for direction in directions):
-            raise TypeError
-        return {frozenset(direction) for direction in directions} - {frozenset()}
-    except TypeError:
-        raise InputError(
-            f"{name} must be a model, a result or a list of tuples, got {shown(value)}"
-        ) from None
-
-
 def ed_score(estimated: Any, true: Any) -> float:
     """Return the Jaccard distance between two sets of directions, whose mean is ED-S.
 
@@ -112,3 +99,16 @@ def _scaled_error(estimates: Sequence[Floats], true: Floats) -> float:
     squares = np.nan_to_num(np.square(stacked - true.reshape(largest.shape))).mean(axis=0)
     scaled = np.divide(squares, largest**2, out=np.zeros_like(squares), where=largest > 0)
     return float(scaled.sum())
+
+
+def _as_sets(name: str, value: Any) -> set[frozenset[Hashable]]:
+    """Return the directions of a model, a result or a list, each as a set."""
+    try:
+        directions = list(getattr(value, "directions", value))
+        if any(isinstance(direction, str) for direction in directions):
+            raise TypeError
+        return {frozenset(direction) for direction in directions} - {frozenset()}
+    except TypeError:
+        raise InputError(
+            f"{name} must be a model, a result or a list of tuples, got {shown(value)}"
+        ) from None

@@ -22,32 +22,6 @@ SPARE_VECTORS = 10
 POWER_STEPS = 3
 
 
-def leading_eigenvectors(rows: Floats, count: int) -> tuple[Floats, Floats]:
-    """Return the largest eigenvalues of ``rows @ rows.T``, falling, and their eigenvectors.
-
-    The product itself is never formed. The answer is exact if `rows` has few more than `count`.
-    """
-    width = count + SPARE_VECTORS
-    if len(rows) <= width:
-        basis = np.eye(len(rows), dtype=rows.dtype)
-    else:
-        # A start that mixes the observations does not depend on the order of the variables.
-        mixed = np.random.default_rng(0).standard_normal((rows.shape[1], width), np.float32)
-        basis = np.linalg.qr(rows @ mixed)[0]
-        for _ in range(POWER_STEPS):
-            basis = np.linalg.qr(rows @ (rows.T @ basis))[0]
-    projected = (basis.T @ rows).astype(float)
-    values, vectors = np.linalg.eigh(projected @ projected.T)
-    return values[::-1][:count], basis @ vectors[:, ::-1][:, :count]
-
-
-def correlation_matrix(loadings: Floats) -> Floats:
-    """Return L L' with ones on its diagonal."""
-    matrix = loadings @ loadings.T
-    np.fill_diagonal(matrix, 1)
-    return matrix
-
-
 class Correlation:
     """The correlation of Z = L F + u E, where F and E are independent standard normal vectors.
 
@@ -137,3 +111,29 @@ class Correlation:
             own *= self.own_deviation.astype(dtype)[:, None]
             draws += own
         return draws
+
+
+def leading_eigenvectors(rows: Floats, count: int) -> tuple[Floats, Floats]:
+    """Return the largest eigenvalues of ``rows @ rows.T``, falling, and their eigenvectors.
+
+    The product itself is never formed. The answer is exact if `rows` has few more than `count`.
+    """
+    width = count + SPARE_VECTORS
+    if len(rows) <= width:
+        basis = np.eye(len(rows), dtype=rows.dtype)
+    else:
+        # A start that mixes the observations does not depend on the order of the variables.
+        mixed = np.random.default_rng(0).standard_normal((rows.shape[1], width), np.float32)
+        basis = np.linalg.qr(rows @ mixed)[0]
+        for _ in range(POWER_STEPS):
+            basis = np.linalg.qr(rows @ (rows.T @ basis))[0]
+    projected = (basis.T @ rows).astype(float)
+    values, vectors = np.linalg.eigh(projected @ projected.T)
+    return values[::-1][:count], basis @ vectors[:, ::-1][:, :count]
+
+
+def correlation_matrix(loadings: Floats) -> Floats:
+    """Return L L' with ones on its diagonal."""
+    matrix = loadings @ loadings.T
+    np.fill_diagonal(matrix, 1)
+    return matrix

@@ -59,11 +59,13 @@ class Event(NamedTuple):
     def within(self, chosen: Iterable[int]) -> "Event":
         """Return the conditions on the chosen variables, numbered afresh in that order."""
         index = {int(j): i for i, j in enumerate(chosen)}
-        above, below, some = (
-            {index[j]: level for j, level in levels.items() if j in index}
-            for levels in (self.above, self.below, self.some)
+
+        def renumbered(levels: ByPosition) -> ByPosition:
+            return {index[j]: level for j, level in levels.items() if j in index}
+
+        return Event(
+            renumbered(self.above), renumbered(self.below), renumbered(self.some), self.least
         )
-        return Event(above, below, some, self.least)
 
     def passed(self, rows: Floats) -> Integers:
         """Count how many of `some` exceed in each of these rows of uniform values."""

@@ -65,6 +65,7 @@ class Orthants:
 
     def _batch(self, n: int, rng: np.random.Generator) -> tuple[Floats, Integers, Floats]:
         """Return about n draws: weights with a row for each pick of a component, those, and Z."""
+        # A component that is slow to set up is picked seldom, and gives several draws each time.
         picks = int(np.clip(SETUP_WORK / self._setup_work, MIN_COMPONENTS, n))
         if len(self.masses) <= picks:
             picks = n
@@ -154,6 +155,7 @@ def _one_by_one(
     log_weights = np.zeros(len(which))
     for j in range(m):
         tilt = tilts[j, which]
+        # z_j is the tilt less a standard normal variable that must stay below this.
         room = tilt + unit[j, :j] @ z[:j] - scaled[which, j]
         below, log_probability = _kernels.normals_below(room, z[j])
         z[j] = tilt - below
@@ -174,7 +176,7 @@ def _by_factors(
     offsets = bounds / deviations[:, 0]
     p = slopes.shape[1]
     mode = np.zeros(p)
-    for _ in range(SETTLING_STEPS):
+    for _ in range(SETTLING_STEPS):  # Newton's method finds the mode.
         t = slopes @ mode - offsets
         hazards = np.sqrt(2 / np.pi) / special.erfcx(-t / np.sqrt(2))
         precision = np.eye(p) + (slopes.T * (hazards * (hazards + t))) @ slopes

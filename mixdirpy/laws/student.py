@@ -46,21 +46,6 @@ class StudentCopula(NormalMixture):
         return cls(labels, correlation, check_df(fields["df"]))
 
 
-@lru_cache(maxsize=32)
-def _quantiles(df: float) -> Floats:
-    """Return the quantiles of Student's t at SCORE_GRID."""
-    return -np.sign(SCORE_GRID) * special.stdtrit(df, special.ndtr(-np.abs(SCORE_GRID)))
-
-
-def on_grid(normal_scores: Floats, values: Floats) -> Floats:
-    """Interpolate a function of normal scores from its values on SCORE_GRID."""
-    first, last = SCORE_GRID[[0, -1]].tolist()
-    indices = (np.clip(normal_scores, first, last) - first) * ((len(values) - 1) / (last - first))
-    left = indices.astype(np.int16)
-    rises = np.diff(values, append=0).astype(np.float32)
-    return values.astype(np.float32)[left] + (indices - left) * rises[left]
-
-
 def fit_df(scores: Floats, correlation: Floats) -> float:
     """Return the degrees of freedom of a t copula, from complete normal scores of shape (m, n).
 
@@ -69,7 +54,8 @@ def fit_df(scores: Floats, correlation: Floats) -> float:
     """
     m, n = scores.shape
     whitening = np.linalg.inv(np.linalg.cholesky(correlation)).astype(scores.dtype)
-    gaussian = (scores**2 - (whitening @ scores) ** 2).sum(dtype=float) / 2
+    gaussian_log_likelihood = (scores**2 - (whitening @ scores) ** 2).sum(dtype=float) / 2
+    # A copula's density is the joint one over those of the margins, at their quantiles x.
     log_likelihoods = np.empty(len(DF_GRID))
     for i, df in enumerate(DF_GRID.tolist()):
         x = on_grid(scores, _quantiles(df))
@@ -80,7 +66,7 @@ def fit_df(scores: Floats, correlation: Floats) -> float:
         log_likelihoods[i] = n * constant - (df + m) / 2 * joint + (df + 1) / 2 * margins
     best = log_likelihoods.max()
     likelihoods = np.exp(log_likelihoods - best)
-    if best + math.log(likelihoods.mean()) < gaussian:
+    if best + math.log(likelihoods.mean()) < gaussian_log_likelihood:
         return math.inf
     return float(1 / np.average(1 / DF_GRID, weights=likelihoods))
 
@@ -96,3 +82,18 @@ def likeliest_df(
     labels = tuple(range(len(correlation.loadings)))
     grid = [math.inf, *DF_GRID[::3].tolist()]
     return max(grid, key=lambda df: log_likelihood(StudentCopula(labels, correlation, df)))
+
+
+@lru_cache(maxsize=32)
+def _quantiles(df: float) -> Floats:
+    """Return the quantiles of Student's t at SCORE_GRID."""
+    return -np.sign(SCORE_GRID) * special.stdtrit(df, special.ndtr(-np.abs(SCORE_GRID)))
+
+
+def on_grid(normal_scores: Floats, values: Floats) -> Floats:
+    """Interpolate a function of normal scores from its values on SCORE_GRID."""
+    first, last = SCORE_GRID[[0, -1]].tolist()
+    indices = (np.clip(normal_scores, first, last) - first) * ((len(values) - 1) / (last - first))
+    left = indices.astype(np.int16)
+    rises = np.diff(values, append=0).astype(np.float32)
+    return values.astype(np.float32)[left] + (indices - left) * rises[left]

@@ -138,7 +138,8 @@ class Margin:
         if len(self.middle) <= knots + 1:
             return self
         middle = _quantile_table(self.middle, knots)
-        middle[-1] = self.middle[-1] if self.upper else middle[-1]
+        if self.upper:
+            middle[-1] = self.middle[-1]
         return replace(self, middle=middle)
 
     def __eq__(self, other: object) -> bool:
@@ -199,7 +200,10 @@ class Margin:
         return probabilities.reshape(np.shape(value))
 
     def moved(self, shift: float, factor: float) -> Self:
-        """Return the margin of shift + factor x, for a positive factor."""
+        """Return the margin of shift + factor x, for a positive factor.
+
+        A kind with fields of its own moves those too.
+        """
 
         def move(tail: Tail | None, by: float) -> Tail | None:
             if tail is None:
@@ -218,7 +222,8 @@ class Margin:
         if other.floor or other.middle[0] >= 0:
             least = other.middle[0] if other.floor else 0.0
             middle = np.maximum(middle, least)
-            middle[0] = least if other.floor and self.floor else middle[0]
+            if other.floor and self.floor:
+                middle[0] = least
         upper = self.upper
         if upper and other.upper:
             middle = np.minimum(middle, other.upper.end)
@@ -240,6 +245,7 @@ class Margin:
         if middle.ndim != 1 or len(middle) < 2 or (np.diff(middle) < 0).any():
             raise InputError(f"the middle of a margin must be rising values, got {shown(middle)}")
         upper, lower = (_read_tail(fields.get(side)) for side in ("upper", "lower"))
+        # The fields after the middle and the two tails are single numbers.
         names = [field.name for field in dataclasses.fields(kind)][3:]
         numbers = {name: check_array(name, fields[name]).item() for name in names}
         check_number("the floor of a margin", numbers["floor"], 0, 1, "[)")

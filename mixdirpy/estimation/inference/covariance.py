@@ -27,13 +27,6 @@ DIFFERENCE_STEP = 1e-4
 POINTS_PER_PASS = 100_000
 
 
-def check_point_count(count: int) -> None:
-    """Refuse more points than a covariance matrix can be computed for."""
-    stability = phrase("md.stability", shell="--stability", r="md_stability")
-    remedy = "Use fewer variables or points, or " + stability
-    check_limit("the number of points", count, MAX_INFERENCE_POINTS, remedy)
-
-
 def asymptotic_covariance(
     model: MixtureModel, points: ArrayLike, tail_fraction: float = 0
 ) -> Floats:
@@ -159,3 +152,10 @@ def stdf_on_either_side(model: MixtureModel, grid: Grid, steps: Floats) -> list[
     moves = np.zeros(points.shape)
     moves[np.arange(len(points)), grid.variables] = steps
     return np.split(_stdf(model, np.vstack([points + moves, points - moves])), 2)
+
+
+def check_point_count(count: int) -> None:
+    """Refuse more points than a covariance matrix can be computed for."""
+    stability = phrase("md.stability", shell="--stability", r="md_stability")
+    remedy = "Use fewer variables or points, or " + stability
+    check_limit("the number of points", count, MAX_INFERENCE_POINTS, remedy)

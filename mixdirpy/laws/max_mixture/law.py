@@ -109,9 +109,10 @@ class MaxMixture(Law):
         return super().chance(event, draws, rng) if estimate is None else estimate
 
     def box_chance(self, box: Event, draws: int, rng: np.random.Generator) -> Estimate:
+        """Return the product over the independent blocks of the conditions."""
         if not self._sources:
             return self.limit.box_chance(box, draws, rng)
-        # Independent blocks multiply, and those that need a simulation share the target error.
+        # The blocks that need a simulation share the target error.
         exact = {block: self._exact(block) for block in Conditions.of(self._sources, box).blocks()}
         simulated_count = list(exact.values()).count(None)
         target = target_error(draws) / math.sqrt(max(simulated_count, 1))
@@ -150,6 +151,7 @@ class MaxMixture(Law):
         return given_any(Conditions.of(self._sources, Event(triggers)), n, rng)
 
     def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
+        """Return the tables of the pairs, each from its formula."""
         shape = -1, len(levels), len(levels)
         if not self._sources:
             # Both stay below with the probability exp(-stdf), at the rates of their levels.

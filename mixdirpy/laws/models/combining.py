@@ -1,6 +1,7 @@
 """Mixture models built by their family's name, cut from another, or put together from several."""
 
 from collections.abc import Hashable, Sequence
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +10,16 @@ from mixdirpy._utils.checks import Floats, Integers, check_choice
 from mixdirpy.errors import InputError
 from mixdirpy.laws.models.base import MixtureModel
 from mixdirpy.laws.models.coefficients import Coefficients
-from mixdirpy.laws.models.husler_reiss import MixtureHuslerReiss
 from mixdirpy.laws.models.logistic import MixtureLogistic
-from mixdirpy.laws.models.max_linear import MaxLinear
 
+# Each family is a class in a file of this folder.
+FAMILY_CLASSES = [
+    "logistic:MixtureLogistic",
+    "husler_reiss:MixtureHuslerReiss",
+    "max_linear:MaxLinear",
+]
 FAMILIES: dict[str, type[MixtureModel]] = {
-    "logistic": MixtureLogistic,
-    "husler-reiss": MixtureHuslerReiss,
-    "max-linear": MaxLinear,
+    cls.family: cls for cls in (resolve_name(f"{__package__}.{name}") for name in FAMILY_CLASSES)
 }
 
 

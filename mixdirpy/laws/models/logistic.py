@@ -59,6 +59,7 @@ class MixtureLogistic(MixtureModel):
 
     @classmethod
     def theta_of(cls, A: Matrix, dependence: Any) -> Floats:
+        """Check alpha, and return it as a column."""
         alpha = check_array("alpha", dependence)
         if alpha.shape not in ((), (1,), (A.shape[1],)):
             raise InputError(
@@ -74,6 +75,7 @@ class MixtureLogistic(MixtureModel):
     def from_fit(
         cls, A: Matrix, theta: Floats, shared: bool, labels: Sequence[Hashable]
     ) -> tuple[Self, list[str]]:
+        """Return the model, with a note if some alpha is near independence."""
         alpha = theta[:, 0]
         notes = []
         weak = alpha[alpha > 0.9]

@@ -211,14 +211,15 @@ def by_extremal_functions(
     At each variable in turn, it goes down a Poisson process to the first shock that stays below
     the ceiling. The maximum of that variable is then known, and becomes its ceiling.
     """
+    n = ceiling.shape[1]
     maxima = np.full(ceiling.shape, -np.inf)
     order = np.argsort(ceiling.min(axis=1), kind="stable").tolist()
     if np.isinf(ceiling).all():  # The first shock is then always accepted.
-        arrival = rng.standard_exponential(ceiling.shape[1])
-        maxima = model.log_extremal_functions(column, order.pop(0), len(arrival), rng) - np.log(arrival)
+        arrival = rng.standard_exponential(n)
+        maxima = model.log_extremal_functions(column, order.pop(0), n, rng) - np.log(arrival)
         ceiling[0] = maxima[0]
     for j in order:
-        rows = np.arange(ceiling.shape[1])
+        rows = np.arange(n)
         arrival = np.exp(-ceiling[j])
         while rows.size:
             arrival = arrival + rng.standard_exponential(rows.size)
@@ -229,7 +230,9 @@ def by_extremal_functions(
             shocks = model.log_extremal_functions(column, j, rows.size, rng) + sizes[can_raise]
             accepted = (shocks < ceiling.take(rows, axis=1)).all(axis=0)
             raised = rows[accepted]
-            maxima[:, raised] = np.maximum(maxima.take(raised, axis=1), shocks.compress(accepted, axis=1))
+            maxima[:, raised] = np.maximum(
+                maxima.take(raised, axis=1), shocks.compress(accepted, axis=1)
+            )
             rows = rows[~accepted]
             arrival = arrival[~accepted]
         ceiling[j] = maxima[j]

@@ -36,9 +36,6 @@ class Gumbel(md.MixtureModel):
         power = 1 / np.nan_to_num(theta[:, 0], nan=1.0)
         return cls(A, float(power[0]) if shared else power, labels=labels), []
 
-    def _log_factor(self, column, n, rng):
-        return self.twin._log_factor(column, n, rng)
-
     def log_extremal_functions(self, column, position, n, rng):
         return self.twin.log_extremal_functions(column, position, n, rng)
 
@@ -67,6 +64,12 @@ def test_it_is_detected_printed_and_saved(tmp_path, suffix):
     assert "gumbel, power = " in result.summary(details=True)
     result.save(tmp_path / f"result.{suffix}")
     assert md.load(tmp_path / f"result.{suffix}").model == result.model
+
+
+def test_its_extremal_functions_are_enough_to_draw_from_it():
+    point = np.array([0.5, 1.0, 0.7])
+    below = np.mean((1 / point > DATA).all(axis=1))
+    assert below == pytest.approx(np.exp(-Gumbel(A, 3.0).stdf(point)), abs=0.02)
 
 
 def test_its_interval_keeps_to_its_own_range():

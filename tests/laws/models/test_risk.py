@@ -12,6 +12,7 @@ from scipy import integrate, stats
 import mixdirpy as md
 from mixdirpy.laws.events import Event
 from mixdirpy.laws.models.max_stable import by_formula, by_simulation
+from mixdirpy.laws.models.shocks import by_extremal_functions
 
 A = [[0.5, 0.5, 0, 0], [0.3, 0.2, 0.5, 0], [0.4, 0, 0.6, 0], [0.2, 0, 0, 0.8]]
 LABELS = list("abcd")
@@ -198,3 +199,16 @@ def test_a_model_heeds_the_variables_that_must_stay_below(model, uniforms):
     rng = np.random.default_rng(0)
     for event in (Event({0: 0.9}, {1: 0.7}), Event({}, {1: 0.7}, {0: 0.9, 2: 0.9}, 1)):
         assert_share(model.chance(event, 5000, rng), event.holds(uniforms.to_numpy()))
+
+
+def test_equal_ceilings_are_taken_in_the_same_order_on_every_processor():
+    visited = []
+
+    class Watched(md.MaxLinear):
+        def log_extremal_functions(self, column, position, n, rng):
+            visited.append(position)
+            return super().log_extremal_functions(column, position, n, rng)
+
+    ceiling = np.array([np.inf, 1, np.inf, np.inf, 1, np.inf, np.inf])[:, None]
+    by_extremal_functions(Watched(np.ones((7, 1))), 0, ceiling, np.random.default_rng(0))
+    assert list(dict.fromkeys(visited)) == [1, 4, 0, 2, 3, 5, 6]
