@@ -51,6 +51,7 @@ def _extreme_together(scores: Scores, tail_fraction: float) -> LinkTest:
     critical_z = _critical_z(scores.d)
 
     def linked(first: Integers, second: Integers) -> NDArray[np.bool_]:
+        """Link the pairs whose count is too high."""
         counts = _products(extreme, first, second)
         shared_rows = scores.n if presence is None else _products(presence, first, second)
         expected = np.broadcast_to(tail_fraction**2 * shared_rows, counts.shape)

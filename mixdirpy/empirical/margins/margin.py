@@ -288,7 +288,7 @@ def _quantile_table(ordered: Floats, most: int) -> Floats:
     edge = min(MIN_KNOT_SPACING, len(ordered))
     table[0] = min(max(ordered[:edge].mean(), ordered[0]), table[1])
     table[-1] = max(min(ordered[-edge:].mean(), ordered[-1]), table[-2])
-    return np.asarray(table)
+    return table
 
 
 def _natural_bound(ordered: Floats) -> float:

@@ -84,10 +84,11 @@ def stdf_covariance(
     variables, values, level_of_entry = grid.levels
     points = grid.followed_by(Grid.on_axes(grid.d, variables, values)).dense()
 
+    # B is linear in W at the grid's points and at their entries on the axes, which follow them.
     stdf = _stdf(model, points)
-    of_w = stdf[:, None] + stdf - _stdf_of_maxima(model, points, smoothing)
+    cov_ww = stdf[:, None] + stdf - _stdf_of_maxima(model, points, smoothing)
     if tail_fraction:
-        of_w = np.expm1(tail_fraction * of_w) / tail_fraction
+        cov_ww = np.expm1(tail_fraction * cov_ww) / tail_fraction
 
     if derivatives is None:
         steps = DIFFERENCE_STEP * grid.values
@@ -95,8 +96,8 @@ def stdf_covariance(
         derivatives = (above - below) / (2 * steps)
     slopes = np.zeros((grid.q, len(values)))
     slopes[grid.owners, level_of_entry] = derivatives
-    of_b_with_w = of_w[: grid.q] - slopes @ of_w[grid.q :]
-    return np.asarray(of_b_with_w[:, : grid.q] - of_b_with_w[:, grid.q :] @ slopes.T)
+    cov_bw = cov_ww[: grid.q] - slopes @ cov_ww[grid.q :]
+    return cov_bw[:, : grid.q] - cov_bw[:, grid.q :] @ slopes.T
 
 
 def _stdf(model: MixtureModel, points: Floats) -> Floats:

@@ -78,7 +78,7 @@ class Parameters:
             lambda vector: weight_root @ self.jacobian(vector),
             (low, high),
         )
-        return np.asarray(solution.x)
+        return solution.x
 
     def reported(self, vector: Floats) -> Floats:
         """Return the quantities in `names`.
