@@ -176,8 +176,7 @@ def _check_result(result: Any, k: int | None) -> None:
 
 def _usable(history: History, needed: np.ndarray, model: Filter) -> np.ndarray:
     """Mark the assets that can be forecast. Refuse any other that is `needed`, or leave it out."""
-    reasons = model.unusable(history.losses, MAX_PRICE_AGE)
-    usable = np.array([label not in reasons for label in history.labels])
+    usable, reasons = model.usable(history.losses, MAX_PRICE_AGE)
     for j in np.flatnonzero(~usable & (needed | ~usable.any())):
         label = history.labels[j]
         raise InputError(f"{label!r} {reasons[label]}; leave it out of the weights")

@@ -69,8 +69,11 @@ class Filter:
     def rows_needed(self) -> int:
         return MIN_ROWS + self.ar
 
-    def unusable(self, losses: pd.DataFrame, recent: int) -> dict[Hashable, str]:
-        """Say why some assets cannot be forecast. Each needs a move in the `recent` last rows."""
+    def usable(self, losses: pd.DataFrame, recent: int) -> tuple[np.ndarray, dict[Hashable, str]]:
+        """Mark the assets that can be forecast, and say why the others cannot.
+
+        Each needs a move in the `recent` last rows.
+        """
         values = losses.to_numpy()
         present = ~np.isnan(values)
         constant = are_constant(values)
@@ -86,7 +89,7 @@ class Filter:
                 reasons[label] = f"has {len(rows)} returns, and a forecast needs {self.rows_needed}"
             elif constant[j]:
                 reasons[label] = "never moves"
-        return reasons
+        return np.array([label not in reasons for label in losses.columns]), reasons
 
 
 class Filtered:

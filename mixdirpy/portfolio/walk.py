@@ -62,8 +62,7 @@ class WindowFit:
         window = history.losses.iloc[: self.window]
         if self.drop_stale:
             window = mask_filled_returns(window, Audit())
-        reasons = self.model.unusable(window, LONGEST_HOLIDAY + 1)
-        usable = np.array([label not in reasons for label in history.labels])
+        usable, reasons = self.model.usable(window, LONGEST_HOLIDAY + 1)
         if not segment.amounts[usable].any():
             label = history.labels[np.flatnonzero(segment.amounts)[0]]
             raise InputError(f"{label!r} {reasons[label]}")

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache, partial
 
@@ -34,22 +35,15 @@ def nested(groups: Iterable[Direction]) -> dict[Direction, int]:
     ranked = sorted(groups, key=len, reverse=True)
     members = [set(group) for group in ranked]
     # `holding` lists the groups so far that hold each variable, of which the last is the smallest.
-    holding: dict[Hashable, list[int]] = {}
-    children: dict[int | None, list[int]] = {}
+    holding: dict[Hashable, list[int]] = defaultdict(list)
+    # A group's path lists those that it is nested in, and then itself. Sorted paths walk the tree.
+    paths: list[list[int]] = []
     for i, group in enumerate(ranked):
-        candidates = reversed(holding.get(group[0], []))
-        parent = next((s for s in candidates if members[i] < members[s]), None)
-        children.setdefault(parent, []).append(i)
+        outer = (paths[s] for s in reversed(holding[group[0]]) if members[i] < members[s])
+        paths.append([*next(outer, []), i])
         for label in group:
-            holding.setdefault(label, []).append(i)
-    # A walk of the tree, depth first, puts each group after its parent.
-    depths = {}
-    waiting = [(i, 0) for i in reversed(children.get(None, []))]
-    while waiting:
-        i, depth = waiting.pop()
-        depths[ranked[i]] = depth
-        waiting += [(child, depth + 1) for child in reversed(children.get(i, []))]
-    return depths
+            holding[label].append(i)
+    return {ranked[path[-1]]: len(path) - 1 for path in sorted(paths)}
 
 
 def leading(groups: Iterable[Direction], most: int | None) -> dict[Direction, int]:
