@@ -35,6 +35,7 @@ PRICES = pd.DataFrame({"A": [10.0], "B": [20.0]})
         "Symbol,Shares,Value\nA,1,6\nB,2,-4\nCash,,8\n\nSymbol,Date,Paid\nA,2023-01-02,5\n",
         "证券代码,持仓数量,市值\nA,1,600\nB,2,-400\n现金,,800\n合计,,1000\n",
         "Ticker,Name,Market Value\n,,-\nA,Alpha,600\nB,Beta,-400\nCash,,800\n",
+        "Name,Ticker,Value\nAlpha,A,600\nBeta,B,-400\nCash,,800\nTotal value,EUR,1000\n",
     ],
 )
 def test_forms_of_one_book(content, tmp_path):

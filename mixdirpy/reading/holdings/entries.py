@@ -79,6 +79,9 @@ def _totals(table: Listing, amounts: Floats, counts: np.ndarray, cash: np.ndarra
     is_worded = is_plain | where(terms.TOTAL.search, table.descriptions)
     if is_worded[cash].all():
         is_worded &= is_plain | ~cash  # "Total cash" is the only row of cash
+    # A row such as "Total value, EUR" has passed for cash only by its currency.
+    is_balance = where(terms.CASH_BALANCE.search, table.texts).any(axis=1)
+    is_worded |= cash & ~is_balance & where(terms.TOTAL.search, table.texts).any(axis=1)
     suspects = ~table.known & (is_worded | (is_thin & ~cash))
     members = np.where(suspects, 0, amounts)
     edges = np.flatnonzero(suspects)
