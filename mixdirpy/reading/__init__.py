@@ -7,7 +7,7 @@ stage       modules                        result
 =========== ============================== ==================================================
 the bytes   `sources`                      the unpacked files behind a path
 the cells   `formats`, `cells`             sheets of cells, or tables that have types
-the header  `layout`, `header`             a `Table` of named `Column`s, as `grid` describes
+the header  `layout`, `header`             a `Table` of named `GridColumn`s, as `grid` describes
 the dates   `dates`, `stamps`, `reshaping` its index, and the columns that date or count rows
 the values  `values`                       its other columns as floats
 =========== ============================== ==================================================

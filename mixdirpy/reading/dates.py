@@ -23,7 +23,7 @@ from mixdirpy.reading.calendars import (
     is_sorted,
 )
 from mixdirpy.reading.cells import Kind, any_number, seconds_of_day
-from mixdirpy.reading.grid import MIN_TELLING_ROWS, Column, Table
+from mixdirpy.reading.grid import MIN_TELLING_ROWS, GridColumn, Table
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 
@@ -67,7 +67,7 @@ def read_dates(table: Table, options: Options, log: Log) -> None:
                 table.keys.add(column)
 
 
-def holds_dates(column: Column, role: str) -> bool:
+def holds_dates(column: GridColumn, role: str) -> bool:
     """Tell whether a column holds dates, or has a name whose `role` obliges it to."""
     if column.kind is Kind.TEXT:
         return role == "date" and bool(re.search(r"\d", str(column.sample)))
@@ -92,7 +92,7 @@ def holds_dates(column: Column, role: str) -> bool:
     return (is_compact and len(values) >= 3 * MIN_TELLING_ROWS) or _runs_on(values)
 
 
-def _may_count(column: Column, role: str) -> bool:
+def _may_count(column: GridColumn, role: str) -> bool:
     """Pass over the ordinary variables at little cost: keys have names, or are large or whole."""
     if column.kind is not Kind.NUMBER:
         return column.kind is Kind.TEXT and role == "month"
@@ -105,7 +105,7 @@ def _may_count(column: Column, role: str) -> bool:
     return bool(role) or are_whole or are_times
 
 
-def _finite(column: Column) -> np.ndarray:
+def _finite(column: GridColumn) -> np.ndarray:
     """Return the numbers of a column without its gaps."""
     return column.numbers[np.isfinite(column.numbers)]
 
@@ -118,13 +118,13 @@ def _runs_on(values: np.ndarray) -> bool:
     return in_one_direction >= max(MIN_TELLING_ROWS, 0.75 * len(steps))
 
 
-def _is_clock(column: Column) -> bool:
+def _is_clock(column: GridColumn) -> bool:
     """Tell whether a column holds times of day, such as 9:30."""
     is_written = column.kind is Kind.DATE and column.cells.dtype == object and not column.is_literal
     return is_written and seconds_of_day(column.sample[0]) is not None
 
 
-def _holds_years(column: Column) -> bool:
+def _holds_years(column: GridColumn) -> bool:
     """Tell whether a column holds years. Without a name that says so, they move in small steps."""
     values = _finite(column)
     if not len(values):
@@ -140,7 +140,7 @@ def _holds_years(column: Column) -> bool:
     return are_whole and is_sorted(values) and bool(has_small_steps)
 
 
-def _counts_rows(column: Column) -> bool:
+def _counts_rows(column: GridColumn) -> bool:
     """Tell whether a column holds row numbers, of which some may be deleted, or time from 0."""
     values = _finite(column)
     if len(values) < max(2, 0.8 * len(column.cells)):  # a counter has few gaps
@@ -159,9 +159,9 @@ def _counts_rows(column: Column) -> bool:
     return column.role == "counter" or is_dense or (is_first and (steps == 1).all())
 
 
-def _named_parts(counts: list[Column]) -> dict[str, Column]:
+def _named_parts(counts: list[GridColumn]) -> dict[str, GridColumn]:
     """Return the columns of years, months, days, hours and minutes, by their roles."""
-    parts: dict[str, Column] = {}
+    parts: dict[str, GridColumn] = {}
     for column in counts:
         role = column.role
         if role == "month" and {"hour", "month"} <= parts.keys():
@@ -174,7 +174,7 @@ def _named_parts(counts: list[Column]) -> dict[str, Column]:
     return parts
 
 
-def _unnamed_parts(counts: list[Column]) -> dict[str, Column]:
+def _unnamed_parts(counts: list[GridColumn]) -> dict[str, GridColumn]:
     """Find years, months and days under any names: neighbours that give mostly successive days."""
     for a, b, c in zip(counts, counts[1:], counts[2:], strict=False):
         are_neighbours = c.position == a.position + 2
@@ -192,13 +192,13 @@ def _unnamed_parts(counts: list[Column]) -> dict[str, Column]:
 
 
 def _set_index(
-    table: Table, counts: list[Column], parts: dict[str, Column], options: Options, log: Log
+    table: Table, counts: list[GridColumn], parts: dict[str, GridColumn], options: Options, log: Log
 ) -> None:
     """Read the table's first source, and add what other columns tell of the day and the time."""
     source = table.sources[0]
     name = source.name
     if not name:
-        source = Column(table.grid, source.position, f"number {source.position + 1}")
+        source = GridColumn(table.grid, source.position, f"number {source.position + 1}")
     times, offsets = stamps.read_times(source, options, log)
     if times.dtype.kind != "M":
         days = _from_parts(table, times, parts)
@@ -219,7 +219,7 @@ def _set_index(
     table.index = pd.DatetimeIndex(times, name=name or "date")
 
 
-def _from_parts(table: Table, years: np.ndarray, parts: dict[str, Column]) -> np.ndarray | None:
+def _from_parts(table: Table, years: np.ndarray, parts: dict[str, GridColumn]) -> np.ndarray | None:
     """Join years with the columns of months and days, if the table has them."""
     if "month" in parts and "day" in parts:
         days = from_fields(full_years(years), parts["month"].numbers, parts["day"].numbers)
@@ -239,7 +239,7 @@ def _from_parts(table: Table, years: np.ndarray, parts: dict[str, Column]) -> np
 
 
 def _with_time_of_day(
-    table: Table, days: np.ndarray, counts: list[Column], parts: dict[str, Column]
+    table: Table, days: np.ndarray, counts: list[GridColumn], parts: dict[str, GridColumn]
 ) -> np.ndarray:
     """Add a column of times, such as 9:30, 9, 930 or 93000, to days, and to the table's sources."""
     if clock := next(filter(_is_clock, table.columns), None):
@@ -268,7 +268,7 @@ def _with_time_of_day(
     return days
 
 
-def _repeats_dates(column: Column, times: np.ndarray) -> bool:
+def _repeats_dates(column: GridColumn, times: np.ndarray) -> bool:
     """Tell whether a column is a part of the dates, or the same clock in another unit."""
     rows = np.flatnonzero(np.isfinite(column.numbers))[:: max(1, len(times) // 200)]  # a sample
     if len(rows) < 2:

@@ -12,7 +12,7 @@ from mixdirpy._utils.messages import phrase
 from mixdirpy.errors import InputError
 from mixdirpy.reading import calendars, dates, header, series, stamps, values, words
 from mixdirpy.reading.cells import Kind
-from mixdirpy.reading.grid import Column, Table, grid_of
+from mixdirpy.reading.grid import GridColumn, Table, grid_of
 from mixdirpy.reading.joining import join
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
@@ -120,12 +120,12 @@ def _interpret(frame: pd.DataFrame, log: Log) -> Table:
     return table
 
 
-def _own_columns(frame: pd.DataFrame, table: Table) -> list[Column]:
+def _own_columns(frame: pd.DataFrame, table: Table) -> list[GridColumn]:
     """Return the table's columns that are the frame's columns, and not its index."""
     return table.columns[len(table.columns) - frame.shape[1] :]
 
 
-def _without(columns: Collection[Column], frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+def _without(columns: Collection[GridColumn], frame: pd.DataFrame, table: Table) -> pd.DataFrame:
     """Return the frame without some columns of its table."""
     return frame.loc[:, [column not in columns for column in _own_columns(frame, table)]]
 

@@ -1,7 +1,7 @@
 """The forms that a file takes on its way through the reader.
 
-A `Sheet` has `Row`s of cells. A `Grid` is the rectangle of one table, with its header rows. A
-`Table` has the grid's `Column`s with their names, and gains its dates and its values in turn.
+A `Sheet` has `Row`s of cells. A `CellGrid` is the rectangle of one table, with its header rows. A
+`Table` has the grid's `GridColumn`s with their names, and gains its dates and its values in turn.
 """
 
 import re
@@ -94,16 +94,16 @@ class Sheet:
         """Return the rows that show the layout. Any other row is like the one above it."""
         return self.rows()
 
-    def cut(self, body: list[Row], width: int, keys: set[int]) -> "Grid":
+    def cut(self, body: list[Row], width: int, keys: set[int]) -> "CellGrid":
         """Return the columns of the rows that `body` outlines. The `keys` keep their spelling."""
         cells = np.empty((len(body), width), dtype=object)
         for i, row in enumerate(body):
             cells[i] = padded(row.cells, width)
-        return Grid(list(cells.T), np.array([row.line for row in body]), self.separator)
+        return CellGrid(list(cells.T), np.array([row.line for row in body]), self.separator)
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """A rectangle of cells with its header."""
 
     #: Each column is an array of floats, an array of objects, or a DatetimeIndex.
@@ -128,16 +128,16 @@ class Grid:
         line = f"{'line' if self.separator else 'row'} {self.lines[row]}"
         return f"{line}, column {name!r}" if name else line
 
-    def rows(self, keep: np.ndarray) -> "Grid":
+    def rows(self, keep: np.ndarray) -> "CellGrid":
         """Keep some of the rows."""
         columns = [column[keep] for column in self.columns]
         return replace(self, columns=columns, lines=self.lines[keep])
 
 
-class Column:
+class GridColumn:
     """One column of a grid: its name, its cells, and what they hold."""
 
-    def __init__(self, grid: Grid, position: int, name: str) -> None:
+    def __init__(self, grid: CellGrid, position: int, name: str) -> None:
         self.grid = grid
         self.position = position
         self.name = name
@@ -218,9 +218,9 @@ class Column:
 class Table:
     """The named columns of a grid, and what the stages of the reader have found among them."""
 
-    def __init__(self, grid: Grid, names: list[str]) -> None:
+    def __init__(self, grid: CellGrid, names: list[str]) -> None:
         self.grid = grid
-        self.columns = [Column(grid, j, name) for j, name in enumerate(names)]
+        self.columns = [GridColumn(grid, j, name) for j, name in enumerate(names)]
         #: What to call the table's series if it has only one, and its place among several tables.
         self.name = grid.title
         self.place = ""
@@ -229,14 +229,14 @@ class Table:
         self.index: Any = None
         self.utc = False
         #: The columns that the index was made of.
-        self.sources: list[Column] = []
+        self.sources: list[GridColumn] = []
         #: Those, and all others that only tell the time or count the rows.
-        self.keys: set[Column] = set()
+        self.keys: set[GridColumn] = set()
         # `values.read_values` fills in these.
         #: The columns that are variables, with values or without.
-        self.variables: list[Column] = []
+        self.variables: list[GridColumn] = []
         #: The columns of text, and those that hold only the number of a station.
-        self.labels: list[Column] = []
+        self.labels: list[GridColumn] = []
 
     @property
     def names(self) -> list[str]:
@@ -248,7 +248,7 @@ class Table:
         return isinstance(self.index, pd.DatetimeIndex)
 
     @cached_property
-    def measured(self) -> list[Column]:
+    def measured(self) -> list[GridColumn]:
         """Return the variables but for flags, empty columns and constants such as a latitude."""
         filled = [column for column in self.variables if column.kind is Kind.NUMBER]
         is_short = len(self.grid.lines) < MIN_TELLING_ROWS
@@ -263,7 +263,7 @@ class Table:
         columns.sort(key=lambda x: x.kind is Kind.TEXT and not words.names_series(x.name))
         return [label(column.cells[0]) for column in columns]
 
-    def is_station_number(self, column: Column) -> bool:
+    def is_station_number(self, column: GridColumn) -> bool:
         """Tell whether a column of a dated table holds one whole number that is a name."""
         first = column.cells[0]
         if not self.sources or column.is_literal or not column.is_constant:
@@ -293,7 +293,7 @@ def numbers_of(cells: np.ndarray) -> np.ndarray:
         return np.array([any_number(text) for text in texts], dtype=float)
 
 
-def grid_of(frame: pd.DataFrame, title: str = "") -> Grid:
+def grid_of(frame: pd.DataFrame, title: str = "") -> CellGrid:
     """Lay a DataFrame out as a file would, with its index in the first columns."""
     header = [[label(name) for name in level] for level in levels_of(frame.columns)]
     if frame.columns.equals(pd.RangeIndex(frame.shape[1])):
@@ -302,7 +302,7 @@ def grid_of(frame: pd.DataFrame, title: str = "") -> Grid:
     if not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None:
         columns = [*map(_cells, levels_of(frame.index)), *columns]
         header = [[*map(label, frame.index.names), *row] for row in header]
-    return Grid(columns, np.arange(1, len(frame) + 1), header=header, title=title)
+    return CellGrid(columns, np.arange(1, len(frame) + 1), header=header, title=title)
 
 
 def levels_of(index: pd.Index) -> list[pd.Index]:
@@ -311,7 +311,7 @@ def levels_of(index: pd.Index) -> list[pd.Index]:
 
 
 def arrays_of(frame: pd.DataFrame) -> list[Any]:
-    """Return the columns of a DataFrame in the form that a `Grid` has."""
+    """Return the columns of a DataFrame in the form that a `CellGrid` has."""
     if all(dtype.kind in "fiu" for dtype in frame.dtypes):
         return list(frame.to_numpy(dtype=float, na_value=np.nan).T)
     return [_cells(column) for _, column in frame.items()]

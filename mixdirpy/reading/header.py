@@ -11,11 +11,11 @@ from mixdirpy._utils.messages import keyword
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import words
-from mixdirpy.reading.grid import Grid, Table
+from mixdirpy.reading.grid import CellGrid, Table
 from mixdirpy.reading.log import Log
 
 
-def name_columns(grid: Grid, na_values: Sequence[str] = ()) -> Table:
+def name_columns(grid: CellGrid, na_values: Sequence[str] = ()) -> Table:
     """Return the table of a grid, in which the cells that hold one of `na_values` are empty.
 
     Of several header rows, the first that tells all columns apart and holds no units gives the
@@ -50,7 +50,7 @@ def _blanked(cells: np.ndarray, na_values: Sequence[str]) -> np.ndarray:
     return np.where(pd.Index(cells, dtype=object).isin(na_values), "", cells)
 
 
-def name_rows(grid: Grid) -> list[list[str]]:
+def name_rows(grid: CellGrid) -> list[list[str]]:
     """Return the header without a last row that only names the index."""
     rows = grid.header
     is_sparse = len(rows) > 2 and rows[-1].count("") > len(rows[-1]) / 2

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.reading.grid import MIN_TELLING_ROWS, Column, Table, levels_of
+from mixdirpy.reading.grid import MIN_TELLING_ROWS, GridColumn, Table, levels_of
 from mixdirpy.reading.words import key, price_field
 
 # The pattern of a low and a high is looked for in this many of the latest rows.
@@ -48,7 +48,7 @@ def split_names(names: Sequence[str]) -> tuple[list[str], list[str]] | None:
 
 
 def latest_values(
-    table: Table, columns: list[Column], rows: np.ndarray | None = None
+    table: Table, columns: list[GridColumn], rows: np.ndarray | None = None
 ) -> np.ndarray:
     """Return the latest values of some columns, oldest first, among all or the given rows."""
     if rows is None:

@@ -15,7 +15,7 @@ from mixdirpy.reading import calendars, header, instruments, values, words
 from mixdirpy.reading.grid import Table
 from mixdirpy.reading.log import Log, located
 from mixdirpy.reading.options import Options
-from mixdirpy.reading.series import Piece, pieces_of
+from mixdirpy.reading.series import SeriesPiece, pieces_of
 
 
 def join(tables: list[Table], options: Options, log: Log) -> pd.DataFrame:
@@ -72,11 +72,11 @@ def _check_dates(tables: list[Table], options: Options) -> None:
                 raise InputError(f"dates and years cannot be joined, as with {tables[0].place}")
 
 
-def _named_across_tables(pieces: list[Piece], log: Log) -> list[Piece]:
+def _named_across_tables(pieces: list[SeriesPiece], log: Log) -> list[SeriesPiece]:
     """Give the pieces of one series the same name, and different series different names."""
     uses = Counter(piece.field.casefold() for piece in pieces)
     # The pieces that may be one series have the same name, field and identifier.
-    groups: dict[tuple[str, ...], list[Piece]] = defaultdict(list)
+    groups: dict[tuple[str, ...], list[SeriesPiece]] = defaultdict(list)
     for piece in pieces:
         table = piece.table
         field = words.price_field(piece.field) or piece.field
@@ -122,7 +122,7 @@ def _stem(table: Table) -> str:
     return table.name[: period.start()] if is_period else table.name
 
 
-def _are_one_series(pieces: list[Piece], stems: set[str]) -> bool:
+def _are_one_series(pieces: list[SeriesPiece], stems: set[str]) -> bool:
     """Tell whether pieces are named as periods of one series, or mostly agree where they meet."""
     if len({piece.column.percent for piece in pieces}) > 1:
         return False
@@ -133,7 +133,7 @@ def _are_one_series(pieces: list[Piece], stems: set[str]) -> bool:
     return conflicts.sum() <= len(conflicts) / 2
 
 
-def _full_name(piece: Piece, namesakes: list[Piece]) -> str:
+def _full_name(piece: SeriesPiece, namesakes: list[SeriesPiece]) -> str:
     """Name a series after its file, and after its folder if the files' names are the same."""
     name = piece.table.name
     if sum(other.table.name == name for other in namesakes) > 1:
@@ -141,7 +141,7 @@ def _full_name(piece: Piece, namesakes: list[Piece]) -> str:
     return name if piece.series == piece.table.name else f"{name} {piece.series}"
 
 
-def _stacked(pieces: list[Piece], duplicates: str, log: Log) -> list[pd.Series]:
+def _stacked(pieces: list[SeriesPiece], duplicates: str, log: Log) -> list[pd.Series]:
     """Put the pieces of each series below each other, with one value for each date."""
     parts = [piece.values() for piece in pieces]
     starts = np.cumsum([0, *map(len, parts)])

@@ -18,7 +18,15 @@ from mixdirpy._utils.names import counted
 from mixdirpy.errors import InputError
 from mixdirpy.reading import marks, words
 from mixdirpy.reading.cells import Kind, is_missing, is_value, kind_of, label
-from mixdirpy.reading.grid import MIN_TELLING_ROWS, SAMPLED_CELLS, Grid, Row, Sheet, grid_of, padded
+from mixdirpy.reading.grid import (
+    MIN_TELLING_ROWS,
+    SAMPLED_CELLS,
+    CellGrid,
+    Row,
+    Sheet,
+    grid_of,
+    padded,
+)
 from mixdirpy.reading.log import MAX_QUOTED, Log
 from mixdirpy.reading.options import Options
 
@@ -62,7 +70,7 @@ def find_blocks(sheets: dict[str, Sheet | pd.DataFrame], header: int | None) -> 
     return blocks
 
 
-def cut(block: RowBlock, options: Options, log: Log) -> Grid:
+def cut(block: RowBlock, options: Options, log: Log) -> CellGrid:
     """Check that a block is a rectangle, and cut it into columns."""
     sheet = block.sheet
     if isinstance(sheet, pd.DataFrame):

@@ -13,12 +13,19 @@ from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import calendars, dates, header, words
 from mixdirpy.reading.cells import Kind, kind_of, label
-from mixdirpy.reading.grid import MAX_DISTINCT_SHARE, Column, Grid, Table, numbers_of, padded
+from mixdirpy.reading.grid import (
+    MAX_DISTINCT_SHARE,
+    CellGrid,
+    GridColumn,
+    Table,
+    numbers_of,
+    padded,
+)
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 
 
-def days_into_rows(grid: Grid, log: Log) -> Grid:
+def days_into_rows(grid: CellGrid, log: Log) -> CellGrid:
     """Give each day a row, if the table has a year, a month, and columns numbered 1 to 31."""
     names = grid.header[-1] if grid.header else []
     roles = [words.role(name) for name in names]
@@ -93,7 +100,7 @@ def _side_by_side(table: Table, options: Options, log: Log) -> list[Table]:
     return tables
 
 
-def _groups(table: Table) -> dict[Column, list[Column]]:
+def _groups(table: Table) -> dict[GridColumn, list[GridColumn]]:
     """Return the columns that belong to each date column that has values."""
     columns = table.columns
     dated = []
@@ -120,7 +127,7 @@ def _groups(table: Table) -> dict[Column, list[Column]]:
     return groups
 
 
-def _titles(table: Table, groups: dict[Column, list[Column]]) -> list[str]:
+def _titles(table: Table, groups: dict[GridColumn, list[GridColumn]]) -> list[str]:
     """Name each group by the first row in which the groups have different words."""
     grid = table.grid
     texts = [
@@ -144,7 +151,7 @@ def _titles(table: Table, groups: dict[Column, list[Column]]) -> list[str]:
     return [f"V{k + 1}" for k in range(len(groups))]
 
 
-def _cut(dated: Column, group: list[Column], title: str) -> Grid:
+def _cut(dated: GridColumn, group: list[GridColumn], title: str) -> CellGrid:
     """Return a group's own columns and rows, under the header row that names its fields."""
     grid = dated.grid
     group = [column for column in group if column is dated or column.kind is Kind.NUMBER]

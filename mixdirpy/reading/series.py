@@ -1,6 +1,6 @@
 """Say which series and which field each part of a table is, and choose one field for each series.
 
-Every layout becomes the same list of `Piece`s. The header may give a series and a field, as
+Every layout becomes the same list of `SeriesPiece`s. The header may give a series and a field, as
 "AAA.Close" does. A column may name the series of each row. Or the whole table is one series, or
 each of its columns is one.
 """
@@ -16,20 +16,20 @@ from mixdirpy._utils.messages import fill_in, keyword, option
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import header, instruments, words
-from mixdirpy.reading.grid import MAX_DISTINCT_SHARE, MIN_TELLING_ROWS, Column, Table
+from mixdirpy.reading.grid import MAX_DISTINCT_SHARE, MIN_TELLING_ROWS, GridColumn, Table
 from mixdirpy.reading.log import Log
 from mixdirpy.reading.options import Options
 from mixdirpy.reading.words import key
 
 
 @dataclass
-class Piece:
+class SeriesPiece:
     """One field of one series: a column of a table, or some of its rows."""
 
     series: str
     field: str
     table: Table
-    column: Column
+    column: GridColumn
     rows: np.ndarray | None = None
 
     def values(self) -> pd.Series:
@@ -38,12 +38,12 @@ class Piece:
         return values if self.rows is None else values.iloc[self.rows]
 
 
-def pieces_of(table: Table, tables: list[Table], options: Options, log: Log) -> list[Piece]:
+def pieces_of(table: Table, tables: list[Table], options: Options, log: Log) -> list[SeriesPiece]:
     """Return the series of one of the `tables` that are read, each with one field."""
     field = None if options.field == table.grid.title else options.field  # NetCDF has chosen it
     if pieces := named_series(table, options):
         return _choose_field(pieces, field, log)
-    fields = [Piece(table.name, column.name, table, column) for column in table.variables]
+    fields = [SeriesPiece(table.name, column.name, table, column) for column in table.variables]
     if len(tables) == 1:
         if field is None or not fields:
             return _wide_pieces(table, options.columns, log)
@@ -62,7 +62,7 @@ def pieces_of(table: Table, tables: list[Table], options: Options, log: Log) -> 
     return [piece]
 
 
-def named_series(table: Table, options: Options) -> list[Piece]:
+def named_series(table: Table, options: Options) -> list[SeriesPiece]:
     """Return the pieces of a table that itself gives several series several fields or rows."""
     return _long_pieces(table, options) or _crossed_pieces(table, options)
 
@@ -82,7 +82,7 @@ def _is_one_series(table: Table, tables: list[Table]) -> bool:
     return False
 
 
-def _wide_pieces(table: Table, wanted: Sequence[str] | None, log: Log) -> list[Piece]:
+def _wide_pieces(table: Table, wanted: Sequence[str] | None, log: Log) -> list[SeriesPiece]:
     """Return each variable as a series. One that looks like a counter may be `wanted` by name."""
     columns = table.variables
     if wanted is None:
@@ -96,7 +96,9 @@ def _wide_pieces(table: Table, wanted: Sequence[str] | None, log: Log) -> list[P
     if not columns:
         raise InputError(f"no column holds a numeric variable among {listing(table.names)}")
     names = header.make_distinct([column.name for column in columns], log)
-    return [Piece(name, "", table, column) for name, column in zip(names, columns, strict=True)]
+    return [
+        SeriesPiece(name, "", table, column) for name, column in zip(names, columns, strict=True)
+    ]
 
 
 def note_left_out(table: Table, log: Log) -> None:
@@ -113,11 +115,11 @@ def _field_key(name: str) -> str:
     return key(parts[1] if parts else words.SERIES_NUMBER.sub("", name))
 
 
-def _choose_field(pieces: list[Piece], field: str | None, log: Log) -> list[Piece]:
+def _choose_field(pieces: list[SeriesPiece], field: str | None, log: Log) -> list[SeriesPiece]:
     """Keep one quantity of a table: the one asked for, the only one, or the closing price."""
     measured = set(pieces[0].table.measured)
     # Each field is shown by the series with the most rows.
-    examples: dict[str, Piece] = {}
+    examples: dict[str, SeriesPiece] = {}
     for piece in sorted(pieces, key=lambda x: 0 if x.rows is None else -len(x.rows)):
         if piece.field and (field is not None or piece.column in measured or not measured):
             examples.setdefault(piece.field, piece)
@@ -141,7 +143,7 @@ def _find_field(fields: list[str], wanted: str) -> str:
     raise InputError(keyword("field", wanted) + f" is not one of {listing(fields, 30)}")
 
 
-def _default_field(examples: dict[str, Piece], log: Log) -> str:
+def _default_field(examples: dict[str, SeriesPiece], log: Log) -> str:
     """Return the closing price, or else a field that `words` lists, and refuse if there is none."""
     fields = list(examples)
     if len(fields) == 1:
@@ -160,7 +162,7 @@ def _default_field(examples: dict[str, Piece], log: Log) -> str:
     return chosen
 
 
-def _crossed_pieces(table: Table, options: Options) -> list[Piece]:
+def _crossed_pieces(table: Table, options: Options) -> list[SeriesPiece]:
     """Return the pieces if the header gives each variable both a series and a field."""
     rows = map(header.spread, header.name_rows(table.grid))
     levels = [[row[column.position] for column in table.variables] for row in rows]
@@ -174,7 +176,7 @@ def _crossed_pieces(table: Table, options: Options) -> list[Piece]:
         if _are_crossed(table, series, fields, options.field):
             crossings.append((series, fields))
     series, fields = next(filter(None, crossings), ([], []))
-    return list(map(Piece, series, fields, itertools.repeat(table), table.variables))
+    return list(map(SeriesPiece, series, fields, itertools.repeat(table), table.variables))
 
 
 def _coded_names(row: list[str], titles: list[str]) -> tuple[list[str], list[str]] | None:
@@ -207,7 +209,7 @@ def _are_crossed(table: Table, series: list[str], fields: list[str], field: str 
     return bool(instruments.find_bars(instruments.latest_values(table, own)))
 
 
-def _long_pieces(table: Table, options: Options) -> list[Piece]:
+def _long_pieces(table: Table, options: Options) -> list[SeriesPiece]:
     """Return the pieces of a long table, in which a column names the series of each row."""
     candidates = list(dict.fromkeys(_naming_columns(table, options)))
     if not candidates:
@@ -228,14 +230,18 @@ def _long_pieces(table: Table, options: Options) -> list[Piece]:
     columns = [x for x in columns if not is_fixed[x.position] or n < MIN_TELLING_ROWS] or columns
     if quantity is None:
         parts = sorted(groups.indices.items(), key=lambda part: part[1][0])
-        return [Piece(name, x.name, table, x, rows) for name, rows in parts for x in columns]
-    column = _choose_field([Piece("", x.name, table, x) for x in columns], None, Log())[0].column
+        return [SeriesPiece(name, x.name, table, x, rows) for name, rows in parts for x in columns]
+    column = _choose_field([SeriesPiece("", x.name, table, x) for x in columns], None, Log())[
+        0
+    ].column
     pairs = pd.Series(range(n)).groupby([series, quantity.labels], sort=False)
-    pieces = [Piece(name, field, table, column, rows.to_numpy()) for (name, field), rows in pairs]
+    pieces = [
+        SeriesPiece(name, field, table, column, rows.to_numpy()) for (name, field), rows in pairs
+    ]
     return sorted(pieces, key=lambda piece: piece.field)
 
 
-def _series_names(by: Column, dates: pd.Index, options: Options) -> np.ndarray:
+def _series_names(by: GridColumn, dates: pd.Index, options: Options) -> np.ndarray:
     """Return the series of each row. "Inn", "INN" and "Inn." are one, unless they share a date."""
     if options.duplicates == "keep":
         raise InputError(
@@ -254,7 +260,7 @@ def _series_names(by: Column, dates: pd.Index, options: Options) -> np.ndarray:
     return names
 
 
-def _naming_columns(table: Table, options: Options) -> list[Column]:
+def _naming_columns(table: Table, options: Options) -> list[GridColumn]:
     """Return the columns that may name the series or the field of each row, the likeliest first."""
     if options.by and table.index is None:
         raise InputError("a long table needs a date column; set " + fill_in("index", "NAME"))
@@ -286,13 +292,15 @@ def _are_station_numbers(values: np.ndarray, most_per_date: int = 0) -> bool:
     return (are_in_blocks or take_turns) and (distinct == distinct.round()).all()
 
 
-def _told_apart(table: Table, *columns: Column | None) -> float:
+def _told_apart(table: Table, *columns: GridColumn | None) -> float:
     """Return the share of rows that are the first with their date and their names in `columns`."""
     keys = [table.index, *(column.labels for column in columns if column)]
     return 1 - pd.MultiIndex.from_arrays(keys).duplicated().mean()
 
 
-def _field_column(table: Table, candidates: list[Column], field: str | None) -> Column | None:
+def _field_column(
+    table: Table, candidates: list[GridColumn], field: str | None
+) -> GridColumn | None:
     """Return the column that names the quantity of each row, if there is one."""
     for column in candidates:
         if field in column.labels:
@@ -307,8 +315,8 @@ def _field_column(table: Table, candidates: list[Column], field: str | None) -> 
 
 
 def _series_column(
-    table: Table, candidates: list[Column], quantity: Column | None, field: str | None
-) -> Column | None:
+    table: Table, candidates: list[GridColumn], quantity: GridColumn | None, field: str | None
+) -> GridColumn | None:
     """Return the column that, with the date and the quantity, best tells the rows apart."""
     n = len(table.index)
     scores = {}

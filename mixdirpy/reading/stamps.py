@@ -21,7 +21,7 @@ from mixdirpy.reading.calendars import (
     unix_times,
 )
 from mixdirpy.reading.cells import Kind, label, split_date
-from mixdirpy.reading.grid import Column
+from mixdirpy.reading.grid import GridColumn
 from mixdirpy.reading.log import MAX_QUOTED, Log
 from mixdirpy.reading.options import Options
 
@@ -42,7 +42,7 @@ class Times(NamedTuple):
     offsets: np.ndarray | None = None
 
 
-def read_times(column: Column, options: Options, log: Log) -> Times:
+def read_times(column: GridColumn, options: Options, log: Log) -> Times:
     """Read the column that dates the rows. Years, and numbers that are no dates, stay numbers."""
     has_format = options.date_format not in (None, "%Y.%m")  # strptime takes 1990.1 for January
     if column.kind is not Kind.NUMBER or has_format or is_month_and_year(column):
@@ -58,14 +58,14 @@ def read_times(column: Column, options: Options, log: Log) -> Times:
     return times
 
 
-def is_month_and_year(column: Column) -> bool:
+def is_month_and_year(column: GridColumn) -> bool:
     """Tell whether a column holds months such as 1.2024, which would otherwise be numbers."""
     first = column.cells[0]
     return isinstance(first, str) and bool(re.fullmatch(r"\d\d?\.\d{4}", first))
 
 
 def refuse_first(
-    column: Column, faulty: np.ndarray, reason: str, error: type[InputError] = InputError
+    column: GridColumn, faulty: np.ndarray, reason: str, error: type[InputError] = InputError
 ) -> None:
     """Refuse the first of the `faulty` cells, if there is one, since it gives its row no date."""
     if not faulty.any():
@@ -79,7 +79,7 @@ def refuse_first(
     )
 
 
-def read_written(column: Column, options: Options, log: Log) -> Times:
+def read_written(column: GridColumn, options: Options, log: Log) -> Times:
     """Read a column of dates that are text, a spreadsheet's date cells, or typed already."""
     if isinstance(stamps := column.cells, pd.DatetimeIndex):
         refuse_first(column, stamps.isna(), "")
@@ -127,7 +127,7 @@ def _as_iso(text: str, date_format: str) -> str:
 
 
 def _settle_order(
-    column: Column, indices: np.ndarray, readings: np.ndarray, given: str | None, log: Log
+    column: GridColumn, indices: np.ndarray, readings: np.ndarray, given: str | None, log: Log
 ) -> np.ndarray:
     """Return the days under the one order of day, month and year that fits all the dates.
 

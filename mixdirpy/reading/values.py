@@ -13,7 +13,7 @@ from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import words
 from mixdirpy.reading.cells import Kind, Percent, any_number, is_missing, to_number
-from mixdirpy.reading.grid import Column, Grid, Table
+from mixdirpy.reading.grid import CellGrid, GridColumn, Table
 from mixdirpy.reading.log import MAX_QUOTED, Log
 from mixdirpy.reading.options import Options
 
@@ -39,14 +39,14 @@ def read_values(table: Table, options: Options) -> None:
                 column.name = f"V{len(table.variables)}"
 
 
-def _is_numeric(column: Column) -> bool:
+def _is_numeric(column: GridColumn) -> bool:
     """Tell whether a column holds numbers, or is empty under the name of a variable."""
     if column.kind is Kind.MISSING:
         return bool(column.name) and not column.role
     return column.kind is Kind.NUMBER
 
 
-def read_numbers(grid: Grid, columns: list[Column], options: Options) -> None:
+def read_numbers(grid: CellGrid, columns: list[GridColumn], options: Options) -> None:
     """Fill in the values of some columns of a grid, with their faults and doubts.
 
     A value such as ``0,5`` or ``1,234.5`` settles the decimal mark of its column. A column that
@@ -65,7 +65,7 @@ def read_numbers(grid: Grid, columns: list[Column], options: Options) -> None:
             _doubt_mark(column)
 
 
-def report(columns: dict[str, Column], log: Log) -> None:
+def report(columns: dict[str, GridColumn], log: Log) -> None:
     """Refuse the first fault of the columns that are used, and record their repairs."""
     for column in columns.values():
         if column.fault:
@@ -99,7 +99,7 @@ def _has_mark(cell: object) -> bool:
     return isinstance(cell, str) and ("." in cell or "," in cell)
 
 
-def _doubt_mark(column: Column) -> None:
+def _doubt_mark(column: GridColumn) -> None:
     """Record the first cell that is another number under each decimal mark, if there is one."""
     separator = column.grid.separator
     for i, cell in enumerate(column.cells):
@@ -120,7 +120,7 @@ def _doubt_mark(column: Column) -> None:
         return
 
 
-def _floats(column: Column, mark: str, codes: Sequence[str]) -> np.ndarray:
+def _floats(column: GridColumn, mark: str, codes: Sequence[str]) -> np.ndarray:
     """Read a column of text or of mixed cells, and record the first cell that is no number."""
     cells = column.cells
     # float() would read 1_2 as 12.
@@ -171,7 +171,7 @@ def _not_a_number(cells: np.ndarray, mark: str) -> str:
     return f"{start}. Correct it, or read such cells as missing with " + option("na_values", texts)
 
 
-def _mask_codes(column: Column, codes: Sequence[str], options: Options) -> None:
+def _mask_codes(column: GridColumn, codes: Sequence[str], options: Options) -> None:
     """Make the user's and the source's numeric codes NaN, and record an infinite value."""
     declared = () if options.keep_codes else codes
     for code in (*options.na_values, *declared):

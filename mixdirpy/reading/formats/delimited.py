@@ -16,7 +16,7 @@ from mixdirpy._utils.messages import fill_in, keyword
 from mixdirpy.errors import InputError
 from mixdirpy.reading import values, words
 from mixdirpy.reading.cells import PLAIN_NUMBER, is_missing, is_padded, is_value
-from mixdirpy.reading.grid import Grid, Row, Sheet, arrays_of
+from mixdirpy.reading.grid import CellGrid, Row, Sheet, arrays_of
 from mixdirpy.reading.log import MAX_QUOTED, Log
 from mixdirpy.reading.options import Options
 
@@ -202,7 +202,7 @@ class DelimitedText(Sheet):
         ] = True
         return outlined
 
-    def cut(self, body: list[Row], width: int, keys: set[int]) -> Grid:
+    def cut(self, body: list[Row], width: int, keys: set[int]) -> CellGrid:
         """Parse the lines with pandas, if the outline has left some out."""
         sample = super().cut(body, width, keys)
         hidden = np.flatnonzero(~self.outlined) + 1
@@ -236,7 +236,7 @@ class DelimitedText(Sheet):
             low_memory=len(lines) > 100 * width,  # it takes the text in parts, and is slow if wide
             **({} if PANDAS_IS_EXACT else {"float_precision": "round_trip"}),
         )
-        return Grid(arrays_of(frame)[:width], lines, self.separator, mark=shown)
+        return CellGrid(arrays_of(frame)[:width], lines, self.separator, mark=shown)
 
 
 def _are_plain(cells: np.ndarray, mark: str) -> bool:

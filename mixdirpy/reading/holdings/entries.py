@@ -10,7 +10,7 @@ from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import stamps
 from mixdirpy.reading.cells import Kind, is_missing, kind_of, split_date
-from mixdirpy.reading.grid import Column, Grid, runs
+from mixdirpy.reading.grid import CellGrid, GridColumn, runs
 from mixdirpy.reading.holdings import terms
 from mixdirpy.reading.holdings.amounts import with_sides
 from mixdirpy.reading.holdings.listing import Field, Listing, where
@@ -143,7 +143,7 @@ def _of_last_date(table: Listing, book: Field, log: Log) -> np.ndarray:
         if field.has(terms.LOT_DATE) or not is_dated[known].all() or len({*texts}) == 1:
             continue
         problem = f"{field.name!r} has the dates {listing(sorted({*texts}), 4)}"
-        column = Column(Grid([texts], table.grid.lines[is_dated]), 0, field.name)
+        column = GridColumn(CellGrid([texts], table.grid.lines[is_dated]), 0, field.name)
         try:
             written = stamps.read_written(column, Options(), Log()).local
         except stamps.AmbiguousDateError:

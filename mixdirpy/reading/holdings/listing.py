@@ -14,7 +14,7 @@ from mixdirpy._utils.names import counted, label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.reading import words
 from mixdirpy.reading.cells import Kind, is_missing, kind_of, label, split_date
-from mixdirpy.reading.grid import Column, Grid, Row, Sheet, padded
+from mixdirpy.reading.grid import CellGrid, GridColumn, Row, Sheet, padded
 from mixdirpy.reading.header import spread
 from mixdirpy.reading.holdings import terms
 from mixdirpy.reading.options import Options
@@ -38,7 +38,7 @@ class Section:
 class Field:
     """A column of a listing. Each array has an entry for each row."""
 
-    column: Column
+    column: GridColumn
     #: The name as `terms.plain` writes it, which is empty if the column has none.
     words: str
     texts: np.ndarray
@@ -70,10 +70,12 @@ class Listing:
         names = padded(section.header, width)
         cells = np.array([padded(row.cells, width) for row in self.rows], dtype=object)
         numbers, factors, currencies = np.vectorize(_split_amount, otypes="OdO")(cells)
-        self.grid = Grid(
+        self.grid = CellGrid(
             list(numbers.T), np.array([row.line for row in self.rows]), sheet.separator
         )
-        columns = [Column(self.grid, j, name or f"column {j + 1}") for j, name in enumerate(names)]
+        columns = [
+            GridColumn(self.grid, j, name or f"column {j + 1}") for j, name in enumerate(names)
+        ]
         read_numbers(self.grid, columns, options)
         self.texts = np.vectorize(label, otypes="O")(cells)
         self.values = np.column_stack([column.values for column in columns]) * factors
