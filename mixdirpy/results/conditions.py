@@ -109,6 +109,8 @@ def findings_at(findings: Findings, conditions: Any) -> Findings:
         filtered=findings.filtered,
         repairs=findings.repairs,
         effects=(),
+        # Answers in years need the other classes too, since one simulation serves them all.
+        conditional=findings.conditional if fit.time and len(findings.conditional) > 1 else (),
         conditions=stated,
     )
 

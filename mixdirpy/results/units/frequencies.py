@@ -233,8 +233,15 @@ class Years:
         spans_lags = self.spans_lags(question)
         law = self.findings.law if spans_lags else self.findings.row_law
         at_edge = edge.joint_probability(law, draws, seed)
+        if len(edge.shares) > 1:
+            # The simulation mixes all classes of conditions, and the answer is for one of them.
+            # Each row of a window is a further try, so the classes are compared at a lower level.
+            shares = {j: min(edge.within * x, MAX_COUNTED_SHARE) for j, x in edge.shares.items()}
+            in_window = edge._replace(shares=shares)
+            frequency = frequency.times(self._class_ratio(in_window, spans_lags, draws, seed))
         if self.time and 1 < len(edge.shares) == edge.least:
-            by_law = at_edge * self._simulation.n * self._running_share([*edge.shares])
+            overall = at_edge / self._class_ratio(edge, spans_lags, draws, seed)
+            by_law = overall * self._simulation.n * self._running_share([*edge.shares])
             counted = self._simulation.count_together(edge.shares, self.time.lags.rows * spans_lags)
             frequency = frequency.times(
                 math.sqrt((by_law + PRIOR_JOINT_ROWS) / (counted + PRIOR_JOINT_ROWS))
@@ -253,6 +260,16 @@ class Years:
             row_ratio = max(commoner.joint_probability(law, draws, seed) / at_edge, 1.01)
             power = min(max(math.log(event_ratio, row_ratio), 1.0), MAX_SPELL_POWER)
         return frequency.times(min(asked / at_edge, 1.0) ** power, asked.standard_error / asked)
+
+    def _class_ratio(self, question: Question, aligned: bool, draws: int, seed: int) -> float:
+        """Return a row's probability under given conditions, over its mean under all of them."""
+        classes = self.findings.conditional
+        if not (self.findings.conditions and classes):
+            return 1.0
+        laws = [fit.law if aligned else fit.row_law for fit in (self.findings, *classes)]
+        given, *by_class = (question.joint_probability(law, draws, seed) for law in laws)
+        overall = np.average(by_class, weights=[fit.n or 1 for fit in classes])
+        return float(given / overall) if given and overall else 1.0
 
     def _common_enough(self, question: Question) -> Question:
         """Return the question, with its rarest thresholds lowered until it has enough events."""

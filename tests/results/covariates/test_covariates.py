@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal, special
 
 import mixdirpy as md
 from mixdirpy.cli import main
@@ -60,6 +61,24 @@ def test_the_dependence_of_lagged_days_follows_a_covariate(tmp_path):
         fit = md.load(tmp_path / "fit.json").at({"wet": is_wet})
         assert fit.group_frame(0.95)["tightness"][0] == pytest.approx(chi, abs=0.06)
         assert fit.probability(level=0.95) == pytest.approx(0.05**2, rel=0.5)
+
+
+def test_each_class_of_raw_days_has_its_own_annual_probability(tmp_path):
+    def days(n, rho, seed):
+        noise = np.random.default_rng(seed).normal(size=(2, n))
+        first, own = signal.lfilter([0.8], [1, -0.6], noise)
+        return np.column_stack([first, rho * first + np.sqrt(1 - rho**2) * own])
+
+    dates = pd.date_range("1980", periods=40 * 365)
+    wet = dates.year % 2 == 0
+    record = pd.DataFrame(days(len(dates), np.where(wet, 0.85, 0.3), 0), dates)
+    result = md.detect(record, covariates={"wet": wet})
+    for is_wet, rho in ((True, 0.85), (False, 0.3)):
+        both = (days(365 * 3000, rho, 1) > special.ndtri(0.99)).all(axis=1)
+        truth = both.reshape(-1, 365).any(axis=1).mean()
+        result.at({"wet": is_wet}).save(tmp_path / "fit.json")
+        answer = md.load(tmp_path / "fit.json").annual_probability(level=0.99, within=1)
+        assert answer == pytest.approx(truth, rel=0.3)
 
 
 def test_without_covariates_a_trend_gets_a_warning(growing):
