@@ -33,6 +33,9 @@ from mixdirpy.results.units.frequencies import Frequency
 from mixdirpy.results.units.in_years import question_of, rows_in_unit
 from mixdirpy.results.units.thresholds import row_question
 
+# The summary lists a direction that the result lacks if this share of the resamples found it.
+MIN_LISTED_FREQUENCY = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Stability:
@@ -220,7 +223,7 @@ class Stability:
         most = MAX_DENSE_DIRECTIONS if result.dense else len(result.directions)
         header, rows = direction_table(result.findings, self, most)
         for direction, share in self.frequencies.items():
-            if share >= OFTEN and direction not in self.weight_intervals and not result.dense:
+            if share >= MIN_LISTED_FREQUENCY and direction not in self.weight_intervals and not result.dense:
                 name = group_name(result.findings, direction)
                 rows.append([name, "-", "not in the result", f"{share:.0%}"])
         items = [
