@@ -45,8 +45,7 @@ def with_dates(*days):
 
 SAME = {
     "clean": CLEAN,
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32")},
-    "utf-16-be": ("\ufeff" + CLEAN).encode("utf-16-be"),
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     **{f"separator {s!r}": CLEAN.replace(",", s) for s in (";", "\t", "|", "   ", " , ")},
@@ -125,6 +124,11 @@ def test_encodings(read, name, text):
         assert list(read(text.encode("cp1252"), separator=",")) == [name, "B"]
 
 
+def test_simplified_chinese(read):
+    with pytest.warns(DataWarning, match="not UTF-8.*--encoding"):
+        assert list(read(CLEAN.replace("Zürich", "上证指数").encode("gbk"))) == ["上证指数", "B"]
+
+
 def test_several_tables_are_joined_only_if_they_continue_each_other(read):
     assert read(CLEAN + CLEAN.replace("2024", "2025")).to_numpy().tolist() == 2 * VALUES
     two = CLEAN + "\nOther\n" + CLEAN.replace("998", "1")
@@ -152,7 +156,6 @@ def test_only_a_column_without_numbers_is_left_out_as_text(read):
         ("<!DOCTYPE html><p>1,2</p>", "web page"),
         (b"\xd0\xcf\x11\xe0" + bytes(50), "workbook file is damaged"),
         (bytes(range(256)), "the file is binary"),
-        (CLEAN.replace("ü", "u").encode("utf-16-le"), "unusual encoding.*--encoding"),
         (CLEAN.replace("998", "about 998"), "line 3, column 'Zürich': 'about 998' is not a number"),
         (CLEAN.replace("1234.5", "1234.5*"), "line 2, column 'Zürich'"),
         (CLEAN.replace("1.75", "1.75x"), "line 4, column 'B'"),

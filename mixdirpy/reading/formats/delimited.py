@@ -20,9 +20,10 @@ from mixdirpy.reading.grid import CellGrid, Row, Sheet, arrays_of
 from mixdirpy.reading.log import MAX_QUOTED, Log
 from mixdirpy.reading.options import Options
 
-# UTF-16 and UTF-32 are known by their byte-order mark. A guess among more code pages would take a
-# short Western header for another script.
-ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
+# A table has zero bytes in the wide encodings, and in no others. With more code pages to choose
+# from, a short Western header is taken for another script.
+WIDE_ENCODINGS = ["utf_16", "utf_16_be", "utf_16_le", "utf_32"]
+NARROW_ENCODINGS = ["utf_8", "cp1252", "gb2312"]
 # In order of preference: a comma may be a decimal mark, and a space may be padding.
 SEPARATORS = "\t;|, "
 OPEN_QUOTE = re.compile(r'(?:^|[,;\t| ])"(?:[^"]|"")*$')
@@ -50,36 +51,30 @@ def read(content: bytes, options: Options, log: Log) -> dict[str, Sheet]:
 
 
 def _as_utf8(content: bytes, encoding: str | None, log: Log) -> bytes:
-    """Recode text from the user's encoding, or else from the first of the usual ones that fits."""
+    """Recode text from the user's encoding, or else from the one that charset_normalizer finds."""
     if encoding is not None:
         try:
             return content.decode(encoding).encode()
         except (LookupError, UnicodeError) as error:
             raise InputError(keyword("encoding", encoding) + f" does not fit: {error}") from None
-    # A table looks like no language, so the library is given no text by whose look to judge.
-    text = charset_normalizer.from_bytes(
-        content,
-        cp_isolation=ENCODINGS,
-        preemptive_behaviour=False,
-        steps=1,
-        chunk_size=1,
-        threshold=np.inf,
-    ).best()
-    advice = (
-        "set " + fill_in("encoding", "NAME") + ", such as cp1251 for Russian or gbk for Chinese"
-    )
+    candidates = WIDE_ENCODINGS if b"\0" in content else NARROW_ENCODINGS
+    guesses = charset_normalizer.from_bytes(content, cp_isolation=candidates, threshold=np.inf)
+    if any("utf_8" in guess.could_be_from_charset for guess in guesses):
+        return content  # Valid UTF-8 is never anything else, however odd its characters are.
+    text = guesses.best()
+    advice = "set " + fill_in("encoding", "NAME")
     if text is None or "\0" in str(text):
         raise InputError(
             "the file is binary, or text in an unusual encoding; save the table as CSV in UTF-8,"
-            " or " + advice
+            " or " + advice + ", such as cp1251 for Russian or cp932 for Japanese"
         )
-    if text.encoding == "cp1252":  # digits are the same in all code pages
+    if text.encoding in NARROW_ENCODINGS:
         word = re.findall(r"\w{0,20}[^\0-\x7f]\w{0,20}|$", str(text)[:10_000])[0]
         log.warn(
-            f"The file is not UTF-8. It was read as cp1252, in which it has {word!r}. If that is"
-            " garbled, " + advice + "."
+            f"The file is not UTF-8. It was read as {text.encoding}, in which it has {word!r}. If"
+            " that is garbled, " + advice + "."
         )
-    return content if text.encoding == "utf_8" else str(text).encode()  # a copy would cost memory
+    return str(text).encode()
 
 
 def _join_quoted_lines(lines: list[str]) -> list[str]:
