@@ -34,7 +34,7 @@ from .laws.models.max_linear import MaxLinear as MaxLinear
 from .portfolio.backtest import backtest as backtest
 from .portfolio.coverage import Backtest as Backtest
 from .portfolio.forecast import portfolio_risk as portfolio_risk
-from .portfolio.holdings import read_positions as read_positions
+from .portfolio.positions import read_positions as read_positions
 from .portfolio.risk import PortfolioRisk as PortfolioRisk
 from .portfolio.through_time import RiskHistory as RiskHistory
 from .portfolio.through_time import risk_history as risk_history

@@ -25,7 +25,7 @@ TASKS = {
         "estimation.inference",
         "resampling.comparison",
     ],
-    "Measure a portfolio": ["portfolio", "reading.positions"],
+    "Measure a portfolio": ["portfolio"],
     "Plot and report": ["reporting", "plots"],
     "Summarise a tail": ["empirical"],
     "Use the published estimator": ["results", "estimation"],

@@ -15,11 +15,11 @@ from mixdirpy.cli.options import checked, flag_adder, given, is_of_low_values, n
 from mixdirpy.cli.terminal import held_warnings
 from mixdirpy.datasets import load_markets
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing.calendars import GAPS, SPACINGS
 from mixdirpy.preprocessing.chain import INPUTS, Prepared, prepare
 from mixdirpy.preprocessing.events.declustering import MAX_WINDOW, decluster
 from mixdirpy.preprocessing.events.seasons import MONTH_NAMES, check_months, select_months
 from mixdirpy.preprocessing.flaws import NONPOSITIVE, STALE
+from mixdirpy.preprocessing.gaps import GAPS, SPACINGS
 from mixdirpy.preprocessing.jumps import JUMP_POLICIES
 from mixdirpy.preprocessing.losses import TAILS, UNITS
 from mixdirpy.preprocessing.times import row_times

@@ -19,12 +19,12 @@ from mixdirpy.portfolio.coverage import Backtest
 from mixdirpy.portfolio.forecast import portfolio_risk
 from mixdirpy.portfolio.history import read_history
 from mixdirpy.portfolio.holdings import GivenBook
+from mixdirpy.portfolio.positions import read_positions
 from mixdirpy.portfolio.risk import PortfolioRisk
 from mixdirpy.portfolio.shortfall import with_errors
 from mixdirpy.portfolio.stress import check_moves
 from mixdirpy.portfolio.summary.wording import book_text
 from mixdirpy.portfolio.through_time import risk_history
-from mixdirpy.reading.positions import read_positions
 from mixdirpy.reporting import portfolio_plots
 from mixdirpy.reporting.portfolio_briefing import Briefing
 from mixdirpy.results.result import load

@@ -10,7 +10,7 @@ cdef enum:
     OMEGA, ALPHA, GAMMA, BETA, INVERSE_NU, GARCH_TERMS
 
 cdef enum:
-    MOST_GARCH_PARAMETERS = 36  # mu, 30 lags and the GARCH_TERMS
+    MAX_GARCH_PARAMETERS = 36  # mu, 30 lags and the GARCH_TERMS
     GARCH_CONSTRAINTS = 9
     GARCH_STARTS = 64
 
@@ -233,7 +233,7 @@ cdef void constrained_step(
 
     `inverse` is the model's inverse Hessian. A parameter whose row is 0 does not move.
     """
-    cdef double pushes[GARCH_CONSTRAINTS][MOST_GARCH_PARAMETERS]
+    cdef double pushes[GARCH_CONSTRAINTS][MAX_GARCH_PARAMETERS]
     cdef double stiffness[GARCH_CONSTRAINTS]
     cdef double multipliers[GARCH_CONSTRAINTS]
     cdef int first = size - GARCH_TERMS, i, j, c, _
@@ -272,7 +272,7 @@ cdef void update_inverse(
     int size, double *inverse, const double *step, const double *change
 ) noexcept nogil:
     """Apply the BFGS update for a step and the change of the gradient, if the curvature is right."""
-    cdef double image[MOST_GARCH_PARAMETERS]
+    cdef double image[MAX_GARCH_PARAMETERS]
     cdef double curvature = 0, length = 0
     cdef int i, j
     for i in range(size):
@@ -296,11 +296,11 @@ cdef int garch_descend(
     GarchSeries *series, bint gjr, double *params, double *value, int steps, double *clock
 ) except -1 nogil:
     """Improve `params` by quasi-Newton steps, and return whether they stopped at a maximum."""
-    cdef double inverse[MOST_GARCH_PARAMETERS * MOST_GARCH_PARAMETERS]
-    cdef double gradient[MOST_GARCH_PARAMETERS]
-    cdef double trial_gradient[MOST_GARCH_PARAMETERS]
-    cdef double trial[MOST_GARCH_PARAMETERS]
-    cdef double step[MOST_GARCH_PARAMETERS]
+    cdef double inverse[MAX_GARCH_PARAMETERS * MAX_GARCH_PARAMETERS]
+    cdef double gradient[MAX_GARCH_PARAMETERS]
+    cdef double trial_gradient[MAX_GARCH_PARAMETERS]
+    cdef double trial[MAX_GARCH_PARAMETERS]
+    cdef double step[MAX_GARCH_PARAMETERS]
     cdef int first = series.lags + 1, size = first + GARCH_TERMS, i, _
     cdef double slope, length, trial_value
     cdef bint fresh = True
@@ -368,7 +368,7 @@ def fit_garch_rows(const double[:, ::1] values, int lags, bint gjr, bint student
     cdef unsigned char[::1] converged = results[2]
     cdef Arena arena = Arena()
     cdef double *present = arena.doubles(n)
-    cdef int *places = arena.ints(n)
+    cdef int *rows = arena.ints(n)
     cdef double value, clock = 0
     cdef GarchSeries series
     series.values = present + lags
@@ -382,7 +382,7 @@ def fit_garch_rows(const double[:, ::1] values, int lags, bint gjr, bint student
             for t in range(n):
                 if not isnan(values[j, t]):
                     present[count] = values[j, t]
-                    places[count] = t
+                    rows[count] = t
                     count += 1
             series.n = count - lags
             start_mean(&series, &params[j, 0])
@@ -392,7 +392,7 @@ def fit_garch_rows(const double[:, ::1] values, int lags, bint gjr, bint student
             fill_shocks(&series, &params[j, 0])
             fill_variances(&series, &params[j, lags + 1])
             for t in range(series.n):
-                shocks[j, places[t + lags]] = series.shocks[t]
-                variances[j, places[t + lags]] = series.variances[t]
+                shocks[j, rows[t + lags]] = series.shocks[t]
+                variances[j, rows[t + lags]] = series.variances[t]
             variances[j, n] = series.variances[series.n]
     return results

@@ -13,7 +13,7 @@ from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
 from mixdirpy.portfolio.holdings import GivenBook
 from mixdirpy.preprocessing.audit import names_text
-from mixdirpy.preprocessing.times import LONGEST_HOLIDAY
+from mixdirpy.preprocessing.times import MAX_HOLIDAY_ROWS
 from mixdirpy.reading.holdings.terms import CURRENCY_CODES
 
 
@@ -119,7 +119,7 @@ def _rates_advice(codes: list[str], columns: Iterable[Hashable]) -> str:
 def in_book_currency(prices: pd.DataFrame, rates: Rates) -> pd.DataFrame:
     """Convert the foreign prices. Over a holiday of the currency market, its last rate holds."""
     quotes = prices[[rate.column for rate in rates.values()]]
-    quotes = quotes.where(quotes > 0).ffill(limit=LONGEST_HOLIDAY).to_numpy()
+    quotes = quotes.where(quotes > 0).ffill(limit=MAX_HOLIDAY_ROWS).to_numpy()
     powers = [rate.power for rate in rates.values()]
     values = prices.to_numpy(copy=True)
     values[:, prices.columns.get_indexer(list(rates))] *= quotes**powers

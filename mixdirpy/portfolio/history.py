@@ -35,7 +35,7 @@ from mixdirpy.reading.screening.checks import refuse_twins
 # The options that are keywords of `prepare` are those for any table, and those for prices.
 CHOICE_KEYWORDS = ("na_values", "keep_codes", "duplicates", "keep_twins")
 POLICY_KEYWORDS = tuple(policy.name for policy in fields(Policies))
-READING = (*POLICY_KEYWORDS, *CHOICE_KEYWORDS)
+PREPARE_KEYWORDS = (*POLICY_KEYWORDS, *CHOICE_KEYWORDS)
 
 Inputs = str | Mapping[Any, str]
 

@@ -1,7 +1,6 @@
-"""The book as a user gives it: by keywords, or in a holdings file."""
+"""The book as a user gives it: weights, positions or holdings, by label or in order."""
 
 import difflib
-import functools
 import math
 import numbers
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -15,10 +14,6 @@ from mixdirpy._utils.checks import Floats, shown
 from mixdirpy._utils.messages import keyword
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing.audit import Audit
-from mixdirpy.preprocessing.jumps import without_unit_errors
-from mixdirpy.reading import positions
-from mixdirpy.reading.frames import as_pandas
 
 Weights: TypeAlias = "Mapping[Any, float] | pd.Series | ArrayLike | None"
 Currencies = Mapping[Any, Any] | None
@@ -42,15 +37,6 @@ class GivenBook(NamedTuple):
         """The code of each asset's currency, as far as a holdings file has told it."""
         tables = [getattr(part, "attrs", {}).get("currencies", {}) for part in self.parts]
         return {asset: code for table in tables for asset, code in table.items()}
-
-
-@functools.wraps(positions.read_positions)
-def read_positions(path: Any, prices: Any, **keywords: Any) -> pd.Series:
-    prices = as_pandas(prices)
-    if isinstance(prices, pd.DataFrame) and all(dtype.kind in "fiu" for dtype in prices.dtypes):
-        # The forecast mends a last price that is in the wrong unit, so the book must too.
-        prices = without_unit_errors(prices.astype(float), "auto", Audit())
-    return positions.read_positions(path, prices, **keywords)
 
 
 def check_amounts(noun: str, given: Weights, labels: Sequence[Hashable]) -> Floats:

@@ -14,12 +14,18 @@ import pandas as pd
 from mixdirpy._utils.checks import Floats, Integers, check_choice, check_flag, shown
 from mixdirpy._utils.names import label_text, listing
 from mixdirpy.errors import InputError
-from mixdirpy.portfolio.history import READING, History
+from mixdirpy.portfolio.history import PREPARE_KEYWORDS, History
 from mixdirpy.portfolio.past import backfill
 from mixdirpy.preprocessing.alignment import align
 from mixdirpy.preprocessing.factors import principal_components
 from mixdirpy.preprocessing.flaws import STALE
-from mixdirpy.preprocessing.garch import MIN_ROWS, GarchResult, are_constant, check_lags, fit_garch
+from mixdirpy.preprocessing.garch import (
+    MIN_GARCH_ROWS,
+    GarchResult,
+    are_constant,
+    check_lags,
+    fit_garch,
+)
 
 # Residuals have a standard deviation of 1. A filter that leaves more than this has failed.
 MAX_RESIDUAL_DEVIATION = 2.5
@@ -49,7 +55,7 @@ class Filter:
     def of(cls, options: dict[str, Any]) -> Self:
         """Check all the options, and take those of the filter. None stands for the default."""
         names = [field.name for field in fields(cls)]
-        known = [*names, *READING]
+        known = [*names, *PREPARE_KEYWORDS]
         if unknown := [name for name in options if name not in known]:
             raise InputError(
                 f"there is no option {shown(unknown[0])}; those for the data are"
@@ -67,7 +73,7 @@ class Filter:
 
     @property
     def rows_needed(self) -> int:
-        return MIN_ROWS + self.ar
+        return MIN_GARCH_ROWS + self.ar
 
     def usable(self, losses: pd.DataFrame, recent: int) -> tuple[np.ndarray, dict[Hashable, str]]:
         """Mark the assets that can be forecast, and say why the others cannot.

@@ -23,7 +23,7 @@ from mixdirpy.portfolio.residual_law import ResidualLaw
 from mixdirpy.portfolio.volatility import Filter, Filtered
 from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.flaws import mask_filled_returns
-from mixdirpy.preprocessing.times import LONGEST_HOLIDAY, row_times
+from mixdirpy.preprocessing.times import MAX_HOLIDAY_ROWS, row_times
 
 
 class Segment(NamedTuple):
@@ -62,7 +62,7 @@ class WindowFit:
         window = history.losses.iloc[: self.window]
         if self.drop_stale:
             window = mask_filled_returns(window, Audit())
-        usable, reasons = self.model.usable(window, LONGEST_HOLIDAY + 1)
+        usable, reasons = self.model.usable(window, MAX_HOLIDAY_ROWS + 1)
         if not segment.amounts[usable].any():
             label = history.labels[np.flatnonzero(segment.amounts)[0]]
             raise InputError(f"{label!r} {reasons[label]}")

@@ -16,7 +16,7 @@ from mixdirpy._utils.messages import option
 from mixdirpy.preprocessing.audit import Audit, names_text
 from mixdirpy.preprocessing.factors import principal_components, sizes_and_volatility
 from mixdirpy.preprocessing.leads import Leads, find_leads
-from mixdirpy.preprocessing.times import LONGEST_HOLIDAY, PERIODS, days_between, row_times
+from mixdirpy.preprocessing.times import MAX_HOLIDAY_ROWS, PERIODS, days_between, row_times
 
 # Each closed day adds this share of a day's variance to the move that follows it. It is less than
 # a whole day, since the open markets explain some of it, and a holiday brings little local news.
@@ -43,8 +43,8 @@ class Closures:
         self.present = ~np.isnan(moves)
         rows = np.arange(len(moves), dtype=np.int32)[:, None]
         # This is the last row with a move, or a row so long ago that no holiday reaches from it.
-        self._last = np.maximum.accumulate(np.where(self.present, rows, -2 * LONGEST_HOLIDAY))
-        self.closed = ~self.present & (rows - self._last <= LONGEST_HOLIDAY)
+        self._last = np.maximum.accumulate(np.where(self.present, rows, -2 * MAX_HOLIDAY_ROWS))
+        self.closed = ~self.present & (rows - self._last <= MAX_HOLIDAY_ROWS)
 
     def sums_before(self, values: np.ndarray) -> Floats:
         """Sum over the holiday before each row, and before the row after the last."""
@@ -56,7 +56,7 @@ class Closures:
         """Mark the gaps that stay short, which only the later rows can tell."""
         rows = np.arange(len(self.closed), dtype=np.int32)[:, None]
         following = np.minimum.accumulate(np.where(self.present, rows, len(rows))[::-1])[::-1]
-        return self.closed & (following - self._last <= LONGEST_HOLIDAY + 1)
+        return self.closed & (following - self._last <= MAX_HOLIDAY_ROWS + 1)
 
     def absences(self) -> np.ndarray:
         """Mark the missing moves that are no holiday, as before a listing or after a failure."""

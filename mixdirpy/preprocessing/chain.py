@@ -14,7 +14,7 @@ from mixdirpy.preprocessing.alignment import align, catches_up
 from mixdirpy.preprocessing.audit import Audit
 from mixdirpy.preprocessing.flaws import mask_filled_returns
 from mixdirpy.preprocessing.garch import (
-    MIN_ROWS,
+    MIN_GARCH_ROWS,
     GarchResult,
     check_lags,
     checked_garch,
@@ -173,7 +173,7 @@ def prepare(
         frame = losses_of(frame, kind, tail, policies, audit)[0]
     garch = None
     if filter:
-        frame = regular = _long_enough(frame, MIN_ROWS + ar, audit)
+        frame = regular = _long_enough(frame, MIN_GARCH_ROWS + ar, audit)
         if kind != "values":
             aligned = align(frame, catches_up(policies.gaps, kind == "returns"), synchronise)
             aligned.record(audit)

@@ -30,7 +30,7 @@ from mixdirpy.preprocessing.flaws import STALE, mask_filled_returns
 from mixdirpy.reading.frames import as_pandas
 
 # Fewer values than this leave the three parameters of the volatility undetermined.
-MIN_ROWS = 100
+MIN_GARCH_ROWS = 100
 # The compiled optimiser has room for this many lags in the mean.
 MAX_AR_LAGS = 30
 # The Ljung–Box test is made at each lag up to this one, which is the usual for daily returns.
@@ -302,11 +302,11 @@ def fit_garch(
     labels = frame.columns
     values = frame.to_numpy()
     counts = frame.count().to_numpy()
-    if (is_short := counts < MIN_ROWS + ar).any():
+    if (is_short := counts < MIN_GARCH_ROWS + ar).any():
         j = is_short.argmax()
         raise InputError(
             f"column {labels.tolist()[j]!r} has {counts[j]} values, and a GARCH fit needs "
-            f"{MIN_ROWS + ar}; use a longer series, or skip the filter with "
+            f"{MIN_GARCH_ROWS + ar}; use a longer series, or skip the filter with "
             + option("filter", False)
         )
     if (is_constant := are_constant(values)).any():

@@ -26,7 +26,7 @@ from mixdirpy._utils.messages import keyword, option
 from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.audit import Audit, Flaw, flaws_text
-from mixdirpy.preprocessing.times import LONGEST_HOLIDAY
+from mixdirpy.preprocessing.times import MAX_HOLIDAY_ROWS
 
 #: What can be done about spikes, and about splits. `Splits` may also name the columns to adjust.
 JUMP_POLICIES = ("auto", "adjust", "keep")
@@ -127,7 +127,7 @@ class Quotes:
         """The log-return to each value, across holidays too, or NaN."""
         if not self.are_prices:
             return self.frame.to_numpy()
-        moves = last_values(self.frame, LONGEST_HOLIDAY)
+        moves = last_values(self.frame, MAX_HOLIDAY_ROWS)
         return np.log(np.divide(self.frame.to_numpy(), moves, out=moves), out=moves)
 
     @cached_property

@@ -13,9 +13,16 @@ from mixdirpy._utils.checks import check_choice, check_flag
 from mixdirpy._utils.messages import fill_in, option
 from mixdirpy._utils.names import listing
 from mixdirpy.errors import InputError
-from mixdirpy.preprocessing import calendars, flaws
+from mixdirpy.preprocessing import flaws
 from mixdirpy.preprocessing.admission import UserTable, admit, as_series, like
 from mixdirpy.preprocessing.audit import Audit, refuse
+from mixdirpy.preprocessing.gaps import (
+    GAPS,
+    SPACINGS,
+    evenly_spaced,
+    returns_of_prices,
+    with_gaps_treated,
+)
 from mixdirpy.preprocessing.jumps import (
     JUMP_POLICIES,
     Splits,
@@ -23,7 +30,7 @@ from mixdirpy.preprocessing.jumps import (
     without_jumps,
     without_unit_errors,
 )
-from mixdirpy.preprocessing.times import LONGEST_HOLIDAY, row_times
+from mixdirpy.preprocessing.times import MAX_HOLIDAY_ROWS, row_times
 from mixdirpy.reading.frames import as_pandas
 from mixdirpy.reading.screening.checks import typical_sizes
 
@@ -57,9 +64,9 @@ class Policies:
         check_flag("log", self.log)
         check_choice("stale", self.stale, flaws.STALE)
         check_choice("nonpositive", self.nonpositive, flaws.NONPOSITIVE)
-        check_choice("gaps", self.gaps, calendars.GAPS)
+        check_choice("gaps", self.gaps, GAPS)
         check_choice("spikes", self.spikes, JUMP_POLICIES)
-        check_choice("spacing", self.spacing, calendars.SPACINGS)
+        check_choice("spacing", self.spacing, SPACINGS)
 
 
 def to_losses(
@@ -166,17 +173,17 @@ def losses_of(
         raise InputError(f"units and log describe returns, but input is {input!r}")
     elif input == "prices":
         frame = flaws.mask_nonpositive(frame, policies.nonpositive, audit)
-    frame = calendars.evenly_spaced(frame, policies.spacing, audit, sums=input == "returns")
+    frame = evenly_spaced(frame, policies.spacing, audit, sums=input == "returns")
 
     if input == "prices":
         if policies.stale == "drop":
             frame = flaws.mask_filled_prices(frame, audit)
         frame = without_jumps(frame, policies.spikes, policies.splits, audit, are_prices=True)
-        rises = calendars.returns_of_prices(frame, policies.gaps, audit)
+        rises = returns_of_prices(frame, policies.gaps, audit)
     elif input == "returns":
         frame = without_jumps(frame, policies.spikes, policies.splits, audit, are_prices=False)
         # Filled zeros are no evidence of another calendar, so gaps are looked at first.
-        rises = calendars.with_gaps_treated(frame, policies.gaps, audit)
+        rises = with_gaps_treated(frame, policies.gaps, audit)
         if policies.stale == "drop":
             rises = flaws.mask_filled_returns(rises, audit)
     else:
@@ -209,7 +216,7 @@ def _differences(levels: pd.DataFrame, policies: Policies, audit: Audit) -> pd.D
     levels = levels.mask(levels > 0, without_unit_errors(levels, policies.spikes, audit))
     before = levels.shift()
     if policies.gaps in ("auto", "span"):
-        before = last_values(levels, LONGEST_HOLIDAY if policies.gaps == "auto" else None)
+        before = last_values(levels, MAX_HOLIDAY_ROWS if policies.gaps == "auto" else None)
     # Rounding makes equal steps exactly equal at any level.
     # Twelve significant digits are more than any quote has, and fewer than a float has.
     digits = 12 - int(np.log10(levels.abs().max(axis=None) + 1e-300))

@@ -11,7 +11,7 @@ from mixdirpy.reading import words
 #: The periods that rows may stand for, with the least and the most days between two such rows.
 PERIODS = {"day": (0.8, 4), "week": (5, 10), "month": (25, 35)}
 #: A gap of more rows than this is no holiday, and the move across it is no move of one row.
-LONGEST_HOLIDAY = 10
+MAX_HOLIDAY_ROWS = 10
 # A month with no row is a gap in the record if it should have had this many, and so is a year
 # that should have had half as many.
 MIN_GAP_ROWS = 4

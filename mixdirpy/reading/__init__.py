@@ -16,6 +16,6 @@ the values  `values`                       its other columns as floats
 `joining` gives each date one row, with the help of `calendars`. The words by which vendors name
 things are in `words`.
 
-`frames.as_pandas` takes a table in memory through the same stages, and `positions` reads a holdings
+`frames.as_pandas` takes a table in memory through the same stages, and `holdings` reads a holdings
 file from the same cells. `screening` checks the values of any table.
 """

@@ -98,7 +98,7 @@ def test_every_container_gives_the_same_fit_and_its_repairs_are_kept(rain, tmp_p
     for name in ("fit.json", "fit.rds"):
         result.save(tmp_path / name)
         assert md.load(tmp_path / name).repairs == result.repairs
-    with pytest.warns(md.DataWarning, match="999.9|repeated date"):  # it has no result to hold them
+    with pytest.warns(md.DataWarning, match="999.9|duplicate"):  # it has no result to hold them
         md.empirical_chi(flawed)
 
 

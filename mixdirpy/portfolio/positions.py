@@ -14,6 +14,8 @@ from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.messages import fill_in, phrase
 from mixdirpy._utils.names import counted, listing
 from mixdirpy.errors import InputError
+from mixdirpy.preprocessing.audit import Audit
+from mixdirpy.preprocessing.jumps import without_unit_errors
 from mixdirpy.reading import formats, sources, words
 from mixdirpy.reading.cells import label
 from mixdirpy.reading.frames import as_pandas
@@ -82,6 +84,9 @@ def read_positions(
     prices = as_pandas(prices)
     if not isinstance(prices, pd.DataFrame) or prices.empty:
         raise InputError(f"prices must be the table of the assets, got a {type(prices).__name__}")
+    if all(dtype.kind in "fiu" for dtype in prices.dtypes):
+        # The forecast mends a last price that is in the wrong unit, so the book must too.
+        prices = without_unit_errors(prices.astype(float), "auto", Audit())
     options = Options(decimal=decimal, encoding=encoding)
     content = sources.one_file(path).content
     column = None if column is None else label(column)

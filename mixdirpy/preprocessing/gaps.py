@@ -14,7 +14,7 @@ from mixdirpy.preprocessing.audit import Audit, Flaw, place
 from mixdirpy.preprocessing.flaws import between_values
 from mixdirpy.preprocessing.jumps import MAX_ORDINARY_SCORE, SD_PER_MEDIAN, last_values
 from mixdirpy.preprocessing.times import (
-    LONGEST_HOLIDAY,
+    MAX_HOLIDAY_ROWS,
     PERIODS,
     days_between,
     period_of,
@@ -107,7 +107,7 @@ def returns_of_prices(prices: pd.DataFrame, policy: str, audit: Audit) -> pd.Dat
         remedy = option("gaps", "span" if policy == "merge" else "merge")
         raise InputError(f"column {name!r} never has a price in two rows running; set " + remedy)
     if policy == "auto" and spanning.any():
-        after_holiday = spanning & ~isolated & ~np.isnan(last_values(prices, LONGEST_HOLIDAY)[1:])
+        after_holiday = spanning & ~isolated & ~np.isnan(last_values(prices, MAX_HOLIDAY_ROWS)[1:])
         spanning &= ~after_holiday
         if after_holiday.any():
             audit.notes.append(
@@ -137,7 +137,7 @@ def _rows_to_merge(frame: pd.DataFrame, policy: str, audit: Audit) -> np.ndarray
         return empty
     times = row_times(frame.index)
     if times is not None:  # without dates, the caller could not tell which rows had gone
-        empty = _short_runs(~present.any(axis=1), LONGEST_HOLIDAY)
+        empty = _short_runs(~present.any(axis=1), MAX_HOLIDAY_ROWS)
     if empty.any():
         audit.notes.append(
             f"Left out {counted(empty.sum(), 'row')} on which no series has a value, "
@@ -147,7 +147,7 @@ def _rows_to_merge(frame: pd.DataFrame, policy: str, audit: Audit) -> np.ndarray
     if policy == "merge":
         for j in np.flatnonzero(closed.any(axis=0)):
             steps = np.diff(np.flatnonzero(present[:, j]))  # a monthly series has long ones
-            closed[:, j] = _short_runs(closed[:, j], max(LONGEST_HOLIDAY, 2 * np.median(steps)))
+            closed[:, j] = _short_runs(closed[:, j], max(MAX_HOLIDAY_ROWS, 2 * np.median(steps)))
     elif policy == "auto" and times is not None:
         # Only the weekdays are merged on which a series of five trading days never has a value.
         weekdays = times.day_of_week
@@ -204,7 +204,7 @@ def _across_pauses(
         return returns
     days = days_between(times)
     step = float(np.median(days))
-    pauses = days > max(MAX_CLOSURE_DAYS, LONGEST_HOLIDAY * step)
+    pauses = days > max(MAX_CLOSURE_DAYS, MAX_HOLIDAY_ROWS * step)
     if not pauses.any():
         return returns
     # Over a pause, the standard deviation grows with the square root of its length in rows. A crash
