@@ -26,11 +26,11 @@ MAX_VARIABLES = 10_000
 # the Hüsler–Reiss family, and the empirical chi that a result keeps.
 MAX_PAIRWISE_VARIABLES = 1_000
 # A model has a column for each variable alone, beside those of its groups.
-MAX_COLUMNS = 2 * MAX_VARIABLES
+MAX_MODEL_COLUMNS = 2 * MAX_VARIABLES
 # The kernels number the rows with integers of 32 bits.
-MAX_ROWS = 2**31 - 1
+MAX_DATA_ROWS = 2**31 - 1
 # A grid at which the stdf is estimated has at most this many points.
-MAX_POINTS = 2_000_000
+MAX_GRID_POINTS = 2_000_000
 # Standard errors need the stdf at the maximum of every two points.
 MAX_INFERENCE_POINTS = 2_000
 # One dense array, such as a grid or a simulated sample, holds at most this many numbers (8 GB).

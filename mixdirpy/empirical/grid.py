@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from mixdirpy._kernels import BLOCK
 from mixdirpy._utils.checks import (
     MAX_CELLS,
-    MAX_POINTS,
+    MAX_GRID_POINTS,
     MAX_VARIABLES,
     Floats,
     Integers,
@@ -291,7 +291,7 @@ def make_grid(d: int, values: ArrayLike, nonzero: int | Iterable[int] = (2, 3)) 
         raise InputError(f"nonzero must hold a number from 1 to d = {d}, got {shown(nonzero)}")
     q = sum(math.comb(d, m) * len(levels) ** m for m in sizes)
     remedy = "Use fewer values or non-zero entries, or let the fit choose its points"
-    check_limit("the number of points", q, MAX_POINTS, remedy)
+    check_limit("the number of points", q, MAX_GRID_POINTS, remedy)
     check_limit("the number of points times d", q * d, MAX_CELLS // 10, remedy)
     return full_grid(d, levels, sizes).dense()
 
@@ -318,7 +318,7 @@ def as_grid(points: ArrayLike, labels: Sequence[Hashable]) -> Grid:
     """Check points of shape (q, d) or (d,). Named entries are matched with `labels` by name."""
     d = len(labels)
     if isinstance(points, Sized) and getattr(points, "ndim", None) != 0:
-        check_limit("the number of points", len(points), MAX_POINTS)
+        check_limit("the number of points", len(points), MAX_GRID_POINTS)
     if isinstance(points, pd.DataFrame | pd.Series):
         names = points.keys().tolist()
         if len(names) == d and set(names) == set(labels):

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import (
-    MAX_ROWS,
+    MAX_DATA_ROWS,
     MAX_VARIABLES,
     Floats,
     Integers,
@@ -273,7 +273,7 @@ def as_floats(data: Any) -> pd.DataFrame:
     if d < 2:
         raise InputError(f"data must have at least 2 columns, got {d}")
     check_limit("the number of columns of data", d, MAX_VARIABLES, "Are the variables in rows?")
-    check_limit("the number of rows of data", n, MAX_ROWS)
+    check_limit("the number of rows of data", n, MAX_DATA_ROWS)
     if n < MIN_ROWS:
         raise InputError(f"data must have at least {MIN_ROWS} rows, got {n}")
     floats = pd.DataFrame(float_values(table), table.index, table.columns, copy=False)

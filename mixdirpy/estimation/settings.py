@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import (
-    MAX_COLUMNS,
+    MAX_MODEL_COLUMNS,
     Floats,
     check_array,
     check_choice,
@@ -98,7 +98,7 @@ class Settings:
     max_iterations: int = _setting(1000, _whole(1, 1_000_000))
     seed: int = _setting(0, lambda _, value: check_seed(value))
     n_jobs: int = _setting(1, lambda _, value: check_jobs(value), recorded=False)
-    max_columns: int | None = _setting(None, _whole(1, MAX_COLUMNS), DETECTORS, optional=True)
+    max_columns: int | None = _setting(None, _whole(1, MAX_MODEL_COLUMNS), DETECTORS, optional=True)
     fading: bool = _setting(True, check_flag, DETECTORS)
     p: float = _setting(
         0.4,
@@ -111,7 +111,7 @@ class Settings:
         None, lambda _, value: check_lams(value), ("cv", "fit_cv"), optional=True
     )
     folds: int = _setting(10, _whole(2), ("cv", "fit_cv"), optional=True)
-    r: int = _setting(1, _whole(1, MAX_COLUMNS), ("fit", "fit_cv"))
+    r: int = _setting(1, _whole(1, MAX_MODEL_COLUMNS), ("fit", "fit_cv"))
     lam: float = _setting(0.0, partial(check_number, low=0, high=MAX_LAM), ("fit",))
     start: ArrayLike | None = _setting(None, _array, ("fit", "fit_cv"), optional=True)
     start_dependence: ArrayLike | None = _setting(None, _array, ("fit", "fit_cv"), optional=True)

@@ -7,7 +7,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from mixdirpy._utils.checks import Seed, check_flag, check_integer, check_number, check_seed, shown
+from mixdirpy._utils.checks import (
+    Seed,
+    check_flag,
+    check_integer,
+    check_kind,
+    check_number,
+    check_seed,
+    shown,
+)
 from mixdirpy._utils.messages import keyword
 from mixdirpy._utils.names import listing
 from mixdirpy._utils.text import as_text
@@ -295,8 +303,7 @@ class PortfolioRisk(RiskFigures):
         >>> now.changes(before).idxmax()
         'volatility'
         """
-        if not isinstance(earlier, PortfolioRisk):
-            raise InputError(f"earlier must come from portfolio_risk(), got {shown(earlier)}")
+        check_kind("earlier", earlier, PortfolioRisk, "portfolio_risk()")
         return sensitivity.changes_by_cause(earlier, self)
 
     def covar(self, assets: Any = None) -> pd.DataFrame:

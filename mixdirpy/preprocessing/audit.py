@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixdirpy._utils.messages import phrase
-from mixdirpy._utils.names import counted, label_text
+from mixdirpy._utils.names import and_list, counted, label_text
 from mixdirpy.errors import InputError
 from mixdirpy.preprocessing.times import row_times
 from mixdirpy.reading.grid import runs
@@ -144,7 +144,7 @@ def names_text(labels: Sequence[Hashable] | pd.Index) -> str:
     texts = [label_text(label) for label in labels[: MAX_NAMED_FLAWS + 1]]
     if len(labels) > MAX_NAMED_FLAWS + 1:
         texts[MAX_NAMED_FLAWS - 1 :] = [f"{len(labels) - MAX_NAMED_FLAWS + 1:,} others"]
-    return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
+    return and_list(texts)
 
 
 def place(index: pd.Index, first: int, last: int | None = None) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mixdirpy._utils.checks import Integers, check_integer, check_number, shown
+from mixdirpy._utils.checks import Integers, check_integer, check_kind, check_number, shown
 from mixdirpy.empirical.pairs import checked_variables, empirical_chi
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.errors import InputError
@@ -44,8 +44,7 @@ def settings_for(
 
 def _check_result(result: Any, sample: Sample) -> None:
     """Refuse anything but a fit to this sample."""
-    if not isinstance(result, Result):
-        raise InputError(f"result must come from detect or fit, got {shown(result)}")
+    check_kind("result", result, Result, "detect or fit")
     if result.k is None or result.empirical_chi is None:
         raise InputError("result does not record how it was fitted; call detect or fit again")
     if result.n != sample.n or result.labels != sample.labels:

@@ -28,7 +28,7 @@ from mixdirpy.resampling.tracks import (
 )
 from mixdirpy.results.groups import DEFAULT_LEVEL, MAX_GROUPS, group_name, leading, status_text
 from mixdirpy.results.result import Result
-from mixdirpy.results.summary.facts import OFTEN, direction_table
+from mixdirpy.results.summary.facts import MIN_NAMED_FREQUENCY, direction_table
 from mixdirpy.results.units.frequencies import Frequency
 from mixdirpy.results.units.in_years import question_of, rows_in_unit
 from mixdirpy.results.units.thresholds import row_question
@@ -252,7 +252,7 @@ class Stability:
             for group in leading(result.groups, MAX_GROUPS)
         }
         for group, shares in by_group.items():
-            if group not in result.groups and sum(shares.values()) >= OFTEN:
+            if group not in result.groups and sum(shares.values()) >= MIN_NAMED_FREQUENCY:
                 statuses[group] = "not found"
         rows = [
             {

@@ -28,7 +28,7 @@ from mixdirpy.results.findings import Findings
 from mixdirpy.results.groups import DEFAULT_LEVEL, group_frame
 from mixdirpy.results.joint_counts import JointCounts
 from mixdirpy.results.saving import files
-from mixdirpy.results.saving.fields import without_rows
+from mixdirpy.results.saving.migration import without_rows
 from mixdirpy.results.summary import group_tables, outline
 from mixdirpy.results.units import catalogue, design, in_years, thresholds
 

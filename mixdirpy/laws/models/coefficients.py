@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mixdirpy._utils.checks import (
-    MAX_COLUMNS,
+    MAX_MODEL_COLUMNS,
     MAX_PAIRWISE_VARIABLES,
     MAX_VARIABLES,
     Floats,
@@ -169,7 +169,7 @@ def as_coefficients(name: str, matrix: Any) -> Coefficients:
         matrix = Coefficients.of(array)
     d, r = matrix.shape
     check_limit(f"the number of rows of {name}", d, MAX_VARIABLES)
-    check_limit(f"the number of columns of {name}", r, MAX_COLUMNS)
+    check_limit(f"the number of columns of {name}", r, MAX_MODEL_COLUMNS)
     if not matrix.row_sums().all():
         raise InputError(f"row {np.argmin(matrix.row_sums())} of {name} is all zero")
     return matrix

@@ -6,7 +6,6 @@ so whatever could fail later is refused here. Positions count from 0.
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mixdirpy._utils.checks import (
-    MAX_ROWS,
+    MAX_DATA_ROWS,
     check_choice,
     check_flag,
     check_integer,
@@ -126,7 +125,7 @@ def _result(labels: Labels) -> FieldKind:
         method=FieldKind(),
         objective=one(_read_objective),
         converged=flag,
-        n=optional(one(check_integer, 1, MAX_ROWS)),
+        n=optional(one(check_integer, 1, MAX_DATA_ROWS)),
         k=optional(one(check_integer, 1)),
         lam=optional(one(check_number, 0, math.inf)),
         p=FieldKind(),
@@ -389,7 +388,7 @@ def _time_model(d: int) -> FieldKind:
             ),
         ),
         maxima=record(AnnualMaxima, moments=array([d, "durations", 4]), years=whole([d])),
-        event_rows=one(check_number, 1, MAX_ROWS),
+        event_rows=one(check_number, 1, MAX_DATA_ROWS),
         by_month=array([12], 0, 1),
     )
 
@@ -422,24 +421,4 @@ def _check_time_model(time: TimeModel) -> None:
     in_order = np.array_equal(np.unique(start), np.arange(pools)) and (np.diff(start) >= 0).all()
     valid = in_order and (end < pools).all() and counts.all()
     require(valid, "the steps of the chain must lead from each pool to a pool, in order")
-    check_integer("the number of steps of the chain", counts.sum(), 1, 20 * MAX_ROWS)
-
-
-def without_rows(findings: Findings) -> Findings:
-    """Return findings from which no row of the data can be rebuilt.
-
-    Those of a fit are such already. Those of a file of format 3 have their rows pooled here.
-    """
-    # The fit of a class of conditions has margins of all rows too, so the same counts serve.
-    counts = [findings.n or 0] * len(findings.labels)
-    if findings.counts is not None:
-        counts = findings.counts.tolist()
-
-    def pooled(fit: Findings) -> Findings:
-        margins = fit.margins and Margins(
-            fit.labels, map(Margin.without_rows, fit.margins.values(), counts)
-        )
-        conditional = tuple(map(pooled, fit.conditional))
-        return replace(fit, law=fit.law.without_rows(), margins=margins, conditional=conditional)
-
-    return pooled(findings)
+    check_integer("the number of steps of the chain", counts.sum(), 1, 20 * MAX_DATA_ROWS)

@@ -1,12 +1,14 @@
 """Read the fields of any format, by bringing them up to date one version at a time."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mixdirpy._utils.checks import check_array, check_number, scalar, shown
 from mixdirpy.detection.decisions import CLUSTERS, LEAST_SQUARES, LIKELIHOOD
+from mixdirpy.empirical.margins.margin import Margin, Margins
 from mixdirpy.laws.events import independent_blocks
 from mixdirpy.laws.interface import Fields, to_fields
 from mixdirpy.laws.max_mixture.bodies import read_body
@@ -161,3 +163,23 @@ def _loadings(value: Any) -> np.ndarray:
     valid = np.allclose(correlation, correlation.T) and np.allclose(np.diag(correlation), 1)
     require(valid, "correlation must be symmetric, with ones on its diagonal")
     return np.linalg.cholesky(correlation)
+
+
+def without_rows(findings: Findings) -> Findings:
+    """Return findings from which no row of the data can be rebuilt.
+
+    Those of a fit are such already. Those of a file of format 3 have their rows pooled here.
+    """
+    # The fit of a class of conditions has margins of all rows too, so the same counts serve.
+    counts = [findings.n or 0] * len(findings.labels)
+    if findings.counts is not None:
+        counts = findings.counts.tolist()
+
+    def pooled(fit: Findings) -> Findings:
+        margins = fit.margins and Margins(
+            fit.labels, map(Margin.without_rows, fit.margins.values(), counts)
+        )
+        conditional = tuple(map(pooled, fit.conditional))
+        return replace(fit, law=fit.law.without_rows(), margins=margins, conditional=conditional)
+
+    return pooled(findings)

@@ -21,7 +21,7 @@ METHOD_NAMES = {
     "support": "given directions, no penalty",
 }
 # A direction that the result lacks is named if this share of the resamples selected it.
-OFTEN = 0.25
+MIN_NAMED_FREQUENCY = 0.25
 # Of the variables with missing values, the summary gives the rows of this many.
 MAX_NAMED_GAPS = 12
 # More single variables than this among the directions share one line.
@@ -160,7 +160,7 @@ def _resamples(findings: Findings, stability: StabilityFigures) -> str:
     others = [
         f"{{{group_name(findings, direction)}}} in {share:.0%}"
         for direction, share in stability.frequencies.items()
-        if direction not in kept and share >= OFTEN
+        if direction not in kept and share >= MIN_NAMED_FREQUENCY
     ]
     return text + (f"; they also selected {', '.join(others[:5])}" if others else "")
 

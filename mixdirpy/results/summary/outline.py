@@ -48,12 +48,10 @@ def answer(findings: Findings, level: float, stability: StabilityFigures | None)
     ]
 
 
-def first_screen(
-    findings: Findings, level: float, stability: StabilityFigures | None = None
-) -> list[Item]:
+def first_screen(findings: Findings, level: float) -> list[Item]:
     """Return the answer, at most one note, and the next thing to try."""
     last_lines = note(findings) + next_steps(findings, level)
-    return [*answer(findings, level, stability), Terms(last_lines)]
+    return [*answer(findings, level, None), Terms(last_lines)]
 
 
 def in_detail(
