@@ -14,7 +14,7 @@ from mixdirpy.cli.options import count, flag_adder, given, is_file, pairs, requi
 from mixdirpy.cli.terminal import held_warnings, print_json, say, say_steps
 from mixdirpy.errors import InputError, MixdirWarning
 from mixdirpy.portfolio import summary
-from mixdirpy.portfolio.backtest import WINDOW, backtest
+from mixdirpy.portfolio.backtest import BACKTEST_WINDOW, backtest
 from mixdirpy.portfolio.coverage import Backtest
 from mixdirpy.portfolio.forecast import portfolio_risk
 from mixdirpy.portfolio.history import read_history
@@ -61,7 +61,7 @@ def add_parser(commands: Any) -> None:
     add("--plot FILE", "draw the backtest, as .png, .pdf or .svg")
     group = parser.add_argument_group("the fit")
     add = flag_adder(group)
-    add("--window ROWS", f"of a fit (default: all; backtest {WINDOW})", count)
+    add("--window ROWS", f"of a fit (default: all; backtest {BACKTEST_WINDOW})", count)
     add("--step ROWS", "between a backtest's fits (default: 250)", count)
     add("--k", "the number of extremes of each asset (default: chosen)", count)
     add("--result FILE", "take the dependence from this saved result")

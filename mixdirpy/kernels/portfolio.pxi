@@ -12,7 +12,7 @@ cdef enum:
 def quantile_knots():
     """Return the tail probabilities of the tables of `look_up_quantiles`, rising to just over 1/2.
 
-    They are the floats whose last bits are 0, so that a probability's own bits tell its place.
+    They are the floats whose last bits are 0, so that a probability's own bits tell its index.
     """
     steps = 1 + np.arange(2**KNOT_BITS) / 2**KNOT_BITS
     return np.outer(0.5 ** np.arange(HALVINGS + 1, 0, -1), steps).ravel()[: 2 - 2**KNOT_BITS]
@@ -20,15 +20,15 @@ def quantile_knots():
 
 def look_up_quantiles(
     const double[:, :] levels,
-    const int64_t[::1] places,
+    const int64_t[::1] indices,
     const float[:, :, ::1] tables,
     float[:, :] out,
 ):
-    """Fill out[j, i] with the quantile of asset j at levels[i, places[j]], by linear interpolation.
+    """Fill out[j, i] with the quantile of asset j at levels[i, indices[j]], by interpolation.
 
     tables[j, 0] holds its quantiles at the `quantile_knots`, and tables[j, 1] those at 1 less them.
     """
-    cdef Py_ssize_t n = levels.shape[0], block, j, i, place
+    cdef Py_ssize_t n = levels.shape[0], block, j, i, index
     cdef int shift = 52 - KNOT_BITS, upper
     cdef uint64_t bits, first_knot = <uint64_t>(1022 - HALVINGS) << KNOT_BITS
     cdef uint64_t last_bits = (<uint64_t>1 << shift) - 1
@@ -37,11 +37,11 @@ def look_up_quantiles(
     with nogil:
         # A block of rows stays in the cache while its columns are read.
         for block in range((n + PATH_BLOCK - 1) // PATH_BLOCK):
-            spend(&clock, 4.0 * PATH_BLOCK * places.shape[0])
-            for j in range(places.shape[0]):
-                place = places[j]
+            spend(&clock, 4.0 * PATH_BLOCK * indices.shape[0])
+            for j in range(indices.shape[0]):
+                index = indices[j]
                 for i in range(block * PATH_BLOCK, min((block + 1) * PATH_BLOCK, n)):
-                    level = levels[i, place]
+                    level = levels[i, index]
                     upper = level > 0.5
                     tail = min(level, 1 - level)
                     tail = tail if tail > least else least

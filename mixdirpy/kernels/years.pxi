@@ -2,7 +2,7 @@
 
 # A step of the chain tries this many successors, and then takes the one that was nearest in season.
 cdef enum:
-    MOST_TRIES = 32
+    MAX_SUCCESSORS = 32
 
 
 cdef inline double next_uniform(unsigned long long *state) noexcept nogil:
@@ -27,23 +27,23 @@ def walk_chain(
     result = np.empty(n, np.int64)
     cdef int64_t[::1] pools = result
     cdef int64_t pool = slots.shape[0] - 1, tried, best
-    cdef double chance, best_chance, clock = 0
+    cdef double probability, best_probability, clock = 0
     with nogil:
         for t in range(n):
             spend(&clock, 20)
             best = pool
-            best_chance = -1
-            for _ in range(MOST_TRIES):
+            best_probability = -1
+            for _ in range(MAX_SUCCESSORS):
                 gap = <Py_ssize_t>(next_uniform(&seed) * (starts[pool + 1] - starts[pool]))
                 tried = successors[starts[pool] + gap]
                 gap = slots[tried] - slot
-                chance = acceptance[gap if gap >= 0 else gap + year]
-                if next_uniform(&seed) < chance:
+                probability = acceptance[gap if gap >= 0 else gap + year]
+                if next_uniform(&seed) < probability:
                     best = tried
                     break
-                if chance > best_chance:
+                if probability > best_probability:
                     best = tried
-                    best_chance = chance
+                    best_probability = probability
             pool = best
             pools[t] = pool
             slot = slot + 1 if slot + 1 < year else 0
@@ -79,17 +79,17 @@ def simulated_scores(
     The season repeats each year. The noise and the scales repeat too, and the noise changes its
     sign each time.
     """
-    cdef Py_ssize_t t, slot = 0, place = 0
+    cdef Py_ssize_t t, slot = 0, index = 0
     cdef float sign = 1, anomaly
     result = np.empty(pools.shape[0], np.float32)
     cdef float[::1] scores = result
     with nogil:
         for t in range(pools.shape[0]):
-            anomaly = centres[pools[t]] + sign * spreads[pools[t]] * noise[place]
-            scores[t] = means[slot] + deviations[slot] * scales[place] * anomaly
+            anomaly = centres[pools[t]] + sign * spreads[pools[t]] * noise[index]
+            scores[t] = means[slot] + deviations[slot] * scales[index] * anomaly
             slot = slot + 1 if slot + 1 < means.shape[0] else 0
-            place += 1
-            if place == noise.shape[0]:
-                place = 0
+            index += 1
+            if index == noise.shape[0]:
+                index = 0
                 sign = -sign
     return result

@@ -24,7 +24,7 @@ from mixdirpy.portfolio.walk import Segment, Walk, WindowFit
 from mixdirpy.preprocessing.alignment import Closures
 
 # By default, a fit has the returns of eight years.
-WINDOW = 2000
+BACKTEST_WINDOW = 2000
 # By default, it simulates this many days.
 BACKTEST_DRAWS = 20_000
 # The shape of a book's loss changes slowly, and is simulated again after this many rows. Its mean
@@ -38,7 +38,7 @@ def backtest(
     weights: Weights = None,
     input: Inputs = "prices",
     level: float = 0.99,
-    window: int = WINDOW,
+    window: int = BACKTEST_WINDOW,
     step: int = 250,
     seed: Seed = 0,
     *,

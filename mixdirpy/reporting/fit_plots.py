@@ -20,7 +20,13 @@ from mixdirpy.reporting.axes import BLUE, INK, ORANGE, axes_for
 from mixdirpy.reporting.group_plots import name_rows
 from mixdirpy.results.diagnostics import checked_pairs
 from mixdirpy.results.groups import MAX_GROUPS, group_name, leading, order_by_group, positions_of
-from mixdirpy.results.joint_counts import Sets, chances, joint_rows, shared_rows, squared_totals
+from mixdirpy.results.joint_counts import (
+    Sets,
+    joint_probabilities,
+    joint_rows,
+    shared_rows,
+    squared_totals,
+)
 from mixdirpy.results.result import Result
 from mixdirpy.results.summary.words import quantile_text
 
@@ -205,7 +211,10 @@ def chi_by_level(
         if len(members) > largest_whole:
             name = "pairs in " + name
             parts = tuple(map(tuple, pairs_of(members).tolist()))
-        fitted = [chances(result.law, parts, 1 - share, 1000).mean() / share for share in shares]
+        fitted = [
+            joint_probabilities(result.law, parts, 1 - share, 1000).mean() / share
+            for share in shares
+        ]
         empirical, errors = np.transpose([_empirical_chi(sample, parts, depth) for depth in depths])
         colour = axes.colour(i)
         lines += ax.plot(1 / shares, fitted, color=colour, linewidth=1.5)

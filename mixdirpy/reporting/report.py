@@ -21,10 +21,9 @@ from mixdirpy.reporting import fit_plots, group_plots, model_plots, over_runs, p
 from mixdirpy.reporting.axes import MAX_NAMED_VARIABLES, result_and_stability
 from mixdirpy.reporting.page import cautions_box, figure, section
 from mixdirpy.reporting.unit_answers import UnitQuestions
-from mixdirpy.resampling.held_out_years import years_table
 from mixdirpy.resampling.k_path import KPath
 from mixdirpy.resampling.stability import Stability
-from mixdirpy.resampling.validation import BREADTH_TITLE, YEARS_TITLE, Validation
+from mixdirpy.resampling.validation import Validation
 from mixdirpy.results.groups import MAX_GROUPS, group_name
 from mixdirpy.results.result import Result
 from mixdirpy.results.summary import facts, group_tables, words
@@ -304,11 +303,7 @@ def _checks(
 ) -> Iterator[str]:
     """Yield the section of each check that is given."""
     if validation:
-        items: list[Item] = [validation.explanation(), validation.table(), validation.verdict()]
-        items += [BREADTH_TITLE, validation.breadth_table()]
-        if len(validation.years):
-            items += [YEARS_TITLE, years_table(validation.years)]
-        yield section("Held-out check", *items)
+        yield section("Held-out check", *validation.summary_items())
     if inference:
         cautions = cautions_box(inference.cautions)
         yield section("Standard errors", inference.verdict(), inference.table(), cautions)

@@ -24,8 +24,8 @@ from mixdirpy.results.findings import Findings
 from mixdirpy.results.result import Result
 from mixdirpy.results.units.in_years import rows_in_year
 from mixdirpy.results.units.thresholds import values_at
-from mixdirpy.years.calendar import DAYS, MONTH_STARTS, on_calendar
-from mixdirpy.years.maxima import FULL_SHARE
+from mixdirpy.years.calendar import DAYS_A_YEAR, MONTH_STARTS, on_calendar
+from mixdirpy.years.maxima import MIN_FULL_YEAR_SHARE
 from mixdirpy.years.time_model import TimeModel
 
 if TYPE_CHECKING:
@@ -109,7 +109,9 @@ def _record(findings: Findings, sample: Sample, j: int, rows: float, own_rows: f
     if record:
         years = record.years if record.calendar.step else np.arange(len(values)) // rows
         by_year = pd.Series(record.values[:, 0]).groupby(years)
-        values = by_year.max()[by_year.count() >= FULL_SHARE * by_year.count().max()].to_numpy()
+        values = by_year.max()[
+            by_year.count() >= MIN_FULL_YEAR_SHARE * by_year.count().max()
+        ].to_numpy()
     falling = np.sort(values[~np.isnan(values)])[::-1]
     shares = np.arange(1, len(falling) + 1) / (len(falling) + 1)
     rates = -np.log1p(-shares) if record else shares * own_rows
@@ -256,7 +258,7 @@ def simulated_year(
     record = on_calendar(sample.values[:, chosen], sample.order.times)
     if record is None:
         raise InputError("data must be the rows that were fitted, but their dates are irregular")
-    catalogue = result.catalogue(years=15, seed=seed, per_year=result.per_year or DAYS)
+    catalogue = result.catalogue(years=15, seed=seed, per_year=result.per_year or DAYS_A_YEAR)
     simulated = catalogue[labels].to_numpy()
     sign = -1 if result.findings.lower else 1
     real = _median_year(sign * record.values[:, 0], record.years)

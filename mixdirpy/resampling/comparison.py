@@ -17,7 +17,13 @@ from mixdirpy.laws.models.base import MixtureModel
 from mixdirpy.parallel.checkpoint import Folder
 from mixdirpy.parallel.runner import run_pieces
 from mixdirpy.resampling.refitting import SCORED_SIZES, Parts, is_fit_to, settings_for
-from mixdirpy.results.joint_counts import Sets, chances, choose_sets, deviance, joint_rows
+from mixdirpy.results.joint_counts import (
+    Sets,
+    choose_sets,
+    deviance,
+    joint_probabilities,
+    joint_rows,
+)
 from mixdirpy.results.result import Result
 
 # The most sets of each size, and the draws for the probability of one.
@@ -134,5 +140,7 @@ def _probabilities(split: Parts, rivals: list[Law | Settings], sets: Sets, part:
     by_rival = []
     for rival in rivals:
         law = rival if isinstance(rival, Law) else split.fit_without(part, rival)[1].law
-        by_rival.append([chances(law, sets, level, COMPARISON_DRAWS) for level in split.levels])
+        by_rival.append(
+            [joint_probabilities(law, sets, level, COMPARISON_DRAWS) for level in split.levels]
+        )
     return np.array(by_rival)

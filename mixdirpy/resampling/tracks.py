@@ -172,10 +172,10 @@ class Fits:
         chi_by_group = self.group_chi().to_numpy().T
         for (group, track), chi in zip(self._tracks().items(), chi_by_group, strict=True):
             cells = {
+                "group": short_name(group, labels, GROUP_NAME_WIDTH),
                 "found": f"{len(track) - track.count(None)}/{len(self._fitted)}",
                 **{status: str(track.count(status)) for status in VERDICTS},
                 f"chi at {DEFAULT_LEVEL:.0%}": f"{np.nanmin(chi):.2f} to {np.nanmax(chi):.2f}",
-                "group": short_name(group, labels, GROUP_NAME_WIDTH),
             }
             rows.append(cells)
         return first_rows(rows, MAX_TABLE_ROWS, "groups", "group_status()")

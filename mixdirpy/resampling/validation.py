@@ -28,10 +28,10 @@ from mixdirpy.resampling.refitting import (
 )
 from mixdirpy.results.estimating import series_of
 from mixdirpy.results.joint_counts import (
-    chances,
     choose_sets,
     deviance,
     is_miss,
+    joint_probabilities,
     joint_rows,
     set_sizes,
     shared_rows,
@@ -43,11 +43,6 @@ BREADTHS = (1, 2, 3, 5, 9, 17)
 MAX_BREADTH_VARIABLES = 32
 # The law predicts those counts from this many rows, or from fewer if it has more variables.
 BREADTH_DRAWS = 200_000
-BREADTH_TITLE = "Rows in which at least so many of the variables exceed:"
-YEARS_TITLE = (
-    "Held-out years that have an event, and the deviance of the fit and of three simple rivals,"
-    " which is better if lower:"
-)
 # Counting adds this much to each count, so that it never calls an event impossible.
 PRIOR_COUNT = 0.25
 # A smaller count says too little about its own variance.
@@ -151,23 +146,6 @@ class Validation:
             )
         return header, rows
 
-    def breadth_table(self) -> Table:
-        """Return the header and the rows of `breadth`, as text."""
-        rows = [
-            [level_text(level), f"{how}", f"{observed:,}", f"{expected:,.1f}", f"{plain:,.1f}", ""]
-            for level, how, observed, expected, plain in self.breadth.itertuples(index=False)
-        ]
-        return ["level", "at least", "observed", "fit", "counting", ""], rows
-
-    def explanation(self) -> str:
-        """Say what the table counts."""
-        return (
-            f"The {self.n:,} rows were dealt into {self.parts} parts, in blocks of {self.block:,}."
-            " Each part was predicted from the others, by a fit and by plain counting. The counts"
-            " are of rows in which all of a set of variables exceed the level, summed over random"
-            " sets of each size."
-        )
-
     def verdict(self) -> str:
         """Say how the fit compares with counting, and how often it misses."""
         ours = self.deviance
@@ -185,14 +163,33 @@ class Validation:
             " factor of over 1.5, beyond chance."
         )
 
+    def summary_items(self) -> list[Item]:
+        """Return the paragraphs and the tables of the summary, which the report shows too."""
+        explanation = (
+            f"The {self.n:,} rows were dealt into {self.parts} parts, in blocks of {self.block:,}."
+            " Each part was predicted from the others, by a fit and by plain counting. The counts"
+            " are of rows in which all of a set of variables exceed the level, summed over random"
+            " sets of each size."
+        )
+        items: list[Item] = [explanation, self.table(), self.verdict()]
+        rows = [
+            [level_text(level), f"{how}", f"{observed:,}", f"{expected:,.1f}", f"{plain:,.1f}"]
+            for level, how, observed, expected, plain in self.breadth.itertuples(index=False)
+        ]
+        if rows:
+            title = "Rows in which at least so many of the variables exceed:"
+            items += [title, (["level", "at least", "observed", "fit", "counting"], rows)]
+        if len(self.years):
+            title = (
+                "Held-out years that have an event, and the deviance of the fit and of three simple"
+                " rivals, which is better if lower:"
+            )
+            items += [title, years_table(self.years)]
+        return items
+
     def summary(self) -> str:
         """Describe the counts by level and size of set, and how the fit compares with counting."""
-        items: list[Item] = ["Held-out check", self.explanation(), self.table(), self.verdict()]
-        if len(self.breadth):
-            items += [BREADTH_TITLE, self.breadth_table()]
-        if len(self.years):
-            items += [YEARS_TITLE, years_table(self.years)]
-        return as_text(items)
+        return as_text(["Held-out check", *self.summary_items()])
 
     __repr__ = summary
 
@@ -307,7 +304,7 @@ def _hold_out(split: Parts, settings: Settings, n_sets: int, part: int) -> tuple
             "variables": [tuple(whole.labels[j] for j in members) for members in sets],
             "rows": rows,
             "observed": list(map(len, hits)),
-            "expected": rows * chances(fit.law, sets, level),
+            "expected": rows * joint_probabilities(fit.law, sets, level),
             "counting": rows * rate,
         }
         events.append(pd.DataFrame(columns))

@@ -17,9 +17,9 @@ from mixdirpy._utils.names import label_text, listing
 from mixdirpy.empirical.margins.margin import Margins
 from mixdirpy.empirical.sample import UNORDERED, Sample
 from mixdirpy.errors import InputError
+from mixdirpy.results.covariates.effects import CovariateColumn, Effect
 from mixdirpy.results.covariates.in_dependence import NO_CLASSES, fit_classes
 from mixdirpy.results.covariates.in_margins import MIN_RELATIVE_SCALE, fit_margin_effect, scale_of
-from mixdirpy.results.effects import CovariateColumn, Effect
 from mixdirpy.results.findings import Findings, as_fitted
 
 

@@ -11,7 +11,7 @@ from mixdirpy.preprocessing.events.dependence import trend_note
 from mixdirpy.preprocessing.times import rows_a_year
 from mixdirpy.reading.frames import as_covariates, as_pandas
 from mixdirpy.results.conditions import fit_effects
-from mixdirpy.results.effects import read_covariates
+from mixdirpy.results.covariates.effects import read_covariates
 from mixdirpy.results.estimating import estimate
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.result import Result

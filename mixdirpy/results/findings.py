@@ -17,7 +17,7 @@ from mixdirpy.laws.events import positions
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.models.base import Direction, MixtureModel
 from mixdirpy.laws.tightness import FADING, LASTING
-from mixdirpy.results.effects import Effect
+from mixdirpy.results.covariates.effects import Effect
 from mixdirpy.results.joint_counts import JointCounts
 from mixdirpy.years.calendar import on_calendar
 from mixdirpy.years.time_model import TimeModel

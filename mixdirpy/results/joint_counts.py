@@ -78,7 +78,7 @@ class JointCounts:
 
     def misses(self, law: Law) -> list[tuple[int, int, float]]:
         """Return each size of set that the law gets wrong, with its observed and expected total."""
-        expected = self.rows * chances(law, self.sets, self.level)
+        expected = self.rows * joint_probabilities(law, self.sets, self.level)
         sizes = set_sizes(self.sets)
         misses = []
         for size in np.unique(sizes).tolist():
@@ -143,7 +143,7 @@ def shared_rows(sample: Sample, sets: Sets) -> Integers:
     return np.array([sample.present[:, list(members)].all(axis=1).sum() for members in sets])
 
 
-def chances(law: Law, sets: Sets, level: float, draws: int = DRAWS_A_SET) -> Floats:
+def joint_probabilities(law: Law, sets: Sets, level: float, draws: int = DRAWS_A_SET) -> Floats:
     """Return the probability that all variables of each set exceed the level."""
     named = [[law.labels[j] for j in members] for members in sets]
     # An event too rare for the draws adds nothing to a count.

@@ -23,7 +23,7 @@ from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.models.base import Direction, MixtureModel
 from mixdirpy.results import diagnostics
 from mixdirpy.results.conditions import findings_at
-from mixdirpy.results.effects import Effect
+from mixdirpy.results.covariates.effects import Effect
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.groups import DEFAULT_LEVEL, group_frame
 from mixdirpy.results.joint_counts import JointCounts

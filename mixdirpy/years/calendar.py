@@ -11,7 +11,7 @@ from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy._utils.names import counted
 
 # A usual year has no leap day. These are its days, the hours of a week, and its months' first days.
-DAYS = 365
+DAYS_A_YEAR = 365
 HOURS_A_WEEK = 168
 MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 # Rows are regular if this share of their steps is within the tolerance of the median step. Business
@@ -20,9 +20,9 @@ MIN_REGULAR_SHARE = 0.7
 STEP_TOLERANCE = 0.15
 # From a step of this many days, rows are counted in months. Beyond the second they are annual.
 MIN_MONTHLY_STEP = 26
-LONGEST_STEP = 200
+MAX_STEP_DAYS = 200
 # Rows that are less than a minute apart, in days, have too long a year to simulate.
-SHORTEST_STEP = 1 / 1441
+MIN_STEP_DAYS = 1 / 1441
 # A date or an hour belongs to the calendar if it has this share of the values of the fullest one.
 MIN_COVERED_SHARE = 0.25
 # A gap of more rows than this is cut out, since it tells nothing of how rows follow each other.
@@ -71,8 +71,8 @@ class Calendar:
     @cached_property
     def days(self) -> Floats:
         """The time of each row of a year that starts on a Monday, in days from its start."""
-        days = self.offset + self.days_a_row * np.arange(round(DAYS / self.days_a_row))
-        days = np.minimum(days, DAYS - 1e-6)
+        days = self.offset + self.days_a_row * np.arange(round(DAYS_A_YEAR / self.days_a_row))
+        days = np.minimum(days, DAYS_A_YEAR - 1e-6)
         hours = np.round(24 * days, 6).astype(int) % HOURS_A_WEEK
         return days[(self.dates[days.astype(int)] > 0) & (self.hours[hours] > 0)]
 
@@ -100,7 +100,7 @@ class Calendar:
 
 
 # Rows with no dates count as the days of years with no season.
-UNDATED = Calendar(0.0, 0.0, np.ones(DAYS), np.ones(HOURS_A_WEEK), seasonal=False)
+UNDATED = Calendar(0.0, 0.0, np.ones(DAYS_A_YEAR), np.ones(HOURS_A_WEEK), seasonal=False)
 
 
 class Record(NamedTuple):
@@ -130,7 +130,9 @@ def on_calendar(values: Floats, times: pd.DatetimeIndex | None) -> Record | None
     """Return the record of rising times, or None if they are irregular or annual."""
     if times is None:
         rows = np.arange(len(values))
-        return Record(values, (rows % DAYS).astype(float), rows // DAYS, rows, UNDATED)
+        return Record(
+            values, (rows % DAYS_A_YEAR).astype(float), rows // DAYS_A_YEAR, rows, UNDATED
+        )
     regular = _grid_of(times)
     if regular is None:
         return None
@@ -177,7 +179,7 @@ def _grid_of(times: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Integers, float
     steps = np.diff(elapsed)
     step = float(np.quantile(steps, 0.5, method="lower"))
     is_usual = np.abs(steps - step) <= STEP_TOLERANCE * step
-    if not SHORTEST_STEP < step < LONGEST_STEP or is_usual.mean() < MIN_REGULAR_SHARE:
+    if not MIN_STEP_DAYS < step < MAX_STEP_DAYS or is_usual.mean() < MIN_REGULAR_SHARE:
         return None
     if elapsed[-1] / step > MAX_GRID_FACTOR * len(times):
         return None
@@ -186,16 +188,16 @@ def _grid_of(times: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Integers, float
         indices = np.round(elapsed / step).astype(np.int64)
         seconds = np.round(86_400 * step * np.arange(indices[-1] + 1)).astype(np.int64)
         return times[0] + pd.to_timedelta(seconds, unit="s"), indices, float(step)
-    months = round(step * 12 / DAYS)
+    months = round(step * 12 / DAYS_A_YEAR)
     indices = np.asarray(12 * (times.year - times.year[0]) + times.month - times.month[0]) // months
     grid = pd.date_range(times[0].normalize().replace(day=1), None, indices[-1] + 1, f"{months}MS")
-    return grid, indices.astype(np.int64), months * DAYS / 12
+    return grid, indices.astype(np.int64), months * DAYS_A_YEAR / 12
 
 
 def _days_of(grid: pd.DatetimeIndex, step: float) -> Floats:
     """Return the times within a year of 365 days. A month's row stands in its middle."""
     if step >= MIN_MONTHLY_STEP:
-        return np.asarray((grid.month - 0.5) * DAYS / 12)
+        return np.asarray((grid.month - 0.5) * DAYS_A_YEAR / 12)
     days = np.asarray(grid.day_of_year - 1 + (grid - grid.normalize()) / pd.Timedelta(days=1))
     return np.asarray(days - (grid.is_leap_year & (days >= MONTH_STARTS[2])))
 
@@ -210,8 +212,8 @@ def _covered(cells: Integers, observed: np.ndarray, size: int) -> Floats:
 def _covered_dates(days: Floats, observed: np.ndarray, step: float) -> Floats:
     """Return 1 for each day of the year that the record covers."""
     width = max(step, 1.0)
-    cells = _covered((days / width).astype(int), observed, DAYS)
-    dates = cells[((np.arange(DAYS) + 0.5) / width).astype(int)]
+    cells = _covered((days / width).astype(int), observed, DAYS_A_YEAR)
+    dates = cells[((np.arange(DAYS_A_YEAR) + 0.5) / width).astype(int)]
     # A date that is left out alone is a holiday, or has fallen on weekends.
     return np.maximum(dates, np.roll(dates, 2) * np.roll(dates, -2))
 

@@ -23,7 +23,7 @@ DURATION_STEP = 3
 MAX_DURATION_SHARE = 1 / 4
 # A year counts if it has this share of the values of the fullest one. Fewer years than the second
 # number are not used.
-FULL_SHARE = 0.8
+MIN_FULL_YEAR_SHARE = 0.8
 MIN_YEARS = 4
 # For n Gumbel maxima, n times the variance of their mean is this many squared L-scales, and n times
 # that of their log L-scale is about the second number.
@@ -118,7 +118,7 @@ class AnnualMaxima:
 def full_years(present: np.ndarray, starts: Integers) -> np.ndarray:
     """Tell whether the year from each start has enough of its rows present."""
     counts = np.add.reduceat(present, starts, dtype=np.int64)
-    return counts >= FULL_SHARE * counts.max()
+    return counts >= MIN_FULL_YEAR_SHARE * counts.max()
 
 
 def annual_maxima(values: Floats, starts: Integers, duration: int) -> Floats:

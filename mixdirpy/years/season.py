@@ -12,7 +12,7 @@ from scipy import special
 
 from mixdirpy._utils.checks import Floats
 from mixdirpy.empirical.sample import Sample
-from mixdirpy.years.calendar import DAYS, Calendar, Record
+from mixdirpy.years.calendar import DAYS_A_YEAR, Calendar, Record
 
 # A score is the log odds of a value's quantile level, over this, which brings its variance to 1.
 LOGISTIC_DEVIATION = np.pi / np.sqrt(3)
@@ -31,7 +31,7 @@ MAX_PARTNERS = 64
 def harmonics(days: Floats, annual: int, calendar: Calendar) -> Floats:
     """Return a constant, sines and cosines, of shape (rows, terms)."""
     daily = DAILY_HARMONICS if calendar.days_a_row < 1 else 0
-    cycles = np.append(np.arange(1, annual + 1) / DAYS, np.arange(1, daily + 1))
+    cycles = np.append(np.arange(1, annual + 1) / DAYS_A_YEAR, np.arange(1, daily + 1))
     angles = 2 * np.pi * np.outer(days, cycles)
     return np.column_stack([np.ones(len(days)), np.cos(angles), np.sin(angles)])
 
@@ -51,7 +51,9 @@ class Season:
         years = len(record.days) // len(calendar.days)
         annual = 0
         if calendar.seasonal:  # A harmonic needs three rows in each of its cycles.
-            annual = min(ANNUAL_HARMONICS, max(years // 2, 1), int(DAYS / calendar.days_a_row) // 3)
+            annual = min(
+                ANNUAL_HARMONICS, max(years // 2, 1), int(DAYS_A_YEAR / calendar.days_a_row) // 3
+            )
         terms = harmonics(record.days, annual, calendar)
         present = ~np.isnan(scores)
         size = terms.shape[1]

@@ -12,7 +12,7 @@ from scipy import special
 
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.empirical.pairs import checked_variables
-from mixdirpy.results.effects import HELD_OUT_FOLDS, CovariateColumn, folds_of
+from mixdirpy.results.covariates.effects import HELD_OUT_FOLDS, CovariateColumn, folds_of
 
 # A number is cut into at most this many bins, which is one for each month.
 MAX_BINS = 12

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.results.effects import (
+from mixdirpy.results.covariates.effects import (
     HELD_OUT_FOLDS,
     Covariate,
     CovariateColumn,

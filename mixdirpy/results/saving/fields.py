@@ -33,7 +33,7 @@ from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.models.base import Direction, MixtureModel
 from mixdirpy.laws.models.combining import build, get_family
 from mixdirpy.laws.tightness import VERDICTS
-from mixdirpy.results.effects import Covariate, Effect
+from mixdirpy.results.covariates.effects import Covariate, Effect
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.joint_counts import JointCounts
 from mixdirpy.results.saving.kinds import (
@@ -48,7 +48,13 @@ from mixdirpy.results.saving.kinds import (
     require,
     whole,
 )
-from mixdirpy.years.calendar import DAYS, HOURS_A_WEEK, LONGEST_STEP, SHORTEST_STEP, Calendar
+from mixdirpy.years.calendar import (
+    DAYS_A_YEAR,
+    HOURS_A_WEEK,
+    MAX_STEP_DAYS,
+    MIN_STEP_DAYS,
+    Calendar,
+)
 from mixdirpy.years.lags import LAG_ROWS, Lags
 from mixdirpy.years.maxima import MAX_RARITY, AnnualMaxima
 from mixdirpy.years.process import Chain, Noise, Process
@@ -162,7 +168,7 @@ def _check_findings(findings: Findings) -> None:
         covered = findings.coverage.any(axis=1).all()
         require(covered, "coverage must give each variable a share of the year")
     if findings.time and findings.time.calendar.step and findings.per_year:
-        check_number("per_year", findings.per_year, 0, (DAYS + 1) / SHORTEST_STEP)
+        check_number("per_year", findings.per_year, 0, (DAYS_A_YEAR + 1) / MIN_STEP_DAYS)
     fits = findings.conditional
     alike = all(fit.labels == findings.labels for fit in fits)
     require(alike, "the fit of a class of conditions is of other variables")
@@ -352,9 +358,9 @@ def _time_model(d: int) -> FieldKind:
         _check_time_model,
         calendar=record(
             Calendar,
-            step=one(check_number, 0, LONGEST_STEP),
-            offset=one(check_number, 0, LONGEST_STEP),
-            dates=array([DAYS]),
+            step=one(check_number, 0, MAX_STEP_DAYS),
+            offset=one(check_number, 0, MAX_STEP_DAYS),
+            dates=array([DAYS_A_YEAR]),
             hours=array([HOURS_A_WEEK]),
             seasonal=one(check_flag),
         ),
@@ -397,7 +403,7 @@ def _check_time_model(time: TimeModel) -> None:
     """Check what ties the parts of the model of time together, and each index of the chain."""
     calendar = time.calendar
     if calendar.step:
-        check_number("step", calendar.step, SHORTEST_STEP, LONGEST_STEP)
+        check_number("step", calendar.step, MIN_STEP_DAYS, MAX_STEP_DAYS)
     require(len(calendar.days), "the calendar has no row")
 
     moments = time.maxima.moments

@@ -22,7 +22,7 @@ from mixdirpy._utils.checks import Floats, Integers, reject_where
 from mixdirpy.laws.estimates import DRAWS, Estimate
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.units.thresholds import Question, Shares, margin_of, values_at
-from mixdirpy.years.calendar import DAYS, UNDATED
+from mixdirpy.years.calendar import DAYS_A_YEAR, UNDATED
 from mixdirpy.years.maxima import DURATION_STEP, MAX_RARITY, MIN_YEARS
 from mixdirpy.years.simulation import Simulation, simulate
 
@@ -90,7 +90,9 @@ class Years:
             per_year = (round(ratio, 2) or ratio) * len(calendar.days)
         self.per_year = per_year
         # Without dates, only the rows of a year tell how many of them separate two events.
-        self._count_events = replace(calendar, step=calendar.step or DAYS / per_year).count_events
+        self._count_events = replace(
+            calendar, step=calendar.step or DAYS_A_YEAR / per_year
+        ).count_events
         self._enough_events = MIN_COUNTED_EVENTS * math.sqrt(effort)
         n = effort * np.clip(SIMULATED_YEARS * per_year, *SIMULATED_ROWS)
         if self.time is None:

@@ -122,7 +122,8 @@ def test_runs_of_dense_fits_follow_the_groups():
     assert windows.group_status()[("e", "f")].tolist() == ["fading", None, None]
     chi = windows.group_chi(0.99)[("e", "f")].tolist()
     assert chi == pytest.approx([0.01**0.41421, np.nan, 0.01**0.41421], rel=0.01, nan_ok=True)
-    assert "0.15 to 0.15  e, f" in windows.summary() and "variable alone" in windows.summary()
+    assert re.search(r"e, f .* 0.15 to 0.15", windows.summary())
+    assert "variable alone" in windows.summary()
     assert "χ" in md.plots.rolling(windows).get_ylabel()
     assert md.plots.rolling(windows, show="directions").get_ylabel() == "weight"
     texts = md.plots.k_path(md.KPath((100, 200), (result, without))).texts
