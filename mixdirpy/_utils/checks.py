@@ -18,6 +18,7 @@ from mixdirpy.errors import InputError
 
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
 Seed = int | np.random.Generator | None
 
 # The package is built and measured for tables of up to this many variables.
@@ -108,7 +109,7 @@ def check_array(name: str, value: Any, allow_nan: bool = False) -> Floats:
     return array
 
 
-def reject_where(name: str, array: Floats, wrong: NDArray[np.bool_], rule: str) -> None:
+def reject_where(name: str, array: Floats, wrong: Mask, rule: str) -> None:
     """Name the first entry of `array` that breaks a rule."""
     if wrong.any():
         where = tuple(np.argwhere(wrong)[0].tolist())

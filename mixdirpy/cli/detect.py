@@ -12,7 +12,7 @@ from mixdirpy.cli.analysis import analyse
 from mixdirpy.cli.data import add_data_options, add_source
 from mixdirpy.cli.options import at_least, count, flag_adder, listed, names, positive, require
 from mixdirpy.errors import InputError
-from mixdirpy.estimation.inference.linearised import WEIGHTS
+from mixdirpy.estimation.inference.linearised import WEIGHT_MATRICES
 from mixdirpy.results.detect import detect
 from mixdirpy.results.fit import fit, fit_cv, fit_support
 from mixdirpy.results.result import Result
@@ -70,7 +70,7 @@ def add_parser(commands: Any) -> None:
         lambda text: [names(direction) for direction in text.split(";")],
     )
     add = flag_adder(parser)
-    add("--weights", "for --directions (default: identity)", WEIGHTS)
+    add("--weights", "for --directions (default: identity)", WEIGHT_MATRICES)
     add("--lam", "the penalty's weight; more gives more zeros", options.not_negative)
     parser.set_defaults(run=_run_fit, covariates=None, at=None, k_path=False, ks=None)
 

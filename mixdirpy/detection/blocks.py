@@ -12,10 +12,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers, Mask
 from mixdirpy.detection.scores import Scores
 
 # One kind of evidence joins any two independent blocks with this probability.
@@ -26,7 +25,7 @@ MIN_FACTOR_Z = 2.0
 NODES_AT_ONCE = 64
 
 # Given two lists of nodes, this says which of the first are linked with which of the second.
-LinkTest = Callable[[Integers, Integers], NDArray[np.bool_]]
+LinkTest = Callable[[Integers, Integers], Mask]
 
 
 def find_blocks(scores: Scores, tail_fraction: float) -> list[Integers]:
@@ -50,7 +49,7 @@ def _extreme_together(scores: Scores, tail_fraction: float) -> LinkTest:
     presence = None if scores.complete else scores.present.astype(np.float32)
     critical_z = _critical_z(scores.d)
 
-    def linked(first: Integers, second: Integers) -> NDArray[np.bool_]:
+    def linked(first: Integers, second: Integers) -> Mask:
         """Link the pairs whose count is too high."""
         counts = _products(extreme, first, second)
         shared_rows = scores.n if presence is None else _products(presence, first, second)
@@ -95,7 +94,7 @@ class _SetSums:
         squares = np.maximum(np.einsum("jn,jn->j", sums, sums), if_independent)[:, None]
         return sums * np.sqrt(self.rows / np.maximum(squares, 1e-9))
 
-    def correlated(self, first: Integers, second: Integers) -> NDArray[np.bool_]:
+    def correlated(self, first: Integers, second: Integers) -> Mask:
         """Link the sets for which either kind of sum correlates, with any sign."""
         shared_rows = self.n if self.presence is None else _products(self.presence, first, second)
         bound = self.critical_z * np.sqrt(shared_rows + 1)

@@ -14,10 +14,9 @@ of a group. kernels/likelihood.h has W_B, and kernels/likelihood.pxi maximises t
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mixdirpy import _kernels
-from mixdirpy._utils.checks import Floats
+from mixdirpy._utils.checks import Floats, Mask
 from mixdirpy.empirical.batches import Batches, Presence
 from mixdirpy.empirical.sample import Sample
 
@@ -72,7 +71,7 @@ class Exceedances:
         self._batches = lru_cache(maxsize=64)(self._pack)
 
     def likelihood(
-        self, variables: Face, A: Floats, alpha: Floats, free: NDArray[np.bool_]
+        self, variables: Face, A: Floats, alpha: Floats, free: Mask
     ) -> _kernels.Likelihood:
         """Return the likelihood of some variables alone, to be maximised from A and alpha.
 

@@ -9,10 +9,9 @@ with one cluster for each factor, and a large cluster is split again in the same
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg
 
-from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers, Mask
 from mixdirpy.detection.latent_correlations import MAX_LANDMARKS
 from mixdirpy.empirical.grid import spaced
 from mixdirpy.laws.correlation import leading_eigenvectors
@@ -66,7 +65,7 @@ def cluster_columns(normal: Floats, rows: float) -> tuple[Floats, Floats]:
     return A, np.array(alphas)
 
 
-def opposed(correlation: Floats, rows: float) -> NDArray[np.bool_]:
+def opposed(correlation: Floats, rows: float) -> Mask:
     """Mark the pairs that correlate negatively, as no pair of a max-stable law does."""
     return correlation * math.sqrt(rows) < -MIN_OPPOSED_Z
 

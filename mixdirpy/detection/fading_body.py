@@ -15,11 +15,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from mixdirpy import _kernels
-from mixdirpy._utils.checks import Floats
+from mixdirpy._utils.checks import Floats, Mask
 from mixdirpy.detection.decisions import Block
 from mixdirpy.detection.latent import Latent
 from mixdirpy.detection.max_stability import weakening
@@ -85,7 +84,7 @@ class BodyFit(NamedTuple):
     log_probabilities: Floats
 
     @property
-    def in_use(self) -> NDArray[np.bool_]:
+    def in_use(self) -> Mask:
         """Whether each column has any entry."""
         return self.odds.sum(axis=0) > 0
 
@@ -144,7 +143,7 @@ class PairLikelihood:
     """
 
     def __init__(
-        self, table: PairTable, support: NDArray[np.bool_], alpha: Floats, min_atanh_rho: Floats
+        self, table: PairTable, support: Mask, alpha: Floats, min_atanh_rho: Floats
     ) -> None:
         self.table = table
         self.support = support

@@ -9,10 +9,9 @@ Among very many variables, each is correlated only with a few hundred of them, t
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers, Mask
 from mixdirpy.detection.scores import MIN_FLOOR_SHARE, Scores
 from mixdirpy.empirical.grid import spaced
 from mixdirpy.laws.correlation import MAX_FACTORS, MIN_ROWS_PER_FACTOR, MIN_VARIANCE, Correlation
@@ -122,7 +121,7 @@ def _before_censoring(observed: Floats, bounds: Floats, landmarks: Integers) -> 
     return rho
 
 
-def _completed(matrix: Floats, estimated: NDArray[np.bool_], landmarks: Integers) -> Floats:
+def _completed(matrix: Floats, estimated: Mask, landmarks: Integers) -> Floats:
     """Fill in the pairs that are not `estimated` from one factor that is fitted to the others.
 
     The fit is by alternating least squares, in half steps. It starts from each variable's mean

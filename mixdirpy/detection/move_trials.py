@@ -16,9 +16,8 @@ import threading
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mixdirpy._utils.checks import Floats
+from mixdirpy._utils.checks import Floats, Mask
 from mixdirpy.detection.censored_likelihood import FIRST_ALPHA, Exceedances, Face
 
 # A trial's fit stops within this much log-likelihood, which is a hundredth of an entry's cost.
@@ -172,7 +171,7 @@ class View:
 
     def _start(
         self, current: ViewFit, s: int, old: list[int], new: list[int]
-    ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    ) -> tuple[Floats, Floats, Mask]:
         """Return a trial's first A and alpha, and which of its columns lie inside the view.
 
         The view's r columns are followed by one for a new face, and then by one for each variable
@@ -229,8 +228,8 @@ def _wald_shortfall(current: ViewFit, s: int, old: list[int], new: list[int], co
 
 
 def _free_parameters(
-    A: Floats, inside: NDArray[np.bool_], r: int, s: int, old: list[int], new: list[int]
-) -> NDArray[np.bool_]:
+    A: Floats, inside: Mask, r: int, s: int, old: list[int], new: list[int]
+) -> Mask:
     """Mark the entries that a trial may move, and in a last row the alphas.
 
     They are those of column s, of the new columns from r on, and of the other columns inside the
@@ -248,7 +247,7 @@ def _free_parameters(
     return free
 
 
-def _faint_columns(A: Floats, log_variances: Floats) -> NDArray[np.bool_]:
+def _faint_columns(A: Floats, log_variances: Floats) -> Mask:
     """Mark the columns whose entries are all tiny, and within a standard error of zero."""
     is_uncertain = (log_variances > 1) & (log_variances < np.inf)  # A fixed entry has infinity.
     return ((A == 0) | ((A < MAX_FAINT_ENTRY) & is_uncertain)).all(axis=0)

@@ -10,10 +10,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers, Mask
 from mixdirpy.empirical.grid import spaced
 from mixdirpy.empirical.sample import Sample
 from mixdirpy.parallel.threads import thread_map
@@ -94,7 +93,7 @@ class Scores:
         return np.atleast_2d(np.corrcoef(np.nan_to_num(self.normal)))
 
     @cached_property
-    def present(self) -> NDArray[np.bool_]:
+    def present(self) -> Mask:
         """Where there is a score, of shape (d, n)."""
         return ~np.isnan(self.uniform)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mixdirpy._kernels import BATCH, EXACT
-from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers, Mask
 from mixdirpy.empirical.grid import cut_runs, starts_of
 
 
@@ -18,12 +18,12 @@ class Presence(NamedTuple):
     which set each row has.
     """
 
-    present: NDArray[np.bool_]
+    present: Mask
     sizes: Integers
     of_row: Integers
 
     @classmethod
-    def of(cls, present: NDArray[np.bool_]) -> "Presence":
+    def of(cls, present: Mask) -> "Presence":
         """Find the sets in a mask of shape (n, d)."""
         return cls(*distinct_rows(present))
 
@@ -111,7 +111,7 @@ def _hash_words(count: int) -> NDArray[np.uint64]:
     return np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)
 
 
-def distinct_rows(mask: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], Integers, Integers]:
+def distinct_rows(mask: Mask) -> tuple[Mask, Integers, Integers]:
     """Return the distinct rows of a mask, how often each occurs, and which of them each row is."""
     keys = np.zeros(len(mask), np.uint64)
     for column, word in zip(mask.T, _hash_words(mask.shape[1]), strict=True):

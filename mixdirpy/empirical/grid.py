@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mixdirpy._kernels import BLOCK
 from mixdirpy._utils.checks import (
@@ -18,6 +18,7 @@ from mixdirpy._utils.checks import (
     MAX_VARIABLES,
     Floats,
     Integers,
+    Mask,
     check_array,
     check_integer,
     check_limit,
@@ -134,7 +135,7 @@ class Grid:
         """Return the same entries with other values."""
         return replace(self, values=values)
 
-    def select(self, kept: NDArray[np.bool_]) -> "Grid":
+    def select(self, kept: Mask) -> "Grid":
         """Return the points that `kept` marks."""
         entries = kept[self.owners]
         starts = starts_of(self.sizes[kept])
@@ -215,9 +216,7 @@ class Blocks:
         return self.factor * on_rays[self.ray]
 
 
-def _sort_by_ray(
-    grid: Grid, largest: Floats, log_ratios: Floats
-) -> tuple[Integers, NDArray[np.bool_], NDArray[np.bool_]]:
+def _sort_by_ray(grid: Grid, largest: Floats, log_ratios: Floats) -> tuple[Integers, Mask, Mask]:
     """Order the points by their size, variables and ratios, with the longest of a ray first.
 
     The two masks mark where, in that order, a new ray and a new set of variables begin. Points lie
@@ -246,7 +245,7 @@ def starts_of(sizes: Integers) -> Integers:
     return np.append(0, np.cumsum(sizes))
 
 
-def cut_runs(starts_a_run: NDArray[np.bool_], length: int) -> tuple[Integers, Integers]:
+def cut_runs(starts_a_run: Mask, length: int) -> tuple[Integers, Integers]:
     """Cut runs of items into pieces of at most a length. Return each item's piece and its index."""
     items = np.arange(len(starts_a_run))
     indices = (items - np.maximum.accumulate(items * starts_a_run)) % length

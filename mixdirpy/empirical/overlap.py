@@ -4,9 +4,8 @@ from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers, Mask
 from mixdirpy._utils.names import counted, label_text
 from mixdirpy.empirical.pairs import checked_variables
 from mixdirpy.empirical.sample import Sample
@@ -19,7 +18,7 @@ MAX_NAMES_IN_NOTE = 5
 MANY_TIES = "has so many ties"
 
 
-def scarce(rows: Integers, n: int, k: int) -> NDArray[np.bool_]:
+def scarce(rows: Integers, n: int, k: int) -> Mask:
     """Mark the numbers of rows that are too few. With half of the rows, k is to blame instead."""
     return rows < min(MIN_SHARED_EXTREMES * n / k, n / 2)
 

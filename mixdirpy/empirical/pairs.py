@@ -1,9 +1,8 @@
 """The tail dependence of each pair of variables: the empirical chi, and the extremal variogram."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mixdirpy._utils.checks import MAX_PAIRWISE_VARIABLES, Floats, Integers
+from mixdirpy._utils.checks import MAX_PAIRWISE_VARIABLES, Floats, Integers, Mask
 from mixdirpy._utils.messages import keyword
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k, cross_counts, default_k
 from mixdirpy.errors import InputError
@@ -145,7 +144,7 @@ def empirical_variogram(data: Data, k: int | None = None) -> Floats:
     return np.maximum(half + half.T, 0)
 
 
-def _pooled_variances(logs: Floats, above: NDArray[np.bool_]) -> Floats:
+def _pooled_variances(logs: Floats, above: Mask) -> Floats:
     """Pool the variance of each difference of two columns over each variable's extreme rows."""
     present = 1.0 - np.isnan(logs)
     logs = np.nan_to_num(logs)

@@ -17,6 +17,7 @@ from mixdirpy._utils.checks import (
     MAX_VARIABLES,
     Floats,
     Integers,
+    Mask,
     check_integer,
     check_limit,
     shown,
@@ -94,7 +95,7 @@ class Sample:
         self._ranked: tuple[int, Ranks] | None = None
 
     @cached_property
-    def present(self) -> NDArray[np.bool_]:
+    def present(self) -> Mask:
         """Where there is a value, of shape (n, d)."""
         return np.broadcast_to(True, (self.n, self.d)) if self.complete else ~np.isnan(self.values)
 
@@ -162,7 +163,7 @@ class Sample:
             extremes.append(rows[own][ranks[own] > bound].astype(np.int64))
         return extremes
 
-    def indicators(self, k: float) -> tuple[Integers, NDArray[np.bool_]]:
+    def indicators(self, k: float) -> tuple[Integers, Mask]:
         """Return the rows that have any `exceedances`, and a mask of those values in each."""
         rows, columns, _ = self.exceedances(k)
         is_extreme = np.zeros(self.n, bool)
@@ -208,7 +209,7 @@ class Sample:
 Data: TypeAlias = ArrayLike | pd.DataFrame | Sample
 
 
-def cross_counts(first: NDArray[np.bool_], second: NDArray[np.bool_]) -> Floats:
+def cross_counts(first: Mask, second: Mask) -> Floats:
     """Count, for each column of one mask and each of another, the rows in which both are true."""
     counts = np.zeros((first.shape[1], second.shape[1]))
     step = 2**22 // max(len(counts), 1)  # So many rows take 16 MiB.

@@ -4,17 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from mixdirpy._utils.checks import Floats, Integers, check_number, read_only
+from mixdirpy._utils.checks import Floats, Integers, Mask, check_number, read_only
 from mixdirpy.empirical.batches import distinct_rows
 from mixdirpy.empirical.overlap import gap_notes
 from mixdirpy.empirical.pairs import empirical_chi, fill_unseen
 from mixdirpy.empirical.sample import Data, Sample, as_sample, check_k
 from mixdirpy.errors import ReliabilityWarning, warn
 from mixdirpy.laws.models.base import Direction
-
-Mask = NDArray[np.bool_]
 
 # A missing variable may complete a face if its mean chi with the face's variables is above this,
 # which is well above the k / n of independent variables.

@@ -10,9 +10,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import Floats, Integers, check_number
+from mixdirpy._utils.checks import Floats, Integers, Mask, check_number
 from mixdirpy._utils.messages import keyword
 from mixdirpy.empirical.grid import Grid, as_grid, full_grid, spaced
 from mixdirpy.empirical.sample import Sample
@@ -134,7 +134,7 @@ class Weighting(NamedTuple):
     """
 
     grid: Grid
-    kept: NDArray[np.bool_] | slice = slice(None)
+    kept: Mask | slice = slice(None)
     scale: Floats | float = 1.0
     estimates: Floats | float = np.nan
     share: float = 1.0

@@ -128,11 +128,13 @@ class Settings:
         """Refuse a bad value, an unknown name, and a setting that the method would ignore."""
         values = dict(METHOD_DEFAULTS.get(check_choice("method", method, METHODS), {}))
         for name, value in keywords.items():
-            if name not in RULES:
-                close = difflib.get_close_matches(name, [*RULES, *NEIGHBOURS], 1)
+            if name not in SETTING_RULES:
+                close = difflib.get_close_matches(
+                    name, [*SETTING_RULES, *REPEATED_FIT_ARGUMENTS], 1
+                )
                 hint = f"; did you mean {close[0]}?" if close else ""
                 raise InputError(f"there is no setting {name!r}{hint}")
-            rules = RULES[name]
+            rules = SETTING_RULES[name]
             if value is None and rules["optional"]:
                 continue
             if method not in rules["methods"]:
@@ -158,7 +160,7 @@ class Settings:
 
     def recorded(self) -> dict[str, Any]:
         """Return what was asked, in plain types. None stands for a choice left to the method."""
-        names = [name for name in _taken_by(self.method) if RULES[name]["recorded"]]
+        names = [name for name in _taken_by(self.method) if SETTING_RULES[name]["recorded"]]
         values = {name: getattr(self, name) for name in names}
         plain = {name: x.tolist() if isinstance(x, np.ndarray) else x for name, x in values.items()}
         method = "fit" if self.method == "fit_cv" else self.method
@@ -177,11 +179,11 @@ class Settings:
         return replace(self, points=as_grid(self.points, labels).dense())
 
 
-RULES: dict[str, Mapping[str, Any]] = {
+SETTING_RULES: dict[str, Mapping[str, Any]] = {
     setting.name: setting.metadata for setting in fields(Settings) if setting.metadata
 }
 # These are arguments of the repeated fits. If they are misspelt, they arrive among the settings.
-NEIGHBOURS = (
+REPEATED_FIT_ARGUMENTS = (
     "block",
     "checkpoint",
     "ks",
@@ -198,7 +200,7 @@ NEIGHBOURS = (
 
 def _taken_by(method: str) -> list[str]:
     """List the settings that a method takes."""
-    return [name for name, rules in RULES.items() if method in rules["methods"]]
+    return [name for name, rules in SETTING_RULES.items() if method in rules["methods"]]
 
 
 def keywords_in(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]:

@@ -18,7 +18,14 @@ from scipy.special import comb
 
 from mixdirpy._utils.checks import Floats
 from mixdirpy.errors import ConvergenceWarning, InputError
-from mixdirpy.laws.estimates import NOISY, Estimate, mean_of, product, target_error, total
+from mixdirpy.laws.estimates import (
+    MAX_RELATIVE_ERROR,
+    Estimate,
+    mean_of,
+    product,
+    target_error,
+    total,
+)
 from mixdirpy.laws.events import Event
 
 # A first pass of this many rows tells which size of anchor serves, and how many rows it needs.
@@ -71,7 +78,7 @@ def by_anchors(law: BoxLaw, event: Event, draws: int, rng: np.random.Generator) 
             break
         relative_error = estimate.standard_error / estimate if estimate else math.inf
         pilots.append((relative_error, size, estimate))
-        if relative_error < NOISY:
+        if relative_error < MAX_RELATIVE_ERROR:
             break
     relative_error, size, estimate = min(pilots)
     if relative_error <= target_error(draws) or pilot_rows == max_rows or not estimate:

@@ -10,10 +10,10 @@ from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
 
 # A simulation makes at most this many draws by default, and a user may ask for the second number.
-DRAWS = 100_000
+DEFAULT_DRAWS = 100_000
 MAX_DRAWS = 100_000_000
 # A simulated answer with a larger relative standard error than this gets a warning.
-NOISY = 0.1
+MAX_RELATIVE_ERROR = 0.1
 # Resampled rows seldom repeat if the weighted draws have this effective size for each row. That
 # may take no more than the second number of draws for each row, which bounds the time.
 EFFECTIVE_DRAWS_PER_ROW = 2
@@ -57,7 +57,7 @@ def target_error(draws: int) -> float:
 
     It is 2.7%, so that a 95% interval reaches about 5% to either side, or less for extra draws.
     """
-    return 0.027 * math.sqrt(min(DRAWS / draws, 1))
+    return 0.027 * math.sqrt(min(DEFAULT_DRAWS / draws, 1))
 
 
 def product(factors: Iterable[Estimate]) -> Estimate:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import Floats, Integers, check_quantile_level, shown
+from mixdirpy._utils.checks import Floats, Integers, Mask, check_quantile_level, shown
 from mixdirpy.errors import InputError
 
 Variables = Hashable | Iterable[Hashable]
@@ -18,7 +18,7 @@ ByPosition = Mapping[int, float]
 
 NO_LEVELS: ByPosition = {}
 # The level of a threshold is kept this far from 0 and 1, where its digits run out.
-LEVEL_ROOM = 1e-15
+THRESHOLD_LEVEL_GAP = 1e-15
 # Drawn levels keep this distance, which is the least from 1 that a double can hold.
 DRAWN_LEVEL_GAP = 1.2e-16
 
@@ -71,7 +71,7 @@ class Event(NamedTuple):
         """Count how many of `some` exceed in each of these rows of uniform values."""
         return (rows[:, list(self.some)] > list(self.some.values())).sum(axis=1)
 
-    def holds(self, rows: Floats) -> NDArray[np.bool_]:
+    def holds(self, rows: Floats) -> Mask:
         """Tell whether the event occurs in each of these rows of uniform values."""
         high = (rows[:, list(self.above)] > list(self.above.values())).all(axis=1)
         low = (rows[:, list(self.below)] <= list(self.below.values())).all(axis=1)
@@ -165,7 +165,7 @@ def exceedances(
     return dict(zip(chosen, cycle([check_quantile_level(level_name, value) for value in levels])))
 
 
-def independent_blocks(touches: NDArray[np.bool_]) -> list[Integers]:
+def independent_blocks(touches: Mask) -> list[Integers]:
     """Split the rows of `touches` into the smallest blocks that share no column."""
     if len(touches) and touches.all(axis=0).any():
         return [np.arange(len(touches))]

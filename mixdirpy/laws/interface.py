@@ -10,11 +10,11 @@ from functools import cache, cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mixdirpy._utils.checks import (
     Floats,
     Integers,
+    Mask,
     Seed,
     check_choice,
     check_jobs,
@@ -27,7 +27,7 @@ from mixdirpy.empirical.grid import all_pairs
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError
 from mixdirpy.laws import counting
-from mixdirpy.laws.estimates import DRAWS, Estimate, cached_rows, mean_of, too_rare, total
+from mixdirpy.laws.estimates import DEFAULT_DRAWS, Estimate, cached_rows, mean_of, too_rare, total
 from mixdirpy.laws.events import ByPosition, Event
 from mixdirpy.laws.models.base import MixtureModel
 from mixdirpy.laws.models.scenarios import fit_margins, matching_sample
@@ -221,7 +221,7 @@ class Law(Questions):
         tables = np.empty((len(pairs), len(levels), len(levels)))
         for i, a, b in np.ndindex(tables.shape):
             box = Event(dict(zip(pairs[i].tolist(), levels[[a, b]].tolist(), strict=True)))
-            tables[i, a, b] = self.box_chance(box, DRAWS, rng)
+            tables[i, a, b] = self.box_chance(box, DEFAULT_DRAWS, rng)
         return tables
 
     def chi(self, level: float) -> Floats:
@@ -280,7 +280,7 @@ class Law(Questions):
         rows = self.rows_given(box, n, rng)
         if len(box.variables) <= 1:
             return rows, single_probability(box)
-        return rows, self.box_chance(box, 4 * DRAWS, rng)
+        return rows, self.box_chance(box, 4 * DEFAULT_DRAWS, rng)
 
     def _scenarios(
         self, n: int, triggers: ByPosition, data: Data | None, k: int | None, seed: int
@@ -339,7 +339,7 @@ def single_probability(box: Event) -> Estimate:
 
 
 def _by_rejection(
-    propose: Callable[[], Floats], accept: Callable[[Floats], NDArray[np.bool_]], n: int
+    propose: Callable[[], Floats], accept: Callable[[Floats], Mask], n: int
 ) -> Floats:
     """Return the first n accepted rows of batches of proposals."""
     batches = []

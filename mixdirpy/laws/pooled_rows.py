@@ -26,7 +26,7 @@ MIN_POOL_SIZE = 5
 # then grows with the logarithm of the rows: 190 for 1,500 rows, and 400 for 20,000.
 POOL_GROWTH = 0.012
 # Centres and spreads keep this many decimals, far below their sampling errors. Files halve by it.
-DECIMALS = 2
+POOL_DECIMALS = 2
 # No score of any sample is half as large as this, so a file with a wider pool is damaged.
 MAX_POOL_SPREAD = 20
 
@@ -130,7 +130,7 @@ def pooled(law: PooledRows) -> PooledRows:
     blocks = [weights * deviations, kernel_shares * law.correlation.loadings]
     own_variances = np.square(kernel_shares[:, 0] * law.correlation.own_deviation)
     correlation = Correlation.of_rows(np.hstack(blocks, dtype=np.float32), own_variances)
-    centres, spreads = (x.astype(float).round(DECIMALS) for x in (centres, spreads))
+    centres, spreads = (x.astype(float).round(POOL_DECIMALS) for x in (centres, spreads))
     return PooledRows(law.labels, centres, spreads, masses, correlation, law.df)
 
 

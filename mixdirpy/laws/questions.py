@@ -15,7 +15,7 @@ from mixdirpy._utils.checks import Floats, Seed, check_integer, check_number, ch
 from mixdirpy._utils.messages import keyword
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import ConvergenceWarning, InputError, ReliabilityWarning, warn
-from mixdirpy.laws.estimates import DRAWS, MAX_DRAWS, NOISY, Estimate
+from mixdirpy.laws.estimates import DEFAULT_DRAWS, MAX_DRAWS, MAX_RELATIVE_ERROR, Estimate
 from mixdirpy.laws.events import ByPosition, Event, Levels, Variables, exceedances, is_listed
 
 
@@ -48,7 +48,7 @@ class Questions(ABC):
         how: str | int = "all",
         given: Variables = None,
         given_level: Levels | None = None,
-        draws: int = DRAWS,
+        draws: int = DEFAULT_DRAWS,
         seed: Seed = 0,
     ) -> Estimate:
         """Return the probability that, in one row, variables exceed their quantiles.
@@ -103,7 +103,7 @@ class Questions(ABC):
             estimate = Estimate(min(ratio, 1.0), error)
         if estimate == 0:
             warn(f"the probability is too small to find with {draws:,} draws", ConvergenceWarning)
-        elif estimate.standard_error > NOISY * estimate:
+        elif estimate.standard_error > MAX_RELATIVE_ERROR * estimate:
             advice = "raise " + keyword("draws") + f" above {draws:,} to narrow it"
             warn(f"the simulated probability is {estimate!r}; " + advice, ConvergenceWarning)
         return estimate

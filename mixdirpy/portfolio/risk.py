@@ -20,7 +20,7 @@ from mixdirpy._utils.messages import keyword
 from mixdirpy._utils.names import listing
 from mixdirpy._utils.text import as_text
 from mixdirpy.errors import InputError, ReliabilityWarning, warn
-from mixdirpy.laws.estimates import NOISY
+from mixdirpy.laws.estimates import MAX_RELATIVE_ERROR
 from mixdirpy.parallel.threads import progress
 from mixdirpy.portfolio import sensitivity, summary
 from mixdirpy.portfolio.book import Book, RevaluedBook, traded_book
@@ -389,7 +389,7 @@ class PortfolioRisk(RiskFigures):
         """Return the risk with other fields, and warn if its shortfall is noisy."""
         risk = replace(self, **changes)
         risk._estimated()  # It refuses a period through which a held asset cannot be carried.
-        if risk.es.standard_error > NOISY * max(abs(risk.es), risk._losses.std()):
+        if risk.es.standard_error > MAX_RELATIVE_ERROR * max(abs(risk.es), risk._losses.std()):
             advice = "raise " + keyword("draws")
             warn(f"the expected shortfall, {risk.es!r}, is noisy; " + advice, ReliabilityWarning)
         return risk

@@ -10,7 +10,7 @@ from scipy import ndimage
 from mixdirpy._utils.checks import Floats
 from mixdirpy._utils.text import Table
 from mixdirpy.empirical.sample import Sample
-from mixdirpy.laws.events import LEVEL_ROOM
+from mixdirpy.laws.events import THRESHOLD_LEVEL_GAP
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.units.frequencies import Years
 from mixdirpy.results.units.thresholds import Question, margin_of
@@ -76,7 +76,7 @@ def score_years(sample: Sample, held: np.ndarray, fit: Findings) -> pd.DataFrame
                 if (figures := _by_rivals(record, held, excesses[:, asked], kind)) is None:
                     continue
                 count, observed, *by_rivals = figures
-                own = {chosen[i]: max(float(shares[i]), LEVEL_ROOM) for i in asked}
+                own = {chosen[i]: max(float(shares[i]), THRESHOLD_LEVEL_GAP) for i in asked}
                 by_fit = years.frequency(kind._replace(shares=own)).annual_probability
                 p = np.clip(
                     [by_fit, *by_rivals], MIN_ANNUAL_PROBABILITY, 1 - MIN_ANNUAL_PROBABILITY

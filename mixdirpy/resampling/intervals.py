@@ -15,8 +15,8 @@ import numpy as np
 from scipy.special import expit, logit, stdtrit
 
 from mixdirpy._utils.checks import Floats, check_jobs
-from mixdirpy.laws.estimates import DRAWS
-from mixdirpy.laws.events import LEVEL_ROOM
+from mixdirpy.laws.estimates import DEFAULT_DRAWS
+from mixdirpy.laws.events import THRESHOLD_LEVEL_GAP
 from mixdirpy.laws.interface import Law
 from mixdirpy.laws.tightness import FADING, LASTING
 from mixdirpy.parallel.threads import thread_map
@@ -113,11 +113,11 @@ class Resamples:
         self, question: Question, per_year: float | None, draws: int, seed: int
     ) -> tuple[Frequency, ...]:
         """Return an event's frequency, and the lower and upper ends of its interval."""
-        estimate = frequency_of(self.whole, question, per_year, DRAWS, seed)
+        estimate = frequency_of(self.whole, question, per_year, DEFAULT_DRAWS, seed)
         if not estimate.rate:
             return estimate, estimate, estimate
         if self.whole.time is None and question.within == question.duration == 1:
-            in_row = question.joint_probability(self.whole.row_law, DRAWS, seed)
+            in_row = question.joint_probability(self.whole.row_law, DEFAULT_DRAWS, seed)
             _, *ends = self.probability(question, in_row, draws, seed)
             return estimate, *(estimate.times(end / in_row) for end in ends)
 
@@ -189,7 +189,7 @@ class Resamples:
                 threshold = margin_of(self.whole, label).exceeded_with(share)
                 ratio = margin_of(half, label).chance_above(threshold) / share
                 widened = share * np.maximum(ratio, MIN_SHARE_RATIO) ** PRIOR_WIDENING
-                in_half[j] = float(np.clip(widened, LEVEL_ROOM, 1 - LEVEL_ROOM))
+                in_half[j] = float(np.clip(widened, THRESHOLD_LEVEL_GAP, 1 - THRESHOLD_LEVEL_GAP))
             return in_half
 
         return question._replace(

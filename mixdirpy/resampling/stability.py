@@ -15,7 +15,7 @@ from mixdirpy._utils.messages import spelt
 from mixdirpy._utils.names import label_text
 from mixdirpy._utils.text import Item, Terms, as_text
 from mixdirpy.errors import ConvergenceWarning
-from mixdirpy.laws.estimates import DRAWS, MAX_DRAWS
+from mixdirpy.laws.estimates import DEFAULT_DRAWS, MAX_DRAWS
 from mixdirpy.laws.events import Levels, Variables
 from mixdirpy.laws.models.base import Direction
 from mixdirpy.laws.tightness import LASTING, VERDICTS
@@ -183,7 +183,7 @@ class Stability:
         ends = np.empty((len(groups), 2))
         for i, group in enumerate(groups):
             question = row_question(findings, list(group), level, {})
-            estimate = question.joint_probability(findings.law, DRAWS, 0)
+            estimate = question.joint_probability(findings.law, DEFAULT_DRAWS, 0)
             ends[i] = self.resamples.probability(question, estimate, aligned=aligned)[1:]
         frame[["low", "high"]] = ends
         shares = [self.group_frequencies.get(group, {}) for group in groups]

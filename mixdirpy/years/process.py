@@ -27,7 +27,7 @@ from scipy import fft
 from mixdirpy import _kernels
 from mixdirpy._utils.checks import Floats, Integers
 from mixdirpy.laws.correlation import leading_eigenvectors
-from mixdirpy.laws.pooled_rows import DECIMALS, greedy_pools
+from mixdirpy.laws.pooled_rows import POOL_DECIMALS, greedy_pools
 from mixdirpy.years.calendar import Calendar, Record
 from mixdirpy.years.lags import Lags
 from mixdirpy.years.season import Anomalies, Season
@@ -119,8 +119,8 @@ class Chain:
         # Each step from one pool to the next is coded as one number, so that it can be counted.
         codes, counts = np.unique(pool * len(sizes) + np.roll(pool, -1), return_counts=True)
         return cls(
-            (CENTRE_SHRINKAGE * components.T @ means).round(DECIMALS),
-            spreads.round(DECIMALS),
+            (CENTRE_SHRINKAGE * components.T @ means).round(POOL_DECIMALS),
+            spreads.round(POOL_DECIMALS),
             slots.astype(np.int64),
             np.column_stack([*np.divmod(codes, len(sizes)), counts]),
         )

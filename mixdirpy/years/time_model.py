@@ -65,7 +65,8 @@ def _come_in_runs(record: Record) -> bool:
         values = column[~np.isnan(column)]
         if not len(values):
             continue
-        large = values > np.quantile(values, 1 - TESTED_SHARE, method="lower")
+        rank = int((1 - TESTED_SHARE) * (len(values) - 1))  # np.quantile is slow for a small fit.
+        large = values > np.partition(values, rank)[rank]
         centred = large - large.mean()
         critical = max(least, score / np.sqrt(len(values)))
         if centred[1:] @ centred[:-1] > critical * (centred @ centred):

@@ -10,7 +10,7 @@ import numpy as np
 
 import mixdirpy as md
 from mixdirpy._utils.checks import Floats
-from mixdirpy.empirical.margins.pareto import RECORDS, Tail, fit_pareto
+from mixdirpy.empirical.margins.pareto import RECORDS_BEFORE_TURN, Tail, fit_pareto
 from mixdirpy.laws.max_mixture.bodies import GaussianBody, InvertedBody
 from mixdirpy.laws.max_mixture.law import MaxMixture
 from mixdirpy.laws.max_mixture.tabulated import SCALE_BOUND
@@ -164,7 +164,9 @@ def _pareto(case: Case) -> float:
 
 def _return_levels(function: str, case: Case) -> float:
     """Compare the excesses over the threshold of the value that one row in 2,000 exceeds."""
-    rows = min(2000.0, RECORDS * case.n)  # further out, a bounded tail of ours is no Pareto one
+    rows = min(
+        2000.0, RECORDS_BEFORE_TURN * case.n
+    )  # further out, a bounded tail of ours is no Pareto one
     gaps = []
     for column in case.values.T:
         tail = _tail(column, case.k)

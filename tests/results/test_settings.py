@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mixdirpy as md
-from mixdirpy.estimation.settings import NEIGHBOURS, RULES
+from mixdirpy.estimation.settings import REPEATED_FIT_ARGUMENTS, SETTING_RULES
 
 DATA = md.MixtureLogistic([[1, 0], [0.5, 0.5], [0, 1]], 0.3).sample(2000)
 RESULT = md.detect(DATA)
@@ -46,13 +46,15 @@ def test_a_setting_cannot_contradict_a_result(options):
     [(md.detect, {"auto", "cv"}), (md.fit, {"fit"})],
 )
 def test_a_verb_takes_the_settings_of_its_methods(verb, methods):
-    taken = {name for name, rules in RULES.items() if methods & set(rules["methods"])}
+    taken = {name for name, rules in SETTING_RULES.items() if methods & set(rules["methods"])}
     assert set(inspect.signature(verb).parameters) - {"data", "method", "covariates"} == taken
 
 
 def test_suggested_names_exist():
     verbs = md.stability, md.k_path, md.rolling
-    assert set(NEIGHBOURS) <= {name for v in verbs for name in inspect.signature(v).parameters}
+    assert set(REPEATED_FIT_ARGUMENTS) <= {
+        name for v in verbs for name in inspect.signature(v).parameters
+    }
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ SHAPE_PRIOR_DF = 3
 MIN_SHAPE = -0.9
 # A negative shape gives an end, which a short record often puts too low. So such a tail goes on as
 # an exponential one from the value that is passed once in this many records.
-RECORDS = 2
+RECORDS_BEFORE_TURN = 2
 # A fit is refuted if it expects this many values above the record, as happens once in 100 samples.
 # The threshold is then raised until it expects no more than the second number, but so many values
 # must remain. Groundwater that reaches the surface has such a tail.
@@ -104,7 +104,7 @@ class Tail(NamedTuple):
 
         That shape is 0, an exponential tail, unless it must close in on a natural bound.
         """
-        wait = RECORDS * self.excesses
+        wait = RECORDS_BEFORE_TURN * self.excesses
         value = self.threshold + self.scale * special.boxcox(wait, self.shape)
         if self.shape >= 0 or value >= self.end:
             return 0.0, math.inf, 1.0, 0.0

@@ -16,7 +16,7 @@ from mixdirpy.errors import ReliabilityWarning, warn
 from mixdirpy.estimation.inference.conditions import SupportFit
 from mixdirpy.estimation.inference.linearised import (
     SIGNIFICANCE,
-    WEIGHTS,
+    WEIGHT_MATRICES,
     DirectionTest,
     Linearised,
 )
@@ -130,7 +130,7 @@ class Inference:
 
 def infer(support: SupportFit, weights: str, level: float) -> Inference:
     """Compute `Result.inference`, by the delta method from the covariance of the parameters."""
-    check_choice("weights", weights, WEIGHTS)
+    check_choice("weights", weights, WEIGHT_MATRICES)
     level = check_number("level", level, 0, 1, "()")
     fit = Linearised(support, weights)
     parameters = fit.parameters

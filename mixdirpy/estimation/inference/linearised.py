@@ -19,7 +19,7 @@ from mixdirpy.estimation.inference.conditions import SupportFit, without_bias
 from mixdirpy.estimation.inference.covariance import stdf_covariance
 from mixdirpy.laws.models.base import Direction
 
-WEIGHTS = ("identity", "optimal")
+WEIGHT_MATRICES = ("identity", "optimal")
 # Sigma is nearly singular, and counts of k extremes have noise that it leaves out. So the optimal
 # weights add WEIGHT_RIDGE / sqrt(k) to its diagonal.
 WEIGHT_RIDGE = 0.3

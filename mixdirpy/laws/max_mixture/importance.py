@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers
-from mixdirpy.laws.estimates import NOISY, Estimate, cached_rows
+from mixdirpy.laws.estimates import MAX_RELATIVE_ERROR, Estimate, cached_rows
 from mixdirpy.laws.max_mixture.bodies import View
 from mixdirpy.laws.max_mixture.proposals import (
     DRAW_MULTIPLE,
@@ -217,7 +217,7 @@ class Sampler:
                 continue
             self._refit(batch)
             error = RunningMean(batch).error
-            has_stalled = 0.9 * previous_error < error < NOISY
+            has_stalled = 0.9 * previous_error < error < MAX_RELATIVE_ERROR
             if error < ADAPTED_ERROR or has_stalled:
                 break
             previous_error = error

@@ -113,7 +113,7 @@ def given_all(conditions: Conditions, n: int, rng: np.random.Generator) -> Float
     """Draw n rows within a box: resample the latent variables, then draw the rest given them."""
     samplers = [Sampler(block, for_rows=True) for block in conditions.blocks()]
     for sampler in samplers:
-        sampler.adapt(PROPOSAL_ERROR, estimates.DRAWS, rng)
+        sampler.adapt(PROPOSAL_ERROR, estimates.DEFAULT_DRAWS, rng)
     efficiencies = [1.0]
 
     def draw(wanted: int) -> Floats:

@@ -138,7 +138,7 @@ def rows_given(model: Mixture, box: Event, n: int, rng: np.random.Generator) -> 
         tries += size
         effective = estimates.effective_size(outcomes.weights_by_ancestor())
         if not effective:
-            if not count and tries > 2 * estimates.DRAWS:
+            if not count and tries > 2 * estimates.DEFAULT_DRAWS:
                 raise estimates.too_rare(tries)
             continue
         taken = round(effective)  # Equal weights give each outcome once.

@@ -9,9 +9,9 @@ from collections.abc import Hashable
 from typing import ClassVar, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from mixdirpy._utils.checks import Floats, Integers
+from mixdirpy._utils.checks import Floats, Integers, Mask
 from mixdirpy.laws.estimates import effective_size, resample
 from mixdirpy.laws.events import ByPosition, rates_of
 from mixdirpy.laws.models.coefficients import Coefficients
@@ -57,7 +57,7 @@ class Shocks:
 
     def draw(
         self, n: int, proposal: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, NDArray[np.bool_], Floats]:
+    ) -> tuple[Floats, Mask, Floats]:
         """Draw n shocks, with `proposal` in place of `shares`.
 
         Returns the shocks, of shape (n, len(affected)), which of them to keep, and their likelihood

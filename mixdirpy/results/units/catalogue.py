@@ -15,7 +15,7 @@ from mixdirpy._utils.checks import (
     check_seed,
 )
 from mixdirpy.errors import InputError
-from mixdirpy.laws.estimates import DRAWS
+from mixdirpy.laws.estimates import DEFAULT_DRAWS
 from mixdirpy.laws.events import Event
 from mixdirpy.parallel.threads import progress, thread_map
 from mixdirpy.results.findings import Findings
@@ -109,7 +109,7 @@ def _separate_events(
         levels = law.sample(max(round(rows), 1), rng)
     else:
         triggers = dict.fromkeys(range(law.d), level)
-        rows *= law.chance(Event.of(triggers, 1), 10 * DRAWS, rng)
+        rows *= law.chance(Event.of(triggers, 1), 10 * DEFAULT_DRAWS, rng)
         levels = law.rows_given_any(triggers, check_rows(max(round(rows), 1), law.d), rng)
     shares = np.ascontiguousarray(1 - levels.T)
     year = np.sort(rng.integers(1, years + 1, len(levels)))

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixdirpy._utils.checks import Floats, Integers, reject_where
-from mixdirpy.laws.estimates import DRAWS, Estimate
+from mixdirpy.laws.estimates import DEFAULT_DRAWS, Estimate
 from mixdirpy.results.findings import Findings
 from mixdirpy.results.units.thresholds import Question, Shares, margin_of, values_at
 from mixdirpy.years.calendar import DAYS_A_YEAR, UNDATED
@@ -102,7 +102,7 @@ class Years:
         self._rarity_maps: dict[tuple[int, int], Floats] = {}
         self._curves: dict[int, tuple[Floats, Floats, Floats]] = {}
 
-    def frequency(self, question: Question, draws: int = DRAWS, seed: int = 0) -> Frequency:
+    def frequency(self, question: Question, draws: int = DEFAULT_DRAWS, seed: int = 0) -> Frequency:
         """Return how often an event happens. `draws` and `seed` are for the law's probabilities."""
         if self.time is None and question.within == question.duration == 1:
             return self._of_independent_rows(question, draws, seed)

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from mixdirpy._utils.checks import Seed, check_array, check_integer, check_number, check_seed
 from mixdirpy._utils.messages import keyword
 from mixdirpy.errors import ConvergenceWarning, InputError, warn
-from mixdirpy.laws.estimates import DRAWS, MAX_DRAWS, Estimate
+from mixdirpy.laws.estimates import DEFAULT_DRAWS, MAX_DRAWS, Estimate
 from mixdirpy.laws.events import Levels, Variables
 from mixdirpy.laws.models.base import Direction
 from mixdirpy.laws.questions import mean_wait
@@ -60,7 +60,7 @@ def annual_probability(
     within: int | None = None,
     duration: int = 1,
     per_year: float | None = None,
-    draws: int = DRAWS,
+    draws: int = DEFAULT_DRAWS,
     seed: Seed = 0,
 ) -> YearlyEstimate:
     """Return the probability that a year has at least one such event.
@@ -104,7 +104,7 @@ def return_period(
     level: Levels = 0.99,
     *,
     per_year: float | None = None,
-    draws: int = DRAWS,
+    draws: int = DEFAULT_DRAWS,
     seed: Seed = 0,
     **question: Any,
 ) -> Estimate:

@@ -11,10 +11,10 @@ from mixdirpy._utils.messages import keyword, option, phrase
 from mixdirpy.empirical.margins.margin import Margin
 from mixdirpy.empirical.sample import Data
 from mixdirpy.errors import InputError
-from mixdirpy.laws.estimates import DRAWS, Estimate
+from mixdirpy.laws.estimates import DEFAULT_DRAWS, Estimate
 from mixdirpy.laws.events import (
-    LEVEL_ROOM,
     NO_LEVELS,
+    THRESHOLD_LEVEL_GAP,
     Event,
     Levels,
     Variables,
@@ -70,7 +70,10 @@ class Question(NamedTuple):
 
 def _complements(probabilities: Mapping[int, float]) -> dict[int, float]:
     """Turn shares into quantile levels, or levels into shares."""
-    return {j: min(max(1 - x, LEVEL_ROOM), 1 - LEVEL_ROOM) for j, x in probabilities.items()}
+    return {
+        j: min(max(1 - x, THRESHOLD_LEVEL_GAP), 1 - THRESHOLD_LEVEL_GAP)
+        for j, x in probabilities.items()
+    }
 
 
 class Fit(Protocol):
@@ -90,7 +93,7 @@ def probability(
     given_level: Levels | None = None,
     above: Thresholds | None = None,
     below: Thresholds | None = None,
-    draws: int = DRAWS,
+    draws: int = DEFAULT_DRAWS,
     seed: Seed = 0,
 ) -> Estimate:
     """Return the probability that, in one row, variables pass their quantiles or given thresholds.
@@ -265,11 +268,11 @@ def _levels_of(findings: Findings, name: str, thresholds: Any) -> dict[Hashable,
         signed = -value if findings.lower else value
         share = float(margin.chance_above(signed))
         # A cap or a natural bound is a threshold that people ask about, though nothing passes it.
-        if share < LEVEL_ROOM and signed != (margin.upper and margin.upper.end):
-            end = float(values_at(findings, label, np.array(LEVEL_ROOM)))
+        if share < THRESHOLD_LEVEL_GAP and signed != (margin.upper and margin.upper.end):
+            end = float(values_at(findings, label, np.array(THRESHOLD_LEVEL_GAP)))
             raise InputError(
                 f"the threshold {value:g} of {label!r} cannot be reached: its fitted tail ends"
                 f" at about {end:.4g}. Is it in the units of the data?"
             )
-        levels[label] = float(np.clip(1 - share, LEVEL_ROOM, 1 - LEVEL_ROOM))
+        levels[label] = float(np.clip(1 - share, THRESHOLD_LEVEL_GAP, 1 - THRESHOLD_LEVEL_GAP))
     return levels
