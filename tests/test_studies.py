@@ -67,21 +67,21 @@ def test_damex_is_scored_as_the_public_functions_score_it(load):
         assert scores[i, j, m] == pytest.approx(md.ed_score(found, truth))
 
 
-def test_a_loss_and_a_missed_target_are_marked(load):
+def test_a_loss_to_a_rival_is_marked(load):
     accuracy = load("accuracy")
-    row = accuracy.TARGETS[1]
+    row = accuracy.MAIN[1]
     found = {
         row.cell("auto"): [accuracy.Outcome(score) for score in (0.2, 0.21)],
         row.cell("damex"): [accuracy.Outcome(np.full((6, 11, 20), 0.5))] * 2,
     }
     line = accuracy.rivals_table([row], found).splitlines()[-1]
-    assert "| 0.05 **missed** | 0.205 ± 0.005 |" in line
+    assert "| 1000 | 0.205 ± 0.005 |" in line
     assert line.endswith("| **authors** |")
 
 
 def test_the_accuracy_tables_run(load, args, monkeypatch):
     accuracy = load("accuracy")
-    monkeypatch.setattr(accuracy, "TARGETS", accuracy.TARGETS[2:3])
+    monkeypatch.setattr(accuracy, "MAIN", accuracy.MAIN[2:3])
     monkeypatch.setattr(accuracy, "OTHERS", accuracy.OTHERS[:1])
     text = "\n".join(accuracy.tables(args, 2, 1))
     assert text.count("| paper, logistic | logistic | 3000 |") == 2

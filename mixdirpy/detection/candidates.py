@@ -234,7 +234,9 @@ class Candidates:
         shifts = np.array([-MAX_LOG_ALPHA_SHIFT, 0, MAX_LOG_ALPHA_SHIFT])
         log_likelihoods = []
         for shift in shifts:
-            both_exceed = _with_shifted_alpha(scored, shift).pair_chances(table.pairs, table.levels)
+            both_exceed = _with_shifted_alpha(scored, shift).pair_probabilities(
+                table.pairs, table.levels
+            )
             log_probabilities = np.log(table.cells_from_exceedances(both_exceed))
             log_likelihoods.append(np.vdot(log_probabilities, table.counts))
         parabola = np.polynomial.Polynomial.fit(shifts, log_likelihoods, 2)

@@ -137,7 +137,7 @@ class HeldOut:
             one_stretch = np.array([self._draws])
             return self._expected(*self._exceedance_counts(self._binned(draws), one_stretch))
 
-        both_exceed = law.pair_chances(self.table.pairs, self.table.levels)
+        both_exceed = law.pair_probabilities(self.table.pairs, self.table.levels)
         # The tables of `by_other_rows` have half a draw added to each cell, so these get the same.
         tables = self.table.cells_from_exceedances(both_exceed) + 0.5 / self._draws
         return Prediction(tables[self._table_cells[1:]], expected_counts)

@@ -114,8 +114,10 @@ class Average(Law):
             for share, law, inside, own_pairs in part.parts_for(pairs):
                 yield weight * share, law, inside, own_pairs
 
-    def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
-        return np.asarray(sum(w * part.pair_chances(pairs, levels) for w, part in self._weighted))
+    def pair_probabilities(self, pairs: Integers, levels: Floats) -> Floats:
+        return np.asarray(
+            sum(w * part.pair_probabilities(pairs, levels) for w, part in self._weighted)
+        )
 
 
 def _completed(before: Fields, part: Fields) -> Fields:

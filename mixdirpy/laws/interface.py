@@ -57,8 +57,8 @@ class Law(Questions):
     A new kind of law names its `kind`, and gives `limit`, `rows`, `fields` and `from_fields`.
     Probabilities and conditional draws then come from plain simulation. To reach rare events, it
     also gives `box_chance` and `rows_given`, for boxes: events in which each variable is above a
-    level, below one, or free. A group's verdict needs a formula in `pair_chances`. A saved result
-    opens wherever the kind is defined.
+    level, below one, or free. A group's verdict needs a formula in `pair_probabilities`. A saved
+    result opens wherever the kind is defined.
 
     Attributes
     ----------
@@ -166,9 +166,9 @@ class Law(Questions):
         """Return the probability that all of `box.above` exceed, and none of `box.below` does."""
         if len(box.variables) == 1:
             return single_probability(box)
-        if self._defines("pair_chances") and len(box.above) == 2 and not box.below:
+        if self._defines("pair_probabilities") and len(box.above) == 2 and not box.below:
             levels = np.array(list(box.above.values()))
-            return Estimate(self.pair_chances(np.array([list(box.above)]), levels)[0, 0, 1])
+            return Estimate(self.pair_probabilities(np.array([list(box.above)]), levels)[0, 0, 1])
         step = batch_rows(self.d)
         hits = [box.holds(self.rows(step, rng)) for _ in range(0, draws, step)]
         return mean_of(np.concatenate(hits).astype(float))
@@ -215,7 +215,7 @@ class Law(Questions):
 
         return _by_rejection(anchored, lambda rows: rng.random(size) * event.passed(rows) < 1, n)
 
-    def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
+    def pair_probabilities(self, pairs: Integers, levels: Floats) -> Floats:
         """Return P(the first exceeds levels[a], and the second levels[b]), for each pair."""
         rng = np.random.default_rng(0)
         tables = np.empty((len(pairs), len(levels), len(levels)))
@@ -242,7 +242,7 @@ class Law(Questions):
         pairs = all_pairs(self.d)
         for start in range(0, len(pairs), PAIRS_AT_ONCE):
             batch = pairs[start : start + PAIRS_AT_ONCE]
-            both = self.pair_chances(batch, np.array([level])).ravel()
+            both = self.pair_probabilities(batch, np.array([level])).ravel()
             first, second = batch.T
             matrix[first, second] = matrix[second, first] = np.minimum(both / (1 - level), 1)
         return matrix
@@ -321,7 +321,7 @@ def batch_rows(d: int) -> int:
 
 
 def pair_cells(pairs: Integers, levels: Floats) -> tuple[Integers, Floats, Integers, Integers]:
-    """List the exceedances behind `Law.pair_chances`, and the two that make each of its cells.
+    """List the exceedances behind `Law.pair_probabilities`, and the two that make each cell.
 
     The four arrays are each exceedance's variable and level, and each cell's first and second.
     """

@@ -86,7 +86,7 @@ class NormalMixture(Law):
         nodes = rng.choice(len(scale_masses), size, p=scale_masses)
         return self._margins.levels(self.correlation.draw(size, rng), nodes, pools)[:n]
 
-    def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
+    def pair_probabilities(self, pairs: Integers, levels: Floats) -> Floats:
         variables, at_levels, first, second = pair_cells(pairs, levels)
         rho = np.repeat(self.correlation.of_pairs(pairs), len(levels) ** 2)
         bounds = self._margins.bounds(variables, at_levels)

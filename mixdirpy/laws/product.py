@@ -127,10 +127,10 @@ class Product(Law):
             for share, law, among, innermost in part.parts_for(own_pairs):
                 yield share, law, np.flatnonzero(inside)[among], innermost
 
-    def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
+    def pair_probabilities(self, pairs: Integers, levels: Floats) -> Floats:
         tables = np.tile(np.outer(1 - levels, 1 - levels), (len(pairs), 1, 1))
         for inside, part, own_pairs in self._by_block(pairs):
-            tables[inside] = part.pair_chances(own_pairs, levels)
+            tables[inside] = part.pair_probabilities(own_pairs, levels)
         return tables
 
     def _chi(self, level: float) -> Floats:

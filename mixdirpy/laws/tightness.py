@@ -71,7 +71,7 @@ def tightness(law: Law, pairs: Integers, level: float) -> float:
 
 def _chi(law: Law, pairs: Integers, share: float) -> Floats:
     """Return the chi of each pair, at the level that this share of the rows exceed."""
-    both = law.pair_chances(pairs, np.array([1 - share]))
+    both = law.pair_probabilities(pairs, np.array([1 - share]))
     return np.minimum(both.ravel() / share, 1.0)
 
 

@@ -94,7 +94,7 @@ class ResidualLaw:
         if len(indices) < 2 or self._labels[0] not in self.copula.labels:
             return False
         pairs = np.column_stack([indices[:-1], indices[1:]])
-        fitted = self.copula.pair_chances(pairs, np.array([COMPARED_LEVEL])).ravel()
+        fitted = self.copula.pair_probabilities(pairs, np.array([COMPARED_LEVEL])).ravel()
         ranks = self._residuals.iloc[:, : len(indices)].rank(pct=True).to_numpy()
         lower = np.minimum(ranks[:, 1:], ranks[:, :-1])
         observed = (lower > COMPARED_LEVEL).sum(axis=0) / np.maximum((lower > 0).sum(axis=0), 1)

@@ -59,7 +59,7 @@ def probability_of_loss(losses: Floats, loss: float) -> Estimate:
     """Count the losses as large, or go beyond them by a Pareto tail, whose error is unknown."""
     if np.sum(losses >= loss) >= MIN_COUNTED_OUTCOMES:
         return mean_of((losses >= loss).astype(float))
-    return Estimate(float(Margin.fit(losses, heaviest=MAX_RESIDUAL_SHAPE).chance_above(loss)))
+    return Estimate(float(Margin.fit(losses, heaviest=MAX_RESIDUAL_SHAPE).probability_above(loss)))
 
 
 def changes_by_cause(earlier: RiskFigures, later: RiskFigures) -> pd.Series:

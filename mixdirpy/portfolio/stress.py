@@ -267,7 +267,7 @@ class _RareMoves:
             margin = self.market.law.margins[j]
             # This is how far the residual must go, if the other assets follow it.
             residual = -surprises[i] / stress.deviations[i] * margin.exceeded_with(levels).std()
-            above = margin.chance_above(residual * np.array(SHARES_OF_MOVE))
+            above = margin.probability_above(residual * np.array(SHARES_OF_MOVE))
             tails[:, i] = above if stress.signs[i] < 0 else 1 - above
         boxes = [self._box(dict(enumerate(row))) for row in tails.tolist()]
         days, weights = self._weighted_days(boxes, 4 * n)

@@ -67,7 +67,7 @@ def score_years(sample: Sample, held: np.ndarray, fit: Findings) -> pd.DataFrame
             share = min(days * calendar.rows_in(1) / len(calendar.days), 0.5)
             thresholds = training.quantile(1 - share).to_numpy()
             shares = [
-                margin.chance_above(value)
+                margin.probability_above(value)
                 for margin, value in zip(margins, thresholds, strict=True)
             ]
             excesses = (values - thresholds) / units

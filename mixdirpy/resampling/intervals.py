@@ -187,7 +187,7 @@ class Resamples:
             for j, share in shares.items():
                 label = half.labels[j]
                 threshold = margin_of(self.whole, label).exceeded_with(share)
-                ratio = margin_of(half, label).chance_above(threshold) / share
+                ratio = margin_of(half, label).probability_above(threshold) / share
                 widened = share * np.maximum(ratio, MIN_SHARE_RATIO) ** PRIOR_WIDENING
                 in_half[j] = float(np.clip(widened, THRESHOLD_LEVEL_GAP, 1 - THRESHOLD_LEVEL_GAP))
             return in_half

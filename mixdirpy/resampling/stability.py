@@ -223,11 +223,8 @@ class Stability:
         most = MAX_DENSE_DIRECTIONS if result.dense else len(result.directions)
         header, rows = direction_table(result.findings, self, most)
         for direction, share in self.frequencies.items():
-            if (
-                share >= MIN_LISTED_FREQUENCY
-                and direction not in self.weight_intervals
-                and not result.dense
-            ):
+            is_lacking = direction not in self.weight_intervals
+            if is_lacking and share >= MIN_LISTED_FREQUENCY and not result.dense:
                 name = group_name(result.findings, direction)
                 rows.append([name, "-", "not in the result", f"{share:.0%}"])
         items = [

@@ -194,7 +194,7 @@ def _tightness_of_each(fit: Result | None, groups: Collection[Direction], level:
     members = [[positions[label] for label in group if label in positions] for group in groups]
     pairs = {i: pairs_of(held) for i, held in enumerate(members) if len(held) > 1}
     if pairs:
-        both = fit.law.pair_chances(np.vstack(list(pairs.values())), np.array([level]))
+        both = fit.law.pair_probabilities(np.vstack(list(pairs.values())), np.array([level]))
         chi = np.minimum(both.ravel() / (1 - level), 1)
         ends = np.cumsum([len(own) for own in pairs.values()])
         tightness[list(pairs)] = [own.mean() for own in np.split(chi, ends[:-1])]

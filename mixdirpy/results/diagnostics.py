@@ -95,7 +95,7 @@ def fits_poorly(findings: Findings) -> bool:
     chosen = np.random.default_rng(0).permutation(len(chi))[:MAX_CHECKED_PAIRS]
     pairs = checked_pairs(findings)[chosen]
     share = findings.k / findings.n
-    fitted = findings.law.pair_chances(pairs, np.array([1 - share])).ravel() / share
+    fitted = findings.law.pair_probabilities(pairs, np.array([1 - share])).ravel() / share
     error = mean_size(fitted - chi[chosen])
     # The standard error of an empirical chi is at most 0.5 / sqrt(k).
     return error is not None and error > max(MAX_CHI_ERROR, 1 / math.sqrt(_usual_k(findings)))

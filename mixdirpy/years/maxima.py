@@ -131,7 +131,7 @@ def rarities_of(values: Floats, margin: Margin) -> Floats:
     """Return -log P(X > x). A value that many rows share stands in the middle of them."""
     values = np.maximum(values, margin.middle[0])
     just_below = values - 1e-5 * (margin.middle[-1] - margin.middle[0])
-    probabilities = (margin.chance_above(values) + margin.chance_above(just_below)) / 2
+    probabilities = (margin.probability_above(values) + margin.probability_above(just_below)) / 2
     return np.asarray(-np.log(np.maximum(probabilities, np.exp(-MAX_RARITY))))
 
 

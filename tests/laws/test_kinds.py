@@ -63,8 +63,8 @@ def test_the_tables_of_pairs_agree_with_their_single_chances(name):
     law = LAWS[name]
     pairs = np.array([[0, 1], [3, 1], [2, 3]])
     levels = np.array([0.1, 0.7, 0.995])
-    one_by_one = md.Law.pair_chances(law, pairs, levels)
-    np.testing.assert_allclose(law.pair_chances(pairs, levels), one_by_one, rtol=1e-3)
+    one_by_one = md.Law.pair_probabilities(law, pairs, levels)
+    np.testing.assert_allclose(law.pair_probabilities(pairs, levels), one_by_one, rtol=1e-3)
 
 
 def test_very_rare_events_of_a_gaussian_copula():
@@ -116,7 +116,7 @@ def test_a_new_kind_counts_exceedances_although_it_cannot_draw_given_a_rare_pair
         def rows(self, n, rng):
             return rng.random((n, 3))
 
-        def pair_chances(self, pairs, levels):
+        def pair_probabilities(self, pairs, levels):
             return np.tile(np.outer(1 - levels, 1 - levels), (len(pairs), 1, 1))
 
     law = Independent(0, (0, 1))
@@ -126,7 +126,7 @@ def test_a_new_kind_counts_exceedances_although_it_cannot_draw_given_a_rare_pair
 
 def test_a_new_kind_answers_for_a_pair_by_its_own_formula():
     class WithFormula(Sometimes):
-        def pair_chances(self, pairs, levels):
+        def pair_probabilities(self, pairs, levels):
             q = 1 - levels
             table = self.share * np.minimum.outer(q, q) + (1 - self.share) * np.outer(q, q)
             return np.tile(table, (len(pairs), 1, 1))

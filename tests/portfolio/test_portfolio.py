@@ -48,7 +48,7 @@ def test_two_tails_follow_a_skewed_law_and_invert():
     levels = np.array([1e-3, 0.01, 0.3, 0.5, 0.99, 0.999])
     assert margin.exceeded_with(1 - levels) == pytest.approx(law.ppf(levels), rel=0.03)
     levels = np.r_[1e-9, levels, 1 - 1e-9]
-    assert margin.chance_above(margin.exceeded_with(levels)) == pytest.approx(levels, rel=1e-6)
+    assert margin.probability_above(margin.exceeded_with(levels)) == pytest.approx(levels, rel=1e-6)
 
 
 @pytest.mark.parametrize(("weights", "horizon"), [((0.5, 0.3, 0.2), 1), ((1, -0.8, 0.3), 4)])

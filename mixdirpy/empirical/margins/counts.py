@@ -52,9 +52,9 @@ class CountMargin(Margin):
         steps = (super().exceeded_with(probability) - self.origin) / self.step
         return np.asarray(self.origin + self.step * np.floor(steps + 0.5))
 
-    def chance_above(self, value: ArrayLike) -> Floats:
+    def probability_above(self, value: ArrayLike) -> Floats:
         steps = np.floor((np.asarray(value, float) - self.origin) / self.step + LATTICE_TOLERANCE)
-        return super().chance_above(self.origin + self.step * (steps + 0.5))
+        return super().probability_above(self.origin + self.step * (steps + 0.5))
 
     def moved(self, shift: float, factor: float) -> Self:
         origin = shift + factor * self.origin

@@ -66,7 +66,7 @@ class Margin:
     Examples
     --------
     >>> margin = md.Margin.fit(np.random.default_rng(0).exponential(size=20_000))
-    >>> round(float(margin.exceeded_with(0.001))), round(float(margin.chance_above(1.0)), 2)
+    >>> round(float(margin.exceeded_with(0.001))), round(float(margin.probability_above(1.0)), 2)
     (7, 0.37)
     """
 
@@ -187,16 +187,16 @@ class Margin:
             values[far] = -self.lower.exceeded_with(below)
         return values.reshape(np.shape(probability))
 
-    def chance_above(self, value: ArrayLike) -> Floats:
+    def probability_above(self, value: ArrayLike) -> Floats:
         """Return the probabilities of exceeding these values."""
         values = np.atleast_1d(np.asarray(value, float))
         probabilities = np.interp(values, self.middle, self._probabilities, left=1.0)
         if self.upper:
             far = values > self.upper.threshold
-            probabilities[far] = self.upper.chance_above(values[far])
+            probabilities[far] = self.upper.probability_above(values[far])
         if self.lower:
             far = -values > self.lower.threshold
-            probabilities[far] = 1 - self.lower.chance_above(-values[far])
+            probabilities[far] = 1 - self.lower.probability_above(-values[far])
         return probabilities.reshape(np.shape(value))
 
     def moved(self, shift: float, factor: float) -> Self:

@@ -97,7 +97,7 @@ class Tail(NamedTuple):
 
     def _expected_above(self, ordered: Floats) -> float:
         """Return the number of values that the tail expects above the largest one."""
-        return len(ordered) * float(self.chance_above(ordered[-1:])[0])
+        return len(ordered) * float(self.probability_above(ordered[-1:])[0])
 
     def _continuation(self) -> tuple[float, float, float, float]:
         """Return the probability and value at which a bounded tail turns, and its scale and shape.
@@ -120,7 +120,7 @@ class Tail(NamedTuple):
         values[far] = start + scale * special.boxcox(turning / probability[far], shape)
         return np.minimum(values, self.end)
 
-    def chance_above(self, value: Floats) -> Floats:
+    def probability_above(self, value: Floats) -> Floats:
         """Return share (1 + xi (x - u) / sigma)^(-1/xi) for each value x, or its continuation."""
         turning, start, scale, shape = self._continuation()
         excess = (np.minimum(value, min(start, self.end)) - self.threshold) / self.scale

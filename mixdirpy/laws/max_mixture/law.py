@@ -150,7 +150,7 @@ class MaxMixture(Law):
             return super().rows_given_any(triggers, n, rng)
         return given_any(Conditions.of(self._sources, Event(triggers)), n, rng)
 
-    def pair_chances(self, pairs: Integers, levels: Floats) -> Floats:
+    def pair_probabilities(self, pairs: Integers, levels: Floats) -> Floats:
         """Return the tables of the pairs, each from its formula."""
         shape = -1, len(levels), len(levels)
         if not self._sources:

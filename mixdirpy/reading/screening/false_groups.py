@@ -22,6 +22,7 @@ MAX_DICKEY_FULLER = 30
 VARIANCE_RATIO_ROWS = 8
 
 
+@np.errstate(all="ignore")  # Steps may be 0, or overflow. Those that are not finite are left out.
 def find_twins(values: Floats) -> list[tuple[int, int]]:
     """Return the positions of each column that has a copy, and of that copy.
 
@@ -42,8 +43,7 @@ def find_twins(values: Floats) -> list[tuple[int, int]]:
         return []
     signs = np.sign(np.nan_to_num(steps)).astype(np.int8)
     # A market value keeps its ratio to the price only until the number of shares changes.
-    with np.errstate(divide="ignore", invalid="ignore"):
-        growth = np.where((before > 0) & (after > 0), steps / before, np.nan)
+    growth = np.where((before > 0) & (after > 0), steps / before, np.nan)
     originals: dict[int, int] = {}
     # Taking the pairs in parts keeps their steps within the memory of the table's own.
     for pairs in np.array_split(candidates, candidates.shape[1] // d + 1, axis=1):
@@ -73,10 +73,9 @@ def _proportional(first: Floats, second: Floats, ratio: float | None = None) -> 
     """Tell for each pair of rows whether most of their steps are in one positive ratio."""
     moved = np.isfinite(first + second) & ((first != 0) | (second != 0))
     counts = moved.sum(axis=1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = np.where(moved, second / first, np.nan)
-        medians = np.sort(ratios, axis=1)[np.arange(len(ratios)), counts // 2]
-        errors = np.abs(ratios / (ratio or medians[:, None]) - 1)
+    ratios = np.where(moved, second / first, np.nan)
+    medians = np.sort(ratios, axis=1)[np.arange(len(ratios)), counts // 2]
+    errors = np.abs(ratios / (ratio or medians[:, None]) - 1)
     close = (errors < RATIO_TOLERANCE).sum(axis=1)
     # Counts and coarse measurements have few sizes of step, which often agree by chance.
     magnitudes = np.sort(np.abs(first), axis=1)
@@ -86,6 +85,7 @@ def _proportional(first: Floats, second: Floats, ratio: float | None = None) -> 
     return (counts >= STRETCH_STEPS) & (medians > 0) & (close >= needed * counts)
 
 
+@np.errstate(over="ignore")  # A step between the largest floats is rightly infinite.
 def find_walks(values: Floats) -> list[int]:
     """Return the columns that are random walks, if there are enough of them to form a group.
 

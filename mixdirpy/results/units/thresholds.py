@@ -266,7 +266,7 @@ def _levels_of(findings: Findings, name: str, thresholds: Any) -> dict[Hashable,
         margin = margin_of(findings, label)
         value = check_number(f"the threshold of {label!r}", thresholds[label], -np.inf, np.inf)
         signed = -value if findings.lower else value
-        share = float(margin.chance_above(signed))
+        share = float(margin.probability_above(signed))
         # A cap or a natural bound is a threshold that people ask about, though nothing passes it.
         if share < THRESHOLD_LEVEL_GAP and signed != (margin.upper and margin.upper.end):
             end = float(values_at(findings, label, np.array(THRESHOLD_LEVEL_GAP)))

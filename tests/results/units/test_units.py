@@ -112,9 +112,11 @@ def test_a_value_just_beyond_a_fitted_end_is_rare_and_not_impossible():
     margin = md.Margin.fit(stats.genpareto(-0.3).rvs(500, random_state=0))
     tail = margin.upper
     end = tail.threshold - tail.scale / tail.shape
-    assert tail.shape < 0 and 1e-12 < margin.chance_above(end) < 1e-4
+    assert tail.shape < 0 and 1e-12 < margin.probability_above(end) < 1e-4
     chances = np.geomspace(0.05, 1e-14, 40)
-    assert margin.chance_above(margin.exceeded_with(chances)) == pytest.approx(chances, 1e-6, 0)
+    assert margin.probability_above(margin.exceeded_with(chances)) == pytest.approx(
+        chances, 1e-6, 0
+    )
 
 
 def test_intervals_hold_the_doubt_of_the_margins(flows):
