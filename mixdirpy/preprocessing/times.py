@@ -57,7 +57,8 @@ def yearly_rate(times: pd.DatetimeIndex) -> float | None:
     """
     if times.nunique() < 2:
         return None
-    days = (times.max() - times.min()) / pd.Timedelta(days=1)
+    # In nanoseconds, which older pandas uses, a span of 300 years would overflow.
+    days = float(np.ptp(times.to_numpy("datetime64[us]")) / np.timedelta64(1, "D"))
     if days < 365:
         return (len(times) - 1) / days * 365.25
     months = (times.year - times.year.min()) * 12 + times.month - 1

@@ -142,7 +142,7 @@ def on_calendar(values: Floats, times: pd.DatetimeIndex | None) -> Record | None
     observed = np.zeros(len(grid), bool)
     observed[indices] = has_value
     hours = np.asarray(24 * grid.day_of_week + grid.hour)
-    seasonal = (grid[-1] - grid[0]).days >= MIN_SEASONAL_DAYS
+    seasonal = (grid[-1].to_pydatetime() - grid[0].to_pydatetime()).days >= MIN_SEASONAL_DAYS
     calendar = Calendar(
         step,
         # A row of several days stands in the middle of them.
@@ -172,10 +172,10 @@ def is_regular(times: pd.DatetimeIndex) -> bool:
 
 def _grid_of(times: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Integers, float] | None:
     """Return a grid that spans the times, the index of each on it, and its step in days."""
-    times = times.tz_localize(None)
+    times = times.tz_localize(None).as_unit("us")  # Nanoseconds span less than 300 years.
     if times.hasnans or not times.is_monotonic_increasing:
         return None
-    elapsed = np.asarray((times - times[0]) / pd.Timedelta(days=1))
+    elapsed = (times - times[0]).to_numpy() / np.timedelta64(1, "D")
     steps = np.diff(elapsed)
     step = float(np.quantile(steps, 0.5, method="lower"))
     is_usual = np.abs(steps - step) <= STEP_TOLERANCE * step
@@ -187,7 +187,7 @@ def _grid_of(times: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Integers, float
         step = round(step * 86_400) / 86_400 if step < 1 else round(step)
         indices = np.round(elapsed / step).astype(np.int64)
         seconds = np.round(86_400 * step * np.arange(indices[-1] + 1)).astype(np.int64)
-        return times[0] + pd.to_timedelta(seconds, unit="s"), indices, float(step)
+        return times[0] + pd.TimedeltaIndex(seconds.astype("timedelta64[s]")), indices, float(step)
     months = round(step * 12 / DAYS_A_YEAR)
     indices = np.asarray(12 * (times.year - times.year[0]) + times.month - times.month[0]) // months
     grid = pd.date_range(times[0].normalize().replace(day=1), None, indices[-1] + 1, f"{months}MS")
