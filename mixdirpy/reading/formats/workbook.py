@@ -23,11 +23,11 @@ def read(content: bytes, options: Options, log: Log) -> dict[str, Sheet]:
     except calamine.PasswordError:
         raise InputError("the workbook has a password; save a copy without one") from None
     shown = calamine.SheetVisibleEnum.Visible
-    sheets: dict[str, list[list[Any]]] = {
-        sheet.name: book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-        for sheet in sorted(book.sheets_metadata, key=lambda sheet: sheet.visible != shown)
-        if sheet.typ == calamine.SheetTypeEnum.WorkSheet
-    }
+    sheets: dict[str, list[list[Any]]] = {}
+    for entry in sorted(book.sheets_metadata, key=lambda entry: entry.visible != shown):
+        if entry.typ == calamine.SheetTypeEnum.WorkSheet:
+            sheet = book.get_sheet_by_name(entry.name, load_merged_cells=False)
+            sheets[entry.name] = sheet.to_python(skip_empty_area=False)
     for title, i, j in _percent_cells(content):
         if type(sheets[title][i][j]) in (int, float):
             sheets[title][i][j] = Percent(f"{100 * sheets[title][i][j]:.15g}")
