@@ -4,7 +4,7 @@ Only the ranks of the simulated scores count, so a threshold is given by its sha
 that one row passes it. Its rarity is -log of that share. The rows close in a circle.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache, lru_cache, reduce
 
 import numpy as np
@@ -73,6 +73,14 @@ class Simulation:
             counts += _over_rows(np.logical_or, self._passes(j, share), within).view(np.uint8)
         return np.flatnonzero(_over_rows(np.logical_and, counts >= least, duration))
 
+    def nested_rows(self, j: int, shares: list[float]) -> Iterator[Integers]:
+        """Yield the rows in which one variable passes each threshold, for falling `shares`."""
+        scores, _, _ = self._column(j)
+        rows = np.flatnonzero(self._passes(j, shares[0]))
+        for share in shares:
+            rows = rows[scores[rows] > self._threshold(j, share)]
+            yield rows
+
     def count_together(self, shares: Mapping[int, float], lags: Integers) -> int:
         """Count the rows in which all variables pass, once each is moved back by its lag."""
         passed = (np.roll(self._passes(j, share), -lags[j]) for j, share in shares.items())
@@ -87,8 +95,13 @@ class Simulation:
 
     def _passes(self, j: int, share: float) -> np.ndarray:
         """Tell in which rows a variable passes the quantile that this share of them does."""
-        scores, quantiles, rarities = self._column(j)
-        return scores > np.float32(np.interp(-np.log(share), rarities, quantiles))
+        scores, _, _ = self._column(j)
+        return scores > self._threshold(j, share)
+
+    def _threshold(self, j: int, share: float) -> np.float32:
+        """Return the score of a variable that this share of the rows passes."""
+        _, quantiles, rarities = self._column(j)
+        return np.float32(np.interp(-np.log(share), rarities, quantiles))
 
 
 def _with_quantiles(scores: Floats) -> tuple[Floats, Floats, Floats]:

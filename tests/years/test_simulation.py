@@ -37,3 +37,12 @@ def test_the_rows_of_an_event(least, within, duration):
     # The simulation closes in a circle, so its first rows also look at its last.
     start = within + duration
     assert found[found > start].tolist() == expected[expected > start].tolist()
+
+
+def test_nested_rows_are_those_of_each_threshold_alone():
+    scores = np.random.default_rng(0).normal(size=(1, 2000)).round(1).astype(np.float32)
+    scores[0, :300] = -np.inf
+    simulation = Simulation(lambda: scores.__getitem__, 2000)
+    shares = [0.5, 0.3, 0.29, 0.01, 1e-6]
+    for share, rows in zip(shares, simulation.nested_rows(0, shares), strict=True):
+        np.testing.assert_array_equal(rows, simulation.rows_of({0: share}))

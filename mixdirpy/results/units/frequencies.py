@@ -192,7 +192,8 @@ class Years:
             return self._curves[j]
         last = math.log(self._simulation.n / MIN_COUNTED_EVENTS)
         rarities = np.linspace(-math.log(MAX_COUNTED_SHARE), last, FREQUENCY_KNOTS)
-        counted = [self._counted(Question({j: math.exp(-rarity)}, 1)) for rarity in rarities]
+        shares = [math.exp(-rarity) for rarity in rarities]
+        counted = [self._counted(rows) for rows in self._simulation.nested_rows(j, shares)]
         logs = np.log([frequency[:2] for frequency in counted]).T
         # At low levels events merge, so the table starts where their number begins to fall.
         first = logs[0].argmax()
@@ -212,9 +213,8 @@ class Years:
         """Return the number of separate events in the simulation."""
         return self._count_events(self._rows_of(question))
 
-    def _counted(self, question: Question) -> Frequency:
-        """Return the frequency of an event in the simulation."""
-        rows = self._rows_of(question)
+    def _counted(self, rows: Integers) -> Frequency:
+        """Return the frequency of the event that happens in these rows of the simulation."""
         events = self._count_events(rows)
         years = self._simulation.n / self.per_year
         starts = np.ceil(self.per_year * np.arange(years + 1)).astype(np.int64)
@@ -231,7 +231,7 @@ class Years:
         """Count the event, or else a commoner one, and go on from that by the ratio of the law."""
         question = question._replace(shares=self._simulated_shares(question))
         edge = self._common_enough(question)
-        frequency = self._counted(edge)
+        frequency = self._counted(self._rows_of(edge))
         spans_lags = self.spans_lags(question)
         law = self.findings.law if spans_lags else self.findings.row_law
         at_edge = edge.joint_probability(law, draws, seed)
